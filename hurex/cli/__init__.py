@@ -1,0 +1,63 @@
+"""The `hurex` command. Each subcommand parses, calls one library function and renders."""
+
+from __future__ import annotations
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from hurex.cli import data, rates
+from hurex.errors import HurexError, UsageError
+from hurex.names import printable
+from hurex.version import __version__
+
+
+class _Hurex(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                # Windows gives a redirected stream a code page that cannot hold every name.
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+        # Click would expand brackets and stars in file names on Windows.
+        kwargs["windows_expand_args"] = False
+        return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (HurexError, MemoryError, OSError) as error:
+            if isinstance(error, BrokenPipeError):
+                raise
+            text = "Out of memory. Split the input." if isinstance(error, MemoryError) else error
+            failure = click.ClickException(printable(str(text)))
+            failure.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
+            raise failure from error
+        except ImportError as error:
+            # Ctrl-C while a compiled library loads arrives dressed as an import failure.
+            cause = error.__cause__ or error.__context__
+            if isinstance(cause, KeyboardInterrupt) or "KeyboardInterrupt" in str(error):
+                raise click.Abort from error
+            raise
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Hurex, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
+@click.version_option(__version__, prog_name="hurex")
+def main() -> None:
+    """Human error probabilities from simulator records.
+
+    Start with `hurex demo`. Each command's --help has an example.
+    """
+
+
+for _command in (
+    *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
+    *(data.unload, data.dump, rates.hep, rates.acts),
+):
+    main.add_command(_command)

@@ -1,0 +1,153 @@
+"""Options that commands share, and the one way in which a result leaves the program."""
+
+from __future__ import annotations
+
+import functools
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hurex.errors import UsageError
+from hurex.names import printable
+from hurex.result import SYNTHETIC_NOTICE, Progress, Result, no_progress
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
+
+if TYPE_CHECKING:
+    from hurex.warehouse import Warehouse
+
+Command = Callable[..., Any]
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda c, add: add(c), reversed(decorators), command)
+
+
+db = click.option(
+    "--db",
+    type=click.Path(path_type=Path),
+    envvar="HUREX_DB",
+    default="hurex.duckdb",
+    show_envvar=True,
+    help="The store.",
+)
+taxonomy = click.option("--taxonomy", metavar="NAME", help="Which one, if the store has several.")
+where = click.option(
+    "--where",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Keep matching rows; also != and, for numbers, < <= > >=. Repeatable.",
+)
+filters = options(
+    click.option("--task", multiple=True, metavar="NAME", help="A task type. Repeatable."),
+    click.option("--mode", metavar="MODE", help="An error mode: EOO, EOC or ANY."),
+    where,
+    taxonomy,
+)
+level = click.option("--level", default=DEFAULT_LEVEL, help="Coverage of the intervals.")
+seed = click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."
+)
+plot = click.option("--plot", type=FILE, help="Draw the result as .png, .svg or .pdf.")
+
+
+def say(text: str) -> None:
+    """A notice, on standard error."""
+    text = printable(text)
+    if sys.stderr.isatty():
+        width = min(shutil.get_terminal_size().columns, 100)
+        text = textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
+    click.echo(text, err=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield no_progress
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    label = bars.TextColumn("{task.description}", markup=False)
+    columns = (label, bars.BarColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Working", total=None)
+
+        def update(text: str, fraction: float | None) -> None:
+            bar.tasks[0].total = None if fraction is None else 1.0
+            bar.update(task, description=printable(text), completed=0.99 * (fraction or 0))
+
+        yield update
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Warehouse]:
+    with progress_bar() as progress:
+        from hurex.warehouse import Warehouse
+
+        yield Warehouse(path, progress)
+
+
+def _check_targets(context: click.Context, *targets: Path | None) -> None:
+    """Before a long run, not after it."""
+    inputs = [
+        each
+        for name, value in context.params.items()
+        if name in ("paths", "file", "mapping", "profile", "timeline", "crosswalk", "frequencies")
+        for each in (value if isinstance(value, tuple) else [value])
+        if each and Path(each).is_file()
+    ]
+    for target in targets:
+        if target and target.is_file() and any(map(target.samefile, inputs)):
+            raise UsageError(f"{target} is an input and will not be overwritten. Use a new name.")
+
+
+def shows_result(command: Callable[..., Result | None]) -> Command:
+    """Adds the output options to a command that returns a result, and delivers that."""
+
+    @functools.wraps(command)
+    def run(
+        file_format: str | None, output: Path | None, table: str | None, **arguments: Any
+    ) -> None:
+        from hurex.output import tables
+
+        picture = arguments.pop("plot", None)
+        written = (arguments.get(name) for name in ("problems", "save", "export"))
+        _check_targets(click.get_current_context(), output, picture, *written)
+        if output:
+            tables.format_for(output, file_format)
+        if picture:
+            from hurex.output import figures
+
+            figures.check_path(picture)
+        if (result := command(**arguments)) is None:
+            return
+        if output:
+            tables.write_result(result, output, file_format, table)
+        else:
+            click.echo(tables.render(result, file_format or "table", table), nl=False)
+        bannered = not output and file_format in (None, "table")
+        for notice in result.notices:
+            if not (bannered and notice == SYNTHETIC_NOTICE):
+                say(f"Note: {notice}")
+        if picture and figures.missing_glyphs(result.plot(picture)) and picture.suffix != ".svg":
+            say("Note: no installed font has some of the plot's letters. Save it as .svg instead.")
+        for path in filter(None, (output, picture)):
+            say(f"Wrote {path}")
+
+    return options(
+        click.option(
+            "--format",
+            "file_format",
+            type=click.Choice(["table", "csv", "json"]),
+            help="By default a table, or what the --output name implies.",
+        ),
+        click.option("-o", "--output", type=FILE, help="Write to .csv, .json, .xlsx or .txt."),
+        click.option("--table", metavar="NAME", help="Give one of the result's other tables."),
+    )(run)

@@ -1,0 +1,178 @@
+"""Commands that get data into and out of the store."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.cli.common import opened, say, shows_result
+from hurex.errors import DataError, Problem
+from hurex.result import Result
+
+_mapping = click.option(
+    "--map", "mapping", metavar="FILE", help="A mapping file (.toml), or the built-in `sacada`."
+)
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", default="hurex-demo", type=click.Path(path_type=Path))
+@shows_result
+def demo(folder: Path) -> Result:
+    """Show the published OPERA HEPs, from sample data.
+
+    Writes the samples and their stores to DIR. Your own store is not touched.
+
+    \b
+    Example: hurex demo
+    """
+    with common.progress_bar() as progress:
+        from hurex.samples.demo import set_up
+
+        published, synthetic = set_up(folder, progress)
+        result = published.hep()
+    opera, log = (f'"{s.path}"' if " " in str(s.path) else s.path for s in (published, synthetic))
+    advice = f"""
+Counts from Kim et al. (2016), KAERI. The folder also has a synthetic log. Try:
+  hurex hep --db {opera} --task Diagnosing --plot hep.png
+  hurex hep --db {log} --pool --by crew
+  hurex template my-data.xlsx"""
+    click.get_current_context().call_on_close(lambda: click.echo(advice, err=True))
+    return result
+
+
+@click.command()
+@shows_result
+@_mapping
+def taxonomy(mapping: str | None) -> Result:
+    """List the task types, error modes and PSF attributes.
+
+    \b
+    Example: hurex taxonomy --table attributes --format csv
+    """
+    from hurex.ingest.mapping import load_mapping
+    from hurex.taxonomy.listing import describe
+
+    return describe(load_mapping(mapping).taxonomy)
+
+
+@click.command()
+@click.argument("file", type=common.FILE)
+@_mapping
+def template(file: Path, mapping: str | None) -> None:
+    """Write a blank workbook for recording simulator runs.
+
+    \b
+    Example: hurex template 2026-q3.xlsx
+    """
+    from hurex.ingest.mapping import load_mapping
+    from hurex.output.template import write_template
+
+    write_template(file, load_mapping(mapping).taxonomy)
+    say(f"Wrote {file}. Fill it in, as its help sheet explains, then run `hurex load` on it.")
+
+
+@click.command()
+@click.argument(
+    "paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+@shows_result
+@common.db
+@_mapping
+@click.option("--name", help="The source's name, if not the file's.")
+@click.option("--synthetic", is_flag=True, help="Mark the data as generated.")
+@click.option("--replace", is_flag=True, help="Swap out the earlier version of the source.")
+@click.option("--dry-run", is_flag=True, help="Check and report, but write nothing.")
+@click.option("--sheet", metavar="NAME", help="The sheet to read.")
+@click.option("--encoding", metavar="NAME", help="Such as cp949, if the guess is wrong.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+@click.option("--problems", type=common.FILE, help="Write every problem to .csv or .xlsx.")
+def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: Any) -> Result:
+    """Load files or folders: all of them, or none.
+
+    Reads CSV, TSV, xlsx, xls, ods, Parquet and JSON Lines.
+
+    \b
+    Example: hurex load logs/2026-q3.xlsx --dry-run
+    """
+    try:
+        with opened(db) as store:
+            result = store.load(*paths, **settings)
+    except DataError as error:
+        if problems:
+            _write_problems(error.problems, problems)
+            error.args = (f"{error}\nAll of them are listed in {problems}.",)
+        elif str(error).endswith(" more."):
+            error.args = (f"{error} Add --problems FILE.csv to get them all.",)
+        raise
+    if problems:
+        _write_problems([], problems)  # an earlier run's list must not outlive its problems
+    return result
+
+
+def _write_problems(problems: list[Problem], path: Path) -> None:
+    import pandas as pd
+
+    from hurex.output.tables import write_result
+
+    table = pd.DataFrame(problems, columns=Problem._fields).astype({"row": "Int64"})
+    write_result(Result(table=table), path, None if path.suffix in (".xlsx", ".json") else "csv")
+
+
+@click.command()
+@shows_result
+@common.db
+def sources(db: Path) -> Result:
+    """List what is loaded.
+
+    \b
+    Example: hurex sources --format csv
+    """
+    with opened(db) as store:
+        return store.sources()
+
+
+@click.command()
+@shows_result
+@common.db
+@common.taxonomy
+def status(db: Path, taxonomy: str | None) -> Result:
+    """Summarise the store and the quality of its data.
+
+    \b
+    Example: hurex status -o quality.xlsx
+    """
+    with opened(db) as store:
+        return store.status(taxonomy=taxonomy)
+
+
+@click.command()
+@click.argument("source")
+@shows_result
+@common.db
+def unload(source: str, db: Path) -> Result:
+    """Remove one source from the store.
+
+    \b
+    Example: hurex unload 2026-q3.xlsx
+    """
+    with opened(db) as store:
+        return store.unload(source)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@common.db
+@click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv")
+def dump(folder: Path, db: Path, file_format: str) -> None:
+    """Write the whole store to a folder that loads back.
+
+    \b
+    Example: hurex dump backup --format parquet
+    """
+    with opened(db) as store:
+        result = store.dump(folder, file_format)
+    for path in result.table.file:
+        say(f"Wrote {path}")

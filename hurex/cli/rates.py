@@ -1,0 +1,62 @@
+"""`hurex hep` and `hurex acts`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.cli.common import opened, shows_result
+from hurex.result import Result
+
+
+@click.command()
+@shows_result
+@common.db
+@common.filters
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="NAME",
+    help="Split by an attribute, crew, scenario, source or cognitive_activity. Repeatable.",
+)
+@click.option("--pool", is_flag=True, help="Add the task types together.")
+@click.option("--detail", is_flag=True, help="Show WDEV, WDIR and WQTY apart.")
+@click.option(
+    "--zero-rule",
+    type=click.Choice(["third", "third-successes", "jeffreys", "none"], case_sensitive=False),
+    default="third",
+    help="For a cell with no errors: 1/(3N), 1/(3S), 0.5/(N+1) or 0.",
+)
+@click.option(
+    "--interval",
+    type=click.Choice(["jeffreys", "exact"], case_sensitive=False),
+    default="jeffreys",
+    help="Exact is Clopper-Pearson.",
+)
+@common.level
+@common.plot
+def hep(db: Path, **settings: Any) -> Result:
+    """Human error probabilities, with intervals.
+
+    \b
+    Example: hurex hep --task "Directing manipulation" --by crew
+    """
+    with opened(db) as store:
+        return store.hep(**settings)
+
+
+@click.command()
+@shows_result
+@common.db
+@common.filters
+def acts(db: Path, **settings: Any) -> Result:
+    """List the unsafe acts behind a figure, with file and row.
+
+    \b
+    Example: hurex acts --task Diagnosing --mode EOC
+    """
+    with opened(db) as store:
+        return store.acts(**settings)

@@ -1,0 +1,63 @@
+"""Every error that hurex raises on purpose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+SHOWN_PROBLEMS = 20
+
+
+class HurexError(Exception):
+    """The base class; the message is written for an analyst."""
+
+
+class UsageError(HurexError):
+    """The request makes no sense, whatever the data: an unknown name, a value out of range."""
+
+
+class StoreError(HurexError):
+    """The store is missing, locked, foreign or cannot be written."""
+
+
+class Problem(NamedTuple):
+    """One fault in an input. Rows count from 1, as a spreadsheet shows them."""
+
+    file: str
+    sheet: str | None
+    row: int | None
+    column: str | None
+    message: str
+
+    def describe(self, more: int = 0) -> str:
+        row = f"row {self.row}" + (f" (and {more:,} more)" if more else "")
+        parts = [self.file, self.sheet and f'sheet "{self.sheet}"', self.row and row, self.column]
+        return f"{', '.join(str(part) for part in parts if part)}: {self.message}"
+
+
+class DataError(HurexError):
+    """An input cannot be used. `problems` holds every fault, the message the first 20 kinds."""
+
+    def __init__(self, message: str, problems: Iterable[Problem] = ()) -> None:
+        self.problems = sorted(problems, key=lambda p: (p.file, p.sheet or "", p.row or 0))
+        super().__init__(message + _listing(self.problems))
+
+
+def _listing(problems: list[Problem]) -> str:
+    if not problems:
+        return ""
+    # One typo repeated down a column must not push the other faults off the screen.
+    kinds: dict[Problem, list[Problem]] = {}
+    for problem in problems:
+        kinds.setdefault(problem._replace(row=None), []).append(problem)
+    shown = list(kinds.values())[:SHOWN_PROBLEMS]
+    lines = [f" {len(problems):,} problem{'s' * (len(problems) > 1)}:"]
+    lines += ["  " + rows[0].describe(len(rows) - 1) for rows in shown]
+    if rest := len(problems) - sum(map(len, shown)):
+        lines.append(f"  ... and {rest:,} more.")
+    return "\n".join(lines)
+
+
+def refuse(file: str, message: str, sheet: str | None = None, row: int | None = None) -> DataError:
+    """The error for a file with one fault that stops all further reading."""
+    return DataError("The file cannot be read.", [Problem(file, sheet, row, None, message)])

@@ -1,0 +1,102 @@
+"""Reading settings files, and writing results without leaving half a file."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hurex.errors import DataError, HurexError
+from hurex.names import hint, quote
+
+PathLike = str | os.PathLike[str]
+FORMULA_START = r"[=+\-@\t\r]"
+"""Text that begins so would be run by a spreadsheet that opens a CSV file."""
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yields a scratch path that takes the place of `path` once it is wholly written."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{os.getpid()}-{target.name}")
+    try:
+        if Path(path).exists() and not Path(path).is_file() and not Path(path).is_dir():
+            yield Path(path)  # a device or pipe is written to, never replaced
+            return
+        if _is_database(target):
+            raise HurexError(f"{path} is a database and will not be overwritten. Use a new name.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise HurexError(
+            f"{path} cannot be written: {error.strerror or error}. "
+            "Check the folder and the free space, and close the file if it is open elsewhere."
+        ) from error
+
+
+def _is_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
+
+
+def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding=encoding, newline="")
+
+
+def read_text(path: PathLike) -> str:
+    """A settings file, as Notepad or any other editor saves Unicode."""
+    try:
+        data = Path(path).read_bytes()
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise DataError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from error
+
+
+def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise DataError(
+            f"{origin} is not valid TOML: {error}. Put text, and names with spaces, in quotes."
+        ) from error
+
+
+Kinds = Mapping[str, type | tuple[type, ...]]
+_KIND_NAMES = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a table"}
+
+
+def checked(entry: Any, kinds: Kinds, place: str, required: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A table of settings with only known keys, each of the right kind."""
+    if not isinstance(entry, dict):
+        raise DataError(f"{place} must be a table with the keys {', '.join(kinds)}.")
+    for name, value in entry.items():
+        if name not in kinds:
+            raise DataError(f"{place}: {quote(name)} is not a setting. {hint(name, kinds)}")
+        kind = kinds[name]
+        allowed = kind if isinstance(kind, tuple) else (kind,)
+        if type(value) not in allowed:
+            wanted = dict.fromkeys(_KIND_NAMES.get(k, "a number") for k in allowed)
+            raise DataError(f"{place}: {name} must be {' or '.join(wanted)}.")
+    for name in required:
+        if name not in entry:
+            raise DataError(f"{place}: {name} is missing. Add a line for it.")
+    return entry
+
+
+def refuse_existing(path: PathLike) -> None:
+    """For starter files, which the user may since have filled in."""
+    if Path(path).exists():
+        raise HurexError(f"{path} already exists and was left as it is. Choose a new name.")

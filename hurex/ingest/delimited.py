@@ -1,0 +1,122 @@
+"""CSV and its relatives. Python's parser is the reference; Arrow's reads large, regular files."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from hurex.errors import refuse
+from hurex.ingest import grid
+from hurex.ingest.table import MAX_CELL, Place, ReadOptions, Table
+from hurex.result import Progress
+
+LARGE_FILE = 2_000_000
+_DELIMITERS = ",;\t|"
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE)
+
+
+def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) -> Table | None:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL + 1))
+    with path.open(encoding=encoding, newline="") as file:
+        lines = [file.readline(20 * MAX_CELL) for _ in range(options.skip_rows + grid.HEAD_ROWS)]
+    if re.match(r"\s*<(\?xml|!doctype|html|table\b)", "".join(lines)[:200], re.IGNORECASE):
+        raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
+    declared = _SEP_LINE.fullmatch(lines[0])
+    delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
+    place = Place(path.name, None, "", semicolons=delimiter == ";")
+
+    def rows() -> Iterator[grid.Row]:
+        with path.open(encoding=encoding, newline="") as file:
+            number = 0
+            try:
+                for number, row in enumerate(csv.reader(file, delimiter=delimiter), 1):
+                    if number % 50_000 == 0:
+                        progress(f"Reading {path.name}", None)
+                    yield [] if declared and number == 1 else row
+            except csv.Error as error:
+                raise refuse(path.name, grid.HUGE_CELL, row=number + 1) from error
+
+    table = None
+    if path.stat().st_size >= LARGE_FILE and delimiter.isascii():
+        head = list(itertools.islice(rows(), options.skip_rows + grid.HEAD_ROWS))
+        if (at := grid.find_header(head, options)) is not None:
+            table = _read_large(path, encoding, delimiter, head[: at + 1], place, progress)
+    if table is None:
+        table = grid.from_rows(rows(), place, options)
+    if table is not None:
+        _check_swallowed_rows(table, delimiter)
+    return table
+
+
+def _delimiter(lines: list[str], options: ReadOptions) -> str:
+    def score(delimiter: str) -> tuple[int, int, int]:
+        try:
+            rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
+        except csv.Error:
+            return (0, 0, 0)
+        at = grid.find_header(rows, ReadOptions(options.expected))
+        if at is None or (size := len(rows[at])) < 2:
+            return (0, 0, 0)
+        return grid.hits(rows[at], options.expected), sum(len(r) == size for r in rows), size
+
+    return max(_DELIMITERS, key=score)
+
+
+def _read_large(
+    path: Path, encoding: str, delimiter: str, top: list[grid.Row], place: Place, progress: Progress
+) -> Table | None:
+    """None for an irregular file, whose faults the other parser can place."""
+    grid.check_width(len(top[-1]), place)
+    names = [str(position) for position in range(len(top[-1]))]
+    breaks = sum(len(re.findall(r"\r\n?|\n", cell)) for row in top for cell in row)
+    chunks: list[list[pa.Array]] = [[] for _ in names]
+    kind = pa.dictionary(pa.int32(), pa.string())
+    try:
+        with pa.OSFile(str(path)) as file:
+            for batch in arrow_csv.open_csv(
+                file,
+                arrow_csv.ReadOptions(
+                    skip_rows=len(top) + breaks,
+                    column_names=names,
+                    block_size=1 << 22,
+                    encoding=encoding.removesuffix("-sig"),
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, kind)),
+            ):
+                for pieces, column in zip(chunks, batch.columns, strict=True):
+                    pieces.append(column)
+                done = len(chunks[0]) * (1 << 22) / path.stat().st_size
+                progress(f"Reading {path.name}", min(done, 1))
+    except pa.ArrowInvalid:
+        return None
+    arrays = [pa.chunked_array(chunks.pop(0), kind) for _ in names]
+    return grid.from_columns(top, arrays, place)
+
+
+def _check_swallowed_rows(table: Table, delimiter: str) -> None:
+    """A stray quote makes the lines after it part of one cell, and no parser can object."""
+    needed = max(1, len(table.columns) - 1)
+    for column in table.columns:
+        broken = pc.indices_nonzero(pc.match_substring_regex(column.values, r"[\r\n]"))
+        for code in broken.to_pylist():
+            lines = column.values[code].as_py().splitlines()[1:]
+            if any(_looks_like_row(line, delimiter, needed, table) for line in lines):
+                message = "the cell holds what look like further rows. Close or remove its quote."
+                table.problems.append(column.place.problem(column.first_row(code), message))
+
+
+def _looks_like_row(line: str, delimiter: str, needed: int, table: Table) -> bool:
+    cells = line.split(delimiter)
+    prose = sum(cell.startswith(" ") for cell in cells) == len(cells) - 1
+    familiar = cells[0].strip('" ') in table.columns[0].texts
+    return (familiar and len(cells) > 1) or (len(cells) > needed and not prose)

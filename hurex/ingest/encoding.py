@@ -1,0 +1,96 @@
+"""Which encoding a text file has."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from hurex.errors import UsageError, refuse
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLOCK = 1 << 22
+
+
+def detect(path: Path, given: str | None) -> tuple[str, list[str]]:
+    """The encoding, and a notice if it was guessed. The whole file is checked against it."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    encoding = next((name for bom, name in _BOMS if start.startswith(bom)), None)
+    if given and not encoding:
+        try:
+            "".encode(given)
+        except (LookupError, ValueError):
+            raise UsageError(
+                f'"{given}" is not an encoding. Try utf-8, utf-16, cp1252 or cp949.'
+            ) from None
+        encoding = given
+    if not encoding and b"\0" in start:
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
+            raise refuse(path.name, "it is not a table. Export it as CSV or xlsx.")
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    line = _first_bad_line(path, encoding or "utf-8")
+    if line is None:
+        return encoding or "utf-8", []
+    if not encoding and (guess := _guess(path)) and _first_bad_line(path, guess) is None:
+        return guess, [
+            f"{path.name}: read as {guess}, a guess. If names look wrong, use --encoding."
+        ]
+    message = f"this line is not {encoding or 'utf-8'} text. Save as UTF-8, or set --encoding."
+    raise refuse(path.name, message, row=line)
+
+
+def _first_bad_line(path: Path, encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    with path.open("rb") as file:
+        try:
+            while block := file.read(_BLOCK):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeError as error:
+            end = file.tell() - len(getattr(error, "object", b"")) + getattr(error, "start", 0)
+            file.seek(0)
+            return 1 + sum(
+                file.read(min(_BLOCK, end - at)).count(b"\n") for at in range(0, end, _BLOCK)
+            )
+    return None
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return ""
+
+
+def _guess(path: Path) -> str | None:
+    """Statistical detection is unreliable on a few names, so the two common cases come first."""
+    lines = []
+    with path.open("rb") as file:
+        for line in file:
+            if not line.isascii():
+                lines.append(line[:100_000])
+                if len(lines) == 2_000:
+                    break
+    sample = b"".join(lines)
+    korean = [c for c in _decoded(sample, "cp949") if not c.isascii()]
+    # Everyday Hangul has two high bytes; an accent followed by a Latin letter does not.
+    hangul = sum("가" <= c <= "힣" and min(c.encode("cp949")) > 0xA0 for c in korean)
+    if korean and hangul >= 0.5 * len(korean):
+        return "cp949"
+    if any(_decoded(line, "utf-8") for line in lines):
+        return None  # part UTF-8 and part not: no single reading is right
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if _decoded(sample, "cp1252") and sum(map(len, runs)) < 2.5 * len(runs):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample).best()
+    return best.encoding if best else None

@@ -1,0 +1,31 @@
+"""The column names that mean something to a load. Any other column is a PSF attribute."""
+
+from __future__ import annotations
+
+from hurex.names import key
+
+COUNTS = ("opportunities", "eoo", "eoc", "errors")
+MEASURED = ("task_type", "outcome", "count", *COUNTS)
+RUN = ("record", "scenario", "crew")
+TEXTS = ("task_id", "operator", "procedure", "step", "time", "note")
+ACT_TEXTS = ("act_operator", "act_time", "description")
+FLAGS = ("recovered", "synthetic", "modes_apart")
+TRACE = ("source_sheet", "source_row", "act_sheet", "act_row")
+DERIVED = ("cognitive_activity", "taxonomy")
+FIELDS = (*MEASURED, *RUN, *TEXTS, *ACT_TEXTS, *FLAGS, *TRACE, *DERIVED)
+
+BY_KEY = {key(name): name for name in FIELDS} | {
+    "recordid": "record",
+    "crewid": "crew",
+    "scenarioid": "scenario",
+    "notes": "note",
+    "opp": "opportunities",
+}
+# Results have columns of these names, which an attribute must not hide.
+RESERVED = frozenset(
+    map(key, ("source", "error_mode", "hep", "lower", "upper", "method", "zero_rule", "intercept"))
+)
+
+
+def field_of(header: str) -> str | None:
+    return BY_KEY.get(key(header))

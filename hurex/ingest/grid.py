@@ -1,0 +1,168 @@
+"""From rows of cells to a table: find the header, and drop only what holds nothing."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hurex.errors import Problem, refuse
+from hurex.ingest.table import MAX_CELL, MAX_COLUMNS, Column, Place, ReadOptions, Table, letters
+from hurex.names import key, plural
+
+HEAD_ROWS = 50
+_CHUNK = 50_000
+_INDEX_HEADER = re.compile(r"|Unnamed: \d+|\.\.\.1|__index_level_\d__")
+HUGE_CELL = f"a cell has over {MAX_CELL:,} characters. Look for an unclosed quote, or shorten it."
+
+Row = list[str]
+
+
+def width(row: Row) -> int:
+    """Up to the last cell that holds something."""
+    return next((len(row) - i for i, cell in enumerate(reversed(row)) if cell.strip()), 0)
+
+
+def hits(row: Row, expected: frozenset[str]) -> int:
+    return len({key(cell) for cell in row[:MAX_COLUMNS] if len(cell) < 200} & expected)
+
+
+def find_header(head: list[Row], options: ReadOptions) -> int | None:
+    """The first row with the most expected names, or else the first that is nearly full."""
+    rows = head[options.skip_rows :]
+    filled = [len({cell for cell in row if cell.strip()}) for row in rows]
+    if not any(filled):
+        return None
+    full = [n >= 0.6 * max(filled) for n in filled]
+    scores = [hits(row, options.expected) for row in rows]
+    # A lone expected word in a data row is no header.
+    known = max(scores) > 1 or (max(scores) == 1 and scores.index(1) <= full.index(True))
+    return options.skip_rows + (scores.index(max(scores)) if known else full.index(True))
+
+
+def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table | None:
+    """None if every cell is blank."""
+    rows = iter(rows)
+    head = list(itertools.islice(rows, options.skip_rows + HEAD_ROWS))
+    at = find_header(head, options)
+    if at is None:
+        if any(map(width, rows)):
+            message = f"no header in the first {len(head)} rows. Set skip_rows in a mapping."
+            raise refuse(place.file, message, place.sheet)
+        return None
+    header = head[at]
+    check_width(len(header), place)
+    problems: list[Problem] = []
+    body = _even(itertools.chain(head[at + 1 :], rows), header, at + 2, place, problems)
+    chunks: list[list[pa.Array]] = [[] for _ in header]
+    while chunk := list(itertools.islice(body, _CHUNK)):
+        for cells, pieces in zip(zip(*chunk, strict=True), chunks, strict=True):
+            pieces.append(pa.array(cells, pa.string()).dictionary_encode())
+    kind = pa.dictionary(pa.int32(), pa.string())
+    table = from_columns(head[: at + 1], [pa.chunked_array(c, kind) for c in chunks], place)
+    return replace(table, problems=table.problems + problems)
+
+
+def check_width(columns: int, place: Place) -> None:
+    if columns > MAX_COLUMNS:
+        message = f"{columns:,} columns, and the limit is {MAX_COLUMNS:,}. Remove unused ones."
+        raise refuse(place.file, message, place.sheet)
+
+
+def _even(
+    rows: Iterable[Row], header: Row, first: int, place: Place, problems: list[Problem]
+) -> Iterator[Row]:
+    """Rows of the header's length. A ragged one is reported, and blanked to keep the numbering."""
+    size, named = len(header), width(header)
+    padded: list[tuple[int, int]] = []
+    exact = False
+
+    def ragged(number: int, cells: int) -> None:
+        column = header[cells].strip() if cells < size else f"column {letters(size)}"
+        message = (
+            f"the row has {plural(cells, 'cell')} and the header {named}. "
+            "Add what is missing, or put quotes around text that holds the separator."
+        )
+        problems.append(Problem(place.file, place.sheet, number, column, message))
+
+    for number, row in enumerate(rows, first):
+        if len(row) == size:
+            exact = exact or any(row)
+            yield row
+        elif (used := width(row)) and (len(row) < named or used > size):
+            ragged(number, len(row))
+            yield [""] * size
+        else:
+            if used and len(row) > size:
+                padded.append((number, len(row)))
+            yield (row + [""] * size)[:size]
+    if exact:
+        # An extra empty cell in only some rows can mean that their values have shifted.
+        for number, cells in padded:
+            ragged(number, cells)
+
+
+def from_columns(
+    top: list[Row], arrays: list[pa.ChunkedArray], place: Place, rows: np.ndarray | None = None
+) -> Table:
+    """`top` ends with the header; `arrays` are dictionary-encoded and are used up."""
+    header = [" ".join(name.split()) for name in top[-1]]
+    check_width(len(header), place)
+    at = len(top) if rows is None else 0
+    if rows is None:
+        rows = np.arange(at + 1, at + 1 + len(arrays[0]), dtype=np.int32)
+    table = Table(place.file, place.sheet, at, rows, [])
+    if titles := sum(bool(width(row)) for row in top[:-1]):
+        table.notices.append(
+            f"{table.label}: the header is in row {at}; {plural(titles, 'row')} above it left out."
+        )
+    empty = np.ones(len(rows), bool)
+    for position, name in enumerate(header):
+        array = arrays.pop(0).combine_chunks()
+        where = replace(place, header=name or f"column {letters(position)}", position=position)
+        column = Column(name, array.indices.to_numpy(), array.dictionary, rows, where)
+        column = column.recoded(array.dictionary)
+        _check_cells(column)
+        empty &= column.blank
+        table.columns.append(column)
+    if empty.any():
+        table = table.take(np.flatnonzero(~empty))
+    return replace(table, columns=list(_named(table)))
+
+
+def _check_cells(column: Column) -> None:
+    place = column.place
+    too_long = pc.index(pc.greater(pc.utf8_length(column.values), MAX_CELL), True).as_py()
+    if too_long >= 0:
+        raise refuse(place.file, HUGE_CELL, place.sheet, column.first_row(too_long))
+    if len(column.name) > 1_000 or "\0" in column.name:
+        message = f"the header of column {letters(place.position)} is not a name. Retype it."
+        raise refuse(place.file, message, place.sheet)
+
+
+def _named(table: Table) -> Iterator[Column]:
+    seen: dict[str, Column] = {}
+    for column in table.columns:
+        position = column.place.position
+        if _INDEX_HEADER.fullmatch(column.name):
+            if column.blank.all():
+                continue
+            if not seen and all(text.isdigit() for text in column.texts):
+                table.notices.append(f"{table.label}: left out an unnamed column of row numbers.")
+                continue
+            if not column.name:
+                first = int(column.rows[~column.blank][0])
+                message = f"it has no header, yet row {first} has a value. Name it or delete it."
+                table.problems.append(table.problem(message, column.place.header))
+                continue
+        if (earlier := seen.setdefault(key(column.name), column)) is column:
+            yield column
+        else:
+            both = f"{letters(earlier.place.position)} and {letters(position)}"
+            message = f"the header is repeated, in columns {both}. Rename or delete one."
+            table.problems.append(table.problem(message, column.name))

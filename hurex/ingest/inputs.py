@@ -1,0 +1,120 @@
+"""From the paths that a user names to the sources that they hold."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hurex.errors import refuse
+from hurex.ingest import fields, structured
+from hurex.ingest.mapping import Mapping
+from hurex.ingest.reader import SUFFIXES, read_tables
+from hurex.ingest.table import Table
+from hurex.ingest.templates import part_of
+from hurex.names import key, listed
+from hurex.result import Progress
+
+
+@dataclass(frozen=True)
+class Input:
+    """One source as read: a lone table under the key "", or the templates under their names."""
+
+    name: str
+    file: str
+    sha256: str
+    parts: dict[str, Table]
+    mapping: Mapping
+    restored: dict[str, Any] | None = None
+    """From a dump's manifest: the fields of the original source."""
+    scopes: dict[str, str] = field(default_factory=dict)
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def files_in(folder: Path, notices: list[str]) -> list[Path]:
+    entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
+    files = [p for p in entries if p.is_file() and p.suffix.lower() in SUFFIXES]
+    if not files:
+        raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(SUFFIXES))}).")
+    if others := [p.name for p in entries if p not in files]:
+        notices.append(f"{folder}: not read, being folders or no tables: {listed(others, 8)}.")
+    return files
+
+
+def grouped(files: list[Path]) -> list[list[Path]]:
+    """Files that are the templates of one study go together; every other file stands alone."""
+    groups: dict[object, list[Path]] = {}
+    for path in files:
+        part = part_of(path.stem)
+        groups.setdefault((path.parent, part[0]) if part else path, []).append(path)
+    return [
+        each
+        for group in groups.values()
+        for each in ([group] if _is_set([p.stem for p in group]) else [[path] for path in group])
+    ]
+
+
+def _is_set(names: list[str]) -> bool:
+    parts = [part[1] for name in names if (part := part_of(name))]
+    return "response" in parts and 1 < len(parts) == len(set(parts))
+
+
+def _by_part(named: dict[str, Table]) -> dict[str, Table]:
+    return {part[1]: table for name, table in named.items() if (part := part_of(name))}
+
+
+def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
+    table = structured.read_frame(frame, "data frame")
+    if table is None:
+        raise refuse("data frame", "it has no columns.")
+    sha256 = hashlib.sha256()
+    for column in table.columns:
+        sha256.update(repr((column.name, column.texts)).encode() + column.codes.tobytes())
+    name = f"dataframe-{sha256.hexdigest()[:8]}"
+    return Input(name, "data frame", sha256.hexdigest(), {"": table}, mapping)
+
+
+def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input:
+    read = {path: read_tables(path, mapping.read_options, progress) for path in sorted(paths)}
+    first = paths[0]
+    if len(paths) > 1:
+        parts = _by_part({path.stem: _data_sheet(tables, mapping) for path, tables in read.items()})
+        sha256 = hashlib.sha256("".join(map(digest, read)).encode()).hexdigest()
+        prefix = (part_of(first.stem) or ("",))[0]
+        name = prefix or first.absolute().parent.name
+        return Input(name, str(first.parent), sha256, parts, mapping)
+    tables = read[first]
+    source = Input(first.name, str(first), digest(first), {}, mapping)
+    sheets = {table.sheet: table for table in tables if table.sheet}
+    if _is_set(list(sheets)):
+        parts = _by_part(sheets)
+        _note_unread(parts["response"], [t for t in tables if t not in parts.values()])
+        return replace(source, parts=parts)
+    table = _data_sheet(tables, mapping)
+    name = f"{first.name} [{table.sheet}]" if mapping.sheet and table.sheet else first.name
+    return replace(source, name=name, parts={"": table})
+
+
+def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:
+    telling = {key(mapping.columns.get(name, name)) for name in fields.MEASURED}
+    scores = [sum(key(c.name) in telling for c in table.columns) for table in tables]
+    fitting = [t for t, score in zip(tables, scores, strict=True) if score > 1 and len(t)]
+    if len(fitting) > 1:
+        sheets = listed(f'"{table.sheet}"' for table in fitting)
+        message = f"several sheets hold data ({sheets}). Load each one that you want with --sheet."
+        raise refuse(tables[0].file, message)
+    chosen = fitting[0] if fitting else tables[scores.index(max(scores))]
+    _note_unread(chosen, [table for table in tables if table is not chosen])
+    return chosen
+
+
+def _note_unread(chosen: Table, others: list[Table]) -> None:
+    if names := [f'"{t.sheet}"' for t in others if key(t.sheet or "") not in ("help", "lists")]:
+        chosen.notices.append(f"{chosen.file}: sheet {listed(names)} not read.")

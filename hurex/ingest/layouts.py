@@ -1,0 +1,231 @@
+"""The log and counts layouts: which task each row was, and with what outcomes."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hurex.ingest import fields
+from hurex.ingest.checks import Checks
+from hurex.ingest.mapping import Mapping
+from hurex.ingest.table import Column, Table
+from hurex.ingest.values import is_missing, read_counts
+from hurex.names import listed, near, quote
+from hurex.taxonomy import TaskType, Taxonomy
+from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, EOO, OUTCOMES, SUCCESS, find_outcome
+
+_TOTAL = re.compile(r"((grand|sub)\W?)?totals?\W*|sum|합계|총계|소계", re.IGNORECASE)
+_BLANK, _FAULTY = -1, -2
+_ALSO_CALLED = {
+    "task_type": ("task", "activity", "type"),
+    "outcome": ("result", "status", "performance", "error", "response"),
+    "opportunities": ("opportunity", "trials", "demands", "attempts", "total"),
+    "errors": ("failures", "unsat", "fails"),
+    "record": ("run", "session"),
+}
+
+
+@dataclass(frozen=True)
+class Performances:
+    """For each performance: its row of the table, task type, outcome (both by place) and weight."""
+
+    layout: str
+    index: np.ndarray
+    task: np.ndarray
+    outcome: np.ndarray
+    weight: np.ndarray
+    modes_apart: bool
+
+
+def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Column | None:
+    """The column, or a problem that names the likeliest one and the mapping line to write."""
+    if column := table.get(name):
+        return column
+    others = [c for c in table.columns if not fields.field_of(c.name)]
+    recognise = {"task_type": taxonomy.find, "outcome": find_outcome}.get(name)
+    by_content = [c.name for c in others if recognise and any(map(recognise, c.texts[:50]))]
+    headers = [column.name for column in others]
+    by_name = [h for word in (name, *_ALSO_CALLED.get(name, ())) for h in near(word, headers)]
+    likely = by_content + by_name
+    advice = f"The likeliest is {quote(likely[0])}" if likely else f"It has {listed(headers, 8)}"
+    header = json.dumps(likely[0] if likely else "your column", ensure_ascii=False)
+    checks.problems.append(
+        table.problem(
+            f'there is no column "{name}". {advice if headers else "Add it"}. '
+            f"Rename it, or use --map FILE.toml with, under [columns]: {name} = {header}"
+        )
+    )
+    return None
+
+
+def is_counts(table: Table) -> bool:
+    return not table.get("outcome") and any(map(table.get, fields.COUNTS))
+
+
+def without_totals(table: Table, mapping: Mapping, checks: Checks) -> Table:
+    """Leaves out the total rows of a counts table."""
+    counts, task = table.get("opportunities"), table.get("task_type")
+    if not (is_counts(table) and counts and task and len(table)):
+        return table
+    drop = np.zeros(len(table), bool)
+    known = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
+    untasked = task.blank | (task.place.position < 0)
+    for column in table.columns:
+        total = np.array([bool(_TOTAL.fullmatch(text)) for text in column.texts])[column.codes]
+        if not total.any():
+            continue
+        first = column is table.columns[0]
+        certain = total & (~known if column is task else task.blank | (untasked & first))
+        for row in table.rows[certain & ~drop]:
+            checks.notices.append(f"{table.label}: row {row} is a total, and is not counted.")
+        drop |= certain
+        if column is not task and column.name != "note":
+            message = (
+                "this may be a subtotal, which would count its rows twice. "
+                "Delete the row, or rename the level."
+            )
+            checks.rows(column, total & ~drop & known, message)
+    return table.take(np.flatnonzero(~drop)) if drop.any() else table
+
+
+def read_performances(table: Table, mapping: Mapping, checks: Checks) -> Performances | None:
+    column = require(table, "task_type", mapping.taxonomy, checks)
+    task = _tasks(column, mapping.taxonomy, checks) if column else np.full(len(table), -1)
+    counts = is_counts(table)
+    foreign = ("count", *EOC_KINDS) if counts else (*fields.COUNTS, "error_mode", *EOC_KINDS)
+    for name in foreign:
+        if stray := table.get(name):
+            message = (
+                f"this column does not belong in a {'counts table' if counts else 'log'}, and "
+                "could change the counts. Use either outcome and count, or opportunities with "
+                "eoo and eoc; or list it under `ignore` in a mapping."
+            )
+            checks.problems.append(table.problem(message, stray.place.header))
+    return (_read_counts if counts else _read_log)(table, task, mapping, checks)
+
+
+def _tasks(column: Column, taxonomy: Taxonomy, checks: Checks) -> np.ndarray:
+    found = [taxonomy.find(text) for text in column.texts]
+    unknown = [code for code, task in enumerate(found) if task is None]
+    # Suggestions are slow, and thousands of unknown names mean the wrong column anyway.
+    faults = {code: f"{quote(column.texts[code])} is unknown." for code in unknown}
+    faults |= {code: taxonomy.explain(column.texts[code]) for code in unknown[:200]}
+    if "" in column.texts:
+        faults[column.texts.index("")] = "it is blank. Give every row its task type."
+    checks.values(column, faults)
+    places = [taxonomy.task_types.index(task) if task else -1 for task in found]
+    return np.take(np.array(places, np.int32), column.codes)
+
+
+def _cannot_occur(outcome: str, task: TaskType) -> str | None:
+    if outcome in task.outcomes or (outcome == ANY and task.rated):
+        return None
+    return f"{outcome} cannot occur in {quote(task.short)} (allowed: {', '.join(task.outcomes)})."
+
+
+def _counts(column: Column, mapping: Mapping, checks: Checks) -> np.ndarray:
+    numbers = read_counts(column, mapping.decimal)
+    checks.values(column, numbers.faults)
+    values = [
+        numbers.values.get(code, _BLANK if is_missing(text) else _FAULTY)
+        for code, text in enumerate(column.texts)
+    ]
+    return np.take(np.array(values, np.int64), column.codes)
+
+
+def _read_log(
+    table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
+) -> Performances | None:
+    column = require(table, "outcome", mapping.taxonomy, checks)
+    if not column:
+        return None
+    found = [find_outcome(text) for text in column.texts]
+    advice = f"Use {', '.join(OUTCOMES)}, or translate it under [codes.outcome] in a mapping."
+    checks.values(
+        column,
+        {
+            code: f"{quote(text)} is not an outcome. {advice}"
+            if text
+            else "it is blank, and a blank is never taken as success. Fill it in."
+            for code, text in enumerate(column.texts)
+            if not found[code]
+        },
+    )
+    outcome = np.array([OUTCOMES.index(o) if o else -1 for o in found], np.int8)[column.codes]
+    tasks = mapping.taxonomy.task_types
+    banned = [
+        (t, o, message)
+        for t, each in enumerate(tasks)
+        for o, name in enumerate(OUTCOMES)
+        if (message := _cannot_occur(name, each))
+    ]
+    checks.report(
+        column,
+        "SELECT line, message FROM log JOIN banned USING (task, outcome)",
+        log={"line": column.rows, "task": task, "outcome": outcome},
+        banned=dict(zip(("task", "outcome", "message"), zip(*banned, strict=True), strict=True)),
+    )
+    has_modes = np.array([each.rated and each.modes != (ANY,) for each in tasks] + [False])[task]
+    lumped = has_modes & (outcome == OUTCOMES.index(ANY))
+    named = has_modes & ~lumped & (outcome > OUTCOMES.index(SUCCESS))
+    if named.any():
+        message = "other rows give an error mode, so this error needs one too: EOO or EOC."
+        checks.rows(column, lumped, message)
+    weight = np.ones(len(table), np.int8)
+    if count := table.get("count"):
+        weight = _counts(count, mapping, checks)
+        checks.rows(count, weight == _BLANK, "it is blank. Give the number of performances.")
+    return Performances("log", np.arange(len(table)), task, outcome, weight, not lumped.any())
+
+
+def _read_counts(
+    table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
+) -> Performances | None:
+    apart = bool(table.get("eoo") or table.get("eoc"))
+    modes = {"eoo": EOO, "eoc": EOC} if apart else {"errors": ANY}
+    required = [require(table, n, mapping.taxonomy, checks) for n in ("opportunities", *modes)]
+    columns = [column for column in required if column]
+    if len(columns) < len(required):
+        return None
+    tasks = mapping.taxonomy.task_types
+    total, *errors = (_counts(column, mapping, checks) for column in columns)
+    known = task >= 0
+    rated = np.array([each.rated for each in tasks])[task]
+    unobserved = known & (total <= 0) & (np.array([total, *errors]) >= _BLANK).all(axis=0)
+    unobserved &= np.where(total == 0, np.max(errors, axis=0) <= 0, np.max(errors, axis=0) < 0)
+    if (empty := unobserved & (total == _BLANK)).any():
+        rows = listed(map(str, table.rows[empty]), 8)
+        checks.notices.append(f"{table.label}: no counts in row {rows}; taken as not observed.")
+    due = known & ~unobserved
+    checks.rows(columns[0], due & rated & (total == _BLANK), "it is blank. Give the number.")
+    for column, mode, values in zip(columns[1:], modes.values(), errors, strict=True):
+        banned = {t: m for t, each in enumerate(tasks) if (m := _cannot_occur(mode, each))}
+        checks.values(column, banned, np.where(values > 0, task, -1))
+        missing = due & (values == _BLANK) & ~np.isin(task, list(banned))
+        checks.rows(column, missing, "it is blank. Write 0 if there were no errors.")
+    if apart:
+        unsplit = [t for t, each in enumerate(tasks) if each.modes == (ANY,)]
+        message = "this task type has no error modes. Use one column, errors."
+        checks.rows(columns[1], np.isin(task, unsplit), message)
+    failed = np.clip(errors, 0, None).sum(axis=0)
+    total = np.where(~rated & (total == _BLANK), failed, total)
+    checks.report(
+        columns[0],
+        """SELECT line, CASE WHEN failed > total
+            THEN failed || ' errors in only ' || total || ' opportunities. Correct one of them.'
+            ELSE 'this kind of act has no opportunities. Leave the cell blank.' END
+        FROM counts WHERE total >= 0 AND (failed > total OR unrated AND failed < total)""",
+        counts={"line": table.rows, "total": total, "failed": failed, "unrated": known & ~rated},
+    )
+    if apart and (summed := table.get("errors")):
+        given = _counts(summed, mapping, checks)
+        checks.rows(summed, (given >= 0) & (given != failed), "it is not eoo + eoc. Correct one.")
+    weights = np.clip([total - failed, *errors], 0, None).T
+    keep = weights > 0
+    keep[:, 0] |= rated
+    index, place = np.nonzero(keep)
+    outcomes = np.array([OUTCOMES.index(o) for o in (SUCCESS, *modes.values())], np.int8)
+    return Performances("counts", index, task[index], outcomes[place], weights[keep], apart)

@@ -1,0 +1,136 @@
+"""A load: read and check every source, then write them all in one transaction or not at all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, TypeAlias
+
+import pandas as pd
+
+from hurex.errors import DataError, Problem, UsageError
+from hurex.files import PathLike
+from hurex.ingest import admission, dump, inputs
+from hurex.ingest.checks import Checks
+from hurex.ingest.mapping import Mapping
+from hurex.ingest.staging import stage
+from hurex.names import listed, quote
+from hurex.result import Progress, Result
+from hurex.store import connection as store
+from hurex.store import view, writer
+from hurex.store.catalog import Catalog
+from hurex.store.queries import source_totals
+
+Source: TypeAlias = PathLike | pd.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LoadResult(Result):
+    view: ClassVar[str] = "sources"
+
+
+class _RollBack(Exception):
+    """Ends a dry run's transaction."""
+
+
+def load(
+    path: Path,
+    sources: Iterable[Source],
+    mapping: Mapping,
+    name: str | None,
+    replacing: bool,
+    dry_run: bool,
+    progress: Progress,
+) -> LoadResult:
+    if path.exists():
+        # A foreign or locked store is better reported before a long read than after it.
+        with store.reading(path):
+            pass
+    staged, names = [], []
+    with store.scratch() as connection:
+        checks = Checks(connection)
+        readers = list(_readers(sources, mapping, checks, progress))
+        if name is not None and (len(readers) > 1 or not name.strip()):
+            raise UsageError("--name needs one source and a name that is not blank.")
+        for label, read in readers:
+            names.append(label)
+            try:
+                source = read()
+            except DataError as error:
+                checks.problems += error.problems or [Problem(label, None, None, None, str(error))]
+                continue
+            progress(f"Checking {label}", None)
+            if ready := stage(replace(source, name=name or source.name), checks):
+                ready.source.name = name or ready.source.name
+                staged.append(ready)
+            del source
+    rows: list[dict[str, Any]] = []
+    if staged:
+        with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
+            rows = _write(connection, staged, replacing, checks, progress)
+            if dry_run or checks.problems:
+                raise _RollBack
+    if checks.problems or not staged:
+        subject = f"{names[0]} was not loaded" if len(names) == 1 else "Nothing was loaded"
+        raise DataError(f"{subject}; the store is unchanged.", checks.problems)
+    table = pd.DataFrame(rows)
+    if dry_run:
+        table["status"] = table.status.replace(
+            {"loaded": "would load", "replaced": "would replace"}
+        )
+        checks.notices.append("This was a dry run: nothing was written.")
+    notices = tuple(dict.fromkeys(checks.notices))
+    return LoadResult(table=table, notices=notices, synthetic=bool(table.synthetic.any()))
+
+
+def _readers(
+    sources: Iterable[Source], mapping: Mapping, checks: Checks, progress: Progress
+) -> Iterator[tuple[str, Callable[[], inputs.Input]]]:
+    files: list[Path] = []
+    for source in sources:
+        if isinstance(source, pd.DataFrame):
+            yield "The data frame", partial(inputs.from_frame, source, mapping)
+        elif (Path(source) / dump.MANIFEST).is_file():
+            yield from dump.readers(Path(source), mapping.synthetic, progress)
+        elif Path(source).is_dir():
+            files += inputs.files_in(Path(source), checks.notices)
+        else:
+            files.append(Path(source))
+    for group in inputs.grouped(files):
+        yield listed(p.name for p in group), partial(inputs.from_files, group, mapping, progress)
+
+
+def _write(
+    connection: store.Connection,
+    staged: list[writer.Staged],
+    replacing: bool,
+    checks: Checks,
+    progress: Progress,
+) -> list[dict[str, Any]]:
+    # Every old version goes first, so that a record may move between two corrected files.
+    outgoing = [admission.replaced_by(connection, each) if replacing else {} for each in staged]
+    for source_id in {source_id for each in outgoing for source_id in each}:
+        writer.remove_source(connection, source_id)
+    outcomes = []
+    for each, old in zip(staged, outgoing, strict=True):
+        each = admission.spelled_as_stored(connection, each)
+        name, verdict = each.source.name, admission.admit(connection, each, replacing)
+        checks.problems += verdict.problems
+        if old:
+            checks.notices.append(f"{name} takes the place of {listed(old.values())}.")
+        if verdict.same_as:
+            checks.notices.append(
+                f"{name} has the same content as {quote(verdict.same_as)}, which is already "
+                "loaded, so it is not counted twice."
+            )
+            outcomes.append((name, verdict.same_as, "already loaded"))
+        elif not verdict.problems:
+            progress(f"Writing {name}", None)
+            writer.add_source(connection, each)
+            outcomes.append((name, name, "replaced" if old else "loaded"))
+    view.refresh(connection)
+    totals = source_totals(Catalog(connection)).set_index("source")
+    return [{"source": name, "status": status, **totals.loc[at]} for name, at, status in outcomes]

@@ -1,0 +1,249 @@
+"""Mapping files, which adapt a plant's own export without code."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hurex.errors import DataError
+from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
+from hurex.ingest import fields
+from hurex.ingest.table import Column, ReadOptions, Table, cell_text
+from hurex.names import hint, key, listed, quote
+from hurex.taxonomy import HUREX, TaskType, Taxonomy
+from hurex.taxonomy.attributes import KINDS
+from hurex.taxonomy.outcomes import ANY, EOC, EOO, OUTCOMES, SUCCESS, TIMING, find_outcome
+
+_COLUMN_SETTINGS: Kinds = dict.fromkeys(("columns", "codes", "constants", "types"), dict)
+_SETTINGS: Kinds = {
+    **_COLUMN_SETTINGS,
+    **dict.fromkeys(("sheet", "encoding", "delimiter", "decimal"), str),
+    **dict.fromkeys(("synthetic", "legend_row"), bool),
+    **dict.fromkeys(("missing", "ignore", "variants"), list),
+    "skip_rows": int,
+    "taxonomy": dict,
+}
+
+
+@dataclass(frozen=True)
+class Mapping:
+    text: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_rows: int = 0
+    legend_row: bool = False
+    synthetic: bool = False
+    missing: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    columns: dict[str, str] = field(default_factory=dict)
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    constants: dict[str, str] = field(default_factory=dict)
+    types: dict[str, str] = field(default_factory=dict)
+    variants: dict[str, Mapping] = field(default_factory=dict)
+    taxonomy: Taxonomy = HUREX
+
+    @property
+    def read_options(self) -> ReadOptions:
+        names = [*fields.BY_KEY, *self.columns.values(), *self.variants]
+        return ReadOptions(
+            frozenset(map(key, names)), self.encoding, self.delimiter, self.sheet, self.skip_rows
+        )
+
+    def variant_for(self, table: Table) -> Mapping:
+        """With the settings of the first variant whose tell-tale column the table has."""
+        for header, variant in self.variants.items():
+            if table.get(header):
+                merged = {n: getattr(self, n) | getattr(variant, n) for n in _COLUMN_SETTINGS}
+                return replace(self, **merged)
+        return self
+
+    def kind_of(self, column: Column) -> str | None:
+        return _for_column(self.types, column)  # type: ignore[no-any-return]
+
+
+def load_mapping(name: PathLike | None) -> Mapping:
+    """A mapping file, or a built-in mapping by name."""
+    if name is None:
+        return Mapping()
+    folder = resources.files("hurex.ingest") / "mappings"
+    built_in = {entry.name.removesuffix(".toml"): entry for entry in folder.iterdir()}
+    if not Path(name).is_file():
+        if key(str(name)) not in built_in:
+            raise DataError(f"There is no mapping file {name}. Built in: {listed(built_in)}.")
+        return parse_mapping(built_in[key(str(name))].read_text("utf-8"), str(name))
+    return parse_mapping(read_text(name), str(name))
+
+
+def parse_mapping(text: str, origin: str) -> Mapping:
+    settings = dict(checked(parse_toml(text, origin), _SETTINGS, origin))
+    if settings.get("skip_rows", 0) not in range(100_001):
+        raise DataError(f"{origin}: skip_rows must be from 0 to 100000.")
+    if settings.get("decimal", ".") not in (".", ","):
+        raise DataError(f'{origin}: decimal must be "." or ",".')
+    if not re.fullmatch(r'[^\w"\r\n\0]', settings.get("delimiter", ",")):
+        raise DataError(f'{origin}: delimiter must be one character, such as ";" or "\\t".')
+    for name in ("missing", "ignore"):
+        settings[name] = tuple(_text(v, f"{origin}: {name}") for v in settings.get(name, ()))
+    if "taxonomy" in settings:
+        settings["taxonomy"] = parse_taxonomy(settings["taxonomy"], f"{origin}, [taxonomy]")
+    variants = {}
+    for entry in settings.get("variants", ()):
+        place = f"{origin}, [[variants]]"
+        checked(entry, {"if_column": str, **_COLUMN_SETTINGS}, place, ("if_column",))
+        variants[entry["if_column"]] = Mapping(**_column_settings(entry, place))
+    settings.update(_column_settings(settings, origin), variants=variants)
+    return Mapping(text, **settings)
+
+
+def _text(value: Any, place: str) -> str:
+    if isinstance(value, dict | list):
+        raise DataError(f"{place} must be one value. Put names that hold a dot in quotes.")
+    return cell_text(value)
+
+
+def _texts(entries: Any, place: str) -> dict[str, str]:
+    if not isinstance(entries, dict):
+        raise DataError(f'{place} must be a table of lines such as name = "value".')
+    found = {name: _text(value, f"{place}, {name}") for name, value in entries.items()}
+    meanings: dict[str, str] = {}
+    for name, value in found.items():
+        if meanings.setdefault(_code_key(name), value) != value:
+            raise DataError(
+                f"{place}: {quote(name)} is given twice, since case and punctuation are ignored. "
+                "Keep one."
+            )
+    return found
+
+
+def _column_settings(settings: dict[str, Any], origin: str) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        name: _texts(settings.get(name, {}), f"{origin}, [{name}]")
+        for name in ("columns", "constants", "types")
+    }
+    found["codes"] = {
+        name: _texts(codes, f"{origin}, [codes.{name}]")
+        for name, codes in settings.get("codes", {}).items()
+    }
+    for name, kind in found["types"].items():
+        if kind not in KINDS:
+            raise DataError(f"{origin}, [types], {name}: {hint(kind, KINDS)}")
+    if not all(name.strip() for name in (*found["columns"], *found["constants"])):
+        raise DataError(f"{origin}: a column needs a name that is not blank.")
+    return found
+
+
+def parse_taxonomy(entry: Any, place: str) -> Taxonomy:
+    kinds: Kinds = {"name": str, "task_types": list, "error_modes": list}
+    name = checked(entry, kinds, place, ("name", "task_types"))["name"].strip()
+    if key(name) in ("", HUREX.name) or not entry["task_types"]:
+        raise DataError(f"{place} needs a name of its own and at least one task type.")
+    tasks: dict[str, TaskType] = {}
+    for item in entry["task_types"]:
+        item = {"name": item} if isinstance(item, str) else item
+        kinds = {"name": str, "activity": str, "error_modes": list, "rated": bool}
+        title = checked(item, kinds, f"{place}, task_types", ("name",))["name"].strip()
+        typed = item.get("error_modes", entry.get("error_modes", [EOO, EOC]))
+        modes = {find_outcome(str(mode)) for mode in typed}
+        rated = item.get("rated", True)
+        wrong = {None, SUCCESS, *[TIMING] * rated}
+        if not modes or modes & wrong or (ANY in modes and len(modes) > 1):
+            raise DataError(
+                f"{place}, {quote(title)}: error_modes must be some of EOO, EOC, WDEV, WDIR and "
+                "WQTY, or ANY alone."
+            )
+        if not title or key(title) in tasks:
+            raise DataError(f"{place}: task type {quote(title)} is blank or repeated. Remove it.")
+        ordered = tuple(outcome for outcome in OUTCOMES if outcome in modes)
+        tasks[key(title)] = TaskType(title, item.get("activity") or None, ordered, rated)
+    return Taxonomy(name, tuple(tasks.values()))
+
+
+def _code_key(text: str) -> str:
+    return key(re.sub(r"^(-?\d+)[.,]0$", r"\1", text))
+
+
+def _for_column(settings: dict[str, Any], column: Column) -> Any:
+    """A setting may use a column's new name or its header in the file."""
+    names = (key(column.name), key(column.place.header))
+    return next((value for name, value in settings.items() if key(name) in names), None)
+
+
+def apply(mapping: Mapping, table: Table) -> Table:
+    """The table with hurex's column names and the codes spelled out."""
+    if mapping.legend_row and len(table) and not _starts_with_counts(mapping, table):
+        table.notices.append(f"{table.label}: row {table.rows[0]} is the legend, not data.")
+        table = table.take(np.arange(1, len(table)))
+    ignored = set(map(key, mapping.ignore))
+    renamed = {key(old): new for new, old in mapping.columns.items()}
+    result = replace(table, columns=[])
+    columns = [column for column in table.columns if key(column.name) not in ignored]
+    for column in columns:
+        name = renamed.get(key(column.name), column.name)
+        column = _decoded(mapping, replace(column, name=fields.field_of(name) or name), result)
+        if earlier := result.get(column.name):
+            message = (
+                f"it and {quote(earlier.place.header)} both stand for {column.name}. "
+                "Rename one, or list it under `ignore` in a mapping."
+            )
+            result.problems.append(table.problem(message, column.place.header))
+        else:
+            result.columns.append(column)
+    return result
+
+
+def _starts_with_counts(mapping: Mapping, table: Table) -> bool:
+    """Someone may have deleted the legend already, and a row of data must not go in its place."""
+    columns = (table.get(mapping.columns.get(name, name)) for name in fields.COUNTS)
+    return any(re.fullmatch(r"-?\d[\d.,\s]*", column.text(0)) for column in columns if column)
+
+
+def add_constants(mapping: Mapping, table: Table) -> Table:
+    for name, text in mapping.constants.items():
+        name = fields.field_of(name) or name
+        if table.get(name):
+            message = "it is both a column and a constant of the mapping. Remove one."
+            table.problems.append(table.problem(message, name))
+        else:
+            table = replace(table, columns=[*table.columns, table.constant(name, text)])
+    return table
+
+
+def _decoded(mapping: Mapping, column: Column, table: Table) -> Column:
+    own = {_code_key(c): text for c, text in (_for_column(mapping.codes, column) or {}).items()}
+    # A missing code such as 0 must not blank a count or an id.
+    spared = column.name in (*fields.MEASURED, "record", "task_id")
+    codes = ({} if spared else dict.fromkeys(map(_code_key, mapping.missing), "")) | own
+    if not codes:
+        return column
+    if any(own.values()) and column.name not in fields.MEASURED:
+        known = {"", *codes, *map(key, own.values())}
+        if odd := [c for c, text in enumerate(column.texts) if _code_key(text) not in known]:
+            table.notices.append(
+                f"{table.label}, {column.place.header}: the mapping does not define code "
+                f"{listed((quote(column.texts[c]) for c in odd), 5)} "
+                f"(first in row {column.first_row(odd[0])}); kept as typed."
+            )
+    return column.recoded([codes.get(_code_key(text), text) for text in column.texts])
+
+
+def check_names(mapping: Mapping, tables: list[Table]) -> None:
+    """A misspelt name in a mapping would otherwise do nothing, silently."""
+    first = tables[0]
+    headers = [column.name for table in tables for column in table.columns]
+    present = set(map(key, headers))
+    for new, old in mapping.columns.items():
+        if key(old) not in present:
+            message = f"the mapping takes {new} from {quote(old)}, which is not a column."
+            first.problems.append(first.problem(f"{message} {hint(old, headers)}"))
+    present |= {key(name) for name in (*mapping.columns, *mapping.constants)}
+    present |= {key(fields.field_of(header) or "") for header in headers}
+    unused = [n for n in (*mapping.codes, *mapping.types, *mapping.ignore) if key(n) not in present]
+    if unused and not mapping.variants:
+        first.notices.append(f"{first.file}: the mapping names absent columns: {listed(unused)}.")

@@ -1,0 +1,83 @@
+"""The one reader: opens any table that a user gives us, going by content rather than name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from hurex.errors import DataError, refuse
+from hurex.files import PathLike
+from hurex.ingest import delimited, encoding, structured, workbook
+from hurex.ingest.table import ReadOptions, Table
+from hurex.names import hint, key, listed
+from hurex.result import Progress, no_progress
+
+SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods"),
+    *(".parquet", ".jsonl", ".ndjson"),
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_REFUSED = {b"%PDF": "a PDF", b"\x1f\x8b": "a gzip archive", b"SQLite format": "a database"}
+
+
+def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progress) -> list[Table]:
+    """Every table in the file: one, or a workbook's sheets."""
+    progress(f"Reading {path.name}", None)
+    try:
+        if path.exists() and not path.is_file():
+            raise refuse(str(path), "it is not a regular file. Save the data to a file first.")
+        tables = [table for table in _read(path, options, progress) if table is not None]
+    except FileNotFoundError as error:
+        others = [p.name for p in path.parent.glob("*") if p.suffix.lower() in SUFFIXES]
+        advice = hint(path.name, others) if others else "Check the path."
+        raise refuse(str(path), f"there is no such file. {advice}") from error
+    except OSError as error:
+        message = f"{error.strerror or error}. Check the path, and close it in other programs."
+        raise refuse(str(path), message) from error
+    if not tables:
+        raise refuse(path.name, "it is empty. It needs a header and at least one row.")
+    return tables
+
+
+def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Table | None]:
+    with path.open("rb") as file:
+        start = file.read(256)
+    for magic, kind in _REFUSED.items():
+        if start.startswith(magic):
+            raise refuse(path.name, f"it is {kind}, not a table. Export the data as CSV or xlsx.")
+    if start.startswith(_WORKBOOKS):
+        return workbook.read(path, options)
+    if start.startswith(b"PAR1") and not start[4:5].isalnum():
+        return [structured.read_parquet(path)]
+    name, notices = encoding.detect(path, options.encoding)
+    json_suffix = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
+    if json_suffix or start.decode(name, "ignore").lstrip().startswith('{"'):
+        table = structured.read_json_lines(path, name)
+    else:
+        table = delimited.read(path, name, options, progress)
+    if table is not None:
+        table.notices.extend(notices)
+    return [table]
+
+
+def read_table(path: PathLike, required: Iterable[str], optional: Iterable[str] = ()) -> Table:
+    """The one table in a file that has the `required` columns."""
+    required = list(required)
+    options = ReadOptions(frozenset(map(key, [*required, *optional])))
+    tables = read_tables(Path(path), options)
+    fitting = [table for table in tables if all(map(table.get, required))]
+    if len(fitting) > 1:
+        sheets = listed(str(table.sheet) for table in fitting)
+        raise refuse(Path(path).name, f"several sheets could be meant ({sheets}). Keep one.")
+    table = (fitting or tables)[0]
+    headers = [column.name for column in table.columns]
+    problems = table.problems + [
+        table.problem(f'there is no column "{name}". Rename one of: {listed(headers)}.')
+        for name in required
+        if not table.get(name)
+    ]
+    if not problems and not len(table):
+        problems.append(table.problem("there is a header and no rows."))
+    if problems:
+        raise DataError("The file cannot be used.", problems)
+    return table

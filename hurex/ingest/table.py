@@ -1,0 +1,160 @@
+"""A table of text, which every kind of file becomes. Columns hold each distinct value once."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hurex.errors import Problem
+from hurex.names import key
+
+MAX_COLUMNS = 1_000
+MAX_CELL = 100_000
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    expected: frozenset[str] = frozenset()
+    """Keys of headers to look for, so that title rows can be told from the header."""
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
+    skip_rows: int = 0
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a column stands in the user's file."""
+
+    file: str
+    sheet: str | None
+    header: str
+    position: int = 0
+    typed: bool = False
+    """The file has real numbers, which come here with a decimal point."""
+    semicolons: bool = False
+    """The file is separated by semicolons, as in places that write decimal commas."""
+
+    def problem(self, row: int | None, message: str) -> Problem:
+        return Problem(self.file, self.sheet, row, self.header, message)
+
+    def cell(self, row: int) -> str:
+        return f"{letters(self.position)}{row}"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    codes: np.ndarray
+    values: pa.Array
+    """Distinct, trimmed and all in use; a blank cell is the empty text."""
+    rows: np.ndarray
+    place: Place
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return list(self.values.to_pylist())
+
+    @property
+    def blank(self) -> np.ndarray:
+        return np.asarray(self.codes == pc.index(self.values, "").as_py())
+
+    def text(self, index: int) -> str:
+        return str(self.values[int(self.codes[index])].as_py())
+
+    def first_row(self, code: int) -> int:
+        return int(self.rows[np.argmax(self.codes == code)])
+
+    def recoded(self, texts: Sequence[str] | pa.Array) -> Column:
+        """With a new text for each value; those that become equal merge."""
+        merged = pc.utf8_trim_whitespace(pa.array(texts, pa.string())).dictionary_encode()
+        renumbered = merged.indices.to_numpy().astype(np.min_scalar_type(-len(texts) - 1))
+        return replace(self, codes=renumbered[self.codes], values=merged.dictionary)
+
+    def take(self, index: np.ndarray) -> Column:
+        """The given rows; -1 gives a blank."""
+        values = pa.concat_arrays([self.values, pa.array([""])])
+        codes = np.append(self.codes, len(self.values))[index]
+        used = np.bincount(codes, minlength=len(values)) > 0
+        rows = np.append(self.rows, 0)[index]
+        taken = replace(self, codes=(np.cumsum(used) - 1)[codes], rows=rows)
+        return taken.recoded(values.filter(pa.array(used)))
+
+    def arrow(self) -> pa.DictionaryArray:
+        """For SQL, with blanks as nulls."""
+        return pa.DictionaryArray.from_arrays(pa.array(self.codes, mask=self.blank), self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    file: str
+    sheet: str | None
+    header_row: int
+    rows: np.ndarray
+    columns: list[Column]
+    notices: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def label(self) -> str:
+        return f'{self.file}, sheet "{self.sheet}"' if self.sheet else self.file
+
+    def get(self, name: str) -> Column | None:
+        return next((column for column in self.columns if key(column.name) == key(name)), None)
+
+    def take(self, index: np.ndarray) -> Table:
+        rows = self.rows[index]
+        shared = [replace(column.take(index), rows=rows) for column in self.columns]
+        return replace(self, rows=rows, columns=shared)
+
+    def constant(self, name: str, text: str) -> Column:
+        place = Place(self.file, self.sheet, name, position=-1)
+        codes = np.zeros(len(self), np.int8)
+        return Column(name, codes, pa.array([text.strip()]), self.rows, place)
+
+    def problem(self, message: str, column: str | None = None) -> Problem:
+        """A fault in the header."""
+        return Problem(self.file, self.sheet, self.header_row or None, column, message)
+
+    def records(self) -> Iterator[tuple[int, dict[str, str]]]:
+        """Each row's number and cells, for the small tables that are read one row at a time."""
+        for index, row in enumerate(self.rows):
+            yield int(row), {c.name: c.texts[c.codes[index]] for c in self.columns}
+
+
+def letters(position: int) -> str:
+    """A spreadsheet's name for the column at a position that counts from 0."""
+    return (letters(position // 26 - 1) if position > 25 else "") + chr(65 + position % 26)
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as the text that its author would have typed."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating | Decimal):
+        if math.isnan(value):
+            return ""
+        whole = math.isfinite(value) and abs(float(value)) < 1e18 and value == int(value)
+        return str(int(value)) if whole else str(value)
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, dt.timedelta):
+        return str(dt.timedelta(seconds=value.total_seconds()))
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return str(value)

@@ -1,0 +1,95 @@
+"""How typed names are matched, and what to suggest when they match nothing."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from hurex.errors import UsageError
+
+NOT_RECORDED = "not recorded"
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_DASHES = re.compile("[\u2010-\u2015\u2212]")
+# Punctuation that carries meaning stays, or "<5" would equal ">5", "1.5" "15" and "A-" "A".
+_MEANINGFUL = re.compile(r"[^\W_]|[<>=+%≤≥≠]|(?<=\d)[-.,:/](?=\d)|(?<!\w)[-.](?=\d)|(?<=\w)-$")
+
+
+def key(text: str) -> str:
+    """What remains of a name without its case, spacing, punctuation and dash style."""
+    plain = _DASHES.sub("-", unicodedata.normalize("NFKC", text)).casefold().strip()
+    plain = re.sub(r"(?<=\d)\s*-\s*(?=\d)", "-", plain)
+    if not plain.isascii():
+        # Combining marks are vowels in Indic and Thai scripts, though not word characters to re.
+        plain = "".join(f"m{ord(c):x}" if unicodedata.category(c)[0] == "M" else c for c in plain)
+    return "".join(_MEANINGFUL.findall(plain)) or plain
+
+
+def spelling(spellings: Iterable[str]) -> str:
+    """One of several spellings of a name, the same whatever their order."""
+    return max(spellings, key=lambda text: (text.islower(), not text.isupper(), text))
+
+
+def printable(text: str) -> str:
+    """Control characters spelled out, so that text cannot steer a terminal or break XML."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def quote(text: str) -> str:
+    """A user's text inside a message."""
+    text = " ".join(text.splitlines())
+    return f'"{text[:77]}..."' if len(text) > 80 else f'"{text}"'
+
+
+def listed(names: Iterable[str], most: int = 30) -> str:
+    items = list(names)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def plural(count: float, noun: str, many: str = "") -> str:
+    return f"{count:,.0f} {noun if count == 1 else many or noun + 's'}"
+
+
+def near(text: str, choices: Iterable[str], cutoff: float = 0.7) -> list[str]:
+    """The choices most like `text`, best first."""
+    keyed = {key(choice): choice for choice in choices}
+    wanted = key(text)[:200]
+    close = difflib.get_close_matches(wanted, keyed, n=3, cutoff=cutoff)
+    if close and difflib.SequenceMatcher(None, wanted, close[0]).ratio() > 0.9:
+        return [keyed[close[0]]]
+    holding = [k for k in keyed if len(wanted) > 2 and wanted in k]
+    return [keyed[k] for k in dict.fromkeys(holding + close)][:6]
+
+
+def hint(text: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the near matches, or else all valid names."""
+    choices = list(choices)
+    if matches := near(text, choices):
+        return f"Did you mean {' or '.join(map(quote, matches))}?"
+    return f"Choose from: {listed(choices)}." if choices else "There are none to choose from."
+
+
+def pick(text: str, choices: Iterable[str], what: str) -> str:
+    """The choice that `text` names."""
+    choices = list(choices)
+    if text in choices:
+        return text
+    for choice in choices:
+        if key(choice) == key(text):
+            return choice
+    raise UsageError(f"{quote(text)} is not a known {what}. {hint(text, choices)}")
+
+
+def as_list(value: str | Iterable[str] | None) -> list[str]:
+    """Lets an argument be one name or several."""
+    return [] if value is None else [value] if isinstance(value, str) else list(value)
+
+
+def split_names(value: str | Iterable[str] | None, known: Iterable[str]) -> list[str]:
+    """Like `as_list`, and splits "a,b" unless a known name holds that comma."""
+    whole = {key(name) for name in known if "," in name}
+    parts = ([text] if key(text) in whole else text.split(",") for text in as_list(value))
+    return [name.strip() for names in parts for name in names if name.strip()]

@@ -1,0 +1,101 @@
+"""A result's layout for people, independent of whether a terminal or a page shows it."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from hurex.result import Result
+from hurex.stats.cells import tails
+from hurex.taxonomy import Taxonomy
+
+KEPT_SPACE = "\N{BRAILLE PATTERN BLANK}"
+"""A space that no renderer strips, so that marked and unmarked numbers line up."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    indent: int = 0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A header that starts with ">" marks a column of numbers."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    grouped: int = 0
+    """How many leading columns name a group, and need not be repeated in a terminal."""
+
+
+Block = Heading | Text | Grid
+
+
+def view_of(result: Result) -> ModuleType:
+    """The module with `blocks(result)` and, if there is a plot, `plot(result, figure)`."""
+    return importlib.import_module(f"hurex.output.views.{result.view}")
+
+
+def blocks_of(result: Result) -> list[Block]:
+    return list(view_of(result).blocks(result))
+
+
+def sci(value: Any, digits: int = 2) -> str:
+    """A probability as PSA writes it."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:.0f}" if value in (0, 1) else f"{value:.{digits - 1}E}"
+
+
+def number(value: Any, digits: int = 3) -> str:
+    if pd.isna(value):
+        return "-"
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    if value and not 1e-3 <= abs(value) < 1e5:
+        return f"{value:.1E}"
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+
+
+def count(value: Any) -> str:
+    return "-" if pd.isna(value) else f"{value:,.0f}"
+
+
+def percent(share: Any) -> str:
+    if pd.isna(share):
+        return "-"
+    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def plain(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    return number(value, 4) if isinstance(value, float) else str(value)
+
+
+def limit_headers(level: float) -> list[str]:
+    return [f">{100 * tail:g}%" for tail in tails(level)]
+
+
+def task_label(taxonomies: Mapping[str, Taxonomy], row: Any) -> str:
+    return taxonomies[row.taxonomy].label(row.task_type)
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    numeric = frame.select_dtypes("number").columns
+    headers = [">" * (name in numeric) + name.replace("_", " ") for name in frame.columns]
+    return Grid(headers, [[plain(cell) for cell in row] for row in frame.itertuples(index=False)])

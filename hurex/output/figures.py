@@ -1,0 +1,182 @@
+"""One visual style for all plots, and saving them."""
+
+from __future__ import annotations
+
+import io
+import logging
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hurex.errors import UsageError
+from hurex.files import PathLike, replacing
+from hurex.names import printable
+from hurex.output.blocks import view_of
+from hurex.result import Result
+
+# Okabe and Ito's palette, which stays distinct for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#666666"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+WIDTH = 8.0
+MAX_ROWS = 150
+_FALLBACK_FONTS = (
+    *("Malgun Gothic", "Apple SD Gothic Neo", "Noto Sans CJK KR", "Noto Sans CJK JP"),
+    *("Noto Sans KR", "NanumGothic", "Microsoft YaHei", "Yu Gothic"),
+)
+
+
+@cache
+def _settings() -> dict[Any, Any]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return {
+        "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)],
+        "font.size": 9,
+        "text.parse_math": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 10,
+        "axes.titlelocation": "left",
+        "axes.axisbelow": True,
+        "grid.color": "#e3e3e3",
+        "legend.frameon": False,
+        "savefig.dpi": 150,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "hurex",
+    }
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    with mpl.rc_context(_settings()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class StyledFigure(Figure):
+    """Keeps the style when it is drawn later, and shows itself in a notebook without pyplot."""
+
+    def __init__(self) -> None:
+        super().__init__(figsize=(WIDTH, 4.5), layout="constrained")
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with style():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+
+def check_path(path: PathLike) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise UsageError(f"A plot's name must end in .png, .svg or .pdf; {path} does not.")
+    return kind
+
+
+def draw(result: Result, path: PathLike | None = None) -> Figure:
+    view = view_of(result)
+    if not hasattr(view, "plot"):
+        raise UsageError("This result has no plot.")
+    with style():
+        figure = StyledFigure()
+        title = view.plot(result, figure)
+        figure.suptitle("SYNTHETIC DATA: " * result.synthetic + title, fontweight="bold")
+    if path is not None:
+        kind = check_path(path)
+        with replacing(path) as scratch:
+            figure.savefig(scratch, format=kind)
+    return figure
+
+
+def missing_glyphs(figure: Figure) -> bool:
+    """Whether some label needs a font that this computer lacks."""
+    fonts = [font_manager.get_font(font_manager.findfont(n)) for n in _settings()["font.family"]]
+    letters = {c for text in figure.findobj(mpl.text.Text) for c in text.get_text() if c > "~"}
+    return any(not any(font.get_char_index(ord(c)) for font in fonts) for c in letters)
+
+
+def label(text: str, most: int = 58) -> str:
+    text = " ".join(printable(text).split())
+    # Hangul and other wide letters take about twice the room.
+    most = most if all(c < "\u1100" for c in text) else most * 2 // 3
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def wrapped(text: str, width: int = 90) -> str:
+    return textwrap.fill(label(text, 3 * width), width)
+
+
+def rows_axes(axes: Axes, labels: Sequence[str], bold: Sequence[int] = ()) -> np.ndarray:
+    """Sets up one labelled row for each estimate, first on top, and returns their places."""
+    if not labels:
+        raise UsageError("There is nothing to plot: no estimate matches the request.")
+    if len(labels) > MAX_ROWS:
+        raise UsageError(f"{len(labels)} rows are too many to plot. Narrow them with --task.")
+    places = np.arange(len(labels))
+    axes.set_yticks(places, [label(text) for text in labels])
+    for place in bold:
+        axes.get_yticklabels()[place].set_fontweight("bold")
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    return places
+
+
+def height_for(rows: int, panels: int = 1) -> float:
+    return 1.0 + 0.6 * panels + 0.21 * rows
+
+
+def log_axis(
+    axes: Axes, values: Any, which: str = "x", probability: bool = True
+) -> tuple[float, float]:
+    """A log scale over whole decades that holds every positive, finite value."""
+    shown = np.asarray(values, float).ravel()
+    shown = shown[np.isfinite(shown) & (shown > 0)]
+    low = math.floor(math.log10(shown.min()) - 0.02) if len(shown) else -3
+    high = math.ceil(math.log10(shown.max()) + 0.02) if len(shown) else 0
+    low, high = max(low, -12), min(high, 0 if probability else 12)
+    limits = (10.0 ** min(low, high - 1), 10.0**high * (1.15 if probability else 1))
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
+    axis.set_major_locator(ticker.LogLocator(numticks=9))
+    axis.set_major_formatter(lambda value, _: _decade(value, probability))
+    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.grid(True)
+    return limits
+
+
+def _decade(value: float, probability: bool) -> str:
+    power = round(math.log10(value))
+    return f"{value:g}" if power == 0 or (abs(power) < 4 and not probability) else f"1E{power}"
+
+
+def legend(figure: Figure, columns: int = 3) -> None:
+    entries = {
+        text: handle
+        for axes in figure.axes
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

@@ -1,0 +1,113 @@
+"""Results as CSV, JSON and xlsx, at full precision."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hurex.errors import HurexError, UsageError
+from hurex.files import FORMULA_START, PathLike, replacing, write_text
+from hurex.names import pick, printable
+from hurex.result import Result
+
+SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+_FORMULA = re.compile(rf"{FORMULA_START}(?!\d*\.?\d+(e-?\d+)?$)")
+_SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
+
+
+def _rows(frame: pd.DataFrame) -> list[list[Any]]:
+    return list(frame.astype(object).where(frame.notna(), None).to_numpy().tolist())
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return "'" * bool(_FORMULA.match(value)) + printable(value.replace("\r\n", "\n"))
+    return value
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    buffer = io.StringIO()
+    rows = [list(frame.columns), *_rows(frame)]
+    csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return buffer.getvalue()
+
+
+def _finite(value: Any) -> Any:
+    """JSON and xlsx have no infinity, so it goes as text that `float` reads back."""
+    if isinstance(value, float) and math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
+def as_json(frame: pd.DataFrame) -> str:
+    rows = [dict(zip(frame.columns, map(_finite, row), strict=True)) for row in _rows(frame)]
+    return json.dumps(rows, indent=1, allow_nan=False) + "\n"
+
+
+def table_of(result: Result, name: str | None) -> pd.DataFrame:
+    tables = {"main": result.table, **result.tables}
+    return tables[pick(name or "main", tables, "table of this result")]
+
+
+def render(result: Result, file_format: str, table: str | None = None) -> str:
+    if file_format == "table":
+        from hurex.output.terminal import as_text
+
+        shown = Result(table=table_of(result, table), synthetic=result.synthetic)
+        return as_text(shown if table else result) + "\n"
+    return (as_csv if file_format == "csv" else as_json)(table_of(result, table))
+
+
+def format_for(path: PathLike, given: str | None) -> str:
+    implied = SUFFIXES.get(Path(path).suffix.lower())
+    if given and implied not in (None, "table", given):
+        raise UsageError(f"--format {given} does not fit the name {path}. Drop one of the two.")
+    if not (chosen := given or implied):
+        raise UsageError(f"End {path} with one of {', '.join(SUFFIXES)}, or give --format.")
+    return chosen
+
+
+def write_result(
+    result: Result, path: PathLike, file_format: str | None = None, table: str | None = None
+) -> None:
+    file_format = format_for(path, file_format)
+    if file_format == "xlsx":
+        tables = {table or "main": table_of(result, table)} | ({} if table else result.tables)
+        if result.notices:
+            tables["notes"] = pd.DataFrame({"note": result.notices})
+        _write_workbook(tables, path)
+        return
+    text = render(result, file_format, table)
+    # Excel takes a CSV file without a byte-order mark for the local code page.
+    write_text(path, text, "utf-8-sig" if file_format == "csv" and not text.isascii() else "utf-8")
+
+
+def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        for name, frame in tables.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate([list(frame.columns), *_rows(frame)]):
+                for place, value in enumerate(map(_finite, row)):
+                    if number > _SHEET_ROWS or len(str(value)) > _CELL_CHARACTERS:
+                        raise HurexError("This result is too large for Excel. Write it as .csv.")
+                    if isinstance(value, str):
+                        sheet.write_string(number, place, value, None if number else bold)
+                    elif value is not None:
+                        sheet.write(number, place, value)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit(450)
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())

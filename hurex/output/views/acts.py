@@ -1,0 +1,38 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from hurex.names import plural
+from hurex.output.blocks import Block, Grid, Heading, Text, count, plain, task_label
+from hurex.warehouse import ActsResult
+
+
+def details(row: Any) -> str:
+    named = [("crew", row.crew), ("operator", row.operator), ("step", row.step), ("at", row.time)]
+    parts = [f"{name} {value}" for name, value in named if pd.notna(value)]
+    parts += [text for text in (row.description, row.note) if pd.notna(text)]
+    if pd.notna(row.recovered):
+        parts.append("recovered" if row.recovered else "not recovered")
+    return ", ".join(parts)
+
+
+def blocks(result: ActsResult) -> Iterator[Block]:
+    table = result.table
+    for (source, sheet), acts in table.groupby(["source", "sheet"], dropna=False):
+        yield Heading(source if pd.isna(sheet) else f"{source}, {sheet}")
+        rows = [
+            [
+                task_label(result.taxonomies, row),
+                row.error_mode,
+                str(row.row),
+                count(n),
+                plain(row.record),
+                details(row),
+            ]
+            for row, n in zip(acts.itertuples(), acts["count"], strict=True)
+        ]
+        yield Grid(["Task type", "Mode", ">Row", ">Acts", "Record", "Details"], rows, grouped=1)
+    yield Text(f"{plural(table['count'].sum(), 'unsafe act')}.")

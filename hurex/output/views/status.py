@@ -1,0 +1,33 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from hurex.output.blocks import Block, Grid, Heading, Text, count, percent, task_label
+from hurex.output.views import sources
+from hurex.stats import MIN_ERRORS
+from hurex.stats.quality import StatusResult
+
+
+def blocks(result: StatusResult) -> Iterator[Block]:
+    yield sources.grid(result.tables["sources"])
+    yield Heading("Coverage")
+    tallies = ", ".join(f"{name}: {n}" for name, n in result.table.coverage.value_counts().items())
+    yield Text(f"Cells by state: {tallies}. A PSF model needs {MIN_ERRORS} errors.")
+    cells = [
+        [
+            task_label(result.taxonomies, r),
+            r.error_mode,
+            count(r.errors),
+            count(r.opportunities),
+            r.coverage,
+        ]
+        for r in result.table.itertuples()
+    ]
+    yield Grid(["Task type", "Mode", ">Errors", ">N", "State"], cells, grouped=1)
+    yield Heading("Attributes")
+    attributes = [
+        [r.attribute, r.type, r.scope, count(r.values), count(r.blank), percent(r.share)]
+        for r in result.tables["attributes"].itertuples()
+    ]
+    headers = ["Attribute", "Type", "Scope", ">Values", ">Blank", ">Share"]
+    yield Grid(headers, attributes) if attributes else Text("The data has no PSF attributes.")

@@ -1,0 +1,62 @@
+"""What every command returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from hurex.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+SYNTHETIC_NOTICE = "SYNTHETIC DATA: this result draws on generated records, not on real crews."
+
+Progress = Callable[[str, float | None], None]
+"""Called with what is under way and, when known, the fraction done."""
+
+
+def no_progress(task: str, fraction: float | None) -> None:
+    """The default for library calls, which print nothing."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """One tidy `table`, any further `tables` by name, and the `notices` to read with them."""
+
+    table: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    synthetic: bool = False
+    view: ClassVar[str] = "plain"
+    """The module in `hurex.output.views` that shows this kind of result."""
+
+    def marked(self, synthetic: bool) -> Self:
+        """The result with its origin in every table, so that an export cannot lose it."""
+        said = not synthetic or SYNTHETIC_NOTICE in self.notices
+        return replace(
+            self,
+            table=self.table.assign(synthetic=synthetic),
+            tables={name: t.assign(synthetic=synthetic) for name, t in self.tables.items()},
+            notices=self.notices if said else (SYNTHETIC_NOTICE, *self.notices),
+            synthetic=synthetic,
+        )
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """Draws the result, and saves it if given a .png, .svg or .pdf path."""
+        from hurex.output.figures import draw
+
+        return draw(self, path)
+
+    def write(self, path: PathLike) -> None:
+        """Saves the result as .csv, .json, .xlsx or .txt."""
+        from hurex.output.tables import write_result
+
+        write_result(self, path)
+
+    def __repr__(self) -> str:
+        from hurex.output.terminal import as_text
+
+        return as_text(self, notices=True)

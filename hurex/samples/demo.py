@@ -1,0 +1,47 @@
+"""The demonstration folder: each sample as a file, and in a store of its own."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from hurex.errors import HurexError
+from hurex.files import write_text
+from hurex.result import Progress, no_progress
+from hurex.samples import sample_text
+from hurex.samples.synthetic import synthetic_log
+from hurex.warehouse import Warehouse
+
+STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
+
+
+def sample_files() -> dict[str, str]:
+    return {
+        "opera_counts.csv": sample_text("opera_counts.csv"),
+        "synthetic_log.csv": synthetic_log().to_csv(index=False, lineterminator="\n"),
+    }
+
+
+def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, Warehouse]:
+    """Returns the published and the synthetic store. Overwrites nothing that a user has made."""
+    files = sample_files()
+    stores = {name: Warehouse(folder / store, progress) for name, store in STORES.items()}
+    foreign = [
+        folder / name
+        for name, text in files.items()
+        if (folder / name).is_file() and (folder / name).read_bytes() != text.encode()
+    ] + [
+        store.path
+        for name, store in stores.items()
+        if store.path.exists() and list(store.sources().table.source) != [name]
+    ]
+    if foreign:
+        raise HurexError(
+            f"{foreign[0]} is not as the demo wrote it, and was left alone. "
+            "Name a new folder: hurex demo DIR"
+        )
+    for name, text in files.items():
+        write_text(folder / name, text)
+    for name, store in stores.items():
+        store.load(folder / name)
+    published, synthetic = stores.values()
+    return published, synthetic

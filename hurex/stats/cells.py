@@ -1,0 +1,66 @@
+"""Applying the opportunity rule to outcome counts. Every analysis starts here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.taxonomy import TaskType
+from hurex.taxonomy.outcomes import ANY, rule
+
+_OWN = ["outcome", "modes_apart", "synthetic", "count"]
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The two percentiles that bound an interval, from a level such as 0.9 or 90."""
+    share = level / 100 if 50 <= level < 100 else level
+    if not 0 < share < 1:
+        raise UsageError(f"--level must be between 0 and 1, such as 0.9; got {level:g}.")
+    return round((1 - share) / 2, 14), round((1 + share) / 2, 14)
+
+
+def cell_keys(
+    counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None
+) -> list[tuple[TaskType, str]]:
+    """The task types and modes to report: `mode`, or those that the data tells apart."""
+    if mode:
+        keys = [(t, mode) for t in tasks if mode in t.modes or (mode == ANY and t.rated)]
+        if not keys:
+            valid = ", ".join(dict.fromkeys(m for task in tasks for m in task.modes))
+            raise UsageError(f"{mode} cannot occur in the chosen task types, which have: {valid}.")
+        return keys
+    lumped = set(counts.task_type[~counts.modes_apart].unique())
+    apart = set(counts.task_type[counts.modes_apart].unique())
+    keys = []
+    for task in tasks:
+        if task.modes == (ANY,) or not task.rated:
+            modes = task.modes
+        elif task.name in lumped:
+            modes = (*task.modes, ANY) if task.name in apart else (ANY,)
+        else:
+            modes = task.modes if apart or not lumped else (ANY,)
+        keys += [(task, each) for each in modes]
+    return keys
+
+
+def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
+    """The rows that are opportunities for one cell, with `errors` and `opportunities`.
+
+    A source that does not tell modes apart says nothing about any one of them, so neither its
+    errors nor its successes count there.
+    """
+    errors, opportunities = rule(mode)
+    rows = counts[(counts.task_type == task.name).to_numpy()]
+    usable = rows.modes_apart | (mode == ANY or not task.rated)
+    rows = rows[rows.outcome.isin(opportunities) & usable]
+    failed = np.where(rows.outcome.isin(errors), rows["count"], 0)
+    return rows.drop(columns=_OWN).assign(errors=failed, opportunities=rows["count"])
+
+
+def mixed_sources_notice(counts: pd.DataFrame, keys: list[tuple[TaskType, str]]) -> list[str]:
+    if counts.modes_apart.all() or all(mode == ANY or not task.rated for task, mode in keys):
+        return []
+    return ["Some sources do not tell error modes apart. They count only towards mode ANY."]

@@ -1,0 +1,102 @@
+"""What a store holds, merged across its sources: taxonomies, attributes and their values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from hurex.names import key, spelling
+from hurex.store.connection import Connection
+from hurex.taxonomy import CATALOGUE, HUREX, TaskType, Taxonomy
+from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER
+
+BIT, BLANK = "bit", "blank"
+
+
+@dataclass(frozen=True)
+class StoredAttribute:
+    name: str
+    kind: str
+    scope: str
+    slot: int
+    ids: tuple[int, ...]
+
+
+def merged_kind(kinds: Iterable[str]) -> str | None:
+    """The one kind that fits all of an attribute's sources, or None if they conflict."""
+    seen = set(kinds) - {BLANK}
+    if seen <= {BIT, FLAG}:
+        return FLAG if seen else CATEGORY
+    if seen <= {BIT, NUMBER}:
+        return NUMBER
+    return CATEGORY if seen == {CATEGORY} else None
+
+
+class Catalog:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.sources: pd.DataFrame = connection.execute("FROM source ORDER BY id").df()
+
+    @cached_property
+    def task_ids(self) -> dict[str, dict[TaskType, int]]:
+        found: dict[str, dict[TaskType, int]] = {}
+        built_in = {task.name: task for task in HUREX.task_types}
+        for task_id, taxonomy, name, activity, modes, rated in self.connection.execute(
+            "SELECT id, taxonomy, name, cognitive_activity, error_modes, rated "
+            "FROM task_type ORDER BY id"
+        ).fetchall():
+            task = TaskType(name, activity, tuple(modes), rated)
+            if taxonomy == HUREX.name:
+                task = built_in.get(name, task)
+            found.setdefault(taxonomy, {})[task] = task_id
+        return found
+
+    @cached_property
+    def taxonomies(self) -> dict[str, Taxonomy]:
+        return {name: Taxonomy(name, tuple(tasks)) for name, tasks in sorted(self.task_ids.items())}
+
+    def attributes(self, taxonomy: str | None = None) -> dict[str, StoredAttribute]:
+        """By name: the catalogue's in its order, then the others alphabetically."""
+        rows = self.connection.execute(
+            "SELECT slot, list(a.name), list(kind), max(scope), list(a.id) "
+            "FROM attribute a JOIN source s ON s.id = a.source_id "
+            "WHERE taxonomy = coalesce(?, taxonomy) GROUP BY slot",
+            [taxonomy],
+        ).fetchall()
+        found = [
+            StoredAttribute(
+                spelling(names), merged_kind(kinds) or CATEGORY, scope, slot, tuple(ids)
+            )
+            for slot, names, kinds, scope, ids in rows
+        ]
+        order = {name: place for place, name in enumerate(CATALOGUE)}
+        found.sort(key=lambda a: (order.get(key(a.name), len(order)), key(a.name)))
+        return {attribute.name: attribute for attribute in found}
+
+    def values(self, attribute: StoredAttribute) -> pd.Series:
+        """By value key: floats for a number, else a categorical with one spelling per level."""
+        texts = (
+            self.connection.execute(
+                "SELECT id, value FROM attribute_value WHERE attribute_id IN (SELECT unnest(?))",
+                [list(attribute.ids)],
+            )
+            .df()
+            .set_index("id")["value"]
+        )
+        if attribute.kind == NUMBER:
+            return texts.astype(float)
+        if attribute.kind == FLAG:
+            return texts.map(FLAG_WORDS).astype(pd.CategoricalDtype(["false", "true"]))
+        spellings: dict[str, list[str]] = {}
+        for text in texts:
+            spellings.setdefault(key(text), []).append(text)
+        known = CATALOGUE.get(key(attribute.name))
+        order = [k for k in map(key, known.levels if known else ()) if k in spellings]
+        chosen = {k: spelling(spellings[k]) for k in dict.fromkeys(order + sorted(spellings))}
+        levels = pd.CategoricalDtype(list(chosen.values()))
+        return texts.map({text: chosen[k] for k in spellings for text in spellings[k]}).astype(
+            levels
+        )

@@ -1,0 +1,197 @@
+"""Opening the store, and saying plainly why that failed."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from hurex.errors import StoreError
+from hurex.store import FORMAT_VERSION
+from hurex.version import __version__
+
+Connection = duckdb.DuckDBPyConnection
+
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    # Lets the older DuckDB in an analyst's R installation read the file.
+    "storage_compatibility_version": "v1.2.0",
+}
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _connect(path: Path | None, read_only: bool = False) -> Connection:
+    # The prefix stops DuckDB from opening a CSV, Parquet or SQLite file as if it were a store.
+    target = f"duckdb:{path.absolute()}" if path else ":memory:"
+    connection = duckdb.connect(target, read_only=read_only, config=_CONFIG)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if "interrupted" in str(error).lower():
+            raise KeyboardInterrupt from error
+        raise
+    except duckdb.InterruptException as error:
+        raise KeyboardInterrupt from error
+    except (
+        duckdb.OperationalError,
+        duckdb.FatalException,
+        duckdb.InternalException,
+        duckdb.PermissionException,
+        OSError,
+    ) as error:
+        raise StoreError(_reason(path, str(error))) from error
+
+
+def _reason(path: Path, text: str) -> str:
+    if re.search("Could not set lock|another process|already open|different configuration", text):
+        holder = re.search(r"PID (\d+)", text)
+        return (
+            f"{path} is in use by another program{f' (process {holder[1]})' if holder else ''}, "
+            "which has locked it. Wait for that to finish, or close it there, and try again."
+        )
+    if re.search("not a valid DuckDB|Is a directory", text):
+        return _foreign(path)
+    if re.search("No space left|not enough space|File too large|quota", text):
+        return f"The disk is full, so {path} was left as it was. Free some space and try again."
+    if re.search("version number|newer version", text):
+        return f"{path} was written by a newer DuckDB. Upgrade hurex and duckdb to open it."
+    if re.search("Permission denied|Read-only|Access is denied", text):
+        return f"No permission to use {path}. Check the file and its folder, or change --db."
+    return (
+        f"{path} cannot be used: {text.splitlines()[0]}. "
+        "If the file is damaged, restore a copy or load the sources into a new store."
+    )
+
+
+def _foreign(path: Path) -> str:
+    return f"{path} is not a hurex store. Point --db at a store, or at a new name to start one."
+
+
+def _check_format(connection: Connection, path: Path) -> None:
+    try:
+        row = connection.execute(
+            "SELECT CAST(value AS INTEGER) FROM hurex_meta WHERE name = 'format_version'"
+        ).fetchone()
+    except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
+        row = None
+    if row is None:
+        raise StoreError(_foreign(path))
+    if row[0] > FORMAT_VERSION:
+        raise StoreError(
+            f"{path} has store format {row[0]}, which is newer than this hurex reads "
+            f"(up to {FORMAT_VERSION}). Upgrade hurex to open it."
+        )
+
+
+def require(path: Path) -> None:
+    if not path.exists():
+        raise StoreError(
+            f"There is no store at {path}. Start one with `hurex load FILE`, "
+            "point --db at yours, or try `hurex demo`."
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Connection]:
+    require(path)
+    with _explained(path), _connect(path, read_only=True) as connection:
+        _check_format(connection, path)
+        yield connection
+
+
+@contextmanager
+def scratch() -> Iterator[Connection]:
+    """A database in memory, for checks that need no store."""
+    with (
+        tempfile.TemporaryDirectory(prefix="hurex-") as folder,
+        _explained(Path(folder)),
+        _connect(None) as connection,
+    ):
+        connection.execute("SET temp_directory = ?", [folder])
+        yield connection
+
+
+@contextmanager
+def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
+    """One transaction. A new store is built under another name and appears only when whole.
+
+    A caller that will roll back says so with `keep`, and a new store then touches no disk.
+    """
+    new = not path.exists()
+    if new and not keep:
+        with scratch() as connection:
+            _create(connection)
+            yield connection
+        return
+    target = path.with_name(f"{path.name}.{os.getpid()}.partial") if new else path
+    with _explained(path):
+        try:
+            if new:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                _remove(target)
+            with _connect(target) as connection:
+                if not new:
+                    _check_format(connection, path)
+                # Merging the log must not be part of the commit: if that fails for want of space,
+                # the data is already safe and the load must not be reported as undone.
+                connection.execute("SET checkpoint_threshold = '1TB'")
+                connection.begin()
+                if new:
+                    _create(connection)
+                yield connection
+                connection.commit()
+                with suppress(*(() if new else (duckdb.Error,))):
+                    connection.execute("CHECKPOINT")
+            if new:
+                _publish(target, path)
+        finally:
+            if new:
+                _remove(target)
+
+
+def _remove(database: Path) -> None:
+    for leftover in (database, Path(f"{database}.wal")):
+        with suppress(OSError):
+            leftover.unlink()
+
+
+def _create(connection: Connection) -> None:
+    from hurex.store.tables import ddl
+
+    for statement in ddl():
+        connection.execute(statement)
+    connection.execute(
+        "INSERT INTO hurex_meta VALUES ('format_version', ?), ('created_by', ?)",
+        [str(FORMAT_VERSION), f"hurex {__version__}"],
+    )
+
+
+def _publish(built: Path, path: Path) -> None:
+    if not path.exists():
+        # The log of a deleted store would be replayed into this one.
+        Path(f"{path}.wal").unlink(missing_ok=True)
+    try:
+        os.link(built, path)  # unlike a rename, this never overwrites
+    except OSError as error:
+        if path.exists():
+            raise StoreError(
+                f"Another program created {path} during this load, so nothing was added. "
+                "Run the load again."
+            ) from error
+        os.rename(built, path)  # the file system has no hard links

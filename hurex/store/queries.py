@@ -1,0 +1,106 @@
+"""The queries that yield counts, and the rows behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from hurex.store.catalog import Catalog
+from hurex.store.selection import IDENTIFIERS, JOINED, Selection
+from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
+
+
+def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame:
+    """Performances (`count`) by task type, outcome, `modes_apart`, `synthetic` and each of `by`.
+
+    Numbers come as floats and all else as categoricals; not recorded is NaN.
+    """
+    catalog, attributes = selection.catalog, selection.attributes
+    keys = "".join(
+        f", coalesce(p.context[{attributes[name].slot}], 0)"
+        if name in attributes
+        else f", {IDENTIFIERS[name]}"
+        for name in by
+    )
+    table: pa.Table = catalog.connection.sql(
+        f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
+        f"s.modes_apart, s.synthetic{keys} FROM {JOINED} "
+        f"WHERE {selection.condition} AND p.weight > 0 GROUP BY ALL",
+        params=[list(OUTCOMES), *selection.parameters],
+    ).to_arrow_table()
+    count, task_id, outcome, modes_apart, synthetic = (c.to_numpy() for c in table.columns[:5])
+    ids = catalog.task_ids[selection.taxonomy.name]
+    names = [task.name for task in ids]
+    frame = {
+        "task_type": _decoded(pd.Series(pd.Categorical(names, names), list(ids.values())), task_id),
+        "outcome": pd.Categorical.from_codes(outcome, OUTCOMES),
+        "modes_apart": modes_apart.astype(bool),
+        "synthetic": synthetic.astype(bool),
+        "count": count,
+    }
+    for name, column in zip(by, table.columns[5:], strict=True):
+        if name in attributes:
+            frame[name] = _decoded(catalog.values(attributes[name]), column.to_numpy())
+        else:
+            frame[name] = _categorical(column)
+    return pd.DataFrame(frame)
+
+
+def _decoded(values: pd.Series, ids: np.ndarray) -> object:
+    places = np.full(max(values.index.max() if len(values) else 0, ids.max(initial=0)) + 1, -1)
+    places[values.index.to_numpy(int)] = np.arange(len(values))
+    return values.array.take(places[ids], allow_fill=True)
+
+
+def _categorical(column: pa.ChunkedArray) -> pd.Categorical:
+    found = pd.Categorical(column.dictionary_encode().to_pandas())
+    return found.reorder_categories(sorted(found.categories))
+
+
+def unsafe_acts(selection: Selection, outcomes: Iterable[str]) -> pd.DataFrame:
+    return selection.catalog.connection.execute(
+        f"""SELECT t.name AS task_type, p.outcome AS error_mode, p.weight AS count,
+            s.name AS source, s.file, u.source_sheet AS sheet, u.source_row AS "row",
+            r.name AS record, c.name AS scenario, r.crew, p.task_id, u.operator, p."procedure",
+            p.step, u.time, u.description, u.recovered, p.note, s.taxonomy, s.synthetic
+        FROM {JOINED} JOIN unsafe_act u ON u.performance_id = p.id
+        WHERE {selection.condition} AND list_contains(?, p.outcome) AND p.weight > 0
+        ORDER BY t.id, s.name, u.source_row, p.id""",
+        [*selection.parameters, list(outcomes)],
+    ).df()
+
+
+def source_totals(catalog: Catalog) -> pd.DataFrame:
+    return catalog.connection.execute(
+        """SELECT s.name AS source, s.layout, s.taxonomy, s.row_count AS "rows",
+            (SELECT count(name) FROM record WHERE source_id = s.id) AS records,
+            coalesce(opportunities, 0)::BIGINT AS opportunities,
+            coalesce(errors, 0)::BIGINT AS errors,
+            s.synthetic, strftime(s.loaded_at, '%Y-%m-%dT%H:%M:%SZ') AS loaded_at,
+            s.mapping IS NOT NULL AS mapped, s.file, s.sha256
+        FROM source s LEFT JOIN (
+            SELECT source_id, sum(weight) FILTER (rated) AS opportunities,
+                sum(weight) FILTER (outcome <> ?) AS errors
+            FROM performance p JOIN task_type t ON t.id = p.task_type_id GROUP BY ALL
+        ) ON source_id = s.id ORDER BY s.id""",
+        [SUCCESS],
+    ).df()
+
+
+def attribute_coverage(selection: Selection) -> pd.DataFrame:
+    """For each attribute, its distinct values and the opportunities on which it is blank."""
+    attributes = list(selection.attributes.values())
+    blanks = "".join(f", sum(p.weight) FILTER (p.context[{a.slot}] IS NULL)" for a in attributes)
+    ((total, *blank),) = selection.catalog.connection.execute(
+        f"SELECT sum(p.weight){blanks} FROM {JOINED} WHERE {selection.condition} AND t.rated",
+        selection.parameters,
+    ).fetchall()
+    rows = [
+        (a.name, a.kind, a.scope, selection.catalog.values(a).nunique(), n or 0, (n or 0) / total)
+        for a, n in zip(attributes, blank, strict=True)
+        if total
+    ]
+    return pd.DataFrame(rows, columns=["attribute", "type", "scope", "values", "blank", "share"])

@@ -1,0 +1,167 @@
+"""Turning `--task`, `--mode` and `--where` into a subset of one taxonomy's performances."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hurex.errors import StoreError, UsageError
+from hurex.names import NOT_RECORDED, as_list, key, listed, pick, quote
+from hurex.store.catalog import Catalog, StoredAttribute
+from hurex.taxonomy import TaskType, Taxonomy
+from hurex.taxonomy.attributes import FLAG, FLAG_WORDS, NUMBER
+
+Names = str | Iterable[str] | None
+Where = str | Iterable[str] | Mapping[str, Any] | None
+
+JOINED = """performance p
+    JOIN source s ON s.id = p.source_id
+    JOIN task_type t ON t.id = p.task_type_id
+    JOIN record r ON r.id = p.record_id
+    LEFT JOIN scenario c ON c.id = r.scenario_id"""
+
+IDENTIFIERS = {
+    "crew": "r.crew",
+    "scenario": "c.name",
+    "record": "r.name",
+    "source": "s.name",
+    "cognitive_activity": "t.cognitive_activity",
+    "operator": "p.operator",
+    "procedure": 'p."procedure"',
+    "step": "p.step",
+}
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+_CONDITION = re.compile(r"(.+?)(!=|>=|<=|==|=|>|<)(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Selection:
+    catalog: Catalog
+    taxonomy: Taxonomy
+    attributes: dict[str, StoredAttribute]
+    tasks: tuple[TaskType, ...]
+    condition: str
+    parameters: tuple[Any, ...]
+
+    def field(self, text: str) -> str:
+        """The attribute or identifier that `text` names."""
+        return _field(text, self.attributes)
+
+
+def _field(text: str, attributes: Iterable[str]) -> str:
+    if key(text) == "activity" and "activity" not in map(key, attributes):
+        return "cognitive_activity"
+    return pick(text, [*attributes, *IDENTIFIERS], "attribute or identifier")
+
+
+def taxonomies_for(catalog: Catalog, task: Names, taxonomy: str | None) -> list[Taxonomy]:
+    """The taxonomies that a request can mean."""
+    if not catalog.taxonomies:
+        raise StoreError("The store is empty. Add data with `hurex load FILE`.")
+    if taxonomy:
+        return [catalog.taxonomies[pick(taxonomy, catalog.taxonomies, "taxonomy in this store")]]
+    everything = list(catalog.taxonomies.values())
+    for text in as_list(task):
+        if not any(each.find(text) for each in everything):
+            reasons = sorted((t.explain(text) for t in everything), key=lambda r: "Did" not in r)
+            raise UsageError(f"Task type {reasons[0]}")
+    fitting = [each for each in everything if all(map(each.find, as_list(task)))]
+    if not fitting:
+        raise UsageError("Those task types belong to different taxonomies. Ask for one at a time.")
+    return fitting
+
+
+def one_taxonomy(catalog: Catalog, task: Names, taxonomy: str | None) -> Taxonomy:
+    first, *others = taxonomies_for(catalog, task, taxonomy)
+    if others:
+        raise UsageError(
+            "This store holds several taxonomies, which are never pooled. "
+            f"Choose one with --taxonomy: {listed(t.name for t in (first, *others))}."
+        )
+    return first
+
+
+def conditions(where: Where) -> list[tuple[str, str, str]]:
+    """Each filter as (name, comparison, value)."""
+    if isinstance(where, Mapping):
+        return [
+            (name, "=", "" if each is None else str(each))
+            for name, value in where.items()
+            for each in (value if isinstance(value, list | tuple | set) else [value])
+        ]
+    found = []
+    for text in as_list(where):
+        if not (match := _CONDITION.fullmatch(text)):
+            raise UsageError(f"--where {quote(text)} must look like name=value.")
+        found.append((match[1].strip(), match[2].replace("==", "="), match[3].strip()))
+    return found
+
+
+def select(catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where) -> Selection:
+    named = {taxonomy.task(text) for text in as_list(task)}
+    tasks = tuple(each for each in taxonomy.task_types if not named or each in named)
+    attributes = catalog.attributes(taxonomy.name)
+    ids = catalog.task_ids[taxonomy.name]
+    # Values given for one name with "=" are alternatives; everything else must all hold.
+    groups: dict[object, list[tuple[str, Any]]] = {
+        None: [("p.task_type_id IN (SELECT unnest(?))", [ids[each] for each in tasks])]
+    }
+    for place, (text, comparison, value) in enumerate(conditions(where)):
+        name = _field(text, attributes)
+        if name in attributes:
+            column = f"coalesce(p.context[{attributes[name].slot}], 0)"
+            matching: list[Any] = _matching_ids(catalog, attributes[name], comparison, value)
+        else:
+            column = f"coalesce({IDENTIFIERS[name]}, '')"
+            matching = [_identifier_value(catalog, taxonomy, name, comparison, value)]
+        test = f"{'NOT ' * (comparison == '!=')}list_contains(?, {column})"
+        groups.setdefault(name if comparison == "=" else place, []).append((test, matching))
+    condition = " AND ".join(f"({' OR '.join(t for t, _ in each)})" for each in groups.values())
+    parameters = tuple(value for each in groups.values() for _, value in each)
+    return Selection(catalog, taxonomy, attributes, tasks, condition, parameters)
+
+
+def _is_blank(value: str) -> bool:
+    return key(value) in ("", key(NOT_RECORDED))
+
+
+def _no_order(name: str, comparison: str) -> None:
+    if comparison in _COMPARISONS:
+        raise UsageError(f"{name} is not a number, so --where can only use = or != on it.")
+
+
+def _matching_ids(
+    catalog: Catalog, attribute: StoredAttribute, comparison: str, value: str
+) -> list[int]:
+    values = catalog.values(attribute)
+    if _is_blank(value) and comparison not in _COMPARISONS:
+        return [0]
+    if attribute.kind == NUMBER:
+        try:
+            hits = _COMPARISONS.get(comparison, operator.eq)(values, float(value))
+        except ValueError:
+            raise UsageError(f"{attribute.name} is a number; {quote(value)} is not.") from None
+    else:
+        _no_order(attribute.name, comparison)
+        if attribute.kind == FLAG:
+            value = FLAG_WORDS.get(key(value), value)
+        hits = values == pick(value, values.cat.categories, f"level of {attribute.name}")
+    return [int(value_id) for value_id in values.index[hits]] or [-1]
+
+
+def _identifier_value(
+    catalog: Catalog, taxonomy: Taxonomy, name: str, comparison: str, value: str
+) -> str:
+    _no_order(name, comparison)
+    if _is_blank(value):
+        return ""
+    column = IDENTIFIERS[name]
+    rows = catalog.connection.execute(
+        f"SELECT DISTINCT {column} FROM {JOINED} "
+        f"WHERE s.taxonomy = ? AND {column} IS NOT NULL ORDER BY 1",
+        [taxonomy.name],
+    ).fetchall()
+    return pick(value, [row[0] for row in rows], name.replace("_", " "))

@@ -1,0 +1,90 @@
+"""The catalogue of PSF attributes: the 27 variables of Kim et al. (2016), section III.B."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from hurex.names import key
+
+FLAG, NUMBER, CATEGORY = "flag", "number", "category"
+KINDS = (FLAG, NUMBER, CATEGORY)
+RATING_PREFIX = "sparh_"
+
+FLAG_WORDS = dict.fromkeys(("true", "t", "yes", "y", "1"), "true") | dict.fromkeys(
+    ("false", "f", "no", "n", "0"), "false"
+)
+
+
+@dataclass(frozen=True)
+class Attribute:
+    name: str
+    kind: str
+    scope: str
+    """`record` (one value for a whole run), `phase` (may change within a run) or `task`."""
+    description: str = ""
+    levels: tuple[str, ...] = ()
+    synonyms: dict[str, str] = field(default_factory=dict, compare=False)
+
+
+def _category(name: str, scope: str, description: str, levels: str, **synonyms: str) -> Attribute:
+    return Attribute(name, CATEGORY, scope, description, tuple(levels.split(", ")), synonyms)
+
+
+_ATTRIBUTES = (
+    _category(
+        "plant_type",
+        "record",
+        "Design that the simulator copies.",
+        "WH, OPR1000",
+        westinghouse="WH",
+    ),
+    Attribute("training_experience", FLAG, "record", "Current training covers this scenario."),
+    _category("simulation_mode", "record", "Severity of the scenario.", "abnormal, emergency"),
+    Attribute("multiple_events", FLAG, "record", "The run combines several initiating events."),
+    Attribute("failed_component", FLAG, "record", "Equipment that the crew may use is broken."),
+    Attribute("failed_indicator", FLAG, "record", "An alarm or gauge that matters is broken."),
+    _category("leadership", "record", "How the shift supervisor leads.", "democratic, commanding"),
+    Attribute("cooperative_attitude", FLAG, "record", "The board operators work as a team."),
+    Attribute("supervising_level", FLAG, "record", "The technical assistant checks the work."),
+    _category(
+        "procedure_following_style",
+        "record",
+        "Whether steps are read out in part or in full.",
+        "selective, detailed, both",
+        selectiveinstruction="selective",
+        detailedinstruction="detailed",
+    ),
+    _category(
+        "communication_strategy",
+        "record",
+        "Orders only, orders repeated back, or the repeat also confirmed.",
+        "1-way, 2-way, 3-way",
+        oneway="1-way",
+        twoway="2-way",
+        threeway="3-way",
+    ),
+    _category(
+        "time_pressure",
+        "phase",
+        "Abnormal runs: urgent if 30 minutes or less remain. Emergencies: the current phase.",
+        "urgent, insignificant, initial response, diagnosis, other",
+    ),
+    Attribute("task_familiarity", FLAG, "task", "The task is part of a routine power change."),
+    Attribute("contingency_action", FLAG, "task", "The step is a procedure's fallback branch."),
+    _category(
+        "state_identification", "task", "Kind of reading asked for.", "discrete, continuous, both"
+    ),
+    Attribute("note_or_caution", FLAG, "task", "The demand stands in a note or caution box."),
+    Attribute("change_of_procedure", FLAG, "task", "The step points to another procedure."),
+    Attribute("substep_count", NUMBER, "task", "Items listed in the step."),
+    Attribute("manipulation_count", NUMBER, "task", "Components that the step operates."),
+    _category("manipulation_type", "task", "Kind of control movement.", "adjusting, discrete"),
+    Attribute("continuous_action_step", FLAG, "task", "The step stays in force once read."),
+    Attribute("confusing_statement", FLAG, "task", "The wording uses a negation or an OR."),
+    Attribute("parenthesis_constraint", FLAG, "task", "A condition is tucked into brackets."),
+    Attribute("decision_criteria_clarity", FLAG, "task", "The step gives the value to look for."),
+    Attribute("object_description", FLAG, "task", "The step names the tag, or a likely cause."),
+    Attribute("manipulation_means_specified", FLAG, "task", "The step says how to do the control."),
+    Attribute("diagnostic_information_clarity", FLAG, "task", "A display points to the cause."),
+)
+CATALOGUE = {key(attribute.name): attribute for attribute in _ATTRIBUTES}

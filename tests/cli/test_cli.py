@@ -1,0 +1,90 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.generated import commands
+
+
+def test_help_imports_no_numeric_library():
+    script = (
+        "import sys; from hurex.cli import main; main(['--help'], standalone_mode=False); "
+        "print({'numpy', 'pandas', 'duckdb', 'scipy', 'pyarrow'} & set(sys.modules))"
+    )
+    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert shown.endswith("set()\n")
+
+
+def test_every_command_has_an_example():
+    leaves = [c for c in commands() if not hasattr(c.command, "commands")]
+    assert all(f"Example: {c.command_path}" in c.get_help() for c in leaves)
+
+
+def test_demo_fits_80_columns_and_spares_the_users_files(run, write, monkeypatch):
+    monkeypatch.setenv("HUREX_DB", "mine.duckdb")
+    lines = run("demo").stdout.splitlines()
+    assert max(map(len, lines)) <= 80
+    assert any(
+        line.split()[:6] == ["Directing", "manipulation", "EOO", "52", "845", "6.154E-02"]
+        for line in lines
+    )
+    assert [path.name for path in Path().iterdir()] == ["hurex-demo"]
+    assert run("demo").stdout.splitlines() == lines
+    write("mine", "hurex-demo/opera_counts.csv")
+    assert "was left alone" in run("demo", status=1).stderr
+
+
+def test_formats_carry_full_precision(run, opera):
+    line = ("hep --task 'directing manipulation' --mode eoo --db", opera.path)
+    assert json.loads(run(*line, "--format", "json").stdout)[0]["hep"] == 52 / 845
+    assert f"52,845,{52 / 845}," in (text := run(*line, "--format", "csv").stdout)
+    assert ",E/N,false," in text
+    run(*line, "-o", "out.xlsx")
+    assert pd.read_excel("out.xlsx", engine="openpyxl").hep[0] == pytest.approx(52 / 845, rel=1e-15)
+
+
+def test_synthetic_data_is_always_named(run, synthetic, samples, run_csv):
+    assert "SYNTHETIC" in run("hep --db", synthetic.path).stdout
+    assert "SYNTHETIC" in run("acts --format json --db", synthetic.path).stderr
+    assert "SYNTHETIC" in synthetic.hep("Diagnosing").plot().get_suptitle()
+    run("load --synthetic", samples / "opera_counts.csv")
+    assert run_csv("hep").synthetic.all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--task 'Directing manipulaton'", 'Did you mean "Directing manipulation"?'),
+        ("--task Comparing", 'is ambiguous. Did you mean "Comparing parameter" or'),
+        ("--task 'Entering step' --mode EOC", "EOC cannot occur"),
+        ("--by crw", 'Did you mean "crew"'),
+        ("--where time_pressure=urgnet", 'Did you mean "urgent"'),
+        ("--where crew", "name=value"),
+        ("--where 'crew>3'", "not a number"),
+        ("--level 1.5", "between 0 and 1"),
+        ("--plot x.bmp", ".png, .svg or .pdf"),
+        ("-o x.csv --format json", "does not fit"),
+    ],
+)
+def test_bad_usage(run, synthetic, options, message):
+    assert message in run(f"hep {options} --db", synthetic.path, status=2).stderr
+
+
+def test_a_result_never_overwrites_a_store(run, samples):
+    run("load", samples / "opera_counts.csv")
+    assert "will not be overwritten" in run("hep --format csv -o hurex.duckdb", status=1).stderr
+
+
+def test_the_forest_plot(run, opera):
+    axes = opera.hep().plot().axes[0]
+    assert (axes.get_xscale(), len(axes.get_yticklabels())) == ("log", 37)
+    run("hep --plot out.png --db", opera.path)
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_taxonomy(run, run_csv):
+    assert "Timing error" in run("taxonomy").stdout
+    assert len(run_csv("taxonomy --table attributes")) == 27

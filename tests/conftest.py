@@ -1,0 +1,102 @@
+import csv
+import io
+import os
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+import hurex
+from hurex.cli import main
+
+SAMPLES = Path(__file__).parent.parent / "sample_data"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HUREX_DB", raising=False)
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return SAMPLES
+
+
+def _sample_store(factory, name):
+    store = hurex.open(factory.mktemp("store") / "sample.duckdb")
+    store.load(SAMPLES / name)
+    return store
+
+
+@pytest.fixture(scope="session")
+def opera(tmp_path_factory):
+    return _sample_store(tmp_path_factory, "opera_counts.csv")
+
+
+@pytest.fixture(scope="session")
+def synthetic(tmp_path_factory):
+    return _sample_store(tmp_path_factory, "synthetic_log.csv")
+
+
+@pytest.fixture
+def store():
+    return hurex.open()
+
+
+@pytest.fixture
+def write():
+    def write(content, name="log.csv", encoding="utf-8"):
+        if isinstance(content, list):
+            buffer = io.StringIO()
+            csv.writer(buffer).writerows(content)
+            content = buffer.getvalue()
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return Path(name)
+
+    return write
+
+
+@pytest.fixture
+def run():
+    """Runs a command line, and checks its exit status."""
+
+    def run(line, *more, status=0):
+        arguments = [*shlex.split(line), *map(str, more)]
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def run_csv(run):
+    return lambda *words: pd.read_csv(io.StringIO(run(*words, "--format", "csv").stdout))
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """Skips on a user's machine that lacks a program, and fails in CI."""
+
+    def needs(found, what):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+        return found
+
+    return needs

@@ -1,0 +1,74 @@
+import gzip
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pytest
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+@pytest.mark.parametrize("command", ["hep", "acts", "sources", "status", "unload x", "dump x"])
+def test_a_missing_store_is_not_created(run, command):
+    assert "There is no store at hurex.duckdb" in run(command, status=1).stderr
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("kind", ["csv", "empty", "duckdb", "sqlite"])
+def test_a_foreign_file_is_left_alone(run, write, samples, kind):
+    path = Path(f"other.{kind}")
+    if kind in ("duckdb", "sqlite"):
+        with closing({"duckdb": duckdb, "sqlite": sqlite3}[kind].connect(path)) as connection:
+            connection.execute("CREATE TABLE mine (x INTEGER)")
+    else:
+        write("a,b\n1,2\n" if kind == "csv" else "", path)
+    before = path.read_bytes()
+    assert "is not a hurex store" in run("hep --db", path, status=1).stderr
+    assert "is not a hurex" in run("load --db", path, samples / "opera_counts.csv", status=1).stderr
+    assert path.read_bytes() == before
+
+
+def test_a_newer_format(store, samples, run):
+    store.load(samples / "opera_counts.csv")
+    with duckdb.connect(store.path) as connection:
+        connection.execute("UPDATE hurex_meta SET value = '99' WHERE name = 'format_version'")
+    assert "store format 99, which is newer" in run("hep", status=1).stderr
+
+
+def test_a_locked_store(store, samples, run):
+    store.load(samples / "opera_counts.csv")
+    holder = "import duckdb; c = duckdb.connect('hurex.duckdb'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", holder], **pipes) as process:
+        process.stdout.readline()
+        assert "in use by another program" in run("hep", status=1).stderr
+        assert "in use by" in run("load", samples / "synthetic_log.csv", status=1).stderr
+        process.communicate(b"\n")
+
+
+def test_the_flat_view_returns_the_log(synthetic, samples):
+    log = pd.read_csv(samples / "synthetic_log.csv")
+    with duckdb.connect(synthetic.path, read_only=True) as connection:
+        flat = connection.sql("FROM observation ORDER BY source_row").df()
+    for name in log.columns:
+        assert flat[name].isna().equals(log[name].isna())
+        assert list(flat[name].dropna()) == list(log[name].dropna())
+
+
+def test_a_format_1_store_opens_whole(store, write, run_csv):
+    """Never regenerate these files: they stand for the stores that users already have."""
+    write(gzip.decompress((DATA / "format-1.duckdb.gz").read_bytes()), store.path)
+    for name, command in {
+        "hep": "hep",
+        "by": "hep --taxonomy hurex --by crew,time_pressure,minutes_elapsed",
+        "acts": "acts",
+        "sources": "sources",
+    }.items():
+        expected = pd.read_csv(DATA / f"format-1-{name}.csv")
+        pd.testing.assert_frame_equal(run_csv(command)[expected.columns], expected)
+    store.load(write("task_type,outcome\nPredicting,EOO\n"))
+    assert store.hep("Predicting", "EOO").table.errors[0] == 1
