@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 from typing import Any
@@ -20,6 +22,9 @@ class _Hurex(click.Group):
             if isinstance(stream, io.TextIOWrapper):
                 # Windows gives a redirected stream a code page that cannot hold every name.
                 stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+        # Collecting garbage while pandas is imported, and again at exit, is a fifth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         # Click would expand brackets and stars in file names on Windows.
         kwargs["windows_expand_args"] = False
         return super().main(*args, **kwargs)

@@ -22,9 +22,8 @@ BY_KEY = {key(name): name for name in FIELDS} | {
     "opp": "opportunities",
 }
 # Results have columns of these names, which an attribute must not hide.
-RESERVED = frozenset(
-    map(key, ("source", "error_mode", "hep", "lower", "upper", "method", "zero_rule", "intercept"))
-)
+_RESULTS = "source error_mode hep lower upper method zero_rule intercept rated part successes"
+RESERVED = frozenset(map(key, _RESULTS.split()))
 
 
 def field_of(header: str) -> str | None:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.taxonomy import TaskType
-from hurex.taxonomy.outcomes import ANY, rule
+from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
 
 _OWN = ["outcome", "modes_apart", "synthetic", "count"]
 
@@ -46,18 +46,38 @@ def cell_keys(
     return keys
 
 
-def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
-    """The rows that are opportunities for one cell, with `errors` and `opportunities`.
+def _among(column: pd.Series, values: Collection[str]) -> np.ndarray:
+    wanted = np.array([level in values for level in column.array.categories.tolist()])
+    return np.take(wanted, column.array.codes)
+
+
+def cell_rows(
+    counts: pd.DataFrame, task: TaskType, mode: str
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Which rows are opportunities for one cell, and their errors, opportunities and successes.
 
     A source that does not tell modes apart says nothing about any one of them, so neither its
     errors nor its successes count there.
     """
     errors, opportunities = rule(mode)
-    rows = counts[(counts.task_type == task.name).to_numpy()]
-    usable = rows.modes_apart | (mode == ANY or not task.rated)
-    rows = rows[rows.outcome.isin(opportunities) & usable]
-    failed = np.where(rows.outcome.isin(errors), rows["count"], 0)
-    return rows.drop(columns=_OWN).assign(errors=failed, opportunities=rows["count"])
+    outcome = counts["outcome"]
+    usable = _among(counts["task_type"], [task.name]) & _among(outcome, opportunities)
+    if mode != ANY and task.rated:
+        usable &= counts["modes_apart"].to_numpy()
+    rows = np.flatnonzero(usable)
+    weight = counts["count"].to_numpy()[rows]
+    return rows, {
+        "errors": weight * _among(outcome, errors)[rows],
+        "opportunities": weight,
+        "successes": weight * _among(outcome, [SUCCESS])[rows],
+    }
+
+
+def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
+    """One cell's rows, with `errors` and `opportunities` in place of outcomes."""
+    rows, sums = cell_rows(counts, task, mode)
+    frame = counts.iloc[rows].drop(columns=_OWN).reset_index(drop=True)
+    return frame.assign(errors=sums["errors"], opportunities=sums["opportunities"])
 
 
 def mixed_sources_notice(counts: pd.DataFrame, keys: list[tuple[TaskType, str]]) -> list[str]:

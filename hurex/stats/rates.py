@@ -12,13 +12,15 @@ from scipy.special import betaincinv
 
 from hurex.names import NOT_RECORDED, pick
 from hurex.result import Result
-from hurex.stats.cells import cell_keys, mixed_sources_notice, tails, tally
+from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tails, tally
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
 
 ZERO_RULES = {"third": "1/(3N)", "third-successes": "1/(3S)", "jeffreys": "Jeffreys", "none": "E/N"}
 INTERVALS = ("jeffreys", "exact")
 NO_DATA, COUNT_ONLY, POOLED = "no data", "count only", "(all)"
+_SUMS = ["errors", "opportunities", "successes"]
+_LABELS = ["cognitive_activity", "task_type", "error_mode", "rated", "part"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -58,22 +60,16 @@ def hep_table(
     kind = mode if mode in EOC_KINDS else None
     keys = cell_keys(counts, tasks, EOC if kind else mode)
     groups = [name for name in by if name != "cognitive_activity"]
-    table = pd.concat(
+    table = pd.DataFrame(
         [
-            _summed(counts, task, part, groups, alone=len(tasks) == 1).assign(
-                cognitive_activity=task.activity,
-                task_type=task.name,
-                error_mode=part,
-                rated=task.rated,
-                part=part != whole,
-            )
+            (task.activity, task.name, part, task.rated, part != whole, *sums)
             for task, whole in keys
             for part in (
                 _parts(counts, task, kind) if whole == EOC and (detail or kind) else [whole]
             )
-        ]
-        or [pd.DataFrame(columns=[*groups, *_SUMS, *_LABELS])],
-        ignore_index=True,
+            for sums in _summed(counts, task, part, groups, alone=len(tasks) == 1)
+        ],
+        columns=[*_LABELS, *groups, *_SUMS],
     )
     if pool or "cognitive_activity" in by:
         # Acts without opportunities cannot be pooled with the rest.
@@ -90,10 +86,6 @@ def hep_table(
     return _estimated(table, groups, zero_rule, interval, level), notices
 
 
-_SUMS = ["errors", "opportunities", "successes"]
-_LABELS = ["cognitive_activity", "task_type", "error_mode", "rated", "part"]
-
-
 def _parts(counts: pd.DataFrame, task: TaskType, only: str | None) -> list[str]:
     kinds = [kind for kind in EOC_KINDS if kind in task.error_modes]
     if only:
@@ -103,19 +95,20 @@ def _parts(counts: pd.DataFrame, task: TaskType, only: str | None) -> list[str]:
 
 def _summed(
     counts: pd.DataFrame, task: TaskType, mode: str, groups: list[str], alone: bool
-) -> pd.DataFrame:
-    rows = tally(counts, task, mode)
-    rows = rows.assign(
-        successes=rows.opportunities.where(counts.outcome[rows.index] == "success", 0)
-    )
-    if rows.empty and not alone and (groups or not task.rated):
-        return rows[[*groups, *_SUMS]].astype(dict.fromkeys(groups, object))
-    if rows.empty or not groups:
-        return pd.DataFrame([dict.fromkeys(groups, NOT_RECORDED) | rows[_SUMS].sum().to_dict()])
-    sums = rows.groupby(groups, observed=True, dropna=False)[_SUMS].sum().reset_index()
-    for name in groups:
-        sums[name] = [level_text(value) for value in sums[name]]
-    return sums
+) -> list[tuple[object, ...]]:
+    """For each combination of `groups`: its levels, then its sums."""
+    rows, sums = cell_rows(counts, task, mode)
+    if not len(rows) and not alone and (groups or not task.rated):
+        return []
+    if not len(rows) or not groups:
+        return [(*[None] * len(groups), *(sums[name].sum() for name in _SUMS))]
+    by = [counts[name].iloc[rows].reset_index(drop=True) for name in groups]
+    totals = pd.DataFrame(sums)[_SUMS].groupby(by, observed=True, dropna=False).sum()
+    levels = totals.index.to_frame().itertuples(index=False)
+    return [
+        (*map(level_text, each), *values)
+        for each, values in zip(levels, totals.to_numpy(), strict=True)
+    ]
 
 
 def level_text(value: object) -> str:
