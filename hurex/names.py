@@ -14,7 +14,9 @@ NOT_RECORDED = "not recorded"
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 # Punctuation that carries meaning stays, or "<5" would equal ">5", "1.5" "15" and "A-" "A".
-_MEANINGFUL = re.compile(r"[^\W_]|[<>=+%≤≥≠]|(?<=\d)[-.,:/](?=\d)|(?<!\w)[-.](?=\d)|(?<=\w)-$")
+_MEANINGFUL = re.compile(
+    r"[^\W_]|[<>=+%~±\u2200-\u22ff]|(?<=\d)[\W_](?=\d)|(?<!\w)[-.](?=\d)|(?<=\w)-$"
+)
 
 
 def key(text: str) -> str:
@@ -93,3 +95,17 @@ def split_names(value: str | Iterable[str] | None, known: Iterable[str]) -> list
     whole = {key(name) for name in known if "," in name}
     parts = ([text] if key(text) in whole else text.split(",") for text in as_list(value))
     return [name.strip() for names in parts for name in names if name.strip()]
+
+
+def parse_pairs(texts: str | Iterable[str], what: str) -> dict[str, str]:
+    """From texts such as "stress=high,complexity=moderate"."""
+    found: dict[str, str] = {}
+    for text in as_list(texts):
+        for pair in re.split(r",(?=[^,=]+=)", text):
+            name, equals, value = (part.strip() for part in pair.partition("="))
+            if not (name and equals):
+                raise UsageError(f"{what} takes name=value; {quote(pair)} is not that.")
+            if key(name) in map(key, found):
+                raise UsageError(f"{what} gives {name} twice. Keep one.")
+            found[name] = value
+    return found

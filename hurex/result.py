@@ -29,6 +29,8 @@ class Result:
     table: pd.DataFrame
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """Notices that the readable view already includes, kept for the other formats."""
     synthetic: bool = False
     view: ClassVar[str] = "plain"
     """The module in `hurex.output.views` that shows this kind of result."""

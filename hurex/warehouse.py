@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from dataclasses import replace as changed
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
@@ -15,15 +16,17 @@ from hurex.errors import UsageError
 from hurex.files import PathLike
 from hurex.names import pick, split_names
 from hurex.result import Progress, Result, no_progress
-from hurex.stats import DEFAULT_LEVEL, quality, rates
-from hurex.stats.cells import tails
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED, quality, rates
+from hurex.stats.cells import coverage
 from hurex.store import connection, queries
 from hurex.store.catalog import Catalog
-from hurex.store.selection import Names, Selection, Where, select, taxonomies_for
+from hurex.store.selection import Names, Selection, Where, one_taxonomy, select, taxonomies_for
+from hurex.store.variables import candidate_specs, term_specs
 from hurex.taxonomy import Taxonomy, outcomes
 
 if TYPE_CHECKING:
     from hurex.ingest.load import Source
+    from hurex.stats.fit import FitResult
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -76,9 +79,15 @@ class Warehouse:
                 names = ", ".join(each.name for each in chosen)
                 raise UsageError(f"{error} Or choose one --taxonomy: {names}.") from error
 
+    @contextmanager
+    def _selection(self, task: Names, where: Where, taxonomy: str | None) -> Iterator[Selection]:
+        self.progress("Counting", None)
+        with self._catalog() as catalog:
+            yield select(catalog, one_taxonomy(catalog, task, taxonomy), task, where)
+
     def load(
         self,
-        *sources: Source | list[Source],
+        *sources: Source | Iterable[Source],
         mapping: PathLike | None = None,
         name: str | None = None,
         synthetic: bool = False,
@@ -92,8 +101,10 @@ class Warehouse:
         from hurex.ingest.load import load
         from hurex.ingest.mapping import load_mapping
 
-        flat = [s for each in sources for s in (each if isinstance(each, list | tuple) else [each])]
-        if not flat:
+        single = str | os.PathLike | pd.DataFrame
+        groups: list[Any] = [[each] if isinstance(each, single) else each for each in sources]
+        flat = [source for group in groups for source in group]
+        if not flat or not all(isinstance(each, single) for each in flat):
             raise UsageError("Name at least one file, folder or data frame to load.")
         if decimal not in (None, ".", ","):
             raise UsageError('--decimal must be "." or ",".')
@@ -171,7 +182,7 @@ class Warehouse:
     ) -> rates.HepResult:
         """Errors over opportunities for each task type and error mode, with intervals."""
         mode = outcomes.pick_mode(mode, (*outcomes.MODES, *outcomes.EOC_KINDS, outcomes.TIMING))
-        low, high = tails(level)
+        level = coverage(level)
         tables, notices, synthetic = [], [], False
         with self._selections(task, where, taxonomy) as selections:
             for each in selections:
@@ -196,7 +207,7 @@ class Warehouse:
             notices=tuple(dict.fromkeys(notices)),
             taxonomies=_taxonomies(selections),
             by=tuple(groups),
-            level=high - low,
+            level=level,
             interval=pick(interval, rates.INTERVALS, "interval"),
         ).marked(synthetic)
 
@@ -216,6 +227,63 @@ class Warehouse:
         table = pd.concat(tables, ignore_index=True)
         result = ActsResult(table=table, taxonomies=_taxonomies(selections))
         return changed(result.marked(bool(table.synthetic.any())), table=table)
+
+    def fit(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        psf: Names = None,
+        exclude: Names = None,
+        force: Names = None,
+        nest: Names = None,
+        reference: Mapping[str, str] | None = None,
+        criterion: str = "bic",
+        missing: str = "level",
+        estimator: str = "auto",
+        cluster: str | None = None,
+        trace: bool = False,
+        validate: bool = False,
+        folds: int | str = 10,
+        resamples: int = 50,
+        predict: Mapping[str, Any] | None = None,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> FitResult:
+        """PSF effects by stepwise logistic regression, one model for each cell with an error."""
+        from hurex.stats.fit import FitSettings, fit_models
+
+        mode = outcomes.pick_mode(mode)
+        with self._selection(task, where, taxonomy) as chosen:
+            folds = chosen.field(folds) if isinstance(folds, str) else folds
+            settings = FitSettings(
+                free=[s for s in candidate_specs(chosen, psf, exclude, nest) if s != (folds,)],
+                forced=term_specs(chosen, force),
+                reference={chosen.field(n): str(v) for n, v in (reference or {}).items()},
+                criterion=pick(criterion, ("bic", "aic"), "criterion"),
+                missing=pick(missing, ("level", "drop"), "rule for blanks"),
+                estimator=pick(estimator, ("auto", "ml", "firth"), "estimator"),
+                cluster=cluster and chosen.field(cluster),
+                level=coverage(level),
+                trace=trace,
+                validate=validate,
+                contexts=[*chosen.attributes, "crew", "scenario"],
+                folds=folds,
+                resamples=resamples,
+                seed=seed,
+            )
+            by = [name for spec in (*settings.forced, *settings.free) for name in spec]
+            extra = [settings.cluster, *(["record", folds, *settings.contexts] if validate else [])]
+            counts = queries.outcome_counts(chosen, by + [n for n in extra if isinstance(n, str)])
+        known = list(dict.fromkeys([*chosen.attributes, *by]))
+        result = fit_models(
+            counts, chosen.taxonomy, chosen.tasks, mode, settings, known, self.progress
+        )
+        if predict:
+            result.tables["predictions"] = result.predict(predict)
+        return result.marked(bool(counts.synthetic.any()))
 
 
 def _taxonomies(selections: Iterable[Selection]) -> dict[str, Taxonomy]:

@@ -27,7 +27,7 @@ CREATE TABLE source (
     taxonomy VARCHAR NOT NULL,
     mapping VARCHAR,
     synthetic BOOLEAN NOT NULL,
-    modes_apart BOOLEAN NOT NULL,
+    modes_apart BOOLEAN,
     row_count BIGINT NOT NULL,
     PRIMARY KEY (id)
 );
@@ -122,7 +122,12 @@ CREATE OR REPLACE VIEW observation AS SELECT
     s.modes_apart AS "modes_apart",
     s.synthetic AS "synthetic"
 FROM performance p
-    JOIN source s ON s.id = p.source_id
+    JOIN (
+        SELECT * REPLACE (
+            coalesce(modes_apart, bool_or(modes_apart) OVER (PARTITION BY taxonomy), true)
+            AS modes_apart
+        ) FROM source
+    ) s ON s.id = p.source_id
     JOIN task_type t ON t.id = p.task_type_id
     JOIN record r ON r.id = p.record_id
     LEFT JOIN scenario c ON c.id = r.scenario_id

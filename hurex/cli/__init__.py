@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import data, rates
+from hurex.cli import data, models, rates
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -63,6 +63,6 @@ def main() -> None:
 
 for _command in (
     *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
-    *(data.unload, data.dump, rates.hep, rates.acts),
+    *(data.unload, data.dump, rates.hep, rates.acts, models.fit),
 ):
     main.add_command(_command)

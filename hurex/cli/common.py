@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hurex.errors import UsageError
-from hurex.names import printable
+from hurex.errors import HurexError, UsageError
+from hurex.names import parse_pairs, printable
 from hurex.result import SYNTHETIC_NOTICE, Progress, Result, no_progress
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 
@@ -55,6 +55,30 @@ seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."
 )
 plot = click.option("--plot", type=FILE, help="Draw the result as .png, .svg or .pdf.")
+
+validation = options(
+    click.option("--validate", is_flag=True, help="Score predictions on held-out groups."),
+    click.option(
+        "--folds",
+        default="10",
+        metavar="N|NAME",
+        callback=lambda _, __, text: int(text) if text.isdecimal() else text,
+        help="How many folds, or the attribute that assigns them.",
+    ),
+)
+
+
+def choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
+
+
+def pairs(name: str, help: str) -> Callable[[Command], Command]:
+    """An option that takes NAME=VALUE, and gives a dict."""
+
+    def parse(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+        return parse_pairs(texts, name)
+
+    return click.option(name, multiple=True, metavar="NAME=VALUE", callback=parse, help=help)
 
 
 def say(text: str) -> None:
@@ -99,7 +123,8 @@ def _check_targets(context: click.Context, *targets: Path | None) -> None:
     inputs = [
         each
         for name, value in context.params.items()
-        if name in ("paths", "file", "mapping", "profile", "timeline", "crosswalk", "frequencies")
+        if name
+        in ("paths", "file", "mapping", "profile", "timeline", "crosswalk", "frequencies", "db")
         for each in (value if isinstance(value, tuple) else [value])
         if each and Path(each).is_file()
     ]
@@ -108,12 +133,18 @@ def _check_targets(context: click.Context, *targets: Path | None) -> None:
             raise UsageError(f"{target} is an input and will not be overwritten. Use a new name.")
 
 
+def shows_tables(command: Callable[..., Result | None]) -> Command:
+    """Like `shows_result`, for a result with several tables."""
+    pick = click.option("--table", metavar="NAME", help="Give one of the result's other tables.")
+    return pick(shows_result(command))
+
+
 def shows_result(command: Callable[..., Result | None]) -> Command:
     """Adds the output options to a command that returns a result, and delivers that."""
 
     @functools.wraps(command)
     def run(
-        file_format: str | None, output: Path | None, table: str | None, **arguments: Any
+        file_format: str | None, output: Path | None, table: str | None = None, **arguments: Any
     ) -> None:
         from hurex.output import tables
 
@@ -129,11 +160,16 @@ def shows_result(command: Callable[..., Result | None]) -> Command:
         if (result := command(**arguments)) is None:
             return
         if output:
-            tables.write_result(result, output, file_format, table)
+            try:
+                tables.write_result(result, output, file_format, table)
+            except HurexError as error:
+                if command.__name__ in ("load", "unload"):
+                    error.args = (f"The {command.__name__} itself succeeded, but {error}",)
+                raise
         else:
             click.echo(tables.render(result, file_format or "table", table), nl=False)
         bannered = not output and file_format in (None, "table")
-        for notice in result.notices:
+        for notice in result.notices + (() if bannered and not table else result.remarks):
             if not (bannered and notice == SYNTHETIC_NOTICE):
                 say(f"Note: {notice}")
         if picture and figures.missing_glyphs(result.plot(picture)) and picture.suffix != ".svg":
@@ -149,5 +185,4 @@ def shows_result(command: Callable[..., Result | None]) -> Command:
             help="By default a table, or what the --output name implies.",
         ),
         click.option("-o", "--output", type=FILE, help="Write to .csv, .json, .xlsx or .txt."),
-        click.option("--table", metavar="NAME", help="Give one of the result's other tables."),
     )(run)

@@ -44,7 +44,7 @@ Counts from Kim et al. (2016), KAERI. The folder also has a synthetic log. Try:
 
 
 @click.command()
-@shows_result
+@common.shows_tables
 @_mapping
 def taxonomy(mapping: str | None) -> Result:
     """List the task types, error modes and PSF attributes.
@@ -135,7 +135,7 @@ def sources(db: Path) -> Result:
 
 
 @click.command()
-@shows_result
+@common.shows_tables
 @common.db
 @common.taxonomy
 def status(db: Path, taxonomy: str | None) -> Result:

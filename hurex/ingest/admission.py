@@ -33,12 +33,20 @@ def replaced_by(connection: Connection, staged: Staged) -> dict[int, str]:
     )
 
 
-def spelled_as_stored(connection: Connection, staged: Staged) -> Staged:
+def named_as_stored(connection: Connection, staged: Staged) -> Staged:
+    """A sheet is one source whether or not --sheet chose it; a taxonomy has one spelling."""
+    source, sheet = staged.source, staged.rows["source_sheet"][0].as_py()
+    file = source.name.removesuffix(f" [{sheet}]")
+    for (name,) in connection.execute(
+        """SELECT name FROM source s WHERE name IN (?, ?)
+        AND EXISTS (FROM performance WHERE source_id = s.id AND source_sheet = ?)""",
+        [file, f"{file} [{sheet}]", sheet],
+    ).fetchall():
+        source.name = name
     for name in Catalog(connection).taxonomies:
         if key(name) == key(staged.taxonomy.name):
-            staged.source.taxonomy = name
-            return replace(staged, taxonomy=replace(staged.taxonomy, name=name))
-    return staged
+            source.taxonomy = name
+    return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
 
 
 def admit(connection: Connection, staged: Staged, replacing: bool) -> Admission:
@@ -49,6 +57,9 @@ def admit(connection: Connection, staged: Staged, replacing: bool) -> Admission:
         result.problems.append(Problem(source.name, None, None, column, message))
 
     same = sources[sources.fingerprint == source.fingerprint]
+    # Under its own name, a change to a description or to the synthetic mark is still a change.
+    unchanged = (same.sha256 == source.sha256) & (same.synthetic >= source.synthetic)
+    same = same[unchanged | (same.name != source.name)]
     if len(same):
         result.same_as = same.name.iloc[0]
         return result
@@ -58,9 +69,8 @@ def admit(connection: Connection, staged: Staged, replacing: bool) -> Admission:
             "version, use --replace; if it is other data, give it its own name with --name."
         )
         return result
-    sheet = source.name.endswith("]")
     for other in sources.name[sources.sha256 == source.sha256]:
-        if not (sheet and other.endswith("]")):
+        if not (source.name.endswith("]") and other.endswith("]")):
             fault(
                 f"this very file is loaded as {quote(other)}, read in another way. To read it "
                 f"this way instead, use --replace --name {quote(other)}."

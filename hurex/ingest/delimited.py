@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from hurex.errors import refuse
@@ -30,7 +29,7 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
         raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
-    place = Place(path.name, None, "", semicolons=delimiter == ";")
+    place = Place(path.name, None, "", delimiter=None if options.trusted else delimiter)
 
     def rows() -> Iterator[grid.Row]:
         with path.open(encoding=encoding, newline="") as file:
@@ -50,8 +49,6 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
             table = _read_large(path, encoding, delimiter, head[: at + 1], place, progress)
     if table is None:
         table = grid.from_rows(rows(), place, options)
-    if table is not None:
-        _check_swallowed_rows(table, delimiter)
     return table
 
 
@@ -101,22 +98,3 @@ def _read_large(
         return None
     arrays = [pa.chunked_array(chunks.pop(0), kind) for _ in names]
     return grid.from_columns(top, arrays, place)
-
-
-def _check_swallowed_rows(table: Table, delimiter: str) -> None:
-    """A stray quote makes the lines after it part of one cell, and no parser can object."""
-    needed = max(1, len(table.columns) - 1)
-    for column in table.columns:
-        broken = pc.indices_nonzero(pc.match_substring_regex(column.values, r"[\r\n]"))
-        for code in broken.to_pylist():
-            lines = column.values[code].as_py().splitlines()[1:]
-            if any(_looks_like_row(line, delimiter, needed, table) for line in lines):
-                message = "the cell holds what look like further rows. Close or remove its quote."
-                table.problems.append(column.place.problem(column.first_row(code), message))
-
-
-def _looks_like_row(line: str, delimiter: str, needed: int, table: Table) -> bool:
-    cells = line.split(delimiter)
-    prose = sum(cell.startswith(" ") for cell in cells) == len(cells) - 1
-    familiar = cells[0].strip('" ') in table.columns[0].texts
-    return (familiar and len(cells) > 1) or (len(cells) > needed and not prose)

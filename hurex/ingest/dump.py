@@ -20,6 +20,7 @@ from hurex.ingest import fields
 from hurex.ingest.inputs import Input, digest
 from hurex.ingest.mapping import Mapping, parse_taxonomy
 from hurex.ingest.reader import read_tables
+from hurex.names import listed
 from hurex.result import Progress
 from hurex.store import view
 from hurex.store.catalog import Catalog
@@ -27,7 +28,7 @@ from hurex.store.connection import identifier
 from hurex.taxonomy import HUREX, Taxonomy
 
 MANIFEST = "hurex-dump.json"
-_KEPT = ("name", "file", "sha256", "fingerprint", "layout", "mapping", "row_count")
+_KEPT = ("name", "file", "sha256", "fingerprint", "layout", "mapping", "modes_apart", "row_count")
 _COLUMNS = [name for name in view.COLUMNS if name not in ("source", *fields.DERIVED)]
 # The apostrophe that shields a formula is itself shielded, so that loading can undo it.
 _SHIELDED = f"^({FORMULA_START}|')"
@@ -103,13 +104,16 @@ def _described(taxonomy: Taxonomy) -> dict[str, Any] | None:
 
 
 def readers(
-    folder: Path, synthetic: bool, progress: Progress
+    folder: Path, synthetic: bool, notices: list[str], progress: Progress
 ) -> Iterator[tuple[str, Callable[[], Input]]]:
     manifest = folder / MANIFEST
     try:
         content = json.loads(read_text(manifest))
         if content["format"] != 1:
             raise DataError(f"{manifest} was written by a newer hurex. Upgrade to load it.")
+        own = {MANIFEST, *(entry["table"] for entry in content["sources"])}
+        if others := sorted(path.name for path in folder.iterdir() if path.name not in own):
+            notices.append(f"{folder}: not read, being no part of the dump: {listed(others)}.")
         for entry in content["sources"]:
             described = entry["taxonomy"]
             mapping = Mapping(
@@ -129,7 +133,8 @@ def readers(
 
 def _read(source: Input, progress: Progress) -> Input:
     path = Path(source.file)
-    table = read_tables(path, source.mapping.read_options, progress)[0]
+    intact = path.is_file() and digest(path) == source.sha256
+    table = read_tables(path, replace(source.mapping.read_options, trusted=intact), progress)[0]
     if path.suffix == ".csv":
         columns = [
             replace(c, name=c.name.removeprefix("'")).recoded(
@@ -138,7 +143,7 @@ def _read(source: Input, progress: Progress) -> Input:
             for c in table.columns
         ]
         table = replace(table, columns=columns)
-    if (sha256 := digest(path)) != source.sha256:
+    if not intact:
         table.notices.append(f"{path.name} was edited after the dump, so it is its own source.")
-        source = replace(source, sha256=sha256, restored=None)
+        source = replace(source, sha256=digest(path), restored=None)
     return replace(source, parts={"": table})

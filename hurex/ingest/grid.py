@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -126,13 +127,39 @@ def from_columns(
         array = arrays.pop(0).combine_chunks()
         where = replace(place, header=name or f"column {letters(position)}", position=position)
         column = Column(name, array.indices.to_numpy(), array.dictionary, rows, where)
-        column = column.recoded(array.dictionary)
+        table.problems.extend(_swallowed_rows(column, width(top[-1])))
+        column = column.recoded(_composed(array.dictionary))
         _check_cells(column)
         empty &= column.blank
         table.columns.append(column)
     if empty.any():
         table = table.take(np.flatnonzero(~empty))
     return replace(table, columns=list(_named(table)))
+
+
+def _composed(values: pa.Array) -> pa.Array:
+    """macOS writes an accent or a Hangul syllable as several characters."""
+    if pc.all(pc.string_is_ascii(values)).as_py() is not False:
+        return values
+    return pa.array([unicodedata.normalize("NFC", text) for text in values.to_pylist()])
+
+
+def _swallowed_rows(column: Column, size: int) -> Iterator[Problem]:
+    """A stray quote makes the lines after it part of one cell, and no parser can object.
+
+    The sign is that the cell's first line would complete its row, and the next begin another.
+    """
+    delimiter, before = column.place.delimiter, column.place.position
+    if not delimiter or size < 2:
+        return
+    for code in pc.indices_nonzero(pc.match_substring_regex(column.values, r"[\r\n]")).to_pylist():
+        first, *rest = re.split(r"[\r\n]+", column.values[code].as_py())
+        prose = rest[0].count(delimiter) == rest[0].count(f"{delimiter} ")
+        whole_row = rest[0].count(delimiter) >= size - 1 and not prose
+        begins_row = rest[0].count(delimiter) >= before and not (prose and before)
+        if whole_row or (first.count(delimiter) >= size - 1 - before and begins_row):
+            message = "the cell holds what look like further rows. Close or remove its quote."
+            yield column.place.problem(column.first_row(code), message)
 
 
 def _check_cells(column: Column) -> None:

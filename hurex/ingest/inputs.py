@@ -18,6 +18,8 @@ from hurex.ingest.templates import part_of
 from hurex.names import key, listed
 from hurex.result import Progress
 
+UNNAMED = "dataframe-"
+
 
 @dataclass(frozen=True)
 class Input:
@@ -53,7 +55,7 @@ def grouped(files: list[Path]) -> list[list[Path]]:
     groups: dict[object, list[Path]] = {}
     for path in files:
         part = part_of(path.stem)
-        groups.setdefault((path.parent, part[0]) if part else path, []).append(path)
+        groups.setdefault((path.parent, key(part[0])) if part else path, []).append(path)
     return [
         each
         for group in groups.values()
@@ -77,7 +79,7 @@ def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
     sha256 = hashlib.sha256()
     for column in table.columns:
         sha256.update(repr((column.name, column.texts)).encode() + column.codes.tobytes())
-    name = f"dataframe-{sha256.hexdigest()[:8]}"
+    name = f"{UNNAMED}{sha256.hexdigest()[:8]}"
     return Input(name, "data frame", sha256.hexdigest(), {"": table}, mapping)
 
 

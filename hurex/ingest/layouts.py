@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +12,11 @@ from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.table import Column, Table
 from hurex.ingest.values import is_missing, read_counts
-from hurex.names import listed, near, quote
-from hurex.taxonomy import TaskType, Taxonomy
+from hurex.names import key, listed, near, quote
+from hurex.taxonomy import CATALOGUE, TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, EOO, OUTCOMES, SUCCESS, find_outcome
 
-_TOTAL = re.compile(r"((grand|sub)\W?)?totals?\W*|sum|합계|총계|소계", re.IGNORECASE)
+_LIKE_COUNT = ("n", "freq", "frequency", "weight", "counts", "number")
 _BLANK, _FAULTY = -1, -2
 _ALSO_CALLED = {
     "task_type": ("task", "activity", "type"),
@@ -37,14 +36,14 @@ class Performances:
     task: np.ndarray
     outcome: np.ndarray
     weight: np.ndarray
-    modes_apart: bool
+    modes_apart: bool | None
 
 
 def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Column | None:
     """The column, or a problem that names the likeliest one and the mapping line to write."""
     if column := table.get(name):
         return column
-    others = [c for c in table.columns if not fields.field_of(c.name)]
+    others = [c for c in table.columns if not (fields.field_of(c.name) or key(c.name) in CATALOGUE)]
     recognise = {"task_type": taxonomy.find, "outcome": find_outcome}.get(name)
     by_content = [c.name for c in others if recognise and any(map(recognise, c.texts[:50]))]
     headers = [column.name for column in others]
@@ -63,32 +62,6 @@ def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Colu
 
 def is_counts(table: Table) -> bool:
     return not table.get("outcome") and any(map(table.get, fields.COUNTS))
-
-
-def without_totals(table: Table, mapping: Mapping, checks: Checks) -> Table:
-    """Leaves out the total rows of a counts table."""
-    counts, task = table.get("opportunities"), table.get("task_type")
-    if not (is_counts(table) and counts and task and len(table)):
-        return table
-    drop = np.zeros(len(table), bool)
-    known = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
-    untasked = task.blank | (task.place.position < 0)
-    for column in table.columns:
-        total = np.array([bool(_TOTAL.fullmatch(text)) for text in column.texts])[column.codes]
-        if not total.any():
-            continue
-        first = column is table.columns[0]
-        certain = total & (~known if column is task else task.blank | (untasked & first))
-        for row in table.rows[certain & ~drop]:
-            checks.notices.append(f"{table.label}: row {row} is a total, and is not counted.")
-        drop |= certain
-        if column is not task and column.name != "note":
-            message = (
-                "this may be a subtotal, which would count its rows twice. "
-                "Delete the row, or rename the level."
-            )
-            checks.rows(column, total & ~drop & known, message)
-    return table.take(np.flatnonzero(~drop)) if drop.any() else table
 
 
 def read_performances(table: Table, mapping: Mapping, checks: Checks) -> Performances | None:
@@ -129,6 +102,8 @@ def _cannot_occur(outcome: str, task: TaskType) -> str | None:
 def _counts(column: Column, mapping: Mapping, checks: Checks) -> np.ndarray:
     numbers = read_counts(column, mapping.decimal)
     checks.values(column, numbers.faults)
+    message = "a merged cell would count once for each of its rows. Unmerge it, and share it out."
+    checks.rows(column, np.isin(column.rows, column.place.merged) & ~column.blank, message)
     values = [
         numbers.values.get(code, _BLANK if is_missing(text) else _FAULTY)
         for code, text in enumerate(column.texts)
@@ -178,7 +153,13 @@ def _read_log(
     if count := table.get("count"):
         weight = _counts(count, mapping, checks)
         checks.rows(count, weight == _BLANK, "it is blank. Give the number of performances.")
-    return Performances("log", np.arange(len(table)), task, outcome, weight, not lumped.any())
+    else:
+        for column in table.columns:
+            if key(column.name) in _LIKE_COUNT and all(map(str.isdigit, column.texts)):
+                advice = f'rename it "count", or write count = "{column.name}" under [columns]'
+                checks.note(column, f"EACH ROW COUNTS ONCE. If this is a frequency, {advice}.")
+    apart = bool(named.any()) if (named | lumped).any() else None
+    return Performances("log", np.arange(len(table)), task, outcome, weight, apart)
 
 
 def _read_counts(

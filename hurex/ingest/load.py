@@ -94,7 +94,7 @@ def _readers(
         if isinstance(source, pd.DataFrame):
             yield "The data frame", partial(inputs.from_frame, source, mapping)
         elif (Path(source) / dump.MANIFEST).is_file():
-            yield from dump.readers(Path(source), mapping.synthetic, progress)
+            yield from dump.readers(Path(source), mapping.synthetic, checks.notices, progress)
         elif Path(source).is_dir():
             files += inputs.files_in(Path(source), checks.notices)
         else:
@@ -110,17 +110,22 @@ def _write(
     checks: Checks,
     progress: Progress,
 ) -> list[dict[str, Any]]:
+    staged = [admission.named_as_stored(connection, each) for each in staged]
     # Every old version goes first, so that a record may move between two corrected files.
     outgoing = [admission.replaced_by(connection, each) if replacing else {} for each in staged]
     for source_id in {source_id for each in outgoing for source_id in each}:
         writer.remove_source(connection, source_id)
     outcomes = []
     for each, old in zip(staged, outgoing, strict=True):
-        each = admission.spelled_as_stored(connection, each)
+        each = admission.named_as_stored(connection, each)
         name, verdict = each.source.name, admission.admit(connection, each, replacing)
         checks.problems += verdict.problems
         if old:
             checks.notices.append(f"{name} takes the place of {listed(old.values())}.")
+        elif replacing and not verdict.same_as:
+            if name.startswith(inputs.UNNAMED):
+                raise UsageError("To replace a data frame, give the name that it was loaded under.")
+            checks.notices.append(f"{name} replaces nothing: it was added as a new source.")
         if verdict.same_as:
             checks.notices.append(
                 f"{name} has the same content as {quote(verdict.same_as)}, which is already "

@@ -116,7 +116,7 @@ def _texts(entries: Any, place: str) -> dict[str, str]:
     for name, value in found.items():
         if meanings.setdefault(_code_key(name), value) != value:
             raise DataError(
-                f"{place}: {quote(name)} is given twice, since case and punctuation are ignored. "
+                f"{place}: {quote(name)} is given twice, since case and spacing are ignored. "
                 "Keep one."
             )
     return found
@@ -166,7 +166,8 @@ def parse_taxonomy(entry: Any, place: str) -> Taxonomy:
 
 
 def _code_key(text: str) -> str:
-    return key(re.sub(r"^(-?\d+)[.,]0$", r"\1", text))
+    """Stricter than a name's key: a grade of SAT* is not a grade of SAT."""
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", " ".join(text.casefold().split()))
 
 
 def _for_column(settings: dict[str, Any], column: Column) -> Any:
@@ -223,7 +224,7 @@ def _decoded(mapping: Mapping, column: Column, table: Table) -> Column:
     if not codes:
         return column
     if any(own.values()) and column.name not in fields.MEASURED:
-        known = {"", *codes, *map(key, own.values())}
+        known = {"", *codes, *map(_code_key, own.values())}
         if odd := [c for c, text in enumerate(column.texts) if _code_key(text) not in known]:
             table.notices.append(
                 f"{table.label}, {column.place.header}: the mapping does not define code "

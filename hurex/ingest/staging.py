@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.ingest import fields, layouts, templates
+from hurex.ingest import fields, layouts, templates, totals
 from hurex.ingest import mapping as mappings
 from hurex.ingest.checks import Checks
 from hurex.ingest.inputs import Input
@@ -81,7 +81,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         staged.append(StagedAttribute(column.name, kind, scope, [t for t in column.texts if t]))
 
     has_modes = any(task.modes != (ANY,) for task in mapping.taxonomy.task_types)
-    told_apart = performances.modes_apart and "false" not in known["modes_apart"].texts
+    told_apart = "false" not in known["modes_apart"].texts and performances.modes_apart
     described = [known[name] for name in (*fields.RUN, *fields.TEXTS)] + [a[0] for a in attributes]
     row: dict[str, Any] = {
         "name": source.name,
@@ -112,7 +112,7 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
     if main and len(parts[main]):
         table, per_record = templates.join(parts, mapping.taxonomy, checks)
         return table, mapping, per_record
-    return layouts.without_totals(parts[main], mapping, checks), mapping, set()
+    return totals.without_totals(parts[main], mapping, checks), mapping, set()
 
 
 def _fields(table: Table, checks: Checks) -> dict[str, Column]:

@@ -28,6 +28,8 @@ class ReadOptions:
     delimiter: str | None = None
     sheet: str | None = None
     skip_rows: int = 0
+    trusted: bool = False
+    """hurex wrote the file, so a cell that looks like swallowed rows is just a cell."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,15 @@ class Place:
     position: int = 0
     typed: bool = False
     """The file has real numbers, which come here with a decimal point."""
-    semicolons: bool = False
-    """The file is separated by semicolons, as in places that write decimal commas."""
+    delimiter: str | None = None
+    """Of a text file whose quoting is to be doubted."""
+    merged: tuple[int, ...] = ()
+    """The rows whose value here comes from a merged cell above."""
+
+    @property
+    def semicolons(self) -> bool:
+        """As in the countries that write decimal commas."""
+        return self.delimiter == ";"
 
     def problem(self, row: int | None, message: str) -> Problem:
         return Problem(self.file, self.sheet, row, self.header, message)

@@ -14,9 +14,10 @@ from hurex.ingest.table import Column, Table
 from hurex.names import key, listed, quote
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import FLAG_WORDS
-from hurex.taxonomy.outcomes import SUCCESS, find_outcome
+from hurex.taxonomy.outcomes import EOC, EOC_KINDS, SUCCESS, find_outcome
 
 _PART = re.compile(r"(?i)(.*?)(?:^|[ _.-]+)(overview|response|ua|unsafe[ _-]?act)s?(?:[ _-]igt)?")
+_REFINEMENTS = [{EOC, kind} for kind in EOC_KINDS]
 _ACT_COLUMNS = {"operator": "act_operator", "time": "act_time", "note": "description"}
 
 
@@ -112,6 +113,8 @@ def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None =
         mine, other = own.texts[own.codes[index]], column.texts[column.codes[index]]
         if column.name in ("note", "description") and mine and other:
             mine = f"{mine}; {other}"
+        elif column.name == "outcome" and {meaning(mine), meaning(other)} in _REFINEMENTS:
+            mine = other if meaning(mine) == EOC else mine
         elif mine and other and mine != other and meaning(mine) != meaning(other):
             where = f"{column.place.sheet or column.place.file} row {column.rows[index]}"
             message = f"{quote(mine)} contradicts {quote(other)} in {where}. Correct one."
@@ -143,6 +146,9 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks) -> Ta
             extras.append(name)
             labelled = joined.recoded([text and f"{name}: {text}" for text in joined.texts])
             joined = replace(labelled, name="description")
+        elif (own := log.get(name)) and not fields.field_of(name):
+            message = "only the UA table gives this attribute. Give it in the response table."
+            checks.rows(joined, own.blank & ~joined.blank, message)
         log = _add(log, joined, checks, taxonomy)
     if extras:
         checks.notices.append(f"{acts.label}: {listed(extras)} kept within each act's description.")

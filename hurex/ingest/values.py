@@ -38,7 +38,9 @@ def _readings(text: str, place: Place, decimal: str | None) -> dict[str, float]:
     if text.isascii() and text.isdigit() and len(text) < 19:
         return {"": float(text)}
     text = text.replace("\u2212", "-")
-    marks = "." if place.typed and _PLAIN.fullmatch(text) else decimal or ".,"
+    # A real number in a workbook never reads "12.000"; only a text cell does.
+    real = place.typed and _PLAIN.fullmatch(text) and not re.fullmatch(r"\d+\.\d\d0", text)
+    marks = "." if real else decimal or ".,"
     found = {mark: n for mark in marks if (n := _reading(text, mark)) is not None}
     return {"": found["."]} if len(found) == 2 and found["."] == found[","] else found
 
@@ -171,6 +173,9 @@ def _read_levels(column: Column, known: Attribute | None) -> Typed:
     new = {each: spelling(texts) for each, texts in spellings.items() if each not in standard}
     standard |= new
     result = Typed(CATEGORY, [standard[each] for each in keys])
+    for texts in spellings.values():
+        if len({re.sub(r"[\s_.\-\u2010-\u2015]", "", text.casefold()) for text in texts}) > 1:
+            result.notices.append(f"{listed(map(quote, texts), 5)} are taken as one level.")
     if known and new:
         likely = near(next(iter(new.values())), known.levels)
         result.notices.append(

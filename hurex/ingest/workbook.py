@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -40,11 +41,12 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
             tables = []
             for name in names:
                 sheet = book.get_sheet_by_name(name)
-                rows = _rows(sheet, merged.get(name) or sheet.merged_cell_ranges or [])
+                spans = merged.get(name) or sheet.merged_cell_ranges or []
+                rows = _rows(sheet, spans)
                 table = grid.from_rows(rows, Place(path.name, name, "", typed=True), options)
                 if table is not None:
                     table.notices.extend(notices)
-                    tables.append(table)
+                    tables.append(_with_merges(table, spans))
             return tables
     except PasswordError as error:
         raise refuse(path.name, _PASSWORD) from error
@@ -56,6 +58,17 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
 
 
 _BROKEN = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, NotImplementedError)
+
+
+def _with_merges(table: Table, spans: list[Span]) -> Table:
+    below: dict[int, list[int]] = {}
+    for (top, left), (bottom, _) in spans:
+        below.setdefault(left, []).extend(range(top + 2, bottom + 2))
+    columns = [
+        replace(c, place=replace(c.place, merged=tuple(below.get(c.place.position, ()))))
+        for c in table.columns
+    ]
+    return replace(table, columns=columns)
 
 
 def _rows(sheet: CalamineSheet, merged: list[Span]) -> Iterator[grid.Row]:
@@ -70,7 +83,8 @@ def _rows(sheet: CalamineSheet, merged: list[Span]) -> Iterator[grid.Row]:
         for (_, left), (bottom, _) in starting.get(number, ()):
             if left < len(row):
                 held[left] = (bottom, row[left])
-        for column, (bottom, text) in held.items():
+        # A row with no cell of its own is only the lower part of a tall row.
+        for column, (bottom, text) in held.items() if any(row) else ():
             if number <= bottom:
                 row[column] = text
         yield row

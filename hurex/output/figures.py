@@ -180,3 +180,17 @@ def legend(figure: Figure, columns: int = 3) -> None:
     }
     if entries:
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def ratio_axis(axes: Axes, values: Any) -> None:
+    log_axis(axes, [0.5, 2, *np.asarray(values, float).ravel()], probability=False)
+    axes.axvline(1, color=GREY, linewidth=0.8)
+
+
+def intervals(axes: Axes, rows: Any, value: str, colour: str, marker: str, name: str) -> None:
+    """Draws rows with `place`, `lower` and `upper`; an open end runs to the edge."""
+    if len(rows):
+        left, right = axes.get_xlim()
+        lower, upper = rows["lower"].clip(left, right), rows["upper"].clip(left, right)
+        axes.hlines(rows["place"], lower, upper, colour, linewidth=1.2)
+        axes.plot(rows[value], rows["place"], marker, color=colour, markersize=5, label=name)

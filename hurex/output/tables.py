@@ -82,8 +82,8 @@ def write_result(
     file_format = format_for(path, file_format)
     if file_format == "xlsx":
         tables = {table or "main": table_of(result, table)} | ({} if table else result.tables)
-        if result.notices:
-            tables["notes"] = pd.DataFrame({"note": result.notices})
+        if notes := result.notices + result.remarks:
+            tables["notes"] = pd.DataFrame({"note": notes})
         _write_workbook(tables, path)
         return
     text = render(result, file_format, table)

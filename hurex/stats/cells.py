@@ -14,11 +14,17 @@ from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
 _OWN = ["outcome", "modes_apart", "synthetic", "count"]
 
 
-def tails(level: float) -> tuple[float, float]:
-    """The two percentiles that bound an interval, from a level such as 0.9 or 90."""
+def coverage(level: float) -> float:
+    """An interval's level as a share, from 0.9 or 90."""
     share = level / 100 if 50 <= level < 100 else level
     if not 0 < share < 1:
         raise UsageError(f"--level must be between 0 and 1, such as 0.9; got {level:g}.")
+    return share
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The two percentiles that bound an interval."""
+    share = coverage(level)
     return round((1 - share) / 2, 14), round((1 + share) / 2, 14)
 
 
@@ -48,7 +54,7 @@ def cell_keys(
 
 def _among(column: pd.Series, values: Collection[str]) -> np.ndarray:
     wanted = np.array([level in values for level in column.array.categories.tolist()])
-    return np.take(wanted, column.array.codes)
+    return np.asarray(wanted[column.array.codes])
 
 
 def cell_rows(

@@ -12,7 +12,7 @@ from scipy.special import betaincinv
 
 from hurex.names import NOT_RECORDED, pick
 from hurex.result import Result
-from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tails, tally
+from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tails
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
 
@@ -60,21 +60,26 @@ def hep_table(
     kind = mode if mode in EOC_KINDS else None
     keys = cell_keys(counts, tasks, EOC if kind else mode)
     groups = [name for name in by if name != "cognitive_activity"]
+    by_activity = "cognitive_activity" in by
+
+    def parts(task: TaskType) -> list[str]:
+        """The kinds of EOC, which must be the same for all task types that are added together."""
+        peers = [t for t in tasks if t.rated and (not by_activity or t.activity == task.activity)]
+        return _parts(counts, peers if task.rated and (pool or by_activity) else [task], kind)
+
     table = pd.DataFrame(
         [
             (task.activity, task.name, part, task.rated, part != whole, *sums)
             for task, whole in keys
-            for part in (
-                _parts(counts, task, kind) if whole == EOC and (detail or kind) else [whole]
-            )
+            for part in (parts(task) if whole == EOC and (detail or kind) else [whole])
             for sums in _summed(counts, task, part, groups, alone=len(tasks) == 1)
         ],
         columns=[*_LABELS, *groups, *_SUMS],
     )
-    if pool or "cognitive_activity" in by:
+    if pool or by_activity:
         # Acts without opportunities cannot be pooled with the rest.
         table["task_type"] = table.task_type.where(~table.rated.astype(bool), POOLED)
-        if "cognitive_activity" not in by:
+        if not by_activity:
             table["cognitive_activity"] = None
         table = table.groupby([*_LABELS, *groups], sort=False, dropna=False).sum().reset_index()
     notices = mixed_sources_notice(counts, keys)
@@ -86,11 +91,12 @@ def hep_table(
     return _estimated(table, groups, zero_rule, interval, level), notices
 
 
-def _parts(counts: pd.DataFrame, task: TaskType, only: str | None) -> list[str]:
-    kinds = [kind for kind in EOC_KINDS if kind in task.error_modes]
+def _parts(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
+    kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
     if only:
         return [only] if only in kinds else []
-    return [*kinds, UNSPECIFIED] if kinds and tally(counts, task, EOC).errors.any() else [EOC]
+    seen = any(cell_rows(counts, task, EOC)[1]["errors"].any() for task in tasks)
+    return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]
 
 
 def _summed(

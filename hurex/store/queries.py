@@ -18,7 +18,7 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
 
     Numbers come as floats and all else as categoricals; not recorded is NaN.
     """
-    catalog, attributes = selection.catalog, selection.attributes
+    catalog, attributes, by = selection.catalog, selection.attributes, list(dict.fromkeys(by))
     keys = "".join(
         f", coalesce(p.context[{attributes[name].slot}], 0)"
         if name in attributes

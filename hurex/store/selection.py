@@ -18,7 +18,12 @@ Names = str | Iterable[str] | None
 Where = str | Iterable[str] | Mapping[str, Any] | None
 
 JOINED = """performance p
-    JOIN source s ON s.id = p.source_id
+    JOIN (
+        SELECT * REPLACE (
+            coalesce(modes_apart, bool_or(modes_apart) OVER (PARTITION BY taxonomy), true)
+            AS modes_apart
+        ) FROM source
+    ) s ON s.id = p.source_id
     JOIN task_type t ON t.id = p.task_type_id
     JOIN record r ON r.id = p.record_id
     LEFT JOIN scenario c ON c.id = r.scenario_id"""
@@ -86,13 +91,14 @@ def one_taxonomy(catalog: Catalog, task: Names, taxonomy: str | None) -> Taxonom
 
 def conditions(where: Where) -> list[tuple[str, str, str]]:
     """Each filter as (name, comparison, value)."""
-    if isinstance(where, Mapping):
-        return [
-            (name, "=", "" if each is None else str(each))
-            for name, value in where.items()
-            for each in (value if isinstance(value, list | tuple | set) else [value])
-        ]
     found = []
+    if isinstance(where, Mapping):
+        for name, value in where.items():
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            if not (values := list(value) if several else [value]):
+                raise UsageError(f"The filter on {name} lists no values. Give at least one.")
+            found += [(str(name), "=", "" if each is None else str(each)) for each in values]
+        return found
     for text in as_list(where):
         if not (match := _CONDITION.fullmatch(text)):
             raise UsageError(f"--where {quote(text)} must look like name=value.")
@@ -164,4 +170,8 @@ def _identifier_value(
         f"WHERE s.taxonomy = ? AND {column} IS NOT NULL ORDER BY 1",
         [taxonomy.name],
     ).fetchall()
-    return pick(value, [row[0] for row in rows], name.replace("_", " "))
+    known = [row[0] for row in rows]
+    alike = [text for text in known if key(text) == key(value)]
+    if len(alike) > 1 and value not in alike:
+        raise UsageError(f"{name} {quote(value)} could be {listed(alike)}. Type it exactly.")
+    return pick(value, known, name.replace("_", " "))

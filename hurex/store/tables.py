@@ -60,7 +60,10 @@ class Source(SQLModel, table=True):
     taxonomy: str = _about("Name of its taxonomy.")
     mapping: str | None = _about("Full text of the mapping used.")
     synthetic: bool = _about("The data was generated, not observed.")
-    modes_apart: bool = _about("Omissions were told from commissions; else the mode is `ANY`.")
+    modes_apart: bool | None = _about(
+        "Omissions were told from commissions; else the mode is `ANY`. Null for a log without "
+        "errors, which goes with the taxonomy's other sources."
+    )
     row_count: int = _about("Data rows read.", sa.BigInteger)
 
 

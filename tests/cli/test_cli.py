@@ -75,7 +75,7 @@ def test_bad_usage(run, synthetic, options, message):
 
 def test_a_result_never_overwrites_a_store(run, samples):
     run("load", samples / "opera_counts.csv")
-    assert "will not be overwritten" in run("hep --format csv -o hurex.duckdb", status=1).stderr
+    assert "will not be overwritten" in run("hep --format csv -o hurex.duckdb", status=2).stderr
 
 
 def test_the_forest_plot(run, opera):

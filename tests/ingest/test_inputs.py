@@ -163,6 +163,8 @@ def levels(store, write, name, values):
         ("load", ["3", "NA", "n/a", "-", ""], {"3": 1, "not recorded": 4}),
         ("record", ["007", "7"], {"007": 1, "7": 1}),
         ("step", ["1.10", "1.1"], {"1.10": 1, "1.1": 1}),
+        ("years", ["~5", "5~", "1~5", "15"], {"~5": 1, "5~": 1, "1~5": 1, "15": 1}),
+        ("crew", ["Zo\u00eb", "Zoe\u0308"], {"Zoë": 2}),
         ("margin", ["<5", ">5"], {"<5": 1, ">5": 1}),
         ("load", ["2"] * 21_000 + ["2.5"], {"2": 21_000, "2.5": 1}),
         ("load", ["2"] * 21_000 + ["high"], {"2": 21_000, "high": 1}),
@@ -324,3 +326,59 @@ def test_several_data_sheets_must_be_chosen(store):
     store.load("book.xlsx", sheet="Q1")
     store.load("book.xlsx", sheet="q2")
     assert figures(store) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '1,Diagnosing,"Stop RCP,EOO\n2,Diagnosing,closed 6",success\n',
+        '1,Diagnosing,",EOO\n2,Diagnosing,",success\n',
+    ],
+)
+def test_stray_quotes_cannot_swallow_a_row(store, write, rows):
+    assert "further rows" in refused(store, write("step,task_type,note,outcome\n" + rows))
+    store.load(write(f'crew,{LOG},note\nA,Diagnosing,EOO,"Missed by crews\nA, B and C"\n'))
+
+
+@pytest.mark.parametrize("label", ["Total (all crews)", "A Total", "All", "합 계"])
+def test_other_forms_of_total(store, write, label):
+    rows = [["crew", "task_type", "opportunities", "errors"]]
+    rows += [
+        [crew, "Diagnosing", *n] for crew, *n in (("A", 100, 3), ("B", 100, 1), (label, 200, 4))
+    ]
+    assert "row 4, crew: this may be a subtotal" in refused(store, write(rows))
+    rows[3][0] = ""
+    assert "row 4 equals the sum" in notices(store, write(rows))
+
+
+def test_merged_counts_are_not_multiplied(store):
+    rows = [["task_type", "opportunities", "errors"], ["Diagnosing", 100, 3], [None, None, 2]]
+    assert "row 3, opportunities: a merged" in refused(
+        store, workbook(rows, merge=["A2:A3", "B2:B3"])
+    )
+    store.load(workbook(rows, merge=["A2:A3", "B2:B3", "C2:C3"]))
+    assert store.hep("Diagnosing").table.opportunities[0] == 100
+
+
+def test_a_text_cell_in_a_workbook_can_be_ambiguous(store):
+    rows = [["task_type", "opportunities", "errors"], ["Diagnosing", "12.000", 3]]
+    assert "ambiguous" in refused(store, workbook(rows))
+
+
+def test_a_frequency_column_is_noticed(store, write):
+    assert "EACH ROW COUNTS ONCE" in notices(store, write(f"{LOG},n\nDiagnosing,EOO,3\n"))
+
+
+def test_a_log_without_errors_goes_with_the_other_sources(store, write):
+    store.load(write(f"{LOG}\nDiagnosing,error\n", "a.csv"), write(f"{LOG}\nDiagnosing,success\n"))
+    table = store.hep("Diagnosing").table
+    assert (list(table.error_mode), list(table.hep)) == (["ANY"], [0.5])
+
+
+def test_replace_never_adds_a_second_copy(store):
+    store.load(workbook(CLEAN[:2]))
+    store.load(workbook(CLEAN), sheet="Sheet", replace=True)
+    assert figures(store) == EXPECTED
+    assert "--replace" in refused(store, "book.xlsx", synthetic=True)
+    with pytest.raises(hurex.UsageError, match="give the name"):
+        store.load(pd.DataFrame(CLEAN[2:], columns=CLEAN[0]), replace=True)

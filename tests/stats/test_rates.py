@@ -163,3 +163,10 @@ def test_order_splitting_and_layout_change_no_result(rows, random):
             results.append(store.hep(by="shift").table)
     for result in results[1:]:
         pd.testing.assert_frame_equal(result, results[0])
+
+
+@pytest.mark.parametrize("options", [{"pool": True}, {"by": "cognitive_activity"}])
+def test_pooled_kinds_of_commission_add_up(synthetic, options):
+    whole, parts = (synthetic.hep(mode="EOC", detail=d, **options).table for d in (False, True))
+    summed = parts.groupby("cognitive_activity", sort=False, dropna=False).hep.sum()
+    assert list(summed) == pytest.approx(list(whole.hep))

@@ -1,0 +1,147 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import plural
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    count,
+    limit_headers,
+    number,
+    percent,
+    sci,
+)
+from hurex.stats.estimates import FIRTH
+from hurex.stats.fit import FitResult, Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRACED = 4
+
+
+def title(result: FitResult, model: Model) -> str:
+    return f"{result.taxonomy.label(model.task.name)}, {model.mode}"
+
+
+def blocks(result: FitResult) -> Iterator[Block]:
+    for model in result.models:
+        yield from model_blocks(result, model)
+    if "predictions" in result.tables:
+        yield predictions(result.tables["predictions"], result, result.settings.level)
+    if not result.models:
+        yield Text("There is nothing to model: no chosen cell has an error.")
+        return
+    yield Heading("The intercept is the odds of an error at the reference levels.")
+    yield Text("Intervals ignore that the terms were selected from the same data.")
+
+
+def predictions(table: pd.DataFrame, result: FitResult, level: float) -> Grid:
+    rows = [
+        [
+            result.taxonomy.label(r.task_type),
+            r.error_mode,
+            sci(r.hep, 3),
+            sci(r.lower),
+            sci(r.upper),
+        ]
+        for r in table.itertuples()
+    ]
+    return Grid(["Predicted for the context", "Mode", ">HEP", *limit_headers(level)], rows)
+
+
+def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
+    summary = model.tables["models"].iloc[0]
+    seen = f"{plural(summary.errors, 'error')} in {summary.opportunities:,}"
+    yield Heading(f"{title(result, model)}: {seen}")
+    method = "Firth" if summary.estimator == FIRTH else "Maximum likelihood"
+    compared = f"(no terms: {summary.null_bic:.2f})" if model.terms else "(no term improves it)"
+    yield Text(f"{method}; BIC {summary.bic:.2f} {compared}.")
+    rows, shown = [], set()
+    for row in model.tables["main"].itertuples():
+        if pd.notna(getattr(row, "reference", None)) and row.term not in shown:
+            shown.add(row.term)
+            behind = f"{count(row.reference_errors)}/{count(row.reference_opportunities)}"
+            rows.append([row.term, row.reference, behind, "", "ref.", "", ""])
+        level = row.level if row.term != "intercept" else ""
+        behind = f"{row.errors:,}/{row.opportunities:,}" if level or not model.terms else ""
+        coefficient = "-" if pd.isna(row.coefficient) else f"{row.coefficient:.3f}"
+        figures = map(number, (row.odds_ratio, row.lower, row.upper))
+        rows.append([row.term, level, behind, coefficient, *figures])
+    headers = ["Term", "Level", ">E/N", ">Coef.", ">Odds ratio"]
+    yield Grid([*headers, *limit_headers(result.settings.level)], rows, grouped=1)
+    if "trace" in model.tables:
+        steps = model.tables["trace"].groupby("step").head(_TRACED)
+        rows = [
+            [
+                str(r.step),
+                f"{r.action} {r.term}",
+                str(r.parameters),
+                f"{r.score:.3f}",
+                "taken" * r.taken,
+            ]
+            for r in steps.itertuples()
+        ]
+        yield Grid(
+            ["Step", "Best moves", ">k", f">{result.settings.criterion.upper()}", ""], rows, 1
+        )
+    if "validation" in model.tables:
+        yield from _validation(model)
+    yield from map(Text, model.remarks)
+
+
+def _validation(model: Model) -> Iterator[Block]:
+    rows = [
+        [
+            r.predictor,
+            f"{r.log_loss:.1f}",
+            number(r.brier, 4),
+            count(r.observed),
+            f"{r.expected:.1f}",
+            number(r.calibration_slope, 2),
+        ]
+        for r in model.tables["validation"].itertuples()
+    ]
+    yield Grid(["Held out", ">Log loss", ">Brier", ">Errors", ">Expected", ">Slope"], rows)
+    stable = model.tables["stability"]
+    stable = stable[stable.in_model | (stable.share_selected >= 0.2)]
+    if len(stable):
+        shares = ", ".join(f"{r.term} {percent(r.share_selected)}" for r in stable.itertuples())
+        yield Text(f"Selected on resampling: {shares}.")
+
+
+def plot(result: FitResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    labels: list[str] = []
+    headings, rows = [], []
+    for model in result.models:
+        effects = model.tables["main"].iloc[1:].dropna(subset="odds_ratio")
+        if len(effects):
+            headings.append(len(labels))
+            labels.append(title(result, model) + " (too thin)" * bool(effects.thin.iloc[0]))
+            rows.append(effects.assign(place=len(labels) + np.arange(len(effects))))
+            labels += [f"{row.term}: {row.level}" for row in effects.itertuples()]
+    axes = figure.subplots()
+    if not rows:
+        axes.axis("off")
+        axes.text(0.5, 0.5, "No attribute was selected in any model.", ha="center")
+        figure.set_figheight(1.5)
+        return "PSF effects"
+    table = pd.concat(rows)
+    figures.rows_axes(axes, labels, headings)
+    figure.set_figheight(figures.height_for(len(labels)))
+    figures.ratio_axis(axes, table[["odds_ratio", "lower", "upper"]])
+    firth = table.estimator == FIRTH
+    figures.intervals(axes, table[~firth], "odds_ratio", figures.BLUE, "o", "Maximum likelihood")
+    figures.intervals(axes, table[firth], "odds_ratio", figures.ORANGE, "D", "Firth")
+    axes.set_xlabel(f"Odds ratio with {100 * result.settings.level:g}% interval")
+    figures.legend(figure)
+    return "PSF effects"

@@ -1,0 +1,71 @@
+"""Which terms can enter a model of some rows, and why the others cannot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.stats.terms import NEST, Term, make_term
+
+MAX_LEVELS = 500
+Spec = tuple[str, ...]
+"""The attributes of one term: one, or the outer and the inner of a nested pair."""
+
+
+@dataclass(frozen=True)
+class Candidates:
+    forced: list[Term]
+    free: list[Term]
+    skipped: dict[str, str]
+
+
+def screen(
+    rows: pd.DataFrame, free: Sequence[Spec], forced: Sequence[Spec], reference: Mapping[str, str]
+) -> Candidates:
+    result = Candidates([], [], {})
+    partitions: dict[bytes, str] = {}
+    for spec in dict.fromkeys([*forced, *free]):
+        name = NEST.join(spec)
+        if rows[spec[-1]].isna().all():
+            result.skipped[name] = "never recorded"
+            continue
+        term = make_term(rows, spec, reference.get(name))
+        if term.size == 1:
+            result.skipped[name] = "constant"
+        elif len(term.levels) > MAX_LEVELS:
+            if spec in forced:
+                raise UsageError(
+                    f"{name} has over {MAX_LEVELS} levels. Merge some, or leave it out."
+                )
+            result.skipped[name] = f"over {MAX_LEVELS} levels"
+        elif (twin := partitions.setdefault(_partition(term), name)) != name:
+            result.skipped[name] = f"aliased with {twin}"
+        else:
+            (result.forced if spec in forced else result.free).append(term)
+    return result
+
+
+def _partition(term: Term) -> bytes:
+    """Equal for two terms that are the same columns under other names."""
+    if len(term.labels) < term.size - 1 and term.amounts is not None:
+        return term.codes.tobytes() + term.amounts.tobytes() + term.level_of.tobytes()
+    return bytes(pd.factorize(term.codes)[0].astype(np.int32).tobytes())
+
+
+def complete_cases(rows: pd.DataFrame, specs: Sequence[Spec]) -> np.ndarray:
+    """Rows with a value for every candidate that is recorded at all."""
+    keep = np.ones(len(rows), bool)
+    for *outer, inner in specs:
+        blank = rows[inner].isna()
+        # A nested attribute need not apply within every level of the outer one.
+        absent = (
+            blank.groupby(rows[outer[0]], dropna=False).transform("all") if outer else blank.all()
+        )
+        keep &= (~blank | absent).to_numpy()
+        if outer and rows[outer[0]].notna().any():
+            keep &= rows[outer[0]].notna().to_numpy()
+    return keep

@@ -1,0 +1,125 @@
+"""Estimates, intervals and predictions for a logistic model whose terms are settled."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, ndtri, stdtrit
+
+from hurex.errors import UsageError
+from hurex.stats.logistic import Binomial, full_rank, independent_columns
+from hurex.stats.terms import Patterns, Term
+
+ML, FIRTH = "ml", "firth"
+MAX_PROFILED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    patterns: Patterns
+    problem: Binomial
+    kept: np.ndarray
+    beta: np.ndarray
+    covariance: np.ndarray
+    estimator: str
+    separation: str | None
+    clusters: int = 0
+
+    @property
+    def interval(self) -> str:
+        if self.estimator == FIRTH and len(self.beta) <= MAX_PROFILED:
+            return "profile"
+        return "clustered" if self.clusters else "Wald"
+
+    def limits(self, contrast: np.ndarray, level: float) -> list[float]:
+        if self.interval == "profile":
+            return self.problem.profile_limits(self.beta, contrast, level)
+        tail = (1 + level) / 2
+        quantile = stdtrit(self.clusters - 1, tail) if self.clusters else ndtri(tail)
+        spread = np.sqrt(max(contrast @ self.covariance @ contrast, 0))
+        return [contrast @ self.beta + sign * quantile * spread for sign in (-1, 1)]
+
+    def predict(self, context: Mapping[str, Any], level: float) -> np.ndarray:
+        """The HEP and its limits."""
+        row = np.concatenate([[1.0], *(term.row(context) for term in self.patterns.terms)])
+        if len(independent_columns(np.vstack([self.patterns.design(), row]))) > len(self.kept):
+            raise UsageError("The data never has this combination of levels apart. Change one.")
+        contrast = row[self.kept]
+        return np.asarray(expit([contrast @ self.beta, *self.limits(contrast, level)]))
+
+
+def estimate(
+    terms: Sequence[Term], errors: np.ndarray, n: np.ndarray, estimator: str = "auto"
+) -> Estimates:
+    patterns = Patterns.of(terms, len(n))
+    problem, kept = full_rank(patterns.design(), patterns.sum(errors), patterns.sum(n))
+    separation = problem.separation()
+    if estimator == "auto":
+        estimator = FIRTH if separation else ML
+    beta = problem.estimate(firth=estimator == FIRTH)
+    if estimator == ML and not separation:
+        beta = _statsmodels_estimate(problem, beta)
+    return Estimates(patterns, problem, kept, beta, problem.covariance(beta), estimator, separation)
+
+
+def _statsmodels_estimate(problem: Binomial, start: np.ndarray) -> np.ndarray:
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    q, r = np.linalg.qr(problem.x)
+    outcomes = np.column_stack([problem.errors, problem.n - problem.errors])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # It takes every saturated model for a separated one; that was ruled out exactly.
+        warnings.simplefilter("ignore")
+        fitted = GLM(outcomes, q, families.Binomial()).fit(start_params=r @ start, tol=1e-10)
+    return np.asarray(np.linalg.solve(r, fitted.params))
+
+
+def clustered(fit: Estimates, errors: np.ndarray, n: np.ndarray, cluster: np.ndarray) -> Estimates:
+    """With the sandwich covariance, scaled by G/(G-1); `cluster` numbers the G clusters from 0."""
+    x = fit.patterns.design()[:, fit.kept]
+    residual = errors - n * expit(x @ fit.beta)[fit.patterns.of_row]
+    scores = np.column_stack([np.bincount(cluster, residual * c[fit.patterns.of_row]) for c in x.T])
+    groups = len(scores)
+    sandwich = fit.covariance @ scores.T @ scores @ fit.covariance * groups / (groups - 1)
+    return replace(fit, covariance=sandwich, clusters=groups)
+
+
+def describe_columns(term: Term, errors: np.ndarray, n: np.ndarray) -> Iterator[dict[str, Any]]:
+    """For each column of a term: its level and reference, and the counts behind both."""
+    level = term.level_of[term.codes]
+    sums = [np.bincount(level, each, len(term.levels)).astype(np.int64) for each in (errors, n)]
+    places = [*term.slopes, *range(1, len(term.levels))]
+    for column, (label, place) in enumerate(zip(term.labels, places, strict=True)):
+        row = {
+            "term": term.name,
+            "level": label,
+            "errors": sums[0][place],
+            "opportunities": sums[1][place],
+        }
+        if column >= len(term.slopes):
+            row["reference"] = term.levels[0] + ", at 0" * (0 in term.slopes)
+            row |= {"reference_errors": sums[0][0], "reference_opportunities": sums[1][0]}
+        yield row
+
+
+def coefficient_rows(
+    fit: Estimates, errors: np.ndarray, n: np.ndarray, level: float
+) -> Iterator[dict[str, Any]]:
+    """One for each column of the design. An aliased column has no estimate."""
+    rows = [{"term": "intercept", "errors": int(errors.sum()), "opportunities": int(n.sum())}]
+    rows += [row for term in fit.patterns.terms for row in describe_columns(term, errors, n)]
+    places = {column: place for place, column in enumerate(fit.kept.tolist())}
+    for column, row in enumerate(rows):
+        if (place := places.get(column)) is not None:
+            limits = fit.limits(np.eye(len(fit.beta))[place], level)
+            with np.errstate(over="ignore"):
+                ratios = np.exp([fit.beta[place], *limits])
+            row |= dict(zip(("odds_ratio", "lower", "upper"), ratios, strict=True))
+            row["coefficient"] = fit.beta[place]
+            row["std_error"] = np.sqrt(max(fit.covariance[place, place], 0))
+        yield row

@@ -1,0 +1,256 @@
+"""PSF effects by stepwise logistic regression: one model for each cell that has an error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import key, listed, pick, plural
+from hurex.result import Progress, Result, no_progress
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED, MIN_ERRORS, estimates
+from hurex.stats.candidates import Candidates, Spec, complete_cases, screen
+from hurex.stats.cells import cell_keys, mixed_sources_notice, tally
+from hurex.stats.estimates import FIRTH, ML, Estimates
+from hurex.stats.fit_validation import validate
+from hurex.stats.logistic import full_rank
+from hurex.stats.stepwise import Search, search
+from hurex.taxonomy import TaskType, Taxonomy
+
+FEW_CLUSTERS = 20
+_COLUMNS = (
+    "task_type error_mode term level coefficient odds_ratio lower upper estimator separated bic "
+    "std_error interval errors opportunities reference reference_errors reference_opportunities "
+    "thin"
+)
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    free: Sequence[Spec] = ()
+    forced: Sequence[Spec] = ()
+    reference: Mapping[str, str] = field(default_factory=dict)
+    criterion: str = "bic"
+    missing: str = "level"
+    estimator: str = "auto"
+    cluster: str | None = None
+    level: float = DEFAULT_LEVEL
+    trace: bool = False
+    validate: bool = False
+    contexts: Sequence[str] = ()
+    """The columns whose combinations are the groups where there are no records."""
+    folds: int | str = 10
+    resamples: int = 50
+    seed: int = DEFAULT_SEED
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    task: TaskType
+    mode: str
+    fit: Estimates
+    remarks: list[str]
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def terms(self) -> list[str]:
+        return [term.name for term in self.fit.patterns.terms]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FitResult(Result):
+    """`table` has a row for each coefficient, and `tables["models"]` one for each model."""
+
+    view: ClassVar[str] = "fit"
+    taxonomy: Taxonomy
+    models: list[Model]
+    settings: FitSettings
+    attributes: tuple[str, ...]
+
+    def predict(self, context: Mapping[str, Any] | None = None, **more: Any) -> pd.DataFrame:
+        """Each model's HEP in a context, which must give every attribute that they use."""
+        given = resolve_context({**(context or {}), **more}, self.attributes)
+        rows = []
+        for model in self.models:
+            needed = [name for term in model.fit.patterns.terms for name in term.attributes]
+            if absent := [name for name in needed if name not in given]:
+                raise UsageError(
+                    f"To predict {model.task.short}, {model.mode}, give a value for "
+                    f"{listed(absent)}; or choose other models with --task and --mode."
+                )
+            hep = model.fit.predict(given, self.settings.level)
+            rows.append((model.task.name, model.mode, *hep, self.synthetic))
+        columns = ["task_type", "error_mode", "hep", "lower", "upper", "synthetic"]
+        return pd.DataFrame(rows, columns=columns)
+
+
+def resolve_context(context: Mapping[str, Any], attributes: Sequence[str]) -> dict[str, Any]:
+    return {pick(name, attributes, "attribute"): value for name, value in context.items()}
+
+
+def fit_models(
+    counts: pd.DataFrame,
+    taxonomy: Taxonomy,
+    tasks: Sequence[TaskType],
+    mode: str | None,
+    settings: FitSettings,
+    attributes: Sequence[str],
+    progress: Progress = no_progress,
+) -> FitResult:
+    keys = [(task, each) for task, each in cell_keys(counts, tasks, mode) if task.rated]
+    models, notices, remarks, errorless = [], mixed_sources_notice(counts, keys), [], 0
+    specs = [*settings.forced, *settings.free]
+    for number, (task, each) in enumerate(keys):
+        label = f"{taxonomy.label(task.name)}, {each}"
+
+        def report(share: float, label: str = label, number: int = number) -> None:
+            progress(f"Fitting {label}", (number + share) / len(keys))
+
+        report(0)
+        rows, said = tally(counts, task, each), []
+        if not rows.errors.any():
+            errorless += bool(len(rows))
+            continue
+        if settings.missing == "drop":
+            keep = complete_cases(rows, specs)
+            lost, rows = rows[~keep], rows[keep]
+            said.append(
+                f"Complete cases only: {plural(lost.opportunities.sum(), 'row')} and "
+                f"{plural(lost.errors.sum(), 'error')} were lost."
+            )
+            if not rows.errors.any():
+                notices.append(f"{label}: no model. {said[0]} Use --exclude on blank attributes.")
+                continue
+        models.append(_model(rows, task, each, settings, said, report))
+        remarks += [f"{label}: {text}" for text in models[-1].remarks]
+    if errorless:
+        notices.append(
+            f"No model for {plural(errorless, 'cell')} without errors; see `hurex bayes`."
+        )
+    if not specs:
+        notices.append("There are no candidate attributes, so each model is the plain rate.")
+    names = dict.fromkeys(name for model in models for name in model.tables)
+    tables = {
+        name: pd.concat([m.tables[name] for m in models if name in m.tables], ignore_index=True)
+        for name in names
+    }
+    table = tables.pop("main", pd.DataFrame()).reindex(columns=_COLUMNS.split())
+    counted = [name for name in table.columns if key(name).endswith(("errors", "opportunities"))]
+    return FitResult(
+        table=table.astype(dict.fromkeys(counted, "Int64")),
+        tables=tables,
+        notices=tuple(notices),
+        remarks=tuple(remarks),
+        taxonomy=taxonomy,
+        models=models,
+        settings=settings,
+        attributes=tuple(attributes),
+    )
+
+
+def _model(
+    rows: pd.DataFrame,
+    task: TaskType,
+    mode: str,
+    settings: FitSettings,
+    remarks: list[str],
+    report: Callable[[float], None],
+) -> Model:
+    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    terms = screen(rows, settings.free, settings.forced, settings.reference)
+    found = search(terms.free, terms.forced, errors, n, settings.criterion, settings.trace)
+    fit = estimates.estimate(found.terms, errors, n, settings.estimator)
+    if settings.cluster:
+        fit = _with_clusters(fit, rows, settings.cluster, remarks)
+    skipped = terms.skipped | _aliased(terms, fit, errors, n)
+    remarks += _remarks(fit, found, skipped, errors.sum())
+    shared = {
+        "estimator": fit.estimator,
+        "separated": fit.separation is not None,
+        "bic": found.deviance + found.parameters * math.log(n.sum()),
+        "interval": fit.interval,
+        "thin": errors.sum() < MIN_ERRORS,
+    }
+    summary = {
+        "errors": int(errors.sum()),
+        "opportunities": int(n.sum()),
+        "terms": " + ".join(term.name for term in found.terms),
+        "parameters": found.parameters,
+        **shared,
+        "aic": found.deviance + 2 * found.parameters,
+        "null_bic": search([], [], errors, n).moves[0].score,
+    }
+    tables = {
+        "main": pd.DataFrame(estimates.coefficient_rows(fit, errors, n, settings.level)).assign(
+            **shared
+        ),
+        "models": pd.DataFrame([summary]),
+        "skipped": pd.DataFrame(skipped.items(), columns=["term", "reason"]),
+    }
+    if settings.trace:
+        tables["trace"] = pd.DataFrame(found.moves)
+    if settings.validate:
+        more, verdict = validate(rows, terms, found, settings, report)
+        tables |= more
+        remarks.append(verdict)
+    for table in tables.values():
+        table.insert(0, "task_type", task.name)
+        table.insert(1, "error_mode", mode)
+    return Model(task, mode, fit, remarks, tables)
+
+
+def _with_clusters(fit: Estimates, rows: pd.DataFrame, name: str, remarks: list[str]) -> Estimates:
+    cluster, names = pd.factorize(rows[name], sort=True)
+    if (cluster < 0).any():
+        raise UsageError(
+            f"Some rows have no {name} to cluster by. Add --where {name}!= to omit them."
+        )
+    if fit.estimator == FIRTH or fit.separation or len(names) <= len(fit.beta):
+        reason = "too few clusters" if len(names) <= len(fit.beta) else "they need ML estimates"
+        remarks.append(f"The intervals are not clustered: {reason}.")
+        return fit
+    few = ", which is few, so they may be too narrow" * (len(names) < FEW_CLUSTERS)
+    remarks.append(f"Intervals allow for {len(names)} clusters by {name}{few}.")
+    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    return estimates.clustered(fit, errors, n, cluster)
+
+
+def _aliased(
+    terms: Candidates, fit: Estimates, errors: np.ndarray, n: np.ndarray
+) -> dict[str, str]:
+    """The candidates that would add nothing to the chosen design."""
+    found = {}
+    for term in terms.free:
+        if term not in fit.patterns.terms and len(term.labels) < len(fit.kept):
+            wider = fit.patterns.plus(term)
+            if len(full_rank(wider.design(), wider.sum(errors), wider.sum(n))[1]) == len(fit.kept):
+                found[term.name] = "aliased with the chosen terms"
+    return found
+
+
+def _remarks(fit: Estimates, found: Search, skipped: dict[str, str], errors: float) -> list[str]:
+    remarks = []
+    if errors < MIN_ERRORS:
+        remarks.append(f"Too thin to interpret: fewer than {MIN_ERRORS} errors.")
+    if fit.separation:
+        remarks.append(
+            f"Separated ({fit.separation}), so "
+            + (
+                "some ML estimates are infinite: their size here means nothing."
+                if fit.estimator == ML
+                else f"these are Firth estimates with {fit.interval} intervals."
+            )
+        )
+    remarks += [f"Tie: {term} was taken before {listed(others)}." for term, others in found.ties]
+    if len(fit.kept) < fit.patterns.design().shape[1]:
+        remarks.append("A level without an estimate is aliased with the rows above it.")
+    for reason in dict.fromkeys(skipped.values()):
+        names = [name for name in skipped if skipped[name] == reason]
+        shown = listed(names, 4 if reason == "never recorded" else len(names))
+        remarks.append(f"Skipped as {reason}: {shown}.")
+    return remarks

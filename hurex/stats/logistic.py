@@ -1,0 +1,181 @@
+"""Logistic regression on collapsed counts: rank, deviance, separation and Firth's estimator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri, expit, xlogy
+
+_RANK_TOLERANCE = 1e-10
+
+
+def independent_columns(x: np.ndarray) -> np.ndarray:
+    """The columns that are no combination of earlier ones."""
+    lengths = np.linalg.norm(x, axis=0)
+    r = np.asarray(np.linalg.qr(x / np.where(lengths > 0, lengths, 1), mode="r"))
+    if r.shape[0] == r.shape[1] and np.abs(r.diagonal()).min() > 1e-6:
+        return np.arange(x.shape[1])
+    basis, kept = np.zeros((len(r), 0)), []
+    for place, column in enumerate(r.T):
+        for _ in range(2):  # once is not enough in floating point
+            column = column - basis @ (basis.T @ column)
+        if (length := np.linalg.norm(column)) > _RANK_TOLERANCE:
+            basis = np.column_stack([basis, column / length])
+            kept.append(place)
+    return np.array(kept)
+
+
+def bernoulli_deviance(eta: np.ndarray, errors: np.ndarray, n: np.ndarray) -> float:
+    """-2 ln L without binomial coefficients, so that it does not depend on the grouping."""
+    return 2 * float(errors @ np.logaddexp(0, -eta) + (n - errors) @ np.logaddexp(0, eta))
+
+
+def saturated_deviance(errors: np.ndarray, n: np.ndarray) -> float:
+    """The least that any model of these patterns can reach."""
+    return -2 * float((xlogy(errors, errors) + xlogy(n - errors, n - errors) - xlogy(n, n)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial:
+    """A design of full rank, with errors and opportunities (above 0) for each of its rows."""
+
+    x: np.ndarray
+    errors: np.ndarray
+    n: np.ndarray
+
+    @cached_property
+    def _qr(self) -> tuple[np.ndarray, np.ndarray]:
+        """All fitting is done in an orthonormal basis, so that units and offsets cannot matter."""
+        q, r = np.linalg.qr(self.x)
+        return q, np.linalg.inv(r)
+
+    @cached_property
+    def _start(self) -> np.ndarray:
+        rate = (self.errors.sum() + 0.5) / (self.n.sum() + 1)
+        return np.asarray(self._qr[0].sum(axis=0) * np.log(rate / (1 - rate)))
+
+    def deviance(self) -> float:
+        """The infimum of -2 ln L, which exists even where the estimates do not."""
+        if self.x.shape[0] == self.x.shape[1]:
+            return saturated_deviance(self.errors, self.n)
+        return self._maximise(self._start, None, firth=False)[1]
+
+    def estimate(self, firth: bool) -> np.ndarray:
+        return np.asarray(self._qr[1] @ self._maximise(self._start, None, firth)[0])
+
+    def _objective(self, gamma: np.ndarray, firth: bool) -> float:
+        q = self._qr[0]
+        eta = q @ gamma
+        value = bernoulli_deviance(eta, self.errors, self.n)
+        if firth:
+            sign, log_det = np.linalg.slogdet(q.T * (self.n * expit(eta) * expit(-eta)) @ q)
+            return value - log_det if sign > 0 else np.inf
+        return value
+
+    def _maximise(
+        self, gamma: np.ndarray, free: np.ndarray | None, firth: bool
+    ) -> tuple[np.ndarray, float]:
+        """Iteratively reweighted least squares with step halving, along the `free` directions."""
+        q = self._qr[0]
+        z = q if free is None else q @ free
+        value = self._objective(gamma, firth)
+        for _ in range(500 if z.shape[1] else 0):
+            eta = q @ gamma
+            p, rest = expit(eta), expit(-eta)
+            weight = self.n * p * rest
+            score = self.errors * rest - (self.n - self.errors) * p
+            if firth:
+                hat = (np.linalg.qr(q * np.sqrt(weight)[:, None])[0] ** 2).sum(axis=1)
+                score, weight = score + hat * (0.5 - p), weight + hat * p * rest
+            information = z.T * weight @ z
+            information.flat[:: len(information) + 1] += 1e-14 * information.trace() + 1e-300
+            step = np.linalg.solve(information, z.T @ score)
+            gain = step @ (z.T @ score)
+            # A first step from the plain rate can overshoot a rare, dangerous context by far.
+            step = step * min(
+                1, 10 / max(np.abs((z @ step)[np.abs(eta) < 15]).max(initial=0), 1e-9)
+            )
+            step = step if free is None else free @ step
+            for _ in range(40):
+                if (trial := self._objective(gamma + step, firth)) <= value + 1e-12 * abs(value):
+                    break
+                step = step / 2
+            else:
+                break
+            gamma, value = gamma + step, trial
+            if gain < (1e-15 if firth else 1e-9):
+                break
+        return gamma, value
+
+    def covariance(self, beta: np.ndarray) -> np.ndarray:
+        q, back = self._qr
+        eta = self.x @ beta
+        information = q.T * (self.n * expit(eta) * expit(-eta)) @ q
+        return np.asarray(back @ np.linalg.pinv(information, 1e-16, hermitian=True) @ back.T)
+
+    def profile_limits(self, beta: np.ndarray, contrast: np.ndarray, level: float) -> list[float]:
+        """The penalised-likelihood interval of contrast @ beta (Heinze and Schemper 2002)."""
+        from scipy.optimize import brentq
+
+        q, back = self._qr
+        gamma, direction = q.T @ (self.x @ beta), contrast @ back
+        free = np.linalg.svd(direction[None])[2][1:].T
+        covariance = self.covariance(beta)
+        spread = float(np.sqrt(contrast @ covariance @ contrast))
+        along = q.T @ (self.x @ (covariance @ contrast)) / spread**2
+        limit = self._objective(gamma, True) + chdtri(1, 1 - level)
+        solved = {0.0: gamma}
+
+        def excess(shift: float) -> float:
+            nearest = min(solved, key=lambda known: abs(known - shift))
+            solved[shift], value = self._maximise(
+                solved[nearest] + (shift - nearest) * along, free, firth=True
+            )
+            return float(min(value, 1e300) - limit)
+
+        limits = []
+        for sign in (-1, 1):
+            inner, outer = 0.0, sign * spread
+            while excess(outer) < 0:
+                inner, outer = outer, outer + sign * max(spread, abs(outer) / 4)
+            limits.append(contrast @ beta + brentq(excess, inner, outer, xtol=1e-8 * spread))
+        return limits
+
+    def separation(self) -> str | None:
+        """Whether some direction raises the likelihood for ever, by linear programming.
+
+        The definitions are those of Albert and Anderson (1984).
+        """
+        mixed = (self.errors > 0) & (self.errors < self.n)
+        k = self.x.shape[1]
+        if mixed.sum() >= k and len(independent_columns(self.x[mixed])) == k:
+            return None
+        from scipy.optimize import linprog
+
+        q = self._qr[0] / np.linalg.norm(self._qr[0], axis=1, keepdims=True)
+        signed = q[~mixed] * np.where(self.errors[~mixed] > 0, 1, -1)[:, None]
+        exact = {"primal_feasibility_tolerance": 1e-10}
+        best = linprog(
+            -signed.sum(axis=0),
+            A_ub=-signed,
+            b_ub=np.zeros(len(signed)),
+            A_eq=q[mixed],
+            b_eq=np.zeros(mixed.sum()),
+            bounds=(-1, 1),
+            options=exact,
+        )
+        if (signed @ best.x).max() < 1e-7:
+            return None
+        if mixed.any():
+            return "quasi-complete"
+        strict = linprog(np.zeros(k), A_ub=-signed, b_ub=-np.ones(len(signed)), bounds=(None, None))
+        return "complete" if strict.status == 0 else "quasi-complete"
+
+
+def full_rank(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> tuple[Binomial, np.ndarray]:
+    """The problem without empty rows and aliased columns, and the columns kept."""
+    seen = n > 0
+    kept = independent_columns(x[seen])
+    return Binomial(x[seen][:, kept], errors[seen], n[seen]), kept

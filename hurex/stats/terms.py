@@ -1,0 +1,167 @@
+"""Model terms: how an attribute becomes columns of a design, and how rows collapse to patterns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import NOT_RECORDED, key, pick, quote
+from hurex.stats.rates import level_text
+from hurex.taxonomy.attributes import FLAG_WORDS
+
+PER_UNIT = "per unit"
+NEST = "/"
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Rows fall into classes (`codes`). Each class has a level and, for a number, an amount."""
+
+    name: str
+    attributes: tuple[str, ...]
+    codes: np.ndarray
+    level_of: np.ndarray
+    levels: tuple[str, ...]
+    """The reference comes first. A number has the levels "recorded" and "not recorded"."""
+    amounts: np.ndarray | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.level_of)
+
+    @cached_property
+    def slopes(self) -> list[int]:
+        """The levels within which a number varies."""
+        if self.amounts is None:
+            return []
+        return np.flatnonzero(np.bincount(self.level_of) > 1).tolist()
+
+    @property
+    def labels(self) -> list[str]:
+        """One for each column."""
+        units = [self.levels[level].removesuffix("recorded") + PER_UNIT for level in self.slopes]
+        return [*units, *self.levels[1:]]
+
+    def columns(self, classes: np.ndarray) -> np.ndarray:
+        amounts = self.amounts[classes] if self.amounts is not None else None
+        return self._columns(self.level_of[classes], amounts)
+
+    def _columns(self, level: np.ndarray, amount: np.ndarray | None) -> np.ndarray:
+        dummies: np.ndarray = (level[:, None] == np.arange(1, len(self.levels))).astype(float)
+        if amount is None:
+            return dummies
+        slopes = [np.where(level == each, amount, 0) for each in self.slopes]
+        return np.column_stack([*slopes, dummies])
+
+    def row(self, context: Mapping[str, Any]) -> np.ndarray:
+        """The columns for one context, whose keys are attribute names."""
+        texts = [_context_text(context[name]) for name in self.attributes]
+        amount = None
+        if self.amounts is not None:
+            amount = np.array([0.0 if texts[-1] == NOT_RECORDED else self._amount(texts[-1])])
+            texts[-1] = NOT_RECORDED if texts[-1] == NOT_RECORDED else "recorded"
+        level = self.levels.index(find_level(", ".join(texts), self.levels, self.name))
+        return np.asarray(self._columns(np.array([level]), amount)[0])
+
+    def _amount(self, text: str) -> float:
+        amount = float(pd.to_numeric(text, errors="coerce"))
+        if not np.isfinite(amount):
+            raise UsageError(f"{self.attributes[-1]} is a number; {quote(text)} is not.")
+        return amount
+
+
+def _context_text(value: Any) -> str:
+    text = level_text(value).strip()
+    return NOT_RECORDED if key(text) in ("", key(NOT_RECORDED)) else text
+
+
+def find_level(text: str, levels: Sequence[str], name: str) -> str:
+    if key(text) not in map(key, levels):
+        text = ", ".join(FLAG_WORDS.get(key(part), part) for part in text.split(", "))
+    return pick(text, levels, f"observed level of {name}")
+
+
+def compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The codes in use, in order, and each row's place among them."""
+    if size > max(4 * len(codes), 10_000):
+        used, places = np.unique(codes, return_inverse=True)
+        return used, places
+    present = np.bincount(codes, minlength=size) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+
+
+def _classes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Codes into the sorted values, with NaN last."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, values = column.array.codes.astype(np.int64), column.array.categories.tolist()
+    else:
+        codes, found = pd.factorize(column, sort=True)
+        values = found.tolist()
+    return np.where(codes < 0, len(values), codes), [*values, np.nan]
+
+
+def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | None = None) -> Term:
+    """A term of one attribute, or of one nested in another. Blank is a level of its own."""
+    codes: np.ndarray = np.zeros(len(rows), np.int64)
+    found: list[tuple[Any, ...]] = [()]
+    for name in attributes:
+        own, values = _classes(rows[name])
+        used, codes = compact(codes * len(values) + own, len(found) * len(values))
+        found = [
+            (*found[code // len(values)], values[code % len(values)]) for code in used.tolist()
+        ]
+    name = NEST.join(attributes)
+    numeric = pd.api.types.is_float_dtype(rows[attributes[-1]])
+    amounts = np.nan_to_num([each[-1] for each in found]) if numeric else None
+    if numeric:
+        found = [(*each[:-1], "recorded" if each[-1] == each[-1] else np.nan) for each in found]
+    texts = [", ".join(map(level_text, each)) for each in found]
+    levels = list(dict.fromkeys(texts))
+    places = {level: place for place, level in enumerate(levels)}
+    seen = np.bincount(np.array([places[t] for t in texts], int)[codes], rows["opportunities"])
+    if reference is not None:
+        first = find_level(reference, levels, name)
+    elif "false" in levels and set(levels) <= {"false", "true", NOT_RECORDED}:
+        first = "false"
+    else:
+        first = max(levels, key=lambda level: (level != NOT_RECORDED, seen[places[level]]))
+    ordered = (first, *(level for level in levels if level != first))
+    places = {level: place for place, level in enumerate(ordered)}
+    level_of = np.array([places[text] for text in texts])
+    return Term(name, tuple(attributes), codes.astype(np.int32), level_of, ordered, amounts)
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """The distinct combinations of some terms' classes, and each row's place among them."""
+
+    terms: tuple[Term, ...]
+    of_row: np.ndarray
+    classes: np.ndarray
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], rows: int) -> Patterns:
+        patterns = cls((), np.zeros(rows, np.int64), np.zeros((1, 0), np.int64))
+        for term in terms:
+            patterns = patterns.plus(term)
+        return patterns
+
+    def plus(self, term: Term) -> Patterns:
+        used, of_row = compact(self.of_row * term.size + term.codes, len(self.classes) * term.size)
+        classes = np.column_stack([self.classes[used // term.size], used % term.size])
+        return Patterns((*self.terms, term), of_row, classes)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.of_row, values, len(self.classes))
+
+    def design(self, without: Term | None = None) -> np.ndarray:
+        blocks = [
+            t.columns(self.classes[:, i]) for i, t in enumerate(self.terms) if t is not without
+        ]
+        return np.column_stack([np.ones(len(self.classes)), *blocks])

@@ -1,0 +1,33 @@
+"""Turning `--psf`, `--exclude`, `--force` and `--nest` into the terms that a model may use."""
+
+from __future__ import annotations
+
+from hurex.errors import UsageError
+from hurex.names import key, quote, split_names
+from hurex.store.selection import Names, Selection
+
+
+def term_specs(selection: Selection, names: Names) -> list[tuple[str, ...]]:
+    """Each name as one attribute, or as the pair in "outer/inner"."""
+    whole = {key(name) for name in selection.attributes if "/" in name}
+    specs = []
+    for text in split_names(names, selection.attributes):
+        spec = tuple(map(selection.field, [text] if key(text) in whole else text.split("/")))
+        if len(spec) > 2 or len(set(spec)) < len(spec):
+            raise UsageError(f"{quote(text)}: a nested term is OUTER/INNER, with two attributes.")
+        specs.append(spec)
+    return specs
+
+
+def candidate_specs(
+    selection: Selection, psf: Names, exclude: Names, nest: Names = None
+) -> list[tuple[str, ...]]:
+    """In the store's order, which breaks ties. Identifiers take part only when named."""
+    nested = term_specs(selection, nest)
+    if any(len(spec) < 2 for spec in nested):
+        raise UsageError("--nest takes OUTER/INNER, such as simulation_mode/contingency_action.")
+    everything = [(name,) for name in selection.attributes]
+    named = term_specs(selection, psf) or everything
+    excluded = set(term_specs(selection, exclude)) | {spec[1:] for spec in nested}
+    ordered = dict.fromkeys([*(spec for spec in everything if spec in named), *named, *nested])
+    return [spec for spec in ordered if spec not in excluded]
