@@ -40,6 +40,5 @@ with tempfile.TemporaryDirectory() as folder:
     print("Intercept-only models: printed, computed")
     for (task, mode), printed in PRINTED_INTERCEPTS.items():
         value = store.fit(task, mode).table.coefficient[0]
-        print(
-            f"  {task:36} {mode} {printed} {value:.3f}{'  differs' * bool(round(value, 3) != printed)}"
-        )
+        mark = "" if round(value, 3) == printed else "  differs"
+        print(f"  {task:36} {mode} {printed} {value:.3f}{mark}")

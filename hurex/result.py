@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from hurex.files import PathLike
@@ -48,17 +50,17 @@ class Result:
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the result, and saves it if given a .png, .svg or .pdf path."""
-        from hurex.output.figures import draw
-
-        return draw(self, path)
+        figure: Figure = self._output("figures").draw(self, path)
+        return figure
 
     def write(self, path: PathLike) -> None:
         """Saves the result as .csv, .json, .xlsx or .txt."""
-        from hurex.output.tables import write_result
-
-        write_result(self, path)
+        self._output("tables").write_result(self, path)
 
     def __repr__(self) -> str:
-        from hurex.output.terminal import as_text
+        return str(self._output("terminal").as_text(self, notices=True))
 
-        return as_text(self, notices=True)
+    @staticmethod
+    def _output(module: str) -> ModuleType:
+        """The one call upwards: output is loaded only when a result is shown or saved."""
+        return importlib.import_module(f"hurex.output.{module}")

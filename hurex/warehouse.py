@@ -16,7 +16,8 @@ from hurex.errors import UsageError
 from hurex.files import PathLike
 from hurex.names import pick, split_names
 from hurex.result import Progress, Result, no_progress
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED, quality, rates
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, quality, rates
+from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import coverage
 from hurex.store import connection, queries
 from hurex.store.catalog import Catalog
@@ -26,6 +27,8 @@ from hurex.taxonomy import Taxonomy, outcomes
 
 if TYPE_CHECKING:
     from hurex.ingest.load import Source
+    from hurex.stats.bayes.cells import BayesResult
+    from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.fit import FitResult
 
 
@@ -283,6 +286,91 @@ class Warehouse:
         )
         if predict:
             result.tables["predictions"] = result.predict(predict)
+        return result.marked(bool(counts.synthetic.any()))
+
+    def bayes(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        typical_crew: bool = False,
+        prior: Mapping[str, Any] | None = None,
+        sensitivity: bool = False,
+        check: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> BayesResult:
+        """A pooled distribution for each cell's HEP. `task` narrows the output, not the data."""
+        from hurex.stats.bayes.cells import estimate_cells
+        from hurex.stats.bayes.summary import BayesSettings
+
+        mode, priors = outcomes.pick_mode(mode), Priors().changed(prior)
+        settings = BayesSettings(
+            priors, typical_crew, sensitivity, check, draws, seed, coverage(level)
+        )
+        with self._selection(task, where, taxonomy) as chosen:
+            everything = select(chosen.catalog, chosen.taxonomy, None, where)
+            counts = queries.outcome_counts(everything, ["crew", "record"])
+        result = estimate_cells(
+            counts, chosen.taxonomy, chosen.tasks, mode, settings, self.progress
+        )
+        return result.marked(bool(counts.synthetic.any()))
+
+    def effects(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        psf: Names = None,
+        exclude: Names = None,
+        reference: Mapping[str, str] | None = None,
+        predict: Mapping[str, Any] | None = None,
+        validate: bool = False,
+        folds: int | str = 10,
+        typical_crew: bool = False,
+        prior: Mapping[str, Any] | None = None,
+        sensitivity: bool = False,
+        check: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> EffectsResult:
+        """`hurex bayes --effects`: all attributes' odds ratios at once, under a shrinkage prior."""
+        from hurex.stats.bayes.effects import estimate_effects
+        from hurex.stats.bayes.summary import BayesSettings
+
+        mode, priors = outcomes.pick_mode(mode), Priors().changed(prior)
+        settings = BayesSettings(
+            priors, typical_crew, sensitivity, check, draws, seed, coverage(level)
+        )
+        with self._selection(task, where, taxonomy) as chosen:
+            folds = chosen.field(folds) if isinstance(folds, str) else folds
+            specs = [s for s in candidate_specs(chosen, psf, exclude) if s != (folds,)]
+            references = {chosen.field(n): str(v) for n, v in (reference or {}).items()}
+            context = {chosen.field(n): value for n, value in (predict or {}).items()}
+            contexts = [*chosen.attributes, "crew", "scenario"]
+            by = [*contexts, "record", *(name for spec in specs for name in spec), folds]
+            everything = select(chosen.catalog, chosen.taxonomy, None, where)
+            counts = queries.outcome_counts(everything, [n for n in by if isinstance(n, str)])
+        result = estimate_effects(
+            counts,
+            chosen.taxonomy,
+            chosen.tasks,
+            mode,
+            settings,
+            specs,
+            references,
+            contexts,
+            folds if validate else None,
+            self.progress,
+        )
+        if context:
+            result.tables["predictions"] = result.predict(context)
         return result.marked(bool(counts.synthetic.any()))
 
 

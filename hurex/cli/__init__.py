@@ -63,6 +63,6 @@ def main() -> None:
 
 for _command in (
     *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
-    *(data.unload, data.dump, rates.hep, rates.acts, models.fit),
+    *(data.unload, data.dump, rates.hep, rates.acts, models.fit, models.bayes),
 ):
     main.add_command(_command)

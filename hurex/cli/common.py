@@ -16,7 +16,7 @@ import click
 from hurex.errors import HurexError, UsageError
 from hurex.names import parse_pairs, printable
 from hurex.result import SYNTHETIC_NOTICE, Progress, Result, no_progress
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 
 if TYPE_CHECKING:
     from hurex.warehouse import Warehouse
@@ -79,6 +79,15 @@ def pairs(name: str, help: str) -> Callable[[Command], Command]:
         return parse_pairs(texts, name)
 
     return click.option(name, multiple=True, metavar="NAME=VALUE", callback=parse, help=help)
+
+
+sampling = options(
+    pairs("--prior", "Change a prior, such as task_sd=1. Repeatable."),
+    click.option(
+        "--draws", type=click.IntRange(10), default=DEFAULT_DRAWS, help="For each of 4 chains."
+    ),
+    seed,
+)
 
 
 def say(text: str) -> None:

@@ -9,6 +9,7 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import opened
+from hurex.errors import UsageError
 from hurex.result import Result
 
 _candidates = common.options(
@@ -58,3 +59,40 @@ def fit(db: Path, **settings: Any) -> Result:
     """
     with opened(db) as store:
         return store.fit(**settings)
+
+
+@click.command()
+@common.shows_tables
+@common.db
+@common.filters
+@click.option(
+    "--typical-crew", is_flag=True, help="For the median crew, not the average over crews."
+)
+@click.option("--effects", is_flag=True, help="Estimate PSF effects. The next six options need it.")
+@_candidates
+@common.validation
+@common.sampling
+@click.option("--sensitivity", is_flag=True, help="Run again under four other priors.")
+@click.option("--check", is_flag=True, help="Posterior predictive check.")
+@click.option("--save", type=common.FILE, help="Write the draws as ArviZ NetCDF (.nc).")
+@common.level
+@common.plot
+def bayes(db: Path, effects: bool, save: Path | None, **settings: Any) -> Result:
+    """Bayesian HEPs for sparse cells, or PSF effects.
+
+    Other tables: diagnostics, spreads, sensitivity, check, validation, predictions.
+
+    \b
+    Example: hurex bayes --task Diagnosing --plot pooled.png
+    """
+    if not effects:
+        for name in ("psf", "exclude", "reference", "predict", "validate"):
+            if settings.pop(name):
+                raise UsageError(f"--{name} needs --effects.")
+        del settings["folds"]
+    with opened(db) as store:
+        result = store.effects(**settings) if effects else store.bayes(**settings)
+    if save:
+        result.save(save)
+        common.say(f"Wrote {save}")
+    return result

@@ -53,7 +53,7 @@ def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Colu
     header = json.dumps(likely[0] if likely else "your column", ensure_ascii=False)
     checks.problems.append(
         table.problem(
-            f'there is no column "{name}". {advice if headers else "Add it"}. '
+            f'there is no column "{name}". {advice if headers else "No other is free"}. '
             f"Rename it, or use --map FILE.toml with, under [columns]: {name} = {header}"
         )
     )

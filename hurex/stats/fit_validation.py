@@ -38,14 +38,13 @@ def validate(
     def select(weight: np.ndarray) -> Search:
         return search(terms.free, terms.forced, errors * weight, n * weight, settings.criterion)
 
-    p, baseline = np.zeros((2, len(n)))
+    p, baseline = np.zeros(len(n)), validation.plain_rates(errors, n, fold)
     for number in range(folds):
         report(number / rounds)
         train = fold != number
         fit = estimate(select(train).terms, errors * train, n * train, settings.estimator)
         eta = fit.patterns.design()[:, fit.kept] @ fit.beta
         p[~train] = expit(eta)[fit.patterns.of_row[~train]]
-        baseline[~train] = validation.plain_rate(errors[train], n[train])
 
     random, chosen = np.random.default_rng(settings.seed), Counter[str]()
     for number in range(settings.resamples):

@@ -39,10 +39,17 @@ def fold_codes(rows: pd.DataFrame, groups: np.ndarray, folds: int | str, seed: i
     return np.asarray(fold[groups])
 
 
-def plain_rate(errors: np.ndarray, n: np.ndarray) -> float:
-    """E/N, moved off 0 and 1 as Firth's estimator would, so that the loss stays finite."""
-    e, total = errors.sum(), n.sum()
-    return float(e / total if 0 < e < total else (e + 0.5) / (total + 1))
+def plain_rates(
+    errors: np.ndarray, n: np.ndarray, fold: np.ndarray, cell: np.ndarray | int = 0
+) -> np.ndarray:
+    """Each row's E/N from its cell's other folds, moved off 0 and 1 to keep the loss finite."""
+    frame = pd.DataFrame({"e": errors, "n": n, "fold": fold, "cell": cell})
+    whole, own = (
+        frame.groupby(by)[["e", "n"]].transform("sum") for by in ("cell", ["cell", "fold"])
+    )
+    e, total = (whole - own).to_numpy(float).T
+    half = 0.5 * ((e == 0) | (e == total))
+    return np.asarray((e + half) / (total + 2 * half))
 
 
 def losses(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
@@ -91,3 +98,22 @@ def sentence(verdict: str, subject: str, other: str, loss: float, other_loss: fl
         UNCLEAR: f"{subject} is not clearly better than {other} ({figures}, within the noise).",
         NO_BETTER: f"{subject} does not predict better than {other} ({figures}).",
     }[verdict]
+
+
+def scoreboard(
+    predictions: dict[str, np.ndarray], errors: np.ndarray, n: np.ndarray, groups: np.ndarray
+) -> tuple[pd.DataFrame, list[str]]:
+    """Scores each predictor, and says how the first compares with each of the others."""
+    table = pd.DataFrame([{"predictor": k, **scores(p, errors, n)} for k, p in predictions.items()])
+    (subject, own), *others = predictions.items()
+    verdicts = [
+        sentence(
+            compare(own, p, errors, n, groups)[0],
+            f"The {subject}",
+            f"the {name}",
+            table.log_loss[0],
+            table.log_loss[place],
+        )
+        for place, (name, p) in enumerate(others, 1)
+    ]
+    return table, verdicts

@@ -18,6 +18,7 @@ from hurex.output.blocks import (
     percent,
     sci,
 )
+from hurex.output.views import checks
 from hurex.stats.estimates import FIRTH
 from hurex.stats.fit import FitResult, Model
 
@@ -98,18 +99,10 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
 
 
 def _validation(model: Model) -> Iterator[Block]:
-    rows = [
-        [
-            r.predictor,
-            f"{r.log_loss:.1f}",
-            number(r.brier, 4),
-            count(r.observed),
-            f"{r.expected:.1f}",
-            number(r.calibration_slope, 2),
-        ]
-        for r in model.tables["validation"].itertuples()
-    ]
-    yield Grid(["Held out", ">Log loss", ">Brier", ">Errors", ">Expected", ">Slope"], rows)
+    table = model.tables["validation"]
+    yield checks.validation(table)
+    if pd.notna(slope := table.calibration_slope[0]):
+        yield Text(f"Calibration slope {slope:.2f}; below 1, the model overstates its effects.")
     stable = model.tables["stability"]
     stable = stable[stable.in_model | (stable.share_selected >= 0.2)]
     if len(stable):

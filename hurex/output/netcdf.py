@@ -1,0 +1,36 @@
+"""Posterior draws in ArviZ's NetCDF layout, which ArviZ 0 and 1 both read."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+
+import xarray as xr
+
+from hurex.files import PathLike, replacing
+from hurex.stats.bayes.cells import BayesResult
+from hurex.stats.bayes.sampler import CHAINS, dataset, quiet
+from hurex.stats.bayes.summary import PosteriorResult
+from hurex.version import __version__
+
+
+def write(result: PosteriorResult, path: PathLike) -> None:
+    design = result.design
+    groups = {
+        name: dataset(result.idata, name).drop_attrs() for name in ("posterior", "sample_stats")
+    }
+    if isinstance(result, BayesResult):
+        heps = result.heps.reshape(CHAINS, -1, len(design.cells))
+        groups["posterior"]["hep"] = (("chain", "draw", "cell"), heps)
+    groups["posterior"].attrs = {
+        "created_by": f"hurex {__version__}",
+        "synthetic": str(result.synthetic).lower(),
+        "converged": str(result.diagnostics.converged).lower(),
+        "settings": json.dumps(asdict(result.settings)),
+    }
+    groups["observed_data"] = xr.Dataset({"errors": ("row", design.errors)})
+    groups["constant_data"] = xr.Dataset(
+        {"opportunities": ("row", design.n), "cell_index": ("row", design.cell)}
+    )
+    with replacing(path) as scratch, quiet():
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")

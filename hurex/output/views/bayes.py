@@ -1,0 +1,56 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from hurex.output.blocks import Block, Grid, Text, count, limit_headers, number, sci
+from hurex.output.views import checks
+from hurex.stats.bayes.cells import BayesResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def blocks(result: BayesResult) -> Iterator[Block]:
+    table = result.table
+    rows = [
+        [
+            result.taxonomy.label(r.task_type),
+            r.error_mode,
+            f"{count(r.errors)}/{count(r.opportunities)}" if r.observed else "no data",
+            *map(sci, (r.hep, r.mean, r.median, r.lower, r.upper)),
+            number(r.error_factor, 2),
+        ]
+        for r in table.itertuples()
+    ]
+    headers = ["Task type", "Mode", ">E/N", ">HEP", ">Mean", ">Median"]
+    yield Grid([*headers, *limit_headers(result.settings.level), ">EF"], rows, grouped=1)
+    yield Text(
+        f"HEP is the classical figure. The others are for {table.basis[0]}; EF is the error "
+        "factor. CSV, JSON and xlsx add beta and lognormal parameters."
+    )
+    if not table.observed.all():
+        yield Text("A cell with no data gets the predictive distribution of its group.")
+    yield from checks.blocks(result, result.taxonomy.label)
+
+
+def plot(result: BayesResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    table, axes = result.table, figure.subplots()
+    labels = [
+        f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" + " (no data)" * (not r.observed)
+        for r in table.itertuples()
+    ]
+    table = table.assign(place=figures.rows_axes(axes, labels))
+    figure.set_figheight(figures.height_for(len(labels)))
+    figures.log_axis(axes, table[["hep", "mean", "lower", "upper"]])
+    axes.hlines(table.place, table.hep, table["mean"], figures.ORANGE, linewidth=5, alpha=0.45)
+    for zero, face, name in ((False, figures.RED, "E/N"), (True, "white", "1/(3N), no error seen")):
+        if len(rows := table[table.observed & (table.zero_rule == zero)]):
+            axes.plot(rows.hep, rows.place, "s", color=figures.RED, mfc=face, ms=6, label=name)
+    name = f"Posterior mean, {100 * result.settings.level:g}% interval"
+    figures.intervals(axes, table, "mean", figures.BLUE, "o", name)
+    axes.set_xlabel("HEP")
+    figures.legend(figure)
+    return "How far pooling moves each HEP" + " (SAMPLING FAILED)" * (not table.converged[0])

@@ -1,0 +1,77 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
+from hurex.output.views import checks
+from hurex.stats.bayes.cells import basis
+from hurex.stats.bayes.effects import EffectsResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOTTED = 20
+
+
+def _ranked(result: EffectsResult) -> Iterator[tuple[str, pd.DataFrame]]:
+    for mode, rows in result.table.groupby("error_mode", sort=False):
+        yield mode, rows.sort_values("p_raises", key=lambda p: -(p - 0.5).abs(), kind="stable")
+
+
+def _level(row: pd.Series) -> str:
+    reference = getattr(row, "reference", None)
+    return str(
+        row.level if pd.isna(reference) or reference == "false" else f"{row.level} vs {reference}"
+    )
+
+
+def blocks(result: EffectsResult) -> Iterator[Block]:
+    limits = limit_headers(result.settings.level)
+    for mode, table in _ranked(result):
+        yield Heading(f"Error mode {mode}, clearest effects first")
+        rows = [
+            [r.term, _level(r), *map(number, (r.odds_ratio, r.lower, r.upper)), percent(r.p_raises)]
+            for r in table.itertuples()
+        ]
+        yield Grid(["Attribute", "Level", ">Odds ratio", *limits, ">P(raises)"], rows)
+    yield Text("Odds ratios are posterior medians, shrunk towards 1 and shared by all task types.")
+    if (table := result.tables.get("predictions")) is not None:
+        yield Heading(f"In the given context, for {basis(result.design, result.settings.typical)}")
+        rows = [
+            [
+                result.taxonomy.label(r.task_type),
+                r.error_mode,
+                *map(sci, (r.mean, r.lower, r.upper)),
+            ]
+            for r in table.itertuples()
+        ]
+        yield Grid(["Task type", "Mode", ">Mean", *limits], rows, grouped=1)
+    yield from checks.blocks(result)
+
+
+def plot(result: EffectsResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    labels: list[str] = []
+    headings, parts = [], []
+    for mode, table in _ranked(result):
+        shown = table.head(_PLOTTED)
+        headings.append(len(labels))
+        labels.append(
+            mode + f", the clearest {len(shown)} of {len(table)}" * (len(shown) < len(table))
+        )
+        parts.append(shown.assign(place=range(len(labels), len(labels) + len(shown))))
+        labels += [f"{row.term}: {_level(row)}" for row in shown.itertuples()]
+    rows, axes = pd.concat(parts), figure.subplots()
+    figures.rows_axes(axes, labels, headings)
+    figure.set_figheight(figures.height_for(len(labels)))
+    figures.ratio_axis(axes, rows[["lower", "upper"]])
+    clear = (rows["lower"] > 1) | (rows["upper"] < 1)
+    figures.intervals(axes, rows[clear], "odds_ratio", figures.BLUE, "o", "Interval excludes 1")
+    figures.intervals(axes, rows[~clear], "odds_ratio", figures.GREY, "d", "Interval includes 1")
+    axes.set_xlabel(f"Odds ratio with {100 * result.settings.level:g}% interval")
+    figures.legend(figure)
+    return "PSF effects under shrinkage" + " (SAMPLING FAILED)" * (not result.diagnostics.converged)

@@ -1,0 +1,1 @@
+"""Hierarchical binomial models. PyMC is imported only when one is compiled."""

@@ -1,0 +1,39 @@
+"""Held-out predictions from refits of a compiled model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hurex.errors import DataError
+from hurex.stats.bayes.design import Design, Draws, averaged, thinned
+from hurex.stats.bayes.sampler import Sampler
+from hurex.stats.validation import plain_rates
+
+Predictor = Callable[[Design, Draws, np.ndarray], np.ndarray]
+"""From the training counts and their draws to the mean HEP of some rows."""
+
+
+def for_new_groups(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
+    parts = (averaged(design.linear(draws, r), design.spread(draws)) for r in design.chunks(rows))
+    return np.concatenate([part.mean(axis=0) for part in parts])
+
+
+def held_out(
+    sampler: Sampler, fold: np.ndarray, predict: Predictor = for_new_groups
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Each row's HEP from a fit without its fold, its plain rate likewise, and notices."""
+    design, folds = sampler.design, fold.max() + 1
+    if folds < 2:
+        raise DataError("Validation needs at least two records or contexts.")
+    p, failed = np.zeros(len(fold)), 0
+    for number in range(folds):
+        train = fold != number
+        known = replace(design, errors=design.errors * train, n=design.n * train)
+        posterior = sampler.run(known, label=f"Validating, fold {number + 1} of {folds}")
+        p[~train] = predict(known, thinned(posterior.draws, 1_000), np.flatnonzero(~train))
+        failed += not posterior.diagnostics.converged
+    notices = [f"Sampling failed its checks in {failed} of {folds} folds."] * bool(failed)
+    return p, plain_rates(design.errors, design.n, fold, design.cell), notices

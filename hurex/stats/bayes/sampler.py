@@ -1,0 +1,203 @@
+"""Sampling with nutpie, and ArviZ's verdict on every run."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hurex.errors import HurexError, UsageError
+from hurex.result import Progress, no_progress
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED
+from hurex.stats.bayes import model
+from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.priors import Priors
+
+CHAINS = 4
+MAX_RHAT, MIN_ESS = 1.01, 400
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst value over all variables."""
+
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int
+    retried: bool = False
+
+    @property
+    def faults(self) -> list[str]:
+        ess = np.min([self.ess_bulk, self.ess_tail])
+        checks = {
+            f"R-hat is {self.r_hat:.3f}, so the chains disagree": self.r_hat <= MAX_RHAT,
+            f"the effective sample size is {ess:.0f}, so percentiles are noisy": ess >= MIN_ESS,
+            f"{self.divergences} divergences, so part of the posterior may be missed": (
+                not self.divergences
+            ),
+        }
+        return [fault for fault, passed in checks.items() if not passed]
+
+    @property
+    def converged(self) -> bool:
+        return not self.faults
+
+    def describe(self) -> str:
+        if self.faults:
+            return (
+                f"SAMPLING FAILED its checks, even with safer settings: {'; '.join(self.faults)}. "
+                "Do not rely on these figures. Raise --draws, or narrow the priors with --prior."
+            )
+        return (
+            f"Sampling passed its checks{' at the second try' * self.retried}: R-hat "
+            f"{self.r_hat:.3f}, ESS {self.ess_bulk:.0f} bulk and {self.ess_tail:.0f} tail, "
+            "no divergences."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    idata: Any
+    """ArviZ's InferenceData, which from ArviZ 1 on is an xarray DataTree."""
+    draws: Draws
+    diagnostics: Diagnostics
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """The libraries' warnings concern their own upkeep; the diagnostics speak for the result."""
+    for name in ("pymc", "pytensor", "arviz", "arviz_base", "arviz_stats", "nutpie"):
+        logging.getLogger(name).addFilter(_only_errors)
+    for name in ("pytensor.configdefaults", "pytensor.link.c.cmodule", "pytensor.tensor.blas"):
+        logging.getLogger(name).addFilter(_only_errors)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _only_errors(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.ERROR
+
+
+_COMPILED: dict[bytes, Any] = {}
+
+
+def _compile(design: Design) -> Any:
+    """The latest model is kept, since a notebook or a study often runs one shape many times."""
+    shape = model.shape_of(design)
+    if shape not in _COMPILED:
+        _COMPILED.clear()
+        with quiet():
+            import nutpie
+            import pytensor
+
+            # Numba needs no C compiler, and without this PyTensor would still call one if present.
+            # With fast maths, a seed would give other draws once the compiled code is cached.
+            with pytensor.config.change_flags(cxx="", numba__fastmath=False):
+                graph = model.build(design)
+                inputs = [variable.name for variable in graph.data_vars]
+                _COMPILED[shape] = nutpie.compile_pymc_model(graph), inputs
+    return _COMPILED[shape]
+
+
+class Sampler:
+    """One compiled model, which can be run again with other counts or priors."""
+
+    def __init__(
+        self,
+        design: Design,
+        priors: Priors,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        progress: Progress = no_progress,
+    ) -> None:
+        if draws < 10 or seed < 0:
+            raise UsageError("--draws must be at least 10, and --seed at least 0.")
+        self.design, self.priors, self.progress = design, priors, progress
+        self.draws, self.seed = draws, seed
+        progress("Compiling the model", None)
+        self._compiled, self._inputs = _compile(design)
+
+    def run(
+        self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
+    ) -> Posterior:
+        design, priors = design or self.design, priors or self.priors
+
+        def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> Any:
+            self.progress(text, None)
+            data = model.data_for(design, priors, pilot)
+            used = {name: data[name] for name in self._inputs}
+            return self._sample(self._compiled.with_data(**used), draws, **settings)
+
+        with quiet():
+            pilot = _joined(sample(None, f"{label} (pilot)", 100, tune=150, chains=2, maxdepth=6))
+            idata = sample(pilot, label, self.draws, tune=400, target_accept=0.93)
+            if not (diagnostics := diagnose(idata)).converged:
+                label += " again, with safer settings"
+                target = 0.99 if diagnostics.divergences else 0.95
+                idata = sample(
+                    _joined(idata), label, 2 * self.draws, tune=800, target_accept=target
+                )
+                diagnostics = replace(diagnose(idata), retried=True)
+        return Posterior(idata, _joined(idata), diagnostics)
+
+    def _sample(self, compiled: Any, draws: int, chains: int = CHAINS, **settings: Any) -> Any:
+        import nutpie
+
+        # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
+        # nutpie matters: it would swallow Ctrl-C and hand back the unfinished chains.
+        running = nutpie.sample(
+            compiled,
+            draws=draws,
+            chains=chains,
+            seed=self.seed,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+            **settings,
+        )
+        try:
+            return running.wait()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+        except RuntimeError as error:
+            raise HurexError(
+                "The sampler could not start. Narrow the priors with --prior."
+            ) from error
+
+
+def _variables(idata: Any) -> Any:
+    posterior = dataset(idata, "posterior")
+    return posterior.drop_vars([name for name in posterior if name.endswith("__")])
+
+
+def _joined(idata: Any) -> Draws:
+    return {name: np.concatenate(values.to_numpy()) for name, values in _variables(idata).items()}
+
+
+def diagnose(idata: Any) -> Diagnostics:
+    import arviz as az
+
+    posterior = _variables(idata)
+
+    def values(found: Any) -> np.ndarray:
+        return np.concatenate([np.ravel(found[name]) for name in posterior])
+
+    return Diagnostics(
+        float(values(az.rhat(posterior)).max()),
+        float(values(az.ess(posterior, method="bulk")).min()),
+        float(values(az.ess(posterior, method="tail", prob=(0.05, 0.95))).min()),
+        int(dataset(idata, "sample_stats")["diverging"].sum()),
+    )
+
+
+def dataset(idata: Any, group: str) -> Any:
+    found = idata[group]
+    return found.to_dataset() if hasattr(found, "to_dataset") else found

@@ -1,0 +1,179 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit, logit
+
+import hurex
+from hurex.stats.bayes.design import averaged
+from hurex.stats.bayes.model import _varying
+from hurex.stats.bayes.sampler import quiet
+
+ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
+
+
+@pytest.fixture
+def single(store, write):
+    counts = write("task_type,opportunities,errors\nonly,40,1\n")
+    store.load(counts, mapping=write(ONE_TASK, "one.toml"))
+    return store
+
+
+def integrated(centre):
+    """The single cell's posterior on a grid: logit ~ N(centre, 1.5² + s²), s ~ half-N(1.5)."""
+    eta, s = np.linspace(-22, 8, 6001), np.linspace(0.005, 9, 900)[:, None]
+    prior = (stats.norm.pdf(eta, logit(centre), np.hypot(1.5, s)) * stats.norm.pdf(s, 0, 1.5)).sum(
+        0
+    )
+    weight = prior * stats.binom.pmf(1, 40, expit(eta))
+    weight /= weight.sum()
+    return weight @ expit(eta), expit(np.interp([0.05, 0.5, 0.95], weight.cumsum(), eta))
+
+
+@pytest.mark.parametrize("centre", [0.003, 0.1])
+def test_the_posterior_equals_numerical_integration(single, centre):
+    row = single.bayes(prior={"centre": centre}, draws=10_000).table.iloc[0]
+    mean, percentiles = integrated(centre)
+    assert row["mean"] == pytest.approx(mean, rel=0.03)
+    assert [row["lower"], row["median"], row["upper"]] == pytest.approx(percentiles, rel=0.06)
+    assert stats.beta(row.beta_a, row.beta_b).mean() == pytest.approx(row["mean"])
+    lognormal = stats.lognorm(row.lognormal_sigma, scale=np.exp(row.lognormal_mu))
+    assert lognormal.mean() == pytest.approx(row["mean"])
+    assert lognormal.ppf(0.95) / lognormal.median() == pytest.approx(row.error_factor)
+
+
+def test_a_failed_run_is_retried_and_marked_in_every_format(single, run, run_csv):
+    assert "SAMPLING FAILED" in run("bayes --draws 20").stdout
+    shown = run("bayes --draws 20 --format json")
+    assert json.loads(shown.stdout)[0]["converged"] is False
+    assert "effective sample size" in shown.stderr
+    assert run_csv("bayes --draws 20 --table diagnostics").retried[0]
+
+
+def test_sensitivity(single):
+    row = single.bayes(sensitivity=True).tables["sensitivity"].iloc[0]
+    assert row.high == pytest.approx(integrated(0.003 / 0.1027)[0] / integrated(0.003)[0], rel=0.1)
+    assert row.low < 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--prior task_sd=-1", "above 0"),
+        ("--prior tsk_sd=1", '"task_sd"'),
+        ("--psf x", "needs --effects"),
+    ],
+)
+def test_bad_usage(single, run, options, message):
+    assert message in run(f"bayes {options}", status=2).stderr
+
+
+def test_an_unguarded_script_without_a_compiler(single, write):
+    script = write("import hurex\nprint(hurex.open().bayes().diagnostics.converged)\n", "study.py")
+    bare = os.environ | {"PATH": os.path.dirname(sys.executable)}
+    done = subprocess.run([sys.executable, script], env=bare, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_the_published_counts(opera, run):
+    result = opera.bayes(check=True)
+    assert result.diagnostics.converged
+    table = result.table
+    assert (len(table), table.observed.sum()) == (41, 37)
+    assert table[~table.observed].error_factor.min() > table[table.errors > 0].error_factor.max()
+    rich = table[table.errors == 52].iloc[0]
+    assert rich["mean"] == pytest.approx(52 / 845, rel=0.04)
+    assert not result.tables["check"].surprising.any()
+    narrowed = opera.bayes("Diagnosing", "EOO").table.iloc[0]
+    assert (
+        narrowed["mean"]
+        == table.set_index(["task_type", "error_mode"])["mean"]["Diagnosing", "EOO"]
+    )
+    assert result.plot().axes[0].get_xscale() == "log"
+    assert max(map(len, run("bayes --save out.nc --db", opera.path).stdout.splitlines())) <= 80
+    with quiet():
+        import arviz
+
+        saved = arviz.from_netcdf("out.nc")["posterior"]["hep"].load()
+    assert float(saved.sel(cell="Diagnosing, EOO").mean()) == pytest.approx(narrowed["mean"])
+
+
+@pytest.mark.parametrize("name", ["crew", "task", "effect"])
+def test_a_guide_is_only_a_change_of_variables(name):
+    guide, gaps = np.array([[0.0, 2, 50], [0.0, -1, 30]]), []
+    law = stats.t(3) if name == "effect" else stats.norm()
+    with quiet():
+        import pymc as pm
+        import pytensor
+        import pytensor.tensor as pt
+
+        with pm.Model(coords={"g": range(3)}) as graph:
+            sd = pt.dscalar()
+            effect = _varying(name, 0.3, sd, guide, "g")
+        outputs = [effect, graph[f"prior_{name}"]]
+        evaluate = pytensor.function([graph[f"z_{name}"], sd], outputs, mode="FAST_COMPILE")
+    for z, spread in [([0.0, 0, 0], 0.1), ([1.0, -2, 0.5], 2.0), ([-1.0, 3, 2], 0.7)]:
+        value, density = evaluate(np.array(z), spread)
+        jacobian = np.array([evaluate(z + step, spread)[0] - value for step in np.eye(3)])
+        exact = law.logpdf((value - 0.3) / spread).sum() + np.log(np.linalg.det(jacobian / spread))
+        gaps.append(density - exact)
+    assert gaps == pytest.approx([gaps[0]] * 3)
+
+
+def test_averaging_over_crews_against_simulation():
+    effects = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000) * 1.2
+    assert averaged(np.array([-5.0]), np.array([1.2])) == pytest.approx(
+        expit(effects - 5).mean(), 1e-3
+    )
+
+
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    """Noise triples the odds, each step adds 20%, light does nothing, and crews differ widely."""
+    random = np.random.default_rng(1)
+    axes = [["Diagnosing", "Predicting"], range(24), ["no", "yes"], ["no", "yes"], [1, 5, 9]]
+    names = ["task_type", "crew", "noise", "light", "steps"]
+    rows = pd.MultiIndex.from_product(axes, names=names).to_frame(index=False)
+    eta = np.where(rows.task_type == "Diagnosing", -4.0, -6.0) + np.log(1.2) * rows.steps
+    eta += np.log(3) * (rows.noise == "yes") + stats.norm.ppf((rows.crew + 0.5) / 24)
+    rows = rows.assign(opportunities=40, errors=random.binomial(40, expit(eta)), truth=expit(eta))
+    rows["shielded"] = np.where((rows.errors == 0) & (random.random(len(rows)) < 0.3), "yes", "no")
+    store = hurex.open(tmp_path_factory.mktemp("planted") / "s.duckdb")
+    store.load(rows.drop(columns="truth").assign(record=rows.crew), synthetic=True)
+    return store, rows
+
+
+def test_the_average_over_crews_exceeds_the_typical_crew(planted):
+    store, rows = planted
+    average, typical = (
+        store.bayes("Predicting", typical_crew=t).table.iloc[0] for t in (False, True)
+    )
+    assert average["lower"] < rows.truth[rows.task_type == "Predicting"].mean() < average["upper"]
+    assert average["median"] / typical["median"] == pytest.approx(np.exp(0.5), rel=0.15)
+    assert (average.basis, typical.basis) == ("the average over crews", "a typical crew")
+
+
+def test_effects_recover_known_odds_ratios(planted):
+    store, rows = planted
+    result = store.effects(validate=True, folds=2, check=True)
+    assert result.diagnostics.converged
+    table = result.table.set_index("term")
+    assert list(table.odds_ratio[["noise", "light"]]) == pytest.approx([3, 1], rel=0.15)
+    assert table.odds_ratio["steps"] == pytest.approx(1.2, rel=0.03)
+    assert table.p_raises["noise"] == 1
+    assert 0 < table["lower"]["shielded"] < table["upper"]["shielded"] < 0.5
+    predicted = result.predict(noise="yes", steps=9).iloc[0]
+    truth = rows.query("task_type == 'Diagnosing' and noise == 'yes' and steps == 9").truth.mean()
+    assert predicted["lower"] < truth < predicted["upper"]
+    assert any("effects model predicts better than the plain rate" in r for r in result.remarks)
+    assert "SYNTHETIC" in repr(result)
+    assert len(result.plot().axes[0].get_yticklabels()) == 5
+
+
+def test_effects_need_attributes(opera, run):
+    assert "No attribute varies" in run("bayes --effects --db", opera.path, status=1).stderr
