@@ -11,6 +11,7 @@ from harness import HUREX, measure, verdict
 RUNS = [
     ("bayes", "opera", 40),
     ("bayes --effects", "synthetic", 180),
+    ("sparh calibrate", "synthetic", 120),
 ]
 
 met = []

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import importlib
 import os
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from hurex.errors import DataError, HurexError, StoreError, UsageError
 from hurex.version import __version__
 
 if TYPE_CHECKING:
+    from hurex import sparh
     from hurex.warehouse import Warehouse
 
-__all__ = ["DataError", "HurexError", "StoreError", "UsageError", "__version__", "open"]
+__all__ = ["DataError", "HurexError", "StoreError", "UsageError", "__version__", "open", "sparh"]
 
 
 def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
@@ -19,3 +22,10 @@ def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
     from hurex.warehouse import Warehouse
 
     return Warehouse(path or os.environ.get("HUREX_DB") or "hurex.duckdb")
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Loads the subpackages on first use, so that `hurex --help` stays quick."""
+    if name in ("sparh", "hfe"):
+        return importlib.import_module(f"hurex.{name}")
+    raise AttributeError(f"module 'hurex' has no attribute {name!r}")

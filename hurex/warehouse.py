@@ -14,19 +14,29 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.names import pick, split_names
+from hurex.names import as_list, pick, split_names
 from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, quality, rates
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import coverage
 from hurex.store import connection, queries
 from hurex.store.catalog import Catalog
-from hurex.store.selection import Names, Selection, Where, one_taxonomy, select, taxonomies_for
+from hurex.store.selection import (
+    Names,
+    Selection,
+    Where,
+    conditions,
+    one_taxonomy,
+    select,
+    taxonomies_for,
+)
 from hurex.store.variables import candidate_specs, term_specs
 from hurex.taxonomy import Taxonomy, outcomes
 
 if TYPE_CHECKING:
     from hurex.ingest.load import Source
+    from hurex.sparh.calibration import CalibrationResult
+    from hurex.sparh.profile_file import ProfileLike
     from hurex.stats.bayes.cells import BayesResult
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.fit import FitResult
@@ -372,6 +382,58 @@ class Warehouse:
         if context:
             result.tables["predictions"] = result.predict(context)
         return result.marked(bool(counts.synthetic.any()))
+
+    def calibrate(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        profile: ProfileLike = None,
+        crosswalk: PathLike | None = None,
+        method: str = "bayes",
+        validate: bool = False,
+        folds: int | str = 10,
+        prior: Mapping[str, Any] | None = None,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> CalibrationResult:
+        """SPAR-H nominal HEPs and multipliers from the data; `.profile` feeds them back."""
+        from hurex.sparh import calibration, load_profile
+        from hurex.sparh.crosswalk import load_crosswalk
+        from hurex.stats.bayes.summary import BayesSettings
+
+        published, mode = load_profile(profile), outcomes.pick_mode(mode)
+        settings = BayesSettings(
+            Priors().changed(prior), draws=draws, seed=seed, level=coverage(level)
+        )
+        with self._selection(task, where, taxonomy) as chosen:
+            folds = chosen.field(folds) if isinstance(folds, str) else folds
+            contexts = [*chosen.attributes, "crew", "scenario"]
+            by = [name for name in (*contexts, "record", "source", folds) if isinstance(name, str)]
+            counts = queries.outcome_counts(chosen, by)
+            sources = chosen.catalog.sources
+        used = sources[sources.name.isin(counts.source.unique())]
+        filters = {"taxonomy": chosen.taxonomy.name, "task": as_list(task), "mode": mode or "ANY"}
+        request = calibration.Request(
+            published,
+            load_crosswalk(crosswalk, chosen.taxonomy, published),
+            mode,
+            pick(method, ("bayes", "firth"), "method"),
+            settings,
+            contexts,
+            folds if validate else None,
+            {
+                "filters": filters | {"where": ["".join(each) for each in conditions(where)]},
+                "sources": used[["name", "sha256", "synthetic"]].to_dict("records"),
+            },
+        )
+        result = calibration.calibrate(
+            counts, chosen.taxonomy, chosen.tasks, request, self.progress
+        )
+        return result.marked(result.profile.synthetic)
 
 
 def _taxonomies(selections: Iterable[Selection]) -> dict[str, Taxonomy]:

@@ -10,13 +10,13 @@ from typing import Any
 
 import click
 
-from hurex.cli import data, models, rates
+from hurex.cli import common, data, models, rates, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
 
 
-class _Hurex(click.Group):
+class _Hurex(common.Ordered):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
@@ -46,9 +46,6 @@ class _Hurex(click.Group):
                 raise click.Abort from error
             raise
 
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
-
 
 @click.group(
     cls=_Hurex, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
@@ -63,6 +60,6 @@ def main() -> None:
 
 for _command in (
     *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
-    *(data.unload, data.dump, rates.hep, rates.acts, models.fit, models.bayes),
+    *(data.unload, data.dump, rates.hep, rates.acts, models.fit, models.bayes, sparh.sparh),
 ):
     main.add_command(_command)

@@ -67,6 +67,26 @@ validation = options(
     ),
 )
 
+profile = click.option(
+    "--profile", type=FILE, help="A SPAR-H profile; by default the published one."
+)
+adjust = click.option(
+    "--adjust",
+    type=click.Choice(["auto", "always", "never"], case_sensitive=False),
+    default="auto",
+    help="auto adjusts at three or more multipliers above 1.",
+)
+floor = click.option(
+    "--floor/--no-floor", default=True, help="Raise a total to the profile's floor."
+)
+
+
+class Ordered(click.Group):
+    """Lists commands in the order of the work."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
 
 def choice(*names: str) -> click.Choice[str]:
     return click.Choice(names, case_sensitive=False)

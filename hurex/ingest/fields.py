@@ -21,8 +21,9 @@ BY_KEY = {key(name): name for name in FIELDS} | {
     "notes": "note",
     "opp": "opportunities",
 }
-# Results have columns of these names, which an attribute must not hide.
+# Results and working tables have columns of these names, which an attribute must not hide.
 _RESULTS = "source error_mode hep lower upper method zero_rule intercept rated part successes"
+_RESULTS += " cell context group sheet"
 RESERVED = frozenset(map(key, _RESULTS.split()))
 
 

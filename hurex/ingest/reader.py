@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from hurex.errors import DataError, refuse
@@ -61,10 +62,10 @@ def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Tabl
 
 
 def read_table(path: PathLike, required: Iterable[str], optional: Iterable[str] = ()) -> Table:
-    """The one table in a file that has the `required` columns."""
+    """The one table in a file that has the `required` columns, with these spellings of headers."""
     required = list(required)
-    options = ReadOptions(frozenset(map(key, [*required, *optional])))
-    tables = read_tables(Path(path), options)
+    names = {key(name): name for name in (*required, *optional)}
+    tables = read_tables(Path(path), ReadOptions(frozenset(names)))
     fitting = [table for table in tables if all(map(table.get, required))]
     if len(fitting) > 1:
         sheets = listed(str(table.sheet) for table in fitting)
@@ -80,4 +81,6 @@ def read_table(path: PathLike, required: Iterable[str], optional: Iterable[str] 
         problems.append(table.problem("there is a header and no rows."))
     if problems:
         raise DataError("The file cannot be used.", problems)
-    return table
+    return replace(
+        table, columns=[replace(c, name=names.get(key(c.name), c.name)) for c in table.columns]
+    )

@@ -117,7 +117,7 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
 
 def _fields(table: Table, checks: Checks) -> dict[str, Column]:
     """Every known field, checked; one that the file lacks is blank."""
-    known = {name: table.get(name) or table.constant(name, "") for name in fields.FIELDS}
+    known = {name: table.column(name) for name in fields.FIELDS}
     for name in fields.FLAGS:
         flags = read_flags(known[name])
         checks.values(known[name], flags.faults)

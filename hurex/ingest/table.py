@@ -122,6 +122,10 @@ class Table:
     def get(self, name: str) -> Column | None:
         return next((column for column in self.columns if key(column.name) == key(name)), None)
 
+    def column(self, name: str) -> Column:
+        """Blank if the table has none of that name."""
+        return self.get(name) or self.constant(name, "")
+
     def take(self, index: np.ndarray) -> Table:
         rows = self.rows[index]
         shared = [replace(column.take(index), rows=rows) for column in self.columns]

@@ -182,6 +182,12 @@ def legend(figure: Figure, columns: int = 3) -> None:
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
+def nothing(axes: Axes, reason: str, title: str) -> str:
+    axes.axis("off")
+    axes.text(0.5, 0.5, reason, ha="center")
+    return title
+
+
 def ratio_axis(axes: Axes, values: Any) -> None:
     log_axis(axes, [0.5, 2, *np.asarray(values, float).ravel()], probability=False)
     axes.axvline(1, color=GREY, linewidth=0.8)
@@ -194,3 +200,23 @@ def intervals(axes: Axes, rows: Any, value: str, colour: str, marker: str, name:
         lower, upper = rows["lower"].clip(left, right), rows["upper"].clip(left, right)
         axes.hlines(rows["place"], lower, upper, colour, linewidth=1.2)
         axes.plot(rows[value], rows["place"], marker, color=colour, markersize=5, label=name)
+
+
+def violins(axes: Axes, samples: dict[str, tuple[np.ndarray, np.ndarray | None]]) -> None:
+    """Weighted HEPs, smoothed on the log scale, with their quartiles."""
+    from scipy.ndimage import gaussian_filter1d
+
+    shares = [0.0005, 0.25, 0.5, 0.75, 0.9995]
+    marks = [np.quantile(v, shares, weights=w, method="inverted_cdf") for v, w in samples.values()]
+    bottom, _ = log_axis(axes, [*np.ravel(marks), 1], "y")
+    edges = np.geomspace(bottom, 1, 300)
+    for place, ((values, weights), mark) in enumerate(zip(samples.values(), marks, strict=True)):
+        counts = np.histogram(values.clip(bottom, 1), edges, weights=weights)[0].astype(float)
+        width = gaussian_filter1d(counts, 5)
+        width *= 0.42 / width.max()
+        colour = PALETTE[place % len(PALETTE)]
+        axes.fill_betweenx(edges[1:], place - width, place + width, color=colour, alpha=0.6, lw=0)
+        axes.vlines(place, mark[1], mark[3], "black", linewidth=4, label="Middle half")
+        axes.plot(place, mark[2], "o", color="black", mfc="white", markersize=6, label="Median")
+    axes.set_xticks(range(len(samples)), list(samples))
+    axes.set(ylabel="HEP", xlim=(-0.6, len(samples) - 0.4))

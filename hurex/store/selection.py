@@ -38,7 +38,7 @@ IDENTIFIERS = {
     "procedure": 'p."procedure"',
     "step": "p.step",
 }
-_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _CONDITION = re.compile(r"(.+?)(!=|>=|<=|==|=|>|<)(.*)", re.DOTALL)
 
 
@@ -135,7 +135,7 @@ def _is_blank(value: str) -> bool:
 
 
 def _no_order(name: str, comparison: str) -> None:
-    if comparison in _COMPARISONS:
+    if comparison in COMPARISONS:
         raise UsageError(f"{name} is not a number, so --where can only use = or != on it.")
 
 
@@ -143,11 +143,11 @@ def _matching_ids(
     catalog: Catalog, attribute: StoredAttribute, comparison: str, value: str
 ) -> list[int]:
     values = catalog.values(attribute)
-    if _is_blank(value) and comparison not in _COMPARISONS:
+    if _is_blank(value) and comparison not in COMPARISONS:
         return [0]
     if attribute.kind == NUMBER:
         try:
-            hits = _COMPARISONS.get(comparison, operator.eq)(values, float(value))
+            hits = COMPARISONS.get(comparison, operator.eq)(values, float(value))
         except ValueError:
             raise UsageError(f"{attribute.name} is a number; {quote(value)} is not.") from None
     else:

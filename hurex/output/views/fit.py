@@ -124,10 +124,7 @@ def plot(result: FitResult, figure: Figure) -> str:
             labels += [f"{row.term}: {row.level}" for row in effects.itertuples()]
     axes = figure.subplots()
     if not rows:
-        axes.axis("off")
-        axes.text(0.5, 0.5, "No attribute was selected in any model.", ha="center")
-        figure.set_figheight(1.5)
-        return "PSF effects"
+        return figures.nothing(axes, "No attribute was selected in any model.", "PSF effects")
     table = pd.concat(rows)
     figures.rows_axes(axes, labels, headings)
     figure.set_figheight(figures.height_for(len(labels)))

@@ -22,18 +22,21 @@ def for_new_groups(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray
 
 
 def held_out(
-    sampler: Sampler, fold: np.ndarray, predict: Predictor = for_new_groups
+    design: Design, sampler: Sampler | None, fold: np.ndarray, predict: Predictor = for_new_groups
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Each row's HEP from a fit without its fold, its plain rate likewise, and notices."""
-    design, folds = sampler.design, fold.max() + 1
+    folds = fold.max() + 1
     if folds < 2:
         raise DataError("Validation needs at least two records or contexts.")
     p, failed = np.zeros(len(fold)), 0
     for number in range(folds):
         train = fold != number
         known = replace(design, errors=design.errors * train, n=design.n * train)
-        posterior = sampler.run(known, label=f"Validating, fold {number + 1} of {folds}")
-        p[~train] = predict(known, thinned(posterior.draws, 1_000), np.flatnonzero(~train))
-        failed += not posterior.diagnostics.converged
+        draws: Draws = {}
+        if sampler:
+            posterior = sampler.run(known, label=f"Validating, fold {number + 1} of {folds}")
+            draws = thinned(posterior.draws, 1_000)
+            failed += not posterior.diagnostics.converged
+        p[~train] = predict(known, draws, np.flatnonzero(~train))
     notices = [f"Sampling failed its checks in {failed} of {folds} folds."] * bool(failed)
     return p, plain_rates(design.errors, design.n, fold, design.cell), notices

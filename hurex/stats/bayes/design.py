@@ -52,6 +52,8 @@ class Design:
     groups: dict[str, np.ndarray] = field(default_factory=dict)
     """For `crew` and `record`: each row's number, or -1."""
     covariates: Covariates | None = None
+    centres: np.ndarray | None = None
+    """Each mode's prior log odds, in place of the common centre."""
 
     def cell_sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.cell, values, len(self.cells))

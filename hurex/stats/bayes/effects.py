@@ -211,7 +211,7 @@ def estimate_effects(
     if folds:
         group = rows["group"].to_numpy()
         fold = validation.fold_codes(rows, group, folds, settings.seed)
-        p, plain, said = held_out(sampler, fold)
+        p, plain, said = held_out(design, sampler, fold)
         predictions = {"effects model": p, "plain rate": plain}
         result.tables["validation"], verdicts = validation.scoreboard(
             predictions, design.errors, design.n, group

@@ -31,8 +31,8 @@ def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
     location = at["cell_logit"] + at.get("shift", 0)
     found = {"task": guide(design.cell_sums(weight), design.cell_sums(residual), location)}
     for name, codes in design.groups.items():
-        precision, score = (np.bincount(codes + 1, each)[1:] for each in (weight, residual))
-        found[name] = guide(precision, score, at.get(f"{name}_effect", 0.0))
+        sums = [np.bincount(codes + 1, each)[1:] for each in (weight, residual)]
+        found[name] = guide(sums[0], sums[1], at.get(f"{name}_effect", 0.0))
     if (x := design.covariates) and x.prior_mean is None:
         precision, score = np.zeros((2, len(x.names)))
         for rows in design.chunks():

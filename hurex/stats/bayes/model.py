@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import itertools
 import json
@@ -21,8 +22,15 @@ _MANY_CELLS = 8
 
 def data_for(design: Design, priors: Priors, pilot: Draws | None = None) -> dict[str, np.ndarray]:
     """The values that may change between runs of one compiled model."""
-    values = asdict(priors) | {"centre": logit(priors.centre)}
+    values = asdict(priors) | {
+        "centre": logit(priors.centre) if design.centres is None else design.centres
+    }
     values |= {"errors": design.errors, "opportunities": design.n}
+    values["marginal_shift"] = 0.5 - design.cell_rates()
+    if x := design.covariates:
+        weight = design.errors + design.n * design.cell_rates()[design.cell] / 10
+        seen = sum(np.bincount(block, weight, len(x.table)) for block in x.index)
+        values["average_context"] = seen @ x.table / weight.sum()
     for name, (precision, weighted) in guides(design, pilot).items():
         values |= {f"precision_{name}": precision, f"weighted_{name}": weighted}
     return {name: np.asarray(value, float) for name, value in values.items()}
@@ -72,8 +80,7 @@ def _upwards(guide: Any, sd: Any, members: np.ndarray, shift: Any = 0.0) -> Any:
 def shape_of(design: Design) -> bytes:
     """Equal for designs that `build` turns into the same graph."""
     fixed = asdict(design)
-    if not (design.groups or design.covariates):
-        del fixed["errors"], fixed["n"]
+    del fixed["errors"], fixed["n"]
     return hashlib.sha256(json.dumps(fixed, default=np.ndarray.tolist).encode()).digest()
 
 
@@ -120,6 +127,7 @@ def build(design: Design) -> Any:
     with pm.Model(coords={name: each for name, each in coords.items() if each}) as model:
         start = data_for(design, Priors())
 
+        @functools.cache
         def data(name: str) -> Any:
             return pm.Data(name, start[name], shape=start[name].shape)
 
@@ -136,10 +144,10 @@ def build(design: Design) -> Any:
             sd = spread(name)
             effect = _varying(name, 0.0, sd, guide(name), name)
             effect = pm.Deterministic(f"{name}_effect", effect, dims=name)
-            averages.append(effect.mean() * design.n[codes >= 0].sum() / design.n.sum())
+            averages.append(effect.mean() * (codes >= 0).mean())
             if (codes < 0).any():
                 # A row without this group is an average over it, here to first order.
-                effect = pt.concatenate([effect, sd**2 * (0.5 - design.cell_rates())])
+                effect = pt.concatenate([effect, sd**2 * data("marginal_shift")])
                 codes = np.where(codes < 0, codes.max() + 1 + design.cell, codes)
             parts.append((effect, codes))
         offset = 0.0
@@ -150,9 +158,7 @@ def build(design: Design) -> Any:
             else:
                 z = pm.Normal("z_effect", dims="coefficient")
                 beta = x.prior_mean + data("multiplier_sd") * z
-                weight = design.errors + design.n * design.cell_rates()[design.cell] / 10
-                seen = sum(np.bincount(block, weight, len(x.table)) for block in x.index)
-                averages.append(pt.dot(seen @ x.table / weight.sum(), beta))
+                averages.append(pt.dot(data("average_context"), beta))
             beta = pm.Deterministic("beta", beta, dims="coefficient")
             looked_up, offset = pt.dot(x.table, beta), pt.dot(x.offset, beta)
             parts += [(looked_up, block) for block in x.index]

@@ -1,0 +1,96 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
+from hurex.output.views import checks
+from hurex.output.views.levels import multiplier
+from hurex.sparh.calibrated import NO_DATA, NOMINAL_HEP
+from hurex.sparh.calibration import CalibrationResult
+from hurex.sparh.profile import UNRATED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARKS = {"mostly prior": "p", "out of order": "o", "cannot be told": "c"}
+
+
+def blocks(result: CalibrationResult) -> Iterator[Block]:
+    for name, table in result.table.groupby("worksheet", sort=False):
+        nominal, levels = table.iloc[0], table[table.psf != NOMINAL_HEP]
+        if not nominal.opportunities:
+            yield Heading(f"{name.capitalize()}: no data, so all stays as published")
+            continue
+        yield Heading(
+            f"{name.capitalize()}: {nominal.errors:,} errors in {nominal.opportunities:,}"
+        )
+        yield Text(
+            f"Nominal HEP {sci(nominal.multiplier)} ({sci(nominal['lower'])} to "
+            f"{sci(nominal['upper'])}); published {sci(nominal.published)}."
+        )
+        rows = [
+            [
+                r.psf,
+                "(unrated)" if r.level == UNRATED else r.level,
+                multiplier(r.published),
+                *(
+                    ["", "", ""]
+                    if r.note == "fixed"
+                    else [number(v, 2) for v in (r.multiplier, r.lower, r.upper)]
+                ),
+                f"{r.errors:,}/{r.opportunities:,}",
+                percent(r.frequency),
+                "".join(mark for text, mark in _MARKS.items() if text in r.note),
+            ]
+            for r in levels[levels.opportunities > 0].itertuples()
+        ]
+        headers = [
+            "Factor",
+            "Level",
+            ">Publ.",
+            ">Data",
+            *limit_headers(result.level),
+            ">E/N",
+            ">Share",
+            "",
+        ]
+        yield Grid(headers, rows, grouped=1)
+        for r in levels[levels.note.str.contains("cannot")].itertuples():
+            yield Text(f"{r.psf}={r.level}: {r.note}.")
+        if len(absent := levels[levels.note == NO_DATA]):
+            names = ", ".join(f"{r.psf}={r.level}" for r in absent.itertuples())
+            yield Text(f"No data, so as published: {names}.")
+    yield Heading("Marks: p mostly prior, o out of order, c confounded. Unrated counts as nominal.")
+    yield from checks.blocks(result)
+
+
+def plot(result: CalibrationResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    table = result.table[
+        (result.table.psf != NOMINAL_HEP) & ~result.table.note.isin(["fixed", NO_DATA])
+    ]
+    axes, parts, headings = figure.subplots(), [], []
+    if table.empty:
+        return figures.nothing(axes, "No level other than nominal has data.", "SPAR-H multipliers")
+    labels: list[str] = []
+    for name, rows in table.groupby("worksheet", sort=False):
+        headings.append(len(labels))
+        parts.append(rows.assign(place=range(len(labels) + 1, len(labels) + 1 + len(rows))))
+        labels += [
+            name.capitalize(),
+            *(f"{r.psf}: {r.level} ({r.errors:,}/{r.opportunities:,})" for r in rows.itertuples()),
+        ]
+    rows = pd.concat(parts)
+    figures.rows_axes(axes, labels, headings)
+    figure.set_figheight(figures.height_for(len(labels)))
+    figures.ratio_axis(axes, rows[["published", "lower", "upper"]])
+    axes.plot(rows.published, rows.place, "s", color=figures.RED, mfc="white", label="Published")
+    name = f"Calibrated, {100 * result.level:g}% interval"
+    figures.intervals(axes, rows, "multiplier", figures.BLUE, "o", name)
+    axes.set_xlabel("Multiplier (errors/opportunities in brackets)")
+    figures.legend(figure)
+    return "SPAR-H multipliers" + " (SAMPLING FAILED)" * (not table.converged.all())

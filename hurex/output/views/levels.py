@@ -1,0 +1,30 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from hurex.output.blocks import Block, Grid, Heading, Text, number, sci
+from hurex.sparh.profile import UNITS
+from hurex.sparh.profile_file import LevelsResult
+
+
+def multiplier(value: float) -> str:
+    return "fail" if math.isinf(value) else number(value)
+
+
+def blocks(result: LevelsResult) -> Iterator[Block]:
+    profile, sheets = result.profile, list(result.profile.worksheets)
+    nominal = ", ".join(f"{name} {sci(s.nominal)}" for name, s in profile.worksheets.items())
+    yield Heading(f"{profile.name}, for {UNITS[profile.unit]}. Nominal HEP: {nominal}.")
+    rows = []
+    for psf, levels in result.table.groupby("psf", sort=False):
+        for level, own in levels.groupby("level", sort=False):
+            shown = {
+                r.worksheet: [multiplier(r.multiplier), f"{r.frequency:.1%}".replace("nan%", "-")]
+                for r in own.itertuples()
+            }
+            rows.append([psf, level, *(cell for s in sheets for cell in shown.get(s, ["-", "-"]))])
+    headers = [header for name in sheets for header in (f">{name.capitalize()}", ">Share")]
+    yield Grid(["Factor", "Level", *headers], rows, grouped=1)
+    for (psf, level), meaning in profile.meanings.items():
+        yield Text(f"{psf}={level}: {meaning}.")

@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
+from hurex.sparh.simulation import REFERENCE, SimulationResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def blocks(result: SimulationResult) -> Iterator[Block]:
+    limits = limit_headers(result.level)
+    yield Heading(result.description)
+    rows = [
+        [
+            r.unit,
+            sci(r.mean, 3),
+            *map(sci, (r.median, r.lower, r.upper)),
+            number(r.p_certain_failure),
+            "exact" if r.method == "exact" else sci(r.mc_error),
+        ]
+        for r in result.table.itertuples()
+    ]
+    yield Grid(["Unit", ">Mean", ">Median", *limits, ">P(HEP=1)", ">MC error"], rows)
+    if "published" in result.distributions:
+        yield Text("Published is one task with the published multipliers, in the same contexts.")
+    if REFERENCE in result.distributions:
+        yield Text(
+            "Max, median, mean and product combine the subtasks' multipliers into one event. "
+            "Probabilistic is the reference: the chance that at least one subtask fails."
+        )
+        rows = [
+            [
+                r.unit,
+                str(r.df),
+                f"{r.chi_square:,.1f}",
+                "<0.001" if r.p_value < 1e-3 else f"{r.p_value:.3f}",
+            ]
+            for r in result.tables["comparisons"].itertuples()
+        ]
+        yield Grid(["Kruskal-Wallis, with the subtasks", ">df", ">Chi-square", ">p"], rows)
+    if "variation" in result.tables:
+        names = {
+            "contexts": "HEP between contexts",
+            "multipliers": "Mean HEP, by uncertain multipliers",
+        }
+        rows = [
+            [names[r.source], sci(r.lower), sci(r.upper), percent(r.share_of_variance)]
+            for r in result.tables["variation"].itertuples()
+        ]
+        yield Grid(["Source of spread", *limits, ">Variance"], rows)
+    rows = [
+        [r.psf, percent(r.share_of_mean), percent(r.share_of_tail)]
+        for r in result.tables["drivers"].itertuples()
+    ]
+    yield Grid(["Factor", ">Drives the mean", ">Drives the tail"], rows)
+    yield Text(
+        "Each is the part of a task's mean HEP, or of its chance to reach the upper percentile, "
+        "that would go if the factor were never worse than nominal."
+    )
+
+
+def plot(result: SimulationResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    axes = figure.subplots()
+    shown = dict(result.distributions)
+    if "published" in shown:
+        shown = {"published": shown.pop("published"), "calibrated": shown.pop("task"), **shown}
+    figures.violins(axes, {name: (d.values, d.weights) for name, d in shown.items()})
+    means = [np.average(d.values, weights=d.weights) for d in shown.values()]
+    axes.plot(range(len(shown)), means, "D", color=figures.RED, markersize=5, label="Mean")
+    axes.set_title(figures.wrapped(result.description))
+    figures.legend(figure)
+    return "Distribution of the HEP"

@@ -1,0 +1,59 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from hurex.output.blocks import Block, Grid, Text, limit_headers, sci
+from hurex.sparh.timelines import TimelineResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def blocks(result: TimelineResult) -> Iterator[Block]:
+    for unit, title in (("subtask", "Subtask"), ("hfe", "HFE")):
+        rows = [
+            [r.name, f"{r.start:g}", f"{r.end:g}", *map(sci, (r.mean, r.median, r.lower, r.upper))]
+            for r in result.table[result.table.unit == unit].itertuples()
+        ]
+        yield Grid([title, ">From", ">To", ">Mean", ">Median", *limit_headers(result.level)], rows)
+    yield Text(
+        "An HFE fails if any of its subtasks does. Bands show uncertain levels, and a calibrated "
+        "profile's uncertain multipliers. --plot and --format csv give the HEP over time."
+    )
+
+
+def plot(result: TimelineResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    table, axes = result.table, figure.subplots()
+    time, subtasks, events = (table[table.unit == unit] for unit in ("time", "subtask", "hfe"))
+    figures.log_axis(axes, table[["mean", "lower", "upper"]], "y")
+    edges, band = [*time.start, time.end.iloc[-1]], f"{100 * result.level:g}% band"
+    axes.stairs(
+        time["upper"],
+        edges,
+        baseline=time["lower"],
+        fill=True,
+        color=figures.SKY,
+        alpha=0.35,
+        label=band,
+    )
+    axes.stairs(
+        time["mean"], edges, baseline=None, color=figures.BLUE, lw=1.8, label="Mean over time"
+    )
+    middle = (subtasks.start + subtasks.end) / 2
+    axes.plot(middle, subtasks["mean"], "o", color="black", markersize=4, label="Subtask")
+    axes.hlines(events["mean"], events.start, events.end, figures.RED, "dashed", label="HFE")
+    centres = (events.start + events.end) / 2
+    axes.vlines(centres, events["lower"], events["upper"], figures.RED, linewidth=0.8)
+    for edge in subtasks.end:
+        axes.axvline(edge, color=figures.GREY, linewidth=0.5, linestyle="dotted")
+    room = 90 * (events.end - events.start) / edges[-1]
+    names = [
+        figures.label(n, int(r)) if r >= 4 else "" for n, r in zip(events.name, room, strict=True)
+    ]
+    axes.secondary_xaxis("top").set_xticks(centres, names)
+    axes.set(xlabel="Time", ylabel="HEP", xlim=(0, edges[-1]))
+    figures.legend(figure, 4)
+    return "HEP over time"

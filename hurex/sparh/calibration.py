@@ -1,0 +1,221 @@
+"""Calibration: from rated opportunities to a profile with multipliers from data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from hurex.errors import DataError
+from hurex.names import key, listed, plural
+from hurex.result import Progress, Result, no_progress
+from hurex.sparh import calibrated, estimation, formula
+from hurex.sparh.crosswalk import Crosswalk, rate
+from hurex.sparh.estimation import SAVED_DRAWS, Coefficients, Layout
+from hurex.sparh.profile import NOMINAL, UNRATED, Profile, Worksheet
+from hurex.sparh.profile_file import profile_text
+from hurex.stats import validation
+from hurex.stats.bayes import cells
+from hurex.stats.bayes.crossvalidation import held_out
+from hurex.stats.bayes.design import Design, thinned
+from hurex.stats.bayes.sampler import Sampler
+from hurex.stats.bayes.summary import BayesSettings, diagnostics_table
+from hurex.stats.cells import cell_keys
+from hurex.taxonomy import TaskType, Taxonomy
+from hurex.taxonomy.attributes import RATING_PREFIX
+from hurex.taxonomy.outcomes import ANY
+from hurex.version import __version__
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CalibrationResult(Result):
+    view: ClassVar[str] = "calibration"
+    profile: Profile
+    level: float
+
+
+@dataclass(frozen=True)
+class Request:
+    published: Profile
+    crosswalk: Crosswalk
+    mode: str | None
+    method: str
+    settings: BayesSettings
+    contexts: Sequence[str]
+    folds: int | str | None
+    provenance: dict[str, Any]
+
+
+def _rated_rows(
+    rows: pd.DataFrame, sheet: Worksheet, request: Request, notices: list[str]
+) -> tuple[pd.DataFrame, calibrated.Observed]:
+    """The rows that can be fitted, with their levels in `context`, and what was observed."""
+    levels, ruled = rate(rows, request.published, sheet, request.crosswalk, notices)
+    errors, n = rows.errors.to_numpy(), rows.opportunities.to_numpy()
+    default = [
+        f.levels.index(UNRATED if UNRATED in f.levels else NOMINAL) for f in sheet.factors.values()
+    ]
+    distinct, context = np.unique(
+        np.where(levels < 0, default, levels), axis=0, return_inverse=True
+    )
+    context = context.ravel()
+    sums = [np.bincount(context, each).astype(np.int64) for each in (errors, n)]
+    certain = np.isinf(sheet.multipliers(distinct.T)).any(axis=0)[context]
+    if certain.any():
+        notices.append(
+            f"{sheet.name}: {plural(n[certain].sum(), 'opportunity', 'opportunities')} "
+            f"rated as certain failure were not fitted; {errors[certain].sum():,} did fail."
+        )
+    observed = calibrated.Observed(distinct, sums[0], sums[1], n @ (levels < 0), ruled)
+    return rows.assign(context=context)[~certain], observed
+
+
+def calibrate(
+    counts: pd.DataFrame,
+    taxonomy: Taxonomy,
+    tasks: Sequence[TaskType],
+    request: Request,
+    progress: Progress = no_progress,
+) -> CalibrationResult:
+    published, settings, notices = request.published, request.settings, list[str]()
+    sheet_of = request.crosswalk.sheets(taxonomy)
+    seen = set(counts.task_type.unique())
+    keys = [
+        k for k in cell_keys(counts, tasks, request.mode or ANY) if k[0].rated and k[0].name in seen
+    ]
+    if lost := [t.short for t, _ in keys if sheet_of.get(t) not in published.worksheets]:
+        notices.append(f"Left out, being on no worksheet of the crosswalk: {listed(lost)}.")
+    factors = {key(RATING_PREFIX + n) for s in published.worksheets.values() for n in s.factors}
+    if odd := [n for n in counts if n.startswith(RATING_PREFIX) and key(n) not in factors]:
+        notices.append(f"Not used, as {published.name} has no such factor: {listed(odd)}.")
+    keys = [k for k in keys if sheet_of.get(k[0]) in published.worksheets]
+    if not keys:
+        raise DataError(
+            " ".join(["No opportunities match, so there is nothing to calibrate.", *notices])
+        )
+    rows = cells.stacked(counts, keys)
+    rows["sheet"] = np.array([sheet_of[task] for task, _ in keys])[rows["cell"]]
+    rows["group"] = validation.group_codes(rows, ["task_type", *request.contexts])
+    parts, observed = [], {}
+    for name, own in rows.groupby("sheet"):
+        part, observed[name] = _rated_rows(own, published.worksheets[name], request, notices)
+        parts.append(part)
+    rows = pd.concat(parts).assign(record=lambda frame: frame["group"])
+    if rows.empty:
+        raise DataError(
+            "Every opportunity is rated as certain failure, so there is nothing to fit."
+        )
+    folds = request.folds
+    by = [
+        "sheet",
+        "context",
+        *(["group"] if folds else []),
+        *([folds] if isinstance(folds, str) else []),
+    ]
+    rows, groups = cells.with_groups(rows, by, notices if request.method == "bayes" else [])
+    order = np.argsort(rows["sheet"].to_numpy(), kind="stable")
+    rows, groups = rows.iloc[order], {name: codes[order] for name, codes in groups.items()}
+    sheets = [published.worksheets[name] for name in rows["sheet"].unique()]
+    rated = [observed[s.name].levels[rows["context"][rows["sheet"] == s.name]] for s in sheets]
+    layout, names = estimation.lay_out(sheets, rated), [sheet.name for sheet in sheets]
+    design = replace(
+        cells.cell_design(keys, rows, groups),
+        modes=names,
+        activities=[],
+        cell_mode=np.array([names.index(s) if (s := sheet_of[t]) in names else 0 for t, _ in keys]),
+        covariates=layout.covariates(len(keys)),
+        centres=logit([sheet.nominal for sheet in sheets]),
+    )
+
+    tables, remarks, sampler = {}, [], None
+    provenance = {"hurex": __version__, "method": request.method, "seed": settings.seed}
+    if request.method == "bayes":
+        sampler = Sampler(design, settings.priors, settings.draws, settings.seed, progress)
+        posterior = sampler.run()
+        found = estimation.from_posterior(layout, design, thinned(posterior.draws, SAVED_DRAWS))
+        tables["diagnostics"] = diagnostics_table(posterior.diagnostics)
+        remarks.append(posterior.diagnostics.describe())
+        provenance |= {
+            "converged": posterior.diagnostics.converged,
+            "priors": asdict(settings.priors),
+        }
+    else:
+        found = estimation.by_firth(
+            layout, design, settings.priors.multiplier_sd, settings.level, settings.seed
+        )
+        remarks.append("Firth estimates allow for task types, but not for crews or records.")
+    if folds:
+        tables["validation"], said = _validate(rows, layout, design, rated, sampler, request)
+        remarks += said
+
+    table, worksheets = calibrated.assemble(
+        published,
+        observed,
+        layout,
+        found,
+        estimation.confounded(layout, design),
+        settings,
+        sampler is not None,
+    )
+    ruled = any(each.ruled for each in observed.values())
+    provenance |= request.provenance | {
+        "synthetic": bool(counts.synthetic.any()),
+        "labelled_by": request.crosswalk.labelled_by if ruled else "own ratings",
+        "crosswalk": request.crosswalk.text,
+        "published": profile_text(published),
+    }
+    if provenance["labelled_by"] == "model":
+        notices.append(
+            f"Levels come from {request.crosswalk.origin}, whose rules are model-labelled "
+            "judgements. Review them: `hurex sparh crosswalk FILE.toml` writes a copy."
+        )
+    name, unit = f"{published.name} calibrated", request.crosswalk.unit
+    return CalibrationResult(
+        table=table.assign(converged=provenance.get("converged", True)),
+        tables={"coverage": calibrated.coverage(published, observed), **tables},
+        notices=tuple(dict.fromkeys(notices)),
+        remarks=tuple(remarks),
+        profile=replace(
+            published, name=name, worksheets=worksheets, unit=unit, odds=True, provenance=provenance
+        ),
+        level=settings.level,
+    )
+
+
+def _validate(
+    rows: pd.DataFrame,
+    layout: Layout,
+    design: Design,
+    rated: list[np.ndarray],
+    sampler: Sampler | None,
+    request: Request,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Scores the profile as a user would apply it, knowing no task type or crew."""
+    settings, group = request.settings, rows["group"].to_numpy()
+    fold = validation.fold_codes(rows, group, request.folds or 0, settings.seed)
+
+    def predict(known: Design, draws: Any, held: np.ndarray) -> np.ndarray:
+        found: Coefficients = (
+            estimation.from_posterior(layout, known, draws)
+            if sampler
+            else estimation.by_firth(
+                layout, known, settings.priors.multiplier_sd, None, settings.seed
+            )
+        )
+        return np.asarray(found.heps(layout)[layout.of_row[held]])
+
+    p, plain, said = held_out(design, sampler, fold, predict)
+    rule = request.published.adjustment("auto")
+    pairs = zip(layout.sheets, rated, strict=True)
+    published = np.concatenate([formula.hep(s.nominal, s.multipliers(x.T), rule) for s, x in pairs])
+    predictions = {"calibrated profile": p, "published profile": published, "plain rate": plain}
+    table, verdicts = validation.scoreboard(predictions, design.errors, design.n, group)
+    if wrong := int((design.n - design.errors)[published == 1].sum()):
+        said.append(
+            f"The published profile gives a HEP of 1 to {wrong:,} successes; each costs it 34.5."
+        )
+    return table, said + verdicts

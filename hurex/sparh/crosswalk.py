@@ -1,0 +1,151 @@
+"""From PSF attributes to SPAR-H levels, and from task types to worksheets."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError, UsageError
+from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
+from hurex.names import hint, key, listed, pick, quote
+from hurex.sparh.profile import UNITS, WORKSHEETS, Profile, Worksheet
+from hurex.sparh.profile_file import shipped
+from hurex.store.selection import COMPARISONS
+from hurex.taxonomy import TaskType, Taxonomy
+from hurex.taxonomy.attributes import FLAG_WORDS, RATING_PREFIX
+
+SHIPPED = ("hurex", "sacada")
+_RULE: Kinds = {"psf": str, "level": str, "when": dict, "reason": str, "worksheet": str}
+
+
+@dataclass(frozen=True)
+class Crosswalk:
+    origin: str
+    text: str
+    shipped: bool
+    labelled_by: str
+    unit: str
+    worksheets: dict[str, list[str]]
+    rules: list[dict[str, Any]]
+
+    def sheets(self, taxonomy: Taxonomy) -> dict[TaskType, str]:
+        """A task type named on its own overrides its activity."""
+        named: dict[str, str] = {}
+        for sheet, names in self.worksheets.items():
+            for name in map(str, names):
+                task = taxonomy.find(name)
+                if not task and key(name) not in (
+                    key(t.activity or "") for t in taxonomy.task_types
+                ):
+                    raise DataError(f"{self.origin}, [worksheets]: {taxonomy.explain(name)}")
+                if named.setdefault(key(task.name if task else name), sheet) != sheet:
+                    raise DataError(
+                        f"{self.origin}: {quote(name)} is on both worksheets. Keep one."
+                    )
+        found = {
+            t: named.get(key(t.name)) or named.get(key(t.activity or ""))
+            for t in taxonomy.task_types
+        }
+        return {task: sheet for task, sheet in found.items() if sheet}
+
+
+def shipped_crosswalk(taxonomy: str) -> str:
+    return shipped(f"crosswalk-{pick(taxonomy, SHIPPED, 'taxonomy with a crosswalk')}.toml")
+
+
+def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) -> Crosswalk:
+    if path is None and taxonomy.name not in SHIPPED:
+        raise UsageError(
+            f"No crosswalk ships for the taxonomy {taxonomy.name}. Start one with "
+            "`hurex sparh crosswalk FILE.toml`, and pass it with --crosswalk."
+        )
+    origin = f"the {taxonomy.name} crosswalk" if path is None else str(path)
+    text = shipped_crosswalk(taxonomy.name) if path is None else read_text(path)
+    kinds: Kinds = {"labelled_by": str, "unit": str, "worksheets": dict, "rules": list}
+    content = checked(parse_toml(text, origin), kinds, origin, ("worksheets",))
+    checked(content["worksheets"], dict.fromkeys(WORKSHEETS, list), f"{origin}, [worksheets]")
+    known = {f.name: set[str]() for s in profile.worksheets.values() for f in s.factors.values()}
+    for sheet in profile.worksheets.values():
+        for factor in sheet.factors.values():
+            known[factor.name] |= set(factor.levels)
+    place = origin
+    try:
+        unit = pick(content.get("unit", "subtask"), UNITS, "unit")
+        for number, rule in enumerate(content.setdefault("rules", []), 1):
+            place = f"{origin}, rule {number}"
+            checked(rule, _RULE, place, ("psf", "level", "when"))
+            rule["psf"] = pick(rule["psf"], known, f"factor of {profile.name}")
+            rule["level"] = pick(
+                rule["level"], sorted(known[rule["psf"]]), f"level of {rule['psf']}"
+            )
+            if "worksheet" in rule:
+                rule["worksheet"] = pick(rule["worksheet"], WORKSHEETS, "worksheet")
+    except UsageError as error:
+        raise DataError(
+            f"{place}: {error}" + " Give your own --crosswalk." * (path is None)
+        ) from error
+    author = content.get("labelled_by", "user")
+    return Crosswalk(
+        origin, text, path is None, author, unit, content["worksheets"], content["rules"]
+    )
+
+
+def _holds(column: pd.Series, wanted: Any, place: str, notices: list[str]) -> np.ndarray:
+    hits = np.zeros(len(column), bool)
+    for text in map(str, wanted if isinstance(wanted, list) else [wanted]):
+        if pd.api.types.is_float_dtype(column):
+            match = re.fullmatch(r"\s*([<>]=?)?\s*(-?\d+\.?\d*)\s*", text)
+            if not match:
+                raise DataError(f'{place}: {column.name} is a number. Write 3, or ">=3".')
+            compare = COMPARISONS.get(match[1], np.equal)
+            hits |= compare(column.to_numpy(), float(match[2]))
+            continue
+        levels = list(column.cat.categories)
+        flag = levels == ["false", "true"]
+        same = [x for x in levels if key(x) == (FLAG_WORDS.get(key(text)) if flag else key(text))]
+        if not same:
+            notices.append(f"{place}: {column.name} is never {quote(text)}. {hint(text, levels)}")
+        hits |= column.isin(same).to_numpy()
+    return hits
+
+
+def rate(
+    rows: pd.DataFrame, profile: Profile, sheet: Worksheet, crosswalk: Crosswalk, notices: list[str]
+) -> tuple[np.ndarray, bool]:
+    """Rows by factors: each level's place, or -1 if unrated; and whether any rule was used.
+
+    The analyst's own rating comes first; then, of the rules that hold, the worst level.
+    """
+    columns = {key(name): rows[name] for name in rows.columns}
+    said: list[str] = []
+    levels, ruled = np.full((len(rows), len(sheet.factors)), -1), False
+    for own, factor in zip(levels.T, sheet.factors.values(), strict=True):
+        rules = [
+            (factor.levels.index(rule["level"]), f"{crosswalk.origin}, rule {number}", rule["when"])
+            for number, rule in enumerate(crosswalk.rules, 1)
+            if (rule["psf"], rule.get("worksheet", sheet.name)) == (factor.name, sheet.name)
+            and rule["level"] in factor.levels
+        ]
+        for level, place, when in sorted(rules, key=lambda r: (factor.multipliers[r[0]], -r[0])):
+            if absent := [name for name in when if key(name) not in columns]:
+                said.append(f"{place} never holds: the data has no {listed(absent)}.")
+                continue
+            tests = [_holds(columns[key(name)], when[name], place, said) for name in when]
+            own[np.all([np.ones(len(rows), bool), *tests], axis=0)] = level
+        by_rule = own >= 0
+        if (ratings := columns.get(key(RATING_PREFIX + factor.name))) is not None:
+            for text in ratings.dropna().unique():
+                try:
+                    own[(ratings == text).to_numpy()] = profile.place(sheet, factor.name, text)
+                except UsageError as error:
+                    raise DataError(
+                        f"Column {ratings.name}: {error} Correct it, and load again."
+                    ) from error
+            by_rule &= ratings.isna().to_numpy()
+        ruled |= bool(by_rule.any())
+    notices += [] if crosswalk.shipped else said
+    return levels, ruled

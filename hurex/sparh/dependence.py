@@ -1,0 +1,66 @@
+"""Dependence of one human failure on the one before it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hurex.errors import UsageError
+from hurex.names import key, listed, pick
+
+# Each level gives (1 + (k - 1) p) / k.
+DIVISORS = {"zero": 0, "low": 20, "moderate": 7, "high": 2, "complete": 1}
+CONDITIONS = {
+    "crew": ("same", "different"),
+    "time": ("close", "not-close"),
+    "location": ("same", "different"),
+    "cues": ("none", "new"),
+}
+_CUES = {"no": "none", "nonew": "none", "same": "none", "yes": "new", "additional": "new"}
+
+
+@dataclass(frozen=True)
+class Dependence:
+    level: str = "zero"
+    reason: str = ""
+
+    def apply(self, p: ArrayLike) -> np.ndarray:
+        k, p = DIVISORS[self.level], np.asarray(p)
+        return np.maximum((1 + (k - 1) * p) / k, p) if k else p
+
+    def arithmetic(self, p: str) -> str:
+        k = DIVISORS[self.level]
+        return {0: p, 1: "1", 2: f"(1 + {p}) / 2"}.get(k, f"(1 + {k - 1} × {p}) / {k}")
+
+
+def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
+    if crew == "different":
+        return "moderate" if time == "close" else "low"
+    if time == "close":
+        return "complete" if location == "same" else "high"
+    return ("high", "moderate", "low")[(location == "different") + (cues == "new")]
+
+
+def assess(given: str | Mapping[str, str] | None, sequence: int | None = None) -> Dependence:
+    """From a level, or from all four conditions; `sequence` is the event's place, from 1."""
+    level, reason = "zero", ""
+    if isinstance(given, str):
+        level = pick(given, DIVISORS, "level of dependence")
+    elif given:
+        named = {pick(name, CONDITIONS, "condition"): str(value) for name, value in given.items()}
+        if absent := [name for name in CONDITIONS if name not in named]:
+            raise UsageError(f"Dependence needs all four conditions. Add: {listed(absent)}.")
+        named["cues"] = _CUES.get(key(named["cues"]), named["cues"])
+        chosen = {n: pick(named[n], options, f"value of {n}") for n, options in CONDITIONS.items()}
+        level = _from_conditions(**chosen)
+        reason = ", ".join(f"{name} {value}" for name, value in chosen.items())
+    if sequence is not None and sequence < 2 and (level != "zero" or sequence < 1):
+        raise UsageError("The first event of a sequence depends on nothing. Give 2 or more.")
+    order = list(DIVISORS)
+    least = "zero" if (sequence or 0) < 3 else "moderate" if sequence == 3 else "high"
+    if order.index(least) > order.index(level):
+        return Dependence(least, f"raised from {level}, as failure {sequence} in its sequence")
+    return Dependence(level, reason)

@@ -1,0 +1,174 @@
+"""Estimating SPAR-H's multipliers, which in its adjusted formula are logistic odds ratios."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from hurex.sparh.profile import NOMINAL, UNRATED, Worksheet
+from hurex.stats.bayes.design import Covariates, Design, Draws
+from hurex.stats.estimates import MAX_PROFILED
+from hurex.stats.logistic import full_rank
+
+SAVED_DRAWS = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The distinct rated contexts of the worksheets, as a design matrix."""
+
+    sheets: list[Worksheet]
+    slots: list[tuple[str, str, str]]
+    """For each coefficient: worksheet, factor and level."""
+    published: np.ndarray
+    x: np.ndarray
+    sheet_of: np.ndarray
+    of_row: np.ndarray
+
+    def covariates(self, cells: int) -> Covariates | None:
+        names, offset = [", ".join(slot) for slot in self.slots], np.zeros((cells, len(self.slots)))
+        return (
+            Covariates(names, self.x, self.of_row[None], offset, self.published) if names else None
+        )
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.of_row, values, len(self.x))
+
+
+def is_free(level: str, multiplier: float) -> bool:
+    return level not in (NOMINAL, UNRATED) and bool(np.isfinite(multiplier))
+
+
+def lay_out(sheets: list[Worksheet], rated: list[np.ndarray]) -> Layout:
+    """`rated` has, for each worksheet, its rows' levels; the rows follow one another."""
+    from scipy.linalg import block_diag
+
+    slots, published, blocks, of_row, start = [], [], [], [], 0
+    for sheet, levels in zip(sheets, rated, strict=True):
+        distinct, place = np.unique(levels, axis=0, return_inverse=True)
+        columns = []
+        for own, factor in zip(distinct.T, sheet.factors.values(), strict=True):
+            for level in np.unique(own):
+                if is_free(factor.levels[level], factor.multipliers[level]):
+                    slots.append((sheet.name, factor.name, factor.levels[level]))
+                    published.append(np.log(factor.multipliers[level]))
+                    columns.append(own == level)
+        blocks.append(np.array(columns, float).reshape(len(columns), len(distinct)).T)
+        of_row.append(place.ravel() + start)
+        start += len(distinct)
+    sheet_of = np.repeat(np.arange(len(sheets)), [len(block) for block in blocks])
+    return Layout(
+        sheets, slots, np.array(published), block_diag(*blocks), sheet_of, np.concatenate(of_row)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Joint draws of each worksheet's nominal log odds and of the log multipliers."""
+
+    nominal: np.ndarray
+    beta: np.ndarray
+    limits: dict[int, list[float]]
+    """Where an interval is better than the draws' own."""
+
+    def heps(self, layout: Layout) -> np.ndarray:
+        """Each distinct context's mean HEP."""
+        return np.asarray(
+            expit(self.nominal[:, layout.sheet_of] + self.beta @ layout.x.T).mean(axis=0)
+        )
+
+
+def _nominal(layout: Layout, n: np.ndarray, beta: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The log odds at which the profile gives each worksheet's overall error rate.
+
+    A profile has no task types or crews, so its nominal HEP must average over them.
+    """
+    found, seen = np.zeros_like(rates), layout.sums(n)
+    for number, sheet in enumerate(layout.sheets):
+        own = (layout.sheet_of == number) & (seen > 0)
+        eta, weight = beta @ layout.x[own].T, seen[own] / max(seen[own].sum(), 1)
+        value = logit(rates[:, number]) - eta @ weight
+        for _ in range(100 if own.any() else 0):
+            p = expit(value[:, None] + eta)
+            step = (rates[:, number] - p @ weight) / ((p * (1 - p)) @ weight + 1e-300)
+            value += step.clip(-1, 1)
+            if np.abs(step).max() < 1e-8:
+                break
+        found[:, number] = value if own.any() else logit(sheet.nominal)
+    return found
+
+
+def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients:
+    sheet = design.cell_mode[design.cell][:, None] == np.arange(len(layout.sheets))
+    weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
+    rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
+    beta = draws.get("beta", np.zeros((len(rates), 0)))
+    return Coefficients(_nominal(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12)), beta, {})
+
+
+def symmetric_normal(random: np.random.Generator, draws: int, columns: int) -> np.ndarray:
+    """Standard normal draws whose median is exactly 0."""
+    half = random.standard_normal((draws // 2, columns))
+    return np.vstack([half, -half, np.zeros((draws % 2, columns))])
+
+
+def _with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The collapsed design with a column for each task type first, and its counts."""
+    frame = pd.DataFrame(
+        {"cell": design.cell, "at": layout.of_row, "e": design.errors, "n": design.n}
+    )
+    sums = frame[frame.n > 0].groupby(["cell", "at"]).sum().reset_index()
+    x = np.hstack([np.eye(len(design.cells))[sums["cell"]], layout.x[sums["at"]]])
+    return x, sums.e.to_numpy(float), sums.n.to_numpy(float)
+
+
+def by_firth(
+    layout: Layout, design: Design, spread: float, level: float | None, seed: int
+) -> Coefficients:
+    """Task types are fixed effects. An aliased level keeps its published value and `spread`."""
+    random, tasks = np.random.default_rng(seed), len(design.cells)
+    problem, kept = full_rank(*_with_task_types(layout, design))
+    estimate = problem.estimate(firth=True)
+    values, vectors = np.linalg.eigh(problem.covariance(estimate))
+    own = (
+        estimate
+        + symmetric_normal(random, SAVED_DRAWS, len(kept)) @ (vectors * values.clip(0) ** 0.5).T
+    )
+    beta = layout.published + spread * symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
+    slots = kept[kept >= tasks] - tasks
+    beta[:, slots] = own[:, kept >= tasks]
+    limits = {
+        int(kept[place] - tasks): problem.profile_limits(estimate, np.eye(len(kept))[place], level)
+        for place in np.flatnonzero(kept >= tasks)
+        if level and len(kept) <= MAX_PROFILED
+    }
+    errors, n = (
+        np.bincount(design.cell_mode[design.cell], v, len(layout.sheets))
+        for v in (design.errors, design.n)
+    )
+    rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, len(n))).clip(
+        1e-15, 1 - 1e-12
+    )
+    return Coefficients(_nominal(layout, design.n, beta, rates), beta, limits)
+
+
+def confounded(layout: Layout, design: Design) -> dict[int, str]:
+    """Levels that the others, or the task types, predict so well (R² > 0.9) as to hide them."""
+    x, _, n = _with_task_types(layout, design)
+    tasks, found = len(design.cells), {}
+    gram = x.T * n @ x
+    for slot, (sheet, _, _) in enumerate(layout.slots):
+        place = tasks + slot
+        others = np.delete(np.arange(len(gram)), place)
+        weights = np.linalg.lstsq(gram[np.ix_(others, others)], gram[others, place], rcond=1e-12)[0]
+        unexplained, count = gram[place, place] - gram[place, others] @ weights, gram[place, place]
+        total = design.n[design.cell_mode[design.cell] == design.modes.index(sheet)].sum()
+        if count == total:
+            found[slot] = "the nominal HEP"
+        elif unexplained < 0.1 * count * (1 - count / total):
+            partner = others[np.argmax(np.abs(weights) * np.sqrt(gram.diagonal()[others]))] - tasks
+            found[slot] = "task type" if partner < 0 else "=".join(layout.slots[partner][1:])
+    return found

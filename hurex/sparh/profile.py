@@ -1,0 +1,137 @@
+"""A profile: nominal HEPs, factors, levels, multipliers and frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hurex.errors import UsageError
+from hurex.files import PathLike
+from hurex.names import key, parse_pairs, pick, quote
+from hurex.sparh.formula import ADJUSTMENTS
+
+NOMINAL, UNRATED = "nominal", "insufficient_information"
+WORKSHEETS = ("diagnosis", "action")
+UNITS = {"hfe": "whole human failure events", "subtask": "single subtasks"}
+Rating = str | Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One factor on one worksheet."""
+
+    name: str
+    levels: tuple[str, ...]
+    multipliers: np.ndarray
+    frequencies: np.ndarray
+    draws: np.ndarray | None = None
+    """Posterior draws by levels, joint with the worksheet's other draws."""
+
+    def at(self, level: np.ndarray | int, draw: np.ndarray | None = None) -> np.ndarray:
+        if draw is None:
+            return np.asarray(self.multipliers.take(level))
+        if self.draws is None:
+            return np.asarray(self.multipliers.take(level) + np.zeros(draw.shape))
+        return np.asarray(self.draws[draw, level])
+
+
+@dataclass(frozen=True, eq=False)
+class Worksheet:
+    name: str
+    nominal: float
+    factors: dict[str, Factor]
+    draws: np.ndarray | None = None
+    """Posterior draws of the nominal HEP."""
+    contexts: np.ndarray | None = None
+    """Observed contexts: a level's place for each factor, then the opportunities."""
+
+    def nominal_at(self, draw: np.ndarray | None) -> np.ndarray:
+        known = draw is None or self.draws is None
+        return np.asarray(self.nominal if known else np.asarray(self.draws)[draw])
+
+    def multipliers(self, levels: Any, draw: np.ndarray | None = None) -> np.ndarray:
+        """`levels` has a place, or an array of them, for each factor."""
+        pairs = zip(self.factors.values(), levels, strict=True)
+        return np.array([factor.at(level, draw) for factor, level in pairs])
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    name: str
+    worksheets: dict[str, Worksheet]
+    unit: str = "hfe"
+    odds: bool = False
+    floor: float = 0.0
+    meanings: dict[tuple[str, str], str] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<profile {self.name!r}>"
+
+    @property
+    def synthetic(self) -> bool:
+        return bool(self.provenance.get("synthetic"))
+
+    def save(self, path: PathLike) -> None:
+        """Writes the profile as TOML."""
+        from hurex.sparh.profile_file import save_profile
+
+        save_profile(self, path)
+
+    def worksheet(self, name: str) -> Worksheet:
+        return self.worksheets[pick(name, self.worksheets, f"worksheet of {self.name}")]
+
+    def adjustment(self, asked: str) -> str:
+        asked = pick(asked, ADJUSTMENTS, "adjustment")
+        if self.odds and asked == "never":
+            raise UsageError(
+                f"The multipliers of {self.name} are odds ratios, so the adjustment always "
+                "applies. Leave out --adjust."
+            )
+        return "always" if self.odds else asked
+
+    def place(self, sheet: Worksheet, factor: str, level: str) -> int:
+        own = sheet.factors[factor].levels
+        for other in self.worksheets.values():
+            elsewhere = other.factors[factor].levels if factor in other.factors else ()
+            if key(level) in set(map(key, elsewhere)) - set(map(key, own)):
+                raise UsageError(
+                    f"{factor}={level} is a {other.name}-only level. "
+                    f"For {sheet.name}, choose from: {', '.join(own)}."
+                )
+        if key(level) not in map(key, own):
+            raise UsageError(
+                f"{quote(level)} is not a level of {factor}. Choose from: {', '.join(own)}."
+            )
+        return own.index(pick(level, own, f"level of {factor}"))
+
+    def rate(self, sheet: Worksheet, rating: Rating) -> list[int]:
+        """Each factor's level, from a dict or "stress=high,..."; unnamed factors are nominal."""
+        if isinstance(rating, str):
+            plain = key(rating) in ("", NOMINAL)
+            rating = {} if plain else parse_pairs(rating, f'The {sheet.name} rating (or "nominal")')
+        named = {pick(name, sheet.factors, "factor"): str(level) for name, level in rating.items()}
+        if len(named) < len(rating):
+            raise UsageError(f"The {sheet.name} rating gives one factor twice. Keep one.")
+        return [self.place(sheet, name, named.get(name, NOMINAL)) for name in sheet.factors]
+
+    def notices(self, unit: str | None) -> list[str]:
+        """What to know before applying the profile to this unit of analysis."""
+        said = []
+        if unit not in (None, self.unit):
+            said.append(
+                f"{self.name} rates {UNITS[self.unit]}, and is used here for {UNITS[str(unit)]}. "
+                + (
+                    "An event of several subtasks is likelier to fail."
+                    if unit == "hfe"
+                    else "Its HEPs may be too high for those."
+                )
+            )
+        if self.provenance.get("labelled_by") == "model":
+            said.append("The profile rests on a model-labelled crosswalk to SPAR-H levels.")
+        if self.provenance.get("converged") is False:
+            said.append("SAMPLING FAILED its checks when this profile was calibrated.")
+        return said

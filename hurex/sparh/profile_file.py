@@ -1,0 +1,236 @@
+"""Profiles as TOML files."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError
+from hurex.files import Kinds, PathLike, checked, parse_toml, read_text, write_text
+from hurex.names import key, quote
+from hurex.result import Result
+from hurex.sparh.formula import FAIL
+from hurex.sparh.profile import NOMINAL, UNITS, WORKSHEETS, Factor, Profile, Worksheet
+
+FORMAT = 1
+ProfileLike = Profile | PathLike | None
+_NUMBER = (int, float)
+_SETTINGS: Kinds = {
+    **dict.fromkeys(("name", "unit", "formula"), str),
+    **dict.fromkeys(("nominal", "factors", "provenance", "posterior", "contexts"), dict),
+    "format": int,
+    "floor": _NUMBER,
+}
+_LEVEL: Kinds = {
+    **dict.fromkeys(WORKSHEETS, (*_NUMBER, str)),
+    "frequency": (*_NUMBER, dict),
+    "meaning": str,
+}
+
+
+def shipped(name: str) -> str:
+    return (resources.files("hurex.sparh") / "data" / name).read_text("utf-8")
+
+
+def load_profile(source: ProfileLike = None) -> Profile:
+    """A profile file; by default, published SPAR-H."""
+    if isinstance(source, Profile):
+        return source
+    if source is None or (
+        key(str(source)) in ("sparh", "published") and not Path(source).is_file()
+    ):
+        return parse_profile(shipped("sparh.toml"), "SPAR-H")
+    return parse_profile(read_text(source), str(source))
+
+
+def parse_profile(text: str, origin: str) -> Profile:
+    content = parse_toml(text, origin)
+    if isinstance(version := content.get("format"), int) and version > FORMAT:
+        raise DataError(f"{origin} has profile format {version}. Upgrade hurex to read it.")
+    checked(content, _SETTINGS, origin, ("nominal", "factors"))
+    for name, allowed in (("unit", list(UNITS)), ("formula", ["spar-h", "odds"])):
+        if content.setdefault(name, allowed[0]) not in allowed:
+            raise DataError(f"{origin}: {name} must be {' or '.join(map(quote, allowed))}.")
+    nominal = checked(
+        content["nominal"], dict.fromkeys(WORKSHEETS, _NUMBER), f"{origin}, [nominal]"
+    )
+    if not nominal or not all(0 < p < 1 for p in nominal.values()):
+        raise DataError(f"{origin}, [nominal]: give diagnosis, action or both, between 0 and 1.")
+    if not 0 <= content.setdefault("floor", 0.0) < 1:
+        raise DataError(f"{origin}: floor must be from 0 to below 1.")
+    _distinct(content["factors"], f"{origin}, [factors]")
+    meanings = {}
+    for name, entries in content["factors"].items():
+        _distinct(entries, f"{origin}, [factors.{name}]")
+        for level, entry in entries.items():
+            if "meaning" in checked(entry, _LEVEL, f"{origin}, [factors.{name}], {level}"):
+                meanings[name, level] = entry["meaning"]
+    sheets = {name: _worksheet(name, content, origin) for name in WORKSHEETS if name in nominal}
+    return Profile(
+        content.get("name", Path(origin).stem),
+        sheets,
+        content["unit"],
+        content["formula"] == "odds" or "posterior" in content,
+        content["floor"],
+        meanings,
+        content.get("provenance", {}),
+    )
+
+
+def _distinct(entries: Any, place: str) -> None:
+    if not isinstance(entries, dict) or not entries or len(set(map(key, entries))) < len(entries):
+        raise DataError(f"{place} must be a table of one or more differently named entries.")
+
+
+def _worksheet(name: str, content: dict[str, Any], origin: str) -> Worksheet:
+    factors = {}
+    for factor, entries in content["factors"].items():
+        place = f"{origin}, [factors.{factor}]"
+        own = {level: entry for level, entry in entries.items() if name in entry}
+        if not own:
+            continue
+        if own.get(NOMINAL, {}).get(name) != 1:
+            raise DataError(f"{place} needs a level `nominal` with {name} = 1.")
+        values = np.array(
+            [_level(entry, name, f"{place}, {level}") for level, entry in own.items()]
+        )
+        factors[factor] = Factor(factor, tuple(own), *values.T.copy())
+    if not factors:
+        raise DataError(f"{origin}: no factor has a multiplier for {name}. Add some, or drop it.")
+    sheet = Worksheet(name, content["nominal"][name], factors)
+    try:
+        if entry := content.get("posterior", {}).get(name):
+            sheet = _with_draws(sheet, entry, origin)
+        if entry := content.get("contexts", {}).get(name):
+            sheet = _with_contexts(sheet, entry)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+        raise DataError(
+            f"{origin}: the {name} draws or contexts are damaged, or name levels that are gone. "
+            "Calibrate again, or delete [posterior] and [contexts]."
+        ) from error
+    return sheet
+
+
+def _level(entry: dict[str, Any], sheet: str, place: str) -> tuple[float, float]:
+    value, frequency = entry[sheet], entry.get("frequency", 0)
+    frequency = frequency.get(sheet, 0) if isinstance(frequency, dict) else frequency
+    if value != "fail" and (isinstance(value, str) or not 0 < value < math.inf):
+        raise DataError(f'{place}: {sheet} must be a number above 0, or "fail".')
+    if type(frequency) not in _NUMBER or not 0 <= frequency < math.inf:
+        raise DataError(f"{place}: frequency must be a number from 0 up.")
+    return FAIL if value == "fail" else value, float(frequency)
+
+
+def _with_draws(sheet: Worksheet, entry: dict[str, Any], origin: str) -> Worksheet:
+    values = np.array([line.split() for line in entry["draws"].strip().splitlines()], float)
+    if not (np.isfinite(values) & (values > 0)).all() or values[:, 0].max() >= 1:
+        raise ValueError
+    draws = {name: np.tile(f.multipliers, (len(values), 1)) for name, f in sheet.factors.items()}
+    stated = [("the nominal HEP", sheet.nominal)]
+    for (name, level), column in zip(entry["levels"], values.T[1:], strict=True):
+        place = sheet.factors[name].levels.index(level)
+        stated.append((f"{name}={level}", draws[name][0, place]))
+        draws[name][:, place] = column
+    for (what, value), median in zip(stated, np.median(np.log(values), axis=0), strict=True):
+        if abs(math.log(value) - median) > 1e-3:
+            raise DataError(
+                f"{origin}: {what} for {sheet.name} was edited, and no longer fits the draws. "
+                "Restore it, or delete the [posterior] tables to use plain multipliers."
+            )
+    factors = {name: replace(f, draws=draws[name]) for name, f in sheet.factors.items()}
+    return replace(sheet, factors=factors, draws=values[:, 0])
+
+
+def _with_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
+    rows = np.array([line.split() for line in entry["rows"].strip().splitlines()], np.int64)
+    columns = []
+    for name, factor in sheet.factors.items():
+        places = np.array([factor.levels.index(level) for level in entry["levels"][name]])
+        columns.append(places[rows[:, list(entry["levels"]).index(name)]])
+    if rows.min() < 0 or not rows[:, -1].any():
+        raise ValueError
+    return replace(sheet, contexts=np.column_stack([*columns, rows[:, -1]]))
+
+
+def _matrix(values: np.ndarray, form: str) -> str:
+    return "".join(" ".join(format(value, form) for value in row) + "\n" for row in values.tolist())
+
+
+def profile_text(profile: Profile) -> str:
+    import tomli_w
+
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "name": profile.name,
+        "unit": profile.unit,
+        "formula": "odds" if profile.odds else "spar-h",
+        "floor": profile.floor,
+        "nominal": {name: float(sheet.nominal) for name, sheet in profile.worksheets.items()},
+        **{name: {} for name in ("factors", "provenance", "contexts", "posterior")},
+    }
+    for row in level_rows(profile).itertuples():
+        entry = content["factors"].setdefault(row.psf, {}).setdefault(row.level, {})
+        entry[row.worksheet] = "fail" if row.multiplier == FAIL else row.multiplier
+        entry.setdefault("frequency", {})[row.worksheet] = row.count
+        entry |= {"meaning": row.meaning} if row.meaning else {}
+    content["provenance"] = profile.provenance
+    for name, sheet in profile.worksheets.items():
+        if sheet.contexts is not None:
+            names = {factor.name: factor.levels for factor in sheet.factors.values()}
+            content["contexts"][name] = {"levels": names, "rows": _matrix(sheet.contexts, "d")}
+        if sheet.draws is not None:
+            varied = {
+                (factor.name, level): column
+                for factor in sheet.factors.values()
+                for level, column in zip(factor.levels, np.asarray(factor.draws).T, strict=True)
+                if column.min() < column.max()
+            }
+            draws = _matrix(np.column_stack([sheet.draws, *varied.values()]), ".6g")
+            content["posterior"][name] = {"levels": list(varied), "draws": draws}
+    kept = {name: value for name, value in content.items() if value != {}}
+    return tomli_w.dumps(kept, multiline_strings=True)
+
+
+def save_profile(profile: Profile, path: PathLike) -> None:
+    write_text(path, profile_text(profile))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LevelsResult(Result):
+    view: ClassVar[str] = "levels"
+    profile: Profile
+
+
+def level_rows(profile: Profile) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            sheet.nominal,
+            f.name,
+            level,
+            multiplier,
+            count,
+            profile.meanings.get((f.name, level), ""),
+        )
+        for name, sheet in profile.worksheets.items()
+        for f in sheet.factors.values()
+        for level, multiplier, count in zip(f.levels, f.multipliers, f.frequencies, strict=True)
+    ]
+    columns = ["worksheet", "nominal_hep", "psf", "level", "multiplier", "count", "meaning"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def levels(profile: ProfileLike = None) -> LevelsResult:
+    """A profile's levels, multipliers and frequencies."""
+    profile = load_profile(profile)
+    table = level_rows(profile)
+    table["count"] /= table.groupby(["worksheet", "psf"])["count"].transform("sum")
+    table = table.rename(columns={"count": "frequency"})
+    result = LevelsResult(table=table, notices=tuple(profile.notices(None)), profile=profile)
+    return result.marked(profile.synthetic)

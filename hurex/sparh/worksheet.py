@@ -1,0 +1,175 @@
+"""The SPAR-H worksheet for one human failure event, with its arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.result import Result
+from hurex.sparh import formula
+from hurex.sparh.dependence import Dependence, assess
+from hurex.sparh.profile import NOMINAL, Profile, Rating, Worksheet
+from hurex.sparh.profile_file import ProfileLike, load_profile
+from hurex.stats import DEFAULT_LEVEL
+from hurex.stats.cells import coverage, tails
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A HEP by the worksheet's arithmetic and, under a calibrated profile, its posterior."""
+
+    hep: float
+    draws: np.ndarray | None = None
+
+    def mapped(self, function: Any) -> Estimate:
+        draws = None if self.draws is None else function(self.draws)
+        return Estimate(float(function(self.hep)), draws)
+
+    def summary(self, level: float) -> dict[str, float]:
+        if self.draws is None:
+            mean, (lower, upper) = self.hep, formula.noninformative_limits(self.hep, level)
+        else:
+            mean, (lower, upper) = self.draws.mean(), np.quantile(self.draws, tails(level))
+        return {"hep": self.hep, "lower": lower, "upper": upper, "mean": mean}
+
+
+def combined(estimates: list[Estimate], function: Any) -> Estimate:
+    """`function` takes an array whose first axis runs over the estimates."""
+    hep = float(function(np.array([each.hep for each in estimates])))
+    if all(each.draws is None for each in estimates):
+        return Estimate(hep)
+    size = min(len(each.draws) for each in estimates if each.draws is not None)
+    draws = [np.full(size, e.hep) if e.draws is None else e.draws[:size] for e in estimates]
+    return Estimate(hep, function(np.array(draws)))
+
+
+@dataclass(frozen=True)
+class Calculation:
+    parts: dict[str, Estimate]
+    lines: list[tuple[str, str]]
+    notices: list[str]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CalcResult(Result):
+    view: ClassVar[str] = "calc"
+    profile: Profile
+    level: float
+
+    @property
+    def hep(self) -> float:
+        return float(self.table.hep.iloc[-1])
+
+
+def _g(value: float) -> str:
+    return f"{value:.5g}"
+
+
+def _part(sheet: Worksheet, levels: list[int], adjust: str) -> tuple[Estimate, list[str]]:
+    values = sheet.multipliers(levels)
+    hep = float(formula.hep(sheet.nominal, values, adjust))
+    lines = [f"nominal HEP = {_g(sheet.nominal)}"] + [
+        f"{factor.name} {factor.levels[level]}: "
+        + ("certain failure" if value == formula.FAIL else f"× {_g(value)}")
+        for factor, level, value in zip(sheet.factors.values(), levels, values, strict=True)
+        if factor.levels[level] != NOMINAL
+    ]
+    used, product, nominal = values[values != 1], values.prod(), _g(sheet.nominal)
+    if len(used) > 1 and product < formula.FAIL:
+        lines.append(f"product = {' × '.join(map(_g, used))} = {_g(product)}")
+    plain = f"{nominal} × {_g(product)}"
+    if product == formula.FAIL or not len(used):
+        lines.append(f"HEP = {_g(hep)}")
+    elif formula.is_adjusted(values, adjust):
+        why = (
+            f"{(values > 1).sum()} multipliers are above 1" if adjust == "auto" else "odds formula"
+        )
+        lines += [
+            f"adjusted: {why}",
+            f"HEP = {plain} / ({nominal} × ({_g(product)} - 1) + 1) = {_g(hep)}",
+        ]
+    else:
+        capped = ", capped at 1" * bool(sheet.nominal * product > 1)
+        lines.append(f"HEP = {plain} = {_g(sheet.nominal * product)}{capped}")
+    if sheet.draws is None:
+        return Estimate(hep), lines
+    every = np.arange(len(sheet.draws))
+    return Estimate(hep, formula.hep(sheet.draws, sheet.multipliers(levels, every), adjust)), lines
+
+
+def calculate(
+    profile: Profile,
+    ratings: Mapping[str, Rating],
+    dependence: Dependence,
+    adjust: str,
+    floor: bool,
+) -> Calculation:
+    """Each worksheet, their sum, the floor, then dependence. The last part is `total`."""
+    result, adjust = Calculation({}, [], []), profile.adjustment(adjust)
+    for name, rating in ratings.items():
+        sheet = profile.worksheet(name)
+        result.parts[name], lines = _part(sheet, profile.rate(sheet, rating), adjust)
+        result.lines.extend((name, line) for line in lines)
+    parts = list(result.parts.values())
+    total, lines = combined(parts, lambda p: np.minimum(p.sum(axis=0), 1)), []
+    if len(parts) > 1:
+        summed = sum(part.hep for part in parts)
+        terms = " + ".join(_g(part.hep) for part in parts)
+        lines.append(f"sum = {terms} = {_g(summed)}{', capped at 1' * (summed > 1)}")
+    if floor:
+        if total.hep < profile.floor * (1 - 1e-12):
+            lines.append(f"{_g(total.hep)} is below the floor, so {_g(profile.floor)}")
+            result.notices.append(
+                f"The total of {total.hep:.1E} was raised to the floor of {profile.floor:.0E}. "
+                "--no-floor switches that off."
+            )
+        total = total.mapped(lambda p: np.maximum(p, profile.floor))
+    if dependence != Dependence():
+        result.parts["independent"], total = total, total.mapped(dependence.apply)
+        before = _g(result.parts["independent"].hep)
+        lines.append(
+            f"{dependence.level} dependence" + f" ({dependence.reason})" * bool(dependence.reason)
+        )
+        lines.append(f"{dependence.arithmetic(before)} = {_g(total.hep)}")
+    result.parts["total"] = total
+    result.lines.extend(("total", line) for line in [*lines, f"HEP = {_g(total.hep)}"])
+    return result
+
+
+def calc(
+    diagnosis: Rating | None = None,
+    action: Rating | None = None,
+    *,
+    dependence: str | Mapping[str, str] | None = None,
+    sequence: int | None = None,
+    adjust: str = "auto",
+    floor: bool = True,
+    profile: ProfileLike = None,
+    level: float = DEFAULT_LEVEL,
+) -> CalcResult:
+    """One event's HEP. A rating is a dict, "stress=high,complexity=moderate", or "nominal".
+
+    `dependence` is a level, or a dict with `crew`, `time`, `location` and `cues`.
+    """
+    given = {"diagnosis": diagnosis, "action": action}
+    if not (ratings := {name: rating for name, rating in given.items() if rating is not None}):
+        raise UsageError("Rate --diagnosis, --action or both, such as: --action stress=high")
+    profile, level = load_profile(profile), coverage(level)
+    found = calculate(profile, ratings, assess(dependence, sequence), adjust, floor)
+    table = pd.DataFrame([{"part": name, **e.summary(level)} for name, e in found.parts.items()])
+    table[["beta_a", "beta_b"]] = [
+        formula.noninformative_beta(e.hep) if e.draws is None and e.hep < 1 else (np.nan, np.nan)
+        for e in found.parts.values()
+    ]
+    return CalcResult(
+        table=table,
+        tables={"arithmetic": pd.DataFrame(found.lines, columns=["part", "line"])},
+        notices=(*found.notices, *profile.notices("hfe")),
+        profile=profile,
+        level=level,
+    ).marked(profile.synthetic)

@@ -1,0 +1,182 @@
+import gzip
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hurex
+from hurex import DataError, UsageError, sparh
+from tests.sparh.simulated import NOMINAL, TRUTH, rated_log
+
+DATA = Path(__file__).parents[1] / "data"
+RULES = """[worksheets]
+action = ["Action", "Predicting"]
+diagnosis = ["Situation interpreting"]
+[[rules]]
+psf = "stress"
+level = "extreme"
+when = { alarms = ">=10" }
+[[rules]]
+psf = "stress"
+level = "high"
+when = { alarms = ">=3" }
+"""
+
+
+def indexed(result):
+    return result.table.set_index(["worksheet", "psf", "level"]).sort_index()
+
+
+@pytest.fixture(scope="module")
+def rated(tmp_path_factory):
+    store = hurex.open(tmp_path_factory.mktemp("rated") / "s.duckdb")
+    store.load(rated_log(200_000, np.random.default_rng(7)), synthetic=True)
+    return store
+
+
+@pytest.mark.parametrize("method", ["bayes", "firth"])
+def test_known_multipliers_come_back(rated, method):
+    result = rated.calibrate(method=method)
+    table = indexed(result).loc["action"]
+    assert table.converged.all()
+    for named, truth in TRUTH.items():
+        assert table.errors[named] >= 200
+        assert table.multiplier[named] == pytest.approx(truth, rel=0.25)
+    assert table.multiplier["nominal_hep", "nominal"] == pytest.approx(NOMINAL, rel=0.1)
+    assert table.note["ergonomics", "poor"] == "out of order"
+    assert table.multiplier["available_time", "inadequate"] == np.inf
+    untouched = indexed(result).query("note in ('no data', 'fixed')")
+    assert len(untouched) == len(result.table) - 6
+    assert list(untouched.multiplier) == list(untouched.published)
+    assert table["upper"]["stress", "extreme"] == pytest.approx(5 * np.exp(1.6449), rel=1e-4)
+    assert not any("model-labelled" in notice for notice in result.notices)
+
+
+def test_the_synthetic_log_is_matched_by_its_profile(synthetic, run, run_csv):
+    result = synthetic.calibrate()
+    assert result.table.converged.all()
+    result.profile.save("p.toml")
+    for sheet, rate in (("diagnosis", 126 / 9434), ("action", 22 / 1370)):
+        table = run_csv(f"sparh simulate --profile p.toml --contexts --compare --worksheet {sheet}")
+        assert table["mean"][0] == pytest.approx(rate, rel=0.05)
+        assert table["mean"][1] > 2 * rate
+        assert table.synthetic.all()
+    assert result.plot().axes[0].get_xscale() == "log"
+    assert "model-labelled" in repr(result)
+
+
+def test_a_saved_profile_carries_its_posterior_and_origin(synthetic, samples):
+    result = synthetic.calibrate(method="firth", where="crew!=C01", seed=5)
+    result.profile.save("p.toml")
+    profile = sparh.load_profile("p.toml")
+    digest = hashlib.sha256((samples / "synthetic_log.csv").read_bytes()).hexdigest()
+    assert profile.provenance["sources"][0]["sha256"] == digest
+    assert (profile.provenance["filters"]["where"], profile.provenance["seed"]) == (
+        ["crew!=C01"],
+        5,
+    )
+    table = indexed(result).loc["action"].multiplier
+    odds = (
+        table["nominal_hep", "nominal"]
+        / (1 - table["nominal_hep", "nominal"])
+        * table["procedures", "poor"]
+    )
+    saved, fresh = (
+        sparh.calc(action="procedures=poor", profile=p) for p in (profile, result.profile)
+    )
+    assert saved.hep == pytest.approx(odds / (1 + odds))
+    assert list(saved.table["upper"]) == pytest.approx(list(fresh.table["upper"]), rel=1e-5)
+    assert "rates single subtasks, and is used here for whole" in repr(saved)
+    with pytest.raises(UsageError, match="odds ratios"):
+        sparh.calc("nominal", profile=profile, adjust="never")
+    text = Path("p.toml").read_text("utf-8")
+    Path("p.toml").write_text(text.replace(str(table["procedures", "poor"]), "9.0"), "utf-8")
+    with pytest.raises(DataError, match="procedures=poor for action was edited"):
+        sparh.load_profile("p.toml")
+
+
+def test_spread_is_split_between_contexts_and_multipliers(rated):
+    result = sparh.simulate(rated.calibrate(method="firth").profile)
+    variation = result.tables["variation"].set_index("source")
+    assert variation.share_of_variance["contexts"] > 0.99
+    observed = rated.hep(mode="ANY", pool=True).table.iloc[0]
+    limits = variation.loc["multipliers"][["lower", "upper"]]
+    assert list(limits) == pytest.approx([observed["lower"], observed["upper"]], rel=0.02)
+
+
+def test_validation_scores_both_profiles_and_the_plain_rate(rated):
+    result = rated.calibrate(method="firth", validate=True, folds=4)
+    loss = result.tables["validation"].set_index("predictor").log_loss
+    assert loss["calibrated profile"] < min(loss["plain rate"], loss["published profile"])
+
+
+def test_without_ratings_the_published_multipliers_come_back(opera):
+    table = opera.calibrate(method="firth").table.query("psf != 'nominal_hep'")
+    assert list(table.multiplier) == list(table.published)
+
+
+def test_precedence_of_ratings_and_rules(store, write):
+    rows = pd.DataFrame({"alarms": [1, 5, 12, 12, 12], "sparh_stress": ["", "", "", "Nominal", ""]})
+    rows = rows.assign(task_type="Predicting", opportunities=[1, 10, 100, 1000, 7], errors=1)
+    store.load(rows.assign(sparh_fitness=["", "", "", "", "unfit"]))
+    result = store.calibrate(crosswalk=write(RULES, "c.toml"), method="firth")
+    seen = indexed(result).loc["action", "stress"].opportunities
+    assert dict(seen) == {
+        "extreme": 107,
+        "high": 10,
+        "nominal": 1000,
+        "insufficient_information": 1,
+    }
+    assert result.tables["coverage"].set_index("psf").unrated["stress"] == 1
+    assert (
+        "7 opportunities rated as certain failure were not fitted; 1 did fail" in result.notices[0]
+    )
+
+
+def test_levels_that_go_together_are_flagged(store):
+    rows = pd.DataFrame(
+        {"sparh_stress": ["high", "nominal"], "sparh_complexity": ["high", "nominal"]}
+    )
+    store.load(rows.assign(task_type="Diagnosing", opportunities=1000, errors=[90, 10]))
+    notes = indexed(store.calibrate(method="firth")).loc["diagnosis"].note
+    assert "cannot be told from complexity=high" in notes["stress", "high"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"extreme"', '"severe"', "rule 1: .* not a known level of stress"),
+        ('"Action"', '"Acton"', r"\[worksheets\]: .* is unknown"),
+        ('">=3"', '"many"', "rule 2: alarms is a number"),
+    ],
+)
+def test_faulty_crosswalks(store, write, old, new, message):
+    store.load(write("task_type,outcome,alarms\nPredicting,EOO,4\n"))
+    with pytest.raises(DataError, match=message):
+        store.calibrate(crosswalk=write(RULES.replace(old, new), "c.toml"), method="firth")
+
+
+def test_the_sacada_crosswalk(store, write):
+    store.load(
+        write(
+            "ActionType,MultipleDemands,TimeCriticality,UNSAT#,Opportunity#\n1,0,3,4,9\n1,0,2,1,90\n"
+        ),
+        mapping="sacada",
+    )
+    assert (
+        indexed(store.calibrate(method="firth")).errors[
+            "action", "available_time", "barely_adequate"
+        ]
+        == 4
+    )
+
+
+def test_a_format_1_profile_opens_whole(write, run_csv):
+    """Never regenerate these files: they stand for the profiles that users already have."""
+    write(gzip.decompress((DATA / "format-1-profile.toml.gz").read_bytes()), "p.toml")
+    expected = pd.read_csv(DATA / "format-1-calc.csv")
+    found = run_csv("sparh calc --profile p.toml --diagnosis stress=high --action procedures=poor")
+    pd.testing.assert_frame_equal(found[expected.columns], expected)
+    assert sparh.load_profile("p.toml").worksheets["action"].contexts[:, -1].sum() == 1370
