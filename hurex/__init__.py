@@ -11,10 +11,19 @@ from hurex.errors import DataError, HurexError, StoreError, UsageError
 from hurex.version import __version__
 
 if TYPE_CHECKING:
-    from hurex import sparh
+    from hurex import hfe, sparh
     from hurex.warehouse import Warehouse
 
-__all__ = ["DataError", "HurexError", "StoreError", "UsageError", "__version__", "open", "sparh"]
+__all__ = [
+    "DataError",
+    "HurexError",
+    "StoreError",
+    "UsageError",
+    "__version__",
+    "hfe",
+    "open",
+    "sparh",
+]
 
 
 def open(path: str | os.PathLike[str] | None = None) -> Warehouse:

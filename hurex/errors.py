@@ -28,9 +28,10 @@ class Problem(NamedTuple):
     row: int | None
     column: str | None
     message: str
+    counted_in: str = "row"
 
     def describe(self, more: int = 0) -> str:
-        row = f"row {self.row}" + (f" (and {more:,} more)" if more else "")
+        row = f"{self.counted_in} {self.row}" + (f" (and {more:,} more)" if more else "")
         parts = [self.file, self.sheet and f'sheet "{self.sheet}"', self.row and row, self.column]
         return f"{', '.join(str(part) for part in parts if part)}: {self.message}"
 

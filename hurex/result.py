@@ -64,3 +64,10 @@ class Result:
     def _output(module: str) -> ModuleType:
         """The one call upwards: output is loaded only when a result is shown or saved."""
         return importlib.import_module(f"hurex.output.{module}")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Exportable(Result):
+    def export(self, path: PathLike) -> list[str]:
+        """Writes the HEPs as Open-PSA basic events with their uncertainty; returns any notices."""
+        return list(self._output("psa").write(self, path))

@@ -34,6 +34,7 @@ from hurex.store.variables import candidate_specs, term_specs
 from hurex.taxonomy import Taxonomy, outcomes
 
 if TYPE_CHECKING:
+    from hurex.hfe.quantify import HfeResult
     from hurex.ingest.load import Source
     from hurex.sparh.calibration import CalibrationResult
     from hurex.sparh.profile_file import ProfileLike
@@ -434,6 +435,21 @@ class Warehouse:
             counts, chosen.taxonomy, chosen.tasks, request, self.progress
         )
         return result.marked(result.profile.synthetic)
+
+    def hfe(
+        self,
+        path: PathLike,
+        profile: ProfileLike = None,
+        *,
+        where: Where = None,
+        taxonomy: str | None = None,
+        **settings: Any,
+    ) -> HfeResult:
+        """`hurex.hfe.analyse`, with this store's measured HEPs beside the judged ones."""
+        from hurex.hfe import analyse
+
+        observed = self.hep(mode=outcomes.ANY, where=where, taxonomy=taxonomy)
+        return analyse(path, profile, rates=observed, **settings)
 
 
 def _taxonomies(selections: Iterable[Selection]) -> dict[str, Taxonomy]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from hurex.cli import main
+from hurex.output.starter import write_workbook
 from hurex.samples.demo import sample_files
 from hurex.store import FORMAT_VERSION, tables, view
 
@@ -63,3 +64,4 @@ def files():
 if __name__ == "__main__":
     for name, text in files().items():
         (ROOT / name).write_text(text, encoding="utf-8", newline="")
+    write_workbook(ROOT / "sample_data/tube_rupture.yaml", ROOT / "sample_data/tube_rupture.xlsx")

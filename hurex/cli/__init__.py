@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import common, data, models, rates, sparh
+from hurex.cli import common, data, hfe, models, rates, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -60,6 +60,15 @@ def main() -> None:
 
 for _command in (
     *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
-    *(data.unload, data.dump, rates.hep, rates.acts, models.fit, models.bayes, sparh.sparh),
+    *(
+        data.unload,
+        data.dump,
+        rates.hep,
+        rates.acts,
+        models.fit,
+        models.bayes,
+        sparh.sparh,
+        hfe.hfe,
+    ),
 ):
     main.add_command(_command)

@@ -15,12 +15,24 @@ import click
 
 from hurex.errors import HurexError, UsageError
 from hurex.names import parse_pairs, printable
-from hurex.result import SYNTHETIC_NOTICE, Progress, Result, no_progress
+from hurex.result import SYNTHETIC_NOTICE, Exportable, Progress, Result, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 
 if TYPE_CHECKING:
     from hurex.warehouse import Warehouse
 
+_INPUTS = (
+    "paths",
+    "file",
+    "mapping",
+    "profile",
+    "timeline",
+    "crosswalk",
+    "frequencies",
+    "db",
+    "psa",
+    "analysis",
+)
 Command = Callable[..., Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -54,6 +66,7 @@ level = click.option("--level", default=DEFAULT_LEVEL, help="Coverage of the int
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."
 )
+export = click.option("--export", type=FILE, help="Write Open-PSA basic events (.xml).")
 plot = click.option("--plot", type=FILE, help="Draw the result as .png, .svg or .pdf.")
 
 validation = options(
@@ -152,8 +165,7 @@ def _check_targets(context: click.Context, *targets: Path | None) -> None:
     inputs = [
         each
         for name, value in context.params.items()
-        if name
-        in ("paths", "file", "mapping", "profile", "timeline", "crosswalk", "frequencies", "db")
+        if name in _INPUTS
         for each in (value if isinstance(value, tuple) else [value])
         if each and Path(each).is_file()
     ]
@@ -177,11 +189,13 @@ def shows_result(command: Callable[..., Result | None]) -> Command:
     ) -> None:
         from hurex.output import tables
 
-        picture = arguments.pop("plot", None)
-        written = (arguments.get(name) for name in ("problems", "save", "export"))
+        picture, events = arguments.pop("plot", None), arguments.pop("export", None)
+        written = (events, *(arguments.get(name) for name in ("problems", "save")))
         _check_targets(click.get_current_context(), output, picture, *written)
         if output:
             tables.format_for(output, file_format)
+        if events and (events.suffix.lower() != ".xml" or arguments.get("effects")):
+            raise UsageError("--export writes HEPs, not effects, to a name that ends in .xml.")
         if picture:
             from hurex.output import figures
 
@@ -203,7 +217,10 @@ def shows_result(command: Callable[..., Result | None]) -> Command:
                 say(f"Note: {notice}")
         if picture and figures.missing_glyphs(result.plot(picture)) and picture.suffix != ".svg":
             say("Note: no installed font has some of the plot's letters. Save it as .svg instead.")
-        for path in filter(None, (output, picture)):
+        if events and isinstance(result, Exportable):
+            for notice in result.export(events):
+                say(f"Note: {notice}")
+        for path in filter(None, (output, picture, events)):
             say(f"Wrote {path}")
 
     return options(

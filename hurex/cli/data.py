@@ -117,7 +117,8 @@ def _write_problems(problems: list[Problem], path: Path) -> None:
 
     from hurex.output.tables import write_result
 
-    table = pd.DataFrame(problems, columns=Problem._fields).astype({"row": "Int64"})
+    table = pd.DataFrame(problems, columns=Problem._fields).drop(columns="counted_in")
+    table = table.astype({"row": "Int64"})
     write_result(Result(table=table), path, None if path.suffix in (".xlsx", ".json") else "csv")
 
 

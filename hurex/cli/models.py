@@ -77,6 +77,7 @@ def fit(db: Path, **settings: Any) -> Result:
 @click.option("--save", type=common.FILE, help="Write the draws as ArviZ NetCDF (.nc).")
 @common.level
 @common.plot
+@common.export
 def bayes(db: Path, effects: bool, save: Path | None, **settings: Any) -> Result:
     """Bayesian HEPs for sparse cells, or PSF effects.
 

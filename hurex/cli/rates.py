@@ -38,6 +38,7 @@ from hurex.result import Result
 )
 @common.level
 @common.plot
+@common.export
 def hep(db: Path, **settings: Any) -> Result:
     """Human error probabilities, with intervals.
 

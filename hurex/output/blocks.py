@@ -38,6 +38,8 @@ class Grid:
     rows: Sequence[Sequence[str]]
     grouped: int = 0
     """How many leading columns name a group, and need not be repeated in a terminal."""
+    ordered: bool = False
+    """The rows mean something only in this order."""
 
 
 Block = Heading | Text | Grid

@@ -17,6 +17,7 @@ STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.du
 def sample_files() -> dict[str, str]:
     return {
         "opera_counts.csv": sample_text("opera_counts.csv"),
+        "tube_rupture.yaml": sample_text("tube_rupture.yaml"),
         "synthetic_log.csv": synthetic_log().to_csv(index=False, lineterminator="\n"),
     }
 

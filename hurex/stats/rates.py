@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from hurex.names import NOT_RECORDED, pick
-from hurex.result import Result
+from hurex.result import Exportable
 from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tails
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
@@ -24,7 +24,7 @@ _LABELS = ["cognitive_activity", "task_type", "error_mode", "rated", "part"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class HepResult(Result):
+class HepResult(Exportable):
     view: ClassVar[str] = "hep"
     taxonomies: dict[str, Taxonomy]
     by: tuple[str, ...]

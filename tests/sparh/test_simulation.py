@@ -95,7 +95,7 @@ def test_a_timeline(write, samples, run):
     assert list(table.loc["subtask"]["mean"]) == pytest.approx(
         [0.002, 0.002, 0.004 / np.log(5)], rel=0.02
     )
-    assert list(table.loc["subtask", "b"].iloc[0][["start", "end", "lower", "upper"]]) == [
+    assert list(table.loc["subtask"].loc["b"][["start", "end", "lower", "upper"]]) == [
         2,
         3,
         0.001,

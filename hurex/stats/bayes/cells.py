@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.result import Progress, no_progress
+from hurex.result import Exportable, Progress, no_progress
 from hurex.stats.bayes import summary
 from hurex.stats.bayes.design import Design, Draws, averaged, usable_groups
 from hurex.stats.bayes.sampler import Sampler
@@ -24,7 +24,7 @@ Keys = list[tuple[TaskType, str]]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class BayesResult(PosteriorResult):
+class BayesResult(PosteriorResult, Exportable):
     view: ClassVar[str] = "bayes"
     heps: np.ndarray
     """Draws of the HEP, one column for each cell of the model."""

@@ -54,13 +54,20 @@ class PosteriorResult(Result):
         self._output("netcdf").write(self, path)
 
 
+def matched_beta(draws: Any) -> tuple[Any, Any]:
+    """The beta with the mean and variance of the draws, which run along the first axis."""
+    mean = draws.mean(axis=0)
+    size = mean * (1 - mean) / draws.var(axis=0) - 1
+    return mean * size, (1 - mean) * size
+
+
 def summarise(draws: np.ndarray, level: float) -> pd.DataFrame:
     """One row for each column of HEP draws, with distributions that keep its mean."""
     low, high = tails(level)
     lower, median, upper, fifth, top = np.quantile(draws, [low, 0.5, high, 0.05, 0.95], axis=0)
-    mean, variance = draws.mean(axis=0), draws.var(axis=0)
+    mean, (a, b) = draws.mean(axis=0), matched_beta(draws)
     factor = np.sqrt(top / fifth)
-    size, sigma = mean * (1 - mean) / variance - 1, np.log(factor) / ndtri(0.95)
+    sigma = np.log(factor) / ndtri(0.95)
     return pd.DataFrame(
         {
             "mean": mean,
@@ -68,8 +75,8 @@ def summarise(draws: np.ndarray, level: float) -> pd.DataFrame:
             "lower": lower,
             "upper": upper,
             "error_factor": factor,
-            "beta_a": mean * size,
-            "beta_b": (1 - mean) * size,
+            "beta_a": a,
+            "beta_b": b,
             "lognormal_mu": np.log(mean) - sigma**2 / 2,
             "lognormal_sigma": sigma,
         }

@@ -1,0 +1,60 @@
+"""`hurex hfe`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.errors import UsageError
+from hurex.result import Result
+
+
+@click.command()
+@click.argument("file", required=False, type=click.Path(path_type=Path))
+@common.shows_tables
+@click.option("--template", type=common.FILE, help="Write a starter (.yaml or .xlsx) and stop.")
+@click.option("--error-modes", is_flag=True, help="List the error codes and stop.")
+@click.option("--db", type=click.Path(path_type=Path), help="Add measured HEPs from this store.")
+@common.where
+@common.taxonomy
+@click.option("--psa", type=common.FILE, help="The PSA's own events: a table with a column hfe.")
+@click.option("--joint-floor", type=float, help="The least joint HEP of a sequence.")
+@common.profile
+@common.adjust
+@common.floor
+@common.seed
+@common.level
+@common.export
+def hfe(
+    file: Path | None, template: Path | None, error_modes: bool, db: Path | None, **settings: Any
+) -> Result | None:
+    """Turn a task analysis into quantified human failure events.
+
+    Other tables: steps, drivers, arithmetic, decomposition, sequences, flags, comparison.
+
+    \b
+    Example: hurex hfe analysis.yaml --db hurex.duckdb --export events.xml
+    """
+    if [bool(file), bool(template), error_modes].count(True) != 1:
+        raise UsageError("Give a FILE to analyse, or --template FILE for a starter.")
+    if template:
+        from hurex.output.starter import write_starter
+
+        write_starter(template)
+        common.say(f"Wrote {template}")
+        return None
+    import pandas as pd
+
+    from hurex.hfe import analyse, vocabulary
+
+    if not file:
+        return Result(table=pd.DataFrame(vocabulary.ERROR_MODES.items(), columns=["code", "error"]))
+    if db:
+        with common.opened(db) as store:
+            return store.hfe(file, **settings)
+    if any([settings.pop("where"), settings.pop("taxonomy")]):
+        raise UsageError("--where and --taxonomy need --db.")
+    return analyse(file, **settings)

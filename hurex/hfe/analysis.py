@@ -1,0 +1,222 @@
+"""A checked task analysis: its steps screened and grouped into events (Boring's steps 1 to 6)."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hurex.errors import DataError, Problem, UsageError
+from hurex.hfe.entries import Entries, Entry, read_entries
+from hurex.hfe.vocabulary import DRIVER_ALIASES, DRIVERS, EFFECTS, ERROR_MODES, worksheet_for
+from hurex.names import key, parse_pairs, pick, quote
+from hurex.sparh.dependence import Dependence, assess
+from hurex.sparh.profile import WORKSHEETS, Profile
+from hurex.taxonomy.attributes import FLAG_WORDS
+
+_NONE = ("", "none", "-", "na")
+_EFFECT_WORDS = {"na": "not applicable", "+": "positive", "-": "negative"}
+
+
+@dataclass
+class Step:
+    entry: Entry
+    number: tuple[int, ...]
+    hfe: str
+    errors: list[str] = field(default_factory=list)
+    recovery_failure: float = 1.0
+    is_goal: bool = False
+
+    @property
+    def screened(self) -> str:
+        """Why a bottom-level step takes no part, if it does not."""
+        if self.is_goal or (self.errors and self.hfe):
+            return ""
+        return "no hardware or safety outcome" if self.errors else "no credible error"
+
+
+@dataclass
+class Event:
+    name: str
+    entry: Entry
+    steps: list[Step] = field(default_factory=list)
+    ratings: dict[str, str] = field(default_factory=dict)
+    drivers: dict[str, tuple[str, str]] = field(default_factory=dict)
+    after: Event | None = None
+    dependence: Dependence = field(default_factory=Dependence)
+    recovery_in_psf: bool = False
+    recovers: Event | None = None
+
+    @property
+    def chain(self) -> list[Event]:
+        """The sequence that ends with this event."""
+        return [*(self.after.chain if self.after else []), self]
+
+    @property
+    def worksheets(self) -> set[str]:
+        """Those that its steps' errors call for."""
+        return {worksheet_for(mode) for step in self.steps for mode in step.errors}
+
+
+@dataclass
+class Analysis:
+    title: str
+    steps: list[Step]
+    events: list[Event]
+    psa_events: list[str]
+    joint_floor: float | None
+    synthetic: bool
+    notices: list[str]
+
+
+@contextmanager
+def _at(found: Entries, entry: Entry, name: str) -> Iterator[str]:
+    """Yields a cell, and turns a complaint about it into a problem at its place."""
+    try:
+        yield entry[name]
+    except UsageError as error:
+        found.problems.append(entry.problem(name, str(error)))
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in re.split(r"[,;\n]", text) if key(name) not in _NONE]
+
+
+def _flag(text: str) -> bool:
+    return FLAG_WORDS[pick(text or "no", FLAG_WORDS, "flag")] == "true"
+
+
+def _probability(text: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = -1
+    if not 0 < value <= 1:
+        raise UsageError(f"{quote(text)} is not a probability. Give a number above 0, up to 1.")
+    return value
+
+
+def _steps(found: Entries) -> list[Step]:
+    steps: dict[tuple[int, ...], Step] = {}
+    for entry in found.sections["steps"]:
+        with _at(found, entry, "id") as text:
+            if not re.fullmatch(r"\d{1,6}(\.\d{1,6})*\.?", text):
+                raise UsageError(
+                    f"{quote(text)} is not an outline number such as 1.2.3. "
+                    "In Excel, format the column as text."
+                )
+            number = tuple(map(int, text.rstrip(".").split(".")))
+            if number in steps:
+                raise UsageError(
+                    f"{text} is used twice. Renumber one; and in Excel format the column as text, "
+                    "or 1.10 becomes 1.1."
+                )
+            steps[number] = Step(entry, number, entry["hfe"])
+    ordered = [steps[number] for number in sorted(steps)]
+    for step in ordered:
+        entry, top = step.entry, (0,) if step.number != (0,) else ()
+        if parent := steps.get(step.number[:-1] or top):
+            parent.is_goal, step.hfe = True, step.hfe or parent.hfe
+        elif step.number[:-1]:
+            goal = ".".join(map(str, step.number[:-1]))
+            found.problems.append(entry.problem("id", f"its goal {goal} is missing. Add it."))
+        step.hfe = "" if key(step.hfe) in _NONE else step.hfe
+        if not entry["name"]:
+            found.problems.append(entry.problem("name", "it is blank. Say what is to be done."))
+        with _at(found, entry, "errors") as text:
+            codes = _names(re.sub(r"(?<=\d)\s+", ",", text))
+            step.errors = [pick(code, ERROR_MODES, "error mode") for code in codes]
+        with _at(found, entry, "recovery_failure") as text:
+            step.recovery_failure = _probability(text or "1")
+    for step in ordered:
+        for name in ("errors", "task_type", "recovery_failure") if step.is_goal else ():
+            if key(step.entry[name]) not in _NONE:
+                message = "only a bottom-level step can have this. Move it to one."
+                found.problems.append(step.entry.problem(name, message))
+    return ordered
+
+
+def _events(found: Entries, steps: list[Step], profile: Profile) -> list[Event]:
+    events: dict[str, Event] = {}
+    for entry in found.sections["events"]:
+        if not entry["hfe"] or key(entry["hfe"]) in map(key, events):
+            found.problems.append(
+                entry.problem("hfe", "it is blank or repeated. Name each event once.")
+            )
+        else:
+            events[entry["hfe"]] = Event(entry["hfe"], entry)
+    declared = bool(events)
+    for step in steps:
+        if step.hfe and not declared and key(step.hfe) not in map(key, events):
+            events[step.hfe] = Event(
+                step.hfe, Entry(step.entry.file, step.entry.sheet, step.entry.row)
+            )
+        with _at(found, step.entry, "hfe") as text:
+            if step.hfe and (text or key(step.hfe) in map(key, events)):
+                step.hfe = pick(step.hfe, events, "event")
+                events[step.hfe].steps += [step] * bool(step.errors and not step.is_goal)
+    for event in events.values():
+        entry = event.entry
+        for name in WORKSHEETS:
+            with _at(found, entry, name) as text:
+                if key(text) not in _NONE:
+                    event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
+                    profile.rate(profile.worksheet(name), event.ratings[name])
+        with _at(found, entry, "recovery_in_psf") as text:
+            event.recovery_in_psf = _flag(text)
+        with _at(found, entry, "recovers") as text:
+            event.recovers = events[pick(text, events, "event")] if text else None
+        with _at(found, entry, "after") as text:
+            before = events[pick(text, events, "event")] if text else None
+            if before and any(each is event for each in before.chain):
+                raise UsageError("the sequence runs in a circle. Remove one `after`.")
+            if before and event.steps and not before.steps:
+                raise UsageError(f"{before.name} has no steps left, and so no HEP. Add a step.")
+            event.after = before
+    for event in events.values():
+        with _at(found, event.entry, "dependence") as text:
+            if text and not event.entry["after"]:
+                raise UsageError("say which event it depends on, with `after`.")
+            if text and event.after:
+                given = parse_pairs(text, "dependence") if "=" in text else text
+                event.dependence = assess(given, len(event.chain))
+    _drivers(found, events, profile)
+    return list(events.values())
+
+
+def _drivers(found: Entries, events: dict[str, Event], profile: Profile) -> None:
+    own = [name for sheet in profile.worksheets.values() for name in sheet.factors]
+    allowed = list(dict.fromkeys([*DRIVERS, *(name for name in own if name != "complexity")]))
+    for entry in found.sections["drivers"]:
+        with _at(found, entry, "driver") as text:
+            drivers = events[pick(entry["hfe"], events, "event")].drivers
+            name = pick(DRIVER_ALIASES.get(key(text), text), allowed, "driver")
+            if name in drivers:
+                raise UsageError("this driver is given twice for the event. Keep one.")
+            effect = pick(
+                _EFFECT_WORDS.get(key(entry["effect"]), entry["effect"]), EFFECTS, "effect"
+            )
+            drivers[name] = (effect, entry["reason"])
+
+
+def read_analysis(path: Path, profile: Profile) -> Analysis:
+    found = read_entries(path)
+    steps = _steps(found)
+    analysis = Analysis(
+        path.stem, steps, _events(found, steps, profile), [], None, False, found.notices
+    )
+    for entry in found.sections["settings"]:
+        analysis.title = entry["title"] or analysis.title
+        analysis.psa_events += _names(entry["psa_events"])
+        with _at(found, entry, "synthetic") as text:
+            analysis.synthetic |= _flag(text)
+        with _at(found, entry, "joint_floor") as text:
+            analysis.joint_floor = _probability(text) if text else analysis.joint_floor
+    if not found.sections["steps"]:
+        message = "it has no steps. `hurex hfe --template FILE` writes a starter."
+        found.problems.append(Problem(path.name, None, None, None, message))
+    if found.problems:
+        raise DataError("The task analysis cannot be used.", found.problems)
+    return analysis

@@ -1,0 +1,178 @@
+"""Boring's step 7: each event's HEP by SPAR-H, and what decomposition would do to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.files import PathLike
+from hurex.hfe import measured, review
+from hurex.hfe.analysis import Analysis, Event, read_analysis
+from hurex.hfe.vocabulary import worksheet_for
+from hurex.result import Exportable
+from hurex.sparh.dependence import Dependence
+from hurex.sparh.formula import any_failure
+from hurex.sparh.profile import NOMINAL, Profile
+from hurex.sparh.profile_file import ProfileLike, load_profile
+from hurex.sparh.worksheet import Calculation, Estimate, calculate, combined
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats.cells import coverage
+from hurex.stats.rates import HepResult
+
+_COLUMNS = "hfe hep lower upper mean diagnosis action independent after dependence steps outcome"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class HfeResult(Exportable):
+    view: ClassVar[str] = "hfe"
+    title: str
+    profile: Profile
+    estimates: dict[str, Estimate]
+    level: float
+
+
+def analyse(
+    path: PathLike,
+    profile: ProfileLike = None,
+    *,
+    rates: HepResult | None = None,
+    psa: PathLike | None = None,
+    joint_floor: float | None = None,
+    adjust: str = "auto",
+    floor: bool = True,
+    seed: int = DEFAULT_SEED,
+    level: float = DEFAULT_LEVEL,
+) -> HfeResult:
+    """Quantifies a task analysis. `rates`, from `hep(mode="ANY")`, adds measured HEPs.
+
+    `psa` is a table with a column `hfe` that lists the PSA's own events.
+    """
+    if joint_floor is not None and not 0 <= joint_floor <= 1:
+        raise UsageError("--joint-floor must be a probability, such as 1E-5.")
+    profile, level = load_profile(profile), coverage(level)
+    analysis = read_analysis(Path(path), profile)
+    events = [event for event in analysis.events if event.steps]
+    notices = analysis.notices + profile.notices("hfe")
+    found = {
+        e.name: calculate(profile, _ratings(e, profile), e.dependence, adjust, floor)
+        for e in events
+    }
+    notices += [f"{name}: {text}" for name, each in found.items() for text in each.notices]
+    table = pd.DataFrame([_row(e, found[e.name], level) for e in events], columns=_COLUMNS.split())
+    flags = list(review.flags(analysis, profile))
+    if rates is not None and events:
+        table = table.join(pd.DataFrame(measured.measure(events, rates, level, seed)))
+        notices += rates.notices
+        flags += [
+            (
+                r.hfe,
+                f"Only {r.steps_measured} of {r.steps} steps have data; measured is low.",
+            )
+            for r in table.itertuples()
+            if 0 < r.steps_measured < r.steps
+        ]
+    totals = {name: each.parts["total"] for name, each in found.items()}
+    least = analysis.joint_floor if joint_floor is None else joint_floor
+    tables = {
+        "steps": _step_table(analysis),
+        "drivers": review.driver_table(events),
+        "arithmetic": pd.DataFrame(
+            [(name, *line) for name, each in found.items() for line in each.lines],
+            columns=["hfe", "part", "line"],
+        ),
+        "decomposition": pd.DataFrame(
+            [_decomposed(e, profile, adjust) for e in events],
+            columns=["hfe", "steps", "one_event", "steps_or", "steps_and"],
+        ),
+        "sequences": _sequences(events, totals, least or 0),
+        "flags": pd.DataFrame(flags, columns=["hfe", "flag"]),
+    }
+    if tables["sequences"].floored.any():
+        notices.append(
+            "The joint floor is not part of any single event. Apply it in the PSA tool too."
+        )
+    if psa is not None:
+        from hurex.ingest.reader import read_table
+
+        analysis.psa_events += [
+            text for text in read_table(psa, ["hfe"]).column("hfe").texts if text
+        ]
+    if analysis.psa_events:
+        tables["comparison"] = review.comparison(events, analysis.psa_events)
+    return HfeResult(
+        table=table,
+        tables=tables,
+        notices=tuple(dict.fromkeys(notices)),
+        remarks=(
+            *(f"{name}: {text}" for name, text in flags),
+            *[measured.ASSUMPTIONS] * ("measured" in table),
+        ),
+        title=analysis.title,
+        profile=profile,
+        estimates=totals,
+        level=level,
+    ).marked(analysis.synthetic or profile.synthetic or bool(rates and rates.synthetic))
+
+
+def _ratings(event: Event, profile: Profile) -> dict[str, str]:
+    called_for = [name for name in profile.worksheets if name in event.worksheets]
+    return event.ratings or dict.fromkeys(called_for or profile.worksheets, NOMINAL)
+
+
+def _row(event: Event, found: Calculation, level: float) -> dict[str, Any]:
+    parts = {"independent": found.parts["total"]} | found.parts
+    return {name: part.hep for name, part in parts.items()} | {
+        "hfe": event.name,
+        **parts["total"].summary(level),
+        "after": event.after.name if event.after else None,
+        "dependence": event.dependence.level if event.after else None,
+        "steps": len(event.steps),
+        "outcome": event.entry["outcome"],
+    }
+
+
+def _decomposed(event: Event, profile: Profile, adjust: str) -> tuple[Any, ...]:
+    """Each step as an event of its own, on the worksheets that its errors call for."""
+    ratings = _ratings(event, profile)
+
+    def hep(names: set[str]) -> float:
+        own = {name: rating for name, rating in ratings.items() if name in names} or ratings
+        return calculate(profile, own, Dependence(), adjust, floor=False).parts["total"].hep
+
+    steps = [hep(set(map(worksheet_for, step.errors))) for step in event.steps]
+    return event.name, len(steps), hep(set(ratings)), float(any_failure(steps)), np.prod(steps)
+
+
+def _sequences(events: list[Event], totals: dict[str, Estimate], least: float) -> pd.DataFrame:
+    rows = []
+    for event in events:
+        if event.after:
+            joint = combined(
+                [totals[each.name] for each in event.chain], lambda p: p.prod(axis=0)
+            ).hep
+            rows.append(
+                (" > ".join(e.name for e in event.chain), joint, max(joint, least), joint < least)
+            )
+    return pd.DataFrame(rows, columns=["sequence", "product", "joint_hep", "floored"])
+
+
+def _step_table(analysis: Analysis) -> pd.DataFrame:
+    rows = [
+        {
+            "id": ".".join(map(str, step.number)),
+            **{name: step.entry[name] for name in ("name", "plan")},
+            "is_goal": step.is_goal,
+            "errors": " ".join(step.errors),
+            "hfe": "" if step.screened or step.is_goal else step.hfe,
+            "screened": step.screened,
+            **{name: step.entry[name] for name in ("recovery", "task_type", "note")},
+            "recovery_failure": step.recovery_failure,
+        }
+        for step in analysis.steps
+    ]
+    return pd.DataFrame(rows)

@@ -1,0 +1,36 @@
+# A task analysis for `hurex hfe FILE`. Replace this invented example with your own.
+title: Restore cooling
+psa_events: [HFE-PUMP]   # optional: the PSA's own events, to compare with those found here
+# joint_floor: 1E-5      # optional: the least joint HEP of a sequence
+
+steps:
+  - name: Start the standby pump          # a goal, since it has steps; nest as deeply as you need
+    plan: Do 1.1, then 1.2 and 1.3.
+    hfe: HFE-PUMP                         # the outcome at stake; its steps inherit it
+    steps:
+      - name: Notice the low flow
+        errors: [C1, R2]                  # SHERPA codes, or D1 to D4; `hurex hfe --error-modes`
+        recovery: A temperature alarm follows.
+        recovery_failure: 0.5             # optional; lowers only the measured HEP
+        task_type: Verifying alarm occurrence   # optional; measured with --db
+      - name: Start pump B
+        errors: [A6, A8]
+        task_type: Simple (discrete) control
+      - name: Write the log entry
+        errors: [I3]
+        hfe: none                         # no safety outcome, so it is screened out
+      # A step with no errors is screened out too. Say why under `note`.
+
+events:
+  - hfe: HFE-PUMP
+    outcome: Cooling is lost for good.
+    diagnosis: {stress: high}             # see `hurex sparh levels`; unnamed factors are nominal
+    action: nominal
+    # after: HFE-EARLIER                  # the failure before it in a sequence
+    # dependence: high                    # or {crew: same, time: close, location: same, cues: new}
+    # recovery_in_psf: yes                # a rating already credits recovery
+    # recovers: HFE-EARLIER               # this event is the recovery of that one
+    drivers:                              # positive, negative or n/a, each with its reason
+      # available_time, stress, scenario_complexity, execution_complexity, experience,
+      # procedures, ergonomics, fitness, work_processes
+      stress: {effect: negative, reason: Several alarms arrive together.}

@@ -1,0 +1,128 @@
+"""A task analysis in YAML. Only the node tree is built, so every value stays as it was typed."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import yaml
+
+from hurex.errors import DataError, Problem
+from hurex.files import read_text
+from hurex.hfe.entries import FIELDS, Entries, Entry
+from hurex.names import hint, key, quote
+
+MAX_DEPTH = 100
+
+
+class _Reader:
+    def __init__(self, file: str) -> None:
+        self.file, self.result = file, Entries()
+
+    def fault(self, node: yaml.Node, message: str) -> None:
+        line = node.start_mark.line + 1
+        self.result.problems.append(Problem(self.file, None, line, None, message, "line"))
+
+    def pairs(self, node: yaml.Node | None) -> list[tuple[yaml.Node, yaml.Node]]:
+        if not isinstance(node, yaml.MappingNode):
+            if node is not None and self.text(node):
+                self.fault(node, "expected lines of the form `key: value` here.")
+            return []
+        seen: dict[str, yaml.Node] = {}
+        for name, _ in node.value:
+            if (first := seen.setdefault(key(self.text(name)), name)) is not name:
+                line = first.start_mark.line + 1
+                self.fault(name, f"{quote(self.text(name))} repeats line {line}. Keep one.")
+        return list(node.value)
+
+    def items(self, node: yaml.Node | None) -> list[yaml.Node]:
+        if isinstance(node, yaml.SequenceNode):
+            return list(node.value)
+        if node is not None and self.text(node):
+            self.fault(node, "expected a list here. Start each item with a dash.")
+        return []
+
+    def text(self, node: yaml.Node) -> str:
+        """A list or mapping becomes what a spreadsheet's cell would hold."""
+        if isinstance(node, yaml.SequenceNode):
+            return ", ".join(map(self.text, node.value))
+        if isinstance(node, yaml.MappingNode):
+            return ", ".join(f"{self.text(k)}={self.text(v)}" for k, v in self.pairs(node))
+        text = str(node.value).encode("utf-8", "replace").decode().strip()
+        return "" if text in ("~", "null") and not getattr(node, "style", None) else text
+
+    def entry(
+        self, node: yaml.Node, section: str, nested: tuple[str, ...] = ()
+    ) -> tuple[Entry, dict[str, yaml.Node]]:
+        lines: dict[str, int] = {}
+        entry, children = Entry(self.file, None, node.start_mark.line + 1, {}, lines), {}
+        names = {key(name): name for name in (*FIELDS[section], *nested)}
+        for label, value in self.pairs(node):
+            name = names.get(key(typed := self.text(label)))
+            if name is None:
+                self.fault(
+                    label,
+                    f"{quote(typed)} is not a key here. {hint(typed, names.values())}",
+                )
+            elif name in nested:
+                children[name] = value
+            else:
+                entry.cells[name], lines[name] = self.text(value), label.start_mark.line + 1
+        self.result.sections[section].append(entry)
+        return entry, children
+
+    def steps(self, node: yaml.Node | None, parent: str) -> None:
+        for number, item in enumerate(self.items(node), 1):
+            entry, children = self.entry(item, "steps", ("steps",))
+            own = entry.cells["id"] = entry["id"].rstrip(".") or f"{parent}{number}"
+            if not own.startswith(parent):
+                self.result.problems.append(
+                    entry.problem("id", f"under this goal it must begin with {parent}")
+                )
+            self.steps(children.get("steps"), "" if own == "0" else f"{own}.")
+
+    def events(self, node: yaml.Node | None) -> None:
+        for item in self.items(node):
+            event, children = self.entry(item, "events", ("drivers",))
+            for name, value in self.pairs(children.get("drivers")):
+                self.entry(value, "drivers")[0].cells |= {
+                    "hfe": event["hfe"],
+                    "driver": self.text(name),
+                }
+
+
+def read_yaml(path: Path) -> Entries:
+    text, reader = read_text(path), _Reader(path.name)
+
+    def refusal(line: int, message: str) -> DataError:
+        return DataError(
+            "The file cannot be read.", [Problem(path.name, None, line + 1, None, message, "line")]
+        )
+
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):
+            line = event.start_mark.line if event.start_mark else 0
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
+                event, yaml.CollectionEndEvent
+            )
+            if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None):
+                raise refusal(
+                    line,
+                    "aliases (*) and tags (!) are not read. Write the value out.",
+                )
+            if depth > MAX_DEPTH:
+                raise refusal(line, "the goals are nested too deeply. Flatten them.")
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
+        reason = getattr(error, "problem", "it holds a control character")
+        raise refusal(
+            line,
+            f"not valid YAML: {reason}. Check the indentation, and quote text that holds a colon.",
+        ) from error
+    if root is not None:
+        _, children = reader.entry(root, "settings", ("steps", "events"))
+        reader.steps(children.get("steps"), "")
+        reader.events(children.get("events"))
+    return reader.result

@@ -1,0 +1,62 @@
+"""Starter files for a task analysis."""
+
+from __future__ import annotations
+
+import datetime as dt
+import io
+from importlib import resources
+from pathlib import Path
+
+from hurex.errors import UsageError
+from hurex.files import PathLike, refuse_existing, replacing, write_text
+from hurex.hfe.entries import FIELDS, read_entries
+from hurex.hfe.vocabulary import DRIVERS, ERROR_MODES
+
+_HELP = (
+    "Replace the example with your own analysis, save, and run: hurex hfe FILE.xlsx",
+    "steps: id is an outline number; a row with rows under it is a goal. Error codes are below.",
+    "steps: hfe names the outcome at stake and is inherited; none screens a step out.",
+    "steps: task_type and recovery_failure (a probability) serve the measured HEP, with --db.",
+    "events: diagnosis and action take nominal, or such as stress=high, complexity=moderate.",
+    "events: after names the failure before; dependence is a level, or crew=..., and so on.",
+    "events: recovery_in_psf is yes if a rating credits it; recovers names another event.",
+    f"drivers: effect is positive, negative or n/a. The drivers are {', '.join(DRIVERS)}.",
+    "settings: psa_events lists the PSA's own events; joint_floor is the least joint HEP.",
+    *(f"{code}: {meaning}" for code, meaning in ERROR_MODES.items()),
+)
+
+
+def write_starter(path: PathLike) -> None:
+    refuse_existing(path)
+    with resources.as_file(resources.files("hurex.hfe") / "starter.yaml") as starter:
+        if Path(path).suffix.lower() in (".yaml", ".yml"):
+            write_text(path, starter.read_text("utf-8"))
+        elif Path(path).suffix.lower() == ".xlsx":
+            write_workbook(starter, path)
+        else:
+            raise UsageError(f"A starter's name must end in .yaml or .xlsx; {path} does not.")
+
+
+def write_workbook(analysis: Path, path: PathLike) -> None:
+    """The same analysis as a workbook. All is text, so that Excel keeps 1.10 as typed."""
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same bytes each time
+        bold = book.add_format({"bold": True, "bg_color": "#DDEBF7"})
+        as_text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
+        for section, entries in read_entries(analysis).sections.items():
+            sheet = book.add_worksheet(section)
+            sheet.freeze_panes(1, 0)
+            for place, name in enumerate(FIELDS[section]):
+                longest = max(len(name), *(len(entry[name]) for entry in entries), 0)
+                sheet.set_column(place, place, min(longest + 3, 45), as_text)
+                sheet.write_string(0, place, name, bold)
+                for row, entry in enumerate(entries, 1):
+                    sheet.write_string(row, place, entry[name], as_text)
+        sheet = book.add_worksheet("help")
+        for row, line in enumerate(_HELP):
+            sheet.write_string(row, 0, line)
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())

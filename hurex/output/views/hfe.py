@@ -1,0 +1,74 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hurex.hfe.quantify import HfeResult
+from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text, limit_headers, sci
+
+
+def _tree(steps: pd.DataFrame) -> Grid:
+    rows = []
+    for step in steps.itertuples():
+        indent = KEPT_SPACE * min(step.id.count("."), 8)
+        name = step.name + f" [{step.plan}]" * bool(step.plan)
+        rows.append(
+            [indent + step.id, name, step.errors, step.hfe or "screened" * (not step.is_goal)]
+        )
+    return Grid(["Step", "Task [plan]", "Errors", "HFE"], rows, ordered=True)
+
+
+def blocks(result: HfeResult) -> Iterator[Block]:
+    table, tables, limits = result.table, result.tables, limit_headers(result.level)
+    yield Heading(result.title)
+    yield _tree(tables["steps"])
+    if len(screened := tables["steps"][tables["steps"].screened != ""]):
+        rows = [[r.id, r.name, f"{r.screened}. {r.note}"] for r in screened.itertuples()]
+        yield Grid(["Step", "Screened out", "Reason"], rows)
+    if table.empty:
+        yield Heading("No step has both a credible error and an outcome, so there is no HFE.")
+    else:
+        rows = [
+            [
+                r.hfe,
+                *map(sci, (r.diagnosis, r.action)),
+                f"{r.dependence} on {r.after}" if pd.notna(r.after) else "",
+                sci(r.hep, 3),
+                *map(sci, (r.lower, r.upper)),
+            ]
+            for r in table.itertuples()
+        ]
+        yield Heading(f"Human failure events by {result.profile.name}")
+        yield Grid(["HFE", ">Diagnosis", ">Action", "Dependence", ">HEP", *limits], rows)
+        yield from (Text(f"{r.hfe}: {r.outcome}") for r in table.itertuples() if r.outcome)
+    if len(tables["sequences"]):
+        rows = [
+            [r.sequence, sci(r.joint_hep, 3), f"floor, from {sci(r.product)}" * r.floored]
+            for r in tables["sequences"].itertuples()
+        ]
+        yield Grid(["Sequence", ">Joint HEP", ""], rows)
+    if "measured" in table:
+        rows = [
+            [
+                r.hfe,
+                f"{r.steps_measured} of {r.steps}",
+                *map(sci, (r.independent, r.measured, r.measured_lower, r.measured_upper)),
+            ]
+            for r in table.itertuples()
+        ]
+        yield Heading("Measured beside judged, both before dependence")
+        yield Grid(["HFE", ">Steps", ">Judged", ">Measured", *limits], rows)
+    if len(table):
+        rows = [
+            [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]
+            for r in tables["decomposition"].itertuples()
+        ]
+        yield Heading("Decomposition check, before floor and dependence")
+        yield Grid(["HFE", ">Steps", ">As one event", ">Steps, OR", ">Steps, AND"], rows)
+    if "comparison" in tables:
+        rows = [[found, ", ".join(own.hfe)] for found, own in tables["comparison"].groupby("found")]
+        yield Grid(["Against the PSA's list", "HFEs"], rows)
+    if result.remarks:
+        yield Heading("To review")
+        yield from map(Text, result.remarks)

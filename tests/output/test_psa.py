@@ -1,0 +1,98 @@
+"""SCRAM reads each kind of export inside a fault tree."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from hurex.sparh.formula import noninformative_beta
+
+EXTREMES = """steps:
+  - {name: a, hfe: 1.2--low, errors: A8}
+  - {name: b, hfe: 펌프 <&>, errors: A8}
+  - {name: c, hfe: SURE, errors: A8}
+events:
+  - {hfe: 1.2--low, action: available_time=expansive}
+  - {hfe: 펌프 <&>, diagnosis: procedures=not_available, outcome: "</label>\\x01"}
+  - {hfe: SURE, action: fitness=unfit}
+"""
+
+
+@pytest.fixture
+def scram(needs):
+    program = needs(shutil.which("scram"), "SCRAM")
+
+    def analyse(path):
+        """For each event, and for the OR of all: the probability, sampled mean and spread."""
+        names = [e.get("name") for e in ElementTree.parse(path).iter("define-basic-event")]
+        events = [f'<basic-event name="{name}"/>' for name in names]
+        gates = [*events, f"<or>{''.join(events)}</or>"]
+        trees = "".join(
+            f'<define-fault-tree name="T{n}"><define-gate name="G{n}">{gate}</define-gate>'
+            "</define-fault-tree>"
+            for n, gate in enumerate(gates)
+        )
+        Path("tree.xml").write_text(f"<opsa-mef>{trees}</opsa-mef>")
+        options = (
+            "--bdd --probability true --uncertainty true --num-trials 20000 --seed 1 -o out.xml"
+        )
+        subprocess.run([program, *options.split(), "tree.xml", path], check=True)
+        report = ElementTree.parse("out.xml")
+        return np.array(
+            [
+                [
+                    report.find(f".//sum-of-products[@name='G{n}']").get("probability"),
+                    report.find(f".//measure[@name='G{n}']/mean").get("value"),
+                    report.find(f".//measure[@name='G{n}']/standard-deviation").get("value"),
+                ]
+                for n in range(len(gates))
+            ],
+            float,
+        )
+
+    return analyse
+
+
+def check(found, heps):
+    expected = [*heps, 1 - np.prod(1 - np.array(heps))]
+    assert list(found[:, 0]) == pytest.approx(expected, rel=1e-5)
+    assert list(found[:, 1]) == pytest.approx(expected, rel=0.06)
+
+
+def test_events_from_1e_5_to_1(scram, write, run):
+    said = run("hfe --export e.xml", write(EXTREMES, "a.yaml")).stderr
+    assert "exported as HFE-1_2-low" in said
+    found = scram("e.xml")
+    check(found, [1e-5, 0.5, 1])
+    spreads = [stats.beta(*noninformative_beta(p)).std() for p in (1e-5, 0.5)]
+    assert list(found[:3, 2]) == pytest.approx([*spreads, 0], rel=0.05)
+
+
+def test_calibrated_events(scram, synthetic, samples):
+    result = synthetic.hfe(
+        samples / "tube_rupture.yaml", synthetic.calibrate(method="firth").profile
+    )
+    result.export("e.xml")
+    check(scram("e.xml"), result.table["mean"])
+    assert Path("e.xml").read_text().count("<label>SYNTHETIC: ") == 3
+
+
+def test_rates(scram, opera, run):
+    assert "leaves out 4 rows" in run("hep --export e.xml --db", opera.path).stderr
+    check(scram("e.xml"), opera.hep().table.hep.dropna())
+
+
+def test_rates_with_names_that_collide(scram, store, write):
+    rows = "".join(f"Diagnosing,{crew},2,{n}\n" for n, crew in enumerate(["a.b", "A b", "a_b"]))
+    store.load(write("task_type,crew,opportunities,errors\n" + rows))
+    store.hep("Diagnosing", by="crew").export("e.xml")
+    check(scram("e.xml"), [0.5, 1 / 6, 1])
+
+
+def test_posteriors(scram, opera, run, run_csv):
+    table = run_csv("bayes --task Diagnosing --task Predicting --export e.xml --db", opera.path)
+    check(scram("e.xml"), table["mean"])
