@@ -60,6 +60,9 @@ class Result:
     def __repr__(self) -> str:
         return str(self._output("terminal").as_text(self, notices=True))
 
+    def _repr_html_(self) -> str:
+        return str(self._output("html").as_html(self))
+
     @staticmethod
     def _output(module: str) -> ModuleType:
         """The one call upwards: output is loaded only when a result is shown or saved."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -146,6 +147,11 @@ class Warehouse:
             writer.remove_source(database, int(catalog.sources.set_index("name").id[name]))
             view.refresh(database)
         return SourcesResult(table=totals[totals.source == name].assign(status="unloaded"))
+
+    def taxonomy(self, task: Names = None, name: str | None = None) -> Taxonomy:
+        """The store's taxonomy; if it has several, the one with this name or these task types."""
+        with self._catalog() as catalog:
+            return one_taxonomy(catalog, task, name)
 
     def sources(self) -> SourcesResult:
         """What is loaded."""
@@ -450,6 +456,16 @@ class Warehouse:
 
         observed = self.hep(mode=outcomes.ANY, where=where, taxonomy=taxonomy)
         return analyse(path, profile, rates=observed, **settings)
+
+    def report(self, path: PathLike, *filters: Any, **settings: Any) -> Result:
+        """Writes the HTML report and returns its results; see `hurex.study.conduct`."""
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise UsageError(f"A report's name must end in .html; {path} does not.")
+        # A study stands on the warehouse, so it is loaded late, as a result loads its output.
+        study: Result = importlib.import_module("hurex.study").conduct(self, *filters, **settings)
+        self.progress("Writing the report", None)
+        study.write(path)
+        return study
 
 
 def _taxonomies(selections: Iterable[Selection]) -> dict[str, Taxonomy]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import common, data, hfe, models, rates, sparh
+from hurex.cli import common, data, hfe, models, rates, report, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -58,6 +58,21 @@ def main() -> None:
     """
 
 
+@click.command()
+@click.argument("shell", type=common.choice("bash", "zsh", "fish"))
+def completion(shell: str) -> None:
+    """Print the script that sets up Tab completion.
+
+    \b
+    Example: hurex completion bash >> ~/.bashrc
+    """
+    from click.shell_completion import get_completion_class
+
+    kind = get_completion_class(shell)
+    assert kind
+    click.echo(kind(main, {}, "hurex", "_HUREX_COMPLETE").source())
+
+
 for _command in (
     *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
     *(
@@ -69,6 +84,8 @@ for _command in (
         models.bayes,
         sparh.sparh,
         hfe.hfe,
+        report.report,
+        completion,
     ),
 ):
     main.add_command(_command)

@@ -31,7 +31,6 @@ _INPUTS = (
     "frequencies",
     "db",
     "psa",
-    "analysis",
 )
 Command = Callable[..., Any]
 FILE = click.Path(dir_okay=False, path_type=Path)

@@ -23,7 +23,7 @@ _mapping = click.option(
 def demo(folder: Path) -> Result:
     """Show the published OPERA HEPs, from sample data.
 
-    Writes the samples and their stores to DIR. Your own store is not touched.
+    Writes the samples, their stores and reports to DIR. Your own store is not touched.
 
     \b
     Example: hurex demo
@@ -35,9 +35,12 @@ def demo(folder: Path) -> Result:
         result = published.hep()
     opera, log = (f'"{s.path}"' if " " in str(s.path) else s.path for s in (published, synthetic))
     advice = f"""
-Counts from Kim et al. (2016), KAERI. The folder also has a synthetic log. Try:
+Counts from Kim et al. (2016), KAERI. The folder also has a synthetic log.
+Open {folder / "report.html"} in a browser, then try:
   hurex hep --db {opera} --task Diagnosing --plot hep.png
   hurex hep --db {log} --pool --by crew
+  hurex fit --db {log} --task "Directing manipulation"
+  hurex sparh calc --diagnosis stress=high --action nominal
   hurex template my-data.xlsx"""
     click.get_current_context().call_on_close(lambda: click.echo(advice, err=True))
     return result

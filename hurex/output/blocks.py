@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from hurex.result import Result
+from hurex.result import SYNTHETIC_NOTICE, Result
 from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
 
@@ -28,6 +28,8 @@ class Heading:
 class Text:
     text: str
     indent: int = 0
+    apart: bool = False
+    """It does not continue the text above."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,13 @@ def view_of(result: Result) -> ModuleType:
 
 def blocks_of(result: Result) -> list[Block]:
     return list(view_of(result).blocks(result))
+
+
+def with_notices(result: Result, notices: bool = True) -> list[Block]:
+    said = [
+        Text(f"Note: {text}") for text in result.notices if notices and text != SYNTHETIC_NOTICE
+    ]
+    return [*[Text(SYNTHETIC_NOTICE)] * result.synthetic, *blocks_of(result), *said]
 
 
 def sci(value: Any, digits: int = 2) -> str:

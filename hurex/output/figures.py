@@ -48,7 +48,11 @@ _FALLBACK_FONTS = (
 def _settings() -> dict[Any, Any]:
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
-        "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)],
+        "font.family": [
+            "DejaVu Sans",
+            *(name for name in _FALLBACK_FONTS if name in installed),
+            "sans-serif",
+        ],
         "font.size": 9,
         "text.parse_math": False,
         "axes.spines.top": False,
@@ -112,7 +116,10 @@ def draw(result: Result, path: PathLike | None = None) -> Figure:
 
 def missing_glyphs(figure: Figure) -> bool:
     """Whether some label needs a font that this computer lacks."""
-    fonts = [font_manager.get_font(font_manager.findfont(n)) for n in _settings()["font.family"]]
+    fonts = [
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties([n])))
+        for n in _settings()["font.family"]
+    ]
     letters = {c for text in figure.findobj(mpl.text.Text) for c in text.get_text() if c > "~"}
     return any(not any(font.get_char_index(ord(c)) for font in fonts) for c in letters)
 

@@ -14,8 +14,8 @@ from rich.table import Table
 from rich.text import Text as RichText
 
 from hurex.names import printable
-from hurex.output.blocks import KEPT_SPACE, Grid, Heading, Text, blocks_of
-from hurex.result import SYNTHETIC_NOTICE, Result
+from hurex.output.blocks import KEPT_SPACE, Grid, Heading, Text, with_notices
+from hurex.result import Result
 
 MAX_ROWS = 2_000
 _RULED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
@@ -24,14 +24,10 @@ _LONGEST_WORD = 36
 
 def as_text(result: Result, width: int | None = None, notices: bool = False) -> str:
     width = width or shutil.get_terminal_size((80, 24)).columns
-    blocks = blocks_of(result)
-    if result.synthetic:
-        blocks.insert(0, Text(SYNTHETIC_NOTICE))
-    if notices:
-        blocks += [Text(f"Note: {text}") for text in result.notices if text != SYNTHETIC_NOTICE]
+    blocks = with_notices(result, notices)
     parts: list[str] = []
     for above, block in zip([None, *blocks], blocks, strict=False):
-        joined = isinstance(block, Text) and isinstance(above, Text | Heading)
+        joined = isinstance(block, Text) and not block.apart and isinstance(above, Text | Heading)
         if parts and not joined:
             parts.append("")
         if isinstance(block, Grid):

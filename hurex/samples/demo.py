@@ -1,4 +1,4 @@
-"""The demonstration folder: each sample as a file, and in a store of its own."""
+"""The demonstration folder: each sample as a file, a store of its own and a report."""
 
 from __future__ import annotations
 
@@ -45,4 +45,11 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
     for name, store in stores.items():
         store.load(folder / name)
     published, synthetic = stores.values()
+    published.report(folder / "opera_report.html", title="Published OPERA counts (Kim et al. 2016)")
+    synthetic.report(
+        folder / "report.html",
+        title="Demonstration on a synthetic log",
+        calibrate="firth",
+        hfe=folder / "tube_rupture.yaml",
+    )
     return published, synthetic

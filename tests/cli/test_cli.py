@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
+from hurex.cli import main
 from tests.generated import commands
 
 
@@ -88,3 +90,10 @@ def test_the_forest_plot(run, opera):
 def test_taxonomy(run, run_csv):
     assert "Timing error" in run("taxonomy").stdout
     assert len(run_csv("taxonomy --table attributes")) == 27
+
+
+def test_shell_completion(run):
+    assert "_HUREX_COMPLETE=zsh_complete" in run("completion zsh").stdout
+    typed = {"_HUREX_COMPLETE": "bash_complete", "COMP_WORDS": "hurex sparh ca", "COMP_CWORD": "2"}
+    offered = CliRunner().invoke(main, prog_name="hurex", env=typed).stdout
+    assert offered.split() == ["plain,calc", "plain,calibrate"]

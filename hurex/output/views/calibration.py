@@ -63,7 +63,10 @@ def blocks(result: CalibrationResult) -> Iterator[Block]:
         if len(absent := levels[levels.note == NO_DATA]):
             names = ", ".join(f"{r.psf}={r.level}" for r in absent.itertuples())
             yield Text(f"No data, so as published: {names}.")
-    yield Heading("Marks: p mostly prior, o out of order, c confounded. Unrated counts as nominal.")
+    yield Text(
+        "Marks: p mostly prior, o out of order, c confounded. Unrated counts as nominal.",
+        apart=True,
+    )
     yield from checks.blocks(result)
 
 

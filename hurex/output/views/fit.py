@@ -40,7 +40,7 @@ def blocks(result: FitResult) -> Iterator[Block]:
     if not result.models:
         yield Text("There is nothing to model: no chosen cell has an error.")
         return
-    yield Heading("The intercept is the odds of an error at the reference levels.")
+    yield Text("The intercept is the odds of an error at the reference levels.", apart=True)
     yield Text("Intervals ignore that the terms were selected from the same data.")
 
 

@@ -70,5 +70,5 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         rows = [[found, ", ".join(own.hfe)] for found, own in tables["comparison"].groupby("found")]
         yield Grid(["Against the PSA's list", "HFEs"], rows)
     if result.remarks:
-        yield Heading("To review")
+        yield Heading("Assumptions, and points to review")
         yield from map(Text, result.remarks)

@@ -1,0 +1,42 @@
+"""`hurex report`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.errors import UsageError
+
+
+@click.command()
+@click.option("-o", "--output", type=common.FILE, default="study.html", help="The file to write.")
+@common.db
+@common.filters
+@click.option("--title", help="The report's title.")
+@click.option("--validate/--no-validate", default=True, help="Cross-validate the PSF models.")
+@click.option("--bayes", is_flag=True, help="Add Bayesian HEPs.")
+@click.option("--effects", is_flag=True, help="Add Bayesian PSF effects.")
+@click.option("--calibrate", is_flag=True, help="Add a SPAR-H calibration, with simulations.")
+@click.option("--method", type=common.choice("bayes", "firth"), help="Of that; bayes by default.")
+@click.option("--crosswalk", type=common.FILE, help="Its rules from attributes to levels.")
+@click.option("--hfe", type=click.Path(path_type=Path), help="Add this task analysis.")
+@common.profile
+@common.seed
+@common.level
+def report(db: Path, output: Path, calibrate: bool, method: str | None, **settings: Any) -> None:
+    """Write a study as one self-contained HTML file.
+
+    \b
+    Example: hurex report -o study.html --bayes --hfe analysis.yaml
+    """
+    if not calibrate and (method or settings["crosswalk"]):
+        raise UsageError("--method and --crosswalk need --calibrate.")
+    if settings["profile"] and not (calibrate or settings["hfe"]):
+        raise UsageError("--profile needs --calibrate or --hfe.")
+    with common.opened(db) as store:
+        study = store.report(output, calibrate=calibrate and (method or True), **settings)
+    click.echo(repr(study))
+    common.say(f"Wrote {output}")

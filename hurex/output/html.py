@@ -1,0 +1,75 @@
+"""Results as HTML, for notebooks and the report. `Markup.format` escapes all text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+
+from markupsafe import Markup, escape
+
+from hurex.names import printable
+from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text, with_notices
+from hurex.result import Result
+
+MAX_ROWS, MAX_TEXT = 500, 600
+
+
+def shown(text: object, most: int = MAX_TEXT) -> str:
+    text = printable(str(text)).replace(KEPT_SPACE, "\N{FIGURE SPACE}")
+    return text if len(text) <= most else f"{text[:most]}… (cut)"
+
+
+def prose(text: str) -> Markup:
+    """A figure such as 1.2E-03 is not broken at its minus sign."""
+    escaped = str(escape(shown(text, 5 * MAX_TEXT)))
+    return Markup(re.sub(r"\d\.\d+E-\d+", r'<span class="figure">\g<0></span>', escaped))
+
+
+def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Markup:
+    """`links` maps a cell's row and column to the id that it leads to."""
+    kinds = ["number" if header.startswith(">") else "text" for header in grid.headers]
+    head = Markup().join(
+        Markup('<th scope="col" class="{}">{}</th>').format(kind, shown(header.removeprefix(">")))
+        for kind, header in zip(kinds, grid.headers, strict=True)
+    )
+
+    def cell(row: int, column: int) -> Markup:
+        text = shown(grid.rows[row][column])
+        if target := (links or {}).get((row, column)):
+            text = Markup('<a href="#{}">{}</a>{}').format(
+                target, text.rstrip(), text[len(text.rstrip()) :]
+            )
+        return Markup('<td class="{}">{}</td>').format(kinds[column], text)
+
+    body = Markup("\n").join(
+        Markup("<tr>{}</tr>").format(Markup().join(cell(row, c) for c in range(len(kinds))))
+        for row in range(min(len(grid.rows), MAX_ROWS))
+    )
+    whole = Markup(
+        '<div class="scroll"><table{}><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>'
+    )
+    cut = f"Cut: only the first {MAX_ROWS} of {len(grid.rows):,} rows are shown."
+    fixed = Markup(' class="ordered"' * grid.ordered)
+    return whole.format(fixed, head, body) + (
+        render([Text(cut)]) if len(grid.rows) > MAX_ROWS else ""
+    )
+
+
+def render(blocks: Iterable[Block]) -> Markup:
+    return Markup("\n").join(
+        table(block)
+        if isinstance(block, Grid)
+        else Markup("<h3>{}</h3>" if isinstance(block, Heading) else "<p>{}</p>").format(
+            prose(block.text)
+        )
+        for block in blocks
+    )
+
+
+def as_html(result: Result) -> str:
+    # These classes stop a notebook from reading dollar signs in users' text as mathematics.
+    return str(
+        Markup('<div class="tex2jax_ignore mathjax_ignore">{}</div>').format(
+            render(with_notices(result))
+        )
+    )

@@ -1,0 +1,153 @@
+"""The report: one HTML file that needs no network, and reads without JavaScript."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+import platform
+from dataclasses import asdict
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from hurex.errors import UsageError
+from hurex.files import PathLike, write_text
+from hurex.output import html
+from hurex.output.blocks import Grid, Text, blocks_of, count, frame_grid, plain, task_label
+from hurex.output.views import acts as acts_view
+from hurex.output.views import fit as fit_view
+from hurex.output.views import hep as hep_view
+from hurex.output.views import sources as sources_view
+from hurex.output.views.study import findings
+from hurex.result import SYNTHETIC_NOTICE, Result
+from hurex.stats.fit import FitResult
+from hurex.study import Study
+from hurex.taxonomy.outcomes import rule
+from hurex.version import __version__
+
+MAX_ACTS, MAX_ACTS_PER_CELL = 2_000, 200
+_LIBRARIES = (
+    "duckdb",
+    "numpy",
+    "scipy",
+    "pandas",
+    "statsmodels",
+    "scikit-learn",
+    "pymc",
+    "nutpie",
+    "arviz",
+)
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__name__) / name).read_text("utf-8")
+
+
+def _figure(result: Result, description: str) -> Markup:
+    """SVG keeps its labels as text, so the reader's own fonts show every script."""
+    buffer = io.BytesIO()
+    try:
+        result.plot().savefig(
+            buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
+        )
+    except UsageError as error:
+        return html.render([Text(f"No plot. {error}")])
+    source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return Markup('<figure class="scroll"><img src="{}" alt="{}"></figure>').format(
+        source, description
+    )
+
+
+def _notices(result: Result) -> Markup:
+    return html.render(Text(text) for text in result.notices if text != SYNTHETIC_NOTICE)
+
+
+def _acts(study: Study) -> list[dict[str, Any]]:
+    """For each row of the HEP table that has errors, the acts behind it."""
+    acts, cells = study.acts.table, study.hep.table[study.hep.table.errors > 0]
+    most, found = min(MAX_ACTS_PER_CELL, max(1, MAX_ACTS // max(len(cells), 1))), []
+    for cell in cells.head(html.MAX_ROWS).itertuples():
+        own = acts[
+            (acts.task_type == cell.task_type) & acts.error_mode.isin(rule(cell.error_mode).errors)
+        ]
+        rows = [
+            [
+                html.shown(act.source + f", {plain(act.sheet)}" * bool(plain(act.sheet)), 120),
+                str(act.row),
+                act.error_mode,
+                count(n),
+                html.shown(plain(act.record), 60),
+                html.shown(acts_view.details(act), 300),
+            ]
+            for act, n in zip(own.head(most).itertuples(), own["count"], strict=False)
+        ]
+        found.append(
+            {
+                "row": cell.Index,
+                "title": f"{task_label(study.hep.taxonomies, cell)}, {cell.error_mode}",
+                "errors": cell.errors,
+                "table": html.table(
+                    Grid(["File", ">Row", "Mode", ">Acts", "Record", "Details"], rows)
+                ),
+                "cut": (most, len(own)) if len(own) > most else None,
+            }
+        )
+    return found
+
+
+def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
+    """Each model in full, except that the thin ones share one table."""
+    full, rows = [], []
+    for model in fit.models:
+        own = model.tables["models"].iloc[0]
+        if own.thin:
+            figures = map(count, (own.errors, own.opportunities))
+            rows.append(
+                [fit_view.title(fit, model), *figures, own.terms or "none", plain(own.separated)]
+            )
+        else:
+            full.append(html.render(fit_view.model_blocks(fit, model)))
+    grid = Grid(["Cell", ">Errors", ">N", "Terms selected", "Separated"], rows)
+    return full, html.table(grid) if rows else None
+
+
+def write(study: Study, path: PathLike) -> None:
+    acts, rates = _acts(study), hep_view.grid(study.hep)
+    links = {(cell["row"], rates.headers.index(">HEP")): f"acts-{cell['row']}" for cell in acts}
+    models, thin = _models(study.fit) if study.fit else ([], None)
+    sources = study.status.tables["sources"]
+    hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
+    script = _asset("report.js")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(shown=html.shown, prose=html.prose)
+    page = environment.from_string(_asset("report.html")).render(
+        study=study,
+        findings=findings(study),
+        sources=html.table(sources_view.grid(sources)),
+        quality=html.render(blocks_of(study.status)[1:]),
+        rates=html.table(rates, links) + html.render(hep_view.footnotes(study.hep)),
+        acts=acts,
+        models=models,
+        thin=thin,
+        hashes=html.table(Grid(["Source", "SHA-256"], hashes)),
+        versions={"hurex": __version__, "Python": platform.python_version()}
+        | {n: metadata.version(n) for n in _LIBRARIES},
+        body=lambda result: html.render(blocks_of(result)) + _notices(result),
+        workings=html.render(
+            frame_grid(study.hfe.tables[name].drop(columns="synthetic"))
+            for name in ("arithmetic", "drivers")
+            if study.hfe
+        ),
+        priors=lambda result: asdict(result.settings.priors),
+        notices=_notices,
+        figure=_figure,
+        style=Markup(_asset("report.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    write_text(path, page)
