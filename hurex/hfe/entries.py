@@ -90,10 +90,7 @@ def read_entries(path: Path) -> Entries:
         names = {key(name): name for name in FIELDS[section]}
         result.problems += table.problems
         result.notices += table.notices
-        for column in table.columns:
-            if key(column.name) not in names:
-                message = f"this is not a column of {section}. {hint(column.name, names.values())}"
-                result.problems.append(table.problem(message, column.name))
+        result.problems += table.strays(FIELDS[section])
         for name in _REQUIRED[section]:
             if not table.get(name):
                 raise refuse(table.file, f'add a column "{name}".', table.sheet, table.header_row)

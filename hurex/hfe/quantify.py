@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -19,7 +20,7 @@ from hurex.sparh.dependence import Dependence
 from hurex.sparh.formula import any_failure
 from hurex.sparh.profile import NOMINAL, Profile
 from hurex.sparh.profile_file import ProfileLike, load_profile
-from hurex.sparh.worksheet import Calculation, Estimate, calculate, combined
+from hurex.sparh.worksheet import Calculation, Estimate, calculate
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage
 from hurex.stats.rates import HepResult
@@ -124,13 +125,19 @@ def _ratings(event: Event, profile: Profile) -> dict[str, str]:
     return event.ratings or dict.fromkeys(called_for or profile.worksheets, NOMINAL)
 
 
+def _dependence(event: Event) -> str | None:
+    if not event.after:
+        return None
+    return event.dependence.level if event.entry["dependence"] else "not assessed"
+
+
 def _row(event: Event, found: Calculation, level: float) -> dict[str, Any]:
     parts = {"independent": found.parts["total"]} | found.parts
     return {name: part.hep for name, part in parts.items()} | {
         "hfe": event.name,
         **parts["total"].summary(level),
         "after": event.after.name if event.after else None,
-        "dependence": event.dependence.level if event.after else None,
+        "dependence": _dependence(event),
         "steps": len(event.steps),
         "outcome": event.entry["outcome"],
     }
@@ -148,16 +155,14 @@ def _decomposed(event: Event, profile: Profile, adjust: str) -> tuple[Any, ...]:
     return event.name, len(steps), hep(set(ratings)), float(any_failure(steps)), np.prod(steps)
 
 
-def _sequences(events: list[Event], totals: dict[str, Estimate], least: float) -> pd.DataFrame:
+def _sequences(events: list[Event], totals: dict[str, Estimate], floor: float) -> pd.DataFrame:
     rows = []
-    for event in events:
-        if event.after:
-            joint = combined(
-                [totals[each.name] for each in event.chain], lambda p: p.prod(axis=0)
-            ).hep
-            rows.append(
-                (" > ".join(e.name for e in event.chain), joint, max(joint, least), joint < least)
-            )
+    for event in (event for event in events if event.after):
+        members = [totals[each.name] for each in event.chain]
+        # All of the events together cannot be likelier than one of them.
+        product, least = math.prod(m.hep for m in members), min(floor, *(m.hep for m in members))
+        name = " > ".join(each.name for each in event.chain)
+        rows.append((name, product, max(product, least), product < least))
     return pd.DataFrame(rows, columns=["sequence", "product", "joint_hep", "floored"])
 
 

@@ -18,6 +18,9 @@ def flags(analysis: Analysis, profile: Profile) -> Iterator[tuple[str, str]]:
             yield event.name, "It has no step with a credible error, so it is not quantified."
             continue
         yield from ((event.name, text) for text in _of_ratings(event, profile))
+        if event.after and not event.entry["dependence"]:
+            least = " SPAR-H asks at least moderate of a third failure." * (len(event.chain) > 2)
+            yield event.name, f"Dependence is not assessed, so it is taken as independent.{least}"
         recovered = event.recovers
         if recovered and _credits_recovery(recovered):
             yield (
@@ -39,7 +42,7 @@ def _credits_recovery(event: Event) -> bool:
 def _of_ratings(event: Event, profile: Profile) -> Iterator[str]:
     if not event.ratings:
         yield "It has no ratings, so the worksheets that its errors call for are taken as nominal."
-    for name in sorted(event.worksheets - set(event.ratings)) if event.ratings else ():
+    for name in sorted(event.worksheets - set(event.ratings or profile.worksheets)):
         yield f"Its steps have {name} errors, but it has no {name} rating; that part is left out."
     moved = set()
     for name, rating in event.ratings.items():

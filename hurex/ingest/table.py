@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import Problem
-from hurex.names import key
+from hurex.names import hint, key
 
 MAX_COLUMNS = 1_000
 MAX_CELL = 100_000
@@ -139,6 +139,14 @@ class Table:
     def problem(self, message: str, column: str | None = None) -> Problem:
         """A fault in the header."""
         return Problem(self.file, self.sheet, self.header_row or None, column, message)
+
+    def strays(self, allowed: Sequence[str]) -> list[Problem]:
+        """For a table with fixed columns, where a misspelt one would silently do nothing."""
+        return [
+            self.problem(f"this column is unknown. {hint(column.name, allowed)}", column.name)
+            for column in self.columns
+            if key(column.name) not in map(key, allowed)
+        ]
 
     def records(self) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's number and cells, for the small tables that are read one row at a time."""

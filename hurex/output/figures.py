@@ -117,7 +117,7 @@ def draw(result: Result, path: PathLike | None = None) -> Figure:
 def missing_glyphs(figure: Figure) -> bool:
     """Whether some label needs a font that this computer lacks."""
     fonts = [
-        font_manager.get_font(font_manager.findfont(font_manager.FontProperties([n])))
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[n])))
         for n in _settings()["font.family"]
     ]
     letters = {c for text in figure.findobj(mpl.text.Text) for c in text.get_text() if c > "~"}

@@ -24,7 +24,7 @@ from hurex.version import __version__
 
 @dataclass(frozen=True)
 class BasicEvent:
-    """A PSA tool takes a distribution's mean as the probability, so each has the reported HEP's."""
+    """A PSA tool takes a distribution's mean as the probability, so each keeps the reported one."""
 
     name: str
     label: str
@@ -131,6 +131,8 @@ def write(result: Result, path: PathLike) -> list[str]:
             SubElement(capped, "float", value="1")
         if isinstance(result, HfeResult) and name != event.name:
             notices.append(f"{event.name} is no valid Open-PSA name, so it is exported as {name}.")
+    if isinstance(result, HfeResult) and (result.table.hep != result.table["mean"]).any():
+        notices.append("The export has each event's posterior mean, which differs from its `hep`.")
     if left := len(result.table) - len(events):
         notices.append(f"The export leaves out {plural(left, 'row')} with no HEP.")
     indent(root)

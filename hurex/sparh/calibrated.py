@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from hurex.sparh.estimation import Coefficients, Layout, is_free, symmetric_normal
-from hurex.sparh.profile import NOMINAL, Profile, Worksheet
+from hurex.sparh.profile import NOMINAL, NOMINAL_HEP, Factor, Profile, Worksheet
 from hurex.stats.bayes.summary import BayesSettings
 from hurex.stats.cells import tails
 
-NOMINAL_HEP, NO_DATA = "nominal_hep", "no data"
+NO_DATA, TOO_LITTLE = "no data", "too little data"
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,112 +39,103 @@ def coverage(published: Profile, observed: dict[str, Observed]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["worksheet", "psf", "rated", "unrated"])
 
 
-def assemble(
-    published: Profile,
-    observed: dict[str, Observed],
-    layout: Layout,
-    found: Coefficients,
-    confounded: dict[int, str],
-    settings: BayesSettings,
-    bayesian: bool,
-) -> tuple[pd.DataFrame, dict[str, Worksheet]]:
-    random, size = np.random.default_rng(settings.seed), len(found.nominal)
-    spread, shares = settings.priors.multiplier_sd, tails(settings.level)
-    rows: list[dict[str, Any]] = []
-    worksheets = {}
+@dataclass(frozen=True, eq=False)
+class Assembler:
+    layout: Layout
+    found: Coefficients
+    confounded: dict[int, str]
+    settings: BayesSettings
+    bayesian: bool
+    random: np.random.Generator
 
-    def estimate(
-        log_draws: np.ndarray | None, log_prior: float, sd: float, back: Any
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        if log_draws is None:
-            log_draws = log_prior + sd * symmetric_normal(random, size, 1)[:, 0]
-            limits, note = log_prior + sd * ndtri(shares), NO_DATA
+    def _figures(
+        self, logs: np.ndarray | None, published: float, sd: float, scale: tuple[Any, Any]
+    ) -> tuple[np.ndarray, Row]:
+        """Draws and their summary; without draws, those of the prior."""
+        (forth, back), shares = scale, tails(self.settings.level)
+        if logs is None:
+            logs = forth(published) + sd * symmetric_normal(self.random, len(self.found.nominal), 1)
+            value, limits, note = published, forth(published) + sd * ndtri(shares), NO_DATA
         else:
-            limits = np.quantile(log_draws, shares)
-            note = "mostly prior" * bool(bayesian and log_draws.var() > sd**2 / 2)
-        figures = back([np.median(log_draws), *limits])
-        return back(log_draws), dict(
-            zip(("multiplier", "lower", "upper"), figures, strict=True), note=note
-        )
+            value, limits = back(np.median(logs)), np.quantile(logs, shares)
+            note = "mostly prior" * bool(self.bayesian and logs.var() > sd**2 / 2)
+        lower, upper = back(limits)
+        return back(logs).ravel(), {
+            "multiplier": value,
+            "lower": lower,
+            "upper": upper,
+            "note": note,
+        }
 
-    for name, sheet in published.worksheets.items():
-        empty = np.zeros(0, np.int64)
-        seen = observed.get(name) or Observed(
-            np.zeros((0, len(sheet.factors)), int), empty, empty, empty, False
+    def _nominal(self, sheet: Worksheet, seen: Observed) -> tuple[np.ndarray, Row]:
+        place = self.layout.sheets.index(sheet) if sheet in self.layout.sheets else None
+        thin = place in self.found.thin_sheets
+        logs = None if place is None or thin else self.found.nominal[:, place]
+        draws, row = self._figures(
+            logs, sheet.nominal, self.settings.priors.centre_sd, (logit, expit)
         )
-        fitted = found.nominal[:, layout.sheets.index(sheet)] if sheet in layout.sheets else None
-        nominal_draws, nominal = estimate(
-            fitted, logit(sheet.nominal), settings.priors.centre_sd, expit
+        row["note"] = TOO_LITTLE if thin else row["note"]
+        for slot, partner in self.confounded.items():
+            name, psf, level = self.layout.slots[slot]
+            if name == sheet.name and "=" not in partner:
+                row["note"] = _joined(row["note"], f"cannot be told from {psf}={level}")
+        return draws, row | {"errors": seen.errors.sum(), "opportunities": seen.n.sum()}
+
+    def _level(self, named: tuple[str, str, str], value: float) -> tuple[Any, Row]:
+        if not is_free(named[2], value):
+            return value, {"multiplier": value, "lower": value, "upper": value, "note": "fixed"}
+        slot = self.layout.slots.index(named) if named in self.layout.slots else -1
+        thin = slot in self.found.thin_slots
+        logs = None if slot < 0 or thin else self.found.beta[:, slot]
+        draws, row = self._figures(
+            logs, value, self.settings.priors.multiplier_sd, (np.log, np.exp)
         )
-        nominal["multiplier"] = sheet.nominal if fitted is None else nominal["multiplier"]
-        totals = {"errors": seen.errors.sum(), "opportunities": seen.n.sum(), "frequency": np.nan}
-        rows.append(
-            {
-                "worksheet": name,
-                "psf": NOMINAL_HEP,
-                "level": NOMINAL,
-                "published": sheet.nominal,
-                **nominal,
-                **totals,
-            }
-        )
-        factors = {}
+        if thin:
+            return draws, row | {"note": TOO_LITTLE}
+        if slot in self.found.limits:
+            row["lower"], row["upper"] = np.exp(self.found.limits[slot])
+        if slot in self.confounded:
+            row["note"] = _joined(row["note"], f"cannot be told from {self.confounded[slot]}")
+        return draws, row
+
+    def worksheet(self, sheet: Worksheet, seen: Observed) -> tuple[Worksheet, list[Row]]:
+        def labelled(psf: str, level: str, published: float) -> Row:
+            return {"worksheet": sheet.name, "psf": psf, "level": level, "published": published}
+
+        nominal_draws, nominal = self._nominal(sheet, seen)
+        rows, factors = [labelled(NOMINAL_HEP, NOMINAL, sheet.nominal) | nominal], {}
         for own, factor in zip(seen.levels.T, sheet.factors.values(), strict=True):
-            errors, n = (
-                np.bincount(own, v, len(factor.levels)).astype(np.int64)
-                for v in (seen.errors, seen.n)
-            )
-            draws, part = np.tile(factor.multipliers, (size, 1)), []
-            for place, (level, value) in enumerate(
-                zip(factor.levels, factor.multipliers, strict=True)
-            ):
-                row: dict[str, Any] = {
-                    "multiplier": value,
-                    "lower": value,
-                    "upper": value,
-                    "note": "fixed",
-                }
-                if is_free(level, value):
-                    named = (name, factor.name, level)
-                    slot = layout.slots.index(named) if named in layout.slots else None
-                    logs = None if slot is None else found.beta[:, slot]
-                    draws[:, place], row = estimate(logs, np.log(value), spread, np.exp)
-                    if slot is None:
-                        row["multiplier"] = value
-                    elif slot in found.limits:
-                        row["lower"], row["upper"] = np.exp(found.limits[slot])
-                    if slot in confounded:
-                        row["note"] = _joined(
-                            row["note"], f"cannot be told from {confounded[slot]}"
-                        )
-                counted = {
-                    "errors": errors[place],
-                    "opportunities": n[place],
-                    "frequency": n[place] / n.sum() if n.any() else np.nan,
-                }
-                part.append(
-                    {
-                        "worksheet": name,
-                        "psf": factor.name,
-                        "level": level,
-                        "published": value,
-                        **row,
-                        **counted,
-                    }
-                )
+            size = len(factor.levels)
+            errors, n = (np.bincount(own, v, size).astype(np.int64) for v in (seen.errors, seen.n))
+            draws, part = np.empty((len(nominal_draws), size)), []
+            for place, level in enumerate(factor.levels):
+                value = factor.multipliers[place]
+                draws[:, place], row = self._level((sheet.name, factor.name, level), value)
+                row |= {"errors": errors[place], "opportunities": n[place]}
+                row["frequency"] = n[place] / n.sum() if n.any() else np.nan
+                part.append(labelled(factor.name, level, value) | row)
             _flag_order(part)
             rows += part
             values = np.array([row["multiplier"] for row in part])
-            factors[factor.name] = replace(
-                factor, multipliers=values, frequencies=n.astype(float), draws=draws
+            factors[factor.name] = Factor(
+                factor.name, factor.levels, values, n.astype(float), draws
             )
         contexts = np.column_stack([seen.levels, seen.n]) if len(seen.n) else None
-        worksheets[name] = Worksheet(
-            name, float(nominal["multiplier"]), factors, nominal_draws, contexts
-        )
-    table = pd.DataFrame(rows)
-    table["note"] = table.pop("note")
-    return table, {name: worksheets[name] for name in published.worksheets}
+        return Worksheet(
+            sheet.name, float(nominal["multiplier"]), factors, nominal_draws, contexts
+        ), rows
+
+    def assemble(
+        self, published: Profile, observed: dict[str, Observed]
+    ) -> tuple[pd.DataFrame, dict[str, Worksheet]]:
+        rows, worksheets, none = [], {}, np.zeros(0, np.int64)
+        for name, sheet in published.worksheets.items():
+            unseen = Observed(np.zeros((0, len(sheet.factors)), int), none, none, none, False)
+            worksheets[name], own = self.worksheet(sheet, observed.get(name, unseen))
+            rows += own
+        table = pd.DataFrame(rows)
+        table["note"] = table.pop("note")
+        return table, worksheets
 
 
 def _joined(note: str, more: str) -> str:
@@ -158,5 +150,5 @@ def _flag_order(rows: list[dict[str, Any]]) -> None:
             for other in rows
             if np.isfinite([row["published"], other["published"]]).all()
         )
-        if swapped and row["note"] not in ("fixed", NO_DATA):
+        if swapped and row["note"] not in ("fixed", NO_DATA, TOO_LITTLE):
             row["note"] = _joined(row["note"], "out of order")

@@ -152,19 +152,18 @@ def calibrate(
         tables["validation"], said = _validate(rows, layout, design, rated, sampler, request)
         remarks += said
 
-    table, worksheets = calibrated.assemble(
-        published,
-        observed,
-        layout,
-        found,
+    confounded, random = (
         estimation.confounded(layout, design),
-        settings,
-        sampler is not None,
+        np.random.default_rng([settings.seed, 1]),
     )
+    assembler = calibrated.Assembler(layout, found, confounded, settings, bool(sampler), random)
+    table, worksheets = assembler.assemble(published, observed)
+    noted = table[~table.note.isin(["", "fixed"])]
     ruled = any(each.ruled for each in observed.values())
     provenance |= request.provenance | {
         "synthetic": bool(counts.synthetic.any()),
         "labelled_by": request.crosswalk.labelled_by if ruled else "own ratings",
+        "notes": {f"{r.worksheet} {r.psf}={r.level}": r.note for r in noted.itertuples()},
         "crosswalk": request.crosswalk.text,
         "published": profile_text(published),
     }
@@ -212,7 +211,13 @@ def _validate(
     rule = request.published.adjustment("auto")
     pairs = zip(layout.sheets, rated, strict=True)
     published = np.concatenate([formula.hep(s.nominal, s.multipliers(x.T), rule) for s, x in pairs])
-    predictions = {"calibrated profile": p, "published profile": published, "plain rate": plain}
+    predictions = {"calibrated profile": p, "published profile": published}
+    predictions["plain rate of each task type"] = plain
+    if len(design.cells) > len(design.modes):
+        pooled = validation.plain_rates(
+            design.errors, design.n, fold, design.cell_mode[design.cell]
+        )
+        predictions["plain rate of each worksheet"] = pooled
     table, verdicts = validation.scoreboard(predictions, design.errors, design.n, group)
     if wrong := int((design.n - design.errors)[published == 1].sum()):
         said.append(

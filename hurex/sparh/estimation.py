@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,8 @@ class Coefficients:
     beta: np.ndarray
     limits: dict[int, list[float]]
     """Where an interval is better than the draws' own."""
+    thin_slots: Collection[int] = ()
+    thin_sheets: Collection[int] = ()
 
     def heps(self, layout: Layout) -> np.ndarray:
         """Each distinct context's mean HEP."""
@@ -125,34 +128,55 @@ def _with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.nda
     return x, sums.e.to_numpy(float), sums.n.to_numpy(float)
 
 
+def _informative(layout: Layout, design: Design) -> tuple[Design, set[int], set[int]]:
+    """Without a prior, no errors in a few tries would read as a high HEP.
+
+    So this leaves out each level and worksheet that has no error, if the published values would
+    not have predicted one either, and says which they are.
+    """
+    errors, n = layout.sums(design.errors), layout.sums(design.n)
+    nominal = logit([sheet.nominal for sheet in layout.sheets])[layout.sheet_of]
+    expected = n * expit(nominal + layout.x @ layout.published)
+    members = np.hstack([layout.x, layout.sheet_of[:, None] == np.arange(len(layout.sheets))])
+    thin = (errors @ members == 0) & (expected @ members < 1)
+    kept = replace(design, n=design.n * (members @ thin == 0)[layout.of_row])
+    places, slots = np.flatnonzero(thin).tolist(), len(layout.slots)
+    return kept, {p for p in places if p < slots}, {p - slots for p in places if p >= slots}
+
+
 def by_firth(
     layout: Layout, design: Design, spread: float, level: float | None, seed: int
 ) -> Coefficients:
-    """Task types are fixed effects. An aliased level keeps its published value and `spread`."""
+    """Task types are fixed effects. What cannot be estimated keeps its published value."""
     random, tasks = np.random.default_rng(seed), len(design.cells)
-    problem, kept = full_rank(*_with_task_types(layout, design))
-    estimate = problem.estimate(firth=True)
-    values, vectors = np.linalg.eigh(problem.covariance(estimate))
-    own = (
-        estimate
-        + symmetric_normal(random, SAVED_DRAWS, len(kept)) @ (vectors * values.clip(0) ** 0.5).T
-    )
+    design, thin_slots, thin_sheets = _informative(layout, design)
     beta = layout.published + spread * symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
-    slots = kept[kept >= tasks] - tasks
-    beta[:, slots] = own[:, kept >= tasks]
-    limits = {
-        int(kept[place] - tasks): problem.profile_limits(estimate, np.eye(len(kept))[place], level)
-        for place in np.flatnonzero(kept >= tasks)
-        if level and len(kept) <= MAX_PROFILED
-    }
-    errors, n = (
-        np.bincount(design.cell_mode[design.cell], v, len(layout.sheets))
-        for v in (design.errors, design.n)
-    )
-    rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, len(n))).clip(
-        1e-15, 1 - 1e-12
-    )
-    return Coefficients(_nominal(layout, design.n, beta, rates), beta, limits)
+    limits = {}
+    if design.n.any():
+        x, errors, n = _with_task_types(layout, design)
+        problem, kept = full_rank(x, errors, n)
+        estimate = problem.estimate(firth=True)
+        values, vectors = np.linalg.eigh(problem.covariance(estimate))
+        noise = (
+            symmetric_normal(random, SAVED_DRAWS, len(kept)) @ (vectors * values.clip(0) ** 0.5).T
+        )
+        # An estimate includes the effect of the levels aliased with it, which must not count twice.
+        aliased = np.setdiff1d(np.arange(tasks, x.shape[1]), kept)
+        overlap = np.linalg.lstsq(problem.x, x[:, aliased])[0]
+        own = estimate + noise - beta[:, aliased - tasks] @ overlap.T
+        beta[:, kept[kept >= tasks] - tasks] = own[:, kept >= tasks]
+        limits = {
+            int(kept[place] - tasks): problem.profile_limits(
+                estimate, np.eye(len(kept))[place], level
+            )
+            for place in np.flatnonzero(kept >= tasks)
+            if level and len(kept) <= MAX_PROFILED and np.allclose(overlap[place], 0)
+        }
+    sheet = design.cell_mode[design.cell]
+    errors, n = (np.bincount(sheet, each, len(layout.sheets)) for each in (design.errors, design.n))
+    rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, len(n)))
+    nominal = _nominal(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
+    return Coefficients(nominal, beta, limits, thin_slots, thin_sheets)
 
 
 def confounded(layout: Layout, design: Design) -> dict[int, str]:

@@ -134,8 +134,9 @@ def _from_file(
 
     if not Path(path).exists():
         raise UsageError(f"--frequencies takes hera, uniform or a file; there is no file {path}.")
-    table = read_table(path, ["psf", "level", "frequency"], ["worksheet"])
-    column, problems = table.column("frequency"), []
+    names = ["psf", "level", "frequency", "worksheet", "note"]
+    table = read_table(path, names[:3], names)
+    column, problems = table.column("frequency"), table.strays(names)
     numbers = read_numbers(column)
     counts: dict[str, dict[int, float]] = {}
     for code, (row, cells) in zip(column.codes, table.records(), strict=True):
@@ -154,6 +155,11 @@ def _from_file(
     if problems:
         raise DataError("The frequencies cannot be used.", problems)
     notices += table.notices
+    for name, own in counts.items():
+        if sheet.factors[name].levels.index(NOMINAL) not in own:
+            notices.append(f"{table.file} gives {name} no nominal row, so it is never nominal.")
+        elif sum(own.values()) < 0.99:
+            notices.append(f"{table.file}: the shares of {name} were scaled up to add to 1.")
     if absent := [name for name in sheet.factors if name not in counts]:
         notices.append(f"{table.file} does not list {listed(absent)}; taken as always nominal.")
     counts |= {name: {sheet.factors[name].levels.index(NOMINAL): 1.0} for name in absent}

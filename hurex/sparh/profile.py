@@ -14,6 +14,7 @@ from hurex.names import key, parse_pairs, pick, quote
 from hurex.sparh.formula import ADJUSTMENTS
 
 NOMINAL, UNRATED = "nominal", "insufficient_information"
+NOMINAL_HEP = "nominal_hep"
 WORKSHEETS = ("diagnosis", "action")
 UNITS = {"hfe": "whole human failure events", "subtask": "single subtasks"}
 Rating = str | Mapping[str, str]
@@ -118,6 +119,15 @@ class Profile:
             raise UsageError(f"The {sheet.name} rating gives one factor twice. Keep one.")
         return [self.place(sheet, name, named.get(name, NOMINAL)) for name in sheet.factors]
 
+    def caveats(self, sheet: Worksheet, levels: list[int]) -> list[str]:
+        """What the calibration noted about the values that a rating uses."""
+        notes = self.provenance.get("notes", {})
+        used = [
+            f"{f.name}={f.levels[i]}" for f, i in zip(sheet.factors.values(), levels, strict=True)
+        ]
+        names = [f"{sheet.name} {each}" for each in (f"{NOMINAL_HEP}={NOMINAL}", *used)]
+        return [f"{name} in the calibration: {notes[name]}." for name in names if name in notes]
+
     def notices(self, unit: str | None) -> list[str]:
         """What to know before applying the profile to this unit of analysis."""
         said = []
@@ -130,6 +140,10 @@ class Profile:
                     else "Its HEPs may be too high for those."
                 )
             )
+        filters = self.provenance.get("filters", {})
+        mode = [f"mode {filters['mode']}"] if filters.get("mode", "ANY") != "ANY" else []
+        if narrowed := [*mode, *filters.get("task", []), *filters.get("where", [])]:
+            said.append(f"The profile was calibrated only on: {'; '.join(map(str, narrowed))}.")
         if self.provenance.get("labelled_by") == "model":
             said.append("The profile rests on a model-labelled crosswalk to SPAR-H levels.")
         if self.provenance.get("converged") is False:

@@ -64,6 +64,11 @@ def parse_profile(text: str, origin: str) -> Profile:
         raise DataError(f"{origin}, [nominal]: give diagnosis, action or both, between 0 and 1.")
     if not 0 <= content.setdefault("floor", 0.0) < 1:
         raise DataError(f"{origin}: floor must be from 0 to below 1.")
+    for name in ("notes", "filters"):
+        if not isinstance(content.get("provenance", {}).get(name, {}), dict):
+            raise DataError(
+                f"{origin}, [provenance]: {name} must be a table. Restore or delete it."
+            )
     _distinct(content["factors"], f"{origin}, [factors]")
     meanings = {}
     for name, entries in content["factors"].items():
@@ -119,7 +124,8 @@ def _worksheet(name: str, content: dict[str, Any], origin: str) -> Worksheet:
 
 def _level(entry: dict[str, Any], sheet: str, place: str) -> tuple[float, float]:
     value, frequency = entry[sheet], entry.get("frequency", 0)
-    frequency = frequency.get(sheet, 0) if isinstance(frequency, dict) else frequency
+    if isinstance(frequency, dict):
+        frequency = checked(frequency, dict.fromkeys(WORKSHEETS, _NUMBER), place).get(sheet, 0)
     if value != "fail" and (isinstance(value, str) or not 0 < value < math.inf):
         raise DataError(f'{place}: {sheet} must be a number above 0, or "fail".')
     if type(frequency) not in _NUMBER or not 0 <= frequency < math.inf:

@@ -102,7 +102,12 @@ def simulate(
     if subtasks:
         events, tables["comparisons"] = _events(population, rule, size, subtasks, random)
         found |= events
-    if population.sheet.draws is not None:
+        if rule == "auto" and task.summary(level)["p_certain_failure"]:
+            notices.append(
+                "As in the paper, certain failure becomes a multiplier before subtasks are "
+                "combined, so the shortcuts can put such an event below 1."
+            )
+    if population.sheet.draws is not None and not continuous:
         tables["variation"] = _variation(population, level, random)
     if compare:
         if "published" not in profile.provenance:
@@ -190,7 +195,10 @@ def _task(
 
 def aggregate(nominal: Any, multipliers: np.ndarray, rule: str) -> dict[str, np.ndarray]:
     """An event's HEP by each shortcut, from multipliers of shape (factors, subtasks, ...)."""
-    finite = formula.without_certain_failure(nominal, multipliers)
+    # The paper's substitute never reaches 1 under the odds formula, so there failure stays certain.
+    finite = (
+        multipliers if rule == "always" else formula.without_certain_failure(nominal, multipliers)
+    )
     with np.errstate(over="ignore"):
         return {n: formula.hep(nominal, f(finite, axis=1), rule) for n, f in AGGREGATES.items()}
 
@@ -246,7 +254,7 @@ def _variation(population: Population, level: float, random: np.random.Generator
     )
     by_context, by_draw = grid.mean(axis=0), grid @ weights
     between = weights @ (by_context - by_draw.mean()) ** 2
-    share = between / (between + weights @ grid.var(axis=0))
+    share = between / total if (total := between + weights @ grid.var(axis=0)) else np.nan
     rows = [
         ("contexts", *Distribution(by_context, weights).quantiles([*tails(level)]), share),
         ("multipliers", *np.quantile(by_draw, tails(level)), 1 - share),

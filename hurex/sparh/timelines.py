@@ -11,7 +11,7 @@ import pandas as pd
 
 from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike
-from hurex.names import hint, key, quote
+from hurex.names import key, quote
 from hurex.result import Result
 from hurex.sparh import formula
 from hurex.sparh.population import draw_levels, level_shares
@@ -63,11 +63,7 @@ def _read(
 
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
     table, allowed = read_table(path, _OWN[:2], [*_OWN, *factors]), [*_OWN, *factors]
-    problems = [
-        table.problem(f"this is no factor. {hint(column.name, allowed)}", column.name)
-        for column in table.columns
-        if column.name not in allowed
-    ]
+    problems = table.strays(allowed)
     notices += table.notices
     durations, found = read_numbers(table.column("duration")), []
     for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):
@@ -79,6 +75,8 @@ def _read(
             sheet, shares = profile.worksheet(cells.get("worksheet") or default), []
             for column in factors:
                 ends = cells.get(column, "").replace("→", "->").split("->", 1)
+                if len(ends) > 1 and not all(map(str.strip, ends)):
+                    raise UsageError("give a level on both sides of the arrow.")
                 if column in sheet.factors:
                     shares.append([_shares(profile, sheet, column, e.strip(), usual) for e in ends])
                 elif key(ends[0]) not in ("", NOMINAL):

@@ -113,7 +113,9 @@ def calculate(
     result, adjust = Calculation({}, [], []), profile.adjustment(adjust)
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
-        result.parts[name], lines = _part(sheet, profile.rate(sheet, rating), adjust)
+        levels = profile.rate(sheet, rating)
+        result.parts[name], lines = _part(sheet, levels, adjust)
+        result.notices.extend(profile.caveats(sheet, levels))
         result.lines.extend((name, line) for line in lines)
     parts = list(result.parts.values())
     total, lines = combined(parts, lambda p: np.minimum(p.sum(axis=0), 1)), []

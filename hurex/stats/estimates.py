@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,21 +28,40 @@ class Estimates:
     covariance: np.ndarray
     estimator: str
     separation: str | None
+    sandwich: np.ndarray | None = None
     clusters: int = 0
 
     @property
+    def profiled(self) -> bool:
+        return self.estimator == FIRTH and len(self.beta) <= MAX_PROFILED
+
+    @property
     def interval(self) -> str:
-        if self.estimator == FIRTH and len(self.beta) <= MAX_PROFILED:
-            return "profile"
-        return "clustered" if self.clusters else "Wald"
+        return ("profile" if self.profiled else "Wald") + ", clustered" * bool(self.clusters)
+
+    def std_error(self, contrast: np.ndarray) -> float:
+        """The sandwich is near 0 for a level seen in one cluster, so it may only widen."""
+        options = [self.covariance] + ([] if self.sandwich is None else [self.sandwich])
+        return float(np.sqrt(max(0, *(contrast @ each @ contrast for each in options))))
 
     def limits(self, contrast: np.ndarray, level: float) -> list[float]:
-        if self.interval == "profile":
-            return self.problem.profile_limits(self.beta, contrast, level)
         tail = (1 + level) / 2
         quantile = stdtrit(self.clusters - 1, tail) if self.clusters else ndtri(tail)
-        spread = np.sqrt(max(contrast @ self.covariance @ contrast, 0))
-        return [contrast @ self.beta + sign * quantile * spread for sign in (-1, 1)]
+        wald = [
+            contrast @ self.beta + sign * quantile * self.std_error(contrast) for sign in (-1, 1)
+        ]
+        if not self.profiled:
+            return wald
+        lower, upper = self.problem.profile_limits(self.beta, contrast, level)
+        return [min(lower, wald[0]), max(upper, wald[1])] if self.clusters else [lower, upper]
+
+    @cached_property
+    def joint(self) -> np.ndarray:
+        """For each estimate, whether it also carries the effect of a column aliased with it."""
+        x = self.patterns.design()
+        x = x / np.linalg.norm(x, axis=0).clip(1e-300)
+        overlap = np.linalg.lstsq(x[:, self.kept], np.delete(x, self.kept, axis=1))[0]
+        return np.asarray(np.abs(overlap).max(axis=1, initial=0) > 1e-8)
 
     def predict(self, context: Mapping[str, Any], level: float) -> np.ndarray:
         """The HEP and its limits."""
@@ -86,7 +106,7 @@ def clustered(fit: Estimates, errors: np.ndarray, n: np.ndarray, cluster: np.nda
     scores = np.column_stack([np.bincount(cluster, residual * c[fit.patterns.of_row]) for c in x.T])
     groups = len(scores)
     sandwich = fit.covariance @ scores.T @ scores @ fit.covariance * groups / (groups - 1)
-    return replace(fit, covariance=sandwich, clusters=groups)
+    return replace(fit, sandwich=sandwich, clusters=groups)
 
 
 def describe_columns(term: Term, errors: np.ndarray, n: np.ndarray) -> Iterator[dict[str, Any]]:
@@ -102,7 +122,7 @@ def describe_columns(term: Term, errors: np.ndarray, n: np.ndarray) -> Iterator[
             "opportunities": sums[1][place],
         }
         if column >= len(term.slopes):
-            row["reference"] = term.levels[0] + ", at 0" * (0 in term.slopes)
+            row["reference"] = term.levels[0] + f", at {term.centre:g}" * (0 in term.slopes)
             row |= {"reference_errors": sums[0][0], "reference_opportunities": sums[1][0]}
         yield row
 
@@ -121,5 +141,5 @@ def coefficient_rows(
                 ratios = np.exp([fit.beta[place], *limits])
             row |= dict(zip(("odds_ratio", "lower", "upper"), ratios, strict=True))
             row["coefficient"] = fit.beta[place]
-            row["std_error"] = np.sqrt(max(fit.covariance[place, place], 0))
-        yield row
+            row["std_error"] = fit.std_error(np.eye(len(fit.beta))[place])
+        yield row | {"aliased": place is None or bool(fit.joint[place])}

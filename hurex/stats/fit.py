@@ -16,17 +16,18 @@ from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED, MIN_ERRORS, estimates
 from hurex.stats.candidates import Candidates, Spec, complete_cases, screen
 from hurex.stats.cells import cell_keys, mixed_sources_notice, tally
-from hurex.stats.estimates import FIRTH, ML, Estimates
+from hurex.stats.estimates import ML, Estimates
 from hurex.stats.fit_validation import validate
 from hurex.stats.logistic import full_rank
 from hurex.stats.stepwise import Search, search
+from hurex.stats.terms import find_level
 from hurex.taxonomy import TaskType, Taxonomy
 
 FEW_CLUSTERS = 20
 _COLUMNS = (
     "task_type error_mode term level coefficient odds_ratio lower upper estimator separated bic "
     "std_error interval errors opportunities reference reference_errors reference_opportunities "
-    "thin"
+    "thin aliased"
 )
 
 
@@ -84,8 +85,13 @@ class FitResult(Result):
                     f"{listed(absent)}; or choose other models with --task and --mode."
                 )
             hep = model.fit.predict(given, self.settings.level)
-            rows.append((model.task.name, model.mode, *hep, self.synthetic))
-        columns = ["task_type", "error_mode", "hep", "lower", "upper", "synthetic"]
+            notes = [
+                text for term in model.fit.patterns.terms for text in term.extrapolation(given)
+            ]
+            if unused := [name for name in given if name not in needed]:
+                notes.append(f"the model does not use {listed(unused)}")
+            rows.append((model.task.name, model.mode, *hep, "; ".join(notes), self.synthetic))
+        columns = ["task_type", "error_mode", "hep", "lower", "upper", "note", "synthetic"]
         return pd.DataFrame(rows, columns=columns)
 
 
@@ -164,7 +170,16 @@ def _model(
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
     terms = screen(rows, settings.free, settings.forced, settings.reference)
     found = search(terms.free, terms.forced, errors, n, settings.criterion, settings.trace)
-    fit = estimates.estimate(found.terms, errors, n, settings.estimator)
+    # A nested term holds its outer one; with both, odds ratios would lose their stated reference.
+    outer = {term.attributes[:1] for term in found.terms if len(term.attributes) > 1}
+    shown = [t for t in found.terms if t.attributes not in outer or t.amounts is not None]
+    fit = estimates.estimate(shown, errors, n, settings.estimator)
+    remarks += [
+        f"{term.name} is never {settings.reference[term.name]} here, so the reference differs."
+        for term in shown
+        if term.name in settings.reference
+        and not find_level([settings.reference[term.name]], term.levels)
+    ]
     if settings.cluster:
         fit = _with_clusters(fit, rows, settings.cluster, remarks)
     skipped = terms.skipped | _aliased(terms, fit, errors, n)
@@ -210,8 +225,10 @@ def _with_clusters(fit: Estimates, rows: pd.DataFrame, name: str, remarks: list[
         raise UsageError(
             f"Some rows have no {name} to cluster by. Add --where {name}!= to omit them."
         )
-    if fit.estimator == FIRTH or fit.separation or len(names) <= len(fit.beta):
-        reason = "too few clusters" if len(names) <= len(fit.beta) else "they need ML estimates"
+    if (fit.separation and fit.estimator == ML) or len(names) <= len(fit.beta):
+        reason = (
+            "too few clusters" if len(names) <= len(fit.beta) else "the estimates are not finite"
+        )
         remarks.append(f"The intervals are not clustered: {reason}.")
         return fit
     few = ", which is few, so they may be too narrow" * (len(names) < FEW_CLUSTERS)
@@ -248,7 +265,7 @@ def _remarks(fit: Estimates, found: Search, skipped: dict[str, str], errors: flo
         )
     remarks += [f"Tie: {term} was taken before {listed(others)}." for term, others in found.ties]
     if len(fit.kept) < fit.patterns.design().shape[1]:
-        remarks.append("A level without an estimate is aliased with the rows above it.")
+        remarks.append("Levels marked ~ are aliased: an estimate there is their joint effect.")
     for reason in dict.fromkeys(skipped.values()):
         names = [name for name in skipped if skipped[name] == reason]
         shown = listed(names, 4 if reason == "never recorded" else len(names))

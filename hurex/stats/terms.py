@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +31,9 @@ class Term:
     levels: tuple[str, ...]
     """The reference comes first. A number has the levels "recorded" and "not recorded"."""
     amounts: np.ndarray | None = None
+    """NaN where not recorded."""
+    centre: float = 0.0
+    """The amount at which a number's other levels are compared with it."""
 
     @property
     def size(self) -> int:
@@ -56,7 +60,7 @@ class Term:
         dummies: np.ndarray = (level[:, None] == np.arange(1, len(self.levels))).astype(float)
         if amount is None:
             return dummies
-        slopes = [np.where(level == each, amount, 0) for each in self.slopes]
+        slopes = [np.where(level == each, amount - self.centre, 0) for each in self.slopes]
         return np.column_stack([*slopes, dummies])
 
     def row(self, context: Mapping[str, Any]) -> np.ndarray:
@@ -66,8 +70,19 @@ class Term:
         if self.amounts is not None:
             amount = np.array([0.0 if texts[-1] == NOT_RECORDED else self._amount(texts[-1])])
             texts[-1] = NOT_RECORDED if texts[-1] == NOT_RECORDED else "recorded"
-        level = self.levels.index(find_level(", ".join(texts), self.levels, self.name))
-        return np.asarray(self._columns(np.array([level]), amount)[0])
+        typed = ", ".join(texts)
+        name = find_level(texts, self.levels) or pick(
+            typed, self.levels, f"observed level of {self.name}"
+        )
+        return np.asarray(self._columns(np.array([self.levels.index(name)]), amount)[0])
+
+    def extrapolation(self, context: Mapping[str, Any]) -> list[str]:
+        text = _context_text(context[self.attributes[-1]])
+        if self.amounts is None or text == NOT_RECORDED:
+            return []
+        low, high = np.nanmin(self.amounts), np.nanmax(self.amounts)
+        outside = not low <= self._amount(text) <= high
+        return [f"{self.attributes[-1]} is outside the observed {low:g} to {high:g}"] * outside
 
     def _amount(self, text: str) -> float:
         amount = float(pd.to_numeric(text, errors="coerce"))
@@ -81,10 +96,11 @@ def _context_text(value: Any) -> str:
     return NOT_RECORDED if key(text) in ("", key(NOT_RECORDED)) else text
 
 
-def find_level(text: str, levels: Sequence[str], name: str) -> str:
-    if key(text) not in map(key, levels):
-        text = ", ".join(FLAG_WORDS.get(key(part), part) for part in text.split(", "))
-    return pick(text, levels, f"observed level of {name}")
+def find_level(parts: Sequence[str], levels: Sequence[str]) -> str | None:
+    """The level with these parts, each of which may be another word for a flag."""
+    known = {key(level): level for level in levels}
+    spellings = itertools.product(*((part, FLAG_WORDS.get(key(part), part)) for part in parts))
+    return next((known[k] for each in spellings if (k := key(", ".join(each))) in known), None)
 
 
 def compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -118,15 +134,15 @@ def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | No
         ]
     name = NEST.join(attributes)
     numeric = pd.api.types.is_float_dtype(rows[attributes[-1]])
-    amounts = np.nan_to_num([each[-1] for each in found]) if numeric else None
+    amounts = np.array([each[-1] for each in found]) if numeric else None
     if numeric:
         found = [(*each[:-1], "recorded" if each[-1] == each[-1] else np.nan) for each in found]
     texts = [", ".join(map(level_text, each)) for each in found]
     levels = list(dict.fromkeys(texts))
     places = {level: place for place, level in enumerate(levels)}
     seen = np.bincount(np.array([places[t] for t in texts], int)[codes], rows["opportunities"])
-    if reference is not None:
-        first = find_level(reference, levels, name)
+    if asked := reference is not None and find_level([reference], levels):
+        first = asked
     elif "false" in levels and set(levels) <= {"false", "true", NOT_RECORDED}:
         first = "false"
     else:
@@ -134,7 +150,12 @@ def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | No
     ordered = (first, *(level for level in levels if level != first))
     places = {level: place for place, level in enumerate(ordered)}
     level_of = np.array([places[text] for text in texts])
-    return Term(name, tuple(attributes), codes.astype(np.int32), level_of, ordered, amounts)
+    centre = 0.0
+    if amounts is not None and len(levels) > 1 and (known := ~np.isnan(amounts)).any():
+        # Compared at 0, a blank year or temperature would get an absurd odds ratio.
+        weights = np.bincount(codes, rows["opportunities"])[known]
+        centre = np.quantile(amounts[known], 0.5, weights=weights, method="inverted_cdf").item()
+    return Term(name, tuple(attributes), codes.astype(np.int32), level_of, ordered, amounts, centre)
 
 
 @dataclass(frozen=True, eq=False)

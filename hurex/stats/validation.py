@@ -25,7 +25,13 @@ def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
 def fold_codes(rows: pd.DataFrame, groups: np.ndarray, folds: int | str, seed: int) -> np.ndarray:
     """Each row's fold: from the column that `folds` names, or dealt by group."""
     if isinstance(folds, str):
-        return np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
+        named = np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
+        if (pd.Series(named).groupby(groups).nunique() > 1).any():
+            raise UsageError(
+                f"{folds} changes within a record, which would then help to predict itself. "
+                "Give --folds a number, or an attribute of whole records."
+            )
+        return named
     if folds < 2:
         raise UsageError("--folds must be 2 or more.")
     from sklearn.model_selection import GroupKFold

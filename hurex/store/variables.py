@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from hurex.errors import UsageError
 from hurex.names import key, quote, split_names
-from hurex.store.selection import Names, Selection
+from hurex.store.selection import Names, Selection, select
 
 
 def term_specs(selection: Selection, names: Names) -> list[tuple[str, ...]]:
@@ -31,3 +33,19 @@ def candidate_specs(
     excluded = set(term_specs(selection, exclude)) | {spec[1:] for spec in nested}
     ordered = dict.fromkeys([*(spec for spec in everything if spec in named), *named, *nested])
     return [spec for spec in ordered if spec not in excluded]
+
+
+def references(selection: Selection, given: Mapping[str, object] | None) -> dict[str, str]:
+    """Each `--reference`, checked against the whole store; a single model may lack the level."""
+    found = {selection.field(name): str(level) for name, level in (given or {}).items()}
+    select(selection.catalog, selection.taxonomy, None, found)
+    return found
+
+
+def context_fields(selection: Selection) -> list[str]:
+    """What tells one context of a counts table from another."""
+    return [*selection.attributes, "crew", "scenario"]
+
+
+def fold_field(selection: Selection, folds: int | str) -> int | str:
+    return selection.field(folds) if isinstance(folds, str) else folds

@@ -127,6 +127,7 @@ def test_a_calibrated_profile_carries_its_posterior(synthetic, small):
         ),
         (", reason: Alarms.", "", "action stress=high has no reason"),
         ("{stress: high}", "nominal", "stress is negative, but its factor is rated nominal"),
+        (", dependence: low", "", "Dependence is not assessed"),
         ("[A8]", "[D2]", "it has no diagnosis rating"),
         (
             "  - {hfe: B,",

@@ -88,6 +88,7 @@ def test_a_saved_profile_carries_its_posterior_and_origin(synthetic, samples):
     )
     assert saved.hep == pytest.approx(odds / (1 + odds))
     assert list(saved.table["upper"]) == pytest.approx(list(fresh.table["upper"]), rel=1e-5)
+    assert "calibrated only on: crew!=C01" in repr(saved)
     assert "rates single subtasks, and is used here for whole" in repr(saved)
     with pytest.raises(UsageError, match="odds ratios"):
         sparh.calc("nominal", profile=profile, adjust="never")
@@ -109,7 +110,9 @@ def test_spread_is_split_between_contexts_and_multipliers(rated):
 def test_validation_scores_both_profiles_and_the_plain_rate(rated):
     result = rated.calibrate(method="firth", validate=True, folds=4)
     loss = result.tables["validation"].set_index("predictor").log_loss
-    assert loss["calibrated profile"] < min(loss["plain rate"], loss["published profile"])
+    assert loss["calibrated profile"] < min(
+        loss["plain rate of each task type"], loss["published profile"]
+    )
 
 
 def test_without_ratings_the_published_multipliers_come_back(opera):
@@ -140,7 +143,13 @@ def test_levels_that_go_together_are_flagged(store):
         {"sparh_stress": ["high", "nominal"], "sparh_complexity": ["high", "nominal"]}
     )
     store.load(rows.assign(task_type="Diagnosing", opportunities=1000, errors=[90, 10]))
-    notes = indexed(store.calibrate(method="firth")).loc["diagnosis"].note
+    result = store.calibrate(method="firth")
+    heps = [
+        sparh.calc(r, profile=result.profile).hep
+        for r in ("nominal", "stress=high,complexity=high")
+    ]
+    assert heps == pytest.approx([0.01, 0.09], rel=0.06)
+    notes = indexed(result).loc["diagnosis"].note
     assert "cannot be told from complexity=high" in notes["stress", "high"]
 
 
@@ -156,6 +165,30 @@ def test_faulty_crosswalks(store, write, old, new, message):
     store.load(write("task_type,outcome,alarms\nPredicting,EOO,4\n"))
     with pytest.raises(DataError, match=message):
         store.calibrate(crosswalk=write(RULES.replace(old, new), "c.toml"), method="firth")
+
+
+def test_firth_keeps_what_a_few_tries_cannot_move(store):
+    rows = [
+        ("Diagnosing", "nominal", 5000, 5),
+        ("Diagnosing", "expansive", 20, 0),
+        ("Dynamic manipulation", "", 5, 0),
+    ]
+    store.load(
+        pd.DataFrame(rows, columns=["task_type", "sparh_available_time", "opportunities", "errors"])
+    )
+    result = store.calibrate(method="firth")
+    thin = result.table.query("note == 'too little data'")
+    assert list(thin.multiplier) == list(thin.published) == [0.01, 0.001]
+    said = sparh.calc("available_time=expansive", profile=result.profile, floor=False).notices
+    assert "diagnosis available_time=expansive in the calibration: too little data." in said
+
+
+def test_certain_failure_stays_certain_under_the_odds_formula(rated, write):
+    path = write("psf,level,frequency\navailable_time,inadequate,1\n")
+    table = sparh.simulate(
+        rated.calibrate(method="firth").profile, frequencies=path, subtasks=3
+    ).table
+    assert set(table.p_certain_failure) == {1}
 
 
 def test_the_sacada_crosswalk(store, write):

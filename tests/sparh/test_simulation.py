@@ -104,5 +104,5 @@ def test_a_timeline(write, samples, run):
     assert table.loc["hfe"]["lower"]["A"] == pytest.approx(1 - 0.998 * 0.999)
     assert table.loc["time", "c"]["mean"].is_monotonic_increasing
     assert "Flood" in run("sparh simulate --plot t.png --timeline", samples / "timeline.csv").stdout
-    with pytest.raises(DataError, match="(?s)strss: this is no factor.*row 2, duration"):
+    with pytest.raises(DataError, match="(?s)strss: this column is unknown.*row 2, duration"):
         sparh.timeline(write("subtask,duration,strss\na,0,high\n"))

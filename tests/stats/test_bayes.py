@@ -143,6 +143,8 @@ def planted(tmp_path_factory):
     eta += np.log(3) * (rows.noise == "yes") + stats.norm.ppf((rows.crew + 0.5) / 24)
     rows = rows.assign(opportunities=40, errors=random.binomial(40, expit(eta)), truth=expit(eta))
     rows["shielded"] = np.where((rows.errors == 0) & (random.random(len(rows)) < 0.3), "yes", "no")
+    # Far from 0 and partly blank, as a year or a temperature would be.
+    rows["steps"] = (rows.steps + 300).mask((rows.steps == 5) & (rows.light == "no"))
     store = hurex.open(tmp_path_factory.mktemp("planted") / "s.duckdb")
     store.load(rows.drop(columns="truth").assign(record=rows.crew), synthetic=True)
     return store, rows
@@ -162,17 +164,17 @@ def test_effects_recover_known_odds_ratios(planted):
     store, rows = planted
     result = store.effects(validate=True, folds=2, check=True)
     assert result.diagnostics.converged
-    table = result.table.set_index("term")
+    table = result.table.query("level != 'not recorded'").set_index("term")
     assert list(table.odds_ratio[["noise", "light"]]) == pytest.approx([3, 1], rel=0.15)
     assert table.odds_ratio["steps"] == pytest.approx(1.2, rel=0.03)
     assert table.p_raises["noise"] == 1
     assert 0 < table["lower"]["shielded"] < table["upper"]["shielded"] < 0.5
-    predicted = result.predict(noise="yes", steps=9).iloc[0]
-    truth = rows.query("task_type == 'Diagnosing' and noise == 'yes' and steps == 9").truth.mean()
+    predicted = result.predict(noise="yes", steps=309).iloc[0]
+    truth = rows.query("task_type == 'Diagnosing' and noise == 'yes' and steps == 309").truth.mean()
     assert predicted["lower"] < truth < predicted["upper"]
     assert any("effects model predicts better than the plain rate" in r for r in result.remarks)
     assert "SYNTHETIC" in repr(result)
-    assert len(result.plot().axes[0].get_yticklabels()) == 5
+    assert len(result.plot().axes[0].get_yticklabels()) == 6
 
 
 def test_effects_need_attributes(opera, run):

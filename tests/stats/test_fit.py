@@ -57,7 +57,9 @@ def test_estimates_equal_r(synthetic):
     assert list(firth.coefficient) == pytest.approx(R["firth"], abs=1e-7)
     assert firth.bic[0] == ml.bic[0]
     clustered = synthetic.fit(**FIXED, cluster="crew").table
-    assert list(clustered.std_error) == pytest.approx(R["clustered_se"], abs=1e-7)
+    assert (R["clustered_se"] > ml.std_error).any()
+    widest = np.maximum(R["clustered_se"], ml.std_error)
+    assert list(clustered.std_error) == pytest.approx(list(widest), abs=1e-7)
 
 
 def test_nested_terms(synthetic):
@@ -65,6 +67,25 @@ def test_nested_terms(synthetic):
     table = synthetic.fit(**CELL, psf=nested, force=nested).table
     assert set(table.level[1:]) == {"emergency, false", "emergency, true"}
     assert table.bic[0] == pytest.approx(R["nested_bic"], abs=1e-6)
+
+
+def test_a_forced_outer_term_does_not_move_the_reference(store):
+    rows = [("A", "no", 10, 1000), ("B", "no", 18, 900), ("B", "yes", 40, 180)]
+    result = counts(store, rows, ("m", "c")).fit(force="m", nest="m/c")
+    assert result.table.set_index("level").odds_ratio["B, false"] == pytest.approx(18 / 882 * 99)
+    assert result.predict(m="b", c=1).hep[0] == pytest.approx(40 / 180)
+
+
+def test_a_level_in_one_cluster_keeps_its_interval(store):
+    rows = [(f"C{i}", "yes" if i == 0 else "no", 1 + i % 3, 200) for i in range(30)]
+    counts(store, rows, ("crew", "x"))
+    plain, clustered = (store.fit(force="x", cluster=c).table for c in (None, "crew"))
+    assert clustered["upper"][1] > plain["upper"][1]
+
+
+def test_folds_may_not_split_a_record(synthetic):
+    with pytest.raises(UsageError, match="changes within a record"):
+        synthetic.fit(**CELL, validate=True, folds="note_or_caution")
 
 
 def test_the_papers_separated_models(store, samples):
@@ -156,11 +177,13 @@ def test_counts_and_logs_give_one_model(store, synthetic, samples):
 
 
 def test_blanks(store):
-    counts(store, [(1, 2, 100), (2, 10, 100), (3, 40, 100), (None, 30, 50)])
+    counts(store, [(301, 2, 100), (302, 10, 100), (303, 40, 100), (None, 30, 50)])
     kept = store.fit()
     assert list(kept.table.level[1:]) == ["per unit", "not recorded"]
     assert kept.table.opportunities[0] == 350
     assert kept.predict(x=None).hep[0] == pytest.approx(0.6)
+    assert (kept.table.reference[2], kept.table.odds_ratio[2] < 20) == ("recorded, at 302", True)
+    assert kept.predict(x=3).note[0] == "x is outside the observed 301 to 303"
     dropped = store.fit(missing="drop")
     assert "50 rows and 30 errors were lost" in repr(dropped)
     assert dropped.table.coefficient[1] == pytest.approx(kept.table.coefficient[1])

@@ -8,14 +8,14 @@ import pandas as pd
 from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
 from hurex.output.views import checks
 from hurex.output.views.levels import multiplier
-from hurex.sparh.calibrated import NO_DATA, NOMINAL_HEP
+from hurex.sparh.calibrated import NO_DATA, TOO_LITTLE
 from hurex.sparh.calibration import CalibrationResult
-from hurex.sparh.profile import UNRATED
+from hurex.sparh.profile import NOMINAL_HEP, UNRATED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARKS = {"mostly prior": "p", "out of order": "o", "cannot be told": "c"}
+_MARKS = {"mostly prior": "p", TOO_LITTLE: "p", "out of order": "o", "cannot be told": "c"}
 
 
 def blocks(result: CalibrationResult) -> Iterator[Block]:
@@ -30,6 +30,8 @@ def blocks(result: CalibrationResult) -> Iterator[Block]:
         yield Text(
             f"Nominal HEP {sci(nominal.multiplier)} ({sci(nominal['lower'])} to "
             f"{sci(nominal['upper'])}); published {sci(nominal.published)}."
+            + f" Note: {nominal.note}."
+            * bool(nominal.note)
         )
         rows = [
             [

@@ -49,6 +49,7 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
             for r in table.itertuples()
         ]
         yield Grid(["Task type", "Mode", ">Mean", *limits], rows, grouped=1)
+        yield from (Text(f"Note: {note}.") for note in table.note.unique() if note)
     yield from checks.blocks(result)
 
 

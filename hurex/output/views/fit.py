@@ -52,10 +52,11 @@ def predictions(table: pd.DataFrame, result: FitResult, level: float) -> Grid:
             sci(r.hep, 3),
             sci(r.lower),
             sci(r.upper),
+            r.note,
         ]
         for r in table.itertuples()
     ]
-    return Grid(["Predicted for the context", "Mode", ">HEP", *limit_headers(level)], rows)
+    return Grid(["Predicted for the context", "Mode", ">HEP", *limit_headers(level), ""], rows)
 
 
 def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
@@ -71,7 +72,7 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
             shown.add(row.term)
             behind = f"{count(row.reference_errors)}/{count(row.reference_opportunities)}"
             rows.append([row.term, row.reference, behind, "", "ref.", "", ""])
-        level = row.level if row.term != "intercept" else ""
+        level = row.level + " ~" * row.aliased if row.term != "intercept" else ""
         behind = f"{row.errors:,}/{row.opportunities:,}" if level or not model.terms else ""
         coefficient = "-" if pd.isna(row.coefficient) else f"{row.coefficient:.3f}"
         figures = map(number, (row.odds_ratio, row.lower, row.upper))

@@ -41,6 +41,11 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         ]
         yield Heading(f"Human failure events by {result.profile.name}")
         yield Grid(["HFE", ">Diagnosis", ">Action", "Dependence", ">HEP", *limits], rows)
+        if any(each.draws is not None for each in result.estimates.values()):
+            means = ", ".join(f"{r.hfe} {sci(r.mean, 3)}" for r in table.itertuples())
+            yield Text(
+                f"HEPs use median multipliers. Posterior means, which are exported: {means}."
+            )
         yield from (Text(f"{r.hfe}: {r.outcome}") for r in table.itertuples() if r.outcome)
     if len(tables["sequences"]):
         rows = [

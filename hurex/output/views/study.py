@@ -71,9 +71,9 @@ def _effects(study: Study) -> Iterator[str]:
         ("not validated", [m for m in models if m not in tested]),
     ):
         if group:
-            names = "; ".join(fit_view.title(study.fit, model) for model in group[:8])
+            cells = "; ".join(fit_view.title(study.fit, model) for model in group[:8])
             more = "; and more" * (len(group) > 8)
-            yield f"Effects were selected, but {reason}, for: {names}{more}."
+            yield f"Effects were selected, but {reason}, for: {cells}{more}."
     if study.effects and study.effects.diagnostics.converged:
         table = study.effects.table
         clear = table[(table["lower"] > 1) | (table["upper"] < 1)]

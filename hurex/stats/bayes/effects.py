@@ -52,7 +52,8 @@ class EffectsResult(PosteriorResult):
         """Each observed cell's HEP in a context. Attributes not given vary as they did there."""
         given = resolve_context({**(context or {}), **more}, self.attributes)
         design, columns, draws = self.design, self.columns, thinned(self.posterior.draws, 1_000)
-        used = {name for term in columns.terms for name in term.attributes}
+        terms = [term for term in columns.terms if term.name in set(self.table.term)]
+        used = {name for term in terms for name in term.attributes}
         if unused := [name for name in given if name not in used]:
             raise UsageError(f"The model has no effect for {listed(unused)}. Leave that out.")
         fixed = (
@@ -82,7 +83,12 @@ class EffectsResult(PosteriorResult):
         labels = [(task.name, mode) for task, mode in self.keys.values()]
         table = pd.DataFrame(labels, columns=["task_type", "error_mode"])
         table = table.join(summary.summarise(np.array(found).T, self.settings.level))
-        return table.assign(converged=self.diagnostics.converged, synthetic=self.synthetic)
+        notes = [
+            text for t in terms if t.attributes[-1] in given for text in t.extrapolation(given)
+        ]
+        return table.assign(
+            note="; ".join(notes), converged=self.diagnostics.converged, synthetic=self.synthetic
+        )
 
 
 def _covariates(terms: list[Term], design: Design) -> tuple[Covariates, Columns]:
@@ -160,6 +166,8 @@ def estimate_effects(
     keys = [
         key for key in cells.pooled_keys(counts, taxonomy, mode, notices) if mode in (None, key[1])
     ]
+    if not keys:
+        raise DataError(f"The data has no cell of mode {mode}. Try --mode ANY.")
     rows = cells.stacked(counts, keys)
     rows["record"] = rows["group"] = validation.group_codes(rows, ["task_type", *contexts])
     by = [name for spec in specs for name in spec] + ["group"] * bool(folds)
