@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Any
 
@@ -25,6 +26,8 @@ class _Hurex(common.Ordered):
         # Collecting garbage while pandas is imported, and again at exit, is a fifth of a short run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # Our matrices are small, and BLAS threads slow them tenfold on a busy machine.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Click would expand brackets and stars in file names on Windows.
         kwargs["windows_expand_args"] = False
         return super().main(*args, **kwargs)

@@ -85,8 +85,9 @@ def _guess(path: Path) -> str | None:
     hangul = sum("가" <= c <= "힣" and min(c.encode("cp949")) > 0xA0 for c in korean)
     if korean and hangul >= 0.5 * len(korean):
         return "cp949"
-    if any(_decoded(line, "utf-8") for line in lines):
-        return None  # part UTF-8 and part not: no single reading is right
+    valid = sample.decode("utf-8", "ignore").encode()
+    if 2 * len(re.findall(rb"[\x80-\xff]", valid)) > len(re.findall(rb"[\x80-\xff]", sample)):
+        return None  # mostly UTF-8, but not all: no single reading is right
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if _decoded(sample, "cp1252") and sum(map(len, runs)) < 2.5 * len(runs):
         return "cp1252"

@@ -15,7 +15,7 @@ from hurex.ingest.values import read_counts
 
 _WORD = r"(?:(?:grand|sub)\W?)?totals?|[합총소]\s?계"
 # "A Total" is Excel's subtotal; "Total loss of feedwater" is a scenario.
-_TOTAL = re.compile(rf"(?:{_WORD}|sum)\W*(?:\(.*\))?|.+ (?:{_WORD})", re.IGNORECASE)
+TOTAL = re.compile(rf"(?:{_WORD}|sum)\W*(?:\(.*\))?|.+ (?:{_WORD})", re.IGNORECASE)
 _SUMMARY = re.compile(rf"all( .*)?|overall|(?:{_WORD})\b.*", re.IGNORECASE)
 
 
@@ -29,18 +29,18 @@ def without_totals(table: Table, mapping: Mapping, checks: Checks) -> Table:
     if not (amount and task and len(table)):
         return table
     known = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
-    drop = ~known & _matching(task, _TOTAL)
+    drop = ~known & _matching(task, TOTAL)
     free_text = ("note", "description")
     labels = [c for c in table.columns if c.name not in fields.MEASURED]
     for column in labels:
         leads = task.place.position < 0 and column is table.columns[0]
-        drop |= _matching(column, _TOTAL) & (task.blank | leads)
+        drop |= _matching(column, TOTAL) & (task.blank | leads)
     for row in table.rows[drop]:
         checks.notices.append(f"{table.label}: row {row} is a total, and is not counted.")
     suspect = _sums_of_the_rest(table, task, ~drop & known, mapping)
     message = "this may be a subtotal, which would count its rows twice. Delete it, or rename it."
     for column in labels:
-        named = _matching(column, _TOTAL) & (suspect | (column.name not in free_text))
+        named = _matching(column, TOTAL) & (suspect | (column.name not in free_text))
         faulty = known & ~drop & (named | suspect & _matching(column, _SUMMARY))
         checks.rows(column, faulty, message)
     for row in table.rows[suspect]:

@@ -12,6 +12,7 @@ from hurex.samples.synthetic import synthetic_log
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
+REPORTS = ("opera_report.html", "report.html")
 
 
 def sample_files() -> dict[str, str]:
@@ -35,6 +36,8 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
         for name, store in stores.items()
         if store.path.exists() and list(store.sources().table.source) != [name]
     ]
+    if not all(store.path.exists() for store in stores.values()):
+        foreign += [folder / name for name in REPORTS if (folder / name).exists()]
     if foreign:
         raise HurexError(
             f"{foreign[0]} is not as the demo wrote it, and was left alone. "
@@ -45,9 +48,9 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
     for name, store in stores.items():
         store.load(folder / name)
     published, synthetic = stores.values()
-    published.report(folder / "opera_report.html", title="Published OPERA counts (Kim et al. 2016)")
+    published.report(folder / REPORTS[0], title="Published OPERA counts (Kim et al. 2016)")
     synthetic.report(
-        folder / "report.html",
+        folder / REPORTS[1],
         title="Demonstration on a synthetic log",
         calibrate="firth",
         hfe=folder / "tube_rupture.yaml",

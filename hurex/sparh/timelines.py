@@ -59,6 +59,7 @@ def _read(
     path: PathLike, profile: Profile, default: str, usual: Any, notices: list[str]
 ) -> list[Subtask]:
     from hurex.ingest.reader import read_table
+    from hurex.ingest.totals import TOTAL
     from hurex.ingest.values import read_numbers
 
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
@@ -67,8 +68,11 @@ def _read(
     notices += table.notices
     durations, found = read_numbers(table.column("duration")), []
     for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):
-        column = "duration"
+        column = "subtask"
         try:
+            if any(TOTAL.fullmatch(cells.get(name, "")) for name in ("subtask", "hfe")):
+                raise UsageError("this looks like a total, not a subtask. Delete or rename it.")
+            column = "duration"
             if durations.values.get(code, 0) <= 0:
                 raise UsageError(durations.faults.get(code, "it must be a number above 0."))
             column = "worksheet"

@@ -223,7 +223,7 @@ def _with_clusters(fit: Estimates, rows: pd.DataFrame, name: str, remarks: list[
     cluster, names = pd.factorize(rows[name], sort=True)
     if (cluster < 0).any():
         raise UsageError(
-            f"Some rows have no {name} to cluster by. Add --where {name}!= to omit them."
+            f"Some rows have no {name} to cluster by. Drop --cluster, or add --where {name}!="
         )
     if (fit.separation and fit.estimator == ML) or len(names) <= len(fit.beta):
         reason = (

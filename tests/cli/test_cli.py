@@ -34,7 +34,9 @@ def test_demo_fits_80_columns_and_spares_the_users_files(run, write, monkeypatch
         for line in lines
     )
     assert [path.name for path in Path().iterdir()] == ["hurex-demo"]
-    assert run("demo").stdout.splitlines() == lines
+    assert "SYNTHETIC" in Path("hurex-demo/report.html").read_text("utf-8")
+    write("mine", "work/report.html")
+    assert "was left alone" in run("demo work", status=1).stderr
     write("mine", "hurex-demo/opera_counts.csv")
     assert "was left alone" in run("demo", status=1).stderr
 

@@ -238,6 +238,7 @@ def test_merged_cells(store, kind):
             f"{LOG},record,leadership\nDiagnosing,EOO,R1,democratic\nDiagnosing,EOO,R1,commanding\n",
             'row 3, leadership: record "R1" has "commanding" here and "democratic" in row 2',
         ),
+        ("a,b\nNâvî,Feçsî\n".encode() + b"\xe9,x\n", "row 3: this line is not utf-8"),
         ("", "it is empty"),
         (f"{LOG}\n", "a header and no rows"),
         (b"%PDF-1.7\n", "it is a PDF"),

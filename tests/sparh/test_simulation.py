@@ -88,6 +88,11 @@ def test_continuous_multipliers_keep_log_moments_and_certain_failure(write):
     assert [logs.mean(), logs.std()] == pytest.approx([np.log(5) / 2] * 2, rel=0.015)
 
 
+def test_a_total_row_is_no_subtask(write):
+    with pytest.raises(DataError, match="row 3, subtask: this looks like a total"):
+        sparh.timeline(write("subtask,duration\na,2\nTotal,2\n"))
+
+
 def test_a_timeline(write, samples, run):
     rows = "hfe,subtask,duration,stress\nA,a,2,high\nA,b,1,nominal:3|extreme:1\n"
     rows += "B,c,4,nominal -> extreme\n"

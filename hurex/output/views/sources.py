@@ -23,5 +23,5 @@ def grid(table: pd.DataFrame) -> Grid:
         ]
         for row, text in zip(table.itertuples(), last, strict=True)
     ]
-    headers = ["Source", "Taxonomy", ">Rows", ">Records", ">N", ">Errors"]
+    headers = ["Source", "Taxonomy", ">Rows", ">Records", ">N", ">E"]
     return Grid([*headers, "Status" if "status" in table else "Loaded"], rows)
