@@ -19,7 +19,8 @@ with tempfile.TemporaryDirectory() as folder:
     for rows, target in [(108_040, 10), (1_000_000, 40)][: 1 if "--quick" in sys.argv else 2]:
         log, store = write_log(Path(folder, "log.csv"), rows), Path(folder, f"{rows}.duckdb")
         measure([*HUREX, "load", "--synthetic", log, "--db", store])
-        ours = measure([*HUREX, "fit", "--db", store, "--table", "models", "--format", "csv"])
+        command = [*HUREX, "fit", "--db", store, "--table", "models", "--format", "csv"]
+        ours = sorted(measure(command) for _ in range(3))[1]
         theirs = measure(["Rscript", "-e", IN_R, STEP, log])
         tables = [pd.read_csv(io.StringIO(run[2]), na_filter=False) for run in (ours, theirs)]
         both = tables[0].merge(tables[1], on=["task_type", "error_mode"])

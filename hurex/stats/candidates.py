@@ -30,7 +30,7 @@ def screen(
     partitions: dict[bytes, str] = {}
     for spec in dict.fromkeys([*forced, *free]):
         name = NEST.join(spec)
-        if rows[spec[-1]].isna().all():
+        if pd.isna(rows[spec[-1]].array).all():
             result.skipped[name] = "never recorded"
             continue
         term = make_term(rows, spec, reference.get(name))

@@ -15,7 +15,7 @@ from hurex.names import key, listed, pick, plural
 from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED, MIN_ERRORS, estimates
 from hurex.stats.candidates import Candidates, Spec, complete_cases, screen
-from hurex.stats.cells import cell_keys, mixed_sources_notice, tally
+from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tally
 from hurex.stats.estimates import ML, Estimates
 from hurex.stats.fit_validation import validate
 from hurex.stats.logistic import full_rank
@@ -118,10 +118,10 @@ def fit_models(
             progress(f"Fitting {label}", (number + share) / len(keys))
 
         report(0)
-        rows, said = tally(counts, task, each), []
-        if not rows.errors.any():
-            errorless += bool(len(rows))
+        if not (errors := cell_rows(counts, task, each)[1]["errors"]).any():
+            errorless += bool(len(errors))
             continue
+        rows, said = tally(counts, task, each), []
         if settings.missing == "drop":
             keep = complete_cases(rows, specs)
             lost, rows = rows[~keep], rows[keep]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from hurex.names import key, spelling
@@ -78,25 +79,20 @@ class Catalog:
 
     def values(self, attribute: StoredAttribute) -> pd.Series:
         """By value key: floats for a number, else a categorical with one spelling per level."""
-        texts = (
-            self.connection.execute(
-                "SELECT id, value FROM attribute_value WHERE attribute_id IN (SELECT unnest(?))",
-                [list(attribute.ids)],
-            )
-            .df()
-            .set_index("id")["value"]
-        )
+        own = self._values[np.isin(self._values["attribute_id"], attribute.ids)]
+        ids, texts = own["id"].to_numpy(), own["value"].tolist()
         if attribute.kind == NUMBER:
-            return texts.astype(float)
+            return pd.Series(np.array(texts, float), ids)
         if attribute.kind == FLAG:
-            return texts.map(FLAG_WORDS).astype(pd.CategoricalDtype(["false", "true"]))
-        spellings: dict[str, list[str]] = {}
-        for text in texts:
-            spellings.setdefault(key(text), []).append(text)
+            return pd.Series(pd.Categorical([FLAG_WORDS[t] for t in texts], ["false", "true"]), ids)
+        keys, spellings = list(map(key, texts)), dict[str, list[str]]()
+        for each, text in zip(keys, texts, strict=True):
+            spellings.setdefault(each, []).append(text)
         known = CATALOGUE.get(key(attribute.name))
         order = [k for k in map(key, known.levels if known else ()) if k in spellings]
         chosen = {k: spelling(spellings[k]) for k in dict.fromkeys(order + sorted(spellings))}
-        levels = pd.CategoricalDtype(list(chosen.values()))
-        return texts.map({text: chosen[k] for k in spellings for text in spellings[k]}).astype(
-            levels
-        )
+        return pd.Series(pd.Categorical([chosen[k] for k in keys], list(chosen.values())), ids)
+
+    @cached_property
+    def _values(self) -> pd.DataFrame:
+        return self.connection.execute("SELECT id, attribute_id, value FROM attribute_value").df()
