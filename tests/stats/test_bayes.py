@@ -119,7 +119,8 @@ def test_a_guide_is_only_a_change_of_variables(name):
         evaluate = pytensor.function([graph[f"z_{name}"], sd], outputs, mode="FAST_COMPILE")
     for z, spread in [([0.0, 0, 0], 0.1), ([1.0, -2, 0.5], 2.0), ([-1.0, 3, 2], 0.7)]:
         value, density = evaluate(np.array(z), spread)
-        jacobian = np.array([evaluate(z + step, spread)[0] - value for step in np.eye(3)])
+        steps = [evaluate(z + h, spread)[0] - evaluate(z - h, spread)[0] for h in np.eye(3) * 1e-5]
+        jacobian = np.array(steps) / 2e-5
         exact = law.logpdf((value - 0.3) / spread).sum() + np.log(np.linalg.det(jacobian / spread))
         gaps.append(density - exact)
     assert gaps == pytest.approx([gaps[0]] * 3)

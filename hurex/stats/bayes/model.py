@@ -27,12 +27,7 @@ def data_for(design: Design, priors: Priors, pilot: Draws | None = None) -> dict
     }
     values |= {"errors": design.errors, "opportunities": design.n}
     values["marginal_shift"] = 0.5 - design.cell_rates()
-    if x := design.covariates:
-        weight = design.errors + design.n * design.cell_rates()[design.cell] / 10
-        seen = sum(np.bincount(block, weight, len(x.table)) for block in x.index)
-        values["average_context"] = seen @ x.table / weight.sum()
-    for name, (precision, weighted) in guides(design, pilot).items():
-        values |= {f"precision_{name}": precision, f"weighted_{name}": weighted}
+    values |= guides(design, pilot)
     return {name: np.asarray(value, float) for name, value in values.items()}
 
 
@@ -59,8 +54,11 @@ def _varying(name: str, mean: Any, sd: Any, guide: Any, dims: str) -> Any:
 
     z = pm.Flat(f"z_{name}", dims=dims)
     scale = 1 / pt.sqrt(1 + sd**2 * guide[0])
-    standard = sd * (guide[1] - guide[0] * mean) * scale**2 + scale * z
     jacobian = pt.log(scale).sum()
+    if name == "effect":
+        # A separated level keeps the prior's long tail, in which a chain would stay too long.
+        z, jacobian = 2 * pt.sinh(z / 2), jacobian + pt.log(pt.cosh(z / 2)).sum()
+    standard = sd * (guide[1] - guide[0] * mean) * scale**2 + scale * z
     if name in ("crew", "record"):
         # The cells absorb these effects' average, so the data says nothing about that direction.
         standard += (1 - scale) * z.mean()
@@ -158,11 +156,12 @@ def build(design: Design) -> Any:
             else:
                 z = pm.Normal("z_effect", dims="coefficient")
                 beta = x.prior_mean + data("multiplier_sd") * z
-                averages.append(pt.dot(data("average_context"), beta))
             beta = pm.Deterministic("beta", beta, dims="coefficient")
             looked_up, offset = pt.dot(x.table, beta), pt.dot(x.offset, beta)
             parts += [(looked_up, block) for block in x.index]
-        shift = pm.Deterministic("shift", sum(averages)) if averages else 0.0
+        shift = pm.Deterministic("group_average", sum(averages)) if averages else 0.0
+        if x:
+            shift += pt.dot(data("average_context"), beta)
 
         sd_task, of_cells = spread("task"), guide("task")
         prior = data("centre"), data("centre_sd")
