@@ -119,15 +119,10 @@ CREATE OR REPLACE VIEW observation AS SELECT
     s.name AS "source",
     p.source_sheet AS "source_sheet",
     p.source_row AS "source_row",
-    s.modes_apart AS "modes_apart",
+    coalesce(s.modes_apart, (SELECT bool_or(o.modes_apart) FROM source o WHERE o.taxonomy = s.taxonomy), true) AS "modes_apart",
     s.synthetic AS "synthetic"
 FROM performance p
-    JOIN (
-        SELECT * REPLACE (
-            coalesce(modes_apart, bool_or(modes_apart) OVER (PARTITION BY taxonomy), true)
-            AS modes_apart
-        ) FROM source
-    ) s ON s.id = p.source_id
+    JOIN source s ON s.id = p.source_id
     JOIN task_type t ON t.id = p.task_type_id
     JOIN record r ON r.id = p.record_id
     LEFT JOIN scenario c ON c.id = r.scenario_id

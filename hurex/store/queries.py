@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hurex.store.catalog import Catalog
-from hurex.store.selection import IDENTIFIERS, JOINED, Selection
+from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
 
 
@@ -27,17 +27,19 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     )
     table: pa.Table = catalog.connection.sql(
         f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
-        f"s.modes_apart, s.synthetic{keys} FROM {JOINED} "
+        f"s.id, s.synthetic{keys} FROM {JOINED} "
         f"WHERE {selection.condition} AND p.weight > 0 GROUP BY ALL",
         params=[list(OUTCOMES), *selection.parameters],
     ).to_arrow_table()
-    count, task_id, outcome, modes_apart, synthetic = (c.to_numpy() for c in table.columns[:5])
+    count, task_id, outcome, source, synthetic = (c.to_numpy() for c in table.columns[:5])
+    # Asked apart, since a subquery in the join makes DuckDB choose a plan ten times slower.
+    apart = catalog.connection.execute(f"SELECT id FROM source s WHERE {MODES_APART}").fetchall()
     ids = catalog.task_ids[selection.taxonomy.name]
     names = [task.name for task in ids]
     frame = {
         "task_type": _decoded(pd.Series(pd.Categorical(names, names), list(ids.values())), task_id),
         "outcome": pd.Categorical.from_codes(outcome, OUTCOMES),
-        "modes_apart": modes_apart.astype(bool),
+        "modes_apart": np.isin(source, [source_id for (source_id,) in apart]),
         "synthetic": synthetic.astype(bool),
         "count": count,
     }

@@ -17,13 +17,13 @@ from hurex.taxonomy.attributes import FLAG, FLAG_WORDS, NUMBER
 Names = str | Iterable[str] | None
 Where = str | Iterable[str] | Mapping[str, Any] | None
 
+# A log without errors goes with its taxonomy's other sources.
+MODES_APART = (
+    "coalesce(s.modes_apart, "
+    "(SELECT bool_or(o.modes_apart) FROM source o WHERE o.taxonomy = s.taxonomy), true)"
+)
 JOINED = """performance p
-    JOIN (
-        SELECT * REPLACE (
-            coalesce(modes_apart, bool_or(modes_apart) OVER (PARTITION BY taxonomy), true)
-            AS modes_apart
-        ) FROM source
-    ) s ON s.id = p.source_id
+    JOIN source s ON s.id = p.source_id
     JOIN task_type t ON t.id = p.task_type_id
     JOIN record r ON r.id = p.record_id
     LEFT JOIN scenario c ON c.id = r.scenario_id"""

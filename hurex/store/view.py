@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hurex.store.catalog import Catalog
 from hurex.store.connection import Connection, identifier
-from hurex.store.selection import JOINED
+from hurex.store.selection import JOINED, MODES_APART
 from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
 
 COLUMNS = {
@@ -31,7 +31,7 @@ COLUMNS = {
     "source": ("s.name", "Name of the source."),
     "source_sheet": ("p.source_sheet", "Sheet of the performance."),
     "source_row": ("p.source_row", "Row of the performance."),
-    "modes_apart": ("s.modes_apart", "If false, the row counts only for mode `ANY`."),
+    "modes_apart": (MODES_APART, "If false, the row counts only for mode `ANY`."),
     "synthetic": ("s.synthetic", "The data was generated."),
 }
 _SQL_TYPES = {FLAG: "BOOLEAN", NUMBER: "DOUBLE", CATEGORY: "VARCHAR"}
