@@ -119,7 +119,11 @@ CREATE OR REPLACE VIEW observation AS SELECT
     s.name AS "source",
     p.source_sheet AS "source_sheet",
     p.source_row AS "source_row",
-    coalesce(s.modes_apart, (SELECT bool_or(o.modes_apart) FROM source o WHERE o.taxonomy = s.taxonomy), true) AS "modes_apart",
+    coalesce(s.modes_apart, (SELECT arg_max(o.modes_apart, 2 * (8 * (o.layout = s.layout)::INT + 4 * (o.mapping IS NOT DISTINCT FROM s.mapping)::INT
+        + 2 * (regexp_replace(o.file, '[^/\\]*$', '') = regexp_replace(s.file, '[^/\\]*$', ''))::INT
+        + (regexp_replace(o.name, '\d', '', 'g') = regexp_replace(s.name, '\d', '', 'g'))::INT)
+        + (o.modes_apart = false)::INT)
+        FROM source o WHERE o.taxonomy = s.taxonomy AND o.modes_apart IS NOT NULL), true) AS "modes_apart",
     s.synthetic AS "synthetic"
 FROM performance p
     JOIN source s ON s.id = p.source_id

@@ -13,6 +13,7 @@ import hurex
 from hurex.cli import main
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"
+FAULTS = Path(__file__).parent / "data" / "faults"
 
 settings.register_profile(
     "seeded",
@@ -56,6 +57,17 @@ def synthetic(tmp_path_factory):
 @pytest.fixture
 def store():
     return hurex.open()
+
+
+@pytest.fixture
+def fault(store):
+    """The store, with the synthetic inputs that match a pattern; each once gave a wrong number."""
+
+    def load(pattern):
+        store.load(sorted(FAULTS.glob(pattern)))
+        return store
+
+    return load
 
 
 @pytest.fixture

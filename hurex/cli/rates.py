@@ -13,7 +13,7 @@ from hurex.result import Result
 
 
 @click.command()
-@shows_result
+@common.shows_tables
 @common.db
 @common.filters
 @click.option(
@@ -32,21 +32,29 @@ from hurex.result import Result
 )
 @click.option(
     "--interval",
-    type=click.Choice(["jeffreys", "exact"], case_sensitive=False),
-    default="jeffreys",
-    help="Exact is Clopper-Pearson.",
+    type=click.Choice(["auto", "clustered", "jeffreys", "exact"], case_sensitive=False),
+    default="auto",
+    help="auto is clustered by crew or record where the data allows. jeffreys and exact "
+    "(Clopper-Pearson) take opportunities as independent.",
 )
 @common.level
 @common.plot
+@click.option("--funnel", type=common.FILE, help="With --by crew or the like, draw a funnel plot.")
 @common.export
-def hep(db: Path, **settings: Any) -> Result:
+def hep(db: Path, funnel: Path | None, **settings: Any) -> Result:
     """Human error probabilities, with intervals.
+
+    Other tables, with --by crew or another identifier: differences, groups.
 
     \b
     Example: hurex hep --task "Directing manipulation" --by crew
     """
     with opened(db) as store:
-        return store.hep(**settings)
+        result = store.hep(**settings)
+    if funnel:
+        result.funnel(funnel)
+        common.say(f"Wrote {funnel}")
+    return result
 
 
 @click.command()

@@ -81,7 +81,9 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         staged.append(StagedAttribute(column.name, kind, scope, [t for t in column.texts if t]))
 
     has_modes = any(task.modes != (ANY,) for task in mapping.taxonomy.task_types)
-    told_apart = "false" not in known["modes_apart"].texts and performances.modes_apart
+    declared, told_apart = known["modes_apart"].texts, performances.modes_apart
+    if "false" in declared or ("true" in declared and told_apart is None):
+        told_apart = "false" not in declared
     described = [known[name] for name in (*fields.RUN, *fields.TEXTS)] + [a[0] for a in attributes]
     row: dict[str, Any] = {
         "name": source.name,

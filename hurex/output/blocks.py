@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
 import pandas as pd
 
+from hurex.names import listed
 from hurex.result import SYNTHETIC_NOTICE, Result
 from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
@@ -47,9 +48,9 @@ class Grid:
 Block = Heading | Text | Grid
 
 
-def view_of(result: Result) -> ModuleType:
+def view_of(result: Result, name: str | None = None) -> ModuleType:
     """The module with `blocks(result)` and, if there is a plot, `plot(result, figure)`."""
-    return importlib.import_module(f"hurex.output.views.{result.view}")
+    return importlib.import_module(f"hurex.output.views.{name or result.view}")
 
 
 def blocks_of(result: Result) -> list[Block]:
@@ -104,6 +105,23 @@ def limit_headers(level: float) -> list[str]:
 
 def task_label(taxonomies: Mapping[str, Taxonomy], row: Any) -> str:
     return taxonomies[row.taxonomy].label(row.task_type)
+
+
+def unobserved(table: pd.DataFrame) -> pd.Series:
+    """The rows of task types without any opportunity. One that is asked for alone stays in view."""
+    names = [name for name in ("taxonomy", "cognitive_activity", "task_type") if name in table]
+    empty = (table.opportunities.fillna(1) == 0).astype(bool)
+    tasks = empty.groupby([table[name] for name in names], dropna=False)
+    return tasks.transform("all") if tasks.ngroups > 1 else pd.Series(False, table.index)
+
+
+def never_observed(labels: Iterable[str]) -> Iterator[Text]:
+    """One line for all such task types, with as many names as fit."""
+    if names := list(dict.fromkeys(labels)):
+        lines = [
+            f"Never observed here: {listed(names, most)}." for most in range(len(names), 0, -1)
+        ]
+        yield Text(next((line for line in lines if len(line) <= 80), lines[-1]))
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:

@@ -99,8 +99,9 @@ def check_path(path: PathLike) -> str:
     return kind
 
 
-def draw(result: Result, path: PathLike | None = None) -> Figure:
-    view = view_of(result)
+def draw(result: Result, path: PathLike | None = None, name: str | None = None) -> Figure:
+    """`name` chooses another view than the result's own."""
+    view = view_of(result, name)
     if not hasattr(view, "plot"):
         raise UsageError("This result has no plot.")
     with style():

@@ -52,30 +52,31 @@ def cell_keys(
     return keys
 
 
-def _among(column: pd.Series, values: Collection[str]) -> np.ndarray:
-    wanted = np.array([level in values for level in column.array.categories.tolist()])
-    return np.asarray(wanted[column.array.codes])
+def _among(column: pd.Categorical, values: Collection[str]) -> np.ndarray:
+    wanted = np.array([level in values for level in column.categories.tolist()])
+    return np.asarray(wanted[column.codes])
 
 
 def cell_rows(
-    counts: pd.DataFrame, task: TaskType, mode: str
+    counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: str
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Which rows are opportunities for one cell, and their errors, opportunities and successes.
+    """Which rows are opportunities in one mode, and their errors, opportunities and successes.
 
     A source that does not tell modes apart says nothing about any one of them, so neither its
     errors nor its successes count there.
     """
     errors, opportunities = rule(mode)
-    outcome = counts["outcome"]
-    usable = _among(counts["task_type"], [task.name]) & _among(outcome, opportunities)
-    if mode != ANY and task.rated:
-        usable &= counts["modes_apart"].to_numpy()
-    rows = np.flatnonzero(usable)
-    weight = counts["count"].to_numpy()[rows]
+    tasks = [task] if isinstance(task, TaskType) else task
+    rows = np.flatnonzero(_among(counts["task_type"].array, [each.name for each in tasks]))
+    usable = _among(counts["outcome"].array[rows], opportunities)
+    if mode != ANY and all(each.rated for each in tasks):
+        usable &= counts["modes_apart"].to_numpy()[rows]
+    rows = rows[usable]
+    outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
     return rows, {
-        "errors": weight * _among(outcome, errors)[rows],
+        "errors": np.where(_among(outcome, errors), weight, 0),
         "opportunities": weight,
-        "successes": weight * _among(outcome, [SUCCESS])[rows],
+        "successes": np.where(_among(outcome, [SUCCESS]), weight, 0),
     }
 
 

@@ -4,44 +4,139 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
-from hurex.names import NOT_RECORDED, pick
+from hurex.files import PathLike
+from hurex.names import NOT_RECORDED, pick, plural
 from hurex.result import Exportable
-from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tails
+from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice
+from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
+from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
 from hurex.taxonomy import TaskType, Taxonomy
-from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
+from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, UNSPECIFIED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ZERO_RULES = {"third": "1/(3N)", "third-successes": "1/(3S)", "jeffreys": "Jeffreys", "none": "E/N"}
-INTERVALS = ("jeffreys", "exact")
-NO_DATA, COUNT_ONLY, POOLED = "no data", "count only", "(all)"
+NO_DATA, COUNT_ONLY, NO_KINDS, POOLED = "no data", "count only", "kind not recorded", "(all)"
+CLUSTER_COLUMNS = ("design_effect", "clusters", "clustered_by", "unclustered")
 _SUMS = ["errors", "opportunities", "successes"]
-_LABELS = ["cognitive_activity", "task_type", "error_mode", "rated", "part"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HepResult(Exportable):
+    """Split by an identifier, `tables` has `differences` and `groups`."""
+
     view: ClassVar[str] = "hep"
     taxonomies: dict[str, Taxonomy]
     by: tuple[str, ...]
     level: float
     interval: str
 
+    def column(self, name: str) -> pd.Series:
+        """One of `CLUSTER_COLUMNS`."""
+        return self.table[own_name(name, self.by)]
 
-def bounds(
-    errors: np.ndarray, opportunities: np.ndarray, level: float, method: str = "jeffreys"
-) -> tuple[np.ndarray, np.ndarray]:
-    """Equal-tailed limits. At 0 of N and N of N the open end is 0 or 1 (Brown et al. 2001)."""
-    low, high = tails(level)
-    e, s = np.asarray(errors, float), np.asarray(opportunities - errors, float)
-    shift = 0.5 if pick(method, INTERVALS, "interval") == "jeffreys" else 0.0
-    lower = np.where(e == 0, 0.0, betaincinv(e + shift, s + 1 - shift, low))
-    upper = np.where(s == 0, 1.0, betaincinv(e + 1 - shift, s + shift, high))
-    return np.where(e + s > 0, lower, np.nan), np.where(e + s > 0, upper, np.nan)
+    def funnel(self, path: PathLike | None = None) -> Figure:
+        """Draws each group's errors over those expected, inside the limits of chance."""
+        figure: Figure = self._output("figures").draw(self, path, "funnel")
+        return figure
+
+
+def own_name(name: str, by: Sequence[str]) -> str:
+    """An attribute keeps its name, even if a column of the result has it too."""
+    return f"{name}_" if name in by else name
+
+
+@dataclass(frozen=True)
+class Line:
+    """The task types and the mode behind one row, or one row for each group."""
+
+    activity: str | None
+    label: str
+    mode: str
+    whole: str
+    """The mode that `mode` is, or is a kind of."""
+    rated: bool
+    tasks: tuple[TaskType, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """For some rows of counts: their sums in one mode, and their crew and record or -1."""
+
+    errors: np.ndarray
+    n: np.ndarray
+    successes: np.ndarray
+    crew: np.ndarray
+    record: np.ndarray
+
+    def at(self, which: np.ndarray) -> Parts:
+        return Parts(*(values[which] for values in vars(self).values()))
+
+
+def parts_of(
+    counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
+) -> tuple[np.ndarray, Parts]:
+    rows, sums = cell_rows(counts, tasks, mode)
+    crew, record = (
+        counts[name].array.codes[rows].astype(np.int64)
+        if name in counts
+        else np.full(len(rows), -1)
+        for name in (CREW, RECORD)
+    )
+    return rows, Parts(sums["errors"], sums["opportunities"], sums["successes"], crew, record)
+
+
+def lines_for(
+    counts: pd.DataFrame,
+    tasks: Sequence[TaskType],
+    mode: str | None,
+    *,
+    pool: bool = False,
+    by_activity: bool = False,
+    detail: bool = False,
+) -> list[Line]:
+    """A pooled line adds up exactly the task types that can have its mode."""
+    kind = mode if mode in EOC_KINDS else None
+    keys = cell_keys(counts, tasks, EOC if kind else mode)
+    pooled = pool or by_activity
+    if pooled and any(each == ANY and task.rated for task, each in keys):
+        # Any error can occur in every task type, whether or not its sources tell modes apart.
+        keys += [(task, ANY) for task in tasks if task.rated and (task, ANY) not in keys]
+        activities = [task.activity for task in tasks]
+        keys.sort(
+            key=lambda k: (
+                by_activity and activities.index(k[0].activity),
+                not k[0].rated,
+                k[1] == ANY,
+            )
+        )
+    members: dict[tuple[str | None, str, str, bool], list[TaskType]] = {}
+    for task, whole in keys:
+        activity = task.activity if by_activity or not pool else None
+        # Acts without opportunities cannot be pooled with the rest.
+        label = POOLED if pooled and task.rated else task.name
+        members.setdefault((activity, label, whole, task.rated), []).append(task)
+    lines = []
+    for (activity, label, whole, rated), own in members.items():
+        split = whole == EOC and (detail or kind)
+        for part in _kinds(counts, own, kind) if split else [whole]:
+            able = [task for task in own if part not in EOC_KINDS or part in task.error_modes]
+            lines.append(Line(activity, label, part, whole, rated, tuple(able)))
+    return lines
+
+
+def _kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
+    kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
+    if only:
+        return [only] if only in kinds else []
+    seen = cell_rows(counts, tasks, EOC)[1]["errors"].any()
+    return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]
 
 
 def hep_table(
@@ -53,68 +148,77 @@ def hep_table(
     pool: bool = False,
     detail: bool = False,
     zero_rule: str = "third",
-    interval: str = "jeffreys",
+    interval: str = JEFFREYS,
     level: float = 0.9,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """One row for each task type, mode and combination of `by`; and notices."""
-    kind = mode if mode in EOC_KINDS else None
-    keys = cell_keys(counts, tasks, EOC if kind else mode)
+    """One row for each task type, mode and combination of `by`; and notices.
+
+    Clustered intervals need the columns `crew` and `record` in `counts`.
+    """
+    interval = pick(interval, INTERVALS, "interval")
     groups = [name for name in by if name != "cognitive_activity"]
-    by_activity = "cognitive_activity" in by
-
-    def parts(task: TaskType) -> list[str]:
-        """The kinds of EOC, which must be the same for all task types that are added together."""
-        peers = [t for t in tasks if t.rated and (not by_activity or t.activity == task.activity)]
-        return _parts(counts, peers if task.rated and (pool or by_activity) else [task], kind)
-
-    table = pd.DataFrame(
-        [
-            (task.activity, task.name, part, task.rated, part != whole, *sums)
-            for task, whole in keys
-            for part in (parts(task) if whole == EOC and (detail or kind) else [whole])
-            for sums in _summed(counts, task, part, groups, alone=len(tasks) == 1)
-        ],
-        columns=[*_LABELS, *groups, *_SUMS],
+    lines = lines_for(
+        counts, tasks, mode, pool=pool, by_activity=len(groups) < len(by), detail=detail
     )
-    if pool or by_activity:
-        # Acts without opportunities cannot be pooled with the rest.
-        table["task_type"] = table.task_type.where(~table.rated.astype(bool), POOLED)
-        if not by_activity:
-            table["cognitive_activity"] = None
-        table = table.groupby([*_LABELS, *groups], sort=False, dropna=False).sum().reset_index()
-    notices = mixed_sources_notice(counts, keys)
-    if table.part.any():
-        notices.append(
-            "The kinds of EOC share its N and add up to it, so no zero rule applies to them. "
-            "Errors recorded as plain EOC are unspecified."
-        )
-    return _estimated(table, groups, zero_rule, interval, level), notices
-
-
-def _parts(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
-    kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
-    if only:
-        return [only] if only in kinds else []
-    seen = any(cell_rows(counts, task, EOC)[1]["errors"].any() for task in tasks)
-    return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]
-
-
-def _summed(
-    counts: pd.DataFrame, task: TaskType, mode: str, groups: list[str], alone: bool
-) -> list[tuple[object, ...]]:
-    """For each combination of `groups`: its levels, then its sums."""
-    rows, sums = cell_rows(counts, task, mode)
-    if not len(rows) and not alone and (groups or not task.rated):
-        return []
-    if not len(rows) or not groups:
-        return [(*[None] * len(groups), *(sums[name].sum() for name in _SUMS))]
-    by = [counts[name].iloc[rows].reset_index(drop=True) for name in groups]
-    totals = pd.DataFrame(sums)[_SUMS].groupby(by, observed=True, dropna=False).sum()
-    levels = totals.index.to_frame().itertuples(index=False)
-    return [
-        (*map(level_text, each), *values)
-        for each, values in zip(levels, totals.to_numpy(), strict=True)
+    found = [
+        _summed(counts, line, groups, level if interval in (AUTO, CLUSTERED) else None)
+        for line in lines
     ]
+    # A line without data is left out of a table that is split, unless it is all that was asked for.
+    kept = [
+        (line, own)
+        for line, own in zip(lines, found, strict=True)
+        if own.sums.opportunities.any() or len(tasks) == 1 or (line.rated and not groups)
+    ]
+    notices = mixed_sources_notice(counts, [(t, line.whole) for line in lines for t in line.tasks])
+    if any(line.mode != line.whole for line, _ in kept):
+        notices.append(
+            "The kinds of EOC add up to its errors, so no zero rule applies to them. Each counts "
+            "the task types that can have it. Errors recorded as plain EOC are unspecified."
+        )
+    able = list(dict.fromkeys(t for line in lines if line.mode in EOC_KINDS for t in line.tasks))
+    if vague := cell_rows(counts, able, UNSPECIFIED)[1]["errors"].sum():
+        notices.append(
+            f"The kind was not recorded for {plural(vague, 'error')} of commission, so the kinds' "
+            "HEPs may be too low. Where none has a kind, the kinds have no HEP."
+        )
+    return _estimated(kept, groups, zero_rule, interval, level), notices
+
+
+@dataclass(frozen=True, eq=False)
+class _Figures:
+    """The rows of one line. Levels are kept apart, since an attribute can have any name."""
+
+    levels: pd.DataFrame
+    sums: pd.DataFrame
+
+
+def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | None) -> _Figures:
+    """With a `level`, the design effects at that level too."""
+    rows, parts = parts_of(counts, line.tasks, line.mode)
+    figure, levels = np.zeros(len(rows), int), pd.DataFrame([[None] * len(groups)], columns=groups)
+    if groups and len(rows):
+        grouped = counts[groups].iloc[rows].groupby(groups, observed=True, dropna=False)
+        figure = grouped.ngroup().to_numpy()
+        levels = grouped.size().index.to_frame(index=False).astype(object).map(level_text)
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(figure, values, len(levels))
+
+    sums = pd.DataFrame(
+        dict(zip(_SUMS, map(total, (parts.errors, parts.n, parts.successes)), strict=True))
+    )
+    sums["untold"] = False
+    if line.mode in EOC_KINDS:
+        # The kinds of EOC have the same opportunities, and so the same rows.
+        vague, every = (
+            total(cell_rows(counts, line.tasks, m)[1]["errors"]) for m in (UNSPECIFIED, EOC)
+        )
+        sums["untold"] = ((vague == every) & (vague > 0)) | (vague.sum() == every.sum() > 0)
+    unnamed = np.full(len(rows), -1)
+    crew, record = (parts.crew, parts.record) if level and line.rated else (unnamed, unnamed)
+    own = Counts(figure, parts.errors, parts.n, crew, record)
+    return _Figures(levels, sums.assign(**design_effects(own, len(levels), level or 0.9)._asdict()))
 
 
 def level_text(value: object) -> str:
@@ -124,13 +228,28 @@ def level_text(value: object) -> str:
 
 
 def _estimated(
-    table: pd.DataFrame, groups: list[str], zero_rule: str, interval: str, level: float
+    found: list[tuple[Line, _Figures]],
+    groups: list[str],
+    zero_rule: str,
+    interval: str,
+    level: float,
 ) -> pd.DataFrame:
     zero_rule = pick(zero_rule, ZERO_RULES, "zero rule")
-    rated, part = (table[name].to_numpy(bool) for name in ("rated", "part"))
-    errors, successes = table.errors.to_numpy(float), table.successes.to_numpy(float)
-    n = np.where(rated, table.opportunities.to_numpy(float), np.nan)
-    observed = np.where(n > 0, n, np.nan)
+    sizes = [len(own.sums) for _, own in found]
+    labels = pd.DataFrame(
+        [
+            (line.label, line.mode, line.activity, line.rated, line.mode != line.whole)
+            for line, _ in found
+        ],
+        columns=["task_type", "error_mode", "activity", "rated", "part"],
+    )
+    labels = labels.loc[labels.index.repeat(sizes)].reset_index(drop=True)
+    levels = _stacked([own.levels for _, own in found], groups)
+    sums = _stacked([own.sums for _, own in found], [*_SUMS, "untold", *CLUSTER_COLUMNS])
+    rated, part, untold = (c.to_numpy(bool) for c in (labels.rated, labels.part, sums.untold))
+    errors, successes = sums.errors.to_numpy(float), sums.successes.to_numpy(float)
+    n = np.where(rated, sums.opportunities.to_numpy(float), np.nan)
+    observed = np.where((n > 0) & ~untold, n, np.nan)
     stand_in = {
         "third": 1 / (3 * observed),
         "third-successes": 1 / (3 * np.where(successes > 0, successes, np.nan)),
@@ -138,13 +257,21 @@ def _estimated(
         "none": 0 * observed,
     }[zero_rule]
     zero = (errors == 0) & (n > 0) & ~part & (zero_rule != "none")
-    lower, upper = bounds(errors, n, level, interval)
+    effect = sums.design_effect.to_numpy(float)
+    lower, upper = bounds(errors, observed, level, interval, effect)
     method = np.select(
-        [~rated, n == 0, zero & np.isnan(stand_in), zero],
-        [COUNT_ONLY, NO_DATA, "1/(3S) undefined: S = 0", ZERO_RULES[zero_rule]],
+        [~rated, n == 0, untold, zero & np.isnan(stand_in), zero],
+        [COUNT_ONLY, NO_DATA, NO_KINDS, "1/(3S) undefined: S = 0", ZERO_RULES[zero_rule]],
         "E/N",
     )
-    return table[["task_type", "error_mode", *groups]].assign(
+    table = labels[["task_type", "error_mode"]].join(levels.infer_objects())
+    clustering = {
+        "design_effect": np.where(np.isnan(observed), np.nan, effect),
+        "clusters": sums.clusters.to_numpy(np.int64),
+        "clustered_by": sums.clustered_by.astype("str").replace("", None),
+        "unclustered": np.where(rated, sums.unclustered, 0).astype(np.int64),
+    }
+    return table.assign(
         errors=errors.astype(np.int64),
         opportunities=pd.array(n, "Int64"),
         hep=np.where(zero, stand_in, errors / observed),
@@ -152,5 +279,45 @@ def _estimated(
         upper=upper,
         method=method,
         zero_rule=zero,
-        cognitive_activity=table.cognitive_activity,
+        cognitive_activity=labels.activity,
+        **{own_name(name, groups): values for name, values in clustering.items()},
     )
+
+
+def _stacked(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+
+
+def describe_intervals(result: HepResult) -> list[str]:
+    """What the intervals allow for, and where they cannot."""
+    shown = result.table.hep.notna() | result.table["upper"].notna()
+    if not shown.any():
+        return []
+    if result.interval not in (AUTO, CLUSTERED):
+        return [
+            "Opportunities are taken as independent; if crews differ, intervals are too narrow."
+        ]
+    unit = result.column("clustered_by")[shown]
+    if unit.isna().all():
+        return [
+            "No row has several crews or records, so opportunities are taken as independent; if "
+            "crews differ, intervals are too narrow."
+        ]
+    crews, records = (unit == CREW).sum(), (unit == RECORD).sum()
+    between = "crews" if crews else "records"
+    if crews and records:
+        between += f", or between records in {plural(records, 'row')} with too few crews"
+    said = [f"Intervals allow for differences between {between}."]
+    if records and CREW not in result.by:
+        said[0] += " Without enough crews, an interval may not hold for other crews."
+    if unit.isna().any():
+        said.append(
+            f"In {plural(unit.isna().sum(), 'row')} without several crews or records, "
+            "opportunities are taken as independent."
+        )
+    if mixed := int((result.column("unclustered")[shown][unit.notna()] > 0).sum()):
+        said.append(
+            f"In {plural(mixed, 'row')}, some counts have no crew or record. Beyond as many as "
+            "have one, they are taken as independent."
+        )
+    return said

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hurex.names import listed, plural
 from hurex.store.catalog import Catalog
-from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection
+from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection, modes_apart
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
 
 
@@ -49,6 +50,36 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
         else:
             frame[name] = _categorical(column)
     return pd.DataFrame(frame)
+
+
+def selection_notices(selection: Selection) -> list[str]:
+    """What is counted, or not, that the request does not make plain."""
+    connection, notices = selection.catalog.connection, []
+    for name in selection.unequal:
+        ((blank,),) = connection.execute(
+            f"SELECT sum(p.weight) FROM {JOINED} "
+            f"WHERE {selection.condition} AND {selection.column(name)} IS NULL",
+            selection.parameters,
+        ).fetchall()
+        if blank:
+            notices.append(
+                f"The filter != also keeps {plural(blank, 'opportunity', 'opportunities')} with "
+                f'{name} blank (not recorded). To drop them, add --where "{name}!=".'
+            )
+    if selection.catalog.sources.modes_apart.isna().any():
+        doubtful = connection.execute(
+            f"SELECT name FROM source s WHERE taxonomy = ? "
+            f"AND {modes_apart(True)} AND NOT {modes_apart(False)} ORDER BY id",
+            [selection.taxonomy.name],
+        ).fetchall()
+        if doubtful:
+            notices.append(
+                "These logs have no errors, and only some of the sources like them tell modes "
+                f"apart: {listed((name for (name,) in doubtful), 5)}. They count only towards ANY, "
+                "so EOO and EOC may be too high. To settle it, give them a column modes_apart "
+                "with yes or no, and load them with --replace."
+            )
+    return notices
 
 
 def _decoded(values: pd.Series, ids: np.ndarray) -> object:

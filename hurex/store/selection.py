@@ -17,11 +17,22 @@ from hurex.taxonomy.attributes import FLAG, FLAG_WORDS, NUMBER
 Names = str | Iterable[str] | None
 Where = str | Iterable[str] | Mapping[str, Any] | None
 
-# A log without errors goes with its taxonomy's other sources.
-MODES_APART = (
-    "coalesce(s.modes_apart, "
-    "(SELECT bool_or(o.modes_apart) FROM source o WHERE o.taxonomy = s.taxonomy), true)"
-)
+# A log without errors cannot show whether its batch tells modes apart, and leaving out only such
+# logs, or only the others, would bias the HEP. It goes with the sources most like it: of the same
+# layout, then mapping, then folder, then name but for its digits.
+_LIKENESS = r"""8 * (o.layout = s.layout)::INT + 4 * (o.mapping IS NOT DISTINCT FROM s.mapping)::INT
+        + 2 * (regexp_replace(o.file, '[^/\\]*$', '') = regexp_replace(s.file, '[^/\\]*$', ''))::INT
+        + (regexp_replace(o.name, '\d', '', 'g') = regexp_replace(s.name, '\d', '', 'g'))::INT"""
+
+
+def modes_apart(if_in_doubt: bool) -> str:
+    """SQL for whether the source `s` tells modes apart. There is doubt if its likes disagree."""
+    return f"""coalesce(s.modes_apart, (SELECT arg_max(o.modes_apart, 2 * ({_LIKENESS})
+        + (o.modes_apart = {str(if_in_doubt).lower()})::INT)
+        FROM source o WHERE o.taxonomy = s.taxonomy AND o.modes_apart IS NOT NULL), true)"""
+
+
+MODES_APART = modes_apart(if_in_doubt=False)
 JOINED = """performance p
     JOIN source s ON s.id = p.source_id
     JOIN task_type t ON t.id = p.task_type_id
@@ -50,6 +61,14 @@ class Selection:
     tasks: tuple[TaskType, ...]
     condition: str
     parameters: tuple[Any, ...]
+    unequal: tuple[str, ...] = ()
+    """The names filtered with !=, which keeps their blanks."""
+
+    def column(self, name: str) -> str:
+        """SQL for an attribute's value key or an identifier; null where it is not recorded."""
+        if name in self.attributes:
+            return f"p.context[{self.attributes[name].slot}]"
+        return IDENTIFIERS[name]
 
     def field(self, text: str) -> str:
         """The attribute or identifier that `text` names."""
@@ -115,8 +134,11 @@ def select(catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where) -> S
     groups: dict[object, list[tuple[str, Any]]] = {
         None: [("p.task_type_id IN (SELECT unnest(?))", [ids[each] for each in tasks])]
     }
+    unequal = []
     for place, (text, comparison, value) in enumerate(conditions(where)):
         name = _field(text, attributes)
+        if comparison == "!=":
+            unequal.append(name)
         if name in attributes:
             column = f"coalesce(p.context[{attributes[name].slot}], 0)"
             matching: list[Any] = _matching_ids(catalog, attributes[name], comparison, value)
@@ -127,7 +149,9 @@ def select(catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where) -> S
         groups.setdefault(name if comparison == "=" else place, []).append((test, matching))
     condition = " AND ".join(f"({' OR '.join(t for t, _ in each)})" for each in groups.values())
     parameters = tuple(value for each in groups.values() for _, value in each)
-    return Selection(catalog, taxonomy, attributes, tasks, condition, parameters)
+    return Selection(
+        catalog, taxonomy, attributes, tasks, condition, parameters, tuple(dict.fromkeys(unequal))
+    )
 
 
 def _is_blank(value: str) -> bool:

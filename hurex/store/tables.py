@@ -62,7 +62,7 @@ class Source(SQLModel, table=True):
     synthetic: bool = _about("The data was generated, not observed.")
     modes_apart: bool | None = _about(
         "Omissions were told from commissions; else the mode is `ANY`. Null for a log without "
-        "errors, which goes with the taxonomy's other sources."
+        "errors, which goes with the sources most like it."
     )
     row_count: int = _about("Data rows read.", sa.BigInteger)
 

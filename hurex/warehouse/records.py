@@ -14,10 +14,11 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.names import pick, split_names
+from hurex.names import pick
 from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_LEVEL, quality, rates
 from hurex.stats.cells import coverage
+from hurex.stats.intervals import INTERVALS, JEFFREYS
 from hurex.store import connection, queries
 from hurex.store.catalog import Catalog
 from hurex.store.selection import (
@@ -29,6 +30,7 @@ from hurex.store.selection import (
     taxonomies_for,
 )
 from hurex.taxonomy import Taxonomy, outcomes
+from hurex.warehouse import heps
 
 if TYPE_CHECKING:
     from hurex.ingest.load import Source
@@ -157,19 +159,19 @@ class Records:
 
     def status(self, *, taxonomy: str | None = None) -> quality.StatusResult:
         """Coverage by task type, blank attributes, and cells too thin to model."""
-        heps = self.hep(taxonomy=taxonomy)
+        cells = self.hep(taxonomy=taxonomy, interval=JEFFREYS)
         with self._selections(None, None, taxonomy) as selections:
             sources = queries.source_totals(selections[0].catalog)
             attributes = [
                 queries.attribute_coverage(each).assign(taxonomy=each.taxonomy.name)
                 for each in selections
             ]
-        sources = sources[sources.taxonomy.isin(heps.taxonomies)]
+        sources = sources[sources.taxonomy.isin(cells.taxonomies)]
         result = quality.StatusResult(
-            table=quality.coverage(heps.table),
+            table=quality.coverage(cells.table),
             tables={"attributes": pd.concat(attributes, ignore_index=True)},
-            taxonomies=heps.taxonomies,
-        ).marked(heps.synthetic)
+            taxonomies=cells.taxonomies,
+        ).marked(cells.synthetic)
         return changed(result, tables={"sources": sources, **result.tables})
 
     def hep(
@@ -182,40 +184,41 @@ class Records:
         pool: bool = False,
         detail: bool = False,
         zero_rule: str = "third",
-        interval: str = "jeffreys",
+        interval: str = "auto",
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
     ) -> rates.HepResult:
-        """Errors over opportunities for each task type and error mode, with intervals."""
-        mode = outcomes.pick_mode(mode, (*outcomes.MODES, *outcomes.EOC_KINDS, outcomes.TIMING))
-        level = coverage(level)
-        tables, notices, synthetic = [], [], False
+        """Errors over opportunities for each task type and error mode, with intervals.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC, ANY or a kind of EOC; by default those that the data tells apart.
+            where: Filters, as a dict or as text such as "substep_count>=3".
+            by: Attributes or identifiers to split by, such as "crew". For an identifier, the
+                result also says whether the groups differ by more than chance.
+            pool: Add the task types together.
+            detail: Show the kinds of EOC apart.
+            zero_rule: For a cell with no errors: "third", "third-successes", "jeffreys" or "none".
+            interval: "auto" allows for crews or records where the data has them; "clustered"
+                insists on that. "jeffreys" and "exact" take opportunities as independent.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several; by default all.
+
+        Raises:
+            UsageError: A name is unknown, or a value is out of range.
+            DataError: `interval` is "clustered", and nothing can be.
+        """
+        request = heps.Request(
+            mode=outcomes.pick_mode(mode, (*outcomes.MODES, *outcomes.EOC_KINDS, outcomes.TIMING)),
+            by=by,
+            pool=pool,
+            detail=detail,
+            zero_rule=zero_rule,
+            interval=pick(interval, INTERVALS, "interval"),
+            level=coverage(level),
+        )
         with self._selections(task, where, taxonomy) as selections:
-            for each in selections:
-                groups = list(dict.fromkeys(map(each.field, split_names(by, each.attributes))))
-                counts = queries.outcome_counts(each, groups)
-                table, said = rates.hep_table(
-                    counts,
-                    each.tasks,
-                    mode=mode,
-                    by=groups,
-                    pool=pool,
-                    detail=detail,
-                    zero_rule=zero_rule,
-                    interval=interval,
-                    level=level,
-                )
-                tables.append(table.assign(taxonomy=each.taxonomy.name))
-                notices += said + ["No performance matches the filters."] * counts.empty
-                synthetic |= bool(counts.synthetic.any())
-        return rates.HepResult(
-            table=pd.concat(tables, ignore_index=True),
-            notices=tuple(dict.fromkeys(notices)),
-            taxonomies=_taxonomies(selections),
-            by=tuple(groups),
-            level=level,
-            interval=pick(interval, rates.INTERVALS, "interval"),
-        ).marked(synthetic)
+            return heps.estimate(selections, request)
 
     def acts(
         self,
@@ -230,10 +233,8 @@ class Records:
         errors = outcomes.rule(mode or outcomes.ANY).errors
         with self._selections(task, where, taxonomy) as selections:
             tables = [queries.unsafe_acts(each, errors) for each in selections]
+            notices = [text for each in selections for text in queries.selection_notices(each)]
         table = pd.concat(tables, ignore_index=True)
-        result = ActsResult(table=table, taxonomies=_taxonomies(selections))
+        taxonomies = {each.taxonomy.name: each.taxonomy for each in selections}
+        result = ActsResult(table=table, notices=tuple(notices), taxonomies=taxonomies)
         return changed(result.marked(bool(table.synthetic.any())), table=table)
-
-
-def _taxonomies(selections: Iterable[Selection]) -> dict[str, Taxonomy]:
-    return {each.taxonomy.name: each.taxonomy for each in selections}

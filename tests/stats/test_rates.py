@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hurex
-from hurex.stats.rates import bounds
+from hurex.stats.intervals import bounds
 from hurex.taxonomy import CATALOGUE, HUREX
 
 
@@ -160,7 +160,9 @@ def test_order_splitting_and_layout_change_no_result(rows, random):
                 frame.to_csv(path, index=False)
             store = hurex.open(Path(folder, f"{n}.duckdb"))
             store.load(paths)
-            results.append(store.hep(by="shift").table)
+            table = store.hep(by="shift").table
+            # The counts name no records; in the logs, each is one opportunity and so independent.
+            results.append(table.drop(columns=["clusters", "clustered_by", "unclustered"]))
     for result in results[1:]:
         pd.testing.assert_frame_equal(result, results[0])
 
@@ -168,5 +170,5 @@ def test_order_splitting_and_layout_change_no_result(rows, random):
 @pytest.mark.parametrize("options", [{"pool": True}, {"by": "cognitive_activity"}])
 def test_pooled_kinds_of_commission_add_up(synthetic, options):
     whole, parts = (synthetic.hep(mode="EOC", detail=d, **options).table for d in (False, True))
-    summed = parts.groupby("cognitive_activity", sort=False, dropna=False).hep.sum()
-    assert list(summed) == pytest.approx(list(whole.hep))
+    summed = parts.groupby("cognitive_activity", sort=False, dropna=False).errors.sum()
+    assert list(summed) == list(whole.errors)

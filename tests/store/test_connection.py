@@ -63,8 +63,8 @@ def test_a_format_1_store_opens_whole(store, write, run_csv):
     """Never regenerate these files: they stand for the stores that users already have."""
     write(gzip.decompress((DATA / "format-1.duckdb.gz").read_bytes()), store.path)
     for name, command in {
-        "hep": "hep",
-        "by": "hep --taxonomy hurex --by crew,time_pressure,minutes_elapsed",
+        "hep": "hep --interval jeffreys",
+        "by": "hep --interval jeffreys --taxonomy hurex --by crew,time_pressure,minutes_elapsed",
         "acts": "acts",
         "sources": "sources",
     }.items():

@@ -116,7 +116,8 @@ def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
 
 def write(study: Study, path: PathLike) -> None:
     acts, rates = _acts(study), hep_view.grid(study.hep)
-    links = {(cell["row"], rates.headers.index(">HEP")): f"acts-{cell['row']}" for cell in acts}
+    places, column = hep_view.shown_rows(study.hep).cumsum() - 1, rates.headers.index(">HEP")
+    links = {(places[cell["row"]], column): f"acts-{cell['row']}" for cell in acts}
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]

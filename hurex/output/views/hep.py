@@ -1,7 +1,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from hurex.output.blocks import (
     KEPT_SPACE,
@@ -11,15 +14,35 @@ from hurex.output.blocks import (
     Text,
     count,
     limit_headers,
+    never_observed,
+    number,
     sci,
     task_label,
+    unobserved,
 )
-from hurex.stats.rates import COUNT_ONLY, NO_DATA, POOLED, HepResult
+from hurex.stats.intervals import EXACT
+from hurex.stats.rates import COUNT_ONLY, NO_DATA, NO_KINDS, POOLED, HepResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INTERVALS = {"jeffreys": "Jeffreys", "exact": "exact (Clopper-Pearson)"}
+_NO_HEP = {NO_DATA: NO_DATA, NO_KINDS: "not told"}
+
+
+def _clustered(result: HepResult) -> bool:
+    return bool(result.column("clustered_by").notna().any())
+
+
+def interval_name(result: HepResult) -> str:
+    if result.interval == EXACT:
+        return f"{100 * result.level:g}% exact (Clopper-Pearson) interval"
+    return f"{100 * result.level:g}% {'clustered' if _clustered(result) else 'Jeffreys'} interval"
+
+
+def shown_rows(result: HepResult, taxonomy: str | None = None) -> pd.Series:
+    """Which rows of the table the grid has."""
+    shown = ~unobserved(result.table)
+    return shown if taxonomy is None else shown & (result.table.taxonomy == taxonomy)
 
 
 def _labels(result: HepResult) -> list[list[str]]:
@@ -40,33 +63,39 @@ def _labels(result: HepResult) -> list[list[str]]:
 
 def grid(result: HepResult, taxonomy: str | None = None) -> Grid:
     groups = [name for name in result.by if name != "cognitive_activity"]
+    first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
+    headers = [first, "Mode", *groups, ">E", ">N", ">HEP", *limit_headers(result.level)]
     rows = [
         [
             *labels,
             count(row.errors),
             count(row.opportunities),
-            row.method
-            if row.method == NO_DATA
-            else sci(row.hep, 4) + ("*" if row.zero_rule else KEPT_SPACE),
+            _NO_HEP.get(row.method) or sci(row.hep, 4) + ("*" if row.zero_rule else KEPT_SPACE),
             sci(row.lower),
             sci(row.upper),
         ]
         for row, labels in zip(result.table.itertuples(), _labels(result), strict=True)
-        if taxonomy in (None, row.taxonomy)
     ]
-    first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
-    headers = [first, "Mode", *groups, ">E", ">N", ">HEP", *limit_headers(result.level)]
-    return Grid(headers, rows, grouped=2)
+    if _clustered(result):
+        headers.append(">D")
+        effects = result.column("design_effect").where(result.column("clustered_by").notna())
+        for row, effect in zip(rows, effects, strict=True):
+            row.append(f"{effect:.1f}" if effect < 10 else number(effect, 2))
+    return Grid(headers, list(compress(rows, shown_rows(result, taxonomy))), grouped=2)
 
 
 def footnotes(result: HepResult) -> Iterator[Text]:
     table = result.table
-    interval = f"{100 * result.level:g}% {_INTERVALS[result.interval]} interval"
-    yield Text(f"HEP = E/N, errors over opportunities, with a {interval}.")
+    hidden = compress(_labels(result), ~shown_rows(result))
+    yield from never_observed(labels[0] for labels in hidden)
+    yield Text(f"HEP = E/N, errors over opportunities, with a {interval_name(result)}.")
     for method in table.method[table.zero_rule].unique():
         yield Text(f"* No error was seen, so the HEP is a stand-in: {method}.")
     if (table.method == COUNT_ONLY).any():
         yield Text("Acts that answer no instruction have no opportunities, and so no HEP.")
+    if _clustered(result):
+        yield Text("D, the design effect: the counts are worth N/D independent opportunities.")
+    yield from map(Text, result.remarks)
 
 
 def blocks(result: HepResult) -> Iterator[Block]:
@@ -81,6 +110,10 @@ def plot(result: HepResult, figure: Figure) -> str:
     from hurex.output import figures
 
     shown = result.table.hep.notna().to_numpy()
+    if shown.sum() > figures.MAX_ROWS and "differences" in result.tables:
+        from hurex.output.views import funnel
+
+        return funnel.plot(result, figure)
     table = result.table[shown]
     labels = [", ".join(each) for each, keep in zip(_labels(result), shown, strict=True) if keep]
     axes = figure.subplots()
@@ -99,6 +132,6 @@ def plot(result: HepResult, figure: Figure) -> str:
             if pick.any():
                 text = name if seen else f"{name}, none seen"
                 axes.plot(rows.hep[pick], at[pick], marker, c=colour, mfc=face, ms=5, label=text)
-    axes.set_xlabel(f"HEP with {100 * result.level:g}% {_INTERVALS[result.interval]} interval")
+    axes.set_xlabel(f"HEP with {interval_name(result)}")
     figures.legend(figure, 4)
     return "Human error probabilities"

@@ -2,7 +2,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hurex.output.blocks import Block, Grid, Heading, Text, count, percent, task_label
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    count,
+    never_observed,
+    percent,
+    task_label,
+    unobserved,
+)
 from hurex.output.views import sources
 from hurex.stats import MIN_ERRORS
 from hurex.stats.quality import StatusResult
@@ -13,6 +23,7 @@ def blocks(result: StatusResult) -> Iterator[Block]:
     yield Heading("Coverage")
     tallies = ", ".join(f"{name}: {n}" for name, n in result.table.coverage.value_counts().items())
     yield Text(f"Cells by state: {tallies}. A PSF model needs {MIN_ERRORS} errors.")
+    hidden = unobserved(result.table)
     cells = [
         [
             task_label(result.taxonomies, r),
@@ -21,9 +32,12 @@ def blocks(result: StatusResult) -> Iterator[Block]:
             count(r.opportunities),
             r.coverage,
         ]
-        for r in result.table.itertuples()
+        for r in result.table[~hidden].itertuples()
     ]
     yield Grid(["Task type", "Mode", ">Errors", ">N", "State"], cells, grouped=1)
+    yield from never_observed(
+        task_label(result.taxonomies, r) for r in result.table[hidden].itertuples()
+    )
     yield Heading("Attributes")
     attributes = [
         [r.attribute, r.type, r.scope, count(r.values), count(r.blank), percent(r.share)]

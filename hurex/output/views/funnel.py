@@ -1,0 +1,80 @@
+"""The funnel plot (Spiegelhalter 2005): groups beside the limits of chance, and in no order."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hurex.errors import UsageError
+from hurex.output import figures
+from hurex.stats.differences import ALPHA, funnel_limits, outer_level
+from hurex.stats.rates import HepResult
+
+_MOST_NAMED = 20
+
+
+def plot(result: HepResult, figure: Figure) -> str:
+    if "differences" not in result.tables:
+        raise UsageError("A funnel plot compares groups. Add --by crew, or another identifier.")
+    tests, groups = result.tables["differences"].dropna(subset="p_value"), result.tables["groups"]
+    if tests.empty:
+        return figures.nothing(figure.subplots(), "No groups can be compared.", "Funnel plot")
+    figure.set_figheight(1.0 + 2.9 * len(tests))
+    panels = figure.subplots(len(tests), squeeze=False)[:, 0]
+    for axes, test in zip(panels, tests.itertuples(), strict=True):
+        own = groups[
+            (groups.by == test.by)
+            & (groups.error_mode == test.error_mode)
+            & (groups.taxonomy == test.taxonomy)
+        ]
+        _panel(axes, test, own, result.level)
+    figures.legend(figure, 4)
+    return "Errors beside what chance would give"
+
+
+def _panel(axes: Axes, test: Any, groups: pd.DataFrame, level: float) -> None:
+    outer, groups = outer_level(len(groups)), groups[groups.expected > 0]
+    right = 1.12 * groups.expected.max()
+    expected = np.linspace(min(right / 50, groups.expected.min()), right, 200)
+    least, most = funnel_limits(expected, test.scale, outer)
+    label = f"All groups, {1 - ALPHA:.0%}"
+    axes.fill_between(expected, least, most, color="#e8f1f8", lw=0, label=label)
+    lower, upper = funnel_limits(expected, test.scale, level)
+    label = f"One group, {100 * level:g}%"
+    axes.fill_between(expected, lower, upper, color="#c3dcee", lw=0, label=label)
+    axes.axhline(1, color=figures.GREY, linewidth=0.8)
+    outside = groups.outside.astype(bool)
+    for rows, colour, marker, name in (
+        (groups[~outside], figures.BLUE, "o", "Within chance"),
+        (groups[outside], figures.RED, "D", "Beyond chance"),
+    ):
+        if len(rows):
+            axes.plot(rows.expected, rows.ratio, marker, color=colour, markersize=4, label=name)
+    top = 1.1 * max(groups.ratio.max(), most[len(expected) // 2])
+    named = groups if len(groups) <= _MOST_NAMED else groups[outside].head(_MOST_NAMED)
+    taken: list[tuple[float, float]] = []
+    for row in named.itertuples():
+        x, y = row.expected / right, row.ratio / top
+        if any(abs(x - a) < 0.035 and abs(y - b) < 0.04 for a, b in taken):
+            continue  # the table `groups` names them all
+        taken.append((x, y))
+        axes.annotate(
+            figures.label(row.group, 16),
+            (row.expected, row.ratio),
+            (4, 0),
+            textcoords="offset points",
+            fontsize=7,
+            va="center",
+        )
+    verdict = "more than chance" if test.differ else "no more than chance"
+    axes.set(
+        xlim=(0, right),
+        ylim=(-0.03 * top, top),
+        xlabel="Errors expected from the group's tasks",
+        ylabel="Observed / expected",
+        title=f"{test.error_mode} by {test.by}: differences are {verdict}",
+    )

@@ -1,0 +1,164 @@
+"""Do crews, or other groups, differ by more than chance, given the tasks that each one had?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc, pdtrik
+
+from hurex.names import listed, plural
+from hurex.stats import MIN_CREWS
+from hurex.stats.cells import tails
+from hurex.stats.clusters import CREW, Counts, pairs
+from hurex.stats.rates import Line, level_text, parts_of
+from hurex.taxonomy.outcomes import MODES
+
+ALPHA = 0.05
+"""The chance of a false alarm, over all the modes tested for one identifier."""
+TESTS = "by error_mode groups errors chi_square df dispersion p_value differ scale"
+GROUPS = "by group error_mode errors opportunities expected ratio lower upper outside"
+
+
+@dataclass(frozen=True, eq=False)
+class _Expectation:
+    """Of each group's errors, if each stratum's were dealt out among its opportunities."""
+
+    of_part: np.ndarray
+    variance: np.ndarray
+    overlap: float
+    """The sum of the squared correlations between groups."""
+
+
+def _expectation(counts: Counts, stratum: np.ndarray) -> _Expectation:
+    from scipy.sparse import csr_array
+
+    errors, n = (np.bincount(stratum, each) for each in (counts.errors, counts.n))
+    weight = errors * (n - errors) / np.clip(n - 1, 1, None)
+    share = csr_array((counts.n / n[stratum], (counts.figure, stratum)))
+    variance = np.asarray((share - share.multiply(share)) @ weight)
+    variance[variance < 1e-9] = 0
+    scale = np.divide(1, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0)
+    scaled = share.multiply(np.sqrt(weight)).multiply(scale[:, None]).tocsr()
+    own = scaled.multiply(scaled).sum(axis=1)
+    overlap = ((scaled.T @ scaled).data ** 2).sum() - (own**2).sum()
+    return _Expectation(counts.n * (errors / n)[stratum], variance, float(overlap))
+
+
+def _dispersion(counts: Counts, expected: np.ndarray, unit: np.ndarray) -> tuple[float, float]:
+    """How much more than binomially the units vary within groups; and its degrees of freedom."""
+    named = unit >= 0
+    member, group = pairs(counts.figure[named], unit[named])
+    errors, n, due = (np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected))
+    share = due / np.bincount(group, due).clip(1e-300)[group]
+    mean = share * np.bincount(group, errors)[group]
+    binomial = mean * (1 - mean / n).clip(0) * (1 - share)
+    if binomial.sum() < 1e-9:
+        return 1.0, np.inf
+    ratio = ((errors - mean) ** 2).sum() / binomial.sum()
+    if ratio <= 1:
+        return 1.0, np.inf
+    informative = group[binomial > 0]
+    return float(ratio), max(len(informative) - len(np.unique(informative)), 1)
+
+
+def funnel_limits(expected: np.ndarray, scale: float, level: float) -> list[np.ndarray]:
+    """The range of observed over expected errors that chance gives: a scaled Poisson's."""
+    mean = np.asarray(expected, float) / scale
+    with np.errstate(divide="ignore", invalid="ignore"):
+        counts = (pdtrik(tail, mean) for tail in tails(level))
+        lower, upper = (np.where(k > 0, k + 0.5, 0) for k in counts)
+        return [lower / mean, np.maximum(upper, 0.5) / mean]
+
+
+def outer_level(groups: int) -> float:
+    """The level at which all groups that are alike stay inside the funnel, but for `ALPHA`."""
+    return 1 - ALPHA / groups
+
+
+def _test(
+    counts: Counts, stratum: np.ndarray, unit: np.ndarray
+) -> tuple[dict[str, float], np.ndarray]:
+    """Pearson's statistic, against the F distribution with its mean and variance."""
+    found = _expectation(counts, stratum)
+    errors, expected = (np.bincount(counts.figure, v) for v in (counts.errors, found.of_part))
+    used = found.variance > 0
+    row: dict[str, float] = {"groups": int(used.sum()), "errors": int(errors.sum())}
+    if used.sum() < 2:
+        return row, expected
+    statistic = ((errors - expected)[used] ** 2 / found.variance[used]).sum()
+    dispersion, freedom = _dispersion(counts, found.of_part, unit)
+    # Small expected counts make the statistic vary more than a chi-square does.
+    variance = 2 * (used.sum() + found.overlap) + (dispersion / found.variance[used]).sum()
+    df = 2 * used.sum() ** 2 / variance
+    return row | {
+        "chi_square": statistic,
+        "df": df,
+        "dispersion": dispersion,
+        "p_value": fdtrc(df, min(freedom, 1e9), statistic / used.sum() / dispersion),
+        "scale": dispersion * found.variance.sum() / expected[used].sum(),
+    }, expected
+
+
+def compare_groups(
+    counts: pd.DataFrame, lines: Sequence[Line], name: str, strata: Sequence[str], level: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One test for each mode, and each group's errors beside those that its tasks predict.
+
+    Chance includes the scatter between a group's own crews or records.
+    """
+    tests, tables = [], []
+    for mode in MODES:
+        tasks = [t for line in lines if line.whole == mode and line.rated for t in line.tasks]
+        rows, parts = parts_of(counts, list(dict.fromkeys(tasks)), mode)
+        named = counts[name].array.codes[rows] >= 0
+        rows, parts = rows[named], parts.at(named)
+        if not len(rows):
+            continue
+        group, names = pd.factorize(counts[name].iloc[rows], sort=True)
+        own = Counts(group, parts.errors, parts.n, parts.crew, parts.record)
+        keys = counts[["task_type", *strata]].iloc[rows]
+        stratum = keys.groupby(list(keys), observed=True, dropna=False).ngroup().to_numpy()
+        by_crew = name != CREW and len(np.unique(own.crew[own.crew >= 0])) >= MIN_CREWS
+        test, expected = _test(own, stratum, own.by_crew() if by_crew else own.by_record())
+        tests.append({"by": name, "error_mode": mode, **test})
+        table = pd.DataFrame({"by": name, "group": map(level_text, names), "error_mode": mode})
+        table["errors"] = np.bincount(group, own.errors).astype(np.int64)
+        table["opportunities"] = np.bincount(group, own.n).astype(np.int64)
+        table["expected"], table["outside"] = expected, False
+        if "p_value" in test:
+            table["ratio"] = table.errors / table.expected
+            table["lower"], table["upper"] = funnel_limits(expected, test["scale"], level)
+            least, most = funnel_limits(expected, test["scale"], outer_level(len(table)))
+            table["outside"] = (table.ratio < least) | (table.ratio > most)
+        tables.append(table)
+    summary = pd.DataFrame(tests).reindex(columns=TESTS.split())
+    summary["differ"] = summary.p_value < ALPHA / max(summary.p_value.count(), 1)
+    groups = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return summary, groups.reindex(columns=GROUPS.split())
+
+
+def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[str]:
+    said = []
+    for test in tests.itertuples():
+        subject = f"{test.error_mode} by {test.by}"
+        if pd.isna(test.p_value):
+            reason = "no two share a task type with errors" if test.errors else "there is no error"
+            said.append(f"{subject}: the {test.by}s cannot be compared, since {reason}.")
+            continue
+        p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
+        basis = f"allowing for their mix of tasks ({plural(test.errors, 'error')}, {p})"
+        if not test.differ:
+            said.append(
+                f"{subject}: the {test.by}s differ no more than chance can explain, {basis}. "
+                "Do not read their order as a ranking."
+            )
+            continue
+        own = groups[(groups.by == test.by) & (groups.error_mode == test.error_mode)]
+        said.append(f"{subject}: the {test.by}s differ by more than chance, {basis}.")
+        for words, side in (("More", own.ratio > 1), ("Fewer", own.ratio < 1)):
+            if names := own.group[own.outside & side].tolist():
+                said[-1] += f" {words} errors than expected: {listed(names, 6)}."
+    return said

@@ -1,0 +1,99 @@
+"""`hurex hep`: the counts of each chosen taxonomy, as one result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from hurex.errors import DataError
+from hurex.names import split_names
+from hurex.stats import differences, rates
+from hurex.stats.intervals import AUTO, CLUSTERED
+from hurex.store import queries
+from hurex.store.selection import IDENTIFIERS, Names, Selection
+
+_ACTIVITY = "cognitive_activity"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    mode: str | None
+    by: Names
+    pool: bool
+    detail: bool
+    zero_rule: str
+    interval: str
+    level: float
+
+
+def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResult:
+    parts = [_for_taxonomy(each, request) for each in selections]
+    names = dict.fromkeys(name for part in parts for name in part.tables)
+    result = replace(
+        parts[-1],
+        table=pd.concat([part.table for part in parts], ignore_index=True),
+        tables={
+            name: pd.concat([p.tables[name] for p in parts if name in p.tables], ignore_index=True)
+            for name in names
+        },
+        notices=tuple(dict.fromkeys(text for part in parts for text in part.notices)),
+        taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
+    )
+    if request.interval == CLUSTERED and result.column("clustered_by").isna().all():
+        raise DataError(
+            "No row has several crews or records, so nothing can be clustered. Load the data with "
+            "a column crew or record, or leave out --interval."
+        )
+    remarks = rates.describe_intervals(result)
+    for part in parts:
+        label = f"{next(iter(part.taxonomies))}: " if len(parts) > 1 else ""
+        remarks += [label + text for text in part.remarks]
+    result = replace(result, remarks=tuple(remarks)).marked(any(p.synthetic for p in parts))
+    # The released columns keep their places.
+    last = [rates.own_name(name, result.by) for name in rates.CLUSTER_COLUMNS]
+    return replace(result, table=result.table[[*result.table.columns.drop(last), *last]])
+
+
+def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
+    by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
+    identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
+    clustered = request.interval in (AUTO, CLUSTERED) or identifiers
+    counts = queries.outcome_counts(selection, [*by, "crew", "record"] if clustered else by)
+    table, notices = rates.hep_table(
+        counts,
+        selection.tasks,
+        mode=request.mode,
+        by=by,
+        pool=request.pool,
+        detail=request.detail,
+        zero_rule=request.zero_rule,
+        interval=request.interval,
+        level=request.level,
+    )
+    notices += queries.selection_notices(selection)
+    if counts.empty:
+        notices.append("No performance matches the filters.")
+    tables, remarks, taxonomy = {}, [], selection.taxonomy
+    if identifiers:
+        lines = rates.lines_for(counts, selection.tasks, request.mode, pool=request.pool)
+        strata = [name for name in by if name not in IDENTIFIERS]
+        found = [
+            differences.compare_groups(counts, lines, name, strata, request.level)
+            for name in identifiers
+        ]
+        tests, groups = (pd.concat(each, ignore_index=True) for each in zip(*found, strict=True))
+        tables = {"differences": tests, "groups": groups}
+        remarks = differences.verdicts(tests, groups)
+    return rates.HepResult(
+        table=table.assign(taxonomy=taxonomy.name),
+        tables={name: each.assign(taxonomy=taxonomy.name) for name, each in tables.items()},
+        notices=tuple(notices),
+        remarks=tuple(remarks),
+        synthetic=bool(counts.synthetic.any()),
+        taxonomies={taxonomy.name: taxonomy},
+        by=tuple(by),
+        level=request.level,
+        interval=request.interval,
+    )
