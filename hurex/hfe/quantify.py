@@ -66,17 +66,12 @@ def analyse(
     notices += [f"{name}: {text}" for name, each in found.items() for text in each.notices]
     table = pd.DataFrame([_row(e, found[e.name], level) for e in events], columns=_COLUMNS.split())
     flags = list(review.flags(analysis, profile))
+    assumptions = []
     if rates is not None and events:
         table = table.join(pd.DataFrame(measured.measure(events, rates, level, seed)))
         notices += rates.notices
-        flags += [
-            (
-                r.hfe,
-                f"Only {r.steps_measured} of {r.steps} steps have data; measured is low.",
-            )
-            for r in table.itertuples()
-            if 0 < r.steps_measured < r.steps
-        ]
+        flags += [(r.hfe, text) for r in table.itertuples() for text in measured.flags(r)]
+        assumptions = [measured.ASSUMPTIONS, *rates.remarks]
     totals = {name: each.parts["total"] for name, each in found.items()}
     least = analysis.joint_floor if joint_floor is None else joint_floor
     tables = {
@@ -109,10 +104,7 @@ def analyse(
         table=table,
         tables=tables,
         notices=tuple(dict.fromkeys(notices)),
-        remarks=(
-            *(f"{name}: {text}" for name, text in flags),
-            *[measured.ASSUMPTIONS] * ("measured" in table),
-        ),
+        remarks=(*(f"{name}: {text}" for name, text in flags), *assumptions),
         title=analysis.title,
         profile=profile,
         estimates=totals,

@@ -177,3 +177,12 @@ def test_a_plain_table_of_steps(write, run):
     assert list(result.tables["comparison"].found) == ["both", "top-down only"]
     Path(path).write_text("id,name\n2.1,Lost\n")
     assert "row 2, id: its goal 2 is missing" in run("hfe", path, status=1).stderr
+
+
+def test_no_errors_in_four_is_prior_and_not_measurement(fault):
+    path = Path(__file__).parents[1] / "data" / "faults" / "measured_no_errors.yaml"
+    result = fault("measured_no_errors.csv").hfe(path)
+    row = result.table.iloc[0]
+    assert (row.measured_errors, row.measured_opportunities, row.measured_basis) == (0, 4, "prior")
+    assert "0/4  1.0E-03  prior 3.6E-01" in repr(result)
+    assert "the Jeffreys prior, not a measurement" in result.remarks[0]

@@ -2,14 +2,20 @@
 
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
+import hurex
 from hurex.sparh.formula import noninformative_beta
+from tests.output.exported import exported
 
 EXTREMES = """steps:
   - {name: a, hfe: 1.2--low, errors: A8}
@@ -90,9 +96,56 @@ def test_rates_with_names_that_collide(scram, store, write):
     rows = "".join(f"Diagnosing,{crew},2,{n}\n" for n, crew in enumerate(["a.b", "A b", "a_b"]))
     store.load(write("task_type,crew,opportunities,errors\n" + rows))
     store.hep("Diagnosing", by="crew").export("e.xml")
-    check(scram("e.xml"), [0.5, 1 / 6, 1])
+    check(scram("e.xml"), [0.5, 1 / 6, 2.5 / 3])
 
 
 def test_posteriors(scram, opera, run, run_csv):
     table = run_csv("bayes --task Diagnosing --task Predicting --export e.xml --db", opera.path)
     check(scram("e.xml"), table["mean"])
+
+
+def test_no_data_keeps_its_median(opera):
+    result = opera.bayes("Predicting", "EOO")
+    notices, row = result.export("e.xml"), result.table.iloc[0]
+    (law,) = exported("e.xml").values()
+    assert law.mean() == pytest.approx(row["mean"])
+    assert law.ppf([0.5, 0.95]) == pytest.approx([row["median"], row["upper"]], rel=0.4)
+    assert "differs most: its 5% point" in notices[0]
+
+
+def test_counts_are_never_a_constant(fault):
+    result = fault("export_zero_constant.csv").hep(detail=True)
+    said, laws = " ".join(result.export("e.xml")), exported("e.xml")
+    assert not any("WDEV" in name for name in laws)
+    assert laws["HEP-Diagnosing-EOO"].args == pytest.approx((1.5, 0.5), rel=1e-3)
+    assert "Jeffreys mean, (E+0.5)/(N+1): HEP-Diagnosing-EOO" in said
+    one_in_1000 = laws["HEP-Predicting-EOC"]
+    assert one_in_1000.mean() == pytest.approx(1e-3)
+    assert one_in_1000.ppf(0.05) == pytest.approx(1.76e-4, rel=0.1)
+    assert "its 95% point is exported as 2.9E-03, for 3.9E-03" in said
+
+
+@settings(max_examples=12)
+@given(
+    st.lists(st.tuples(st.integers(0, 60), st.integers(1, 10**6)), min_size=1, max_size=6),
+    st.sampled_from(["auto", "exact"]),
+    st.sampled_from([0.5, 0.9, 0.99]),
+)
+def test_an_exports_mean_is_the_reported_one(crews, interval, level):
+    rows = pd.DataFrame([(e, e + s) for e, s in crews], columns=["errors", "opportunities"])
+    with tempfile.TemporaryDirectory() as folder:
+        store = hurex.open(Path(folder, "s.duckdb"))
+        store.load(rows.assign(task_type="Diagnosing", crew=rows.index))
+        result = store.hep("Diagnosing", interval=interval, level=level)
+    notices, row = result.export("e.xml"), result.table.iloc[0]
+    (law,) = exported("e.xml").values()
+    assert law.mean() == pytest.approx(row.hep, rel=1e-9)
+    ratio = min(law.ppf((1 + level) / 2), 1) / row["upper"]
+    assert 1 / 1.2 <= ratio <= 1.2 or "differs most" in " ".join(notices)
+
+
+def test_an_export_is_as_wide_as_the_clustered_interval(synthetic):
+    result = synthetic.hep("Directing manipulation", "EOO")
+    assert result.export("e.xml") == []
+    (law,) = exported("e.xml").values()
+    assert law.interval(0.9) == pytest.approx(result.table[["lower", "upper"]].values[0], rel=0.04)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hurex.hfe.measured import PRIOR
 from hurex.hfe.quantify import HfeResult
 from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text, limit_headers, sci
 
@@ -58,12 +59,15 @@ def blocks(result: HfeResult) -> Iterator[Block]:
             [
                 r.hfe,
                 f"{r.steps_measured} of {r.steps}",
-                *map(sci, (r.independent, r.measured, r.measured_lower, r.measured_upper)),
+                f"{r.measured_errors:,}/{r.measured_opportunities:,}",
+                sci(r.independent),
+                f"prior {sci(r.measured)}" if r.measured_basis == PRIOR else sci(r.measured),
+                *map(sci, (r.measured_lower, r.measured_upper)),
             ]
             for r in table.itertuples()
         ]
         yield Heading("Measured beside judged, both before dependence")
-        yield Grid(["HFE", ">Steps", ">Judged", ">Measured", *limits], rows)
+        yield Grid(["HFE", ">Steps", ">E/N", ">Judged", ">Measured", *limits], rows)
     if len(table):
         rows = [
             [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]
