@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -47,6 +47,10 @@ class Result:
             notices=self.notices if said else (SYNTHETIC_NOTICE, *self.notices),
             synthetic=synthetic,
         )
+
+    def noting(self, notices: Iterable[str]) -> Self:
+        """The result with some more notices."""
+        return replace(self, notices=(*self.notices, *notices))
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the result, and saves it if given a .png, .svg or .pdf path."""

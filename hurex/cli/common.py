@@ -68,16 +68,19 @@ seed = click.option(
 export = click.option("--export", type=FILE, help="Write Open-PSA basic events (.xml).")
 plot = click.option("--plot", type=FILE, help="Draw the result as .png, .svg or .pdf.")
 
-validation = options(
-    click.option("--validate", is_flag=True, help="Score predictions on held-out groups."),
-    click.option(
-        "--folds",
-        default="10",
-        metavar="N|NAME",
-        callback=lambda _, __, text: int(text) if text.isdecimal() else text,
-        help="How many folds, or the attribute that assigns them.",
-    ),
-)
+
+def validation(folds: str | None = "10", by_default: str = "") -> Callable[[Command], Command]:
+    return options(
+        click.option("--validate", is_flag=True, help="Score predictions on held-out groups."),
+        click.option(
+            "--folds",
+            default=folds,
+            metavar="N|NAME",
+            callback=lambda _, __, text: int(text) if text and text.isdecimal() else text,
+            help=f"How many folds, or the attribute that assigns them. {by_default}".strip(),
+        ),
+    )
+
 
 profile = click.option(
     "--profile", type=FILE, help="A SPAR-H profile; by default the published one."
@@ -189,7 +192,7 @@ def shows_result(command: Callable[..., Result | None]) -> Command:
         from hurex.output import tables
 
         picture, events = arguments.pop("plot", None), arguments.pop("export", None)
-        written = (events, *(arguments.get(name) for name in ("problems", "save")))
+        written = (events, *(arguments.get(name) for name in ("problems", "save", "funnel")))
         _check_targets(click.get_current_context(), output, picture, *written)
         if output:
             tables.format_for(output, file_format)

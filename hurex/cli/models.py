@@ -41,10 +41,13 @@ _candidates = common.options(
     help="auto is Firth for separated models and ML for the rest.",
 )
 @click.option(
-    "--cluster", type=common.choice("record", "crew"), help="Cluster the standard errors."
+    "--cluster",
+    type=common.choice("auto", "crew", "record", "none"),
+    default="auto",
+    help="What intervals allow for. auto is crews, or records where there are too few.",
 )
 @click.option("--trace", is_flag=True, help="Show the steps of the search.")
-@common.validation
+@common.validation(None, "By default 10, or one for each of up to 20 crews.")
 @click.option("--resamples", type=click.IntRange(0), default=50, help="For the selection shares.")
 @common.seed
 @common.level
@@ -70,7 +73,7 @@ def fit(db: Path, **settings: Any) -> Result:
 )
 @click.option("--effects", is_flag=True, help="Estimate PSF effects. The next six options need it.")
 @_candidates
-@common.validation
+@common.validation()
 @common.sampling
 @click.option("--sensitivity", is_flag=True, help="Run again under four other priors.")
 @click.option("--check", is_flag=True, help="Posterior predictive check.")
@@ -81,7 +84,7 @@ def fit(db: Path, **settings: Any) -> Result:
 def bayes(db: Path, effects: bool, save: Path | None, **settings: Any) -> Result:
     """Bayesian HEPs for sparse cells, or PSF effects.
 
-    Other tables: diagnostics, spreads, sensitivity, check, validation, predictions.
+    Other tables: diagnostics, spreads, by_task, sensitivity, check, validation, predictions.
 
     \b
     Example: hurex bayes --task Diagnosing --plot pooled.png

@@ -121,14 +121,15 @@ def simulate(timeline: Path | None, **settings: Any) -> Result:
 @click.option("--crosswalk", type=common.FILE, help="Rules from attributes to levels.")
 @click.option("--method", type=choice("bayes", "firth"), default="bayes", help="firth is quick.")
 @click.option("--save", type=common.FILE, help="Write the calibrated profile (.toml).")
-@common.validation
+@common.validation()
 @common.sampling
+@click.option("--check", is_flag=True, help="Posterior predictive check.")
 @common.level
 @common.plot
 def calibrate(db: Path, save: Path | None, **settings: Any) -> Result:
     """Estimate nominal HEPs and multipliers from the store.
 
-    Other tables: coverage, diagnostics, validation.
+    Other tables: coverage, diagnostics, spreads, check, validation.
 
     \b
     Example: hurex sparh calibrate --save plant.toml --plot multipliers.png

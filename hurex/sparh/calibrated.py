@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,18 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from hurex.sparh.estimation import Coefficients, Layout, is_free, symmetric_normal
-from hurex.sparh.profile import NOMINAL, NOMINAL_HEP, Factor, Profile, Worksheet
+from hurex.sparh.profile import (
+    NO_DATA,
+    NOMINAL,
+    NOMINAL_HEP,
+    TOO_LITTLE,
+    Factor,
+    Profile,
+    Worksheet,
+)
 from hurex.stats.bayes.summary import BayesSettings
 from hurex.stats.cells import tails
 
-NO_DATA, TOO_LITTLE = "no data", "too little data"
 Row = dict[str, Any]
 
 
@@ -74,7 +81,8 @@ class Assembler:
         draws, row = self._figures(
             logs, sheet.nominal, self.settings.priors.centre_sd, (logit, expit)
         )
-        row["note"] = TOO_LITTLE if thin else row["note"]
+        if thin:
+            return draws, row | {"note": TOO_LITTLE, "errors": 0, "opportunities": seen.n.sum()}
         for slot, partner in self.confounded.items():
             name, psf, level = self.layout.slots[slot]
             if name == sheet.name and "=" not in partner:
@@ -98,6 +106,19 @@ class Assembler:
             row["note"] = _joined(row["note"], f"cannot be told from {self.confounded[slot]}")
         return draws, row
 
+    def _spreads(self, sheet: Worksheet, factor: Factor) -> np.ndarray:
+        """How each level's log multiplier differs between task types; by default, the prior's."""
+        own = self.found.slot_spreads
+        known = {} if own is None else dict(zip(self.layout.slots, own, strict=True))
+        return np.array(
+            [
+                known.get((sheet.name, factor.name, level), self.settings.priors.effect_task_sd)
+                if is_free(level, value)
+                else 0.0
+                for level, value in zip(factor.levels, factor.multipliers, strict=True)
+            ]
+        )
+
     def worksheet(self, sheet: Worksheet, seen: Observed) -> tuple[Worksheet, list[Row]]:
         def labelled(psf: str, level: str, published: float) -> Row:
             return {"worksheet": sheet.name, "psf": psf, "level": level, "published": published}
@@ -118,11 +139,26 @@ class Assembler:
             rows += part
             values = np.array([row["multiplier"] for row in part])
             factors[factor.name] = Factor(
-                factor.name, factor.levels, values, n.astype(float), draws
+                factor.name,
+                factor.levels,
+                values,
+                n.astype(float),
+                draws,
+                self._spreads(sheet, factor),
             )
         contexts = np.column_stack([seen.levels, seen.n]) if len(seen.n) else None
+        if nominal["note"] in (NO_DATA, TOO_LITTLE):
+            kept = {
+                n: replace(f, frequencies=factors[n].frequencies) for n, f in sheet.factors.items()
+            }
+            return replace(sheet, factors=kept, contexts=contexts), rows
         return Worksheet(
-            sheet.name, float(nominal["multiplier"]), factors, nominal_draws, contexts
+            name=sheet.name,
+            nominal=float(nominal["multiplier"]),
+            factors=factors,
+            draws=nominal_draws,
+            contexts=contexts,
+            task_spread=self.found.task_spread,
         ), rows
 
     def assemble(
@@ -132,6 +168,8 @@ class Assembler:
         for name, sheet in published.worksheets.items():
             unseen = Observed(np.zeros((0, len(sheet.factors)), int), none, none, none, False)
             worksheets[name], own = self.worksheet(sheet, observed.get(name, unseen))
+            if own[0]["note"] in (NO_DATA, TOO_LITTLE) and not published.uses_odds(name):
+                worksheets[name] = replace(worksheets[name], as_published=True)
             rows += own
         table = pd.DataFrame(rows)
         table["note"] = table.pop("note")

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from hurex.errors import DataError
+from hurex.errors import DataError, UsageError
 from hurex.names import key, listed, plural
 from hurex.result import Progress, Result, no_progress
-from hurex.sparh import calibrated, estimation, formula
+from hurex.sparh import calibrated, estimation, firth, formula
 from hurex.sparh.crosswalk import Crosswalk, rate
 from hurex.sparh.estimation import SAVED_DRAWS, Coefficients, Layout
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile, Worksheet
 from hurex.sparh.profile_file import profile_text
 from hurex.stats import validation
-from hurex.stats.bayes import cells
+from hurex.stats.bayes import cells, groups
+from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.crossvalidation import held_out
 from hurex.stats.bayes.design import Design, thinned
-from hurex.stats.bayes.sampler import Sampler
-from hurex.stats.bayes.summary import BayesSettings, diagnostics_table
+from hurex.stats.bayes.sampler import Posterior, Sampler
+from hurex.stats.bayes.summary import BayesSettings, checks
 from hurex.stats.cells import cell_keys
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import RATING_PREFIX
@@ -36,6 +37,23 @@ class CalibrationResult(Result):
     view: ClassVar[str] = "calibration"
     profile: Profile
     level: float
+    posterior: Posterior | None = None
+    """None for Firth's method."""
+
+    def _sampled(self) -> Posterior:
+        if self.posterior is None:
+            raise UsageError('Only a calibration with method="bayes" has a model and draws.')
+        return self.posterior
+
+    @property
+    def model(self) -> Any:
+        """The model as an ordinary PyMC one, whose variables `idata` holds."""
+        return self._sampled().model
+
+    @property
+    def idata(self) -> Any:
+        """The draws as standard ArviZ data."""
+        return self._sampled().idata
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,53 @@ def _rated_rows(
     return rows.assign(context=context)[~certain], observed
 
 
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The rated rows, collapsed for fitting."""
+
+    layout: Layout
+    design: Design
+    rated: list[np.ndarray]
+    """For each worksheet, its rows' levels."""
+    place: np.ndarray
+    """Where each of the original rows went."""
+    split: validation.Split | None
+
+
+def _problem(
+    rows: pd.DataFrame,
+    keys: cells.Keys,
+    sheet_of: dict[TaskType, str],
+    observed: dict[str, calibrated.Observed],
+    request: Request,
+    notices: list[str],
+) -> _Problem:
+    by, split = ["sheet", "context"], None
+    if request.folds:
+        contexts = ["task_type", *request.contexts]
+        split = validation.split(rows, contexts, request.folds, request.settings.seed)
+        rows, by = rows.assign(group=split.groups), [*by, "group"]
+    if request.method == "bayes":
+        levels = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
+        record = groups.records_or_contexts(rows, request.contexts, levels)
+        grouped = groups.collapse(rows, by, notices, record)
+    else:
+        grouped = groups.collapse(rows, by, [])
+    names = list(grouped.rows["sheet"].unique())
+    sheets = [request.published.worksheets[name] for name in names]
+    rated = [observed[n].levels[own["context"]] for n, own in grouped.rows.groupby("sheet")]
+    layout = estimation.lay_out(sheets, rated)
+    design = replace(
+        cells.cell_design(keys, grouped),
+        modes=names,
+        activities=[],
+        cell_mode=np.array([names.index(s) if (s := sheet_of[t]) in names else 0 for t, _ in keys]),
+        centres=logit([sheet.nominal for sheet in sheets]),
+    )
+    design = replace(design, covariates=layout.covariates(design))
+    return _Problem(layout, design, rated, grouped.place, split and split.collapsed(grouped.place))
+
+
 def calibrate(
     counts: pd.DataFrame,
     taxonomy: Taxonomy,
@@ -82,6 +147,8 @@ def calibrate(
     progress: Progress = no_progress,
 ) -> CalibrationResult:
     published, settings, notices = request.published, request.settings, list[str]()
+    if settings.check and request.method != "bayes":
+        raise UsageError("--check needs a posterior. Leave it out, or leave out --method.")
     sheet_of = request.crosswalk.sheets(taxonomy)
     seen = set(counts.task_type.unique())
     keys = [
@@ -99,57 +166,40 @@ def calibrate(
         )
     rows = cells.stacked(counts, keys)
     rows["sheet"] = np.array([sheet_of[task] for task, _ in keys])[rows["cell"]]
-    rows["group"] = validation.group_codes(rows, ["task_type", *request.contexts])
     parts, observed = [], {}
     for name, own in rows.groupby("sheet"):
         part, observed[name] = _rated_rows(own, published.worksheets[name], request, notices)
         parts.append(part)
-    rows = pd.concat(parts).assign(record=lambda frame: frame["group"])
+    rows = pd.concat(parts, ignore_index=True)
     if rows.empty:
         raise DataError(
             "Every opportunity is rated as certain failure, so there is nothing to fit."
         )
-    folds = request.folds
-    by = [
-        "sheet",
-        "context",
-        *(["group"] if folds else []),
-        *([folds] if isinstance(folds, str) else []),
-    ]
-    rows, groups = cells.with_groups(rows, by, notices if request.method == "bayes" else [])
-    order = np.argsort(rows["sheet"].to_numpy(), kind="stable")
-    rows, groups = rows.iloc[order], {name: codes[order] for name, codes in groups.items()}
-    sheets = [published.worksheets[name] for name in rows["sheet"].unique()]
-    rated = [observed[s.name].levels[rows["context"][rows["sheet"] == s.name]] for s in sheets]
-    layout, names = estimation.lay_out(sheets, rated), [sheet.name for sheet in sheets]
-    design = replace(
-        cells.cell_design(keys, rows, groups),
-        modes=names,
-        activities=[],
-        cell_mode=np.array([names.index(s) if (s := sheet_of[t]) in names else 0 for t, _ in keys]),
-        covariates=layout.covariates(len(keys)),
-        centres=logit([sheet.nominal for sheet in sheets]),
-    )
+    problem = _problem(rows, keys, sheet_of, observed, request, notices)
+    layout, design = problem.layout, problem.design
 
-    tables, remarks, sampler = {}, [], None
+    tables: dict[str, pd.DataFrame] = {}
+    sampler, posterior = None, None
     provenance = {"hurex": __version__, "method": request.method, "seed": settings.seed}
     if request.method == "bayes":
         sampler = Sampler(design, settings.priors, settings.draws, settings.seed, progress)
         posterior = sampler.run()
         found = estimation.from_posterior(layout, design, thinned(posterior.draws, SAVED_DRAWS))
-        tables["diagnostics"] = diagnostics_table(posterior.diagnostics)
-        remarks.append(posterior.diagnostics.describe())
+        attributes = [name for name in request.contexts if name != "crew"]
+        tables, remarks = checks(
+            design, posterior, settings, Evidence(rows, problem.place, attributes)
+        )
         provenance |= {
             "converged": posterior.diagnostics.converged,
             "priors": asdict(settings.priors),
         }
     else:
-        found = estimation.by_firth(
-            layout, design, settings.priors.multiplier_sd, settings.level, settings.seed
-        )
-        remarks.append("Firth estimates allow for task types, but not for crews or records.")
-    if folds:
-        tables["validation"], said = _validate(rows, layout, design, rated, sampler, request)
+        found = firth.by_firth(layout, design, settings.priors, settings.level, settings.seed)
+        name = firth.clustered_by(design)
+        clusters = f"and are clustered by {name}" if name else "and take counts as independent"
+        remarks = [f"Firth's intervals allow for task types, {clusters}."]
+    if problem.split:
+        tables["validation"], said = _validate(problem, problem.split, sampler, request)
         remarks += said
 
     confounded, random = (
@@ -182,35 +232,31 @@ def calibrate(
             published, name=name, worksheets=worksheets, unit=unit, odds=True, provenance=provenance
         ),
         level=settings.level,
+        posterior=posterior,
     )
 
 
 def _validate(
-    rows: pd.DataFrame,
-    layout: Layout,
-    design: Design,
-    rated: list[np.ndarray],
-    sampler: Sampler | None,
-    request: Request,
+    problem: _Problem, split: validation.Split, sampler: Sampler | None, request: Request
 ) -> tuple[pd.DataFrame, list[str]]:
     """Scores the profile as a user would apply it, knowing no task type or crew."""
-    settings, group = request.settings, rows["group"].to_numpy()
-    fold = validation.fold_codes(rows, group, request.folds or 0, settings.seed)
+    settings, layout, design, fold = request.settings, problem.layout, problem.design, split.fold
 
     def predict(known: Design, draws: Any, held: np.ndarray) -> np.ndarray:
         found: Coefficients = (
             estimation.from_posterior(layout, known, draws)
             if sampler
-            else estimation.by_firth(
-                layout, known, settings.priors.multiplier_sd, None, settings.seed
-            )
+            else firth.by_firth(layout, known, settings.priors, None, settings.seed)
         )
         return np.asarray(found.heps(layout)[layout.of_row[held]])
 
     p, plain, said = held_out(design, sampler, fold, predict)
-    rule = request.published.adjustment("auto")
-    pairs = zip(layout.sheets, rated, strict=True)
-    published = np.concatenate([formula.hep(s.nominal, s.multipliers(x.T), rule) for s, x in pairs])
+    published = np.concatenate(
+        [
+            formula.hep(s.nominal, s.multipliers(x.T), request.published.adjustment("auto", s))
+            for s, x in zip(layout.sheets, problem.rated, strict=True)
+        ]
+    )
     predictions = {"calibrated profile": p, "published profile": published}
     predictions["plain rate of each task type"] = plain
     if len(design.cells) > len(design.modes):
@@ -218,7 +264,7 @@ def _validate(
             design.errors, design.n, fold, design.cell_mode[design.cell]
         )
         predictions["plain rate of each worksheet"] = pooled
-    table, verdicts = validation.scoreboard(predictions, design.errors, design.n, group)
+    table, verdicts = validation.scoreboard(predictions, design.errors, design.n, split)
     if wrong := int((design.n - design.errors)[published == 1].sum()):
         said.append(
             f"The published profile gives a HEP of 1 to {wrong:,} successes; each costs it 34.5."

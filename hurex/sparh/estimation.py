@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
 from hurex.sparh.profile import NOMINAL, UNRATED, Worksheet
-from hurex.stats.bayes.design import Covariates, Design, Draws
-from hurex.stats.estimates import MAX_PROFILED
-from hurex.stats.logistic import full_rank
+from hurex.stats.bayes.design import Covariates, Design, Draws, differing
 
 SAVED_DRAWS = 2_000
 
@@ -29,10 +27,23 @@ class Layout:
     sheet_of: np.ndarray
     of_row: np.ndarray
 
-    def covariates(self, cells: int) -> Covariates | None:
-        names, offset = [", ".join(slot) for slot in self.slots], np.zeros((cells, len(self.slots)))
-        return (
-            Covariates(names, self.x, self.of_row[None], offset, self.published) if names else None
+    def covariates(self, design: Design) -> Covariates | None:
+        """A task type in which a level comes and goes may have its own multiplier for it."""
+        if not self.slots:
+            return None
+        seen = np.zeros((len(design.cells), len(self.x)))
+        np.add.at(seen, (design.cell, self.of_row), design.n)
+        share = seen @ self.x / seen.sum(axis=1, keepdims=True).clip(1)
+        varies = (share > 0) & (share < 1)
+        coefficient = np.tile(np.arange(len(self.slots)), (len(seen), 1))
+        return Covariates(
+            names=[", ".join(slot) for slot in self.slots],
+            table=self.x,
+            index=self.of_row[None],
+            offset=np.zeros(share.shape),
+            coefficient=coefficient,
+            differs=differing(varies, varies, coefficient),
+            prior_mean=self.published,
         )
 
     def sums(self, values: np.ndarray) -> np.ndarray:
@@ -76,6 +87,10 @@ class Coefficients:
     """Where an interval is better than the draws' own."""
     thin_slots: Collection[int] = ()
     thin_sheets: Collection[int] = ()
+    task_spread: np.ndarray | None = None
+    """Draws of the spread between task types, if some worksheet has several."""
+    slot_spreads: np.ndarray | None = None
+    """The same for each log multiplier, where the data speaks of it."""
 
     def heps(self, layout: Layout) -> np.ndarray:
         """Each distinct context's mean HEP."""
@@ -84,7 +99,9 @@ class Coefficients:
         )
 
 
-def _nominal(layout: Layout, n: np.ndarray, beta: np.ndarray, rates: np.ndarray) -> np.ndarray:
+def nominal_logits(
+    layout: Layout, n: np.ndarray, beta: np.ndarray, rates: np.ndarray
+) -> np.ndarray:
     """The log odds at which the profile gives each worksheet's overall error rate.
 
     A profile has no task types or crews, so its nominal HEP must average over them.
@@ -109,7 +126,16 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
     rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
     beta = draws.get("beta", np.zeros((len(rates), 0)))
-    return Coefficients(_nominal(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12)), beta, {})
+    nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
+    between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
+    spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
+    return Coefficients(nominal, beta, {}, task_spread=between, slot_spreads=spreads)
+
+
+def several_tasks(design: Design) -> bool:
+    """Whether some worksheet has data on two task types or more."""
+    observed = design.cell_mode[design.cell_sums(design.n) > 0]
+    return len(observed) > len(set(observed))
 
 
 def symmetric_normal(random: np.random.Generator, draws: int, columns: int) -> np.ndarray:
@@ -118,7 +144,7 @@ def symmetric_normal(random: np.random.Generator, draws: int, columns: int) -> n
     return np.vstack([half, -half, np.zeros((draws % 2, columns))])
 
 
-def _with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The collapsed design with a column for each task type first, and its counts."""
     frame = pd.DataFrame(
         {"cell": design.cell, "at": layout.of_row, "e": design.errors, "n": design.n}
@@ -128,60 +154,9 @@ def _with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.nda
     return x, sums.e.to_numpy(float), sums.n.to_numpy(float)
 
 
-def _informative(layout: Layout, design: Design) -> tuple[Design, set[int], set[int]]:
-    """Without a prior, no errors in a few tries would read as a high HEP.
-
-    So this leaves out each level and worksheet that has no error, if the published values would
-    not have predicted one either, and says which they are.
-    """
-    errors, n = layout.sums(design.errors), layout.sums(design.n)
-    nominal = logit([sheet.nominal for sheet in layout.sheets])[layout.sheet_of]
-    expected = n * expit(nominal + layout.x @ layout.published)
-    members = np.hstack([layout.x, layout.sheet_of[:, None] == np.arange(len(layout.sheets))])
-    thin = (errors @ members == 0) & (expected @ members < 1)
-    kept = replace(design, n=design.n * (members @ thin == 0)[layout.of_row])
-    places, slots = np.flatnonzero(thin).tolist(), len(layout.slots)
-    return kept, {p for p in places if p < slots}, {p - slots for p in places if p >= slots}
-
-
-def by_firth(
-    layout: Layout, design: Design, spread: float, level: float | None, seed: int
-) -> Coefficients:
-    """Task types are fixed effects. What cannot be estimated keeps its published value."""
-    random, tasks = np.random.default_rng(seed), len(design.cells)
-    design, thin_slots, thin_sheets = _informative(layout, design)
-    beta = layout.published + spread * symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
-    limits = {}
-    if design.n.any():
-        x, errors, n = _with_task_types(layout, design)
-        problem, kept = full_rank(x, errors, n)
-        estimate = problem.estimate(firth=True)
-        values, vectors = np.linalg.eigh(problem.covariance(estimate))
-        noise = (
-            symmetric_normal(random, SAVED_DRAWS, len(kept)) @ (vectors * values.clip(0) ** 0.5).T
-        )
-        # An estimate includes the effect of the levels aliased with it, which must not count twice.
-        aliased = np.setdiff1d(np.arange(tasks, x.shape[1]), kept)
-        overlap = np.linalg.lstsq(problem.x, x[:, aliased])[0]
-        own = estimate + noise - beta[:, aliased - tasks] @ overlap.T
-        beta[:, kept[kept >= tasks] - tasks] = own[:, kept >= tasks]
-        limits = {
-            int(kept[place] - tasks): problem.profile_limits(
-                estimate, np.eye(len(kept))[place], level
-            )
-            for place in np.flatnonzero(kept >= tasks)
-            if level and len(kept) <= MAX_PROFILED and np.allclose(overlap[place], 0)
-        }
-    sheet = design.cell_mode[design.cell]
-    errors, n = (np.bincount(sheet, each, len(layout.sheets)) for each in (design.errors, design.n))
-    rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, len(n)))
-    nominal = _nominal(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
-    return Coefficients(nominal, beta, limits, thin_slots, thin_sheets)
-
-
 def confounded(layout: Layout, design: Design) -> dict[int, str]:
     """Levels that the others, or the task types, predict so well (R² > 0.9) as to hide them."""
-    x, _, n = _with_task_types(layout, design)
+    x, _, n = with_task_types(layout, design)
     tasks, found = len(design.cells), {}
     gram = x.T * n @ x
     for slot, (sheet, _, _) in enumerate(layout.slots):

@@ -15,6 +15,8 @@ from hurex.sparh.formula import ADJUSTMENTS
 
 NOMINAL, UNRATED = "nominal", "insufficient_information"
 NOMINAL_HEP = "nominal_hep"
+NO_DATA, TOO_LITTLE = "no data", "too little data"
+"""A calibration's notes on a value that stays as published."""
 WORKSHEETS = ("diagnosis", "action")
 UNITS = {"hfe": "whole human failure events", "subtask": "single subtasks"}
 Rating = str | Mapping[str, str]
@@ -30,6 +32,8 @@ class Factor:
     frequencies: np.ndarray
     draws: np.ndarray | None = None
     """Posterior draws by levels, joint with the worksheet's other draws."""
+    spreads: np.ndarray | None = None
+    """For each level, the standard deviation of its log multiplier between task types."""
 
     def at(self, level: np.ndarray | int, draw: np.ndarray | None = None) -> np.ndarray:
         if draw is None:
@@ -48,6 +52,18 @@ class Worksheet:
     """Posterior draws of the nominal HEP."""
     contexts: np.ndarray | None = None
     """Observed contexts: a level's place for each factor, then the opportunities."""
+    task_spread: np.ndarray | None = None
+    """Draws of the standard deviation of the nominal log odds between task types."""
+    as_published: bool = False
+    """A calibration left it alone, so it keeps SPAR-H's own formula."""
+
+    def spread_at(self, levels: list[int]) -> np.ndarray | None:
+        """Draws of the spread between task types at these levels."""
+        if self.task_spread is None:
+            return None
+        pairs = zip(self.factors.values(), levels, strict=True)
+        more = sum(f.spreads[level] ** 2 for f, level in pairs if f.spreads is not None)
+        return np.asarray(np.sqrt(self.task_spread**2 + more))
 
     def nominal_at(self, draw: np.ndarray | None) -> np.ndarray:
         known = draw is None or self.draws is None
@@ -85,8 +101,13 @@ class Profile:
     def worksheet(self, name: str) -> Worksheet:
         return self.worksheets[pick(name, self.worksheets, f"worksheet of {self.name}")]
 
-    def adjustment(self, asked: str) -> str:
+    def uses_odds(self, sheet: str) -> bool:
+        return self.odds and not self.worksheets[sheet].as_published
+
+    def adjustment(self, asked: str, sheet: Worksheet | None = None) -> str:
         asked = pick(asked, ADJUSTMENTS, "adjustment")
+        if sheet and sheet.as_published:
+            return asked
         if self.odds and asked == "never":
             raise UsageError(
                 f"The multipliers of {self.name} are odds ratios, so the adjustment always "
@@ -126,7 +147,15 @@ class Profile:
             f"{f.name}={f.levels[i]}" for f, i in zip(sheet.factors.values(), levels, strict=True)
         ]
         names = [f"{sheet.name} {each}" for each in (f"{NOMINAL_HEP}={NOMINAL}", *used)]
-        return [f"{name} in the calibration: {notes[name]}." for name in names if name in notes]
+        if sheet.as_published:
+            return [f"{sheet.name} stays as published: the calibration had {notes[names[0]]}."]
+        said = [f"{name} in the calibration: {notes[name]}." for name in names if name in notes]
+        if sheet.draws is not None and sheet.task_spread is None:
+            said.append(
+                "The interval leaves out the spread between task types, so it may be far too "
+                "narrow for one event. Calibrate again, on several task types."
+            )
+        return said
 
     def notices(self, unit: str | None) -> list[str]:
         """What to know before applying the profile to this unit of analysis."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
@@ -16,7 +17,17 @@ from hurex.files import Kinds, PathLike, checked, parse_toml, read_text, write_t
 from hurex.names import key, quote
 from hurex.result import Result
 from hurex.sparh.formula import FAIL
-from hurex.sparh.profile import NOMINAL, UNITS, WORKSHEETS, Factor, Profile, Worksheet
+from hurex.sparh.profile import (
+    NO_DATA,
+    NOMINAL,
+    NOMINAL_HEP,
+    TOO_LITTLE,
+    UNITS,
+    WORKSHEETS,
+    Factor,
+    Profile,
+    Worksheet,
+)
 
 FORMAT = 1
 ProfileLike = Profile | PathLike | None
@@ -77,6 +88,10 @@ def parse_profile(text: str, origin: str) -> Profile:
             if "meaning" in checked(entry, _LEVEL, f"{origin}, [factors.{name}], {level}"):
                 meanings[name, level] = entry["meaning"]
     sheets = {name: _worksheet(name, content, origin) for name in WORKSHEETS if name in nominal}
+    for name in _left_as_published(content.get("provenance", {}), sheets, origin):
+        # Release 0.1 saved prior draws for such a worksheet, whose mean is not the published HEP.
+        factors = {n: replace(f, draws=None) for n, f in sheets[name].factors.items()}
+        sheets[name] = replace(sheets[name], factors=factors, draws=None, as_published=True)
     return Profile(
         content.get("name", Path(origin).stem),
         sheets,
@@ -86,6 +101,16 @@ def parse_profile(text: str, origin: str) -> Profile:
         meanings,
         content.get("provenance", {}),
     )
+
+
+def _left_as_published(provenance: dict[str, Any], names: Iterable[str], origin: str) -> list[str]:
+    """The worksheets that a calibration took over whole from a profile with SPAR-H's formula."""
+    notes, start = provenance.get("notes", {}), provenance.get("published")
+    left = [n for n in names if notes.get(f"{n} {NOMINAL_HEP}={NOMINAL}") in (NO_DATA, TOO_LITTLE)]
+    if not (left and isinstance(start, str)):
+        return []
+    published = parse_profile(start, f"{origin}, [provenance] published")
+    return [n for n in left if n in published.worksheets and not published.uses_odds(n)]
 
 
 def _distinct(entries: Any, place: str) -> None:
@@ -150,7 +175,22 @@ def _with_draws(sheet: Worksheet, entry: dict[str, Any], origin: str) -> Workshe
                 "Restore it, or delete the [posterior] tables to use plain multipliers."
             )
     factors = {name: replace(f, draws=draws[name]) for name, f in sheet.factors.items()}
-    return replace(sheet, factors=factors, draws=values[:, 0])
+    sheet = replace(sheet, factors=factors, draws=values[:, 0])
+    return _with_spreads(sheet, entry) if "task_spread" in entry else sheet
+
+
+def _with_spreads(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
+    between = np.array(entry["task_spread"].split(), float)
+    own = np.array(entry["level_spreads"], float)
+    if len(between) != len(np.asarray(sheet.draws)) or not all(
+        0 <= x < 1e3 for x in (*between, *own)
+    ):
+        raise ValueError
+    spreads = {name: np.zeros(len(factor.levels)) for name, factor in sheet.factors.items()}
+    for (name, level), value in zip(entry["levels"], own, strict=True):
+        spreads[name][sheet.factors[name].levels.index(level)] = value
+    factors = {name: replace(f, spreads=spreads[name]) for name, f in sheet.factors.items()}
+    return replace(sheet, factors=factors, task_spread=between)
 
 
 def _with_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
@@ -166,6 +206,24 @@ def _with_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
 
 def _matrix(values: np.ndarray, form: str) -> str:
     return "".join(" ".join(format(value, form) for value in row) + "\n" for row in values.tolist())
+
+
+def _posterior_entry(sheet: Worksheet) -> dict[str, Any]:
+    varied = [
+        (factor, place)
+        for factor in sheet.factors.values()
+        for place, column in enumerate(np.asarray(factor.draws).T)
+        if column.min() < column.max()
+    ]
+    columns = [np.asarray(factor.draws)[:, place] for factor, place in varied]
+    entry: dict[str, Any] = {
+        "levels": [(factor.name, factor.levels[place]) for factor, place in varied],
+        "draws": _matrix(np.column_stack([np.asarray(sheet.draws), *columns]), ".6g"),
+    }
+    if sheet.task_spread is not None:
+        entry["level_spreads"] = [float(np.asarray(f.spreads)[place]) for f, place in varied]
+        entry["task_spread"] = _matrix(sheet.task_spread[:, None], ".6g")
+    return entry
 
 
 def profile_text(profile: Profile) -> str:
@@ -191,14 +249,7 @@ def profile_text(profile: Profile) -> str:
             names = {factor.name: factor.levels for factor in sheet.factors.values()}
             content["contexts"][name] = {"levels": names, "rows": _matrix(sheet.contexts, "d")}
         if sheet.draws is not None:
-            varied = {
-                (factor.name, level): column
-                for factor in sheet.factors.values()
-                for level, column in zip(factor.levels, np.asarray(factor.draws).T, strict=True)
-                if column.min() < column.max()
-            }
-            draws = _matrix(np.column_stack([sheet.draws, *varied.values()]), ".6g")
-            content["posterior"][name] = {"levels": list(varied), "draws": draws}
+            content["posterior"][name] = _posterior_entry(sheet)
     kept = {name: value for name, value in content.items() if value != {}}
     return tomli_w.dumps(kept, multiline_strings=True)
 

@@ -89,7 +89,10 @@ def simulate(
     population = _population(profile, worksheet, frequencies, contexts, continuous, notices)
     method = pick(method, ("auto", "exact", "monte-carlo"), "method")
     exact = method == "exact" or (method == "auto" and draws is None)
-    size, rule = DEFAULT_TASKS if draws is None else draws, profile.adjustment(adjust)
+    size, rule = (
+        DEFAULT_TASKS if draws is None else draws,
+        profile.adjustment(adjust, population.sheet),
+    )
     if size < 2 or seed < 0 or not 1 <= (1 if subtasks is None else subtasks) <= 1_000:
         raise UsageError("Give at least 2 draws, 1 to 1,000 subtasks, and a seed from 0 up.")
     random = np.random.default_rng(seed)
@@ -114,7 +117,9 @@ def simulate(
             raise UsageError("--compare needs a calibrated --profile.")
         base = parse_profile(str(profile.provenance["published"]), "the published profile")
         same = population.under(base.worksheet(population.sheet.name))
-        found["published"] = _task(same, base.adjustment(adjust), size, True, level, random)[0]
+        found["published"] = _task(
+            same, base.adjustment(adjust, same.sheet), size, True, level, random
+        )[0]
     drawn = "observed contexts" if contexts else f"frequencies from {frequencies or 'the profile'}"
     return SimulationResult(
         table=pd.DataFrame([{"unit": name, **d.summary(level)} for name, d in found.items()]),

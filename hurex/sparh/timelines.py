@@ -18,6 +18,7 @@ from hurex.sparh.population import draw_levels, level_shares
 from hurex.sparh.profile import NOMINAL, Profile, Worksheet
 from hurex.sparh.profile_file import ProfileLike, load_profile
 from hurex.sparh.simulation import Distribution
+from hurex.sparh.task_spread import for_one_task
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage
 
@@ -102,6 +103,14 @@ def _read(
     return found
 
 
+def _nominal(sheet: Worksheet, draw: np.ndarray | None, random: np.random.Generator) -> np.ndarray:
+    """Under a calibrated profile, each subtask is of a task type of its own."""
+    if draw is None or sheet.draws is None or sheet.task_spread is None:
+        return sheet.nominal_at(draw)
+    tasks = for_one_task(sheet.draws, sheet.task_spread, 0).reshape(-1, len(sheet.draws))
+    return np.asarray(tasks[random.integers(len(tasks), size=len(draw)), draw])
+
+
 def timeline(
     path: PathLike,
     profile: ProfileLike = None,
@@ -115,7 +124,7 @@ def timeline(
 ) -> TimelineResult:
     """The HEP for each slice of time, subtask and event of a table of consecutive subtasks."""
     profile, level, size = load_profile(profile), coverage(level), draws or 20_000
-    notices, rule = profile.notices("subtask"), profile.adjustment(adjust)
+    notices = profile.notices("subtask")
     default = worksheet or list(profile.worksheets)[-1]
     subtasks = _read(
         path, profile, default, lambda s: level_shares(profile, s, frequencies, notices), notices
@@ -132,6 +141,7 @@ def timeline(
 
     for each in subtasks:
         sheet = each.sheet
+        nominal, rule = _nominal(sheet, draw, random), profile.adjustment(adjust, sheet)
         levels = [[draw_levels(shares, size, random) for shares in ends] for ends in each.shares]
         first, last = (sheet.multipliers([ends[i] for ends in levels], draw) for i in (0, -1))
         slices = max(math.ceil(each.duration / step), 10) if (first != last).any() else 1
@@ -141,7 +151,7 @@ def timeline(
             share = (number + 0.5) / slices
             moving = np.where(first == last, first, first ** (1 - share) * last**share)
             values = np.where(np.isinf(moving), first if share < 0.5 else last, moving)
-            heps = formula.hep(sheet.nominal_at(draw), values, rule)
+            heps = formula.hep(nominal, values, rule)
             start = clock + each.duration * number / slices
             report("time", each.name, start, start + each.duration / slices, heps)
             total += heps

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from hurex.errors import UsageError
 from hurex.result import Result
-from hurex.sparh import formula
+from hurex.sparh import formula, task_spread
 from hurex.sparh.dependence import Dependence, assess
-from hurex.sparh.profile import NOMINAL, Profile, Rating, Worksheet
+from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile, Rating, Worksheet
 from hurex.sparh.profile_file import ProfileLike, load_profile
 from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import coverage, tails
@@ -30,6 +31,15 @@ class Estimate:
         draws = None if self.draws is None else function(self.draws)
         return Estimate(float(function(self.hep)), draws)
 
+    def sampled(self, size: int) -> np.ndarray:
+        """The draws; or for a published HEP, some from the noninformative distribution."""
+        if self.draws is not None:
+            return self.draws
+        if self.hep == 1:
+            return np.ones(size)
+        shares = task_spread.evenly(size, len(WORKSHEETS))
+        return np.asarray(betaincinv(*formula.noninformative_beta(self.hep), shares))
+
     def summary(self, level: float) -> dict[str, float]:
         if self.draws is None:
             mean, (lower, upper) = self.hep, formula.noninformative_limits(self.hep, level)
@@ -43,8 +53,8 @@ def combined(estimates: list[Estimate], function: Any) -> Estimate:
     hep = float(function(np.array([each.hep for each in estimates])))
     if all(each.draws is None for each in estimates):
         return Estimate(hep)
-    size = min(len(each.draws) for each in estimates if each.draws is not None)
-    draws = [np.full(size, e.hep) if e.draws is None else e.draws[:size] for e in estimates]
+    size = max(len(each.draws) for each in estimates if each.draws is not None)
+    draws = [np.resize(each.sampled(size), size) for each in estimates]
     return Estimate(hep, function(np.array(draws)))
 
 
@@ -60,6 +70,8 @@ class CalcResult(Result):
     view: ClassVar[str] = "calc"
     profile: Profile
     level: float
+    posterior: bool = False
+    """The intervals come from a calibration's draws."""
 
     @property
     def hep(self) -> float:
@@ -99,7 +111,10 @@ def _part(sheet: Worksheet, levels: list[int], adjust: str) -> tuple[Estimate, l
     if sheet.draws is None:
         return Estimate(hep), lines
     every = np.arange(len(sheet.draws))
-    return Estimate(hep, formula.hep(sheet.draws, sheet.multipliers(levels, every), adjust)), lines
+    draws = formula.hep(sheet.draws, sheet.multipliers(levels, every), adjust)
+    if (spread := sheet.spread_at(levels)) is not None:
+        draws = task_spread.for_one_task(draws, spread, WORKSHEETS.index(sheet.name))
+    return Estimate(hep, draws), lines
 
 
 def calculate(
@@ -110,11 +125,11 @@ def calculate(
     floor: bool,
 ) -> Calculation:
     """Each worksheet, their sum, the floor, then dependence. The last part is `total`."""
-    result, adjust = Calculation({}, [], []), profile.adjustment(adjust)
+    result = Calculation({}, [], [])
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
         levels = profile.rate(sheet, rating)
-        result.parts[name], lines = _part(sheet, levels, adjust)
+        result.parts[name], lines = _part(sheet, levels, profile.adjustment(adjust, sheet))
         result.notices.extend(profile.caveats(sheet, levels))
         result.lines.extend((name, line) for line in lines)
     parts = list(result.parts.values())
@@ -171,7 +186,8 @@ def calc(
     return CalcResult(
         table=table,
         tables={"arithmetic": pd.DataFrame(found.lines, columns=["part", "line"])},
-        notices=(*found.notices, *profile.notices("hfe")),
+        posterior=found.parts["total"].draws is not None,
+        notices=(*dict.fromkeys(found.notices), *profile.notices("hfe")),
         profile=profile,
         level=level,
     ).marked(profile.synthetic)

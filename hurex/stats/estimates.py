@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy.special import expit, ndtri, stdtrit
 
 from hurex.errors import UsageError
 from hurex.stats.logistic import Binomial, full_rank, independent_columns
+from hurex.stats.sandwich import Sandwich, Spread
 from hurex.stats.terms import Patterns, Term
 
 ML, FIRTH = "ml", "firth"
@@ -28,8 +29,14 @@ class Estimates:
     covariance: np.ndarray
     estimator: str
     separation: str | None
-    sandwich: np.ndarray | None = None
-    clusters: int = 0
+    sandwich: Sandwich | None = None
+    by_crew: Sandwich | None = None
+    """With too few crews to cluster by: for the `crew_columns`, which vary only between crews."""
+    crew_columns: np.ndarray | None = None
+
+    @property
+    def clusters(self) -> int:
+        return self.sandwich.clusters if self.sandwich else 0
 
     @property
     def profiled(self) -> bool:
@@ -39,17 +46,23 @@ class Estimates:
     def interval(self) -> str:
         return ("profile" if self.profiled else "Wald") + ", clustered" * bool(self.clusters)
 
+    def spread(self, contrast: np.ndarray) -> Spread:
+        """Clusters only ever widen: few of them can agree by chance."""
+        found = Spread(0.0, np.inf)
+        if self.by_crew and contrast[self.crew_columns].any():
+            found = self.by_crew.spread(contrast)
+        if self.sandwich:
+            own = self.sandwich.spread(contrast)
+            found = Spread(max(own.variance, found.variance), min(own.df, found.df))
+        return found._replace(variance=max(found.variance, contrast @ self.covariance @ contrast))
+
     def std_error(self, contrast: np.ndarray) -> float:
-        """The sandwich is near 0 for a level seen in one cluster, so it may only widen."""
-        options = [self.covariance] + ([] if self.sandwich is None else [self.sandwich])
-        return float(np.sqrt(max(0, *(contrast @ each @ contrast for each in options))))
+        return float(np.sqrt(self.spread(contrast).variance))
 
     def limits(self, contrast: np.ndarray, level: float) -> list[float]:
-        tail = (1 + level) / 2
-        quantile = stdtrit(self.clusters - 1, tail) if self.clusters else ndtri(tail)
-        wald = [
-            contrast @ self.beta + sign * quantile * self.std_error(contrast) for sign in (-1, 1)
-        ]
+        tail, (variance, df) = (1 + level) / 2, self.spread(contrast)
+        quantile = stdtrit(df, tail) if self.clusters else ndtri(tail)
+        wald = [contrast @ self.beta + sign * quantile * np.sqrt(variance) for sign in (-1, 1)]
         if not self.profiled:
             return wald
         lower, upper = self.problem.profile_limits(self.beta, contrast, level)
@@ -99,18 +112,13 @@ def _statsmodels_estimate(problem: Binomial, start: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.solve(r, fitted.params))
 
 
-def clustered(fit: Estimates, errors: np.ndarray, n: np.ndarray, cluster: np.ndarray) -> Estimates:
-    """With the sandwich covariance, scaled by G/(G-1); `cluster` numbers the G clusters from 0."""
-    x = fit.patterns.design()[:, fit.kept]
-    residual = errors - n * expit(x @ fit.beta)[fit.patterns.of_row]
-    scores = np.column_stack([np.bincount(cluster, residual * c[fit.patterns.of_row]) for c in x.T])
-    groups = len(scores)
-    sandwich = fit.covariance @ scores.T @ scores @ fit.covariance * groups / (groups - 1)
-    return replace(fit, sandwich=sandwich, clusters=groups)
+def describe_columns(
+    term: Term, errors: np.ndarray, n: np.ndarray, references: np.ndarray | None = None
+) -> Iterator[dict[str, Any]]:
+    """For each column of a term: its level and reference, and the counts behind both.
 
-
-def describe_columns(term: Term, errors: np.ndarray, n: np.ndarray) -> Iterator[dict[str, Any]]:
-    """For each column of a term: its level and reference, and the counts behind both."""
+    `references` has the level that each level is measured from; by default the first.
+    """
     level = term.level_of[term.codes]
     sums = [np.bincount(level, each, len(term.levels)).astype(np.int64) for each in (errors, n)]
     places = [*term.slopes, *range(1, len(term.levels))]
@@ -122,8 +130,11 @@ def describe_columns(term: Term, errors: np.ndarray, n: np.ndarray) -> Iterator[
             "opportunities": sums[1][place],
         }
         if column >= len(term.slopes):
-            row["reference"] = term.levels[0] + f", at {term.centre:g}" * (0 in term.slopes)
-            row |= {"reference_errors": sums[0][0], "reference_opportunities": sums[1][0]}
+            base = 0 if references is None else references[place]
+            row["reference"] = term.levels[base]
+            if base in term.slopes:
+                row["reference"] += f", at {term.centre:g}"
+            row |= {"reference_errors": sums[0][base], "reference_opportunities": sums[1][base]}
         yield row
 
 
@@ -141,5 +152,6 @@ def coefficient_rows(
                 ratios = np.exp([fit.beta[place], *limits])
             row |= dict(zip(("odds_ratio", "lower", "upper"), ratios, strict=True))
             row["coefficient"] = fit.beta[place]
-            row["std_error"] = fit.std_error(np.eye(len(fit.beta))[place])
+            variance, df = fit.spread(np.eye(len(fit.beta))[place])
+            row |= {"std_error": np.sqrt(variance), "df": df if fit.clusters else np.nan}
         yield row | {"aliased": place is None or bool(fit.joint[place])}

@@ -17,17 +17,17 @@ from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED, MIN_ERRORS, estimates
 from hurex.stats.candidates import Candidates, Spec, complete_cases, screen
 from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tally
 from hurex.stats.estimates import ML, Estimates
+from hurex.stats.fit_clusters import with_clusters
 from hurex.stats.fit_validation import validate
 from hurex.stats.logistic import full_rank
 from hurex.stats.stepwise import Search, search
 from hurex.stats.terms import find_level
 from hurex.taxonomy import TaskType, Taxonomy
 
-FEW_CLUSTERS = 20
 _COLUMNS = (
     "task_type error_mode term level coefficient odds_ratio lower upper estimator separated bic "
     "std_error interval errors opportunities reference reference_errors reference_opportunities "
-    "thin aliased"
+    "thin aliased df"
 )
 
 
@@ -45,7 +45,7 @@ class FitSettings:
     validate: bool = False
     contexts: Sequence[str] = ()
     """The columns whose combinations are the groups where there are no records."""
-    folds: int | str = 10
+    folds: int | str | None = None
     resamples: int = 50
     seed: int = DEFAULT_SEED
 
@@ -57,6 +57,14 @@ class Model:
     fit: Estimates
     remarks: list[str]
     tables: dict[str, pd.DataFrame]
+    confirmed: tuple[str, ...] = ()
+    """The terms that were part of a successful validation."""
+
+    def findings(self) -> pd.DataFrame:
+        """The effects that pass both tests: validation, and an interval that excludes 1."""
+        rows = self.tables["main"].iloc[1:]
+        clear = (rows["lower"] > 1) | (rows["upper"] < 1)
+        return rows[clear & rows.term.isin(self.confirmed) & ~rows.thin]
 
     @property
     def terms(self) -> list[str]:
@@ -181,7 +189,7 @@ def _model(
         and not find_level([settings.reference[term.name]], term.levels)
     ]
     if settings.cluster:
-        fit = _with_clusters(fit, rows, settings.cluster, remarks)
+        fit = with_clusters(fit, rows, settings.cluster, remarks)
     skipped = terms.skipped | _aliased(terms, fit, errors, n)
     remarks += _remarks(fit, found, skipped, errors.sum())
     shared = {
@@ -207,34 +215,18 @@ def _model(
         "models": pd.DataFrame([summary]),
         "skipped": pd.DataFrame(skipped.items(), columns=["term", "reason"]),
     }
+    confirmed: tuple[str, ...] = ()
     if settings.trace:
         tables["trace"] = pd.DataFrame(found.moves)
     if settings.validate:
-        more, verdict = validate(rows, terms, found, settings, report)
-        tables |= more
-        remarks.append(verdict)
+        checked = validate(rows, terms, found, settings, report)
+        tables |= checked.tables
+        remarks += checked.remarks
+        confirmed = checked.confirmed
     for table in tables.values():
         table.insert(0, "task_type", task.name)
         table.insert(1, "error_mode", mode)
-    return Model(task, mode, fit, remarks, tables)
-
-
-def _with_clusters(fit: Estimates, rows: pd.DataFrame, name: str, remarks: list[str]) -> Estimates:
-    cluster, names = pd.factorize(rows[name], sort=True)
-    if (cluster < 0).any():
-        raise UsageError(
-            f"Some rows have no {name} to cluster by. Drop --cluster, or add --where {name}!="
-        )
-    if (fit.separation and fit.estimator == ML) or len(names) <= len(fit.beta):
-        reason = (
-            "too few clusters" if len(names) <= len(fit.beta) else "the estimates are not finite"
-        )
-        remarks.append(f"The intervals are not clustered: {reason}.")
-        return fit
-    few = ", which is few, so they may be too narrow" * (len(names) < FEW_CLUSTERS)
-    remarks.append(f"Intervals allow for {len(names)} clusters by {name}{few}.")
-    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
-    return estimates.clustered(fit, errors, n, cluster)
+    return Model(task, mode, fit, remarks, tables, confirmed)
 
 
 def _aliased(

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from hurex.names import listed
 from hurex.stats import validation
 from hurex.stats.candidates import Candidates
 from hurex.stats.estimates import estimate
+from hurex.stats.fit_clusters import between_crews
 from hurex.stats.stepwise import Search, search
+from hurex.stats.terms import Term
 
 if TYPE_CHECKING:
     from hurex.stats.fit import FitSettings
+
+
+class Validation(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    remarks: list[str]
+    """The last one is the verdict."""
+    confirmed: tuple[str, ...] = ()
 
 
 def validate(
@@ -25,48 +35,75 @@ def validate(
     found: Search,
     settings: FitSettings,
     report: Callable[[float], None],
-) -> tuple[dict[str, pd.DataFrame], str]:
-    """The `validation` and `stability` tables, and the verdict as a sentence."""
+) -> Validation:
+    """The tables are `validation` and `stability`."""
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
-    groups = validation.group_codes(rows, settings.contexts)
-    fold = validation.fold_codes(rows, groups, settings.folds, settings.seed)
-    folds, size = fold.max() + 1, groups.max() + 1
-    if folds < 2:
-        return {}, "Not validated: that needs at least two records or contexts."
-    rounds = folds + settings.resamples
+    held = validation.split(rows, settings.contexts, settings.folds, settings.seed)
+    folds, obstacle = held.fold.max() + 1, held.obstacle()
+    if obstacle and folds < 2:
+        return Validation({}, [validation.cannot("The model", obstacle)])
+    rounds, remarks = folds + settings.resamples, [held.describe()]
 
-    def select(weight: np.ndarray) -> Search:
-        return search(terms.free, terms.forced, errors * weight, n * weight, settings.criterion)
+    # Unless its crew is held out too, such a term would be credited with knowing the crew.
+    unfair = [] if held.unit == "crew" else between_crews([*terms.forced, *terms.free], rows)
+    tested = [term for term in found.terms if term not in unfair]
+    if untested := listed(term.name for term in found.terms if term in unfair):
+        reason = f"whole crews could not be held out, and {untested} varies only between crews"
+        if tested:
+            remarks.append(f"Not all terms are validated: {reason}.")
+        else:
+            obstacle = obstacle or reason
+    free, forced = ([t for t in each if t not in unfair] for each in (terms.free, terms.forced))
 
-    p, baseline = np.zeros(len(n)), validation.plain_rates(errors, n, fold)
+    p, baseline = np.zeros(len(n)), validation.plain_rates(errors, n, held.fold)
     for number in range(folds):
         report(number / rounds)
-        train = fold != number
-        fit = estimate(select(train).terms, errors * train, n * train, settings.estimator)
+        train = held.fold != number
+        chosen = search(free, forced, errors * train, n * train, settings.criterion).terms
+        fit = estimate(chosen, errors * train, n * train, settings.estimator)
         eta = fit.patterns.design()[:, fit.kept] @ fit.beta
         p[~train] = expit(eta)[fit.patterns.of_row[~train]]
 
-    random, chosen = np.random.default_rng(settings.seed), Counter[str]()
+    random, selected = np.random.default_rng(settings.seed), Counter[str]()
     for number in range(settings.resamples):
         report((folds + number) / rounds)
-        drawn = np.bincount(random.integers(size, size=size), minlength=size)
-        chosen.update(term.name for term in select(drawn[groups]).terms)
-    final = [term.name for term in found.terms]
-    stability = pd.DataFrame(
-        [
-            (name, chosen[name] / settings.resamples, name in final)
-            for name in dict.fromkeys([*(name for name, _ in chosen.most_common()), *final])
-            if settings.resamples
-        ],
-        columns=["term", "share_selected", "in_model"],
-    )
+        weight = np.bincount(random.integers(held.size, size=held.size), minlength=held.size)
+        counts = errors * weight[held.groups], n * weight[held.groups]
+        again = search(terms.free, terms.forced, *counts, settings.criterion)
+        selected.update(term.name for term in again.terms)
 
-    verdict, noise = validation.compare(p, baseline, errors, n, groups)
+    verdict, noise = validation.compare(p, baseline, errors, n, held.groups)
+    if verdict != validation.BETTER:
+        obstacle = obstacle or _never_seen_before(tested, held, errors)
     model, plain = (validation.scores(each, errors, n) for each in (p, baseline))
-    model |= {"verdict": verdict, "gain_std_error": noise}
-    model["calibration_slope"] = validation.calibration_slope(p, errors, n) if final else np.nan
+    if obstacle:
+        verdict, remarks = validation.CANNOT, [validation.cannot("The model", obstacle)]
+    else:
+        losses = model["log_loss"], plain["log_loss"]
+        remarks.append(validation.sentence(verdict, "The model", "no model", *losses))
+    slope = validation.calibration_slope(p, errors, n) if tested and not obstacle else np.nan
+    model |= {"verdict": verdict, "gain_std_error": noise, "calibration_slope": slope}
     table = pd.DataFrame([{"predictor": "stepwise", **model}, {"predictor": "plain rate", **plain}])
-    text = validation.sentence(
-        verdict, "The model", "no model", model["log_loss"], plain["log_loss"]
-    )
-    return {"validation": table.assign(groups=size, folds=folds), "stability": stability}, text
+    tables = {
+        "validation": table.assign(groups=held.size, folds=folds, held_out=held.unit),
+        "stability": _stability(selected, found, settings.resamples),
+    }
+    confirmed = [term.name for term in tested] if verdict == validation.BETTER else []
+    return Validation(tables, remarks, tuple(confirmed))
+
+
+def _never_seen_before(terms: list[Term], held: validation.Split, errors: np.ndarray) -> str | None:
+    """A level that lies within one fold is never in the data from which it is predicted."""
+    for term in terms:
+        level = term.level_of[term.codes]
+        confined = pd.Series(held.fold).groupby(level).transform("nunique").to_numpy() == 1
+        if errors[confined].sum() >= errors.sum() / 2:
+            return f"the levels of {term.name} with most errors are never seen in a second fold"
+    return None
+
+
+def _stability(selected: Counter[str], found: Search, resamples: int) -> pd.DataFrame:
+    final = [term.name for term in found.terms]
+    names = dict.fromkeys([*(name for name, _ in selected.most_common()), *final])
+    rows = [(name, selected[name] / resamples, name in final) for name in names if resamples]
+    return pd.DataFrame(rows, columns=["term", "share_selected", "in_model"])

@@ -63,18 +63,23 @@ class Term:
         slopes = [np.where(level == each, amount - self.centre, 0) for each in self.slopes]
         return np.column_stack([*slopes, dummies])
 
-    def row(self, context: Mapping[str, Any]) -> np.ndarray:
-        """The columns for one context, whose keys are attribute names."""
+    def level_in(self, context: Mapping[str, Any]) -> int:
+        """The place of a context's level. The context's keys are attribute names."""
         texts = [_context_text(context[name]) for name in self.attributes]
+        if self.amounts is not None and texts[-1] != NOT_RECORDED:
+            texts[-1] = "recorded"
+        name = find_level(texts, self.levels) or pick(
+            ", ".join(texts), self.levels, f"observed level of {self.name}"
+        )
+        return self.levels.index(name)
+
+    def row(self, context: Mapping[str, Any]) -> np.ndarray:
+        """The columns for one context."""
         amount = None
         if self.amounts is not None:
-            amount = np.array([0.0 if texts[-1] == NOT_RECORDED else self._amount(texts[-1])])
-            texts[-1] = NOT_RECORDED if texts[-1] == NOT_RECORDED else "recorded"
-        typed = ", ".join(texts)
-        name = find_level(texts, self.levels) or pick(
-            typed, self.levels, f"observed level of {self.name}"
-        )
-        return np.asarray(self._columns(np.array([self.levels.index(name)]), amount)[0])
+            text = _context_text(context[self.attributes[-1]])
+            amount = np.array([0.0 if text == NOT_RECORDED else self._amount(text)])
+        return np.asarray(self._columns(np.array([self.level_in(context)]), amount)[0])
 
     def extrapolation(self, context: Mapping[str, Any]) -> list[str]:
         text = _context_text(context[self.attributes[-1]])

@@ -3,16 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit, xlogy
+from scipy.special import logit, stdtrit, xlogy
 
 from hurex.errors import UsageError
+from hurex.names import plural
+from hurex.stats import MIN_CREWS
 from hurex.stats.logistic import full_rank
 
-BETTER, UNCLEAR, NO_BETTER = "better", "unclear", "no better"
+BETTER, UNCLEAR, NO_BETTER, CANNOT = "better", "unclear", "no better", "cannot validate"
+MIN_GROUPS = 4
+FOLDS, SINGLY = 10, 20
+"""By default; but up to 20 groups are held out one by one, so that no verdict rests on a seed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Each row's group, which is held out whole, and its fold."""
+
+    groups: np.ndarray
+    fold: np.ndarray
+    unit: str
+    """What a group is: `crew`, `record` or `context`."""
+
+    @property
+    def size(self) -> int:
+        return len(np.unique(self.groups))
+
+    def collapsed(self, place: np.ndarray) -> Split:
+        """For rows that were summed within groups; `place` says where each went."""
+        first = np.unique(place, return_index=True)[1]
+        return replace(self, groups=self.groups[first], fold=self.fold[first])
+
+    def obstacle(self) -> str | None:
+        """Why held-out scores would mean nothing."""
+        if self.size < MIN_GROUPS:
+            return f"there {'is' if self.size == 1 else 'are'} only {plural(self.size, self.unit)}"
+        return "there is only one fold" if self.fold.max() < 1 else None
+
+    def describe(self) -> str:
+        return f"Whole {self.unit}s were held out: {self.size:,} in {self.fold.max() + 1} folds."
 
 
 def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
@@ -22,16 +56,35 @@ def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
     return np.asarray(rows.groupby(keys, observed=True, dropna=False).ngroup())
 
 
-def fold_codes(rows: pd.DataFrame, groups: np.ndarray, folds: int | str, seed: int) -> np.ndarray:
-    """Each row's fold: from the column that `folds` names, or dealt by group."""
+def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, seed: int) -> Split:
+    """Holds out whole crews where there are enough, since a crew's other runs give it away."""
+    groups = group_codes(rows, contexts)
+    unit = "record" if rows["record"].notna().any() else "context"
+    named = None
     if isinstance(folds, str):
         named = np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
-        if (pd.Series(named).groupby(groups).nunique() > 1).any():
+        if _divides(named, groups):
             raise UsageError(
                 f"{folds} changes within a record, which would then help to predict itself. "
                 "Give --folds a number, or an attribute of whole records."
             )
-        return named
+    crew, names = pd.factorize(rows["crew"], sort=True)
+    if len(names) >= MIN_CREWS:
+        crews = np.unique(np.where(crew < 0, len(names) + groups, crew), return_inverse=True)[1]
+        if named is None or not _divides(named, crews):
+            groups, unit = crews, "crew"
+    if named is not None:
+        return Split(groups, named, unit)
+    if folds is None:
+        folds = SINGLY if groups.max() < SINGLY else FOLDS
+    return Split(groups, _dealt(groups, int(folds), seed), unit)
+
+
+def _divides(fold: np.ndarray, groups: np.ndarray) -> bool:
+    return bool((pd.Series(fold).groupby(groups).nunique() > 1).any())
+
+
+def _dealt(groups: np.ndarray, folds: int, seed: int) -> np.ndarray:
     if folds < 2:
         raise UsageError("--folds must be 2 or more.")
     from sklearn.model_selection import GroupKFold
@@ -90,11 +143,12 @@ def compare(
     p: np.ndarray, baseline: np.ndarray, errors: np.ndarray, n: np.ndarray, groups: np.ndarray
 ) -> tuple[str, float]:
     """The verdict, and the standard error over groups of the gain in log loss."""
-    gains = np.bincount(groups, losses(baseline, errors, n) - losses(p, errors, n))
+    gain = losses(baseline, errors, n) - losses(p, errors, n)
+    gains = np.bincount(np.unique(groups, return_inverse=True)[1], gain)
     noise = float(np.sqrt(len(gains)) * gains.std(ddof=1)) if len(gains) > 1 else np.inf
     if gains.sum() <= 1e-6:
         return NO_BETTER, noise
-    return BETTER if gains.sum() > 1.645 * noise else UNCLEAR, noise
+    return BETTER if gains.sum() > stdtrit(len(gains) - 1, 0.95) * noise else UNCLEAR, noise
 
 
 def sentence(verdict: str, subject: str, other: str, loss: float, other_loss: float) -> str:
@@ -106,15 +160,21 @@ def sentence(verdict: str, subject: str, other: str, loss: float, other_loss: fl
     }[verdict]
 
 
+def cannot(subject: str, obstacle: str) -> str:
+    return f"{subject} cannot be validated on this data: {obstacle}."
+
+
 def scoreboard(
-    predictions: dict[str, np.ndarray], errors: np.ndarray, n: np.ndarray, groups: np.ndarray
+    predictions: dict[str, np.ndarray], errors: np.ndarray, n: np.ndarray, held: Split
 ) -> tuple[pd.DataFrame, list[str]]:
     """Scores each predictor, and says how the first compares with each of the others."""
     table = pd.DataFrame([{"predictor": k, **scores(p, errors, n)} for k, p in predictions.items()])
     (subject, own), *others = predictions.items()
+    if obstacle := held.obstacle():
+        return table.assign(verdict=CANNOT), [cannot(f"The {subject}", obstacle)]
     verdicts = [
         sentence(
-            compare(own, p, errors, n, groups)[0],
+            compare(own, p, errors, n, held.groups)[0],
             f"The {subject}",
             f"the {name}",
             table.log_loss[0],
@@ -122,4 +182,4 @@ def scoreboard(
         )
         for place, (name, p) in enumerate(others, 1)
     ]
-    return table, verdicts
+    return table, [held.describe(), *verdicts]

@@ -88,3 +88,30 @@ _ATTRIBUTES = (
     Attribute("diagnostic_information_clarity", FLAG, "task", "A display points to the cause."),
 )
 CATALOGUE = {key(attribute.name): attribute for attribute in _ATTRIBUTES}
+
+_PLAIN_NAMES = {
+    "multiple_events": "multiple initiating events",
+    "failed_component": "a failed component",
+    "failed_indicator": "a failed indicator",
+    "leadership": "leadership style",
+    "cooperative_attitude": "a cooperative attitude",
+    "supervising_level": "supervision by the technical assistant",
+    "task_familiarity": "familiar tasks",
+    "contingency_action": "contingency actions",
+    "note_or_caution": "demands in a note or caution",
+    "change_of_procedure": "a change of procedure",
+    "substep_count": "the number of substeps",
+    "manipulation_count": "the number of manipulations",
+    "continuous_action_step": "continuous action steps",
+    "confusing_statement": "confusing statements",
+    "parenthesis_constraint": "conditions in brackets",
+    "decision_criteria_clarity": "clear decision criteria",
+    "object_description": "a description of the object",
+    "manipulation_means_specified": "the means of manipulation specified",
+    "diagnostic_information_clarity": "clear diagnostic information",
+}
+
+
+def plain_name(name: str) -> str:
+    """An attribute's name as it reads in a sentence."""
+    return _PLAIN_NAMES.get(name) or name.replace("_", " ")

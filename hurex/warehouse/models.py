@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.names import as_list, pick
+from hurex.names import as_list, key, pick
 from hurex.result import Result
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.bayes.priors import Priors
@@ -17,6 +17,7 @@ from hurex.stats.cells import coverage
 from hurex.store import queries, variables
 from hurex.store.selection import (
     Names,
+    Selection,
     Where,
     conditions,
     select,
@@ -31,6 +32,21 @@ if TYPE_CHECKING:
     from hurex.stats.bayes.cells import BayesResult
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.fit import FitResult
+
+
+def _clustering(selection: Selection, cluster: str | None) -> str | None:
+    if not cluster or key(cluster) == "none":
+        return None
+    return "auto" if key(cluster) == "auto" else selection.field(cluster)
+
+
+def _pool_notices(pool: Selection, task: Names, where: Where) -> list[str]:
+    notices = queries.selection_notices(pool)
+    if conditions(where):
+        notices.append("--where narrows the data that the model pools; --task would not.")
+    if as_list(task):
+        notices.append("--task narrows only the output: all task types are pooled in the model.")
+    return notices
 
 
 class Warehouse(Records):
@@ -54,22 +70,27 @@ class Warehouse(Records):
         criterion: str = "bic",
         missing: str = "level",
         estimator: str = "auto",
-        cluster: str | None = None,
+        cluster: str | None = "auto",
         trace: bool = False,
         validate: bool = False,
-        folds: int | str = 10,
+        folds: int | str | None = None,
         resamples: int = 50,
         predict: Mapping[str, Any] | None = None,
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
     ) -> FitResult:
-        """PSF effects by stepwise logistic regression, one model for each cell with an error."""
+        """PSF effects by stepwise logistic regression, one model for each cell with an error.
+
+        `cluster` is "auto" (crews, or records where there are too few), "crew", "record", or
+        "none" for intervals that take opportunities as independent. `folds` is a number or
+        an attribute; by default 10, or one for each of up to 20 crews.
+        """
         from hurex.stats.fit import FitSettings, fit_models
 
         mode = outcomes.pick_mode(mode)
         with self._selection(task, where, taxonomy) as chosen:
-            folds = variables.fold_field(chosen, folds)
+            folds = None if folds is None else variables.fold_field(chosen, folds)
             settings = FitSettings(
                 free=[
                     s
@@ -81,7 +102,7 @@ class Warehouse(Records):
                 criterion=pick(criterion, ("bic", "aic"), "criterion"),
                 missing=pick(missing, ("level", "drop"), "rule for blanks"),
                 estimator=pick(estimator, ("auto", "ml", "firth"), "estimator"),
-                cluster=cluster and chosen.field(cluster),
+                cluster=_clustering(chosen, cluster),
                 level=coverage(level),
                 trace=trace,
                 validate=validate,
@@ -91,15 +112,20 @@ class Warehouse(Records):
                 seed=seed,
             )
             by = [name for spec in (*settings.forced, *settings.free) for name in spec]
-            extra = [settings.cluster, *(["record", folds, *settings.contexts] if validate else [])]
+            extra = [folds, *settings.contexts] if validate else []
+            if settings.cluster or validate:
+                extra += ["crew", "record"]
+            if settings.cluster not in (None, "auto"):
+                extra.append(str(settings.cluster))
             counts = queries.outcome_counts(chosen, by + [n for n in extra if isinstance(n, str)])
+            notices = queries.selection_notices(chosen)
         known = list(dict.fromkeys([*chosen.attributes, *by]))
         result = fit_models(
             counts, chosen.taxonomy, chosen.tasks, mode, settings, known, self.progress
         )
         if predict:
             result.tables["predictions"] = result.predict(predict)
-        return result.marked(bool(counts.synthetic.any()))
+        return result.noting(notices).marked(bool(counts.synthetic.any()))
 
     def bayes(
         self,
@@ -126,11 +152,13 @@ class Warehouse(Records):
         )
         with self._selection(task, where, taxonomy) as chosen:
             everything = select(chosen.catalog, chosen.taxonomy, None, where)
-            counts = queries.outcome_counts(everything, ["crew", "record"])
+            attributes = [*chosen.attributes, "scenario"] if check else []
+            counts = queries.outcome_counts(everything, ["crew", "record", *attributes])
+            notices = _pool_notices(everything, task, where)
         result = estimate_cells(
-            counts, chosen.taxonomy, chosen.tasks, mode, settings, self.progress
+            counts, chosen.taxonomy, chosen.tasks, mode, settings, self.progress, attributes
         )
-        return result.marked(bool(counts.synthetic.any()))
+        return result.noting(notices).marked(bool(counts.synthetic.any()))
 
     def effects(
         self,
@@ -170,6 +198,7 @@ class Warehouse(Records):
             by = [*contexts, "record", *(name for spec in specs for name in spec), folds]
             everything = select(chosen.catalog, chosen.taxonomy, None, where)
             counts = queries.outcome_counts(everything, [n for n in by if isinstance(n, str)])
+            notices = _pool_notices(everything, task, where)
         result = estimate_effects(
             counts,
             chosen.taxonomy,
@@ -184,7 +213,7 @@ class Warehouse(Records):
         )
         if context:
             result.tables["predictions"] = result.predict(context)
-        return result.marked(bool(counts.synthetic.any()))
+        return result.noting(notices).marked(bool(counts.synthetic.any()))
 
     def calibrate(
         self,
@@ -198,6 +227,7 @@ class Warehouse(Records):
         validate: bool = False,
         folds: int | str = 10,
         prior: Mapping[str, Any] | None = None,
+        check: bool = False,
         draws: int = DEFAULT_DRAWS,
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
@@ -210,14 +240,14 @@ class Warehouse(Records):
 
         published, mode = load_profile(profile), outcomes.pick_mode(mode)
         settings = BayesSettings(
-            Priors().changed(prior), draws=draws, seed=seed, level=coverage(level)
+            Priors().changed(prior), check=check, draws=draws, seed=seed, level=coverage(level)
         )
         with self._selection(task, where, taxonomy) as chosen:
             folds = variables.fold_field(chosen, folds)
             contexts = variables.context_fields(chosen)
             by = [name for name in (*contexts, "record", "source", folds) if isinstance(name, str)]
             counts = queries.outcome_counts(chosen, by)
-            sources = chosen.catalog.sources
+            sources, notices = chosen.catalog.sources, queries.selection_notices(chosen)
         used = sources[sources.name.isin(counts.source.unique())]
         filters = {"taxonomy": chosen.taxonomy.name, "task": as_list(task), "mode": mode or "ANY"}
         request = calibration.Request(
@@ -236,7 +266,7 @@ class Warehouse(Records):
         result = calibration.calibrate(
             counts, chosen.taxonomy, chosen.tasks, request, self.progress
         )
-        return result.marked(result.profile.synthetic)
+        return result.noting(notices).marked(result.profile.synthetic)
 
     def hfe(
         self,
@@ -250,7 +280,8 @@ class Warehouse(Records):
         """`hurex.hfe.analyse`, with this store's measured HEPs beside the judged ones."""
         from hurex.hfe import analyse
 
-        observed = self.hep(mode=outcomes.ANY, where=where, taxonomy=taxonomy)
+        level = settings.get("level", DEFAULT_LEVEL)
+        observed = self.hep(mode=outcomes.ANY, where=where, level=level, taxonomy=taxonomy)
         return analyse(path, profile, rates=observed, **settings)
 
     def report(self, path: PathLike, *filters: Any, **settings: Any) -> Result:

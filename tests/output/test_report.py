@@ -57,7 +57,12 @@ def test_it_opens_with_findings_and_ends_with_provenance(visit, report, syntheti
     assert "SYNTHETIC DATA" in page.inner_text(".banner")
     findings = page.inner_text("#findings")
     assert "Diagnosing, EOC: HEP 2.6E-01" in findings
-    assert "continuous_action_step (true) multiplies the odds by 6" in findings
+    assert "having continuous action steps multiplies the odds by 6" in findings
+    assert "having confusing statements multiplies the odds by 3.3" in findings
+    assert "_" not in findings
+    assert "Never observed here: Identifying overall status, Predicting." in page.inner_text(
+        "#heps"
+    )
     assert "16 of 37 observed cells" in findings
     assert synthetic.sources().table.sha256[0] in page.inner_text("#methods")
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
@@ -65,10 +70,10 @@ def test_it_opens_with_findings_and_ends_with_provenance(visit, report, syntheti
 
 def test_sort_and_filter(visit, report):
     page = visit(report)
-    for first in ("1.456E-04*", "2.581E-01"):
+    for ends in (("1.456E-04*", "2.581E-01"), ("2.581E-01", "1.456E-04*")):
         page.click("#heps th:has-text('HEP') button")
         heps = [text.strip() for text in column(page, 5)]
-        assert (heps[0], heps[-1]) == (first, "no data")
+        assert (heps[0], heps[-1]) == ends
     page.fill("#heps input", "directing eoc")
     assert column(page, 3) == ["16", "1", "4"]
 
@@ -81,6 +86,11 @@ def test_a_hep_leads_to_its_acts(visit, report, samples, javascript):
     log = pd.read_csv(samples / "synthetic_log.csv")
     wanted = log.index[(log.task_type == "Directing manipulation") & (log.outcome == "EOC")] + 2
     assert list(map(int, rows)) == list(wanted)
+
+
+def test_a_link_finds_its_row_below_task_types_never_observed(visit, synthetic):
+    synthetic.report("r.html", ["Predicting", "Dynamic manipulation"], validate=False)
+    assert visit("r.html").locator("#heps td a").all_inner_texts()[0].strip() == "6.098E-03"
 
 
 def test_a_phone_does_not_scroll_sideways(visit, report):

@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import expit
 
 import hurex
 from hurex import DataError, UsageError, sparh
+from tests.output.exported import exported
 from tests.sparh.simulated import NOMINAL, TRUTH, rated_log
 
 DATA = Path(__file__).parents[1] / "data"
@@ -213,3 +216,85 @@ def test_a_format_1_profile_opens_whole(write, run_csv):
     found = run_csv("sparh calc --profile p.toml --diagnosis stress=high --action procedures=poor")
     pd.testing.assert_frame_equal(found[expected.columns], expected)
     assert sparh.load_profile("p.toml").worksheets["action"].contexts[:, -1].sum() == 1370
+
+
+def test_two_contexts_keep_their_multiplier(fault):
+    result = fault("two_contexts_calibrate_small.csv").calibrate(check=True)
+    row = indexed(result).loc["action", "stress", "high"]
+    # On a grid: a flat intercept, and the published 2 as a normal prior on the log multiplier.
+    base, effect = np.linspace(-8, -3, 500)[:, None], np.linspace(0.5, 5.5, 1000)
+    weight = stats.binom.pmf(10, 2000, expit(base)) * stats.binom.pmf(
+        183, 2000, expit(base + effect)
+    )
+    weight = weight.sum(axis=0) * stats.norm.pdf(effect, np.log(2))
+    exact = np.exp(np.interp([0.5, 0.05, 0.95], weight.cumsum() / weight.sum(), effect))
+    assert list(row[["multiplier", "lower", "upper"]]) == pytest.approx(exact, rel=0.1)
+    assert row.note == ""
+    assert not result.tables["check"].surprising.any()
+    assert [rv.name for rv in result.model.observed_RVs] == ["errors"]
+
+
+def test_firth_lets_many_clean_tries_move_a_level(fault):
+    result = fault("firth_zero_level_keeps_published.csv").calibrate(method="firth")
+    row = indexed(result).loc["action", "stress", "high"]
+    assert row.multiplier == pytest.approx((0.5 / 450.5) / (200.5 / 3800.5))
+    assert row.note == "out of order"
+
+
+def test_firth_does_not_read_a_high_multiplier_from_no_errors(store):
+    rows = pd.DataFrame({"sparh_stress": ["nominal", "high"], "opportunities": [10**6, 1000]})
+    store.load(rows.assign(task_type="Diagnosing", errors=[10, 0]))
+    row = indexed(store.calibrate(method="firth")).loc["diagnosis", "stress", "high"]
+    assert (row.multiplier, row.note) == (2, "too little data")
+
+
+def test_firth_allows_for_crews(store):
+    crew = np.arange(8)
+    rows = pd.DataFrame({"crew": crew, "sparh_stress": np.where(crew < 4, "nominal", "high")})
+    errors = [200, 500, 300, 600, 400, 900, 300, 700]
+    store.load(rows.assign(task_type="Diagnosing", opportunities=10_000, errors=errors))
+    row = indexed(store.calibrate(method="firth")).loc["diagnosis", "stress", "high"]
+    same = store.fit(force="sparh_stress", reference={"sparh_stress": "nominal"}).table.iloc[1]
+    assert list(row[["lower", "upper"]]) == pytest.approx(list(same[["lower", "upper"]]), rel=0.02)
+
+
+def test_an_event_has_the_spread_between_task_types(fault, write):
+    result = fault("calibrate_confounded_task.csv").calibrate(method="firth")
+    result.profile.save("p.toml")
+    event = sparh.calc(action="nominal", profile="p.toml").table.iloc[-1]
+    assert event["lower"] < 1e-3 < 5e-2 < event["upper"]
+    assert event["mean"] == pytest.approx(event.hep, rel=0.01)
+    analysis = write("steps:\n  - {name: a, hfe: X, errors: A8}\n", "a.yaml")
+    hurex.hfe.analyse(analysis, "p.toml").export("e.xml")
+    law = exported("e.xml")["X"]
+    assert law.mean() == pytest.approx(event["mean"])
+    assert law.ppf(0.05) < 1e-3 < 5e-2 < law.ppf(0.95)
+    whole = sparh.timeline(write("subtask,duration\na,1\n"), "p.toml").table.iloc[0]
+    assert whole["lower"] < 1e-3 < 5e-2 < whole["upper"]
+
+
+def test_task_types_that_agree_add_little(store):
+    tasks = [
+        "Diagnosing",
+        "Predicting",
+        "Evaluating trend",
+        "Reading simple value",
+        "Entering step",
+    ]
+    store.load(pd.DataFrame({"task_type": tasks, "opportunities": 50_000, "errors": 1000}))
+    event = sparh.calc("nominal", profile=store.calibrate(method="firth").profile).table.iloc[0]
+    assert 0.018 < event["lower"] < event["upper"] < 0.022
+
+
+def test_a_worksheet_without_data_is_the_published_one(fault):
+    profile = fault("two_contexts_calibrate_small.csv").calibrate(method="firth").profile
+    profile.save("p.toml")
+    rating = "stress=high,complexity=moderate"
+    published = sparh.calc(rating).table
+    for each in (profile, "p.toml"):
+        pd.testing.assert_frame_equal(sparh.calc(rating, profile=each).table, published)
+    both = sparh.calc(rating, "nominal", profile=profile)
+    parts = both.table.set_index("part")
+    assert parts["mean"]["total"] == pytest.approx(parts["mean"][:2].sum(), rel=0.01)
+    assert parts["upper"]["total"] > published["upper"][0]
+    assert "leaves out the spread between task types" in " ".join(both.notices)

@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 
 import hurex
 from hurex.stats.bayes.design import averaged
-from hurex.stats.bayes.model import _varying
 from hurex.stats.bayes.sampler import quiet
 
 ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
@@ -103,29 +102,6 @@ def test_the_published_counts(opera, run):
     assert float(saved.sel(cell="Diagnosing, EOO").mean()) == pytest.approx(narrowed["mean"])
 
 
-@pytest.mark.parametrize("name", ["crew", "task", "effect"])
-def test_a_guide_is_only_a_change_of_variables(name):
-    guide, gaps = np.array([[0.0, 2, 50], [0.0, -1, 30]]), []
-    law = stats.t(3) if name == "effect" else stats.norm()
-    with quiet():
-        import pymc as pm
-        import pytensor
-        import pytensor.tensor as pt
-
-        with pm.Model(coords={"g": range(3)}) as graph:
-            sd = pt.dscalar()
-            effect = _varying(name, 0.3, sd, guide, "g")
-        outputs = [effect, graph[f"prior_{name}"]]
-        evaluate = pytensor.function([graph[f"z_{name}"], sd], outputs, mode="FAST_COMPILE")
-    for z, spread in [([0.0, 0, 0], 0.1), ([1.0, -2, 0.5], 2.0), ([-1.0, 3, 2], 0.7)]:
-        value, density = evaluate(np.array(z), spread)
-        steps = [evaluate(z + h, spread)[0] - evaluate(z - h, spread)[0] for h in np.eye(3) * 1e-5]
-        jacobian = np.array(steps) / 2e-5
-        exact = law.logpdf((value - 0.3) / spread).sum() + np.log(np.linalg.det(jacobian / spread))
-        gaps.append(density - exact)
-    assert gaps == pytest.approx([gaps[0]] * 3)
-
-
 def test_averaging_over_crews_against_simulation():
     effects = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000) * 1.2
     assert averaged(np.array([-5.0]), np.array([1.2])) == pytest.approx(
@@ -180,3 +156,42 @@ def test_effects_recover_known_odds_ratios(planted):
 
 def test_effects_need_attributes(opera, run):
     assert "No attribute varies" in run("bayes --effects --db", opera.path, status=1).stderr
+
+
+def test_totals_beside_records_keep_their_rate(fault):
+    result = fault("bayes_mixed_*").bayes("Transferring procedure", level=0.8, check=True)
+    row = result.table.iloc[0]
+    assert [row["lower"], row["upper"]] == pytest.approx(
+        stats.beta(4000.5, 16000.5).interval(0.8), abs=5e-4
+    )
+    spread = result.tables["spreads"].set_index("between").loc["record"]
+    draws = result.idata["posterior"]["sd_record"].to_numpy()
+    assert [spread["lower"], spread["upper"]] == pytest.approx(np.quantile(draws, [0.1, 0.9]))
+    check = result.tables["check"].set_index("statistic").loc["Transferring procedure, ANY"]
+    assert check["upper"] - check["lower"] == pytest.approx(2 * 1.2816 * 80, rel=0.15)
+    assert "Model, 80%" in repr(result)
+    assert "in 2 cells, are taken as independent" in result.notices[0]
+    assert "--task narrows only the output" in result.notices[1]
+
+
+def test_crews_that_differ_by_task(store):
+    """Crews vary widely on one task and hardly on another; one is far out, and a PSF is unseen."""
+    random = np.random.default_rng(4)
+    axes = [["Diagnosing", "Predicting"], range(30), ["no", "yes"]]
+    rows = pd.MultiIndex.from_product(axes, names=["task_type", "crew", "noise"]).to_frame(False)
+    own = random.normal(0, 1, (2, 30)) * [[0.8], [0.15]]
+    own[1, 7] = 3
+    eta = logit(0.1) + own.repeat(2) + np.where(rows.noise == "yes", 0.3, -0.3)
+    store.load(rows.assign(opportunities=400, errors=random.binomial(400, expit(eta))))
+    result = store.bayes(check=True, where="noise!=")
+    assert result.diagnostics.converged
+    rates = store.hep(by="crew").table.query("task_type == 'Diagnosing'").hep
+    row = result.table.set_index("task_type").loc["Diagnosing"]
+    between = np.ptp(stats.t.interval(0.9, 29, scale=stats.sem(rates)))
+    assert 0.75 < (row["upper"] - row["lower"]) / between < 1.5
+    misfits = result.tables["check"].query("surprising").set_index("by").statistic
+    assert misfits["crew and cell"] == "crew=7 in Predicting, ANY"
+    assert "noise=" in misfits["noise"]
+    assert "--where narrows the data that the model pools" in result.notices[0]
+    assert repr(result).count("Verifying") == 1
+    assert len(result.table) == 21

@@ -48,7 +48,7 @@ def test_real_data_gives_rs_models(store, name):
 
 
 def test_estimates_equal_r(synthetic):
-    ml = synthetic.fit(**FIXED).table
+    ml = synthetic.fit(**FIXED, cluster="none").table
     assert list(ml.coefficient) == pytest.approx(R["ml"], abs=1e-7)
     assert np.log(ml[["lower", "upper"]]).to_numpy() == pytest.approx(
         np.array(R["ml_limits"]), abs=1e-6
@@ -56,10 +56,14 @@ def test_estimates_equal_r(synthetic):
     firth = synthetic.fit(**FIXED, estimator="firth").table
     assert list(firth.coefficient) == pytest.approx(R["firth"], abs=1e-7)
     assert firth.bic[0] == ml.bic[0]
-    clustered = synthetic.fit(**FIXED, cluster="crew").table
+    clustered = synthetic.fit(**FIXED).table
     assert (R["clustered_se"] > ml.std_error).any()
     widest = np.maximum(R["clustered_se"], ml.std_error)
     assert list(clustered.std_error) == pytest.approx(list(widest), abs=1e-7)
+    assert list(clustered.df) == pytest.approx(R["clustered_df"], abs=1e-5)
+    upper = R["ml"] + stats.t.ppf(0.95, R["clustered_df"]) * widest
+    assert list(np.log(clustered["upper"])) == pytest.approx(list(upper), abs=1e-6)
+    pd.testing.assert_frame_equal(synthetic.fit(**FIXED, cluster="crew").table, clustered)
 
 
 def test_nested_terms(synthetic):
@@ -173,7 +177,8 @@ def test_counts_and_logs_give_one_model(store, synthetic, samples):
     log = log.assign(opportunities=1, eoo=log.outcome == "EOO", eoc=log.outcome == "EOC")
     sums = log.groupby(["task_type", *names], dropna=False)[["opportunities", "eoo", "eoc"]].sum()
     store.load(sums, synthetic=True)
-    pd.testing.assert_frame_equal(store.fit().table, synthetic.fit(CELL["task"], psf=names).table)
+    from_log = synthetic.fit(CELL["task"], psf=names, cluster="none")
+    pd.testing.assert_frame_equal(store.fit().table, from_log.table)
 
 
 def test_blanks(store):

@@ -3,7 +3,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from hurex.output.blocks import Block, Grid, Text, count, limit_headers, number, sci
+import pandas as pd
+
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Text,
+    count,
+    limit_headers,
+    never_observed,
+    number,
+    sci,
+    unobserved,
+)
 from hurex.output.views import checks
 from hurex.stats.bayes.cells import BayesResult
 
@@ -11,8 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _hidden(result: BayesResult) -> pd.Series:
+    """Task types that were never observed are shown only when asked for by name."""
+    if result.narrowed:
+        return pd.Series(False, result.table.index)
+    return unobserved(result.table)
+
+
 def blocks(result: BayesResult) -> Iterator[Block]:
-    table = result.table
+    hidden = _hidden(result)
+    table = result.table[~hidden]
     rows = [
         [
             result.taxonomy.label(r.task_type),
@@ -25,19 +45,21 @@ def blocks(result: BayesResult) -> Iterator[Block]:
     ]
     headers = ["Task type", "Mode", ">E/N", ">HEP", ">Mean", ">Median"]
     yield Grid([*headers, *limit_headers(result.settings.level), ">EF"], rows, grouped=1)
+    yield from never_observed(map(result.taxonomy.label, result.table.task_type[hidden]))
     yield Text(
-        f"HEP is the classical figure. The others are for {table.basis[0]}; EF is the error "
+        f"HEP is the classical figure. The others are for {result.table.basis[0]}; EF is the error "
         "factor. CSV, JSON and xlsx add beta and lognormal parameters."
     )
-    if not table.observed.all():
-        yield Text("A cell with no data gets the predictive distribution of its group.")
-    yield from checks.blocks(result, result.taxonomy.label)
+    if not result.table.observed.all():
+        where = " To see it, use --task or --format csv." if hidden.any() else ""
+        yield Text(f"A cell with no data gets the predictive distribution of its group.{where}")
+    yield from checks.blocks(result, result.settings.level, result.taxonomy.label)
 
 
 def plot(result: BayesResult, figure: Figure) -> str:
     from hurex.output import figures
 
-    table, axes = result.table, figure.subplots()
+    table, axes = result.table[~_hidden(result)], figure.subplots()
     labels = [
         f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" + " (no data)" * (not r.observed)
         for r in table.itertuples()
@@ -53,4 +75,4 @@ def plot(result: BayesResult, figure: Figure) -> str:
     figures.intervals(axes, table, "mean", figures.BLUE, "o", name)
     axes.set_xlabel("HEP")
     figures.legend(figure)
-    return "How far pooling moves each HEP" + " (SAMPLING FAILED)" * (not table.converged[0])
+    return "How far pooling moves each HEP" + " (SAMPLING FAILED)" * (not table.converged.all())

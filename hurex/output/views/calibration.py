@@ -8,9 +8,8 @@ import pandas as pd
 from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
 from hurex.output.views import checks
 from hurex.output.views.levels import multiplier
-from hurex.sparh.calibrated import NO_DATA, TOO_LITTLE
 from hurex.sparh.calibration import CalibrationResult
-from hurex.sparh.profile import NOMINAL_HEP, UNRATED
+from hurex.sparh.profile import NO_DATA, NOMINAL_HEP, TOO_LITTLE, UNRATED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +68,7 @@ def blocks(result: CalibrationResult) -> Iterator[Block]:
         "Marks: p mostly prior, o out of order, c confounded. Unrated counts as nominal.",
         apart=True,
     )
-    yield from checks.blocks(result)
+    yield from checks.blocks(result, result.level)
 
 
 def plot(result: CalibrationResult, figure: Figure) -> str:

@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
+from hurex.names import listed
 from hurex.output.blocks import Block, Grid, Heading, Text, count, number
 from hurex.result import Result
+from hurex.stats.validation import CANNOT
 
 
-def validation(table: pd.DataFrame) -> Grid:
+def validation(table: pd.DataFrame) -> Iterator[Grid]:
+    if "verdict" in table and table.verdict[0] == CANNOT:
+        return
     rows = [
         [
             r.predictor,
@@ -21,10 +25,10 @@ def validation(table: pd.DataFrame) -> Grid:
         ]
         for r in table.itertuples()
     ]
-    return Grid(["Held out", ">Log loss", ">Brier", ">Errors", ">Expected"], rows)
+    yield Grid(["Held out", ">Log loss", ">Brier", ">Errors", ">Expected"], rows)
 
 
-def blocks(result: Result, label: Callable[[str], str] = str) -> Iterator[Block]:
+def blocks(result: Result, level: float, label: Callable[[str], str] = str) -> Iterator[Block]:
     if (table := result.tables.get("sensitivity")) is not None:
         names = ["narrow", "wide", "low", "high"]
         labels = list(table.columns[: table.columns.get_loc("narrow")])
@@ -44,9 +48,14 @@ def blocks(result: Result, label: Callable[[str], str] = str) -> Iterator[Block]
                 f"{r.lower:,.0f} to {r.upper:,.0f}",
                 f"{r.p_value:.2f}",
             ]
-            for r in table[~table.of_cell | table.surprising].itertuples()
+            for r in table[~table.of_cell & (table.by == "") | table.surprising].itertuples()
         ]
-        yield Grid(["Posterior predictive check", ">Observed", ">Model, 90%", ">P(more)"], rows)
+        headers = ["Posterior predictive check", ">Observed", f">Model, {100 * level:g}%"]
+        yield Grid([*headers, ">P(more)"], rows)
+        if fitting := table.by[(table.by != "") & ~table.surprising].tolist():
+            yield Text(
+                f"No misfit by {listed(sorted(fitting, key=lambda by: 'crew' not in by), 5)}."
+            )
     if "validation" in result.tables:
-        yield validation(result.tables["validation"])
+        yield from validation(result.tables["validation"])
     yield from map(Text, result.remarks)

@@ -37,7 +37,21 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
             for r in table.itertuples()
         ]
         yield Grid(["Attribute", "Level", ">Odds ratio", *limits, ">P(raises)"], rows)
-    yield Text("Odds ratios are posterior medians, shrunk towards 1 and shared by all task types.")
+    yield Text(
+        "Odds ratios are posterior medians for a typical task type, shrunk towards 1. "
+        "The table by_task has each task type's own."
+    )
+    if len(table := result.tables["by_task"]) and table.differs.any():
+        yield Heading("Where a task type differs from that")
+        rows = [
+            [
+                f"{result.taxonomy.label(r.task_type)}, {r.error_mode}",
+                f"{r.term}: {r.level}",
+                *map(number, (r.odds_ratio, r.lower, r.upper)),
+            ]
+            for r in table[table.differs].itertuples()
+        ]
+        yield Grid(["Cell", "Attribute", ">Odds ratio", *limits], rows, grouped=1)
     if (table := result.tables.get("predictions")) is not None:
         yield Heading(f"In the given context, for {basis(result.design, result.settings.typical)}")
         rows = [
@@ -50,7 +64,7 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
         ]
         yield Grid(["Task type", "Mode", ">Mean", *limits], rows, grouped=1)
         yield from (Text(f"Note: {note}.") for note in table.note.unique() if note)
-    yield from checks.blocks(result)
+    yield from checks.blocks(result, result.settings.level)
 
 
 def plot(result: EffectsResult, figure: Figure) -> str:

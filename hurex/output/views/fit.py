@@ -101,7 +101,7 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
 
 def _validation(model: Model) -> Iterator[Block]:
     table = model.tables["validation"]
-    yield checks.validation(table)
+    yield from checks.validation(table)
     if pd.notna(slope := table.calibration_slope[0]):
         yield Text(f"Calibration slope {slope:.2f}; below 1, the model overstates its effects.")
     stable = model.tables["stability"]

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
-from hurex.names import listed, plural
+import pandas as pd
+
+from hurex.names import listed, plural, quote
 from hurex.output.blocks import Block, Heading, Text, number, sci, task_label
 from hurex.output.views import fit as fit_view
 from hurex.stats import MIN_ERRORS
 from hurex.stats.fit import FitResult, Model
-from hurex.stats.validation import BETTER
+from hurex.stats.terms import NEST
+from hurex.stats.validation import CANNOT
 from hurex.study import Study
+from hurex.taxonomy.attributes import plain_name
 
 _HIGHEST = 3
 
@@ -44,15 +49,35 @@ def _highest(study: Study) -> Iterator[str]:
         )
 
 
-def _effect_list(result: FitResult, model: Model) -> str:
-    effects = model.tables["main"].iloc[1:].dropna(subset="odds_ratio")
-    clear = effects[(effects["lower"] > 1) | (effects["upper"] < 1)]
+def _condition(row: Any) -> str:
+    """An effect's term and level in plain words."""
+    name = " within ".join(map(plain_name, reversed(row.term.split(NEST))))
+    reference = getattr(row, "reference", None)
+    if pd.isna(reference):
+        return f"one more in {name}"
+    if (row.level, reference) == ("true", "false"):
+        return f"having {name}"
+    return f"{name} being {quote(row.level)} rather than {quote(str(reference))}"
+
+
+def _finding(result: FitResult, model: Model) -> str:
     parts = [
-        f"{r.term} ({r.level}) multiplies the odds by {number(r.odds_ratio, 2)} "
+        f"{_condition(r)} multiplies the odds by {number(r.odds_ratio, 2)} "
         f"({number(r.lower, 2)} to {number(r.upper, 2)})"
-        for r in clear.head(6).itertuples()
+        for r in model.findings().head(6).itertuples()
     ]
-    return f"{fit_view.title(result, model)}: {'; '.join(parts) or listed(model.terms)}."
+    unit = model.tables["validation"].held_out[0]
+    return (
+        f"{fit_view.title(result, model)}: {'; '.join(parts)}. "
+        f"This also holds up on held-out data (whole {unit}s)."
+    )
+
+
+def _doubt(model: Model) -> str:
+    """Why a model with terms gives no finding."""
+    if "validation" not in model.tables or model.tables["validation"].verdict[0] == CANNOT:
+        return "not validated"
+    return "their intervals include 1" if model.confirmed else "not confirmed on held-out data"
 
 
 def _effects(study: Study) -> Iterator[str]:
@@ -60,28 +85,28 @@ def _effects(study: Study) -> Iterator[str]:
         yield "The data has no PSF attributes, so it cannot say."
         return
     models = [m for m in study.fit.models if m.terms and not m.tables["models"].thin[0]]
-    tested = [m for m in models if "validation" in m.tables]
-    supported = [m for m in tested if m.tables["validation"].verdict[0] == BETTER]
-    for model in supported:
-        yield f"{_effect_list(study.fit, model)} This also holds up on held-out data."
+    supported = [model for model in models if len(model.findings())]
+    yield from (_finding(study.fit, model) for model in supported)
     if not supported:
-        yield "No selected effect has been shown to predict new data better than the plain rate."
-    for reason, group in (
-        ("not confirmed on held-out data", [m for m in tested if m not in supported]),
-        ("not validated", [m for m in models if m not in tested]),
-    ):
-        if group:
-            cells = "; ".join(fit_view.title(study.fit, model) for model in group[:8])
-            more = "; and more" * (len(group) > 8)
-            yield f"Effects were selected, but {reason}, for: {cells}{more}."
+        yield (
+            "No selected effect has been shown both to differ from 1 and to predict new data "
+            "better than the plain rate."
+        )
+    doubts: dict[str, list[str]] = {}
+    for model in models:
+        if model not in supported:
+            doubts.setdefault(_doubt(model), []).append(fit_view.title(study.fit, model))
+    for reason, cells in doubts.items():
+        more = "; and more" if len(cells) > 8 else ""
+        yield f"Effects were selected, but {reason}, for: {'; '.join(cells[:8])}{more}."
     if study.effects and study.effects.diagnostics.converged:
         table = study.effects.table
         clear = table[(table["lower"] > 1) | (table["upper"] < 1)]
-        names = [
-            f"{r.term} ({r.level}, {r.error_mode}) ×{number(r.odds_ratio, 2)}"
+        if names := [
+            f"{_condition(r)} ({r.error_mode}, ×{number(r.odds_ratio, 2)})"
             for r in clear.itertuples()
-        ]
-        yield f"With all task types pooled, these stand out: {listed(names, 10) or 'none'}."
+        ]:
+            yield f"Leads from all task types pooled, not validated: {listed(names, 10)}."
 
 
 def _thin(study: Study) -> Iterator[str]:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.result import Exportable, Progress, no_progress
-from hurex.stats.bayes import summary
-from hurex.stats.bayes.design import Design, Draws, averaged, usable_groups
+from hurex.stats.bayes import groups, summary
+from hurex.stats.bayes.checks import Evidence
+from hurex.stats.bayes.design import Design, Draws, averaged
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
 from hurex.stats.cells import cell_keys, tally
@@ -28,6 +29,8 @@ class BayesResult(PosteriorResult, Exportable):
     view: ClassVar[str] = "bayes"
     heps: np.ndarray
     """Draws of the HEP, one column for each cell of the model."""
+    narrowed: bool = False
+    """Only some task types were asked for."""
 
 
 def pooled_keys(
@@ -52,13 +55,7 @@ def stacked(counts: pd.DataFrame, keys: Keys) -> pd.DataFrame:
     return rows
 
 
-def collapsed(rows: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    """Sorted, so that the order of the data cannot change a draw."""
-    groups = rows.groupby(list(dict.fromkeys(["cell", *by])), observed=True, dropna=False)
-    return groups[["errors", "opportunities"]].sum().reset_index()
-
-
-def cell_design(keys: Keys, rows: pd.DataFrame, groups: dict[str, np.ndarray]) -> Design:
+def cell_design(keys: Keys, grouped: groups.Grouped) -> Design:
     mode, modes = pd.factorize(pd.Series([mode for _, mode in keys]))
     named = pd.Series([task.activity and f"{task.activity}, {mode}" for task, mode in keys])
     activity, activities = pd.factorize(named)
@@ -69,20 +66,11 @@ def cell_design(keys: Keys, rows: pd.DataFrame, groups: dict[str, np.ndarray]) -
         activities=list(activities) if several else [],
         cell_mode=mode,
         cell_activity=activity,
-        cell=rows["cell"].to_numpy(),
-        errors=rows["errors"].to_numpy(),
-        n=rows["opportunities"].to_numpy(),
-        groups=groups,
+        cell=grouped.rows["cell"].to_numpy(),
+        errors=grouped.rows["errors"].to_numpy(),
+        n=grouped.rows["opportunities"].to_numpy(),
+        groups=grouped.groups,
     )
-
-
-def with_groups(
-    rows: pd.DataFrame, by: Sequence[str], notices: list[str]
-) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
-    """Collapses to `by` and to those of `crew` and `record` that the model can use."""
-    names = list(usable_groups({name: rows[name] for name in ("crew", "record")}, notices))
-    rows = collapsed(rows, [*names, *by])
-    return rows, {name: pd.factorize(rows[name], sort=True)[0] for name in names}
 
 
 def basis(design: Design, typical: bool) -> str:
@@ -98,14 +86,18 @@ def estimate_cells(
     mode: str | None,
     settings: BayesSettings,
     progress: Progress = no_progress,
+    attributes: Sequence[str] = (),
 ) -> BayesResult:
+    """`attributes` are no part of the model; the predictive check looks for misfit by them."""
     notices: list[str] = []
     cell_keys(counts, tasks, mode)  # refuses a mode that the chosen task types cannot have
     keys = pooled_keys(counts, taxonomy, mode, notices)
     shown = [i for i, (task, each) in enumerate(keys) if task in tasks and mode in (None, each)]
     if not shown:
         raise DataError("The data has no such cell. `hurex hep` lists those that it has.")
-    design = cell_design(keys, *with_groups(stacked(counts, keys), (), notices))
+    rows = stacked(counts, keys)
+    grouped = groups.collapse(rows, (), notices)
+    design = cell_design(keys, grouped)
 
     def heps(draws: Draws) -> np.ndarray:
         return averaged(draws["cell_logit"], design.spread(draws, () if settings.typical else None))
@@ -136,31 +128,14 @@ def estimate_cells(
         design=design,
         posterior=posterior,
         heps=draws,
+        narrowed=len(tasks) < len(taxonomy.task_types),
     )
-    remarks = add_checks(result)
+    evidence = Evidence(rows, grouped.place, attributes)
+    tables, remarks = summary.checks(design, posterior, settings, evidence)
+    result.tables.update(tables)
     if settings.sensitivity:
         result.tables["sensitivity"], text = summary.sensitivity(
             sampler, labels, table["mean"].to_numpy(), lambda d: heps(d)[:, shown].mean(axis=0)
         )
         remarks.append(text)
     return replace(result, remarks=tuple(remarks))
-
-
-def add_checks(result: PosteriorResult) -> list[str]:
-    """Adds the tables that both models have, and returns what to say about them."""
-    draws, remarks = result.posterior.draws, [result.diagnostics.describe()]
-    result.tables["diagnostics"] = summary.diagnostics_table(result.diagnostics)
-    spreads = [
-        (name.removeprefix("sd_"), *np.quantile(values, [0.5, 0.05, 0.95]))
-        for name, values in draws.items()
-        if name.startswith("sd_")
-    ]
-    result.tables["spreads"] = pd.DataFrame(
-        spreads, columns=["between", "median", "lower", "upper"]
-    )
-    if result.settings.check:
-        result.tables["check"], text = summary.predictive_check(
-            result.design, draws, result.settings.seed
-        )
-        remarks.append(text)
-    return remarks

@@ -17,7 +17,10 @@ Predictor = Callable[[Design, Draws, np.ndarray], np.ndarray]
 
 
 def for_new_groups(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
-    parts = (averaged(design.linear(draws, r), design.spread(draws)) for r in design.chunks(rows))
+    spread = design.spread(draws)
+    parts = (
+        averaged(design.linear(draws, r), spread[:, design.cell[r]]) for r in design.chunks(rows)
+    )
     return np.concatenate([part.mean(axis=0) for part in parts])
 
 
@@ -27,7 +30,7 @@ def held_out(
     """Each row's HEP from a fit without its fold, its plain rate likewise, and notices."""
     folds = fold.max() + 1
     if folds < 2:
-        raise DataError("Validation needs at least two records or contexts.")
+        raise DataError("Validation needs several crews, records or contexts; there is one.")
     p, failed = np.zeros(len(fold)), 0
     for number in range(folds):
         train = fold != number

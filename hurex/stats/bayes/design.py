@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, logit
 
+from hurex.stats.bayes.priors import Priors
 from hurex.stats.terms import Patterns, Term
 
-MAX_GROUPS = 2_000
 _BLOCK = 128
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+WEIGHTS = WEIGHTS / WEIGHTS.sum()
 
 Draws = dict[str, np.ndarray]
 """Posterior draws by variable, with the chains joined along the first axis."""
@@ -24,18 +25,38 @@ class Covariates:
     """A design matrix in factored form: row r is the sum of `table[index[:, r]]`.
 
     Attributes have few levels, so a handful of look-ups replaces a wide matrix product.
+    `offset`, `coefficient` and `differs` are cells by the matrix's columns.
     """
 
     names: list[str]
+    """Of the coefficients."""
     table: np.ndarray
     index: np.ndarray
     offset: np.ndarray
-    """For each cell, the row that its intercept stands for."""
+    """The row that the cell's intercept stands for."""
+    coefficient: np.ndarray
+    """Which shared coefficient applies, or -1."""
+    differs: np.ndarray
+    """Whether the cell has a deviation of its own from that."""
     prior_mean: np.ndarray | None = None
     """With a mean, each coefficient has its own normal prior; without, they shrink together."""
 
+    @property
+    def deviation(self) -> np.ndarray:
+        """Which deviation applies, or -1."""
+        return np.where(self.differs, self.differs.cumsum().reshape(self.differs.shape) - 1, -1)
+
     def rows(self, which: np.ndarray) -> np.ndarray:
         return np.asarray(sum(self.table[block[which]] for block in self.index))
+
+    def slopes(self, draws: Draws, cell: int) -> np.ndarray:
+        """Draws by columns of the log odds ratios in one cell."""
+        shared = self.coefficient[cell]
+        slopes = np.where(shared >= 0, draws["beta"][:, shared], 0)
+        if self.differs[cell].any():
+            own = self.deviation[cell][self.differs[cell]]
+            slopes[:, self.differs[cell]] += draws["deviation"][:, own]
+        return slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +71,42 @@ class Design:
     errors: np.ndarray
     n: np.ndarray
     groups: dict[str, np.ndarray] = field(default_factory=dict)
-    """For `crew` and `record`: each row's number, or -1."""
+    """For `crew`, `record` and `crew_cell`: each row's number, or -1."""
     covariates: Covariates | None = None
     centres: np.ndarray | None = None
     """Each mode's prior log odds, in place of the common centre."""
+
+    @property
+    def leader(self) -> str | None:
+        """The group that stands for people: `crew`, or else `record`."""
+        return next((name for name in ("crew", "record") if name in self.groups), None)
+
+    @property
+    def personal(self) -> list[str]:
+        """The groups whose effects are scaled by a factor for each cell."""
+        if "crew_cell" not in self.groups:
+            return []
+        return [name for name in (self.leader, "crew_cell") if name]
+
+    def coords(self) -> dict[str, Any]:
+        """The model's dimensions."""
+        found: dict[str, Any] = {"row": range(len(self.n)), "cell": self.cells, "mode": self.modes}
+        found |= {name: range(codes.max() + 1) for name, codes in self.groups.items()}
+        if self.activities:
+            found["activity"] = self.activities
+        if x := self.covariates:
+            found["coefficient"] = x.names
+            if x.differs.any():
+                pairs = zip(np.nonzero(x.differs)[0], x.coefficient[x.differs], strict=True)
+                found["task_coefficient"] = [f"{self.cells[c]}; {x.names[k]}" for c, k in pairs]
+        return found
+
+    def prior_logits(self, priors: Priors) -> np.ndarray:
+        return np.asarray(logit(priors.centre) if self.centres is None else self.centres)
+
+    def unnamed_rows(self) -> np.ndarray:
+        """The rows that lack a crew or record, where others have one."""
+        return np.flatnonzero(np.any([codes < 0 for codes in self.groups.values()], axis=0))
 
     def cell_sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.cell, values, len(self.cells))
@@ -61,29 +114,47 @@ class Design:
     def cell_rates(self) -> np.ndarray:
         return np.asarray((self.cell_sums(self.errors) + 0.5) / (self.cell_sums(self.n) + 1))
 
+    def centred(self, rows: np.ndarray) -> np.ndarray:
+        """These rows' covariates, measured from their cells' offsets."""
+        assert self.covariates
+        return np.asarray(self.covariates.rows(rows) - self.covariates.offset[self.cell[rows]])
+
     def linear(self, draws: Draws, rows: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """Draws by rows of a typical crew's log odds; `x` overrides the covariates."""
-        eta = draws["cell_logit"][:, self.cell[rows]]
+        cells = self.cell[rows]
+        eta = draws["cell_logit"][:, cells]
         if self.covariates:
-            x = self.covariates.rows(rows) if x is None else x
-            eta = eta + draws["beta"] @ (x - self.covariates.offset[self.cell[rows]]).T
+            x = self.centred(rows) if x is None else x - self.covariates.offset[cells]
+            for cell in np.unique(cells):
+                eta[:, cells == cell] += self.covariates.slopes(draws, cell) @ x[cells == cell].T
         return eta
 
+    def weights(self, draws: Draws, name: str) -> np.ndarray:
+        """Draws by cells of how strongly a group's effects show."""
+        return draws["cell_factor"] if name in self.personal else np.ones_like(draws["cell_logit"])
+
     def spread(self, draws: Draws, names: Sequence[str] | None = None) -> np.ndarray:
-        """Draws of the standard deviation of these groups' effects together, as a column."""
-        variance = sum(
-            draws[f"sd_{name}"] ** 2 for name in (self.groups if names is None else names)
-        )
-        return np.sqrt(variance + np.zeros(len(draws["cell_logit"])))[:, None]
+        """Draws by cells of the standard deviation of these groups' effects together."""
+        variance = np.zeros_like(draws["cell_logit"])
+        for name in self.groups if names is None else names:
+            variance += (self.weights(draws, name) * draws[f"sd_{name}"][:, None]) ** 2
+        return np.asarray(np.sqrt(variance))
+
+    def with_groups(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Draws by rows of the log odds with the effects that a row names, and of the variance
+        of those that it does not."""
+        eta = self.linear(draws, rows)
+        unseen = np.zeros_like(eta)
+        for name, codes in self.groups.items():
+            named, weight = codes[rows] >= 0, self.weights(draws, name)[:, self.cell[rows]]
+            eta += weight * np.where(named, draws[f"{name}_effect"][:, codes[rows]], 0)
+            unseen[:, ~named] += (weight[:, ~named] * draws[f"sd_{name}"][:, None]) ** 2
+        return eta, unseen
 
     def fitted(self, draws: Draws, rows: np.ndarray) -> np.ndarray:
         """Draws by rows of the HEP, with the effects of the crews and runs that were observed."""
-        eta, variance = self.linear(draws, rows), np.zeros((1, len(rows)))
-        for name, codes in self.groups.items():
-            known = codes[rows] >= 0
-            eta = eta + draws[f"{name}_effect"][:, codes[rows]] * known
-            variance = variance + draws[f"sd_{name}"][:, None] ** 2 * ~known
-        return averaged(eta, np.sqrt(variance))
+        eta, unseen = self.with_groups(draws, rows)
+        return averaged(eta, np.sqrt(unseen))
 
     def chunks(self, rows: np.ndarray | None = None) -> list[np.ndarray]:
         """Row numbers in portions that keep draws by rows small."""
@@ -95,30 +166,13 @@ def averaged(eta: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The mean of expit over a normal effect, by Gauss-Hermite quadrature."""
     if not np.any(spread):
         return np.asarray(expit(eta))
-    total = sum(w * expit(eta + node * spread) for node, w in zip(_NODES, _WEIGHTS, strict=True))
-    return np.asarray(total / _WEIGHTS.sum())
+    terms = (w * expit(eta + node * spread) for node, w in zip(NODES, WEIGHTS, strict=True))
+    return np.asarray(sum(terms))
 
 
 def thinned(draws: Draws, size: int) -> Draws:
     step = max(1, len(draws["cell_logit"]) // size)
     return {name: values[::step] for name, values in draws.items()}
-
-
-def usable_groups(columns: dict[str, pd.Series], notices: list[str]) -> dict[str, np.ndarray]:
-    """The groupings that can be told from the cells and from each other."""
-    groups: dict[str, np.ndarray] = {}
-    for name, column in columns.items():
-        codes, levels = pd.factorize(column, sort=True)
-        unsorted = pd.factorize(column)[0]
-        repeated = any((pd.factorize(columns[other])[0] == unsorted).all() for other in groups)
-        if len(levels) > MAX_GROUPS:
-            notices.append(
-                f"With over {MAX_GROUPS:,} of them, differences between single runs or contexts "
-                "are left out of the model, so intervals may be somewhat too narrow."
-            )
-        elif len(levels) > 1 and not repeated:
-            groups[name] = codes
-    return groups
 
 
 def factored(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -135,3 +189,12 @@ def factored(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
     starts = np.cumsum([0, *(len(block.classes) for block in blocks)])
     index = np.array([block.of_row + start for block, start in zip(blocks, starts, strict=False)])
     return block_diag(*(block.design()[:, 1:] for block in blocks)), index
+
+
+def differing(applies: np.ndarray, varies: np.ndarray, coefficient: np.ndarray) -> np.ndarray:
+    """Where a cell gets a deviation from the shared effect; all are cells by columns.
+
+    If only one cell shows an effect, that is the shared one: a deviation could only absorb it.
+    """
+    witnesses = np.bincount(coefficient[varies], minlength=coefficient.max() + 1)
+    return np.asarray(applies & ~(varies & (witnesses[coefficient] == 1)))

@@ -1,14 +1,14 @@
 """Normal approximations of what the counts say about each effect, to guide the sampler.
 
 An effect with no data is sampled non-centred. One with much data would then lie on a narrow ridge,
-and a centred one in a funnel (Papaspiliopoulos et al. 2007). The model therefore measures each
+and a centred one in a funnel (Papaspiliopoulos et al. 2007). The sampler therefore measures each
 effect from where its guide and its prior together would put it. That is only a change of
 variables: a poor guide slows the sampler, and cannot change the posterior.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logit
@@ -16,43 +16,80 @@ from scipy.special import logit
 from hurex.stats.bayes.design import Design, Draws, thinned
 
 
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The sets of rows that share a cell and a crew. The data pins each one's log odds."""
+
+    of_row: np.ndarray
+    first_row: np.ndarray
+
+    @classmethod
+    def of(cls, design: Design) -> Units:
+        codes = [c for name, c in design.groups.items() if name in (design.leader, "crew_cell")]
+        _, first, of_row = np.unique(
+            np.column_stack([design.cell, *codes]), axis=0, return_index=True, return_inverse=True
+        )
+        return cls(of_row.ravel(), first)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.of_row, values)
+
+
 def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
     """For each kind of effect, its precision, and its location weighted by that."""
+    units, rates = Units.of(design), design.cell_rates()
+    at: Draws = {}
     if pilot is None:
-        p = design.cell_rates()[design.cell]
-        at = {"cell_logit": logit(design.cell_rates())}
+        p, eta = rates[design.cell], logit(rates)[design.cell]
     else:
         few = thinned(pilot, 40)
+        at = {name: values.mean(axis=0, keepdims=True) for name, values in pilot.items()}
         p = np.concatenate([design.fitted(few, rows).mean(axis=0) for rows in design.chunks()])
-        at = {name: values.mean(axis=0) for name, values in pilot.items()}
+        parts = [design.with_groups(at, rows) for rows in design.chunks()]
+        eta, unseen = (np.hstack(each)[0] for each in zip(*parts, strict=True))
+        eta += unseen * (0.5 - rates[design.cell])
     weight, residual = design.n * p * (1 - p), design.errors - design.n * p
-    found: dict[str, np.ndarray] = {}
-
-    def guide(name: str, precision: np.ndarray, score: np.ndarray, location: Any) -> None:
-        found[f"precision_{name}"], found[f"weighted_{name}"] = (
-            precision,
-            precision * location + score,
-        )
-
-    for name, codes in design.groups.items():
-        sums = [np.bincount(codes + 1, each)[1:] for each in (weight, residual)]
-        guide(name, sums[0], sums[1], at.get(f"{name}_effect", 0.0))
-    location = at["cell_logit"] + at.get("group_average", 0)
-    if x := design.covariates:
+    if pilot is None and design.covariates:
         # The data pins a cell where its errors are, which for a separated level is elsewhere.
-        share = weight if pilot else design.errors + weight / 10
-        share = share / design.cell_sums(share).clip(1e-300)[design.cell]
-        seen = np.zeros((len(design.cells), len(x.table)))
-        for block in x.index:
-            np.add.at(seen, (design.cell, block), share)
-        average, beta = seen @ x.table, at.get("beta", np.zeros(len(x.names)))
-        found["average_context"] = average - x.offset
-        location = location + found["average_context"] @ beta
-        precision, score = np.zeros((2, len(x.names)))
-        for rows in design.chunks():
-            centred = x.rows(rows) - average[design.cell[rows]]
-            precision += weight[rows] @ centred**2
-            score += residual[rows] @ centred
-        guide("effect", precision, score, beta)
-    guide("task", design.cell_sums(weight), design.cell_sums(residual), location)
+        weight = (weight + design.errors * (1 - p)) / 2
+    found = {
+        "row_weight": weight,
+        "unseen_shift": 0.5 - rates,
+        "cell_location": at["cell_logit"][0] if at else logit(rates),
+        "precision_unit": units.sum(weight),
+        "weighted_unit": units.sum(weight * eta + residual),
+    }
+    if "record" in design.groups and design.leader != "record":
+        codes = design.groups["record"]
+        precision, score = (np.bincount(codes + 1, each)[1:] for each in (weight, residual))
+        location = at["record_effect"][0] if at else 0.0
+        found |= {"precision_record": precision, "weighted_record": precision * location + score}
+    if design.covariates:
+        found |= _slope_guides(design, units, weight, residual, at)
     return found
+
+
+def _slope_guides(
+    design: Design, units: Units, weight: np.ndarray, residual: np.ndarray, at: Draws
+) -> dict[str, np.ndarray]:
+    """Cells by columns. A contrast between crews counts for less than one within a crew."""
+    x = design.covariates
+    assert x
+    between = np.full(len(design.cells), 0.1 if design.leader else 0.0)
+    if at and design.leader:
+        shared = [name for name in (design.leader, "crew_cell") if name in design.groups]
+        between = design.spread(at, shared)[0] ** 2
+    precision, score, location = np.zeros((3, *x.coefficient.shape))
+    for cell in np.unique(design.cell[weight > 0]):
+        rows = np.flatnonzero((design.cell == cell) & (weight > 0))
+        own, values = weight[rows], x.rows(rows)
+        values = values - own @ values / own.sum()
+        unit = np.unique(units.of_row[rows], return_inverse=True)[1]
+        unit_weight, sums = np.bincount(unit, own), np.zeros((unit.max() + 1, values.shape[1]))
+        np.add.at(sums, unit, own[:, None] * values)
+        lost = between[cell] / (1 + between[cell] * unit_weight)
+        precision[cell] = (own @ values**2 - lost @ sums**2).clip(0)
+        score[cell] = residual[rows] @ values
+        if at:
+            location[cell] = x.slopes(at, cell)[0]
+    return {"precision_slope": precision, "weighted_slope": precision * location + score}

@@ -1,180 +1,81 @@
-"""The PyMC graph. Counts and priors are data, so one compilation serves every refit."""
+"""The hierarchical model behind `bayes`, `bayes --effects` and `sparh calibrate`, stated once.
+
+This is `result.model`. The sampler runs `guided`, a change of variables with the same density.
+"""
 
 from __future__ import annotations
 
-import functools
-import hashlib
-import itertools
-import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from scipy.special import logit
+import pymc as pm
+import pytensor.tensor as pt
 
-from hurex.stats.bayes.design import Design, Draws
-from hurex.stats.bayes.guides import guides
+from hurex.stats.bayes.design import NODES, WEIGHTS, Design
 from hurex.stats.bayes.priors import Priors
 
-# With this many observed cells for each mode, guiding the upper levels would only slow compilation.
-_MANY_CELLS = 8
+CELL_FACTOR_SD = 0.5
+"""Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
 
 
-def data_for(design: Design, priors: Priors, pilot: Draws | None = None) -> dict[str, np.ndarray]:
-    """The values that may change between runs of one compiled model."""
-    values = asdict(priors) | {
-        "centre": logit(priors.centre) if design.centres is None else design.centres
-    }
-    values |= {"errors": design.errors, "opportunities": design.n}
-    values["marginal_shift"] = 0.5 - design.cell_rates()
-    values |= guides(design, pilot)
-    return {name: np.asarray(value, float) for name, value in values.items()}
+def build(design: Design, priors: Priors) -> Any:
+    """Each effect is its spread `sd_*` times a standard variable `z_*`, on the logit scale."""
+    with pm.Model(coords=design.coords()) as model:
 
+        def spread(name: str, dims: str | None = None) -> Any:
+            return pm.HalfNormal(f"sd_{name}", getattr(priors, f"{name}_sd"), dims=dims)
 
-def _summed(parts: list[tuple[Any, np.ndarray]]) -> Any:
-    """The sum of `vector[index]` over the parts. Those that vary together are added up first."""
-    while len(parts) > 1:
-        joint = {
-            (a, b): parts[a][1] * (parts[b][1].max() + 1) + parts[b][1]
-            for a, b in itertools.combinations(range(len(parts)), 2)
-        }
-        pair = min(joint, key=lambda each: len(np.unique(joint[each])))
-        _, first, index = np.unique(joint[pair], return_index=True, return_inverse=True)
-        if len(first) > len(index) / 3:
-            break
-        merged = sum(parts[place][0][parts[place][1][first]] for place in pair)
-        parts = [part for place, part in enumerate(parts) if place not in pair] + [(merged, index)]
-    return sum(vector[index] for vector, index in parts)
+        mode = pm.Normal("mode_logit", design.prior_logits(priors), priors.centre_sd, dims="mode")
+        base = mode[design.cell_mode] + spread("task") * pm.Normal("z_task", dims="cell")
+        if design.activities:
+            activity = spread("activity") * pm.Normal("z_activity", dims="activity")
+            base += or_zero(activity, design.cell_activity)
+        eta = pm.Deterministic("cell_logit", base, dims="cell")[design.cell]
 
+        unseen = pt.zeros(len(design.n))  # the variance of effects that a row does not name
+        factor = cell_factors(design)[design.cell] if design.personal else None
+        for name, codes in design.groups.items():  # crew, record, crew_cell
+            sd, z = spread(name), pm.Normal(f"z_{name}", dims=name)
+            effect = pm.Deterministic(f"{name}_effect", sd * z, dims=name)
+            weight = factor if name in design.personal else 1
+            eta += weight * or_zero(effect, codes)
+            unseen += pt.where(codes < 0, (weight * sd) ** 2, 0)
 
-def _varying(name: str, mean: Any, sd: Any, guide: Any, dims: str) -> Any:
-    """An effect with the given mean and spread, sampled through its guide."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    z = pm.Flat(f"z_{name}", dims=dims)
-    scale = 1 / pt.sqrt(1 + sd**2 * guide[0])
-    jacobian = pt.log(scale).sum()
-    if name == "effect":
-        # A separated level keeps the prior's long tail, in which a chain would stay too long.
-        z, jacobian = 2 * pt.sinh(z / 2), jacobian + pt.log(pt.cosh(z / 2)).sum()
-    standard = sd * (guide[1] - guide[0] * mean) * scale**2 + scale * z
-    if name in ("crew", "record"):
-        # The cells absorb these effects' average, so the data says nothing about that direction.
-        standard += (1 - scale) * z.mean()
-        jacobian += pt.log((1 / scale).mean())
-    # Student's t with 3 degrees of freedom for PSF effects, else the normal; less their constants.
-    density = -2 * pt.log1p(standard**2 / 3) if name == "effect" else -(standard**2) / 2
-    pm.Potential(f"prior_{name}", density.sum() + jacobian)
-    return mean + sd * standard
-
-
-def _upwards(guide: Any, sd: Any, members: np.ndarray, shift: Any = 0.0) -> Any:
-    """What effects that vary by `sd` say about the means of their groups."""
-    share, sums = 1 / (1 + sd**2 * guide[0]), members.T.astype(float)
-    return [sums @ (share * guide[0]), sums @ (share * (guide[1] - guide[0] * shift))]
-
-
-def shape_of(design: Design) -> bytes:
-    """Equal for designs that `build` turns into the same graph."""
-    fixed = asdict(design)
-    del fixed["errors"], fixed["n"]
-    return hashlib.sha256(json.dumps(fixed, default=np.ndarray.tolist).encode()).digest()
-
-
-def _plain_means(design: Design, prior: Any, sd_activity: Any) -> Any:
-    """Each cell's prior mean, from its mode and its activity."""
-    import pymc as pm
-
-    mean = pm.Normal("mode_logit", *prior, dims="mode")[design.cell_mode]
-    if not design.activities:
-        return mean
-    z = pm.Normal("z_activity", dims="activity")[design.cell_activity.clip(0)]
-    return mean + sd_activity * z * (design.cell_activity >= 0)
-
-
-def _guided_means(
-    design: Design, prior: Any, sd_activity: Any, sd_task: Any, of_cells: Any, shift: Any
-) -> Any:
-    """The same distribution, for cells so few that the levels above them would form a funnel."""
-    import pymc as pm
-
-    in_activity = design.cell_activity[:, None] == np.arange(len(design.activities))
-    in_mode = design.cell_mode[:, None] == np.arange(len(design.modes))
-    direct, parent = in_mode & ~in_activity.any(axis=1, keepdims=True), in_activity.T @ in_mode
-    routes = [_upwards(of_cells, sd_task, direct, shift)] * bool(direct.any())
-    if design.activities:
-        of_activities = _upwards(of_cells, sd_task, in_activity, shift)
-        routes.append(_upwards(of_activities, sd_activity, parent))
-    mean = _varying("mode", prior[0], prior[1], [sum(x) for x in zip(*routes, strict=True)], "mode")
-    mean = pm.Deterministic("mode_logit", mean, dims="mode")
-    above = direct.astype(float) @ mean if direct.any() else 0.0
-    if design.activities:
-        own = _varying(
-            "activity", parent.astype(float) @ mean, sd_activity, of_activities, "activity"
-        )
-        above += in_activity.astype(float) @ own
-    return above
-
-
-def build(design: Design) -> Any:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    coords = {"cell": design.cells, "mode": design.modes, "activity": design.activities}
-    with pm.Model(coords={name: each for name, each in coords.items() if each}) as model:
-        start = data_for(design, Priors())
-
-        @functools.cache
-        def data(name: str) -> Any:
-            return pm.Data(name, start[name], shape=start[name].shape)
-
-        def guide(name: str) -> list[Any]:
-            return [data(f"precision_{name}"), data(f"weighted_{name}")]
-
-        def spread(name: str) -> Any:
-            return pm.HalfNormal(f"sd_{name}", data(f"{name}_sd"))
-
-        # The data pins a cell's intercept plus the average of all else: `shift` is that average.
-        parts, averages = [], []
-        for name, codes in design.groups.items():
-            model.add_coord(name, range(codes.max() + 1))
-            sd = spread(name)
-            effect = _varying(name, 0.0, sd, guide(name), name)
-            effect = pm.Deterministic(f"{name}_effect", effect, dims=name)
-            averages.append(effect.mean() * (codes >= 0).mean())
-            if (codes < 0).any():
-                # A row without this group is an average over it, here to first order.
-                effect = pt.concatenate([effect, sd**2 * data("marginal_shift")])
-                codes = np.where(codes < 0, codes.max() + 1 + design.cell, codes)
-            parts.append((effect, codes))
-        offset = 0.0
         if x := design.covariates:
-            model.add_coord("coefficient", x.names)
             if x.prior_mean is None:
-                beta = _varying("effect", 0.0, spread("effect"), guide("effect"), "coefficient")
+                beta = spread("effect") * pm.StudentT("z_effect", nu=3, dims="coefficient")
             else:
                 z = pm.Normal("z_effect", dims="coefficient")
-                beta = x.prior_mean + data("multiplier_sd") * z
-            beta = pm.Deterministic("beta", beta, dims="coefficient")
-            looked_up, offset = pt.dot(x.table, beta), pt.dot(x.offset, beta)
-            parts += [(looked_up, block) for block in x.index]
-        shift = pm.Deterministic("group_average", sum(averages)) if averages else 0.0
-        if x:
-            shift += pt.dot(data("average_context"), beta)
+                beta = x.prior_mean + priors.multiplier_sd * z
+            slopes = or_zero(pm.Deterministic("beta", beta, dims="coefficient"), x.coefficient)
+            if x.differs.any():
+                sd = spread("effect_task", "coefficient")[x.coefficient[x.differs]]
+                own = sd * pm.Normal("z_deviation", dims="task_coefficient")
+                own = pm.Deterministic("deviation", own, dims="task_coefficient")
+                slopes += or_zero(own, x.deviation)
+            eta += (design.centred(np.arange(len(design.n))) * slopes[design.cell]).sum(axis=1)
 
-        sd_task, of_cells = spread("task"), guide("task")
-        prior = data("centre"), data("centre_sd")
-        sd_activity = spread("activity") if design.activities else None
-        if len(np.unique(design.cell)) >= _MANY_CELLS * len(design.modes):
-            above = _plain_means(design, prior, sd_activity)
-        else:
-            above = _guided_means(design, prior, sd_activity, sd_task, of_cells, shift)
-        base = _varying("task", above + shift, sd_task, of_cells, "cell") - shift
-        base = pm.Deterministic("cell_logit", base, dims="cell")
-        eta = _summed([(base - offset, design.cell), *parts])
-
-        # The binomial likelihood less its constant; a row with no opportunities adds nothing.
-        kernel = data("errors") * eta - data("opportunities") * pt.softplus(eta)
-        pm.Potential("likelihood", kernel.sum())
+        p = pt.sigmoid(eta)
+        if len(rows := design.unnamed_rows()):
+            p = pt.set_subtensor(p[rows], averaged(eta[rows], unseen[rows]))
+        pm.Binomial("errors", n=design.n, p=p, observed=design.errors, dims="row")
     return model
+
+
+def cell_factors(design: Design) -> Any:
+    """Crews differ more in some cells than in others. The observed cells' factors multiply to 1."""
+    z = pm.Normal("z_factor", dims="cell")
+    factor = pt.exp(CELL_FACTOR_SD * (z - z[np.unique(design.cell)].mean()))
+    return pm.Deterministic("cell_factor", factor, dims="cell")
+
+
+def or_zero(values: Any, places: np.ndarray) -> Any:
+    """`values[places]`, with 0 where the place is -1."""
+    if (places >= 0).all():
+        return values[places]
+    return pt.concatenate([pt.zeros(1), values])[places + 1]
+
+
+def averaged(eta: Any, variance: Any) -> Any:
+    """The HEP of rows that pool crews: `design.averaged`, as a graph."""
+    return (pt.sigmoid(eta[:, None] + pt.sqrt(variance)[:, None] * NODES) * WEIGHTS).sum(axis=1)

@@ -29,6 +29,10 @@ class Priors:
     """Half-normal scale of the Student-t(3) on log odds ratios: most are small, a few are not."""
     multiplier_sd: float = 1.0
     """Around a published SPAR-H multiplier: a factor of 5 either way, or about one level."""
+    crew_cell_sd: float = 0.5
+    """The spread of one crew between cells: a crew that is good at one task is not good at all."""
+    effect_task_sd: float = 0.3
+    """The spread of one log odds ratio between task types: seldom beyond a factor of 2."""
 
     def changed(self, changes: Mapping[str, Any] | None) -> Priors:
         values = {}

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ import numpy as np
 from hurex.errors import HurexError, UsageError
 from hurex.result import Progress, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED
-from hurex.stats.bayes import model
 from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
 
 CHAINS = 4
 MAX_RHAT, MIN_ESS = 1.01, 400
+_SCALED = ("z_crew", "z_record", "z_crew_cell", "z_deviation")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,15 @@ class Posterior:
     """ArviZ's InferenceData, which from ArviZ 1 on is an xarray DataTree."""
     draws: Draws
     diagnostics: Diagnostics
+    design: Design
+    priors: Priors
+
+    @cached_property
+    def model(self) -> Any:
+        with quiet():
+            from hurex.stats.bayes.model import build
+
+            return build(self.design, self.priors)
 
 
 @contextmanager
@@ -90,17 +100,19 @@ _COMPILED: dict[bytes, Any] = {}
 
 def _compile(design: Design) -> Any:
     """The latest model is kept, since a notebook or a study often runs one shape many times."""
-    shape = model.shape_of(design)
-    if shape not in _COMPILED:
-        _COMPILED.clear()
-        with quiet():
-            import nutpie
-            import pytensor
+    with quiet():
+        import nutpie
+        import pytensor
 
+        from hurex.stats.bayes import guided
+
+        shape = guided.shape_of(design)
+        if shape not in _COMPILED:
+            _COMPILED.clear()
             # Numba needs no C compiler, and without this PyTensor would still call one if present.
             # With fast maths, a seed would give other draws once the compiled code is cached.
             with pytensor.config.change_flags(cxx="", numba__fastmath=False):
-                graph = model.build(design)
+                graph = guided.build(design)
                 inputs = [variable.name for variable in graph.data_vars]
                 _COMPILED[shape] = nutpie.compile_pymc_model(graph), inputs
     return _COMPILED[shape]
@@ -127,11 +139,13 @@ class Sampler:
     def run(
         self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
     ) -> Posterior:
+        from hurex.stats.bayes import guided
+
         design, priors = design or self.design, priors or self.priors
 
         def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> Any:
             self.progress(text, None)
-            data = model.data_for(design, priors, pilot)
+            data = guided.data_for(design, priors, pilot)
             used = {name: data[name] for name in self._inputs}
             return self._sample(self._compiled.with_data(**used), draws, **settings)
 
@@ -145,7 +159,7 @@ class Sampler:
                     _joined(idata), label, 2 * self.draws, tune=800, target_accept=target
                 )
                 diagnostics = replace(diagnose(idata), retried=True)
-        return Posterior(idata, _joined(idata), diagnostics)
+        return Posterior(idata, _joined(idata), diagnostics, design, priors)
 
     def _sample(self, compiled: Any, draws: int, chains: int = CHAINS, **settings: Any) -> Any:
         import nutpie
@@ -174,8 +188,11 @@ class Sampler:
 
 
 def _variables(idata: Any) -> Any:
+    """The effects and spreads. The standard variables follow from these."""
     posterior = dataset(idata, "posterior")
-    return posterior.drop_vars([name for name in posterior if name.endswith("__")])
+    return posterior.drop_vars(
+        [name for name in posterior if name.endswith("__") or name in _SCALED]
+    )
 
 
 def _joined(idata: Any) -> Draws:

@@ -13,13 +13,12 @@ from scipy.special import ndtri
 from hurex.files import PathLike
 from hurex.result import Result
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.bayes.design import Design, Draws, thinned
+from hurex.stats.bayes.checks import Evidence, predictive_check
+from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Diagnostics, Posterior, Sampler
 from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
-
-SURPRISING = 0.025
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,11 @@ class PosteriorResult(Result):
     def idata(self) -> Any:
         """The draws as standard ArviZ data."""
         return self.posterior.idata
+
+    @property
+    def model(self) -> Any:
+        """The model as an ordinary PyMC one, whose variables `idata` holds."""
+        return self.posterior.model
 
     def save(self, path: PathLike) -> None:
         """Writes the draws as ArviZ NetCDF."""
@@ -106,37 +110,23 @@ def sensitivity(
     return table.assign(converged=not failed), text
 
 
-def predictive_check(design: Design, draws: Draws, seed: int) -> tuple[pd.DataFrame, str]:
-    """Observed counts beside replicates drawn from the fitted model."""
-    draws, random = thinned(draws, 1_000), np.random.default_rng(seed)
-    size = len(draws["cell_logit"])
-    # The last row of each is the observed data.
-    by = {"cell": design.cell, **{name: codes + 1 for name, codes in design.groups.items()}}
-    sums = {name: np.zeros((size + 1, codes.max() + 1)) for name, codes in by.items()}
-    for rows in design.chunks():
-        counts = np.vstack(
-            [random.binomial(design.n[rows], design.fitted(draws, rows)), design.errors[rows]]
-        )
-        for name, codes in by.items():
-            np.add.at(sums[name].T, codes[rows], counts.T)
-    seen = np.unique(design.cell)
-    cells = sums["cell"][:, seen]
-    statistics = {
-        "all errors": cells.sum(axis=1),
-        "cells with no error": (cells == 0).sum(axis=1),
-        "most errors in one cell": cells.max(axis=1),
-        **{f"most errors in one {name}": sums[name][:, 1:].max(axis=1) for name in design.groups},
-        **{design.cells[cell]: cells[:, place] for place, cell in enumerate(seen)},
+def checks(
+    design: Design, posterior: Posterior, settings: BayesSettings, evidence: Evidence
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables that every Bayesian result has, and what to say about them."""
+    spreads = [
+        (name.removeprefix("sd_"), *np.quantile(values, [0.5, *tails(settings.level)]))
+        for name, values in sorted(posterior.draws.items())
+        if name.startswith("sd_") and values.ndim == 1
+    ]
+    tables = {
+        "diagnostics": diagnostics_table(posterior.diagnostics),
+        "spreads": pd.DataFrame(spreads, columns=["between", "median", "lower", "upper"]),
     }
-    rows_out = []
-    for name, values in statistics.items():
-        replicated, observed = values[:-1], values[-1]
-        above = np.mean(replicated > observed) + np.mean(replicated == observed) / 2
-        rows_out.append((name, int(observed), *np.quantile(replicated, [0.05, 0.95]), above))
-    table = pd.DataFrame(rows_out, columns=["statistic", "observed", "lower", "upper", "p_value"])
-    table["surprising"] = (table.p_value - 0.5).abs() > 0.5 - SURPRISING
-    table["of_cell"] = table.statistic.isin(design.cells)
-    return table, (
-        f"Posterior predictive check: {table.surprising.sum()} of {len(table)} statistics lie in "
-        "the outer 5% of what the model would produce."
-    )
+    remarks = [posterior.diagnostics.describe()]
+    if settings.check:
+        tables["check"], text = predictive_check(
+            design, posterior.draws, evidence, settings.seed, settings.level
+        )
+        remarks.append(text)
+    return tables, remarks

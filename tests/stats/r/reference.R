@@ -1,5 +1,5 @@
-# Writes reference.json. From the project's root, with Debian's r-cran-brglm2, r-cran-sandwich
-# and r-cran-jsonlite installed:  Rscript tests/stats/r/reference.R .venv/bin/python
+# Writes reference.json. From the project's root, with Debian's r-cran-brglm2, r-cran-survey,
+# r-cran-clubsandwich and r-cran-jsonlite installed:  Rscript tests/stats/r/reference.R .venv/bin/python
 source("tests/stats/r/step.R")
 
 # Real data that statsmodels ships, exported by the function that the tests use.
@@ -18,7 +18,11 @@ d$y <- d$outcome == "EOO"
 formula <- y ~ confusing_statement + substep_count
 ml <- glm(formula, binomial, d, epsilon = 1e-14)
 firth <- glm(formula, binomial, d, method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-12)
-clustered <- sandwich::vcovCL(ml, cluster = d$crew, type = "HC0")
+# CR2 on the working regression, in which every row has unit variance.
+root <- sqrt(ml$weights)
+working <- lm(I(root * (ml$linear.predictors + ml$residuals)) ~ 0 + I(root * model.matrix(ml)))
+clustered <- clubSandwich::coef_test(working, "CR2", cluster = d$crew, test = "Satterthwaite")
+crews <- survey::as.svrepdesign(survey::svydesign(~crew, weights = ~1, data = d), "JK1", mse = TRUE)
 d$inner <- interaction(d$simulation_mode, as_term(d$contingency_action), drop = TRUE)
 
 jsonlite::write_json(
@@ -31,7 +35,9 @@ jsonlite::write_json(
     ml = unname(coef(ml)),
     ml_limits = unname(confint.default(ml, level = 0.9)),
     firth = unname(coef(firth)),
-    clustered_se = unname(sqrt(diag(clustered))),
+    clustered_se = clustered$SE,
+    clustered_df = clustered$df_Satt,
+    jackknife_se = unname(survey::SE(survey::svymean(~as.numeric(y), crews))),
     nested_bic = BIC(glm(y ~ inner, binomial, d))
   ),
   "tests/stats/r/reference.json",

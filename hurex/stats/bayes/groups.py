@@ -1,0 +1,111 @@
+"""Which differences between crews, records and contexts a model can allow for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import plural
+from hurex.stats.validation import group_codes
+
+MAX_GROUPS = {"crew": 2_000, "record": 2_000, "crew_cell": 4_000}
+SPARE_CONTEXTS = 10
+"""Contexts needed beyond a model's coefficients before their own scatter can be estimated."""
+_BETWEEN = {
+    "crew": "crews",
+    "record": "single runs or contexts",
+    "crew_cell": "one crew's task types",
+}
+_COLUMNS = {name: f"{name} group" for name in MAX_GROUPS}
+
+
+@dataclass(frozen=True, eq=False)
+class Grouped:
+    """Collapsed counts, sorted so that the order of the data cannot change a draw."""
+
+    rows: pd.DataFrame
+    groups: dict[str, np.ndarray]
+    place: np.ndarray
+    """Where each of the original rows went."""
+
+
+def _codes(*columns: pd.Series | np.ndarray) -> np.ndarray:
+    """Numbers the combinations in sorted order, with -1 where any part is missing."""
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    return np.asarray(frame.groupby(list(frame), observed=True).ngroup().fillna(-1), int)
+
+
+def _named(codes: np.ndarray) -> np.ndarray:
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _crews(rows: pd.DataFrame) -> np.ndarray:
+    """A record without a crew is taken to have a crew of its own."""
+    crew = _codes(rows["crew"])
+    if crew.max() < 1:
+        return np.full(len(rows), -1)
+    loose = _codes(rows["record"].where(crew < 0))
+    if crew.max() + loose.max() + 2 > MAX_GROUPS["crew"]:
+        return crew
+    return np.where(loose < 0, crew, crew.max() + 1 + loose)
+
+
+def records_or_contexts(
+    rows: pd.DataFrame, contexts: Sequence[str], coefficients: int
+) -> np.ndarray:
+    """Each row's record. Where it has none, its context stands in, if there are enough of them.
+
+    With about as many contexts as coefficients, an effect of each would absorb the attributes'.
+    """
+    unnamed = rows["record"].isna().to_numpy()
+    codes = group_codes(rows, ["task_type", *contexts])
+    spare = len(np.unique(codes[unnamed])) - rows["task_type"][unnamed].nunique() - coefficients
+    return codes if spare >= SPARE_CONTEXTS else np.where(unnamed, -1, codes)
+
+
+def _usable(
+    rows: pd.DataFrame, record: np.ndarray | None, notices: list[str]
+) -> dict[str, np.ndarray]:
+    """The groupings that can be told from the cells and from each other."""
+    crew, named_record = _crews(rows), _codes(rows["record"])
+    person = crew if crew.max() > 0 else named_record
+    candidates = {
+        "crew": crew,
+        "record": named_record if record is None else _codes(_named(record)),
+        "crew_cell": _codes(rows["cell"], _named(person)) if person.max() > 0 else person,
+    }
+    groups: dict[str, np.ndarray] = {}
+    for name, codes in candidates.items():
+        partition = pd.factorize(_named(codes))[0]
+        repeated = any((pd.factorize(_named(g))[0] == partition).all() for g in groups.values())
+        if repeated or codes.max() < 1:
+            continue
+        if codes.max() >= MAX_GROUPS[name]:
+            notices.append(
+                f"With over {MAX_GROUPS[name]:,} of them, differences between {_BETWEEN[name]} "
+                "are left out of the model, so intervals may be too narrow."
+            )
+        else:
+            groups[name] = codes
+    return groups
+
+
+def collapse(
+    rows: pd.DataFrame, by: Sequence[str], notices: list[str], record: np.ndarray | None = None
+) -> Grouped:
+    """Sums over all but `by`, the cell and the groups. `record` replaces the rows' own records."""
+    groups = _usable(rows, record, notices)
+    if not groups:
+        notices.append("The model has no crews or records, so counts are taken as independent.")
+    elif (alone := np.all([codes < 0 for codes in groups.values()], axis=0)).any():
+        cells = plural(rows["cell"][alone].nunique(), "cell")
+        notices.append(f"Counts with no crew or record, in {cells}, are taken as independent.")
+    keys = [_COLUMNS[name] for name in groups]
+    rows = rows.assign(**dict(zip(keys, groups.values(), strict=True)))
+    grouped = rows.groupby(list(dict.fromkeys([*by, "cell", *keys])), observed=True, dropna=False)
+    sums = grouped[["errors", "opportunities"]].sum().reset_index()
+    found = {name: sums[_COLUMNS[name]].to_numpy() for name in groups}
+    return Grouped(sums, found, grouped.ngroup().to_numpy())

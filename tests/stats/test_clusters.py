@@ -1,0 +1,213 @@
+"""Intervals and findings where crews and records differ."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit, logit
+
+from hurex import hfe
+
+R = json.loads((Path(__file__).parent / "r" / "reference.json").read_text())
+CELL = {"task": "Directing manipulation", "mode": "EOO"}
+
+
+def load(store, errors, opportunities=100, **columns):
+    rows = pd.DataFrame({"errors": errors, "opportunities": opportunities, **columns})
+    store.load(rows.assign(task_type=columns.get("task_type", "Diagnosing")))
+    return store
+
+
+def one(store, **options):
+    return store.hep("Diagnosing", **options).table.iloc[0]
+
+
+def test_the_design_effect_equals_rs_jackknife(synthetic, samples):
+    row, plain = (synthetic.hep(**CELL, interval=i).table.iloc[0] for i in ("auto", "jeffreys"))
+    sizes = pd.read_csv(samples / "synthetic_log.csv").query("task_type == @CELL['task']").crew
+    freedom = 1 / (sizes.value_counts(normalize=True) ** 2).sum() - 1
+    ratio = R["jackknife_se"] ** 2 / (row.hep * (1 - row.hep) / 845)
+    d = ratio * (stats.t.ppf(0.95, freedom) / stats.norm.ppf(0.95)) ** 2
+    assert (row.design_effect, row.clusters, row.clustered_by) == (pytest.approx(d), 16, "crew")
+    assert row["lower"] == pytest.approx(stats.beta.ppf(0.05, 52 / d + 0.5, 793 / d + 0.5))
+    assert row["upper"] == pytest.approx(stats.beta.ppf(0.95, 51.5 / d + 1, 793.5 / d))
+    assert row.hep == plain.hep
+    assert [plain["lower"], plain["upper"]] == pytest.approx([0.049033925, 0.0762564944], rel=1e-7)
+
+
+@pytest.mark.parametrize(("unequal", "spread"), [(0, "normal"), (0, "two kinds"), (1, "normal")])
+def test_coverage_of_crews_that_differ(store, unequal, spread):
+    random, size = np.random.default_rng(1), 800 * 12
+
+    def rates(size):
+        if spread == "normal":
+            return expit(logit(0.06) + random.normal(0, 0.7, size))
+        return np.where(random.random(size) < 0.3, 0.15, 0.02)
+
+    n = np.ceil(50 * random.lognormal(0, unequal, size)).astype(int)
+    load(
+        store,
+        random.binomial(n, rates(size)),
+        n,
+        crew=np.arange(size) % 12,
+        study=np.arange(size) // 12,
+    )
+    table, truth = store.hep("Diagnosing", by="study").table, rates(10**6).mean()
+    assert 0.86 < ((table["lower"] < truth) & (truth < table["upper"])).mean() < 0.94
+
+
+def test_crews_that_are_alike_cost_little(store):
+    number = np.arange(400 * 12)
+    load(
+        store,
+        np.random.default_rng(1).binomial(50, 0.06, len(number)),
+        50,
+        crew=number % 12,
+        study=number // 12,
+    )
+    ours, plain = (
+        store.hep("Diagnosing", by="study", interval=i).table for i in ("auto", "jeffreys")
+    )
+    growth = (ours["upper"] - ours["lower"]) / (plain["upper"] - plain["lower"])
+    assert growth.min() >= 1
+    assert growth.mean() < 1.2
+
+
+def test_counts_without_crews_are_as_they_were_and_say_so(opera, run):
+    pd.testing.assert_frame_equal(opera.hep().table, opera.hep(interval="jeffreys").table)
+    assert "taken as independent" in run("hep --format csv --db", opera.path).stderr
+    assert "nothing can be" in run("hep --interval clustered --db", opera.path, status=1).stderr
+
+
+def test_few_crews_give_way_to_records(store):
+    load(store, [2, 14, 3, 12] * 3, crew=list("AABB") * 3, record=range(12))
+    assert tuple(one(store)[["clustered_by", "clusters"]]) == ("record", 12)
+    assert one(store).design_effect > 4
+    assert tuple(one(store, by="crew")[["clustered_by", "clusters"]]) == ("record", 6)
+    assert one(store, by="record").design_effect == 1
+
+
+def test_two_crews_that_plainly_differ(store):
+    load(store, [1, 20] * 6, crew=list("AB") * 6, record=range(12))
+    row = one(store)
+    assert (row.clustered_by, row.clusters) == ("crew", 2)
+    assert row["lower"] < 0.01 < 0.2 < row["upper"] < 1
+
+
+def test_no_errors_in_a_few_crews_say_less(store):
+    load(store, [0] * 5, crew=range(5))
+    # Exponential rates: no error in five crews has the chance that 1.92 expected errors give.
+    expected = 5 * np.expm1(1.92 / 5) / 500
+    assert expected < one(store)["upper"] < 1.15 * expected
+
+
+@pytest.mark.parametrize(("unnamed", "share"), [(600, 1), (59_400, 0.02)])
+def test_rows_with_no_crew_are_not_one_crew(store, unnamed, share):
+    load(store, [1, 2, 3, 15, 9, 0, unnamed // 20], [100] * 6 + [unnamed], crew=[*"ABCDEF", ""])
+    named, whole = one(store, where="crew!="), one(store)
+    assert (whole.clusters, whole.unclustered) == (6, unnamed)
+    assert whole.design_effect - 1 == pytest.approx((named.design_effect - 1) * share)
+    assert "some counts have no crew or record" in repr(store.hep())
+
+
+def test_an_attribute_keeps_a_new_columns_name(store):
+    table = load(store, [1, 9], clusters=["a", "b"]).hep("Diagnosing", by="clusters").table
+    assert (list(table.clusters), list(table.clusters_)) == (["a", "b"], [0, 0])
+
+
+def test_a_measured_hep_has_the_same_interval(store, write):
+    load(store, [1, 2, 3, 15, 9, 0], crew=range(6))
+    path = write("steps:\n  - {name: a, hfe: X, errors: A8, task_type: Diagnosing}\n", "a.yaml")
+    event, rate = store.hfe(path, level=0.8).table.iloc[0], one(store, level=0.8)
+    assert [event.measured_lower, event.measured_upper] == pytest.approx(
+        [rate["lower"], rate["upper"]], rel=1e-3
+    )
+    plain = hfe.analyse(path, rates=store.hep(mode="ANY", interval="jeffreys")).table.iloc[0]
+    assert event.measured == plain.measured == pytest.approx(30.5 / 601, rel=1e-3)
+
+
+def test_the_mix_of_tasks_is_no_difference_between_crews(store, run):
+    tasks = ["Diagnosing", "Predicting"] * 2
+    load(store, [180, 1, 20, 9], [900, 100, 100, 900], crew=list("AABB"), task_type=tasks)
+    result = store.hep(by="crew", pool=True)
+    assert list(result.table.errors) == [181, 29]
+    assert list(result.tables["groups"].expected) == pytest.approx([181, 29])
+    assert "Do not read their order as a ranking" in run("hep --by crew --funnel f.png").stdout
+    assert Path("f.png").read_bytes().startswith(b"\x89PNG")
+    assert "Add --by crew" in run("hep --funnel f.png", status=2).stderr
+
+
+def test_differences_equal_pearsons_test_on_one_task(store):
+    errors = np.array([480, 530, 455, 560, 500])
+    test = load(store, errors, 5000, crew=range(5)).hep(by="crew").tables["differences"].iloc[0]
+    pearson = stats.chi2_contingency([errors, 5000 - errors])
+    assert test.chi_square * 4 / 5 == pytest.approx(pearson.statistic, rel=1e-3)
+    assert test.p_value == pytest.approx(pearson.pvalue, rel=0.02)
+
+
+def test_runs_that_vary_are_not_crews_that_differ(store):
+    random, record = np.random.default_rng(2), np.arange(120)
+    eta = logit(0.05) + random.normal(0, 0.8, 120)
+    shifted = eta + 2 * (record % 12 == 3)
+    rows = pd.DataFrame({"record": record, "crew": record % 12, "opportunities": 100})
+    for task, logits in (("Diagnosing", eta), ("Predicting", shifted)):
+        rows["record"] = [f"{task}{n}" for n in record]
+        store.load(rows.assign(task_type=task, errors=random.binomial(100, expit(logits))))
+    alike = store.hep("Diagnosing", by="crew").tables["differences"].iloc[0]
+    assert alike.chi_square > stats.chi2.ppf(0.999, 12)
+    assert not alike.differ
+    result = store.hep("Predicting", by="crew")
+    assert "More errors than expected: 3." in result.remarks[-1]
+    assert [text.get_text() for text in result.funnel().axes[0].texts].count("3") == 1
+
+
+def test_a_crew_attribute_gets_the_t_test_between_crews(store):
+    rates = np.array([0.02, 0.05, 0.03, 0.06, 0.04, 0.09, 0.03, 0.07])
+    crew = np.arange(80) % 8
+    load(store, (rates[crew] * 1000).round(), 1000, crew=crew, record=range(80), x=crew // 4)
+    row = store.fit(force="x").table.iloc[1]
+    halves = rates.reshape(2, 4)
+    on_logits = stats.sem(halves, axis=1) / (halves.mean(axis=1) * (1 - halves.mean(axis=1)))
+    assert row.std_error == pytest.approx(np.hypot(*on_logits))
+    assert row.df == pytest.approx(6, abs=0.3)
+
+
+def test_a_level_in_one_crew_carries_the_spread_between_crews(store):
+    random, crew = np.random.default_rng(0), np.arange(40)
+    errors = random.binomial(20_000, expit(-3 + random.normal(0, 0.4, 40)))
+    load(store, errors, 20_000, crew=crew, x=crew == 0)
+    assert store.fit(force="x").table.std_error[1] == pytest.approx(0.4, rel=0.25)
+
+
+def test_two_crews_cannot_show_a_crew_attribute(store):
+    crew, noise = np.arange(40) % 2, np.arange(40) // 2 % 2
+    errors = (2 + 4 * crew) * (1 + 3 * noise)
+    result = load(store, errors, crew=crew, record=range(40), x=crew, noise=noise).fit(
+        validate=True
+    )
+    table = result.table.set_index("term")
+    assert (table["lower"]["x"], table["upper"]["x"]) == (0, np.inf)
+    assert list(result.models[0].findings().term) == ["noise"]
+    assert "x varies only between crews" in result.remarks[-2]
+    assert len(result.plot().axes[0].get_yticklabels()) == 3
+
+
+def test_crew_attributes_without_effect_are_no_finding(fault):
+    study = fault("null_crew_attribute_validated.csv").report("r.html")
+    assert len(study.fit.models[0].terms) == 2
+    assert study.fit.tables["validation"].held_out[0] == "crew"
+    assert "multiplies the odds" not in repr(study)
+    assert "not confirmed on held-out data" in repr(study)
+
+
+def test_what_cannot_be_validated_says_so(fault, run):
+    store = fault("two_contexts_effects.csv")
+    shown = run("fit --validate").stdout
+    assert "cannot be validated on this data: there are only 2 contexts" in shown
+    assert "predict better" not in shown
+    store.unload("two_contexts_effects.csv")
+    load(store, [1, 40, 5, 80, 2, 60], 1000, x=list("abcdef"))
+    assert "never seen in a second fold" in store.fit(validate=True).remarks[-1]
