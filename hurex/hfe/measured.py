@@ -10,7 +10,6 @@ from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Event, Step
 from hurex.names import plural
 from hurex.sparh.formula import any_failure
-from hurex.sparh.task_spread import evenly
 from hurex.stats.cells import tails
 from hurex.stats.intervals import percentile
 from hurex.stats.rates import HepResult
@@ -53,10 +52,14 @@ def measure(events: list[Event], rates: HepResult, level: float, seed: int) -> l
     if set(rates.table.error_mode) != {ANY}:
         raise UsageError('Measured HEPs need the rates of any error: hep(mode="ANY").')
     known = {id(s): _rate(s, rates) for e in events for s in e.steps if s.entry["task_type"]}
-    plain, clustered = {}, {}
-    for number, rate in enumerate(sorted(set(filter(None, known.values())))):
-        shares = evenly(_DRAWS, [seed, number])
-        plain[rate] = percentile(shares, rate.errors, rate.n)
+    plain, clustered, random = {}, {}, np.random.default_rng(seed)
+    even, shared = (np.arange(_DRAWS) + 0.5) / _DRAWS, random.standard_normal(_DRAWS)
+    for rate in sorted(set(filter(None, known.values()))):
+        own = random.standard_normal(_DRAWS)
+        # The same crews did all task types, so the part of the variance due to them is shared.
+        both = own + np.sqrt(rate.design_effect - 1) * shared
+        plain[rate] = percentile(even[own.argsort().argsort()], rate.errors, rate.n)
+        shares = even[both.argsort().argsort()]
         clustered[rate] = percentile(shares, rate.errors, rate.n, rate.design_effect)
     rows = []
     for event in events:

@@ -22,6 +22,8 @@ from hurex.sparh.profile import (
 from hurex.stats.bayes.summary import BayesSettings
 from hurex.stats.cells import tails
 
+_SAVABLE = (-200, 13)
+"""Log odds whose HEP is still above 0 and below 1 in a profile's six digits."""
 Row = dict[str, Any]
 
 
@@ -77,7 +79,7 @@ class Assembler:
     def _nominal(self, sheet: Worksheet, seen: Observed) -> tuple[np.ndarray, Row]:
         place = self.layout.sheets.index(sheet) if sheet in self.layout.sheets else None
         thin = place in self.found.thin_sheets
-        logs = None if place is None or thin else self.found.nominal[:, place]
+        logs = None if place is None or thin else self.found.nominal[:, place].clip(*_SAVABLE)
         draws, row = self._figures(
             logs, sheet.nominal, self.settings.priors.centre_sd, (logit, expit)
         )

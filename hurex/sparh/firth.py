@@ -17,16 +17,16 @@ from hurex.sparh.estimation import (
     symmetric_normal,
     with_task_types,
 )
-from hurex.stats import MIN_CREWS
+from hurex.stats import DEFAULT_LEVEL, MIN_CREWS
 from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import tails
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
 from hurex.stats.estimates import MAX_PROFILED
 from hurex.stats.logistic import Binomial, full_rank
-from hurex.stats.sandwich import sandwich
+from hurex.stats.sandwich import Sandwich, sandwich
 
-_WIDEST = 10
+_WIDEST = 5
 """A log multiplier's standard error is held to this, so that its draws stay finite."""
 
 
@@ -66,41 +66,62 @@ class _Fit:
     estimate: np.ndarray
     covariance: np.ndarray
 
-    def widening(self, layout: Layout, design: Design, level: float | None) -> np.ndarray:
+    def widening(self, layout: Layout, design: Design, level: float) -> np.ndarray:
         """By how much clustering stretches each estimate's interval."""
-        name, rows = clustered_by(design), np.flatnonzero(design.n > 0)
-        if not (level and name) or len(set(design.groups[name][rows]) - {-1}) < 2:
-            return np.ones(len(self.kept))
+        rows = np.flatnonzero(design.n > 0)
         pairs = np.column_stack([design.cell[rows], layout.of_row[rows]])
-        robust = sandwich(
-            self.problem.x,
-            self.estimate,
-            self.covariance,
-            pattern=np.unique(pairs, axis=0, return_inverse=True)[1].ravel(),
-            cluster=design.groups[name][rows],
-            errors=design.errors[rows],
-            n=design.n[rows],
-        )
-        variance, df = np.array([robust.spread(each) for each in np.eye(len(self.kept))]).T
-        plain, tail = self.covariance.diagonal(), tails(level)[1]
-        error = np.sqrt(np.maximum(variance, plain)) * stdtrit(df, tail) / ndtri(tail)
-        return np.asarray(np.maximum(error.clip(max=_WIDEST) / np.sqrt(plain), 1))
+        pattern = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
+
+        def clustered(name: str | None) -> Sandwich | None:
+            if name not in design.groups or len(set(design.groups[name][rows]) - {-1}) < 2:
+                return None
+            return sandwich(
+                self.problem.x,
+                self.estimate,
+                self.covariance,
+                pattern=pattern,
+                cluster=design.groups[name][rows],
+                errors=design.errors[rows],
+                n=design.n[rows],
+            )
+
+        name, plain = clustered_by(design), self.covariance.diagonal()
+        if not (main := clustered(name)):
+            return np.ones(len(self.kept))
+        few, tail, errors = clustered(CREW) if name != CREW else None, tails(level)[1], []
+        for place, contrast in enumerate(np.eye(len(self.kept))):
+            found = main.spread(contrast)
+            found = found._replace(variance=max(found.variance, plain[place]))
+            if few:
+                found = few.added_to(found, contrast, effect=self.kept[place] >= len(design.cells))
+            errors.append(np.sqrt(found.variance) * stdtrit(found.df, tail) / ndtri(tail))
+        return np.asarray(np.maximum(np.minimum(errors, _WIDEST) / np.sqrt(plain), 1))
 
 
-def _rates(design: Design, level: float | None, random: np.random.Generator) -> np.ndarray:
-    """Draws of each worksheet's overall error rate."""
-    sheet, size = design.cell_mode[design.cell], len(design.modes)
+def _nominal(
+    layout: Layout,
+    design: Design,
+    narrow: np.ndarray,
+    wide: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Draws of the nominal log odds. Clustering widens them, and leaves their median alone.
+
+    `narrow` and `wide` are the log multipliers' draws before and after that.
+    """
+    sheet, size, rows = design.cell_mode[design.cell], len(design.modes), design.n > 0
     errors, n = (np.bincount(sheet, each, size) for each in (design.errors, design.n))
-    if level:
-        rows = design.n > 0
-        crew, record = (design.groups.get(g, np.full(len(rows), -1))[rows] for g in (CREW, RECORD))
-        counts = Counts(sheet[rows], design.errors[rows], design.n[rows], crew, record)
-        # Only the size shrinks, so the mean stays the Jeffreys one.
-        effect = design_effects(counts, size, level).design_effect
-    else:
-        effect = np.ones(size)
-    drawn = random.beta((errors + 0.5) / effect, (n - errors + 0.5) / effect, (SAVED_DRAWS, size))
-    return np.asarray(drawn.clip(1e-15, 1 - 1e-12))
+    rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, size)).clip(1e-15, 1 - 1e-12)
+    plain = nominal_logits(layout, design.n, narrow, rates)
+    if not design.groups:
+        return plain
+    crew, record = (design.groups.get(g, np.full(len(rows), -1))[rows] for g in (CREW, RECORD))
+    counts = Counts(sheet[rows], design.errors[rows], design.n[rows], crew, record)
+    stretch = np.sqrt(design_effects(counts, size, DEFAULT_LEVEL).design_effect)
+    centre = np.median(logit(rates), axis=0)
+    rates = expit(centre + stretch * (logit(rates) - centre)).clip(1e-15, 1 - 1e-12)
+    found = nominal_logits(layout, design.n, wide, rates)
+    return np.asarray(found - np.median(found, axis=0) + np.median(plain, axis=0))
 
 
 def by_firth(
@@ -112,32 +133,41 @@ def by_firth(
     design = replace(design, n=design.n * ~thin_sheets[layout.sheet_of[layout.of_row]])
     fitted = replace(design, n=design.n * (layout.x @ thin_slots == 0)[layout.of_row])
     noise = symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
-    beta, limits, between = layout.published + priors.multiplier_sd * noise, {}, None
+    beta = layout.published + priors.multiplier_sd * noise
+    narrow, limits, between = beta.copy(), {}, None
+    if not level:
+        design, fitted = replace(design, groups={}), replace(fitted, groups={})
     if fitted.n.any():
         x, errors, n = with_task_types(layout, fitted)
         problem, kept = full_rank(x, errors, n)
         estimate = problem.estimate(firth=True)
-        fit = _Fit(problem, kept, estimate, problem.covariance(estimate))
+        fit, is_level = _Fit(problem, kept, estimate, problem.covariance(estimate)), kept >= tasks
         values, vectors = np.linalg.eigh(fit.covariance)
-        root, wider = vectors * values.clip(0) ** 0.5, fit.widening(layout, fitted, level)
-        noise = symmetric_normal(random, SAVED_DRAWS, len(kept)) @ root.T * wider
+        noise = (
+            symmetric_normal(random, SAVED_DRAWS, len(kept)) @ (vectors * values.clip(0) ** 0.5).T
+        )
         # An estimate includes the effect of the levels aliased with it, which must not count twice.
         aliased = np.setdiff1d(np.arange(tasks, x.shape[1]), kept)
         overlap = np.linalg.lstsq(problem.x, x[:, aliased])[0]
-        own = estimate + noise - beta[:, aliased - tasks] @ overlap.T
-        beta[:, kept[kept >= tasks] - tasks] = own[:, kept >= tasks]
-        for place in np.flatnonzero(kept >= tasks):
-            if level and len(kept) <= MAX_PROFILED and np.allclose(overlap[place], 0):
+        centre = estimate - beta[:, aliased - tasks] @ overlap.T
+        # The saved draws must not depend on the level that is reported.
+        own = centre + noise * fit.widening(layout, fitted, DEFAULT_LEVEL)
+        narrow[:, kept[is_level] - tasks] = (centre + noise)[:, is_level]
+        beta[:, kept[is_level] - tasks] = own[:, is_level]
+        if level and len(kept) <= MAX_PROFILED:
+            wider = fit.widening(layout, fitted, level)
+            for place in np.flatnonzero(is_level & np.isclose(overlap, 0).all(axis=1)):
                 ends = problem.profile_limits(estimate, np.eye(len(kept))[place], level)
                 gaps = (np.array(ends) - estimate[place]) * wider[place]
                 limits[int(kept[place] - tasks)] = (estimate[place] + gaps).tolist()
         if level and several_tasks(fitted):
-            intercepts, sheets = own[:, kept < tasks], design.cell_mode[kept[kept < tasks]]
+            # What a crew adds to all its task types is no doubt about how those differ.
+            intercepts, sheets = (centre + noise)[:, ~is_level], design.cell_mode[kept[~is_level]]
             between = task_spread.from_intercepts(
                 intercepts.mean(axis=0), np.cov(intercepts.T), sheets, priors.task_sd, SAVED_DRAWS
             )
     return Coefficients(
-        nominal=nominal_logits(layout, design.n, beta, _rates(design, level, random)),
+        nominal=_nominal(layout, design, narrow, beta, random),
         beta=beta,
         limits=limits,
         thin_slots=np.flatnonzero(thin_slots).tolist(),

@@ -14,7 +14,7 @@ from hurex.stats.bayes.design import averaged
 _TASKS_PER_DRAW = 20
 
 
-def evenly(size: int, seed: int | list[int]) -> np.ndarray:
+def evenly(size: int, seed: int) -> np.ndarray:
     """Shares that cover 0 to 1 evenly, in a fixed random order."""
     return np.random.default_rng(seed).permutation((np.arange(size) + 0.5) / size)
 
@@ -45,8 +45,9 @@ def for_one_task(heps: np.ndarray, spread: np.ndarray, seed: int) -> np.ndarray:
     """From draws of an average HEP to draws for a single task type, with the same mean."""
     from scipy.optimize import brentq
 
-    if heps.max() >= 1:
+    if heps.min() >= 1:
         return heps
+    heps = heps.clip(1e-200, 1 - 1e-9)
     low, high = (logit(heps) + sign * (spread**2 / 2 + 1) for sign in (-1, 1))
     for _ in range(25):
         centre = (low + high) / 2

@@ -14,7 +14,6 @@ from hurex.stats import MIN_CREWS
 from hurex.stats.cells import tails
 from hurex.stats.clusters import CREW, Counts, pairs
 from hurex.stats.rates import Line, level_text, parts_of
-from hurex.taxonomy.outcomes import MODES
 
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""
@@ -28,6 +27,8 @@ class _Expectation:
 
     of_part: np.ndarray
     variance: np.ndarray
+    left: float
+    """The share of the binomial variance that is left once each stratum's total is known."""
     overlap: float
     """The sum of the squared correlations between groups."""
 
@@ -44,24 +45,29 @@ def _expectation(counts: Counts, stratum: np.ndarray) -> _Expectation:
     scaled = share.multiply(np.sqrt(weight)).multiply(scale[:, None]).tocsr()
     own = scaled.multiply(scaled).sum(axis=1)
     overlap = ((scaled.T @ scaled).data ** 2).sum() - (own**2).sum()
-    return _Expectation(counts.n * (errors / n)[stratum], variance, float(overlap))
+    return _Expectation(
+        counts.n * (errors / n)[stratum],
+        variance,
+        variance.sum() / max(weight.sum(), 1e-300),
+        float(overlap),
+    )
 
 
-def _dispersion(counts: Counts, expected: np.ndarray, unit: np.ndarray) -> tuple[float, float]:
+def _dispersion(counts: Counts, found: _Expectation, unit: np.ndarray) -> tuple[float, float]:
     """How much more than binomially the units vary within groups; and its degrees of freedom."""
-    named = unit >= 0
+    named, expected = unit >= 0, found.of_part
     member, group = pairs(counts.figure[named], unit[named])
     errors, n, due = (np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected))
     share = due / np.bincount(group, due).clip(1e-300)[group]
     mean = share * np.bincount(group, errors)[group]
-    binomial = mean * (1 - mean / n).clip(0) * (1 - share)
+    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * found.left
     if binomial.sum() < 1e-9:
         return 1.0, np.inf
     ratio = ((errors - mean) ** 2).sum() / binomial.sum()
     if ratio <= 1:
         return 1.0, np.inf
     informative = group[binomial > 0]
-    return float(ratio), max(len(informative) - len(np.unique(informative)), 1)
+    return float(ratio), max((len(informative) - len(np.unique(informative))) * found.left, 1)
 
 
 def funnel_limits(expected: np.ndarray, scale: float, level: float) -> list[np.ndarray]:
@@ -89,7 +95,7 @@ def _test(
     if used.sum() < 2:
         return row, expected
     statistic = ((errors - expected)[used] ** 2 / found.variance[used]).sum()
-    dispersion, freedom = _dispersion(counts, found.of_part, unit)
+    dispersion, freedom = _dispersion(counts, found, unit)
     # Small expected counts make the statistic vary more than a chi-square does.
     variance = 2 * (used.sum() + found.overlap) + (dispersion / found.variance[used]).sum()
     df = 2 * used.sum() ** 2 / variance
@@ -102,16 +108,40 @@ def _test(
     }, expected
 
 
+def _strata(
+    rows: pd.DataFrame, own: Counts, names: list[str], crossing: Sequence[str]
+) -> np.ndarray:
+    """A scenario that only one crew ran would leave nothing to compare, so each of `crossing`
+    joins only if half of the information remains."""
+
+    def numbered(names: list[str]) -> np.ndarray:
+        return np.asarray(rows.groupby(names, observed=True, dropna=False).ngroup())
+
+    stratum = numbered(names)
+    enough = _expectation(own, stratum).variance.sum() / 2
+    for name in crossing:
+        if _expectation(own, finer := numbered([*names, name])).variance.sum() > enough:
+            names, stratum = [*names, name], finer
+    return stratum
+
+
 def compare_groups(
-    counts: pd.DataFrame, lines: Sequence[Line], name: str, strata: Sequence[str], level: float
+    counts: pd.DataFrame,
+    lines: Sequence[Line],
+    name: str,
+    *,
+    strata: Sequence[str],
+    crossing: Sequence[str],
+    level: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One test for each mode, and each group's errors beside those that its tasks predict.
 
-    Chance includes the scatter between a group's own crews or records.
+    Groups are compared within task types and `strata`, and within the identifiers in `crossing`
+    where the groups share them. Chance includes the scatter between a group's own crews or records.
     """
     tests, tables = [], []
-    for mode in MODES:
-        tasks = [t for line in lines if line.whole == mode and line.rated for t in line.tasks]
+    for mode in dict.fromkeys(line.mode for line in lines if line.rated):
+        tasks = [t for line in lines if line.mode == mode and line.rated for t in line.tasks]
         rows, parts = parts_of(counts, list(dict.fromkeys(tasks)), mode)
         named = counts[name].array.codes[rows] >= 0
         rows, parts = rows[named], parts.at(named)
@@ -119,8 +149,7 @@ def compare_groups(
             continue
         group, names = pd.factorize(counts[name].iloc[rows], sort=True)
         own = Counts(group, parts.errors, parts.n, parts.crew, parts.record)
-        keys = counts[["task_type", *strata]].iloc[rows]
-        stratum = keys.groupby(list(keys), observed=True, dropna=False).ngroup().to_numpy()
+        stratum = _strata(counts.iloc[rows], own, ["task_type", *strata], crossing)
         by_crew = name != CREW and len(np.unique(own.crew[own.crew >= 0])) >= MIN_CREWS
         test, expected = _test(own, stratum, own.by_crew() if by_crew else own.by_record())
         tests.append({"by": name, "error_mode": mode, **test})

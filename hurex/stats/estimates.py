@@ -31,8 +31,7 @@ class Estimates:
     separation: str | None
     sandwich: Sandwich | None = None
     by_crew: Sandwich | None = None
-    """With too few crews to cluster by: for the `crew_columns`, which vary only between crews."""
-    crew_columns: np.ndarray | None = None
+    """Where there are too few crews to cluster by."""
 
     @property
     def clusters(self) -> int:
@@ -48,13 +47,11 @@ class Estimates:
 
     def spread(self, contrast: np.ndarray) -> Spread:
         """Clusters only ever widen: few of them can agree by chance."""
-        found = Spread(0.0, np.inf)
-        if self.by_crew and contrast[self.crew_columns].any():
-            found = self.by_crew.spread(contrast)
-        if self.sandwich:
-            own = self.sandwich.spread(contrast)
-            found = Spread(max(own.variance, found.variance), min(own.df, found.df))
-        return found._replace(variance=max(found.variance, contrast @ self.covariance @ contrast))
+        found = self.sandwich.spread(contrast) if self.sandwich else Spread(0.0, np.inf)
+        found = found._replace(variance=max(found.variance, contrast @ self.covariance @ contrast))
+        if self.by_crew:
+            return self.by_crew.added_to(found, contrast, effect=not contrast[0])
+        return found
 
     def std_error(self, contrast: np.ndarray) -> float:
         return float(np.sqrt(self.spread(contrast).variance))

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hurex.names import listed
+from hurex.names import NOT_RECORDED, listed
 from hurex.stats import MIN_CREWS
 from hurex.stats.clusters import CREW, RECORD, either, pairs
 from hurex.stats.estimates import ML, Estimates
-from hurex.stats.sandwich import Sandwich, sandwich
+from hurex.stats.sandwich import MAINLY, Sandwich, sandwich
 from hurex.stats.terms import Term
 
 AUTO, NONE = "auto", "none"
@@ -25,15 +25,30 @@ def codes_of(rows: pd.DataFrame, name: str) -> np.ndarray:
 
 
 def between_crews(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
-    """The terms that differ between crews, and never within one."""
-    crew = codes_of(rows, CREW)
-    named = crew >= 0
+    """The terms that vary mainly between crews. A blank or an odd record does not change that."""
+    crew, n = codes_of(rows, CREW), rows.opportunities.to_numpy(float)
     return [
         term
         for term in terms
-        if crew.max() > 0 and np.ptp(term.codes[named]) > 0 and CREW not in term.attributes
-        if len(pairs(crew[named], term.codes[named])[1]) == crew.max() + 1
+        if crew.max() > 0 and CREW not in term.attributes and _share(term, crew, n) > MAINLY
     ]
+
+
+def _share(term: Term, crew: np.ndarray, n: np.ndarray) -> float:
+    """Of a term's variation where it is recorded, the part that lies between crews."""
+    recorded = np.array(term.levels)[term.level_of] != NOT_RECORDED
+    used = (crew >= 0) & recorded[term.codes]
+    member, owner = pairs(crew[used], term.codes[used])
+    classes = np.zeros(len(owner), int)
+    classes[member] = term.codes[used]
+    weight, x = np.bincount(member, n[used]), term.columns(classes)
+    if len(set(classes)) < 2:
+        return 0.0
+    x = x - weight @ x / weight.sum()
+    sums = np.zeros((crew.max() + 1, x.shape[1]))
+    np.add.at(sums, owner, weight[:, None] * x)
+    between = (sums**2).sum(axis=1) @ (1 / np.bincount(owner, weight, len(sums)).clip(1))
+    return float(between / (weight @ x**2).sum())
 
 
 def _sandwich(fit: Estimates, rows: pd.DataFrame, cluster: np.ndarray) -> Sandwich:
@@ -79,15 +94,15 @@ def with_clusters(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[
     if (cluster < 0).any():
         alone = rows.opportunities[cluster < 0].sum()
         remarks.append(f"{alone:,} opportunities are in no cluster, and are taken as independent.")
-    shared = between_crews(fit.patterns.terms, rows) if asked == AUTO or name == CREW else []
-    if shared:
-        crews = rows[CREW].nunique()
+    crews = rows[CREW].nunique()
+    modelled = any(CREW in term.attributes for term in fit.patterns.terms)
+    if asked == AUTO and name == RECORD and crews > 1 and not modelled:
+        by_crew = _sandwich(fit, rows, either(codes_of(rows, CREW), codes_of(rows, RECORD)))
+        fit = replace(fit, by_crew=by_crew)
+        remarks.append(f"With only {crews} crews, the intervals may not hold for other crews.")
+    if (name == CREW or fit.by_crew) and (shared := between_crews(fit.patterns.terms, rows)):
         names = listed(term.name for term in shared)
-        remarks.append(f"Judged on {crews} crews, being the same within each: {names}.")
-        if name != CREW:
-            owners = [term in shared for term in fit.patterns.terms for _ in term.labels]
-            by_crew = _sandwich(fit, rows, either(codes_of(rows, CREW), codes_of(rows, RECORD)))
-            fit = replace(fit, by_crew=by_crew, crew_columns=np.array([False, *owners])[fit.kept])
+        remarks.append(f"Judged on {crews} crews, since it varies mainly between them: {names}.")
     if any(np.isinf(fit.std_error(contrast)) for contrast in np.eye(len(fit.beta))):
         remarks.append(
             "An interval is unbounded where the effect cannot be told from the difference between "

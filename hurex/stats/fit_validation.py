@@ -48,7 +48,7 @@ def validate(
     unfair = [] if held.unit == "crew" else between_crews([*terms.forced, *terms.free], rows)
     tested = [term for term in found.terms if term not in unfair]
     if untested := listed(term.name for term in found.terms if term in unfair):
-        reason = f"whole crews could not be held out, and {untested} varies only between crews"
+        reason = f"whole crews could not be held out, and {untested} varies mainly between crews"
         if tested:
             remarks.append(f"Not all terms are validated: {reason}.")
         else:

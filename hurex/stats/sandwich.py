@@ -14,6 +14,8 @@ from scipy.special import expit
 from hurex.stats.clusters import pairs
 
 _TINY = 1e-8
+MAINLY = 0.75
+"""With this share of its variation between crews, an attribute is one of crews."""
 
 
 class Spread(NamedTuple):
@@ -38,6 +40,28 @@ class Sandwich:
     """The rows in no cluster, each times the root of its weight."""
     between: float
     """The variance of the clusters' log odds; infinite if the model leaves nothing to see it."""
+    weight: np.ndarray
+    """The information in each cluster."""
+
+    def added_to(self, finer: Spread, contrast: np.ndarray, effect: bool) -> Spread:
+        """For two or three crews, on top of the spread between their records.
+
+        An `effect` that rests mainly on comparing the crews is judged on their number.
+        """
+        whole = contrast @ self.root
+        moved = np.bincount(self.cluster, self.directions @ whole * self.shift) ** 2
+        share = (moved / self.weight).sum() / (whole @ whole)
+        if effect and share > MAINLY:
+            own = self.spread(contrast)
+            finer = Spread(max(own.variance, finer.variance), min(own.df, finer.df))
+        more = self.between * moved.sum() if share > _TINY else 0.0
+        if not 0 < more < np.inf:
+            return finer._replace(variance=finer.variance + more)
+        if effect and share > MAINLY:
+            return finer._replace(variance=max(finer.variance, whole @ whole + more))
+        total = finer.variance + more
+        df = total**2 / (finer.variance**2 / finer.df + more**2 / (self.clusters - 1))
+        return Spread(total, min(df, finer.df))
 
     def spread(self, contrast: np.ndarray) -> Spread:
         """The variance of contrast @ beta, and Satterthwaite's degrees of freedom."""
@@ -109,6 +133,7 @@ def sandwich(
         shift=shift,
         independent=weighted[owner == 0],
         between=_between(np.array(shifts), *np.array(sums).T),
+        weight=np.array(sums)[:, 0],
     )
 
 

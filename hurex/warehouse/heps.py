@@ -59,8 +59,8 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
 def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
-    clustered = request.interval in (AUTO, CLUSTERED) or identifiers
-    counts = queries.outcome_counts(selection, [*by, "crew", "record"] if clustered else by)
+    more = ["crew", "record"] if request.interval in (AUTO, CLUSTERED) or identifiers else []
+    counts = queries.outcome_counts(selection, [*by, *more, *(["scenario"] if identifiers else [])])
     table, notices = rates.hep_table(
         counts,
         selection.tasks,
@@ -79,10 +79,14 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     if identifiers:
         lines = rates.lines_for(counts, selection.tasks, request.mode, pool=request.pool)
         strata = [name for name in by if name not in IDENTIFIERS]
-        found = [
-            differences.compare_groups(counts, lines, name, strata, request.level)
-            for name in identifiers
-        ]
+        found = []
+        for name in identifiers:
+            crossing = [each for each in dict.fromkeys([*identifiers, "scenario"]) if each != name]
+            found.append(
+                differences.compare_groups(
+                    counts, lines, name, strata=strata, crossing=crossing, level=request.level
+                )
+            )
         tests, groups = (pd.concat(each, ignore_index=True) for each in zip(*found, strict=True))
         tables = {"differences": tests, "groups": groups}
         remarks = differences.verdicts(tests, groups)

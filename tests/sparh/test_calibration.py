@@ -298,3 +298,19 @@ def test_a_worksheet_without_data_is_the_published_one(fault):
     assert parts["mean"]["total"] == pytest.approx(parts["mean"][:2].sum(), rel=0.01)
     assert parts["upper"]["total"] > published["upper"][0]
     assert "leaves out the spread between task types" in " ".join(both.notices)
+
+
+@pytest.mark.parametrize("records", [1, 4])
+def test_firth_with_three_crews_is_wide_about_the_same_values(store, records):
+    crew = np.arange(3 * records) % 3
+    rows = pd.DataFrame({"crew": crew, "record": range(len(crew)), "task_type": "Diagnosing"})
+    rows = rows.assign(sparh_stress=np.where(crew == 2, "high", "nominal"), opportunities=1000)
+    store.load(rows.assign(errors=np.array([5, 80, 100])[crew]))
+    result = store.calibrate(method="firth")
+    table = indexed(result).loc["diagnosis"]
+    assert table.multiplier["nominal_hep", "nominal"] == pytest.approx(85 / 2000, rel=0.02)
+    assert table["lower"]["stress", "high"] < 1
+    result.profile.save("p.toml")
+    store.calibrate(method="firth", level=0.99).profile.save("q.toml")
+    assert Path("p.toml").read_bytes() == Path("q.toml").read_bytes()
+    assert sparh.calc("nominal", profile="p.toml").hep == pytest.approx(85 / 2000, rel=0.02)

@@ -191,7 +191,7 @@ def test_two_crews_cannot_show_a_crew_attribute(store):
     table = result.table.set_index("term")
     assert (table["lower"]["x"], table["upper"]["x"]) == (0, np.inf)
     assert list(result.models[0].findings().term) == ["noise"]
-    assert "x varies only between crews" in result.remarks[-2]
+    assert "x varies mainly between crews" in result.remarks[-2]
     assert len(result.plot().axes[0].get_yticklabels()) == 3
 
 
@@ -211,3 +211,50 @@ def test_what_cannot_be_validated_says_so(fault, run):
     store.unload("two_contexts_effects.csv")
     load(store, [1, 40, 5, 80, 2, 60], 1000, x=list("abcdef"))
     assert "never seen in a second fold" in store.fit(validate=True).remarks[-1]
+
+
+def test_a_blank_does_not_make_a_crew_attribute_one_of_records(store):
+    crew = np.arange(36) % 3
+    x = np.where(np.arange(36) == 5, "", np.where(crew == 2, "yes", "no"))
+    result = load(store, np.array([4, 30, 40])[crew], 200, crew=crew, record=range(36), x=x).fit(
+        validate=True
+    )
+    row = result.table.query("level == 'true'").iloc[0]
+    assert row["lower"] < 1 < row["upper"]
+    assert "cannot be validated" in result.remarks[-1]
+
+
+def test_three_crews_that_differ_widen_a_prediction(store):
+    crew, noise = np.arange(36) % 3, np.arange(36) // 3 % 2
+    load(
+        store,
+        np.array([4, 20, 30])[crew] * (1 + noise),
+        200,
+        crew=crew,
+        record=range(36),
+        noise=noise,
+    )
+    result = store.fit(force="noise")
+    row = result.predict(noise=0).iloc[0]
+    assert row["lower"] < 0.04 < 0.2 < row["upper"]
+    assert result.table["lower"][1] > 1.3
+
+
+def test_crews_are_compared_within_scenarios_and_by_the_kind_asked_for(store):
+    rows = pd.MultiIndex.from_product([range(5), range(3)], names=["crew", "scenario"]).to_frame(
+        False
+    )
+    errors = np.array([2, 12, 40])[rows.scenario] * np.where(rows.crew == 3, 3, 1)
+    rows = rows.assign(task_type="Dynamic manipulation", record=range(15))
+    counts = {"WDIR": errors, "WDEV": 10, "success": 500 - errors}
+    store.load(pd.concat(rows.assign(outcome=name, count=n) for name, n in counts.items()))
+    assert "WDIR by crew: the crews differ by more" in store.hep(mode="WDIR", by="crew").remarks[-1]
+    assert "WDEV by crew: the crews differ no more" in store.hep(mode="WDEV", by="crew").remarks[-1]
+
+
+def test_task_types_share_their_crews_in_a_measured_hep(store, write):
+    tasks = np.repeat(["Diagnosing", "Predicting"], 12)
+    load(store, [5, 10, 20, 40] * 6, 10_000, crew=np.arange(24) % 12, task_type=tasks)
+    steps = "".join(f"  - {{name: {t}, hfe: X, errors: A8, task_type: {t}}}\n" for t in set(tasks))
+    event = store.hfe(write(f"steps:\n{steps}", "a.yaml")).table.iloc[0]
+    assert event.measured_upper == pytest.approx(2 * one(store)["upper"], rel=0.02)

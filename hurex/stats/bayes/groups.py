@@ -103,6 +103,8 @@ def collapse(
     elif (alone := np.all([codes < 0 for codes in groups.values()], axis=0)).any():
         cells = plural(rows["cell"][alone].nunique(), "cell")
         notices.append(f"Counts with no crew or record, in {cells}, are taken as independent.")
+    if rows["crew"].nunique() == 1:
+        notices.append("Only one crew is named, so the intervals may not hold for other crews.")
     keys = [_COLUMNS[name] for name in groups]
     rows = rows.assign(**dict(zip(keys, groups.values(), strict=True)))
     grouped = rows.groupby(list(dict.fromkeys([*by, "cell", *keys])), observed=True, dropna=False)
