@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import glob
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -100,3 +102,16 @@ def refuse_existing(path: PathLike) -> None:
     """For starter files, which the user may since have filled in."""
     if Path(path).exists():
         raise HurexError(f"{path} already exists and was left as it is. Choose a new name.")
+
+
+def expanded(path: PathLike) -> list[Path]:
+    """The files that * and ? match, since Windows leaves that to the program.
+
+    A path that exists is never a pattern, and neither are brackets.
+    """
+    text = os.fspath(path)
+    if os.path.lexists(text) or not re.search(r"[*?]", text):
+        return [Path(text)]
+    found = sorted(map(Path, glob.glob(text.replace("[", "[[]"))))
+    # Excel keeps a hidden ~$ file beside a workbook that is open.
+    return [each for each in found if not each.name.startswith("~$")] or [Path(text)]

@@ -6,6 +6,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import cache, lru_cache
 
 from hurex.errors import UsageError
 
@@ -15,18 +16,53 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\u
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 # Punctuation that carries meaning stays, or "<5" would equal ">5", "1.5" "15" and "A-" "A".
 _MEANINGFUL = re.compile(
-    r"[^\W_]|[<>=+%~±\u2200-\u22ff]|(?<=\d)[\W_](?=\d)|(?<!\w)[-.](?=\d)|(?<=\w)-$"
+    r"[^\W_]|[<>=+%~]|(?<=\d)[\W_](?=\d)|(?<!\w)[-.](?=\d)|(?<=\w)-+$|(?<=\()-(?=\))"
 )
+_GRADES = re.compile(r"[*!?#†‡§′″]|'$")
+_INVISIBLE = re.compile("[\u034f\u115f\u1160\u3164\uffa0\ufe00-\ufe0f]")
 
 
+@cache
+def _plain_letter(letter: str) -> str:
+    if unicodedata.category(letter) == "Cf" or _INVISIBLE.match(letter):
+        return ""
+    # Only width: the rest of NFKC would make "10²" equal "102".
+    other_width = unicodedata.decomposition(letter).startswith(("<wide>", "<narrow>", "<noBreak>"))
+    return unicodedata.normalize("NFKC", letter) if other_width else letter
+
+
+def plain(text: str) -> str:
+    """Text as it looks: in one Unicode form and width, without what cannot be seen.
+
+    Two ids are the same if this is. Names, levels and files build on it.
+    """
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", "".join(map(_plain_letter, text)))
+    return " ".join(text.split())
+
+
+@lru_cache(maxsize=10_000)
 def key(text: str) -> str:
     """What remains of a name without its case, spacing, punctuation and dash style."""
-    plain = _DASHES.sub("-", unicodedata.normalize("NFKC", text)).casefold().strip()
-    plain = re.sub(r"(?<=\d)\s*-\s*(?=\d)", "-", plain)
-    if not plain.isascii():
-        # Combining marks are vowels in Indic and Thai scripts, though not word characters to re.
-        plain = "".join(f"m{ord(c):x}" if unicodedata.category(c)[0] == "M" else c for c in plain)
-    return "".join(_MEANINGFUL.findall(plain)) or plain
+    text = _DASHES.sub("-", plain(text)).casefold()
+    text = re.sub(r"(?<=\d) ?- ?(?=\d)", "-", text)
+    if not text.isascii():
+        # Marks are vowels in Indic and Thai scripts, and symbols such as arrows carry meaning,
+        # though neither is a word character to re.
+        text = "".join(
+            f"m{ord(c):x}" if c > "~" and unicodedata.category(c)[0] in "MS" else c for c in text
+        )
+    return "".join(_MEANINGFUL.findall(text)) or text
+
+
+def level_key(text: str) -> str:
+    """A header may end in * or ?, and mean the same. A grade of A* is not a grade of A."""
+    return key(text) + "".join(_GRADES.findall(plain(text)))
+
+
+def file_key(name: str) -> str:
+    """Windows and macOS ignore the case of a file's name."""
+    return plain(name).casefold()
 
 
 def spelling(spellings: Iterable[str]) -> str:
@@ -37,6 +73,11 @@ def spelling(spellings: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """Control characters spelled out, so that text cannot steer a terminal or break XML."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def storable(name: str) -> str:
+    """A file's name that is not valid Unicode, with its stray bytes spelled out."""
+    return name.encode("utf-8", "backslashreplace").decode()
 
 
 def quote(text: str) -> str:
@@ -79,9 +120,10 @@ def pick(text: str, choices: Iterable[str], what: str) -> str:
     choices = list(choices)
     if text in choices:
         return text
-    for choice in choices:
-        if key(choice) == key(text):
-            return choice
+    for rule in (level_key, key):
+        for choice in choices:
+            if rule(choice) == rule(text):
+                return choice
     raise UsageError(f"{quote(text)} is not a known {what}. {hint(text, choices)}")
 
 

@@ -10,6 +10,7 @@ import click
 from hurex.cli import common
 from hurex.cli.common import opened, say, shows_result
 from hurex.errors import DataError, Problem
+from hurex.files import expanded
 from hurex.result import Result
 
 _mapping = click.option(
@@ -79,7 +80,12 @@ def template(file: Path, mapping: str | None) -> None:
 
 @click.command()
 @click.argument(
-    "paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path)
+    "paths",
+    metavar="PATH...",
+    nargs=-1,
+    required=True,
+    type=click.Path(path_type=Path),
+    callback=lambda _, __, paths: tuple(each for path in paths for each in expanded(path)),
 )
 @shows_result
 @common.db
@@ -95,7 +101,7 @@ def template(file: Path, mapping: str | None) -> None:
 def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: Any) -> Result:
     """Load files or folders: all of them, or none.
 
-    Reads CSV, TSV, xlsx, xls, ods, Parquet and JSON Lines.
+    Reads CSV, TSV, xlsx, xls, ods, Parquet and JSON Lines. A PATH may hold * and ?.
 
     \b
     Example: hurex load logs/2026-q3.xlsx --dry-run

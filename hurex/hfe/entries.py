@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hurex.errors import Problem, refuse
+from hurex.errors import DataError, Problem, refuse
 from hurex.names import hint, key
 
 FIELDS = {
@@ -77,13 +77,17 @@ def read_entries(path: Path) -> Entries:
     from hurex.ingest.table import ReadOptions
 
     result = Entries()
-    options = ReadOptions(frozenset(key(name) for names in FIELDS.values() for name in names))
-    files = files_in(path, result.notices) if path.is_dir() else [path]
+    expected = frozenset(key(name) for names in FIELDS.values() for name in names)
+    options = ReadOptions(expected, ids=frozenset({"id", "hfe", "after"}))
+    files = files_in(path, result.notices, options) if path.is_dir() else [path]
     tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
+    readable = sum(table.readable for _, table in tables)
     for title, table in tables:
-        section = "steps" if len(tables) == 1 else key(title)
+        section = "steps" if table.readable and readable == 1 else key(title)
         if section == "help":
             continue
+        if not table.readable and section in FIELDS:
+            raise DataError("The file cannot be read.", table.problems)
         if section not in FIELDS:
             result.notices.append(f"{table.label}: not read. {hint(title, FIELDS)}")
             continue

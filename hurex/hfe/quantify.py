@@ -96,7 +96,7 @@ def analyse(
         from hurex.ingest.reader import read_table
 
         analysis.psa_events += [
-            text for text in read_table(psa, ["hfe"]).column("hfe").texts if text
+            text for text in read_table(psa, ["hfe"], ids=["hfe"]).column("hfe").texts if text
         ]
     if analysis.psa_events:
         tables["comparison"] = review.comparison(events, analysis.psa_events)

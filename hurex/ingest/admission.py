@@ -2,122 +2,246 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
-
-import pyarrow as pa
+from functools import lru_cache
 
 from hurex.errors import Problem
-from hurex.names import key, listed, quote
-from hurex.store.catalog import BIT, BLANK, Catalog, merged_kind
+from hurex.ingest import stored
+from hurex.ingest.fingerprint import RULE, size_of
+from hurex.ingest.inputs import FRAME
+from hurex.names import file_key, key, listed, plain, quote
+from hurex.store.catalog import BIT, BLANK, LETTER, Catalog, merged_kind
 from hurex.store.connection import Connection
 from hurex.store.writer import Staged
+from hurex.taxonomy import TaskType
 
 
 @dataclass
 class Admission:
     problems: list[Problem] = field(default_factory=list)
     same_as: str | None = None
+    notices: list[str] = field(default_factory=list)
 
 
-def replaced_by(connection: Connection, staged: Staged) -> dict[int, str]:
-    """The sources that `--replace` swaps out: the namesake, and any whose records all return."""
-    source = staged.source
-    connection.register("incoming", staged.rows.select(["record"]))
-    return dict(
-        connection.execute(
-            """SELECT s.id, s.name FROM source s LEFT JOIN record r ON r.source_id = s.id
-            GROUP BY s.id, s.name, s.taxonomy HAVING s.name = ? OR s.taxonomy = ?
-                AND bool_and(coalesce(r.name IN (SELECT DISTINCT record FROM incoming), false))""",
-            [source.name, source.taxonomy],
-        ).fetchall()
-    )
+@dataclass(eq=False)
+class Held:
+    """What is needed of a source to judge a newcomer. One that is yet to be written has no id."""
 
+    id: int | None
+    name: str
+    file: str
+    sha256: str
+    fingerprint: str
+    taxonomy: str
+    mapping: str | None
+    synthetic: bool
+    sheet: str | None
+    records: set[str | None]
+    kinds: dict[str, str]
+    restored: bool = False
 
-def named_as_stored(connection: Connection, staged: Staged) -> Staged:
-    """A sheet is one source whether or not --sheet chose it; a taxonomy has one spelling."""
-    source, sheet = staged.source, staged.rows["source_sheet"][0].as_py()
-    file = source.name.removesuffix(f" [{sheet}]")
-    for (name,) in connection.execute(
-        """SELECT name FROM source s WHERE name IN (?, ?)
-        AND EXISTS (FROM performance WHERE source_id = s.id AND source_sheet = ?)""",
-        [file, f"{file} [{sheet}]", sheet],
-    ).fetchall():
-        source.name = name
-    for name in Catalog(connection).taxonomies:
-        if key(name) == key(staged.taxonomy.name):
-            source.taxonomy = name
-    return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
-
-
-def admit(connection: Connection, staged: Staged, replacing: bool) -> Admission:
-    catalog, source, result = Catalog(connection), staged.source, Admission()
-    sources = catalog.sources
-
-    def fault(message: str, column: str | None = None) -> None:
-        result.problems.append(Problem(source.name, None, None, column, message))
-
-    same = sources[sources.fingerprint == source.fingerprint]
-    # Under its own name, a change to a description or to the synthetic mark is still a change.
-    unchanged = (same.sha256 == source.sha256) & (same.synthetic >= source.synthetic)
-    same = same[unchanged | (same.name != source.name)]
-    if len(same):
-        result.same_as = same.name.iloc[0]
-        return result
-    if source.name in set(sources.name):
-        fault(
-            "a different source of this name is already loaded or given. If this is a corrected "
-            "version, use --replace; if it is other data, give it its own name with --name."
+    @classmethod
+    def of(cls, staged: Staged) -> Held:
+        source, rows = staged.source, staged.rows
+        record = rows["record"].combine_chunks()
+        names = {plain(name) for name in record.dictionary.to_pylist() if name}
+        return cls(
+            id=None,
+            **source.model_dump(include=set(_FIELDS[1:])),
+            sheet=rows["source_sheet"][0].as_py() if len(rows) else None,
+            records=set(names) or {None},
+            kinds={key(each.name): each.kind for each in staged.attributes},
+            restored=staged.restored,
         )
+
+
+_FIELDS = ("id", "name", "file", "sha256", "fingerprint", "taxonomy", "mapping", "synthetic")
+
+
+class Holdings:
+    """The store's sources, read once, and then kept up to date as a load goes on."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.catalog = Catalog(connection)
+        rows = connection.execute(
+            f"""SELECT {", ".join(_FIELDS)}, sheet, records, kinds FROM source
+            LEFT JOIN (SELECT source_id AS id, min(source_sheet) AS sheet FROM performance
+                GROUP BY ALL) USING (id)
+            LEFT JOIN (SELECT source_id AS id, list(name) AS records FROM record
+                GROUP BY ALL) USING (id)
+            LEFT JOIN (SELECT source_id AS id, list([name, kind]) AS kinds FROM attribute
+                GROUP BY ALL) USING (id)
+            ORDER BY id"""
+        ).fetchall()
+        self.sources = [
+            Held(
+                **dict(zip((*_FIELDS, "sheet"), values, strict=True)),
+                records={name and plain(name) for name in records or [None]},
+                kinds={key(name): kind for name, kind in kinds or []},
+            )
+            for *values, records, kinds in rows
+        ]
+        self._recomputed: dict[int, str] = {}
+        self.tasks: dict[str, dict[str, TaskType]] = {
+            name: {key(task.name): task for task in tasks}
+            for name, tasks in self.catalog.task_ids.items()
+        }
+
+    def named_as_stored(self, staged: Staged, keep_name: bool) -> Staged:
+        """A file is one source however its name is typed, and whether or not --sheet or --name
+        was given the first time. A taxonomy has one spelling."""
+        source, new = staged.source, Held.of(staged)
+        known = [] if staged.restored else self.sources
+        namesakes = [held for held in known if _same_name(held, new)]
+        if not (namesakes or keep_name):
+            namesakes = [held for held in known if held.id and _same_file(held, new)]
+        if namesakes and all(held.name != source.name for held in namesakes):
+            source.name = namesakes[-1].name
+        for name in self.tasks:
+            if key(name) == key(staged.taxonomy.name):
+                source.taxonomy = name
+        return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
+
+    def replaced_by(self, staged: Staged) -> list[Held]:
+        """What `--replace` swaps out: the namesake, and any source whose records all return."""
+        new = Held.of(staged)
+        return [
+            held
+            for held in self.sources
+            if held.name == new.name
+            or (held.taxonomy == new.taxonomy and held.records <= new.records - {None})
+        ]
+
+    def _has_rows_of(self, held: Held, new: Held) -> bool:
+        if size_of(held.fingerprint) != size_of(new.fingerprint):
+            return False
+        if held.id and not held.fingerprint.startswith(RULE):
+            if held.id not in self._recomputed:
+                found = stored.fingerprint_of(self.catalog, held.id, held.taxonomy)
+                self._recomputed[held.id] = found
+            return self._recomputed[held.id] == new.fingerprint
+        return held.fingerprint == new.fingerprint
+
+    def _twin(self, new: Held, others: list[Held], result: Admission) -> Held | None:
+        for held in others:
+            same_bytes = held.sha256 == new.sha256 and held.synthetic >= new.synthetic
+            # Under its own name, a change to a description or the synthetic mark is still a change.
+            if not same_bytes and held.name == new.name:
+                continue
+            if self._has_rows_of(held, new):
+                return held
+            alike = (held.sheet, held.mapping) == (new.sheet, new.mapping)
+            if same_bytes and alike and not held.fingerprint.startswith(RULE):
+                result.notices.append(
+                    f"{quote(held.name)} was loaded by an earlier release, or with other options, "
+                    "and reads differently now. To read it anew, use --replace."
+                )
+                return held
+        return None
+
+    def admit(self, staged: Staged, replacing: bool) -> Admission:
+        """A source that is admitted counts as held from then on."""
+        new, result = Held.of(staged), Admission()
+        # The sources of a dump stood together in a store, whatever today's rules would say.
+        others = [held for held in self.sources if not (held.restored and new.restored)]
+
+        def fault(message: str, column: str | None = None) -> None:
+            result.problems.append(Problem(new.name, None, None, column, message))
+
+        if twin := self._twin(new, others, result):
+            result.same_as = twin.name
+            return result
+        if any(held.name == new.name for held in self.sources):
+            fault(
+                "a different source of this name, or from this file, is already loaded or given. "
+                "If this is a corrected version, use --replace; if it is other data, give it its "
+                "own name with --name."
+            )
+            return result
+        for held in others:
+            if held.sha256 == new.sha256 and held.sheet == new.sheet:
+                fault(
+                    f"this very file is loaded as {quote(held.name)}, read in another way. To read "
+                    f"it this way instead, use --replace --name {quote(held.name)}."
+                )
+            elif held.id and _same_file(held, new):
+                result.notices.append(
+                    f"{new.name} comes from the same file as {quote(held.name)}. If it holds those "
+                    "rows again, they now count twice: remove one with `hurex unload`."
+                )
+            if held.taxonomy == new.taxonomy and (shared := held.records & new.records - {None}):
+                result.problems.append(_known_records(staged, held.name, shared, replacing))
+        for text in self._other_definitions(staged):
+            fault(text)
+        # Most sources have the same columns, and one of each such set is enough to ask.
+        unlike = {tuple(held.kinds.items()): held for held in reversed(others)}.values()
+        for attribute in staged.attributes:
+            name = key(attribute.name)
+            clashes = (
+                held
+                for held in unlike
+                if not merged_kind([held.kinds.get(name, BLANK), attribute.kind])
+            )
+            if other := next(clashes, None):
+                fault(
+                    f"it is {_kind(attribute.kind)} here and {_kind(other.kinds[name])} in "
+                    f"{other.name}. Correct the values, rename one column, or load both with "
+                    "one type under [types] in a mapping.",
+                    attribute.name,
+                )
+        if not result.problems:
+            self.sources.append(new)
+            own = {key(task.name): task for task in staged.taxonomy.task_types}
+            self.tasks[new.taxonomy] = own | self.tasks.get(new.taxonomy, {})
         return result
-    for other in sources.name[sources.sha256 == source.sha256]:
-        if not (source.name.endswith("]") and other.endswith("]")):
-            fault(
-                f"this very file is loaded as {quote(other)}, read in another way. To read it "
-                f"this way instead, use --replace --name {quote(other)}."
-            )
-    result.problems += _known_records(connection, staged, replacing)
-    stored = {key(task.name): task for task in catalog.task_ids.get(source.taxonomy, ())}
-    for task in staged.taxonomy.task_types:
-        old = stored.get(key(task.name), task)
-        if (old.activity, old.error_modes, old.rated) != (
-            task.activity,
-            task.error_modes,
-            task.rated,
-        ):
-            fault(
-                f"the store's taxonomy {quote(source.taxonomy)} defines {quote(task.name)} "
-                "differently. Use the same definition, or give the taxonomy a new name."
-            )
-    kinds = connection.execute(
-        "SELECT a.name, a.kind, s.name FROM attribute a JOIN source s ON s.id = a.source_id"
-    ).fetchall()
-    incoming = {key(attribute.name): attribute for attribute in staged.attributes}
-    for name, kind, other in kinds:
-        if (new := incoming.get(key(name))) and merged_kind([kind, new.kind]) is None:
-            del incoming[key(name)]
-            fault(
-                f"it is {_kind(new.kind)} here and {_kind(kind)} in {other}. Correct the values, "
-                "rename one column, or load both with one type under [types] in a mapping.",
-                new.name,
-            )
-    return result
+
+    def _other_definitions(self, staged: Staged) -> list[str]:
+        def definition(task: TaskType) -> tuple[object, ...]:
+            return task.activity, task.error_modes, task.rated
+
+        known = self.tasks.get(staged.taxonomy.name, {})
+        return [
+            f"the store's taxonomy {quote(staged.taxonomy.name)} defines {quote(task.name)} "
+            "differently. Use the same definition, or give the taxonomy a new name."
+            for task in staged.taxonomy.task_types
+            if definition(known.get(key(task.name), task)) != definition(task)
+        ]
+
+
+def _same_name(held: Held, new: Held) -> bool:
+    if file_key(held.name) == file_key(new.name):
+        return True
+    old_name, new_name = (
+        file_key(each.name.removesuffix(f" [{each.sheet}]")) for each in (held, new)
+    )
+    return old_name == new_name and held.sheet == new.sheet
+
+
+@lru_cache(maxsize=10_000)
+def _parts(file: str) -> tuple[str, ...]:
+    """A store may have been filled on another system, with the other kind of slash."""
+    return tuple(part for part in re.split(r"[/\\]", file_key(file)) if part not in ("", ".", ".."))
+
+
+def _same_file(held: Held, new: Held) -> bool:
+    """A stored path may be relative to another folder, so one may be the end of the other."""
+    if FRAME in (held.file, new.file) or file_key(held.sheet or "") != file_key(new.sheet or ""):
+        return False
+    old, now = _parts(held.file), _parts(new.file)
+    shared = min(len(old), len(now))
+    return shared > 0 and old[-shared:] == now[-shared:]
 
 
 def _kind(kind: str) -> str:
-    return {BIT: "0 or 1", BLANK: "blank", "category": "text"}.get(kind, f"a {kind}")
+    names = {BIT: "0 or 1", BLANK: "blank", LETTER: "single letters", "category": "text"}
+    return names.get(kind, f"a {kind}")
 
 
-def _known_records(connection: Connection, staged: Staged, replacing: bool) -> list[Problem]:
-    rows: pa.Table = staged.rows.select(["record", "source_sheet", "source_row"])
-    connection.register("incoming", rows)
-    clashes = connection.execute(
-        """SELECT s.name, list(record ORDER BY first), arg_min(sheet, first), min(first)
-        FROM (SELECT record, min(source_sheet) AS sheet, min(source_row) AS first
-            FROM incoming GROUP BY record)
-        JOIN record r ON r.name = record JOIN source s ON s.id = r.source_id
-        WHERE s.taxonomy = ? GROUP BY s.name""",
-        [staged.source.taxonomy],
-    ).fetchall()
+def _known_records(staged: Staged, other: str, shared: set[str | None], replacing: bool) -> Problem:
+    rows, record = staged.rows, staged.rows["record"].combine_chunks()
+    names = [name for name in record.dictionary.to_pylist() if plain(name) in shared]
+    first = record.to_pylist().index(names[0])
     cure = (
         "--replace would lose that source's other records. Correct and replace that file itself, "
         "or remove it with `hurex unload`."
@@ -125,13 +249,6 @@ def _known_records(connection: Connection, staged: Staged, replacing: bool) -> l
         else "If this file supersedes that one, use --replace; if these are other runs, "
         "give them their own ids."
     )
-    return [
-        Problem(
-            staged.source.name,
-            sheet,
-            row,
-            "record",
-            f"{listed(map(quote, records), 5)} already loaded from {other}. {cure}",
-        )
-        for other, records, sheet, row in clashes
-    ]
+    message = f"{listed(map(quote, names), 5)} already loaded from {other}. {cure}"
+    sheet, row = (rows[name][first].as_py() for name in ("source_sheet", "source_row"))
+    return Problem(staged.source.name, sheet, row, "record", message)

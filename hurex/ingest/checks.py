@@ -37,7 +37,7 @@ class Checks:
         self, column: Column, faults: dict[int, str], codes: np.ndarray | None = None
     ) -> None:
         """Reports every row that holds one of the faulty values, or of other `codes`."""
-        if faults:
+        if faults and (codes is None or np.isin(codes, list(faults)).any()):
             self.report(
                 column,
                 "SELECT DISTINCT line, message FROM cell JOIN fault USING (code)",
@@ -55,6 +55,10 @@ class Checks:
         if blank.all() or len(column.values) == 1:
             return column
         filled = ~blank & ~record.blank
+        last = np.zeros(len(record.values), column.codes.dtype)
+        last[record.codes] = column.codes
+        if (last[record.codes] == column.codes).all():
+            return column
         pairs = self.query(
             """SELECT run, code, min(i) AS first FROM cell WHERE filled
             GROUP BY ALL ORDER BY first""",

@@ -18,6 +18,10 @@ from hurex.result import Progress
 
 LARGE_FILE = 2_000_000
 _DELIMITERS = ",;\t|"
+_MARKUP = re.compile(
+    r"\s*(<\?xml|<!doctype|MIME-Version:|(?=<).*?<(html|table|head|body)\b)",
+    re.IGNORECASE | re.DOTALL,
+)
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE)
 
 
@@ -25,11 +29,11 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL + 1))
     with path.open(encoding=encoding, newline="") as file:
         lines = [file.readline(20 * MAX_CELL) for _ in range(options.skip_rows + grid.HEAD_ROWS)]
-    if re.match(r"\s*<(\?xml|!doctype|html|table\b)", "".join(lines)[:200], re.IGNORECASE):
+    if _MARKUP.match("".join(lines)[:100_000]):
         raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
-    place = Place(path.name, None, "", delimiter=None if options.trusted else delimiter)
+    place = Place(path.name, None, "", delimiter=delimiter)
 
     def rows() -> Iterator[grid.Row]:
         with path.open(encoding=encoding, newline="") as file:
@@ -45,7 +49,9 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
     table = None
     if path.stat().st_size >= LARGE_FILE and delimiter.isascii():
         head = list(itertools.islice(rows(), options.skip_rows + grid.HEAD_ROWS))
-        if (at := grid.find_header(head, options)) is not None:
+        at = grid.find_header(head, options)
+        # A header of two rows is left to the other parser.
+        if at is not None and grid.header_at(head, at, options)[0] is head[at]:
             table = _read_large(path, encoding, delimiter, head[: at + 1], place, progress)
     if table is None:
         table = grid.from_rows(rows(), place, options)
@@ -76,7 +82,7 @@ def _read_large(
     chunks: list[list[pa.Array]] = [[] for _ in names]
     kind = pa.dictionary(pa.int32(), pa.string())
     try:
-        with pa.OSFile(str(path)) as file:
+        with path.open("rb") as file:
             for batch in arrow_csv.open_csv(
                 file,
                 arrow_csv.ReadOptions(

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import json
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,24 +15,25 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.errors import DataError, HurexError
+from hurex.errors import DataError, HurexError, refuse
 from hurex.files import FORMULA_START, read_text, replacing, write_text
-from hurex.ingest import fields
+from hurex.ingest import stored
 from hurex.ingest.inputs import Input, digest
 from hurex.ingest.mapping import Mapping, parse_taxonomy
 from hurex.ingest.reader import read_tables
+from hurex.ingest.staging import now
 from hurex.names import listed
 from hurex.result import Progress
-from hurex.store import view
 from hurex.store.catalog import Catalog
-from hurex.store.connection import identifier
+from hurex.store.writer import Staged
 from hurex.taxonomy import HUREX, Taxonomy
+from hurex.taxonomy.attributes import KINDS
 
 MANIFEST = "hurex-dump.json"
 _KEPT = ("name", "file", "sha256", "fingerprint", "layout", "mapping", "modes_apart", "row_count")
-_COLUMNS = [name for name in view.COLUMNS if name not in ("source", *fields.DERIVED)]
 # The apostrophe that shields a formula is itself shielded, so that loading can undo it.
 _SHIELDED = f"^({FORMULA_START}|')"
+_LONGEST_ROW = 1 << 26
 
 
 def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) -> pd.DataFrame:
@@ -40,23 +42,17 @@ def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) 
     entries: list[dict[str, Any]] = []
     for number, source in enumerate(catalog.sources.to_dict("records"), 1):
         progress(f"Writing {source['name']}", (number - 1) / len(catalog.sources))
-        own = catalog.connection.execute(
-            "SELECT id FROM attribute WHERE source_id = ?", [source["id"]]
-        ).fetchall()
-        attributes = [a for a in catalog.attributes().values() if any(i in a.ids for (i,) in own)]
-        columns = ", ".join(map(identifier, _COLUMNS + [a.name for a in attributes]))
-        batches = catalog.connection.sql(
-            f"SELECT {columns} FROM observation WHERE source = ? ORDER BY source_row, outcome",
-            params=[source["name"]],
-        ).to_arrow_reader(100_000)
+        attributes, batches = stored.flat(catalog, source["id"])
         stem = re.sub(r"[^\w-]+", "_", source["name"])[:60]
         path = folder / f"{number:03}-{stem}.{file_format}"
         _write_table(batches, path)
+        kept = {name: None if pd.isna(source[name]) else source[name] for name in _KEPT}
+        kept |= {"synthetic": source["synthetic"], "loaded_at": source["loaded_at"].isoformat()}
         entries.append(
             {
                 "table": path.name,
                 "table_sha256": digest(path),
-                "source": {n: None if pd.isna(source[n]) else source[n] for n in _KEPT},
+                "source": kept,
                 "taxonomy": _described(catalog.taxonomies[source["taxonomy"]]),
                 "types": {a.name: a.kind for a in attributes},
                 "scopes": {a.name: a.scope for a in attributes},
@@ -103,47 +99,113 @@ def _described(taxonomy: Taxonomy) -> dict[str, Any] | None:
     return {"name": taxonomy.name, "task_types": tasks}
 
 
+@dataclass(frozen=True)
+class _Entry:
+    """One source of a manifest."""
+
+    path: Path
+    sha256: str
+    source: dict[str, Any]
+    taxonomy: Taxonomy
+    attributes: list[stored.Attribute]
+
+
 def readers(
     folder: Path, synthetic: bool, notices: list[str], progress: Progress
-) -> Iterator[tuple[str, Callable[[], Input]]]:
+) -> Iterator[tuple[str, Callable[[], Input | Staged]]]:
     manifest = folder / MANIFEST
     try:
         content = json.loads(read_text(manifest))
         if content["format"] != 1:
             raise DataError(f"{manifest} was written by a newer hurex. Upgrade to load it.")
-        own = {MANIFEST, *(entry["table"] for entry in content["sources"])}
-        if others := sorted(path.name for path in folder.iterdir() if path.name not in own):
-            notices.append(f"{folder}: not read, being no part of the dump: {listed(others)}.")
-        for entry in content["sources"]:
-            described = entry["taxonomy"]
-            mapping = Mapping(
-                delimiter=",",
-                decimal=".",
-                synthetic=synthetic,
-                types=dict(entry["types"]),
-                taxonomy=parse_taxonomy(described, str(manifest)) if described else HUREX,
-            )
-            path = folder / Path(entry["table"]).name
-            restored = {name: entry["source"][name] for name in _KEPT}
-            blank = Input(restored["name"], str(path), entry["table_sha256"], {}, mapping, restored)
-            yield path.name, partial(_read, replace(blank, scopes=dict(entry["scopes"])), progress)
-    except (ValueError, KeyError, TypeError) as error:
+        entries = [_entry(each, manifest) for each in content["sources"]]
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(f"{manifest} is damaged. Make the dump again.") from error
+    own = {MANIFEST, *(entry.path.name for entry in entries)}
+    if others := sorted(path.name for path in folder.iterdir() if path.name not in own):
+        notices.append(f"{folder}: not read, being no part of the dump: {listed(others)}.")
+    for entry in entries:
+        yield entry.path.name, partial(_read, entry, synthetic, progress)
 
 
-def _read(source: Input, progress: Progress) -> Input:
-    path = Path(source.file)
-    intact = path.is_file() and digest(path) == source.sha256
-    table = read_tables(path, replace(source.mapping.read_options, trusted=intact), progress)[0]
+def _entry(entry: dict[str, Any], manifest: Path) -> _Entry:
+    described, source = entry["taxonomy"], entry["source"]
+    taxonomy = parse_taxonomy(described, str(manifest)) if described else HUREX
+    # Release 0.1 did not keep the time of loading, and has the synthetic mark only in the rows.
+    loaded = dt.datetime.fromisoformat(source["loaded_at"]) if "loaded_at" in source else now()
+    kept = {name: source[name] for name in _KEPT}
+    kept |= {"taxonomy": taxonomy.name, "synthetic": source.get("synthetic"), "loaded_at": loaded}
+    attributes = [
+        stored.Attribute(n, kind, entry["scopes"][n]) for n, kind in entry["types"].items()
+    ]
+    path = manifest.with_name(Path(entry["table"]).name)
+    return _Entry(path, entry["table_sha256"], kept, taxonomy, attributes)
+
+
+def _unshielded(values: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(values, "^'", "")
+
+
+def _exactly(path: Path, width: int) -> pa.Table:
+    """What `_write_table` wrote."""
+    from pyarrow import csv, parquet
+
+    with path.open("rb") as file:
+        if path.suffix == ".parquet":
+            return parquet.read_table(file, use_threads=False)
+        names = [str(place) for place in range(width)]
+        reader = csv.open_csv(
+            file,
+            csv.ReadOptions(column_names=names, block_size=_LONGEST_ROW, use_threads=False),
+            csv.ParseOptions(newlines_in_values=True),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+        columns = [column.combine_chunks() for column in reader.read_all().columns]
+    # The header was read as the first row, since a name may hold a line break.
+    return pa.table([_without_header(column) for column in columns], names)
+
+
+def _without_header(column: pa.DictionaryArray) -> pa.DictionaryArray:
+    used = column.indices[1:].dictionary_encode()
+    values = _unshielded(column.dictionary.take(used.dictionary))
+    return pa.DictionaryArray.from_arrays(used.indices, values)
+
+
+def _read(entry: _Entry, synthetic: bool, progress: Progress) -> Input | Staged:
+    path = entry.path
+    if not (path.is_file() and digest(path) == entry.sha256):
+        return _edited(entry, synthetic, progress)
+    progress(f"Reading {path.name}", None)
+    try:
+        table = _exactly(path, len(stored.COLUMNS) + len(entry.attributes))
+        marked = (
+            "true" in table[stored.COLUMNS.index("synthetic")][:1].cast(pa.string()).to_pylist()
+        )
+        source = entry.source | {
+            "synthetic": bool(synthetic or marked or entry.source["synthetic"])
+        }
+        return stored.staged(table, source, entry.taxonomy, entry.attributes)
+    except (ValueError, KeyError, TypeError) as error:
+        message = f"{MANIFEST} does not fit it, and so is damaged. Make the dump again."
+        raise refuse(path.name, message) from error
+
+
+def _edited(entry: _Entry, synthetic: bool, progress: Progress) -> Input:
+    """Read as any person's file is."""
+    path = entry.path
+    types = {each.name: each.kind for each in entry.attributes if each.kind in KINDS}
+    mapping = Mapping(decimal=".", synthetic=synthetic, types=types, taxonomy=entry.taxonomy)
+    table = read_tables(path, mapping.read_options, progress)[0]
     if path.suffix == ".csv":
         columns = [
-            replace(c, name=c.name.removeprefix("'")).recoded(
-                pc.replace_substring_regex(c.values, "^'", "")
-            )
+            replace(c, name=c.name.removeprefix("'")).recoded(_unshielded(c.values))
             for c in table.columns
         ]
         table = replace(table, columns=columns)
-    if not intact:
-        table.notices.append(f"{path.name} was edited after the dump, so it is its own source.")
-        source = replace(source, sha256=digest(path), restored=None)
-    return replace(source, parts={"": table})
+    table.notices.append(f"{path.name} was edited after the dump, so it is its own source.")
+    scopes = {each.name: each.scope for each in entry.attributes}
+    return Input(entry.source["name"], str(path), digest(path), {"": table}, mapping, scopes)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from hurex.errors import UsageError, refuse
+from hurex.names import quote
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +17,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LIKELY = ("cp949", "gbk", "cp1251", "cp932", "cp1252", "cp1250", "big5", "cp1253")
 _BLOCK = 1 << 22
 
 
@@ -40,9 +43,7 @@ def detect(path: Path, given: str | None) -> tuple[str, list[str]]:
     if line is None:
         return encoding or "utf-8", []
     if not encoding and (guess := _guess(path)) and _first_bad_line(path, guess) is None:
-        return guess, [
-            f"{path.name}: read as {guess}, a guess. If names look wrong, use --encoding."
-        ]
+        return guess, [f"{path.name}: {_doubts(path, guess)}"]
     message = f"this line is not {encoding or 'utf-8'} text. Save as UTF-8, or set --encoding."
     raise refuse(path.name, message, row=line)
 
@@ -70,8 +71,8 @@ def _decoded(data: bytes, encoding: str) -> str:
         return ""
 
 
-def _guess(path: Path) -> str | None:
-    """Statistical detection is unreliable on a few names, so the two common cases come first."""
+def _sample(path: Path) -> bytes:
+    """The lines that are not ASCII."""
     lines = []
     with path.open("rb") as file:
         for line in file:
@@ -79,7 +80,28 @@ def _guess(path: Path) -> str | None:
                 lines.append(line[:100_000])
                 if len(lines) == 2_000:
                     break
-    sample = b"".join(lines)
+    return b"".join(lines)
+
+
+def _doubts(path: Path, guess: str) -> str:
+    """A few names can be sound text in several encodings, and only their author can tell."""
+    sample, readings = _sample(path), dict[str, str]()
+    for name in (guess, *_LIKELY):
+        text = _decoded(sample, name)
+        sound = all(c.isascii() or unicodedata.category(c)[0] in "LPZ" for c in text)
+        if text and (sound or name == guess):
+            cell = next(c for c in re.split(r'[,;\t|"\r\n]', text) if not c.isascii())
+            readings.setdefault(quote(cell.strip()[:30]), name)
+    (shown, _), *others = readings.items()
+    choices = ", ".join(f"{name} gives {text}" for text, name in others[:4])
+    return f"read as {guess}, a guess, which gives {shown}. If that is wrong, use --encoding" + (
+        f": {choices}." if choices else "."
+    )
+
+
+def _guess(path: Path) -> str | None:
+    """Statistical detection is unreliable on a few names, so the two common cases come first."""
+    sample = _sample(path)
     korean = [c for c in _decoded(sample, "cp949") if not c.isascii()]
     # Everyday Hangul has two high bytes; an accent followed by a Latin letter does not.
     hangul = sum("가" <= c <= "힣" and min(c.encode("cp949")) > 0xA0 for c in korean)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 
 from hurex.errors import Problem, refuse
 from hurex.ingest.table import MAX_CELL, MAX_COLUMNS, Column, Place, ReadOptions, Table, letters
-from hurex.names import key, plural
+from hurex.names import key, plain, plural
 
 HEAD_ROWS = 50
 _CHUNK = 50_000
@@ -43,7 +44,50 @@ def find_header(head: list[Row], options: ReadOptions) -> int | None:
     scores = [hits(row, options.expected) for row in rows]
     # A lone expected word in a data row is no header.
     known = max(scores) > 1 or (max(scores) == 1 and scores.index(1) <= full.index(True))
-    return options.skip_rows + (scores.index(max(scores)) if known else full.index(True))
+    if not known:
+        return options.skip_rows + full.index(True)
+    best = scores.index(max(scores))
+    # A second block may have more columns than the first, which is no title for all that.
+    first = next((i for i in range(best) if scores[i] > 1 and _repeats(rows[i], rows[best])), best)
+    return options.skip_rows + first
+
+
+def _repeats(row: Row, header: Row) -> bool:
+    names = [key(cell) for cell in row if cell.strip()]
+    return 2 * len(set(names) & set(map(key, header))) > len(names)
+
+
+def header_at(head: list[Row], at: int, options: ReadOptions) -> tuple[Row, int]:
+    """The columns' names, and the last row that gives them.
+
+    In a header of two rows, a name that stands alone is in one of them, and a group has its title
+    in the upper and its members in the lower.
+    """
+    for upper in (at, at - 1):
+        if options.skip_rows <= upper < len(head) - 1:
+            names = _joined(head[upper], head[upper + 1], options.expected)
+            if names and hits(names, options.expected) >= hits(head[at], options.expected):
+                return names, upper + 1
+    return head[at], at
+
+
+def _joined(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:
+    pairs = [(a.strip(), b.strip()) for a, b in itertools.zip_longest(upper, lower, fillvalue="")]
+    alone = [a for a, b in pairs if key(a) in expected and b in ("", a)]
+    members = [b for a, b in pairs if b and not a]
+    grouped = [place for place, (a, b) in enumerate(pairs) if a and b not in ("", a)]
+    # A title spans columns, so one of its members stands under a blank.
+    spanning = all(place + 1 < len(pairs) and not pairs[place + 1][0] for place in grouped)
+    if not (alone and members and spanning) or any(
+        b[0].isdigit() for b in members[:1] if not grouped
+    ):
+        return None
+    titles = itertools.accumulate((a for a, _ in pairs), lambda title, a: a or title)
+    counted = Counter(key(b) for _, b in pairs)
+    return [
+        a if not b else b if counted[key(b)] == 1 else f"{title} {b}"
+        for (a, b), title in zip(pairs, titles, strict=True)
+    ]
 
 
 def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table | None:
@@ -56,7 +100,11 @@ def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table 
             message = f"no header in the first {len(head)} rows. Set skip_rows in a mapping."
             raise refuse(place.file, message, place.sheet)
         return None
-    header = head[at]
+    (header, last), first = header_at(head, at, options), at
+    # The upper row of a header is no title to be mentioned.
+    top, at = [*head[:last], header], last
+    if header is not head[first]:
+        top[last - 1] = []
     check_width(len(header), place)
     problems: list[Problem] = []
     body = _even(itertools.chain(head[at + 1 :], rows), header, at + 2, place, problems)
@@ -65,7 +113,7 @@ def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table 
         for cells, pieces in zip(zip(*chunk, strict=True), chunks, strict=True):
             pieces.append(pa.array(cells, pa.string()).dictionary_encode())
     kind = pa.dictionary(pa.int32(), pa.string())
-    table = from_columns(head[: at + 1], [pa.chunked_array(c, kind) for c in chunks], place)
+    table = from_columns(top, [pa.chunked_array(c, kind) for c in chunks], place)
     return replace(table, problems=table.problems + problems)
 
 
@@ -112,7 +160,7 @@ def from_columns(
     top: list[Row], arrays: list[pa.ChunkedArray], place: Place, rows: np.ndarray | None = None
 ) -> Table:
     """`top` ends with the header; `arrays` are dictionary-encoded and are used up."""
-    header = [" ".join(name.split()) for name in top[-1]]
+    header = [plain(name) for name in top[-1]]
     check_width(len(header), place)
     at = len(top) if rows is None else 0
     if rows is None:
@@ -134,14 +182,29 @@ def from_columns(
         table.columns.append(column)
     if empty.any():
         table = table.take(np.flatnonzero(~empty))
+    table.problems.extend(_further_headers(table))
     return replace(table, columns=list(_named(table)))
+
+
+def _further_headers(table: Table) -> Iterator[Problem]:
+    """A second block may have its columns in another order."""
+    named = [column for column in table.columns if column.name][:3]
+    again = np.full(len(table), len(named) > 1)
+    for column in named:
+        if again.any():
+            again &= column.codes == pc.index(column.values, column.name).as_py()
+    for row in table.rows[again]:
+        message = "a second table begins here. Put all rows under one header, or in two files."
+        yield Problem(table.file, table.sheet, int(row), None, message)
 
 
 def _composed(values: pa.Array) -> pa.Array:
     """macOS writes an accent or a Hangul syllable as several characters."""
     if pc.all(pc.string_is_ascii(values)).as_py() is not False:
         return values
-    return pa.array([unicodedata.normalize("NFC", text) for text in values.to_pylist()])
+    # A cell that holds only invisible characters is blank.
+    texts = (unicodedata.normalize("NFC", text) for text in values.to_pylist())
+    return pa.array([text if len(text) > 8 or plain(text) else "" for text in texts])
 
 
 def _swallowed_rows(column: Column, size: int) -> Iterator[Problem]:
@@ -191,5 +254,5 @@ def _named(table: Table) -> Iterator[Column]:
             yield column
         else:
             both = f"{letters(earlier.place.position)} and {letters(position)}"
-            message = f"the header is repeated, in columns {both}. Rename or delete one."
+            message = f"the header is repeated, in columns {both}. Give each its own name."
             table.problems.append(table.problem(message, column.name))

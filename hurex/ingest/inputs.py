@@ -5,20 +5,20 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from hurex.errors import refuse
+from hurex.errors import DataError, refuse
 from hurex.ingest import fields, structured
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.reader import SUFFIXES, read_tables
-from hurex.ingest.table import Table
+from hurex.ingest.table import ReadOptions, Table
 from hurex.ingest.templates import part_of
-from hurex.names import key, listed
+from hurex.names import key, listed, near, quote
 from hurex.result import Progress
+from hurex.taxonomy import CATALOGUE
 
-UNNAMED = "dataframe-"
+UNNAMED, FRAME = "dataframe-", "data frame"
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,6 @@ class Input:
     sha256: str
     parts: dict[str, Table]
     mapping: Mapping
-    restored: dict[str, Any] | None = None
-    """From a dump's manifest: the fields of the original source."""
     scopes: dict[str, str] = field(default_factory=dict)
 
 
@@ -40,12 +38,25 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def files_in(folder: Path, notices: list[str]) -> list[Path]:
+def _is_prose(path: Path, options: ReadOptions) -> bool:
+    """A .txt file beside the tables may be a note to the reader."""
+    if path.suffix.lower() != ".txt":
+        return False
+    try:
+        (table, *_) = read_tables(path, options)
+    except DataError:
+        return not path.stat().st_size
+    known = sum(key(column.name) in options.expected for column in table.columns)
+    return known < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
+
+
+def files_in(folder: Path, notices: list[str], options: ReadOptions) -> list[Path]:
     entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
     files = [p for p in entries if p.is_file() and p.suffix.lower() in SUFFIXES]
+    files = [path for path in files if not _is_prose(path, options)]
     if not files:
         raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(SUFFIXES))}).")
-    if others := [p.name for p in entries if p not in files]:
+    if others := sorted(p.name for p in set(entries) - set(files)):
         notices.append(f"{folder}: not read, being folders or no tables: {listed(others, 8)}.")
     return files
 
@@ -73,14 +84,14 @@ def _by_part(named: dict[str, Table]) -> dict[str, Table]:
 
 
 def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
-    table = structured.read_frame(frame, "data frame")
+    table = structured.read_frame(frame, FRAME)
     if table is None:
-        raise refuse("data frame", "it has no columns.")
+        raise refuse(FRAME, "it has no columns.")
     sha256 = hashlib.sha256()
     for column in table.columns:
         sha256.update(repr((column.name, column.texts)).encode() + column.codes.tobytes())
     name = f"{UNNAMED}{sha256.hexdigest()[:8]}"
-    return Input(name, "data frame", sha256.hexdigest(), {"": table}, mapping)
+    return Input(name, FRAME, sha256.hexdigest(), {"": table}, mapping)
 
 
 def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input:
@@ -94,9 +105,13 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
         return Input(name, str(first.parent), sha256, parts, mapping)
     tables = read[first]
     source = Input(first.name, str(first), digest(first), {}, mapping)
-    sheets = {table.sheet: table for table in tables if table.sheet}
+    sheets = {
+        table.sheet: table for table in tables if table.sheet and not _is_cover(table, mapping)
+    }
     if _is_set(list(sheets)):
         parts = _by_part(sheets)
+        if faults := [p for table in parts.values() if not table.readable for p in table.problems]:
+            raise DataError("The file cannot be read.", faults)
         _note_unread(parts["response"], [t for t in tables if t not in parts.values()])
         return replace(source, parts=parts)
     table = _data_sheet(tables, mapping)
@@ -104,19 +119,36 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
     return replace(source, name=name, parts={"": table})
 
 
+def _is_cover(table: Table, mapping: Mapping) -> bool:
+    """A sheet called Overview may be only a title page. A template has some known column."""
+    headers = [column.name for column in table.columns]
+    known = any(key(name) in {*mapping.read_options.expected, *CATALOGUE} for name in headers)
+    return table.readable and not (known or near("record", headers) or len(headers) > 2)
+
+
 def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:
     telling = {key(mapping.columns.get(name, name)) for name in fields.MEASURED}
-    scores = [sum(key(c.name) in telling for c in table.columns) for table in tables]
-    fitting = [t for t, score in zip(tables, scores, strict=True) if score > 1 and len(t)]
+    readable = [table for table in tables if table.readable]
+    scores = [sum(key(c.name) in telling for c in table.columns) for table in readable]
+    fitting = [t for t, score in zip(readable, scores, strict=True) if score > 1 and len(t)]
     if len(fitting) > 1:
         sheets = listed(f'"{table.sheet}"' for table in fitting)
         message = f"several sheets hold data ({sheets}). Load each one that you want with --sheet."
         raise refuse(tables[0].file, message)
-    chosen = fitting[0] if fitting else tables[scores.index(max(scores))]
+    if not max(scores) and len(readable) < len(tables):
+        faults = [problem for table in tables if not table.readable for problem in table.problems]
+        raise DataError("The file cannot be read.", faults)
+    chosen = fitting[0] if fitting else readable[scores.index(max(scores))]
     _note_unread(chosen, [table for table in tables if table is not chosen])
     return chosen
 
 
 def _note_unread(chosen: Table, others: list[Table]) -> None:
-    if names := [f'"{t.sheet}"' for t in others if key(t.sheet or "") not in ("help", "lists")]:
+    others = [table for table in others if key(table.sheet or "") not in ("help", "lists")]
+    if names := [f'"{table.sheet}"' for table in others if table.readable]:
         chosen.notices.append(f"{chosen.file}: sheet {listed(names)} not read.")
+    chosen.notices.extend(
+        f"{chosen.file}: sheet {quote(str(table.sheet))} not read: {table.problems[0].message}"
+        for table in others
+        if not table.readable
+    )

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
 
 import numpy as np
 
-from hurex.ingest import fields
+from hurex.ingest import fields, mode_rows, shapes
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.table import Column, Table
@@ -16,7 +15,6 @@ from hurex.names import key, listed, near, quote
 from hurex.taxonomy import CATALOGUE, TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, EOO, OUTCOMES, SUCCESS, find_outcome
 
-_LIKE_COUNT = ("n", "freq", "frequency", "weight", "counts", "number")
 _BLANK, _FAULTY = -1, -2
 _ALSO_CALLED = {
     "task_type": ("task", "activity", "type"),
@@ -48,15 +46,23 @@ def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Colu
     by_content = [c.name for c in others if recognise and any(map(recognise, c.texts[:50]))]
     headers = [column.name for column in others]
     by_name = [h for word in (name, *_ALSO_CALLED.get(name, ())) for h in near(word, headers)]
-    likely = by_content + by_name
-    advice = f"The likeliest is {quote(likely[0])}" if likely else f"It has {listed(headers, 8)}"
-    header = json.dumps(likely[0] if likely else "your column", ensure_ascii=False)
-    checks.problems.append(
-        table.problem(
-            f'there is no column "{name}". {advice if headers else "No other is free"}. '
-            f"Rename it, or use --map FILE.toml with, under [columns]: {name} = {header}"
+    likely = list(dict.fromkeys(by_content or by_name))
+    if len(likely) > 1 and name != "task_type":
+        # To name one of them would leave the others uncounted.
+        cure = "Keep each row's value in one column of that name."
+        if name == "outcome":
+            cure = shapes.unpivot_advice([c for c in others if c.name in likely], name)
+        advice = f"Several could be: {listed(map(quote, likely), 8)}. {cure}"
+    else:
+        found = f"The likeliest is {quote(likely[0])}" if likely else f"It has {listed(headers, 8)}"
+        line = f"{name} = {shapes.toml(likely[0] if likely else 'your column')}"
+        advice = (
+            f"{found if headers else 'No other is free'}. "
+            f"Rename it, or use --map FILE.toml with, under [columns]: {line}"
         )
-    )
+        if name == "outcome" and not likely and len(headers) > 1:
+            advice += ". If each crew has a column, use [unpivot] instead."
+    checks.problems.append(table.problem(f'there is no column "{name}". {advice}'))
     return None
 
 
@@ -68,16 +74,19 @@ def read_performances(table: Table, mapping: Mapping, checks: Checks) -> Perform
     column = require(table, "task_type", mapping.taxonomy, checks)
     task = _tasks(column, mapping.taxonomy, checks) if column else np.full(len(table), -1)
     counts = is_counts(table)
-    foreign = ("count", *EOC_KINDS) if counts else (*fields.COUNTS, "error_mode", *EOC_KINDS)
-    for name in foreign:
+    by_mode = counts and table.get(mode_rows.MODE) and not (table.get("eoo") or table.get("eoc"))
+    foreign = ["count", *EOC_KINDS] if counts else [*fields.COUNTS, *EOC_KINDS]
+    for name in foreign if by_mode else [*foreign, mode_rows.MODE]:
         if stray := table.get(name):
             message = (
                 f"this column does not belong in a {'counts table' if counts else 'log'}, and "
                 "could change the counts. Use either outcome and count, or opportunities with "
-                "eoo and eoc; or list it under `ignore` in a mapping."
+                "eoo and eoc. Only if the other columns already hold all its performances, list it "
+                "under `ignore` in a mapping."
             )
             checks.problems.append(table.problem(message, stray.place.header))
-    return (_read_counts if counts else _read_log)(table, task, mapping, checks)
+    read = _read_mode_rows if by_mode else _read_counts if counts else _read_log
+    return read(table, task, mapping, checks)
 
 
 def _tasks(column: Column, taxonomy: Taxonomy, checks: Checks) -> np.ndarray:
@@ -131,18 +140,14 @@ def _read_log(
     )
     outcome = np.array([OUTCOMES.index(o) if o else -1 for o in found], np.int8)[column.codes]
     tasks = mapping.taxonomy.task_types
-    banned = [
-        (t, o, message)
-        for t, each in enumerate(tasks)
-        for o, name in enumerate(OUTCOMES)
-        if (message := _cannot_occur(name, each))
-    ]
-    checks.report(
-        column,
-        "SELECT line, message FROM log JOIN banned USING (task, outcome)",
-        log={"line": column.rows, "task": task, "outcome": outcome},
-        banned=dict(zip(("task", "outcome", "message"), zip(*banned, strict=True), strict=True)),
-    )
+    # Most files have no such pair, and a folder may hold hundreds of files.
+    pair = task * len(OUTCOMES) + outcome
+    pair[(task < 0) | (outcome < 0)] = -1
+    seen = np.flatnonzero(np.bincount(pair + 1)[1:]).tolist()
+    messages = {
+        p: _cannot_occur(OUTCOMES[p % len(OUTCOMES)], tasks[p // len(OUTCOMES)]) for p in seen
+    }
+    checks.values(column, {p: message for p, message in messages.items() if message}, pair)
     has_modes = np.array([each.rated and each.modes != (ANY,) for each in tasks] + [False])[task]
     lumped = has_modes & (outcome == OUTCOMES.index(ANY))
     named = has_modes & ~lumped & (outcome > OUTCOMES.index(SUCCESS))
@@ -154,10 +159,9 @@ def _read_log(
         weight = _counts(count, mapping, checks)
         checks.rows(count, weight == _BLANK, "it is blank. Give the number of performances.")
     else:
-        for column in table.columns:
-            if key(column.name) in _LIKE_COUNT and all(map(str.isdigit, column.texts)):
-                advice = f'rename it "count", or write count = "{column.name}" under [columns]'
-                checks.note(column, f"EACH ROW COUNTS ONCE. If this is a frequency, {advice}.")
+        shapes.check_uncounted(table, outcome == OUTCOMES.index(SUCCESS), mapping, checks)
+        shapes.check_merged_outcomes(table, column, checks)
+    shapes.check_outcomes_elsewhere(table, column, mapping, checks)
     apart = bool(named.any()) if (named | lumped).any() else None
     return Performances("log", np.arange(len(table)), task, outcome, weight, apart)
 
@@ -210,3 +214,31 @@ def _read_counts(
     index, place = np.nonzero(keep)
     outcomes = np.array([OUTCOMES.index(o) for o in (SUCCESS, *modes.values())], np.int8)
     return Performances("counts", index, task[index], outcomes[place], weights[keep], apart)
+
+
+def _read_mode_rows(
+    table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
+) -> Performances | None:
+    opportunities = require(table, "opportunities", mapping.taxonomy, checks)
+    failures = require(table, "errors", mapping.taxonomy, checks)
+    if not (opportunities and failures):
+        return None
+    before = len(checks.problems)
+    total, errors = (_counts(column, mapping, checks) for column in (opportunities, failures))
+    tasks = [mapping.taxonomy.task_types[place] if place >= 0 else None for place in task]
+    rated = np.array([bool(each and each.rated) for each in tasks])
+    checks.rows(
+        opportunities, rated & (total == _BLANK) & (errors > 0), "it is blank. Give the number."
+    )
+    checks.rows(
+        failures, (total > 0) & (errors == _BLANK), "it is blank. Write 0 if there were no errors."
+    )
+    message = "there are more errors than opportunities. Correct one of them."
+    checks.rows(failures, rated & (total >= 0) & (errors > total), message)
+    if len(checks.problems) > before:
+        return None
+    found, apart = mode_rows.outcomes(table, tasks, total, errors, checks)
+    index = np.array([row for row, _, _ in found], np.int64)
+    outcome = np.array([OUTCOMES.index(name) for _, name, _ in found], np.int8)
+    weight = np.array([weight for _, _, weight in found], np.int64)
+    return Performances("counts", index, task[index], outcome, weight, apart)

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from hurex.errors import DataError, Problem, UsageError
-from hurex.files import PathLike
+from hurex.files import PathLike, expanded
 from hurex.ingest import admission, dump, inputs
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.staging import stage
-from hurex.names import listed, quote
+from hurex.names import listed, quote, storable
 from hurex.result import Progress, Result
 from hurex.store import connection as store
 from hurex.store import view, writer
@@ -30,6 +30,12 @@ Source: TypeAlias = PathLike | pd.DataFrame
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LoadResult(Result):
     view: ClassVar[str] = "sources"
+
+
+class _Request(NamedTuple):
+    replacing: bool
+    named: bool
+    """The user chose the source's name."""
 
 
 class _RollBack(Exception):
@@ -63,14 +69,15 @@ def load(
                 checks.problems += error.problems or [Problem(label, None, None, None, str(error))]
                 continue
             progress(f"Checking {label}", None)
-            if ready := stage(replace(source, name=name or source.name), checks):
-                ready.source.name = name or ready.source.name
+            if ready := source if isinstance(source, writer.Staged) else stage(source, checks):
+                ready.source.name = storable(name or ready.source.name)
                 staged.append(ready)
             del source
+    request = _Request(replacing, named=name is not None)
     rows: list[dict[str, Any]] = []
     if staged:
         with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
-            rows = _write(connection, staged, replacing, checks, progress)
+            rows = _write(connection, staged, request, checks, progress)
             if dry_run or checks.problems:
                 raise _RollBack
     if checks.problems or not staged:
@@ -88,17 +95,19 @@ def load(
 
 def _readers(
     sources: Iterable[Source], mapping: Mapping, checks: Checks, progress: Progress
-) -> Iterator[tuple[str, Callable[[], inputs.Input]]]:
+) -> Iterator[tuple[str, Callable[[], inputs.Input | writer.Staged]]]:
     files: list[Path] = []
     for source in sources:
         if isinstance(source, pd.DataFrame):
             yield "The data frame", partial(inputs.from_frame, source, mapping)
-        elif (Path(source) / dump.MANIFEST).is_file():
-            yield from dump.readers(Path(source), mapping.synthetic, checks.notices, progress)
-        elif Path(source).is_dir():
-            files += inputs.files_in(Path(source), checks.notices)
-        else:
-            files.append(Path(source))
+            continue
+        for path in expanded(source):
+            if (path / dump.MANIFEST).is_file():
+                yield from dump.readers(path, mapping.synthetic, checks.notices, progress)
+            elif path.is_dir():
+                files += inputs.files_in(path, checks.notices, mapping.read_options)
+            else:
+                files.append(path)
     for group in inputs.grouped(files):
         yield listed(p.name for p in group), partial(inputs.from_files, group, mapping, progress)
 
@@ -106,23 +115,26 @@ def _readers(
 def _write(
     connection: store.Connection,
     staged: list[writer.Staged],
-    replacing: bool,
+    request: _Request,
     checks: Checks,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    staged = [admission.named_as_stored(connection, each) for each in staged]
+    holdings = admission.Holdings(connection)
+    staged = [holdings.named_as_stored(each, request.named) for each in staged]
     # Every old version goes first, so that a record may move between two corrected files.
-    outgoing = [admission.replaced_by(connection, each) if replacing else {} for each in staged]
-    for source_id in {source_id for each in outgoing for source_id in each}:
-        writer.remove_source(connection, source_id)
-    outcomes = []
+    outgoing = [holdings.replaced_by(each) if request.replacing else [] for each in staged]
+    if ids := [held.id for each in outgoing for held in each if held.id]:
+        writer.remove_sources(connection, ids)
+        holdings = admission.Holdings(connection)
+    outcomes, admitted = [], []
     for each, old in zip(staged, outgoing, strict=True):
-        each = admission.named_as_stored(connection, each)
-        name, verdict = each.source.name, admission.admit(connection, each, replacing)
+        each = holdings.named_as_stored(each, keep_name=True)
+        name, verdict = each.source.name, holdings.admit(each, request.replacing)
         checks.problems += verdict.problems
+        checks.notices += verdict.notices
         if old:
-            checks.notices.append(f"{name} takes the place of {listed(old.values())}.")
-        elif replacing and not verdict.same_as:
+            checks.notices.append(f"{name} takes the place of {listed(h.name for h in old)}.")
+        elif request.replacing and not verdict.same_as:
             if name.startswith(inputs.UNNAMED):
                 raise UsageError("To replace a data frame, give the name that it was loaded under.")
             checks.notices.append(f"{name} replaces nothing: it was added as a new source.")
@@ -133,9 +145,12 @@ def _write(
             )
             outcomes.append((name, verdict.same_as, "already loaded"))
         elif not verdict.problems:
-            progress(f"Writing {name}", None)
-            writer.add_source(connection, each)
+            admitted.append(each)
             outcomes.append((name, name, "replaced" if old else "loaded"))
+    if checks.problems:
+        return []
+    progress(f"Writing {listed((each.source.name for each in admitted), 1)}", None)
+    writer.add_sources(connection, admitted)
     view.refresh(connection)
-    totals = source_totals(Catalog(connection)).set_index("source")
-    return [{"source": name, "status": status, **totals.loc[at]} for name, at, status in outcomes]
+    totals = source_totals(Catalog(connection)).set_index("source").to_dict("index")
+    return [{"source": name, "status": status, **totals[at]} for name, at, status in outcomes]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,11 @@ import numpy as np
 from hurex.errors import DataError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.ingest import fields
-from hurex.ingest.table import Column, ReadOptions, Table, cell_text
-from hurex.names import hint, key, listed, quote
+from hurex.ingest.table import UNCALCULATED, Column, ReadOptions, Table, cell_text
+from hurex.ingest.unpivot import Unpivot
+from hurex.names import hint, key, listed, plain, quote
 from hurex.taxonomy import HUREX, TaskType, Taxonomy
-from hurex.taxonomy.attributes import KINDS
+from hurex.taxonomy.attributes import CATEGORY, KINDS
 from hurex.taxonomy.outcomes import ANY, EOC, EOO, OUTCOMES, SUCCESS, TIMING, find_outcome
 
 _COLUMN_SETTINGS: Kinds = dict.fromkeys(("columns", "codes", "constants", "types"), dict)
@@ -27,6 +29,7 @@ _SETTINGS: Kinds = {
     **dict.fromkeys(("missing", "ignore", "variants"), list),
     "skip_rows": int,
     "taxonomy": dict,
+    "unpivot": dict,
 }
 
 
@@ -48,12 +51,21 @@ class Mapping:
     types: dict[str, str] = field(default_factory=dict)
     variants: dict[str, Mapping] = field(default_factory=dict)
     taxonomy: Taxonomy = HUREX
+    unpivot: Unpivot | None = None
 
-    @property
+    @cached_property
     def read_options(self) -> ReadOptions:
         names = [*fields.BY_KEY, *self.columns.values(), *self.variants]
+        ids = [*fields.IDS, *(name for name, kind in self.types.items() if kind == CATEGORY)]
+        ids += [old for new, old in self.columns.items() if key(new) in map(key, ids)]
+        ids += [header for header, name in fields.BY_KEY.items() if name in fields.IDS]
         return ReadOptions(
-            frozenset(map(key, names)), self.encoding, self.delimiter, self.sheet, self.skip_rows
+            expected=frozenset(map(key, names)),
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            sheet=self.sheet,
+            skip_rows=self.skip_rows,
+            ids=frozenset(map(key, ids)),
         )
 
     def variant_for(self, table: Table) -> Mapping:
@@ -93,6 +105,8 @@ def parse_mapping(text: str, origin: str) -> Mapping:
         settings[name] = tuple(_text(v, f"{origin}: {name}") for v in settings.get(name, ()))
     if "taxonomy" in settings:
         settings["taxonomy"] = parse_taxonomy(settings["taxonomy"], f"{origin}, [taxonomy]")
+    if "unpivot" in settings:
+        settings["unpivot"] = Unpivot.parse(settings["unpivot"], f"{origin}, [unpivot]")
     variants = {}
     for entry in settings.get("variants", ()):
         place = f"{origin}, [[variants]]"
@@ -167,7 +181,7 @@ def parse_taxonomy(entry: Any, place: str) -> Taxonomy:
 
 def _code_key(text: str) -> str:
     """Stricter than a name's key: a grade of SAT* is not a grade of SAT."""
-    return re.sub(r"^(-?\d+)[.,]0$", r"\1", " ".join(text.casefold().split()))
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", plain(text).casefold())
 
 
 def _for_column(settings: dict[str, Any], column: Column) -> Any:
@@ -176,22 +190,35 @@ def _for_column(settings: dict[str, Any], column: Column) -> Any:
     return next((value for name, value in settings.items() if key(name) in names), None)
 
 
-def apply(mapping: Mapping, table: Table) -> Table:
-    """The table with hurex's column names and the codes spelled out."""
+def apply(mapping: Mapping, table: Table, main: bool = True) -> Table:
+    """The table with hurex's column names and the codes spelled out. `main` has the outcomes."""
     if mapping.legend_row and len(table) and not _starts_with_counts(mapping, table):
         table.notices.append(f"{table.label}: row {table.rows[0]} is the legend, not data.")
         table = table.take(np.arange(1, len(table)))
     ignored = set(map(key, mapping.ignore))
     renamed = {key(old): new for new, old in mapping.columns.items()}
+    table = replace(
+        table,
+        columns=[column for column in table.columns if key(column.name) not in ignored],
+        problems=[
+            p
+            for p in table.problems
+            if not (p.message == UNCALCULATED and key(p.column or "") in ignored)
+        ],
+    )
+    if mapping.unpivot and main:
+        table = mapping.unpivot.apply(table)
     result = replace(table, columns=[])
-    columns = [column for column in table.columns if key(column.name) not in ignored]
-    for column in columns:
+    for column in table.columns:
         name = renamed.get(key(column.name), column.name)
         column = _decoded(mapping, replace(column, name=fields.field_of(name) or name), result)
+        if column.name in fields.IDS:
+            column = column.recoded([plain(text) for text in column.texts])
         if earlier := result.get(column.name):
             message = (
                 f"it and {quote(earlier.place.header)} both stand for {column.name}. "
-                "Rename one, or list it under `ignore` in a mapping."
+                "If one only repeats the other, list it under `ignore` in a mapping; else "
+                "rename it."
             )
             result.problems.append(table.problem(message, column.place.header))
         else:
@@ -244,6 +271,8 @@ def check_names(mapping: Mapping, tables: list[Table]) -> None:
             message = f"the mapping takes {new} from {quote(old)}, which is not a column."
             first.problems.append(first.problem(f"{message} {hint(old, headers)}"))
     present |= {key(name) for name in (*mapping.columns, *mapping.constants)}
+    if mapping.unpivot:
+        present |= {key(mapping.unpivot.names_to), key(mapping.unpivot.values_to)}
     present |= {key(fields.field_of(header) or "") for header in headers}
     unused = [n for n in (*mapping.codes, *mapping.types, *mapping.ignore) if key(n) not in present]
     if unused and not mapping.variants:

@@ -22,7 +22,7 @@ _REFUSED = {b"%PDF": "a PDF", b"\x1f\x8b": "a gzip archive", b"SQLite format": "
 
 
 def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progress) -> list[Table]:
-    """Every table in the file: one, or a workbook's sheets."""
+    """Every table in the file: one, or a workbook's sheets, of which some may not be `readable`."""
     progress(f"Reading {path.name}", None)
     try:
         if path.exists() and not path.is_file():
@@ -35,6 +35,8 @@ def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progre
     except OSError as error:
         message = f"{error.strerror or error}. Check the path, and close it in other programs."
         raise refuse(str(path), message) from error
+    if tables and not any(table.readable for table in tables):
+        raise DataError("The file cannot be read.", [p for t in tables for p in t.problems])
     if not tables:
         raise refuse(path.name, "it is empty. It needs a header and at least one row.")
     return tables
@@ -61,22 +63,26 @@ def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Tabl
     return [table]
 
 
-def read_table(path: PathLike, required: Iterable[str], optional: Iterable[str] = ()) -> Table:
+def read_table(
+    path: PathLike, required: Iterable[str], optional: Iterable[str] = (), ids: Iterable[str] = ()
+) -> Table:
     """The one table in a file that has the `required` columns, with these spellings of headers."""
     required = list(required)
     names = {key(name): name for name in (*required, *optional)}
-    tables = read_tables(Path(path), ReadOptions(frozenset(names)))
+    tables = read_tables(Path(path), ReadOptions(frozenset(names), ids=frozenset(map(key, ids))))
     fitting = [table for table in tables if all(map(table.get, required))]
     if len(fitting) > 1:
         sheets = listed(str(table.sheet) for table in fitting)
         raise refuse(Path(path).name, f"several sheets could be meant ({sheets}). Keep one.")
-    table = (fitting or tables)[0]
+    table = (fitting or [table for table in tables if table.readable])[0]
     headers = [column.name for column in table.columns]
     problems = table.problems + [
         table.problem(f'there is no column "{name}". Rename one of: {listed(headers)}.')
         for name in required
         if not table.get(name)
     ]
+    if not fitting:
+        problems += [problem for each in tables if not each.readable for problem in each.problems]
     if not problems and not len(table):
         problems.append(table.problem("there is a header and no rows."))
     if problems:

@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import datetime as dt
-import hashlib
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.ingest import fields, layouts, templates, totals
+from hurex.ingest import fields, layouts, mode_rows, templates, totals
 from hurex.ingest import mapping as mappings
 from hurex.ingest.checks import Checks
+from hurex.ingest.fingerprint import fingerprint
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping
+from hurex.ingest.stored import runs
 from hurex.ingest.table import Column, Table
 from hurex.ingest.values import read_attribute, read_flags
-from hurex.names import key, listed, near, quote
+from hurex.names import key, listed, near, quote, storable
 from hurex.store import tables
-from hurex.store.catalog import BIT
+from hurex.store.catalog import BIT, LETTER
 from hurex.store.writer import Staged, StagedAttribute
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.attributes import CATEGORY, FLAG, RATING_PREFIX
 from hurex.taxonomy.outcomes import ANY, OUTCOMES
 
 _MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_ABOUT_TIME = re.compile("dat[eu]|day|time|when|month|start|end|일자|날짜|일시", re.IGNORECASE)
 _DATE = rf"^(\d{{4}}-\d\d-\d\d( .*)?|\d\d?-{_MONTH}|{_MONTH}-\d\d|\d+/\d+/\d{{4}}|\d+월 \d+일)$"
 
 
@@ -47,6 +47,9 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         return None
 
     index = performances.index
+    if not len(index):
+        checks.problems.append(table.problem("no row has a count above 0. Add the data."))
+        return None
     pick = slice(None) if performances.layout == "log" else index
 
     def arrow(name: str) -> pa.Array:
@@ -56,23 +59,19 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     rows = {name: arrow(name) for name in (*fields.RUN, *fields.TEXTS, *fields.ACT_TEXTS)}
     rows |= {
         "recovered": arrow("recovered"),
-        "n": np.arange(len(index), dtype=np.int32),
-        "run": _runs(known)[pick],
+        "run": runs(rows["record"], rows["scenario"], rows["crew"]),
         "task": performances.task,
         "outcome": pa.DictionaryArray.from_arrays(performances.outcome, list(OUTCOMES)),
         "weight": performances.weight,
     }
-    traced = "response" in source.parts or source.restored
     for name in ("act_sheet", "act_row"):
-        rows[name] = arrow(name) if traced else pa.nulls(len(index), pa.string())
+        rows[name] = (
+            arrow(name) if "response" in source.parts else pa.nulls(len(index), pa.string())
+        )
     rows["act_row"] = rows["act_row"].cast(pa.int32())
-    if source.restored:
-        rows |= {name: arrow(name) for name in ("source_sheet", "source_row")}
-        rows["source_row"] = rows["source_row"].cast(pa.int32())
-    else:
-        sheet = table.sheet or (table.file if "response" in source.parts else "")
-        rows["source_sheet"] = table.constant("", sheet).arrow().take(index)
-        rows["source_row"] = table.rows[pick]
+    sheet = table.sheet or (table.file if "response" in source.parts else "")
+    rows["source_sheet"] = table.constant("", storable(sheet)).arrow().take(index)
+    rows["source_row"] = table.rows[pick]
     staged = []
     for place, (column, kind, scope) in enumerate(attributes):
         filled = np.array([bool(text) for text in column.texts])
@@ -84,29 +83,35 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     declared, told_apart = known["modes_apart"].texts, performances.modes_apart
     if "false" in declared or ("true" in declared and told_apart is None):
         told_apart = "false" not in declared
-    described = [known[name] for name in (*fields.RUN, *fields.TEXTS)] + [a[0] for a in attributes]
-    row: dict[str, Any] = {
-        "name": source.name,
-        "file": source.file,
-        "sha256": source.sha256,
-        "fingerprint": _fingerprint(described, performances, mapping),
-        "loaded_at": dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0),
-        "layout": "templates" if "response" in source.parts else performances.layout,
-        "taxonomy": mapping.taxonomy.name,
-        "mapping": mapping.text,
-        "synthetic": mapping.synthetic or "true" in known["synthetic"].texts,
-        "modes_apart": has_modes and told_apart,
-        "row_count": len(table),
-    }
-    described_by = tables.Source(**row | (source.restored or {}))
-    return Staged(described_by, mapping.taxonomy, pa.table(rows), staged)
+    row = tables.Source(
+        name=storable(source.name),
+        file=storable(source.file),
+        sha256=source.sha256,
+        loaded_at=now(),
+        layout="templates" if "response" in source.parts else performances.layout,
+        taxonomy=mapping.taxonomy.name,
+        mapping=mapping.text,
+        synthetic=mapping.synthetic or "true" in known["synthetic"].texts,
+        modes_apart=has_modes and told_apart,
+        row_count=len(np.unique(table.rows)) if mapping.unpivot else len(table),
+    )
+    result = Staged(row, mapping.taxonomy, pa.table(rows), staged)
+    row.fingerprint = fingerprint(result)
+    return result
+
+
+def now() -> dt.datetime:
+    """As a store keeps it."""
+    return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)
 
 
 def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]:
     main = "response" if "response" in source.parts else ""
     mapping = source.mapping.variant_for(source.parts[main])
     mappings.check_names(mapping, list(source.parts.values()))
-    parts = {name: mappings.apply(mapping, table) for name, table in source.parts.items()}
+    parts = {
+        name: mappings.apply(mapping, table, name == main) for name, table in source.parts.items()
+    }
     parts[main] = mappings.add_constants(mapping, parts[main])
     for part in parts.values():
         checks.problems += part.problems
@@ -114,7 +119,8 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
     if main and len(parts[main]):
         table, per_record = templates.join(parts, mapping.taxonomy, checks)
         return table, mapping, per_record
-    return totals.without_totals(parts[main], mapping, checks), mapping, set()
+    table = mode_rows.prepared(parts[main], checks)
+    return totals.without_totals(table, mapping, checks), mapping, set()
 
 
 def _fields(table: Table, checks: Checks) -> dict[str, Column]:
@@ -129,16 +135,8 @@ def _fields(table: Table, checks: Checks) -> dict[str, Column]:
         checks.rows(record, record.blank, "it is blank. Give every row its record, or none.")
         for name in ("scenario", "crew"):
             known[name] = checks.one_per_record(known[name], record)
-    for name in ("step", "procedure", "task_id"):
-        column = known[name]
-        dates = pc.indices_nonzero(pc.match_substring_regex(column.values, _DATE)).to_pylist()
-        if dates:
-            cells = listed((column.place.cell(column.first_row(code)) for code in dates[:9]), 8)
-            checks.note(
-                column,
-                f"cell {cells} holds a date ({quote(column.texts[dates[0]])}), probably made by "
-                "Excel. Format the column as text and retype it.",
-            )
+    for name in fields.IDS:
+        _note_dates(known[name], checks)
     for name in ("crew", "scenario", "record"):
         spellings: dict[str, str] = {}
         for text in known[name].texts:
@@ -146,6 +144,21 @@ def _fields(table: Table, checks: Checks) -> dict[str, Column]:
                 checks.note(known[name], f"{quote(other)} and {quote(text)} are kept apart.")
                 break
     return known
+
+
+def _note_dates(column: Column, checks: Checks) -> None:
+    """Excel makes a date of 1-2. A record may be named by its day, and a column may be of days."""
+    if column.place.position < 0:
+        return
+    dates = pc.indices_nonzero(pc.match_substring_regex(column.values, _DATE)).to_pylist()
+    meant = column.name == "record" or _ABOUT_TIME.search(column.name)
+    if dates and not (meant and len(dates) == len(set(column.texts) - {""})):
+        cells = listed((column.place.cell(column.first_row(code)) for code in dates[:9]), 8)
+        checks.note(
+            column,
+            f"cell {cells} holds a date ({quote(column.texts[dates[0]])}), probably made by "
+            "Excel. If so, format the column as text and retype it.",
+        )
 
 
 def _attribute_name(column: Column, checks: Checks) -> str:
@@ -168,66 +181,33 @@ def _attributes(
     for column in table.columns:
         if column.name in fields.DERIVED:
             checks.note(column, "not stored; it follows from the task type and the mapping.")
-        if fields.field_of(column.name):
+        if fields.field_of(column.name) or column.name == mode_rows.MODE:
             continue
-        name = _attribute_name(column, checks)
+        header, name = column.name, _attribute_name(column, checks)
         known = CATALOGUE.get(key(name))
         kind = mapping.kind_of(column)
         if known and kind not in (None, known.kind):
             message = f"the catalogue has it as a {known.kind}. Rename it to give it another type."
             checks.problems.append(table.problem(message, column.place.header))
         kind = known.kind if known else CATEGORY if name.startswith(RATING_PREFIX) else kind
+        column = replace(column, name=name)
         typed = read_attribute(column, kind, known, mapping.decimal)
         checks.values(column, typed.faults)
         for notice in typed.notices:
             checks.note(column, notice)
+        if typed.kind == CATEGORY and not typed.note:
+            _note_dates(column, checks)
         if not kind and not mapping.variants:
-            own.append(f"{name} ({FLAG if typed.kind == BIT else typed.kind})")
+            shown = "note" if typed.note else FLAG if typed.kind in (BIT, LETTER) else typed.kind
+            own.append(f"{name} ({shown})")
             choices = [*(a.name for a in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]
             if meant := near(name, choices, 0.85):
                 checks.note(column, f"taken as an attribute of its own; is it {quote(meant[0])}?")
-        scope = known.scope if known else scopes.get(column.name, "task")
-        column = replace(column.recoded(typed.texts), name=name)
+        scope = known.scope if known else scopes.get(header, "task")
+        column = column.recoded(typed.texts)
         if scope == "record" and not record.blank.all():
             column = checks.one_per_record(column, record)
         found.append((column, typed.kind, scope))
     if own:
         checks.notices.append(f"{table.file}: attributes outside the catalogue: {listed(own)}.")
     return found
-
-
-def _runs(known: dict[str, Column]) -> np.ndarray:
-    """Rows without a record id share one record for each scenario and crew."""
-    if not known["record"].blank.all():
-        return known["record"].codes.astype(np.int32)
-    pair = (
-        known["scenario"].codes.astype(np.int64) * len(known["crew"].values) + known["crew"].codes
-    )
-    return np.asarray(pd.factorize(pair)[0], np.int32)
-
-
-def _fingerprint(columns: list[Column], rows: layouts.Performances, mapping: Mapping) -> str:
-    """The same for the same data in any file format, spelling and order of rows or columns."""
-
-    def hashed(name: str, texts: list[str]) -> np.ndarray:
-        digests = b"".join(
-            hashlib.blake2b(f"{name}\0{text}".encode(), digest_size=8).digest()
-            if text
-            else bytes(8)
-            for text in texts
-        )
-        return np.frombuffer(digests, "<u8")
-
-    sums = np.zeros(len(columns[0].codes), np.uint64)
-    for column in columns:
-        if column.texts != [""]:
-            exact = column.name in fields.FIELDS
-            texts = column.texts if exact else [key(text) for text in column.texts]
-            sums += hashed(key(column.name), texts)[column.codes]
-    tasks = [key(task.name) for task in mapping.taxonomy.task_types]
-    sums = sums[rows.index] + hashed(key(mapping.taxonomy.name), tasks)[rows.task]
-    sums += hashed("outcome", list(OUTCOMES))[rows.outcome]
-    # Mixing before the sum keeps values that swap rows from cancelling out.
-    sums = (sums ^ (sums >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    sums ^= sums >> np.uint64(29)
-    return f"{int((sums * rows.weight.astype(np.uint64)).sum()):016x}-{int(rows.weight.sum())}"

@@ -18,6 +18,11 @@ from hurex.names import hint, key
 
 MAX_COLUMNS = 1_000
 MAX_CELL = 100_000
+UNCALCULATED = (
+    "its formula was never calculated, so the cell has no value. Open the workbook in Excel or "
+    "LibreOffice, recalculate it, and save it."
+)
+_BLANK = pa.scalar("")
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,8 @@ class ReadOptions:
     delimiter: str | None = None
     sheet: str | None = None
     skip_rows: int = 0
-    trusted: bool = False
-    """hurex wrote the file, so a cell that looks like swallowed rows is just a cell."""
+    ids: frozenset[str] = frozenset()
+    """Keys of the headers under which a number is read as its cell shows it, such as 007."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,11 @@ class Column:
 
     @property
     def blank(self) -> np.ndarray:
-        return np.asarray(self.codes == pc.index(self.values, "").as_py())
+        return np.asarray(self.codes == self._blank_code)
+
+    @cached_property
+    def _blank_code(self) -> int:
+        return int(pc.index(self.values, _BLANK).as_py())
 
     def text(self, index: int) -> str:
         return str(self.values[int(self.codes[index])].as_py())
@@ -111,6 +120,12 @@ class Table:
     columns: list[Column]
     notices: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    readable: bool = True
+    """False for a sheet that is hidden or beyond a limit; `problems` says which."""
+
+    @classmethod
+    def unreadable(cls, place: Place, problems: list[Problem]) -> Table:
+        return cls(place.file, place.sheet, 0, np.zeros(0, int), [], [], problems, readable=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -120,7 +135,8 @@ class Table:
         return f'{self.file}, sheet "{self.sheet}"' if self.sheet else self.file
 
     def get(self, name: str) -> Column | None:
-        return next((column for column in self.columns if key(column.name) == key(name)), None)
+        wanted = key(name)
+        return next((column for column in self.columns if key(column.name) == wanted), None)
 
     def column(self, name: str) -> Column:
         """Blank if the table has none of that name."""

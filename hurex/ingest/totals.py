@@ -10,12 +10,17 @@ import pandas as pd
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
+from hurex.ingest.mode_rows import MODE
 from hurex.ingest.table import Column, Table
 from hurex.ingest.values import read_counts
+from hurex.names import listed
+from hurex.taxonomy.outcomes import find_outcome
 
 _WORD = r"(?:(?:grand|sub)\W?)?totals?|[합총소]\s?계"
 # "A Total" is Excel's subtotal; "Total loss of feedwater" is a scenario.
 TOTAL = re.compile(rf"(?:{_WORD}|sum)\W*(?:\(.*\))?|.+ (?:{_WORD})", re.IGNORECASE)
+_LEVEL = re.compile("(near(ly)? |almost )?total", re.IGNORECASE)
+_FREE_TEXT = ("note", "description")
 _SUMMARY = re.compile(rf"all( .*)?|overall|(?:{_WORD})\b.*", re.IGNORECASE)
 
 
@@ -26,35 +31,61 @@ def _matching(column: Column, pattern: re.Pattern[str]) -> np.ndarray:
 def without_totals(table: Table, mapping: Mapping, checks: Checks) -> Table:
     """Leaves out the rows that are surely totals, and reports those that may be."""
     amount, task = table.get("opportunities") or table.get("count"), table.get("task_type")
-    if not (amount and task and len(table)):
+    if not (task and len(table)):
         return table
     known = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
     drop = ~known & _matching(task, TOTAL)
-    free_text = ("note", "description")
     labels = [c for c in table.columns if c.name not in fields.MEASURED]
-    for column in labels:
+    for column in labels if amount or task.blank.any() else ():
         leads = task.place.position < 0 and column is table.columns[0]
         drop |= _matching(column, TOTAL) & (task.blank | leads)
+    if not amount:
+        # In a log, a row with an outcome is a performance, whatever else it says.
+        outcome = table.column("outcome")
+        drop &= ~np.take([bool(find_outcome(text)) for text in outcome.texts], outcome.codes)
     for row in table.rows[drop]:
         checks.notices.append(f"{table.label}: row {row} is a total, and is not counted.")
-    suspect = _sums_of_the_rest(table, task, ~drop & known, mapping)
+    if amount:
+        _check_subtotals(table, task, ~drop & known, mapping, checks)
+    return table.take(np.flatnonzero(~drop)) if drop.any() else table
+
+
+def _check_subtotals(
+    table: Table, task: Column, used: np.ndarray, mapping: Mapping, checks: Checks
+) -> None:
+    labels = [c for c in table.columns if c.name not in fields.MEASURED]
+    own = [task, *filter(None, map(table.get, ("outcome", MODE)))]
+    suspect = _sums_of_the_rest(table, own, used, mapping, fewest=2)
     message = "this may be a subtotal, which would count its rows twice. Delete it, or rename it."
     for column in labels:
-        named = _matching(column, TOTAL) & (suspect | (column.name not in free_text))
-        faulty = known & ~drop & (named | suspect & _matching(column, _SUMMARY))
-        checks.rows(column, faulty, message)
+        named = _matching(column, TOTAL)
+        if column.name in _FREE_TEXT:
+            named &= suspect
+        elif named.any() and not fields.field_of(column.name):
+            # A loss of feedwater can be total, so there the word needs the sum to go with it.
+            others = [c for c in labels if c is not column and c.name not in _FREE_TEXT]
+            summed = suspect | _sums_of_the_rest(table, own + others, used, mapping, fewest=1)
+            level = _matching(column, _LEVEL) & ~summed & used
+            named &= ~level
+            if level.any() and not mapping.kind_of(column):
+                rows = listed(map(str, table.rows[level]), 8)
+                checks.note(
+                    column, f"row {rows} is counted, as a level: it is no sum of the others."
+                )
+        checks.rows(column, used & (named | suspect & _matching(column, _SUMMARY)), message)
     for row in table.rows[suspect]:
         checks.notices.append(
             f"{table.label}: row {row} equals the sum of its task type's other rows. It was "
             "counted; if it is a total, delete it and load again with --replace."
         )
-    return table.take(np.flatnonzero(~drop)) if drop.any() else table
 
 
-def _sums_of_the_rest(table: Table, task: Column, used: np.ndarray, mapping: Mapping) -> np.ndarray:
-    outcome = table.get("outcome")
-    groups = [task.codes, *([outcome.codes] if outcome else [])]
-    found = used & (pd.Series(used).groupby(groups).transform("sum").to_numpy() > 2)
+def _sums_of_the_rest(
+    table: Table, by: list[Column], used: np.ndarray, mapping: Mapping, fewest: int
+) -> np.ndarray:
+    """The rows that equal the sum of the others in their group, if those are `fewest` or more."""
+    groups = [column.codes for column in by]
+    found = used & (pd.Series(used).groupby(groups).transform("sum").to_numpy() > fewest)
     for column in filter(None, map(table.get, ("count", *fields.COUNTS))):
         numbers = read_counts(column, mapping.decimal).values
         values = (

@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass, field
 
 from hurex.ingest.table import Column, Place, cell_text
-from hurex.names import NOT_RECORDED, key, listed, near, quote, spelling
-from hurex.store.catalog import BIT, BLANK
+from hurex.names import NOT_RECORDED, key, level_key, listed, near, plain, quote, spelling
+from hurex.store.catalog import BIT, BLANK, LETTER
 from hurex.taxonomy import Attribute
-from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER
+from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER, is_note
 
 MAX_COUNT = 10**12
 _MISSING = {"", "na", "nan", "null", "-", "--", key(NOT_RECORDED)}
@@ -37,7 +37,7 @@ def _reading(text: str, mark: str) -> float | None:
 def _readings(text: str, place: Place, decimal: str | None) -> dict[str, float]:
     if text.isascii() and text.isdigit() and len(text) < 19:
         return {"": float(text)}
-    text = text.replace("\u2212", "-")
+    text = plain(text).replace("\u2212", "-")
     # A real number in a workbook never reads "12.000"; only a text cell does.
     real = place.typed and _PLAIN.fullmatch(text) and not re.fullmatch(r"\d+\.\d\d0", text)
     marks = "." if real else decimal or ".,"
@@ -98,6 +98,10 @@ def _settle(
 def read_counts(column: Column, decimal: str | None) -> Numbers:
     result = read_numbers(column, decimal, whole=True)
     for code, value in list(result.values.items()):
+        if (
+            abs(value - round(value)) < 1e-13 * value
+        ):  # what arithmetic leaves, as 7.000000000000001
+            value = result.values[code] = float(round(value))
         if value < 0 or value > MAX_COUNT or not value.is_integer():
             del result.values[code]
             fault = "negative" if value < 0 else "too large" if value > MAX_COUNT else "fractional"
@@ -115,6 +119,8 @@ class Typed:
     texts: list[str]
     faults: dict[int, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    note: bool = False
+    """Free text, which is kept as typed."""
 
 
 def read_flags(column: Column) -> Typed:
@@ -133,6 +139,10 @@ def read_attribute(
     """Reads a column as `kind`, or as the narrowest kind that fits every one of its values."""
     if kind == FLAG:
         return read_flags(column)
+    if kind != NUMBER and _is_free_text(column):
+        return Typed(
+            CATEGORY, ["" if text == NOT_RECORDED else text for text in column.texts], note=True
+        )
     if kind == CATEGORY:
         return _read_levels(column, known)
     numbers = read_numbers(column, decimal, whole=bool(known))
@@ -148,7 +158,12 @@ def read_attribute(
         return Typed(kind or NUMBER, texts, faults)
     flags = read_flags(column)
     if not flags.faults:
-        return flags
+        # N may be "no" here and "night" beside D in the next file, so letters stay as they are.
+        letters = [
+            plain(t).upper() if flag else ""
+            for t, flag in zip(column.texts, flags.texts, strict=True)
+        ]
+        return Typed(LETTER, letters) if set(letters) <= {"", *"YNTF"} else flags
     levels = _read_levels(column, None)
     for odd, fitting in ((numbers.words, "number"), (flags.faults, "flag")):
         fits = len(column.texts) - len(odd) - sum(map(is_missing, column.texts))
@@ -162,11 +177,18 @@ def read_attribute(
     return levels
 
 
+def _is_free_text(column: Column) -> bool:
+    if not is_note(column.name, len(column.values), int((~column.blank).sum())):
+        return False
+    sample = column.values[:50].to_pylist()
+    return 2 * sum(bool(_readings(text, column.place, None)) for text in sample) < len(sample)
+
+
 def _read_levels(column: Column, known: Attribute | None) -> Typed:
-    keys = [key(text) for text in column.texts]
+    keys = [level_key(text) for text in column.texts]
     spellings: dict[str, list[str]] = {}
     for each, text in zip(keys, column.texts, strict=True):
-        spellings.setdefault(each, []).append(text)
+        spellings.setdefault(each, []).append(plain(text))
     standard = {"": "", key(NOT_RECORDED): ""}
     if known:
         standard |= {key(level): level for level in known.levels} | known.synonyms

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
-from hurex.names import hint, key, listed, pick, quote
+from hurex.names import hint, key, level_key, listed, pick, quote
 from hurex.sparh.profile import UNITS, WORKSHEETS, Profile, Worksheet
 from hurex.sparh.profile_file import shipped
 from hurex.store.selection import COMPARISONS
@@ -31,6 +31,10 @@ class Crosswalk:
     unit: str
     worksheets: dict[str, list[str]]
     rules: list[dict[str, Any]]
+
+    def attributes(self) -> set[str]:
+        """The keys of those that the rules name."""
+        return {key(name) for rule in self.rules for name in rule["when"]}
 
     def sheets(self, taxonomy: Taxonomy) -> dict[TaskType, str]:
         """A task type named on its own overrides its activity."""
@@ -106,7 +110,8 @@ def _holds(column: pd.Series, wanted: Any, place: str, notices: list[str]) -> np
             continue
         levels = list(column.cat.categories)
         flag = levels == ["false", "true"]
-        same = [x for x in levels if key(x) == (FLAG_WORDS.get(key(text)) if flag else key(text))]
+        wanted = FLAG_WORDS.get(key(text)) if flag else level_key(text)
+        same = [x for x in levels if level_key(x) == wanted]
         if not same:
             notices.append(f"{place}: {column.name} is never {quote(text)}. {hint(text, levels)}")
         hits |= column.isin(same).to_numpy()

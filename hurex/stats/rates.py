@@ -12,6 +12,7 @@ import pandas as pd
 from hurex.files import PathLike
 from hurex.names import NOT_RECORDED, pick, plural
 from hurex.result import Exportable
+from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
@@ -205,20 +206,24 @@ def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(figure, values, len(levels))
 
-    sums = pd.DataFrame(
-        dict(zip(_SUMS, map(total, (parts.errors, parts.n, parts.successes)), strict=True))
-    )
-    sums["untold"] = False
+    untold = np.zeros(len(levels), bool)
     if line.mode in EOC_KINDS:
         # The kinds of EOC have the same opportunities, and so the same rows.
         vague, every = (
-            total(cell_rows(counts, line.tasks, m)[1]["errors"]) for m in (UNSPECIFIED, EOC)
+            total(cell_rows(counts, line.tasks, mode)[1]["errors"]) for mode in (UNSPECIFIED, EOC)
         )
-        sums["untold"] = ((vague == every) & (vague > 0)) | (vague.sum() == every.sum() > 0)
+        untold = ((vague == every) & (vague > 0)) | (vague.sum() == every.sum() > 0)
     unnamed = np.full(len(rows), -1)
     crew, record = (parts.crew, parts.record) if level and line.rated else (unnamed, unnamed)
     own = Counts(figure, parts.errors, parts.n, crew, record)
-    return _Figures(levels, sums.assign(**design_effects(own, len(levels), level or 0.9)._asdict()))
+    sums = {
+        "errors": total(parts.errors),
+        "opportunities": total(parts.n),
+        "successes": total(parts.successes),
+        "untold": untold,
+        **design_effects(own, len(levels), level or DEFAULT_LEVEL)._asdict(),
+    }
+    return _Figures(levels, pd.DataFrame(sums))
 
 
 def level_text(value: object) -> str:

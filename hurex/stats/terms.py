@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.names import NOT_RECORDED, key, pick, quote
+from hurex.names import NOT_RECORDED, key, level_key, pick, quote
 from hurex.stats.rates import level_text
 from hurex.taxonomy.attributes import FLAG_WORDS
 
@@ -103,9 +103,11 @@ def _context_text(value: Any) -> str:
 
 def find_level(parts: Sequence[str], levels: Sequence[str]) -> str | None:
     """The level with these parts, each of which may be another word for a flag."""
-    known = {key(level): level for level in levels}
+    known = {level_key(level): level for level in levels}
     spellings = itertools.product(*((part, FLAG_WORDS.get(key(part), part)) for part in parts))
-    return next((known[k] for each in spellings if (k := key(", ".join(each))) in known), None)
+    return next(
+        (known[k] for each in spellings if (k := level_key(", ".join(each))) in known), None
+    )
 
 
 def compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

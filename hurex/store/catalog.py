@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hurex.names import key, spelling
+from hurex.names import key, level_key, spelling
 from hurex.store.connection import Connection
 from hurex.taxonomy import CATALOGUE, HUREX, TaskType, Taxonomy
-from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER
+from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER, is_note
 
-BIT, BLANK = "bit", "blank"
+BIT, LETTER, BLANK = "bit", "letter", "blank"
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class StoredAttribute:
 def merged_kind(kinds: Iterable[str]) -> str | None:
     """The one kind that fits all of an attribute's sources, or None if they conflict."""
     seen = set(kinds) - {BLANK}
-    if seen <= {BIT, FLAG}:
+    if seen <= {BIT, LETTER, FLAG}:
         return FLAG if seen else CATEGORY
     if seen <= {BIT, NUMBER}:
         return NUMBER
-    return CATEGORY if seen == {CATEGORY} else None
+    return CATEGORY if seen <= {LETTER, CATEGORY} else None
 
 
 class Catalog:
@@ -77,6 +77,23 @@ class Catalog:
         found.sort(key=lambda a: (order.get(key(a.name), len(order)), key(a.name)))
         return {attribute.name: attribute for attribute in found}
 
+    def notes(self, attributes: Iterable[StoredAttribute]) -> dict[str, int]:
+        """Those that are free text, with how many distinct texts each has."""
+        found = {}
+        for each in attributes:
+            own = self._values["value"][np.isin(self._values["attribute_id"], each.ids)]
+            if each.kind != CATEGORY or not is_note(each.name, distinct := own.nunique(), 0):
+                continue
+            row = "record_id" if each.scope == "record" else "(source_id, source_row)"
+            ((rows,),) = self.connection.execute(
+                f"SELECT count(DISTINCT {row}) FROM performance WHERE context[{each.slot}] IN "
+                "(SELECT id FROM attribute_value WHERE attribute_id IN (SELECT unnest(?)))",
+                [each.ids],
+            ).fetchall()
+            if is_note(each.name, distinct, rows):
+                found[each.name] = distinct
+        return found
+
     def values(self, attribute: StoredAttribute) -> pd.Series:
         """By value key: floats for a number, else a categorical with one spelling per level."""
         own = self._values[np.isin(self._values["attribute_id"], attribute.ids)]
@@ -84,8 +101,9 @@ class Catalog:
         if attribute.kind == NUMBER:
             return pd.Series(np.array(texts, float), ids)
         if attribute.kind == FLAG:
-            return pd.Series(pd.Categorical([FLAG_WORDS[t] for t in texts], ["false", "true"]), ids)
-        keys, spellings = list(map(key, texts)), dict[str, list[str]]()
+            flags = [FLAG_WORDS[text.lower()] for text in texts]
+            return pd.Series(pd.Categorical(flags, ["false", "true"]), ids)
+        keys, spellings = list(map(level_key, texts)), dict[str, list[str]]()
         for each, text in zip(keys, texts, strict=True):
             spellings.setdefault(each, []).append(text)
         known = CATALOGUE.get(key(attribute.name))

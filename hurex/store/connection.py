@@ -33,6 +33,8 @@ def identifier(name: str) -> str:
 def _connect(path: Path | None, read_only: bool = False) -> Connection:
     # The prefix stops DuckDB from opening a CSV, Parquet or SQLite file as if it were a store.
     target = f"duckdb:{path.absolute()}" if path else ":memory:"
+    if re.search("[\ud800-\udfff]", target):
+        raise StoreError(f"The path {path} is not valid Unicode. Rename the file or its folder.")
     connection = duckdb.connect(target, read_only=read_only, config=_CONFIG)
     connection.execute("SET enable_progress_bar = false")
     return connection
@@ -46,6 +48,9 @@ def _explained(path: Path) -> Iterator[None]:
         if "interrupted" in str(error).lower():
             raise KeyboardInterrupt from error
         raise
+    except UnicodeDecodeError as error:
+        # Windows words its errors in the local code page, which DuckDB takes for UTF-8.
+        raise StoreError(_reason(path, error.object.decode("utf-8", "replace"))) from error
     except duckdb.InterruptException as error:
         raise KeyboardInterrupt from error
     except (
@@ -73,6 +78,12 @@ def _reason(path: Path, text: str) -> str:
         return f"{path} was written by a newer DuckDB. Upgrade hurex and duckdb to open it."
     if re.search("Permission denied|Read-only|Access is denied", text):
         return f"No permission to use {path}. Check the file and its folder, or change --db."
+    if re.search("Cannot open file|Could not (open|write|move)", text):
+        # The rest is in the language of the system, so the cause cannot be read from it.
+        return (
+            f"{path} cannot be opened or written: {text.splitlines()[0]} It may be in use by "
+            "another program; else check the permissions and the free space."
+        )
     return (
         f"{path} cannot be used: {text.splitlines()[0]}. "
         "If the file is damaged, restore a copy or load the sources into a new store."
@@ -145,7 +156,7 @@ def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
             if new:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 _remove(target)
-            with _connect(target) as connection:
+            with _room_for_log(target), _connect(target) as connection:
                 if not new:
                     _check_format(connection, path)
                 # Merging the log must not be part of the commit: if that fails for want of space,
@@ -165,8 +176,29 @@ def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
                 _remove(target)
 
 
+def _log_of(database: Path) -> Path:
+    """DuckDB takes all from a ? onwards for the query of an address, and puts .wal before it."""
+    whole = os.path.realpath(database)
+    start, mark, rest = (whole, "", "") if whole.startswith("\\\\?\\") else whole.partition("?")
+    return Path(f"{start}.wal{mark}{rest}")
+
+
+@contextmanager
+def _room_for_log(database: Path) -> Iterator[None]:
+    """With a ? in a folder's name, the log belongs in a folder that does not exist."""
+    folder = _log_of(database).parent
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        for each in missing:
+            with suppress(OSError):
+                each.rmdir()
+
+
 def _remove(database: Path) -> None:
-    for leftover in (database, Path(f"{database}.wal")):
+    for leftover in (database, _log_of(database)):
         with suppress(OSError):
             leftover.unlink()
 
@@ -185,7 +217,7 @@ def _create(connection: Connection) -> None:
 def _publish(built: Path, path: Path) -> None:
     if not path.exists():
         # The log of a deleted store would be replayed into this one.
-        Path(f"{path}.wal").unlink(missing_ok=True)
+        _log_of(path).unlink(missing_ok=True)
     try:
         os.link(built, path)  # unlike a rename, this never overwrites
     except OSError as error:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hurex.names import listed, plural
+from hurex.names import listed, plain, plural
 from hurex.store.catalog import Catalog
 from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection, modes_apart
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
@@ -89,8 +89,11 @@ def _decoded(values: pd.Series, ids: np.ndarray) -> object:
 
 
 def _categorical(column: pa.ChunkedArray) -> pd.Categorical:
-    found = pd.Categorical(column.dictionary_encode().to_pandas())
-    return found.reorder_categories(sorted(found.categories))
+    encoded = column.dictionary_encode().combine_chunks()
+    places, names = pd.factorize(
+        pd.Index(map(plain, encoded.dictionary.to_pylist()), dtype="str"), sort=True
+    )
+    return pd.Categorical.from_codes(np.append(places, -1)[encoded.indices.fill_null(-1)], names)
 
 
 def unsafe_acts(selection: Selection, outcomes: Iterable[str]) -> pd.DataFrame:
@@ -131,9 +134,9 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
         f"SELECT sum(p.weight){blanks} FROM {JOINED} WHERE {selection.condition} AND t.rated",
         selection.parameters,
     ).fetchall()
-    rows = [
-        (a.name, a.kind, a.scope, selection.catalog.values(a).nunique(), n or 0, (n or 0) / total)
-        for a, n in zip(attributes, blank, strict=True)
-        if total
-    ]
+    notes, rows = selection.notes, []
+    for each, n in zip(attributes, blank, strict=True) if total else ():
+        distinct = notes.get(each.name) or selection.catalog.values(each).nunique()
+        kind = "note" if each.name in notes else each.kind
+        rows.append((each.name, kind, each.scope, distinct, n or 0, (n or 0) / total))
     return pd.DataFrame(rows, columns=["attribute", "type", "scope", "values", "blank", "share"])

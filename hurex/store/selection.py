@@ -6,10 +6,11 @@ import operator
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from hurex.errors import StoreError, UsageError
-from hurex.names import NOT_RECORDED, as_list, key, listed, pick, quote
+from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
 from hurex.store.catalog import Catalog, StoredAttribute
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import FLAG, FLAG_WORDS, NUMBER
@@ -63,6 +64,11 @@ class Selection:
     parameters: tuple[Any, ...]
     unequal: tuple[str, ...] = ()
     """The names filtered with !=, which keeps their blanks."""
+
+    @cached_property
+    def notes(self) -> dict[str, int]:
+        """The attributes that are free text, with their numbers of distinct texts."""
+        return self.catalog.notes(self.attributes.values())
 
     def column(self, name: str) -> str:
         """SQL for an attribute's value key or an identifier; null where it is not recorded."""
@@ -144,7 +150,7 @@ def select(catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where) -> S
             matching: list[Any] = _matching_ids(catalog, attributes[name], comparison, value)
         else:
             column = f"coalesce({IDENTIFIERS[name]}, '')"
-            matching = [_identifier_value(catalog, taxonomy, name, comparison, value)]
+            matching = _spellings(catalog, taxonomy, name, comparison, value)
         test = f"{'NOT ' * (comparison == '!=')}list_contains(?, {column})"
         groups.setdefault(name if comparison == "=" else place, []).append((test, matching))
     condition = " AND ".join(f"({' OR '.join(t for t, _ in each)})" for each in groups.values())
@@ -182,20 +188,22 @@ def _matching_ids(
     return [int(value_id) for value_id in values.index[hits]] or [-1]
 
 
-def _identifier_value(
+def _spellings(
     catalog: Catalog, taxonomy: Taxonomy, name: str, comparison: str, value: str
-) -> str:
+) -> list[str]:
+    """The stored texts of one id. Release 0.1 kept those apart that only look the same."""
     _no_order(name, comparison)
     if _is_blank(value):
-        return ""
+        return [""]
     column = IDENTIFIERS[name]
     rows = catalog.connection.execute(
         f"SELECT DISTINCT {column} FROM {JOINED} "
         f"WHERE s.taxonomy = ? AND {column} IS NOT NULL ORDER BY 1",
         [taxonomy.name],
     ).fetchall()
-    known = [row[0] for row in rows]
+    known = list(dict.fromkeys(plain(text) for (text,) in rows))
     alike = [text for text in known if key(text) == key(value)]
-    if len(alike) > 1 and value not in alike:
+    if len(alike) > 1 and plain(value) not in alike:
         raise UsageError(f"{name} {quote(value)} could be {listed(alike)}. Type it exactly.")
-    return pick(value, known, name.replace("_", " "))
+    chosen = pick(plain(value), known, name.replace("_", " "))
+    return [text for (text,) in rows if plain(text) == chosen]

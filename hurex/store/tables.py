@@ -54,7 +54,9 @@ class Source(SQLModel, table=True):
     name: str = _about("Unique name; by default the file's.")
     file: str = _about("Path as given when loading.")
     sha256: str = _about("Of the file; of the files' digests in name order if there are several.")
-    fingerprint: str = _about("Digest of the rows that ignores encoding, spelling and order.")
+    fingerprint: str = _about(
+        "Digest of the rows that ignores encoding, spelling and order; `2:` marks today's rule."
+    )
     loaded_at: datetime = _about("UTC.", sa.DateTime)
     layout: str = _about("`log`, `counts` or `templates`.")
     taxonomy: str = _about("Name of its taxonomy.")
@@ -97,7 +99,8 @@ class Attribute(SQLModel, table=True):
     slot: int = _about("Its place in `performance.context`, from 1; the same in all sources.")
     kind: str = _about(
         "`flag`, `number`, `category`; `bit` (only 0 and 1 were seen: a flag unless another "
-        "source has other numbers); or `blank` (no value was seen)."
+        "source has other numbers); `letter` (only Y, N, T and F: a flag unless another source "
+        "has other text); or `blank` (no value was seen)."
     )
     scope: str = _about("`record`, `phase` or `task`.")
 

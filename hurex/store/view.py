@@ -35,6 +35,15 @@ COLUMNS = {
     "synthetic": ("s.synthetic", "The data was generated."),
 }
 _SQL_TYPES = {FLAG: "BOOLEAN", NUMBER: "DOUBLE", CATEGORY: "VARCHAR"}
+_MOST_JOINS = 40
+"""A join for each attribute is quickest, but hundreds of them take too long to plan."""
+_ALL_AT_ONCE = """
+    LEFT JOIN (
+        SELECT owner, list(value ORDER BY slot) AS texts
+        FROM (SELECT id AS owner, unnest(context) AS value_id,
+            generate_subscripts(context, 1) AS slot FROM performance)
+        LEFT JOIN attribute_value ON id = value_id GROUP BY owner
+    ) own ON owner = p.id"""
 FROM = f"{JOINED}\n    LEFT JOIN unsafe_act u ON u.performance_id = p.id"
 
 
@@ -45,15 +54,26 @@ def view_sql(attribute_columns: list[str]) -> str:
 
 
 def refresh(connection: Connection) -> None:
-    # One lookup list serves all attributes; a join for each would not plan at 500 columns.
+    attributes = Catalog(connection).attributes().values()
+    if len(attributes) <= _MOST_JOINS:
+        texts = [f"v{a.slot}.value" for a in attributes]
+        joins = "".join(
+            f"\n    LEFT JOIN attribute_value v{a.slot} ON v{a.slot}.id = p.context[{a.slot}]"
+            for a in attributes
+        )
+    else:
+        texts, joins = [f"own.texts[{a.slot}]" for a in attributes], _ALL_AT_ONCE
     columns = [
-        f"CAST(lookup.texts[p.context[{a.slot}]] AS {_SQL_TYPES[a.kind]}) AS {identifier(a.name)}"
-        for a in Catalog(connection).attributes().values()
+        f"CAST({text} AS {_SQL_TYPES[a.kind]}) AS {identifier(a.name)}"
+        for text, a in zip(texts, attributes, strict=True)
     ]
-    lookup = """
-    CROSS JOIN (
-        SELECT list(value ORDER BY i) AS texts
-        FROM (SELECT unnest(generate_series(1, max(id))) AS i FROM attribute_value)
-        LEFT JOIN attribute_value ON id = i
-    ) lookup"""
-    connection.execute(view_sql(columns) + lookup * bool(columns))
+    connection.execute(view_sql(columns) + joins)
+
+
+def is_unsafe(connection: Connection) -> bool:
+    """Release 0.1's view copies all attribute values for each row, and so cannot bear many."""
+    ((found,),) = connection.execute(
+        "SELECT count(*) FROM duckdb_views() WHERE view_name = 'observation' "
+        "AND sql LIKE '%lookup.texts%' AND (SELECT count(*) FROM attribute_value) > 500"
+    ).fetchall()
+    return bool(found)

@@ -9,6 +9,7 @@ from hurex.names import key
 FLAG, NUMBER, CATEGORY = "flag", "number", "category"
 KINDS = (FLAG, NUMBER, CATEGORY)
 RATING_PREFIX = "sparh_"
+_FEWEST_NOTES = 12
 
 FLAG_WORDS = dict.fromkeys(("true", "t", "yes", "y", "1"), "true") | dict.fromkeys(
     ("false", "f", "no", "n", "0"), "false"
@@ -115,3 +116,9 @@ _PLAIN_NAMES = {
 def plain_name(name: str) -> str:
     """An attribute's name as it reads in a sentence."""
     return _PLAIN_NAMES.get(name) or name.replace("_", " ")
+
+
+def is_note(name: str, distinct: int, filled_rows: int) -> bool:
+    """Text that differs in most rows is no PSF. A small table may have a row for each level."""
+    known = key(name) in CATALOGUE or name.startswith(RATING_PREFIX)
+    return not known and distinct >= _FEWEST_NOTES and 2 * distinct > filled_rows

@@ -118,7 +118,7 @@ class Warehouse(Records):
             if settings.cluster not in (None, "auto"):
                 extra.append(str(settings.cluster))
             counts = queries.outcome_counts(chosen, by + [n for n in extra if isinstance(n, str)])
-            notices = queries.selection_notices(chosen)
+            notices = variables.unoffered(chosen, psf, by) + queries.selection_notices(chosen)
         known = list(dict.fromkeys([*chosen.attributes, *by]))
         result = fit_models(
             counts, chosen.taxonomy, chosen.tasks, mode, settings, known, self.progress
@@ -152,7 +152,7 @@ class Warehouse(Records):
         )
         with self._selection(task, where, taxonomy) as chosen:
             everything = select(chosen.catalog, chosen.taxonomy, None, where)
-            attributes = [*chosen.attributes, "scenario"] if check else []
+            attributes = [*variables.psfs(chosen), "scenario"] if check else []
             counts = queries.outcome_counts(everything, ["crew", "record", *attributes])
             notices = _pool_notices(everything, task, where)
         result = estimate_cells(
@@ -198,7 +198,7 @@ class Warehouse(Records):
             by = [*contexts, "record", *(name for spec in specs for name in spec), folds]
             everything = select(chosen.catalog, chosen.taxonomy, None, where)
             counts = queries.outcome_counts(everything, [n for n in by if isinstance(n, str)])
-            notices = _pool_notices(everything, task, where)
+            notices = _pool_notices(everything, task, where) + variables.unoffered(chosen, psf, ())
         result = estimate_effects(
             counts,
             chosen.taxonomy,
@@ -244,7 +244,9 @@ class Warehouse(Records):
         )
         with self._selection(task, where, taxonomy) as chosen:
             folds = variables.fold_field(chosen, folds)
+            rules = load_crosswalk(crosswalk, chosen.taxonomy, published)
             contexts = variables.context_fields(chosen)
+            contexts += [name for name in chosen.notes if key(name) in rules.attributes()]
             by = [name for name in (*contexts, "record", "source", folds) if isinstance(name, str)]
             counts = queries.outcome_counts(chosen, by)
             sources, notices = chosen.catalog.sources, queries.selection_notices(chosen)
@@ -252,7 +254,7 @@ class Warehouse(Records):
         filters = {"taxonomy": chosen.taxonomy.name, "task": as_list(task), "mode": mode or "ANY"}
         request = calibration.Request(
             published,
-            load_crosswalk(crosswalk, chosen.taxonomy, published),
+            rules,
             mode,
             pick(method, ("bayes", "firth"), "method"),
             settings,

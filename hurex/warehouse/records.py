@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from dataclasses import replace as changed
 from pathlib import Path
@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from hurex.errors import UsageError
+from hurex.errors import StoreError, UsageError
 from hurex.files import PathLike
 from hurex.names import pick
 from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_LEVEL, quality, rates
 from hurex.stats.cells import coverage
 from hurex.stats.intervals import INTERVALS, JEFFREYS
-from hurex.store import connection, queries
+from hurex.store import connection, queries, view
 from hurex.store.catalog import Catalog
 from hurex.store.selection import (
     Names,
@@ -66,7 +66,12 @@ class Records:
     @contextmanager
     def _catalog(self) -> Iterator[Catalog]:
         with connection.reading(self.path) as database:
+            outdated = view.is_unsafe(database)
             yield Catalog(database)
+        if outdated:
+            # For those who query the store from outside. If it is in use or read-only, next time.
+            with suppress(StoreError), connection.writing(self.path) as database:
+                view.refresh(database)
 
     @contextmanager
     def _selections(
@@ -123,7 +128,7 @@ class Records:
 
     def unload(self, source: str) -> SourcesResult:
         """Removes a source, named as `sources` lists it, with all that it brought."""
-        from hurex.store import view, writer
+        from hurex.store import writer
 
         connection.require(self.path)
         with connection.writing(self.path) as database:
@@ -132,7 +137,7 @@ class Records:
             by_file = totals.source[totals.file == str(source)]
             named = by_file.iloc[0] if len(by_file) == 1 else str(source)
             name = pick(named, totals.source, "source")
-            writer.remove_source(database, int(catalog.sources.set_index("name").id[name]))
+            writer.remove_sources(database, [int(catalog.sources.set_index("name").id[name])])
             view.refresh(database)
         return SourcesResult(table=totals[totals.source == name].assign(status="unloaded"))
 

@@ -12,7 +12,7 @@ import pytest
 import xlwt
 
 import hurex
-from hurex import DataError
+from tests.ingest.helpers import notices, refused
 
 CLEAN = [
     ["task_type", "crew", "load", "opportunities", "eoo", "eoc"],
@@ -47,16 +47,6 @@ def workbook(rows, name="book.xlsx", merge=()):
         book.active.merge_cells(cells)
     book.save(name)
     return name
-
-
-def refused(store, *paths, **options):
-    with pytest.raises(DataError) as caught:
-        store.load(*paths, **options)
-    return str(caught.value)
-
-
-def notices(store, *paths, **options):
-    return "\n".join(store.load(*paths, **options).notices)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -1,0 +1,66 @@
+"""Free text, dumps and folders of small logs, each beside the plain case in the same run."""
+
+import statistics
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from harness import HUREX, measure, verdict, write_log
+
+ROWS, FILES, ROWS_IN_FILE = 200_000, 200, 30
+
+
+def with_remarks(log: Path, header: str) -> Path:
+    """The log with one more column, which is different in each row."""
+    path = log.with_name(f"{header}.csv")
+    with log.open() as rows, path.open("w") as file:
+        file.write(f"{next(rows).rstrip()},{header}\n")
+        for n, row in enumerate(rows):
+            file.write(f"{row.rstrip()},The crew paused at reading {n} and then went on\n")
+    return path
+
+
+def load(source: Path, folder: Path, runs: int = 1) -> tuple[float, float]:
+    """Median seconds and peak GB of loads into a new `folder`/s.duckdb."""
+    found = []
+    for _ in range(runs):
+        (store := folder / "s.duckdb").unlink(missing_ok=True)
+        found.append(measure([*HUREX, "load", "--synthetic", source, "--db", store]))
+    return statistics.median(run[0] for run in found), max(run[1] for run in found)
+
+
+def round_trip(folder: Path, rows: int, runs: int) -> dict[str, tuple[float, float]]:
+    found = {
+        "load": load(with_remarks(write_log(folder / "log.csv", rows), "comment"), folder, runs)
+    }
+    dump = folder / f"dump-{rows}"
+    found["dump"] = measure([*HUREX, "dump", dump, "--db", folder / "s.duckdb"])[:2]
+    found["restore"] = load(dump, folder)
+    print(
+        f"{rows:,} rows:", *(f"{name} {s:.1f} s, {gb:.2f} GB;" for name, (s, gb) in found.items())
+    )
+    return found
+
+
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    small = round_trip(folder, ROWS, runs=3)
+    note = load(with_remarks(folder / "log.csv", "note"), folder, runs=3)[0]
+    met = [verdict("load, comment / note", small["load"][0] / note, 2)]
+    met += [verdict(f"{step}, GB", small[step][1], 1) for step in ("dump", "restore")]
+    large = round_trip(folder, 10 * ROWS, runs=1)
+    met += [
+        verdict(f"{step}, ten times the rows", large[step][0] / small[step][0], 12)
+        for step in small
+    ]
+
+    log = pd.read_csv(write_log(folder / "log.csv", 40_000), dtype=str)
+    runs = [own.head(ROWS_IN_FILE) for _, own in log.groupby("record") if len(own) >= ROWS_IN_FILE]
+    pd.concat(runs[:FILES]).to_csv(folder / "all.csv", index=False)
+    (folder / "runs").mkdir()
+    for number, own in enumerate(runs[:FILES]):
+        own.to_csv(folder / "runs" / f"run{number}.csv", index=False)
+    one, many = (load(folder / source, folder, runs=3)[0] for source in ("all.csv", "runs"))
+    print(f"{FILES} logs {many:.1f} s, one file {one:.1f} s")
+    met.append(verdict("folder / one file", many / one, 5))
+raise SystemExit(0 if all(met) else 1)

@@ -1,0 +1,145 @@
+"""Shapes that would mislead: logs that are really counts, and columns that are really rows."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hurex.ingest import fields
+from hurex.ingest.checks import Checks
+from hurex.ingest.mapping import Mapping
+from hurex.ingest.table import Column, Table
+from hurex.ingest.values import is_missing, read_counts
+from hurex.names import key, listed, quote
+from hurex.taxonomy import CATALOGUE
+from hurex.taxonomy.outcomes import find_outcome
+
+_LIKE_COUNT = re.compile(
+    r"n|freq|frequency|weight|counts|number|cases|tally|(count|numberof|nof)[a-z]+"
+)
+_TELLING = ("task_type", "task_id", "step", "procedure", "operator", *fields.RUN)
+
+
+def toml(value: str | Sequence[str]) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def unpivot_advice(columns: Sequence[Column], values_to: str) -> str:
+    headers = toml([column.place.header for column in columns])
+    return (
+        "If each is one crew's, use --map FILE.toml with the first line: "
+        f'unpivot = {{ columns = {headers}, names_to = "crew", values_to = "{values_to}" }}'
+    )
+
+
+def own_columns(table: Table, mapping: Mapping) -> list[Column]:
+    """Those of which neither hurex nor the mapping knows anything."""
+    return [
+        column
+        for column in table.columns
+        if not (fields.field_of(column.name) or key(column.name) in CATALOGUE)
+        if not mapping.kind_of(column)
+    ]
+
+
+def holding_outcomes(columns: Sequence[Column], mapping: Mapping) -> list[Column]:
+    codes = {
+        key(code) for name, own in mapping.codes.items() if key(name) == "outcome" for code in own
+    }
+
+    def holds(column: Column) -> bool:
+        texts = [text for text in column.values[:20].to_pylist() if not is_missing(text)]
+        return bool(texts) and all(find_outcome(text) or key(text) in codes for text in texts)
+
+    return list(filter(holds, columns))
+
+
+def check_outcomes_elsewhere(
+    table: Table, outcome: Column, mapping: Mapping, checks: Checks
+) -> None:
+    """A checklist has a column for each crew, and reading one of them would lose the others."""
+    if not (others := holding_outcomes(own_columns(table, mapping), mapping)):
+        return
+    message = (
+        f"{listed(quote(c.place.header) for c in others)} would not be counted, yet holds outcomes "
+        "too. If it is a PSF, give its type under [types] in a mapping. "
+        + unpivot_advice([outcome, *others], "outcome")
+    )
+    if key(outcome.place.header) == "outcome" or len(holding_outcomes([outcome], mapping)) == 0:
+        checks.note(outcome, message)
+    else:
+        checks.problems.append(table.problem(message, outcome.place.header))
+
+
+def check_merged_outcomes(table: Table, outcome: Column, checks: Checks) -> None:
+    """Under a merged outcome, a row may be a further task, or only a further line of notes."""
+    if not outcome.place.merged:
+        return
+    doubtful = np.isin(outcome.rows, outcome.place.merged)
+    for column in filter(None, map(table.get, _TELLING)):
+        doubtful &= column.blank | np.isin(column.rows, column.place.merged)
+    message = (
+        "it is merged with the row above, and nothing tells the two tasks apart. If they are one, "
+        "put their text in one row; if not, unmerge the cell and fill in both."
+    )
+    checks.rows(outcome, doubtful, message)
+
+
+def _whole_numbers(column: Column, mapping: Mapping) -> np.ndarray | None:
+    """Each row's number, if all could be counts and they are not just a flag."""
+    if not all(text[:1].isdigit() or is_missing(text) for text in column.values[:20].to_pylist()):
+        return None
+    numbers = read_counts(column, mapping.decimal)
+    if numbers.faults or max(numbers.values.values(), default=0) < 2:
+        return None
+    return np.array([numbers.values.get(c, 0) for c in range(len(column.values))])[column.codes]
+
+
+def _combinations(columns: Sequence[Column], rows: int) -> np.ndarray:
+    codes = np.zeros(rows, np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * len(column.values) + column.codes)[0]
+    return codes
+
+
+def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks: Checks) -> None:
+    """A pivot table has the columns of a log, but its numbers say how often each row occurred."""
+    own = own_columns(table, mapping)
+    numbers = {c: n for c in own if (n := _whole_numbers(c, mapping)) is not None}
+    if not numbers:
+        return
+    named = [column for column in numbers if _LIKE_COUNT.fullmatch(key(column.name))]
+    if not named and (table.get("task_id") or table.get("time")):
+        return
+    labels = [c for c in table.columns if c not in numbers and c.name != "outcome"]
+    context = _combinations(labels, len(table))
+    distinct = len(np.unique(context * 127 + table.column("outcome").codes)) == len(table)
+    if not (named or distinct):
+        return
+    suspects = named or list(numbers)
+    if len(suspects) > 1:
+        advice = unpivot_advice(suspects, "count")
+    else:
+        line = f"count = {toml(suspects[0].place.header)}"
+        advice = (
+            f'If it is a frequency, rename it "count", or use --map with, under [columns]: {line}'
+        )
+    # In counts, a context has a row for each outcome, and that of the successes is far the largest.
+    paired = np.isin(context, context[success]) & np.isin(context, context[~success])
+    factor = 3 if len(suspects) > 1 else 9
+    lopsided = all(
+        numbers[c][paired & success].sum() > factor * numbers[c][paired & ~success].sum()
+        for c in suspects
+    )
+    if distinct and len(table) > 1 and (named or lopsided):
+        message = (
+            "this looks like a table of counts, of which each row would count once. If the numbers "
+            f'are a PSF, call it "number" under [types] in a mapping. {advice}'
+        )
+        checks.problems.append(table.problem(message, suspects[0].place.header))
+    else:
+        checks.note(suspects[0], f"EACH ROW COUNTS ONCE. {advice}")

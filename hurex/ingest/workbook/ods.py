@@ -1,0 +1,118 @@
+"""The marks of an ods workbook.
+
+The libraries for this format build the whole document in memory, and expand rows that repeat a
+million times, so the few attributes needed are read from the stream here.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import zipfile
+from typing import IO
+from xml.etree.ElementTree import Element, iterparse
+
+from hurex.ingest.workbook.marks import Marks, too_large
+
+_TABLE, _OFFICE, _STYLE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
+    for name in ("table", "office", "style", "text")
+)
+_CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_ERROR = re.compile(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)|Err:\d+")
+_DURATION = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
+_WIDEST = 16_384
+
+
+class Book:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.sheets: dict[str, Marks] = {}
+        self.struck: set[str | None] = set()
+        self._start_sheet()
+        with zipfile.ZipFile(file) as archive:
+            for name in (n for n in ("styles.xml", "content.xml") if n in archive.namelist()):
+                with archive.open(name) as part:
+                    for _, element in iterparse(part):
+                        self._read(element)
+
+    def marks(self, sheet: str) -> Marks:
+        return self.sheets[sheet]
+
+    def _start_sheet(self) -> None:
+        self.current, self.row, self.width = Marks(), 0, 0
+        self.column_styles: list[str | None] = []
+
+    def _read(self, element: Element) -> None:
+        if element.tag == f"{_TABLE}table-row":
+            self._read_row(element)
+            element.clear()
+        elif element.tag == f"{_TABLE}table-column":
+            repeats = min(_number(element, "columns-repeated"), _WIDEST - len(self.column_styles))
+            self.column_styles += [element.get(f"{_TABLE}default-cell-style-name")] * repeats
+        elif element.tag == f"{_TABLE}table":
+            self.sheets[element.get(f"{_TABLE}name", "")] = self.current
+            self._start_sheet()
+        elif element.tag == f"{_STYLE}style":
+            inherited = (
+                "solid" if element.get(f"{_STYLE}parent-style-name") in self.struck else "none"
+            )
+            text = element.find(f"{_STYLE}text-properties")
+            own = None if text is None else text.get(f"{_STYLE}text-line-through-style")
+            if (own or inherited) != "none":
+                self.struck.add(element.get(f"{_STYLE}name", ""))
+
+    def _read_row(self, element: Element) -> None:
+        marks, column = self.current, 0
+        rows = range(self.row, self.row + _number(element, "rows-repeated"))
+        self.row = rows.stop
+        for cell in element:
+            columns = range(column, column + _number(cell, "columns-repeated"))
+            column = columns.stop
+            tall, wide = _number(cell, "rows-spanned"), _number(cell, "columns-spanned")
+            if tall > 1 or wide > 1:
+                end = rows.start + tall - 1, columns.start + wide - 1
+                marks.merges.append(((rows.start, columns.start), end))
+            if not (len(cell) or cell.get(f"{_OFFICE}value-type") or cell.get(f"{_TABLE}formula")):
+                continue
+            self.width = max(self.width, column)
+            marks.refusal = marks.refusal or too_large(rows.stop, self.width)
+            if marks.refusal:
+                return
+            if element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+                marks.hidden_rows.update(rows)
+            self._read_cell(cell, rows, columns)
+
+    def _read_cell(self, cell: Element, rows: range, columns: range) -> None:
+        marks, paragraph = self.current, cell.find(f"{_TEXT}p")
+        text = "" if paragraph is None else "".join(paragraph.itertext())
+        places = [(row, column) for row in rows for column in columns]
+        formula, kind = cell.get(f"{_TABLE}formula"), cell.get(f"{_OFFICE}value-type")
+        if cell.get(_CALC_TYPE) == "error" or (formula and _ERROR.fullmatch(text)):
+            marks.errors.update(places)
+        elif formula and not kind and paragraph is None:
+            marks.uncalculated.update(places)
+        elif span := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", "")):
+            hours, minutes, seconds = map(float, span.groups())
+            length = dt.timedelta(hours=hours, minutes=minutes, seconds=seconds)
+            marks.durations.update(dict.fromkeys(places, length))
+        elif kind == "float" and (shown := _shown(cell.get(f"{_OFFICE}value", ""), text)):
+            marks.shown.update(dict.fromkeys(places, shown))
+        style = cell.get(f"{_TABLE}style-name")
+        for row, column in places if self.struck else ():
+            default = self.column_styles[column] if column < len(self.column_styles) else None
+            if (style or default) in self.struck:
+                marks.struck.add((row, column))
+
+
+def _number(element: Element, name: str) -> int:
+    return int(element.get(f"{_TABLE}number-{name}", 1))
+
+
+def _shown(value: str, text: str) -> str | None:
+    """The cell's text, if it has all of the number's digits, and more than a local decimal mark."""
+    whole, _, decimals = value.partition(".")
+    if re.fullmatch(r"\d{1,3}([.,\s]\d{3})+", text) and not decimals.strip("0"):
+        return None
+    text = text.replace(",", ".")
+    digits = (whole + decimals.rstrip("0")).lstrip("0")
+    return text if text != value and digits in re.sub(r"\D", "", text) else None

@@ -1,0 +1,157 @@
+"""One sheet's values and marks as a table, the same for every format."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from python_calamine import CalamineSheet
+
+from hurex.errors import refuse
+from hurex.ingest import grid
+from hurex.ingest.table import UNCALCULATED, Column, Place, ReadOptions, Table, cell_text, letters
+from hurex.ingest.workbook.marks import Cell, Marks
+from hurex.names import key, listed, plural
+
+_EPOCHS = (dt.datetime(1899, 12, 31), dt.datetime(1904, 1, 1))
+
+
+def table_of(
+    sheet: CalamineSheet, marks: Marks, place: Place, options: ReadOptions
+) -> Table | None:
+    """None if every cell is blank."""
+    rows = _texts(sheet, place)
+    for row, column in marks.errors:
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = ""
+    for (row, column), length in marks.durations.items():
+        rows[row][column] = _text(length)
+    header = grid.find_header(rows[: options.skip_rows + grid.HEAD_ROWS], options) or 0
+    names = grid.header_at(rows[: header + 2], header, options)[0] if rows else []
+    _show_ids(rows, marks, names, header, options)
+    merged = _fill_merges(rows, marks, names, header)
+    table = grid.from_rows(rows, place, options)
+    if table is None:
+        return None
+    columns = [
+        replace(c, place=replace(c.place, merged=tuple(merged.get(c.place.position, ()))))
+        for c in table.columns
+    ]
+    table = replace(table, columns=columns)
+    by_position = {column.place.position: column for column in columns}
+    for row, column in sorted(marks.uncalculated):
+        if row >= header:
+            name = (
+                by_position[column].name if column in by_position else f"column {letters(column)}"
+            )
+            table.problems.append(replace(place, header=name).problem(row + 1, UNCALCULATED))
+    table.notices.extend(_notices(table, marks, by_position))
+    return table
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        value = float(f"{value:.15g}")  # as many digits as a spreadsheet keeps
+    elif isinstance(value, dt.datetime):
+        # A time of more than 24 hours arrives as one of the calendar's first days.
+        spans = (value - epoch for epoch in _EPOCHS)
+        value = next((span for span in spans if 0 <= span.days < 59), value)
+    if isinstance(value, dt.timedelta):
+        seconds, milliseconds = divmod(abs(round(value.total_seconds() * 1000)), 1000)
+        rest = f".{milliseconds:03}000" if milliseconds else ""
+        sign = "-" if value.total_seconds() < 0 else ""
+        return f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{rest}"
+    return cell_text(value)
+
+
+def _texts(sheet: CalamineSheet, place: Place) -> list[grid.Row]:
+    if sheet.start is None:
+        return []
+    try:
+        values = sheet.to_python(skip_empty_area=False)
+    except (OverflowError, ValueError) as error:
+        message = (
+            "a number is too large for its date or time format. Format it as a number or text."
+        )
+        raise refuse(place.file, message, place.sheet, _first_unreadable(sheet)) from error
+    for row in values:
+        row[:] = [cell if type(cell) is str else _text(cell) for cell in row]
+    return values  # type: ignore[return-value]
+
+
+def _first_unreadable(sheet: CalamineSheet) -> int:
+    """By halving, since the library does not say where it failed."""
+    good, bad = 0, sheet.total_height + 1
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        try:
+            sheet.to_python(skip_empty_area=False, nrows=middle)
+            good = middle
+        except (OverflowError, ValueError):
+            bad = middle
+    return bad
+
+
+def _show_ids(
+    rows: list[grid.Row], marks: Marks, names: grid.Row, header: int, options: ReadOptions
+) -> None:
+    """An id is what its cell shows. Elsewhere a number stays the number that it is."""
+    ids = {place for place, name in enumerate(names) if key(name) in options.ids}
+    for (row, column), text in marks.shown.items():
+        if row == header or (row > header and column in ids):
+            rows[row][column] = text
+
+
+def _fill_merges(
+    rows: list[grid.Row], marks: Marks, names: grid.Row, header: int
+) -> dict[int, list[int]]:
+    """Gives a merged cell's value to each row and named column that it covers.
+
+    Returns, for each column, the numbers of the rows that got their value so.
+    """
+    # A row with no cell of its own is only the lower part of a tall row.
+    filled, merged = [any(row) for row in rows], dict[int, list[int]]()
+    for (top, left), (bottom, right) in marks.merges:
+        if top <= header or top >= len(rows) or left >= len(rows[top]):
+            continue
+        named = [c for c in range(left + 1, min(right + 1, len(names))) if names[c].strip()]
+        for row in range(top, min(bottom + 1, len(rows))):
+            for column in (left, *named) if filled[row] else ():
+                if (row, column) != (top, left):
+                    rows[row][column] = rows[top][left]
+                    merged.setdefault(column, []).append(row + 1)
+    return merged
+
+
+def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator[str]:
+    if errors := sorted(cell for cell in marks.errors if cell[0] >= table.header_row):
+        yield (
+            f"{table.label}: {plural(len(errors), 'cell')} with a formula error such as #N/A "
+            f"(first: {_name(errors[0])}) read as blank."
+        )
+        if lost := sorted({row + 1 for row, _ in errors} - set(table.rows.tolist())):
+            rows = listed(map(str, lost), 12)
+            yield f"{table.label}: NOT COUNTED, having nothing but formula errors: row {rows}."
+    struck: set[int] = set()
+    for position, column in columns.items() if marks.struck else ():
+        struck |= {
+            r for r in column.rows[~column.blank].tolist() if (r - 1, position) in marks.struck
+        }
+    hidden = table.rows[np.isin(table.rows - 1, list(marks.hidden_rows))].tolist()
+    for numbers, how in ((hidden, "hidden or filtered out"), (sorted(struck), "struck through")):
+        if numbers:
+            yield (
+                f"{table.label}: counted, although {how}: row {listed(map(str, numbers), 12)}. "
+                "To leave a row out, delete it."
+            )
+    if marks.unknown:
+        yield (
+            f"{table.label}: only the values could be read, so hidden rows, formula errors and "
+            "number formats went unseen. Save it as xlsx in Excel or LibreOffice."
+        )
+
+
+def _name(cell: Cell) -> str:
+    return f"{letters(cell[1])}{cell[0] + 1}"

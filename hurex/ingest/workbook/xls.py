@@ -1,0 +1,39 @@
+"""The marks of an xls workbook, through xlrd. It cannot tell an uncalculated formula."""
+
+from __future__ import annotations
+
+import io
+from typing import IO
+
+import xlrd
+
+from hurex.ingest.workbook.marks import Marks, adds_text
+
+
+class Book:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.book = xlrd.open_workbook(
+            file_contents=file.read(), formatting_info=True, on_demand=True, logfile=io.StringIO()
+        )
+        self.struck, self.formats = set(), {}
+        for number, style in enumerate(self.book.xf_list):
+            if self.book.font_list[style.font_index].struck_out:
+                self.struck.add(number)
+            code = self.book.format_map[style.format_key].format_str
+            if code and adds_text(code):
+                self.formats[number] = code
+
+    def marks(self, name: str) -> Marks:
+        sheet = self.book.sheet_by_name(name)
+        marks = Marks(hidden_rows={row for row, info in sheet.rowinfo_map.items() if info.hidden})
+        for row in range(sheet.nrows):
+            for column, kind in enumerate(sheet.row_types(row)):
+                style = sheet.cell_xf_index(row, column)
+                if kind == xlrd.XL_CELL_ERROR:
+                    marks.errors.add((row, column))
+                elif kind == xlrd.XL_CELL_NUMBER and style in self.formats:
+                    marks.show((row, column), sheet.cell_value(row, column), self.formats[style])
+                if style in self.struck:
+                    marks.struck.add((row, column))
+        self.book.unload_sheet(name)
+        return marks
