@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -82,7 +83,7 @@ def _read_large(
     chunks: list[list[pa.Array]] = [[] for _ in names]
     kind = pa.dictionary(pa.int32(), pa.string())
     try:
-        with path.open("rb") as file:
+        with pa.OSFile(os.fsencode(path)) as file:
             for batch in arrow_csv.open_csv(
                 file,
                 arrow_csv.ReadOptions(

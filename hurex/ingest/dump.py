@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -150,7 +151,7 @@ def _exactly(path: Path, width: int) -> pa.Table:
     """What `_write_table` wrote."""
     from pyarrow import csv, parquet
 
-    with path.open("rb") as file:
+    with pa.OSFile(os.fsencode(path)) as file:
         if path.suffix == ".parquet":
             return parquet.read_table(file, use_threads=False)
         names = [str(place) for place in range(width)]

@@ -90,11 +90,11 @@ def check_merged_outcomes(table: Table, outcome: Column, checks: Checks) -> None
 
 
 def _whole_numbers(column: Column, mapping: Mapping) -> np.ndarray | None:
-    """Each row's number, if all could be counts and they are not just a flag."""
+    """Each row's number, if all could be counts."""
     if not all(text[:1].isdigit() or is_missing(text) for text in column.values[:20].to_pylist()):
         return None
     numbers = read_counts(column, mapping.decimal)
-    if numbers.faults or max(numbers.values.values(), default=0) < 2:
+    if numbers.faults or not numbers.values:
         return None
     return np.array([numbers.values.get(c, 0) for c in range(len(column.values))])[column.codes]
 
@@ -110,8 +110,8 @@ def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks:
     """A pivot table has the columns of a log, but its numbers say how often each row occurred."""
     own = own_columns(table, mapping)
     numbers = {c: n for c in own if (n := _whole_numbers(c, mapping)) is not None}
-    if not numbers:
-        return
+    if not any(values.max() > 1 for values in numbers.values()):
+        return  # zeros and ones are flags
     named = [column for column in numbers if _LIKE_COUNT.fullmatch(key(column.name))]
     if not named and (table.get("task_id") or table.get("time")):
         return
@@ -121,6 +121,11 @@ def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks:
     if not (named or distinct):
         return
     suspects = named or list(numbers)
+    if len(suspects) > 2:
+        # Advice that took in a column of totals would count everything twice.
+        whole = sum(numbers[column] for column in suspects)
+        suspects = [c for c in suspects if not (2 * numbers[c] == whole).all()] or suspects
+    suspects = [c for c in suspects if not fields.TOTAL.fullmatch(c.name)] or suspects
     if len(suspects) > 1:
         advice = unpivot_advice(suspects, "count")
     else:
@@ -131,10 +136,8 @@ def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks:
     # In counts, a context has a row for each outcome, and that of the successes is far the largest.
     paired = np.isin(context, context[success]) & np.isin(context, context[~success])
     factor = 3 if len(suspects) > 1 else 9
-    lopsided = all(
-        numbers[c][paired & success].sum() > factor * numbers[c][paired & ~success].sum()
-        for c in suspects
-    )
+    amounts = sum(numbers[column] for column in suspects) * paired
+    lopsided = amounts[success].sum() > factor * amounts[~success].sum()
     if distinct and len(table) > 1 and (named or lopsided):
         message = (
             "this looks like a table of counts, of which each row would count once. If the numbers "

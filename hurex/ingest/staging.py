@@ -29,6 +29,7 @@ from hurex.taxonomy.outcomes import ANY, OUTCOMES
 
 _MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _ABOUT_TIME = re.compile("dat[eu]|day|time|when|month|start|end|일자|날짜|일시", re.IGNORECASE)
+_FORMULA_ERRORS = pa.array(["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"])
 _DATE = rf"^(\d{{4}}-\d\d-\d\d( .*)?|\d\d?-{_MONTH}|{_MONTH}-\d\d|\d+/\d+/\d{{4}}|\d+월 \d+일)$"
 
 
@@ -136,7 +137,7 @@ def _fields(table: Table, checks: Checks) -> dict[str, Column]:
         for name in ("scenario", "crew"):
             known[name] = checks.one_per_record(known[name], record)
     for name in fields.IDS:
-        _note_dates(known[name], checks)
+        _note_accidents(known[name], checks)
     for name in ("crew", "scenario", "record"):
         spellings: dict[str, str] = {}
         for text in known[name].texts:
@@ -146,11 +147,16 @@ def _fields(table: Table, checks: Checks) -> dict[str, Column]:
     return known
 
 
-def _note_dates(column: Column, checks: Checks) -> None:
-    """Excel makes a date of 1-2. A record may be named by its day, and a column may be of days."""
+def _note_accidents(column: Column, checks: Checks) -> None:
+    """What a spreadsheet leaves in a column of labels: errors, and a date for 1-2."""
     if column.place.position < 0:
         return
+    faulty = pc.index(pc.is_in(column.values, _FORMULA_ERRORS), True).as_py()
+    if faulty >= 0:
+        cell, text = column.place.cell(column.first_row(faulty)), column.texts[faulty]
+        checks.note(column, f"cell {cell} holds the formula error {text}, which is kept as text.")
     dates = pc.indices_nonzero(pc.match_substring_regex(column.values, _DATE)).to_pylist()
+    # A record may be named by its day, and a column may be one of days.
     meant = column.name == "record" or _ABOUT_TIME.search(column.name)
     if dates and not (meant and len(dates) == len(set(column.texts) - {""})):
         cells = listed((column.place.cell(column.first_row(code)) for code in dates[:9]), 8)
@@ -196,7 +202,7 @@ def _attributes(
         for notice in typed.notices:
             checks.note(column, notice)
         if typed.kind == CATEGORY and not typed.note:
-            _note_dates(column, checks)
+            _note_accidents(column, checks)
         if not kind and not mapping.variants:
             shown = "note" if typed.note else FLAG if typed.kind in (BIT, LETTER) else typed.kind
             own.append(f"{name} ({shown})")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
+from hurex.ingest.fields import TOTAL
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.mode_rows import MODE
 from hurex.ingest.table import Column, Table
@@ -16,12 +17,9 @@ from hurex.ingest.values import read_counts
 from hurex.names import listed
 from hurex.taxonomy.outcomes import find_outcome
 
-_WORD = r"(?:(?:grand|sub)\W?)?totals?|[합총소]\s?계"
-# "A Total" is Excel's subtotal; "Total loss of feedwater" is a scenario.
-TOTAL = re.compile(rf"(?:{_WORD}|sum)\W*(?:\(.*\))?|.+ (?:{_WORD})", re.IGNORECASE)
 _LEVEL = re.compile("(near(ly)? |almost )?total", re.IGNORECASE)
 _FREE_TEXT = ("note", "description")
-_SUMMARY = re.compile(rf"all( .*)?|overall|(?:{_WORD})\b.*", re.IGNORECASE)
+_SUMMARY = re.compile(rf"all( .*)?|overall|(?:{fields.TOTAL_WORD})\b.*", re.IGNORECASE)
 
 
 def _matching(column: Column, pattern: re.Pattern[str]) -> np.ndarray:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from hurex.errors import DataError
 from hurex.files import Kinds, checked
+from hurex.ingest.fields import TOTAL
 from hurex.ingest.table import Column, Table
 from hurex.names import file_key, hint, key, listed, plural, quote
 
@@ -37,7 +38,14 @@ class Unpivot:
     def apply(self, table: Table) -> Table:
         """Each row becomes one for each of the columns, and keeps its number."""
         chosen = self._chosen(table)
-        kept = replace(table, columns=[c for c in table.columns if c not in chosen])
+        totals = [
+            c for c in table.columns if TOTAL.fullmatch(c.name) and c.name not in self.columns
+        ]
+        if totals:
+            named = listed(quote(column.name) for column in totals)
+            table.notices.append(f"{table.label}: column {named} is a total, and is not counted.")
+        chosen = [column for column in chosen if column not in totals]
+        kept = replace(table, columns=[c for c in table.columns if c not in (*chosen, *totals)])
         long = kept.take(np.arange(len(table)).repeat(len(chosen)))
         if not chosen:
             raise DataError("The mapping does not fit the file.", table.problems)

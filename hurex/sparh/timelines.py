@@ -59,8 +59,8 @@ def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Any
 def _read(
     path: PathLike, profile: Profile, default: str, usual: Any, notices: list[str]
 ) -> list[Subtask]:
+    from hurex.ingest.fields import TOTAL
     from hurex.ingest.reader import read_table
-    from hurex.ingest.totals import TOTAL
     from hurex.ingest.values import read_numbers
 
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))

@@ -154,3 +154,16 @@ def test_free_text_is_kept_and_not_modelled(store, run):
     assert counts(store, where="remark=Slipped, 20")["EOO"] == (1, 1)
     kinds = hurex.open().status().tables["attributes"].set_index("attribute").type
     assert dict(kinds) == {"remark": "note", "shift": "category", "size": "number"}
+
+
+@pytest.mark.parametrize("total", ["Grand Total", "Both"])
+def test_a_pivot_table_with_its_totals(store, write, total):
+    rows = "Diagnosing,success,48,47,95\nDiagnosing,EOO,2,3,5\nGrand Total,,50,50,100\n"
+    path = write(f"task_type,outcome,A,B,{total}\n{rows}")
+    store.load(path, mapping=write(refused(store, path).split("first line: ")[1], "m.toml"))
+    assert counts(store)["EOO"] == (5, 100)
+
+
+def test_a_formula_error_in_a_csv_file(store, write):
+    said = notices(store, write("task_type,outcome,crew\nDiagnosing,EOO,#REF!\n"))
+    assert "cell C2 holds the formula error #REF!" in said

@@ -26,7 +26,7 @@ every_format = pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
         ("struck_through_row.xlsx", (2, 4), "struck through: row 4"),
         ("crew_and_level_1-2_as_date.xlsx", (1, 2), "crew: cell C2 holds a date"),
         ("crew_and_level_1-2_as_date.xlsx", (1, 2), "years_licensed: cell D2 holds a date"),
-        ("other_sheet_1200_columns.xlsx", (2, 4), 'sheet "trend" not read: 1,200 columns'),
+        ("other_sheet_1200_columns.xlsx", (2, 4), 'sheet "trend" not read: it has too many'),
         ("two_row_header_log.xlsx", (1, 2), ""),
         ("cover_sheet_named_overview.xlsx", (2, 4), 'sheet "Overview" not read'),
         ("float_noise_count.xlsx", (7, 100), ""),

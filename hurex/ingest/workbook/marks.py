@@ -10,6 +10,7 @@ from hurex.ingest.table import MAX_COLUMNS
 
 MAX_CELLS = 50_000_000
 SPRAWL = "it has a stray cell far from its table. Delete that, or export the sheet as CSV."
+HUGE_TIME = "a number is too large for its date or time format. Format it as a number or text."
 
 Cell = tuple[int, int]
 """Row and column, from 0."""
@@ -41,7 +42,7 @@ class Marks:
 
 def too_large(height: int, width: int) -> str | None:
     if width > MAX_COLUMNS:
-        return f"{width:,} columns, and the limit is {MAX_COLUMNS:,}. Remove unused ones."
+        return f"it has too many columns: the limit is {MAX_COLUMNS:,}. Remove unused ones."
     return SPRAWL if height * width > MAX_CELLS else None
 
 

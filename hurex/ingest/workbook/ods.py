@@ -12,7 +12,7 @@ import zipfile
 from typing import IO
 from xml.etree.ElementTree import Element, iterparse
 
-from hurex.ingest.workbook.marks import Marks, too_large
+from hurex.ingest.workbook.marks import HUGE_TIME, Marks, too_large
 
 _TABLE, _OFFICE, _STYLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -95,6 +95,8 @@ class Book:
             hours, minutes, seconds = map(float, span.groups())
             length = dt.timedelta(hours=hours, minutes=minutes, seconds=seconds)
             marks.durations.update(dict.fromkeys(places, length))
+        elif kind == "time" and re.search(r"\d{10}H", cell.get(f"{_OFFICE}time-value", "")):
+            marks.refusal = f"in row {rows.start + 1}, {HUGE_TIME}"
         elif kind == "float" and (shown := _shown(cell.get(f"{_OFFICE}value", ""), text)):
             marks.shown.update(dict.fromkeys(places, shown))
         style = cell.get(f"{_TABLE}style-name")

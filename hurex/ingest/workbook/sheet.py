@@ -12,7 +12,7 @@ from python_calamine import CalamineSheet
 from hurex.errors import refuse
 from hurex.ingest import grid
 from hurex.ingest.table import UNCALCULATED, Column, Place, ReadOptions, Table, cell_text, letters
-from hurex.ingest.workbook.marks import Cell, Marks
+from hurex.ingest.workbook.marks import HUGE_TIME, Cell, Marks
 from hurex.names import key, listed, plural
 
 _EPOCHS = (dt.datetime(1899, 12, 31), dt.datetime(1904, 1, 1))
@@ -72,10 +72,7 @@ def _texts(sheet: CalamineSheet, place: Place) -> list[grid.Row]:
     try:
         values = sheet.to_python(skip_empty_area=False)
     except (OverflowError, ValueError) as error:
-        message = (
-            "a number is too large for its date or time format. Format it as a number or text."
-        )
-        raise refuse(place.file, message, place.sheet, _first_unreadable(sheet)) from error
+        raise refuse(place.file, HUGE_TIME, place.sheet, _first_unreadable(sheet)) from error
     for row in values:
         row[:] = [cell if type(cell) is str else _text(cell) for cell in row]
     return values  # type: ignore[return-value]
