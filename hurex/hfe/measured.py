@@ -63,7 +63,7 @@ def measure(events: list[Event], rates: HepResult, level: float, seed: int) -> l
         clustered[rate] = percentile(shares, rate.errors, rate.n, rate.design_effect)
     rows = []
     for event in events:
-        steps = [(own, s.recovery_failure) for s in event.steps if (own := known.get(id(s)))]
+        steps = [(r, s.recovery_failure) for s in event.steps if (r := known.get(id(s)))]
         used = {rate for rate, _ in steps}
         mean, lower, upper, basis = np.nan, np.nan, np.nan, None
         if steps:

@@ -45,7 +45,7 @@ def _hashed(name: str, texts: Iterable[str], codes: pa.ChunkedArray | pa.Array) 
     digests = b"".join(
         hashlib.blake2b(f"{name}\0{text}".encode(), digest_size=8).digest() for text in texts
     )
-    return np.frombuffer(digests + bytes(8), "<u8")[codes.fill_null(-1).to_numpy()]
+    return np.asarray(np.frombuffer(digests + bytes(8), "<u8")[codes.fill_null(-1).to_numpy()])
 
 
 def _levels(attribute: StagedAttribute) -> Iterable[str]:

@@ -82,11 +82,13 @@ def _joined(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:
         b[0].isdigit() for b in members[:1] if not grouped
     ):
         return None
-    titles = itertools.accumulate((a for a, _ in pairs), lambda title, a: a or title)
+    titles = [""]
+    for name, _ in pairs:
+        titles.append(name or titles[-1])
     counted = Counter(key(b) for _, b in pairs)
     return [
         a if not b else b if counted[key(b)] == 1 else f"{title} {b}"
-        for (a, b), title in zip(pairs, titles, strict=True)
+        for (a, b), title in zip(pairs, titles[1:], strict=True)
     ]
 
 

@@ -96,7 +96,7 @@ def _whole_numbers(column: Column, mapping: Mapping) -> np.ndarray | None:
     numbers = read_counts(column, mapping.decimal)
     if numbers.faults or not numbers.values:
         return None
-    return np.array([numbers.values.get(c, 0) for c in range(len(column.values))])[column.codes]
+    return np.take([numbers.values.get(c, 0) for c in range(len(column.values))], column.codes)
 
 
 def _combinations(columns: Sequence[Column], rows: int) -> np.ndarray:

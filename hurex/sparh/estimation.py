@@ -125,7 +125,7 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     sheet = design.cell_mode[design.cell][:, None] == np.arange(len(layout.sheets))
     weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
     rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
-    beta = draws.get("beta", np.zeros((len(rates), 0)))
+    beta = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
     nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
     between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
     spreads = None if own is None else np.sqrt((own**2).mean(axis=0))

@@ -156,7 +156,7 @@ def by_firth(
         beta[:, kept[is_level] - tasks] = own[:, is_level]
         if level and len(kept) <= MAX_PROFILED:
             wider = fit.widening(layout, fitted, level)
-            for place in np.flatnonzero(is_level & np.isclose(overlap, 0).all(axis=1)):
+            for place in np.flatnonzero(is_level & (np.abs(overlap) < 1e-8).all(axis=1)):
                 ends = problem.profile_limits(estimate, np.eye(len(kept))[place], level)
                 gaps = (np.array(ends) - estimate[place]) * wider[place]
                 limits[int(kept[place] - tasks)] = (estimate[place] + gaps).tolist()

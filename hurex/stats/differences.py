@@ -27,8 +27,6 @@ class _Expectation:
 
     of_part: np.ndarray
     variance: np.ndarray
-    left: float
-    """The share of the binomial variance that is left once each stratum's total is known."""
     overlap: float
     """The sum of the squared correlations between groups."""
 
@@ -45,29 +43,29 @@ def _expectation(counts: Counts, stratum: np.ndarray) -> _Expectation:
     scaled = share.multiply(np.sqrt(weight)).multiply(scale[:, None]).tocsr()
     own = scaled.multiply(scaled).sum(axis=1)
     overlap = ((scaled.T @ scaled).data ** 2).sum() - (own**2).sum()
-    return _Expectation(
-        counts.n * (errors / n)[stratum],
-        variance,
-        variance.sum() / max(weight.sum(), 1e-300),
-        float(overlap),
-    )
+    return _Expectation(counts.n * (errors / n)[stratum], variance, float(overlap))
 
 
-def _dispersion(counts: Counts, found: _Expectation, unit: np.ndarray) -> tuple[float, float]:
+def _dispersion(
+    counts: Counts, expected: np.ndarray, stratum: np.ndarray, unit: np.ndarray
+) -> tuple[float, float]:
     """How much more than binomially the units vary within groups; and its degrees of freedom."""
-    named, expected = unit >= 0, found.of_part
+    named = unit >= 0
     member, group = pairs(counts.figure[named], unit[named])
     errors, n, due = (np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected))
     share = due / np.bincount(group, due).clip(1e-300)[group]
     mean = share * np.bincount(group, errors)[group]
-    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * found.left
+    # A unit that is a large part of its stratum has helped to set its own expectation.
+    part = pairs(member, stratum[named])[0]
+    own = np.bincount(part, counts.n[named])[part] / np.bincount(stratum, counts.n)[stratum[named]]
+    left = 1 - np.bincount(member, expected[named] * own) / due.clip(1e-300)
+    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * left
     if binomial.sum() < 1e-9:
         return 1.0, np.inf
     ratio = ((errors - mean) ** 2).sum() / binomial.sum()
     if ratio <= 1:
         return 1.0, np.inf
-    informative = group[binomial > 0]
-    return float(ratio), max((len(informative) - len(np.unique(informative))) * found.left, 1)
+    return float(ratio), max(float(((1 - share) * left)[binomial > 0].sum()), 1)
 
 
 def funnel_limits(expected: np.ndarray, scale: float, level: float) -> list[np.ndarray]:
@@ -95,7 +93,7 @@ def _test(
     if used.sum() < 2:
         return row, expected
     statistic = ((errors - expected)[used] ** 2 / found.variance[used]).sum()
-    dispersion, freedom = _dispersion(counts, found, unit)
+    dispersion, freedom = _dispersion(counts, found.of_part, stratum, unit)
     # Small expected counts make the statistic vary more than a chi-square does.
     variance = 2 * (used.sum() + found.overlap) + (dispersion / found.variance[used]).sum()
     df = 2 * used.sum() ** 2 / variance

@@ -54,9 +54,15 @@ def best_fit(mean: float, percentiles: Mapping[float, float]) -> Distribution:
     """By least squares in logs. `percentiles` maps shares, such as 0.95, to values above 0."""
     from scipy.optimize import brentq, minimize_scalar
 
+    # The two limits together count as much as the median.
+    weights = np.array([2.0 if share == 0.5 else 1.0 for share in percentiles])
+
+    def distance(distribution: Distribution) -> float:
+        return float(weights @ misfit(distribution, percentiles) ** 2)
+
     def best(family: Callable[[float], Distribution], low: float, high: float) -> Distribution:
         def loss(log: float) -> float:
-            return float((misfit(family(float(np.exp(log))), percentiles) ** 2).sum())
+            return distance(family(float(np.exp(log))))
 
         # A percentile can be met twice, once far out, so a grid finds the valley first.
         grid = np.linspace(np.log(low), np.log(high), 40)
@@ -70,4 +76,4 @@ def best_fit(mean: float, percentiles: Mapping[float, float]) -> Distribution:
     if len(percentiles) > 1:
         widest = brentq(lambda sigma: Lognormal(mean, sigma).lost() - _MOST_LOST, 1e-6, 40)
         options.append(best(lambda sigma: Lognormal(mean, sigma), 1e-6, widest))
-    return min(options, key=lambda each: (misfit(each, percentiles) ** 2).sum())
+    return min(options, key=distance)

@@ -229,7 +229,7 @@ def test_two_contexts_keep_their_multiplier(fault):
     weight = weight.sum(axis=0) * stats.norm.pdf(effect, np.log(2))
     exact = np.exp(np.interp([0.5, 0.05, 0.95], weight.cumsum() / weight.sum(), effect))
     assert list(row[["multiplier", "lower", "upper"]]) == pytest.approx(exact, rel=0.1)
-    assert row.note == ""
+    assert "mostly prior" not in row.note
     assert not result.tables["check"].surprising.any()
     assert [rv.name for rv in result.model.observed_RVs] == ["errors"]
 

@@ -32,10 +32,14 @@ def test_opposite_effects_and_an_audit_of_the_model(fault):
         import arviz
         import pymc as pm
 
-        quick = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
-        prior = pm.sample_prior_predictive(300, result.model, random_seed=1, **quick)
+        python = {"mode": "FAST_COMPILE"}
+        prior = pm.sample_prior_predictive(
+            300, result.model, random_seed=1, compile_kwargs=dict(python)
+        )
         few = result.idata.isel(draw=slice(100))
-        pm.compute_log_likelihood(few, model=result.model, progressbar=False, **quick)
+        pm.compute_log_likelihood(
+            few, model=result.model, progressbar=False, compile_kwargs=dict(python)
+        )
         score = arviz.loo(few)
     assert prior["prior_predictive"]["errors"].shape == (1, 300, 160)
     assert float(np.median(prior["prior"]["sd_task"])) == pytest.approx(1.5 * 0.6745, rel=0.2)

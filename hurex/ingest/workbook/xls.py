@@ -23,17 +23,17 @@ class Book:
             if code and adds_text(code):
                 self.formats[number] = code
 
-    def marks(self, name: str) -> Marks:
-        sheet = self.book.sheet_by_name(name)
-        marks = Marks(hidden_rows={row for row, info in sheet.rowinfo_map.items() if info.hidden})
-        for row in range(sheet.nrows):
-            for column, kind in enumerate(sheet.row_types(row)):
-                style = sheet.cell_xf_index(row, column)
+    def marks(self, sheet: str) -> Marks:
+        cells = self.book.sheet_by_name(sheet)
+        marks = Marks(hidden_rows={row for row, info in cells.rowinfo_map.items() if info.hidden})
+        for row in range(cells.nrows):
+            for column, kind in enumerate(cells.row_types(row)):
+                style = cells.cell_xf_index(row, column)
                 if kind == xlrd.XL_CELL_ERROR:
                     marks.errors.add((row, column))
                 elif kind == xlrd.XL_CELL_NUMBER and style in self.formats:
-                    marks.show((row, column), sheet.cell_value(row, column), self.formats[style])
+                    marks.show((row, column), cells.cell_value(row, column), self.formats[style])
                 if style in self.struck:
                     marks.struck.add((row, column))
-        self.book.unload_sheet(name)
+        self.book.unload_sheet(sheet)
         return marks

@@ -38,7 +38,7 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
         ]
         yield Grid(["Attribute", "Level", ">Odds ratio", *limits, ">P(raises)"], rows)
     yield Text(
-        "Odds ratios are posterior medians for a typical task type, shrunk towards 1. "
+        "Odds ratios are posterior medians, shrunk towards 1 and averaged over task types. "
         "The table by_task has each task type's own."
     )
     if len(table := result.tables["by_task"]) and table.differs.any():

@@ -129,6 +129,27 @@ class Design:
                 eta[:, cells == cell] += self.covariates.slopes(draws, cell) @ x[cells == cell].T
         return eta
 
+    def shared(self, draws: Draws) -> np.ndarray:
+        """Draws of each coefficient's average over the task types, by how much each says of it.
+
+        With few task types, their deviations could together take a part of `beta`. They cannot
+        take any of this.
+        """
+        x = self.covariates
+        if not (x and x.differs.any()):
+            return draws["beta"]
+        information = np.zeros(x.coefficient.shape)
+        for cell in np.unique(self.cell[self.n > 0]):
+            rows = np.flatnonzero(self.cell == cell)
+            values, share = x.rows(rows), self.n[rows] / self.n[rows].sum()
+            variance = share @ (values - share @ values) ** 2
+            information[cell] = (self.errors[rows].sum() + 0.5) * variance
+        applies, owner = x.coefficient >= 0, x.coefficient[x.differs]
+        total = np.bincount(x.coefficient[applies], information[applies])
+        weights = np.zeros((len(owner), len(x.names)))
+        weights[np.arange(len(owner)), owner] = information[x.differs] / total[owner].clip(1e-12)
+        return np.asarray(draws["beta"] + draws["deviation"] @ weights)
+
     def weights(self, draws: Draws, name: str) -> np.ndarray:
         """Draws by cells of how strongly a group's effects show."""
         return draws["cell_factor"] if name in self.personal else np.ones_like(draws["cell_logit"])

@@ -117,7 +117,7 @@ def _effects_table(design: Design, columns: Columns, draws: Draws, level: float)
         rows = [row for each in columns.contrasts for row in _described(each, design, mode)]
         described += [rows[place] for place in columns.place[columns.mode == mode]]
     table = pd.DataFrame(described).convert_dtypes()
-    figures = _ratios(draws["beta"] / columns.scale[columns.place], level)
+    figures = _ratios(design.shared(draws) / columns.scale[columns.place], level)
     return pd.concat([table.iloc[:, :3], figures, table.iloc[:, 3:]], axis=1)
 
 
@@ -125,11 +125,11 @@ def _by_task(result: EffectsResult) -> pd.DataFrame:
     """Each cell's own odds ratios, for the attributes that vary in it."""
     x, columns, draws = result.design.covariates, result.columns, result.posterior.draws
     assert x
-    level, parts = result.settings.level, []
+    level, average, parts = result.settings.level, result.design.shared(draws), []
     for cell, (task, _) in result.keys.items():
         places = np.flatnonzero(columns.varies[cell])
         own, shared = x.slopes(draws, cell)[:, places], x.coefficient[cell, places]
-        low, high = np.quantile(own - draws["beta"][:, shared], tails(level), axis=0)
+        low, high = np.quantile(own - average[:, shared], tails(level), axis=0)
         labels = result.table[["error_mode", "term", "level"]].iloc[shared].reset_index(drop=True)
         labels.insert(0, "task_type", task.name)
         figures = _ratios(own / columns.scale[places], level)
@@ -217,7 +217,9 @@ def estimate_effects(
             sampler,
             table[["error_mode", "term", "level"]],
             table.odds_ratio.to_numpy(),
-            lambda draws: np.exp(np.median(draws["beta"], axis=0) / columns.scale[columns.place]),
+            lambda draws: np.exp(
+                np.median(design.shared(draws), axis=0) / columns.scale[columns.place]
+            ),
         )
         remarks.append(text)
     if folds:
