@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from pathlib import Path
 
 from hurex.errors import Problem
 from hurex.ingest import stored
-from hurex.ingest.fingerprint import RULE, size_of
+from hurex.ingest.fingerprint import RULE, fingerprint, size_of
 from hurex.ingest.inputs import FRAME
+from hurex.ingest.table import cell_text
 from hurex.names import file_key, key, listed, plain, quote
 from hurex.store.catalog import BIT, BLANK, LETTER, Catalog, merged_kind
 from hurex.store.connection import Connection
 from hurex.store.writer import Staged
 from hurex.taxonomy import TaskType
+
+_NUMBER = re.compile(r"\d+(\.\d+)?", re.ASCII)
 
 
 @dataclass
@@ -40,6 +45,21 @@ class Held:
     records: set[str | None]
     kinds: dict[str, str]
     restored: bool = False
+    current: str | None = None
+    """The fingerprint by today's rule, once it is known."""
+
+    @property
+    def old(self) -> bool:
+        """Release 0.1 read it."""
+        return not self.fingerprint.startswith(RULE)
+
+    def records_in(self, new: Held) -> dict[str | None, str]:
+        """Those of its records that `new` has too, with their names there."""
+        names = {name: name for name in new.records if name}
+        if self.old and self.sheet:
+            # That release read a cell that shows 007 as 7, and 1.10 as 1.1.
+            names = {cell_text(float(n)): n for n in names if _NUMBER.fullmatch(n)} | names
+        return {name: names[name] for name in self.records & names.keys()}
 
     @classmethod
     def of(cls, staged: Staged) -> Held:
@@ -53,6 +73,9 @@ class Held:
             records=set(names) or {None},
             kinds={key(each.name): each.kind for each in staged.attributes},
             restored=staged.restored,
+            current=source.fingerprint
+            if source.fingerprint.startswith(RULE)
+            else fingerprint(staged),
         )
 
 
@@ -62,8 +85,9 @@ _FIELDS = ("id", "name", "file", "sha256", "fingerprint", "taxonomy", "mapping",
 class Holdings:
     """The store's sources, read once, and then kept up to date as a load goes on."""
 
-    def __init__(self, connection: Connection) -> None:
-        self.catalog = Catalog(connection)
+    def __init__(self, connection: Connection, folder: Path) -> None:
+        """`folder` is the store's."""
+        self.catalog, self.folder = Catalog(connection), folder
         rows = connection.execute(
             f"""SELECT {", ".join(_FIELDS)}, sheet, records, kinds FROM source
             LEFT JOIN (SELECT source_id AS id, min(source_sheet) AS sheet FROM performance
@@ -82,7 +106,6 @@ class Holdings:
             )
             for *values, records, kinds in rows
         ]
-        self._recomputed: dict[int, str] = {}
         self.tasks: dict[str, dict[str, TaskType]] = {
             name: {key(task.name): task for task in tasks}
             for name, tasks in self.catalog.task_ids.items()
@@ -95,13 +118,20 @@ class Holdings:
         known = [] if staged.restored else self.sources
         namesakes = [held for held in known if _same_name(held, new)]
         if not (namesakes or keep_name):
-            namesakes = [held for held in known if held.id and _same_file(held, new)]
+            namesakes = [held for held in known if held.id and self._same_file(held, new)]
         if namesakes and all(held.name != source.name for held in namesakes):
             source.name = namesakes[-1].name
         for name in self.tasks:
             if key(name) == key(staged.taxonomy.name):
                 source.taxonomy = name
         return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
+
+    def _same_file(self, held: Held, new: Held) -> bool:
+        """A stored path may be relative, to this folder or to the store's."""
+        if not (_same_sheet(held, new) and _ends_alike(held.file, new.file)):
+            return False
+        places = (os.path.abspath(Path(folder, held.file)) for folder in (".", self.folder))
+        return file_key(os.path.abspath(new.file)) in map(file_key, places)
 
     def replaced_by(self, staged: Staged) -> list[Held]:
         """What `--replace` swaps out: the namesake, and any source whose records all return."""
@@ -110,18 +140,15 @@ class Holdings:
             held
             for held in self.sources
             if held.name == new.name
-            or (held.taxonomy == new.taxonomy and held.records <= new.records - {None})
+            or (held.taxonomy == new.taxonomy and len(held.records_in(new)) == len(held.records))
         ]
 
     def _has_rows_of(self, held: Held, new: Held) -> bool:
         if size_of(held.fingerprint) != size_of(new.fingerprint):
             return False
-        if held.id and not held.fingerprint.startswith(RULE):
-            if held.id not in self._recomputed:
-                found = stored.fingerprint_of(self.catalog, held.id, held.taxonomy)
-                self._recomputed[held.id] = found
-            return self._recomputed[held.id] == new.fingerprint
-        return held.fingerprint == new.fingerprint
+        if held.id and held.old and not held.current:
+            held.current = stored.fingerprint_of(self.catalog, held.id, held.taxonomy)
+        return (held.current or held.fingerprint) == new.current
 
     def _twin(self, new: Held, others: list[Held], result: Admission) -> Held | None:
         for held in others:
@@ -132,11 +159,8 @@ class Holdings:
             if self._has_rows_of(held, new):
                 return held
             alike = (held.sheet, held.mapping) == (new.sheet, new.mapping)
-            if same_bytes and alike and not held.fingerprint.startswith(RULE):
-                result.notices.append(
-                    f"{quote(held.name)} was loaded by an earlier release, or with other options, "
-                    "and reads differently now. To read it anew, use --replace."
-                )
+            if same_bytes and alike and held.old:
+                result.notices.append(read_differently(held.name))
                 return held
         return None
 
@@ -165,12 +189,12 @@ class Holdings:
                     f"this very file is loaded as {quote(held.name)}, read in another way. To read "
                     f"it this way instead, use --replace --name {quote(held.name)}."
                 )
-            elif held.id and _same_file(held, new):
+            elif held.id and _same_sheet(held, new) and _ends_alike(held.file, new.file):
                 result.notices.append(
-                    f"{new.name} comes from the same file as {quote(held.name)}. If it holds those "
-                    "rows again, they now count twice: remove one with `hurex unload`."
+                    f"{new.name} may come from the same file as {quote(held.name)}. If it holds "
+                    "those rows again, they now count twice: remove one with `hurex unload`."
                 )
-            if held.taxonomy == new.taxonomy and (shared := held.records & new.records - {None}):
+            if held.taxonomy == new.taxonomy and (shared := set(held.records_in(new).values())):
                 result.problems.append(_known_records(staged, held.name, shared, replacing))
         for text in self._other_definitions(staged):
             fault(text)
@@ -209,6 +233,13 @@ class Holdings:
         ]
 
 
+def read_differently(name: str) -> str:
+    return (
+        f"{quote(name)} was loaded by an earlier release, or with other options, and reads "
+        "differently now. To read it anew, use --replace."
+    )
+
+
 def _same_name(held: Held, new: Held) -> bool:
     if file_key(held.name) == file_key(new.name):
         return True
@@ -224,11 +255,16 @@ def _parts(file: str) -> tuple[str, ...]:
     return tuple(part for part in re.split(r"[/\\]", file_key(file)) if part not in ("", ".", ".."))
 
 
-def _same_file(held: Held, new: Held) -> bool:
-    """A stored path may be relative to another folder, so one may be the end of the other."""
-    if FRAME in (held.file, new.file) or file_key(held.sheet or "") != file_key(new.sheet or ""):
+def _same_sheet(held: Held, new: Held) -> bool:
+    """Without --sheet, a workbook has one sheet of data, whatever that is called by now."""
+    chosen = new.name.endswith(f" [{new.sheet}]")
+    return not chosen or file_key(held.sheet or "") == file_key(new.sheet or "")
+
+
+def _ends_alike(one: str, other: str) -> bool:
+    if FRAME in (one, other):
         return False
-    old, now = _parts(held.file), _parts(new.file)
+    old, now = _parts(one), _parts(other)
     shared = min(len(old), len(now))
     return shared > 0 and old[-shared:] == now[-shared:]
 
@@ -238,7 +274,7 @@ def _kind(kind: str) -> str:
     return names.get(kind, f"a {kind}")
 
 
-def _known_records(staged: Staged, other: str, shared: set[str | None], replacing: bool) -> Problem:
+def _known_records(staged: Staged, other: str, shared: set[str], replacing: bool) -> Problem:
     rows, record = staged.rows, staged.rows["record"].combine_chunks()
     names = [name for name in record.dictionary.to_pylist() if plain(name) in shared]
     first = record.to_pylist().index(names[0])

@@ -14,7 +14,8 @@ from hurex.ingest.mapping import Mapping
 from hurex.ingest.reader import SUFFIXES, read_tables
 from hurex.ingest.table import ReadOptions, Table
 from hurex.ingest.templates import part_of
-from hurex.names import key, listed, near, quote
+from hurex.ingest.workbook import HIDDEN
+from hurex.names import key, listed, quote
 from hurex.result import Progress
 from hurex.taxonomy import CATALOGUE
 
@@ -105,9 +106,7 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
         return Input(name, str(first.parent), sha256, parts, mapping)
     tables = read[first]
     source = Input(first.name, str(first), digest(first), {}, mapping)
-    sheets = {
-        table.sheet: table for table in tables if table.sheet and not _is_cover(table, mapping)
-    }
+    sheets = _templates(tables, mapping)
     if _is_set(list(sheets)):
         parts = _by_part(sheets)
         if faults := [p for table in parts.values() if not table.readable for p in table.problems]:
@@ -119,11 +118,18 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
     return replace(source, name=name, parts={"": table})
 
 
-def _is_cover(table: Table, mapping: Mapping) -> bool:
-    """A sheet called Overview may be only a title page. A template has some known column."""
-    headers = [column.name for column in table.columns]
-    known = any(key(name) in {*mapping.read_options.expected, *CATALOGUE} for name in headers)
-    return table.readable and not (known or near("record", headers) or len(headers) > 2)
+def _templates(tables: list[Table], mapping: Mapping) -> dict[str, Table]:
+    """The sheets that may be templates. One called Overview may be only a title page."""
+    known = {*mapping.read_options.expected, *CATALOGUE}
+    record = mapping.columns.get("record", "record")
+    records = {text for table in tables if (ids := table.get(record)) for text in ids.texts if text}
+
+    def may_be(table: Table) -> bool:
+        if not table.readable:
+            return table.problems[0].message != HIDDEN
+        return any(key(c.name) in known or records.intersection(c.texts) for c in table.columns)
+
+    return {table.sheet: table for table in tables if table.sheet and may_be(table)}
 
 
 def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:

@@ -47,6 +47,8 @@ def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Colu
     headers = [column.name for column in others]
     by_name = [h for word in (name, *_ALSO_CALLED.get(name, ())) for h in near(word, headers)]
     likely = list(dict.fromkeys(by_content or by_name))
+    if name == "outcome" and by_content:
+        likely = [c.name for c in shapes.siblings([c for c in others if c.name in likely], others)]
     if len(likely) > 1 and name != "task_type":
         # To name one of them would leave the others uncounted.
         cure = "Keep each row's value in one column of that name."
@@ -111,8 +113,11 @@ def _cannot_occur(outcome: str, task: TaskType) -> str | None:
 def _counts(column: Column, mapping: Mapping, checks: Checks) -> np.ndarray:
     numbers = read_counts(column, mapping.decimal)
     checks.values(column, numbers.faults)
-    message = "a merged cell would count once for each of its rows. Unmerge it, and share it out."
-    checks.rows(column, np.isin(column.rows, column.place.merged) & ~column.blank, message)
+    given = np.isin(column.codes, list(numbers.values))
+    message = (
+        "a merged cell would count once for each that it covers. Unmerge it, and share it out."
+    )
+    checks.rows(column, np.isin(column.rows, column.place.merged) & given, message)
     values = [
         numbers.values.get(code, _BLANK if is_missing(text) else _FAULTY)
         for code, text in enumerate(column.texts)

@@ -15,6 +15,7 @@ from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike, expanded
 from hurex.ingest import admission, dump, inputs
 from hurex.ingest.checks import Checks
+from hurex.ingest.fingerprint import RULE
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.staging import stage
 from hurex.names import listed, quote, storable
@@ -33,9 +34,12 @@ class LoadResult(Result):
 
 
 class _Request(NamedTuple):
+    folder: Path
     replacing: bool
     named: bool
     """The user chose the source's name."""
+    known: list[tuple[str, str]]
+    """Files that need no admission: each one's name, and that of the source that it is."""
 
 
 class _RollBack(Exception):
@@ -51,11 +55,8 @@ def load(
     dry_run: bool,
     progress: Progress,
 ) -> LoadResult:
-    if path.exists():
-        # A foreign or locked store is better reported before a long read than after it.
-        with store.reading(path):
-            pass
-    staged, names = [], []
+    released = _released(path, mapping)
+    staged, names, known = [], [], []
     with store.scratch() as connection:
         checks = Checks(connection)
         readers = list(_readers(sources, mapping, checks, progress))
@@ -69,18 +70,23 @@ def load(
                 checks.problems += error.problems or [Problem(label, None, None, None, str(error))]
                 continue
             progress(f"Checking {label}", None)
+            before = len(checks.problems)
             if ready := source if isinstance(source, writer.Staged) else stage(source, checks):
                 ready.source.name = storable(name or ready.source.name)
                 staged.append(ready)
+            elif isinstance(source, inputs.Input) and source.sha256 in released and not replacing:
+                # The store has this very file, which only today's checks would refuse.
+                del checks.problems[before:]
+                known.append((source.name, released[source.sha256]))
             del source
-    request = _Request(replacing, named=name is not None)
+    request = _Request(path.parent, replacing, named=name is not None, known=known)
     rows: list[dict[str, Any]] = []
-    if staged:
+    if staged or known:
         with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
             rows = _write(connection, staged, request, checks, progress)
             if dry_run or checks.problems:
                 raise _RollBack
-    if checks.problems or not staged:
+    if checks.problems or not (staged or known):
         subject = f"{names[0]} was not loaded" if len(names) == 1 else "Nothing was loaded"
         raise DataError(f"{subject}; the store is unchanged.", checks.problems)
     table = pd.DataFrame(rows)
@@ -91,6 +97,22 @@ def load(
         checks.notices.append("This was a dry run: nothing was written.")
     notices = tuple(dict.fromkeys(checks.notices))
     return LoadResult(table=table, notices=notices, synthetic=bool(table.synthetic.any()))
+
+
+def _released(path: Path, mapping: Mapping) -> dict[str, str]:
+    """By hash, the whole files that release 0.1 loaded with this mapping.
+
+    This also reports a foreign or locked store before a long read, and not after it.
+    """
+    if not path.exists():
+        return {}
+    with store.reading(path) as connection:
+        found = connection.execute(
+            "SELECT sha256, name FROM source "
+            "WHERE NOT starts_with(fingerprint, ?) AND mapping IS NOT DISTINCT FROM ?",
+            [RULE, mapping.text],
+        ).fetchall()
+    return {sha256: name for sha256, name in found if not mapping.sheet or mapping.sheet in name}
 
 
 def _readers(
@@ -119,14 +141,15 @@ def _write(
     checks: Checks,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    holdings = admission.Holdings(connection)
+    holdings = admission.Holdings(connection, request.folder)
     staged = [holdings.named_as_stored(each, request.named) for each in staged]
     # Every old version goes first, so that a record may move between two corrected files.
     outgoing = [holdings.replaced_by(each) if request.replacing else [] for each in staged]
     if ids := [held.id for each in outgoing for held in each if held.id]:
         writer.remove_sources(connection, ids)
-        holdings = admission.Holdings(connection)
-    outcomes, admitted = [], []
+        holdings = admission.Holdings(connection, request.folder)
+    outcomes, admitted = [(name, held, "already loaded") for name, held in request.known], []
+    checks.notices += [admission.read_differently(held) for _, held in request.known]
     for each, old in zip(staged, outgoing, strict=True):
         each = holdings.named_as_stored(each, keep_name=True)
         name, verdict = each.source.name, holdings.admit(each, request.replacing)

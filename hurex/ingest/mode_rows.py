@@ -5,6 +5,7 @@ The rows of one context describe the same performances, so their opportunities m
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
-from hurex.ingest.table import Table
+from hurex.ingest.table import Column, Table
 from hurex.names import NOT_RECORDED, key, listed, quote
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import (
@@ -28,23 +29,36 @@ from hurex.taxonomy.outcomes import (
 MODE = "error_mode"
 _RESULTS = "hep lower upper method zero_rule design_effect clusters clustered_by unclustered"
 _COMMISSIONS = (EOC, *EOC_KINDS, UNSPECIFIED)
+_NAMES = re.compile("(error|failure|fault)?(mode|type|kind)")
+_ALSO = {UNSPECIFIED: UNSPECIFIED, "all": ANY, "total": ANY}
 _FREE_TEXT = ("note", "description")
 
 
 def _mode(text: str) -> str | None:
-    found = UNSPECIFIED if key(text) == UNSPECIFIED else find_outcome(text)
+    if key(text) in _ALSO:
+        return _ALSO[key(text)]
+    # As in "Error of omission (EOO)".
+    found = find_outcome(text) or find_outcome(re.sub(r".*\((.*)\)", r"\1", text))
     return None if found == SUCCESS else found
+
+
+def _holds_modes(column: Column, table: Table) -> bool:
+    """By its name and a value; or because a task type has rows of several modes."""
+    if fields.field_of(column.name) or len(column.values) > 20:
+        return False
+    modes = np.take([_mode(text) or "" for text in column.texts], column.codes)
+    named = (modes != "") & (modes != ANY)
+    if _NAMES.fullmatch(key(column.name)):
+        return bool(named.any())
+    tasks = table.column("task_type").codes[named]
+    return len(set(zip(tasks, modes[named], strict=True))) > len(set(tasks))
 
 
 def prepared(table: Table, checks: Checks) -> Table:
     """With the column of modes under its own name, and without the columns of results."""
     if table.get("outcome") or not table.get("errors") or table.get("eoo") or table.get("eoc"):
         return table
-    holding = (
-        column
-        for column in table.columns
-        if not fields.field_of(column.name) and all(map(_mode, column.values[:20].to_pylist()))
-    )
+    holding = (column for column in table.columns if _holds_modes(column, table))
     if not (modes := table.get(MODE) or next(holding, None)):
         return table
     names = set(map(key, _RESULTS.split())) if table.get("hep") else set()

@@ -18,9 +18,8 @@ from hurex.names import key, listed, quote
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.outcomes import find_outcome
 
-_LIKE_COUNT = re.compile(
-    r"n|freq|frequency|weight|counts|number|cases|tally|(count|numberof|nof)[a-z]+"
-)
+_COUNT = re.compile("n|freq|frequency|counts|cases|tally|countof.+")
+_MAYBE_COUNT = ("weight", "number")
 _TELLING = ("task_type", "task_id", "step", "procedure", "operator", *fields.RUN)
 
 
@@ -58,18 +57,32 @@ def holding_outcomes(columns: Sequence[Column], mapping: Mapping) -> list[Column
     return list(filter(holds, columns))
 
 
+def siblings(columns: Sequence[Column], among: Sequence[Column]) -> list[Column]:
+    """These, and those whose header differs from one of theirs only in its last word or number."""
+
+    def stem(column: Column) -> str:
+        return re.sub(r"[\W_]+[^\W_]{1,3}$|\d+$", " ", column.place.header).casefold()
+
+    stems = set(map(stem, columns))
+    return [column for column in among if column in columns or stem(column) in stems]
+
+
 def check_outcomes_elsewhere(
     table: Table, outcome: Column, mapping: Mapping, checks: Checks
 ) -> None:
     """A checklist has a column for each crew, and reading one of them would lose the others."""
-    if not (others := holding_outcomes(own_columns(table, mapping), mapping)):
+    own, renamed = own_columns(table, mapping), key(outcome.place.header) != "outcome"
+    others = holding_outcomes(own, mapping)
+    if not (
+        others := siblings([outcome, *others], own) if renamed and not mapping.unpivot else others
+    ):
         return
     message = (
-        f"{listed(quote(c.place.header) for c in others)} would not be counted, yet holds outcomes "
+    """These, and those whose header differs from theirs only in a last short word or number."""
         "too. If it is a PSF, give its type under [types] in a mapping. "
         + unpivot_advice([outcome, *others], "outcome")
     )
-    if key(outcome.place.header) == "outcome" or len(holding_outcomes([outcome], mapping)) == 0:
+    if not renamed or mapping.unpivot:
         checks.note(outcome, message)
     else:
         checks.problems.append(table.problem(message, outcome.place.header))
@@ -106,43 +119,52 @@ def _combinations(columns: Sequence[Column], rows: int) -> np.ndarray:
     return codes
 
 
+def _suspects(numbers: dict[Column, np.ndarray]) -> list[Column]:
+    """Advice that took in a column of totals would count everything twice."""
+    if named := [column for column in numbers if _COUNT.fullmatch(key(column.name))]:
+        return named[:1]
+    *others, last = numbers
+    if len(others) > 1 and (numbers[last] == sum(numbers[column] for column in others)).all():
+        return others
+    return [column for column in numbers if not fields.TOTAL.fullmatch(column.name)] or [last]
+
+
+def _lopsided(amounts: np.ndarray, success: np.ndarray, context: np.ndarray, factor: int) -> bool:
+    """In counts, a context has a row for each outcome, and its successes are far the most."""
+    paired = np.isin(context, context[success]) & np.isin(context, context[~success])
+    good, bad = amounts[paired & success], amounts[paired & ~success]
+    return bool(bad.any() and len(good) <= len(bad) and good.mean() > factor * bad.mean())
+
+
 def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks: Checks) -> None:
     """A pivot table has the columns of a log, but its numbers say how often each row occurred."""
-    own = own_columns(table, mapping)
-    numbers = {c: n for c in own if (n := _whole_numbers(c, mapping)) is not None}
+    numbers = {
+        c: n for c in own_columns(table, mapping) if (n := _whole_numbers(c, mapping)) is not None
+    }
+    # Neither row numbers nor flags are counts.
+    numbers = {c: n for c, n in numbers.items() if len(n) == 1 or (np.diff(n) != 1).any()}
     if not any(values.max() > 1 for values in numbers.values()):
-        return  # zeros and ones are flags
-    named = [column for column in numbers if _LIKE_COUNT.fullmatch(key(column.name))]
-    if not named and (table.get("task_id") or table.get("time")):
         return
-    labels = [c for c in table.columns if c not in numbers and c.name != "outcome"]
+    suspects, outcome = _suspects(numbers), table.column("outcome")
+    labels = [column for column in table.columns if column not in (*numbers, outcome)]
     context = _combinations(labels, len(table))
-    distinct = len(np.unique(context * 127 + table.column("outcome").codes)) == len(table)
-    if not (named or distinct):
-        return
-    suspects = named or list(numbers)
-    if len(suspects) > 2:
-        # Advice that took in a column of totals would count everything twice.
-        whole = sum(numbers[column] for column in suspects)
-        suspects = [c for c in suspects if not (2 * numbers[c] == whole).all()] or suspects
-    suspects = [c for c in suspects if not fields.TOTAL.fullmatch(c.name)] or suspects
+    distinct = _combinations(table.columns, len(table)).max() + 1 == len(table)
+    name, itemised = key(suspects[0].name), bool(table.get("task_id") or table.get("time"))
+    line = f"count = {toml(suspects[0].place.header)}"
+    advice = f'If it is a frequency, rename it "count", or use --map with, under [columns]: {line}'
     if len(suspects) > 1:
-        advice = unpivot_advice(suspects, "count")
-    else:
-        line = f"count = {toml(suspects[0].place.header)}"
         advice = (
-            f'If it is a frequency, rename it "count", or use --map with, under [columns]: {line}'
+            f'If just one is a frequency, rename it "count". {unpivot_advice(suspects, "count")}'
         )
-    # In counts, a context has a row for each outcome, and that of the successes is far the largest.
-    paired = np.isin(context, context[success]) & np.isin(context, context[~success])
-    factor = 3 if len(suspects) > 1 else 9
-    amounts = sum(numbers[column] for column in suspects) * paired
-    lopsided = amounts[success].sum() > factor * amounts[~success].sum()
-    if distinct and len(table) > 1 and (named or lopsided):
+    amounts = np.sum([numbers[column] for column in suspects], axis=0)
+    by_name = _COUNT.fullmatch(name) and len(table) > 1 and not itemised
+    if distinct and (
+        by_name or _lopsided(amounts, success, context, 3 if len(suspects) > 1 else 9)
+    ):
         message = (
             "this looks like a table of counts, of which each row would count once. If the numbers "
             f'are a PSF, call it "number" under [types] in a mapping. {advice}'
         )
         checks.problems.append(table.problem(message, suspects[0].place.header))
-    else:
+    elif _COUNT.fullmatch(name) or name in _MAYBE_COUNT or (distinct and not itemised):
         checks.note(suspects[0], f"EACH ROW COUNTS ONCE. {advice}")

@@ -17,7 +17,7 @@ from hurex.ingest.fingerprint import fingerprint
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.stored import runs
-from hurex.ingest.table import Column, Table
+from hurex.ingest.table import UNCALCULATED, Column, Table
 from hurex.ingest.values import read_attribute, read_flags
 from hurex.names import key, listed, near, quote, storable
 from hurex.store import tables
@@ -115,13 +115,19 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
     }
     parts[main] = mappings.add_constants(mapping, parts[main])
     for part in parts.values():
-        checks.problems += part.problems
         checks.notices += part.notices
     if main and len(parts[main]):
+        checks.problems += [problem for part in parts.values() for problem in part.problems]
         table, per_record = templates.join(parts, mapping.taxonomy, checks)
         return table, mapping, per_record
-    table = mode_rows.prepared(parts[main], checks)
-    return totals.without_totals(table, mapping, checks), mapping, set()
+    whole = mode_rows.prepared(parts[main], checks)
+    table = totals.without_totals(whole, mapping, checks)
+    # It does not matter what a total row's formulas come to.
+    left_out = set(np.setdiff1d(whole.rows, table.rows).tolist()) if table is not whole else set()
+    checks.problems += [
+        p for p in whole.problems if p.message != UNCALCULATED or p.row not in left_out
+    ]
+    return table, mapping, set()
 
 
 def _fields(table: Table, checks: Checks) -> dict[str, Column]:

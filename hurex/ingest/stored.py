@@ -119,14 +119,10 @@ def staged(
             values = [cell_text(float(text)) for text in values]
         rows[f"a{place}"] = encoded.indices
         found.append(StagedAttribute(*each, values))
-    result = Staged(tables.Source(**source), taxonomy, pa.table(rows), found, restored=True)
-    result.source.fingerprint = fingerprint(result)
-    return result
+    return Staged(tables.Source(**source), taxonomy, pa.table(rows), found, restored=True)
 
 
 def fingerprint_of(catalog: Catalog, source_id: int, taxonomy: str) -> str:
     """By today's rule, for a source that an earlier release stored."""
     attributes, batches = flat(catalog, source_id)
-    return staged(
-        batches.read_all(), {}, catalog.taxonomies[taxonomy], attributes
-    ).source.fingerprint
+    return fingerprint(staged(batches.read_all(), {}, catalog.taxonomies[taxonomy], attributes))

@@ -51,7 +51,7 @@ def without_totals(table: Table, mapping: Mapping, checks: Checks) -> Table:
 def _check_subtotals(
     table: Table, task: Column, used: np.ndarray, mapping: Mapping, checks: Checks
 ) -> None:
-    labels = [c for c in table.columns if c.name not in fields.MEASURED]
+    labels = [c for c in table.columns if c.name not in (*fields.MEASURED, MODE)]
     own = [task, *filter(None, map(table.get, ("outcome", MODE)))]
     suspect = _sums_of_the_rest(table, own, used, mapping, fewest=2)
     message = "this may be a subtotal, which would count its rows twice. Delete it, or rename it."
@@ -64,6 +64,7 @@ def _check_subtotals(
             others = [c for c in labels if c is not column and c.name not in _FREE_TEXT]
             summed = suspect | _sums_of_the_rest(table, own + others, used, mapping, fewest=1)
             level = _matching(column, _LEVEL) & ~summed & used
+            level &= ~_adds_up(table, own, others, used & ~named, level, mapping)
             named &= ~level
             if level.any() and not mapping.kind_of(column):
                 rows = listed(map(str, table.rows[level]), 8)
@@ -76,6 +77,32 @@ def _check_subtotals(
             f"{table.label}: row {row} equals the sum of its task type's other rows. It was "
             "counted; if it is a total, delete it and load again with --replace."
         )
+
+
+def _adds_up(
+    table: Table,
+    own: list[Column],
+    others: list[Column],
+    parts: np.ndarray,
+    asked: np.ndarray,
+    mapping: Mapping,
+) -> np.ndarray:
+    """Which `asked` rows have the opportunities of several `parts`: of their group, or of a run of
+    rows just above or below. The errors may be mistyped, and are not compared."""
+    column = table.get("opportunities") or table.column("count")
+    numbers = read_counts(column, mapping.decimal).values
+    amount = np.take([numbers.get(code, 0) for code in range(len(column.values))], column.codes)
+    found = np.zeros(len(table), bool)
+    for by in (own, own + others):
+        groups = pd.DataFrame({"sum": amount * parts, "rows": parts}).groupby([c.codes for c in by])
+        totals = groups.transform("sum")
+        found |= ((totals["sum"] == amount) & (totals["rows"] > 1)).to_numpy()
+    running = np.concatenate([[0], np.cumsum(amount[parts])])
+    place = np.cumsum(parts)
+    for sign in (-1, 1):
+        wanted = running[place] + sign * amount
+        found |= np.isin(wanted, running) & (np.abs(np.searchsorted(running, wanted) - place) > 1)
+    return found & asked
 
 
 def _sums_of_the_rest(

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import hurex
 from hurex import DataError
+from hurex.ingest.inputs import digest
 from tests.ingest.helpers import FILES, counts, notices, refused
 
 DATA = FILES.parent
@@ -165,3 +166,18 @@ def test_a_released_store_and_dump_restore_whole(released):
     pd.testing.assert_frame_equal(observed(old), observed(released))
     assert list(old.sources().table.sha256) == list(released.sources().table.sha256)
     assert set(released.load("old").table.status) == {"already loaded"}
+    for copy in (old, new):
+        assert (
+            copy.load(FILES / "step_1.10_shown_by_format.xlsx").table.status[0] == "already loaded"
+        )
+
+
+def test_a_released_source_that_todays_checks_would_refuse(released):
+    path = FILES / "pivot_count_of_outcome.csv"
+    with duckdb.connect(released.path) as connection:
+        connection.execute("UPDATE source SET sha256 = ? WHERE id = 2", [digest(path)])
+        connection.execute("UPDATE record SET name = '7' WHERE source_id = 1")
+    assert "reads differently now" in notices(released, path)
+    assert "looks like a table of counts" in refused(released, path, replace=True)
+    padded = pd.DataFrame({"record": ["007", "008"], "task_type": "Diagnosing", "outcome": "EOO"})
+    assert '"007" already loaded' in refused(released, padded)

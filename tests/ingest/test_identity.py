@@ -9,6 +9,7 @@ import duckdb
 import pytest
 
 import hurex
+from tests.ingest.books import Sheet, write_book
 from tests.ingest.helpers import FILES, counts, notices, refused
 
 LOG = "task_type,outcome"
@@ -128,3 +129,16 @@ def test_a_lock_reported_in_another_code_page(store, write, run, monkeypatch):
     message = 'IO Error: Cannot open file "hurex.duckdb": 다른 프로세스가 파일을 사용 중입니다.'
     monkeypatch.setattr(duckdb, "connect", lambda *_, **__: message.encode("cp949").decode())
     assert "in use by another program" in run("hep", status=1).stderr
+
+
+def test_a_namesake_in_another_folder_replaces_nothing(store, write):
+    store.load(write(f"{LOG}\nDiagnosing,EOO\n"), name="Q1")
+    said = notices(store, write(f"{LOG}\nDiagnosing,EOC\n", "b/log.csv"), replace=True)
+    assert 'may come from the same file as "Q1"' in said
+    assert store.sources().table.source.tolist() == ["Q1", "log.csv"]
+
+
+def test_a_renamed_sheet_is_the_same_source(store):
+    rows = [LOG.split(","), ["Diagnosing", "EOO"], ["Diagnosing", "EOC"]]
+    store.load(write_book("xlsx", Sheet(rows[:2])), name="Q1")
+    assert "use --replace" in refused(store, write_book("xlsx", Sheet(rows, "final")))

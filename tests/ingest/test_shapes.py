@@ -167,3 +167,38 @@ def test_a_pivot_table_with_its_totals(store, write, total):
 def test_a_formula_error_in_a_csv_file(store, write):
     said = notices(store, write("task_type,outcome,crew\nDiagnosing,EOO,#REF!\n"))
     assert "cell C2 holds the formula error #REF!" in said
+
+
+COUNTS, LOG = "task_type,shift,opportunities,errors\n", "task_type,outcome"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            COUNTS + "@,a,100,2\n@,b,50,1\n@,Total,150,3\n@,c,10,2\n@,d,5,1\n@,Total,15,3",
+            "subtotal",
+        ),
+        (COUNTS + "@,a,100,2\nPredicting,a,10,1\n@,Total,110,3", "subtotal"),
+        (COUNTS + "@,a,100,2\n@,b,50,1\n@,Total,150,4", "subtotal"),
+        (COUNTS + "@,partial,100,2\n@,total,100,9", (11, 200)),
+        (COUNTS + "@,EOO,100,2\n@,EOC,98,1\nTotal,,198,3", (2, 100)),
+        (COUNTS + "@,Omission (EOO),100,2\n@,EOC,98,1\n@,All,100,3", (2, 100)),
+        (COUNTS + "@,EOO,100,2\nPredicting,EOC,50,1", (3, 150)),
+        (f"task_id,{LOG},A,B\nT1,@,success,45,50\nT1,@,EOO,2,3", 'columns = ["A", "B"]'),
+        (f"{LOG},Total\n@,success,95\n@,EOO,5\n@,success,80\n@,EOO,3", 'count = "Total"'),
+        (f"{LOG},A,B,C\n@,success,50,30,20\n@,EOO,2,1,1", 'columns = ["A", "B", "C"]'),
+        (f"{LOG},Count of x,Count of y\n@,success,95,95\n@,EOO,5,5", 'count = "Count of x"'),
+        ("task_type,Crew A,Crew B\n@,success,OK?\n@,EOO,x", 'columns = ["Crew A", "Crew B"]'),
+        (f"n,{LOG}\n1,@,success\n2,@,EOO\n3,@,success", (1, 3)),
+        (f"{LOG},number_of_alarms\n@,success,4\n@,EOO,2", (1, 2)),
+        (f"{LOG},duration\n@,success,40\n@,EOO,0", (1, 2)),
+    ],
+)
+def test_tables_that_resemble_another_shape(store, write, text, expected):
+    path = write(text.replace("@", "Diagnosing"))
+    if isinstance(expected, str):
+        assert expected in refused(store, path)
+    else:
+        store.load(path)
+        assert next(iter(counts(store).values())) == expected

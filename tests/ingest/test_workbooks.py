@@ -96,7 +96,7 @@ def test_calculated_formulas_load(store):
         sheet.write_row(1, 0, ["Diagnosing", 100])
         sheet.write_formula(1, 2, "=2+3", None, 5)
         sheet.write_formula(1, 3, "=1-1", None, 0)
-    store.load("book.xlsx")
+    assert "a formula's 0 (first: D2) may be no result" in notices(store, "book.xlsx")
     assert counts(store) == {"EOO": (5, 100), "EOC": (0, 95)}
 
 
@@ -202,3 +202,18 @@ def test_values_load_when_the_marks_cannot(store, monkeypatch):
     path = Path(write_book("xlsx", Sheet([HEAD, ["Diagnosing", "EOO"]])))
     monkeypatch.setattr(openpyxl.reader.excel.ExcelReader, "read_workbook", lambda _: 1 / 0)
     assert "only the values could be read" in notices(store, path)
+
+
+def test_a_total_row_may_be_uncalculated(store):
+    rows = [["task_type", "opportunities", "errors"], ["Diagnosing", 9, 2]]
+    store.load(
+        write_book("xlsx", Sheet([*rows, ["Total", Cell(formula=True), Cell(formula=True)]]))
+    )
+    assert counts(store) == {"ANY": (2, 9)}
+
+
+def test_sheets_named_like_templates(store):
+    response = Sheet([["record", *HEAD], ["R1", "Diagnosing", "EOO"]], "Response")
+    cover = Sheet([["Author", "Date", "Version"], ["Training", "May", 2]], "Overview")
+    store.load(write_book("xlsx", cover, response, Sheet([["record"]], "ua", hidden=True)))
+    assert counts(store)["EOO"] == (1, 1)

@@ -30,7 +30,7 @@ MAX_RATIO = 100
 
 _BROKEN = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, NotImplementedError)
 _PASSWORD = "it is protected by a password. Save a copy without one."
-_HIDDEN = "it is hidden, and a hidden sheet is read only if --sheet names it."
+HIDDEN = "it is hidden, and a hidden sheet is read only if --sheet names it."
 
 
 def read(path: Path, options: ReadOptions) -> list[Table]:
@@ -55,7 +55,7 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
                     place = Place(path.name, sheet.name, "", typed=True)
                     try:
                         if sheet.visible != SheetVisibleEnum.Visible and not options.sheet:
-                            raise refuse(path.name, _HIDDEN, sheet.name)
+                            raise refuse(path.name, HIDDEN, sheet.name)
                         tables.append(_sheet(book, marks_of(sheet.name), place, options))
                     except DataError as error:
                         tables.append(Table.unreadable(place, error.problems))

@@ -26,6 +26,8 @@ class Marks:
     struck: set[Cell] = field(default_factory=set)
     errors: set[Cell] = field(default_factory=set)
     uncalculated: set[Cell] = field(default_factory=set)
+    doubtful: set[Cell] = field(default_factory=set)
+    """Formulas whose 0 may never have been calculated."""
     shown: dict[Cell, str] = field(default_factory=dict)
     """Numbers that their format shows otherwise, such as 007 and 1.10."""
     durations: dict[Cell, dt.timedelta] = field(default_factory=dict)

@@ -131,6 +131,19 @@ def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator
         if lost := sorted({row + 1 for row, _ in errors} - set(table.rows.tolist())):
             rows = listed(map(str, lost), 12)
             yield f"{table.label}: NOT COUNTED, having nothing but formula errors: row {rows}."
+    if marks.doubtful:
+        yield (
+            f"{table.label}: a program wrote this workbook, so a formula's 0 (first: "
+            f"{_name(min(marks.doubtful))}) may be no result. To be sure, open it and save it."
+        )
+    across = [
+        start
+        for start, (_, right) in marks.merges
+        if start[0] + 1 in table.rows and any(start[1] < place <= right for place in columns)
+    ]
+    if across:
+        cells = listed(map(_name, sorted(across)), 8)
+        yield f"{table.label}: cell {cells} is merged across columns, and each takes its value."
     struck: set[int] = set()
     for position, column in columns.items() if marks.struck else ():
         struck |= {

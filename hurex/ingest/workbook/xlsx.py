@@ -98,9 +98,9 @@ class Book:
                         zeros.add(at)
                     else:
                         calculated = True
-        if self.stale and not calculated:
-            # Programs that write formulas put 0 where the value belongs.
-            marks.uncalculated |= zeros
+        if self.stale:
+            # Programs that write formulas put 0 where the value belongs, unless they are told it.
+            (marks.doubtful if calculated else marks.uncalculated).update(zeros)
         return marks
 
 
