@@ -53,13 +53,13 @@ class Held:
         """Release 0.1 read it."""
         return not self.fingerprint.startswith(RULE)
 
-    def records_in(self, new: Held) -> dict[str | None, str]:
+    def records_in(self, new: Held) -> dict[str, str]:
         """Those of its records that `new` has too, with their names there."""
         names = {name: name for name in new.records if name}
         if self.old and self.sheet:
             # That release read a cell that shows 007 as 7, and 1.10 as 1.1.
             names = {cell_text(float(n)): n for n in names if _NUMBER.fullmatch(n)} | names
-        return {name: names[name] for name in self.records & names.keys()}
+        return {name: there for name, there in names.items() if name in self.records}
 
     @classmethod
     def of(cls, staged: Staged) -> Held:

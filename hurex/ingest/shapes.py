@@ -71,21 +71,19 @@ def check_outcomes_elsewhere(
     table: Table, outcome: Column, mapping: Mapping, checks: Checks
 ) -> None:
     """A checklist has a column for each crew, and reading one of them would lose the others."""
-    own, renamed = own_columns(table, mapping), key(outcome.place.header) != "outcome"
-    others = holding_outcomes(own, mapping)
-    if not (
-        others := siblings([outcome, *others], own) if renamed and not mapping.unpivot else others
-    ):
+    own = own_columns(table, mapping)
+    alike = [] if mapping.unpivot else siblings([outcome], own)
+    if not (others := list(dict.fromkeys([*alike, *holding_outcomes(own, mapping)]))):
         return
+    names = listed(quote(column.place.header) for column in others)
     message = (
-    """These, and those whose header differs from theirs only in a last short word or number."""
-        "too. If it is a PSF, give its type under [types] in a mapping. "
-        + unpivot_advice([outcome, *others], "outcome")
+        f"{names} would not be counted, yet may hold outcomes too. If it is a PSF, give its type "
+        f"under [types] in a mapping. {unpivot_advice([outcome, *others], 'outcome')}"
     )
-    if not renamed or mapping.unpivot:
-        checks.note(outcome, message)
-    else:
+    if alike:
         checks.problems.append(table.problem(message, outcome.place.header))
+    else:
+        checks.note(outcome, message)
 
 
 def check_merged_outcomes(table: Table, outcome: Column, checks: Checks) -> None:

@@ -102,7 +102,7 @@ def _adds_up(
     for sign in (-1, 1):
         wanted = running[place] + sign * amount
         found |= np.isin(wanted, running) & (np.abs(np.searchsorted(running, wanted) - place) > 1)
-    return found & asked
+    return np.asarray(found & asked)
 
 
 def _sums_of_the_rest(

@@ -60,11 +60,17 @@ def _condition(row: Any) -> str:
     return f"{name} being {quote(row.level)} rather than {quote(str(reference))}"
 
 
+def _size(row: Any) -> str:
+    # A limit just off 1 must not read as 1.
+    digits = 3 if any(number(limit, 2) == "1" for limit in (row.lower, row.upper)) else 2
+    ratio, lower, upper = (number(v, digits) for v in (row.odds_ratio, row.lower, row.upper))
+    return f"{ratio} ({lower} to {upper})"
+
+
 def _finding(result: FitResult, model: Model) -> str:
     parts = [
-        f"{_condition(r)} multiplies the odds by {number(r.odds_ratio, 2)} "
-        f"({number(r.lower, 2)} to {number(r.upper, 2)})"
-        for r in model.findings().head(6).itertuples()
+        f"{_condition(row)} multiplies the odds by {_size(row)}"
+        for row in model.findings().head(6).itertuples()
     ]
     unit = model.tables["validation"].held_out[0]
     return (
