@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from hurex.errors import DataError, HurexError, StoreError, UsageError
+from hurex.moved import keep_old_paths
 from hurex.version import __version__
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ __all__ = [
     "open",
     "sparh",
 ]
+
+keep_old_paths()
 
 
 def open(path: str | os.PathLike[str] | None = None) -> Warehouse:

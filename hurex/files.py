@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import hashlib
 import os
 import re
 import tomllib
@@ -115,3 +116,8 @@ def expanded(path: PathLike) -> list[Path]:
     found = sorted(map(Path, glob.glob(text.replace("[", "[[]"))))
     # Excel keeps a hidden ~$ file beside a workbook that is open.
     return [each for each in found if not each.name.startswith("~$")] or [Path(text)]
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from hurex.files import PathLike
-from hurex.ingest.inputs import digest
+from hurex.files import PathLike, digest
 from hurex.names import as_list
 from hurex.result import Result
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED

@@ -72,9 +72,9 @@ def read_entries(path: Path) -> Entries:
         from hurex.hfe.yaml_file import read_yaml
 
         return read_yaml(path)
-    from hurex.ingest.inputs import files_in
-    from hurex.ingest.reader import read_tables
-    from hurex.ingest.table import ReadOptions
+    from hurex.tables.folders import files_in
+    from hurex.tables.reader import read_tables
+    from hurex.tables.table import ReadOptions
 
     result = Entries()
     expected = frozenset(key(name) for names in FIELDS.values() for name in names)

@@ -93,7 +93,7 @@ def analyse(
             "The joint floor is not part of any single event. Apply it in the PSA tool too."
         )
     if psa is not None:
-        from hurex.ingest.reader import read_table
+        from hurex.tables.reader import read_table
 
         analysis.psa_events += [
             text for text in read_table(psa, ["hfe"], ids=["hfe"]).column("hfe").texts if text

@@ -1,1 +1,1 @@
-"""From a user's file to the store: table of text, mapping, validation, one transaction."""
+"""From a table of text to the store: mapping, layout, checks, admission, one transaction."""

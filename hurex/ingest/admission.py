@@ -12,11 +12,11 @@ from hurex.errors import Problem
 from hurex.ingest import stored
 from hurex.ingest.fingerprint import RULE, fingerprint, size_of
 from hurex.ingest.inputs import FRAME
-from hurex.ingest.table import cell_text
 from hurex.names import file_key, key, listed, plain, quote
 from hurex.store.catalog import BIT, BLANK, LETTER, Catalog, merged_kind
 from hurex.store.connection import Connection
 from hurex.store.writer import Staged
+from hurex.tables.table import cell_text
 from hurex.taxonomy import TaskType
 
 _NUMBER = re.compile(r"\d+(\.\d+)?", re.ASCII)

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from hurex.errors import Problem
-from hurex.ingest.table import Column
 from hurex.names import quote
 from hurex.store.connection import Connection
+from hurex.tables.table import Column
 
 
 class Checks:

@@ -17,16 +17,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import DataError, HurexError, refuse
-from hurex.files import FORMULA_START, read_text, replacing, write_text
+from hurex.files import FORMULA_START, digest, read_text, replacing, write_text
 from hurex.ingest import stored
-from hurex.ingest.inputs import Input, digest
+from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping, parse_taxonomy
-from hurex.ingest.reader import read_tables
 from hurex.ingest.staging import now
 from hurex.names import listed
 from hurex.result import Progress
 from hurex.store.catalog import Catalog
 from hurex.store.writer import Staged
+from hurex.tables.reader import read_tables
 from hurex.taxonomy import HUREX, Taxonomy
 from hurex.taxonomy.attributes import KINDS
 

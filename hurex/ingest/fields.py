@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 from hurex.names import key
 
 COUNTS = ("opportunities", "eoo", "eoc", "errors")
@@ -28,10 +26,6 @@ BY_KEY = {key(name): name for name in FIELDS} | {
 _RESULTS = "source error_mode hep lower upper method zero_rule intercept rated part successes"
 _RESULTS += " cell context group sheet"
 RESERVED = frozenset(map(key, _RESULTS.split()))
-
-TOTAL_WORD = r"(?:(?:grand|sub)\W?)?totals?|[합총소]\s?계"
-# "A Total" is Excel's subtotal; "Total loss of feedwater" is a scenario.
-TOTAL = re.compile(rf"(?:{TOTAL_WORD}|sum)\W*(?:\(.*\))?|.+ (?:{TOTAL_WORD})", re.IGNORECASE)
 
 
 def field_of(header: str) -> str | None:

@@ -9,14 +9,16 @@ from pathlib import Path
 import pandas as pd
 
 from hurex.errors import DataError, refuse
-from hurex.ingest import fields, structured
+from hurex.files import digest
+from hurex.ingest import fields
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.reader import SUFFIXES, read_tables
-from hurex.ingest.table import ReadOptions, Table
 from hurex.ingest.templates import part_of
-from hurex.ingest.workbook import HIDDEN
 from hurex.names import key, listed, quote
 from hurex.result import Progress
+from hurex.tables import structured
+from hurex.tables.reader import read_tables
+from hurex.tables.table import Table
+from hurex.tables.workbook import HIDDEN
 from hurex.taxonomy import CATALOGUE
 
 UNNAMED, FRAME = "dataframe-", "data frame"
@@ -32,34 +34,6 @@ class Input:
     parts: dict[str, Table]
     mapping: Mapping
     scopes: dict[str, str] = field(default_factory=dict)
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _is_prose(path: Path, options: ReadOptions) -> bool:
-    """A .txt file beside the tables may be a note to the reader."""
-    if path.suffix.lower() != ".txt":
-        return False
-    try:
-        (table, *_) = read_tables(path, options)
-    except DataError:
-        return not path.stat().st_size
-    known = sum(key(column.name) in options.expected for column in table.columns)
-    return known < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
-
-
-def files_in(folder: Path, notices: list[str], options: ReadOptions) -> list[Path]:
-    entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
-    files = [p for p in entries if p.is_file() and p.suffix.lower() in SUFFIXES]
-    files = [path for path in files if not _is_prose(path, options)]
-    if not files:
-        raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(SUFFIXES))}).")
-    if others := sorted(p.name for p in set(entries) - set(files)):
-        notices.append(f"{folder}: not read, being folders or no tables: {listed(others, 8)}.")
-    return files
 
 
 def grouped(files: list[Path]) -> list[list[Path]]:

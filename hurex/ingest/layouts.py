@@ -9,9 +9,9 @@ import numpy as np
 from hurex.ingest import fields, mode_rows, shapes
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.table import Column, Table
-from hurex.ingest.values import is_missing, read_counts
 from hurex.names import key, listed, near, quote
+from hurex.tables.numbers import is_missing, read_counts
+from hurex.tables.table import Column, Table
 from hurex.taxonomy import CATALOGUE, TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, EOO, OUTCOMES, SUCCESS, find_outcome
 

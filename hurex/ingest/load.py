@@ -24,6 +24,7 @@ from hurex.store import connection as store
 from hurex.store import view, writer
 from hurex.store.catalog import Catalog
 from hurex.store.queries import source_totals
+from hurex.tables.folders import files_in
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
@@ -127,7 +128,7 @@ def _readers(
             if (path / dump.MANIFEST).is_file():
                 yield from dump.readers(path, mapping.synthetic, checks.notices, progress)
             elif path.is_dir():
-                files += inputs.files_in(path, checks.notices, mapping.read_options)
+                files += files_in(path, checks.notices, mapping.read_options)
             else:
                 files.append(path)
     for group in inputs.grouped(files):

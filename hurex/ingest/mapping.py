@@ -14,9 +14,9 @@ import numpy as np
 from hurex.errors import DataError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.ingest import fields
-from hurex.ingest.table import UNCALCULATED, Column, ReadOptions, Table, cell_text
-from hurex.ingest.unpivot import Unpivot
 from hurex.names import hint, key, listed, plain, quote
+from hurex.tables.table import UNCALCULATED, Column, ReadOptions, Table, cell_text
+from hurex.tables.unpivot import Unpivot
 from hurex.taxonomy import HUREX, TaskType, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, KINDS
 from hurex.taxonomy.outcomes import ANY, EOC, EOO, OUTCOMES, SUCCESS, TIMING, find_outcome

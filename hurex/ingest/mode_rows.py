@@ -13,8 +13,8 @@ import numpy as np
 
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
-from hurex.ingest.table import Column, Table
 from hurex.names import NOT_RECORDED, key, listed, quote
+from hurex.tables.table import Column, Table
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import (
     ANY,

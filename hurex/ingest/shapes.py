@@ -12,9 +12,10 @@ import pandas as pd
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.table import Column, Table
-from hurex.ingest.values import is_missing, read_counts
 from hurex.names import key, listed, quote
+from hurex.tables.numbers import is_missing, read_counts
+from hurex.tables.table import Column, Table
+from hurex.tables.totals import TOTAL
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.outcomes import find_outcome
 
@@ -124,7 +125,7 @@ def _suspects(numbers: dict[Column, np.ndarray]) -> list[Column]:
     *others, last = numbers
     if len(others) > 1 and (numbers[last] == sum(numbers[column] for column in others)).all():
         return others
-    return [column for column in numbers if not fields.TOTAL.fullmatch(column.name)] or [last]
+    return [column for column in numbers if not TOTAL.fullmatch(column.name)] or [last]
 
 
 def _lopsided(amounts: np.ndarray, success: np.ndarray, context: np.ndarray, factor: int) -> bool:

@@ -12,17 +12,17 @@ import pyarrow.compute as pc
 
 from hurex.ingest import fields, layouts, mode_rows, templates, totals
 from hurex.ingest import mapping as mappings
+from hurex.ingest.attributes import read_attribute, read_flags
 from hurex.ingest.checks import Checks
 from hurex.ingest.fingerprint import fingerprint
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.stored import runs
-from hurex.ingest.table import UNCALCULATED, Column, Table
-from hurex.ingest.values import read_attribute, read_flags
 from hurex.names import key, listed, near, quote, storable
 from hurex.store import tables
 from hurex.store.catalog import BIT, LETTER
 from hurex.store.writer import Staged, StagedAttribute
+from hurex.tables.table import UNCALCULATED, Column, Table
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.attributes import CATEGORY, FLAG, RATING_PREFIX
 from hurex.taxonomy.outcomes import ANY, OUTCOMES

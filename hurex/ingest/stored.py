@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from hurex.ingest import fields
 from hurex.ingest.fingerprint import fingerprint
-from hurex.ingest.table import cell_text
 from hurex.store import tables, view
 from hurex.store.catalog import Catalog
 from hurex.store.connection import identifier
 from hurex.store.writer import Staged, StagedAttribute
+from hurex.tables.table import cell_text
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import FLAG, NUMBER
 from hurex.taxonomy.outcomes import OUTCOMES

@@ -10,8 +10,8 @@ import numpy as np
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
 from hurex.ingest.layouts import require
-from hurex.ingest.table import Column, Table
 from hurex.names import key, listed, quote
+from hurex.tables.table import Column, Table
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import FLAG_WORDS
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, SUCCESS, find_outcome

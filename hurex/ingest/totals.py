@@ -9,17 +9,17 @@ import pandas as pd
 
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
-from hurex.ingest.fields import TOTAL
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.mode_rows import MODE
-from hurex.ingest.table import Column, Table
-from hurex.ingest.values import read_counts
 from hurex.names import listed
+from hurex.tables.numbers import read_counts
+from hurex.tables.table import Column, Table
+from hurex.tables.totals import TOTAL, TOTAL_WORD
 from hurex.taxonomy.outcomes import find_outcome
 
 _LEVEL = re.compile("(near(ly)? |almost )?total", re.IGNORECASE)
 _FREE_TEXT = ("note", "description")
-_SUMMARY = re.compile(rf"all( .*)?|overall|(?:{fields.TOTAL_WORD})\b.*", re.IGNORECASE)
+_SUMMARY = re.compile(rf"all( .*)?|overall|(?:{TOTAL_WORD})\b.*", re.IGNORECASE)
 
 
 def _matching(column: Column, pattern: re.Pattern[str]) -> np.ndarray:

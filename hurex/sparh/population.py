@@ -129,8 +129,8 @@ def level_shares(
 def _from_file(
     profile: Profile, sheet: Worksheet, path: PathLike, notices: list[str]
 ) -> dict[str, np.ndarray]:
-    from hurex.ingest.reader import read_table
-    from hurex.ingest.values import read_numbers
+    from hurex.tables.numbers import read_numbers
+    from hurex.tables.reader import read_table
 
     if not Path(path).exists():
         raise UsageError(f"--frequencies takes hera, uniform or a file; there is no file {path}.")

@@ -59,9 +59,9 @@ def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Any
 def _read(
     path: PathLike, profile: Profile, default: str, usual: Any, notices: list[str]
 ) -> list[Subtask]:
-    from hurex.ingest.fields import TOTAL
-    from hurex.ingest.reader import read_table
-    from hurex.ingest.values import read_numbers
+    from hurex.tables.numbers import read_numbers
+    from hurex.tables.reader import read_table
+    from hurex.tables.totals import TOTAL
 
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
     table, allowed = read_table(path, _OWN[:2], [*_OWN, *factors]), [*_OWN, *factors]

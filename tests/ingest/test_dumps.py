@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import hurex
 from hurex import DataError
-from hurex.ingest.inputs import digest
+from hurex.files import digest
 from tests.ingest.helpers import FILES, counts, notices, refused
 
 DATA = FILES.parent

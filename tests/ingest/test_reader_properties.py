@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hurex import DataError
-from hurex.ingest import delimited
 from hurex.ingest.mapping import parse_mapping
-from hurex.ingest.reader import read_tables
-from hurex.ingest.table import ReadOptions
+from hurex.tables import delimited
+from hurex.tables.reader import read_tables
+from hurex.tables.table import ReadOptions
 
 OPTIONS = ReadOptions(frozenset({"tasktype", "outcome", "note"}))
 

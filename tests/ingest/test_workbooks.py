@@ -8,7 +8,7 @@ import xlsxwriter
 
 from hurex import DataError
 from hurex.hfe import analyse
-from hurex.ingest.workbook.marks import adds_text, formatted
+from hurex.tables.workbook.marks import adds_text, formatted
 from tests.ingest.books import Cell, Sheet, write_book
 from tests.ingest.helpers import FILES, counts, notices, refused
 

@@ -6,7 +6,7 @@ import datetime as dt
 import re
 from dataclasses import dataclass, field
 
-from hurex.ingest.table import MAX_COLUMNS
+from hurex.tables.table import MAX_COLUMNS
 
 MAX_CELLS = 50_000_000
 SPRAWL = "it has a stray cell far from its table. Delete that, or export the sheet as CSV."

@@ -20,7 +20,7 @@ from openpyxl.utils import column_index_from_string
 # The public reader of large sheets passes on neither hidden rows nor a formula beside its value.
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
-from hurex.ingest.workbook.marks import Marks, adds_text, too_large
+from hurex.tables.workbook.marks import Marks, adds_text, too_large
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _STYLE = re.compile(rb' s="(\d+)"')

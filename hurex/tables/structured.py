@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from hurex.errors import refuse
-from hurex.ingest import grid
-from hurex.ingest.table import Place, Table, cell_text
 from hurex.names import quote
+from hurex.tables import grid
+from hurex.tables.table import Place, Table, cell_text
 
 
 def _encoded(codes: np.ndarray, values: Any) -> pa.ChunkedArray:

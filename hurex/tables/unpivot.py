@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from hurex.errors import DataError
 from hurex.files import Kinds, checked
-from hurex.ingest.fields import TOTAL
-from hurex.ingest.table import Column, Table
 from hurex.names import file_key, hint, key, listed, plural, quote
+from hurex.tables.table import Column, Table
+from hurex.tables.totals import TOTAL
 
 _SETTINGS: Kinds = {"columns": list, "names_to": str, "values_to": str, "skip_blanks": bool}
 

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import Problem, refuse
-from hurex.ingest.table import MAX_CELL, MAX_COLUMNS, Column, Place, ReadOptions, Table, letters
 from hurex.names import key, plain, plural
+from hurex.tables.table import MAX_CELL, MAX_COLUMNS, Column, Place, ReadOptions, Table, letters
 
 HEAD_ROWS = 50
 _CHUNK = 50_000

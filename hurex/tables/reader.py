@@ -8,10 +8,10 @@ from pathlib import Path
 
 from hurex.errors import DataError, refuse
 from hurex.files import PathLike
-from hurex.ingest import delimited, encoding, structured, workbook
-from hurex.ingest.table import ReadOptions, Table
 from hurex.names import hint, key, listed
 from hurex.result import Progress, no_progress
+from hurex.tables import delimited, encoding, structured, workbook
+from hurex.tables.table import ReadOptions, Table
 
 SUFFIXES = {
     *(".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods"),

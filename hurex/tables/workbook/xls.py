@@ -7,7 +7,7 @@ from typing import IO
 
 import xlrd
 
-from hurex.ingest.workbook.marks import Marks, adds_text
+from hurex.tables.workbook.marks import Marks, adds_text
 
 
 class Book:

@@ -20,10 +20,10 @@ from python_calamine import (
 )
 
 from hurex.errors import DataError, refuse
-from hurex.ingest.table import Place, ReadOptions, Table
-from hurex.ingest.workbook.marks import Marks
-from hurex.ingest.workbook.sheet import table_of
 from hurex.names import hint, key, quote
+from hurex.tables.table import Place, ReadOptions, Table
+from hurex.tables.workbook.marks import Marks
+from hurex.tables.workbook.sheet import table_of
 
 MAX_INFLATED = 2_000_000_000
 MAX_RATIO = 100
@@ -84,7 +84,7 @@ def _marks(file: IO[bytes], path: Path) -> Callable[[str], Marks]:
     stumbles here, with whatever error, costs only a notice."""
     zipped = zipfile.is_zipfile(file)
     if zipped and _checked(zipfile.ZipFile(file), path):
-        from hurex.ingest.workbook import ods
+        from hurex.tables.workbook import ods
 
         try:
             return ods.Book(file).marks
@@ -93,11 +93,11 @@ def _marks(file: IO[bytes], path: Path) -> Callable[[str], Marks]:
     file.seek(0)
     try:
         if zipped:
-            from hurex.ingest.workbook import xlsx
+            from hurex.tables.workbook import xlsx
 
             find = xlsx.Book(file).marks
         else:
-            from hurex.ingest.workbook import xls
+            from hurex.tables.workbook import xls
 
             find = xls.Book(file).marks
     except Exception as error:
@@ -117,7 +117,7 @@ def _marks(file: IO[bytes], path: Path) -> Callable[[str], Marks]:
 def _unknown(file: IO[bytes]) -> Marks:
     """Without knowing which part is which sheet, none may be too large."""
     if zipfile.is_zipfile(file):
-        from hurex.ingest.workbook import xlsx
+        from hurex.tables.workbook import xlsx
 
         archive = zipfile.ZipFile(file)
         for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):

@@ -13,9 +13,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from hurex.errors import refuse
-from hurex.ingest import grid
-from hurex.ingest.table import MAX_CELL, Place, ReadOptions, Table
 from hurex.result import Progress
+from hurex.tables import grid
+from hurex.tables.table import MAX_CELL, Place, ReadOptions, Table
 
 LARGE_FILE = 2_000_000
 _DELIMITERS = ",;\t|"

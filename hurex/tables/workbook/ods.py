@@ -12,7 +12,7 @@ import zipfile
 from typing import IO
 from xml.etree.ElementTree import Element, iterparse
 
-from hurex.ingest.workbook.marks import HUGE_TIME, Marks, too_large
+from hurex.tables.workbook.marks import HUGE_TIME, Marks, too_large
 
 _TABLE, _OFFICE, _STYLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"

@@ -10,10 +10,10 @@ import numpy as np
 from python_calamine import CalamineSheet
 
 from hurex.errors import refuse
-from hurex.ingest import grid
-from hurex.ingest.table import UNCALCULATED, Column, Place, ReadOptions, Table, cell_text, letters
-from hurex.ingest.workbook.marks import HUGE_TIME, Cell, Marks
 from hurex.names import key, listed, plural
+from hurex.tables import grid
+from hurex.tables.table import UNCALCULATED, Column, Place, ReadOptions, Table, cell_text, letters
+from hurex.tables.workbook.marks import HUGE_TIME, Cell, Marks
 
 _EPOCHS = (dt.datetime(1899, 12, 31), dt.datetime(1904, 1, 1))
 

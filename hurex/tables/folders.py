@@ -1,0 +1,33 @@
+"""Which files of a folder are tables."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from hurex.errors import DataError, refuse
+from hurex.names import key, listed
+from hurex.tables.reader import SUFFIXES, read_tables
+from hurex.tables.table import ReadOptions
+
+
+def _is_prose(path: Path, options: ReadOptions) -> bool:
+    """A .txt file beside the tables may be a note to the reader."""
+    if path.suffix.lower() != ".txt":
+        return False
+    try:
+        (table, *_) = read_tables(path, options)
+    except DataError:
+        return not path.stat().st_size
+    known = sum(key(column.name) in options.expected for column in table.columns)
+    return known < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
+
+
+def files_in(folder: Path, notices: list[str], options: ReadOptions) -> list[Path]:
+    entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
+    files = [p for p in entries if p.is_file() and p.suffix.lower() in SUFFIXES]
+    files = [path for path in files if not _is_prose(path, options)]
+    if not files:
+        raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(SUFFIXES))}).")
+    if others := sorted(p.name for p in set(entries) - set(files)):
+        notices.append(f"{folder}: not read, being folders or no tables: {listed(others, 8)}.")
+    return files
