@@ -16,6 +16,15 @@ MOVED = {
     "ingest.table": ["tables.table"],
     "ingest.values": ["tables.numbers", "ingest.attributes"],
     "ingest.workbook": ["tables.workbook"],
+    "stats.bayes.cells": ["stats.bayes.heps", "stats.bayes.pooling"],
+    "stats.candidates": ["stats.regression.candidates"],
+    "stats.estimates": ["stats.regression.coefficients"],
+    "stats.fit": ["stats.regression.models"],
+    "stats.fit_validation": ["stats.regression.crossvalidation"],
+    "stats.logistic": ["stats.regression.logistic"],
+    "stats.stepwise": ["stats.regression.stepwise"],
+    "stats.terms": ["stats.regression.terms"],
+    "stats.validation": ["stats.holdout"],
 }
 """For each old module under `hurex`, the modules that now hold what it had."""
 

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from hurex.hfe.quantify import HfeResult
     from hurex.sparh.calibration import CalibrationResult
     from hurex.sparh.simulation import SimulationResult
-    from hurex.stats.bayes.cells import BayesResult
     from hurex.stats.bayes.effects import EffectsResult
-    from hurex.stats.fit import FitResult
+    from hurex.stats.bayes.heps import BayesResult
     from hurex.stats.quality import StatusResult
     from hurex.stats.rates import HepResult
+    from hurex.stats.regression.models import FitResult
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -8,7 +8,7 @@ from dataclasses import asdict
 import xarray as xr
 
 from hurex.files import PathLike, replacing
-from hurex.stats.bayes.cells import BayesResult
+from hurex.stats.bayes.heps import BayesResult
 from hurex.stats.bayes.sampler import CHAINS, dataset, quiet
 from hurex.stats.bayes.summary import PosteriorResult
 from hurex.version import __version__

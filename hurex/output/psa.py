@@ -17,7 +17,7 @@ from hurex.hfe.quantify import HfeResult
 from hurex.names import listed, plural, printable
 from hurex.result import Result
 from hurex.sparh.formula import noninformative_beta
-from hurex.stats.bayes.cells import BayesResult
+from hurex.stats.bayes.heps import BayesResult
 from hurex.stats.cells import tails
 from hurex.stats.distributions import Beta, Distribution, Lognormal, best_fit, misfit
 from hurex.stats.rates import HepResult, own_name

@@ -18,8 +18,8 @@ from hurex.sparh.crosswalk import Crosswalk, rate
 from hurex.sparh.estimation import SAVED_DRAWS, Coefficients, Layout
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile, Worksheet
 from hurex.sparh.profile_file import profile_text
-from hurex.stats import validation
-from hurex.stats.bayes import cells, groups
+from hurex.stats import holdout
+from hurex.stats.bayes import groups, pooling
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.crossvalidation import held_out
 from hurex.stats.bayes.design import Design, thinned
@@ -102,12 +102,12 @@ class _Problem:
     """For each worksheet, its rows' levels."""
     place: np.ndarray
     """Where each of the original rows went."""
-    split: validation.Split | None
+    split: holdout.Split | None
 
 
 def _problem(
     rows: pd.DataFrame,
-    keys: cells.Keys,
+    keys: pooling.Keys,
     sheet_of: dict[TaskType, str],
     observed: dict[str, calibrated.Observed],
     request: Request,
@@ -116,7 +116,7 @@ def _problem(
     by, split = ["sheet", "context"], None
     if request.folds:
         contexts = ["task_type", *request.contexts]
-        split = validation.split(rows, contexts, request.folds, request.settings.seed)
+        split = holdout.split(rows, contexts, request.folds, request.settings.seed)
         rows, by = rows.assign(group=split.groups), [*by, "group"]
     if request.method == "bayes":
         levels = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
@@ -129,7 +129,7 @@ def _problem(
     rated = [observed[n].levels[own["context"]] for n, own in grouped.rows.groupby("sheet")]
     layout = estimation.lay_out(sheets, rated)
     design = replace(
-        cells.cell_design(keys, grouped),
+        pooling.cell_design(keys, grouped),
         modes=names,
         activities=[],
         cell_mode=np.array([names.index(s) if (s := sheet_of[t]) in names else 0 for t, _ in keys]),
@@ -164,7 +164,7 @@ def calibrate(
         raise DataError(
             " ".join(["No opportunities match, so there is nothing to calibrate.", *notices])
         )
-    rows = cells.stacked(counts, keys)
+    rows = pooling.stacked(counts, keys)
     rows["sheet"] = np.array([sheet_of[task] for task, _ in keys])[rows["cell"]]
     parts, observed = [], {}
     for name, own in rows.groupby("sheet"):
@@ -237,7 +237,7 @@ def calibrate(
 
 
 def _validate(
-    problem: _Problem, split: validation.Split, sampler: Sampler | None, request: Request
+    problem: _Problem, split: holdout.Split, sampler: Sampler | None, request: Request
 ) -> tuple[pd.DataFrame, list[str]]:
     """Scores the profile as a user would apply it, knowing no task type or crew."""
     settings, layout, design, fold = request.settings, problem.layout, problem.design, split.fold
@@ -260,11 +260,9 @@ def _validate(
     predictions = {"calibrated profile": p, "published profile": published}
     predictions["plain rate of each task type"] = plain
     if len(design.cells) > len(design.modes):
-        pooled = validation.plain_rates(
-            design.errors, design.n, fold, design.cell_mode[design.cell]
-        )
+        pooled = holdout.plain_rates(design.errors, design.n, fold, design.cell_mode[design.cell])
         predictions["plain rate of each worksheet"] = pooled
-    table, verdicts = validation.scoreboard(predictions, design.errors, design.n, split)
+    table, verdicts = holdout.scoreboard(predictions, design.errors, design.n, split)
     if wrong := int((design.n - design.errors)[published == 1].sum()):
         said.append(
             f"The published profile gives a HEP of 1 to {wrong:,} successes; each costs it 34.5."

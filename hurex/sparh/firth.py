@@ -22,9 +22,9 @@ from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import tails
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
-from hurex.stats.estimates import MAX_PROFILED
-from hurex.stats.logistic import Binomial, full_rank
-from hurex.stats.sandwich import Sandwich, sandwich
+from hurex.stats.regression.coefficients import MAX_PROFILED
+from hurex.stats.regression.logistic import Binomial, full_rank
+from hurex.stats.regression.sandwich import Sandwich, sandwich
 
 _WIDEST = 5
 """A log multiplier's standard error is held to this, so that its draws stay finite."""

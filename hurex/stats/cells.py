@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
+from hurex.names import NOT_RECORDED
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
 
@@ -91,3 +92,9 @@ def mixed_sources_notice(counts: pd.DataFrame, keys: list[tuple[TaskType, str]])
     if counts.modes_apart.all() or all(mode == ANY or not task.rated for task, mode in keys):
         return []
     return ["Some sources do not tell error modes apart. They count only towards mode ANY."]
+
+
+def level_text(value: object) -> str:
+    if pd.isna(value):
+        return NOT_RECORDED
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -11,9 +11,9 @@ from scipy.special import fdtrc, pdtrik
 
 from hurex.names import listed, plural
 from hurex.stats import MIN_CREWS
-from hurex.stats.cells import tails
+from hurex.stats.cells import level_text, tails
 from hurex.stats.clusters import CREW, Counts, pairs
-from hurex.stats.rates import Line, level_text, parts_of
+from hurex.stats.lines import Line, parts_of
 
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 
 from hurex.files import PathLike
-from hurex.names import NOT_RECORDED, pick, plural
+from hurex.names import pick, plural
 from hurex.result import Exportable
 from hurex.stats import DEFAULT_LEVEL
-from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice
+from hurex.stats.cells import cell_rows, level_text, mixed_sources_notice
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
+from hurex.stats.lines import Line, lines_for, parts_of
 from hurex.taxonomy import TaskType, Taxonomy
-from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, UNSPECIFIED
+from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ZERO_RULES = {"third": "1/(3N)", "third-successes": "1/(3S)", "jeffreys": "Jeffreys", "none": "E/N"}
-NO_DATA, COUNT_ONLY, NO_KINDS, POOLED = "no data", "count only", "kind not recorded", "(all)"
+NO_DATA, COUNT_ONLY, NO_KINDS = "no data", "count only", "kind not recorded"
 CLUSTER_COLUMNS = ("design_effect", "clusters", "clustered_by", "unclustered")
 _SUMS = ["errors", "opportunities", "successes"]
 
@@ -51,93 +52,6 @@ class HepResult(Exportable):
 def own_name(name: str, by: Sequence[str]) -> str:
     """An attribute keeps its name, even if a column of the result has it too."""
     return f"{name}_" if name in by else name
-
-
-@dataclass(frozen=True)
-class Line:
-    """The task types and the mode behind one row, or one row for each group."""
-
-    activity: str | None
-    label: str
-    mode: str
-    whole: str
-    """The mode that `mode` is, or is a kind of."""
-    rated: bool
-    tasks: tuple[TaskType, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """For some rows of counts: their sums in one mode, and their crew and record or -1."""
-
-    errors: np.ndarray
-    n: np.ndarray
-    successes: np.ndarray
-    crew: np.ndarray
-    record: np.ndarray
-
-    def at(self, which: np.ndarray) -> Parts:
-        return Parts(*(values[which] for values in vars(self).values()))
-
-
-def parts_of(
-    counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
-) -> tuple[np.ndarray, Parts]:
-    rows, sums = cell_rows(counts, tasks, mode)
-    crew, record = (
-        counts[name].array.codes[rows].astype(np.int64)
-        if name in counts
-        else np.full(len(rows), -1)
-        for name in (CREW, RECORD)
-    )
-    return rows, Parts(sums["errors"], sums["opportunities"], sums["successes"], crew, record)
-
-
-def lines_for(
-    counts: pd.DataFrame,
-    tasks: Sequence[TaskType],
-    mode: str | None,
-    *,
-    pool: bool = False,
-    by_activity: bool = False,
-    detail: bool = False,
-) -> list[Line]:
-    """A pooled line adds up exactly the task types that can have its mode."""
-    kind = mode if mode in EOC_KINDS else None
-    keys = cell_keys(counts, tasks, EOC if kind else mode)
-    pooled = pool or by_activity
-    if pooled and any(each == ANY and task.rated for task, each in keys):
-        # Any error can occur in every task type, whether or not its sources tell modes apart.
-        keys += [(task, ANY) for task in tasks if task.rated and (task, ANY) not in keys]
-        activities = [task.activity for task in tasks]
-        keys.sort(
-            key=lambda k: (
-                by_activity and activities.index(k[0].activity),
-                not k[0].rated,
-                k[1] == ANY,
-            )
-        )
-    members: dict[tuple[str | None, str, str, bool], list[TaskType]] = {}
-    for task, whole in keys:
-        activity = task.activity if by_activity or not pool else None
-        # Acts without opportunities cannot be pooled with the rest.
-        label = POOLED if pooled and task.rated else task.name
-        members.setdefault((activity, label, whole, task.rated), []).append(task)
-    lines = []
-    for (activity, label, whole, rated), own in members.items():
-        split = whole == EOC and (detail or kind)
-        for part in _kinds(counts, own, kind) if split else [whole]:
-            able = [task for task in own if part not in EOC_KINDS or part in task.error_modes]
-            lines.append(Line(activity, label, part, whole, rated, tuple(able)))
-    return lines
-
-
-def _kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
-    kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
-    if only:
-        return [only] if only in kinds else []
-    seen = cell_rows(counts, tasks, EOC)[1]["errors"].any()
-    return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]
 
 
 def hep_table(
@@ -224,12 +138,6 @@ def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | 
         **design_effects(own, len(levels), level or DEFAULT_LEVEL)._asdict(),
     }
     return _Figures(levels, pd.DataFrame(sums))
-
-
-def level_text(value: object) -> str:
-    if pd.isna(value):
-        return NOT_RECORDED
-    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _estimated(

@@ -11,6 +11,7 @@ from hurex.errors import DataError
 from hurex.names import split_names
 from hurex.stats import differences, rates
 from hurex.stats.intervals import AUTO, CLUSTERED
+from hurex.stats.lines import lines_for
 from hurex.store import queries
 from hurex.store.selection import IDENTIFIERS, Names, Selection
 
@@ -77,7 +78,7 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         notices.append("No performance matches the filters.")
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
-        lines = rates.lines_for(counts, selection.tasks, request.mode, pool=request.pool)
+        lines = lines_for(counts, selection.tasks, request.mode, pool=request.pool)
         strata = [name for name in by if name not in IDENTIFIERS]
         found = []
         for name in identifiers:

@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     from hurex.hfe.quantify import HfeResult
     from hurex.sparh.calibration import CalibrationResult
     from hurex.sparh.profile_file import ProfileLike
-    from hurex.stats.bayes.cells import BayesResult
     from hurex.stats.bayes.effects import EffectsResult
-    from hurex.stats.fit import FitResult
+    from hurex.stats.bayes.heps import BayesResult
+    from hurex.stats.regression.models import FitResult
 
 
 def _clustering(selection: Selection, cluster: str | None) -> str | None:
@@ -86,7 +86,8 @@ class Warehouse(Records):
         "none" for intervals that take opportunities as independent. `folds` is a number or
         an attribute; by default 10, or one for each of up to 20 crews.
         """
-        from hurex.stats.fit import FitSettings, fit_models
+        from hurex.stats.regression.models import fit_models
+        from hurex.stats.regression.settings import FitSettings
 
         mode = outcomes.pick_mode(mode)
         with self._selection(task, where, taxonomy) as chosen:
@@ -143,7 +144,7 @@ class Warehouse(Records):
         taxonomy: str | None = None,
     ) -> BayesResult:
         """A pooled distribution for each cell's HEP. `task` narrows the output, not the data."""
-        from hurex.stats.bayes.cells import estimate_cells
+        from hurex.stats.bayes.heps import estimate_cells
         from hurex.stats.bayes.summary import BayesSettings
 
         mode, priors = outcomes.pick_mode(mode), Priors().changed(prior)

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from hurex import UsageError
 from hurex.samples.synthetic import PLANTED
-from hurex.stats.logistic import Binomial, full_rank
+from hurex.stats.regression.logistic import Binomial, full_rank
 from tests.stats.real import real
 
 R = json.loads((Path(__file__).parent / "r" / "reference.json").read_text())

@@ -23,7 +23,7 @@ from hurex.output.views import hep as hep_view
 from hurex.output.views import sources as sources_view
 from hurex.output.views.study import findings
 from hurex.result import SYNTHETIC_NOTICE, Result
-from hurex.stats.fit import FitResult
+from hurex.stats.regression.models import FitResult
 from hurex.study import Study
 from hurex.taxonomy.outcomes import rule
 from hurex.version import __version__

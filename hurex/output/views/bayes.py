@@ -17,7 +17,7 @@ from hurex.output.blocks import (
     unobserved,
 )
 from hurex.output.views import checks
-from hurex.stats.bayes.cells import BayesResult
+from hurex.stats.bayes.heps import BayesResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

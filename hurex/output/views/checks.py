@@ -9,7 +9,7 @@ import pandas as pd
 from hurex.names import listed
 from hurex.output.blocks import Block, Grid, Heading, Text, count, number
 from hurex.result import Result
-from hurex.stats.validation import CANNOT
+from hurex.stats.holdout import CANNOT
 
 
 def validation(table: pd.DataFrame) -> Iterator[Grid]:

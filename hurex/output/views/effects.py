@@ -7,8 +7,8 @@ import pandas as pd
 
 from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
 from hurex.output.views import checks
-from hurex.stats.bayes.cells import basis
 from hurex.stats.bayes.effects import EffectsResult
+from hurex.stats.bayes.pooling import basis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

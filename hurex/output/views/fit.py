@@ -19,8 +19,9 @@ from hurex.output.blocks import (
     sci,
 )
 from hurex.output.views import checks
-from hurex.stats.estimates import FIRTH
-from hurex.stats.fit import FitResult, Model
+from hurex.stats.regression.cell_model import Model
+from hurex.stats.regression.coefficients import FIRTH
+from hurex.stats.regression.models import FitResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

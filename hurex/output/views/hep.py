@@ -21,7 +21,8 @@ from hurex.output.blocks import (
     unobserved,
 )
 from hurex.stats.intervals import EXACT
-from hurex.stats.rates import COUNT_ONLY, NO_DATA, NO_KINDS, POOLED, HepResult
+from hurex.stats.lines import POOLED
+from hurex.stats.rates import COUNT_ONLY, NO_DATA, NO_KINDS, HepResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,9 +11,10 @@ from hurex.names import listed, plural, quote
 from hurex.output.blocks import Block, Heading, Text, number, sci, task_label
 from hurex.output.views import fit as fit_view
 from hurex.stats import MIN_ERRORS
-from hurex.stats.fit import FitResult, Model
-from hurex.stats.terms import NEST
-from hurex.stats.validation import CANNOT
+from hurex.stats.holdout import CANNOT
+from hurex.stats.regression.cell_model import Model
+from hurex.stats.regression.models import FitResult
+from hurex.stats.regression.terms import NEST
 from hurex.study import Study
 from hurex.taxonomy.attributes import plain_name
 

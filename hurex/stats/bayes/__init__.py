@@ -1,1 +1,1 @@
-"""Hierarchical binomial models. PyMC is imported only when one is compiled."""
+"""`hurex bayes`. `heps` and `effects` are the two analyses, and `model` states their model."""

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.stats.bayes.design import Design, Draws, thinned
-from hurex.stats.cells import tails
-from hurex.stats.rates import level_text
+from hurex.stats.cells import level_text, tails
 
 SURPRISING = 0.025
 _MOST_LEVELS, _MOST_AMOUNTS = 100, 12

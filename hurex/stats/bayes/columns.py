@@ -10,7 +10,7 @@ import numpy as np
 
 from hurex.names import NOT_RECORDED
 from hurex.stats.bayes.design import Covariates, Design, differing, factored
-from hurex.stats.terms import Term
+from hurex.stats.regression.terms import Term
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hurex.stats.bayes.priors import Priors
-from hurex.stats.terms import Patterns, Term
+from hurex.stats.regression.terms import Patterns, Term
 
 _BLOCK = 128
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(21)

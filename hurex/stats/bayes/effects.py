@@ -12,18 +12,18 @@ import pandas as pd
 from hurex.errors import DataError, UsageError
 from hurex.names import listed
 from hurex.result import Progress, no_progress
-from hurex.stats import validation
-from hurex.stats.bayes import cells, groups, summary
+from hurex.stats import holdout
+from hurex.stats.bayes import groups, pooling, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.columns import Columns, Contrasts, covariates_for
 from hurex.stats.bayes.crossvalidation import held_out
 from hurex.stats.bayes.design import Design, Draws, averaged, thinned
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
-from hurex.stats.candidates import Spec, screen
 from hurex.stats.cells import tails
-from hurex.stats.estimates import describe_columns
-from hurex.stats.fit import resolve_context
+from hurex.stats.regression.candidates import Spec, screen
+from hurex.stats.regression.coefficients import describe_columns
+from hurex.stats.regression.terms import resolve_context
 from hurex.taxonomy import TaskType, Taxonomy
 
 MAX_COEFFICIENTS, MAX_ROWS = 400, 250_000
@@ -161,20 +161,22 @@ def estimate_effects(
 ) -> EffectsResult:
     notices: list[str] = []
     keys = [
-        key for key in cells.pooled_keys(counts, taxonomy, mode, notices) if mode in (None, key[1])
+        key
+        for key in pooling.pooled_keys(counts, taxonomy, mode, notices)
+        if mode in (None, key[1])
     ]
     if not keys:
         raise DataError(f"The data has no cell of mode {mode}. Try --mode ANY.")
-    rows = cells.stacked(counts, keys)
+    rows = pooling.stacked(counts, keys)
     named = [name for spec in specs for name in spec]
     by = list(named)
     if folds:
-        split = validation.split(rows, ["task_type", *contexts], folds, settings.seed)
+        split = holdout.split(rows, ["task_type", *contexts], folds, settings.seed)
         rows["group"] = split.groups
         by.append("group")
     size = sum(len(term.labels) for term in screen(rows, specs, (), reference).free)
     grouped = groups.collapse(rows, by, notices, groups.records_or_contexts(rows, contexts, size))
-    design, terms = cells.cell_design(keys, grouped), screen(grouped.rows, specs, (), reference)
+    design, terms = pooling.cell_design(keys, grouped), screen(grouped.rows, specs, (), reference)
     if len(design.n) > MAX_ROWS or size > MAX_COEFFICIENTS:
         raise UsageError(
             f"This would take hours: the limits are {MAX_ROWS:,} distinct rows and "
@@ -226,7 +228,7 @@ def estimate_effects(
         split = split.collapsed(grouped.place)
         p, plain, said = held_out(design, sampler, split.fold)
         predictions = {"effects model": p, "plain rate": plain}
-        result.tables["validation"], verdicts = validation.scoreboard(
+        result.tables["validation"], verdicts = holdout.scoreboard(
             predictions, design.errors, design.n, split
         )
         remarks += said + verdicts

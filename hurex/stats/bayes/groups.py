@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.names import plural
-from hurex.stats.validation import group_codes
+from hurex.stats.holdout import group_codes
 
 MAX_GROUPS = {"crew": 2_000, "record": 2_000, "crew_cell": 4_000}
 SPARE_CONTEXTS = 10

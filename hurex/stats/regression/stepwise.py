@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurex.stats.logistic import full_rank, saturated_deviance
-from hurex.stats.terms import Patterns, Term
+from hurex.stats.regression.logistic import full_rank, saturated_deviance
+from hurex.stats.regression.terms import Patterns, Term
 
 TIE = 1e-6
 _WIDE = 30

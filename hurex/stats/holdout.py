@@ -1,4 +1,4 @@
-"""Grouped cross-validation: does a model predict groups that it has not seen?"""
+"""Holding out whole groups, and scoring any model on the groups that it has not seen."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit, stdtrit, xlogy
+from scipy.special import stdtrit, xlogy
 
 from hurex.errors import UsageError
 from hurex.names import plural
 from hurex.stats import MIN_CREWS
-from hurex.stats.logistic import full_rank
 
 BETTER, UNCLEAR, NO_BETTER, CANNOT = "better", "unclear", "no better", "cannot validate"
 MIN_GROUPS = 4
@@ -127,16 +126,6 @@ def scores(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> dict[str, Any]:
         "observed": int(errors.sum()),
         "expected": p @ n,
     }
-
-
-def calibration_slope(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> float:
-    """1 if predicted differences are of the right size; below 1 if they are too bold."""
-    values, place = np.unique(logit(np.clip(p, 1e-15, 1 - 1e-15)), return_inverse=True)
-    x = np.column_stack([np.ones(len(values)), values])
-    problem, kept = full_rank(x, np.bincount(place, errors), np.bincount(place, n))
-    if len(kept) < 2 or problem.separation():
-        return np.nan
-    return float(problem.estimate(firth=False)[1])
 
 
 def compare(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.stats.terms import NEST, Term, make_term
+from hurex.stats.regression.terms import NEST, Term, make_term
 
 MAX_LEVELS = 500
 Spec = tuple[str, ...]

@@ -11,9 +11,9 @@ import pandas as pd
 from hurex.names import NOT_RECORDED, listed
 from hurex.stats import MIN_CREWS
 from hurex.stats.clusters import CREW, RECORD, either, pairs
-from hurex.stats.estimates import ML, Estimates
-from hurex.stats.sandwich import MAINLY, Sandwich, sandwich
-from hurex.stats.terms import Term
+from hurex.stats.regression.coefficients import ML, Estimates
+from hurex.stats.regression.sandwich import MAINLY, Sandwich, sandwich
+from hurex.stats.regression.terms import Term
 
 AUTO, NONE = "auto", "none"
 FEW_CLUSTERS = 8

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from hurex.names import listed
-from hurex.stats import validation
-from hurex.stats.candidates import Candidates
-from hurex.stats.estimates import estimate
-from hurex.stats.fit_clusters import between_crews
-from hurex.stats.stepwise import Search, search
-from hurex.stats.terms import Term
-
-if TYPE_CHECKING:
-    from hurex.stats.fit import FitSettings
+from hurex.stats import holdout
+from hurex.stats.regression.candidates import Candidates
+from hurex.stats.regression.clustering import between_crews
+from hurex.stats.regression.coefficients import estimate
+from hurex.stats.regression.logistic import full_rank
+from hurex.stats.regression.settings import FitSettings
+from hurex.stats.regression.stepwise import Search, search
+from hurex.stats.regression.terms import Term
 
 
 class Validation(NamedTuple):
@@ -38,10 +37,10 @@ def validate(
 ) -> Validation:
     """The tables are `validation` and `stability`."""
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
-    held = validation.split(rows, settings.contexts, settings.folds, settings.seed)
+    held = holdout.split(rows, settings.contexts, settings.folds, settings.seed)
     folds, obstacle = held.fold.max() + 1, held.obstacle()
     if obstacle and folds < 2:
-        return Validation({}, [validation.cannot("The model", obstacle)])
+        return Validation({}, [holdout.cannot("The model", obstacle)])
     rounds, remarks = folds + settings.resamples, [held.describe()]
 
     # Unless its crew is held out too, such a term would be credited with knowing the crew.
@@ -55,7 +54,7 @@ def validate(
             obstacle = obstacle or reason
     free, forced = ([t for t in each if t not in unfair] for each in (terms.free, terms.forced))
 
-    p, baseline = np.zeros(len(n)), validation.plain_rates(errors, n, held.fold)
+    p, baseline = np.zeros(len(n)), holdout.plain_rates(errors, n, held.fold)
     for number in range(folds):
         report(number / rounds)
         train = held.fold != number
@@ -72,27 +71,27 @@ def validate(
         again = search(terms.free, terms.forced, *counts, settings.criterion)
         selected.update(term.name for term in again.terms)
 
-    verdict, noise = validation.compare(p, baseline, errors, n, held.groups)
-    if verdict != validation.BETTER:
+    verdict, noise = holdout.compare(p, baseline, errors, n, held.groups)
+    if verdict != holdout.BETTER:
         obstacle = obstacle or _never_seen_before(tested, held, errors)
-    model, plain = (validation.scores(each, errors, n) for each in (p, baseline))
+    model, plain = (holdout.scores(each, errors, n) for each in (p, baseline))
     if obstacle:
-        verdict, remarks = validation.CANNOT, [validation.cannot("The model", obstacle)]
+        verdict, remarks = holdout.CANNOT, [holdout.cannot("The model", obstacle)]
     else:
         losses = model["log_loss"], plain["log_loss"]
-        remarks.append(validation.sentence(verdict, "The model", "no model", *losses))
-    slope = validation.calibration_slope(p, errors, n) if tested and not obstacle else np.nan
+        remarks.append(holdout.sentence(verdict, "The model", "no model", *losses))
+    slope = _calibration_slope(p, errors, n) if tested and not obstacle else np.nan
     model |= {"verdict": verdict, "gain_std_error": noise, "calibration_slope": slope}
     table = pd.DataFrame([{"predictor": "stepwise", **model}, {"predictor": "plain rate", **plain}])
     tables = {
         "validation": table.assign(groups=held.size, folds=folds, held_out=held.unit),
         "stability": _stability(selected, found, settings.resamples),
     }
-    confirmed = [term.name for term in tested] if verdict == validation.BETTER else []
+    confirmed = [term.name for term in tested] if verdict == holdout.BETTER else []
     return Validation(tables, remarks, tuple(confirmed))
 
 
-def _never_seen_before(terms: list[Term], held: validation.Split, errors: np.ndarray) -> str | None:
+def _never_seen_before(terms: list[Term], held: holdout.Split, errors: np.ndarray) -> str | None:
     """A level that lies within one fold is never in the data from which it is predicted."""
     for term in terms:
         level = term.level_of[term.codes]
@@ -107,3 +106,13 @@ def _stability(selected: Counter[str], found: Search, resamples: int) -> pd.Data
     names = dict.fromkeys([*(name for name, _ in selected.most_common()), *final])
     rows = [(name, selected[name] / resamples, name in final) for name in names if resamples]
     return pd.DataFrame(rows, columns=["term", "share_selected", "in_model"])
+
+
+def _calibration_slope(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> float:
+    """1 if predicted differences are of the right size; below 1 if they are too bold."""
+    values, place = np.unique(logit(np.clip(p, 1e-15, 1 - 1e-15)), return_inverse=True)
+    x = np.column_stack([np.ones(len(values)), values])
+    problem, kept = full_rank(x, np.bincount(place, errors), np.bincount(place, n))
+    if len(kept) < 2 or problem.separation():
+        return np.nan
+    return float(problem.estimate(firth=False)[1])

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
 from hurex.errors import UsageError
-from hurex.stats.logistic import Binomial, full_rank, independent_columns
-from hurex.stats.sandwich import Sandwich, Spread
-from hurex.stats.terms import Patterns, Term
+from hurex.stats.regression.logistic import Binomial, full_rank, independent_columns
+from hurex.stats.regression.sandwich import Sandwich, Spread
+from hurex.stats.regression.terms import Patterns, Term
 
 ML, FIRTH = "ml", "firth"
 MAX_PROFILED = 60

@@ -13,15 +13,13 @@ from hurex.errors import DataError
 from hurex.result import Exportable, Progress, no_progress
 from hurex.stats.bayes import groups, summary
 from hurex.stats.bayes.checks import Evidence
-from hurex.stats.bayes.design import Design, Draws, averaged
+from hurex.stats.bayes.design import Draws, averaged
+from hurex.stats.bayes.pooling import basis, cell_design, pooled_keys, stacked
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
-from hurex.stats.cells import cell_keys, tally
+from hurex.stats.cells import cell_keys
 from hurex.stats.rates import hep_table
 from hurex.taxonomy import TaskType, Taxonomy
-from hurex.taxonomy.outcomes import ANY
-
-Keys = list[tuple[TaskType, str]]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -31,52 +29,6 @@ class BayesResult(PosteriorResult, Exportable):
     """Draws of the HEP, one column for each cell of the model."""
     narrowed: bool = False
     """Only some task types were asked for."""
-
-
-def pooled_keys(
-    counts: pd.DataFrame, taxonomy: Taxonomy, mode: str | None, notices: list[str]
-) -> Keys:
-    """Every cell that shares the model, such that no error is used twice."""
-    keys = cell_keys(counts, taxonomy.task_types, ANY if mode == ANY else None)
-    if mode != ANY and counts.modes_apart.any() and not counts.modes_apart.all():
-        keys = [(task, each) for task in taxonomy.task_types for each in task.modes]
-        notices.append("Sources that do not tell error modes apart count only with --mode ANY.")
-    return [(task, each) for task, each in keys if task.rated]
-
-
-def stacked(counts: pd.DataFrame, keys: Keys) -> pd.DataFrame:
-    """The rows of all cells, numbered in `cell`."""
-    parts = [tally(counts, *key).assign(cell=place) for place, key in enumerate(keys)]
-    rows = pd.concat(parts, ignore_index=True)
-    if rows.empty:
-        raise DataError(
-            "No opportunities match, so there is nothing to estimate. Widen the filters."
-        )
-    return rows
-
-
-def cell_design(keys: Keys, grouped: groups.Grouped) -> Design:
-    mode, modes = pd.factorize(pd.Series([mode for _, mode in keys]))
-    named = pd.Series([task.activity and f"{task.activity}, {mode}" for task, mode in keys])
-    activity, activities = pd.factorize(named)
-    several = len({task.activity for task, _ in keys}) > 1
-    return Design(
-        cells=[f"{task.name}, {mode}" for task, mode in keys],
-        modes=list(modes),
-        activities=list(activities) if several else [],
-        cell_mode=mode,
-        cell_activity=activity,
-        cell=grouped.rows["cell"].to_numpy(),
-        errors=grouped.rows["errors"].to_numpy(),
-        n=grouped.rows["opportunities"].to_numpy(),
-        groups=grouped.groups,
-    )
-
-
-def basis(design: Design, typical: bool) -> str:
-    if not design.groups:
-        return "the crews observed"
-    return "a typical crew" if typical else "the average over crews"
 
 
 def estimate_cells(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import NOT_RECORDED, key, level_key, pick, quote
-from hurex.stats.rates import level_text
+from hurex.stats.cells import level_text
 from hurex.taxonomy.attributes import FLAG_WORDS
 
 PER_UNIT = "per unit"
@@ -193,3 +193,7 @@ class Patterns:
             t.columns(self.classes[:, i]) for i, t in enumerate(self.terms) if t is not without
         ]
         return np.column_stack([np.ones(len(self.classes)), *blocks])
+
+
+def resolve_context(context: Mapping[str, Any], attributes: Sequence[str]) -> dict[str, Any]:
+    return {pick(name, attributes, "attribute"): value for name, value in context.items()}

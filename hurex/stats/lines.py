@@ -1,0 +1,103 @@
+"""Which task types and mode each line of a table of HEPs stands for, and its counts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hurex.stats.cells import cell_keys, cell_rows
+from hurex.stats.clusters import CREW, RECORD
+from hurex.taxonomy import TaskType
+from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, UNSPECIFIED
+
+POOLED = "(all)"
+
+
+@dataclass(frozen=True)
+class Line:
+    """The task types and the mode behind one row, or one row for each group."""
+
+    activity: str | None
+    label: str
+    mode: str
+    whole: str
+    """The mode that `mode` is, or is a kind of."""
+    rated: bool
+    tasks: tuple[TaskType, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """For some rows of counts: their sums in one mode, and their crew and record or -1."""
+
+    errors: np.ndarray
+    n: np.ndarray
+    successes: np.ndarray
+    crew: np.ndarray
+    record: np.ndarray
+
+    def at(self, which: np.ndarray) -> Parts:
+        return Parts(*(values[which] for values in vars(self).values()))
+
+
+def parts_of(
+    counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
+) -> tuple[np.ndarray, Parts]:
+    rows, sums = cell_rows(counts, tasks, mode)
+    crew, record = (
+        counts[name].array.codes[rows].astype(np.int64)
+        if name in counts
+        else np.full(len(rows), -1)
+        for name in (CREW, RECORD)
+    )
+    return rows, Parts(sums["errors"], sums["opportunities"], sums["successes"], crew, record)
+
+
+def lines_for(
+    counts: pd.DataFrame,
+    tasks: Sequence[TaskType],
+    mode: str | None,
+    *,
+    pool: bool = False,
+    by_activity: bool = False,
+    detail: bool = False,
+) -> list[Line]:
+    """A pooled line adds up exactly the task types that can have its mode."""
+    kind = mode if mode in EOC_KINDS else None
+    keys = cell_keys(counts, tasks, EOC if kind else mode)
+    pooled = pool or by_activity
+    if pooled and any(each == ANY and task.rated for task, each in keys):
+        # Any error can occur in every task type, whether or not its sources tell modes apart.
+        keys += [(task, ANY) for task in tasks if task.rated and (task, ANY) not in keys]
+        activities = [task.activity for task in tasks]
+        keys.sort(
+            key=lambda k: (
+                by_activity and activities.index(k[0].activity),
+                not k[0].rated,
+                k[1] == ANY,
+            )
+        )
+    members: dict[tuple[str | None, str, str, bool], list[TaskType]] = {}
+    for task, whole in keys:
+        activity = task.activity if by_activity or not pool else None
+        # Acts without opportunities cannot be pooled with the rest.
+        label = POOLED if pooled and task.rated else task.name
+        members.setdefault((activity, label, whole, task.rated), []).append(task)
+    lines = []
+    for (activity, label, whole, rated), own in members.items():
+        split = whole == EOC and (detail or kind)
+        for part in _kinds(counts, own, kind) if split else [whole]:
+            able = [task for task in own if part not in EOC_KINDS or part in task.error_modes]
+            lines.append(Line(activity, label, part, whole, rated, tuple(able)))
+    return lines
+
+
+def _kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
+    kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
+    if only:
+        return [only] if only in kinds else []
+    seen = cell_rows(counts, tasks, EOC)[1]["errors"].any()
+    return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]

@@ -1,0 +1,1 @@
+"""`hurex fit`: stepwise logistic regression. Start with `models`."""

@@ -1,0 +1,139 @@
+"""One cell's model: the search, its estimates, and what to say about them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import listed
+from hurex.stats import MIN_ERRORS
+from hurex.stats.regression.candidates import Candidates, screen
+from hurex.stats.regression.clustering import with_clusters
+from hurex.stats.regression.coefficients import ML, Estimates, coefficient_rows, estimate
+from hurex.stats.regression.crossvalidation import validate
+from hurex.stats.regression.logistic import full_rank
+from hurex.stats.regression.settings import FitSettings
+from hurex.stats.regression.stepwise import Search, search
+from hurex.stats.regression.terms import find_level
+from hurex.taxonomy import TaskType
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    task: TaskType
+    mode: str
+    fit: Estimates
+    remarks: list[str]
+    tables: dict[str, pd.DataFrame]
+    confirmed: tuple[str, ...] = ()
+    """The terms that were part of a successful validation."""
+
+    def findings(self) -> pd.DataFrame:
+        """The effects that pass both tests: validation, and an interval that excludes 1."""
+        rows = self.tables["main"].iloc[1:]
+        clear = (rows["lower"] > 1) | (rows["upper"] < 1)
+        return rows[clear & rows.term.isin(self.confirmed) & ~rows.thin]
+
+    @property
+    def terms(self) -> list[str]:
+        return [term.name for term in self.fit.patterns.terms]
+
+
+def fit_cell(
+    rows: pd.DataFrame,
+    task: TaskType,
+    mode: str,
+    settings: FitSettings,
+    remarks: list[str],
+    report: Callable[[float], None],
+) -> Model:
+    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    terms = screen(rows, settings.free, settings.forced, settings.reference)
+    found = search(terms.free, terms.forced, errors, n, settings.criterion, settings.trace)
+    # A nested term holds its outer one; with both, odds ratios would lose their stated reference.
+    outer = {term.attributes[:1] for term in found.terms if len(term.attributes) > 1}
+    shown = [t for t in found.terms if t.attributes not in outer or t.amounts is not None]
+    fit = estimate(shown, errors, n, settings.estimator)
+    remarks += [
+        f"{term.name} is never {settings.reference[term.name]} here, so the reference differs."
+        for term in shown
+        if term.name in settings.reference
+        and not find_level([settings.reference[term.name]], term.levels)
+    ]
+    if settings.cluster:
+        fit = with_clusters(fit, rows, settings.cluster, remarks)
+    skipped = terms.skipped | _aliased(terms, fit, errors, n)
+    remarks += _remarks(fit, found, skipped, errors.sum())
+    shared = {
+        "estimator": fit.estimator,
+        "separated": fit.separation is not None,
+        "bic": found.deviance + found.parameters * math.log(n.sum()),
+        "interval": fit.interval,
+        "thin": errors.sum() < MIN_ERRORS,
+    }
+    summary = {
+        "errors": int(errors.sum()),
+        "opportunities": int(n.sum()),
+        "terms": " + ".join(term.name for term in found.terms),
+        "parameters": found.parameters,
+        **shared,
+        "aic": found.deviance + 2 * found.parameters,
+        "null_bic": search([], [], errors, n).moves[0].score,
+    }
+    tables = {
+        "main": pd.DataFrame(coefficient_rows(fit, errors, n, settings.level)).assign(**shared),
+        "models": pd.DataFrame([summary]),
+        "skipped": pd.DataFrame(skipped.items(), columns=["term", "reason"]),
+    }
+    confirmed: tuple[str, ...] = ()
+    if settings.trace:
+        tables["trace"] = pd.DataFrame(found.moves)
+    if settings.validate:
+        checked = validate(rows, terms, found, settings, report)
+        tables |= checked.tables
+        remarks += checked.remarks
+        confirmed = checked.confirmed
+    for table in tables.values():
+        table.insert(0, "task_type", task.name)
+        table.insert(1, "error_mode", mode)
+    return Model(task, mode, fit, remarks, tables, confirmed)
+
+
+def _aliased(
+    terms: Candidates, fit: Estimates, errors: np.ndarray, n: np.ndarray
+) -> dict[str, str]:
+    """The candidates that would add nothing to the chosen design."""
+    found = {}
+    for term in terms.free:
+        if term not in fit.patterns.terms and len(term.labels) < len(fit.kept):
+            wider = fit.patterns.plus(term)
+            if len(full_rank(wider.design(), wider.sum(errors), wider.sum(n))[1]) == len(fit.kept):
+                found[term.name] = "aliased with the chosen terms"
+    return found
+
+
+def _remarks(fit: Estimates, found: Search, skipped: dict[str, str], errors: float) -> list[str]:
+    remarks = []
+    if errors < MIN_ERRORS:
+        remarks.append(f"Too thin to interpret: fewer than {MIN_ERRORS} errors.")
+    if fit.separation:
+        remarks.append(
+            f"Separated ({fit.separation}), so "
+            + (
+                "some ML estimates are infinite: their size here means nothing."
+                if fit.estimator == ML
+                else f"these are Firth estimates with {fit.interval} intervals."
+            )
+        )
+    remarks += [f"Tie: {term} was taken before {listed(others)}." for term, others in found.ties]
+    if len(fit.kept) < fit.patterns.design().shape[1]:
+        remarks.append("Levels marked ~ are aliased: an estimate there is their joint effect.")
+    for reason in dict.fromkeys(skipped.values()):
+        names = [name for name in skipped if skipped[name] == reason]
+        shown = listed(names, 4 if reason == "never recorded" else len(names))
+        remarks.append(f"Skipped as {reason}: {shown}.")
+    return remarks

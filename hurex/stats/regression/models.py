@@ -1,0 +1,117 @@
+"""PSF effects by stepwise logistic regression: one model for each cell that has an error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import key, listed, plural
+from hurex.result import Progress, Result, no_progress
+from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tally
+from hurex.stats.regression.candidates import complete_cases
+from hurex.stats.regression.cell_model import Model, fit_cell
+from hurex.stats.regression.settings import FitSettings
+from hurex.stats.regression.terms import resolve_context
+from hurex.taxonomy import TaskType, Taxonomy
+
+_COLUMNS = (
+    "task_type error_mode term level coefficient odds_ratio lower upper estimator separated bic "
+    "std_error interval errors opportunities reference reference_errors reference_opportunities "
+    "thin aliased df"
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FitResult(Result):
+    """`table` has a row for each coefficient, and `tables["models"]` one for each model."""
+
+    view: ClassVar[str] = "fit"
+    taxonomy: Taxonomy
+    models: list[Model]
+    settings: FitSettings
+    attributes: tuple[str, ...]
+
+    def predict(self, context: Mapping[str, Any] | None = None, **more: Any) -> pd.DataFrame:
+        """Each model's HEP in a context, which must give every attribute that they use."""
+        given = resolve_context({**(context or {}), **more}, self.attributes)
+        rows = []
+        for model in self.models:
+            needed = [name for term in model.fit.patterns.terms for name in term.attributes]
+            if absent := [name for name in needed if name not in given]:
+                raise UsageError(
+                    f"To predict {model.task.short}, {model.mode}, give a value for "
+                    f"{listed(absent)}; or choose other models with --task and --mode."
+                )
+            hep = model.fit.predict(given, self.settings.level)
+            notes = [
+                text for term in model.fit.patterns.terms for text in term.extrapolation(given)
+            ]
+            if unused := [name for name in given if name not in needed]:
+                notes.append(f"the model does not use {listed(unused)}")
+            rows.append((model.task.name, model.mode, *hep, "; ".join(notes), self.synthetic))
+        columns = ["task_type", "error_mode", "hep", "lower", "upper", "note", "synthetic"]
+        return pd.DataFrame(rows, columns=columns)
+
+
+def fit_models(
+    counts: pd.DataFrame,
+    taxonomy: Taxonomy,
+    tasks: Sequence[TaskType],
+    mode: str | None,
+    settings: FitSettings,
+    attributes: Sequence[str],
+    progress: Progress = no_progress,
+) -> FitResult:
+    keys = [(task, each) for task, each in cell_keys(counts, tasks, mode) if task.rated]
+    models, notices, remarks, errorless = [], mixed_sources_notice(counts, keys), [], 0
+    specs = [*settings.forced, *settings.free]
+    for number, (task, each) in enumerate(keys):
+        label = f"{taxonomy.label(task.name)}, {each}"
+
+        def report(share: float, label: str = label, number: int = number) -> None:
+            progress(f"Fitting {label}", (number + share) / len(keys))
+
+        report(0)
+        if not (errors := cell_rows(counts, task, each)[1]["errors"]).any():
+            errorless += bool(len(errors))
+            continue
+        rows, said = tally(counts, task, each), []
+        if settings.missing == "drop":
+            keep = complete_cases(rows, specs)
+            lost, rows = rows[~keep], rows[keep]
+            said.append(
+                f"Complete cases only: {plural(lost.opportunities.sum(), 'row')} and "
+                f"{plural(lost.errors.sum(), 'error')} were lost."
+            )
+            if not rows.errors.any():
+                notices.append(f"{label}: no model. {said[0]} Use --exclude on blank attributes.")
+                continue
+        models.append(fit_cell(rows, task, each, settings, said, report))
+        remarks += [f"{label}: {text}" for text in models[-1].remarks]
+    if errorless:
+        notices.append(
+            f"No model for {plural(errorless, 'cell')} without errors; see `hurex bayes`."
+        )
+    if not specs:
+        notices.append("There are no candidate attributes, so each model is the plain rate.")
+    names = dict.fromkeys(name for model in models for name in model.tables)
+    tables = {
+        name: pd.concat([m.tables[name] for m in models if name in m.tables], ignore_index=True)
+        for name in names
+    }
+    table = tables.pop("main", pd.DataFrame()).reindex(columns=_COLUMNS.split())
+    counted = [name for name in table.columns if key(name).endswith(("errors", "opportunities"))]
+    return FitResult(
+        table=table.astype(dict.fromkeys(counted, "Int64")),
+        tables=tables,
+        notices=tuple(notices),
+        remarks=tuple(remarks),
+        taxonomy=taxonomy,
+        models=models,
+        settings=settings,
+        attributes=tuple(attributes),
+    )
