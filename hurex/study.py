@@ -17,8 +17,8 @@ from hurex.warehouse import ActsResult, Warehouse
 
 if TYPE_CHECKING:
     from hurex.hfe.quantify import HfeResult
-    from hurex.sparh.calibration import CalibrationResult
-    from hurex.sparh.simulation import SimulationResult
+    from hurex.sparh.calibration.api import CalibrationResult
+    from hurex.sparh.simulation.api import SimulationResult
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.bayes.heps import BayesResult
     from hurex.stats.quality import StatusResult

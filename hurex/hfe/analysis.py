@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hurex.errors import DataError, Problem, UsageError
-from hurex.hfe.entries import Entries, Entry, read_entries
+from hurex.hfe.entries import Entries, Entry
 from hurex.hfe.vocabulary import DRIVER_ALIASES, DRIVERS, EFFECTS, ERROR_MODES, worksheet_for
 from hurex.names import key, parse_pairs, pick, quote
 from hurex.sparh.dependence import Dependence, assess
@@ -199,6 +199,16 @@ def _drivers(found: Entries, events: dict[str, Event], profile: Profile) -> None
                 _EFFECT_WORDS.get(key(entry["effect"]), entry["effect"]), EFFECTS, "effect"
             )
             drivers[name] = (effect, entry["reason"])
+
+
+def read_entries(path: Path) -> Entries:
+    if path.suffix.lower() in (".yaml", ".yml"):
+        from hurex.hfe.yaml_file import read_yaml
+
+        return read_yaml(path)
+    from hurex.hfe.table_file import read_table_files
+
+    return read_table_files(path)
 
 
 def read_analysis(path: Path, profile: Profile) -> Analysis:

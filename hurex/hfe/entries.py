@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from hurex.errors import DataError, Problem, refuse
-from hurex.names import hint, key
+from hurex.errors import Problem
 
 FIELDS = {
     "steps": (
@@ -34,12 +32,6 @@ FIELDS = {
     "drivers": ("hfe", "driver", "effect", "reason"),
     "settings": ("title", "synthetic", "psa_events", "joint_floor"),
 }
-_REQUIRED = {
-    "steps": ("id", "name"),
-    "events": ("hfe",),
-    "drivers": ("hfe", "driver"),
-    "settings": (),
-}
 
 
 @dataclass
@@ -65,40 +57,3 @@ class Entries:
     sections: dict[str, list[Entry]] = field(default_factory=lambda: {name: [] for name in FIELDS})
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-
-
-def read_entries(path: Path) -> Entries:
-    if path.suffix.lower() in (".yaml", ".yml"):
-        from hurex.hfe.yaml_file import read_yaml
-
-        return read_yaml(path)
-    from hurex.tables.folders import files_in
-    from hurex.tables.reader import read_tables
-    from hurex.tables.table import ReadOptions
-
-    result = Entries()
-    expected = frozenset(key(name) for names in FIELDS.values() for name in names)
-    options = ReadOptions(expected, ids=frozenset({"id", "hfe", "after"}))
-    files = files_in(path, result.notices, options) if path.is_dir() else [path]
-    tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
-    readable = sum(table.readable for _, table in tables)
-    for title, table in tables:
-        section = "steps" if table.readable and readable == 1 else key(title)
-        if section == "help":
-            continue
-        if not table.readable and section in FIELDS:
-            raise DataError("The file cannot be read.", table.problems)
-        if section not in FIELDS:
-            result.notices.append(f"{table.label}: not read. {hint(title, FIELDS)}")
-            continue
-        names = {key(name): name for name in FIELDS[section]}
-        result.problems += table.problems
-        result.notices += table.notices
-        result.problems += table.strays(FIELDS[section])
-        for name in _REQUIRED[section]:
-            if not table.get(name):
-                raise refuse(table.file, f'add a column "{name}".', table.sheet, table.header_row)
-        for row, cells in table.records():
-            known = {names[key(name)]: text for name, text in cells.items() if key(name) in names}
-            result.sections[section].append(Entry(table.file, table.sheet, row, known))
-    return result

@@ -19,7 +19,7 @@ from hurex.result import Exportable
 from hurex.sparh.dependence import Dependence
 from hurex.sparh.formula import any_failure
 from hurex.sparh.profile import NOMINAL, Profile
-from hurex.sparh.profile_file import ProfileLike, load_profile
+from hurex.sparh.profile_reader import ProfileLike, load_profile
 from hurex.sparh.worksheet import Calculation, Estimate, calculate
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from hurex.errors import UsageError
 from hurex.files import PathLike, refuse_existing, replacing, write_text
-from hurex.hfe.entries import FIELDS, read_entries
+from hurex.hfe.analysis import read_entries
+from hurex.hfe.entries import FIELDS
 from hurex.hfe.vocabulary import DRIVERS, ERROR_MODES
 
 _HELP = (

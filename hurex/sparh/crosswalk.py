@@ -12,8 +12,9 @@ import pandas as pd
 from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.names import hint, key, level_key, listed, pick, quote
-from hurex.sparh.profile import UNITS, WORKSHEETS, Profile, Worksheet
-from hurex.sparh.profile_file import shipped
+from hurex.sparh.factors import Worksheet
+from hurex.sparh.profile import UNITS, WORKSHEETS, Profile
+from hurex.sparh.profile_reader import shipped
 from hurex.store.selection import COMPARISONS
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import FLAG_WORDS, RATING_PREFIX

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from hurex.errors import UsageError
-from hurex.files import PathLike
+from hurex.files import PathLike, write_text
 from hurex.names import key, parse_pairs, pick, quote
+from hurex.sparh.factors import Worksheet
 from hurex.sparh.formula import ADJUSTMENTS
+from hurex.sparh.profile_writer import as_toml
 
 NOMINAL, UNRATED = "nominal", "insufficient_information"
 NOMINAL_HEP = "nominal_hep"
@@ -20,59 +20,6 @@ NO_DATA, TOO_LITTLE = "no data", "too little data"
 WORKSHEETS = ("diagnosis", "action")
 UNITS = {"hfe": "whole human failure events", "subtask": "single subtasks"}
 Rating = str | Mapping[str, str]
-
-
-@dataclass(frozen=True, eq=False)
-class Factor:
-    """One factor on one worksheet."""
-
-    name: str
-    levels: tuple[str, ...]
-    multipliers: np.ndarray
-    frequencies: np.ndarray
-    draws: np.ndarray | None = None
-    """Posterior draws by levels, joint with the worksheet's other draws."""
-    spreads: np.ndarray | None = None
-    """For each level, the standard deviation of its log multiplier between task types."""
-
-    def at(self, level: np.ndarray | int, draw: np.ndarray | None = None) -> np.ndarray:
-        if draw is None:
-            return np.asarray(self.multipliers.take(level))
-        if self.draws is None:
-            return np.asarray(self.multipliers.take(level) + np.zeros(draw.shape))
-        return np.asarray(self.draws[draw, level])
-
-
-@dataclass(frozen=True, eq=False)
-class Worksheet:
-    name: str
-    nominal: float
-    factors: dict[str, Factor]
-    draws: np.ndarray | None = None
-    """Posterior draws of the nominal HEP."""
-    contexts: np.ndarray | None = None
-    """Observed contexts: a level's place for each factor, then the opportunities."""
-    task_spread: np.ndarray | None = None
-    """Draws of the standard deviation of the nominal log odds between task types."""
-    as_published: bool = False
-    """A calibration left it alone, so it keeps SPAR-H's own formula."""
-
-    def spread_at(self, levels: list[int]) -> np.ndarray | None:
-        """Draws of the spread between task types at these levels."""
-        if self.task_spread is None:
-            return None
-        pairs = zip(self.factors.values(), levels, strict=True)
-        more = sum(f.spreads[level] ** 2 for f, level in pairs if f.spreads is not None)
-        return np.asarray(np.sqrt(self.task_spread**2 + more))
-
-    def nominal_at(self, draw: np.ndarray | None) -> np.ndarray:
-        known = draw is None or self.draws is None
-        return np.asarray(self.nominal if known else np.asarray(self.draws)[draw])
-
-    def multipliers(self, levels: Any, draw: np.ndarray | None = None) -> np.ndarray:
-        """`levels` has a place, or an array of them, for each factor."""
-        pairs = zip(self.factors.values(), levels, strict=True)
-        return np.array([factor.at(level, draw) for factor, level in pairs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +41,7 @@ class Profile:
 
     def save(self, path: PathLike) -> None:
         """Writes the profile as TOML."""
-        from hurex.sparh.profile_file import save_profile
-
-        save_profile(self, path)
+        write_text(path, profile_text(self))
 
     def worksheet(self, name: str) -> Worksheet:
         return self.worksheets[pick(name, self.worksheets, f"worksheet of {self.name}")]
@@ -178,3 +123,13 @@ class Profile:
         if self.provenance.get("converged") is False:
             said.append("SAMPLING FAILED its checks when this profile was calibrated.")
         return said
+
+
+def profile_text(profile: Profile) -> str:
+    settings = {
+        "name": profile.name,
+        "unit": profile.unit,
+        "formula": "odds" if profile.odds else "spar-h",
+        "floor": profile.floor,
+    }
+    return as_toml(settings, profile.worksheets.values(), profile.meanings, profile.provenance)

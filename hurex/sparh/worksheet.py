@@ -14,8 +14,9 @@ from hurex.errors import UsageError
 from hurex.result import Result
 from hurex.sparh import formula, task_spread
 from hurex.sparh.dependence import Dependence, assess
-from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile, Rating, Worksheet
-from hurex.sparh.profile_file import ProfileLike, load_profile
+from hurex.sparh.factors import Worksheet
+from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile, Rating
+from hurex.sparh.profile_reader import ProfileLike, load_profile
 from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import coverage, tails
 

@@ -27,8 +27,8 @@ from hurex.warehouse.records import Records
 
 if TYPE_CHECKING:
     from hurex.hfe.quantify import HfeResult
-    from hurex.sparh.calibration import CalibrationResult
-    from hurex.sparh.profile_file import ProfileLike
+    from hurex.sparh.calibration.api import CalibrationResult
+    from hurex.sparh.profile_reader import ProfileLike
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.bayes.heps import BayesResult
     from hurex.stats.regression.models import FitResult

@@ -3,7 +3,7 @@ import pytest
 
 from hurex import DataError, sparh
 from hurex.sparh import formula
-from hurex.sparh.simulation import AGGREGATES, aggregate
+from hurex.sparh.simulation.subtasks import AGGREGATES, aggregate
 
 F = formula.FAIL
 COLUMNS = ["mean", "median", "lower", "upper", "p_certain_failure"]

@@ -7,7 +7,8 @@ from scipy import integrate, optimize
 from hurex import DataError, sparh
 from hurex.sparh import formula
 from hurex.sparh.dependence import DIVISORS, assess
-from hurex.sparh.profile_file import parse_profile, profile_text
+from hurex.sparh.profile import profile_text
+from hurex.sparh.profile_reader import parse_profile
 
 PUBLISHED = sparh.load_profile()
 PETRO = """name = "Petro"

@@ -8,7 +8,7 @@ import pandas as pd
 from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
 from hurex.output.views import checks
 from hurex.output.views.levels import multiplier
-from hurex.sparh.calibration import CalibrationResult
+from hurex.sparh.calibration.api import CalibrationResult
 from hurex.sparh.profile import NO_DATA, NOMINAL_HEP, TOO_LITTLE, UNRATED
 
 if TYPE_CHECKING:

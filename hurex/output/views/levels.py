@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from hurex.output.blocks import Block, Grid, Heading, Text, number, sci
+from hurex.sparh.listing import LevelsResult
 from hurex.sparh.profile import UNITS
-from hurex.sparh.profile_file import LevelsResult
 
 
 def multiplier(value: float) -> str:

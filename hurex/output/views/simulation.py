@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
-from hurex.sparh.simulation import REFERENCE, SimulationResult
+from hurex.sparh.simulation.api import SimulationResult
+from hurex.sparh.simulation.subtasks import REFERENCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

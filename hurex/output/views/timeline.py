@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hurex.output.blocks import Block, Grid, Text, limit_headers, sci
-from hurex.sparh.timelines import TimelineResult
+from hurex.sparh.simulation.timelines import TimelineResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,18 +1,15 @@
-"""Estimating SPAR-H's multipliers, which in its adjusted formula are logistic odds ratios."""
+"""Rated contexts as a design matrix. In SPAR-H's adjusted formula, multipliers are odds ratios."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
-from hurex.sparh.profile import NOMINAL, UNRATED, Worksheet
-from hurex.stats.bayes.design import Covariates, Design, Draws, differing
-
-SAVED_DRAWS = 2_000
+from hurex.sparh.factors import Worksheet
+from hurex.sparh.profile import NOMINAL, UNRATED
+from hurex.stats.bayes.design import Covariates, Design, differing
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,73 +74,6 @@ def lay_out(sheets: list[Worksheet], rated: list[np.ndarray]) -> Layout:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Coefficients:
-    """Joint draws of each worksheet's nominal log odds and of the log multipliers."""
-
-    nominal: np.ndarray
-    beta: np.ndarray
-    limits: dict[int, list[float]]
-    """Where an interval is better than the draws' own."""
-    thin_slots: Collection[int] = ()
-    thin_sheets: Collection[int] = ()
-    task_spread: np.ndarray | None = None
-    """Draws of the spread between task types, if some worksheet has several."""
-    slot_spreads: np.ndarray | None = None
-    """The same for each log multiplier, where the data speaks of it."""
-
-    def heps(self, layout: Layout) -> np.ndarray:
-        """Each distinct context's mean HEP."""
-        return np.asarray(
-            expit(self.nominal[:, layout.sheet_of] + self.beta @ layout.x.T).mean(axis=0)
-        )
-
-
-def nominal_logits(
-    layout: Layout, n: np.ndarray, beta: np.ndarray, rates: np.ndarray
-) -> np.ndarray:
-    """The log odds at which the profile gives each worksheet's overall error rate.
-
-    A profile has no task types or crews, so its nominal HEP must average over them.
-    """
-    found, seen = np.zeros_like(rates), layout.sums(n)
-    for number, sheet in enumerate(layout.sheets):
-        own = (layout.sheet_of == number) & (seen > 0)
-        eta, weight = beta @ layout.x[own].T, seen[own] / max(seen[own].sum(), 1)
-        value = logit(rates[:, number]) - eta @ weight
-        for _ in range(100 if own.any() else 0):
-            p = expit(value[:, None] + eta)
-            step = (rates[:, number] - p @ weight) / ((p * (1 - p)) @ weight + 1e-300)
-            value += step.clip(-1, 1)
-            if np.abs(step).max() < 1e-8:
-                break
-        found[:, number] = value if own.any() else logit(sheet.nominal)
-    return found
-
-
-def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients:
-    sheet = design.cell_mode[design.cell][:, None] == np.arange(len(layout.sheets))
-    weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
-    rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
-    beta = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
-    nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
-    between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
-    spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
-    return Coefficients(nominal, beta, {}, task_spread=between, slot_spreads=spreads)
-
-
-def several_tasks(design: Design) -> bool:
-    """Whether some worksheet has data on two task types or more."""
-    observed = design.cell_mode[design.cell_sums(design.n) > 0]
-    return len(observed) > len(set(observed))
-
-
-def symmetric_normal(random: np.random.Generator, draws: int, columns: int) -> np.ndarray:
-    """Standard normal draws whose median is exactly 0."""
-    half = random.standard_normal((draws // 2, columns))
-    return np.vstack([half, -half, np.zeros((draws % 2, columns))])
-
-
 def with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The collapsed design with a column for each task type first, and its counts."""
     frame = pd.DataFrame(
@@ -154,7 +84,7 @@ def with_task_types(layout: Layout, design: Design) -> tuple[np.ndarray, np.ndar
     return x, sums.e.to_numpy(float), sums.n.to_numpy(float)
 
 
-def confounded(layout: Layout, design: Design) -> dict[int, str]:
+def confounded_levels(layout: Layout, design: Design) -> dict[int, str]:
     """Levels that the others, or the task types, predict so well (R² > 0.9) as to hide them."""
     x, _, n = with_task_types(layout, design)
     tasks, found = len(design.cells), {}

@@ -1,4 +1,4 @@
-"""Estimates set beside the published values, as a table and as worksheets."""
+"""The calibrated worksheets, and the table that sets them beside the published ones."""
 
 from __future__ import annotations
 
@@ -9,43 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from hurex.sparh.estimation import Coefficients, Layout, is_free, symmetric_normal
-from hurex.sparh.profile import (
-    NO_DATA,
-    NOMINAL,
-    NOMINAL_HEP,
-    TOO_LITTLE,
-    Factor,
-    Profile,
-    Worksheet,
-)
+from hurex.sparh.calibration.coefficients import Coefficients, symmetric_normal
+from hurex.sparh.calibration.layout import Layout, is_free
+from hurex.sparh.calibration.rated import Observed
+from hurex.sparh.factors import Factor, Worksheet
+from hurex.sparh.profile import NO_DATA, NOMINAL, NOMINAL_HEP, TOO_LITTLE, Profile
 from hurex.stats.bayes.summary import BayesSettings
 from hurex.stats.cells import tails
 
 _SAVABLE = (-200, 13)
 """Log odds whose HEP is still above 0 and below 1 in a profile's six digits."""
 Row = dict[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Observed:
-    """One worksheet's distinct contexts, with their counts."""
-
-    levels: np.ndarray
-    errors: np.ndarray
-    n: np.ndarray
-    unrated: np.ndarray
-    ruled: bool
-
-
-def coverage(published: Profile, observed: dict[str, Observed]) -> pd.DataFrame:
-    rows = [
-        (name, factor, seen.n.sum() - unrated, unrated)
-        for name, sheet in published.worksheets.items()
-        if (seen := observed.get(name))
-        for factor, unrated in zip(sheet.factors, seen.unrated, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["worksheet", "psf", "rated", "unrated"])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,20 @@
-"""Profiles as TOML files."""
+"""Reading and checking a profile file."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hurex.errors import DataError
-from hurex.files import Kinds, PathLike, checked, parse_toml, read_text, write_text
+from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.names import key, quote
-from hurex.result import Result
+from hurex.sparh.factors import Factor, Worksheet
 from hurex.sparh.formula import FAIL
 from hurex.sparh.profile import (
     NO_DATA,
@@ -24,12 +23,10 @@ from hurex.sparh.profile import (
     TOO_LITTLE,
     UNITS,
     WORKSHEETS,
-    Factor,
     Profile,
-    Worksheet,
 )
+from hurex.sparh.profile_writer import FORMAT
 
-FORMAT = 1
 ProfileLike = Profile | PathLike | None
 _NUMBER = (int, float)
 _SETTINGS: Kinds = {
@@ -202,92 +199,3 @@ def _with_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
     if rows.min() < 0 or not rows[:, -1].any():
         raise ValueError
     return replace(sheet, contexts=np.column_stack([*columns, rows[:, -1]]))
-
-
-def _matrix(values: np.ndarray, form: str) -> str:
-    return "".join(" ".join(format(value, form) for value in row) + "\n" for row in values.tolist())
-
-
-def _posterior_entry(sheet: Worksheet) -> dict[str, Any]:
-    varied = [
-        (factor, place)
-        for factor in sheet.factors.values()
-        for place, column in enumerate(np.asarray(factor.draws).T)
-        if column.min() < column.max()
-    ]
-    columns = [np.asarray(factor.draws)[:, place] for factor, place in varied]
-    entry: dict[str, Any] = {
-        "levels": [(factor.name, factor.levels[place]) for factor, place in varied],
-        "draws": _matrix(np.column_stack([np.asarray(sheet.draws), *columns]), ".6g"),
-    }
-    if sheet.task_spread is not None:
-        entry["level_spreads"] = [float(np.asarray(f.spreads)[place]) for f, place in varied]
-        entry["task_spread"] = _matrix(sheet.task_spread[:, None], ".6g")
-    return entry
-
-
-def profile_text(profile: Profile) -> str:
-    import tomli_w
-
-    content: dict[str, Any] = {
-        "format": FORMAT,
-        "name": profile.name,
-        "unit": profile.unit,
-        "formula": "odds" if profile.odds else "spar-h",
-        "floor": profile.floor,
-        "nominal": {name: float(sheet.nominal) for name, sheet in profile.worksheets.items()},
-        **{name: {} for name in ("factors", "provenance", "contexts", "posterior")},
-    }
-    for row in level_rows(profile).itertuples():
-        entry = content["factors"].setdefault(row.psf, {}).setdefault(row.level, {})
-        entry[row.worksheet] = "fail" if row.multiplier == FAIL else row.multiplier
-        entry.setdefault("frequency", {})[row.worksheet] = row.count
-        entry |= {"meaning": row.meaning} if row.meaning else {}
-    content["provenance"] = profile.provenance
-    for name, sheet in profile.worksheets.items():
-        if sheet.contexts is not None:
-            names = {factor.name: factor.levels for factor in sheet.factors.values()}
-            content["contexts"][name] = {"levels": names, "rows": _matrix(sheet.contexts, "d")}
-        if sheet.draws is not None:
-            content["posterior"][name] = _posterior_entry(sheet)
-    kept = {name: value for name, value in content.items() if value != {}}
-    return tomli_w.dumps(kept, multiline_strings=True)
-
-
-def save_profile(profile: Profile, path: PathLike) -> None:
-    write_text(path, profile_text(profile))
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class LevelsResult(Result):
-    view: ClassVar[str] = "levels"
-    profile: Profile
-
-
-def level_rows(profile: Profile) -> pd.DataFrame:
-    rows = [
-        (
-            name,
-            sheet.nominal,
-            f.name,
-            level,
-            multiplier,
-            count,
-            profile.meanings.get((f.name, level), ""),
-        )
-        for name, sheet in profile.worksheets.items()
-        for f in sheet.factors.values()
-        for level, multiplier, count in zip(f.levels, f.multipliers, f.frequencies, strict=True)
-    ]
-    columns = ["worksheet", "nominal_hep", "psf", "level", "multiplier", "count", "meaning"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def levels(profile: ProfileLike = None) -> LevelsResult:
-    """A profile's levels, multipliers and frequencies."""
-    profile = load_profile(profile)
-    table = level_rows(profile)
-    table["count"] /= table.groupby(["worksheet", "psf"])["count"].transform("sum")
-    table = table.rename(columns={"count": "frequency"})
-    result = LevelsResult(table=table, notices=tuple(profile.notices(None)), profile=profile)
-    return result.marked(profile.synthetic)

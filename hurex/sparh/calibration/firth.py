@@ -8,15 +8,14 @@ import numpy as np
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from hurex.sparh import task_spread
-from hurex.sparh.estimation import (
+from hurex.sparh.calibration.coefficients import (
     SAVED_DRAWS,
     Coefficients,
-    Layout,
     nominal_logits,
     several_tasks,
     symmetric_normal,
-    with_task_types,
 )
+from hurex.sparh.calibration.layout import Layout, with_task_types
 from hurex.stats import DEFAULT_LEVEL, MIN_CREWS
 from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors

@@ -1,0 +1,47 @@
+"""A profile's levels as a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from hurex.result import Result
+from hurex.sparh.profile import Profile
+from hurex.sparh.profile_reader import ProfileLike, load_profile
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LevelsResult(Result):
+    view: ClassVar[str] = "levels"
+    profile: Profile
+
+
+def level_rows(profile: Profile) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            sheet.nominal,
+            f.name,
+            level,
+            multiplier,
+            count,
+            profile.meanings.get((f.name, level), ""),
+        )
+        for name, sheet in profile.worksheets.items()
+        for f in sheet.factors.values()
+        for level, multiplier, count in zip(f.levels, f.multipliers, f.frequencies, strict=True)
+    ]
+    columns = ["worksheet", "nominal_hep", "psf", "level", "multiplier", "count", "meaning"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def levels(profile: ProfileLike = None) -> LevelsResult:
+    """A profile's levels, multipliers and frequencies."""
+    profile = load_profile(profile)
+    table = level_rows(profile)
+    table["count"] /= table.groupby(["worksheet", "psf"])["count"].transform("sum")
+    table = table.rename(columns={"count": "frequency"})
+    result = LevelsResult(table=table, notices=tuple(profile.notices(None)), profile=profile)
+    return result.marked(profile.synthetic)

@@ -1,0 +1,76 @@
+"""Worksheets as the tables of a profile file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from hurex.sparh.factors import Worksheet
+from hurex.sparh.formula import FAIL
+
+FORMAT = 1
+
+
+def as_toml(
+    settings: dict[str, Any],
+    sheets: Collection[Worksheet],
+    meanings: Mapping[tuple[str, str], str],
+    provenance: dict[str, Any],
+) -> str:
+    """`settings` are the lines at the top of the file."""
+    import tomli_w
+
+    tables = {
+        "nominal": {sheet.name: float(sheet.nominal) for sheet in sheets},
+        "factors": _factor_entries(sheets, meanings),
+        "provenance": provenance,
+        "contexts": {s.name: _context_entry(s) for s in sheets if s.contexts is not None},
+        "posterior": {s.name: _posterior_entry(s) for s in sheets if s.draws is not None},
+    }
+    filled = {name: table for name, table in tables.items() if table}
+    return tomli_w.dumps({"format": FORMAT, **settings, **filled}, multiline_strings=True)
+
+
+def _factor_entries(
+    sheets: Collection[Worksheet], meanings: Mapping[tuple[str, str], str]
+) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for sheet in sheets:
+        for factor in sheet.factors.values():
+            for place, level in enumerate(factor.levels):
+                entry = entries.setdefault(factor.name, {}).setdefault(level, {})
+                multiplier = float(factor.multipliers[place])
+                entry[sheet.name] = "fail" if multiplier == FAIL else multiplier
+                entry.setdefault("frequency", {})[sheet.name] = float(factor.frequencies[place])
+                if meaning := meanings.get((factor.name, level)):
+                    entry["meaning"] = meaning
+    return entries
+
+
+def _context_entry(sheet: Worksheet) -> dict[str, Any]:
+    levels = {factor.name: factor.levels for factor in sheet.factors.values()}
+    return {"levels": levels, "rows": _matrix(np.asarray(sheet.contexts), "d")}
+
+
+def _posterior_entry(sheet: Worksheet) -> dict[str, Any]:
+    varied = [
+        (factor, place)
+        for factor in sheet.factors.values()
+        for place, column in enumerate(np.asarray(factor.draws).T)
+        if column.min() < column.max()
+    ]
+    columns = [np.asarray(factor.draws)[:, place] for factor, place in varied]
+    entry: dict[str, Any] = {
+        "levels": [(factor.name, factor.levels[place]) for factor, place in varied],
+        "draws": _matrix(np.column_stack([np.asarray(sheet.draws), *columns]), ".6g"),
+    }
+    if sheet.task_spread is not None:
+        entry["level_spreads"] = [float(np.asarray(f.spreads)[place]) for f, place in varied]
+        entry["task_spread"] = _matrix(sheet.task_spread[:, None], ".6g")
+    return entry
+
+
+def _matrix(values: np.ndarray, form: str) -> str:
+    return "".join(" ".join(format(value, form) for value in row) + "\n" for row in values.tolist())

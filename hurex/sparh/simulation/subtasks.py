@@ -1,0 +1,71 @@
+"""Events built of subtasks, by each of Herberger and Boring's shortcuts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hurex.sparh import formula
+from hurex.sparh.simulation.distribution import Distribution
+from hurex.sparh.simulation.population import Population
+
+AGGREGATES: dict[str, Callable[..., np.ndarray]] = {
+    "max": np.max,
+    "median": np.median,
+    "mean": np.mean,
+    "product": np.prod,
+}
+
+REFERENCE = "probabilistic"
+
+COMPARED = 5_000
+"""Draws a task in the Kruskal-Wallis tests, as in the paper; the statistic grows with them."""
+_CHUNK = 200_000
+"""Subtasks drawn at a time."""
+
+
+def aggregate(nominal: Any, multipliers: np.ndarray, rule: str) -> dict[str, np.ndarray]:
+    """An event's HEP by each shortcut, from multipliers of shape (factors, subtasks, ...)."""
+    # The paper's substitute never reaches 1 under the odds formula, so there failure stays certain.
+    finite = (
+        multipliers if rule == "always" else formula.without_certain_failure(nominal, multipliers)
+    )
+    with np.errstate(over="ignore"):
+        return {n: formula.hep(nominal, f(finite, axis=1), rule) for n, f in AGGREGATES.items()}
+
+
+def simulate_events(
+    population: Population, rule: str, size: int, subtasks: int, random: np.random.Generator
+) -> tuple[dict[str, Distribution], pd.DataFrame]:
+    from scipy.stats import kruskal
+
+    found = {name: np.empty(size) for name in (*AGGREGATES, REFERENCE)}
+    step, compared = max(_CHUNK // subtasks, 1), []
+    for start in range(0, size, step):
+        count = min(step, size - start)
+        # One event's subtasks share a posterior draw: the multipliers are unknown, not random.
+        draw = population.posterior(count, random)
+        nominal = population.sheet.nominal_at(draw)
+        values = np.stack(
+            [population.multipliers(count, random, draw) for _ in range(subtasks)], axis=1
+        )
+        tasks = formula.hep(nominal, values, rule)
+        for name, heps in (
+            aggregate(nominal, values, rule) | {REFERENCE: formula.any_failure(tasks)}
+        ).items():
+            found[name][start : start + count] = heps
+        compared += [tasks] * (start < COMPARED)
+    # Rounding keeps HEPs tied that differ only in the order of their multiplication.
+    tasks = np.log(np.hstack(compared)[:, :COMPARED]).round(10)
+    with np.errstate(divide="ignore"):
+        groups = {n: [*tasks, np.log(heps[:COMPARED]).round(10)] for n, heps in found.items()}
+    rows = [
+        (name, len(each) - 1, *(kruskal(*each) if np.ptp(each) else (0.0, 1.0)))
+        for name, each in ({"subtasks alone": list(tasks)} | groups).items()
+        if len(each) > 1
+    ]
+    table = pd.DataFrame(rows, columns=["unit", "df", "chi_square", "p_value"])
+    return {name: Distribution(heps) for name, heps in found.items()}, table

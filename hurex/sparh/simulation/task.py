@@ -1,0 +1,83 @@
+"""One task's HEP over contexts, what drives it, and where its spread comes from."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from hurex.sparh import formula
+from hurex.sparh.simulation.distribution import Distribution
+from hurex.sparh.simulation.population import Population
+from hurex.stats.cells import tails
+
+_CHUNK = 100_000
+
+
+def simulate_task(
+    population: Population,
+    rule: str,
+    size: int,
+    exact: bool,
+    level: float,
+    random: np.random.Generator,
+) -> tuple[Distribution, pd.DataFrame]:
+    sheet, weights = population.sheet, None
+    discrete = exact and sheet.draws is None and not population.continuous
+    if discrete and (everything := population.enumerated()):
+        nominal, values, weights = (
+            sheet.nominal_at(None),
+            sheet.multipliers(everything[0]),
+            everything[1],
+        )
+        heps = formula.hep(nominal, values, rule)
+    else:
+        heps = np.empty(size)
+        # Backwards, so that the chunk left over for the drivers is a full one.
+        for start in range(0, size, _CHUNK)[::-1]:
+            count = min(_CHUNK, size - start)
+            draw = population.posterior(count, random)
+            nominal, values = sheet.nominal_at(draw), population.multipliers(count, random, draw)
+            heps[start : start + count] = formula.hep(nominal, values, rule)
+    own = heps[: values.shape[1]]
+    threshold = Distribution(own, weights).quantiles([tails(level)[1]])[0] * (1 - 1e-12)
+
+    def mean_and_tail(sample: np.ndarray) -> np.ndarray:
+        return np.asarray(np.average([sample, sample >= threshold], axis=1, weights=weights))
+
+    rows = []
+    for place, name in enumerate(sheet.factors):
+        kept, values[place] = values[place].copy(), np.minimum(values[place], 1)
+        rows.append(
+            (name, *(1 - mean_and_tail(formula.hep(nominal, values, rule)) / mean_and_tail(own)))
+        )
+        values[place] = kept
+    drivers = pd.DataFrame(rows, columns=["psf", "share_of_mean", "share_of_tail"])
+    drivers = drivers.sort_values(
+        "share_of_mean", ascending=False, kind="stable", ignore_index=True
+    )
+    return Distribution(heps, weights), drivers
+
+
+def variation(population: Population, level: float, random: np.random.Generator) -> pd.DataFrame:
+    """Splits the spread by the law of total variance, on a grid of contexts by posterior draws."""
+    sheet = population.sheet
+    everything = population.enumerated()
+    if everything and len(everything[1]) <= 5_000:
+        levels, weights = everything
+    else:
+        levels, weights = population.levels(5_000, random), np.full(5_000, 1 / 5_000)
+    nominal = np.asarray(sheet.draws)
+    grid = np.array(
+        [
+            formula.hep(nominal[d], sheet.multipliers(levels, np.array(d)), "always")
+            for d in range(0, len(nominal), max(1, len(nominal) // 1_000))
+        ]
+    )
+    by_context, by_draw = grid.mean(axis=0), grid @ weights
+    between = weights @ (by_context - by_draw.mean()) ** 2
+    share = between / total if (total := between + weights @ grid.var(axis=0)) else np.nan
+    rows = [
+        ("contexts", *Distribution(by_context, weights).quantiles([*tails(level)]), share),
+        ("multipliers", *np.quantile(by_draw, tails(level)), 1 - share),
+    ]
+    return pd.DataFrame(rows, columns=["source", "lower", "upper", "share_of_variance"])

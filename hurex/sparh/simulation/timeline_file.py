@@ -1,0 +1,89 @@
+"""Reading a timeline: consecutive subtasks, with their durations and levels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError, Problem, UsageError
+from hurex.files import PathLike
+from hurex.names import key, quote
+from hurex.sparh.factors import Worksheet
+from hurex.sparh.profile import NOMINAL, Profile
+
+_OWN = ("subtask", "duration", "hfe", "worksheet", "note")
+
+
+@dataclass(frozen=True, eq=False)
+class Subtask:
+    name: str
+    hfe: str
+    duration: float
+    sheet: Worksheet
+    shares: list[list[np.ndarray]]
+    """For each factor: the levels' probabilities at the start and, if it changes, at the end."""
+
+
+def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Any) -> np.ndarray:
+    """From "high", "high|extreme", "high:0.7|extreme:0.3" or "?"."""
+    if text.strip() == "?":
+        return np.asarray(usual(sheet)[list(sheet.factors).index(name)])
+    shares, options = np.zeros(len(sheet.factors[name].levels)), (text or NOMINAL).split("|")
+    for option in options:
+        level, colon, weight = option.partition(":")
+        value = float(pd.to_numeric(weight.replace(",", "."), errors="coerce")) if colon else 1
+        if not 0 < value < math.inf or bool(colon) != (":" in text):
+            raise UsageError(f"{quote(text)}: give every level a weight above 0, or none.")
+        shares[profile.place(sheet, name, level.strip())] += value
+    return np.asarray(shares / shares.sum())
+
+
+def read_subtasks(
+    path: PathLike, profile: Profile, default: str, usual: Any, notices: list[str]
+) -> list[Subtask]:
+    from hurex.tables.numbers import read_numbers
+    from hurex.tables.reader import read_table
+    from hurex.tables.totals import TOTAL
+
+    factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
+    table, allowed = read_table(path, _OWN[:2], [*_OWN, *factors]), [*_OWN, *factors]
+    problems = table.strays(allowed)
+    notices += table.notices
+    durations, found = read_numbers(table.column("duration")), []
+    for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):
+        column = "subtask"
+        try:
+            if any(TOTAL.fullmatch(cells.get(name, "")) for name in ("subtask", "hfe")):
+                raise UsageError("this looks like a total, not a subtask. Delete or rename it.")
+            column = "duration"
+            if durations.values.get(code, 0) <= 0:
+                raise UsageError(durations.faults.get(code, "it must be a number above 0."))
+            column = "worksheet"
+            sheet, shares = profile.worksheet(cells.get("worksheet") or default), []
+            for column in factors:
+                ends = cells.get(column, "").replace("→", "->").split("->", 1)
+                if len(ends) > 1 and not all(map(str.strip, ends)):
+                    raise UsageError("give a level on both sides of the arrow.")
+                if column in sheet.factors:
+                    shares.append([_shares(profile, sheet, column, e.strip(), usual) for e in ends])
+                elif key(ends[0]) not in ("", NOMINAL):
+                    raise UsageError(
+                        f"the {sheet.name} worksheet has no such factor. Leave it blank."
+                    )
+            column = "hfe"
+            if not (hfe := cells.get("hfe", "all")):
+                raise UsageError("it is blank. Name the event on each of its rows.")
+            found.append(
+                Subtask(
+                    cells["subtask"] or f"row {row}", hfe, durations.values[code], sheet, shares
+                )
+            )
+        except UsageError as error:
+            problems.append(Problem(table.file, table.sheet, row, column, str(error)))
+    if problems:
+        raise DataError("The timeline cannot be used.", problems)
+    return found
