@@ -30,6 +30,9 @@ MOVED = {
     "stats.stepwise": ["stats.regression.stepwise"],
     "stats.terms": ["stats.regression.terms"],
     "stats.validation": ["stats.holdout"],
+    "store.variables": ["warehouse.variables"],
+    "study": ["warehouse.study"],
+    "warehouse.models": ["warehouse.api"],
 }
 """For each old module under `hurex`, the modules that now hold what it had."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -78,3 +78,14 @@ class Exportable(Result):
     def export(self, path: PathLike) -> list[str]:
         """Writes the HEPs as Open-PSA basic events with their uncertainty; returns any notices."""
         return list(self._output("psa").write(self, path))
+
+
+def joined_tables(parts: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Tables of the same name, one under the other."""
+    import pandas as pd
+
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {
+        name: pd.concat([part[name] for part in parts if name in part], ignore_index=True)
+        for name in names
+    }

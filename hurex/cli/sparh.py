@@ -29,6 +29,7 @@ def levels(profile: Path | None, save: Path | None) -> Result:
     Example: hurex sparh levels --save my-profile.toml
     """
     from hurex.files import read_text, refuse_existing, write_text
+    from hurex.sparh import levels
     from hurex.sparh.profile_reader import shipped
 
     result = levels(profile)

@@ -49,9 +49,27 @@ def analyse(
     seed: int = DEFAULT_SEED,
     level: float = DEFAULT_LEVEL,
 ) -> HfeResult:
-    """Quantifies a task analysis. `rates`, from `hep(mode="ANY")`, adds measured HEPs.
+    """Quantifies a task analysis by SPAR-H.
 
-    `psa` is a table with a column `hfe` that lists the PSA's own events.
+    Args:
+        path: The task analysis: YAML, a workbook, a table of steps, or a folder of tables.
+        profile: A SPAR-H profile, or its file; by default the published one.
+        rates: The result of `hep(mode="ANY")`, to add measured HEPs.
+        psa: A table with a column `hfe` that lists the PSA's own events.
+        joint_floor: The least joint HEP of a sequence; by default the file's own.
+        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
+            "always" or "never".
+        floor: Raise a total to the profile's floor.
+        seed: Of the random numbers. The same seed gives the same result.
+        level: Coverage of the intervals.
+
+    Returns:
+        A row for each event. Other tables: steps, drivers, arithmetic, decomposition, sequences,
+        flags, comparison.
+
+    Raises:
+        DataError: The task analysis or the profile is faulty.
+        UsageError: A name is unknown, or a value is out of range.
     """
     if joint_floor is not None and not 0 <= joint_floor <= 1:
         raise UsageError("--joint-floor must be a probability, such as 1E-5.")

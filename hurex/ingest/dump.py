@@ -22,9 +22,10 @@ from hurex.ingest import stored
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping, parse_taxonomy
 from hurex.ingest.staging import now
-from hurex.names import listed
-from hurex.result import Progress
+from hurex.names import listed, pick
+from hurex.result import Progress, Result
 from hurex.store.catalog import Catalog
+from hurex.store.selection import taxonomies_for
 from hurex.store.writer import Staged
 from hurex.tables.reader import read_tables
 from hurex.taxonomy import HUREX, Taxonomy
@@ -37,7 +38,9 @@ _SHIELDED = f"^({FORMULA_START}|')"
 _LONGEST_ROW = 1 << 26
 
 
-def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) -> pd.DataFrame:
+def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) -> Result:
+    taxonomies_for(catalog, None, None)  # refuses an empty store
+    file_format = pick(file_format, ("csv", "parquet"), "dump format")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise HurexError(f"{folder} exists and is not an empty folder. Dump to a new one.")
     entries: list[dict[str, Any]] = []
@@ -61,7 +64,8 @@ def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) 
         )
     write_text(folder / MANIFEST, json.dumps({"format": 1, "sources": entries}, indent=1))
     rows = [(entry["source"]["name"], str(folder / entry["table"])) for entry in entries]
-    return pd.DataFrame(rows, columns=["source", "file"])
+    table = pd.DataFrame(rows, columns=["source", "file"])
+    return Result(table=table.assign(synthetic=catalog.sources.synthetic))
 
 
 def _write_table(batches: pa.RecordBatchReader, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,10 +48,20 @@ class _RollBack(Exception):
     """Ends a dry run's transaction."""
 
 
+def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
+    single = str | os.PathLike | pd.DataFrame
+    groups: list[Any] = [[each] if isinstance(each, single) else each for each in sources]
+    flat = [source for group in groups for source in group]
+    if not flat or not all(isinstance(each, single) for each in flat):
+        raise UsageError("Name at least one file, folder or data frame to load.")
+    return flat
+
+
 def load(
     path: Path,
     sources: Iterable[Source],
     mapping: Mapping,
+    *,
     name: str | None,
     replacing: bool,
     dry_run: bool,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hurex.errors import DataError
+from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.ingest import fields
 from hurex.names import hint, key, listed, plain, quote
@@ -66,6 +66,20 @@ class Mapping:
             sheet=self.sheet,
             skip_rows=self.skip_rows,
             ids=frozenset(map(key, ids)),
+        )
+
+    def overridden(
+        self, *, synthetic: bool, sheet: str | None, encoding: str | None, decimal: str | None
+    ) -> Mapping:
+        """With the options of one load, which come before the file's own settings."""
+        if decimal not in (None, ".", ","):
+            raise UsageError('--decimal must be "." or ",".')
+        return replace(
+            self,
+            synthetic=synthetic or self.synthetic,
+            sheet=sheet or self.sheet,
+            encoding=encoding or self.encoding,
+            decimal=decimal or self.decimal,
         )
 
     def variant_for(self, table: Table) -> Mapping:

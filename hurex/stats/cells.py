@@ -3,16 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import NOT_RECORDED
-from hurex.taxonomy import TaskType
+from hurex.result import Result
+from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
 
 _OWN = ["outcome", "modes_apart", "synthetic", "count"]
+_Result = TypeVar("_Result", bound=Result)
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """What an estimator starts from: outcome counts, and the cells that were asked for."""
+
+    counts: pd.DataFrame
+    taxonomy: Taxonomy
+    tasks: Sequence[TaskType]
+    mode: str | None
+    notices: Sequence[str] = ()
+    """On what was counted, or not."""
+
+    @property
+    def synthetic(self) -> bool:
+        return bool(self.counts.synthetic.any())
+
+    def annotate(self, result: _Result) -> _Result:
+        """The result, saying what these counts are."""
+        return result.noting(self.notices).marked(self.synthetic)
+
+
+class Cell(NamedTuple):
+    task: TaskType
+    mode: str
+
+
+class CellRows(NamedTuple):
+    """The places of some rows of counts, and what each adds to a cell."""
+
+    rows: np.ndarray
+    errors: np.ndarray
+    opportunities: np.ndarray
+    successes: np.ndarray
+
+
+class Tails(NamedTuple):
+    lower: float
+    upper: float
 
 
 def coverage(level: float) -> float:
@@ -23,18 +66,16 @@ def coverage(level: float) -> float:
     return share
 
 
-def tails(level: float) -> tuple[float, float]:
+def tails(level: float) -> Tails:
     """The two percentiles that bound an interval."""
     share = coverage(level)
-    return round((1 - share) / 2, 14), round((1 + share) / 2, 14)
+    return Tails(round((1 - share) / 2, 14), round((1 + share) / 2, 14))
 
 
-def cell_keys(
-    counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None
-) -> list[tuple[TaskType, str]]:
+def cell_keys(counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None) -> list[Cell]:
     """The task types and modes to report: `mode`, or those that the data tells apart."""
     if mode:
-        keys = [(t, mode) for t in tasks if mode in t.modes or (mode == ANY and t.rated)]
+        keys = [Cell(t, mode) for t in tasks if mode in t.modes or (mode == ANY and t.rated)]
         if not keys:
             valid = ", ".join(dict.fromkeys(m for task in tasks for m in task.modes))
             raise UsageError(f"{mode} cannot occur in the chosen task types, which have: {valid}.")
@@ -49,7 +90,7 @@ def cell_keys(
             modes = (*task.modes, ANY) if task.name in apart else (ANY,)
         else:
             modes = task.modes if apart or not lumped else (ANY,)
-        keys += [(task, each) for each in modes]
+        keys += [Cell(task, each) for each in modes]
     return keys
 
 
@@ -58,9 +99,7 @@ def _among(column: pd.Categorical, values: Collection[str]) -> np.ndarray:
     return np.asarray(wanted[column.codes])
 
 
-def cell_rows(
-    counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: str
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: str) -> CellRows:
     """Which rows are opportunities in one mode, and their errors, opportunities and successes.
 
     A source that does not tell modes apart says nothing about any one of them, so neither its
@@ -74,21 +113,22 @@ def cell_rows(
         usable &= counts["modes_apart"].to_numpy()[rows]
     rows = rows[usable]
     outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
-    return rows, {
-        "errors": np.where(_among(outcome, errors), weight, 0),
-        "opportunities": weight,
-        "successes": np.where(_among(outcome, [SUCCESS]), weight, 0),
-    }
+    return CellRows(
+        rows=rows,
+        errors=np.where(_among(outcome, errors), weight, 0),
+        opportunities=weight,
+        successes=np.where(_among(outcome, [SUCCESS]), weight, 0),
+    )
 
 
 def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
     """One cell's rows, with `errors` and `opportunities` in place of outcomes."""
-    rows, sums = cell_rows(counts, task, mode)
-    frame = counts.iloc[rows].drop(columns=_OWN).reset_index(drop=True)
-    return frame.assign(errors=sums["errors"], opportunities=sums["opportunities"])
+    own = cell_rows(counts, task, mode)
+    frame = counts.iloc[own.rows].drop(columns=_OWN).reset_index(drop=True)
+    return frame.assign(errors=own.errors, opportunities=own.opportunities)
 
 
-def mixed_sources_notice(counts: pd.DataFrame, keys: list[tuple[TaskType, str]]) -> list[str]:
+def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[str]:
     if counts.modes_apart.all() or all(mode == ANY or not task.rated for task, mode in keys):
         return []
     return ["Some sources do not tell error modes apart. They count only towards mode ANY."]

@@ -58,11 +58,17 @@ def either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.where((first < 0) & (second >= 0), first.max(initial=0) + 1 + second, first)
 
 
-def pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers the distinct pairs of two codes from 0 up; and gives each pair's first code."""
+class Pairs(NamedTuple):
+    of_row: np.ndarray
+    first: np.ndarray
+    """For each pair, its first code."""
+
+
+def pairs(first: np.ndarray, second: np.ndarray) -> Pairs:
+    """Numbers the distinct pairs of two codes from 0 up."""
     size = int(second.max(initial=0)) + 1
     codes, found = pd.factorize(first.astype(np.int64) * size + second)
-    return codes, found // size
+    return Pairs(codes, found // size)
 
 
 def _scatter(counts: Counts, cluster: np.ndarray, size: int, level: float) -> _Scatter:
@@ -80,7 +86,7 @@ def _scatter(counts: Counts, cluster: np.ndarray, size: int, level: float) -> _S
         variance = total(((errors - n * p[figure]) / (1 - share)) ** 2) * (1 - 1 / clusters)
         ratio = variance / (whole * p * (1 - p))
         # Unequal clusters count as fewer equal ones (Kish 1965).
-        effective, tail = 1 / total(share**2), tails(level)[1]
+        effective, tail = 1 / total(share**2), tails(level).upper
         freedom = np.clip(effective - 1, 1, None)
         several = clusters > 1
         effect = np.ones(size)
@@ -96,7 +102,7 @@ def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     """By crew; or by record where crews are too few, unless those few plainly differ."""
     chosen = _scatter(counts, counts.by_crew(), size, level)
     named = counts.crew >= 0
-    crews = np.bincount(pairs(counts.figure[named], counts.crew[named])[1], minlength=size)
+    crews = np.bincount(pairs(counts.figure[named], counts.crew[named]).first, minlength=size)
     by_crew = crews >= MIN_CREWS
     if not by_crew[counts.figure].all():
         few = np.where(by_crew[counts.figure], -1, counts.by_record())

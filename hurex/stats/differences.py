@@ -56,7 +56,7 @@ def _dispersion(
     share = due / np.bincount(group, due).clip(1e-300)[group]
     mean = share * np.bincount(group, errors)[group]
     # A unit that is a large part of its stratum has helped to set its own expectation.
-    part = pairs(member, stratum[named])[0]
+    part = pairs(member, stratum[named]).of_row
     own = np.bincount(part, counts.n[named])[part] / np.bincount(stratum, counts.n)[stratum[named]]
     left = 1 - np.bincount(member, expected[named] * own) / due.clip(1e-300)
     binomial = mean * (1 - mean / n).clip(0) * (1 - share) * left
@@ -184,8 +184,9 @@ def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[str]:
             )
             continue
         own = groups[(groups.by == test.by) & (groups.error_mode == test.error_mode)]
-        said.append(f"{subject}: the {test.by}s differ by more than chance, {basis}.")
+        text = f"{subject}: the {test.by}s differ by more than chance, {basis}."
         for words, side in (("More", own.ratio > 1), ("Fewer", own.ratio < 1)):
             if names := own.group[own.outside & side].tolist():
-                said[-1] += f" {words} errors than expected: {listed(names, 6)}."
+                text += f" {words} errors than expected: {listed(names, 6)}."
+        said.append(text)
     return said

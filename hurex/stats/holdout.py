@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -128,16 +128,22 @@ def scores(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> dict[str, Any]:
     }
 
 
+class Comparison(NamedTuple):
+    verdict: str
+    noise: float
+    """The standard error, over groups, of the gain in log loss."""
+
+
 def compare(
     p: np.ndarray, baseline: np.ndarray, errors: np.ndarray, n: np.ndarray, groups: np.ndarray
-) -> tuple[str, float]:
-    """The verdict, and the standard error over groups of the gain in log loss."""
+) -> Comparison:
     gain = losses(baseline, errors, n) - losses(p, errors, n)
     gains = np.bincount(np.unique(groups, return_inverse=True)[1], gain)
     noise = float(np.sqrt(len(gains)) * gains.std(ddof=1)) if len(gains) > 1 else np.inf
     if gains.sum() <= 1e-6:
-        return NO_BETTER, noise
-    return BETTER if gains.sum() > stdtrit(len(gains) - 1, 0.95) * noise else UNCLEAR, noise
+        return Comparison(NO_BETTER, noise)
+    clear = gains.sum() > stdtrit(len(gains) - 1, 0.95) * noise
+    return Comparison(BETTER if clear else UNCLEAR, noise)
 
 
 def sentence(verdict: str, subject: str, other: str, loss: float, other_loss: float) -> str:
@@ -163,7 +169,7 @@ def scoreboard(
         return table.assign(verdict=CANNOT), [cannot(f"The {subject}", obstacle)]
     verdicts = [
         sentence(
-            compare(own, p, errors, n, held.groups)[0],
+            compare(own, p, errors, n, held.groups).verdict,
             f"The {subject}",
             f"the {name}",
             table.log_loss[0],

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hurex.stats.cells import cell_keys, cell_rows
+from hurex.stats.cells import Cell, cell_keys, cell_rows
 from hurex.stats.clusters import CREW, RECORD
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, UNSPECIFIED
@@ -46,14 +46,20 @@ class Parts:
 def parts_of(
     counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
 ) -> tuple[np.ndarray, Parts]:
-    rows, sums = cell_rows(counts, tasks, mode)
-    crew, record = (
-        counts[name].array.codes[rows].astype(np.int64)
-        if name in counts
-        else np.full(len(rows), -1)
-        for name in (CREW, RECORD)
+    own = cell_rows(counts, tasks, mode)
+
+    def codes(name: str) -> np.ndarray:
+        if name not in counts:
+            return np.full(len(own.rows), -1)
+        return np.asarray(counts[name].array.codes[own.rows], np.int64)
+
+    return own.rows, Parts(
+        errors=own.errors,
+        n=own.opportunities,
+        successes=own.successes,
+        crew=codes(CREW),
+        record=codes(RECORD),
     )
-    return rows, Parts(sums["errors"], sums["opportunities"], sums["successes"], crew, record)
 
 
 def lines_for(
@@ -71,13 +77,13 @@ def lines_for(
     pooled = pool or by_activity
     if pooled and any(each == ANY and task.rated for task, each in keys):
         # Any error can occur in every task type, whether or not its sources tell modes apart.
-        keys += [(task, ANY) for task in tasks if task.rated and (task, ANY) not in keys]
+        keys += [Cell(task, ANY) for task in tasks if task.rated and (task, ANY) not in keys]
         activities = [task.activity for task in tasks]
         keys.sort(
-            key=lambda k: (
-                by_activity and activities.index(k[0].activity),
-                not k[0].rated,
-                k[1] == ANY,
+            key=lambda cell: (
+                activities.index(cell.task.activity) if by_activity else 0,
+                not cell.task.rated,
+                cell.mode == ANY,
             )
         )
     members: dict[tuple[str | None, str, str, bool], list[TaskType]] = {}
@@ -91,7 +97,9 @@ def lines_for(
         split = whole == EOC and (detail or kind)
         for part in _kinds(counts, own, kind) if split else [whole]:
             able = [task for task in own if part not in EOC_KINDS or part in task.error_modes]
-            lines.append(Line(activity, label, part, whole, rated, tuple(able)))
+            lines.append(
+                Line(activity, label, mode=part, whole=whole, rated=rated, tasks=tuple(able))
+            )
     return lines
 
 
@@ -99,5 +107,5 @@ def _kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> lis
     kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
     if only:
         return [only] if only in kinds else []
-    seen = cell_rows(counts, tasks, EOC)[1]["errors"].any()
+    seen = cell_rows(counts, tasks, EOC).errors.any()
     return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from hurex.files import PathLike
 from hurex.names import pick, plural
 from hurex.result import Exportable
 from hurex.stats import DEFAULT_LEVEL
-from hurex.stats.cells import cell_rows, level_text, mixed_sources_notice
+from hurex.stats.cells import Cell, cell_rows, level_text, mixed_sources_notice
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
 from hurex.stats.lines import Line, lines_for, parts_of
@@ -49,6 +49,11 @@ class HepResult(Exportable):
         return figure
 
 
+class Rates(NamedTuple):
+    table: pd.DataFrame
+    notices: list[str]
+
+
 def own_name(name: str, by: Sequence[str]) -> str:
     """An attribute keeps its name, even if a column of the result has it too."""
     return f"{name}_" if name in by else name
@@ -64,8 +69,8 @@ def hep_table(
     detail: bool = False,
     zero_rule: str = "third",
     interval: str = JEFFREYS,
-    level: float = 0.9,
-) -> tuple[pd.DataFrame, list[str]]:
+    level: float = DEFAULT_LEVEL,
+) -> Rates:
     """One row for each task type, mode and combination of `by`; and notices.
 
     Clustered intervals need the columns `crew` and `record` in `counts`.
@@ -85,19 +90,22 @@ def hep_table(
         for line, own in zip(lines, found, strict=True)
         if own.sums.opportunities.any() or len(tasks) == 1 or (line.rated and not groups)
     ]
-    notices = mixed_sources_notice(counts, [(t, line.whole) for line in lines for t in line.tasks])
+    notices = mixed_sources_notice(
+        counts, [Cell(t, line.whole) for line in lines for t in line.tasks]
+    )
     if any(line.mode != line.whole for line, _ in kept):
         notices.append(
             "The kinds of EOC add up to its errors, so no zero rule applies to them. Each counts "
             "the task types that can have it. Errors recorded as plain EOC are unspecified."
         )
     able = list(dict.fromkeys(t for line in lines if line.mode in EOC_KINDS for t in line.tasks))
-    if vague := cell_rows(counts, able, UNSPECIFIED)[1]["errors"].sum():
+    if vague := cell_rows(counts, able, UNSPECIFIED).errors.sum():
         notices.append(
             f"The kind was not recorded for {plural(vague, 'error')} of commission, so the kinds' "
             "HEPs may be too low. Where none has a kind, the kinds have no HEP."
         )
-    return _estimated(kept, groups, zero_rule, interval, level), notices
+    table = _estimated(kept, groups, zero_rule=zero_rule, interval=interval, level=level)
+    return Rates(table, notices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +132,7 @@ def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | 
     if line.mode in EOC_KINDS:
         # The kinds of EOC have the same opportunities, and so the same rows.
         vague, every = (
-            total(cell_rows(counts, line.tasks, mode)[1]["errors"]) for mode in (UNSPECIFIED, EOC)
+            total(cell_rows(counts, line.tasks, mode).errors) for mode in (UNSPECIFIED, EOC)
         )
         untold = ((vague == every) & (vague > 0)) | (vague.sum() == every.sum() > 0)
     unnamed = np.full(len(rows), -1)
@@ -143,6 +151,7 @@ def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | 
 def _estimated(
     found: list[tuple[Line, _Figures]],
     groups: list[str],
+    *,
     zero_rule: str,
     interval: str,
     level: float,
@@ -220,9 +229,10 @@ def describe_intervals(result: HepResult) -> list[str]:
     between = "crews" if crews else "records"
     if crews and records:
         between += f", or between records in {plural(records, 'row')} with too few crews"
-    said = [f"Intervals allow for differences between {between}."]
+    allowed = f"Intervals allow for differences between {between}."
     if records and CREW not in result.by:
-        said[0] += " Without enough crews, an interval may not hold for other crews."
+        allowed += " Without enough crews, an interval may not hold for other crews."
+    said = [allowed]
     if unit.isna().any():
         said.append(
             f"In {plural(unit.isna().sum(), 'row')} without several crews or records, "

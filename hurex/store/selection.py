@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from hurex.errors import StoreError, UsageError
 from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
@@ -54,16 +54,42 @@ COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": oper
 _CONDITION = re.compile(r"(.+?)(!=|>=|<=|==|=|>|<)(.*)", re.DOTALL)
 
 
-@dataclass(frozen=True)
+class Condition(NamedTuple):
+    """One filter, as it was typed."""
+
+    name: str
+    comparison: str
+    value: str
+
+    def __str__(self) -> str:
+        return "".join(self)
+
+
+class _Test(NamedTuple):
+    sql: str
+    parameter: list[int] | list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     catalog: Catalog
     taxonomy: Taxonomy
     attributes: dict[str, StoredAttribute]
     tasks: tuple[TaskType, ...]
     condition: str
-    parameters: tuple[Any, ...]
-    unequal: tuple[str, ...] = ()
-    """The names filtered with !=, which keeps their blanks."""
+    """SQL, which takes `parameters`."""
+    parameters: tuple[object, ...]
+    named_tasks: list[str]
+    """As they were asked for; empty for all."""
+    filters: list[Condition]
+
+    @property
+    def unequal(self) -> list[str]:
+        """The names filtered with !=, which keeps their blanks."""
+        return list(dict.fromkeys(self.field(f.name) for f in self.filters if f.comparison == "!="))
+
+    def with_all_tasks(self) -> Selection:
+        return _selection(self.catalog, self.taxonomy, [], self.filters)
 
     @cached_property
     def notes(self) -> dict[str, int]:
@@ -114,49 +140,60 @@ def one_taxonomy(catalog: Catalog, task: Names, taxonomy: str | None) -> Taxonom
     return first
 
 
-def conditions(where: Where) -> list[tuple[str, str, str]]:
-    """Each filter as (name, comparison, value)."""
+def conditions(where: Where) -> list[Condition]:
     found = []
     if isinstance(where, Mapping):
         for name, value in where.items():
             several = isinstance(value, Iterable) and not isinstance(value, str)
             if not (values := list(value) if several else [value]):
                 raise UsageError(f"The filter on {name} lists no values. Give at least one.")
-            found += [(str(name), "=", "" if each is None else str(each)) for each in values]
+            found += [Condition(str(name), "=", "" if v is None else str(v)) for v in values]
         return found
     for text in as_list(where):
         if not (match := _CONDITION.fullmatch(text)):
             raise UsageError(f"--where {quote(text)} must look like name=value.")
-        found.append((match[1].strip(), match[2].replace("==", "="), match[3].strip()))
+        name, comparison, value = match.groups()
+        found.append(Condition(name.strip(), comparison.replace("==", "="), value.strip()))
     return found
 
 
 def select(catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where) -> Selection:
-    named = {taxonomy.task(text) for text in as_list(task)}
+    return _selection(catalog, taxonomy, as_list(task), conditions(where))
+
+
+def _selection(
+    catalog: Catalog, taxonomy: Taxonomy, named_tasks: list[str], filters: list[Condition]
+) -> Selection:
+    named = {taxonomy.task(text) for text in named_tasks}
     tasks = tuple(each for each in taxonomy.task_types if not named or each in named)
-    attributes = catalog.attributes(taxonomy.name)
-    ids = catalog.task_ids[taxonomy.name]
+    attributes, ids = catalog.attributes(taxonomy.name), catalog.task_ids[taxonomy.name]
     # Values given for one name with "=" are alternatives; everything else must all hold.
-    groups: dict[object, list[tuple[str, Any]]] = {
-        None: [("p.task_type_id IN (SELECT unnest(?))", [ids[each] for each in tasks])]
+    groups: dict[object, list[_Test]] = {
+        None: [_Test("p.task_type_id IN (SELECT unnest(?))", [ids[each] for each in tasks])]
     }
-    unequal = []
-    for place, (text, comparison, value) in enumerate(conditions(where)):
+    for place, (text, comparison, value) in enumerate(filters):
         name = _field(text, attributes)
-        if comparison == "!=":
-            unequal.append(name)
+        contains = "NOT list_contains" if comparison == "!=" else "list_contains"
         if name in attributes:
-            column = f"coalesce(p.context[{attributes[name].slot}], 0)"
-            matching: list[Any] = _matching_ids(catalog, attributes[name], comparison, value)
+            test = _Test(
+                f"{contains}(?, coalesce(p.context[{attributes[name].slot}], 0))",
+                _matching_ids(catalog, attributes[name], comparison, value),
+            )
         else:
-            column = f"coalesce({IDENTIFIERS[name]}, '')"
-            matching = _spellings(catalog, taxonomy, name, comparison, value)
-        test = f"{'NOT ' * (comparison == '!=')}list_contains(?, {column})"
-        groups.setdefault(name if comparison == "=" else place, []).append((test, matching))
-    condition = " AND ".join(f"({' OR '.join(t for t, _ in each)})" for each in groups.values())
-    parameters = tuple(value for each in groups.values() for _, value in each)
+            test = _Test(
+                f"{contains}(?, coalesce({IDENTIFIERS[name]}, ''))",
+                _spellings(catalog, taxonomy, name, comparison, value),
+            )
+        groups.setdefault(name if comparison == "=" else place, []).append(test)
     return Selection(
-        catalog, taxonomy, attributes, tasks, condition, parameters, tuple(dict.fromkeys(unequal))
+        catalog=catalog,
+        taxonomy=taxonomy,
+        attributes=attributes,
+        tasks=tasks,
+        condition=" AND ".join(f"({' OR '.join(t.sql for t in own)})" for own in groups.values()),
+        parameters=tuple(test.parameter for own in groups.values() for test in own),
+        named_tasks=named_tasks,
+        filters=filters,
     )
 
 

@@ -11,6 +11,8 @@ EOO, EOC, ANY, TIMING = "EOO", "EOC", "ANY", "timing"
 EOC_KINDS = ("WDEV", "WDIR", "WQTY")
 OUTCOMES = (SUCCESS, EOO, EOC, *EOC_KINDS, TIMING, ANY)
 MODES = (EOO, EOC, ANY)
+DETAILED_MODES = (*MODES, *EOC_KINDS, TIMING)
+"""Those that can be counted and listed, though not all can be modelled."""
 UNSPECIFIED = "unspecified"
 """The errors of commission whose kind was not given."""
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.names import split_names
+from hurex.result import joined_tables
 from hurex.stats import differences, rates
 from hurex.stats.intervals import AUTO, CLUSTERED
 from hurex.stats.lines import lines_for
@@ -31,14 +32,10 @@ class Request:
 
 def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResult:
     parts = [_for_taxonomy(each, request) for each in selections]
-    names = dict.fromkeys(name for part in parts for name in part.tables)
     result = replace(
         parts[-1],
         table=pd.concat([part.table for part in parts], ignore_index=True),
-        tables={
-            name: pd.concat([p.tables[name] for p in parts if name in p.tables], ignore_index=True)
-            for name in names
-        },
+        tables=joined_tables([part.tables for part in parts]),
         notices=tuple(dict.fromkeys(text for part in parts for text in part.notices)),
         taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
     )
@@ -61,7 +58,9 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
     more = ["crew", "record"] if request.interval in (AUTO, CLUSTERED) or identifiers else []
-    counts = queries.outcome_counts(selection, [*by, *more, *(["scenario"] if identifiers else [])])
+    if identifiers:
+        more.append("scenario")
+    counts = queries.outcome_counts(selection, [*by, *more])
     table, notices = rates.hep_table(
         counts,
         selection.tasks,
@@ -78,19 +77,8 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         notices.append("No performance matches the filters.")
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
-        lines = lines_for(counts, selection.tasks, request.mode, pool=request.pool)
-        strata = [name for name in by if name not in IDENTIFIERS]
-        found = []
-        for name in identifiers:
-            crossing = [each for each in dict.fromkeys([*identifiers, "scenario"]) if each != name]
-            found.append(
-                differences.compare_groups(
-                    counts, lines, name, strata=strata, crossing=crossing, level=request.level
-                )
-            )
-        tests, groups = (pd.concat(each, ignore_index=True) for each in zip(*found, strict=True))
-        tables = {"differences": tests, "groups": groups}
-        remarks = differences.verdicts(tests, groups)
+        tables = _compared(counts, selection, request, by, identifiers)
+        remarks = differences.verdicts(tables["differences"], tables["groups"])
     return rates.HepResult(
         table=table.assign(taxonomy=taxonomy.name),
         tables={name: each.assign(taxonomy=taxonomy.name) for name, each in tables.items()},
@@ -102,3 +90,22 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         level=request.level,
         interval=request.interval,
     )
+
+
+def _compared(
+    counts: pd.DataFrame,
+    selection: Selection,
+    request: Request,
+    by: list[str],
+    identifiers: list[str],
+) -> dict[str, pd.DataFrame]:
+    """For each identifier, whether its groups differ by more than chance."""
+    lines = lines_for(counts, selection.tasks, request.mode, pool=request.pool)
+    strata, found = [name for name in by if name not in IDENTIFIERS], []
+    for name in identifiers:
+        crossing = [each for each in dict.fromkeys([*identifiers, "scenario"]) if each != name]
+        tests, groups = differences.compare_groups(
+            counts, lines, name, strata=strata, crossing=crossing, level=request.level
+        )
+        found.append({"differences": tests, "groups": groups})
+    return joined_tables(found)

@@ -24,9 +24,9 @@ from hurex.output.views import sources as sources_view
 from hurex.output.views.study import findings
 from hurex.result import SYNTHETIC_NOTICE, Result
 from hurex.stats.regression.models import FitResult
-from hurex.study import Study
 from hurex.taxonomy.outcomes import rule
 from hurex.version import __version__
+from hurex.warehouse.study import Study
 
 MAX_ACTS, MAX_ACTS_PER_CELL = 2_000, 200
 _LIBRARIES = (

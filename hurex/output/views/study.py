@@ -15,8 +15,8 @@ from hurex.stats.holdout import CANNOT
 from hurex.stats.regression.cell_model import Model
 from hurex.stats.regression.models import FitResult
 from hurex.stats.regression.terms import NEST
-from hurex.study import Study
 from hurex.taxonomy.attributes import plain_name
+from hurex.warehouse.study import Study
 
 _HIGHEST = 3
 

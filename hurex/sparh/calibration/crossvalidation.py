@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,33 +12,34 @@ from hurex.sparh.calibration.rated import RatedCounts
 from hurex.sparh.calibration.request import Request
 from hurex.stats import holdout
 from hurex.stats.bayes.crossvalidation import held_out
-from hurex.stats.bayes.design import Design
+from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.sampler import Sampler
 
 
 def validate(
-    problem: RatedCounts, split: holdout.Split, sampler: Sampler | None, request: Request
+    rated: RatedCounts, split: holdout.Split, sampler: Sampler | None, request: Request
 ) -> tuple[pd.DataFrame, list[str]]:
     """Scores the profile as a user would apply it, knowing no task type or crew."""
-    settings, layout, design, fold = request.settings, problem.layout, problem.design, split.fold
+    settings, layout, design, fold = request.settings, rated.layout, rated.design, split.fold
 
-    def predict(known: Design, draws: Any, held: np.ndarray) -> np.ndarray:
+    def predict(known: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
         found: Coefficients = (
             from_posterior(layout, known, draws)
             if sampler
-            else firth.by_firth(layout, known, settings.priors, None, settings.seed)
+            else firth.by_firth(layout, known, settings.priors, level=None, seed=settings.seed)
         )
-        return np.asarray(found.heps(layout)[layout.of_row[held]])
+        return np.asarray(found.heps(layout)[layout.of_row[rows]])
 
-    p, plain, said = held_out(design, sampler, fold, predict)
+    held = held_out(design, sampler, fold, predict)
+    said = held.notices
     published = np.concatenate(
         [
             formula.hep(s.nominal, s.multipliers(x.T), request.published.adjustment("auto", s))
-            for s, x in zip(layout.sheets, problem.rated, strict=True)
+            for s, x in zip(layout.sheets, rated.levels, strict=True)
         ]
     )
-    predictions = {"calibrated profile": p, "published profile": published}
-    predictions["plain rate of each task type"] = plain
+    predictions = {"calibrated profile": held.hep, "published profile": published}
+    predictions["plain rate of each task type"] = held.plain_rate
     if len(design.cells) > len(design.modes):
         pooled = holdout.plain_rates(design.errors, design.n, fold, design.cell_mode[design.cell])
         predictions["plain rate of each worksheet"] = pooled

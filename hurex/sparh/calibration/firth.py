@@ -65,6 +65,17 @@ class _Fit:
     estimate: np.ndarray
     covariance: np.ndarray
 
+    def noise(self, random: np.random.Generator) -> np.ndarray:
+        """Draws of the estimates' errors."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        root = vectors * values.clip(0) ** 0.5
+        return np.asarray(symmetric_normal(random, SAVED_DRAWS, len(self.kept)) @ root.T)
+
+    def limits(self, place: int, level: float, widening: float) -> list[float]:
+        """One estimate's profile interval, stretched about it."""
+        ends = self.problem.profile_limits(self.estimate, np.eye(len(self.kept))[place], level)
+        return [self.estimate[place] + (end - self.estimate[place]) * widening for end in ends]
+
     def widening(self, layout: Layout, design: Design, level: float) -> np.ndarray:
         """By how much clustering stretches each estimate's interval."""
         rows = np.flatnonzero(design.n > 0)
@@ -87,7 +98,7 @@ class _Fit:
         name, plain = clustered_by(design), self.covariance.diagonal()
         if not (main := clustered(name)):
             return np.ones(len(self.kept))
-        few, tail, errors = clustered(CREW) if name != CREW else None, tails(level)[1], []
+        few, tail, errors = clustered(CREW) if name != CREW else None, tails(level).upper, []
         for place, contrast in enumerate(np.eye(len(self.kept))):
             found = main.spread(contrast)
             found = found._replace(variance=max(found.variance, plain[place]))
@@ -124,13 +135,13 @@ def _nominal(
 
 
 def by_firth(
-    layout: Layout, design: Design, priors: Priors, level: float | None, seed: int
+    layout: Layout, design: Design, priors: Priors, *, level: float | None, seed: int
 ) -> Coefficients:
     """What cannot be estimated keeps its published value. Without a `level`, no intervals."""
     random, tasks = np.random.default_rng(seed), len(design.cells)
     thin_slots, thin_sheets = _thin(layout, design)
-    design = replace(design, n=design.n * ~thin_sheets[layout.sheet_of[layout.of_row]])
-    fitted = replace(design, n=design.n * (layout.x @ thin_slots == 0)[layout.of_row])
+    design = design.only(~thin_sheets[layout.sheet_of[layout.of_row]])
+    fitted = design.only((layout.x @ thin_slots == 0)[layout.of_row])
     noise = symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
     beta = layout.published + priors.multiplier_sd * noise
     narrow, limits, between = beta.copy(), {}, None
@@ -141,10 +152,7 @@ def by_firth(
         problem, kept = full_rank(x, errors, n)
         estimate = problem.estimate(firth=True)
         fit, is_level = _Fit(problem, kept, estimate, problem.covariance(estimate)), kept >= tasks
-        values, vectors = np.linalg.eigh(fit.covariance)
-        noise = (
-            symmetric_normal(random, SAVED_DRAWS, len(kept)) @ (vectors * values.clip(0) ** 0.5).T
-        )
+        noise = fit.noise(random)
         # An estimate includes the effect of the levels aliased with it, which must not count twice.
         aliased = np.setdiff1d(np.arange(tasks, x.shape[1]), kept)
         overlap = np.linalg.lstsq(problem.x, x[:, aliased])[0]
@@ -154,11 +162,12 @@ def by_firth(
         narrow[:, kept[is_level] - tasks] = (centre + noise)[:, is_level]
         beta[:, kept[is_level] - tasks] = own[:, is_level]
         if level and len(kept) <= MAX_PROFILED:
+            unaliased = is_level & (np.abs(overlap) < 1e-8).all(axis=1)
             wider = fit.widening(layout, fitted, level)
-            for place in np.flatnonzero(is_level & (np.abs(overlap) < 1e-8).all(axis=1)):
-                ends = problem.profile_limits(estimate, np.eye(len(kept))[place], level)
-                gaps = (np.array(ends) - estimate[place]) * wider[place]
-                limits[int(kept[place] - tasks)] = (estimate[place] + gaps).tolist()
+            limits = {
+                int(kept[place] - tasks): fit.limits(place, level, wider[place])
+                for place in np.flatnonzero(unaliased).tolist()
+            }
         if level and several_tasks(fitted):
             # What a crew adds to all its task types is no doubt about how those differ.
             intercepts, sheets = (centre + noise)[:, ~is_level], design.cell_mode[kept[~is_level]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,24 @@ from hurex.sparh.profile import NOMINAL, UNRATED
 from hurex.stats.bayes.design import Covariates, Design, differing
 
 
+class Slot(NamedTuple):
+    """What one coefficient is the log multiplier of."""
+
+    worksheet: str
+    psf: str
+    level: str
+
+    @property
+    def rating(self) -> str:
+        return f"{self.psf}={self.level}"
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """The distinct rated contexts of the worksheets, as a design matrix."""
 
     sheets: list[Worksheet]
-    slots: list[tuple[str, str, str]]
-    """For each coefficient: worksheet, factor and level."""
+    slots: list[Slot]
     published: np.ndarray
     x: np.ndarray
     sheet_of: np.ndarray
@@ -62,7 +74,7 @@ def lay_out(sheets: list[Worksheet], rated: list[np.ndarray]) -> Layout:
         for own, factor in zip(distinct.T, sheet.factors.values(), strict=True):
             for level in np.unique(own):
                 if is_free(factor.levels[level], factor.multipliers[level]):
-                    slots.append((sheet.name, factor.name, factor.levels[level]))
+                    slots.append(Slot(sheet.name, factor.name, factor.levels[level]))
                     published.append(np.log(factor.multipliers[level]))
                     columns.append(own == level)
         blocks.append(np.array(columns, float).reshape(len(columns), len(distinct)).T)
@@ -70,7 +82,12 @@ def lay_out(sheets: list[Worksheet], rated: list[np.ndarray]) -> Layout:
         start += len(distinct)
     sheet_of = np.repeat(np.arange(len(sheets)), [len(block) for block in blocks])
     return Layout(
-        sheets, slots, np.array(published), block_diag(*blocks), sheet_of, np.concatenate(of_row)
+        sheets=sheets,
+        slots=slots,
+        published=np.array(published),
+        x=block_diag(*blocks),
+        sheet_of=sheet_of,
+        of_row=np.concatenate(of_row),
     )
 
 
@@ -99,5 +116,5 @@ def confounded_levels(layout: Layout, design: Design) -> dict[int, str]:
             found[slot] = "the nominal HEP"
         elif unexplained < 0.1 * count * (1 - count / total):
             partner = others[np.argmax(np.abs(weights) * np.sqrt(gram.diagonal()[others]))] - tasks
-            found[slot] = "task type" if partner < 0 else "=".join(layout.slots[partner][1:])
+            found[slot] = "task type" if partner < 0 else layout.slots[partner].rating
     return found

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from hurex.sparh.calibration.coefficients import Coefficients, symmetric_normal
-from hurex.sparh.calibration.layout import Layout, is_free
+from hurex.sparh.calibration.layout import Layout, Slot, is_free
 from hurex.sparh.calibration.rated import Observed
 from hurex.sparh.factors import Factor, Worksheet
 from hurex.sparh.profile import NO_DATA, NOMINAL, NOMINAL_HEP, TOO_LITTLE, Profile
@@ -20,6 +20,16 @@ from hurex.stats.cells import tails
 _SAVABLE = (-200, 13)
 """Log odds whose HEP is still above 0 and below 1 in a profile's six digits."""
 Row = dict[str, Any]
+
+
+class _Scale(NamedTuple):
+    """To the scale on which a value is estimated, and back."""
+
+    forth: np.ufunc
+    back: np.ufunc
+
+
+_ODDS, _LOG = _Scale(logit, expit), _Scale(np.log, np.exp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +42,7 @@ class Assembler:
     random: np.random.Generator
 
     def _figures(
-        self, logs: np.ndarray | None, published: float, sd: float, scale: tuple[Any, Any]
+        self, logs: np.ndarray | None, published: float, sd: float, scale: _Scale
     ) -> tuple[np.ndarray, Row]:
         """Draws and their summary; without draws, those of the prior."""
         (forth, back), shares = scale, tails(self.settings.level)
@@ -41,7 +51,7 @@ class Assembler:
             value, limits, note = published, forth(published) + sd * ndtri(shares), NO_DATA
         else:
             value, limits = back(np.median(logs)), np.quantile(logs, shares)
-            note = "mostly prior" * bool(self.bayesian and logs.var() > sd**2 / 2)
+            note = "mostly prior" if self.bayesian and logs.var() > sd**2 / 2 else ""
         lower, upper = back(limits)
         return back(logs).ravel(), {
             "multiplier": value,
@@ -54,9 +64,7 @@ class Assembler:
         place = self.layout.sheets.index(sheet) if sheet in self.layout.sheets else None
         thin = place in self.found.thin_sheets
         logs = None if place is None or thin else self.found.nominal[:, place].clip(*_SAVABLE)
-        draws, row = self._figures(
-            logs, sheet.nominal, self.settings.priors.centre_sd, (logit, expit)
-        )
+        draws, row = self._figures(logs, sheet.nominal, self.settings.priors.centre_sd, _ODDS)
         if thin:
             return draws, row | {"note": TOO_LITTLE, "errors": 0, "opportunities": seen.n.sum()}
         for slot, partner in self.confounded.items():
@@ -65,15 +73,13 @@ class Assembler:
                 row["note"] = _joined(row["note"], f"cannot be told from {psf}={level}")
         return draws, row | {"errors": seen.errors.sum(), "opportunities": seen.n.sum()}
 
-    def _level(self, named: tuple[str, str, str], value: float) -> tuple[Any, Row]:
-        if not is_free(named[2], value):
+    def _level(self, named: Slot, value: float) -> tuple[np.ndarray | float, Row]:
+        if not is_free(named.level, value):
             return value, {"multiplier": value, "lower": value, "upper": value, "note": "fixed"}
         slot = self.layout.slots.index(named) if named in self.layout.slots else -1
         thin = slot in self.found.thin_slots
         logs = None if slot < 0 or thin else self.found.beta[:, slot]
-        draws, row = self._figures(
-            logs, value, self.settings.priors.multiplier_sd, (np.log, np.exp)
-        )
+        draws, row = self._figures(logs, value, self.settings.priors.multiplier_sd, _LOG)
         if thin:
             return draws, row | {"note": TOO_LITTLE}
         if slot in self.found.limits:
@@ -88,7 +94,7 @@ class Assembler:
         known = {} if own is None else dict(zip(self.layout.slots, own, strict=True))
         return np.array(
             [
-                known.get((sheet.name, factor.name, level), self.settings.priors.effect_task_sd)
+                known.get(Slot(sheet.name, factor.name, level), self.settings.priors.effect_task_sd)
                 if is_free(level, value)
                 else 0.0
                 for level, value in zip(factor.levels, factor.multipliers, strict=True)
@@ -107,7 +113,7 @@ class Assembler:
             draws, part = np.empty((len(nominal_draws), size)), []
             for place, level in enumerate(factor.levels):
                 value = factor.multipliers[place]
-                draws[:, place], row = self._level((sheet.name, factor.name, level), value)
+                draws[:, place], row = self._level(Slot(sheet.name, factor.name, level), value)
                 row |= {"errors": errors[place], "opportunities": n[place]}
                 row["frequency"] = n[place] / n.sum() if n.any() else np.nan
                 part.append(labelled(factor.name, level, value) | row)
@@ -115,12 +121,12 @@ class Assembler:
             rows += part
             values = np.array([row["multiplier"] for row in part])
             factors[factor.name] = Factor(
-                factor.name,
-                factor.levels,
-                values,
-                n.astype(float),
-                draws,
-                self._spreads(sheet, factor),
+                name=factor.name,
+                levels=factor.levels,
+                multipliers=values,
+                frequencies=n.astype(float),
+                draws=draws,
+                spreads=self._spreads(sheet, factor),
             )
         contexts = np.column_stack([seen.levels, seen.n]) if len(seen.n) else None
         if nominal["note"] in (NO_DATA, TOO_LITTLE):
@@ -142,7 +148,8 @@ class Assembler:
     ) -> tuple[pd.DataFrame, dict[str, Worksheet]]:
         rows, worksheets, none = [], {}, np.zeros(0, np.int64)
         for name, sheet in published.worksheets.items():
-            unseen = Observed(np.zeros((0, len(sheet.factors)), int), none, none, none, False)
+            levels = np.zeros((0, len(sheet.factors)), int)
+            unseen = Observed(levels, errors=none, n=none, unrated=none, ruled=False)
             worksheets[name], own = self.worksheet(sheet, observed.get(name, unseen))
             if own[0]["note"] in (NO_DATA, TOO_LITTLE) and not published.uses_odds(name):
                 worksheets[name] = replace(worksheets[name], as_published=True)
@@ -156,7 +163,7 @@ def _joined(note: str, more: str) -> str:
     return f"{note}; {more}" if note else more
 
 
-def _flag_order(rows: list[dict[str, Any]]) -> None:
+def _flag_order(rows: list[Row]) -> None:
     """Marks estimates that rank differently from the published values, nominal included."""
     for row in rows:
         swapped = any(

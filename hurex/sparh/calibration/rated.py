@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from hurex.names import plural
+from hurex.errors import DataError
+from hurex.names import key, listed, plural
 from hurex.sparh.calibration.layout import Layout, lay_out
 from hurex.sparh.calibration.request import Request
 from hurex.sparh.crosswalk import rate
@@ -16,8 +17,11 @@ from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile
 from hurex.stats import holdout
 from hurex.stats.bayes import groups, pooling
+from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.design import Design
-from hurex.taxonomy import TaskType
+from hurex.stats.cells import Cell, Counted, cell_keys
+from hurex.taxonomy.attributes import RATING_PREFIX
+from hurex.taxonomy.outcomes import ANY
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,9 @@ class Observed:
     errors: np.ndarray
     n: np.ndarray
     unrated: np.ndarray
+    """For each factor, the opportunities without a level."""
     ruled: bool
+    """Some level came from a rule of the crosswalk."""
 
 
 def level_coverage(published: Profile, observed: dict[str, Observed]) -> pd.DataFrame:
@@ -41,7 +47,56 @@ def level_coverage(published: Profile, observed: dict[str, Observed]) -> pd.Data
     return pd.DataFrame(rows, columns=["worksheet", "psf", "rated", "unrated"])
 
 
-def rated_rows(
+@dataclass(frozen=True, eq=False)
+class RatedCounts:
+    """The rated rows, collapsed for fitting."""
+
+    layout: Layout
+    design: Design
+    levels: list[np.ndarray]
+    """For each worksheet, its rows' levels."""
+    observed: dict[str, Observed]
+    evidence: Evidence
+    split: holdout.Split | None
+
+
+def rate_counts(data: Counted, request: Request, notices: list[str]) -> RatedCounts:
+    sheet_of = _worksheets(data, request, notices)
+    rows = pooling.stacked(data.counts, list(sheet_of))
+    rows["sheet"] = np.array(list(sheet_of.values()))[rows["cell"]]
+    parts, observed = [], {}
+    for name, own in rows.groupby("sheet"):
+        sheet = request.published.worksheets[name]
+        part, observed[name] = _rated_rows(own, sheet, request, notices)
+        parts.append(part)
+    rows = pd.concat(parts, ignore_index=True)
+    if rows.empty:
+        raise DataError(
+            "Every opportunity is rated as certain failure, so there is nothing to fit."
+        )
+    return _collapsed(rows, sheet_of, observed, request, notices)
+
+
+def _worksheets(data: Counted, request: Request, notices: list[str]) -> dict[Cell, str]:
+    """The cells with data, and the worksheet of each."""
+    published, sheet_of = request.published, request.crosswalk.sheets(data.taxonomy)
+    seen = set(data.counts.task_type.unique())
+    cells = cell_keys(data.counts, data.tasks, data.mode or ANY)
+    cells = [cell for cell in cells if cell.task.rated and cell.task.name in seen]
+    kept = {c: sheet_of[c.task] for c in cells if sheet_of.get(c.task) in published.worksheets}
+    if lost := [cell.task.short for cell in cells if cell not in kept]:
+        notices.append(f"Left out, being on no worksheet of the crosswalk: {listed(lost)}.")
+    factors = {key(RATING_PREFIX + n) for s in published.worksheets.values() for n in s.factors}
+    if odd := [n for n in data.counts if n.startswith(RATING_PREFIX) and key(n) not in factors]:
+        notices.append(f"Not used, as {published.name} has no such factor: {listed(odd)}.")
+    if not kept:
+        raise DataError(
+            " ".join(["No opportunities match, so there is nothing to calibrate.", *notices])
+        )
+    return kept
+
+
+def _rated_rows(
     rows: pd.DataFrame, sheet: Worksheet, request: Request, notices: list[str]
 ) -> tuple[pd.DataFrame, Observed]:
     """The rows that can be fitted, with their levels in `context`, and what was observed."""
@@ -54,34 +109,25 @@ def rated_rows(
         np.where(levels < 0, default, levels), axis=0, return_inverse=True
     )
     context = context.ravel()
-    sums = [np.bincount(context, each).astype(np.int64) for each in (errors, n)]
     certain = np.isinf(sheet.multipliers(distinct.T)).any(axis=0)[context]
     if certain.any():
         notices.append(
             f"{sheet.name}: {plural(n[certain].sum(), 'opportunity', 'opportunities')} "
             f"rated as certain failure were not fitted; {errors[certain].sum():,} did fail."
         )
-    observed = Observed(distinct, sums[0], sums[1], n @ (levels < 0), ruled)
+    observed = Observed(
+        levels=distinct,
+        errors=np.bincount(context, errors).astype(np.int64),
+        n=np.bincount(context, n).astype(np.int64),
+        unrated=n @ (levels < 0),
+        ruled=ruled,
+    )
     return rows.assign(context=context)[~certain], observed
 
 
-@dataclass(frozen=True, eq=False)
-class RatedCounts:
-    """The rated rows, collapsed for fitting."""
-
-    layout: Layout
-    design: Design
-    rated: list[np.ndarray]
-    """For each worksheet, its rows' levels."""
-    place: np.ndarray
-    """Where each of the original rows went."""
-    split: holdout.Split | None
-
-
-def collapsed(
+def _collapsed(
     rows: pd.DataFrame,
-    keys: pooling.Keys,
-    sheet_of: dict[TaskType, str],
+    sheet_of: dict[Cell, str],
     observed: dict[str, Observed],
     request: Request,
     notices: list[str],
@@ -92,23 +138,27 @@ def collapsed(
         split = holdout.split(rows, contexts, request.folds, request.settings.seed)
         rows, by = rows.assign(group=split.groups), [*by, "group"]
     if request.method == "bayes":
-        levels = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
-        record = groups.records_or_contexts(rows, request.contexts, levels)
+        size = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
+        record = groups.records_or_contexts(rows, request.contexts, size)
         grouped = groups.collapse(rows, by, notices, record)
     else:
         grouped = groups.collapse(rows, by, [])
     names = list(grouped.rows["sheet"].unique())
     sheets = [request.published.worksheets[name] for name in names]
-    rated = [observed[n].levels[own["context"]] for n, own in grouped.rows.groupby("sheet")]
-    layout = lay_out(sheets, rated)
+    levels = [observed[n].levels[own["context"]] for n, own in grouped.rows.groupby("sheet")]
+    layout = lay_out(sheets, levels)
     design = replace(
-        pooling.cell_design(keys, grouped),
+        pooling.cell_design(list(sheet_of), grouped),
         modes=names,
         activities=[],
-        cell_mode=np.array([names.index(s) if (s := sheet_of[t]) in names else 0 for t, _ in keys]),
+        cell_mode=np.array([names.index(s) if s in names else 0 for s in sheet_of.values()]),
         centres=logit([sheet.nominal for sheet in sheets]),
     )
-    design = replace(design, covariates=layout.covariates(design))
     return RatedCounts(
-        layout, design, rated, grouped.place, split and split.collapsed(grouped.place)
+        layout=layout,
+        design=replace(design, covariates=layout.covariates(design)),
+        levels=levels,
+        observed=observed,
+        evidence=Evidence(rows, grouped.place, [n for n in request.contexts if n != "crew"]),
+        split=split.collapsed(grouped.place) if split else None,
     )

@@ -11,13 +11,15 @@ from hurex.sparh.profile import Profile
 from hurex.stats.bayes.summary import BayesSettings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     published: Profile
     crosswalk: Crosswalk
-    mode: str | None
     method: str
     settings: BayesSettings
     contexts: Sequence[str]
+    """The columns whose combinations are the groups where there are no records."""
     folds: int | str | None
+    """None for no validation."""
     provenance: dict[str, Any]
+    """Where the counts came from."""

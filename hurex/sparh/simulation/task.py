@@ -39,7 +39,7 @@ def simulate_task(
             nominal, values = sheet.nominal_at(draw), population.multipliers(count, random, draw)
             heps[start : start + count] = formula.hep(nominal, values, rule)
     own = heps[: values.shape[1]]
-    threshold = Distribution(own, weights).quantiles([tails(level)[1]])[0] * (1 - 1e-12)
+    threshold = Distribution(own, weights).quantiles([tails(level).upper])[0] * (1 - 1e-12)
 
     def mean_and_tail(sample: np.ndarray) -> np.ndarray:
         return np.asarray(np.average([sample, sample >= threshold], axis=1, weights=weights))

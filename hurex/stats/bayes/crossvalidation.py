@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,22 +24,30 @@ def for_new_groups(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray
     return np.concatenate([part.mean(axis=0) for part in parts])
 
 
+class HeldOut(NamedTuple):
+    """For each row, from the data without its fold."""
+
+    hep: np.ndarray
+    plain_rate: np.ndarray
+    notices: list[str]
+
+
 def held_out(
     design: Design, sampler: Sampler | None, fold: np.ndarray, predict: Predictor = for_new_groups
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Each row's HEP from a fit without its fold, its plain rate likewise, and notices."""
+) -> HeldOut:
     folds = fold.max() + 1
     if folds < 2:
         raise DataError("Validation needs several crews, records or contexts; there is one.")
     p, failed = np.zeros(len(fold)), 0
     for number in range(folds):
         train = fold != number
-        known = replace(design, errors=design.errors * train, n=design.n * train)
+        known = design.only(train)
         draws: Draws = {}
         if sampler:
             posterior = sampler.run(known, label=f"Validating, fold {number + 1} of {folds}")
             draws = thinned(posterior.draws, 1_000)
-            failed += not posterior.diagnostics.converged
+            if not posterior.diagnostics.converged:
+                failed += 1
         p[~train] = predict(known, draws, np.flatnonzero(~train))
-    notices = [f"Sampling failed its checks in {failed} of {folds} folds."] * bool(failed)
-    return p, plain_rates(design.errors, design.n, fold, design.cell), notices
+    notices = [f"Sampling failed its checks in {failed} of {folds} folds."] if failed else []
+    return HeldOut(p, plain_rates(design.errors, design.n, fold, design.cell), notices)

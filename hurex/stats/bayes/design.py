@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,10 @@ class Design:
                 pairs = zip(np.nonzero(x.differs)[0], x.coefficient[x.differs], strict=True)
                 found["task_coefficient"] = [f"{self.cells[c]}; {x.names[k]}" for c, k in pairs]
         return found
+
+    def only(self, rows: np.ndarray) -> Design:
+        """Without the other rows' counts. The rows keep their places, so the graph is the same."""
+        return replace(self, errors=np.where(rows, self.errors, 0), n=np.where(rows, self.n, 0))
 
     def prior_logits(self, priors: Priors) -> np.ndarray:
         return np.asarray(logit(priors.centre) if self.centres is None else self.centres)
@@ -198,6 +202,8 @@ def thinned(draws: Draws, size: int) -> Draws:
 
 def factored(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The `table` and `index` of these terms' columns."""
+    from scipy.linalg import block_diag
+
     blocks = [Patterns.of([], rows)]
     for term in terms:
         wider = blocks[-1].plus(term)
@@ -205,8 +211,6 @@ def factored(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
             blocks[-1] = wider
         else:
             blocks.append(Patterns.of([term], rows))
-    from scipy.linalg import block_diag
-
     starts = np.cumsum([0, *(len(block.classes) for block in blocks)])
     index = np.array([block.of_row + start for block, start in zip(blocks, starts, strict=False)])
     return block_diag(*(block.design()[:, 1:] for block in blocks)), index

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -13,18 +13,16 @@ from hurex.errors import DataError, UsageError
 from hurex.names import listed
 from hurex.result import Progress, no_progress
 from hurex.stats import holdout
-from hurex.stats.bayes import groups, pooling, summary
+from hurex.stats.bayes import groups, odds_ratios, pooling, summary
 from hurex.stats.bayes.checks import Evidence
-from hurex.stats.bayes.columns import Columns, Contrasts, covariates_for
+from hurex.stats.bayes.columns import Columns, covariates_for
 from hurex.stats.bayes.crossvalidation import held_out
 from hurex.stats.bayes.design import Design, Draws, averaged, thinned
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
-from hurex.stats.cells import tails
-from hurex.stats.regression.candidates import Spec, screen
-from hurex.stats.regression.coefficients import describe_columns
+from hurex.stats.cells import Cell, Counted
+from hurex.stats.regression.candidates import Candidates, Variables, screen
 from hurex.stats.regression.terms import resolve_context
-from hurex.taxonomy import TaskType, Taxonomy
 
 MAX_COEFFICIENTS, MAX_ROWS = 400, 250_000
 _CONTEXTS = 1_000
@@ -36,7 +34,7 @@ class EffectsResult(PosteriorResult):
 
     view: ClassVar[str] = "effects"
     columns: Columns
-    keys: dict[int, tuple[TaskType, str]]
+    keys: dict[int, Cell]
     attributes: tuple[str, ...]
 
     def predict(self, context: Mapping[str, Any] | None = None, **more: Any) -> pd.DataFrame:
@@ -97,86 +95,42 @@ class EffectsResult(PosteriorResult):
         ]
 
 
-def _ratios(logs: np.ndarray, level: float) -> pd.DataFrame:
-    ratio, lower, upper = np.exp(np.quantile(logs, [0.5, *tails(level)], axis=0))
-    return pd.DataFrame(
-        {"odds_ratio": ratio, "lower": lower, "upper": upper, "p_raises": (logs > 0).mean(axis=0)}
-    )
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    variables: Variables
+    settings: BayesSettings
+    validate: bool = False
+    predict: Mapping[str, Any] | None = None
 
 
-def _described(each: Contrasts, design: Design, mode: int) -> Iterator[dict[str, Any]]:
-    of_mode = design.cell_mode[design.cell] == mode
-    counts = design.errors * of_mode, design.n * of_mode
-    for row in describe_columns(each.term, *counts, each.reference[mode]):
-        yield {"error_mode": design.modes[mode], **row}
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The counts, collapsed for fitting."""
+
+    keys: list[Cell]
+    design: Design
+    columns: Columns
+    candidates: Candidates
+    evidence: Evidence
+    split: holdout.Split | None
 
 
-def _effects_table(design: Design, columns: Columns, draws: Draws, level: float) -> pd.DataFrame:
-    described = []
-    for mode in range(len(design.modes)):
-        rows = [row for each in columns.contrasts for row in _described(each, design, mode)]
-        described += [rows[place] for place in columns.place[columns.mode == mode]]
-    table = pd.DataFrame(described).convert_dtypes()
-    figures = _ratios(design.shared(draws) / columns.scale[columns.place], level)
-    return pd.concat([table.iloc[:, :3], figures, table.iloc[:, 3:]], axis=1)
-
-
-def _by_task(result: EffectsResult) -> pd.DataFrame:
-    """Each cell's own odds ratios, for the attributes that vary in it."""
-    x, columns, draws = result.design.covariates, result.columns, result.posterior.draws
-    assert x
-    level, average, parts = result.settings.level, result.design.shared(draws), []
-    for cell, (task, _) in result.keys.items():
-        places = np.flatnonzero(columns.varies[cell])
-        own, shared = x.slopes(draws, cell)[:, places], x.coefficient[cell, places]
-        low, high = np.quantile(own - average[:, shared], tails(level), axis=0)
-        labels = result.table[["error_mode", "term", "level"]].iloc[shared].reset_index(drop=True)
-        labels.insert(0, "task_type", task.name)
-        figures = _ratios(own / columns.scale[places], level)
-        parts.append(labels.join(figures).assign(differs=(low > 0) | (high < 0)))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-
-
-def _other_references(table: pd.DataFrame, columns: Columns) -> Iterator[str]:
-    for term in columns.terms if "reference" in table else ():
-        used = table.reference[table.term == term.name].dropna().unique()
-        if others := [name for name in used if name in term.levels[1:]]:
-            yield (
-                f"No task type links {term.name}={listed(others)} with {term.levels[0]}, so the "
-                "data cannot compare them. Each level is measured from one that it is seen with."
-            )
-
-
-def estimate_effects(
-    counts: pd.DataFrame,
-    taxonomy: Taxonomy,
-    tasks: Sequence[TaskType],
-    mode: str | None,
-    settings: BayesSettings,
-    specs: Sequence[Spec],
-    reference: Mapping[str, str],
-    contexts: Sequence[str],
-    folds: int | str | None,
-    progress: Progress = no_progress,
-) -> EffectsResult:
-    notices: list[str] = []
-    keys = [
-        key
-        for key in pooling.pooled_keys(counts, taxonomy, mode, notices)
-        if mode in (None, key[1])
-    ]
+def _problem(data: Counted, request: Request, notices: list[str]) -> _Problem:
+    asked = request.variables
+    keys = [cell for cell in pooling.pooled_keys(data, notices) if data.mode in (None, cell.mode)]
     if not keys:
-        raise DataError(f"The data has no cell of mode {mode}. Try --mode ANY.")
-    rows = pooling.stacked(counts, keys)
-    named = [name for spec in specs for name in spec]
-    by = list(named)
-    if folds:
-        split = holdout.split(rows, ["task_type", *contexts], folds, settings.seed)
+        raise DataError(f"The data has no cell of mode {data.mode}. Try --mode ANY.")
+    rows, by, split = pooling.stacked(data.counts, keys), asked.in_terms, None
+    if request.validate and asked.folds:
+        contexts = ["task_type", *asked.contexts]
+        split = holdout.split(rows, contexts, asked.folds, request.settings.seed)
         rows["group"] = split.groups
         by.append("group")
-    size = sum(len(term.labels) for term in screen(rows, specs, (), reference).free)
-    grouped = groups.collapse(rows, by, notices, groups.records_or_contexts(rows, contexts, size))
-    design, terms = pooling.cell_design(keys, grouped), screen(grouped.rows, specs, (), reference)
+    size = sum(len(term.labels) for term in screen(rows, asked.free, (), asked.reference).free)
+    record = groups.records_or_contexts(rows, asked.contexts, size)
+    grouped = groups.collapse(rows, by, notices, record)
+    design = pooling.cell_design(keys, grouped)
+    terms = screen(grouped.rows, asked.free, (), asked.reference)
     if len(design.n) > MAX_ROWS or size > MAX_COEFFICIENTS:
         raise UsageError(
             f"This would take hours: the limits are {MAX_ROWS:,} distinct rows and "
@@ -188,48 +142,73 @@ def estimate_effects(
             "No attribute varies within a task type, so there is no effect to estimate. "
             "`hurex status` lists the attributes; `hurex bayes` without --effects needs none."
         )
-    design = replace(design, covariates=covariates)
-    sampler = Sampler(design, settings.priors, settings.draws, settings.seed, progress)
+    return _Problem(
+        keys=keys,
+        design=replace(design, covariates=covariates),
+        columns=columns,
+        candidates=terms,
+        evidence=Evidence(rows, grouped.place, [n for n in asked.contexts if n != "crew"]),
+        split=split.collapsed(grouped.place) if split else None,
+    )
+
+
+def _skipped(terms: Candidates, table: pd.DataFrame) -> list[str]:
+    unused = [term.name for term in terms.free if term.name not in set(table.term)]
+    reasons = terms.skipped | dict.fromkeys(unused, "constant within each task type")
+    return [f"{name} was skipped: {reason}." for name, reason in reasons.items()]
+
+
+def _checks(
+    problem: _Problem, result: EffectsResult, sampler: Sampler
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The further tables that were asked for, and what to say about them."""
+    design, columns, settings = problem.design, problem.columns, result.settings
+    tables, remarks = summary.checks(design, result.posterior, settings, problem.evidence)
+    if settings.sensitivity:
+        scale = columns.scale[columns.place]
+        tables["sensitivity"], text = summary.sensitivity(
+            sampler,
+            labels=result.table[["error_mode", "term", "level"]],
+            base=result.table.odds_ratio.to_numpy(),
+            figure=lambda draws: np.exp(np.median(design.shared(draws), axis=0) / scale),
+        )
+        remarks.append(text)
+    if problem.split:
+        held = held_out(design, sampler, problem.split.fold)
+        predictions = {"effects model": held.hep, "plain rate": held.plain_rate}
+        tables["validation"], verdicts = holdout.scoreboard(
+            predictions, design.errors, design.n, problem.split
+        )
+        remarks += held.notices + verdicts
+    return tables, remarks
+
+
+def estimate_effects(
+    data: Counted, request: Request, progress: Progress = no_progress
+) -> EffectsResult:
+    notices: list[str] = []
+    problem, settings, asked = _problem(data, request, notices), request.settings, request.variables
+    design, columns = problem.design, problem.columns
+    sampler = settings.sampler(design, progress)
     posterior = sampler.run()
-    table = _effects_table(design, columns, posterior.draws, settings.level)
-    skipped = terms.skipped | {
-        term.name: "constant within each task type"
-        for term in terms.free
-        if term.name not in set(table.term)
-    }
-    notices += [f"{name} was skipped: {reason}." for name, reason in skipped.items()]
-    notices += _other_references(table, columns)
+    table = odds_ratios.shared(design, columns, posterior.draws, settings.level)
+    notices += _skipped(problem.candidates, table)
+    notices += odds_ratios.other_references(table, columns)
+    observed = {int(place): problem.keys[place] for place in np.unique(design.cell)}
     result = EffectsResult(
         table=table.assign(converged=posterior.diagnostics.converged),
         notices=tuple(notices),
-        taxonomy=taxonomy,
+        taxonomy=data.taxonomy,
         settings=settings,
         design=design,
         posterior=posterior,
         columns=columns,
-        keys={int(c): keys[c] for c in np.unique(design.cell) if keys[c][0] in tasks},
-        attributes=tuple(dict.fromkeys([*contexts, *named])),
+        keys={place: cell for place, cell in observed.items() if cell.task in data.tasks},
+        attributes=tuple(dict.fromkeys([*asked.contexts, *asked.in_terms])),
     )
-    result.tables["by_task"] = _by_task(result)
-    evidence = Evidence(rows, grouped.place, [name for name in contexts if name != "crew"])
-    tables, remarks = summary.checks(design, posterior, settings, evidence)
-    result.tables.update(tables)
-    if settings.sensitivity:
-        result.tables["sensitivity"], text = summary.sensitivity(
-            sampler,
-            table[["error_mode", "term", "level"]],
-            table.odds_ratio.to_numpy(),
-            lambda draws: np.exp(
-                np.median(design.shared(draws), axis=0) / columns.scale[columns.place]
-            ),
-        )
-        remarks.append(text)
-    if folds:
-        split = split.collapsed(grouped.place)
-        p, plain, said = held_out(design, sampler, split.fold)
-        predictions = {"effects model": p, "plain rate": plain}
-        result.tables["validation"], verdicts = holdout.scoreboard(
-            predictions, design.errors, design.n, split
-        )
-        remarks += said + verdicts
-    return replace(result, remarks=tuple(remarks))
+    tables, remarks = _checks(problem, result, sampler)
+    by_task = odds_ratios.by_task(posterior, columns, result.keys, table, settings.level)
+    tables = {"by_task": by_task, **tables}
+    if request.predict:
+        tables["predictions"] = result.predict(request.predict)
+    return replace(result, tables=tables, remarks=tuple(remarks))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -15,11 +15,9 @@ from hurex.stats.bayes import groups, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.design import Draws, averaged
 from hurex.stats.bayes.pooling import basis, cell_design, pooled_keys, stacked
-from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
-from hurex.stats.cells import cell_keys
+from hurex.stats.cells import Cell, Counted, cell_keys
 from hurex.stats.rates import hep_table
-from hurex.taxonomy import TaskType, Taxonomy
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -32,62 +30,63 @@ class BayesResult(PosteriorResult, Exportable):
 
 
 def estimate_cells(
-    counts: pd.DataFrame,
-    taxonomy: Taxonomy,
-    tasks: Sequence[TaskType],
-    mode: str | None,
+    data: Counted,
     settings: BayesSettings,
-    progress: Progress = no_progress,
     attributes: Sequence[str] = (),
+    progress: Progress = no_progress,
 ) -> BayesResult:
     """`attributes` are no part of the model; the predictive check looks for misfit by them."""
     notices: list[str] = []
-    cell_keys(counts, tasks, mode)  # refuses a mode that the chosen task types cannot have
-    keys = pooled_keys(counts, taxonomy, mode, notices)
-    shown = [i for i, (task, each) in enumerate(keys) if task in tasks and mode in (None, each)]
+    cell_keys(data.counts, data.tasks, data.mode)  # refuses a mode that those task types lack
+    keys = pooled_keys(data, notices)
+    shown = [
+        place
+        for place, cell in enumerate(keys)
+        if cell.task in data.tasks and data.mode in (None, cell.mode)
+    ]
     if not shown:
         raise DataError("The data has no such cell. `hurex hep` lists those that it has.")
-    rows = stacked(counts, keys)
+    rows = stacked(data.counts, keys)
     grouped = groups.collapse(rows, (), notices)
     design = cell_design(keys, grouped)
 
     def heps(draws: Draws) -> np.ndarray:
         return averaged(draws["cell_logit"], design.spread(draws, () if settings.typical else None))
 
-    sampler = Sampler(design, settings.priors, settings.draws, settings.seed, progress)
+    sampler = settings.sampler(design, progress)
     posterior = sampler.run()
     draws = heps(posterior.draws)
-    classical = pd.concat([hep_table(counts, [keys[i][0]], mode=keys[i][1])[0] for i in shown])
-    classical = classical.reset_index(drop=True)
-    labels = classical[["task_type", "error_mode"]]
-    table = pd.concat(
-        [
-            classical[["task_type", "error_mode", "errors", "opportunities"]],
-            summary.summarise(draws[:, shown], settings.level),
-            classical[["hep", "zero_rule"]],
-        ],
-        axis=1,
-    ).assign(
-        observed=classical.opportunities.to_numpy(int) > 0,
-        basis=basis(design, settings.typical),
-        converged=posterior.diagnostics.converged,
-    )
-    result = BayesResult(
+    table = _beside_rates(
+        summary.summarise(draws[:, shown], settings.level), data, [keys[place] for place in shown]
+    ).assign(basis=basis(design, settings.typical), converged=posterior.diagnostics.converged)
+    evidence = Evidence(rows, grouped.place, attributes)
+    tables, remarks = summary.checks(design, posterior, settings, evidence)
+    if settings.sensitivity:
+        tables["sensitivity"], text = summary.sensitivity(
+            sampler,
+            labels=table[["task_type", "error_mode"]],
+            base=table["mean"].to_numpy(),
+            figure=lambda draws: heps(draws)[:, shown].mean(axis=0),
+        )
+        remarks.append(text)
+    return BayesResult(
         table=table,
+        tables=tables,
         notices=tuple(notices),
-        taxonomy=taxonomy,
+        remarks=tuple(remarks),
+        taxonomy=data.taxonomy,
         settings=settings,
         design=design,
         posterior=posterior,
         heps=draws,
-        narrowed=len(tasks) < len(taxonomy.task_types),
+        narrowed=len(data.tasks) < len(data.taxonomy.task_types),
     )
-    evidence = Evidence(rows, grouped.place, attributes)
-    tables, remarks = summary.checks(design, posterior, settings, evidence)
-    result.tables.update(tables)
-    if settings.sensitivity:
-        result.tables["sensitivity"], text = summary.sensitivity(
-            sampler, labels, table["mean"].to_numpy(), lambda d: heps(d)[:, shown].mean(axis=0)
-        )
-        remarks.append(text)
-    return replace(result, remarks=tuple(remarks))
+
+
+def _beside_rates(figures: pd.DataFrame, data: Counted, cells: list[Cell]) -> pd.DataFrame:
+    """With each cell's counts before the figures, and its classical HEP after them."""
+    parts = [hep_table(data.counts, [cell.task], mode=cell.mode).table for cell in cells]
+    rates = pd.concat(parts, ignore_index=True)
+    counts = rates[["task_type", "error_mode", "errors", "opportunities"]]
+    table = pd.concat([counts, figures, rates[["hep", "zero_rule"]]], axis=1)
+    return table.assign(observed=rates.opportunities.to_numpy(int) > 0)

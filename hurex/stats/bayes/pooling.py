@@ -7,26 +7,21 @@ import pandas as pd
 from hurex.errors import DataError
 from hurex.stats.bayes import groups
 from hurex.stats.bayes.design import Design
-from hurex.stats.cells import cell_keys, tally
-from hurex.taxonomy import TaskType
+from hurex.stats.cells import Cell, Counted, cell_keys, tally
 from hurex.taxonomy.outcomes import ANY
-from hurex.taxonomy.tasks import Taxonomy
-
-Keys = list[tuple[TaskType, str]]
 
 
-def pooled_keys(
-    counts: pd.DataFrame, taxonomy: Taxonomy, mode: str | None, notices: list[str]
-) -> Keys:
+def pooled_keys(data: Counted, notices: list[str]) -> list[Cell]:
     """Every cell that shares the model, such that no error is used twice."""
+    counts, taxonomy, mode = data.counts, data.taxonomy, data.mode
     keys = cell_keys(counts, taxonomy.task_types, ANY if mode == ANY else None)
     if mode != ANY and counts.modes_apart.any() and not counts.modes_apart.all():
-        keys = [(task, each) for task in taxonomy.task_types for each in task.modes]
+        keys = [Cell(task, each) for task in taxonomy.task_types for each in task.modes]
         notices.append("Sources that do not tell error modes apart count only with --mode ANY.")
-    return [(task, each) for task, each in keys if task.rated]
+    return [cell for cell in keys if cell.task.rated]
 
 
-def stacked(counts: pd.DataFrame, keys: Keys) -> pd.DataFrame:
+def stacked(counts: pd.DataFrame, keys: list[Cell]) -> pd.DataFrame:
     """The rows of all cells, numbered in `cell`."""
     parts = [tally(counts, *key).assign(cell=place) for place, key in enumerate(keys)]
     rows = pd.concat(parts, ignore_index=True)
@@ -37,7 +32,7 @@ def stacked(counts: pd.DataFrame, keys: Keys) -> pd.DataFrame:
     return rows
 
 
-def cell_design(keys: Keys, grouped: groups.Grouped) -> Design:
+def cell_design(keys: list[Cell], grouped: groups.Grouped) -> Design:
     mode, modes = pd.factorize(pd.Series([mode for _, mode in keys]))
     named = pd.Series([task.activity and f"{task.activity}, {mode}" for task, mode in keys])
     activity, activities = pd.factorize(named)

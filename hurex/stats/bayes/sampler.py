@@ -55,8 +55,9 @@ class Diagnostics:
                 f"SAMPLING FAILED its checks, even with safer settings: {'; '.join(self.faults)}. "
                 "Do not rely on these figures. Raise --draws, or narrow the priors with --prior."
             )
+        when = " at the second try" if self.retried else ""
         return (
-            f"Sampling passed its checks{' at the second try' * self.retried}: R-hat "
+            f"Sampling passed its checks{when}: R-hat "
             f"{self.r_hat:.3f}, ESS {self.ess_bulk:.0f} bulk and {self.ess_tail:.0f} tail, "
             "no divergences."
         )

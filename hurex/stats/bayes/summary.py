@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hurex.files import PathLike
-from hurex.result import Result
+from hurex.result import Progress, Result
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.bayes.checks import Evidence, predictive_check
 from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Diagnostics, Posterior, Sampler
-from hurex.stats.cells import tails
+from hurex.stats.cells import coverage, tails
 from hurex.taxonomy import Taxonomy
 
 
@@ -30,6 +30,14 @@ class BayesSettings:
     draws: int = DEFAULT_DRAWS
     seed: int = DEFAULT_SEED
     level: float = DEFAULT_LEVEL
+
+    @classmethod
+    def of(cls, prior: Mapping[str, Any] | None, level: float, **others: Any) -> BayesSettings:
+        """From a user's changes to the priors, and a level as typed."""
+        return cls(priors=Priors().changed(prior), level=coverage(level), **others)
+
+    def sampler(self, design: Design, progress: Progress) -> Sampler:
+        return Sampler(design, self.priors, draws=self.draws, seed=self.seed, progress=progress)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -58,7 +66,7 @@ class PosteriorResult(Result):
         self._output("netcdf").write(self, path)
 
 
-def matched_beta(draws: Any) -> tuple[Any, Any]:
+def matched_beta(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The beta with the mean and variance of the draws, which run along the first axis."""
     mean = draws.mean(axis=0)
     size = mean * (1 - mean) / draws.var(axis=0) - 1
@@ -99,7 +107,8 @@ def sensitivity(
     for name, priors in sampler.priors.alternatives().items():
         posterior = sampler.run(priors=priors, label=f"Sampling with {name} priors")
         table[name] = figure(posterior.draws) / base
-        failed += [name] * (not posterior.diagnostics.converged)
+        if not posterior.diagnostics.converged:
+            failed.append(name)
     moved = np.exp(np.abs(np.log(table.iloc[:, len(labels.columns) :])).max(axis=1))
     text = (
         f"Other priors move a figure by a factor of {moved.max():.1f} at most; "

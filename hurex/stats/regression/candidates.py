@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,29 @@ from hurex.stats.regression.terms import NEST, Term, make_term
 MAX_LEVELS = 500
 Spec = tuple[str, ...]
 """The attributes of one term: one, or the outer and the inner of a nested pair."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variables:
+    """The attributes and identifiers that a model is asked to use, by their names in the store."""
+
+    free: Sequence[Spec] = ()
+    forced: Sequence[Spec] = ()
+    reference: Mapping[str, str] = field(default_factory=dict)
+    contexts: Sequence[str] = ()
+    """The columns whose combinations are the groups where there are no records."""
+    folds: int | str | None = None
+    """How many, or the column that assigns them."""
+
+    @property
+    def in_terms(self) -> list[str]:
+        return [name for spec in (*self.forced, *self.free) for name in spec]
+
+    @property
+    def grouping(self) -> list[str]:
+        """The columns that say which rows belong together."""
+        assigned = [self.folds] if isinstance(self.folds, str) else []
+        return [*self.contexts, "record", *assigned]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hurex.names import listed
 from hurex.stats import MIN_ERRORS
+from hurex.stats.cells import Cell
 from hurex.stats.regression.candidates import Candidates, screen
 from hurex.stats.regression.clustering import with_clusters
 from hurex.stats.regression.coefficients import ML, Estimates, coefficient_rows, estimate
@@ -45,8 +46,7 @@ class Model:
 
 def fit_cell(
     rows: pd.DataFrame,
-    task: TaskType,
-    mode: str,
+    cell: Cell,
     settings: FitSettings,
     remarks: list[str],
     report: Callable[[float], None],
@@ -68,6 +68,25 @@ def fit_cell(
         fit = with_clusters(fit, rows, settings.cluster, remarks)
     skipped = terms.skipped | _aliased(terms, fit, errors, n)
     remarks += _remarks(fit, found, skipped, errors.sum())
+    tables = _tables(fit, found, errors, n, settings.level)
+    tables["skipped"] = pd.DataFrame(skipped.items(), columns=["term", "reason"])
+    confirmed: tuple[str, ...] = ()
+    if settings.trace:
+        tables["trace"] = pd.DataFrame(found.moves)
+    if settings.validate:
+        checked = validate(rows, terms, found, settings, report)
+        tables |= checked.tables
+        remarks += checked.remarks
+        confirmed = checked.confirmed
+    for table in tables.values():
+        table.insert(0, "task_type", cell.task.name)
+        table.insert(1, "error_mode", cell.mode)
+    return Model(*cell, fit=fit, remarks=remarks, tables=tables, confirmed=confirmed)
+
+
+def _tables(
+    fit: Estimates, found: Search, errors: np.ndarray, n: np.ndarray, level: float
+) -> dict[str, pd.DataFrame]:
     shared = {
         "estimator": fit.estimator,
         "separated": fit.separation is not None,
@@ -84,23 +103,8 @@ def fit_cell(
         "aic": found.deviance + 2 * found.parameters,
         "null_bic": search([], [], errors, n).moves[0].score,
     }
-    tables = {
-        "main": pd.DataFrame(coefficient_rows(fit, errors, n, settings.level)).assign(**shared),
-        "models": pd.DataFrame([summary]),
-        "skipped": pd.DataFrame(skipped.items(), columns=["term", "reason"]),
-    }
-    confirmed: tuple[str, ...] = ()
-    if settings.trace:
-        tables["trace"] = pd.DataFrame(found.moves)
-    if settings.validate:
-        checked = validate(rows, terms, found, settings, report)
-        tables |= checked.tables
-        remarks += checked.remarks
-        confirmed = checked.confirmed
-    for table in tables.values():
-        table.insert(0, "task_type", task.name)
-        table.insert(1, "error_mode", mode)
-    return Model(task, mode, fit, remarks, tables, confirmed)
+    coefficients = pd.DataFrame(coefficient_rows(fit, errors, n, level))
+    return {"main": coefficients.assign(**shared), "models": pd.DataFrame([summary])}
 
 
 def _aliased(
@@ -111,7 +115,8 @@ def _aliased(
     for term in terms.free:
         if term not in fit.patterns.terms and len(term.labels) < len(fit.kept):
             wider = fit.patterns.plus(term)
-            if len(full_rank(wider.design(), wider.sum(errors), wider.sum(n))[1]) == len(fit.kept):
+            kept = full_rank(wider.design(), wider.sum(errors), wider.sum(n)).kept
+            if len(kept) == len(fit.kept):
                 found[term.name] = "aliased with the chosen terms"
     return found
 

@@ -43,7 +43,8 @@ class Estimates:
 
     @property
     def interval(self) -> str:
-        return ("profile" if self.profiled else "Wald") + ", clustered" * bool(self.clusters)
+        kind = "profile" if self.profiled else "Wald"
+        return f"{kind}, clustered" if self.clusters else kind
 
     def spread(self, contrast: np.ndarray) -> Spread:
         """Clusters only ever widen: few of them can agree by chance."""
@@ -59,11 +60,13 @@ class Estimates:
     def limits(self, contrast: np.ndarray, level: float) -> list[float]:
         tail, (variance, df) = (1 + level) / 2, self.spread(contrast)
         quantile = stdtrit(df, tail) if self.clusters else ndtri(tail)
-        wald = [contrast @ self.beta + sign * quantile * np.sqrt(variance) for sign in (-1, 1)]
+        centre, margin = contrast @ self.beta, quantile * np.sqrt(variance)
         if not self.profiled:
-            return wald
+            return [centre - margin, centre + margin]
         lower, upper = self.problem.profile_limits(self.beta, contrast, level)
-        return [min(lower, wald[0]), max(upper, wald[1])] if self.clusters else [lower, upper]
+        if self.clusters:
+            return [min(lower, centre - margin), max(upper, centre + margin)]
+        return [lower, upper]
 
     @cached_property
     def joint(self) -> np.ndarray:
@@ -93,7 +96,15 @@ def estimate(
     beta = problem.estimate(firth=estimator == FIRTH)
     if estimator == ML and not separation:
         beta = _statsmodels_estimate(problem, beta)
-    return Estimates(patterns, problem, kept, beta, problem.covariance(beta), estimator, separation)
+    return Estimates(
+        patterns=patterns,
+        problem=problem,
+        kept=kept,
+        beta=beta,
+        covariance=problem.covariance(beta),
+        estimator=estimator,
+        separation=separation,
+    )
 
 
 def _statsmodels_estimate(problem: Binomial, start: np.ndarray) -> np.ndarray:
@@ -117,21 +128,21 @@ def describe_columns(
     `references` has the level that each level is measured from; by default the first.
     """
     level = term.level_of[term.codes]
-    sums = [np.bincount(level, each, len(term.levels)).astype(np.int64) for each in (errors, n)]
+    errors, n = (np.bincount(level, v, len(term.levels)).astype(np.int64) for v in (errors, n))
     places = [*term.slopes, *range(1, len(term.levels))]
     for column, (label, place) in enumerate(zip(term.labels, places, strict=True)):
         row = {
             "term": term.name,
             "level": label,
-            "errors": sums[0][place],
-            "opportunities": sums[1][place],
+            "errors": errors[place],
+            "opportunities": n[place],
         }
         if column >= len(term.slopes):
             base = 0 if references is None else references[place]
             row["reference"] = term.levels[base]
             if base in term.slopes:
                 row["reference"] += f", at {term.centre:g}"
-            row |= {"reference_errors": sums[0][base], "reference_opportunities": sums[1][base]}
+            row |= {"reference_errors": errors[base], "reference_opportunities": n[base]}
         yield row
 
 

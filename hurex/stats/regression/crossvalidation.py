@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,24 +54,11 @@ def validate(
         else:
             obstacle = obstacle or reason
     free, forced = ([t for t in each if t not in unfair] for each in (terms.free, terms.forced))
+    fair = replace(terms, free=free, forced=forced)
 
-    p, baseline = np.zeros(len(n)), holdout.plain_rates(errors, n, held.fold)
-    for number in range(folds):
-        report(number / rounds)
-        train = held.fold != number
-        chosen = search(free, forced, errors * train, n * train, settings.criterion).terms
-        fit = estimate(chosen, errors * train, n * train, settings.estimator)
-        eta = fit.patterns.design()[:, fit.kept] @ fit.beta
-        p[~train] = expit(eta)[fit.patterns.of_row[~train]]
-
-    random, selected = np.random.default_rng(settings.seed), Counter[str]()
-    for number in range(settings.resamples):
-        report((folds + number) / rounds)
-        weight = np.bincount(random.integers(held.size, size=held.size), minlength=held.size)
-        counts = errors * weight[held.groups], n * weight[held.groups]
-        again = search(terms.free, terms.forced, *counts, settings.criterion)
-        selected.update(term.name for term in again.terms)
-
+    p = _held_out(fair, rows, held, settings, lambda done: report(done / rounds))
+    selected = _resampled(terms, rows, held, settings, lambda done: report((folds + done) / rounds))
+    baseline = holdout.plain_rates(errors, n, held.fold)
     verdict, noise = holdout.compare(p, baseline, errors, n, held.groups)
     if verdict != holdout.BETTER:
         obstacle = obstacle or _never_seen_before(tested, held, errors)
@@ -89,6 +77,46 @@ def validate(
     }
     confirmed = [term.name for term in tested] if verdict == holdout.BETTER else []
     return Validation(tables, remarks, tuple(confirmed))
+
+
+def _held_out(
+    terms: Candidates,
+    rows: pd.DataFrame,
+    held: holdout.Split,
+    settings: FitSettings,
+    report: Callable[[int], None],
+) -> np.ndarray:
+    """Each row's HEP from a search and a fit without its fold."""
+    p = np.zeros(len(rows))
+    for number in range(held.fold.max() + 1):
+        report(number)
+        train = held.fold != number
+        errors, n = (np.where(train, rows[name], 0.0) for name in ("errors", "opportunities"))
+        chosen = search(terms.free, terms.forced, errors, n, settings.criterion).terms
+        fit = estimate(chosen, errors, n, settings.estimator)
+        eta = fit.patterns.design()[:, fit.kept] @ fit.beta
+        p[~train] = expit(eta)[fit.patterns.of_row[~train]]
+    return p
+
+
+def _resampled(
+    terms: Candidates,
+    rows: pd.DataFrame,
+    held: holdout.Split,
+    settings: FitSettings,
+    report: Callable[[int], None],
+) -> Counter[str]:
+    """How often each term is selected when the groups are drawn with replacement."""
+    random, selected = np.random.default_rng(settings.seed), Counter[str]()
+    for number in range(settings.resamples):
+        report(number)
+        weight = np.bincount(random.integers(held.size, size=held.size), minlength=held.size)
+        errors, n = (
+            rows[name].to_numpy(float) * weight[held.groups] for name in ("errors", "opportunities")
+        )
+        again = search(terms.free, terms.forced, errors, n, settings.criterion)
+        selected.update(term.name for term in again.terms)
+    return selected
 
 
 def _never_seen_before(terms: list[Term], held: holdout.Split, errors: np.ndarray) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, expit, xlogy
@@ -37,6 +38,18 @@ def saturated_deviance(errors: np.ndarray, n: np.ndarray) -> float:
     return -2 * float((xlogy(errors, errors) + xlogy(n - errors, n - errors) - xlogy(n, n)).sum())
 
 
+class _Basis(NamedTuple):
+    q: np.ndarray
+    back: np.ndarray
+    """Takes coefficients of `q` to those of the design."""
+
+
+class _Optimum(NamedTuple):
+    gamma: np.ndarray
+    """The coefficients in the orthonormal basis."""
+    deviance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Binomial:
     """A design of full rank, with errors and opportunities (above 0) for each of its rows."""
@@ -46,27 +59,27 @@ class Binomial:
     n: np.ndarray
 
     @cached_property
-    def _qr(self) -> tuple[np.ndarray, np.ndarray]:
+    def _basis(self) -> _Basis:
         """All fitting is done in an orthonormal basis, so that units and offsets cannot matter."""
         q, r = np.linalg.qr(self.x)
-        return q, np.linalg.inv(r)
+        return _Basis(q, np.linalg.inv(r))
 
     @cached_property
     def _start(self) -> np.ndarray:
         rate = (self.errors.sum() + 0.5) / (self.n.sum() + 1)
-        return np.asarray(self._qr[0].sum(axis=0) * np.log(rate / (1 - rate)))
+        return np.asarray(self._basis.q.sum(axis=0) * np.log(rate / (1 - rate)))
 
     def deviance(self) -> float:
         """The infimum of -2 ln L, which exists even where the estimates do not."""
         if self.x.shape[0] == self.x.shape[1]:
             return saturated_deviance(self.errors, self.n)
-        return self._maximise(self._start, None, firth=False)[1]
+        return self._maximise(self._start, None, firth=False).deviance
 
     def estimate(self, firth: bool) -> np.ndarray:
-        return np.asarray(self._qr[1] @ self._maximise(self._start, None, firth)[0])
+        return np.asarray(self._basis.back @ self._maximise(self._start, None, firth).gamma)
 
     def _objective(self, gamma: np.ndarray, firth: bool) -> float:
-        q = self._qr[0]
+        q = self._basis.q
         eta = q @ gamma
         value = bernoulli_deviance(eta, self.errors, self.n)
         if firth:
@@ -74,11 +87,9 @@ class Binomial:
             return value - log_det if sign > 0 else np.inf
         return value
 
-    def _maximise(
-        self, gamma: np.ndarray, free: np.ndarray | None, firth: bool
-    ) -> tuple[np.ndarray, float]:
+    def _maximise(self, gamma: np.ndarray, free: np.ndarray | None, firth: bool) -> _Optimum:
         """Iteratively reweighted least squares with step halving, along the `free` directions."""
-        q = self._qr[0]
+        q = self._basis.q
         z = q if free is None else q @ free
         value = self._objective(gamma, firth)
         for _ in range(500 if z.shape[1] else 0):
@@ -87,7 +98,7 @@ class Binomial:
             weight = self.n * p * rest
             score = self.errors * rest - (self.n - self.errors) * p
             if firth:
-                hat = (np.linalg.qr(q * np.sqrt(weight)[:, None])[0] ** 2).sum(axis=1)
+                hat = (np.linalg.qr(q * np.sqrt(weight)[:, None]).Q ** 2).sum(axis=1)
                 score, weight = score + hat * (0.5 - p), weight + hat * p * rest
             information = z.T * weight @ z
             information.flat[:: len(information) + 1] += 1e-14 * information.trace() + 1e-300
@@ -107,10 +118,10 @@ class Binomial:
             gamma, value = gamma + step, trial
             if gain < (1e-15 if firth else 1e-9):
                 break
-        return gamma, value
+        return _Optimum(gamma, value)
 
     def covariance(self, beta: np.ndarray) -> np.ndarray:
-        q, back = self._qr
+        q, back = self._basis
         eta = self.x @ beta
         information = q.T * (self.n * expit(eta) * expit(-eta)) @ q
         return np.asarray(back @ np.linalg.pinv(information, 1e-16, hermitian=True) @ back.T)
@@ -119,9 +130,9 @@ class Binomial:
         """The penalised-likelihood interval of contrast @ beta (Heinze and Schemper 2002)."""
         from scipy.optimize import brentq
 
-        q, back = self._qr
+        q, back = self._basis
         gamma, direction = q.T @ (self.x @ beta), contrast @ back
-        free = np.linalg.svd(direction[None])[2][1:].T
+        free = np.linalg.svd(direction[None]).Vh[1:].T
         covariance = self.covariance(beta)
         spread = float(np.sqrt(contrast @ covariance @ contrast))
         along = q.T @ (self.x @ (covariance @ contrast)) / spread**2
@@ -154,7 +165,7 @@ class Binomial:
             return None
         from scipy.optimize import linprog
 
-        q = self._qr[0] / np.linalg.norm(self._qr[0], axis=1, keepdims=True)
+        q = self._basis.q / np.linalg.norm(self._basis.q, axis=1, keepdims=True)
         signed = q[~mixed] * np.where(self.errors[~mixed] > 0, 1, -1)[:, None]
         exact = {"primal_feasibility_tolerance": 1e-10}
         best = linprog(
@@ -174,8 +185,13 @@ class Binomial:
         return "complete" if strict.status == 0 else "quasi-complete"
 
 
-def full_rank(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> tuple[Binomial, np.ndarray]:
+class FullRank(NamedTuple):
+    problem: Binomial
+    kept: np.ndarray
+
+
+def full_rank(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> FullRank:
     """The problem without empty rows and aliased columns, and the columns kept."""
     seen = n > 0
     kept = independent_columns(x[seen])
-    return Binomial(x[seen][:, kept], errors[seen], n[seen]), kept
+    return FullRank(Binomial(x[seen][:, kept], errors[seen], n[seen]), kept)

@@ -9,14 +9,14 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.names import key, listed, plural
-from hurex.result import Progress, Result, no_progress
-from hurex.stats.cells import cell_keys, cell_rows, mixed_sources_notice, tally
-from hurex.stats.regression.candidates import complete_cases
+from hurex.names import listed, plural
+from hurex.result import Progress, Result, joined_tables, no_progress
+from hurex.stats.cells import Counted, cell_keys, cell_rows, mixed_sources_notice, tally
+from hurex.stats.regression.candidates import Spec, complete_cases
 from hurex.stats.regression.cell_model import Model, fit_cell
 from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.terms import resolve_context
-from hurex.taxonomy import TaskType, Taxonomy
+from hurex.taxonomy import Taxonomy
 
 _COLUMNS = (
     "task_type error_mode term level coefficient odds_ratio lower upper estimator separated bic "
@@ -57,40 +57,30 @@ class FitResult(Result):
         return pd.DataFrame(rows, columns=columns)
 
 
-def fit_models(
-    counts: pd.DataFrame,
-    taxonomy: Taxonomy,
-    tasks: Sequence[TaskType],
-    mode: str | None,
-    settings: FitSettings,
-    attributes: Sequence[str],
-    progress: Progress = no_progress,
-) -> FitResult:
-    keys = [(task, each) for task, each in cell_keys(counts, tasks, mode) if task.rated]
-    models, notices, remarks, errorless = [], mixed_sources_notice(counts, keys), [], 0
-    specs = [*settings.forced, *settings.free]
-    for number, (task, each) in enumerate(keys):
-        label = f"{taxonomy.label(task.name)}, {each}"
+def fit_models(data: Counted, settings: FitSettings, progress: Progress = no_progress) -> FitResult:
+    cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
+    notices, specs = mixed_sources_notice(data.counts, cells), [*settings.forced, *settings.free]
+    models, remarks, errorless = [], [], 0
+    for number, cell in enumerate(cells):
+        label = f"{data.taxonomy.label(cell.task.name)}, {cell.mode}"
 
         def report(share: float, label: str = label, number: int = number) -> None:
-            progress(f"Fitting {label}", (number + share) / len(keys))
+            progress(f"Fitting {label}", (number + share) / len(cells))
 
         report(0)
-        if not (errors := cell_rows(counts, task, each)[1]["errors"]).any():
-            errorless += bool(len(errors))
+        errors = cell_rows(data.counts, *cell).errors
+        if not errors.any():
+            if len(errors):
+                errorless += 1
             continue
-        rows, said = tally(counts, task, each), []
+        rows, said = tally(data.counts, *cell), []
         if settings.missing == "drop":
-            keep = complete_cases(rows, specs)
-            lost, rows = rows[~keep], rows[keep]
-            said.append(
-                f"Complete cases only: {plural(lost.opportunities.sum(), 'row')} and "
-                f"{plural(lost.errors.sum(), 'error')} were lost."
-            )
+            rows, lost = _complete(rows, specs)
             if not rows.errors.any():
-                notices.append(f"{label}: no model. {said[0]} Use --exclude on blank attributes.")
+                notices.append(f"{label}: no model. {lost} Use --exclude on blank attributes.")
                 continue
-        models.append(fit_cell(rows, task, each, settings, said, report))
+            said.append(lost)
+        models.append(fit_cell(rows, cell, settings, said, report))
         remarks += [f"{label}: {text}" for text in models[-1].remarks]
     if errorless:
         notices.append(
@@ -98,20 +88,29 @@ def fit_models(
         )
     if not specs:
         notices.append("There are no candidate attributes, so each model is the plain rate.")
-    names = dict.fromkeys(name for model in models for name in model.tables)
-    tables = {
-        name: pd.concat([m.tables[name] for m in models if name in m.tables], ignore_index=True)
-        for name in names
-    }
+    tables = joined_tables([model.tables for model in models])
     table = tables.pop("main", pd.DataFrame()).reindex(columns=_COLUMNS.split())
-    counted = [name for name in table.columns if key(name).endswith(("errors", "opportunities"))]
-    return FitResult(
+    counted = [name for name in table.columns if name.endswith(("errors", "opportunities"))]
+    result = FitResult(
         table=table.astype(dict.fromkeys(counted, "Int64")),
         tables=tables,
         notices=tuple(notices),
         remarks=tuple(remarks),
-        taxonomy=taxonomy,
+        taxonomy=data.taxonomy,
         models=models,
         settings=settings,
-        attributes=tuple(attributes),
+        attributes=tuple(dict.fromkeys([*settings.attributes, *settings.in_terms])),
+    )
+    if settings.predict:
+        result.tables["predictions"] = result.predict(settings.predict)
+    return result
+
+
+def _complete(rows: pd.DataFrame, specs: Sequence[Spec]) -> tuple[pd.DataFrame, str]:
+    """The complete cases, and a sentence on the others."""
+    keep = complete_cases(rows, specs)
+    lost = rows[~keep]
+    return rows[keep], (
+        f"Complete cases only: {plural(lost.opportunities.sum(), 'row')} and "
+        f"{plural(lost.errors.sum(), 'error')} were lost."
     )

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any
 
+from hurex.names import pick
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.regression.candidates import Spec
+from hurex.stats.cells import coverage
+from hurex.stats.regression.candidates import Variables
 
 
-@dataclass(frozen=True)
-class FitSettings:
-    free: Sequence[Spec] = ()
-    forced: Sequence[Spec] = ()
-    reference: Mapping[str, str] = field(default_factory=dict)
+@dataclass(frozen=True, kw_only=True)
+class FitSettings(Variables):
+    """As `Warehouse.fit` explains them."""
+
     criterion: str = "bic"
     missing: str = "level"
     estimator: str = "auto"
@@ -21,8 +23,30 @@ class FitSettings:
     level: float = DEFAULT_LEVEL
     trace: bool = False
     validate: bool = False
-    contexts: Sequence[str] = ()
-    """The columns whose combinations are the groups where there are no records."""
-    folds: int | str | None = None
     resamples: int = 50
     seed: int = DEFAULT_SEED
+    predict: Mapping[str, Any] | None = None
+    attributes: Sequence[str] = ()
+    """All that the store has; a context for a prediction may name any of them."""
+
+    def checked(self) -> FitSettings:
+        """With each choice in its standard spelling."""
+        return replace(
+            self,
+            criterion=pick(self.criterion, ("bic", "aic"), "criterion"),
+            missing=pick(self.missing, ("level", "drop"), "rule for blanks"),
+            estimator=pick(self.estimator, ("auto", "ml", "firth"), "estimator"),
+            level=coverage(self.level),
+        )
+
+    @property
+    def columns(self) -> list[str]:
+        """What the counts must be split by. Each further column makes more rows to fit."""
+        names = self.in_terms
+        if self.validate:
+            names += self.grouping
+        if self.cluster:
+            names += ["crew", "record"]
+        if self.cluster and self.cluster != "auto":
+            names.append(self.cluster)
+        return names

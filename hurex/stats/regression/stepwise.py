@@ -34,9 +34,55 @@ class Search:
     ties: list[tuple[str, list[str]]]
 
 
+class _Option(NamedTuple):
+    """A move that was tried."""
+
+    score: float
+    parameters: int
+    action: str
+    term: Term
+
+
 def _fitted(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> tuple[float, int]:
+    """The deviance, and the number of parameters."""
     problem, kept = full_rank(x, errors, n)
     return problem.deviance(), len(kept)
+
+
+@dataclass(frozen=True, eq=False)
+class _Scorer:
+    errors: np.ndarray
+    n: np.ndarray
+    penalty: float
+    every_move: bool
+
+    def removals(self, patterns: Patterns, forced: int) -> list[_Option]:
+        errors, n, options = patterns.sum(self.errors), patterns.sum(self.n), []
+        for term in patterns.terms[forced:]:
+            deviance, rank = _fitted(patterns.design(without=term), errors, n)
+            options.append(_Option(deviance + self.penalty * rank, rank, "drop", term))
+        return options
+
+    def additions(
+        self, patterns: Patterns, candidates: Sequence[Term], parameters: int, to_beat: float
+    ) -> list[_Option]:
+        options = []
+        for term in candidates:
+            if term in patterns.terms:
+                continue
+            wider = patterns.plus(term)
+            errors, n = wider.sum(self.errors), wider.sum(self.n)
+            if not self.every_move or len(term.levels) > _WIDE:
+                # No fit is needed if even a perfect one could not pay for the parameters.
+                seen = np.unique(term.level_of[wider.classes[n > 0, -1]])
+                fewest = max(parameters + 1, len(seen))
+                if saturated_deviance(errors, n) + self.penalty * fewest > to_beat + TIE:
+                    continue
+            deviance, rank = _fitted(wider.design(), errors, n)
+            if rank > parameters:
+                options.append(_Option(deviance + self.penalty * rank, rank, "add", term))
+                to_beat = min(to_beat, options[-1].score)
+        return options
 
 
 def search(
@@ -52,45 +98,32 @@ def search(
     Of tied moves the first wins: removals come before additions, then the candidates' order.
     """
     penalty = math.log(n.sum()) if criterion == "bic" else 2.0
-    patterns = Patterns.of(forced, len(n))
+    scorer, patterns = _Scorer(errors, n, penalty, every_move), Patterns.of(forced, len(n))
     deviance, k = _fitted(patterns.design(), patterns.sum(errors), patterns.sum(n))
-    moves = [Move(0, "start", "", deviance + penalty * k, k, True)]
+    moves = [Move(0, "start", term="", score=deviance + penalty * k, parameters=k, taken=True)]
     ties: list[tuple[str, list[str]]] = []
     while True:
         score, step = deviance + penalty * k, moves[-1].step + 1
-        tried: list[tuple[float, int, str, Term]] = []
-        sums = patterns.sum(errors), patterns.sum(n)
-        for term in patterns.terms[len(forced) :]:
-            new, rank = _fitted(patterns.design(without=term), *sums)
-            tried.append((new + penalty * rank, rank, "drop", term))
-        redundant = [move for move in tried if move[1] == k]
-        for term in () if redundant else candidates:
-            if term in patterns.terms:
-                continue
-            wider = patterns.plus(term)
-            sums = wider.sum(errors), wider.sum(n)
-            if not every_move or len(term.levels) > _WIDE:
-                # No fit is needed if even a perfect one could not pay for the parameters.
-                seen = np.unique(term.level_of[wider.classes[sums[1] > 0, -1]])
-                bound = saturated_deviance(*sums) + penalty * max(k + 1, len(seen))
-                if bound > min([score, *(move[0] for move in tried)]) + TIE:
-                    continue
-            new, rank = _fitted(wider.design(), *sums)
-            if rank > k:
-                tried.append((new + penalty * rank, rank, "add", term))
-        least = min((move[0] for move in tried), default=math.inf)
-        best = redundant[-1:] or [m for m in tried if m[0] <= least + TIE and least < score - TIE]
-        moves += [
-            Move(step, action, term.name, value, rank, bool(best) and term is best[0][3])
-            for value, rank, action, term in sorted(tried, key=lambda move: round(move[0], 6))
-        ]
-        if not best:
-            return Search(patterns.terms, deviance, k, moves, ties)
-        score, k, action, term = best[0]
-        deviance = score - penalty * k
-        if best[1:]:
-            ties.append((term.name, [move[3].name for move in best[1:]]))
-        if action == "add":
-            patterns = patterns.plus(term)
+        tried = scorer.removals(patterns, len(forced))
+        if redundant := [option for option in tried if option.parameters == k]:
+            best = redundant[-1:]
         else:
-            patterns = Patterns.of([t for t in patterns.terms if t is not term], len(n))
+            to_beat = min([score, *(option.score for option in tried)])
+            tried += scorer.additions(patterns, candidates, k, to_beat)
+            least = min((option.score for option in tried), default=math.inf)
+            best = [o for o in tried if o.score <= least + TIE and least < score - TIE]
+        taken = best[0] if best else None
+        moves += [
+            Move(step, o.action, o.term.name, o.score, o.parameters, taken=o is taken)
+            for o in sorted(tried, key=lambda option: round(option.score, 6))
+        ]
+        if taken is None:
+            return Search(patterns.terms, deviance, k, moves, ties)
+        k = taken.parameters
+        deviance = taken.score - penalty * k
+        if len(best) > 1:
+            ties.append((taken.term.name, [option.term.name for option in best[1:]]))
+        if taken.action == "add":
+            patterns = patterns.plus(taken.term)
+        else:
+            patterns = Patterns.of([t for t in patterns.terms if t is not taken.term], len(n))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,8 +87,9 @@ class Term:
         if self.amounts is None or text == NOT_RECORDED:
             return []
         low, high = np.nanmin(self.amounts), np.nanmax(self.amounts)
-        outside = not low <= self._amount(text) <= high
-        return [f"{self.attributes[-1]} is outside the observed {low:g} to {high:g}"] * outside
+        if low <= self._amount(text) <= high:
+            return []
+        return [f"{self.attributes[-1]} is outside the observed {low:g} to {high:g}"]
 
     def _amount(self, text: str) -> float:
         amount = float(pd.to_numeric(text, errors="coerce"))
@@ -96,7 +98,7 @@ class Term:
         return amount
 
 
-def _context_text(value: Any) -> str:
+def _context_text(value: object) -> str:
     text = level_text(value).strip()
     return NOT_RECORDED if key(text) in ("", key(NOT_RECORDED)) else text
 
@@ -143,26 +145,40 @@ def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | No
     numeric = pd.api.types.is_float_dtype(rows[attributes[-1]])
     amounts = np.array([each[-1] for each in found]) if numeric else None
     if numeric:
-        found = [(*each[:-1], "recorded" if each[-1] == each[-1] else np.nan) for each in found]
+        found = [(*each[:-1], np.nan if math.isnan(each[-1]) else "recorded") for each in found]
     texts = [", ".join(map(level_text, each)) for each in found]
-    levels = list(dict.fromkeys(texts))
+    weights = np.bincount(codes, rows["opportunities"])
+    levels = _reference_first(texts, weights, reference)
     places = {level: place for place, level in enumerate(levels)}
-    seen = np.bincount(np.array([places[t] for t in texts], int)[codes], rows["opportunities"])
-    if asked := reference is not None and find_level([reference], levels):
-        first = asked
-    elif "false" in levels and set(levels) <= {"false", "true", NOT_RECORDED}:
-        first = "false"
-    else:
-        first = max(levels, key=lambda level: (level != NOT_RECORDED, seen[places[level]]))
-    ordered = (first, *(level for level in levels if level != first))
-    places = {level: place for place, level in enumerate(ordered)}
     level_of = np.array([places[text] for text in texts])
     centre = 0.0
     if amounts is not None and len(levels) > 1 and (known := ~np.isnan(amounts)).any():
         # Compared at 0, a blank year or temperature would get an absurd odds ratio.
-        weights = np.bincount(codes, rows["opportunities"])[known]
-        centre = np.quantile(amounts[known], 0.5, weights=weights, method="inverted_cdf").item()
-    return Term(name, tuple(attributes), codes.astype(np.int32), level_of, ordered, amounts, centre)
+        median = np.quantile(amounts[known], 0.5, weights=weights[known], method="inverted_cdf")
+        centre = median.item()
+    return Term(
+        name=name,
+        attributes=tuple(attributes),
+        codes=codes.astype(np.int32),
+        level_of=level_of,
+        levels=levels,
+        amounts=amounts,
+        centre=centre,
+    )
+
+
+def _reference_first(texts: list[str], weights: np.ndarray, asked: str | None) -> tuple[str, ...]:
+    """The distinct levels. The reference is the one asked for, a flag's false, or the commonest."""
+    seen: dict[str, float] = {}
+    for text, weight in zip(texts, weights.tolist(), strict=True):
+        seen[text] = seen.get(text, 0) + weight
+    if asked is not None and (found := find_level([asked], list(seen))):
+        first = found
+    elif "false" in seen and set(seen) <= {"false", "true", NOT_RECORDED}:
+        first = "false"
+    else:
+        first = max(seen, key=lambda level: (level != NOT_RECORDED, seen[level]))
+    return (first, *(level for level in seen if level != first))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,40 @@ from collections.abc import Iterable, Mapping
 
 from hurex.errors import UsageError
 from hurex.names import key, listed, quote, split_names
+from hurex.stats.regression.candidates import Spec, Variables
 from hurex.store.selection import Names, Selection, select
 
 
-def term_specs(selection: Selection, names: Names) -> list[tuple[str, ...]]:
+def choose(
+    selection: Selection,
+    *,
+    psf: Names = None,
+    exclude: Names = None,
+    force: Names = None,
+    nest: Names = None,
+    reference: Mapping[str, object] | None = None,
+    folds: int | str | None = None,
+) -> Variables:
+    """The attribute that assigns folds is no candidate."""
+    if isinstance(folds, str):
+        folds = selection.field(folds)
+    return Variables(
+        free=[s for s in _candidates(selection, psf, exclude, nest) if s != (folds,)],
+        forced=_specs(selection, force),
+        reference=_references(selection, reference),
+        contexts=[*psfs(selection), "crew", "scenario"],
+        folds=folds,
+    )
+
+
+def clustering(selection: Selection, cluster: str | None) -> str | None:
+    """None, "auto", or the identifier or attribute that `--cluster` names."""
+    if not cluster or key(cluster) == "none":
+        return None
+    return "auto" if key(cluster) == "auto" else selection.field(cluster)
+
+
+def _specs(selection: Selection, names: Names) -> list[Spec]:
     """Each name as one attribute, or as the pair in "outer/inner"."""
     whole = {key(name) for name in selection.attributes if "/" in name}
     specs = []
@@ -33,31 +63,20 @@ def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[str
     return [f"Taken as notes, being different in most rows: {listed(names)}. --psf tries one."]
 
 
-def candidate_specs(
-    selection: Selection, psf: Names, exclude: Names, nest: Names = None
-) -> list[tuple[str, ...]]:
+def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -> list[Spec]:
     """In the store's order, which breaks ties. Identifiers and notes take part only if named."""
-    nested = term_specs(selection, nest)
+    nested = _specs(selection, nest)
     if any(len(spec) < 2 for spec in nested):
         raise UsageError("--nest takes OUTER/INNER, such as simulation_mode/contingency_action.")
     everything = [(name,) for name in selection.attributes]
-    named = term_specs(selection, psf) or [(name,) for name in psfs(selection)]
-    excluded = set(term_specs(selection, exclude)) | {spec[1:] for spec in nested}
+    named = _specs(selection, psf) or [(name,) for name in psfs(selection)]
+    excluded = set(_specs(selection, exclude)) | {spec[1:] for spec in nested}
     ordered = dict.fromkeys([*(spec for spec in everything if spec in named), *named, *nested])
     return [spec for spec in ordered if spec not in excluded]
 
 
-def references(selection: Selection, given: Mapping[str, object] | None) -> dict[str, str]:
+def _references(selection: Selection, given: Mapping[str, object] | None) -> dict[str, str]:
     """Each `--reference`, checked against the whole store; a single model may lack the level."""
     found = {selection.field(name): str(level) for name, level in (given or {}).items()}
     select(selection.catalog, selection.taxonomy, None, found)
     return found
-
-
-def context_fields(selection: Selection) -> list[str]:
-    """What tells one context of a counts table from another."""
-    return [*psfs(selection), "crew", "scenario"]
-
-
-def fold_field(selection: Selection, folds: int | str) -> int | str:
-    return selection.field(folds) if isinstance(folds, str) else folds

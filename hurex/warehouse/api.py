@@ -1,0 +1,701 @@
+"""The store as a Python object. Each method selects, counts, and calls one function."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from hurex.errors import UsageError
+from hurex.files import PathLike
+from hurex.names import key, pick
+from hurex.result import Progress, Result, no_progress
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats.cells import coverage
+from hurex.stats.intervals import INTERVALS, JEFFREYS
+from hurex.stats.quality import StatusResult
+from hurex.stats.rates import HepResult
+from hurex.store.selection import Names, Selection, Where, one_taxonomy
+from hurex.taxonomy import Taxonomy, outcomes
+from hurex.warehouse import counting, heps, records, selecting, variables
+from hurex.warehouse.records import ActsResult, SourcesResult
+
+# Each analysis is imported when it is called, so that a command loads only the libraries it needs.
+if TYPE_CHECKING:
+    from hurex.hfe.quantify import HfeResult
+    from hurex.ingest.load import Source
+    from hurex.sparh.calibration import CalibrationResult
+    from hurex.sparh.profile_reader import ProfileLike
+    from hurex.stats.bayes.effects import EffectsResult
+    from hurex.stats.bayes.heps import BayesResult
+    from hurex.stats.regression.models import FitResult
+    from hurex.warehouse.study import Study
+
+
+class Warehouse:
+    """A store. Each call opens the file and closes it again, so a notebook holds no lock.
+
+    Args:
+        path: The file. The first load creates it.
+        progress: Called with what is under way and, when known, the fraction done.
+    """
+
+    def __init__(self, path: PathLike, progress: Progress = no_progress) -> None:
+        self.path = Path(path).expanduser()
+        self.progress = progress
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        return None
+
+    def __repr__(self) -> str:
+        return f"hurex.open({str(self.path)!r})"
+
+    def _select(
+        self, task: Names, where: Where, taxonomy: str | None
+    ) -> AbstractContextManager[Selection]:
+        self.progress("Counting", None)
+        return selecting.single(self.path, task, where, taxonomy)
+
+    def load(
+        self,
+        *sources: Source | Iterable[Source],
+        mapping: PathLike | None = None,
+        name: str | None = None,
+        synthetic: bool = False,
+        replace: bool = False,
+        dry_run: bool = False,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Result:
+        """Loads files, folders or data frames: all of them, or none.
+
+        Args:
+            *sources: Paths, which may hold * and ?; data frames; or lists of those. A folder that
+                `dump` wrote is restored.
+            mapping: A mapping file, or the built-in "sacada".
+            name: The source's name, if not the file's.
+            synthetic: Mark the data as generated.
+            replace: Swap out the earlier version of each source.
+            dry_run: Check and report, but write nothing.
+            sheet: The sheet of a workbook to read.
+            encoding: Such as "cp949", if the guess is wrong.
+            decimal: The decimal mark, "." or ",", if the file does not settle it.
+
+        Returns:
+            A row for each source, with its status and totals.
+
+        Raises:
+            DataError: A source cannot be used. Its `problems` has every fault.
+            StoreError: The store is locked, cannot be written, or is not a hurex store.
+            UsageError: There is no source, or the options do not fit the sources.
+        """
+        from hurex.ingest.load import flattened, load
+        from hurex.ingest.mapping import load_mapping
+
+        flat = flattened(sources)
+        rules = load_mapping(mapping).overridden(
+            synthetic=synthetic, sheet=sheet, encoding=encoding, decimal=decimal
+        )
+        return load(
+            self.path,
+            flat,
+            rules,
+            name=name,
+            replacing=replace,
+            dry_run=dry_run,
+            progress=self.progress,
+        )
+
+    def unload(self, source: str) -> SourcesResult:
+        """Removes a source, with all that it brought.
+
+        Args:
+            source: Its name or its file, as `sources` lists them.
+
+        Returns:
+            The source's row, as `sources` gave it.
+
+        Raises:
+            UsageError: There is no such source.
+            StoreError: The store is missing, locked or cannot be written.
+        """
+        return records.unload(self.path, str(source))
+
+    def taxonomy(self, task: Names = None, name: str | None = None) -> Taxonomy:
+        """The store's task types and their error modes.
+
+        Args:
+            task: Task types that it must have.
+            name: Its name, if the store has several.
+
+        Returns:
+            The one taxonomy that fits.
+
+        Raises:
+            UsageError: None fits, or several do.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        with selecting.catalog(self.path) as catalog:
+            return one_taxonomy(catalog, task, name)
+
+    def sources(self) -> SourcesResult:
+        """What is loaded.
+
+        Returns:
+            A row for each source, with its totals, file and SHA-256.
+
+        Raises:
+            StoreError: The store is missing, locked or not a hurex store.
+        """
+        with selecting.catalog(self.path) as catalog:
+            return records.sources(catalog)
+
+    def dump(self, folder: PathLike, format: str = "csv") -> Result:
+        """Writes the whole store to a folder that `load` restores.
+
+        Args:
+            folder: A new or empty one.
+            format: "csv" or "parquet".
+
+        Returns:
+            A row for each source, with the file that holds it.
+
+        Raises:
+            HurexError: The folder is not empty, or cannot be written.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.ingest import dump
+
+        with selecting.catalog(self.path) as catalog:
+            return dump.write(catalog, Path(folder), format, self.progress)
+
+    def status(self, *, taxonomy: str | None = None) -> StatusResult:
+        """How far the data can carry an analysis.
+
+        Args:
+            taxonomy: Which one, if the store has several; by default all.
+
+        Returns:
+            Each cell's counts and whether they are enough to model. Other tables: sources,
+            attributes.
+
+        Raises:
+            UsageError: There is no such taxonomy.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        cells = self.hep(taxonomy=taxonomy, interval=JEFFREYS)
+        with selecting.each_taxonomy(self.path, None, None, taxonomy) as selections:
+            return records.status(selections, cells)
+
+    def hep(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        by: Names = None,
+        pool: bool = False,
+        detail: bool = False,
+        zero_rule: str = "third",
+        interval: str = "auto",
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> HepResult:
+        """Errors over opportunities for each task type and error mode, with intervals.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC, ANY or a kind of EOC; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            by: Attributes or identifiers to split by, such as "crew". For an identifier, the result
+                also says whether the groups differ by more than chance.
+            pool: Add the task types together.
+            detail: Show the kinds of EOC apart.
+            zero_rule: For a cell with no errors: "third", "third-successes", "jeffreys" or "none".
+            interval: "auto" allows for crews or records where the data has them; "clustered"
+                insists on that. "jeffreys" and "exact" take opportunities as independent.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several; by default all.
+
+        Returns:
+            A row for each task type, mode and combination of `by`. Other tables, for an identifier:
+            differences, groups.
+
+        Raises:
+            UsageError: A name is unknown, or a value is out of range.
+            DataError: `interval` is "clustered", and nothing can be.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        request = heps.Request(
+            mode=outcomes.pick_mode(mode, outcomes.DETAILED_MODES),
+            by=by,
+            pool=pool,
+            detail=detail,
+            zero_rule=zero_rule,
+            interval=pick(interval, INTERVALS, "interval"),
+            level=coverage(level),
+        )
+        with selecting.each_taxonomy(self.path, task, where, taxonomy) as selections:
+            return heps.estimate(selections, request)
+
+    def acts(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        taxonomy: str | None = None,
+    ) -> ActsResult:
+        """The unsafe acts behind a figure.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC or a kind of EOC; by default all.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            taxonomy: Which one, if the store has several; by default all.
+
+        Returns:
+            A row for each act, or count of acts, with its file and row.
+
+        Raises:
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        mode = outcomes.pick_mode(mode, outcomes.DETAILED_MODES)
+        with selecting.each_taxonomy(self.path, task, where, taxonomy) as selections:
+            return records.acts(selections, mode)
+
+    def fit(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        psf: Names = None,
+        exclude: Names = None,
+        force: Names = None,
+        nest: Names = None,
+        reference: Mapping[str, str] | None = None,
+        criterion: str = "bic",
+        missing: str = "level",
+        estimator: str = "auto",
+        cluster: str | None = "auto",
+        trace: bool = False,
+        validate: bool = False,
+        folds: int | str | None = None,
+        resamples: int = 50,
+        predict: Mapping[str, Any] | None = None,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> FitResult:
+        """PSF effects by stepwise logistic regression, one model for each cell with an error.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            psf: The attributes to try; by default all that are not free text.
+            exclude: Attributes never to try.
+            force: Attributes that every model keeps.
+            nest: Pairs such as "simulation_mode/contingency_action", to try the second within the
+                first.
+            reference: For an attribute, the level that its odds ratios compare with.
+            criterion: "bic" or "aic".
+            missing: "level" makes blanks a level of their own; "drop" keeps complete cases only.
+            estimator: "ml", "firth", or "auto" for Firth only where a model is separated.
+            cluster: What intervals allow for: "crew", "record", "none", or "auto" for crews unless
+                there are too few.
+            trace: Keep the steps of the search.
+            validate: Score predictions on held-out crews, records or contexts.
+            folds: How many folds validation uses, or the attribute that assigns them. By default
+                10, or one for each of up to 20 crews.
+            resamples: How often validation repeats the search, to see which terms are stable.
+            predict: A context, such as {"confusing_statement": True}, in which to give the HEP.
+            seed: Of the random numbers. The same seed gives the same result.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            A row for each coefficient. Other tables: models, skipped, trace, validation, stability,
+            predictions.
+
+        Raises:
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.stats.regression.models import fit_models
+        from hurex.stats.regression.settings import FitSettings
+
+        with self._select(task, where, taxonomy) as chosen:
+            asked = variables.choose(
+                chosen,
+                psf=psf,
+                exclude=exclude,
+                force=force,
+                nest=nest,
+                reference=reference,
+                folds=folds,
+            )
+            settings = FitSettings(
+                **vars(asked),
+                criterion=criterion,
+                missing=missing,
+                estimator=estimator,
+                cluster=variables.clustering(chosen, cluster),
+                level=level,
+                trace=trace,
+                validate=validate,
+                resamples=resamples,
+                seed=seed,
+                predict=predict,
+                attributes=list(chosen.attributes),
+            ).checked()
+            data = counting.count(chosen, mode, by=settings.columns)
+            unoffered = variables.unoffered(chosen, psf, asked.in_terms)
+        return data.annotate(fit_models(data, settings, self.progress).noting(unoffered))
+
+    def bayes(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        typical_crew: bool = False,
+        prior: Mapping[str, Any] | None = None,
+        sensitivity: bool = False,
+        check: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> BayesResult:
+        """A distribution for each cell's HEP, pooled over task types. This samples with PyMC.
+
+        Args:
+            task: The task types to report. All of them are pooled in the model.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            typical_crew: Give HEPs for the median crew, not the average over crews.
+            prior: Changes to the priors, such as {"task_sd": 1}.
+            sensitivity: Run again under four other priors.
+            check: Add a posterior predictive check.
+            draws: For each of the four chains.
+            seed: Of the random numbers. The same seed gives the same result.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            A row for each cell; `converged` says whether sampling passed its checks. Other tables:
+            diagnostics, spreads, check, sensitivity.
+
+        Raises:
+            UsageError: A name is unknown, or a value is out of range.
+            DataError: No opportunities match.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.stats.bayes.heps import estimate_cells
+        from hurex.stats.bayes.summary import BayesSettings
+
+        settings = BayesSettings.of(
+            prior,
+            level,
+            typical=typical_crew,
+            sensitivity=sensitivity,
+            check=check,
+            draws=draws,
+            seed=seed,
+        )
+        with self._select(task, where, taxonomy) as chosen:
+            attributes = [*variables.psfs(chosen), "scenario"] if check else []
+            data = counting.count_pooled(chosen, mode, by=["crew", "record", *attributes])
+        return data.annotate(estimate_cells(data, settings, attributes, self.progress))
+
+    def effects(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        psf: Names = None,
+        exclude: Names = None,
+        reference: Mapping[str, str] | None = None,
+        predict: Mapping[str, Any] | None = None,
+        validate: bool = False,
+        folds: int | str = 10,
+        typical_crew: bool = False,
+        prior: Mapping[str, Any] | None = None,
+        sensitivity: bool = False,
+        check: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> EffectsResult:
+        """`hurex bayes --effects`: all attributes' odds ratios at once, under a shrinkage prior.
+
+        Args:
+            task: The task types to report. All of them are pooled in the model.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            psf: The attributes to try; by default all that are not free text.
+            exclude: Attributes never to try.
+            reference: For an attribute, the level that its odds ratios compare with.
+            predict: A context, such as {"confusing_statement": True}, in which to give the HEP.
+            validate: Score predictions on held-out crews, records or contexts.
+            folds: How many folds validation uses, or the attribute that assigns them.
+            typical_crew: Give HEPs for the median crew, not the average over crews.
+            prior: Changes to the priors, such as {"task_sd": 1}.
+            sensitivity: Run again under four other priors.
+            check: Add a posterior predictive check.
+            draws: For each of the four chains.
+            seed: Of the random numbers. The same seed gives the same result.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            A row for each odds ratio. Other tables: by_task, diagnostics, spreads, check,
+            sensitivity, validation, predictions.
+
+        Raises:
+            UsageError: A name is unknown, a value is out of range, or the model is too large.
+            DataError: No opportunities match, or no attribute varies within a task type.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.stats.bayes.effects import Request, estimate_effects
+        from hurex.stats.bayes.summary import BayesSettings
+
+        settings = BayesSettings.of(
+            prior,
+            level,
+            typical=typical_crew,
+            sensitivity=sensitivity,
+            check=check,
+            draws=draws,
+            seed=seed,
+        )
+        with self._select(task, where, taxonomy) as chosen:
+            asked = variables.choose(
+                chosen, psf=psf, exclude=exclude, reference=reference, folds=folds
+            )
+            # A misspelt name is found now, and not after the sampling.
+            context = {chosen.field(name): value for name, value in (predict or {}).items()}
+            data = counting.count_pooled(chosen, mode, by=[*asked.grouping, *asked.in_terms])
+            unoffered = variables.unoffered(chosen, psf, asked.in_terms)
+        request = Request(variables=asked, settings=settings, validate=validate, predict=context)
+        return data.annotate(estimate_effects(data, request, self.progress)).noting(unoffered)
+
+    def calibrate(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        profile: ProfileLike = None,
+        crosswalk: PathLike | None = None,
+        method: str = "bayes",
+        validate: bool = False,
+        folds: int | str = 10,
+        prior: Mapping[str, Any] | None = None,
+        check: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> CalibrationResult:
+        """SPAR-H's nominal HEPs and multipliers, estimated from the store.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO or EOC; by default any error.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            profile: The profile to start from, or its file; by default published SPAR-H.
+            crosswalk: A file of rules from attributes to SPAR-H levels; by default the one shipped
+                for the taxonomy.
+            method: "bayes", or "firth", which is quick and has no priors.
+            validate: Score predictions on held-out crews, records or contexts.
+            folds: How many folds validation uses, or the attribute that assigns them.
+            prior: Changes to the priors, such as {"task_sd": 1}.
+            check: Add a posterior predictive check.
+            draws: For each of the four chains.
+            seed: Of the random numbers. The same seed gives the same result.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            A row for each level; its `profile` feeds the calculator and the simulator. Other
+            tables: coverage, diagnostics, spreads, check, validation.
+
+        Raises:
+            UsageError: A name is unknown, or a value is out of range.
+            DataError: No opportunities match, or the profile or the crosswalk is faulty.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.sparh import calibration, load_profile
+        from hurex.sparh.crosswalk import load_crosswalk
+        from hurex.stats.bayes.summary import BayesSettings
+
+        published = load_profile(profile)
+        settings = BayesSettings.of(prior, level, check=check, draws=draws, seed=seed)
+        with self._select(task, where, taxonomy) as chosen:
+            asked = variables.choose(chosen, folds=folds)
+            rules = load_crosswalk(crosswalk, chosen.taxonomy, published)
+            notes = [name for name in chosen.notes if key(name) in rules.attributes()]
+            data = counting.count(chosen, mode, by=[*asked.grouping, *notes, "source"])
+            request = calibration.Request(
+                published=published,
+                crosswalk=rules,
+                method=pick(method, ("bayes", "firth"), "method"),
+                settings=settings,
+                contexts=[*asked.contexts, *notes],
+                folds=asked.folds if validate else None,
+                provenance=counting.provenance(chosen, data),
+            )
+        return data.annotate(calibration.calibrate(data, request, self.progress))
+
+    def hfe(
+        self,
+        path: PathLike,
+        profile: ProfileLike = None,
+        *,
+        where: Where = None,
+        taxonomy: str | None = None,
+        psa: PathLike | None = None,
+        joint_floor: float | None = None,
+        adjust: str = "auto",
+        floor: bool = True,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+    ) -> HfeResult:
+        """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
+
+        Args:
+            path: The task analysis: YAML, a workbook, a table of steps, or a folder of tables.
+            profile: A SPAR-H profile, or its file; by default the published one.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            taxonomy: Which one, if the store has several.
+            psa: A table with a column `hfe` that lists the PSA's own events.
+            joint_floor: The least joint HEP of a sequence; by default the file's own.
+            adjust: When the adjustment formula applies: "auto" (at three or more multipliers above
+                1), "always" or "never".
+            floor: Raise a total to the profile's floor.
+            seed: Of the random numbers. The same seed gives the same result.
+            level: Coverage of the intervals.
+
+        Returns:
+            A row for each event. Other tables: steps, drivers, arithmetic, decomposition,
+            sequences, flags, comparison.
+
+        Raises:
+            DataError: The task analysis is faulty, or names task types that the store lacks.
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.hfe import analyse
+
+        observed = self.hep(mode=outcomes.ANY, where=where, level=level, taxonomy=taxonomy)
+        return analyse(
+            path,
+            profile,
+            rates=observed,
+            psa=psa,
+            joint_floor=joint_floor,
+            adjust=adjust,
+            floor=floor,
+            seed=seed,
+            level=level,
+        )
+
+    def report(
+        self,
+        path: PathLike,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        taxonomy: str | None = None,
+        title: str | None = None,
+        validate: bool = True,
+        bayes: bool = False,
+        effects: bool = False,
+        calibrate: bool | str = False,
+        crosswalk: PathLike | None = None,
+        hfe: PathLike | None = None,
+        profile: PathLike | None = None,
+        seed: int = DEFAULT_SEED,
+        level: float = DEFAULT_LEVEL,
+    ) -> Study:
+        """Writes a study as one self-contained HTML file.
+
+        Args:
+            path: The file to write.
+            task: One task type or several; by default all.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            taxonomy: Which one, if the store has several.
+            title: The report's title.
+            validate: Cross-validate the PSF models; True by default.
+            bayes: Add Bayesian HEPs.
+            effects: Add Bayesian PSF effects.
+            calibrate: Add a SPAR-H calibration with simulations: True, "bayes" or "firth".
+            crosswalk: A file of rules from attributes to SPAR-H levels; by default the one shipped
+                for the taxonomy.
+            hfe: Add this task analysis.
+            profile: A SPAR-H profile, or its file; by default the published one.
+            seed: Of the random numbers. The same seed gives the same result.
+            level: Coverage of the intervals.
+
+        Returns:
+            The results behind the report, such as `.hep` and `.fit`.
+
+        Raises:
+            UsageError: The name does not end in .html, a name is unknown, or a value is out of
+                range.
+            DataError: One of the analyses cannot be done, or its file is faulty.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.warehouse.study import conduct
+
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise UsageError(f"A report's name must end in .html; {path} does not.")
+        study = conduct(
+            self,
+            task,
+            mode,
+            where=where,
+            taxonomy=taxonomy,
+            title=title,
+            validate=validate,
+            bayes=bayes,
+            effects=effects,
+            calibrate=calibrate,
+            crosswalk=crosswalk,
+            hfe=hfe,
+            profile=profile,
+            seed=seed,
+            level=level,
+        )
+        self.progress("Writing the report", None)
+        study.write(path)
+        return study

@@ -1,0 +1,93 @@
+"""The command lines that repeat a study, for the report's reader."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hurex.files import PathLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Those of `hurex report`. `method` is that of the calibration, and None without one."""
+
+    db: Path
+    tasks: list[str]
+    mode: str | None
+    where: list[str]
+    taxonomy: str
+    title: str | None
+    validate: bool
+    bayes: bool
+    effects: bool
+    method: str | None
+    crosswalk: PathLike | None
+    hfe: PathLike | None
+    profile: PathLike | None
+    seed: int
+    level: float
+
+    def filters(self) -> str:
+        return _words(task=self.tasks, mode=self.mode, where=self.where)
+
+
+def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> list[str]:
+    """The report's own command, then one for each part. `simulated` names worksheets."""
+    db, seeded = _words(db=asked.db), _words(seed=asked.seed, level=asked.level)
+    chosen = db + asked.filters() + _words(taxonomy=asked.taxonomy)
+    parts = _words(
+        title=asked.title,
+        bayes=asked.bayes,
+        effects=asked.effects,
+        calibrate=bool(asked.method),
+        method=asked.method,
+        crosswalk=asked.crosswalk,
+        hfe=asked.hfe,
+        profile=asked.profile,
+        no_validate=not asked.validate,
+    )
+    lines = [
+        f"hurex report -o study.html{chosen}{seeded}{parts}",
+        f"hurex status{db}{_words(taxonomy=asked.taxonomy)}",
+        f"hurex hep{chosen}{_words(level=asked.level)}",
+        f"hurex acts{chosen}",
+    ]
+    if asked.hfe:
+        own = _words(where=asked.where, taxonomy=asked.taxonomy, profile=asked.profile)
+        lines.append(f"hurex hfe {_quoted(str(asked.hfe))}{db}{own}{seeded}")
+    if asked.method:
+        own = _words(method=asked.method, profile=asked.profile, crosswalk=asked.crosswalk)
+        lines.append(f"hurex sparh calibrate{chosen}{seeded}{own} --save calibrated.toml")
+    for name in simulated:
+        own = _words(profile="calibrated.toml", worksheet=name, contexts=True, compare=True)
+        lines.append(f"hurex sparh simulate{own}{seeded}")
+    if fitted:
+        own = " --validate --resamples 0" if asked.validate else ""
+        lines.append(f"hurex fit{chosen}{seeded}{own}")
+    if asked.bayes:
+        lines.append(f"hurex bayes{chosen}{seeded}")
+    if asked.effects:
+        lines.append(f"hurex bayes --effects{chosen}{seeded}")
+    return lines
+
+
+def _words(**options: object) -> str:
+    """Options as a shell takes them; double quotes work on Windows too where nothing expands."""
+    words = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        for each in value if isinstance(value, list) else [value]:
+            if each is True:
+                words.append(flag)
+            elif each is not None and each is not False:
+                words += [flag, _quoted(str(each))]
+    return "".join(f" {word}" for word in words)
+
+
+def _quoted(text: str) -> str:
+    if re.fullmatch(r"[\w./=:-]+", text):
+        return text
+    return "'" + text.replace("'", "'\\''") + "'" if re.search('["$`]|![^=]', text) else f'"{text}"'

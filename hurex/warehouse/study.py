@@ -1,0 +1,205 @@
+"""Running every analysis that a report shows, and recording how."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+from hurex.files import PathLike, digest
+from hurex.names import as_list
+from hurex.result import Result
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.store.selection import Names, Where, conditions
+from hurex.taxonomy import Taxonomy
+from hurex.warehouse.commands import Options, command_lines
+from hurex.warehouse.records import ActsResult
+
+if TYPE_CHECKING:
+    from hurex.hfe.quantify import HfeResult
+    from hurex.sparh.calibration.api import CalibrationResult
+    from hurex.sparh.simulation.api import SimulationResult
+    from hurex.stats.bayes.effects import EffectsResult
+    from hurex.stats.bayes.heps import BayesResult
+    from hurex.stats.quality import StatusResult
+    from hurex.stats.rates import HepResult
+    from hurex.stats.regression.models import FitResult
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Study(Result):
+    """The results behind a report; `table` is the HEP table."""
+
+    view: ClassVar[str] = "study"
+    title: str
+    made: dt.datetime
+    filters: str
+    seed: int
+    status: StatusResult
+    hep: HepResult
+    acts: ActsResult
+    fit: FitResult | None
+    bayes: BayesResult | None
+    effects: EffectsResult | None
+    calibration: CalibrationResult | None
+    simulations: list[SimulationResult]
+    hfe: HfeResult | None
+    inputs: dict[str, str]
+    """The SHA-256 of each further file that was read."""
+    commands: list[str]
+
+    def write(self, path: PathLike) -> None:
+        """Saves the report as one self-contained HTML file."""
+        self._output("report").write(self, path)
+
+
+class Analyses(Protocol):
+    """What a study asks of a store: the calls of `Warehouse`, which in turn runs studies."""
+
+    path: Path
+
+    def taxonomy(self, *args: Any, **options: Any) -> Taxonomy: ...
+    def status(self, *args: Any, **options: Any) -> StatusResult: ...
+    def hep(self, *args: Any, **options: Any) -> HepResult: ...
+    def acts(self, *args: Any, **options: Any) -> ActsResult: ...
+    def fit(self, *args: Any, **options: Any) -> FitResult: ...
+    def bayes(self, *args: Any, **options: Any) -> BayesResult: ...
+    def effects(self, *args: Any, **options: Any) -> EffectsResult: ...
+    def calibrate(self, *args: Any, **options: Any) -> CalibrationResult: ...
+    def hfe(self, *args: Any, **options: Any) -> HfeResult: ...
+
+
+def conduct(
+    store: Analyses,
+    task: Names = None,
+    mode: str | None = None,
+    *,
+    where: Where = None,
+    taxonomy: str | None = None,
+    title: str | None = None,
+    validate: bool = True,
+    bayes: bool = False,
+    effects: bool = False,
+    calibrate: bool | str = False,
+    crosswalk: PathLike | None = None,
+    hfe: PathLike | None = None,
+    profile: PathLike | None = None,
+    seed: int = DEFAULT_SEED,
+    level: float = DEFAULT_LEVEL,
+) -> Study:
+    """Runs the analyses of a report, and writes nothing.
+
+    Args:
+        store: As `hurex.open` returns it.
+        task: One task type or several; by default all.
+        mode: EOO, EOC or ANY; by default those that the data tells apart.
+        where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+            "substep_count>=3". Values for one name are alternatives, and different names must all
+            hold.
+        taxonomy: Which one, if the store has several.
+        title: The report's title.
+        validate: Cross-validate the PSF models; True by default.
+        bayes: Add Bayesian HEPs.
+        effects: Add Bayesian PSF effects.
+        calibrate: Add a SPAR-H calibration with simulations: True, "bayes" or "firth".
+        crosswalk: A file of rules from attributes to SPAR-H levels; by default the one shipped for
+            the taxonomy.
+        hfe: Add this task analysis.
+        profile: A SPAR-H profile, or its file; by default the published one.
+        seed: Of the random numbers. The same seed gives the same result.
+        level: Coverage of the intervals.
+
+    Returns:
+        The results. Its `write` saves the report.
+
+    Raises:
+        UsageError: A name is unknown, or a value is out of range.
+        DataError: One of the analyses cannot be done, or its file is faulty.
+        StoreError: The store is missing, empty, locked or not a hurex store.
+    """
+    tasks, method = as_list(task), None
+    if calibrate:
+        method = calibrate if isinstance(calibrate, str) else "bayes"
+    asked = Options(
+        db=store.path,
+        tasks=tasks,
+        mode=mode,
+        where=[str(each) for each in conditions(where)],
+        taxonomy=store.taxonomy(tasks, taxonomy).name,
+        title=title,
+        validate=validate,
+        bayes=bayes,
+        effects=effects,
+        method=method,
+        crosswalk=crosswalk,
+        hfe=hfe,
+        profile=profile,
+        seed=seed,
+        level=level,
+    )
+    return _run(store, asked, where)
+
+
+def _run(store: Analyses, asked: Options, where: Where) -> Study:
+    chosen = {"where": where, "taxonomy": asked.taxonomy}
+    cells = {"task": asked.tasks, "mode": asked.mode, **chosen}
+    seeded = {"seed": asked.seed, "level": asked.level}
+    status, hep = store.status(taxonomy=asked.taxonomy), store.hep(**cells, level=asked.level)
+    # The quick analysis goes first, so that a fault in its file is not found after the sampling.
+    events = store.hfe(asked.hfe, asked.profile, **chosen, **seeded) if asked.hfe else None
+    calibration, simulations, fit = None, {}, None
+    if asked.method:
+        calibration = store.calibrate(
+            **cells, **seeded, profile=asked.profile, crosswalk=asked.crosswalk, method=asked.method
+        )
+        simulations = _simulations(calibration, asked)
+    if len(status.tables["attributes"]):
+        fit = store.fit(**cells, **seeded, validate=asked.validate, resamples=0)
+    return Study(
+        table=hep.table,
+        synthetic=any(part.synthetic for part in (status, hep, events, calibration) if part),
+        title=asked.title or "Human reliability study",
+        made=dt.datetime.now(dt.UTC),
+        filters=asked.filters().strip(),
+        seed=asked.seed,
+        status=status,
+        hep=hep,
+        acts=store.acts(**cells),
+        fit=fit,
+        bayes=store.bayes(**cells, **seeded) if asked.bayes else None,
+        effects=store.effects(**cells, **seeded) if asked.effects else None,
+        calibration=calibration,
+        simulations=list(simulations.values()),
+        hfe=events,
+        inputs=_hashes([asked.hfe, asked.profile, asked.crosswalk]),
+        commands=command_lines(asked, fitted=fit is not None, simulated=simulations),
+    )
+
+
+def _simulations(calibration: CalibrationResult, asked: Options) -> dict[str, SimulationResult]:
+    """For each worksheet with data, the calibrated profile beside the published one."""
+    from hurex.sparh import simulate
+
+    return {
+        name: simulate(
+            calibration.profile,
+            worksheet=name,
+            contexts=True,
+            compare=True,
+            seed=asked.seed,
+            level=asked.level,
+        )
+        for name, sheet in calibration.profile.worksheets.items()
+        if sheet.contexts is not None
+    }
+
+
+def _hashes(paths: Iterable[PathLike | None]) -> dict[str, str]:
+    return {
+        str(file): digest(file)
+        for path in map(Path, filter(None, paths))
+        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        if file.is_file()
+    }
