@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import ModuleType
@@ -13,6 +14,8 @@ from hurex.files import PathLike
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from hurex.events import Events
 
 SYNTHETIC_NOTICE = "SYNTHETIC DATA: this result draws on generated records, not on real crews."
 
@@ -54,7 +57,7 @@ class Result:
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the result, and saves it if given a .png, .svg or .pdf path."""
-        figure: Figure = self._output("figures").draw(self, path)
+        figure: Figure = self._output("plots").draw(self, path)
         return figure
 
     def write(self, path: PathLike) -> None:
@@ -74,7 +77,13 @@ class Result:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Exportable(Result):
+class Exportable(Result, ABC):
+    """A result whose HEPs can go into a PSA."""
+
+    @abstractmethod
+    def basic_events(self) -> Events:
+        """Its HEPs with their uncertainty, for any format to write."""
+
     def export(self, path: PathLike) -> list[str]:
         """Writes the HEPs as Open-PSA basic events with their uncertainty; returns any notices."""
         return list(self._output("psa").write(self, path))

@@ -77,18 +77,21 @@ def completion(shell: str) -> None:
 
 
 for _command in (
-    *(data.demo, data.taxonomy, data.template, data.load, data.sources, data.status),
-    *(
-        data.unload,
-        data.dump,
-        rates.hep,
-        rates.acts,
-        models.fit,
-        models.bayes,
-        sparh.sparh,
-        hfe.hfe,
-        report.report,
-        completion,
-    ),
+    data.demo,
+    data.taxonomy,
+    data.template,
+    data.load,
+    data.sources,
+    data.status,
+    data.unload,
+    data.dump,
+    rates.hep,
+    rates.acts,
+    models.fit,
+    models.bayes,
+    sparh.sparh,
+    hfe.hfe,
+    report.report,
+    completion,
 ):
     main.add_command(_command)

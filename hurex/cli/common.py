@@ -1,4 +1,4 @@
-"""Options that commands share, and the one way in which a result leaves the program."""
+"""Options that commands share, and their notices and progress."""
 
 from __future__ import annotations
 
@@ -13,27 +13,35 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hurex.errors import HurexError, UsageError
 from hurex.names import parse_pairs, printable
-from hurex.result import SYNTHETIC_NOTICE, Exportable, Progress, Result, no_progress
+from hurex.result import Progress, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 
 if TYPE_CHECKING:
     from hurex.warehouse import Warehouse
 
-_INPUTS = (
-    "paths",
-    "file",
-    "mapping",
-    "profile",
-    "timeline",
-    "crosswalk",
-    "frequencies",
-    "db",
-    "psa",
-)
 Command = Callable[..., Any]
-FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+class Read:
+    """Marks the type of a parameter that names an input, which no output may overwrite."""
+
+
+class ReadPath(click.Path, Read):
+    pass
+
+
+class NameOrFile(click.types.StringParamType, Read):
+    """A built-in name, or a file."""
+
+
+class Written(click.Path):
+    """The type of a parameter that names an output."""
+
+
+INPUT = ReadPath(dir_okay=False, path_type=Path)
+INPUT_OR_FOLDER = ReadPath(path_type=Path)
+OUTPUT = Written(dir_okay=False, path_type=Path)
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -42,7 +50,7 @@ def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Co
 
 db = click.option(
     "--db",
-    type=click.Path(path_type=Path),
+    type=INPUT_OR_FOLDER,
     envvar="HUREX_DB",
     default="hurex.duckdb",
     show_envvar=True,
@@ -65,8 +73,8 @@ level = click.option("--level", default=DEFAULT_LEVEL, help="Coverage of the int
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."
 )
-export = click.option("--export", type=FILE, help="Write Open-PSA basic events (.xml).")
-plot = click.option("--plot", type=FILE, help="Draw the result as .png, .svg or .pdf.")
+export = click.option("--export", type=OUTPUT, help="Write Open-PSA basic events (.xml).")
+plot = click.option("--plot", type=OUTPUT, help="Draw the result as .png, .svg or .pdf.")
 
 
 def validation(folds: str | None = "10", by_default: str = "") -> Callable[[Command], Command]:
@@ -83,7 +91,7 @@ def validation(folds: str | None = "10", by_default: str = "") -> Callable[[Comm
 
 
 profile = click.option(
-    "--profile", type=FILE, help="A SPAR-H profile; by default the published one."
+    "--profile", type=INPUT, help="A SPAR-H profile; by default the published one."
 )
 adjust = click.option(
     "--adjust",
@@ -160,77 +168,3 @@ def opened(path: Path) -> Iterator[Warehouse]:
         from hurex.warehouse import Warehouse
 
         yield Warehouse(path, progress)
-
-
-def _check_targets(context: click.Context, *targets: Path | None) -> None:
-    """Before a long run, not after it."""
-    inputs = [
-        each
-        for name, value in context.params.items()
-        if name in _INPUTS
-        for each in (value if isinstance(value, tuple) else [value])
-        if each and Path(each).is_file()
-    ]
-    for target in targets:
-        if target and target.is_file() and any(map(target.samefile, inputs)):
-            raise UsageError(f"{target} is an input and will not be overwritten. Use a new name.")
-
-
-def shows_tables(command: Callable[..., Result | None]) -> Command:
-    """Like `shows_result`, for a result with several tables."""
-    pick = click.option("--table", metavar="NAME", help="Give one of the result's other tables.")
-    return pick(shows_result(command))
-
-
-def shows_result(command: Callable[..., Result | None]) -> Command:
-    """Adds the output options to a command that returns a result, and delivers that."""
-
-    @functools.wraps(command)
-    def run(
-        file_format: str | None, output: Path | None, table: str | None = None, **arguments: Any
-    ) -> None:
-        from hurex.output import tables
-
-        picture, events = arguments.pop("plot", None), arguments.pop("export", None)
-        written = (events, *(arguments.get(name) for name in ("problems", "save", "funnel")))
-        _check_targets(click.get_current_context(), output, picture, *written)
-        if output:
-            tables.format_for(output, file_format)
-        if events and (events.suffix.lower() != ".xml" or arguments.get("effects")):
-            raise UsageError("--export writes HEPs, not effects, to a name that ends in .xml.")
-        if picture:
-            from hurex.output import figures
-
-            figures.check_path(picture)
-        if (result := command(**arguments)) is None:
-            return
-        if output:
-            try:
-                tables.write_result(result, output, file_format, table)
-            except HurexError as error:
-                if command.__name__ in ("load", "unload"):
-                    error.args = (f"The {command.__name__} itself succeeded, but {error}",)
-                raise
-        else:
-            click.echo(tables.render(result, file_format or "table", table), nl=False)
-        bannered = not output and file_format in (None, "table")
-        for notice in result.notices + (() if bannered and not table else result.remarks):
-            if not (bannered and notice == SYNTHETIC_NOTICE):
-                say(f"Note: {notice}")
-        if picture and figures.missing_glyphs(result.plot(picture)) and picture.suffix != ".svg":
-            say("Note: no installed font has some of the plot's letters. Save it as .svg instead.")
-        if events and isinstance(result, Exportable):
-            for notice in result.export(events):
-                say(f"Note: {notice}")
-        for path in filter(None, (output, picture, events)):
-            say(f"Wrote {path}")
-
-    return options(
-        click.option(
-            "--format",
-            "file_format",
-            type=click.Choice(["table", "csv", "json"]),
-            help="By default a table, or what the --output name implies.",
-        ),
-        click.option("-o", "--output", type=FILE, help="Write to .csv, .json, .xlsx or .txt."),
-    )(run)

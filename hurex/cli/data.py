@@ -8,13 +8,18 @@ from typing import Any
 import click
 
 from hurex.cli import common
-from hurex.cli.common import opened, say, shows_result
+from hurex.cli.common import opened, say
+from hurex.cli.delivery import shows_change, shows_result, shows_tables
 from hurex.errors import DataError, Problem
 from hurex.files import expanded
 from hurex.result import Result
 
 _mapping = click.option(
-    "--map", "mapping", metavar="FILE", help="A mapping file (.toml), or the built-in `sacada`."
+    "--map",
+    "mapping",
+    type=common.NameOrFile(),
+    metavar="FILE",
+    help="A mapping file (.toml), or the built-in `sacada`.",
 )
 
 
@@ -48,7 +53,7 @@ Open {folder / "report.html"} in a browser, then try:
 
 
 @click.command()
-@common.shows_tables
+@shows_tables
 @_mapping
 def taxonomy(mapping: str | None) -> Result:
     """List the task types, error modes and PSF attributes.
@@ -63,7 +68,7 @@ def taxonomy(mapping: str | None) -> Result:
 
 
 @click.command()
-@click.argument("file", type=common.FILE)
+@click.argument("file", type=common.OUTPUT)
 @_mapping
 def template(file: Path, mapping: str | None) -> None:
     """Write a blank workbook for recording simulator runs.
@@ -84,10 +89,10 @@ def template(file: Path, mapping: str | None) -> None:
     metavar="PATH...",
     nargs=-1,
     required=True,
-    type=click.Path(path_type=Path),
+    type=common.INPUT_OR_FOLDER,
     callback=lambda _, __, paths: tuple(each for path in paths for each in expanded(path)),
 )
-@shows_result
+@shows_change
 @common.db
 @_mapping
 @click.option("--name", help="The source's name, if not the file's.")
@@ -97,7 +102,7 @@ def template(file: Path, mapping: str | None) -> None:
 @click.option("--sheet", metavar="NAME", help="The sheet to read.")
 @click.option("--encoding", metavar="NAME", help="Such as cp949, if the guess is wrong.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
-@click.option("--problems", type=common.FILE, help="Write every problem to .csv or .xlsx.")
+@click.option("--problems", type=common.OUTPUT, help="Write every problem to .csv or .xlsx.")
 def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: Any) -> Result:
     """Load files or folders: all of them, or none.
 
@@ -145,7 +150,7 @@ def sources(db: Path) -> Result:
 
 
 @click.command()
-@common.shows_tables
+@shows_tables
 @common.db
 @common.taxonomy
 def status(db: Path, taxonomy: str | None) -> Result:
@@ -160,7 +165,7 @@ def status(db: Path, taxonomy: str | None) -> Result:
 
 @click.command()
 @click.argument("source")
-@shows_result
+@shows_change
 @common.db
 def unload(source: str, db: Path) -> Result:
     """Remove one source from the store.

@@ -8,19 +8,20 @@ from typing import Any
 import click
 
 from hurex.cli import common
+from hurex.cli.delivery import shows_tables
 from hurex.errors import UsageError
 from hurex.result import Result
 
 
 @click.command()
-@click.argument("file", required=False, type=click.Path(path_type=Path))
-@common.shows_tables
-@click.option("--template", type=common.FILE, help="Write a starter (.yaml or .xlsx) and stop.")
+@click.argument("file", required=False, type=common.INPUT_OR_FOLDER)
+@shows_tables
+@click.option("--template", type=common.OUTPUT, help="Write a starter (.yaml or .xlsx) and stop.")
 @click.option("--error-modes", is_flag=True, help="List the error codes and stop.")
-@click.option("--db", type=click.Path(path_type=Path), help="Add measured HEPs from this store.")
+@click.option("--db", type=common.INPUT_OR_FOLDER, help="Add measured HEPs from this store.")
 @common.where
 @common.taxonomy
-@click.option("--psa", type=common.FILE, help="The PSA's own events: a table with a column hfe.")
+@click.option("--psa", type=common.INPUT, help="The PSA's own events: a table with a column hfe.")
 @click.option("--joint-floor", type=float, help="The least joint HEP of a sequence.")
 @common.profile
 @common.adjust

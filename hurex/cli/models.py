@@ -9,6 +9,7 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import opened
+from hurex.cli.delivery import EXPORT_USAGE, shows_tables
 from hurex.errors import UsageError
 from hurex.result import Result
 
@@ -21,7 +22,7 @@ _candidates = common.options(
 
 
 @click.command()
-@common.shows_tables
+@shows_tables
 @common.db
 @common.filters
 @_candidates
@@ -65,7 +66,7 @@ def fit(db: Path, **settings: Any) -> Result:
 
 
 @click.command()
-@common.shows_tables
+@shows_tables
 @common.db
 @common.filters
 @click.option(
@@ -77,7 +78,7 @@ def fit(db: Path, **settings: Any) -> Result:
 @common.sampling
 @click.option("--sensitivity", is_flag=True, help="Run again under four other priors.")
 @click.option("--check", is_flag=True, help="Posterior predictive check.")
-@click.option("--save", type=common.FILE, help="Write the draws as ArviZ NetCDF (.nc).")
+@click.option("--save", type=common.OUTPUT, help="Write the draws as ArviZ NetCDF (.nc).")
 @common.level
 @common.plot
 @common.export
@@ -89,6 +90,8 @@ def bayes(db: Path, effects: bool, save: Path | None, **settings: Any) -> Result
     \b
     Example: hurex bayes --task Diagnosing --plot pooled.png
     """
+    if effects and click.get_current_context().params["export"]:
+        raise UsageError(EXPORT_USAGE)
     if not effects:
         for name in ("psf", "exclude", "reference", "predict", "validate"):
             if settings.pop(name):

@@ -8,12 +8,13 @@ from typing import Any
 import click
 
 from hurex.cli import common
-from hurex.cli.common import opened, shows_result
+from hurex.cli.common import opened
+from hurex.cli.delivery import shows_result, shows_tables
 from hurex.result import Result
 
 
 @click.command()
-@common.shows_tables
+@shows_tables
 @common.db
 @common.filters
 @click.option(
@@ -39,7 +40,9 @@ from hurex.result import Result
 )
 @common.level
 @common.plot
-@click.option("--funnel", type=common.FILE, help="With --by crew or the like, draw a funnel plot.")
+@click.option(
+    "--funnel", type=common.OUTPUT, help="With --by crew or the like, draw a funnel plot."
+)
 @common.export
 def hep(db: Path, funnel: Path | None, **settings: Any) -> Result:
     """Human error probabilities, with intervals.

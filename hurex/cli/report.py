@@ -12,7 +12,7 @@ from hurex.errors import UsageError
 
 
 @click.command()
-@click.option("-o", "--output", type=common.FILE, default="study.html", help="The file to write.")
+@click.option("-o", "--output", type=common.OUTPUT, default="study.html", help="The file to write.")
 @common.db
 @common.filters
 @click.option("--title", help="The report's title.")
@@ -21,8 +21,8 @@ from hurex.errors import UsageError
 @click.option("--effects", is_flag=True, help="Add Bayesian PSF effects.")
 @click.option("--calibrate", is_flag=True, help="Add a SPAR-H calibration, with simulations.")
 @click.option("--method", type=common.choice("bayes", "firth"), help="Of that; bayes by default.")
-@click.option("--crosswalk", type=common.FILE, help="Its rules from attributes to levels.")
-@click.option("--hfe", type=click.Path(path_type=Path), help="Add this task analysis.")
+@click.option("--crosswalk", type=common.INPUT, help="Its rules from attributes to levels.")
+@click.option("--hfe", type=common.INPUT_OR_FOLDER, help="Add this task analysis.")
 @common.profile
 @common.seed
 @common.level
@@ -37,6 +37,6 @@ def report(db: Path, output: Path, calibrate: bool, method: str | None, **settin
     if settings["profile"] and not (calibrate or settings["hfe"]):
         raise UsageError("--profile needs --calibrate or --hfe.")
     with common.opened(db) as store:
-        study = store.report(output, calibrate=calibrate and (method or True), **settings)
+        study = store.report(output, calibrate=method or calibrate, **settings)
     click.echo(repr(study))
     common.say(f"Wrote {output}")

@@ -9,6 +9,7 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import choice, opened, say
+from hurex.cli.delivery import shows_result, shows_tables
 from hurex.errors import UsageError
 from hurex.result import Result
 
@@ -19,9 +20,9 @@ def sparh() -> None:
 
 
 @sparh.command()
-@common.shows_result
+@shows_result
 @common.profile
-@click.option("--save", type=common.FILE, help="Write the profile to a new file, to edit.")
+@click.option("--save", type=common.OUTPUT, help="Write the profile to a new file, to edit.")
 def levels(profile: Path | None, save: Path | None) -> Result:
     """List a profile's factors, levels and multipliers.
 
@@ -43,7 +44,7 @@ def levels(profile: Path | None, save: Path | None) -> Result:
 
 
 @sparh.command()
-@common.shows_tables
+@shows_tables
 @click.option(
     "--diagnosis", multiple=True, metavar="PSF=LEVEL,...", help="Its ratings, or `nominal`."
 )
@@ -80,15 +81,22 @@ def calc(**settings: Any) -> Result:
 
 
 @sparh.command()
-@common.shows_tables
+@shows_tables
 @common.profile
 @click.option("--worksheet", type=choice("diagnosis", "action"), help="By default, action.")
-@click.option("--frequencies", metavar="hera|uniform|FILE", help="By default, the profile's own.")
+@click.option(
+    "--frequencies",
+    type=common.NameOrFile(),
+    metavar="hera|uniform|FILE",
+    help="By default, the profile's own.",
+)
 @click.option("--contexts", is_flag=True, help="Resample a calibrated profile's whole contexts.")
 @click.option("--continuous", is_flag=True, help="Draw multipliers from fitted lognormals.")
 @click.option("--subtasks", type=click.IntRange(1, 1_000), help="Also build events of this many.")
 @click.option("--compare", is_flag=True, help="Set published beside calibrated.")
-@click.option("--timeline", type=common.FILE, help="A table of subtasks with durations and levels.")
+@click.option(
+    "--timeline", type=common.INPUT, help="A table of subtasks with durations and levels."
+)
 @click.option("--method", type=choice("auto", "exact", "monte-carlo"), default="auto")
 @click.option("--draws", type=click.IntRange(2), help="Use Monte Carlo with this many.")
 @common.adjust
@@ -107,21 +115,22 @@ def simulate(timeline: Path | None, **settings: Any) -> Result:
 
     if not timeline:
         return sparh.simulate(**settings)
-    settings["method"] = settings["method"] == "exact"
-    for name in ("contexts", "continuous", "subtasks", "compare", "method"):
+    for name in ("contexts", "continuous", "subtasks", "compare"):
         if settings.pop(name):
             raise UsageError(f"--{name} cannot be combined with --timeline.")
+    if settings.pop("method") == "exact":
+        raise UsageError("--method cannot be combined with --timeline.")
     return sparh.timeline(timeline, **settings)
 
 
 @sparh.command()
-@common.shows_tables
+@shows_tables
 @common.db
 @common.filters
 @common.profile
-@click.option("--crosswalk", type=common.FILE, help="Rules from attributes to levels.")
+@click.option("--crosswalk", type=common.INPUT, help="Rules from attributes to levels.")
 @click.option("--method", type=choice("bayes", "firth"), default="bayes", help="firth is quick.")
-@click.option("--save", type=common.FILE, help="Write the calibrated profile (.toml).")
+@click.option("--save", type=common.OUTPUT, help="Write the calibrated profile (.toml).")
 @common.validation()
 @common.sampling
 @click.option("--check", is_flag=True, help="Posterior predictive check.")
@@ -144,7 +153,7 @@ def calibrate(db: Path, save: Path | None, **settings: Any) -> Result:
 
 
 @sparh.command()
-@click.argument("file", type=common.FILE)
+@click.argument("file", type=common.OUTPUT)
 @click.option("--taxonomy", type=choice("hurex", "sacada"), default="hurex")
 def crosswalk(file: Path, taxonomy: str) -> None:
     """Write a copy of a shipped crosswalk, to edit.

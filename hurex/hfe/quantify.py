@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
+from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
 from hurex.hfe import measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.vocabulary import worksheet_for
 from hurex.result import Exportable
 from hurex.sparh.dependence import Dependence
-from hurex.sparh.formula import any_failure
+from hurex.sparh.formula import any_failure, noninformative_beta
 from hurex.sparh.profile import NOMINAL, Profile
 from hurex.sparh.profile_reader import ProfileLike, load_profile
 from hurex.sparh.worksheet import Calculation, Estimate, calculate
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage
+from hurex.stats.cells import coverage, tails
 from hurex.stats.rates import HepResult
 
 _COLUMNS = "hfe hep lower upper mean diagnosis action independent after dependence steps outcome"
@@ -35,6 +36,25 @@ class HfeResult(Exportable):
     profile: Profile
     estimates: dict[str, Estimate]
     level: float
+
+    def basic_events(self) -> Events:
+        events, notices = [self._basic_event(row) for row in self.table.itertuples()], []
+        if (self.table.hep != self.table["mean"]).any():
+            notices.append(
+                "The export has each event's posterior mean, which differs from its `hep`."
+            )
+        return Events(events, notices, named_by_user=True)
+
+    def _basic_event(self, row: Any) -> BasicEvent:
+        given = f" (given that {row.after} failed)" if pd.notna(row.after) else ""
+        label, draws = f"{row.outcome or row.hfe}{given}", self.estimates[row.hfe].draws
+        event = BasicEvent(row.hfe, label, row.mean, beta=None, method=self.profile.name)
+        if row.mean >= 1:
+            return event
+        if draws is None or draws.min() == draws.max():
+            return replace(event, beta=noninformative_beta(row.mean))
+        percentiles = [row.lower, row.upper, float(np.median(draws))]
+        return event.fitted([*tails(self.level), 0.5], percentiles)
 
 
 def analyse(

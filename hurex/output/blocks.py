@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
 
 from hurex.names import listed
-from hurex.result import SYNTHETIC_NOTICE, Result
 from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
 
@@ -46,22 +43,6 @@ class Grid:
 
 
 Block = Heading | Text | Grid
-
-
-def view_of(result: Result, name: str | None = None) -> ModuleType:
-    """The module with `blocks(result)` and, if there is a plot, `plot(result, figure)`."""
-    return importlib.import_module(f"hurex.output.views.{name or result.view}")
-
-
-def blocks_of(result: Result) -> list[Block]:
-    return list(view_of(result).blocks(result))
-
-
-def with_notices(result: Result, notices: bool = True) -> list[Block]:
-    said = [
-        Text(f"Note: {text}") for text in result.notices if notices and text != SYNTHETIC_NOTICE
-    ]
-    return [*[Text(SYNTHETIC_NOTICE)] * result.synthetic, *blocks_of(result), *said]
 
 
 def sci(value: Any, digits: int = 2) -> str:

@@ -1,4 +1,4 @@
-"""One visual style for all plots, and saving them."""
+"""One visual style for all plots, and the parts that they share."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -20,10 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hurex.errors import UsageError
-from hurex.files import PathLike, replacing
 from hurex.names import printable
-from hurex.output.blocks import view_of
-from hurex.result import Result
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
@@ -90,29 +86,6 @@ class StyledFigure(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=100)
         return buffer.getvalue()
-
-
-def check_path(path: PathLike) -> str:
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise UsageError(f"A plot's name must end in .png, .svg or .pdf; {path} does not.")
-    return kind
-
-
-def draw(result: Result, path: PathLike | None = None, name: str | None = None) -> Figure:
-    """`name` chooses another view than the result's own."""
-    view = view_of(result, name)
-    if not hasattr(view, "plot"):
-        raise UsageError("This result has no plot.")
-    with style():
-        figure = StyledFigure()
-        title = view.plot(result, figure)
-        figure.suptitle("SYNTHETIC DATA: " * result.synthetic + title, fontweight="bold")
-    if path is not None:
-        kind = check_path(path)
-        with replacing(path) as scratch:
-            figure.savefig(scratch, format=kind)
-    return figure
 
 
 def missing_glyphs(figure: Figure) -> bool:

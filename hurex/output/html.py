@@ -8,7 +8,8 @@ from collections.abc import Iterable, Mapping
 from markupsafe import Markup, escape
 
 from hurex.names import printable
-from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text, with_notices
+from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text
+from hurex.output.display import with_notices
 from hurex.result import Result
 
 MAX_ROWS, MAX_TEXT = 500, 600

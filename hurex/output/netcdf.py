@@ -8,7 +8,6 @@ from dataclasses import asdict
 import xarray as xr
 
 from hurex.files import PathLike, replacing
-from hurex.stats.bayes.heps import BayesResult
 from hurex.stats.bayes.sampler import CHAINS, dataset, quiet
 from hurex.stats.bayes.summary import PosteriorResult
 from hurex.version import __version__
@@ -19,9 +18,9 @@ def write(result: PosteriorResult, path: PathLike) -> None:
     groups = {
         name: dataset(result.idata, name).drop_attrs() for name in ("posterior", "sample_stats")
     }
-    if isinstance(result, BayesResult):
-        heps = result.heps.reshape(CHAINS, -1, len(design.cells))
-        groups["posterior"]["hep"] = (("chain", "draw", "cell"), heps)
+    for name, draws in result.cell_draws().items():
+        by_chain = draws.reshape(CHAINS, -1, len(design.cells))
+        groups["posterior"][name] = (("chain", "draw", "cell"), by_chain)
     groups["posterior"].attrs = {
         "created_by": f"hurex {__version__}",
         "synthetic": str(result.synthetic).lower(),

@@ -14,7 +14,8 @@ from rich.table import Table
 from rich.text import Text as RichText
 
 from hurex.names import printable
-from hurex.output.blocks import KEPT_SPACE, Grid, Heading, Text, with_notices
+from hurex.output.blocks import KEPT_SPACE, Grid, Heading, Text
+from hurex.output.display import with_notices
 from hurex.result import Result
 
 MAX_ROWS = 2_000

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
 from hurex.names import pick, plural
 from hurex.result import Exportable
 from hurex.stats import DEFAULT_LEVEL
-from hurex.stats.cells import Cell, cell_rows, level_text, mixed_sources_notice
+from hurex.stats.cells import Cell, cell_rows, level_text, mixed_sources_notice, tails
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
 from hurex.stats.lines import Line, lines_for, parts_of
@@ -45,8 +46,35 @@ class HepResult(Exportable):
 
     def funnel(self, path: PathLike | None = None) -> Figure:
         """Draws each group's errors over those expected, inside the limits of chance."""
-        figure: Figure = self._output("figures").draw(self, path, "funnel")
+        figure: Figure = self._output("plots").draw(self, path, "funnel")
         return figure
+
+    def basic_events(self) -> Events:
+        rows = self.table.dropna(subset="hep").to_dict("records")
+        left = len(self.table) - len(rows)
+        notices = [f"The export leaves out {plural(left, 'row')} with no HEP."] if left else []
+        return Events([self._basic_event(row) for row in rows], notices)
+
+    def _basic_event(self, row: dict[str, Any]) -> BasicEvent:
+        levels = {name: row[name] for name in self.by if pd.notna(row[name])}
+        task = self.taxonomies[row["taxonomy"]].label(row["task_type"])
+        errors, n, mean, remark = row["errors"], row["opportunities"], row["hep"], ""
+        method = f"{row['method']} with {errors} errors in {n}"
+        if not 0 < mean < 1:
+            # Only a constant has such a mean, and counts never show certainty.
+            mean, method = (errors + 0.5) / (n + 1), f"Jeffreys mean with {errors} errors in {n}"
+            remark = "A HEP of 0 or 1 from counts is exported with the Jeffreys mean, (E+0.5)/(N+1)"
+        if (effect := row[own_name("design_effect", self.by)]) > 1:
+            method += f", design effect {effect:.3g}"
+        context = [f"{name}={level}" for name, level in levels.items()]
+        return BasicEvent(
+            name="-".join(["HEP", task, row["error_mode"], *levels.values()]),
+            label=", ".join([row["task_type"], row["error_mode"], *context]),
+            mean=mean,
+            beta=None,
+            method=method,
+            remark=remark,
+        ).fitted(tails(self.level), [row["lower"], row["upper"]])
 
 
 class Rates(NamedTuple):

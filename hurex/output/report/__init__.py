@@ -16,7 +16,8 @@ from markupsafe import Markup
 from hurex.errors import UsageError
 from hurex.files import PathLike, write_text
 from hurex.output import html
-from hurex.output.blocks import Grid, Text, blocks_of, count, frame_grid, plain, task_label
+from hurex.output.blocks import Grid, Text, count, frame_grid, plain, task_label
+from hurex.output.display import blocks_of
 from hurex.output.views import acts as acts_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hep as hep_view

@@ -61,6 +61,10 @@ class PosteriorResult(Result):
         """The model as an ordinary PyMC one, whose variables `idata` holds."""
         return self.posterior.model
 
+    def cell_draws(self) -> Draws:
+        """Draws by cells of what was worked out from the model's variables."""
+        return {}
+
     def save(self, path: PathLike) -> None:
         """Writes the draws as ArviZ NetCDF."""
         self._output("netcdf").write(self, path)

@@ -1,0 +1,134 @@
+"""The one way in which a result leaves the program."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.cli.common import Command, say
+from hurex.errors import HurexError, UsageError
+from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
+
+EXPORT_USAGE = "--export writes HEPs, not effects, to a name that ends in .xml."
+
+
+def _given(context: click.Context, kind: type) -> list[Path]:
+    """The paths in this command's parameters of one kind."""
+    paths: list[Path] = []
+    for parameter in context.command.params:
+        value = context.params.get(parameter.name or "")
+        if isinstance(parameter.type, kind) and value:
+            paths += map(Path, value if isinstance(value, tuple) else [value])
+    return paths
+
+
+def _spare_inputs(context: click.Context) -> None:
+    inputs = [path for path in _given(context, common.Read) if path.is_file()]
+    for target in _given(context, common.Written):
+        if target.is_file() and any(map(target.samefile, inputs)):
+            raise UsageError(f"{target} is an input and will not be overwritten. Use a new name.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Destination:
+    """What the output options ask for."""
+
+    file_format: str | None
+    output: Path | None
+    table: str | None
+    plot: Path | None
+    export: Path | None
+
+    def check(self) -> None:
+        """Before a long run, not after it."""
+        from hurex.output import tables
+
+        if self.output:
+            tables.format_for(self.output, self.file_format)
+        if self.export and self.export.suffix.lower() != ".xml":
+            raise UsageError(EXPORT_USAGE)
+        if self.plot:
+            from hurex.output import plots
+
+            plots.check_path(self.plot)
+
+    def write(self, result: Result) -> None:
+        from hurex.output import tables
+
+        if self.output:
+            tables.write_result(result, self.output, self.file_format, self.table)
+        else:
+            click.echo(tables.render(result, self.file_format or "table", self.table), nl=False)
+
+    def notices(self, result: Result) -> list[str]:
+        """Those that standard output has not shown."""
+        if self.output or self.file_format not in (None, "table"):
+            return [*result.notices, *result.remarks]
+        remarks = result.remarks if self.table else ()
+        return [text for text in (*result.notices, *remarks) if text != SYNTHETIC_NOTICE]
+
+    def draw_and_export(self, result: Result) -> None:
+        if self.plot:
+            from hurex.output.figures import missing_glyphs
+
+            if missing_glyphs(result.plot(self.plot)) and self.plot.suffix != ".svg":
+                say(
+                    "Note: no installed font has some of the plot's letters. "
+                    "Save it as .svg instead."
+                )
+        if self.export and isinstance(result, Exportable):
+            for notice in result.export(self.export):
+                say(f"Note: {notice}")
+
+
+def shows_result(command: Callable[..., Result | None], changes_store: bool = False) -> Command:
+    """Adds the output options to a command that returns a result, and delivers that."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        context = click.get_current_context()
+        to = _Destination(**{f.name: arguments.pop(f.name, None) for f in fields(_Destination)})
+        _spare_inputs(context)
+        to.check()
+        if (result := command(**arguments)) is None:
+            return
+        try:
+            to.write(result)
+        except HurexError as error:
+            if changes_store:
+                error.args = (f"The {context.command.name} itself succeeded, but {error}",)
+            raise
+        for notice in to.notices(result):
+            say(f"Note: {notice}")
+        to.draw_and_export(result)
+        for path in filter(None, (to.output, to.plot, to.export)):
+            say(f"Wrote {path}")
+
+    return common.options(
+        click.option(
+            "--format",
+            "file_format",
+            type=click.Choice(["table", "csv", "json"]),
+            help="By default a table, or what the --output name implies.",
+        ),
+        click.option(
+            "-o", "--output", type=common.OUTPUT, help="Write to .csv, .json, .xlsx or .txt."
+        ),
+    )(run)
+
+
+def shows_tables(command: Callable[..., Result | None]) -> Command:
+    """Like `shows_result`, for a result with several tables."""
+    pick = click.option("--table", metavar="NAME", help="Give one of the result's other tables.")
+    return pick(shows_result(command))
+
+
+def shows_change(command: Callable[..., Result]) -> Command:
+    """Like `shows_result`, for a command whose change stands even if its output then fails."""
+    return shows_result(command, changes_store=True)

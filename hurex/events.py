@@ -1,0 +1,72 @@
+"""Basic events, as a result gives them and any PSA format writes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hurex.distributions import Beta, Distribution, Lognormal, best_fit, misfit
+from hurex.names import listed, plural
+
+_NOTICEABLE = 1.2
+
+
+@dataclass(frozen=True)
+class BasicEvent:
+    """A PSA tool takes a distribution's mean as the probability, so each keeps the reported one."""
+
+    name: str
+    label: str
+    mean: float
+    beta: tuple[float, float] | None
+    method: str
+    lognormal: Lognormal | None = None
+    reported: Mapping[float, float] = field(default_factory=dict)
+    """The percentiles that the distribution was fitted to, by share."""
+    remark: str = ""
+
+    def fitted(self, shares: Sequence[float], values: Sequence[float]) -> BasicEvent:
+        """With the distribution that comes nearest to these percentiles."""
+        reported = {s: value for s, value in zip(shares, values, strict=True) if value > 0}
+        found = best_fit(self.mean, reported)
+        if isinstance(found, Beta):
+            return replace(self, beta=(found.a, found.b), reported=reported)
+        return replace(self, lognormal=found, reported=reported)
+
+    @property
+    def distribution(self) -> Distribution | None:
+        return Beta(*self.beta) if self.beta else self.lognormal
+
+
+@dataclass(frozen=True)
+class Events:
+    events: list[BasicEvent]
+    notices: Sequence[str] = ()
+    """Where these differ from the result's table, in any format."""
+    named_by_user: bool = False
+    """A format must then say when it changes a name."""
+
+
+def differences(events: Mapping[str, BasicEvent]) -> Iterator[str]:
+    """Where the file does not say what was reported."""
+    for remark in dict.fromkeys(event.remark for event in events.values() if event.remark):
+        yield f"{remark}: {listed((n for n, e in events.items() if e.remark == remark), 3)}."
+    gaps = [
+        (abs(gap), name, share, value, value * np.exp(gap))
+        for name, event in events.items()
+        if event.distribution and event.reported
+        for (share, value), gap in zip(
+            event.reported.items(), misfit(event.distribution, event.reported), strict=True
+        )
+        if abs(gap) > np.log(_NOTICEABLE)
+    ]
+    if gaps:
+        _, name, share, reported, exported = max(gaps)
+        yield (
+            f"For {plural(len({gap[1] for gap in gaps}), 'event')}, no beta or lognormal with the "
+            f"reported mean has every percentile within {_NOTICEABLE - 1:.0%} of the reported one. "
+            f"{name} differs most: its {100 * share:g}% point is exported as {exported:.1E}, for "
+            f"{reported:.1E}."
+        )

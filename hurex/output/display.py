@@ -1,0 +1,27 @@
+"""Finding a result's view, and laying the result out with it."""
+
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+from hurex.output.blocks import Block, Text
+from hurex.result import SYNTHETIC_NOTICE, Result
+
+
+def view_of(result: Result, name: str | None = None) -> ModuleType:
+    """The module with `blocks(result)` and, if there is a plot, `plot(result, figure)`."""
+    return importlib.import_module(f"hurex.output.views.{name or result.view}")
+
+
+def blocks_of(result: Result) -> list[Block]:
+    return list(view_of(result).blocks(result))
+
+
+def with_notices(result: Result, notices: bool = True) -> list[Block]:
+    blocks = blocks_of(result)
+    if result.synthetic:
+        blocks.insert(0, Text(SYNTHETIC_NOTICE))
+    if notices:
+        blocks += [Text(f"Note: {text}") for text in result.notices if text != SYNTHETIC_NOTICE]
+    return blocks

@@ -1,0 +1,38 @@
+"""Drawing a result's plot, and saving it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from hurex.errors import UsageError
+from hurex.files import PathLike, replacing
+from hurex.output.display import view_of
+from hurex.output.figures import StyledFigure, style
+from hurex.result import Result
+
+
+def check_path(path: PathLike) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise UsageError(f"A plot's name must end in .png, .svg or .pdf; {path} does not.")
+    return kind
+
+
+def draw(result: Result, path: PathLike | None = None, name: str | None = None) -> Figure:
+    """`name` chooses another view than the result's own."""
+    view = view_of(result, name)
+    if not hasattr(view, "plot"):
+        raise UsageError("This result has no plot.")
+    with style():
+        figure = StyledFigure()
+        title = view.plot(result, figure)
+        if result.synthetic:
+            title = f"SYNTHETIC DATA: {title}"
+        figure.suptitle(title, fontweight="bold")
+    if path is not None:
+        kind = check_path(path)
+        with replacing(path) as scratch:
+            figure.savefig(scratch, format=kind)
+    return figure
