@@ -30,7 +30,14 @@ keep_old_paths()
 
 
 def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
-    """The store at `path` (default `$HUREX_DB`, then `hurex.duckdb`); a first load creates it."""
+    """Opens a store. Nothing is read until a call needs it, and the first load creates it.
+
+    Args:
+        path: Its file; by default `$HUREX_DB`, then `hurex.duckdb`.
+
+    Returns:
+        The store, whose methods are the commands.
+    """
     from hurex.warehouse import Warehouse
 
     return Warehouse(path or os.environ.get("HUREX_DB") or "hurex.duckdb")

@@ -30,10 +30,27 @@ class Problem(NamedTuple):
     message: str
     counted_in: str = "row"
 
+    @classmethod
+    def of_file(cls, file: str, message: str, column: str | None = None) -> Problem:
+        """One that belongs to no row."""
+        return cls(file, sheet=None, row=None, column=column, message=message)
+
+    @classmethod
+    def of_line(cls, file: str, line: int, message: str, key: str | None = None) -> Problem:
+        """In a file that is no table."""
+        return cls(file, sheet=None, row=line, column=key, message=message, counted_in="line")
+
     def describe(self, more: int = 0) -> str:
-        row = f"{self.counted_in} {self.row}" + (f" (and {more:,} more)" if more else "")
-        parts = [self.file, self.sheet and f'sheet "{self.sheet}"', self.row and row, self.column]
-        return f"{', '.join(str(part) for part in parts if part)}: {self.message}"
+        """`more` is the number of further rows with the same fault."""
+        parts = [self.file]
+        if self.sheet:
+            parts.append(f'sheet "{self.sheet}"')
+        if self.row:
+            others = f" (and {more:,} more)" if more else ""
+            parts.append(f"{self.counted_in} {self.row}{others}")
+        if self.column:
+            parts.append(self.column)
+        return f"{', '.join(filter(None, parts))}: {self.message}"
 
 
 class DataError(HurexError):
@@ -52,7 +69,8 @@ def _listing(problems: list[Problem]) -> str:
     for problem in problems:
         kinds.setdefault(problem._replace(row=None), []).append(problem)
     shown = list(kinds.values())[:SHOWN_PROBLEMS]
-    lines = [f" {len(problems):,} problem{'s' * (len(problems) > 1)}:"]
+    noun = "problems" if len(problems) > 1 else "problem"
+    lines = [f" {len(problems):,} {noun}:"]
     lines += ["  " + rows[0].describe(len(rows) - 1) for rows in shown]
     if rest := len(problems) - sum(map(len, shown)):
         lines.append(f"  ... and {rest:,} more.")

@@ -81,7 +81,9 @@ Kinds = Mapping[str, type | tuple[type, ...]]
 _KIND_NAMES = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a table"}
 
 
-def checked(entry: Any, kinds: Kinds, place: str, required: tuple[str, ...] = ()) -> dict[str, Any]:
+def checked(
+    entry: object, kinds: Kinds, place: str, required: tuple[str, ...] = ()
+) -> dict[str, Any]:
     """A table of settings with only known keys, each of the right kind."""
     if not isinstance(entry, dict):
         raise DataError(f"{place} must be a table with the keys {', '.join(kinds)}.")

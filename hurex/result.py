@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import ModuleType
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 from hurex.files import PathLike
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from hurex.events import Events
 
 SYNTHETIC_NOTICE = "SYNTHETIC DATA: this result draws on generated records, not on real crews."
+
+TableRow: TypeAlias = Any
+"""One row of a result's table, as `itertuples` gives it."""
 
 Progress = Callable[[str, float | None], None]
 """Called with what is under way and, when known, the fraction done."""
@@ -56,12 +59,31 @@ class Result:
         return replace(self, notices=(*self.notices, *notices))
 
     def plot(self, path: PathLike | None = None) -> Figure:
-        """Draws the result, and saves it if given a .png, .svg or .pdf path."""
+        """Draws the result.
+
+        Args:
+            path: A .png, .svg or .pdf file to save it in.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            UsageError: This result has no plot, or too many rows for one.
+            HurexError: The file cannot be written.
+        """
         figure: Figure = self._output("plots").draw(self, path)
         return figure
 
     def write(self, path: PathLike) -> None:
-        """Saves the result as .csv, .json, .xlsx or .txt."""
+        """Saves the result.
+
+        Args:
+            path: A .csv, .json, .xlsx or .txt file. A workbook gets all the tables.
+
+        Raises:
+            UsageError: The name has another ending.
+            HurexError: The file cannot be written.
+        """
         self._output("tables").write_result(self, path)
 
     def __repr__(self) -> str:
@@ -85,7 +107,18 @@ class Exportable(Result, ABC):
         """Its HEPs with their uncertainty, for any format to write."""
 
     def export(self, path: PathLike) -> list[str]:
-        """Writes the HEPs as Open-PSA basic events with their uncertainty; returns any notices."""
+        """Writes the HEPs as Open-PSA basic events with their uncertainty.
+
+        Args:
+            path: An .xml file.
+
+        Returns:
+            Notices on where the file differs from the table.
+
+        Raises:
+            DataError: There is no HEP to export.
+            HurexError: The file cannot be written.
+        """
         return list(self._output("psa").write(self, path))
 
 

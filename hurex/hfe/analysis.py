@@ -65,10 +65,10 @@ class Analysis:
     title: str
     steps: list[Step]
     events: list[Event]
-    psa_events: list[str]
-    joint_floor: float | None
-    synthetic: bool
     notices: list[str]
+    psa_events: list[str] = field(default_factory=list)
+    joint_floor: float | None = None
+    synthetic: bool = False
 
 
 @contextmanager
@@ -139,6 +139,23 @@ def _steps(found: Entries) -> list[Step]:
 
 
 def _events(found: Entries, steps: list[Step], profile: Profile) -> list[Event]:
+    events = _named_events(found, steps)
+    for event in events.values():
+        _read_event(found, event, events, profile)
+    # An event's place in its sequence is known only once all have their `after`.
+    for event in events.values():
+        with _at(found, event.entry, "dependence") as text:
+            if text and not event.entry["after"]:
+                raise UsageError("say which event it depends on, with `after`.")
+            if text and event.after:
+                given = parse_pairs(text, "dependence") if "=" in text else text
+                event.dependence = assess(given, len(event.chain))
+    _drivers(found, events, profile)
+    return list(events.values())
+
+
+def _named_events(found: Entries, steps: list[Step]) -> dict[str, Event]:
+    """With their steps. If the analysis lists no events, they are those that its steps name."""
     events: dict[str, Event] = {}
     for entry in found.sections["events"]:
         if not entry["hfe"] or key(entry["hfe"]) in map(key, events):
@@ -156,34 +173,29 @@ def _events(found: Entries, steps: list[Step], profile: Profile) -> list[Event]:
         with _at(found, step.entry, "hfe") as text:
             if step.hfe and (text or key(step.hfe) in map(key, events)):
                 step.hfe = pick(step.hfe, events, "event")
-                events[step.hfe].steps += [step] * bool(step.errors and not step.is_goal)
-    for event in events.values():
-        entry = event.entry
-        for name in WORKSHEETS:
-            with _at(found, entry, name) as text:
-                if key(text) not in _NONE:
-                    event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
-                    profile.rate(profile.worksheet(name), event.ratings[name])
-        with _at(found, entry, "recovery_in_psf") as text:
-            event.recovery_in_psf = _flag(text)
-        with _at(found, entry, "recovers") as text:
-            event.recovers = events[pick(text, events, "event")] if text else None
-        with _at(found, entry, "after") as text:
-            before = events[pick(text, events, "event")] if text else None
-            if before and any(each is event for each in before.chain):
-                raise UsageError("the sequence runs in a circle. Remove one `after`.")
-            if before and event.steps and not before.steps:
-                raise UsageError(f"{before.name} has no steps left, and so no HEP. Add a step.")
-            event.after = before
-    for event in events.values():
-        with _at(found, event.entry, "dependence") as text:
-            if text and not event.entry["after"]:
-                raise UsageError("say which event it depends on, with `after`.")
-            if text and event.after:
-                given = parse_pairs(text, "dependence") if "=" in text else text
-                event.dependence = assess(given, len(event.chain))
-    _drivers(found, events, profile)
-    return list(events.values())
+                if step.errors and not step.is_goal:
+                    events[step.hfe].steps.append(step)
+    return events
+
+
+def _read_event(found: Entries, event: Event, events: dict[str, Event], profile: Profile) -> None:
+    entry = event.entry
+    for name in WORKSHEETS:
+        with _at(found, entry, name) as text:
+            if key(text) not in _NONE:
+                event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
+                profile.rate(profile.worksheet(name), event.ratings[name])
+    with _at(found, entry, "recovery_in_psf") as text:
+        event.recovery_in_psf = _flag(text)
+    with _at(found, entry, "recovers") as text:
+        event.recovers = events[pick(text, events, "event")] if text else None
+    with _at(found, entry, "after") as text:
+        before = events[pick(text, events, "event")] if text else None
+        if before and any(each is event for each in before.chain):
+            raise UsageError("the sequence runs in a circle. Remove one `after`.")
+        if before and event.steps and not before.steps:
+            raise UsageError(f"{before.name} has no steps left, and so no HEP. Add a step.")
+        event.after = before
 
 
 def _drivers(found: Entries, events: dict[str, Event], profile: Profile) -> None:
@@ -215,7 +227,7 @@ def read_analysis(path: Path, profile: Profile) -> Analysis:
     found = read_entries(path)
     steps = _steps(found)
     analysis = Analysis(
-        path.stem, steps, _events(found, steps, profile), [], None, False, found.notices
+        title=path.stem, steps=steps, events=_events(found, steps, profile), notices=found.notices
     )
     for entry in found.sections["settings"]:
         analysis.title = entry["title"] or analysis.title
@@ -226,7 +238,7 @@ def read_analysis(path: Path, profile: Profile) -> Analysis:
             analysis.joint_floor = _probability(text) if text else analysis.joint_floor
     if not found.sections["steps"]:
         message = "it has no steps. `hurex hfe --template FILE` writes a starter."
-        found.problems.append(Problem(path.name, None, None, None, message))
+        found.problems.append(Problem.of_file(path.name, message))
     if found.problems:
         raise DataError("The task analysis cannot be used.", found.problems)
     return analysis

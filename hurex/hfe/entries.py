@@ -49,7 +49,7 @@ class Entry:
     def problem(self, name: str | None, message: str) -> Problem:
         if self.lines is None:
             return Problem(self.file, self.sheet, self.row, name, message)
-        return Problem(self.file, None, self.lines.get(name or "", self.row), name, message, "line")
+        return Problem.of_line(self.file, self.lines.get(name or "", self.row), message, name)
 
 
 @dataclass

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Event, Step
 from hurex.names import plural
+from hurex.result import TableRow
 from hurex.sparh.formula import any_failure
 from hurex.stats.cells import tails
 from hurex.stats.intervals import percentile
@@ -47,7 +48,9 @@ def _rate(step: Step, rates: HepResult) -> _Rate | None:
     return _Rate(f"{taxonomy}: {task.name}", int(table.errors[own].sum()), n, effect)
 
 
-def measure(events: list[Event], rates: HepResult, level: float, seed: int) -> list[dict[str, Any]]:
+def measure(
+    events: list[Event], rates: HepResult, level: float, seed: int
+) -> list[dict[str, object]]:
     """Each task type's rate has the uncertainty that `hep` gives it, which all its steps share."""
     if set(rates.table.error_mode) != {ANY}:
         raise UsageError('Measured HEPs need the rates of any error: hep(mode="ANY").')
@@ -61,7 +64,7 @@ def measure(events: list[Event], rates: HepResult, level: float, seed: int) -> l
         plain[rate] = percentile(even[own.argsort().argsort()], rate.errors, rate.n)
         shares = even[both.argsort().argsort()]
         clustered[rate] = percentile(shares, rate.errors, rate.n, rate.design_effect)
-    rows = []
+    rows: list[dict[str, object]] = []
     for event in events:
         steps = [(r, s.recovery_failure) for s in event.steps if (r := known.get(id(s)))]
         used = {rate for rate, _ in steps}
@@ -87,7 +90,7 @@ def measure(events: list[Event], rates: HepResult, level: float, seed: int) -> l
     return rows
 
 
-def flags(row: Any) -> list[str]:
+def flags(row: TableRow) -> list[str]:
     """What to know about one event's measured HEP."""
     said = []
     if 0 < row.steps_measured < row.steps:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from hurex.files import PathLike
 from hurex.hfe import measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.vocabulary import worksheet_for
-from hurex.result import Exportable
+from hurex.result import Exportable, TableRow
 from hurex.sparh.dependence import Dependence
 from hurex.sparh.formula import any_failure, noninformative_beta
 from hurex.sparh.profile import NOMINAL, Profile
@@ -45,7 +45,7 @@ class HfeResult(Exportable):
             )
         return Events(events, notices, named_by_user=True)
 
-    def _basic_event(self, row: Any) -> BasicEvent:
+    def _basic_event(self, row: TableRow) -> BasicEvent:
         given = f" (given that {row.after} failed)" if pd.notna(row.after) else ""
         label, draws = f"{row.outcome or row.hfe}{given}", self.estimates[row.hfe].draws
         event = BasicEvent(row.hfe, label, row.mean, beta=None, method=self.profile.name)
@@ -98,7 +98,7 @@ def analyse(
     events = [event for event in analysis.events if event.steps]
     notices = analysis.notices + profile.notices("hfe")
     found = {
-        e.name: calculate(profile, _ratings(e, profile), e.dependence, adjust, floor)
+        e.name: calculate(profile, _ratings(e, profile), e.dependence, adjust=adjust, floor=floor)
         for e in events
     }
     notices += [f"{name}: {text}" for name, each in found.items() for text in each.notices]
@@ -115,13 +115,9 @@ def analyse(
     tables = {
         "steps": _step_table(analysis),
         "drivers": review.driver_table(events),
-        "arithmetic": pd.DataFrame(
-            [(name, *line) for name, each in found.items() for line in each.lines],
-            columns=["hfe", "part", "line"],
-        ),
+        "arithmetic": _arithmetic(found),
         "decomposition": pd.DataFrame(
-            [_decomposed(e, profile, adjust) for e in events],
-            columns=["hfe", "steps", "one_event", "steps_or", "steps_and"],
+            [_decomposed(e, profile, adjust) for e in events], columns=_Decomposed._fields
         ),
         "sequences": _sequences(events, totals, least or 0),
         "flags": pd.DataFrame(flags, columns=["hfe", "flag"]),
@@ -161,7 +157,7 @@ def _dependence(event: Event) -> str | None:
     return event.dependence.level if event.entry["dependence"] else "not assessed"
 
 
-def _row(event: Event, found: Calculation, level: float) -> dict[str, Any]:
+def _row(event: Event, found: Calculation, level: float) -> dict[str, object]:
     parts = {"independent": found.parts["total"]} | found.parts
     return {name: part.hep for name, part in parts.items()} | {
         "hfe": event.name,
@@ -173,16 +169,35 @@ def _row(event: Event, found: Calculation, level: float) -> dict[str, Any]:
     }
 
 
-def _decomposed(event: Event, profile: Profile, adjust: str) -> tuple[Any, ...]:
+def _arithmetic(found: dict[str, Calculation]) -> pd.DataFrame:
+    rows = [(name, part, line) for name, each in found.items() for part, line in each.lines]
+    return pd.DataFrame(rows, columns=["hfe", "part", "line"])
+
+
+class _Decomposed(NamedTuple):
+    hfe: str
+    steps: int
+    one_event: float
+    steps_or: float
+    steps_and: float
+
+
+def _decomposed(event: Event, profile: Profile, adjust: str) -> _Decomposed:
     """Each step as an event of its own, on the worksheets that its errors call for."""
     ratings = _ratings(event, profile)
 
     def hep(names: set[str]) -> float:
         own = {name: rating for name, rating in ratings.items() if name in names} or ratings
-        return calculate(profile, own, Dependence(), adjust, floor=False).parts["total"].hep
+        return calculate(profile, own, Dependence(), adjust=adjust, floor=False).parts["total"].hep
 
     steps = [hep(set(map(worksheet_for, step.errors))) for step in event.steps]
-    return event.name, len(steps), hep(set(ratings)), float(any_failure(steps)), np.prod(steps)
+    return _Decomposed(
+        hfe=event.name,
+        steps=len(steps),
+        one_event=hep(set(ratings)),
+        steps_or=float(any_failure(steps)),
+        steps_and=float(np.prod(steps)),
+    )
 
 
 def _sequences(events: list[Event], totals: dict[str, Estimate], floor: float) -> pd.DataFrame:

@@ -19,8 +19,10 @@ def flags(analysis: Analysis, profile: Profile) -> Iterator[tuple[str, str]]:
             continue
         yield from ((event.name, text) for text in _of_ratings(event, profile))
         if event.after and not event.entry["dependence"]:
-            least = " SPAR-H asks at least moderate of a third failure." * (len(event.chain) > 2)
-            yield event.name, f"Dependence is not assessed, so it is taken as independent.{least}"
+            text = "Dependence is not assessed, so it is taken as independent."
+            if len(event.chain) > 2:
+                text += " SPAR-H asks at least moderate of a third failure."
+            yield event.name, text
         recovered = event.recovers
         if recovered and _credits_recovery(recovered):
             yield (

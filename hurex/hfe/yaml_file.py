@@ -20,7 +20,7 @@ class _Reader:
 
     def fault(self, node: yaml.Node, message: str) -> None:
         line = node.start_mark.line + 1
-        self.result.problems.append(Problem(self.file, None, line, None, message, "line"))
+        self.result.problems.append(Problem.of_line(self.file, line, message))
 
     def pairs(self, node: yaml.Node | None) -> list[tuple[yaml.Node, yaml.Node]]:
         if not isinstance(node, yaml.MappingNode):
@@ -84,10 +84,8 @@ class _Reader:
         for item in self.items(node):
             event, children = self.entry(item, "events", ("drivers",))
             for name, value in self.pairs(children.get("drivers")):
-                self.entry(value, "drivers")[0].cells |= {
-                    "hfe": event["hfe"],
-                    "driver": self.text(name),
-                }
+                driver, _ = self.entry(value, "drivers")
+                driver.cells |= {"hfe": event["hfe"], "driver": self.text(name)}
 
 
 def read_yaml(path: Path) -> Entries:
@@ -95,16 +93,17 @@ def read_yaml(path: Path) -> Entries:
 
     def refusal(line: int, message: str) -> DataError:
         return DataError(
-            "The file cannot be read.", [Problem(path.name, None, line + 1, None, message, "line")]
+            "The file cannot be read.", [Problem.of_line(path.name, line + 1, message)]
         )
 
     try:
         depth = 0
         for event in yaml.parse(text, yaml.BaseLoader):
             line = event.start_mark.line if event.start_mark else 0
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-                event, yaml.CollectionEndEvent
-            )
+            if isinstance(event, yaml.CollectionStartEvent):
+                depth += 1
+            elif isinstance(event, yaml.CollectionEndEvent):
+                depth -= 1
             if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None):
                 raise refusal(
                     line,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -170,8 +171,8 @@ class Holdings:
         # The sources of a dump stood together in a store, whatever today's rules would say.
         others = [held for held in self.sources if not (held.restored and new.restored)]
 
-        def fault(message: str, column: str | None = None) -> None:
-            result.problems.append(Problem(new.name, None, None, column, message))
+        def fault(message: str) -> None:
+            result.problems.append(Problem.of_file(new.name, message))
 
         if twin := self._twin(new, others, result):
             result.same_as = twin.name
@@ -198,22 +199,7 @@ class Holdings:
                 result.problems.append(_known_records(staged, held.name, shared, replacing))
         for text in self._other_definitions(staged):
             fault(text)
-        # Most sources have the same columns, and one of each such set is enough to ask.
-        unlike = {tuple(held.kinds.items()): held for held in reversed(others)}.values()
-        for attribute in staged.attributes:
-            name = key(attribute.name)
-            clashes = (
-                held
-                for held in unlike
-                if not merged_kind([held.kinds.get(name, BLANK), attribute.kind])
-            )
-            if other := next(clashes, None):
-                fault(
-                    f"it is {_kind(attribute.kind)} here and {_kind(other.kinds[name])} in "
-                    f"{other.name}. Correct the values, rename one column, or load both with "
-                    "one type under [types] in a mapping.",
-                    attribute.name,
-                )
+        result.problems += _other_kinds(staged, others)
         if not result.problems:
             self.sources.append(new)
             own = {key(task.name): task for task in staged.taxonomy.task_types}
@@ -231,6 +217,22 @@ class Holdings:
             for task in staged.taxonomy.task_types
             if definition(known.get(key(task.name), task)) != definition(task)
         ]
+
+
+def _other_kinds(staged: Staged, others: list[Held]) -> Iterator[Problem]:
+    """The attributes whose type here does not fit their type in another source."""
+    # Most sources have the same columns, and one of each such set is enough to ask.
+    unlike = {tuple(held.kinds.items()): held for held in reversed(others)}.values()
+    for attribute in staged.attributes:
+        name = key(attribute.name)
+        clashes = (h for h in unlike if not merged_kind([h.kinds.get(name, BLANK), attribute.kind]))
+        if other := next(clashes, None):
+            message = (
+                f"it is {_kind(attribute.kind)} here and {_kind(other.kinds[name])} in "
+                f"{other.name}. Correct the values, rename one column, or load both with "
+                "one type under [types] in a mapping."
+            )
+            yield Problem.of_file(staged.source.name, message, attribute.name)
 
 
 def read_differently(name: str) -> str:

@@ -21,7 +21,7 @@ class Checks:
         self.problems: list[Problem] = []
         self.notices: list[str] = []
 
-    def query(self, sql: str, **tables: dict[str, Any]) -> list[tuple[Any, ...]]:
+    def query(self, sql: str, **tables: dict[str, object]) -> list[tuple[Any, ...]]:
         for name, columns in tables.items():
             self.connection.register(name, pa.table(columns))
         return self.connection.execute(sql).fetchall()
@@ -29,7 +29,7 @@ class Checks:
     def note(self, column: Column, text: str) -> None:
         self.notices.append(column.place.problem(None, text).describe())
 
-    def report(self, column: Column, sql: str, **tables: dict[str, Any]) -> None:
+    def report(self, column: Column, sql: str, **tables: dict[str, object]) -> None:
         """`sql` yields a line (the row's number) and a message for each fault in the column."""
         self.problems += [column.place.problem(*fault) for fault in self.query(sql, **tables)]
 

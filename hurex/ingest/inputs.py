@@ -41,7 +41,7 @@ def grouped(files: list[Path]) -> list[list[Path]]:
     groups: dict[object, list[Path]] = {}
     for path in files:
         part = part_of(path.stem)
-        groups.setdefault((path.parent, key(part[0])) if part else path, []).append(path)
+        groups.setdefault((path.parent, key(part.prefix)) if part else path, []).append(path)
     return [
         each
         for group in groups.values()
@@ -50,12 +50,12 @@ def grouped(files: list[Path]) -> list[list[Path]]:
 
 
 def _is_set(names: list[str]) -> bool:
-    parts = [part[1] for name in names if (part := part_of(name))]
+    parts = [part.template for name in names if (part := part_of(name))]
     return "response" in parts and 1 < len(parts) == len(set(parts))
 
 
 def _by_part(named: dict[str, Table]) -> dict[str, Table]:
-    return {part[1]: table for name, table in named.items() if (part := part_of(name))}
+    return {part.template: table for name, table in named.items() if (part := part_of(name))}
 
 
 def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
@@ -75,8 +75,8 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
     if len(paths) > 1:
         parts = _by_part({path.stem: _data_sheet(tables, mapping) for path, tables in read.items()})
         sha256 = hashlib.sha256("".join(map(digest, read)).encode()).hexdigest()
-        prefix = (part_of(first.stem) or ("",))[0]
-        name = prefix or first.absolute().parent.name
+        part = part_of(first.stem)
+        name = part.prefix if part and part.prefix else first.absolute().parent.name
         return Input(name, str(first.parent), sha256, parts, mapping)
     tables = read[first]
     source = Input(first.name, str(first), digest(first), {}, mapping)

@@ -25,7 +25,7 @@ _ALSO_CALLED = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Performances:
     """For each performance: its row of the table, task type, outcome (both by place) and weight."""
 
@@ -35,6 +35,10 @@ class Performances:
     outcome: np.ndarray
     weight: np.ndarray
     modes_apart: bool | None
+
+    def of_rows(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each row of the table to one for each performance."""
+        return values if self.layout == "log" else values[self.index]
 
 
 def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Column | None:
@@ -168,7 +172,14 @@ def _read_log(
         shapes.check_merged_outcomes(table, column, checks)
     shapes.check_outcomes_elsewhere(table, column, mapping, checks)
     apart = bool(named.any()) if (named | lumped).any() else None
-    return Performances("log", np.arange(len(table)), task, outcome, weight, apart)
+    return Performances(
+        layout="log",
+        index=np.arange(len(table)),
+        task=task,
+        outcome=outcome,
+        weight=weight,
+        modes_apart=apart,
+    )
 
 
 def _read_counts(
@@ -181,6 +192,7 @@ def _read_counts(
     if len(columns) < len(required):
         return None
     tasks = mapping.taxonomy.task_types
+    opportunities, *failures = columns
     total, *errors = (_counts(column, mapping, checks) for column in columns)
     known = task >= 0
     rated = np.array([each.rated for each in tasks])[task]
@@ -190,8 +202,8 @@ def _read_counts(
         rows = listed(map(str, table.rows[empty]), 8)
         checks.notices.append(f"{table.label}: no counts in row {rows}; taken as not observed.")
     due = known & ~unobserved
-    checks.rows(columns[0], due & rated & (total == _BLANK), "it is blank. Give the number.")
-    for column, mode, values in zip(columns[1:], modes.values(), errors, strict=True):
+    checks.rows(opportunities, due & rated & (total == _BLANK), "it is blank. Give the number.")
+    for column, mode, values in zip(failures, modes.values(), errors, strict=True):
         banned = {t: m for t, each in enumerate(tasks) if (m := _cannot_occur(mode, each))}
         checks.values(column, banned, np.where(values > 0, task, -1))
         missing = due & (values == _BLANK) & ~np.isin(task, list(banned))
@@ -199,11 +211,11 @@ def _read_counts(
     if apart:
         unsplit = [t for t, each in enumerate(tasks) if each.modes == (ANY,)]
         message = "this task type has no error modes. Use one column, errors."
-        checks.rows(columns[1], np.isin(task, unsplit), message)
+        checks.rows(failures[0], np.isin(task, unsplit), message)
     failed = np.clip(errors, 0, None).sum(axis=0)
     total = np.where(~rated & (total == _BLANK), failed, total)
     checks.report(
-        columns[0],
+        opportunities,
         """SELECT line, CASE WHEN failed > total
             THEN failed || ' errors in only ' || total || ' opportunities. Correct one of them.'
             ELSE 'this kind of act has no opportunities. Leave the cell blank.' END
@@ -218,7 +230,14 @@ def _read_counts(
     keep[:, 0] |= rated
     index, place = np.nonzero(keep)
     outcomes = np.array([OUTCOMES.index(o) for o in (SUCCESS, *modes.values())], np.int8)
-    return Performances("counts", index, task[index], outcomes[place], weights[keep], apart)
+    return Performances(
+        layout="counts",
+        index=index,
+        task=task[index],
+        outcome=outcomes[place],
+        weight=weights[keep],
+        modes_apart=apart,
+    )
 
 
 def _read_mode_rows(
@@ -246,4 +265,11 @@ def _read_mode_rows(
     index = np.array([row for row, _, _ in found], np.int64)
     outcome = np.array([OUTCOMES.index(name) for _, name, _ in found], np.int8)
     weight = np.array([weight for _, _, weight in found], np.int64)
-    return Performances("counts", index, task[index], outcome, weight, apart)
+    return Performances(
+        layout="counts",
+        index=index,
+        task=task[index],
+        outcome=outcome,
+        weight=weight,
+        modes_apart=apart,
+    )

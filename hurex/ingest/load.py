@@ -79,11 +79,12 @@ def load(
             try:
                 source = read()
             except DataError as error:
-                checks.problems += error.problems or [Problem(label, None, None, None, str(error))]
+                checks.problems += error.problems or [Problem.of_file(label, str(error))]
                 continue
             progress(f"Checking {label}", None)
             before = len(checks.problems)
-            if ready := source if isinstance(source, writer.Staged) else stage(source, checks):
+            ready = source if isinstance(source, writer.Staged) else stage(source, checks)
+            if ready:
                 ready.source.name = storable(name or ready.source.name)
                 staged.append(ready)
             elif isinstance(source, inputs.Input) and source.sha256 in released and not replacing:
@@ -92,7 +93,7 @@ def load(
                 known.append((source.name, released[source.sha256]))
             del source
     request = _Request(path.parent, replacing, named=name is not None, known=known)
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, object]] = []
     if staged or known:
         with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
             rows = _write(connection, staged, request, checks, progress)
@@ -152,7 +153,7 @@ def _write(
     request: _Request,
     checks: Checks,
     progress: Progress,
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     holdings = admission.Holdings(connection, request.folder)
     staged = [holdings.named_as_stored(each, request.named) for each in staged]
     # Every old version goes first, so that a record may move between two corrected files.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from hurex.taxonomy import HUREX, TaskType, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, KINDS
 from hurex.taxonomy.outcomes import ANY, EOC, EOO, OUTCOMES, SUCCESS, TIMING, find_outcome
 
+_Value = TypeVar("_Value")
 _COLUMN_SETTINGS: Kinds = dict.fromkeys(("columns", "codes", "constants", "types"), dict)
 _SETTINGS: Kinds = {
     **_COLUMN_SETTINGS,
@@ -91,7 +92,7 @@ class Mapping:
         return self
 
     def kind_of(self, column: Column) -> str | None:
-        return _for_column(self.types, column)  # type: ignore[no-any-return]
+        return _for_column(self.types, column)
 
 
 def load_mapping(name: PathLike | None) -> Mapping:
@@ -130,13 +131,13 @@ def parse_mapping(text: str, origin: str) -> Mapping:
     return Mapping(text, **settings)
 
 
-def _text(value: Any, place: str) -> str:
+def _text(value: object, place: str) -> str:
     if isinstance(value, dict | list):
         raise DataError(f"{place} must be one value. Put names that hold a dot in quotes.")
     return cell_text(value)
 
 
-def _texts(entries: Any, place: str) -> dict[str, str]:
+def _texts(entries: object, place: str) -> dict[str, str]:
     if not isinstance(entries, dict):
         raise DataError(f'{place} must be a table of lines such as name = "value".')
     found = {name: _text(value, f"{place}, {name}") for name, value in entries.items()}
@@ -167,9 +168,10 @@ def _column_settings(settings: dict[str, Any], origin: str) -> dict[str, Any]:
     return found
 
 
-def parse_taxonomy(entry: Any, place: str) -> Taxonomy:
+def parse_taxonomy(given: object, place: str) -> Taxonomy:
     kinds: Kinds = {"name": str, "task_types": list, "error_modes": list}
-    name = checked(entry, kinds, place, ("name", "task_types"))["name"].strip()
+    entry = checked(given, kinds, place, ("name", "task_types"))
+    name = entry["name"].strip()
     if key(name) in ("", HUREX.name) or not entry["task_types"]:
         raise DataError(f"{place} needs a name of its own and at least one task type.")
     tasks: dict[str, TaskType] = {}
@@ -180,7 +182,7 @@ def parse_taxonomy(entry: Any, place: str) -> Taxonomy:
         typed = item.get("error_modes", entry.get("error_modes", [EOO, EOC]))
         modes = {find_outcome(str(mode)) for mode in typed}
         rated = item.get("rated", True)
-        wrong = {None, SUCCESS, *[TIMING] * rated}
+        wrong = {None, SUCCESS, TIMING} if rated else {None, SUCCESS}
         if not modes or modes & wrong or (ANY in modes and len(modes) > 1):
             raise DataError(
                 f"{place}, {quote(title)}: error_modes must be some of EOO, EOC, WDEV, WDIR and "
@@ -198,7 +200,7 @@ def _code_key(text: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", plain(text).casefold())
 
 
-def _for_column(settings: dict[str, Any], column: Column) -> Any:
+def _for_column(settings: dict[str, _Value], column: Column) -> _Value | None:
     """A setting may use a column's new name or its header in the file."""
     names = (key(column.name), key(column.place.header))
     return next((value for name, value in settings.items() if key(name) in names), None)

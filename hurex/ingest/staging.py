@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -47,39 +48,9 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     if len(checks.problems) > before or performances is None:
         return None
 
-    index = performances.index
-    if not len(index):
+    if not len(performances.index):
         checks.problems.append(table.problem("no row has a count above 0. Add the data."))
         return None
-    pick = slice(None) if performances.layout == "log" else index
-
-    def arrow(name: str) -> pa.Array:
-        array = known[name].arrow()
-        return array if performances.layout == "log" else array.take(index)
-
-    rows = {name: arrow(name) for name in (*fields.RUN, *fields.TEXTS, *fields.ACT_TEXTS)}
-    rows |= {
-        "recovered": arrow("recovered"),
-        "run": runs(rows["record"], rows["scenario"], rows["crew"]),
-        "task": performances.task,
-        "outcome": pa.DictionaryArray.from_arrays(performances.outcome, list(OUTCOMES)),
-        "weight": performances.weight,
-    }
-    for name in ("act_sheet", "act_row"):
-        rows[name] = (
-            arrow(name) if "response" in source.parts else pa.nulls(len(index), pa.string())
-        )
-    rows["act_row"] = rows["act_row"].cast(pa.int32())
-    sheet = table.sheet or (table.file if "response" in source.parts else "")
-    rows["source_sheet"] = table.constant("", storable(sheet)).arrow().take(index)
-    rows["source_row"] = table.rows[pick]
-    staged = []
-    for place, (column, kind, scope) in enumerate(attributes):
-        filled = np.array([bool(text) for text in column.texts])
-        codes = (np.cumsum(filled) - 1).astype(column.codes.dtype)[column.codes[pick]]
-        rows[f"a{place}"] = pa.array(codes, mask=column.blank[pick])
-        staged.append(StagedAttribute(column.name, kind, scope, [t for t in column.texts if t]))
-
     has_modes = any(task.modes != (ANY,) for task in mapping.taxonomy.task_types)
     declared, told_apart = known["modes_apart"].texts, performances.modes_apart
     if "false" in declared or ("true" in declared and told_apart is None):
@@ -96,9 +67,56 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         modes_apart=has_modes and told_apart,
         row_count=len(np.unique(table.rows)) if mapping.unpivot else len(table),
     )
-    result = Staged(row, mapping.taxonomy, pa.table(rows), staged)
+    rows = _field_columns(table, known, performances, templates="response" in source.parts)
+    rows |= {f"a{place}": each.codes(performances) for place, each in enumerate(attributes)}
+    result = Staged(row, mapping.taxonomy, pa.table(rows), [each.staged() for each in attributes])
     row.fingerprint = fingerprint(result)
     return result
+
+
+def _field_columns(
+    table: Table, known: dict[str, Column], performances: layouts.Performances, templates: bool
+) -> dict[str, pa.Array]:
+    """For each performance, all but its attributes."""
+    index = performances.index
+
+    def arrow(name: str) -> pa.Array:
+        array = known[name].arrow()
+        return array if performances.layout == "log" else array.take(index)
+
+    rows = {name: arrow(name) for name in (*fields.RUN, *fields.TEXTS, *fields.ACT_TEXTS)}
+    rows |= {
+        "recovered": arrow("recovered"),
+        "run": runs(rows["record"], rows["scenario"], rows["crew"]),
+        "task": performances.task,
+        "outcome": pa.DictionaryArray.from_arrays(performances.outcome, list(OUTCOMES)),
+        "weight": performances.weight,
+    }
+    for name in ("act_sheet", "act_row"):
+        rows[name] = arrow(name) if templates else pa.nulls(len(index), pa.string())
+    rows["act_row"] = rows["act_row"].cast(pa.int32())
+    sheet = table.sheet or (table.file if templates else "")
+    rows["source_sheet"] = table.constant("", storable(sheet)).arrow().take(index)
+    rows["source_row"] = performances.of_rows(table.rows)
+    return rows
+
+
+class _Attribute(NamedTuple):
+    column: Column
+    """In standard spelling."""
+    kind: str
+    scope: str
+
+    def staged(self) -> StagedAttribute:
+        values = [text for text in self.column.texts if text]
+        return StagedAttribute(self.column.name, self.kind, self.scope, values)
+
+    def codes(self, performances: layouts.Performances) -> pa.Array:
+        """Each performance's place among the staged values."""
+        filled = np.array([bool(text) for text in self.column.texts])
+        places = (np.cumsum(filled) - 1).astype(self.column.codes.dtype)
+        own, blank = map(performances.of_rows, (self.column.codes, self.column.blank))
+        return pa.array(places[own], mask=blank)
 
 
 def now() -> dt.datetime:
@@ -187,8 +205,7 @@ def _attribute_name(column: Column, checks: Checks) -> str:
 
 def _attributes(
     table: Table, record: Column, mapping: Mapping, scopes: dict[str, str], checks: Checks
-) -> list[tuple[Column, str, str]]:
-    """Each attribute's column in standard spelling, with its kind and scope."""
+) -> list[_Attribute]:
     found, own = [], []
     for column in table.columns:
         if column.name in fields.DERIVED:
@@ -219,7 +236,7 @@ def _attributes(
         column = column.recoded(typed.texts)
         if scope == "record" and not record.blank.all():
             column = checks.one_per_record(column, record)
-        found.append((column, typed.kind, scope))
+        found.append(_Attribute(column, typed.kind, scope))
     if own:
         checks.notices.append(f"{table.file}: attributes outside the catalogue: {listed(own)}.")
     return found

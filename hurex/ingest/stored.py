@@ -20,6 +20,7 @@ from hurex.taxonomy.attributes import FLAG, NUMBER
 from hurex.taxonomy.outcomes import OUTCOMES
 
 COLUMNS = [name for name in view.COLUMNS if name not in ("source", *fields.DERIVED)]
+_TEXTS = (*fields.RUN, *fields.TEXTS, *fields.ACT_TEXTS, "recovered", "source_sheet", "act_sheet")
 _BATCH = 100_000
 
 
@@ -44,7 +45,7 @@ def flat(catalog: Catalog, source_id: int) -> tuple[list[Attribute], pa.RecordBa
         "SELECT id, value FROM attribute_value WHERE source_id = ? ORDER BY id", params=[source_id]
     ).to_arrow_table()
     ids, texts = values["id"].to_numpy(), values["value"].combine_chunks()
-    columns = [f"{view.COLUMNS[name][0]} AS {identifier(name)}" for name in COLUMNS]
+    columns = [f"{view.COLUMNS[name].sql} AS {identifier(name)}" for name in COLUMNS]
     columns += [f"p.context[{slot}]" for *_, slot in own]
     batches = connection.sql(
         f"SELECT {', '.join(columns)} FROM {view.FROM} WHERE p.source_id = ? ORDER BY p.id",
@@ -78,10 +79,12 @@ def _places(column: pa.ChunkedArray, names: list[str]) -> np.ndarray:
     return np.asarray(places[found.indices.to_numpy()])
 
 
-def runs(record: pa.DictionaryArray, scenario: pa.DictionaryArray, crew: pa.DictionaryArray) -> Any:
+def runs(
+    record: pa.DictionaryArray, scenario: pa.DictionaryArray, crew: pa.DictionaryArray
+) -> np.ndarray:
     """Rows without a record id share one record for each scenario and crew."""
     if record.null_count < len(record):
-        return record.indices.to_numpy().astype(np.int32)
+        return np.asarray(record.indices.to_numpy(), np.int32)
     first, second = (c.indices.fill_null(-1).to_numpy().astype(np.int64) for c in (scenario, crew))
     return np.asarray(pd.factorize(first * (len(crew.dictionary) + 1) + second)[0], np.int32)
 
@@ -91,15 +94,7 @@ def staged(
 ) -> Staged:
     """The inverse of `flat`. Columns go by their places, and may have come back as text."""
     named = dict(zip(COLUMNS, table.columns, strict=False))
-    texts = (
-        *fields.RUN,
-        *fields.TEXTS,
-        *fields.ACT_TEXTS,
-        "recovered",
-        "source_sheet",
-        "act_sheet",
-    )
-    rows: dict[str, Any] = {name: _encoded(named[name]) for name in texts}
+    rows = {name: _encoded(named[name]) for name in _TEXTS}
     outcome = _places(named["outcome"], list(OUTCOMES)).astype(np.int8)
     rows |= {
         "run": runs(rows["record"], rows["scenario"], rows["crew"]),

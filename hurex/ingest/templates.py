@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,18 @@ _REFINEMENTS = [{EOC, kind} for kind in EOC_KINDS]
 _ACT_COLUMNS = {"operator": "act_operator", "time": "act_time", "note": "description"}
 
 
-def part_of(name: str) -> tuple[str, str] | None:
-    """For a sheet or file named like "q3_overview": its prefix, and which template it is."""
+class Part(NamedTuple):
+    prefix: str
+    template: str
+
+
+def part_of(name: str) -> Part | None:
+    """For a sheet or file named like "q3_overview"."""
     match = _PART.fullmatch(name.strip())
     if not match:
         return None
-    return match[1], "ua" if match[2][0] in "uU" else match[2].lower()
+    prefix, template = match[1], match[2].lower()
+    return Part(prefix, "ua" if template.startswith("u") else template)
 
 
 def join(parts: dict[str, Table], taxonomy: Taxonomy, checks: Checks) -> tuple[Table, set[str]]:
@@ -75,8 +82,9 @@ def _match(
     }
     for column in own:
         checks.rows(column, column.blank, "it is blank. Give the id.")
-    unique = [("side", own[-1])] + [("log", theirs[-1])] * (len(names) > 1)
-    for label, column in unique:
+    # A record has many rows in the log, but a task within it has one.
+    unique = {"side": own[-1], "log": theirs[-1]} if len(names) > 1 else {"side": own[-1]}
+    for label, column in unique.items():
         checks.report(
             column,
             f"""SELECT line, 'row ' || first || ' has the same {what}. Each may appear once.'

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from hurex.names import listed
+from hurex.result import TableRow
 from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
 
@@ -45,14 +45,14 @@ class Grid:
 Block = Heading | Text | Grid
 
 
-def sci(value: Any, digits: int = 2) -> str:
+def sci(value: float, digits: int = 2) -> str:
     """A probability as PSA writes it."""
     if pd.isna(value):
         return "-"
     return f"{value:.0f}" if value in (0, 1) else f"{value:.{digits - 1}E}"
 
 
-def number(value: Any, digits: int = 3) -> str:
+def number(value: float, digits: int = 3) -> str:
     if pd.isna(value):
         return "-"
     if math.isinf(value):
@@ -62,17 +62,17 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
 
 
-def count(value: Any) -> str:
+def count(value: float) -> str:
     return "-" if pd.isna(value) else f"{value:,.0f}"
 
 
-def percent(share: Any) -> str:
+def percent(share: float) -> str:
     if pd.isna(share):
         return "-"
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def plain(value: Any) -> str:
+def plain(value: object) -> str:
     if pd.isna(value):
         return ""
     if pd.api.types.is_bool(value):
@@ -80,11 +80,15 @@ def plain(value: Any) -> str:
     return number(value, 4) if isinstance(value, float) else str(value)
 
 
+def sampled_title(title: str, converged: bool) -> str:
+    return title if converged else f"{title} (SAMPLING FAILED)"
+
+
 def limit_headers(level: float) -> list[str]:
     return [f">{100 * tail:g}%" for tail in tails(level)]
 
 
-def task_label(taxonomies: Mapping[str, Taxonomy], row: Any) -> str:
+def task_label(taxonomies: Mapping[str, Taxonomy], row: TableRow) -> str:
     return taxonomies[row.taxonomy].label(row.task_type)
 
 
@@ -107,5 +111,6 @@ def never_observed(labels: Iterable[str]) -> Iterator[Text]:
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
     numeric = frame.select_dtypes("number").columns
-    headers = [">" * (name in numeric) + name.replace("_", " ") for name in frame.columns]
+    marked = [f">{name}" if name in numeric else name for name in frame.columns]
+    headers = [name.replace("_", " ") for name in marked]
     return Grid(headers, [[plain(cell) for cell in row] for row in frame.itertuples(index=False)])

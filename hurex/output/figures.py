@@ -14,9 +14,11 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from hurex.errors import UsageError
 from hurex.names import printable
@@ -130,7 +132,7 @@ def height_for(rows: int, panels: int = 1) -> float:
 
 
 def log_axis(
-    axes: Axes, values: Any, which: str = "x", probability: bool = True
+    axes: Axes, values: ArrayLike, which: str = "x", probability: bool = True
 ) -> tuple[float, float]:
     """A log scale over whole decades that holds every positive, finite value."""
     shown = np.asarray(values, float).ravel()
@@ -169,12 +171,14 @@ def nothing(axes: Axes, reason: str, title: str) -> str:
     return title
 
 
-def ratio_axis(axes: Axes, values: Any) -> None:
+def ratio_axis(axes: Axes, values: ArrayLike) -> None:
     log_axis(axes, [0.5, 2, *np.asarray(values, float).ravel()], probability=False)
     axes.axvline(1, color=GREY, linewidth=0.8)
 
 
-def intervals(axes: Axes, rows: Any, value: str, colour: str, marker: str, name: str) -> None:
+def intervals(
+    axes: Axes, rows: pd.DataFrame, value: str, colour: str, marker: str, name: str
+) -> None:
     """Draws rows with `place`, `lower` and `upper`; an open end runs to the edge."""
     if len(rows):
         left, right = axes.get_xlim()
@@ -197,7 +201,8 @@ def violins(axes: Axes, samples: dict[str, tuple[np.ndarray, np.ndarray | None]]
         width *= 0.42 / width.max()
         colour = PALETTE[place % len(PALETTE)]
         axes.fill_betweenx(edges[1:], place - width, place + width, color=colour, alpha=0.6, lw=0)
-        axes.vlines(place, mark[1], mark[3], "black", linewidth=4, label="Middle half")
-        axes.plot(place, mark[2], "o", color="black", mfc="white", markersize=6, label="Median")
+        _, low, median, high, _ = mark
+        axes.vlines(place, low, high, "black", linewidth=4, label="Middle half")
+        axes.plot(place, median, "o", color="black", mfc="white", markersize=6, label="Median")
     axes.set_xticks(range(len(samples)), list(samples))
     axes.set(ylabel="HEP", xlim=(-0.6, len(samples) - 0.4))

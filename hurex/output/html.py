@@ -50,7 +50,7 @@ def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Mar
         '<div class="scroll"><table{}><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>'
     )
     cut = f"Cut: only the first {MAX_ROWS} of {len(grid.rows):,} rows are shown."
-    fixed = Markup(' class="ordered"' * grid.ordered)
+    fixed = Markup(' class="ordered"' if grid.ordered else "")
     return whole.format(fixed, head, body) + (
         render([Text(cut)]) if len(grid.rows) > MAX_ROWS else ""
     )

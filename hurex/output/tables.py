@@ -8,7 +8,6 @@ import json
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -22,15 +21,16 @@ _FORMULA = re.compile(rf"{FORMULA_START}(?!\d*\.?\d+(e-?\d+)?$)")
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 
 
-def _rows(frame: pd.DataFrame) -> list[list[Any]]:
+def _rows(frame: pd.DataFrame) -> list[list[object]]:
     return list(frame.astype(object).where(frame.notna(), None).to_numpy().tolist())
 
 
-def _csv_cell(value: Any) -> Any:
+def _csv_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return "'" * bool(_FORMULA.match(value)) + printable(value.replace("\r\n", "\n"))
+        text = printable(value.replace("\r\n", "\n"))
+        return f"'{text}" if _FORMULA.match(value) else text
     return value
 
 
@@ -41,7 +41,7 @@ def as_csv(frame: pd.DataFrame) -> str:
     return buffer.getvalue()
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON and xlsx have no infinity, so it goes as text that `float` reads back."""
     if isinstance(value, float) and math.isinf(value):
         return "Infinity" if value > 0 else "-Infinity"

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import io
 from pathlib import Path
-from typing import Any
 
 import xlsxwriter
+from xlsxwriter.format import Format
 from xlsxwriter.utility import xl_range_abs
+from xlsxwriter.worksheet import Worksheet
 
 from hurex.errors import UsageError
 from hurex.files import PathLike, refuse_existing, replacing
@@ -81,7 +82,7 @@ def write_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
                 size = 62 if column.name in ("task_type", "description") else len(column.name) + 6
                 page.set_column(place, place, size, None if column.kind == NUMBER else as_text)
                 page.write_string(0, place, column.name, bold)
-                rule: dict[str, Any] = {"validate": "any"}
+                rule: dict[str, object] = {"validate": "any"}
                 if column.kind == NUMBER:
                     rule = {"validate": "integer", "criteria": ">=", "value": 0}
                 elif choices := ("yes", "no") if column.kind == FLAG else column.levels:
@@ -100,7 +101,7 @@ def write_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
 
 
 def _write_help(
-    page: Any, sheets: dict[str, list[Attribute]], taxonomy: Taxonomy, bold: Any
+    page: Worksheet, sheets: dict[str, list[Attribute]], taxonomy: Taxonomy, bold: Format
 ) -> None:
     rows = [[line] for line in _INTRODUCTION] + [[], ["Sheet and column", "Meaning"]]
     rows += [[f"{name}: {c.name}", c.description] for name, cs in sheets.items() for c in cs]

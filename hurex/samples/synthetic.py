@@ -64,6 +64,15 @@ _SHARE_TRUE = {
 
 def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame:
     # The legacy generator is the one whose stream NumPy promises never to change.
+    """A synthetic log with OPERA's totals and the effects in `PLANTED`.
+
+    Args:
+        seed: Of the random numbers. The same seed gives the same result.
+        prefix: Of the records' ids, so that several such logs can share a store.
+
+    Returns:
+        A row for each opportunity.
+    """
     random = np.random.RandomState(seed)
     records = _records(random, prefix)
     counts = pd.read_csv(io.StringIO(sample_text("opera_counts.csv"))).fillna(0)

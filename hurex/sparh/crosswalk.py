@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.names import hint, key, level_key, listed, pick, quote
-from hurex.sparh.factors import Worksheet
+from hurex.sparh.factors import Factor, Worksheet
 from hurex.sparh.profile import UNITS, WORKSHEETS, Profile
 from hurex.sparh.profile_reader import shipped
 from hurex.store.selection import COMPARISONS
@@ -21,6 +21,13 @@ from hurex.taxonomy.attributes import FLAG_WORDS, RATING_PREFIX
 
 SHIPPED = ("hurex", "sacada")
 _RULE: Kinds = {"psf": str, "level": str, "when": dict, "reason": str, "worksheet": str}
+
+
+class Rule(NamedTuple):
+    level: int
+    place: str
+    """Where it stands, for messages."""
+    when: dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,16 @@ class Crosswalk:
     def attributes(self) -> set[str]:
         """The keys of those that the rules name."""
         return {key(name) for rule in self.rules for name in rule["when"]}
+
+    def rules_for(self, sheet: str, factor: Factor) -> list[Rule]:
+        """With the worst level last, so that it wins."""
+        rules = [
+            Rule(factor.levels.index(rule["level"]), f"{self.origin}, rule {number}", rule["when"])
+            for number, rule in enumerate(self.rules, 1)
+            if (rule["psf"], rule.get("worksheet", sheet)) == (factor.name, sheet)
+            and rule["level"] in factor.levels
+        ]
+        return sorted(rules, key=lambda rule: (factor.multipliers[rule.level], -rule.level))
 
     def sheets(self, taxonomy: Taxonomy) -> dict[TaskType, str]:
         """A task type named on its own overrides its activity."""
@@ -90,16 +107,20 @@ def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) 
             if "worksheet" in rule:
                 rule["worksheet"] = pick(rule["worksheet"], WORKSHEETS, "worksheet")
     except UsageError as error:
-        raise DataError(
-            f"{place}: {error}" + " Give your own --crosswalk." * (path is None)
-        ) from error
-    author = content.get("labelled_by", "user")
+        cure = " Give your own --crosswalk." if path is None else ""
+        raise DataError(f"{place}: {error}{cure}") from error
     return Crosswalk(
-        origin, text, path is None, author, unit, content["worksheets"], content["rules"]
+        origin=origin,
+        text=text,
+        shipped=path is None,
+        labelled_by=content.get("labelled_by", "user"),
+        unit=unit,
+        worksheets=content["worksheets"],
+        rules=content["rules"],
     )
 
 
-def _holds(column: pd.Series, wanted: Any, place: str, notices: list[str]) -> np.ndarray:
+def _holds(column: pd.Series, wanted: object, place: str, notices: list[str]) -> np.ndarray:
     hits = np.zeros(len(column), bool)
     for text in map(str, wanted if isinstance(wanted, list) else [wanted]):
         if pd.api.types.is_float_dtype(column):
@@ -130,13 +151,7 @@ def rate(
     said: list[str] = []
     levels, ruled = np.full((len(rows), len(sheet.factors)), -1), False
     for own, factor in zip(levels.T, sheet.factors.values(), strict=True):
-        rules = [
-            (factor.levels.index(rule["level"]), f"{crosswalk.origin}, rule {number}", rule["when"])
-            for number, rule in enumerate(crosswalk.rules, 1)
-            if (rule["psf"], rule.get("worksheet", sheet.name)) == (factor.name, sheet.name)
-            and rule["level"] in factor.levels
-        ]
-        for level, place, when in sorted(rules, key=lambda r: (factor.multipliers[r[0]], -r[0])):
+        for level, place, when in crosswalk.rules_for(sheet.name, factor):
             if absent := [name for name in when if key(name) not in columns]:
                 said.append(f"{place} never holds: the data has no {listed(absent)}.")
                 continue
@@ -153,5 +168,6 @@ def rate(
                     ) from error
             by_rule &= ratings.isna().to_numpy()
         ruled |= bool(by_rule.any())
-    notices += [] if crosswalk.shipped else said
+    if not crosswalk.shipped:
+        notices += said
     return levels, ruled

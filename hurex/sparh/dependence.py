@@ -41,7 +41,9 @@ def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
         return "moderate" if time == "close" else "low"
     if time == "close":
         return "complete" if location == "same" else "high"
-    return ("high", "moderate", "low")[(location == "different") + (cues == "new")]
+    if location == "same":
+        return "moderate" if cues == "new" else "high"
+    return "low" if cues == "new" else "moderate"
 
 
 def assess(given: str | Mapping[str, str] | None, sequence: int | None = None) -> Dependence:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -52,10 +52,13 @@ class Worksheet:
         return np.asarray(np.sqrt(self.task_spread**2 + more))
 
     def nominal_at(self, draw: np.ndarray | None) -> np.ndarray:
-        known = draw is None or self.draws is None
-        return np.asarray(self.nominal if known else np.asarray(self.draws)[draw])
+        if draw is None or self.draws is None:
+            return np.asarray(self.nominal)
+        return np.asarray(self.draws[draw])
 
-    def multipliers(self, levels: Any, draw: np.ndarray | None = None) -> np.ndarray:
+    def multipliers(
+        self, levels: Iterable[np.ndarray | int], draw: np.ndarray | None = None
+    ) -> np.ndarray:
         """`levels` has a place, or an array of them, for each factor."""
         pairs = zip(self.factors.values(), levels, strict=True)
         return np.array([factor.at(level, draw) for factor, level in pairs])

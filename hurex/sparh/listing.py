@@ -38,7 +38,17 @@ def level_rows(profile: Profile) -> pd.DataFrame:
 
 
 def levels(profile: ProfileLike = None) -> LevelsResult:
-    """A profile's levels, multipliers and frequencies."""
+    """A profile's levels, multipliers and frequencies.
+
+    Args:
+        profile: A SPAR-H profile, or its file; by default the published one.
+
+    Returns:
+        A row for each worksheet, factor and level.
+
+    Raises:
+        DataError: The profile is faulty.
+    """
     profile = load_profile(profile)
     table = level_rows(profile)
     table["count"] /= table.groupby(["worksheet", "psf"])["count"].transform("sum")

@@ -40,7 +40,14 @@ class Profile:
         return bool(self.provenance.get("synthetic"))
 
     def save(self, path: PathLike) -> None:
-        """Writes the profile as TOML."""
+        """Writes the profile as TOML.
+
+        Args:
+            path: The file.
+
+        Raises:
+            HurexError: The file cannot be written.
+        """
         write_text(path, profile_text(self))
 
     def worksheet(self, name: str) -> Worksheet:

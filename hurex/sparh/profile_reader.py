@@ -47,7 +47,17 @@ def shipped(name: str) -> str:
 
 
 def load_profile(source: ProfileLike = None) -> Profile:
-    """A profile file; by default, published SPAR-H."""
+    """Reads a SPAR-H profile.
+
+    Args:
+        source: Its file; by default published SPAR-H. A profile is returned as it is.
+
+    Returns:
+        The profile.
+
+    Raises:
+        DataError: The file is missing or faulty, or comes from a newer hurex.
+    """
     if isinstance(source, Profile):
         return source
     if source is None or (
@@ -57,7 +67,8 @@ def load_profile(source: ProfileLike = None) -> Profile:
     return parse_profile(read_text(source), str(source))
 
 
-def parse_profile(text: str, origin: str) -> Profile:
+def _checked_settings(text: str, origin: str) -> dict[str, Any]:
+    """The file's content, with the defaults filled in."""
     content = parse_toml(text, origin)
     if isinstance(version := content.get("format"), int) and version > FORMAT:
         raise DataError(f"{origin} has profile format {version}. Upgrade hurex to read it.")
@@ -78,25 +89,32 @@ def parse_profile(text: str, origin: str) -> Profile:
                 f"{origin}, [provenance]: {name} must be a table. Restore or delete it."
             )
     _distinct(content["factors"], f"{origin}, [factors]")
+    return content
+
+
+def parse_profile(text: str, origin: str) -> Profile:
+    content = _checked_settings(text, origin)
     meanings = {}
     for name, entries in content["factors"].items():
         _distinct(entries, f"{origin}, [factors.{name}]")
         for level, entry in entries.items():
             if "meaning" in checked(entry, _LEVEL, f"{origin}, [factors.{name}], {level}"):
                 meanings[name, level] = entry["meaning"]
-    sheets = {name: _worksheet(name, content, origin) for name in WORKSHEETS if name in nominal}
+    sheets = {
+        name: _worksheet(name, content, origin) for name in WORKSHEETS if name in content["nominal"]
+    }
     for name in _left_as_published(content.get("provenance", {}), sheets, origin):
         # Release 0.1 saved prior draws for such a worksheet, whose mean is not the published HEP.
         factors = {n: replace(f, draws=None) for n, f in sheets[name].factors.items()}
         sheets[name] = replace(sheets[name], factors=factors, draws=None, as_published=True)
     return Profile(
-        content.get("name", Path(origin).stem),
-        sheets,
-        content["unit"],
-        content["formula"] == "odds" or "posterior" in content,
-        content["floor"],
-        meanings,
-        content.get("provenance", {}),
+        name=content.get("name", Path(origin).stem),
+        worksheets=sheets,
+        unit=content["unit"],
+        odds=content["formula"] == "odds" or "posterior" in content,
+        floor=content["floor"],
+        meanings=meanings,
+        provenance=content.get("provenance", {}),
     )
 
 
@@ -110,7 +128,7 @@ def _left_as_published(provenance: dict[str, Any], names: Iterable[str], origin:
     return [n for n in left if n in published.worksheets and not published.uses_odds(n)]
 
 
-def _distinct(entries: Any, place: str) -> None:
+def _distinct(entries: object, place: str) -> None:
     if not isinstance(entries, dict) or not entries or len(set(map(key, entries))) < len(entries):
         raise DataError(f"{place} must be a table of one or more differently named entries.")
 
@@ -124,10 +142,9 @@ def _worksheet(name: str, content: dict[str, Any], origin: str) -> Worksheet:
             continue
         if own.get(NOMINAL, {}).get(name) != 1:
             raise DataError(f"{place} needs a level `nominal` with {name} = 1.")
-        values = np.array(
-            [_level(entry, name, f"{place}, {level}") for level, entry in own.items()]
-        )
-        factors[factor] = Factor(factor, tuple(own), *values.T.copy())
+        values = [_level(entry, name, f"{place}, {level}") for level, entry in own.items()]
+        multipliers, frequencies = np.array(values).T.copy()
+        factors[factor] = Factor(factor, tuple(own), multipliers, frequencies)
     if not factors:
         raise DataError(f"{origin}: no factor has a multiplier for {name}. Add some, or drop it.")
     sheet = Worksheet(name, content["nominal"][name], factors)

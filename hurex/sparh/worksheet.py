@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from hurex.errors import UsageError
@@ -28,7 +29,7 @@ class Estimate:
     hep: float
     draws: np.ndarray | None = None
 
-    def mapped(self, function: Any) -> Estimate:
+    def mapped(self, function: Callable[[ArrayLike], np.ndarray]) -> Estimate:
         draws = None if self.draws is None else function(self.draws)
         return Estimate(float(function(self.hep)), draws)
 
@@ -49,7 +50,7 @@ class Estimate:
         return {"hep": self.hep, "lower": lower, "upper": upper, "mean": mean}
 
 
-def combined(estimates: list[Estimate], function: Any) -> Estimate:
+def combined(estimates: list[Estimate], function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
     """`function` takes an array whose first axis runs over the estimates."""
     hep = float(function(np.array([each.hep for each in estimates])))
     if all(each.draws is None for each in estimates):
@@ -83,9 +84,12 @@ def _g(value: float) -> str:
     return f"{value:.5g}"
 
 
-def _part(sheet: Worksheet, levels: list[int], adjust: str) -> tuple[Estimate, list[str]]:
+def _capped(value: float) -> str:
+    return f"{_g(value)}, capped at 1" if value > 1 else _g(value)
+
+
+def _arithmetic(sheet: Worksheet, levels: list[int], adjust: str, hep: float) -> list[str]:
     values = sheet.multipliers(levels)
-    hep = float(formula.hep(sheet.nominal, values, adjust))
     lines = [f"nominal HEP = {_g(sheet.nominal)}"] + [
         f"{factor.name} {factor.levels[level]}: "
         + ("certain failure" if value == formula.FAIL else f"× {_g(value)}")
@@ -107,21 +111,26 @@ def _part(sheet: Worksheet, levels: list[int], adjust: str) -> tuple[Estimate, l
             f"HEP = {plain} / ({nominal} × ({_g(product)} - 1) + 1) = {_g(hep)}",
         ]
     else:
-        capped = ", capped at 1" * bool(sheet.nominal * product > 1)
-        lines.append(f"HEP = {plain} = {_g(sheet.nominal * product)}{capped}")
+        lines.append(f"HEP = {plain} = {_capped(sheet.nominal * product)}")
+    return lines
+
+
+def _estimate(sheet: Worksheet, levels: list[int], adjust: str) -> Estimate:
+    hep = float(formula.hep(sheet.nominal, sheet.multipliers(levels), adjust))
     if sheet.draws is None:
-        return Estimate(hep), lines
+        return Estimate(hep)
     every = np.arange(len(sheet.draws))
     draws = formula.hep(sheet.draws, sheet.multipliers(levels, every), adjust)
     if (spread := sheet.spread_at(levels)) is not None:
         draws = task_spread.for_one_task(draws, spread, WORKSHEETS.index(sheet.name))
-    return Estimate(hep, draws), lines
+    return Estimate(hep, draws)
 
 
 def calculate(
     profile: Profile,
     ratings: Mapping[str, Rating],
     dependence: Dependence,
+    *,
     adjust: str,
     floor: bool,
 ) -> Calculation:
@@ -130,7 +139,9 @@ def calculate(
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
         levels = profile.rate(sheet, rating)
-        result.parts[name], lines = _part(sheet, levels, profile.adjustment(adjust, sheet))
+        rule = profile.adjustment(adjust, sheet)
+        result.parts[name] = _estimate(sheet, levels, rule)
+        lines = _arithmetic(sheet, levels, rule, result.parts[name].hep)
         result.notices.extend(profile.caveats(sheet, levels))
         result.lines.extend((name, line) for line in lines)
     parts = list(result.parts.values())
@@ -138,7 +149,7 @@ def calculate(
     if len(parts) > 1:
         summed = sum(part.hep for part in parts)
         terms = " + ".join(_g(part.hep) for part in parts)
-        lines.append(f"sum = {terms} = {_g(summed)}{', capped at 1' * (summed > 1)}")
+        lines.append(f"sum = {terms} = {_capped(summed)}")
     if floor:
         if total.hep < profile.floor * (1 - 1e-12):
             lines.append(f"{_g(total.hep)} is below the floor, so {_g(profile.floor)}")
@@ -150,9 +161,8 @@ def calculate(
     if dependence != Dependence():
         result.parts["independent"], total = total, total.mapped(dependence.apply)
         before = _g(result.parts["independent"].hep)
-        lines.append(
-            f"{dependence.level} dependence" + f" ({dependence.reason})" * bool(dependence.reason)
-        )
+        reason = f" ({dependence.reason})" if dependence.reason else ""
+        lines.append(f"{dependence.level} dependence{reason}")
         lines.append(f"{dependence.arithmetic(before)} = {_g(total.hep)}")
     result.parts["total"] = total
     result.lines.extend(("total", line) for line in [*lines, f"HEP = {_g(total.hep)}"])
@@ -170,15 +180,32 @@ def calc(
     profile: ProfileLike = None,
     level: float = DEFAULT_LEVEL,
 ) -> CalcResult:
-    """One event's HEP. A rating is a dict, "stress=high,complexity=moderate", or "nominal".
+    """One event's HEP by the SPAR-H worksheet.
 
-    `dependence` is a level, or a dict with `crew`, `time`, `location` and `cues`.
+    Args:
+        diagnosis: Its rating: a dict, text such as "stress=high,complexity=moderate", or "nominal".
+            Unnamed factors are nominal.
+        action: The same for action.
+        dependence: A level such as "low", or a dict with `crew`, `time`, `location` and `cues`.
+        sequence: This failure's place in its sequence, from 1.
+        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
+            "always" or "never".
+        floor: Raise a total to the profile's floor.
+        profile: A SPAR-H profile, or its file; by default the published one.
+        level: Coverage of the intervals.
+
+    Returns:
+        A row for each part and the total, which is also its `hep`. Other table: arithmetic.
+
+    Raises:
+        UsageError: Nothing is rated, or a factor or level is unknown.
+        DataError: The profile is faulty.
     """
     given = {"diagnosis": diagnosis, "action": action}
     if not (ratings := {name: rating for name, rating in given.items() if rating is not None}):
         raise UsageError("Rate --diagnosis, --action or both, such as: --action stress=high")
     profile, level = load_profile(profile), coverage(level)
-    found = calculate(profile, ratings, assess(dependence, sequence), adjust, floor)
+    found = calculate(profile, ratings, assess(dependence, sequence), adjust=adjust, floor=floor)
     table = pd.DataFrame([{"part": name, **e.summary(level)} for name, e in found.parts.items()])
     table[["beta_a", "beta_b"]] = [
         formula.noninformative_beta(e.hep) if e.draws is None and e.hep < 1 else (np.nan, np.nan)

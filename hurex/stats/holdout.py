@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -116,7 +116,7 @@ def losses(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
     return np.asarray(-xlogy(errors, p) - xlogy(n - errors, 1 - p))
 
 
-def scores(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> dict[str, Any]:
+def scores(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> dict[str, float]:
     from sklearn.metrics import brier_score_loss
 
     outcome, weight = np.repeat([1, 0], len(p)), np.concatenate([errors, n - errors])

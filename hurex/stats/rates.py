@@ -45,7 +45,18 @@ class HepResult(Exportable):
         return self.table[own_name(name, self.by)]
 
     def funnel(self, path: PathLike | None = None) -> Figure:
-        """Draws each group's errors over those expected, inside the limits of chance."""
+        """Draws each group's errors over those expected, inside the limits of chance.
+
+        Args:
+            path: A .png, .svg or .pdf file to save it in.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            UsageError: The result is not split by an identifier.
+            HurexError: The file cannot be written.
+        """
         figure: Figure = self._output("plots").draw(self, path, "funnel")
         return figure
 

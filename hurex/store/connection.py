@@ -167,8 +167,11 @@ def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
                     _create(connection)
                 yield connection
                 connection.commit()
-                with suppress(*(() if new else (duckdb.Error,))):
+                try:
                     connection.execute("CHECKPOINT")
+                except duckdb.Error:
+                    if new:
+                        raise
             if new:
                 _publish(target, path)
         finally:

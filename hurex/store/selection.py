@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hurex.errors import StoreError, UsageError
 from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
@@ -16,7 +16,7 @@ from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import FLAG, FLAG_WORDS, NUMBER
 
 Names = str | Iterable[str] | None
-Where = str | Iterable[str] | Mapping[str, Any] | None
+Where = str | Iterable[str] | Mapping[str, object] | None
 
 # A log without errors cannot show whether its batch tells modes apart, and leaving out only such
 # logs, or only the others, would bias the HEP. It goes with the sources most like it: of the same
@@ -144,8 +144,10 @@ def conditions(where: Where) -> list[Condition]:
     found = []
     if isinstance(where, Mapping):
         for name, value in where.items():
-            several = isinstance(value, Iterable) and not isinstance(value, str)
-            if not (values := list(value) if several else [value]):
+            values = [value]
+            if isinstance(value, Iterable) and not isinstance(value, str):
+                values = list(value)
+            if not values:
                 raise UsageError(f"The filter on {name} lists no values. Give at least one.")
             found += [Condition(str(name), "=", "" if v is None else str(v)) for v in values]
         return found

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from hurex.store.catalog import Catalog
 from hurex.store.connection import Connection, identifier
 from hurex.store.selection import JOINED, MODES_APART
 from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
 
-COLUMNS = {
+
+class Column(NamedTuple):
+    sql: str
+    meaning: str
+
+
+_COLUMNS = {
     "taxonomy": ("s.taxonomy", "Never pool rows of different taxonomies."),
     "cognitive_activity": ("t.cognitive_activity", "The task type's group."),
     "task_type": ("t.name", "Full name."),
@@ -34,6 +42,7 @@ COLUMNS = {
     "modes_apart": (MODES_APART, "If false, the row counts only for mode `ANY`."),
     "synthetic": ("s.synthetic", "The data was generated."),
 }
+COLUMNS = {name: Column(*pair) for name, pair in _COLUMNS.items()}
 _SQL_TYPES = {FLAG: "BOOLEAN", NUMBER: "DOUBLE", CATEGORY: "VARCHAR"}
 _MOST_JOINS = 40
 """A join for each attribute is quickest, but hundreds of them take too long to plan."""

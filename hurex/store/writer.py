@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -66,7 +65,7 @@ class _Writer:
         self.last[table] += count
         return self.last[table] - count + 1
 
-    def add(self, table: str, columns: dict[str, Any]) -> None:
+    def add(self, table: str, columns: dict[str, object]) -> None:
         self.pending.setdefault(table, []).append(pa.table(columns))
         if sum(map(len, self.pending[table])) >= _BATCH:
             self.flush(table)
@@ -182,7 +181,7 @@ def _contexts(rows: pa.Table, slots: list[tuple[int, int]]) -> pa.Array:
     return pa.LargeListArray.from_arrays(offsets, pa.array(flat, mask=flat == 0))
 
 
-def _acts(rows: pa.Table, ids: np.ndarray, source: int) -> dict[str, Any]:
+def _acts(rows: pa.Table, ids: np.ndarray, source: int) -> dict[str, object]:
     failed = np.flatnonzero(rows["outcome"].chunk(0).indices.to_numpy() != OUTCOMES.index(SUCCESS))
 
     def text(name: str) -> pa.ChunkedArray:

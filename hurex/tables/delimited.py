@@ -52,8 +52,8 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
         head = list(itertools.islice(rows(), options.skip_rows + grid.HEAD_ROWS))
         at = grid.find_header(head, options)
         # A header of two rows is left to the other parser.
-        if at is not None and grid.header_at(head, at, options)[0] is head[at]:
-            table = _read_large(path, encoding, delimiter, head[: at + 1], place, progress)
+        if at is not None and grid.header_at(head, at, options).names is head[at]:
+            table = _read_large(path, encoding, head[: at + 1], place, progress)
     if table is None:
         table = grid.from_rows(rows(), place, options)
     return table
@@ -74,7 +74,7 @@ def _delimiter(lines: list[str], options: ReadOptions) -> str:
 
 
 def _read_large(
-    path: Path, encoding: str, delimiter: str, top: list[grid.Row], place: Place, progress: Progress
+    path: Path, encoding: str, top: list[grid.Row], place: Place, progress: Progress
 ) -> Table | None:
     """None for an irregular file, whose faults the other parser can place."""
     grid.check_width(len(top[-1]), place)
@@ -93,7 +93,7 @@ def _read_large(
                     encoding=encoding.removesuffix("-sig"),
                 ),
                 arrow_csv.ParseOptions(
-                    delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                    delimiter=place.delimiter, newlines_in_values=True, ignore_empty_lines=False
                 ),
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, kind)),
             ):

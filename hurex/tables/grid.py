@@ -8,6 +8,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -57,7 +58,12 @@ def _repeats(row: Row, header: Row) -> bool:
     return 2 * len(set(names) & set(map(key, header))) > len(names)
 
 
-def header_at(head: list[Row], at: int, options: ReadOptions) -> tuple[Row, int]:
+class Header(NamedTuple):
+    names: Row
+    last_row: int
+
+
+def header_at(head: list[Row], at: int, options: ReadOptions) -> Header:
     """The columns' names, and the last row that gives them.
 
     In a header of two rows, a name that stands alone is in one of them, and a group has its title
@@ -67,8 +73,8 @@ def header_at(head: list[Row], at: int, options: ReadOptions) -> tuple[Row, int]
         if options.skip_rows <= upper < len(head) - 1:
             names = _joined(head[upper], head[upper + 1], options.expected)
             if names and hits(names, options.expected) >= hits(head[at], options.expected):
-                return names, upper + 1
-    return head[at], at
+                return Header(names, upper + 1)
+    return Header(head[at], at)
 
 
 def _joined(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:

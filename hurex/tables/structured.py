@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,11 @@ from hurex.tables import grid
 from hurex.tables.table import Place, Table, cell_text
 
 
-def _encoded(codes: np.ndarray, values: Any) -> pa.ChunkedArray:
+def _encoded(codes: np.ndarray, values: Iterable[object]) -> pa.ChunkedArray:
     """Code -1 is a blank."""
-    texts = [cell_text(value) for value in values] + [""] * bool((codes < 0).any())
+    texts = [cell_text(value) for value in values]
+    if (codes < 0).any():
+        texts.append("")
     indices = pa.array(np.where(codes < 0, len(texts) - 1, codes), pa.int32())
     return pa.chunked_array([pa.DictionaryArray.from_arrays(indices, pa.array(texts, pa.string()))])
 
@@ -40,7 +42,7 @@ def _table(
     if rows is None:
         rows = np.arange(1, len(columns[0][1]) + 1, dtype=np.int32)
     return grid.from_columns(
-        [[h for h, _ in columns]], arrays, Place(name, None, "", 0, True), rows
+        [[h for h, _ in columns]], arrays, Place(name, None, "", typed=True), rows
     )
 
 
@@ -65,7 +67,7 @@ def read_parquet(path: Path) -> Table | None:
     return _table(path.name, list(zip(names, columns, strict=True)))
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     if len(entry := dict(pairs)) < len(pairs):
         raise ValueError("a key is repeated")
     return entry

@@ -125,7 +125,15 @@ class Table:
 
     @classmethod
     def unreadable(cls, place: Place, problems: list[Problem]) -> Table:
-        return cls(place.file, place.sheet, 0, np.zeros(0, int), [], [], problems, readable=False)
+        return cls(
+            place.file,
+            place.sheet,
+            header_row=0,
+            rows=np.zeros(0, int),
+            columns=[],
+            problems=problems,
+            readable=False,
+        )
 
     def __len__(self) -> int:
         return len(self.rows)

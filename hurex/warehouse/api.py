@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
@@ -293,7 +293,7 @@ class Warehouse:
         validate: bool = False,
         folds: int | str | None = None,
         resamples: int = 50,
-        predict: Mapping[str, Any] | None = None,
+        predict: Mapping[str, object] | None = None,
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
@@ -373,7 +373,7 @@ class Warehouse:
         *,
         where: Where = None,
         typical_crew: bool = False,
-        prior: Mapping[str, Any] | None = None,
+        prior: Mapping[str, object] | None = None,
         sensitivity: bool = False,
         check: bool = False,
         draws: int = DEFAULT_DRAWS,
@@ -433,11 +433,11 @@ class Warehouse:
         psf: Names = None,
         exclude: Names = None,
         reference: Mapping[str, str] | None = None,
-        predict: Mapping[str, Any] | None = None,
+        predict: Mapping[str, object] | None = None,
         validate: bool = False,
         folds: int | str = 10,
         typical_crew: bool = False,
-        prior: Mapping[str, Any] | None = None,
+        prior: Mapping[str, object] | None = None,
         sensitivity: bool = False,
         check: bool = False,
         draws: int = DEFAULT_DRAWS,
@@ -511,7 +511,7 @@ class Warehouse:
         method: str = "bayes",
         validate: bool = False,
         folds: int | str = 10,
-        prior: Mapping[str, Any] | None = None,
+        prior: Mapping[str, object] | None = None,
         check: bool = False,
         draws: int = DEFAULT_DRAWS,
         seed: int = DEFAULT_SEED,

@@ -8,7 +8,6 @@ import io
 import platform
 from dataclasses import asdict
 from importlib import metadata, resources
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -66,7 +65,7 @@ def _notices(result: Result) -> Markup:
     return html.render(Text(text) for text in result.notices if text != SYNTHETIC_NOTICE)
 
 
-def _acts(study: Study) -> list[dict[str, Any]]:
+def _acts(study: Study) -> list[dict[str, object]]:
     """For each row of the HEP table that has errors, the acts behind it."""
     acts, cells = study.acts.table, study.hep.table[study.hep.table.errors > 0]
     most, found = min(MAX_ACTS_PER_CELL, max(1, MAX_ACTS // max(len(cells), 1))), []
@@ -76,7 +75,7 @@ def _acts(study: Study) -> list[dict[str, Any]]:
         ]
         rows = [
             [
-                html.shown(act.source + f", {plain(act.sheet)}" * bool(plain(act.sheet)), 120),
+                html.shown(f"{act.source}, {act.sheet}" if plain(act.sheet) else act.source, 120),
                 str(act.row),
                 act.error_mode,
                 count(n),

@@ -1,16 +1,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from hurex.names import plural
 from hurex.output.blocks import Block, Grid, Heading, Text, count, plain, task_label
+from hurex.result import TableRow
 from hurex.warehouse import ActsResult
 
 
-def details(row: Any) -> str:
+def details(row: TableRow) -> str:
     named = [("crew", row.crew), ("operator", row.operator), ("step", row.step), ("at", row.time)]
     parts = [f"{name} {value}" for name, value in named if pd.notna(value)]
     parts += [text for text in (row.description, row.note) if pd.notna(text)]

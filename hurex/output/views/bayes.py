@@ -13,6 +13,7 @@ from hurex.output.blocks import (
     limit_headers,
     never_observed,
     number,
+    sampled_title,
     sci,
     unobserved,
 )
@@ -61,7 +62,7 @@ def plot(result: BayesResult, figure: Figure) -> str:
 
     table, axes = result.table[~_hidden(result)], figure.subplots()
     labels = [
-        f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" + " (no data)" * (not r.observed)
+        f"{result.taxonomy.label(r.task_type)}, {r.error_mode}{'' if r.observed else ' (no data)'}"
         for r in table.itertuples()
     ]
     table = table.assign(place=figures.rows_axes(axes, labels))
@@ -75,4 +76,4 @@ def plot(result: BayesResult, figure: Figure) -> str:
     figures.intervals(axes, table, "mean", figures.BLUE, "o", name)
     axes.set_xlabel("HEP")
     figures.legend(figure)
-    return "How far pooling moves each HEP" + " (SAMPLING FAILED)" * (not table.converged.all())
+    return sampled_title("How far pooling moves each HEP", table.converged.all())

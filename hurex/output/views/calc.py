@@ -10,15 +10,18 @@ def blocks(result: CalcResult) -> Iterator[Block]:
     for part, lines in result.tables["arithmetic"].groupby("part", sort=False):
         yield Heading(f"{part.capitalize()} ({result.profile.name})")
         yield from (Text(line, indent=2) for line in lines.line)
-    posterior = result.posterior
-    rows = [
-        [r.part, sci(r.hep, 4), sci(r.lower), sci(r.upper), *[sci(r.mean, 3)] * posterior]
-        for r in result.table.itertuples()
-    ]
-    yield Grid(["Part", ">HEP", *limit_headers(result.level), *[">Mean"] * posterior], rows)
+    headers = ["Part", ">HEP", *limit_headers(result.level)]
+    rows = [[r.part, sci(r.hep, 4), sci(r.lower), sci(r.upper)] for r in result.table.itertuples()]
+    if not result.posterior:
+        yield Grid(headers, rows)
+        yield Text(
+            "Intervals are from the constrained noninformative beta with the HEP as its mean."
+        )
+        return
+    for row, mean in zip(rows, result.table["mean"], strict=True):
+        row.append(sci(mean, 3))
+    yield Grid([*headers, ">Mean"], rows)
     yield Text(
         "The HEP uses median multipliers. The interval and mean are from their joint posterior, "
         "with any spread between task types that the calibration found."
-        if posterior
-        else "Intervals are from the constrained noninformative beta with the HEP as its mean."
     )

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    limit_headers,
+    number,
+    percent,
+    sampled_title,
+    sci,
+)
 from hurex.output.views import checks
 from hurex.output.views.levels import multiplier
 from hurex.sparh.calibration.api import CalibrationResult
@@ -26,11 +36,10 @@ def blocks(result: CalibrationResult) -> Iterator[Block]:
         yield Heading(
             f"{name.capitalize()}: {nominal.errors:,} errors in {nominal.opportunities:,}"
         )
+        note = f" Note: {nominal.note}." if nominal.note else ""
         yield Text(
             f"Nominal HEP {sci(nominal.multiplier)} ({sci(nominal['lower'])} to "
-            f"{sci(nominal['upper'])}); published {sci(nominal.published)}."
-            + f" Note: {nominal.note}."
-            * bool(nominal.note)
+            f"{sci(nominal['upper'])}); published {sci(nominal.published)}.{note}"
         )
         rows = [
             [
@@ -97,4 +106,4 @@ def plot(result: CalibrationResult, figure: Figure) -> str:
     figures.intervals(axes, rows, "multiplier", figures.BLUE, "o", name)
     axes.set_xlabel("Multiplier (errors/opportunities in brackets)")
     figures.legend(figure)
-    return "SPAR-H multipliers" + " (SAMPLING FAILED)" * (not table.converged.all())
+    return sampled_title("SPAR-H multipliers", table.converged.all())

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, number, percent, sci
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    limit_headers,
+    number,
+    percent,
+    sampled_title,
+    sci,
+)
 from hurex.output.views import checks
 from hurex.stats.bayes.effects import EffectsResult
 from hurex.stats.bayes.pooling import basis
@@ -75,9 +85,8 @@ def plot(result: EffectsResult, figure: Figure) -> str:
     for mode, table in _ranked(result):
         shown = table.head(_PLOTTED)
         headings.append(len(labels))
-        labels.append(
-            mode + f", the clearest {len(shown)} of {len(table)}" * (len(shown) < len(table))
-        )
+        cut = len(shown) < len(table)
+        labels.append(f"{mode}, the clearest {len(shown)} of {len(table)}" if cut else mode)
         parts.append(shown.assign(place=range(len(labels), len(labels) + len(shown))))
         labels += [f"{row.term}: {_level(row)}" for row in shown.itertuples()]
     rows, axes = pd.concat(parts), figure.subplots()
@@ -89,4 +98,4 @@ def plot(result: EffectsResult, figure: Figure) -> str:
     figures.intervals(axes, rows[~clear], "odds_ratio", figures.GREY, "d", "Interval includes 1")
     axes.set_xlabel(f"Odds ratio with {100 * result.settings.level:g}% interval")
     figures.legend(figure)
-    return "PSF effects under shrinkage" + " (SAMPLING FAILED)" * (not result.diagnostics.converged)
+    return sampled_title("PSF effects under shrinkage", result.diagnostics.converged)

@@ -73,7 +73,9 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
             shown.add(row.term)
             behind = f"{count(row.reference_errors)}/{count(row.reference_opportunities)}"
             rows.append([row.term, row.reference, behind, "", "ref.", "", ""])
-        level = row.level + " ~" * row.aliased if row.term != "intercept" else ""
+        level = ""
+        if row.term != "intercept":
+            level = f"{row.level} ~" if row.aliased else row.level
         behind = f"{row.errors:,}/{row.opportunities:,}" if level or not model.terms else ""
         coefficient = "-" if pd.isna(row.coefficient) else f"{row.coefficient:.3f}"
         figures = map(number, (row.odds_ratio, row.lower, row.upper))
@@ -88,12 +90,14 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
                 f"{r.action} {r.term}",
                 str(r.parameters),
                 f"{r.score:.3f}",
-                "taken" * r.taken,
+                "taken" if r.taken else "",
             ]
             for r in steps.itertuples()
         ]
         yield Grid(
-            ["Step", "Best moves", ">k", f">{result.settings.criterion.upper()}", ""], rows, 1
+            ["Step", "Best moves", ">k", f">{result.settings.criterion.upper()}", ""],
+            rows,
+            grouped=1,
         )
     if "validation" in model.tables:
         yield from _validation(model)
@@ -121,7 +125,8 @@ def plot(result: FitResult, figure: Figure) -> str:
         effects = model.tables["main"].iloc[1:].dropna(subset="odds_ratio")
         if len(effects):
             headings.append(len(labels))
-            labels.append(title(result, model) + " (too thin)" * bool(effects.thin.iloc[0]))
+            thin = " (too thin)" if effects.thin.iloc[0] else ""
+            labels.append(title(result, model) + thin)
             rows.append(effects.assign(place=len(labels) + np.arange(len(effects))))
             labels += [f"{row.term}: {row.level}" for row in effects.itertuples()]
     axes = figure.subplots()

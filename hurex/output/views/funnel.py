@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hurex.errors import UsageError
 from hurex.output import figures
+from hurex.result import TableRow
 from hurex.stats.differences import ALPHA, funnel_limits, outer_level
 from hurex.stats.rates import HepResult
 
@@ -36,7 +35,7 @@ def plot(result: HepResult, figure: Figure) -> str:
     return "Errors beside what chance would give"
 
 
-def _panel(axes: Axes, test: Any, groups: pd.DataFrame, level: float) -> None:
+def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> None:
     outer, groups = outer_level(len(groups)), groups[groups.expected > 0]
     right = 1.12 * groups.expected.max()
     expected = np.linspace(min(right / 50, groups.expected.min()), right, 200)

@@ -13,15 +13,51 @@ def _tree(steps: pd.DataFrame) -> Grid:
     rows = []
     for step in steps.itertuples():
         indent = KEPT_SPACE * min(step.id.count("."), 8)
-        name = step.name + f" [{step.plan}]" * bool(step.plan)
-        rows.append(
-            [indent + step.id, name, step.errors, step.hfe or "screened" * (not step.is_goal)]
-        )
+        name = f"{step.name} [{step.plan}]" if step.plan else step.name
+        event = step.hfe or ("" if step.is_goal else "screened")
+        rows.append([indent + step.id, name, step.errors, event])
     return Grid(["Step", "Task [plan]", "Errors", "HFE"], rows, ordered=True)
 
 
+def _events(result: HfeResult) -> Iterator[Block]:
+    table, limits = result.table, limit_headers(result.level)
+    rows = [
+        [
+            r.hfe,
+            *map(sci, (r.diagnosis, r.action)),
+            f"{r.dependence} on {r.after}" if pd.notna(r.after) else "",
+            sci(r.hep, 3),
+            *map(sci, (r.lower, r.upper)),
+        ]
+        for r in table.itertuples()
+    ]
+    yield Heading(f"Human failure events by {result.profile.name}")
+    yield Grid(["HFE", ">Diagnosis", ">Action", "Dependence", ">HEP", *limits], rows)
+    if any(each.draws is not None for each in result.estimates.values()):
+        means = ", ".join(f"{r.hfe} {sci(r.mean, 3)}" for r in table.itertuples())
+        yield Text(f"HEPs use median multipliers. Posterior means, which are exported: {means}.")
+    yield from (Text(f"{r.hfe}: {r.outcome}") for r in table.itertuples() if r.outcome)
+
+
+def _measured(result: HfeResult) -> Iterator[Block]:
+    table, limits = result.table, limit_headers(result.level)
+    rows = [
+        [
+            r.hfe,
+            f"{r.steps_measured} of {r.steps}",
+            f"{r.measured_errors:,}/{r.measured_opportunities:,}",
+            sci(r.independent),
+            f"prior {sci(r.measured)}" if r.measured_basis == PRIOR else sci(r.measured),
+            *map(sci, (r.measured_lower, r.measured_upper)),
+        ]
+        for r in table.itertuples()
+    ]
+    yield Heading("Measured beside judged, both before dependence")
+    yield Grid(["HFE", ">Steps", ">E/N", ">Judged", ">Measured", *limits], rows)
+
+
 def blocks(result: HfeResult) -> Iterator[Block]:
-    table, tables, limits = result.table, result.tables, limit_headers(result.level)
+    table, tables = result.table, result.tables
     yield Heading(result.title)
     yield _tree(tables["steps"])
     if len(screened := tables["steps"][tables["steps"].screened != ""]):
@@ -30,44 +66,15 @@ def blocks(result: HfeResult) -> Iterator[Block]:
     if table.empty:
         yield Heading("No step has both a credible error and an outcome, so there is no HFE.")
     else:
-        rows = [
-            [
-                r.hfe,
-                *map(sci, (r.diagnosis, r.action)),
-                f"{r.dependence} on {r.after}" if pd.notna(r.after) else "",
-                sci(r.hep, 3),
-                *map(sci, (r.lower, r.upper)),
-            ]
-            for r in table.itertuples()
-        ]
-        yield Heading(f"Human failure events by {result.profile.name}")
-        yield Grid(["HFE", ">Diagnosis", ">Action", "Dependence", ">HEP", *limits], rows)
-        if any(each.draws is not None for each in result.estimates.values()):
-            means = ", ".join(f"{r.hfe} {sci(r.mean, 3)}" for r in table.itertuples())
-            yield Text(
-                f"HEPs use median multipliers. Posterior means, which are exported: {means}."
-            )
-        yield from (Text(f"{r.hfe}: {r.outcome}") for r in table.itertuples() if r.outcome)
+        yield from _events(result)
     if len(tables["sequences"]):
         rows = [
-            [r.sequence, sci(r.joint_hep, 3), f"floor, from {sci(r.product)}" * r.floored]
+            [r.sequence, sci(r.joint_hep, 3), f"floor, from {sci(r.product)}" if r.floored else ""]
             for r in tables["sequences"].itertuples()
         ]
         yield Grid(["Sequence", ">Joint HEP", ""], rows)
     if "measured" in table:
-        rows = [
-            [
-                r.hfe,
-                f"{r.steps_measured} of {r.steps}",
-                f"{r.measured_errors:,}/{r.measured_opportunities:,}",
-                sci(r.independent),
-                f"prior {sci(r.measured)}" if r.measured_basis == PRIOR else sci(r.measured),
-                *map(sci, (r.measured_lower, r.measured_upper)),
-            ]
-            for r in table.itertuples()
-        ]
-        yield Heading("Measured beside judged, both before dependence")
-        yield Grid(["HFE", ">Steps", ">E/N", ">Judged", ">Measured", *limits], rows)
+        yield from _measured(result)
     if len(table):
         rows = [
             [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]

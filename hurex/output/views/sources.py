@@ -16,7 +16,7 @@ def grid(table: pd.DataFrame) -> Grid:
     last = table["status"] if "status" in table else table.loaded_at.str[:10]
     rows = [
         [
-            row.source + " (synthetic)" * row.synthetic,
+            f"{row.source} (synthetic)" if row.synthetic else row.source,
             row.taxonomy,
             *map(count, (row.rows, row.records, row.opportunities, row.errors)),
             text,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from hurex.names import listed, plural, quote
 from hurex.output.blocks import Block, Heading, Text, number, sci, task_label
 from hurex.output.views import fit as fit_view
+from hurex.result import TableRow
 from hurex.stats import MIN_ERRORS
 from hurex.stats.holdout import CANNOT
 from hurex.stats.regression.cell_model import Model
@@ -50,7 +50,7 @@ def _highest(study: Study) -> Iterator[str]:
         )
 
 
-def _condition(row: Any) -> str:
+def _condition(row: TableRow) -> str:
     """An effect's term and level in plain words."""
     name = " within ".join(map(plain_name, reversed(row.term.split(NEST))))
     reference = getattr(row, "reference", None)
@@ -61,7 +61,7 @@ def _condition(row: Any) -> str:
     return f"{name} being {quote(row.level)} rather than {quote(str(reference))}"
 
 
-def _size(row: Any) -> str:
+def _size(row: TableRow) -> str:
     # A limit just off 1 must not read as 1.
     digits = 3 if any(number(limit, 2) == "1" for limit in (row.lower, row.upper)) else 2
     ratio, lower, upper = (number(v, digits) for v in (row.odds_ratio, row.lower, row.upper))

@@ -9,7 +9,7 @@ from hurex.result import Result
 def blocks(result: Result) -> Iterator[Block]:
     for activity, tasks in result.table.groupby("cognitive_activity", sort=False, dropna=False):
         rows = [
-            [row.task_type, row.error_modes + " (no HEP)" * (not row.has_hep)]
+            [row.task_type, row.error_modes if row.has_hep else f"{row.error_modes} (no HEP)"]
             for row in tasks.itertuples()
         ]
         yield Grid([plain(activity) or "Task type", "Error modes"], rows)
@@ -19,8 +19,8 @@ def blocks(result: Result) -> Iterator[Block]:
     )
     if "attributes" in result.tables:
         yield Heading("PSF attributes")
-        rows = [
-            [r.attribute, r.type, r.scope, r.description + f" Levels: {r.levels}." * bool(r.levels)]
-            for r in result.tables["attributes"].itertuples()
-        ]
+        rows = []
+        for r in result.tables["attributes"].itertuples():
+            meaning = f"{r.description} Levels: {r.levels}." if r.levels else r.description
+            rows.append([r.attribute, r.type, r.scope, meaning])
         yield Grid(["Attribute", "Type", "Scope", "Meaning"], rows)

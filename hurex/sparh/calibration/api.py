@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,13 @@ from hurex.sparh.calibration.rated import RatedCounts, level_coverage, rate_coun
 from hurex.sparh.calibration.request import Request
 from hurex.sparh.profile import Profile, profile_text
 from hurex.stats.bayes.design import thinned
-from hurex.stats.bayes.sampler import Posterior, Sampler
+from hurex.stats.bayes.sampler import InferenceData, Posterior, Sampler
 from hurex.stats.bayes.summary import BayesSettings, checks
 from hurex.stats.cells import Counted
 from hurex.version import __version__
+
+if TYPE_CHECKING:
+    from pymc import Model
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,12 +42,12 @@ class CalibrationResult(Result):
         return self.posterior
 
     @property
-    def model(self) -> Any:
+    def model(self) -> Model:
         """The model as an ordinary PyMC one, whose variables `idata` holds."""
         return self._sampled().model
 
     @property
-    def idata(self) -> Any:
+    def idata(self) -> InferenceData:
         """The draws as standard ArviZ data."""
         return self._sampled().idata
 

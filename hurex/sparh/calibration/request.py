@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from hurex.sparh.crosswalk import Crosswalk
 from hurex.sparh.profile import Profile
@@ -21,5 +20,5 @@ class Request:
     """The columns whose combinations are the groups where there are no records."""
     folds: int | str | None
     """None for no validation."""
-    provenance: dict[str, Any]
+    provenance: dict[str, object]
     """Where the counts came from."""

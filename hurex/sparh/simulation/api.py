@@ -50,28 +50,57 @@ def simulate(
 ) -> SimulationResult:
     """The HEP's distribution when PSF levels occur at given frequencies. No floor applies.
 
-    One task is enumerated exactly where that is possible, unless `draws` or `method` says not to.
+    Args:
+        profile: A SPAR-H profile, or its file; by default the published one.
+        worksheet: "diagnosis" or "action"; by default action.
+        frequencies: How often the levels occur: "hera", "uniform" or a file; by default the
+            profile's own.
+        contexts: Resample a calibrated profile's whole contexts, not each factor alone.
+        continuous: Draw multipliers from fitted lognormals.
+        subtasks: Also build events of this many.
+        compare: Set the published multipliers beside the calibrated ones.
+        method: "exact", "monte-carlo", or "auto" for exact where that is possible.
+        draws: Use Monte Carlo with this many.
+        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
+            "always" or "never".
+        seed: Of the random numbers. The same seed gives the same result.
+        level: Coverage of the intervals.
+
+    Returns:
+        A row for a task, and one for each kind of event. Other tables: drivers, comparisons,
+        variation.
+
+    Raises:
+        UsageError: A name is unknown, or the options do not fit each other or the profile.
+        DataError: The profile or the file of frequencies is faulty.
     """
     profile, level = load_profile(profile), coverage(level)
     notices = profile.notices("subtask" if subtasks else None)
-    population = _population(profile, worksheet, frequencies, contexts, continuous, notices)
+    population = _population(
+        profile,
+        notices,
+        worksheet=worksheet,
+        frequencies=frequencies,
+        contexts=contexts,
+        continuous=continuous,
+    )
     method = pick(method, ("auto", "exact", "monte-carlo"), "method")
     exact = method == "exact" or (method == "auto" and draws is None)
-    size, rule = (
-        DEFAULT_TASKS if draws is None else draws,
-        profile.adjustment(adjust, population.sheet),
-    )
+    size = DEFAULT_TASKS if draws is None else draws
+    rule = profile.adjustment(adjust, population.sheet)
     if size < 2 or seed < 0 or not 1 <= (1 if subtasks is None else subtasks) <= 1_000:
         raise UsageError("Give at least 2 draws, 1 to 1,000 subtasks, and a seed from 0 up.")
     random = np.random.default_rng(seed)
-    task, drivers = simulate_task(population, rule, size, exact, level, random)
+    task, drivers = simulate_task(population, rule, size, random, exact=exact, level=level)
     if method == "exact" and task.weights is None:
         raise UsageError(
             "This profile is continuous, calibrated or too large to enumerate. Omit --method."
         )
     found, tables = {"task": task}, {"drivers": drivers}
     if subtasks:
-        events, tables["comparisons"] = simulate_events(population, rule, size, subtasks, random)
+        events, tables["comparisons"] = simulate_events(
+            population, rule, size, random, subtasks=subtasks
+        )
         found |= events
         if rule == "auto" and task.summary(level)["p_certain_failure"]:
             notices.append(
@@ -85,28 +114,29 @@ def simulate(
             raise UsageError("--compare needs a calibrated --profile.")
         base = parse_profile(str(profile.provenance["published"]), "the published profile")
         same = population.under(base.worksheet(population.sheet.name))
-        found["published"] = simulate_task(
-            same, base.adjustment(adjust, same.sheet), size, True, level, random
-        )[0]
+        rule = base.adjustment(adjust, same.sheet)
+        found["published"], _ = simulate_task(same, rule, size, random, exact=True, level=level)
     drawn = "observed contexts" if contexts else f"frequencies from {frequencies or 'the profile'}"
+    if continuous:
+        drawn += ", continuous"
     return SimulationResult(
         table=pd.DataFrame([{"unit": name, **d.summary(level)} for name, d in found.items()]),
         tables=tables,
         notices=tuple(notices),
         distributions=found,
-        description=f"{profile.name}, {population.sheet.name}, {drawn}"
-        + ", continuous" * continuous,
+        description=f"{profile.name}, {population.sheet.name}, {drawn}",
         level=level,
     ).marked(profile.synthetic)
 
 
 def _population(
     profile: Profile,
+    notices: list[str],
+    *,
     worksheet: str | None,
     frequencies: PathLike | None,
     contexts: bool,
     continuous: bool,
-    notices: list[str],
 ) -> Population:
     sheets = list(profile.worksheets.values())
     observed = [sheet for sheet in sheets if sheet.contexts is not None]

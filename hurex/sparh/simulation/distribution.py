@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ class Distribution:
     def quantiles(self, shares: list[float]) -> np.ndarray:
         return np.quantile(self.values, shares, weights=self.weights, method="inverted_cdf")
 
-    def summary(self, level: float) -> dict[str, Any]:
+    def summary(self, level: float) -> dict[str, object]:
         lower, upper, median = self.quantiles([*tails(level), 0.5])
         exact = self.weights is not None
         return {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,12 @@ def draw_levels(shares: np.ndarray, size: int, random: np.random.Generator) -> n
     for edge in shares.cumsum()[: np.flatnonzero(shares)[-1]]:
         level += uniform >= edge
     return level
+
+
+class Contexts(NamedTuple):
+    levels: np.ndarray
+    """Factors by contexts."""
+    weights: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +65,19 @@ class Population:
                     row[:] = np.where(row == formula.FAIL, row, fitted)
         return values
 
-    def enumerated(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Every possible context (factors by contexts) with its probability, if few enough."""
+    def enumerated(self) -> Contexts | None:
+        """Every possible context, if there are few enough."""
         if self.contexts is not None:
-            return self.contexts[:, :-1].T, self.contexts[:, -1] / self.contexts[:, -1].sum()
+            opportunities = self.contexts[:, -1]
+            return Contexts(self.contexts[:, :-1].T, opportunities / opportunities.sum())
         possible = [np.flatnonzero(shares).astype(np.uint16) for shares in self.shares]
         if math.prod(map(len, possible)) > MAX_ENUMERATED:
             return None
         levels = np.zeros((0, 1), np.uint16)
         for own in possible:
             levels = np.vstack([np.repeat(levels, len(own), axis=1), np.tile(own, levels.shape[1])])
-        return levels, np.prod([s[row] for s, row in zip(self.shares, levels, strict=True)], axis=0)
+        shares = [own[row] for own, row in zip(self.shares, levels, strict=True)]
+        return Contexts(levels, np.prod(shares, axis=0))
 
     def under(self, sheet: Worksheet) -> Population:
         """The same contexts with another profile's multipliers."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hurex.sparh import formula
 from hurex.sparh.simulation.distribution import Distribution
@@ -27,7 +27,7 @@ _CHUNK = 200_000
 """Subtasks drawn at a time."""
 
 
-def aggregate(nominal: Any, multipliers: np.ndarray, rule: str) -> dict[str, np.ndarray]:
+def aggregate(nominal: ArrayLike, multipliers: np.ndarray, rule: str) -> dict[str, np.ndarray]:
     """An event's HEP by each shortcut, from multipliers of shape (factors, subtasks, ...)."""
     # The paper's substitute never reaches 1 under the odds formula, so there failure stays certain.
     finite = (
@@ -38,10 +38,8 @@ def aggregate(nominal: Any, multipliers: np.ndarray, rule: str) -> dict[str, np.
 
 
 def simulate_events(
-    population: Population, rule: str, size: int, subtasks: int, random: np.random.Generator
+    population: Population, rule: str, size: int, random: np.random.Generator, *, subtasks: int
 ) -> tuple[dict[str, Distribution], pd.DataFrame]:
-    from scipy.stats import kruskal
-
     found = {name: np.empty(size) for name in (*AGGREGATES, REFERENCE)}
     step, compared = max(_CHUNK // subtasks, 1), []
     for start in range(0, size, step):
@@ -57,15 +55,23 @@ def simulate_events(
             aggregate(nominal, values, rule) | {REFERENCE: formula.any_failure(tasks)}
         ).items():
             found[name][start : start + count] = heps
-        compared += [tasks] * (start < COMPARED)
+        if start < COMPARED:
+            compared.append(tasks)
+    distributions = {name: Distribution(heps) for name, heps in found.items()}
+    return distributions, _comparisons(np.hstack(compared), found)
+
+
+def _comparisons(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Kruskal-Wallis tests of the subtasks' HEPs, alone and with each kind of event."""
+    from scipy.stats import kruskal
+
     # Rounding keeps HEPs tied that differ only in the order of their multiplication.
-    tasks = np.log(np.hstack(compared)[:, :COMPARED]).round(10)
+    tasks = np.log(subtasks[:, :COMPARED]).round(10)
     with np.errstate(divide="ignore"):
-        groups = {n: [*tasks, np.log(heps[:COMPARED]).round(10)] for n, heps in found.items()}
+        groups = {n: [*tasks, np.log(heps[:COMPARED]).round(10)] for n, heps in events.items()}
     rows = [
         (name, len(each) - 1, *(kruskal(*each) if np.ptp(each) else (0.0, 1.0)))
         for name, each in ({"subtasks alone": list(tasks)} | groups).items()
         if len(each) > 1
     ]
-    table = pd.DataFrame(rows, columns=["unit", "df", "chi_square", "p_value"])
-    return {name: Distribution(heps) for name, heps in found.items()}, table
+    return pd.DataFrame(rows, columns=["unit", "df", "chi_square", "p_value"])

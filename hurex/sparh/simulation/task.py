@@ -17,18 +17,16 @@ def simulate_task(
     population: Population,
     rule: str,
     size: int,
+    random: np.random.Generator,
+    *,
     exact: bool,
     level: float,
-    random: np.random.Generator,
 ) -> tuple[Distribution, pd.DataFrame]:
     sheet, weights = population.sheet, None
     discrete = exact and sheet.draws is None and not population.continuous
     if discrete and (everything := population.enumerated()):
-        nominal, values, weights = (
-            sheet.nominal_at(None),
-            sheet.multipliers(everything[0]),
-            everything[1],
-        )
+        nominal, weights = sheet.nominal_at(None), everything.weights
+        values = sheet.multipliers(everything.levels)
         heps = formula.hep(nominal, values, rule)
     else:
         heps = np.empty(size)
@@ -38,31 +36,39 @@ def simulate_task(
             draw = population.posterior(count, random)
             nominal, values = sheet.nominal_at(draw), population.multipliers(count, random, draw)
             heps[start : start + count] = formula.hep(nominal, values, rule)
-    own = heps[: values.shape[1]]
-    threshold = Distribution(own, weights).quantiles([tails(level).upper])[0] * (1 - 1e-12)
-
-    def mean_and_tail(sample: np.ndarray) -> np.ndarray:
-        return np.asarray(np.average([sample, sample >= threshold], axis=1, weights=weights))
-
-    rows = []
-    for place, name in enumerate(sheet.factors):
-        kept, values[place] = values[place].copy(), np.minimum(values[place], 1)
-        rows.append(
-            (name, *(1 - mean_and_tail(formula.hep(nominal, values, rule)) / mean_and_tail(own)))
-        )
-        values[place] = kept
-    drivers = pd.DataFrame(rows, columns=["psf", "share_of_mean", "share_of_tail"])
+    shares = _drivers(nominal, values, weights, rule=rule, level=level)
+    drivers = pd.DataFrame(shares, columns=["share_of_mean", "share_of_tail"])
+    drivers.insert(0, "psf", list(sheet.factors))
     drivers = drivers.sort_values(
         "share_of_mean", ascending=False, kind="stable", ignore_index=True
     )
     return Distribution(heps, weights), drivers
 
 
+def _drivers(
+    nominal: np.ndarray, values: np.ndarray, weights: np.ndarray | None, *, rule: str, level: float
+) -> list[np.ndarray]:
+    """For each factor, the shares of the mean and of the tail that go if it is never above 1."""
+    own = formula.hep(nominal, values, rule)
+    threshold = Distribution(own, weights).quantiles([tails(level).upper])[0] * (1 - 1e-12)
+
+    def mean_and_tail(sample: np.ndarray) -> np.ndarray:
+        return np.asarray(np.average([sample, sample >= threshold], axis=1, weights=weights))
+
+    whole, shares = mean_and_tail(own), []
+    for place in range(len(values)):
+        # In place, since the array may hold millions of contexts.
+        kept, values[place] = values[place].copy(), np.minimum(values[place], 1)
+        shares.append(1 - mean_and_tail(formula.hep(nominal, values, rule)) / whole)
+        values[place] = kept
+    return shares
+
+
 def variation(population: Population, level: float, random: np.random.Generator) -> pd.DataFrame:
     """Splits the spread by the law of total variance, on a grid of contexts by posterior draws."""
     sheet = population.sheet
     everything = population.enumerated()
-    if everything and len(everything[1]) <= 5_000:
+    if everything and len(everything.weights) <= 5_000:
         levels, weights = everything
     else:
         levels, weights = population.levels(5_000, random), np.full(5_000, 1 / 5_000)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,10 @@ from hurex.sparh.profile import NOMINAL, Profile
 _OWN = ("subtask", "duration", "hfe", "worksheet", "note")
 
 
+Usual = Callable[[Worksheet], list[np.ndarray]]
+"""Gives the levels' shares for each factor of a worksheet; a cell with ? takes those."""
+
+
 @dataclass(frozen=True, eq=False)
 class Subtask:
     name: str
@@ -28,7 +32,7 @@ class Subtask:
     """For each factor: the levels' probabilities at the start and, if it changes, at the end."""
 
 
-def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Any) -> np.ndarray:
+def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Usual) -> np.ndarray:
     """From "high", "high|extreme", "high:0.7|extreme:0.3" or "?"."""
     if text.strip() == "?":
         return np.asarray(usual(sheet)[list(sheet.factors).index(name)])
@@ -43,7 +47,7 @@ def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Any
 
 
 def read_subtasks(
-    path: PathLike, profile: Profile, default: str, usual: Any, notices: list[str]
+    path: PathLike, profile: Profile, default: str, usual: Usual, notices: list[str]
 ) -> list[Subtask]:
     from hurex.tables.numbers import read_numbers
     from hurex.tables.reader import read_table
@@ -77,11 +81,8 @@ def read_subtasks(
             column = "hfe"
             if not (hfe := cells.get("hfe", "all")):
                 raise UsageError("it is blank. Name the event on each of its rows.")
-            found.append(
-                Subtask(
-                    cells["subtask"] or f"row {row}", hfe, durations.values[code], sheet, shares
-                )
-            )
+            name, duration = cells["subtask"] or f"row {row}", durations.values[code]
+            found.append(Subtask(name, hfe=hfe, duration=duration, sheet=sheet, shares=shares))
         except UsageError as error:
             problems.append(Problem(table.file, table.sheet, row, column, str(error)))
     if problems:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,18 @@ class TimelineResult(Result):
     level: float
 
 
+class _Stretch(NamedTuple):
+    start: float
+    end: float
+    heps: np.ndarray
+
+
+def _between(first: np.ndarray, last: np.ndarray, share: float) -> np.ndarray:
+    """A changing level moves geometrically; certain failure holds for its half of the time."""
+    moving = np.where(first == last, first, first ** (1 - share) * last**share)
+    return np.where(np.isinf(moving), first if share < 0.5 else last, moving)
+
+
 def _nominal(sheet: Worksheet, draw: np.ndarray | None, random: np.random.Generator) -> np.ndarray:
     """Under a calibrated profile, each subtask is of a task type of its own."""
     if draw is None or sheet.draws is None or sheet.task_spread is None:
@@ -50,7 +62,27 @@ def timeline(
     seed: int = DEFAULT_SEED,
     level: float = DEFAULT_LEVEL,
 ) -> TimelineResult:
-    """The HEP for each slice of time, subtask and event of a table of consecutive subtasks."""
+    """The HEP along a table of consecutive subtasks.
+
+    Args:
+        path: The table, with durations and levels.
+        profile: A SPAR-H profile, or its file; by default the published one.
+        worksheet: For subtasks that name none; by default action.
+        frequencies: For levels given as "?": "hera", "uniform" or a file; by default the profile's
+            own.
+        draws: Of the Monte Carlo sample; by default 20,000.
+        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
+            "always" or "never".
+        seed: Of the random numbers. The same seed gives the same result.
+        level: Coverage of the intervals.
+
+    Returns:
+        A row for each slice of time, subtask and event; `unit` says which.
+
+    Raises:
+        DataError: The timeline, the profile or the file of frequencies is faulty.
+        UsageError: A name is unknown, or a value is out of range.
+    """
     profile, level, size = load_profile(profile), coverage(level), draws or 20_000
     notices = profile.notices("subtask")
     default = worksheet or list(profile.worksheets)[-1]
@@ -61,11 +93,13 @@ def timeline(
     counts = [len(s.draws) for s in profile.worksheets.values() if s.draws is not None]
     draw = random.integers(min(counts), size=size) if counts else None
     step = sum(each.duration for each in subtasks) / _SLICES
-    events: dict[str, list[tuple[float, float, np.ndarray]]] = {}
+    events: dict[str, list[_Stretch]] = {}
 
-    def report(unit: str, name: str, start: float, end: float, heps: np.ndarray) -> None:
-        rows.append({"unit": unit, "name": name, "start": start, "end": end})
-        rows[-1] |= Distribution(heps).summary(level)
+    def report(unit: str, name: str, stretch: _Stretch) -> None:
+        summary = Distribution(stretch.heps).summary(level)
+        rows.append(
+            {"unit": unit, "name": name, "start": stretch.start, "end": stretch.end} | summary
+        )
 
     for each in subtasks:
         sheet = each.sheet
@@ -75,20 +109,18 @@ def timeline(
         slices = max(math.ceil(each.duration / step), 10) if (first != last).any() else 1
         total = np.zeros(size)
         for number in range(slices):
-            # A changing level moves geometrically; certain failure holds for its half of the time.
-            share = (number + 0.5) / slices
-            moving = np.where(first == last, first, first ** (1 - share) * last**share)
-            values = np.where(np.isinf(moving), first if share < 0.5 else last, moving)
-            heps = formula.hep(nominal, values, rule)
+            heps = formula.hep(nominal, _between(first, last, (number + 0.5) / slices), rule)
             start = clock + each.duration * number / slices
-            report("time", each.name, start, start + each.duration / slices, heps)
+            report("time", each.name, _Stretch(start, start + each.duration / slices, heps))
             total += heps
-        heps = np.where(np.isinf(first).any(axis=0) | np.isinf(last).any(axis=0), 1, total / slices)
-        report("subtask", each.name, clock, clock + each.duration, heps)
-        events.setdefault(each.hfe, []).append((clock, clock + each.duration, heps))
-        clock += each.duration
+        certain = np.isinf(first).any(axis=0) | np.isinf(last).any(axis=0)
+        whole = _Stretch(clock, clock + each.duration, np.where(certain, 1, total / slices))
+        report("subtask", each.name, whole)
+        events.setdefault(each.hfe, []).append(whole)
+        clock = whole.end
     for name, parts in events.items():
-        report("hfe", name, parts[0][0], parts[-1][1], formula.any_failure([p[2] for p in parts]))
+        heps = formula.any_failure([part.heps for part in parts])
+        report("hfe", name, _Stretch(parts[0].start, parts[-1].end, heps))
     table = pd.DataFrame(rows).sort_values("unit", kind="stable", ignore_index=True)
     result = TimelineResult(table=table, notices=tuple(dict.fromkeys(notices)), level=level)
     return result.marked(profile.synthetic)

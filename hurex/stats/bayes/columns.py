@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,7 @@ class Contrasts:
     def recorded(self, cell: int) -> bool:
         return bool(self.seen[cell, np.array(self.term.levels) != NOT_RECORDED].any())
 
-    def reaches(self, cell: int, mode: int, context: Mapping[str, Any]) -> bool:
+    def reaches(self, cell: int, mode: int, context: Mapping[str, object]) -> bool:
         """Whether the context's level is linked with those that the cell has."""
         level, reference = self.term.level_in(context), self.reference[mode]
         return bool(reference[level] == reference[self.seen[cell].argmax()])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -88,9 +87,13 @@ class Design:
             return []
         return [name for name in (self.leader, "crew_cell") if name]
 
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> dict[str, Sequence[object]]:
         """The model's dimensions."""
-        found: dict[str, Any] = {"row": range(len(self.n)), "cell": self.cells, "mode": self.modes}
+        found: dict[str, Sequence[object]] = {
+            "row": range(len(self.n)),
+            "cell": self.cells,
+            "mode": self.modes,
+        }
         found |= {name: range(codes.max() + 1) for name, codes in self.groups.items()}
         if self.activities:
             found["activity"] = self.activities

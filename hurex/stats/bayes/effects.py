@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -37,8 +37,19 @@ class EffectsResult(PosteriorResult):
     keys: dict[int, Cell]
     attributes: tuple[str, ...]
 
-    def predict(self, context: Mapping[str, Any] | None = None, **more: Any) -> pd.DataFrame:
-        """Each observed cell's HEP in a context. Attributes not given vary as they did there."""
+    def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
+        """Each observed cell's HEP in a context. Attributes not given vary as they did there.
+
+        Args:
+            context: A level or a number for each attribute.
+            **more: The same, as keywords.
+
+        Returns:
+            A row for each cell, with an interval and a note where the data cannot say.
+
+        Raises:
+            UsageError: The model has no effect for an attribute, or no such level.
+        """
         given = resolve_context({**(context or {}), **more}, self.attributes)
         terms = [term for term in self.columns.terms if term.name in set(self.table.term)]
         used = {name for term in terms for name in term.attributes}
@@ -63,7 +74,7 @@ class EffectsResult(PosteriorResult):
         )
 
     def _heps(
-        self, cell: int, given: Mapping[str, Any], draws: Draws, random: np.random.Generator
+        self, cell: int, given: Mapping[str, object], draws: Draws, random: np.random.Generator
     ) -> np.ndarray:
         design = self.design
         assert design.covariates
@@ -84,7 +95,7 @@ class EffectsResult(PosteriorResult):
         spread = design.spread(draws, () if self.settings.typical else None)[:, [cell]]
         return np.asarray(averaged(design.linear(draws, rows, x), spread) @ weight)
 
-    def _unlinked(self, cell: int, given: Mapping[str, Any]) -> list[str]:
+    def _unlinked(self, cell: int, given: Mapping[str, object]) -> list[str]:
         """An attribute that the cell never records does not apply to it, and is passed over."""
         return [
             f"the data cannot say, since no task type links that level of {each.term.name} with "
@@ -100,7 +111,7 @@ class Request:
     variables: Variables
     settings: BayesSettings
     validate: bool = False
-    predict: Mapping[str, Any] | None = None
+    predict: Mapping[str, object] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,12 @@ import functools
 import hashlib
 import json
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from hurex.stats.bayes.design import Covariates, Design, Draws
 from hurex.stats.bayes.guides import Units, guides
@@ -27,27 +28,27 @@ _MANY_CELLS = 8
 
 
 class Guide(NamedTuple):
-    precision: Any
-    weighted: Any
+    precision: TensorVariable
+    weighted: TensorVariable
     """The location times the precision."""
 
-    def less(self, shift: Any) -> Guide:
+    def less(self, shift: TensorVariable) -> Guide:
         """For what remains once `shift` is accounted for."""
         return Guide(self.precision, self.weighted - self.precision * shift)
 
-    def blurred(self, sd: Any) -> Guide:
+    def blurred(self, sd: TensorVariable) -> Guide:
         """For the means of effects that vary by `sd`."""
         share = 1 / (1 + sd**2 * self.precision)
         return Guide(share * self.precision, share * self.weighted)
 
-    def over(self, factor: Any) -> Guide:
+    def over(self, factor: TensorVariable) -> Guide:
         """For effects that count `factor` times."""
         return Guide(factor**2 * self.precision, factor * self.weighted)
 
     def summed(self, codes: np.ndarray, size: int) -> Guide:
         return Guide(_sums(self.precision, codes, size), _sums(self.weighted, codes, size))
 
-    def at(self, places: Any) -> Guide:
+    def at(self, places: TensorVariable) -> Guide:
         return Guide(self.precision[places], self.weighted[places])
 
 
@@ -55,7 +56,7 @@ def _together(guides: list[Guide]) -> Guide:
     return Guide(sum(g.precision for g in guides), sum(g.weighted for g in guides))
 
 
-def _sums(values: Any, codes: np.ndarray, size: int) -> Any:
+def _sums(values: TensorVariable, codes: np.ndarray, size: int) -> TensorVariable:
     """`np.bincount`, passing over the code -1."""
     if (codes >= 0).all():
         return pt.inc_subtensor(pt.zeros(size)[codes], values)
@@ -77,7 +78,9 @@ def shape_of(design: Design) -> bytes:
     return hashlib.sha256(json.dumps(fixed, default=np.ndarray.tolist).encode()).digest()
 
 
-def _standard(name: str, sd: Any, guide: Guide, dims: str, student: bool = False) -> Any:
+def _standard(
+    name: str, sd: TensorVariable, guide: Guide, dims: str, student: bool = False
+) -> TensorVariable:
     """The standard variable of an effect with mean 0 and spread `sd`, sampled through its guide."""
     raw = pm.Flat(f"{name}__", dims=dims)
     scale = 1 / pt.sqrt(1 + sd**2 * guide.precision)
@@ -106,17 +109,17 @@ class _Graph:
         self.sd = {name: self.spread(name) for name in design.groups}
         self.factor = cell_factors(design) if design.personal else pt.ones(len(design.cells))
 
-    def spread(self, name: str, dims: str | None = None) -> Any:
+    def spread(self, name: str, dims: str | None = None) -> TensorVariable:
         return pm.HalfNormal(f"sd_{name}", self.data(f"{name}_sd"), dims=dims)
 
     def guide(self, name: str) -> Guide:
         return Guide(self.data(f"precision_{name}"), self.data(f"weighted_{name}"))
 
-    def group(self, name: str, guide: Guide) -> Any:
+    def group(self, name: str, guide: Guide) -> TensorVariable:
         sd = self.sd[name]
         return pm.Deterministic(f"{name}_effect", sd * _standard(name, sd, guide, name), dims=name)
 
-    def attribute_effects(self, x: Covariates) -> Any:
+    def attribute_effects(self, x: Covariates) -> TensorVariable:
         """For each row."""
         parts = []
         if x.differs.any():
@@ -144,14 +147,14 @@ class _Graph:
         looked_up = (pt.dot(slopes, x.table.T) - offset).ravel()
         return sum(looked_up[cell * len(x.table) + block] for block in x.index)
 
-    def unseen_variance(self, rows: np.ndarray) -> Any:
+    def unseen_variance(self, rows: np.ndarray) -> TensorVariable:
         variance = 0.0
         for name, codes in self.design.groups.items():
             weight = self.factor[self.design.cell[rows]] if name in self.design.personal else 1
             variance += pt.where(codes[rows] < 0, (weight * self.sd[name]) ** 2, 0)
         return variance
 
-    def cell_means(self, sd_task: Any, of_cells: Guide) -> Any:
+    def cell_means(self, sd_task: TensorVariable, of_cells: Guide) -> TensorVariable:
         """Each cell's prior mean, from its mode and its activity."""
         design = self.design
         centre, centre_sd = self.data("centre"), self.data("centre_sd")
@@ -179,7 +182,7 @@ class _Graph:
             mean += or_zero(sd * z, activity)
         return mean
 
-    def unit_logits(self, guide: Guide) -> Any:
+    def unit_logits(self, guide: Guide) -> TensorVariable:
         """The cell, the crew and the crew in that cell, for each unit."""
         design, leader = self.design, self.design.leader
         cell = design.cell[self.units.first_row]
@@ -202,7 +205,7 @@ class _Graph:
             eta += factor * or_zero(self.group("crew_cell", of_pairs), pairs)
         return eta
 
-    def log_likelihood(self) -> Any:
+    def log_likelihood(self) -> TensorVariable:
         """The binomial's, less its constant; a row with no opportunities adds nothing."""
         design, units, guide = self.design, self.units, self.guide("unit")
         size, within = len(units.first_row), []
@@ -227,7 +230,7 @@ class _Graph:
         return (self.data("errors") * eta - self.data("opportunities") * pt.softplus(eta)).sum()
 
 
-def build(design: Design) -> Any:
+def build(design: Design) -> pm.Model:
     coords = {name: values for name, values in design.coords().items() if name != "row"}
     with pm.Model(coords=coords) as graph:
         pm.Potential("likelihood", _Graph(design).log_likelihood())

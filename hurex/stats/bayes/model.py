@@ -5,11 +5,10 @@ This is `result.model`. The sampler runs `guided`, a change of variables with th
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from hurex.stats.bayes.design import NODES, WEIGHTS, Design
 from hurex.stats.bayes.priors import Priors
@@ -18,11 +17,11 @@ CELL_FACTOR_SD = 0.5
 """Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
 
 
-def build(design: Design, priors: Priors) -> Any:
+def build(design: Design, priors: Priors) -> pm.Model:
     """Each effect is its spread `sd_*` times a standard variable `z_*`, on the logit scale."""
     with pm.Model(coords=design.coords()) as model:
 
-        def spread(name: str, dims: str | None = None) -> Any:
+        def spread(name: str, dims: str | None = None) -> TensorVariable:
             return pm.HalfNormal(f"sd_{name}", getattr(priors, f"{name}_sd"), dims=dims)
 
         mode = pm.Normal("mode_logit", design.prior_logits(priors), priors.centre_sd, dims="mode")
@@ -62,20 +61,20 @@ def build(design: Design, priors: Priors) -> Any:
     return model
 
 
-def cell_factors(design: Design) -> Any:
+def cell_factors(design: Design) -> TensorVariable:
     """Crews differ more in some cells than in others. The observed cells' factors multiply to 1."""
     z = pm.Normal("z_factor", dims="cell")
     factor = pt.exp(CELL_FACTOR_SD * (z - z[np.unique(design.cell)].mean()))
     return pm.Deterministic("cell_factor", factor, dims="cell")
 
 
-def or_zero(values: Any, places: np.ndarray) -> Any:
+def or_zero(values: TensorVariable, places: np.ndarray) -> TensorVariable:
     """`values[places]`, with 0 where the place is -1."""
     if (places >= 0).all():
         return values[places]
     return pt.concatenate([pt.zeros(1), values])[places + 1]
 
 
-def averaged(eta: Any, variance: Any) -> Any:
+def averaged(eta: TensorVariable, variance: TensorVariable) -> TensorVariable:
     """The HEP of rows that pool crews: `design.averaged`, as a graph."""
     return (pt.sigmoid(eta[:, None] + pt.sqrt(variance)[:, None] * NODES) * WEIGHTS).sum(axis=1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ def _ratios(logs: np.ndarray, level: float) -> pd.DataFrame:
     )
 
 
-def _described(each: Contrasts, design: Design, mode: int) -> Iterator[dict[str, Any]]:
+def _described(each: Contrasts, design: Design, mode: int) -> Iterator[dict[str, object]]:
     of_mode = design.cell_mode[design.cell] == mode
     own = design.only(of_mode)
     for row in describe_columns(each.term, own.errors, own.n, each.reference[mode]):

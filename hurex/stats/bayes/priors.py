@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 from hurex.errors import UsageError
 from hurex.names import pick
@@ -34,14 +33,14 @@ class Priors:
     effect_task_sd: float = 0.3
     """The spread of one log odds ratio between task types: seldom beyond a factor of 2."""
 
-    def changed(self, changes: Mapping[str, Any] | None) -> Priors:
+    def changed(self, changes: Mapping[str, object] | None) -> Priors:
         values = {}
         for text, given in (changes or {}).items():
             name = pick(text, asdict(self), "prior")
             most = 1 if name == "centre" else 20
             try:
-                values[name] = float(given)
-            except (TypeError, ValueError):
+                values[name] = float(str(given))
+            except ValueError:
                 values[name] = math.nan
             if not 0 < values[name] < most:
                 raise UsageError(f"The prior {name} must be a number above 0 and below {most}.")

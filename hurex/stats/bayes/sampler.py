@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from hurex.result import Progress, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED
 from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
+
+if TYPE_CHECKING:
+    from nutpie.compile_pymc import CompiledPyMCModel
+    from pymc import Model
+    from xarray import Dataset
+
+InferenceData: TypeAlias = Any
+"""ArviZ's class of that name, which from ArviZ 1 on is an xarray DataTree."""
 
 CHAINS = 4
 MAX_RHAT, MIN_ESS = 1.01, 400
@@ -65,15 +73,14 @@ class Diagnostics:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    idata: Any
-    """ArviZ's InferenceData, which from ArviZ 1 on is an xarray DataTree."""
+    idata: InferenceData
     draws: Draws
     diagnostics: Diagnostics
     design: Design
     priors: Priors
 
     @cached_property
-    def model(self) -> Any:
+    def model(self) -> Model:
         with quiet():
             from hurex.stats.bayes.model import build
 
@@ -96,10 +103,16 @@ def _only_errors(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.ERROR
 
 
-_COMPILED: dict[bytes, Any] = {}
+class _Compiled(NamedTuple):
+    model: CompiledPyMCModel
+    inputs: list[str]
+    """The data that the graph uses."""
 
 
-def _compile(design: Design) -> Any:
+_COMPILED: dict[bytes, _Compiled] = {}
+
+
+def _compile(design: Design) -> _Compiled:
     """The latest model is kept, since a notebook or a study often runs one shape many times."""
     with quiet():
         import nutpie
@@ -115,7 +128,7 @@ def _compile(design: Design) -> Any:
             with pytensor.config.change_flags(cxx="", numba__fastmath=False):
                 graph = guided.build(design)
                 inputs = [variable.name for variable in graph.data_vars]
-                _COMPILED[shape] = nutpie.compile_pymc_model(graph), inputs
+                _COMPILED[shape] = _Compiled(nutpie.compile_pymc_model(graph), inputs)
     return _COMPILED[shape]
 
 
@@ -144,7 +157,7 @@ class Sampler:
 
         design, priors = design or self.design, priors or self.priors
 
-        def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> Any:
+        def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> InferenceData:
             self.progress(text, None)
             data = guided.data_for(design, priors, pilot)
             used = {name: data[name] for name in self._inputs}
@@ -160,9 +173,11 @@ class Sampler:
                     _joined(idata), label, 2 * self.draws, tune=800, target_accept=target
                 )
                 diagnostics = replace(diagnose(idata), retried=True)
-        return Posterior(idata, _joined(idata), diagnostics, design, priors)
+        return Posterior(idata, _joined(idata), diagnostics, design=design, priors=priors)
 
-    def _sample(self, compiled: Any, draws: int, chains: int = CHAINS, **settings: Any) -> Any:
+    def _sample(
+        self, compiled: CompiledPyMCModel, draws: int, chains: int = CHAINS, **settings: float
+    ) -> InferenceData:
         import nutpie
 
         # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
@@ -188,7 +203,7 @@ class Sampler:
             ) from error
 
 
-def _variables(idata: Any) -> Any:
+def _variables(idata: InferenceData) -> Dataset:
     """The effects and spreads. The standard variables follow from these."""
     posterior = dataset(idata, "posterior")
     return posterior.drop_vars(
@@ -196,26 +211,26 @@ def _variables(idata: Any) -> Any:
     )
 
 
-def _joined(idata: Any) -> Draws:
+def _joined(idata: InferenceData) -> Draws:
     return {name: np.concatenate(values.to_numpy()) for name, values in _variables(idata).items()}
 
 
-def diagnose(idata: Any) -> Diagnostics:
+def diagnose(idata: InferenceData) -> Diagnostics:
     import arviz as az
 
     posterior = _variables(idata)
 
-    def values(found: Any) -> np.ndarray:
+    def values(found: Dataset) -> np.ndarray:
         return np.concatenate([np.ravel(found[name]) for name in posterior])
 
     return Diagnostics(
-        float(values(az.rhat(posterior)).max()),
-        float(values(az.ess(posterior, method="bulk")).min()),
-        float(values(az.ess(posterior, method="tail", prob=(0.05, 0.95))).min()),
-        int(dataset(idata, "sample_stats")["diverging"].sum()),
+        r_hat=float(values(az.rhat(posterior)).max()),
+        ess_bulk=float(values(az.ess(posterior, method="bulk")).min()),
+        ess_tail=float(values(az.ess(posterior, method="tail", prob=(0.05, 0.95))).min()),
+        divergences=int(dataset(idata, "sample_stats")["diverging"].sum()),
     )
 
 
-def dataset(idata: Any, group: str) -> Any:
+def dataset(idata: InferenceData, group: str) -> Dataset:
     found = idata[group]
     return found.to_dataset() if hasattr(found, "to_dataset") else found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,12 @@ from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.bayes.checks import Evidence, predictive_check
 from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
-from hurex.stats.bayes.sampler import Diagnostics, Posterior, Sampler
+from hurex.stats.bayes.sampler import Diagnostics, InferenceData, Posterior, Sampler
 from hurex.stats.cells import coverage, tails
 from hurex.taxonomy import Taxonomy
+
+if TYPE_CHECKING:
+    from pymc import Model
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class BayesSettings:
     level: float = DEFAULT_LEVEL
 
     @classmethod
-    def of(cls, prior: Mapping[str, Any] | None, level: float, **others: Any) -> BayesSettings:
+    def of(cls, prior: Mapping[str, object] | None, level: float, **others: Any) -> BayesSettings:
         """From a user's changes to the priors, and a level as typed."""
         return cls(priors=Priors().changed(prior), level=coverage(level), **others)
 
@@ -52,12 +55,12 @@ class PosteriorResult(Result):
         return self.posterior.diagnostics
 
     @property
-    def idata(self) -> Any:
+    def idata(self) -> InferenceData:
         """The draws as standard ArviZ data."""
         return self.posterior.idata
 
     @property
-    def model(self) -> Any:
+    def model(self) -> Model:
         """The model as an ordinary PyMC one, whose variables `idata` holds."""
         return self.posterior.model
 
@@ -66,7 +69,14 @@ class PosteriorResult(Result):
         return {}
 
     def save(self, path: PathLike) -> None:
-        """Writes the draws as ArviZ NetCDF."""
+        """Writes the draws as ArviZ NetCDF.
+
+        Args:
+            path: An .nc file.
+
+        Raises:
+            HurexError: The file cannot be written.
+        """
         self._output("netcdf").write(self, path)
 
 

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, ndtri, stdtrit
@@ -76,7 +75,7 @@ class Estimates:
         overlap = np.linalg.lstsq(x[:, self.kept], np.delete(x, self.kept, axis=1))[0]
         return np.asarray(np.abs(overlap).max(axis=1, initial=0) > 1e-8)
 
-    def predict(self, context: Mapping[str, Any], level: float) -> np.ndarray:
+    def predict(self, context: Mapping[str, object], level: float) -> np.ndarray:
         """The HEP and its limits."""
         row = np.concatenate([[1.0], *(term.row(context) for term in self.patterns.terms)])
         if len(independent_columns(np.vstack([self.patterns.design(), row]))) > len(self.kept):
@@ -122,7 +121,7 @@ def _statsmodels_estimate(problem: Binomial, start: np.ndarray) -> np.ndarray:
 
 def describe_columns(
     term: Term, errors: np.ndarray, n: np.ndarray, references: np.ndarray | None = None
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[str, object]]:
     """For each column of a term: its level and reference, and the counts behind both.
 
     `references` has the level that each level is measured from; by default the first.
@@ -148,7 +147,7 @@ def describe_columns(
 
 def coefficient_rows(
     fit: Estimates, errors: np.ndarray, n: np.ndarray, level: float
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[str, object]]:
     """One for each column of the design. An aliased column has no estimate."""
     rows = [{"term": "intercept", "errors": int(errors.sum()), "opportunities": int(n.sum())}]
     rows += [row for term in fit.patterns.terms for row in describe_columns(term, errors, n)]

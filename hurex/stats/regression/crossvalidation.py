@@ -69,8 +69,10 @@ def validate(
         losses = model["log_loss"], plain["log_loss"]
         remarks.append(holdout.sentence(verdict, "The model", "no model", *losses))
     slope = _calibration_slope(p, errors, n) if tested and not obstacle else np.nan
-    model |= {"verdict": verdict, "gain_std_error": noise, "calibration_slope": slope}
-    table = pd.DataFrame([{"predictor": "stepwise", **model}, {"predictor": "plain rate", **plain}])
+    judged = {"verdict": verdict, "gain_std_error": noise, "calibration_slope": slope}
+    table = pd.DataFrame(
+        [{"predictor": "stepwise", **model, **judged}, {"predictor": "plain rate", **plain}]
+    )
     tables = {
         "validation": table.assign(groups=held.size, folds=folds, held_out=held.unit),
         "stability": _stability(selected, found, settings.resamples),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
@@ -35,8 +35,19 @@ class FitResult(Result):
     settings: FitSettings
     attributes: tuple[str, ...]
 
-    def predict(self, context: Mapping[str, Any] | None = None, **more: Any) -> pd.DataFrame:
-        """Each model's HEP in a context, which must give every attribute that they use."""
+    def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
+        """Each model's HEP in a context, which must give every attribute that they use.
+
+        Args:
+            context: A level or a number for each attribute.
+            **more: The same, as keywords.
+
+        Returns:
+            A row for each model, with an interval and a note on any extrapolation.
+
+        Raises:
+            UsageError: An attribute is missing, or the data never has that level.
+        """
         given = resolve_context({**(context or {}), **more}, self.attributes)
         rows = []
         for model in self.models:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from hurex.names import pick
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
@@ -25,7 +24,7 @@ class FitSettings(Variables):
     validate: bool = False
     resamples: int = 50
     seed: int = DEFAULT_SEED
-    predict: Mapping[str, Any] | None = None
+    predict: Mapping[str, object] | None = None
     attributes: Sequence[str] = ()
     """All that the store has; a context for a prediction may name any of them."""
 

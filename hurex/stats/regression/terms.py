@@ -64,7 +64,7 @@ class Term:
         slopes = [np.where(level == each, amount - self.centre, 0) for each in self.slopes]
         return np.column_stack([*slopes, dummies])
 
-    def level_in(self, context: Mapping[str, Any]) -> int:
+    def level_in(self, context: Mapping[str, object]) -> int:
         """The place of a context's level. The context's keys are attribute names."""
         texts = [_context_text(context[name]) for name in self.attributes]
         if self.amounts is not None and texts[-1] != NOT_RECORDED:
@@ -74,7 +74,7 @@ class Term:
         )
         return self.levels.index(name)
 
-    def row(self, context: Mapping[str, Any]) -> np.ndarray:
+    def row(self, context: Mapping[str, object]) -> np.ndarray:
         """The columns for one context."""
         amount = None
         if self.amounts is not None:
@@ -82,7 +82,7 @@ class Term:
             amount = np.array([0.0 if text == NOT_RECORDED else self._amount(text)])
         return np.asarray(self._columns(np.array([self.level_in(context)]), amount)[0])
 
-    def extrapolation(self, context: Mapping[str, Any]) -> list[str]:
+    def extrapolation(self, context: Mapping[str, object]) -> list[str]:
         text = _context_text(context[self.attributes[-1]])
         if self.amounts is None or text == NOT_RECORDED:
             return []
@@ -211,5 +211,5 @@ class Patterns:
         return np.column_stack([np.ones(len(self.classes)), *blocks])
 
 
-def resolve_context(context: Mapping[str, Any], attributes: Sequence[str]) -> dict[str, Any]:
+def resolve_context(context: Mapping[str, object], attributes: Sequence[str]) -> dict[str, object]:
     return {pick(name, attributes, "attribute"): value for name, value in context.items()}

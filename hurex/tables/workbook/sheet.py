@@ -29,7 +29,7 @@ def table_of(
     for (row, column), length in marks.durations.items():
         rows[row][column] = _text(length)
     header = grid.find_header(rows[: options.skip_rows + grid.HEAD_ROWS], options) or 0
-    names = grid.header_at(rows[: header + 2], header, options)[0] if rows else []
+    names = grid.header_at(rows[: header + 2], header, options).names if rows else []
     _show_ids(rows, marks, names, header, options)
     merged = _fill_merges(rows, marks, names, header)
     table = grid.from_rows(rows, place, options)
@@ -123,7 +123,7 @@ def _fill_merges(
 
 
 def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator[str]:
-    if errors := sorted(cell for cell in marks.errors if cell[0] >= table.header_row):
+    if errors := sorted((row, col) for row, col in marks.errors if row >= table.header_row):
         yield (
             f"{table.label}: {plural(len(errors), 'cell')} with a formula error such as #N/A "
             f"(first: {_name(errors[0])}) read as blank."
@@ -137,9 +137,9 @@ def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator
             f"{_name(min(marks.doubtful))}) may be no result. To be sure, open it and save it."
         )
     across = [
-        start
-        for start, (_, right) in marks.merges
-        if start[0] + 1 in table.rows and any(start[1] < place <= right for place in columns)
+        (top, left)
+        for (top, left), (_, right) in marks.merges
+        if top + 1 in table.rows and any(left < place <= right for place in columns)
     ]
     if across:
         cells = listed(map(_name, sorted(across)), 8)
@@ -164,4 +164,5 @@ def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator
 
 
 def _name(cell: Cell) -> str:
-    return f"{letters(cell[1])}{cell[0] + 1}"
+    row, column = cell
+    return f"{letters(column)}{row + 1}"

@@ -11,6 +11,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
+from xml.etree.ElementTree import Element
 
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
@@ -29,7 +30,7 @@ _RECALCULATE = re.compile(rb'fullCalcOnLoad="[1t]')
 
 
 class _Parser(WorkSheetParser):  # type: ignore[misc]
-    def parse_cell(self, element: Any) -> dict[str, Any]:
+    def parse_cell(self, element: Element) -> dict[str, Any]:
         text, kind = element.findtext(VALUE_TAG) or "", element.get("t", "n")
         formula = element.find(FORMULA_TAG) is not None
         if kind == "s":
@@ -79,11 +80,8 @@ class Book:
                 if parser.row_dimensions.pop(str(number), {}).get("hidden") in ("1", "true"):
                     marks.hidden_rows.add(number - 1)
                 for cell in cells:
-                    at, text, style = (
-                        (cell["row"] - 1, cell["column"] - 1),
-                        cell["text"],
-                        cell["style_id"],
-                    )
+                    at = (cell["row"] - 1, cell["column"] - 1)
+                    text, style = cell["text"], cell["style_id"]
                     if cell["kind"] == "e":
                         marks.errors.add(at)
                     elif cell["kind"] == "n" and text and style in self.formats:
