@@ -9,8 +9,8 @@ import duckdb
 import pytest
 
 import hurex
-from tests.ingest.books import Sheet, write_book
 from tests.ingest.helpers import FILES, counts, notices, refused
+from tests.tables.books import Sheet, write_book
 
 LOG = "task_type,outcome"
 posix = pytest.mark.skipif(os.name != "posix", reason="Windows has no such file names")

@@ -1,8 +1,11 @@
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hurex import DataError, UsageError
+from hurex.ingest.mapping import parse_mapping
 
 ETL = Path(__file__).parents[2] / "etl"
 # Invented rows in the layout of the NRC's release.
@@ -78,3 +81,38 @@ def test_faulty_mappings(store, write, text, message):
         store.load(
             write("task_type,outcome,Team\nDiagnosing,EOO,A\n"), mapping=write(text, "m.toml")
         )
+
+
+KEYS = [
+    *("sheet", "skip_rows", "missing", "ignore", "columns", "columns.crew", "codes.x", "codes.x.y"),
+    *("types.x", "constants", "taxonomy", "taxonomy.name", "taxonomy.task_types", "variants"),
+    *("taxonomy.error_modes", "delimiter", "decimal", "shet"),
+]
+
+VALUES = [
+    '"a"',
+    '""',
+    "-1",
+    "1.5",
+    "nan",
+    "true",
+    "[]",
+    '["a", 1]',
+    "[[1]]",
+    "{}",
+    "[{name = 1}]",
+    "'",
+]
+
+
+@settings(max_examples=400)
+@given(st.dictionaries(st.sampled_from(KEYS), st.sampled_from(VALUES), max_size=3))
+def test_any_mapping_parses_or_names_its_file(lines):
+    text = "\n".join(f"{name} = {value}" for name, value in lines.items())
+    try:
+        mapping = parse_mapping(text, "m.toml")
+    except DataError as error:
+        assert str(error).startswith("m.toml")
+    else:
+        assert mapping.text == text
+        assert mapping.read_options.skip_rows >= 0

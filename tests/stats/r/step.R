@@ -1,5 +1,5 @@
 # R's own answer to `hurex fit`: step() on one row for each opportunity, blanks as a level.
-# Shared by tests/stats/r/reference.R, analyses/sacada.py and benchmarks/fit.py.
+# Shared by tests/stats/r/reference.R, analyses/sacada_fit.py and benchmarks/fit.py.
 
 # A number with blanks becomes one term of two columns: the amount and an indicator.
 as_term <- function(x) {

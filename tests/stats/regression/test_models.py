@@ -14,7 +14,7 @@ from hurex.samples.synthetic import PLANTED
 from hurex.stats.regression.logistic import Binomial, full_rank
 from tests.stats.real import real
 
-R = json.loads((Path(__file__).parent / "r" / "reference.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "r" / "reference.json").read_text())
 CELL = {"task": "Directing manipulation", "mode": "EOO"}
 FIXED = {"psf": "substep_count", "force": ["confusing_statement", "substep_count"], **CELL}
 

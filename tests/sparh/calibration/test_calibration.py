@@ -11,9 +11,9 @@ from scipy.special import expit
 import hurex
 from hurex import DataError, UsageError, sparh
 from tests.output.exported import exported
-from tests.sparh.simulated import NOMINAL, TRUTH, rated_log
+from tests.sparh.calibration.simulated import NOMINAL, TRUTH, rated_log
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 RULES = """[worksheets]
 action = ["Action", "Predicting"]
 diagnosis = ["Situation interpreting"]

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hurex import DataError
-from hurex.ingest.mapping import parse_mapping
 from hurex.tables import delimited
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions
@@ -58,37 +57,3 @@ def test_both_parsers_agree_even_on_malformed_text(pieces):
 def test_any_bytes_give_a_table_or_a_placed_problem(start, rest):
     result = read(start + rest)
     assert isinstance(result, tuple) or [problem.file for problem in result] == ["t.csv"]
-
-
-KEYS = [
-    *("sheet", "skip_rows", "missing", "ignore", "columns", "columns.crew", "codes.x", "codes.x.y"),
-    *("types.x", "constants", "taxonomy", "taxonomy.name", "taxonomy.task_types", "variants"),
-    *("taxonomy.error_modes", "delimiter", "decimal", "shet"),
-]
-VALUES = [
-    '"a"',
-    '""',
-    "-1",
-    "1.5",
-    "nan",
-    "true",
-    "[]",
-    '["a", 1]',
-    "[[1]]",
-    "{}",
-    "[{name = 1}]",
-    "'",
-]
-
-
-@settings(max_examples=400)
-@given(st.dictionaries(st.sampled_from(KEYS), st.sampled_from(VALUES), max_size=3))
-def test_any_mapping_parses_or_names_its_file(lines):
-    text = "\n".join(f"{name} = {value}" for name, value in lines.items())
-    try:
-        mapping = parse_mapping(text, "m.toml")
-    except DataError as error:
-        assert str(error).startswith("m.toml")
-    else:
-        assert mapping.text == text
-        assert mapping.read_options.skip_rows >= 0
