@@ -8,6 +8,7 @@ from hurex.cli import main
 from hurex.output.starter import write_workbook
 from hurex.samples.demo import sample_files
 from hurex.store import FORMAT_VERSION, tables, view
+from tests import docstrings
 
 ROOT = Path(__file__).parent.parent
 NOTE = "Generated from the code by `make generated`."
@@ -52,11 +53,18 @@ def cli_reference():
     return f"# Command reference\n\n{NOTE}\n\n" + "\n".join(sections)
 
 
+def python_page():
+    """The part above the reference is written in the page itself."""
+    guide = (ROOT / "docs/python.md").read_text(encoding="utf-8").split("## Reference\n")[0]
+    return f"{guide}## Reference\n\n{NOTE}\n\n{docstrings.reference()}"
+
+
 def files():
     return {
         f"schema/format-{FORMAT_VERSION}.sql": ddl(),
         "schema/README.md": dictionary(),
         "docs/cli.md": cli_reference(),
+        "docs/python.md": python_page(),
         **{f"sample_data/{name}": text for name, text in sample_files().items()},
     }
 
