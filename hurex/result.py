@@ -46,13 +46,23 @@ class Result:
     def marked(self, synthetic: bool) -> Self:
         """The result with its origin in every table, so that an export cannot lose it."""
         said = not synthetic or SYNTHETIC_NOTICE in self.notices
+
+        def mark(table: pd.DataFrame) -> pd.DataFrame:
+            table = table.assign(synthetic=synthetic)
+            last = [name for name in self._newer_columns() if name in table]
+            return table[[*table.columns.drop(last), *last]]
+
         return replace(
             self,
-            table=self.table.assign(synthetic=synthetic),
-            tables={name: t.assign(synthetic=synthetic) for name, t in self.tables.items()},
+            table=mark(self.table),
+            tables={name: mark(table) for name, table in self.tables.items()},
             notices=self.notices if said else (SYNTHETIC_NOTICE, *self.notices),
             synthetic=synthetic,
         )
+
+    def _newer_columns(self) -> Sequence[str]:
+        """Those added since release 0.1. They go last, so that the others keep their places."""
+        return ()
 
     def noting(self, notices: Iterable[str]) -> Self:
         """The result with some more notices."""

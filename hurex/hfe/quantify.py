@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -36,6 +37,9 @@ class HfeResult(Exportable):
     profile: Profile
     estimates: dict[str, Estimate]
     level: float
+
+    def _newer_columns(self) -> Sequence[str]:
+        return ["measured_errors", "measured_opportunities", "measured_basis"]
 
     def basic_events(self) -> Events:
         events, notices = [self._basic_event(row) for row in self.table.itertuples()], []

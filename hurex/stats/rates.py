@@ -44,6 +44,9 @@ class HepResult(Exportable):
         """One of `CLUSTER_COLUMNS`."""
         return self.table[own_name(name, self.by)]
 
+    def _newer_columns(self) -> Sequence[str]:
+        return [own_name(name, self.by) for name in CLUSTER_COLUMNS]
+
     def funnel(self, path: PathLike | None = None) -> Figure:
         """Draws each group's errors over those expected, inside the limits of chance.
 

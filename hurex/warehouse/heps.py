@@ -48,10 +48,7 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
     for part in parts:
         label = f"{next(iter(part.taxonomies))}: " if len(parts) > 1 else ""
         remarks += [label + text for text in part.remarks]
-    result = replace(result, remarks=tuple(remarks)).marked(any(p.synthetic for p in parts))
-    # The released columns keep their places.
-    last = [rates.own_name(name, result.by) for name in rates.CLUSTER_COLUMNS]
-    return replace(result, table=result.table[[*result.table.columns.drop(last), *last]])
+    return replace(result, remarks=tuple(remarks)).marked(any(p.synthetic for p in parts))
 
 
 def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:

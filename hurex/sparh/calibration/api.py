@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -35,6 +36,9 @@ class CalibrationResult(Result):
     level: float
     posterior: Posterior | None = None
     """None for Firth's method."""
+
+    def _newer_columns(self) -> Sequence[str]:
+        return ["verdict"]
 
     def _sampled(self) -> Posterior:
         if self.posterior is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +63,9 @@ class PosteriorResult(Result):
     def model(self) -> Model:
         """The model as an ordinary PyMC one, whose variables `idata` holds."""
         return self.posterior.model
+
+    def _newer_columns(self) -> Sequence[str]:
+        return ["by", "verdict"]
 
     def cell_draws(self) -> Draws:
         """Draws by cells of what was worked out from the model's variables."""
