@@ -60,6 +60,7 @@ def level_key(text: str) -> str:
     return key(text) + "".join(_GRADES.findall(plain(text)))
 
 
+@lru_cache(maxsize=10_000)
 def file_key(name: str) -> str:
     """Windows and macOS ignore the case of a file's name."""
     return plain(name).casefold()

@@ -65,13 +65,11 @@ class Held:
     @classmethod
     def of(cls, staged: Staged) -> Held:
         source, rows = staged.source, staged.rows
-        record = rows["record"].combine_chunks()
-        names = {plain(name) for name in record.dictionary.to_pylist() if name}
         return cls(
             id=None,
             **source.model_dump(include=set(_FIELDS[1:])),
             sheet=rows["source_sheet"][0].as_py() if len(rows) else None,
-            records=set(names) or {None},
+            records=set(staged.records) or {None},
             kinds={key(each.name): each.kind for each in staged.attributes},
             restored=staged.restored,
             current=source.fingerprint
@@ -125,6 +123,8 @@ class Holdings:
         for name in self.tasks:
             if key(name) == key(staged.taxonomy.name):
                 source.taxonomy = name
+        if source.taxonomy == staged.taxonomy.name:
+            return staged
         return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
 
     def _same_file(self, held: Held, new: Held) -> bool:

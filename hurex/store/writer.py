@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.names import key
+from hurex.names import key, plain
 from hurex.store import tables
 from hurex.store.catalog import Catalog
 from hurex.store.connection import Connection, identifier
@@ -40,6 +41,12 @@ class Staged:
     attributes: list[StagedAttribute]
     restored: bool = False
     """It comes unchanged from a dump."""
+
+    @cached_property
+    def records(self) -> frozenset[str]:
+        """The ids, in the form in which they are compared."""
+        names = self.rows["record"].combine_chunks().dictionary.to_pylist()
+        return frozenset(plain(name) for name in names if name)
 
 
 class _Writer:

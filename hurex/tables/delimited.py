@@ -61,6 +61,8 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
 
 def _delimiter(lines: list[str], options: ReadOptions) -> str:
     def score(delimiter: str) -> tuple[int, int, int]:
+        if not any(delimiter in line for line in lines):
+            return (0, 0, 0)
         try:
             rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
         except csv.Error:

@@ -13,12 +13,10 @@ from hurex.names import key, pick
 from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage
-from hurex.stats.intervals import INTERVALS, JEFFREYS
 from hurex.stats.quality import StatusResult
-from hurex.stats.rates import HepResult
 from hurex.store.selection import Names, Selection, Where, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
-from hurex.warehouse import counting, heps, records, selecting, variables
+from hurex.warehouse import counting, records, selecting, variables
 from hurex.warehouse.records import ActsResult, SourcesResult
 
 # Each analysis is imported when it is called, so that a command loads only the libraries it needs.
@@ -29,6 +27,7 @@ if TYPE_CHECKING:
     from hurex.sparh.profile_reader import ProfileLike
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.bayes.heps import BayesResult
+    from hurex.stats.rates import HepResult
     from hurex.stats.regression.models import FitResult
     from hurex.warehouse.study import Study
 
@@ -188,7 +187,7 @@ class Warehouse:
             UsageError: There is no such taxonomy.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        cells = self.hep(taxonomy=taxonomy, interval=JEFFREYS)
+        cells = self.hep(taxonomy=taxonomy, interval="jeffreys")
         with selecting.each_taxonomy(self.path, None, None, taxonomy) as selections:
             return records.status(selections, cells)
 
@@ -233,6 +232,9 @@ class Warehouse:
             DataError: `interval` is "clustered", and nothing can be.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
+        from hurex.stats.intervals import INTERVALS
+        from hurex.warehouse import heps
+
         request = heps.Request(
             mode=outcomes.pick_mode(mode, outcomes.DETAILED_MODES),
             by=by,

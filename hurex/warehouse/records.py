@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from hurex.names import pick
 from hurex.result import Result
 from hurex.stats import quality
-from hurex.stats.rates import HepResult
 from hurex.store import connection, queries, view
 from hurex.store.catalog import Catalog
 from hurex.store.selection import Selection
 from hurex.taxonomy import Taxonomy, outcomes
+
+if TYPE_CHECKING:
+    from hurex.stats.rates import HepResult
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
