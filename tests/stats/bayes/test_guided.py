@@ -34,7 +34,7 @@ class Designed(Exception):
 
 
 def design_of(store, command, monkeypatch):
-    def stop(self, design, *rest):
+    def stop(self, design, *rest, **options):
         raise Designed(design)
 
     monkeypatch.setattr(Sampler, "__init__", stop)
