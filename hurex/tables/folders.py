@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
 
 from hurex.errors import DataError, refuse
@@ -22,12 +23,14 @@ def _is_prose(path: Path, options: ReadOptions) -> bool:
     return known < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
 
 
-def files_in(folder: Path, notices: list[str], options: ReadOptions) -> list[Path]:
+def files_in(
+    folder: Path, notices: list[str], options: ReadOptions, suffixes: Collection[str] = SUFFIXES
+) -> list[Path]:
     entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
-    files = [p for p in entries if p.is_file() and p.suffix.lower() in SUFFIXES]
+    files = [p for p in entries if p.is_file() and p.suffix.lower() in suffixes]
     files = [path for path in files if not _is_prose(path, options)]
     if not files:
-        raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(SUFFIXES))}).")
+        raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(suffixes))}).")
     if others := sorted(p.name for p in set(entries) - set(files)):
         notices.append(f"{folder}: not read, being folders or no tables: {listed(others, 8)}.")
     return files

@@ -10,7 +10,7 @@ from hurex.errors import DataError, refuse
 from hurex.files import PathLike
 from hurex.names import hint, key, listed
 from hurex.result import Progress, no_progress
-from hurex.tables import delimited, encoding, structured, workbook
+from hurex.tables import delimited, encoding, structured, workbook, xes
 from hurex.tables.table import ReadOptions, Table
 
 SUFFIXES = {
@@ -44,7 +44,7 @@ def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progre
 
 def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Table | None]:
     with path.open("rb") as file:
-        start = file.read(256)
+        start = file.read(8192)
     for magic, kind in _REFUSED.items():
         if start.startswith(magic):
             raise refuse(path.name, f"it is {kind}, not a table. Export the data as CSV or xlsx.")
@@ -54,7 +54,10 @@ def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Tabl
         return [structured.read_parquet(path)]
     name, notices = encoding.detect(path, options.encoding)
     json_suffix = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
-    if json_suffix or start.decode(name, "ignore").lstrip().startswith('{"'):
+    text = start.decode(name, "ignore")
+    if xes.is_xes(text):
+        return [xes.read(path)]
+    if json_suffix or text.lstrip().startswith('{"'):
         table = structured.read_json_lines(path, name)
     else:
         table = delimited.read(path, name, options, progress)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +91,13 @@ def read_json_lines(path: Path, encoding: str) -> Table | None:
                 raise refuse(path.name, message, row=number) from error
             entries.append(entry)
             rows.append(number)
+    return from_entries(path.name, entries, rows)
+
+
+def from_entries(
+    file: str, entries: Sequence[Mapping[str, object]], rows: Sequence[int]
+) -> Table | None:
     names = list(dict.fromkeys(name for entry in entries for name in entry))
-    grid.check_width(len(names), Place(path.name, None, ""))
+    grid.check_width(len(names), Place(file, None, ""))
     columns = [(n, pd.Series([entry.get(n) for entry in entries], dtype=object)) for n in names]
-    return _table(path.name, columns, np.array(rows, np.int32))
+    return _table(file, columns, np.array(rows, np.int32))

@@ -88,6 +88,10 @@ class Column:
     def text(self, index: int) -> str:
         return str(self.values[int(self.codes[index])].as_py())
 
+    def cells(self) -> list[str]:
+        """Each row's text."""
+        return [self.texts[code] for code in self.codes.tolist()]
+
     def first_row(self, code: int) -> int:
         return int(self.rows[np.argmax(self.codes == code)])
 

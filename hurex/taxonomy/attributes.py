@@ -8,6 +8,10 @@ from hurex.names import key
 
 FLAG, NUMBER, CATEGORY = "flag", "number", "category"
 KINDS = (FLAG, NUMBER, CATEGORY)
+DATE = "date"
+"""The name of the one attribute that is read as dates, and its kind."""
+TRACE = "trace"
+"""The scope of what is kept to trace or time a performance. It is never offered as a PSF."""
 RATING_PREFIX = "sparh_"
 _FEWEST_NOTES = 12
 

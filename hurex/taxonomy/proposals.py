@@ -1,0 +1,20 @@
+"""What `capture` can propose for a step, and the words of a review that a load must know."""
+
+from __future__ import annotations
+
+from hurex.taxonomy.outcomes import EOC_KINDS, EOO, SUCCESS
+
+WDEV, WDIR, WQTY = EOC_KINDS
+ORDER, LATE, UNGUIDED = "order", "late", "unguided"
+UNOBSERVED, NOT_REACHED = "unobserved", "not_reached"
+DEVIATIONS = (EOO, *EOC_KINDS, ORDER, LATE, UNGUIDED)
+PROPOSALS = (SUCCESS, *DEVIATIONS, UNOBSERVED, NOT_REACHED)
+
+NO_OPPORTUNITY = "no opportunity"
+"""The outcome with which a reviewer leaves a row out."""
+
+
+CAPTURED = "captured"
+"""The hidden column of a review from which a later capture can tell what a person has typed."""
+REVIEW = "review"
+"""The layout of such a source."""
