@@ -28,7 +28,9 @@ def ddl():
 def dictionary():
     lines = [f"# Data dictionary\n\nStore format {FORMAT_VERSION}. {NOTE}\n"]
     lines += ["## View `observation`\n\nOne row for each `performance`. After these columns comes"]
-    lines += ["one for each attribute: BOOLEAN, DOUBLE or VARCHAR, null where not recorded.\n"]
+    lines += [
+        "one for each attribute: BOOLEAN, DOUBLE, VARCHAR or DATE, null where not recorded.\n"
+    ]
     lines += ["| column | meaning |\n| --- | --- |"]
     lines += [f"| `{name}` | {meaning} |" for name, (_, meaning) in view.COLUMNS.items()]
     for model in tables.MODELS:

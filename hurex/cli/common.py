@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from hurex.files import expanded
 from hurex.names import parse_pairs, printable
 from hurex.result import Progress, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
@@ -69,6 +70,20 @@ filters = options(
     where,
     taxonomy,
 )
+mapping = click.option(
+    "--map",
+    "mapping",
+    type=NameOrFile(),
+    metavar="FILE",
+    help="A mapping file (.toml), or the built-in `sacada`.",
+)
+decimal = click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+dates = click.option(
+    "--dates",
+    type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+    help="The order of day, month and year, if it is in doubt.",
+)
+encoding = click.option("--encoding", metavar="NAME", help="Such as cp949, if the guess is wrong.")
 level = click.option("--level", default=DEFAULT_LEVEL, help="Coverage of the intervals.")
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."
@@ -109,6 +124,11 @@ class Ordered(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+
+def expand(_: click.Context, __: click.Parameter, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+    """The callback of an argument that takes * and ?."""
+    return tuple(each for path in paths for each in expanded(path))
 
 
 def choice(*names: str) -> click.Choice[str]:

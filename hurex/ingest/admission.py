@@ -14,11 +14,13 @@ from hurex.ingest import stored
 from hurex.ingest.fingerprint import RULE, fingerprint, size_of
 from hurex.ingest.inputs import FRAME
 from hurex.names import file_key, key, listed, plain, quote
-from hurex.store.catalog import BIT, BLANK, LETTER, Catalog, merged_kind
+from hurex.store.catalog import BIT, BLANK, LETTER, SET_APART, Catalog, merged_kind
 from hurex.store.connection import Connection
 from hurex.store.writer import Staged
 from hurex.tables.table import cell_text
 from hurex.taxonomy import TaskType
+from hurex.taxonomy.attributes import DATE, TRACE
+from hurex.taxonomy.proposals import REVIEW
 
 _NUMBER = re.compile(r"\d+(\.\d+)?", re.ASCII)
 
@@ -45,6 +47,8 @@ class Held:
     sheet: str | None
     records: set[str | None]
     kinds: dict[str, str]
+    psfs: set[str]
+    """Those of `kinds` that are ordinary attributes."""
     restored: bool = False
     current: str | None = None
     """The fingerprint by today's rule, once it is known."""
@@ -71,6 +75,7 @@ class Held:
             sheet=rows["source_sheet"][0].as_py() if len(rows) else None,
             records=set(staged.records) or {None},
             kinds={key(each.name): each.kind for each in staged.attributes},
+            psfs={key(each.name) for each in staged.attributes if each.scope != TRACE},
             restored=staged.restored,
             current=source.fingerprint
             if source.fingerprint.startswith(RULE)
@@ -93,7 +98,7 @@ class Holdings:
                 GROUP BY ALL) USING (id)
             LEFT JOIN (SELECT source_id AS id, list(name) AS records FROM record
                 GROUP BY ALL) USING (id)
-            LEFT JOIN (SELECT source_id AS id, list([name, kind]) AS kinds FROM attribute
+            LEFT JOIN (SELECT source_id AS id, list([name, kind, scope]) AS kinds FROM attribute
                 GROUP BY ALL) USING (id)
             ORDER BY id"""
         ).fetchall()
@@ -101,7 +106,8 @@ class Holdings:
             Held(
                 **dict(zip((*_FIELDS, "sheet"), values, strict=True)),
                 records={name and plain(name) for name in records or [None]},
-                kinds={key(name): kind for name, kind in kinds or []},
+                kinds={key(name): kind for name, kind, _ in kinds or []},
+                psfs={key(name) for name, _, scope in kinds or [] if scope != TRACE},
             )
             for *values, records, kinds in rows
         ]
@@ -126,6 +132,26 @@ class Holdings:
         if source.taxonomy == staged.taxonomy.name:
             return staged
         return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
+
+    def set_apart(self, staged: Staged, notices: list[str]) -> Staged:
+        """A store's own `elapsed` may be minutes, and its `date` a number. Those stay apart."""
+        attributes = list(staged.attributes)
+        for place, each in enumerate([] if staged.restored else attributes):
+            name = key(each.name)
+            kinds = [held.kinds[name] for held in self.sources if name in held.kinds]
+            if each.kind == DATE:
+                clash = not merged_kind([*kinds, DATE])
+            else:
+                ours = each.scope == TRACE and staged.source.layout == REVIEW
+                clash = ours and any(name in held.psfs for held in self.sources)
+                clash |= ours and not merged_kind([*kinds, each.kind])
+            if clash:
+                attributes[place] = replace(each, name=each.name + SET_APART)
+                notices.append(
+                    f"{staged.source.name}: the store has its own {each.name}, so this one is "
+                    f"stored as {attributes[place].name}."
+                )
+        return staged if attributes == staged.attributes else replace(staged, attributes=attributes)
 
     def _same_file(self, held: Held, new: Held) -> bool:
         """A stored path may be relative, to this folder or to the store's."""

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 from hurex.names import NOT_RECORDED, key, level_key, listed, near, plain, quote, spelling
 from hurex.store.catalog import BIT, BLANK, LETTER
+from hurex.tables.dates import read_dates
 from hurex.tables.numbers import could_be_number, is_missing, read_counts, read_numbers
 from hurex.tables.table import Column, cell_text
 from hurex.taxonomy import Attribute
-from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER, is_note
+from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, FLAG_WORDS, NUMBER, is_note
 
 
 @dataclass
@@ -112,3 +113,13 @@ def _read_levels(column: Column, known: Attribute | None) -> Typed:
             "list it under `missing` in a mapping."
         )
     return result
+
+
+def read_date_attribute(column: Column, order: str | None) -> Typed | None:
+    """None for a column that only has the name: bare numbers, or mostly other text."""
+    if all(text.isdigit() for text in column.texts if text):
+        return None
+    dates = read_dates(column.texts, order, typed=bool(column.place.sheet))
+    if len(dates.words) >= len(dates.values) + len(dates.unclear):
+        return None
+    return Typed(DATE, dates.standard(column.texts), dates.faults)

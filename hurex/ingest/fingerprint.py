@@ -13,7 +13,8 @@ from hurex.ingest import fields
 from hurex.names import key, level_key, plain
 from hurex.store.catalog import BIT, LETTER
 from hurex.store.writer import Staged, StagedAttribute
-from hurex.taxonomy.attributes import FLAG, FLAG_WORDS
+from hurex.tables.dates import read_dates
+from hurex.taxonomy.attributes import DATE, FLAG, FLAG_WORDS, NUMBER
 from hurex.taxonomy.outcomes import OUTCOMES
 
 RULE = "2:"
@@ -51,6 +52,11 @@ def _hashed(name: str, texts: Iterable[str], codes: pa.ChunkedArray | pa.Array) 
 def _levels(attribute: StagedAttribute) -> Iterable[str]:
     if attribute.kind in (FLAG, BIT, LETTER):
         return (FLAG_WORDS[text.lower()] for text in attribute.values)
+    if attribute.kind != NUMBER and key(attribute.name) == DATE:
+        # Release 0.1 kept dates as they were typed.
+        dates = read_dates(attribute.values)
+        if len(dates.values) == len(attribute.values):
+            return (_moment(text) or level_key(text) for text in dates.standard(attribute.values))
     same = level_key if len(attribute.values) <= _MOST_LEVELS else plain
     return (_moment(text) or same(text) for text in attribute.values)
 

@@ -164,7 +164,7 @@ def _write(
     outcomes, admitted = [(name, held, "already loaded") for name, held in request.known], []
     checks.notices += [admission.read_differently(held) for _, held in request.known]
     for each, old in zip(staged, outgoing, strict=True):
-        each = holdings.named_as_stored(each, keep_name=True)
+        each = holdings.set_apart(holdings.named_as_stored(each, keep_name=True), checks.notices)
         name, verdict = each.source.name, holdings.admit(each, request.replacing)
         checks.problems += verdict.problems
         checks.notices += verdict.notices

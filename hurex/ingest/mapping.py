@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
@@ -14,8 +15,10 @@ import numpy as np
 from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.ingest import fields
-from hurex.names import hint, key, listed, plain, quote
+from hurex.names import hint, key, listed, pick, plain, quote
+from hurex.tables.dates import ORDERS
 from hurex.tables.table import UNCALCULATED, Column, ReadOptions, Table, cell_text
+from hurex.tables.times import CLOCKS
 from hurex.tables.unpivot import Unpivot
 from hurex.taxonomy import HUREX, TaskType, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, KINDS
@@ -25,7 +28,7 @@ _Value = TypeVar("_Value")
 _COLUMN_SETTINGS: Kinds = dict.fromkeys(("columns", "codes", "constants", "types"), dict)
 _SETTINGS: Kinds = {
     **_COLUMN_SETTINGS,
-    **dict.fromkeys(("sheet", "encoding", "delimiter", "decimal"), str),
+    **dict.fromkeys(("sheet", "encoding", "delimiter", "decimal", "dates", "clock"), str),
     **dict.fromkeys(("synthetic", "legend_row"), bool),
     **dict.fromkeys(("missing", "ignore", "variants"), list),
     "skip_rows": int,
@@ -53,6 +56,8 @@ class Mapping:
     variants: dict[str, Mapping] = field(default_factory=dict)
     taxonomy: Taxonomy = HUREX
     unpivot: Unpivot | None = None
+    dates: str | None = None
+    clock: str | None = None
 
     @cached_property
     def read_options(self) -> ReadOptions:
@@ -70,7 +75,13 @@ class Mapping:
         )
 
     def overridden(
-        self, *, synthetic: bool, sheet: str | None, encoding: str | None, decimal: str | None
+        self,
+        *,
+        synthetic: bool = False,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        dates: str | None = None,
     ) -> Mapping:
         """With the options of one load, which come before the file's own settings."""
         if decimal not in (None, ".", ","):
@@ -81,6 +92,7 @@ class Mapping:
             sheet=sheet or self.sheet,
             encoding=encoding or self.encoding,
             decimal=decimal or self.decimal,
+            dates=pick(dates, ORDERS, "order of dates") if dates else self.dates,
         )
 
     def variant_for(self, table: Table) -> Mapping:
@@ -112,8 +124,9 @@ def parse_mapping(text: str, origin: str) -> Mapping:
     settings = dict(checked(parse_toml(text, origin), _SETTINGS, origin))
     if settings.get("skip_rows", 0) not in range(100_001):
         raise DataError(f"{origin}: skip_rows must be from 0 to 100000.")
-    if settings.get("decimal", ".") not in (".", ","):
-        raise DataError(f'{origin}: decimal must be "." or ",".')
+    for name, allowed in {"decimal": (".", ","), "dates": ORDERS, "clock": CLOCKS}.items():
+        if settings.get(name, allowed[0]) not in allowed:
+            raise DataError(f"{origin}: {name} must be {' or '.join(map(quote, allowed))}.")
     if not re.fullmatch(r'[^\w"\r\n\0]', settings.get("delimiter", ",")):
         raise DataError(f'{origin}: delimiter must be one character, such as ";" or "\\t".')
     for name in ("missing", "ignore"):
@@ -206,8 +219,13 @@ def _for_column(settings: dict[str, _Value], column: Column) -> _Value | None:
     return next((value for name, value in settings.items() if key(name) in names), None)
 
 
-def apply(mapping: Mapping, table: Table, main: bool = True) -> Table:
-    """The table with hurex's column names and the codes spelled out. `main` has the outcomes."""
+def apply(
+    mapping: Mapping, table: Table, main: bool = True, partial_codes: Collection[str] = ()
+) -> Table:
+    """The table with hurex's column names and the codes spelled out. `main` has the outcomes.
+
+    In the columns of `partial_codes`, a text that the mapping does not define needs no notice.
+    """
     if mapping.legend_row and len(table) and not _starts_with_counts(mapping, table):
         table.notices.append(f"{table.label}: row {table.rows[0]} is the legend, not data.")
         table = table.take(np.arange(1, len(table)))
@@ -227,7 +245,9 @@ def apply(mapping: Mapping, table: Table, main: bool = True) -> Table:
     result = replace(table, columns=[])
     for column in table.columns:
         name = renamed.get(key(column.name), column.name)
-        column = _decoded(mapping, replace(column, name=fields.field_of(name) or name), result)
+        column = replace(column, name=fields.field_of(name) or name)
+        said = [] if key(name) in partial_codes else result.notices
+        column = _decoded(mapping, column, table.label, said)
         if column.name in fields.IDS:
             column = column.recoded([plain(text) for text in column.texts])
         if earlier := result.get(column.name):
@@ -259,7 +279,7 @@ def add_constants(mapping: Mapping, table: Table) -> Table:
     return table
 
 
-def _decoded(mapping: Mapping, column: Column, table: Table) -> Column:
+def _decoded(mapping: Mapping, column: Column, label: str, notices: list[str]) -> Column:
     own = {_code_key(c): text for c, text in (_for_column(mapping.codes, column) or {}).items()}
     # A missing code such as 0 must not blank a count or an id.
     spared = column.name in (*fields.MEASURED, "record", "task_id")
@@ -269,8 +289,8 @@ def _decoded(mapping: Mapping, column: Column, table: Table) -> Column:
     if any(own.values()) and column.name not in fields.MEASURED:
         known = {"", *codes, *map(_code_key, own.values())}
         if odd := [c for c, text in enumerate(column.texts) if _code_key(text) not in known]:
-            table.notices.append(
-                f"{table.label}, {column.place.header}: the mapping does not define code "
+            notices.append(
+                f"{label}, {column.place.header}: the mapping does not define code "
                 f"{listed((quote(column.texts[c]) for c in odd), 5)} "
                 f"(first in row {column.first_row(odd[0])}); kept as typed."
             )

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.ingest import fields, layouts, mode_rows, templates, totals
+from hurex.ingest import fields, layouts, mode_rows, review, templates, totals
 from hurex.ingest import mapping as mappings
-from hurex.ingest.attributes import read_attribute, read_flags
+from hurex.ingest.attributes import Typed, read_attribute, read_date_attribute, read_flags
 from hurex.ingest.checks import Checks
 from hurex.ingest.fingerprint import fingerprint
 from hurex.ingest.inputs import Input
@@ -24,9 +24,10 @@ from hurex.store import tables
 from hurex.store.catalog import BIT, LETTER
 from hurex.store.writer import Staged, StagedAttribute
 from hurex.tables.table import UNCALCULATED, Column, Table
-from hurex.taxonomy import CATALOGUE
-from hurex.taxonomy.attributes import CATEGORY, FLAG, RATING_PREFIX
+from hurex.taxonomy import CATALOGUE, Attribute
+from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, RATING_PREFIX, TRACE
 from hurex.taxonomy.outcomes import ANY, OUTCOMES
+from hurex.taxonomy.proposals import CAPTURED, REVIEW
 
 _MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _ABOUT_TIME = re.compile("dat[eu]|day|time|when|month|start|end|일자|날짜|일시", re.IGNORECASE)
@@ -41,9 +42,14 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     if not len(table):
         checks.problems.append(table.problem("there is a header and no rows. Add the data."))
         return None
+    scopes = dict.fromkeys(per_record, "record") | source.scopes
+    if reviewed := review.is_review(table):
+        if (decided := review.decided(table, mapping, checks)) is None:
+            return None
+        table, mapping = decided, replace(mapping, types=review.KEPT | mapping.types)
+        scopes |= {c.name: TRACE for c in table.columns if key(c.name) in review.KEPT}
     performances = layouts.read_performances(table, mapping, checks)
     known = _fields(table, checks)
-    scopes = dict.fromkeys(per_record, "record") | source.scopes
     attributes = _attributes(table, known["record"], mapping, scopes, checks)
     if len(checks.problems) > before or performances is None:
         return None
@@ -55,12 +61,13 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     declared, told_apart = known["modes_apart"].texts, performances.modes_apart
     if "false" in declared or ("true" in declared and told_apart is None):
         told_apart = "false" not in declared
+    layout = "templates" if "response" in source.parts else performances.layout
     row = tables.Source(
         name=storable(source.name),
         file=storable(source.file),
         sha256=source.sha256,
         loaded_at=now(),
-        layout="templates" if "response" in source.parts else performances.layout,
+        layout=REVIEW if reviewed else layout,
         taxonomy=mapping.taxonomy.name,
         mapping=mapping.text,
         synthetic=mapping.synthetic or "true" in known["synthetic"].texts,
@@ -131,12 +138,14 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
     parts = {
         name: mappings.apply(mapping, table, name == main) for name, table in source.parts.items()
     }
+    if reviewed := review.is_review(parts[main]):
+        parts = {name: review.without(table, [CAPTURED]) for name, table in parts.items()}
     parts[main] = mappings.add_constants(mapping, parts[main])
     for part in parts.values():
         checks.notices += part.notices
     if main and len(parts[main]):
         checks.problems += [problem for part in parts.values() for problem in part.problems]
-        table, per_record = templates.join(parts, mapping.taxonomy, checks)
+        table, per_record = templates.join(parts, mapping.taxonomy, checks, reviewed)
         return table, mapping, per_record
     whole = mode_rows.prepared(parts[main], checks)
     table = totals.without_totals(whole, mapping, checks)
@@ -203,6 +212,18 @@ def _attribute_name(column: Column, checks: Checks) -> str:
     return column.name
 
 
+def _typed(
+    column: Column, kind: str | None, known: Attribute | None, mapping: Mapping, scope: str
+) -> Typed:
+    if not kind and key(column.name) == DATE:
+        dates = read_date_attribute(column, mapping.dates)
+        if dates:
+            return dates
+    if scope == TRACE and kind == CATEGORY:
+        return Typed(CATEGORY, column.texts, note=True)
+    return read_attribute(column, kind, known, mapping.decimal)
+
+
 def _attributes(
     table: Table, record: Column, mapping: Mapping, scopes: dict[str, str], checks: Checks
 ) -> list[_Attribute]:
@@ -220,19 +241,21 @@ def _attributes(
             checks.problems.append(table.problem(message, column.place.header))
         kind = known.kind if known else CATEGORY if name.startswith(RATING_PREFIX) else kind
         column = replace(column, name=name)
-        typed = read_attribute(column, kind, known, mapping.decimal)
+        scope = known.scope if known else scopes.get(header, "task")
+        if not kind and key(name) in (DATE, "elapsed"):
+            scope = TRACE
+        typed = _typed(column, kind, known, mapping, scope)
         checks.values(column, typed.faults)
         for notice in typed.notices:
             checks.note(column, notice)
         if typed.kind == CATEGORY and not typed.note:
             _note_accidents(column, checks)
-        if not kind and not mapping.variants:
+        if not kind and not mapping.variants and typed.kind != DATE:
             shown = "note" if typed.note else FLAG if typed.kind in (BIT, LETTER) else typed.kind
-            own.append(f"{name} ({shown})")
+            own.append(f"{name} ({shown}, no PSF)" if scope == TRACE else f"{name} ({shown})")
             choices = [*(a.name for a in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]
             if meant := near(name, choices, 0.85):
                 checks.note(column, f"taken as an attribute of its own; is it {quote(meant[0])}?")
-        scope = known.scope if known else scopes.get(header, "task")
         column = column.recoded(typed.texts)
         if scope == "record" and not record.blank.all():
             column = checks.one_per_record(column, record)

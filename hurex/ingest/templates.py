@@ -36,8 +36,13 @@ def part_of(name: str) -> Part | None:
     return Part(prefix, "ua" if template.startswith("u") else template)
 
 
-def join(parts: dict[str, Table], taxonomy: Taxonomy, checks: Checks) -> tuple[Table, set[str]]:
-    """The log, and the names of its columns that came from the overview."""
+def join(
+    parts: dict[str, Table], taxonomy: Taxonomy, checks: Checks, review: bool = False
+) -> tuple[Table, set[str]]:
+    """The log, and the names of its columns that came from the overview.
+
+    In a `review`, the UA table has a row for each deviation, which need not be an error.
+    """
     log, overview, acts = parts["response"], parts.get("overview"), parts.get("ua")
     per_record: set[str] = set()
     if overview is not None and (
@@ -55,8 +60,8 @@ def join(parts: dict[str, Table], taxonomy: Taxonomy, checks: Checks) -> tuple[T
                 log = _add(log, column.take(index), checks)
                 per_record.add(column.name)
     if acts is not None and len(acts):
-        log = _add_acts(log, acts, taxonomy, checks)
-    elif (outcome := log.get("outcome")) and _failed(outcome).any():
+        log = _add_acts(log, acts, taxonomy, checks, review)
+    elif not review and (outcome := log.get("outcome")) and _failed(outcome).any():
         checks.notices.append(f"{log.label}: no UA table is filled in, so errors have no details.")
     return log, per_record
 
@@ -132,17 +137,18 @@ def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None =
     return replace(log, columns=[merged if each is own else each for each in log.columns])
 
 
-def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks) -> Table:
+def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, review: bool) -> Table:
     index = _match(acts, log, ("record", "task_id"), taxonomy, checks)
     outcome, task_id = log.get("outcome"), acts.get("task_id")
     if index is None or not outcome or not task_id:
         return log
-    failed, anchor = _failed(outcome), task_id.take(index)
-    message = "this error has no row in the UA table. Add one with the same record and task_id."
-    checks.rows(outcome, failed & (index < 0), message)
-    succeeded = np.array([find_outcome(t) == SUCCESS for t in outcome.texts])[outcome.codes]
-    message = "the response table calls this task a success. Correct one of the two."
-    checks.rows(anchor, succeeded & (index >= 0), message)
+    anchor = task_id.take(index)
+    if not review:
+        message = "this error has no row in the UA table. Add one with the same record and task_id."
+        checks.rows(outcome, _failed(outcome) & (index < 0), message)
+        succeeded = np.array([find_outcome(t) == SUCCESS for t in outcome.texts])[outcome.codes]
+        message = "the response table calls this task a success. Correct one of the two."
+        checks.rows(anchor, succeeded & (index >= 0), message)
     extras = []
     for column in acts.columns:
         name = "outcome" if key(column.name) == "errormode" else column.name
@@ -161,5 +167,6 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks) -> Ta
     if extras:
         checks.notices.append(f"{acts.label}: {listed(extras)} kept within each act's description.")
     numbered = replace(anchor, name="act_row", codes=index + 1).recoded(["", *map(str, acts.rows)])
-    where = log.constant("act_sheet", acts.sheet or acts.file)
+    where = replace(numbered, name="act_sheet", codes=(index >= 0).astype(np.int8))
+    where = where.recoded(["", acts.sheet or acts.file])
     return replace(log, columns=[*log.columns, numbered, where])

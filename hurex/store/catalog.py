@@ -12,9 +12,11 @@ import pandas as pd
 from hurex.names import key, level_key, spelling
 from hurex.store.connection import Connection
 from hurex.taxonomy import CATALOGUE, HUREX, TaskType, Taxonomy
-from hurex.taxonomy.attributes import CATEGORY, FLAG, FLAG_WORDS, NUMBER, is_note
+from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, FLAG_WORDS, NUMBER, TRACE, is_note
 
 BIT, LETTER, BLANK = "bit", "letter", "blank"
+SET_APART = "_kept"
+"""Ends the name of a review's column where the store has an attribute of that name already."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,9 @@ def merged_kind(kinds: Iterable[str]) -> str | None:
         return FLAG if seen else CATEGORY
     if seen <= {BIT, NUMBER}:
         return NUMBER
-    return CATEGORY if seen <= {LETTER, CATEGORY} else None
+    if seen == {DATE}:
+        return DATE
+    return CATEGORY if seen <= {LETTER, CATEGORY, DATE} else None
 
 
 class Catalog:
@@ -61,6 +65,7 @@ class Catalog:
 
     def attributes(self, taxonomy: str | None = None) -> dict[str, StoredAttribute]:
         """By name: the catalogue's in its order, then the others alphabetically."""
+        # Of the scopes, the last in the alphabet is also the one that promises least.
         rows = self.connection.execute(
             "SELECT slot, list(a.name), list(kind), max(scope), list(a.id) "
             "FROM attribute a JOIN source s ON s.id = a.source_id "
@@ -81,8 +86,9 @@ class Catalog:
         """Those that are free text, with how many distinct texts each has."""
         found = {}
         for each in attributes:
-            own = self._values["value"][np.isin(self._values["attribute_id"], each.ids)]
-            if each.kind != CATEGORY or not is_note(each.name, distinct := own.nunique(), 0):
+            if each.kind != CATEGORY or each.scope == TRACE:
+                continue
+            if not is_note(each.name, distinct := self.distinct_texts(each), 0):
                 continue
             row = "record_id" if each.scope == "record" else "(source_id, source_row)"
             ((rows,),) = self.connection.execute(
@@ -93,6 +99,11 @@ class Catalog:
             if is_note(each.name, distinct, rows):
                 found[each.name] = distinct
         return found
+
+    def distinct_texts(self, attribute: StoredAttribute) -> int:
+        """As they were typed, which is quicker than telling their levels apart."""
+        own = np.isin(self._values["attribute_id"], attribute.ids)
+        return int(self._values["value"][own].nunique())
 
     def values(self, attribute: StoredAttribute) -> pd.Series:
         """By value key: floats for a number, else a categorical with one spelling per level."""

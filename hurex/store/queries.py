@@ -8,10 +8,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hurex.names import listed, plain, plural
-from hurex.store.catalog import Catalog
+from hurex.names import key, listed, plain, plural
+from hurex.store.catalog import SET_APART, Catalog
 from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection, modes_apart
+from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
+
+_TRACES = dict.fromkeys(("proposed", "evidence", "reviewer", "date"), "VARCHAR") | {
+    "elapsed": "DOUBLE"
+}
 
 
 def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -96,12 +101,27 @@ def _categorical(column: pa.ChunkedArray) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(places, -1)[encoded.indices.fill_null(-1)], names)
 
 
+def _traces(selection: Selection) -> str:
+    """SQL for what a review keeps. Each may be stored under a longer name; see `SET_APART`."""
+    kept = {key(name): a for name, a in selection.attributes.items() if a.scope == TRACE}
+    columns = []
+    for name, kind in _TRACES.items():
+        own = [kept[k] for k in (key(name + SET_APART), name) if k in kept]
+        ids = "".join(f"p.context[{each.slot}], " for each in own)
+        value = (
+            f"(SELECT value FROM attribute_value WHERE id = coalesce({ids}0))" if own else "NULL"
+        )
+        columns.append(f"TRY_CAST({value} AS {kind}) AS {name}")
+    return ", ".join(columns)
+
+
 def unsafe_acts(selection: Selection, outcomes: Iterable[str]) -> pd.DataFrame:
     return selection.catalog.connection.execute(
         f"""SELECT t.name AS task_type, p.outcome AS error_mode, p.weight AS count,
             s.name AS source, s.file, u.source_sheet AS sheet, u.source_row AS "row",
             r.name AS record, c.name AS scenario, r.crew, p.task_id, u.operator, p."procedure",
-            p.step, u.time, u.description, u.recovered, p.note, s.taxonomy, s.synthetic
+            p.step, u.time, u.description, u.recovered, p.note, s.taxonomy, s.synthetic,
+            {_traces(selection)}
         FROM {JOINED} JOIN unsafe_act u ON u.performance_id = p.id
         WHERE {selection.condition} AND list_contains(?, p.outcome) AND p.weight > 0
         ORDER BY t.id, s.name, u.source_row, p.id""",
@@ -136,7 +156,10 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
     ).fetchall()
     notes, rows = selection.notes, []
     for each, n in zip(attributes, blank, strict=True) if total else ():
-        distinct = notes.get(each.name) or selection.catalog.values(each).nunique()
+        if each.name in notes or each.scope == TRACE:
+            distinct = selection.catalog.distinct_texts(each)
+        else:
+            distinct = selection.catalog.values(each).nunique()
         kind = "note" if each.name in notes else each.kind
         rows.append((each.name, kind, each.scope, distinct, n or 0, (n or 0) / total))
     return pd.DataFrame(rows, columns=["attribute", "type", "scope", "values", "blank", "share"])

@@ -58,7 +58,7 @@ class Source(SQLModel, table=True):
         "Digest of the rows that ignores encoding, spelling and order; `2:` marks today's rule."
     )
     loaded_at: datetime = _about("UTC.", sa.DateTime)
-    layout: str = _about("`log`, `counts` or `templates`.")
+    layout: str = _about("`log`, `counts`, `templates` or `review`.")
     taxonomy: str = _about("Name of its taxonomy.")
     mapping: str | None = _about("Full text of the mapping used.")
     synthetic: bool = _about("The data was generated, not observed.")
@@ -98,11 +98,14 @@ class Attribute(SQLModel, table=True):
     name: str = _about("The catalogue's name, or the column's header.")
     slot: int = _about("Its place in `performance.context`, from 1; the same in all sources.")
     kind: str = _about(
-        "`flag`, `number`, `category`; `bit` (only 0 and 1 were seen: a flag unless another "
+        "`flag`, `number`, `category`; `date` (a category if another source has other text); `bit` "
+        "(only 0 and 1 were seen: a flag unless another "
         "source has other numbers); `letter` (only Y, N, T and F: a flag unless another source "
         "has other text); or `blank` (no value was seen)."
     )
-    scope: str = _about("`record`, `phase` or `task`.")
+    scope: str = _about(
+        "`record`, `phase` or `task`; or `trace` for what is no PSF, such as a date."
+    )
 
 
 class AttributeValue(SQLModel, table=True):
@@ -113,7 +116,9 @@ class AttributeValue(SQLModel, table=True):
     id: int = _about("Key.")
     source_id: int = _about(_SOURCE)
     attribute_id: int = _about("Its `attribute`.")
-    value: str = _about("`true` or `false`, a number with a decimal point, or a level.")
+    value: str = _about(
+        "`true` or `false`, a number with a decimal point, a level, or an ISO date and any time."
+    )
 
 
 class Performance(SQLModel, table=True):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hurex.store.catalog import Catalog
 from hurex.store.connection import Connection, identifier
 from hurex.store.selection import JOINED, MODES_APART
-from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
+from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER
 
 
 class Column(NamedTuple):
@@ -43,7 +43,12 @@ _COLUMNS = {
     "synthetic": ("s.synthetic", "The data was generated."),
 }
 COLUMNS = {name: Column(*pair) for name, pair in _COLUMNS.items()}
-_SQL_TYPES = {FLAG: "BOOLEAN", NUMBER: "DOUBLE", CATEGORY: "VARCHAR"}
+_CASTS = {
+    FLAG: "CAST({} AS BOOLEAN)",
+    NUMBER: "CAST({} AS DOUBLE)",
+    CATEGORY: "CAST({} AS VARCHAR)",
+    DATE: "CAST(left({}, 10) AS DATE)",
+}
 _MOST_JOINS = 40
 """A join for each attribute is quickest, but hundreds of them take too long to plan."""
 _ALL_AT_ONCE = """
@@ -73,7 +78,7 @@ def refresh(connection: Connection) -> None:
     else:
         texts, joins = [f"own.texts[{a.slot}]" for a in attributes], _ALL_AT_ONCE
     columns = [
-        f"CAST({text} AS {_SQL_TYPES[a.kind]}) AS {identifier(a.name)}"
+        f"{_CASTS[a.kind].format(text)} AS {identifier(a.name)}"
         for text, a in zip(texts, attributes, strict=True)
     ]
     connection.execute(view_sql(columns) + joins)

@@ -70,6 +70,7 @@ class Warehouse:
         sheet: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        dates: str | None = None,
     ) -> Result:
         """Loads files, folders or data frames: all of them, or none.
 
@@ -84,6 +85,7 @@ class Warehouse:
             sheet: The sheet of a workbook to read.
             encoding: Such as "cp949", if the guess is wrong.
             decimal: The decimal mark, "." or ",", if the file does not settle it.
+            dates: The order of day, month and year ("dmy", "mdy" or "ymd"), likewise.
 
         Returns:
             A row for each source, with its status and totals.
@@ -98,7 +100,7 @@ class Warehouse:
 
         flat = flattened(sources)
         rules = load_mapping(mapping).overridden(
-            synthetic=synthetic, sheet=sheet, encoding=encoding, decimal=decimal
+            synthetic=synthetic, sheet=sheet, encoding=encoding, decimal=decimal, dates=dates
         )
         return load(
             self.path,

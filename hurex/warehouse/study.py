@@ -14,6 +14,7 @@ from hurex.result import Result
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.store.selection import Names, Where, conditions
 from hurex.taxonomy import Taxonomy
+from hurex.taxonomy.attributes import TRACE
 from hurex.warehouse.commands import Options, command_lines
 from hurex.warehouse.records import ActsResult
 
@@ -155,7 +156,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
             **cells, **seeded, profile=asked.profile, crosswalk=asked.crosswalk, method=asked.method
         )
         simulations = _simulations(calibration, asked)
-    if len(status.tables["attributes"]):
+    if (status.tables["attributes"].scope != TRACE).any():
         fit = store.fit(**cells, **seeded, validate=asked.validate, resamples=0)
     return Study(
         table=hep.table,

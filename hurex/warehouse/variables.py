@@ -8,6 +8,7 @@ from hurex.errors import UsageError
 from hurex.names import key, listed, quote, split_names
 from hurex.stats.regression.candidates import Spec, Variables
 from hurex.store.selection import Names, Selection, select
+from hurex.taxonomy.attributes import TRACE
 
 
 def choose(
@@ -52,8 +53,9 @@ def _specs(selection: Selection, names: Names) -> list[Spec]:
 
 
 def psfs(selection: Selection) -> list[str]:
-    """The attributes that are not free text."""
-    return [name for name in selection.attributes if name not in selection.notes]
+    """The attributes that are neither free text, nor kept only to trace a performance."""
+    own = selection.attributes.values()
+    return [each.name for each in own if each.scope != TRACE and each.name not in selection.notes]
 
 
 def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[str]:

@@ -16,7 +16,12 @@ def details(row: TableRow) -> str:
     parts += [text for text in (row.description, row.note) if pd.notna(text)]
     if pd.notna(row.recovered):
         parts.append("recovered" if row.recovered else "not recovered")
-    return ", ".join(parts)
+    text = ", ".join(parts)
+    if pd.notna(row.evidence):
+        by = f" Reviewed by {row.reviewer}." if pd.notna(row.reviewer) else ""
+        text = f"{text}. " if text else ""
+        text += f"Proposed {row.proposed}: {row.evidence}.{by}"
+    return text
 
 
 def blocks(result: ActsResult) -> Iterator[Block]:

@@ -1,0 +1,200 @@
+"""A review that `capture` wrote and a person filled in, as the log of what they decided.
+
+No proposal counts until a person stands behind it.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hurex.errors import UsageError
+from hurex.ingest.attributes import read_flags
+from hurex.ingest.checks import Checks
+from hurex.ingest.mapping import Mapping
+from hurex.names import key, listed, quote
+from hurex.tables.numbers import is_missing
+from hurex.tables.table import Column, Table, cell_text
+from hurex.tables.times import read_duration
+from hurex.taxonomy.attributes import CATEGORY, NUMBER
+from hurex.taxonomy.outcomes import SUCCESS, TIMING, find_outcome
+from hurex.taxonomy.proposals import NO_OPPORTUNITY, NOT_REACHED, PROPOSALS, UNGUIDED, UNOBSERVED
+
+KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
+"""The columns that are stored, though they are no PSFs."""
+_FOR_THE_READER = ("instruction", "action", "changed", "watched")
+_LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
+
+
+def is_review(table: Table) -> bool:
+    proposed = table.get("proposed")
+    return bool(proposed and table.get("evidence") and set(proposed.texts) & set(PROPOSALS))
+
+
+def without(table: Table, names: Collection[str]) -> Table:
+    return replace(table, columns=[c for c in table.columns if key(c.name) not in names])
+
+
+@dataclass
+class _Row:
+    number: int
+    record: str
+    task: str
+    proposed: str
+    outcome: str
+    watched: str
+    changed: str
+
+
+def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
+    """The rows that are opportunities, with their outcomes. None while any is open."""
+    before, column = len(checks.problems), table.column("outcome")
+    rows = _rows(table, checks)
+    told = {r.record for r in rows if r.proposed == UNOBSERVED and _is_error(r.outcome)}
+    for row in rows:
+        if message := _decide(row, errors_told=row.record in told):
+            checks.problems.append(column.place.problem(row.number, message))
+    if len(checks.problems) > before:
+        return None
+    _note(table, rows, checks)
+    kept = np.flatnonzero([key(row.outcome) not in _LEFT_OUT for row in rows])
+    if not len(kept):
+        message = (
+            "no row is an opportunity yet. Give each step its outcome, or set watched to yes in "
+            "the overview."
+        )
+        checks.problems.append(table.problem(message))
+        return None
+    table = _with_texts(table, "outcome", [row.outcome for row in rows])
+    table = _with_timing_errors(_taken(without(table, _FOR_THE_READER), kept), mapping, checks)
+    if elapsed := table.get("elapsed"):
+        table = _with(table, _in_seconds(elapsed, checks))
+    if not table.get("modes_apart"):
+        table = _with(table, table.constant("modes_apart", "true"))
+    return table
+
+
+def _rows(table: Table, checks: Checks) -> list[_Row]:
+    watched = table.column("watched")
+    flags = read_flags(watched)
+    checks.values(watched, flags.faults)
+    names = ("record", "task_id", "proposed", "outcome")
+    columns = [*map(table.column, names), watched.recoded(flags.texts), table.column("changed")]
+    cells = zip(table.rows.tolist(), *(column.cells() for column in columns), strict=True)
+    return [_Row(*row) for row in cells]
+
+
+def _is_error(outcome: str) -> bool:
+    return find_outcome(outcome) not in (None, SUCCESS)
+
+
+def _decide(row: _Row, errors_told: bool) -> str | None:
+    """Fills in the outcome that a blank stands for; or says why the row is open."""
+    where = f"record {quote(row.record)}"
+    if row.proposed == UNGUIDED and find_outcome(row.outcome) == SUCCESS:
+        row.outcome = NO_OPPORTUNITY  # harmless, and no step asked for it
+    elif row.outcome:
+        pass
+    elif row.proposed == NOT_REACHED:
+        row.outcome = NOT_REACHED
+    elif row.proposed in (SUCCESS, UNOBSERVED) and row.watched == "true":
+        row.outcome = SUCCESS
+    elif row.proposed == UNOBSERVED and (row.watched or not errors_told):
+        row.outcome = UNOBSERVED
+    elif row.proposed == UNOBSERVED:
+        return (
+            f"{where} has errors on steps that no log shows, and such steps that are blank. To "
+            "count only the errors would inflate the HEP. Mark those, or set watched in the "
+            "overview."
+        )
+    elif row.proposed == SUCCESS:
+        return (
+            f"{where} has steps that match the log, which is not yet a success. Mark each, or set "
+            "watched to yes in the overview if you saw the run and the rest went well."
+        )
+    else:
+        proposed = f" ({row.proposed} is proposed)" if row.proposed else ""
+        return (
+            f"{where}, task {quote(row.task)} is open{proposed}. Give its outcome, or "
+            f"{quote(NO_OPPORTUNITY)}."
+        )
+    if row.changed and key(row.outcome) != key(row.proposed):
+        return (
+            f"{where}, task {quote(row.task)} has changed since it was decided. Check its "
+            "outcome, then clear its cell under changed."
+        )
+    return None
+
+
+def _note(table: Table, rows: list[_Row], checks: Checks) -> None:
+    left = [row for row in rows if key(row.outcome) in _LEFT_OUT]
+    kinds = Counter(row.proposed if row.outcome == row.proposed else "" for row in left)
+    words = {NOT_REACHED: "not reached", UNOBSERVED: "not observed", "": "left out by the reviewer"}
+    if parts := [f"{kinds[kind]:,} {text}" for kind, text in words.items() if kinds[kind]]:
+        checks.notices.append(f"{table.file}: rows that are no opportunities: {', '.join(parts)}.")
+    if changed := [str(row.number) for row in rows if row.changed]:
+        checks.notices.append(
+            f"{table.label}: the evidence of row {listed(changed, 8)} has changed since it was "
+            "decided, and still agrees with the outcome."
+        )
+    described = zip(rows, table.column("description").cells(), strict=True)
+    if unused := [str(r.number) for r, text in described if text and not _is_error(r.outcome)]:
+        checks.notices.append(
+            f"{table.label}: row {listed(unused, 8)} is no error, so its description is not stored."
+        )
+    reviewers = zip(rows, table.column("reviewer").cells(), strict=True)
+    if unsigned := list(dict.fromkeys(row.record for row, name in reviewers if not name)):
+        checks.notices.append(f"{table.file}: no reviewer is named for {listed(unsigned, 5)}.")
+
+
+def _taken(table: Table, index: np.ndarray) -> Table:
+    """Unlike `Table.take`, this lets a joined column keep the row numbers of its own sheet."""
+    return replace(table, rows=table.rows[index], columns=[c.take(index) for c in table.columns])
+
+
+def _with(table: Table, column: Column) -> Table:
+    others = without(table, [key(column.name)])
+    return replace(table, columns=[*others.columns, column])
+
+
+def _with_texts(table: Table, name: str, texts: Sequence[str]) -> Table:
+    return _with(table, replace(table.column(name), codes=np.arange(len(table))).recoded(texts))
+
+
+def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table:
+    """HuREX counts a mistimed act apart from its step, which was neither omitted nor wrong."""
+    kind = next((t for t in mapping.taxonomy.task_types if TIMING in t.error_modes), None)
+    tasks, outcomes = (table.column(name).cells() for name in ("task_type", "outcome"))
+    timed = [
+        place
+        for place, outcome in enumerate(outcomes)
+        if find_outcome(outcome) == TIMING and mapping.taxonomy.find(tasks[place]) != kind
+    ]
+    if not (kind and timed):
+        return table
+    checks.notices.append(
+        f"{table.label}: row {listed(map(str, table.rows[timed]), 8)} counts as a step done, and "
+        f"as a {quote(kind.name)} besides."
+    )
+    for place in timed:
+        outcomes[place] = SUCCESS
+    elapsed = table.column("elapsed").cells()
+    table = _taken(table, np.concatenate([np.arange(len(table)), timed]))
+    table = _with_texts(table, "task_type", tasks + [kind.name] * len(timed))
+    # The step has one time, which must not be counted twice.
+    table = _with_texts(table, "elapsed", elapsed + [""] * len(timed))
+    return _with_texts(table, "outcome", outcomes + [TIMING] * len(timed))
+
+
+def _in_seconds(column: Column, checks: Checks) -> Column:
+    texts, faults = [""] * len(column.texts), {}
+    for code, text in enumerate(column.texts):
+        try:
+            texts[code] = "" if is_missing(text) else cell_text(read_duration(text))
+        except UsageError as error:
+            faults[code] = str(error)
+    checks.values(column, faults)
+    return column.recoded(texts)
