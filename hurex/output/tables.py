@@ -7,6 +7,7 @@ import io
 import json
 import math
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +19,7 @@ from hurex.result import Result
 
 SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _FORMULA = re.compile(rf"{FORMULA_START}(?!\d*\.?\d+(e-?\d+)?$)")
+_ROWS_AT_ONCE = 50_000
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 
 
@@ -34,11 +36,32 @@ def _csv_cell(value: object) -> object:
     return value
 
 
+def _csv_column(column: pd.Series) -> list[object]:
+    """Most columns of text have few values, and numbers need no care."""
+    if column.dtype == "str":
+        codes, texts = pd.factorize(column)
+        cells = [*map(_csv_cell, texts.tolist()), None]
+        return [cells[code] for code in codes.tolist()]
+    values: list[object] = column.astype(object).where(column.notna(), None).tolist()
+    return values if column.dtype == float else list(map(_csv_cell, values))
+
+
+def _csv_parts(frame: pd.DataFrame) -> Iterator[str]:
+    """The header, then some rows at a time, so that a long table needs little memory."""
+
+    def lines(rows: Iterable[Iterable[object]]) -> str:
+        buffer = io.StringIO()
+        csv.writer(buffer, lineterminator="\n").writerows(rows)
+        return buffer.getvalue()
+
+    yield lines([map(_csv_cell, frame.columns)])
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = frame.iloc[start : start + _ROWS_AT_ONCE]
+        yield lines(zip(*(_csv_column(column) for _, column in part.items()), strict=True))
+
+
 def as_csv(frame: pd.DataFrame) -> str:
-    buffer = io.StringIO()
-    rows = [list(frame.columns), *_rows(frame)]
-    csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
-    return buffer.getvalue()
+    return "".join(_csv_parts(frame))
 
 
 def _finite(value: object) -> object:
@@ -86,9 +109,14 @@ def write_result(
             tables["notes"] = pd.DataFrame({"note": notes})
         _write_workbook(tables, path)
         return
-    text = render(result, file_format, table)
+    if file_format != "csv":
+        write_text(path, render(result, file_format, table))
+        return
+    parts = list(_csv_parts(table_of(result, table)))
     # Excel takes a CSV file without a byte-order mark for the local code page.
-    write_text(path, text, "utf-8-sig" if file_format == "csv" and not text.isascii() else "utf-8")
+    encoding = "utf-8" if all(map(str.isascii, parts)) else "utf-8-sig"
+    with replacing(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
+        file.writelines(parts)
 
 
 def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
