@@ -12,7 +12,7 @@ from hurex.moved import keep_old_paths
 from hurex.version import __version__
 
 if TYPE_CHECKING:
-    from hurex import hfe, sparh
+    from hurex import capture, hfe, sparh
     from hurex.warehouse import Warehouse
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "StoreError",
     "UsageError",
     "__version__",
+    "capture",
     "hfe",
     "open",
     "sparh",
@@ -45,6 +46,6 @@ def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
 
 def __getattr__(name: str) -> ModuleType:
     """Loads the subpackages on first use, so that `hurex --help` stays quick."""
-    if name in ("sparh", "hfe"):
+    if name in ("capture", "hfe", "sparh"):
         return importlib.import_module(f"hurex.{name}")
     raise AttributeError(f"module 'hurex' has no attribute {name!r}")

@@ -4,7 +4,7 @@ import inspect
 import re
 
 import hurex
-from hurex import hfe, sparh
+from hurex import capture, hfe, sparh
 from hurex.result import Exportable, Result
 from hurex.samples.synthetic import synthetic_log
 from hurex.stats.bayes.effects import EffectsResult
@@ -18,10 +18,11 @@ CALLS = {
     **{f"store.{name}": each for name, each in vars(Warehouse).items() if name[0] != "_"},
     **{
         f"{package.__name__}.{name}": getattr(package, name)
-        for package in (sparh, hfe)
+        for package in (capture, sparh, hfe)
         for name in package.__all__
         if inspect.isfunction(getattr(package, name))
     },
+    "captured.save": capture.CaptureResult.save,
     "profile.save": sparh.Profile.save,
     "result.plot": Result.plot,
     "result.write": Result.write,
@@ -62,7 +63,8 @@ def _entry(name, call):
         for item in text["Args"]:
             argument, meaning = item.split(": ", 1)
             default = given[argument].default
-            shown = "" if default is inspect.Parameter.empty else f"`{default!r}`"
+            # No default is a class, and that of `progress` a function.
+            shown = "" if callable(default) else f"`{default!r}`"
             lines.append(f"| `{argument}` | {shown} | {meaning} |")
         lines.append("")
     lines += [f"- Returns: {item}" for item in text.get("Returns", ())]

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import common, data, hfe, models, rates, report, sparh
+from hurex.cli import capture, common, data, hfe, models, rates, report, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -80,6 +80,7 @@ for _command in (
     data.demo,
     data.taxonomy,
     data.template,
+    capture.capture,
     data.load,
     data.sources,
     data.status,

@@ -11,16 +11,7 @@ from hurex.cli import common
 from hurex.cli.common import opened, say
 from hurex.cli.delivery import shows_change, shows_result, shows_tables
 from hurex.errors import DataError, Problem
-from hurex.files import expanded
 from hurex.result import Result
-
-_mapping = click.option(
-    "--map",
-    "mapping",
-    type=common.NameOrFile(),
-    metavar="FILE",
-    help="A mapping file (.toml), or the built-in `sacada`.",
-)
 
 
 @click.command()
@@ -35,14 +26,16 @@ def demo(folder: Path) -> Result:
     Example: hurex demo
     """
     with common.progress_bar() as progress:
-        from hurex.samples.demo import set_up
+        from hurex.samples.demo import ACTIONS, RUNS, STEPS, set_up
 
         published, synthetic = set_up(folder, progress)
         result = published.hep()
-    opera, log = (f'"{s.path}"' if " " in str(s.path) else s.path for s in (published, synthetic))
+    paths = (published.path, synthetic.path, folder / STEPS, folder / ACTIONS, folder / RUNS)
+    opera, log, steps, actions, runs = (f'"{p}"' if " " in str(p) else p for p in paths)
     advice = f"""
-Counts from Kim et al. (2016), KAERI. The folder also has a synthetic log.
+Counts from Kim et al. (2016), KAERI. The folder's other data is synthetic.
 Open {folder / "report.html"} in a browser, then try:
+  hurex capture {steps} {actions} --runs {runs} --save review.xlsx
   hurex hep --db {opera} --task Diagnosing --plot hep.png
   hurex hep --db {log} --pool --by crew
   hurex fit --db {log} --task "Directing manipulation"
@@ -54,7 +47,7 @@ Open {folder / "report.html"} in a browser, then try:
 
 @click.command()
 @shows_tables
-@_mapping
+@common.mapping
 def taxonomy(mapping: str | None) -> Result:
     """List the task types, error modes and PSF attributes.
 
@@ -69,18 +62,20 @@ def taxonomy(mapping: str | None) -> Result:
 
 @click.command()
 @click.argument("file", type=common.OUTPUT)
-@_mapping
-def template(file: Path, mapping: str | None) -> None:
-    """Write a blank workbook for recording simulator runs.
+@click.option("--steps", is_flag=True, help="For a procedure's steps, which `capture` reads.")
+@common.mapping
+def template(file: Path, steps: bool, mapping: str | None) -> None:
+    """Write a blank workbook for simulator runs, or for procedure steps.
 
     \b
     Example: hurex template 2026-q3.xlsx
     """
     from hurex.ingest.mapping import load_mapping
-    from hurex.output.template import write_template
+    from hurex.output.template import write_steps_template, write_template
 
-    write_template(file, load_mapping(mapping).taxonomy)
-    say(f"Wrote {file}. Fill it in, as its help sheet explains, then run `hurex load` on it.")
+    write, command = (write_steps_template, "capture") if steps else (write_template, "load")
+    write(file, load_mapping(mapping).taxonomy)
+    say(f"Wrote {file}. Fill it in, as its help sheet explains, then run `hurex {command}` on it.")
 
 
 @click.command()
@@ -90,18 +85,19 @@ def template(file: Path, mapping: str | None) -> None:
     nargs=-1,
     required=True,
     type=common.INPUT_OR_FOLDER,
-    callback=lambda _, __, paths: tuple(each for path in paths for each in expanded(path)),
+    callback=common.expand,
 )
 @shows_change
 @common.db
-@_mapping
+@common.mapping
 @click.option("--name", help="The source's name, if not the file's.")
 @click.option("--synthetic", is_flag=True, help="Mark the data as generated.")
 @click.option("--replace", is_flag=True, help="Swap out the earlier version of the source.")
 @click.option("--dry-run", is_flag=True, help="Check and report, but write nothing.")
 @click.option("--sheet", metavar="NAME", help="The sheet to read.")
-@click.option("--encoding", metavar="NAME", help="Such as cp949, if the guess is wrong.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+@common.encoding
+@common.decimal
+@common.dates
 @click.option("--problems", type=common.OUTPUT, help="Write every problem to .csv or .xlsx.")
 def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: Any) -> Result:
     """Load files or folders: all of them, or none.

@@ -4,22 +4,30 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from hurex.capture.api import propose
 from hurex.errors import HurexError
 from hurex.files import write_text
 from hurex.result import Progress, no_progress
 from hurex.samples import sample_text
+from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
+STEPS, RUNS, ACTIONS = (f"tube_rupture_{name}.csv" for name in ("steps", "runs", "actions"))
+REVIEW, REVIEWED = "reviewed.xlsx", "runs.duckdb"
 REPORTS = ("opera_report.html", "report.html")
 
 
 def sample_files() -> dict[str, str]:
+    runs = synthetic_runs()
     return {
         "opera_counts.csv": sample_text("opera_counts.csv"),
         "tube_rupture.yaml": sample_text("tube_rupture.yaml"),
         "synthetic_log.csv": synthetic_log().to_csv(index=False, lineterminator="\n"),
+        STEPS: sample_text(STEPS),
+        RUNS: runs.runs.to_csv(index=False, lineterminator="\n"),
+        ACTIONS: runs.actions.to_csv(index=False, lineterminator="\n"),
     }
 
 
@@ -47,6 +55,7 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
         write_text(folder / name, text)
     for name, store in stores.items():
         store.load(folder / name)
+    _capture(folder, progress)
     published, synthetic = stores.values()
     published.report(folder / REPORTS[0], title="Published OPERA counts (Kim et al. 2016)")
     synthetic.report(
@@ -56,3 +65,18 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
         hfe=folder / "tube_rupture.yaml",
     )
     return published, synthetic
+
+
+def _capture(folder: Path, progress: Progress) -> None:
+    """Reviews the runs by the planted truth. A file that exists may be a user's by now."""
+    if not (folder / REVIEW).exists():
+        result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
+        review, planted = result.review(), synthetic_runs().planted
+        outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
+        for row in review.sheets["overview"]:
+            row |= {"reviewer": "synthetic", "watched": "yes"}
+        for row in review.sheets["response"]:
+            row["outcome"] = outcomes.get((row["record"], row["step"]), "")
+        result.save(folder / REVIEW, review)
+    if not (folder / REVIEWED).exists():
+        Warehouse(folder / REVIEWED, progress).load(folder / REVIEW)

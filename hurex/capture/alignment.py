@@ -1,0 +1,182 @@
+"""Which step each entry of a run belongs to.
+
+A step whose device no other step asks for, and that is always logged at its value, is done at its
+first entry. Those steps are the anchors. The other entries can be read in several ways, and
+`readings` finds the way that needs the fewest deviations.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, cast
+
+from hurex.capture.log import Entry
+from hurex.capture.plan import Plan, Times
+from hurex.capture.readings import Scene, best_reading
+
+
+@dataclass
+class Found:
+    """The entries of one step."""
+
+    done: Entry | None = None
+    wrong: list[Entry] = field(default_factory=list)
+    """Before `done`: a wrong value, or a look-alike device."""
+    repeats: list[Entry] = field(default_factory=list)
+
+
+class Alignment(NamedTuple):
+    found: list[Found]
+    unguided: list[Entry]
+
+
+def align(plan: Plan, due: Sequence[bool], entries: list[Entry]) -> Alignment:
+    """`due` is false for the steps after the run's last."""
+    found = [Found() for _ in plan.steps]
+    rest = _anchor(plan, due, entries, found)
+    if not rest:
+        return Alignment(found, [])
+    anchors = [
+        f.done.elapsed if f.done and own else None for f, own in zip(found, due, strict=True)
+    ]
+    anchored = [each.done is not None for each in found]
+    opens, closes = _windows(plan, anchors)
+    doubles = {
+        entry
+        for before, entry in itertools.pairwise(entries)
+        if entry.device == before.device and entry.value.state == before.value.state
+    }
+    scene = Scene(plan, due, anchored, opens=opens, closes=closes, doubles=doubles)
+    choices = best_reading(scene, rest)
+    for choice in choices:
+        if choice.right:
+            found[choice.step].done = rest[choice.entry]
+        else:
+            found[choice.step].wrong.append(rest[choice.entry])
+    used = {choice.entry for choice in choices}
+    free = [entry for place, entry in enumerate(rest) if place not in used]
+    free = [entry for entry in free if not _repeat(plan, found, entry)]
+    for right in (True, False):
+        free = [entry for entry in free if not _stray(scene, found, entry, right)]
+    return Alignment(found, _unguided(scene, found, free, entries))
+
+
+def _anchor(
+    plan: Plan, due: Sequence[bool], entries: list[Entry], found: list[Found]
+) -> list[Entry]:
+    """Settles the steps that leave no doubt, and returns the other entries."""
+    own: dict[int, list[Entry]] = {}
+    for entry in entries:
+        for place in plan.asking.get(entry.device, ())[:1]:
+            if plan.exclusive[place]:
+                own.setdefault(place, []).append(entry)
+    settled: set[str] = set()
+    for place, (first, *repeats) in own.items():
+        # A look-alike's entry may have been meant for another step, if its own can spare it.
+        spare = repeats or plan.steps[place].optional or not due[place]
+        doubtful = spare and any(plan.mistaken_for(each.tag) for each in own[place])
+        if not doubtful and all(plan.steps[place].wanted.is_met_by(e.value) for e in own[place]):
+            found[place].done, found[place].repeats = first, repeats
+            settled |= plan.devices[place]
+    return [entry for entry in entries if entry.device not in settled]
+
+
+def out_of_order(plan: Plan, times: Times) -> dict[int, int]:
+    """Both steps of every broken `after`, each with the step that shows it best."""
+    found = {}
+    for place, other in enumerate(plan.last_prerequisites(times)):
+        if _is_before(times, place, other):
+            found[place] = cast(int, other)
+    for place, other in enumerate(plan.first_successors(times) if found else ()):
+        if _is_before(times, other, place):
+            found.setdefault(place, cast(int, other))
+    return found
+
+
+def _is_before(times: Times, one: int | None, other: int | None) -> bool:
+    """Entries with the same time are in no order."""
+    if one is None or other is None:
+        return False
+    first, second = times[one], times[other]
+    return first is not None and second is not None and first < second
+
+
+def _windows(plan: Plan, anchors: Times) -> tuple[list[float], list[float]]:
+    """From when to when each step can be done in order."""
+    # Of two anchors out of order either may be the misplaced one, so both get the benefit.
+    early, late = list(anchors), list(anchors)
+    for place, other in out_of_order(plan, anchors).items():
+        both = [cast(float, anchors[each]) for each in (place, other)]
+        early[place], late[place] = min(both), max(both)
+
+    def at(times: Times, place: int | None, otherwise: float) -> float:
+        return otherwise if place is None else cast(float, times[place])
+
+    opens = [at(early, place, -math.inf) for place in plan.last_prerequisites(early)]
+    closes = [at(late, place, math.inf) for place in plan.first_successors(late)]
+    # An anchor can have had a wrong attempt only before it was done.
+    closes = [c if time is None else min(c, time) for c, time in zip(closes, anchors, strict=True)]
+    return opens, closes
+
+
+def _repeat(plan: Plan, found: list[Found], entry: Entry) -> bool:
+    """Takes an entry that only does again what its device's latest step did."""
+    earlier = {
+        place: done.elapsed
+        for place in plan.asking.get(entry.device, ())
+        if (done := found[place].done) and done.elapsed <= entry.elapsed
+    }
+    if not earlier:
+        return False
+    latest = max(reversed(earlier), key=earlier.__getitem__)
+    if plan.steps[latest].wanted.is_met_by(entry.value):
+        found[latest].repeats.append(entry)
+        return True
+    return False
+
+
+def _stray(scene: Scene, found: list[Found], entry: Entry, right: bool) -> bool:
+    """Gives an entry, however far out of order, to a step that would otherwise be omitted."""
+    plan = scene.plan
+    open_steps = [
+        place
+        for place in (*plan.asking.get(entry.device, ()), *plan.mistaken_for(entry.tag))
+        if not found[place].done and scene.fits(place, entry) == right
+        if right or (scene.required >> place & 1 and not found[place].wrong)
+    ]
+    if not open_steps:
+        return False
+    nearest = min(open_steps, key=lambda place: scene.distance(place, entry.elapsed))
+    if right:
+        found[nearest].done = entry
+    else:
+        found[nearest].wrong.append(entry)
+    return True
+
+
+def _unguided(
+    scene: Scene, found: list[Found], free: list[Entry], entries: list[Entry]
+) -> list[Entry]:
+    """Putting a wrong device back is no further act, and neither is pressing a key twice."""
+    if not free:
+        return []
+    mistakes = {
+        entry: place
+        for place, each in enumerate(found)
+        for entry in each.wrong
+        if entry.device not in scene.plan.devices[place]
+    }
+    loose, unguided = set(free), list[Entry]()
+    previous: dict[str, Entry] = {}
+    for entry in entries:
+        last, previous[entry.device] = previous.get(entry.device), entry
+        if entry not in loose:
+            continue
+        if last in mistakes and last.value.state != entry.value.state:
+            found[mistakes[last]].wrong.append(entry)
+        elif not (entry in scene.doubles and last in loose):
+            unguided.append(entry)
+    return unguided

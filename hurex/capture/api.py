@@ -1,0 +1,227 @@
+"""Capture: read the three tables, and propose for each run."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import pandas as pd
+
+from hurex.capture.doubts import Doubts, foreign_tags
+from hurex.capture.log import Entry, Log
+from hurex.capture.plan import Plan, groups_by_device
+from hurex.capture.proposals import Proposal, propose_for
+from hurex.capture.review import Review, drafted
+from hurex.capture.runs import Run, read_runs
+from hurex.capture.sources import ACTIONS, RUNS, Reader, Source
+from hurex.capture.steps import Procedure, read_steps
+from hurex.errors import UsageError
+from hurex.files import PathLike, expanded
+from hurex.ingest.load import flattened
+from hurex.ingest.mapping import load_mapping
+from hurex.names import as_list, hint, key, listed, near, pick, plural, quote
+from hurex.result import Progress, Result, no_progress
+from hurex.tables.folders import files_in
+from hurex.tables.reader import SUFFIXES
+from hurex.taxonomy import Taxonomy
+from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.outcomes import EOC
+from hurex.taxonomy.proposals import PROPOSALS
+
+_RUNS_AT_ONCE = 200
+"""Rows as Python objects take five times the memory of a table."""
+_TYPES = dict.fromkeys(Proposal._fields, "str")
+_TYPES |= {"elapsed": "float", "first_action": "float", "recovered": "boolean"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CaptureResult(Result):
+    """`table` has a proposal for each step and unguided action; `tables["runs"]` counts them."""
+
+    view: ClassVar[str] = "capture"
+    runs: dict[str, Run]
+    taxonomy: Taxonomy
+
+    def review(self) -> Review:
+        """The rows of the workbook, with no decision made."""
+        return drafted(self.table, self.runs.values(), self.synthetic)
+
+    def save(self, path: PathLike, review: Review | None = None) -> list[str]:
+        """Writes the review for a person to fill in. If it exists, what was typed there is kept.
+
+        Args:
+            path: An .xlsx file.
+            review: What `review()` gave, if a program has entered decisions there.
+
+        Returns:
+            Notices on the decisions that were kept, and on those to look at again.
+
+        Raises:
+            UsageError: The name does not end in .xlsx.
+            DataError: The file exists and is no review.
+            HurexError: The file cannot be written.
+        """
+        return list(self._output("review").save(review or self.review(), self.taxonomy, path))
+
+
+def propose(
+    steps: Source,
+    *actions: Source | Iterable[Source],
+    runs: Source | None = None,
+    mapping: PathLike | None = None,
+    record: str | Iterable[str] | None = None,
+    synthetic: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    progress: Progress = no_progress,
+) -> CaptureResult:
+    """Matches action logs against procedure steps, and proposes an outcome for each step.
+
+    Args:
+        steps: The table of steps, as a file or a data frame.
+        *actions: The logs: files, folders or data frames. A file with no column `record` is the run
+            that it is named after. With none, the result is a checklist.
+        runs: The table of runs. By default they are the log's, with the columns that do not change
+            within a run.
+        mapping: A mapping file, for the simulator's own headers and tags.
+        record: The runs to capture; by default all.
+        synthetic: Mark the data as generated.
+        encoding: Such as "cp949", if the guess is wrong.
+        decimal: The decimal mark, "." or ",", if a file does not settle it.
+        dates: The order of day, month and year ("dmy", "mdy" or "ymd"), likewise.
+        progress: Called with what is under way and, when known, the fraction done.
+
+    Returns:
+        A row for each step of each run, and for each unguided action. Its `save` writes the review.
+        Other table: runs.
+
+    Raises:
+        DataError: A table is faulty, a run has no log entries, or its tags match almost nothing.
+        UsageError: There are neither logs nor runs, or `record` names no run.
+    """
+    rules = load_mapping(mapping).overridden(synthetic=synthetic, decimal=decimal, dates=dates)
+    reader = Reader(rules, encoding)
+    logs = _logs(actions, reader)
+    if runs is None and not logs:
+        raise UsageError(
+            "Give action logs, --runs, or both. With --runs alone you get a checklist."
+        )
+    procedures = read_steps(steps, reader)
+    reader.stop_at_problems()
+    table = None if runs is None or _is_the_log(runs, logs) else reader.read(runs, RUNS)
+    log = Log(reader)
+    for number, each in enumerate(logs):
+        progress("Reading the logs", number / len(logs))
+        log.add(each, with_runs=table is None)
+    known = read_runs(log.overviews if table is None else [table], procedures, reader)
+    reader.check_mapping()
+    reader.stop_at_problems()
+    if strangers := [name for name in log.parts if name not in known]:
+        reader.notices.append(
+            f"In the log but not among the runs, so left out: {listed(strangers, 5)}."
+        )
+    chosen = {
+        name: known[name] for name in (pick(n, known, "run") for n in as_list(record))
+    } or known
+    proposals = _match(chosen, procedures, log if logs else None, reader, progress)
+    marks = (run.overview.get("synthetic", "") for run in chosen.values())
+    return CaptureResult(
+        table=proposals,
+        tables={"runs": _tallies(proposals)},
+        notices=tuple(dict.fromkeys(reader.notices)),
+        runs=chosen,
+        taxonomy=rules.taxonomy,
+    ).marked(rules.synthetic or any(FLAG_WORDS.get(key(mark)) == "true" for mark in marks))
+
+
+def _logs(actions: Sequence[Source | Iterable[Source]], reader: Reader) -> list[Source]:
+    """Each file or data frame."""
+    found: list[Source] = []
+    for source in flattened(actions) if any(map(_is_given, actions)) else ():
+        if isinstance(source, pd.DataFrame):
+            found.append(source)
+            continue
+        for path in expanded(source):
+            if path.is_dir():
+                found += files_in(
+                    path, reader.notices, reader.options(ACTIONS), {*SUFFIXES, ".xes"}
+                )
+            else:
+                found.append(path)
+    return found
+
+
+def _is_given(source: object) -> bool:
+    return not isinstance(source, list | tuple) or bool(source)
+
+
+def _is_the_log(runs: Source, logs: list[Source]) -> bool:
+    """A workbook may hold both tables, but a text file that is both is one table."""
+    if isinstance(runs, pd.DataFrame) or Path(runs).suffix.lower() in (
+        ".xlsx",
+        ".xlsm",
+        ".xls",
+        ".ods",
+    ):
+        return False
+    return any(isinstance(log, Path) and log.resolve() == Path(runs).resolve() for log in logs)
+
+
+def _match(
+    runs: dict[str, Run],
+    procedures: dict[str, Procedure],
+    log: Log | None,
+    reader: Reader,
+    progress: Progress,
+) -> pd.DataFrame:
+    groups = groups_by_device(procedures.values())
+    plan_for = functools.cache(lambda own: Plan(own, groups))
+    acts = [t for t in reader.mapping.taxonomy.task_types if not t.rated and EOC in t.modes]
+    unguided_type = acts[-1].name if acts else None
+    doubts, frames, rows = Doubts(), [], list[Proposal]()
+    for number, run in enumerate(runs.values(), 1):
+        plan = plan_for(run.procedures)
+        entries = _entries(run, plan, log, reader) if log else []
+        if reader.problems:
+            continue
+        own = propose_for(run, plan, entries, unguided_type)
+        doubts.add(run, plan, own, from_first_entry=bool(log and run.record in log.unstarted))
+        rows += own
+        if number % _RUNS_AT_ONCE == 0 or number == len(runs):
+            frames.append(pd.DataFrame(rows, columns=Proposal._fields).astype(_TYPES))
+            rows = []
+            progress("Matching", number / len(runs))
+    reader.stop_at_problems()
+    if log and log.early:
+        entries_left = plural(sum(log.early.values()), "entry", "entries")
+        reader.notices.append(
+            f"Left out {entries_left} from before the start of {listed(log.early, 5)}."
+        )
+    reader.notices += doubts.notices()
+    return pd.concat(frames, ignore_index=True)
+
+
+def _entries(run: Run, plan: Plan, log: Log, reader: Reader) -> list[Entry]:
+    if run.record not in log.parts:
+        if plan.asking:
+            advice = hint(run.record, log.parts) if near(run.record, log.parts) else ""
+            message = (
+                f"{quote(run.record)} has no entry in the log. Add its log or correct its id; or "
+                f"capture it alone, with no log, as a checklist. {advice}"
+            )
+            reader.problems.append(run.problem(message.strip()))
+        return []
+    entries = log.entries(run)
+    if problem := foreign_tags(run, plan, entries):
+        reader.problems.append(problem)
+    return entries
+
+
+def _tallies(table: pd.DataFrame) -> pd.DataFrame:
+    counts = table.groupby(["record", "proposed"], sort=False).size().unstack(fill_value=0)
+    counts = counts.reindex(index=table.record.unique(), columns=PROPOSALS, fill_value=0)
+    return counts.rename_axis(index="record", columns=None).reset_index()

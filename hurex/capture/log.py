@@ -1,0 +1,225 @@
+"""The simulator's action logs, as each run's entries in the order of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hurex.capture.runs import Moment, Run
+from hurex.capture.sources import ACTIONS, Reader, Source
+from hurex.capture.values import Value, value_of
+from hurex.errors import DataError, UsageError
+from hurex.names import key, level_key, plain, plural, quote
+from hurex.tables.numbers import read_numbers
+from hurex.tables.table import Table
+from hurex.tables.times import CLOCK, DAY, KIND_NAMES, MISSING, SECONDS, STAMP, Times
+
+_LIFECYCLE = "lifecycle:transition"
+
+
+class Entry(NamedTuple):
+    elapsed: float
+    device: str
+    """The key of `tag`."""
+    tag: str
+    value: Value
+    operator: str
+    file: str
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    """One log's columns as codes into its distinct values, which keeps a long log small."""
+
+    label: str
+    rows: np.ndarray
+    time: np.ndarray
+    times: Times
+    tag: np.ndarray
+    tags: list[str]
+    devices: list[str]
+    value: np.ndarray
+    values: list[Value]
+    operator: np.ndarray
+    operators: list[str]
+
+    def entries(self, at: np.ndarray, elapsed: np.ndarray) -> list[Entry]:
+        columns = (elapsed, self.tag[at], self.value[at], self.operator[at], self.rows[at])
+        devices, tags, values, operators = self.devices, self.tags, self.values, self.operators
+        return [
+            Entry(time, devices[tag], tags[tag], values[value], operators[who], self.label, row)
+            for time, tag, value, who, row in zip(*(c.tolist() for c in columns), strict=True)
+        ]
+
+
+class Log:
+    """All the files. A run's entries are made when they are asked for."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self.parts: dict[str, list[tuple[_File, np.ndarray]]] = {}
+        self.overviews: list[Table] = []
+        """A row for each run, with the columns that do not change within one."""
+        self.early: dict[str, int] = {}
+        """For each run, its entries from before its start."""
+        self.unstarted: set[str] = set()
+        """The runs whose time counts from their first entry."""
+
+    def add(self, source: Source, with_runs: bool) -> None:
+        reader = self.reader
+        table = self._performed(reader.read(source, ACTIONS, with_runs))
+        if not table.get("record"):
+            if isinstance(source, pd.DataFrame):
+                raise DataError('A data frame of actions needs a column "record".')
+            table.columns.append(table.constant("record", plain(Path(source).stem)))
+        record, time, tag, value, operator = map(
+            table.column, ("record", "time", "action", "value", "operator")
+        )
+        times, numbers = reader.times(time), read_numbers(value, reader.mapping.decimal)
+        blank = np.flatnonzero(times.kind == MISSING).tolist()
+        reader.report(
+            time,
+            {c: "it is blank. Give every action its time." for c in blank if c not in times.faults},
+        )
+        reader.report(
+            record,
+            {
+                c: "it is blank. Give every action its run."
+                for c, t in enumerate(record.texts)
+                if not t
+            },
+        )
+        reader.report(value, numbers.unclear)
+        file = _File(
+            label=table.label,
+            rows=table.rows,
+            time=time.codes,
+            times=times,
+            tag=tag.codes,
+            tags=tag.texts,
+            devices=[level_key(text) for text in tag.texts],
+            value=value.codes,
+            values=[value_of(text, numbers.values.get(c)) for c, text in enumerate(value.texts)],
+            operator=operator.codes,
+            operators=operator.texts,
+        )
+        order = np.argsort(record.codes, kind="stable")
+        groups = (
+            np.split(order, np.flatnonzero(np.diff(record.codes[order])) + 1) if len(order) else []
+        )
+        groups.sort(key=lambda at: at[0])
+        new = [at[0] for at in groups if record.text(at[0]) not in self.parts]
+        for at in groups:
+            self.parts.setdefault(record.text(at[0]), []).append((file, at))
+        if with_runs:
+            self.overviews.append(_overview(table, np.array(new, int)))
+
+    def _performed(self, table: Table) -> Table:
+        """Without the rows that name no action, or only its beginning."""
+        left_out = {"with no action": table.column("action").blank}
+        stage = table.column(_LIFECYCLE)
+        if "complete" in (stages := [text.casefold() for text in stage.texts]):
+            other = [each not in ("", "complete") for each in stages]
+            left_out["that complete no action"] = np.take(other, stage.codes)
+        for why, rows in left_out.items():
+            if rows.any():
+                first, count = table.rows[rows][0], plural(rows.sum(), "row")
+                self.reader.notices.append(
+                    f"{table.label}: left out {count} {why} (first: row {first})."
+                )
+        dropped = np.any(list(left_out.values()), axis=0)
+        return table.take(np.flatnonzero(~dropped)) if dropped.any() else table
+
+    def entries(self, run: Run) -> list[Entry]:
+        """Empty if the run has a problem, which the reader then holds."""
+        parts = self.parts[run.record]
+        codes = [(file.times, file.time[at]) for file, at in parts]
+        seconds, kinds, zones = (
+            np.concatenate([getattr(times, name)[own] for times, own in codes])
+            for name in ("seconds", "kind", "zone")
+        )
+        try:
+            elapsed = _elapsed(seconds, kinds, zones, run.start).round(6)
+        except UsageError as error:
+            self.reader.problems.append(run.problem(f"in {quote(run.record)}, {error}"))
+            return []
+        if not run.start and kinds[0] != SECONDS:
+            self.unstarted.add(run.record)
+        found: list[Entry] = []
+        for file, at in parts:
+            own, elapsed = file.entries(at, elapsed[: len(at)]), elapsed[len(at) :]
+            # Exports overlap, and an entry that two of them hold happened once.
+            seen = {(each.elapsed, each.device, each.value.state) for each in found}
+            found += (
+                [e for e in own if (e.elapsed, e.device, e.value.state) not in seen]
+                if seen
+                else own
+            )
+        found.sort(key=lambda entry: entry.elapsed)
+        kept = [entry for entry in found if entry.elapsed >= 0]
+        if not kept:
+            message = f"all entries of {quote(run.record)} are before its start. Correct that."
+            self.reader.problems.append(run.problem(message))
+        elif len(kept) < len(found):
+            self.early[run.record] = len(found) - len(kept)
+        return kept
+
+
+def _overview(table: Table, first_rows: np.ndarray) -> Table:
+    record, constant = table.column("record"), []
+    for column in table.columns:
+        last = np.zeros(len(record.values), column.codes.dtype)
+        last[record.codes] = column.codes
+        own = column.name == "record" or key(column.name) not in map(
+            key, (*ACTIONS.fields, _LIFECYCLE)
+        )
+        if own and (last[record.codes] == column.codes).all():
+            constant.append(replace(column, name=column.name.removeprefix("case:")))
+    return replace(table, columns=constant).take(first_rows)
+
+
+def _elapsed(
+    seconds: np.ndarray, kinds: np.ndarray, zones: np.ndarray, start: Moment | None
+) -> np.ndarray:
+    """Seconds from the start of a run."""
+    kind, *others = np.unique(kinds).tolist()
+    if others:
+        raise UsageError(f"the log has {KIND_NAMES[kind]} and {KIND_NAMES[others[0]]}. Use one.")
+    if start and (start.kind == SECONDS) != (kind == SECONDS) and start.seconds:
+        raise UsageError(
+            f"the start is {KIND_NAMES[start.kind]}, but the log has {KIND_NAMES[kind]}. "
+            "Give it as the log would."
+        )
+    if kind == SECONDS:
+        return np.asarray(seconds - (start.seconds if start else 0))
+    if kind == CLOCK:
+        begin = [start.seconds % DAY if start.kind == STAMP else start.seconds] if start else []
+        moments = _across_midnight(np.concatenate([seconds, begin]))
+        return np.asarray(moments[: len(seconds)] - (moments[-1] if start else moments.min()))
+    if np.isnan(zones).any() and not np.isnan(zones).all():
+        raise UsageError("only some timestamps have a time zone. Give it for all, or for none.")
+    instants = seconds - np.nan_to_num(zones)
+    first = instants.argmin()
+    if not start:
+        return np.asarray(instants - instants[first])
+    # A start without a zone is by the log's clock, and one without a day is on the nearest.
+    lead = seconds[first] - start.seconds
+    if not (np.isnan(start.zone) or np.isnan(zones[first])):
+        lead += start.zone - zones[first]
+    if start.kind != STAMP:
+        lead = (lead + DAY / 2) % DAY - DAY / 2
+    return np.asarray(instants - instants[first] + lead)
+
+
+def _across_midnight(clock: np.ndarray) -> np.ndarray:
+    """A run begins after the longest silence on the clock's face, whatever the rows' order."""
+    ordered = np.sort(clock)
+    gaps = np.diff(ordered, append=ordered[0] + DAY)
+    if ordered[-1] >= DAY or gaps.argmax() == len(gaps) - 1:
+        return clock
+    return np.where(clock <= ordered[gaps.argmax()], clock + DAY, clock)

@@ -1,0 +1,124 @@
+"""Carrying a person's work over from an earlier review to a new capture."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+
+from hurex.capture.proposals import without_places
+from hurex.capture.review import Review, Row, typed_cells
+from hurex.names import key, listed, plain, plural
+from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.proposals import UNOBSERVED
+
+_Id = tuple[str, str]
+"""A record and a task within it."""
+_NEW = "new since the run was reviewed"
+
+
+def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
+    """Whatever a person typed stays. Runs that were not captured again stay whole."""
+    captured = {row["record"] for row in new.sheets["overview"]}
+    runs = {row["record"]: row for row in old.sheets["overview"]}
+    watched = {
+        n for n, row in runs.items() if FLAG_WORDS.get(key(row.get("watched", ""))) == "true"
+    }
+    result = Review({name: list(rows) for name, rows in old.sheets.items()})
+    again = {
+        r["record"]: r | typed_cells(runs.get(r["record"], {})) for r in new.sheets["overview"]
+    }
+    result.sheets["overview"] = list((runs | again).values())
+
+    earlier = [row for row in old.sheets["response"] if row["record"] in captured]
+    # A row with no proposal is one that the reviewer added.
+    added = [row for row in earlier if not row["proposed"]]
+    partners = _partners(new.sheets["response"], [row for row in earlier if row["proposed"]])
+    rows = [
+        _carried(row, partners.get(_id(row)), row["record"] in watched)
+        for row in new.sheets["response"]
+    ]
+    others = [row for row in old.sheets["response"] if row["record"] not in captured]
+    places = {name: place for place, name in enumerate(runs | again)}
+    result.sheets["response"] = sorted(
+        [*others, *rows, *added], key=lambda row: places.get(row["record"], len(places))
+    )
+
+    moved = {_id(row): now for now, row in partners.items()} | {_id(r): _id(r) for r in added}
+    acts = {_id(row): row for row in old.sheets["ua"] if row["record"] in captured}
+    own = {_id(row): row for row in new.sheets["ua"]}
+    for before, act in acts.items():
+        if (cells := typed_cells(act)) and (now := moved.get(before)):
+            own[now] = own.get(now, dict(zip(("record", "task_id"), now, strict=True))) | cells
+    others = [row for row in old.sheets["ua"] if row["record"] not in captured]
+    result.sheets["ua"] = [*others, *own.values()]
+
+    lost = [
+        {name: row[name] for name in ("record", "task_id", "proposed", "evidence")} | cells
+        for row in earlier
+        if _id(row) not in moved
+        and (cells := typed_cells(acts.get(_id(row), {})) | typed_cells(row))
+    ]
+    result.sheets["withdrawn"] += lost
+    return result, _notices(result, len(lost))
+
+
+def _id(row: Row) -> _Id:
+    return row["record"], row.get("task_id", "")
+
+
+def _task(row: Row) -> tuple[str, ...]:
+    """What a step is, whatever its number."""
+    return tuple(
+        plain(row.get(name, "")) for name in ("record", "procedure", "instruction", "action")
+    )
+
+
+def _partners(new: list[Row], old: list[Row]) -> dict[_Id, Row]:
+    """For each new row, the old one for the same step, even if the steps were renumbered."""
+    found: dict[_Id, Row] = {}
+    ways: list[Callable[[Row], object]] = [lambda row: (_id(row), _task(row)), _task, _id]
+    for way in ways:
+        taken = set(map(id, found.values()))
+        free = [row for row in old if id(row) not in taken]
+        waiting = [row for row in new if _id(row) not in found]
+        before, now = Counter(map(way, free)), Counter(map(way, waiting))
+        by_way = {way(row): row for row in free}
+        found |= {_id(r): by_way[way(r)] for r in waiting if before[way(r)] == now[way(r)] == 1}
+    return found
+
+
+def _carried(row: Row, old: Row | None, watched: bool) -> Row:
+    """A statement that the run went well was about the rows that it had then."""
+    if old is None:
+        return (
+            row | {"changed": _NEW} if watched and row["proposed"] in (SUCCESS, UNOBSERVED) else row
+        )
+    cells, changed = typed_cells(old), old.get("changed", "")
+    covered = watched and row["proposed"] in (SUCCESS, UNOBSERVED)
+    if not changed and (cells.get("outcome") or covered) and _seen(row) != _seen(old):
+        changed = f"was {old['proposed']}: {old['evidence']}"
+        if _task(row) != _task(old):
+            changed += f" (for {old.get('instruction') or old.get('action') or 'another step'})"
+    return row | cells | {"changed": changed}
+
+
+def _seen(row: Row) -> tuple[object, ...]:
+    """What the reviewer had before them."""
+    return _task(row), row["proposed"], plain(without_places(row["evidence"]))
+
+
+def _notices(review: Review, lost: int) -> list[str]:
+    rows = review.sheets["response"]
+    notices = [f"Kept {plural(sum(bool(row.get('outcome')) for row in rows), 'decision')}."]
+    if changed := [str(number) for number, row in enumerate(rows, 2) if row.get("changed")]:
+        notices.append(
+            f"The evidence has changed for {plural(len(changed), 'decided row')} (row "
+            f"{listed(changed, 8)}). Check each, then clear its cell under changed."
+        )
+    if lost:
+        notices.append(
+            f"Moved to the sheet withdrawn: {plural(lost, 'row')} that you had filled in, whose "
+            "step or action is gone."
+        )
+    return notices

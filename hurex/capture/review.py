@@ -1,0 +1,107 @@
+"""A review as rows of text: the HuREX templates, filled in with the proposals."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from hurex.capture.runs import Run
+from hurex.capture.steps import Step
+from hurex.errors import DataError
+from hurex.ingest.review import is_review
+from hurex.names import key, plain
+from hurex.tables.reader import read_tables
+from hurex.tables.table import ReadOptions, cell_text
+from hurex.tables.times import clock_text
+from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS
+
+Row = dict[str, str]
+COLUMNS = {
+    "overview": ("record", "scenario", "crew", "date", "reviewer", "watched"),
+    "response": (
+        *("record", "procedure", "step", "instruction", "action", "proposed", "outcome"),
+        *("evidence", "changed", "elapsed", "operator", "note", "task_type", "task_id"),
+    ),
+    "ua": ("record", "task_id", "operator", "time", "description", "recovered"),
+    "withdrawn": ("record", "task_id", "proposed", "outcome", "evidence"),
+}
+"""Attributes follow these. `withdrawn` has the decisions whose rows a later capture has lost."""
+OURS = ("record", "task_id", "procedure", "step", "instruction", "action", "proposed", "evidence")
+"""The cells that are never a person's."""
+
+
+@dataclass
+class Review:
+    sheets: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in COLUMNS})
+
+    def columns(self, sheet: str) -> list[str]:
+        names = dict.fromkeys(
+            [*COLUMNS[sheet], *(name for row in self.sheets[sheet] for name in row)]
+        )
+        return [*(name for name in names if name != CAPTURED), CAPTURED]
+
+
+def _mark(name: str, text: str) -> str:
+    return f"c{zlib.crc32(f'{key(name)}={plain(text)}'.encode()):08x}"
+
+
+def _stamped(row: Row) -> Row:
+    """With a mark for each cell as it was written, by which a person's changes can be told."""
+    marks = [_mark(name, text) for name, text in row.items() if text and name not in OURS]
+    return row | {CAPTURED: " ".join(["c", *marks])}
+
+
+def typed_cells(row: Row) -> Row:
+    """Those that a person has filled in or changed."""
+    marks = set(row.get(CAPTURED, "").split())
+    return {
+        name: text
+        for name, text in row.items()
+        if text and name not in (*OURS, CAPTURED, "changed") and _mark(name, text) not in marks
+    }
+
+
+def drafted(proposals: pd.DataFrame, runs: Collection[Run], synthetic: bool) -> Review:
+    review = Review()
+    steps: dict[tuple[str, str], Step] = {}
+    for run in runs:
+        mark = {"synthetic": "true"} if synthetic else {}
+        review.sheets["overview"].append(_stamped({"record": run.record, **run.overview, **mark}))
+    for procedure in {procedure for run in runs for procedure in run.procedures}:
+        steps |= {(procedure.name, step.name): step for step in procedure.steps}
+    for each in proposals.astype(object).where(proposals.notna(), None).to_dict("records"):
+        row = {name: cell_text(each[name]) for name in COLUMNS["response"] if name in each}
+        if step := steps.get((row["procedure"], row["step"])):
+            row |= {"instruction": step.instruction, "action": step.expected, **step.attributes}
+        review.sheets["response"].append(_stamped(row))
+        if row["proposed"] in DEVIATIONS:
+            act = {name: row[name] for name in ("record", "task_id", "operator")}
+            if each["first_action"] is not None:
+                act["time"] = clock_text(each["first_action"])
+            if each["recovered"] is not None:
+                act["recovered"] = "yes" if each["recovered"] else "no"
+            review.sheets["ua"].append(_stamped(act))
+    return review
+
+
+def read_review(path: Path) -> Review:
+    names = {key(name): name for own in COLUMNS.values() for name in (*own, CAPTURED)}
+    ids = frozenset(map(key, ("record", "task_id", "procedure", "step", "crew", "scenario")))
+    tables = {
+        key(t.sheet or ""): t for t in read_tables(path, ReadOptions(frozenset(names), ids=ids))
+    }
+    if "response" not in tables or not is_review(tables["response"]):
+        raise DataError(f"{path} is not a review, and was left as it is. Choose a new name.")
+    review = Review()
+    for sheet in COLUMNS.keys() & tables.keys():
+        if problems := tables[sheet].problems:
+            raise DataError(f"{path} cannot be read, and was left as it is.", problems)
+        review.sheets[sheet] = [
+            {names.get(key(name), name): text for name, text in cells.items()}
+            for _, cells in tables[sheet].records()
+        ]
+    return review

@@ -1,0 +1,219 @@
+"""Reading the three tables of a capture through one mapping."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError, Problem, UsageError, refuse
+from hurex.files import PathLike
+from hurex.ingest import fields
+from hurex.ingest import mapping as mappings
+from hurex.ingest.attributes import read_attribute
+from hurex.ingest.mapping import Mapping
+from hurex.ingest.review import KEPT
+from hurex.names import hint, key, listed, near, plain, quote
+from hurex.tables import structured
+from hurex.tables.reader import read_tables
+from hurex.tables.table import Column, ReadOptions, Table
+from hurex.tables.times import Times, read_times
+from hurex.taxonomy import CATALOGUE
+from hurex.taxonomy.proposals import CAPTURED
+
+Source: TypeAlias = PathLike | pd.DataFrame
+
+
+class Form(NamedTuple):
+    """One kind of table."""
+
+    name: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+
+STEPS = Form(
+    "steps",
+    ("procedure", "step", "task_type"),
+    ("instruction", "operator", "action", "value", "after", "optional", "within", "group"),
+)
+RUNS = Form("runs", ("record", "procedure"), ("scenario", "crew", "date", "start", "last_step"))
+ACTIONS = Form("actions", ("time", "action"), ("record", "value", "operator"))
+_FIELDS = {key(name): name for form in (STEPS, RUNS, ACTIONS) for name in form.fields}
+_IDS = ("record", "procedure", "step", "action", "after", "group", "last_step", "crew", "scenario")
+_XES = {
+    "record": "case:concept:name",
+    "time": "time:timestamp",
+    "action": "concept:name",
+    "operator": "org:resource",
+}
+# A review has columns of these names, with a meaning of its own.
+_TAKEN = (*fields.FIELDS, *KEPT, "watched", "changed", CAPTURED)
+_FREE = ("note", "synthetic", "reviewer")
+
+
+class Reader:
+    """Collects the problems and notices of all the tables."""
+
+    def __init__(self, mapping: Mapping, encoding: str | None) -> None:
+        self.mapping, self.encoding = mapping, encoding
+        self.problems: list[Problem] = []
+        self.notices: list[str] = []
+        self.headers: list[str] = []
+
+    def options(self, form: Form) -> ReadOptions:
+        """A mapping's settings for reading describe the simulator's files, and no others."""
+        columns = self.mapping.columns
+        names = [*form.fields, *columns.values(), *_XES.values()]
+        ids = [*_IDS, *(old for new, old in columns.items() if _FIELDS.get(key(new)) in _IDS)]
+        own = self.mapping.read_options if form is ACTIONS else ReadOptions()
+        return replace(
+            own,
+            expected=frozenset(map(key, names)),
+            ids=frozenset(map(key, ids)),
+            encoding=self.encoding or own.encoding,
+        )
+
+    def read(self, source: Source, form: Form, with_runs: bool = False) -> Table:
+        """`with_runs` says that a log describes its runs too."""
+        if isinstance(source, pd.DataFrame):
+            if (frame := structured.read_frame(source, f"the {form.name}' data frame")) is None:
+                raise DataError(f"The data frame of {form.name} has no columns.")
+            found = [frame]
+        else:
+            found = [t for t in read_tables(Path(source), self.options(form)) if t.readable]
+        self.headers += [column.name for table in found for column in table.columns]
+        tables = [self._mapped(table, form, with_runs) for table in found]
+        fitting = [table for table in tables if all(map(table.get, form.required))]
+        fitting = [t for t in fitting if key(t.sheet or "") == form.name] or fitting
+        if len(fitting) > 1:
+            sheets = listed(str(table.sheet) for table in fitting)
+            message = f"several sheets could be meant ({sheets}). Name one {quote(form.name)}."
+            raise refuse(fitting[0].file, message)
+        table = (fitting or tables)[0]
+        headers = listed((column.place.header for column in table.columns), 12)
+        problems = table.problems + [
+            table.problem(
+                f'there is no column "{name}". It has {headers}. Rename one, or use --map '
+                f'FILE.toml with, under [columns]: {name} = "your column"'
+            )
+            for name in form.required
+            if not table.get(name)
+        ]
+        if not (problems or len(table)):
+            problems.append(table.problem("there is a header and no rows. Add the data."))
+        if problems:
+            raise DataError(f"The {form.name} cannot be used.", problems)
+        self.notices += table.notices
+        return table
+
+    def _mapped(self, table: Table, form: Form, with_runs: bool) -> Table:
+        own = set(map(key, form.fields))
+        if form is ACTIONS:
+            defaults = {new: old for new, old in _XES.items() if not table.get(new)}
+            asked = {_FIELDS.get(key(new), new): old for new, old in self.mapping.columns.items()}
+            columns = {new: old for new, old in (defaults | asked).items() if table.get(old)}
+            # A log's own column gives way to the one that the mapping names.
+            displaced = set(map(key, columns)) - set(map(key, columns.values()))
+            mapping = replace(self.mapping, ignore=(*self.mapping.ignore, *displaced))
+            codes = mapping.codes
+        else:
+            columns = {
+                new: old
+                for new, old in self.mapping.columns.items()
+                if table.get(old) and not table.get(new) and key(old) not in own
+                if key(new) in own or key(new) not in _FIELDS
+            }
+            mapping = replace(self.mapping, legend_row=False)
+            # Tags are translated into the steps' own words, so those stay as they are.
+            codes = {n: c for n, c in mapping.codes.items() if key(n) not in ("action", "value")}
+        mapping = replace(mapping, columns=columns, codes=codes, unpivot=None)
+        table = mappings.apply(mapping, table, partial_codes=("action", "value"))
+        table = replace(
+            table,
+            columns=[replace(c, name=_FIELDS.get(key(c.name), c.name)) for c in table.columns],
+        )
+        for name, text in self.mapping.constants.items():
+            if _constant_of(name, RUNS if with_runs else form) and not table.get(name):
+                table.columns.append(table.constant(_FIELDS.get(key(name), name), text))
+        return table
+
+    def check_mapping(self) -> None:
+        """A misspelt header in a mapping would otherwise do nothing, silently."""
+        present = set(map(key, self.headers))
+        for new, old in self.mapping.columns.items():
+            if key(old) not in present:
+                message = f"it takes {new} from {quote(old)}, which is not a column."
+                advice = hint(old, dict.fromkeys(self.headers))
+                self.problems.append(Problem.of_file("the mapping", f"{message} {advice}"))
+
+    def report(self, column: Column, faults: dict[int, str]) -> None:
+        """Every row that holds one of these values."""
+        for place in np.flatnonzero(np.isin(column.codes, list(faults))).tolist():
+            message = faults[int(column.codes[place])]
+            self.problems.append(column.place.problem(int(column.rows[place]), message))
+
+    def times(self, column: Column) -> Times:
+        mapping = self.mapping
+        times = read_times(
+            column, decimal=mapping.decimal, dates=mapping.dates, clock=mapping.clock
+        )
+        self.report(column, times.faults)
+        self.notices += [column.place.problem(None, text).describe() for text in times.notices]
+        return times
+
+    @contextmanager
+    def at(self, table: Table, row: int, name: str) -> Iterator[None]:
+        """Turns a complaint about a cell into a problem at its place."""
+        try:
+            yield
+        except UsageError as error:
+            self.problems.append(table.column(name).place.problem(row, str(error)))
+
+    def attributes(self, table: Table, form: Form) -> list[str]:
+        """The names of its further columns. Their faults are found now, not after the review."""
+        names, unknown = [], []
+        for column in table.columns:
+            name = column.name
+            if name in form.fields:
+                continue
+            if key(name) in (*map(key, _TAKEN), *_FIELDS) and key(name) not in _FREE:
+                message = f"this column has no meaning among the {form.name}. Rename or delete it."
+                self.problems.append(table.problem(message, column.place.header))
+            elif known := CATALOGUE.get(key(name)):
+                typed = read_attribute(column, known.kind, known, self.mapping.decimal)
+                self.report(column, typed.faults)
+            elif key(name) not in _FREE:
+                meant = near(name, form.optional, 0.8)
+                unknown.append(f"{name} (or is it {quote(meant[0])}?)" if meant else name)
+            names.append(name)
+        if unknown:
+            self.notices.append(f"{table.label}: taken as attributes: {listed(unknown)}.")
+        return names
+
+    def stop_at_problems(self) -> None:
+        if self.problems:
+            raise DataError("Nothing was captured.", self.problems)
+
+
+def _constant_of(name: str, form: Form) -> bool:
+    """Whether a mapping's constant belongs in this kind of table."""
+    if form is ACTIONS:
+        return False
+    if key(name) in _FIELDS:
+        return _FIELDS[key(name)] in form.fields
+    known = CATALOGUE.get(key(name))
+    return (form is STEPS) == bool(known and known.scope == "task")
+
+
+def split_list(text: str) -> list[str]:
+    return [plain(item) for item in text.split(";") if item.strip()]

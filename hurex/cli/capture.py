@@ -1,0 +1,48 @@
+"""`hurex capture`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.cli.delivery import shows_tables
+from hurex.result import Result
+
+
+@click.command()
+@click.argument("steps", type=common.INPUT)
+@click.argument(
+    "actions", metavar="[ACTIONS]...", nargs=-1, type=common.INPUT_OR_FOLDER, callback=common.expand
+)
+@shows_tables
+@click.option("--runs", type=common.INPUT, help="The table of runs; by default those in the log.")
+@click.option("--save", type=common.OUTPUT, help="Write the review (.xlsx), keeping its decisions.")
+@click.option("--record", multiple=True, metavar="ID", help="Only this run. Repeatable.")
+@common.mapping
+@click.option("--synthetic", is_flag=True, help="Mark the data as generated.")
+@common.encoding
+@common.decimal
+@common.dates
+@common.plot
+def capture(steps: Path, actions: tuple[Path, ...], save: Path | None, **settings: Any) -> Result:
+    """Propose outcomes from procedure steps and action logs.
+
+    A person decides in the review, which `hurex load` then reads. With no ACTIONS the review is
+    an observer's checklist. Other table: runs.
+
+    \b
+    Example: hurex capture steps.xlsx logs --runs runs.csv --save review.xlsx
+    """
+    with common.progress_bar() as progress:
+        from hurex.capture import propose
+
+        result = propose(steps, *actions, progress=progress, **settings)
+        if save:
+            progress("Writing the review", None)
+            result = result.noting(result.save(save))
+    if save:
+        common.say(f"Wrote {save}")
+    return result

@@ -1,0 +1,139 @@
+"""Workbooks for people to fill in: sheets with drop-down lists, and a sheet of help."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import xlsxwriter
+from xlsxwriter.format import Format
+from xlsxwriter.utility import xl_col_to_name, xl_range_abs
+from xlsxwriter.worksheet import Worksheet
+
+from hurex.errors import HurexError, UsageError
+from hurex.files import PathLike, replacing
+from hurex.names import key, printable
+from hurex.taxonomy import CATALOGUE, Attribute, Taxonomy
+from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
+
+TEXT = "text"
+_LAST_ROW, _SHEET_ROWS, _CELL_CHARACTERS = 100_000, 1_048_575, 32_767
+
+
+class Highlight(NamedTuple):
+    formula: str
+    """About row 2, with a column's name in braces for its cell."""
+    colour: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: Sequence[Attribute]
+    """Of the kind `TEXT`, levels are the only choices; of a category, others get a warning."""
+    rows: Sequence[Mapping[str, str]] = ()
+    widths: Mapping[str, int] = field(default_factory=dict)
+    """0 hides a column."""
+    wrapped: Collection[str] = ()
+    frozen: int = 1
+    highlights: Sequence[Highlight] = ()
+
+
+def text_column(name: str, meaning: str, levels: tuple[str, ...] = ()) -> Attribute:
+    return Attribute(name, TEXT, scope="", description=meaning, levels=levels)
+
+
+def check_name(path: PathLike, what: str) -> None:
+    if Path(path).suffix.lower() != ".xlsx":
+        raise UsageError(f"The {what} is a workbook, so its name must end in .xlsx: {path}")
+
+
+class _Book:
+    def __init__(self, book: xlsxwriter.Workbook, sheets: Iterable[str]) -> None:
+        self.book, self.lists = book, 0
+        self.bold = book.add_format({"bold": True, "bg_color": "#DDEBF7"})
+        self.pages = {name: book.add_worksheet(name) for name in (*sheets, "help", "lists")}
+        self.pages["lists"].hide()
+
+    def write(self, name: str, sheet: Sheet) -> None:
+        page, last = self.pages[name], max(_LAST_ROW, len(sheet.rows))
+        page.freeze_panes(1, sheet.frozen)
+        for place, column in enumerate(sheet.columns):
+            style: dict[str, object] = {"valign": "top", "text_wrap": column.name in sheet.wrapped}
+            if column.kind != NUMBER:
+                style["num_format"] = "@"  # or Excel makes 1.1 of 1.10, and a date of 1-2
+            width = sheet.widths.get(column.name, len(column.name) + 6)
+            cells = self.book.add_format(style)
+            page.set_column(place, place, width or None, cells, {"hidden": not width})
+            page.write_string(0, place, column.name, self.bold)
+            page.data_validation(1, place, last, place, self._rule(column))
+        for number, row in enumerate(sheet.rows, 1):
+            for place, column in enumerate(sheet.columns):
+                if text := row.get(column.name):
+                    _write_cell(page, (number, place), text, column)
+        if sheet.rows:
+            page.autofilter(0, 0, len(sheet.rows), len(sheet.columns) - 1)
+        cells = {c.name: f"${xl_col_to_name(place)}2" for place, c in enumerate(sheet.columns)}
+        for formula, colour in sheet.highlights:
+            fill = self.book.add_format({"bg_color": colour})
+            rule = {"type": "formula", "criteria": "=" + formula.format_map(cells), "format": fill}
+            page.conditional_format(1, 0, last, len(sheet.columns) - 1, rule)
+
+    def _rule(self, column: Attribute) -> dict[str, object]:
+        rule: dict[str, object] = {"validate": "any"}
+        if column.kind == NUMBER and key(column.name) in CATALOGUE:
+            rule = {"validate": "integer", "criteria": ">=", "value": 0}
+        elif choices := ("yes", "no") if column.kind == FLAG else column.levels:
+            # A list written into the rule itself may not pass 255 characters.
+            for row, choice in enumerate(choices):
+                self.pages["lists"].write_string(row, self.lists, choice)
+            source = f"=lists!{xl_range_abs(0, self.lists, len(choices) - 1, self.lists)}"
+            firmness = "warning" if column.kind == CATEGORY else "stop"
+            rule = {"validate": "list", "source": source, "error_type": firmness}
+            self.lists += 1
+        return rule | {"input_message": column.description}
+
+    def write_help(self, rows: Sequence[Sequence[str]]) -> None:
+        """A row after an empty one is a heading."""
+        page = self.pages["help"]
+        page.set_column(0, 1, 66)
+        for number, row in enumerate(rows):
+            style: Format | None = self.bold if number and not rows[number - 1] else None
+            for place, text in enumerate(row):
+                page.write_string(number, place, text, style)
+
+
+def _write_cell(page: Worksheet, cell: tuple[int, int], text: str, column: Attribute) -> None:
+    if len(text) > _CELL_CHARACTERS:
+        raise HurexError(f"A text under {column.name} is too long for a workbook. Shorten it.")
+    if column.kind == NUMBER and re.fullmatch(r"\d{1,9}(\.\d{1,6})?", text):
+        page.write_number(*cell, float(text))
+    else:
+        page.write_string(*cell, printable(text))
+
+
+def write_form(
+    path: PathLike, sheets: Mapping[str, Sheet], introduction: Sequence[str], taxonomy: Taxonomy
+) -> None:
+    if any(len(sheet.rows) > _SHEET_ROWS for sheet in sheets.values()):
+        raise HurexError("There are too many rows for a workbook. Take fewer runs at a time.")
+    rows = [[line] for line in introduction] + [[], ["Sheet and column", "Meaning"]]
+    rows += [
+        [f"{name}: {column.name}", column.description]
+        for name, sheet in sheets.items()
+        for column in sheet.columns
+        if column.description
+    ]
+    rows += [[], ["Task type", "Outcomes allowed"]]
+    rows += [[task.name, ", ".join(task.outcomes)] for task in taxonomy.task_types]
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as workbook:
+        book = _Book(workbook, sheets)
+        for name, sheet in sheets.items():
+            book.write(name, sheet)
+        book.write_help(rows)
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())

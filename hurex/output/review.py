@@ -1,0 +1,84 @@
+"""A review as a workbook."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from hurex.capture.merge import merged
+from hurex.capture.review import Review, read_review
+from hurex.files import PathLike, replacing
+from hurex.names import key
+from hurex.output.forms import Highlight, Sheet, check_name, text_column, write_form
+from hurex.output.template import template_columns
+from hurex.taxonomy import Attribute, Taxonomy
+from hurex.taxonomy.attributes import FLAG, NUMBER
+from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS, NO_OPPORTUNITY, NOT_REACHED
+
+_INTRODUCTION = (
+    "hurex has proposed, and you decide. Fill in, save, and run: hurex load FILE.xlsx",
+    "1. response: give each red row its outcome. It then turns yellow.",
+    "2. overview: enter your name. If you saw the run and the rest went well, set watched to yes.",
+    "   Otherwise mark each step that went well as success.",
+    "3. ua, if you wish: describe each error, and check whether it was recovered.",
+    "A grey row was not reached. It is no opportunity, unless you give it an outcome.",
+    "An orange row has other evidence than when it was decided. Check it, and clear changed.",
+    "Capturing again into this file keeps all that you type in these sheets' cells.",
+)
+_OWN = [
+    text_column("date", "Of the run, such as 2025-03-24."),
+    text_column("reviewer", "Who made the decisions."),
+    Attribute("watched", FLAG, "", "yes: I saw this run, and each step left blank went well."),
+    text_column("proposed", "What the log suggests. It counts for nothing until you decide."),
+    text_column("evidence", "Why, with the log's file and row. Times are from the run's start."),
+    text_column("changed", "What the evidence was when the row was decided."),
+    Attribute("elapsed", NUMBER, "", "Seconds from the run's start; for an omission, to its end."),
+]
+_WIDTHS = {"instruction": 40, "action": 22, "evidence": 62, "changed": 24, "outcome": 16}
+_WIDTHS |= {"task_type": 40, "task_id": 24, "description": 62, "scenario": 24, "date": 12}
+_WIDTHS |= {"step": 7, CAPTURED: 0}
+_DEVIATES = "OR(" + ",".join(f'{{proposed}}="{kind}"' for kind in DEVIATIONS) + ")"
+_HIGHLIGHTS = (
+    Highlight('{changed}<>""', "#F8CBAD"),
+    Highlight(f'AND({_DEVIATES},{{outcome}}="")', "#FFC7CE"),
+    Highlight(_DEVIATES, "#FFF2CC"),
+    Highlight(f'{{proposed}}="{NOT_REACHED}"', "#E7E6E6"),
+)
+
+
+def save(review: Review, taxonomy: Taxonomy, path: PathLike) -> list[str]:
+    """Returns notices."""
+    check_name(path, "review")
+    notices: list[str] = []
+    if Path(path).exists():
+        review, notices = merged(review, read_review(Path(path)))
+        # Comments, colours and further sheets are not carried over.
+        with replacing(f"{path}.bak") as scratch:
+            shutil.copyfile(path, scratch)
+        notices.append(f"The earlier workbook is now {path}.bak.")
+    write(review, taxonomy, path)
+    return notices
+
+
+def write(review: Review, taxonomy: Taxonomy, path: PathLike) -> None:
+    standard, sheets = template_columns(taxonomy), {}
+    for name, rows in review.sheets.items():
+        if not rows and name not in standard:
+            continue
+        known = {key(each.name): each for each in (*standard.get(name, ()), *_OWN)}
+        if "outcome" in known:
+            choices = (*known["outcome"].levels, NO_OPPORTUNITY)
+            known["outcome"] = text_column("outcome", "Your decision.", choices)
+        columns = [
+            replace(known.get(key(each)) or text_column(each, ""), name=each)
+            for each in review.columns(name)
+        ]
+        sheets[name] = Sheet(columns, rows, widths=_WIDTHS)
+    sheets["response"] = replace(
+        sheets["response"],
+        wrapped=("instruction", "action", "evidence", "changed"),
+        frozen=3,
+        highlights=_HIGHLIGHTS,
+    )
+    write_form(path, sheets, _INTRODUCTION, taxonomy)

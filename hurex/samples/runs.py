@@ -1,0 +1,167 @@
+"""Synthetic runs of the tube-rupture procedure: their action log, and what was planted in it."""
+
+from __future__ import annotations
+
+import datetime as dt
+import io
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hurex.result import TableRow
+from hurex.samples import sample_text
+from hurex.stats import DEFAULT_SEED
+from hurex.tables.times import read_duration
+from hurex.taxonomy.outcomes import EOC, EOO, SUCCESS, TIMING
+from hurex.taxonomy.proposals import LATE, ORDER, UNGUIDED, UNOBSERVED, WDEV, WDIR, WQTY
+
+RUNS, CREWS = 30, 8
+_MEAN_SECONDS = 32
+_OPPOSITES = {"on": "off", "off": "on", "open": "closed", "closed": "open", "tripped": "reset"}
+_STRAY_TAGS = ("RCP-B", "CCW-A", "BORATE")
+_SLIPS = 0.035
+"""The share of steps with a deviation, for a typical crew."""
+_STOPPED = {7: "6.6", 19: "5.9"}
+"""The runs that ended early, with their last steps."""
+
+
+class SyntheticRuns(NamedTuple):
+    runs: pd.DataFrame
+    actions: pd.DataFrame
+    planted: pd.DataFrame
+    """What `capture` should propose where that is no success, and what a reviewer would decide."""
+
+
+class _Planted(NamedTuple):
+    step: str
+    proposed: str
+    outcome: str
+    recovered: bool = False
+
+
+class _Action(NamedTuple):
+    elapsed: int
+    action: str
+    value: str
+    operator: str
+
+
+def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
+    # The legacy generator is the one whose stream NumPy promises never to change.
+    random = np.random.RandomState(seed)
+    text = io.StringIO(sample_text("tube_rupture_steps.csv"))
+    steps = pd.read_csv(text, dtype=str, keep_default_na=False)
+    pace, proneness = random.lognormal(0, 0.15, CREWS), random.lognormal(0, 0.4, CREWS)
+    runs, actions, planted = [], [], []
+    for number in range(RUNS):
+        crew, record, last = number % CREWS, f"R{number + 1:02}", _STOPPED.get(number, "")
+        day = dt.datetime(2023, 1, 16) + dt.timedelta(days=36 * number + random.randint(10))
+        start = day + dt.timedelta(minutes=1430 if number == 12 else random.randint(480, 960))
+        runs.append(
+            {
+                "record": record,
+                "procedure": "SGTR",
+                "scenario": "Tube rupture",
+                "crew": "ABCDEFGH"[crew],
+                "date": f"{day:%Y-%m-%d}",
+                "start": f"{start:%H:%M:%S}",
+                "last_step": last,
+                "training_experience": "yes" if random.rand() < 0.6 else "no",
+                "synthetic": "true",
+            }
+        )
+        own = steps.iloc[: steps.step.tolist().index(last) + 1] if last else steps
+        run = _Run(random, pace[crew] * random.lognormal(0, 0.1))
+        run.perform(list(own.itertuples()), _SLIPS * proneness[crew])
+        for each in sorted(run.actions):
+            clock = f"{start + dt.timedelta(seconds=each.elapsed):%H:%M:%S}"
+            actions.append((record, clock, each.action, each.value, each.operator))
+        planted += [(record, *each) for each in run.planted]
+    return SyntheticRuns(
+        pd.DataFrame(runs),
+        pd.DataFrame(actions, columns=["record", "time", "action", "value", "operator"]),
+        pd.DataFrame(planted, columns=["record", *_Planted._fields]),
+    )
+
+
+class _Run:
+    def __init__(self, random: np.random.RandomState, pace: float) -> None:
+        self.random, self.pace, self.clock = random, pace, 0
+        self.actions: list[_Action] = []
+        self.planted: list[_Planted] = []
+
+    def wait(self, share: float = 1) -> None:
+        self.clock += 1 + int(share * self.pace * self.random.gamma(3, _MEAN_SECONDS / 3))
+
+    def act(self, step: TableRow, tag: str = "", value: str = "") -> None:
+        """By default, what the step asks for."""
+        low, dots, high = step.value.partition("..")
+        right = f"{self.random.uniform(float(low), float(high)):.1f}" if dots else step.value
+        tag = tag or self.random.choice(step.action.split(";"))
+        self.actions.append(_Action(self.clock, str(tag), value or right, step.operator))
+
+    def perform(self, steps: list[TableRow], slips: float) -> None:
+        """A step beside a deviation has none of its own, so that each has only one reading."""
+        place, calm = 0, 0
+        while place < len(steps):
+            step, following = steps[place], steps[place + 1 : place + 2]
+            self.wait()
+            chance = slips * (2.5 if step.confusing_statement == "yes" else 1)
+            if step.optional:
+                pass
+            elif place >= calm and self.random.rand() < chance:
+                place += self._deviate(step, following[0] if following else None)
+                calm = place + 2
+            elif step.action:
+                self._do(step)
+            place += 1
+
+    def _do(self, step: TableRow) -> None:
+        self.act(step)
+        if step.within and self.clock > read_duration(step.within):
+            self.planted.append(_Planted(step.step, LATE, TIMING))
+
+    def _deviate(self, step: TableRow, following: TableRow | None) -> int:
+        """Returns how many further steps that has used up."""
+        if not step.action:
+            outcome = str(self.random.choice([EOO, EOC]))
+            self.planted.append(_Planted(step.step, UNOBSERVED, outcome))
+            return 0
+        kinds = [EOO, EOO, UNGUIDED, WQTY if ".." in step.value else WDIR]
+        if step.group:
+            kinds += [WDEV, WDEV]
+        if following and following.action and not (following.after or following.optional):
+            kinds.append(ORDER)
+        kind = str(self.random.choice(kinds))
+        if kind == EOO:
+            self.planted.append(_Planted(step.step, EOO, EOO))
+        elif kind == UNGUIDED:
+            self._do(step)
+            self.wait(0.3)
+            self.act(step, str(self.random.choice(_STRAY_TAGS)), "off")
+            self.planted.append(_Planted("", UNGUIDED, EOC))
+        elif kind == ORDER and following:
+            for each in (following, step):
+                self.act(each)
+                self.wait(0.5)
+            self.planted += [
+                _Planted(following.step, ORDER, TIMING),
+                _Planted(step.step, ORDER, SUCCESS),
+            ]
+            return 1
+        else:
+            self._err(step, kind)
+        return 0
+
+    def _err(self, step: TableRow, kind: str) -> None:
+        if kind == WDEV:
+            self.act(step, tag=f"{step.group}-B")
+        elif kind == WQTY:
+            self.act(step, value=f"{1.3 * float(step.value.partition('..')[2]):.1f}")
+        else:
+            self.act(step, value=_OPPOSITES[step.value])
+        if recovered := bool(self.random.rand() < 0.5):
+            self.wait(0.7)
+            self.act(step)
+        self.planted.append(_Planted(step.step, kind, kind, recovered))
