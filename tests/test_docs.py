@@ -1,13 +1,13 @@
 """The manual's commands and examples run as printed."""
 
 import re
-import shlex
 from pathlib import Path
 
-import openpyxl
 import pytest
 
 from hurex import sparh
+from hurex.samples.runs import synthetic_runs
+from tests.capture.helpers import fill
 from tests.generated import ROOT
 
 
@@ -20,26 +20,26 @@ def blocks(name, language):
 
 
 def fill_in(path, text):
-    book = openpyxl.load_workbook(path)
-    for name, table in re.findall(r"Sheet `(\w+)`:\n\n((?:\|.*\n)+)", text):
+    """The first column of each of the page's tables says which row to type in."""
+    for sheet, table in re.findall(r"Sheet `(\w+)`:\n\n((?:\|.*\n)+)", text):
         header, _, *rows = (
             [c.strip() for c in line.split("|")[1:-1]] for line in table.splitlines()
         )
-        places = [cell.value for cell in book[name][1]]
-        for number, row in enumerate(rows, 2):
-            for column, value in zip(header, row, strict=True):
-                book[name].cell(number, places.index(column) + 1, value)
-    book.save(path)
+        for row in rows:
+            fill(path, sheet, {header[0]: row[0]}, **dict(zip(header[1:], row[1:], strict=True)))
 
 
 def test_the_tutorial_then_the_readme_and_the_python_page(run, store):
     for line in re.findall(r"^\$ hurex (.*)", page("docs/tutorial.md"), re.MULTILINE):
         run(line)
-        if line.startswith("template"):
-            fill_in(shlex.split(line)[1], page("docs/tutorial.md"))
-    assert store.hep("Directing manipulation", "EOO").table.errors[0] == 52 + 1
+        if line.startswith("capture"):
+            fill_in("review.xlsx", page("docs/tutorial.md"))
+    planted = synthetic_runs().planted
+    omitted = ((planted.step == "5.3") & (planted.outcome == "EOO")).sum()
+    row = store.hep("Directing manipulation", "EOO").table.iloc[0]
+    assert (row.errors, row.opportunities) == (52 + omitted, 845 + 30)
     assert "HFE-PUMP" in Path("events.xml").read_text("utf-8")
-    assert "Skipped the order" in Path("study.html").read_text("utf-8")
+    assert "no entry for TB-TRIP = tripped" in Path("study.html").read_text("utf-8")
 
     (shown,) = blocks("README.md", "console")
     command, output = shown.split("\n", 1)
