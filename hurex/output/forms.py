@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from hurex.taxonomy import CATALOGUE, Attribute, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
 
 TEXT = "text"
+_LINE, _MOST_LINES = 15, 12
 _LAST_ROW, _SHEET_ROWS, _CELL_CHARACTERS = 100_000, 1_048_575, 32_767
 
 
@@ -71,6 +73,9 @@ class _Book:
             page.write_string(0, place, column.name, self.bold)
             page.data_validation(1, place, last, place, self._rule(column))
         for number, row in enumerate(sheet.rows, 1):
+            # Not every program makes room for wrapped text by itself.
+            lines = (len(row.get(name, "")) / (0.9 * sheet.widths[name]) for name in sheet.wrapped)
+            page.set_row(number, _LINE * min(math.ceil(max([1, *lines])), _MOST_LINES))
             for place, column in enumerate(sheet.columns):
                 if text := row.get(column.name):
                     _write_cell(page, (number, place), text, column)
