@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hurex.distributions import Beta, Distribution, Lognormal, best_fit, misfit
+from hurex.errors import DataError
 from hurex.names import listed, plural
 
 _NOTICEABLE = 1.2
@@ -26,6 +29,10 @@ class BasicEvent:
     reported: Mapping[float, float] = field(default_factory=dict)
     """The percentiles that the distribution was fitted to, by share."""
     remark: str = ""
+    noninformative: bool = False
+    """`beta` stands for the constrained noninformative distribution."""
+    context: str = ""
+    """What tells it from events of other exports whose names could be the same."""
 
     def fitted(self, shares: Sequence[float], values: Sequence[float]) -> BasicEvent:
         """With the distribution that comes nearest to these percentiles."""
@@ -48,8 +55,33 @@ class Events:
     named_by_user: bool = False
     """A format must then say when it changes a name."""
 
+    def under(self, names: Sequence[str]) -> dict[str, BasicEvent]:
+        """By the names that a format gives them."""
+        if not self.events:
+            raise DataError("There is no HEP to export. Widen the filters.")
+        return dict(zip(names, self.events, strict=True))
 
-def differences(events: Mapping[str, BasicEvent]) -> Iterator[str]:
+    def notices_for(self, named: Mapping[str, BasicEvent], tool: str) -> list[str]:
+        renamed = [
+            f"{event.name} is no valid {tool} name, so it is exported as {name}."
+            for name, event in named.items()
+            if self.named_by_user and name != event.name
+        ]
+        return [*_differences(named), *renamed, *self.notices]
+
+
+def without_accents(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def ascii_name(name: str) -> str:
+    """Of ASCII letters, digits, _ and single dashes."""
+    parts = without_accents(name).split("-")
+    parts = [re.sub(r"\W+", "_", part, flags=re.ASCII).strip("_") for part in parts]
+    return "-".join(filter(None, parts))
+
+
+def _differences(events: Mapping[str, BasicEvent]) -> Iterator[str]:
     """Where the file does not say what was reported."""
     for remark in dict.fromkeys(event.remark for event in events.values() if event.remark):
         yield f"{remark}: {listed((n for n, e in events.items() if e.remark == remark), 3)}."

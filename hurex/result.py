@@ -117,19 +117,20 @@ class Exportable(Result, ABC):
         """Its HEPs with their uncertainty, for any format to write."""
 
     def export(self, path: PathLike) -> list[str]:
-        """Writes the HEPs as Open-PSA basic events with their uncertainty.
+        """Writes the HEPs as basic events with their uncertainty.
 
         Args:
-            path: An .xml file.
+            path: An .xml file for Open-PSA, a .MARD file for SAPHIRE, or a plain .csv table.
 
         Returns:
             Notices on where the file differs from the table.
 
         Raises:
             DataError: There is no HEP to export.
+            UsageError: The name of a .MARD file cannot be that of a SAPHIRE project.
             HurexError: The file cannot be written.
         """
-        return list(self._output("psa").write(self, path))
+        return list(self._output("exports").write(self, path))
 
 
 def joined_tables(parts: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:

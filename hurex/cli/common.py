@@ -88,7 +88,9 @@ level = click.option("--level", default=DEFAULT_LEVEL, help="Coverage of the int
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."
 )
-export = click.option("--export", type=OUTPUT, help="Write Open-PSA basic events (.xml).")
+export = click.option(
+    "--export", type=OUTPUT, help="Write basic events: Open-PSA (.xml), SAPHIRE (.MARD) or .csv."
+)
 plot = click.option("--plot", type=OUTPUT, help="Draw the result as .png, .svg or .pdf.")
 
 

@@ -15,8 +15,6 @@ from hurex.cli.common import Command, say
 from hurex.errors import HurexError, UsageError
 from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
 
-EXPORT_USAGE = "--export writes HEPs, not effects, to a name that ends in .xml."
-
 
 def _given(context: click.Context, kind: type) -> list[Path]:
     """The paths in this command's parameters of one kind."""
@@ -51,8 +49,10 @@ class _Destination:
 
         if self.output:
             tables.format_for(self.output, self.file_format)
-        if self.export and self.export.suffix.lower() != ".xml":
-            raise UsageError(EXPORT_USAGE)
+        if self.export and self.export.suffix.lower() not in (".xml", ".mard", ".csv"):
+            raise UsageError("The name for --export must end in .xml, .MARD or .csv.")
+        if self.export and self.output and self.export.resolve() == self.output.resolve():
+            raise UsageError("--export and --output name the same file. Give each its own.")
         if self.plot:
             from hurex.output import plots
 

@@ -9,7 +9,7 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import opened
-from hurex.cli.delivery import EXPORT_USAGE, shows_tables
+from hurex.cli.delivery import shows_tables
 from hurex.errors import UsageError
 from hurex.result import Result
 
@@ -91,7 +91,7 @@ def bayes(db: Path, effects: bool, save: Path | None, **settings: Any) -> Result
     Example: hurex bayes --task Diagnosing --plot pooled.png
     """
     if effects and click.get_current_context().params["export"]:
-        raise UsageError(EXPORT_USAGE)
+        raise UsageError("--export writes HEPs, not effects. Leave it out, or leave out --effects.")
     if not effects:
         for name in ("psf", "exclude", "reference", "predict", "validate"):
             if settings.pop(name):

@@ -56,7 +56,7 @@ class HfeResult(Exportable):
         if row.mean >= 1:
             return event
         if draws is None or draws.min() == draws.max():
-            return replace(event, beta=noninformative_beta(row.mean))
+            return replace(event, beta=noninformative_beta(row.mean), noninformative=True)
         percentiles = [row.lower, row.upper, float(np.median(draws))]
         return event.fitted([*tails(self.level), 0.5], percentiles)
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hurex.errors import DataError
-from hurex.events import BasicEvent, differences
+from hurex.events import BasicEvent, ascii_name
 from hurex.files import PathLike, write_text
 from hurex.names import printable
 from hurex.result import Exportable
@@ -32,11 +30,7 @@ def _expression(parent: Element, event: BasicEvent) -> None:
 
 def _valid(name: str) -> str:
     """No dots, no double dashes, and a letter first."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
-    )
-    parts = (re.sub(r"\W+", "_", part, flags=re.ASCII).strip("_") for part in letters.split("-"))
-    joined = "-".join(filter(None, parts))
+    joined = ascii_name(name)
     return joined if joined[:1].isalpha() else f"HFE-{joined}".rstrip("-")
 
 
@@ -62,10 +56,8 @@ def _text(text: str) -> str:
 def write(result: Exportable, path: PathLike) -> list[str]:
     """Returns notices."""
     given = result.basic_events()
-    if not given.events:
-        raise DataError("There is no HEP to export. Widen the filters.")
-    named = dict(zip(_unique([event.name for event in given.events]), given.events, strict=True))
-    root, notices = Element("opsa-mef"), list(differences(named))
+    named = given.under(_unique([event.name for event in given.events]))
+    root = Element("opsa-mef")
     data = SubElement(root, "model-data")
     for name, event in named.items():
         element = SubElement(data, "define-basic-event", name=name)
@@ -75,8 +67,6 @@ def write(result: Exportable, path: PathLike) -> list[str]:
         for about, value in (("method", event.method), ("source", f"hurex {__version__}")):
             SubElement(attributes, "attribute", name=about, value=_text(value))
         _expression(element, event)
-        if given.named_by_user and name != event.name:
-            notices.append(f"{event.name} is no valid Open-PSA name, so it is exported as {name}.")
     indent(root)
     write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
-    return [*notices, *given.notices]
+    return given.notices_for(named, "Open-PSA")

@@ -88,6 +88,7 @@ class HepResult(Exportable):
             beta=None,
             method=method,
             remark=remark,
+            context=", ".join(context),
         ).fitted(tails(self.level), [row["lower"], row["upper"]])
 
 
