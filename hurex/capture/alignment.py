@@ -123,7 +123,13 @@ def _windows(plan: Plan, anchors: Times) -> tuple[list[float], list[float]]:
 
 
 def _repeat(plan: Plan, found: list[Found], entry: Entry) -> bool:
-    """Takes an entry that only does again what its device's latest step did."""
+    """Takes an entry that only does what its device's latest step did, or was to do again."""
+    for place in plan.asking.get(entry.device, ()):
+        own = found[place]
+        overshot = own.done and own.wrong and entry.elapsed <= own.wrong[0].elapsed
+        if overshot and plan.exclusive[place] and plan.steps[place].wanted.is_met_by(entry.value):
+            own.repeats.append(entry)
+            return True
     earlier = {
         place: done.elapsed
         for place in plan.asking.get(entry.device, ())

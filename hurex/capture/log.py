@@ -11,14 +11,14 @@ import pandas as pd
 
 from hurex.capture.runs import Moment, Run
 from hurex.capture.sources import ACTIONS, Reader, Source
-from hurex.capture.values import Value, value_of
+from hurex.capture.values import Value, read_values
 from hurex.errors import DataError, UsageError
 from hurex.names import key, level_key, plain, plural, quote
-from hurex.tables.numbers import read_numbers
 from hurex.tables.table import Table
-from hurex.tables.times import CLOCK, DAY, KIND_NAMES, MISSING, SECONDS, STAMP, Times
+from hurex.tables.times import CLOCK, DAY, KIND_NAMES, MISSING, SECONDS, STAMP, Times, clock_text
 
 _LIFECYCLE = "lifecycle:transition"
+_LONG_WAIT = 3600
 
 
 class Entry(NamedTuple):
@@ -80,7 +80,8 @@ class Log:
         record, time, tag, value, operator = map(
             table.column, ("record", "time", "action", "value", "operator")
         )
-        times, numbers = reader.times(time), read_numbers(value, reader.mapping.decimal)
+        times = reader.times(time)
+        values, unclear = read_values(value, reader.mapping.decimal)
         blank = np.flatnonzero(times.kind == MISSING).tolist()
         reader.report(
             time,
@@ -94,7 +95,7 @@ class Log:
                 if not t
             },
         )
-        reader.report(value, numbers.unclear)
+        reader.report(value, unclear)
         file = _File(
             label=table.label,
             rows=table.rows,
@@ -104,7 +105,7 @@ class Log:
             tags=tag.texts,
             devices=[level_key(text) for text in tag.texts],
             value=value.codes,
-            values=[value_of(text, numbers.values.get(c)) for c, text in enumerate(value.texts)],
+            values=values,
             operator=operator.codes,
             operators=operator.texts,
         )
@@ -165,7 +166,12 @@ class Log:
         if not kept:
             message = f"all entries of {quote(run.record)} are before its start. Correct that."
             self.reader.problems.append(run.problem(message))
-        elif len(kept) < len(found):
+        elif kept[0].elapsed > max(_LONG_WAIT, kept[-1].elapsed / 2):
+            self.reader.notices.append(
+                f"The first entry of {run.record} comes {clock_text(kept[0].elapsed)} after its "
+                "start. If that is wrong, give or correct the start."
+            )
+        if 0 < len(kept) < len(found):
             self.early[run.record] = len(found) - len(kept)
         return kept
 
@@ -198,6 +204,10 @@ def _elapsed(
     if kind == SECONDS:
         return np.asarray(seconds - (start.seconds if start else 0))
     if kind == CLOCK:
+        if not np.isnan(zones).any():
+            # By the start's zone if it has one, and else by the first entry's.
+            zone = start.zone if start and not np.isnan(start.zone) else zones[0]
+            seconds = (seconds - zones + zone) % DAY
         begin = [start.seconds % DAY if start.kind == STAMP else start.seconds] if start else []
         moments = _across_midnight(np.concatenate([seconds, begin]))
         return np.asarray(moments[: len(seconds)] - (moments[-1] if start else moments.min()))

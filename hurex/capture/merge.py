@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 
 from hurex.capture.proposals import without_places
-from hurex.capture.review import Review, Row, typed_cells
-from hurex.names import key, listed, plain, plural
+from hurex.capture.review import Review, Row, task_of, typed_cells
+from hurex.names import key, listed, plain, plural, printable
 from hurex.taxonomy.attributes import FLAG_WORDS
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import UNOBSERVED
@@ -67,18 +66,10 @@ def _id(row: Row) -> _Id:
     return row["record"], row.get("task_id", "")
 
 
-def _task(row: Row) -> tuple[str, ...]:
-    """What a step is, whatever its number."""
-    return tuple(
-        plain(row.get(name, "")) for name in ("record", "procedure", "instruction", "action")
-    )
-
-
 def _partners(new: list[Row], old: list[Row]) -> dict[_Id, Row]:
     """For each new row, the old one for the same step, even if the steps were renumbered."""
     found: dict[_Id, Row] = {}
-    ways: list[Callable[[Row], object]] = [lambda row: (_id(row), _task(row)), _task, _id]
-    for way in ways:
+    for way in (task_of, _id):
         taken = set(map(id, found.values()))
         free = [row for row in old if id(row) not in taken]
         waiting = [row for row in new if _id(row) not in found]
@@ -96,16 +87,18 @@ def _carried(row: Row, old: Row | None, watched: bool) -> Row:
         )
     cells, changed = typed_cells(old), old.get("changed", "")
     covered = watched and row["proposed"] in (SUCCESS, UNOBSERVED)
-    if not changed and (cells.get("outcome") or covered) and _seen(row) != _seen(old):
+    other = (task_of(row), row["proposed"]) != (task_of(old), old["proposed"])
+    decided = bool(cells.get("outcome"))
+    if not changed and (other or (decided and _told(row) != _told(old))) and (decided or covered):
         changed = f"was {old['proposed']}: {old['evidence']}"
-        if _task(row) != _task(old):
+        if task_of(row) != task_of(old):
             changed += f" (for {old.get('instruction') or old.get('action') or 'another step'})"
     return row | cells | {"changed": changed}
 
 
-def _seen(row: Row) -> tuple[object, ...]:
-    """What the reviewer had before them."""
-    return _task(row), row["proposed"], plain(without_places(row["evidence"]))
+def _told(row: Row) -> str:
+    """The evidence as a workbook holds it, without its files and rows."""
+    return plain(printable(without_places(row["evidence"])))
 
 
 def _notices(review: Review, lost: int) -> list[str]:

@@ -57,7 +57,9 @@ class Plan:
         if tag not in self._mistaken:
             device = level_key(tag)
             # MSIV-B is in the group MSIV, even if no step names it.
-            stems = {level_key(tag[: end.start()]) for end in re.finditer(r"[\W_]|$", tag)}
+            stems = {
+                level_key(tag[: end.start()]) for end in re.finditer(r"[\W_]|(?<=\D)(?=\d)|$", tag)
+            }
             groups = stems | self._groups.get(device, set())
             self._mistaken[tag] = [
                 place

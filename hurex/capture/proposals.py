@@ -103,10 +103,12 @@ class _Judge:
     def _wrong(self, place: int) -> tuple[str, float, str]:
         step, own = self.plan.steps[place], self.found[place]
         first = own.wrong[0]
-        kind = WQTY if step.wanted.limits else WDIR
+        kind = WQTY if step.wanted.is_quantity else WDIR
         if first.device not in self.plan.devices[place]:
             kind = WDEV
         evidence = f"{_several(own.wrong)}, in place of {step.expected}"
+        if earlier := [each for each in own.repeats if each.elapsed <= first.elapsed]:
+            evidence += f", after {_several(earlier)}"
         if own.done:
             return kind, own.done.elapsed, f"{evidence}; put right: {_cited(own.done)}"
         return kind, first.elapsed, evidence

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import zlib
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from hurex.capture.runs import Run
-from hurex.capture.steps import Step
+from hurex.capture.steps import Procedure, Step
 from hurex.errors import DataError
-from hurex.ingest.review import is_review
-from hurex.names import key, plain
+from hurex.ingest.review import cell_mark, is_review
+from hurex.names import key, plain, printable
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, cell_text
 from hurex.tables.times import clock_text
@@ -45,14 +45,27 @@ class Review:
         return [*(name for name in names if name != CAPTURED), CAPTURED]
 
 
-def _mark(name: str, text: str) -> str:
-    return f"c{zlib.crc32(f'{key(name)}={plain(text)}'.encode()):08x}"
+def _stamped(row: Row, kind: str = "") -> Row:
+    """With the marks of its cells, after one for `kind`."""
+    marks = [cell_mark(name, text) for name, text in row.items() if text and name not in OURS]
+    return row | {CAPTURED: " ".join([cell_mark("", kind), *marks])}
 
 
-def _stamped(row: Row) -> Row:
-    """With a mark for each cell as it was written, by which a person's changes can be told."""
-    marks = [_mark(name, text) for name, text in row.items() if text and name not in OURS]
-    return row | {CAPTURED: " ".join(["c", *marks])}
+def task_of(row: Row) -> tuple[str, ...]:
+    """What a row's step is, whatever its number, and whatever a person has typed since."""
+    names = ("record", "procedure", "instruction", "action")
+    kind, _, _ = row.get(CAPTURED, "").partition(" ")
+    return (*(plain(printable(row.get(name, ""))) for name in names), kind)
+
+
+def _kinds(procedure: Procedure) -> list[str]:
+    """Each step's task type, and its place among the steps that are the same as it."""
+    alike = [(step.task_type, step.instruction, step.expected) for step in procedure.steps]
+    totals, seen, kinds = Counter(alike), Counter[tuple[str, ...]](), []
+    for step, own in zip(procedure.steps, alike, strict=True):
+        seen[own] += 1
+        kinds.append(f"{step.task_type} {seen[own]}/{totals[own]}")
+    return kinds
 
 
 def typed_cells(row: Row) -> Row:
@@ -61,23 +74,25 @@ def typed_cells(row: Row) -> Row:
     return {
         name: text
         for name, text in row.items()
-        if text and name not in (*OURS, CAPTURED, "changed") and _mark(name, text) not in marks
+        if text and name not in (*OURS, CAPTURED, "changed") and cell_mark(name, text) not in marks
     }
 
 
 def drafted(proposals: pd.DataFrame, runs: Collection[Run], synthetic: bool) -> Review:
     review = Review()
     steps: dict[tuple[str, str], Step] = {}
+    kinds: dict[Step | None, str] = {}
     for run in runs:
         mark = {"synthetic": "true"} if synthetic else {}
         review.sheets["overview"].append(_stamped({"record": run.record, **run.overview, **mark}))
     for procedure in {procedure for run in runs for procedure in run.procedures}:
         steps |= {(procedure.name, step.name): step for step in procedure.steps}
+        kinds |= zip(procedure.steps, _kinds(procedure), strict=True)
     for each in proposals.astype(object).where(proposals.notna(), None).to_dict("records"):
         row = {name: cell_text(each[name]) for name in COLUMNS["response"] if name in each}
         if step := steps.get((row["procedure"], row["step"])):
             row |= {"instruction": step.instruction, "action": step.expected, **step.attributes}
-        review.sheets["response"].append(_stamped(row))
+        review.sheets["response"].append(_stamped(row, kinds.get(step, row["task_id"])))
         if row["proposed"] in DEVIATIONS:
             act = {name: row[name] for name in ("record", "task_id", "operator")}
             if each["first_action"] is not None:

@@ -51,7 +51,7 @@ def read_runs(
             with reader.at(table, row, "procedure"):
                 own = _procedures(cells.get("procedure", ""), procedures)
                 with reader.at(table, row, "last_step"):
-                    reached = _reached(cells.get("last_step", ""), own)
+                    reached = _reached(cells.get("last_step", ""), own, reader.notices)
             with reader.at(table, row, "record"):
                 if not record:
                     raise UsageError("it is blank. Give every run its id.")
@@ -99,7 +99,7 @@ def _procedures(text: str, known: dict[str, Procedure]) -> tuple[Procedure, ...]
     return found
 
 
-def _reached(text: str, procedures: tuple[Procedure, ...]) -> tuple[int, ...]:
+def _reached(text: str, procedures: tuple[Procedure, ...], notices: list[str]) -> tuple[int, ...]:
     """From a last step for each procedure; or from one, where the whole run stopped."""
     names = [plain(name) for name in text.split(";")]
     whole = [len(each.steps) for each in procedures]
@@ -108,6 +108,11 @@ def _reached(text: str, procedures: tuple[Procedure, ...]) -> tuple[int, ...]:
     if len(names) == 1 and len(procedures) > 1:
         having = [i for i, each in enumerate(procedures) if each.place_of(names[0]) is not None]
         last = having[-1] if having else len(procedures) - 1
+        if len(having) > 1:
+            notices.append(
+                f"last_step {names[0]} is taken as that of {procedures[last].name}, the last "
+                "procedure that has it. To say otherwise, give one for each, separated by ;."
+            )
         unreached = [0] * len(procedures[last + 1 :])
         return (*whole[:last], _through(names[0], procedures[last]), *unreached)
     if len(names) != len(procedures):

@@ -167,6 +167,8 @@ class Reader:
         times = read_times(
             column, decimal=mapping.decimal, dates=mapping.dates, clock=mapping.clock
         )
+        # A run's start must be read as its log was.
+        self.mapping = replace(mapping, clock=times.clock or mapping.clock)
         self.report(column, times.faults)
         self.notices += [column.place.problem(None, text).describe() for text in times.notices]
         return times

@@ -5,6 +5,7 @@ No proposal counts until a person stands behind it.
 
 from __future__ import annotations
 
+import zlib
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -15,23 +16,35 @@ from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
-from hurex.names import key, listed, quote
+from hurex.names import key, listed, plain, printable, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import CATEGORY, NUMBER
-from hurex.taxonomy.outcomes import SUCCESS, TIMING, find_outcome
-from hurex.taxonomy.proposals import NO_OPPORTUNITY, NOT_REACHED, PROPOSALS, UNGUIDED, UNOBSERVED
+from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING, find_outcome
+from hurex.taxonomy.proposals import (
+    CAPTURED,
+    NO_OPPORTUNITY,
+    NOT_REACHED,
+    PROPOSALS,
+    UNGUIDED,
+    UNOBSERVED,
+)
 
 KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
 """The columns that are stored, though they are no PSFs."""
-_FOR_THE_READER = ("instruction", "action", "changed", "watched")
+_FOR_THE_READER = ("instruction", "action", "changed", "watched", CAPTURED)
 _LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
 
 
 def is_review(table: Table) -> bool:
     proposed = table.get("proposed")
     return bool(proposed and table.get("evidence") and set(proposed.texts) & set(PROPOSALS))
+
+
+def cell_mark(name: str, text: str) -> str:
+    """`CAPTURED` has one for each cell as it was written, by which a person's changes show."""
+    return f"c{zlib.crc32(f'{key(name)}={plain(printable(text))}'.encode()):08x}"
 
 
 def without(table: Table, names: Collection[str]) -> Table:
@@ -69,9 +82,8 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
         checks.problems.append(table.problem(message))
         return None
     table = _with_texts(table, "outcome", [row.outcome for row in rows])
+    table = _with_texts(table, "elapsed", _elapsed(table, rows, checks))
     table = _with_timing_errors(_taken(without(table, _FOR_THE_READER), kept), mapping, checks)
-    if elapsed := table.get("elapsed"):
-        table = _with(table, _in_seconds(elapsed, checks))
     if not table.get("modes_apart"):
         table = _with(table, table.constant("modes_apart", "true"))
     return table
@@ -94,6 +106,8 @@ def _is_error(outcome: str) -> bool:
 def _decide(row: _Row, errors_told: bool) -> str | None:
     """Fills in the outcome that a blank stands for; or says why the row is open."""
     where = f"record {quote(row.record)}"
+    # A statement that the rest went well does not cover a row that has changed since.
+    stale = row.changed and key(row.outcome) != key(row.proposed)
     if row.proposed == UNGUIDED and find_outcome(row.outcome) == SUCCESS:
         row.outcome = NO_OPPORTUNITY  # harmless, and no step asked for it
     elif row.outcome:
@@ -121,9 +135,9 @@ def _decide(row: _Row, errors_told: bool) -> str | None:
             f"{where}, task {quote(row.task)} is open{proposed}. Give its outcome, or "
             f"{quote(NO_OPPORTUNITY)}."
         )
-    if row.changed and key(row.outcome) != key(row.proposed):
+    if stale and row.outcome != NOT_REACHED:
         return (
-            f"{where}, task {quote(row.task)} has changed since it was decided. Check its "
+            f"{where}, task {quote(row.task)} has changed since the review. Check its "
             "outcome, then clear its cell under changed."
         )
     return None
@@ -189,12 +203,25 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
     return _with_texts(table, "outcome", outcomes + [TIMING] * len(timed))
 
 
-def _in_seconds(column: Column, checks: Checks) -> Column:
-    texts, faults = [""] * len(column.texts), {}
+def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
+    """In seconds. An omission has the time watched and any other outcome the time of its act, so
+    a captured time does not hold where the reviewer has made one of the other."""
+    column, seconds, faults = table.column("elapsed"), dict[str, float](), {}
     for code, text in enumerate(column.texts):
         try:
-            texts[code] = "" if is_missing(text) else cell_text(read_duration(text))
+            if not is_missing(text):
+                seconds[text] = read_duration(text)
         except UsageError as error:
             faults[code] = str(error)
     checks.values(column, faults)
-    return column.recoded(texts)
+    texts, watched = column.cells(), dict[str, float]()
+    for row, text in zip(rows, texts, strict=True):
+        if text in seconds:
+            watched[row.record] = max(watched.get(row.record, 0), seconds[text])
+    found = []
+    for row, text, marks in zip(rows, texts, table.column(CAPTURED).cells(), strict=True):
+        omitted, value = find_outcome(row.outcome) == EOO, seconds.get(text)
+        if omitted != (row.proposed == EOO) and cell_mark("elapsed", text) in marks.split():
+            value = watched.get(row.record) if omitted else None
+        found.append(cell_text(value))
+    return found

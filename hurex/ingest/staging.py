@@ -21,7 +21,7 @@ from hurex.ingest.mapping import Mapping
 from hurex.ingest.stored import runs
 from hurex.names import key, listed, near, quote, storable
 from hurex.store import tables
-from hurex.store.catalog import BIT, LETTER
+from hurex.store.catalog import BIT, BLANK, LETTER
 from hurex.store.writer import Staged, StagedAttribute
 from hurex.tables.table import UNCALCULATED, Column, Table
 from hurex.taxonomy import CATALOGUE, Attribute
@@ -139,7 +139,7 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
         name: mappings.apply(mapping, table, name == main) for name, table in source.parts.items()
     }
     if reviewed := review.is_review(parts[main]):
-        parts = {name: review.without(table, [CAPTURED]) for name, table in parts.items()}
+        parts |= {n: review.without(t, [CAPTURED]) for n, t in parts.items() if n != main}
     parts[main] = mappings.add_constants(mapping, parts[main])
     for part in parts.values():
         checks.notices += part.notices
@@ -250,7 +250,7 @@ def _attributes(
             checks.note(column, notice)
         if typed.kind == CATEGORY and not typed.note:
             _note_accidents(column, checks)
-        if not kind and not mapping.variants and typed.kind != DATE:
+        if not (kind or mapping.variants or (scope == TRACE and typed.kind in (DATE, BLANK))):
             shown = "note" if typed.note else FLAG if typed.kind in (BIT, LETTER) else typed.kind
             own.append(f"{name} ({shown}, no PSF)" if scope == TRACE else f"{name} ({shown})")
             choices = [*(a.name for a in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]

@@ -44,6 +44,8 @@ class Times:
     """Seconds ahead of UTC; NaN where it is not given."""
     faults: dict[int, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    clock: str | None = None
+    """What its times of two parts were taken to mean."""
 
 
 def read_times(
@@ -91,6 +93,7 @@ def _read_clocks(
         result.notices.append(
             f'times of two parts are read as {clock}. If not, put clock = "{other}" in a mapping.'
         )
+    result.clock = clock
     if clock == "m:ss":
         seconds[short] /= 60
     seconds += number("fraction", "0.")

@@ -83,7 +83,15 @@ def test_any_one_of_several_actions_will_do():
         ("auto;standby", "standby", OK),
         ("1", "TRUE", OK),
         ("2", "2.0", OK),
-        ("2", "3", "WDIR"),
+        ("1", "0", "WDIR"),
+        ("50", "70", "WQTY"),
+        ("50", "50 %", OK),
+        ("50%", "50.0 %", OK),
+        ("2A", "2B", "WQTY"),
+        ("40..60 m3/h", "50 m3/h", OK),
+        ("-10..-1", "\u22125 °C", OK),
+        ("0..1", ".5 bar", OK),
+        ("closed", "n/a", OK),
     ],
 )
 def test_values(wanted, value, expected):
@@ -158,6 +166,8 @@ def test_several_procedures_in_a_run(last, expected):
         ),
         (["1700000000", "1700000005", "1700000009"], "", [0, 5, 9]),
         (["58:30", "61:00", "75:10"], "0", [3510, 3660, 4510]),
+        (["00:20", "12:00", "26:00"], "00:10", [10, 710, 1550]),
+        (["10:00:00+09:00", "10:00:05+09:00", "01:00:09Z"], "00:59:00Z", [60, 65, 69]),
     ],
 )
 def test_times(times, start, expected):
@@ -180,3 +190,21 @@ def test_foreign_tags_are_an_error_and_no_omissions():
 def test_the_plot_has_a_row_for_each_step_and_unguided_action():
     axes = capture(ABC, log("A", "<b>$x$", "C")).plot().axes[0]
     assert [each.get_text() for each in axes.get_yticklabels()] == ["1 A", "2 B", "3 C", "<b>$x$"]
+
+
+def test_a_number_with_a_unit_can_be_ambiguous():
+    with pytest.raises(DataError, match='"1,200" is ambiguous'):
+        capture("step,action,value\n1,A,..100\n", 'time,action,value\n1,A,"1,200 rpm"\n')
+
+
+def test_an_overshoot_is_one_deviation():
+    steps = "step,action,value\n1,A,40..60\n2,B,\n"
+    table = capture(steps, log("A=50", "A=70", "A=55", "B")).table
+    assert (list(table.proposed), table.recovered[0]) == (["WQTY", OK], True)
+
+
+def test_a_start_long_before_the_log_is_doubted():
+    result = capture(
+        "step,action\n1,A\n", "time,action\n2025-03-02 10:01,A\n", start="2025-03-01 10:00"
+    )
+    assert "comes 24:01:00 after its start" in result.notices[0]

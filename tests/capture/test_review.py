@@ -177,7 +177,7 @@ def test_a_corrected_procedure_shows_what_changed(capture, store):
     )
     assert "typed" in [row["description"] for row in rows(BOOK, "ua")]
     fill(BOOK, "response", {"proposed": "unguided"}, outcome="no opportunity")
-    assert refused(store, BOOK).count("has changed since it was decided") == 2
+    assert refused(store, BOOK).count("has changed since the review") == 2
     fill(BOOK, "response", {}, changed=None)
     store.load(BOOK)
 
@@ -271,3 +271,41 @@ def test_a_review_saved_by_libreoffice_equals_the_runs_typed_by_hand(
     pd.testing.assert_frame_equal(ours, theirs)
     assert result.save(f"saved/{BOOK}")[0] == f"Kept {len(planted)} decisions."
     assert not any(row["changed"] for row in rows(f"saved/{BOOK}"))
+
+
+@pytest.mark.parametrize("kinds", [("Predicting", "Diagnosing"), ("Diagnosing", "Diagnosing")])
+def test_a_decision_follows_a_step_that_has_no_words(capture, kinds):
+    def steps(*tasks):
+        lines = (f"P,{number},{task}\n" for number, task in enumerate(tasks, 1))
+        return "procedure,step,task_type\n" + "".join(lines)
+
+    capture(steps(*kinds), None, "record,procedure\nR,P\n")
+    fill(BOOK, "response", {"step": "2"}, outcome="EOO")
+    capture(steps("Evaluating trend", *kinds), None, "record,procedure\nR,P\n")
+    assert [row["outcome"] for row in rows(BOOK)] == [None, None, "EOO"]
+
+
+def test_watching_covers_no_row_that_came_later(capture, store):
+    capture(runs=RUNS.replace("2025,\n", "2025,2\n"))
+    decide()
+    capture()
+    assert 'record "007", task "P #3" has changed since the review' in refused(store, BOOK)
+
+
+def test_an_overruled_proposal_loses_its_time(capture, store):
+    capture()
+    decide()
+    fill(BOOK, "response", {"record": "7", "step": "2"}, outcome="EOC")
+    fill(BOOK, "response", {"record": "007", "step": "1.10"}, outcome="EOO")
+    fill(BOOK, "response", {"record": "7", "step": "1.10"}, outcome="EOO", elapsed=3)
+    store.load(BOOK)
+    acts = store.acts().table.set_index(["record", "step"]).elapsed
+    assert (acts["007", "1.10"], acts["7", "1.10"]) == (20, 3)
+    assert pd.isna(acts["7", "2"])
+
+
+def test_control_characters_are_no_change(capture):
+    steps, log = STEPS.replace("Open B", "Open\aB"), LOG.replace("closed", "clo\ased")
+    capture(steps, log)
+    decide()
+    assert "changed" not in capture(steps, log)
