@@ -62,7 +62,7 @@ where = click.option(
     "--where",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Keep matching rows; also != and, for numbers, < <= > >=. Repeatable.",
+    help="Keep matching rows; also != and, for numbers and dates, < <= > >=. Repeatable.",
 )
 filters = options(
     click.option("--task", multiple=True, metavar="NAME", help="A task type. Repeatable."),

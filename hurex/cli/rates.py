@@ -21,7 +21,8 @@ from hurex.result import Result
     "--by",
     multiple=True,
     metavar="NAME",
-    help="Split by an attribute, crew, scenario, source or cognitive_activity. Repeatable.",
+    help="Split by an attribute, crew, scenario, source, cognitive_activity, year, quarter or "
+    "month. Repeatable.",
 )
 @click.option("--pool", is_flag=True, help="Add the task types together.")
 @click.option("--detail", is_flag=True, help="Show WDEV, WDIR and WQTY apart.")

@@ -26,8 +26,8 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     """
     catalog, attributes, by = selection.catalog, selection.attributes, list(dict.fromkeys(by))
     keys = "".join(
-        f", coalesce(p.context[{attributes[name].slot}], 0)"
-        if name in attributes
+        f", coalesce({selection.column(name)}, 0)"
+        if name in attributes or name not in IDENTIFIERS
         else f", {IDENTIFIERS[name]}"
         for name in by
     )
@@ -52,6 +52,8 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     for name, column in zip(by, table.columns[5:], strict=True):
         if name in attributes:
             frame[name] = _decoded(catalog.values(attributes[name]), column.to_numpy())
+        elif period := selection.period(name):
+            frame[name] = _decoded(selection.calendar.labels(period), column.to_numpy())
         else:
             frame[name] = _categorical(column)
     return pd.DataFrame(frame)

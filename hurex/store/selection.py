@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from hurex.errors import StoreError, UsageError
 from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
+from hurex.store.calendar import PERIODS, Calendar
 from hurex.store.catalog import Catalog, StoredAttribute
 from hurex.taxonomy import TaskType, Taxonomy
-from hurex.taxonomy.attributes import FLAG, FLAG_WORDS, NUMBER
+from hurex.taxonomy.attributes import DATE, FLAG, FLAG_WORDS, NUMBER
 
 Names = str | Iterable[str] | None
 Where = str | Iterable[str] | Mapping[str, object] | None
@@ -79,6 +80,7 @@ class Selection:
     condition: str
     """SQL, which takes `parameters`."""
     parameters: tuple[object, ...]
+    calendar: Calendar
     named_tasks: list[str]
     """As they were asked for; empty for all."""
     filters: list[Condition]
@@ -96,21 +98,27 @@ class Selection:
         """The attributes that are free text, with their numbers of distinct texts."""
         return self.catalog.notes(self.attributes.values())
 
+    def period(self, name: str) -> str | None:
+        """The period that a field stands for, unless it is an attribute or an identifier."""
+        return None if name in self.attributes or name in IDENTIFIERS else name.lstrip("\0")
+
     def column(self, name: str) -> str:
-        """SQL for an attribute's value key or an identifier; null where it is not recorded."""
+        """SQL for a value's key or an identifier; null where it is not recorded."""
+        if self.period(name):
+            return self.calendar.column
         if name in self.attributes:
             return f"p.context[{self.attributes[name].slot}]"
         return IDENTIFIERS[name]
 
     def field(self, text: str) -> str:
-        """The attribute or identifier that `text` names."""
+        """The attribute, identifier or period that `text` names."""
         return _field(text, self.attributes)
 
 
 def _field(text: str, attributes: Iterable[str]) -> str:
     if key(text) == "activity" and "activity" not in map(key, attributes):
         return "cognitive_activity"
-    return pick(text, [*attributes, *IDENTIFIERS], "attribute or identifier")
+    return pick(text, [*attributes, *IDENTIFIERS, *PERIODS], "attribute or identifier")
 
 
 def taxonomies_for(catalog: Catalog, task: Names, taxonomy: str | None) -> list[Taxonomy]:
@@ -169,6 +177,7 @@ def _selection(
     named = {taxonomy.task(text) for text in named_tasks}
     tasks = tuple(each for each in taxonomy.task_types if not named or each in named)
     attributes, ids = catalog.attributes(taxonomy.name), catalog.task_ids[taxonomy.name]
+    calendar = Calendar(catalog, attributes.values())
     # Values given for one name with "=" are alternatives; everything else must all hold.
     groups: dict[object, list[_Test]] = {
         None: [_Test("p.task_type_id IN (SELECT unnest(?))", [ids[each] for each in tasks])]
@@ -176,7 +185,11 @@ def _selection(
     for place, (text, comparison, value) in enumerate(filters):
         name = _field(text, attributes)
         contains = "NOT list_contains" if comparison == "!=" else "list_contains"
-        if name in attributes:
+        if name not in IDENTIFIERS and _is_dated(calendar, attributes.get(name), comparison, value):
+            blank = _is_blank(value) and comparison not in COMPARISONS
+            ids_in = [0] if blank else calendar.matching(comparison, value) or [-1]
+            test = _Test(f"{contains}(?, coalesce({calendar.column}, 0))", ids_in)
+        elif name in attributes:
             test = _Test(
                 f"{contains}(?, coalesce(p.context[{attributes[name].slot}], 0))",
                 _matching_ids(catalog, attributes[name], comparison, value),
@@ -194,9 +207,24 @@ def _selection(
         tasks=tasks,
         condition=" AND ".join(f"({' OR '.join(t.sql for t in own)})" for own in groups.values()),
         parameters=tuple(test.parameter for own in groups.values() for test in own),
+        calendar=calendar,
         named_tasks=named_tasks,
         filters=filters,
     )
+
+
+def _is_dated(
+    calendar: Calendar, attribute: StoredAttribute | None, comparison: str, value: str
+) -> bool:
+    """A `date` that was stored as numbers or text keeps the filters that worked on those."""
+    if attribute is None or attribute.kind == DATE:
+        return True
+    if attribute not in calendar.attributes or _is_blank(value):
+        return False
+    if attribute.kind == NUMBER:
+        return not re.fullmatch(r"[\d.]+", value) or value.count(".") > 1
+    levels = calendar.catalog.values(attribute).cat.categories
+    return comparison in COMPARISONS or key(value) not in map(key, levels)
 
 
 def _is_blank(value: str) -> bool:

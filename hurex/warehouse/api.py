@@ -215,8 +215,9 @@ class Warehouse:
             where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
                 "substep_count>=3". Values for one name are alternatives, and different names must
                 all hold.
-            by: Attributes or identifiers to split by, such as "crew". For an identifier, the result
-                also says whether the groups differ by more than chance.
+            by: Attributes, identifiers such as "crew", or "year", "quarter" or "month", to split
+                by. For an identifier, the result also says whether the groups differ by more than
+                chance.
             pool: Add the task types together.
             detail: Show the kinds of EOC apart.
             zero_rule: For a cell with no errors: "third", "third-successes", "jeffreys" or "none".
