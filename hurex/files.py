@@ -29,7 +29,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         if Path(path).exists() and not Path(path).is_file() and not Path(path).is_dir():
             yield Path(path)  # a device or pipe is written to, never replaced
             return
-        if _is_database(target):
+        if is_database(target):
             raise HurexError(f"{path} is a database and will not be overwritten. Use a new name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -44,7 +44,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         ) from error
 
 
-def _is_database(path: Path) -> bool:
+def is_database(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:

@@ -2,6 +2,7 @@ import csv
 import io
 import os
 import shlex
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, settings
 
 import hurex
 from hurex.cli import main
+from hurex.samples import demo
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"
 FAULTS = Path(__file__).parent / "data" / "faults"
@@ -52,6 +54,16 @@ def opera(tmp_path_factory):
 @pytest.fixture(scope="session")
 def synthetic(tmp_path_factory):
     return _sample_store(tmp_path_factory, "synthetic_log.csv")
+
+
+@pytest.fixture(scope="session")
+def runs(tmp_path_factory):
+    """The sample runs, captured and reviewed."""
+    folder = tmp_path_factory.mktemp("runs")
+    for name in (demo.STEPS, demo.RUNS, demo.ACTIONS):
+        shutil.copy(SAMPLES / name, folder)
+    demo.review_runs(folder)
+    return hurex.open(folder / demo.REVIEWED)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import capture, common, data, hfe, models, rates, report, sparh
+from hurex.cli import capture, common, data, hfe, models, plant, rates, report, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -90,6 +90,9 @@ for _command in (
     rates.acts,
     models.fit,
     models.bayes,
+    plant.update,
+    plant.trend,
+    plant.timing,
     sparh.sparh,
     hfe.hfe,
     report.report,

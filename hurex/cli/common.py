@@ -64,8 +64,21 @@ where = click.option(
     metavar="NAME=VALUE",
     help="Keep matching rows; also != and, for numbers and dates, < <= > >=. Repeatable.",
 )
+generic = options(
+    click.option(
+        "--generic",
+        type=NameOrFile(),
+        metavar="opera|STORE|FILE",
+        help="The generic data: counts, or a table of priors. By default opera.",
+    ),
+    click.option(
+        "--spread", type=float, help="Between plants, in log odds. By default estimated, or 0.7."
+    ),
+    click.option("--robust", is_flag=True, help="Let evidence win that conflicts with the prior."),
+)
+task = click.option("--task", multiple=True, metavar="NAME", help="A task type. Repeatable.")
 filters = options(
-    click.option("--task", multiple=True, metavar="NAME", help="A task type. Repeatable."),
+    task,
     click.option("--mode", metavar="MODE", help="An error mode: EOO, EOC or ANY."),
     where,
     taxonomy,

@@ -9,6 +9,7 @@ import click
 
 from hurex.cli import common
 from hurex.errors import UsageError
+from hurex.names import parse_pairs
 
 
 @click.command()
@@ -23,6 +24,17 @@ from hurex.errors import UsageError
 @click.option("--method", type=common.choice("bayes", "firth"), help="Of that; bayes by default.")
 @click.option("--crosswalk", type=common.INPUT, help="Its rules from attributes to levels.")
 @click.option("--hfe", type=common.INPUT_OR_FOLDER, help="Add this task analysis.")
+@click.option(
+    "--update", is_flag=True, help="Add generic HEPs, updated with this plant's evidence."
+)
+@common.generic
+@click.option("--trend", is_flag=True, help="Add HEPs by year.")
+@click.option(
+    "--timing",
+    multiple=True,
+    metavar="STEP=TIME",
+    help="Add a step's times, against the time available. Repeatable.",
+)
 @common.profile
 @common.seed
 @common.level
@@ -36,6 +48,10 @@ def report(db: Path, output: Path, calibrate: bool, method: str | None, **settin
         raise UsageError("--method and --crosswalk need --calibrate.")
     if settings["profile"] and not (calibrate or settings["hfe"]):
         raise UsageError("--profile needs --calibrate or --hfe.")
+    settings["update"] = settings.pop("generic") or settings["update"]
+    if not settings["update"] and (settings["robust"] or settings["spread"] is not None):
+        raise UsageError("--spread and --robust need --update.")
+    settings["timing"] = parse_pairs(settings["timing"], "--timing")
     with common.opened(db) as store:
         study = store.report(output, calibrate=method or calibrate, **settings)
     click.echo(repr(study))

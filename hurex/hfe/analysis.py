@@ -14,6 +14,7 @@ from hurex.hfe.vocabulary import DRIVER_ALIASES, DRIVERS, EFFECTS, ERROR_MODES, 
 from hurex.names import key, parse_pairs, pick, quote
 from hurex.sparh.dependence import Dependence, assess
 from hurex.sparh.profile import WORKSHEETS, Profile
+from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import FLAG_WORDS
 
 _NONE = ("", "none", "-", "na")
@@ -48,6 +49,8 @@ class Event:
     dependence: Dependence = field(default_factory=Dependence)
     recovery_in_psf: bool = False
     recovers: Event | None = None
+    available: float | None = None
+    """In seconds, for its `last_step`."""
 
     @property
     def chain(self) -> list[Event]:
@@ -189,6 +192,12 @@ def _read_event(found: Entries, event: Event, events: dict[str, Event], profile:
         event.recovery_in_psf = _flag(text)
     with _at(found, entry, "recovers") as text:
         event.recovers = events[pick(text, events, "event")] if text else None
+    with _at(found, entry, "available_time") as text:
+        if bool(text) != bool(entry["last_step"]):
+            raise UsageError("last_step and available_time go together. Give both.")
+        if re.fullmatch(r"[\d.,\s]+", text):
+            raise UsageError(f"give it a unit, such as {text}min.")
+        event.available = read_duration(text) if text else None
     with _at(found, entry, "after") as text:
         before = events[pick(text, events, "event")] if text else None
         if before and any(each is event for each in before.chain):

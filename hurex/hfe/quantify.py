@@ -14,7 +14,7 @@ import pandas as pd
 from hurex.errors import UsageError
 from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
-from hurex.hfe import measured, review
+from hurex.hfe import lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.vocabulary import worksheet_for
 from hurex.result import Exportable, TableRow
@@ -39,7 +39,7 @@ class HfeResult(Exportable):
     level: float
 
     def _newer_columns(self) -> Sequence[str]:
-        return ["measured_errors", "measured_opportunities", "measured_basis"]
+        return ["measured_errors", "measured_opportunities", "measured_basis", *lateness.COLUMNS]
 
     def basic_events(self) -> Events:
         events, notices = [self._basic_event(row) for row in self.table.itertuples()], []
@@ -66,6 +66,7 @@ def analyse(
     profile: ProfileLike = None,
     *,
     rates: HepResult | None = None,
+    timer: lateness.Timer | None = None,
     psa: PathLike | None = None,
     joint_floor: float | None = None,
     adjust: str = "auto",
@@ -79,6 +80,8 @@ def analyse(
         path: The task analysis: YAML, a workbook, a table of steps, or a folder of tables.
         profile: A SPAR-H profile, or its file; by default the published one.
         rates: The result of `hep(mode="ANY")`, to add measured HEPs.
+        timer: Gives a step's timing from its filters and the seconds available, to add the chance
+            of being late. `Warehouse.hfe` passes one.
         psa: A table with a column `hfe` that lists the PSA's own events.
         joint_floor: The least joint HEP of a sequence; by default the file's own.
         adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
@@ -114,6 +117,14 @@ def analyse(
         notices += rates.notices
         flags += [(r.hfe, text) for r in table.itertuples() for text in measured.flags(r)]
         assumptions = [measured.ASSUMPTIONS, *rates.remarks]
+    timings = lateness.measure(events, timer, notices) if timer else {}
+    if timings:
+        table = table.join(pd.DataFrame([lateness.columns(timings.get(e.name)) for e in events]))
+        for event, row in zip(events, table.itertuples(), strict=True):
+            if timing := timings.get(event.name):
+                said = [*lateness.flags(_ratings(event, profile), row, profile), *timing.warnings]
+                flags += [(event.name, text) for text in said]
+                notices += timing.notices
     totals = {name: each.parts["total"] for name, each in found.items()}
     least = analysis.joint_floor if joint_floor is None else joint_floor
     tables = {
@@ -147,7 +158,7 @@ def analyse(
         profile=profile,
         estimates=totals,
         level=level,
-    ).marked(analysis.synthetic or profile.synthetic or bool(rates and rates.synthetic))
+    ).marked(any(each.synthetic for each in (analysis, profile, rates, *timings.values()) if each))
 
 
 def _ratings(event: Event, profile: Profile) -> dict[str, str]:

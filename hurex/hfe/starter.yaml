@@ -30,6 +30,8 @@ events:
     # dependence: high                    # or {crew: same, time: close, location: same, cues: new}
     # recovery_in_psf: yes                # a rating already credits recovery
     # recovers: HFE-EARLIER               # this event is the recovery of that one
+    # last_step: 4.2                      # with --db, its times give the chance of being late
+    # available_time: 20min               # from the start of a run
     drivers:                              # positive, negative or n/a, each with its reason
       # available_time, stress, scenario_complexity, execution_complexity, experience,
       # procedures, ergonomics, fitness, work_processes

@@ -11,6 +11,7 @@ import pandas as pd
 from hurex.names import listed
 from hurex.result import TableRow
 from hurex.stats.cells import tails
+from hurex.tables.times import clock_text
 from hurex.taxonomy import Taxonomy
 
 KEPT_SPACE = "\N{BRAILLE PATTERN BLANK}"
@@ -114,3 +115,7 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     marked = [f">{name}" if name in numeric else name for name in frame.columns]
     headers = [name.replace("_", " ") for name in marked]
     return Grid(headers, [[plain(cell) for cell in row] for row in frame.itertuples(index=False)])
+
+
+def duration(seconds: float) -> str:
+    return clock_text(seconds) if seconds >= 10 else f"{number(seconds)} s"

@@ -21,6 +21,7 @@ _HELP = (
     "events: diagnosis and action take nominal, or such as stress=high, complexity=moderate.",
     "events: after names the failure before; dependence is a level, or crew=..., and so on.",
     "events: recovery_in_psf is yes if a rating credits it; recovers names another event.",
+    "events: last_step and available_time (such as 20min) give the chance of being late.",
     f"drivers: effect is positive, negative or n/a. The drivers are {', '.join(DRIVERS)}.",
     "settings: psa_events lists the PSA's own events; joint_floor is the least joint HEP.",
     *(f"{code}: {meaning}" for code, meaning in ERROR_MODES.items()),

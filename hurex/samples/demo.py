@@ -55,7 +55,7 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
         write_text(folder / name, text)
     for name, store in stores.items():
         store.load(folder / name)
-    _capture(folder, progress)
+    review_runs(folder, progress)
     published, synthetic = stores.values()
     published.report(folder / REPORTS[0], title="Published OPERA counts (Kim et al. 2016)")
     synthetic.report(
@@ -67,7 +67,7 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
     return published, synthetic
 
 
-def _capture(folder: Path, progress: Progress) -> None:
+def review_runs(folder: Path, progress: Progress = no_progress) -> None:
     """Reviews the runs by the planted truth. A file that exists may be a user's by now."""
     if not (folder / REVIEW).exists():
         result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)

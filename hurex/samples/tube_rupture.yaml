@@ -84,6 +84,8 @@ events:
     outcome: The ruptured generator stays open to the steam system.
     diagnosis: {stress: high, procedures: symptom_oriented}
     action: {stress: high}
+    last_step: 4.6
+    available_time: 23min
     drivers:
       available_time: {effect: n/a, reason: The time allowed is about twice the time needed.}
       stress: {effect: negative, reason: The reactor has tripped and a release is possible.}
@@ -98,6 +100,8 @@ events:
     outcome: The leak goes on until the generator overfills.
     action: {available_time: barely_adequate, stress: high, complexity: moderate}
     diagnosis: nominal
+    last_step: 6.6
+    available_time: 25min
     drivers:
       available_time: {effect: negative, reason: The cooldown takes nearly all the time to overfill.}
       stress: {effect: negative, reason: The level in the generator keeps rising.}

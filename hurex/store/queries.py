@@ -165,3 +165,36 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
         kind = "note" if each.name in notes else each.kind
         rows.append((each.name, kind, each.scope, distinct, n or 0, (n or 0) / total))
     return pd.DataFrame(rows, columns=["attribute", "type", "scope", "values", "blank", "share"])
+
+
+def times(selection: Selection, name: str) -> pd.DataFrame:
+    """Each performance's value of a numeric attribute, and as `watched` the highest in its run."""
+    timed = f"LEFT JOIN attribute_value v ON v.id = {selection.column(name)}"
+    return selection.catalog.connection.execute(
+        f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
+            r.name AS record, p."procedure", p.step, s.name AS source, p.source_row AS "row",
+            s.synthetic
+        FROM {JOINED} {timed} LEFT JOIN unsafe_act u ON u.performance_id = p.id
+        LEFT JOIN (SELECT record_id AS run, max(v.value::DOUBLE) AS watched
+            FROM performance p {timed} GROUP BY ALL) ON run = r.id AND r.name IS NOT NULL
+        WHERE {selection.condition} AND t.rated AND p.weight > 0 ORDER BY p.id""",
+        selection.parameters,
+    ).df()
+
+
+def stopped_before(
+    selection: Selection, name: str, procedure: str | None, step: str
+) -> pd.DataFrame:
+    """A procedure's runs that have only steps which usually come sooner, with their last time."""
+    return selection.catalog.connection.execute(
+        f"""WITH timed AS (
+            SELECT r.id, r.name AS record, r.crew, s.name AS source, p.step, v.value::DOUBLE AS time
+            FROM {JOINED} LEFT JOIN attribute_value v ON v.id = {selection.column(name)}
+            WHERE {selection.condition} AND r.name IS NOT NULL AND p.step IS NOT NULL
+                AND p."procedure" IS NOT DISTINCT FROM ?),
+        usual AS (SELECT step, median(time) AS due FROM timed GROUP BY step)
+        SELECT max(time) AS time, crew, record, min(source) AS source
+        FROM timed JOIN usual USING (step) GROUP BY id, crew, record
+        HAVING max(due) < (SELECT due FROM usual WHERE step = ?) AND max(time) > 0 ORDER BY id""",
+        [*selection.parameters, procedure, step],
+    ).df()

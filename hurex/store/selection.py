@@ -93,6 +93,10 @@ class Selection:
     def with_all_tasks(self) -> Selection:
         return _selection(self.catalog, self.taxonomy, [], self.filters)
 
+    def with_all_steps(self) -> Selection:
+        others = [each for each in self.filters if self.field(each.name) != "step"]
+        return _selection(self.catalog, self.taxonomy, [], others)
+
     @cached_property
     def notes(self) -> dict[str, int]:
         """The attributes that are free text, with their numbers of distinct texts."""

@@ -67,12 +67,19 @@ def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Tabl
 
 
 def read_table(
-    path: PathLike, required: Iterable[str], optional: Iterable[str] = (), ids: Iterable[str] = ()
+    path: PathLike,
+    required: Iterable[str],
+    optional: Iterable[str] = (),
+    ids: Iterable[str] = (),
+    options: ReadOptions | None = None,
 ) -> Table:
     """The one table in a file that has the `required` columns, with these spellings of headers."""
     required = list(required)
     names = {key(name): name for name in (*required, *optional)}
-    tables = read_tables(Path(path), ReadOptions(frozenset(names), ids=frozenset(map(key, ids))))
+    options = replace(
+        options or ReadOptions(), expected=frozenset(names), ids=frozenset(map(key, ids))
+    )
+    tables = read_tables(Path(path), options)
     fitting = [table for table in tables if all(map(table.get, required))]
     if len(fitting) > 1:
         sheets = listed(str(table.sheet) for table in fitting)

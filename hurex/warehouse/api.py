@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -14,7 +15,8 @@ from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage
 from hurex.stats.quality import StatusResult
-from hurex.store.selection import Names, Selection, Where, one_taxonomy
+from hurex.store import calendar
+from hurex.store.selection import Names, Selection, Where, conditions, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse import counting, records, selecting, variables
 from hurex.warehouse.records import ActsResult, SourcesResult
@@ -29,6 +31,9 @@ if TYPE_CHECKING:
     from hurex.stats.bayes.heps import BayesResult
     from hurex.stats.rates import HepResult
     from hurex.stats.regression.models import FitResult
+    from hurex.stats.timing import TimingResult
+    from hurex.stats.trend import TrendResult
+    from hurex.stats.updating.api import UpdateResult
     from hurex.warehouse.study import Study
 
 
@@ -505,6 +510,149 @@ class Warehouse:
         request = Request(variables=asked, settings=settings, validate=validate, predict=context)
         return data.annotate(estimate_effects(data, request, self.progress)).noting(unoffered)
 
+    def update(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        generic: PathLike = "opera",
+        where: Where = None,
+        spread: float | None = None,
+        plants: str | None = None,
+        robust: bool = False,
+        mapping: PathLike | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> UpdateResult:
+        """Plant-specific HEPs: a generic prior for each cell, updated with this store's evidence.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            generic: "opera", another store, or a table of priors.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            spread: Between plants, in log odds. By default it is estimated from several plants, and
+                0.7 for one.
+            plants: The attribute or identifier that tells the generic store's plants apart; by
+                default "plant".
+            robust: Mix in a vague part, which lets evidence win that conflicts with the prior.
+            mapping: A mapping file for the table of priors.
+            encoding: That table's, such as "cp949", if the guess is wrong.
+            decimal: Its decimal mark, "." or ",", if it does not settle that.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            A row for each cell, with its prior, evidence and posterior. Other table, for counts:
+            generic.
+
+        Raises:
+            DataError: Some evidence is also in the prior, or the generic source is faulty or has
+                none of the cells.
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.ingest.mapping import load_mapping
+        from hurex.stats.updating.api import update
+        from hurex.warehouse import heps
+        from hurex.warehouse.generic import Request, load_generic
+
+        rules = load_mapping(mapping).overridden(encoding=encoding, decimal=decimal)
+        asked = Request(source=generic, spread=spread, plants=plants, mapping=rules)
+        request = heps.Request(mode=outcomes.pick_mode(mode), level=coverage(level))
+        with self._select(task, where, taxonomy) as chosen:
+            rates = heps.estimate([chosen], request)
+            modes = [each for each in outcomes.MODES if each in set(rates.table.error_mode)]
+            priors = load_generic(asked, chosen, modes)
+        return update(rates, priors, robust)
+
+    def trend(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        by: str = "year",
+        pool: bool = False,
+        split: str | dt.date | None = None,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> TrendResult:
+        """How HEPs change with time, within task types.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            by: The periods for which HEPs are given: "year", "quarter" or "month".
+            pool: One odds ratio for all the task types.
+            split: A date. The odds ratio then compares the time from it on with the time before.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            A row for each cell, with its odds ratio for a year. Other table: periods.
+
+        Raises:
+            DataError: The data has no dates, or none that can be read without doubt.
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.stats.trend import Request, trend
+
+        by = pick(by, calendar.PERIODS, "period")
+        request = Request(
+            day=calendar.counted_by(calendar.DAY),
+            period=calendar.counted_by(by),
+            by="period" if split else by,
+            pool=pool,
+            split=calendar.read_span(str(split)).start_time.date() if split else None,
+            level=coverage(level),
+        )
+        with self._select(task, where, taxonomy) as chosen:
+            data = counting.count(chosen, mode, by=[request.day, request.period, "crew", "record"])
+        return data.annotate(trend(data, request))
+
+    def timing(
+        self,
+        task: Names = None,
+        *,
+        available: float | str,
+        where: Where = None,
+        of: str | None = None,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+    ) -> TimingResult:
+        """A lognormal for the time that a step takes, and the chance of being late.
+
+        Args:
+            task: One task type or several; by default all.
+            available: Such as "10min"; or a number in the unit of the times.
+            where: Filters that choose the step, such as "step=4.2".
+            of: The column of times; by default "elapsed", in seconds.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+
+        Returns:
+            One row. Other table: times.
+
+        Raises:
+            DataError: There are no times, or fewer than three finished.
+            UsageError: The filters leave several steps, a name is unknown, or a value is out of
+                range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.warehouse import times
+
+        with self._select(task, where, taxonomy) as chosen:
+            return times.estimate(chosen, available, of, coverage(level))
+
     def calibrate(
         self,
         task: Names = None,
@@ -618,10 +766,16 @@ class Warehouse:
         from hurex.hfe import analyse
 
         observed = self.hep(mode=outcomes.ANY, where=where, level=level, taxonomy=taxonomy)
+
+        def timer(step: list[str], available: float) -> TimingResult:
+            chosen = [*map(str, conditions(where)), *step]
+            return self.timing(available=available, where=chosen, level=level, taxonomy=taxonomy)
+
         return analyse(
             path,
             profile,
             rates=observed,
+            timer=timer,
             psa=psa,
             joint_floor=joint_floor,
             adjust=adjust,
@@ -648,6 +802,11 @@ class Warehouse:
         profile: PathLike | None = None,
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
+        update: bool | PathLike = False,
+        spread: float | None = None,
+        robust: bool = False,
+        trend: bool = False,
+        timing: Mapping[str, float | str] | None = None,
     ) -> Study:
         """Writes a study as one self-contained HTML file.
 
@@ -670,6 +829,13 @@ class Warehouse:
             profile: A SPAR-H profile, or its file; by default the published one.
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
+            update: Add plant-specific HEPs: True for OPERA's counts, or another store or a table of
+                priors.
+            spread: For that, the spread between plants in log odds.
+            robust: For that, let evidence win that conflicts with the prior.
+            trend: Add the pooled HEPs by year, and each cell's trend.
+            timing: Add the times of these steps against the time available, such as {"4.2":
+                "10min"}.
 
         Returns:
             The results behind the report, such as `.hep` and `.fit`.
@@ -700,6 +866,11 @@ class Warehouse:
             profile=profile,
             seed=seed,
             level=level,
+            update=update,
+            spread=spread,
+            robust=robust,
+            trend=trend,
+            timing=timing,
         )
         self.progress("Writing the report", None)
         study.write(path)

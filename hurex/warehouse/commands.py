@@ -29,6 +29,11 @@ class Options:
     profile: PathLike | None
     seed: int
     level: float
+    generic: PathLike | None
+    spread: float | None
+    robust: bool
+    trend: bool
+    timing: dict[str, float | str]
 
     def filters(self) -> str:
         return _words(task=self.tasks, mode=self.mode, where=self.where)
@@ -48,13 +53,27 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
         hfe=asked.hfe,
         profile=asked.profile,
         no_validate=not asked.validate,
+        update=bool(asked.generic),
+        trend=asked.trend,
+        timing=[f"{step}={time}" for step, time in asked.timing.items()],
+    )
+    level, generic = (
+        _words(level=asked.level),
+        _words(generic=asked.generic, spread=asked.spread, robust=asked.robust),
     )
     lines = [
-        f"hurex report -o study.html{chosen}{seeded}{parts}",
+        f"hurex report -o study.html{chosen}{seeded}{parts}{generic}",
         f"hurex status{db}{_words(taxonomy=asked.taxonomy)}",
-        f"hurex hep{chosen}{_words(level=asked.level)}",
+        f"hurex hep{chosen}{level}",
         f"hurex acts{chosen}",
     ]
+    if asked.generic:
+        lines.append(f"hurex update{chosen}{level}{generic}")
+    if asked.trend:
+        lines += [f"hurex trend{chosen}{level}{pool}" for pool in (" --pool", "")]
+    for step, time in asked.timing.items():
+        own = _words(where=[*asked.where, f"step={step}"], available=time, taxonomy=asked.taxonomy)
+        lines.append(f"hurex timing{db}{own}{level}")
     if asked.hfe:
         own = _words(where=asked.where, taxonomy=asked.taxonomy, profile=asked.profile)
         lines.append(f"hurex hfe {_quoted(str(asked.hfe))}{db}{own}{seeded}")

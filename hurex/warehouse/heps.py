@@ -10,7 +10,7 @@ import pandas as pd
 from hurex.errors import DataError
 from hurex.names import split_names
 from hurex.result import joined_tables
-from hurex.stats import differences, rates
+from hurex.stats import DEFAULT_LEVEL, differences, rates
 from hurex.stats.intervals import AUTO, CLUSTERED
 from hurex.stats.lines import lines_for
 from hurex.store import queries
@@ -22,12 +22,12 @@ _ACTIVITY = "cognitive_activity"
 @dataclass(frozen=True, kw_only=True)
 class Request:
     mode: str | None
-    by: Names
-    pool: bool
-    detail: bool
-    zero_rule: str
-    interval: str
-    level: float
+    by: Names = None
+    pool: bool = False
+    detail: bool = False
+    zero_rule: str = "third"
+    interval: str = AUTO
+    level: float = DEFAULT_LEVEL
 
 
 def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResult:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from hurex.stats.quality import StatusResult
     from hurex.stats.rates import HepResult
     from hurex.stats.regression.models import FitResult
+    from hurex.stats.timing import TimingResult
+    from hurex.stats.trend import TrendResult
+    from hurex.stats.updating.api import UpdateResult
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -50,6 +53,10 @@ class Study(Result):
     inputs: dict[str, str]
     """The SHA-256 of each further file that was read."""
     commands: list[str]
+    update: UpdateResult | None = None
+    trends: Sequence[TrendResult] = ()
+    """Pooled, then for each cell."""
+    timings: Sequence[TimingResult] = ()
 
     def write(self, path: PathLike) -> None:
         """Saves the report as one self-contained HTML file."""
@@ -69,6 +76,9 @@ class Analyses(Protocol):
     def bayes(self, *args: Any, **options: Any) -> BayesResult: ...
     def effects(self, *args: Any, **options: Any) -> EffectsResult: ...
     def calibrate(self, *args: Any, **options: Any) -> CalibrationResult: ...
+    def update(self, *args: Any, **options: Any) -> UpdateResult: ...
+    def trend(self, *args: Any, **options: Any) -> TrendResult: ...
+    def timing(self, *args: Any, **options: Any) -> TimingResult: ...
     def hfe(self, *args: Any, **options: Any) -> HfeResult: ...
 
 
@@ -89,6 +99,11 @@ def conduct(
     profile: PathLike | None = None,
     seed: int = DEFAULT_SEED,
     level: float = DEFAULT_LEVEL,
+    update: bool | PathLike = False,
+    spread: float | None = None,
+    robust: bool = False,
+    trend: bool = False,
+    timing: Mapping[str, float | str] | None = None,
 ) -> Study:
     """Runs the analyses of a report, and writes nothing.
 
@@ -111,6 +126,12 @@ def conduct(
         profile: A SPAR-H profile, or its file; by default the published one.
         seed: Of the random numbers. The same seed gives the same result.
         level: Coverage of the intervals.
+        update: Add plant-specific HEPs: True for OPERA's counts, or another store or a table of
+            priors.
+        spread: For that, the spread between plants in log odds.
+        robust: For that, let evidence win that conflicts with the prior.
+        trend: Add the pooled HEPs by year, and each cell's trend.
+        timing: Add the times of these steps against the time available, such as {"4.2": "10min"}.
 
     Returns:
         The results. Its `write` saves the report.
@@ -139,6 +160,11 @@ def conduct(
         profile=profile,
         seed=seed,
         level=level,
+        generic="opera" if update is True else update or None,
+        spread=spread,
+        robust=robust,
+        trend=trend,
+        timing=dict(timing or {}),
     )
     return _run(store, asked, where)
 
@@ -148,7 +174,23 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
     cells = {"task": asked.tasks, "mode": asked.mode, **chosen}
     seeded = {"seed": asked.seed, "level": asked.level}
     status, hep = store.status(taxonomy=asked.taxonomy), store.hep(**cells, level=asked.level)
-    # The quick analysis goes first, so that a fault in its file is not found after the sampling.
+    # The quick analyses go first, so that a fault in their input is not found after the sampling.
+    update = None
+    if asked.generic:
+        own = {"generic": asked.generic, "spread": asked.spread, "robust": asked.robust}
+        update = store.update(**cells, **own, level=asked.level)
+    trends = [
+        store.trend(**cells, pool=pool, level=asked.level) for pool in (True, False) if asked.trend
+    ]
+    timings = [
+        store.timing(
+            available=time,
+            where=[*asked.where, f"step={step}"],
+            taxonomy=asked.taxonomy,
+            level=asked.level,
+        )
+        for step, time in asked.timing.items()
+    ]
     events = store.hfe(asked.hfe, asked.profile, **chosen, **seeded) if asked.hfe else None
     calibration, simulations, fit = None, {}, None
     if asked.method:
@@ -160,7 +202,9 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         fit = store.fit(**cells, **seeded, validate=asked.validate, resamples=0)
     return Study(
         table=hep.table,
-        synthetic=any(part.synthetic for part in (status, hep, events, calibration) if part),
+        synthetic=any(
+            part.synthetic for part in (status, hep, events, calibration, update) if part
+        ),
         title=asked.title or "Human reliability study",
         made=dt.datetime.now(dt.UTC),
         filters=asked.filters().strip(),
@@ -174,8 +218,11 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         calibration=calibration,
         simulations=list(simulations.values()),
         hfe=events,
-        inputs=_hashes([asked.hfe, asked.profile, asked.crosswalk]),
+        inputs=_hashes([asked.hfe, asked.profile, asked.crosswalk, asked.generic]),
         commands=command_lines(asked, fitted=fit is not None, simulated=simulations),
+        update=update,
+        trends=trends,
+        timings=timings,
     )
 
 

@@ -16,10 +16,13 @@ LINES = {
     "bayes": [
         "bayes --db {opera} --check --table " + name for name in ("main", "spreads", "check")
     ],
+    "update": ["update --db {runs}"],
+    "trend": ["trend --db {runs} --pool --table " + name for name in ("main", "periods")],
+    "timing": ["timing --db {runs} --where step=4.6 --available 15min"],
     "sparh calibrate": ["sparh calibrate --db {db} --method firth"],
     "sparh calc": ["sparh calc --action stress=high"],
     "sparh simulate": ["sparh simulate", "sparh simulate --timeline {samples}/timeline.csv"],
-    "hfe": ["hfe {samples}/tube_rupture.yaml --db {db}"],
+    "hfe": ["hfe {samples}/tube_rupture.yaml --db " + store for store in ("{db}", "{runs}")],
 }
 
 
@@ -29,8 +32,8 @@ def test_no_command_is_forgotten():
 
 
 @pytest.mark.parametrize("line", [line for lines in LINES.values() for line in lines])
-def test_a_higher_level_is_wider(line, run, synthetic, opera, samples):
-    paths = {"db": synthetic.path, "opera": opera.path, "samples": samples}
+def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
+    paths = {"db": synthetic.path, "opera": opera.path, "runs": runs.path, "samples": samples}
     line = line.format(**{name: path.as_posix() for name, path in paths.items()})
     narrow, wide = (
         pd.DataFrame(json.loads(run(line, "--format", "json", "--level", level).stdout))

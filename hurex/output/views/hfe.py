@@ -6,7 +6,17 @@ import pandas as pd
 
 from hurex.hfe.measured import PRIOR
 from hurex.hfe.quantify import HfeResult
-from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text, limit_headers, sci
+from hurex.output.blocks import (
+    KEPT_SPACE,
+    Block,
+    Grid,
+    Heading,
+    Text,
+    count,
+    duration,
+    limit_headers,
+    sci,
+)
 
 
 def _tree(steps: pd.DataFrame) -> Grid:
@@ -56,6 +66,21 @@ def _measured(result: HfeResult) -> Iterator[Block]:
     yield Grid(["HFE", ">Steps", ">E/N", ">Judged", ">Measured", *limits], rows)
 
 
+def _late(result: HfeResult) -> Iterator[Block]:
+    rows = [
+        [
+            r.hfe,
+            count(r.runs_timed),
+            *map(duration, (r.median_time, r.available)),
+            *map(sci, (r.independent, r.p_late, r.late_lower, r.late_upper)),
+        ]
+        for r in result.table.dropna(subset="p_late").itertuples()
+    ]
+    headers = ["HFE", ">Runs", ">Median", ">Available", ">Judged", ">P(late)"]
+    yield Heading("Measured chance of being late, which is not added to the HEP")
+    yield Grid([*headers, *limit_headers(result.level)], rows)
+
+
 def blocks(result: HfeResult) -> Iterator[Block]:
     table, tables = result.table, result.tables
     yield Heading(result.title)
@@ -75,6 +100,8 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         yield Grid(["Sequence", ">Joint HEP", ""], rows)
     if "measured" in table:
         yield from _measured(result)
+    if "p_late" in table:
+        yield from _late(result)
     if len(table):
         rows = [
             [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hurex.names import listed, plural, quote
-from hurex.output.blocks import Block, Heading, Text, number, sci, task_label
+from hurex.output.blocks import Block, Heading, Text, duration, number, sci, task_label
 from hurex.output.views import fit as fit_view
 from hurex.result import TableRow
 from hurex.stats import MIN_ERRORS
@@ -15,6 +15,7 @@ from hurex.stats.holdout import CANNOT
 from hurex.stats.regression.cell_model import Model
 from hurex.stats.regression.models import FitResult
 from hurex.stats.regression.terms import NEST
+from hurex.stats.updating.api import UPDATED
 from hurex.taxonomy.attributes import plain_name
 from hurex.warehouse.study import Study
 
@@ -32,6 +33,7 @@ def findings(study: Study) -> dict[str, list[str]]:
         "Where errors are likeliest": list(_highest(study)),
         "Which conditions matter": list(_effects(study)),
         "Where the data is too thin": list(_thin(study)),
+        "This plant": list(_plant(study)),
         "Human failure events": list(_events(study)),
     }
     return {heading: sentences for heading, sentences in found.items() if sentences}
@@ -136,6 +138,28 @@ def _thin(study: Study) -> Iterator[str]:
     sampled = [part for part in (study.bayes, study.effects, study.calibration) if part]
     if not all(part.table.converged.all() for part in sampled):
         yield "A Bayesian model below failed its sampling checks. Do not rely on its figures."
+
+
+def _plant(study: Study) -> Iterator[str]:
+    if study.update:
+        table = study.update.table[study.update.table.basis == UPDATED]
+        names = [
+            f"{study.update.taxonomy.label(r.task_type)} ({r.error_mode})"
+            for r in table[table.conflict].itertuples()
+        ]
+        cells, generic = plural(len(table), "cell"), study.update.generic
+        start = f"The evidence conflicts with {generic} in {len(names)} of {cells}"
+        yield f"{start}: {listed(names, 6)}." if names else f"{start}."
+    for row in study.trends[0].table.itertuples() if study.trends else ():
+        size = "" if pd.isna(row.odds_ratio) else f"; a year multiplies the odds by {_size(row)}"
+        yield f"{row.error_mode} over time: {row.verdict}{size}."
+    for timing in study.timings:
+        (row,) = timing.table.itertuples()
+        doubt = " See the warning beside it." if timing.warnings else ""
+        yield (
+            f"{timing.subject} takes longer than {duration(row.available)} with a chance of "
+            f"{sci(row.p_late)} ({sci(row.lower)} to {sci(row.upper)}).{doubt}"
+        )
 
 
 def _events(study: Study) -> Iterator[str]:

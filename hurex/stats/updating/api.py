@@ -1,0 +1,149 @@
+"""Each cell's generic prior, the plant's evidence, and the posterior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError
+from hurex.events import BasicEvent, Events
+from hurex.names import plural
+from hurex.result import Exportable, TableRow
+from hurex.stats.cells import tails
+from hurex.stats.rates import HepResult
+from hurex.stats.updating import densities
+from hurex.stats.updating.densities import Density
+from hurex.taxonomy import Taxonomy
+
+CONFLICT, VAGUE_SHARE = 0.05, 0.2
+UPDATED, NO_EVIDENCE, NO_PRIOR = "updated", "no evidence", "no prior"
+_COLUMNS = (
+    "task_type error_mode errors opportunities prior_mean mean median lower upper error_factor "
+    "conflict basis hep design_effect prior_median prior_lower prior_upper prior_worth "
+    "prior_chance prior_share"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generic:
+    name: str
+    priors: dict[tuple[str, str], Density]
+    """By task type and mode."""
+    description: str
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+    synthetic: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class UpdateResult(Exportable):
+    view: ClassVar[str] = "update"
+    taxonomy: Taxonomy
+    generic: str
+    level: float
+
+    def basic_events(self) -> Events:
+        rows, events = self.table[self.table.basis != NO_PRIOR], []
+        for row in rows.itertuples():
+            method = f"{self.generic} updated with {row.errors} errors in {row.opportunities}"
+            event = BasicEvent(
+                name=f"HEP-{self.taxonomy.label(row.task_type)}-{row.error_mode}",
+                label=f"{row.task_type}, {row.error_mode}",
+                mean=row.mean,
+                beta=None,
+                method=method,
+            )
+            events.append(
+                event.fitted([*tails(self.level), 0.5], [row.lower, row.upper, row.median])
+            )
+        left = len(self.table) - len(rows)
+        return Events(
+            events, [f"The export leaves out {plural(left, 'cell')} with no prior."] if left else []
+        )
+
+
+def update(rates: HepResult, generic: Generic, robust: bool) -> UpdateResult:
+    """`rates` is the plant's evidence, whose design effects allow for its crews."""
+    (taxonomy,), rows, conflicts = rates.taxonomies.values(), [], []
+    for cell in rates.table.dropna(subset="opportunities").itertuples():
+        row = {
+            name: getattr(cell, name)
+            for name in ("task_type", "error_mode", "errors", "opportunities", "design_effect")
+        }
+        row["hep"] = cell.errors / cell.opportunities if cell.opportunities else np.nan
+        prior = generic.priors.get((cell.task_type, cell.error_mode))
+        if prior:
+            row |= _figures(prior, cell, robust, rates.level)
+            if row["conflict"]:
+                conflicts.append(
+                    _conflict(f"{taxonomy.label(cell.task_type)}, {cell.error_mode}", row)
+                )
+        if prior or cell.opportunities:
+            rows.append({"basis": NO_PRIOR, "conflict": False} | row)
+    shown = {(row["task_type"], row["error_mode"]) for row in rows}
+    unused = {
+        mode for task, mode in generic.priors.keys() - shown if task in set(rates.table.task_type)
+    }
+    others = [
+        f"{generic.name} also has priors for {mode}; --mode {mode} uses them."
+        for mode in sorted(unused)
+    ]
+    if all(row["basis"] == NO_PRIOR for row in rows):
+        raise DataError(
+            " ".join([f"{generic.name} has no prior for the chosen task types and modes.", *others])
+        )
+    remarks = [generic.description, *rates.remarks, *conflicts]
+    if robust:
+        remarks.append(
+            f"Where there is evidence, {VAGUE_SHARE:.0%} of each prior is uniform (--robust)."
+        )
+    elif conflicts:
+        remarks.append(
+            "Look into each conflict. If the prior does not apply, --robust lets the evidence win."
+        )
+    return UpdateResult(
+        table=pd.DataFrame(rows).reindex(columns=_COLUMNS.split()),
+        tables=generic.tables,
+        notices=(*rates.notices, *generic.notices, *others),
+        remarks=tuple(remarks),
+        taxonomy=taxonomy,
+        generic=generic.name,
+        level=rates.level,
+    ).marked(rates.synthetic or generic.synthetic)
+
+
+def _figures(prior: Density, cell: TableRow, robust: bool, level: float) -> dict[str, object]:
+    before, shares = densities.updated({prior: 1}).law, [0.5, *tails(level)]
+    found: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
+    after = before
+    if cell.opportunities:
+        errors, n = cell.errors / cell.design_effect, cell.opportunities / cell.design_effect
+        vague = {prior: 1 - VAGUE_SHARE, densities.beta(1, 1): VAGUE_SHARE}
+        after, (share, *_) = densities.updated(vague if robust else {prior: 1}, errors, n)
+        chance = before.chance_of(errors, n)
+        found = {
+            "basis": UPDATED,
+            "conflict": chance < CONFLICT,
+            "prior_chance": chance,
+            "prior_share": share,
+        }
+    fifth, top = after.percentiles([0.05, 0.95])
+    found |= {"prior_mean": before.mean, "prior_worth": before.worth, "mean": after.mean}
+    found |= zip(
+        ("prior_median", "prior_lower", "prior_upper"), before.percentiles(shares), strict=True
+    )
+    found |= zip(("median", "lower", "upper"), after.percentiles(shares), strict=True)
+    return found | {"error_factor": math.sqrt(top / fifth)}
+
+
+def _conflict(label: str, row: dict[str, Any]) -> str:
+    side = "more" if row["hep"] > row["prior_median"] else "fewer"
+    return (
+        f"Conflict in {label}: {row['errors']:,} in {row['opportunities']:,} are {side} errors "
+        f"than the prior allows, which gives such a count a chance of {row['prior_chance']:.2g}."
+    )

@@ -1,0 +1,95 @@
+"""Distributions of a HEP as densities of its log odds, and their updating by counts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, betaln, expit, log_expit, log_ndtr, logit, logsumexp, ndtri
+
+_WIDE = np.concatenate(
+    [-np.geomspace(700, 25, 400), np.arange(-25, 12, 0.01), np.geomspace(12, 700, 200)]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """Of the log odds. It is sharpest about `centre`, on the scale of `width`."""
+
+    log: Callable[[np.ndarray], np.ndarray]
+    centre: float
+    width: float
+
+    def nodes(self) -> np.ndarray:
+        return self.centre + self.width * np.linspace(-10, 10, 1001)
+
+
+def log_likelihood(x: np.ndarray, errors: float, n: float) -> np.ndarray:
+    return np.asarray(errors * log_expit(x) + (n - errors) * log_expit(-x))
+
+
+def beta(a: float, b: float) -> Density:
+    width = min(math.sqrt(1 / a + 1 / b), 1)
+    return Density(lambda x: log_likelihood(x, a, a + b) - betaln(a, b), math.log(a / b), width)
+
+
+def lognormal(mean: float, error_factor: float) -> Density:
+    """Cut off at a HEP of 1."""
+    sigma = math.log(error_factor) / ndtri(0.95)
+    mu = math.log(mean) - sigma**2 / 2
+    constant = math.log(sigma * math.sqrt(2 * math.pi)) + log_ndtr(-mu / sigma)
+
+    def log(x: np.ndarray) -> np.ndarray:
+        return np.asarray(log_expit(-x) - ((log_expit(x) - mu) / sigma) ** 2 / 2 - constant)
+
+    return Density(log, float(logit(math.exp(mu))), sigma)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A distribution on a grid of log odds."""
+
+    x: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ expit(self.x))
+
+    @property
+    def worth(self) -> float:
+        """In opportunities: α + β of the beta with this mean and variance."""
+        variance = self.weights @ (expit(self.x) - self.mean) ** 2
+        return float(self.mean * (1 - self.mean) / variance - 1)
+
+    def percentiles(self, shares: Sequence[float]) -> np.ndarray:
+        # The grid is uneven, so the part of a node's weight that lies above it varies.
+        above = np.diff(self.x, append=self.x[-1]) / (2 * np.gradient(self.x))
+        below = self.weights.cumsum() - self.weights * above
+        return np.asarray(expit(np.interp(shares, below, self.x)))
+
+    def chance_of(self, errors: float, n: float) -> float:
+        """Of this many errors or more, or of this many or fewer, whichever is less."""
+        p = expit(self.x)
+        more = self.weights @ betainc(errors, n - errors + 1, p) if errors else 1.0
+        fewer = self.weights @ betainc(n - errors, errors + 1, 1 - p) if errors < n else 1.0
+        return float(min(more, fewer))
+
+
+class Updated(NamedTuple):
+    law: Law
+    shares: np.ndarray
+    """Of each part of the prior."""
+
+
+def updated(parts: Mapping[Density, float], errors: float = 0, n: float = 0) -> Updated:
+    """`parts` is a mixture, with its weights. The counts need not be whole."""
+    sharp = [*parts, beta(errors + 0.5, n - errors + 0.5)]
+    x = np.unique(np.concatenate([_WIDE, *(each.nodes() for each in sharp)]))
+    base = log_likelihood(x, errors, n) + np.log(np.gradient(x))
+    logs = np.array([math.log(weight) + part.log(x) + base for part, weight in parts.items()])
+    weights = np.exp(logs - logsumexp(logs))
+    return Updated(Law(x, weights.sum(axis=0)), weights.sum(axis=1))

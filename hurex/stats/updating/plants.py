@@ -1,0 +1,100 @@
+"""From other plants' counts to a prior for this one.
+
+A plant's log odds are normal about those of the fleet. So even a million opportunities at one plant
+say only so much about the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln
+
+from hurex.stats.updating.densities import Density, log_likelihood
+
+DEFAULT_SPREAD = 0.7
+"""Of the log odds: two thirds of plants lie within a factor of 2 of the typical one."""
+_STEP = 0.04
+_X = np.arange(-26, 12, _STEP)
+_SPREADS = np.linspace(0.1, 2.9, 15)
+_SPREAD_SCALE = 1.0
+"""Of its half-normal prior, whose median is near the default."""
+
+
+class PlantCounts(NamedTuple):
+    """One cell's, for each plant."""
+
+    errors: np.ndarray
+    n: np.ndarray
+
+
+class Widened(NamedTuple):
+    priors: list[Density]
+    spread: float
+    """As given, or its posterior mean."""
+
+
+def _kernel(spread: float) -> np.ndarray:
+    from scipy.linalg import toeplitz
+
+    column = np.exp(-(((_X - _X[0]) / max(spread, 1e-6)) ** 2) / 2)
+    # Far tails would be denormal numbers, which are slow to multiply.
+    return np.asarray(toeplitz(np.where(column < 1e-100, 0, column) / (2 * column.sum() - 1)))
+
+
+def widened(cells: Sequence[PlantCounts], spread: float | None) -> Widened:
+    """With no `spread`, all the cells together say how much the plants differ."""
+    # The plants of a cell share the half error and half success of the Jeffreys prior.
+    logs = np.array(
+        [
+            log_likelihood(_X, errors + 0.5 / len(cell.n), n + 1 / len(cell.n))
+            for cell in cells
+            for errors, n in zip(*cell, strict=True)
+        ]
+    )
+    likelihoods = np.exp((logs - logs.max(axis=1, keepdims=True)).clip(-230))
+    starts = np.cumsum([0, *(len(cell.n) for cell in cells[:-1])])
+    spreads = _SPREADS if spread is None else np.array([spread])
+    evidence, predictive = -((spreads / _SPREAD_SCALE) ** 2) / 2, []
+    for place, kernel in enumerate(map(_kernel, spreads)):
+        fleet = np.add.reduceat(np.log(likelihoods @ kernel), starts)
+        top = fleet.max(axis=1, keepdims=True)
+        fleet = np.exp((fleet - top).clip(-230))
+        evidence[place] += (top[:, 0] + np.log(fleet.sum(axis=1))).sum()
+        predictive.append(fleet / fleet.sum(axis=1, keepdims=True) @ kernel)
+    shares = np.exp(evidence - evidence.max())
+    shares /= shares.sum()
+    densities = np.tensordot(shares, predictive, 1) / _STEP
+    return Widened(list(map(_density, densities)), float(shares @ spreads))
+
+
+def _density(values: np.ndarray) -> Density:
+    def log(x: np.ndarray) -> np.ndarray:
+        return np.asarray(np.interp(x, _X, np.log(values), left=-np.inf, right=-np.inf))
+
+    return Density(log, centre=float(_X[values.argmax()]), width=1.0)
+
+
+def between_plants(cell: PlantCounts) -> dict[str, float]:
+    """What a reviewer will ask of one cell: Pearson's test, and the beta of empirical Bayes."""
+    from scipy.optimize import minimize
+
+    errors, n = cell
+    p = errors.sum() / n.sum()
+    if len(n) < 2 or not 0 < p < 1:
+        return {"plants": len(n)}
+    found = {"plants": len(n), "chi_square": ((errors - n * p) ** 2 / (n * p * (1 - p))).sum()}
+
+    def loss(logs: np.ndarray) -> float:
+        a, b = np.exp(logs)
+        return float(-(betaln(errors + a, n - errors + b) - betaln(a, b)).sum())
+
+    # Plants that differ no more than chance have no finite best beta.
+    if found["chi_square"] > len(n):
+        best = minimize(
+            loss, np.log([1, (1 - p) / p]), method="Nelder-Mead", bounds=[(-10, 20)] * 2
+        )
+        found["alpha"], found["beta"] = np.exp(best.x)
+    return found

@@ -1,0 +1,176 @@
+"""The generic source of an update: the OPERA counts, another store, or a table of priors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+
+import pandas as pd
+
+from hurex.errors import DataError, UsageError
+from hurex.files import PathLike, is_database
+from hurex.ingest.mapping import Mapping
+from hurex.names import key, listed
+from hurex.stats.updating import plants
+from hurex.stats.updating.api import Generic
+from hurex.store import queries
+from hurex.store.selection import Selection, select
+from hurex.taxonomy import HUREX
+from hurex.taxonomy.outcomes import ANY, EOC, EOO, SUCCESS
+from hurex.warehouse import heps, selecting
+
+OPERA, PLANT = "opera", "plant"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    source: PathLike
+    spread: float | None
+    plants: str | None
+    mapping: Mapping
+    """For a table of priors."""
+
+
+def load_generic(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
+    """`modes` are those of the plant's evidence."""
+    if asked.spread is not None and not 0 <= asked.spread <= 3:
+        raise UsageError("--spread is a standard deviation of log odds, from 0 to 3.")
+    path = Path(asked.source)
+    if key(str(asked.source)) == OPERA and not path.is_file():
+        return _opera(asked, plant, modes)
+    if is_database(path):
+        with selecting.single(path, None, None, plant.taxonomy.name) as other:
+            return _from_store(asked, plant, other, modes)
+    if asked.spread is not None or asked.plants:
+        raise UsageError("A table of priors is used as given. Leave out --spread and --plants.")
+    from hurex.warehouse.prior_file import read_priors
+
+    return read_priors(path, asked.mapping, plant.taxonomy)
+
+
+def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
+    if plant.taxonomy.name != HUREX.name or asked.plants:
+        raise UsageError(
+            "OPERA's counts are one set, of HuREX's task types. Give a store or a file."
+        )
+    with (resources.files("hurex") / "samples" / "opera_counts.csv").open("rb") as file:
+        counts = pd.read_csv(file).fillna(0)
+    counts["task_type"] = [HUREX.task(name).name for name in counts.task_type]
+    total, eoo, eoc = counts.opportunities, counts.eoo, counts.eoc
+    by_mode = {EOO: (eoo, total), EOC: (eoc, total - eoo), ANY: (eoo + eoc, total)}
+    rows = pd.concat(
+        counts.assign(error_mode=mode, errors=errors, opportunities=n, design_effect=1.0)
+        for mode, (errors, n) in by_mode.items()
+        if mode in modes
+    )
+    theirs = {
+        name: (n, errors)
+        for name, n, errors in zip(counts.task_type, total, eoo + eoc, strict=True)
+    }
+    notices, sources = [], plant.catalog.sources.set_index("name")
+    for name, own in _totals(plant).items():
+        if own == theirs and sources.synthetic[name]:
+            notices.append(f"{name} was generated from OPERA's counts, so it is no new evidence.")
+        elif own == theirs:
+            raise _twice(name, "OPERA's counts")
+    return replace(_widened("OPERA", rows, asked.spread), notices=notices)
+
+
+def _from_store(
+    asked: Request, plant: Selection, other: Selection, modes: Sequence[str]
+) -> Generic:
+    _refuse_shared(plant, other, str(asked.source))
+    named = [name for name in other.attributes if key(name) == PLANT]
+    by = [other.field(asked.plants)] if asked.plants else named
+    results = [heps.estimate([other], heps.Request(mode=mode, by=by)) for mode in modes]
+    rows = pd.concat(
+        each.table.assign(design_effect=each.column("design_effect")) for each in results
+    )
+    return replace(
+        _widened(Path(asked.source).name, rows, asked.spread),
+        synthetic=any(each.synthetic for each in results),
+    )
+
+
+def _widened(name: str, rows: pd.DataFrame, spread: float | None) -> Generic:
+    """`rows` has one for each cell and plant."""
+    cells, tests = {}, []
+    for (task, mode), own in rows[rows.opportunities > 0].groupby(
+        ["task_type", "error_mode"], sort=False
+    ):
+        errors, n, effect = (
+            own[c].to_numpy(float) for c in ("errors", "opportunities", "design_effect")
+        )
+        cells[task, mode] = plants.PlantCounts(errors / effect, n / effect)
+        sums = {
+            "task_type": task,
+            "error_mode": mode,
+            "errors": int(errors.sum()),
+            "opportunities": int(n.sum()),
+        }
+        tests.append(sums | plants.between_plants(plants.PlantCounts(errors, n)))
+    if not cells:
+        raise DataError(f"{name} has no counts for these error modes. Try --mode ANY.")
+    several = max(len(cell.n) for cell in cells.values())
+    basis = "as given" if spread is not None else f"estimated from {several} plants"
+    if spread is None and several == 1:
+        spread, basis = plants.DEFAULT_SPREAD, "the default for a source of one plant"
+    priors, spread = plants.widened(list(cells.values()), spread)
+    return Generic(
+        name=name,
+        priors=dict(zip(cells, priors, strict=True)),
+        description=(
+            f"The counts of {name} are widened by a spread between plants of {spread:.2f} in log "
+            f"odds ({basis}; --spread changes it)."
+        ),
+        tables={"generic": pd.DataFrame(tests)},
+    )
+
+
+def _totals(selection: Selection) -> dict[str, dict[str, tuple[int, int]]]:
+    """For each source with a selected row: all its opportunities and errors, by task type."""
+    used = set(queries.outcome_counts(selection, ["source"]).source)
+    counts = queries.outcome_counts(
+        select(selection.catalog, selection.taxonomy, None, None), ["source"]
+    )
+    counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
+    sums = counts.groupby(["source", "task_type"], observed=True)[["count", "errors"]].sum()
+    found: dict[str, dict[str, tuple[int, int]]] = {name: {} for name in used}
+    for (source, task), n, errors in sums.itertuples():
+        if source in used:
+            found[source][task] = (n, errors)
+    return found
+
+
+def _records(selection: Selection) -> dict[tuple[object, ...], str]:
+    """Two plants may both have a run R01, but hardly with the same crew, scenario and tasks."""
+    whole = select(selection.catalog, selection.taxonomy, None, None)
+    used = set(queries.outcome_counts(selection, ["record"]).record.dropna())
+    counts = queries.outcome_counts(whole, ["record", "crew", "scenario"])
+    runs = counts[counts.record.isin(used)].groupby(
+        ["record", "crew", "scenario"], observed=True, dropna=False
+    )
+    return {(*map(str, names), n): names[0] for names, n in runs["count"].sum().items()}
+
+
+def _refuse_shared(plant: Selection, other: Selection, name: str) -> None:
+    theirs, own = other.catalog.sources, plant.catalog.sources
+    totals, their_totals = _totals(plant), list(_totals(other).values())
+    for source in own[own.name.isin(totals)].itertuples():
+        same = source.sha256 in set(theirs.sha256) or source.fingerprint in set(theirs.fingerprint)
+        # The same totals in several cells are the same data, such as a log and its summary.
+        summary = totals[source.name] in their_totals and len(totals[source.name]) > 2
+        if same or summary:
+            raise _twice(source.name, name)
+    ours = _records(plant)
+    if shared := sorted(ours[each] for each in ours.keys() & _records(other).keys()):
+        raise _twice(f"Record {listed(shared, 3)}", name)
+
+
+def _twice(what: str, generic: str) -> DataError:
+    return DataError(
+        f"{what} is also in {generic}, and would count twice: as evidence and in the prior. Leave "
+        'it out with --where, such as --where "source!=NAME", or use other generic data.'
+    )

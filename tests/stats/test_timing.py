@@ -1,0 +1,107 @@
+"""Known values are from Kelly and Smith (2011), chapter 8, and R's survreg on the same times."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from hurex import DataError, UsageError
+
+HOURS = np.array(
+    [0.1, 0.133, 0.183, 0.25, 0.3, 0.333, 0.333, 0.55, 0.667, 0.917, 1.5, 1.517, 2.083, 6.467]
+)
+
+
+def load(store, times, outcome="success", column="elapsed", **more):
+    rows = {
+        "record": range(len(times)),
+        "task_type": "Diagnosing",
+        "outcome": outcome,
+        column: times,
+    }
+    store.load(pd.DataFrame(rows | more))
+    return store
+
+
+def only(result):
+    (row,) = result.table.itertuples()
+    return row
+
+
+def test_the_books_times(store):
+    row = only(load(store, HOURS, column="hours").timing(available=8, of="hours"))
+    assert (np.log(row.median), row.sigma) == pytest.approx((-0.6053, 1.1278), abs=1e-4)
+    assert row.p_late_fitted == pytest.approx(8.64e-3, rel=1e-3)
+    assert (row.p_late, row.lower, row.upper) == (
+        pytest.approx(0.0226, abs=1e-4),
+        pytest.approx(9e-4, abs=5e-5),
+        pytest.approx(0.079, abs=1e-3),
+    )
+
+
+@pytest.mark.parametrize("size", [3, 5, 14])
+def test_p_late_is_students_prediction(store, size):
+    logs = np.log(HOURS[:size])
+    exact = stats.t(size - 1, logs.mean(), logs.std(ddof=1) * np.sqrt(1 + 1 / size)).sf(np.log(2))
+    assert only(load(store, 3600 * HOURS[:size]).timing(available="2h")).p_late == pytest.approx(
+        exact, rel=2e-3
+    )
+
+
+def test_censoring_agrees_with_survreg(store):
+    load(store, 3600 * HOURS.clip(max=1), np.where(HOURS > 1, "EOO", "success"))
+    row = only(store.timing(available="8h"))
+    assert (row.n, row.unfinished) == (14, 4)
+    # survreg(Surv(pmin(t, 1), t < 1) ~ 1, dist = "lognormal")
+    assert (np.log(row.median / 3600), row.sigma) == pytest.approx(
+        (-0.6731887, 1.0278839), rel=1e-6
+    )
+
+
+def test_repeating_a_crews_time_adds_no_certainty(store):
+    crews = np.repeat(list("ABCDE"), 10)
+    load(store, np.repeat([300, 420, 380, 510, 460], 10) + np.arange(50) % 10, crew=crews)
+    logs = np.log([304.5, 424.5, 384.5, 514.5, 464.5])
+    five = stats.t(4, logs.mean(), logs.std(ddof=1) * np.sqrt(1.2)).sf(np.log(700))
+    assert only(store.timing(available=700)).p_late == pytest.approx(five, rel=0.05)
+
+
+def test_a_run_that_stopped_before_the_step_is_censored(runs):
+    result = runs.timing(where="step=7.2", available="40min")
+    times = result.tables["times"]
+    assert len(times) == 30
+    assert {"R08", "R20"} <= set(times.record[~times.finished])
+    assert any("ended before this step: R08" in text for text in result.notices)
+    assert only(runs.timing(where=["step=7.2", "crew=A"], available="40min")).n == 4
+
+
+def test_an_error_finishes_a_step_only_when_it_is_put_right(store):
+    outcomes, recovered = ["success"] * 3 + ["EOC", "EOC"], ["", "", "", "yes", "no"]
+    load(store, [50, 60, 70, 90, 40], outcomes, recovered=recovered)
+    times = store.timing(available=100).tables["times"]
+    assert times.time[~times.finished].tolist() == [40]
+
+
+def test_warnings(store):
+    load(store, [*range(100, 110), *range(900, 910)], kind=["quick"] * 10 + ["slow"] * 10)
+    assert "POOR FIT" in store.timing(available=950).warnings[0]
+    assert "far beyond" in store.timing(available=200, where="kind=quick").warnings[0]
+    assert not store.timing(available=108, where="kind=quick").warnings
+
+
+def test_what_cannot_be_timed(store, runs, opera):
+    with pytest.raises(UsageError, match="Choose one with --where step"):
+        runs.timing(available="10min")
+    with pytest.raises(UsageError, match="above 0"):
+        runs.timing(available=0, where="step=4.2")
+    with pytest.raises(DataError, match="no elapsed times"):
+        opera.timing(available=1)
+    with pytest.raises(DataError, match="2 finished times"):
+        load(store, [5, 6]).timing(available=9)
+
+
+def test_blank_times_are_counted(store, run):
+    load(store, [5, 6, 8, None, None], ["success"] * 4 + ["EOO"])
+    said = run("timing --available 9s --plot t.png").stderr
+    assert "2 performances" in said
+    assert "1 never finished" in said
