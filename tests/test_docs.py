@@ -38,6 +38,8 @@ def test_the_tutorial_then_the_readme_and_the_python_page(run, store):
     omitted = ((planted.step == "5.3") & (planted.outcome == "EOO")).sum()
     row = store.hep("Directing manipulation", "EOO").table.iloc[0]
     assert (row.errors, row.opportunities) == (52 + omitted, 845 + 30)
+    assert "HEP-DIAGNOSING-EOC" in Path("PLANT_Subs/PLANT.BEI").read_text("ascii")
+    assert "EOO over time: no clear change" in Path("plant.html").read_text("utf-8")
     assert "HFE-PUMP" in Path("events.xml").read_text("utf-8")
     assert "no entry for TB-TRIP = tripped" in Path("study.html").read_text("utf-8")
 
