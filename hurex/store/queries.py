@@ -22,7 +22,8 @@ _TRACES = dict.fromkeys(("proposed", "evidence", "reviewer", "date"), "VARCHAR")
 def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame:
     """Performances (`count`) by task type, outcome, `modes_apart`, `synthetic` and each of `by`.
 
-    Numbers come as floats and all else as categoricals; not recorded is NaN.
+    Numbers come as floats and all else as categoricals; not recorded is NaN. The order is fixed,
+    so that sums round alike from run to run.
     """
     catalog, attributes, by = selection.catalog, selection.attributes, list(dict.fromkeys(by))
     keys = "".join(
@@ -34,7 +35,7 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     table: pa.Table = catalog.connection.sql(
         f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
         f"s.id, s.synthetic{keys} FROM {JOINED} "
-        f"WHERE {selection.condition} AND p.weight > 0 GROUP BY ALL",
+        f"WHERE {selection.condition} AND p.weight > 0 GROUP BY ALL ORDER BY ALL",
         params=[list(OUTCOMES), *selection.parameters],
     ).to_arrow_table()
     count, task_id, outcome, source, synthetic = (c.to_numpy() for c in table.columns[:5])

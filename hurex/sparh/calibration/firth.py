@@ -68,7 +68,8 @@ class _Fit:
     def noise(self, random: np.random.Generator) -> np.ndarray:
         """Draws of the estimates' errors."""
         values, vectors = np.linalg.eigh(self.covariance)
-        root = vectors * values.clip(0) ** 0.5
+        # The symmetric root, since rounding can flip a vector, and a seed must give the same draws.
+        root = vectors * values.clip(0) ** 0.5 @ vectors.T
         return np.asarray(symmetric_normal(random, SAVED_DRAWS, len(self.kept)) @ root.T)
 
     def limits(self, place: int, level: float, widening: float) -> list[float]:
