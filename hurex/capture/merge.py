@@ -62,6 +62,24 @@ def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
     return result, _notices(result, len(lost))
 
 
+def with_workbook(held: Review, workbook: Review) -> tuple[Review, list[str]]:
+    """A review worked on in two places. Where both have a decision, the workbook's stands."""
+    known = set(map(_id, workbook.sheets["response"]))
+    own = [row for row in held.sheets["response"] if row["proposed"] or _id(row) not in known]
+    result, notices = merged(Review(held.sheets | {"response": own}), workbook)
+    withdrawn = result.sheets["withdrawn"]
+    listed_already = set(map(_id, withdrawn))
+    withdrawn += [row for row in held.sheets["withdrawn"] if _id(row) not in listed_already]
+    before = {_id(row): row["outcome"] for row in held.sheets["response"] if row.get("outcome")}
+    if other := [
+        f"{' '.join(_id(row))} (was {before[_id(row)]})"
+        for row in result.sheets["response"]
+        if before.get(_id(row), row.get("outcome")) != row.get("outcome")
+    ]:
+        notices.append(f"The workbook's decision takes the place of another in {listed(other, 8)}.")
+    return result, notices
+
+
 def _id(row: Row) -> _Id:
     return row["record"], row.get("task_id", "")
 

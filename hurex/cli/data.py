@@ -10,7 +10,7 @@ import click
 from hurex.cli import common
 from hurex.cli.common import opened, say
 from hurex.cli.delivery import shows_change, shows_result, shows_tables
-from hurex.errors import DataError, Problem
+from hurex.errors import DataError
 from hurex.result import Result
 
 
@@ -107,29 +107,21 @@ def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: A
     \b
     Example: hurex load logs/2026-q3.xlsx --dry-run
     """
+    from hurex.output.tables import write_problems
+
     try:
         with opened(db) as store:
             result = store.load(*paths, **settings)
     except DataError as error:
         if problems:
-            _write_problems(error.problems, problems)
+            write_problems(error.problems, problems)
             error.args = (f"{error}\nAll of them are listed in {problems}.",)
         elif str(error).endswith(" more."):
             error.args = (f"{error} Add --problems FILE.csv to get them all.",)
         raise
     if problems:
-        _write_problems([], problems)  # an earlier run's list must not outlive its problems
+        write_problems([], problems)  # an earlier run's list must not outlive its problems
     return result
-
-
-def _write_problems(problems: list[Problem], path: Path) -> None:
-    import pandas as pd
-
-    from hurex.output.tables import write_result
-
-    table = pd.DataFrame(problems, columns=Problem._fields).drop(columns="counted_in")
-    table = table.astype({"row": "Int64"})
-    write_result(Result(table=table), path, None if path.suffix in (".xlsx", ".json") else "csv")
 
 
 @click.command()

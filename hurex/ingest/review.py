@@ -9,6 +9,7 @@ import zlib
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from hurex.names import key, listed, plain, printable, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
 from hurex.tables.times import read_duration
-from hurex.taxonomy.attributes import CATEGORY, NUMBER
+from hurex.taxonomy.attributes import CATEGORY, FLAG_WORDS, NUMBER
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
     CAPTURED,
@@ -87,6 +88,36 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     if not table.get("modes_apart"):
         table = _with(table, table.constant("modes_apart", "true"))
     return table
+
+
+class Standing(NamedTuple):
+    open: bool
+    counts: bool
+    """It is an opportunity, or an unsafe act."""
+
+
+def standings(rows: Sequence[dict[str, str]], watched: str) -> list[Standing]:
+    """How a load would take each of one run's rows."""
+    flag, own = FLAG_WORDS.get(key(watched), ""), []
+    for row in rows:
+        proposed, outcome, changed = (row.get(n, "") for n in ("proposed", "outcome", "changed"))
+        own.append(
+            _Row(
+                number=0,
+                record="",
+                task="",
+                proposed=proposed,
+                outcome=outcome,
+                watched=flag,
+                changed=changed,
+            )
+        )
+    told = any(row.proposed == UNOBSERVED and _is_error(row.outcome) for row in own)
+    still_open = [_decide(row, errors_told=told) is not None for row in own]
+    return [
+        Standing(is_open, counts=not is_open and key(row.outcome) not in _LEFT_OUT)
+        for row, is_open in zip(own, still_open, strict=True)
+    ]
 
 
 def _rows(table: Table, checks: Checks) -> list[_Row]:

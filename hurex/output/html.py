@@ -27,7 +27,7 @@ def prose(text: str) -> Markup:
 
 
 def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Markup:
-    """`links` maps a cell's row and column to the id that it leads to."""
+    """`links` maps a cell's row and column to the address that it leads to."""
     kinds = ["number" if header.startswith(">") else "text" for header in grid.headers]
     head = Markup().join(
         Markup('<th scope="col" class="{}">{}</th>').format(kind, shown(header.removeprefix(">")))
@@ -37,7 +37,7 @@ def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Mar
     def cell(row: int, column: int) -> Markup:
         text = shown(grid.rows[row][column])
         if target := (links or {}).get((row, column)):
-            text = Markup('<a href="#{}">{}</a>{}').format(
+            text = Markup('<a href="{}">{}</a>{}').format(
                 target, text.rstrip(), text[len(text.rstrip()) :]
             )
         return Markup('<td class="{}">{}</td>').format(kinds[column], text)

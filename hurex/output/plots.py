@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -36,3 +37,12 @@ def draw(result: Result, path: PathLike | None = None, name: str | None = None) 
         with replacing(path) as scratch:
             figure.savefig(scratch, format=kind)
     return figure
+
+
+def as_svg(figure: Figure) -> bytes:
+    """SVG keeps its labels as text, so the reader's own fonts show every script."""
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
+    )
+    return buffer.getvalue()

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hurex.errors import HurexError, UsageError
+from hurex.errors import HurexError, Problem, UsageError
 from hurex.files import FORMULA_START, PathLike, replacing, write_text
 from hurex.names import pick, printable
 from hurex.result import Result
@@ -139,3 +139,9 @@ def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
             sheet.autofit(450)
     with replacing(path) as scratch:
         scratch.write_bytes(buffer.getvalue())
+
+
+def write_problems(problems: list[Problem], path: Path) -> None:
+    table = pd.DataFrame(problems, columns=Problem._fields).drop(columns="counted_in")
+    table = table.astype({"row": "Int64"})
+    write_result(Result(table=table), path, None if path.suffix in (".xlsx", ".json") else "csv")

@@ -68,15 +68,20 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
 
 
 def review_runs(folder: Path, progress: Progress = no_progress) -> None:
-    """Reviews the runs by the planted truth. A file that exists may be a user's by now."""
+    """A file that exists may be a user's by now."""
     if not (folder / REVIEW).exists():
-        result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
-        review, planted = result.review(), synthetic_runs().planted
-        outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
-        for row in review.sheets["overview"]:
-            row |= {"reviewer": "synthetic", "watched": "yes"}
-        for row in review.sheets["response"]:
-            row["outcome"] = outcomes.get((row["record"], row["step"]), "")
-        result.save(folder / REVIEW, review)
+        write_review(folder, folder / REVIEW, progress)
     if not (folder / REVIEWED).exists():
         Warehouse(folder / REVIEWED, progress).load(folder / REVIEW)
+
+
+def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> None:
+    """Of the sample runs in `folder`, decided by the planted truth."""
+    result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
+    review, planted = result.review(), synthetic_runs().planted
+    outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
+    for row in review.sheets["overview"]:
+        row |= {"reviewer": "synthetic", "watched": "yes"}
+    for row in review.sheets["response"]:
+        row["outcome"] = outcomes.get((row["record"], row["step"]), "")
+    result.save(path, review)

@@ -36,14 +36,14 @@ class Options:
     timing: dict[str, float | str]
 
     def filters(self) -> str:
-        return _words(task=self.tasks, mode=self.mode, where=self.where)
+        return shell_words(task=self.tasks, mode=self.mode, where=self.where)
 
 
 def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> list[str]:
     """The report's own command, then one for each part. `simulated` names worksheets."""
-    db, seeded = _words(db=asked.db), _words(seed=asked.seed, level=asked.level)
-    chosen = db + asked.filters() + _words(taxonomy=asked.taxonomy)
-    parts = _words(
+    db, seeded = shell_words(db=asked.db), shell_words(seed=asked.seed, level=asked.level)
+    chosen = db + asked.filters() + shell_words(taxonomy=asked.taxonomy)
+    parts = shell_words(
         title=asked.title,
         bayes=asked.bayes,
         effects=asked.effects,
@@ -58,12 +58,12 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
         timing=[f"{step}={time}" for step, time in asked.timing.items()],
     )
     level, generic = (
-        _words(level=asked.level),
-        _words(generic=asked.generic, spread=asked.spread, robust=asked.robust),
+        shell_words(level=asked.level),
+        shell_words(generic=asked.generic, spread=asked.spread, robust=asked.robust),
     )
     lines = [
         f"hurex report -o study.html{chosen}{seeded}{parts}{generic}",
-        f"hurex status{db}{_words(taxonomy=asked.taxonomy)}",
+        f"hurex status{db}{shell_words(taxonomy=asked.taxonomy)}",
         f"hurex hep{chosen}{level}",
         f"hurex acts{chosen}",
     ]
@@ -72,16 +72,18 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
     if asked.trend:
         lines += [f"hurex trend{chosen}{level}{pool}" for pool in (" --pool", "")]
     for step, time in asked.timing.items():
-        own = _words(where=[*asked.where, f"step={step}"], available=time, taxonomy=asked.taxonomy)
+        own = shell_words(
+            where=[*asked.where, f"step={step}"], available=time, taxonomy=asked.taxonomy
+        )
         lines.append(f"hurex timing{db}{own}{level}")
     if asked.hfe:
-        own = _words(where=asked.where, taxonomy=asked.taxonomy, profile=asked.profile)
-        lines.append(f"hurex hfe {_quoted(str(asked.hfe))}{db}{own}{seeded}")
+        own = shell_words(where=asked.where, taxonomy=asked.taxonomy, profile=asked.profile)
+        lines.append(f"hurex hfe {shell_word(str(asked.hfe))}{db}{own}{seeded}")
     if asked.method:
-        own = _words(method=asked.method, profile=asked.profile, crosswalk=asked.crosswalk)
+        own = shell_words(method=asked.method, profile=asked.profile, crosswalk=asked.crosswalk)
         lines.append(f"hurex sparh calibrate{chosen}{seeded}{own} --save calibrated.toml")
     for name in simulated:
-        own = _words(profile="calibrated.toml", worksheet=name, contexts=True, compare=True)
+        own = shell_words(profile="calibrated.toml", worksheet=name, contexts=True, compare=True)
         lines.append(f"hurex sparh simulate{own}{seeded}")
     if fitted:
         own = " --validate --resamples 0" if asked.validate else ""
@@ -93,7 +95,7 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
     return lines
 
 
-def _words(**options: object) -> str:
+def shell_words(**options: object) -> str:
     """Options as a shell takes them; double quotes work on Windows too where nothing expands."""
     words = []
     for name, value in options.items():
@@ -102,11 +104,11 @@ def _words(**options: object) -> str:
             if each is True:
                 words.append(flag)
             elif each is not None and each is not False:
-                words += [flag, _quoted(str(each))]
+                words += [flag, shell_word(str(each))]
     return "".join(f" {word}" for word in words)
 
 
-def _quoted(text: str) -> str:
+def shell_word(text: str) -> str:
     if re.fullmatch(r"[\w./=:-]+", text):
         return text
     return "'" + text.replace("'", "'\\''") + "'" if re.search('["$`]|![^=]', text) else f'"{text}"'

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import io
 import platform
 from dataclasses import asdict
 from importlib import metadata, resources
@@ -17,6 +16,7 @@ from hurex.files import PathLike, write_text
 from hurex.output import html
 from hurex.output.blocks import Grid, Text, count, frame_grid, plain, task_label
 from hurex.output.display import blocks_of
+from hurex.output.plots import as_svg
 from hurex.output.views import acts as acts_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hep as hep_view
@@ -47,15 +47,11 @@ def _asset(name: str) -> str:
 
 
 def _figure(result: Result, description: str) -> Markup:
-    """SVG keeps its labels as text, so the reader's own fonts show every script."""
-    buffer = io.BytesIO()
     try:
-        result.plot().savefig(
-            buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
-        )
+        drawing = as_svg(result.plot())
     except UsageError as error:
         return html.render([Text(f"No plot. {error}")])
-    source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    source = "data:image/svg+xml;base64," + base64.b64encode(drawing).decode()
     return Markup('<figure class="scroll"><img src="{}" alt="{}"></figure>').format(
         source, description
     )
@@ -117,7 +113,7 @@ def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
 def write(study: Study, path: PathLike) -> None:
     acts, rates = _acts(study), hep_view.grid(study.hep)
     places, column = hep_view.shown_rows(study.hep).cumsum() - 1, rates.headers.index(">HEP")
-    links = {(places[cell["row"]], column): f"acts-{cell['row']}" for cell in acts}
+    links = {(places[cell["row"]], column): f"#acts-{cell['row']}" for cell in acts}
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]

@@ -1,0 +1,66 @@
+"""The values that a selection can be filtered or split by."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from hurex.errors import DataError
+from hurex.names import plain
+from hurex.store.selection import IDENTIFIERS, JOINED, Selection
+from hurex.tables.table import cell_text
+from hurex.taxonomy.attributes import DATE, NUMBER, TRACE
+
+IDENTIFIER = "identifier"
+_LISTED = (
+    "crew",
+    "scenario",
+    "operator",
+    "procedure",
+    "step",
+    "record",
+    "source",
+    "cognitive_activity",
+)
+
+
+class Levels(NamedTuple):
+    name: str
+    kind: str
+    """An attribute's, or `IDENTIFIER`."""
+    values: list[str]
+    """In their order; empty if there are too many. Those of a date are its months."""
+    psf: bool
+
+
+def levels(selection: Selection, most: int) -> list[Levels]:
+    """For each identifier and attribute that has any. Filters play no part."""
+    found = []
+    columns = (IDENTIFIERS[name] for name in _LISTED)
+    lists = ", ".join(f"min(DISTINCT {column}, {most + 1})" for column in columns)
+    (row,) = selection.catalog.connection.execute(
+        f"SELECT {lists} FROM {JOINED} WHERE s.taxonomy = ?", [selection.taxonomy.name]
+    ).fetchall()
+    for name, texts in zip(_LISTED, row, strict=True):
+        if texts and name not in selection.attributes:
+            values = sorted(set(map(plain, texts)), key=_in_order) if len(texts) <= most else []
+            found.append(Levels(name, IDENTIFIER, values, psf=False))
+    with suppress(DataError):
+        if months := list(selection.calendar.labels("month").cat.categories):
+            found.append(Levels(DATE, DATE, months, psf=False))
+    for name, attribute in selection.attributes.items():
+        if attribute.scope == TRACE or attribute.kind == DATE or name in selection.notes:
+            continue
+        stored = selection.catalog.values(attribute)
+        distinct = np.unique(stored) if attribute.kind == NUMBER else stored.cat.categories
+        values = list(map(cell_text, distinct)) if len(distinct) <= most else []
+        found.append(Levels(name, attribute.kind, values, psf=True))
+    return found
+
+
+def _in_order(text: str) -> list[str]:
+    """So that step 4.10 follows 4.9."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]
