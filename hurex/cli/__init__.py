@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import capture, common, data, hfe, models, plant, rates, report, sparh
+from hurex.cli import app, capture, common, data, hfe, models, plant, rates, report, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -57,7 +57,7 @@ class _Hurex(common.Ordered):
 def main() -> None:
     """Human error probabilities from simulator records.
 
-    Start with `hurex demo`. Each command's --help has an example.
+    Start with `hurex demo`, or `hurex app` for the browser. Each command's --help has an example.
     """
 
 
@@ -78,6 +78,7 @@ def completion(shell: str) -> None:
 
 for _command in (
     data.demo,
+    app.app,
     data.taxonomy,
     data.template,
     capture.capture,

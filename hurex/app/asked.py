@@ -1,0 +1,83 @@
+"""Reading a request's choices, and making addresses that change some of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from flask import request, url_for
+
+from hurex.app.folder import FILES, MAPPINGS
+from hurex.app.state import state
+from hurex.errors import UsageError
+from hurex.names import pick, quote
+
+FILTERS = ("taxonomy", "task", "mode", "where", "level")
+
+
+def text(name: str) -> str | None:
+    return request.values.get(name, "").strip() or None
+
+
+def texts(name: str) -> list[str]:
+    return list(dict.fromkeys(each for each in request.values.getlist(name) if each.strip()))
+
+
+def flag(name: str) -> bool:
+    return bool(text(name))
+
+
+def number(name: str) -> float | None:
+    try:
+        return float(typed.replace(",", ".")) if (typed := text(name)) else None
+    except ValueError:
+        raise UsageError(
+            f"{name} must be a number; {quote(request.values[name])} is not."
+        ) from None
+
+
+def choice(name: str, choices: Iterable[str]) -> str | None:
+    return pick(typed, choices, name) if (typed := text(name)) else None
+
+
+def file(name: str, part: str = FILES) -> Path | None:
+    return state().folder.find(part, typed) if (typed := text(name)) else None
+
+
+def files(name: str) -> list[Path]:
+    return [state().folder.find(FILES, each) for each in texts(name)]
+
+
+def mapping() -> Path | str | None:
+    return "sacada" if text("map") == "sacada" else file("map", MAPPINGS)
+
+
+def taxonomy() -> str | None:
+    """Named only where the store has several, since they are never pooled."""
+    sources = state().sources()
+    names = sorted(set(sources.table.taxonomy)) if sources else []
+    return (choice("taxonomy", names) or names[0]) if len(names) > 1 else None
+
+
+def filters() -> dict[str, object]:
+    return {
+        "task": texts("task"),
+        "mode": text("mode"),
+        "where": texts("where"),
+        "taxonomy": taxonomy(),
+    }
+
+
+def address(
+    endpoint: str,
+    keep: Iterable[str] | None = None,
+    route: Mapping[str, Any] | None = None,
+    **changes: object,
+) -> str:
+    """With this request's choices, or only those named in `keep`. None removes one."""
+    names = [n for n in request.values if n not in ("token", "secret")] if keep is None else keep
+    chosen = {name: texts(name) for name in names} | changes
+    query = urlencode({name: value for name, value in chosen.items() if value}, doseq=True)
+    return url_for(endpoint, **(route or {})) + (f"?{query}" if query else "")

@@ -1,0 +1,114 @@
+"""Long calls, each in a process of its own, so that it can be cancelled at any moment."""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+import multiprocessing
+import secrets
+import shutil
+from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any
+
+from hurex.app import worker
+from hurex.app.calls import Call
+from hurex.app.folder import JOBS, Folder
+from hurex.app.outputs import Shown
+from hurex.errors import UsageError
+from hurex.files import write_text
+from hurex.names import quote
+
+RUNNING, FINISHED, FAILED, CANCELLED, INTERRUPTED = (
+    "running",
+    "finished",
+    "failed",
+    "cancelled",
+    "interrupted",
+)
+MOST_RUNNING = 2
+_ASKED, _CANCELLED = "asked.json", "cancelled"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    id: str
+    folder: Path
+    title: str
+    command: str
+    started: str
+    version: str
+    """Of the store, when it started."""
+    status: str
+    shown: Shown | None
+    error: str | None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError):
+        return {}
+
+
+class Jobs:
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._processes: dict[str, BaseProcess] = {}
+
+    def start(self, title: str, call: Call, version: str, project: str) -> str:
+        if sum(process.is_alive() for process in self._processes.values()) >= MOST_RUNNING:
+            raise UsageError(f"{MOST_RUNNING} are running already. Wait for one, or cancel it.")
+        now = dt.datetime.now()
+        name = f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+        own = self.folder.made(JOBS) / name
+        facts = {"title": title, "command": call.line(), "started": f"{now:%Y-%m-%d %H:%M}"}
+        write_text(own / _ASKED, json.dumps(facts | {"version": version}))
+        # A fork would copy the server's threads and locks.
+        process = multiprocessing.get_context("spawn").Process(
+            target=worker.work, args=(call, own, self.folder, project), daemon=True
+        )
+        process.start()
+        self._processes[name] = process
+        return name
+
+    def is_running(self, name: str) -> bool:
+        return name in self._processes and self._processes[name].is_alive()
+
+    def get(self, name: str) -> Job:
+        # Asked first: a process that has ended has written all that it will.
+        running, own = self.is_running(name), self.folder.find(JOBS, name)
+        if not (facts := _read(own / _ASKED)):
+            raise UsageError(f"{quote(name)} is no model or report.")
+        end = _read(own / worker.END)
+        if end:
+            status = FAILED if "error" in end else FINISHED
+        elif running:
+            status = RUNNING
+        else:
+            status = CANCELLED if (own / _CANCELLED).exists() else INTERRUPTED
+        shown = Shown(**end) if status == FINISHED else None
+        return Job(id=name, folder=own, **facts, status=status, shown=shown, error=end.get("error"))
+
+    def all(self) -> list[Job]:
+        """The newest first."""
+        names = reversed(self.folder.names(JOBS))
+        return [self.get(name) for name in names if _read(self.folder.root / JOBS / name / _ASKED)]
+
+    def progress(self, name: str) -> dict[str, Any]:
+        return _read(self.folder.find(JOBS, name) / worker.PROGRESS)
+
+    def cancel(self, name: str) -> None:
+        if self.is_running(name):
+            (self.folder.find(JOBS, name) / _CANCELLED).touch()
+            self._processes[name].kill()
+            self._processes[name].join()
+
+    def cancel_all(self) -> None:
+        for name in self._processes:
+            self.cancel(name)
+
+    def delete(self, name: str) -> None:
+        self.cancel(name)
+        shutil.rmtree(self.get(name).folder)

@@ -1,0 +1,5 @@
+"""The pages, in the order of the work."""
+
+from hurex.app.pages import capture, data, heps, mapping, models, report, review, sparh
+
+BLUEPRINTS = [page.pages for page in (data, mapping, capture, review, heps, models, sparh, report)]

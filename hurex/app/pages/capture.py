@@ -1,0 +1,122 @@
+"""From dropped steps and logs, or from a workbook, to a review."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import tomli_w
+from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, excerpts, showing
+from hurex.app.calls import Call
+from hurex.app.folder import FILES, MAPPINGS, safe_name
+from hurex.app.pages.data import write_samples
+from hurex.app.state import state
+from hurex.capture import sources
+from hurex.capture.api import CaptureResult, propose
+from hurex.capture.merge import merged, with_workbook
+from hurex.capture.review import Review, read_review
+from hurex.errors import UsageError
+from hurex.files import parse_toml
+from hurex.ingest.mapping import load_mapping
+from hurex.names import file_key
+from hurex.output.template import write_steps_template
+from hurex.samples import demo as samples
+from hurex.tables.table import Table
+
+pages = Blueprint("capture", __name__)
+_FORMS = {"steps": sources.STEPS, "actions": sources.ACTIONS, "runs": sources.RUNS}
+
+
+def _call() -> Call:
+    if not (steps := asked.file("steps")):
+        raise UsageError("Choose the file with the procedure's steps.")
+    options = {
+        "runs": asked.file("runs"),
+        "mapping": asked.mapping(),
+        **{name: asked.text(name) for name in ("encoding", "decimal", "dates")},
+        "synthetic": asked.flag("synthetic"),
+    }
+    return Call("capture", propose, options, [steps, *asked.files("actions")])
+
+
+_PREVIEW = showing.Analysis(pages, "/capture", _call)
+
+
+def tables(*kinds: str) -> list[Table]:
+    reader = sources.Reader(load_mapping(asked.mapping()), asked.text("encoding"))
+    return [
+        t
+        for kind in kinds
+        for t in excerpts.tables_in(asked.files(kind), reader.options(_FORMS[kind]))
+    ]
+
+
+@pages.post("/capture/drop")
+def drop() -> ResponseReturnValue:
+    folder = state().folder
+    names = {kind: folder.receive(FILES, request.files.getlist(kind)) for kind in _FORMS}
+    mappings = folder.receive(MAPPINGS, request.files.getlist("mapping"))
+    return redirect(
+        asked.address("capture.preview", [], route=None, map=mappings[:1], **names), 303
+    )
+
+
+@pages.post("/capture/demo")
+def demo() -> ResponseReturnValue:
+    write_samples()
+    return redirect(
+        url_for("capture.preview", steps=samples.STEPS, actions=samples.ACTIONS, runs=samples.RUNS),
+        303,
+    )
+
+
+@pages.get("/capture")
+def preview() -> ResponseReturnValue:
+    outcome = _PREVIEW.outcome()
+    problems = excerpts.of_error(outcome.error, lambda: tables(*_FORMS))
+    return render_template("capture.html", outcome=outcome, **problems)
+
+
+def _own_taxonomy() -> str | None:
+    """Of a capture's mapping, a load needs only this."""
+    settings = parse_toml(load_mapping(asked.mapping()).text or "", "the mapping")
+    return tomli_w.dumps({"taxonomy": settings["taxonomy"]}) if "taxonomy" in settings else None
+
+
+def _keep(
+    typed: str, review: Review, merge: Callable[[Review], tuple[Review, list[str]]]
+) -> ResponseReturnValue:
+    """`merge` is given the review that has this name already."""
+    reviews, name = state().reviews, safe_name(typed.removesuffix(".xlsx")) + ".xlsx"
+    known = reviews.mappings()
+    name = next((each for each in known if file_key(each) == file_key(name)), name)
+    if name not in known:
+        reviews.put(name, review, _own_taxonomy())
+        return redirect(url_for("review.runs", name=name), 303)
+    review, notices = merge(reviews.whole(name))
+    reviews.put(name, review, _own_taxonomy() or known[name])
+    return render_template("merged.html", name=name, notices=notices)
+
+
+@pages.post("/capture/start")
+def start() -> ResponseReturnValue:
+    result = _call().run()
+    assert isinstance(result, CaptureResult)
+    fresh = result.review()
+    return _keep(request.form.get("review_name", ""), fresh, lambda held: merged(fresh, held))
+
+
+@pages.post("/capture/workbook")
+def workbook() -> ResponseReturnValue:
+    if not (names := state().folder.receive(FILES, request.files.getlist("upload")[:1])):
+        raise UsageError("Choose a review's workbook.")
+    given = read_review(state().folder.find(FILES, names[0]))
+    name = asked.text("review_name") or names[0]
+    return _keep(name, given, lambda held: with_workbook(held, given))
+
+
+@pages.get("/capture/steps.xlsx")
+def template() -> ResponseReturnValue:
+    return showing.written("steps.xlsx", write_steps_template)

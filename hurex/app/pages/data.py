@@ -1,0 +1,157 @@
+"""Data: what is loaded, and the dry run before each load."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, excerpts, outputs, showing
+from hurex.app.calls import Call
+from hurex.app.folder import FILES, MAPPINGS, REVIEWS, zip_folder
+from hurex.app.state import state
+from hurex.errors import DataError, UsageError
+from hurex.ingest.mapping import load_mapping
+from hurex.output.tables import write_problems
+from hurex.output.template import write_template
+from hurex.result import Result
+from hurex.samples import demo as samples
+from hurex.tables.table import ReadOptions
+from hurex.warehouse.api import Warehouse
+
+pages = Blueprint("data", __name__)
+_SAMPLE_REVIEW = "tube_rupture_reviewed.xlsx"
+
+
+def dropped() -> list[Path]:
+    """The files that a request asks to load."""
+    review = asked.file("review", REVIEWS)
+    return [review] if review else asked.files("file")
+
+
+def _load(dry_run: bool) -> Call:
+    options = {
+        "mapping": asked.mapping(),
+        **{name: asked.text(name) for name in ("name", "sheet", "encoding", "decimal", "dates")},
+        "synthetic": asked.flag("synthetic"),
+        "replace": asked.flag("replace"),
+        "dry_run": dry_run,
+    }
+    return Call("load", Warehouse.load, options, dropped(), state().store.path)
+
+
+def _of_store(command: str, method: Callable[..., Result]) -> Callable[[], Call]:
+    return lambda: Call(command, method, db=state().store.path)
+
+
+_SOURCES = showing.Analysis(pages, "/data/sources", _of_store("sources", Warehouse.sources))
+_STATUS = showing.Analysis(pages, "/data/status", _of_store("status", Warehouse.status))
+_CHECK = showing.Analysis(pages, "/data/check", lambda: _load(dry_run=True))
+
+
+@pages.get("/")
+def home() -> ResponseReturnValue:
+    return render_template("data.html", outcome=_SOURCES.outcome() if state().sources() else None)
+
+
+@pages.get("/data/status")
+def status() -> ResponseReturnValue:
+    return showing.empty_store("Data quality") or render_template(
+        "status.html", outcome=_STATUS.outcome()
+    )
+
+
+@pages.post("/data/drop")
+def drop() -> ResponseReturnValue:
+    folder, uploads = state().folder, request.files.getlist("upload")
+    rules = [each for each in uploads if (each.filename or "").lower().endswith(".toml")]
+    mappings = folder.receive(MAPPINGS, rules)
+    names = folder.receive(FILES, [each for each in uploads if each not in rules])
+    if not names:
+        raise UsageError("Choose a file with data. A mapping can be dropped together with it.")
+    names = [folder.unpack(name) if name.lower().endswith(".zip") else name for name in names]
+    return redirect(
+        asked.address("data.check", ["name", "replace", "synthetic"], file=names, map=mappings[:1]),
+        303,
+    )
+
+
+def write_samples() -> None:
+    for name, text in samples.sample_files().items():
+        state().folder.write(FILES, name, text)
+
+
+@pages.post("/data/demo")
+def demo() -> ResponseReturnValue:
+    write_samples()
+    review = state().folder.place(FILES, _SAMPLE_REVIEW)
+    review.unlink(missing_ok=True)
+    samples.write_review(review.parent, review)
+    return redirect(url_for("data.check", file=[review.name, "synthetic_log.csv"]), 303)
+
+
+def read_options() -> ReadOptions:
+    given = {name: asked.text(name) for name in ("sheet", "encoding")}
+    rules = load_mapping(asked.mapping())
+    return rules.overridden(sheet=given["sheet"], encoding=given["encoding"]).read_options
+
+
+@pages.get("/data/check")
+def check() -> ResponseReturnValue:
+    outcome = _CHECK.outcome()
+    problems = excerpts.of_error(
+        outcome.error, lambda: excerpts.tables_in(dropped(), read_options())
+    )
+    return render_template("check.html", outcome=outcome, **problems)
+
+
+@pages.post("/data/load")
+def load() -> ResponseReturnValue:
+    call = _load(dry_run=False)
+    result = call.run()
+    outcome = showing.Outcome(
+        result=result, shown=replace(outputs.shown(result), downloads={}), command=call.line()
+    )
+    return render_template("loaded.html", outcome=outcome)
+
+
+@pages.get("/data/source")
+def source() -> ResponseReturnValue:
+    sources = state().sources()
+    for row in sources.table.itertuples() if sources else ():
+        if row.source == request.args.get("source"):
+            return render_template("source.html", source=row)
+    abort(404)
+
+
+@pages.post("/data/unload")
+def unload() -> ResponseReturnValue:
+    if not asked.flag("confirmed"):
+        raise UsageError("Nothing was unloaded. Tick the box to confirm.")
+    state().store.unload(request.form["source"])
+    return redirect(url_for("data.home"), 303)
+
+
+@pages.get("/data/backup.zip")
+def backup() -> ResponseReturnValue:
+    def write(path: Path) -> None:
+        state().store.dump(path.with_suffix(""))
+        zip_folder(path.with_suffix(""), path)
+
+    return showing.written("backup.zip", write, f"{state().store.path.stem}-{dt.date.today()}.zip")
+
+
+@pages.get("/data/template.xlsx")
+def template() -> ResponseReturnValue:
+    return showing.written("template.xlsx", write_template)
+
+
+@pages.get("/data/problems.xlsx")
+def problems() -> ResponseReturnValue:
+    error = _CHECK.outcome().error
+    found = error.problems if isinstance(error, DataError) else []
+    return showing.written("problems.xlsx", lambda path: write_problems(found, path))

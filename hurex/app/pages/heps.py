@@ -1,0 +1,145 @@
+"""HEPs, the unsafe acts behind them, and their trend, timing and update."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+from flask import Blueprint, redirect, render_template, request
+from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+
+from hurex.app import asked, showing
+from hurex.app.calls import Call
+from hurex.app.facets import facets
+from hurex.app.folder import FILES
+from hurex.app.state import state
+from hurex.names import key
+from hurex.output import html
+from hurex.output.views import hep as hep_view
+from hurex.result import Result
+from hurex.stats.lines import POOLED
+from hurex.stats.rates import COUNT_ONLY, HepResult
+from hurex.store.selection import conditions
+from hurex.taxonomy import outcomes
+from hurex.warehouse.api import Warehouse
+
+pages = Blueprint("heps", __name__)
+
+
+def _call(command: str, method: Callable[..., Result], **options: object) -> Call:
+    chosen = asked.filters() | {"level": asked.number("level")} | options
+    return Call(command, method, chosen, db=state().store.path)
+
+
+def _hep() -> Call:
+    own = {"by": asked.texts("by"), "pool": asked.flag("pool"), "detail": asked.flag("detail")}
+    return _call("hep", Warehouse.hep, **own)
+
+
+def _trend() -> Call:
+    own = {"by": asked.text("period"), "pool": asked.flag("pool"), "split": asked.text("split")}
+    return _call("trend", Warehouse.trend, **own)
+
+
+def _timing() -> Call:
+    return _call(
+        "timing",
+        Warehouse.timing,
+        mode=None,
+        available=asked.text("available") or "",
+        of=asked.text("of"),
+    )
+
+
+def update_options() -> dict[str, object]:
+    return {
+        "generic": asked.file("generic"),
+        "spread": asked.number("spread"),
+        "robust": asked.flag("robust"),
+    }
+
+
+def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
+    """A row's own level takes the place of the filter's alternatives for that name."""
+    split = set(map(key, result.by))
+    where = [
+        str(each)
+        for each in conditions(asked.texts("where"))
+        if each.comparison != "=" or key(each.name) not in split
+    ]
+    where += [f"{name}={'' if pd.isna(row[name]) else row[name]}" for name in result.by]
+    tasks = _pooled_tasks(result, row) if row["task_type"] == POOLED else [row["task_type"]]
+    return asked.address(
+        "heps.acts", ["taxonomy", "level"], task=tasks, mode=row["error_mode"], where=where
+    )
+
+
+def _pooled_tasks(result: HepResult, row: dict[str, Any]) -> list[str]:
+    """Acts that answer no instruction are in no pooled HEP, though they may have its mode."""
+    named, table, taxonomy = asked.texts("task"), result.table, result.taxonomies[row["taxonomy"]]
+    apart = table.error_mode[(table.method == COUNT_ONLY) & (table.errors > 0)]
+    if not apart.isin({row["error_mode"], *outcomes.rule(row["error_mode"]).errors}).any():
+        return named
+    chosen = map(taxonomy.task, named) if named else taxonomy.task_types
+    return [taxonomy.label(task.name) for task in chosen if task.rated]
+
+
+def _linked(result: HepResult) -> Markup:
+    grid, rows = hep_view.grid(result), result.table[hep_view.shown_rows(result)]
+    errors, hep = grid.headers.index(">E"), grid.headers.index(">HEP")
+    links = {
+        (place, errors if pd.isna(row["hep"]) else hep): _acts_address(result, row)
+        for place, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
+        if row["errors"] > 0 and row["error_mode"] in outcomes.DETAILED_MODES
+    }
+    return html.table(grid, links) + html.render(hep_view.footnotes(result))
+
+
+HEP = showing.Analysis(pages, "/heps", _hep, _linked)
+UPDATE = showing.Analysis(
+    pages, "/update", lambda: _call("update", Warehouse.update, **update_options())
+)
+_ACTS = showing.Analysis(pages, "/acts", lambda: _call("acts", Warehouse.acts, level=None))
+_TREND = showing.Analysis(pages, "/trend", _trend)
+_TIMING = showing.Analysis(pages, "/timing", _timing)
+
+
+def _page(tab: str, analysis: showing.Analysis | None) -> ResponseReturnValue:
+    return showing.empty_store("HEPs") or render_template(
+        "heps.html", tab=tab, facets=facets(), outcome=analysis.outcome() if analysis else None
+    )
+
+
+@pages.get("/heps")
+def heps() -> ResponseReturnValue:
+    return _page("heps", HEP)
+
+
+@pages.get("/acts")
+def acts() -> ResponseReturnValue:
+    return _page("acts", _ACTS)
+
+
+@pages.get("/trend")
+def trend() -> ResponseReturnValue:
+    return _page("trend", _TREND)
+
+
+@pages.get("/timing")
+def timing() -> ResponseReturnValue:
+    chosen = asked.flag("where") or asked.flag("task") or asked.flag("of")
+    ready = asked.flag("available") and (chosen or not (state().sources() and facets().steps))
+    return _page("timing", _TIMING if ready else None)
+
+
+@pages.get("/update")
+def update() -> ResponseReturnValue:
+    return _page("update", UPDATE)
+
+
+@pages.post("/update/priors")
+def priors() -> ResponseReturnValue:
+    names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
+    return redirect(asked.address("heps.update", asked.FILTERS, generic=names), 303)

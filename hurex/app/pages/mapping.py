@@ -1,0 +1,89 @@
+"""Choosing what a file's columns and codes mean, and saving that as a mapping."""
+
+from __future__ import annotations
+
+import itertools
+
+from flask import Blueprint, redirect, render_template, request
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, excerpts, meanings, showing
+from hurex.app.folder import MAPPINGS, safe_name
+from hurex.app.pages import capture, data
+from hurex.app.state import state
+from hurex.errors import UsageError
+from hurex.ingest.mapping import Mapping, load_mapping, parse_mapping
+from hurex.taxonomy import CATALOGUE
+
+pages = Blueprint("mapping", __name__)
+_KEPT = (
+    "file",
+    "review",
+    "steps",
+    "actions",
+    "runs",
+    "name",
+    "sheet",
+    "encoding",
+    "decimal",
+    "dates",
+    "synthetic",
+    "replace",
+)
+
+
+def _known() -> dict[str, str]:
+    return meanings.LOG if asked.flag("steps") else meanings.LOAD
+
+
+def _headings(mapping: Mapping) -> list[meanings.Heading]:
+    if asked.flag("steps"):
+        tables = capture.tables("actions")
+    else:
+        tables = excerpts.tables_in(data.dropped(), data.read_options())
+    if not tables:
+        raise UsageError(
+            "These files cannot be read as tables, so there are no columns to explain."
+        )
+    return meanings.headings(tables, mapping, _known())
+
+
+@pages.get("/data/mapping")
+def edit() -> ResponseReturnValue:
+    mapping = load_mapping(asked.mapping())
+    attributes = [] if asked.flag("steps") else [each.name for each in CATALOGUE.values()]
+    choices = {"known": _known(), "attributes": attributes, "ignore": meanings.IGNORE}
+    taken = state().folder.names(MAPPINGS)
+    names = (f"mapping-{number}.toml" for number in itertools.count(1))
+    choices["suggested"] = next(name for name in names if name not in taken)
+    return render_template("mapping.html", headings=_headings(mapping), kept=_KEPT, **choices)
+
+
+@pages.post("/data/mapping")
+def save() -> ResponseReturnValue:
+    mapping, form, folder = load_mapping(asked.mapping()), request.form, state().folder
+    columns, codes, before = {}, {}, _headings(mapping)
+    for place, heading in enumerate(before):
+        meaning = columns[heading.header] = form.get(f"column-{place}", heading.chosen)
+        # A code's meaning does not outlast that of its column.
+        codes[heading.header] = {
+            code.text: form.get(f"code-{place}-{number}", "") if meaning == heading.chosen else ""
+            for number, code in enumerate(heading.codes)
+        }
+    name = safe_name(form.get("save_as", "").removesuffix(".toml")) + ".toml"
+    if name != asked.text("map") and folder.place(MAPPINGS, name).exists():
+        raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
+    text = meanings.as_toml(mapping, columns, codes)
+    folder.write(MAPPINGS, name, text)
+    # A column's new meaning can bring up codes that were not asked about yet.
+    asked_about = {(each.header, each.chosen) for each in before}
+    after = _headings(parse_mapping(text, name))
+    if any(each.codes and (each.header, each.chosen) not in asked_about for each in after):
+        return redirect(asked.address("mapping.edit", _KEPT, map=name) + "#codes", 303)
+    back = "capture.preview" if asked.flag("steps") else "data.check"
+    return redirect(asked.address(back, _KEPT, map=name), 303)
+
+
+@pages.get("/data/mappings/<name>")
+def download(name: str) -> ResponseReturnValue:
+    return showing.download(name, state().folder.find(MAPPINGS, name).read_bytes())

@@ -1,0 +1,100 @@
+"""The report, and exports for PSA tools."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import pandas as pd
+from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, outputs, showing
+from hurex.app.calls import Call
+from hurex.app.facets import facets
+from hurex.app.pages import heps, models, sparh
+from hurex.app.state import state
+from hurex.errors import HurexError, UsageError
+from hurex.output import html
+from hurex.output.blocks import Grid, number, sci
+from hurex.warehouse.commands import shell_words
+from hurex.warehouse.study import conduct
+
+pages = Blueprint("report", __name__)
+_TITLE = "Report"
+_EXPORTS = {"hep": heps.HEP, "update": heps.UPDATE, "hfe": sparh.HFE}
+
+
+def _call() -> Call:
+    method, step, time = (
+        asked.choice("calibrate", ["firth", "bayes"]),
+        asked.text("step"),
+        asked.text("available"),
+    )
+    if bool(step) != bool(time):
+        raise UsageError("To time a step, give both the step and the time available.")
+    options = asked.filters() | {
+        "level": asked.number("level"),
+        "title": asked.text("title"),
+        **{name: asked.flag(name) for name in ("update", "trend", "bayes", "effects", "validate")},
+        "robust": asked.flag("update") and asked.flag("robust"),
+        "calibrate": method or False,
+        "hfe": models.dropped("analysis"),
+        "timing": {step: time} if step else None,
+    }
+    flags = {
+        "validate": None,
+        "no_validate": not options["validate"],
+        "calibrate": bool(method),
+        "method": method,
+        "timing": f"{step}={time}" if step else None,
+    }
+    return Call("report", conduct, options, db=state().store.path, flags=flags)
+
+
+@pages.get("/report")
+def home() -> ResponseReturnValue:
+    jobs = [each for each in state().jobs.all() if each.title == _TITLE]
+    return showing.empty_store(_TITLE) or render_template(
+        "report.html", facets=facets(), jobs=jobs, version=state().version()
+    )
+
+
+@pages.post("/report")
+def start() -> ResponseReturnValue:
+    return models.started(_TITLE, _call())
+
+
+def _as_events(outcome: showing.Outcome, project: str) -> showing.Outcome:
+    """What the files hold, and where that differs from the result."""
+    if not (outcome.result and outcome.shown):
+        return outcome
+    notices = list(outcome.shown.notices)
+    with state().folder.scratch() as scratch:
+        for name in outputs.EXPORTS:
+            notices += outputs.write(outcome.result, scratch / name, project)
+        events = pd.read_csv(scratch / "events.csv", keep_default_na=False, na_values=[""])
+    rows = [
+        [r.name, sci(r.mean, 4), r.distribution, number(r.error_factor)]
+        for r in events.itertuples()
+    ]
+    grid = Grid(["Name", ">Mean", "Distribution", ">Error factor"], rows)
+    shown = replace(
+        outcome.shown,
+        body=html.table(grid),
+        notices=list(dict.fromkeys(notices)),
+        plots=[],
+        downloads=outputs.EXPORTS,
+    )
+    return replace(
+        outcome, shown=shown, command=outcome.command + shell_words(export=f"{project}.MARD")
+    )
+
+
+@pages.get("/export/<any(hep, update, hfe):kind>")
+def export(kind: str) -> ResponseReturnValue:
+    project = asked.text("project") or outputs.DEFAULT_PROJECT
+    try:
+        outcome = _as_events(_EXPORTS[kind].outcome(), project)
+    except HurexError as error:
+        outcome = showing.Outcome(error=error)
+    return render_template("export.html", outcome=outcome, project=project)

@@ -1,0 +1,207 @@
+"""Going through a review's runs, and loading those that are finished."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, showing
+from hurex.app.folder import MAPPINGS, REVIEWS
+from hurex.app.reviews import Run
+from hurex.app.state import state
+from hurex.capture.review import Review, Row
+from hurex.errors import UsageError
+from hurex.names import key, plural
+from hurex.output import review as workbook
+from hurex.tables.times import clock_text, read_duration
+from hurex.taxonomy import Taxonomy
+from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
+from hurex.taxonomy.proposals import NO_OPPORTUNITY, UNGUIDED
+
+pages = Blueprint("review", __name__)
+_DIGITS = {name: digit for digit, name in enumerate((*OUTCOMES, NO_OPPORTUNITY), 1)}
+"""An outcome has the same key in every row."""
+_MEANINGS = {
+    SUCCESS: "done well",
+    "EOO": "omitted",
+    "EOC": "done wrongly",
+    "WDEV": "wrong device",
+    "WDIR": "wrong direction",
+    "WQTY": "wrong quantity",
+    "ANY": "an error",
+    TIMING: "mistimed",
+    NO_OPPORTUNITY: "does not count",
+    "order": "out of order",
+    "late": "past its time limit",
+    UNGUIDED: "no step asks for it",
+}
+
+
+def _run(name: str) -> Run:
+    if not (found := state().reviews.runs(name, request.values.get("record", ""))):
+        abort(404)
+    return found[0]
+
+
+def _choices(row: Row, taxonomy: Taxonomy) -> list[str]:
+    """The outcomes that a load would accept for this row."""
+    task = taxonomy.find(row.get("task_type", ""))
+    found = list(task.outcomes if task else OUTCOMES)
+    if row["proposed"] != UNGUIDED and any(TIMING in t.error_modes for t in taxonomy.task_types):
+        found.append(TIMING)
+    return list(dict.fromkeys([*found, NO_OPPORTUNITY, *filter(None, [_outcome(row)])]))
+
+
+def _outcome(row: Row) -> str:
+    return find_outcome(row.get("outcome", "")) or row.get("outcome", "")
+
+
+def _seconds(row: Row) -> float | None:
+    try:
+        return read_duration(row.get("elapsed", ""))
+    except UsageError:
+        return None
+
+
+def _yes_or_no(text: str) -> str:
+    return {"true": "yes", "false": "no"}.get(FLAG_WORDS.get(key(text), ""), "")
+
+
+def _is_synthetic(runs: Iterable[Run]) -> bool:
+    return any(_yes_or_no(run.overview.get("synthetic", "")) == "yes" for run in runs)
+
+
+def _summary(run: Run) -> str:
+    if run.undecided:
+        return f"{plural(run.undecided, 'deviation')} to decide"
+    if run.unmarked and run.overview.get("watched"):
+        return f"{plural(run.unmarked, 'step')} to mark"
+    if run.unmarked:
+        return f"{plural(run.unmarked, 'step')} to mark, or say whether you watched"
+    return "Finished" if run.finished else "No step counts yet"
+
+
+@pages.get("/review")
+def home() -> ResponseReturnValue:
+    reviews = state().reviews
+    return render_template(
+        "reviews.html", reviews={name: reviews.runs(name) for name in reviews.mappings()}
+    )
+
+
+@pages.get("/review/<name>")
+def runs(name: str) -> ResponseReturnValue:
+    found = state().reviews.runs(name)
+    return render_template(
+        "runs.html", name=name, runs=found, summary=_summary, synthetic=_is_synthetic(found)
+    )
+
+
+@pages.get("/review/<name>/run")
+def run(name: str) -> ResponseReturnValue:
+    own, reviews = _run(name), state().reviews
+    records, taxonomy = reviews.records(name), reviews.taxonomy(name)
+    place = records.index(own.record)
+    times = {n: time for n, row in own.steps.items() if (time := _seconds(row)) is not None}
+    everything = asked.flag("all") or not times or not own.deviations
+    return render_template(
+        "run.html",
+        name=name,
+        run=own,
+        shown=list(own.steps) if everything else own.deviations,
+        everything=everything,
+        times=times,
+        end=max([*times.values(), 1]),
+        clock=clock_text,
+        meanings=_MEANINGS,
+        digits=_DIGITS,
+        choices=lambda row: _choices(row, taxonomy),
+        outcome_of=_outcome,
+        yes_or_no=_yes_or_no,
+        summary=_summary(own),
+        synthetic=_is_synthetic([own]),
+        earlier=records[place - 1] if place else None,
+        later=records[place + 1] if place + 1 < len(records) else None,
+    )
+
+
+def _saved(name: str, anchor: str) -> ResponseReturnValue:
+    if request.headers.get("Accept") != "application/json":
+        return redirect(
+            asked.address("review.run", ["record", "all"], {"name": name}) + anchor, 303
+        )
+    own = _run(name)
+    return {"summary": _summary(own), "open": [n for n, each in own.standings.items() if each.open]}
+
+
+@pages.post("/review/<name>/overview")
+def overview(name: str) -> ResponseReturnValue:
+    own = _run(name)
+    cells = {
+        "reviewer": asked.text("reviewer") or "",
+        "watched": asked.choice("watched", ["yes", "no"]) or "",
+    }
+    state().reviews.save(name, [(own.id, "overview", own.overview | cells)])
+    return _saved(name, "")
+
+
+@pages.post("/review/<name>/step/<int:number>")
+def decide(name: str, number: int) -> ResponseReturnValue:
+    own, reviews = _run(name), state().reviews
+    if number not in own.steps:
+        raise UsageError("Not saved: this review has been captured again. Reload the page.")
+    step = own.steps[number]
+    rows: list[tuple[int | None, str, Row]] = []
+    if "outcome" in request.form:
+        outcome = asked.choice("outcome", _choices(step, reviews.taxonomy(name))) or ""
+        # To decide is to have checked what changed.
+        changed = "" if outcome else step.get("changed", "")
+        rows.append((number, "response", step | {"outcome": outcome, "changed": changed}))
+    act = own.act_of(step)
+    before = own.acts[act] if act else {"record": own.record, "task_id": step.get("task_id", "")}
+    details = {
+        "description": asked.text("description"),
+        "recovered": asked.choice("recovered", ["yes", "no"]),
+    }
+    cells = {column: text or "" for column, text in details.items() if column in request.form}
+    if act or any(cells.values()):
+        rows.append((act, "ua", before | cells))
+    reviews.save(name, rows)
+    return _saved(name, f"#step-{number}")
+
+
+@pages.get("/review/<name>/workbook.xlsx")
+def download(name: str) -> ResponseReturnValue:
+    reviews = state().reviews
+    review, taxonomy = reviews.whole(name), reviews.taxonomy(name)
+    return showing.written("review.xlsx", lambda path: workbook.write(review, taxonomy, path), name)
+
+
+@pages.post("/review/<name>/load")
+def load(name: str) -> ResponseReturnValue:
+    """Writes the finished runs as a workbook, which is then loaded as any other is."""
+    reviews, folder, sources = state().reviews, state().folder, state().sources()
+    if not (finished := {each.record for each in reviews.runs(name) if each.finished}):
+        raise UsageError("No run is finished yet.")
+    sheets = reviews.whole(name).sheets
+    review = Review(
+        {n: [row for row in rows if row["record"] in finished] for n, rows in sheets.items()}
+    )
+    folder.made(REVIEWS)
+    workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, name))
+    mapping = None
+    if text := reviews.mappings()[name]:
+        folder.write(MAPPINGS, mapping := f"{name}.toml", text)
+    loaded = bool(sources and name in set(sources.table.source))
+    return redirect(asked.address("data.check", [], review=name, map=mapping, replace=loaded), 303)
+
+
+@pages.post("/review/<name>/delete")
+def delete(name: str) -> ResponseReturnValue:
+    if not asked.flag("confirmed"):
+        raise UsageError("Nothing was deleted. Tick the box to confirm.")
+    state().reviews.delete(name)
+    return redirect(url_for("review.home"), 303)

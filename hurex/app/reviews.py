@@ -1,0 +1,167 @@
+"""Reviews in progress, with the rows of their workbooks.
+
+They are kept in SQLite, where a decision is one durable write. A workbook is written whole.
+"""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+from hurex.app.folder import Folder
+from hurex.capture.review import Review, Row
+from hurex.errors import HurexError, UsageError
+from hurex.ingest.mapping import parse_mapping
+from hurex.ingest.review import Standing, standings
+from hurex.names import quote
+from hurex.taxonomy import HUREX, Taxonomy
+from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED
+
+_FILE = "reviews.sqlite"
+_SCHEMA = """
+    CREATE TABLE IF NOT EXISTS review (name TEXT PRIMARY KEY, mapping TEXT);
+    CREATE TABLE IF NOT EXISTS line (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, review TEXT, sheet TEXT, record TEXT, cells TEXT);
+    CREATE INDEX IF NOT EXISTS line_of_run ON line (review, record);
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One record's rows, by ids that are new whenever the review is captured again."""
+
+    id: int
+    overview: Row
+    steps: dict[int, Row]
+    acts: dict[int, Row]
+
+    @property
+    def record(self) -> str:
+        return self.overview["record"]
+
+    @cached_property
+    def standings(self) -> dict[int, Standing]:
+        found = standings(list(self.steps.values()), self.overview.get("watched", ""))
+        return dict(zip(self.steps, found, strict=True))
+
+    @cached_property
+    def deviations(self) -> list[int]:
+        """The rows that need a decision of their own."""
+        usual = (SUCCESS, UNOBSERVED, NOT_REACHED)
+        return [
+            n for n, row in self.steps.items() if row["proposed"] not in usual or row.get("changed")
+        ]
+
+    @property
+    def undecided(self) -> int:
+        return sum(self.standings[number].open for number in self.deviations)
+
+    @property
+    def unmarked(self) -> int:
+        """The other open rows. Until the reviewer has said what blanks mean, all of those too."""
+        waiting = {number for number, each in self.standings.items() if each.open}
+        if not self.overview.get("watched"):
+            blank = (n for n, row in self.steps.items() if not row.get("outcome"))
+            waiting.update(n for n in blank if self.steps[n]["proposed"] == UNOBSERVED)
+        return len(waiting) - self.undecided
+
+    @property
+    def finished(self) -> bool:
+        counts = any(each.counts for each in self.standings.values())
+        return counts and not (self.undecided or self.unmarked)
+
+    def act_of(self, step: Row) -> int | None:
+        task = step.get("task_id")
+        return next(
+            (n for n, act in self.acts.items() if task and act.get("task_id") == task), None
+        )
+
+
+class Reviews:
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        path = self.folder.made() / _FILE
+        try:
+            with closing(sqlite3.connect(path)) as connection:
+                connection.executescript(_SCHEMA)
+                with connection:
+                    yield connection
+        except sqlite3.Error as error:
+            raise HurexError(
+                f"{path} cannot be used: {error}. Check the free space and the permissions."
+            ) from error
+
+    def mappings(self) -> dict[str, str | None]:
+        """Each review's name, with the text of the mapping that has its taxonomy."""
+        if not (self.folder.root / _FILE).exists():
+            return {}
+        with self._transaction() as connection:
+            return dict(connection.execute("SELECT name, mapping FROM review ORDER BY name"))
+
+    def taxonomy(self, name: str) -> Taxonomy:
+        text = self.mappings()[name]
+        return parse_mapping(text, name).taxonomy if text else HUREX
+
+    def _lines(self, name: str, record: str | None = None) -> list[tuple[int, str, Row]]:
+        if name not in self.mappings():
+            raise UsageError(f"There is no review {quote(name)}.")
+        with self._transaction() as connection:
+            found = connection.execute(
+                "SELECT id, sheet, cells FROM line "
+                "WHERE review = ? AND record = coalesce(?, record) ORDER BY id",
+                [name, record],
+            )
+            return [(number, sheet, json.loads(cells)) for number, sheet, cells in found]
+
+    def whole(self, name: str) -> Review:
+        review = Review()
+        for _, sheet, row in self._lines(name):
+            review.sheets[sheet].append(row)
+        return review
+
+    def runs(self, name: str, record: str | None = None) -> list[Run]:
+        lines = self._lines(name, record)
+        runs = {
+            row["record"]: Run(n, row, {}, {}) for n, sheet, row in lines if sheet == "overview"
+        }
+        for number, sheet, row in lines:
+            if sheet in ("response", "ua") and (run := runs.get(row["record"])):
+                (run.steps if sheet == "response" else run.acts)[number] = row
+        return list(runs.values())
+
+    def records(self, name: str) -> list[str]:
+        with self._transaction() as connection:
+            query = "SELECT record FROM line WHERE review = ? AND sheet = 'overview' ORDER BY id"
+            return [record for (record,) in connection.execute(query, [name])]
+
+    def put(self, name: str, review: Review, mapping: str | None) -> None:
+        lines = (
+            (name, sheet, row["record"], json.dumps(row))
+            for sheet, rows in review.sheets.items()
+            for row in rows
+        )
+        with self._transaction() as connection:
+            connection.execute("DELETE FROM line WHERE review = ?", [name])
+            connection.execute("REPLACE INTO review VALUES (?, ?)", [name, mapping])
+            connection.executemany("INSERT INTO line VALUES (NULL, ?, ?, ?, ?)", lines)
+
+    def save(self, name: str, rows: Iterable[tuple[int | None, str, Row]]) -> None:
+        """Each row with its id, or None for a new one, and its sheet."""
+        lines = (
+            (number, name, sheet, row["record"], json.dumps(row)) for number, sheet, row in rows
+        )
+        with self._transaction() as connection:
+            connection.executemany("REPLACE INTO line VALUES (?, ?, ?, ?, ?)", lines)
+
+    def delete(self, name: str) -> None:
+        with self._transaction() as connection:
+            connection.execute("DELETE FROM line WHERE review = ?", [name])
+            connection.execute("DELETE FROM review WHERE name = ?", [name])

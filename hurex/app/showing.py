@@ -1,0 +1,111 @@
+"""Pages that show one call's result. Each offers its files under its own address."""
+
+from __future__ import annotations
+
+import io
+import mimetypes
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flask import Blueprint, Flask, Response, render_template, send_file
+from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+
+from hurex.app import asked, outputs, terms
+from hurex.app.calls import Call
+from hurex.app.state import state
+from hurex.errors import HurexError
+from hurex.names import plural
+from hurex.output import html
+from hurex.result import SYNTHETIC_NOTICE, Result
+
+_TYPES = {
+    ".csv": "text/csv",
+    ".svg": "image/svg+xml",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    ".zip": "application/zip",
+}
+"""Windows takes these from its registry, where they are often wrong."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """A result as a page shows it, or why there is none."""
+
+    result: Result | None = None
+    shown: outputs.Shown | None = None
+    command: str = ""
+    addresses: Mapping[str, str] = field(default_factory=dict)
+    """Of its plots and downloads."""
+    error: HurexError | None = None
+
+
+def furnish(app: Flask) -> None:
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
+    app.jinja_env.filters.update(
+        shown=html.shown,
+        prose=html.prose,
+        explained=lambda text: terms.explained(Markup(text)),
+        words=lambda name: html.shown(name).replace("_", " "),
+        plural=plural,
+    )
+    app.jinja_env.globals.update(
+        asked=asked, state=state, terms=terms.TERMS, synthetic_notice=SYNTHETIC_NOTICE
+    )
+
+
+def download(name: str, content: bytes) -> Response:
+    suffix = Path(name).suffix
+    kind = _TYPES.get(suffix, "application/octet-stream")
+    return send_file(io.BytesIO(content), kind, as_attachment=suffix != ".svg", download_name=name)
+
+
+def written(name: str, write: Callable[[Path], object], saved_as: str | None = None) -> Response:
+    """The download of what `write` puts at a path of this name."""
+    with state().folder.scratch() as scratch:
+        write(scratch / name)
+        return download(saved_as or name, (scratch / name).read_bytes())
+
+
+class Analysis:
+    """`call` reads the request. `layout` gives another body than the result's own view."""
+
+    def __init__(
+        self,
+        blueprint: Blueprint,
+        rule: str,
+        call: Callable[[], Call],
+        layout: Callable[[Any], Markup] | None = None,
+    ) -> None:
+        self.call, self.layout = call, layout
+        name = rule.rsplit("/", 1)[1]
+        self.endpoint = f"{blueprint.name}.{name}_file"
+        names = ", ".join(
+            map(repr, (*outputs.TABLES, outputs.PLOT, outputs.FUNNEL, *outputs.EXPORTS))
+        )
+        blueprint.add_url_rule(f"{rule}/<any({names}):name>", f"{name}_file", self._file)
+
+    def _file(self, name: str) -> ResponseReturnValue:
+        call, project = self.call(), asked.text("project") or outputs.DEFAULT_PROJECT
+        result = call.run()
+        saved_as = name.replace("result", call.command.split()[-1])
+        return written(name, lambda path: outputs.write(result, path, project), saved_as)
+
+    def outcome(self) -> Outcome:
+        try:
+            call = self.call()
+            result = call.run()
+        except HurexError as error:
+            return Outcome(error=error)
+        shown = outputs.shown(result, self.layout(result) if self.layout else None)
+        names = (*shown.plots, *shown.downloads, *outputs.EXPORTS)
+        addresses = {name: asked.address(self.endpoint, route={"name": name}) for name in names}
+        return Outcome(result=result, shown=shown, command=call.line(), addresses=addresses)
+
+
+def empty_store(title: str) -> str | None:
+    """The page to give in place of one that needs data."""
+    return None if state().sources() else render_template("empty.html", title=title)

@@ -1,0 +1,55 @@
+"""What all pages share."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from flask import current_app
+
+from hurex.app.folder import Folder
+from hurex.app.jobs import Jobs
+from hurex.app.reviews import Reviews
+from hurex.warehouse.api import Warehouse
+from hurex.warehouse.records import SourcesResult
+
+
+class State:
+    def __init__(self, db: Path) -> None:
+        self.store = Warehouse(db)
+        self.sources()  # a file that is no store is refused before anything is served
+        self.folder = Folder(self.store.path)
+        self.jobs, self.reviews = Jobs(self.folder), Reviews(self.folder)
+        self._lock = threading.Lock()
+
+    def one_at_a_time(self, view: Callable[..., Any]) -> Callable[..., Any]:
+        """One process cannot both read and write a store, and matplotlib's style is global."""
+
+        @functools.wraps(view)
+        def locked(**arguments: object) -> object:
+            with self._lock:
+                return view(**arguments)
+
+        return locked
+
+    def sources(self) -> SourcesResult | None:
+        """None while the store is empty."""
+        found = self.store.sources() if self.store.path.exists() else None
+        return found if found and len(found.table) else None
+
+    def version(self) -> str:
+        """It differs whenever the store's content does."""
+        found = self.sources()
+        listing = (
+            found.table[["source", "sha256", "loaded_at", "synthetic"]].to_csv() if found else ""
+        )
+        return hashlib.sha256(listing.encode()).hexdigest()
+
+
+def state() -> State:
+    own: State = current_app.extensions["hurex"]
+    return own

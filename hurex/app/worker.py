@@ -1,0 +1,72 @@
+"""What a job's process does: one call, and then all the files that its page offers."""
+
+from __future__ import annotations
+
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from hurex.app import outputs
+from hurex.app.calls import Call
+from hurex.app.folder import PROFILES, Folder
+from hurex.errors import HurexError
+from hurex.files import write_text
+from hurex.result import Exportable, Result
+from hurex.sparh.calibration.api import CalibrationResult
+from hurex.warehouse.study import Study
+
+PROGRESS, END = "progress.json", "end.json"
+REPORT, PROFILE = "study.html", "calibrated.toml"
+
+
+def work(call: Call, own: Path, folder: Folder, project: str) -> None:
+    # Ctrl-C reaches every process of the terminal, and it is for the server to end this one.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+
+    def progress(task: str, fraction: float | None) -> None:
+        # Windows cannot replace a file while the server reads it.
+        with suppress(HurexError):
+            write_text(own / PROGRESS, json.dumps({"task": task, "fraction": fraction}))
+
+    try:
+        result = call.run(progress)
+        progress("Writing the results", None)
+        end = asdict(_save(result, own, folder, project))
+    except (HurexError, OSError) as error:
+        end = {"error": str(error)}
+    except MemoryError:
+        end = {"error": "Out of memory. Narrow the filters, or try fewer attributes."}
+    write_text(own / END, json.dumps(end))
+
+
+def _end_with_the_server() -> None:
+    if server := multiprocessing.parent_process():
+        server.join()
+        os._exit(1)
+
+
+def _save(result: Result, own: Path, folder: Folder, project: str) -> outputs.Shown:
+    shown = outputs.shown(result)
+    downloads, notices = dict(shown.downloads), list(shown.notices)
+    if isinstance(result, Study):
+        result.write(own / REPORT)
+        return replace(shown, downloads={REPORT: "Download the report"})
+    for name in (*shown.plots, *downloads):
+        outputs.write(result, own / name)
+    if isinstance(result, CalibrationResult):
+        result.profile.save(own / PROFILE)
+        result.profile.save(folder.made(PROFILES) / f"calibrated-{own.name}.toml")
+        downloads[PROFILE] = "Profile"
+    for name, label in outputs.EXPORTS.items() if isinstance(result, Exportable) else ():
+        try:
+            notices += [f"Export: {text}" for text in outputs.write(result, own / name, project)]
+            downloads[name] = f"PSA export: {label}"
+        except HurexError as error:
+            notices.append(f"No export for {label}. {error}")
+    return replace(shown, downloads=downloads, notices=list(dict.fromkeys(notices)))
