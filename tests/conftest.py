@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 import hurex
 from hurex.cli import main
@@ -124,3 +125,10 @@ def needs():
         return found
 
     return needs
+
+
+@pytest.fixture(scope="module")
+def browser(needs):
+    program = needs(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

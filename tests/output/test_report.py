@@ -1,11 +1,9 @@
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 HOSTILE = [
     "<script>document.title='x'</script>",
@@ -13,13 +11,6 @@ HOSTILE = [
     "{{7*7}} $x^2$",
     "김철수 Zoë",
 ]
-
-
-@pytest.fixture(scope="module")
-def browser(needs):
-    program = needs(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

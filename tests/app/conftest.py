@@ -1,0 +1,121 @@
+"""The app as a process of its own, on a free port of loopback."""
+
+import http.client
+import re
+import subprocess
+import sys
+from html import unescape
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+import pytest
+from werkzeug.test import encode_multipart
+
+from hurex.app.server import create_app
+from hurex.app.state import State
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+
+class Running:
+    def __init__(self, folder):
+        command = [sys.executable, "-m", "hurex", "app", "--no-browser", "--port", "0"]
+        with (folder / "server.log").open("a") as log:
+            self.process = subprocess.Popen(
+                command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
+            )
+        self.address = self.process.stdout.readline().strip()
+        parts = urlsplit(self.address)
+        self.host, self.token, self.base = (
+            parts.netloc,
+            parts.query.split("=")[1],
+            f"http://{parts.netloc}",
+        )
+        self.cookie = f"hurex-{parts.port}={self.token}"
+        self.secret = re.search(r'name="secret" value="(.*?)"', self.ask("/").body.decode())[1]
+
+    def ask(self, path, form=None, method=None, **headers):
+        """A header of None is left out."""
+        headers, body = (
+            {"Cookie": self.cookie} | {n.replace("_", "-"): v for n, v in headers.items()},
+            None,
+        )
+        if form is not None:
+            boundary, body = encode_multipart(form)
+            headers["Content-Type"] = f"multipart/form-data; boundary={boundary}"
+        connection = http.client.HTTPConnection(self.host, timeout=60)
+        try:
+            given = {name: value for name, value in headers.items() if value is not None}
+            connection.request(method or ("GET" if form is None else "POST"), path, body, given)
+            answer = connection.getresponse()
+            return Answer(answer.status, answer.headers, answer.read())
+        finally:
+            connection.close()
+
+    def post(self, path, **form):
+        return self.ask(path, form | {"secret": self.secret})
+
+    def kill(self):
+        self.process.kill()
+        # A job's process shares the pipe, so this returns only when that has ended too.
+        self.process.communicate(timeout=20)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts the app on this test's store, and fails if it prints anything but its greeting."""
+    started = []
+
+    def start():
+        started.append(Running(tmp_path))
+        return started[-1]
+
+    yield start
+    for each in started:
+        if each.process.returncode is None:
+            each.kill()
+    assert {line[:12] for line in (tmp_path / "server.log").read_text().splitlines()} == {
+        "The app runs"
+    }
+
+
+class Visitor:
+    """The pages without a server, for what needs none."""
+
+    def __init__(self, db):
+        self.state = State(db)
+        app = create_app(self.state, "token", 80)
+        app.testing = True
+        self.client, self.secret = app.test_client(), app.jinja_env.globals["form_secret"]
+        self.get("/?token=token")
+
+    def get(self, path, status=200):
+        with self.client.get(path) as answer:
+            assert answer.status_code == status, answer.text
+            return answer.data
+
+    def page(self, path):
+        return self.get(path).decode()
+
+    def post(self, path, status=200, **form):
+        with self.client.post(
+            path, data=form | {"secret": self.secret}, follow_redirects=True
+        ) as answer:
+            assert answer.status_code == status, answer.text
+            self.at = answer.request.full_path
+            return answer.text
+
+    @staticmethod
+    def found(pattern, page):
+        return [unescape(each) for each in re.findall(pattern, page)]
+
+
+@pytest.fixture
+def app(store):
+    visitor = Visitor(store.path)
+    yield visitor
+    visitor.state.jobs.cancel_all()

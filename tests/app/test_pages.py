@@ -1,0 +1,149 @@
+"""Each page gives what its command gives."""
+
+import io
+import shlex
+import time
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hurex
+
+
+@pytest.fixture
+def full(app, store, runs, samples):
+    store.load(runs.path.with_name("reviewed.xlsx"), samples / "synthetic_log.csv")
+    app.post("/sparh/demo")
+    return app
+
+
+def command_of(app, page):
+    return shlex.split(app.found("<pre>(.*?)</pre>", page)[0])[1:]
+
+
+def table(content):
+    return pd.read_csv(io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content))
+
+
+def finished(app, path, **form):
+    app.post(path, **form)
+    name = app.at.split("/")[-1].rstrip("?")
+    while app.state.jobs.is_running(name):
+        time.sleep(0.1)
+    return f"/jobs/{name}"
+
+
+def test_downloads_equal_the_command_shown(full, run):
+    for address in [
+        "/",
+        "/data/status",
+        "/data/check?file=opera_counts.csv",
+        "/capture?steps=tube_rupture_steps.csv&actions=tube_rupture_actions.csv&runs=tube_rupture_runs.csv",
+        "/heps?task=Diagnosing&by=crew&where=substep_count>%3D2&level=0.8&detail=on",
+        "/acts?mode=EOC&where=crew%3DA",
+        "/trend?pool=on&period=quarter",
+        "/timing?where=step%3D4.6&available=20min&mode=EOO",
+        "/update?where=source%3Dreviewed.xlsx&robust=on&spread=0,5",
+        "/sparh?action=stress%3Dhigh&action=complexity%3Dhigh&dependence=low",
+        "/sparh/simulate?subtasks=2&worksheet=diagnosis",
+        "/sparh/hfe?analysis=tube_rupture.yaml",
+    ]:
+        page = full.page(address)
+        (link,) = full.found(r'href="([^"]*/result\.csv[^"]*)"', page)
+        theirs = table(run("", *command_of(full, page), "--format", "csv").stdout)
+        pd.testing.assert_frame_equal(table(full.get(link)), theirs, obj=address)
+        assert len(
+            pd.read_excel(io.BytesIO(full.get(link.replace(".csv", ".xlsx", 1))), engine="calamine")
+        ) == len(theirs)
+        assert ("SYNTHETIC DATA" in page) == bool(theirs.synthetic.any())
+        for plot in full.found('<img src="(.*?)"', page):
+            assert b"<svg" in full.get(plot)
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        "task=Diagnosing",
+        "pool=on",
+        "pool=on&mode=ANY&by=year",
+        "pool=on&by=substep_count&mode=EOC",
+        "pool=on&by=crew&where=crew%3DA&where=crew%3DC01",
+        "pool=on&by=cognitive_activity&detail=on",
+        "pool=on&by=confusing_statement&by=leadership&mode=EOO",
+    ],
+)
+def test_each_figure_leads_to_its_own_acts(full, choices):
+    heps = table(full.get(f"/heps/result.csv?{choices}")).query(
+        "errors > 0 and error_mode != 'unspecified'"
+    )
+    links = full.found(r'<td class="number"><a href="/acts(.*?)"', full.page(f"/heps?{choices}"))
+    assert [table(full.get(f"/acts/result.csv{link}"))["count"].sum() for link in links] == list(
+        heps.errors
+    )
+
+
+def test_every_filter_on_offer_works(full, store):
+    offered = full.found(r'value="([^"]+[=;][^"]*)"', full.page("/heps"))
+    by_name = {text.partition("=")[0]: text for text in offered}
+    assert {"crew", "date>", "substep_count<", "leadership"} <= by_name.keys()
+    for text in by_name.values():
+        store.acts(where=text)
+
+
+def test_a_backup_restores_and_a_source_is_replaced(app, store, write):
+    rows = "task_type,opportunities,errors\nDiagnosing,50,{}\n"
+    store.load(write(rows.format(1), "q1.csv"))
+    backup = app.get("/data/backup.zip")
+    corrected = (io.BytesIO(rows.format(7).encode()), "corrected.csv")
+    assert "would replace" in app.post("/data/drop", upload=corrected, name="q1.csv", replace="on")
+    assert store.sources().table.errors.tolist() == [1]
+    app.post(app.at.replace("check", "load"))
+    assert store.sources().table.errors.tolist() == [7]
+    assert "The store is empty" in app.post("/data/unload", source="q1.csv", confirmed="on")
+    app.post("/data/drop", upload=(io.BytesIO(backup), "backup.zip"))
+    app.post(app.at.replace("check", "load"))
+    assert store.sources().table[["source", "errors"]].to_numpy().tolist() == [["q1.csv", 1]]
+
+
+def test_a_model_says_when_the_store_has_changed(full, store, samples, run):
+    job = finished(full, "/models", kind="firth")
+    page = full.page(job)
+    theirs = table(run("", *command_of(full, page), "--format", "csv").stdout)
+    pd.testing.assert_frame_equal(table(full.get(f"{job}/files/result.csv")), theirs)
+    (worksheet,) = full.found(r'href="(/sparh\?profile=.*?)"', page)
+    hep = hurex.sparh.calc(
+        "nominal", "nominal", profile=store.calibrate(method="firth").profile
+    ).hep
+    assert f"{hep:.3E}" in full.page(worksheet)
+    assert "has changed" not in page + full.page(worksheet)
+    store.unload("reviewed.xlsx")
+    assert all("has changed" in full.page(address) for address in (job, worksheet, "/models"))
+
+
+def test_a_model_that_fails_says_why(full):
+    assert "is not a known crew" in full.page(finished(full, "/models", kind="fit", where="crew=Z"))
+
+
+def test_an_export_is_the_commands(full, run):
+    page = full.page("/export/update?where=source%3Dreviewed.xlsx&project=UNIT1")
+    run("", *command_of(full, page))
+    (link,) = full.found(r'href="([^"]*saphire.zip[^"]*)"', page)
+    with zipfile.ZipFile(io.BytesIO(full.get(link))) as archive:
+        for name in ("UNIT1.MARD", "UNIT1_Subs/UNIT1.BEI", "UNIT1_Subs/UNIT1.BED"):
+            assert archive.read(name) == Path(name).read_bytes()
+
+
+def test_pages_of_an_empty_store_make_no_file(app):
+    for address in ("/", "/review", "/heps", "/timing?available=1", "/models", "/sparh", "/report"):
+        assert "<h1>" in app.page(address)
+    assert not list(Path().iterdir())
+
+
+def test_several_taxonomies_are_shown_one_at_a_time(app, store, opera, write):
+    mapping = write('[taxonomy]\nname = "own"\ntask_types = ["Lifting"]\n', "m.toml")
+    store.load(write("task_type,outcome\nLifting,EOO\n", "a.csv"), mapping=mapping)
+    store.load(write("task_type,outcome\nDiagnosing,EOO\n", "b.csv"))
+    assert "Lifting" not in app.page("/heps")
+    assert "Diagnosing" not in app.page("/heps?taxonomy=own")

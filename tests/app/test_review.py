@@ -1,0 +1,116 @@
+"""A review in the app is the same as one in a workbook."""
+
+import io
+from pathlib import Path
+
+import pytest
+
+from tests.capture.helpers import fill
+
+NAME = "r.xlsx"
+
+
+@pytest.fixture
+def review(app):
+    app.post("/capture/demo")
+    app.capture = app.at.replace("?", "/start?")
+    app.post(app.capture, review_name="r")
+    return app
+
+
+def run_of(app, record):
+    (run,) = app.state.reviews.runs(NAME, record)
+    return run
+
+
+def step_of(app, record, step):
+    return next((n, row) for n, row in run_of(app, record).steps.items() if row["step"] == step)
+
+
+def decide(app, record, step, status=200, **form):
+    number, _ = step_of(app, record, step)
+    return app.post(f"/review/{NAME}/step/{number}?record={record}", status, **form)
+
+
+def watch(app, record, watched="yes"):
+    return app.post(f"/review/{NAME}/overview?record={record}", reviewer="me", watched=watched)
+
+
+def load(app):
+    app.post(f"/review/{NAME}/load")
+    return app.post(app.at.replace("check", "load"))
+
+
+def test_only_finished_runs_load_and_more_can_follow(review, store):
+    assert "No run is finished" in review.post(f"/review/{NAME}/load", 400)
+    assert "Finished" in watch(review, "R01")
+    assert "3 deviations to decide" in watch(review, "R07")
+    load(review)
+    assert store.sources().table[["records", "errors"]].to_numpy().tolist() == [[1, 0]]
+    for step, outcome in {"1.3": "EOO", "5.8": "success", "5.9": "success"}.items():
+        decide(review, "R07", step, outcome=outcome)
+    decide(review, "R07", "1.3", description="=1+1", recovered="no")
+    load(review)
+    assert store.sources().table[["records", "errors"]].to_numpy().tolist() == [[2, 1]]
+    assert store.acts().table[["description", "recovered"]].to_numpy().tolist() == [["=1+1", False]]
+
+
+def test_an_outcome_that_cannot_occur_and_a_stale_page_are_refused(review):
+    decide(review, "R07", "1.3", 400, outcome="WQTY")
+    number, _ = step_of(review, "R07", "1.3")
+    decide(review, "R07", "1.3", outcome="EOO")
+    assert "Kept 1 decision" in review.post(review.capture, review_name="R")
+    assert "Not saved" in review.post(
+        f"/review/{NAME}/step/{number}?record=R07", 400, outcome="success"
+    )
+    assert step_of(review, "R07", "1.3")[1]["outcome"] == "EOO"
+
+
+def test_a_workbook_goes_out_and_comes_back_with_both_sides_work(review):
+    decide(review, "R07", "1.3", outcome="EOO")
+    Path(NAME).write_bytes(review.get(f"/review/{NAME}/workbook.xlsx"))
+    fill(NAME, "response", {"record": "R07", "step": "5.8"}, outcome="success")
+    decide(review, "R07", "5.8", outcome="timing")
+    decide(review, "R07", "5.9", outcome="timing")
+    page = review.post("/capture/workbook", upload=(io.BytesIO(Path(NAME).read_bytes()), NAME))
+    assert "(was timing)" in page
+    outcomes = [step_of(review, "R07", step)[1]["outcome"] for step in ("1.3", "5.8", "5.9")]
+    assert outcomes == ["EOO", "success", "timing"]
+    assert len(run_of(review, "R07").steps) == 41
+
+
+def test_a_reviewed_workbook_gives_the_same_heps_through_the_app(app, store, runs):
+    workbook = runs.path.with_name("reviewed.xlsx").read_bytes()
+    assert "30 of 30 runs finished" in app.post(
+        "/capture/workbook", upload=(io.BytesIO(workbook), NAME)
+    )
+    load(app)
+    assert repr(store.hep()) == repr(runs.hep())
+    timed = {"where": "step=4.2", "available": 600}
+    assert repr(store.timing(**timed)) == repr(runs.timing(**timed))
+
+
+def test_a_checklist_is_finished_only_when_its_blanks_have_a_meaning(review, store):
+    review.post(f"/review/{NAME}/delete", confirmed="on")
+    review.post(review.capture.replace("actions=", "unused="), review_name="r")
+    assert "steps to mark, or say whether" in decide(review, "R01", "1.1", outcome="success")
+    assert "Finished" in watch(review, "R01", "no")
+    load(review)
+    assert store.sources().table.opportunities.tolist() == [1]
+
+
+def test_a_logs_headers_are_chosen_from_lists(app, samples):
+    log = (
+        (samples / "tube_rupture_actions.csv").read_bytes().replace(b"time,action", b"Zeit,Tag", 1)
+    )
+    files = {
+        n: (io.BytesIO((samples / f"tube_rupture_{n}.csv").read_bytes()), f"{n}.csv")
+        for n in ("steps", "runs")
+    }
+    assert "there is no column" in app.post(
+        "/capture/drop", actions=(io.BytesIO(log), "log.csv"), **files
+    )
+    meanings = {"column-1": "time", "column-2": "action", "save_as": "simulator"}
+    assert "36 deviations to decide" in app.post(
+        app.at.replace("/capture", "/data/mapping"), **meanings
+    )
