@@ -24,7 +24,8 @@ def command_of(app, page):
 
 
 def table(content):
-    return pd.read_csv(io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content))
+    text = content.decode("utf-8-sig") if isinstance(content, bytes) else content
+    return pd.read_csv(io.StringIO(text)).drop(columns="loaded_at", errors="ignore")
 
 
 def finished(app, path, **form):

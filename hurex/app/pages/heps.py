@@ -20,9 +20,9 @@ from hurex.output import html
 from hurex.output.views import hep as hep_view
 from hurex.result import Result
 from hurex.stats.lines import POOLED
-from hurex.stats.rates import COUNT_ONLY, HepResult
+from hurex.stats.rates import HepResult
 from hurex.store.selection import conditions
-from hurex.taxonomy import outcomes
+from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("heps", __name__)
@@ -70,19 +70,20 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
         if each.comparison != "=" or key(each.name) not in split
     ]
     where += [f"{name}={'' if pd.isna(row[name]) else row[name]}" for name in result.by]
-    tasks = _pooled_tasks(result, row) if row["task_type"] == POOLED else [row["task_type"]]
+    tasks = [row["task_type"]]
+    if row["task_type"] == POOLED:
+        tasks = _pooled_tasks(result.taxonomies[row["taxonomy"]], row["error_mode"])
     return asked.address(
         "heps.acts", ["taxonomy", "level"], task=tasks, mode=row["error_mode"], where=where
     )
 
 
-def _pooled_tasks(result: HepResult, row: dict[str, Any]) -> list[str]:
+def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
     """Acts that answer no instruction are in no pooled HEP, though they may have its mode."""
-    named, table, taxonomy = asked.texts("task"), result.table, result.taxonomies[row["taxonomy"]]
-    apart = table.error_mode[(table.method == COUNT_ONLY) & (table.errors > 0)]
-    if not apart.isin({row["error_mode"], *outcomes.rule(row["error_mode"]).errors}).any():
+    named, errors = asked.texts("task"), outcomes.rule(mode).errors
+    chosen = list(map(taxonomy.task, named)) or taxonomy.task_types
+    if all(task.rated or errors.isdisjoint(task.error_modes) for task in chosen):
         return named
-    chosen = map(taxonomy.task, named) if named else taxonomy.task_types
     return [taxonomy.label(task.name) for task in chosen if task.rated]
 
 
