@@ -140,7 +140,8 @@ def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks:
     numbers = {
         c: n for c in own_columns(table, mapping) if (n := _whole_numbers(c, mapping)) is not None
     }
-    # Neither row numbers nor flags are counts.
+    # Neither times, row numbers nor flags are counts.
+    numbers = {c: n for c, n in numbers.items() if key(c.name) != "elapsed"}
     numbers = {c: n for c, n in numbers.items() if len(n) == 1 or (np.diff(n) != 1).any()}
     if not any(values.max() > 1 for values in numbers.values()):
         return

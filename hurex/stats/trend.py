@@ -25,7 +25,7 @@ from hurex.taxonomy import Taxonomy
 
 YEARS, AFTER = "years", "after"
 RISES, FALLS, UNCLEAR, TOO_LITTLE = "rises", "falls", "no clear change", "too little to tell"
-FEWEST_DATES = 3
+FEWEST_DATES, LEAST_YEARS = 3, 0.25
 _COLUMNS = (
     "task_type error_mode odds_ratio lower upper verdict errors opportunities coefficient "
     "std_error clusters p_rise next_year next_lower next_upper"
@@ -108,6 +108,9 @@ def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[st
     if rows.errors.sum() < MIN_ERRORS or rows[YEARS].nunique() < (
         2 if request.split else FEWEST_DATES
     ):
+        return too_little
+    # From a few weeks, a year's change would be all extrapolation.
+    if not request.split and np.ptp(rows[YEARS]) < LEAST_YEARS:
         return too_little
     rows = rows.assign(**{YEARS: rows[YEARS] - rows[YEARS].max()}).reset_index(drop=True)
     terms = [term for each in ("task_type", name) if (term := make_term(rows, [each])).size > 1]

@@ -189,13 +189,24 @@ def stopped_before(
     """A procedure's runs that have only steps which usually come sooner, with their last time."""
     return selection.catalog.connection.execute(
         f"""WITH timed AS (
-            SELECT r.id, r.name AS record, r.crew, s.name AS source, p.step, v.value::DOUBLE AS time
+            SELECT r.id, r.name AS record, r.crew, s.name AS source, p.step,
+                v.value::DOUBLE AS time, {selection.condition} AS chosen
             FROM {JOINED} LEFT JOIN attribute_value v ON v.id = {selection.column(name)}
-            WHERE {selection.condition} AND r.name IS NOT NULL AND p.step IS NOT NULL
+            WHERE t.taxonomy = ? AND r.name IS NOT NULL AND p.step IS NOT NULL
                 AND p."procedure" IS NOT DISTINCT FROM ?),
         usual AS (SELECT step, median(time) AS due FROM timed GROUP BY step)
         SELECT max(time) AS time, crew, record, min(source) AS source
         FROM timed JOIN usual USING (step) GROUP BY id, crew, record
-        HAVING max(due) < (SELECT due FROM usual WHERE step = ?) AND max(time) > 0 ORDER BY id""",
-        [*selection.parameters, procedure, step],
+        HAVING max(due) < (SELECT due FROM usual WHERE step = ?)
+            AND max(time) > 0 AND bool_or(chosen)
+        ORDER BY id""",
+        [*selection.parameters, selection.taxonomy.name, procedure, step],
     ).df()
+
+
+def records_by_source(catalog: Catalog) -> dict[str, set[str]]:
+    found = catalog.connection.execute(
+        "SELECT s.name, list(r.name) FROM source s LEFT JOIN record r ON s.id = r.source_id "
+        "GROUP BY ALL"
+    )
+    return {source: {name for name in names if name} for source, names in found.fetchall()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import resources
@@ -81,9 +82,9 @@ def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
 def _from_store(
     asked: Request, plant: Selection, other: Selection, modes: Sequence[str]
 ) -> Generic:
-    _refuse_shared(plant, other, str(asked.source))
     named = [name for name in other.attributes if key(name) == PLANT]
     by = [other.field(asked.plants)] if asked.plants else named
+    _refuse_shared(plant, other, str(asked.source), by)
     results = [heps.estimate([other], heps.Request(mode=mode, by=by)) for mode in modes]
     rows = pd.concat(
         each.table.assign(design_effect=each.column("design_effect")) for each in results
@@ -129,41 +130,48 @@ def _widened(name: str, rows: pd.DataFrame, spread: float | None) -> Generic:
     )
 
 
-def _totals(selection: Selection) -> dict[str, dict[str, tuple[int, int]]]:
-    """For each source with a selected row: all its opportunities and errors, by task type."""
-    used = set(queries.outcome_counts(selection, ["source"]).source)
-    counts = queries.outcome_counts(
-        select(selection.catalog, selection.taxonomy, None, None), ["source"]
-    )
+def _totals(selection: Selection, by: str = "source") -> dict[str, dict[str, tuple[int, int]]]:
+    """For each source, or plant, with a selected row: all its counts, by task type."""
+    used = set(queries.outcome_counts(selection, [by])[by].dropna())
+    counts = queries.outcome_counts(select(selection.catalog, selection.taxonomy, None, None), [by])
     counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
-    sums = counts.groupby(["source", "task_type"], observed=True)[["count", "errors"]].sum()
+    sums = counts.groupby([by, "task_type"], observed=True)[["count", "errors"]].sum()
     found: dict[str, dict[str, tuple[int, int]]] = {name: {} for name in used}
-    for (source, task), n, errors in sums.itertuples():
-        if source in used:
-            found[source][task] = (n, errors)
+    for (name, task), n, errors in sums.itertuples():
+        if name in used:
+            found[name][task] = (n, errors)
     return found
 
 
 def _records(selection: Selection) -> dict[tuple[object, ...], str]:
-    """Two plants may both have a run R01, but hardly with the same crew, scenario and tasks."""
+    """Two plants may both have a run R01, but hardly with the same crew, scenario and outcomes."""
     whole = select(selection.catalog, selection.taxonomy, None, None)
     used = set(queries.outcome_counts(selection, ["record"]).record.dropna())
-    counts = queries.outcome_counts(whole, ["record", "crew", "scenario"])
-    runs = counts[counts.record.isin(used)].groupby(
-        ["record", "crew", "scenario"], observed=True, dropna=False
-    )
-    return {(*map(str, names), n): names[0] for names, n in runs["count"].sum().items()}
+    names = ["record", "crew", "scenario"]
+    counts = queries.outcome_counts(whole, names)
+    runs: dict[tuple[str, ...], Counter[tuple[str, str]]] = {}
+    for row in counts[counts.record.isin(used)].to_dict("records"):
+        run = runs.setdefault(tuple(str(row[name]) for name in names), Counter())
+        run[row["task_type"], row["outcome"]] += row["count"]
+    return {(*ids, *sorted(run.items())): ids[0] for ids, run in runs.items()}
 
 
-def _refuse_shared(plant: Selection, other: Selection, name: str) -> None:
+def _refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) -> None:
     theirs, own = other.catalog.sources, plant.catalog.sources
-    totals, their_totals = _totals(plant), list(_totals(other).values())
+    totals = _totals(plant)
+    their_totals = [each for unit in ("source", *by) for each in _totals(other, unit).values()]
     for source in own[own.name.isin(totals)].itertuples():
         same = source.sha256 in set(theirs.sha256) or source.fingerprint in set(theirs.fingerprint)
         # The same totals in several cells are the same data, such as a log and its summary.
         summary = totals[source.name] in their_totals and len(totals[source.name]) > 2
         if same or summary:
             raise _twice(source.name, name)
+    whole: dict[str, tuple[int, int]] = {}
+    for task, (n, errors) in (each for source in totals.values() for each in source.items()):
+        n_so_far, errors_so_far = whole.get(task, (0, 0))
+        whole[task] = (n + n_so_far, errors + errors_so_far)
+    if len(whole) > 2 and whole in their_totals:
+        raise _twice("This store's data", name)
     ours = _records(plant)
     if shared := sorted(ours[each] for each in ours.keys() & _records(other).keys()):
         raise _twice(f"Record {listed(shared, 3)}", name)

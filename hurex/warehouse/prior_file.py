@@ -52,6 +52,12 @@ def read_priors(path: Path, rules: mappings.Mapping, taxonomy: Taxonomy) -> Gene
                 raise UsageError("this task type and mode are listed twice. Keep one.")
             values = {n: numbers[n].values[c] for n, c in codes.items() if c in numbers[n].values}
             priors[task.name, mode] = _prior(cells["distribution"], values)
+            mean = densities.updated({priors[task.name, mode]: 1}).law.mean
+            if key(cells["distribution"]) == "lognormal" and mean < 0.98 * values["mean"]:
+                table.notices.append(
+                    f"{table.label}, row {row}: a HEP cannot pass 1, and without that part this "
+                    f"lognormal's mean is {mean:.3g}, not {values['mean']:g}. A beta would keep it."
+                )
         except UsageError as error:
             problems.append(Problem(table.file, table.sheet, row, None, str(error)))
     if problems:
@@ -95,5 +101,7 @@ def _beta_with(mean: float, factor: float) -> Density:
         low, high = Beta(a, a * (1 - mean) / mean).percentiles(np.array([0.05, 0.95]))
         return math.log(high / low) / 2 - math.log(factor)
 
+    if not excess(math.log(0.02)) > 0:
+        raise UsageError("no beta has this mean and error_factor. Give alpha and beta.")
     a = math.exp(brentq(excess, math.log(0.02), 25))
     return densities.beta(a, a * (1 - mean) / mean)

@@ -41,6 +41,7 @@ def estimate(
         rows["watched"] = math.nan
     times, step = _censored(rows, name, notices), _only_step(rows)
     if step and from_start:
+        times = _once_a_run(times, notices)
         stopped = queries.stopped_before(selection.with_all_steps(), name, *step)
         if len(stopped):
             times = pd.concat([times, stopped.assign(finished=False)]).astype({"row": "Int64"})
@@ -107,3 +108,15 @@ def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame
         raise UsageError(f"There are over {_MOST_TIMES:,} times. Narrow them with --where.")
     rows = rows.loc[rows.index[usable].repeat(rows.weight[usable])]
     return rows[["time", "finished", "crew", "record", "source", "row"]]
+
+
+def _once_a_run(times: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """A step of several tasks is finished when its last one is, and only if all are."""
+    several = times.record.notna() & times.duplicated("record", keep=False)
+    if not several.any():
+        return times
+    runs = times[several].sort_values("time", kind="stable", ignore_index=True)
+    runs["finished"] = runs.groupby("record").finished.transform("all")
+    runs = runs.drop_duplicates("record", keep="last")
+    notices.append(f"The step has several rows in {plural(len(runs), 'run')}; the last one counts.")
+    return pd.concat([times[~several], runs], ignore_index=True)

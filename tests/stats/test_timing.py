@@ -105,3 +105,28 @@ def test_blank_times_are_counted(store, run):
     said = run("timing --available 9s --plot t.png").stderr
     assert "2 performances" in said
     assert "1 never finished" in said
+
+
+def test_a_step_of_several_tasks_ends_with_its_last(store):
+    ends = [610, 580, 650, 700, 560]
+    outcomes = ["success"] * 9 + ["EOO"]
+    load(store, [100] * 5 + ends, outcomes, record=list("abcde") * 2, step="4", task_id=range(10))
+    times = store.timing(where="step=4", available=500).tables["times"]
+    assert times.time.tolist() == sorted(ends)
+    assert times.finished.tolist() == [False, True, True, True, True]
+
+
+def test_a_filter_on_rows_stops_no_run(store):
+    rows = {
+        "record": list("abcdef") * 2,
+        "step": ["1"] * 6 + ["2"] * 6,
+        "operator": ["RO"] * 9 + ["TO"] * 3,
+    }
+    load(store, [50, 51, 53, 55, 58, 60, 200, 220, 260, 210, 230, 250], **rows)
+    row = only(store.timing(where=["step=2", "operator=RO"], available=400))
+    assert (row.n, row.unfinished) == (3, 0)
+
+
+def test_seconds_are_not_taken_for_frequencies(store):
+    rows = pd.DataFrame({"task_type": "Diagnosing", "outcome": "success", "elapsed": [50, 70, 65]})
+    assert "COUNTS ONCE" not in " ".join(store.load(rows).notices)

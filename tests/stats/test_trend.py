@@ -52,7 +52,14 @@ def test_new_crews_that_differ_are_no_sure_trend(store):
     assert (row.verdict, row.clusters) == ("no clear change", 4)
 
 
-@pytest.mark.parametrize(("errors", "dates"), [([1, 0, 2], DATES[:3]), ([10, 30], DATES[:2])])
+@pytest.mark.parametrize(
+    ("errors", "dates"),
+    [
+        ([1, 0, 2], DATES[:3]),
+        ([10, 30], DATES[:2]),
+        ([1, 5, 20], ["2024-01-01", "2024-01-02", "2024-01-03"]),
+    ],
+)
 def test_too_little_to_tell(store, errors, dates):
     result = load(store, errors, date=dates).trend()
     assert result.table.odds_ratio.isna().all()

@@ -178,6 +178,7 @@ def test_evidence_that_is_in_the_prior_is_refused(store, opera, runs, samples):
     ("row", "cure"),
     [
         ("gamma,1,2,,", "distribution"),
+        ("beta,,,0.99,3", "no beta has"),
         ("beta,-1,2,,", "0.01 or more"),
         ("beta,1,99,0.5,", "Correct one"),
         ("lognormal,,,1.5,3", "between 0 and 1"),
@@ -215,3 +216,24 @@ def test_the_command_with_a_mapping_a_plot_and_an_export(store, write, run_csv):
 def test_priors_of_another_mode_are_not_passed_over_in_silence(runs, priors):
     with pytest.raises(DataError, match="--mode ANY uses them"):
         runs.update(generic=priors("beta,1,9,,"))
+
+
+def test_a_fleet_that_includes_this_plant_is_refused(store):
+    tasks = ["Diagnosing", "Predicting", "Evaluating trend"]
+    fleet = load(
+        hurex.open("fleet.duckdb"), [1, 2, 3, 4, 5, 7], task_type=tasks * 2, plant=list("AAABBB")
+    )
+    load(store, [1, 2], task_type=tasks[:2])
+    load(store, [3], task_type=tasks[2:])
+    with pytest.raises(DataError, match="count twice"):
+        store.update(generic=fleet.path)
+
+
+def test_a_record_id_alone_is_no_overlap(store):
+    other = load(hurex.open("other.duckdb"), [3], 10, record=["R1"])
+    assert only(load(store, [1], 10, record=["R1"]).update(generic=other.path)).errors == 1
+
+
+def test_a_lognormal_that_loses_its_mean_says_so(store, priors):
+    result = load(store, [1]).update(generic=priors("lognormal,,,0.3,10"))
+    assert any("mean is 0.18, not 0.3" in text for text in result.notices)

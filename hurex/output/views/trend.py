@@ -67,7 +67,7 @@ def blocks(result: TrendResult) -> Iterator[Block]:
         pool = "" if request.pool else " Try --pool."
         yield Text(
             f"Too little to tell in {plural(thin, 'cell')}: a change needs {MIN_ERRORS} errors, "
-            f"on several dates.{pool}"
+            f"over several months.{pool}"
         )
     if request.pool:
         yield Text("The odds ratio allows for the mix of task types; the pooled HEPs do not.")
