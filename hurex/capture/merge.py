@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 
 from hurex.capture.proposals import without_places
 from hurex.capture.review import Review, Row, task_of, typed_cells
-from hurex.names import key, listed, plain, plural, printable
+from hurex.names import key, listed, plain, plural, printable, quote
 from hurex.taxonomy.attributes import FLAG_WORDS
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import UNOBSERVED
@@ -66,18 +67,31 @@ def with_workbook(held: Review, workbook: Review) -> tuple[Review, list[str]]:
     """A review worked on in two places. Where both have a decision, the workbook's stands."""
     known = set(map(_id, workbook.sheets["response"]))
     own = [row for row in held.sheets["response"] if row["proposed"] or _id(row) not in known]
-    result, notices = merged(Review(held.sheets | {"response": own}), workbook)
+    result, _ = merged(Review(held.sheets | {"response": own}), workbook)
     withdrawn = result.sheets["withdrawn"]
     listed_already = set(map(_id, withdrawn))
     withdrawn += [row for row in held.sheets["withdrawn"] if _id(row) not in listed_already]
-    before = {_id(row): row["outcome"] for row in held.sheets["response"] if row.get("outcome")}
-    if other := [
-        f"{' '.join(_id(row))} (was {before[_id(row)]})"
-        for row in result.sheets["response"]
-        if before.get(_id(row), row.get("outcome")) != row.get("outcome")
-    ]:
-        notices.append(f"The workbook's decision takes the place of another in {listed(other, 8)}.")
+    # A workbook that has no decision for a row has not checked what changed there.
+    flags = {_id(row): row["changed"] for row in own if row.get("changed")}
+    checked = {_id(row) for row in workbook.sheets["response"] if row.get("outcome")}
+    for row in result.sheets["response"]:
+        if _id(row) in flags and _id(row) not in checked:
+            row["changed"] = flags[_id(row)]
+    notices = _notices(result, len(withdrawn) - len(held.sheets["withdrawn"]))
+    if other := list(_overridden(held, result)):
+        notices.append(
+            f"The workbook takes the place of what was entered here: {listed(other, 12)}."
+        )
     return result, notices
+
+
+def _overridden(before: Review, after: Review) -> Iterator[str]:
+    for sheet in ("overview", "response", "ua"):
+        now = {_id(row): row for row in after.sheets[sheet]}
+        for row in before.sheets[sheet]:
+            for name, text in typed_cells(row).items():
+                if now.get(_id(row), row).get(name, "") != text:
+                    yield f"{' '.join(filter(None, _id(row)))}, {name} (was {quote(text)})"
 
 
 def _id(row: Row) -> _Id:

@@ -11,11 +11,11 @@ import pandas as pd
 
 from hurex.capture.runs import Run
 from hurex.capture.steps import Procedure, Step
-from hurex.errors import DataError
+from hurex.errors import DataError, Problem
 from hurex.ingest.review import cell_mark, is_review
-from hurex.names import key, plain, printable
+from hurex.names import key, plain, printable, quote
 from hurex.tables.reader import read_tables
-from hurex.tables.table import ReadOptions, cell_text
+from hurex.tables.table import ReadOptions, Table, cell_text
 from hurex.tables.times import clock_text
 from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS
 
@@ -71,11 +71,15 @@ def _kinds(procedure: Procedure) -> list[str]:
 def typed_cells(row: Row) -> Row:
     """Those that a person has filled in or changed."""
     marks = set(row.get(CAPTURED, "").split())
-    return {
+    cells = {
         name: text
         for name, text in row.items()
         if text and name not in (*OURS, CAPTURED, "changed") and cell_mark(name, text) not in marks
     }
+    # To empty this cell is to say that it is not known.
+    if not row.get("recovered") and marks & {cell_mark("recovered", w) for w in ("yes", "no")}:
+        cells["recovered"] = ""
+    return cells
 
 
 def drafted(proposals: pd.DataFrame, runs: Collection[Run], synthetic: bool) -> Review:
@@ -113,10 +117,29 @@ def read_review(path: Path) -> Review:
         raise DataError(f"{path} is not a review, and was left as it is. Choose a new name.")
     review = Review()
     for sheet in COLUMNS.keys() & tables.keys():
-        if problems := tables[sheet].problems:
+        problems = list(tables[sheet].problems)
+        if not tables[sheet].get("record"):
+            problems.append(tables[sheet].problem('there is no column "record". Put it back.'))
+        if problems:
             raise DataError(f"{path} cannot be read, and was left as it is.", problems)
         review.sheets[sheet] = [
             {names.get(key(name), name): text for name, text in cells.items()}
             for _, cells in tables[sheet].records()
         ]
+    if problems := _strays(tables):
+        raise DataError(f"{path} cannot be used, and was left as it is.", problems)
     return review
+
+
+def _strays(tables: dict[str, Table]) -> list[Problem]:
+    """Rows that belong to no single run, and so would be in no one's view."""
+    columns = {
+        n: t.column("record") for n, t in tables.items() if n in ("overview", "response", "ua")
+    }
+    runs = Counter(columns["overview"].cells() if "overview" in columns else ())
+    return [
+        column.place.problem(row, f"the overview must list record {quote(text)} once. Correct one.")
+        for column in columns.values()
+        for row, text in zip(column.rows.tolist(), column.cells(), strict=True)
+        if not text or runs[text] != 1
+    ]

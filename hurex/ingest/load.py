@@ -170,6 +170,7 @@ def _write(
         checks.notices += verdict.notices
         if old:
             checks.notices.append(f"{name} takes the place of {listed(h.name for h in old)}.")
+            checks.notices += _leaving(old, staged)
         elif request.replacing and not verdict.same_as:
             if name.startswith(inputs.UNNAMED):
                 raise UsageError("To replace a data frame, give the name that it was loaded under.")
@@ -190,3 +191,10 @@ def _write(
     view.refresh(connection)
     totals = source_totals(Catalog(connection)).set_index("source").to_dict("index")
     return [{"source": name, "status": status, **totals[at]} for name, at, status in outcomes]
+
+
+def _leaving(old: list[admission.Held], staged: list[writer.Staged]) -> list[str]:
+    """A notice on the records that a replacement does not bring back."""
+    records = {name for held in old for name in held.records if name}
+    gone = sorted(records.difference(*(each.records for each in staged)))
+    return [f"Records that leave the store with it: {listed(gone, 10)}."] if gone else []

@@ -181,3 +181,17 @@ def test_users_text_stays_text_and_every_field_has_a_label(visit, store, write):
         assert page.evaluate("document.documentElement.scrollWidth") == 768
         fields = page.locator("select, input:not([type=hidden])")
         assert fields.evaluate_all("all => all.every(each => each.labels.length || each.ariaLabel)")
+
+
+def test_a_click_straight_after_typing_does_not_use_the_old_settings(visit, write, store):
+    page = visit()
+    drop(page, write("task_type,outcome\nDiagnosing,EOO\n"))
+    held = []
+    page.route("**/check?*name=*", lambda route: held.append(route))
+    page.get_by_label("Name in the store").fill("Spring")
+    page.get_by_role("button", name="Load").click()
+    expect(page.locator("#said")).to_contain_text("Click again")
+    held[0].continue_()
+    expect(page.locator("pre")).to_contain_text("--name Spring")
+    press(page, "Load")
+    assert store.sources().table.source.tolist() == ["Spring"]

@@ -148,3 +148,12 @@ def test_several_taxonomies_are_shown_one_at_a_time(app, store, opera, write):
     store.load(write("task_type,outcome\nDiagnosing,EOO\n", "b.csv"))
     assert "Lifting" not in app.page("/heps")
     assert "Diagnosing" not in app.page("/heps?taxonomy=own")
+
+
+def test_a_dropped_file_keeps_the_pages_choices(full):
+    (action,) = full.found(
+        r'action="(/update/priors.*?)"', full.page("/update?where=crew%3DA&robust=on")
+    )
+    priors = io.BytesIO(b"task_type,error_mode,distribution,mean\nDiagnosing,EOO,cni,0.01\n")
+    words = command_of(full, full.post(action, upload=(priors, "p.csv")))
+    assert {"crew=A", "--robust", "--generic"} <= set(words)

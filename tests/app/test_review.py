@@ -73,7 +73,7 @@ def test_a_workbook_goes_out_and_comes_back_with_both_sides_work(review):
     decide(review, "R07", "5.8", outcome="timing")
     decide(review, "R07", "5.9", outcome="timing")
     page = review.post("/capture/workbook", upload=(io.BytesIO(Path(NAME).read_bytes()), NAME))
-    assert "(was timing)" in page
+    assert "outcome (was &#34;timing&#34;)" in page
     outcomes = [step_of(review, "R07", step)[1]["outcome"] for step in ("1.3", "5.8", "5.9")]
     assert outcomes == ["EOO", "success", "timing"]
     assert len(run_of(review, "R07").steps) == 41
@@ -114,3 +114,66 @@ def test_a_logs_headers_are_chosen_from_lists(app, samples):
     assert "36 deviations to decide" in app.post(
         app.at.replace("/capture", "/data/mapping"), **meanings
     )
+
+
+def test_another_review_of_the_same_name_replaces_nothing(review, store):
+    watch(review, "R01")
+    load(review)
+    watch(review, "R01", "no")
+    watch(review, "R03")
+    assert "Finish R01 first" in review.post(f"/review/{NAME}/load", 400)
+    review.post(f"/review/{NAME}/delete", confirmed="on")
+    runs = Path("hurex-app/files/tube_rupture_runs.csv")
+    runs.write_text("".join(x for x in runs.read_text().splitlines(True) if "R01" not in x))
+    review.post(review.capture, review_name="r")
+    for record in ("R03", "R04"):
+        watch(review, record)
+        load(review)
+    assert store.sources().table[["source", "records"]].to_numpy().tolist() == [
+        [NAME, 1],
+        ["r (2).xlsx", 2],
+    ]
+
+
+def test_a_replacement_names_the_records_that_leave(store, write):
+    rows = "record,task_type,outcome\nA,Diagnosing,EOO\n"
+    store.load(write(rows + "B,Diagnosing,EOO\n"))
+    assert (
+        "Records that leave the store with it: B." in store.load(write(rows), replace=True).notices
+    )
+
+
+def come_back(app, status=200):
+    return app.post("/capture/workbook", status, upload=(io.BytesIO(Path(NAME).read_bytes()), NAME))
+
+
+@pytest.mark.parametrize(
+    ("cells", "said"),
+    [
+        ({"record": "r07"}, "must list record"),
+        ({"record": None}, "must list record"),
+        ({"task_id": None}, "no task_id"),
+    ],
+)
+def test_a_row_that_no_page_would_show_is_refused(review, cells, said):
+    Path(NAME).write_bytes(review.get(f"/review/{NAME}/workbook.xlsx"))
+    fill(NAME, "response", {"record": "R07", "step": "5.8"}, **cells)
+    assert said in come_back(review, 400)
+
+
+def test_an_older_workbook_settles_nothing_in_silence(review):
+    watch(review, "R07")
+    Path(NAME).write_bytes(review.get(f"/review/{NAME}/workbook.xlsx"))
+    watch(review, "R07", "no")
+    decide(review, "R07", "1.3", outcome="EOO")
+    decide(review, "R05", "5.5", outcome="WQTY", recovered="")
+    log = Path("hurex-app/files/tube_rupture_actions.csv")
+    lines = log.read_text().splitlines(True)
+    place = next(n for n, line in enumerate(lines) if line.startswith("R07") and "RX-TRIP" in line)
+    lines.insert(place + 1, lines[place].replace("RX-TRIP,tripped", "TB-TRIP,reset"))
+    log.write_text("".join(lines))
+    review.post(review.capture, review_name="r")
+    assert "R07, watched (was" in come_back(review)
+    assert step_of(review, "R07", "1.3")[1]["changed"].startswith("was EOO")
+    run = run_of(review, "R05")
+    assert run.acts[run.act_of(step_of(review, "R05", "5.5")[1])]["recovered"] == ""

@@ -17,7 +17,7 @@ from hurex.capture import sources
 from hurex.capture.api import CaptureResult, propose
 from hurex.capture.merge import merged, with_workbook
 from hurex.capture.review import Review, read_review
-from hurex.errors import UsageError
+from hurex.errors import DataError, UsageError
 from hurex.files import parse_toml
 from hurex.ingest.mapping import load_mapping
 from hurex.names import file_key
@@ -113,6 +113,10 @@ def workbook() -> ResponseReturnValue:
     if not (names := state().folder.receive(FILES, request.files.getlist("upload")[:1])):
         raise UsageError("Choose a review's workbook.")
     given = read_review(state().folder.find(FILES, names[0]))
+    if any(not row.get("task_id") for sheet in ("response", "ua") for row in given.sheets[sheet]):
+        raise DataError(
+            f"{names[0]} has a row with no task_id. Give each added row one of its own."
+        )
     name = asked.text("review_name") or names[0]
     return _keep(name, given, lambda held: with_workbook(held, given))
 

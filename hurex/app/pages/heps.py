@@ -143,4 +143,4 @@ def update() -> ResponseReturnValue:
 @pages.post("/update/priors")
 def priors() -> ResponseReturnValue:
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
-    return redirect(asked.address("heps.update", asked.FILTERS, generic=names), 303)
+    return redirect(asked.address("heps.update", [*asked.FILTERS, "robust"], generic=names), 303)

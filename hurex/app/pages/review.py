@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -13,13 +14,15 @@ from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.review import Review, Row
 from hurex.errors import UsageError
-from hurex.names import key, plural
+from hurex.names import file_key, key, listed, plural
 from hurex.output import review as workbook
+from hurex.store import queries
 from hurex.tables.times import clock_text, read_duration
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import FLAG_WORDS
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import NO_OPPORTUNITY, UNGUIDED
+from hurex.warehouse import selecting
 
 pages = Blueprint("review", __name__)
 _DIGITS = {name: digit for digit, name in enumerate((*OUTCOMES, NO_OPPORTUNITY), 1)}
@@ -180,23 +183,45 @@ def download(name: str) -> ResponseReturnValue:
     return showing.written("review.xlsx", lambda path: workbook.write(review, taxonomy, path), name)
 
 
+def _source_for(name: str, records: set[str], finished: set[str]) -> tuple[str, bool]:
+    """The name to load under, and whether that replaces an earlier load of this review."""
+    held: dict[str, set[str]] = {}
+    if state().sources():
+        with selecting.catalog(state().store.path) as catalog:
+            held = {file_key(n): own for n, own in queries.records_by_source(catalog).items()}
+    source, number = name, 1
+    # Another review, or any other file, may have had this name.
+    while (earlier := held.get(file_key(source))) is not None and not (
+        earlier and earlier <= records
+    ):
+        number += 1
+        source = f"{Path(name).stem} ({number}).xlsx"
+    if reopened := sorted((earlier or set()) - finished):
+        raise UsageError(
+            f"Finish {listed(reopened, 8)} first. Loaded earlier, that would now leave the store."
+        )
+    return source, earlier is not None
+
+
 @pages.post("/review/<name>/load")
 def load(name: str) -> ResponseReturnValue:
     """Writes the finished runs as a workbook, which is then loaded as any other is."""
-    reviews, folder, sources = state().reviews, state().folder, state().sources()
+    reviews, folder = state().reviews, state().folder
     if not (finished := {each.record for each in reviews.runs(name) if each.finished}):
         raise UsageError("No run is finished yet.")
+    source, replacing = _source_for(name, set(reviews.records(name)), finished)
     sheets = reviews.whole(name).sheets
     review = Review(
         {n: [row for row in rows if row["record"] in finished] for n, rows in sheets.items()}
     )
     folder.made(REVIEWS)
-    workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, name))
+    workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, source))
     mapping = None
     if text := reviews.mappings()[name]:
         folder.write(MAPPINGS, mapping := f"{name}.toml", text)
-    loaded = bool(sources and name in set(sources.table.source))
-    return redirect(asked.address("data.check", [], review=name, map=mapping, replace=loaded), 303)
+    return redirect(
+        asked.address("data.check", [], review=source, map=mapping, replace=replacing), 303
+    )
 
 
 @pages.post("/review/<name>/delete")

@@ -115,7 +115,7 @@ def hfe() -> ResponseReturnValue:
 @pages.post("/sparh/hfe")
 def drop_analysis() -> ResponseReturnValue:
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
-    return redirect(asked.address("sparh.hfe", ["profile"], analysis=names), 303)
+    return redirect(asked.address("sparh.hfe", analysis=names), 303)
 
 
 @pages.post("/sparh/demo")
@@ -127,7 +127,7 @@ def demo() -> ResponseReturnValue:
 @pages.post("/sparh/profile")
 def drop_profile() -> ResponseReturnValue:
     names = state().folder.receive(PROFILES, request.files.getlist("upload")[:1])
-    return redirect(url_for("sparh.worksheet", profile=names), 303)
+    return redirect(asked.address("sparh.worksheet", profile=names), 303)
 
 
 @pages.get("/sparh/analysis.xlsx")

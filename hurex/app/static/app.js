@@ -8,7 +8,7 @@ function say(text, failed = false) {
   clearTimeout(fading);
   said.textContent = text;
   said.classList.toggle("failed", failed);
-  if (!failed) fading = setTimeout(() => (said.textContent = ""), 1500);
+  if (!failed) fading = setTimeout(() => (said.textContent = ""), 2500);
 }
 
 // A field named "action" hides the form's own property.
@@ -16,6 +16,7 @@ const actionOf = (form) => form.getAttribute("action") ?? location.pathname;
 
 // Forms whose result follows their fields.
 let latest = 0;
+let interrupted = false;
 async function refresh(form) {
   const fields = [...new FormData(form)].filter(([, value]) => value !== "");
   const address = `${actionOf(form)}?${new URLSearchParams(fields)}`;
@@ -26,9 +27,10 @@ async function refresh(form) {
   if (text === null) return say(UNREACHABLE, true);
   const page = new DOMParser().parseFromString(text, "text/html");
   if (!page.getElementById("result")) return location.assign(address);
-  for (const id of ["result", "tabs"]) document.getElementById(id)?.replaceWith(page.getElementById(id));
+  for (const id of ["result", "tabs", "more"]) document.getElementById(id)?.replaceWith(page.getElementById(id));
   history.replaceState(null, "", address);
-  say("Updated");
+  say(interrupted ? "Updated. Please click again." : "Updated");
+  interrupted = false;
 }
 
 // A review's forms. They are sent one after the other, so that the last decision stands.
@@ -123,6 +125,15 @@ document.addEventListener("change", ({ target: { form, name } }) => {
   else if (form?.matches("[data-save]")) save(form);
   else if (form?.matches("[data-send]")) form.requestSubmit();
 });
+
+// The result's links and buttons are for the settings that it was made with.
+document.addEventListener("click", (event) => {
+  if (!(event.target.closest("a, button") && document.querySelector("[aria-busy=true]"))) return;
+  if (!event.target.closest("#result, #tabs")) return;
+  event.preventDefault();
+  say("The result is being brought up to date. Click again when it is.");
+  interrupted = true;
+}, true);
 
 document.addEventListener("submit", (event) => {
   const form = event.target;
