@@ -32,6 +32,15 @@ class _Hurex(common.Ordered):
         kwargs["windows_expand_args"] = False
         return super().main(*args, **kwargs)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for stage, commands in _STAGES.items():
+            with formatter.section(stage):
+                room = formatter.width - width - 4
+                formatter.write_dl(
+                    [(str(c.name).ljust(width), c.get_short_help_str(room)) for c in commands]
+                )
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -76,27 +85,23 @@ def completion(shell: str) -> None:
     click.echo(kind(main, {}, "hurex", "_HUREX_COMPLETE").source())
 
 
-for _command in (
-    data.demo,
-    app.app,
-    data.taxonomy,
-    data.template,
-    capture.capture,
-    data.load,
-    data.sources,
-    data.status,
-    data.unload,
-    data.dump,
-    rates.hep,
-    rates.acts,
-    models.fit,
-    models.bayes,
-    plant.update,
-    plant.trend,
-    plant.timing,
-    sparh.sparh,
-    hfe.hfe,
-    report.report,
-    completion,
-):
-    main.add_command(_command)
+_STAGES = {
+    "Start here": (data.demo, app.app),
+    "Get data in": (
+        data.taxonomy,
+        data.template,
+        capture.capture,
+        data.load,
+        data.sources,
+        data.status,
+        data.unload,
+        data.dump,
+    ),
+    "How likely an error is": (rates.hep, rates.acts, models.bayes, plant.trend, plant.timing),
+    "What makes it likelier": (models.fit, sparh.sparh),
+    "What goes into your PSA": (plant.update, hfe.hfe, report.report),
+    "Your shell": (completion,),
+}
+for _commands in _STAGES.values():
+    for _command in _commands:
+        main.add_command(_command)
