@@ -18,6 +18,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from hurex.stats.bayes import rows
 from hurex.stats.bayes.design import Covariates, Design, Draws
 from hurex.stats.bayes.guides import Units, guides
 from hurex.stats.bayes.model import averaged, cell_factors, or_zero
@@ -50,6 +51,20 @@ class Guide(NamedTuple):
 
     def at(self, places: TensorVariable) -> Guide:
         return Guide(self.precision[places], self.weighted[places])
+
+
+class _Term(NamedTuple):
+    """Row r gets the sum of `effects[places[:, r]]`."""
+
+    effects: TensorVariable
+    places: np.ndarray
+    size: int
+
+
+def _joined(terms: list[_Term]) -> tuple[TensorVariable, np.ndarray]:
+    starts = np.cumsum([0, *(term.size for term in terms[:-1])])
+    index = np.vstack([term.places + start for term, start in zip(terms, starts, strict=True)])
+    return pt.concatenate([term.effects for term in terms]), index
 
 
 def _together(guides: list[Guide]) -> Guide:
@@ -119,8 +134,8 @@ class _Graph:
         sd = self.sd[name]
         return pm.Deterministic(f"{name}_effect", sd * _standard(name, sd, guide, name), dims=name)
 
-    def attribute_effects(self, x: Covariates) -> TensorVariable:
-        """For each row."""
+    def slopes(self, x: Covariates) -> TensorVariable:
+        """Cells by columns."""
         parts = []
         if x.differs.any():
             owner, own = x.coefficient[x.differs], self.guide("slope").at(np.nonzero(x.differs))
@@ -141,17 +156,13 @@ class _Graph:
             z = _standard("deviation", sd, own.less(beta[owner]), "task_coefficient")
             deviation = pm.Deterministic("deviation", sd * z, dims="task_coefficient")
             slopes += or_zero(deviation, x.deviation.ravel())
-        slopes, cell = slopes.reshape(x.coefficient.shape), self.design.cell
-        # Each look-up takes its share of the offset, which saves a pass over the rows.
-        offset = (slopes * x.offset).sum(axis=1, keepdims=True) / len(x.index)
-        looked_up = (pt.dot(slopes, x.table.T) - offset).ravel()
-        return sum(looked_up[cell * len(x.table) + block] for block in x.index)
+        return slopes.reshape(x.coefficient.shape)
 
-    def unseen_variance(self, rows: np.ndarray) -> TensorVariable:
+    def unseen_variance(self, pooled: np.ndarray) -> TensorVariable:
         variance = 0.0
         for name, codes in self.design.groups.items():
-            weight = self.factor[self.design.cell[rows]] if name in self.design.personal else 1
-            variance += pt.where(codes[rows] < 0, (weight * self.sd[name]) ** 2, 0)
+            weight = self.factor[self.design.cell[pooled]] if name in self.design.personal else 1
+            variance += pt.where(codes[pooled] < 0, (weight * self.sd[name]) ** 2, 0)
         return variance
 
     def cell_means(self, sd_task: TensorVariable, of_cells: Guide) -> TensorVariable:
@@ -208,26 +219,38 @@ class _Graph:
     def log_likelihood(self) -> TensorVariable:
         """The binomial's, less its constant; a row with no opportunities adds nothing."""
         design, units, guide = self.design, self.units, self.guide("unit")
-        size, within = len(units.first_row), []
+        size, cell = len(units.first_row), design.cell[units.first_row]
+        # A unit's guide is for what remains once its rows' other effects are accounted for.
+        terms, explained, offset = [], 0.0, 0.0
         if "record" in design.groups and design.leader != "record":
-            record = self.group("record", self.guide("record"))
-            within.append(or_zero(record, design.groups["record"]))
-        if design.covariates:
-            within.append(self.attribute_effects(design.covariates))
-        if within:
-            explained = _sums(self.data("row_weight") * sum(within), units.of_row, size)
-            guide = Guide(guide.precision, guide.weighted - explained)
+            record, pairs = self.group("record", self.guide("record")), units.with_records(design)
+            explained += _sums(
+                self.data("pair_weight") * or_zero(record, pairs.record), pairs.unit, size
+            )
+            places = design.groups["record"][None] + 1
+            terms.append(_Term(pt.concatenate([pt.zeros(1), record]), places, places.max() + 1))
+        if x := design.covariates:
+            slopes = self.slopes(x)
+            explained += (self.data("column_weight") * slopes[cell]).sum(axis=1)
+            offset = (slopes * x.offset).sum(axis=1)[cell]
+            places, known = design.cell * len(x.table) + x.index, len(design.cells) * len(x.table)
+            terms.append(_Term(pt.dot(slopes, x.table.T).ravel(), places, known))
         if len(pooled := design.unnamed_rows()):
             unseen = self.unseen_variance(pooled)
             # To first order, averaging over crews moves the log odds by this much.
             shift = unseen * self.data("unseen_shift")[design.cell[pooled]]
-            explained = _sums(self.data("row_weight")[pooled] * shift, units.of_row[pooled], size)
-            guide = Guide(guide.precision, guide.weighted - explained)
-        eta = self.unit_logits(guide)[units.of_row] + sum(within)
-        if len(pooled):
-            p = averaged(eta[pooled], unseen)
-            eta = pt.set_subtensor(eta[pooled], pt.log(p) - pt.log1p(-p))
-        return (self.data("errors") * eta - self.data("opportunities") * pt.softplus(eta)).sum()
+            explained += _sums(self.data("row_weight")[pooled] * shift, units.of_row[pooled], size)
+        logits = self.unit_logits(Guide(guide.precision, guide.weighted - explained))
+        effects, index = _joined([_Term(logits - offset, units.of_row[None], size), *terms])
+        errors, n = self.data("errors"), self.data("opportunities")
+        if not len(pooled):
+            return rows.log_likelihood(effects, index.T, errors, n)
+        named = np.setdiff1d(np.arange(len(design.n)), pooled)
+        p = averaged(sum(effects[places] for places in index[:, pooled]), unseen)
+        of_pooled = errors[pooled] * pt.log(p) + (n - errors)[pooled] * pt.log1p(-p)
+        return of_pooled.sum() + rows.log_likelihood(
+            effects, index.T[named], errors[named], n[named]
+        )
 
 
 def build(design: Design) -> pm.Model:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
 
 if TYPE_CHECKING:
-    from nutpie.compile_pymc import CompiledPyMCModel
     from pymc import Model
     from xarray import Dataset
+
+    from hurex.stats.bayes.compiled import Compiled
 
 InferenceData: TypeAlias = Any
 """ArviZ's class of that name, which from ArviZ 1 on is an xarray DataTree."""
@@ -103,22 +104,16 @@ def _only_errors(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.ERROR
 
 
-class _Compiled(NamedTuple):
-    model: CompiledPyMCModel
-    inputs: list[str]
-    """The data that the graph uses."""
+_COMPILED: dict[bytes, Compiled] = {}
 
 
-_COMPILED: dict[bytes, _Compiled] = {}
-
-
-def _compile(design: Design) -> _Compiled:
+def _compile(design: Design) -> Compiled:
     """The latest model is kept, since a notebook or a study often runs one shape many times."""
     with quiet():
-        import nutpie
         import pytensor
 
         from hurex.stats.bayes import guided
+        from hurex.stats.bayes.compiled import Compiled
 
         shape = guided.shape_of(design)
         if shape not in _COMPILED:
@@ -126,9 +121,7 @@ def _compile(design: Design) -> _Compiled:
             # Numba needs no C compiler, and without this PyTensor would still call one if present.
             # With fast maths, a seed would give other draws once the compiled code is cached.
             with pytensor.config.change_flags(cxx="", numba__fastmath=False):
-                graph = guided.build(design)
-                inputs = [variable.name for variable in graph.data_vars]
-                _COMPILED[shape] = _Compiled(nutpie.compile_pymc_model(graph), inputs)
+                _COMPILED[shape] = Compiled(guided.build(design))
     return _COMPILED[shape]
 
 
@@ -148,7 +141,7 @@ class Sampler:
         self.design, self.priors, self.progress = design, priors, progress
         self.draws, self.seed = draws, seed
         progress("Compiling the model", None)
-        self._compiled, self._inputs = _compile(design)
+        self._compiled = _compile(design)
 
     def run(
         self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
@@ -158,10 +151,7 @@ class Sampler:
         design, priors = design or self.design, priors or self.priors
 
         def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> InferenceData:
-            self.progress(text, None)
-            data = guided.data_for(design, priors, pilot)
-            used = {name: data[name] for name in self._inputs}
-            return self._sample(self._compiled.with_data(**used), draws, **settings)
+            return self._sample(guided.data_for(design, priors, pilot), text, draws, **settings)
 
         with quiet():
             pilot = _joined(sample(None, f"{label} (pilot)", 100, tune=150, chains=2, maxdepth=6))
@@ -176,14 +166,16 @@ class Sampler:
         return Posterior(idata, _joined(idata), diagnostics, design=design, priors=priors)
 
     def _sample(
-        self, compiled: CompiledPyMCModel, draws: int, chains: int = CHAINS, **settings: float
+        self, data: Draws, text: str, draws: int, tune: int, chains: int = CHAINS, **settings: float
     ) -> InferenceData:
         import nutpie
 
+        model, drawn = self._compiled.with_data(data)
         # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
         # nutpie matters: it would swallow Ctrl-C and hand back the unfinished chains.
         running = nutpie.sample(
-            compiled,
+            model,
+            tune=tune,
             draws=draws,
             chains=chains,
             seed=self.seed,
@@ -193,7 +185,10 @@ class Sampler:
             **settings,
         )
         try:
-            return running.wait()
+            while True:
+                self.progress(text, drawn() / (chains * (tune + draws)))
+                with suppress(TimeoutError):
+                    return running.wait(timeout=0.25)
         except KeyboardInterrupt:
             running.cancel()
             raise
@@ -205,10 +200,7 @@ class Sampler:
 
 def _variables(idata: InferenceData) -> Dataset:
     """The effects and spreads. The standard variables follow from these."""
-    posterior = dataset(idata, "posterior")
-    return posterior.drop_vars(
-        [name for name in posterior if name.endswith("__") or name in _SCALED]
-    )
+    return dataset(idata, "posterior").drop_vars(_SCALED, errors="ignore")
 
 
 def _joined(idata: InferenceData) -> Draws:

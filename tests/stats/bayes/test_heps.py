@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 import hurex
 from hurex.stats.bayes.design import averaged
 from hurex.stats.bayes.sampler import quiet
+from hurex.warehouse.api import Warehouse
 
 ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
 
@@ -195,3 +196,18 @@ def test_crews_that_differ_by_task(store):
     assert "--where narrows the data that the model pools" in result.notices[0]
     assert repr(result).count("Verifying") == 1
     assert len(result.table) == 21
+
+
+def test_progress_is_a_real_fraction_and_an_interruption_ends_the_chains(opera):
+    seen = []
+
+    def progress(text, fraction):
+        if text == "Sampling":
+            seen.append(fraction)
+            if fraction > 0.002:
+                raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Warehouse(opera.path, progress).bayes(draws=100_000)
+    assert seen == sorted(seen)
+    assert seen[0] < 0.002 < seen[-1] < 1
