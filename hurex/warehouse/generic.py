@@ -42,8 +42,13 @@ def load_generic(asked: Request, plant: Selection, modes: Sequence[str]) -> Gene
     if key(str(asked.source)) == OPERA and not path.is_file():
         return _opera(asked, plant, modes)
     if is_database(path):
-        with selecting.single(path, None, None, plant.taxonomy.name) as other:
-            return _from_store(asked, plant, other, modes)
+        with selecting.catalog(path) as catalog:
+            if not (taxonomy := catalog.taxonomies.get(plant.taxonomy.name)):
+                raise DataError(
+                    f"{path} has no data of the taxonomy {plant.taxonomy.name}. "
+                    "Give other generic data."
+                )
+            return _from_store(asked, plant, select(catalog, taxonomy, None, None), modes)
     if asked.spread is not None or asked.plants:
         raise UsageError("A table of priors is used as given. Leave out --spread and --plants.")
     from hurex.warehouse.prior_file import read_priors

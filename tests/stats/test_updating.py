@@ -237,3 +237,10 @@ def test_a_record_id_alone_is_no_overlap(store):
 def test_a_lognormal_that_loses_its_mean_says_so(store, priors):
     result = load(store, [1]).update(generic=priors("lognormal,,,0.3,10"))
     assert any("mean is 0.18, not 0.3" in text for text in result.notices)
+
+
+def test_a_generic_store_of_another_taxonomy(store, opera, write):
+    mapping = write('[taxonomy]\nname = "own"\ntask_types = ["Lifting"]\n', "m.toml")
+    store.load(write("task_type,outcome\nLifting,EOO\n"), mapping=mapping)
+    with pytest.raises(DataError, match="has no data of the taxonomy own"):
+        store.update(generic=opera.path)
