@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.regression.terms import Patterns, Term
 
-_BLOCK = 128
+_BLOCK = 32
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
 

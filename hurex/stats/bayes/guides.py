@@ -9,20 +9,11 @@ variables: a poor guide slows the sampler, and cannot change the posterior.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logit
 
 from hurex.stats.bayes.design import Design, Draws, thinned
-
-
-class Pairs(NamedTuple):
-    """The distinct pairs of a unit and a record."""
-
-    of_row: np.ndarray
-    unit: np.ndarray
-    record: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +33,6 @@ class Units:
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.of_row, values)
-
-    def with_records(self, design: Design) -> Pairs:
-        codes = np.column_stack([self.of_row, design.groups["record"]])
-        found, of_row = np.unique(codes, axis=0, return_inverse=True)
-        return Pairs(of_row.ravel(), unit=found[:, 0], record=found[:, 1])
 
 
 def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
@@ -78,7 +64,6 @@ def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
         precision, score = (np.bincount(codes + 1, each)[1:] for each in (weight, residual))
         location = at["record_effect"][0] if at else 0.0
         found |= {"precision_record": precision, "weighted_record": precision * location + score}
-        found["pair_weight"] = np.bincount(units.with_records(design).of_row, weight)
     if x := design.covariates:
         found["column_weight"] = np.zeros((len(units.first_row), x.table.shape[1]))
         for rows in design.chunks():

@@ -1,13 +1,13 @@
-"""Sampling with nutpie, and ArviZ's verdict on every run."""
+"""Sampling with nutpie, and the checks on every run."""
 
 from __future__ import annotations
 
+import functools
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -16,13 +16,14 @@ from hurex.errors import HurexError, UsageError
 from hurex.result import Progress, no_progress
 from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED
 from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.graph.layout import Layout
+from hurex.stats.bayes.graph.packing import Packed, pack
+from hurex.stats.bayes.mixing import mixing
 from hurex.stats.bayes.priors import Priors
 
 if TYPE_CHECKING:
     from pymc import Model
     from xarray import Dataset
-
-    from hurex.stats.bayes.compiled import Compiled
 
 InferenceData: TypeAlias = Any
 """ArviZ's class of that name, which from ArviZ 1 on is an xarray DataTree."""
@@ -80,7 +81,7 @@ class Posterior:
     design: Design
     priors: Priors
 
-    @cached_property
+    @functools.cached_property
     def model(self) -> Model:
         with quiet():
             from hurex.stats.bayes.model import build
@@ -104,29 +105,14 @@ def _only_errors(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.ERROR
 
 
-_COMPILED: dict[bytes, Compiled] = {}
-
-
-def _compile(design: Design) -> Compiled:
-    """The latest model is kept, since a notebook or a study often runs one shape many times."""
-    with quiet():
-        import pytensor
-
-        from hurex.stats.bayes import guided
-        from hurex.stats.bayes.compiled import Compiled
-
-        shape = guided.shape_of(design)
-        if shape not in _COMPILED:
-            _COMPILED.clear()
-            # Numba needs no C compiler, and without this PyTensor would still call one if present.
-            # With fast maths, a seed would give other draws once the compiled code is cached.
-            with pytensor.config.change_flags(cxx="", numba__fastmath=False):
-                _COMPILED[shape] = Compiled(guided.build(design))
-    return _COMPILED[shape]
+def _target(size: int) -> float:
+    """The acceptance rate to tune for. With few variables, steps long enough to be rejected often
+    are long enough to diverge; with many, the errors add up well before that."""
+    return float(np.interp(size, [100, 1_000], [0.95, 0.8]))
 
 
 class Sampler:
-    """One compiled model, which can be run again with other counts or priors."""
+    """One model, which can be run again with other counts or priors."""
 
     def __init__(
         self,
@@ -140,22 +126,20 @@ class Sampler:
             raise UsageError("--draws must be at least 10, and --seed at least 0.")
         self.design, self.priors, self.progress = design, priors, progress
         self.draws, self.seed = draws, seed
-        progress("Compiling the model", None)
-        self._compiled = _compile(design)
 
     def run(
         self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
     ) -> Posterior:
-        from hurex.stats.bayes import guided
-
         design, priors = design or self.design, priors or self.priors
+        layout = Layout(design)
 
         def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> InferenceData:
-            return self._sample(guided.data_for(design, priors, pilot), text, draws, **settings)
+            return self._sample(pack(layout, layout.arrays(priors, pilot)), text, draws, **settings)
 
         with quiet():
             pilot = _joined(sample(None, f"{label} (pilot)", 100, tune=150, chains=2, maxdepth=6))
-            idata = sample(pilot, label, self.draws, tune=400, target_accept=0.93)
+            target = _target(sum(layout.free().values()))
+            idata = sample(pilot, label, self.draws, tune=300, target_accept=target)
             if not (diagnostics := diagnose(idata)).converged:
                 label += " again, with safer settings"
                 target = 0.99 if diagnostics.divergences else 0.95
@@ -166,11 +150,21 @@ class Sampler:
         return Posterior(idata, _joined(idata), diagnostics, design=design, priors=priors)
 
     def _sample(
-        self, data: Draws, text: str, draws: int, tune: int, chains: int = CHAINS, **settings: float
+        self,
+        packed: Packed,
+        text: str,
+        draws: int,
+        tune: int,
+        chains: int = CHAINS,
+        **settings: float,
     ) -> InferenceData:
         import nutpie
 
-        model, drawn = self._compiled.with_data(data)
+        from hurex.stats.bayes.graph import compiled
+
+        if not compiled.functions.cache_info().currsize:
+            self.progress("Compiling the model, the first time only", None)
+        model = compiled.for_nutpie(packed)
         # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
         # nutpie matters: it would swallow Ctrl-C and hand back the unfinished chains.
         running = nutpie.sample(
@@ -186,7 +180,7 @@ class Sampler:
         )
         try:
             while True:
-                self.progress(text, drawn() / (chains * (tune + draws)))
+                self.progress(text, packed.drawn() / (chains * (tune + draws)))
                 with suppress(TimeoutError):
                     return running.wait(timeout=0.25)
         except KeyboardInterrupt:
@@ -208,17 +202,12 @@ def _joined(idata: InferenceData) -> Draws:
 
 
 def diagnose(idata: InferenceData) -> Diagnostics:
-    import arviz as az
-
-    posterior = _variables(idata)
-
-    def values(found: Dataset) -> np.ndarray:
-        return np.concatenate([np.ravel(found[name]) for name in posterior])
-
+    parts = [each.to_numpy() for each in _variables(idata).values()]
+    found = mixing(np.concatenate([each.reshape(*each.shape[:2], -1) for each in parts], axis=2))
     return Diagnostics(
-        r_hat=float(values(az.rhat(posterior)).max()),
-        ess_bulk=float(values(az.ess(posterior, method="bulk")).min()),
-        ess_tail=float(values(az.ess(posterior, method="tail", prob=(0.05, 0.95))).min()),
+        r_hat=float(found.r_hat.max()),
+        ess_bulk=float(found.ess_bulk.min()),
+        ess_tail=float(found.ess_tail.min()),
         divergences=int(dataset(idata, "sample_stats")["diverging"].sum()),
     )
 

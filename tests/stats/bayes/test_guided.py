@@ -1,5 +1,6 @@
 """The graph that is sampled has the density of the model that is stated."""
 
+import ctypes
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import pytest
 
 import hurex
+from hurex.stats.bayes.graph.layout import Layout
+from hurex.stats.bayes.graph.packing import pack
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler, quiet
 
@@ -43,58 +46,95 @@ def design_of(store, command, monkeypatch):
     return caught.value.args[0]
 
 
-@pytest.mark.parametrize(
-    ("command", "columns"),
-    [
+class Compiled:
+    """The machine code that nutpie calls, with poor guides, which must not matter."""
+
+    def __init__(self, design):
+        with quiet():
+            from hurex.stats.bayes.graph.compiled import functions
+
+            layout = Layout(design)
+            poor = Layout(replace(design, errors=design.errors // 2))._guides(None)
+            self.packed = pack(layout, layout.arrays(PRIORS) | poor)
+            self.function = functions(self.packed.contents).density.ctypes
+
+    def call(self, dimension, point, size):
+        out, logp = np.zeros(size), np.zeros(1)
+        vectors = [a.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for a in (point, out, logp)]
+        return self.function(dimension, *vectors, self.packed.block.ctypes.data), logp[0], out
+
+    def density(self, point):
+        status, logp, gradient = self.call(len(point), point, len(point))
+        assert status == 0
+        return logp, gradient
+
+    def variables(self, point):
+        ends = np.cumsum([len(each.places) for each in self.packed.variables])
+        parts = np.split(self.call(0, point, ends[-1])[2], ends[:-1])
+        named = zip(self.packed.variables, parts, strict=True)
+        return {each.name: part if each.dim else part[0] for each, part in named}
+
+
+@pytest.fixture(
+    params=[
         ("bayes", None),
         ("bayes", []),
         ("bayes", ["record"]),
+        ("bayes", ["crew"]),
+        ("effects", ["sparh_stress", "steps"]),
+        ("effects", ["record", "steps", "noise"]),
         ("effects", ["crew", "record", "sparh_stress", "steps", "noise"]),
         ("calibrate", ["crew", "record", "sparh_stress"]),
     ],
+    ids=str,
 )
-def test_the_two_densities_differ_by_a_constant(command, columns, opera, monkeypatch):
+def design(request, opera, monkeypatch):
+    command, columns = request.param
     store = opera if columns is None else hurex.open()
     if columns is not None:
         rows = mixed_counts(columns)
         named = rows.get("record", rows.task_type).notna()
         store.load([part for _, part in rows.groupby(named)])
-    design = design_of(store, command, monkeypatch)
+    return design_of(store, command, monkeypatch)
+
+
+def slopes(function, point):
+    steps = np.eye(len(point)) * 1e-5
+    return np.array([function(point + h) - function(point - h) for h in steps]) / 2e-5
+
+
+def test_the_two_models_agree(design):
+    compiled = Compiled(design)
     with quiet():
         import pytensor
         from pytensor.compile.mode import Mode
 
-        from hurex.stats.bayes import guided, model
+        from hurex.stats.bayes import model
 
-        stated, sampled = model.build(design, PRIORS), guided.build(design)
-        # Guides from other counts are poor ones, which must not matter.
-        data = guided.data_for(replace(design, errors=design.errors // 2), PRIORS)
-        for variable in sampled.data_vars:
-            variable.set_value((data | {"errors": design.errors * 1.0})[variable.name])
-        python = {"mode": Mode("py", "merge"), "on_unused_input": "ignore"}
-        values = sampled.replace_rvs_by_values([sampled[rv.name] for rv in stated.free_RVs])
-        values = [
-            pytensor.tensor.log(value) if rv.name.startswith("sd_") else value
-            for rv, value in zip(stated.free_RVs, values, strict=True)
-        ]
-        to_stated = pytensor.function(sampled.value_vars, values, **python)
-        sampled_density = pytensor.function(sampled.value_vars, sampled.logp(), **python)
-        stated_density = pytensor.function(stated.value_vars, stated.logp(), **python)
-        shapes = [sampled.eval_rv_shapes()[v.name] for v in sampled.value_vars]
+        stated = model.build(design, PRIORS)
+        outputs = [stated.logp(), *stated.replace_rvs_by_values(stated.deterministics)]
+        stated_at = pytensor.function(stated.value_vars, outputs, mode=Mode("py", "merge"))
 
-    sizes = [int(np.prod(shape)) for shape in shapes]
-
-    def unpacked(point):
-        parts = np.split(point, np.cumsum(sizes)[:-1])
-        return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
-
-    def mapped(point):
-        return np.concatenate([np.ravel(each) for each in to_stated(*unpacked(point))])
+    def stated_point(point):
+        found, names = compiled.variables(point), [rv.name for rv in stated.free_RVs]
+        return [np.log(found[name]) if name.startswith("sd_") else found[name] for name in names]
 
     gaps = []
-    for point in np.random.default_rng(0).normal(0, 0.6, (3, sum(sizes))):
-        steps = np.eye(len(point)) * 1e-5
-        jacobian = np.array([mapped(point + h) - mapped(point - h) for h in steps]) / 2e-5
-        exact = stated_density(*to_stated(*unpacked(point))) + np.linalg.slogdet(jacobian)[1]
-        gaps.append(float(sampled_density(*unpacked(point)) - exact))
+    for point in np.random.default_rng(0).normal(0, 0.6, (3, compiled.packed.size)):
+        (logp, *derived), found = stated_at(*stated_point(point)), compiled.variables(point)
+        assert set(found) == {each.name for each in (*stated.free_RVs, *stated.deterministics)}
+        for variable, values in zip(stated.deterministics, derived, strict=True):
+            assert found[variable.name] == pytest.approx(values, abs=1e-10)
+        jacobian = slopes(lambda at: np.hstack(stated_point(at)), point)
+        gaps.append(compiled.density(point)[0] - logp - np.linalg.slogdet(jacobian)[1])
     assert gaps == pytest.approx([gaps[0]] * 3, abs=1e-5)
+
+
+def test_the_gradient_is_the_slope_of_the_density(design):
+    compiled = Compiled(design)
+    point = np.random.default_rng(1).normal(0, 0.6, compiled.packed.size)
+    expected = slopes(lambda at: compiled.density(at)[0], point)
+    assert compiled.density(point)[1] == pytest.approx(expected, abs=1e-6)
+    for far in (np.inf, np.nan):
+        point[-1] = far
+        assert compiled.call(len(point), point, len(point))[0] > 0

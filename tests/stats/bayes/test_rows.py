@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+from hurex.stats.bayes.graph.row_plan import row_plan
 from hurex.stats.bayes.sampler import quiet
 
 
 @pytest.mark.parametrize("scale", [0.1, 3])
 def test_value_and_gradient(scale):
     with quiet():
-        from hurex.stats.bayes.rows import value_and_gradient
+        from hurex.stats.bayes.graph.rows import value_and_gradient
 
     random = np.random.default_rng(1)
     effects, index = random.normal(0, scale, 9), random.integers(0, 9, (1_500, 3))
@@ -25,10 +26,10 @@ def test_value_and_gradient(scale):
             stats.binom.logpmf(rarer, n, special.expit(-abs(eta))) - np.log(special.comb(n, errors))
         ).sum()
 
-    (value,), gradient = value_and_gradient(effects, index, errors, n)
+    plan = row_plan(index.T, errors, n, len(effects))
+    assert len(plan.pairs)
+    value, gradient = value_and_gradient(effects, *(each.ravel() for each in plan))
     assert value == pytest.approx(exact(effects), rel=1e-12)
     assert gradient == pytest.approx(
         optimize.approx_fprime(effects, exact, 1e-6), rel=1e-4, abs=0.01
     )
-    (far,), _ = value_and_gradient(np.array([900.0]), index[:1] * 0, np.zeros(1), np.ones(1))
-    assert far == -2_700

@@ -1,0 +1,1 @@
+"""What the sampler runs: one PyMC graph for all data, and the arrays that fit a design to it."""

@@ -1,0 +1,151 @@
+"""The graph that is sampled: `model`, after the change of variables that `guides` explains.
+
+Counts, priors, guides and the design itself are all data, which `layout` supplies, so the graph is
+compiled once for an installation. What a design lacks is a vector of length 0. A test holds the
+two densities equal.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from hurex.stats.bayes.graph import nested, rows
+from hurex.stats.bayes.graph.sparse import Matrix, joined
+from hurex.stats.bayes.model import CELL_FACTOR_SD, averaged
+
+
+class Guide(NamedTuple):
+    precision: TensorVariable
+    weighted: TensorVariable
+    """The location times the precision."""
+
+    def less(self, shift: TensorVariable) -> Guide:
+        """For what remains once `shift` is accounted for."""
+        return Guide(self.precision, self.weighted - self.precision * shift)
+
+    def blurred(self, sd: TensorVariable) -> Guide:
+        """For the means of effects that vary by `sd`."""
+        share = 1 / (1 + sd**2 * self.precision)
+        return Guide(share * self.precision, share * self.weighted)
+
+    def over(self, factor: TensorVariable) -> Guide:
+        """For effects that count `factor` times."""
+        return Guide(factor**2 * self.precision, factor * self.weighted)
+
+    def summed(self, members: Matrix) -> Guide:
+        return Guide(members @ self.precision, members @ self.weighted)
+
+
+def _input(name: str, dtype: type = np.float64) -> TensorVariable:
+    return pytensor.shared(np.zeros(0, dtype), name, shape=(None,))
+
+
+class _Graph:
+    """Places each effect given those before it, so that the later ones make up for the earlier."""
+
+    def __init__(self) -> None:
+        self.data = functools.cache(_input)
+        # In logs, a half-normal ends in a wall that forces small steps. This transform is
+        # logarithmic well below the unit, and linear above it.
+        unit, softplus = self.data("sd_unit"), pm.distributions.transforms.log_exp_m1
+        in_units = pm.HalfNormal("sd__", self.data("sd_prior") / unit, default_transform=softplus)
+        self.sd = pm.Deterministic("sd", unit * in_units)
+        share = self.data("factor_share")
+        z = pm.Normal("z_factor", shape=share.shape)
+        self.log_factor = CELL_FACTOR_SD * (z - (share * z).sum())
+        pm.Deterministic("factor", pt.exp(self.log_factor))
+
+    def places(self, name: str) -> TensorVariable:
+        # Unsigned, so that the compiled code need not allow for places counted from the end.
+        return self.data(name, np.uint32)
+
+    def matrix(self, name: str) -> Matrix:
+        indptr, indices = self.places(f"{name}.indptr"), self.places(f"{name}.indices")
+        return Matrix(indptr, indices, self.data(f"{name}.data"))
+
+    def guide(self, name: str) -> Guide:
+        return Guide(self.data(f"{name}_precision"), self.data(f"{name}_weighted"))
+
+    def raw(self, name: str) -> TensorVariable:
+        """The sampler's own variables, whose names end in `__`."""
+        return pm.Flat(f"{name}__", shape=self.data(f"{name}_shape").shape)
+
+    def spreads(self, name: str) -> TensorVariable:
+        return self.matrix(f"{name}_sd") @ self.sd
+
+    def factors(self, name: str) -> TensorVariable:
+        return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
+
+    def group(self, name: str, guide: Guide) -> TensorVariable:
+        """The effects of crews or of records."""
+        raw, sd, share = self.raw(name), self.spreads(name), self.data(f"{name}_share")
+        stiffness = pt.sqrt(1 + sd**2 * guide.precision)
+        scale = 1 / stiffness
+        # The cells absorb these effects' average, so the data says nothing about that direction.
+        z = sd * guide.weighted * scale**2 + scale * raw + (1 - scale) * (share * raw).sum()
+        of_average = pt.log1p((share * (stiffness - 1)).sum())
+        pm.Potential(f"prior_{name}", (-(z**2) / 2 - pt.log(stiffness)).sum() + of_average)
+        return pm.Deterministic(f"{name}_effect", sd * pm.Deterministic(f"{name}_z", z))
+
+    def tree(
+        self, name: str, raw: TensorVariable, guide: Guide, factor: TensorVariable | float = 1.0
+    ) -> nested.Placed:
+        sd = self.spreads(name) + self.data(f"{name}_fixed_sd")
+        mean, parent = self.data(f"{name}_mean"), self.places(f"{name}_parent")
+        placed = nested.place(raw, factor * sd, guide.weighted, guide.precision, mean, parent)
+        pm.Potential(f"prior_{name}", -(placed.z**2).sum() / 2 + placed.log_jacobian)
+        pm.Deterministic(f"{name}_effect", sd * pm.Deterministic(f"{name}_z", placed.z))
+        pm.Deterministic(f"{name}_total", placed.total)
+        return placed
+
+    def slopes(self) -> TensorVariable:
+        """The shared coefficients, and then the task types' own."""
+        # A separated level keeps the prior's long tail, in which a chain would stay too long.
+        student = self.raw("student")
+        raw = joined(2 * pt.sinh(student / 2), self.raw("slope"))
+        placed = self.tree("slope", raw, self.guide("slope"))
+        # Student's t with 3 degrees of freedom, in place of the normal.
+        z = self.matrix("student_slope") @ placed.z
+        change = z**2 / 2 - 2 * pt.log1p(z**2 / 3)
+        pm.Potential("prior_student", (change + pt.log(pt.cosh(student / 2))).sum())
+        return placed.total
+
+    def unit_logits(self, guide: Guide) -> TensorVariable:
+        """The cell, the crew and the crew in that cell, for each unit."""
+        factor = self.factors("unit")
+        above = guide.blurred(factor * self.spreads("unit")).less(self.data("unit_location"))
+        crews = self.group("leader", above.over(factor).summed(self.matrix("leader_units")))
+        crew = factor * (self.matrix("unit_leader") @ crews)
+        of_levels = guide.less(crew).weighted
+        of_levels = Guide(self.data("level_precision"), self.matrix("level_units") @ of_levels)
+        levels = self.tree("level", self.raw("level"), of_levels, self.factors("level"))
+        return self.matrix("unit_level") @ levels.total + crew
+
+    def log_likelihood(self) -> TensorVariable:
+        """The binomial's, less its constant. A pooled row lacks a crew or a record."""
+        within = joined(self.group("record", self.guide("record")), self.slopes())
+        variance = self.sd**2
+        unseen = self.factors("pooled") ** 2 * (self.matrix("pooled_personal") @ variance)
+        unseen += self.matrix("pooled_other") @ variance
+        # A unit's guide is for what remains once its rows' other effects are accounted for.
+        explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ unseen
+        guide = self.guide("unit")
+        logits = self.unit_logits(Guide(guide.precision, guide.weighted - explained))
+        effects = self.matrix("effects") @ joined(logits, within)
+        p = averaged(self.matrix("pooled_effects") @ effects, unseen)
+        pooled = self.data("pooled_errors") * pt.log(p) + self.data("pooled_rest") * pt.log1p(-p)
+        plan = self.data("errors"), self.places("pairs"), self.places("places"), self.data("n")
+        return rows.log_likelihood(effects, *plan) + pooled.sum()
+
+
+def build() -> pm.Model:
+    with pm.Model(check_bounds=False) as graph:
+        pm.Potential("likelihood", _Graph().log_likelihood())
+    return graph

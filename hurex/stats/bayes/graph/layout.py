@@ -1,0 +1,293 @@
+"""A design as the arrays that `guided` takes, and its results as the variables of `model`.
+
+A matrix `a_b` has a row for each a and a column for each b. `levels` are the modes, activities,
+cells and crews in cells; `slopes` the shared coefficients and the task types' own; `within` the
+records and slopes together.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.graph.row_plan import row_plan
+from hurex.stats.bayes.guides import Units, guides
+from hurex.stats.bayes.priors import Priors
+
+Arrays = dict[str, np.ndarray | sparse.csr_array]
+KEPT = (
+    *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
+    *("level_z", "level_effect", "level_total", "slope_z", "slope_effect", "slope_total"),
+)
+"""The graph's vectors that hold the variables of `model`."""
+_UNIT = 0.25
+"""A spread is sampled in logs below this share of its likely value."""
+_NONE = np.zeros(0, int)
+
+
+class Variable(NamedTuple):
+    """One of `model`'s, as a part of one of the graph's vectors."""
+
+    name: str
+    dim: str | None
+    vector: str
+    places: np.ndarray
+
+
+def picks(places: np.ndarray, size: int, weights: np.ndarray | float = 1.0) -> sparse.csr_array:
+    """Row r takes the entry at `places[r]`, or none for -1."""
+    rows = np.flatnonzero(places >= 0)
+    values = np.broadcast_to(weights, places.shape)[rows].astype(float)
+    return sparse.csr_array((values, (rows, places[rows])), shape=(len(places), size))
+
+
+def _numbered(sizes: dict[str, int]) -> dict[str, np.ndarray]:
+    """Consecutive places for each name."""
+    ends = np.cumsum(list(sizes.values()))
+    return {
+        name: np.arange(end - size, end)
+        for (name, size), end in zip(sizes.items(), ends, strict=True)
+    }
+
+
+def _count(numbered: dict[str, np.ndarray]) -> int:
+    return sum(map(len, numbered.values()))
+
+
+def _at(values: np.ndarray, codes: np.ndarray, otherwise: np.ndarray | int = -1) -> np.ndarray:
+    return np.where(codes >= 0, np.append(values, -1)[codes], otherwise)
+
+
+class Layout:
+    def __init__(self, design: Design) -> None:
+        self.design, self.units, x = design, Units.of(design), design.covariates
+        self.coords = {name: each for name, each in design.coords().items() if name != "row"}
+        self.size = {name: len(values) for name, values in self.coords.items()}
+        self.student = bool(x and x.prior_mean is None)
+        self.records = self.size.get("record", 0) if design.leader != "record" else 0
+        self.levels = self._places("mode", "activity", "cell", "crew_cell")
+        self.slopes = self._places("coefficient", "task_coefficient")
+        self.spreads = _numbered(
+            {"task": 1, "activity": int(bool(design.activities))}
+            | {name: int(name in design.groups) for name in ("crew", "record", "crew_cell")}
+            | {"effect": int(self.student)}
+            | {"effect_task": self.size["coefficient"] if "task_coefficient" in self.size else 0}
+        )
+        self.factors = len(design.cells) if design.personal else 0
+        self.pooled = design.unnamed_rows()
+        self.unit_cell = design.cell[self.units.first_row]
+        self.column_slope = self._column_slope()
+        self._fixed = self._crews() | self._levels() | self._slopes() | self._rows()
+
+    def _places(self, *dims: str) -> dict[str, np.ndarray]:
+        return _numbered({name: self.size.get(name, 0) for name in dims})
+
+    def _of_units(self, group: str | None) -> np.ndarray:
+        if group not in self.design.groups:
+            return np.full(len(self.unit_cell), -1)
+        return np.asarray(self.design.groups[group][self.units.first_row])
+
+    def _spread(self, name: str | None, size: int) -> np.ndarray:
+        """The place of one spread, `size` times."""
+        return np.full(size, next(iter(self.spreads.get(name or "", _NONE)), -1))
+
+    def _spread_picks(self, *places: np.ndarray) -> sparse.csr_array:
+        return picks(np.concatenate(places), _count(self.spreads))
+
+    def _factor_picks(self, cells: np.ndarray) -> sparse.csr_array:
+        return picks(cells if self.factors else np.full(len(cells), -1), self.factors)
+
+    def _column_slope(self) -> sparse.csr_array:
+        """A row for each cell and each column of the design matrix."""
+        if not (x := self.design.covariates):
+            return picks(_NONE, 0)
+        places = _at(self.slopes["task_coefficient"], x.deviation, x.coefficient)
+        return picks(places.ravel(), _count(self.slopes))
+
+    def _crews(self) -> Arrays:
+        design, units = self.design, len(self.unit_cell)
+        leaders = self.size[design.leader] if design.leader else 0
+        unit_leader = picks(self._of_units(design.leader), leaders)
+        observed = np.isin(np.arange(self.factors), design.cell)
+        in_pair = self._of_units("crew_cell") >= 0
+        return {
+            "factor_share": observed / max(observed.sum(), 1),
+            "record_sd": self._spread_picks(self._spread("record", self.records)),
+            "record_share": np.ones(self.records) / max(self.records, 1),
+            "leader_sd": self._spread_picks(self._spread(design.leader, leaders)),
+            "leader_share": np.ones(leaders) / max(leaders, 1),
+            "unit_leader": unit_leader,
+            "leader_units": unit_leader.T,
+            "unit_factor": self._factor_picks(self.unit_cell),
+            "unit_sd": self._spread_picks(np.where(in_pair, self._spread("crew_cell", units), -1)),
+        }
+
+    def _levels(self) -> Arrays:
+        design, at, size = self.design, self.levels, _count(self.levels)
+        parent, scaled_by = np.arange(size), np.full(size, -1)
+        activity = design.cell_activity if design.activities else np.full(len(design.cells), -1)
+        parent[at["activity"][activity[activity >= 0]]] = design.cell_mode[activity >= 0]
+        parent[at["cell"]] = _at(at["activity"], activity, design.cell_mode)
+        pair = self._of_units("crew_cell")
+        nodes, cells = at["crew_cell"][pair[pair >= 0]], self.unit_cell[pair >= 0]
+        parent[nodes], scaled_by[nodes] = at["cell"][cells], cells
+        unit_level = picks(_at(at["crew_cell"], pair, at["cell"][self.unit_cell]), size)
+        names = {"mode": None, "activity": "activity", "cell": "task", "crew_cell": "crew_cell"}
+        spreads = [self._spread(name, len(at[level])) for level, name in names.items()]
+        return {
+            "level_parent": parent,
+            "level_sd": self._spread_picks(*spreads),
+            "level_factor": self._factor_picks(scaled_by),
+            "unit_level": unit_level,
+            "level_units": unit_level.T,
+        }
+
+    def _slopes(self) -> Arrays:
+        x, shared = self.design.covariates, self.slopes["coefficient"]
+        owner = x.coefficient[x.differs] if x else _NONE
+        spreads = self._spread("effect", len(shared)), self.spreads["effect_task"][owner]
+        return {
+            "slope_parent": np.concatenate([shared, owner]),
+            "slope_sd": self._spread_picks(*spreads),
+            "student_slope": picks(shared if self.student else _NONE, _count(self.slopes)),
+        }
+
+    def _by_cell(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+        """The slopes' weights in rows of the design matrix, each of which belongs to a cell."""
+        row, column = np.nonzero(columns)
+        places = cells[row] * columns.shape[1] + column
+        shape = len(cells), self.column_slope.shape[0]
+        return sparse.csr_array((columns[row, column], (row, places)), shape) @ self.column_slope
+
+    def _terms(self) -> list[tuple[np.ndarray, sparse.csr_array]]:
+        """For each part of the log odds: the rows' places in it, and its entries."""
+        design, units = self.design, len(self.unit_cell)
+        first_slope = units + self.records
+        width = first_slope + _count(self.slopes)
+        terms = [(self.units.of_row, picks(np.arange(units), width))]
+        if self.records:
+            places = np.append(-1, np.arange(units, first_slope))
+            terms.append((design.groups["record"] + 1, picks(places, width)))
+        if x := design.covariates:
+            shift = picks(np.arange(first_slope, width), width)
+            offsets = self._by_cell(np.arange(len(design.cells)), -x.offset)
+            terms.append((design.cell, offsets @ shift))
+            for block in x.index:
+                seen, places = np.unique(design.cell * len(x.table) + block, return_inverse=True)
+                cells, patterns = np.divmod(seen, len(x.table))
+                terms.append((places, self._by_cell(cells, x.table[patterns]) @ shift))
+        return terms
+
+    def _rows(self) -> Arrays:
+        design, pooled = self.design, self.pooled
+        codes, entries = zip(*self._terms(), strict=True)
+        starts = np.cumsum([0, *(each.shape[0] for each in entries)])
+        places, size = np.array(codes) + starts[:-1, None], int(starts[-1])
+        named = np.setdiff1d(np.arange(len(design.n)), pooled)
+        plan = row_plan(places[:, named], design.errors[named], design.n[named], size)
+        nothing = self._spread_picks(np.full(len(pooled), -1))
+        unseen = {"pooled_personal": nothing, "pooled_other": nothing}
+        for name, of_rows in design.groups.items():
+            kind = "pooled_personal" if name in design.personal else "pooled_other"
+            lacking = np.where(of_rows[pooled] < 0, self._spread(name, len(pooled)), -1)
+            unseen[kind] = unseen[kind] + self._spread_picks(lacking)
+        return {
+            "effects": sparse.vstack(entries),
+            **plan._asdict(),
+            **unseen,
+            "pooled_factor": self._factor_picks(design.cell[pooled]),
+            "pooled_effects": sum(picks(each, size) for each in places[:, pooled]),
+            "pooled_errors": design.errors[pooled],
+            "pooled_rest": (design.n - design.errors)[pooled],
+        }
+
+    def _priors(self, priors: Priors) -> Arrays:
+        x, modes, shared = self.design.covariates, self.levels["mode"], self.slopes["coefficient"]
+        level_mean, level_sd = np.zeros((2, _count(self.levels)))
+        level_mean[modes], level_sd[modes] = self.design.prior_logits(priors), priors.centre_sd
+        slope_mean, slope_sd = np.zeros((2, _count(self.slopes)))
+        if x and x.prior_mean is not None:
+            slope_mean[shared], slope_sd[shared] = x.prior_mean, priors.multiplier_sd
+        scales = [
+            np.full(len(at), getattr(priors, f"{name}_sd")) for name, at in self.spreads.items()
+        ]
+        return {
+            "sd_prior": np.concatenate(scales),
+            "level_mean": level_mean,
+            "level_fixed_sd": level_sd,
+            "slope_mean": slope_mean,
+            "slope_fixed_sd": slope_sd,
+        }
+
+    def _guides(self, pilot: Draws | None) -> Arrays:
+        design, found = self.design, guides(self.design, pilot)
+        row_unit = picks(self.units.of_row, len(self.unit_cell), found["row_weight"])
+        of_records = design.groups["record"] if self.records else np.full(len(design.n), -1)
+        of_slopes = picks(np.full(len(self.unit_cell), -1), 0)
+        if design.covariates:
+            of_slopes = self._by_cell(self.unit_cell, found["column_weight"])
+        # To first order, averaging over crews moves the log odds by this much of their variance.
+        shift = found["unseen_shift"][design.cell[self.pooled]]
+        arrays = {
+            "unit_location": found["cell_location"][self.unit_cell],
+            "unit_within": sparse.hstack([row_unit.T @ picks(of_records, self.records), of_slopes]),
+            "unit_unseen": (picks(self.pooled, len(design.n), shift) @ row_unit).T,
+            "level_precision": self._fixed["level_units"] @ found["precision_unit"],
+        }
+        for part in ("precision", "weighted"):
+            of_columns = found.get(f"{part}_slope", _NONE).ravel()
+            arrays[f"unit_{part}"] = found[f"{part}_unit"]
+            arrays[f"record_{part}"] = found.get(f"{part}_record", _NONE)
+            arrays[f"slope_{part}"] = self.column_slope.T @ of_columns
+        return arrays
+
+    def arrays(self, priors: Priors, pilot: Draws | None = None) -> Arrays:
+        arrays = self._fixed | self._priors(priors) | self._guides(pilot)
+        unit = arrays["sd_prior"]
+        if pilot:
+            names = [name for name, places in self.spreads.items() if len(places)]
+            unit = np.hstack([pilot[f"sd_{name}"].mean(axis=0) for name in names])
+        return arrays | {"sd_unit": _UNIT * unit}
+
+    def free(self) -> dict[str, int]:
+        """The length of each vector that is sampled."""
+        student = len(self.slopes["coefficient"]) if self.student else 0
+        return {
+            "sd__": _count(self.spreads),
+            "z_factor": self.factors,
+            "record__": self.records,
+            "student__": student,
+            "slope__": _count(self.slopes) - student,
+            "leader__": self.size[self.design.leader] if self.design.leader else 0,
+            "level__": _count(self.levels),
+        }
+
+    def variables(self) -> list[Variable]:
+        levels, slopes, cells = self.levels, self.slopes, np.arange(self.factors)
+        found = [
+            Variable(f"sd_{name}", "coefficient" if name == "effect_task" else None, "sd", places)
+            for name, places in self.spreads.items()
+        ]
+        found += [
+            Variable("mode_logit", "mode", "level_total", levels["mode"]),
+            Variable("cell_logit", "cell", "level_total", levels["cell"]),
+            Variable("z_activity", "activity", "level_z", levels["activity"]),
+            Variable("z_task", "cell", "level_z", levels["cell"]),
+            Variable("z_crew_cell", "crew_cell", "level_z", levels["crew_cell"]),
+            Variable("crew_cell_effect", "crew_cell", "level_effect", levels["crew_cell"]),
+            Variable("z_factor", "cell", "z_factor", cells),
+            Variable("cell_factor", "cell", "factor", cells),
+            Variable("z_effect", "coefficient", "slope_z", slopes["coefficient"]),
+            Variable("beta", "coefficient", "slope_total", slopes["coefficient"]),
+            Variable("z_deviation", "task_coefficient", "slope_z", slopes["task_coefficient"]),
+            Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
+        ]
+        for name in [name for name in ("crew", "record") if name in self.design.groups]:
+            role = "leader" if name == self.design.leader else "record"
+            places = np.arange(self.size[name])
+            found.append(Variable(f"z_{name}", name, f"{role}_z", places))
+            found.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
+        return [variable for variable in found if len(variable.places)]

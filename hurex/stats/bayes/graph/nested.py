@@ -1,0 +1,125 @@
+"""Effects that nest, such as cells in activities in modes, each measured from its guide.
+
+A node's total is its parent's, or for a root its `mean`, plus `sd` times a standard variable `z`.
+Guides are first passed up, each blurred by its node's spread. Each `z` is then placed given its
+parent's total, so that the later effects make up for the earlier.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from hurex.stats.bayes.graph.kernel import Kernel, Variables
+
+
+class Placed(NamedTuple):
+    z: TensorVariable
+    total: TensorVariable
+    log_jacobian: TensorVariable
+
+
+def place(
+    raw: TensorVariable,
+    sd: TensorVariable,
+    weighted: TensorVariable,
+    precision: TensorVariable,
+    mean: TensorVariable,
+    parent: TensorVariable,
+) -> Placed:
+    """A parent comes before its children, and a root is its own parent."""
+    z, total, log_jacobian, *_ = _Nested()(raw, sd, weighted, precision, mean, parent)
+    return Placed(z, total, log_jacobian)
+
+
+def forward(
+    raw: np.ndarray,
+    sd: np.ndarray,
+    own_weighted: np.ndarray,
+    own_precision: np.ndarray,
+    mean: np.ndarray,
+    parent: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """The results, and then what the gradient needs."""
+    size = len(raw)
+    weighted, precision = own_weighted.copy(), own_precision.copy()
+    z, total, scale = np.empty(size), np.empty(size), np.empty(size)
+    for node in range(size - 1, -1, -1):
+        share = 1 / (1 + sd[node] * sd[node] * precision[node])
+        scale[node] = math.sqrt(share)
+        if parent[node] != node:
+            precision[parent[node]] += share * precision[node]
+            weighted[parent[node]] += share * weighted[node]
+    # One logarithm serves the product of many scales.
+    log_jacobian, scales = 0.0, 1.0
+    for node in range(size):
+        base = mean[node] if parent[node] == node else total[parent[node]]
+        left = weighted[node] - precision[node] * base
+        z[node] = scale[node] * (scale[node] * sd[node] * left + raw[node])
+        total[node] = base + sd[node] * z[node]
+        scales *= scale[node]
+        if scales < 1e-100 or node == size - 1:
+            log_jacobian += math.log(scales)
+            scales = 1.0
+    return z, total, np.array(log_jacobian), weighted, precision, scale
+
+
+def backward(
+    by_z: np.ndarray,
+    by_own_total: np.ndarray,
+    by_log_jacobian: np.ndarray,
+    raw: np.ndarray,
+    sd: np.ndarray,
+    mean: np.ndarray,
+    parent: np.ndarray,
+    z: np.ndarray,
+    total: np.ndarray,
+    weighted: np.ndarray,
+    precision: np.ndarray,
+    scale: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """The two loops of `forward` in reverse. `by_x` is the gradient with respect to `x`."""
+    size, by_total = len(raw), by_own_total.copy()
+    by_raw, by_sd, by_share = np.empty(size), np.empty(size), np.empty(size)
+    by_weighted, by_precision = np.empty(size), np.empty(size)
+    for node in range(size - 1, -1, -1):
+        base = mean[node] if parent[node] == node else total[parent[node]]
+        left, share = weighted[node] - precision[node] * base, scale[node] * scale[node]
+        by_this_z = by_z[node] + sd[node] * by_total[node]
+        by_raw[node] = by_this_z * scale[node]
+        by_sd[node] = by_total[node] * z[node] + by_this_z * share * left
+        through_scale = (by_raw[node] * raw[node] + by_log_jacobian[()]) / (2 * share)
+        by_share[node] = by_this_z * sd[node] * left + through_scale
+        by_weighted[node] = by_this_z * share * sd[node]
+        by_precision[node] = -by_weighted[node] * base
+        if parent[node] != node:
+            by_total[parent[node]] += by_total[node] - by_weighted[node] * precision[node]
+    for node in range(size):
+        above, share = parent[node], scale[node] * scale[node]
+        if above != node:
+            by_share[node] += by_precision[above] * precision[node]
+            by_share[node] += by_weighted[above] * weighted[node]
+            by_precision[node] += by_precision[above] * share
+            by_weighted[node] += by_weighted[above] * share
+        through_share = -by_share[node] * share * share * sd[node]
+        by_sd[node] += through_share * 2 * precision[node]
+        by_precision[node] += through_share * sd[node]
+    return by_raw, by_sd, by_weighted
+
+
+class _Nested(Kernel):
+    loops, varying = forward, 3
+    results = (pt.dvector, pt.dvector, pt.dscalar, pt.dvector, pt.dvector, pt.dvector)
+
+    def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
+        raw, sd, _, _, mean, parent = inputs
+        z, total, _, *saved = outputs
+        return list(_NestedGradient()(*grads[:3], raw, sd, mean, parent, z, total, *saved))
+
+
+class _NestedGradient(Kernel):
+    loops, results = backward, (pt.dvector,) * 3

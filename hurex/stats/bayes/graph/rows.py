@@ -1,0 +1,64 @@
+"""The binomial log likelihood of many rows, which is most of the work of sampling.
+
+A row's log odds are a sum of a few effects, so its odds are a product of theirs. `RowPlan` has the
+arrays.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from hurex.stats.bayes.graph.kernel import Kernel, Variables
+
+
+def value_and_gradient(
+    effects: np.ndarray, errors: np.ndarray, pairs: np.ndarray, places: np.ndarray, n: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The binomial's constant is left out. `pairs` and `places` come flattened."""
+    known, joined, rows = len(effects), len(pairs) // 2, len(n)
+    terms = len(places) // max(rows, 1)
+    odds, gradient, total = np.empty(known + joined), np.zeros(known + joined), 0.0
+    for place in range(known):
+        odds[place] = math.exp(effects[place])
+        total += errors[place] * effects[place]
+        gradient[place] = errors[place]
+    for pair in range(joined):
+        odds[known + pair] = odds[pairs[2 * pair]] * odds[pairs[2 * pair + 1]]
+    row_odds, expected = np.ones(rows), np.empty(rows)
+    for term in range(terms):
+        of_term = places[term * rows :]
+        for row in range(rows):
+            row_odds[row] *= odds[of_term[row]]
+    # One logarithm serves many rows with the same number of opportunities.
+    product = 1.0
+    for row in range(rows):
+        product *= 1 + row_odds[row]
+        expected[row] = n[row] * row_odds[row] / (1 + row_odds[row])
+        if product > 1e100 or row == rows - 1 or n[row + 1] != n[row]:
+            total -= n[row] * math.log(product)
+            product = 1.0
+    for term in range(terms):
+        of_term = places[term * rows :]
+        for row in range(rows):
+            gradient[of_term[row]] -= expected[row]
+    for pair in range(joined - 1, -1, -1):
+        of_pair = gradient[known + pair]
+        gradient[pairs[2 * pair]] += of_pair
+        gradient[pairs[2 * pair + 1]] += of_pair
+    return np.array(total), gradient[:known]
+
+
+class _Rows(Kernel):
+    loops, results = value_and_gradient, (pt.dscalar, pt.dvector)
+
+    def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
+        return [grads[0] * outputs[1]]
+
+
+def log_likelihood(effects: TensorVariable, *plan: TensorVariable) -> TensorVariable:
+    value, _ = _Rows()(effects, *plan)
+    return value

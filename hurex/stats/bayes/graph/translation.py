@@ -1,0 +1,108 @@
+"""The PyMC graph, its gradient and its variables as one function that numba can compile.
+
+nutpie's own route fixes every length, compiles two functions, and links both anew in every process.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pytensor.compile.mode import get_mode
+from pytensor.graph import clone_replace, graph_inputs, rewrite_graph
+
+from hurex.stats.bayes.graph import guided
+from hurex.stats.bayes.graph.packing import Contents
+
+# It is text because the number of arguments comes from the graph.
+_SOURCE = """
+def evaluate(dimension, point, out, logp, data, version):
+    table = carray(data, ({rows}, 2), np.int64)
+    size = table[0, 1]
+    free, result = carray(point, size), carray(out, size)
+    float64, uint32 = carray(data, size, np.float64), carray(data, size, np.uint32)
+    found = graph(*({arguments}))
+    end = 0
+    if dimension == 0:
+        {variables}
+        return 0
+    {gradient}
+    total = logp[0] = found[0].item()
+    for place in range(end):
+        total += result[place]
+    return 0 if np.isfinite(total) else 1
+"""
+# Nothing calls these from Python, and each wrapper takes time to compile.
+_inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _part(values: np.ndarray, table: np.ndarray, row: int) -> np.ndarray:
+    return values[table[row, 0] : table[row, 1]]
+
+
+def _write(target: np.ndarray, start: int, values: np.ndarray) -> int:
+    for place in range(len(values)):
+        target[start + place] = values[place]
+    return start + len(values)
+
+
+def _write_some(target: np.ndarray, start: int, values: np.ndarray, places: np.ndarray) -> int:
+    for place in range(len(places)):
+        target[start + place] = values[places[place]]
+    return start + len(places)
+
+
+def _function(contents: Contents) -> object:
+    """From the sampled vectors and the data to the density, its gradients and the kept vectors."""
+    model = guided.build()
+    free = [model.rvs_to_values[model[name]] for name in contents.free]
+    kept = {each.name: each for each in model.unobserved_value_vars}
+    logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
+    outputs = [logp, *pt.grad(logp, free), *(kept[name] for name in contents.kept)]
+    given = {name: pt.vector(name, dtype=dtype) for name, dtype in contents.data}
+    shared = [each for each in graph_inputs(outputs) if hasattr(each, "get_value")]
+    outputs = clone_replace(outputs, {each: given[each.name] for each in shared})
+    # The checks that lengths agree would be a fifth of the graph.
+    mode = get_mode("NUMBA").including("local_remove_all_assert")
+    with model:
+        function = compile_graph(
+            [*free, *given.values()], outputs, mode=mode, on_unused_input="ignore"
+        )
+    return _inner(function.vm.jit_fn.py_func)
+
+
+def _source(contents: Contents) -> str:
+    free = len(contents.free)
+    kinds = ["free"] * free + [dtype for _, dtype in contents.data]
+    arguments = [f"_part({kind}, table, {row})" for row, kind in enumerate(kinds, 1)]
+    # Python builds a tuple of over 30 items one by one, which takes numba minutes.
+    batches = [", ".join(arguments[start : start + 30]) for start in range(0, len(kinds), 30)]
+    gradient = [f"end = _write(result, end, found[{k}])" for k in range(1, free + 1)]
+    variables = [
+        f"end = _write_some(result, end, found[{free + k}], _part(uint32, table, {len(kinds) + k}))"
+        for k in range(1, len(contents.kept) + 1)
+    ]
+    return _SOURCE.format(
+        rows=1 + len(kinds) + len(contents.kept),
+        arguments=" + ".join(f"({batch},)" for batch in batches),
+        gradient="; ".join(gradient),
+        variables="; ".join(variables),
+    )
+
+
+def translated(contents: Contents) -> Callable[..., int]:
+    # Numba needs no C compiler, and without this PyTensor would still call one if present.
+    # With fast maths, a seed would give other draws once the compiled code is cached.
+    # Only the whole is cached, since caching each operation makes the first run slower.
+    with pytensor.config.change_flags(cxx="", numba__fastmath=False, numba__cache=False):
+        names: dict[str, Any] = {"graph": _function(contents), "carray": numba.carray, "np": np}
+    names |= {helper.__name__: _inner(helper) for helper in (_part, _write, _write_some)}
+    names["__name__"] = __name__
+    exec(_source(contents), names)
+    evaluate: Callable[..., int] = names["evaluate"]
+    return evaluate
