@@ -39,7 +39,9 @@ def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
         pd.DataFrame(json.loads(run(line, "--format", "json", "--level", level).stdout))
         for level in (0.5, 0.95)
     )
-    for upper in [name for name in wide if name.endswith("upper")] or ["missing"]:
+    uppers = [name for name in wide if name.endswith("upper") and wide[name].notna().any()]
+    assert uppers
+    for upper in uppers:
         lower = upper.replace("upper", "lower")
         rows = wide[upper].astype(float) > wide[lower].astype(float)
         before, after = ((t[upper][rows] - t[lower][rows]).astype(float) for t in (narrow, wide))

@@ -104,12 +104,22 @@ def test_posteriors(scram, opera, run, run_csv):
     check(scram("e.xml"), table["mean"])
 
 
-def test_no_data_keeps_its_median(opera):
+def test_no_data_gets_the_best_fit(opera):
     result = opera.bayes("Predicting", "EOO")
     notices, row = result.export("e.xml"), result.table.iloc[0]
     (law,) = exported("e.xml").values()
     assert law.mean() == pytest.approx(row["mean"])
-    assert law.ppf([0.5, 0.95]) == pytest.approx([row["median"], row["upper"]], rel=0.4)
+    reported = row[["lower", "median", "upper"]].to_numpy(float)
+
+    def distance(law):
+        return np.log(law.ppf([0.05, 0.5, 0.95]) / reported) ** 2 @ [1, 2, 1]
+
+    mean = row["mean"]
+    betas = [stats.beta(a, a / mean - a) for a in np.geomspace(0.1, 10, 50)]
+    lognormals = [stats.lognorm(s, scale=mean / np.exp(s**2 / 2)) for s in np.arange(1, 3, 0.05)]
+    # A lognormal may lose 2% of its mean beyond 1.
+    allowed = [each for each in lognormals if each.expect(lambda p: p - 1, lb=1) <= 0.02 * mean]
+    assert distance(law) <= min(map(distance, betas + allowed))
     assert "differs most: its 5% point" in notices[0]
 
 
