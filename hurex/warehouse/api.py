@@ -557,18 +557,18 @@ class Warehouse:
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
         from hurex.ingest.mapping import load_mapping
+        from hurex.stats.lines import lines_for
         from hurex.stats.updating.api import update
-        from hurex.warehouse import heps
         from hurex.warehouse.generic import Request, load_generic
 
         rules = load_mapping(mapping).overridden(encoding=encoding, decimal=decimal)
         asked = Request(source=generic, spread=spread, plants=plants, mapping=rules)
-        request = heps.Request(mode=outcomes.pick_mode(mode), level=coverage(level))
+        level = coverage(level)
         with self._select(task, where, taxonomy) as chosen:
-            rates = heps.estimate([chosen], request)
-            modes = [each for each in outcomes.MODES if each in set(rates.table.error_mode)]
-            priors = load_generic(asked, chosen, modes)
-        return update(rates, priors, robust)
+            data = counting.count(chosen, mode, ["crew", "record"])
+            used = {line.mode for line in lines_for(data.counts, data.tasks, data.mode)}
+            priors = load_generic(asked, chosen, [each for each in outcomes.MODES if each in used])
+        return update(data, priors, robust, level)
 
     def trend(
         self,

@@ -14,15 +14,17 @@ from hurex.errors import DataError, UsageError
 from hurex.files import PathLike, is_database
 from hurex.ingest.mapping import Mapping
 from hurex.names import key, listed
-from hurex.stats.updating import plants
+from hurex.stats.updating import evidence, plants
 from hurex.stats.updating.api import Generic
 from hurex.store import queries
 from hurex.store.selection import Selection, select
 from hurex.taxonomy import HUREX
 from hurex.taxonomy.outcomes import ANY, EOC, EOO, SUCCESS
-from hurex.warehouse import heps, selecting
+from hurex.warehouse import selecting
 
 OPERA, PLANT = "opera", "plant"
+_Cells = dict[tuple[str, str], list[evidence.Evidence]]
+"""For each task type and mode, each plant's evidence."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +68,12 @@ def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
     counts["task_type"] = [HUREX.task(name).name for name in counts.task_type]
     total, eoo, eoc = counts.opportunities, counts.eoo, counts.eoc
     by_mode = {EOO: (eoo, total), EOC: (eoc, total - eoo), ANY: (eoo + eoc, total)}
-    rows = pd.concat(
-        counts.assign(error_mode=mode, errors=errors, opportunities=n, design_effect=1.0)
-        for mode, (errors, n) in by_mode.items()
-        if mode in modes
-    )
+    cells = {
+        (task, mode): [evidence.independent(errors, n)]
+        for mode in by_mode
+        for task, errors, n in zip(counts.task_type, *by_mode[mode], strict=True)
+        if mode in modes and n > 0
+    }
     theirs = {
         name: (n, errors)
         for name, n, errors in zip(counts.task_type, total, eoo + eoc, strict=True)
@@ -81,7 +84,7 @@ def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
             notices.append(f"{name} was generated from OPERA's counts, so it is no new evidence.")
         elif own == theirs:
             raise _twice(name, "OPERA's counts")
-    return replace(_widened("OPERA", rows, asked.spread), notices=notices)
+    return replace(_widened("OPERA", cells, asked.spread), notices=notices)
 
 
 def _from_store(
@@ -90,36 +93,29 @@ def _from_store(
     named = [name for name in other.attributes if key(name) == PLANT]
     by = [other.field(asked.plants)] if asked.plants else named
     _refuse_shared(plant, other, str(asked.source), by)
-    results = [heps.estimate([other], heps.Request(mode=mode, by=by)) for mode in modes]
-    rows = pd.concat(
-        each.table.assign(design_effect=each.column("design_effect")) for each in results
-    )
-    return replace(
-        _widened(Path(asked.source).name, rows, asked.spread),
-        synthetic=any(each.synthetic for each in results),
-    )
+    counts, cells = queries.outcome_counts(other, [*by, "crew", "record"]), _Cells()
+    for _, own in counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]:
+        for mode in modes:
+            for cell, found in evidence.by_cell(own, other.tasks, mode).items():
+                cells.setdefault(cell, []).append(found)
+    widened = _widened(Path(asked.source).name, cells, asked.spread)
+    return replace(widened, synthetic=bool(counts.synthetic.any()))
 
 
-def _widened(name: str, rows: pd.DataFrame, spread: float | None) -> Generic:
-    """`rows` has one for each cell and plant."""
-    cells, tests = {}, []
-    for (task, mode), own in rows[rows.opportunities > 0].groupby(
-        ["task_type", "error_mode"], sort=False
-    ):
-        errors, n, effect = (
-            own[c].to_numpy(float) for c in ("errors", "opportunities", "design_effect")
-        )
-        cells[task, mode] = plants.PlantCounts(errors / effect, n / effect)
-        sums = {
+def _widened(name: str, cells: _Cells, spread: float | None) -> Generic:
+    tests = [
+        {
             "task_type": task,
             "error_mode": mode,
-            "errors": int(errors.sum()),
-            "opportunities": int(n.sum()),
+            "errors": int(sum(each.errors for each in own)),
+            "opportunities": int(sum(each.n for each in own)),
+            **plants.between_plants(own),
         }
-        tests.append(sums | plants.between_plants(plants.PlantCounts(errors, n)))
+        for (task, mode), own in cells.items()
+    ]
     if not cells:
         raise DataError(f"{name} has no counts for these error modes. Try --mode ANY.")
-    several = max(len(cell.n) for cell in cells.values())
+    several = max(map(len, cells.values()))
     basis = "as given" if spread is not None else f"estimated from {several} plants"
     if spread is None and several == 1:
         spread, basis = plants.DEFAULT_SPREAD, "the default for a source of one plant"

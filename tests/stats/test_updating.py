@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import hurex
 from hurex import DataError, UsageError
-from hurex.stats.updating import densities, plants
+from hurex.stats.updating import densities, evidence, plants
 from tests.stats.crews import load
 
 HEADER = "task_type,error_mode,distribution,alpha,beta,mean,error_factor\n"
@@ -106,13 +106,36 @@ def test_a_cell_with_no_prior_says_so_and_is_not_exported(store, priors):
     assert pd.read_csv("e.csv")["mean"].tolist() == pytest.approx([0.01], rel=1e-4)
 
 
-def test_crews_that_differ_count_for_less(store, priors):
-    load(store, [0, 0, 1, 0, 14, 9], crew=list("ABCDEF"))
-    effect = store.hep("Diagnosing").table.design_effect[0]
-    exact = stats.beta(1 + 24 / effect, 99 + 576 / effect)
+@pytest.mark.parametrize(
+    ("errors", "n"), [([0, 0, 1, 0, 14, 9], 100), ([0, 0], 20), ([1_010, 990, 1_000], 100_000)]
+)
+def test_crews_against_direct_integration(store, priors, errors, n):
+    load(store, errors, n, crew=range(len(errors)))
+    p, spread = np.geomspace(1e-7, 0.5, 4_000), np.geomspace(0.005, 4, 200)[:, None]
+    a, b = 1 / (spread**2 * (1 - p)), 1 / (spread**2 * p)
+    likelihood = np.prod([stats.betabinom.pmf(each, n, a, b) for each in errors], axis=0)
+    weights = (likelihood * spread * stats.norm.pdf(spread)).sum(axis=0)
+    weights *= p * stats.beta.pdf(p, 1, 99)
+    weights /= weights.sum()
+    limits = np.interp([0.05, 0.95], weights.cumsum() - weights / 2, p)
     row = only(store.update(generic=priors("beta,1,99,,")))
-    assert effect > 5
-    assert (row.lower, row.upper) == pytest.approx(exact.ppf([0.05, 0.95]), rel=1e-3)
+    assert (row.mean, row.lower, row.upper) == pytest.approx([weights @ p, *limits], rel=2e-3)
+
+
+def test_more_errors_in_one_crew_raise_the_hep_and_keep_the_conflict(store, priors):
+    cases = np.repeat(["a", "b", "c"], 2)
+    load(store, [12, 12, 12, 24, 12, 40], 500, crew=list("AB") * 3, case=cases)
+    generic = priors("lognormal,,,0.004,4")
+    rows = [only(store.update(generic=generic, where={"case": case})) for case in "abc"]
+    assert 0.012 < rows[0].mean < rows[1].mean < rows[2].mean
+    assert all(row.conflict and row.upper > 12 / 500 for row in rows)
+
+
+def test_the_level_moves_only_the_limits(store):
+    load(store, [8, 16], 500, crew=["A", "B"])
+    low, high = (store.update("Diagnosing", level=level).table for level in (0.5, 0.99))
+    same = [name for name in low if not name.endswith(("lower", "upper"))]
+    pd.testing.assert_frame_equal(low[same], high[same])
 
 
 def test_the_books_ten_plants(store):
@@ -126,7 +149,7 @@ def test_the_books_ten_plants(store):
 
 
 def test_widening_equals_direct_integration():
-    (prior,), _ = plants.widened([plants.PlantCounts(np.array([12.0]), np.array([400.0]))], 0.7)
+    (prior,), _ = plants.widened([[evidence.independent(12, 400)]], 0.7)
     source, step = stats.beta(12.5, 388.5), stats.norm(0, 0.7 * np.sqrt(2))
     mean = integrate.dblquad(
         lambda z, p: source.pdf(p) * step.pdf(z) * expit(np.log(p / (1 - p)) + z),

@@ -13,11 +13,12 @@ import pandas as pd
 from hurex.errors import DataError
 from hurex.events import BasicEvent, Events
 from hurex.names import plural
-from hurex.result import Exportable, TableRow
-from hurex.stats.cells import tails
-from hurex.stats.rates import HepResult
-from hurex.stats.updating import densities
+from hurex.result import Exportable
+from hurex.stats.cells import Counted, tails
+from hurex.stats.rates import hep_table
+from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.densities import Density
+from hurex.stats.updating.evidence import Evidence
 from hurex.taxonomy import Taxonomy
 
 CONFLICT, VAGUE_SHARE = 0.05, 0.2
@@ -67,18 +68,24 @@ class UpdateResult(Exportable):
         )
 
 
-def update(rates: HepResult, generic: Generic, robust: bool) -> UpdateResult:
-    """`rates` is the plant's evidence, whose design effects allow for its crews."""
-    (taxonomy,), rows, conflicts = rates.taxonomies.values(), [], []
-    for cell in rates.table.dropna(subset="opportunities").itertuples():
+def update(data: Counted, generic: Generic, robust: bool, level: float) -> UpdateResult:
+    """`data` is the plant's counts, by crew and record."""
+    rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
+    taxonomy, found = data.taxonomy, evidence.by_cell(data.counts, data.tasks, data.mode)
+    rows, conflicts = [], []
+    if data.counts.empty:
+        notices.append("No performance matches the filters.")
+    for cell in rates.dropna(subset="opportunities").itertuples():
         row = {
             name: getattr(cell, name)
-            for name in ("task_type", "error_mode", "errors", "opportunities", "design_effect")
+            for name in ("task_type", "error_mode", "errors", "opportunities")
         }
-        row["hep"] = cell.errors / cell.opportunities if cell.opportunities else np.nan
+        own = found.get((cell.task_type, cell.error_mode))
+        row["design_effect"] = own.design_effect if own else np.nan
+        row["hep"] = cell.errors / cell.opportunities if own else np.nan
         prior = generic.priors.get((cell.task_type, cell.error_mode))
         if prior:
-            row |= _figures(prior, cell, robust, rates.level)
+            row |= _figures(prior, own, robust, level)
             if row["conflict"]:
                 conflicts.append(
                     _conflict(f"{taxonomy.label(cell.task_type)}, {cell.error_mode}", row)
@@ -86,9 +93,7 @@ def update(rates: HepResult, generic: Generic, robust: bool) -> UpdateResult:
         if prior or cell.opportunities:
             rows.append({"basis": NO_PRIOR, "conflict": False} | row)
     shown = {(row["task_type"], row["error_mode"]) for row in rows}
-    unused = {
-        mode for task, mode in generic.priors.keys() - shown if task in set(rates.table.task_type)
-    }
+    unused = {mode for task, mode in generic.priors.keys() - shown if task in set(rates.task_type)}
     others = [
         f"{generic.name} also has priors for {mode}; --mode {mode} uses them."
         for mode in sorted(unused)
@@ -97,7 +102,7 @@ def update(rates: HepResult, generic: Generic, robust: bool) -> UpdateResult:
         raise DataError(
             " ".join([f"{generic.name} has no prior for the chosen task types and modes.", *others])
         )
-    remarks = [generic.description, *rates.remarks, *conflicts]
+    remarks = [generic.description, *evidence.describe(list(found.values())), *conflicts]
     if robust:
         remarks.append(
             f"Where there is evidence, {VAGUE_SHARE:.0%} of each prior is uniform (--robust)."
@@ -109,23 +114,23 @@ def update(rates: HepResult, generic: Generic, robust: bool) -> UpdateResult:
     return UpdateResult(
         table=pd.DataFrame(rows).reindex(columns=_COLUMNS.split()),
         tables=generic.tables,
-        notices=(*rates.notices, *generic.notices, *others),
+        notices=(*notices, *data.notices, *generic.notices, *others),
         remarks=tuple(remarks),
         taxonomy=taxonomy,
         generic=generic.name,
-        level=rates.level,
-    ).marked(rates.synthetic or generic.synthetic)
+        level=level,
+    ).marked(data.synthetic or generic.synthetic)
 
 
-def _figures(prior: Density, cell: TableRow, robust: bool, level: float) -> dict[str, object]:
+def _figures(prior: Density, own: Evidence | None, robust: bool, level: float) -> dict[str, object]:
     before, shares = densities.updated({prior: 1}).law, [0.5, *tails(level)]
     found: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
     after = before
-    if cell.opportunities:
-        errors, n = cell.errors / cell.design_effect, cell.opportunities / cell.design_effect
+    if own:
         vague = {prior: 1 - VAGUE_SHARE, densities.beta(1, 1): VAGUE_SHARE}
-        after, (share, *_) = densities.updated(vague if robust else {prior: 1}, errors, n)
-        chance = before.chance_of(errors, n)
+        parts = vague if robust else {prior: 1.0}
+        after, (share, *_) = densities.updated(parts, own.errors, own.n, own.log)
+        chance = before.chance_of(own.errors / own.design_effect, own.n / own.design_effect)
         found = {
             "basis": UPDATED,
             "conflict": chance < CONFLICT,

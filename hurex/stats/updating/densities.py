@@ -85,11 +85,16 @@ class Updated(NamedTuple):
     """Of each part of the prior."""
 
 
-def updated(parts: Mapping[Density, float], errors: float = 0, n: float = 0) -> Updated:
-    """`parts` is a mixture, with its weights. The counts need not be whole."""
+def updated(
+    parts: Mapping[Density, float],
+    errors: float = 0,
+    n: float = 0,
+    likelihood: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Updated:
+    """`parts` is a mixture, with its weights. `likelihood`, in logs, replaces the binomial."""
     sharp = [*parts, beta(errors + 0.5, n - errors + 0.5)]
     x = np.unique(np.concatenate([_WIDE, *(each.nodes() for each in sharp)]))
-    base = log_likelihood(x, errors, n) + np.log(np.gradient(x))
+    base = (likelihood(x) if likelihood else log_likelihood(x, errors, n)) + np.log(np.gradient(x))
     logs = np.array([math.log(weight) + part.log(x) + base for part, weight in parts.items()])
     weights = np.exp(logs - logsumexp(logs))
     return Updated(Law(x, weights.sum(axis=0)), weights.sum(axis=1))

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import betaln
 
 from hurex.stats.updating.densities import Density, log_likelihood
+from hurex.stats.updating.evidence import Evidence
 
 DEFAULT_SPREAD = 0.7
 """Of the log odds: two thirds of plants lie within a factor of 2 of the typical one."""
@@ -21,13 +22,6 @@ _X = np.arange(-26, 12, _STEP)
 _SPREADS = np.linspace(0.1, 2.9, 15)
 _SPREAD_SCALE = 1.0
 """Of its half-normal prior, whose median is near the default."""
-
-
-class PlantCounts(NamedTuple):
-    """One cell's, for each plant."""
-
-    errors: np.ndarray
-    n: np.ndarray
 
 
 class Widened(NamedTuple):
@@ -44,18 +38,14 @@ def _kernel(spread: float) -> np.ndarray:
     return np.asarray(toeplitz(np.where(column < 1e-100, 0, column) / (2 * column.sum() - 1)))
 
 
-def widened(cells: Sequence[PlantCounts], spread: float | None) -> Widened:
-    """With no `spread`, all the cells together say how much the plants differ."""
+def widened(cells: Sequence[Sequence[Evidence]], spread: float | None) -> Widened:
+    """A cell has each plant's evidence. With no `spread`, the cells say how much plants differ."""
     # The plants of a cell share the half error and half success of the Jeffreys prior.
     logs = np.array(
-        [
-            log_likelihood(_X, errors + 0.5 / len(cell.n), n + 1 / len(cell.n))
-            for cell in cells
-            for errors, n in zip(*cell, strict=True)
-        ]
+        [plant.log(_X) + log_likelihood(_X, 0.5, 1) / len(cell) for cell in cells for plant in cell]
     )
     likelihoods = np.exp((logs - logs.max(axis=1, keepdims=True)).clip(-230))
-    starts = np.cumsum([0, *(len(cell.n) for cell in cells[:-1])])
+    starts = np.cumsum([0, *(len(cell) for cell in cells[:-1])])
     spreads = _SPREADS if spread is None else np.array([spread])
     evidence, predictive = -((spreads / _SPREAD_SCALE) ** 2) / 2, []
     for place, kernel in enumerate(map(_kernel, spreads)):
@@ -77,11 +67,11 @@ def _density(values: np.ndarray) -> Density:
     return Density(log, centre=float(_X[values.argmax()]), width=1.0)
 
 
-def between_plants(cell: PlantCounts) -> dict[str, float]:
+def between_plants(cell: Sequence[Evidence]) -> dict[str, float]:
     """What a reviewer will ask of one cell: Pearson's test, and the beta of empirical Bayes."""
     from scipy.optimize import minimize
 
-    errors, n = cell
+    errors, n = np.array([(plant.errors, plant.n) for plant in cell]).T
     p = errors.sum() / n.sum()
     if len(n) < 2 or not 0 < p < 1:
         return {"plants": len(n)}

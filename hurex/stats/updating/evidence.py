@@ -1,0 +1,119 @@
+"""What one plant's counts say about its HEP averaged over crews: a likelihood of the log odds.
+
+Each crew's errors are beta-binomial about that HEP, and the spread between crews is integrated out.
+Dividing the counts by a design effect would not do here: a few unlike crews give a huge one, and
+more errors would then leave the prior standing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, expit, logit, logsumexp
+
+from hurex.stats.cells import cell_rows
+from hurex.stats.clusters import either
+from hurex.stats.lines import Parts, lines_for, parts_of
+from hurex.stats.updating.densities import log_likelihood
+from hurex.taxonomy import TaskType
+from hurex.taxonomy.outcomes import EOC_KINDS, UNSPECIFIED
+
+_SPREADS = np.geomspace(0.005, 4, 60)[:, None]
+"""About the standard deviation of the crews' log odds."""
+_LOG_PRIOR = np.log(_SPREADS) - _SPREADS**2 / 2
+"""Half-normal(1), on that uneven grid."""
+_FAR = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    errors: float
+    n: float
+    log: Callable[[np.ndarray], np.ndarray]
+    design_effect: float = 1.0
+    """Of the total errors, at the spread that the counts suggest."""
+    unit: str | None = None
+    """`crew` or `record`, if their differences are allowed for."""
+    alone: float = 0
+    """Opportunities that are taken as independent."""
+
+
+def independent(errors: float, n: float) -> Evidence:
+    return Evidence(errors, n, lambda x: log_likelihood(x, errors, n), alone=n)
+
+
+def _by_spread(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Spreads by log odds: the log of the prior times the clusters' likelihood."""
+    a, b = 1 / (_SPREADS**2 * expit(-x)), 1 / (_SPREADS**2 * expit(x))
+    total = _LOG_PRIOR - len(n) * betaln(a, b)
+    alike, numbers = np.unique(np.column_stack([errors, n]), axis=0, return_counts=True)
+    for (own_errors, own_n), number in zip(alike, numbers, strict=True):
+        total += number * betaln(a + own_errors, b + own_n - own_errors)
+    return np.asarray(total)
+
+
+def clustered(parts: Parts) -> Evidence:
+    """By crew, or by record where there are not several crews."""
+    from scipy.interpolate import CubicSpline
+
+    parts = parts.at(parts.n > 0)
+    by_crew = len(np.unique(parts.crew[parts.crew >= 0])) > 1
+    cluster = either(parts.crew, parts.record) if by_crew else either(parts.record, parts.crew)
+    named, all_errors, all_n = cluster >= 0, float(parts.errors.sum()), float(parts.n.sum())
+    member = np.unique(cluster[named], return_inverse=True)[1]
+    errors, n = (np.bincount(member, each[named]) for each in (parts.errors, parts.n))
+    if len(n) < 2:
+        return independent(all_errors, all_n)
+    p = (errors.sum() + 0.5) / (n.sum() + 1)
+    centre, width = logit(p), min(1 / np.sqrt(n.sum() * p * (1 - p)), 1)
+    low, high = np.arcsinh((np.array([-_FAR, _FAR]) - centre) / width)
+    nodes = centre + width * np.sinh(np.linspace(low, high, 140))
+    logs = _by_spread(nodes, errors, n)
+    curve = CubicSpline(nodes, logsumexp(logs, axis=0))
+
+    def log(x: np.ndarray) -> np.ndarray:
+        near = x.clip(-_FAR, _FAR)
+        others = log_likelihood(x, all_errors - errors.sum(), all_n - n.sum())
+        return np.asarray(curve(near) + curve(near, 1) * (x - near) + others)
+
+    jeffreys = log_likelihood(nodes, 0.5, 1) + np.log(np.gradient(nodes))
+    weights = np.exp(logs + jeffreys - logsumexp(logs + jeffreys)).sum(axis=1)
+    correlation = weights @ (1 / (1 + 1 / (_SPREADS[:, 0] ** 2 * p * (1 - p))))
+    effect = 1 + correlation * (n @ (n - 1)) / all_n
+    return Evidence(
+        all_errors, all_n, log, effect, "crew" if by_crew else "record", all_n - n.sum()
+    )
+
+
+def by_cell(
+    counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None
+) -> dict[tuple[str, str], Evidence]:
+    """For each task type and mode that has any."""
+    found = {}
+    for line in lines_for(counts, tasks, mode):
+        _, parts = parts_of(counts, line.tasks, line.mode)
+        # Errors of commission whose kind is not recorded are no evidence against any kind.
+        vague = line.mode in EOC_KINDS and cell_rows(counts, line.tasks, UNSPECIFIED).errors.any()
+        if line.rated and parts.n.any() and not vague:
+            found[line.label, line.mode] = clustered(parts)
+    return found
+
+
+def describe(cells: Sequence[Evidence]) -> list[str]:
+    """What the posteriors allow for, and where they cannot."""
+    crews, records = (sum(each.unit == unit for each in cells) for unit in ("crew", "record"))
+    said = ["The posteriors allow for differences between crews."] if crews else []
+    if records:
+        said.append(
+            f"In {records:,} of {len(cells):,} cells only records can be compared, so the "
+            "posterior may not hold for other crews."
+        )
+    if alone := sum(each.alone > 0 for each in cells):
+        said.append(
+            f"In {alone:,} of {len(cells):,} cells, counts without several crews or records are "
+            "taken as independent; if crews differ, intervals are too narrow."
+        )
+    return said
