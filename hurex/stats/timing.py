@@ -125,7 +125,12 @@ def timing(
     crew, record = (pd.factorize(times[name])[0] for name in ("crew", "record"))
     by_crew = crew.max() > 0
     cluster = either(either(crew, record) if by_crew else record, np.arange(len(logs)))
-    effect, clusters = _design_effect(logs, cluster, int(finished.sum()))
+    # Crews also differ in whether they finish, so an unfinished time counts as its expected one.
+    z = (logs - mu) / sigma
+    expected = mu + sigma * np.exp(-(z**2) / 2 - log_ndtr(-z)) / math.sqrt(2 * math.pi)
+    effect, clusters = _design_effect(
+        np.where(finished, logs, expected), cluster, int(finished.sum())
+    )
     p_late, lower, upper = _late(sample, available, effect, level)
     row = {
         "n": len(logs),

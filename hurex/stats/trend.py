@@ -13,7 +13,7 @@ from scipy.special import expit
 from hurex.errors import DataError, UsageError
 from hurex.names import plural
 from hurex.result import Result
-from hurex.stats import MIN_ERRORS
+from hurex.stats import MIN_CREWS, MIN_ERRORS
 from hurex.stats.cells import Counted, tails, tally
 from hurex.stats.intervals import AUTO
 from hurex.stats.lines import lines_for
@@ -102,6 +102,7 @@ def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[st
     totals = {name: int(rows[name].sum()) for name in ("errors", "opportunities")}
     too_little = {"verdict": TOO_LITTLE, **totals}
     name, by_task = AFTER if request.split else YEARS, rows.groupby("task_type", observed=True)
+    alone = by_task.ngroups == 1
     # A task type says nothing of time if it never failed, always did, or was seen at one time only.
     errors, n = (by_task[each].transform("sum") for each in totals)
     rows = rows[(errors > 0) & (errors < n) & (by_task[name].transform("nunique") > 1)]
@@ -120,6 +121,10 @@ def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[st
         return too_little
     if fit.clusters:
         remarks.append("Intervals allow for crews, or for records where there are too few.")
+        if rows[["crew", "record"]].isna().all(axis=1).any():
+            remarks.append("Counts with no crew or record are taken as independent.")
+        if rows.crew.nunique() < MIN_CREWS:
+            remarks.append(f"With under {MIN_CREWS} crews, an interval may not hold for others.")
     else:
         remarks.append("Without several crews or records, opportunities are taken as independent.")
     lower, upper = np.exp(np.clip(fit.limits(contrast, request.level), -700, 700))
@@ -132,7 +137,7 @@ def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[st
         "std_error": std_error,
         "clusters": fit.clusters,
     }
-    if len(terms) == 1 and not (request.split or plain.separation):
+    if alone and not (request.split or plain.separation):
         found |= _forecast(plain, fit, request.level)
     return found | totals
 

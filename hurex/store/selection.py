@@ -93,9 +93,23 @@ class Selection:
     def with_all_tasks(self) -> Selection:
         return _selection(self.catalog, self.taxonomy, [], self.filters)
 
-    def with_all_steps(self) -> Selection:
-        others = [each for each in self.filters if self.field(each.name) != "step"]
-        return _selection(self.catalog, self.taxonomy, [], others)
+    def of_whole_runs(self) -> Selection:
+        """Without the filters that choose among the rows of a run, such as a step."""
+        by_field: dict[str, list[Condition]] = {}
+        for each in self.filters:
+            by_field.setdefault(self.field(each.name), []).append(each)
+        by_field.pop("step", None)
+        kept = [each for own in by_field.values() if not self._splits_a_run(own) for each in own]
+        return _selection(self.catalog, self.taxonomy, [], kept)
+
+    def _splits_a_run(self, filters: list[Condition]) -> bool:
+        own = _selection(self.catalog, self.taxonomy, [], filters)
+        found = self.catalog.connection.execute(
+            f"""SELECT 1 FROM {JOINED} WHERE t.taxonomy = ? AND r.name IS NOT NULL GROUP BY r.id
+            HAVING count(DISTINCT coalesce({own.condition}, false)) > 1 LIMIT 1""",
+            [self.taxonomy.name, *own.parameters],
+        )
+        return found.fetchone() is not None
 
     @cached_property
     def notes(self) -> dict[str, int]:

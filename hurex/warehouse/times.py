@@ -39,14 +39,18 @@ def estimate(
     if not from_start:
         # The longest of a run's durations does not say how long it was watched.
         rows["watched"] = math.nan
-    times, step = _censored(rows, name, notices), _only_step(rows)
+    if (step := _only_step(rows)) and (blank := rows.weight[rows.step.isna()].sum()):
+        notices.append(f"Left out, having no step: {plural(blank, 'performance')}.")
+        rows = rows.dropna(subset="step")
+    times = _censored(rows, name, notices)
     if step and from_start:
         times = _once_a_run(times, notices)
-        stopped = queries.stopped_before(selection.with_all_steps(), name, *step)
+        stopped = queries.stopped_before(selection.of_whole_runs(), name, *step)
         if len(stopped):
             times = pd.concat([times, stopped.assign(finished=False)]).astype({"row": "Int64"})
             notices.append(
-                f"Unfinished, having ended before this step: {listed(stopped.record, 5)}."
+                f"Unfinished, having ended before this step: {listed(stopped.record, 5)}. Leave "
+                f'out any in which it was not due, as with --where "record!={stopped.record[0]}".'
             )
     result = timing(
         times,

@@ -17,7 +17,7 @@ LINES = {
         "bayes --db {opera} --check --table " + name for name in ("main", "spreads", "check")
     ],
     "update": ["update --db {runs}"],
-    "trend": ["trend --db {runs} --pool --table " + name for name in ("main", "periods")],
+    "trend": ["trend --db {runs}", "trend --db {runs} --pool --table periods"],
     "timing": ["timing --db {runs} --where step=4.6 --available 15min"],
     "sparh calibrate": ["sparh calibrate --db {db} --method firth"],
     "sparh calc": ["sparh calc --action stress=high"],

@@ -130,3 +130,37 @@ def test_a_filter_on_rows_stops_no_run(store):
 def test_seconds_are_not_taken_for_frequencies(store):
     rows = pd.DataFrame({"task_type": "Diagnosing", "outcome": "success", "elapsed": [50, 70, 65]})
     assert "COUNTS ONCE" not in " ".join(store.load(rows).notices)
+
+
+def test_a_filter_on_rows_hides_no_stopped_run(store):
+    rows = {
+        "record": list("abcdzyabcd"),
+        "step": ["3"] * 6 + ["4"] * 4,
+        "operator": ["SS"] * 6 + ["RO"] * 4,
+        "shift": ["day"] * 5 + ["night"] + ["day"] * 4,
+    }
+    load(store, [100] * 4 + [2000, 2000, 300, 340, 380, 420], **rows)
+    times = store.timing(where=["step=4", "operator=RO", "shift=day"], available=600).tables[
+        "times"
+    ]
+    assert times.record[~times.finished].tolist() == ["z"]
+
+
+def test_rows_with_no_step_are_not_the_named_one(store):
+    load(store, [300, 340, 380, 1500], record=list("abca"), step=["4", "4", "4", ""])
+    result = store.timing(available=600)
+    assert result.tables["times"].time.tolist() == [300, 340, 380]
+    assert "having no step: 1 performance" in " ".join(result.notices)
+
+
+def test_crews_that_differ_in_whether_they_finish(store):
+    crew, run = np.divmod(np.arange(60), 10)
+    load(
+        store,
+        300 + 20 * ((7 * run + 3 * crew) % 10),
+        np.where(crew < 2, "EOO", "success"),
+        crew=crew,
+    )
+    row = only(store.timing(available=500))
+    # A jackknife over the six crews gives 0.025 to 0.33; independent times, 0.063 to 0.21.
+    assert row.lower < 0.04 and row.upper > 0.3

@@ -79,3 +79,19 @@ def test_rows_without_a_date_are_counted(store, opera):
 def test_the_periods_add_up_to_hep(runs, run_csv, options):
     line = f"trend --db {runs.path.as_posix()} {options} --plot t.svg --table periods"
     assert run_csv(line).errors.sum() == runs.hep(pool=True, mode="ANY").table.errors.sum()
+
+
+def test_one_task_types_forecast_is_not_that_of_the_pool(store):
+    tasks = np.repeat(["Diagnosing", "Predicting"], 9)
+    load(store, ERRORS + [0] * 9, [52] * 9 + [10_000] * 9, task_type=tasks, date=DATES * 2)
+    (row,) = store.trend(pool=True).table.itertuples()
+    assert row.verdict == "rises"
+    assert np.isnan(row.next_year)
+
+
+def test_counts_without_crews_beside_a_few_with_them(store):
+    load(store, ERRORS, 52, date=DATES)
+    load(store, [0, 0, 0], 10, date=DATES[:3], crew=list("ABC"))
+    said = " ".join(store.trend().remarks)
+    assert "no crew or record are taken as independent" in said
+    assert "With under 4 crews" in said
