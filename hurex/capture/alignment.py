@@ -17,6 +17,9 @@ from hurex.capture.log import Entry
 from hurex.capture.plan import Plan, Times
 from hurex.capture.readings import Scene, best_reading
 
+_AT_ONCE = 60
+"""Seconds within which an unguided action and its repeat are one act."""
+
 
 @dataclass
 class Found:
@@ -183,6 +186,10 @@ def _unguided(
             continue
         if last in mistakes and last.value.state != entry.value.state:
             found[mistakes[last]].wrong.append(entry)
-        elif not (entry in scene.doubles and last in loose):
+        elif (
+            last not in loose
+            or entry not in scene.doubles
+            or entry.elapsed > last.elapsed + _AT_ONCE
+        ):
             unguided.append(entry)
     return unguided

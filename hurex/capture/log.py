@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hurex.capture.runs import Moment, Run
-from hurex.capture.sources import ACTIONS, Reader, Source
+from hurex.capture.sources import ACTIONS, RUNS, Reader, Source
 from hurex.capture.values import Value, read_values
-from hurex.errors import DataError, UsageError
+from hurex.errors import DataError, UsageError, refuse
 from hurex.names import key, level_key, plain, plural, quote
 from hurex.tables.table import Table
 from hurex.tables.times import CLOCK, DAY, KIND_NAMES, MISSING, SECONDS, STAMP, Times, clock_text
+from hurex.taxonomy import CATALOGUE
 
 _LIFECYCLE = "lifecycle:transition"
 _LONG_WAIT = 3600
@@ -69,6 +70,18 @@ class Log:
         """For each run, its entries from before its start."""
         self.unstarted: set[str] = set()
         """The runs whose time counts from their first entry."""
+        self._paths: dict[str, Path] = {}
+        self._described: dict[tuple[str, str], str] = {}
+
+    def _named_after(self, path: Path) -> str:
+        record = plain(path.stem)
+        if (other := self._paths.setdefault(record, path)).resolve() != path.resolve():
+            raise refuse(
+                str(path),
+                f"it would be the run {quote(record)}, and so would {other}. Rename one, or give "
+                'both a column "record".',
+            )
+        return record
 
     def add(self, source: Source, with_runs: bool) -> None:
         reader = self.reader
@@ -76,7 +89,7 @@ class Log:
         if not table.get("record"):
             if isinstance(source, pd.DataFrame):
                 raise DataError('A data frame of actions needs a column "record".')
-            table.columns.append(table.constant("record", plain(Path(source).stem)))
+            table.columns.append(table.constant("record", self._named_after(Path(source))))
         record, time, tag, value, operator = map(
             table.column, ("record", "time", "action", "value", "operator")
         )
@@ -118,7 +131,22 @@ class Log:
         for at in groups:
             self.parts.setdefault(record.text(at[0]), []).append((file, at))
         if with_runs:
-            self.overviews.append(_overview(table, np.array(new, int)))
+            overview = _overview(table, reader)
+            self._check_same_runs(overview.take(np.array([at[0] for at in groups], int)))
+            self.overviews.append(overview.take(np.array(new, int)))
+
+    def _check_same_runs(self, overview: Table) -> None:
+        """Two files may share a run, but two runs may not share an id."""
+        for row, cells in overview.records():
+            for name in ("crew", "scenario", "procedure"):
+                if not (text := cells.get(name)):
+                    continue
+                if (before := self._described.setdefault((cells["record"], name), text)) != text:
+                    message = (
+                        f"an earlier log has {quote(before)} for {quote(cells['record'])}. Give "
+                        "each run an id of its own, or correct one."
+                    )
+                    self.reader.problems.append(overview.column(name).place.problem(row, message))
 
     def _performed(self, table: Table) -> Table:
         """Without the rows that name no action, or only its beginning."""
@@ -176,17 +204,26 @@ class Log:
         return kept
 
 
-def _overview(table: Table, first_rows: np.ndarray) -> Table:
+def _overview(table: Table, reader: Reader) -> Table:
+    """The columns that do not change within a run. What describes a run may be given just once."""
     record, constant = table.column("record"), []
     for column in table.columns:
-        last = np.zeros(len(record.values), column.codes.dtype)
-        last[record.codes] = column.codes
-        own = column.name == "record" or key(column.name) not in map(
-            key, (*ACTIONS.fields, _LIFECYCLE)
-        )
-        if own and (last[record.codes] == column.codes).all():
-            constant.append(replace(column, name=column.name.removeprefix("case:")))
-    return replace(table, columns=constant).take(first_rows)
+        name = column.name.removeprefix("case:")
+        if name != "record" and key(column.name) in map(key, (*ACTIONS.fields, _LIFECYCLE)):
+            continue
+        known = CATALOGUE.get(key(name))
+        of_run = name in RUNS.fields or bool(known and known.scope == "record")
+        given = np.flatnonzero(~column.blank) if of_run else np.arange(len(table))
+        source = np.full(len(record.values), -1)
+        source[record.codes[given]] = given
+        same = column.codes[source[record.codes[given]]] == column.codes[given]
+        if same.all():
+            constant.append(replace(column.take(source[record.codes]), name=name, rows=column.rows))
+        elif of_run:
+            message = "it changes within a run, so it is not used. Give it in a table of runs."
+            row = int(column.rows[given[same.argmin()]])
+            reader.notices.append(column.place.problem(row, message).describe())
+    return replace(table, columns=constant)
 
 
 def _elapsed(

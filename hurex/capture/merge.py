@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from hurex.capture.proposals import without_places
-from hurex.capture.review import Review, Row, task_of, typed_cells
+from hurex.capture.review import Review, Row, is_added, task_of, typed_cells
 from hurex.names import key, listed, plain, plural, printable, quote
 from hurex.taxonomy.attributes import FLAG_WORDS
 from hurex.taxonomy.outcomes import SUCCESS
@@ -15,6 +15,7 @@ from hurex.taxonomy.proposals import UNOBSERVED
 _Id = tuple[str, str]
 """A record and a task within it."""
 _NEW = "new since the run was reviewed"
+_TWICE = "the procedure now has this step too; if it is the same task, delete this row"
 
 
 def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
@@ -31,9 +32,13 @@ def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
     result.sheets["overview"] = list((runs | again).values())
 
     earlier = [row for row in old.sheets["response"] if row["record"] in captured]
-    # A row with no proposal is one that the reviewer added.
-    added = [row for row in earlier if not row["proposed"]]
-    partners = _partners(new.sheets["response"], [row for row in earlier if row["proposed"]])
+    partners = _partners(new.sheets["response"], [row for row in earlier if not is_added(row)])
+    fresh = {_step(row) for row in new.sheets["response"] if _id(row) not in partners}
+    added = [
+        row | {"changed": _TWICE} if row.get("step") and _step(row) in fresh else row
+        for row in earlier
+        if is_added(row)
+    ]
     rows = [
         _carried(row, partners.get(_id(row)), row["record"] in watched)
         for row in new.sheets["response"]
@@ -66,7 +71,7 @@ def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
 def with_workbook(held: Review, workbook: Review) -> tuple[Review, list[str]]:
     """A review worked on in two places. Where both have a decision, the workbook's stands."""
     known = set(map(_id, workbook.sheets["response"]))
-    own = [row for row in held.sheets["response"] if row["proposed"] or _id(row) not in known]
+    own = [row for row in held.sheets["response"] if not is_added(row) or _id(row) not in known]
     result, _ = merged(Review(held.sheets | {"response": own}), workbook)
     withdrawn = result.sheets["withdrawn"]
     listed_already = set(map(_id, withdrawn))
@@ -96,6 +101,10 @@ def _overridden(before: Review, after: Review) -> Iterator[str]:
 
 def _id(row: Row) -> _Id:
     return row["record"], row.get("task_id", "")
+
+
+def _step(row: Row) -> tuple[str, ...]:
+    return tuple(row.get(name, "") for name in ("record", "procedure", "step"))
 
 
 def _partners(new: list[Row], old: list[Row]) -> dict[_Id, Row]:

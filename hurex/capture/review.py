@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -12,11 +13,12 @@ import pandas as pd
 from hurex.capture.runs import Run
 from hurex.capture.steps import Procedure, Step
 from hurex.errors import DataError, Problem
-from hurex.ingest.review import cell_mark, is_review
+from hurex.ingest.review import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark, is_review
 from hurex.names import key, plain, printable, quote
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, Table, cell_text
 from hurex.tables.times import clock_text
+from hurex.taxonomy.outcomes import EOO
 from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS
 
 Row = dict[str, str]
@@ -45,10 +47,18 @@ class Review:
         return [*(name for name in names if name != CAPTURED), CAPTURED]
 
 
-def _stamped(row: Row, kind: str = "") -> Row:
+def _stamped(row: Row, kind: str = "", *facts: str) -> Row:
     """With the marks of its cells, after one for `kind`."""
-    marks = [cell_mark(name, text) for name, text in row.items() if text and name not in OURS]
-    return row | {CAPTURED: " ".join([cell_mark("", kind), *marks])}
+    names = [name for name in row if row[name] and (name == "task_id" or name not in OURS)]
+    marks = [cell_mark(name, row[name]) for name in names]
+    return row | {CAPTURED: " ".join([cell_mark("", kind), *marks, *facts])}
+
+
+def is_added(row: Row) -> bool:
+    """By the reviewer, who typed it or copied another and changed its id."""
+    marks = row.get(CAPTURED, "").split()
+    copied = marks and cell_mark("task_id", row.get("task_id", "")) not in marks
+    return bool(copied or not row["proposed"])
 
 
 def task_of(row: Row) -> tuple[str, ...]:
@@ -58,14 +68,23 @@ def task_of(row: Row) -> tuple[str, ...]:
     return (*(plain(printable(row.get(name, ""))) for name in names), kind)
 
 
-def _kinds(procedure: Procedure) -> list[str]:
-    """Each step's task type, and its place among the steps that are the same as it."""
-    alike = [(step.task_type, step.instruction, step.expected) for step in procedure.steps]
-    totals, seen, kinds = Counter(alike), Counter[tuple[str, ...]](), []
-    for step, own in zip(procedure.steps, alike, strict=True):
-        seen[own] += 1
-        kinds.append(f"{step.task_type} {seen[own]}/{totals[own]}")
-    return kinds
+def _kinds(procedure: Procedure) -> dict[Step | None, str]:
+    """Each step's task type, and its place among the steps that are the same as it.
+
+    That goes by their ids, which neither moving rows nor renumbering them puts in another order.
+    """
+
+    def in_order(step: Step) -> list[str]:
+        return [part.zfill(12) for part in re.split(r"(\d+)", step.name)]
+
+    alike: dict[tuple[str, ...], list[Step]] = {}
+    for step in sorted(procedure.steps, key=in_order):
+        alike.setdefault((step.task_type, step.instruction, step.expected), []).append(step)
+    return {
+        step: f"{step.task_type} {place}/{len(own)}"
+        for own in alike.values()
+        for place, step in enumerate(own, 1)
+    }
 
 
 def typed_cells(row: Row) -> Row:
@@ -91,12 +110,15 @@ def drafted(proposals: pd.DataFrame, runs: Collection[Run], synthetic: bool) -> 
         review.sheets["overview"].append(_stamped({"record": run.record, **run.overview, **mark}))
     for procedure in {procedure for run in runs for procedure in run.procedures}:
         steps |= {(procedure.name, step.name): step for step in procedure.steps}
-        kinds |= zip(procedure.steps, _kinds(procedure), strict=True)
+        kinds |= _kinds(procedure)
     for each in proposals.astype(object).where(proposals.notna(), None).to_dict("records"):
         row = {name: cell_text(each[name]) for name in COLUMNS["response"] if name in each}
         if step := steps.get((row["procedure"], row["step"])):
             row |= {"instruction": step.instruction, "action": step.expected, **step.attributes}
-        review.sheets["response"].append(_stamped(row, kinds.get(step, row["task_id"])))
+        facts = [TIME_WATCHED] if row["proposed"] == EOO else []
+        if each["recovered"] is False:
+            facts.append(TIME_OF_MISTAKE)
+        review.sheets["response"].append(_stamped(row, kinds.get(step, row["task_id"]), *facts))
         if row["proposed"] in DEVIATIONS:
             act = {name: row[name] for name in ("record", "task_id", "operator")}
             if each["first_action"] is not None:

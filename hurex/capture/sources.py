@@ -48,6 +48,7 @@ STEPS = Form(
 )
 RUNS = Form("runs", ("record", "procedure"), ("scenario", "crew", "date", "start", "last_step"))
 ACTIONS = Form("actions", ("time", "action"), ("record", "value", "operator"))
+_FORMS = (STEPS.name, RUNS.name, ACTIONS.name)
 _FIELDS = {key(name): name for form in (STEPS, RUNS, ACTIONS) for name in form.fields}
 _IDS = ("record", "procedure", "step", "action", "after", "group", "last_step", "crew", "scenario")
 _XES = {
@@ -94,7 +95,15 @@ class Reader:
         self.headers += [column.name for table in found for column in table.columns]
         tables = [self._mapped(table, form, with_runs) for table in found]
         fitting = [table for table in tables if all(map(table.get, form.required))]
-        fitting = [t for t in fitting if key(t.sheet or "") == form.name] or fitting
+        if named := [t for t in fitting if key(t.sheet or "") == form.name]:
+            # A log that names its procedures also has the columns of runs.
+            unread = [str(t.sheet) for t in fitting if key(t.sheet or "") not in _FORMS]
+            if unread:
+                self.notices.append(
+                    f"{named[0].file}: not read, though with the columns of {form.name}: sheet "
+                    f"{listed(unread)}. Copy any rows that count to {named[0].sheet}."
+                )
+            fitting = named
         if len(fitting) > 1:
             sheets = listed(str(table.sheet) for table in fitting)
             message = f"several sheets could be meant ({sheets}). Name one {quote(form.name)}."

@@ -12,7 +12,7 @@ from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.names import hint, key, quote
 from hurex.tables.table import Table
-from hurex.tables.times import read_duration
+from hurex.tables.times import hours_for_minutes, read_duration
 
 START = "start"
 
@@ -99,6 +99,8 @@ def _step(
         wanted = read_wanted(cells.get("value", ""))
     with reader.at(table, row, "within"):
         within = read_duration(text) if (text := cells.get("within")) else None
+        if doubt := hours_for_minutes(text or ""):
+            reader.notices.append(table.column("within").place.problem(row, doubt).describe())
     for name in ("value", "within", "group"):
         with reader.at(table, row, name):
             if cells.get(name) and not actions:

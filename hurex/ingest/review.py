@@ -20,7 +20,7 @@ from hurex.ingest.mapping import Mapping
 from hurex.names import key, listed, plain, printable, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
-from hurex.tables.times import read_duration
+from hurex.tables.times import hours_for_minutes, read_duration
 from hurex.taxonomy.attributes import CATEGORY, FLAG_WORDS, NUMBER
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
@@ -36,6 +36,8 @@ KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elaps
 """The columns that are stored, though they are no PSFs."""
 _FOR_THE_READER = ("instruction", "action", "changed", "watched", CAPTURED)
 _LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
+TIME_WATCHED, TIME_OF_MISTAKE = "watched", "mistake"
+"""Marks in `CAPTURED` for an `elapsed` at which the step was not finished."""
 
 
 def is_review(table: Table) -> bool:
@@ -236,7 +238,8 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
 
 def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
     """In seconds. An omission has the time watched and any other outcome the time of its act, so
-    a captured time does not hold where the reviewer has made one of the other."""
+    a captured time does not hold where the reviewer has made one of the other. Nor is the time of a
+    mistake that of its being put right."""
     column, seconds, faults = table.column("elapsed"), dict[str, float](), {}
     for code, text in enumerate(column.texts):
         try:
@@ -249,10 +252,22 @@ def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
     for row, text in zip(rows, texts, strict=True):
         if text in seconds:
             watched[row.record] = max(watched.get(row.record, 0), seconds[text])
+    recovered = table.column("recovered")
+    recovered = recovered.recoded(read_flags(recovered).texts)
     found = []
-    for row, text, marks in zip(rows, texts, table.column(CAPTURED).cells(), strict=True):
-        omitted, value = find_outcome(row.outcome) == EOO, seconds.get(text)
-        if omitted != (row.proposed == EOO) and cell_mark("elapsed", text) in marks.split():
-            value = watched.get(row.record) if omitted else None
+    marked = map(str.split, table.column(CAPTURED).cells())
+    cells = zip(rows, texts, marked, recovered.cells(), strict=True)
+    for row, text, marks, put_right in cells:
+        outcome, value = find_outcome(row.outcome), seconds.get(text)
+        # Without its marks, a row's time cannot be told from the captured one.
+        captured = cell_mark("elapsed", text) in marks if marks else bool(row.proposed)
+        was_omitted = TIME_WATCHED in marks if marks else row.proposed == EOO
+        done_later = outcome == TIMING or (outcome != SUCCESS and put_right == "true")
+        if captured and (outcome == EOO) != was_omitted:
+            value = None if was_omitted else watched.get(row.record)
+        elif captured and done_later and TIME_OF_MISTAKE in marks and outcome != EOO:
+            value = None
+        elif not captured and (doubt := hours_for_minutes(text)):
+            checks.notices.append(column.place.problem(row.number, doubt).describe())
         found.append(cell_text(value))
     return found

@@ -30,6 +30,7 @@ _CLOCK = (
     r"(?::(?P<third>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?m\.?)?\s*"
     r"(?P<zone>Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
+_AS_HOURS = "Excel takes 5:30 for hours and minutes; for minutes and seconds, type 0:05:30."
 _UNITS = {"": 1, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
 _UNITS |= {"h": 3600, "hr": 3600, "hour": 3600}
 
@@ -62,6 +63,9 @@ def read_times(
     clocked = parts.is_valid().to_numpy(zero_copy_only=False)
     if clocked.any():
         _read_clocks(parts.drop_null(), np.flatnonzero(clocked), result, dates=dates, clock=clock)
+    clocks = result.seconds[result.kind == CLOCK]
+    if column.place.sheet and len(clocks) > 1 and not (clocks % 60).any():
+        result.notices.append(f"every time is a whole minute. {_AS_HOURS}")
     if not clocked.all():
         _read_others(column, np.flatnonzero(~clocked), result, decimal=decimal, dates=dates)
     return result
@@ -156,6 +160,13 @@ def read_duration(text: str) -> float:
         raise UsageError(f"{quote(text)} is not a duration. Write it as 600, 10min or 0:10:00.")
     numbers = [float(number.replace(",", ".")) for number, _ in parts]
     return float(np.dot(numbers, units))
+
+
+def hours_for_minutes(text: str) -> str | None:
+    """A doubt about a duration that may have been typed into a spreadsheet as minutes."""
+    if re.fullmatch(r"0*[1-9]\d*:\d\d:00", text):
+        return f"{quote(text)} is an hour or more. {_AS_HOURS}"
+    return None
 
 
 def clock_text(seconds: float) -> str:
