@@ -1,32 +1,23 @@
-"""The commands that sample, beside release 0.1: first with an empty cache, then again (20 minutes).
+"""The commands that sample, beside release 0.1: first with an empty cache, then again (15 minutes).
 
 The release is taken from this repository's history, and runs with the same libraries.
 """
 
-import io
 import os
 import subprocess
 import tempfile
 from pathlib import Path
 
-import pandas as pd
-from harness import HUREX, measure, verdict
+from harness import HUREX, SAMPLING, measure, sample, verdict
 
 ROOT, RELEASE = Path(__file__).resolve().parent.parent, "dbed624"
 
 
 def twice(code: Path, command: str, folder: Path) -> list[float]:
     os.environ["PYTHONPATH"] = str(code)
+    os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
     os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={tempfile.mkdtemp(dir=folder)}"
-    options = ["--db", folder / "s.duckdb", "--table", "diagnostics", "--format", "csv"]
-    times = []
-    for _ in range(2):
-        seconds, memory, output = measure([*HUREX, *command.split(), *options])
-        checks = pd.read_csv(io.StringIO(output)).round(3).to_dict("records")
-        print(f"{code.name}, {command}: {seconds:.0f} s, {memory:.1f} GB, {checks}", flush=True)
-        met.append(code != ROOT or all(c["converged"] and not c["retried"] for c in checks))
-        times.append(seconds)
-    return times
+    return [sample(command, folder / "s.duckdb", code.name)[0] for _ in range(2)]
 
 
 met: list[bool] = []
@@ -36,7 +27,8 @@ with tempfile.TemporaryDirectory() as name:
     archive = subprocess.check_output(["git", "archive", RELEASE, "hurex"], cwd=ROOT)
     subprocess.run(["tar", "x"], input=archive, cwd=released, check=True)
     measure([*HUREX, "load", ROOT / "sample_data/synthetic_log.csv", "--db", folder / "s.duckdb"])
-    for command in ("bayes", "sparh calibrate", "bayes --effects"):
+    os.chdir(folder)  # Python would take hurex from the current folder before any other
+    for command in SAMPLING:
         (first, again), (first_then, again_then) = (
             twice(code, command, folder) for code in (ROOT, released)
         )

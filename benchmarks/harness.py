@@ -1,5 +1,6 @@
 """Shared by the benchmarks: synthetic logs of any size, and timing of whole processes (POSIX)."""
 
+import json
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from pathlib import Path
 
 HUREX = [sys.executable, "-m", "hurex"]
+SAMPLING = ("bayes", "sparh calibrate", "bayes --effects")
 
 
 def write_log(path: Path, rows: int) -> Path:
@@ -40,6 +42,15 @@ def measure(command: list) -> tuple[float, float, str]:
         if status:
             raise SystemExit(f"{command} failed:\n{err.read()}")
         return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), out.read()
+
+
+def sample(command: str, store: Path, label: str) -> tuple[float, bool]:
+    """Seconds, and whether the first try passed the checks."""
+    options = ["--db", store, "--table", "diagnostics", "--format", "json"]
+    seconds, memory, output = measure([*HUREX, *command.split(), *options])
+    checks = json.loads(output)
+    print(f"{label}, {command}: {seconds:.1f} s, {memory:.1f} GB, {checks}", flush=True)
+    return seconds, all(each["converged"] and not each["retried"] for each in checks)
 
 
 def verdict(what: str, value: float, target: float, at_least: bool = False) -> bool:

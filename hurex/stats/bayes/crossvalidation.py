@@ -1,4 +1,4 @@
-"""Held-out predictions from refits of a compiled model."""
+"""Held-out predictions from refits of a model."""
 
 from __future__ import annotations
 

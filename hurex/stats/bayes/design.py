@@ -105,7 +105,7 @@ class Design:
         return found
 
     def only(self, rows: np.ndarray) -> Design:
-        """Without the other rows' counts. The rows keep their places, so the graph is the same."""
+        """Without the other rows' counts. The rows keep their places, and so do the effects."""
         return replace(self, errors=np.where(rows, self.errors, 0), n=np.where(rows, self.n, 0))
 
     def prior_logits(self, priors: Priors) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The hierarchical model behind `bayes`, `bayes --effects` and `sparh calibrate`, stated once.
 
-This is `result.model`. The sampler runs `guided`, a change of variables with the same density.
+This is `result.model`. The sampler runs `graph`, a change of variables with the same density.
 """
 
 from __future__ import annotations

@@ -73,8 +73,13 @@ def test_bad_usage(single, run, options, message):
     assert message in run(f"bayes {options}", status=2).stderr
 
 
-def test_an_unguarded_script_without_a_compiler(single, write):
-    script = write("import hurex\nprint(hurex.open().bayes().diagnostics.converged)\n", "study.py")
+def test_an_unguarded_script_needs_no_compiler_and_no_new_compilation(single, opera, write):
+    opera.bayes(draws=10)
+    lines = "import hurex, sys", "print(hurex.open().bayes().diagnostics.converged)"
+    script = write(
+        "\n".join([*lines, "assert 'hurex.stats.bayes.graph.translation' not in sys.modules"]),
+        "study.py",
+    )
     bare = os.environ | {"PATH": os.path.dirname(sys.executable)}
     done = subprocess.run([sys.executable, script], env=bare, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("True\n", "")
