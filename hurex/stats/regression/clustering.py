@@ -15,7 +15,7 @@ from hurex.stats.regression.coefficients import ML, Estimates
 from hurex.stats.regression.sandwich import MAINLY, Sandwich, sandwich
 from hurex.stats.regression.terms import Term
 
-AUTO, NONE = "auto", "none"
+AUTO = "auto"
 FEW_CLUSTERS = 8
 
 

@@ -1,4 +1,4 @@
-"""A design as the arrays that `guided` takes, and its results as the variables of `model`.
+"""A design as the arrays that `guided` takes.
 
 A matrix `a_b` has a row for each a and a column for each b. `levels` are the modes, activities,
 cells and crews in cells; `slopes` the shared coefficients and the task types' own; `within` the
@@ -6,8 +6,6 @@ records and slopes together.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,23 +16,9 @@ from hurex.stats.bayes.guides import Units, guides
 from hurex.stats.bayes.priors import Priors
 
 Arrays = dict[str, np.ndarray | sparse.csr_array]
-KEPT = (
-    *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
-    *("level_z", "level_effect", "level_total", "slope_z", "slope_effect", "slope_total"),
-)
-"""The graph's vectors that hold the variables of `model`."""
 _UNIT = 0.25
 """A spread is sampled in logs below this share of its likely value."""
 _NONE = np.zeros(0, int)
-
-
-class Variable(NamedTuple):
-    """One of `model`'s, as a part of one of the graph's vectors."""
-
-    name: str
-    dim: str | None
-    vector: str
-    places: np.ndarray
 
 
 def picks(places: np.ndarray, size: int, weights: np.ndarray | float = 1.0) -> sparse.csr_array:
@@ -264,30 +248,3 @@ class Layout:
             "leader__": self.size[self.design.leader] if self.design.leader else 0,
             "level__": _count(self.levels),
         }
-
-    def variables(self) -> list[Variable]:
-        levels, slopes, cells = self.levels, self.slopes, np.arange(self.factors)
-        found = [
-            Variable(f"sd_{name}", "coefficient" if name == "effect_task" else None, "sd", places)
-            for name, places in self.spreads.items()
-        ]
-        found += [
-            Variable("mode_logit", "mode", "level_total", levels["mode"]),
-            Variable("cell_logit", "cell", "level_total", levels["cell"]),
-            Variable("z_activity", "activity", "level_z", levels["activity"]),
-            Variable("z_task", "cell", "level_z", levels["cell"]),
-            Variable("z_crew_cell", "crew_cell", "level_z", levels["crew_cell"]),
-            Variable("crew_cell_effect", "crew_cell", "level_effect", levels["crew_cell"]),
-            Variable("z_factor", "cell", "z_factor", cells),
-            Variable("cell_factor", "cell", "factor", cells),
-            Variable("z_effect", "coefficient", "slope_z", slopes["coefficient"]),
-            Variable("beta", "coefficient", "slope_total", slopes["coefficient"]),
-            Variable("z_deviation", "task_coefficient", "slope_z", slopes["task_coefficient"]),
-            Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
-        ]
-        for name in [name for name in ("crew", "record") if name in self.design.groups]:
-            role = "leader" if name == self.design.leader else "record"
-            places = np.arange(self.size[name])
-            found.append(Variable(f"z_{name}", name, f"{role}_z", places))
-            found.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
-        return [variable for variable in found if len(variable.places)]

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hurex.stats.bayes.graph.layout import KEPT, Arrays, Layout, Variable
+from hurex.stats.bayes.graph.layout import Arrays, Layout
+from hurex.stats.bayes.graph.variables import KEPT, Variable, variables_of
 
 _PLACES = ("indptr", "indices", "parent", "pairs", "places")
 
@@ -59,7 +60,7 @@ def _vectors(arrays: Arrays) -> dict[str, np.ndarray]:
 
 def pack(layout: Layout, arrays: Arrays) -> Packed:
     free, data = layout.free(), _vectors(arrays)
-    variables = sorted(layout.variables(), key=lambda each: KEPT.index(each.vector))
+    variables = variables_of(layout)
     kept = [[p for each in variables if each.vector == name for p in each.places] for name in KEPT]
     parts = [*data.values(), *(np.array(places, np.uint32) for places in kept)]
     ends = np.cumsum([0, *free.values()])

@@ -1,0 +1,53 @@
+"""Where the variables of `model` lie in the vectors of `guided`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hurex.stats.bayes.graph.layout import Layout
+
+KEPT = (
+    *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
+    *("level_z", "level_effect", "level_total", "slope_z", "slope_effect", "slope_total"),
+)
+
+
+class Variable(NamedTuple):
+    """One of `model`'s, as a part of one of the graph's vectors."""
+
+    name: str
+    dim: str | None
+    vector: str
+    places: np.ndarray
+
+
+def variables_of(layout: Layout) -> list[Variable]:
+    """Those that the design has, in the order of `KEPT`."""
+    levels, slopes, cells = layout.levels, layout.slopes, np.arange(layout.factors)
+    found = [
+        Variable(f"sd_{name}", "coefficient" if name == "effect_task" else None, "sd", places)
+        for name, places in layout.spreads.items()
+    ]
+    found += [
+        Variable("mode_logit", "mode", "level_total", levels["mode"]),
+        Variable("cell_logit", "cell", "level_total", levels["cell"]),
+        Variable("z_activity", "activity", "level_z", levels["activity"]),
+        Variable("z_task", "cell", "level_z", levels["cell"]),
+        Variable("z_crew_cell", "crew_cell", "level_z", levels["crew_cell"]),
+        Variable("crew_cell_effect", "crew_cell", "level_effect", levels["crew_cell"]),
+        Variable("z_factor", "cell", "z_factor", cells),
+        Variable("cell_factor", "cell", "factor", cells),
+        Variable("z_effect", "coefficient", "slope_z", slopes["coefficient"]),
+        Variable("beta", "coefficient", "slope_total", slopes["coefficient"]),
+        Variable("z_deviation", "task_coefficient", "slope_z", slopes["task_coefficient"]),
+        Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
+    ]
+    for name in [name for name in ("crew", "record") if name in layout.design.groups]:
+        role = "leader" if name == layout.design.leader else "record"
+        places = np.arange(layout.size[name])
+        found.append(Variable(f"z_{name}", name, f"{role}_z", places))
+        found.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
+    present = [variable for variable in found if len(variable.places)]
+    return sorted(present, key=lambda variable: KEPT.index(variable.vector))
