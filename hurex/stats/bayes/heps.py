@@ -104,8 +104,12 @@ def estimate_cells(
 
 def _beside_rates(figures: pd.DataFrame, data: Counted, cells: list[Cell]) -> pd.DataFrame:
     """With each cell's counts before the figures, and its classical HEP after them."""
-    parts = [hep_table(data.counts, [cell.task], mode=cell.mode).table for cell in cells]
-    rates = pd.concat(parts, ignore_index=True)
+    parts = [
+        hep_table(data.counts, [cell.task for cell in cells if cell.mode == mode], mode=mode).table
+        for mode in dict.fromkeys(cell.mode for cell in cells)
+    ]
+    order = [(cell.task.name, cell.mode) for cell in cells]
+    rates = pd.concat(parts).set_index(["task_type", "error_mode"]).loc[order].reset_index()
     counts = rates[["task_type", "error_mode", "errors", "opportunities"]]
     table = pd.concat([counts, figures, rates[["hep", "zero_rule"]]], axis=1)
     return table.assign(observed=rates.opportunities.to_numpy(int) > 0)
