@@ -1,4 +1,4 @@
-"""Does `update` hold a plant's true HEP, and beat either source alone? Synthetic (15 minutes).
+"""Does `update` hold a plant's true HEP, and beat either source alone? Synthetic (20 minutes).
 
 A plant has 8 crews and 32 runs, with 1 to 20 opportunities a run for each of 10 task types. A
 generic plant has 200 such runs. Half of the variance between plants, and between crews, is shared

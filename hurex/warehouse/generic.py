@@ -72,7 +72,7 @@ def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
         (task, mode): [evidence.independent(errors, n)]
         for mode in by_mode
         for task, errors, n in zip(counts.task_type, *by_mode[mode], strict=True)
-        if mode in modes and n > 0
+        if mode in modes and mode in (*HUREX.task(task).modes, ANY) and n > 0
     }
     theirs = {
         name: (n, errors)

@@ -172,6 +172,8 @@ def test_another_plants_million_is_worth_little_unless_plants_are_alike(store):
 def test_opera_as_a_store_is_opera(runs, opera):
     shipped, stored = runs.update(), runs.update(generic=opera.path)
     pd.testing.assert_frame_equal(shipped.table, stored.table)
+    assert shipped.notices == stored.notices
+    assert "also has priors" not in " ".join(shipped.notices)
 
 
 def test_evidence_that_is_in_the_prior_is_refused(store, opera, runs, samples):
