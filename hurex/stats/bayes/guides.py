@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from hurex.stats.bayes.design import Design, Draws, thinned
+from hurex.stats.bayes.design import Design, Draws, averaged, thinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
         p = np.concatenate([design.fitted(few, rows).mean(axis=0) for rows in design.chunks()])
         parts = [design.with_groups(at, rows) for rows in design.chunks()]
         eta, unseen = (np.hstack(each)[0] for each in zip(*parts, strict=True))
-        eta += unseen * (0.5 - rates[design.cell])
+        eta = np.where(unseen > 0, logit(p.clip(1e-15, 1 - 1e-15)), eta)
     weight, residual = design.n * p * (1 - p), design.errors - design.n * p
     if pilot is None and design.covariates:
         # The data pins a cell where its errors are, which for a separated level is elsewhere.
@@ -55,6 +55,7 @@ def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
     found = {
         "row_weight": weight,
         "unseen_shift": 0.5 - rates,
+        "unseen_bend": _bend(rates),
         "cell_location": at["cell_logit"][0] if at else logit(rates),
         "precision_unit": units.sum(weight),
         "weighted_unit": units.sum(weight * eta + residual),
@@ -74,6 +75,18 @@ def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
             )
         found |= _slope_guides(design, units, weight, residual, at)
     return found
+
+
+def _bend(rates: np.ndarray) -> np.ndarray:
+    """Averaging over crews of variance v moves the log odds of p by about
+    (½ - p) × 2v / (1 + √(1 + bv)). This b makes that exact at a variance of 4."""
+    p, variance = np.minimum(rates, 1 - rates).clip(max=0.49), 4
+    share, step = np.full(len(p), 0.5), 0.25
+    for _ in range(20):  # bisection
+        typical = logit(p) - share * (0.5 - p) * variance
+        share += np.where(averaged(typical, np.sqrt(variance)) > p, step, -step)
+        step /= 2
+    return np.asarray(((2 / share - 1) ** 2 - 1) / variance)
 
 
 def _slope_guides(

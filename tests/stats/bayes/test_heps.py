@@ -180,6 +180,18 @@ def test_totals_beside_records_keep_their_rate(fault):
     assert "--task narrows only the output" in result.notices[1]
 
 
+def test_large_totals_beside_a_few_crews_can_be_sampled(store, samples):
+    """The totals pin each cell's average while the spread between crews is still wide open."""
+    crews = {"crew": list("AABB"), "record": list("wxyz"), "eoo": [0, 1, 1, 0], "eoc": 0}
+    tasks = ["Diagnosing", "Directing manipulation"] * 2
+    store.load(
+        samples / "opera_counts.csv", pd.DataFrame(crews).assign(task_type=tasks, opportunities=2)
+    )
+    result = store.bayes("Directing manipulation", "EOO")
+    assert result.diagnostics.converged
+    assert result.table["mean"][0] == pytest.approx(53 / 849, rel=0.04)
+
+
 def test_crews_that_differ_by_task(store):
     """Crews vary widely on one task and hardly on another; one is far out, and a PSF is unseen."""
     random = np.random.default_rng(4)

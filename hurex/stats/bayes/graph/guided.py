@@ -135,7 +135,8 @@ class _Graph:
         unseen = self.factors("pooled") ** 2 * (self.matrix("pooled_personal") @ variance)
         unseen += self.matrix("pooled_other") @ variance
         # A unit's guide is for what remains once its rows' other effects are accounted for.
-        explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ unseen
+        bent = 2 * unseen / (1 + pt.sqrt(1 + self.data("pooled_bend") * unseen))
+        explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ bent
         guide = self.guide("unit")
         logits = self.unit_logits(Guide(guide.precision, guide.weighted - explained))
         effects = self.matrix("effects") @ joined(logits, within)

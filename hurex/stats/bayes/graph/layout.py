@@ -213,12 +213,12 @@ class Layout:
         of_slopes = picks(np.full(len(self.unit_cell), -1), 0)
         if design.covariates:
             of_slopes = self._by_cell(self.unit_cell, found["column_weight"])
-        # To first order, averaging over crews moves the log odds by this much of their variance.
         shift = found["unseen_shift"][design.cell[self.pooled]]
         arrays = {
             "unit_location": found["cell_location"][self.unit_cell],
             "unit_within": sparse.hstack([row_unit.T @ picks(of_records, self.records), of_slopes]),
             "unit_unseen": (picks(self.pooled, len(design.n), shift) @ row_unit).T,
+            "pooled_bend": found["unseen_bend"][design.cell[self.pooled]],
             "level_precision": self._fixed["level_units"] @ found["precision_unit"],
         }
         for part in ("precision", "weighted"):
