@@ -2,6 +2,7 @@
 
 import io
 import shlex
+import shutil
 import time
 import zipfile
 from pathlib import Path
@@ -12,9 +13,16 @@ import pytest
 import hurex
 
 
-@pytest.fixture
-def full(app, store, runs, samples):
+@pytest.fixture(scope="module")
+def both_samples(runs, samples, tmp_path_factory):
+    store = hurex.open(tmp_path_factory.mktemp("both") / "both.duckdb")
     store.load(runs.path.with_name("reviewed.xlsx"), samples / "synthetic_log.csv")
+    return store.path
+
+
+@pytest.fixture
+def full(app, store, both_samples):
+    shutil.copy(both_samples, store.path)
     app.post("/sparh/demo")
     return app
 
