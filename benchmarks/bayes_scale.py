@@ -1,4 +1,4 @@
-"""The commands that sample, at five seeds and at ten times the data (15 minutes)."""
+"""The commands that sample, at five seeds and at ten times the data (over 20 minutes)."""
 
 import tempfile
 from pathlib import Path
