@@ -15,6 +15,11 @@ from hurex.stats.bayes.sampler import quiet
 from hurex.warehouse.api import Warehouse
 
 ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
+SCRIPT = """import hurex
+print(hurex.open().bayes().diagnostics.converged)
+from hurex.stats.bayes.graph.compiled import _translated
+assert not _translated.cache_info().misses
+"""
 
 
 @pytest.fixture
@@ -75,11 +80,7 @@ def test_bad_usage(single, run, options, message):
 
 def test_an_unguarded_script_needs_no_compiler_and_no_new_compilation(single, opera, write):
     opera.bayes(draws=10)
-    lines = "import hurex, sys", "print(hurex.open().bayes().diagnostics.converged)"
-    script = write(
-        "\n".join([*lines, "assert 'hurex.stats.bayes.graph.translation' not in sys.modules"]),
-        "study.py",
-    )
+    script = write(SCRIPT, "study.py")
     bare = os.environ | {"PATH": os.path.dirname(sys.executable)}
     done = subprocess.run([sys.executable, script], env=bare, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("True\n", "")
