@@ -35,9 +35,9 @@ class Units:
         return np.bincount(self.of_row, values)
 
 
-def guides(design: Design, pilot: Draws | None) -> dict[str, np.ndarray]:
+def guides(design: Design, units: Units, pilot: Draws | None) -> dict[str, np.ndarray]:
     """For each kind of effect, its precision, and its location weighted by that."""
-    units, rates = Units.of(design), design.cell_rates()
+    rates = design.cell_rates()
     at: Draws = {}
     if pilot is None:
         p, eta = rates[design.cell], logit(rates)[design.cell]

@@ -53,10 +53,8 @@ def _normal_scores(chains: np.ndarray) -> np.ndarray:
     starts = np.flatnonzero(is_new)
     ties = np.diff(starts, append=flat.size)
     twice_rank = np.repeat(2 * (starts % size) + ties + 1, ties).reshape(flat.shape)
-    scores, table = (
-        np.empty(flat.shape),
-        ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4)),
-    )
+    table = ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+    scores = np.empty(flat.shape)
     np.put_along_axis(scores, order, table[twice_rank], axis=1)
     return scores.reshape(chains.shape)
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -81,7 +81,7 @@ class Posterior:
     design: Design
     priors: Priors
 
-    @functools.cached_property
+    @cached_property
     def model(self) -> Model:
         with quiet():
             from hurex.stats.bayes.model import build

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import betaln, expit, logit, logsumexp
 
 from hurex.stats.cells import cell_rows
-from hurex.stats.clusters import either
+from hurex.stats.clusters import CREW, RECORD, either
 from hurex.stats.lines import Parts, lines_for, parts_of
 from hurex.stats.updating.densities import log_likelihood
 from hurex.taxonomy import TaskType
@@ -83,9 +83,7 @@ def clustered(parts: Parts) -> Evidence:
     weights = np.exp(logs + jeffreys - logsumexp(logs + jeffreys)).sum(axis=1)
     correlation = weights @ (1 / (1 + 1 / (_SPREADS[:, 0] ** 2 * p * (1 - p))))
     effect = 1 + correlation * (n @ (n - 1)) / all_n
-    return Evidence(
-        all_errors, all_n, log, effect, "crew" if by_crew else "record", all_n - n.sum()
-    )
+    return Evidence(all_errors, all_n, log, effect, CREW if by_crew else RECORD, all_n - n.sum())
 
 
 def by_cell(
@@ -104,7 +102,7 @@ def by_cell(
 
 def describe(cells: Sequence[Evidence]) -> list[str]:
     """What the posteriors allow for, and where they cannot."""
-    crews, records = (sum(each.unit == unit for each in cells) for unit in ("crew", "record"))
+    crews, records = (sum(each.unit == unit for each in cells) for unit in (CREW, RECORD))
     said = ["The posteriors allow for differences between crews."] if crews else []
     if records:
         said.append(

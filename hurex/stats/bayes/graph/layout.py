@@ -207,7 +207,7 @@ class Layout:
         }
 
     def _guides(self, pilot: Draws | None) -> Arrays:
-        design, found = self.design, guides(self.design, pilot)
+        design, found = self.design, guides(self.design, self.units, pilot)
         row_unit = picks(self.units.of_row, len(self.unit_cell), found["row_weight"])
         of_records = design.groups["record"] if self.records else np.full(len(design.n), -1)
         of_slopes = picks(np.full(len(self.unit_cell), -1), 0)
