@@ -10,7 +10,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from hurex.errors import DataError, HurexError
 from hurex.names import hint, quote
@@ -48,7 +48,11 @@ def is_database(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(12)[8:] == b"DUCK"
+        return holds_database(file)
+
+
+def holds_database(file: IO[bytes]) -> bool:
+    return file.read(12)[8:] == b"DUCK"
 
 
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:

@@ -152,3 +152,8 @@ def parse_pairs(texts: str | Iterable[str], what: str) -> dict[str, str]:
                 raise UsageError(f"{what} gives {name} twice. Keep one.")
             found[name] = value
     return found
+
+
+def by_numbers(text: str) -> list[str]:
+    """A key for sorting, by which step 4.10 follows 4.9."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]

@@ -15,7 +15,7 @@ from pathlib import Path
 from werkzeug.datastructures import FileStorage
 
 from hurex.errors import UsageError, refuse
-from hurex.files import replacing, write_text
+from hurex.files import holds_database, replacing, write_text
 from hurex.ingest.dump import MANIFEST
 from hurex.names import file_key, quote
 
@@ -68,7 +68,7 @@ class Folder:
             raise UsageError(f"Two files are named {quote(twice[0])}. Rename one.")
         for name, upload in named:
             # A database can hold views that read other files.
-            if upload.stream.read(12)[8:] == b"DUCK":
+            if holds_database(upload.stream):
                 raise UsageError(
                     f"{name} is a store. Drop a backup of it, or open it with hurex app --db."
                 )

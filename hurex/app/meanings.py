@@ -12,11 +12,12 @@ from hurex.errors import UsageError
 from hurex.files import parse_toml
 from hurex.ingest import fields
 from hurex.ingest.mapping import Mapping, parse_mapping
+from hurex.ingest.templates import AIDS
 from hurex.names import key, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Table
 from hurex.taxonomy import CATALOGUE, Taxonomy
-from hurex.taxonomy.attributes import DATE, FLAG, FLAG_WORDS
+from hurex.taxonomy.attributes import DATE, FLAG, flag_of
 from hurex.taxonomy.outcomes import OUTCOMES, find_outcome
 
 IGNORE = "(ignore)"
@@ -76,7 +77,7 @@ class Heading:
 def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> list[Heading]:
     texts: dict[str, dict[str, None]] = {}
     headers: dict[str, str] = {}
-    for table in (t for t in tables if key(t.sheet or "") not in ("help", "lists")):
+    for table in (t for t in tables if key(t.sheet or "") not in AIDS):
         for column in table.columns:
             header = headers.setdefault(key(column.name), column.name)
             texts.setdefault(header, {}).update(dict.fromkeys(filter(None, column.texts[:5_000])))
@@ -114,7 +115,7 @@ def _vocabulary(name: str, taxonomy: Taxonomy) -> tuple[list[str], Callable[[str
     if field_name == "outcome":
         return list(OUTCOMES), find_outcome
     if field_name == "recovered" or (attribute and attribute.kind == FLAG):
-        return ["yes", "no", BLANK], lambda text: key(text) in FLAG_WORDS or is_missing(text)
+        return ["yes", "no", BLANK], lambda text: flag_of(text) or is_missing(text)
     return [], bool
 
 

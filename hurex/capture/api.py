@@ -22,12 +22,12 @@ from hurex.errors import UsageError
 from hurex.files import PathLike, expanded
 from hurex.ingest.load import flattened
 from hurex.ingest.mapping import load_mapping
-from hurex.names import as_list, hint, key, listed, near, pick, plural, quote
+from hurex.names import as_list, hint, listed, near, pick, plural, quote
 from hurex.result import Progress, Result, no_progress
 from hurex.tables.folders import files_in
-from hurex.tables.reader import SUFFIXES
+from hurex.tables.reader import SUFFIXES, WORKBOOK_SUFFIXES
 from hurex.taxonomy import Taxonomy
-from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import EOC
 from hurex.taxonomy.proposals import PROPOSALS
 
@@ -135,7 +135,7 @@ def propose(
         notices=tuple(dict.fromkeys(reader.notices)),
         runs=chosen,
         taxonomy=rules.taxonomy,
-    ).marked(rules.synthetic or any(FLAG_WORDS.get(key(mark)) == "true" for mark in marks))
+    ).marked(rules.synthetic or "true" in map(flag_of, marks))
 
 
 def _logs(actions: Sequence[Source | Iterable[Source]], reader: Reader) -> list[Source]:
@@ -161,12 +161,7 @@ def _is_given(source: object) -> bool:
 
 def _is_the_log(runs: Source, logs: list[Source]) -> bool:
     """A workbook may hold both tables, but a text file that is both is one table."""
-    if isinstance(runs, pd.DataFrame) or Path(runs).suffix.lower() in (
-        ".xlsx",
-        ".xlsm",
-        ".xls",
-        ".ods",
-    ):
+    if isinstance(runs, pd.DataFrame) or Path(runs).suffix.lower() in WORKBOOK_SUFFIXES:
         return False
     return any(isinstance(log, Path) and log.resolve() == Path(runs).resolve() for log in logs)
 

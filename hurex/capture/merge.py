@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from hurex.capture.proposals import without_places
 from hurex.capture.review import Review, Row, is_added, task_of, typed_cells
-from hurex.names import key, listed, plain, plural, printable, quote
-from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.names import listed, plain, plural, printable, quote
+from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import UNOBSERVED
 
@@ -22,9 +22,7 @@ def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
     """Whatever a person typed stays. Runs that were not captured again stay whole."""
     captured = {row["record"] for row in new.sheets["overview"]}
     runs = {row["record"]: row for row in old.sheets["overview"]}
-    watched = {
-        n for n, row in runs.items() if FLAG_WORDS.get(key(row.get("watched", ""))) == "true"
-    }
+    watched = {n for n, row in runs.items() if flag_of(row.get("watched", "")) == "true"}
     result = Review({name: list(rows) for name, rows in old.sheets.items()})
     again = {
         r["record"]: r | typed_cells(runs.get(r["record"], {})) for r in new.sheets["overview"]

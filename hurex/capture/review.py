@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from hurex.capture.runs import Run
 from hurex.capture.steps import Procedure, Step
 from hurex.errors import DataError, Problem
 from hurex.ingest.review import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark, is_review
-from hurex.names import key, plain, printable, quote
+from hurex.names import by_numbers, key, plain, printable, quote
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, Table, cell_text
 from hurex.tables.times import clock_text
@@ -73,12 +72,8 @@ def _kinds(procedure: Procedure) -> dict[Step | None, str]:
 
     That goes by their ids, which neither moving rows nor renumbering them puts in another order.
     """
-
-    def in_order(step: Step) -> list[str]:
-        return [part.zfill(12) for part in re.split(r"(\d+)", step.name)]
-
     alike: dict[tuple[str, ...], list[Step]] = {}
-    for step in sorted(procedure.steps, key=in_order):
+    for step in sorted(procedure.steps, key=lambda step: by_numbers(step.name)):
         alike.setdefault((step.task_type, step.instruction, step.expected), []).append(step)
     return {
         step: f"{step.task_type} {place}/{len(own)}"

@@ -11,7 +11,7 @@ from hurex.tables.dates import read_dates
 from hurex.tables.numbers import could_be_number, is_missing, read_counts, read_numbers
 from hurex.tables.table import Column, cell_text
 from hurex.taxonomy import Attribute
-from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, FLAG_WORDS, NUMBER, is_note
+from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER, flag_of, is_note
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Typed:
 
 
 def read_flags(column: Column) -> Typed:
-    texts = [FLAG_WORDS.get(key(re.sub(r"^([01])[.,]0+$", r"\1", t)), "") for t in column.texts]
+    texts = [flag_of(re.sub(r"^([01])[.,]0+$", r"\1", t)) for t in column.texts]
     faults = {
         code: f"{quote(text)} is not a flag. Use true or false, yes or no, 1 or 0, or a blank."
         for code, text in enumerate(column.texts)

@@ -12,7 +12,7 @@ from hurex.errors import DataError, refuse
 from hurex.files import digest
 from hurex.ingest import fields
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.templates import part_of
+from hurex.ingest.templates import AIDS, part_of
 from hurex.names import key, listed, quote
 from hurex.result import Progress
 from hurex.tables import structured
@@ -124,7 +124,7 @@ def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:
 
 
 def _note_unread(chosen: Table, others: list[Table]) -> None:
-    others = [table for table in others if key(table.sheet or "") not in ("help", "lists")]
+    others = [table for table in others if key(table.sheet or "") not in AIDS]
     if names := [f'"{table.sheet}"' for table in others if table.readable]:
         chosen.notices.append(f"{chosen.file}: sheet {listed(names)} not read.")
     chosen.notices.extend(

@@ -31,7 +31,6 @@ _RESULTS = "hep lower upper method zero_rule design_effect clusters clustered_by
 _COMMISSIONS = (EOC, *EOC_KINDS, UNSPECIFIED)
 _NAMES = re.compile("(error|failure|fault)?(mode|type|kind)")
 _ALSO = {UNSPECIFIED: UNSPECIFIED, "all": ANY, "total": ANY}
-_FREE_TEXT = ("note", "description")
 
 
 def _mode(text: str) -> str | None:
@@ -110,7 +109,7 @@ def outcomes(
     checks.values(column, faults)
     if faults:
         return [], True
-    unshared = (MODE, *fields.MEASURED, *fields.DERIVED, *_FREE_TEXT)
+    unshared = (MODE, *fields.MEASURED, *fields.DERIVED, *fields.FREE_TEXT)
     labels = [c.codes.tolist() for c in table.columns if c.name not in unshared]
     contexts: dict[tuple[object, ...], _Context] = {}
     for index, (task, code) in enumerate(zip(tasks, column.codes, strict=True)):

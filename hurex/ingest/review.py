@@ -21,7 +21,7 @@ from hurex.names import key, listed, plain, printable, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
 from hurex.tables.times import hours_for_minutes, read_duration
-from hurex.taxonomy.attributes import CATEGORY, FLAG_WORDS, NUMBER
+from hurex.taxonomy.attributes import CATEGORY, NUMBER, flag_of
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
     CAPTURED,
@@ -100,7 +100,7 @@ class Standing(NamedTuple):
 
 def standings(rows: Sequence[dict[str, str]], watched: str) -> list[Standing]:
     """How a load would take each of one run's rows."""
-    flag, own = FLAG_WORDS.get(key(watched), ""), []
+    flag, own = flag_of(watched), []
     for row in rows:
         proposed, outcome, changed = (row.get(n, "") for n in ("proposed", "outcome", "changed"))
         own.append(

@@ -14,10 +14,12 @@ from hurex.ingest.layouts import require
 from hurex.names import key, listed, quote
 from hurex.tables.table import Column, Table
 from hurex.taxonomy import Taxonomy
-from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, SUCCESS, find_outcome
 
 _PART = re.compile(r"(?i)(.*?)(?:^|[ _.-]+)(overview|response|ua|unsafe[ _-]?act)s?(?:[ _-]igt)?")
+AIDS = ("help", "lists")
+"""The sheets of a template that hold no data."""
 _REFINEMENTS = [{EOC, kind} for kind in EOC_KINDS]
 _ACT_COLUMNS = {"operator": "act_operator", "time": "act_time", "note": "description"}
 
@@ -119,12 +121,12 @@ def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None =
 
     def meaning(text: str) -> object:
         task = taxonomy.find(text) if taxonomy else None
-        return task or find_outcome(text) or FLAG_WORDS.get(key(text), key(text))
+        return task or find_outcome(text) or flag_of(text) or key(text)
 
     texts = []
     for index in range(len(log)):
         mine, other = own.texts[own.codes[index]], column.texts[column.codes[index]]
-        if column.name in ("note", "description") and mine and other:
+        if column.name in fields.FREE_TEXT and mine and other:
             mine = f"{mine}; {other}"
         elif column.name == "outcome" and {meaning(mine), meaning(other)} in _REFINEMENTS:
             mine = other if meaning(mine) == EOC else mine

@@ -18,7 +18,6 @@ from hurex.tables.totals import TOTAL, TOTAL_WORD
 from hurex.taxonomy.outcomes import find_outcome
 
 _LEVEL = re.compile("(near(ly)? |almost )?total", re.IGNORECASE)
-_FREE_TEXT = ("note", "description")
 _SUMMARY = re.compile(rf"all( .*)?|overall|(?:{TOTAL_WORD})\b.*", re.IGNORECASE)
 
 
@@ -57,11 +56,11 @@ def _check_subtotals(
     message = "this may be a subtotal, which would count its rows twice. Delete it, or rename it."
     for column in labels:
         named = _matching(column, TOTAL)
-        if column.name in _FREE_TEXT:
+        if column.name in fields.FREE_TEXT:
             named &= suspect
         elif named.any() and not fields.field_of(column.name):
             # A loss of feedwater can be total, so there the word needs the sum to go with it.
-            others = [c for c in labels if c is not column and c.name not in _FREE_TEXT]
+            others = [c for c in labels if c is not column and c.name not in fields.FREE_TEXT]
             summed = suspect | _sums_of_the_rest(table, own + others, used, mapping, fewest=1)
             level = _matching(column, _LEVEL) & ~summed & used
             level &= ~_adds_up(table, own, others, used & ~named, level, mapping)

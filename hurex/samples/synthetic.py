@@ -63,7 +63,6 @@ _SHARE_TRUE = {
 
 
 def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame:
-    # The legacy generator is the one whose stream NumPy promises never to change.
     """A synthetic log with OPERA's totals and the effects in `PLANTED`.
 
     Args:
@@ -73,6 +72,7 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     Returns:
         A row for each opportunity.
     """
+    # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
     records = _records(random, prefix)
     counts = pd.read_csv(io.StringIO(sample_text("opera_counts.csv"))).fillna(0)

@@ -17,7 +17,7 @@ from hurex.sparh.profile import UNITS, WORKSHEETS, Profile
 from hurex.sparh.profile_reader import shipped
 from hurex.store.selection import COMPARISONS
 from hurex.taxonomy import TaskType, Taxonomy
-from hurex.taxonomy.attributes import FLAG_WORDS, RATING_PREFIX
+from hurex.taxonomy.attributes import RATING_PREFIX, flag_of
 
 SHIPPED = ("hurex", "sacada")
 _RULE: Kinds = {"psf": str, "level": str, "when": dict, "reason": str, "worksheet": str}
@@ -132,7 +132,7 @@ def _holds(column: pd.Series, wanted: object, place: str, notices: list[str]) ->
             continue
         levels = list(column.cat.categories)
         flag = levels == ["false", "true"]
-        wanted = FLAG_WORDS.get(key(text)) if flag else level_key(text)
+        wanted = flag_of(text) if flag else level_key(text)
         same = [x for x in levels if level_key(x) == wanted]
         if not same:
             notices.append(f"{place}: {column.name} is never {quote(text)}. {hint(text, levels)}")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from hurex.errors import DataError
-from hurex.names import plain
+from hurex.names import by_numbers, plain
 from hurex.store.selection import IDENTIFIERS, JOINED, Selection
 from hurex.tables.table import cell_text
 from hurex.taxonomy.attributes import DATE, NUMBER, TRACE
@@ -46,7 +45,7 @@ def levels(selection: Selection, most: int) -> list[Levels]:
     ).fetchall()
     for name, texts in zip(_LISTED, row, strict=True):
         if texts and name not in selection.attributes:
-            values = sorted(set(map(plain, texts)), key=_in_order) if len(texts) <= most else []
+            values = sorted(set(map(plain, texts)), key=by_numbers) if len(texts) <= most else []
             found.append(Levels(name, IDENTIFIER, values, psf=False))
     with suppress(DataError):
         if months := list(selection.calendar.labels("month").cat.categories):
@@ -59,8 +58,3 @@ def levels(selection: Selection, most: int) -> list[Levels]:
         values = list(map(cell_text, distinct)) if len(distinct) <= most else []
         found.append(Levels(name, attribute.kind, values, psf=True))
     return found
-
-
-def _in_order(text: str) -> list[str]:
-    """So that step 4.10 follows 4.9."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]

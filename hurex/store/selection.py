@@ -14,7 +14,7 @@ from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
 from hurex.store.calendar import PERIODS, Calendar
 from hurex.store.catalog import Catalog, StoredAttribute
 from hurex.taxonomy import TaskType, Taxonomy
-from hurex.taxonomy.attributes import DATE, FLAG, FLAG_WORDS, NUMBER
+from hurex.taxonomy.attributes import DATE, FLAG, NUMBER, flag_of
 
 Names = str | Iterable[str] | None
 Where = str | Iterable[str] | Mapping[str, object] | None
@@ -268,7 +268,7 @@ def _matching_ids(
     else:
         _no_order(attribute.name, comparison)
         if attribute.kind == FLAG:
-            value = FLAG_WORDS.get(key(value), value)
+            value = flag_of(value) or value
         hits = values == pick(value, values.cat.categories, f"level of {attribute.name}")
     return [int(value_id) for value_id in values.index[hits]] or [-1]
 

@@ -13,10 +13,8 @@ from hurex.result import Progress, no_progress
 from hurex.tables import delimited, encoding, structured, workbook, xes
 from hurex.tables.table import ReadOptions, Table
 
-SUFFIXES = {
-    *(".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods"),
-    *(".parquet", ".jsonl", ".ndjson"),
-}
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+SUFFIXES = {".csv", ".tsv", ".txt", ".tab", *WORKBOOK_SUFFIXES, ".parquet", ".jsonl", ".ndjson"}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _REFUSED = {b"%PDF": "a PDF", b"\x1f\x8b": "a gzip archive", b"SQLite format": "a database"}
 

@@ -20,6 +20,11 @@ FLAG_WORDS = dict.fromkeys(("true", "t", "yes", "y", "1"), "true") | dict.fromke
 )
 
 
+def flag_of(text: str) -> str:
+    """`true` or `false`, or blank for a text that is neither."""
+    return FLAG_WORDS.get(key(text), "")
+
+
 @dataclass(frozen=True)
 class Attribute:
     name: str

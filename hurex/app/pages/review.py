@@ -14,12 +14,12 @@ from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.review import Review, Row
 from hurex.errors import UsageError
-from hurex.names import file_key, key, listed, plural
+from hurex.names import file_key, listed, plural
 from hurex.output import review as workbook
 from hurex.store import queries
 from hurex.tables.times import clock_text, read_duration
 from hurex.taxonomy import Taxonomy
-from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import NO_OPPORTUNITY, UNGUIDED
 from hurex.warehouse import selecting
@@ -70,7 +70,7 @@ def _seconds(row: Row) -> float | None:
 
 
 def _yes_or_no(text: str) -> str:
-    return {"true": "yes", "false": "no"}.get(FLAG_WORDS.get(key(text), ""), "")
+    return {"true": "yes", "false": "no"}.get(flag_of(text), "")
 
 
 def _is_synthetic(runs: Iterable[Run]) -> bool:

@@ -15,7 +15,7 @@ import pandas as pd
 from hurex.errors import UsageError
 from hurex.names import NOT_RECORDED, key, level_key, pick, quote
 from hurex.stats.cells import level_text
-from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.attributes import flag_of
 
 PER_UNIT = "per unit"
 NEST = "/"
@@ -106,7 +106,7 @@ def _context_text(value: object) -> str:
 def find_level(parts: Sequence[str], levels: Sequence[str]) -> str | None:
     """The level with these parts, each of which may be another word for a flag."""
     known = {level_key(level): level for level in levels}
-    spellings = itertools.product(*((part, FLAG_WORDS.get(key(part), part)) for part in parts))
+    spellings = itertools.product(*((part, flag_of(part) or part) for part in parts))
     return next(
         (known[k] for each in spellings if (k := level_key(", ".join(each))) in known), None
     )
