@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -16,14 +15,15 @@ from xlsxwriter.utility import xl_col_to_name, xl_range_abs
 from xlsxwriter.worksheet import Worksheet
 
 from hurex.errors import HurexError, UsageError
-from hurex.files import PathLike, replacing
+from hurex.files import PathLike
 from hurex.names import key, printable
+from hurex.output.workbook import CELL_CHARACTERS, HEADING, SHEET_ROWS, new_workbook
 from hurex.taxonomy import CATALOGUE, Attribute, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
 
 TEXT = "text"
 _LINE, _MOST_LINES = 15, 12
-_LAST_ROW, _SHEET_ROWS, _CELL_CHARACTERS = 100_000, 1_048_575, 32_767
+_LAST_ROW = 100_000
 
 
 class Highlight(NamedTuple):
@@ -56,7 +56,7 @@ def check_name(path: PathLike, what: str) -> None:
 class _Book:
     def __init__(self, book: xlsxwriter.Workbook, sheets: Iterable[str]) -> None:
         self.book, self.lists = book, 0
-        self.bold = book.add_format({"bold": True, "bg_color": "#DDEBF7"})
+        self.bold = book.add_format(HEADING)
         self.pages = {name: book.add_worksheet(name) for name in (*sheets, "help", "lists")}
         self.pages["lists"].hide()
 
@@ -112,7 +112,7 @@ class _Book:
 
 
 def _write_cell(page: Worksheet, cell: tuple[int, int], text: str, column: Attribute) -> None:
-    if len(text) > _CELL_CHARACTERS:
+    if len(text) > CELL_CHARACTERS:
         raise HurexError(f"A text under {column.name} is too long for a workbook. Shorten it.")
     if column.kind == NUMBER and re.fullmatch(r"\d{1,9}(\.\d{1,6})?", text):
         page.write_number(*cell, float(text))
@@ -123,7 +123,7 @@ def _write_cell(page: Worksheet, cell: tuple[int, int], text: str, column: Attri
 def write_form(
     path: PathLike, sheets: Mapping[str, Sheet], introduction: Sequence[str], taxonomy: Taxonomy
 ) -> None:
-    if any(len(sheet.rows) > _SHEET_ROWS for sheet in sheets.values()):
+    if any(len(sheet.rows) > SHEET_ROWS for sheet in sheets.values()):
         raise HurexError("There are too many rows for a workbook. Take fewer runs at a time.")
     rows = [[line] for line in introduction] + [[], ["Sheet and column", "Meaning"]]
     rows += [
@@ -134,11 +134,8 @@ def write_form(
     ]
     rows += [[], ["Task type", "Outcomes allowed"]]
     rows += [[task.name, ", ".join(task.outcomes)] for task in taxonomy.task_types]
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as workbook:
+    with new_workbook(path) as workbook:
         book = _Book(workbook, sheets)
         for name, sheet in sheets.items():
             book.write(name, sheet)
         book.write_help(rows)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())

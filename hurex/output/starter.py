@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import datetime as dt
-import io
 from importlib import resources
 from pathlib import Path
 
 from hurex.errors import UsageError
-from hurex.files import PathLike, refuse_existing, replacing, write_text
+from hurex.files import PathLike, refuse_existing, write_text
 from hurex.hfe.analysis import read_entries
 from hurex.hfe.entries import FIELDS
 from hurex.hfe.vocabulary import DRIVERS, ERROR_MODES
+from hurex.output.workbook import HEADING, new_workbook
 
 _HELP = (
     "Replace the example with your own analysis, save, and run: hurex hfe FILE.xlsx",
@@ -41,12 +41,9 @@ def write_starter(path: PathLike) -> None:
 
 def write_workbook(analysis: Path, path: PathLike) -> None:
     """The same analysis as a workbook. All is text, so that Excel keeps 1.10 as typed."""
-    import xlsxwriter
-
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+    with new_workbook(path) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same bytes each time
-        bold = book.add_format({"bold": True, "bg_color": "#DDEBF7"})
+        bold = book.add_format(HEADING)
         as_text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
         for section, entries in read_entries(analysis).sections.items():
             sheet = book.add_worksheet(section)
@@ -60,5 +57,3 @@ def write_workbook(analysis: Path, path: PathLike) -> None:
         sheet = book.add_worksheet("help")
         for row, line in enumerate(_HELP):
             sheet.write_string(row, 0, line)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())

@@ -15,12 +15,12 @@ import pandas as pd
 from hurex.errors import HurexError, Problem, UsageError
 from hurex.files import FORMULA_START, PathLike, replacing, write_text
 from hurex.names import pick, printable
+from hurex.output.workbook import CELL_CHARACTERS, SHEET_ROWS, new_workbook
 from hurex.result import Result
 
 SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _FORMULA = re.compile(rf"{FORMULA_START}(?!\d*\.?\d+(e-?\d+)?$)")
 _ROWS_AT_ONCE = 50_000
-_SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 
 
 def _rows(frame: pd.DataFrame) -> list[list[object]]:
@@ -120,16 +120,13 @@ def write_result(
 
 
 def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
-    import xlsxwriter
-
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+    with new_workbook(path) as book:
         bold = book.add_format({"bold": True})
         for name, frame in tables.items():
             sheet = book.add_worksheet(name)
             for number, row in enumerate([list(frame.columns), *_rows(frame)]):
                 for place, value in enumerate(map(_finite, row)):
-                    if number > _SHEET_ROWS or len(str(value)) > _CELL_CHARACTERS:
+                    if number > SHEET_ROWS or len(str(value)) > CELL_CHARACTERS:
                         raise HurexError("This result is too large for Excel. Write it as .csv.")
                     if isinstance(value, str):
                         sheet.write_string(number, place, value, None if number else bold)
@@ -137,8 +134,6 @@ def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
                         sheet.write(number, place, value)
             sheet.freeze_panes(1, 0)
             sheet.autofit(450)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
 
 
 def write_problems(problems: list[Problem], path: Path) -> None:
