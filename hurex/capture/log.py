@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hurex.capture.runs import Moment, Run
+from hurex.capture.clock import since_start
+from hurex.capture.runs import Run
 from hurex.capture.sources import ACTIONS, RUNS, Reader, Source
 from hurex.capture.values import Value, read_values
 from hurex.errors import DataError, UsageError, refuse
 from hurex.names import key, level_key, plain, plural, quote
 from hurex.tables.table import Table
-from hurex.tables.times import CLOCK, DAY, KIND_NAMES, MISSING, SECONDS, STAMP, Times, clock_text
+from hurex.tables.times import MISSING, SECONDS, Times, clock_text
 from hurex.taxonomy import CATALOGUE
 
 _LIFECYCLE = "lifecycle:transition"
@@ -173,7 +174,7 @@ class Log:
             for name in ("seconds", "kind", "zone")
         )
         try:
-            elapsed = _elapsed(seconds, kinds, zones, run.start).round(6)
+            elapsed = since_start(seconds, kinds, zones, run.start).round(6)
         except UsageError as error:
             self.reader.problems.append(run.problem(f"in {quote(run.record)}, {error}"))
             return []
@@ -224,49 +225,3 @@ def _overview(table: Table, reader: Reader) -> Table:
             row = int(column.rows[given[same.argmin()]])
             reader.notices.append(column.place.problem(row, message).describe())
     return replace(table, columns=constant)
-
-
-def _elapsed(
-    seconds: np.ndarray, kinds: np.ndarray, zones: np.ndarray, start: Moment | None
-) -> np.ndarray:
-    """Seconds from the start of a run."""
-    kind, *others = np.unique(kinds).tolist()
-    if others:
-        raise UsageError(f"the log has {KIND_NAMES[kind]} and {KIND_NAMES[others[0]]}. Use one.")
-    if start and (start.kind == SECONDS) != (kind == SECONDS) and start.seconds:
-        raise UsageError(
-            f"the start is {KIND_NAMES[start.kind]}, but the log has {KIND_NAMES[kind]}. "
-            "Give it as the log would."
-        )
-    if kind == SECONDS:
-        return np.asarray(seconds - (start.seconds if start else 0))
-    if kind == CLOCK:
-        if not np.isnan(zones).any():
-            # By the start's zone if it has one, and else by the first entry's.
-            zone = start.zone if start and not np.isnan(start.zone) else zones[0]
-            seconds = (seconds - zones + zone) % DAY
-        begin = [start.seconds % DAY if start.kind == STAMP else start.seconds] if start else []
-        moments = _across_midnight(np.concatenate([seconds, begin]))
-        return np.asarray(moments[: len(seconds)] - (moments[-1] if start else moments.min()))
-    if np.isnan(zones).any() and not np.isnan(zones).all():
-        raise UsageError("only some timestamps have a time zone. Give it for all, or for none.")
-    instants = seconds - np.nan_to_num(zones)
-    first = instants.argmin()
-    if not start:
-        return np.asarray(instants - instants[first])
-    # A start without a zone is by the log's clock, and one without a day is on the nearest.
-    lead = seconds[first] - start.seconds
-    if not (np.isnan(start.zone) or np.isnan(zones[first])):
-        lead += start.zone - zones[first]
-    if start.kind != STAMP:
-        lead = (lead + DAY / 2) % DAY - DAY / 2
-    return np.asarray(instants - instants[first] + lead)
-
-
-def _across_midnight(clock: np.ndarray) -> np.ndarray:
-    """A run begins after the longest silence on the clock's face, whatever the rows' order."""
-    ordered = np.sort(clock)
-    gaps = np.diff(ordered, append=ordered[0] + DAY)
-    if ordered[-1] >= DAY or gaps.argmax() == len(gaps) - 1:
-        return clock
-    return np.where(clock <= ordered[gaps.argmax()], clock + DAY, clock)

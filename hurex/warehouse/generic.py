@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import resources
@@ -13,14 +12,14 @@ import pandas as pd
 from hurex.errors import DataError, UsageError
 from hurex.files import PathLike, is_database
 from hurex.ingest.mapping import Mapping
-from hurex.names import key, listed
+from hurex.names import key, near
 from hurex.stats.updating import evidence, plants
 from hurex.stats.updating.api import Generic
 from hurex.store import queries
 from hurex.store.selection import Selection, select
 from hurex.taxonomy import HUREX
-from hurex.taxonomy.outcomes import ANY, EOC, EOO, SUCCESS
-from hurex.warehouse import selecting
+from hurex.taxonomy.outcomes import ANY, EOC, EOO
+from hurex.warehouse import overlap, selecting
 
 OPERA, PLANT = "opera", "plant"
 _Cells = dict[tuple[str, str], list[evidence.Evidence]]
@@ -51,6 +50,8 @@ def load_generic(asked: Request, plant: Selection, modes: Sequence[str]) -> Gene
                     "Give other generic data."
                 )
             return _from_store(asked, plant, select(catalog, taxonomy, None, None), modes)
+    if not path.exists() and near(str(asked.source), [OPERA]):
+        raise UsageError(f"There is no file {path}. Did you mean --generic {OPERA}?")
     if asked.spread is not None or asked.plants:
         raise UsageError("A table of priors is used as given. Leave out --spread and --plants.")
     from hurex.warehouse.prior_file import read_priors
@@ -78,12 +79,7 @@ def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
         name: (n, errors)
         for name, n, errors in zip(counts.task_type, total, eoo + eoc, strict=True)
     }
-    notices, sources = [], plant.catalog.sources.set_index("name")
-    for name, own in _totals(plant).items():
-        if own == theirs and sources.synthetic[name]:
-            notices.append(f"{name} was generated from OPERA's counts, so it is no new evidence.")
-        elif own == theirs:
-            raise _twice(name, "OPERA's counts")
+    notices = overlap.refuse_opera(plant, theirs)
     return replace(_widened("OPERA", cells, asked.spread), notices=notices)
 
 
@@ -92,7 +88,7 @@ def _from_store(
 ) -> Generic:
     named = [name for name in other.attributes if key(name) == PLANT]
     by = [other.field(asked.plants)] if asked.plants else named
-    _refuse_shared(plant, other, str(asked.source), by)
+    overlap.refuse_shared(plant, other, str(asked.source), by)
     counts, cells = queries.outcome_counts(other, [*by, "crew", "record"]), _Cells()
     for _, own in counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]:
         for mode in modes:
@@ -128,58 +124,4 @@ def _widened(name: str, cells: _Cells, spread: float | None) -> Generic:
             f"odds ({basis}; --spread changes it)."
         ),
         tables={"generic": pd.DataFrame(tests)},
-    )
-
-
-def _totals(selection: Selection, by: str = "source") -> dict[str, dict[str, tuple[int, int]]]:
-    """For each source, or plant, with a selected row: all its counts, by task type."""
-    used = set(queries.outcome_counts(selection, [by])[by].dropna())
-    counts = queries.outcome_counts(select(selection.catalog, selection.taxonomy, None, None), [by])
-    counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
-    sums = counts.groupby([by, "task_type"], observed=True)[["count", "errors"]].sum()
-    found: dict[str, dict[str, tuple[int, int]]] = {name: {} for name in used}
-    for (name, task), n, errors in sums.itertuples():
-        if name in used:
-            found[name][task] = (n, errors)
-    return found
-
-
-def _records(selection: Selection) -> dict[tuple[object, ...], str]:
-    """Two plants may both have a run R01, but hardly with the same crew, scenario and outcomes."""
-    whole = select(selection.catalog, selection.taxonomy, None, None)
-    used = set(queries.outcome_counts(selection, ["record"]).record.dropna())
-    names = ["record", "crew", "scenario"]
-    counts = queries.outcome_counts(whole, names)
-    runs: dict[tuple[str, ...], Counter[tuple[str, str]]] = {}
-    for row in counts[counts.record.isin(used)].to_dict("records"):
-        run = runs.setdefault(tuple(str(row[name]) for name in names), Counter())
-        run[row["task_type"], row["outcome"]] += row["count"]
-    return {(*ids, *sorted(run.items())): ids[0] for ids, run in runs.items()}
-
-
-def _refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) -> None:
-    theirs, own = other.catalog.sources, plant.catalog.sources
-    totals = _totals(plant)
-    their_totals = [each for unit in ("source", *by) for each in _totals(other, unit).values()]
-    for source in own[own.name.isin(totals)].itertuples():
-        same = source.sha256 in set(theirs.sha256) or source.fingerprint in set(theirs.fingerprint)
-        # The same totals in several cells are the same data, such as a log and its summary.
-        summary = totals[source.name] in their_totals and len(totals[source.name]) > 2
-        if same or summary:
-            raise _twice(source.name, name)
-    whole: dict[str, tuple[int, int]] = {}
-    for task, (n, errors) in (each for source in totals.values() for each in source.items()):
-        n_so_far, errors_so_far = whole.get(task, (0, 0))
-        whole[task] = (n + n_so_far, errors + errors_so_far)
-    if len(whole) > 2 and whole in their_totals:
-        raise _twice("This store's data", name)
-    ours = _records(plant)
-    if shared := sorted(ours[each] for each in ours.keys() & _records(other).keys()):
-        raise _twice(f"Record {listed(shared, 3)}", name)
-
-
-def _twice(what: str, generic: str) -> DataError:
-    return DataError(
-        f"{what} is also in {generic}, and would count twice: as evidence and in the prior. Leave "
-        'it out with --where, such as --where "source!=NAME", or use other generic data.'
     )
