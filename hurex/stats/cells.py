@@ -134,6 +134,10 @@ def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[str
     return ["Some sources do not tell error modes apart. They count only towards mode ANY."]
 
 
+def unmatched_notice(counts: pd.DataFrame) -> list[str]:
+    return ["No performance matches the filters."] if counts.empty else []
+
+
 def level_text(value: object) -> str:
     if pd.isna(value):
         return NOT_RECORDED

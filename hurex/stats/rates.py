@@ -12,7 +12,7 @@ import pandas as pd
 from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
 from hurex.names import pick, plural
-from hurex.result import Exportable
+from hurex.result import Exportable, TableRow
 from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import Cell, cell_rows, level_text, mixed_sources_notice, tails
 from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
@@ -90,6 +90,20 @@ class HepResult(Exportable):
             remark=remark,
             context=", ".join(context),
         ).fitted(tails(self.level), [row["lower"], row["upper"]])
+
+
+def posterior_event(
+    row: TableRow, taxonomy: Taxonomy, level: float, method: str, mark: str = ""
+) -> BasicEvent:
+    """For a cell's row with a mean, a median and limits. `mark` ends its label."""
+    event = BasicEvent(
+        name=f"HEP-{taxonomy.label(row.task_type)}-{row.error_mode}",
+        label=f"{row.task_type}, {row.error_mode}{mark}",
+        mean=row.mean,
+        beta=None,
+        method=method,
+    )
+    return event.fitted([*tails(level), 0.5], [row.lower, row.upper, row.median])
 
 
 class Rates(NamedTuple):

@@ -11,6 +11,7 @@ from hurex.errors import DataError
 from hurex.names import split_names
 from hurex.result import joined_tables
 from hurex.stats import DEFAULT_LEVEL, differences, rates
+from hurex.stats.cells import unmatched_notice
 from hurex.stats.intervals import AUTO, CLUSTERED
 from hurex.stats.lines import lines_for
 from hurex.store import queries
@@ -70,8 +71,7 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         level=request.level,
     )
     notices += queries.selection_notices(selection)
-    if counts.empty:
-        notices.append("No performance matches the filters.")
+    notices += unmatched_notice(counts)
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
         tables = _compared(counts, selection, request, by, identifiers)

@@ -269,3 +269,8 @@ def test_a_generic_store_of_another_taxonomy(store, opera, write):
     store.load(write("task_type,outcome\nLifting,EOO\n"), mapping=mapping)
     with pytest.raises(DataError, match="has no data of the taxonomy own"):
         store.update(generic=opera.path)
+
+
+def test_a_misspelt_opera_is_recognised(runs):
+    with pytest.raises(UsageError, match="Did you mean --generic opera"):
+        runs.update(generic="oprea")

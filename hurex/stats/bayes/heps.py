@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.events import BasicEvent, Events
+from hurex.events import Events
 from hurex.result import Exportable, Progress, no_progress
 from hurex.stats.bayes import groups, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.design import Draws, averaged
 from hurex.stats.bayes.pooling import basis, cell_design, pooled_keys, stacked
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
-from hurex.stats.cells import Cell, Counted, cell_keys, tails
-from hurex.stats.rates import hep_table
+from hurex.stats.cells import Cell, Counted, cell_keys
+from hurex.stats.rates import hep_table, posterior_event
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -33,18 +33,11 @@ class BayesResult(PosteriorResult, Exportable):
         return {"hep": self.heps}
 
     def basic_events(self) -> Events:
-        shares, events = [*tails(self.settings.level), 0.5], []
+        events = []
         for row in self.table.itertuples():
             failed = "" if row.converged else " (SAMPLING FAILED)"
             method = f"posterior for {row.basis}" if row.observed else "group's predictive, no data"
-            event = BasicEvent(
-                name=f"HEP-{self.taxonomy.label(row.task_type)}-{row.error_mode}",
-                label=f"{row.task_type}, {row.error_mode}{failed}",
-                mean=row.mean,
-                beta=None,
-                method=method,
-            )
-            events.append(event.fitted(shares, [row.lower, row.upper, row.median]))
+            events.append(posterior_event(row, self.taxonomy, self.settings.level, method, failed))
         return Events(events)
 
 

@@ -127,11 +127,15 @@ class Sampler:
         self.design, self.priors, self.progress = design, priors, progress
         self.draws, self.seed = draws, seed
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.design)
+
     def run(
         self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
     ) -> Posterior:
-        design, priors = design or self.design, priors or self.priors
-        layout = Layout(design)
+        layout = Layout(design) if design else self._layout
+        design, priors = layout.design, priors or self.priors
 
         def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> InferenceData:
             return self._sample(pack(layout, layout.arrays(priors, pilot)), text, draws, **settings)

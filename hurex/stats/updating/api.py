@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.events import BasicEvent, Events
+from hurex.events import Events
 from hurex.names import plural
 from hurex.result import Exportable
-from hurex.stats.cells import Counted, tails
-from hurex.stats.rates import hep_table
+from hurex.stats.cells import Counted, tails, unmatched_notice
+from hurex.stats.rates import hep_table, posterior_event
 from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.densities import Density
 from hurex.stats.updating.evidence import Evidence
@@ -52,16 +52,7 @@ class UpdateResult(Exportable):
         rows, events = self.table[self.table.basis != NO_PRIOR], []
         for row in rows.itertuples():
             method = f"{self.generic} updated with {row.errors} errors in {row.opportunities}"
-            event = BasicEvent(
-                name=f"HEP-{self.taxonomy.label(row.task_type)}-{row.error_mode}",
-                label=f"{row.task_type}, {row.error_mode}",
-                mean=row.mean,
-                beta=None,
-                method=method,
-            )
-            events.append(
-                event.fitted([*tails(self.level), 0.5], [row.lower, row.upper, row.median])
-            )
+            events.append(posterior_event(row, self.taxonomy, self.level, method))
         left = len(self.table) - len(rows)
         return Events(
             events, [f"The export leaves out {plural(left, 'cell')} with no prior."] if left else []
@@ -73,8 +64,7 @@ def update(data: Counted, generic: Generic, robust: bool, level: float) -> Updat
     rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
     taxonomy, found = data.taxonomy, evidence.by_cell(data.counts, data.tasks, data.mode)
     rows, conflicts = [], []
-    if data.counts.empty:
-        notices.append("No performance matches the filters.")
+    notices += unmatched_notice(data.counts)
     for cell in rates.dropna(subset="opportunities").itertuples():
         row = {
             name: getattr(cell, name)
