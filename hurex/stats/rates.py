@@ -137,15 +137,14 @@ def hep_table(
     lines = lines_for(
         counts, tasks, mode, pool=pool, by_activity=len(groups) < len(by), detail=detail
     )
-    found = [
-        _summed(counts, line, groups, level if interval in (AUTO, CLUSTERED) else None)
-        for line in lines
-    ]
+    split = _Split.of(counts, groups)
+    clustered_at = level if interval in (AUTO, CLUSTERED) else None
+    found = [_summed(counts, line, split, clustered_at) for line in lines]
     # A line without data is left out of a table that is split, unless it is all that was asked for.
     kept = [
         (line, own)
         for line, own in zip(lines, found, strict=True)
-        if own.sums.opportunities.any() or len(tasks) == 1 or (line.rated and not groups)
+        if own.sums["opportunities"].any() or len(tasks) == 1 or (line.rated and not groups)
     ]
     notices = mixed_sources_notice(
         counts, [Cell(t, line.whole) for line in lines for t in line.tasks]
@@ -165,22 +164,33 @@ def hep_table(
     return Rates(table, notices)
 
 
-@dataclass(frozen=True, eq=False)
-class _Figures:
+class _Split(NamedTuple):
+    """The combinations of some attributes' levels, in order, and each row's place among them."""
+
+    levels: np.ndarray
+    of_row: np.ndarray
+
+    @classmethod
+    def of(cls, counts: pd.DataFrame, groups: list[str]) -> _Split:
+        if not groups:
+            return cls(np.empty((1, 0), object), np.zeros(len(counts), int))
+        grouped = counts[groups].groupby(groups, observed=True, dropna=False)
+        levels = grouped.size().index.to_frame(index=False).astype(object).map(level_text)
+        return cls(levels.to_numpy(object), grouped.ngroup().to_numpy())
+
+
+class _Figures(NamedTuple):
     """The rows of one line. Levels are kept apart, since an attribute can have any name."""
 
-    levels: pd.DataFrame
-    sums: pd.DataFrame
+    levels: np.ndarray
+    sums: dict[str, np.ndarray]
 
 
-def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | None) -> _Figures:
+def _summed(counts: pd.DataFrame, line: Line, split: _Split, level: float | None) -> _Figures:
     """With a `level`, the design effects at that level too."""
     rows, parts = parts_of(counts, line.tasks, line.mode)
-    figure, levels = np.zeros(len(rows), int), pd.DataFrame([[None] * len(groups)], columns=groups)
-    if groups and len(rows):
-        grouped = counts[groups].iloc[rows].groupby(groups, observed=True, dropna=False)
-        figure = grouped.ngroup().to_numpy()
-        levels = grouped.size().index.to_frame(index=False).astype(object).map(level_text)
+    figure, used = pd.factorize(split.of_row[rows], sort=True)
+    levels = split.levels[used] if len(rows) else np.full((1, split.levels.shape[1]), None)
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(figure, values, len(levels))
@@ -202,7 +212,7 @@ def _summed(counts: pd.DataFrame, line: Line, groups: list[str], level: float | 
         "untold": untold,
         **design_effects(own, len(levels), level or DEFAULT_LEVEL)._asdict(),
     }
-    return _Figures(levels, pd.DataFrame(sums))
+    return _Figures(levels, sums)
 
 
 def _estimated(
@@ -214,7 +224,7 @@ def _estimated(
     level: float,
 ) -> pd.DataFrame:
     zero_rule = pick(zero_rule, ZERO_RULES, "zero rule")
-    sizes = [len(own.sums) for _, own in found]
+    sizes = [len(own.levels) for _, own in found]
     labels = pd.DataFrame(
         [
             (line.label, line.mode, line.activity, line.rated, line.mode != line.whole)
@@ -223,8 +233,13 @@ def _estimated(
         columns=["task_type", "error_mode", "activity", "rated", "part"],
     )
     labels = labels.loc[labels.index.repeat(sizes)].reset_index(drop=True)
-    levels = _stacked([own.levels for _, own in found], groups)
-    sums = _stacked([own.sums for _, own in found], [*_SUMS, "untold", *CLUSTER_COLUMNS])
+    levels = pd.DataFrame([row for _, own in found for row in own.levels.tolist()], columns=groups)
+    sums = pd.DataFrame(
+        {
+            name: np.concatenate([own.sums[name] for _, own in found] or [[]])
+            for name in (*_SUMS, "untold", *CLUSTER_COLUMNS)
+        }
+    )
     rated, part, untold = (c.to_numpy(bool) for c in (labels.rated, labels.part, sums.untold))
     errors, successes = sums.errors.to_numpy(float), sums.successes.to_numpy(float)
     n = np.where(rated, sums.opportunities.to_numpy(float), np.nan)
@@ -261,10 +276,6 @@ def _estimated(
         cognitive_activity=labels.activity,
         **{own_name(name, groups): values for name, values in clustering.items()},
     )
-
-
-def _stacked(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
 
 
 def describe_intervals(result: HepResult) -> list[str]:

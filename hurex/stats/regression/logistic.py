@@ -136,15 +136,16 @@ class Binomial:
         covariance = self.covariance(beta)
         spread = float(np.sqrt(contrast @ covariance @ contrast))
         along = q.T @ (self.x @ (covariance @ contrast)) / spread**2
-        limit = self._objective(gamma, True) + chdtri(1, 1 - level)
-        solved = {0.0: gamma}
+        least, wanted = self._objective(gamma, True), np.sqrt(chdtri(1, 1 - level))
+        solved = {0.0: _Optimum(gamma, least)}
 
         def excess(shift: float) -> float:
-            nearest = min(solved, key=lambda known: abs(known - shift))
-            solved[shift], value = self._maximise(
-                solved[nearest] + (shift - nearest) * along, free, firth=True
-            )
-            return float(min(value, 1e300) - limit)
+            """In roots, which are nearly linear in the shift, so that few fits find the limit."""
+            if shift not in solved:
+                nearest = min(solved, key=lambda known: abs(known - shift))
+                start = solved[nearest].gamma + (shift - nearest) * along
+                solved[shift] = self._maximise(start, free, firth=True)
+            return float(np.sqrt(np.clip(solved[shift].deviance - least, 0, 1e300)) - wanted)
 
         limits = []
         for sign in (-1, 1):
