@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from flask import current_app
+from flask import current_app, g, has_request_context, request
 
 from hurex.app.folder import Folder
 from hurex.app.jobs import Jobs
@@ -38,6 +38,15 @@ class State:
 
     def sources(self) -> SourcesResult | None:
         """None while the store is empty."""
+        if not (has_request_context() and request.method == "GET"):
+            return self._sources()
+        # A page asks several times, and such a request changes nothing.
+        if "sources" not in g:
+            g.sources = self._sources()
+        found: SourcesResult | None = g.sources
+        return found
+
+    def _sources(self) -> SourcesResult | None:
         found = self.store.sources() if self.store.path.exists() else None
         return found if found and len(found.table) else None
 

@@ -20,9 +20,8 @@ from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.stored import runs
 from hurex.names import key, listed, near, quote, storable
-from hurex.store import tables
 from hurex.store.catalog import BIT, BLANK, LETTER
-from hurex.store.writer import Staged, StagedAttribute
+from hurex.store.writer import Staged, StagedAttribute, source_row
 from hurex.tables.table import UNCALCULATED, Column, Table
 from hurex.taxonomy import CATALOGUE, Attribute
 from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, RATING_PREFIX, TRACE
@@ -62,7 +61,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     if "false" in declared or ("true" in declared and told_apart is None):
         told_apart = "false" not in declared
     layout = "templates" if "response" in source.parts else performances.layout
-    row = tables.Source(
+    row = source_row(
         name=storable(source.name),
         file=storable(source.file),
         sha256=source.sha256,

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from hurex.ingest import fields
 from hurex.ingest.fingerprint import fingerprint
-from hurex.store import tables, view
+from hurex.store import view
 from hurex.store.catalog import Catalog
 from hurex.store.connection import identifier
-from hurex.store.writer import Staged, StagedAttribute
+from hurex.store.writer import Staged, StagedAttribute, source_row
 from hurex.tables.table import cell_text
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import FLAG, NUMBER
@@ -114,7 +114,7 @@ def staged(
             values = [cell_text(float(text)) for text in values]
         rows[f"a{place}"] = encoded.indices
         found.append(StagedAttribute(*each, values))
-    return Staged(tables.Source(**source), taxonomy, pa.table(rows), found, restored=True)
+    return Staged(source_row(**source), taxonomy, pa.table(rows), found, restored=True)
 
 
 def fingerprint_of(catalog: Catalog, source_id: int, taxonomy: str) -> str:

@@ -8,7 +8,6 @@ from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
-from duckdb_sqlalchemy import Dialect
 from sqlalchemy.schema import CreateTable
 from sqlmodel import Field, SQLModel
 
@@ -172,4 +171,6 @@ def table_of(model: type[SQLModel]) -> sa.Table:
 
 
 def ddl() -> list[str]:
+    from duckdb_sqlalchemy import Dialect
+
     return [str(CreateTable(table_of(m)).compile(dialect=Dialect())).strip() for m in MODELS]

@@ -86,8 +86,11 @@ def refresh(connection: Connection) -> None:
 
 def is_unsafe(connection: Connection) -> bool:
     """Release 0.1's view copies all attribute values for each row, and so cannot bear many."""
+    ((values,),) = connection.execute("SELECT count(*) FROM attribute_value").fetchall()
+    if values <= 500:
+        return False
     ((found,),) = connection.execute(
         "SELECT count(*) FROM duckdb_views() WHERE view_name = 'observation' "
-        "AND sql LIKE '%lookup.texts%' AND (SELECT count(*) FROM attribute_value) > 500"
+        "AND sql LIKE '%lookup.texts%'"
     ).fetchall()
     return bool(found)

@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.names import key, plain
-from hurex.store import tables
 from hurex.store.catalog import Catalog
 from hurex.store.connection import Connection, identifier
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
+
+# SQLModel takes half a second to import, which only a change to the store needs to wait for.
+if TYPE_CHECKING:
+    from hurex.store.tables import Source
 
 _BATCH = 500_000
 """Rows to a statement. Each costs milliseconds, so small sources share one."""
@@ -35,7 +39,7 @@ class StagedAttribute:
 class Staged:
     """A checked source. Column `a<i>` of `rows` indexes the values of attribute i."""
 
-    source: tables.Source
+    source: Source
     taxonomy: Taxonomy
     rows: pa.Table
     attributes: list[StagedAttribute]
@@ -47,6 +51,12 @@ class Staged:
         """The ids, in the form in which they are compared."""
         names = self.rows["record"].combine_chunks().dictionary.to_pylist()
         return frozenset(plain(name) for name in names if name)
+
+
+def source_row(**fields: object) -> Source:
+    from hurex.store.tables import Source
+
+    return Source(**fields)
 
 
 class _Writer:
@@ -215,7 +225,9 @@ def add_sources(connection: Connection, sources: Sequence[Staged]) -> None:
 
 
 def remove_sources(connection: Connection, ids: Sequence[int]) -> None:
-    for model in tables.MODELS:
+    from hurex.store.tables import MODELS
+
+    for model in MODELS:
         if "source_id" in model.model_fields:
             connection.execute(
                 f"DELETE FROM {model.__tablename__} WHERE source_id IN (SELECT unnest(?))", [ids]
