@@ -9,6 +9,7 @@ demo: $(VENV)/installed
 	$(BIN)/hurex demo
 
 test: $(VENV)/installed-dev
+	$(BIN)/python -m compileall -q hurex
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev

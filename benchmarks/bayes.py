@@ -3,6 +3,7 @@
 The release is taken from this repository's history, and runs with the same libraries.
 """
 
+import compileall
 import os
 import subprocess
 import tempfile
@@ -26,6 +27,7 @@ with tempfile.TemporaryDirectory() as name:
     released.mkdir()
     archive = subprocess.check_output(["git", "archive", RELEASE, "hurex"], cwd=ROOT)
     subprocess.run(["tar", "x"], input=archive, cwd=released, check=True)
+    compileall.compile_dir(released, quiet=1)
     measure([*HUREX, "load", ROOT / "sample_data/synthetic_log.csv", "--db", folder / "s.duckdb"])
     os.chdir(folder)  # Python would take hurex from the current folder before any other
     for command in SAMPLING:

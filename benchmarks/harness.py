@@ -1,5 +1,6 @@
 """Shared by the benchmarks: synthetic logs of any size, and timing of whole processes (POSIX)."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -10,6 +11,10 @@ from pathlib import Path
 
 HUREX = [sys.executable, "-m", "hurex"]
 SAMPLING = ("bayes", "sparh calibrate", "bayes --effects")
+
+
+# An installation has byte code. A checkout may lack it, and would then compile at every start.
+compileall.compile_dir(Path(__file__).resolve().parent.parent / "hurex", quiet=1)
 
 
 def write_log(path: Path, rows: int) -> Path:

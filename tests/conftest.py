@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import os
 import shlex
@@ -27,6 +28,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# As the command does. With this many libraries loaded, each full collection is slow.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)

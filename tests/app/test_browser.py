@@ -145,7 +145,7 @@ def test_from_an_empty_store_to_a_report(visit, write, samples, run, run_csv):
     expect(page.locator(".downloads")).to_be_visible()
     run(page.inner_text("pre").removeprefix("hurex "))
     ours, theirs = (
-        re.sub(r".* UTC", "", Path(path).read_text("utf-8"))
+        re.sub(r"(?m)^.* UTC", "", Path(path).read_text("utf-8"))
         for path in (download(page, "Download the report"), "study.html")
     )
     assert "Plant-specific HEPs" in ours

@@ -1,5 +1,6 @@
 """Each guard, against a server that the test starts on loopback."""
 
+import functools
 import io
 import json
 import socket
@@ -22,6 +23,7 @@ def upload(content, name):
     return FileStorage(io.BytesIO(content), name)
 
 
+@functools.cache
 def routes(method):
     rules = create_app(State(Path("none.duckdb")), "", 80).url_map.iter_rules()
     values = {"name": "result.csv", "number": 1, "kind": "hep", "file": "x", "filename": "app.js"}

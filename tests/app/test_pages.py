@@ -23,7 +23,6 @@ def both_samples(runs, samples, tmp_path_factory):
 @pytest.fixture
 def full(app, store, both_samples):
     shutil.copy(both_samples, store.path)
-    app.post("/sparh/demo")
     return app
 
 
@@ -45,6 +44,7 @@ def finished(app, path, **form):
 
 
 def test_downloads_equal_the_command_shown(full, run):
+    full.post("/sparh/demo")
     for address in [
         "/",
         "/data/status",

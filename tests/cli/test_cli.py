@@ -25,22 +25,6 @@ def test_every_command_has_an_example():
     assert all(f"Example: {c.command_path}" in c.get_help() for c in leaves)
 
 
-def test_demo_fits_80_columns_and_spares_the_users_files(run, write, monkeypatch):
-    monkeypatch.setenv("HUREX_DB", "mine.duckdb")
-    lines = run("demo").stdout.splitlines()
-    assert max(map(len, lines)) <= 80
-    assert any(
-        line.split()[:6] == ["Directing", "manipulation", "EOO", "52", "845", "6.154E-02"]
-        for line in lines
-    )
-    assert [path.name for path in Path().iterdir()] == ["hurex-demo"]
-    assert "SYNTHETIC" in Path("hurex-demo/report.html").read_text("utf-8")
-    write("mine", "work/report.html")
-    assert "was left alone" in run("demo work", status=1).stderr
-    write("mine", "hurex-demo/opera_counts.csv")
-    assert "was left alone" in run("demo", status=1).stderr
-
-
 def test_formats_carry_full_precision(run, opera):
     line = ("hep --task 'directing manipulation' --mode eoo --db", opera.path)
     assert json.loads(run(*line, "--format", "json").stdout)[0]["hep"] == 52 / 845

@@ -1,6 +1,7 @@
 """Every command that takes --level honours it, in every table that has limits."""
 
-import json
+import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,27 @@ import pytest
 from tests.generated import commands
 
 LINES = {
-    "hep": ["hep --db {db}", "hep --db {db} --pool --by crew --table groups"],
+    "hep": ["hep --db {db}", "hep --db {db} --pool --by crew"],
     "fit": [
         "fit --db {db} --task 'Directing manipulation' --cluster " + c for c in ("auto", "none")
     ],
-    "bayes": [
-        "bayes --db {opera} --check --table " + name for name in ("main", "spreads", "check")
-    ],
+    "bayes": ["bayes --db {opera} --check"],
     "update": ["update --db {runs}"],
-    "trend": ["trend --db {runs}", "trend --db {runs} --pool --table periods"],
+    "trend": ["trend --db {runs}", "trend --db {runs} --pool"],
     "timing": ["timing --db {runs} --where step=4.6 --available 15min"],
     "sparh calibrate": ["sparh calibrate --db {db} --method firth"],
     "sparh calc": ["sparh calc --action stress=high"],
     "sparh simulate": ["sparh simulate", "sparh simulate --timeline {samples}/timeline.csv"],
     "hfe": ["hfe {samples}/tube_rupture.yaml --db " + store for store in ("{db}", "{runs}")],
+}
+
+
+# The tables with limits, where those are more than the main one.
+TABLES = {
+    "hep --db {db} --pool --by crew": {"main", "groups"},
+    "bayes --db {opera} --check": {"main", "spreads", "check"},
+    "trend --db {runs}": {"main", "periods"},
+    "trend --db {runs} --pool": {"main", "periods"},
 }
 
 
@@ -34,19 +42,28 @@ def test_no_command_is_forgotten():
 @pytest.mark.parametrize("line", [line for lines in LINES.values() for line in lines])
 def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
     paths = {"db": synthetic.path, "opera": opera.path, "runs": runs.path, "samples": samples}
-    line = line.format(**{name: path.as_posix() for name, path in paths.items()})
-    narrow, wide = (
-        pd.DataFrame(json.loads(run(line, "--format", "json", "--level", level).stdout))
-        for level in (0.5, 0.95)
-    )
-    uppers = [name for name in wide if name.endswith("upper") and wide[name].notna().any()]
-    assert uppers
-    for upper in uppers:
-        lower = upper.replace("upper", "lower")
-        rows = wide[upper].astype(float) > wide[lower].astype(float)
-        before, after = ((t[upper][rows] - t[lower][rows]).astype(float) for t in (narrow, wide))
-        assert (after >= before).all()
-        assert np.mean(after > before) > 0.7
+    filled = line.format(**{name: path.as_posix() for name, path in paths.items()})
+
+    def tables(level):
+        run(filled, "-o", "out.xlsx", "--level", level)
+        return pd.read_excel(io.BytesIO(Path("out.xlsx").read_bytes()), None, engine="calamine")
+
+    narrow, wide = tables(0.5), tables(0.95)
+    limits = [
+        (name, upper)
+        for name, table in wide.items()
+        for upper in table
+        if upper.endswith("upper") and table[upper].notna().any()
+    ]
+    assert {name for name, _ in limits} == TABLES.get(line, {"main"})
+    for name, upper in limits:
+        before, after = (
+            t[name][upper].astype(float) - t[name][upper.replace("upper", "lower")].astype(float)
+            for t in (narrow, wide)
+        )
+        rows = after > 0
+        assert (after >= before)[rows].all()
+        assert np.mean((after > before)[rows]) > 0.7
 
 
 def test_the_report(synthetic, samples):

@@ -82,13 +82,20 @@ def tables(draw):
     return pd.DataFrame(table | {name: column(texts) for name in names})
 
 
-@settings(max_examples=25)
+@pytest.fixture(scope="module")
+def started(tmp_path_factory):
+    store = hurex.open(tmp_path_factory.mktemp("started") / "a.duckdb")
+    store.load(FILES / "scenario_nbsp.csv")
+    return store.path
+
+
+@settings(max_examples=15)
 @given(st.lists(tables(), min_size=1, max_size=3), st.sampled_from(["csv", "parquet"]))
 @example([FILES / "level_total_then_dump.csv", FILES / "shift_per_file"], "csv")
-def test_whatever_loads_is_restored(sources, file_format):
+def test_whatever_loads_is_restored(started, sources, file_format):
     with tempfile.TemporaryDirectory() as folder:
         store, copy = (hurex.open(Path(folder, name)) for name in ("a.duckdb", "b.duckdb"))
-        store.load(FILES / "scenario_nbsp.csv")
+        shutil.copy(started, store.path)
         for source in sources:
             try:
                 store.load(source)

@@ -126,18 +126,18 @@ def test_its_commands_run_and_reproduce_it(synthetic, run):
     for command in study.commands:
         run("", *shlex.split(command)[1:])
     first, again = (
-        re.sub(r".* UTC", "", Path(n).read_text("utf-8")) for n in ("first.html", "study.html")
+        re.sub(r"(?m)^.* UTC", "", Path(n).read_text("utf-8")) for n in ("first.html", "study.html")
     )
     assert first == again
 
 
 def test_update_trend_and_timing_join_the_report_and_their_commands_run(runs, run):
-    run("report --update --robust --trend --timing 4.6=20min --no-validate --db", runs.path)
+    parts = {"update": True, "robust": True, "trend": True, "timing": {"4.6": "20min"}}
+    study = runs.report("r.html", validate=False, **parts)
+    shown = [run(line.removeprefix("hurex ")).stdout for line in study.commands]
     page = Path("study.html").read_text("utf-8")
     late = runs.timing(where="step=4.6", available="20min").table.p_late[0]
     for text in ("Plant-specific HEPs", "Change in a year", "Step SGTR 4.6", f"{late:.1E}"):
         assert text in page
-    study = runs.report("r.html", update=True, robust=True, trend=True, timing={"4.6": 1200})
-    shown = [run(line.removeprefix("hurex ")).stdout for line in study.commands]
     for part in (study.update, *study.trends, *study.timings):
         assert any(repr(part).startswith(text.rstrip()) for text in shown[1:])
