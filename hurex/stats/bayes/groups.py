@@ -11,7 +11,7 @@ import pandas as pd
 from hurex.names import plural
 from hurex.stats.holdout import group_codes
 
-MAX_GROUPS = {"crew": 2_000, "record": 2_000, "crew_cell": 4_000}
+MAX_GROUPS = {"crew": 2_000, "record": 4_000, "crew_cell": 4_000}
 SPARE_CONTEXTS = 10
 """Contexts needed beyond a model's coefficients before their own scatter can be estimated."""
 _BETWEEN = {

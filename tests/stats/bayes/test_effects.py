@@ -1,9 +1,12 @@
 """`bayes --effects` where task types, references and contexts could mislead it."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import expit
 
 from hurex.stats.bayes.sampler import quiet
+from hurex.taxonomy import HUREX
 
 
 def test_two_contexts_keep_their_effect(fault):
@@ -67,3 +70,15 @@ def test_a_reference_that_the_task_type_has(fault):
     assert diagnosing.mean == pytest.approx(
         row.reference_errors / row.reference_opportunities, 0.03
     )
+
+
+def test_one_large_effect_among_many_null_ones_mixes_well(store):
+    random, names = np.random.default_rng(0), [f"flag{number}" for number in range(12)]
+    rows = pd.DataFrame(random.random((120, len(names))) < 0.5, columns=names)
+    rows["task_type"] = [task.name for task in HUREX.task_types[:6]] * 20
+    errors = random.binomial(2_000, expit(-5 + np.log(8) * rows.flag0))
+    store.load(rows.assign(opportunities=2_000, errors=errors))
+    result = store.effects()
+    assert not result.diagnostics.retried
+    assert result.diagnostics.ess_bulk > 1_000
+    assert result.table.odds_ratio.tolist() == pytest.approx([8] + [1] * 11, rel=0.07)

@@ -55,6 +55,8 @@ class Compiled:
 
             layout = Layout(design)
             poor = Layout(replace(design, errors=design.errors // 2))._guides(None)
+            poor["slope_slack"] = np.full(len(layout._slack(None)), 0.3 * layout.student)
+            poor["slope_slack"][layout.slopes["task_coefficient"]] = 0
             self.packed = pack(layout, layout.arrays(PRIORS) | poor)
             self.function = functions(self.packed.contents).density.ctypes
 

@@ -80,6 +80,9 @@ class _Graph:
     def spreads(self, name: str) -> TensorVariable:
         return self.matrix(f"{name}_sd") @ self.sd
 
+    def tree_spreads(self, name: str) -> TensorVariable:
+        return self.spreads(name) + self.data(f"{name}_fixed_sd")
+
     def factors(self, name: str) -> TensorVariable:
         return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
 
@@ -97,7 +100,7 @@ class _Graph:
     def tree(
         self, name: str, raw: TensorVariable, guide: Guide, factor: TensorVariable | float = 1.0
     ) -> nested.Placed:
-        sd = self.spreads(name) + self.data(f"{name}_fixed_sd")
+        sd = self.tree_spreads(name)
         mean, parent = self.data(f"{name}_mean"), self.places(f"{name}_parent")
         placed = nested.place(raw, factor * sd, guide.weighted, guide.precision, mean, parent)
         pm.Potential(f"prior_{name}", -(placed.z**2).sum() / 2 + placed.log_jacobian)
@@ -110,11 +113,14 @@ class _Graph:
         # A separated level keeps the prior's long tail, in which a chain would stay too long.
         student = self.raw("student")
         raw = joined(2 * pt.sinh(student / 2), self.raw("slope"))
-        placed = self.tree("slope", raw, self.guide("slope"))
+        # That prior hardly shrinks a large effect, so its guide is given a wider one.
+        stretch = 1 + self.data("slope_slack") / self.tree_spreads("slope")
+        placed = self.tree("slope", raw, self.guide("slope"), stretch)
         # Student's t with 3 degrees of freedom, in place of the normal.
-        z = self.matrix("student_slope") @ placed.z
-        change = z**2 / 2 - 2 * pt.log1p(z**2 / 3)
-        pm.Potential("prior_student", (change + pt.log(pt.cosh(student / 2))).sum())
+        normal = self.matrix("student_slope") @ placed.z
+        z = self.matrix("student_slope") @ pm.Deterministic("stretched_z", stretch * placed.z)
+        change = normal**2 / 2 - 2 * pt.log1p(z**2 / 3) + pt.log(pt.cosh(student / 2))
+        pm.Potential("prior_student", change.sum() + pt.log(stretch).sum())
         return placed.total
 
     def unit_logits(self, guide: Guide) -> TensorVariable:

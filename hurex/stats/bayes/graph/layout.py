@@ -228,13 +228,24 @@ class Layout:
             arrays[f"slope_{part}"] = self.column_slope.T @ of_columns
         return arrays
 
+    def _slack(self, pilot: Draws | None) -> np.ndarray:
+        """What to add to each slope's spread. Student's t is a mixture of normals, and an effect
+        β comes from one whose spread is about √((3 sd² + β²) / 4)."""
+        slack = np.zeros(_count(self.slopes))
+        if pilot and self.student:
+            sd = pilot["sd_effect"][:, None]
+            more = np.sqrt((3 * sd**2 + pilot["beta"] ** 2) / 4) - sd
+            # A low percentile, since too much would shut out draws in which the effect is small.
+            slack[self.slopes["coefficient"]] = np.quantile(more, 0.05, axis=0).clip(0)
+        return slack
+
     def arrays(self, priors: Priors, pilot: Draws | None = None) -> Arrays:
         arrays = self._fixed | self._priors(priors) | self._guides(pilot)
         unit = arrays["sd_prior"]
         if pilot:
             names = [name for name, places in self.spreads.items() if len(places)]
             unit = np.hstack([pilot[f"sd_{name}"].mean(axis=0) for name in names])
-        return arrays | {"sd_unit": _UNIT * unit}
+        return arrays | {"sd_unit": _UNIT * unit, "slope_slack": self._slack(pilot)}
 
     def free(self) -> dict[str, int]:
         """The length of each vector that is sampled."""

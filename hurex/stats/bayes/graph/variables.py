@@ -10,7 +10,7 @@ from hurex.stats.bayes.graph.layout import Layout
 
 KEPT = (
     *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
-    *("level_z", "level_effect", "level_total", "slope_z", "slope_effect", "slope_total"),
+    *("level_z", "level_effect", "level_total", "stretched_z", "slope_effect", "slope_total"),
 )
 
 
@@ -39,9 +39,9 @@ def variables_of(layout: Layout) -> list[Variable]:
         Variable("crew_cell_effect", "crew_cell", "level_effect", levels["crew_cell"]),
         Variable("z_factor", "cell", "z_factor", cells),
         Variable("cell_factor", "cell", "factor", cells),
-        Variable("z_effect", "coefficient", "slope_z", slopes["coefficient"]),
+        Variable("z_effect", "coefficient", "stretched_z", slopes["coefficient"]),
         Variable("beta", "coefficient", "slope_total", slopes["coefficient"]),
-        Variable("z_deviation", "task_coefficient", "slope_z", slopes["task_coefficient"]),
+        Variable("z_deviation", "task_coefficient", "stretched_z", slopes["task_coefficient"]),
         Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
     ]
     for name in [name for name in ("crew", "record") if name in layout.design.groups]:
