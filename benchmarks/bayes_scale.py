@@ -1,4 +1,4 @@
-"""The commands that sample, at five seeds and at ten times the data (over 20 minutes)."""
+"""The commands that sample, at five seeds and at ten times the data (9 minutes)."""
 
 import tempfile
 from pathlib import Path
@@ -11,7 +11,8 @@ with tempfile.TemporaryDirectory() as name:
     small, large = Path(name, "small.duckdb"), Path(name, "large.duckdb")
     measure([*HUREX, "load", LOG, "--db", small])
     rows = len(LOG.read_text().splitlines()) - 1
-    measure([*HUREX, "load", write_log(Path(name, "large.csv"), 10 * rows), "--db", large])
+    larger_log = write_log(Path(name, "large.csv"), 10 * rows)
+    measure([*HUREX, "load", "--synthetic", larger_log, "--db", large])
     again = 0
     for command in SAMPLING:
         for seed in range(1, 6):

@@ -131,6 +131,18 @@ def test_a_model_says_when_the_store_has_changed(full, store, samples, run):
     assert all("has changed" in full.page(address) for address in (job, worksheet, "/models"))
 
 
+def test_a_report_takes_the_users_own_rules(app, store, write):
+    rows = "task_type,confusing_statement,opportunities,errors\nDiagnosing,{},100,{}\n"
+    store.load(write(rows.format("yes", 9), "a.csv"), write(rows.format("no", 1), "b.csv"))
+    (link,) = app.found(r'href="([^"]*crosswalk.toml[^"]*)"', app.page("/report"))
+    rules = app.get(link).replace(b'labelled_by = "model"', b'labelled_by = "me"')
+    refused = app.post("/report", status=400, crosswalk=(io.BytesIO(rules), "r.toml"))
+    assert "Those rules are for a SPAR-H calibration" in refused
+    job = finished(app, "/report", calibrate="firth", crosswalk=(io.BytesIO(rules), "r.toml"))
+    assert "--crosswalk" in command_of(app, app.page(job))
+    assert "rules are model-labelled" not in app.page(f"{job}/files/study.html")
+
+
 def test_a_model_that_fails_says_why(full):
     assert "is not a known crew" in full.page(finished(full, "/models", kind="fit", where="crew=Z"))
 

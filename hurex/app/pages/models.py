@@ -12,6 +12,8 @@ from hurex.app.calls import Call
 from hurex.app.facets import facets
 from hurex.app.folder import FILES
 from hurex.app.state import state
+from hurex.sparh.crosswalk import shipped_crosswalk
+from hurex.taxonomy import HUREX
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("models", __name__)
@@ -64,6 +66,13 @@ def home() -> ResponseReturnValue:
 def start() -> ResponseReturnValue:
     kind = asked.choice("kind", _TITLES) or "fit"
     return started(_TITLES[kind], _call(kind))
+
+
+@pages.get("/models/crosswalk.toml")
+def crosswalk() -> ResponseReturnValue:
+    """Any other taxonomy starts from HuREX's rules."""
+    name = "sacada" if asked.text("taxonomy") == "sacada" else HUREX.name
+    return showing.download("rules.toml", shipped_crosswalk(name).encode())
 
 
 @pages.get("/jobs/<name>")

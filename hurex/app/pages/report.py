@@ -32,12 +32,15 @@ def _call() -> Call:
     )
     if bool(step) != bool(time):
         raise UsageError("To time a step, give both the step and the time available.")
+    if (crosswalk := models.dropped("crosswalk")) and not method:
+        raise UsageError("Those rules are for a SPAR-H calibration. Choose one, or leave them out.")
     options = asked.filters() | {
         "level": asked.number("level"),
         "title": asked.text("title"),
         **{name: asked.flag(name) for name in ("update", "trend", "bayes", "effects", "validate")},
         "robust": asked.flag("update") and asked.flag("robust"),
         "calibrate": method or False,
+        "crosswalk": crosswalk,
         "hfe": models.dropped("analysis"),
         "timing": {step: time} if step else None,
     }
