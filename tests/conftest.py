@@ -29,7 +29,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 # As the command does. With this many libraries loaded, each full collection is slow.
-gc.set_threshold(100_000)
+gc.set_threshold(500_000)
 
 
 @pytest.fixture(autouse=True)

@@ -24,7 +24,7 @@ class _Hurex(common.Ordered):
                 # Windows gives a redirected stream a code page that cannot hold every name.
                 stream.reconfigure(encoding="utf-8", errors="backslashreplace")
         # Collecting garbage while pandas is imported, and again at exit, is a fifth of a short run.
-        gc.set_threshold(100_000)
+        gc.set_threshold(500_000)
         atexit.register(gc.freeze)
         # Our matrices are small, and BLAS threads slow them tenfold on a busy machine.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
