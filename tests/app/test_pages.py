@@ -119,12 +119,10 @@ def test_a_backup_restores_and_a_source_is_replaced(app, store, write):
 def test_a_model_says_when_the_store_has_changed(full, store, samples, run):
     job = finished(full, "/models", kind="firth")
     page = full.page(job)
-    theirs = table(run("", *command_of(full, page), "--format", "csv").stdout)
+    theirs = table(run("", *command_of(full, page), "--format", "csv", "--save", "p.toml").stdout)
     pd.testing.assert_frame_equal(table(full.get(f"{job}/files/result.csv")), theirs)
     (worksheet,) = full.found(r'href="(/sparh\?profile=.*?)"', page)
-    hep = hurex.sparh.calc(
-        "nominal", "nominal", profile=store.calibrate(method="firth").profile
-    ).hep
+    hep = hurex.sparh.calc("nominal", "nominal", profile="p.toml").hep
     assert f"{hep:.3E}" in full.page(worksheet)
     assert "has changed" not in page + full.page(worksheet)
     store.unload("reviewed.xlsx")
