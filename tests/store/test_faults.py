@@ -44,7 +44,7 @@ def errors(store):
     totals = {store.hep().table.errors.sum(), store.sources().table.errors.sum()}
     with duckdb.connect(store.path, read_only=True) as connection:
         joined = "SELECT count(*) FROM unsafe_act JOIN performance ON id = performance_id"
-        (total,) = totals | set(connection.sql(joined).fetchone())
+        (total,) = totals | set(connection.execute(joined).fetchone())
     return total
 
 
