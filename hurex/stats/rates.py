@@ -236,7 +236,7 @@ def _estimated(
     levels = pd.DataFrame([row for _, own in found for row in own.levels.tolist()], columns=groups)
     sums = pd.DataFrame(
         {
-            name: np.concatenate([own.sums[name] for _, own in found] or [[]])
+            name: np.concatenate([own.sums[name] for _, own in found] or [np.zeros(0)])
             for name in (*_SUMS, "untold", *CLUSTER_COLUMNS)
         }
     )

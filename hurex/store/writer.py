@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -53,7 +53,7 @@ class Staged:
         return frozenset(plain(name) for name in names if name)
 
 
-def source_row(**fields: object) -> Source:
+def source_row(**fields: Any) -> Source:
     from hurex.store.tables import Source
 
     return Source(**fields)
