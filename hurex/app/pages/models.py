@@ -12,7 +12,7 @@ from hurex.app.calls import Call
 from hurex.app.facets import facets
 from hurex.app.folder import FILES
 from hurex.app.state import state
-from hurex.sparh.crosswalk import shipped_crosswalk
+from hurex.sparh.crosswalk import SHIPPED, shipped_crosswalk
 from hurex.taxonomy import HUREX
 from hurex.warehouse.api import Warehouse
 
@@ -71,8 +71,9 @@ def start() -> ResponseReturnValue:
 @pages.get("/models/crosswalk.toml")
 def crosswalk() -> ResponseReturnValue:
     """Any other taxonomy starts from HuREX's rules."""
-    name = "sacada" if asked.text("taxonomy") == "sacada" else HUREX.name
-    return showing.download("rules.toml", shipped_crosswalk(name).encode())
+    name = asked.text("taxonomy")
+    rules = shipped_crosswalk(name if name in SHIPPED else HUREX.name)
+    return showing.download("rules.toml", rules.encode())
 
 
 @pages.get("/jobs/<name>")
