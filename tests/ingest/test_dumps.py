@@ -89,7 +89,7 @@ def started(tmp_path_factory):
     return store.path
 
 
-@settings(max_examples=15)
+@settings(max_examples=25)
 @given(st.lists(tables(), min_size=1, max_size=3), st.sampled_from(["csv", "parquet"]))
 @example([FILES / "level_total_then_dump.csv", FILES / "shift_per_file"], "csv")
 def test_whatever_loads_is_restored(started, sources, file_format):

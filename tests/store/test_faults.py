@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-import duckdb
 import pytest
 
 import hurex
@@ -42,9 +41,7 @@ def small(store, write):
 def errors(store):
     """The total by three routes, which a half-written store would set apart."""
     totals = {store.hep().table.errors.sum(), store.sources().table.errors.sum()}
-    with duckdb.connect(store.path, read_only=True) as connection:
-        joined = "SELECT count(*) FROM unsafe_act JOIN performance ON id = performance_id"
-        (total,) = totals | set(connection.execute(joined).fetchone())
+    (total,) = totals | {len(store.acts().table)}
     return total
 
 
