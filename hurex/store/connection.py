@@ -70,6 +70,11 @@ def _reason(path: Path, text: str) -> str:
             f"{path} is in use by another program{f' (process {holder[1]})' if holder else ''}, "
             "which has locked it. Wait for that to finish, or close it there, and try again."
         )
+    if "already attached" in text:
+        return (
+            f"{path} is in use by another connection of this program. Close that and try again. "
+            "To query the store beside hurex, connect with read_only=True."
+        )
     if re.search("not a valid DuckDB|Is a directory", text):
         return _foreign(path)
     if re.search("No space left|not enough space|File too large|quota", text):

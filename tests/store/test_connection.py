@@ -9,6 +9,8 @@ import duckdb
 import pandas as pd
 import pytest
 
+from hurex import StoreError
+
 DATA = Path(__file__).parents[1] / "data"
 
 
@@ -48,6 +50,16 @@ def test_a_locked_store(store, samples, run):
         assert "in use by another program" in run("hep", status=1).stderr
         assert "in use by" in run("load", samples / "synthetic_log.csv", status=1).stderr
         process.communicate(b"\n")
+
+
+def test_a_connection_left_open_in_a_notebook(store, samples):
+    store.load(samples / "opera_counts.csv")
+    with duckdb.connect(store.path), pytest.raises(StoreError, match="another connection of this"):
+        store.hep()
+    with duckdb.connect(store.path, read_only=True):
+        assert len(store.sources().table) == 1
+        with pytest.raises(StoreError, match="another connection of this"):
+            store.unload("opera_counts.csv")
 
 
 def test_the_flat_view_returns_the_log(synthetic, samples):
