@@ -12,32 +12,14 @@ from pathlib import Path
 import duckdb
 
 from hurex.errors import StoreError
-from hurex.store import FORMAT_VERSION
+from hurex.store import FORMAT_VERSION, engine
 from hurex.version import __version__
 
-Connection = duckdb.DuckDBPyConnection
-
-_CONFIG: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "python_enable_replacements": False,
-    # Lets the older DuckDB in an analyst's R installation read the file.
-    "storage_compatibility_version": "v1.2.0",
-}
+Connection = engine.Connection
 
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
-
-
-def _connect(path: Path | None, read_only: bool = False) -> Connection:
-    # The prefix stops DuckDB from opening a CSV, Parquet or SQLite file as if it were a store.
-    target = f"duckdb:{path.absolute()}" if path else ":memory:"
-    if re.search("[\ud800-\udfff]", target):
-        raise StoreError(f"The path {path} is not valid Unicode. Rename the file or its folder.")
-    connection = duckdb.connect(target, read_only=read_only, config=_CONFIG)
-    connection.execute("SET enable_progress_bar = false")
-    return connection
 
 
 @contextmanager
@@ -60,6 +42,11 @@ def _explained(path: Path) -> Iterator[None]:
         duckdb.PermissionException,
         OSError,
     ) as error:
+        raise StoreError(_reason(path, str(error))) from error
+    except duckdb.Error as error:
+        # A corrupt file is reported with the base class. A subclass here is a fault in a query.
+        if type(error) is not duckdb.Error:
+            raise
         raise StoreError(_reason(path, str(error))) from error
 
 
@@ -126,20 +113,28 @@ def require(path: Path) -> None:
 @contextmanager
 def reading(path: Path) -> Iterator[Connection]:
     require(path)
-    with _explained(path), _connect(path, read_only=True) as connection:
+    with _explained(path), engine.attached(path) as connection:
         _check_format(connection, path)
         yield connection
 
 
 @contextmanager
 def scratch() -> Iterator[Connection]:
-    """A database in memory, for checks that need no store."""
+    """For checks that need no store."""
+    with _explained(Path(tempfile.gettempdir())), engine.for_queries() as connection:
+        yield connection
+
+
+@contextmanager
+def _trial() -> Iterator[Connection]:
+    """A new store in memory."""
     with (
         tempfile.TemporaryDirectory(prefix="hurex-") as folder,
         _explained(Path(folder)),
-        _connect(None) as connection,
+        engine.opened(None) as connection,
     ):
         connection.execute("SET temp_directory = ?", [folder])
+        _create(connection)
         yield connection
 
 
@@ -151,8 +146,7 @@ def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
     """
     new = not path.exists()
     if new and not keep:
-        with scratch() as connection:
-            _create(connection)
+        with _trial() as connection:
             yield connection
         return
     target = path.with_name(f"{path.name}.{os.getpid()}.partial") if new else path
@@ -161,7 +155,7 @@ def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
             if new:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 _remove(target)
-            with _room_for_log(target), _connect(target) as connection:
+            with _room_for_log(target), engine.opened(target) as connection:
                 if not new:
                     _check_format(connection, path)
                 # Merging the log must not be part of the commit: if that fails for want of space,

@@ -91,6 +91,6 @@ def is_unsafe(connection: Connection) -> bool:
         return False
     ((found,),) = connection.execute(
         "SELECT count(*) FROM duckdb_views() WHERE view_name = 'observation' "
-        "AND sql LIKE '%lookup.texts%'"
+        "AND database_name = current_database() AND sql LIKE '%lookup.texts%'"
     ).fetchall()
     return bool(found)

@@ -5,7 +5,6 @@ import shutil
 import unicodedata
 from pathlib import Path
 
-import duckdb
 import pytest
 
 import hurex
@@ -127,7 +126,7 @@ def test_wildcards_as_windows_passes_them(store, run):
 def test_a_lock_reported_in_another_code_page(store, write, run, monkeypatch):
     store.load(write(f"{LOG}\nDiagnosing,EOO\n"))
     message = 'IO Error: Cannot open file "hurex.duckdb": 다른 프로세스가 파일을 사용 중입니다.'
-    monkeypatch.setattr(duckdb, "connect", lambda *_, **__: message.encode("cp949").decode())
+    monkeypatch.setattr("hurex.store.engine.attached", lambda _: message.encode("cp949").decode())
     assert "in use by another program" in run("hep", status=1).stderr
 
 

@@ -1,7 +1,9 @@
 import gzip
+import shutil
 import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -9,7 +11,8 @@ import duckdb
 import pandas as pd
 import pytest
 
-from hurex import StoreError
+from hurex import StoreError, UsageError
+from hurex.store.connection import reading
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -84,3 +87,41 @@ def test_a_format_1_store_opens_whole(store, write, run_csv):
         pd.testing.assert_frame_equal(run_csv(command)[expected.columns], expected)
     store.load(write("task_type,outcome\nPredicting,EOO\n"))
     assert store.hep("Predicting", "EOO").table.errors[0] == 1
+
+
+def another_program_can_write(store):
+    script = f"import duckdb; duckdb.connect({str(store.path)!r})"
+    return subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_a_store_is_locked_from_its_first_reader_to_its_last(store, write):
+    store.load(write("task_type,outcome\nPredicting,EOO\n"))
+    with reading(store.path):
+        store.hep()
+        assert not another_program_can_write(store)
+    with pytest.raises(UsageError) as kept:
+        store.hep(by="nothing")
+    assert kept.traceback and another_program_can_write(store)
+
+
+def test_a_store_that_was_swapped_for_another_is_read_afresh(store, opera, synthetic):
+    for other in (opera, synthetic):
+        shutil.copy(other.path, store.path)
+        assert store.hep().synthetic == (other is synthetic)
+
+
+def test_threads_read_side_by_side(opera, synthetic):
+    stores = [opera, synthetic] * 8
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda each: each.sources().table.source[0], stores)
+    assert list(found) == ["opera_counts.csv", "synthetic_log.csv"] * 8
+
+
+def test_a_damaged_store_does_not_hinder_the_next(store, synthetic):
+    content = bytearray(synthetic.path.read_bytes())
+    content[20_000::1_000] = bytes(len(content[20_000::1_000]))
+    store.path.write_bytes(content)
+    with pytest.raises(StoreError, match="If the file is damaged"):
+        store.hep()
+    shutil.copy(synthetic.path, store.path)
+    assert store.hep("Directing manipulation", "EOO").table.errors[0] == 52
