@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import multiprocessing
 import os
@@ -28,6 +29,7 @@ def work(call: Call, own: Path, folder: Folder, project: str) -> None:
     # Ctrl-C reaches every process of the terminal, and it is for the server to end this one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
+    gc.set_threshold(500_000)  # as the command does, to spare a full collection at each import
 
     def progress(task: str, fraction: float | None) -> None:
         # Windows cannot replace a file while the server reads it.

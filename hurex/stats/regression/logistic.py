@@ -10,6 +10,8 @@ import numpy as np
 from scipy.special import chdtri, expit, xlogy
 
 _RANK_TOLERANCE = 1e-10
+_LEAST_GAIN = 1e-9
+"""A fit ends with a step that lowers the deviance by less."""
 
 
 def independent_columns(x: np.ndarray) -> np.ndarray:
@@ -76,7 +78,9 @@ class Binomial:
         return self._maximise(self._start, None, firth=False).deviance
 
     def estimate(self, firth: bool) -> np.ndarray:
-        return np.asarray(self._basis.back @ self._maximise(self._start, None, firth).gamma)
+        # Firth's steps converge only linearly, so its estimates settle long after its deviance.
+        found = self._maximise(self._start, None, firth, 1e-15 if firth else _LEAST_GAIN)
+        return np.asarray(self._basis.back @ found.gamma)
 
     def _objective(self, gamma: np.ndarray, firth: bool) -> float:
         q = self._basis.q
@@ -87,7 +91,9 @@ class Binomial:
             return value - log_det if sign > 0 else np.inf
         return value
 
-    def _maximise(self, gamma: np.ndarray, free: np.ndarray | None, firth: bool) -> _Optimum:
+    def _maximise(
+        self, gamma: np.ndarray, free: np.ndarray | None, firth: bool, least: float = _LEAST_GAIN
+    ) -> _Optimum:
         """Iteratively reweighted least squares with step halving, along the `free` directions."""
         q = self._basis.q
         z = q if free is None else q @ free
@@ -116,7 +122,7 @@ class Binomial:
             else:
                 break
             gamma, value = gamma + step, trial
-            if gain < (1e-15 if firth else 1e-9):
+            if gain < least:
                 break
         return _Optimum(gamma, value)
 
