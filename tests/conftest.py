@@ -15,9 +15,7 @@ from playwright.sync_api import sync_playwright
 import hurex
 from hurex.cli import main
 from hurex.samples import demo
-
-SAMPLES = Path(__file__).parent.parent / "sample_data"
-FAULTS = Path(__file__).parent / "data" / "faults"
+from tests.files import FAULTS, SAMPLES
 
 settings.register_profile(
     "seeded",

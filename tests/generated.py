@@ -1,7 +1,5 @@
 """Files generated from the code. `make generated` rewrites them; a test finds them stale."""
 
-from pathlib import Path
-
 import click
 
 from hurex.cli import main
@@ -9,8 +7,8 @@ from hurex.output.starter import write_workbook
 from hurex.samples.demo import sample_files
 from hurex.store import FORMAT_VERSION, tables, view
 from tests import docstrings
+from tests.files import ROOT
 
-ROOT = Path(__file__).parent.parent
 NOTE = "Generated from the code by `make generated`."
 
 

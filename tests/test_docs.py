@@ -8,7 +8,7 @@ import pytest
 from hurex import sparh
 from hurex.samples.runs import synthetic_runs
 from tests.capture.helpers import fill
-from tests.generated import ROOT
+from tests.files import ROOT
 
 
 def page(name):

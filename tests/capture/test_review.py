@@ -1,6 +1,5 @@
 """The software proposes, a person decides, and the store keeps both."""
 
-import gzip
 import shutil
 import subprocess
 from pathlib import Path
@@ -15,6 +14,7 @@ from hurex import DataError
 from hurex.capture import propose
 from hurex.samples.runs import synthetic_runs
 from tests.capture.helpers import TASK, fill, rows
+from tests.files import unpack
 from tests.ingest.helpers import counts, notices, refused
 
 STEPS = f"""procedure,step,task_type,instruction,action,value,confusing_statement
@@ -210,10 +210,9 @@ def test_another_workbook_is_left_alone(capture, run):
     assert Path(BOOK).read_bytes() == before
 
 
-def test_a_released_stores_own_columns_stay_as_they_are(capture, store, write):
+def test_a_released_stores_own_columns_stay_as_they_are(capture, store):
     """The sample was written by release 0.1, from a log with attributes of these names."""
-    sample = Path(__file__).parents[1] / "data" / "format-1-names.duckdb.gz"
-    write(gzip.decompress(sample.read_bytes()), store.path)
+    unpack("format-1-names.duckdb", store.path)
     query = "SELECT date, action, value, elapsed, evidence FROM observation WHERE record = 'old'"
 
     def view():

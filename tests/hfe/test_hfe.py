@@ -8,6 +8,7 @@ from scipy import stats
 from hurex import DataError
 from hurex.hfe import analyse
 from hurex.hfe.vocabulary import DRIVERS, ERROR_MODES
+from tests.files import FAULTS
 
 SMALL = """steps:
   - name: no
@@ -180,7 +181,7 @@ def test_a_plain_table_of_steps(write, run):
 
 
 def test_no_errors_in_four_is_prior_and_not_measurement(fault):
-    path = Path(__file__).parents[1] / "data" / "faults" / "measured_no_errors.yaml"
+    path = FAULTS / "measured_no_errors.yaml"
     result = fault("measured_no_errors.csv").hfe(path)
     row = result.table.iloc[0]
     assert (row.measured_errors, row.measured_opportunities, row.measured_basis) == (0, 4, "prior")

@@ -1,11 +1,6 @@
-from pathlib import Path
-
 import pytest
 
 from hurex import DataError
-
-FILES = Path(__file__).parents[1] / "data" / "files"
-"""Synthetic inputs, each of a kind that was once misread."""
 
 
 def refused(store, *paths, **options):

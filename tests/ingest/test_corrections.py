@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import hurex
+from tests.files import ETL
 
-ETL = Path(__file__).parents[2] / "etl"
 GOOD = "task_type,outcome,noise\nDiagnosing,EOO,3\n"
 
 

@@ -1,6 +1,5 @@
 """Backups restore exactly; and what release 0.1 wrote opens whole."""
 
-import gzip
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,9 +13,8 @@ from hypothesis import strategies as st
 import hurex
 from hurex import DataError
 from hurex.files import digest
-from tests.ingest.helpers import FILES, counts, notices, refused
-
-DATA = FILES.parent
+from tests.files import DATA, FILES, unpack
+from tests.ingest.helpers import counts, notices, refused
 
 
 def observed(store, memory="1GB"):
@@ -134,9 +132,9 @@ def test_the_view_bears_free_text(store, columns):
 
 
 @pytest.fixture
-def released(store, write):
+def released(store):
     """Never regenerate this file, or format-1-dump.zip: release 0.1 wrote them."""
-    write(gzip.decompress((DATA / "format-1-untidy.duckdb.gz").read_bytes()), store.path)
+    unpack("format-1-untidy.duckdb", store.path)
     return store
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import hurex
-from tests.ingest.helpers import FILES, counts, notices, refused
+from tests.files import FILES
+from tests.ingest.helpers import counts, notices, refused
 from tests.tables.books import Sheet, write_book
 
 LOG = "task_type,outcome"

@@ -1,13 +1,11 @@
-from pathlib import Path
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hurex import DataError, UsageError
 from hurex.ingest.mapping import parse_mapping
+from tests.files import ETL
 
-ETL = Path(__file__).parents[2] / "etl"
 # Invented rows in the layout of the NRC's release.
 ALARMS = """Alarm-StatusTile,DetectionMode,Workload,NonStandard,MultipleDemand,UNSAT#,Opportunity#
 some legend,0: none 1: one,text,,,,

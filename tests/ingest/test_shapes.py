@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import hurex
-from tests.ingest.helpers import FILES, counts, notices, refused
+from tests.files import FILES
+from tests.ingest.helpers import counts, notices, refused
 
 BY_MODE = "task_type,error_mode,opportunities,errors\n"
 

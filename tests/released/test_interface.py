@@ -4,14 +4,14 @@ import importlib
 import inspect
 import json
 import pkgutil
-from pathlib import Path
 
 import pytest
 
 import hurex
+from tests.files import DATA
 from tests.released import interface
 
-RELEASED = json.loads((Path(__file__).parents[1] / "data" / "release-0.1.json").read_text())
+RELEASED = json.loads((DATA / "release-0.1.json").read_text())
 
 
 @pytest.mark.parametrize("name", RELEASED["modules"])

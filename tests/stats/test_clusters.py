@@ -1,6 +1,5 @@
 """Intervals of HEPs, and differences between groups, where crews and records differ."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from hurex import hfe
-from tests.stats.crews import load
-
-R = json.loads((Path(__file__).parent / "r" / "reference.json").read_text())
-CELL = {"task": "Directing manipulation", "mode": "EOO"}
+from tests.stats.helpers import CELL, R, load
 
 
 def one(store, **options):

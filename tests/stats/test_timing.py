@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from hurex import DataError, UsageError
+from tests.stats.helpers import only
 
 HOURS = np.array(
     [0.1, 0.133, 0.183, 0.25, 0.3, 0.333, 0.333, 0.55, 0.667, 0.917, 1.5, 1.517, 2.083, 6.467]
@@ -21,11 +22,6 @@ def load(store, times, outcome="success", column="elapsed", **more):
     }
     store.load(pd.DataFrame(rows | more))
     return store
-
-
-def only(result):
-    (row,) = result.table.itertuples()
-    return row
 
 
 def test_the_books_times(store):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from hurex import DataError, UsageError
-from tests.stats.crews import load
+from tests.stats.helpers import load
 
 ERRORS, DATES = [4, 2, 3, 1, 4, 3, 4, 9, 6], [f"{year}-01-01" for year in range(2001, 2010)]
 

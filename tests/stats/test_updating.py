@@ -11,7 +11,7 @@ from scipy.special import expit
 import hurex
 from hurex import DataError, UsageError
 from hurex.stats.updating import densities, evidence, plants
-from tests.stats.crews import load
+from tests.stats.helpers import load, only
 
 HEADER = "task_type,error_mode,distribution,alpha,beta,mean,error_factor\n"
 # The book's error factor of 10 is exp(1.645σ), where the 95% point is at 1.64485σ.
@@ -23,11 +23,6 @@ TEN_DEMANDS = [140, 130, 130, 130, 100, 185, 175, 167, 151, 150]
 @pytest.fixture
 def priors(write):
     return lambda *rows: write(HEADER + "".join(f"Diagnosing,ANY,{r}\n" for r in rows), "g.csv")
-
-
-def only(result):
-    (row,) = result.table.itertuples()
-    return row
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,10 @@
 """Dates in filters and splits."""
 
-import gzip
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 from hurex import DataError, UsageError
+from tests.files import unpack
 
 DATES = ["2024-12-31", "2025-01-01 10:00", "2025-03-31", "2025-04-01", ""]
 
@@ -66,8 +64,7 @@ def test_dates_that_were_stored_as_text(store, write):
 
 
 def test_a_released_store(store, write):
-    sample = Path(__file__).parents[1] / "data" / "format-1-names.duckdb.gz"
-    write(gzip.decompress(sample.read_bytes()), store.path)
+    unpack("format-1-names.duckdb", store.path)
     assert total(store, "date>20240301") == total(store, "date>2024-03-01") == 1
     store.load(write("task_type,outcome,date\nDiagnosing,EOO,2025-01-01\n"))
     assert list(store.hep("Diagnosing", "EOO", by="year").table.opportunities) == [2, 1]

@@ -1,4 +1,3 @@
-import gzip
 import shutil
 import sqlite3
 import subprocess
@@ -13,8 +12,7 @@ import pytest
 
 from hurex import StoreError, UsageError
 from hurex.store.connection import reading
-
-DATA = Path(__file__).parents[1] / "data"
+from tests.files import DATA, unpack
 
 
 @pytest.mark.parametrize("command", ["hep", "acts", "sources", "status", "unload x", "dump x"])
@@ -76,7 +74,7 @@ def test_the_flat_view_returns_the_log(synthetic, samples):
 
 def test_a_format_1_store_opens_whole(store, write, run_csv):
     """Never regenerate these files: they stand for the stores that users already have."""
-    write(gzip.decompress((DATA / "format-1.duckdb.gz").read_bytes()), store.path)
+    unpack("format-1.duckdb", store.path)
     for name, command in {
         "hep": "hep --interval jeffreys",
         "by": "hep --interval jeffreys --taxonomy hurex --by crew,time_pressure,minutes_elapsed",

@@ -9,7 +9,8 @@ import xlsxwriter
 from hurex import DataError
 from hurex.hfe import analyse
 from hurex.tables.workbook.marks import adds_text, formatted
-from tests.ingest.helpers import FILES, counts, notices, refused
+from tests.files import FILES
+from tests.ingest.helpers import counts, notices, refused
 from tests.tables.books import Cell, Sheet, write_book
 
 HEAD = ["task_type", "outcome"]

@@ -1,4 +1,3 @@
-import gzip
 import hashlib
 from pathlib import Path
 
@@ -10,10 +9,10 @@ from scipy.special import expit
 
 import hurex
 from hurex import DataError, UsageError, sparh
+from tests.files import DATA, unpack
 from tests.output.exported import exported
 from tests.sparh.calibration.simulated import NOMINAL, TRUTH, rated_log
 
-DATA = Path(__file__).parents[2] / "data"
 RULES = """[worksheets]
 action = ["Action", "Predicting"]
 diagnosis = ["Situation interpreting"]
@@ -209,9 +208,9 @@ def test_the_sacada_crosswalk(store, write):
     )
 
 
-def test_a_format_1_profile_opens_whole(write, run_csv):
+def test_a_format_1_profile_opens_whole(run_csv):
     """Never regenerate these files: they stand for the profiles that users already have."""
-    write(gzip.decompress((DATA / "format-1-profile.toml.gz").read_bytes()), "p.toml")
+    unpack("format-1-profile.toml", "p.toml")
     expected = pd.read_csv(DATA / "format-1-calc.csv")
     found = run_csv("sparh calc --profile p.toml --diagnosis stress=high --action procedures=poor")
     pd.testing.assert_frame_equal(found[expected.columns], expected)

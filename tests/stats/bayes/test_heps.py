@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import subprocess
@@ -29,6 +30,7 @@ def single(store, write):
     return store
 
 
+@functools.cache
 def integrated(centre):
     """The single cell's posterior on a grid: logit ~ N(centre, 1.5² + s²), s ~ half-N(1.5)."""
     eta, s = np.linspace(-22, 8, 6001), np.linspace(0.005, 9, 900)[:, None]

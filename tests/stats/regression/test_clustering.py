@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from tests.stats.crews import load
+from tests.stats.helpers import load
 
 
 def test_a_crew_attribute_gets_the_t_test_between_crews(store):

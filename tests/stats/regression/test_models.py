@@ -1,6 +1,3 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,10 +9,9 @@ from scipy.special import expit, logit
 from hurex import UsageError
 from hurex.samples.synthetic import PLANTED
 from hurex.stats.regression.logistic import Binomial, full_rank
+from tests.stats.helpers import CELL, R
 from tests.stats.real import real
 
-R = json.loads((Path(__file__).parents[1] / "r" / "reference.json").read_text())
-CELL = {"task": "Directing manipulation", "mode": "EOO"}
 FIXED = {"psf": "substep_count", "force": ["confusing_statement", "substep_count"], **CELL}
 
 
