@@ -43,7 +43,10 @@ def merged_kind(kinds: Iterable[str]) -> str | None:
 class Catalog:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self.sources: pd.DataFrame = connection.execute("FROM source ORDER BY id").df()
+
+    @cached_property
+    def sources(self) -> pd.DataFrame:
+        return self.connection.execute("FROM source ORDER BY id").df()
 
     @cached_property
     def task_ids(self) -> dict[str, dict[TaskType, int]]:
