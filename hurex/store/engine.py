@@ -16,7 +16,7 @@ import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -53,7 +53,9 @@ def opened(path: Path | None) -> Connection:
 class _Shared:
     def __init__(self) -> None:
         self.root = opened(None)
-        self.spill = Path(tempfile.gettempdir(), f"hurex-{secrets.token_hex(8)}")
+        self.spill = Path(f"hurex-{secrets.token_hex(8)}").absolute()
+        with suppress(OSError):  # a store can be read on a full or read-only disk too
+            self.spill = Path(tempfile.gettempdir(), self.spill.name)
         self.root.execute("SET temp_directory = ?", [str(self.spill)])
         self.users = 0
         # Threads share an attachment: under POSIX, closing a file drops all the process's locks.
@@ -73,7 +75,8 @@ def _in_use() -> Iterator[_Shared]:
     with _lock:
         shared = _shared()
         if not shared.users:
-            shared.spill.mkdir(mode=0o700)
+            with suppress(OSError):
+                shared.spill.mkdir(mode=0o700)
         shared.users += 1
     try:
         yield shared

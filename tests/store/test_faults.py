@@ -51,6 +51,15 @@ def writing(big):
     return process
 
 
+def on_a_disk_with(limit, *words):
+    """Runs a command that can write no file beyond so many bytes."""
+    starved = (
+        f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); "
+        "from hurex.cli import main; main()"
+    )
+    return subprocess.run([sys.executable, "-c", starved, *words], capture_output=True, text=True)
+
+
 def test_a_killed_load_is_all_or_nothing(small, big):
     shutil.copy(small.path, "before")
     with writing(big) as process:
@@ -81,14 +90,7 @@ def test_a_killed_first_load_leaves_no_store(store, big):
 @posix
 @pytest.mark.parametrize("room", [0, 300_000, 1_200_000])
 def test_a_full_disk(small, big, room):
-    limit = small.path.stat().st_size + room
-    starved = (
-        f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); "
-        "from hurex.cli import main; main()"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", starved, "load", big], capture_output=True, text=True
-    )
+    done = on_a_disk_with(small.path.stat().st_size + room, "load", big)
     assert "Traceback" not in done.stderr
     if done.returncode:
         assert "The disk is full" in done.stderr
@@ -129,3 +131,9 @@ def test_a_closed_pipe(synthetic):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+@posix
+def test_a_store_can_be_read_on_a_full_disk(small):
+    done = on_a_disk_with(0, "sources")
+    assert (done.returncode, done.stderr) == (0, "")
