@@ -1,5 +1,6 @@
 """Free text, dumps and folders of small logs, each beside the plain case in the same run."""
 
+import shutil
 import statistics
 import tempfile
 from pathlib import Path
@@ -20,22 +21,35 @@ def with_remarks(log: Path, header: str) -> Path:
     return path
 
 
+def summary(runs: list) -> tuple[float, float]:
+    """Median seconds and peak GB."""
+    return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+
+
 def load(source: Path, folder: Path, runs: int = 1) -> tuple[float, float]:
-    """Median seconds and peak GB of loads into a new `folder`/s.duckdb."""
+    """Into a new `folder`/s.duckdb."""
     found = []
     for _ in range(runs):
         (store := folder / "s.duckdb").unlink(missing_ok=True)
         found.append(measure([*HUREX, "load", "--synthetic", source, "--db", store]))
-    return statistics.median(run[0] for run in found), max(run[1] for run in found)
+    return summary(found)
+
+
+def dump(folder: Path) -> tuple[float, float]:
+    """Three times: on a virtual machine, one large write can take 25 times as long as the next."""
+    found = []
+    for _ in range(3):
+        shutil.rmtree(folder / "dump", ignore_errors=True)
+        found.append(measure([*HUREX, "dump", folder / "dump", "--db", folder / "s.duckdb"]))
+    return summary(found)
 
 
 def round_trip(folder: Path, rows: int, runs: int) -> dict[str, tuple[float, float]]:
     found = {
         "load": load(with_remarks(write_log(folder / "log.csv", rows), "comment"), folder, runs)
     }
-    dump = folder / f"dump-{rows}"
-    found["dump"] = measure([*HUREX, "dump", dump, "--db", folder / "s.duckdb"])[:2]
-    found["restore"] = load(dump, folder)
+    found["dump"] = dump(folder)
+    found["restore"] = load(folder / "dump", folder)
     print(
         f"{rows:,} rows:", *(f"{name} {s:.1f} s, {gb:.2f} GB;" for name, (s, gb) in found.items())
     )
