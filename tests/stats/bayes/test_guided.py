@@ -49,13 +49,13 @@ def design_of(store, command, monkeypatch):
 class Compiled:
     """The machine code that nutpie calls, with poor guides, which must not matter."""
 
-    def __init__(self, design):
+    def __init__(self, design, slack=0.3):
         with quiet():
             from hurex.stats.bayes.graph.compiled import functions
 
             layout = Layout(design)
             poor = Layout(replace(design, errors=design.errors // 2))._guides(None)
-            poor["slope_slack"] = np.full(len(layout._slack(None)), 0.3 * layout.student)
+            poor["slope_slack"] = np.full(len(layout._slack(None)), slack * layout.student)
             poor["slope_slack"][layout.slopes["task_coefficient"]] = 0
             self.packed = pack(layout, layout.arrays(PRIORS) | poor)
             self.function = functions(self.packed.contents).density.ctypes
@@ -140,3 +140,19 @@ def test_the_gradient_is_the_slope_of_the_density(design):
     for far in (np.inf, np.nan):
         point[-1] = far
         assert compiled.call(len(point), point, len(point))[0] > 0
+
+
+def test_rounding_makes_no_false_mode_far_out_in_students_tail(store, monkeypatch):
+    """On real data a chain once stuck there, at a standard effect of 1E12 and a spread of 1E-18."""
+    store.load(mixed_counts(["sparh_stress", "steps"]))
+    design = design_of(store, "effects", monkeypatch)
+    compiled, layout = Compiled(design, slack=0), Layout(design)
+    free = {name: np.full(size, 0.5) for name, size in layout.free().items()}
+    free["sd__"][layout.spreads["effect"]] = -60
+
+    def density(place):
+        free["student__"][0] = place
+        return compiled.density(np.hstack(list(free.values())))[0]
+
+    # There z is exp(place / 2), and the density in it falls as 1 / z⁴.
+    assert density(56) - density(20) == pytest.approx(-1.5 * 36, abs=1e-6)

@@ -100,10 +100,11 @@ class _Graph:
     def tree(
         self, name: str, raw: TensorVariable, guide: Guide, factor: TensorVariable | float = 1.0
     ) -> nested.Placed:
+        """The caller gives `z` its prior."""
         sd = self.tree_spreads(name)
         mean, parent = self.data(f"{name}_mean"), self.places(f"{name}_parent")
         placed = nested.place(raw, factor * sd, guide.weighted, guide.precision, mean, parent)
-        pm.Potential(f"prior_{name}", -(placed.z**2).sum() / 2 + placed.log_jacobian)
+        pm.Potential(f"jacobian_{name}", placed.log_jacobian)
         pm.Deterministic(f"{name}_effect", sd * pm.Deterministic(f"{name}_z", placed.z))
         pm.Deterministic(f"{name}_total", placed.total)
         return placed
@@ -116,11 +117,13 @@ class _Graph:
         # That prior hardly shrinks a large effect, so its guide is given a wider one.
         stretch = 1 + self.data("slope_slack") / self.tree_spreads("slope")
         placed = self.tree("slope", raw, self.guide("slope"), stretch)
-        # Student's t with 3 degrees of freedom, in place of the normal.
-        normal = self.matrix("student_slope") @ placed.z
-        z = self.matrix("student_slope") @ pm.Deterministic("stretched_z", stretch * placed.z)
-        change = normal**2 / 2 - 2 * pt.log1p(z**2 / 3) + pt.log(pt.cosh(student / 2))
-        pm.Potential("prior_student", change.sum() + pt.log(stretch).sum())
+        z = pm.Deterministic("stretched_z", stretch * placed.z)
+        # Each z gets one prior only. To add the normal's and take it off again would, far out in
+        # Student's tail, round the other terms away and leave a false mode.
+        heavy, normal = self.matrix("student_slope") @ z, self.matrix("normal_slope") @ z
+        pm.Potential("prior_student", -2 * pt.log1p(heavy**2 / 3).sum())  # 3 degrees of freedom
+        pm.Potential("prior_slope", -(normal**2).sum() / 2)
+        pm.Potential("jacobian_student", pt.log(pt.cosh(student / 2)).sum() + pt.log(stretch).sum())
         return placed.total
 
     def unit_logits(self, guide: Guide) -> TensorVariable:
@@ -132,6 +135,7 @@ class _Graph:
         of_levels = guide.less(crew).weighted
         of_levels = Guide(self.data("level_precision"), self.matrix("level_units") @ of_levels)
         levels = self.tree("level", self.raw("level"), of_levels, self.factors("level"))
+        pm.Potential("prior_level", -(levels.z**2).sum() / 2)
         return self.matrix("unit_level") @ levels.total + crew
 
     def log_likelihood(self) -> TensorVariable:

@@ -133,10 +133,13 @@ class Layout:
         x, shared = self.design.covariates, self.slopes["coefficient"]
         owner = x.coefficient[x.differs] if x else _NONE
         spreads = self._spread("effect", len(shared)), self.spreads["effect_task"][owner]
+        places = np.arange(_count(self.slopes))
+        heavy = self.free()["student__"]
         return {
             "slope_parent": np.concatenate([shared, owner]),
             "slope_sd": self._spread_picks(*spreads),
-            "student_slope": picks(shared if self.student else _NONE, _count(self.slopes)),
+            "student_slope": picks(places[:heavy], len(places)),
+            "normal_slope": picks(places[heavy:], len(places)),
         }
 
     def _by_cell(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
