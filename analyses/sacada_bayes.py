@@ -1,4 +1,4 @@
-"""Held-out log loss of `hurex bayes --effects` on SACADA, with the default priors (10 minutes)."""
+"""Held-out log loss of `hurex bayes --effects` on SACADA, with the default priors (4 minutes)."""
 
 import tempfile
 

@@ -1,4 +1,4 @@
-"""Could the plain model be sampled in place of the guided one? (10 minutes)
+"""Could the plain model be sampled in place of the guided one? (4 minutes)
 
 Both get the same sampler and seed, and the plain one cautious settings. It would do if it passed
 the checks on every case, in at most 1.5 times the time. Give it the air-traffic counts to add them.
