@@ -34,7 +34,6 @@ _LIBRARIES = (
     "numpy",
     "scipy",
     "pandas",
-    "statsmodels",
     "scikit-learn",
     "pymc",
     "nutpie",

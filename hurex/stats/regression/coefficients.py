@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -93,8 +92,6 @@ def estimate(
     if estimator == "auto":
         estimator = FIRTH if separation else ML
     beta = problem.estimate(firth=estimator == FIRTH)
-    if estimator == ML and not separation:
-        beta = _statsmodels_estimate(problem, beta)
     return Estimates(
         patterns=patterns,
         problem=problem,
@@ -104,19 +101,6 @@ def estimate(
         estimator=estimator,
         separation=separation,
     )
-
-
-def _statsmodels_estimate(problem: Binomial, start: np.ndarray) -> np.ndarray:
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    q, r = np.linalg.qr(problem.x)
-    outcomes = np.column_stack([problem.errors, problem.n - problem.errors])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # It takes every saturated model for a separated one; that was ruled out exactly.
-        warnings.simplefilter("ignore")
-        fitted = GLM(outcomes, q, families.Binomial()).fit(start_params=r @ start, tol=1e-10)
-    return np.asarray(np.linalg.solve(r, fitted.params))
 
 
 def describe_columns(

@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 from scipy.special import expit, logit
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
 
 from hurex import UsageError
 from hurex.samples.synthetic import PLANTED
@@ -60,6 +62,22 @@ def test_estimates_equal_r(synthetic):
     upper = R["ml"] + stats.t.ppf(0.95, R["clustered_df"]) * widest
     assert list(np.log(clustered["upper"])) == pytest.approx(list(upper), abs=1e-6)
     pd.testing.assert_frame_equal(synthetic.fit(**FIXED, cluster="crew").table, clustered)
+
+
+def test_maximum_likelihood_equals_statsmodels_whatever_the_units():
+    rng = np.random.default_rng(4)
+    for _ in range(40):
+        z = np.column_stack([np.ones(80), rng.random((80, 2)) < 0.3, rng.standard_t(5, (80, 2))])
+        n = rng.integers(1_000, 10 ** rng.integers(4, 8), 80)
+        # The noise for each row makes the model wrong.
+        eta = z @ [rng.uniform(-7, 1), *rng.normal(size=4)] + rng.normal(size=80)
+        errors = rng.binomial(n, expit(eta))
+        theirs = GLM(np.column_stack([errors, n - errors]), z, families.Binomial()).fit(tol=1e-10)
+        units = 10.0 ** rng.integers(-4, 5, 5)
+        problem = Binomial(z * units, errors, n)
+        ours = problem.estimate(firth=False)
+        assert ours * units == pytest.approx(theirs.params, abs=1e-8)
+        assert np.sqrt(problem.covariance(ours).diagonal()) * units == pytest.approx(theirs.bse)
 
 
 def test_nested_terms(synthetic):
