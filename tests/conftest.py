@@ -1,5 +1,4 @@
 import csv
-import gc
 import io
 import os
 import shlex
@@ -13,6 +12,7 @@ from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 import hurex
+from hurex import process
 from hurex.cli import main
 from hurex.samples import demo
 from tests.files import FAULTS, SAMPLES
@@ -26,8 +26,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# As the command does. With this many libraries loaded, each full collection is slow.
-gc.set_threshold(500_000)
+process.tune()
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import json
 import multiprocessing
 import os
@@ -12,6 +11,7 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from hurex import process
 from hurex.app import outputs
 from hurex.app.calls import Call
 from hurex.app.folder import PROFILES, Folder
@@ -29,7 +29,7 @@ def work(call: Call, own: Path, folder: Folder, project: str) -> None:
     # Ctrl-C reaches every process of the terminal, and it is for the server to end this one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
-    gc.set_threshold(500_000)  # as the command does, to spare a full collection at each import
+    process.tune()
 
     def progress(task: str, fraction: float | None) -> None:
         # Windows cannot replace a file while the server reads it.

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import io
-import os
 import sys
 from typing import Any
 
 import click
 
+from hurex import process
 from hurex.cli import app, capture, common, data, hfe, models, plant, rates, report, sparh
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
@@ -23,11 +21,7 @@ class _Hurex(common.Ordered):
             if isinstance(stream, io.TextIOWrapper):
                 # Windows gives a redirected stream a code page that cannot hold every name.
                 stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-        # Collecting garbage while pandas is imported, and again at exit, is a fifth of a short run.
-        gc.set_threshold(500_000)
-        atexit.register(gc.freeze)
-        # Our matrices are small, and BLAS threads slow them tenfold on a busy machine.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        process.tune()
         # Click would expand brackets and stars in file names on Windows.
         kwargs["windows_expand_args"] = False
         return super().main(*args, **kwargs)
