@@ -69,7 +69,7 @@ def load(
 ) -> LoadResult:
     released = _released(path, mapping)
     staged, names, known = [], [], []
-    with store.scratch() as connection:
+    with store.for_checks() as connection:
         checks = Checks(connection)
         readers = list(_readers(sources, mapping, checks, progress))
         if name is not None and (len(readers) > 1 or not name.strip()):

@@ -16,6 +16,13 @@ from hurex.store import FORMAT_VERSION, engine
 from hurex.version import __version__
 
 Connection = engine.Connection
+_OF_THE_STORE = (
+    duckdb.OperationalError,
+    duckdb.FatalException,
+    duckdb.InternalException,
+    duckdb.PermissionException,
+    OSError,
+)
 
 
 def identifier(name: str) -> str:
@@ -35,17 +42,9 @@ def _explained(path: Path) -> Iterator[None]:
         raise StoreError(_reason(path, error.object.decode("utf-8", "replace"))) from error
     except duckdb.InterruptException as error:
         raise KeyboardInterrupt from error
-    except (
-        duckdb.OperationalError,
-        duckdb.FatalException,
-        duckdb.InternalException,
-        duckdb.PermissionException,
-        OSError,
-    ) as error:
-        raise StoreError(_reason(path, str(error))) from error
-    except duckdb.Error as error:
-        # A corrupt file is reported with the base class. A subclass here is a fault in a query.
-        if type(error) is not duckdb.Error:
+    except (duckdb.Error, OSError) as error:
+        # A corrupt file is reported with the base class. Any other subclass is a fault in a query.
+        if not isinstance(error, _OF_THE_STORE) and type(error) is not duckdb.Error:
             raise
         raise StoreError(_reason(path, str(error))) from error
 
@@ -70,6 +69,8 @@ def _reason(path: Path, text: str) -> str:
         return f"{path} was written by a newer DuckDB. Upgrade hurex and duckdb to open it."
     if re.search("Permission denied|Read-only|Access is denied", text):
         return f"No permission to use {path}. Check the file and its folder, or change --db."
+    if "checksum" in text:
+        return f"{path} is damaged. Restore a copy, or load the sources into a new store."
     if re.search("Cannot open file|Could not (open|write|move)", text):
         # The rest is in the language of the system, so the cause cannot be read from it.
         return (
@@ -119,22 +120,16 @@ def reading(path: Path) -> Iterator[Connection]:
 
 
 @contextmanager
-def scratch() -> Iterator[Connection]:
-    """For checks that need no store."""
+def for_checks() -> Iterator[Connection]:
+    """For queries that need no store and create no table. It opens sooner than `scratch`."""
     with _explained(Path(tempfile.gettempdir())), engine.for_queries() as connection:
         yield connection
 
 
 @contextmanager
-def _trial() -> Iterator[Connection]:
-    """A new store in memory."""
-    with (
-        tempfile.TemporaryDirectory(prefix="hurex-") as folder,
-        _explained(Path(folder)),
-        engine.opened(None) as connection,
-    ):
-        connection.execute("SET temp_directory = ?", [folder])
-        _create(connection)
+def scratch() -> Iterator[Connection]:
+    """A database in memory, whose tables end with the call."""
+    with _explained(Path(tempfile.gettempdir())), engine.in_memory() as connection:
         yield connection
 
 
@@ -146,7 +141,8 @@ def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
     """
     new = not path.exists()
     if new and not keep:
-        with _trial() as connection:
+        with scratch() as connection:
+            _create(connection)
             yield connection
         return
     target = path.with_name(f"{path.name}.{os.getpid()}.partial") if new else path

@@ -50,6 +50,14 @@ def opened(path: Path | None) -> Connection:
     return connection
 
 
+@contextmanager
+def in_memory() -> Iterator[Connection]:
+    """An instance of its own, with a folder for what overflows memory."""
+    with tempfile.TemporaryDirectory(prefix="hurex-") as folder, opened(None) as connection:
+        connection.execute("SET temp_directory = ?", [folder])
+        yield connection
+
+
 class _Shared:
     def __init__(self) -> None:
         self.root = opened(None)

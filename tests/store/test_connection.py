@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from hurex import StoreError, UsageError
-from hurex.store.connection import reading
+from hurex.store.connection import reading, scratch
 from tests.files import DATA, unpack
 
 
@@ -119,7 +119,14 @@ def test_a_damaged_store_does_not_hinder_the_next(store, synthetic):
     content = bytearray(synthetic.path.read_bytes())
     content[20_000::1_000] = bytes(len(content[20_000::1_000]))
     store.path.write_bytes(content)
-    with pytest.raises(StoreError, match="If the file is damaged"):
+    with pytest.raises(StoreError, match="is damaged. Restore a copy"):
         store.hep()
     shutil.copy(synthetic.path, store.path)
     assert store.hep("Directing manipulation", "EOO").table.errors[0] == 52
+
+
+def test_a_scratch_table_ends_with_the_call():
+    for _ in range(2):
+        with scratch() as connection:
+            assert connection.execute("SHOW TABLES").fetchall() == []
+            connection.execute("CREATE TABLE mine (x INTEGER)")
