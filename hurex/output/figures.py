@@ -176,14 +176,25 @@ def ratio_axis(axes: Axes, values: ArrayLike) -> None:
     axes.axvline(1, color=GREY, linewidth=0.8)
 
 
+def spans(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
+    """Draws rows with `place`, `lower` and `upper`. An arrow marks an end beyond the axis."""
+    left, right = axes.get_xlim()
+    lower, upper = rows["lower"].clip(left, right), rows["upper"].clip(left, right)
+    axes.hlines(rows["place"], lower, upper, colour, linewidth=1.2)
+    for beyond, edge, arrow in (
+        (rows["lower"] < left, left, "<"),
+        (rows["upper"] > right, right, ">"),
+    ):
+        if len(places := rows["place"][beyond]):
+            axes.plot([edge] * len(places), places, arrow, color=colour, ms=4, clip_on=False)
+
+
 def intervals(
     axes: Axes, rows: pd.DataFrame, value: str, colour: str, marker: str, name: str
 ) -> None:
-    """Draws rows with `place`, `lower` and `upper`; an open end runs to the edge."""
+    """`spans`, each with its estimate."""
     if len(rows):
-        left, right = axes.get_xlim()
-        lower, upper = rows["lower"].clip(left, right), rows["upper"].clip(left, right)
-        axes.hlines(rows["place"], lower, upper, colour, linewidth=1.2)
+        spans(axes, rows, colour)
         axes.plot(rows[value], rows["place"], marker, color=colour, markersize=5, label=name)
 
 

@@ -67,8 +67,12 @@ def test_a_result_never_overwrites_a_store(run, samples):
 
 
 def test_the_forest_plot(run, opera):
-    axes = opera.hep().plot().axes[0]
+    result = opera.hep()
+    axes = result.plot().axes[0]
     assert (axes.get_xscale(), len(axes.get_yticklabels())) == ("log", 37)
+    arrows = [y for line in axes.lines if line.get_marker() == "<" for y in line.get_ydata()]
+    errors = result.table.dropna(subset="hep").errors
+    assert sorted(arrows) == [place for place, count in enumerate(errors) if count == 0]
     run("hep --plot out.png --db", opera.path)
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
 

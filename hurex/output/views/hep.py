@@ -120,14 +120,14 @@ def plot(result: HepResult, figure: Figure) -> str:
     axes = figure.subplots()
     places = figures.rows_axes(axes, labels)
     figure.set_figheight(figures.height_for(len(labels)))
-    left, _ = figures.log_axis(axes, table[["hep", "lower", "upper"]])
+    figures.log_axis(axes, table[["hep", "lower", "upper"]])
     for modes, colour, marker, name in (
         (table.error_mode == "EOO", figures.BLUE, "o", "Omission"),
         (table.error_mode == "ANY", figures.GREEN, "D", "Any error"),
         (~table.error_mode.isin(["EOO", "ANY"]), figures.RED, "s", "Commission"),
     ):
         rows, at = table[modes], places[modes]
-        axes.hlines(at, rows.lower.clip(lower=left), rows.upper, colour, linewidth=1.2)
+        figures.spans(axes, rows.assign(place=at), colour)
         for seen, face in ((True, colour), (False, "white")):
             pick = (((rows.errors > 0) == seen) & (rows.hep > 0)).to_numpy()
             if pick.any():
