@@ -100,6 +100,9 @@ def _scatter(counts: Counts, cluster: np.ndarray, size: int, level: float) -> _S
 
 def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     """By crew; or by record where crews are too few, unless those few plainly differ."""
+    whole = np.bincount(counts.figure, counts.n, size)
+    if (counts.crew < 0).all() and (counts.record < 0).all():
+        return DesignEffects(np.ones(size), np.zeros(size, int), np.full(size, ""), whole)
     chosen = _scatter(counts, counts.by_crew(), size, level)
     named = counts.crew >= 0
     crews = np.bincount(pairs(counts.figure[named], counts.crew[named]).first, minlength=size)
@@ -112,7 +115,6 @@ def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
         by_crew |= (crews > 1) & (unlike | (records.clusters == crews))
         chosen = _Scatter(*(np.where(by_crew, a, b) for a, b in zip(chosen, records, strict=True)))
     # Unnamed counts came from crews too, but a few named ones cannot speak for many more.
-    whole = np.bincount(counts.figure, counts.n, size)
     reach = np.minimum(1, 2 * chosen.n / whole.clip(1))
     unit = np.select([chosen.clusters < 2, by_crew], ["", CREW], RECORD)
     return DesignEffects(1 + (chosen.effect - 1) * reach, chosen.clusters, unit, whole - chosen.n)

@@ -39,14 +39,12 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
         params=[list(OUTCOMES), *selection.parameters],
     ).to_arrow_table()
     count, task_id, outcome, source, synthetic = (c.to_numpy() for c in table.columns[:5])
-    # Asked apart, since a subquery in the join makes DuckDB choose a plan ten times slower.
-    apart = catalog.connection.execute(f"SELECT id FROM source s WHERE {MODES_APART}").fetchall()
     ids = catalog.task_ids[selection.taxonomy.name]
     names = [task.name for task in ids]
     frame = {
         "task_type": _decoded(pd.Series(pd.Categorical(names, names), list(ids.values())), task_id),
         "outcome": pd.Categorical.from_codes(outcome, OUTCOMES),
-        "modes_apart": np.isin(source, [source_id for (source_id,) in apart]),
+        "modes_apart": np.isin(source, _telling_modes_apart(catalog)),
         "synthetic": synthetic.astype(bool),
         "count": count,
     }
@@ -58,6 +56,15 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
         else:
             frame[name] = _categorical(column)
     return pd.DataFrame(frame)
+
+
+def _telling_modes_apart(catalog: Catalog) -> list[int]:
+    """The sources' ids. A subquery in the join would make DuckDB choose a plan ten times slower."""
+    stated = catalog.sources.modes_apart
+    if stated.notna().all():  # merely planning the query below takes as long as a small count
+        return list(catalog.sources.id[stated.astype(bool)])
+    found = catalog.connection.execute(f"SELECT id FROM source s WHERE {MODES_APART}").fetchall()
+    return [source_id for (source_id,) in found]
 
 
 def selection_notices(selection: Selection) -> list[str]:
