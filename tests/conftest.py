@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import io
 import os
@@ -8,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
@@ -15,6 +17,7 @@ import hurex
 from hurex import process
 from hurex.cli import main
 from hurex.samples import demo
+from hurex.store import engine
 from tests.files import FAULTS, SAMPLES
 
 settings.register_profile(
@@ -27,6 +30,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 process.tune()
+# With a worker on each core, DuckDB's threads only wait for one another.
+engine._CONFIG["threads"] = 1
 
 
 @pytest.fixture(autouse=True)
@@ -65,6 +70,23 @@ def runs(tmp_path_factory):
         shutil.copy(SAMPLES / name, folder)
     demo.review_runs(folder)
     return hurex.open(folder / demo.REVIEWED)
+
+
+@pytest.fixture(scope="session")
+def demonstrated(tmp_path_factory, worker_id):
+    """The folder in which `hurex demo` ran, and what it printed. The workers share one run."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own if worker_id == "master" else own.parent
+    folder, printed = shared / "demonstrated", shared / "demonstrated.txt"
+    with FileLock(shared / "demonstrated.lock"):
+        if not printed.exists():
+            folder.mkdir(exist_ok=True)
+            with contextlib.chdir(folder):
+                env = {"HUREX_DB": "mine.duckdb", "COLUMNS": "80"}
+                result = CliRunner().invoke(main, ["demo"], env=env, catch_exceptions=False)
+            assert result.exit_code == 0, result.output
+            printed.write_text(result.stdout, "utf-8")
+    return folder, printed.read_text("utf-8")
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """The manual's commands and examples run as printed."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -29,15 +30,14 @@ def fill_in(path, text):
             fill(path, sheet, {header[0]: row[0]}, **dict(zip(header[1:], row[1:], strict=True)))
 
 
-def demo_fits_80_columns_and_makes_one_folder(run, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setenv("HUREX_DB", "mine.duckdb")
-        lines = run("demo").stdout.splitlines()
+def test_the_demo_fits_80_columns_and_makes_one_folder(demonstrated):
+    folder, printed = demonstrated
+    lines = printed.splitlines()
     assert max(map(len, lines)) <= 80
     row = ["Directing", "manipulation", "EOO", "52", "845", "6.154E-02"]
     assert any(line.split()[:6] == row for line in lines)
-    assert [path.name for path in Path().iterdir()] == ["hurex-demo"]
-    assert "SYNTHETIC" in Path("hurex-demo/report.html").read_text("utf-8")
+    assert [path.name for path in folder.iterdir()] == ["hurex-demo"]
+    assert "SYNTHETIC" in (folder / "hurex-demo/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", ["report.html", "opera_counts.csv"])
@@ -47,10 +47,10 @@ def test_the_demo_spares_the_users_files(run, write, name):
     assert own.read_text() == "mine"
 
 
-def test_the_tutorial_then_the_readme_and_the_python_page(run, store, monkeypatch):
+def test_the_tutorial_then_the_readme_and_the_python_page(run, store, demonstrated):
     first, *lines = re.findall(r"^\$ hurex (.*)", page("docs/tutorial.md"), re.MULTILINE)
     assert first == "demo"
-    demo_fits_80_columns_and_makes_one_folder(run, monkeypatch)
+    shutil.copytree(demonstrated[0], ".", dirs_exist_ok=True)
     for line in lines:
         run(line)
         if line.startswith("capture"):

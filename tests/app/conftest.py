@@ -1,17 +1,19 @@
-"""The app as a process of its own, on a free port of loopback."""
+"""The app on a free port of loopback, as a process or a thread; and its pages without a server."""
 
 import http.client
 import re
 import subprocess
 import sys
+import threading
 from html import unescape
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import pytest
+from waitress import wasyncore
 from werkzeug.test import encode_multipart
 
-from hurex.app.server import create_app
+from hurex.app.server import Server, create_app
 from hurex.app.state import State
 
 
@@ -21,14 +23,9 @@ class Answer(NamedTuple):
     body: bytes
 
 
-class Running:
-    def __init__(self, folder):
-        command = [sys.executable, "-m", "hurex", "app", "--no-browser", "--port", "0"]
-        with (folder / "server.log").open("a") as log:
-            self.process = subprocess.Popen(
-                command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
-            )
-        self.address = self.process.stdout.readline().strip()
+class Client:
+    def __init__(self, address):
+        self.address = address
         parts = urlsplit(self.address)
         self.host, self.token, self.base = (
             parts.netloc,
@@ -59,6 +56,16 @@ class Running:
     def post(self, path, **form):
         return self.ask(path, form | {"secret": self.secret})
 
+
+class Running(Client):
+    def __init__(self, folder):
+        command = [sys.executable, "-m", "hurex", "app", "--no-browser", "--port", "0"]
+        with (folder / "server.log").open("a") as log:
+            self.process = subprocess.Popen(
+                command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
+            )
+        super().__init__(self.process.stdout.readline().strip())
+
     def kill(self):
         self.process.kill()
         # A job's process shares the pipe, so this returns only when that has ended too.
@@ -81,6 +88,20 @@ def start(tmp_path):
     assert {line[:12] for line in (tmp_path / "server.log").read_text().splitlines()} == {
         "The app runs"
     }
+
+
+@pytest.fixture
+def served(store, caplog):
+    """The same server in a thread, which starts seconds sooner. Fails if it logs anything."""
+    server = Server(store.path, 0)
+    thread = threading.Thread(target=server.run, daemon=True)
+    thread.start()
+    yield Client(server.address)
+    inner = server._server
+    inner.task_dispatcher.shutdown()
+    inner.trigger.pull_trigger(lambda: wasyncore.close_all(inner._map))
+    thread.join()
+    assert not caplog.get_records("call")
 
 
 class Visitor:

@@ -11,12 +11,12 @@ HOSTILE = """<img src=x onerror=alert(1)>"'{{7*7}}"""
 
 
 @pytest.fixture
-def visit(browser, start):
+def visit(browser):
     """Fails on any console message or dialog, and on any request that is not for the app."""
     trouble = []
 
-    def visit(**options):
-        app, page = start(), browser.new_page(**options)
+    def visit(app, **options):
+        page = browser.new_page(**options)
         page.set_default_timeout(120_000)
         expect.set_options(timeout=120_000)
         for event in ("console", "pageerror", "dialog"):
@@ -99,8 +99,8 @@ def review_by_keyboard(page, samples):
     press(page, "Load")
 
 
-def test_from_an_empty_store_to_a_report(visit, write, samples, run, run_csv):
-    page = visit()
+def test_from_an_empty_store_to_a_report(start, visit, write, samples, run, run_csv):
+    page = visit(start())
     assert "token" not in page.url
     map_a_faulty_file(page, write)
     review_by_keyboard(page, samples)
@@ -152,8 +152,8 @@ def test_from_an_empty_store_to_a_report(visit, write, samples, run, run_csv):
     assert ours == theirs
 
 
-def test_a_tablet_without_javascript_can_review(visit):
-    page = visit(java_script_enabled=False, viewport={"width": 768, "height": 1024})
+def test_a_tablet_without_javascript_can_review(served, visit):
+    page = visit(served, java_script_enabled=False, viewport={"width": 768, "height": 1024})
     follow(page, "Review")
     press(page, "Use the sample runs")
     press(page, "Start the review")
@@ -163,10 +163,10 @@ def test_a_tablet_without_javascript_can_review(visit):
     expect(page.locator("#summary")).to_have_text("2 deviations to decide")
 
 
-def test_users_text_stays_text_and_every_field_has_a_label(visit, store, write):
+def test_users_text_stays_text_and_every_field_has_a_label(served, visit, store, write):
     rows = [["task_type", "opportunities", "errors", "crew", "note", HOSTILE.replace("=", "")]]
     store.load(write([*rows, ["Diagnosing", 9, 1, HOSTILE, HOSTILE, HOSTILE]]), name=HOSTILE)
-    page = visit(viewport={"width": 768, "height": 1024})
+    page = visit(served, viewport={"width": 768, "height": 1024})
     base = page.url.rstrip("/")
     drop(page, write([rows[0], [HOSTILE] * 6], "bad.csv"))
     for address in (
@@ -183,8 +183,8 @@ def test_users_text_stays_text_and_every_field_has_a_label(visit, store, write):
         assert fields.evaluate_all("all => all.every(each => each.labels.length || each.ariaLabel)")
 
 
-def test_a_click_straight_after_typing_does_not_use_the_old_settings(visit, write, store):
-    page = visit()
+def test_a_click_straight_after_typing_does_not_use_the_old_settings(served, visit, write, store):
+    page = visit(served)
     drop(page, write("task_type,outcome\nDiagnosing,EOO\n"))
     held = []
     page.route("**/check?*name=*", lambda route: held.append(route))

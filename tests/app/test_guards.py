@@ -30,13 +30,12 @@ def routes(method):
     return [rule.build(values, append_unknown=False)[1] for rule in rules if method in rule.methods]
 
 
-def test_every_address_needs_the_token_the_host_and_the_origin(start, store, write):
+def test_every_address_needs_the_token_the_host_and_the_origin(served, store, write):
     store.load(write(LOG))
-    app = start()
-    assert app.host.startswith("127.0.0.1:")
+    assert served.host.startswith("127.0.0.1:")
     wrong = [
         {"Cookie": None},
-        {"Cookie": app.cookie + "x"},
+        {"Cookie": served.cookie + "x"},
         {"Host": "example.invalid"},
         {"Host": "127.0.0.1:1"},
         {"Origin": "http://example.invalid"},
@@ -45,34 +44,32 @@ def test_every_address_needs_the_token_the_host_and_the_origin(start, store, wri
         {"Sec_Fetch_Site": "same-site"},
     ]
     for headers in wrong:
-        assert {app.ask(path, **headers).status for path in routes("GET")} == {403}
-        assert {app.ask(p, {"secret": app.secret}, **headers).status for p in routes("POST")} == {
-            403
-        }
-    assert b"Private Name" in app.ask("/heps", Origin=app.base).body
-    assert app.ask("/?token=%C3%A9", Cookie=None).status == 403
-    invited = app.ask(f"/?token={app.token}", Cookie=None)
-    assert invited.headers["Set-Cookie"] == f"{app.cookie}; HttpOnly; Path=/; SameSite=Strict"
-    assert app.token.encode() not in invited.body
-    assert start().token != app.token
+        assert {served.ask(path, **headers).status for path in routes("GET")} == {403}
+        assert {
+            served.ask(p, {"secret": served.secret}, **headers).status for p in routes("POST")
+        } == {403}
+    assert b"Private Name" in served.ask("/heps", Origin=served.base).body
+    assert served.ask("/?token=%C3%A9", Cookie=None).status == 403
+    invited = served.ask(f"/?token={served.token}", Cookie=None)
+    assert invited.headers["Set-Cookie"] == f"{served.cookie}; HttpOnly; Path=/; SameSite=Strict"
+    assert served.token.encode() not in invited.body
 
 
-def test_every_change_needs_the_forms_secret(start, store, write):
+def test_every_change_needs_the_forms_secret(served, store, write):
     store.load(write(LOG))
-    app, form = start(), {"source": "log.csv", "confirmed": "on"}
-    for secret in ({}, {"secret": app.token}):
-        assert {app.ask(path, form | secret).status for path in routes("POST")} == {403}
-    assert app.ask("/data/unload?source=log.csv&confirmed=on").status == 405
-    assert app.post("/data/unload", source="log.csv").status == 400
+    form = {"source": "log.csv", "confirmed": "on"}
+    for secret in ({}, {"secret": served.token}):
+        assert {served.ask(path, form | secret).status for path in routes("POST")} == {403}
+    assert served.ask("/data/unload?source=log.csv&confirmed=on").status == 405
+    assert served.post("/data/unload", source="log.csv").status == 400
     assert len(store.sources().table) == 1
-    assert app.post("/data/unload", **form).status == 303
+    assert served.post("/data/unload", **form).status == 303
     assert store.sources().table.empty
 
 
-def test_every_answer_has_a_strict_policy(start):
-    app = start()
+def test_every_answer_has_a_strict_policy(served):
     for path in (*routes("GET"), "/nowhere"):
-        answer = app.ask(path)
+        answer = served.ask(path)
         policy = answer.headers["Content-Security-Policy"]
         assert answer.status < 500
         assert policy.startswith("default-src 'none'")
@@ -81,14 +78,14 @@ def test_every_answer_has_a_strict_policy(start):
         assert answer.headers["Cache-Control"] == "no-store"
 
 
-def test_no_request_names_a_file_outside_the_folder(start, store, write, tmp_path):
+def test_no_request_names_a_file_outside_the_folder(served, store, write, tmp_path):
     store.load(write("task_type,outcome\nDiagnosing,EOO\n", "own.csv"))
-    outside, app = write(LOG, "outside.csv").resolve(), start()
-    assert app.post("/data/drop", upload=upload(LOG, "../../escaped.csv")).status == 303
+    outside = write(LOG, "outside.csv").resolve()
+    assert served.post("/data/drop", upload=upload(LOG, "../../escaped.csv")).status == 303
     assert [p.relative_to(tmp_path).as_posix() for p in tmp_path.rglob("escaped.csv")] == [
         "hurex-app/files/escaped.csv"
     ]
-    assert b"would load" in app.ask("/data/check?file=escaped.csv").body
+    assert b"would load" in served.ask("/data/check?file=escaped.csv").body
     fields = [
         "/data/check?file=",
         "/data/check?review=",
@@ -103,10 +100,10 @@ def test_no_request_names_a_file_outside_the_folder(start, store, write, tmp_pat
     ]
     for name in (str(outside), "../../outside.csv", "..\\..\\outside.csv", "..", "*.csv", "C:x"):
         for field in fields:
-            page = app.ask(field + quote(name, safe="")).body.decode()
+            page = served.ask(field + quote(name, safe="")).body.decode()
             assert "is not a file in the app" in page or "cannot name a file" in page, field + name
         for route in ("/data/mappings/", "/static/", "/jobs/", "/review/"):
-            assert app.ask(route + quote(name, safe="")).status in (308, 400, 404)
+            assert served.ask(route + quote(name, safe="")).status in (308, 400, 404)
 
 
 @pytest.mark.parametrize(
@@ -122,21 +119,20 @@ def test_names_that_windows_takes(typed, name):
     assert safe_name(typed) == safe_name(name) == name
 
 
-def test_a_zip_stays_in_its_folder_and_a_store_is_not_taken(start, opera, tmp_path):
-    app, packed = start(), io.BytesIO()
+def test_a_zip_stays_in_its_folder_and_a_store_is_not_taken(served, opera, tmp_path):
+    packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr(MANIFEST, json.dumps({"format": 1, "sources": []}))
         archive.writestr("../../../slipped.csv", LOG)
-    app.post("/data/drop", upload=upload(packed.getvalue(), "b.zip"))
+    served.post("/data/drop", upload=upload(packed.getvalue(), "b.zip"))
     assert [path.parent.name for path in tmp_path.rglob("slipped.csv")] == ["b.restored"]
-    refused = app.post("/update/priors", upload=upload(opera.path.read_bytes(), "priors.csv"))
+    refused = served.post("/update/priors", upload=upload(opera.path.read_bytes(), "priors.csv"))
     assert (refused.status, b"is a store" in refused.body) == (400, True)
 
 
-def test_the_stated_size_limit_holds(start):
-    app = start()
-    assert b"500 MB" in app.ask("/").body
-    assert app.ask("/data/drop", method="POST", Content_Length=str(1001 * 10**6)).status == 413
+def test_the_stated_size_limit_holds(served):
+    assert b"500 MB" in served.ask("/").body
+    assert served.ask("/data/drop", method="POST", Content_Length=str(1001 * 10**6)).status == 413
     client = create_app(State(Path("none.duckdb")), "t", 80).test_client()
     answer = client.post(
         "/data/drop?token=t",
@@ -165,6 +161,7 @@ def test_the_command_line_works_beside_it_and_a_kill_loses_nothing(start, run, s
     job = app.post("/models", kind="bayes").headers["Location"]
     app.kill()
     again = start()
+    assert again.token != app.token
     assert 'value="Zoë"' in again.ask("/review/r.xlsx/run?record=R07").body.decode()
     assert b"opera_counts.csv" in again.ask("/").body
     assert b"interrupted" in again.ask(job).body

@@ -1,6 +1,7 @@
 """A review in the app is the same as one in a workbook."""
 
 import io
+import re
 from pathlib import Path
 
 import pytest
@@ -10,9 +11,15 @@ from tests.capture.helpers import fill
 NAME = "r.xlsx"
 
 
+def first_runs(path):
+    """The sample file without the runs after R07."""
+    return re.sub(rb"(?m)^R(?!0[1-7])\d\d,.*\n", b"", path.read_bytes())
+
+
 @pytest.fixture
-def review(app):
-    app.post("/capture/demo")
+def review(app, samples):
+    paths = {part: samples / f"tube_rupture_{part}.csv" for part in ("steps", "runs", "actions")}
+    app.post("/capture/drop", **{n: (io.BytesIO(first_runs(p)), p.name) for n, p in paths.items()})
     app.capture = app.at.replace("?", "/start?")
     app.post(app.capture, review_name="r")
     return app

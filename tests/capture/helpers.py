@@ -31,9 +31,9 @@ def rows(path, sheet="response"):
 def fill(path, sheet, where, **cells):
     """Types into each row that has the cells of `where`."""
     book = openpyxl.load_workbook(path)
-    header = [cell.value for cell in book[sheet][1]]
-    for number, row in enumerate(rows(path, sheet), 2):
-        if where.items() <= row.items():
+    header, *values = book[sheet].values
+    for number, row in enumerate(values, 2):
+        if where.items() <= dict(zip(header, row, strict=True)).items():
             for name, value in cells.items():
                 book[sheet].cell(number, header.index(name) + 1).value = value
     book.save(path)

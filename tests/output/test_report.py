@@ -32,11 +32,11 @@ def visit(browser):
     assert not trouble
 
 
-@pytest.fixture(scope="module")
-def report(synthetic, samples, tmp_path_factory):
-    path = tmp_path_factory.mktemp("report") / "study.html"
-    synthetic.report(path, calibrate="firth", hfe=samples / "tube_rupture.yaml")
-    return path
+@pytest.fixture
+def report(demonstrated):
+    """Of the synthetic log, with a calibration and a task analysis."""
+    folder, _ = demonstrated
+    return folder / "hurex-demo" / "report.html"
 
 
 def column(page, number):

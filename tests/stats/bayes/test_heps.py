@@ -33,10 +33,10 @@ def single(store, write):
 @functools.cache
 def integrated(centre):
     """The single cell's posterior on a grid: logit ~ N(centre, 1.5² + s²), s ~ half-N(1.5)."""
-    eta, s = np.linspace(-22, 8, 6001), np.linspace(0.005, 9, 900)[:, None]
-    prior = (stats.norm.pdf(eta, logit(centre), np.hypot(1.5, s)) * stats.norm.pdf(s, 0, 1.5)).sum(
-        0
-    )
+    eta, s = np.linspace(-22, 8, 6001), np.linspace(0.005, 9, 900)
+    spread = np.hypot(1.5, s)
+    weights = stats.norm.pdf(s, 0, 1.5) / spread
+    prior = [np.exp(-0.5 * (each / spread) ** 2) @ weights for each in eta - logit(centre)]
     weight = prior * stats.binom.pmf(1, 40, expit(eta))
     weight /= weight.sum()
     return weight @ expit(eta), expit(np.interp([0.05, 0.5, 0.95], weight.cumsum(), eta))
