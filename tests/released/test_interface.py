@@ -8,6 +8,7 @@ import pkgutil
 import pytest
 
 import hurex
+from hurex.stats.bayes.sampler import Sampler, quiet
 from tests.files import DATA
 from tests.released import interface
 
@@ -16,8 +17,6 @@ RELEASED = json.loads((DATA / "release-0.1.json").read_text())
 
 @pytest.mark.parametrize("name", RELEASED["modules"])
 def test_a_module_still_imports(name):
-    from hurex.stats.bayes.sampler import quiet
-
     with quiet():
         assert importlib.import_module(name).__name__.startswith("hurex.")
 
@@ -66,6 +65,9 @@ def test_a_class_keeps_its_members(path):
 def test_every_table_keeps_its_columns_in_their_places(monkeypatch):
     # Ten draws fail the checks, and a second try at each would change no column.
     monkeypatch.setattr("hurex.stats.bayes.sampler.Diagnostics.converged", True)
+    # Nor would tuning, which is nearly all of so short a run.
+    sample, brief = Sampler._sample, {"tune": 20, "maxdepth": 3}
+    monkeypatch.setattr(Sampler, "_sample", lambda *given, **more: sample(*given, **more | brief))
     now = interface.columns()
     for line, tables in RELEASED["columns"].items():
         for name, columns in tables.items():

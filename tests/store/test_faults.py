@@ -11,17 +11,11 @@ from pathlib import Path
 import pytest
 
 import hurex
+from tests.store.loader import writing
 
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 HUREX = [sys.executable, "-m", "hurex"]
 ROWS = 150_000
-# Reports when the transaction starts, so that the kills fall inside it on any machine.
-LOADER = """
-from hurex.warehouse import Warehouse
-import sys
-say = lambda text, _: text.startswith("Writing") and print(flush=True)
-Warehouse("hurex.duckdb", say).load(sys.argv[1], name="log", replace=True)
-"""
 
 
 @pytest.fixture(scope="module")
@@ -45,12 +39,6 @@ def errors(store):
     return total
 
 
-def writing(big):
-    process = subprocess.Popen([sys.executable, "-c", LOADER, big], stdout=subprocess.PIPE)
-    assert process.stdout.readline().strip() == b""
-    return process
-
-
 def on_a_disk_with(limit, *words):
     """Runs a command that can write no file beyond so many bytes."""
     starved = (
@@ -62,9 +50,8 @@ def on_a_disk_with(limit, *words):
 
 def test_a_killed_load_is_all_or_nothing(small, big):
     shutil.copy(small.path, "before")
-    with writing(big) as process:
+    with writing(big):
         start = time.monotonic()
-        process.wait()
     span, seen = time.monotonic() - start, set()
     assert errors(small) == ROWS
     for share in (0, 0.2, 0.35, 0.5, 0.65, 0.8):

@@ -1,0 +1,35 @@
+"""A load in a process of its own, for a test to kill."""
+
+import multiprocessing
+from contextlib import contextmanager
+
+from hurex import process
+from hurex.warehouse import Warehouse
+
+# A fork server imports once for all processes, where the system has one.
+if "forkserver" in multiprocessing.get_all_start_methods():
+    CONTEXT = multiprocessing.get_context("forkserver")
+    CONTEXT.set_forkserver_preload(
+        ["hurex.warehouse", "hurex.ingest.load", "hurex.store.tables", "duckdb_sqlalchemy"]
+    )
+else:
+    CONTEXT = multiprocessing.get_context("spawn")
+
+
+def load(path, pipe):
+    process.tune()
+    store = Warehouse("hurex.duckdb", lambda text, _: text.startswith("Writing") and pipe.send(1))
+    store.load(path, name="log", replace=True)
+
+
+@contextmanager
+def writing(path):
+    """Starts once the transaction has, so that kills fall inside it on any machine."""
+    ours, theirs = CONTEXT.Pipe(duplex=False)
+    loader = CONTEXT.Process(target=load, args=(path, theirs))
+    with ours:
+        with theirs:
+            loader.start()
+        ours.recv()
+        yield loader
+        loader.join()
