@@ -19,7 +19,7 @@ from hurex.stats.regression.crossvalidation import validate
 from hurex.stats.regression.logistic import full_rank
 from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.stepwise import Search, search
-from hurex.stats.regression.terms import find_level
+from hurex.stats.regression.terms import Outcomes, find_level
 from hurex.taxonomy import TaskType
 
 
@@ -66,7 +66,7 @@ def fit_cell(
     ]
     if settings.cluster:
         fit = with_clusters(fit, rows, settings.cluster, remarks)
-    skipped = terms.skipped | _aliased(terms, fit, errors, n)
+    skipped = terms.skipped | _aliased(terms, fit, Outcomes(errors, n))
     remarks += _remarks(fit, found, skipped, errors.sum())
     tables = _tables(fit, found, errors, n, settings.level)
     tables["skipped"] = pd.DataFrame(skipped.items(), columns=["term", "reason"])
@@ -103,19 +103,17 @@ def _tables(
         "aic": found.deviance + 2 * found.parameters,
         "null_bic": search([], [], errors, n).moves[0].score,
     }
-    coefficients = pd.DataFrame(coefficient_rows(fit, errors, n, level))
-    return {"main": coefficients.assign(**shared), "models": pd.DataFrame([summary])}
+    coefficients = [row | shared for row in coefficient_rows(fit, errors, n, level)]
+    return {"main": pd.DataFrame(coefficients), "models": pd.DataFrame([summary])}
 
 
-def _aliased(
-    terms: Candidates, fit: Estimates, errors: np.ndarray, n: np.ndarray
-) -> dict[str, str]:
+def _aliased(terms: Candidates, fit: Estimates, outcomes: Outcomes) -> dict[str, str]:
     """The candidates that would add nothing to the chosen design."""
     found = {}
     for term in terms.free:
         if term not in fit.patterns.terms and len(term.labels) < len(fit.kept):
-            wider = fit.patterns.plus(term)
-            kept = full_rank(wider.design(), wider.sum(errors), wider.sum(n)).kept
+            wider, *sums = fit.patterns.tried_with(term, outcomes)
+            kept = full_rank(wider.design(), *sums).kept
             if len(kept) == len(fit.kept):
                 found[term.name] = "aliased with the chosen terms"
     return found

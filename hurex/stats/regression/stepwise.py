@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hurex.stats.regression.logistic import full_rank, saturated_deviance
-from hurex.stats.regression.terms import Patterns, Term
+from hurex.stats.regression.terms import Outcomes, Patterns, Term
 
 TIE = 1e-6
 _WIDE = 30
@@ -51,13 +51,13 @@ def _fitted(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> tuple[float, in
 
 @dataclass(frozen=True, eq=False)
 class _Scorer:
-    errors: np.ndarray
-    n: np.ndarray
+    outcomes: Outcomes
     penalty: float
     every_move: bool
 
     def removals(self, patterns: Patterns, forced: int) -> list[_Option]:
-        errors, n, options = patterns.sum(self.errors), patterns.sum(self.n), []
+        errors, n = patterns.sum(self.outcomes.errors), patterns.sum(self.outcomes.n)
+        options = []
         for term in patterns.terms[forced:]:
             deviance, rank = _fitted(patterns.design(without=term), errors, n)
             options.append(_Option(deviance + self.penalty * rank, rank, "drop", term))
@@ -70,11 +70,10 @@ class _Scorer:
         for term in candidates:
             if term in patterns.terms:
                 continue
-            wider = patterns.plus(term)
-            errors, n = wider.sum(self.errors), wider.sum(self.n)
+            wider, errors, n = patterns.tried_with(term, self.outcomes)
             if not self.every_move or len(term.levels) > _WIDE:
                 # No fit is needed if even a perfect one could not pay for the parameters.
-                seen = np.unique(term.level_of[wider.classes[n > 0, -1]])
+                seen = np.unique(term.level_of[wider.classes[:, -1]])
                 fewest = max(parameters + 1, len(seen))
                 if saturated_deviance(errors, n) + self.penalty * fewest > to_beat + TIE:
                     continue
@@ -98,7 +97,8 @@ def search(
     Of tied moves the first wins: removals come before additions, then the candidates' order.
     """
     penalty = math.log(n.sum()) if criterion == "bic" else 2.0
-    scorer, patterns = _Scorer(errors, n, penalty, every_move), Patterns.of(forced, len(n))
+    scorer = _Scorer(Outcomes(errors, n), penalty, every_move)
+    patterns = Patterns.of(forced, len(n))
     deviance, k = _fitted(patterns.design(), patterns.sum(errors), patterns.sum(n))
     moves = [Move(0, "start", term="", score=deviance + penalty * k, parameters=k, taken=True)]
     ties: list[tuple[str, list[str]]] = []

@@ -112,9 +112,14 @@ def find_level(parts: Sequence[str], levels: Sequence[str]) -> str | None:
     )
 
 
+def _sparse(codes: np.ndarray, size: int) -> bool:
+    """Whether a count for each possible code would cost more than sorting."""
+    return size > max(4 * len(codes), 10_000)
+
+
 def compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The codes in use, in order, and each row's place among them."""
-    if size > max(4 * len(codes), 10_000):
+    if _sparse(codes, size):
         used, places = np.unique(codes, return_inverse=True)
         return used, places
     present = np.bincount(codes, minlength=size) > 0
@@ -136,18 +141,19 @@ def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | No
     codes: np.ndarray = np.zeros(len(rows), np.int64)
     found: list[tuple[Any, ...]] = [()]
     for name in attributes:
-        own, values = _classes(rows[name])
+        column = rows[name]
+        own, values = _classes(column)
         used, codes = compact(codes * len(values) + own, len(found) * len(values))
         found = [
             (*found[code // len(values)], values[code % len(values)]) for code in used.tolist()
         ]
     name = NEST.join(attributes)
-    numeric = pd.api.types.is_float_dtype(rows[attributes[-1]])
+    numeric = pd.api.types.is_float_dtype(column)
     amounts = np.array([each[-1] for each in found]) if numeric else None
     if numeric:
         found = [(*each[:-1], np.nan if math.isnan(each[-1]) else "recorded") for each in found]
     texts = [", ".join(map(level_text, each)) for each in found]
-    weights = np.bincount(codes, rows["opportunities"])
+    weights = np.bincount(codes, rows["opportunities"].to_numpy(float))
     levels = _reference_first(texts, weights, reference)
     places = {level: place for place, level in enumerate(levels)}
     level_of = np.array([places[text] for text in texts])
@@ -182,6 +188,19 @@ def _reference_first(texts: list[str], weights: np.ndarray, asked: str | None) -
 
 
 @dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Each row's errors and opportunities."""
+
+    errors: np.ndarray
+    n: np.ndarray
+
+    @cached_property
+    def erring(self) -> np.ndarray:
+        """The rows with an error, which are usually few."""
+        return np.flatnonzero(self.errors)
+
+
+@dataclass(frozen=True, eq=False)
 class Patterns:
     """The distinct combinations of some terms' classes, and each row's place among them."""
 
@@ -198,6 +217,21 @@ class Patterns:
 
     def plus(self, term: Term) -> Patterns:
         used, of_row = compact(self.of_row * term.size + term.codes, len(self.classes) * term.size)
+        return self._widened(term, used, of_row)
+
+    def tried_with(self, term: Term, outcomes: Outcomes) -> tuple[Patterns, np.ndarray, np.ndarray]:
+        """The wider patterns that have opportunities, a row each, with their errors and n.
+
+        A search does little else, and this reads all rows half as often as `plus` and `sum`.
+        """
+        keys, size = self.of_row * term.size + term.codes, len(self.classes) * term.size
+        codes, keys = compact(keys, size) if _sparse(keys, size) else (np.arange(size), keys)
+        n = np.bincount(keys, outcomes.n, len(codes))
+        errors = np.bincount(keys[outcomes.erring], outcomes.errors[outcomes.erring], len(codes))
+        seen = np.flatnonzero(n)
+        return self._widened(term, codes[seen], np.arange(len(seen))), errors[seen], n[seen]
+
+    def _widened(self, term: Term, used: np.ndarray, of_row: np.ndarray) -> Patterns:
         classes = np.column_stack([self.classes[used // term.size], used % term.size])
         return Patterns((*self.terms, term), of_row, classes)
 

@@ -11,6 +11,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from hurex import UsageError
 from hurex.samples.synthetic import PLANTED
 from hurex.stats.regression.logistic import Binomial, full_rank
+from hurex.stats.regression.terms import Outcomes, Patterns, make_term
 from tests.stats.helpers import CELL, R
 from tests.stats.real import real
 
@@ -246,6 +247,18 @@ def test_hundreds_of_levels(store):
     forced = store.fit(force="x").table
     assert len(forced) == 300
     assert np.isfinite(forced.upper).all()
+
+
+@pytest.mark.parametrize("levels", [4, 300])
+def test_a_tried_term_has_the_sums_of_its_rows(levels):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.integers(levels, size=(500, 2)), columns=["a", "b"], dtype=float)
+    n = rows["opportunities"] = rng.integers(4, size=500)
+    errors = rows["errors"] = rng.binomial(n, 0.2)
+    first, second = (make_term(rows, [name]) for name in "ab")
+    wider, *sums = Patterns.of([first], 500).tried_with(second, Outcomes(errors, n))
+    expected = rows[n > 0].groupby(["a", "b"], as_index=False)[["errors", "opportunities"]].sum()
+    assert np.column_stack([wider.design()[:, 1:], *sums]).tolist() == expected.to_numpy().tolist()
 
 
 def test_identifiers_are_candidates_only_when_named(store):
