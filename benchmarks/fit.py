@@ -20,8 +20,10 @@ with tempfile.TemporaryDirectory() as folder:
         log, store = write_log(Path(folder, "log.csv"), rows), Path(folder, f"{rows}.duckdb")
         measure([*HUREX, "load", "--synthetic", log, "--db", store])
         command = [*HUREX, "fit", "--db", store, "--table", "models", "--format", "csv"]
-        ours = sorted(measure(command) for _ in range(3))[1]
+        # On both sides of R's long run, since the machine's speed drifts.
+        before = [measure(command) for _ in range(3)]
         theirs = measure(["Rscript", "-e", IN_R, STEP, log])
+        ours = sorted([*before, measure(command), measure(command)])[2]
         tables = [pd.read_csv(io.StringIO(run[2]), na_filter=False) for run in (ours, theirs)]
         both = tables[0].merge(tables[1], on=["task_type", "error_mode"])
         same = sum(set(r.terms_x.split()) == set(r.terms_y.split()) for r in both.itertuples())
