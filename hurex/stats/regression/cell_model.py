@@ -103,8 +103,8 @@ def _tables(
         "aic": found.deviance + 2 * found.parameters,
         "null_bic": search([], [], errors, n).moves[0].score,
     }
-    coefficients = [row | shared for row in coefficient_rows(fit, errors, n, level)]
-    return {"main": pd.DataFrame(coefficients), "models": pd.DataFrame([summary])}
+    coefficients = pd.DataFrame(coefficient_rows(fit, errors, n, level))
+    return {"main": coefficients.assign(**shared), "models": pd.DataFrame([summary])}
 
 
 def _aliased(terms: Candidates, fit: Estimates, outcomes: Outcomes) -> dict[str, str]:

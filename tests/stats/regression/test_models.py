@@ -81,6 +81,11 @@ def test_maximum_likelihood_equals_statsmodels_whatever_the_units():
         assert np.sqrt(problem.covariance(ours).diagonal()) * units == pytest.approx(theirs.bse)
 
 
+def test_a_models_own_table_ends_with_the_shared_columns(synthetic):
+    columns = list(synthetic.fit(**FIXED).models[0].tables["main"])
+    assert columns[-5:] == ["estimator", "separated", "bic", "interval", "thin"]
+
+
 def test_nested_terms(synthetic):
     nested = "simulation_mode/contingency_action"
     table = synthetic.fit(**CELL, psf=nested, force=nested).table
