@@ -50,28 +50,30 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _reason(path: Path, text: str) -> str:
-    if re.search("Could not set lock|another process|already open|different configuration", text):
-        holder = re.search(r"PID (\d+)", text)
+    # DuckDB quotes the path, and a folder may be named "quotas" or "checksums".
+    words = re.sub(r'"[^"]*"', "", text)
+    if re.search("Could not set lock|another process|already open|different configuration", words):
+        holder = re.search(r"PID (\d+)", words)
         return (
             f"{path} is in use by another program{f' (process {holder[1]})' if holder else ''}, "
             "which has locked it. Wait for that to finish, or close it there, and try again."
         )
-    if "already attached" in text:
+    if "already attached" in words:
         return (
             f"{path} is in use by another connection of this program. Close that and try again. "
             "To query the store beside hurex, connect with read_only=True."
         )
-    if re.search("not a valid DuckDB|Is a directory", text):
+    if re.search("not a valid DuckDB|Is a directory", words):
         return _foreign(path)
-    if re.search("No space left|not enough space|File too large|quota", text):
+    if re.search("No space left|not enough space|File too large|quota", words):
         return f"The disk is full, so {path} was left as it was. Free some space and try again."
-    if re.search("version number|newer version", text):
+    if re.search("version number|newer version", words):
         return f"{path} was written by a newer DuckDB. Upgrade hurex and duckdb to open it."
-    if re.search("Permission denied|Read-only|Access is denied", text):
+    if re.search("Permission denied|Read-only|Access is denied", words):
         return f"No permission to use {path}. Check the file and its folder, or change --db."
-    if "checksum" in text:
+    if "checksum" in words:
         return f"{path} is damaged. Restore a copy, or load the sources into a new store."
-    if re.search("Cannot open file|Could not (open|write|move)", text):
+    if re.search("Cannot open file|Could not (open|write|move)", words):
         # The rest is in the language of the system, so the cause cannot be read from it.
         return (
             f"{path} cannot be opened or written: {text.splitlines()[0]} It may be in use by "

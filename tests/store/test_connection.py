@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from hurex import StoreError, UsageError
-from hurex.store.connection import reading, scratch
+from hurex.store.connection import _reason, reading, scratch
 from tests.files import DATA, unpack
 
 
@@ -130,3 +130,10 @@ def test_a_scratch_table_ends_with_the_call():
         with scratch() as connection:
             assert connection.execute("SHOW TABLES").fetchall() == []
             connection.execute("CREATE TABLE mine (x INTEGER)")
+
+
+@pytest.mark.parametrize("folder", ["checksums", "quotas", "Read-only"])
+def test_a_folders_name_is_not_taken_for_the_cause(folder):
+    path = Path(folder, "a.duckdb")
+    text = f'IO Error: Cannot open file "{path}": Zugriff verweigert'
+    assert "cannot be opened or written" in _reason(path, text)
