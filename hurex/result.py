@@ -40,6 +40,10 @@ class Result:
     remarks: tuple[str, ...] = ()
     """Notices that the readable view already includes, kept for the other formats."""
     synthetic: bool = False
+    scope: str = ""
+    """One line on the crews and scenarios that the figures are about."""
+    asked: str = ""
+    """The options that chose the data and the method, which an export repeats."""
     view: ClassVar[str] = "plain"
     """The module in `hurex.output.views` that shows this kind of result."""
 
@@ -111,6 +115,18 @@ class Result:
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Exportable(Result, ABC):
     """A result whose HEPs can go into a PSA."""
+
+    standard: pd.DataFrame | None = None
+    """`table` with 90% limits, if it has others. An export must not depend on the level."""
+
+    @property
+    def exported(self) -> pd.DataFrame:
+        return self.table if self.standard is None else self.standard
+
+    def origin(self) -> dict[str, str]:
+        """What an export says of the options and the data behind its events."""
+        said = {"computed_with": self.asked.strip(), "scope": self.scope.removeprefix("Scope: ")}
+        return {name: text for name, text in said.items() if text}
 
     @abstractmethod
     def basic_events(self) -> Events:

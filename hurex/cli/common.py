@@ -97,6 +97,11 @@ dates = click.option(
     help="The order of day, month and year, if it is in doubt.",
 )
 encoding = click.option("--encoding", metavar="NAME", help="Such as cp949, if the guess is wrong.")
+fixed = click.option(
+    "--fixed",
+    type=click.Choice(["scenario"], case_sensitive=False),
+    help="Give figures for the observed scenarios alone, and not for a new one.",
+)
 level = click.option("--level", default=DEFAULT_LEVEL, help="Coverage of the intervals.")
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=DEFAULT_SEED, help="Random seed."

@@ -68,9 +68,10 @@ class _Destination:
 
     def notices(self, result: Result) -> list[str]:
         """Those that standard output has not shown."""
+        remarks = [*result.remarks, result.scope] if result.scope else [*result.remarks]
         if self.output or self.file_format not in (None, "table"):
-            return [*result.notices, *result.remarks]
-        remarks = result.remarks if self.table else ()
+            return [*result.notices, *remarks]
+        remarks = remarks if self.table else []
         return [text for text in (*result.notices, *remarks) if text != SYNTHETIC_NOTICE]
 
     def draw_and_export(self, result: Result) -> None:

@@ -27,6 +27,7 @@ from hurex.result import Result
 @common.adjust
 @common.floor
 @common.seed
+@common.fixed
 @common.level
 @common.export
 def hfe(
@@ -56,6 +57,6 @@ def hfe(
     if db:
         with common.opened(db) as store:
             return store.hfe(file, **settings)
-    if any([settings.pop("where"), settings.pop("taxonomy")]):
-        raise UsageError("--where and --taxonomy need --db.")
+    if any([settings.pop("where"), settings.pop("taxonomy"), settings.pop("fixed")]):
+        raise UsageError("--where, --taxonomy and --fixed need --db.")
     return analyse(file, **settings)

@@ -45,12 +45,14 @@ _candidates = common.options(
     "--cluster",
     type=common.choice("auto", "crew", "record", "none"),
     default="auto",
-    help="What intervals allow for. auto is crews, or records where there are too few.",
+    help="What intervals allow for, beside scenarios. auto is crews, or records where there are "
+    "too few.",
 )
 @click.option("--trace", is_flag=True, help="Show the steps of the search.")
-@common.validation(None, "By default 10, or one for each of up to 20 crews.")
+@common.validation(None, "By default 10, or one for each of up to 20 scenarios or crews.")
 @click.option("--resamples", type=click.IntRange(0), default=50, help="For the selection shares.")
 @common.seed
+@common.fixed
 @common.level
 @common.plot
 def fit(db: Path, **settings: Any) -> Result:
@@ -79,6 +81,7 @@ def fit(db: Path, **settings: Any) -> Result:
 @click.option("--sensitivity", is_flag=True, help="Run again under four other priors.")
 @click.option("--check", is_flag=True, help="Posterior predictive check.")
 @click.option("--save", type=common.OUTPUT, help="Write the draws as ArviZ NetCDF (.nc).")
+@common.fixed
 @common.level
 @common.plot
 @common.export

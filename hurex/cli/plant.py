@@ -25,6 +25,7 @@ from hurex.result import Result
 @common.mapping
 @common.encoding
 @common.decimal
+@common.fixed
 @common.level
 @common.plot
 @common.export
@@ -49,6 +50,7 @@ def update(db: Path, generic: str | None, **settings: Any) -> Result:
 @click.option(
     "--split", metavar="DATE", help="Compare the time from this date on with that before."
 )
+@common.fixed
 @common.level
 @common.plot
 def trend(db: Path, **settings: Any) -> Result:
@@ -69,14 +71,26 @@ def trend(db: Path, **settings: Any) -> Result:
 @common.task
 @common.where
 @common.taxonomy
-@click.option("--available", required=True, metavar="TIME", help="Such as 10min, or a bare number.")
+@click.option(
+    "--available",
+    required=True,
+    metavar="TIME",
+    help="Such as 10min, or a bare number. 15min..25min gives its 5% and 95% points.",
+)
 @click.option("--of", metavar="NAME", help="The column of times; by default elapsed.")
+@click.option(
+    "--model",
+    type=common.choice("auto", "lognormal"),
+    default="auto",
+    help="auto is the observed curve, with several tails beyond it.",
+)
+@common.fixed
 @common.level
 @common.plot
 def timing(db: Path, **settings: Any) -> Result:
     """How long a step takes, and the chance of being late.
 
-    Other table: times.
+    Other tables: times, scenarios.
 
     \b
     Example: hurex timing --where step=4.2 --available 10min

@@ -36,9 +36,10 @@ from hurex.result import Result
     "--interval",
     type=click.Choice(["auto", "clustered", "jeffreys", "exact"], case_sensitive=False),
     default="auto",
-    help="auto is clustered by crew or record where the data allows. jeffreys and exact "
+    help="auto allows for the crews, records and scenarios in the data. jeffreys and exact "
     "(Clopper-Pearson) take opportunities as independent.",
 )
+@common.fixed
 @common.level
 @common.plot
 @click.option(

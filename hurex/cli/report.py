@@ -37,6 +37,7 @@ from hurex.names import parse_pairs
 )
 @common.profile
 @common.seed
+@common.fixed
 @common.level
 def report(db: Path, output: Path, calibrate: bool, method: str | None, **settings: Any) -> None:
     """Write a study as one self-contained HTML file.

@@ -134,6 +134,7 @@ def simulate(timeline: Path | None, **settings: Any) -> Result:
 @common.validation()
 @common.sampling
 @click.option("--check", is_flag=True, help="Posterior predictive check.")
+@common.fixed
 @common.level
 @common.plot
 def calibrate(db: Path, save: Path | None, **settings: Any) -> Result:

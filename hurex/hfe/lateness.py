@@ -48,7 +48,7 @@ def columns(timing: TimingResult | None) -> dict[str, float]:
     return dict(
         zip(
             COLUMNS,
-            (row.p_late, row.lower, row.upper, row.available, row.median, row.n),
+            (row.p_late, row.lower, row.upper, row.available, timing.median, row.n),
             strict=True,
         )
     )

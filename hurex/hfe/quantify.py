@@ -41,6 +41,10 @@ class HfeResult(Exportable):
     def _newer_columns(self) -> Sequence[str]:
         return ["measured_errors", "measured_opportunities", "measured_basis", *lateness.COLUMNS]
 
+    def origin(self) -> dict[str, str]:
+        """Nothing: the events are the judged ones, which owe nothing to the store."""
+        return {}
+
     def basic_events(self) -> Events:
         events, notices = [self._basic_event(row) for row in self.table.itertuples()], []
         if (self.table.hep != self.table["mean"]).any():
@@ -57,8 +61,8 @@ class HfeResult(Exportable):
             return event
         if draws is None or draws.min() == draws.max():
             return replace(event, beta=noninformative_beta(row.mean), noninformative=True)
-        percentiles = [row.lower, row.upper, float(np.median(draws))]
-        return event.fitted([*tails(self.level), 0.5], percentiles)
+        shares = [*tails(DEFAULT_LEVEL), 0.5]
+        return event.fitted(shares, np.quantile(draws, shares).tolist())
 
 
 def analyse(
@@ -157,6 +161,7 @@ def analyse(
         title=analysis.title,
         profile=profile,
         estimates=totals,
+        scope=rates.scope.replace("Scope:", "Scope of measured figures:") if rates else "",
         level=level,
     ).marked(any(each.synthetic for each in (analysis, profile, rates, *timings.values()) if each))
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+from hurex.errors import UsageError
 from hurex.names import NOT_RECORDED, key, level_key, listed, near, plain, quote, spelling
 from hurex.store.catalog import BIT, BLANK, LETTER
 from hurex.tables.dates import read_dates
 from hurex.tables.numbers import could_be_number, is_missing, read_counts, read_numbers
 from hurex.tables.table import Column, cell_text
+from hurex.tables.times import hours_for_minutes, read_duration
 from hurex.taxonomy import Attribute
 from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER, flag_of, is_note
 
@@ -113,6 +115,22 @@ def _read_levels(column: Column, known: Attribute | None) -> Typed:
             "list it under `missing` in a mapping."
         )
     return result
+
+
+def read_durations(column: Column) -> Typed | None:
+    """Seconds, from times such as 0:07:00 or 7min. None unless every value is a duration."""
+    given = {code: text for code, text in enumerate(column.texts) if not is_missing(text)}
+    if not any(re.search(r"\d:\d|\d ?[a-zA-Z]+$", text) for text in given.values()):
+        return None
+    try:
+        seconds = {code: read_duration(text) for code, text in given.items()}
+    except UsageError:
+        return None
+    typed = Typed(NUMBER, [cell_text(seconds.get(code)) for code in range(len(column.texts))])
+    doubts = [hours_for_minutes(text) for text in given.values()]
+    if column.place.sheet and all(doubts):
+        typed.notices.append(str(doubts[0]))
+    return typed
 
 
 def read_date_attribute(column: Column, order: str | None) -> Typed | None:

@@ -13,7 +13,13 @@ import pyarrow.compute as pc
 
 from hurex.ingest import fields, layouts, mode_rows, review, templates, totals
 from hurex.ingest import mapping as mappings
-from hurex.ingest.attributes import Typed, read_attribute, read_date_attribute, read_flags
+from hurex.ingest.attributes import (
+    Typed,
+    read_attribute,
+    read_date_attribute,
+    read_durations,
+    read_flags,
+)
 from hurex.ingest.checks import Checks
 from hurex.ingest.fingerprint import fingerprint
 from hurex.ingest.inputs import Input
@@ -218,6 +224,8 @@ def _typed(
         dates = read_date_attribute(column, mapping.dates)
         if dates:
             return dates
+    if not kind and key(column.name) == "elapsed" and (seconds := read_durations(column)):
+        return seconds
     if scope == TRACE and kind == CATEGORY:
         return Typed(CATEGORY, column.texts, note=True)
     return read_attribute(column, kind, known, mapping.decimal)

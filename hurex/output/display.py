@@ -15,7 +15,8 @@ def view_of(result: Result, name: str | None = None) -> ModuleType:
 
 
 def blocks_of(result: Result) -> list[Block]:
-    return list(view_of(result).blocks(result))
+    blocks = list(view_of(result).blocks(result))
+    return [*blocks, Text(result.scope)] if result.scope else blocks
 
 
 def with_notices(result: Result, notices: bool = True) -> list[Block]:

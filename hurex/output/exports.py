@@ -15,6 +15,7 @@ from hurex.output import psa, saphire, tables
 from hurex.result import Exportable, Result
 
 _COLUMNS = "name description mean distribution alpha beta mu sigma error_factor method synthetic"
+_NEWER = ["computed_with", "scope"]
 
 
 def write(result: Exportable, path: PathLike) -> list[str]:
@@ -48,6 +49,7 @@ def _write_table(result: Exportable, path: PathLike) -> list[str]:
         {"name": name, "description": e.label, "mean": e.mean, "method": e.method} | _parameters(e)
         for name, e in named.items()
     ]
-    table = pd.DataFrame(rows).assign(synthetic=result.synthetic).reindex(columns=_COLUMNS.split())
+    table = pd.DataFrame(rows).assign(synthetic=result.synthetic, **result.origin())
+    table = table.reindex(columns=[*_COLUMNS.split(), *_NEWER])
     tables.write_result(Result(table=table), path)
     return given.notices_for(named, "basic event")

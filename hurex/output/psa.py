@@ -64,7 +64,8 @@ def write(result: Exportable, path: PathLike) -> list[str]:
         label = f"SYNTHETIC: {event.label}" if result.synthetic else event.label
         SubElement(element, "label").text = _text(label)
         attributes = SubElement(element, "attributes")
-        for about, value in (("method", event.method), ("source", f"hurex {__version__}")):
+        said = {"method": event.method, "source": f"hurex {__version__}", **result.origin()}
+        for about, value in said.items():
             SubElement(attributes, "attribute", name=about, value=_text(value))
         _expression(element, event)
     indent(root)

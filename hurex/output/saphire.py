@@ -102,11 +102,12 @@ def write(result: Exportable, path: PathLike) -> list[str]:
         )
     project, mark = stem.upper(), "SYNTHETIC: " if result.synthetic else ""
     top = ["*Saphire 8.2.12 ", f"{project:<{NAME_WIDTH}}="]
+    descriptions = {name: f"{mark}{each.label}{result.asked}" for name, each in named.items()}
     files = {
         f"{stem}.BED": [
             *top,
             _DESCRIPTIONS,
-            *(description_line(name, mark + each.label, project) for name, each in named.items()),
+            *(description_line(name, text, project) for name, text in descriptions.items()),
         ],
         f"{stem}.BEI": [*top, _DATA, *(data_line(n, each, project) for n, each in named.items())],
     }
@@ -114,10 +115,13 @@ def write(result: Exportable, path: PathLike) -> list[str]:
     for name, lines in files.items():
         _write_lines(folder / name, lines)
     _write_lines(path, [f"{folder.name}\\{name}" for name in files])
-    return [
-        f"The events are in {folder}; keep it beside the file.",
-        *given.notices_for(named, "SAPHIRE"),
-    ]
+    notices = [f"The events are in {folder}; keep it beside the file."]
+    if result.asked and max(map(len, descriptions.values())) > DESCRIPTION_WIDTH:
+        notices.append(
+            f"SAPHIRE's descriptions end at {DESCRIPTION_WIDTH} letters, which cuts the options "
+            "short. Keep a .csv export too: it has them in full."
+        )
+    return [*notices, *given.notices_for(named, "SAPHIRE")]
 
 
 def _write_lines(path: PathLike, lines: Iterable[str]) -> None:

@@ -105,7 +105,7 @@ def write_result(
     file_format = format_for(path, file_format)
     if file_format == "xlsx":
         tables = {table or "main": table_of(result, table)} | ({} if table else result.tables)
-        if notes := result.notices + result.remarks:
+        if notes := list(filter(None, [*result.notices, *result.remarks, result.scope])):
             tables["notes"] = pd.DataFrame({"note": notes})
         _write_workbook(tables, path)
         return

@@ -1,4 +1,4 @@
-"""A synthetic row-level log: Table III's exact counts, spread over invented crews and contexts."""
+"""A synthetic row-level log: Table III's exact counts, spread over invented crews and scenarios."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ PLANTED: dict[str, dict[tuple[str, str | None], float]] = {
         ("manipulation_count", None): 1.15,
     },
 }
-CREWS, CREW_SD, RECORD_SD = 16, 0.4, 0.2
+CREWS, CREW_SD, RECORD_SD, SCENARIO_SD = 16, 0.4, 0.2, 0.5
 
 # Records per scenario, from Table I. The second figure is what remains of the paper's 223.
 _SCENARIOS = {
@@ -125,7 +125,9 @@ def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
             ),
             "leadership": _draw("leadership", CREWS, random)[crew],
             "time_pressure": np.where(scenario % 3 == 1, "urgent", "insignificant"),
-            "shift": random.normal(0, CREW_SD, CREWS)[crew] + random.normal(0, RECORD_SD, size),
+            "shift": random.normal(0, CREW_SD, CREWS)[crew]
+            + random.normal(0, RECORD_SD, size)
+            + random.normal(0, SCENARIO_SD, len(_SCENARIOS))[scenario],
         }
     )
 

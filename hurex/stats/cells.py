@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +15,9 @@ from hurex.result import Result
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
 
-_OWN = ["outcome", "modes_apart", "synthetic", "count"]
+COUNTED = "\0counted"
+"""A column that the counts may have: where it is false, an error is only an opportunity."""
+_OWN = ["outcome", "modes_apart", "synthetic", "count", COUNTED]
 _Result = TypeVar("_Result", bound=Result)
 
 
@@ -29,6 +31,9 @@ class Counted:
     mode: str | None
     notices: Sequence[str] = ()
     """On what was counted, or not."""
+    scope: str = ""
+    asked: str = ""
+    """The filters, as options."""
 
     @property
     def synthetic(self) -> bool:
@@ -36,7 +41,8 @@ class Counted:
 
     def annotate(self, result: _Result) -> _Result:
         """The result, saying what these counts are."""
-        return result.noting(self.notices).marked(self.synthetic)
+        result = replace(result, scope=self.scope, asked=self.asked + result.asked)
+        return result.noting(self.notices).marked(self.synthetic or result.synthetic)
 
 
 class Cell(NamedTuple):
@@ -113,9 +119,12 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
         usable &= counts["modes_apart"].to_numpy()[rows]
     rows = rows[usable]
     outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
+    failed = _among(outcome, errors)
+    if COUNTED in counts:
+        failed = failed & counts[COUNTED].to_numpy()[rows]
     return CellRows(
         rows=rows,
-        errors=np.where(_among(outcome, errors), weight, 0),
+        errors=np.where(failed, weight, 0),
         opportunities=weight,
         successes=np.where(_among(outcome, [SUCCESS]), weight, 0),
     )
@@ -124,7 +133,7 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
 def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
     """One cell's rows, with `errors` and `opportunities` in place of outcomes."""
     own = cell_rows(counts, task, mode)
-    frame = counts.iloc[own.rows].drop(columns=_OWN).reset_index(drop=True)
+    frame = counts.iloc[own.rows].drop(columns=_OWN, errors="ignore").reset_index(drop=True)
     return frame.assign(errors=own.errors, opportunities=own.opportunities)
 
 

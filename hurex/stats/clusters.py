@@ -1,38 +1,39 @@
-"""Design effects: how much less counts say than they seem to, because crews and runs differ."""
+"""Design effects: how much less counts say than they seem to, as crews, runs and scenarios differ.
+
+All figures are worked at once. An array is (rows,), (clusters,) or (figures,), as its source says.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtri, ndtri, stdtrit
+from scipy.special import ndtri, stdtrit
 
-from hurex.stats import MIN_CREWS
+from hurex.stats import MIN_CREWS, spread
 from hurex.stats.cells import tails
+from hurex.stats.spread import Excess
+from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure, pairs
 
-CREW, RECORD = "crew", "record"
-_UNLIKE = 0.1
-"""The significance at which two or three crews are taken to differ by more than their records."""
+_FEW = MIN_CREWS - 1 + 1e-9
+"""Up to this effective number of clusters, their own variance is too erratic to use alone."""
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Parts of some figures. `figure` numbers those from 0; a crew or record of -1 is unnamed."""
+    """The rows of some figures, which `figure` numbers from 0."""
 
     figure: np.ndarray
     errors: np.ndarray
     n: np.ndarray
-    crew: np.ndarray
-    record: np.ndarray
+    structure: Structure
 
-    def by_crew(self) -> np.ndarray:
-        """Clusters, in which a record without a crew stands for a crew of its own."""
-        return either(self.crew, self.record)
-
-    def by_record(self) -> np.ndarray:
-        return either(self.record, self.crew)
+    def at(self, which: np.ndarray) -> Counts:
+        return Counts(
+            self.figure[which], self.errors[which], self.n[which], self.structure.at(which)
+        )
 
 
 class DesignEffects(NamedTuple):
@@ -43,78 +44,173 @@ class DesignEffects(NamedTuple):
     clustered_by: np.ndarray
     unclustered: np.ndarray
     """Opportunities that have neither a crew nor a record."""
+    scenarios: np.ndarray
 
 
-class _Scatter(NamedTuple):
-    clusters: np.ndarray
-    n: np.ndarray
-    ratio: np.ndarray
-    """The variance between clusters over the binomial one."""
-    effect: np.ndarray
+class _Clusters:
+    """The counts summed by one kind of cluster, within each figure. Unnamed rows are left out."""
 
-
-def either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The first code, or else the second, numbered apart; -1 where both are missing."""
-    return np.where((first < 0) & (second >= 0), first.max(initial=0) + 1 + second, first)
-
-
-class Pairs(NamedTuple):
-    of_row: np.ndarray
-    first: np.ndarray
-    """For each pair, its first code."""
-
-
-def pairs(first: np.ndarray, second: np.ndarray) -> Pairs:
-    """Numbers the distinct pairs of two codes from 0 up."""
-    size = int(second.max(initial=0)) + 1
-    codes, found = pd.factorize(first.astype(np.int64) * size + second)
-    return Pairs(codes, found // size)
-
-
-def _scatter(counts: Counts, cluster: np.ndarray, size: int, level: float) -> _Scatter:
-    """Korn and Graubard's (1998) design effect, with a jackknife variance."""
-    named = cluster >= 0
-    member, figure = pairs(counts.figure[named], cluster[named])
-    errors, n = (np.bincount(member, each[named]) for each in (counts.errors, counts.n))
-
-    def total(values: np.ndarray | None) -> np.ndarray:
-        return np.bincount(figure, values, size)
-
-    clusters, whole = total(None), total(n)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        p, share = total(errors) / whole, n / whole[figure]
-        variance = total(((errors - n * p[figure]) / (1 - share)) ** 2) * (1 - 1 / clusters)
-        ratio = variance / (whole * p * (1 - p))
+    def __init__(self, counts: Counts, cluster: np.ndarray, size: int) -> None:
+        self.named, self.size = cluster >= 0, size
+        self.of_row, self.figure, _ = pairs(counts.figure[self.named], cluster[self.named])
+        self.errors = np.bincount(self.of_row, counts.errors[self.named])
+        self.n = np.bincount(self.of_row, counts.n[self.named])
+        self.number, self.all_n = self.total(None), self.total(self.n)
+        self.rate = self.total(self.errors) / self.all_n.clip(1)
+        self.share = self.n / self.all_n.clip(1)[self.figure]
         # Unequal clusters count as fewer equal ones (Kish 1965).
-        effective, tail = 1 / total(share**2), tails(level).upper
-        freedom = np.clip(effective - 1, 1, None)
-        several = clusters > 1
-        effect = np.ones(size)
-        effect[several] = ratio[several] * (stdtrit(freedom[several], tail) / ndtri(tail)) ** 2
+        self.effective = 1 / np.where(self.all_n > 0, self.total(self.share**2), 1)
+
+    def total(self, values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(self.figure, values, self.size)
+
+    @property
+    def binomial(self) -> np.ndarray:
+        """N p (1 - p)."""
+        return np.asarray(self.all_n * self.rate * (1 - self.rate))
+
+    @property
+    def varies(self) -> np.ndarray:
+        """Whether there is any scatter to see."""
+        return np.asarray((self.number > 1) & (self.binomial > 0))
+
+    @property
+    def information(self) -> np.ndarray:
+        """N p (1 - p) with p = (E + 1) / (N + 2), since no errors do not mean a HEP of 0."""
+        p = (self.rate * self.all_n + 1) / (self.all_n + 2)
+        return np.asarray(self.all_n * p * (1 - p))
+
+    @cached_property
+    def ratio(self) -> np.ndarray:
+        """The jackknife variance of the errors, over the binomial one."""
+        left_out = (self.errors - self.n * self.rate[self.figure]) / (1 - self.share).clip(1e-12)
+        variance = self.total(left_out**2) * (1 - 1 / self.number.clip(1))
+        ratio = np.divide(variance, self.binomial, out=np.zeros(self.size), where=self.varies)
+        return np.asarray(ratio)
+
+    def capped(self, effect: np.ndarray) -> np.ndarray:
+        """At worst, each cluster is worth a single opportunity."""
+        most = np.maximum(self.all_n / self.effective, 1)
+        return np.where(self.number > 1, effect.clip(1, most), 1)
+
+    def own_effect(self, level: float) -> np.ndarray:
+        """Korn and Graubard's (1998): the ratio times (t / z)²."""
+        tail = tails(level).upper
+        effect = np.ones(self.size)
+        seen = self.varies
+        freedom = np.clip(self.effective[seen] - 1, 1, None)
+        effect[seen] = self.ratio[seen] * (stdtrit(freedom, tail) / ndtri(tail)) ** 2
         # With no errors there is no scatter to see, so the rates' spread is taken as their mean.
-        effect = np.where((p == 0) | (p == 1), 1 + 1 / effective, effect)
-        # At worst, each cluster is worth a single opportunity.
-        effect = np.where(several, effect.clip(1, whole / effective), 1)
-    return _Scatter(clusters, whole, np.nan_to_num(ratio), effect)
+        return self.capped(np.where(seen, effect, 1 + 1 / self.effective))
+
+
+def _excess(
+    counts: Counts, cluster: np.ndarray, other: np.ndarray, size: int, prior: np.ndarray
+) -> Excess:
+    """What `cluster` adds to the variance of the log odds, beyond the scatter between `other`s.
+
+    With W a cluster's share of the opportunities, its τ² adds τ² ΣW². The `other`s' scatter has
+    some of that already: none if each has the same mix of clusters, and all if each has its own.
+    """
+    own = _Clusters(counts, cluster, size)
+    counts, other = counts.at(own.named), other[own.named]
+    # Rows with no `other` stay together, as one more of them.
+    others = _Clusters(counts, other + 1, size)
+    cell, in_own, in_other = pairs(own.of_row, others.of_row)
+    errors, n = np.bincount(cell, counts.errors), np.bincount(cell, counts.n)
+    figure = own.figure[in_own]
+
+    # The scatter of those cells within clusters is what the clusters would show if they were alike.
+    rate, part = (own.errors / own.n.clip(1))[in_own], n / own.n.clip(1)[in_own]
+    scatter = (errors - n * rate) ** 2 / (1 - part).clip(1e-12)
+    scatter = np.bincount(figure, np.where(part < 1, scatter, n * rate * (1 - rate)), size)
+    base = np.divide(scatter, own.binomial, out=np.ones(size), where=own.varies).clip(1)
+    freedom = np.where(own.varies, own.effective - 1, 0)
+    gain = own.information / own.effective
+    weights = spread.posterior(own.ratio, freedom, base, gain, prior)
+
+    # Σ (w - v W)² / (1 - Σv²), for the shares w of cells and v of others, with empty cells too.
+    share, even = n / own.all_n.clip(1)[figure], others.share[in_other] * own.share[in_own]
+    if_all_empty = 1 / (own.effective * others.effective)
+    uneven = if_all_empty + np.bincount(figure, share * (share - 2 * even), size)
+    contained = uneven / (1 - 1 / others.effective).clip(1e-9)
+    load = (1 / own.effective - np.where(others.number > 1, contained, 0)).clip(0)
+    return Excess(weights, np.where((own.number > 1) & (load > 1e-12), load, 0))
+
+
+def _with(
+    effect: np.ndarray,
+    counts: Counts,
+    cluster: np.ndarray,
+    other: np.ndarray,
+    level: float,
+    prior: np.ndarray = spread.OF_CREWS,
+) -> np.ndarray:
+    """`effect`, which allows for the `other`s, widened for `cluster` where there are several."""
+    own = _Clusters(counts, cluster, len(effect))
+    several = own.number > 1
+    if not several.any():
+        return effect
+    rows = several[counts.figure]
+    chosen = counts.at(rows)
+    renumbered = (several.cumsum() - 1)[chosen.figure]
+    chosen = Counts(renumbered, chosen.errors, chosen.n, chosen.structure)
+    excess = _excess(chosen, cluster[rows], other[rows], int(several.sum()), prior)
+    wider = effect.copy()
+    wider[several] = spread.widened(effect[several], excess.scaled(own.information[several]), level)
+    return np.asarray(np.maximum(effect, own.capped(wider)))
+
+
+def _reached(effect: np.ndarray, less: np.ndarray | float, named: np.ndarray) -> np.ndarray:
+    """Unnamed counts came from clusters too, but a few named ones cannot speak for many more."""
+    return np.asarray(less + (effect - less) * np.minimum(1, 2 * named))
+
+
+def _finer(counts: Counts, by_crew: np.ndarray) -> np.ndarray:
+    """Each row's crew in the figures that are `by_crew`, and elsewhere its record."""
+    structure = counts.structure
+    return np.where(by_crew[counts.figure], structure.by_crew(), structure.by_record())
+
+
+def scenario_excess(counts: Counts, size: int) -> Excess:
+    """What scenarios add to the variance of each figure's log odds, beyond its crews' scatter."""
+    crews = _Clusters(counts, counts.structure.crew, size)
+    finer = _finer(counts, crews.effective > _FEW)
+    return _excess(counts, counts.structure.scenario, finer, size, spread.OF_SCENARIOS)
+
+
+def unshared_by_crews(counts: Counts, size: int) -> np.ndarray:
+    """The share of the scenarios' variance that the crews' scatter does not hold already."""
+    scenarios = _Clusters(counts, counts.structure.scenario, size)
+    return np.asarray(scenario_excess(counts, size).load * scenarios.effective)
 
 
 def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
-    """By crew; or by record where crews are too few, unless those few plainly differ."""
-    whole = np.bincount(counts.figure, counts.n, size)
-    if (counts.crew < 0).all() and (counts.record < 0).all():
-        return DesignEffects(np.ones(size), np.zeros(size, int), np.full(size, ""), whole)
-    chosen = _scatter(counts, counts.by_crew(), size, level)
-    named = counts.crew >= 0
-    crews = np.bincount(pairs(counts.figure[named], counts.crew[named]).first, minlength=size)
-    by_crew = crews >= MIN_CREWS
-    if not by_crew[counts.figure].all():
-        few = np.where(by_crew[counts.figure], -1, counts.by_record())
-        records, freedom = _scatter(counts, few, size, level), np.clip(chosen.clusters - 1, 1, None)
-        unlike = chosen.ratio * freedom > records.ratio.clip(1) * chdtri(freedom, _UNLIKE)
-        unlike &= chosen.effect > records.effect
-        by_crew |= (crews > 1) & (unlike | (records.clusters == crews))
-        chosen = _Scatter(*(np.where(by_crew, a, b) for a, b in zip(chosen, records, strict=True)))
-    # Unnamed counts came from crews too, but a few named ones cannot speak for many more.
-    reach = np.minimum(1, 2 * chosen.n / whole.clip(1))
-    unit = np.select([chosen.clusters < 2, by_crew], ["", CREW], RECORD)
-    return DesignEffects(1 + (chosen.effect - 1) * reach, chosen.clusters, unit, whole - chosen.n)
+    """From the scatter of crews; or of records, widened for a few crews. Then for scenarios."""
+    structure, nothing = counts.structure, np.full(len(counts.n), -1)
+    all_n = np.bincount(counts.figure, counts.n, size)
+    if (structure.by_crew() < 0).all() and (structure.scenario < 0).all():
+        none = np.zeros(size, int)
+        return DesignEffects(np.ones(size), none, np.full(size, ""), all_n, none)
+    crews = _Clusters(counts, structure.crew, size)
+    by_crew = crews.effective > _FEW
+    finer = _finer(counts, by_crew)
+    units = _Clusters(counts, finer, size)
+    enough = units.effective > _FEW
+    effect = np.where(enough, units.own_effect(level), 1)
+    effect = _with(effect, counts, np.where(enough[counts.figure], -1, finer), nothing, level)
+    few_crews = np.where(by_crew[counts.figure], -1, structure.crew)
+    effect = _with(effect, counts, few_crews, finer, level)
+    effect = _reached(effect, 1, units.all_n / all_n.clip(1))
+
+    scenarios = _Clusters(counts, structure.scenario, size)
+    wider = _with(effect, counts, structure.scenario, finer, level, spread.OF_SCENARIOS)
+    by_crew |= (crews.number > 1) & (units.number == crews.number)
+    alone = (units.number < 2) & (scenarios.number > 1)
+    return DesignEffects(
+        design_effect=_reached(wider, effect, scenarios.all_n / all_n.clip(1)),
+        clusters=np.where(alone, scenarios.number, units.number),
+        clustered_by=np.select([alone, units.number < 2, by_crew], [SCENARIO, "", CREW], RECORD),
+        unclustered=all_n - np.where(alone, scenarios.all_n, units.all_n),
+        scenarios=scenarios.number,
+    )

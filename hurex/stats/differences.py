@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,17 @@ from scipy.special import fdtrc, pdtrik
 from hurex.names import listed, plural
 from hurex.stats import MIN_CREWS
 from hurex.stats.cells import level_text, tails
-from hurex.stats.clusters import CREW, Counts, pairs
+from hurex.stats.clusters import Counts
 from hurex.stats.lines import Line, parts_of
+from hurex.stats.structure import CREW, SETTING, distinct, either, pairs, setting_noun
 
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""
-TESTS = "by error_mode groups errors chi_square df dispersion p_value differ scale"
-GROUPS = "by group error_mode errors opportunities expected ratio lower upper outside"
+TESTS = "by error_mode groups errors chi_square df dispersion p_value differ scale scenario_basis"
+NEWER = ("scenario_basis", "told_apart")
+WITHIN, BETWEEN = "within", "between"
+"""Whether groups are compared in the same scenarios, or against the scatter of their own ones."""
+GROUPS = "by group error_mode errors opportunities expected ratio lower upper outside told_apart"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +56,7 @@ def _dispersion(
 ) -> tuple[float, float]:
     """How much more than binomially the units vary within groups; and its degrees of freedom."""
     named = unit >= 0
-    member, group = pairs(counts.figure[named], unit[named])
+    member, group, _ = pairs(counts.figure[named], unit[named])
     errors, n, due = (np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected))
     share = due / np.bincount(group, due).clip(1e-300)[group]
     mean = share * np.bincount(group, errors)[group]
@@ -106,21 +111,40 @@ def _test(
     }, expected
 
 
-def _strata(
-    rows: pd.DataFrame, own: Counts, names: list[str], crossing: Sequence[str]
-) -> np.ndarray:
-    """A scenario that only one crew ran would leave nothing to compare, so each of `crossing`
-    joins only if half of the information remains."""
+class _Plan(NamedTuple):
+    stratum: np.ndarray
+    scenario_basis: str | None
+    told_apart: np.ndarray
+    """For each group: false if nothing tells it from its scenarios."""
+
+
+def _plan(
+    rows: pd.DataFrame, own: Counts, names: list[str], crossing: Sequence[str], scenarios: bool
+) -> _Plan:
+    """Each of `crossing` joins the strata if half of the information remains.
+
+    So do `scenarios`. Where less remains, they are the units of chance if each group has several.
+    """
 
     def numbered(names: list[str]) -> np.ndarray:
         return np.asarray(rows.groupby(names, observed=True, dropna=False).ngroup())
 
-    stratum = numbered(names)
-    enough = _expectation(own, stratum).variance.sum() / 2
+    def information(names: list[str]) -> np.ndarray:
+        return _expectation(own, numbered(names)).variance
+
+    whole, basis = information(names), None
+    told_apart = np.ones(len(whole), bool)
+    if scenarios:
+        within, named = information([*names, SETTING]), own.structure.scenario >= 0
+        of_group = pairs(own.figure[named], own.structure.scenario[named]).first
+        several = np.bincount(of_group, minlength=len(whole)).min() > 1
+        basis = BETWEEN if within.sum() <= whole.sum() / 2 and several else WITHIN
+        if basis == WITHIN:
+            names, told_apart = [*names, SETTING], (within > 0) | (whole == 0)
     for name in crossing:
-        if _expectation(own, finer := numbered([*names, name])).variance.sum() > enough:
-            names, stratum = [*names, name], finer
-    return stratum
+        if information([*names, name]).sum() > whole.sum() / 2:
+            names = [*names, name]
+    return _Plan(numbered(names), basis, told_apart)
 
 
 def compare_groups(
@@ -134,8 +158,8 @@ def compare_groups(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One test for each mode, and each group's errors beside those that its tasks predict.
 
-    Groups are compared within task types and `strata`, and within the identifiers in `crossing`
-    where the groups share them. Chance includes the scatter between a group's own crews or records.
+    Groups are compared within task types, `strata` and scenarios, and within the identifiers in
+    `crossing` where they share them. Chance includes the scatter of a group's own crews or runs.
     """
     tests, tables = [], []
     for mode in dict.fromkeys(line.mode for line in lines if line.rated):
@@ -146,17 +170,24 @@ def compare_groups(
         if not len(rows):
             continue
         group, names = pd.factorize(counts[name].iloc[rows], sort=True)
-        own = Counts(group, parts.errors, parts.n, parts.crew, parts.record)
-        stratum = _strata(counts.iloc[rows], own, ["task_type", *strata], crossing)
-        by_crew = name != CREW and len(np.unique(own.crew[own.crew >= 0])) >= MIN_CREWS
-        test, expected = _test(own, stratum, own.by_crew() if by_crew else own.by_record())
-        tests.append({"by": name, "error_mode": mode, **test})
+        structure, frame = parts.structure, counts.iloc[rows]
+        own = Counts(group, parts.errors, parts.n, structure)
+        scenarios = name != setting_noun(frame) and distinct(structure.scenario) > 1
+        plan = _plan(frame, own, ["task_type", *strata], crossing, scenarios)
+        by_crew = name != CREW and distinct(structure.crew) >= MIN_CREWS
+        unit = structure.by_crew() if by_crew else structure.by_record()
+        if plan.scenario_basis == BETWEEN:
+            unit = either(structure.scenario, unit)
+        test, expected = _test(own, plan.stratum, unit)
+        tests.append(
+            {"by": name, "error_mode": mode, **test, "scenario_basis": plan.scenario_basis}
+        )
         table = pd.DataFrame({"by": name, "group": map(level_text, names), "error_mode": mode})
         table["errors"] = np.bincount(group, own.errors).astype(np.int64)
         table["opportunities"] = np.bincount(group, own.n).astype(np.int64)
-        table["expected"], table["outside"] = expected, False
+        table["expected"], table["outside"], table["told_apart"] = expected, False, plan.told_apart
         if "p_value" in test:
-            table["ratio"] = table.errors / table.expected
+            table["ratio"] = (table.errors / table.expected).where(table.told_apart)
             table["lower"], table["upper"] = funnel_limits(expected, test["scale"], level)
             least, most = funnel_limits(expected, test["scale"], outer_level(len(table)))
             table["outside"] = (table.ratio < least) | (table.ratio > most)
@@ -171,20 +202,29 @@ def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[str]:
     said = []
     for test in tests.itertuples():
         subject = f"{test.error_mode} by {test.by}"
+        own = groups[(groups.by == test.by) & (groups.error_mode == test.error_mode)]
+        if alone := listed(own.group[~own.told_apart], 6):
+            said.append(
+                f"{subject}: {alone} shared no scenario that had errors with another {test.by}, "
+                f"so the {test.by} cannot be told from the scenario."
+            )
+        if pd.isna(test.p_value) and alone:
+            continue
         if pd.isna(test.p_value):
             reason = "no two share a task type with errors" if test.errors else "there is no error"
             said.append(f"{subject}: the {test.by}s cannot be compared, since {reason}.")
             continue
+        who = f"the other {test.by}s" if alone else f"the {test.by}s"
         p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
-        basis = f"allowing for their mix of tasks ({plural(test.errors, 'error')}, {p})"
+        mix = "tasks" if pd.isna(test.scenario_basis) else "tasks and scenarios"
+        basis = f"allowing for their mix of {mix} ({plural(test.errors, 'error')}, {p})"
         if not test.differ:
             said.append(
-                f"{subject}: the {test.by}s differ no more than chance can explain, {basis}. "
+                f"{subject}: {who} differ no more than chance can explain, {basis}. "
                 "Do not read their order as a ranking."
             )
             continue
-        own = groups[(groups.by == test.by) & (groups.error_mode == test.error_mode)]
-        text = f"{subject}: the {test.by}s differ by more than chance, {basis}."
+        text = f"{subject}: {who} differ by more than chance, {basis}."
         for words, side in (("More", own.ratio > 1), ("Fewer", own.ratio < 1)):
             if names := own.group[own.outside & side].tolist():
                 text += f" {words} errors than expected: {listed(names, 6)}."

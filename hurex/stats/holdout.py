@@ -12,7 +12,7 @@ from scipy.special import stdtrit, xlogy
 
 from hurex.errors import UsageError
 from hurex.names import plural
-from hurex.stats import MIN_CREWS
+from hurex.stats.structure import CREW, RECORD, SETTING, setting_noun
 
 BETTER, UNCLEAR, NO_BETTER, CANNOT = "better", "unclear", "no better", "cannot validate"
 MIN_GROUPS = 4
@@ -27,7 +27,8 @@ class Split:
     groups: np.ndarray
     fold: np.ndarray
     unit: str
-    """What a group is: `crew`, `record` or `context`."""
+    """What a group is: `scenario`, `procedure`, `crew`, `record` or `context`."""
+    caveat: str = ""
 
     @property
     def size(self) -> int:
@@ -45,7 +46,8 @@ class Split:
         return "there is only one fold" if self.fold.max() < 1 else None
 
     def describe(self) -> str:
-        return f"Whole {self.unit}s were held out: {self.size:,} in {self.fold.max() + 1} folds."
+        folds = self.fold.max() + 1
+        return f"Whole {self.unit}s were held out: {self.size:,} in {folds} folds.{self.caveat}"
 
 
 def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
@@ -56,9 +58,10 @@ def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
 
 
 def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, seed: int) -> Split:
-    """Holds out whole crews where there are enough, since a crew's other runs give it away."""
+    """Holds out whole scenarios, or else crews, where there are enough. Their other runs would
+    give them away."""
     groups = group_codes(rows, contexts)
-    unit = "record" if rows["record"].notna().any() else "context"
+    unit = RECORD if rows[RECORD].notna().any() else "context"
     named = None
     if isinstance(folds, str):
         named = np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
@@ -67,16 +70,21 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
                 f"{folds} changes within a record, which would then help to predict itself. "
                 "Give --folds a number, or an attribute of whole records."
             )
-    crew, names = pd.factorize(rows["crew"], sort=True)
-    if len(names) >= MIN_CREWS:
-        crews = np.unique(np.where(crew < 0, len(names) + groups, crew), return_inverse=True)[1]
-        if named is None or not _divides(named, crews):
-            groups, unit = crews, "crew"
+    finest, noun, caveat = groups, setting_noun(rows), ""
+    for name, label in ((CREW, CREW), (SETTING, noun)):
+        codes, names = pd.factorize(rows[name], sort=True) if name in rows else (groups, [])
+        if len(names) < 2:
+            continue
+        coarser = np.unique(np.where(codes < 0, len(names) + finest, codes), return_inverse=True)[1]
+        if len(names) >= MIN_GROUPS and (named is None or not _divides(named, coarser)):
+            groups, unit = coarser, label
+        elif name == SETTING:
+            caveat = f" The {len(names):,} {noun}s were not, so scores may not hold for a new one."
     if named is not None:
-        return Split(groups, named, unit)
+        return Split(groups, named, unit, caveat)
     if folds is None:
         folds = SINGLY if groups.max() < SINGLY else FOLDS
-    return Split(groups, _dealt(groups, int(folds), seed), unit)
+    return Split(groups, _dealt(groups, int(folds), seed), unit, caveat)
 
 
 def _divides(fold: np.ndarray, groups: np.ndarray) -> bool:

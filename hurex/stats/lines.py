@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.stats.cells import Cell, cell_keys, cell_rows
-from hurex.stats.clusters import CREW, RECORD
+from hurex.stats.structure import Structure
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, UNSPECIFIED
 
@@ -31,34 +31,28 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """For some rows of counts: their sums in one mode, and their crew and record or -1."""
+    """For some rows of counts: their sums in one mode, and where they came from."""
 
     errors: np.ndarray
     n: np.ndarray
     successes: np.ndarray
-    crew: np.ndarray
-    record: np.ndarray
+    structure: Structure
 
     def at(self, which: np.ndarray) -> Parts:
-        return Parts(*(values[which] for values in vars(self).values()))
+        return Parts(
+            self.errors[which], self.n[which], self.successes[which], self.structure.at(which)
+        )
 
 
 def parts_of(
     counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
 ) -> tuple[np.ndarray, Parts]:
     own = cell_rows(counts, tasks, mode)
-
-    def codes(name: str) -> np.ndarray:
-        if name not in counts:
-            return np.full(len(own.rows), -1)
-        return np.asarray(counts[name].array.codes[own.rows], np.int64)
-
     return own.rows, Parts(
         errors=own.errors,
         n=own.opportunities,
         successes=own.successes,
-        crew=codes(CREW),
-        record=codes(RECORD),
+        structure=Structure.of(counts, own.rows),
     )
 
 

@@ -13,11 +13,12 @@ from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
 from hurex.names import pick, plural
 from hurex.result import Exportable, TableRow
-from hurex.stats import DEFAULT_LEVEL
+from hurex.stats import DEFAULT_LEVEL, differences
 from hurex.stats.cells import Cell, cell_rows, level_text, mixed_sources_notice, tails
-from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
+from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
 from hurex.stats.lines import Line, lines_for, parts_of
+from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 ZERO_RULES = {"third": "1/(3N)", "third-successes": "1/(3S)", "jeffreys": "Jeffreys", "none": "E/N"}
 NO_DATA, COUNT_ONLY, NO_KINDS = "no data", "count only", "kind not recorded"
-CLUSTER_COLUMNS = ("design_effect", "clusters", "clustered_by", "unclustered")
+CLUSTER_COLUMNS = ("design_effect", "clusters", "clustered_by", "unclustered", "scenarios")
 _SUMS = ["errors", "opportunities", "successes"]
 
 
@@ -45,7 +46,7 @@ class HepResult(Exportable):
         return self.table[own_name(name, self.by)]
 
     def _newer_columns(self) -> Sequence[str]:
-        return [own_name(name, self.by) for name in CLUSTER_COLUMNS]
+        return [own_name(name, self.by) for name in CLUSTER_COLUMNS] + [*differences.NEWER]
 
     def funnel(self, path: PathLike | None = None) -> Figure:
         """Draws each group's errors over those expected, inside the limits of chance.
@@ -64,7 +65,7 @@ class HepResult(Exportable):
         return figure
 
     def basic_events(self) -> Events:
-        rows = self.table.dropna(subset="hep").to_dict("records")
+        rows = self.exported.dropna(subset="hep").to_dict("records")
         left = len(self.table) - len(rows)
         notices = [f"The export leaves out {plural(left, 'row')} with no HEP."] if left else []
         return Events([self._basic_event(row) for row in rows], notices)
@@ -89,13 +90,11 @@ class HepResult(Exportable):
             method=method,
             remark=remark,
             context=", ".join(context),
-        ).fitted(tails(self.level), [row["lower"], row["upper"]])
+        ).fitted(tails(DEFAULT_LEVEL), [row["lower"], row["upper"]])
 
 
-def posterior_event(
-    row: TableRow, taxonomy: Taxonomy, level: float, method: str, mark: str = ""
-) -> BasicEvent:
-    """For a cell's row with a mean, a median and limits. `mark` ends its label."""
+def posterior_event(row: TableRow, taxonomy: Taxonomy, method: str, mark: str = "") -> BasicEvent:
+    """For a cell's row with a mean, a median and 90% limits. `mark` ends its label."""
     event = BasicEvent(
         name=f"HEP-{taxonomy.label(row.task_type)}-{row.error_mode}",
         label=f"{row.task_type}, {row.error_mode}{mark}",
@@ -103,7 +102,7 @@ def posterior_event(
         beta=None,
         method=method,
     )
-    return event.fitted([*tails(level), 0.5], [row.lower, row.upper, row.median])
+    return event.fitted([*tails(DEFAULT_LEVEL), 0.5], [row.lower, row.upper, row.median])
 
 
 class Rates(NamedTuple):
@@ -130,7 +129,7 @@ def hep_table(
 ) -> Rates:
     """One row for each task type, mode and combination of `by`; and notices.
 
-    Clustered intervals need the columns `crew` and `record` in `counts`.
+    Clustered intervals need the columns of `structure` in `counts`.
     """
     interval = pick(interval, INTERVALS, "interval")
     groups = [name for name in by if name != "cognitive_activity"]
@@ -202,9 +201,8 @@ def _summed(counts: pd.DataFrame, line: Line, split: _Split, level: float | None
             total(cell_rows(counts, line.tasks, mode).errors) for mode in (UNSPECIFIED, EOC)
         )
         untold = ((vague == every) & (vague > 0)) | (vague.sum() == every.sum() > 0)
-    unnamed = np.full(len(rows), -1)
-    crew, record = (parts.crew, parts.record) if level and line.rated else (unnamed, unnamed)
-    own = Counts(figure, parts.errors, parts.n, crew, record)
+    structure = parts.structure if level and line.rated else Structure.unnamed(len(rows))
+    own = Counts(figure, parts.errors, parts.n, structure)
     sums = {
         "errors": total(parts.errors),
         "opportunities": total(parts.n),
@@ -264,6 +262,7 @@ def _estimated(
         "clusters": sums.clusters.to_numpy(np.int64),
         "clustered_by": sums.clustered_by.astype("str").replace("", None),
         "unclustered": np.where(rated, sums.unclustered, 0).astype(np.int64),
+        "scenarios": sums.scenarios.to_numpy(np.int64),
     }
     return table.assign(
         errors=errors.astype(np.int64),
@@ -294,13 +293,12 @@ def describe_intervals(result: HepResult) -> list[str]:
             "crews differ, intervals are too narrow."
         ]
     crews, records = (unit == CREW).sum(), (unit == RECORD).sum()
-    between = "crews" if crews else "records"
-    if crews and records:
-        between += f", or between records in {plural(records, 'row')} with too few crews"
-    allowed = f"Intervals allow for differences between {between}."
-    if records and CREW not in result.by:
-        allowed += " Without enough crews, an interval may not hold for other crews."
-    said = [allowed]
+    scenarios = result.column("scenarios")[shown]
+    kinds = {"crews": crews, "records": records, f"{SCENARIO}s": (scenarios > 1).sum()}
+    between = " and between ".join(name for name, rows in kinds.items() if rows)
+    said = [f"Intervals allow for differences between {between}."]
+    if (scenarios > 1).any() and (single := (scenarios == 1).sum()):
+        said.append(f"The data has one scenario in {plural(single, 'row')}, and holds for it only.")
     if unit.isna().any():
         said.append(
             f"In {plural(unit.isna().sum(), 'row')} without several crews or records, "

@@ -1,30 +1,36 @@
-"""How long crews take, as a lognormal with censoring, and their chance of being late."""
+"""How long crews take, and their chance of being late."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtr, stdtrit
 
 from hurex.errors import DataError
-from hurex.names import plural
+from hurex.names import listed, plural
 from hurex.result import Result
-from hurex.stats.cells import tails
-from hurex.stats.clusters import either
+from hurex.stats import structure
+from hurex.stats.durations.chance import Available, mixed
+from hurex.stats.durations.lognormal import FEWEST_FINISHED, Lognormal
+from hurex.stats.durations.observed import Observed
+from hurex.stats.structure import SETTING, Structure, distinct
 
-FEWEST_FINISHED, SECONDS = 3, "seconds"
-_POOR, _FAR = 0.05, 2
-_MOST_CENSORING_TIMES = 100
+SECONDS = "seconds"
+AUTO, LOGNORMAL = "auto", "lognormal"
+MODELS = (AUTO, LOGNORMAL)
+KAPLAN_MEIER, EXTRAPOLATED = "Kaplan-Meier", "extrapolated"
+_NEWER = ("method", "observed_median", "available_lower", "available_upper")
+_UNLIKE = 0.1
+"""The significance at which scenarios are named as differing in their times."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TimingResult(Result):
-    """`table` has one row, and `tables["times"]` the data behind it."""
+    """`table` has one row, `tables["times"]` the data, and `tables["scenarios"]` its parts."""
 
     view: ClassVar[str] = "timing"
     subject: str
@@ -32,155 +38,134 @@ class TimingResult(Result):
     level: float
     warnings: list[str]
     """Those of its remarks that put `p_late` in doubt."""
+    model: Observed | Lognormal
+
+    def _newer_columns(self) -> Sequence[str]:
+        return [*_NEWER, "scenario"]
+
+    @property
+    def median(self) -> float:
+        """The observed one; or the lognormal's, if that is the model or half never finished."""
+        (row,) = self.table.itertuples()
+        fitted = row.method == LOGNORMAL or math.isnan(row.observed_median)
+        return float(row.median if fitted else row.observed_median)
+
+    def curve(self, times: Sequence[float]) -> pd.DataFrame:
+        """The chance of being late at other times available.
+
+        Args:
+            times: In the unit of the data.
+
+        Returns:
+            A row for each, with `p_late` and its limits.
+        """
+        chances = [self.model.chance(time, self.level) for time in times]
+        rows = [(time, c.value, c.lower, c.upper) for time, c in zip(times, chances, strict=True)]
+        return pd.DataFrame(rows, columns=["available", "p_late", "lower", "upper"])
 
 
-@dataclass(frozen=True, eq=False)
-class _Sample:
-    """The logs of the times. An unfinished one says only that the crew needed longer."""
-
-    finished: np.ndarray
-    censored: np.ndarray
-    weights: np.ndarray
-    """How many have each censored time."""
-
-    @classmethod
-    def of(cls, logs: np.ndarray, finished: np.ndarray) -> _Sample:
-        censored, weights = np.unique(logs[~finished], return_counts=True)
-        if len(censored) > _MOST_CENSORING_TIMES:
-            parts = np.array_split(np.sort(logs[~finished]), _MOST_CENSORING_TIMES)
-            censored, weights = np.array([p.mean() for p in parts]), np.array(list(map(len, parts)))
-        return cls(logs[finished], censored, weights)
-
-    def log_likelihood(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        size, mean, variance = len(self.finished), self.finished.mean(), self.finished.var()
-        total = -size * (np.log(sigma) + (variance + (mean - mu) ** 2) / (2 * sigma**2))
-        for time, weight in zip(self.censored, self.weights, strict=True):
-            total = total + weight * log_ndtr((mu - time) / sigma)
-        return np.asarray(total)
-
-    def best(self) -> tuple[float, float]:
-        """μ and σ by maximum likelihood."""
-        mu, sigma = float(self.finished.mean()), float(self.finished.std())
-        if not len(self.censored):
-            return mu, sigma
-        from scipy.optimize import minimize
-
-        found = minimize(
-            lambda x: -self.log_likelihood(mu + sigma * x[0], sigma * np.exp(x[1])),
-            [0.0, 0.0],
-            method="Nelder-Mead",
-            options={
-                "xatol": 1e-9,
-                "fatol": 1e-13,
-                "maxiter": 2_000,
-                "initial_simplex": [[0, 0], [1, 0], [0, 1]],
-            },
-        ).x
-        return mu + sigma * found[0], sigma * math.exp(found[1])
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    available: Available
+    model: str
+    subject: str
+    unit: str
+    level: float
+    scenarios_fixed: bool = False
 
 
-def _design_effect(logs: np.ndarray, cluster: np.ndarray, finished: int) -> tuple[float, int]:
-    """A crew that is slow once is slow again. Returns the effect, and the number of clusters."""
-    _, member, sizes = np.unique(cluster, return_inverse=True, return_counts=True)
-    if len(sizes) in (1, len(logs)):
-        return 1.0, len(sizes)
-    share = sizes / len(logs)
-    sums = np.bincount(member, logs - logs.mean()) / (1 - share)
-    ratio = (sums @ sums) * (1 - 1 / len(sizes)) / (len(logs) * logs.var(ddof=1))
-    # Few crews leave their scatter in doubt; the sample's size already allows for a part of that.
-    doubt = stdtrit(max(1 / (share @ share) - 1, 1), 0.95) / stdtrit(
-        len(logs) / max(ratio, 1), 0.95
-    )
-    most = max(finished / max(len(sizes), FEWEST_FINISHED), 1)
-    return float(np.clip(ratio * doubt**2, 1, most)), len(sizes)
-
-
-def _late(sample: _Sample, available: float, effect: float, level: float) -> list[float]:
-    """The mean and limits of the chance of needing longer, with μ flat and σ ∝ 1/σ."""
-    mu, sigma = sample.best()
-    size = len(sample.finished) / effect
-    reach = 7 / math.sqrt(2 * size)
-    sigmas = sigma * np.exp(np.linspace(-reach, max(reach, 12 / (size - 1)), 300))[:, None]
-    mus = mu + sigmas * np.linspace(-8, 8, 201) / math.sqrt(size)
-    # The grid of μ widens with σ, which the last term makes up for.
-    logs = sample.log_likelihood(mus, sigmas) / effect + np.log(sigmas)
-    weights = np.exp(logs - logs.max()).ravel()
-    chances = ndtr((mus - math.log(available)) / sigmas).ravel()
-    limits = np.quantile(chances, tails(level), weights=weights, method="inverted_cdf")
-    return [float(np.average(chances, weights=weights)), *limits]
-
-
-def timing(
-    times: pd.DataFrame, available: float, *, subject: str, unit: str, level: float
-) -> TimingResult:
-    """`times` has `time`, `finished`, `crew` and `record`."""
-    logs, finished = np.log(times.time.to_numpy(float)), times.finished.to_numpy(bool)
-    if finished.sum() < FEWEST_FINISHED or np.ptp(logs[finished]) == 0:
+def timing(times: pd.DataFrame, request: Request) -> TimingResult:
+    """`times` has `time`, `finished` and the columns of `structure`."""
+    time, finished = times.time.to_numpy(float), times.finished.to_numpy(bool)
+    if finished.sum() < FEWEST_FINISHED or np.ptp(time[finished]) == 0:
         raise DataError(
-            f"{subject} has {plural(finished.sum(), 'finished time')}. A fit needs "
+            f"{request.subject} has {plural(finished.sum(), 'finished time')}. An estimate needs "
             f"{FEWEST_FINISHED} that are not all the same."
         )
-    sample = _Sample.of(logs, finished)
-    mu, sigma = sample.best()
-    crew, record = (pd.factorize(times[name])[0] for name in ("crew", "record"))
-    by_crew = crew.max() > 0
-    cluster = either(either(crew, record) if by_crew else record, np.arange(len(logs)))
-    # Crews also differ in whether they finish, so an unfinished time counts as its expected one.
-    z = (logs - mu) / sigma
-    expected = mu + sigma * np.exp(-(z**2) / 2 - log_ndtr(-z)) / math.sqrt(2 * math.pi)
-    effect, clusters = _design_effect(
-        np.where(finished, logs, expected), cluster, int(finished.sum())
-    )
-    p_late, lower, upper = _late(sample, available, effect, level)
+    fixed, available = request.scenarios_fixed or request.model == LOGNORMAL, request.available
+    origin = Structure.of(times.drop(columns=SETTING) if fixed else times)
+    lognormal, observed = Lognormal(time, finished, origin), Observed(time, finished, origin)
+    model = lognormal if request.model == LOGNORMAL else observed
+    late = mixed([model.chance(each, request.level) for each in available.times()], request.level)
+    method = EXTRAPOLATED if available.most > observed.last else KAPLAN_MEIER
     row = {
-        "n": len(logs),
+        "n": len(time),
         "unfinished": int((~finished).sum()),
-        "median": math.exp(mu),
-        "sigma": sigma,
-        "p_late": p_late,
-        "lower": lower,
-        "upper": upper,
-        "available": available,
-        "p_late_fitted": float(ndtr((mu - math.log(available)) / sigma)),
-        "seen_late": int((times.time > available).sum()),
-        "design_effect": effect,
+        "median": math.exp(lognormal.mu),
+        "sigma": lognormal.sigma,
+        "p_late": late.value,
+        "lower": late.lower,
+        "upper": late.upper,
+        "available": available.median,
+        "p_late_fitted": float(lognormal.fitted(available.times()).mean()),
+        "seen_late": int((time > available.median).sum()),
+        "design_effect": late.design_effect,
+        "method": LOGNORMAL if model is lognormal else method,
+        "observed_median": observed.median,
+        "available_lower": available.least,
+        "available_upper": available.most,
     }
-    basis = "No crews are compared, so the times are taken as independent."
-    if by_crew:
-        basis = f"The times come from {clusters:,} crews, whose differences are allowed for."
-    elif effect > 1:
-        basis = f"The times come from {clusters:,} records, whose differences are allowed for."
-    warnings = list(_warnings(sample, logs, available))
+    warnings = lognormal.warnings(available.median) if model is lognormal else []
+    if row["method"] == EXTRAPOLATED:
+        warnings.append(
+            "EXTRAPOLATED: the time available reaches beyond the longest time seen. The figure "
+            "rests on three kinds of tail, and its interval holds their disagreement."
+        )
+    warnings += _on_unfinished(times, available.median)
+    scenarios = _by_scenario(times, available.median)
+    warnings += _on_scenarios(times, scenarios)
+    remarks = [_basis(origin)]
+    if available.uncertain:
+        remarks.append("The time available is lognormal, and the interval holds its doubt too.")
+    shown = times.sort_values("time", ignore_index=True).drop(columns=SETTING)
     return TimingResult(
         table=pd.DataFrame([row]),
-        tables={"times": times.sort_values("time", ignore_index=True)},
-        remarks=(basis, *warnings),
+        tables={"times": shown, "scenarios": scenarios},
+        remarks=(*remarks, *warnings),
+        scope=structure.scope(times, scenarios_fixed=fixed),
         warnings=warnings,
-        subject=subject,
-        unit=unit,
-        level=level,
+        subject=request.subject,
+        unit=request.unit,
+        level=request.level,
+        model=model,
     )
 
 
-def _warnings(sample: _Sample, logs: np.ndarray, available: float) -> Iterator[str]:
-    from scipy.stats import shapiro
+def _basis(origin: Structure) -> str:
+    if (crews := distinct(origin.crew)) > 1:
+        return f"The times come from {crews:,} crews, whose differences are allowed for."
+    if 1 < (records := distinct(origin.record)) < (origin.record >= 0).sum():
+        return f"The times come from {records:,} records, whose differences are allowed for."
+    return "No crews are compared, so the times are taken as independent."
 
-    finished = sample.finished
-    mean, sd = finished.mean(), finished.std(ddof=1)
-    # Those who were watched far longer than any other took may never have finished.
-    if never := int(sample.weights[sample.censored > max(finished.max(), mean + 3 * sd)].sum()):
+
+def _on_unfinished(times: pd.DataFrame, available: float) -> Iterator[str]:
+    if unknown := int((~times.finished & (times.time <= available)).sum()):
+        worst = (unknown + (times.time > available).sum()) / len(times)
         yield (
-            f"POOR FIT: {never:,} of {len(logs):,} never finished, though watched far longer than "
-            "the others took. A lognormal cannot describe both, so count those as failures."
+            f"{unknown:,} of {len(times):,} were still unfinished when watching stopped, before "
+            "the time was up. They are taken to go on like the others. If they never finished, "
+            f"the share that was late is {worst:.2g}."
         )
-    elif 10 * sample.weights.sum() <= len(logs) and len(finished) >= 8:
-        p = shapiro(np.sort(finished)[:: len(finished) // 5_000 + 1]).pvalue
-        if p < _POOR:
-            yield f"POOR FIT: the times are unlike a lognormal (Shapiro-Wilk p = {p:.1g})."
-    if available > _FAR * math.exp(logs.max()) or math.log(available) > max(
-        logs.max(), mean + 4 * sd
-    ):
+
+
+def _by_scenario(times: pd.DataFrame, available: float) -> pd.DataFrame:
+    grouped = times.assign(late=times.time > available).groupby(SETTING, observed=True)
+    table = grouped.agg(n=("time", "size"), seen_late=("late", "sum"), longest=("time", "max"))
+    return table.rename_axis("setting").reset_index()
+
+
+def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[str]:
+    if len(scenarios) < 2 or scenarios.n.max() < 2:
+        return
+    from scipy.stats import kruskal
+
+    parts = [own.to_numpy() for _, own in times.groupby(SETTING, observed=True).time]
+    if np.ptp(np.concatenate(parts)) and kruskal(*parts).pvalue < _UNLIKE:
+        noun = structure.setting_noun(times)
+        worst = scenarios.iloc[np.argsort(-scenarios.seen_late / scenarios.n, kind="stable")]
+        each = (f"{r.seen_late:,} of {r.n:,} in the {r.setting}" for r in worst.itertuples())
         yield (
-            "The available time lies far beyond the data, so p_late rests on the lognormal's tail "
-            "and not on anything seen."
+            f"The times differ between {noun}s. Late: {listed(each, 4)}. "
+            f"For one of them, add --where {noun}=NAME."
         )

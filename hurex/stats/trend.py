@@ -1,34 +1,39 @@
-"""Do HEPs change with time? A logistic regression on the date, within task types."""
+"""Do HEPs change with time? A logistic regression on the date, within tasks and scenarios."""
 
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from hurex.errors import DataError, UsageError
 from hurex.names import plural
 from hurex.result import Result
-from hurex.stats import MIN_CREWS, MIN_ERRORS
-from hurex.stats.cells import Counted, tails, tally
+from hurex.stats import MIN_CREWS, MIN_ERRORS, forecast
+from hurex.stats.cells import Counted, tally
 from hurex.stats.intervals import AUTO
 from hurex.stats.lines import lines_for
 from hurex.stats.rates import hep_table
 from hurex.stats.regression.clustering import with_clusters
-from hurex.stats.regression.coefficients import Estimates, estimate
+from hurex.stats.regression.coefficients import estimate
 from hurex.stats.regression.terms import make_term
+from hurex.stats.structure import SCENARIO, SETTING, Structure, distinct, setting_noun
 from hurex.taxonomy import Taxonomy
 
 YEARS, AFTER = "years", "after"
 RISES, FALLS, UNCLEAR, TOO_LITTLE = "rises", "falls", "no clear change", "too little to tell"
+CONFOUNDED = "cannot tell from scenarios"
 FEWEST_DATES, LEAST_YEARS = 3, 0.25
+_RECURRING = 0.1
+"""The share of the dates' variation that must lie within scenarios for a change to be seen."""
+_STRATUM = "\0stratum"
 _COLUMNS = (
     "task_type error_mode odds_ratio lower upper verdict errors opportunities coefficient "
-    "std_error clusters p_rise next_year next_lower next_upper"
+    "std_error clusters p_rise next_year next_lower next_upper reason"
 )
 
 
@@ -52,6 +57,9 @@ class TrendResult(Result):
     taxonomy: Taxonomy
     request: Request
 
+    def _newer_columns(self) -> Sequence[str]:
+        return ["reason", "scenarios"]
+
 
 def trend(data: Counted, request: Request) -> TrendResult:
     dated = data.counts[request.day].notna()
@@ -73,6 +81,10 @@ def trend(data: Counted, request: Request) -> TrendResult:
     counts[request.by] = periods
     rows = []
     remarks: list[str] = []
+    if SETTING not in counts and counts[SCENARIO].nunique() > 1:
+        remarks.append(
+            "With --fixed scenario, a change in the mix of scenarios counts as a change."
+        )
     for line in lines_for(counts, data.tasks, data.mode, pool=request.pool):
         own = pd.concat([tally(counts, task, line.mode) for task in line.tasks], ignore_index=True)
         if line.rated and len(own):
@@ -98,76 +110,106 @@ def trend(data: Counted, request: Request) -> TrendResult:
 
 
 def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[str, object]:
-    """Each task type has its own level, so that a harder syllabus is no decline."""
+    """Each task type has its own level in each scenario, so a harder syllabus is no decline."""
     totals = {name: int(rows[name].sum()) for name in ("errors", "opportunities")}
-    too_little = {"verdict": TOO_LITTLE, **totals}
-    name, by_task = AFTER if request.split else YEARS, rows.groupby("task_type", observed=True)
-    alone = by_task.ngroups == 1
-    # A task type says nothing of time if it never failed, always did, or was seen at one time only.
-    errors, n = (by_task[each].transform("sum") for each in totals)
-    rows = rows[(errors > 0) & (errors < n) & (by_task[name].transform("nunique") > 1)]
-    if rows.errors.sum() < MIN_ERRORS or rows[YEARS].nunique() < (
-        2 if request.split else FEWEST_DATES
-    ):
-        return too_little
-    # From a few weeks, a year's change would be all extrapolation.
-    if not request.split and np.ptp(rows[YEARS]) < LEAST_YEARS:
-        return too_little
-    rows = rows.assign(**{YEARS: rows[YEARS] - rows[YEARS].max()}).reset_index(drop=True)
-    terms = [term for each in ("task_type", name) if (term := make_term(rows, [each])).size > 1]
+    name, noun, everything = AFTER if request.split else YEARS, setting_noun(rows), rows
+    rows = _informative(rows, ["task_type"], name)
+    # The dates go first: without them no row is informative, whatever the errors.
+    reason = _too_few_dates(everything, request) or _too_little(rows, request)
+    within = confounded = False
+    if not reason and distinct(Structure.of(rows).scenario) > 1:
+        recurring = _informative(rows, ["task_type", SETTING], name)
+        within = _variation(recurring, name) >= _RECURRING * _variation(rows, name)
+        confounded = not within
+        if within:
+            rows, lack = recurring.drop(columns=SETTING), _too_little(recurring, request)
+            reason = lack and f"{lack} in {noun}s that recur"
+    if reason:
+        return {"verdict": TOO_LITTLE, "reason": reason, **totals}
+    rows = rows.assign(**{YEARS: rows[YEARS] - everything[YEARS].max()}).reset_index(drop=True)
+    terms = [term for each in (_STRATUM, name) if (term := make_term(rows, [each])).size > 1]
     plain = estimate(terms, rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
     fit, contrast = with_clusters(plain, rows, AUTO, []), np.eye(len(plain.beta))[-1]
-    if not np.isfinite(std_error := fit.std_error(contrast)):
-        return too_little
-    if fit.clusters:
-        remarks.append("Intervals allow for crews, or for records where there are too few.")
-        if rows[["crew", "record"]].isna().all(axis=1).any():
-            remarks.append("Counts with no crew or record are taken as independent.")
-        if rows.crew.nunique() < MIN_CREWS:
-            remarks.append(f"With under {MIN_CREWS} crews, an interval may not hold for others.")
-    else:
-        remarks.append("Without several crews or records, opportunities are taken as independent.")
+    std_error = fit.std_error(contrast)
+    if confounded:
+        reason = f"the {noun}s changed with the date"
+        remarks.append(
+            f"Where the {noun}s do not recur, a change in the crews cannot be told from a change "
+            f"of {noun}. The odds ratio there holds both. Repeat an earlier {noun} to see."
+        )
+        if not np.isfinite(std_error):
+            return {"verdict": CONFOUNDED, "reason": reason, **totals}
+    elif not np.isfinite(std_error):
+        return {"verdict": TOO_LITTLE, "reason": "the crews changed with the date", **totals}
+    if within:
+        remarks.append(
+            f"The odds ratio is the change within {noun}s. Each period's HEP also follows its mix "
+            f"of {noun}s, so it may move the other way."
+        )
+    remarks += _on_clusters(rows, clustered=fit.sandwich is not None)
     lower, upper = np.exp(np.clip(fit.limits(contrast, request.level), -700, 700))
+    verdict = RISES if lower > 1 else FALLS if upper < 1 else UNCLEAR
     found = {
         "odds_ratio": np.exp(min(fit.beta[-1], 700)),
         "lower": lower,
         "upper": upper,
-        "verdict": RISES if lower > 1 else FALLS if upper < 1 else UNCLEAR,
+        "verdict": CONFOUNDED if confounded else verdict,
+        "reason": reason,
         "coefficient": fit.beta[-1],
         "std_error": std_error,
         "clusters": fit.clusters,
     }
-    if alone and not (request.split or plain.separation):
-        found |= _forecast(plain, fit, request.level)
+    if everything.task_type.nunique() == 1 and not (
+        request.split or plain.separation or confounded
+    ):
+        if within:
+            found |= forecast.over_scenarios(fit, rows, everything, request.level)
+        else:
+            found |= forecast.next_year(plain, fit, request.level)
     return found | totals
 
 
-def _forecast(plain: Estimates, fit: Estimates, level: float) -> dict[str, float]:
-    """The chance of a rise, and the HEP a year after the last date, under flat priors.
+def _informative(rows: pd.DataFrame, strata: list[str], name: str) -> pd.DataFrame:
+    """A stratum says nothing of time if it never failed, always did, or was seen only once."""
+    grouped = rows.groupby(strata, observed=True, dropna=False)
+    errors, n = (grouped[each].transform("sum") for each in ("errors", "opportunities"))
+    rows = rows.assign(**{_STRATUM: grouped.ngroup().astype("str").astype("category")})
+    return rows[(errors > 0) & (errors < n) & (grouped[name].transform("nunique") > 1)]
 
-    The likelihood is flattened until it is as wide as the clustered intervals.
-    """
-    contrasts = np.array([[0.0, 1.0], [1.0, 1.0]])
-    effect = max(
-        (np.ptp(fit.limits(c, level)) / np.ptp(plain.limits(c, level))) ** 2 for c in contrasts
-    )
-    # In these coordinates the slope goes first, so that the grid has an edge where it is 0.
-    root = np.linalg.cholesky(effect * plain.covariance[::-1, ::-1])
-    edge = -plain.beta[1] / root[0, 0]
-    first = np.arange(-7, 7, 0.1) + edge % 0.1 + 0.05
-    z = np.stack(np.meshgrid(first, np.arange(-7, 7, 0.2), indexing="ij")).reshape(2, -1)
-    slope, intercept = plain.beta[::-1, None] + root @ z
-    problem, logs = plain.problem, np.zeros(len(slope))
-    for time, errors, n in zip(problem.x[:, 1], problem.errors, problem.n, strict=True):
-        eta = intercept + slope * time
-        logs += errors * eta - n * np.logaddexp(0, eta)
-    weights = np.exp((logs - logs.max()) / effect)
-    weights /= weights.sum()
-    heps = expit(intercept + slope)
-    lower, upper = np.quantile(heps, tails(level), weights=weights, method="inverted_cdf")
-    return {
-        "p_rise": weights[slope > 0].sum(),
-        "next_year": weights @ heps,
-        "next_lower": lower,
-        "next_upper": upper,
-    }
+
+def _variation(rows: pd.DataFrame, name: str) -> float:
+    """Σ (time - its stratum's mean)², with each row weighted by the errors expected of it."""
+    if rows.empty:
+        return 0.0
+    time = (rows[name].cat.codes if name == AFTER else rows[name]).to_numpy(float)
+    stratum, n = pd.factorize(rows[_STRATUM])[0], rows.opportunities.to_numpy(float)
+    sizes = np.bincount(stratum, n)
+    rate, mean = np.bincount(stratum, rows.errors) / sizes, np.bincount(stratum, n * time) / sizes
+    return float((n * rate[stratum]) @ (time - mean[stratum]) ** 2)
+
+
+def _too_few_dates(rows: pd.DataFrame, request: Request) -> str | None:
+    if request.split:
+        return "data on one side of the date only" if rows[AFTER].nunique() < 2 else None
+    if rows[YEARS].nunique() < FEWEST_DATES:
+        return f"under {FEWEST_DATES} dates (--split compares two)"
+    # From a few weeks, a year's change would be all extrapolation.
+    return "dates within three months" if np.ptp(rows[YEARS]) < LEAST_YEARS else None
+
+
+def _too_little(rows: pd.DataFrame, request: Request) -> str | None:
+    """Why these informative rows cannot show a change."""
+    if rows.errors.sum() < MIN_ERRORS:
+        return f"under {MIN_ERRORS} errors to compare"
+    return _too_few_dates(rows, request)
+
+
+def _on_clusters(rows: pd.DataFrame, *, clustered: bool) -> list[str]:
+    if not clustered:
+        return ["Without several crews or records, opportunities are taken as independent."]
+    said = ["Intervals allow for crews, or for records where there are too few."]
+    if rows[["crew", "record"]].isna().all(axis=1).any():
+        said.append("Counts with no crew or record are taken as independent.")
+    if rows.crew.nunique() < MIN_CREWS:
+        said.append(f"With under {MIN_CREWS} crews, an interval may not hold for others.")
+    return said

@@ -14,6 +14,10 @@ from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection, m
 from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
 
+STAND_IN, COUNTED = "\0procedure", "\0counted"
+"""Columns of the counts whose names no attribute can have: the procedure where there is no
+scenario, and whether an error passes the filters on its outcome."""
+_KEYS = IDENTIFIERS | {STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END'}
 _TRACES = dict.fromkeys(("proposed", "evidence", "reviewer", "date"), "VARCHAR") | {
     "elapsed": "DOUBLE"
 }
@@ -28,15 +32,19 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     catalog, attributes, by = selection.catalog, selection.attributes, list(dict.fromkeys(by))
     keys = "".join(
         f", coalesce({selection.column(name)}, 0)"
-        if name in attributes or name not in IDENTIFIERS
-        else f", {IDENTIFIERS[name]}"
+        if name in attributes or name not in _KEYS
+        else f", {_KEYS[name]}"
         for name in by
     )
+    wide, parameters = selection.opportunities, list[object]([list(OUTCOMES)])
+    if wide is not selection:
+        keys += f", coalesce({selection.condition}, false)"
+        parameters += selection.parameters
     table: pa.Table = catalog.connection.sql(
         f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
         f"s.id, s.synthetic{keys} FROM {JOINED} "
-        f"WHERE {selection.condition} AND p.weight > 0 GROUP BY ALL ORDER BY ALL",
-        params=[list(OUTCOMES), *selection.parameters],
+        f"WHERE {wide.condition} AND p.weight > 0 GROUP BY ALL ORDER BY ALL",
+        params=[*parameters, *wide.parameters],
     ).to_arrow_table()
     count, task_id, outcome, source, synthetic = (c.to_numpy() for c in table.columns[:5])
     ids = catalog.task_ids[selection.taxonomy.name]
@@ -48,10 +56,12 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
         "synthetic": synthetic.astype(bool),
         "count": count,
     }
-    for name, column in zip(by, table.columns[5:], strict=True):
+    if wide is not selection:
+        frame[COUNTED] = table.columns[-1].to_numpy().astype(bool)
+    for name, column in zip(by, table.columns[5 : 5 + len(by)], strict=True):
         if name in attributes:
             frame[name] = _decoded(catalog.values(attributes[name]), column.to_numpy())
-        elif period := selection.period(name):
+        elif name not in _KEYS and (period := selection.period(name)):
             frame[name] = _decoded(selection.calendar.labels(period), column.to_numpy())
         else:
             frame[name] = _categorical(column)
@@ -95,6 +105,16 @@ def selection_notices(selection: Selection) -> list[str]:
                 "with yes or no, and load them with --replace."
             )
     return notices
+
+
+def errors_without(selection: Selection, name: str) -> int:
+    """How many errors have an attribute blank."""
+    ((blank,),) = selection.catalog.connection.execute(
+        f"SELECT sum(p.weight) FROM {JOINED} "
+        f"WHERE {selection.condition} AND p.outcome <> ? AND {selection.column(name)} IS NULL",
+        [*selection.parameters, SUCCESS],
+    ).fetchall()
+    return int(blank or 0)
 
 
 def _decoded(values: pd.Series, ids: np.ndarray) -> object:
@@ -180,8 +200,8 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
     timed = f"LEFT JOIN attribute_value v ON v.id = {selection.column(name)}"
     return selection.catalog.connection.execute(
         f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
-            r.name AS record, p."procedure", p.step, s.name AS source, p.source_row AS "row",
-            s.synthetic
+            r.name AS record, c.name AS scenario, p."procedure", p.step, s.name AS source,
+            p.source_row AS "row", s.synthetic
         FROM {JOINED} {timed} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         LEFT JOIN (SELECT record_id AS run, max(v.value::DOUBLE) AS watched
             FROM performance p {timed} GROUP BY ALL) ON run = r.id AND r.name IS NOT NULL
@@ -190,24 +210,25 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
     ).df()
 
 
-def stopped_before(
-    selection: Selection, name: str, procedure: str | None, step: str
-) -> pd.DataFrame:
-    """A procedure's runs that have only steps which usually come sooner, with their last time."""
+def without_step(selection: Selection, name: str, procedure: str | None, step: str) -> pd.DataFrame:
+    """A procedure's runs that have no row for a step, with their last time.
+
+    One has `stopped` if it has only steps that usually come sooner.
+    """
     return selection.catalog.connection.execute(
         f"""WITH timed AS (
-            SELECT r.id, r.name AS record, r.crew, s.name AS source, p.step,
-                v.value::DOUBLE AS time, {selection.condition} AS chosen
+            SELECT r.id, r.name AS record, r.crew, c.name AS scenario, p."procedure",
+                s.name AS source, p.step, v.value::DOUBLE AS time, {selection.condition} AS chosen
             FROM {JOINED} LEFT JOIN attribute_value v ON v.id = {selection.column(name)}
             WHERE t.taxonomy = ? AND r.name IS NOT NULL AND p.step IS NOT NULL
                 AND p."procedure" IS NOT DISTINCT FROM ?),
         usual AS (SELECT step, median(time) AS due FROM timed GROUP BY step)
-        SELECT max(time) AS time, crew, record, min(source) AS source
-        FROM timed JOIN usual USING (step) GROUP BY id, crew, record
-        HAVING max(due) < (SELECT due FROM usual WHERE step = ?)
-            AND max(time) > 0 AND bool_or(chosen)
-        ORDER BY id""",
-        [*selection.parameters, selection.taxonomy.name, procedure, step],
+        SELECT max(time) AS time, crew, record, min(source) AS source, scenario, "procedure",
+            coalesce(max(due) < (SELECT due FROM usual WHERE step = ?) AND max(time) > 0, false)
+                AS stopped
+        FROM timed JOIN usual USING (step) GROUP BY id, crew, record, scenario, "procedure"
+        HAVING bool_or(chosen) AND NOT bool_or(step = ?) ORDER BY id""",
+        [*selection.parameters, selection.taxonomy.name, procedure, step, step],
     ).df()
 
 

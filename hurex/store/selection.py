@@ -5,12 +5,13 @@ from __future__ import annotations
 import operator
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from hurex.errors import StoreError, UsageError
 from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
+from hurex.store import outcome_attributes
 from hurex.store.calendar import PERIODS, Calendar
 from hurex.store.catalog import Catalog, StoredAttribute
 from hurex.taxonomy import TaskType, Taxonomy
@@ -84,6 +85,8 @@ class Selection:
     named_tasks: list[str]
     """As they were asked for; empty for all."""
     filters: list[Condition]
+    scenarios_fixed: bool = False
+    """Figures are to be about the observed scenarios alone."""
 
     @property
     def unequal(self) -> list[str]:
@@ -91,7 +94,31 @@ class Selection:
         return list(dict.fromkeys(self.field(f.name) for f in self.filters if f.comparison == "!="))
 
     def with_all_tasks(self) -> Selection:
-        return _selection(self.catalog, self.taxonomy, [], self.filters)
+        return self.narrowed([], self.filters)
+
+    def narrowed(self, named_tasks: list[str], filters: list[Condition]) -> Selection:
+        """With these in place of its own."""
+        other = _selection(self.catalog, self.taxonomy, named_tasks, filters)
+        return replace(other, scenarios_fixed=self.scenarios_fixed)
+
+    def of_outcomes(self, names: Iterable[str]) -> dict[str, str]:
+        """Those of these fields that describe the outcome, each with the reason."""
+        own = [self.attributes[name] for name in dict.fromkeys(names) if name in self.attributes]
+        return outcome_attributes.reasons(self.catalog, self.taxonomy.name, own)
+
+    @cached_property
+    def outcome_filters(self) -> dict[str, str]:
+        return self.of_outcomes(self.field(each.name) for each in self.filters)
+
+    @cached_property
+    def outcome_attributes(self) -> dict[str, str]:
+        return self.of_outcomes(self.attributes)
+
+    @cached_property
+    def opportunities(self) -> Selection:
+        """Without the filters that describe the outcome, which choose only among the errors."""
+        kept = [f for f in self.filters if self.field(f.name) not in self.outcome_filters]
+        return self.narrowed(self.named_tasks, kept) if self.outcome_filters else self
 
     def of_whole_runs(self) -> Selection:
         """Without the filters that choose among the rows of a run, such as a step."""
@@ -100,7 +127,7 @@ class Selection:
             by_field.setdefault(self.field(each.name), []).append(each)
         by_field.pop("step", None)
         kept = [each for own in by_field.values() if not self._splits_a_run(own) for each in own]
-        return _selection(self.catalog, self.taxonomy, [], kept)
+        return self.narrowed([], kept)
 
     def _splits_a_run(self, filters: list[Condition]) -> bool:
         own = _selection(self.catalog, self.taxonomy, [], filters)
@@ -185,8 +212,13 @@ def conditions(where: Where) -> list[Condition]:
     return found
 
 
-def select(catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where) -> Selection:
-    return _selection(catalog, taxonomy, as_list(task), conditions(where))
+def select(
+    catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where, fixed: str | None = None
+) -> Selection:
+    if fixed:
+        pick(fixed, ["scenario"], "value of --fixed")
+    found = _selection(catalog, taxonomy, as_list(task), conditions(where))
+    return replace(found, scenarios_fixed=bool(fixed))
 
 
 def _selection(

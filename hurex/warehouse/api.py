@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
@@ -19,6 +20,7 @@ from hurex.store import calendar
 from hurex.store.selection import Names, Selection, Where, conditions, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse import counting, records, selecting, variables
+from hurex.warehouse.commands import shell_words
 from hurex.warehouse.records import ActsResult, SourcesResult
 
 # Each analysis is imported when it is called, so that a command loads only the libraries it needs.
@@ -59,10 +61,10 @@ class Warehouse:
         return f"hurex.open({str(self.path)!r})"
 
     def _select(
-        self, task: Names, where: Where, taxonomy: str | None
+        self, task: Names, where: Where, taxonomy: str | None, fixed: str | None
     ) -> AbstractContextManager[Selection]:
         self.progress("Counting", None)
-        return selecting.single(self.path, task, where, taxonomy)
+        return selecting.single(self.path, task, where, taxonomy, fixed)
 
     def load(
         self,
@@ -211,6 +213,7 @@ class Warehouse:
         interval: str = "auto",
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> HepResult:
         """Errors over opportunities for each task type and error mode, with intervals.
 
@@ -226,10 +229,12 @@ class Warehouse:
             pool: Add the task types together.
             detail: Show the kinds of EOC apart.
             zero_rule: For a cell with no errors: "third", "third-successes", "jeffreys" or "none".
-            interval: "auto" allows for crews or records where the data has them; "clustered"
-                insists on that. "jeffreys" and "exact" take opportunities as independent.
+            interval: "auto" allows for the crews, records and scenarios that the data has;
+                "clustered" insists on some. "jeffreys" and "exact" take opportunities as
+                independent.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several; by default all.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each task type, mode and combination of `by`. Other tables, for an identifier:
@@ -252,7 +257,7 @@ class Warehouse:
             interval=pick(interval, INTERVALS, "interval"),
             level=coverage(level),
         )
-        with selecting.each_taxonomy(self.path, task, where, taxonomy) as selections:
+        with selecting.each_taxonomy(self.path, task, where, taxonomy, fixed) as selections:
             return heps.estimate(selections, request)
 
     def acts(
@@ -307,6 +312,7 @@ class Warehouse:
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> FitResult:
         """PSF effects by stepwise logistic regression, one model for each cell with an error.
 
@@ -336,6 +342,7 @@ class Warehouse:
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each coefficient. Other tables: models, skipped, trace, validation, stability,
@@ -348,7 +355,7 @@ class Warehouse:
         from hurex.stats.regression.models import fit_models
         from hurex.stats.regression.settings import FitSettings
 
-        with self._select(task, where, taxonomy) as chosen:
+        with self._select(task, where, taxonomy, fixed) as chosen:
             asked = variables.choose(
                 chosen,
                 psf=psf,
@@ -372,7 +379,10 @@ class Warehouse:
                 predict=predict,
                 attributes=list(chosen.attributes),
             ).checked()
-            data = counting.count(chosen, mode, by=settings.columns)
+            count = counting.count if settings.cluster or validate else counting.count_plainly
+            data = count(chosen, mode, settings.columns)
+            if not settings.cluster:
+                data = replace(data, scope=counting.OBSERVED_ONLY)
             unoffered = variables.unoffered(chosen, psf, asked.in_terms)
         return data.annotate(fit_models(data, settings, self.progress).noting(unoffered))
 
@@ -390,6 +400,7 @@ class Warehouse:
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> BayesResult:
         """A distribution for each cell's HEP, pooled over task types. This samples with PyMC.
 
@@ -407,6 +418,7 @@ class Warehouse:
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each cell; `converged` says whether sampling passed its checks. Other tables:
@@ -429,9 +441,9 @@ class Warehouse:
             draws=draws,
             seed=seed,
         )
-        with self._select(task, where, taxonomy) as chosen:
+        with self._select(task, where, taxonomy, fixed) as chosen:
             attributes = [*variables.psfs(chosen), "scenario"] if check else []
-            data = counting.count_pooled(chosen, mode, by=["crew", "record", *attributes])
+            data = counting.count_pooled(chosen, mode, by=attributes)
         return data.annotate(estimate_cells(data, settings, attributes, self.progress))
 
     def effects(
@@ -454,6 +466,7 @@ class Warehouse:
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> EffectsResult:
         """`hurex bayes --effects`: all attributes' odds ratios at once, under a shrinkage prior.
 
@@ -477,6 +490,7 @@ class Warehouse:
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each odds ratio. Other tables: by_task, diagnostics, spreads, check,
@@ -499,7 +513,7 @@ class Warehouse:
             draws=draws,
             seed=seed,
         )
-        with self._select(task, where, taxonomy) as chosen:
+        with self._select(task, where, taxonomy, fixed) as chosen:
             asked = variables.choose(
                 chosen, psf=psf, exclude=exclude, reference=reference, folds=folds
             )
@@ -525,6 +539,7 @@ class Warehouse:
         decimal: str | None = None,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> UpdateResult:
         """Plant-specific HEPs: a generic prior for each cell, updated with this store's evidence.
 
@@ -545,6 +560,7 @@ class Warehouse:
             decimal: Its decimal mark, "." or ",", if it does not settle that.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each cell, with its prior, evidence and posterior. Other table, for counts:
@@ -564,11 +580,12 @@ class Warehouse:
         rules = load_mapping(mapping).overridden(encoding=encoding, decimal=decimal)
         asked = Request(source=generic, spread=spread, plants=plants, mapping=rules)
         level = coverage(level)
-        with self._select(task, where, taxonomy) as chosen:
-            data = counting.count(chosen, mode, ["crew", "record"])
+        with self._select(task, where, taxonomy, fixed) as chosen:
+            data = counting.count(chosen, mode, [])
             used = {line.mode for line in lines_for(data.counts, data.tasks, data.mode)}
             priors = load_generic(asked, chosen, [each for each in outcomes.MODES if each in used])
-        return update(data, priors, robust, level)
+        options = shell_words(spread=spread, plants=plants, robust=robust)
+        return update(data, priors, robust, level, options)
 
     def trend(
         self,
@@ -581,6 +598,7 @@ class Warehouse:
         split: str | dt.date | None = None,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> TrendResult:
         """How HEPs change with time, within task types.
 
@@ -595,6 +613,7 @@ class Warehouse:
             split: A date. The odds ratio then compares the time from it on with the time before.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each cell, with its odds ratio for a year. Other table: periods.
@@ -615,8 +634,8 @@ class Warehouse:
             split=calendar.read_span(str(split)).start_time.date() if split else None,
             level=coverage(level),
         )
-        with self._select(task, where, taxonomy) as chosen:
-            data = counting.count(chosen, mode, by=[request.day, request.period, "crew", "record"])
+        with self._select(task, where, taxonomy, fixed) as chosen:
+            data = counting.count(chosen, mode, by=[request.day, request.period])
         return data.annotate(trend(data, request))
 
     def timing(
@@ -626,21 +645,26 @@ class Warehouse:
         available: float | str,
         where: Where = None,
         of: str | None = None,
+        model: str = "auto",
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> TimingResult:
-        """A lognormal for the time that a step takes, and the chance of being late.
+        """The time that a step takes, and the chance of being late.
 
         Args:
             task: One task type or several; by default all.
-            available: Such as "10min"; or a number in the unit of the times.
+            available: Such as "10min", or a number in the unit of the times. "15min..25min" is an
+                uncertain time, by its 5% and 95% points.
             where: Filters that choose the step, such as "step=4.2".
             of: The column of times; by default "elapsed", in seconds.
+            model: "auto" for the observed curve, with several tails beyond it; or "lognormal".
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
-            One row. Other table: times.
+            One row. Other tables: times, scenarios.
 
         Raises:
             DataError: There are no times, or fewer than three finished.
@@ -650,8 +674,8 @@ class Warehouse:
         """
         from hurex.warehouse import times
 
-        with self._select(task, where, taxonomy) as chosen:
-            return times.estimate(chosen, available, of, coverage(level))
+        with self._select(task, where, taxonomy, fixed) as chosen:
+            return times.estimate(chosen, available, of, model, coverage(level))
 
     def calibrate(
         self,
@@ -670,6 +694,7 @@ class Warehouse:
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
+        fixed: str | None = None,
     ) -> CalibrationResult:
         """SPAR-H's nominal HEPs and multipliers, estimated from the store.
 
@@ -691,6 +716,7 @@ class Warehouse:
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each level; its `profile` feeds the calculator and the simulator. Other
@@ -707,7 +733,7 @@ class Warehouse:
 
         published = load_profile(profile)
         settings = BayesSettings.of(prior, level, check=check, draws=draws, seed=seed)
-        with self._select(task, where, taxonomy) as chosen:
+        with self._select(task, where, taxonomy, fixed) as chosen:
             asked = variables.choose(chosen, folds=folds)
             rules = load_crosswalk(crosswalk, chosen.taxonomy, published)
             notes = [name for name in chosen.notes if key(name) in rules.attributes()]
@@ -736,6 +762,7 @@ class Warehouse:
         floor: bool = True,
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
+        fixed: str | None = None,
     ) -> HfeResult:
         """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
 
@@ -753,6 +780,7 @@ class Warehouse:
             floor: Raise a total to the profile's floor.
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             A row for each event. Other tables: steps, drivers, arithmetic, decomposition,
@@ -765,11 +793,12 @@ class Warehouse:
         """
         from hurex.hfe import analyse
 
-        observed = self.hep(mode=outcomes.ANY, where=where, level=level, taxonomy=taxonomy)
+        shared: dict[str, Any] = {"level": level, "taxonomy": taxonomy, "fixed": fixed}
+        observed = self.hep(mode=outcomes.ANY, where=where, **shared)
 
         def timer(step: list[str], available: float) -> TimingResult:
             chosen = [*map(str, conditions(where)), *step]
-            return self.timing(available=available, where=chosen, level=level, taxonomy=taxonomy)
+            return self.timing(available=available, where=chosen, **shared)
 
         return analyse(
             path,
@@ -807,6 +836,7 @@ class Warehouse:
         robust: bool = False,
         trend: bool = False,
         timing: Mapping[str, float | str] | None = None,
+        fixed: str | None = None,
     ) -> Study:
         """Writes a study as one self-contained HTML file.
 
@@ -836,6 +866,7 @@ class Warehouse:
             trend: Add the pooled HEPs by year, and each cell's trend.
             timing: Add the times of these steps against the time available, such as {"4.2":
                 "10min"}.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
         Returns:
             The results behind the report, such as `.hep` and `.fit`.
@@ -871,6 +902,7 @@ class Warehouse:
             robust=robust,
             trend=trend,
             timing=timing,
+            fixed=fixed,
         )
         self.progress("Writing the report", None)
         study.write(path)

@@ -34,6 +34,7 @@ class Options:
     robust: bool
     trend: bool
     timing: dict[str, float | str]
+    fixed: str | None = None
 
     def filters(self) -> str:
         return shell_words(task=self.tasks, mode=self.mode, where=self.where)
@@ -41,7 +42,8 @@ class Options:
 
 def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> list[str]:
     """The report's own command, then one for each part. `simulated` names worksheets."""
-    db, seeded = shell_words(db=asked.db), shell_words(seed=asked.seed, level=asked.level)
+    db, fixed = shell_words(db=asked.db), shell_words(fixed=asked.fixed)
+    seeded = shell_words(seed=asked.seed, level=asked.level) + fixed
     chosen = db + asked.filters() + shell_words(taxonomy=asked.taxonomy)
     parts = shell_words(
         title=asked.title,
@@ -58,7 +60,7 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
         timing=[f"{step}={time}" for step, time in asked.timing.items()],
     )
     level, generic = (
-        shell_words(level=asked.level),
+        shell_words(level=asked.level) + fixed,
         shell_words(generic=asked.generic, spread=asked.spread, robust=asked.robust),
     )
     lines = [
@@ -84,7 +86,7 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
         lines.append(f"hurex sparh calibrate{chosen}{seeded}{own} --save calibrated.toml")
     for name in simulated:
         own = shell_words(profile="calibrated.toml", worksheet=name, contexts=True, compare=True)
-        lines.append(f"hurex sparh simulate{own}{seeded}")
+        lines.append(f"hurex sparh simulate{own}{seeded.removesuffix(fixed)}")
     if fitted:
         own = " --validate --resamples 0" if asked.validate else ""
         lines.append(f"hurex fit{chosen}{seeded}{own}")

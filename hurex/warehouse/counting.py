@@ -5,21 +5,95 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hurex.stats.cells import Counted
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import plural
+from hurex.stats import structure
+from hurex.stats.cells import COUNTED, Counted
+from hurex.stats.structure import CREW, RECORD, SCENARIO, SETTING
 from hurex.store import queries
 from hurex.store.selection import Selection
 from hurex.taxonomy import outcomes
+from hurex.warehouse.commands import shell_words
+
+OBSERVED_ONLY = "Scope: the observed crews and scenarios only."
+_MOST_ROWS = 5_000_000
 
 
-def count(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
-    """Split by the attributes and identifiers in `by`."""
+def count(
+    selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str] = ()
+) -> Counted:
+    """Split by the fields in `by`, and by crew, record and scenario.
+
+    `shown_by` are those of them for whose levels the result has figures of their own.
+    """
+    counts = structured(selection, by)
+    rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
+    described = counts.loc[rated, [CREW, RECORD, SETTING]]
+    fixed = selection.scenarios_fixed
+    return replace(
+        _counted(selection, mode, counts.drop(columns=SETTING) if fixed else counts),
+        scope=structure.scope(described, shown_by, scenarios_fixed=fixed),
+    )
+
+
+def count_plainly(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
+    """Split by `by` alone, for figures that take opportunities as independent."""
+    return replace(_counted(selection, mode, _counts(selection, by)), scope=OBSERVED_ONLY)
+
+
+def structured(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
+    """The counts with the columns of `structure`."""
+    counts = _counts(selection, [*by, CREW, RECORD, SCENARIO, queries.STAND_IN])
+    counts[SETTING] = structure.settings(counts[SCENARIO].array, counts.pop(queries.STAND_IN).array)
+    return counts
+
+
+def _counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
+    return queries.outcome_counts(selection, by).rename(columns={queries.COUNTED: COUNTED})
+
+
+def _counted(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Counted:
+    notices = queries.selection_notices(selection)
+    for name, reason in selection.outcome_filters.items():
+        notices.append(
+            f"{name} is {reason}, so it describes the outcome. The filter on it narrows the "
+            "errors, and not the opportunities."
+        )
+        if blank := queries.errors_without(selection.opportunities, name):
+            notices.append(f"{name} is blank for {plural(blank, 'error')}.")
     return Counted(
-        counts=queries.outcome_counts(selection, by),
+        counts=counts,
         taxonomy=selection.taxonomy,
         tasks=selection.tasks,
         mode=outcomes.pick_mode(mode),
-        notices=queries.selection_notices(selection),
+        notices=notices,
+        asked=shell_words(
+            where=[str(each) for each in selection.filters],
+            fixed=SCENARIO if selection.scenarios_fixed else None,
+        ),
     )
+
+
+def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
+    """For an attribute of the outcome: each level's errors, with every opportunity."""
+    counts = counts if COUNTED in counts else counts.assign(**{COUNTED: True})
+    errors = counts[COUNTED] & (counts.outcome != outcomes.SUCCESS)
+    level = pd.factorize(counts[name], use_na_sentinel=False)[0]
+    first_rows = pd.Series(level)[errors.to_numpy()].drop_duplicates().index
+    if len(first_rows) * len(counts) > _MOST_ROWS:
+        raise UsageError(f"{name} has too many values to split by. Choose some with --where.")
+    parts = [
+        counts.assign(
+            **{
+                name: counts[name].array.take([row] * len(counts)),
+                COUNTED: counts[COUNTED] & (level == level[row]),
+            }
+        )
+        for row in first_rows
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else counts
 
 
 def count_pooled(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:

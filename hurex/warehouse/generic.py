@@ -15,11 +15,10 @@ from hurex.ingest.mapping import Mapping
 from hurex.names import key, near
 from hurex.stats.updating import evidence, plants
 from hurex.stats.updating.api import Generic
-from hurex.store import queries
 from hurex.store.selection import Selection, select
 from hurex.taxonomy import HUREX
 from hurex.taxonomy.outcomes import ANY, EOC, EOO
-from hurex.warehouse import overlap, selecting
+from hurex.warehouse import counting, overlap, selecting
 
 OPERA, PLANT = "opera", "plant"
 _Cells = dict[tuple[str, str], list[evidence.Evidence]]
@@ -49,7 +48,9 @@ def load_generic(asked: Request, plant: Selection, modes: Sequence[str]) -> Gene
                     f"{path} has no data of the taxonomy {plant.taxonomy.name}. "
                     "Give other generic data."
                 )
-            return _from_store(asked, plant, select(catalog, taxonomy, None, None), modes)
+            other = select(catalog, taxonomy, None, None)
+            other = replace(other, scenarios_fixed=plant.scenarios_fixed)
+            return _from_store(asked, plant, other, modes)
     if not path.exists() and near(str(asked.source), [OPERA]):
         raise UsageError(f"There is no file {path}. Did you mean --generic {OPERA}?")
     if asked.spread is not None or asked.plants:
@@ -88,14 +89,15 @@ def _from_store(
 ) -> Generic:
     named = [name for name in other.attributes if key(name) == PLANT]
     by = [other.field(asked.plants)] if asked.plants else named
-    overlap.refuse_shared(plant, other, str(asked.source), by)
-    counts, cells = queries.outcome_counts(other, [*by, "crew", "record"]), _Cells()
+    other, notices = overlap.without_own_plant(plant, other, str(asked.source), by)
+    notices += overlap.refuse_shared(plant, other, str(asked.source), by)
+    counts, cells = counting.count(other, None, by).counts, _Cells()
     for _, own in counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]:
         for mode in modes:
             for cell, found in evidence.by_cell(own, other.tasks, mode).items():
                 cells.setdefault(cell, []).append(found)
     widened = _widened(Path(asked.source).name, cells, asked.spread)
-    return replace(widened, synthetic=bool(counts.synthetic.any()))
+    return replace(widened, notices=notices, synthetic=bool(counts.synthetic.any()))
 
 
 def _widened(name: str, cells: _Cells, spread: float | None) -> Generic:

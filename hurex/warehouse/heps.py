@@ -14,8 +14,9 @@ from hurex.stats import DEFAULT_LEVEL, differences, rates
 from hurex.stats.cells import unmatched_notice
 from hurex.stats.intervals import AUTO, CLUSTERED
 from hurex.stats.lines import lines_for
-from hurex.store import queries
 from hurex.store.selection import IDENTIFIERS, Names, Selection
+from hurex.warehouse import counting
+from hurex.warehouse.commands import shell_words
 
 _ACTIVITY = "cognitive_activity"
 
@@ -36,6 +37,8 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
     result = replace(
         parts[-1],
         table=pd.concat([part.table for part in parts], ignore_index=True),
+        standard=pd.concat([part.exported for part in parts], ignore_index=True),
+        scope=" ".join(_label(part, parts) + part.scope for part in parts if part.scope),
         tables=joined_tables([part.tables for part in parts]),
         notices=tuple(dict.fromkeys(text for part in parts for text in part.notices)),
         taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
@@ -47,41 +50,55 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
         )
     remarks = rates.describe_intervals(result)
     for part in parts:
-        label = f"{next(iter(part.taxonomies))}: " if len(parts) > 1 else ""
-        remarks += [label + text for text in part.remarks]
+        remarks += [_label(part, parts) + text for text in part.remarks]
     return replace(result, remarks=tuple(remarks)).marked(any(p.synthetic for p in parts))
+
+
+def _label(part: rates.HepResult, parts: Sequence[rates.HepResult]) -> str:
+    return f"{next(iter(part.taxonomies))}: " if len(parts) > 1 else ""
 
 
 def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
-    more = ["crew", "record"] if request.interval in (AUTO, CLUSTERED) or identifiers else []
-    if identifiers:
-        more.append("scenario")
-    counts = queries.outcome_counts(selection, [*by, *more])
-    table, notices = rates.hep_table(
-        counts,
-        selection.tasks,
-        mode=request.mode,
-        by=by,
-        pool=request.pool,
-        detail=request.detail,
-        zero_rule=request.zero_rule,
-        interval=request.interval,
-        level=request.level,
-    )
-    notices += queries.selection_notices(selection)
-    notices += unmatched_notice(counts)
+    clustered = request.interval in (AUTO, CLUSTERED)
+    if clustered or identifiers:
+        data = counting.count(selection, None, by, shown_by=by)
+    else:
+        data = counting.count_plainly(selection, None, by)
+    counts, said = data.counts, [*data.notices, *unmatched_notice(data.counts)]
+    for name, reason in selection.of_outcomes(by).items():
+        counts = counting.over_all_opportunities(counts, name)
+        said.append(f"{name} is {reason}, so each level's errors are over all the opportunities.")
+
+    def at(level: float) -> rates.Rates:
+        table, notices = rates.hep_table(
+            counts,
+            selection.tasks,
+            mode=request.mode,
+            by=by,
+            pool=request.pool,
+            detail=request.detail,
+            zero_rule=request.zero_rule,
+            interval=request.interval,
+            level=level,
+        )
+        return rates.Rates(table.assign(taxonomy=selection.taxonomy.name), notices)
+
+    table, notices = at(request.level)
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
-        tables = _compared(counts, selection, request, by, identifiers)
+        tables = _compared(data.counts, selection, request, by, identifiers)
         remarks = differences.verdicts(tables["differences"], tables["groups"])
     return rates.HepResult(
-        table=table.assign(taxonomy=taxonomy.name),
+        table=table,
+        standard=table if request.level == DEFAULT_LEVEL else at(DEFAULT_LEVEL).table,
         tables={name: each.assign(taxonomy=taxonomy.name) for name, each in tables.items()},
-        notices=tuple(notices),
+        notices=(*notices, *said),
         remarks=tuple(remarks),
-        synthetic=bool(counts.synthetic.any()),
+        synthetic=data.synthetic,
+        scope=data.scope if clustered else counting.OBSERVED_ONLY,
+        asked=data.asked + ("" if clustered else shell_words(interval=request.interval)),
         taxonomies={taxonomy.name: taxonomy},
         by=tuple(by),
         level=request.level,

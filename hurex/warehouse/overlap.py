@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 
 from hurex.errors import DataError
-from hurex.names import listed
+from hurex.names import key, listed
+from hurex.stats.cells import level_text
 from hurex.store import queries
-from hurex.store.selection import Selection, select
+from hurex.store.selection import Condition, Selection, select
 from hurex.taxonomy.outcomes import SUCCESS
 
 Totals = dict[str, tuple[int, int]]
@@ -25,10 +26,15 @@ def refuse_opera(plant: Selection, opera: Totals) -> list[str]:
     return notices
 
 
-def _totals(selection: Selection, by: str = "source") -> dict[str, Totals]:
-    """For each source, or plant, with a selected row: all its counts, by task type."""
+def _totals(
+    selection: Selection, by: str = "source", whole: Selection | None = None
+) -> dict[str, Totals]:
+    """For each source, or plant, with a selected row: all its counts, by task type.
+
+    They are taken from `whole`, by default the whole store.
+    """
     used = set(queries.outcome_counts(selection, [by])[by].dropna())
-    counts = queries.outcome_counts(select(selection.catalog, selection.taxonomy, None, None), [by])
+    counts = queries.outcome_counts(whole or selection.narrowed([], []), [by])
     counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
     sums = counts.groupby([by, "task_type"], observed=True)[["count", "errors"]].sum()
     found: dict[str, Totals] = {name: {} for name in used}
@@ -51,11 +57,37 @@ def _records(selection: Selection) -> dict[tuple[object, ...], str]:
     return {(*ids, *sorted(run.items())): ids[0] for ids, run in runs.items()}
 
 
-def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) -> None:
-    """`other` is the store called `name`, and `by` tells its plants apart."""
-    theirs, own = other.catalog.sources, plant.catalog.sources
-    totals = _totals(plant)
-    their_totals = [each for unit in ("source", *by) for each in _totals(other, unit).values()]
+def without_own_plant(
+    plant: Selection, other: Selection, name: str, by: list[str]
+) -> tuple[Selection, list[str]]:
+    """`other` without the plants that this store's evidence names, and a notice of that."""
+    ours = {key(each): each for each in plant.attributes}
+    if not by or key(by[0]) not in ours:
+        return other, []
+    column, own = by[0], ours[key(by[0])]
+    named = {key(level_text(each)) for each in _levels(plant, own)}
+    theirs = [level_text(each) for each in _levels(other, column)]
+    if not (shared := [each for each in theirs if key(each) in named]):
+        return other, []
+    rest = other.narrowed([], [Condition(column, "!=", each) for each in shared])
+    if queries.outcome_counts(rest).empty:
+        raise _twice(f"{column} {listed(shared)}", name)
+    return rest, [
+        f"{listed(shared)} is also in {name}. It is left out of the prior, so that it does not "
+        "count twice."
+    ]
+
+
+def _levels(selection: Selection, name: str) -> list[object]:
+    return list(queries.outcome_counts(selection, [name])[name].dropna().unique())
+
+
+def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) -> list[str]:
+    """`other` is the store called `name`, and `by` tells its plants apart. Returns notices."""
+    own, totals = plant.catalog.sources, _totals(plant)
+    units = {unit: _totals(other, unit, other) for unit in ("source", *by)}
+    their_totals = [each for found in units.values() for each in found.values()]
+    theirs = other.catalog.sources[other.catalog.sources.name.isin(units["source"])]
     for source in own[own.name.isin(totals)].itertuples():
         same = source.sha256 in set(theirs.sha256) or source.fingerprint in set(theirs.fingerprint)
         # The same totals in several cells are the same data, such as a log and its summary.
@@ -71,6 +103,14 @@ def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) 
     ours = _records(plant)
     if shared := sorted(ours[each] for each in ours.keys() & _records(other).keys()):
         raise _twice(f"Record {listed(shared, 3)}", name)
+    # Two cells with errors hardly agree by chance, but that is no proof.
+    return [
+        f"The {unit} {label} of {name} has the same counts as this store in several task types. "
+        "If it is this plant, it counts twice: take it out of the generic store."
+        for unit, found in units.items()
+        for label, counts in found.items()
+        if sum(counts.get(task) == own and own[1] > 0 for task, own in whole.items()) > 1
+    ]
 
 
 def _twice(what: str, generic: str) -> DataError:

@@ -25,13 +25,13 @@ def catalog(path: Path) -> Iterator[Catalog]:
 
 @contextmanager
 def each_taxonomy(
-    path: Path, task: Names, where: Where, taxonomy: str | None
+    path: Path, task: Names, where: Where, taxonomy: str | None, fixed: str | None = None
 ) -> Iterator[list[Selection]]:
     """A selection for each taxonomy that the request can mean."""
     with catalog(path) as opened:
         chosen = taxonomies_for(opened, task, taxonomy)
         try:
-            yield [select(opened, each, task, where) for each in chosen]
+            yield [select(opened, each, task, where, fixed) for each in chosen]
         except UsageError as error:
             if len(chosen) == 1:
                 raise
@@ -40,7 +40,9 @@ def each_taxonomy(
 
 
 @contextmanager
-def single(path: Path, task: Names, where: Where, taxonomy: str | None) -> Iterator[Selection]:
+def single(
+    path: Path, task: Names, where: Where, taxonomy: str | None, fixed: str | None = None
+) -> Iterator[Selection]:
     """For a model, which never pools taxonomies."""
     with catalog(path) as opened:
-        yield select(opened, one_taxonomy(opened, task, taxonomy), task, where)
+        yield select(opened, one_taxonomy(opened, task, taxonomy), task, where, fixed)

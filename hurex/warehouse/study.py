@@ -104,6 +104,7 @@ def conduct(
     robust: bool = False,
     trend: bool = False,
     timing: Mapping[str, float | str] | None = None,
+    fixed: str | None = None,
 ) -> Study:
     """Runs the analyses of a report, and writes nothing.
 
@@ -132,6 +133,7 @@ def conduct(
         robust: For that, let evidence win that conflicts with the prior.
         trend: Add the pooled HEPs by year, and each cell's trend.
         timing: Add the times of these steps against the time available, such as {"4.2": "10min"}.
+        fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
 
     Returns:
         The results. Its `write` saves the report.
@@ -165,12 +167,13 @@ def conduct(
         robust=robust,
         trend=trend,
         timing=dict(timing or {}),
+        fixed=fixed,
     )
     return _run(store, asked, where)
 
 
 def _run(store: Analyses, asked: Options, where: Where) -> Study:
-    chosen = {"where": where, "taxonomy": asked.taxonomy}
+    chosen = {"where": where, "taxonomy": asked.taxonomy, "fixed": asked.fixed}
     cells = {"task": asked.tasks, "mode": asked.mode, **chosen}
     seeded = {"seed": asked.seed, "level": asked.level}
     status, hep = store.status(taxonomy=asked.taxonomy), store.hep(**cells, level=asked.level)
@@ -188,6 +191,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
             where=[*asked.where, f"step={step}"],
             taxonomy=asked.taxonomy,
             level=asked.level,
+            fixed=asked.fixed,
         )
         for step, time in asked.timing.items()
     ]
@@ -202,6 +206,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         fit = store.fit(**cells, **seeded, validate=asked.validate, resamples=0)
     return Study(
         table=hep.table,
+        scope=hep.scope,
         synthetic=any(
             part.synthetic for part in (status, hep, events, calibration, update) if part
         ),
@@ -211,7 +216,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         seed=asked.seed,
         status=status,
         hep=hep,
-        acts=store.acts(**cells),
+        acts=store.acts(asked.tasks, asked.mode, where=where, taxonomy=asked.taxonomy),
         fit=fit,
         bayes=store.bayes(**cells, **seeded) if asked.bayes else None,
         effects=store.effects(**cells, **seeded) if asked.effects else None,

@@ -9,26 +9,26 @@ from typing import NamedTuple
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
-from hurex.names import key, listed, plural
-from hurex.stats.timing import SECONDS, TimingResult, timing
+from hurex.names import key, listed, pick, plural
+from hurex.stats import structure
+from hurex.stats.durations.chance import Available
+from hurex.stats.timing import MODELS, SECONDS, Request, TimingResult, timing
 from hurex.store import queries
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
-from hurex.taxonomy.outcomes import EOO
+from hurex.taxonomy.outcomes import EOO, SUCCESS
 
 ELAPSED = "elapsed"
 _MOST_TIMES = 5_000_000
 
 
 def estimate(
-    selection: Selection, available: float | str, of: str | None, level: float
+    selection: Selection, available: float | str, of: str | None, model: str, level: float
 ) -> TimingResult:
     name, notices = _column(selection, of), queries.selection_notices(selection)
-    limit = read_duration(available) if isinstance(available, str) else float(available)
-    if not 0 < limit < math.inf:
-        raise UsageError("--available must be a time above 0, such as 10min.")
+    limit, model = _available(available), pick(model, MODELS, "model")
     from_start = key(name) in (ELAPSED, key(ELAPSED + SET_APART))
     in_seconds = from_start and selection.attributes[name].scope == TRACE
     if not in_seconds and isinstance(available, str) and re.search("[a-zA-Z:]", available):
@@ -45,21 +45,54 @@ def estimate(
     times = _censored(rows, name, notices)
     if step and from_start:
         times = _once_a_run(times, notices)
-        stopped = queries.stopped_before(selection.of_whole_runs(), name, *step)
-        if len(stopped):
-            times = pd.concat([times, stopped.assign(finished=False)]).astype({"row": "Int64"})
-            notices.append(
-                f"Unfinished, having ended before this step: {listed(stopped.record, 5)}. Leave "
-                f'out any in which it was not due, as with --where "record!={stopped.record[0]}".'
-            )
-    result = timing(
-        times,
-        limit,
+        times = _with_absent(
+            times, queries.without_step(selection.of_whole_runs(), name, *step), notices
+        )
+    scenario, procedure = (pd.Categorical(times[each]) for each in ("scenario", "procedure"))
+    times = times.assign(**{structure.SETTING: structure.settings(scenario, procedure)})
+    request = Request(
+        available=limit,
+        model=model,
         subject=f"Step {step}" if step else name,
         unit=SECONDS if in_seconds else name,
         level=level,
+        scenarios_fixed=selection.scenarios_fixed,
     )
+    result = timing(times.drop(columns="procedure"), request)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
+
+
+def _available(given: float | str) -> Available:
+    """One time, or two with .. between them."""
+    if isinstance(given, str):
+        ends = [read_duration(text.strip()) for text in given.split("..", 1)]
+        if len({bool(re.search("[a-zA-Z:]", text)) for text in given.split("..", 1)}) > 1:
+            raise UsageError("Give both ends of --available their unit, as in 15min..25min.")
+    else:
+        ends = [float(given)]
+    if not all(0 < each < math.inf for each in ends):
+        raise UsageError("--available must be a time above 0, such as 10min.")
+    if ends[0] > ends[-1]:
+        raise UsageError("Give the shorter time of --available first, as in 15min..25min.")
+    return Available(ends[0], ends[-1])
+
+
+def _with_absent(times: pd.DataFrame, absent: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """`absent` are the runs with no row for the step. Those that ended before it are unfinished."""
+    stopped = absent[absent.stopped].drop(columns="stopped").reset_index(drop=True)
+    if passed := listed(absent.record[~absent.stopped], 5):
+        notices.append(
+            f"Left out, having other steps and no row for this one: {passed}. If it was due "
+            "there, the chance of being late is too low; record it as omitted."
+        )
+    if stopped.empty:
+        return times
+    notices.append(
+        f"Unfinished, having ended before this step: {listed(stopped.record, 5)}. Leave "
+        f'out any in which it was not due, as with --where "record!={stopped.record[0]}".'
+    )
+    both = pd.concat([times, stopped.assign(finished=False)], ignore_index=True)
+    return both.astype({"row": "Int64"})
 
 
 class _Step(NamedTuple):
@@ -90,16 +123,31 @@ def _column(selection: Selection, of: str | None) -> str:
     if name is None:
         raise DataError("The data has no elapsed times. Name another column of times with --of.")
     if name not in selection.attributes or selection.attributes[name].kind != NUMBER:
-        raise UsageError(f"{name} holds no numbers, so it gives no times. Name a column with --of.")
+        raise UsageError(
+            f"{name} holds no numbers, so it gives no times. Name a column with --of, or write the "
+            "times as 420 or 0:07:00 and load them with --replace."
+        )
     return name
 
 
 def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame:
-    """A step omitted, or done wrongly and not put right, was unfinished when its run ended."""
-    omitted, wrong = rows.outcome == EOO, rows.recovered.eq(False).fillna(False).astype(bool)
-    until_end = (wrong & ~omitted) | (omitted & rows.time.isna())
+    """A step omitted, or done wrongly and not known to be put right, was unfinished when its run
+    ended."""
+    omitted, put_right = rows.outcome == EOO, rows.recovered.eq(True).fillna(False).astype(bool)
+    wrong = ~omitted & (rows.outcome != SUCCESS)
+    unfinished = omitted | (wrong & ~put_right)
+    if blank := rows.weight[wrong & rows.recovered.isna()].sum():
+        notices.append(
+            f"recovered is blank for {plural(blank, 'wrong action')}, taken as not put right. "
+            "If they were, fill it in: the chance of being late will fall."
+        )
+    if late := rows.weight[wrong & put_right].sum():
+        notices.append(
+            f"For {plural(late, 'wrong action')} put right, {name} is taken as the time when that "
+            "was done. If it is the time of the error, the chance of being late is too low."
+        )
     rows = rows.assign(
-        time=rows.time.mask(until_end, rows.watched.fillna(rows.time)), finished=~(omitted | wrong)
+        time=rows.time.mask(unfinished, rows.watched.fillna(rows.time)), finished=~unfinished
     )
     usable = rows.time > 0
     if left := rows.weight[~usable].sum():
@@ -111,7 +159,7 @@ def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame
     if rows.weight[usable].sum() > _MOST_TIMES:
         raise UsageError(f"There are over {_MOST_TIMES:,} times. Narrow them with --where.")
     rows = rows.loc[rows.index[usable].repeat(rows.weight[usable])]
-    return rows[["time", "finished", "crew", "record", "source", "row"]]
+    return rows[["time", "finished", "crew", "record", "source", "row", "scenario", "procedure"]]
 
 
 def _once_a_run(times: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

@@ -53,16 +53,29 @@ def _specs(selection: Selection, names: Names) -> list[Spec]:
 
 
 def psfs(selection: Selection) -> list[str]:
-    """The attributes that are neither free text, nor kept only to trace a performance."""
+    """The attributes that are not free text, a performance's trace, or a part of its outcome."""
+    return [name for name in _conditions(selection) if name not in selection.outcome_attributes]
+
+
+def _conditions(selection: Selection) -> list[str]:
     own = selection.attributes.values()
     return [each.name for each in own if each.scope != TRACE and each.name not in selection.notes]
 
 
 def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[str]:
-    """A notice on the notes that a search over all attributes leaves out."""
-    if psf or not (names := [name for name in selection.notes if name not in set(used)]):
-        return []
-    return [f"Taken as notes, being different in most rows: {listed(names)}. --psf tries one."]
+    """Notices on what a search over all attributes leaves out, and on outcomes that were named."""
+    used, notices = set(used), []
+    for name, reason in selection.outcome_attributes.items():
+        start = f"{name} is {reason}, so it describes the outcome"
+        if name in used:
+            notices.append(f"{start}. Its effect is no effect of a PSF.")
+        elif not psf and name in _conditions(selection):
+            notices.append(f"{start} and is not tried as a PSF. --psf tries it all the same.")
+    if not psf and (names := [name for name in selection.notes if name not in used]):
+        notices.append(
+            f"Taken as notes, being different in most rows: {listed(names)}. --psf tries one."
+        )
+    return notices
 
 
 def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -> list[Spec]:

@@ -34,6 +34,7 @@ _LIBRARIES = (
     "numpy",
     "scipy",
     "pandas",
+    "statsmodels",
     "scikit-learn",
     "pymc",
     "nutpie",
@@ -116,6 +117,7 @@ def write(study: Study, path: PathLike) -> None:
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
+    scope = [Text(study.hep.scope)] if study.hep.scope else []
     script = _asset("report.js")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -126,7 +128,7 @@ def write(study: Study, path: PathLike) -> None:
         findings=findings(study),
         sources=html.table(sources_view.grid(sources)),
         quality=html.render(blocks_of(study.status)[1:]),
-        rates=html.table(rates, links) + html.render(hep_view.footnotes(study.hep)),
+        rates=html.table(rates, links) + html.render([*hep_view.footnotes(study.hep), *scope]),
         acts=acts,
         models=models,
         thin=thin,

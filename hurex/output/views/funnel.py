@@ -36,7 +36,7 @@ def plot(result: HepResult, figure: Figure) -> str:
 
 
 def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> None:
-    outer, groups = outer_level(len(groups)), groups[groups.expected > 0]
+    outer, groups = outer_level(len(groups)), groups[(groups.expected > 0) & groups.told_apart]
     right = 1.12 * groups.expected.max()
     expected = np.linspace(min(right / 50, groups.expected.min()), right, 200)
     least, most = funnel_limits(expected, test.scale, outer)

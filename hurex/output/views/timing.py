@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr
 
 from hurex.output.blocks import (
     Block,
@@ -17,10 +16,13 @@ from hurex.output.blocks import (
     number,
     sci,
 )
-from hurex.stats.timing import SECONDS, TimingResult
+from hurex.stats.timing import LOGNORMAL, SECONDS, TimingResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_POINTS = 120
 
 
 def _time(result: TimingResult, value: float) -> str:
@@ -29,14 +31,22 @@ def _time(result: TimingResult, value: float) -> str:
 
 def blocks(result: TimingResult) -> Iterator[Block]:
     (row,) = result.table.itertuples()
-    yield Heading(f"{result.subject}, with {_time(result, row.available)} available")
-    headers = [">N", ">Unfinished", ">Median", ">Sigma", ">P(late)", *limit_headers(result.level)]
-    figures = [count(row.n), count(row.unfinished), _time(result, row.median), number(row.sigma)]
-    yield Grid(headers, [[*figures, *map(sci, (row.p_late, row.lower, row.upper))]])
-    yield Text(
-        f"P(late) includes the fit's uncertainty; the fit alone gives {sci(row.p_late_fitted)}. "
-        f"Seen to be late: {row.seen_late:,} of {row.n:,}."
-    )
+    ends = dict.fromkeys(_time(result, end) for end in (row.available_lower, row.available_upper))
+    yield Heading(f"{result.subject}, with {' to '.join(ends)} available")
+    figures = {
+        ">N": count(row.n),
+        ">Unfinished": count(row.unfinished),
+        ">Median": _time(result, result.median),
+        **({">Sigma": number(row.sigma)} if row.method == LOGNORMAL else {}),
+        ">P(late)": sci(row.p_late),
+        **dict(zip(limit_headers(result.level), (sci(row.lower), sci(row.upper)), strict=True)),
+        "Method": row.method,
+    }
+    yield Grid(list(figures), [list(figures.values())])
+    if row.method == LOGNORMAL:
+        alone = sci(row.p_late_fitted)
+        yield Text(f"P(late) includes the fit's uncertainty; the fit alone gives {alone}.")
+    yield Text(f"Seen to be late: {row.seen_late:,} of {row.n:,}.")
     yield from map(Text, result.remarks)
 
 
@@ -47,16 +57,41 @@ def plot(result: TimingResult, figure: Figure) -> str:
     scale, unit = (60, "Minutes") if result.unit == SECONDS else (1, result.unit)
     times = result.tables["times"].sort_values(["time", "finished"], ascending=[True, False])
     # Kaplan and Meier's estimate, in which an unfinished crew counts for as long as it was watched.
-    at_risk, seen = np.arange(len(times), 0, -1), times.time.to_numpy() / scale
+    at_risk, seen = np.arange(len(times), 0, -1), times.time.to_numpy()
     left = np.cumprod(np.where(times.finished, 1 - 1 / at_risk, 1))
-    axes.step([0, *seen], [1, *left], where="post", color="black", linewidth=1, label="Observed")
+    if row.method != LOGNORMAL and len(left) > 1:
+        left[-1] = left[-2]  # the tails go on from there
+    axes.step([0, *seen / scale], [1, *left], where="post", c="black", lw=1, label="Observed")
     if (cut := ~times.finished.to_numpy()).any():
-        axes.plot(seen[cut], left[cut], ">", color=figures.RED, markersize=5, label="Unfinished")
-    grid = np.linspace(0, 1.1 * max(seen.max(), row.available / scale), 300)[1:]
-    fitted = ndtr(np.log(row.median / scale / grid) / row.sigma)
-    axes.plot(grid, fitted, color=figures.BLUE, label="Lognormal")
+        axes.plot(seen[cut] / scale, left[cut], ">", c=figures.RED, ms=5, label="Unfinished")
+    end = 1.1 * max(seen.max(), row.available_upper)
+    steps = np.quantile(seen, np.linspace(0, 1, min(len(seen), _POINTS)), method="nearest")
+    curve = result.curve(np.union1d(np.linspace(0, end, _POINTS)[1:], steps).tolist())
+    at, band = curve.available / scale, f"{100 * result.level:g}% band"
+    axes.fill_between(
+        at,
+        curve["lower"],
+        curve["upper"],
+        step="post",
+        color=figures.BLUE,
+        alpha=0.2,
+        lw=0,
+        label=band,
+    )
+    if row.method == LOGNORMAL:
+        axes.plot(at, curve.p_late, color=figures.BLUE, label="Lognormal")
+    else:
+        beyond = curve.available >= seen.max()
+        axes.plot(at[beyond], curve.p_late[beyond], ":", color=figures.BLUE, label="Extrapolated")
     axes.axvline(row.available / scale, color=figures.GREY, linestyle="dashed", label="Available")
-    axes.set(xlabel=figures.label(unit), ylabel="Share not yet finished", xlim=(0, grid[-1]))
+    axes.axvspan(
+        row.available_lower / scale,
+        row.available_upper / scale,
+        color=figures.GREY,
+        alpha=0.15,
+        lw=0,
+    )
+    axes.set(xlabel=figures.label(unit), ylabel="Share not yet finished", xlim=(0, end / scale))
     axes.set_title(f"P(late) {sci(row.p_late)} ({sci(row.lower)} to {sci(row.upper)})")
-    figures.legend(figure, 4)
+    figures.legend(figure, 5)
     return f"{figures.label(result.subject, 40)}: time required"

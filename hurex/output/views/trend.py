@@ -16,8 +16,7 @@ from hurex.output.blocks import (
     sci,
 )
 from hurex.result import TableRow
-from hurex.stats import MIN_ERRORS
-from hurex.stats.trend import FALLS, RISES, TOO_LITTLE, TrendResult
+from hurex.stats.trend import FALLS, RISES, TOO_LITTLE, UNCLEAR, TrendResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,15 +62,14 @@ def blocks(result: TrendResult) -> Iterator[Block]:
         for r in shown.itertuples()
     ]
     yield Grid(["Cell", ">Odds ratio", *limits, ""], rows)
-    if thin := int((result.table.verdict == TOO_LITTLE).sum()):
-        pool = "" if request.pool else " Try --pool."
-        yield Text(
-            f"Too little to tell in {plural(thin, 'cell')}: a change needs {MIN_ERRORS} errors, "
-            f"over several months.{pool}"
-        )
+    reasons = result.table.reason[result.table.verdict == TOO_LITTLE]
+    for reason, cells in reasons.value_counts().items():
+        pool = " Try --pool." if "errors" in reason and not request.pool else ""
+        yield Text(f"Too little to tell in {plural(cells, 'cell')}: {reason}.{pool}")
     if request.pool:
         yield Text("The odds ratio allows for the mix of task types; the pooled HEPs do not.")
-    if (tested := len(result.table) - thin) > 2 and shown.verdict.isin([RISES, FALLS]).any():
+    tested = int(result.table.verdict.isin([RISES, FALLS, UNCLEAR]).sum())
+    if tested > 2 and shown.verdict.isin([RISES, FALLS]).any():
         yield Text(
             f"Of {tested} cells, chance alone gives a change in {tested * (1 - request.level):.1f}."
         )
@@ -99,7 +97,7 @@ def plot(result: TrendResult, figure: Figure) -> str:
         axes.vlines(at, own["lower"].clip(lower=bottom), own["upper"], figures.BLUE, linewidth=1.2)
         axes.plot(at[seen], own.hep[seen], "o", color=figures.BLUE, markersize=5)
         change = row.verdict
-        if row.verdict != TOO_LITTLE:
+        if pd.notna(row.odds_ratio):
             change += (
                 f", odds ×{number(row.odds_ratio)} ({number(row.lower)} to {number(row.upper)})"
             )

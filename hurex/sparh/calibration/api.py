@@ -130,7 +130,9 @@ def _by_firth(rated: RatedCounts, settings: BayesSettings) -> _Estimated:
     found = firth.by_firth(
         rated.layout, rated.design, settings.priors, level=settings.level, seed=settings.seed
     )
-    name = firth.clustered_by(rated.design)
+    name = " and ".join(
+        filter(None, [firth.clustered_by(rated.design), *rated.design.of_scenarios[:1]])
+    )
     clusters = f"and are clustered by {name}" if name else "and take counts as independent"
     return _Estimated(found, {}, [f"Firth's intervals allow for task types, {clusters}."])
 

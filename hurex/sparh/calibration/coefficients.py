@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hurex.sparh.calibration.layout import Layout
-from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.design import Design, Draws, averaged
 
 SAVED_DRAWS = 2_000
 
@@ -64,9 +64,30 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
     beta = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
     nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
+    if "crew" in design.groups or design.of_scenarios:
+        # The figure is that of the observed crews and scenarios, and its doubt that of new ones.
+        new = nominal_logits(layout, design.n, beta, _for_new_groups(layout, design, draws, weight))
+        nominal = new - np.median(new, axis=0) + np.median(nominal, axis=0)
     between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
     spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
     return Coefficients(nominal, beta, {}, task_spread=between, slot_spreads=spreads)
+
+
+def _for_new_groups(layout: Layout, design: Design, draws: Draws, weight: np.ndarray) -> np.ndarray:
+    """Draws by worksheets of the error rate over all crews and scenarios.
+
+    `weight` is rows by worksheets. Rows of one cell and one context have the same rate.
+    """
+    alike = np.column_stack([design.cell, layout.of_row])
+    _, first, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    summed = np.zeros_like(weight)
+    np.add.at(summed, first[kind.ravel()], weight)
+    spread = design.spread(draws)
+    parts = [
+        averaged(design.linear(draws, rows), spread[:, design.cell[rows]]) @ summed[rows]
+        for rows in design.chunks(first)
+    ]
+    return np.asarray(np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12))
 
 
 def several_tasks(design: Design) -> bool:

@@ -20,10 +20,12 @@ from hurex.stats import DEFAULT_LEVEL, MIN_CREWS
 from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import tails
-from hurex.stats.clusters import CREW, RECORD, Counts, design_effects
+from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.regression.coefficients import MAX_PROFILED
 from hurex.stats.regression.logistic import Binomial, full_rank
-from hurex.stats.regression.sandwich import Sandwich, sandwich
+from hurex.stats.regression.sandwich import Sandwich, Spread, sandwich
+from hurex.stats.regression.scenarios import scenario_spread
+from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure
 
 _WIDEST = 5
 """A log multiplier's standard error is held to this, so that its draws stay finite."""
@@ -54,6 +56,11 @@ def clustered_by(design: Design) -> str | None:
     """Crews, or records where there are too few."""
     few = CREW in design.groups and design.groups[CREW].max() + 1 < MIN_CREWS
     return RECORD if few and RECORD in design.groups else design.leader
+
+
+def _structure(design: Design) -> Structure:
+    nothing = np.full(len(design.n), -1)
+    return Structure(*(design.groups.get(name, nothing) for name in (CREW, RECORD, SCENARIO)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +104,25 @@ class _Fit:
             )
 
         name, plain = clustered_by(design), self.covariance.diagonal()
-        if not (main := clustered(name)):
-            return np.ones(len(self.kept))
+        main = clustered(name)
+        scenarios = scenario_spread(
+            self.problem.x,
+            self.estimate,
+            self.covariance,
+            pattern=pattern,
+            structure=_structure(design).at(rows),
+            errors=design.errors[rows],
+            n=design.n[rows],
+        )
         few, tail, errors = clustered(CREW) if name != CREW else None, tails(level).upper, []
         for place, contrast in enumerate(np.eye(len(self.kept))):
-            found = main.spread(contrast)
+            found = main.spread(contrast) if main else Spread(0.0, np.inf)
             found = found._replace(variance=max(found.variance, plain[place]))
+            effect = self.kept[place] >= len(design.cells)
             if few:
-                found = few.added_to(found, contrast, effect=self.kept[place] >= len(design.cells))
+                found = few.added_to(found, contrast, effect)
+            if scenarios:
+                found = scenarios.added_to(found, contrast, effect, level)
             errors.append(np.sqrt(found.variance) * stdtrit(found.df, tail) / ndtri(tail))
         return np.asarray(np.maximum(np.minimum(errors, _WIDEST) / np.sqrt(plain), 1))
 
@@ -126,8 +144,7 @@ def _nominal(
     plain = nominal_logits(layout, design.n, narrow, rates)
     if not design.groups:
         return plain
-    crew, record = (design.groups.get(g, np.full(len(rows), -1))[rows] for g in (CREW, RECORD))
-    counts = Counts(sheet[rows], design.errors[rows], design.n[rows], crew, record)
+    counts = Counts(sheet, design.errors, design.n, _structure(design)).at(rows)
     stretch = np.sqrt(design_effects(counts, size, DEFAULT_LEVEL).design_effect)
     centre = np.median(logit(rates), axis=0)
     rates = expit(centre + stretch * (logit(rates) - centre)).clip(1e-15, 1 - 1e-12)

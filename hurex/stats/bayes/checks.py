@@ -15,6 +15,7 @@ from hurex.stats.cells import level_text, tails
 
 SURPRISING = 0.025
 _MOST_LEVELS, _MOST_AMOUNTS = 100, 12
+_TOTALLED = ("crew", "record")
 _REPLICATED_COUNTS = 50_000_000
 
 
@@ -81,7 +82,7 @@ def _totals(
 def _with_new_crews(design: Design, draws: Draws, random: np.random.Generator) -> Draws:
     """A crew's own effect fits it by construction. New ones ask whether it is like the others."""
     fresh = dict(draws)
-    for name in design.groups:
+    for name in [name for name in design.groups if name not in design.of_scenarios]:
         sd = draws[f"sd_{name}"][:, None]
         fresh[f"{name}_effect"] = sd * random.standard_normal(draws[f"{name}_effect"].shape)
     return fresh
@@ -114,7 +115,7 @@ def _overall(design: Design, sums: dict[str, np.ndarray], level: float) -> Itera
     yield _line("all errors", cells.sum(axis=1), level)
     yield _line("cells with no error", (cells == 0).sum(axis=1), level)
     yield _line("most errors in one cell", cells.max(axis=1), level)
-    for name in ("crew", "record"):
+    for name in _TOTALLED:
         if name in sums:
             yield _line(f"most errors in one {name}", sums[name].max(axis=1), level)
     for place, cell in enumerate(seen):
@@ -136,8 +137,8 @@ def predictive_check(
     totals: Callable[..., dict[str, np.ndarray]] = partial(
         _totals, design, evidence=evidence, random=random
     )
-    named = {"cell": design.cell, **design.groups}
-    plain = {name: codes[evidence.place] for name, codes in named.items() if name != "crew_cell"}
+    named = {"cell": design.cell} | {n: c for n, c in design.groups.items() if n in _TOTALLED}
+    plain = {name: codes[evidence.place] for name, codes in named.items()}
     by_attribute = {
         name: _classes(name, rows[name], rows["cell"], design)
         for name in evidence.attributes

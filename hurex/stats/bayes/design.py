@@ -70,7 +70,7 @@ class Design:
     errors: np.ndarray
     n: np.ndarray
     groups: dict[str, np.ndarray] = field(default_factory=dict)
-    """For `crew`, `record` and `crew_cell`: each row's number, or -1."""
+    """Each row's number, or -1, in `crew`, `record`, `crew_cell`, `scenario`, `scenario_cell`."""
     covariates: Covariates | None = None
     centres: np.ndarray | None = None
     """Each mode's prior log odds, in place of the common centre."""
@@ -86,6 +86,16 @@ class Design:
         if "crew_cell" not in self.groups:
             return []
         return [name for name in (self.leader, "crew_cell") if name]
+
+    @property
+    def of_scenarios(self) -> list[str]:
+        return [name for name in ("scenario", "scenario_cell") if name in self.groups]
+
+    @property
+    def crossed(self) -> list[str]:
+        """The groups beside the crews', from the coarsest to the finest."""
+        records = ["record"] if "record" in self.groups and self.leader != "record" else []
+        return [*self.of_scenarios, *records]
 
     def coords(self) -> dict[str, Sequence[object]]:
         """The model's dimensions."""
@@ -112,7 +122,7 @@ class Design:
         return np.asarray(logit(priors.centre) if self.centres is None else self.centres)
 
     def unnamed_rows(self) -> np.ndarray:
-        """The rows that lack a crew or record, where others have one."""
+        """The rows that lack a crew, record or scenario, where others have one."""
         return np.flatnonzero(np.any([codes < 0 for codes in self.groups.values()], axis=0))
 
     def cell_sums(self, values: np.ndarray) -> np.ndarray:
@@ -167,6 +177,10 @@ class Design:
         for name in self.groups if names is None else names:
             variance += (self.weights(draws, name) * draws[f"sd_{name}"][:, None]) ** 2
         return np.asarray(np.sqrt(variance))
+
+    def new_spread(self, draws: Draws, typical_crew: bool) -> np.ndarray:
+        """That of the effects which a HEP averages over."""
+        return self.spread(draws, self.of_scenarios if typical_crew else None)
 
     def with_groups(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Draws by rows of the log odds with the effects that a row names, and of the variance

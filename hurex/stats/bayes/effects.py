@@ -92,7 +92,7 @@ class EffectsResult(PosteriorResult):
             ]
         )
         x = np.where(np.isnan(fixed), design.covariates.rows(rows), fixed / self.columns.scale)
-        spread = design.spread(draws, () if self.settings.typical else None)[:, [cell]]
+        spread = design.new_spread(draws, self.settings.typical)[:, [cell]]
         return np.asarray(averaged(design.linear(draws, rows, x), spread) @ weight)
 
     def _unlinked(self, cell: int, given: Mapping[str, object]) -> list[str]:

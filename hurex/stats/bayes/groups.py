@@ -1,4 +1,4 @@
-"""Which differences between crews, records and contexts a model can allow for."""
+"""Which differences between crews, records, scenarios and contexts a model can allow for."""
 
 from __future__ import annotations
 
@@ -10,14 +10,23 @@ import pandas as pd
 
 from hurex.names import plural
 from hurex.stats.holdout import group_codes
+from hurex.stats.structure import SETTING
 
-MAX_GROUPS = {"crew": 2_000, "record": 4_000, "crew_cell": 4_000}
+MAX_GROUPS = {
+    "crew": 2_000,
+    "record": 4_000,
+    "crew_cell": 4_000,
+    "scenario": 2_000,
+    "scenario_cell": 4_000,
+}
 SPARE_CONTEXTS = 10
 """Contexts needed beyond a model's coefficients before their own scatter can be estimated."""
 _BETWEEN = {
     "crew": "crews",
     "record": "single runs or contexts",
     "crew_cell": "one crew's task types",
+    "scenario": "scenarios",
+    "scenario_cell": "one scenario's task types",
 }
 _COLUMNS = {name: f"{name} group" for name in MAX_GROUPS}
 
@@ -77,6 +86,11 @@ def _usable(
         "record": named_record if record is None else _codes(_named(record)),
         "crew_cell": _codes(rows["cell"], _named(person)) if person.max() > 0 else person,
     }
+    if SETTING in rows and (scenario := _codes(rows[SETTING])).max() > 0:
+        candidates["scenario"] = scenario
+        # Where each run has a scenario of its own, the runs' effects are the scenarios'.
+        if scenario.max() != named_record.max() or scenario.max() == crew.max():
+            candidates["scenario_cell"] = _codes(rows["cell"], _named(scenario))
     groups: dict[str, np.ndarray] = {}
     for name, codes in candidates.items():
         partition = pd.factorize(_named(codes))[0]
@@ -100,6 +114,8 @@ def collapse(
     groups = _usable(rows, record, notices)
     if not groups:
         notices.append("The model has no crews or records, so counts are taken as independent.")
+    elif not {"crew", "record"} & set(groups):
+        notices.append("The model has no crews or records, so it allows only for scenarios.")
     elif (alone := np.all([codes < 0 for codes in groups.values()], axis=0)).any():
         cells = plural(rows["cell"][alone].nunique(), "cell")
         notices.append(f"Counts with no crew or record, in {cells}, are taken as independent.")

@@ -14,6 +14,10 @@ import numpy as np
 from scipy.special import logit
 
 from hurex.stats.bayes.design import Design, Draws, averaged, thinned
+from hurex.stats.structure import pairs
+
+_FIRST_SD = 0.3
+"""What a spread is taken to be before the pilot run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +64,13 @@ def guides(design: Design, units: Units, pilot: Draws | None) -> dict[str, np.nd
         "precision_unit": units.sum(weight),
         "weighted_unit": units.sum(weight * eta + residual),
     }
-    if "record" in design.groups and design.leader != "record":
-        codes = design.groups["record"]
+    for name in design.crossed:
+        codes = design.groups[name]
         precision, score = (np.bincount(codes + 1, each)[1:] for each in (weight, residual))
-        location = at["record_effect"][0] if at else 0.0
-        found |= {"precision_record": precision, "weighted_record": precision * location + score}
+        location = at[f"{name}_effect"][0] if at else 0.0
+        kept = _kept(design, name, weight, at)
+        found[f"kept_{name}"], found[f"precision_{name}"] = kept, kept * precision
+        found[f"weighted_{name}"] = kept * (precision * location + score)
     if x := design.covariates:
         found["column_weight"] = np.zeros((len(units.first_row), x.table.shape[1]))
         for rows in design.chunks():
@@ -75,6 +81,25 @@ def guides(design: Design, units: Units, pilot: Draws | None) -> dict[str, np.nd
             )
         found |= _slope_guides(design, units, weight, residual, at)
     return found
+
+
+def _sd(at: Draws, name: str) -> float:
+    return float(at[f"sd_{name}"][0]) if at else _FIRST_SD
+
+
+def _kept(design: Design, name: str, weight: np.ndarray, at: Draws) -> np.ndarray:
+    """The share of each effect's precision P that the finer groups inside it leave.
+
+    It is 1 / (1 + Σ sd² ΣP_f² / P), over those groups and the precisions P_f of their effects.
+    """
+    codes = design.groups[name] + 1
+    precision = np.bincount(codes, weight)
+    blur = np.zeros(len(precision))
+    for finer in design.crossed[design.crossed.index(name) + 1 :]:
+        inside = pairs(codes, design.groups[finer] + 1)
+        squares = np.bincount(inside.of_row, weight) ** 2
+        blur += _sd(at, finer) ** 2 * np.bincount(inside.first, squares, len(blur))
+    return np.asarray(1 / (1 + blur / precision.clip(1e-12)))[1:]
 
 
 def _bend(rates: np.ndarray) -> np.ndarray:
@@ -92,7 +117,7 @@ def _bend(rates: np.ndarray) -> np.ndarray:
 def _slope_guides(
     design: Design, units: Units, weight: np.ndarray, residual: np.ndarray, at: Draws
 ) -> dict[str, np.ndarray]:
-    """Cells by columns. A contrast between crews counts for less than one within a crew."""
+    """Cells by columns. A contrast between crews or scenarios counts for less than one within."""
     x = design.covariates
     assert x
     between = np.full(len(design.cells), 0.1 if design.leader else 0.0)
@@ -110,6 +135,14 @@ def _slope_guides(
         lost = between[cell] / (1 + between[cell] * unit_weight)
         precision[cell] = (own @ values**2 - lost @ sums**2).clip(0)
         score[cell] = residual[rows] @ values
+        if design.of_scenarios:
+            scenario = design.groups[design.of_scenarios[0]][rows] + 1
+            variance = sum(_sd(at, name) ** 2 for name in design.of_scenarios)
+            sums = np.zeros((scenario.max() + 1, values.shape[1]))
+            np.add.at(sums, scenario, own[:, None] * values)
+            lost = variance / (1 + variance * np.bincount(scenario, own))
+            kept = 1 - lost @ sums**2 / (own @ values**2).clip(1e-12)
+            precision[cell], score[cell] = kept * precision[cell], kept * score[cell]
         if at:
             location[cell] = x.slopes(at, cell)[0]
     return {"precision_slope": precision, "weighted_slope": precision * location + score}

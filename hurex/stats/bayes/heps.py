@@ -12,6 +12,7 @@ import pandas as pd
 from hurex.errors import DataError
 from hurex.events import Events
 from hurex.result import Exportable, Progress, no_progress
+from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.bayes import groups, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.design import Draws, averaged
@@ -34,10 +35,10 @@ class BayesResult(PosteriorResult, Exportable):
 
     def basic_events(self) -> Events:
         events = []
-        for row in self.table.itertuples():
+        for row in self.exported.itertuples():
             failed = "" if row.converged else " (SAMPLING FAILED)"
             method = f"posterior for {row.basis}" if row.observed else "group's predictive, no data"
-            events.append(posterior_event(row, self.taxonomy, self.settings.level, method, failed))
+            events.append(posterior_event(row, self.taxonomy, method, failed))
         return Events(events)
 
 
@@ -63,7 +64,7 @@ def estimate_cells(
     design = cell_design(keys, grouped)
 
     def heps(draws: Draws) -> np.ndarray:
-        return averaged(draws["cell_logit"], design.spread(draws, () if settings.typical else None))
+        return averaged(draws["cell_logit"], design.new_spread(draws, settings.typical))
 
     sampler = settings.sampler(design, progress)
     posterior = sampler.run()
@@ -71,6 +72,7 @@ def estimate_cells(
     table = _beside_rates(
         summary.summarise(draws[:, shown], settings.level), data, [keys[place] for place in shown]
     ).assign(basis=basis(design, settings.typical), converged=posterior.diagnostics.converged)
+    standard = summary.summarise(draws[:, shown], DEFAULT_LEVEL)
     evidence = Evidence(rows, grouped.place, attributes)
     tables, remarks = summary.checks(design, posterior, settings, evidence)
     if settings.sensitivity:
@@ -83,6 +85,8 @@ def estimate_cells(
         remarks.append(text)
     return BayesResult(
         table=table,
+        standard=table.assign(**standard[["lower", "upper"]]),
+        asked=settings.as_options(),
         tables=tables,
         notices=tuple(notices),
         remarks=tuple(remarks),

@@ -51,6 +51,6 @@ def cell_design(keys: list[Cell], grouped: groups.Grouped) -> Design:
 
 
 def basis(design: Design, typical: bool) -> str:
-    if not design.groups:
+    if not design.leader:
         return "the crews observed"
     return "a typical crew" if typical else "the average over crews"

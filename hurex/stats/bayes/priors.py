@@ -32,6 +32,10 @@ class Priors:
     """The spread of one crew between cells: a crew that is good at one task is not good at all."""
     effect_task_sd: float = 0.3
     """The spread of one log odds ratio between task types: seldom beyond a factor of 2."""
+    scenario_sd: float = 0.7
+    """Between scenarios, which are written to differ: one may well be three times as hard."""
+    scenario_cell_sd: float = 0.7
+    """The spread of one scenario between cells: each has its own hard steps."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
         values = {}

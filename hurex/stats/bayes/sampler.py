@@ -30,7 +30,7 @@ InferenceData: TypeAlias = Any
 
 CHAINS = 4
 MAX_RHAT, MIN_ESS = 1.01, 400
-_SCALED = ("z_crew", "z_record", "z_crew_cell", "z_deviation")
+_SCALED = ("z_crew", "z_record", "z_crew_cell", "z_scenario", "z_scenario_cell", "z_deviation")
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,12 @@ class BayesSettings:
         """From a user's changes to the priors, and a level as typed."""
         return cls(priors=Priors().changed(prior), level=coverage(level), **others)
 
+    def as_options(self) -> str:
+        """Those that change what a HEP means."""
+        usual = asdict(Priors())
+        changed = [f" --prior {n}={v:g}" for n, v in asdict(self.priors).items() if v != usual[n]]
+        return "".join([" --typical-crew" if self.typical else "", *changed])
+
     def sampler(self, design: Design, progress: Progress) -> Sampler:
         return Sampler(design, self.priors, draws=self.draws, seed=self.seed, progress=progress)
 

@@ -9,43 +9,49 @@ import numpy as np
 import pandas as pd
 
 from hurex.names import NOT_RECORDED, listed
-from hurex.stats import MIN_CREWS
-from hurex.stats.clusters import CREW, RECORD, either, pairs
+from hurex.stats import MIN_CREWS, structure
 from hurex.stats.regression.coefficients import ML, Estimates
 from hurex.stats.regression.sandwich import MAINLY, Sandwich, sandwich
+from hurex.stats.regression.scenarios import scenario_spread
 from hurex.stats.regression.terms import Term
+from hurex.stats.structure import CREW, RECORD, SCENARIO, SETTING, Structure, either, pairs
 
 AUTO = "auto"
 FEW_CLUSTERS = 8
 
 
 def codes_of(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """-1 where it is not recorded."""
+    """From 0 up without gaps; -1 where it is not recorded."""
+    if name not in rows:
+        return np.full(len(rows), -1)
     return np.asarray(pd.factorize(rows[name], sort=True)[0])
 
 
 def between_crews(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
     """The terms that vary mainly between crews. A blank or an odd record does not change that."""
-    crew, n = codes_of(rows, CREW), rows.opportunities.to_numpy(float)
-    return [
-        term
-        for term in terms
-        if crew.max() > 0 and CREW not in term.attributes and _share(term, crew, n) > MAINLY
-    ]
+    return _between([term for term in terms if CREW not in term.attributes], rows, CREW)
 
 
-def _share(term: Term, crew: np.ndarray, n: np.ndarray) -> float:
-    """Of a term's variation where it is recorded, the part that lies between crews."""
+def between_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
+    noun = structure.setting_noun(rows)
+    return _between([term for term in terms if noun not in term.attributes], rows, SETTING)
+
+
+def _between(terms: Sequence[Term], rows: pd.DataFrame, name: str) -> list[Term]:
+    cluster, n = codes_of(rows, name), rows.opportunities.to_numpy(float)
+    return [term for term in terms if cluster.max() > 0 and _share(term, cluster, n) > MAINLY]
+
+
+def _share(term: Term, cluster: np.ndarray, n: np.ndarray) -> float:
+    """Of a term's variation where it is recorded, the part that lies between clusters."""
     recorded = np.array(term.levels)[term.level_of] != NOT_RECORDED
-    used = (crew >= 0) & recorded[term.codes]
-    member, owner = pairs(crew[used], term.codes[used])
-    classes = np.zeros(len(owner), int)
-    classes[member] = term.codes[used]
+    used = (cluster >= 0) & recorded[term.codes]
+    member, owner, classes = pairs(cluster[used], term.codes[used])
     weight, x = np.bincount(member, n[used]), term.columns(classes)
     if len(set(classes)) < 2:
         return 0.0
     x = x - weight @ x / weight.sum()
-    sums = np.zeros((crew.max() + 1, x.shape[1]))
+    sums = np.zeros((cluster.max() + 1, x.shape[1]))
     np.add.at(sums, owner, weight[:, None] * x)
     between = (sums**2).sum(axis=1) @ (1 / np.bincount(owner, weight, len(sums)).clip(1))
     return float(between / (weight @ x**2).sum())
@@ -81,12 +87,47 @@ def with_clusters(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[
     if fit.separation and fit.estimator == ML:
         remarks.append("The intervals are not clustered: the estimates are not finite.")
         return fit
-    name, cluster = _chosen(fit, rows, asked)
-    if len(np.unique(cluster[cluster >= 0])) < 2:
+    fit = _with_scenarios(_with_crews(fit, rows, asked, remarks), rows, asked, remarks)
+    if not fit.clusters:
         remarks.append(
             "The intervals are not clustered: too few clusters. Opportunities are taken as "
             "independent."
         )
+    elif any(np.isinf(fit.std_error(contrast)) for contrast in np.eye(len(fit.beta))):
+        remarks.append(
+            "An interval is unbounded where the effect cannot be told from the difference between "
+            "so few crews, records or scenarios."
+        )
+    return fit
+
+
+def _with_scenarios(
+    fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]
+) -> Estimates:
+    noun, terms = structure.setting_noun(rows), fit.patterns.terms
+    if asked == SCENARIO or any({noun, RECORD} & set(term.attributes) for term in terms):
+        return fit
+    found = scenario_spread(
+        fit.patterns.design()[:, fit.kept],
+        fit.beta,
+        fit.covariance,
+        pattern=fit.patterns.of_row,
+        structure=Structure.of(rows),
+        errors=rows.errors.to_numpy(float),
+        n=rows.opportunities.to_numpy(float),
+    )
+    if not found:
+        return fit
+    number = f"{found.sandwich.clusters:,} {noun}s"
+    remarks.append(f"Intervals allow for differences between {number}.")
+    if shared := listed(term.name for term in between_scenarios(terms, rows)):
+        remarks.append(f"Judged on {number}, since it varies mainly between them: {shared}.")
+    return replace(fit, by_scenario=found)
+
+
+def _with_crews(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]) -> Estimates:
+    name, cluster = _chosen(fit, rows, asked)
+    if structure.distinct(cluster) < 2:
         return fit
     fit = replace(fit, sandwich=_sandwich(fit, rows, cluster))
     few = ", which is few, so they are wide" if fit.clusters < FEW_CLUSTERS else ""
@@ -103,9 +144,4 @@ def with_clusters(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[
     if (name == CREW or fit.by_crew) and (shared := between_crews(fit.patterns.terms, rows)):
         names = listed(term.name for term in shared)
         remarks.append(f"Judged on {crews} crews, since it varies mainly between them: {names}.")
-    if any(np.isinf(fit.std_error(contrast)) for contrast in np.eye(len(fit.beta))):
-        remarks.append(
-            "An interval is unbounded where the effect cannot be told from the difference between "
-            "so few crews or records."
-        )
     return fit

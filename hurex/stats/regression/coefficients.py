@@ -10,8 +10,10 @@ import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
 from hurex.errors import UsageError
+from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.regression.logistic import Binomial, full_rank, independent_columns
 from hurex.stats.regression.sandwich import Sandwich, Spread
+from hurex.stats.regression.scenarios import ScenarioSpread
 from hurex.stats.regression.terms import Patterns, Term
 
 ML, FIRTH = "ml", "firth"
@@ -30,10 +32,13 @@ class Estimates:
     sandwich: Sandwich | None = None
     by_crew: Sandwich | None = None
     """Where there are too few crews to cluster by."""
+    by_scenario: ScenarioSpread | None = None
 
     @property
     def clusters(self) -> int:
-        return self.sandwich.clusters if self.sandwich else 0
+        if self.sandwich:
+            return self.sandwich.clusters
+        return self.by_scenario.sandwich.clusters if self.by_scenario else 0
 
     @property
     def profiled(self) -> bool:
@@ -44,19 +49,21 @@ class Estimates:
         kind = "profile" if self.profiled else "Wald"
         return f"{kind}, clustered" if self.clusters else kind
 
-    def spread(self, contrast: np.ndarray) -> Spread:
+    def spread(self, contrast: np.ndarray, level: float = DEFAULT_LEVEL) -> Spread:
         """Clusters only ever widen: few of them can agree by chance."""
         found = self.sandwich.spread(contrast) if self.sandwich else Spread(0.0, np.inf)
         found = found._replace(variance=max(found.variance, contrast @ self.covariance @ contrast))
         if self.by_crew:
-            return self.by_crew.added_to(found, contrast, effect=not contrast[0])
+            found = self.by_crew.added_to(found, contrast, effect=not contrast[0])
+        if self.by_scenario:
+            found = self.by_scenario.added_to(found, contrast, not contrast[0], level)
         return found
 
     def std_error(self, contrast: np.ndarray) -> float:
         return float(np.sqrt(self.spread(contrast).variance))
 
     def limits(self, contrast: np.ndarray, level: float) -> list[float]:
-        tail, (variance, df) = (1 + level) / 2, self.spread(contrast)
+        tail, (variance, df) = (1 + level) / 2, self.spread(contrast, level)
         quantile = stdtrit(df, tail) if self.clusters else ndtri(tail)
         centre, margin = contrast @ self.beta, quantile * np.sqrt(variance)
         if not self.profiled:
@@ -143,6 +150,6 @@ def coefficient_rows(
                 ratios = np.exp([fit.beta[place], *limits])
             row |= dict(zip(("odds_ratio", "lower", "upper"), ratios, strict=True))
             row["coefficient"] = fit.beta[place]
-            variance, df = fit.spread(np.eye(len(fit.beta))[place])
+            variance, df = fit.spread(np.eye(len(fit.beta))[place], level)
             row |= {"std_error": np.sqrt(variance), "df": df if fit.clusters else np.nan}
         yield row | {"aliased": place is None or bool(fit.joint[place])}

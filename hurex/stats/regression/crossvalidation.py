@@ -14,12 +14,13 @@ from scipy.special import expit, logit
 from hurex.names import listed
 from hurex.stats import holdout
 from hurex.stats.regression.candidates import Candidates
-from hurex.stats.regression.clustering import between_crews
+from hurex.stats.regression.clustering import between_crews, between_scenarios
 from hurex.stats.regression.coefficients import estimate
 from hurex.stats.regression.logistic import full_rank
 from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.stepwise import Search, search
 from hurex.stats.regression.terms import Term
+from hurex.stats.structure import CREW, SETTING, setting_noun
 
 
 class Validation(NamedTuple):
@@ -37,27 +38,60 @@ def validate(
     report: Callable[[float], None],
 ) -> Validation:
     """The tables are `validation` and `stability`."""
-    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
     held = holdout.split(rows, settings.contexts, settings.folds, settings.seed)
-    folds, obstacle = held.fold.max() + 1, held.obstacle()
-    if obstacle and folds < 2:
+    if (obstacle := held.obstacle()) and held.fold.max() < 1:
         return Validation({}, [holdout.cannot("The model", obstacle)])
-    rounds, remarks = folds + settings.resamples, [held.describe()]
-
-    # Unless its crew is held out too, such a term would be credited with knowing the crew.
-    unfair = [] if held.unit == "crew" else between_crews([*terms.forced, *terms.free], rows)
-    tested = [term for term in found.terms if term not in unfair]
-    if untested := listed(term.name for term in found.terms if term in unfair):
-        reason = f"whole crews could not be held out, and {untested} varies mainly between crews"
-        if tested:
-            remarks.append(f"Not all terms are validated: {reason}.")
-        else:
-            obstacle = obstacle or reason
-    free, forced = ([t for t in each if t not in unfair] for each in (terms.free, terms.forced))
-    fair = replace(terms, free=free, forced=forced)
-
-    p = _held_out(fair, rows, held, settings, lambda done: report(done / rounds))
+    folds = held.fold.max() + 1
+    rounds = folds + settings.resamples
+    first = _judged(rows, terms, found, held, settings, lambda done: report(done / rounds))
     selected = _resampled(terms, rows, held, settings, lambda done: report((folds + done) / rounds))
+    tables = first.tables | {"stability": _stability(selected, found, settings.resamples)}
+    of_crews = [term.name for term in between_crews(found.terms, rows)]
+    if held.unit == setting_noun(rows) and of_crews:
+        # A term of the crews can be tested only on crews that the model has not seen.
+        crews = rows.drop(columns=SETTING)
+        held = holdout.split(crews, settings.contexts, settings.folds, settings.seed)
+        if held.unit == CREW:
+            second = _judged(rows, terms, found, held, settings, lambda _: None)
+            both = pd.concat([tables["validation"], second.tables["validation"]], ignore_index=True)
+            confirmed = (*first.confirmed, *(n for n in second.confirmed if n in of_crews))
+            if len(of_crews) == len(found.terms):
+                return Validation(tables | second.tables, second.remarks, confirmed)
+            again = f"For {listed(of_crews)}: {held.describe()} {second.remarks[-1]}"
+            remarks = [first.remarks[0], again, first.remarks[-1]]
+            return Validation(tables | {"validation": both}, remarks, confirmed)
+    return first._replace(tables=tables)
+
+
+def _judged(
+    rows: pd.DataFrame,
+    terms: Candidates,
+    found: Search,
+    held: holdout.Split,
+    settings: FitSettings,
+    report: Callable[[int], None],
+) -> Validation:
+    """On one way of holding out."""
+    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    obstacle, remarks = held.obstacle(), [held.describe()]
+
+    # Unless its crew or scenario is held out too, a term would be credited with knowing that.
+    unfair, reasons = list[Term](), []
+    for unit, between in ((CREW, between_crews), (setting_noun(rows), between_scenarios)):
+        own = [] if held.unit == unit else between([*terms.forced, *terms.free], rows)
+        unfair += own
+        if untested := listed(term.name for term in found.terms if term in own):
+            reasons.append(
+                f"whole {unit}s could not be held out, and {untested} varies mainly between {unit}s"
+            )
+    tested = [term for term in found.terms if term not in unfair]
+    if reasons and tested:
+        remarks.append(f"Not all terms are validated: {'; '.join(reasons)}.")
+    elif reasons:
+        obstacle = obstacle or "; ".join(reasons)
+    free, forced = ([t for t in each if t not in unfair] for each in (terms.free, terms.forced))
+
+    p = _held_out(replace(terms, free=free, forced=forced), rows, held, settings, report)
     baseline = holdout.plain_rates(errors, n, held.fold)
     verdict, noise = holdout.compare(p, baseline, errors, n, held.groups)
     if verdict != holdout.BETTER:
@@ -73,12 +107,9 @@ def validate(
     table = pd.DataFrame(
         [{"predictor": "stepwise", **model, **judged}, {"predictor": "plain rate", **plain}]
     )
-    tables = {
-        "validation": table.assign(groups=held.size, folds=folds, held_out=held.unit),
-        "stability": _stability(selected, found, settings.resamples),
-    }
+    table = table.assign(groups=held.size, folds=held.fold.max() + 1, held_out=held.unit)
     confirmed = [term.name for term in tested] if verdict == holdout.BETTER else []
-    return Validation(tables, remarks, tuple(confirmed))
+    return Validation({"validation": table}, remarks, tuple(confirmed))
 
 
 def _held_out(

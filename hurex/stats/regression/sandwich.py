@@ -11,16 +11,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from hurex.stats.clusters import pairs
+from hurex.stats.structure import pairs
 
 _TINY = 1e-8
 MAINLY = 0.75
-"""With this share of its variation between crews, an attribute is one of crews."""
+"""With this share of its variation between crews or scenarios, an attribute is one of theirs."""
 
 
 class Spread(NamedTuple):
     variance: float
     df: float
+
+
+class Between(NamedTuple):
+    """Of one contrast."""
+
+    plain: float
+    """Its variance if the counts were independent."""
+    gain: float
+    """What that would gain if the clusters' log odds had a variance of 1."""
+    share: float
+    """The part of its information that comes from comparing clusters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +54,25 @@ class Sandwich:
     weight: np.ndarray
     """The information in each cluster."""
 
+    def between_clusters(self, contrast: np.ndarray) -> Between:
+        whole = contrast @ self.root
+        moved = np.bincount(self.cluster, self.directions @ whole * self.shift) ** 2
+        return Between(whole @ whole, moved.sum(), (moved / self.weight).sum() / (whole @ whole))
+
     def added_to(self, finer: Spread, contrast: np.ndarray, effect: bool) -> Spread:
         """For two or three crews, on top of the spread between their records.
 
         An `effect` that rests mainly on comparing the crews is judged on their number.
         """
-        whole = contrast @ self.root
-        moved = np.bincount(self.cluster, self.directions @ whole * self.shift) ** 2
-        share = (moved / self.weight).sum() / (whole @ whole)
+        plain, gain, share = self.between_clusters(contrast)
         if effect and share > MAINLY:
             own = self.spread(contrast)
             finer = Spread(max(own.variance, finer.variance), min(own.df, finer.df))
-        more = self.between * moved.sum() if share > _TINY else 0.0
+        more = self.between * gain if share > _TINY else 0.0
         if not 0 < more < np.inf:
             return finer._replace(variance=finer.variance + more)
         if effect and share > MAINLY:
-            return finer._replace(variance=max(finer.variance, whole @ whole + more))
+            return finer._replace(variance=max(finer.variance, plain + more))
         total = finer.variance + more
         df = total**2 / (finer.variance**2 / finer.df + more**2 / (self.clusters - 1))
         return Spread(total, min(df, finer.df))
@@ -105,7 +119,7 @@ def sandwich(
     scale = np.sqrt(covariance.diagonal())
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     root = scale[:, None] * vectors * np.sqrt(values.clip(0))
-    member, owner = pairs(cluster + 1, pattern)
+    member, owner, _ = pairs(cluster + 1, pattern)
     row = np.zeros(len(owner), int)
     row[member] = pattern
     p, z = expit(x @ beta)[row], (x @ root)[row]

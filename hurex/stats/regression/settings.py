@@ -44,8 +44,6 @@ class FitSettings(Variables):
         names = self.in_terms
         if self.validate:
             names += self.grouping
-        if self.cluster:
-            names += ["crew", "record"]
         if self.cluster and self.cluster != "auto":
             names.append(self.cluster)
         return names

@@ -14,6 +14,7 @@ from hurex.errors import DataError
 from hurex.events import Events
 from hurex.names import plural
 from hurex.result import Exportable
+from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import Counted, tails, unmatched_notice
 from hurex.stats.rates import hep_table, posterior_event
 from hurex.stats.updating import densities, evidence
@@ -49,18 +50,20 @@ class UpdateResult(Exportable):
     level: float
 
     def basic_events(self) -> Events:
-        rows, events = self.table[self.table.basis != NO_PRIOR], []
+        rows, events = self.exported[self.exported.basis != NO_PRIOR], []
         for row in rows.itertuples():
             method = f"{self.generic} updated with {row.errors} errors in {row.opportunities}"
-            events.append(posterior_event(row, self.taxonomy, self.level, method))
+            events.append(posterior_event(row, self.taxonomy, method))
         left = len(self.table) - len(rows)
         return Events(
             events, [f"The export leaves out {plural(left, 'cell')} with no prior."] if left else []
         )
 
 
-def update(data: Counted, generic: Generic, robust: bool, level: float) -> UpdateResult:
-    """`data` is the plant's counts, by crew and record."""
+def update(
+    data: Counted, generic: Generic, robust: bool, level: float, asked: str = ""
+) -> UpdateResult:
+    """`data` is the plant's counts, by crew, record and scenario."""
     rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
     taxonomy, found = data.taxonomy, evidence.by_cell(data.counts, data.tasks, data.mode)
     rows, conflicts = [], []
@@ -95,30 +98,39 @@ def update(data: Counted, generic: Generic, robust: bool, level: float) -> Updat
     remarks = [generic.description, *evidence.describe(list(found.values())), *conflicts]
     if robust:
         remarks.append(
-            f"Where there is evidence, {VAGUE_SHARE:.0%} of each prior is uniform (--robust)."
+            f"Where there is evidence, {VAGUE_SHARE:.0%} of each prior is a vague one with the "
+            "same mean (--robust)."
         )
     elif conflicts:
         remarks.append(
             "Look into each conflict. If the prior does not apply, --robust lets the evidence win."
         )
-    return UpdateResult(
-        table=pd.DataFrame(rows).reindex(columns=_COLUMNS.split()),
+    table = pd.DataFrame(rows)
+    standard = table.assign(lower=table.get("fifth"), upper=table.get("ninety_fifth"))
+    result = UpdateResult(
+        table=table.reindex(columns=_COLUMNS.split()),
+        standard=standard.reindex(columns=_COLUMNS.split()),
         tables=generic.tables,
-        notices=(*notices, *data.notices, *generic.notices, *others),
+        notices=(*notices, *generic.notices, *others),
         remarks=tuple(remarks),
         taxonomy=taxonomy,
         generic=generic.name,
         level=level,
-    ).marked(data.synthetic or generic.synthetic)
+        asked=asked,
+        synthetic=generic.synthetic,
+    )
+    return data.annotate(result)
 
 
 def _figures(prior: Density, own: Evidence | None, robust: bool, level: float) -> dict[str, object]:
     before, shares = densities.updated({prior: 1}).law, [0.5, *tails(level)]
     found: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
-    after = before
+    used = after = before
     if own:
-        vague = {prior: 1 - VAGUE_SHARE, densities.beta(1, 1): VAGUE_SHARE}
-        parts = vague if robust else {prior: 1.0}
+        parts = {prior: 1.0}
+        if robust:
+            parts = {prior: 1 - VAGUE_SHARE, densities.vague(before.mean): VAGUE_SHARE}
+            used = densities.updated(parts).law
         after, (share, *_) = densities.updated(parts, own.errors, own.n, own.log)
         chance = before.chance_of(own.errors / own.design_effect, own.n / own.design_effect)
         found = {
@@ -127,13 +139,13 @@ def _figures(prior: Density, own: Evidence | None, robust: bool, level: float) -
             "prior_chance": chance,
             "prior_share": share,
         }
-    fifth, top = after.percentiles([0.05, 0.95])
+    fifth, top = after.percentiles(tails(DEFAULT_LEVEL))
     found |= {"prior_mean": before.mean, "prior_worth": before.worth, "mean": after.mean}
     found |= zip(
-        ("prior_median", "prior_lower", "prior_upper"), before.percentiles(shares), strict=True
+        ("prior_median", "prior_lower", "prior_upper"), used.percentiles(shares), strict=True
     )
     found |= zip(("median", "lower", "upper"), after.percentiles(shares), strict=True)
-    return found | {"error_factor": math.sqrt(top / fifth)}
+    return found | {"error_factor": math.sqrt(top / fifth), "fifth": fifth, "ninety_fifth": top}
 
 
 def _conflict(label: str, row: dict[str, Any]) -> str:

@@ -48,6 +48,25 @@ def lognormal(mean: float, error_factor: float) -> Density:
     return Density(log, float(logit(math.exp(mu))), sigma)
 
 
+def vague(mean: float) -> Density:
+    """With this mean m, and tails so heavy that a few errors, or many successes, outweigh it.
+
+    Below m its density is the Jeffreys prior's, 1 / (2 √(p m)), whose mean is m / 3. Above m it is
+    even in log p, with a mean of (1 - m) / log(1 / m). Their shares make the whole mean m.
+    """
+    span = -math.log(mean)
+    above = (2 * mean / 3) / ((1 - mean) / span - mean / 3)
+
+    def log(x: np.ndarray) -> np.ndarray:
+        log_p = log_expit(x)
+        low = math.log((1 - above) / 2) + (log_p + span) / 2
+        # log(1 - p) is the rest of the change from p to the log odds.
+        return np.asarray(np.where(log_p < -span, low, math.log(above / span)) + log_expit(-x))
+
+    # The nodes crowd about the step, so that the grid keeps the mean.
+    return Density(log, float(logit(mean)), 0.002)
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """A distribution on a grid of log odds."""

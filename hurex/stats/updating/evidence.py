@@ -1,4 +1,4 @@
-"""What one plant's counts say about its HEP averaged over crews: a likelihood of the log odds.
+"""What one plant's counts say of its HEP over crews and scenarios: a likelihood of the log odds.
 
 Each crew's errors are beta-binomial about that HEP, and the spread between crews is integrated out.
 Dividing the counts by a design effect would not do here: a few unlike crews give a huge one, and
@@ -8,15 +8,17 @@ more errors would then leave the prior standing.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaln, expit, logit, logsumexp
+from scipy.special import betaln, expit, gammainc, logit, logsumexp
 
 from hurex.stats.cells import cell_rows
-from hurex.stats.clusters import CREW, RECORD, either
+from hurex.stats.clusters import Counts, scenario_excess
 from hurex.stats.lines import Parts, lines_for, parts_of
+from hurex.stats.spread import SPREADS, Excess
+from hurex.stats.structure import CREW, RECORD, distinct
 from hurex.stats.updating.densities import log_likelihood
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import EOC_KINDS, UNSPECIFIED
@@ -39,6 +41,7 @@ class Evidence:
     """`crew` or `record`, if their differences are allowed for."""
     alone: float = 0
     """Opportunities that are taken as independent."""
+    scenarios: int = 0
 
 
 def independent(errors: float, n: float) -> Evidence:
@@ -55,29 +58,75 @@ def _by_spread(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
     return np.asarray(total)
 
 
-def clustered(parts: Parts) -> Evidence:
-    """By crew, or by record where there are not several crews."""
+def _nodes(errors: float, n: float) -> np.ndarray:
+    """Log odds out to ±_FAR, closest together where the likelihood is sharp."""
+    p = (errors + 0.5) / (n + 1)
+    centre, width = logit(p), min(1 / np.sqrt(n * p * (1 - p)), 1)
+    low, high = np.arcsinh((np.array([-_FAR, _FAR]) - centre) / width)
+    return np.asarray(centre + width * np.sinh(np.linspace(low, high, 140)))
+
+
+def _through(nodes: np.ndarray, logs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A spline, which goes straight on beyond its ends."""
     from scipy.interpolate import CubicSpline
 
+    curve = CubicSpline(nodes, logs)
+
+    def log(x: np.ndarray) -> np.ndarray:
+        near = x.clip(-_FAR, _FAR)
+        return np.asarray(curve(near) + curve(near, 1) * (x - near))
+
+    return log
+
+
+def clustered(parts: Parts) -> Evidence:
     parts = parts.at(parts.n > 0)
-    by_crew = len(np.unique(parts.crew[parts.crew >= 0])) > 1
-    cluster = either(parts.crew, parts.record) if by_crew else either(parts.record, parts.crew)
+    own, scenarios = _over_crews(parts), distinct(parts.structure.scenario)
+    if scenarios < 2:
+        return replace(own, scenarios=scenarios)
+    counts = Counts(np.zeros(len(parts.n), int), parts.errors, parts.n, parts.structure)
+    return replace(_over_scenarios(own, scenario_excess(counts, 1)), scenarios=scenarios)
+
+
+def _over_scenarios(own: Evidence, excess: Excess) -> Evidence:
+    """The odds in the observed scenarios are those of all scenarios times a factor G.
+
+    G is gamma with a mean of 1 and a variance of load τ², so L(x) = E[own(x + log G)].
+    """
+    (load,), (weights,) = excess.load, excess.weights
+    if not load:
+        return own
+    # Bins of log G, finest about 0, as the likelihood's own nodes are about its peak.
+    width = 0.5 / np.sqrt(own.errors + 1)
+    edges = width * np.sinh(np.linspace(np.arcsinh(-20 / width), np.arcsinh(6 / width), 240))
+    shifts = (edges[1:] + edges[:-1]) / 2
+    shape = 1 / (load * SPREADS[1:, None] ** 2)
+    below = weights[1:] @ gammainc(shape, shape * np.exp(edges[1:-1]))
+    mass = np.diff(below, prepend=0, append=weights[1:].sum()).clip(0)
+    shifts, mass = np.append(shifts, 0), np.append(mass, weights[0])
+    nodes = _nodes(own.errors, own.n)
+    logs = logsumexp(own.log(nodes[:, None] + shifts), b=mass, axis=1)
+    p = (own.errors + 0.5) / (own.n + 1)
+    effect = own.design_effect + own.n * p * (1 - p) * excess.mean[0]
+    return replace(own, log=_through(nodes, logs), design_effect=min(effect, own.n))
+
+
+def _over_crews(parts: Parts) -> Evidence:
+    """By crew, or by record where there are not several crews."""
+    by_crew = distinct(parts.structure.crew) > 1
+    cluster = parts.structure.by_crew() if by_crew else parts.structure.by_record()
     named, all_errors, all_n = cluster >= 0, float(parts.errors.sum()), float(parts.n.sum())
     member = np.unique(cluster[named], return_inverse=True)[1]
     errors, n = (np.bincount(member, each[named]) for each in (parts.errors, parts.n))
     if len(n) < 2:
         return independent(all_errors, all_n)
-    p = (errors.sum() + 0.5) / (n.sum() + 1)
-    centre, width = logit(p), min(1 / np.sqrt(n.sum() * p * (1 - p)), 1)
-    low, high = np.arcsinh((np.array([-_FAR, _FAR]) - centre) / width)
-    nodes = centre + width * np.sinh(np.linspace(low, high, 140))
+    p, nodes = (errors.sum() + 0.5) / (n.sum() + 1), _nodes(errors.sum(), n.sum())
     logs = _by_spread(nodes, errors, n)
-    curve = CubicSpline(nodes, logsumexp(logs, axis=0))
+    curve = _through(nodes, logsumexp(logs, axis=0))
 
     def log(x: np.ndarray) -> np.ndarray:
-        near = x.clip(-_FAR, _FAR)
         others = log_likelihood(x, all_errors - errors.sum(), all_n - n.sum())
-        return np.asarray(curve(near) + curve(near, 1) * (x - near) + others)
+        return np.asarray(curve(x) + others)
 
     jeffreys = log_likelihood(nodes, 0.5, 1) + np.log(np.gradient(nodes))
     weights = np.exp(logs + jeffreys - logsumexp(logs + jeffreys)).sum(axis=1)
@@ -104,6 +153,13 @@ def describe(cells: Sequence[Evidence]) -> list[str]:
     """What the posteriors allow for, and where they cannot."""
     crews, records = (sum(each.unit == unit for each in cells) for unit in (CREW, RECORD))
     said = ["The posteriors allow for differences between crews."] if crews else []
+    if any(each.scenarios > 1 for each in cells):
+        said.append("The posteriors allow for differences between scenarios.")
+        if single := sum(each.scenarios == 1 for each in cells):
+            said.append(
+                f"In {single:,} of {len(cells):,} cells the data has one scenario, and the "
+                "posterior holds for it only."
+            )
     if records:
         said.append(
             f"In {records:,} of {len(cells):,} cells only records can be compared, so the "

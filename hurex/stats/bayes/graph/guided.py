@@ -17,6 +17,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from hurex.stats.bayes.graph import nested, rows
+from hurex.stats.bayes.graph.layout import CROSSED
 from hurex.stats.bayes.graph.sparse import Matrix, joined
 from hurex.stats.bayes.model import CELL_FACTOR_SD, averaged
 
@@ -87,13 +88,14 @@ class _Graph:
         return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
 
     def group(self, name: str, guide: Guide) -> TensorVariable:
-        """The effects of crews or of records."""
-        raw, sd, share = self.raw(name), self.spreads(name), self.data(f"{name}_share")
+        """The effects of crews, of records or of scenarios."""
+        raw, sd = self.raw(name), self.spreads(name)
+        average, of_set = self.matrix(f"{name}_average"), self.matrix(f"{name}_set")
         stiffness = pt.sqrt(1 + sd**2 * guide.precision)
         scale = 1 / stiffness
-        # The cells absorb these effects' average, so the data says nothing about that direction.
-        z = sd * guide.weighted * scale**2 + scale * raw + (1 - scale) * (share * raw).sum()
-        of_average = pt.log1p((share * (stiffness - 1)).sum())
+        # The cells absorb each set's average, so the data says nothing about that direction.
+        z = sd * guide.weighted * scale**2 + scale * raw + (1 - scale) * (of_set @ (average @ raw))
+        of_average = pt.log1p(average @ (stiffness - 1)).sum()
         pm.Potential(f"prior_{name}", (-(z**2) / 2 - pt.log(stiffness)).sum() + of_average)
         return pm.Deterministic(f"{name}_effect", sd * pm.Deterministic(f"{name}_z", z))
 
@@ -139,8 +141,14 @@ class _Graph:
         return self.matrix("unit_level") @ levels.total + crew
 
     def log_likelihood(self) -> TensorVariable:
-        """The binomial's, less its constant. A pooled row lacks a crew or a record."""
-        within = joined(self.group("record", self.guide("record")), self.slopes())
+        """The binomial's, less its constant. A pooled row lacks a crew, record or scenario."""
+        within = self.slopes()
+        for name in CROSSED:
+            # What the effects placed so far explain, less the part that the cells will absorb.
+            absorbed = self.matrix(f"{name}_cells") @ (self.matrix(f"{name}_cell_means") @ within)
+            guide, explained = self.guide(name), self.matrix(f"{name}_given") @ within - absorbed
+            guide = Guide(guide.precision, guide.weighted - explained)
+            within = joined(within, self.group(name, guide))
         variance = self.sd**2
         unseen = self.factors("pooled") ** 2 * (self.matrix("pooled_personal") @ variance)
         unseen += self.matrix("pooled_other") @ variance

@@ -2,7 +2,7 @@
 
 A matrix `a_b` has a row for each a and a column for each b. `levels` are the modes, activities,
 cells and crews in cells; `slopes` the shared coefficients and the task types' own; `within` the
-records and slopes together.
+slopes and then the `CROSSED` groups' effects.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ from hurex.stats.bayes.guides import Units, guides
 from hurex.stats.bayes.priors import Priors
 
 Arrays = dict[str, np.ndarray | sparse.csr_array]
+CROSSED = ("scenario", "scenario_cell", "record")
+"""The groups beside the crews, in the order in which they are placed."""
 _UNIT = 0.25
 """A spread is sampled in logs below this share of its likely value."""
 _NONE = np.zeros(0, int)
@@ -45,18 +47,29 @@ def _at(values: np.ndarray, codes: np.ndarray, otherwise: np.ndarray | int = -1)
     return np.where(codes >= 0, np.append(values, -1)[codes], otherwise)
 
 
+def _averages(name: str, of_set: np.ndarray) -> Arrays:
+    """From a group's effects to each set's average, and back."""
+    of_set = np.unique(of_set, return_inverse=True)[1]
+    sizes = np.bincount(of_set)
+    return {
+        f"{name}_set": picks(of_set, len(sizes)),
+        f"{name}_average": picks(of_set, len(sizes), 1 / sizes[of_set]).T,
+    }
+
+
 class Layout:
     def __init__(self, design: Design) -> None:
         self.design, self.units, x = design, Units.of(design), design.covariates
         self.coords = {name: each for name, each in design.coords().items() if name != "row"}
         self.size = {name: len(values) for name, values in self.coords.items()}
         self.student = bool(x and x.prior_mean is None)
-        self.records = self.size.get("record", 0) if design.leader != "record" else 0
         self.levels = self._places("mode", "activity", "cell", "crew_cell")
         self.slopes = self._places("coefficient", "task_coefficient")
+        self.crossed = {name: self.size[name] if name in design.crossed else 0 for name in CROSSED}
+        self.within = _numbered({"slopes": _count(self.slopes)} | self.crossed)
         self.spreads = _numbered(
             {"task": 1, "activity": int(bool(design.activities))}
-            | {name: int(name in design.groups) for name in ("crew", "record", "crew_cell")}
+            | {name: int(name in design.groups) for name in ("crew", "crew_cell", *CROSSED)}
             | {"effect": int(self.student)}
             | {"effect_task": self.size["coefficient"] if "task_coefficient" in self.size else 0}
         )
@@ -64,7 +77,9 @@ class Layout:
         self.pooled = design.unnamed_rows()
         self.unit_cell = design.cell[self.units.first_row]
         self.column_slope = self._column_slope()
-        self._fixed = self._crews() | self._levels() | self._slopes() | self._rows()
+        self._fixed = (
+            self._crews() | self._crossed() | self._levels() | self._slopes() | self._rows()
+        )
 
     def _places(self, *dims: str) -> dict[str, np.ndarray]:
         return _numbered({name: self.size.get(name, 0) for name in dims})
@@ -99,15 +114,29 @@ class Layout:
         in_pair = self._of_units("crew_cell") >= 0
         return {
             "factor_share": observed / max(observed.sum(), 1),
-            "record_sd": self._spread_picks(self._spread("record", self.records)),
-            "record_share": np.ones(self.records) / max(self.records, 1),
             "leader_sd": self._spread_picks(self._spread(design.leader, leaders)),
-            "leader_share": np.ones(leaders) / max(leaders, 1),
+            **_averages("leader", np.zeros(leaders, int)),
             "unit_leader": unit_leader,
             "leader_units": unit_leader.T,
             "unit_factor": self._factor_picks(self.unit_cell),
             "unit_sd": self._spread_picks(np.where(in_pair, self._spread("crew_cell", units), -1)),
         }
+
+    def _crossed(self) -> Arrays:
+        arrays: Arrays = {}
+        for name, size in self.crossed.items():
+            of_set = np.zeros(size, int)
+            if name == "scenario_cell" and size:
+                named = self.design.groups[name] >= 0
+                of_set[self.design.groups[name][named]] = self.design.cell[named]
+            arrays[f"{name}_sd"] = self._spread_picks(self._spread(name, size))
+            arrays |= _averages(name, of_set)
+        return arrays
+
+    def _members(self, name: str) -> sparse.csr_array:
+        """Rows by a crossed group's effects."""
+        size, nothing = self.crossed[name], np.full(len(self.design.n), -1)
+        return picks(self.design.groups[name] if size else nothing, size)
 
     def _levels(self) -> Arrays:
         design, at, size = self.design, self.levels, _count(self.levels)
@@ -152,14 +181,19 @@ class Layout:
     def _terms(self) -> list[tuple[np.ndarray, sparse.csr_array]]:
         """For each part of the log odds: the rows' places in it, and its entries."""
         design, units = self.design, len(self.unit_cell)
-        first_slope = units + self.records
-        width = first_slope + _count(self.slopes)
+        width = units + _count(self.within)
         terms = [(self.units.of_row, picks(np.arange(units), width))]
-        if self.records:
-            places = np.append(-1, np.arange(units, first_slope))
-            terms.append((design.groups["record"] + 1, picks(places, width)))
+        if design.crossed:
+            # One part for all of them, since a record mostly settles its scenario too.
+            codes = np.column_stack([design.groups[name] for name in design.crossed])
+            seen, places = np.unique(codes, axis=0, return_inverse=True)
+            entries = [
+                picks(_at(units + self.within[name], own), width)
+                for name, own in zip(design.crossed, seen.T, strict=True)
+            ]
+            terms.append((places.ravel(), sum(entries[1:], entries[0])))
         if x := design.covariates:
-            shift = picks(np.arange(first_slope, width), width)
+            shift = picks(units + self.within["slopes"], width)
             offsets = self._by_cell(np.arange(len(design.cells)), -x.offset)
             terms.append((design.cell, offsets @ shift))
             for block in x.index:
@@ -212,14 +246,14 @@ class Layout:
     def _guides(self, pilot: Draws | None) -> Arrays:
         design, found = self.design, guides(self.design, self.units, pilot)
         row_unit = picks(self.units.of_row, len(self.unit_cell), found["row_weight"])
-        of_records = design.groups["record"] if self.records else np.full(len(design.n), -1)
+        of_crossed = [row_unit.T @ self._members(name) for name in CROSSED]
         of_slopes = picks(np.full(len(self.unit_cell), -1), 0)
         if design.covariates:
             of_slopes = self._by_cell(self.unit_cell, found["column_weight"])
         shift = found["unseen_shift"][design.cell[self.pooled]]
         arrays = {
             "unit_location": found["cell_location"][self.unit_cell],
-            "unit_within": sparse.hstack([row_unit.T @ picks(of_records, self.records), of_slopes]),
+            "unit_within": sparse.hstack([of_slopes, *of_crossed]),
             "unit_unseen": (picks(self.pooled, len(design.n), shift) @ row_unit).T,
             "pooled_bend": found["unseen_bend"][design.cell[self.pooled]],
             "level_precision": self._fixed["level_units"] @ found["precision_unit"],
@@ -227,9 +261,54 @@ class Layout:
         for part in ("precision", "weighted"):
             of_columns = found.get(f"{part}_slope", _NONE).ravel()
             arrays[f"unit_{part}"] = found[f"{part}_unit"]
-            arrays[f"record_{part}"] = found.get(f"{part}_record", _NONE)
             arrays[f"slope_{part}"] = self.column_slope.T @ of_columns
+        return arrays | self._crossed_guides(found, pilot)
+
+    def _crossed_guides(self, found: dict[str, np.ndarray], pilot: Draws | None) -> Arrays:
+        """Each group's guide, and how it moves with the effects that are placed before it."""
+        design, weight, arrays = self.design, found["row_weight"], Arrays()
+        rows, cells = len(weight), len(design.cells)
+        # (rows, the effects so far). Only scenarios make up for the slopes: for records, that
+        # costs more than it saves.
+        earlier = no_slopes = sparse.csr_array((rows, _count(self.slopes)))
+        if design.covariates and design.of_scenarios:
+            parts = [self._by_cell(design.cell[r], design.centred(r)) for r in design.chunks()]
+            earlier = sparse.vstack(parts, format="csr")
+        in_cell = picks(
+            design.cell, cells, weight / design.cell_sums(weight).clip(1e-12)[design.cell]
+        )
+        at = self._mean_slopes(pilot)
+        for name in CROSSED:
+            if name == "record":
+                earlier = sparse.hstack([no_slopes, earlier[:, no_slopes.shape[1] :]], format="csr")
+            members = self._members(name)
+            kept = sparse.diags_array(found.get(f"kept_{name}", np.zeros(0)))
+            weighted = kept @ (members.T @ sparse.diags_array(weight))
+            given, means = weighted @ earlier, in_cell.T @ earlier
+            by_cell = weighted @ picks(design.cell, cells)
+            if not given.nnz:
+                means, by_cell = means[:0], by_cell[:, :0]
+            at_pilot = given @ at - by_cell @ (means @ at)
+            arrays |= {
+                f"{name}_given": given,
+                f"{name}_cell_means": means,
+                f"{name}_cells": by_cell,
+                f"{name}_precision": found.get(f"precision_{name}", _NONE),
+                f"{name}_weighted": found.get(f"weighted_{name}", _NONE) + at_pilot,
+            }
+            earlier = sparse.hstack([earlier, members], format="csr")
+            own = np.zeros(self.crossed[name])
+            at = np.append(at, pilot[f"{name}_effect"].mean(axis=0) if pilot and len(own) else own)
         return arrays
+
+    def _mean_slopes(self, pilot: Draws | None) -> np.ndarray:
+        """The shared coefficients, and then the task types' own, as the pilot found them."""
+        if not (pilot and (x := self.design.covariates)):
+            return np.zeros(_count(self.slopes))
+        shared = pilot["beta"].mean(axis=0)
+        if not x.differs.any():
+            return np.asarray(shared)
+        return np.append(shared, shared[x.coefficient[x.differs]] + pilot["deviation"].mean(axis=0))
 
     def _slack(self, pilot: Draws | None) -> np.ndarray:
         """What to add to each slope's spread. Student's t is a mixture of normals, and an effect
@@ -256,9 +335,9 @@ class Layout:
         return {
             "sd__": _count(self.spreads),
             "z_factor": self.factors,
-            "record__": self.records,
             "student__": student,
             "slope__": _count(self.slopes) - student,
+            **{f"{name}__": size for name, size in self.crossed.items()},
             "leader__": self.size[self.design.leader] if self.design.leader else 0,
             "level__": _count(self.levels),
         }

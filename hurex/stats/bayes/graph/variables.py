@@ -11,6 +11,7 @@ from hurex.stats.bayes.graph.layout import Layout
 KEPT = (
     *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
     *("level_z", "level_effect", "level_total", "stretched_z", "slope_effect", "slope_total"),
+    *("scenario_z", "scenario_effect", "scenario_cell_z", "scenario_cell_effect"),
 )
 
 
@@ -44,8 +45,8 @@ def variables_of(layout: Layout) -> list[Variable]:
         Variable("z_deviation", "task_coefficient", "stretched_z", slopes["task_coefficient"]),
         Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
     ]
-    for name in [name for name in ("crew", "record") if name in layout.design.groups]:
-        role = "leader" if name == layout.design.leader else "record"
+    for name in filter(None, [layout.design.leader, *layout.design.crossed]):
+        role = "leader" if name == layout.design.leader else name
         places = np.arange(layout.size[name])
         found.append(Variable(f"z_{name}", name, f"{role}_z", places))
         found.append(Variable(f"{name}_effect", name, f"{role}_effect", places))

@@ -1,0 +1,147 @@
+"""A lognormal for the times, with censoring."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, stdtrit
+
+from hurex.stats.cells import tails
+from hurex.stats.durations.chance import SHARES, Chance
+from hurex.stats.structure import Structure, distinct, either
+
+FEWEST_FINISHED = 3
+_POOR, _FAR = 0.05, 2
+_MOST_CENSORING_TIMES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """The logs of the times. An unfinished one says only that the crew needed longer."""
+
+    finished: np.ndarray
+    censored: np.ndarray
+    weights: np.ndarray
+    """How many have each censored time."""
+
+    @classmethod
+    def of(cls, logs: np.ndarray, finished: np.ndarray) -> _Sample:
+        censored, weights = np.unique(logs[~finished], return_counts=True)
+        if len(censored) > _MOST_CENSORING_TIMES:
+            parts = np.array_split(np.sort(logs[~finished]), _MOST_CENSORING_TIMES)
+            censored, weights = np.array([p.mean() for p in parts]), np.array(list(map(len, parts)))
+        return cls(logs[finished], censored, weights)
+
+    def log_likelihood(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        size, mean, variance = len(self.finished), self.finished.mean(), self.finished.var()
+        total = -size * (np.log(sigma) + (variance + (mean - mu) ** 2) / (2 * sigma**2))
+        for time, weight in zip(self.censored, self.weights, strict=True):
+            total = total + weight * log_ndtr((mu - time) / sigma)
+        return np.asarray(total)
+
+    def best(self) -> tuple[float, float]:
+        """μ and σ by maximum likelihood."""
+        mu, sigma = float(self.finished.mean()), float(self.finished.std())
+        if not len(self.censored):
+            return mu, sigma
+        from scipy.optimize import minimize
+
+        found = minimize(
+            lambda x: -self.log_likelihood(mu + sigma * x[0], sigma * np.exp(x[1])),
+            [0.0, 0.0],
+            method="Nelder-Mead",
+            options={
+                "xatol": 1e-9,
+                "fatol": 1e-13,
+                "maxiter": 2_000,
+                "initial_simplex": [[0, 0], [1, 0], [0, 1]],
+            },
+        ).x
+        return mu + sigma * found[0], sigma * math.exp(found[1])
+
+
+def _design_effect(logs: np.ndarray, cluster: np.ndarray, finished: int) -> tuple[float, int]:
+    """A crew that is slow once is slow again. Returns the effect, and the number of clusters."""
+    _, member, sizes = np.unique(cluster, return_inverse=True, return_counts=True)
+    if len(sizes) in (1, len(logs)):
+        return 1.0, len(sizes)
+    share = sizes / len(logs)
+    sums = np.bincount(member, logs - logs.mean()) / (1 - share)
+    ratio = (sums @ sums) * (1 - 1 / len(sizes)) / (len(logs) * logs.var(ddof=1))
+    # Few crews leave their scatter in doubt; the sample's size already allows for a part of that.
+    doubt = stdtrit(max(1 / (share @ share) - 1, 1), 0.95) / stdtrit(
+        len(logs) / max(ratio, 1), 0.95
+    )
+    most = max(finished / max(len(sizes), FEWEST_FINISHED), 1)
+    return float(np.clip(ratio * doubt**2, 1, most)), len(sizes)
+
+
+class Lognormal:
+    """It allows for crews or runs, and holds for the observed scenarios only."""
+
+    def __init__(self, time: np.ndarray, finished: np.ndarray, structure: Structure) -> None:
+        self.logs = logs = np.log(time)
+        self.sample = _Sample.of(logs, finished)
+        self.mu, self.sigma = self.sample.best()
+        named = structure.by_crew() if distinct(structure.crew) > 1 else structure.record
+        # Crews also differ in whether they finish, so an unfinished time is its expected one.
+        z = (logs - self.mu) / self.sigma
+        hazard = np.exp(-(z**2) / 2 - log_ndtr(-z)) / math.sqrt(2 * math.pi)
+        self.effect, _ = _design_effect(
+            np.where(finished, logs, self.mu + self.sigma * hazard),
+            either(named, np.arange(len(logs))),
+            int(finished.sum()),
+        )
+
+    def fitted(self, available: np.ndarray) -> np.ndarray:
+        return np.asarray(ndtr((self.mu - np.log(available)) / self.sigma))
+
+    @cached_property
+    def _posterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """μ and σ on a grid, and their weights, with μ flat and σ ∝ 1/σ."""
+        size = len(self.sample.finished) / self.effect
+        reach = 7 / math.sqrt(2 * size)
+        sigmas = self.sigma * np.exp(np.linspace(-reach, max(reach, 12 / (size - 1)), 300))[:, None]
+        mus = self.mu + sigmas * np.linspace(-8, 8, 201) / math.sqrt(size)
+        # The grid of μ widens with σ, which the last term makes up for.
+        logs = self.sample.log_likelihood(mus, sigmas) / self.effect + np.log(sigmas)
+        return mus, sigmas, np.exp(logs - logs.max()).ravel()
+
+    def chance(self, available: float, level: float) -> Chance:
+        mus, sigmas, weights = self._posterior
+        chances = ndtr((mus - math.log(available)) / sigmas).ravel()
+        shares = [*tails(level), *SHARES]
+        lower, upper, *points = np.quantile(chances, shares, weights=weights, method="inverted_cdf")
+        mean = float(np.average(chances, weights=weights))
+        return Chance(mean, lower, upper, np.array(points), self.effect)
+
+    def warnings(self, available: float) -> list[str]:
+        return list(_warnings(self.sample, self.logs, available))
+
+
+def _warnings(sample: _Sample, logs: np.ndarray, available: float) -> Iterator[str]:
+    from scipy.stats import shapiro
+
+    finished = sample.finished
+    mean, sd = finished.mean(), finished.std(ddof=1)
+    # Those who were watched far longer than any other took may never have finished.
+    if never := int(sample.weights[sample.censored > max(finished.max(), mean + 3 * sd)].sum()):
+        yield (
+            f"POOR FIT: {never:,} of {len(logs):,} never finished, though watched far longer than "
+            "the others took. A lognormal cannot describe both, so count those as failures."
+        )
+    elif 10 * sample.weights.sum() <= len(logs) and len(finished) >= 8:
+        p = shapiro(np.sort(finished)[:: len(finished) // 5_000 + 1]).pvalue
+        if p < _POOR:
+            yield f"POOR FIT: the times are unlike a lognormal (Shapiro-Wilk p = {p:.1g})."
+    if available > _FAR * math.exp(logs.max()) or math.log(available) > max(
+        logs.max(), mean + 4 * sd
+    ):
+        yield (
+            "The available time lies far beyond the data, so p_late rests on the lognormal's tail "
+            "and not on anything seen."
+        )

@@ -1,0 +1,79 @@
+"""How far scenarios, or a few crews, differ: a posterior for τ, the sd of their log odds.
+
+A variance from a few clusters alone is erratic, and one error can change it tenfold. A prior
+steadies it, and many clusters overrule the prior.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri, softmax
+
+from hurex.stats.cells import tails
+
+SPREADS = np.concatenate([[0], np.geomspace(0.01, 6, 47)])
+"""The values of τ that are weighed."""
+
+
+def _log_prior(alike: float, scale: float) -> np.ndarray:
+    """τ is 0 with the chance `alike`, and otherwise half-normal with this scale."""
+    # The grid is even in log τ, so each node weighs τ times the density.
+    differing = SPREADS[1:] * np.exp(-((SPREADS[1:] / scale) ** 2) / 2)
+    weights = np.concatenate([[alike], (1 - alike) * differing / differing.sum()])
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(weights))
+
+
+OF_SCENARIOS = _log_prior(alike=0.5, scale=1.5)
+"""A task may be the same in every scenario, or ten times as hard in one."""
+OF_CREWS = _log_prior(alike=0, scale=0.7)
+"""Crews and runs always differ somewhat, and seldom by over a factor of 4."""
+
+
+class Excess(NamedTuple):
+    """What clusters add to the variance of some figures: `load` times τ²."""
+
+    weights: np.ndarray
+    """(figures, SPREADS): τ's posterior."""
+    load: np.ndarray
+    """(figures,)"""
+
+    def scaled(self, factor: np.ndarray | float) -> Excess:
+        return Excess(self.weights, self.load * factor)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return np.asarray(self.load * (self.weights @ SPREADS**2))
+
+
+def posterior(
+    seen: np.ndarray, freedom: np.ndarray, base: np.ndarray, gain: np.ndarray, prior: np.ndarray
+) -> np.ndarray:
+    """τ's weights, (figures, SPREADS), from the variance `seen` between clusters.
+
+    seen ~ (base + gain τ²) χ²(freedom) / freedom, where each of those is (figures,).
+    """
+    expected = base[:, None] + gain[:, None] * SPREADS**2
+    logs = -freedom[:, None] / 2 * (np.log(expected) + seen[:, None] / expected)
+    return np.asarray(softmax(prior + logs, axis=1))
+
+
+def widened(variance: np.ndarray, excess: Excess, level: float) -> np.ndarray:
+    """The variance of the normal whose interval is as wide as that of the mixture over τ.
+
+    It is (q / z)², where Σ weight Φ(q / √(variance + load τ²)) = Φ(z), the upper tail's share.
+    """
+    tail = tails(level).upper
+    sd = np.sqrt(variance[:, None] + excess.load[:, None] * SPREADS**2)
+    # The sum is concave in q, so Newton's steps rise to the root from below.
+    q = ndtri(tail) * sd[:, 0]
+    for _ in range(100):
+        z = q[:, None] / sd
+        short = tail - (excess.weights * ndtr(z)).sum(axis=1)
+        slope = (excess.weights * np.exp(-(z**2) / 2) / sd).sum(axis=1) / np.sqrt(2 * np.pi)
+        q = q + short / slope
+        if (np.abs(short) < 1e-12).all():
+            break
+    return np.asarray(np.where(excess.load > 0, (q / ndtri(tail)) ** 2, variance))

@@ -1,0 +1,139 @@
+"""Which crews, runs and scenarios some counts came from. Every estimator takes that from here.
+
+A figure is about another crew in another scenario, like those observed. What the counts have only
+one of is held fixed, and so are the scenarios if the counts lack their column.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import plural
+
+CREW, RECORD, SCENARIO, PROCEDURE = "crew", "record", "scenario", "procedure"
+SETTING = "\0setting"
+"""The counts' column for the scenario, or the procedure where there is none. Its levels say which,
+as in "scenario Tube rupture". No attribute can have this name."""
+COLUMNS = (CREW, RECORD, SETTING)
+
+
+class Pairs(NamedTuple):
+    of_row: np.ndarray
+    first: np.ndarray
+    """For each pair, its first code."""
+    second: np.ndarray
+
+
+def pairs(first: np.ndarray, second: np.ndarray) -> Pairs:
+    """Numbers the distinct pairs of two codes, neither negative, from 0 up."""
+    size = int(second.max(initial=0)) + 1
+    codes, found = pd.factorize(first.astype(np.int64) * size + second)
+    return Pairs(codes, found // size, found % size)
+
+
+def either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The first code, or else the second, numbered apart; -1 where both are missing."""
+    return np.where((first < 0) & (second >= 0), first.max(initial=0) + 1 + second, first)
+
+
+def distinct(codes: np.ndarray) -> int:
+    """How many are named."""
+    return int(np.count_nonzero(np.bincount(codes[codes >= 0])))
+
+
+def codes_of(rows: pd.DataFrame, name: str, which: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """In the order of the names, perhaps with gaps; -1 where there is none."""
+    if name not in rows:
+        return np.full(len(rows), -1)[which]
+    if isinstance(rows[name].dtype, pd.CategoricalDtype):
+        return np.asarray(rows[name].array.codes[which], np.int64)
+    return np.asarray(pd.factorize(rows[name], sort=True)[0][which])
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Each row's crew, record and scenario as codes; -1 is unnamed."""
+
+    crew: np.ndarray
+    record: np.ndarray
+    scenario: np.ndarray
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, which: np.ndarray | slice = slice(None)) -> Structure:
+        return cls(*(codes_of(rows, name, which) for name in COLUMNS))
+
+    @classmethod
+    def unnamed(cls, rows: int) -> Structure:
+        nothing = np.full(rows, -1)
+        return cls(nothing, nothing, nothing)
+
+    def at(self, which: np.ndarray) -> Structure:
+        return Structure(self.crew[which], self.record[which], self.scenario[which])
+
+    def by_crew(self) -> np.ndarray:
+        """Clusters, in which a record without a crew stands for a crew of its own."""
+        return either(self.crew, self.record)
+
+    def by_record(self) -> np.ndarray:
+        return either(self.record, self.crew)
+
+
+def settings(scenario: pd.Categorical, procedure: pd.Categorical) -> pd.Categorical:
+    """The column `SETTING`."""
+    labels = [f"{SCENARIO} {name}" for name in scenario.categories]
+    labels += [f"{PROCEDURE} {name}" for name in procedure.categories]
+    stands_in = (scenario.codes < 0) & (procedure.codes >= 0)
+    after = len(scenario.categories) + procedure.codes.astype(np.int64)
+    codes = np.where(stands_in, after, scenario.codes)
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"))
+
+
+def _names(rows: pd.DataFrame, name: str) -> list[str]:
+    return [str(each) for each in rows[name].dropna().unique()] if name in rows else []
+
+
+def setting_noun(rows: pd.DataFrame) -> str:
+    """What stands for the scenario in these rows."""
+    kinds = {label.partition(" ")[0] for label in _names(rows, SETTING)}
+    return PROCEDURE if kinds == {PROCEDURE} else SCENARIO
+
+
+def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool = False) -> str:
+    """One line on what figures from these rows are about. `by` are the columns that split them."""
+    if rows.empty:
+        return ""
+    crews, labels, noun = _names(rows, CREW), _names(rows, SETTING), setting_noun(rows)
+    runs = distinct(codes_of(rows, RECORD))
+    if RECORD in by:
+        return "Scope: each run on its own."
+    over, held = [], []
+    if CREW in by:
+        held.append("each crew on its own")
+    elif len(crews) == 1:
+        held.append(f"crew {crews[0]} only")
+    if len(crews) > 1 and CREW not in by:
+        over.append(plural(len(crews), CREW))
+    elif runs > 1:
+        over.append(plural(runs, "run"))
+    if noun in by:
+        held.append(f"each {noun} on its own")
+    elif len(labels) == 1:
+        held.append(f"the {labels[0]} only")
+    elif labels and scenarios_fixed:
+        held.append(f"the {len(labels):,} observed {noun}s only")
+    elif labels:
+        over.append(plural(len(labels), noun))
+    parts = [f"over {' and '.join(over)}"] if over else []
+    if held:
+        parts.append(f"for {' and '.join(held)}")
+    line = f"Scope: {', '.join(parts) or 'the observed counts only'}."
+    if not labels:
+        return f"{line} No scenario is named, so a new one may differ by more."
+    if rows[SETTING].isna().any():
+        return f"{line} Some counts name no {noun}."
+    return line
