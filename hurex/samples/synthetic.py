@@ -7,7 +7,7 @@ import io
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from hurex.samples import sample_text
 from hurex.stats import DEFAULT_SEED
@@ -31,7 +31,7 @@ PLANTED: dict[str, dict[tuple[str, str | None], float]] = {
         ("manipulation_count", None): 1.15,
     },
 }
-CREWS, CREW_SD, RECORD_SD, SCENARIO_SD = 16, 0.4, 0.2, 0.5
+CREWS, CREW_SD, RECORD_SD, SCENARIO_SD = 16, 0.4, 0.2, 0.7
 
 # Records per scenario, from Table I. The second figure is what remains of the paper's 223.
 _SCENARIOS = {
@@ -112,6 +112,8 @@ def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
     records = {
         a.name: _draw(a.name, size, random) for a in CATALOGUE.values() if a.scope == "record"
     }
+    # Evenly spread, so that the scenarios differ as much under any seed.
+    hardness = SCENARIO_SD * ndtri((np.arange(len(_SCENARIOS)) + 0.5) / len(_SCENARIOS))
     return pd.DataFrame(
         records
         | {
@@ -127,7 +129,7 @@ def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
             "time_pressure": np.where(scenario % 3 == 1, "urgent", "insignificant"),
             "shift": random.normal(0, CREW_SD, CREWS)[crew]
             + random.normal(0, RECORD_SD, size)
-            + random.normal(0, SCENARIO_SD, len(_SCENARIOS))[scenario],
+            + hardness[random.normal(size=len(_SCENARIOS)).argsort().argsort()][scenario],
         }
     )
 

@@ -38,7 +38,7 @@ jsonlite::write_json(
     clustered_se = clustered$SE,
     clustered_df = clustered$df_Satt,
     jackknife_se = unname(survey::SE(survey::svymean(~as.numeric(y), crews))),
-    nested_bic = BIC(glm(y ~ inner, binomial, d))
+    nested_bic = BIC(glm(y ~ inner, binomial, d, epsilon = 1e-14, maxit = 100))
   ),
   "tests/stats/r/reference.json",
   digits = 10, pretty = TRUE, auto_unbox = TRUE
