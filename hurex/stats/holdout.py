@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit, xlogy
+from scipy.special import expit, logit, stdtrit, xlogy
 
 from hurex.errors import UsageError
 from hurex.names import plural
@@ -116,6 +116,19 @@ def plain_rates(
     e, total = (whole - own).to_numpy(float).T
     half = 0.5 * ((e == 0) | (e == total))
     return np.asarray((e + half) / (total + 2 * half))
+
+
+def at_own_levels(
+    p: np.ndarray, errors: np.ndarray, n: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
+    """`p` with each group's log odds shifted until it expects the errors that it had."""
+    eta, seen = logit(np.clip(p, 1e-15, 1 - 1e-15)), np.bincount(groups, errors)
+    shift, step = np.zeros(len(seen)), 40.0
+    for _ in range(45):  # bisection
+        too_many = np.bincount(groups, n * expit(eta + shift[groups])) > seen
+        shift += np.where(too_many, -step, step)
+        step /= 2
+    return np.asarray(expit(eta + shift[groups]))
 
 
 def losses(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:

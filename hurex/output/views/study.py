@@ -75,10 +75,10 @@ def _finding(result: FitResult, model: Model) -> str:
         f"{_condition(row)} multiplies the odds by {_size(row)}"
         for row in model.findings().head(6).itertuples()
     ]
-    unit = model.tables["validation"].held_out[0]
+    units = " or ".join(f"{unit}s" for unit in model.tables["validation"].held_out.unique())
     return (
         f"{fit_view.title(result, model)}: {'; '.join(parts)}. "
-        f"This also holds up on held-out data (whole {unit}s)."
+        f"This also holds up on held-out data (whole {units})."
     )
 
 

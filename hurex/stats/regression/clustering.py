@@ -37,6 +37,12 @@ def between_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
     return _between([term for term in terms if noun not in term.attributes], rows, SETTING)
 
 
+def within_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
+    """The terms that vary mainly inside scenarios, as those of tasks do."""
+    cluster, n = codes_of(rows, SETTING), rows.opportunities.to_numpy(float)
+    return [term for term in terms if _share(term, cluster, n) < 1 - MAINLY]
+
+
 def _between(terms: Sequence[Term], rows: pd.DataFrame, name: str) -> list[Term]:
     cluster, n = codes_of(rows, name), rows.opportunities.to_numpy(float)
     return [term for term in terms if cluster.max() > 0 and _share(term, cluster, n) > MAINLY]

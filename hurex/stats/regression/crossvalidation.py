@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from hurex.names import listed
 from hurex.stats import holdout
 from hurex.stats.regression.candidates import Candidates
-from hurex.stats.regression.clustering import between_crews, between_scenarios
+from hurex.stats.regression.clustering import between_crews, between_scenarios, within_scenarios
 from hurex.stats.regression.coefficients import estimate
 from hurex.stats.regression.logistic import full_rank
 from hurex.stats.regression.settings import FitSettings
@@ -26,7 +26,6 @@ from hurex.stats.structure import CREW, SETTING, setting_noun
 class Validation(NamedTuple):
     tables: dict[str, pd.DataFrame]
     remarks: list[str]
-    """The last one is the verdict."""
     confirmed: tuple[str, ...] = ()
 
 
@@ -53,12 +52,14 @@ def validate(
         held = holdout.split(crews, settings.contexts, settings.folds, settings.seed)
         if held.unit == CREW:
             second = _judged(rows, terms, found, held, settings, lambda _: None)
-            both = pd.concat([tables["validation"], second.tables["validation"]], ignore_index=True)
+            more = second.tables["validation"]
+            more = more.assign(predictor=more.predictor + ", new crews")
+            both = pd.concat([tables["validation"], more], ignore_index=True)
             confirmed = (*first.confirmed, *(n for n in second.confirmed if n in of_crews))
             if len(of_crews) == len(found.terms):
                 return Validation(tables | second.tables, second.remarks, confirmed)
-            again = f"For {listed(of_crews)}: {held.describe()} {second.remarks[-1]}"
-            remarks = [first.remarks[0], again, first.remarks[-1]]
+            again = f"For {listed(of_crews)}: {' '.join(second.remarks)}"
+            remarks = [*first.remarks, again]
             return Validation(tables | {"validation": both}, remarks, confirmed)
     return first._replace(tables=tables)
 
@@ -91,7 +92,8 @@ def _judged(
         obstacle = obstacle or "; ".join(reasons)
     free, forced = ([t for t in each if t not in unfair] for each in (terms.free, terms.forced))
 
-    p = _held_out(replace(terms, free=free, forced=forced), rows, held, settings, report)
+    fair = replace(terms, free=free, forced=forced)
+    p = _held_out(fair, rows, held, settings, report)
     baseline = holdout.plain_rates(errors, n, held.fold)
     verdict, noise = holdout.compare(p, baseline, errors, n, held.groups)
     if verdict != holdout.BETTER:
@@ -108,8 +110,63 @@ def _judged(
         [{"predictor": "stepwise", **model, **judged}, {"predictor": "plain rate", **plain}]
     )
     table = table.assign(groups=held.size, folds=held.fold.max() + 1, held_out=held.unit)
-    confirmed = [term.name for term in tested] if verdict == holdout.BETTER else []
+    confirmed = []
+    if verdict == holdout.BETTER:
+        carried = _carried(rows, fair, tested, p, held, settings)
+        confirmed = [term.name for term in tested if term.name not in carried]
+        if carried:
+            remarks.append(
+                f"It is not clearly better than without the terms that vary between {held.unit}s, "
+                f"so those are not confirmed: {listed(carried)}."
+            )
+    elif held.unit == setting_noun(rows) and not obstacle:
+        confirmed = _confirmed_within(rows, tested, p, held, remarks)
     return Validation({"validation": table}, remarks, tuple(confirmed))
+
+
+def _carried(
+    rows: pd.DataFrame,
+    terms: Candidates,
+    tested: list[Term],
+    p: np.ndarray,
+    held: holdout.Split,
+    settings: FitSettings,
+) -> list[str]:
+    """A true effect of tasks would carry a chance one of scenarios or crews through the test. So
+    those must beat the search without their kind. These are the ones that do not."""
+    between = {CREW: between_crews, setting_noun(rows): between_scenarios}.get(held.unit)
+    of_groups = between([*terms.forced, *terms.free], rows) if between else []
+    names = [term.name for term in tested if term in of_groups]
+    if len(names) in (0, len(tested)):
+        return []
+    free, forced = ([t for t in each if t not in of_groups] for each in (terms.free, terms.forced))
+    others = replace(terms, free=free, forced=forced)
+    without = _held_out(others, rows, held, settings, lambda _: None)
+    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    verdict = holdout.compare(p, without, errors, n, held.groups).verdict
+    return [] if verdict == holdout.BETTER else names
+
+
+def _confirmed_within(
+    rows: pd.DataFrame, terms: list[Term], p: np.ndarray, held: holdout.Split, remarks: list[str]
+) -> list[str]:
+    """No model foresees how hard a new scenario is, and that noise can drown a true effect of
+    tasks. So those are also judged with each scenario put at its own level."""
+    if not (names := [term.name for term in within_scenarios(terms, rows)]):
+        return []
+    errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    model, plain = (
+        holdout.at_own_levels(each, errors, n, held.groups) for each in (p, np.full(len(p), 0.5))
+    )
+    if holdout.compare(model, plain, errors, n, held.groups).verdict != holdout.BETTER:
+        return []
+    ours, theirs = (holdout.losses(each, errors, n).sum() for each in (model, plain))
+    remarks.append(
+        f"Given each held-out {held.unit}'s total, it does tell where the errors fall (log loss "
+        f"{ours:,.1f} against {theirs:,.1f}). That confirms only the terms that vary within "
+        f"{held.unit}s: {listed(names)}."
+    )
+    return names
 
 
 def _held_out(
