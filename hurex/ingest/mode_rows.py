@@ -27,7 +27,9 @@ from hurex.taxonomy.outcomes import (
 )
 
 MODE = "error_mode"
-_RESULTS = "hep lower upper method zero_rule design_effect clusters clustered_by unclustered"
+_RESULTS = (
+    "hep lower upper method zero_rule design_effect clusters clustered_by unclustered scenarios"
+)
 _COMMISSIONS = (EOC, *EOC_KINDS, UNSPECIFIED)
 _NAMES = re.compile("(error|failure|fault)?(mode|type|kind)")
 _ALSO = {UNSPECIFIED: UNSPECIFIED, "all": ANY, "total": ANY}

@@ -23,7 +23,7 @@ SECONDS = "seconds"
 AUTO, LOGNORMAL = "auto", "lognormal"
 MODELS = (AUTO, LOGNORMAL)
 KAPLAN_MEIER, EXTRAPOLATED = "Kaplan-Meier", "extrapolated"
-_NEWER = ("method", "observed_median", "available_lower", "available_upper")
+_NEWER = ("method", "observed_median", "available_least", "available_most")
 _UNLIKE = 0.1
 """The significance at which scenarios are named as differing in their times."""
 
@@ -102,8 +102,8 @@ def timing(times: pd.DataFrame, request: Request) -> TimingResult:
         "design_effect": late.design_effect,
         "method": LOGNORMAL if model is lognormal else method,
         "observed_median": observed.median,
-        "available_lower": available.least,
-        "available_upper": available.most,
+        "available_least": available.least,
+        "available_most": available.most,
     }
     warnings = lognormal.warnings(available.median) if model is lognormal else []
     if row["method"] == EXTRAPOLATED:

@@ -31,7 +31,7 @@ def _time(result: TimingResult, value: float) -> str:
 
 def blocks(result: TimingResult) -> Iterator[Block]:
     (row,) = result.table.itertuples()
-    ends = dict.fromkeys(_time(result, end) for end in (row.available_lower, row.available_upper))
+    ends = dict.fromkeys(_time(result, end) for end in (row.available_least, row.available_most))
     yield Heading(f"{result.subject}, with {' to '.join(ends)} available")
     figures = {
         ">N": count(row.n),
@@ -64,7 +64,7 @@ def plot(result: TimingResult, figure: Figure) -> str:
     axes.step([0, *seen / scale], [1, *left], where="post", c="black", lw=1, label="Observed")
     if (cut := ~times.finished.to_numpy()).any():
         axes.plot(seen[cut] / scale, left[cut], ">", c=figures.RED, ms=5, label="Unfinished")
-    end = 1.1 * max(seen.max(), row.available_upper)
+    end = 1.1 * max(seen.max(), row.available_most)
     steps = np.quantile(seen, np.linspace(0, 1, min(len(seen), _POINTS)), method="nearest")
     curve = result.curve(np.union1d(np.linspace(0, end, _POINTS)[1:], steps).tolist())
     at, band = curve.available / scale, f"{100 * result.level:g}% band"
@@ -85,8 +85,8 @@ def plot(result: TimingResult, figure: Figure) -> str:
         axes.plot(at[beyond], curve.p_late[beyond], ":", color=figures.BLUE, label="Extrapolated")
     axes.axvline(row.available / scale, color=figures.GREY, linestyle="dashed", label="Available")
     axes.axvspan(
-        row.available_lower / scale,
-        row.available_upper / scale,
+        row.available_least / scale,
+        row.available_most / scale,
         color=figures.GREY,
         alpha=0.15,
         lw=0,

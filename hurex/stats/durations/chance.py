@@ -52,6 +52,6 @@ def mixed(chances: Sequence[Chance], level: float) -> Chance:
         return chances[0]
     points = np.quantile([each.points for each in chances], SHARES)
     lower, upper = np.interp(tails(level), SHARES, points)
-    value = float(np.mean([each.value for each in chances]))
+    value, least, most = np.mean([(c.value, c.lower, c.upper) for c in chances], axis=0)
     effect = max(each.design_effect for each in chances)
-    return Chance(value, min(lower, value), max(upper, value), points, effect)
+    return Chance(value, min(lower, least), max(upper, most), points, effect)

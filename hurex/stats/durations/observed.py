@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
 
+from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.durations.chance import SHARES, Chance
@@ -21,6 +23,17 @@ _TAIL_SHARE, _FEWEST_IN_TAIL = 1 / 3, 3
 _RATES = (np.arange(100) + 0.5) / 100
 
 
+class _Point(NamedTuple):
+    """Of the curve."""
+
+    left: float
+    """The share not yet finished."""
+    loss: float
+    """The design effect of censoring."""
+    effect: float
+    """That of crews, runs and scenarios."""
+
+
 class Observed:
     """The chance of needing longer than any time. Arrays are (times,), in their order."""
 
@@ -28,7 +41,9 @@ class Observed:
         from statsmodels.duration.survfunc import SurvfuncRight
 
         self.time, self.finished, self.structure = time, finished, structure
+        self._points: dict[tuple[int, float], _Point] = {}
         self.last = float(time.max())
+        self.all_ended = bool(finished[time == self.last].all())
         # The curve would drop to 0 at the last time. The tails take over from just before it.
         self.counted = finished & (time < self.last)
         self.steps = self.left = self.at_risk = self.done = np.zeros(0)
@@ -43,7 +58,7 @@ class Observed:
         reached = np.flatnonzero(self.left <= 0.5 + 1e-12)
         if len(reached):
             return float(self.steps[reached[0]])
-        return self.last if self.finished[self.time == self.last].all() else math.nan
+        return self.last if self.all_ended else math.nan
 
     def chance(self, available: float, level: float) -> Chance:
         within = self._within(available, level)
@@ -51,16 +66,35 @@ class Observed:
 
     def _within(self, available: float, level: float) -> Chance:
         """As a HEP of n S in n, whose design effect also holds what censoring has lost."""
+        size, (left, loss, effect) = len(self.time), self._at(available, level)
+        # The few times at either end cannot show how crews and scenarios hang together there.
+        low, high = np.quantile(self.time, [_TAIL_SHARE, 1 - _TAIL_SHARE], method="lower")
+        if not low <= available <= high:
+            effect = max(effect, self._at(np.clip(available, low, high), level).effect)
+        effect *= loss
+        errors, n = np.array([left * size]), np.array([size])
+        lower, upper = bounds(errors, n, level, design_effect=effect)
+        points = percentile(SHARES, errors, n, effect)
+        least = float(lower[0]) * self._kept_of_lower(available)
+        return Chance(left, least, float(upper[0]), points, effect)
+
+    def _kept_of_lower(self, available: float) -> float:
+        """Nothing shows that anyone needs longer than a last time at which all had finished. So
+        the lower limit falls to 0 on the way there from the time before it."""
+        if not self.all_ended:
+            return 1.0
+        before = self.time[self.time < self.last].max()
+        return float(np.interp(available, [before, self.last], [1, 0]))
+
+    def _at(self, available: float, level: float) -> _Point:
         size, passed = len(self.time), int(np.searchsorted(self.steps, available, "right"))
-        left = float(self.left[passed - 1]) if passed else 1.0
-        late, loss = self._pseudo_values(passed, left)
-        counts = Counts(np.zeros(size, int), late, np.ones(size), self.structure)
-        effect = loss * float(design_effects(counts, 1, level).design_effect[0])
-        lower, upper = bounds(
-            np.array([left * size]), np.array([size]), level, design_effect=effect
-        )
-        points = percentile(SHARES, left * size, size, effect)
-        return Chance(left, float(lower[0]), float(upper[0]), points, effect)
+        if (passed, level) not in self._points:
+            left = float(self.left[passed - 1]) if passed else 1.0
+            late, loss = self._pseudo_values(passed, left)
+            counts = Counts(np.zeros(size, int), late, np.ones(size), self.structure)
+            effect = float(design_effects(counts, 1, level).design_effect[0])
+            self._points[passed, level] = _Point(left, loss, effect)
+        return self._points[passed, level]
 
     def _pseudo_values(self, passed: int, left: float) -> tuple[np.ndarray, float]:
         """What each time stands for, which without censoring is 1 if late and 0 if not; and
@@ -84,7 +118,9 @@ class Observed:
     def _tail(self) -> tuple[float, np.ndarray, int]:
         """A threshold, the longest third of the times, which lie above it, and how many ended."""
         distinct = np.unique(self.time)
-        wanted = max(round(_TAIL_SHARE * len(self.time)), _FEWEST_IN_TAIL)
+        # Times that only repeat a crew's others do not count towards the fewest.
+        effect = self._within(self.last, DEFAULT_LEVEL).design_effect
+        wanted = round(max(_TAIL_SHARE * len(self.time), _FEWEST_IN_TAIL * effect))
         threshold = min(np.sort(self.time)[max(len(self.time) - wanted - 1, 0)], distinct[-2])
         above = self.time > threshold
         return float(threshold), self.time[above], int(self.finished[above].sum())
@@ -92,9 +128,11 @@ class Observed:
     def _beyond(self, at_last: Chance, available: float, level: float) -> Chance:
         """The chance at the last time, times exp(-λ (g(t) - g(last))) for each family's g.
 
-        λ is gamma, from the tail's finished times and its sum of g(time) - g(threshold).
+        λ is gamma, from the tail's finished times and its sum of g(time) - g(threshold). The
+        figure is the families' mean, and its limits are the outermost of theirs.
         """
         threshold, tail, ended = self._tail
+        worth = max(ended / self._within(self.last, DEFAULT_LEVEL).design_effect, 1)
         ratios = []
         for power in _POWERS if ended else ():
 
@@ -102,20 +140,22 @@ class Observed:
                 scaled = np.asarray(time) / self.last
                 return np.asarray(np.log(scaled) if power == 0 else scaled**power)
 
-            worth = max(ended / at_last.design_effect, 1)
             rates = gammaincinv(worth, _RATES) / worth * ended / (g(tail) - g(threshold)).sum()
             ratios.append(np.exp(-rates * (g(available) - g(self.last))))
-        if not self.finished[self.time == self.last].all():
+        if not self.all_ended:
             # Those who were not done at the end may never be.
             ratios.append(np.ones(len(_RATES)))
-        ratio = np.concatenate(ratios)
-        # A tenth of the points keeps the product small.
+        # A tenth of the points keeps the products small: (families, points times rates).
         coarse = at_last.points.reshape(-1, 10).mean(axis=1)
-        products = np.sort(np.outer(coarse, ratio), axis=None)
-        points = np.quantile(products, SHARES)
+        products = np.array([np.outer(coarse, ratio).ravel() for ratio in ratios])
         # As ratios on this grid, so that the limits start just where the curve's end.
-        start = np.quantile(coarse.repeat(len(ratio)), tails(level))
-        end = np.quantile(products, tails(level))
-        lower, upper = np.array([at_last.lower, at_last.upper]) * end / start
-        value = at_last.value * float(ratio.mean())
-        return Chance(value, min(lower, value), max(upper, value), points, at_last.design_effect)
+        start = np.quantile(coarse.repeat(len(_RATES)), tails(level))
+        lowers, uppers = np.quantile(products, tails(level), axis=1) / start[:, None]
+        value = at_last.value * float(np.mean(ratios))
+        return Chance(
+            value=value,
+            lower=min(at_last.lower * lowers.min(), value),
+            upper=max(at_last.upper * uppers.max(), value),
+            points=np.quantile(products, SHARES),
+            design_effect=at_last.design_effect,
+        )
