@@ -1,0 +1,1 @@
+"""The validity table: every estimator on every truth. See `__main__`."""
