@@ -126,8 +126,12 @@ def _excess(
     scatter = np.bincount(figure, np.where(part < 1, scatter, n * rate * (1 - rate)), size)
     base = np.divide(scatter, own.binomial, out=np.ones(size), where=own.varies).clip(1)
     freedom = np.where(own.varies, own.effective - 1, 0)
-    gain = own.information / own.effective
-    weights = spread.posterior(own.ratio, freedom, base, gain, prior)
+    # Unlike the jackknife's, this scatter has the mean base + gain τ² at unequal sizes too.
+    rest = (1 - own.share).clip(1e-12)
+    between = own.total((own.errors - own.n * own.rate[own.figure]) ** 2 / rest)
+    seen = np.divide(between, own.binomial, out=np.zeros(size), where=own.varies)
+    moved = own.share**2 * (1 - 2 * own.share + 1 / own.effective[own.figure]) / rest
+    weights = spread.posterior(seen, freedom, base, own.information * own.total(moved), prior)
 
     # Σ (w - v W)² / (1 - Σv²), for the shares w of cells and v of others, with empty cells too.
     share, even = n / own.all_n.clip(1)[figure], others.share[in_other] * own.share[in_own]

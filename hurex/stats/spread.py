@@ -17,19 +17,19 @@ SPREADS = np.concatenate([[0], np.geomspace(0.01, 6, 47)])
 """The values of τ that are weighed."""
 
 
-def _log_prior(alike: float, scale: float) -> np.ndarray:
-    """τ is 0 with the chance `alike`, and otherwise half-normal with this scale."""
+def _log_prior(alike: float, density: np.ndarray) -> np.ndarray:
+    """τ is 0 with the chance `alike`, and otherwise has this density on `SPREADS`."""
     # The grid is even in log τ, so each node weighs τ times the density.
-    differing = SPREADS[1:] * np.exp(-((SPREADS[1:] / scale) ** 2) / 2)
+    differing = (SPREADS * density)[1:]
     weights = np.concatenate([[alike], (1 - alike) * differing / differing.sum()])
     with np.errstate(divide="ignore"):
         return np.asarray(np.log(weights))
 
 
-OF_SCENARIOS = _log_prior(alike=0.5, scale=1.5)
-"""A task may be the same in every scenario, or ten times as hard in one."""
-OF_CREWS = _log_prior(alike=0, scale=0.7)
-"""Crews and runs always differ somewhat, and seldom by over a factor of 4."""
+OF_SCENARIOS = _log_prior(alike=0.5, density=np.exp(-((SPREADS / 1.5) ** 2) / 2))
+"""Half-normal(1.5). A task may be the same in every scenario, or ten times as hard in one."""
+OF_CREWS = _log_prior(alike=0, density=(1 + (SPREADS / 0.5) ** 2 / 2) ** -1.5)
+"""Half-t(2) with scale 0.5. Crews and runs always differ somewhat, and now and then by far."""
 
 
 class Excess(NamedTuple):
@@ -53,10 +53,13 @@ def posterior(
 ) -> np.ndarray:
     """τ's weights, (figures, SPREADS), from the variance `seen` between clusters.
 
-    seen ~ (base + gain τ²) χ²(freedom) / freedom, where each of those is (figures,).
+    seen ~ (base + gain τ²) F(freedom, m), where each of those is (figures,). For normal data m
+    would be infinite. With m = 4 freedom², the long tail keeps one error in two or three clusters
+    from swaying the weights, and from five clusters on it hardly matters.
     """
-    expected = base[:, None] + gain[:, None] * SPREADS**2
-    logs = -freedom[:, None] / 2 * (np.log(expected) + seen[:, None] / expected)
+    expected, f = base[:, None] + gain[:, None] * SPREADS**2, freedom[:, None]
+    m = 4 * np.maximum(f, 1) ** 2
+    logs = -f / 2 * np.log(expected) - (f + m) / 2 * np.log1p(f * seen[:, None] / (m * expected))
     return np.asarray(softmax(prior + logs, axis=1))
 
 
