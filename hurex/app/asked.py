@@ -14,7 +14,7 @@ from hurex.app.state import state
 from hurex.errors import UsageError
 from hurex.names import pick, quote
 
-FILTERS = ("taxonomy", "task", "mode", "where", "level")
+FILTERS = ("taxonomy", "task", "mode", "where", "level", "fixed")
 
 
 def text(name: str) -> str | None:
@@ -68,6 +68,10 @@ def filters() -> dict[str, object]:
         "where": texts("where"),
         "taxonomy": taxonomy(),
     }
+
+
+def intervals() -> dict[str, object]:
+    return {"level": number("level"), "fixed": text("fixed")}
 
 
 def address(

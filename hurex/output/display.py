@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Iterable
 from types import ModuleType
 
 from hurex.output.blocks import Block, Text
@@ -15,8 +16,12 @@ def view_of(result: Result, name: str | None = None) -> ModuleType:
 
 
 def blocks_of(result: Result) -> list[Block]:
-    blocks = list(view_of(result).blocks(result))
-    return [*blocks, Text(result.scope)] if result.scope else blocks
+    return scoped(view_of(result).blocks(result), result)
+
+
+def scoped(blocks: Iterable[Block], result: Result) -> list[Block]:
+    """With the line on what the figures are about."""
+    return [*blocks, Text(result.scope)] if result.scope else list(blocks)
 
 
 def with_notices(result: Result, notices: bool = True) -> list[Block]:

@@ -334,7 +334,7 @@ class Warehouse:
             cluster: What intervals allow for: "crew", "record", "none", or "auto" for crews unless
                 there are too few.
             trace: Keep the steps of the search.
-            validate: Score predictions on held-out crews, records or contexts.
+            validate: Score predictions on held-out scenarios, crews, records or contexts.
             folds: How many folds validation uses, or the attribute that assigns them. By default
                 10, or one for each of up to 20 crews.
             resamples: How often validation repeats the search, to see which terms are stable.
@@ -480,7 +480,7 @@ class Warehouse:
             exclude: Attributes never to try.
             reference: For an attribute, the level that its odds ratios compare with.
             predict: A context, such as {"confusing_statement": True}, in which to give the HEP.
-            validate: Score predictions on held-out crews, records or contexts.
+            validate: Score predictions on held-out scenarios, crews, records or contexts.
             folds: How many folds validation uses, or the attribute that assigns them.
             typical_crew: Give HEPs for the median crew, not the average over crews.
             prior: Changes to the priors, such as {"task_sd": 1}.
@@ -708,7 +708,7 @@ class Warehouse:
             crosswalk: A file of rules from attributes to SPAR-H levels; by default the one shipped
                 for the taxonomy.
             method: "bayes", or "firth", which is quick and has no priors.
-            validate: Score predictions on held-out crews, records or contexts.
+            validate: Score predictions on held-out scenarios, crews, records or contexts.
             folds: How many folds validation uses, or the attribute that assigns them.
             prior: Changes to the priors, such as {"task_sd": 1}.
             check: Add a posterior predictive check.

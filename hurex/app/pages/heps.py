@@ -16,7 +16,7 @@ from hurex.app.facets import facets
 from hurex.app.folder import FILES
 from hurex.app.state import state
 from hurex.names import key
-from hurex.output import html
+from hurex.output import display, html
 from hurex.output.views import hep as hep_view
 from hurex.result import Result
 from hurex.stats.lines import POOLED
@@ -29,7 +29,7 @@ pages = Blueprint("heps", __name__)
 
 
 def _call(command: str, method: Callable[..., Result], **options: object) -> Call:
-    chosen = asked.filters() | {"level": asked.number("level")} | options
+    chosen = asked.filters() | asked.intervals() | options
     return Call(command, method, chosen, db=state().store.path)
 
 
@@ -95,14 +95,16 @@ def _linked(result: HepResult) -> Markup:
         for place, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
         if row["errors"] > 0 and row["error_mode"] in outcomes.DETAILED_MODES
     }
-    return html.table(grid, links) + html.render(hep_view.footnotes(result))
+    return html.table(grid, links) + html.render(display.scoped(hep_view.footnotes(result), result))
 
 
 HEP = showing.Analysis(pages, "/heps", _hep, _linked)
 UPDATE = showing.Analysis(
     pages, "/update", lambda: _call("update", Warehouse.update, **update_options())
 )
-_ACTS = showing.Analysis(pages, "/acts", lambda: _call("acts", Warehouse.acts, level=None))
+_ACTS = showing.Analysis(
+    pages, "/acts", lambda: _call("acts", Warehouse.acts, level=None, fixed=None)
+)
 _TREND = showing.Analysis(pages, "/trend", _trend)
 _TIMING = showing.Analysis(pages, "/timing", _timing)
 

@@ -27,7 +27,7 @@ _TITLES = {
 
 
 def _call(kind: str) -> Call:
-    db, options = state().store.path, asked.filters() | {"level": asked.number("level")}
+    db, options = state().store.path, asked.filters() | asked.intervals()
     if kind == "bayes":
         return Call("bayes", Warehouse.bayes, options, db=db)
     options["validate"] = asked.flag("validate")

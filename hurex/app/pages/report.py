@@ -34,8 +34,9 @@ def _call() -> Call:
         raise UsageError("To time a step, give both the step and the time available.")
     if (crosswalk := models.dropped("crosswalk")) and not method:
         raise UsageError("Those rules are for a SPAR-H calibration. Choose one, or leave them out.")
-    options = asked.filters() | {
-        "level": asked.number("level"),
+    options = {
+        **asked.filters(),
+        **asked.intervals(),
         "title": asked.text("title"),
         **{name: asked.flag(name) for name in ("update", "trend", "bayes", "effects", "validate")},
         "robust": asked.flag("update") and asked.flag("robust"),

@@ -15,7 +15,7 @@ from hurex.errors import UsageError
 from hurex.files import PathLike, write_text
 from hurex.output import html
 from hurex.output.blocks import Grid, Text, count, frame_grid, plain, task_label
-from hurex.output.display import blocks_of
+from hurex.output.display import blocks_of, scoped
 from hurex.output.plots import as_svg
 from hurex.output.views import acts as acts_view
 from hurex.output.views import fit as fit_view
@@ -117,7 +117,6 @@ def write(study: Study, path: PathLike) -> None:
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
-    scope = [Text(study.hep.scope)] if study.hep.scope else []
     script = _asset("report.js")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -128,7 +127,8 @@ def write(study: Study, path: PathLike) -> None:
         findings=findings(study),
         sources=html.table(sources_view.grid(sources)),
         quality=html.render(blocks_of(study.status)[1:]),
-        rates=html.table(rates, links) + html.render([*hep_view.footnotes(study.hep), *scope]),
+        rates=html.table(rates, links)
+        + html.render(scoped(hep_view.footnotes(study.hep), study.hep)),
         acts=acts,
         models=models,
         thin=thin,
