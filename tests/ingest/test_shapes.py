@@ -152,7 +152,7 @@ def test_free_text_is_kept_and_not_modelled(store, run):
     assert "remark" not in set(result.table.term)
     assert "Taken as notes, being different in most rows: remark" in result.notices[-1]
     assert "remark" in set(store.fit(psf="remark", criterion="aic").table.term)
-    assert counts(store, where="remark=Slipped, 20")["EOO"] == (1, 1)
+    assert counts(store, where="remark=Slipped, 20")["EOO"] == (1, 300)
     kinds = hurex.open().status().tables["attributes"].set_index("attribute").type
     assert dict(kinds) == {"remark": "note", "shift": "category", "size": "number"}
 

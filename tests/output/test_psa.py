@@ -147,10 +147,11 @@ def test_an_exports_mean_is_the_reported_one(crews, interval, level):
         store = hurex.open(Path(folder, "s.duckdb"))
         store.load(rows.assign(task_type="Diagnosing", crew=rows.index))
         result = store.hep("Diagnosing", interval=interval, level=level)
-    notices, row = result.export("e.xml"), result.table.iloc[0]
+        row = store.hep("Diagnosing", interval=interval).table.iloc[0]
+    notices = result.export("e.xml")
     (law,) = exported("e.xml").values()
     assert law.mean() == pytest.approx(row.hep, rel=1e-9)
-    ratio = min(law.ppf((1 + level) / 2), 1) / row["upper"]
+    ratio = min(law.ppf(0.95), 1) / row["upper"]
     assert 1 / 1.2 <= ratio <= 1.2 or "differs most" in " ".join(notices)
 
 
@@ -159,3 +160,19 @@ def test_an_export_is_as_wide_as_the_clustered_interval(synthetic):
     assert result.export("e.xml") == []
     (law,) = exported("e.xml").values()
     assert law.interval(0.9) == pytest.approx(result.table[["lower", "upper"]].values[0], rel=0.04)
+
+
+def test_an_export_is_one_distribution_at_any_level(fault, run):
+    fault("hep_four.csv")
+    for level in ("0.5", "0.99"):
+        run(f"hep --level {level} --export {level}.csv")
+    narrow, wide = (pd.read_csv(f"{level}.csv") for level in ("0.5", "0.99"))
+    pd.testing.assert_frame_equal(narrow, wide)
+
+
+@pytest.mark.parametrize("file", ["e.csv", "e.xml", "E.MARD"])
+def test_an_export_says_what_it_was_computed_from(fault, run, file):
+    fault("hep_four.csv")
+    run("update --mode EOO --where crew!=D --robust --spread 0.9 --export", file)
+    text = Path("E_Subs/E.BED" if file == "E.MARD" else file).read_text("utf-8")
+    assert all(part in text for part in ("crew!=D", "--robust", "--spread 0.9"))

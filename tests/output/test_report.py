@@ -48,8 +48,8 @@ def test_it_opens_with_findings_and_ends_with_provenance(visit, report, syntheti
     assert "SYNTHETIC DATA" in page.inner_text(".banner")
     findings = page.inner_text("#findings")
     assert "Diagnosing, EOC: HEP 2.6E-01" in findings
-    assert "having continuous action steps multiplies the odds by 6" in findings
-    assert "having confusing statements multiplies the odds by 3.3" in findings
+    assert "having continuous action steps multiplies the odds by 3.3" in findings
+    assert "having confusing statements multiplies the odds by 3.1" in findings
     assert "_" not in findings
     assert "Never observed here: Identifying overall status, Predicting." in page.inner_text(
         "#heps"

@@ -17,7 +17,10 @@ def one(store, **options):
 
 
 def test_the_design_effect_equals_rs_jackknife(synthetic, samples):
-    row, plain = (synthetic.hep(**CELL, interval=i).table.iloc[0] for i in ("auto", "jeffreys"))
+    row, plain = (
+        synthetic.hep(**CELL, interval=i, fixed="scenario").table.iloc[0]
+        for i in ("auto", "jeffreys")
+    )
     sizes = pd.read_csv(samples / "synthetic_log.csv").query("task_type == @CELL['task']").crew
     freedom = 1 / (sizes.value_counts(normalize=True) ** 2).sum() - 1
     ratio = R["jackknife_se"] ** 2 / (row.hep * (1 - row.hep) / 845)
@@ -84,8 +87,8 @@ def test_few_crews_give_way_to_records(store):
 def test_two_crews_that_plainly_differ(store):
     load(store, [1, 20] * 6, crew=list("AB") * 6, record=range(12))
     row = one(store)
-    assert (row.clustered_by, row.clusters) == ("crew", 2)
-    assert row["lower"] < 0.01 < 0.2 < row["upper"] < 1
+    # Their twelve records alone would give 0.06 to 0.17.
+    assert row["lower"] < 0.03 and 0.3 < row["upper"] < 1
 
 
 def test_no_errors_in_a_few_crews_say_less(store):
@@ -173,3 +176,31 @@ def test_task_types_share_their_crews_in_a_measured_hep(store, write):
     steps = "".join(f"  - {{name: {t}, hfe: X, errors: A8, task_type: {t}}}\n" for t in set(tasks))
     event = store.hfe(write(f"steps:\n{steps}", "a.yaml")).table.iloc[0]
     assert event.measured_upper == pytest.approx(2 * one(store)["upper"], rel=0.02)
+
+
+def upper_limits(store, errors, n, **names):
+    """`errors` is (studies, clusters)."""
+    studies, size = errors.shape
+    columns = {name: np.tile(values, studies) for name, values in names.items()}
+    load(
+        store, errors.ravel(), np.tile(n, studies), study=np.arange(studies).repeat(size), **columns
+    )
+    table = store.hep("Diagnosing", by="study").table
+    return table.sort_values("study", key=lambda s: s.astype(int))["upper"].to_numpy()
+
+
+@pytest.mark.parametrize("unit", ["crew", "record", "scenario"])
+@pytest.mark.parametrize("n", [(500, 500), (5000, 20), (30, 30), (40, 200, 1000), (300, 300, 300)])
+def test_one_more_error_never_cuts_the_upper_limit_by_a_fifth(store, unit, n):
+    shape = (20,) * 2 if len(n) == 2 else (12,) * 3
+    errors = np.indices(shape).reshape(len(n), -1).T
+    upper = upper_limits(store, errors, n, **{unit: range(len(n))}).reshape(shape)
+    for axis in range(len(n)):
+        assert np.exp(np.diff(np.log(upper), axis=axis)).min() > 0.8
+
+
+def test_small_crews_that_are_as_expected_do_not_swamp_a_large_one(fault, store):
+    none = fault("hep_large_0.csv").hep(**CELL).table["upper"][0]
+    store.unload("hep_large_0.csv")
+    one_more = fault("hep_large_1.csv").hep(**CELL).table["upper"][0]
+    assert 0.8 * none < one_more < 0.06 and none < 0.06

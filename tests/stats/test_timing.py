@@ -25,7 +25,9 @@ def load(store, times, outcome="success", column="elapsed", **more):
 
 
 def test_the_books_times(store):
-    row = only(load(store, HOURS, column="hours").timing(available=8, of="hours"))
+    row = only(
+        load(store, HOURS, column="hours").timing(available=8, of="hours", model="lognormal")
+    )
     assert (np.log(row.median), row.sigma) == pytest.approx((-0.6053, 1.1278), abs=1e-4)
     assert row.p_late_fitted == pytest.approx(8.64e-3, rel=1e-3)
     assert (row.p_late, row.lower, row.upper) == (
@@ -39,9 +41,8 @@ def test_the_books_times(store):
 def test_p_late_is_students_prediction(store, size):
     logs = np.log(HOURS[:size])
     exact = stats.t(size - 1, logs.mean(), logs.std(ddof=1) * np.sqrt(1 + 1 / size)).sf(np.log(2))
-    assert only(load(store, 3600 * HOURS[:size]).timing(available="2h")).p_late == pytest.approx(
-        exact, rel=2e-3
-    )
+    result = load(store, 3600 * HOURS[:size]).timing(available="2h", model="lognormal")
+    assert only(result).p_late == pytest.approx(exact, rel=2e-3)
 
 
 def test_censoring_agrees_with_survreg(store):
@@ -59,7 +60,12 @@ def test_repeating_a_crews_time_adds_no_certainty(store):
     load(store, np.repeat([300, 420, 380, 510, 460], 10) + np.arange(50) % 10, crew=crews)
     logs = np.log([304.5, 424.5, 384.5, 514.5, 464.5])
     five = stats.t(4, logs.mean(), logs.std(ddof=1) * np.sqrt(1.2)).sf(np.log(700))
-    assert only(store.timing(available=700)).p_late == pytest.approx(five, rel=0.05)
+    assert only(store.timing(available=700, model="lognormal")).p_late == pytest.approx(
+        five, rel=0.05
+    )
+    # Two of five crews are late, and Jeffreys' limits for that are 0.13 and 0.74.
+    row = only(store.timing(available=440))
+    assert row.lower < 0.14 and row.upper > 0.74
 
 
 def test_a_run_that_stopped_before_the_step_is_censored(runs):
@@ -80,8 +86,12 @@ def test_an_error_finishes_a_step_only_when_it_is_put_right(store):
 
 def test_warnings(store):
     load(store, [*range(100, 110), *range(900, 910)], kind=["quick"] * 10 + ["slow"] * 10)
-    assert "POOR FIT" in store.timing(available=950).warnings[0]
-    assert "far beyond" in store.timing(available=200, where="kind=quick").warnings[0]
+    assert "POOR FIT" in store.timing(available=950, model="lognormal").warnings[0]
+    assert (
+        "far beyond"
+        in store.timing(available=200, where="kind=quick", model="lognormal").warnings[0]
+    )
+    assert "EXTRAPOLATED" in store.timing(available=200, where="kind=quick").warnings[0]
     assert not store.timing(available=108, where="kind=quick").warnings
 
 
@@ -157,6 +167,88 @@ def test_crews_that_differ_in_whether_they_finish(store):
         np.where(crew < 2, "EOO", "success"),
         crew=crew,
     )
-    row = only(store.timing(available=500))
+    row = only(store.timing(available=500, model="lognormal"))
     # A jackknife over the six crews gives 0.025 to 0.33; independent times, 0.063 to 0.21.
     assert row.lower < 0.04 and row.upper > 0.3
+
+
+def test_within_the_data_it_is_rs_survfit(store):
+    times = [9, 13, 13, 18, 23, 28, 31, 34, 45, 48, 161]
+    load(store, times, np.where([1, 1, 0, 1, 1, 0, 1, 1, 0, 1, 0], "success", "EOO"))
+    # survfit(Surv(time, status) ~ 1, aml, subset = x == "Maintained"), at 20, 40 and 100
+    curve = store.timing(available=20).curve([20, 40, 100])
+    assert list(curve.p_late) == pytest.approx([0.7159091, 0.3681818, 0.1840909])
+    row = only(store.timing(available=40))
+    assert row.method == "Kaplan-Meier"
+    assert row.p_late * (1 - row.p_late) / 11 * row.design_effect == pytest.approx(0.1626689**2)
+
+
+def test_without_censoring_it_is_the_hep_of_late_runs(store):
+    row = only(load(store, np.arange(1, 41) ** 2).timing(available=1000))
+    limits = stats.beta(9.5, 31.5).ppf([0.05, 0.95])
+    assert [row.p_late, row.lower, row.upper] == pytest.approx([9 / 40, *limits])
+
+
+@pytest.mark.parametrize("last", ["success", "EOO"])
+def test_the_tails_join_the_curve_without_a_jump(store, last):
+    result = load(store, 3600 * HOURS, ["success"] * 13 + [last]).timing(available="7h")
+    assert only(result).method == "extrapolated"
+    end = 3600 * HOURS[-1]
+    before, after = result.curve([end - 0.01, end + 0.01]).drop(columns="available").to_numpy()
+    assert after == pytest.approx(before, abs=1e-5)
+    curve = result.curve(end * np.geomspace(1, 20, 30))
+    assert curve.p_late.is_monotonic_decreasing and curve["upper"].is_monotonic_decreasing
+    assert ((curve["lower"] <= curve.p_late) & (curve.p_late <= curve["upper"])).all()
+
+
+@pytest.mark.parametrize("family", [stats.pareto(2), stats.expon(1), stats.uniform(1, 1)])
+def test_an_extrapolation_holds_light_and_heavy_tails(store, family):
+    times = family.ppf((np.arange(30) + 0.5) / 30)
+    row = only(load(store, times).timing(available=2 * times.max()))
+    assert row.lower <= family.sf(2 * times.max()) <= row.upper < 0.1
+
+
+def test_an_uncertain_time_available(store):
+    times = stats.lognorm(0.4, scale=900).ppf((np.arange(2000) + 0.5) / 2000)
+    row = only(load(store, times).timing(available="15min..25min"))
+    # The ratio of two lognormals is one.
+    sigma = np.hypot(0.4, np.log(25 / 15) / (2 * stats.norm.ppf(0.95)))
+    assert row.p_late == pytest.approx(stats.norm.sf(np.log(1500 / 900) / 2 / sigma), rel=0.01)
+    assert [row.lower, row.upper] == pytest.approx([(times > 1500).mean(), 0.5], abs=0.02)
+    for wrong, said in (("25min..15min", "shorter time"), ("15..25min", "both ends")):
+        with pytest.raises(UsageError, match=said):
+            store.timing(available=wrong)
+
+
+def late(store):
+    return store.timing(where="step=2", available="10min")
+
+
+def test_scenarios_that_differ_in_their_times_are_named(fault, write):
+    store = fault("timing_two_scenarios.csv")
+    result = late(store)
+    assert "3 of 4 in the scenario Slow" in " ".join(result.warnings)
+    assert only(result).upper > 0.5
+    step = "{name: a, hfe: X, errors: A8}"
+    event = "- {hfe: X, action: nominal, last_step: 2, available_time: 10min}"
+    judged = store.hfe(write(f"steps:\n  - {step}\nevents:\n  {event}\n", "a.yaml"))
+    assert judged.table.p_late[0] == only(result).p_late
+    assert "3 of 4 in the scenario Slow" in repr(judged)
+
+
+@pytest.mark.parametrize("name", ["omitted", "wrong_blank", "wrong_no"])
+def test_a_step_that_was_never_done_right_is_late(fault, name):
+    result = late(fault(f"timing_{name}.csv"))
+    row = only(result)
+    assert (row.seen_late, row.n, row.p_late) == (2, 10, pytest.approx(0.2))
+    assert row.upper > 0.42
+    assert ("recovered is blank for 2" in repr(result)) == (name == "wrong_blank")
+
+
+def test_runs_with_no_row_for_the_step_are_named(fault):
+    assert "no row for this one: R9, R10" in " ".join(late(fault("timing_norow.csv")).notices)
+
+
+def test_elapsed_as_a_clock_shows_it(store):
+    result = load(store, ["0:07:00", "0:06:30", "1:00:05"]).timing(available="10min")
+    assert list(result.tables["times"].time) == [390, 420, 3605]

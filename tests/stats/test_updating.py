@@ -11,6 +11,7 @@ from scipy.special import expit
 import hurex
 from hurex import DataError, UsageError
 from hurex.stats.updating import densities, evidence, plants
+from tests.files import FAULTS
 from tests.stats.helpers import load, only
 
 HEADER = "task_type,error_mode,distribution,alpha,beta,mean,error_factor\n"
@@ -48,9 +49,18 @@ def test_robust_lets_the_evidence_win_and_else_changes_little(store, priors):
     generic = priors("beta,10,9990,,")
     load(store, [20, 1], 1000, shift=["day", "night"])
     row = only(store.update(generic=generic, robust=True, where="shift=day"))
-    assert (row.conflict, row.mean) == (True, pytest.approx(21 / 1002, rel=1e-3))
+    assert (row.conflict, row.mean) == (True, pytest.approx(20 / 1001, rel=1e-3))
     row = only(store.update(generic=generic, robust=True, where="shift=night"))
-    assert (row.conflict, row.mean) == (False, pytest.approx(1e-3, rel=0.01))
+    m, span = 1e-3, np.log(1e3)
+    above = (2 * m / 3) / ((1 - m) / span - m / 3)
+
+    def weighed(p, power):
+        vague = (1 - above) / (2 * np.sqrt(p * m)) if p < m else above / (span * p)
+        return p**power * (0.8 * stats.beta.pdf(p, 10, 9990) + 0.2 * vague) * p * (1 - p) ** 999
+
+    total, first = (integrate.quad(weighed, 0, 0.05, (k,), points=[m])[0] for k in (0, 1))
+    assert (row.conflict, row.mean) == (False, pytest.approx(first / total, rel=1e-3))
+    assert 0.9e-3 < row.mean < 1e-3
 
 
 def test_mixtures_agree_with_rbest():
@@ -269,3 +279,20 @@ def test_a_generic_store_of_another_taxonomy(store, opera, write):
 def test_a_misspelt_opera_is_recognised(runs):
     with pytest.raises(UsageError, match="Did you mean --generic opera"):
         runs.update(generic="oprea")
+
+
+def test_a_clean_record_never_raises_a_robust_hep(fault):
+    store = fault("robust_plant.csv")
+    table = store.update(generic=FAULTS / "robust_priors.csv", mode="EOO", robust=True).table
+    assert table["mean"].between(0.5e-4, 1e-4 * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("own", ["alder.csv", "alder_two.csv"])
+def test_a_plant_is_left_out_of_its_own_prior(fault, own):
+    store = fault(own)
+    for name in ("fleet", "fleet_without"):
+        hurex.open(f"{name}.duckdb").load(FAULTS / f"{name}.csv")
+    found, right = (store.update(generic=f"{n}.duckdb") for n in ("fleet", "fleet_without"))
+    assert list(found.table["mean"]) == pytest.approx(list(right.table["mean"]))
+    assert list(found.table.conflict) == list(right.table.conflict)
+    assert "Alder is also in fleet.duckdb" in " ".join(found.notices)

@@ -57,7 +57,7 @@ def test_known_multipliers_come_back(rated, method):
 
 
 def test_the_synthetic_log_is_matched_by_its_profile(synthetic, run, run_csv):
-    result = synthetic.calibrate()
+    result = synthetic.calibrate(fixed="scenario")
     assert result.table.converged.all()
     result.profile.save("p.toml")
     for sheet, rate in (("diagnosis", 126 / 9434), ("action", 22 / 1370)):

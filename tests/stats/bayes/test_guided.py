@@ -14,7 +14,7 @@ from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler, quiet
 
 TASKS = ["Diagnosing", "Predicting", "Dynamic manipulation"]
-PRIORS = Priors(0.01, 1.1, 0.7, 1.2, 0.4, 0.6, 0.8, 0.9, 0.3, 0.2)
+PRIORS = Priors(0.01, 1.1, 0.7, 1.2, 0.4, 0.6, 0.8, 0.9, 0.3, 0.2, 0.55, 0.35)
 
 
 def mixed_counts(columns):
@@ -24,6 +24,7 @@ def mixed_counts(columns):
     rows = rows.assign(
         crew=(rows.record // 2).astype(str).mask(rows.record >= 6),
         record=rows.record.astype(str).mask(rows.record.isin([0, 7])),
+        scenario=(rows.record % 3).astype(str).mask(rows.record == 5),
         sparh_stress=random.choice(["nominal", "high"], 24),
         steps=random.integers(1, 5, 24),
         noise=np.where(rows.task_type == TASKS[0], random.choice(["yes", "no"], 24), "no"),
@@ -83,10 +84,12 @@ class Compiled:
         ("bayes", []),
         ("bayes", ["record"]),
         ("bayes", ["crew"]),
+        ("bayes", ["scenario"]),
+        ("effects", ["crew", "record", "scenario", "steps", "noise"]),
         ("effects", ["sparh_stress", "steps"]),
         ("effects", ["record", "steps", "noise"]),
         ("effects", ["crew", "record", "sparh_stress", "steps", "noise"]),
-        ("calibrate", ["crew", "record", "sparh_stress"]),
+        ("calibrate", ["crew", "record", "scenario", "sparh_stress"]),
     ],
     ids=str,
 )

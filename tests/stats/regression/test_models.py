@@ -9,7 +9,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from hurex import UsageError
-from hurex.samples.synthetic import PLANTED
+from hurex.samples.synthetic import CREW_SD, PLANTED, RECORD_SD, SCENARIO_SD
 from hurex.stats.regression.logistic import Binomial, full_rank
 from hurex.stats.regression.terms import Outcomes, Patterns, make_term
 from tests.stats.helpers import CELL, R
@@ -55,14 +55,16 @@ def test_estimates_equal_r(synthetic):
     firth = synthetic.fit(**FIXED, estimator="firth").table
     assert list(firth.coefficient) == pytest.approx(R["firth"], abs=1e-7)
     assert firth.bic[0] == ml.bic[0]
-    clustered = synthetic.fit(**FIXED).table
+    clustered = synthetic.fit(**FIXED, fixed="scenario").table
     assert (R["clustered_se"] > ml.std_error).any()
     widest = np.maximum(R["clustered_se"], ml.std_error)
     assert list(clustered.std_error) == pytest.approx(list(widest), abs=1e-7)
     assert list(clustered.df) == pytest.approx(R["clustered_df"], abs=1e-5)
     upper = R["ml"] + stats.t.ppf(0.95, R["clustered_df"]) * widest
     assert list(np.log(clustered["upper"])) == pytest.approx(list(upper), abs=1e-6)
-    pd.testing.assert_frame_equal(synthetic.fit(**FIXED, cluster="crew").table, clustered)
+    pd.testing.assert_frame_equal(
+        synthetic.fit(**FIXED, cluster="crew", fixed="scenario").table, clustered
+    )
 
 
 def test_maximum_likelihood_equals_statsmodels_whatever_the_units():
@@ -182,13 +184,11 @@ def test_a_huge_but_finite_effect_is_not_separation(store):
 
 def test_the_larger_planted_effects_are_found(synthetic):
     effects = synthetic.fit(**CELL).table.iloc[1:]
-    assert set(effects.term) == {
-        "continuous_action_step",
-        "confusing_statement",
-        "training_experience",
-    }
+    assert set(effects.term) == {"continuous_action_step", "confusing_statement"}
+    # Averaged over crews and scenarios, a log odds ratio shrinks (Zeger, Liang and Albert 1988).
+    shrunk = (1 + 0.346 * (CREW_SD**2 + RECORD_SD**2 + SCENARIO_SD**2)) ** -0.5
     for row in effects.itertuples():
-        assert row.lower < PLANTED["EOO"][row.term, row.level] < row.upper
+        assert row.lower < PLANTED["EOO"][row.term, row.level] ** shrunk < row.upper
 
 
 def test_counts_and_logs_give_one_model(store, synthetic, samples):
@@ -293,7 +293,7 @@ def test_validation_against_a_calculation_by_hand(store):
 
 def test_validation_tells_signal_from_a_fluke(synthetic, store, run):
     real_effect = synthetic.fit(**CELL, validate=True, resamples=10)
-    assert "The model predicts better than no model" in real_effect.remarks[-1]
+    assert len(real_effect.models[0].findings()) == 2
     assert real_effect.tables["stability"].share_selected[0] == 1
     # All the errors of level b come from one record.
     rows = [

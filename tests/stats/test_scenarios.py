@@ -1,0 +1,105 @@
+"""Scenarios differ, and every estimator allows for that. The right values are R's."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hurex
+from hurex import UsageError
+from tests.files import FAULTS
+from tests.stats.helpers import CELL, load, only
+
+
+def test_errors_that_gather_in_one_scenario(fault):
+    store = fault("hep_scenarios.csv")
+    result = store.hep(**CELL)
+    # A t interval between the four scenarios reaches 0.17.
+    assert only(result).lower < 0.02 and 0.17 < only(result).upper < 0.3
+    assert result.scope == "Scope: over 6 crews and 4 scenarios."
+    fixed = store.hep(**CELL, fixed="scenario")
+    assert [only(fixed).lower, only(fixed).upper] == pytest.approx([0.037, 0.066], abs=5e-4)
+    assert fixed.scope == "Scope: over 6 crews, for the 4 observed scenarios only."
+    assert "for the scenario S1 only" in store.hep(where="scenario=S1").scope
+    assert "each scenario on its own" in store.hep(by="scenario").scope
+    with pytest.raises(UsageError, match="scenario"):
+        store.hep(fixed="crews")
+
+
+def test_the_procedure_stands_in(fault):
+    rows = pd.read_csv(FAULTS / "hep_scenarios.csv").rename(columns={"scenario": "procedure"})
+    other = hurex.open("other.duckdb")
+    other.load(rows)
+    ours, theirs = other.hep(**CELL), fault("hep_scenarios.csv").hep(**CELL)
+    assert only(ours).upper == pytest.approx(only(theirs).upper)
+    assert "4 procedures" in ours.scope
+
+
+@pytest.mark.parametrize(
+    "command", ["hep", "fit", "trend", "update", "sparh calibrate --method firth"]
+)
+def test_each_command_says_what_its_figures_are_about(store, run, command):
+    store.load(pd.read_csv(FAULTS / "trend_scenario_mix.csv").assign(sparh_stress="high"))
+    assert "and 2 scenarios." in run(command).stdout
+    assert "2 observed scenarios only" in run(f"{command} --fixed scenario --format csv").stderr
+
+
+def test_an_update_is_no_surer_than_its_scenarios(fault):
+    store = fault("hep_scenarios.csv")
+    ours, fixed = (only(store.update(**CELL, fixed=each)) for each in (None, "scenario"))
+    assert ours.lower < 0.03 < fixed.lower and fixed.upper < 0.08 < 0.1 < ours.upper
+
+
+def test_a_trend_is_within_scenarios(fault):
+    store = fault("trend_scenario_mix.csv")
+    row = only(store.trend(**CELL))
+    # glm(cbind(eoo, n - eoo) ~ scenario + years, binomial): 0.82 (0.74 to 0.91)
+    assert (row.verdict, row.odds_ratio) == ("falls", pytest.approx(0.82, abs=0.005))
+    assert row.lower <= 0.74 and row.upper >= 0.91
+    assert only(store.trend(**CELL, split="2023-01-01")).verdict == "falls"
+
+
+def test_scenarios_that_never_recur_hide_a_trend(store):
+    year, crew = np.divmod(np.arange(24), 6)
+    dates = [f"{2020 + each}-06-01" for each in year]
+    load(store, 2 + 5 * year, crew=crew, scenario=year, date=dates, record=range(24))
+    assert only(store.trend()).verdict == "cannot tell from scenarios"
+    assert only(store.trend(fixed="scenario")).verdict == "rises"
+
+
+def test_a_trend_gives_the_true_reason_for_no_figure(store):
+    result = load(store, [30, 44], 500, date=["2022-01-01", "2024-01-01"]).trend()
+    assert "under 3 dates" in only(result).reason
+    assert "8 errors" not in repr(result)
+
+
+def test_one_hard_scenario_is_no_psf(fault):
+    store = fault("fit_scenario_psf.csv")
+    (model,) = store.fit(**CELL, validate=True).models
+    assert model.findings().empty
+    assert "Whole scenarios were held out" in " ".join(model.remarks)
+    (row,) = model.tables["main"].iloc[1:].itertuples()
+    # glmer, on 2 degrees of freedom: 0.37 to 39
+    assert row.lower < 0.37 and row.upper > 39
+    table = store.calibrate(method="firth").table
+    (row,) = table[
+        (table.errors > 0) & (table.psf == "complexity") & (table.level != "nominal")
+    ].itertuples()
+    assert row.lower < 1 < row.upper
+
+
+def test_a_true_effect_of_tasks_carries_no_hard_scenario_with_it(store):
+    rows = pd.MultiIndex.from_product(
+        [range(6), range(8), [0, 1]], names=["scenario", "crew", "confusing"]
+    ).to_frame(False)
+    errors = np.array([1, 1, 2, 1, 2, 3])[rows.scenario] * (1 + 7 * rows.confusing)
+    load(store, errors, 200, **rows, record=rows.index // 2, night=rows.scenario >= 4)
+    (model,) = store.fit(validate=True).models
+    assert "night" in model.terms
+    assert set(model.findings().term) == {"confusing"}
+
+
+def test_a_crew_that_alone_ran_a_scenario_is_not_named(fault):
+    result = fault("crews_nested.csv").hep(**CELL, by="crew")
+    assert not result.tables["differences"].differ.any()
+    assert "More errors than expected" not in repr(result)
+    assert "cannot be told" in repr(result)

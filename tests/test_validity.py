@@ -1,0 +1,26 @@
+"""A quick slice of the validity table in docs/validation.md.
+
+With so few studies, each limit lies about three standard errors beyond its target.
+"""
+
+import pytest
+
+from analyses.validity import estimators, table
+from analyses.validity.truths import TRUTHS
+
+
+@pytest.mark.parametrize("truth", ["scenarios differ", "a harder syllabus"])
+def test_scenarios_that_differ(truth):
+    scores = table.scores(TRUTHS[truth], estimators.QUICK, range(10))
+    assert scores["hep, fixed"] < scores["hep"]
+    for name in ("hep", "update", "timing", "calibrate, firth"):
+        assert scores[name] >= 0.7, name
+    assert scores["a change"] <= 0.25
+    assert scores["a finding"] <= 0.1
+
+
+def test_scenarios_that_are_alike_cost_little():
+    used = [estimators.hep, estimators.update, estimators.findings]
+    scores = table.scores(TRUTHS["a task effect of 4"], used, range(6))
+    assert max(scores["hep width"], scores["update width"]) <= 1.25
+    assert scores["effect found"] >= 0.7
