@@ -252,3 +252,11 @@ def test_runs_with_no_row_for_the_step_are_named(fault):
 def test_elapsed_as_a_clock_shows_it(store):
     result = load(store, ["0:07:00", "0:06:30", "1:00:05"]).timing(available="10min")
     assert list(result.tables["times"].time) == [390, 420, 3605]
+
+
+def test_those_cut_off_in_numbers_may_still_finish_soon(store):
+    law = stats.gamma(4, scale=100)
+    times = law.ppf((np.arange(40) + 0.5) / 40)
+    load(store, times.clip(max=400), np.where(times < 400, "success", "EOO"))
+    row = only(store.timing(available=700))
+    assert row.lower < law.sf(700) and law.sf(400) < row.upper

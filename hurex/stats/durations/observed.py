@@ -116,12 +116,13 @@ class Observed:
 
     @cached_property
     def _tail(self) -> tuple[float, np.ndarray, int]:
-        """A threshold, the longest third of the times, which lie above it, and how many ended."""
-        distinct = np.unique(self.time)
+        """A threshold below the longest third of the finished times, all times above it, and how
+        many of those ended."""
+        ends = np.sort(self.time[self.finished])
         # Times that only repeat a crew's others do not count towards the fewest.
         effect = self._within(self.last, DEFAULT_LEVEL).design_effect
-        wanted = round(max(_TAIL_SHARE * len(self.time), _FEWEST_IN_TAIL * effect))
-        threshold = min(np.sort(self.time)[max(len(self.time) - wanted - 1, 0)], distinct[-2])
+        wanted = round(max(_TAIL_SHARE * len(ends), _FEWEST_IN_TAIL * effect))
+        threshold = min(ends[max(len(ends) - wanted - 1, 0)], np.unique(ends)[-2])
         above = self.time > threshold
         return float(threshold), self.time[above], int(self.finished[above].sum())
 
@@ -134,7 +135,7 @@ class Observed:
         threshold, tail, ended = self._tail
         worth = max(ended / self._within(self.last, DEFAULT_LEVEL).design_effect, 1)
         ratios = []
-        for power in _POWERS if ended else ():
+        for power in _POWERS:
 
             def g(time: np.ndarray | float, power: int = power) -> np.ndarray:
                 scaled = np.asarray(time) / self.last
