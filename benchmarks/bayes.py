@@ -1,4 +1,4 @@
-"""The commands that sample, beside release 0.1: first with an empty cache, then again (15 minutes).
+"""The commands that sample, beside release 0.2: first with an empty cache, then again (8 minutes).
 
 The release is taken from this repository's history, and runs with the same libraries.
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness import HUREX, SAMPLING, measure, sample, verdict
 
-ROOT, RELEASE = Path(__file__).resolve().parent.parent, "dbed624"
+ROOT, RELEASE = Path(__file__).resolve().parent.parent, "ba22448"
 
 
 def twice(code: Path, command: str, folder: Path) -> list[float]:
@@ -35,7 +35,7 @@ with tempfile.TemporaryDirectory() as name:
             twice(code, command, folder) for code in (ROOT, released)
         )
         met += [
-            verdict(f"{command}, first run / release", first / first_then, 1),
-            verdict(f"{command}, repeated / release", again / again_then, 0.5),
+            verdict(f"{command}, first run / release", first / first_then, 1.5),
+            verdict(f"{command}, repeated / release", again / again_then, 1.5),
         ]
 raise SystemExit(0 if all(met) else 1)

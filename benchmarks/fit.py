@@ -16,7 +16,7 @@ IN_R = "a <- commandArgs(TRUE); source(a[1]); write.csv(fit_log(a[2]))"
 
 met = []
 with tempfile.TemporaryDirectory() as folder:
-    for rows, target in [(108_040, 10), (1_000_000, 40)][: 1 if "--quick" in sys.argv else 2]:
+    for rows, target in [(108_040, 8), (1_000_000, 40)][: 1 if "--quick" in sys.argv else 2]:
         log, store = write_log(Path(folder, "log.csv"), rows), Path(folder, f"{rows}.duckdb")
         measure([*HUREX, "load", "--synthetic", log, "--db", store])
         command = [*HUREX, "fit", "--db", store, "--table", "models", "--format", "csv"]

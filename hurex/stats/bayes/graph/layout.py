@@ -20,6 +20,8 @@ CROSSED = ("scenario", "scenario_cell", "record")
 """The groups beside the crews, in the order in which they are placed."""
 _UNIT = 0.25
 """A spread is sampled in logs below this share of its likely value."""
+_LEAST_INFORMATION = 0.2
+"""In expected errors."""
 _NONE = np.zeros(0, int)
 
 
@@ -45,6 +47,11 @@ def _count(numbered: dict[str, np.ndarray]) -> int:
 
 def _at(values: np.ndarray, codes: np.ndarray, otherwise: np.ndarray | int = -1) -> np.ndarray:
     return np.where(codes >= 0, np.append(values, -1)[codes], otherwise)
+
+
+def _notable(information: sparse.csr_array) -> sparse.csr_array:
+    """Without the entries that would hardly move a guide. Where errors are rare, that is most."""
+    return sparse.csr_array(information * (abs(information) >= _LEAST_INFORMATION))
 
 
 def _averages(name: str, of_set: np.ndarray) -> Arrays:
@@ -183,13 +190,14 @@ class Layout:
         design, units = self.design, len(self.unit_cell)
         width = units + _count(self.within)
         terms = [(self.units.of_row, picks(np.arange(units), width))]
-        if design.crossed:
-            # One part for all of them, since a record mostly settles its scenario too.
-            codes = np.column_stack([design.groups[name] for name in design.crossed])
+        # A scenario in a cell settles its scenario, so those two are one part.
+        of_records = [name for name in design.crossed if name not in design.of_scenarios]
+        for names in filter(None, (design.of_scenarios, of_records)):
+            codes = np.column_stack([design.groups[name] for name in names])
             seen, places = np.unique(codes, axis=0, return_inverse=True)
             entries = [
                 picks(_at(units + self.within[name], own), width)
-                for name, own in zip(design.crossed, seen.T, strict=True)
+                for name, own in zip(names, seen.T, strict=True)
             ]
             terms.append((places.ravel(), sum(entries[1:], entries[0])))
         if x := design.covariates:
@@ -284,8 +292,8 @@ class Layout:
             members = self._members(name)
             kept = sparse.diags_array(found.get(f"kept_{name}", np.zeros(0)))
             weighted = kept @ (members.T @ sparse.diags_array(weight))
-            given, means = weighted @ earlier, in_cell.T @ earlier
-            by_cell = weighted @ picks(design.cell, cells)
+            given, means = _notable(weighted @ earlier), in_cell.T @ earlier
+            by_cell = _notable(weighted @ picks(design.cell, cells))
             if not given.nnz:
                 means, by_cell = means[:0], by_cell[:, :0]
             at_pilot = given @ at - by_cell @ (means @ at)
