@@ -61,7 +61,7 @@ def _reason(path: Path, text: str) -> str:
     if "already attached" in words:
         return (
             f"{path} is in use by another connection of this program. Close that and try again. "
-            "To query the store beside hurex, connect with read_only=True."
+            "One with read_only=True may stay open while hurex reads, but not for a change."
         )
     if re.search("not a valid DuckDB|Is a directory", words):
         return _foreign(path)

@@ -22,6 +22,7 @@ from pathlib import Path
 import duckdb
 
 from hurex.errors import StoreError
+from hurex.store import locks
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -133,3 +134,4 @@ def attached(path: Path) -> Iterator[Connection]:
                 shared.readers[name] -= 1
                 if not shared.readers[name]:
                     shared.root.execute(f"DETACH DATABASE IF EXISTS {name}")
+                    locks.restore(path)

@@ -59,8 +59,17 @@ def test_a_connection_left_open_in_a_notebook(store, samples):
         store.hep()
     with duckdb.connect(store.path, read_only=True):
         assert len(store.sources().table) == 1
-        with pytest.raises(StoreError, match="another connection of this"):
+        with pytest.raises(StoreError, match="another connection of this.*not for a change"):
             store.unload("opera_counts.csv")
+
+
+def test_reading_leaves_a_callers_own_lock_in_place(store, samples):
+    store.load(samples / "opera_counts.csv")
+    writer = [sys.executable, "-c", f"import duckdb; duckdb.connect({str(store.path)!r})"]
+    with duckdb.connect(store.path, read_only=True):
+        store.hep()
+        assert subprocess.run(writer, capture_output=True).returncode
+    assert not subprocess.run(writer, capture_output=True).returncode
 
 
 def test_the_flat_view_returns_the_log(synthetic, samples):
