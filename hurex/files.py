@@ -6,9 +6,11 @@ import glob
 import hashlib
 import os
 import re
+import shutil
+import stat
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,8 +23,11 @@ FORMULA_START = r"[=+\-@\t\r]"
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yields a scratch path that takes the place of `path` once it is wholly written."""
+def replacing(path: PathLike, like: PathLike | None = None) -> Iterator[Path]:
+    """Yields a scratch path that takes the place of `path` once it is wholly written.
+
+    It gets the permissions of the file `like`, which by default is the one that it replaces.
+    """
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{os.getpid()}-{target.name}")
     try:
@@ -33,7 +38,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
             raise HurexError(f"{path} is a database and will not be overwritten. Use a new name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            # On Windows a mode says only "read-only", and a file takes its folder's rights.
+            model = Path(like or target)
+            earlier = model.stat() if model.is_file() and os.name == "posix" else None
+            if earlier:
+                scratch.touch(0o600)  # private until it is whole
             yield scratch
+            if earlier:
+                _take_rights(scratch, earlier)
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
@@ -42,6 +54,17 @@ def replacing(path: PathLike) -> Iterator[Path]:
             f"{path} cannot be written: {error.strerror or error}. "
             "Check the folder and the free space, and close the file if it is open elsewhere."
         ) from error
+
+
+def _take_rights(path: Path, earlier: os.stat_result) -> None:
+    """The group and the mode of the file that it replaces."""
+    mode = stat.S_IMODE(earlier.st_mode)
+    try:
+        shutil.chown(path, group=earlier.st_gid)
+    except OSError:
+        mode &= ~stat.S_IRWXG  # they were meant for another group
+    with suppress(OSError):  # some file systems have no modes
+        path.chmod(mode)
 
 
 def is_database(path: Path) -> bool:

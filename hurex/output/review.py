@@ -54,7 +54,7 @@ def save(review: Review, taxonomy: Taxonomy, path: PathLike) -> list[str]:
     if Path(path).exists():
         review, notices = merged(review, read_review(Path(path)))
         # Comments, colours and further sheets are not carried over.
-        with replacing(f"{path}.bak") as scratch:
+        with replacing(f"{path}.bak", like=path) as scratch:
             shutil.copyfile(path, scratch)
         notices.append(f"The earlier workbook is now {path}.bak.")
     write(review, taxonomy, path)
