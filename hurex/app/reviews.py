@@ -23,11 +23,14 @@ from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED
 
 _FILE = "reviews.sqlite"
-_SCHEMA = """
+FORMAT_VERSION = 1
+"""It stands in SQLite's `user_version`. A file with 0 there has format 1 too."""
+_SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS review (name TEXT PRIMARY KEY, mapping TEXT);
     CREATE TABLE IF NOT EXISTS line (
         id INTEGER PRIMARY KEY AUTOINCREMENT, review TEXT, sheet TEXT, record TEXT, cells TEXT);
     CREATE INDEX IF NOT EXISTS line_of_run ON line (review, record);
+    PRAGMA user_version = {FORMAT_VERSION};
 """
 
 
@@ -91,7 +94,14 @@ class Reviews:
         path = self.folder.made() / _FILE
         try:
             with closing(sqlite3.connect(path)) as connection:
-                connection.executescript(_SCHEMA)
+                (found,) = connection.execute("PRAGMA user_version").fetchone()
+                if found > FORMAT_VERSION:
+                    raise HurexError(
+                        f"{path} has review format {found}, which is newer than this hurex reads "
+                        f"(up to {FORMAT_VERSION}). Upgrade hurex to open it."
+                    )
+                if found < FORMAT_VERSION:
+                    connection.executescript(_SCHEMA)
                 with connection:
                     yield connection
         except sqlite3.Error as error:

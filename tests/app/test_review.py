@@ -2,11 +2,14 @@
 
 import io
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from tests.capture.helpers import fill
+from tests.files import unpack
 
 NAME = "r.xlsx"
 
@@ -184,3 +187,19 @@ def test_an_older_workbook_settles_nothing_in_silence(review):
     assert step_of(review, "R07", "1.3")[1]["changed"].startswith("was EOO")
     run = run_of(review, "R05")
     assert run.acts[run.act_of(step_of(review, "R05", "5.5")[1])]["recovered"] == ""
+
+
+def test_reviews_of_format_1_open_whole(app):
+    path = app.state.folder.made() / "reviews.sqlite"
+    unpack("format-1-reviews.sqlite", path)
+    with closing(sqlite3.connect(path)) as connection:
+        (lines,) = connection.execute("SELECT count(*) FROM line").fetchone()
+    assert sum(map(len, app.state.reviews.whole(NAME).sheets.values())) == lines > 200
+    run = run_of(app, "R07")
+    assert (run.overview["reviewer"], run.overview["watched"]) == ("Zoë", "yes")
+    assert step_of(app, "R07", "1.1")[1]["outcome"] == "EOO"
+    assert "Zoë" in app.page(f"/review/{NAME}/run?record=R07")
+    with closing(sqlite3.connect(path)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
+        connection.execute("PRAGMA user_version = 2")
+    assert b"Upgrade hurex" in app.get("/review", status=400)
