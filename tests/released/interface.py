@@ -1,7 +1,8 @@
 """Describes the public interface of whichever hurex is imported.
 
-`tests/data/release-0.1.json` holds what this printed as a script under commit dbed624. Like the
-sample stores, it is never regenerated; a later release adds a file of its own.
+`tests/data/release-0.1.json` holds what this printed as a script under commit dbed624, and
+`release-0.2.json` under ba22448. Like the sample stores, they are never regenerated; a later
+release adds a file of its own, and its names to the lists here.
 """
 
 import contextlib
@@ -19,11 +20,16 @@ import pandas as pd
 from click.testing import CliRunner
 
 import hurex
+from hurex.app.server import create_app
+from hurex.app.state import State
 from hurex.cli import main
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
 
-METHODS = "load unload taxonomy sources dump status hep acts fit bayes effects calibrate hfe report"
+METHODS = (
+    "load unload taxonomy sources dump status hep acts fit bayes effects calibrate hfe report "
+    "update trend timing"
+)
 # What the manual, a README or a public docstring of that release names.
 CALLS = [
     "hurex.open",
@@ -45,6 +51,9 @@ CALLS = [
     "hurex.ingest.reader.read_table",
     "hurex.ingest.reader.read_tables",
     "hurex.output.psa.BasicEvent",
+    *(f"hurex.capture.{name}" for name in ("propose", "CaptureResult.save")),
+    "hurex.stats.rates.HepResult.funnel",
+    "hurex.samples.runs.synthetic_runs",
 ]
 NAMES = [
     *(f"hurex.{name}" for name in ("HurexError", "DataError", "StoreError", "UsageError")),
@@ -73,6 +82,10 @@ CLASSES = [
     "hurex.sparh.timelines.TimelineResult",
     "hurex.sparh.worksheet.CalcResult",
     "hurex.hfe.quantify.HfeResult",
+    "hurex.capture.CaptureResult",
+    "hurex.stats.timing.TimingResult",
+    "hurex.stats.trend.TrendResult",
+    "hurex.stats.updating.api.UpdateResult",
 ]
 
 CELL = "--task 'Directing manipulation' --mode EOO"
@@ -100,11 +113,25 @@ LINES = [
     f"bayes {SAMPLED} --effects --check --sensitivity --validate --folds 2 "
     "--predict sparh_stress=high",
     f"sparh calibrate {SAMPLED}",
+    "capture tube_rupture_steps.csv tube_rupture_actions.csv --runs tube_rupture_runs.csv",
+    "load timed.csv --db timed.duckdb",
+    "update --db timed.duckdb",
+    "trend --db timed.duckdb",
+    "timing --db timed.duckdb --available 1min",
 ]
 SMALL = """task_type,sparh_stress,opportunities,errors
 Diagnosing,high,100,9
 Diagnosing,nominal,100,2
 """
+TIMED = "task_type,outcome,date,elapsed\n" + "".join(
+    f"Diagnosing,{'success' if n % 3 else 'EOC'},{2000 + n}-01-01,{30 + n}\n" for n in range(24)
+)
+
+
+def routes():
+    """Each address of the app, with a method."""
+    rules = create_app(State(Path("none.duckdb")), "", 80).url_map.iter_rules()
+    return sorted(f"{method} {rule.rule}" for rule in rules for method in rule.methods)
 
 
 def modules():
@@ -153,8 +180,9 @@ def members(path):
 
 def columns():
     """Runs `LINES` in the current folder. For each, the columns of each table."""
-    for name in ("synthetic_log.csv", "timeline.csv", "tube_rupture.yaml"):
-        Path(name).write_bytes((SAMPLES / name).read_bytes())
+    for sample in SAMPLES.iterdir():
+        Path(sample.name).write_bytes(sample.read_bytes())
+    Path("timed.csv").write_text(TIMED)
     Path("small.csv").write_text(SMALL)
     found = {}
     for line in LINES:
@@ -170,6 +198,7 @@ if __name__ == "__main__":
         interface = {
             "modules": modules(),
             "names": NAMES,
+            "routes": routes(),
             "commands": commands(),
             "calls": {path: signature(path) for path in CALLS},
             "members": {path: members(path) for path in CLASSES},
