@@ -32,4 +32,10 @@ def write(result: PosteriorResult, path: PathLike) -> None:
         {"opportunities": ("row", design.n), "cell_index": ("row", design.cell)}
     )
     with replacing(path) as scratch, quiet():
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+        import arviz
+
+        if arviz.__version__.startswith("0."):
+            data = arviz.InferenceData(**groups)
+            data.to_netcdf(str(scratch), compress=False, engine="h5netcdf")
+        else:  # ArviZ 1 keeps its data in xarray's own tree, and has no writer beside that
+            xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ from hurex.stats.regression.stepwise import Search, search
 from hurex.stats.regression.terms import Outcomes, find_level
 from hurex.taxonomy import TaskType
 
+if TYPE_CHECKING:
+    from statsmodels.genmod.generalized_linear_model import GLMResults
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -38,6 +42,21 @@ class Model:
         rows = self.tables["main"].iloc[1:]
         clear = (rows["lower"] > 1) | (rows["upper"] < 1)
         return rows[clear & rows.term.isin(self.confirmed) & ~rows.thin]
+
+    def statsmodels(self) -> GLMResults:
+        """The same terms fitted by statsmodels, to counts summed over rows that are alike.
+
+        It is plain maximum likelihood. Its errors allow for no crew or scenario, and if the data
+        separates, its estimates are not finite. Take intervals from the table.
+        """
+        from statsmodels.genmod.families import Binomial
+        from statsmodels.genmod.generalized_linear_model import GLM
+
+        rows, problem = self.tables["main"].iloc[self.fit.kept], self.fit.problem
+        names = ["intercept", *(f"{r.term}[{r.level}]" for r in rows.iloc[1:].itertuples())]
+        seen = problem.n > 0
+        counts = np.column_stack([problem.errors, problem.n - problem.errors])[seen]
+        return GLM(counts, pd.DataFrame(problem.x[seen], columns=names), Binomial()).fit()
 
     @property
     def terms(self) -> list[str]:

@@ -182,6 +182,12 @@ def test_a_huge_but_finite_effect_is_not_separation(store):
     assert table.coefficient[1] == pytest.approx(logit(1 - 1e-6) - logit(1e-9))
 
 
+def test_a_model_gives_its_statsmodels_result(synthetic):
+    found = synthetic.fit(**FIXED).models[0].statsmodels()
+    assert list(found.params) == pytest.approx(R["ml"], abs=1e-7)
+    assert list(found.params.index)[:2] == ["intercept", "confusing_statement[true]"]
+
+
 def test_the_larger_planted_effects_are_found(synthetic):
     effects = synthetic.fit(**CELL).table.iloc[1:]
     assert set(effects.term) == {"continuous_action_step", "confusing_statement"}
