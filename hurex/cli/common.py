@@ -16,7 +16,7 @@ import click
 from hurex.files import expanded
 from hurex.names import parse_pairs, printable
 from hurex.result import Progress, no_progress
-from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED, SAMPLERS
 
 if TYPE_CHECKING:
     from hurex.warehouse import Warehouse
@@ -168,6 +168,12 @@ sampling = options(
     pairs("--prior", "Change a prior, such as task_sd=1. Repeatable."),
     click.option(
         "--draws", type=click.IntRange(10), default=DEFAULT_DRAWS, help="For each of 4 chains."
+    ),
+    click.option(
+        "--sampler",
+        type=choice(*SAMPLERS),
+        default=GUIDED,
+        help="stated samples the model just as it is written, for an audit. It is much slower.",
     ),
     seed,
 )

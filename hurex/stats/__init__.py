@@ -7,3 +7,5 @@ MIN_CREWS = 4
 """Fewer say too little about how crews differ, so records take their place."""
 MIN_ERRORS = 8
 """Kim et al. (2016) interpret no model with fewer errors."""
+GUIDED, STATED = SAMPLERS = ("guided", "stated")
+"""A change of variables that mixes well, or the Bayesian model just as it is written."""

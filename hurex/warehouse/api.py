@@ -13,15 +13,15 @@ from hurex.errors import UsageError
 from hurex.files import PathLike
 from hurex.names import key, pick
 from hurex.result import Progress, Result, no_progress
-from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED
 from hurex.stats.cells import coverage
 from hurex.stats.quality import StatusResult
-from hurex.store import calendar
+from hurex.store import calendar, queries
 from hurex.store.selection import Names, Selection, Where, conditions, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse import counting, records, selecting, variables
 from hurex.warehouse.commands import shell_words
-from hurex.warehouse.records import ActsResult, SourcesResult
+from hurex.warehouse.records import ActsResult, Choices, SourcesResult
 
 # Each analysis is imported when it is called, so that a command loads only the libraries it needs.
 if TYPE_CHECKING:
@@ -162,6 +162,35 @@ class Warehouse:
         """
         with selecting.catalog(self.path) as catalog:
             return records.sources(catalog)
+
+    def records(self) -> dict[str, set[str]]:
+        """Which runs each source holds.
+
+        Returns:
+            The ids of its records, by the name of the source.
+
+        Raises:
+            StoreError: The store is missing, locked or not a hurex store.
+        """
+        with selecting.catalog(self.path) as catalog:
+            return queries.records_by_source(catalog)
+
+    def choices(self, *, taxonomy: str | None = None, most: int = 300) -> Choices:
+        """What can be filtered on or split by.
+
+        Args:
+            taxonomy: Which one, if the store has several.
+            most: The number of values to list for one name.
+
+        Returns:
+            The taxonomies, and each identifier and attribute with its values.
+
+        Raises:
+            UsageError: There is no such taxonomy, or there are several and none is named.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        with selecting.single(self.path, None, None, taxonomy) as selection:
+            return records.choices(selection, most)
 
     def dump(self, folder: PathLike, format: str = "csv") -> Result:
         """Writes the whole store to a folder that `load` restores.
@@ -401,6 +430,7 @@ class Warehouse:
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
         fixed: str | None = None,
+        sampler: str = GUIDED,
     ) -> BayesResult:
         """A distribution for each cell's HEP, pooled over task types. This samples with PyMC.
 
@@ -419,6 +449,7 @@ class Warehouse:
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+            sampler: "stated" samples `result.model` itself, for an audit. It is much slower.
 
         Returns:
             A row for each cell; `converged` says whether sampling passed its checks. Other tables:
@@ -435,6 +466,7 @@ class Warehouse:
         settings = BayesSettings.of(
             prior,
             level,
+            sampler,
             typical=typical_crew,
             sensitivity=sensitivity,
             check=check,
@@ -467,6 +499,7 @@ class Warehouse:
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
         fixed: str | None = None,
+        sampler: str = GUIDED,
     ) -> EffectsResult:
         """`hurex bayes --effects`: all attributes' odds ratios at once, under a shrinkage prior.
 
@@ -491,6 +524,7 @@ class Warehouse:
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+            sampler: "stated" samples `result.model` itself, for an audit. It is much slower.
 
         Returns:
             A row for each odds ratio. Other tables: by_task, diagnostics, spreads, check,
@@ -507,6 +541,7 @@ class Warehouse:
         settings = BayesSettings.of(
             prior,
             level,
+            sampler,
             typical=typical_crew,
             sensitivity=sensitivity,
             check=check,
@@ -695,6 +730,7 @@ class Warehouse:
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
         fixed: str | None = None,
+        sampler: str = GUIDED,
     ) -> CalibrationResult:
         """SPAR-H's nominal HEPs and multipliers, estimated from the store.
 
@@ -717,6 +753,7 @@ class Warehouse:
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+            sampler: "stated" samples `result.model` itself, for an audit. It is much slower.
 
         Returns:
             A row for each level; its `profile` feeds the calculator and the simulator. Other
@@ -732,7 +769,7 @@ class Warehouse:
         from hurex.stats.bayes.summary import BayesSettings
 
         published = load_profile(profile)
-        settings = BayesSettings.of(prior, level, check=check, draws=draws, seed=seed)
+        settings = BayesSettings.of(prior, level, sampler, check=check, draws=draws, seed=seed)
         with self._select(task, where, taxonomy, fixed) as chosen:
             asked = variables.choose(chosen, folds=folds)
             rules = load_crosswalk(crosswalk, chosen.taxonomy, published)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from hurex.result import Result
 from hurex.stats import quality
 from hurex.store import connection, queries, view
 from hurex.store.catalog import Catalog
+from hurex.store.levels import Levels, levels
 from hurex.store.selection import Selection
 from hurex.taxonomy import Taxonomy, outcomes
 
@@ -76,3 +77,14 @@ def acts(selections: Sequence[Selection], mode: str | None) -> ActsResult:
     )
     # Each act keeps its own synthetic mark.
     return replace(result.marked(bool(table.synthetic.any())), table=table)
+
+
+class Choices(NamedTuple):
+    taxonomies: list[str]
+    taxonomy: Taxonomy
+    """The one that `levels` are of."""
+    levels: list[Levels]
+
+
+def choices(selection: Selection, most: int) -> Choices:
+    return Choices(list(selection.catalog.taxonomies), selection.taxonomy, levels(selection, most))

@@ -19,6 +19,7 @@ from hurex.sparh.calibration.new_profile import Assembler
 from hurex.sparh.calibration.rated import RatedCounts, level_coverage, rate_counts
 from hurex.sparh.calibration.request import Request
 from hurex.sparh.profile import Profile, profile_text
+from hurex.stats import GUIDED
 from hurex.stats.bayes.design import thinned
 from hurex.stats.bayes.sampler import InferenceData, Posterior, Sampler
 from hurex.stats.bayes.summary import BayesSettings, checks
@@ -71,11 +72,14 @@ def calibrate(
     published, settings, notices = request.published, request.settings, list[str]()
     if settings.check and request.method != "bayes":
         raise UsageError("--check needs a posterior. Leave it out, or leave out --method.")
+    if settings.sampler_kind != GUIDED and request.method != "bayes":
+        raise UsageError("Firth's method does not sample. Leave out --sampler, or --method.")
     rated = rate_counts(data, request, notices)
     bayesian = request.method == "bayes"
     found = _by_sampling(rated, settings, progress) if bayesian else _by_firth(rated, settings)
     tables = {"coverage": level_coverage(published, rated.observed), **found.tables}
     remarks = found.remarks
+    notices += found.posterior.notices if found.posterior else []
     if rated.split:
         tables["validation"], said = validate(rated, rated.split, found.sampler, request)
         remarks += said

@@ -208,7 +208,7 @@ def estimate_effects(
     observed = {int(place): problem.keys[place] for place in np.unique(design.cell)}
     result = EffectsResult(
         table=table.assign(converged=posterior.diagnostics.converged),
-        notices=tuple(notices),
+        notices=(*notices, *posterior.notices),
         taxonomy=data.taxonomy,
         settings=settings,
         design=design,

@@ -88,7 +88,7 @@ def estimate_cells(
         standard=table.assign(**standard[["lower", "upper"]]),
         asked=settings.as_options(),
         tables=tables,
-        notices=tuple(notices),
+        notices=(*notices, *posterior.notices),
         remarks=tuple(remarks),
         taxonomy=data.taxonomy,
         settings=settings,

@@ -11,10 +11,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from hurex.stats.bayes.design import NODES, WEIGHTS, Design
-from hurex.stats.bayes.priors import Priors
-
-CELL_FACTOR_SD = 0.5
-"""Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
+from hurex.stats.bayes.priors import CELL_FACTOR_SD, EFFECT_FREEDOM, Priors
 
 
 def build(design: Design, priors: Priors) -> pm.Model:
@@ -42,7 +39,9 @@ def build(design: Design, priors: Priors) -> pm.Model:
 
         if x := design.covariates:
             if x.prior_mean is None:
-                beta = spread("effect") * pm.StudentT("z_effect", nu=3, dims="coefficient")
+                beta = spread("effect") * pm.StudentT(
+                    "z_effect", nu=EFFECT_FREEDOM, dims="coefficient"
+                )
             else:
                 z = pm.Normal("z_effect", dims="coefficient")
                 beta = x.prior_mean + priors.multiplier_sd * z

@@ -9,6 +9,12 @@ from dataclasses import asdict, dataclass, replace
 from hurex.errors import UsageError
 from hurex.names import pick
 
+# `model` and the graph both take these from here.
+CELL_FACTOR_SD = 0.5
+"""Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
+EFFECT_FREEDOM = 3
+"""Of Student's t on the log odds ratios."""
+
 
 @dataclass(frozen=True)
 class Priors:

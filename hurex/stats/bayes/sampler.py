@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from hurex.errors import HurexError, UsageError
 from hurex.result import Progress, no_progress
-from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED, GUIDED, STATED
 from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.graph.inputs import arrays
 from hurex.stats.bayes.graph.layout import Layout
-from hurex.stats.bayes.graph.packing import Packed, pack
+from hurex.stats.bayes.graph.packing import pack
 from hurex.stats.bayes.mixing import mixing
 from hurex.stats.bayes.priors import Priors
 
@@ -80,6 +81,19 @@ class Posterior:
     diagnostics: Diagnostics
     design: Design
     priors: Priors
+    sampler: str = GUIDED
+    obstacle: str = ""
+    """Why the stated model was sampled, though the guided one was asked for."""
+
+    @property
+    def notices(self) -> list[str]:
+        if not self.obstacle:
+            return []
+        return [
+            "The fast sampler does not work with the installed PyMC, numba or nutpie "
+            f"({self.obstacle}). The stated model was sampled instead, which is slower and fails "
+            "its checks more often. To mend that, install hurex with its constraints file."
+        ]
 
     @cached_property
     def model(self) -> Model:
@@ -111,6 +125,12 @@ def _target(size: int) -> float:
     return float(np.interp(size, [100, 1_000], [0.95, 0.8]))
 
 
+class _Compiled(NamedTuple):
+    model: object
+    drawn: Callable[[], int] | None
+    """Gives the number of draws so far."""
+
+
 class Sampler:
     """One model, which can be run again with other counts or priors."""
 
@@ -121,11 +141,13 @@ class Sampler:
         draws: int = DEFAULT_DRAWS,
         seed: int = DEFAULT_SEED,
         progress: Progress = no_progress,
+        kind: str = GUIDED,
     ) -> None:
         if draws < 10 or seed < 0:
             raise UsageError("--draws must be at least 10, and --seed at least 0.")
         self.design, self.priors, self.progress = design, priors, progress
-        self.draws, self.seed = draws, seed
+        self.draws, self.seed, self.kind = draws, seed, kind
+        self.obstacle = ""
 
     @cached_property
     def _layout(self) -> Layout:
@@ -134,28 +156,69 @@ class Sampler:
     def run(
         self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
     ) -> Posterior:
-        layout = Layout(design) if design else self._layout
-        design, priors = layout.design, priors or self.priors
-
-        def sample(pilot: Draws | None, text: str, draws: int, **settings: Any) -> InferenceData:
-            return self._sample(pack(layout, layout.arrays(priors, pilot)), text, draws, **settings)
-
+        priors = priors or self.priors
         with quiet():
-            pilot = _joined(sample(None, f"{label} (pilot)", 100, tune=150, chains=2, maxdepth=6))
-            target = _target(sum(layout.free().values()))
-            idata = sample(pilot, label, self.draws, tune=300, target_accept=target)
-            if not (diagnostics := diagnose(idata)).converged:
-                label += " again, with safer settings"
-                target = 0.99 if diagnostics.divergences else 0.95
-                idata = sample(
-                    _joined(idata), label, 2 * self.draws, tune=800, target_accept=target
-                )
-                diagnostics = replace(diagnose(idata), retried=True)
-        return Posterior(idata, _joined(idata), diagnostics, design=design, priors=priors)
+            from hurex.stats.bayes.graph.compiled import Unavailable
+
+            if self.kind == GUIDED:
+                try:
+                    layout = Layout(design) if design else self._layout
+                    idata, diagnostics = self._guided(layout, priors, label)
+                except Unavailable as error:
+                    self.kind, self.obstacle = STATED, str(error)
+            if self.kind == STATED:
+                idata, diagnostics = self._stated(design or self.design, priors, label)
+        return Posterior(
+            idata=idata,
+            draws=_joined(idata),
+            diagnostics=diagnostics,
+            design=design or self.design,
+            priors=priors,
+            sampler=self.kind,
+            obstacle=self.obstacle,
+        )
+
+    def _guided(
+        self, layout: Layout, priors: Priors, label: str
+    ) -> tuple[InferenceData, Diagnostics]:
+        from hurex.stats.bayes.graph.compiled import first_use, for_nutpie
+
+        def guided_by(earlier: InferenceData | None) -> _Compiled:
+            pilot = None if earlier is None else _joined(earlier)
+            packed = pack(layout, arrays(layout, priors, pilot))
+            return _Compiled(for_nutpie(packed, self.progress), packed.drawn)
+
+        with first_use():
+            text = f"{label} (pilot)"
+            pilot = self._sample(guided_by(None), text, 100, tune=150, chains=2, maxdepth=6)
+        target = _target(sum(layout.free().values()))
+        first = self._sample(guided_by(pilot), label, self.draws, tune=300, target_accept=target)
+        return self._checked(first, lambda: guided_by(first), label, tune=800)
+
+    def _stated(
+        self, design: Design, priors: Priors, label: str
+    ) -> tuple[InferenceData, Diagnostics]:
+        from hurex.stats.bayes.stated import for_nutpie
+
+        self.progress("Compiling the stated model", None)
+        compiled = _Compiled(for_nutpie(design, priors), None)
+        first = self._sample(compiled, label, self.draws, tune=1_000, target_accept=0.95)
+        return self._checked(first, lambda: compiled, label, tune=2_000)
+
+    def _checked(
+        self, first: InferenceData, again: Callable[[], _Compiled], label: str, tune: int
+    ) -> tuple[InferenceData, Diagnostics]:
+        """That run if it passes the checks, and else a second with safer settings."""
+        if (diagnostics := diagnose(first)).converged:
+            return first, diagnostics
+        text = f"{label} again, with safer settings"
+        target = 0.99 if diagnostics.divergences else 0.95
+        second = self._sample(again(), text, 2 * self.draws, tune=tune, target_accept=target)
+        return second, replace(diagnose(second), retried=True)
 
     def _sample(
         self,
-        packed: Packed,
+        compiled: _Compiled,
         text: str,
         draws: int,
         tune: int,
@@ -164,15 +227,10 @@ class Sampler:
     ) -> InferenceData:
         import nutpie
 
-        from hurex.stats.bayes.graph import compiled
-
-        if not compiled.functions.cache_info().currsize:
-            self.progress("Compiling the model, the first time only", None)
-        model = compiled.for_nutpie(packed)
         # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
         # nutpie matters: it would swallow Ctrl-C and hand back the unfinished chains.
         running = nutpie.sample(
-            model,
+            compiled.model,
             tune=tune,
             draws=draws,
             chains=chains,
@@ -184,7 +242,8 @@ class Sampler:
         )
         try:
             while True:
-                self.progress(text, packed.drawn() / (chains * (tune + draws)))
+                done = compiled.drawn() / (chains * (tune + draws)) if compiled.drawn else None
+                self.progress(text, done)
                 with suppress(TimeoutError):
                     return running.wait(timeout=0.25)
         except KeyboardInterrupt:
@@ -198,7 +257,9 @@ class Sampler:
 
 def _variables(idata: InferenceData) -> Dataset:
     """The effects and spreads. The standard variables follow from these."""
-    return dataset(idata, "posterior").drop_vars(_SCALED, errors="ignore")
+    found = dataset(idata, "posterior")
+    transformed = [name for name in found if name.endswith("__")]
+    return found.drop_vars([*_SCALED, *transformed], errors="ignore")
 
 
 def _joined(idata: InferenceData) -> Draws:

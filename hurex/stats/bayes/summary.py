@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hurex.files import PathLike
+from hurex.names import pick
 from hurex.result import Progress, Result
-from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED, SAMPLERS, STATED
 from hurex.stats.bayes.checks import Evidence, predictive_check
 from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
@@ -33,11 +34,17 @@ class BayesSettings:
     draws: int = DEFAULT_DRAWS
     seed: int = DEFAULT_SEED
     level: float = DEFAULT_LEVEL
+    sampler_kind: str = GUIDED
 
     @classmethod
-    def of(cls, prior: Mapping[str, object] | None, level: float, **others: Any) -> BayesSettings:
-        """From a user's changes to the priors, and a level as typed."""
-        return cls(priors=Priors().changed(prior), level=coverage(level), **others)
+    def of(
+        cls, prior: Mapping[str, object] | None, level: float, sampler: str = GUIDED, **others: Any
+    ) -> BayesSettings:
+        """From a user's changes to the priors, and a level and a sampler as typed."""
+        kind = pick(sampler, SAMPLERS, "sampler")
+        return cls(
+            priors=Priors().changed(prior), level=coverage(level), sampler_kind=kind, **others
+        )
 
     def as_options(self) -> str:
         """Those that change what a HEP means."""
@@ -46,7 +53,14 @@ class BayesSettings:
         return "".join([" --typical-crew" if self.typical else "", *changed])
 
     def sampler(self, design: Design, progress: Progress) -> Sampler:
-        return Sampler(design, self.priors, draws=self.draws, seed=self.seed, progress=progress)
+        return Sampler(
+            design,
+            self.priors,
+            draws=self.draws,
+            seed=self.seed,
+            progress=progress,
+            kind=self.sampler_kind,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -156,6 +170,8 @@ def checks(
         "spreads": pd.DataFrame(spreads, columns=["between", "median", "lower", "upper"]),
     }
     remarks = [posterior.diagnostics.describe()]
+    if settings.sampler_kind == STATED:
+        remarks.append("The stated model was sampled, with no change of variables.")
     if settings.check:
         tables["check"], text = predictive_check(
             design, posterior.draws, evidence, settings.seed, settings.level

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import hurex
-from hurex.stats.bayes.graph.layout import Layout
+from hurex.stats.bayes.graph import inputs
+from hurex.stats.bayes.graph.layout import Layout, count
 from hurex.stats.bayes.graph.packing import pack
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler, quiet
@@ -55,10 +56,10 @@ class Compiled:
             from hurex.stats.bayes.graph.compiled import functions
 
             layout = Layout(design)
-            poor = Layout(replace(design, errors=design.errors // 2))._guides(None)
-            poor["slope_slack"] = np.full(len(layout._slack(None)), slack * layout.student)
+            poor = inputs._guides(Layout(replace(design, errors=design.errors // 2)), None)
+            poor["slope_slack"] = np.full(count(layout.slopes), slack * layout.student)
             poor["slope_slack"][layout.slopes["task_coefficient"]] = 0
-            self.packed = pack(layout, layout.arrays(PRIORS) | poor)
+            self.packed = pack(layout, inputs.arrays(layout, PRIORS) | poor)
             self.function = functions(self.packed.contents).density.ctypes
 
     def call(self, dimension, point, size):
@@ -108,7 +109,8 @@ def slopes(function, point):
     return np.array([function(point + h) - function(point - h) for h in steps]) / 2e-5
 
 
-def test_the_two_models_agree(design):
+def gaps(design):
+    """Between the two log densities at three points. They may differ only by a constant."""
     compiled = Compiled(design)
     with quiet():
         import pytensor
@@ -124,15 +126,43 @@ def test_the_two_models_agree(design):
         found, names = compiled.variables(point), [rv.name for rv in stated.free_RVs]
         return [np.log(found[name]) if name.startswith("sd_") else found[name] for name in names]
 
-    gaps = []
+    found_gaps = []
     for point in np.random.default_rng(0).normal(0, 0.6, (3, compiled.packed.size)):
         (logp, *derived), found = stated_at(*stated_point(point)), compiled.variables(point)
         assert set(found) == {each.name for each in (*stated.free_RVs, *stated.deterministics)}
         for variable, values in zip(stated.deterministics, derived, strict=True):
             assert found[variable.name] == pytest.approx(values, abs=1e-10)
         jacobian = slopes(lambda at: np.hstack(stated_point(at)), point)
-        gaps.append(compiled.density(point)[0] - logp - np.linalg.slogdet(jacobian)[1])
-    assert gaps == pytest.approx([gaps[0]] * 3, abs=1e-5)
+        found_gaps.append(compiled.density(point)[0] - logp - np.linalg.slogdet(jacobian)[1])
+    return found_gaps
+
+
+def test_the_two_models_agree(design):
+    assert np.ptp(gaps(design)) < 1e-5
+
+
+@pytest.fixture
+def full_design(store, monkeypatch):
+    rows = mixed_counts(["crew", "record", "steps", "noise"])
+    store.load(rows.dropna())
+    return design_of(store, "effects", monkeypatch)
+
+
+def test_a_changed_constant_reaches_both_models(full_design, monkeypatch):
+    with quiet():
+        from hurex.stats.bayes import model, priors
+    for name, value in (("CELL_FACTOR_SD", 0.8), ("EFFECT_FREEDOM", 6)):
+        assert getattr(model, name) is getattr(inputs, name) is getattr(priors, name)
+        for module in (model, inputs):
+            monkeypatch.setattr(module, name, value)
+    assert np.ptp(gaps(full_design)) < 1e-5
+
+
+def test_a_prior_changed_in_the_stated_model_alone_is_caught(full_design, monkeypatch):
+    with quiet():
+        from hurex.stats.bayes import model
+    monkeypatch.setattr(model, "EFFECT_FREEDOM", 4)
+    assert np.ptp(gaps(full_design)) > 1e-3
 
 
 def test_the_gradient_is_the_slope_of_the_density(design):

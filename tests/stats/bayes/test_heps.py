@@ -17,9 +17,10 @@ from hurex.warehouse.api import Warehouse
 
 ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
 SCRIPT = """import hurex
-print(hurex.open().bayes().diagnostics.converged)
-from hurex.stats.bayes.graph.compiled import _translated
-assert not _translated.cache_info().misses
+said, store = [], hurex.open()
+store.progress = lambda text, done: said.append(text)
+print(store.bayes().diagnostics.converged)
+assert said and not any("Compiling" in text for text in said)
 """
 
 

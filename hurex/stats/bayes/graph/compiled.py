@@ -1,28 +1,46 @@
-"""The graph as C functions that nutpie samples, cached on disk by numba."""
+"""The graph as C functions that nutpie samples, cached on disk by numba.
+
+This file and `translation` use names that nutpie and PyTensor do not promise to keep. If one is
+gone, `first_use` raises `Unavailable`, and the sampler takes the stated model instead.
+"""
 
 from __future__ import annotations
 
+import ctypes
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
 import numpy as np
 import pandas as pd
 from numba import types
-from numba.core.ccallback import CFunc
+from numba.core.errors import NumbaError
 from numba.extending import overload
-from nutpie.compile_pymc import CompiledPyMCModel
 
+from hurex.result import Progress, no_progress
+from hurex.stats.bayes.graph import cache
 from hurex.stats.bayes.graph.packing import Contents, Packed
+
+if TYPE_CHECKING:
+    from numba.core.ccallback import CFunc
 
 _VECTOR = types.CPointer(types.double)
 _DENSITY = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, types.voidptr)
 _EXPAND = types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, types.voidptr)
+_ASK_VERSION = 2**40
+"""As a `dimension`, it makes the machine code return its version."""
+_SOURCES = "compiled guided kernel nested packing rows sparse translation ../design ../model"
+"""What becomes machine code. Priors and `layout`'s arrays reach it as data."""
+
+
+class Unavailable(Exception):
+    """The graph cannot be compiled, or handed to nutpie, with these libraries."""
 
 
 class Functions(NamedTuple):
@@ -31,39 +49,69 @@ class Functions(NamedTuple):
     expand: CFunc
 
 
-def _version() -> int:
-    """It changes with all that the machine code rests on, but for what numba itself watches."""
-    here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "model.py", here.parent / "design.py"]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
-    for library in ("pymc", "pytensor", "numpy"):
+_loaded: dict[Contents, Functions] = {}
+
+
+def _version(contents: Contents) -> int:
+    """It changes with all that the machine code rests on."""
+    digest = hashlib.sha256(repr(contents).encode())
+    for name in _SOURCES.split():
+        digest.update((Path(__file__).parent / f"{name}.py").read_bytes())
+    for library in ("pymc", "pytensor", "numpy", "numba"):
         digest.update(metadata.version(library).encode())
     return int.from_bytes(digest.digest()[:7])
 
 
-def _evaluate(dimension: Any, point: Any, out: Any, logp: Any, data: Any, version: Any) -> int:
+def _evaluate(dimension: Any, point: Any, out: Any, logp: Any, data: Any) -> int:
     raise NotImplementedError("Only compiled code can call this.")
 
 
-def _density(contents: Contents) -> CFunc:
-    # Numba asks for this only if it finds no cached `density`.
+def _entry(contents: Contents, version: int, progress: Progress) -> Callable[..., int]:
+    """The function for numba to compile."""
+
+    # Numba asks for this only if it finds no machine code in its cache.
     def translate(*arguments: types.Type) -> Callable[..., int]:
+        progress("Compiling the model, the first time only", None)
         return _translated(contents)
 
     overload(_evaluate, strict=False, jit_options={"no_cfunc_wrapper": True})(translate)
-    version = _version()
 
-    def density(dimension: int, point: Any, out: Any, logp: Any, data: Any) -> int:
+    def entry(dimension: int, point: Any, out: Any, logp: Any, data: Any) -> int:
+        if dimension == _ASK_VERSION:
+            return version
         try:
-            # Naming `version` makes it a part of the cache's key.
-            return _evaluate(dimension, point, out, logp, data, version)
+            return _evaluate(dimension, point, out, logp, data)
         except Exception:
             return 1  # to nutpie, a divergence
 
+    return entry
+
+
+def _cached_in(folder: Path, entry: Callable[..., int]) -> CFunc:
+    """Loaded from that folder, or else compiled and saved there."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.cfunc(_DENSITY, cache=True)(density)
-    except (OSError, RuntimeError):  # there is no folder to write to
-        return numba.cfunc(_DENSITY)(density)
+        return numba.cfunc(_DENSITY, cache=True)(entry)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _proven(entry: Callable[..., int], version: int) -> CFunc:
+    """Machine code that has itself said that it is of this version."""
+    if folder := cache.folder_for(version):
+        if not cache.is_whole(folder):
+            cache.clear(folder)
+        # A full disk, or another first run, can spoil saving or loading in many ways. A fault in
+        # the graph itself is not hidden by this: it comes again below.
+        with suppress(Exception):
+            density = _cached_in(folder, entry)
+            spare = (ctypes.c_double * 1)()
+            if density.ctypes(_ASK_VERSION, spare, spare, spare, spare) == version:
+                if not density.cache_hits:
+                    cache.seal(folder)
+                return density
+        cache.clear(folder)
+    return numba.cfunc(_DENSITY)(entry)
 
 
 @functools.cache
@@ -84,14 +132,29 @@ def _expand(density: CFunc) -> CFunc:
     return numba.cfunc(_EXPAND)(expand)
 
 
-@functools.cache
-def functions(contents: Contents) -> Functions:
-    density = _density(contents)
-    return Functions(density, _expand(density))
+def functions(contents: Contents, progress: Progress = no_progress) -> Functions:
+    if contents not in _loaded:
+        version = _version(contents)
+        density = _proven(_entry(contents, version, progress), version)
+        _loaded[contents] = Functions(density, _expand(density))
+    return _loaded[contents]
 
 
-def for_nutpie(packed: Packed) -> CompiledPyMCModel:
-    compiled, variables, size = functions(packed.contents), packed.variables, packed.size
+@contextmanager
+def first_use() -> Iterator[None]:
+    """Around a run's first compiling and sampling, in which every private name is used."""
+    try:
+        yield
+    except (AttributeError, ImportError, TypeError, NumbaError) as error:
+        reason = str(error).partition("\n")[0]
+        raise Unavailable(f"{type(error).__name__}: {reason}") from error
+
+
+def for_nutpie(packed: Packed, progress: Progress = no_progress) -> object:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    compiled = functions(packed.contents, progress)
+    variables, size = packed.variables, packed.size
     shapes = {each.name: (len(each.places),) if each.dim else () for each in variables}
     # Its other fields serve nutpie's own `with_data`, and differ between its releases.
     fields: dict[str, Any] = dict.fromkeys(

@@ -2,7 +2,8 @@
 
 Counts, priors, guides and the design itself are all data, which `layout` supplies, so the graph is
 compiled once for an installation. What a design lacks is a vector of length 0. A test holds the
-two densities equal.
+two densities equal. docs/sampler.md derives each step, and `layout` defines the names. Every
+tensor here is a vector, with one entry for each effect, unit or row of its kind.
 """
 
 from __future__ import annotations
@@ -19,17 +20,24 @@ from pytensor.tensor import TensorVariable
 from hurex.stats.bayes.graph import nested, rows
 from hurex.stats.bayes.graph.layout import CROSSED
 from hurex.stats.bayes.graph.sparse import Matrix, joined
-from hurex.stats.bayes.model import CELL_FACTOR_SD, averaged
+from hurex.stats.bayes.model import averaged
 
 
 class Guide(NamedTuple):
+    """A normal approximation of what the counts say of each effect θ: log L ≈ h θ - P θ² / 2."""
+
     precision: TensorVariable
+    """P."""
     weighted: TensorVariable
-    """The location times the precision."""
+    """h, which is the location times the precision."""
 
     def less(self, shift: TensorVariable) -> Guide:
         """For what remains once `shift` is accounted for."""
-        return Guide(self.precision, self.weighted - self.precision * shift)
+        return self.explained(self.precision * shift)
+
+    def explained(self, part: TensorVariable) -> Guide:
+        """Without this part of h."""
+        return Guide(self.precision, self.weighted - part)
 
     def blurred(self, sd: TensorVariable) -> Guide:
         """For the means of effects that vary by `sd`."""
@@ -54,14 +62,17 @@ class _Graph:
     def __init__(self) -> None:
         self.data = functools.cache(_input)
         # In logs, a half-normal ends in a wall that forces small steps. This transform is
-        # logarithmic well below the unit, and linear above it.
-        unit, softplus = self.data("sd_unit"), pm.distributions.transforms.log_exp_m1
-        in_units = pm.HalfNormal("sd__", self.data("sd_prior") / unit, default_transform=softplus)
-        self.sd = pm.Deterministic("sd", unit * in_units)
+        # logarithmic well below the knee, and linear above it.
+        knee, softplus = self.data("sd_knee"), pm.distributions.transforms.log_exp_m1
+        in_knees = pm.HalfNormal("sd__", self.data("sd_prior") / knee, default_transform=softplus)
+        self.sd = pm.Deterministic("sd", knee * in_knees)
         share = self.data("factor_share")
         z = pm.Normal("z_factor", shape=share.shape)
-        self.log_factor = CELL_FACTOR_SD * (z - (share * z).sum())
+        self.log_factor = self.scalar("factor_sd") * (z - (share * z).sum())
         pm.Deterministic("factor", pt.exp(self.log_factor))
+
+    def scalar(self, name: str) -> TensorVariable:
+        return self.data(name).sum()
 
     def places(self, name: str) -> TensorVariable:
         # Unsigned, so that the compiled code need not allow for places counted from the end.
@@ -88,15 +99,18 @@ class _Graph:
         return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
 
     def group(self, name: str, guide: Guide) -> TensorVariable:
-        """The effects of crews, of records or of scenarios."""
+        """The effects of crews, of records or of scenarios.
+
+        z = κ σ h + √κ ξ + (1 - √κ) mean(ξ), with κ = 1 / (1 + σ² P) and ξ what is sampled.
+        """
         raw, sd = self.raw(name), self.spreads(name)
         average, of_set = self.matrix(f"{name}_average"), self.matrix(f"{name}_set")
-        stiffness = pt.sqrt(1 + sd**2 * guide.precision)
-        scale = 1 / stiffness
+        scale = 1 / pt.sqrt(1 + sd**2 * guide.precision)
         # The cells absorb each set's average, so the data says nothing about that direction.
-        z = sd * guide.weighted * scale**2 + scale * raw + (1 - scale) * (of_set @ (average @ raw))
-        of_average = pt.log1p(average @ (stiffness - 1)).sum()
-        pm.Potential(f"prior_{name}", (-(z**2) / 2 - pt.log(stiffness)).sum() + of_average)
+        set_mean = of_set @ (average @ raw)
+        z = scale**2 * sd * guide.weighted + scale * raw + (1 - scale) * set_mean
+        log_jacobian = pt.log(scale).sum() + pt.log1p(average @ (1 / scale - 1)).sum()
+        pm.Potential(f"prior_{name}", log_jacobian - (z**2).sum() / 2)
         return pm.Deterministic(f"{name}_effect", sd * pm.Deterministic(f"{name}_z", z))
 
     def tree(
@@ -123,7 +137,8 @@ class _Graph:
         # Each z gets one prior only. To add the normal's and take it off again would, far out in
         # Student's tail, round the other terms away and leave a false mode.
         heavy, normal = self.matrix("student_slope") @ z, self.matrix("normal_slope") @ z
-        pm.Potential("prior_student", -2 * pt.log1p(heavy**2 / 3).sum())  # 3 degrees of freedom
+        freedom = self.scalar("effect_freedom")
+        pm.Potential("prior_student", -(freedom + 1) / 2 * pt.log1p(heavy**2 / freedom).sum())
         pm.Potential("prior_slope", -(normal**2).sum() / 2)
         pm.Potential("jacobian_student", pt.log(pt.cosh(student / 2)).sum() + pt.log(stretch).sum())
         return placed.total
@@ -140,23 +155,32 @@ class _Graph:
         pm.Potential("prior_level", -(levels.z**2).sum() / 2)
         return self.matrix("unit_level") @ levels.total + crew
 
-    def log_likelihood(self) -> TensorVariable:
-        """The binomial's, less its constant. A pooled row lacks a crew, record or scenario."""
-        within = self.slopes()
+    def within(self) -> TensorVariable:
+        """The slopes, and then each crossed group's effects, given all that come before it."""
+        placed = self.slopes()
         for name in CROSSED:
             # What the effects placed so far explain, less the part that the cells will absorb.
-            absorbed = self.matrix(f"{name}_cells") @ (self.matrix(f"{name}_cell_means") @ within)
-            guide, explained = self.guide(name), self.matrix(f"{name}_given") @ within - absorbed
-            guide = Guide(guide.precision, guide.weighted - explained)
-            within = joined(within, self.group(name, guide))
+            cell_means = self.matrix(f"{name}_cell_means") @ placed
+            absorbed = self.matrix(f"{name}_cells") @ cell_means
+            explained = self.matrix(f"{name}_given") @ placed - absorbed
+            placed = joined(placed, self.group(name, self.guide(name).explained(explained)))
+        return placed
+
+    def unseen_variance(self) -> TensorVariable:
+        """For each pooled row, the variance V of the effects that it does not name."""
         variance = self.sd**2
-        unseen = self.factors("pooled") ** 2 * (self.matrix("pooled_personal") @ variance)
-        unseen += self.matrix("pooled_other") @ variance
+        of_people = self.factors("pooled") ** 2 * (self.matrix("pooled_personal") @ variance)
+        return of_people + self.matrix("pooled_other") @ variance
+
+    def log_likelihood(self) -> TensorVariable:
+        """The binomial's, less its constant."""
+        within, unseen = self.within(), self.unseen_variance()
+        # Averaging over V lifts a row's log odds by (½ - p) V at first, and by less as V grows.
+        # The bend b says how much less: V becomes 2V / (1 + √(1 + bV)).
+        lift = 2 * unseen / (1 + pt.sqrt(1 + self.data("pooled_bend") * unseen))
         # A unit's guide is for what remains once its rows' other effects are accounted for.
-        bent = 2 * unseen / (1 + pt.sqrt(1 + self.data("pooled_bend") * unseen))
-        explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ bent
-        guide = self.guide("unit")
-        logits = self.unit_logits(Guide(guide.precision, guide.weighted - explained))
+        explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ lift
+        logits = self.unit_logits(self.guide("unit").explained(explained))
         effects = self.matrix("effects") @ joined(logits, within)
         p = averaged(self.matrix("pooled_effects") @ effects, unseen)
         pooled = self.data("pooled_errors") * pt.log(p) + self.data("pooled_rest") * pt.log1p(-p)

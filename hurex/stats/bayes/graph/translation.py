@@ -21,7 +21,7 @@ from hurex.stats.bayes.graph.packing import Contents
 
 # It is text because the number of arguments comes from the graph.
 _SOURCE = """
-def evaluate(dimension, point, out, logp, data, version):
+def evaluate(dimension, point, out, logp, data):
     table = carray(data, ({rows}, 2), np.int64)
     size = table[0, 1]
     free, result = carray(point, size), carray(out, size)

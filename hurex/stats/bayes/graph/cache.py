@@ -1,0 +1,68 @@
+"""The folder that keeps the compiled graph from one run to the next.
+
+Numba's files are pickles with machine code in them, so loading one runs whatever it holds. The
+folder must be writable by its user alone. The seal here finds damage, not tampering.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from hurex.errors import HurexError
+from hurex.files import write_text
+
+_SEAL, _START = "sha256.txt", "hurex-graph-"
+_KEPT_VERSIONS = 4
+
+
+def folder_for(version: int) -> Path | None:
+    """Under `NUMBA_CACHE_DIR`; or beside the package; or in the user's cache folder."""
+    from platformdirs import user_cache_path
+
+    roots = [Path(__file__).with_name("__pycache__"), user_cache_path("hurex", appauthor=False)]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        roots.insert(0, Path(chosen))
+    for root in roots:
+        with suppress(OSError):
+            folder = root / f"{_START}{version:x}"
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _digest(folder: Path) -> str:
+    """Of numba's index and data files."""
+    files = sorted(folder.glob("*/*.nb[ic]"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def is_whole(folder: Path) -> bool:
+    try:
+        return (folder / _SEAL).read_bytes() == _digest(folder).encode()
+    except OSError:
+        return False
+
+
+def seal(folder: Path) -> None:
+    """Marks the files as whole, and removes the oldest other versions.
+
+    A seal that is missing or wrong, as after two first runs at once, costs only a new compilation.
+    """
+    with suppress(OSError, HurexError):
+        write_text(folder / _SEAL, _digest(folder))
+        versions = sorted(folder.parent.glob(f"{_START}*"), key=os.path.getmtime)
+        for old in versions[:-_KEPT_VERSIONS]:
+            shutil.rmtree(old, ignore_errors=True)
+
+
+def clear(folder: Path) -> None:
+    # Not the folders, nor half-written files: another first run may be using those.
+    for path in (folder / _SEAL, *folder.glob("*/*.nb[ic]")):
+        with suppress(OSError):
+            path.unlink()
