@@ -10,12 +10,9 @@ from hurex.app import asked
 from hurex.app.state import state
 from hurex.names import NOT_RECORDED
 from hurex.store.calendar import PERIODS
-from hurex.store.levels import Levels, levels
+from hurex.store.levels import Levels
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER
-from hurex.warehouse import selecting
-
-_MOST_VALUES = 300
 
 
 class Facet(NamedTuple):
@@ -76,9 +73,7 @@ def _facet(own: Levels) -> Facet:
 
 
 def facets() -> Facets:
-    with selecting.single(state().store.path, None, None, asked.taxonomy()) as selection:
-        found = levels(selection, _MOST_VALUES)
-        taxonomies, taxonomy = list(selection.catalog.taxonomies), selection.taxonomy
+    taxonomies, taxonomy, found = state().store.choices(taxonomy=asked.taxonomy())
     values = {each.name: each.values for each in found}
     # A filter is text, in which these signs end the name.
     usable = [each for each in found if each.values and not re.search("[=<>]", each.name)]

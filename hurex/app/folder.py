@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 import shutil
 import tempfile
@@ -26,6 +27,13 @@ _DEVICE = re.compile(
 )
 _LONGEST_NAME, _LARGEST_BACKUP = 200, 20 * 10**9
 
+_LONGEST_PATH, _SHORTEST_STEM = 259, 16
+"""Windows' usual limit; and what is kept of a name however deep the store lies."""
+_BACKUP_STEM = 40
+"""Short, since a backup's own files lie below it."""
+_ROOM = 40
+"""For the part of the folder, a scratch name's prefix, and endings such as " (2)" and ".toml"."""
+
 
 def safe_name(typed: str) -> str:
     """A name that means one plain file on every system. Letters of any script stay."""
@@ -33,6 +41,11 @@ def safe_name(typed: str) -> str:
     if not name or len(name.encode()) > _LONGEST_NAME:
         raise UsageError(f"{quote(typed)} cannot name a file. Give it a short, plain name.")
     return f"_{name}" if _DEVICE.fullmatch(name) else name
+
+
+def _units(text: str) -> int:
+    """Its length as Windows counts it."""
+    return len(text.encode("utf-16-le", "replace")) // 2
 
 
 class Folder:
@@ -53,6 +66,21 @@ class Folder:
             raise UsageError(f"{quote(name)} is not a file in the app's folder.")
         return path
 
+    def new_name(self, typed: str) -> str:
+        """A safe name, cut so that its path fits Windows. A digest keeps cut names apart."""
+        name = safe_name(typed)
+        stem, suffix = Path(name).stem, Path(name).suffix
+        if len(suffix) > _SHORTEST_STEM:
+            stem, suffix = name, ""
+        left = _LONGEST_PATH - _ROOM - _units(f"{self.root.absolute()}{suffix}")
+        left = max(left, _SHORTEST_STEM)
+        if _units(stem) <= left:
+            return name
+        mark = "~" + hashlib.sha256(file_key(name).encode()).hexdigest()[:8]
+        while _units(stem + mark) > left:
+            stem = stem[:-1]
+        return stem + mark + suffix
+
     def find(self, part: str, name: str) -> Path:
         if not (path := self.place(part, name)).exists():
             raise UsageError(f"{quote(name)} is no longer in the app's folder. Drop it again.")
@@ -63,7 +91,7 @@ class Folder:
 
     def receive(self, part: str, uploads: Iterable[FileStorage]) -> list[str]:
         """A file takes the place of an earlier copy of that name."""
-        named = [(safe_name(each.filename), each) for each in uploads if each.filename]
+        named = [(self.new_name(each.filename), each) for each in uploads if each.filename]
         if twice := [n for n, times in Counter(file_key(n) for n, _ in named).items() if times > 1]:
             raise UsageError(f"Two files are named {quote(twice[0])}. Rename one.")
         for name, upload in named:
@@ -89,7 +117,7 @@ class Folder:
 
     def unpack(self, name: str) -> str:
         """A backup's zip file, as a folder among the files. Returns that folder's name."""
-        target = self.place(FILES, f"{Path(name).stem}.restored")
+        target = self.place(FILES, f"{Path(name).stem[:_BACKUP_STEM]}.restored")
         try:
             with zipfile.ZipFile(self.find(FILES, name)) as archive, self.scratch() as scratch:
                 members = {safe_name(m.filename): m for m in archive.infolist() if not m.is_dir()}

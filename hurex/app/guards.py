@@ -1,9 +1,19 @@
-"""Who may ask: only the browser that was given the printed address, and only from our pages."""
+"""Who may ask: only the browser that was given the printed address, and only from our pages.
+
+A browser sends a cookie to every port of a host, so another local server could collect one. Our
+links therefore start with a secret prefix, and the cookie is for that path alone. A request needs
+both. A program that was given the token may send that instead, at the plain addresses.
+"""
 
 from __future__ import annotations
 
+import base64
+import hashlib
 import hmac
 import secrets
+from collections.abc import Iterable
+from urllib.parse import parse_qs
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, abort, request
 
@@ -13,6 +23,12 @@ _POLICY = (
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 _DRAWING_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'; sandbox"
+_PREFIX_START = "/at-"
+_TO_PREFIX = (
+    'const prefix = localStorage.getItem("prefix");'
+    "if (prefix) location.replace(prefix + location.pathname + location.search);"
+)
+_NO_TOKEN = "Open the address that hurex app printed, with its token. It is new at each start."
 _HEADERS = {
     "Cache-Control": "no-store",
     "Cross-Origin-Opener-Policy": "same-origin",
@@ -27,15 +43,39 @@ def _same(given: str | None, secret: str) -> bool:
     return hmac.compare_digest((given or "").encode("utf-8", "replace"), secret.encode())
 
 
+def _under(prefix: str, token: str, inner: WSGIApplication) -> WSGIApplication:
+    """Takes the prefix off a request's path. Links get it if the request had it, or the token."""
+
+    def application(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        path = environ.get("PATH_INFO", "")
+        given = parse_qs(environ.get("QUERY_STRING", "")).get("token", [""])[0]
+        if _same("/".join(path.split("/")[:2]), prefix):
+            environ.update(SCRIPT_NAME=prefix, PATH_INFO=path[len(prefix) :] or "/")
+        elif _same(given, token):
+            environ.update(SCRIPT_NAME=prefix)
+        return inner(environ, start)
+
+    return application
+
+
+def _way_in() -> Response:
+    """For a typed or bookmarked address. The browser keeps the prefix for our port alone."""
+    digest = base64.b64encode(hashlib.sha256(_TO_PREFIX.encode()).digest()).decode()
+    page = f"<!DOCTYPE html><title>hurex</title><p>{_NO_TOKEN}<script>{_TO_PREFIX}</script>"
+    policy = f"default-src 'none'; script-src 'sha256-{digest}'; frame-ancestors 'none'"
+    return Response(page, 403, {"Content-Security-Policy": policy}, mimetype="text/html")
+
+
 def protect(app: Flask, token: str, port: int) -> None:
     hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
-    # A browser sends a cookie to every port of a host, so it alone must not allow a change.
-    cookie, form_secret = f"hurex-{port}", secrets.token_urlsafe(32)
+    cookie, prefix = f"hurex-{port}", f"{_PREFIX_START}{secrets.token_hex(12)}"
+    session, form_secret = secrets.token_urlsafe(32), secrets.token_urlsafe(32)
+    app.wsgi_app = _under(prefix, token, app.wsgi_app)  # type: ignore[method-assign,assignment]
     app.config.update(MAX_CONTENT_LENGTH=UPLOAD_MB * 10**6, MAX_FORM_PARTS=MOST_FILES + 20)
     app.jinja_env.globals.update(form_secret=form_secret, upload_mb=UPLOAD_MB)
 
     @app.before_request
-    def check() -> None:
+    def check() -> Response | None:
         host = request.headers.get("Host", "").lower()
         if host not in hosts:
             abort(403, "hurex answers only at the address that it printed.")
@@ -44,21 +84,24 @@ def protect(app: Flask, token: str, port: int) -> None:
         foreign = site not in ("none", "same-origin") and not invited
         if foreign or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             abort(403, "hurex takes no requests from other sites.")
-        if not (invited or _same(request.cookies.get(cookie), token)):
-            abort(
-                403,
-                "Open the address that hurex app printed, with its token. It is new at each start.",
-            )
+        cookies, prefixed = request.cookies.getlist(cookie), request.script_root == prefix
+        if not (invited or any(_same(each, session if prefixed else token) for each in cookies)):
+            if request.method == "GET" and not (prefixed or request.path.startswith(_PREFIX_START)):
+                return _way_in()
+            abort(403, _NO_TOKEN)
         if request.method not in ("GET", "HEAD") and not _same(
             request.form.get("secret"), form_secret
         ):
             abort(403, "This form is from an earlier start of the app. Reload its page.")
+        return None
 
     @app.after_request
     def harden(response: Response) -> Response:
         drawing = response.mimetype == "image/svg+xml"
         response.headers.update(_HEADERS)
-        response.headers["Content-Security-Policy"] = _DRAWING_POLICY if drawing else _POLICY
+        response.headers.setdefault(
+            "Content-Security-Policy", _DRAWING_POLICY if drawing else _POLICY
+        )
         if response.status_code != 403 and _same(request.args.get("token"), token):
-            response.set_cookie(cookie, token, httponly=True, samesite="Strict")
+            response.set_cookie(cookie, session, path=prefix, httponly=True, samesite="Strict")
         return response

@@ -112,7 +112,7 @@ class Visitor:
         app = create_app(self.state, "token", 80)
         app.testing = True
         self.client, self.secret = app.test_client(), app.jinja_env.globals["form_secret"]
-        self.get("/?token=token")
+        self.client.set_cookie("hurex-80", "token")
 
     def get(self, path, status=200):
         with self.client.get(path) as answer:

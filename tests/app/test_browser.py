@@ -1,6 +1,8 @@
 """The whole job in Chromium."""
 
 import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pandas as pd
@@ -195,3 +197,30 @@ def test_a_click_straight_after_typing_does_not_use_the_old_settings(served, vis
     expect(page.locator("pre")).to_contain_text("--name Spring")
     press(page, "Load")
     assert store.sources().table.source.tolist() == ["Spring"]
+
+
+def test_another_local_server_gets_nothing_from_the_browser(served, browser):
+    received = []
+
+    class Other(BaseHTTPRequestHandler):
+        def do_GET(self):
+            received.append(self.headers)
+            self.send_error(404)
+
+        def log_message(self, *details):
+            pass
+
+    page = browser.new_page()
+    page.goto(served.address)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Other) as other:
+        threading.Thread(target=other.serve_forever, daemon=True).start()
+        page.evaluate("port => location.assign(`http://127.0.0.1:${port}/`)", other.server_port)
+        page.wait_for_url(f"http://127.0.0.1:{other.server_port}/")
+        assert page.evaluate("localStorage.length") == 0
+        other.shutdown()
+    assert received and not any(each["Cookie"] or "/at-" in str(each) for each in received)
+    # A typed address still leads in.
+    page.goto(f"{served.base}/sparh?parts=action", wait_until="commit")
+    page.wait_for_url("**/at-*/sparh?parts=action")
+    expect(page.locator("h1")).to_contain_text("SPAR-H")
+    page.context.close()

@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import re
 import socket
 import zipfile
 from pathlib import Path
@@ -51,8 +52,18 @@ def test_every_address_needs_the_token_the_host_and_the_origin(served, store, wr
     assert b"Private Name" in served.ask("/heps", Origin=served.base).body
     assert served.ask("/?token=%C3%A9", Cookie=None).status == 403
     invited = served.ask(f"/?token={served.token}", Cookie=None)
-    assert invited.headers["Set-Cookie"] == f"{served.cookie}; HttpOnly; Path=/; SameSite=Strict"
-    assert served.token.encode() not in invited.body
+    assert served.token not in f"{invited.headers}{invited.body}"
+
+
+def test_the_browsers_cookie_needs_its_prefix_and_the_prefix_its_cookie(served, store, write):
+    store.load(write(LOG))
+    given = served.ask(f"/?token={served.token}", Cookie=None).headers["Set-Cookie"]
+    cookie, prefix = re.fullmatch(r"(.*); HttpOnly; Path=(/.+); SameSite=Strict", given).groups()
+    assert b"Private Name" in served.ask(f"{prefix}/heps", Cookie=cookie).body
+    for start, own in (("", cookie), (prefix, None), (f"{prefix}0", cookie)):
+        answers = [served.ask(start + path, Cookie=own) for path in routes("GET")]
+        assert {each.status for each in answers} == {403}
+        assert not any(prefix.encode() in each.body for each in answers)
 
 
 def test_every_change_needs_the_forms_secret(served, store, write):
@@ -117,6 +128,15 @@ def test_no_request_names_a_file_outside_the_folder(served, store, write, tmp_pa
 )
 def test_names_that_windows_takes(typed, name):
     assert safe_name(typed) == safe_name(name) == name
+
+
+def test_a_long_name_is_cut_to_fit_windows(app, tmp_path):
+    names = [f"{'run ' * 48}{number}.csv" for number in (1, 2)]
+    kept = [app.state.folder.receive("files", [upload(LOG, n)])[0] for n in (*names, names[0])]
+    assert kept[0] == kept[2] != kept[1]
+    assert all(name.startswith("run run") and name.endswith(".csv") for name in kept)
+    assert max(len(str(path)) for path in tmp_path.rglob("*")) < 240
+    assert "would load" in app.page(f"/data/check?file={quote(kept[0])}")
 
 
 def test_a_zip_stays_in_its_folder_and_a_store_is_not_taken(served, opera, tmp_path):

@@ -91,7 +91,8 @@ def _keep(
     """`merge` is given the review that has this name already."""
     reviews, name = state().reviews, safe_name(typed.removesuffix(".xlsx")) + ".xlsx"
     known = reviews.mappings()
-    name = next((each for each in known if file_key(each) == file_key(name)), name)
+    fitted = state().folder.new_name(name)
+    name = next((each for each in known if file_key(each) in map(file_key, (name, fitted))), fitted)
     if name not in known:
         reviews.put(name, review, _own_taxonomy())
         return redirect(url_for("review.runs", name=name), 303)

@@ -71,6 +71,8 @@ def save() -> ResponseReturnValue:
             for number, code in enumerate(heading.codes)
         }
     name = safe_name(form.get("save_as", "").removesuffix(".toml")) + ".toml"
+    if name != asked.text("map"):
+        name = folder.new_name(name)
     if name != asked.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
     text = meanings.as_toml(mapping, columns, codes)

@@ -16,13 +16,11 @@ from hurex.capture.review import Review, Row
 from hurex.errors import UsageError
 from hurex.names import file_key, listed, plural
 from hurex.output import review as workbook
-from hurex.store import queries
 from hurex.tables.times import clock_text, read_duration
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import NO_OPPORTUNITY, UNGUIDED
-from hurex.warehouse import selecting
 
 pages = Blueprint("review", __name__)
 _DIGITS = {name: digit for digit, name in enumerate((*OUTCOMES, NO_OPPORTUNITY), 1)}
@@ -187,8 +185,7 @@ def _source_for(name: str, records: set[str], finished: set[str]) -> tuple[str, 
     """The name to load under, and whether that replaces an earlier load of this review."""
     held: dict[str, set[str]] = {}
     if state().sources():
-        with selecting.catalog(state().store.path) as catalog:
-            held = {file_key(n): own for n, own in queries.records_by_source(catalog).items()}
+        held = {file_key(name): own for name, own in state().store.records().items()}
     source, number = name, 1
     # Another review, or any other file, may have had this name.
     while (earlier := held.get(file_key(source))) is not None and not (

@@ -4,6 +4,18 @@ const UNREACHABLE = "hurex does not answer. Start hurex app again, and open the 
 const said = document.getElementById("said");
 let fading;
 
+// Our addresses start with a secret prefix; guards.py says why. The token should not stay in view.
+const prefix = document.body.dataset.prefix;
+const address = new URL(location);
+if (address.searchParams.has("token")) {
+  address.searchParams.delete("token");
+  if (!address.pathname.startsWith(prefix)) address.pathname = prefix + address.pathname;
+  history.replaceState(null, "", address);
+  try {
+    localStorage.setItem("prefix", prefix);
+  } catch {} // Without storage, only a typed address fails to find its way in.
+}
+
 function say(text, failed = false) {
   clearTimeout(fading);
   said.textContent = text;
@@ -181,11 +193,4 @@ if (steps.length) {
   mark(steps.find((step) => step.matches(".open")) ?? steps[0]);
   for (const step of steps) step.addEventListener("focusin", () => mark(step));
   document.addEventListener("keydown", press);
-}
-
-// The token has become a cookie, and should not stay in view or go into a bookmark.
-const address = new URL(location);
-if (address.searchParams.has("token")) {
-  address.searchParams.delete("token");
-  history.replaceState(null, "", address);
 }
