@@ -1,4 +1,4 @@
-"""The commands that sample, beside release 0.2: first with an empty cache, then again (8 minutes).
+"""The commands that sample, beside release 0.2: first with an empty cache, then again (12 minutes).
 
 The release is taken from this repository's history, and runs with the same libraries.
 """
@@ -14,11 +14,12 @@ from harness import HUREX, SAMPLING, measure, sample, verdict
 ROOT, RELEASE = Path(__file__).resolve().parent.parent, "ba22448"
 
 
-def twice(code: Path, command: str, folder: Path) -> list[float]:
+def once(code: Path, command: str, folder: Path) -> float:
+    """Each version has a cache of its own, which starts empty and serves all three commands."""
     os.environ["PYTHONPATH"] = str(code)
-    os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
-    os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={tempfile.mkdtemp(dir=folder)}"
-    return [sample(command, folder / "s.duckdb", code.name)[0] for _ in range(2)]
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / f"cache of {code.name}")
+    os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder / 'pytensor'}"
+    return sample(command, folder / "s.duckdb", code.name)[0]
 
 
 met: list[bool] = []
@@ -30,12 +31,10 @@ with tempfile.TemporaryDirectory() as name:
     compileall.compile_dir(released, quiet=1)
     measure([*HUREX, "load", ROOT / "sample_data/synthetic_log.csv", "--db", folder / "s.duckdb"])
     os.chdir(folder)  # Python would take hurex from the current folder before any other
+    ours, theirs = (once(code, "bayes", folder) for code in (ROOT, released))
+    met.append(verdict("bayes, first run / release", ours / theirs, 1.5))
     for command in SAMPLING:
-        (first, again), (first_then, again_then) = (
-            twice(code, command, folder) for code in (ROOT, released)
-        )
-        met += [
-            verdict(f"{command}, first run / release", first / first_then, 1.5),
-            verdict(f"{command}, repeated / release", again / again_then, 1.5),
-        ]
+        # Ours, theirs, theirs, ours, since the machine's speed drifts.
+        a, b, c, d = (once(code, command, folder) for code in (ROOT, released, released, ROOT))
+        met.append(verdict(f"{command}, repeated / release", (a + d) / (b + c), 1.5))
 raise SystemExit(0 if all(met) else 1)

@@ -13,7 +13,7 @@ import pandas as pd
 from analyses.validity import estimators, people, table
 from analyses.validity.truths import TRUTHS
 
-_STUDIES = {"quick": 150, "sampled": 20, "times": 300}
+_STUDIES = {"quick": 50, "sampled": 6, "times": 300}
 
 
 @click.command(help=__doc__)
@@ -21,9 +21,10 @@ _STUDIES = {"quick": 150, "sampled": 20, "times": 300}
 @click.option("--people", "folder", type=click.Path(exists=True, path_type=Path))
 @click.option("--studies", type=int, help="For each truth.")
 @click.option("--truth", "chosen", multiple=True, help="Only this one. Repeatable.")
+@click.option("--estimator", "only", multiple=True, help="Only this one. Repeatable.")
 @click.option("--seed", default=2016)
 @click.option("--jobs", default=2)
-def main(part, folder, studies, chosen, seed, jobs):
+def main(part, folder, studies, chosen, only, seed, jobs):
     studies = studies or _STUDIES[part]
     if part == "times" and not folder:
         raise click.UsageError("The times are real ones, so give --people.")
@@ -40,6 +41,7 @@ def main(part, folder, studies, chosen, seed, jobs):
             rows = pool.map(table.coverage_of_times, own, repeat(studies), map(starts.get, names))
         else:
             used = estimators.QUICK if part == "quick" else estimators.SAMPLED
+            used = [each for each in used if not only or each.__name__ in only]
             seeds = [range(starts[name], starts[name] + studies) for name in names]
             rows = pool.map(table.scores, own, repeat(used), seeds)
         click.echo(table.as_markdown(pd.DataFrame(list(rows), names)))
