@@ -151,6 +151,8 @@ def _with(
     prior: np.ndarray = spread.OF_CREWS,
 ) -> np.ndarray:
     """`effect`, which allows for the `other`s, widened for `cluster` where there are several."""
+    if (cluster < 0).all():
+        return effect
     own = _Clusters(counts, cluster, len(effect))
     several = own.number > 1
     if not several.any():
