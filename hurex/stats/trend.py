@@ -58,7 +58,7 @@ class TrendResult(Result):
     request: Request
 
     def _newer_columns(self) -> Sequence[str]:
-        return ["reason"]
+        return ["reason", "scenarios"]
 
 
 def trend(data: Counted, request: Request) -> TrendResult:
