@@ -29,8 +29,8 @@ _LONGEST_NAME, _LARGEST_BACKUP = 200, 20 * 10**9
 
 _LONGEST_PATH, _SHORTEST_STEM = 259, 16
 """Windows' usual limit; and what is kept of a name however deep the store lies."""
-_BACKUP_STEM = 40
-"""Short, since a backup's own files lie below it."""
+_BELOW_BACKUP = 80
+"""For the names of a backup's own files."""
 _ROOM = 40
 """For the part of the folder, a scratch name's prefix, and endings such as " (2)" and ".toml"."""
 
@@ -66,13 +66,16 @@ class Folder:
             raise UsageError(f"{quote(name)} is not a file in the app's folder.")
         return path
 
-    def new_name(self, typed: str) -> str:
-        """A safe name, cut so that its path fits Windows. A digest keeps cut names apart."""
+    def new_name(self, typed: str, below: int = 0) -> str:
+        """A safe name, cut so that its path fits Windows. A digest keeps cut names apart.
+
+        `below` is the room to leave for names inside it, if it is a folder.
+        """
         name = safe_name(typed)
         stem, suffix = Path(name).stem, Path(name).suffix
         if len(suffix) > _SHORTEST_STEM:
             stem, suffix = name, ""
-        left = _LONGEST_PATH - _ROOM - _units(f"{self.root.absolute()}{suffix}")
+        left = _LONGEST_PATH - _ROOM - below - _units(f"{self.root.absolute()}{suffix}")
         left = max(left, _SHORTEST_STEM)
         if _units(stem) <= left:
             return name
@@ -117,7 +120,7 @@ class Folder:
 
     def unpack(self, name: str) -> str:
         """A backup's zip file, as a folder among the files. Returns that folder's name."""
-        target = self.place(FILES, f"{Path(name).stem[:_BACKUP_STEM]}.restored")
+        target = self.place(FILES, self.new_name(f"{Path(name).stem}.restored", _BELOW_BACKUP))
         try:
             with zipfile.ZipFile(self.find(FILES, name)) as archive, self.scratch() as scratch:
                 members = {safe_name(m.filename): m for m in archive.infolist() if not m.is_dir()}

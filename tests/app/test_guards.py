@@ -139,6 +139,14 @@ def test_a_long_name_is_cut_to_fit_windows(app, tmp_path):
     assert "would load" in app.page(f"/data/check?file={quote(kept[0])}")
 
 
+def test_backups_whose_long_names_start_alike_stay_apart(app):
+    packed, folder = io.BytesIO(), app.state.folder
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr(MANIFEST, "{}")
+    uploads = [upload(packed.getvalue(), f"{'backup ' * 12}{number}.zip") for number in (1, 2)]
+    assert len(set(map(folder.unpack, folder.receive("files", uploads)))) == 2
+
+
 def test_a_zip_stays_in_its_folder_and_a_store_is_not_taken(served, opera, tmp_path):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
