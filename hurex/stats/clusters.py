@@ -139,7 +139,15 @@ def _excess(
     uneven = if_all_empty + np.bincount(figure, share * (share - 2 * even), size)
     contained = uneven / (1 - 1 / others.effective).clip(1e-9)
     load = (1 / own.effective - np.where(others.number > 1, contained, 0)).clip(0)
-    return Excess(weights, np.where((own.number > 1) & (load > 1e-12), load, 0))
+    return Excess(weights, np.where((own.number > 1) & (load > 1e-12), load, 0), _skew(own))
+
+
+def _skew(own: _Clusters) -> np.ndarray:
+    """(figures, SPREADS): 1 - 2 p at the rate where most errors occur, which is p (1 + τ²)."""
+    rate = np.minimum(own.rate, 1 - own.rate)[:, None] * (1 + spread.SPREADS**2)
+    # The term is an expansion in 1 / clusters. With two or three, the prior has to do.
+    enough = np.clip((own.effective - _FEW) / 2, 0, 1)
+    return np.asarray((1 - 2 * rate).clip(0) * enough[:, None])
 
 
 def _with(
@@ -163,7 +171,8 @@ def _with(
     chosen = Counts(renumbered, chosen.errors, chosen.n, chosen.structure)
     excess = _excess(chosen, cluster[rows], other[rows], int(several.sum()), prior)
     wider = effect.copy()
-    wider[several] = spread.widened(effect[several], excess.scaled(own.information[several]), level)
+    information = own.information[several]
+    wider[several] = information * spread.widened(effect[several] / information, excess, level)
     return np.asarray(np.maximum(effect, own.capped(wider)))
 
 

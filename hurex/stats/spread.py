@@ -39,13 +39,20 @@ class Excess(NamedTuple):
     """(figures, SPREADS): τ's posterior."""
     load: np.ndarray
     """(figures,)"""
+    skew: np.ndarray | float = 0.0
+    """(figures, SPREADS): 1 for the log odds of small rates, and 0 for a symmetrical estimate."""
 
-    def scaled(self, factor: np.ndarray | float) -> Excess:
-        return Excess(self.weights, self.load * factor)
+    def added_to(self, variance: np.ndarray) -> np.ndarray:
+        """(figures, SPREADS): the variance of the normal that has the right upper limit.
 
-    @property
-    def mean(self) -> np.ndarray:
-        return np.asarray(self.load * (self.weights @ SPREADS**2))
+        A few scenarios often lack the hardest ones, and then seem both easy and alike. With
+        s = load τ², Johnson's (1978) term for the mean of lognormal rates gives about
+
+            sd = √(variance + s) + skew s² / (variance + s)
+        """
+        s = self.load[:, None] * SPREADS**2
+        total = variance[:, None] + s
+        return np.asarray((np.sqrt(total) + self.skew * s**2 / total) ** 2)
 
 
 def posterior(
@@ -66,10 +73,10 @@ def posterior(
 def widened(variance: np.ndarray, excess: Excess, level: float) -> np.ndarray:
     """The variance of the normal whose interval is as wide as that of the mixture over τ.
 
-    It is (q / z)², where Σ weight Φ(q / √(variance + load τ²)) = Φ(z), the upper tail's share.
+    It is (q / z)², where Σ weight Φ(q / sd(τ)) = Φ(z), the upper tail's share.
     """
     tail = tails(level).upper
-    sd = np.sqrt(variance[:, None] + excess.load[:, None] * SPREADS**2)
+    sd = np.sqrt(excess.added_to(variance))
     # The sum is concave in q, so Newton's steps rise to the root from below.
     q = ndtri(tail) * sd[:, 0]
     for _ in range(100):

@@ -103,3 +103,15 @@ def test_a_crew_that_alone_ran_a_scenario_is_not_named(fault):
     assert not result.tables["differences"].differ.any()
     assert "More errors than expected" not in repr(result)
     assert "cannot be told" in repr(result)
+
+
+def test_the_upper_limit_allows_for_hard_scenarios_that_were_not_run(store):
+    studies, scenarios, n, median, sd = 1500, 6, 20_000, 0.005, 0.7
+    random = np.random.default_rng(1)
+    errors = random.binomial(n, random.lognormal(np.log(median), sd, studies * scenarios))
+    study, scenario = np.divmod(np.arange(len(errors)), scenarios)
+    table = (
+        load(store, errors, n, study=study, scenario=scenario).hep("Diagnosing", by="study").table
+    )
+    # Without the term for skew, 9% of the limits are too low.
+    assert (table["upper"] < median * np.exp(sd**2 / 2)).mean() < 0.07

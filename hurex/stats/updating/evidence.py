@@ -17,7 +17,7 @@ from scipy.special import betaln, expit, gammainc, logit, logsumexp
 from hurex.stats.cells import cell_rows
 from hurex.stats.clusters import Counts, scenario_excess
 from hurex.stats.lines import Parts, lines_for, parts_of
-from hurex.stats.spread import SPREADS, Excess
+from hurex.stats.spread import Excess
 from hurex.stats.structure import CREW, RECORD, distinct
 from hurex.stats.updating.densities import log_likelihood
 from hurex.taxonomy import TaskType
@@ -91,7 +91,7 @@ def clustered(parts: Parts) -> Evidence:
 def _over_scenarios(own: Evidence, excess: Excess) -> Evidence:
     """The odds in the observed scenarios are those of all scenarios times a factor G.
 
-    G is gamma with a mean of 1 and a variance of load τ², so L(x) = E[own(x + log G)].
+    G is gamma with a mean of 1 and the variance that scenarios add, so L(x) = E[own(x + log G)].
     """
     (load,), (weights,) = excess.load, excess.weights
     if not load:
@@ -100,14 +100,17 @@ def _over_scenarios(own: Evidence, excess: Excess) -> Evidence:
     width = 0.5 / np.sqrt(own.errors + 1)
     edges = width * np.sinh(np.linspace(np.arcsinh(-20 / width), np.arcsinh(6 / width), 240))
     shifts = (edges[1:] + edges[:-1]) / 2
-    shape = 1 / (load * SPREADS[1:, None] ** 2)
+    p = (own.errors + 0.5) / (own.n + 1)
+    information = own.n * p * (1 - p)
+    without = own.design_effect / information
+    added = excess.added_to(np.array([without]))[0] - without
+    shape = 1 / added[1:, None].clip(1e-12)
     below = weights[1:] @ gammainc(shape, shape * np.exp(edges[1:-1]))
     mass = np.diff(below, prepend=0, append=weights[1:].sum()).clip(0)
     shifts, mass = np.append(shifts, 0), np.append(mass, weights[0])
     nodes = _nodes(own.errors, own.n)
     logs = logsumexp(own.log(nodes[:, None] + shifts), b=mass, axis=1)
-    p = (own.errors + 0.5) / (own.n + 1)
-    effect = own.design_effect + own.n * p * (1 - p) * excess.mean[0]
+    effect = own.design_effect + information * (weights @ added)
     return replace(own, log=_through(nodes, logs), design_effect=min(effect, own.n))
 
 
