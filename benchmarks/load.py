@@ -27,13 +27,20 @@ with tempfile.TemporaryDirectory() as name:
         (
             measure([sys.executable, "-c", BARE, folder / f"bare{n}.duckdb", log]),
             measure([*HUREX, "load", "--synthetic", log, "--db", folder / f"{n}.duckdb"]),
-            measure(["Rscript", "-e", COUNT, log]),
-            measure([*HUREX, "hep", "--db", folder / f"{n}.duckdb"]),
         )
         for n in range(3)
     ]
-    bare, load, r, hep = (statistics.median(run[i][0] for run in runs) for i in range(4))
-    print(f"Medians of 3: DuckDB {bare:.2f} s, load {load:.2f} s, R {r:.2f} s, hep {hep:.2f} s")
+    bare, load = (statistics.median(run[i][0] for run in runs) for i in range(2))
+    # These are short, so a busy moment would sway a median of three.
+    counts = [
+        (
+            measure(["Rscript", "-e", COUNT, log]),
+            measure([*HUREX, "hep", "--db", folder / "0.duckdb"]),
+        )
+        for _ in range(11)
+    ]
+    r, hep = (statistics.median(run[i][0] for run in counts) for i in range(2))
+    print(f"Medians: DuckDB {bare:.2f} s, load {load:.2f} s, R {r:.2f} s, hep {hep:.2f} s")
     met = [
         verdict("load / DuckDB, 1 million rows", load / bare, 3),
         verdict("load, GB", max(run[1][1] for run in runs), 2),

@@ -43,14 +43,14 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     table: pa.Table = catalog.connection.sql(
         f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
         f"s.id, s.synthetic{keys} FROM {JOINED} "
-        f"WHERE {wide.condition} AND p.weight > 0 GROUP BY ALL ORDER BY ALL",
+        f"WHERE {wide.condition} AND p.weight > 0 GROUP BY ALL",
         params=[*parameters, *wide.parameters],
     ).to_arrow_table()
     count, task_id, outcome, source, synthetic = (c.to_numpy() for c in table.columns[:5])
     ids = catalog.task_ids[selection.taxonomy.name]
-    names = [task.name for task in ids]
+    tasks = [task.name for task in ids]
     frame = {
-        "task_type": _decoded(pd.Series(pd.Categorical(names, names), list(ids.values())), task_id),
+        "task_type": _decoded(pd.Series(pd.Categorical(tasks, tasks), list(ids.values())), task_id),
         "outcome": pd.Categorical.from_codes(outcome, OUTCOMES),
         "modes_apart": np.isin(source, _telling_modes_apart(catalog)),
         "synthetic": synthetic.astype(bool),
@@ -58,14 +58,25 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     }
     if wide is not selection:
         frame[COUNTED] = table.columns[-1].to_numpy().astype(bool)
+    order = [task_id, outcome, source]
     for name, column in zip(by, table.columns[5 : 5 + len(by)], strict=True):
         if name in attributes:
             frame[name] = _decoded(catalog.values(attributes[name]), column.to_numpy())
         elif name not in _KEYS and (period := selection.period(name)):
             frame[name] = _decoded(selection.calendar.labels(period), column.to_numpy())
         else:
-            frame[name] = _categorical(column)
-    return pd.DataFrame(frame)
+            frame[name] = names = _categorical(column)
+            column = pa.array(np.where(names.codes < 0, len(names.categories), names.codes))
+        order.append(column.to_numpy())
+    if wide is not selection:
+        order.append(frame[COUNTED])
+    return pd.DataFrame(frame).take(_in_order([*order, count])).reset_index(drop=True)
+
+
+def _in_order(keys: list[np.ndarray]) -> np.ndarray:
+    """By the first key, then the second and so on. Sorting names in SQL trebles its time."""
+    narrow = [each.astype(np.min_scalar_type(each.max(initial=0))) for each in reversed(keys)]
+    return np.lexsort(narrow)
 
 
 def _telling_modes_apart(catalog: Catalog) -> list[int]:
