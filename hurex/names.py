@@ -66,6 +66,11 @@ def file_key(name: str) -> str:
     return plain(name).casefold()
 
 
+def code_key(text: str) -> str:
+    """For a mapping's codes. It is stricter than `key`: a grade of SAT* is not a grade of SAT."""
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", plain(text).casefold())
+
+
 def spelling(spellings: Iterable[str]) -> str:
     """One of several spellings of a name, the same whatever their order."""
     return max(spellings, key=lambda text: (text.islower(), not text.isupper(), text))

@@ -13,6 +13,7 @@ from hurex.errors import Problem
 from hurex.ingest import stored
 from hurex.ingest.fingerprint import RULE, fingerprint, size_of
 from hurex.ingest.inputs import FRAME
+from hurex.ingest.mapping import parse_mapping
 from hurex.names import file_key, key, listed, plain, quote
 from hurex.store.catalog import BIT, BLANK, LETTER, SET_APART, Catalog, merged_kind
 from hurex.store.connection import Connection
@@ -212,6 +213,8 @@ class Holdings:
             return result
         for held in others:
             if held.sha256 == new.sha256 and held.sheet == new.sheet:
+                if held.mapping == new.mapping and parse_mapping(new.mapping or "", "").from_name:
+                    continue  # two runs with the same results, which their files' names tell apart
                 fault(
                     f"this very file is loaded as {quote(held.name)}, read in another way. To read "
                     f"it this way instead, use --replace --name {quote(held.name)}."

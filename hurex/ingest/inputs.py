@@ -16,6 +16,7 @@ from hurex.ingest.templates import AIDS, part_of
 from hurex.names import key, listed, quote
 from hurex.result import Progress
 from hurex.tables import structured
+from hurex.tables.inflation import inner_name
 from hurex.tables.reader import read_tables
 from hurex.tables.table import Table
 from hurex.tables.workbook import HIDDEN
@@ -40,13 +41,17 @@ def grouped(files: list[Path]) -> list[list[Path]]:
     """Files that are the templates of one study go together; every other file stands alone."""
     groups: dict[object, list[Path]] = {}
     for path in files:
-        part = part_of(path.stem)
+        part = part_of(_stem(path))
         groups.setdefault((path.parent, key(part.prefix)) if part else path, []).append(path)
     return [
         each
         for group in groups.values()
-        for each in ([group] if _is_set([p.stem for p in group]) else [[path] for path in group])
+        for each in ([group] if _is_set(list(map(_stem, group))) else [[path] for path in group])
     ]
+
+
+def _stem(path: Path) -> str:
+    return inner_name(path).stem
 
 
 def _is_set(names: list[str]) -> bool:
@@ -59,6 +64,8 @@ def _by_part(named: dict[str, Table]) -> dict[str, Table]:
 
 
 def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
+    if mapping.from_name:
+        raise refuse(FRAME, "it has no file name, which the mapping's from_name needs.")
     table = structured.read_frame(frame, FRAME)
     if table is None:
         raise refuse(FRAME, "it has no columns.")
@@ -72,10 +79,13 @@ def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
 def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input:
     read = {path: read_tables(path, mapping.read_options, progress) for path in sorted(paths)}
     first = paths[0]
+    mapping = replace(mapping, constants=mapping.constants | mapping.named_cells(first))
     if len(paths) > 1:
-        parts = _by_part({path.stem: _data_sheet(tables, mapping) for path, tables in read.items()})
+        parts = _by_part(
+            {_stem(path): _data_sheet(tables, mapping) for path, tables in read.items()}
+        )
         sha256 = hashlib.sha256("".join(map(digest, read)).encode()).hexdigest()
-        part = part_of(first.stem)
+        part = part_of(_stem(first))
         name = part.prefix if part and part.prefix else first.absolute().parent.name
         return Input(name, str(first.parent), sha256, parts, mapping)
     tables = read[first]

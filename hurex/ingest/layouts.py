@@ -136,7 +136,10 @@ def _read_log(
     if not column:
         return None
     found = [find_outcome(text) for text in column.texts]
-    advice = f"Use {', '.join(OUTCOMES)}, or translate it under [codes.outcome] in a mapping."
+    advice = (
+        f"Use {', '.join(OUTCOMES)}, or translate it under [codes.outcome] in a mapping. To leave "
+        "its rows out, list it under [drop]."
+    )
     checks.values(
         column,
         {

@@ -15,10 +15,12 @@ import numpy as np
 from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.ingest import fields
-from hurex.names import hint, key, listed, pick, plain, quote
+from hurex.ingest.dropping import Drop, without_dropped
+from hurex.names import code_key, hint, key, listed, pick, plain, quote
 from hurex.tables.dates import ORDERS
+from hurex.tables.file_names import NamePattern
 from hurex.tables.table import UNCALCULATED, Column, ReadOptions, Table, cell_text
-from hurex.tables.times import CLOCKS
+from hurex.tables.times import CLOCKS, TIME_UNITS
 from hurex.tables.unpivot import Unpivot
 from hurex.taxonomy import HUREX, TaskType, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, KINDS
@@ -29,12 +31,15 @@ _COLUMN_SETTINGS: Kinds = dict.fromkeys(("columns", "codes", "constants", "types
 _SETTINGS: Kinds = {
     **_COLUMN_SETTINGS,
     **dict.fromkeys(("sheet", "encoding", "delimiter", "decimal", "dates", "clock"), str),
+    **dict.fromkeys(("time_unit", "from_name"), str),
     **dict.fromkeys(("synthetic", "legend_row"), bool),
-    **dict.fromkeys(("missing", "ignore", "variants"), list),
+    **dict.fromkeys(("missing", "ignore", "variants", "header"), list),
     "skip_rows": int,
     "taxonomy": dict,
     "unpivot": dict,
+    "drop": dict,
 }
+_CHOICES = {"decimal": (".", ","), "dates": ORDERS, "clock": CLOCKS, "time_unit": (*TIME_UNITS,)}
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,10 @@ class Mapping:
     unpivot: Unpivot | None = None
     dates: str | None = None
     clock: str | None = None
+    time_unit: str | None = None
+    header: tuple[str, ...] = ()
+    drop: Drop = field(default_factory=dict)
+    from_name: NamePattern | None = None
 
     @cached_property
     def read_options(self) -> ReadOptions:
@@ -72,6 +81,7 @@ class Mapping:
             sheet=self.sheet,
             skip_rows=self.skip_rows,
             ids=frozenset(map(key, ids)),
+            header=self.header,
         )
 
     def overridden(
@@ -103,6 +113,16 @@ class Mapping:
                 return replace(self, **merged)
         return self
 
+    def named_cells(self, path: Path) -> dict[str, str]:
+        """What a file's name holds, with its codes spelled out."""
+        cells = {}
+        for name, text in (self.from_name.cells(path) if self.from_name else {}).items():
+            codes = next((own for each, own in self.codes.items() if key(each) == key(name)), {})
+            cells[name] = {code_key(c): meant for c, meant in codes.items()}.get(
+                code_key(text), text
+            )
+        return cells
+
     def kind_of(self, column: Column) -> str | None:
         return _for_column(self.types, column)
 
@@ -124,13 +144,24 @@ def parse_mapping(text: str, origin: str) -> Mapping:
     settings = dict(checked(parse_toml(text, origin), _SETTINGS, origin))
     if settings.get("skip_rows", 0) not in range(100_001):
         raise DataError(f"{origin}: skip_rows must be from 0 to 100000.")
-    for name, allowed in {"decimal": (".", ","), "dates": ORDERS, "clock": CLOCKS}.items():
+    for name, allowed in _CHOICES.items():
         if settings.get(name, allowed[0]) not in allowed:
             raise DataError(f"{origin}: {name} must be {' or '.join(map(quote, allowed))}.")
     if not re.fullmatch(r'[^\w"\r\n\0]', settings.get("delimiter", ",")):
         raise DataError(f'{origin}: delimiter must be one character, such as ";" or "\\t".')
-    for name in ("missing", "ignore"):
+    for name in ("missing", "ignore", "header"):
         settings[name] = tuple(_text(v, f"{origin}: {name}") for v in settings.get(name, ()))
+    if len(set(map(key, settings["header"])) - {""}) < len(settings["header"]):
+        raise DataError(
+            f"{origin}: header must give each column a name of its own. List those that you do "
+            "not need under ignore too."
+        )
+    if "from_name" in settings:
+        settings["from_name"] = NamePattern.parse(settings["from_name"], f"{origin}: from_name")
+    settings["drop"] = {
+        name: _listed_texts(values, f"{origin}, [drop], {name}")
+        for name, values in settings.get("drop", {}).items()
+    }
     if "taxonomy" in settings:
         settings["taxonomy"] = parse_taxonomy(settings["taxonomy"], f"{origin}, [taxonomy]")
     if "unpivot" in settings:
@@ -150,13 +181,17 @@ def _text(value: object, place: str) -> str:
     return cell_text(value)
 
 
+def _listed_texts(values: object, place: str) -> tuple[str, ...]:
+    return tuple(_text(each, place) for each in (values if isinstance(values, list) else [values]))
+
+
 def _texts(entries: object, place: str) -> dict[str, str]:
     if not isinstance(entries, dict):
         raise DataError(f'{place} must be a table of lines such as name = "value".')
     found = {name: _text(value, f"{place}, {name}") for name, value in entries.items()}
     meanings: dict[str, str] = {}
     for name, value in found.items():
-        if meanings.setdefault(_code_key(name), value) != value:
+        if meanings.setdefault(code_key(name), value) != value:
             raise DataError(
                 f"{place}: {quote(name)} is given twice, since case and spacing are ignored. "
                 "Keep one."
@@ -208,11 +243,6 @@ def parse_taxonomy(given: object, place: str) -> Taxonomy:
     return Taxonomy(name, tuple(tasks.values()))
 
 
-def _code_key(text: str) -> str:
-    """Stricter than a name's key: a grade of SAT* is not a grade of SAT."""
-    return re.sub(r"^(-?\d+)[.,]0$", r"\1", plain(text).casefold())
-
-
 def _for_column(settings: dict[str, _Value], column: Column) -> _Value | None:
     """A setting may use a column's new name or its header in the file."""
     names = (key(column.name), key(column.place.header))
@@ -231,6 +261,8 @@ def apply(
         table = table.take(np.arange(1, len(table)))
     ignored = set(map(key, mapping.ignore))
     renamed = {key(old): new for new, old in mapping.columns.items()}
+    # Once as the file has them, and below once more as the mapping has made them.
+    table = without_dropped(table, mapping.drop, renamed)
     table = replace(
         table,
         columns=[column for column in table.columns if key(column.name) not in ignored],
@@ -259,7 +291,7 @@ def apply(
             result.problems.append(table.problem(message, column.place.header))
         else:
             result.columns.append(column)
-    return result
+    return without_dropped(result, mapping.drop, {})
 
 
 def _starts_with_counts(mapping: Mapping, table: Table) -> bool:
@@ -272,7 +304,7 @@ def add_constants(mapping: Mapping, table: Table) -> Table:
     for name, text in mapping.constants.items():
         name = fields.field_of(name) or name
         if table.get(name):
-            message = "it is both a column and a constant of the mapping. Remove one."
+            message = "it is both a column and a constant or name in the mapping. Remove one."
             table.problems.append(table.problem(message, name))
         else:
             table = replace(table, columns=[*table.columns, table.constant(name, text)])
@@ -280,21 +312,21 @@ def add_constants(mapping: Mapping, table: Table) -> Table:
 
 
 def _decoded(mapping: Mapping, column: Column, label: str, notices: list[str]) -> Column:
-    own = {_code_key(c): text for c, text in (_for_column(mapping.codes, column) or {}).items()}
+    own = {code_key(c): text for c, text in (_for_column(mapping.codes, column) or {}).items()}
     # A missing code such as 0 must not blank a count or an id.
     spared = column.name in (*fields.MEASURED, "record", "task_id")
-    codes = ({} if spared else dict.fromkeys(map(_code_key, mapping.missing), "")) | own
+    codes = ({} if spared else dict.fromkeys(map(code_key, mapping.missing), "")) | own
     if not codes:
         return column
     if any(own.values()) and column.name not in fields.MEASURED:
-        known = {"", *codes, *map(_code_key, own.values())}
-        if odd := [c for c, text in enumerate(column.texts) if _code_key(text) not in known]:
+        known = {"", *codes, *map(code_key, own.values())}
+        if odd := [c for c, text in enumerate(column.texts) if code_key(text) not in known]:
             notices.append(
                 f"{label}, {column.place.header}: the mapping does not define code "
                 f"{listed((quote(column.texts[c]) for c in odd), 5)} "
                 f"(first in row {column.first_row(odd[0])}); kept as typed."
             )
-    return column.recoded([codes.get(_code_key(text), text) for text in column.texts])
+    return column.recoded([codes.get(code_key(text), text) for text in column.texts])
 
 
 def check_names(mapping: Mapping, tables: list[Table]) -> None:
@@ -310,6 +342,9 @@ def check_names(mapping: Mapping, tables: list[Table]) -> None:
     if mapping.unpivot:
         present |= {key(mapping.unpivot.names_to), key(mapping.unpivot.values_to)}
     present |= {key(fields.field_of(header) or "") for header in headers}
+    for name in (name for name in mapping.drop if key(name) not in present):
+        message = f"the mapping's [drop] names {quote(name)}, which is not a column."
+        first.problems.append(first.problem(f"{message} {hint(name, headers)}"))
     unused = [n for n in (*mapping.codes, *mapping.types, *mapping.ignore) if key(n) not in present]
     if unused and not mapping.variants:
         first.notices.append(f"{first.file}: the mapping names absent columns: {listed(unused)}.")

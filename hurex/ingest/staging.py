@@ -21,6 +21,7 @@ from hurex.ingest.attributes import (
     read_flags,
 )
 from hurex.ingest.checks import Checks
+from hurex.ingest.dropping import without_dropped
 from hurex.ingest.fingerprint import fingerprint
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping
@@ -45,7 +46,10 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     before = len(checks.problems)
     table, mapping, per_record = _one_table(source, checks)
     if not len(table):
-        checks.problems.append(table.problem("there is a header and no rows. Add the data."))
+        message = "there is a header and no rows. Add the data."
+        if any(map(len, source.parts.values())) and mapping.drop:
+            message = "[drop] leaves out every row. Leave this file out of the load."
+        checks.problems.append(table.problem(message))
         return None
     scopes = dict.fromkeys(per_record, "record") | source.scopes
     if reviewed := review.is_review(table):
@@ -140,17 +144,23 @@ def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]
     main = "response" if "response" in source.parts else ""
     mapping = source.mapping.variant_for(source.parts[main])
     mappings.check_names(mapping, list(source.parts.values()))
+    # Templates lose their rows once they are joined, or the others' rows would lack partners.
+    for_parts = replace(mapping, drop={}) if main else mapping
     parts = {
-        name: mappings.apply(mapping, table, name == main) for name, table in source.parts.items()
+        name: mappings.apply(for_parts, table, name == main) for name, table in source.parts.items()
     }
     if reviewed := review.is_review(parts[main]):
         parts |= {n: review.without(t, [CAPTURED]) for n, t in parts.items() if n != main}
     parts[main] = mappings.add_constants(mapping, parts[main])
+    if not main:  # what the file's name holds can be dropped too
+        parts[main] = without_dropped(parts[main], mapping.drop, {})
     for part in parts.values():
         checks.notices += part.notices
     if main and len(parts[main]):
         checks.problems += [problem for part in parts.values() for problem in part.problems]
         table, per_record = templates.join(parts, mapping.taxonomy, checks, reviewed)
+        table = without_dropped(replace(table, notices=[]), mapping.drop, {})
+        checks.notices += table.notices
         return table, mapping, per_record
     whole = mode_rows.prepared(parts[main], checks)
     table = totals.without_totals(whole, mapping, checks)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hurex.names import plain, quote
+from hurex.tables.clock_spellings import respelled
 from hurex.tables.numbers import is_missing
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -45,7 +46,10 @@ class Dates:
 def _split_time(text: str) -> tuple[str, str]:
     """The date's part of a text, and any time of day after it."""
     match = _TIME.search(text)
-    return (text[: match.start()], match[1]) if match else (text, "")
+    # A date ends in a digit, so anything else before a time may be a word for AM or PM.
+    if len(text) > len("2025-03-24") and not (match and text[match.start() - 1].isdigit()):
+        match = _TIME.search(respelled(text))
+    return (match.string[: match.start()], match[1]) if match else (text, "")
 
 
 def _month(word: str) -> int:

@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from hurex.errors import refuse
 from hurex.result import Progress
-from hurex.tables import grid
+from hurex.tables import aligned, grid
 from hurex.tables.table import MAX_CELL, Place, ReadOptions, Table
 
 LARGE_FILE = 2_000_000
@@ -34,6 +34,11 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
         raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
+    if not (options.delimiter or declared or options.header):
+        known = max(grid.hits(line.split(delimiter), options.expected) for line in lines)
+        if split := aligned.splitter(lines, options, known):
+            with path.open(encoding=encoding) as file:
+                return grid.from_rows(map(split, file), Place(path.name, None, ""), options)
     place = Place(path.name, None, "", delimiter=delimiter)
 
     def rows() -> Iterator[grid.Row]:
@@ -48,7 +53,7 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
                 raise refuse(path.name, grid.HUGE_CELL, row=number + 1) from error
 
     table = None
-    if path.stat().st_size >= LARGE_FILE and delimiter.isascii():
+    if path.stat().st_size >= LARGE_FILE and delimiter.isascii() and not options.header:
         head = list(itertools.islice(rows(), options.skip_rows + grid.HEAD_ROWS))
         at = grid.find_header(head, options)
         # A header of two rows is left to the other parser.
@@ -67,6 +72,8 @@ def _delimiter(lines: list[str], options: ReadOptions) -> str:
             rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
         except csv.Error:
             return (0, 0, 0)
+        if options.header:
+            return 0, sum(len(row) == len(options.header) for row in rows), 0
         at = grid.find_header(rows, ReadOptions(options.expected))
         if at is None or (size := len(rows[at])) < 2:
             return (0, 0, 0)

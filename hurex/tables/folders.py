@@ -7,18 +7,21 @@ from pathlib import Path
 
 from hurex.errors import DataError, refuse
 from hurex.names import key, listed
+from hurex.tables.inflation import inner_name
 from hurex.tables.reader import SUFFIXES, read_tables
 from hurex.tables.table import ReadOptions
 
 
 def _is_prose(path: Path, options: ReadOptions) -> bool:
     """A .txt file beside the tables may be a note to the reader."""
-    if path.suffix.lower() != ".txt":
+    if inner_name(path).suffix.lower() != ".txt":
         return False
     try:
         (table, *_) = read_tables(path, options)
     except DataError:
         return not path.stat().st_size
+    if options.header:
+        return bool(table.problems) and not len(table)
     known = sum(key(column.name) in options.expected for column in table.columns)
     return known < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
 
@@ -27,7 +30,7 @@ def files_in(
     folder: Path, notices: list[str], options: ReadOptions, suffixes: Collection[str] = SUFFIXES
 ) -> list[Path]:
     entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
-    files = [p for p in entries if p.is_file() and p.suffix.lower() in suffixes]
+    files = [p for p in entries if p.is_file() and inner_name(p).suffix.lower() in suffixes]
     files = [path for path in files if not _is_prose(path, options)]
     if not files:
         raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(suffixes))}).")

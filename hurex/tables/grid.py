@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import Problem, refuse
-from hurex.names import key, plain, plural
+from hurex.names import key, listed, plain, plural
 from hurex.tables.table import MAX_CELL, MAX_COLUMNS, Column, Place, ReadOptions, Table, letters
 
 HEAD_ROWS = 50
@@ -101,6 +101,9 @@ def _joined(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:
 def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table | None:
     """None if every cell is blank."""
     rows = iter(rows)
+    if options.header:
+        body = itertools.islice(rows, options.skip_rows, None)
+        return _under([list(options.header)], body, options.skip_rows + 1, place, given=True)
     head = list(itertools.islice(rows, options.skip_rows + HEAD_ROWS))
     at = find_header(head, options)
     if at is None:
@@ -113,15 +116,25 @@ def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table 
     top, at = [*head[:last], header], last
     if header is not head[first]:
         top[last - 1] = []
+    return _under(top, itertools.chain(head[at + 1 :], rows), at + 2, place)
+
+
+def _under(
+    top: list[Row], rows: Iterable[Row], first: int, place: Place, given: bool = False
+) -> Table:
+    """`top` ends with the header, which may be `given` by a mapping. `rows` count from `first`."""
+    header = top[-1]
     check_width(len(header), place)
     problems: list[Problem] = []
-    body = _even(itertools.chain(head[at + 1 :], rows), header, at + 2, place, problems)
+    body = _even(rows, header, first, place, problems)
     chunks: list[list[pa.Array]] = [[] for _ in header]
     while chunk := list(itertools.islice(body, _CHUNK)):
         for cells, pieces in zip(zip(*chunk, strict=True), chunks, strict=True):
             pieces.append(pa.array(cells, pa.string()).dictionary_encode())
     kind = pa.dictionary(pa.int32(), pa.string())
-    table = from_columns(top, [pa.chunked_array(c, kind) for c in chunks], place)
+    arrays = [pa.chunked_array(pieces, kind) for pieces in chunks]
+    numbers = np.arange(first, first + len(arrays[0]), dtype=np.int32) if given else None
+    table = from_columns(top, arrays, place, numbers)
     return replace(table, problems=table.problems + problems)
 
 
@@ -190,20 +203,34 @@ def from_columns(
         table.columns.append(column)
     if empty.any():
         table = table.take(np.flatnonzero(~empty))
-    table.problems.extend(_further_headers(table))
+    table = _without_further_headers(table)
     return replace(table, columns=list(_named(table)))
 
 
-def _further_headers(table: Table) -> Iterator[Problem]:
-    """A second block may have its columns in another order."""
-    named = [column for column in table.columns if column.name][:3]
+def _without_further_headers(table: Table) -> Table:
+    """Exports that were joined repeat their header. Any other second header is a fault, since its
+    columns may be in another order."""
+    named = [column for column in table.columns if column.name]
     again = np.full(len(table), len(named) > 1)
-    for column in named:
+    for column in named[:3]:
         if again.any():
-            again &= column.codes == pc.index(column.values, column.name).as_py()
-    for row in table.rows[again]:
+            again &= _holds_its_name(column)
+    if not again.any():
+        return table
+    same = np.all([_holds_its_name(column) for column in table.columns], axis=0)
+    for row in table.rows[again & ~same]:
         message = "a second table begins here. Put all rows under one header, or in two files."
-        yield Problem(table.file, table.sheet, int(row), None, message)
+        table.problems.append(Problem(table.file, table.sheet, int(row), None, message))
+    if same.any():
+        rows = listed(map(str, table.rows[same]), 5)
+        table.notices.append(f"{table.label}: left out row {rows}, where the header is repeated.")
+    return table.take(np.flatnonzero(~same))
+
+
+def _holds_its_name(column: Column) -> np.ndarray:
+    """A joined file's first cell may have kept its byte order mark."""
+    names = (column.name, f"\ufeff{column.name}")
+    return np.isin(column.codes, [pc.index(column.values, name).as_py() for name in names])
 
 
 def _composed(values: pa.Array) -> pa.Array:

@@ -11,12 +11,13 @@ from hurex.files import PathLike
 from hurex.names import hint, key, listed
 from hurex.result import Progress, no_progress
 from hurex.tables import delimited, encoding, structured, workbook, xes
+from hurex.tables.inflation import inflated, inner_name
 from hurex.tables.table import ReadOptions, Table
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 SUFFIXES = {".csv", ".tsv", ".txt", ".tab", *WORKBOOK_SUFFIXES, ".parquet", ".jsonl", ".ndjson"}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_REFUSED = {b"%PDF": "a PDF", b"\x1f\x8b": "a gzip archive", b"SQLite format": "a database"}
+_REFUSED = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed twice", b"SQLite format": "a database"}
 
 
 def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progress) -> list[Table]:
@@ -25,7 +26,8 @@ def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progre
     try:
         if path.exists() and not path.is_file():
             raise refuse(str(path), "it is not a regular file. Save the data to a file first.")
-        tables = [table for table in _read(path, options, progress) if table is not None]
+        with inflated(path) as content:
+            tables = [table for table in _read(content, options, progress) if table is not None]
     except FileNotFoundError as error:
         others = [p.name for p in path.parent.glob("*") if p.suffix.lower() in SUFFIXES]
         advice = hint(path.name, others) if others else "Check the path."
@@ -49,19 +51,25 @@ def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Tabl
     if start.startswith(_WORKBOOKS):
         return workbook.read(path, options)
     if start.startswith(b"PAR1") and not start[4:5].isalnum():
-        return [structured.read_parquet(path)]
-    name, notices = encoding.detect(path, options.encoding)
-    json_suffix = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
+        return [_self_named(structured.read_parquet(path), options)]
+    name, notices = encoding.detect(path, options.encoding or xes.declared_encoding(start))
+    json_suffix = inner_name(path).suffix.lower() in (".jsonl", ".ndjson", ".json")
     text = start.decode(name, "ignore")
     if xes.is_xes(text):
-        return [xes.read(path)]
-    if json_suffix or text.lstrip().startswith('{"'):
-        table = structured.read_json_lines(path, name)
+        table = _self_named(xes.read(path, name), options)
+    elif json_suffix or text.lstrip().startswith('{"'):
+        table = _self_named(structured.read_json_lines(path, name), options)
     else:
         table = delimited.read(path, name, options, progress)
     if table is not None:
         table.notices.extend(notices)
     return [table]
+
+
+def _self_named(table: Table | None, options: ReadOptions) -> Table | None:
+    if table is not None and options.header:
+        table.notices.append(f"{table.file} names its own columns, so header is not used.")
+    return table
 
 
 def read_table(

@@ -35,6 +35,8 @@ class ReadOptions:
     skip_rows: int = 0
     ids: frozenset[str] = frozenset()
     """Keys of the headers under which a number is read as its cell shows it, such as 007."""
+    header: tuple[str, ...] = ()
+    """The columns' names, for a file that has none."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from hurex.errors import UsageError
 from hurex.names import plain, quote
+from hurex.tables.clock_spellings import all_respelled
 from hurex.tables.dates import read_dates
 from hurex.tables.numbers import read_numbers
 from hurex.tables.table import Column
@@ -21,10 +22,14 @@ KIND_NAMES = ("seconds", "a clock time", "a timestamp", "blank")
 CLOCKS = ("h:mm", "m:ss")
 """What a time of two parts can mean."""
 DAY = 86_400
-_EPOCH = dt.date(1970, 1, 1)
+DAYS = "days"
+TIME_UNITS = {"s": 1, "ms": 0.001, "min": 60, "h": 3600, DAYS: DAY}
+"""What a bare number in a log can count. Days are a spreadsheet's."""
+_EPOCH, _SPREADSHEET_EPOCH = dt.date(1970, 1, 1), dt.date(1899, 12, 30)
 _SINCE_EPOCH = 1e8
 """More seconds than these three years can only be a Unix time."""
 _PLAIN = r"^\d{1,12}(\.\d+)?$"
+_USUAL = r"^(-?[\d.,]*|([\d/.-]+[ T])?\d+:\d\d(:\d\d)?([.,]\d+)?(Z|[+-]\d\d:?\d\d)?)$"
 _CLOCK = (
     r"(?i)^(?:(?P<day>[^:]*?[^:\s,]),?[ T]+)?(?P<first>\d{1,4}):(?P<second>[0-5]?\d)"
     r"(?::(?P<third>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?m\.?)?\s*"
@@ -55,11 +60,15 @@ def read_times(
     decimal: str | None = None,
     dates: str | None = None,
     clock: str | None = None,
+    unit: str | None = None,
 ) -> Times:
-    """A log has a different time in most rows, so the usual forms are read as whole arrays."""
+    """A log has a different time in most rows, so the usual forms are read as whole arrays.
+
+    `unit` is that of bare numbers, by default seconds.
+    """
     size = len(column.values)
     result = Times(np.full(size, np.nan), np.full(size, MISSING, np.int8), np.full(size, np.nan))
-    parts = pc.extract_regex(column.values, _CLOCK)
+    parts = pc.extract_regex(_usual(column.values), _CLOCK)
     clocked = parts.is_valid().to_numpy(zero_copy_only=False)
     if clocked.any():
         _read_clocks(parts.drop_null(), np.flatnonzero(clocked), result, dates=dates, clock=clock)
@@ -68,7 +77,15 @@ def read_times(
         result.notices.append(f"every time is a whole minute. {_AS_HOURS}")
     if not clocked.all():
         _read_others(column, np.flatnonzero(~clocked), result, decimal=decimal, dates=dates)
+        _in_unit(result, unit)
     return result
+
+
+def _usual(texts: pa.Array) -> pa.Array:
+    """Respelling takes many passes, which most logs do not need."""
+    return (
+        texts if pc.all(pc.match_substring_regex(texts, _USUAL)).as_py() else all_respelled(texts)
+    )
 
 
 def _read_clocks(
@@ -136,10 +153,25 @@ def _read_others(
                     f"{quote(column.texts[place])} is not a time. Give seconds, a clock time such "
                     "as 14:05:30, or a timestamp."
                 )
-    unix = places[(result.kind[places] == SECONDS) & (result.seconds[places] > _SINCE_EPOCH)]
+
+
+def _in_unit(result: Times, unit: str | None) -> None:
+    """Bare numbers become seconds; or moments, if they count from 1900 or from 1970."""
+    bare = result.kind == SECONDS
+    result.seconds[bare] *= TIME_UNITS[unit or "s"]
+    if unit == DAYS:
+        # Eight decimals of a day are good to a millisecond.
+        result.seconds[bare] = result.seconds[bare].round(2)
+        dated = bare & (result.seconds > _SINCE_EPOCH)
+        result.seconds[dated] += _midnight(_SPREADSHEET_EPOCH)
+        result.kind[bare], result.kind[dated] = CLOCK, STAMP
+        return
+    unix = bare & (result.seconds > _SINCE_EPOCH)
     result.kind[unix], result.zone[unix] = STAMP, 0
-    for place in unix[result.seconds[unix] > 1e10].tolist():
-        result.faults[place] = "it is too large for seconds. If it is milliseconds, convert it."
+    for place in np.flatnonzero(unix & (result.seconds > 1e10)).tolist():
+        result.faults[place] = (
+            'it is too large. If it is milliseconds, put time_unit = "ms" in a mapping.'
+        )
 
 
 def _midnight(date: dt.date) -> int:

@@ -7,49 +7,77 @@ readers bring a whole toolkit with them, so the few elements needed are read fro
 from __future__ import annotations
 
 import re
+from collections import Counter
 from pathlib import Path
 from xml.parsers import expat
 
 from hurex.errors import refuse
+from hurex.names import listed, quote
 from hurex.tables import structured
+from hurex.tables.inflation import inner_name
 from hurex.tables.table import Table
 
+TRACE_NAME, LIFECYCLE = "case:concept:name", "lifecycle:transition"
 _START = re.compile(r"\s*(<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE.*?>\s*)*<(\w+:)?log[\s>]", re.DOTALL)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _VALUES = ("string", "date", "int", "float", "boolean", "id")
+_BLOCK = 1 << 20
 
 
 def is_xes(start: str) -> bool:
     return bool(_START.match(start))
 
 
+def declared_encoding(start: bytes) -> str | None:
+    """Only if it is one that Python has, and in which that declaration could have been written."""
+    name = match[1].decode() if (match := _DECLARED.match(start)) else ""
+    try:
+        return name if b"<?xml".decode(name) == "<?xml" else None
+    except (LookupError, ValueError):
+        return None
+
+
 class _Events:
     def __init__(self) -> None:
         self.rows: list[dict[str, str]] = []
-        self.open: list[str] = []
-        self.trace: dict[str, str] = {}
-        self.first = 0
+        self.numbers: list[int] = []
+        self.traces: list[tuple[dict[str, str], slice]] = []
+        """Each one's attributes, and its rows."""
+        self._open: list[str] = []
+        self._events = self._first = 0
+        self._trace: dict[str, str] = {}
+        self._defaults: dict[str, str] = {}
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
-        tag, parent = name.rpartition(":")[2], self.open[-1] if self.open else None
-        self.open.append(tag)
+        tag, parent = name.rpartition(":")[2], self._open[-1] if self._open else None
+        self._open.append(tag)
+        key, value = attributes.get("key", ""), attributes.get("value", "")
         if tag == "trace":
-            self.trace, self.first = {}, len(self.rows)
+            self._trace, self._first = {}, len(self.rows)
         elif tag == "event":
-            self.rows.append({})
+            self._events += 1
+            self.rows.append(dict(self._defaults))
+            self.numbers.append(self._events)
         elif tag in _VALUES and parent == "event":
-            self.rows[-1][attributes.get("key", "")] = attributes.get("value", "")
+            self.rows[-1][key] = value
         elif tag in _VALUES and parent == "trace":
-            self.trace[f"case:{attributes.get('key', '')}"] = attributes.get("value", "")
+            self._trace[f"case:{key}"] = value
+        elif tag in _VALUES and parent == "global" and key == LIFECYCLE:
+            # The other defaults are placeholders, such as __INVALID__ and the year 1970.
+            self._defaults[key] = value
 
     def end(self, name: str) -> None:
-        if self.open.pop() == "trace":
-            # A trace's attributes may follow its events.
-            for row in self.rows[self.first :]:
-                row |= self.trace
+        if self._open.pop() != "trace":
+            return
+        if len(self.rows) == self._first:  # a trace without events is a run all the same
+            self.rows.append({})
+            self.numbers.append(self._events + 1)
+        self.traces.append((self._trace, slice(self._first, len(self.rows))))
 
 
-def read(path: Path) -> Table | None:
-    events, parser = _Events(), expat.ParserCreate()
+def read(path: Path, encoding: str) -> Table | None:
+    # The parser knows few encodings, so it is given UTF-8 whatever the file declares.
+    events, parser = _Events(), expat.ParserCreate("utf-8")
 
     def no_entities(*_: object) -> None:
         raise refuse(path.name, "it declares XML entities, which are not read. Export it again.")
@@ -57,8 +85,31 @@ def read(path: Path) -> Table | None:
     parser.StartElementHandler, parser.EndElementHandler = events.start, events.end
     parser.EntityDeclHandler = no_entities
     try:
-        with path.open("rb") as file:
-            parser.ParseFile(file)
-    except (expat.ExpatError, ValueError, LookupError) as error:
+        with path.open(encoding=encoding, newline="") as file:
+            while block := file.read(_BLOCK):
+                parser.Parse(block.encode(), False)
+        parser.Parse(b"", True)
+    except (expat.ExpatError, ValueError) as error:
         raise refuse(path.name, f"it is not valid XES ({error}). Export it again.") from error
-    return structured.from_entries(path.name, events.rows, range(1, len(events.rows) + 1))
+    renamed = _name_traces([trace for trace, _ in events.traces], inner_name(path).stem)
+    for trace, rows in events.traces:
+        for row in events.rows[rows]:
+            row |= trace
+    table = structured.from_entries(path.name, events.rows, events.numbers)
+    if table is not None and renamed:
+        names = listed(map(quote, renamed), 3)
+        table.notices.append(f"{path.name}: traces with no name of their own are called {names}.")
+    return table
+
+
+def _name_traces(traces: list[dict[str, str]], stem: str) -> list[str]:
+    """Two traces are two runs, even with one name or with none. Returns the names that it made."""
+    if len(traces) == 1:
+        return []
+    uses, made = Counter(trace.get(TRACE_NAME, "").strip() for trace in traces), []
+    for number, trace in enumerate(traces, 1):
+        name = trace.get(TRACE_NAME, "").strip()
+        if not name or uses[name] > 1:
+            trace[TRACE_NAME] = f"{name or stem} (trace {number})"
+            made.append(trace[TRACE_NAME])
+    return made

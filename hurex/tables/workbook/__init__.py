@@ -21,12 +21,10 @@ from python_calamine import (
 
 from hurex.errors import DataError, refuse
 from hurex.names import hint, key, quote
+from hurex.tables.inflation import most_bytes
 from hurex.tables.table import Place, ReadOptions, Table
 from hurex.tables.workbook.marks import Marks
 from hurex.tables.workbook.sheet import table_of
-
-MAX_INFLATED = 2_000_000_000
-MAX_RATIO = 100
 
 _BROKEN = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, NotImplementedError)
 _PASSWORD = "it is protected by a password. Save a copy without one."
@@ -130,7 +128,7 @@ def _unknown(file: IO[bytes]) -> Marks:
 def _checked(archive: zipfile.ZipFile, path: Path) -> bool:
     """Refuses what is locked or would exhaust memory. Returns whether it is an ods file."""
     inflated = sum(entry.file_size for entry in archive.infolist())
-    if inflated > min(MAX_INFLATED, max(50_000_000, MAX_RATIO * path.stat().st_size)):
+    if inflated > most_bytes(path):
         message = f"it inflates to {inflated / 1e6:,.0f} MB, past the limit. Export it as CSV."
         raise refuse(path.name, message)
     manifests = (archive.read(n) for n in archive.namelist() if n.endswith("manifest.xml"))

@@ -30,6 +30,8 @@ def table_of(
         rows[row][column] = _text(length)
     header = grid.find_header(rows[: options.skip_rows + grid.HEAD_ROWS], options) or 0
     names = grid.header_at(rows[: header + 2], header, options).names if rows else []
+    if options.header:
+        header, names = options.skip_rows - 1, list(options.header)
     _show_ids(rows, marks, names, header, options)
     merged = _fill_merges(rows, marks, names, header)
     table = grid.from_rows(rows, place, options)

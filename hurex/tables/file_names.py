@@ -1,0 +1,61 @@
+"""Columns that a file's name holds, as a mapping's `from_name` describes them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from hurex.errors import DataError, refuse
+from hurex.names import key, plain, quote
+from hurex.tables.inflation import inner_name
+
+_FIELD = re.compile(r"\{([^{}]*)\}")
+
+
+@dataclass(frozen=True)
+class NamePattern:
+    text: str
+    """Such as {crew}_{record}.csv, in which * stands for any text."""
+
+    @classmethod
+    def parse(cls, text: str, place: str) -> NamePattern:
+        found = cls(plain(text))
+        names, between = found.columns, _FIELD.split(found.text)[::2]
+        if not (names and all(names)) or re.search(r"[{}/\\]", "".join(between)):
+            raise DataError(f'{place} must be a name such as "{{crew}}_{{record}}.csv".')
+        if len(set(map(key, names))) < len(names):
+            raise DataError(f"{place} has a column twice. Write * for one of them.")
+        if not all(each.strip("*") for each in between[1:-1]):
+            raise DataError(f"{place} needs some text, such as _, between two columns.")
+        return found
+
+    @property
+    def columns(self) -> list[str]:
+        return [name.strip() for name in _FIELD.findall(self.text)]
+
+    def cells(self, path: Path) -> dict[str, str]:
+        """The pattern may leave out the name's ending."""
+        inner = inner_name(path)
+        for name in map(plain, (inner.stem, inner.name, path.name)):
+            if not (shortest := self._match(name, "+?")):
+                continue
+            if (longest := self._match(name, "+")) != shortest:
+                message = (
+                    f"from_name can read its name as {_shown(shortest)}, or as {_shown(longest)}. "
+                    "Rename the file, or make the pattern more exact."
+                )
+                raise refuse(path.name, message)
+            return shortest
+        message = f"its name does not fit from_name = {quote(self.text)}. Correct one of them."
+        raise refuse(path.name, message)
+
+    def _match(self, name: str, repeat: str) -> dict[str, str]:
+        between = _FIELD.split(self.text)[::2]
+        literal = [".*?".join(map(re.escape, each.split("*"))) for each in between]
+        match = re.fullmatch(f"(.{repeat})".join(literal), name, re.IGNORECASE)
+        return dict(zip(self.columns, map(str.strip, match.groups()), strict=True)) if match else {}
+
+
+def _shown(cells: dict[str, str]) -> str:
+    return " and ".join(f"{name} {quote(text)}" for name, text in cells.items())
