@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
-from hurex.capture.log import Entry
+from hurex.capture.entries import Entry
 from hurex.capture.plan import Plan, Times
 from hurex.capture.readings import Scene, best_reading
 

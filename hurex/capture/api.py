@@ -11,7 +11,8 @@ from typing import ClassVar
 import pandas as pd
 
 from hurex.capture.doubts import Doubts, foreign_tags
-from hurex.capture.log import Entry, Log
+from hurex.capture.entries import Entry
+from hurex.capture.log import Log
 from hurex.capture.plan import Plan, groups_by_device
 from hurex.capture.proposals import Proposal, propose_for
 from hurex.capture.review import Review, drafted

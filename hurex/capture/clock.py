@@ -2,11 +2,78 @@
 
 from __future__ import annotations
 
+import re
+from typing import NamedTuple
+
 import numpy as np
 
 from hurex.capture.runs import Moment
 from hurex.errors import UsageError
-from hurex.tables.times import CLOCK, DAY, KIND_NAMES, SECONDS, STAMP
+from hurex.tables.table import Column
+from hurex.tables.times import CLOCK, DAY, KIND_NAMES, SECONDS, STAMP, Times
+
+HOUR = 3600
+_NIGHT = 4 * HOUR
+"""Summer time ends before this hour of the day."""
+_SERIALS = 20_000, 80_000
+"""A spreadsheet's numbers for the days from 1954 to 2119."""
+_SHORTEST_RUN, _LEAST_JUMP = 10, 60
+
+
+def are_days(time: Column, times: Times, record: Column) -> bool:
+    """Whether a log's bare numbers are a spreadsheet's days.
+
+    They are if they lie where those do, have many decimals, and as seconds would leave no run
+    enough time.
+    """
+    if not (times.kind == SECONDS).all():
+        return False
+    low, high = times.seconds.min(), times.seconds.max()
+    if not (0 <= low <= high < 2 or _SERIALS[0] < low <= high < _SERIALS[1]):
+        return False
+    numbers = times.seconds[time.codes]
+    first, last = np.full(len(record.values), high), np.full(len(record.values), low)
+    np.minimum.at(first, record.codes, numbers)
+    np.maximum.at(last, record.codes, numbers)
+    precise = any(re.search(r"[.,]\d{4}", text) for text in time.texts)
+    return bool(precise and (last - first).max() < _SHORTEST_RUN)
+
+
+def is_newest_first(seconds: np.ndarray) -> bool:
+    changes = np.diff(seconds)
+    return bool((changes < 0).sum() > (changes > 0).sum())
+
+
+class Unwound(NamedTuple):
+    seconds: np.ndarray
+    jumps: np.ndarray
+    """The places from which an hour was added."""
+
+
+def unwound(seconds: np.ndarray, minutes_only: bool) -> Unwound:
+    """For a clock that has no hours, or that was set back at the end of summer time.
+
+    Either drops by over half an hour, and then goes on in order.
+    """
+    changes = np.diff(seconds)
+    jumps = np.flatnonzero(changes < 0) + 1
+    drops = -changes[jumps - 1]
+    if minutes_only:
+        expected = seconds.max() < HOUR
+    else:
+        expected = len(jumps) == 1 and seconds[jumps[0]] % DAY < _NIGHT
+    if not (expected and ((drops > HOUR / 2) & (drops <= HOUR)).all()):
+        return Unwound(seconds, jumps[:0])
+    return Unwound(seconds + HOUR * np.searchsorted(jumps, np.arange(len(seconds)), "right"), jumps)
+
+
+def going_back(elapsed: np.ndarray) -> int | None:
+    """Where time jumps back in rows that are otherwise in order. Rows in no order show nothing."""
+    changes = np.diff(elapsed)
+    back = np.flatnonzero(changes <= -_LEAST_JUMP)
+    if not len(back) or (changes < 0).sum() > max(1, len(changes) / 10):
+        return None
+    return int(back[0]) + 1
 
 
 def since_start(

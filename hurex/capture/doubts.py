@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from hurex.capture.log import Entry
+from hurex.capture.entries import Entry
 from hurex.capture.plan import Plan
 from hurex.capture.proposals import Proposal
 from hurex.capture.runs import Run

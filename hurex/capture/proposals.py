@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hurex.capture.alignment import Found, align, out_of_order
-from hurex.capture.log import Entry
+from hurex.capture.entries import Entry
 from hurex.capture.plan import Plan
 from hurex.capture.runs import Run
 from hurex.tables.times import clock_text

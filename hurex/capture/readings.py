@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from hurex.capture.log import Entry
+from hurex.capture.entries import Entry
 from hurex.capture.plan import Plan
 
 # Only the order of these costs matters. One misplaced or wrong action explains more than an

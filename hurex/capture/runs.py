@@ -78,7 +78,8 @@ def _dates(column: Column, reader: Reader) -> list[str]:
 
 
 def _starts(column: Column, reader: Reader) -> list[Moment | None]:
-    times = reader.times(column)
+    times = reader.times(column, reader.time_unit)
+    reader.report(column, times.faults)
     return [
         None
         if times.kind[code] == MISSING

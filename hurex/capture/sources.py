@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from hurex.capture.stages import STAGE
 from hurex.errors import DataError, Problem, UsageError, refuse
 from hurex.files import PathLike
 from hurex.ingest import fields
@@ -19,7 +21,7 @@ from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.review import KEPT
 from hurex.names import hint, key, listed, near, plain, quote
-from hurex.tables import structured
+from hurex.tables import structured, xes
 from hurex.tables.reader import read_tables
 from hurex.tables.table import Column, ReadOptions, Table
 from hurex.tables.times import Times, read_times
@@ -44,18 +46,26 @@ class Form(NamedTuple):
 STEPS = Form(
     "steps",
     ("procedure", "step", "task_type"),
-    ("instruction", "operator", "action", "value", "after", "optional", "within", "group"),
+    (
+        *("instruction", "operator", "action", "value", "after", "optional", "within", "group"),
+        *("on_cue", "one_of", "in_loop"),
+    ),
 )
 RUNS = Form("runs", ("record", "procedure"), ("scenario", "crew", "date", "start", "last_step"))
 ACTIONS = Form("actions", ("time", "action"), ("record", "value", "operator"))
 _FORMS = (STEPS.name, RUNS.name, ACTIONS.name)
 _FIELDS = {key(name): name for form in (STEPS, RUNS, ACTIONS) for name in form.fields}
-_IDS = ("record", "procedure", "step", "action", "after", "group", "last_step", "crew", "scenario")
-_XES = {
-    "record": "case:concept:name",
-    "time": "time:timestamp",
-    "action": "concept:name",
-    "operator": "org:resource",
+_IDS = (
+    *("record", "procedure", "step", "action", "after", "group", "last_step", "crew", "scenario"),
+    *("on_cue", "one_of", "in_loop"),
+)
+_ALSO_CALLED = {
+    "record": (xes.TRACE_NAME,),
+    "time": ("time:timestamp",),
+    "action": ("concept:name",),
+    "operator": ("org:resource",),
+    "value": ("new value", "new state"),
+    STAGE: (xes.LIFECYCLE,),
 }
 # A review has columns of these names, with a meaning of its own.
 _TAKEN = (*fields.FIELDS, *KEPT, "watched", "changed", CAPTURED)
@@ -70,11 +80,13 @@ class Reader:
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self.headers: list[str] = []
+        self.time_unit = mapping.time_unit
+        """That of the logs' bare numbers, and so of the runs' starts."""
 
     def options(self, form: Form) -> ReadOptions:
         """A mapping's settings for reading describe the simulator's files, and no others."""
         columns = self.mapping.columns
-        names = [*form.fields, *columns.values(), *_XES.values()]
+        names = [*form.fields, *columns.values(), *itertools.chain(*_ALSO_CALLED.values())]
         ids = [*_IDS, *(old for new, old in columns.items() if _FIELDS.get(key(new)) in _IDS)]
         own = self.mapping.read_options if form is ACTIONS else ReadOptions()
         return replace(
@@ -92,6 +104,8 @@ class Reader:
             found = [frame]
         else:
             found = [t for t in read_tables(Path(source), self.options(form)) if t.readable]
+        if form is ACTIONS:
+            found = [self._with_name(table, source) for table in found]
         self.headers += [column.name for table in found for column in table.columns]
         tables = [self._mapped(table, form, with_runs) for table in found]
         fitting = [table for table in tables if all(map(table.get, form.required))]
@@ -120,21 +134,42 @@ class Reader:
         ]
         if not (problems or len(table)):
             problems.append(table.problem("there is a header and no rows. Add the data."))
+        if not problems and form is ACTIONS and table.column("action").blank.all():
+            message = (
+                "the column is blank in every row. Fill it in, or use --map FILE.toml with, under "
+                f'[columns]: action = "your column". It has {headers}.'
+            )
+            problems.append(table.problem(message, table.column("action").place.header))
         if problems:
             raise DataError(f"The {form.name} cannot be used.", problems)
         self.notices += table.notices
         return table
 
+    def _with_name(self, table: Table, source: Source) -> Table:
+        """With the columns of the mapping's `from_name`."""
+        if not (pattern := self.mapping.from_name):
+            return table
+        if isinstance(source, pd.DataFrame):
+            raise refuse(table.file, "it has no file name, which the mapping's from_name needs.")
+        return mappings.add_constants(Mapping(constants=pattern.cells(Path(source))), table)
+
     def _mapped(self, table: Table, form: Form, with_runs: bool) -> Table:
         own = set(map(key, form.fields))
         if form is ACTIONS:
-            defaults = {new: old for new, old in _XES.items() if not table.get(new)}
+            defaults = {
+                new: old
+                for new, names in _ALSO_CALLED.items()
+                for old in names
+                if table.get(old) and not table.get(new)
+            }
             asked = {_FIELDS.get(key(new), new): old for new, old in self.mapping.columns.items()}
             columns = {new: old for new, old in (defaults | asked).items() if table.get(old)}
             # A log's own column gives way to the one that the mapping names.
             displaced = set(map(key, columns)) - set(map(key, columns.values()))
             mapping = replace(self.mapping, ignore=(*self.mapping.ignore, *displaced))
             codes = mapping.codes
+            if mapping.unpivot:  # in a log, a blank only says that nothing happened
+                mapping = replace(mapping, unpivot=replace(mapping.unpivot, skip_blanks=True))
         else:
             columns = {
                 new: old
@@ -142,10 +177,11 @@ class Reader:
                 if table.get(old) and not table.get(new) and key(old) not in own
                 if key(new) in own or key(new) not in _FIELDS
             }
-            mapping = replace(self.mapping, legend_row=False)
+            drop = self.mapping.drop if form is RUNS else {}
+            mapping = replace(self.mapping, legend_row=False, unpivot=None, drop=drop)
             # Tags are translated into the steps' own words, so those stay as they are.
             codes = {n: c for n, c in mapping.codes.items() if key(n) not in ("action", "value")}
-        mapping = replace(mapping, columns=columns, codes=codes, unpivot=None)
+        mapping = replace(mapping, columns=columns, codes=codes)
         table = mappings.apply(mapping, table, partial_codes=("action", "value"))
         table = replace(
             table,
@@ -164,21 +200,30 @@ class Reader:
                 message = f"it takes {new} from {quote(old)}, which is not a column."
                 advice = hint(old, dict.fromkeys(self.headers))
                 self.problems.append(Problem.of_file("the mapping", f"{message} {advice}"))
+        known = [*self.headers, *self.mapping.columns]
+        if wide := self.mapping.unpivot:
+            known += [wide.names_to, wide.values_to]
+        known += [new for new, names in _ALSO_CALLED.items() if present & set(map(key, names))]
+        for name in (name for name in self.mapping.drop if key(name) not in map(key, known)):
+            message = f"[drop] names {quote(name)}, which is not a column. {hint(name, known)}"
+            self.problems.append(Problem.of_file("the mapping", message))
 
-    def report(self, column: Column, faults: dict[int, str]) -> None:
+    def report(
+        self, column: Column, faults: dict[int, str], among: np.ndarray | bool = True
+    ) -> None:
         """Every row that holds one of these values."""
-        for place in np.flatnonzero(np.isin(column.codes, list(faults))).tolist():
+        for place in np.flatnonzero(np.isin(column.codes, list(faults)) & among).tolist():
             message = faults[int(column.codes[place])]
             self.problems.append(column.place.problem(int(column.rows[place]), message))
 
-    def times(self, column: Column) -> Times:
+    def times(self, column: Column, unit: str | None) -> Times:
+        """Its faults are the caller's to report."""
         mapping = self.mapping
         times = read_times(
-            column, decimal=mapping.decimal, dates=mapping.dates, clock=mapping.clock
+            column, decimal=mapping.decimal, dates=mapping.dates, clock=mapping.clock, unit=unit
         )
         # A run's start must be read as its log was.
         self.mapping = replace(mapping, clock=times.clock or mapping.clock)
-        self.report(column, times.faults)
         self.notices += [column.place.problem(None, text).describe() for text in times.notices]
         return times
 
@@ -197,7 +242,7 @@ class Reader:
             name = column.name
             if name in form.fields:
                 continue
-            if key(name) in (*map(key, _TAKEN), *_FIELDS) and key(name) not in _FREE:
+            if is_taken(name):
                 message = f"this column has no meaning among the {form.name}. Rename or delete it."
                 self.problems.append(table.problem(message, column.place.header))
             elif known := CATALOGUE.get(key(name)):
@@ -214,6 +259,11 @@ class Reader:
     def stop_at_problems(self) -> None:
         if self.problems:
             raise DataError("Nothing was captured.", self.problems)
+
+
+def is_taken(name: str) -> bool:
+    """Whether a review has another use for this name than as an attribute."""
+    return key(name) in (*map(key, _TAKEN), *_FIELDS) and key(name) not in _FREE
 
 
 def _constant_of(name: str, form: Form) -> bool:
