@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
+from hurex.capture import costs
+from hurex.capture.course import Course
 from hurex.capture.entries import Entry
+from hurex.capture.found import Found, look_again
 from hurex.capture.plan import Plan, Times
 from hurex.capture.readings import Scene, best_reading
 
@@ -21,38 +22,52 @@ _AT_ONCE = 60
 """Seconds within which an unguided action and its repeat are one act."""
 
 
-@dataclass
-class Found:
-    """The entries of one step."""
-
-    done: Entry | None = None
-    wrong: list[Entry] = field(default_factory=list)
-    """Before `done`: a wrong value, or a look-alike device."""
-    repeats: list[Entry] = field(default_factory=list)
-
-
 class Alignment(NamedTuple):
     found: list[Found]
     unguided: list[Entry]
 
+    def misplaced(self, course: Course) -> dict[int, int]:
+        """A step that was put right later is a wrong action, and not also one out of order."""
+        times = [
+            each.done.elapsed if each.done and due and not each.wrong else None
+            for each, due in zip(self.found, course.due, strict=True)
+        ]
+        return out_of_order(course.plan, times)
 
-def align(plan: Plan, due: Sequence[bool], entries: list[Entry]) -> Alignment:
-    """`due` is false for the steps after the run's last."""
+    def cost(self, course: Course) -> float:
+        """Of its deviations. Steps are out of order in pairs, so each has half."""
+        total = (
+            costs.UNGUIDED * len(self.unguided) + costs.MISPLACED * len(self.misplaced(course)) / 2
+        )
+        for step, own, due in zip(course.plan.steps, self.found, course.due, strict=True):
+            if own.wrong or own.early:
+                total += costs.WRONG
+            elif due and step.is_required and not own.done:
+                total += costs.OMITTED
+        return total
+
+
+def align(course: Course, entries: list[Entry]) -> Alignment:
+    """`entries` are the crew's actions, without the cues."""
+    plan, due = course.plan, course.due
     found = [Found() for _ in plan.steps]
-    rest = _anchor(plan, due, entries, found)
+    rest = _anchor(course, entries, found)
     if not rest:
-        return Alignment(found, [])
+        return Alignment(found, look_again(course, found, [], entries))
     anchors = [
         f.done.elapsed if f.done and own else None for f, own in zip(found, due, strict=True)
     ]
     anchored = [each.done is not None for each in found]
     opens, closes = _windows(plan, anchors)
+    opens = [
+        max(at, t.cue.elapsed) if t.cue else at for at, t in zip(opens, course.tasks, strict=True)
+    ]
     doubles = {
         entry
         for before, entry in itertools.pairwise(entries)
         if entry.device == before.device and entry.value.state == before.value.state
     }
-    scene = Scene(plan, due, anchored, opens=opens, closes=closes, doubles=doubles)
+    scene = Scene(course, anchored, opens=opens, closes=closes, doubles=doubles)
     choices = best_reading(scene, rest)
     for choice in choices:
         if choice.right:
@@ -61,30 +76,30 @@ def align(plan: Plan, due: Sequence[bool], entries: list[Entry]) -> Alignment:
             found[choice.step].wrong.append(rest[choice.entry])
     used = {choice.entry for choice in choices}
     free = [entry for place, entry in enumerate(rest) if place not in used]
-    free = [entry for entry in free if not _repeat(plan, found, entry)]
+    free = [entry for entry in free if not _repeat(course, found, entry)]
     for right in (True, False):
         free = [entry for entry in free if not _stray(scene, found, entry, right)]
+    free = [entry for entry in free if entry not in course.moving]
+    free = look_again(course, found, free, entries)
     return Alignment(found, _unguided(scene, found, free, entries))
 
 
-def _anchor(
-    plan: Plan, due: Sequence[bool], entries: list[Entry], found: list[Found]
-) -> list[Entry]:
+def _anchor(course: Course, entries: list[Entry], found: list[Found]) -> list[Entry]:
     """Settles the steps that leave no doubt, and returns the other entries."""
-    own: dict[int, list[Entry]] = {}
+    plan, due, own = course.plan, course.due, dict[int, list[Entry]]()
     for entry in entries:
-        for place in plan.asking.get(entry.device, ())[:1]:
+        for place in course.asking(entry)[:1]:
             if plan.exclusive[place]:
                 own.setdefault(place, []).append(entry)
-    settled: set[str] = set()
+    settled: set[int] = set()
     for place, (first, *repeats) in own.items():
         # A look-alike's entry may have been meant for another step, if its own can spare it.
         spare = repeats or plan.steps[place].optional or not due[place]
-        doubtful = spare and any(plan.mistaken_for(each.tag) for each in own[place])
+        doubtful = spare and any(map(course.mistaken_for, own[place]))
         if not doubtful and all(plan.steps[place].wanted.is_met_by(e.value) for e in own[place]):
             found[place].done, found[place].repeats = first, repeats
-            settled |= plan.devices[place]
-    return [entry for entry in entries if entry.device not in settled]
+            settled.update(map(id, own[place]))
+    return [entry for entry in entries if id(entry) not in settled]
 
 
 def out_of_order(plan: Plan, times: Times) -> dict[int, int]:
@@ -125,9 +140,10 @@ def _windows(plan: Plan, anchors: Times) -> tuple[list[float], list[float]]:
     return opens, closes
 
 
-def _repeat(plan: Plan, found: list[Found], entry: Entry) -> bool:
+def _repeat(course: Course, found: list[Found], entry: Entry) -> bool:
     """Takes an entry that only does what its device's latest step did, or was to do again."""
-    for place in plan.asking.get(entry.device, ()):
+    plan = course.plan
+    for place in course.asking(entry):
         own = found[place]
         overshot = own.done and own.wrong and entry.elapsed <= own.wrong[0].elapsed
         if overshot and plan.exclusive[place] and plan.steps[place].wanted.is_met_by(entry.value):
@@ -135,7 +151,7 @@ def _repeat(plan: Plan, found: list[Found], entry: Entry) -> bool:
             return True
     earlier = {
         place: done.elapsed
-        for place in plan.asking.get(entry.device, ())
+        for place in course.asking(entry)
         if (done := found[place].done) and done.elapsed <= entry.elapsed
     }
     if not earlier:
@@ -149,10 +165,10 @@ def _repeat(plan: Plan, found: list[Found], entry: Entry) -> bool:
 
 def _stray(scene: Scene, found: list[Found], entry: Entry, right: bool) -> bool:
     """Gives an entry, however far out of order, to a step that would otherwise be omitted."""
-    plan = scene.plan
+    course = scene.course
     open_steps = [
         place
-        for place in (*plan.asking.get(entry.device, ()), *plan.mistaken_for(entry.tag))
+        for place in (*course.asking(entry), *course.mistaken_for(entry))
         if not found[place].done and scene.fits(place, entry) == right
         if right or (scene.required >> place & 1 and not found[place].wrong)
     ]

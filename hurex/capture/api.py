@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
 
 import pandas as pd
 
-from hurex.capture.doubts import Doubts, foreign_tags
+from hurex.capture.doubts import Doubts
 from hurex.capture.entries import Entry
+from hurex.capture.following import Follower
 from hurex.capture.log import Log
-from hurex.capture.plan import Plan, groups_by_device
-from hurex.capture.proposals import Proposal, propose_for
+from hurex.capture.misfits import check_cues, check_values, foreign_tags
+from hurex.capture.plan import Devices, Plan
+from hurex.capture.proposals import Proposal, of_steps, of_unguided
 from hurex.capture.review import Review, drafted
 from hurex.capture.runs import Run, read_runs
 from hurex.capture.sources import ACTIONS, RUNS, Reader, Source
-from hurex.capture.steps import Procedure, read_steps
+from hurex.capture.steps import read_steps
 from hurex.errors import UsageError
 from hurex.files import PathLike, expanded
 from hurex.ingest.load import flattened
@@ -35,7 +37,8 @@ from hurex.taxonomy.proposals import PROPOSALS
 _RUNS_AT_ONCE = 200
 """Rows as Python objects take five times the memory of a table."""
 _TYPES = dict.fromkeys(Proposal._fields, "str")
-_TYPES |= {"elapsed": "float", "first_action": "float", "recovered": "boolean"}
+_TYPES |= dict.fromkeys(("elapsed", "first_action", "cue_time", "since_cue"), "float")
+_TYPES |= {"recovered": "boolean", "loop_pass": "Int64"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -45,10 +48,12 @@ class CaptureResult(Result):
     view: ClassVar[str] = "capture"
     runs: dict[str, Run]
     taxonomy: Taxonomy
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+    """For some runs, why the log may hide a deviation or make one up. The notices say more."""
 
     def review(self) -> Review:
         """The rows of the workbook, with no decision made."""
-        return drafted(self.table, self.runs.values(), self.synthetic)
+        return drafted(self.table, self.runs.values(), self.synthetic, self.doubts)
 
     def save(self, path: PathLike, review: Review | None = None) -> list[str]:
         """Writes the review for a person to fill in. If it exists, what was typed there is kept.
@@ -97,8 +102,8 @@ def propose(
         progress: Called with what is under way and, when known, the fraction done.
 
     Returns:
-        A row for each step of each run, and for each unguided action. Its `save` writes the review.
-        Other table: runs.
+        A row for each step of each run, in a loop for each pass, and for each unguided action. Its
+        `save` writes the review. Other table: runs.
 
     Raises:
         DataError: A table is faulty, a run has no log entries, or its tags match almost nothing.
@@ -128,12 +133,14 @@ def propose(
     chosen = {
         name: known[name] for name in (pick(n, known, "run") for n in as_list(record))
     } or known
-    proposals = _match(chosen, procedures, log if logs else None, reader, progress)
+    doubts = Doubts(log) if logs else None
+    proposals = _match(chosen, Devices(procedures.values()), doubts, reader, progress)
     marks = (run.overview.get("synthetic", "") for run in chosen.values())
     return CaptureResult(
         table=proposals,
         tables={"runs": _tallies(proposals)},
-        notices=tuple(dict.fromkeys(reader.notices)),
+        notices=tuple(dict.fromkeys([*reader.notices, *(doubts.notices() if doubts else ())])),
+        doubts=doubts.of_run if doubts else {},
         runs=chosen,
         taxonomy=rules.taxonomy,
     ).marked(rules.synthetic or "true" in map(flag_of, marks))
@@ -169,24 +176,32 @@ def _is_the_log(runs: Source, logs: list[Source]) -> bool:
 
 def _match(
     runs: dict[str, Run],
-    procedures: dict[str, Procedure],
-    log: Log | None,
+    known: Devices,
+    doubts: Doubts | None,
     reader: Reader,
     progress: Progress,
 ) -> pd.DataFrame:
-    groups = groups_by_device(procedures.values())
-    plan_for = functools.cache(lambda own: Plan(own, groups))
+    """`doubts` has the log, and is None for a checklist."""
+    log = doubts.log if doubts else None
+    if log:
+        used = dict.fromkeys(each for run in runs.values() for each in run.procedures)
+        steps = [step for procedure in used for step in procedure.steps]
+        check_cues(steps, log, {*known.groups, *known.cues}, reader)
+        check_values(steps, log, reader)
+    follower_for = functools.cache(lambda own: Follower(own, known))
     acts = [t for t in reader.mapping.taxonomy.task_types if not t.rated and EOC in t.modes]
     unguided_type = acts[-1].name if acts else None
-    doubts, frames, rows = Doubts(), [], list[Proposal]()
+    frames, rows = [], list[Proposal]()
     for number, run in enumerate(runs.values(), 1):
-        plan = plan_for(run.procedures)
-        entries = _entries(run, plan, log, reader) if log else []
+        follower = follower_for(run.procedures)
+        entries = _entries(run, follower.plan, log, reader) if log else []
         if reader.problems:
             continue
-        own = propose_for(run, plan, entries, unguided_type)
-        doubts.add(run, plan, own, from_first_entry=bool(log and run.record in log.unstarted))
-        rows += own
+        course, alignment = follower.follow(run, entries)
+        own = of_steps(run.record, course, alignment, entries[-1] if entries else None)
+        if doubts:
+            doubts.add(run.record, course, alignment.found, own, entries)
+        rows += own + of_unguided(run.record, course, alignment, unguided_type)
         if number % _RUNS_AT_ONCE == 0 or number == len(runs):
             frames.append(pd.DataFrame(rows, columns=Proposal._fields).astype(_TYPES))
             rows = []
@@ -197,7 +212,6 @@ def _match(
         reader.notices.append(
             f"Left out {entries_left} from before the start of {listed(log.early, 5)}."
         )
-    reader.notices += doubts.notices()
     return pd.concat(frames, ignore_index=True)
 
 

@@ -1,84 +1,140 @@
-"""Signs that the inputs do not belong together, which would otherwise read as deviations."""
+"""Whether a run's log could have shown a deviation, and whether it would make up any."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from hurex.capture.course import BEYOND, Course
 from hurex.capture.entries import Entry
-from hurex.capture.plan import Plan
+from hurex.capture.found import Found
+from hurex.capture.log import Log
 from hurex.capture.proposals import Proposal
-from hurex.capture.runs import Run
-from hurex.errors import Problem
-from hurex.names import level_key, listed, quote
+from hurex.names import listed
+from hurex.tables.times import DAY
 from hurex.taxonomy.outcomes import EOO
 from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED, WDIR, WQTY
 
-_FEWEST_STEPS, _LEAST_SHARE = 3, 0.2
+_FEWEST_STEPS = 3
+_QUICKEST_STEP, _QUICKEST_SHARE = 0.5, 1 / 50
+"""No crew needs less: seconds for a step, and a share of the longest time limit."""
+_UNIT = "If its times are not in seconds, give time_unit in a mapping."
 
 
-def foreign_tags(run: Run, plan: Plan, entries: list[Entry]) -> Problem | None:
-    """If most of a log's tags are unknown, and next to none of the steps' tags occur in it."""
-    tags = {entry.device: entry.tag for entry in entries}
-    unknown = [t for d, t in tags.items() if d not in plan.asking and not plan.mistaken_for(t)]
-    due = [
-        step
-        for procedure, reached in zip(run.procedures, run.reached, strict=True)
-        for step in procedure.steps[:reached]
-        if step.actions and not step.optional
-    ]
-    known = len(tags) - len(unknown)
-    if len(due) < _FEWEST_STEPS or known >= len(unknown):
-        return None
-    seen = sum(any(level_key(action) in tags for action in step.actions) for step in due)
-    if seen > _LEAST_SHARE * len(due):
-        return None
-    return run.problem(
-        f"the log of {quote(run.record)} has the tags of only {seen} of its {len(due)} logged "
-        f"steps. It has {listed(map(quote, unknown), 3)}, and the steps ask for "
-        f"{listed((quote(step.actions[0]) for step in due), 3)}. Check the run's procedure, or "
-        "translate the tags under [codes.action] in a mapping."
-    )
+class _Doubt(NamedTuple):
+    reason: str
+    """What is said of a run's log, in a few words."""
+    notice: str
+    """With {} for the runs."""
+
+
+_EMPTY = _Doubt("it has no action", "The log of {} has no action, so the observer must tell.")
+_SET_BACK = _Doubt(
+    "its clock goes back",
+    "The clock goes back in {}. Correct the times, or sort the rows if they are right.",
+)
+_NO_VALUES = _Doubt(
+    "it lacks values that steps ask for",
+    "The log of {} lacks values that steps ask for, so a wrong one would not show.",
+)
+_SHORT = _Doubt(
+    "it ends long before the procedure could",
+    f"The log of {{}} ends long before the procedure could. {_UNIT}",
+)
+_LONG = _Doubt("it lasts over a day", f"The log of {{}} lasts over a day. {_UNIT}")
+_STOPPED = _Doubt(
+    "it ends before the last steps",
+    "The last steps are all missing in {}. If a run was stopped early, give its last_step, or "
+    "those steps will read as omissions.",
+)
+_CUT = _Doubt(
+    "it ends while a step still had time",
+    "The log of {} ends while an omitted step still had time after its cue.",
+)
+_OVERRUN = _Doubt(
+    "it goes on after the last step", "The log shows steps after the last_step of {}. Check it."
+)
+_UNSTARTED = _Doubt(
+    "its start is not given",
+    "With no start for {}, time counts from the first entry, so a late step may seem to be in "
+    "time.",
+)
 
 
 class Doubts:
-    """Gathers what deserves a notice, over all runs."""
+    """Gathers them over all runs."""
 
-    def __init__(self) -> None:
-        self.stopped: list[str] = []
-        self.overrun: list[str] = []
-        self.unstarted: list[str] = []
-        self.valued = Counter[str]()
+    def __init__(self, log: Log) -> None:
+        self.log = log
+        self.of_run: dict[str, list[str]] = {}
+        self._runs: dict[_Doubt, list[str]] = {}
+        self._valued = Counter[str]()
 
-    def add(self, run: Run, plan: Plan, proposals: list[Proposal], from_first_entry: bool) -> None:
-        pairs = list(zip(plan.steps, proposals, strict=False))
-        shown = [p.proposed for _, p in pairs if p.proposed not in (UNOBSERVED, NOT_REACHED)]
-        if shown[-_FEWEST_STEPS:] == [EOO] * _FEWEST_STEPS:
-            self.stopped.append(run.record)
-        if any(p.proposed == NOT_REACHED and p.first_action is not None for _, p in pairs):
-            self.overrun.append(run.record)
-        if from_first_entry and any(step.within is not None for step in plan.steps):
-            self.unstarted.append(run.record)
-        self.valued.update(
+    def add(
+        self,
+        record: str,
+        course: Course,
+        found: list[Found],
+        proposals: list[Proposal],
+        entries: list[Entry],
+    ) -> None:
+        """`proposals` are those of the steps."""
+        for doubt in self._each(record, course, found, proposals, entries):
+            where = f"{record} ({self.log.set_back[record]})" if doubt == _SET_BACK else record
+            self._runs.setdefault(doubt, []).append(where)
+            self.of_run.setdefault(record, []).append(doubt.reason)
+        self._valued.update(
             "wrong" if p.proposed in (WDIR, WQTY) else "right"
-            for step, p in pairs
+            for step, p in zip(course.plan.steps, proposals, strict=True)
             if step.wanted.text and p.first_action is not None
         )
 
+    def _each(
+        self,
+        record: str,
+        course: Course,
+        found: list[Found],
+        proposals: list[Proposal],
+        entries: list[Entry],
+    ) -> Iterator[_Doubt]:
+        steps = course.plan.steps
+        if not entries:
+            if course.plan.asking:
+                yield _EMPTY
+            return
+        if record in self.log.set_back:
+            yield _SET_BACK
+        done = [(step, own.done) for step, own in zip(steps, found, strict=True) if own.done]
+        if any(step.wanted.text and not entry.value.text for step, entry in done):
+            yield _NO_VALUES
+        end, limits = entries[-1].elapsed, [s.within for s, _ in done if s.within and not s.cue]
+        least = max(_QUICKEST_STEP * (len(done) - 1), _QUICKEST_SHARE * max(limits, default=0))
+        if len(done) >= _FEWEST_STEPS and end - entries[0].elapsed < least:
+            yield _SHORT
+        if end - entries[0].elapsed > DAY:
+            yield _LONG
+        shown = [p.proposed for p in proposals if p.proposed not in (UNOBSERVED, NOT_REACHED)]
+        missing = next((n for n, kind in enumerate(reversed(shown)) if kind != EOO), len(shown))
+        if missing >= _FEWEST_STEPS or (missing > 1 and 2 * missing >= len(shown)):
+            yield _STOPPED
+        waiting = (
+            n for n, p in enumerate(proposals) if p.proposed == EOO and p.cue_time is not None
+        )
+        if any(end < (course.limit(place) or 0) for place in waiting):
+            yield _CUT
+        if any(
+            own.done and task.excused == BEYOND
+            for task, own in zip(course.tasks, found, strict=True)
+        ):
+            yield _OVERRUN
+        if record in self.log.unstarted and any(s.within is not None and not s.cue for s in steps):
+            yield _UNSTARTED
+
     def notices(self) -> Iterator[str]:
-        if self.stopped:
-            yield (
-                f"The last steps are all missing in {listed(self.stopped, 5)}. If a run was "
-                "stopped early, give its last_step, or those steps will read as omissions."
-            )
-        if self.overrun:
-            yield f"The log shows steps after the last_step of {listed(self.overrun, 5)}. Check it."
-        if self.unstarted:
-            yield (
-                f"With no start for {listed(self.unstarted, 5)}, time counts from the first entry, "
-                "so a late step may seem to be in time."
-            )
-        if self.valued["wrong"] > max(self.valued["right"], _FEWEST_STEPS):
+        for doubt, runs in self._runs.items():
+            yield doubt.notice.format(listed(runs, 5))
+        if self._valued["wrong"] > max(self._valued["right"], _FEWEST_STEPS):
             yield (
                 "Most logged values are not what their steps ask for. If the simulator has other "
                 "words for them, translate those under [codes.value] in a mapping."

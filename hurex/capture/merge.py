@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from hurex.capture.proposals import without_places
+from hurex.capture.evidence import without_places
 from hurex.capture.review import Review, Row, is_added, task_of, typed_cells
 from hurex.names import listed, plain, plural, printable, quote
 from hurex.taxonomy.attributes import flag_of

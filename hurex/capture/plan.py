@@ -4,68 +4,89 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from graphlib import TopologicalSorter
 
-from hurex.capture.steps import Procedure, Step
+from hurex.capture.procedures import Procedure, Step
 from hurex.names import level_key
 
 Times = Sequence[float | None]
 """For each step, when it was done."""
 
 
-def groups_by_device(procedures: Iterable[Procedure]) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = {}
-    for step in (step for each in procedures for step in each.steps):
-        for action in step.actions:
-            found.setdefault(level_key(action), set()).update(map(level_key, step.groups))
-    return found
+class Devices:
+    """Those of all procedures, since another procedure's device may be a look-alike too."""
+
+    def __init__(self, procedures: Iterable[Procedure]) -> None:
+        self.groups: dict[str, set[str]] = {}
+        """For each device that a step asks for."""
+        self.cues: set[str] = set()
+        self._of_tag: dict[str, set[str]] = {}
+        for step in (step for each in procedures for step in each.steps):
+            self.cues |= step.cue.devices if step.cue else set()
+            for device in step.devices:
+                self.groups.setdefault(device, set()).update(step.group_keys)
+
+    def groups_of(self, tag: str) -> set[str]:
+        """MSIV-B is in the group MSIV, even if no step names it."""
+        if tag not in self._of_tag:
+            ends = re.finditer(r"[\W_]|(?<=\D)(?=\d)|$", tag)
+            stems = {level_key(tag[: end.start()]) for end in ends}
+            self._of_tag[tag] = stems | self.groups.get(level_key(tag), set())
+        return self._of_tag[tag]
 
 
 class Plan:
-    """Steps go by their places. No order holds between two procedures."""
+    """Steps go by their places. A step in a loop has a place for each pass."""
 
-    def __init__(self, procedures: Sequence[Procedure], groups: dict[str, set[str]]) -> None:
-        """`groups` is from `groups_by_device`; other procedures' devices may be look-alikes too."""
-        self.steps: list[Step] = []
-        self.before: list[list[int]] = []
-        for each in procedures:
-            self.before += [[len(self.steps) + place for place in own] for own in each.before]
-            self.steps += each.steps
-        self.order = list(TopologicalSorter(dict(enumerate(self.before))).static_order())
-        self.after: list[list[int]] = [[] for _ in self.steps]
-        self.ancestors = [0] * len(self.steps)
+    def __init__(
+        self,
+        steps: list[Step],
+        before: list[list[int]],
+        known: Devices,
+        absent: Collection[int] = (),
+    ) -> None:
+        """No entry can belong to the `absent` steps, such as those of an option not taken."""
+        self.steps, self.before, self.known = steps, before, known
+        self.order = list(TopologicalSorter(dict(enumerate(before))).static_order())
+        self.after: list[list[int]] = [[] for _ in steps]
+        self.ancestors = [0] * len(steps)
         """For each step, a bit for each direct or indirect prerequisite."""
         for place in self.order:
-            for earlier in self.before[place]:
+            for earlier in before[place]:
                 self.after[earlier].append(place)
                 self.ancestors[place] |= self.ancestors[earlier] | 1 << earlier
-        self.devices = [set(map(level_key, step.actions)) for step in self.steps]
+        self.devices = [step.devices for step in steps]
+        present = [place for place in self.order if place not in absent]
         self.asking: dict[str, list[int]] = {}
         """For each device, the steps that ask for it."""
-        for place in self.order:
+        for place in present:
             for device in self.devices[place]:
                 self.asking.setdefault(device, []).append(place)
-        self.exclusive = [all(len(self.asking[d]) == 1 for d in own) for own in self.devices]
+        shared = {
+            d for d, own in self.asking.items() if any(steps[p] is not steps[own[0]] for p in own)
+        }
+        self.exclusive = [shared.isdisjoint(own) for own in self.devices]
         """For each step, whether no other asks for any of its devices."""
-        self._groups = groups
-        self._own_groups = [set(map(level_key, step.groups)) for step in self.steps]
+        self._grouped = [place for place in present if steps[place].groups]
         self._mistaken: dict[str, list[int]] = {}
+
+    @classmethod
+    def of(cls, procedures: Sequence[Procedure], known: Devices) -> Plan:
+        """With each step once. No order holds between two procedures."""
+        steps: list[Step] = []
+        before: list[list[int]] = []
+        for each in procedures:
+            before += [[len(steps) + place for place in own] for own in each.before]
+            steps += each.steps
+        return cls(steps, before, known)
 
     def mistaken_for(self, tag: str) -> list[int]:
         """The steps whose device this one looks like."""
         if tag not in self._mistaken:
-            device = level_key(tag)
-            # MSIV-B is in the group MSIV, even if no step names it.
-            stems = {
-                level_key(tag[: end.start()]) for end in re.finditer(r"[\W_]|(?<=\D)(?=\d)|$", tag)
-            }
-            groups = stems | self._groups.get(device, set())
-            self._mistaken[tag] = [
-                place
-                for place in self.order
-                if device not in self.devices[place] and groups & self._own_groups[place]
-            ]
+            groups = self.known.groups_of(tag)
+            alike = [place for place in self._grouped if groups & self.steps[place].group_keys]
+            self._mistaken[tag] = [p for p in alike if level_key(tag) not in self.devices[p]]
         return self._mistaken[tag]
 
     def last_prerequisites(self, times: Times) -> list[int | None]:
@@ -89,3 +110,8 @@ def _extremes(order: Iterable[int], links: list[list[int]], times: Times) -> lis
             if (time := times[linked]) is not None and time >= latest[place]:
                 found[place], latest[place] = linked, time
     return found
+
+
+def bits(places: Iterable[int]) -> int:
+    """A set of steps as a number."""
+    return sum(1 << place for place in set(places))

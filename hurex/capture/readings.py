@@ -7,18 +7,26 @@ of steps is a number with a bit for each.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from hurex.capture.costs import (
+    BEYOND_LAST_STEP,
+    LATE_REPEAT,
+    MISPLACED,
+    OMITTED,
+    PAST_LIMIT,
+    RETRY,
+    UNGUIDED,
+    WRONG,
+    WRONG_AGAIN,
+)
+from hurex.capture.course import Course
 from hurex.capture.entries import Entry
-from hurex.capture.plan import Plan
+from hurex.capture.plan import Plan, bits
 
-# Only the order of these costs matters. One misplaced or wrong action explains more than an
-# omission with an unguided action, and a second try at a step costs next to nothing.
-OMITTED, UNGUIDED, LATE_REPEAT, WRONG, MISPLACED = 1.2, 1.0, 0.9, 0.85, 0.8
-BEYOND_LAST_STEP, WRONG_AGAIN, RETRY = 0.5, 0.1, 0.06
 _LONG, _LOOK_AHEAD = 3600, 10
 _DELAY = 1e-9
 """For each entry that passes, so that a step takes the first one that will do."""
@@ -29,8 +37,7 @@ _NARROW, _WIDE, _MOST_READINGS = 0.4, 3.0, 500
 class Scene:
     """What is known of a run before its doubtful entries are read."""
 
-    plan: Plan
-    due: Sequence[bool]
+    course: Course
     anchored: Sequence[bool]
     opens: Sequence[float]
     closes: Sequence[float]
@@ -38,12 +45,20 @@ class Scene:
     """The entries that are the same as the one just before them in the log."""
 
     @cached_property
+    def plan(self) -> Plan:
+        return self.course.plan
+
+    @cached_property
+    def due(self) -> Sequence[bool]:
+        return self.course.due
+
+    @cached_property
     def required(self) -> int:
         """The steps that will be omitted unless an entry is found for them."""
-        return _bits(
+        return bits(
             place
             for place, step in enumerate(self.plan.steps)
-            if self.due[place] and step.actions and not (step.optional or self.anchored[place])
+            if self.due[place] and step.is_required and not self.anchored[place]
         )
 
     def fits(self, place: int, entry: Entry) -> bool:
@@ -83,15 +98,13 @@ class _Options(NamedTuple):
     wrong: dict[int, float]
     """The steps that it could be a wrong try at, with a small cost that breaks ties."""
     doubled: bool
-    """The entry before it was the same."""
+    """The entry before it was the same, or the control is still on its way."""
+    late: Collection[int]
+    """Those of `right` for which it comes too long after their cue."""
 
     @property
     def steps(self) -> int:
-        return _bits([*self.right, *self.wrong])
-
-
-def _bits(places: Iterable[int]) -> int:
-    return sum(1 << place for place in set(places))
+        return bits([*self.right, *self.wrong])
 
 
 def _doubt(scene: Scene, place: int, entries: list[Entry], number: int) -> float:
@@ -106,12 +119,13 @@ def _doubt(scene: Scene, place: int, entries: list[Entry], number: int) -> float
 def _options(scene: Scene, entries: list[Entry], number: int, on_device: Entry | None) -> _Options:
     """`on_device` is the previous entry of the same device."""
     entry = entries[number]
-    plan, right, wrong = scene.plan, {}, {}
-    for place in (*plan.asking.get(entry.device, ()), *plan.mistaken_for(entry.tag)):
+    course, right, wrong = scene.course, {}, {}
+    moving = bool(course.moving) and entry in course.moving
+    for place in (*course.asking(entry), *course.mistaken_for(entry)):
         timely = not scene.distance(place, entry.elapsed)
         if scene.fits(place, entry):
             right[place] = timely
-        elif timely and scene.due[place]:
+        elif timely and scene.due[place] and not moving:
             wrong[place] = _doubt(scene, place, entries, number)
     same = entry in scene.doubles
     unchanged = dict.fromkeys(right, True)
@@ -121,7 +135,9 @@ def _options(scene: Scene, entries: list[Entry], number: int, on_device: Entry |
             for place in right
             if scene.fits(place, on_device)
         }
-    return _Options(right, unchanged, wrong, doubled=same and not right)
+    cued = (place for place in right if course.tasks[place].cue)
+    late = [p for p in cued if (limit := course.limit(p)) is not None and entry.elapsed > limit]
+    return _Options(right, unchanged, wrong, doubled=moving or (same and not right), late=late)
 
 
 def _continued(
@@ -140,6 +156,8 @@ def _continued(
         if done >> place & 1 or (retry and not allowed):
             continue
         more = BEYOND_LAST_STEP if not scene.due[place] else 0 if allowed else MISPLACED
+        if place in options.late:
+            more += PAST_LIMIT
         choice = Choice(number, place, True, last)
         yield _Reading(cost + more, done | 1 << place, tried, passed | ancestors[place], choice)
     for place, doubt in options.wrong.items():
@@ -182,7 +200,7 @@ def best_reading(scene: Scene, entries: list[Entry]) -> list[Choice]:
     cost, reading = _search(scene, options, _NARROW)
     # Most runs need no search: only what no reading can avoid has a cost.
     unexplained = sum(not (own.steps or own.doubled) for own in options)
-    unlogged = scene.required & ~_bits(p for own in options for p in (*own.right, *own.wrong))
+    unlogged = scene.required & ~bits(p for own in options for p in (*own.right, *own.wrong))
     if cost > UNGUIDED * unexplained + OMITTED * unlogged.bit_count() + _NARROW:
         cost, reading = min(
             (cost, reading), _search(scene, options, _WIDE), key=lambda pair: pair[0]

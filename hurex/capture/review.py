@@ -9,10 +9,19 @@ from pathlib import Path
 
 import pandas as pd
 
+from hurex.capture.course import CUE, OPTION, PASS
+from hurex.capture.procedures import Procedure, Step
 from hurex.capture.runs import Run
-from hurex.capture.steps import Procedure, Step
 from hurex.errors import DataError, Problem
-from hurex.ingest.review import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark, is_review
+from hurex.ingest.open_parts import ALWAYS, OF_CHOICE, OF_OPTION, OF_PASS
+from hurex.ingest.review import (
+    CUE_TIME,
+    LOG_DOUBTS,
+    TIME_OF_MISTAKE,
+    TIME_WATCHED,
+    cell_mark,
+    is_review,
+)
 from hurex.names import by_numbers, key, plain, printable, quote
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, Table, cell_text
@@ -96,14 +105,40 @@ def typed_cells(row: Row) -> Row:
     return cells
 
 
-def drafted(proposals: pd.DataFrame, runs: Collection[Run], synthetic: bool) -> Review:
+def _part_marks(
+    procedure: Procedure, step: Step, loop_pass: int | None, due_if: list[str]
+) -> list[str]:
+    """For a step that is due only if an observer says so. See `open_parts`."""
+    marks = [] if step.optional or CUE in due_if else [ALWAYS]
+    if PASS in due_if:
+        marks.append(OF_PASS + cell_mark("", f"{procedure.name};{step.loop};{loop_pass}"))
+    if OPTION in due_if:
+        choice = f"{procedure.name};{step.choice}"
+        if procedure.repeats_choice(step.choice):
+            choice += f";{loop_pass}"
+        marks += [
+            OF_CHOICE + cell_mark("", choice),
+            OF_OPTION + cell_mark("", f"{choice};{step.option}"),
+        ]
+    return marks
+
+
+def drafted(
+    proposals: pd.DataFrame,
+    runs: Collection[Run],
+    synthetic: bool,
+    doubts: dict[str, list[str]] | None = None,
+) -> Review:
     review = Review()
     steps: dict[tuple[str, str], Step] = {}
     kinds: dict[Step | None, str] = {}
     for run in runs:
         mark = {"synthetic": "true"} if synthetic else {}
+        if doubts and run.record in doubts:
+            mark[LOG_DOUBTS] = f"Check the log: {'; '.join(doubts[run.record])}."
         review.sheets["overview"].append(_stamped({"record": run.record, **run.overview, **mark}))
-    for procedure in {procedure for run in runs for procedure in run.procedures}:
+    procedures = {procedure.name: procedure for run in runs for procedure in run.procedures}
+    for procedure in procedures.values():
         steps |= {(procedure.name, step.name): step for step in procedure.steps}
         kinds |= _kinds(procedure)
     for each in proposals.astype(object).where(proposals.notna(), None).to_dict("records"):
@@ -111,9 +146,17 @@ def drafted(proposals: pd.DataFrame, runs: Collection[Run], synthetic: bool) -> 
         if step := steps.get((row["procedure"], row["step"])):
             row |= {"instruction": step.instruction, "action": step.expected, **step.attributes}
         facts = [TIME_WATCHED] if row["proposed"] == EOO else []
+        kind = kinds.get(step, row["task_id"])
+        if step and step.cue:
+            row[CUE_TIME] = cell_text(each[CUE_TIME])
+        if (each["loop_pass"] or 0) > 1:
+            kind += f" in pass {each['loop_pass']}"
+        if step and each["due_if"]:
+            due_if = each["due_if"].split(";")
+            facts += _part_marks(procedures[step.procedure], step, each["loop_pass"], due_if)
         if each["recovered"] is False:
             facts.append(TIME_OF_MISTAKE)
-        review.sheets["response"].append(_stamped(row, kinds.get(step, row["task_id"]), *facts))
+        review.sheets["response"].append(_stamped(row, kind, *facts))
         if row["proposed"] in DEVIATIONS:
             act = {name: row[name] for name in ("record", "task_id", "operator")}
             if each["first_action"] is not None:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hurex.capture.procedures import Procedure
 from hurex.capture.sources import RUNS, Reader, split_list
-from hurex.capture.steps import Procedure
 from hurex.errors import Problem, UsageError
 from hurex.names import hint, key, pick, plain, quote
 from hurex.tables.dates import read_dates

@@ -19,11 +19,11 @@ from hurex.ingest import fields
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.review import KEPT
+from hurex.ingest.review import CUE_TIME, KEPT, LOG_DOUBTS
 from hurex.names import hint, key, listed, near, plain, quote
 from hurex.tables import structured, xes
 from hurex.tables.reader import read_tables
-from hurex.tables.table import Column, ReadOptions, Table
+from hurex.tables.table import Column, Place, ReadOptions, Table
 from hurex.tables.times import Times, read_times
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.proposals import CAPTURED
@@ -68,7 +68,7 @@ _ALSO_CALLED = {
     STAGE: (xes.LIFECYCLE,),
 }
 # A review has columns of these names, with a meaning of its own.
-_TAKEN = (*fields.FIELDS, *KEPT, "watched", "changed", CAPTURED)
+_TAKEN = (*fields.FIELDS, *KEPT, "watched", "changed", CUE_TIME, LOG_DOUBTS, CAPTURED)
 _FREE = ("note", "synthetic", "reviewer")
 
 
@@ -80,6 +80,8 @@ class Reader:
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self.headers: list[str] = []
+        self.cue_column = Place("", None, "")
+        """Where the steps have their cues, whose faults show only once the logs are read."""
         self.time_unit = mapping.time_unit
         """That of the logs' bare numbers, and so of the runs' starts."""
 

@@ -2,57 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
+from dataclasses import replace
 
+from hurex.capture.cues import read_cue
+from hurex.capture.flow import START, ordered
+from hurex.capture.procedures import Procedure, Step
 from hurex.capture.sources import STEPS, Reader, Source, split_list
 from hurex.capture.values import Wanted, read_wanted
 from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
-from hurex.names import hint, key, quote
+from hurex.names import key, level_key, plain, quote
 from hurex.tables.table import Table
 from hurex.tables.times import hours_for_minutes, read_duration
 
-START = "start"
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Step:
-    procedure: str
-    name: str
-    row: int
-    task_type: str
-    instruction: str
-    operator: str
-    actions: tuple[str, ...]
-    """Any one will do. With none, no log can show the step."""
-    wanted: Wanted
-    optional: bool
-    within: float | None
-    groups: tuple[str, ...]
-    attributes: dict[str, str]
-
-    @cached_property
-    def expected(self) -> str:
-        actions = " or ".join(self.actions)
-        return f"{actions} = {self.wanted.text}" if self.wanted.text else actions
-
-
-@dataclass(frozen=True, eq=False)
-class Procedure:
-    name: str
-    steps: list[Step]
-    before: list[list[int]]
-    """For each step, the places of its direct prerequisites."""
-
-    def place_of(self, name: str) -> int | None:
-        return next((i for i, step in enumerate(self.steps) if step.name == name), None)
+_CONTINUOUS = "continuous_action_step"
 
 
 def read_steps(source: Source, reader: Reader) -> dict[str, Procedure]:
     """By the key of each procedure's name."""
     table = reader.read(source, STEPS)
+    reader.cue_column = table.column("on_cue").place
     attributes = reader.attributes(table, STEPS)
     optional = read_flags(table.column("optional"))
     reader.report(table.column("optional"), optional.faults)
@@ -107,6 +76,19 @@ def _step(
                 raise UsageError(
                     "no log can show this of a step with no action. Add one, or clear it."
                 )
+    cue, choice, option = None, "", ""
+    with reader.at(table, row, "on_cue"):
+        cue = read_cue(cells.get("on_cue", ""))
+    with reader.at(table, row, "one_of"):
+        choice, option = _choice(cells.get("one_of", ""))
+    with reader.at(table, row, "in_loop"):
+        if ";" in cells.get("in_loop", ""):
+            raise UsageError("one loop overlaps another here. A step can be in only one.")
+    continuous = bool(cue) and cells.get("after", "").casefold() == START
+    own = {name: cells[name] for name in attributes}
+    if continuous:
+        name = next((name for name in own if key(name) == key(_CONTINUOUS)), _CONTINUOUS)
+        own[name] = own.get(name) or "yes"
     return Step(
         procedure=cells["procedure"],
         name=cells["step"],
@@ -119,35 +101,44 @@ def _step(
         optional=optional,
         within=within,
         groups=tuple(split_list(cells.get("group", ""))),
-        attributes={name: cells[name] for name in attributes},
+        attributes=own,
+        cue=cue,
+        continuous=continuous,
+        choice=choice,
+        option=option,
+        loop=plain(cells.get("in_loop", "")),
     )
+
+
+def _choice(text: str) -> tuple[str, str]:
+    """Its name, and the option's."""
+    choice, _, option = map(plain, text.partition("/"))
+    if text and (";" in text or not (choice and option)):
+        raise UsageError(
+            f"{quote(text)} is not one choice and option. Write it as feed/main; in Excel format "
+            "the column as text, or 1/2 becomes a date."
+        )
+    return choice, option
 
 
 def _procedure(rows: list[tuple[Step, str]], table: Table, reader: Reader) -> Procedure:
     """`rows` has each step with its `after`."""
     name = next(step.procedure for step, _ in rows)
-    steps = [replace(step, procedure=name) for step, _ in rows]
-    places = {step.name: place for place, step in enumerate(steps)}
-    before: list[list[int]] = []
-    for place, (step, after) in enumerate(rows):
-        named = [each for each in split_list(after) if each.casefold() != START]
-        if not after and place:
-            before.append([place - 1])
-            continue
-        before.append([places[each] for each in named if each in places])
-        with reader.at(table, step.row, "after"):
-            if unknown := [each for each in named if each not in places]:
-                advice = "Separate steps by ;." if "," in unknown[0] else hint(unknown[0], places)
-                raise UsageError(f"{name} has no step {quote(unknown[0])}. {advice}")
-    try:
-        TopologicalSorter(dict(enumerate(before))).prepare()
-    except CycleError as error:
-        circle = [steps[place] for place in reversed(error.args[1])]
-        message = (
-            f"the prerequisites run in a circle: {' after '.join(s.name for s in circle)}. "
-            "Correct one; a blank means the row before."
+    spellings: dict[tuple[str, str], str] = {}
+
+    def spelt(kind: str, text: str) -> str:
+        return spellings.setdefault((kind, level_key(text)), text)
+
+    steps = [
+        replace(
+            step,
+            procedure=name,
+            choice=spelt("choice", step.choice),
+            option=spelt("option", step.option),
+            loop=spelt("loop", step.loop),
         )
-        reader.problems.append(
-            table.column("after").place.problem(min(s.row for s in circle), message)
-        )
-    return Procedure(name, steps, before)
+        for step, _ in rows
+    ]
+    procedure, faults = ordered(name, steps, [after for _, after in rows])
+    reader.problems += [table.column(f.column).place.problem(f.row, f.message) for f in faults]
+    return procedure

@@ -33,7 +33,7 @@ _SETTINGS: Kinds = {
     **dict.fromkeys(("sheet", "encoding", "delimiter", "decimal", "dates", "clock"), str),
     **dict.fromkeys(("time_unit", "from_name"), str),
     **dict.fromkeys(("synthetic", "legend_row"), bool),
-    **dict.fromkeys(("missing", "ignore", "variants", "header"), list),
+    **dict.fromkeys(("missing", "ignore", "variants", "header", "absent_cues"), list),
     "skip_rows": int,
     "taxonomy": dict,
     "unpivot": dict,
@@ -67,6 +67,7 @@ class Mapping:
     header: tuple[str, ...] = ()
     drop: Drop = field(default_factory=dict)
     from_name: NamePattern | None = None
+    absent_cues: tuple[str, ...] = ()
 
     @cached_property
     def read_options(self) -> ReadOptions:
@@ -149,7 +150,7 @@ def parse_mapping(text: str, origin: str) -> Mapping:
             raise DataError(f"{origin}: {name} must be {' or '.join(map(quote, allowed))}.")
     if not re.fullmatch(r'[^\w"\r\n\0]', settings.get("delimiter", ",")):
         raise DataError(f'{origin}: delimiter must be one character, such as ";" or "\\t".')
-    for name in ("missing", "ignore", "header"):
+    for name in ("missing", "ignore", "header", "absent_cues"):
         settings[name] = tuple(_text(v, f"{origin}: {name}") for v in settings.get(name, ()))
     if len(set(map(key, settings["header"])) - {""}) < len(settings["header"]):
         raise DataError(

@@ -17,6 +17,7 @@ from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
+from hurex.ingest.open_parts import Marked, parts_of
 from hurex.names import key, listed, plain, printable, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
@@ -32,9 +33,11 @@ from hurex.taxonomy.proposals import (
     UNOBSERVED,
 )
 
+CUE_TIME, SINCE_CUE, LOG_DOUBTS = "cue_time", "since_cue", "log_doubts"
 KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
+KEPT |= {SINCE_CUE: NUMBER}
 """The columns that are stored, though they are no PSFs."""
-_FOR_THE_READER = ("instruction", "action", "changed", "watched", CAPTURED)
+_FOR_THE_READER = ("instruction", "action", "changed", "watched", CUE_TIME, LOG_DOUBTS, CAPTURED)
 _LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
 TIME_WATCHED, TIME_OF_MISTAKE = "watched", "mistake"
 """Marks in `CAPTURED` for an `elapsed` at which the step was not finished."""
@@ -51,7 +54,8 @@ def cell_mark(name: str, text: str) -> str:
 
 
 def without(table: Table, names: Collection[str]) -> Table:
-    return replace(table, columns=[c for c in table.columns if key(c.name) not in names])
+    keys = set(map(key, names))
+    return replace(table, columns=[c for c in table.columns if key(c.name) not in keys])
 
 
 @dataclass
@@ -63,12 +67,16 @@ class _Row:
     outcome: str
     watched: str
     changed: str
+    captured: str
+    unanswered: bool = False
+    """It begins a choice, and the reviewer has not said which option was taken."""
 
 
 def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     """The rows that are opportunities, with their outcomes. None while any is open."""
     before, column = len(checks.problems), table.column("outcome")
     rows = _rows(table, checks)
+    _open_parts(rows)
     told = {r.record for r in rows if r.proposed == UNOBSERVED and _is_error(r.outcome)}
     for row in rows:
         if message := _decide(row, errors_told=row.record in told):
@@ -86,6 +94,8 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
         return None
     table = _with_texts(table, "outcome", [row.outcome for row in rows])
     table = _with_texts(table, "elapsed", _elapsed(table, rows, checks))
+    if table.get(CUE_TIME):
+        table = _with_texts(table, SINCE_CUE, _since_cue(table, checks))
     table = _with_timing_errors(_taken(without(table, _FOR_THE_READER), kept), mapping, checks)
     if not table.get("modes_apart"):
         table = _with(table, table.constant("modes_apart", "true"))
@@ -112,8 +122,10 @@ def standings(rows: Sequence[dict[str, str]], watched: str) -> list[Standing]:
                 outcome=outcome,
                 watched=flag,
                 changed=changed,
+                captured=row.get(CAPTURED, ""),
             )
         )
+    _open_parts(own)
     told = any(row.proposed == UNOBSERVED and _is_error(row.outcome) for row in own)
     still_open = [_decide(row, errors_told=told) is not None for row in own]
     return [
@@ -128,8 +140,25 @@ def _rows(table: Table, checks: Checks) -> list[_Row]:
     checks.values(watched, flags.faults)
     names = ("record", "task_id", "proposed", "outcome")
     columns = [*map(table.column, names), watched.recoded(flags.texts), table.column("changed")]
+    columns.append(table.column(CAPTURED))
     cells = zip(table.rows.tolist(), *(column.cells() for column in columns), strict=True)
     return [_Row(*row) for row in cells]
+
+
+def _open_parts(rows: list[_Row]) -> None:
+    """The steps of an option or a pass that took place are as any that no log shows."""
+    marked = [row for row in rows if ":" in row.captured]
+    counts = [bool(row.outcome) and key(row.outcome) not in _LEFT_OUT for row in marked]
+    parts = parts_of(
+        [
+            Marked(row.record, row.captured.split(), bool(row.outcome), own)
+            for row, own in zip(marked, counts, strict=True)
+        ]
+    )
+    for place, row in enumerate(marked):
+        row.unanswered = place in parts.unanswered
+        if place in parts.due:
+            row.proposed = UNOBSERVED
 
 
 def _is_error(outcome: str) -> bool:
@@ -145,6 +174,11 @@ def _decide(row: _Row, errors_told: bool) -> str | None:
         row.outcome = NO_OPPORTUNITY  # harmless, and no step asked for it
     elif row.outcome:
         pass
+    elif row.unanswered and row.watched == "true":
+        return (
+            f"{where} has a choice from task {quote(row.task)} on. Give an outcome to a step of "
+            f"the option that was taken, or {quote(NO_OPPORTUNITY)} if none was due."
+        )
     elif row.proposed == NOT_REACHED:
         row.outcome = NOT_REACHED
     elif row.proposed in (SUCCESS, UNOBSERVED) and row.watched == "true":
@@ -203,7 +237,7 @@ def _taken(table: Table, index: np.ndarray) -> Table:
 
 
 def _with(table: Table, column: Column) -> Table:
-    others = without(table, [key(column.name)])
+    others = without(table, [column.name])
     return replace(table, columns=[*others.columns, column])
 
 
@@ -228,19 +262,18 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
     )
     for place in timed:
         outcomes[place] = SUCCESS
-    elapsed = table.column("elapsed").cells()
+    times = {name: table.column(name).cells() for name in ("elapsed", SINCE_CUE) if table.get(name)}
     table = _taken(table, np.concatenate([np.arange(len(table)), timed]))
     table = _with_texts(table, "task_type", tasks + [kind.name] * len(timed))
     # The step has one time, which must not be counted twice.
-    table = _with_texts(table, "elapsed", elapsed + [""] * len(timed))
+    for name, cells in times.items():
+        table = _with_texts(table, name, cells + [""] * len(timed))
     return _with_texts(table, "outcome", outcomes + [TIMING] * len(timed))
 
 
-def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
-    """In seconds. An omission has the time watched and any other outcome the time of its act, so
-    a captured time does not hold where the reviewer has made one of the other. Nor is the time of a
-    mistake that of its being put right."""
-    column, seconds, faults = table.column("elapsed"), dict[str, float](), {}
+def _seconds(column: Column, checks: Checks) -> dict[str, float]:
+    """For each text that is a duration."""
+    seconds, faults = {}, {}
     for code, text in enumerate(column.texts):
         try:
             if not is_missing(text):
@@ -248,6 +281,25 @@ def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
         except UsageError as error:
             faults[code] = str(error)
     checks.values(column, faults)
+    return seconds
+
+
+def _since_cue(table: Table, checks: Checks) -> list[str]:
+    """From `elapsed` as it was decided, so that the two never disagree."""
+    cues = _seconds(table.column(CUE_TIME), checks)
+    cells = zip(table.column("elapsed").cells(), table.column(CUE_TIME).cells(), strict=True)
+    return [
+        cell_text(round(float(elapsed) - cues[cue], 6)) if elapsed and cue in cues else ""
+        for elapsed, cue in cells
+    ]
+
+
+def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
+    """In seconds. An omission has the time watched and any other outcome the time of its act, so
+    a captured time does not hold where the reviewer has made one of the other. Nor is the time of a
+    mistake that of its being put right."""
+    column = table.column("elapsed")
+    seconds = _seconds(column, checks)
     texts, watched = column.cells(), dict[str, float]()
     for row, text in zip(rows, texts, strict=True):
         if text in seconds:

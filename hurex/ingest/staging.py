@@ -56,7 +56,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         if (decided := review.decided(table, mapping, checks)) is None:
             return None
         table, mapping = decided, replace(mapping, types=review.KEPT | mapping.types)
-        scopes |= {c.name: TRACE for c in table.columns if key(c.name) in review.KEPT}
+        scopes |= {c.name: TRACE for c in table.columns if key(c.name) in map(key, review.KEPT)}
     performances = layouts.read_performances(table, mapping, checks)
     known = _fields(table, checks)
     attributes = _attributes(table, known["record"], mapping, scopes, checks)

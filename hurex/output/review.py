@@ -9,6 +9,7 @@ from pathlib import Path
 from hurex.capture.merge import merged
 from hurex.capture.review import Review, read_review
 from hurex.files import PathLike, replacing
+from hurex.ingest.review import CUE_TIME, LOG_DOUBTS
 from hurex.names import key
 from hurex.output.forms import Highlight, Sheet, check_name, text_column, write_form
 from hurex.output.template import template_columns
@@ -23,6 +24,7 @@ _INTRODUCTION = (
     "   Otherwise mark each step that went well as success.",
     "3. ua, if you wish: describe each error, and check whether it was recovered.",
     "A grey row was not reached. It is no opportunity, unless you give it an outcome.",
+    "   An outcome for one step of an option or of a further pass makes its other steps due too.",
     "An orange row has other evidence than when it was decided. Check it, and clear changed.",
     "Capturing again into this file keeps all that you type in these sheets' cells.",
 )
@@ -34,10 +36,12 @@ _OWN = [
     text_column("evidence", "Why, with the log's file and row. Times are from the run's start."),
     text_column("changed", "What the evidence was when the row was decided."),
     Attribute("elapsed", NUMBER, "", "Seconds from the run's start; for an omission, to its end."),
+    Attribute(CUE_TIME, NUMBER, "", "Seconds from the run's start to the step's cue."),
+    text_column(LOG_DOUBTS, "Why this run's log may hide a deviation, or make one up."),
 ]
 _WIDTHS = {"instruction": 40, "action": 22, "evidence": 62, "changed": 24, "outcome": 16}
 _WIDTHS |= {"task_type": 40, "task_id": 24, "description": 62, "scenario": 24, "date": 12}
-_WIDTHS |= {"step": 7, CAPTURED: 0}
+_WIDTHS |= {"step": 7, LOG_DOUBTS: 90, CAPTURED: 0}
 _DEVIATES = "OR(" + ",".join(f'{{proposed}}="{kind}"' for kind in DEVIATIONS) + ")"
 _HIGHLIGHTS = (
     Highlight('{changed}<>""', "#F8CBAD"),

@@ -81,8 +81,11 @@ def write_steps_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
         text_column("value", "A state such as closed, or a range such as 40..60."),
         text_column("after", "Its prerequisites. Blank is the row before, and start is none."),
         Attribute("optional", FLAG, scope="", description="Leaving it out is no omission."),
-        text_column("within", "The time allowed from the run's start, such as 600 or 10min."),
+        text_column("within", "The time allowed from its cue or the start, such as 600 or 10min."),
         text_column("group", "A name shared by devices that look alike."),
+        text_column("on_cue", "A logged tag, such as an alarm, that makes the step due."),
+        text_column("one_of", "choice/option, such as feed/main. One option of a choice is due."),
+        text_column("in_loop", "A name shared by steps that repeat, pass after pass."),
     ]
     if taxonomy is HUREX:
         columns += [each for each in CATALOGUE.values() if each.scope != "record"]

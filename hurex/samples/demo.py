@@ -9,12 +9,14 @@ from hurex.errors import HurexError
 from hurex.files import write_text
 from hurex.result import Progress, no_progress
 from hurex.samples import sample_text
+from hurex.samples.cooldown import synthetic_cooldowns
 from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
 STEPS, RUNS, ACTIONS = (f"tube_rupture_{name}.csv" for name in ("steps", "runs", "actions"))
+COOLDOWN = "tube_rupture_cooldown.csv"
 REVIEW, REVIEWED = "reviewed.xlsx", "runs.duckdb"
 REPORTS = ("opera_report.html", "report.html")
 
@@ -28,6 +30,7 @@ def sample_files() -> dict[str, str]:
         STEPS: sample_text(STEPS),
         RUNS: runs.runs.to_csv(index=False, lineterminator="\n"),
         ACTIONS: runs.actions.to_csv(index=False, lineterminator="\n"),
+        COOLDOWN: synthetic_cooldowns().actions.to_csv(index=False, lineterminator="\n"),
     }
 
 

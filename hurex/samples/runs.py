@@ -47,11 +47,16 @@ class _Action(NamedTuple):
     operator: str
 
 
+def steps_of(procedure: str) -> pd.DataFrame:
+    text = io.StringIO(sample_text("tube_rupture_steps.csv"))
+    steps = pd.read_csv(text, dtype=str, keep_default_na=False)
+    return steps[steps.procedure == procedure]
+
+
 def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
     # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
-    text = io.StringIO(sample_text("tube_rupture_steps.csv"))
-    steps = pd.read_csv(text, dtype=str, keep_default_na=False)
+    steps = steps_of("SGTR")
     pace, proneness = random.lognormal(0, 0.15, CREWS), random.lognormal(0, 0.4, CREWS)
     runs, actions, planted = [], [], []
     for number in range(RUNS):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
+from hurex.ingest.review import SINCE_CUE
 from hurex.names import key, listed, pick, plural
 from hurex.stats import structure
 from hurex.stats.durations.chance import Available
@@ -30,13 +31,18 @@ def estimate(
     name, notices = _column(selection, of), queries.selection_notices(selection)
     limit, model = _available(available), pick(model, MODELS, "model")
     from_start = key(name) in (ELAPSED, key(ELAPSED + SET_APART))
-    in_seconds = from_start and selection.attributes[name].scope == TRACE
+    from_cue = key(name) in (key(SINCE_CUE), key(SINCE_CUE + SET_APART))
+    in_seconds = (from_start or from_cue) and selection.attributes[name].scope == TRACE
     if not in_seconds and isinstance(available, str) and re.search("[a-zA-Z:]", available):
         notices.append(
             f"{name} is taken as seconds. If it is not, give --available as a bare number."
         )
     rows = queries.times(selection, name)
-    if not from_start:
+    if from_cue and in_seconds:
+        # The run was watched for as much longer after the cue as it was after the start.
+        whole = queries.times(selection, _column(selection, None))
+        rows["watched"] = rows.time + whole.watched - whole.time
+    elif not from_start:
         # The longest of a run's durations does not say how long it was watched.
         rows["watched"] = math.nan
     if (step := _only_step(rows)) and (blank := rows.weight[rows.step.isna()].sum()):

@@ -7,6 +7,7 @@ import pytest
 
 from hurex import DataError
 from hurex.capture import propose
+from tests.capture.helpers import fill, rows
 from tests.files import FAULTS
 
 LOGS = FAULTS / "logs"
@@ -215,3 +216,31 @@ action = ["freeze"]
     shutil.copy(tmp_path / "logs/A_run1.csv.gz", tmp_path / "logs/C_1_2.csv.gz")
     with pytest.raises(DataError, match='as crew "C" and record "1_2", or as crew "C_1"'):
         propose(STEPS, tmp_path / "logs", mapping="m.toml")
+
+
+@pytest.mark.parametrize(
+    ("times", "reason"),
+    [
+        ([0, 6.67, 7.5, 8.33], "it ends long before the procedure could"),
+        ([0, 400_000, 450_000, 500_000], "it lasts over a day"),
+        (["14:55:00", "14:01:40", "14:02:30", "14:03:20"], "its clock goes back"),
+    ],
+)
+def test_a_log_whose_times_are_doubtful(timed, times, reason):
+    assert reason in timed(times).doubts["log"]
+
+
+def test_where_the_clock_goes_back_is_named():
+    assert "clock_set_back.csv, row 3; an hour was added" in said(captured("clock_set_back.csv"))
+
+
+def test_a_run_is_not_called_clean_if_its_log_has_no_values(run, write, store):
+    write("time,action\n0,PUMP-A\n60,VALVE-1\n90,VALVE-2\n99,FAN-B")
+    shutil.copy(STEPS, "steps.csv")
+    first, *_ = run("capture steps.csv log.csv --save review.xlsx").stdout.splitlines()
+    assert first == "First check the log of log: it lacks values that steps ask for."
+    assert rows("review.xlsx", "overview")[0]["log_doubts"].startswith("Check the log: it lacks")
+    fill("review.xlsx", "overview", {}, watched="yes")
+    assert "log_doubts" not in " ".join(store.load("review.xlsx").notices)
+    with pytest.raises(DataError, match='Position: the steps ask for values.*value = "Position"'):
+        propose(STEPS, write("time,action,Position\n0,PUMP-A,on\n9,VALVE-1,open"))

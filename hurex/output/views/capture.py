@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from hurex.capture.api import CaptureResult
-from hurex.capture.steps import Step
-from hurex.names import plural
+from hurex.capture.procedures import Step
+from hurex.names import listed, plural
 from hurex.output.blocks import Block, Grid, Text
 from hurex.result import TableRow
 from hurex.taxonomy.outcomes import EOC_KINDS, EOO, SUCCESS
@@ -36,6 +36,11 @@ def blocks(result: CaptureResult) -> Iterator[Block]:
         [r.record, _step(r, several), _proposed(r), r.evidence]
         for r in deviations.head(_MOST_SHOWN).itertuples()
     ]
+    doubted: dict[str, list[str]] = {}
+    for record, reasons in result.doubts.items():
+        doubted.setdefault("; ".join(reasons), []).append(record)
+    for why, runs in doubted.items():
+        yield Text(f"First check the log of {listed(runs, 5)}: {why}.")
     if rows:
         yield Grid(["Record", "Step", "Proposed", "Evidence"], rows, grouped=1)
     if len(deviations) > len(rows):
@@ -44,6 +49,10 @@ def blocks(result: CaptureResult) -> Iterator[Block]:
     found = (
         f"{plural(len(deviations), 'deviation')} to decide: {kinds}" if kinds else "no deviation"
     )
+    if not kinds and result.doubts:
+        found += " that the log could show"
+    if not kinds and not totals[SUCCESS]:
+        found = "every step left to the observer"
     yield Text(f"{plural(len(result.runs), 'run')}, with {found}.")
     yield Text(
         f"Other steps: {totals[SUCCESS]:,} match the log, {totals[UNOBSERVED]:,} no log can show, "
@@ -55,7 +64,8 @@ def blocks(result: CaptureResult) -> Iterator[Block]:
 def _step(row: TableRow, with_procedure: bool) -> str:
     if pd.isna(row.step):
         return ""
-    return str(f"{row.procedure} {row.step}" if with_procedure else row.step)
+    name = str(f"{row.procedure} {row.step}" if with_procedure else row.step)
+    return name if pd.isna(row.loop_pass) else f"{name}, pass {row.loop_pass}"
 
 
 def _proposed(row: TableRow) -> str:
@@ -70,15 +80,19 @@ def plot(result: CaptureResult, figure: Figure) -> str:
     deviating = result.table.record[result.table.proposed.isin(DEVIATIONS)]
     record = next(iter(deviating), next(iter(result.runs)))
     rows = result.table[result.table.record == record].reset_index(drop=True)
-    steps = [step for procedure in result.runs[record].procedures for step in procedure.steps]
+    known = {(s.procedure, s.name): s for p in result.runs[record].procedures for s in p.steps}
+    steps = [known[row.procedure, row.step] for row in rows.dropna(subset="step").itertuples()]
     axes = figure.subplots()
     if rows.elapsed.isna().all():
         return figures.nothing(axes, "There is no log to draw.", f"Run {figures.label(record)}")
     _label_rows(axes, rows, steps)
     figure.set_figheight(figures.height_for(min(len(rows), _MOST_LABELLED)) + 0.3)
     minutes, first = rows.elapsed / 60, rows.first_action / 60
-    limits = [(s.within / 60, place) for place, s in enumerate(steps) if s.within is not None]
-    if limits:
+    if (cued := rows.cue_time.notna()).any():
+        cues = rows.cue_time[cued] / 60
+        axes.hlines(cues.index, cues, first.fillna(cues)[cued], "#888888", linewidth=1)
+        axes.plot(cues, cues.index, "*", color="black", markersize=7, label="Cue")
+    if limits := list(_limits(rows, steps)):
         axes.plot(*zip(*limits, strict=True), "|", color="black", ms=11, label="Time limit")
     recovered = rows.recovered.fillna(False).to_numpy(bool)
     if recovered.any():
@@ -86,7 +100,8 @@ def plot(result: CaptureResult, figure: Figure) -> str:
         axes.hlines(at, first[recovered], minutes[recovered], figures.RED, linewidth=1)
         axes.plot(minutes[recovered], at, "o", c=figures.BLUE, mfc="white", ms=5, label="Put right")
     omitted = rows.proposed == EOO
-    axes.hlines(rows.index[omitted], 0, minutes[omitted], figures.RED, "dotted", linewidth=1)
+    due_from = rows.cue_time.fillna(0)[omitted] / 60
+    axes.hlines(rows.index[omitted], due_from, minutes[omitted], figures.RED, "dotted", linewidth=1)
     for kinds, marker, colour, name in (
         ([SUCCESS], "o", figures.BLUE, "As expected"),
         ([EOO], "x", figures.RED, "Omitted"),
@@ -99,11 +114,20 @@ def plot(result: CaptureResult, figure: Figure) -> str:
             times = first.fillna(minutes)[own]
             axes.plot(times, rows.index[own], marker, color=colour, markersize=5, label=name)
     axes.set_xlim(left=0)
-    axes.set_xlabel("Minutes from the start (grey steps: not reached, or not logged)")
+    axes.set_xlabel("Minutes from the start (grey steps: not due, or not logged)")
     axes.grid(True)
     figures.legend(figure, 4)
     which = " (--record draws another)" if len(result.runs) > 1 else ""
     return f"Run {figures.label(record, 30)}: steps and actions{which}"
+
+
+def _limits(rows: pd.DataFrame, steps: list[Step]) -> Iterator[tuple[float, int]]:
+    """In minutes, with their rows."""
+    for place, (step, row) in enumerate(zip(steps, rows.itertuples(), strict=False)):
+        cue = None if pd.isna(row.cue_time) else row.cue_time
+        limit = step.limit(cue, 0 if pd.isna(row.loop_pass) else row.loop_pass)
+        if limit is not None:
+            yield limit / 60, place
 
 
 def _label_rows(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
