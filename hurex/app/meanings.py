@@ -13,7 +13,7 @@ from hurex.files import parse_toml
 from hurex.ingest import fields
 from hurex.ingest.mapping import Mapping, parse_mapping
 from hurex.ingest.templates import AIDS
-from hurex.names import key, quote
+from hurex.names import code_key, key, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Table
 from hurex.taxonomy import CATALOGUE, Taxonomy
@@ -50,6 +50,7 @@ LOG = {
     "action": "the device's tag",
     "value": "its new state or setting",
     "operator": "who did it",
+    "lifecycle": "whether it was started, completed or aborted",
 }
 _MOST_CODES = 200
 
@@ -89,10 +90,11 @@ def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> lis
         choices, recognise = _vocabulary(meaning or header, mapping.taxonomy)
         names = (key(header), key(meaning))
         given = next((c for name, c in mapping.codes.items() if key(name) in names), {})
+        dropped = {code_key(t) for n, own in mapping.drop.items() if key(n) in names for t in own}
         codes = [
             Code(text, (given[text] or BLANK) if text in given else "")
             for text in own
-            if choices and (text in given or not recognise(text))
+            if choices and (text in given or not (recognise(text) or code_key(text) in dropped))
         ]
         found.append(
             Heading(

@@ -37,7 +37,7 @@ class Unpivot:
 
     def apply(self, table: Table) -> Table:
         """Each row becomes one for each of the columns, and keeps its number."""
-        chosen = self._chosen(table)
+        chosen = self.chosen(table)
         totals = [
             c for c in table.columns if TOTAL.fullmatch(c.name) and c.name not in self.columns
         ]
@@ -75,7 +75,8 @@ class Unpivot:
             )
         return long
 
-    def _chosen(self, table: Table) -> list[Column]:
+    def chosen(self, table: Table) -> list[Column]:
+        """A name that fits no column is added to the table's problems."""
         found = []
         for wanted in self.columns:
             pattern = re.compile(".*".join(map(re.escape, file_key(wanted).split("*"))))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import pytest
+from playwright.sync_api import expect
 from waitress import wasyncore
 from werkzeug.test import encode_multipart
 
@@ -140,3 +141,24 @@ def app(store):
     visitor = Visitor(store.path)
     yield visitor
     visitor.state.jobs.cancel_all()
+
+
+@pytest.fixture
+def visit(browser):
+    """Fails on any console message or dialog, and on any request that is not for the app."""
+    trouble = []
+
+    def visit(app, **options):
+        page = browser.new_page(**options)
+        page.set_default_timeout(120_000)
+        expect.set_options(timeout=120_000)
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, trouble.append)
+        page.on("request", lambda r: r.url.startswith(app.base + "/") or trouble.append(r.url))
+        page.goto(app.address)
+        return page
+
+    yield visit
+    for context in browser.contexts:
+        context.close()
+    assert not trouble

@@ -6,31 +6,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
 HOSTILE = """<img src=x onerror=alert(1)>"'{{7*7}}"""
-
-
-@pytest.fixture
-def visit(browser):
-    """Fails on any console message or dialog, and on any request that is not for the app."""
-    trouble = []
-
-    def visit(app, **options):
-        page = browser.new_page(**options)
-        page.set_default_timeout(120_000)
-        expect.set_options(timeout=120_000)
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, trouble.append)
-        page.on("request", lambda r: r.url.startswith(app.base + "/") or trouble.append(r.url))
-        page.goto(app.address)
-        return page
-
-    yield visit
-    for context in browser.contexts:
-        context.close()
-    assert not trouble
 
 
 def follow(page, name, role="link"):

@@ -19,7 +19,7 @@ from hurex.capture.merge import merged, with_workbook
 from hurex.capture.review import Review, read_review
 from hurex.errors import DataError, UsageError
 from hurex.files import parse_toml
-from hurex.ingest.mapping import load_mapping
+from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.names import file_key
 from hurex.output.template import write_steps_template
 from hurex.samples import demo as samples
@@ -44,8 +44,8 @@ def _call() -> Call:
 _PREVIEW = showing.Analysis(pages, "/capture", _call)
 
 
-def tables(*kinds: str) -> list[Table]:
-    reader = sources.Reader(load_mapping(asked.mapping()), asked.text("encoding"))
+def tables(*kinds: str, mapping: Mapping | None = None) -> list[Table]:
+    reader = sources.Reader(mapping or load_mapping(asked.mapping()), asked.text("encoding"))
     return [
         t
         for kind in kinds

@@ -15,7 +15,7 @@ from hurex.app.calls import Call
 from hurex.app.folder import FILES, MAPPINGS, REVIEWS, zip_folder
 from hurex.app.state import state
 from hurex.errors import DataError, UsageError
-from hurex.ingest.mapping import load_mapping
+from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.output.tables import write_problems
 from hurex.output.template import write_template
 from hurex.result import Result
@@ -94,9 +94,9 @@ def demo() -> ResponseReturnValue:
     return redirect(url_for("data.check", file=[review.name, "synthetic_log.csv"]), 303)
 
 
-def read_options() -> ReadOptions:
+def read_options(mapping: Mapping | None = None) -> ReadOptions:
     given = {name: asked.text(name) for name in ("sheet", "encoding")}
-    rules = load_mapping(asked.mapping())
+    rules = mapping or load_mapping(asked.mapping())
     return rules.overridden(sheet=given["sheet"], encoding=given["encoding"]).read_options
 
 

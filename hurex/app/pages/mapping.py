@@ -7,12 +7,13 @@ import itertools
 from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, excerpts, meanings, showing
+from hurex.app import asked, excerpts, layouts, meanings, showing
 from hurex.app.folder import MAPPINGS, safe_name
 from hurex.app.pages import capture, data
 from hurex.app.state import state
 from hurex.errors import UsageError
 from hurex.ingest.mapping import Mapping, load_mapping, parse_mapping
+from hurex.tables.table import Table
 from hurex.taxonomy import CATALOGUE
 
 pages = Blueprint("mapping", __name__)
@@ -36,16 +37,20 @@ def _known() -> dict[str, str]:
     return meanings.LOG if asked.flag("steps") else meanings.LOAD
 
 
-def _headings(mapping: Mapping) -> list[meanings.Heading]:
+def _tables(mapping: Mapping) -> list[Table]:
     if asked.flag("steps"):
-        tables = capture.tables("actions")
+        tables = capture.tables("actions", mapping=mapping)
     else:
-        tables = excerpts.tables_in(data.dropped(), data.read_options())
+        tables = excerpts.tables_in(data.dropped(), data.read_options(mapping))
     if not tables:
         raise UsageError(
             "These files cannot be read as tables, so there are no columns to explain."
         )
-    return meanings.headings(tables, mapping, _known())
+    return tables
+
+
+def _headings(mapping: Mapping, tables: list[Table]) -> list[meanings.Heading]:
+    return meanings.headings(layouts.in_rows(mapping, tables), mapping, _known())
 
 
 @pages.get("/data/mapping")
@@ -56,13 +61,24 @@ def edit() -> ResponseReturnValue:
     taken = state().folder.names(MAPPINGS)
     names = (f"mapping-{number}.toml" for number in itertools.count(1))
     choices["suggested"] = next(name for name in names if name not in taken)
-    return render_template("mapping.html", headings=_headings(mapping), kept=_KEPT, **choices)
+    tables = _tables(mapping)
+    return render_template(
+        "mapping.html",
+        mapping=mapping,
+        headers=list(dict.fromkeys(c.name for table in tables for c in table.columns)),
+        turned=layouts.turned(mapping, tables),
+        headings=_headings(mapping, tables),
+        blank=meanings.BLANK,
+        kept=_KEPT,
+        **choices,
+    )
 
 
 @pages.post("/data/mapping")
 def save() -> ResponseReturnValue:
     mapping, form, folder = load_mapping(asked.mapping()), request.form, state().folder
-    columns, codes, before = {}, {}, _headings(mapping)
+    tables = _tables(mapping)
+    columns, codes, before = {}, {}, _headings(mapping, tables)
     for place, heading in enumerate(before):
         meaning = columns[heading.header] = form.get(f"column-{place}", heading.chosen)
         # A code's meaning does not outlast that of its column.
@@ -75,11 +91,16 @@ def save() -> ResponseReturnValue:
         name = folder.new_name(name)
     if name != asked.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
-    text = meanings.as_toml(mapping, columns, codes)
+    changed = layouts.with_layout(mapping, tables) if "header" in form else mapping
+    if changed.header != mapping.header:  # these choices were for columns of other names
+        columns, codes = dict.fromkeys(columns, ""), {}
+    text = meanings.as_toml(changed, columns, codes)
     folder.write(MAPPINGS, name, text)
+    if (changed.header, changed.unpivot) != (mapping.header, mapping.unpivot):
+        return redirect(asked.address("mapping.edit", _KEPT, map=name), 303)
     # A column's new meaning can bring up codes that were not asked about yet.
     asked_about = {(each.header, each.chosen) for each in before}
-    after = _headings(parse_mapping(text, name))
+    after = _headings(parse_mapping(text, name), tables)
     if any(each.codes and (each.header, each.chosen) not in asked_about for each in after):
         return redirect(asked.address("mapping.edit", _KEPT, map=name) + "#codes", 303)
     back = "capture.preview" if asked.flag("steps") else "data.check"

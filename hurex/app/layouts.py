@@ -1,0 +1,67 @@
+"""A mapping's settings for how a file is laid out, as the fields of a form."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import tomli_w
+from flask import request
+
+from hurex.app.meanings import BLANK
+from hurex.errors import UsageError
+from hurex.files import parse_toml
+from hurex.ingest.mapping import Mapping, parse_mapping
+from hurex.tables.table import Table
+
+
+def turned(mapping: Mapping, tables: list[Table]) -> list[str]:
+    """The headers of the columns that the mapping turns into rows."""
+    if not (unpivot := mapping.unpivot):
+        return []
+    return list(
+        dict.fromkeys(c.name for t in tables for c in unpivot.chosen(replace(t, problems=[])))
+    )
+
+
+def in_rows(mapping: Mapping, tables: list[Table]) -> list[Table]:
+    """The tables with the columns whose meanings remain to be chosen."""
+    if not (unpivot := mapping.unpivot):
+        return tables
+    return [unpivot.apply(table) if turned(mapping, [table]) else table for table in tables]
+
+
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.splitlines() if line.strip()]
+
+
+def with_layout(mapping: Mapping, tables: list[Table]) -> Mapping:
+    """As the form that was sent has it. The mapping's other settings stay."""
+    form = request.form
+    settings = parse_toml(mapping.text or "", "the mapping")
+    drop: dict[str, list[str]] = {}
+    for column, text in zip(form.getlist("drop_column"), form.getlist("drop_values"), strict=False):
+        if bool(column) != bool(_lines(text)):
+            raise UsageError("To leave rows out, give both a column and its values. Go back.")
+        if column:
+            drop.setdefault(column, []).extend("" if t == BLANK else t for t in _lines(text))
+    unpivot: dict[str, Any] = {}
+    if columns := form.getlist("turned"):
+        # A pattern such as "Crew *" also fits the next file, so it stays while it says the same.
+        same = mapping.unpivot and columns == turned(mapping, tables)
+        unpivot = {
+            "columns": settings["unpivot"]["columns"] if same else columns,
+            "names_to": form.get("names_to", ""),
+            "values_to": form.get("values_to", ""),
+            "skip_blanks": "skip_blanks" in form,
+        }
+    layout = {
+        "header": _lines(form.get("header", "")),
+        "from_name": form.get("from_name", "").strip(),
+        "drop": drop,
+        "unpivot": unpivot,
+    }
+    settings = {
+        name: value for name, value in (settings | layout).items() if value or name not in layout
+    }
+    return parse_mapping(tomli_w.dumps(settings), "This mapping")
