@@ -296,7 +296,7 @@ def test_an_observer_times_a_cue(store):
 
 def test_the_plot_shows_passes_and_cues():
     labels = capture(LOOP, log(*"ABCDBCDE")).plot().axes[0].get_yticklabels()
-    assert labels[4].get_text() == "2, pass 2 B"
+    assert labels[4].get_text() == "2 (pass 2) B"
     lines = capture(CUE, log("A", "ALARM", "X", "B")).plot().axes[0].lines
     drawn = {line.get_label(): 60 * line.get_xdata()[0] for line in lines}
     assert (drawn["Cue"], drawn["Time limit"]) == pytest.approx((20, 35))

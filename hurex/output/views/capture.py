@@ -65,7 +65,7 @@ def _step(row: TableRow, with_procedure: bool) -> str:
     if pd.isna(row.step):
         return ""
     name = str(f"{row.procedure} {row.step}" if with_procedure else row.step)
-    return name if pd.isna(row.loop_pass) else f"{name}, pass {row.loop_pass}"
+    return name if pd.isna(row.loop_pass) else f"{name} (pass {row.loop_pass})"
 
 
 def _proposed(row: TableRow) -> str:
