@@ -1,0 +1,130 @@
+"""Does each device of the sampler earn its place? (15 minutes)
+
+Each is switched off in turn, on the synthetic data that it is meant for. It stays if sampling then
+takes a tenth longer for the same effective sample size. Name some devices to try only those.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from harness import verdict
+from scipy.special import expit
+
+import hurex
+from hurex.stats.bayes import guides, sampler
+from hurex.stats.bayes.graph import inputs, layout, row_plan
+
+TASKS = ["Diagnosing", "Directing manipulation", "Dynamic manipulation"]
+SEEDS = (1, 2, 3)
+LOG = Path(__file__).parent.parent / "sample_data/synthetic_log.csv"
+
+
+def rich() -> pd.DataFrame:
+    """24 crews in 6 scenarios, with so many errors that every effect is pinned."""
+    random = np.random.default_rng(0)
+    crew, scenario, task, hard, idle = np.indices((24, 6, len(TASKS), 2, 2)).reshape(5, -1)
+    record = crew * 6 + scenario
+    groups = crew, scenario, record, crew * 3 + task, scenario * 3 + task
+    odds = -3.5 + 3 * hard + sum(random.normal(0, 0.6, g.max() + 1)[g] for g in groups)
+    columns = {"crew": crew, "scenario": scenario, "record": record, "opportunities": 30}
+    rows = pd.DataFrame(columns | {"task_type": np.array(TASKS)[task]})
+    rows["hard"], rows["idle"] = np.where([hard, idle], "yes", "no")
+    return rows.assign(errors=random.binomial(30, expit(odds)))
+
+
+def partly_named() -> pd.DataFrame:
+    rows = rich().drop(columns="record").astype({"crew": str})
+    rows.loc[rows.crew.astype(int) >= 12, "crew"] = None
+    return rows
+
+
+def separated() -> pd.DataFrame:
+    """A level without any error."""
+    rows = rich().query("crew < 6").drop(columns=["scenario", "record", "hard"])
+    return rows.assign(errors=rows.errors.where(rows.idle == "no", 0))
+
+
+CASES = {
+    "log": ("calibrate", LOG),
+    "log effects": ("effects", LOG),
+    "rich": ("bayes", rich()),
+    "rich effects": ("effects", rich()),
+    "partly named": ("bayes", partly_named()),
+    "separated": ("effects", separated()),
+}
+
+
+def zeroed(*endings: str):
+    def arrays(*given):
+        found = inputs.arrays(*given)
+        return found | {name: 0 * found[name] for name in found if name.endswith(endings)}
+
+    return patch.object(sampler, "arrays", arrays)
+
+
+def without_pilot():
+    return patch.object(sampler, "arrays", lambda layout, priors, _: inputs.arrays(layout, priors))
+
+
+def without_sinh():
+    class Plain(layout.Layout):
+        def free(self):
+            sizes = super().free()
+            if not hasattr(self, "fixed"):  # the priors are still being laid out
+                return sizes
+            return sizes | {"student__": 0, "slope__": sizes["student__"] + sizes["slope__"]}
+
+    return patch.object(sampler, "Layout", Plain)
+
+
+def all_kept(design, name, weight, at):
+    return np.ones(design.groups[name].max() + 1)
+
+
+DEVICES = {
+    "pilot": ("rich", without_pilot()),
+    "knee": ("log", patch.object(inputs, "_KNEE", 100)),
+    "Student's tail": ("separated", without_sinh()),
+    "slack": ("rich effects", zeroed("slope_slack")),
+    "lift": ("partly named", zeroed("unit_unseen")),
+    "bend": ("partly named", zeroed("pooled_bend")),
+    "set means": ("rich", zeroed("_average")),
+    "earlier effects": ("rich", patch.object(inputs, "_LEAST_INFORMATION", np.inf)),
+    "small parts left out": ("log effects", patch.object(inputs, "_LEAST_INFORMATION", 0)),
+    "weak cells left out": ("log effects", patch.object(inputs, "_LEAST_IN_CELL", 0)),
+    "finer groups": ("rich", patch.object(guides, "_kept", all_kept)),
+    "row pairs": ("log effects", patch.object(row_plan, "_LEAST_SHARING", np.inf)),
+}
+
+
+def cost(store, command: str, seed: int) -> float:
+    """Processor seconds for 1,000 effective draws of the worst variable, second tries included."""
+    start = time.process_time()
+    checks = getattr(store, command)(seed=seed).posterior.diagnostics
+    seconds = time.process_time() - start
+    print(f"  {seconds:.1f} s, {checks}", flush=True)
+    return 1000 * seconds / min(checks.ess_bulk, checks.ess_tail)
+
+
+met = []
+with tempfile.TemporaryDirectory() as folder:
+    for case, (command, data) in CASES.items():
+        chosen = [
+            n for n, (own, _) in DEVICES.items() if own == case and n in (sys.argv[1:] or [n])
+        ]
+        if not chosen:
+            continue
+        store = hurex.open(Path(folder, f"{case}.duckdb"))
+        store.load(data, synthetic=True)
+        getattr(store, command)(draws=10)  # loads the machine code
+        usual = np.median([cost(store, command, seed) for seed in SEEDS])
+        for name in chosen:
+            with DEVICES[name][1]:
+                without = np.median([cost(store, command, seed) for seed in SEEDS])
+            met.append(verdict(f"{case}: without {name}", without / usual, 1.1, at_least=True))
+raise SystemExit(0 if all(met) else 1)
