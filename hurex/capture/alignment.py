@@ -28,9 +28,9 @@ class Alignment(NamedTuple):
 
     def misplaced(self, course: Course) -> dict[int, int]:
         """A step that was put right later is a wrong action, and not also one out of order."""
+        placed = (each.first_set if each.wrong else each.done for each in self.found)
         times = [
-            each.done.elapsed if each.done and due and not each.wrong else None
-            for each, due in zip(self.found, course.due, strict=True)
+            e.elapsed if e and due else None for e, due in zip(placed, course.due, strict=True)
         ]
         return out_of_order(course.plan, times)
 

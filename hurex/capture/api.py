@@ -118,6 +118,8 @@ def propose(
         )
     procedures = read_steps(steps, reader)
     reader.stop_at_problems()
+    devices = Devices(procedures.values())
+    reader.cues = devices.cues - devices.groups.keys()
     table = None if runs is None or _is_the_log(runs, logs) else reader.read(runs, RUNS)
     log = Log(reader)
     for number, each in enumerate(logs):
@@ -134,7 +136,7 @@ def propose(
         name: known[name] for name in (pick(n, known, "run") for n in as_list(record))
     } or known
     doubts = Doubts(log) if logs else None
-    proposals = _match(chosen, Devices(procedures.values()), doubts, reader, progress)
+    proposals = _match(chosen, devices, doubts, reader, progress)
     marks = (run.overview.get("synthetic", "") for run in chosen.values())
     return CaptureResult(
         table=proposals,

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from hurex.capture.course import BEYOND, Course
 from hurex.capture.entries import Entry
+from hurex.capture.plan import bits
 from hurex.capture.procedures import Step
 
 Option = list[int]
@@ -34,6 +36,7 @@ def choices_in(
             by_name = found.setdefault((step.procedure, step.choice, number), {})
             by_name.setdefault(step.option, []).append(place)
     shown = _shown(course, entries) if found else {}
+    begun = _begun(course, entries) if any(s.cue and s.choice for s in course.plan.steps) else {}
     choices = []
     for options in (list(each.values()) for each in found.values()):
         beyond = [course.tasks[place].excused == BEYOND for option in options for place in option]
@@ -43,7 +46,7 @@ def choices_in(
         if stopped_in and any(beyond):
             choices.append(Choice(options, stopped_in))
         elif entries:
-            choices.append(_judged(course, options, shown))
+            choices.append(_judged(course, options, shown, _left(course, options, begun)))
         else:
             choices.append(Choice(options, [], unknown=True))
     return choices
@@ -61,16 +64,38 @@ def _shown(course: Course, entries: list[Entry]) -> dict[int, float]:
     return shown
 
 
-def _judged(course: Course, options: list[Option], shown: dict[int, float]) -> Choice:
+def _begun(course: Course, entries: list[Entry]) -> dict[int, float]:
+    """The first time of each step whose device is its own."""
+    found = {place: e.elapsed for e in reversed(entries) for place in course.asking(e)}
+    return {place: time for place, time in found.items() if course.plan.exclusive[place]}
+
+
+def _left(course: Course, options: list[Option], begun: dict[int, float]) -> float:
+    own, ancestors = bits(place for option in options for place in option), course.plan.ancestors
+    later = (
+        time for place, time in begun.items() if ancestors[place] & own and not own >> place & 1
+    )
+    return min(later, default=math.inf)
+
+
+def _judged(course: Course, options: list[Option], shown: dict[int, float], left: float) -> Choice:
+    """`left` is when the crew went on from the choice."""
     steps = course.plan.steps
 
     def evidence(option: Option) -> float:
         return sum(shown.get(place, 0) for place in option)
 
     # An option that begins with a cue is the one to take if that came.
-    possible = [option for option in options if course.tasks[option[0]].cue]
+    possible = [
+        o
+        for o in options
+        if (cue := course.tasks[o[0]].cue) and (cue.elapsed <= left or evidence(o))
+    ]
     called_for = bool(possible)
-    possible = possible or [o for o in options if not steps[o[0]].cue or evidence(o)]
+    # Without it, only the rest of such an option can be rightly done.
+    possible = possible or [
+        o for o in options if not steps[o[0]].cue or (evidence(o) and o[0] not in shown)
+    ]
     unlogged = [o for o in possible if not any(steps[p].is_required for p in o) and not evidence(o)]
     if seen := sorted(filter(evidence, possible), key=evidence, reverse=True):
         # An entry that another step may own is no proof, so the others stay possible.

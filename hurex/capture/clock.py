@@ -13,8 +13,6 @@ from hurex.tables.table import Column
 from hurex.tables.times import CLOCK, DAY, KIND_NAMES, SECONDS, STAMP, Times
 
 HOUR = 3600
-_NIGHT = 4 * HOUR
-"""Summer time ends before this hour of the day."""
 _SERIALS = 20_000, 80_000
 """A spreadsheet's numbers for the days from 1954 to 2119."""
 _SHORTEST_RUN, _LEAST_JUMP = 10, 60
@@ -50,21 +48,34 @@ class Unwound(NamedTuple):
     """The places from which an hour was added."""
 
 
-def unwound(seconds: np.ndarray, minutes_only: bool) -> Unwound:
+def unwound(seconds: np.ndarray, kind: int, minutes_only: bool) -> Unwound:
     """For a clock that has no hours, or that was set back at the end of summer time.
 
-    Either drops by over half an hour, and then goes on in order.
+    Either drops by most of an hour, and then goes on in order. Rows that are merely unsorted
+    drop into times that the log has had already.
     """
     changes = np.diff(seconds)
     jumps = np.flatnonzero(changes < 0) + 1
     drops = -changes[jumps - 1]
-    if minutes_only:
-        expected = seconds.max() < HOUR
+    if kind == STAMP:
+        expected = len(jumps) == 1 and _at_night(seconds[jumps[0]])
     else:
-        expected = len(jumps) == 1 and seconds[jumps[0]] % DAY < _NIGHT
-    if not (expected and ((drops > HOUR / 2) & (drops <= HOUR)).all()):
+        expected = minutes_only and seconds.max() < HOUR
+    least = np.where(seconds[jumps] < seconds[0], HOUR / 2, 3 * HOUR / 4)
+    if not (expected and ((drops > least) & (drops <= HOUR)).all()):
         return Unwound(seconds, jumps[:0])
     return Unwound(seconds + HOUR * np.searchsorted(jumps, np.arange(len(seconds)), "right"), jumps)
+
+
+def _at_night(seconds: np.ndarray) -> np.ndarray:
+    """In the hours in which summer time begins and ends."""
+    return np.asarray((seconds % DAY >= HOUR) & (seconds % DAY < 4 * HOUR))
+
+
+def set_forward(seconds: np.ndarray) -> np.ndarray:
+    """For timestamps with no zone, the places after an hour's silence in the night."""
+    changes = np.diff(seconds)
+    return np.flatnonzero((changes > HOUR) & (changes < 2 * HOUR) & _at_night(seconds[:-1])) + 1
 
 
 def going_back(elapsed: np.ndarray) -> int | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from hurex.capture.sources import split_list
@@ -9,9 +10,24 @@ from hurex.capture.values import Value, Wanted, read_wanted
 from hurex.errors import UsageError
 from hurex.names import level_key, quote
 
-_CLEARED = {"false", "off", "clear", "cleared", "reset", "normal", "ok", "rtn", "inactive", "out"}
-_CLEARED |= {"ack", "acked", "acknowledged", "해제", "정상"}
+_RAISED = re.compile(
+    r"|true|on|in|set|high|hi|hihi|low|lo|lolo|active|raised|alarm|alm|trip(ped)?|unack(alm)?|new"
+    r"|발생|경보|(ge)?komm(t|en)"
+)
+_CLEARED = re.compile(
+    r"false|off|out|ok|inactive|해제|정상|복구|확인|geht|gegangen|quittiert"
+    r"|ack.*|.*(clear|clr|reset|norm(?<!abnorm)|return|rtn).*"
+)
 """The states with which logs say that an alarm has gone, or has only been acknowledged."""
+
+
+def is_cleared(state: str) -> bool:
+    return bool(_CLEARED.fullmatch(state))
+
+
+def is_unclear(value: Value) -> bool:
+    """Whether it is a guess that this state raises an alarm."""
+    return not (_RAISED.fullmatch(value.state) or is_cleared(value.state))
 
 
 @dataclass(frozen=True)
@@ -24,7 +40,9 @@ class Cue:
     def is_given_by(self, device: str, value: Value) -> bool:
         if device not in self.devices:
             return False
-        return self.wanted.is_met_by(value) if self.wanted.text else value.state not in _CLEARED
+        if not self.wanted.text:
+            return not is_cleared(value.state)
+        return self.wanted.is_met_by(value) and bool(value.text or not self.wanted.is_quantity)
 
 
 def read_cue(text: str) -> Cue | None:

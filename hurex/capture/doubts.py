@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hurex.capture.course import BEYOND, Course
+from hurex.capture.cues import is_unclear
 from hurex.capture.entries import Entry
 from hurex.capture.found import Found
 from hurex.capture.log import Log
@@ -33,6 +34,14 @@ _EMPTY = _Doubt("it has no action", "The log of {} has no action, so the observe
 _SET_BACK = _Doubt(
     "its clock goes back",
     "The clock goes back in {}. Correct the times, or sort the rows if they are right.",
+)
+_SET_FORWARD = _Doubt(
+    "its clock may have gone forward",
+    "Over an hour passes in the night in {}. If summer time began, correct the times.",
+)
+_GUESSED_CUE = _Doubt(
+    "it has a cue in an unknown state",
+    "An unknown state was taken to raise a cue in {}. Name the one that does, as in ALARM = on.",
 )
 _NO_VALUES = _Doubt(
     "it lacks values that steps ask for",
@@ -81,7 +90,8 @@ class Doubts:
     ) -> None:
         """`proposals` are those of the steps."""
         for doubt in self._each(record, course, found, proposals, entries):
-            where = f"{record} ({self.log.set_back[record]})" if doubt == _SET_BACK else record
+            places = {_SET_BACK: self.log.set_back, _SET_FORWARD: self.log.set_forward}
+            where = f"{record} ({places[doubt][record]})" if doubt in places else record
             self._runs.setdefault(doubt, []).append(where)
             self.of_run.setdefault(record, []).append(doubt.reason)
         self._valued.update(
@@ -106,8 +116,18 @@ class Doubts:
         if record in self.log.set_back:
             yield _SET_BACK
         done = [(step, own.done) for step, own in zip(steps, found, strict=True) if own.done]
-        if any(step.wanted.text and not entry.value.text for step, entry in done):
+        if record in self.log.set_forward:
+            yield _SET_FORWARD
+        unvalued = any(step.wanted.text and not entry.value.text for step, entry in done)
+        if read := {d for s in steps if s.cue and s.cue.wanted.text for d in s.cue.devices}:
+            unvalued |= any(entry.device in read and not entry.value.text for entry in entries)
+        if unvalued:
             yield _NO_VALUES
+        cues = ((step.cue, task.cue) for step, task in zip(steps, course.tasks, strict=True))
+        if any(
+            cue and given and not cue.wanted.text and is_unclear(given.value) for cue, given in cues
+        ):
+            yield _GUESSED_CUE
         end, limits = entries[-1].elapsed, [s.within for s, _ in done if s.within and not s.cue]
         least = max(_QUICKEST_STEP * (len(done) - 1), _QUICKEST_SHARE * max(limits, default=0))
         if len(done) >= _FEWEST_STEPS and end - entries[0].elapsed < least:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,11 +60,12 @@ class LogFile:
     operator: Column
     of_states: bool
     """Each row is a snapshot, so only a change is an action."""
+    cues: Collection[str]
 
     @classmethod
     def of(cls, table: Table, reader: Reader) -> LogFile:
         tag, value = table.column("action"), table.column("value")
-        counts, times = performed(table, reader.notices), _times(table, reader)
+        counts, times = performed(table, reader.cues, reader.notices), _times(table, reader)
         time, date = table.column("time"), table.get("date")
         for column, blank, what in (
             (time, (times.kind == MISSING)[time.codes], "time"),
@@ -92,6 +94,7 @@ class LogFile:
             values=values,
             operator=table.column("operator"),
             of_states=bool(reader.mapping.unpivot) and _mostly_filled(table),
+            cues=reader.cues,
         )
 
     def timed(self, at: np.ndarray) -> Timed:
@@ -104,7 +107,7 @@ class LogFile:
         at, seconds, zones = at[order], seconds[order], self.times.zone[codes][order]
         jumps = at[:0]
         if kinds[0] != SECONDS and np.isnan(zones[0]):
-            seconds, jumps = clock.unwound(seconds, minutes_only=self.times.clock == "m:ss")
+            seconds, jumps = clock.unwound(seconds, kinds[0], self.times.clock == "m:ss")
         return Timed(at, seconds, kinds[order], zones, self.rows[at[jumps]])
 
     def _midnights(self, at: np.ndarray) -> np.ndarray | None:
@@ -142,12 +145,14 @@ class LogFile:
         ]
 
     def _changes(self, at: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-        """The places at which a tag's state differs from its last one."""
+        """The places at which a tag has a new state. A cue may stand from the first row."""
         states = np.unique([each.state for each in self.values], return_inverse=True)[1]
         given = np.flatnonzero(np.array([bool(each.text) for each in self.values])[self.value[at]])
         order = given[np.lexsort([elapsed[given], self.tag.codes[at[given]]])]
         tag, state = self.tag.codes[at[order]], states[self.value[at[order]]]
-        return np.sort(order[1:][(tag[1:] == tag[:-1]) & (state[1:] != state[:-1])])
+        is_cue = np.array([device in self.cues for device in self.devices])[tag]
+        first, changed = np.diff(tag, prepend=-1) != 0, np.diff(state, prepend=-1) != 0
+        return np.sort(order[np.where(first, is_cue, changed)])
 
 
 def _times(table: Table, reader: Reader) -> Times:

@@ -19,6 +19,8 @@ class Found:
     repeats: list[Entry] = field(default_factory=list)
     early: list[Entry] = field(default_factory=list)
     """Before `done`: doing it too soon, and undoing that."""
+    first_set: Entry | None = None
+    """Of a control that was set rightly, and then left its range."""
 
     @property
     def entries(self) -> list[Entry]:
@@ -132,6 +134,8 @@ class _Histories:
             return
         returned = later[later.index(left[-1]) + 1 :]
         own.give_up(later)
+        if not own.wrong:
+            own.first_set = own.done
         own.wrong = sorted([*own.wrong, *left], key=lambda entry: entry.elapsed)
         own.repeats += [own.done, *(e for e in later if e not in (*left, *returned[:1]))]
         own.done = returned[0] if returned else None

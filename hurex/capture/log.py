@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hurex.capture.clock import going_back, since_start
+from hurex.capture.clock import going_back, set_forward, since_start
 from hurex.capture.entries import Entry, LogFile
 from hurex.capture.runs import Run
 from hurex.capture.sources import ACTIONS, RUNS, Reader, Source, is_taken
@@ -17,7 +17,7 @@ from hurex.errors import DataError, UsageError, refuse
 from hurex.names import key, listed, plain, quote
 from hurex.tables.inflation import inner_name
 from hurex.tables.table import Column, Table
-from hurex.tables.times import SECONDS, clock_text
+from hurex.tables.times import SECONDS, STAMP, clock_text
 from hurex.taxonomy import CATALOGUE
 
 _LONG_WAIT = 3600
@@ -37,6 +37,7 @@ class Log:
         """The further columns of the files that have no column of values."""
         self.set_back: dict[str, str] = {}
         """For each run whose clock goes back, where it does."""
+        self.set_forward: dict[str, str] = {}
         self.overviews: list[Table] = []
         """A row for each run, with the columns that do not change within one."""
         self.early: dict[str, int] = {}
@@ -119,6 +120,12 @@ class Log:
             if len(timed.set_back):
                 where = f"{file.label}, row {timed.set_back[0]}; an hour was added from there"
                 self.set_back[run.record] = where
+            elif (
+                timed.kinds[0] == STAMP
+                and np.isnan(timed.zones[0])
+                and len(skips := set_forward(timed.seconds))
+            ):
+                self.set_forward[run.record] = f"{file.label}, row {file.rows[timed.at[skips[0]]]}"
             elif (place := going_back(times)) is not None:
                 self.set_back[run.record] = f"{file.label}, row {file.rows[timed.at[place]]}"
             # Exports overlap, and an entry that two of them hold happened once.

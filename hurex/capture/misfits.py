@@ -72,6 +72,8 @@ def check_cues(steps: Iterable[Step], log: Log, known: set[str], reader: Reader)
 def check_values(steps: Iterable[Step], log: Log, reader: Reader) -> None:
     """A log's values under another header would go unchecked."""
     wanted = {state.state for step in steps for state in step.wanted.states if state.number is None}
+    if reader.cues:
+        wanted |= {"on", "off"}
     for column in log.unvalued:
         if wanted & set(map(level_key, column.texts)):
             message = (

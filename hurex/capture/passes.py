@@ -7,6 +7,7 @@ draws the lines between passes. A set of steps is a number with a bit for each.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from typing import NamedTuple
 from hurex.capture.costs import MISPLACED, OMITTED, RETRY, UNGUIDED, WRONG, WRONG_AGAIN
 from hurex.capture.entries import Entry
 from hurex.capture.plan import Plan, bits
-from hurex.capture.ramps import MOMENT
+from hurex.capture.ramps import MOMENT, PAUSE
 
 # In a loop, a step that comes again suggests another pass. It is a mere repeat if that pass would
 # lack over two steps. Twice in a row it is a retry, unless that pass would lack only one.
@@ -35,6 +36,7 @@ class _Event(NamedTuple):
     """The steps outside the loop that it would do."""
     unused: float = _REPEAT
     """The cost of taking it as none of these."""
+    may_begin: bool = True
 
 
 class _State(NamedTuple):
@@ -115,21 +117,45 @@ class Loop:
         self, entries: list[Entry], moving: Collection[Entry]
     ) -> Iterator[tuple[Entry, _Event]]:
         opens, closes = self._span(entries)
-        last, last_events = None, list[_Event]()
-        for entry in entries:
-            events = self._events_of(entry)
-            if not events or (events[0].others and not opens <= entry.elapsed <= closes):
+        found = [(entry, event) for entry in entries for event in self._events_of(entry)]
+        found = [
+            (e, event) for e, event in found if not event.others or opens <= e.elapsed <= closes
+        ]
+        # Once the crew has left the loop, a cue alone begins no further pass.
+        while len(found) > 1 and found[-1][1].cues and found[-1][0].elapsed > closes:
+            found.pop()
+        standing = self._standing(entries)
+        last: tuple[Entry, _Event] | None = None
+        for entry, event in found:
+            if event.cues and entry in standing:
                 continue
-            for event in events:
-                if moving and entry in moving:
-                    event = event._replace(unused=RETRY)
-                elif last and last.device == entry.device and events == last_events:
-                    soon = entry.elapsed <= last.elapsed + MOMENT
-                    event = event._replace(
-                        unused=RETRY if soon else min(self._double, event.unused)
-                    )
+            if moving and entry in moving:
+                yield entry, event._replace(unused=RETRY)
+            elif last and last[1] == event:
+                yield entry, self._again(event, last[0], entry)
+            else:
                 yield entry, event
-            last, last_events = entry, events
+            last = entry, event
+
+    def _again(self, event: _Event, before: Entry, entry: Entry) -> _Event:
+        """For an entry that could be just what the one before it could."""
+        pause = entry.elapsed - before.elapsed
+        if before.device != entry.device:
+            return event._replace(unused=RETRY) if event.cues else event
+        if before.value.state != entry.value.state and pause <= PAUSE:  # a control is trimmed
+            return event._replace(unused=RETRY, may_begin=pause > MOMENT)
+        return event._replace(unused=RETRY if pause <= MOMENT else min(self._double, event.unused))
+
+    def _standing(self, entries: list[Entry]) -> set[Entry]:
+        """A reading that stays beyond its limit is one cue, however often it is logged."""
+        found = set()
+        for cue in {self.plan.steps[place].cue for place in self.places}:
+            if cue and cue.wanted.is_quantity:
+                readings = [e for e in entries if e.device in cue.devices and e.value.text]
+                for before, entry in itertools.pairwise(readings):
+                    if cue.is_given_by(before.device, before.value):
+                        found.add(entry)
+        return found
 
     def _span(self, entries: list[Entry]) -> tuple[float, float]:
         """From the last step before the loop to the first after it, by those that are certain."""
@@ -174,7 +200,7 @@ class Loop:
             yield _Move(state, event.unused)
         yield from self._outside(state, event)
         yield from self._inside(state, event)
-        if state.begun:
+        if state.begun and event.may_begin:
             fresh = _State(others=state.others, left=state.left)
             for after, cost, _ in self._inside(fresh, event):
                 yield _Move(after, cost + OMITTED * missing, new_pass=True)
@@ -202,7 +228,9 @@ class Loop:
                 cost += UNGUIDED
             if place in event.does and not done & bit:
                 yield _Move(state._replace(done=done | bit), cost)
-            elif place in event.tries and (not done & bit or event.undoes & bit):
+            elif place in event.tries and (
+                not done & bit or (event.undoes & bit and not event.does)
+            ):
                 cost += WRONG_AGAIN if tried & bit else WRONG
                 yield _Move(state._replace(done=done & ~bit, tried=tried | bit), cost)
 

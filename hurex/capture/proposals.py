@@ -101,7 +101,10 @@ class _Judge:
         if cue and done.elapsed < cue.elapsed:
             kind, evidence = ORDER, f"{evidence}, before its cue"
         if (other := self.misplaced.get(place)) is not None:
-            name, theirs = named(self.course, other), self.found[other].done
+            name, theirs = (
+                named(self.course, other),
+                self.found[other].first_set or self.found[other].done,
+            )
             assert theirs
             if done.elapsed < theirs.elapsed:
                 evidence += f", before {name} {when(theirs)}, which should come first"

@@ -10,7 +10,7 @@ from hurex.capture.plan import Plan, bits
 
 MOMENT = 3
 """Seconds for which a value can stand without having come to rest."""
-_PAUSE, _SLOWER = 60, 3
+PAUSE, _SLOWER = 60, 3
 """A steady ramp may pause for a minute, or for three times its shortest pause."""
 
 
@@ -78,5 +78,5 @@ def _change(before: Entry, after: Entry) -> float:
 def _without_rest(move: list[Entry], steady: bool) -> list[Entry]:
     """One wrong value is no ramp, unless it lasts only a moment."""
     pauses = [after.elapsed - before.elapsed for before, after in itertools.pairwise(move)]
-    longest = max(_PAUSE, _SLOWER * min(pauses)) if steady else MOMENT
+    longest = max(PAUSE, _SLOWER * min(pauses)) if steady else MOMENT
     return [entry for entry, pause in zip(move, pauses, strict=False) if pause <= longest]

@@ -13,7 +13,7 @@ from hurex.capture.course import CUE, OPTION, PASS
 from hurex.capture.procedures import Procedure, Step
 from hurex.capture.runs import Run
 from hurex.errors import DataError, Problem
-from hurex.ingest.open_parts import ALWAYS, OF_CHOICE, OF_OPTION, OF_PASS
+from hurex.ingest.open_parts import ALWAYS, OF_CHOICE, OF_CUE, OF_LOGGED_CHOICE, OF_OPTION, OF_PASS
 from hurex.ingest.review import (
     CUE_TIME,
     LOG_DOUBTS,
@@ -106,20 +106,25 @@ def typed_cells(row: Row) -> Row:
 
 
 def _part_marks(
-    procedure: Procedure, step: Step, loop_pass: int | None, due_if: list[str]
+    procedure: Procedure, step: Step, loop_pass: int | None, due_if: str | None
 ) -> list[str]:
-    """For a step that is due only if an observer says so. See `open_parts`."""
-    marks = [] if step.optional or CUE in due_if else [ALWAYS]
-    if PASS in due_if:
-        marks.append(OF_PASS + cell_mark("", f"{procedure.name};{step.loop};{loop_pass}"))
-    if OPTION in due_if:
-        choice = f"{procedure.name};{step.choice}"
-        if procedure.repeats_choice(step.choice):
-            choice += f";{loop_pass}"
-        marks += [
-            OF_CHOICE + cell_mark("", choice),
-            OF_OPTION + cell_mark("", f"{choice};{step.option}"),
-        ]
+    """What a load needs to know of the options, passes and cues of a step. See `open_parts`."""
+
+    def mark(kind: str, *names: object) -> str:
+        return kind + cell_mark("", repr((procedure.name, *names)))
+
+    unknown, marks = (due_if or "").split(";"), []
+    choice = step.choice, loop_pass if procedure.repeats_choice(step.choice) else None
+    if due_if and not step.optional:
+        marks.append(ALWAYS)
+    if PASS in unknown:  # no pass takes place without the earlier ones
+        marks += [mark(OF_PASS, step.loop, n) for n in range(2, (loop_pass or 0) + 1)]
+    if CUE in unknown and step.cue:
+        marks.append(mark(OF_CUE, step.cue.text, step.loop, loop_pass))
+    if OPTION in unknown:
+        marks += [mark(OF_CHOICE, *choice), mark(OF_OPTION, *choice, step.option)]
+    elif step.choice:
+        marks.append(mark(OF_LOGGED_CHOICE, *choice))
     return marks
 
 
@@ -151,9 +156,10 @@ def drafted(
             row[CUE_TIME] = cell_text(each[CUE_TIME])
         if (each["loop_pass"] or 0) > 1:
             kind += f" in pass {each['loop_pass']}"
-        if step and each["due_if"]:
-            due_if = each["due_if"].split(";")
-            facts += _part_marks(procedures[step.procedure], step, each["loop_pass"], due_if)
+        if step and (each["due_if"] or step.choice):
+            facts += _part_marks(
+                procedures[step.procedure], step, each["loop_pass"], each["due_if"]
+            )
         if each["recovered"] is False:
             facts.append(TIME_OF_MISTAKE)
         review.sheets["response"].append(_stamped(row, kind, *facts))

@@ -80,6 +80,8 @@ class Reader:
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self.headers: list[str] = []
+        self.cues: set[str] = set()
+        """The devices that give cues, and that no step asks for."""
         self.cue_column = Place("", None, "")
         """Where the steps have their cues, whose faults show only once the logs are read."""
         self.time_unit = mapping.time_unit

@@ -68,8 +68,9 @@ class _Row:
     watched: str
     changed: str
     captured: str
-    unanswered: bool = False
-    """It begins a choice, and the reviewer has not said which option was taken."""
+    cue_time: str
+    doubt: str = ""
+    """Why its choice is not settled."""
 
 
 def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
@@ -123,6 +124,7 @@ def standings(rows: Sequence[dict[str, str]], watched: str) -> list[Standing]:
                 watched=flag,
                 changed=changed,
                 captured=row.get(CAPTURED, ""),
+                cue_time=row.get(CUE_TIME, ""),
             )
         )
     _open_parts(own)
@@ -140,23 +142,30 @@ def _rows(table: Table, checks: Checks) -> list[_Row]:
     checks.values(watched, flags.faults)
     names = ("record", "task_id", "proposed", "outcome")
     columns = [*map(table.column, names), watched.recoded(flags.texts), table.column("changed")]
-    columns.append(table.column(CAPTURED))
+    columns += map(table.column, (CAPTURED, CUE_TIME))
     cells = zip(table.rows.tolist(), *(column.cells() for column in columns), strict=True)
     return [_Row(*row) for row in cells]
 
 
 def _open_parts(rows: list[_Row]) -> None:
-    """The steps of an option or a pass that took place are as any that no log shows."""
+    """The steps of an option, a pass or a cue that took place are as any that no log shows."""
     marked = [row for row in rows if ":" in row.captured]
-    counts = [bool(row.outcome) and key(row.outcome) not in _LEFT_OUT for row in marked]
     parts = parts_of(
         [
-            Marked(row.record, row.captured.split(), bool(row.outcome), own)
-            for row, own in zip(marked, counts, strict=True)
+            Marked(
+                record=row.record,
+                marks=row.captured.split(),
+                proposed_due=row.proposed != NOT_REACHED,
+                decided=bool(row.outcome),
+                counts=bool(row.outcome) and key(row.outcome) not in _LEFT_OUT,
+                cued=bool(row.cue_time),
+                watched=row.watched == "true",
+            )
+            for row in marked
         ]
     )
     for place, row in enumerate(marked):
-        row.unanswered = place in parts.unanswered
+        row.doubt = parts.doubts.get(place, "")
         if place in parts.due:
             row.proposed = UNOBSERVED
 
@@ -168,17 +177,14 @@ def _is_error(outcome: str) -> bool:
 def _decide(row: _Row, errors_told: bool) -> str | None:
     """Fills in the outcome that a blank stands for; or says why the row is open."""
     where = f"record {quote(row.record)}"
+    if row.doubt:
+        return f"{where}, task {quote(row.task)}: {row.doubt}"
     # A statement that the rest went well does not cover a row that has changed since.
     stale = row.changed and key(row.outcome) != key(row.proposed)
     if row.proposed == UNGUIDED and find_outcome(row.outcome) == SUCCESS:
         row.outcome = NO_OPPORTUNITY  # harmless, and no step asked for it
     elif row.outcome:
         pass
-    elif row.unanswered and row.watched == "true":
-        return (
-            f"{where} has a choice from task {quote(row.task)} on. Give an outcome to a step of "
-            f"the option that was taken, or {quote(NO_OPPORTUNITY)} if none was due."
-        )
     elif row.proposed == NOT_REACHED:
         row.outcome = NOT_REACHED
     elif row.proposed in (SUCCESS, UNOBSERVED) and row.watched == "true":

@@ -274,7 +274,7 @@ def checklist(steps):
 
 def test_an_observer_says_which_option_was_taken(store):
     checklist(BRANCH)
-    assert "Give an outcome to a step of the option that was taken" in refused(store, BOOK)
+    assert "give an outcome to a step of the option that was taken" in refused(store, BOOK)
     fill(BOOK, "response", {"step": "5"}, outcome="EOO")
     store.load(BOOK)
     assert stored(store, "step, outcome") == [("1", OK), ("4", OK), ("5", "EOO"), ("6", OK)]
@@ -300,3 +300,96 @@ def test_the_plot_shows_passes_and_cues():
     lines = capture(CUE, log("A", "ALARM", "X", "B")).plot().axes[0].lines
     drawn = {line.get_label(): 60 * line.get_xdata()[0] for line in lines}
     assert (drawn["Cue"], drawn["Time limit"]) == pytest.approx((20, 35))
+
+
+ON_FAILURE = "step,action,one_of,on_cue\n1,A,,\n2,X,c/a,\n3,Y,c/b,AL\n4,C,,"
+
+
+def test_a_cue_after_the_crew_has_gone_on():
+    assert said(ON_FAILURE, "A X C AL") == [OK, OK, NOT_DUE, OK]
+    steps = "step,action,in_loop,on_cue\n1,A,,\n2,X,L,AL\n3,Y,L,\n4,C,,"
+    assert said(steps, "A AL X Y AL X Y C AL") == [OK] * 6
+
+
+def test_an_option_taken_without_its_cue():
+    assert said(ON_FAILURE, "A Y C AL=off") == [OK, "EOO", NOT_DUE, OK, "unguided"]
+
+
+def test_a_standing_cue_is_one():
+    steps = "step,action,in_loop,on_cue\n1,B,L,LV=80.."
+    table = capture(steps, log("LV=81", "LV=83", "B", "LV=84", "LV=70", "LV=90", "B")).table
+    assert (list(table.proposed), list(table.since_cue)) == ([OK, OK], [20, 10])
+    assert said("step,action,in_loop,on_cue\n1,X,L,AL;BL", "AL BL X") == [OK]
+
+
+def test_trimming_a_control_is_no_further_pass():
+    assert said("step,action,value,in_loop\n1,S,20..30,L\n2,B,,L", "S=21 S=23 S=22 B") == [OK] * 2
+
+
+def test_a_last_pass_that_leaves_its_valve_open():
+    steps = "step,action,value,in_loop\n1,V,open,L\n2,V,shut,L\n3,C,,"
+    assert said(steps, "V=open V=shut V=open C") == [OK, OK, OK, "EOO", OK]
+
+
+@pytest.mark.parametrize(
+    "state", ["NORM", "CLR", "Returned-to-normal", "UNACK_RTN", "ACKN", "복구"]
+)
+def test_states_that_are_no_cue(state):
+    assert said(CUE, f"A ALARM={state} B") == [OK, NOT_DUE, OK]
+
+
+def test_a_cue_whose_value_is_missing_or_unknown():
+    result = capture("step,action,on_cue\n1,A,\n2,B,LV=..20", log("A", "LV=50", "LV=n/a"))
+    assert (result.table.proposed[1], result.doubts) == (
+        NOT_DUE,
+        {"R": ["it lacks values that steps ask for"]},
+    )
+    result = capture(CUE, log("A", "ALARM=abnormal", "X", "B"))
+    assert (result.table.proposed[1], result.doubts) == (
+        OK,
+        {"R": ["it has a cue in an unknown state"]},
+    )
+
+
+def test_a_cue_counts_from_its_start_or_the_first_snapshot(write):
+    lines = "time,action,lifecycle\n1,A,\n20,ALARM,start\n100,X,\n101,B,\n400,ALARM,complete"
+    assert capture(CUE, lines).table.since_cue[1] == 80
+    wide = write("time,A,X,B,ALARM\n0,0,0,0,1\n10,1,0,0,1\n100,1,1,1,1")
+    mapping = write(
+        '[unpivot]\ncolumns = ["A", "X", "B", "ALARM"]\nnames_to = "action"\nvalues_to = "value"',
+        "m.toml",
+    )
+    table = propose(frame(CUE, procedure="P", task_type=TASK), wide, mapping=mapping).table
+    assert list(table.proposed) == [OK, "late", OK]
+
+
+def test_leaving_a_range_does_not_hide_an_error_of_order():
+    assert said("step,action,value\n1,F,40..60\n2,C,", "C F=50 F=30") == ["WQTY", "order"]
+
+
+def test_a_later_pass_implies_the_earlier_ones(store):
+    checklist(LOOP)
+    fill(BOOK, "response", {"task_id": "P #3 (pass 4)"}, outcome="EOO")
+    assert store.load(BOOK).table.opportunities[0] == 2 + 3 * 4
+
+
+def test_an_observer_cannot_count_two_options(store):
+    checklist(BRANCH)
+    for step in "24":
+        fill(BOOK, "response", {"step": step}, outcome="success")
+    assert "only one can be due" in refused(store, BOOK)
+
+
+def test_the_time_of_a_cue_makes_all_its_steps_due(store):
+    checklist("step,action,on_cue\n1,A,\n2,B,AL\n3,C,AL\n4,D,BL")
+    fill(BOOK, "response", {"step": "2"}, cue_time=100, elapsed=130)
+    store.load(BOOK)
+    assert stored(store, "step, since_cue") == [("1", None), ("2", 30), ("3", None)]
+
+
+def test_a_reviewer_who_changes_the_option_decides_all_its_steps(store):
+    capture("step,action,one_of\n1,A,\n2,X,c/a\n3,,c/a\n4,Y,c/b\n5,,c/b", log("A")).save(BOOK)
+    fill(BOOK, "overview", {}, watched="yes")
+    for step, outcome in (("2", "no opportunity"), ("4", "EOO")):
+        fill(BOOK, "response", {"step": step}, outcome=outcome)
+    assert refused(store, BOOK).count("you count another option") == 2

@@ -244,3 +244,21 @@ def test_a_run_is_not_called_clean_if_its_log_has_no_values(run, write, store):
     assert "log_doubts" not in " ".join(store.load("review.xlsx").notices)
     with pytest.raises(DataError, match='Position: the steps ask for values.*value = "Position"'):
         propose(STEPS, write("time,action,Position\n0,PUMP-A,on\n9,VALVE-1,open"))
+
+
+def test_unsorted_times_from_the_start_get_no_hour(timed):
+    assert timed(["0:00:00", "0:06:40", "0:50:00", "0:07:30"]).table.elapsed[3] == 450
+
+
+def test_a_clock_that_may_have_gone_forward(timed):
+    times = [f"2025-03-30 {each}:00" for each in ("01:55", "03:01", "03:02", "03:03")]
+    assert "Over an hour passes in the night in log (log.csv, row 3)" in said(timed(times))
+
+
+def test_signs_that_an_action_was_not_carried_out(timed):
+    times = [0, 400, 450, 500]
+    result = timed(times, extra=[",ok", ",ok", ",aborted", ",ok"], header=",status")
+    assert 'rows with "aborted" count as actions' in said(result)
+    result = timed(times, extra=[",done", ",done", ",stopped", ",done"], header=",lifecycle")
+    assert result.table.proposed[2] == "EOO"
+    assert outline(timed(times, extra=[",STOP"] * 4, header=",lifecycle")) == REFERENCE
