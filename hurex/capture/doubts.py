@@ -89,7 +89,16 @@ class Doubts:
         entries: list[Entry],
     ) -> None:
         """`proposals` are those of the steps."""
-        for doubt in self._each(record, course, found, proposals, entries):
+        if not entries:
+            doubts = [_EMPTY] if course.plan.asking else []
+        else:
+            doubts = [
+                *self._of_clock(record, course),
+                *_of_values(course, found, entries),
+                *_of_length(course, found, entries),
+                *_of_ending(course, proposals, entries[-1].elapsed),
+            ]
+        for doubt in doubts:
             places = {_SET_BACK: self.log.set_back, _SET_FORWARD: self.log.set_forward}
             where = f"{record} ({places[doubt][record]})" if doubt in places else record
             self._runs.setdefault(doubt, []).append(where)
@@ -100,55 +109,13 @@ class Doubts:
             if step.wanted.text and p.first_action is not None
         )
 
-    def _each(
-        self,
-        record: str,
-        course: Course,
-        found: list[Found],
-        proposals: list[Proposal],
-        entries: list[Entry],
-    ) -> Iterator[_Doubt]:
-        steps = course.plan.steps
-        if not entries:
-            if course.plan.asking:
-                yield _EMPTY
-            return
+    def _of_clock(self, record: str, course: Course) -> Iterator[_Doubt]:
         if record in self.log.set_back:
             yield _SET_BACK
-        done = [(step, own.done) for step, own in zip(steps, found, strict=True) if own.done]
         if record in self.log.set_forward:
             yield _SET_FORWARD
-        unvalued = any(step.wanted.text and not entry.value.text for step, entry in done)
-        if read := {d for s in steps if s.cue and s.cue.wanted.text for d in s.cue.devices}:
-            unvalued |= any(entry.device in read and not entry.value.text for entry in entries)
-        if unvalued:
-            yield _NO_VALUES
-        cues = ((step.cue, task.cue) for step, task in zip(steps, course.tasks, strict=True))
-        if any(
-            cue and given and not cue.wanted.text and is_unclear(given.value) for cue, given in cues
-        ):
-            yield _GUESSED_CUE
-        end, limits = entries[-1].elapsed, [s.within for s, _ in done if s.within and not s.cue]
-        least = max(_QUICKEST_STEP * (len(done) - 1), _QUICKEST_SHARE * max(limits, default=0))
-        if len(done) >= _FEWEST_STEPS and end - entries[0].elapsed < least:
-            yield _SHORT
-        if end - entries[0].elapsed > DAY:
-            yield _LONG
-        shown = [p.proposed for p in proposals if p.proposed not in (UNOBSERVED, NOT_REACHED)]
-        missing = next((n for n, kind in enumerate(reversed(shown)) if kind != EOO), len(shown))
-        if missing >= _FEWEST_STEPS or (missing > 1 and 2 * missing >= len(shown)):
-            yield _STOPPED
-        waiting = (
-            n for n, p in enumerate(proposals) if p.proposed == EOO and p.cue_time is not None
-        )
-        if any(end < (course.limit(place) or 0) for place in waiting):
-            yield _CUT
-        if any(
-            own.done and task.excused == BEYOND
-            for task, own in zip(course.tasks, found, strict=True)
-        ):
-            yield _OVERRUN
-        if record in self.log.unstarted and any(s.within is not None and not s.cue for s in steps):
+        limited = (step.within is not None and not step.cue for step in course.plan.steps)
+        if record in self.log.unstarted and any(limited):
             yield _UNSTARTED
 
     def notices(self) -> Iterator[str]:
@@ -159,3 +126,40 @@ class Doubts:
                 "Most logged values are not what their steps ask for. If the simulator has other "
                 "words for them, translate those under [codes.value] in a mapping."
             )
+
+
+def _of_values(course: Course, found: list[Found], entries: list[Entry]) -> Iterator[_Doubt]:
+    steps = course.plan.steps
+    checked = [own.done for step, own in zip(steps, found, strict=True) if step.wanted.text]
+    if read := {d for step in steps if step.cue and step.cue.wanted.text for d in step.cue.devices}:
+        checked += [entry for entry in entries if entry.device in read]
+    if any(entry and not entry.value.text for entry in checked):
+        yield _NO_VALUES
+    for step, task in zip(steps, course.tasks, strict=True):
+        if step.cue and task.cue and not step.cue.wanted.text and is_unclear(task.cue.value):
+            yield _GUESSED_CUE
+            return
+
+
+def _of_length(course: Course, found: list[Found], entries: list[Entry]) -> Iterator[_Doubt]:
+    done = [step for step, own in zip(course.plan.steps, found, strict=True) if own.done]
+    longest = max((step.within for step in done if step.within and not step.cue), default=0)
+    least = max(_QUICKEST_STEP * (len(done) - 1), _QUICKEST_SHARE * longest)
+    length = entries[-1].elapsed - entries[0].elapsed
+    if len(done) >= _FEWEST_STEPS and length < least:
+        yield _SHORT
+    if length > DAY:
+        yield _LONG
+
+
+def _of_ending(course: Course, proposals: list[Proposal], end: float) -> Iterator[_Doubt]:
+    shown = [p.proposed for p in proposals if p.proposed not in (UNOBSERVED, NOT_REACHED)]
+    missing = next((n for n, kind in enumerate(reversed(shown)) if kind != EOO), len(shown))
+    if missing >= _FEWEST_STEPS or (missing > 1 and 2 * missing >= len(shown)):
+        yield _STOPPED
+    waiting = (n for n, p in enumerate(proposals) if p.proposed == EOO and p.cue_time is not None)
+    if any(end < (course.limit(place) or 0) for place in waiting):
+        yield _CUT
+    pairs = zip(course.tasks, proposals, strict=True)
+    if any(task.excused == BEYOND and p.first_action is not None for task, p in pairs):
+        yield _OVERRUN

@@ -1,7 +1,7 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), for many variables.
 
 These are ArviZ's figures, and a test holds them equal. ArviZ takes one variable at a time, which
-for thousands of them takes a third as long as the sampling.
+for the 1,500 of `bayes` on the synthetic log takes 11 s, and adds over a fifth to the command.
 """
 
 from __future__ import annotations
