@@ -1,4 +1,4 @@
-"""Does each device of the sampler earn its place? (15 minutes)
+"""Does each device of the sampler earn its place? (40 minutes)
 
 Each is switched off in turn, on the synthetic data that it is meant for. It stays if sampling then
 takes a tenth longer for the same effective sample size. Name some devices to try only those.
@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from harness import verdict
+from harness import verdict, write_log
 from scipy.special import expit
 
 import hurex
@@ -51,6 +51,7 @@ def separated() -> pd.DataFrame:
 
 CASES = {
     "log": ("calibrate", LOG),
+    "large log": ("bayes", None),
     "log effects": ("effects", LOG),
     "rich": ("bayes", rich()),
     "rich effects": ("effects", rich()),
@@ -95,8 +96,7 @@ DEVICES = {
     "bend": ("partly named", zeroed("pooled_bend")),
     "set means": ("rich", zeroed("_average")),
     "earlier effects": ("rich", patch.object(inputs, "_LEAST_INFORMATION", np.inf)),
-    "small parts left out": ("log effects", patch.object(inputs, "_LEAST_INFORMATION", 0)),
-    "weak cells left out": ("log effects", patch.object(inputs, "_LEAST_IN_CELL", 0)),
+    "small parts left out": ("large log", patch.object(inputs, "_LEAST_INFORMATION", 0)),
     "finer groups": ("rich", patch.object(guides, "_kept", all_kept)),
     "row pairs": ("log effects", patch.object(row_plan, "_LEAST_SHARING", np.inf)),
 }
@@ -120,7 +120,9 @@ with tempfile.TemporaryDirectory() as folder:
         if not chosen:
             continue
         store = hurex.open(Path(folder, f"{case}.duckdb"))
-        store.load(data, synthetic=True)
+        store.load(
+            write_log(Path(folder, "log.csv"), 108_040) if data is None else data, synthetic=True
+        )
         getattr(store, command)(draws=10)  # loads the machine code
         usual = np.median([cost(store, command, seed) for seed in SEEDS])
         for name in chosen:

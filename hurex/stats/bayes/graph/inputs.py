@@ -15,7 +15,7 @@ from hurex.stats.bayes.priors import CELL_FACTOR_SD, EFFECT_FREEDOM, Priors
 
 _KNEE = 0.25
 """A spread is sampled in logs below this share of its likely value."""
-_LEAST_INFORMATION, _LEAST_IN_CELL = 0.2, 1.5
+_LEAST_INFORMATION = 0.2
 """In expected errors."""
 
 
@@ -54,10 +54,7 @@ def _guides(layout: Layout, pilot: Draws | None) -> Arrays:
     """P and h of units and slopes, and how a unit's h moves with its rows' other effects."""
     design, found = layout.design, guides(layout.design, layout.units, pilot)
     row_unit = picks(layout.units.of_row, len(layout.unit_cell), found["row_weight"])
-    # A cell with hardly an error has too weak a guide for its rows' other effects to matter.
-    pinned = design.cell_sums(found["row_weight"])[layout.unit_cell] >= _LEAST_IN_CELL
-    unit_row = sparse.diags_array(pinned.astype(float)) @ row_unit.T
-    of_crossed = [unit_row @ layout.members(name) for name in CROSSED]
+    of_crossed = [row_unit.T @ layout.members(name) for name in CROSSED]
     of_slopes = picks(np.full(len(layout.unit_cell), -1), 0)
     if design.covariates:
         of_slopes = layout.by_cell(layout.unit_cell, found["column_weight"])
