@@ -11,6 +11,7 @@ from hurex.app.state import state
 from hurex.names import NOT_RECORDED
 from hurex.store.calendar import PERIODS
 from hurex.store.levels import Levels
+from hurex.store.selection import Condition
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER
 
@@ -68,7 +69,7 @@ def _facet(own: Levels) -> Facet:
         }
         return Facet(own.name, {}, bounds, own.psf)
     words = {"true": "yes", "false": "no"} if own.kind == FLAG else {}
-    boxes = {f"{own.name}={value}": words.get(value, value) for value in own.values}
+    boxes = {str(Condition(own.name, "=", value)): words.get(value, value) for value in own.values}
     return Facet(own.name, boxes | ({f"{own.name}=": NOT_RECORDED} if own.psf else {}), {}, own.psf)
 
 

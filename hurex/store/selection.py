@@ -64,6 +64,9 @@ class Condition(NamedTuple):
     value: str
 
     def __str__(self) -> str:
+        # After a single =, a value's own = would be read as a part of the comparison.
+        if self.value.startswith("=") and self.comparison == "=":
+            return f"{self.name}=={self.value}"
         return "".join(self)
 
 

@@ -21,7 +21,7 @@ from hurex.output.views import hep as hep_view
 from hurex.result import Result
 from hurex.stats.lines import POOLED
 from hurex.stats.rates import HepResult
-from hurex.store.selection import conditions
+from hurex.store.selection import Condition, conditions
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse.api import Warehouse
 
@@ -69,7 +69,8 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
         for each in conditions(asked.texts("where"))
         if each.comparison != "=" or key(each.name) not in split
     ]
-    where += [f"{name}={'' if pd.isna(row[name]) else row[name]}" for name in result.by]
+    levels = {name: "" if pd.isna(row[name]) else str(row[name]) for name in result.by}
+    where += [str(Condition(name, "=", level)) for name, level in levels.items()]
     tasks = [row["task_type"]]
     if row["task_type"] == POOLED:
         tasks = _pooled_tasks(result.taxonomies[row["taxonomy"]], row["error_mode"])
