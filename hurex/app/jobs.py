@@ -56,8 +56,13 @@ class Jobs:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self._processes: dict[str, BaseProcess] = {}
+        self._started: dict[tuple[str, str, str], str] = {}
 
     def start(self, title: str, call: Call, version: str, project: str) -> str:
+        """A call that is running already, as after a double click, is not started again."""
+        request = call.line(), version, project
+        if self.is_running(earlier := self._started.get(request, "")):
+            return earlier
         if sum(process.is_alive() for process in self._processes.values()) >= MOST_RUNNING:
             raise UsageError(f"{MOST_RUNNING} are running already. Wait for one, or cancel it.")
         now = dt.datetime.now()
@@ -70,7 +75,7 @@ class Jobs:
             target=worker.work, args=(call, own, self.folder, project), daemon=True
         )
         process.start()
-        self._processes[name] = process
+        self._processes[name], self._started[request] = process, name
         return name
 
     def is_running(self, name: str) -> bool:

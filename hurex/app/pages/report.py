@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import pandas as pd
-from flask import Blueprint, render_template
+from flask import Blueprint, redirect, render_template
 from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, outputs, showing
@@ -92,6 +92,13 @@ def _as_events(outcome: showing.Outcome, project: str) -> showing.Outcome:
     return replace(
         outcome, shown=shown, command=outcome.command + shell_words(export=f"{project}.MARD")
     )
+
+
+@pages.post("/export/<any(hep, update):kind>")
+def export_chosen(kind: str) -> ResponseReturnValue:
+    """From the report's form, with its filters."""
+    kept = [*asked.FILTERS, "robust"] if kind == "update" else asked.FILTERS
+    return redirect(asked.address("report.export", kept, {"kind": kind}), 303)
 
 
 @pages.get("/export/<any(hep, update, hfe):kind>")
