@@ -84,6 +84,15 @@ class Folder:
             stem = stem[:-1]
         return stem + mark + suffix
 
+    def chosen_name(self, typed: str, suffix: str, known: Iterable[str]) -> str:
+        """For a name that a person typed: the one of `known` that it means, or else a new one.
+
+        A slash there is no folder, but a part of a date such as 11/24.
+        """
+        name = safe_name(re.sub(r"[/\\]", "-", typed.removesuffix(suffix))) + suffix
+        spellings = file_key(name), file_key(self.new_name(name))
+        return next((each for each in known if file_key(each) in spellings), self.new_name(name))
+
     def find(self, part: str, name: str) -> Path:
         if not (path := self.place(part, name)).exists():
             raise UsageError(f"{quote(name)} is no longer in the app's folder. Drop it again.")

@@ -26,7 +26,9 @@ _DRAWING_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestor
 _PREFIX_START = "/at-"
 _TO_PREFIX = (
     'const prefix = localStorage.getItem("prefix");'
-    "if (prefix) location.replace(prefix + location.pathname + location.search);"
+    f'const path = location.pathname.replace(/^\\{_PREFIX_START}\\w+/, "");'
+    "if (prefix && !location.pathname.startsWith(prefix))"
+    " location.replace(prefix + path + location.search);"
 )
 _NO_TOKEN = "Open the address that hurex app printed, with its token. It is new at each start."
 _HEADERS = {
@@ -59,7 +61,8 @@ def _under(prefix: str, token: str, inner: WSGIApplication) -> WSGIApplication:
 
 
 def _way_in() -> Response:
-    """For a typed or bookmarked address. The browser keeps the prefix for our port alone."""
+    """For an address that was typed, or is from an earlier start. The browser keeps the prefix for
+    our port alone."""
     digest = base64.b64encode(hashlib.sha256(_TO_PREFIX.encode()).digest()).decode()
     page = f"<!DOCTYPE html><title>hurex</title><p>{_NO_TOKEN}<script>{_TO_PREFIX}</script>"
     policy = f"default-src 'none'; script-src 'sha256-{digest}'; frame-ancestors 'none'"
@@ -86,7 +89,7 @@ def protect(app: Flask, token: str, port: int) -> None:
             abort(403, "hurex takes no requests from other sites.")
         cookies, prefixed = request.cookies.getlist(cookie), request.script_root == prefix
         if not (invited or any(_same(each, session if prefixed else token) for each in cookies)):
-            if request.method == "GET" and not (prefixed or request.path.startswith(_PREFIX_START)):
+            if request.method == "GET" and not prefixed:
                 return _way_in()
             abort(403, _NO_TOKEN)
         if request.method not in ("GET", "HEAD") and not _same(

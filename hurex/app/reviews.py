@@ -16,10 +16,10 @@ from hurex.app.folder import Folder
 from hurex.capture.review import Review, Row
 from hurex.errors import HurexError, UsageError
 from hurex.ingest.mapping import parse_mapping
-from hurex.ingest.review import Standing, standings
+from hurex.ingest.review import STOPPED_AFTER, Standing, is_error, standings
 from hurex.names import quote
 from hurex.taxonomy import HUREX, Taxonomy
-from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.outcomes import SUCCESS, find_outcome
 from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED
 
 _FILE = "reviews.sqlite"
@@ -49,15 +49,21 @@ class Run:
 
     @cached_property
     def standings(self) -> dict[int, Standing]:
-        found = standings(list(self.steps.values()), self.overview.get("watched", ""))
+        said = (self.overview.get(name, "") for name in ("watched", STOPPED_AFTER))
+        found = standings(list(self.steps.values()), *said)
         return dict(zip(self.steps, found, strict=True))
 
     @cached_property
     def deviations(self) -> list[int]:
-        """The rows that need a decision of their own."""
+        """The rows that need a decision of their own, and those where the reviewer saw an error."""
         usual = (SUCCESS, UNOBSERVED, NOT_REACHED)
         return [
-            n for n, row in self.steps.items() if row["proposed"] not in usual or row.get("changed")
+            number
+            for number, row in self.steps.items()
+            if row["proposed"] not in usual
+            or row.get("changed")
+            or is_error(row.get("outcome", ""))
+            if not self.standings[number].unreached
         ]
 
     @property
@@ -70,13 +76,23 @@ class Run:
         waiting = {number for number, each in self.standings.items() if each.open}
         if not self.overview.get("watched"):
             blank = (n for n, row in self.steps.items() if not row.get("outcome"))
+            blank = (n for n in blank if not self.standings[n].unreached)
             waiting.update(n for n in blank if self.steps[n]["proposed"] == UNOBSERVED)
         return len(waiting) - self.undecided
 
     @property
+    def may_have_stopped(self) -> bool:
+        """A checklist whose successes were ticked off, until the marks end."""
+        due = [row for n, row in self.steps.items() if self.standings[n].counts]
+        if self.overview.get(STOPPED_AFTER) or not due or due[-1].get("outcome"):
+            return False
+        logged = any(row["proposed"] == SUCCESS for row in due)
+        return not logged and any(find_outcome(row.get("outcome", "")) == SUCCESS for row in due)
+
+    @property
     def finished(self) -> bool:
         counts = any(each.counts for each in self.standings.values())
-        return counts and not (self.undecided or self.unmarked)
+        return counts and not (self.undecided or self.unmarked or self.may_have_stopped)
 
     def act_of(self, step: Row) -> int | None:
         task = step.get("task_id")

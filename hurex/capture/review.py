@@ -17,6 +17,7 @@ from hurex.ingest.open_parts import ALWAYS, OF_CHOICE, OF_CUE, OF_LOGGED_CHOICE,
 from hurex.ingest.review import (
     CUE_TIME,
     LOG_DOUBTS,
+    STOPPED_AFTER,
     TIME_OF_MISTAKE,
     TIME_WATCHED,
     cell_mark,
@@ -31,7 +32,7 @@ from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS
 
 Row = dict[str, str]
 COLUMNS = {
-    "overview": ("record", "scenario", "crew", "date", "reviewer", "watched"),
+    "overview": ("record", "scenario", "crew", "date", "reviewer", "watched", STOPPED_AFTER),
     "response": (
         *("record", "procedure", "step", "instruction", "action", "proposed", "outcome"),
         *("evidence", "changed", "elapsed", "operator", "note", "task_type", "task_id"),

@@ -19,7 +19,7 @@ from hurex.ingest import fields
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.review import CUE_TIME, KEPT, LOG_DOUBTS
+from hurex.ingest.review import CUE_TIME, KEPT, LOG_DOUBTS, STOPPED_AFTER
 from hurex.names import hint, key, listed, near, plain, quote
 from hurex.tables import structured, xes
 from hurex.tables.reader import read_tables
@@ -68,7 +68,16 @@ _ALSO_CALLED = {
     STAGE: (xes.LIFECYCLE,),
 }
 # A review has columns of these names, with a meaning of its own.
-_TAKEN = (*fields.FIELDS, *KEPT, "watched", "changed", CUE_TIME, LOG_DOUBTS, CAPTURED)
+_TAKEN = (
+    *fields.FIELDS,
+    *KEPT,
+    "watched",
+    "changed",
+    CUE_TIME,
+    LOG_DOUBTS,
+    STOPPED_AFTER,
+    CAPTURED,
+)
 _FREE = ("note", "synthetic", "reviewer")
 
 
@@ -148,6 +157,20 @@ class Reader:
             raise DataError(f"The {form.name} cannot be used.", problems)
         self.notices += table.notices
         return table
+
+    def form_of(self, path: Path) -> Form | None:
+        """Which of the three tables a file is. None if it has outcomes, or is none of them."""
+        try:
+            (table, *_) = (t for t in read_tables(path, self.options(ACTIONS)) if t.readable)
+        except DataError:
+            return None
+        for form in (ACTIONS, STEPS, RUNS):
+            own = self._mapped(replace(table, problems=[]), form, with_runs=False)
+            if own.get("outcome") or any(map(own.get, fields.COUNTS)):
+                return None
+            if all(map(own.get, form.required)) and (form is STEPS) == bool(own.get("task_type")):
+                return form if form is not STEPS or own.get("action") else None
+        return None
 
     def _with_name(self, table: Table, source: Source) -> Table:
         """With the columns of the mapping's `from_name`."""

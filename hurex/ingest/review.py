@@ -34,10 +34,20 @@ from hurex.taxonomy.proposals import (
 )
 
 CUE_TIME, SINCE_CUE, LOG_DOUBTS = "cue_time", "since_cue", "log_doubts"
+STOPPED_AFTER, TO_THE_END = "stopped_after", "end"
 KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
 KEPT |= {SINCE_CUE: NUMBER}
 """The columns that are stored, though they are no PSFs."""
-_FOR_THE_READER = ("instruction", "action", "changed", "watched", CUE_TIME, LOG_DOUBTS, CAPTURED)
+_FOR_THE_READER = (
+    "instruction",
+    "action",
+    "changed",
+    "watched",
+    CUE_TIME,
+    LOG_DOUBTS,
+    STOPPED_AFTER,
+    CAPTURED,
+)
 _LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
 TIME_WATCHED, TIME_OF_MISTAKE = "watched", "mistake"
 """Marks in `CAPTURED` for an `elapsed` at which the step was not finished."""
@@ -69,6 +79,10 @@ class _Row:
     changed: str
     captured: str
     cue_time: str
+    step: str
+    stopped_after: str
+    unreached: bool = False
+    """It comes after the step at which the reviewer says that the run stopped."""
     doubt: str = ""
     """Why its choice is not settled."""
 
@@ -78,7 +92,8 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     before, column = len(checks.problems), table.column("outcome")
     rows = _rows(table, checks)
     _open_parts(rows)
-    told = {r.record for r in rows if r.proposed == UNOBSERVED and _is_error(r.outcome)}
+    _after_stops(rows)
+    told = {r.record for r in rows if r.proposed == UNOBSERVED and is_error(r.outcome)}
     for row in rows:
         if message := _decide(row, errors_told=row.record in told):
             checks.problems.append(column.place.problem(row.number, message))
@@ -107,9 +122,12 @@ class Standing(NamedTuple):
     open: bool
     counts: bool
     """It is an opportunity, or an unsafe act."""
+    unreached: bool = False
 
 
-def standings(rows: Sequence[dict[str, str]], watched: str) -> list[Standing]:
+def standings(
+    rows: Sequence[dict[str, str]], watched: str, stopped_after: str = ""
+) -> list[Standing]:
     """How a load would take each of one run's rows."""
     flag, own = flag_of(watched), []
     for row in rows:
@@ -118,20 +136,27 @@ def standings(rows: Sequence[dict[str, str]], watched: str) -> list[Standing]:
             _Row(
                 number=0,
                 record="",
-                task="",
+                task=row.get("task_id", ""),
                 proposed=proposed,
                 outcome=outcome,
                 watched=flag,
                 changed=changed,
                 captured=row.get(CAPTURED, ""),
                 cue_time=row.get(CUE_TIME, ""),
+                step=row.get("step", ""),
+                stopped_after=stopped_after,
             )
         )
     _open_parts(own)
-    told = any(row.proposed == UNOBSERVED and _is_error(row.outcome) for row in own)
+    _after_stops(own)
+    told = any(row.proposed == UNOBSERVED and is_error(row.outcome) for row in own)
     still_open = [_decide(row, errors_told=told) is not None for row in own]
     return [
-        Standing(is_open, counts=not is_open and key(row.outcome) not in _LEFT_OUT)
+        Standing(
+            is_open,
+            counts=not is_open and key(row.outcome) not in _LEFT_OUT,
+            unreached=row.unreached,
+        )
         for row, is_open in zip(own, still_open, strict=True)
     ]
 
@@ -142,7 +167,7 @@ def _rows(table: Table, checks: Checks) -> list[_Row]:
     checks.values(watched, flags.faults)
     names = ("record", "task_id", "proposed", "outcome")
     columns = [*map(table.column, names), watched.recoded(flags.texts), table.column("changed")]
-    columns += map(table.column, (CAPTURED, CUE_TIME))
+    columns += map(table.column, (CAPTURED, CUE_TIME, "step", STOPPED_AFTER))
     cells = zip(table.rows.tolist(), *(column.cells() for column in columns), strict=True)
     return [_Row(*row) for row in cells]
 
@@ -170,7 +195,26 @@ def _open_parts(rows: list[_Row]) -> None:
             row.proposed = UNOBSERVED
 
 
-def _is_error(outcome: str) -> bool:
+def _after_stops(rows: list[_Row]) -> None:
+    """A blank step after the stop was not due, unless the log shows it or its cue."""
+    runs: dict[str, list[_Row]] = {}
+    for row in rows:
+        if row.stopped_after and key(row.stopped_after) != TO_THE_END:
+            runs.setdefault(row.record, []).append(row)
+    for own in runs.values():
+        stop = own[0].stopped_after
+        places = [n for n, row in enumerate(own) if stop == row.task]
+        places = places or [n for n, row in enumerate(own) if stop == row.step]
+        if len(places) != 1:
+            own[0].doubt = f"{STOPPED_AFTER} is {quote(stop)}. Give the task_id of one of its rows."
+            continue
+        for row in own[places[0] + 1 :]:
+            unseen = row.proposed in (UNOBSERVED, EOO, NOT_REACHED) and not row.cue_time
+            if unseen and not row.outcome:
+                row.proposed, row.doubt, row.unreached = NOT_REACHED, "", True
+
+
+def is_error(outcome: str) -> bool:
     return find_outcome(outcome) not in (None, SUCCESS)
 
 
@@ -228,7 +272,7 @@ def _note(table: Table, rows: list[_Row], checks: Checks) -> None:
             "decided, and still agrees with the outcome."
         )
     described = zip(rows, table.column("description").cells(), strict=True)
-    if unused := [str(r.number) for r, text in described if text and not _is_error(r.outcome)]:
+    if unused := [str(r.number) for r, text in described if text and not is_error(r.outcome)]:
         checks.notices.append(
             f"{table.label}: row {listed(unused, 8)} is no error, so its description is not stored."
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 from hurex.capture.merge import merged
 from hurex.capture.review import Review, read_review
 from hurex.files import PathLike, replacing
-from hurex.ingest.review import CUE_TIME, LOG_DOUBTS
+from hurex.ingest.review import CUE_TIME, LOG_DOUBTS, STOPPED_AFTER
 from hurex.names import key
 from hurex.output.forms import Highlight, Sheet, check_name, text_column, write_form
 from hurex.output.template import template_columns
@@ -21,7 +21,7 @@ _INTRODUCTION = (
     "hurex has proposed, and you decide. Fill in, save, and run: hurex load FILE.xlsx",
     "1. response: give each red row its outcome. It then turns yellow.",
     "2. overview: enter your name. If you saw the run and the rest went well, set watched to yes.",
-    "   Otherwise mark each step that went well as success.",
+    "   Otherwise mark each step that went well as success. If it stopped early, say where.",
     "3. ua, if you wish: describe each error, and check whether it was recovered.",
     "A grey row was not reached. It is no opportunity, unless you give it an outcome.",
     "   An outcome for one step of an option or of a further pass makes its other steps due too.",
@@ -32,6 +32,7 @@ _OWN = [
     text_column("date", "Of the run, such as 2025-03-24."),
     text_column("reviewer", "Who made the decisions."),
     Attribute("watched", FLAG, "", "yes: I saw this run, and each step left blank went well."),
+    text_column(STOPPED_AFTER, "If the run stopped early: its last step, or that row's task_id."),
     text_column("proposed", "What the log suggests. It counts for nothing until you decide."),
     text_column("evidence", "Why, with the log's file and row. Times are from the run's start."),
     text_column("changed", "What the evidence was when the row was decided."),

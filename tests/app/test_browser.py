@@ -64,7 +64,7 @@ def review_by_keyboard(page, samples):
     press(page, "Start the review")
     follow(page, "R07")
     expect(page.locator(".step.current")).to_contain_text("no entry for TB-TRIP")
-    page.keyboard.type("217")
+    page.keyboard.type("2\n17")
     page.get_by_label("Reviewer").fill("me")
     page.get_by_label("Steps that are left blank").select_option("yes")
     expect(page.locator("#summary")).to_have_text("Finished")

@@ -10,7 +10,7 @@ from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, excerpts, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, MAPPINGS, safe_name
+from hurex.app.folder import FILES, MAPPINGS
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.capture import sources
@@ -20,7 +20,6 @@ from hurex.capture.review import Review, read_review
 from hurex.errors import DataError, UsageError
 from hurex.files import parse_toml
 from hurex.ingest.mapping import Mapping, load_mapping
-from hurex.names import file_key
 from hurex.output.template import write_steps_template
 from hurex.samples import demo as samples
 from hurex.tables.table import Table
@@ -57,7 +56,8 @@ def tables(*kinds: str, mapping: Mapping | None = None) -> list[Table]:
 def drop() -> ResponseReturnValue:
     folder = state().folder
     names = {kind: folder.receive(FILES, request.files.getlist(kind)) for kind in _FORMS}
-    mappings = folder.receive(MAPPINGS, request.files.getlist("mapping"))
+    names = {kind: own or asked.texts(f"given_{kind}") for kind, own in names.items()}
+    mappings = folder.receive(MAPPINGS, request.files.getlist("mapping")) or asked.texts("map")
     return redirect(
         asked.address("capture.preview", [], route=None, map=mappings[:1], **names), 303
     )
@@ -89,10 +89,9 @@ def _keep(
     typed: str, review: Review, merge: Callable[[Review], tuple[Review, list[str]]]
 ) -> ResponseReturnValue:
     """`merge` is given the review that has this name already."""
-    reviews, name = state().reviews, safe_name(typed.removesuffix(".xlsx")) + ".xlsx"
+    reviews = state().reviews
     known = reviews.mappings()
-    fitted = state().folder.new_name(name)
-    name = next((each for each in known if file_key(each) in map(file_key, (name, fitted))), fitted)
+    name = state().folder.chosen_name(typed, ".xlsx", known)
     if name not in known:
         reviews.put(name, review, _own_taxonomy())
         return redirect(url_for("review.runs", name=name), 303)

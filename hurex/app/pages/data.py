@@ -6,6 +6,7 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -14,7 +15,8 @@ from hurex.app import asked, excerpts, outputs, showing
 from hurex.app.calls import Call
 from hurex.app.folder import FILES, MAPPINGS, REVIEWS, zip_folder
 from hurex.app.state import state
-from hurex.errors import DataError, UsageError
+from hurex.capture import sources
+from hurex.errors import DataError, HurexError, UsageError
 from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.output.tables import write_problems
 from hurex.output.template import write_template
@@ -73,11 +75,29 @@ def drop() -> ResponseReturnValue:
     names = folder.receive(FILES, [each for each in uploads if each not in rules])
     if not names:
         raise UsageError("Choose a file with data. A mapping can be dropped together with it.")
+    if for_capture := _for_capture(names, mappings):
+        return redirect(asked.address("review.home", [], map=mappings[:1], **for_capture), 303)
     names = [folder.unpack(name) if name.lower().endswith(".zip") else name for name in names]
     return redirect(
         asked.address("data.check", ["name", "replace", "synthetic"], file=names, map=mappings[:1]),
         303,
     )
+
+
+def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
+    """The files by their kind, if they are logs, steps and runs, and none has outcomes."""
+    folder, found = state().folder, dict[str, list[str]]()
+    try:
+        reader = sources.Reader(
+            load_mapping(folder.find(MAPPINGS, mappings[0]) if mappings else None), None
+        )
+    except HurexError:  # the dry run will say why
+        return {}
+    for name in names:
+        if not (form := reader.form_of(folder.find(FILES, name))):
+            return {}
+        found.setdefault(f"given_{form.name}", []).append(name)
+    return {} if list(found) == [f"given_{sources.RUNS.name}"] else found
 
 
 def write_samples() -> None:

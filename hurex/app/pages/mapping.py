@@ -8,7 +8,7 @@ from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, excerpts, layouts, meanings, showing
-from hurex.app.folder import MAPPINGS, safe_name
+from hurex.app.folder import MAPPINGS
 from hurex.app.pages import capture, data
 from hurex.app.state import state
 from hurex.errors import UsageError
@@ -86,9 +86,7 @@ def save() -> ResponseReturnValue:
             code.text: form.get(f"code-{place}-{number}", "") if meaning == heading.chosen else ""
             for number, code in enumerate(heading.codes)
         }
-    name = safe_name(form.get("save_as", "").removesuffix(".toml")) + ".toml"
-    if name != asked.text("map"):
-        name = folder.new_name(name)
+    name = folder.chosen_name(form.get("save_as", ""), ".toml", asked.texts("map"))
     if name != asked.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
     changed = layouts.with_layout(mapping, tables) if "header" in form else mapping

@@ -8,13 +8,15 @@ from pathlib import Path
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, showing
+from hurex.app import asked, loaded, showing
+from hurex.app.edits import Edits, edits
 from hurex.app.folder import MAPPINGS, REVIEWS
 from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.review import Review, Row
 from hurex.errors import UsageError
-from hurex.names import file_key, listed, plural
+from hurex.ingest.review import STOPPED_AFTER, TO_THE_END, is_error
+from hurex.names import file_key, listed, plural, quote
 from hurex.output import review as workbook
 from hurex.tables.times import clock_text, read_duration
 from hurex.taxonomy import Taxonomy
@@ -82,7 +84,26 @@ def _summary(run: Run) -> str:
         return f"{plural(run.unmarked, 'step')} to mark"
     if run.unmarked:
         return f"{plural(run.unmarked, 'step')} to mark, or say whether you watched"
+    if run.may_have_stopped:
+        return "The last steps are blank. Say how far the run got"
     return "Finished" if run.finished else "No step counts yet"
+
+
+def _counted(run: Run) -> str:
+    counted = [row for number, row in run.steps.items() if run.standings[number].counts]
+    blank = sum(not row.get("outcome") for row in counted)
+    return f"Steps that count: {len(counted)}" + (f", with {blank} left blank" if blank else "")
+
+
+def _stops(run: Run) -> dict[str, str]:
+    """The answers to how far a run got, with their labels."""
+    found = {"": "Not said", TO_THE_END: "To the end"}
+    for row in run.steps.values():
+        if row.get("step") and (task := row.get("task_id")):
+            found[task] = f"It stopped after {task} {row.get('instruction', '')}".strip()
+    if typed := run.overview.get(STOPPED_AFTER):
+        found.setdefault(typed, f"It stopped after {typed}")
+    return found
 
 
 @pages.get("/review")
@@ -97,7 +118,13 @@ def home() -> ResponseReturnValue:
 def runs(name: str) -> ResponseReturnValue:
     found = state().reviews.runs(name)
     return render_template(
-        "runs.html", name=name, runs=found, summary=_summary, synthetic=_is_synthetic(found)
+        "runs.html",
+        name=name,
+        runs=found,
+        summary=_summary,
+        synthetic=_is_synthetic(found),
+        states=loaded.states(found),
+        changed=loaded.CHANGED,
     )
 
 
@@ -122,31 +149,49 @@ def run(name: str) -> ResponseReturnValue:
         choices=lambda row: _choices(row, taxonomy),
         outcome_of=_outcome,
         yes_or_no=_yes_or_no,
-        summary=_summary(own),
+        is_error=is_error,
+        stops=_stops(own),
+        **_standing(own),
         synthetic=_is_synthetic([own]),
         earlier=records[place - 1] if place else None,
         later=records[place + 1] if place + 1 < len(records) else None,
     )
 
 
-def _saved(name: str, anchor: str) -> ResponseReturnValue:
-    if request.headers.get("Accept") != "application/json":
-        return redirect(
-            asked.address("review.run", ["record", "all"], {"name": name}) + anchor, 303
-        )
-    own = _run(name)
-    return {"summary": _summary(own), "open": [n for n, each in own.standings.items() if each.open]}
+def _standing(run: Run) -> dict[str, object]:
+    """What a run's page says of it, and brings up to date after each save."""
+    return {
+        "summary": _summary(run),
+        "counted": _counted(run),
+        "loaded": loaded.states([run])[run.record],
+        "open": [number for number, each in run.standings.items() if each.open],
+        "unreached": [number for number, each in run.standings.items() if each.unreached],
+    }
+
+
+def _saved(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
+    if request.headers.get("Accept") == "application/json":
+        return _standing(_run(name)) | {"conflicts": made.conflicts}
+    if made.conflicts:
+        theirs = listed(f"{field} is now {quote(text)}" for field, text in made.conflicts.items())
+        raise UsageError(f"Not saved: it was changed in another tab, and {theirs}. Reload the run.")
+    return redirect(asked.address("review.run", ["record", "all"], {"name": name}) + anchor, 303)
 
 
 @pages.post("/review/<name>/overview")
 def overview(name: str) -> ResponseReturnValue:
     own = _run(name)
-    cells = {
+    sent = {
         "reviewer": asked.text("reviewer") or "",
         "watched": asked.choice("watched", ["yes", "no"]) or "",
+        STOPPED_AFTER: asked.text(STOPPED_AFTER) or "",
     }
-    state().reviews.save(name, [(own.id, "overview", own.overview | cells)])
-    return _saved(name, "")
+    if sent[STOPPED_AFTER] not in _stops(own):
+        raise UsageError("Not saved: this run has no such step. Reload the page.")
+    saved = {field: own.overview.get(field, "") for field in sent}
+    made = edits(sent, saved | {"watched": _yes_or_no(saved["watched"])})
+    state().reviews.save(name, [(own.id, "overview", own.overview | made.changes)])
+    return _saved(name, "", made)
 
 
 @pages.post("/review/<name>/step/<int:number>")
@@ -155,23 +200,28 @@ def decide(name: str, number: int) -> ResponseReturnValue:
     if number not in own.steps:
         raise UsageError("Not saved: this review has been captured again. Reload the page.")
     step = own.steps[number]
-    rows: list[tuple[int | None, str, Row]] = []
-    if "outcome" in request.form:
-        outcome = asked.choice("outcome", _choices(step, reviews.taxonomy(name))) or ""
+    act = own.act_of(step)
+    before = own.acts[act] if act else {"record": own.record, "task_id": step.get("task_id", "")}
+    sent = {
+        "outcome": asked.choice("outcome", _choices(step, reviews.taxonomy(name))) or "",
+        "description": asked.text("description") or "",
+        "recovered": asked.choice("recovered", ["yes", "no"]) or "",
+    }
+    saved = {
+        "outcome": _outcome(step),
+        "description": before.get("description", ""),
+        "recovered": _yes_or_no(before.get("recovered", "")),
+    }
+    made = edits(sent, saved, pressed="outcome")
+    details, rows = dict(made.changes), list[tuple[int | None, str, Row]]()
+    if (outcome := details.pop("outcome", None)) is not None:
         # To decide is to have checked what changed.
         changed = "" if outcome else step.get("changed", "")
         rows.append((number, "response", step | {"outcome": outcome, "changed": changed}))
-    act = own.act_of(step)
-    before = own.acts[act] if act else {"record": own.record, "task_id": step.get("task_id", "")}
-    details = {
-        "description": asked.text("description"),
-        "recovered": asked.choice("recovered", ["yes", "no"]),
-    }
-    cells = {column: text or "" for column, text in details.items() if column in request.form}
-    if act or any(cells.values()):
-        rows.append((act, "ua", before | cells))
+    if act or any(details.values()):
+        rows.append((act, "ua", before | details))
     reviews.save(name, rows)
-    return _saved(name, f"#step-{number}")
+    return _saved(name, f"#step-{number}", made)
 
 
 @pages.get("/review/<name>/workbook.xlsx")
@@ -212,6 +262,7 @@ def load(name: str) -> ResponseReturnValue:
         {n: [row for row in rows if row["record"] in finished] for n, rows in sheets.items()}
     )
     folder.made(REVIEWS)
+    loaded.set_aside(folder.place(REVIEWS, source))
     workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, source))
     mapping = None
     if text := reviews.mappings()[name]:

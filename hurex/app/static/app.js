@@ -1,6 +1,8 @@
-// Every page works without this. It saves and recalculates in place, and adds keys and dropping.
+// Every page works without this. It recalculates in place, and adds dropping.
 "use strict";
 const UNREACHABLE = "hurex does not answer. Start hurex app again, and open the address that it prints.";
+const RESTARTED = "hurex was started again. Open the address that it printed, and then reload this page.";
+const trouble = (answer) => (answer?.status === 403 ? RESTARTED : UNREACHABLE);
 const said = document.getElementById("said");
 let fading;
 
@@ -34,9 +36,10 @@ async function refresh(form) {
   const address = `${actionOf(form)}?${new URLSearchParams(fields)}`;
   const turn = ++latest;
   document.getElementById("result").setAttribute("aria-busy", "true");
-  const text = await fetch(address).then((answer) => answer.text(), () => null);
+  const answer = await fetch(address).catch(() => null);
+  const text = await answer?.text().catch(() => null);
   if (turn !== latest) return;
-  if (text === null) return say(UNREACHABLE, true);
+  if (!text || answer.status === 403) return say(trouble(answer), true);
   const page = new DOMParser().parseFromString(text, "text/html");
   if (!page.getElementById("result")) return location.assign(address);
   for (const id of ["result", "tabs", "more"]) document.getElementById(id)?.replaceWith(page.getElementById(id));
@@ -45,77 +48,10 @@ async function refresh(form) {
   interrupted = false;
 }
 
-// A review's forms. They are sent one after the other, so that the last decision stands.
-let queue = Promise.resolve();
-let unsent = 0;
-function save(form, button) {
-  const body = new URLSearchParams(new FormData(form, button));
-  unsent++;
-  queue = queue.then(async () => {
-    try {
-      const answer = await fetch(actionOf(form), { method: "POST", body, headers: { Accept: "application/json" } });
-      const reply = await answer.json();
-      if (!answer.ok) return say(reply.error, true);
-      showSaved(form, button, reply);
-    } catch {
-      say(`Not saved. ${UNREACHABLE}`, true);
-    } finally {
-      unsent--;
-    }
-  });
-}
-
-function showSaved(form, button, reply) {
-  if (button?.name === "outcome") {
-    for (const each of form.querySelectorAll("[aria-pressed]")) each.setAttribute("aria-pressed", each === button);
-    if (button.value) form.closest(".step").querySelector(".changed")?.remove();
-  }
-  for (const step of steps) step.classList.toggle("open", reply.open.includes(Number(step.id.slice(5))));
-  document.getElementById("summary").textContent = reply.summary;
-  say("Saved");
-}
-
-const steps = [...document.querySelectorAll(".step")];
-let current;
-function mark(step) {
-  for (const old of document.querySelectorAll(".current")) old.classList.remove("current");
-  current = step;
-  step.classList.add("current");
-  document.getElementById(step.id.replace("step", "dot"))?.classList.add("current");
-}
-
-function move(by) {
-  const step = steps[steps.indexOf(current) + by];
-  step?.focus({ preventScroll: true });
-  step?.scrollIntoView({ block: "nearest" });
-}
-
-function press(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.target.matches("input, select")) {
-    if (event.key === "Escape") current.focus();
-    return;
-  }
-  const by = { ArrowDown: 1, j: 1, ArrowUp: -1, k: -1 }[event.key];
-  if (by) {
-    event.preventDefault();
-    move(by);
-  } else if (event.repeat) {
-    return; // a key held down must not decide step after step
-  } else if (/^\d$/.test(event.key)) {
-    const button = current.querySelector(`[data-digit="${event.key}"]`);
-    if (!button) return;
-    save(button.form, button);
-    if (event.key !== "0") move(1);
-  } else if (/^[np]$/.test(event.key)) {
-    queue.then(() => document.querySelector(`[data-key=${event.key}]`)?.click());
-  }
-}
-
 // A running job.
 async function follow(panel) {
   const answer = await fetch(panel.dataset.progress).catch(() => null);
-  if (!answer?.ok) return say(UNREACHABLE, true);
+  if (!answer?.ok) return say(trouble(answer), true);
   const { status, task, fraction } = await answer.json();
   if (status !== "running") return location.reload();
   const [label, bar] = panel.children;
@@ -134,7 +70,6 @@ document.addEventListener("change", ({ target: { form, name } }) => {
   // Another taxonomy has other task types and attributes, so the whole page is new.
   if (name === "taxonomy") location.assign(`?${new URLSearchParams({ taxonomy: form.elements.taxonomy.value })}`);
   else if (form?.matches("[data-live]")) refresh(form);
-  else if (form?.matches("[data-save]")) save(form);
   else if (form?.matches("[data-send]")) form.requestSubmit();
 });
 
@@ -152,10 +87,10 @@ document.addEventListener("submit", (event) => {
   if (tooLarge(form)) {
     event.preventDefault();
     say(`That is over the limit of ${document.body.dataset.uploadMb} MB. Use the command hurex load.`, true);
-  } else if (form.matches("[data-live], [data-save]")) {
+  } else if (form.matches("[data-live]")) {
     event.preventDefault();
-    form.matches("[data-live]") ? refresh(form) : save(form, event.submitter);
-  } else {
+    refresh(form);
+  } else if (!event.defaultPrevented) {
     said.classList.remove("failed");
     said.textContent = "Working…";
   }
@@ -175,11 +110,10 @@ for (const type of ["dragover", "dragleave", "drop"]) {
   });
 }
 
-addEventListener("beforeunload", (event) => unsent && event.preventDefault());
 addEventListener("pageshow", () => (said.textContent = ""));
 document.documentElement.classList.add("scripted");
 // A field may have been changed before this script ran, and no result may lag behind its form.
-for (const form of document.querySelectorAll("[data-live], [data-save]")) {
+for (const form of document.querySelectorAll("[data-live]")) {
   const changed = [...form.elements].find((field) =>
     field.options
       ? field.selectedIndex !== Math.max(0, [...field.options].findIndex((option) => option.defaultSelected))
@@ -189,8 +123,3 @@ for (const form of document.querySelectorAll("[data-live], [data-save]")) {
 }
 for (const panel of document.querySelectorAll("[data-progress]")) follow(panel);
 if (matchMedia("(max-width: 60rem)").matches) document.querySelector(".filters")?.removeAttribute("open");
-if (steps.length) {
-  mark(steps.find((step) => step.matches(".open")) ?? steps[0]);
-  for (const step of steps) step.addEventListener("focusin", () => mark(step));
-  document.addEventListener("keydown", press);
-}
