@@ -15,13 +15,14 @@ from hurex.app.folder import FILES, REVIEWS
 from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.review import Row, read_review
-from hurex.errors import DataError
+from hurex.errors import DataError, StoreError
 from hurex.files import digest
 from hurex.ingest.review import cell_mark
 from hurex.taxonomy.proposals import CAPTURED
 
 NOT_LOADED, LOADED, CHANGED = "Not loaded", "Loaded", "Changed since it was loaded"
 ELSEWHERE = "In the store, from a file that the app does not have"
+_BUSY = "The store is in use"
 _EARLIER = ".loaded"
 
 _Content = frozenset[frozenset[str]]
@@ -53,19 +54,35 @@ def _as_loaded(file: str, sha256: str) -> dict[str, _Content]:
     return {}
 
 
+@functools.lru_cache(4)
+def _holdings(store: Path, changed_at: int) -> dict[str, tuple[str, str]]:
+    """For each record, its source's file and digest. Each letter of a note asks for this."""
+    if not (sources := state().sources()):
+        return {}
+    records = state().store.records()
+    rows = sources.table.itertuples()
+    return {record: (each.file, each.sha256) for each in rows for record in records[each.source]}
+
+
 def states(runs: list[Run]) -> dict[str, str]:
     """By record."""
-    found = dict.fromkeys((run.record for run in runs), NOT_LOADED)
-    if not (sources := state().sources()):
-        return found
-    records = state().store.records()
-    for source in sources.table.itertuples():
-        if own := [run for run in runs if run.record in records[source.source]]:
-            loaded = _as_loaded(source.file, source.sha256)
-            for run in own:
-                now = _content([run.overview, *run.steps.values(), *run.acts.values()])
-                same = LOADED if loaded.get(run.record) == now else CHANGED
-                found[run.record] = same if run.record in loaded else ELSEWHERE
+    store = state().store.path
+    try:
+        held = _holdings(store, store.stat().st_mtime_ns) if store.exists() else {}
+    except StoreError:  # a review goes on while a command writes to the store
+        return {run.record: _BUSY for run in runs}
+    loaded = {
+        source: _as_loaded(*source) for source in {held[r.record] for r in runs if r.record in held}
+    }
+    found = {}
+    for run in runs:
+        if run.record not in held:
+            found[run.record] = NOT_LOADED
+        elif (before := loaded[held[run.record]].get(run.record)) is None:
+            found[run.record] = ELSEWHERE
+        else:
+            now = _content([run.overview, *run.steps.values(), *run.acts.values()])
+            found[run.record] = LOADED if before == now else CHANGED
     return found
 
 

@@ -15,12 +15,12 @@ from functools import cached_property
 from hurex.app.folder import Folder
 from hurex.capture.review import Review, Row
 from hurex.errors import HurexError, UsageError
+from hurex.ingest.decisions import Standing, is_error, standings
 from hurex.ingest.mapping import parse_mapping
-from hurex.ingest.review import STOPPED_AFTER, Standing, is_error, standings
 from hurex.names import quote
 from hurex.taxonomy import HUREX, Taxonomy
 from hurex.taxonomy.outcomes import SUCCESS, find_outcome
-from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED
+from hurex.taxonomy.proposals import NOT_REACHED, STOPPED_AFTER, UNOBSERVED
 
 _FILE = "reviews.sqlite"
 FORMAT_VERSION = 1

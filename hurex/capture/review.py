@@ -14,21 +14,13 @@ from hurex.capture.procedures import Procedure, Step
 from hurex.capture.runs import Run
 from hurex.errors import DataError, Problem
 from hurex.ingest.open_parts import ALWAYS, OF_CHOICE, OF_CUE, OF_LOGGED_CHOICE, OF_OPTION, OF_PASS
-from hurex.ingest.review import (
-    CUE_TIME,
-    LOG_DOUBTS,
-    STOPPED_AFTER,
-    TIME_OF_MISTAKE,
-    TIME_WATCHED,
-    cell_mark,
-    is_review,
-)
+from hurex.ingest.review import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark, is_review
 from hurex.names import by_numbers, key, plain, printable, quote
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, Table, cell_text
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import EOO
-from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS
+from hurex.taxonomy.proposals import CAPTURED, CUE_TIME, DEVIATIONS, LOG_DOUBTS, STOPPED_AFTER
 
 Row = dict[str, str]
 COLUMNS = {

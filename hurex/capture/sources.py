@@ -19,14 +19,14 @@ from hurex.ingest import fields
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.review import CUE_TIME, KEPT, LOG_DOUBTS, STOPPED_AFTER
+from hurex.ingest.review import KEPT
 from hurex.names import hint, key, listed, near, plain, quote
 from hurex.tables import structured, xes
 from hurex.tables.reader import read_tables
 from hurex.tables.table import Column, Place, ReadOptions, Table
 from hurex.tables.times import Times, read_times
 from hurex.taxonomy import CATALOGUE
-from hurex.taxonomy.proposals import CAPTURED
+from hurex.taxonomy.proposals import CAPTURED, CUE_TIME, LOG_DOUBTS, STOPPED_AFTER
 
 Source: TypeAlias = PathLike | pd.DataFrame
 

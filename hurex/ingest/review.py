@@ -8,33 +8,44 @@ from __future__ import annotations
 import zlib
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.ingest.checks import Checks
+from hurex.ingest.decisions import LEFT_OUT, ReviewRow, Standing, decide, is_error, standings
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.open_parts import Marked, parts_of
 from hurex.names import key, listed, plain, printable, quote
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
 from hurex.tables.times import hours_for_minutes, read_duration
-from hurex.taxonomy.attributes import CATEGORY, NUMBER, flag_of
+from hurex.taxonomy.attributes import CATEGORY, NUMBER
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
     CAPTURED,
-    NO_OPPORTUNITY,
+    CUE_TIME,
+    LOG_DOUBTS,
     NOT_REACHED,
     PROPOSALS,
-    UNGUIDED,
+    SINCE_CUE,
+    STOPPED_AFTER,
     UNOBSERVED,
 )
 
-CUE_TIME, SINCE_CUE, LOG_DOUBTS = "cue_time", "since_cue", "log_doubts"
-STOPPED_AFTER, TO_THE_END = "stopped_after", "end"
+__all__ = [
+    "KEPT",
+    "TIME_OF_MISTAKE",
+    "TIME_WATCHED",
+    "Standing",
+    "cell_mark",
+    "decided",
+    "is_review",
+    "standings",
+    "without",
+]
+
 KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
 KEPT |= {SINCE_CUE: NUMBER}
 """The columns that are stored, though they are no PSFs."""
@@ -48,7 +59,6 @@ _FOR_THE_READER = (
     STOPPED_AFTER,
     CAPTURED,
 )
-_LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
 TIME_WATCHED, TIME_OF_MISTAKE = "watched", "mistake"
 """Marks in `CAPTURED` for an `elapsed` at which the step was not finished."""
 
@@ -68,39 +78,17 @@ def without(table: Table, names: Collection[str]) -> Table:
     return replace(table, columns=[c for c in table.columns if key(c.name) not in keys])
 
 
-@dataclass
-class _Row:
-    number: int
-    record: str
-    task: str
-    proposed: str
-    outcome: str
-    watched: str
-    changed: str
-    captured: str
-    cue_time: str
-    step: str
-    stopped_after: str
-    unreached: bool = False
-    """It comes after the step at which the reviewer says that the run stopped."""
-    doubt: str = ""
-    """Why its choice is not settled."""
-
-
 def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     """The rows that are opportunities, with their outcomes. None while any is open."""
     before, column = len(checks.problems), table.column("outcome")
     rows = _rows(table, checks)
-    _open_parts(rows)
-    _after_stops(rows)
-    told = {r.record for r in rows if r.proposed == UNOBSERVED and is_error(r.outcome)}
-    for row in rows:
-        if message := _decide(row, errors_told=row.record in told):
+    for row, message in zip(rows, decide(rows), strict=True):
+        if message:
             checks.problems.append(column.place.problem(row.number, message))
     if len(checks.problems) > before:
         return None
     _note(table, rows, checks)
-    kept = np.flatnonzero([key(row.outcome) not in _LEFT_OUT for row in rows])
+    kept = np.flatnonzero([key(row.outcome) not in LEFT_OUT for row in rows])
     if not len(kept):
         message = (
             "no row is an opportunity yet. Give each step its outcome, or set watched to yes in "
@@ -118,50 +106,7 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     return table
 
 
-class Standing(NamedTuple):
-    open: bool
-    counts: bool
-    """It is an opportunity, or an unsafe act."""
-    unreached: bool = False
-
-
-def standings(
-    rows: Sequence[dict[str, str]], watched: str, stopped_after: str = ""
-) -> list[Standing]:
-    """How a load would take each of one run's rows."""
-    flag, own = flag_of(watched), []
-    for row in rows:
-        proposed, outcome, changed = (row.get(n, "") for n in ("proposed", "outcome", "changed"))
-        own.append(
-            _Row(
-                number=0,
-                record="",
-                task=row.get("task_id", ""),
-                proposed=proposed,
-                outcome=outcome,
-                watched=flag,
-                changed=changed,
-                captured=row.get(CAPTURED, ""),
-                cue_time=row.get(CUE_TIME, ""),
-                step=row.get("step", ""),
-                stopped_after=stopped_after,
-            )
-        )
-    _open_parts(own)
-    _after_stops(own)
-    told = any(row.proposed == UNOBSERVED and is_error(row.outcome) for row in own)
-    still_open = [_decide(row, errors_told=told) is not None for row in own]
-    return [
-        Standing(
-            is_open,
-            counts=not is_open and key(row.outcome) not in _LEFT_OUT,
-            unreached=row.unreached,
-        )
-        for row, is_open in zip(own, still_open, strict=True)
-    ]
-
-
-def _rows(table: Table, checks: Checks) -> list[_Row]:
+def _rows(table: Table, checks: Checks) -> list[ReviewRow]:
     watched = table.column("watched")
     flags = read_flags(watched)
     checks.values(watched, flags.faults)
@@ -169,99 +114,11 @@ def _rows(table: Table, checks: Checks) -> list[_Row]:
     columns = [*map(table.column, names), watched.recoded(flags.texts), table.column("changed")]
     columns += map(table.column, (CAPTURED, CUE_TIME, "step", STOPPED_AFTER))
     cells = zip(table.rows.tolist(), *(column.cells() for column in columns), strict=True)
-    return [_Row(*row) for row in cells]
+    return [ReviewRow(*row) for row in cells]
 
 
-def _open_parts(rows: list[_Row]) -> None:
-    """The steps of an option, a pass or a cue that took place are as any that no log shows."""
-    marked = [row for row in rows if ":" in row.captured]
-    parts = parts_of(
-        [
-            Marked(
-                record=row.record,
-                marks=row.captured.split(),
-                proposed_due=row.proposed != NOT_REACHED,
-                decided=bool(row.outcome),
-                counts=bool(row.outcome) and key(row.outcome) not in _LEFT_OUT,
-                cued=bool(row.cue_time),
-                watched=row.watched == "true",
-            )
-            for row in marked
-        ]
-    )
-    for place, row in enumerate(marked):
-        row.doubt = parts.doubts.get(place, "")
-        if place in parts.due:
-            row.proposed = UNOBSERVED
-
-
-def _after_stops(rows: list[_Row]) -> None:
-    """A blank step after the stop was not due, unless the log shows it or its cue."""
-    runs: dict[str, list[_Row]] = {}
-    for row in rows:
-        if row.stopped_after and key(row.stopped_after) != TO_THE_END:
-            runs.setdefault(row.record, []).append(row)
-    for own in runs.values():
-        stop = own[0].stopped_after
-        places = [n for n, row in enumerate(own) if stop == row.task]
-        places = places or [n for n, row in enumerate(own) if stop == row.step]
-        if len(places) != 1:
-            own[0].doubt = f"{STOPPED_AFTER} is {quote(stop)}. Give the task_id of one of its rows."
-            continue
-        for row in own[places[0] + 1 :]:
-            unseen = row.proposed in (UNOBSERVED, EOO, NOT_REACHED) and not row.cue_time
-            if unseen and not row.outcome:
-                row.proposed, row.doubt, row.unreached = NOT_REACHED, "", True
-
-
-def is_error(outcome: str) -> bool:
-    return find_outcome(outcome) not in (None, SUCCESS)
-
-
-def _decide(row: _Row, errors_told: bool) -> str | None:
-    """Fills in the outcome that a blank stands for; or says why the row is open."""
-    where = f"record {quote(row.record)}"
-    if row.doubt:
-        return f"{where}, task {quote(row.task)}: {row.doubt}"
-    # A statement that the rest went well does not cover a row that has changed since.
-    stale = row.changed and key(row.outcome) != key(row.proposed)
-    if row.proposed == UNGUIDED and find_outcome(row.outcome) == SUCCESS:
-        row.outcome = NO_OPPORTUNITY  # harmless, and no step asked for it
-    elif row.outcome:
-        pass
-    elif row.proposed == NOT_REACHED:
-        row.outcome = NOT_REACHED
-    elif row.proposed in (SUCCESS, UNOBSERVED) and row.watched == "true":
-        row.outcome = SUCCESS
-    elif row.proposed == UNOBSERVED and (row.watched or not errors_told):
-        row.outcome = UNOBSERVED
-    elif row.proposed == UNOBSERVED:
-        return (
-            f"{where} has errors on steps that no log shows, and such steps that are blank. To "
-            "count only the errors would inflate the HEP. Mark those, or set watched in the "
-            "overview."
-        )
-    elif row.proposed == SUCCESS:
-        return (
-            f"{where} has steps that match the log, which is not yet a success. Mark each, or set "
-            "watched to yes in the overview if you saw the run and the rest went well."
-        )
-    else:
-        proposed = f" ({row.proposed} is proposed)" if row.proposed else ""
-        return (
-            f"{where}, task {quote(row.task)} is open{proposed}. Give its outcome, or "
-            f"{quote(NO_OPPORTUNITY)}."
-        )
-    if stale and row.outcome != NOT_REACHED:
-        return (
-            f"{where}, task {quote(row.task)} has changed since the review. Check its "
-            "outcome, then clear its cell under changed."
-        )
-    return None
-
-
-def _note(table: Table, rows: list[_Row], checks: Checks) -> None:
-    left = [row for row in rows if key(row.outcome) in _LEFT_OUT]
+def _note(table: Table, rows: list[ReviewRow], checks: Checks) -> None:
+    left = [row for row in rows if key(row.outcome) in LEFT_OUT]
     kinds = Counter(row.proposed if row.outcome == row.proposed else "" for row in left)
     words = {NOT_REACHED: "not reached", UNOBSERVED: "not observed", "": "left out by the reviewer"}
     if parts := [f"{kinds[kind]:,} {text}" for kind, text in words.items() if kinds[kind]]:
@@ -344,7 +201,7 @@ def _since_cue(table: Table, checks: Checks) -> list[str]:
     ]
 
 
-def _elapsed(table: Table, rows: list[_Row], checks: Checks) -> list[str]:
+def _elapsed(table: Table, rows: list[ReviewRow], checks: Checks) -> list[str]:
     """In seconds. An omission has the time watched and any other outcome the time of its act, so
     a captured time does not hold where the reviewer has made one of the other. Nor is the time of a
     mistake that of its being put right."""

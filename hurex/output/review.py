@@ -9,13 +9,20 @@ from pathlib import Path
 from hurex.capture.merge import merged
 from hurex.capture.review import Review, read_review
 from hurex.files import PathLike, replacing
-from hurex.ingest.review import CUE_TIME, LOG_DOUBTS, STOPPED_AFTER
 from hurex.names import key
 from hurex.output.forms import Highlight, Sheet, check_name, text_column, write_form
 from hurex.output.template import template_columns
 from hurex.taxonomy import Attribute, Taxonomy
 from hurex.taxonomy.attributes import FLAG, NUMBER
-from hurex.taxonomy.proposals import CAPTURED, DEVIATIONS, NO_OPPORTUNITY, NOT_REACHED
+from hurex.taxonomy.proposals import (
+    CAPTURED,
+    CUE_TIME,
+    DEVIATIONS,
+    LOG_DOUBTS,
+    NO_OPPORTUNITY,
+    NOT_REACHED,
+    STOPPED_AFTER,
+)
 
 _INTRODUCTION = (
     "hurex has proposed, and you decide. Fill in, save, and run: hurex load FILE.xlsx",

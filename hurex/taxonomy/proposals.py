@@ -12,7 +12,11 @@ PROPOSALS = (SUCCESS, *DEVIATIONS, UNOBSERVED, NOT_REACHED)
 
 NO_OPPORTUNITY = "no opportunity"
 """The outcome with which a reviewer leaves a row out."""
-
+CUE_TIME, SINCE_CUE = "cue_time", "since_cue"
+"""A review has the first, from the run's start. The store keeps the second."""
+LOG_DOUBTS, STOPPED_AFTER = "log_doubts", "stopped_after"
+"""Columns of a review's overview."""
+TO_THE_END = "end"
 
 CAPTURED = "captured"
 """The hidden column of a review from which a later capture can tell what a person has typed."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
-from hurex.ingest.review import SINCE_CUE
 from hurex.names import key, listed, pick, plural
 from hurex.stats import structure
 from hurex.stats.durations.chance import Available
@@ -20,6 +19,7 @@ from hurex.store.selection import Selection
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
+from hurex.taxonomy.proposals import SINCE_CUE
 
 ELAPSED = "elapsed"
 _MOST_TIMES = 5_000_000

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from hurex import StoreError
 from tests.capture.helpers import fill
 from tests.files import unpack
 
@@ -203,3 +204,13 @@ def test_reviews_of_format_1_open_whole(app):
         assert connection.execute("PRAGMA user_version").fetchone() == (1,)
         connection.execute("PRAGMA user_version = 2")
     assert b"Upgrade hurex" in app.get("/review", status=400)
+
+
+def test_a_review_goes_on_while_the_store_is_locked(review, store, write, monkeypatch):
+    store.load(write("task_type,outcome\nDiagnosing,EOO"))
+
+    def locked():
+        raise StoreError("The store is locked.")
+
+    monkeypatch.setattr(review.state.store, "sources", locked)
+    assert "The store is in use" in watch(review, "R01")

@@ -15,14 +15,14 @@ from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.review import Review, Row
 from hurex.errors import UsageError
-from hurex.ingest.review import STOPPED_AFTER, TO_THE_END, is_error
+from hurex.ingest.decisions import is_error
 from hurex.names import file_key, listed, plural, quote
 from hurex.output import review as workbook
 from hurex.tables.times import clock_text, read_duration
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
-from hurex.taxonomy.proposals import NO_OPPORTUNITY, UNGUIDED
+from hurex.taxonomy.proposals import NO_OPPORTUNITY, STOPPED_AFTER, TO_THE_END, UNGUIDED
 
 pages = Blueprint("review", __name__)
 _DIGITS = {name: digit for digit, name in enumerate((*OUTCOMES, NO_OPPORTUNITY), 1)}

@@ -44,7 +44,7 @@ function restoreDraft(field) {
     seen.set(wasOf(field), new Set(draft.seen));
   }
   // The field may also have been changed before this script ran.
-  if (draft || field.value !== wasOf(field).value) save(field);
+  if (draft || field.value !== wasOf(field).value.replace(/[\r\n]/g, "")) save(field);
 }
 
 function save(field) {
