@@ -169,13 +169,16 @@ def unload(source: str, db: Path) -> Result:
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @common.db
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv")
-def dump(folder: Path, db: Path, file_format: str) -> None:
+@click.option("--anonymous", is_flag=True, help="For sharing: without names, free text or days.")
+def dump(folder: Path, db: Path, file_format: str, anonymous: bool) -> None:
     """Write the whole store to a folder that loads back.
 
     \b
     Example: hurex dump backup --format parquet
     """
     with opened(db) as store:
-        result = store.dump(folder, file_format)
+        result = store.dump(folder, file_format, anonymous=anonymous)
     for path in result.table.file:
         say(f"Wrote {path}")
+    if anonymous:
+        click.echo(repr(result))

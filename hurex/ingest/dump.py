@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
@@ -19,6 +19,7 @@ import pyarrow.compute as pc
 from hurex.errors import DataError, HurexError, refuse
 from hurex.files import FORMULA_START, digest, read_text, replacing, write_text
 from hurex.ingest import stored
+from hurex.ingest.anonymous import LIMITS, Disguise
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping, parse_taxonomy
 from hurex.ingest.staging import now
@@ -38,15 +39,29 @@ _SHIELDED = f"^({FORMULA_START}|')"
 _LONGEST_ROW = 1 << 26
 
 
-def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) -> Result:
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class AnonymousResult(Result):
+    """`tables["columns"]` says what became of each column."""
+
+    view: ClassVar[str] = "anonymous"
+
+
+def write(
+    catalog: Catalog, folder: Path, file_format: str, progress: Progress, anonymous: bool = False
+) -> Result:
     taxonomies_for(catalog, None, None)  # refuses an empty store
     file_format = pick(file_format, ("csv", "parquet"), "dump format")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise HurexError(f"{folder} exists and is not an empty folder. Dump to a new one.")
     entries: list[dict[str, Any]] = []
+    disguise = Disguise(catalog) if anonymous else None
     for number, source in enumerate(catalog.sources.to_dict("records"), 1):
         progress(f"Writing {source['name']}", (number - 1) / len(catalog.sources))
-        attributes, batches = stored.flat(catalog, source["id"])
+        if disguise:
+            source, attributes, disguised = disguise.source(source, number)
+            batches = disguised.to_reader()
+        else:
+            attributes, batches = stored.flat(catalog, source["id"])
         stem = re.sub(r"[^\w-]+", "_", source["name"])[:60]
         path = folder / f"{number:03}-{stem}.{file_format}"
         _write_table(batches, path)
@@ -65,7 +80,10 @@ def write(catalog: Catalog, folder: Path, file_format: str, progress: Progress) 
     write_text(folder / MANIFEST, json.dumps({"format": 1, "sources": entries}, indent=1))
     rows = [(entry["source"]["name"], str(folder / entry["table"])) for entry in entries]
     table = pd.DataFrame(rows, columns=["source", "file"])
-    return Result(table=table.assign(synthetic=catalog.sources.synthetic))
+    table = table.assign(synthetic=catalog.sources.synthetic)
+    if disguise:
+        return AnonymousResult(table=table, tables={"columns": disguise.listing()}, notices=LIMITS)
+    return Result(table=table)
 
 
 def _write_table(batches: pa.RecordBatchReader, path: Path) -> None:

@@ -52,7 +52,7 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     frame = {
         "task_type": _decoded(pd.Series(pd.Categorical(tasks, tasks), list(ids.values())), task_id),
         "outcome": pd.Categorical.from_codes(outcome, OUTCOMES),
-        "modes_apart": np.isin(source, _telling_modes_apart(catalog)),
+        "modes_apart": np.isin(source, telling_modes_apart(catalog)),
         "synthetic": synthetic.astype(bool),
         "count": count,
     }
@@ -79,7 +79,7 @@ def _in_order(keys: list[np.ndarray]) -> np.ndarray:
     return np.lexsort(narrow)
 
 
-def _telling_modes_apart(catalog: Catalog) -> list[int]:
+def telling_modes_apart(catalog: Catalog) -> list[int]:
     """The sources' ids. A subquery in the join would make DuckDB choose a plan ten times slower."""
     stated = catalog.sources.modes_apart
     if stated.notna().all():  # merely planning the query below takes as long as a small count

@@ -192,15 +192,17 @@ class Warehouse:
         with selecting.single(self.path, None, None, taxonomy) as selection:
             return records.choices(selection, most)
 
-    def dump(self, folder: PathLike, format: str = "csv") -> Result:
+    def dump(self, folder: PathLike, format: str = "csv", *, anonymous: bool = False) -> Result:
         """Writes the whole store to a folder that `load` restores.
 
         Args:
             folder: A new or empty one.
             format: "csv" or "parquet".
+            anonymous: For sharing: replace the names of people, crews, runs and files, drop free
+                text, and cut dates to the year. HEPs and their intervals stay the same.
 
         Returns:
-            A row for each source, with the file that holds it.
+            A row for each source, with the file that holds it. If anonymous, other table: columns.
 
         Raises:
             HurexError: The folder is not empty, or cannot be written.
@@ -209,7 +211,7 @@ class Warehouse:
         from hurex.ingest import dump
 
         with selecting.catalog(self.path) as catalog:
-            return dump.write(catalog, Path(folder), format, self.progress)
+            return dump.write(catalog, Path(folder), format, self.progress, anonymous)
 
     def status(self, *, taxonomy: str | None = None) -> StatusResult:
         """How far the data can carry an analysis.

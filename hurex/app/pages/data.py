@@ -24,9 +24,10 @@ from hurex.result import Result
 from hurex.samples import demo as samples
 from hurex.tables.table import ReadOptions
 from hurex.warehouse.api import Warehouse
+from hurex.warehouse.commands import shell_words
 
 pages = Blueprint("data", __name__)
-_SAMPLE_REVIEW = "tube_rupture_reviewed.xlsx"
+_SAMPLE_REVIEW, _SHARED = "tube_rupture_reviewed.xlsx", "anonymous.zip"
 
 
 def dropped() -> list[Path]:
@@ -163,6 +164,28 @@ def backup() -> ResponseReturnValue:
         zip_folder(path.with_suffix(""), path)
 
     return showing.written("backup.zip", write, f"{state().store.path.stem}-{dt.date.today()}.zip")
+
+
+@pages.post("/data/share")
+def share() -> ResponseReturnValue:
+    """The page lists what the file holds, so that it is read before the file is passed on."""
+    folder = state().folder
+    with folder.scratch() as scratch:
+        result = state().store.dump(scratch / "shared", anonymous=True)
+        zip_folder(scratch / "shared", folder.made() / _SHARED)
+    outcome = showing.Outcome(
+        shown=replace(outputs.shown(result), downloads={_SHARED: "Download the copy"}),
+        command=f"hurex dump shared{shell_words(db=state().store.path, anonymous=True)}",
+        addresses={_SHARED: url_for("data.shared")},
+    )
+    return render_template("shared.html", outcome=outcome)
+
+
+@pages.get("/data/shared.zip")
+def shared() -> ResponseReturnValue:
+    if not (path := state().folder.root / _SHARED).is_file():
+        abort(404)
+    return showing.download(_SHARED, path.read_bytes())
 
 
 @pages.get("/data/template.xlsx")
