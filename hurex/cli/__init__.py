@@ -85,6 +85,7 @@ _STAGES = {
         data.taxonomy,
         data.template,
         capture.capture,
+        capture.agree,
         data.load,
         data.sources,
         data.status,

@@ -1,4 +1,4 @@
-"""`hurex capture`."""
+"""`hurex capture` and `hurex agree`."""
 
 from __future__ import annotations
 
@@ -46,3 +46,23 @@ def capture(steps: Path, actions: tuple[Path, ...], save: Path | None, **setting
     if save:
         common.say(f"Wrote {save}")
     return result
+
+
+@click.command()
+@click.argument("first", type=common.INPUT)
+@click.argument("second", type=common.INPUT)
+@shows_tables
+@common.mapping
+@common.level
+def agree(first: Path, second: Path, **settings: Any) -> Result:
+    """How far two observers of the same runs agree.
+
+    Each file is a review or a log, and they are joined by record and task_id. Other table:
+    differences.
+
+    \b
+    Example: hurex agree first.xlsx second.xlsx
+    """
+    from hurex.capture import agree
+
+    return agree(first, second, **settings)

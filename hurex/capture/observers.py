@@ -1,0 +1,138 @@
+"""`hurex agree`: two observers' marks on the same runs, side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.capture.sources import Source
+from hurex.errors import DataError, refuse
+from hurex.files import PathLike
+from hurex.ingest import inputs
+from hurex.ingest.checks import Checks
+from hurex.ingest.mapping import Mapping, load_mapping
+from hurex.ingest.staging import stage
+from hurex.names import listed, plural, quote
+from hurex.result import Result, no_progress
+from hurex.stats import DEFAULT_LEVEL
+from hurex.stats.agreement import agreement
+from hurex.stats.cells import tails
+from hurex.store.connection import for_checks
+from hurex.taxonomy.outcomes import SUCCESS, TIMING
+
+_IDS = ["record", "task_id"]
+NOT_COUNTED = "not counted"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class AgreeResult(Result):
+    """`table` has one row. `tables["differences"]` has the steps to settle."""
+
+    view: ClassVar[str] = "agree"
+    level: float
+
+
+def agree(
+    first: Source, second: Source, *, mapping: PathLike | None = None, level: float = DEFAULT_LEVEL
+) -> AgreeResult:
+    """How far two observers of the same runs agree on which steps were errors.
+
+    Args:
+        first: One observer's review or log, as a file or a data frame. It needs `record` and
+            `task_id`, and must be fit to load.
+        second: The other's.
+        mapping: A mapping file for both.
+        level: Coverage of kappa's interval.
+
+    Returns:
+        The steps compared, the errors that both or only one marked, and kappa. Other table:
+        differences.
+
+    Raises:
+        DataError: A file is faulty or unfinished, or the two have no step in common.
+        UsageError: The level is not between 0 and 1.
+    """
+    tails(level)
+    rules = load_mapping(mapping)
+    one, other = (_marks(each, rules) for each in (first, second))
+    shared = set(one.record) & set(other.record)
+    rows = one.merge(other, "outer", _IDS, suffixes=("_first", "_second"), sort=False)
+    alone, rows = rows.record[~rows.record.isin(shared)].unique(), rows[rows.record.isin(shared)]
+    compared = rows.dropna(subset=["outcome_first", "outcome_second"])
+    if compared.empty:
+        raise DataError(
+            "The two have no record and task_id in common. Give a step the same in both."
+        )
+    # The places of both, only the first, only the second and neither.
+    kind = 2 * (compared.outcome_first == SUCCESS) + (compared.outcome_second == SUCCESS)
+    counts = pd.crosstab(compared.record, kind).reindex(columns=range(4), fill_value=0).to_numpy()
+    both, only_first, only_second, _ = counts.sum(axis=0)
+    figures = {"compared": len(compared), "both": both, "only_first": only_first}
+    figures |= {
+        "only_second": only_second,
+        **agreement(counts, level)._asdict(),
+        "runs": len(counts),
+    }
+    notices = []
+    if len(alone):
+        notices.append(f"Left out, having only one observer: {listed(alone, 8)}.")
+    if uncounted := len(rows) - len(compared):
+        notices.append(
+            f"Only one observer counted {plural(uncounted, 'step')}. Those are among the "
+            "differences, and not in the figures."
+        )
+    if len(counts) == 1:
+        notices.append("With one run, the interval holds for that run only.")
+    return AgreeResult(
+        table=pd.DataFrame([figures]),
+        tables={"differences": _differences(rows)},
+        notices=tuple(notices),
+        scope=f"Scope: these two observers, over {plural(len(counts), 'run')}.",
+        level=level,
+    ).marked(bool(one.synthetic.any() or other.synthetic.any()))
+
+
+def _marks(source: Source, mapping: Mapping) -> pd.DataFrame:
+    """A row for each step, read as a load would."""
+    if isinstance(source, pd.DataFrame):
+        given = inputs.from_frame(source, mapping)
+    else:
+        given = inputs.from_files([Path(source)], mapping, no_progress)
+    with for_checks() as connection:
+        checks = Checks(connection)
+        if (staged := stage(given, checks)) is None:
+            raise DataError(f"{given.name} cannot be compared.", checks.problems)
+    table = staged.rows.select(
+        [*_IDS, "outcome", "description", "weight", "source_row"]
+    ).to_pandas()
+    table = table.astype(dict.fromkeys([*_IDS, "outcome", "description"], object))
+    if (faulty := table[_IDS].isna().any(axis=1) | (table.weight != 1)).any():
+        message = "it needs a row for each step, with its record and task_id. Add them."
+        raise refuse(given.name, message, row=int(table.source_row[faulty].iloc[0]))
+    # A review counts a mistimed step twice: as done, and as an error of timing.
+    table = table.sort_values("outcome", key=lambda each: each != TIMING, kind="stable")
+    table = table.drop_duplicates([*_IDS, "source_row"]).sort_index()
+    if (twice := table.duplicated(_IDS)).any():
+        row = table[twice].iloc[0]
+        message = (
+            f"{quote(row.task_id)} is there twice in {quote(row.record)}. Give each its own id."
+        )
+        raise refuse(given.name, message, row=int(row.source_row))
+    return table.drop(columns="weight").assign(synthetic=staged.source.synthetic)
+
+
+def _differences(rows: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the first observer's rows."""
+    rows = rows.sort_values(["source_row_first", "source_row_second"], kind="stable")
+    first, second = (rows[f"outcome_{each}"].fillna(NOT_COUNTED) for each in ("first", "second"))
+    found = rows[_IDS].assign(
+        first=first,
+        second=second,
+        first_description=rows.description_first,
+        second_description=rows.description_second,
+    )
+    return found[np.asarray(first != second)].reset_index(drop=True)

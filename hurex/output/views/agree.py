@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hurex.capture.observers import AgreeResult
+from hurex.names import plural
+from hurex.output.blocks import Block, Grid, Heading, Text, plain
+
+_MOST_SHOWN = 200
+
+
+def blocks(result: AgreeResult) -> Iterator[Block]:
+    (row,) = result.table.itertuples()
+    steps = plural(row.compared, "step")
+    if pd.isna(row.kappa):
+        marked = "every one" if row.both else "none"
+        yield Text(
+            f"Both marked {marked} of {steps} as an error, so their agreement cannot be told."
+        )
+    else:
+        yield Text(
+            f"On {steps}, kappa is {row.kappa:.2f} ({100 * result.level:g}% interval "
+            f"{row.lower:.2f} to {row.upper:.2f}). It is 1 for full agreement, and 0 for chance."
+        )
+        yield Text(
+            f"Both marked {plural(row.both, 'error')}, only the first {row.only_first:,} and only "
+            f"the second {row.only_second:,}. So {row.positive_agreement:.0%} of one observer's "
+            "errors are the other's too."
+        )
+    differences = result.tables["differences"]
+    if differences.empty:
+        return
+    yield Heading(f"{plural(len(differences), 'difference')} to settle")
+    rows = [
+        [
+            r.record,
+            r.task_id,
+            _said(r.first, r.first_description),
+            _said(r.second, r.second_description),
+        ]
+        for r in differences.head(_MOST_SHOWN).itertuples()
+    ]
+    yield Grid(["Record", "Task", "First", "Second"], rows, grouped=1)
+    if len(differences) > len(rows):
+        yield Text(f"... and {len(differences) - len(rows):,} more in the table differences.")
+    yield Text("Settle them in one of the two files, and load only that one.")
+
+
+def _said(outcome: str, description: str | None) -> str:
+    return outcome if pd.isna(description) else f"{outcome}: {plain(description)}"
