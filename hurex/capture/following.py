@@ -92,6 +92,9 @@ class Follower:
             counts[name] = 1 + SPARE_PASSES if reached[self._loops[name].places[0]] else 1
         plan, slots = self._written_out(tuple(counts[name] for name in self._loops))
         cues = [entry for entry in entries if entry.device in plan.known.cues]
+        entered = {
+            step.procedure for step, own in zip(self.plan.steps, reached, strict=True) if own
+        }
         tasks = []
         for step, (place, number) in zip(plan.steps, slots, strict=True):
             name = self._loop_of[place]
@@ -105,7 +108,9 @@ class Follower:
                 own is not None and number < counts[name] and reached[self._loops[name].places[0]]
             )
             excused, unknown = "", [PASS] if number > 1 and own is None else []
-            if not (reached[place] or earlier_pass or (step.continuous and any(reached))):
+            if not (
+                reached[place] or earlier_pass or (step.continuous and step.procedure in entered)
+            ):
                 excused, unknown = BEYOND, []
             elif step.cue and not entries:
                 unknown.append(CUE)

@@ -393,3 +393,10 @@ def test_a_reviewer_who_changes_the_option_decides_all_its_steps(store):
     for step, outcome in (("2", "no opportunity"), ("4", "EOO")):
         fill(BOOK, "response", {"step": step}, outcome=outcome)
     assert refused(store, BOOK).count("you count another option") == 2
+
+
+def test_a_continuous_step_of_a_procedure_that_was_never_entered():
+    steps = "procedure,step,action,on_cue,after\nP,p1,A,,\nQ,q1,X,AL,start"
+    runs = frame("record,procedure,last_step\nR,P;Q,p1")
+    result = propose(frame(steps, task_type=TASK), frame(log("A", "AL"), record="R"), runs=runs)
+    assert list(result.table.proposed) == [OK, NOT_DUE]
