@@ -55,10 +55,11 @@ def choices_in(
 def _shown(course: Course, entries: list[Entry]) -> dict[int, float]:
     """For the steps that an entry could belong to: 1 if one would do it, and else ½."""
     steps, shown = course.plan.steps, dict[int, float]()
+    of_options = {device for step in steps if step.choice for device in step.devices}
     for entry in entries:
         for place in course.mistaken_for(entry):
             shown.setdefault(place, 0.5)
-        for place in course.asking(entry):
+        for place in course.asking(entry) if entry.device in of_options else ():
             right = steps[place].wanted.is_met_by(entry.value)
             shown[place] = 1 if right else shown.get(place, 0.5)
     return shown

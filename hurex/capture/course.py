@@ -40,18 +40,23 @@ class Course:
 
     def asking(self, entry: Entry) -> Sequence[int]:
         """The steps that ask for its device, at its time."""
-        places = self.plan.asking.get(entry.device, ())
-        return [p for p in places if self.sees(p, entry)] if self.passes else places
+        return self._seeing(self.plan.asking.get(entry.device, ()), entry)
 
     def mistaken_for(self, entry: Entry) -> Sequence[int]:
-        places = self.plan.mistaken_for(entry.tag)
-        return [p for p in places if self.sees(p, entry)] if self.passes else places
+        return self._seeing(self.plan.mistaken_for(entry.tag), entry)
+
+    def _seeing(self, places: Sequence[int], entry: Entry) -> Sequence[int]:
+        if not self.passes or self.plan.in_loops.isdisjoint(places):
+            return places
+        numbers = {name: own.get(entry) for name, own in self.passes.items()}
+        loops, tasks = self.plan.loops, self.tasks
+        return [
+            p for p in places if loops[p] not in numbers or numbers[loops[p]] == tasks[p].loop_pass
+        ]
 
     def sees(self, place: int, entry: Entry) -> bool:
         """A step in a loop has only the entries of its pass."""
-        step = self.plan.steps[place]
-        own = self.passes.get((step.procedure, step.loop))
-        return own is None or own.get(entry) == self.tasks[place].loop_pass
+        return bool(self._seeing([place], entry))
 
     def limit(self, place: int) -> float | None:
         task = self.tasks[place]

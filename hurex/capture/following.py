@@ -46,10 +46,9 @@ class Follower:
             for step in each.steps
             if each.repeats_choice(step.choice)
         }
-        self._loop_of = [(step.procedure, step.loop) for step in plan.steps]
         self._loops = {
-            name: Loop(plan, [place for place, own in enumerate(self._loop_of) if own == name])
-            for name in dict.fromkeys(self._loop_of)
+            name: Loop(plan, [place for place, own in enumerate(self.plan.loops) if own == name])
+            for name in dict.fromkeys(self.plan.loops)
             if name[1]
         }
         self._written_out = functools.lru_cache(_PLANS_KEPT)(self._write_out)
@@ -97,7 +96,7 @@ class Follower:
         }
         tasks = []
         for step, (place, number) in zip(plan.steps, slots, strict=True):
-            name = self._loop_of[place]
+            name = self.plan.loops[place]
             own = passes.get(name)
             cue = None
             if step.cue:
@@ -123,20 +122,20 @@ class Follower:
         """Further passes stand after their loop's last row."""
         base, passes = self.plan, dict(zip(self._loops, counts, strict=True))
         slots = []
-        for place, name in enumerate(self._loop_of):
+        for place, name in enumerate(self.plan.loops):
             slots.append(_Slot(place, 1 if name in passes else 0))
             if name in passes and place == self._loops[name].places[-1]:
                 own = self._loops[name].places
                 slots += [_Slot(p, n) for n in range(2, passes[name] + 1) for p in own]
         at, before = {slot: place for place, slot in enumerate(slots)}, []
         for place, number in slots:
-            name, earlier = self._loop_of[place], []
+            name, earlier = self.plan.loops[place], []
             for other in base.before[place]:
-                theirs = self._loop_of[other]
+                theirs = self.plan.loops[other]
                 earlier.append(
                     at[_Slot(other, number if theirs == name else passes.get(theirs, 0))]
                 )
-            if number > 1 and all(self._loop_of[other] != name for other in base.before[place]):
+            if number > 1 and all(self.plan.loops[other] != name for other in base.before[place]):
                 earlier += [at[_Slot(other, number - 1)] for other in self._loops[name].places]
             before.append(earlier)
         return Plan([base.steps[place] for place, _ in slots], before, base.known), slots

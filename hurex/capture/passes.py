@@ -20,7 +20,7 @@ from hurex.capture.ramps import MOMENT, PAUSE
 # In a loop, a step that comes again suggests another pass. It is a mere repeat if that pass would
 # lack over two steps. Twice in a row it is a retry, unless that pass would lack only one.
 _REPEAT, _DOUBLE = 2 * OMITTED + 0.1, OMITTED + 0.1
-_MARGIN, _MOST_READINGS = 3.5, 40
+_MARGIN, _MOST_READINGS = _REPEAT, 40
 
 
 class _Event(NamedTuple):
@@ -94,14 +94,22 @@ class Loop:
         """From 1, for the entries that could be the loop's. `reached` are the last pass's steps."""
         found = list(self._among(entries, moving))
         ranked: list[tuple[_State, tuple[float, _Starts]]] = [(_State(), (0.0, None))]
+        doubted_until = 0
         for number, (_, event) in enumerate(found):
+            before = ranked[0][1][0]
             best: dict[_State, tuple[float, _Starts]] = {}
             for state, (cost, starts) in ranked:
                 for after, more, new_pass in self._moves(state, event):
                     if after not in best or cost + more < best[after][0]:
                         best[after] = cost + more, (number, starts) if new_pass else starts
             ranked = sorted(best.items(), key=lambda each: each[1][0])[:_MOST_READINGS]
-            ranked = [each for each in ranked if each[1][0] <= ranked[0][1][0] + _MARGIN]
+            least = ranked[0][1][0]
+            # A pass that was given up costs all its omissions at once, and at first looks worse
+            # than a repeat. So after such a jump, all readings stay for the length of a pass.
+            if least - before > _DOUBLE:
+                doubted_until = number + len(self.places)
+            if number >= doubted_until:
+                ranked = [each for each in ranked if each[1][0] <= least + _MARGIN]
         _, (_, starts) = min(ranked, key=lambda e: e[1][0] + OMITTED * self._missing(e[0], reached))
         beginnings = set()
         while starts:
@@ -193,13 +201,16 @@ class Loop:
         return events
 
     def _each_move(self, state: _State, event: _Event) -> Iterator[_Move]:
+        yield from self._outside(state, event)
+        yield from (inside := list(self._inside(state, event)))
+        is_new = event.unused > RETRY and not bits(event.does) & state.tried
+        if is_new and any(not move.cost for move in inside):
+            return  # it is just what the pass under way needs
         missing = self._missing(state, -1)
         begins = (bits(event.does) | event.cues) & self._roots and event.unused == _REPEAT
         # A first step that comes after a whole pass always begins another.
         if missing or not (begins and state.done):
             yield _Move(state, event.unused)
-        yield from self._outside(state, event)
-        yield from self._inside(state, event)
         if state.begun and event.may_begin:
             fresh = _State(others=state.others, left=state.left)
             for after, cost, _ in self._inside(fresh, event):

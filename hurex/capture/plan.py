@@ -57,6 +57,8 @@ class Plan:
                 self.after[earlier].append(place)
                 self.ancestors[place] |= self.ancestors[earlier] | 1 << earlier
         self.devices = [step.devices for step in steps]
+        self.loops = [(step.procedure, step.loop) for step in steps]
+        self.in_loops = {place for place, step in enumerate(steps) if step.loop}
         present = [place for place in self.order if place not in absent]
         self.asking: dict[str, list[int]] = {}
         """For each device, the steps that ask for it."""

@@ -400,3 +400,8 @@ def test_a_continuous_step_of_a_procedure_that_was_never_entered():
     runs = frame("record,procedure,last_step\nR,P;Q,p1")
     result = propose(frame(steps, task_type=TASK), frame(log("A", "AL"), record="R"), runs=runs)
     assert list(result.table.proposed) == [OK, NOT_DUE]
+
+
+def test_a_long_pass_that_is_given_up():
+    steps = "\n".join(["step,action,in_loop", *(f"{tag},{tag},L" for tag in "ABCDEFGHIJ")])
+    assert said(steps, " ".join("ABCD" + "ABCDEFGHIJ")) == [OK] * 4 + ["EOO"] * 6 + [OK] * 10
