@@ -51,6 +51,9 @@ class CaptureResult(Result):
     doubts: dict[str, list[str]] = field(default_factory=dict)
     """For some runs, why the log may hide a deviation or make one up. The notices say more."""
 
+    def _newer_columns(self) -> Sequence[str]:
+        return "loop_pass", "cue_time", "since_cue", "due_if"
+
     def review(self) -> Review:
         """The rows of the workbook, with no decision made."""
         return drafted(self.table, self.runs.values(), self.synthetic, self.doubts)
