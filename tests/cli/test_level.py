@@ -15,6 +15,7 @@ LINES = {
         "fit --db {db} --task 'Directing manipulation' --cluster " + c for c in ("auto", "none")
     ],
     "bayes": ["bayes --db {opera} --check"],
+    "agree": ["agree {reviewed} {reviewed}"],
     "update": ["update --db {runs}"],
     "trend": ["trend --db {runs}", "trend --db {runs} --pool"],
     "timing": ["timing --db {runs} --where step=4.6 --available 15min"],
@@ -42,6 +43,7 @@ def test_no_command_is_forgotten():
 @pytest.mark.parametrize("line", [line for lines in LINES.values() for line in lines])
 def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
     paths = {"db": synthetic.path, "opera": opera.path, "runs": runs.path, "samples": samples}
+    paths["reviewed"] = runs.path.with_name("reviewed.xlsx")
     filled = line.format(**{name: path.as_posix() for name, path in paths.items()})
 
     def tables(level):

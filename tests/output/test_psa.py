@@ -156,10 +156,17 @@ def test_an_exports_mean_is_the_reported_one(crews, interval, level):
 
 
 def test_an_export_is_as_wide_as_the_clustered_interval(synthetic):
-    result = synthetic.hep("Directing manipulation", "EOO")
-    assert result.export("e.xml") == []
-    (law,) = exported("e.xml").values()
-    assert law.interval(0.9) == pytest.approx(result.table[["lower", "upper"]].values[0], rel=0.04)
+    def both(**options):
+        result = synthetic.hep("Directing manipulation", "EOO", **options)
+        assert result.export("e.xml") == []
+        (law,) = exported("e.xml").values()
+        return law.interval(0.9), result.table[["lower", "upper"]].values[0]
+
+    written, reported = both(fixed="scenario")
+    assert written == pytest.approx(reported, rel=0.04)
+    # With its mean held, a distribution can match a wider interval's width but not both its ends.
+    (low, high), (lower, upper) = both()
+    assert high / low == pytest.approx(upper / lower, rel=0.04)
 
 
 def test_an_export_is_one_distribution_at_any_level(fault, run):
