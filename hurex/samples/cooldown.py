@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hurex.result import TableRow
-from hurex.samples.runs import CREWS, steps_of
+from hurex.samples.runs import CREWS, steps_in
 from hurex.stats import DEFAULT_SEED
 from hurex.tables.times import read_duration
 from hurex.taxonomy.outcomes import EOO
 from hurex.taxonomy.proposals import LATE
 
+STEPS, ACTIONS = (f"tube_rupture_cooldown_{name}.csv" for name in ("steps", "actions"))
 RUNS = 16
 _OMITTED, _OMITTED_IF_CONTINUOUS = 0.03, 0.2
 _MEAN_SECONDS, _MEAN_RESPONSE = 60, 70
@@ -30,7 +31,7 @@ class Cooldowns(NamedTuple):
 def synthetic_cooldowns(seed: int = DEFAULT_SEED) -> Cooldowns:
     # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
-    steps = list(steps_of("COOLDOWN").itertuples())
+    steps = list(steps_in(STEPS).itertuples())
     actions, planted = [], []
     for number in range(RUNS):
         record, crew, clock = f"C{number + 1:02}", "ABCDEFGH"[number % CREWS], 0

@@ -8,15 +8,13 @@ from hurex.capture.api import propose
 from hurex.errors import HurexError
 from hurex.files import write_text
 from hurex.result import Progress, no_progress
-from hurex.samples import sample_text
-from hurex.samples.cooldown import synthetic_cooldowns
+from hurex.samples import cooldown, sample_text
 from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
 STEPS, RUNS, ACTIONS = (f"tube_rupture_{name}.csv" for name in ("steps", "runs", "actions"))
-COOLDOWN = "tube_rupture_cooldown.csv"
 REVIEW, REVIEWED = "reviewed.xlsx", "runs.duckdb"
 REPORTS = ("opera_report.html", "report.html")
 
@@ -30,7 +28,10 @@ def sample_files() -> dict[str, str]:
         STEPS: sample_text(STEPS),
         RUNS: runs.runs.to_csv(index=False, lineterminator="\n"),
         ACTIONS: runs.actions.to_csv(index=False, lineterminator="\n"),
-        COOLDOWN: synthetic_cooldowns().actions.to_csv(index=False, lineterminator="\n"),
+        cooldown.STEPS: sample_text(cooldown.STEPS),
+        cooldown.ACTIONS: cooldown.synthetic_cooldowns().actions.to_csv(
+            index=False, lineterminator="\n"
+        ),
     }
 
 

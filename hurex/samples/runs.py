@@ -47,16 +47,15 @@ class _Action(NamedTuple):
     operator: str
 
 
-def steps_of(procedure: str) -> pd.DataFrame:
-    text = io.StringIO(sample_text("tube_rupture_steps.csv"))
-    steps = pd.read_csv(text, dtype=str, keep_default_na=False)
-    return steps[steps.procedure == procedure]
+def steps_in(name: str) -> pd.DataFrame:
+    text = io.StringIO(sample_text(name))
+    return pd.read_csv(text, dtype=str, keep_default_na=False)
 
 
 def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
     # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
-    steps = steps_of("SGTR")
+    steps = steps_in("tube_rupture_steps.csv")
     pace, proneness = random.lognormal(0, 0.15, CREWS), random.lognormal(0, 0.4, CREWS)
     runs, actions, planted = [], [], []
     for number in range(RUNS):

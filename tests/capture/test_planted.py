@@ -53,7 +53,9 @@ def test_random_procedures_with_choices_loops_and_cues(kind, sharing, write):
 @pytest.mark.parametrize("seed", [2016, 1, 2])
 def test_the_cooldown_runs(samples, seed):
     actions, planted = synthetic_cooldowns(seed)
-    table = propose(samples / "tube_rupture_steps.csv", actions).table.fillna({"loop_pass": 0})
+    table = propose(samples / "tube_rupture_cooldown_steps.csv", actions).table.fillna(
+        {"loop_pass": 0}
+    )
     found = table[table.proposed.isin(DEVIATIONS)][planted.columns]
     assert sorted(found.to_numpy().tolist()) == sorted(planted.to_numpy().tolist())
     assert seed != 2016 or set(planted.proposed) == {"EOO", "late"}
