@@ -33,11 +33,13 @@ class Shown:
 
 def shown(result: Result, body: Markup | None = None) -> Shown:
     plots = [PLOT] if hasattr(view_of(result), "plot") else []
+    if hasattr(result, "funnel") and "differences" in result.tables:
+        plots.append(FUNNEL)
     return Shown(
         body=body or html.render(blocks_of(result)),
         notices=[text for text in result.notices if text != SYNTHETIC_NOTICE],
         synthetic=result.synthetic,
-        plots=[*plots, FUNNEL] if "differences" in result.tables else plots,
+        plots=plots,
         downloads=TABLES,
     )
 

@@ -190,4 +190,6 @@ def test_two_observers_files_may_have_one_name(app):
     rows = "record,task_id,task_type,outcome\nR,1,Diagnosing,EOO\nR,2,Diagnosing,{}"
     sides = {"first": "EOO", "second": "success"}
     files = {side: (io.BytesIO(rows.format(o).encode()), "r.csv") for side, o in sides.items()}
-    assert "1 difference to settle" in app.post("/agree/drop", **files)
+    page = app.post("/agree/drop", **files)
+    assert "1 difference to settle" in page
+    assert "<img" not in page
