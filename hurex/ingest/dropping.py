@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -31,11 +30,7 @@ def without_dropped(table: Table, drop: Drop, renamed: dict[str, str]) -> Table:
                 )
             table.notices.extend(_misspelt(table, column, values))
             dropped |= rows
-    if not dropped.any():
-        return table
-    # A column that was joined on keeps the row numbers of its own sheet.
-    kept = np.flatnonzero(~dropped)
-    return replace(table, rows=table.rows[kept], columns=[c.take(kept) for c in table.columns])
+    return table.take_joined(np.flatnonzero(~dropped)) if dropped.any() else table
 
 
 def _names(column: Column, renamed: dict[str, str]) -> set[str]:

@@ -100,7 +100,7 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     table = _with_texts(table, "elapsed", _elapsed(table, rows, checks))
     if table.get(CUE_TIME):
         table = _with_texts(table, SINCE_CUE, _since_cue(table, checks))
-    table = _with_timing_errors(_taken(without(table, _FOR_THE_READER), kept), mapping, checks)
+    table = _with_timing_errors(without(table, _FOR_THE_READER).take_joined(kept), mapping, checks)
     if not table.get("modes_apart"):
         table = _with(table, table.constant("modes_apart", "true"))
     return table
@@ -138,11 +138,6 @@ def _note(table: Table, rows: list[ReviewRow], checks: Checks) -> None:
         checks.notices.append(f"{table.file}: no reviewer is named for {listed(unsigned, 5)}.")
 
 
-def _taken(table: Table, index: np.ndarray) -> Table:
-    """Unlike `Table.take`, this lets a joined column keep the row numbers of its own sheet."""
-    return replace(table, rows=table.rows[index], columns=[c.take(index) for c in table.columns])
-
-
 def _with(table: Table, column: Column) -> Table:
     others = without(table, [column.name])
     return replace(table, columns=[*others.columns, column])
@@ -170,7 +165,7 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
     for place in timed:
         outcomes[place] = SUCCESS
     times = {name: table.column(name).cells() for name in ("elapsed", SINCE_CUE) if table.get(name)}
-    table = _taken(table, np.concatenate([np.arange(len(table)), timed]))
+    table = table.take_joined(np.concatenate([np.arange(len(table)), timed]))
     table = _with_texts(table, "task_type", tasks + [kind.name] * len(timed))
     # The step has one time, which must not be counted twice.
     for name, cells in times.items():

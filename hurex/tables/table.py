@@ -161,6 +161,10 @@ class Table:
         shared = [replace(column.take(index), rows=rows) for column in self.columns]
         return replace(self, rows=rows, columns=shared)
 
+    def take_joined(self, index: np.ndarray) -> Table:
+        """Unlike `take`, this lets a joined column keep the row numbers of its own sheet."""
+        return replace(self, rows=self.rows[index], columns=[c.take(index) for c in self.columns])
+
     def constant(self, name: str, text: str) -> Column:
         place = Place(self.file, self.sheet, name, position=-1)
         codes = np.zeros(len(self), np.int8)
