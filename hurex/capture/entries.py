@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,16 +67,13 @@ class LogFile:
     def of(cls, table: Table, reader: Reader) -> LogFile:
         tag, value = table.column("action"), table.column("value")
         counts, times = performed(table, reader.cues, reader.notices), _times(table, reader)
-        time, date = table.column("time"), table.get("date")
-        for column, blank, what in (
-            (time, (times.kind == MISSING)[time.codes], "time"),
-            (table.column("record"), table.column("record").blank, "run"),
-        ):
-            faults = times.faults if column is time else {}
-            for place in np.flatnonzero(blank & counts & ~np.isin(column.codes, list(faults))):
-                message = f"it is blank. Give every action its {what}."
-                reader.problems.append(column.place.problem(int(table.rows[place]), message))
-        reader.report(time, times.faults, among=counts)
+        time, record, date = table.column("time"), table.column("record"), table.get("date")
+        no_time = np.flatnonzero(times.kind == MISSING).tolist()
+        faults = dict.fromkeys(no_time, "it is blank. Give every action its time.") | times.faults
+        reader.report(time, faults, among=counts)
+        no_run = [code for code, text in enumerate(record.texts) if not text]
+        faults = dict.fromkeys(no_run, "it is blank. Give every action its run.")
+        reader.report(record, faults, among=counts)
         values, unclear = read_values(value, reader.mapping.decimal)
         reader.report(value, unclear, among=counts)
         if not (times.kind == CLOCK).any():
@@ -87,7 +85,7 @@ class LogFile:
             time=time.codes,
             times=times,
             date=date,
-            days=_days(date, table.column("record"), reader) if date else {},
+            days=_days(date, record, reader) if date else {},
             tag=tag,
             devices=[level_key(text) for text in tag.texts],
             value=value.codes,
@@ -144,12 +142,17 @@ class LogFile:
             for time, tag, value, who, row in zip(*(c.tolist() for c in columns), strict=True)
         ]
 
+    @cached_property
+    def _states(self) -> np.ndarray:
+        """For each distinct value, a number for its state; -1 for a blank."""
+        states = np.unique([each.state for each in self.values], return_inverse=True)[1]
+        return np.where([bool(each.text) for each in self.values], states, -1)
+
     def _changes(self, at: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         """The places at which a tag has a new state. A cue may stand from the first row."""
-        states = np.unique([each.state for each in self.values], return_inverse=True)[1]
-        given = np.flatnonzero(np.array([bool(each.text) for each in self.values])[self.value[at]])
+        given = np.flatnonzero(self._states[self.value[at]] >= 0)
         order = given[np.lexsort([elapsed[given], self.tag.codes[at[given]]])]
-        tag, state = self.tag.codes[at[order]], states[self.value[at[order]]]
+        tag, state = self.tag.codes[at[order]], self._states[self.value[at[order]]]
         is_cue = np.array([device in self.cues for device in self.devices])[tag]
         first, changed = np.diff(tag, prepend=-1) != 0, np.diff(state, prepend=-1) != 0
         return np.sort(order[np.where(first, is_cue, changed)])
