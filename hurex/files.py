@@ -18,6 +18,7 @@ from hurex.errors import DataError, HurexError
 from hurex.names import hint, quote
 
 PathLike = str | os.PathLike[str]
+PAGE_SUFFIXES = (".html", ".htm")
 FORMULA_START = r"[=+\-@\t\r]"
 """Text that begins so would be run by a spreadsheet that opens a CSV file."""
 

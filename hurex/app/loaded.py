@@ -17,7 +17,7 @@ from hurex.app.state import state
 from hurex.capture.review import Row, read_review
 from hurex.errors import DataError, StoreError
 from hurex.files import digest
-from hurex.ingest.review import cell_mark
+from hurex.ingest.marks import cell_mark
 from hurex.taxonomy.proposals import CAPTURED
 
 NOT_LOADED, LOADED, CHANGED = "Not loaded", "Loaded", "Changed since it was loaded"

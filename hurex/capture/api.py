@@ -12,7 +12,7 @@ import pandas as pd
 
 from hurex.capture.doubts import Doubts
 from hurex.capture.entries import Entry
-from hurex.capture.following import Follower
+from hurex.capture.following import SPARE_PASSES, Follower
 from hurex.capture.log import Log
 from hurex.capture.misfits import check_cues, check_values, foreign_tags
 from hurex.capture.plan import Devices, Plan
@@ -31,9 +31,9 @@ from hurex.tables.folders import files_in
 from hurex.tables.reader import SUFFIXES, WORKBOOK_SUFFIXES
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import flag_of
-from hurex.taxonomy.outcomes import EOC
 from hurex.taxonomy.proposals import PROPOSALS
 
+MOST_PASSES = 100
 _RUNS_AT_ONCE = 200
 """Rows as Python objects take five times the memory of a table."""
 _TYPES = dict.fromkeys(Proposal._fields, "str")
@@ -86,6 +86,7 @@ def propose(
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    passes: int = 1 + SPARE_PASSES,
     progress: Progress = no_progress,
 ) -> CaptureResult:
     """Matches action logs against procedure steps, and proposes an outcome for each step.
@@ -102,6 +103,7 @@ def propose(
         encoding: Such as "cp949", if the guess is wrong.
         decimal: The decimal mark, "." or ",", if a file does not settle it.
         dates: The order of day, month and year ("dmy", "mdy" or "ymd"), likewise.
+        passes: How many passes to offer for a loop that no log shows.
         progress: Called with what is under way and, when known, the fraction done.
 
     Returns:
@@ -112,6 +114,8 @@ def propose(
         DataError: A table is faulty, a run has no log entries, or its tags match almost nothing.
         UsageError: There are neither logs nor runs, or `record` names no run.
     """
+    if not 1 <= passes <= MOST_PASSES:
+        raise UsageError(f"The number of passes must be from 1 to {MOST_PASSES}.")
     rules = load_mapping(mapping).overridden(synthetic=synthetic, decimal=decimal, dates=dates)
     reader = Reader(rules, encoding)
     logs = _logs(actions, reader)
@@ -139,7 +143,7 @@ def propose(
         name: known[name] for name in (pick(n, known, "run") for n in as_list(record))
     } or known
     doubts = Doubts(log) if logs else None
-    proposals = _match(chosen, devices, doubts, reader, progress)
+    proposals = _match(chosen, devices, doubts, reader, passes, progress)
     marks = (run.overview.get("synthetic", "") for run in chosen.values())
     return CaptureResult(
         table=proposals,
@@ -184,6 +188,7 @@ def _match(
     known: Devices,
     doubts: Doubts | None,
     reader: Reader,
+    passes: int,
     progress: Progress,
 ) -> pd.DataFrame:
     """`doubts` has the log, and is None for a checklist."""
@@ -193,9 +198,13 @@ def _match(
         steps = [step for procedure in used for step in procedure.steps]
         check_cues(steps, log, {*known.groups, *known.cues}, reader)
         check_values(steps, log, reader)
-    follower_for = functools.cache(lambda own: Follower(own, known))
-    acts = [t for t in reader.mapping.taxonomy.task_types if not t.rated and EOC in t.modes]
-    unguided_type = acts[-1].name if acts else None
+        if untimed := [step.name for step in steps if step.within and not step.actions]:
+            reader.notices.append(
+                f"Step {listed(untimed, 8)} has a time limit and no action, so no log can show "
+                "that it was late. Only an observer can time it."
+            )
+    follower_for = functools.cache(lambda own: Follower(own, known, passes - 1))
+    unguided_type = reader.mapping.taxonomy.unguided
     frames, rows = [], list[Proposal]()
     for number, run in enumerate(runs.values(), 1):
         follower = follower_for(run.procedures)

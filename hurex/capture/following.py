@@ -35,7 +35,10 @@ class _Slot(NamedTuple):
 class Follower:
     """For the runs of one set of procedures."""
 
-    def __init__(self, procedures: Sequence[Procedure], known: Devices) -> None:
+    def __init__(
+        self, procedures: Sequence[Procedure], known: Devices, spare_passes: int = SPARE_PASSES
+    ) -> None:
+        self._spare_passes = spare_passes
         self.plan = plan = Plan.of(procedures, known)
         self._ramps = Ramps(plan)
         self._only_cues = known.cues - plan.asking.keys()
@@ -88,7 +91,7 @@ class Follower:
         }
         counts = {name: max(own.values(), default=1) for name, own in passes.items()}
         for name in self._loops.keys() - passes.keys():
-            counts[name] = 1 + SPARE_PASSES if reached[self._loops[name].places[0]] else 1
+            counts[name] = 1 + self._spare_passes if reached[self._loops[name].places[0]] else 1
         plan, slots = self._written_out(tuple(counts[name] for name in self._loops))
         cues = [entry for entry in entries if entry.device in plan.known.cues]
         entered = {

@@ -13,14 +13,24 @@ from hurex.capture.course import CUE, OPTION, PASS
 from hurex.capture.procedures import Procedure, Step
 from hurex.capture.runs import Run
 from hurex.errors import DataError, Problem
+from hurex.ingest.marks import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark
 from hurex.ingest.open_parts import ALWAYS, OF_CHOICE, OF_CUE, OF_LOGGED_CHOICE, OF_OPTION, OF_PASS
-from hurex.ingest.review import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark, is_review
+from hurex.ingest.review import is_review
 from hurex.names import by_numbers, key, plain, printable, quote
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, Table, cell_text
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import EOO
-from hurex.taxonomy.proposals import CAPTURED, CUE_TIME, DEVIATIONS, LOG_DOUBTS, STOPPED_AFTER
+from hurex.taxonomy.proposals import (
+    CAPTURED,
+    CUE_TIME,
+    DEVIATIONS,
+    LOG_DOUBTS,
+    ON_CUE,
+    PUT_RIGHT_AT,
+    STOPPED_AFTER,
+    WITHIN,
+)
 
 Row = dict[str, str]
 COLUMNS = {
@@ -146,7 +156,9 @@ def drafted(
         facts = [TIME_WATCHED] if row["proposed"] == EOO else []
         kind = kinds.get(step, row["task_id"])
         if step and step.cue:
-            row[CUE_TIME] = cell_text(each[CUE_TIME])
+            row |= {ON_CUE: step.cue.text, CUE_TIME: cell_text(each[CUE_TIME])}
+        if step and step.limit(cue=0, loop_pass=each["loop_pass"] or 0) is not None:
+            row[WITHIN] = cell_text(step.within)
         if (each["loop_pass"] or 0) > 1:
             kind += f" in pass {each['loop_pass']}"
         if step and (each["due_if"] or step.choice):
@@ -162,6 +174,8 @@ def drafted(
                 act["time"] = clock_text(each["first_action"])
             if each["recovered"] is not None:
                 act["recovered"] = "yes" if each["recovered"] else "no"
+            if each["recovered"]:
+                act[PUT_RIGHT_AT] = row["elapsed"]
             review.sheets["ua"].append(_stamped(act))
     return review
 

@@ -70,7 +70,7 @@ def _step(
         within = read_duration(text) if (text := cells.get("within")) else None
         if doubt := hours_for_minutes(text or ""):
             reader.notices.append(table.column("within").place.problem(row, doubt).describe())
-    for name in ("value", "within", "group"):
+    for name in ("value", "group"):
         with reader.at(table, row, name):
             if cells.get(name) and not actions:
                 raise UsageError(

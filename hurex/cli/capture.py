@@ -21,6 +21,7 @@ from hurex.result import Result
 @click.option("--runs", type=common.INPUT, help="The table of runs; by default those in the log.")
 @click.option("--save", type=common.OUTPUT, help="Write the review (.xlsx), keeping its decisions.")
 @click.option("--record", multiple=True, metavar="ID", help="Only this run. Repeatable.")
+@click.option("--passes", default=4, help="Passes to offer for a loop that no log shows.")
 @common.mapping
 @click.option("--synthetic", is_flag=True, help="Mark the data as generated.")
 @common.encoding

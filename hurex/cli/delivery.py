@@ -13,7 +13,12 @@ import click
 from hurex.cli import common
 from hurex.cli.common import Command, say
 from hurex.errors import HurexError, UsageError
+from hurex.files import PAGE_SUFFIXES
 from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
+
+
+class WithPage(click.Command):
+    """Its result can also be written as HTML."""
 
 
 def _given(context: click.Context, kind: type) -> list[Path]:
@@ -43,11 +48,18 @@ class _Destination:
     plot: Path | None
     export: Path | None
 
+    @property
+    def is_page(self) -> bool:
+        """Whether the command has a page of its own to write, and that is asked for."""
+        if not (self.output and isinstance(click.get_current_context().command, WithPage)):
+            return False
+        return self.output.suffix.lower() in PAGE_SUFFIXES and not (self.file_format or self.table)
+
     def check(self) -> None:
         """Before a long run, not after it."""
         from hurex.output import tables
 
-        if self.output:
+        if self.output and not self.is_page:
             tables.format_for(self.output, self.file_format)
         if self.export and self.export.suffix.lower() not in (".xml", ".mard", ".csv"):
             raise UsageError("The name for --export must end in .xml, .MARD or .csv.")
@@ -61,7 +73,9 @@ class _Destination:
     def write(self, result: Result) -> None:
         from hurex.output import tables
 
-        if self.output:
+        if self.output and self.is_page:
+            result.write(self.output)
+        elif self.output:
             tables.write_result(result, self.output, self.file_format, self.table)
         else:
             click.echo(tables.render(result, self.file_format or "table", self.table), nl=False)

@@ -5,33 +5,40 @@ No proposal counts until a person stands behind it.
 
 from __future__ import annotations
 
-import zlib
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.ingest.checks import Checks
 from hurex.ingest.decisions import LEFT_OUT, ReviewRow, Standing, decide, is_error, standings
 from hurex.ingest.mapping import Mapping
-from hurex.names import key, listed, plain, printable, quote
-from hurex.tables.numbers import is_missing
-from hurex.tables.table import Column, Table, cell_text
-from hurex.tables.times import hours_for_minutes, read_duration
+from hurex.ingest.marks import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark
+from hurex.ingest.review_times import times_to_store
+from hurex.names import key, listed, quote
+from hurex.tables.table import Column, Table
 from hurex.taxonomy.attributes import CATEGORY, NUMBER
-from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING, find_outcome
+from hurex.taxonomy.outcomes import SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
+    AGREED_ACTION,
+    AGREED_CAUSE,
     CAPTURED,
     CUE_TIME,
+    DUE_BY,
     LOG_DOUBTS,
     NOT_REACHED,
+    OF_ACTS,
+    ON_CUE,
     PROPOSALS,
+    PUT_RIGHT_AT,
     SINCE_CUE,
+    STEP_INSTRUCTION,
     STOPPED_AFTER,
     UNOBSERVED,
+    WATCHED_FOR,
+    WITHIN,
 )
 
 __all__ = [
@@ -47,7 +54,8 @@ __all__ = [
 ]
 
 KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
-KEPT |= {SINCE_CUE: NUMBER}
+KEPT |= dict.fromkeys((SINCE_CUE, DUE_BY, WATCHED_FOR, PUT_RIGHT_AT), NUMBER)
+KEPT |= dict.fromkeys((STEP_INSTRUCTION, AGREED_CAUSE, AGREED_ACTION), CATEGORY)
 """The columns that are stored, though they are no PSFs."""
 _FOR_THE_READER = (
     "instruction",
@@ -55,22 +63,17 @@ _FOR_THE_READER = (
     "changed",
     "watched",
     CUE_TIME,
+    ON_CUE,
+    WITHIN,
     LOG_DOUBTS,
     STOPPED_AFTER,
     CAPTURED,
 )
-TIME_WATCHED, TIME_OF_MISTAKE = "watched", "mistake"
-"""Marks in `CAPTURED` for an `elapsed` at which the step was not finished."""
 
 
 def is_review(table: Table) -> bool:
     proposed = table.get("proposed")
     return bool(proposed and table.get("evidence") and set(proposed.texts) & set(PROPOSALS))
-
-
-def cell_mark(name: str, text: str) -> str:
-    """`CAPTURED` has one for each cell as it was written, by which a person's changes show."""
-    return f"c{zlib.crc32(f'{key(name)}={plain(printable(text))}'.encode()):08x}"
 
 
 def without(table: Table, names: Collection[str]) -> Table:
@@ -97,9 +100,13 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
         checks.problems.append(table.problem(message))
         return None
     table = _with_texts(table, "outcome", [row.outcome for row in rows])
-    table = _with_texts(table, "elapsed", _elapsed(table, rows, checks))
-    if table.get(CUE_TIME):
-        table = _with_texts(table, SINCE_CUE, _since_cue(table, checks))
+    for name, texts in times_to_store(table, rows, checks).items():
+        table = _with_texts(table, name, texts)
+    for name in filter(table.get, (AGREED_CAUSE, AGREED_ACTION)):
+        cells = zip(rows, table.column(name).cells(), strict=True)
+        table = _with_texts(table, name, [text if is_error(r.outcome) else "" for r, text in cells])
+    if not table.column("instruction").blank.all():
+        table = _with(table, replace(table.column("instruction"), name=STEP_INSTRUCTION))
     table = _with_timing_errors(without(table, _FOR_THE_READER).take_joined(kept), mapping, checks)
     if not table.get("modes_apart"):
         table = _with(table, table.constant("modes_apart", "true"))
@@ -170,58 +177,7 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
     # The step has one time, which must not be counted twice.
     for name, cells in times.items():
         table = _with_texts(table, name, cells + [""] * len(timed))
+    for name in filter(table.get, OF_ACTS):
+        cells = table.column(name).cells()
+        table = _with_texts(table, name, ["" if n in timed else c for n, c in enumerate(cells)])
     return _with_texts(table, "outcome", outcomes + [TIMING] * len(timed))
-
-
-def _seconds(column: Column, checks: Checks) -> dict[str, float]:
-    """For each text that is a duration."""
-    seconds, faults = {}, {}
-    for code, text in enumerate(column.texts):
-        try:
-            if not is_missing(text):
-                seconds[text] = read_duration(text)
-        except UsageError as error:
-            faults[code] = str(error)
-    checks.values(column, faults)
-    return seconds
-
-
-def _since_cue(table: Table, checks: Checks) -> list[str]:
-    """From `elapsed` as it was decided, so that the two never disagree."""
-    cues = _seconds(table.column(CUE_TIME), checks)
-    cells = zip(table.column("elapsed").cells(), table.column(CUE_TIME).cells(), strict=True)
-    return [
-        cell_text(round(float(elapsed) - cues[cue], 6)) if elapsed and cue in cues else ""
-        for elapsed, cue in cells
-    ]
-
-
-def _elapsed(table: Table, rows: list[ReviewRow], checks: Checks) -> list[str]:
-    """In seconds. An omission has the time watched and any other outcome the time of its act, so
-    a captured time does not hold where the reviewer has made one of the other. Nor is the time of a
-    mistake that of its being put right."""
-    column = table.column("elapsed")
-    seconds = _seconds(column, checks)
-    texts, watched = column.cells(), dict[str, float]()
-    for row, text in zip(rows, texts, strict=True):
-        if text in seconds:
-            watched[row.record] = max(watched.get(row.record, 0), seconds[text])
-    recovered = table.column("recovered")
-    recovered = recovered.recoded(read_flags(recovered).texts)
-    found = []
-    marked = map(str.split, table.column(CAPTURED).cells())
-    cells = zip(rows, texts, marked, recovered.cells(), strict=True)
-    for row, text, marks, put_right in cells:
-        outcome, value = find_outcome(row.outcome), seconds.get(text)
-        # Without its marks, a row's time cannot be told from the captured one.
-        captured = cell_mark("elapsed", text) in marks if marks else bool(row.proposed)
-        was_omitted = TIME_WATCHED in marks if marks else row.proposed == EOO
-        done_later = outcome == TIMING or (outcome != SUCCESS and put_right == "true")
-        if captured and (outcome == EOO) != was_omitted:
-            value = None if was_omitted else watched.get(row.record)
-        elif captured and done_later and TIME_OF_MISTAKE in marks and outcome != EOO:
-            value = None
-        elif not captured and (doubt := hours_for_minutes(text)):
-            checks.notices.append(column.place.problem(row.number, doubt).describe())
-        found.append(cell_text(value))
-    return found

@@ -16,6 +16,7 @@ from hurex.tables.table import Column, Table
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, SUCCESS, find_outcome
+from hurex.taxonomy.proposals import OF_ACTS
 
 _PART = re.compile(r"(?i)(.*?)(?:^|[ _.-]+)(overview|response|ua|unsafe[ _-]?act)s?(?:[ _-]igt)?")
 AIDS = ("help", "lists")
@@ -157,7 +158,9 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, revie
         joined = replace(column.take(index), name=_ACT_COLUMNS.get(name, name))
         if name in ("record", "task_id"):
             continue
-        if not fields.field_of(name) and not log.get(name):
+        if review and key(name) in map(key, OF_ACTS):
+            pass
+        elif not fields.field_of(name) and not log.get(name):
             # Known only for errors, it would predict them perfectly if it became an attribute.
             extras.append(name)
             labelled = joined.recoded([text and f"{name}: {text}" for text in joined.texts])

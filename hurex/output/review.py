@@ -15,13 +15,19 @@ from hurex.output.template import template_columns
 from hurex.taxonomy import Attribute, Taxonomy
 from hurex.taxonomy.attributes import FLAG, NUMBER
 from hurex.taxonomy.proposals import (
+    AGREED_ACTION,
+    AGREED_CAUSE,
     CAPTURED,
     CUE_TIME,
     DEVIATIONS,
     LOG_DOUBTS,
     NO_OPPORTUNITY,
     NOT_REACHED,
+    ON_CUE,
+    PUT_RIGHT_AT,
     STOPPED_AFTER,
+    WATCHED_FOR,
+    WITHIN,
 )
 
 _INTRODUCTION = (
@@ -45,6 +51,12 @@ _OWN = [
     text_column("changed", "What the evidence was when the row was decided."),
     Attribute("elapsed", NUMBER, "", "Seconds from the run's start; for an omission, to its end."),
     Attribute(CUE_TIME, NUMBER, "", "Seconds from the run's start to the step's cue."),
+    text_column(ON_CUE, "What makes the step due."),
+    Attribute(WITHIN, NUMBER, "", "Seconds allowed, from the step's cue or else from the start."),
+    Attribute(WATCHED_FOR, NUMBER, "", "Seconds that the run lasted."),
+    Attribute(PUT_RIGHT_AT, NUMBER, "", "Seconds from the run's start to the error's recovery."),
+    text_column(AGREED_CAUSE, "The cause that the debrief agreed on."),
+    text_column(AGREED_ACTION, "What the debrief agreed to do about it."),
     text_column(LOG_DOUBTS, "Why this run's log may hide a deviation, or make one up."),
 ]
 _WIDTHS = {"instruction": 40, "action": 22, "evidence": 62, "changed": 24, "outcome": 16}

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hurex.store.catalog import Catalog, StoredAttribute
+from hurex.store.catalog import SET_APART, Catalog, StoredAttribute
+from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.proposals import OF_ACTS
 
 ONLY_ERRORS, BLANK_FOR_ERRORS = "filled only for errors", "blank just where there is an error"
 _FEWEST = 3
@@ -31,7 +33,9 @@ def reasons(
     ).df()
     rows = sums.iloc[:, :4].set_axis(["source", "task", "outcome", "all"], axis=1)
     found = {
-        each.name: _reason(rows.assign(filled=sums.iloc[:, 4 + place].fillna(0)))
+        each.name: ONLY_ERRORS
+        if each.scope == TRACE and each.name.removesuffix(SET_APART) in OF_ACTS
+        else _reason(rows.assign(filled=sums.iloc[:, 4 + place].fillna(0)))
         for place, each in enumerate(attributes)
     }
     return {name: reason for name, reason in found.items() if reason}

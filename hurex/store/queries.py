@@ -13,14 +13,14 @@ from hurex.store.catalog import SET_APART, Catalog
 from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection, modes_apart
 from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
+from hurex.taxonomy.proposals import DUE_BY, OF_ACTS, PUT_RIGHT_AT, SINCE_CUE, WATCHED_FOR
 
 STAND_IN, COUNTED = "\0procedure", "\0counted"
 """Columns of the counts whose names no attribute can have: the procedure where there is no
 scenario, and whether an error passes the filters on its outcome."""
 _KEYS = IDENTIFIERS | {STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END'}
-_TRACES = dict.fromkeys(("proposed", "evidence", "reviewer", "date"), "VARCHAR") | {
-    "elapsed": "DOUBLE"
-}
+_OF_AN_ACT = ("proposed", "evidence", "reviewer", "date", "elapsed", *OF_ACTS)
+_TIMES = ("elapsed", SINCE_CUE, DUE_BY, WATCHED_FOR, PUT_RIGHT_AT)
 
 
 def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -142,12 +142,13 @@ def _categorical(column: pa.ChunkedArray) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(places, -1)[encoded.indices.fill_null(-1)], names)
 
 
-def _traces(selection: Selection) -> str:
+def traces(selection: Selection, names: Iterable[str]) -> str:
     """SQL for what a review keeps. Each may be stored under a longer name; see `SET_APART`."""
     kept = {key(name): a for name, a in selection.attributes.items() if a.scope == TRACE}
     columns = []
-    for name, kind in _TRACES.items():
-        own = [kept[k] for k in (key(name + SET_APART), name) if k in kept]
+    for name in names:
+        kind = "DOUBLE" if name in _TIMES else "VARCHAR"
+        own = [kept[k] for k in (key(name + SET_APART), key(name)) if k in kept]
         ids = "".join(f"p.context[{each.slot}], " for each in own)
         value = (
             f"(SELECT value FROM attribute_value WHERE id = coalesce({ids}0))" if own else "NULL"
@@ -162,7 +163,7 @@ def unsafe_acts(selection: Selection, outcomes: Iterable[str]) -> pd.DataFrame:
             s.name AS source, s.file, u.source_sheet AS sheet, u.source_row AS "row",
             r.name AS record, c.name AS scenario, r.crew, p.task_id, u.operator, p."procedure",
             p.step, u.time, u.description, u.recovered, p.note, s.taxonomy, s.synthetic,
-            {_traces(selection)}
+            {traces(selection, _OF_AN_ACT)}
         FROM {JOINED} JOIN unsafe_act u ON u.performance_id = p.id
         WHERE {selection.condition} AND list_contains(?, p.outcome) AND p.weight > 0
         ORDER BY t.id, s.name, u.source_row, p.id""",
@@ -212,7 +213,7 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
     return selection.catalog.connection.execute(
         f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
             r.name AS record, c.name AS scenario, p."procedure", p.step, s.name AS source,
-            p.source_row AS "row", s.synthetic
+            p.source_row AS "row", s.synthetic, {traces(selection, [PUT_RIGHT_AT])}
         FROM {JOINED} {timed} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         LEFT JOIN (SELECT record_id AS run, max(v.value::DOUBLE) AS watched
             FROM performance p {timed} GROUP BY ALL) ON run = r.id AND r.name IS NOT NULL

@@ -15,6 +15,16 @@ DETAILED_MODES = (*MODES, *EOC_KINDS, TIMING)
 """Those that can be counted and listed, though not all can be modelled."""
 UNSPECIFIED = "unspecified"
 """The errors of commission whose kind was not given."""
+MEANINGS = {
+    SUCCESS: "done well",
+    EOO: "omitted",
+    EOC: "done wrongly",
+    "WDEV": "wrong device",
+    "WDIR": "wrong direction",
+    "WQTY": "wrong quantity",
+    ANY: "an error",
+    TIMING: "mistimed",
+}
 
 _SPELLINGS = {key(outcome): outcome for outcome in OUTCOMES} | {
     "error": ANY,

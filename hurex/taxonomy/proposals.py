@@ -17,6 +17,18 @@ CUE_TIME, SINCE_CUE = "cue_time", "since_cue"
 LOG_DOUBTS, STOPPED_AFTER = "log_doubts", "stopped_after"
 """Columns of a review's overview."""
 TO_THE_END = "end"
+WITHIN, ON_CUE, DUE_BY = "within", "on_cue", "due_by"
+"""A review has a step's limit and its cue. The store keeps the limit, from the run's start."""
+STEP_INSTRUCTION = "step_instruction"
+"""The store's name for a review's `instruction`."""
+WATCHED_FOR = "watched_for"
+"""How long a run lasted, by its observer's clock."""
+PUT_RIGHT_AT, AGREED_CAUSE, AGREED_ACTION = OF_ACTS = (
+    "put_right_at",
+    "agreed_cause",
+    "agreed_action",
+)
+"""What a review may say of an unsafe act, besides what any log may."""
 
 CAPTURED = "captured"
 """The hidden column of a review from which a later capture can tell what a person has typed."""

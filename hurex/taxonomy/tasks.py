@@ -49,6 +49,12 @@ class Taxonomy:
                 found.setdefault(spelled, []).append(task)
         return found | {key(task.name): [task] for task in self.task_types}
 
+    @property
+    def unguided(self) -> str | None:
+        """The task type of an action that no step asks for."""
+        acts = [task for task in self.task_types if not task.rated and EOC in task.modes]
+        return acts[-1].name if acts else None
+
     def find(self, text: str) -> TaskType | None:
         matches = self._by_key.get(key(text), [])
         return matches[0] if len(matches) == 1 else None

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from hurex.stats.timing import TimingResult
     from hurex.stats.trend import TrendResult
     from hurex.stats.updating.api import UpdateResult
+    from hurex.warehouse.debrief import DebriefResult
     from hurex.warehouse.study import Study
 
 
@@ -319,6 +320,25 @@ class Warehouse:
         mode = outcomes.pick_mode(mode, outcomes.DETAILED_MODES)
         with selecting.each_taxonomy(self.path, task, where, taxonomy) as selections:
             return records.acts(selections, mode)
+
+    def debrief(self, record: str, *, taxonomy: str | None = None) -> DebriefResult:
+        """One run, step by step, beside the other crews' runs.
+
+        Args:
+            record: The run's id.
+            taxonomy: Which one, if several have a run of that name.
+
+        Returns:
+            A row for each step and unplanned action. Its `write` saves a page to print, for a name
+            that ends in .html. Other table: run.
+
+        Raises:
+            UsageError: The store has no such run.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.warehouse.debrief import debrief
+
+        return debrief(self.path, record, taxonomy)
 
     def fit(
         self,

@@ -19,7 +19,7 @@ from hurex.store.selection import Selection
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
-from hurex.taxonomy.proposals import SINCE_CUE
+from hurex.taxonomy.proposals import PUT_RIGHT_AT, SINCE_CUE
 
 ELAPSED = "elapsed"
 _MOST_TIMES = 5_000_000
@@ -42,7 +42,9 @@ def estimate(
         # The run was watched for as much longer after the cue as it was after the start.
         whole = queries.times(selection, _column(selection, None))
         rows["watched"] = rows.time + whole.watched - whole.time
-    elif not from_start:
+    if not (from_start or from_cue):
+        rows[PUT_RIGHT_AT] = math.nan  # it says nothing of the user's own times
+    if not (from_start or (from_cue and in_seconds)):
         # The longest of a run's durations does not say how long it was watched.
         rows["watched"] = math.nan
     if (step := _only_step(rows)) and (blank := rows.weight[rows.step.isna()].sum()):
@@ -136,24 +138,31 @@ def _column(selection: Selection, of: str | None) -> str:
     return name
 
 
+def _put_right(rows: pd.DataFrame) -> pd.Series:
+    return rows.recovered.eq(True).fillna(False).astype(bool)
+
+
+def unfinished(rows: pd.DataFrame) -> pd.Series:
+    """A step done wrongly and not known to be put right was unfinished when its run ended. So was
+    an omitted one, unless the time at which it was put right is known."""
+    wrong = ~rows.outcome.isin([SUCCESS, EOO])
+    return ((rows.outcome == EOO) & rows[PUT_RIGHT_AT].isna()) | (wrong & ~_put_right(rows))
+
+
 def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame:
-    """A step omitted, or done wrongly and not known to be put right, was unfinished when its run
-    ended."""
-    omitted, put_right = rows.outcome == EOO, rows.recovered.eq(True).fillna(False).astype(bool)
-    wrong = ~omitted & (rows.outcome != SUCCESS)
-    unfinished = omitted | (wrong & ~put_right)
+    wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), unfinished(rows)
     if blank := rows.weight[wrong & rows.recovered.isna()].sum():
         notices.append(
             f"recovered is blank for {plural(blank, 'wrong action')}, taken as not put right. "
             "If they were, fill it in: the chance of being late will fall."
         )
-    if late := rows.weight[wrong & put_right].sum():
+    if late := rows.weight[wrong & _put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
         notices.append(
             f"For {plural(late, 'wrong action')} put right, {name} is taken as the time when that "
             "was done. If it is the time of the error, the chance of being late is too low."
         )
     rows = rows.assign(
-        time=rows.time.mask(unfinished, rows.watched.fillna(rows.time)), finished=~unfinished
+        time=rows.time.mask(still_open, rows.watched.fillna(rows.time)), finished=~still_open
     )
     usable = rows.time > 0
     if left := rows.weight[~usable].sum():

@@ -6,23 +6,20 @@ import base64
 import hashlib
 import platform
 from dataclasses import asdict
-from importlib import metadata, resources
+from importlib import metadata
 
-import jinja2
 from markupsafe import Markup
 
-from hurex.errors import UsageError
 from hurex.files import PathLike, write_text
 from hurex.output import html
-from hurex.output.blocks import Grid, Text, count, frame_grid, plain, task_label
+from hurex.output.blocks import Grid, count, frame_grid, plain, task_label
 from hurex.output.display import blocks_of, scoped
-from hurex.output.plots import as_svg
+from hurex.output.report.assets import asset, embedded, notices, template
 from hurex.output.views import acts as acts_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hep as hep_view
 from hurex.output.views import sources as sources_view
 from hurex.output.views.study import findings
-from hurex.result import SYNTHETIC_NOTICE, Result
 from hurex.stats.regression.models import FitResult
 from hurex.taxonomy.outcomes import rule
 from hurex.version import __version__
@@ -40,25 +37,6 @@ _LIBRARIES = (
     "nutpie",
     "arviz",
 )
-
-
-def _asset(name: str) -> str:
-    return (resources.files(__name__) / name).read_text("utf-8")
-
-
-def _figure(result: Result, description: str) -> Markup:
-    try:
-        drawing = as_svg(result.plot())
-    except UsageError as error:
-        return html.render([Text(f"No plot. {error}")])
-    source = "data:image/svg+xml;base64," + base64.b64encode(drawing).decode()
-    return Markup('<figure class="scroll"><img src="{}" alt="{}"></figure>').format(
-        source, description
-    )
-
-
-def _notices(result: Result) -> Markup:
-    return html.render(Text(text) for text in result.notices if text != SYNTHETIC_NOTICE)
 
 
 def _acts(study: Study) -> list[dict[str, object]]:
@@ -117,12 +95,8 @@ def write(study: Study, path: PathLike) -> None:
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
-    script = _asset("report.js")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(shown=html.shown, prose=html.prose)
-    page = environment.from_string(_asset("report.html")).render(
+    script = asset("report.js")
+    page = template("report.html").render(
         study=study,
         findings=findings(study),
         sources=html.table(sources_view.grid(sources)),
@@ -135,16 +109,16 @@ def write(study: Study, path: PathLike) -> None:
         hashes=html.table(Grid(["Source", "SHA-256"], hashes)),
         versions={"hurex": __version__, "Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
-        body=lambda result: html.render(blocks_of(result)) + _notices(result),
+        body=lambda result: html.render(blocks_of(result)) + notices(result),
         workings=html.render(
             frame_grid(study.hfe.tables[name].drop(columns="synthetic"))
             for name in ("arithmetic", "drivers")
             if study.hfe
         ),
         priors=lambda result: asdict(result.settings.priors),
-        notices=_notices,
-        figure=_figure,
-        style=Markup(_asset("report.css")),
+        notices=notices,
+        figure=embedded,
+        style=Markup(asset("report.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -16,6 +16,8 @@ def details(row: TableRow) -> str:
     parts += [text for text in (row.description, row.note) if pd.notna(text)]
     if pd.notna(row.recovered):
         parts.append("recovered" if row.recovered else "not recovered")
+    if pd.notna(row.agreed_cause):
+        parts.append(f"agreed cause: {row.agreed_cause}")
     text = ", ".join(parts)
     if pd.notna(row.evidence):
         by = f" Reviewed by {row.reviewer}." if pd.notna(row.reviewer) else ""

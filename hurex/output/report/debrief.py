@@ -1,0 +1,47 @@
+"""A debrief as a page: the body that the app shows too, and the file to print."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from markupsafe import Markup
+
+from hurex.files import PathLike, write_text
+from hurex.output import html
+from hurex.output.blocks import Heading
+from hurex.output.report.assets import asset, embedded, notices, template
+from hurex.output.views import debrief as view
+from hurex.result import TableRow
+from hurex.warehouse.debrief import DebriefResult
+
+
+def _written(row: TableRow) -> Markup:
+    return html.render(view.notes(row))
+
+
+def body(
+    result: DebriefResult, timeline: Markup, notes: Callable[[TableRow], Markup] = _written
+) -> Markup:
+    """`notes` gives what stands under an error."""
+    closing = Markup("\n").join(
+        Markup("<h2>{}</h2>").format(each.text)
+        if isinstance(each, Heading)
+        else html.render([each])
+        for each in view.closing(result)
+    )
+    return Markup(
+        template("debrief-body.html").render(
+            result=result, view=view, timeline=timeline, notes=notes, closing=closing
+        )
+    )
+
+
+def write(result: DebriefResult, path: PathLike) -> None:
+    timeline = embedded(result, "The run's steps and errors in time")
+    page = template("debrief.html").render(
+        result=result,
+        view=view,
+        body=body(result, timeline) + notices(result),
+        style=Markup(asset("report.css")),
+    )
+    write_text(path, page)

@@ -1,0 +1,238 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hurex.names import listed, plural
+from hurex.output.blocks import Block, Grid, Heading, Text
+from hurex.result import TableRow
+from hurex.stats.peers import FEWEST_TIMES
+from hurex.tables.times import clock_text
+from hurex.taxonomy.outcomes import MEANINGS, SUCCESS
+from hurex.warehouse.debrief import IN_TIME, LATE, DebriefResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NO_RANKING = (
+    "A few errors in one run say little about a crew, and less about a person. This is no ranking."
+)
+POINTS_AT_PROCEDURE = (
+    "Many crews err here, more than at the other steps. That points at the procedure, or at the "
+    "panel or the training for it, and not at this crew."
+)
+
+
+def _clock(seconds: float) -> str:
+    if pd.isna(seconds):
+        return "-"
+    if math.isinf(seconds):
+        return "never"
+    return clock_text(seconds) if seconds >= 0 else f"{clock_text(-seconds)} early"
+
+
+def title(result: DebriefResult) -> str:
+    return f"Debrief of {result.tables['run'].record[0]}"
+
+
+def facts(result: DebriefResult) -> str:
+    (run,) = result.tables["run"].itertuples()
+    procedures = listed(result.table.procedure.dropna().unique(), 4) or None
+    length = None if pd.isna(run.watched_for) else clock_text(run.watched_for)
+    named = {"scenario": run.scenario, "procedure": procedures, "crew": run.crew, "on": run.date}
+    named |= {"observed by": run.reviewer, "lasting": length}
+    text = ", ".join(f"{name} {value}" for name, value in named.items() if pd.notna(value))
+    return text[:1].upper() + text[1:]
+
+
+def errors(result: DebriefResult) -> list[TableRow]:
+    return list(result.table[result.table.outcome != SUCCESS].itertuples())
+
+
+def _steps(result: DebriefResult) -> pd.DataFrame:
+    rated = [task.name for task in result.taxonomy.task_types if task.rated]
+    return result.table[result.table.task_type.isin(rated)]
+
+
+def lead(result: DebriefResult) -> str:
+    table, steps = result.table, _steps(result)
+    good = steps["count"][steps.outcome == SUCCESS].sum()
+    text = f"The crew did {good:,} of {plural(steps['count'].sum(), 'step')} without error."
+    if unplanned := table["count"].sum() - steps["count"].sum():
+        text += f" It took {plural(unplanned, 'action')} that no step asked for."
+    wrong = table[table.outcome != SUCCESS]
+    if fixed := wrong["count"][wrong.recovered.eq(True).fillna(False)].sum():
+        text += f" It put right {fixed:,} of {plural(wrong['count'].sum(), 'error')}."
+    if late := (table.verdict == LATE).sum():
+        text += f" {plural(late, 'step')} came after the time limit."
+    return text
+
+
+def label(row: TableRow, result: DebriefResult) -> str:
+    """A step by its number and its words."""
+    words = row.instruction if pd.notna(row.instruction) else result.taxonomy.label(row.task_type)
+    if pd.isna(row.step):
+        return str(words)
+    _, passed, number = str(row.task_id).rpartition(" (pass ")
+    return f"{row.step}{passed}{number if passed else ''} {words}"
+
+
+def what(row: TableRow) -> str:
+    said = MEANINGS[row.outcome].capitalize()
+    if row.count > 1:
+        said += f", {row.count:,} times"
+    return f"{said}, at {_clock(row.marked_at)}." if pd.notna(row.marked_at) else f"{said}."
+
+
+def recovery(row: TableRow) -> str:
+    if pd.isna(row.recovered):
+        return "It is not known whether it was put right."
+    if not row.recovered:
+        return "It was not put right."
+    when = f" at {_clock(row.put_right_at)}" if pd.notna(row.put_right_at) else ""
+    return f"It was put right{when}."
+
+
+def others(row: TableRow) -> str:
+    if pd.isna(row.step):
+        return ""
+    if not row.other_runs:
+        return "No other crew's run in the store has this step."
+    runs = plural(row.other_runs, "run")
+    if not row.other_runs_erred:
+        return f"No other crew erred here, in {runs}."
+    crews = plural(row.other_crews, "other crew")
+    return (
+        f"{row.other_crews_erred:,} of {crews} erred here too, in {row.other_runs_erred:,} of "
+        f"{runs}."
+    )
+
+
+def notes(row: TableRow) -> Iterator[Text]:
+    written = {"What happened": row.description, "Agreed cause": row.agreed_cause}
+    for name, text in (written | {"Agreed action": row.agreed_action}).items():
+        if pd.notna(text):
+            yield Text(f"{name}: {text}")
+
+
+def _went_well(result: DebriefResult) -> Iterator[str]:
+    steps = _steps(result)
+    if (clean := steps["count"][steps.outcome == SUCCESS].sum()) == steps["count"].sum():
+        yield "Every step was done without error."
+    elif clean:
+        yield f"{plural(clean, 'step')} went without error."
+    for row in steps[(steps.outcome == SUCCESS) & steps.many_err].itertuples():
+        yield (
+            f"Done well, though {row.other_crews_erred:,} of {row.other_crews:,} other crews erred "
+            f"here, which points at the procedure: {label(row, result)}"
+        )
+    for row in steps[steps.verdict == IN_TIME].itertuples():
+        yield f"In time, with {_clock(row.limit - row.took)} to spare: {label(row, result)}"
+    for row in errors(result):
+        if pd.notna(row.recovered) and row.recovered:
+            delay = row.put_right_at - row.marked_at
+            after = f" after {_clock(delay)}" if delay >= 0 else ""
+            yield f"Noticed and put right{after}: {label(row, result)}"
+
+
+def _others_times(row: TableRow) -> list[str]:
+    known = pd.notna(row.others_median)
+    span = f"{_clock(row.others_fastest)} to {_clock(row.others_slowest)}" if known else "-"
+    runs = f"{row.others_timed + row.others_not_done:,}"
+    if row.others_not_done:
+        runs += f" ({row.others_not_done:,} never)"
+    return [_clock(row.others_median), span, runs]
+
+
+def _times(result: DebriefResult) -> Iterator[Block]:
+    steps = _steps(result)
+    # A step with no limit and no cue is in the timeline.
+    steps = steps[steps.verdict.notna() | steps.cue_at.notna()]
+    if steps.empty:
+        return
+    yield Heading("Times")
+    rows = [
+        [
+            label(row, result) + (", from its cue" if pd.notna(row.cue_at) else ""),
+            _clock(row.took),
+            _clock(row.limit),
+            row.verdict if pd.notna(row.verdict) else "",
+            *_others_times(row),
+        ]
+        for row in steps.itertuples()
+    ]
+    headers = ["Step", ">Took", ">Limit", ">Result", ">Others' median", ">Range", ">Runs"]
+    yield Grid(headers, rows, ordered=True)
+    yield Text(
+        "Others are the other crews' runs of this scenario. A run that never did the step counts "
+        f"as the slowest. A median needs {FEWEST_TIMES} runs."
+    )
+
+
+def closing(result: DebriefResult) -> Iterator[Block]:
+    """What follows the errors."""
+    if well := list(_went_well(result)):
+        yield Heading("What went well")
+        yield from (Text(text, apart=True) for text in well)
+    yield from _times(result)
+    yield Text(NO_RANKING, apart=True)
+
+
+def blocks(result: DebriefResult) -> Iterator[Block]:
+    yield Heading(title(result))
+    yield from map(Text, filter(None, (facts(result), lead(result))))
+    for row in errors(result):
+        yield Heading(label(row, result))
+        yield Text(" ".join(filter(None, (what(row), recovery(row), others(row)))))
+        if row.many_err:
+            yield Text(POINTS_AT_PROCEDURE)
+        yield from notes(row)
+    yield from closing(result)
+
+
+def has_timeline(result: DebriefResult) -> bool:
+    return bool(result.table.marked_at.notna().any())
+
+
+def plot(result: DebriefResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    axes, title = figure.subplots(), "Timeline"
+    if not has_timeline(result):
+        return figures.nothing(axes, "The run has no times.", title)
+    table = result.table
+    wrong = table.outcome != SUCCESS
+    table = table[table.marked_at.notna() | wrong]
+    places = figures.rows_axes(
+        axes, [figures.label(label(r, result), 48) for r in table.itertuples()]
+    )
+    figure.set_figheight(figures.height_for(len(table)))
+    # Times that count from a cue are drawn from this run's cue.
+    start = table.cue_at.fillna(0)
+    first, last = ((start + table[name]) / 60 for name in ("others_fastest", "others_slowest"))
+    if first.notna().any():
+        axes.hlines(places, first, last, "#d3d8de", linewidth=6, label="Other crews")
+    wrong = wrong[table.index]
+    axes.hlines(places, table.marked_at / 60, table.put_right_at / 60, figures.RED, linewidth=1)
+    for times, marker, colour, face, name in (
+        (table.cue_at, ">", figures.GREY, figures.GREY, "Cue"),
+        (start + table.limit, "|", "black", "black", "Limit"),
+        (table.marked_at.where(~wrong), "o", figures.BLUE, figures.BLUE, "Done"),
+        (table.marked_at.where(wrong), "X", figures.RED, figures.RED, "Error"),
+        (table.put_right_at, "o", figures.BLUE, "white", "Put right"),
+    ):
+        if times.notna().any():
+            size = 5 if marker in "o>" else 8
+            axes.plot(times / 60, places, marker, c=colour, mfc=face, ms=size, label=name)
+    for place, row in zip(places, table.itertuples(), strict=True):
+        if pd.isna(row.marked_at):
+            where = axes.get_yaxis_transform()
+            axes.text(0.01, place, MEANINGS[row.outcome], transform=where, va="center", c="#a3261b")
+    axes.set_xlim(left=0)
+    axes.set_xlabel("Minutes from the start")
+    axes.grid(True)
+    figures.legend(figure, 6)
+    return title

@@ -1,0 +1,49 @@
+"""One step of one run, beside the other crews that met it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+FEWEST_CREWS, LEAST_SHARE, CHANCE = 2, 0.2, 0.01
+"""For `many_err`. A procedure has dozens of steps, so the chance must be small."""
+FEWEST_TIMES = 3
+
+
+def many_err(
+    errors: np.ndarray, tries: np.ndarray, other_errors: float, other_tries: float
+) -> bool:
+    """Whether so many crews err at a step that the step is the likely cause.
+
+    If the step were like the procedure's others, a crew with n tries would err at least once with
+
+        q = 1 - (1 - p)^n,   p = (other_errors + 1/2) / (other_tries + 1)
+
+    and the number of crews that err would be the sum of those draws. Crews are counted, and not
+    errors, since one crew may repeat its habit. `errors` and `tries` have shape (crews,).
+    """
+    erred = int((errors > 0).sum())
+    if erred < max(FEWEST_CREWS, LEAST_SHARE * len(errors)):
+        return False
+    rate = (other_errors + 0.5) / (other_tries + 1)
+    chances = np.ones(1)
+    for q in 1 - (1 - rate) ** tries:
+        chances = np.convolve(chances, [1 - q, q])
+    return bool(chances[erred:].sum() < CHANCE)
+
+
+class Spread(NamedTuple):
+    fastest: float
+    median: float
+    slowest: float
+
+
+def spread(finished: np.ndarray, unfinished: int) -> Spread:
+    """Of the others' times. One who never finished counts as slower than all who did, so the median
+    is infinite if half did not. `slowest` is of those who finished."""
+    if len(finished) + unfinished < FEWEST_TIMES or not len(finished):
+        return Spread(math.nan, math.nan, math.nan)
+    median = np.median(np.concatenate([finished, np.full(unfinished, math.inf)]))
+    return Spread(float(finished.min()), float(median), float(finished.max()))

@@ -1,0 +1,55 @@
+"""The rows of one run, and those of the runs that it can be set beside."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import pick, plain
+from hurex.store.catalog import Catalog
+from hurex.store.queries import traces
+from hurex.store.selection import JOINED, Selection
+from hurex.taxonomy.proposals import DUE_BY, OF_ACTS, SINCE_CUE, STEP_INSTRUCTION, WATCHED_FOR
+
+_KEPT = ("date", "reviewer", "elapsed", SINCE_CUE, DUE_BY, WATCHED_FOR, STEP_INSTRUCTION, *OF_ACTS)
+
+
+def find(catalog: Catalog, record: str, taxonomy: str | None) -> tuple[int, str]:
+    """A run's id and its taxonomy."""
+    if taxonomy:
+        taxonomy = pick(taxonomy, catalog.taxonomies, "taxonomy in this store")
+    found = catalog.connection.execute(
+        "SELECT r.name, r.id, s.taxonomy FROM record r JOIN source s ON s.id = r.source_id "
+        "WHERE r.name IS NOT NULL AND s.taxonomy = coalesce(?, s.taxonomy) ORDER BY r.id",
+        [taxonomy],
+    ).fetchall()
+    if not found:
+        raise UsageError("The store has no named run. A debrief needs data with a column record.")
+    names = dict.fromkeys(plain(name) for name, _, _ in found)
+    chosen = plain(record) if plain(record) in names else pick(record, names, "record")
+    first, *others = [(number, own) for name, number, own in found if plain(name) == chosen]
+    if others:
+        raise UsageError(f"Several taxonomies have the run {chosen}. Choose one with --taxonomy.")
+    return first
+
+
+def with_its_peers(selection: Selection, run: int) -> pd.DataFrame:
+    """Its rows, marked `own`, and the other runs' rows of the same procedures.
+
+    Generated runs are no measure for real ones, so the two are never set side by side.
+    """
+    return selection.catalog.connection.execute(
+        f"""WITH mine AS (
+            SELECT DISTINCT p."procedure", s.synthetic FROM {JOINED} WHERE r.id = $run)
+        SELECT r.id = $run AS own, r.id AS run, r.name AS record, r.crew, c.name AS scenario,
+            p."procedure", p.step, p.task_id, t.name AS task_type, t.rated, p.outcome,
+            p.weight AS count, u.time AS act_time, u.description, u.recovered, s.layout,
+            s.name AS source, p.source_row AS "row", s.synthetic, {traces(selection, _KEPT)}
+        FROM {JOINED} LEFT JOIN unsafe_act u ON u.performance_id = p.id
+        SEMI JOIN mine m ON m.synthetic = s.synthetic
+            AND m."procedure" IS NOT DISTINCT FROM p."procedure"
+        WHERE s.taxonomy = $taxonomy AND p.weight > 0 AND r.name IS NOT NULL
+            AND (r.id = $run OR p.step IS NOT NULL)
+        ORDER BY r.id, p.source_row, p.id""",
+        {"run": run, "taxonomy": selection.taxonomy.name},
+    ).df()

@@ -1,0 +1,192 @@
+"""`hurex debrief`: one run, step by step, beside the other crews' runs."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.files import PAGE_SUFFIXES, PathLike
+from hurex.names import level_key, listed
+from hurex.result import Result, TableRow
+from hurex.stats import peers
+from hurex.store import runs
+from hurex.store.selection import select, taxonomies_for
+from hurex.tables.times import read_duration
+from hurex.taxonomy import Taxonomy
+from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING
+from hurex.taxonomy.proposals import OF_ACTS, REVIEW, STEP_INSTRUCTION
+from hurex.warehouse import selecting
+from hurex.warehouse.times import unfinished
+
+IN_TIME, LATE, NOT_DONE, NOT_TIMED = "in time", "late", "not done", "not timed"
+_STEP = ["procedure", "step", "task_type"]
+_OF_THE_ACT = ["outcome", "act_time", "description", "recovered", *OF_ACTS]
+_OF_THE_RUN = ["record", "scenario", "crew", "date", "reviewer", "watched_for", "source"]
+_COLUMNS = [
+    *("record", "procedure", "step", "task_id", "instruction", "task_type", "outcome", "count"),
+    *("cue_at", "marked_at", "done_at", "took", "limit", "verdict"),
+    *("description", "recovered", *OF_ACTS),
+]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DebriefResult(Result):
+    """`table` has a row for each step and each unplanned action; `tables["run"]` describes the run.
+
+    Times are in seconds. Those whose names end in `_at` count from the run's start. `took`, `limit`
+    and the others' times count from `cue_at`, where the step has one.
+    """
+
+    view: ClassVar[str] = "debrief"
+    taxonomy: Taxonomy
+
+    def write(self, path: PathLike) -> None:
+        """Saves the debrief.
+
+        Args:
+            path: An .html file for the page to print; or .csv, .json, .xlsx or .txt.
+
+        Raises:
+            UsageError: The name has another ending.
+            HurexError: The file cannot be written.
+        """
+        if Path(path).suffix.lower() in PAGE_SUFFIXES:
+            self._output("report.debrief").write(self, path)
+        else:
+            super().write(path)
+
+
+def debrief(path: Path, record: str, taxonomy: str | None) -> DebriefResult:
+    with selecting.catalog(path) as catalog:
+        taxonomies_for(catalog, None, None)  # an empty store has its own message
+        run, name = runs.find(catalog, record, taxonomy)
+        selection = select(catalog, catalog.taxonomies[name], None, None)
+        rows = _one_row_a_step(runs.with_its_peers(selection, run))
+    own, others = _with_times(rows[rows.own]), rows[~rows.own & rows.rated]
+    facts = own[_OF_THE_RUN].head(1).reset_index(drop=True)
+    if pd.notna(crew := facts.crew[0]):
+        others = others[others.crew != crew]
+    # A run that names no crew stands for one of its own.
+    others = others.assign(team=others.crew.astype(object).fillna(others.run))
+    comparison = _Comparison(others)
+    beside = pd.DataFrame([comparison.of(row) for row in own.itertuples()], own.index)
+    notices = []
+    if comparison.reworded:
+        notices.append(
+            f"Step {listed(comparison.reworded, 8)} had another wording in some runs. Those are "
+            "left out of its comparison."
+        )
+    return DebriefResult(
+        table=own[_COLUMNS].join(beside).reset_index(drop=True),
+        tables={"run": facts},
+        notices=tuple(notices),
+        taxonomy=selection.taxonomy,
+    ).marked(bool(own.synthetic.any()))
+
+
+def _one_row_a_step(rows: pd.DataFrame) -> pd.DataFrame:
+    """A review stores a mistimed step twice: as done, and as an act of its own."""
+    rows = rows.rename(columns={STEP_INSTRUCTION: "instruction"})
+    rows = rows.assign(finished=~unfinished(rows))
+    twin = rows.duplicated(["run", "row"]) & (rows.outcome == TIMING) & (rows.layout == REVIEW)
+    for name in _OF_THE_ACT:
+        rows[name] = rows[name].mask(twin.shift(-1, fill_value=False), rows[name].shift(-1))
+    rows = rows[~twin]
+    return rows.assign(loop_pass=rows.groupby(["run", *_STEP], dropna=False).cumcount())
+
+
+def _marked_at(row: TableRow) -> float:
+    """When the step or the error happened. An omission's `elapsed` is only how long it was watched,
+    and outside a review an act's time may be the time of day."""
+    if row.outcome != SUCCESS and row.layout == REVIEW and pd.notna(row.act_time):
+        with suppress(UsageError):
+            return read_duration(row.act_time)
+    return math.nan if row.outcome == EOO else float(row.elapsed)
+
+
+def _verdict(row: TableRow) -> str | None:
+    if pd.isna(row.due_by):
+        return None
+    if not row.finished:
+        return NOT_DONE
+    if pd.isna(row.elapsed):
+        return NOT_TIMED
+    return LATE if row.elapsed > row.due_by else IN_TIME
+
+
+def _with_times(own: pd.DataFrame) -> pd.DataFrame:
+    cue_at = (own.elapsed - own.since_cue).round(6)
+    cue = cue_at.fillna(0)
+    done_at = own.elapsed.where(own.finished & own.rated)
+    return own.assign(
+        marked_at=list(map(_marked_at, own.itertuples())),
+        done_at=done_at,
+        cue_at=cue_at,
+        took=(done_at - cue).round(6),
+        limit=(own.due_by - cue).round(6),
+        verdict=pd.Series(map(_verdict, own.itertuples()), own.index, dtype=object),
+    )
+
+
+class _Comparison:
+    """With the other crews' rows."""
+
+    def __init__(self, others: pd.DataFrame) -> None:
+        others = others.assign(
+            errors=others["count"].where(others.outcome != SUCCESS, 0),
+            procedure=others.procedure.fillna(""),
+        )
+        self._none = others.head(0)
+        self._by_step = dict(iter(others.groupby(_STEP)))
+        self._totals = others.groupby("procedure")[["errors", "count"]].sum()
+        self.reworded: dict[str, None] = {}
+
+    def _at(self, row: TableRow, procedure: str) -> pd.DataFrame:
+        """A step's number may have gone to another instruction since."""
+        found = self._by_step.get((procedure, row.step, row.task_type), self._none)
+        if pd.isna(row.instruction):
+            return found
+        wordings = found.instruction.dropna().unique()
+        other = [text for text in wordings if level_key(text) != level_key(row.instruction)]
+        if other:
+            self.reworded[row.step] = None
+        return found[~found.instruction.isin(other)]
+
+    def of(self, row: TableRow) -> dict[str, object]:
+        procedure = row.procedure if pd.notna(row.procedure) else ""
+        found = self._at(row, procedure)
+        crews = found.groupby("team", sort=False)[["errors", "count"]].sum()
+        many = False
+        if len(crews):
+            errors, tries = self._totals.loc[procedure] - crews.sum()
+            many = peers.many_err(crews.errors.to_numpy(), crews["count"].to_numpy(), errors, tries)
+        return {
+            "other_runs": found.run.nunique(),
+            "other_runs_erred": found.run[found.errors > 0].nunique(),
+            "other_crews": len(crews),
+            "other_crews_erred": int((crews.errors > 0).sum()),
+            "many_err": many,
+            **self._times(row, found),
+        }
+
+    @staticmethod
+    def _times(row: TableRow, found: pd.DataFrame) -> dict[str, object]:
+        """A step comes sooner in one scenario than in another, so only this one counts."""
+        alike = found.scenario.isna() if pd.isna(row.scenario) else found.scenario == row.scenario
+        found = found[alike & (found.loop_pass == row.loop_pass)]
+        times = (found.since_cue if pd.notna(row.cue_at) else found.elapsed)[
+            found.finished
+        ].dropna()
+        never = int((~found.finished).sum())
+        spread = peers.spread(times.to_numpy(float), never)
+        return {
+            "others_timed": len(times),
+            "others_not_done": never,
+            **{f"others_{name}": value for name, value in spread._asdict().items()},
+        }
