@@ -17,7 +17,7 @@ class Call:
     function: Callable[..., Result]
     """With `db`, a method of `Warehouse`."""
     options: Mapping[str, object] = field(default_factory=dict)
-    arguments: Sequence[Path] = ()
+    arguments: Sequence[Path | str] = ()
     db: Path | None = None
     flags: Mapping[str, object] = field(default_factory=dict)
     """In place of the options that the command line names or writes otherwise."""

@@ -1,4 +1,4 @@
-"""Whether the store has a review's runs as they now stand.
+"""Loading a review's runs, and whether the store has them as they now stand.
 
 A review is loaded as a workbook, and the store has that file's digest. So the workbook in the app's
 folder with that digest shows what was loaded.
@@ -7,6 +7,7 @@ folder with that digest shows what was loaded.
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -14,10 +15,12 @@ from pathlib import Path
 from hurex.app.folder import FILES, REVIEWS
 from hurex.app.reviews import Run
 from hurex.app.state import state
-from hurex.capture.review import Row, read_review
-from hurex.errors import DataError, StoreError
+from hurex.capture.review import Review, Row, read_review
+from hurex.errors import DataError, StoreError, UsageError
 from hurex.files import digest
 from hurex.ingest.marks import cell_mark
+from hurex.names import file_key, listed
+from hurex.output import review as workbook
 from hurex.taxonomy.proposals import CAPTURED
 
 NOT_LOADED, LOADED, CHANGED = "Not loaded", "Loaded", "Changed since it was loaded"
@@ -35,7 +38,7 @@ def _content(rows: Iterable[Row]) -> _Content:
     )
 
 
-@functools.lru_cache(20)
+@functools.lru_cache(200)
 def _contents(path: Path, sha256: str) -> dict[str, _Content]:
     """By record. The digest is there for the cache."""
     by_record: dict[str, list[Row]] = {}
@@ -86,8 +89,60 @@ def states(runs: list[Run]) -> dict[str, str]:
     return found
 
 
-def set_aside(path: Path) -> None:
+def _set_aside(path: Path) -> None:
     """Before a workbook is written anew, since its load may never be confirmed."""
     sources = state().sources()
     if sources and path.is_file() and digest(path) in set(sources.table.sha256):
         path.replace(f"{path}{_EARLIER}")
+
+
+def _source_for(name: str, records: set[str], finished: set[str]) -> tuple[str, bool]:
+    """The name to load under, and whether that replaces an earlier load of this review."""
+    held: dict[str, set[str]] = {}
+    if state().sources():
+        held = {file_key(name): own for name, own in state().store.records().items()}
+    source, number = name, 1
+    # Another review, or any other file, may have had this name.
+    while (earlier := held.get(file_key(source))) is not None and not (
+        earlier and earlier <= records
+    ):
+        number += 1
+        source = f"{Path(name).stem} ({number}).xlsx"
+    if reopened := sorted((earlier or set()) - finished):
+        raise UsageError(
+            f"Finish {listed(reopened, 8)} first. Loaded earlier, that would now leave the store."
+        )
+    return source, earlier is not None
+
+
+def write_finished(name: str) -> tuple[str, bool]:
+    """Writes the finished runs as a workbook. Returns what `_source_for` does."""
+    reviews, folder = state().reviews, state().folder
+    if not (finished := {each.record for each in reviews.runs(name) if each.finished}):
+        raise UsageError("No run is finished yet.")
+    source, replacing = _source_for(name, set(reviews.records(name)), finished)
+    sheets = reviews.whole(name).sheets
+    review = Review(
+        {n: [row for row in rows if row["record"] in finished] for n, rows in sheets.items()}
+    )
+    folder.made(REVIEWS)
+    _set_aside(folder.place(REVIEWS, source))
+    workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, source))
+    return source, replacing
+
+
+def is_source_of(name: str, record: str) -> bool:
+    """Whether the store has this run from this review. `_source_for` may have added a number."""
+    store = state().store.path
+    file, _ = _holdings(store, store.stat().st_mtime_ns).get(record, ("", ""))
+    own = re.escape(file_key(Path(name).stem))
+    return bool(re.fullmatch(rf"{own}( \(\d+\))?\.xlsx", file_key(Path(file).name)))
+
+
+def unload(name: str, record: str) -> None:
+    """Takes a review of one run out of the store, if it is there, and deletes its workbook."""
+    source, is_loaded = _source_for(name, {record}, {record})
+    if is_loaded:
+        state().store.unload(source)
+    for ending in ("", _EARLIER):
+        state().folder.place(REVIEWS, source + ending).unlink(missing_ok=True)

@@ -1,37 +1,40 @@
-"""Reviews in progress, with the rows of their workbooks.
-
-They are kept in SQLite, where a decision is one durable write. A workbook is written whole.
-"""
+"""Reviews in progress, with the rows of their workbooks."""
 
 from __future__ import annotations
 
 import json
-import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from hurex.app.folder import Folder
+from hurex.app.database import Database
 from hurex.capture.review import Review, Row
-from hurex.errors import HurexError, UsageError
+from hurex.errors import UsageError
 from hurex.ingest.decisions import Standing, is_error, standings
 from hurex.ingest.mapping import parse_mapping
 from hurex.names import quote
 from hurex.taxonomy import HUREX, Taxonomy
-from hurex.taxonomy.outcomes import SUCCESS, find_outcome
-from hurex.taxonomy.proposals import NOT_REACHED, STOPPED_AFTER, UNOBSERVED
+from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
+from hurex.taxonomy.proposals import (
+    NO_OPPORTUNITY,
+    NOT_REACHED,
+    STOPPED_AFTER,
+    UNGUIDED,
+    UNOBSERVED,
+)
 
-_FILE = "reviews.sqlite"
-FORMAT_VERSION = 1
-"""It stands in SQLite's `user_version`. A file with 0 there has format 1 too."""
-_SCHEMA = f"""
-    CREATE TABLE IF NOT EXISTS review (name TEXT PRIMARY KEY, mapping TEXT);
-    CREATE TABLE IF NOT EXISTS line (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, review TEXT, sheet TEXT, record TEXT, cells TEXT);
-    CREATE INDEX IF NOT EXISTS line_of_run ON line (review, record);
-    PRAGMA user_version = {FORMAT_VERSION};
-"""
+
+def outcome_of(row: Row) -> str:
+    return find_outcome(row.get("outcome", "")) or row.get("outcome", "")
+
+
+def choices(row: Row, taxonomy: Taxonomy) -> list[str]:
+    """The outcomes that a load would accept for this row."""
+    task = taxonomy.find(row.get("task_type", ""))
+    found = list(task.outcomes if task else OUTCOMES)
+    if row["proposed"] != UNGUIDED and any(TIMING in t.error_modes for t in taxonomy.task_types):
+        found.append(TIMING)
+    return list(dict.fromkeys([*found, NO_OPPORTUNITY, *filter(None, [outcome_of(row)])]))
 
 
 @dataclass(frozen=True)
@@ -102,35 +105,17 @@ class Run:
 
 
 class Reviews:
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        path = self.folder.made() / _FILE
-        try:
-            with closing(sqlite3.connect(path)) as connection:
-                (found,) = connection.execute("PRAGMA user_version").fetchone()
-                if found > FORMAT_VERSION:
-                    raise HurexError(
-                        f"{path} has review format {found}, which is newer than this hurex reads "
-                        f"(up to {FORMAT_VERSION}). Upgrade hurex to open it."
-                    )
-                if found < FORMAT_VERSION:
-                    connection.executescript(_SCHEMA)
-                with connection:
-                    yield connection
-        except sqlite3.Error as error:
-            raise HurexError(
-                f"{path} cannot be used: {error}. Check the free space and the permissions."
-            ) from error
+    def __init__(self, database: Database) -> None:
+        self.database = database
 
     def mappings(self) -> dict[str, str | None]:
         """Each review's name, with the text of the mapping that has its taxonomy."""
-        if not (self.folder.root / _FILE).exists():
-            return {}
-        with self._transaction() as connection:
-            return dict(connection.execute("SELECT name, mapping FROM review ORDER BY name"))
+        return dict(self.database.rows("SELECT name, mapping FROM review ORDER BY name"))
+
+    def having(self, record: str) -> list[str]:
+        """The names of those with this run."""
+        query = "SELECT review FROM line WHERE sheet = 'overview' AND record = ? ORDER BY id"
+        return [name for (name,) in self.database.rows(query, record)]
 
     def taxonomy(self, name: str) -> Taxonomy:
         text = self.mappings()[name]
@@ -139,7 +124,7 @@ class Reviews:
     def _lines(self, name: str, record: str | None = None) -> list[tuple[int, str, Row]]:
         if name not in self.mappings():
             raise UsageError(f"There is no review {quote(name)}.")
-        with self._transaction() as connection:
+        with self.database.transaction() as connection:
             found = connection.execute(
                 "SELECT id, sheet, cells FROM line "
                 "WHERE review = ? AND record = coalesce(?, record) ORDER BY id",
@@ -164,7 +149,7 @@ class Reviews:
         return list(runs.values())
 
     def records(self, name: str) -> list[str]:
-        with self._transaction() as connection:
+        with self.database.transaction() as connection:
             query = "SELECT record FROM line WHERE review = ? AND sheet = 'overview' ORDER BY id"
             return [record for (record,) in connection.execute(query, [name])]
 
@@ -174,7 +159,7 @@ class Reviews:
             for sheet, rows in review.sheets.items()
             for row in rows
         )
-        with self._transaction() as connection:
+        with self.database.transaction() as connection:
             connection.execute("DELETE FROM line WHERE review = ?", [name])
             connection.execute("REPLACE INTO review VALUES (?, ?)", [name, mapping])
             connection.executemany("INSERT INTO line VALUES (NULL, ?, ?, ?, ?)", lines)
@@ -184,10 +169,14 @@ class Reviews:
         lines = (
             (number, name, sheet, row["record"], json.dumps(row)) for number, sheet, row in rows
         )
-        with self._transaction() as connection:
+        with self.database.transaction() as connection:
             connection.executemany("REPLACE INTO line VALUES (?, ?, ?, ?, ?)", lines)
 
+    def remove(self, lines: Iterable[int]) -> None:
+        with self.database.transaction() as connection:
+            connection.executemany("DELETE FROM line WHERE id = ?", ([each] for each in lines))
+
     def delete(self, name: str) -> None:
-        with self._transaction() as connection:
+        with self.database.transaction() as connection:
             connection.execute("DELETE FROM line WHERE review = ?", [name])
             connection.execute("DELETE FROM review WHERE name = ?", [name])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import mimetypes
 from collections.abc import Callable, Mapping
@@ -51,6 +52,7 @@ def furnish(app: Flask) -> None:
         explained=lambda text: terms.explained(Markup(text)),
         words=lambda name: html.shown(name).replace("_", " "),
         plural=plural,
+        digest=lambda text: hashlib.sha256(text.encode()).hexdigest()[:12],
     )
     app.jinja_env.globals.update(
         asked=asked, state=state, terms=terms.TERMS, synthetic_notice=SYNTHETIC_NOTICE

@@ -11,8 +11,11 @@ from typing import Any
 
 from flask import current_app, g, has_request_context, request
 
+from hurex.app.database import Database
 from hurex.app.folder import Folder
 from hurex.app.jobs import Jobs
+from hurex.app.live.runs import LiveRuns
+from hurex.app.procedures import Procedures
 from hurex.app.reviews import Reviews
 from hurex.warehouse.api import Warehouse
 from hurex.warehouse.records import SourcesResult
@@ -23,7 +26,9 @@ class State:
         self.store = Warehouse(db)
         self.sources()  # a file that is no store is refused before anything is served
         self.folder = Folder(self.store.path)
-        self.jobs, self.reviews = Jobs(self.folder), Reviews(self.folder)
+        self.jobs, self.database = Jobs(self.folder), Database(self.folder)
+        self.reviews, self.lives = Reviews(self.database), LiveRuns(self.database)
+        self.procedures = Procedures(self.database)
         self._lock = threading.Lock()
 
     def one_at_a_time(self, view: Callable[..., Any]) -> Callable[..., Any]:

@@ -155,6 +155,14 @@ def propose(
     ).marked(rules.synthetic or "true" in map(flag_of, marks))
 
 
+def logged_runs(log: Source, *, mapping: PathLike | None = None) -> list[str]:
+    """The names that a log gives its runs."""
+    reader = Reader(load_mapping(mapping), None)
+    entries = Log(reader)
+    entries.add(log, with_runs=False)
+    return list(entries.parts)
+
+
 def _logs(actions: Sequence[Source | Iterable[Source]], reader: Reader) -> list[Source]:
     """Each file or data frame."""
     found: list[Source] = []

@@ -20,6 +20,7 @@ from hurex.taxonomy.proposals import (
     WDEV,
     WDIR,
     WQTY,
+    task_id,
 )
 
 
@@ -131,7 +132,6 @@ def of_steps(
         mistakes = own.wrong or own.early
         first = mistakes[0] if mistakes else own.done
         cue = task.cue.elapsed if task.cue and not task.excused else None
-        further = f" (pass {task.loop_pass})" if task.loop_pass > 1 else ""
         proposals.append(
             Proposal(
                 record=record,
@@ -141,7 +141,7 @@ def of_steps(
                 proposed=kind,
                 elapsed=elapsed,
                 evidence=evidence,
-                task_id=f"{step.procedure} #{step.name}{further}",
+                task_id=task_id(step.procedure, step.name, task.loop_pass),
                 task_type=step.task_type,
                 operator=(first and first.operator) or step.operator or None,
                 recovered=bool(own.done) if mistakes else None,

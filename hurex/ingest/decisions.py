@@ -56,6 +56,7 @@ class Standing(NamedTuple):
     counts: bool
     """It is an opportunity, or an unsafe act."""
     unreached: bool = False
+    doubt: str = ""
 
 
 def standings(
@@ -86,6 +87,7 @@ def standings(
             is_open,
             counts=not is_open and key(row.outcome) not in LEFT_OUT,
             unreached=row.unreached,
+            doubt=row.doubt,
         )
         for row, is_open in zip(own, still_open, strict=True)
     ]

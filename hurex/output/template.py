@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 from hurex.files import PathLike, refuse_existing
 from hurex.output.forms import Sheet, check_name, text_column, write_form
 from hurex.taxonomy import CATALOGUE, HUREX, Attribute, Taxonomy
@@ -67,7 +69,9 @@ def write_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
     write_form(path, sheets, _INTRODUCTION, taxonomy)
 
 
-def write_steps_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
+def write_steps_template(
+    path: PathLike, taxonomy: Taxonomy = HUREX, steps: Sequence[Mapping[str, str]] = ()
+) -> None:
     check_name(path, "template")
     refuse_existing(path)
     tasks = tuple(task.name for task in taxonomy.task_types if task.rated)
@@ -89,6 +93,12 @@ def write_steps_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
     ]
     if taxonomy is HUREX:
         columns += [each for each in CATALOGUE.values() if each.scope != "record"]
+    known = {each.name for each in columns}
+    own = dict.fromkeys(name for step in steps for name in step if name not in known)
+    columns += [text_column(name, "") for name in own]
     write_form(
-        path, {"steps": Sheet(columns, widths=_WIDTHS, frozen=2)}, _STEPS_INTRODUCTION, taxonomy
+        path,
+        {"steps": Sheet(columns, steps, widths=_WIDTHS, frozen=2)},
+        _STEPS_INTRODUCTION,
+        taxonomy,
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from hurex.taxonomy.outcomes import EOC_KINDS, EOO, SUCCESS
 
 WDEV, WDIR, WQTY = EOC_KINDS
@@ -34,3 +36,13 @@ CAPTURED = "captured"
 """The hidden column of a review from which a later capture can tell what a person has typed."""
 REVIEW = "review"
 """The layout of such a source."""
+
+
+def task_id(procedure: str, step: str, loop_pass: int) -> str:
+    return f"{procedure} #{step}" + (f" (pass {loop_pass})" if loop_pass > 1 else "")
+
+
+def pass_of(task: str) -> int:
+    """From such an id. It is 1 outside loops."""
+    found = re.search(r" \(pass (\d+)\)$", task)
+    return int(found[1]) if found else 1

@@ -59,8 +59,8 @@ class Client:
 
 
 class Running(Client):
-    def __init__(self, folder):
-        command = [sys.executable, "-m", "hurex", "app", "--no-browser", "--port", "0"]
+    def __init__(self, folder, port):
+        command = [sys.executable, "-m", "hurex", "app", "--no-browser", "--port", str(port)]
         with (folder / "server.log").open("a") as log:
             self.process = subprocess.Popen(
                 command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
@@ -78,8 +78,8 @@ def start(tmp_path):
     """Starts the app on this test's store, and fails if it prints anything but its greeting."""
     started = []
 
-    def start():
-        started.append(Running(tmp_path))
+    def start(port=0):
+        started.append(Running(tmp_path, port))
         return started[-1]
 
     yield start

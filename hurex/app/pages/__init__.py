@@ -1,7 +1,21 @@
 """The pages, in the order of the work."""
 
-from hurex.app.pages import agree, capture, data, heps, mapping, models, report, review, sparh
+from hurex.app.pages import (
+    agree,
+    capture,
+    data,
+    debrief,
+    heps,
+    live,
+    mapping,
+    models,
+    procedures,
+    report,
+    review,
+    runs,
+    sparh,
+)
 
-BLUEPRINTS = [
-    page.pages for page in (agree, data, mapping, capture, review, heps, models, sparh, report)
-]
+_INSTRUCTOR = (procedures, runs, live, debrief, capture, review, agree)
+_ANALYST = (data, mapping, heps, models, sparh, report)
+BLUEPRINTS = [page.pages for page in (*_INSTRUCTOR, *_ANALYST)]

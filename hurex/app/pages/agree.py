@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from flask import Blueprint, redirect, render_template, request
+from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
+from markupsafe import Markup
 
 from hurex.app import asked, showing
 from hurex.app.calls import Call
 from hurex.app.folder import FILES, safe_name
+from hurex.app.live import drafts, observers, storing
 from hurex.app.state import state
-from hurex.capture import agree
+from hurex.capture import AgreeResult, agree
 from hurex.errors import UsageError
+from hurex.output import display, html
+from hurex.output.views import agree as agree_view
+from hurex.taxonomy.outcomes import MEANINGS
 
 pages = Blueprint("agree", __name__)
-_SIDES = ("first", "second")
+_SIDES = observers.SIDES
 
 
 def _call() -> Call:
@@ -23,12 +28,54 @@ def _call() -> Call:
     return Call("agree", agree, {"mapping": asked.mapping(), "level": asked.number("level")}, files)
 
 
+def _of_live_runs() -> Call:
+    if not observers.pairs():
+        raise UsageError("No run has two observers who have both finished.")
+    return Call("agree", agree, {"level": asked.number("level")}, observers.workbooks())
+
+
+def _summary(result: AgreeResult) -> Markup:
+    return html.render(display.scoped(agree_view.summary(result), result))
+
+
 _AGREE = showing.Analysis(pages, "/agree", _call)
+_OF_LIVE_RUNS = showing.Analysis(pages, "/agree/live", _of_live_runs, _summary)
 
 
 @pages.get("/agree")
 def home() -> ResponseReturnValue:
-    return render_template("agree.html", outcome=_AGREE.outcome() if asked.flag("first") else None)
+    if asked.flag("first"):
+        return render_template("agree.html", outcome=_AGREE.outcome())
+    if not (pairs := observers.pairs()):
+        return render_template("agree.html", outcome=None)
+    firsts = {first.record: first for first, _ in pairs}
+    outcome = _OF_LIVE_RUNS.outcome()
+    differences = outcome.result.tables["differences"].fillna("") if outcome.result else None
+    return render_template(
+        "agree.html",
+        outcome=outcome,
+        firsts=firsts,
+        differences=[] if differences is None else differences.to_dict("records"),
+        runs={record: drafts.run_of(first) for record, first in firsts.items()},
+        meanings=MEANINGS,
+    )
+
+
+@pages.post("/agree/settle")
+def settle() -> ResponseReturnValue:
+    record, task = request.form.get("record"), request.form.get("task", "")
+    side = asked.choice("side", _SIDES)
+    first = next((first for first, _ in observers.pairs() if first.record == record), None)
+    if not (first and side):
+        abort(404)
+    differences = _of_live_runs().run().tables["differences"].fillna("")
+    own = differences[(differences.record == record) & (differences.task_id == task)]
+    for row in own.to_dict("records"):
+        observers.settle(first, task, side, row[side], row[f"{side}_description"])
+    # One change of several, such as to another option, may leave the run open for now.
+    if drafts.run_of(first).finished:
+        storing.finish(first)
+    return redirect(url_for("agree.home", _anchor="differences"), 303)
 
 
 @pages.post("/agree/drop")

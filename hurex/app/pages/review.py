@@ -3,39 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, loaded, showing
 from hurex.app.edits import Edits, edits
-from hurex.app.folder import MAPPINGS, REVIEWS
-from hurex.app.reviews import Run
+from hurex.app.folder import MAPPINGS
+from hurex.app.live.marks import seconds_in
+from hurex.app.reviews import Run, choices, outcome_of
 from hurex.app.state import state
-from hurex.capture.review import Review, Row
+from hurex.capture.review import Row
 from hurex.errors import UsageError
 from hurex.ingest.decisions import is_error
-from hurex.names import file_key, listed, plural, quote
+from hurex.names import listed, plural, quote
 from hurex.output import review as workbook
-from hurex.tables.times import clock_text, read_duration
-from hurex.taxonomy import Taxonomy
+from hurex.tables.times import clock_text
 from hurex.taxonomy.attributes import flag_of
-from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS, TIMING, find_outcome
-from hurex.taxonomy.proposals import NO_OPPORTUNITY, STOPPED_AFTER, TO_THE_END, UNGUIDED
+from hurex.taxonomy.outcomes import MEANINGS, OUTCOMES
+from hurex.taxonomy.proposals import (
+    AGREED_ACTION,
+    AGREED_CAUSE,
+    NO_OPPORTUNITY,
+    STOPPED_AFTER,
+    TO_THE_END,
+    UNGUIDED,
+)
 
 pages = Blueprint("review", __name__)
+_TEXTS = ("description", AGREED_CAUSE, AGREED_ACTION)
 _DIGITS = {name: digit for digit, name in enumerate((*OUTCOMES, NO_OPPORTUNITY), 1)}
 """An outcome has the same key in every row."""
-_MEANINGS = {
-    SUCCESS: "done well",
-    "EOO": "omitted",
-    "EOC": "done wrongly",
-    "WDEV": "wrong device",
-    "WDIR": "wrong direction",
-    "WQTY": "wrong quantity",
-    "ANY": "an error",
-    TIMING: "mistimed",
+_MEANINGS = MEANINGS | {
     NO_OPPORTUNITY: "does not count",
     "order": "out of order",
     "late": "past its time limit",
@@ -49,35 +48,15 @@ def _run(name: str) -> Run:
     return found[0]
 
 
-def _choices(row: Row, taxonomy: Taxonomy) -> list[str]:
-    """The outcomes that a load would accept for this row."""
-    task = taxonomy.find(row.get("task_type", ""))
-    found = list(task.outcomes if task else OUTCOMES)
-    if row["proposed"] != UNGUIDED and any(TIMING in t.error_modes for t in taxonomy.task_types):
-        found.append(TIMING)
-    return list(dict.fromkeys([*found, NO_OPPORTUNITY, *filter(None, [_outcome(row)])]))
-
-
-def _outcome(row: Row) -> str:
-    return find_outcome(row.get("outcome", "")) or row.get("outcome", "")
-
-
-def _seconds(row: Row) -> float | None:
-    try:
-        return read_duration(row.get("elapsed", ""))
-    except UsageError:
-        return None
-
-
-def _yes_or_no(text: str) -> str:
+def yes_or_no(text: str) -> str:
     return {"true": "yes", "false": "no"}.get(flag_of(text), "")
 
 
 def _is_synthetic(runs: Iterable[Run]) -> bool:
-    return any(_yes_or_no(run.overview.get("synthetic", "")) == "yes" for run in runs)
+    return any(yes_or_no(run.overview.get("synthetic", "")) == "yes" for run in runs)
 
 
-def _summary(run: Run) -> str:
+def summary_of(run: Run) -> str:
     if run.undecided:
         return f"{plural(run.undecided, 'deviation')} to decide"
     if run.unmarked and run.overview.get("watched"):
@@ -89,13 +68,13 @@ def _summary(run: Run) -> str:
     return "Finished" if run.finished else "No step counts yet"
 
 
-def _counted(run: Run) -> str:
-    counted = [row for number, row in run.steps.items() if run.standings[number].counts]
-    blank = sum(not row.get("outcome") for row in counted)
-    return f"Steps that count: {len(counted)}" + (f", with {blank} left blank" if blank else "")
+def counted(run: Run) -> str:
+    rows = [row for number, row in run.steps.items() if run.standings[number].counts]
+    blank = sum(not row.get("outcome") for row in rows)
+    return f"Steps that count: {len(rows)}" + (f", with {blank} left blank" if blank else "")
 
 
-def _stops(run: Run) -> dict[str, str]:
+def stops_of(run: Run) -> dict[str, str]:
     """The answers to how far a run got, with their labels."""
     found = {"": "Not said", TO_THE_END: "To the end"}
     for row in run.steps.values():
@@ -108,10 +87,9 @@ def _stops(run: Run) -> dict[str, str]:
 
 @pages.get("/review")
 def home() -> ResponseReturnValue:
-    reviews = state().reviews
-    return render_template(
-        "reviews.html", reviews={name: reviews.runs(name) for name in reviews.mappings()}
-    )
+    reviews, live = state().reviews, state().lives.review_names()
+    own = {name: reviews.runs(name) for name in reviews.mappings() if name not in live}
+    return render_template("reviews.html", reviews=own)
 
 
 @pages.get("/review/<name>")
@@ -121,10 +99,11 @@ def runs(name: str) -> ResponseReturnValue:
         "runs.html",
         name=name,
         runs=found,
-        summary=_summary,
+        summary=summary_of,
         synthetic=_is_synthetic(found),
         states=loaded.states(found),
         changed=loaded.CHANGED,
+        stored=(loaded.LOADED, loaded.CHANGED),
     )
 
 
@@ -133,12 +112,14 @@ def run(name: str) -> ResponseReturnValue:
     own, reviews = _run(name), state().reviews
     records, taxonomy = reviews.records(name), reviews.taxonomy(name)
     place = records.index(own.record)
-    times = {n: time for n, row in own.steps.items() if (time := _seconds(row)) is not None}
+    found = {number: seconds_in(row.get("elapsed", "")) for number, row in own.steps.items()}
+    times = {number: time for number, time in found.items() if time is not None}
     everything = asked.flag("all") or not times or not own.deviations
     return render_template(
         "run.html",
         name=name,
         run=own,
+        live=state().lives.of_review(name),
         shown=list(own.steps) if everything else own.deviations,
         everything=everything,
         times=times,
@@ -146,23 +127,23 @@ def run(name: str) -> ResponseReturnValue:
         clock=clock_text,
         meanings=_MEANINGS,
         digits=_DIGITS,
-        choices=lambda row: _choices(row, taxonomy),
-        outcome_of=_outcome,
-        yes_or_no=_yes_or_no,
+        choices=lambda row: choices(row, taxonomy),
+        outcome_of=outcome_of,
+        yes_or_no=yes_or_no,
         is_error=is_error,
-        stops=_stops(own),
-        **_standing(own),
+        stops=stops_of(own),
+        **standing(own),
         synthetic=_is_synthetic([own]),
         earlier=records[place - 1] if place else None,
         later=records[place + 1] if place + 1 < len(records) else None,
     )
 
 
-def _standing(run: Run) -> dict[str, object]:
+def standing(run: Run) -> dict[str, object]:
     """What a run's page says of it, and brings up to date after each save."""
     return {
-        "summary": _summary(run),
-        "counted": _counted(run),
+        "summary": summary_of(run),
+        "counted": counted(run),
         "loaded": loaded.states([run])[run.record],
         "open": [number for number, each in run.standings.items() if each.open],
         "unreached": [number for number, each in run.standings.items() if each.unreached],
@@ -171,7 +152,7 @@ def _standing(run: Run) -> dict[str, object]:
 
 def _saved(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
     if request.headers.get("Accept") == "application/json":
-        return _standing(_run(name)) | {"conflicts": made.conflicts}
+        return standing(_run(name)) | {"conflicts": made.conflicts}
     if made.conflicts:
         theirs = listed(f"{field} is now {quote(text)}" for field, text in made.conflicts.items())
         raise UsageError(f"Not saved: it was changed in another tab, and {theirs}. Reload the run.")
@@ -186,10 +167,10 @@ def overview(name: str) -> ResponseReturnValue:
         "watched": asked.choice("watched", ["yes", "no"]) or "",
         STOPPED_AFTER: asked.text(STOPPED_AFTER) or "",
     }
-    if sent[STOPPED_AFTER] not in _stops(own):
+    if sent[STOPPED_AFTER] not in stops_of(own):
         raise UsageError("Not saved: this run has no such step. Reload the page.")
     saved = {field: own.overview.get(field, "") for field in sent}
-    made = edits(sent, saved | {"watched": _yes_or_no(saved["watched"])})
+    made = edits(sent, saved | {"watched": yes_or_no(saved["watched"])})
     state().reviews.save(name, [(own.id, "overview", own.overview | made.changes)])
     return _saved(name, "", made)
 
@@ -203,14 +184,14 @@ def decide(name: str, number: int) -> ResponseReturnValue:
     act = own.act_of(step)
     before = own.acts[act] if act else {"record": own.record, "task_id": step.get("task_id", "")}
     sent = {
-        "outcome": asked.choice("outcome", _choices(step, reviews.taxonomy(name))) or "",
-        "description": asked.text("description") or "",
+        "outcome": asked.choice("outcome", choices(step, reviews.taxonomy(name))) or "",
+        **{name: asked.text(name) or "" for name in _TEXTS},
         "recovered": asked.choice("recovered", ["yes", "no"]) or "",
     }
     saved = {
-        "outcome": _outcome(step),
-        "description": before.get("description", ""),
-        "recovered": _yes_or_no(before.get("recovered", "")),
+        "outcome": outcome_of(step),
+        **{name: before.get(name, "") for name in _TEXTS},
+        "recovered": yes_or_no(before.get("recovered", "")),
     }
     made = edits(sent, saved, pressed="outcome")
     details, rows = dict(made.changes), list[tuple[int | None, str, Row]]()
@@ -231,39 +212,13 @@ def download(name: str) -> ResponseReturnValue:
     return showing.written("review.xlsx", lambda path: workbook.write(review, taxonomy, path), name)
 
 
-def _source_for(name: str, records: set[str], finished: set[str]) -> tuple[str, bool]:
-    """The name to load under, and whether that replaces an earlier load of this review."""
-    held: dict[str, set[str]] = {}
-    if state().sources():
-        held = {file_key(name): own for name, own in state().store.records().items()}
-    source, number = name, 1
-    # Another review, or any other file, may have had this name.
-    while (earlier := held.get(file_key(source))) is not None and not (
-        earlier and earlier <= records
-    ):
-        number += 1
-        source = f"{Path(name).stem} ({number}).xlsx"
-    if reopened := sorted((earlier or set()) - finished):
-        raise UsageError(
-            f"Finish {listed(reopened, 8)} first. Loaded earlier, that would now leave the store."
-        )
-    return source, earlier is not None
-
-
 @pages.post("/review/<name>/load")
 def load(name: str) -> ResponseReturnValue:
     """Writes the finished runs as a workbook, which is then loaded as any other is."""
+    if (live := state().lives.of_review(name)) and live.second_to:
+        raise UsageError("These are a second observer's marks. Only the first's are loaded.")
     reviews, folder = state().reviews, state().folder
-    if not (finished := {each.record for each in reviews.runs(name) if each.finished}):
-        raise UsageError("No run is finished yet.")
-    source, replacing = _source_for(name, set(reviews.records(name)), finished)
-    sheets = reviews.whole(name).sheets
-    review = Review(
-        {n: [row for row in rows if row["record"] in finished] for n, rows in sheets.items()}
-    )
-    folder.made(REVIEWS)
-    loaded.set_aside(folder.place(REVIEWS, source))
-    workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, source))
+    source, replacing = loaded.write_finished(name)
     mapping = None
     if text := reviews.mappings()[name]:
         folder.write(MAPPINGS, mapping := f"{name}.toml", text)
@@ -276,5 +231,7 @@ def load(name: str) -> ResponseReturnValue:
 def delete(name: str) -> ResponseReturnValue:
     if not asked.flag("confirmed"):
         raise UsageError("Nothing was deleted. Tick the box to confirm.")
+    if state().lives.of_review(name):
+        raise UsageError("This is the review of a live run. Delete it under Runs.")
     state().reviews.delete(name)
     return redirect(url_for("review.home"), 303)

@@ -28,6 +28,53 @@ function say(text, failed = false) {
 // A field named "action" hides the form's own property.
 const actionOf = (form) => form.getAttribute("action") ?? location.pathname;
 
+// Returns the reply, or an object whose `error` says why there is none.
+async function send(address, body) {
+  const answer = await fetch(address, { method: "POST", body, headers: { Accept: "application/json" } }).catch(() => null);
+  return (await answer?.json().catch(() => null)) ?? { error: trouble(answer) };
+}
+
+function askAboutConflict(form, theirs, keepMine, takeTheirs) {
+  const box = document.getElementById("conflict").content.firstElementChild.cloneNode(true);
+  box.querySelector("q").textContent = theirs;
+  box.querySelectorAll("button").forEach((button, place) => {
+    button.onclick = () => {
+      box.remove();
+      [keepMine, takeTheirs][place]();
+    };
+  });
+  form.append(box);
+  say("Not saved: it was changed in another tab.", true);
+  return box;
+}
+
+// Makes a node like a newer one in place, so that no focus or half-finished tap is lost.
+function morph(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  if (old.nodeType !== Node.ELEMENT_NODE) {
+    old.nodeValue = fresh.nodeValue;
+    return;
+  }
+  if (old.matches("[data-save], :has(> .conflict)")) return;
+  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  const keyOf = (node) => `${node.nodeName} ${node.getAttribute?.("id") ?? ""}`;
+  let rest = [...old.childNodes];
+  for (const node of [...fresh.childNodes]) {
+    // A node with an id is looked for further on. Any other can only be the next one.
+    const candidates = node.getAttribute?.("id") ? rest : rest.slice(0, 1);
+    const place = candidates.findIndex((each) => keyOf(each) === keyOf(node));
+    if (place < 0) {
+      old.insertBefore(node, rest[0] ?? null);
+      continue;
+    }
+    for (const gone of rest.slice(0, place)) gone.remove();
+    morph(rest[place], node);
+    rest = rest.slice(place + 1);
+  }
+  for (const gone of rest) gone.remove();
+}
+
 // Forms whose result follows their fields.
 let latest = 0;
 let interrupted = false;

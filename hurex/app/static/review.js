@@ -89,22 +89,17 @@ function settle(field, value) {
 
 function showConflict(field, theirs) {
   field.form.querySelector(`.conflict[data-field=${field.name}]`)?.remove();
-  const box = document.getElementById("conflict").content.firstElementChild.cloneNode(true);
-  box.dataset.field = field.name;
   const option = [...(field.options ?? [])].find((each) => each.value === theirs);
-  box.querySelector("q").textContent = option?.textContent ?? theirs;
-  const [keepMine, takeTheirs] = box.querySelectorAll("button");
-  keepMine.onclick = () => {
+  const keepMine = () => {
     seenOf(field).add(theirs);
     save(field);
   };
-  takeTheirs.onclick = () => {
+  const takeTheirs = () => {
     if (field.name !== "outcome") field.value = theirs;
     settle(field, theirs);
     say("The other change stands");
   };
-  field.form.append(box);
-  say("Not saved: it was changed in another tab.", true);
+  askAboutConflict(field.form, option?.textContent ?? theirs, keepMine, takeTheirs).dataset.field = field.name;
 }
 
 function showStanding(reply) {
@@ -113,7 +108,7 @@ function showStanding(reply) {
     step.classList.toggle("open", reply.open.includes(number));
     step.classList.toggle("unreached", reply.unreached.includes(number));
   }
-  for (const id of ["summary", "counted", "loaded"]) document.getElementById(id).textContent = reply[id];
+  for (const id of ["summary", "counted", "loaded"]) document.getElementById(id)?.replaceChildren(reply[id]);
 }
 
 const isError = (outcome) => !["", "success", "no opportunity"].includes(outcome);

@@ -14,6 +14,8 @@ from hurex.output.views import debrief as view
 from hurex.result import TableRow
 from hurex.warehouse.debrief import DebriefResult
 
+TIMELINE = "The run's steps and errors in time"
+
 
 def _written(row: TableRow) -> Markup:
     return html.render(view.notes(row))
@@ -37,7 +39,7 @@ def body(
 
 
 def write(result: DebriefResult, path: PathLike) -> None:
-    timeline = embedded(result, "The run's steps and errors in time")
+    timeline = embedded(result, TIMELINE)
     page = template("debrief.html").render(
         result=result,
         view=view,

@@ -11,7 +11,7 @@ from hurex.output.blocks import Block, Grid, Heading, Text, plain
 _MOST_SHOWN = 200
 
 
-def blocks(result: AgreeResult) -> Iterator[Block]:
+def summary(result: AgreeResult) -> Iterator[Text]:
     (row,) = result.table.itertuples()
     steps = plural(row.compared, "step")
     if pd.isna(row.kappa):
@@ -29,6 +29,10 @@ def blocks(result: AgreeResult) -> Iterator[Block]:
             f"the second {row.only_second:,}. So {row.positive_agreement:.0%} of one observer's "
             "errors are the other's too."
         )
+
+
+def blocks(result: AgreeResult) -> Iterator[Block]:
+    yield from summary(result)
     differences = result.tables["differences"]
     if differences.empty:
         return

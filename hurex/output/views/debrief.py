@@ -12,6 +12,7 @@ from hurex.result import TableRow
 from hurex.stats.peers import FEWEST_TIMES
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import MEANINGS, SUCCESS
+from hurex.taxonomy.proposals import pass_of
 from hurex.warehouse.debrief import IN_TIME, LATE, DebriefResult
 
 if TYPE_CHECKING:
@@ -76,8 +77,8 @@ def label(row: TableRow, result: DebriefResult) -> str:
     words = row.instruction if pd.notna(row.instruction) else result.taxonomy.label(row.task_type)
     if pd.isna(row.step):
         return str(words)
-    _, passed, number = str(row.task_id).rpartition(" (pass ")
-    return f"{row.step}{passed}{number if passed else ''} {words}"
+    number = pass_of(str(row.task_id))
+    return f"{row.step} {words}" + (f" (pass {number})" if number > 1 else "")
 
 
 def what(row: TableRow) -> str:

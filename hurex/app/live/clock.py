@@ -1,0 +1,31 @@
+"""A run's clock, which stands while the simulator is frozen."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from hurex.tables.times import read_duration
+
+
+class Setting(NamedTuple):
+    """A clock is a list of these. So it needs no running process, and a tap that arrives late still
+    gets the time at which it was made."""
+
+    at: float
+    """By the computer's clock, in seconds since 1970."""
+    reading: float
+    running: bool
+
+
+def read(clock: list[Setting], at: float) -> Setting:
+    """What it showed at that moment."""
+    last = next((each for each in reversed(clock) if each.at <= at), Setting(at, 0, False))
+    return Setting(at, last.reading + (at - last.at if last.running else 0), last.running)
+
+
+def typed_time(text: str) -> float:
+    """Beside a clock, 3:20 can only be minutes and seconds."""
+    if short := re.fullmatch(r"(\d+):([0-5]\d)", text):
+        return 60 * int(short[1]) + int(short[2])
+    return read_duration(text)

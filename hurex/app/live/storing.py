@@ -1,0 +1,32 @@
+"""A finished live run goes into the store, as a source of its own."""
+
+from __future__ import annotations
+
+from hurex.app import loaded
+from hurex.app.folder import REVIEWS
+from hurex.app.live import drafts, observers
+from hurex.app.live.runs import Live
+from hurex.app.state import state
+from hurex.errors import UsageError
+
+
+def finish(live: Live) -> None:
+    if not drafts.run_of(live).finished:
+        raise UsageError("This run is not finished, so it was not stored. Open it under Runs.")
+    observers.keep_own_marks(live)
+    if not live.second_to:
+        source, replacing = loaded.write_finished(live.review)
+        state().store.load(state().folder.place(REVIEWS, source), replace=replacing)
+
+
+def delete(live: Live) -> None:
+    """With its source in the store, and its second observer's marks."""
+    gone = [live]
+    if not live.second_to:
+        gone += filter(None, [state().lives.partner(live)])
+        loaded.unload(live.review, live.record)
+    with state().database.transaction():
+        for each in gone:
+            state().reviews.delete(each.review)
+            state().lives.delete(each)
+    observers.write_workbooks()

@@ -1,0 +1,90 @@
+"""The debrief of a run in the store, with the fields for what the crew agrees."""
+
+from __future__ import annotations
+
+from flask import Blueprint, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+
+from hurex.app import asked, loaded, showing
+from hurex.app.calls import Call
+from hurex.app.live import marks
+from hurex.app.pages.review import yes_or_no
+from hurex.app.reviews import Run
+from hurex.app.state import state
+from hurex.output import html
+from hurex.output.report import debrief as page
+from hurex.output.views import debrief as view
+from hurex.result import TableRow
+from hurex.warehouse.api import Warehouse
+from hurex.warehouse.debrief import DebriefResult
+
+pages = Blueprint("debrief", __name__)
+CAUSES = (
+    "Procedure unclear or wrong",
+    "Display or control",
+    "Time pressure",
+    "Workload or distraction",
+    "Knowledge or training",
+    "Communication",
+    "Supervision or checking",
+    "Slip of attention",
+    "Simulator or scenario",
+    "Other",
+)
+"""A fixed list, so that causes can be counted."""
+
+
+def _call() -> Call:
+    record, options = request.values.get("record", ""), {"taxonomy": asked.text("taxonomy")}
+    return Call("debrief", Warehouse.debrief, options, [record], state().store.path)
+
+
+_DEBRIEF = showing.Analysis(pages, "/debrief", _call, lambda result: Markup("<p></p>"))
+
+
+def _review_of(record: str) -> tuple[str, Run, str] | None:
+    """The review that this run was loaded from, with its run and its state."""
+    reviews = state().reviews
+    for name in reviews.having(record):
+        (run,) = reviews.runs(name, record)
+        if loaded.is_source_of(name, record):
+            return name, run, loaded.states([run])[record]
+    return None
+
+
+@pages.get("/debrief")
+def show() -> ResponseReturnValue:
+    outcome = _DEBRIEF.outcome()
+    if not isinstance(result := outcome.result, DebriefResult):
+        raise outcome.error or AssertionError
+    record = result.tables["run"].record[0]
+    review, run, standing = _review_of(record) or ("", None, "")
+
+    def notes(row: TableRow) -> Markup:
+        written = html.render(view.notes(row))
+        if not (run and (number := marks.line_of(run, marks.RESPONSE, row.task_id)[0])):
+            return written
+        _, act = marks.line_of(run, marks.ACT, row.task_id)
+        action = url_for("review.decide", name=review, number=number, record=record)
+        fields = {"act": act, "recovered": yes_or_no(act.get("recovered", "")), "causes": CAUSES}
+        return Markup(render_template("agreed.html", action=action, written=written, **fields))
+
+    timeline = Markup('<figure><img src="{}" alt="{}"></figure>')
+    return render_template(
+        "debrief.html",
+        title=view.title(result),
+        body=page.body(
+            result, timeline.format(outcome.addresses["plot.svg"], page.TIMELINE), notes
+        ),
+        outcome=outcome,
+        record=record,
+        review=review,
+        live=state().lives.of_review(review),
+        changed=standing == loaded.CHANGED,
+    )
+
+
+@pages.get("/debrief/page.html")
+def download() -> ResponseReturnValue:
+    return showing.written("debrief.html", _call().run().write)

@@ -1,0 +1,195 @@
+"""The list of live runs, and the form that starts one."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+from collections.abc import Iterable
+from contextlib import suppress
+
+from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, loaded
+from hurex.app.folder import FILES, MAPPINGS
+from hurex.app.live import drafts, logs, storing
+from hurex.app.live.runs import Live
+from hurex.app.pages.review import summary_of
+from hurex.app.state import state
+from hurex.capture.review import Row
+from hurex.errors import HurexError, StoreError, UsageError
+from hurex.names import level_key, plain, quote
+
+pages = Blueprint("runs", __name__)
+_ON_A_PAGE = 20
+_OF_THE_SCENARIO = (
+    *("plant_type", "simulation_mode", "multiple_events"),
+    *("failed_component", "failed_indicator", "time_pressure"),
+)
+"""These conditions hold for a scenario's next run too. The others are one crew's."""
+
+
+def live_run(number: int) -> Live:
+    return state().lives.get(number) or abort(404)
+
+
+def _known(name: str) -> list[str]:
+    """The values of earlier live runs, newest first."""
+    values = (overview.get(name, "") for _, overview in state().lives.overviews())
+    return list(dict.fromkeys(filter(None, values)))
+
+
+def _stored(name: str) -> list[str]:
+    with suppress(HurexError):  # a run can start while the store is empty or in use
+        levels = state().store.choices(taxonomy="hurex").levels
+        return next((each.values for each in levels if each.name == name), [])
+    return []
+
+
+def _spelt(typed: str, known: Iterable[str]) -> str:
+    """Crew a is crew A, or the two would count as different crews."""
+    alike = [each for each in known if level_key(each) == level_key(typed)]
+    return typed if typed in alike or not alike else alike[0]
+
+
+def sent_details() -> Row:
+    details = {name: plain(asked.text(name) or "") for name in drafts.DETAILS}
+    details["crew"] = plain(asked.text("new_crew") or details["crew"])
+    for name, label in (("scenario", "scenario"), ("crew", "crew"), ("reviewer", "observer")):
+        if not details[name]:
+            raise UsageError(f"Name the {label}.")
+        details[name] = _spelt(details[name], [*_known(name), *_stored(name)])
+    try:
+        details["date"] = dt.date.fromisoformat(details["date"] or str(dt.date.today())).isoformat()
+    except ValueError:
+        raise UsageError("Write the date as 2025-03-24.") from None
+    for each in drafts.CONDITIONS:
+        details[each.name] = asked.choice(each.name, each.levels or ("yes", "no")) or ""
+    return details | {"synthetic": "true" if details["synthetic"] else ""}
+
+
+def form_of_details(details: Row) -> dict[str, object]:
+    """What the template's form needs."""
+    of_scenario: dict[str, Row] = {}
+    scenario_of: dict[str, str] = {}
+    for procedure, overview in state().lives.overviews():
+        conditions = {name: overview.get(name, "") for name in _OF_THE_SCENARIO}
+        of_scenario.setdefault(overview["scenario"], conditions)
+        scenario_of.setdefault(procedure, overview["scenario"])
+    return {
+        "details": details,
+        "conditions": drafts.CONDITIONS,
+        "remembered": {"conditions": of_scenario, "scenarios": scenario_of},
+        "of_the_scenario": _OF_THE_SCENARIO,
+        "crews": sorted(_known("crew")[:16], key=level_key),
+        "known": {
+            name: list(dict.fromkeys([*_known(name), *_stored(name)]))
+            for name in ("scenario", "crew", "reviewer")
+        },
+    }
+
+
+def _form(details: Row, error: HurexError | None = None) -> str:
+    ready = [each.name for each in state().procedures.all() if each.ready]
+    return render_template("new-run.html", ready=ready, error=error, **form_of_details(details))
+
+
+@pages.get("/runs/new")
+def new() -> ResponseReturnValue:
+    earlier = state().lives.overviews()
+    details = {"date": str(dt.date.today()), "procedure": asked.text("procedure") or ""}
+    if earlier:
+        details["reviewer"] = earlier[0][1].get("reviewer", "")
+        details["procedure"] = details["procedure"] or earlier[0][0]
+    last = next((row for procedure, row in earlier if procedure == details["procedure"]), {})
+    return _form(details | {name: last.get(name, "") for name in ("scenario", *_OF_THE_SCENARIO)})
+
+
+def _record(details: Row) -> str:
+    taken = {level_key(overview["record"]) for _, overview in state().lives.overviews()}
+    with suppress(StoreError):
+        taken |= {level_key(name) for own in state().store.records().values() for name in own}
+    if typed := plain(asked.text("record") or ""):
+        if level_key(typed) in taken:
+            raise UsageError(f"There is a run {quote(typed)} already. Choose another name.")
+        return typed
+    names = (f"{details['date']} {details['crew']} run {n}" for n in itertools.count(1))
+    return next(name for name in names if level_key(name) not in taken)
+
+
+@pages.post("/runs/new")
+def start() -> ResponseReturnValue:
+    try:
+        steps = []
+        for name in asked.texts("procedure") or [""]:
+            if not ((kept := state().procedures.named(name)) and kept.ready):
+                raise UsageError("Choose a procedure that is ready, or finish it under Procedures.")
+            steps += kept.rows
+        details = sent_details()
+        live = drafts.begin(_record(details), steps, details)
+    except HurexError as error:
+        return _form(request.form.to_dict(), error), 400
+    return redirect(url_for("live.checklist", number=live.id), 303)
+
+
+@pages.get("/runs")
+def home() -> ResponseReturnValue:
+    skipped = max(request.args.get("skipped", 0, int), 0) % 10**9
+    lives = state().lives.latest(_ON_A_PAGE + 1, skipped)
+    runs = [drafts.run_of(live) for live in lives[:_ON_A_PAGE]]
+    return render_template(
+        "live-runs.html",
+        runs=list(zip(lives, runs, strict=False)),
+        states=loaded.states(runs),
+        loaded=loaded,
+        older=skipped + _ON_A_PAGE if len(lives) > _ON_A_PAGE else None,
+    )
+
+
+@pages.get("/runs/<int:number>")
+def more(number: int) -> ResponseReturnValue:
+    live = live_run(number)
+    run = drafts.run_of(live)
+    return render_template(
+        "live-run.html",
+        live=live,
+        run=run,
+        partner=state().lives.partner(live),
+        summary=summary_of(run),
+        standing=loaded.states([run])[run.record],
+        loaded=loaded,
+    )
+
+
+@pages.post("/runs/<int:number>/second")
+def second(number: int) -> ResponseReturnValue:
+    first = live_run(number)
+    if not (other := state().lives.partner(first)):
+        details = drafts.details_of(drafts.run_of(first))
+        name = plain(asked.text("reviewer") or "")
+        if level_key(name) in ("", level_key(details["reviewer"])):
+            raise UsageError("Name the second observer, who must be another person than the first.")
+        other = drafts.begin(first.record, first.steps, details | {"reviewer": name}, first.id)
+    return redirect(url_for("live.checklist", number=other.id), 303)
+
+
+@pages.post("/runs/<int:number>/log")
+def add_log(number: int) -> ResponseReturnValue:
+    live, folder = live_run(number), state().folder
+    if live.second_to:
+        raise UsageError("Add the log to the first observer's run.")
+    if not (names := folder.receive(FILES, request.files.getlist("upload")[:1])):
+        raise UsageError("Choose the simulator's log.")
+    rules = folder.receive(MAPPINGS, request.files.getlist("mapping")[:1])
+    mapping = folder.find(MAPPINGS, rules[0]) if rules else asked.mapping()
+    log = folder.find(FILES, names[0])
+    logs.add(live, log, mapping, asked.text("name"), asked.text("start") or "")
+    return redirect(url_for("review.run", name=live.review, record=live.record), 303)
+
+
+@pages.post("/runs/<int:number>/delete")
+def delete(number: int) -> ResponseReturnValue:
+    if not asked.flag("confirmed"):
+        raise UsageError("Nothing was deleted. Tick the box to confirm.")
+    storing.delete(live_run(number))
+    return redirect(url_for("runs.home"), 303)

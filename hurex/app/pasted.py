@@ -1,0 +1,61 @@
+"""A procedure's steps from pasted text."""
+
+from __future__ import annotations
+
+import re
+
+from hurex.capture.review import Row
+from hurex.names import plain
+from hurex.taxonomy import HUREX
+
+_NUMBERED = re.compile(r"(?:step )?(\d+(?:\.\d+)*[a-z]?)[.):]? (.+)", re.IGNORECASE)
+_LETTERED = re.compile(r"\(?([a-z])[.)] (.+)")
+_BULLET = re.compile(r"^[-*•·–] ")
+_VERBS = {
+    "Verifying state of indicator": "check verify confirm ensure",
+    "Reading simple value": "read record measure",
+    "Comparing parameter": "compare",
+    "Evaluating trend": "monitor watch",
+    "Diagnosing": "diagnose identify determine",
+    "Transferring procedure": "go",
+    "Simple (discrete) control": "open close shut start stop trip reset isolate switch block arm",
+    "Simple (continuous) control": "set adjust throttle raise lower",
+    "Dynamic manipulation": "control maintain hold cool depressurise depressurize",
+    "Notifying/requesting to MCR outside": "notify call inform request dispatch",
+}
+"""Model-labelled. They only save typing, since a person must confirm each task type."""
+_TASK_OF = {verb: HUREX.task(task).name for task, own in _VERBS.items() for verb in own.split()}
+
+
+def steps_in(text: str) -> list[Row]:
+    """A step for each line. In a numbered list, a line with no number goes on from the last."""
+    lines = [line for line in map(plain, text.splitlines()) if line]
+    if sum(bool(_NUMBERED.fullmatch(line)) for line in lines) > len(lines) / 4:
+        steps = _numbered(lines)
+    else:
+        steps = [
+            {"step": str(number), "instruction": _BULLET.sub("", line)}
+            for number, line in enumerate(lines, 1)
+        ]
+    return [step | {"task_type": _suggestion(step["instruction"])} for step in steps]
+
+
+def _numbered(lines: list[str]) -> list[Row]:
+    steps: list[Row] = []
+    parent = ""
+    for line in lines:
+        if numbered := _NUMBERED.fullmatch(line):
+            parent = numbered[1]
+            steps.append({"step": parent, "instruction": numbered[2]})
+        elif lettered := _LETTERED.fullmatch(line):
+            steps.append({"step": parent + lettered[1], "instruction": lettered[2]})
+        elif steps:
+            steps[-1]["instruction"] += f" {line}"
+        else:
+            steps.append({"step": "", "instruction": line})
+    return steps
+
+
+def _suggestion(instruction: str) -> str:
+    first_word, *_ = re.split(r"\W+", instruction.casefold())
+    return _TASK_OF.get(first_word, "")
