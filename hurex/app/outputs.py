@@ -7,6 +7,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from hurex.app.controls import for_a_page
 from hurex.app.folder import safe_name, zip_folder
 from hurex.errors import UsageError
 from hurex.names import quote
@@ -29,19 +30,31 @@ class Shown:
     plots: list[str]
     downloads: dict[str, str]
     """Each file's label."""
+    lead: str = ""
+    """The answer, in a sentence."""
 
 
 def shown(result: Result, body: Markup | None = None) -> Shown:
-    plots = [PLOT] if hasattr(view_of(result), "plot") else []
+    view = view_of(result)
+    plots = [PLOT] if hasattr(view, "plot") else []
     if hasattr(result, "funnel") and "differences" in result.tables:
         plots.append(FUNNEL)
     return Shown(
-        body=body or html.render(blocks_of(result)),
+        lead=view.lead(result) if hasattr(view, "lead") else "",
+        body=body or _body(result),
         notices=[text for text in result.notices if text != SYNTHETIC_NOTICE],
         synthetic=result.synthetic,
         plots=plots,
         downloads=TABLES,
     )
+
+
+def _body(result: Result) -> Markup:
+    if not hasattr(view := view_of(result), "folded"):
+        return html.render(blocks_of(result))
+    rest, title, blocks = view.folded(result)
+    fold = Markup("<details><summary>{}</summary>{}</details>").format(title, html.render(blocks))
+    return html.render(blocks_of(rest)) + (fold if blocks else "")
 
 
 def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[str]:
@@ -72,5 +85,7 @@ def _drawing(result: Result, view: str | None) -> bytes:
         with figures.style():
             figure = figures.StyledFigure()
             figure.set_figheight(0.7)
-            figure.text(0, 0.5, figures.wrapped(f"No plot. {error}", 110), va="center")
+            figure.text(
+                0, 0.5, figures.wrapped(f"No plot. {for_a_page(str(error))}", 110), va="center"
+            )
         return plots.as_svg(figure)

@@ -42,13 +42,16 @@ def steps_in(text: str) -> list[Row]:
 
 def _numbered(lines: list[str]) -> list[Row]:
     steps: list[Row] = []
-    parent = ""
+    parent = heading = ""
     for line in lines:
         if numbered := _NUMBERED.fullmatch(line):
-            parent = numbered[1]
+            parent, heading = numbered[1], ""
             steps.append({"step": parent, "instruction": numbered[2]})
         elif lettered := _LETTERED.fullmatch(line):
-            steps.append({"step": parent + lettered[1], "instruction": lettered[2]})
+            # A line that only introduces its items would count as a task of its own.
+            if steps and steps[-1]["step"] == parent and steps[-1]["instruction"].endswith(":"):
+                heading = f" ({steps.pop()['instruction'].removesuffix(':')})"
+            steps.append({"step": parent + lettered[1], "instruction": lettered[2] + heading})
         elif steps:
             steps[-1]["instruction"] += f" {line}"
         else:

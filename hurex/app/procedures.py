@@ -18,8 +18,6 @@ from hurex.ingest.mapping import load_mapping
 from hurex.names import key, plain, quote
 
 MOST_STEPS = 500
-_FIRST_ROW = 2
-"""Problems count rows as a spreadsheet does, after a header."""
 
 
 @dataclass(kw_only=True)
@@ -47,7 +45,7 @@ class Kept:
             parsed(frame_of(self.rows))
         except DataError as error:
             for problem in error.problems:
-                place = problem.row - _FIRST_ROW if problem.row else None
+                place = problem.row - 1 if problem.row else None
                 found.setdefault(place, []).append(problem)
         return found
 

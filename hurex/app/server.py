@@ -6,7 +6,6 @@ import io
 import logging
 import secrets
 import socket
-from importlib import resources
 from pathlib import Path
 
 from flask import Flask, render_template, request, send_file
@@ -14,9 +13,10 @@ from flask.typing import ResponseReturnValue
 from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
-from hurex.app import guards, pages, showing
+from hurex.app import controls, guards, pages, showing
 from hurex.app.state import State
 from hurex.errors import HurexError, UsageError
+from hurex.output.report.assets import asset
 
 HOST, DEFAULT_PORT = "127.0.0.1", 8642
 _SAID = {
@@ -38,11 +38,14 @@ def create_app(own: State, token: str, port: int) -> Flask:
 
     @app.get("/report.css")
     def report_style() -> ResponseReturnValue:
-        style = (resources.files("hurex.output.report") / "report.css").read_bytes()
-        return send_file(io.BytesIO(style), mimetype="text/css")
+        return send_file(io.BytesIO(asset("report.css").encode()), mimetype="text/css")
+
+    @app.get("/tables.js")
+    def table_script() -> ResponseReturnValue:
+        return send_file(io.BytesIO(asset("tables.js").encode()), mimetype="text/javascript")
 
     for name, view in app.view_functions.items():
-        if name not in ("static", "report_style", "models.progress"):
+        if name not in ("static", "report_style", "table_script", "models.progress"):
             app.view_functions[name] = own.one_at_a_time(view)
     app.register_error_handler(HTTPException, _refusal)
     for kind in (HurexError, OSError):
@@ -59,7 +62,7 @@ def _refusal(error: HTTPException) -> ResponseReturnValue:
 
 def _failure(error: Exception) -> ResponseReturnValue:
     if request.headers.get("Accept") == "application/json":
-        return {"error": str(error)}, 400
+        return {"error": controls.for_a_page(str(error))}, 400
     return render_template("error.html", error=error), 400
 
 

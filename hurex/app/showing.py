@@ -14,7 +14,7 @@ from flask import Blueprint, Flask, Response, render_template, send_file
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from hurex.app import asked, outputs, terms
+from hurex.app import asked, controls, outputs, terms
 from hurex.app.calls import Call
 from hurex.app.state import state
 from hurex.errors import HurexError
@@ -43,16 +43,22 @@ class Outcome:
     error: HurexError | None = None
 
 
+def digest(text: str) -> str:
+    """For an element's id, whatever letters the text has."""
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:12]
+
+
 def furnish(app: Flask) -> None:
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
     app.jinja_env.filters.update(
         shown=html.shown,
         prose=html.prose,
-        explained=lambda text: terms.explained(Markup(text)),
+        explained=lambda text: terms.explained(Markup(controls.in_paragraphs(str(text)))),
+        for_a_page=lambda message: controls.for_a_page(str(message)),
         words=lambda name: html.shown(name).replace("_", " "),
         plural=plural,
-        digest=lambda text: hashlib.sha256(text.encode()).hexdigest()[:12],
+        digest=digest,
     )
     app.jinja_env.globals.update(
         asked=asked, state=state, terms=terms.TERMS, synthetic_notice=SYNTHETIC_NOTICE

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -87,6 +87,13 @@ def sampled_title(title: str, converged: bool) -> str:
 
 def limit_headers(level: float) -> list[str]:
     return [f">{100 * tail:g}%" for tail in tails(level)]
+
+
+def with_limits(
+    value: float, row: TableRow, level: float, text: Callable[[float], str] = sci
+) -> str:
+    """A figure within a sentence."""
+    return f"{text(value)} ({100 * level:g}% interval {text(row.lower)} to {text(row.upper)})"
 
 
 def task_label(taxonomies: Mapping[str, Taxonomy], row: TableRow) -> str:

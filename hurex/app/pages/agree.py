@@ -75,7 +75,8 @@ def settle() -> ResponseReturnValue:
     # One change of several, such as to another option, may leave the run open for now.
     if drafts.run_of(first).finished:
         storing.finish(first)
-    return redirect(url_for("agree.home", _anchor="differences"), 303)
+    anchor = f"at-{showing.digest(first.record + task)}"
+    return redirect(url_for("agree.home", settled=record, _anchor=anchor), 303)
 
 
 @pages.post("/agree/drop")

@@ -121,7 +121,9 @@ def _conclude(live: Live) -> None:
     if live.clock and live.clock[-1].running:
         raise UsageError("The clock is running. End the run on its checklist.")
     watched = asked.choice("watched", ["yes", "no"]) or ""
-    cells = sent_details() | {STOPPED_AFTER: stop, "watched": watched}
+    # A condition that nobody recorded gets no column.
+    cells = {name: text for name, text in sent_details().items() if text or name in run.overview}
+    cells |= {STOPPED_AFTER: stop, "watched": watched}
     marks.write(live.review, run, [marks.Change(marks.OVERVIEW, "", cells)])
     run = drafts.run_of(live)
     if any(item.doubt for item in rows.items(live, run)):

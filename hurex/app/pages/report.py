@@ -86,6 +86,7 @@ def _as_events(outcome: showing.Outcome, project: str) -> showing.Outcome:
         outcome.shown,
         body=html.table(grid),
         notices=list(dict.fromkeys(notices)),
+        lead="",
         plots=[],
         downloads=outputs.EXPORTS,
     )

@@ -90,9 +90,35 @@ async function refresh(form) {
   const page = new DOMParser().parseFromString(text, "text/html");
   if (!page.getElementById("result")) return location.assign(address);
   for (const id of ["result", "tabs", "more"]) document.getElementById(id)?.replaceWith(page.getElementById(id));
+  furnishTables();
   history.replaceState(null, "", address);
   say(interrupted ? "Updated. Please click again." : "Updated");
   interrupted = false;
+}
+
+function furnishTables() {
+  document.querySelectorAll(".sortable table:not(.ordered)").forEach(enliven);
+  // What scrolls must be within the keyboard's reach.
+  for (const box of document.querySelectorAll(".scroll")) if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
+}
+
+// A long list of boxes, or of filters, can be searched. What is ticked stays in view.
+const SEARCH_FROM_ITEMS = 9;
+function addSearch(list) {
+  const items = [...list.querySelectorAll(":scope > :is(label, details)")];
+  if (items.length < SEARCH_FROM_ITEMS) return;
+  const title = list.closest("details, fieldset").querySelector("summary, legend");
+  const input = Object.assign(document.createElement("input"), { type: "search", placeholder: "Search" });
+  input.setAttribute("aria-label", `Search ${title.textContent}`);
+  input.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  input.addEventListener("input", () => {
+    const words = input.value.toLowerCase().split(/\s+/);
+    for (const item of items) {
+      const text = item.textContent.toLowerCase();
+      item.hidden = !words.every((word) => text.includes(word)) && !item.querySelector("input:checked");
+    }
+  });
+  title.after(input);
 }
 
 // A running job.
@@ -113,7 +139,8 @@ function tooLarge(form) {
   return files.reduce((sum, file) => sum + file.size, 0) > document.body.dataset.uploadMb * 1e6;
 }
 
-document.addEventListener("change", ({ target: { form, name } }) => {
+document.addEventListener("change", ({ target: { form, name, type } }) => {
+  if (type === "search") return;
   // Another taxonomy has other task types and attributes, so the whole page is new.
   if (name === "taxonomy") location.assign(`?${new URLSearchParams({ taxonomy: form.elements.taxonomy.value })}`);
   else if (form?.matches("[data-live]")) refresh(form);
@@ -168,5 +195,7 @@ for (const form of document.querySelectorAll("[data-live]")) {
         (field.type === "checkbox" ? field.checked !== field.defaultChecked : field.value !== field.defaultValue));
   changed?.dispatchEvent(new Event("change", { bubbles: true }));
 }
+furnishTables();
+document.querySelectorAll(".values, .group, .columns").forEach(addSearch);
 for (const panel of document.querySelectorAll("[data-progress]")) follow(panel);
 if (matchMedia("(max-width: 60rem)").matches) document.querySelector(".filters")?.removeAttribute("open");

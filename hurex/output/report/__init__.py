@@ -95,7 +95,7 @@ def write(study: Study, path: PathLike) -> None:
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
-    script = asset("report.js")
+    script = asset("tables.js") + asset("report.js")
     page = template("report.html").render(
         study=study,
         findings=findings(study),

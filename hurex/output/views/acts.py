@@ -26,6 +26,17 @@ def details(row: TableRow) -> str:
     return text
 
 
+def lead(result: ActsResult) -> str:
+    table = result.table
+    if table.empty:
+        return "No unsafe act matches."
+    total, fixed = (
+        table["count"].sum(),
+        table["count"][table.recovered.eq(True).fillna(False)].sum(),
+    )
+    return f"The filters leave {plural(total, 'unsafe act')}, with {fixed:,} known to be put right."
+
+
 def blocks(result: ActsResult) -> Iterator[Block]:
     table = result.table
     for (source, sheet), acts in table.groupby(["source", "sheet"], dropna=False):

@@ -16,6 +16,7 @@ from hurex.output.blocks import (
     sampled_title,
     sci,
     unobserved,
+    with_limits,
 )
 from hurex.output.views import checks
 from hurex.stats.bayes.heps import BayesResult
@@ -29,6 +30,18 @@ def _hidden(result: BayesResult) -> pd.Series:
     if result.narrowed:
         return pd.Series(False, result.table.index)
     return unobserved(result.table)
+
+
+def lead(result: BayesResult) -> str:
+    table = result.table[result.table.observed]
+    if not result.table.converged.all():
+        return checks.FAILED
+    if table.empty:
+        return "No chosen cell has data, so each gets the distribution of its group."
+    (row,) = table.nlargest(1, "mean").itertuples()
+    which = "The HEP is that" if len(table) == 1 else f"Of {len(table):,} HEPs, the highest is that"
+    cell = f"{result.taxonomy.label(row.task_type)}, {row.error_mode}"
+    return f"{which} of {cell}: {with_limits(row.mean, row, result.settings.level)}."
 
 
 def blocks(result: BayesResult) -> Iterator[Block]:

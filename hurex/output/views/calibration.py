@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hurex.names import plural
 from hurex.output.blocks import (
     Block,
     Grid,
@@ -25,6 +26,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARKS = {"mostly prior": "p", TOO_LITTLE: "p", "out of order": "o", "cannot be told": "c"}
+
+
+def lead(result: CalibrationResult) -> str:
+    table = result.table
+    if "converged" in table and not table.converged.fillna(True).all():
+        return checks.FAILED
+    own = table[(table.psf != NOMINAL_HEP) & (table.opportunities > 0) & (table.note != "fixed")]
+    own = own[own.published.notna() & own["lower"].notna()]
+    apart = (own.published < own["lower"]) | (own.published > own["upper"])
+    return (
+        f"The data bears on {plural(len(own), 'multiplier')}. For {apart.sum():,}, the published "
+        f"value lies outside the {100 * result.level:g}% interval."
+    )
 
 
 def blocks(result: CalibrationResult) -> Iterator[Block]:

@@ -117,7 +117,7 @@ def plot(result: CaptureResult, figure: Figure) -> str:
     axes.set_xlabel("Minutes from the start (grey steps: not due, or not logged)")
     axes.grid(True)
     figures.legend(figure, 4)
-    which = " (--record draws another)" if len(result.runs) > 1 else ""
+    which = f" (one of {len(result.runs):,} runs)" if len(result.runs) > 1 else ""
     return f"Run {figures.label(record, 30)}: steps and actions{which}"
 
 

@@ -11,6 +11,8 @@ from hurex.output.blocks import Block, Grid, Heading, Text, count, number
 from hurex.result import Result
 from hurex.stats.holdout import CANNOT
 
+FAILED = "The sampling failed its checks. Do not rely on these figures."
+
 
 def validation(table: pd.DataFrame) -> Iterator[Grid]:
     if "verdict" in table and table.verdict[0] == CANNOT:

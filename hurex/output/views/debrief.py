@@ -72,9 +72,10 @@ def lead(result: DebriefResult) -> str:
     return text
 
 
-def label(row: TableRow, result: DebriefResult) -> str:
-    """A step by its number and its words."""
+def label(row: TableRow, result: DebriefResult, most: int = 2000) -> str:
+    """A step by its number and its words, of which `most` letters are kept."""
     words = row.instruction if pd.notna(row.instruction) else result.taxonomy.label(row.task_type)
+    words = words if len(words) <= most else f"{words[: most - 1]}…"
     if pd.isna(row.step):
         return str(words)
     number = pass_of(str(row.task_id))
@@ -150,8 +151,9 @@ def _others_times(row: TableRow) -> list[str]:
 
 def _times(result: DebriefResult) -> Iterator[Block]:
     steps = _steps(result)
-    # A step with no limit and no cue is in the timeline.
-    steps = steps[steps.verdict.notna() | steps.cue_at.notna()]
+    # The last step stands for the whole run. The timeline has the others.
+    last = (steps.done_at == steps.done_at.max()) & steps.others_median.notna()
+    steps = steps[steps.verdict.notna() | steps.cue_at.notna() | last]
     if steps.empty:
         return
     yield Heading("Times")
@@ -207,9 +209,7 @@ def plot(result: DebriefResult, figure: Figure) -> str:
     table = result.table
     wrong = table.outcome != SUCCESS
     table = table[table.marked_at.notna() | wrong]
-    places = figures.rows_axes(
-        axes, [figures.label(label(r, result), 48) for r in table.itertuples()]
-    )
+    places = figures.rows_axes(axes, [label(row, result, most=44) for row in table.itertuples()])
     figure.set_figheight(figures.height_for(len(table)))
     # Times that count from a cue are drawn from this run's cue.
     start = table.cue_at.fillna(0)

@@ -15,8 +15,9 @@ from hurex.output.blocks import (
     percent,
     sampled_title,
     sci,
+    with_limits,
 )
-from hurex.output.views import checks
+from hurex.output.views import checks, conditions
 from hurex.stats.bayes.effects import EffectsResult
 from hurex.stats.bayes.pooling import basis
 
@@ -35,6 +36,21 @@ def _level(row: pd.Series) -> str:
     reference = getattr(row, "reference", None)
     return str(
         row.level if pd.isna(reference) or reference == "false" else f"{row.level} vs {reference}"
+    )
+
+
+def lead(result: EffectsResult) -> str:
+    table = result.table
+    if not table.converged.all():
+        return checks.FAILED
+    clear = table[(table["lower"] > 1) | (table["upper"] < 1)]
+    if clear.empty:
+        return "No condition has an effect whose interval leaves out 1."
+    (row,) = clear.loc[[(clear.p_raises - 0.5).abs().idxmax()]].itertuples()
+    size = with_limits(row.odds_ratio, row, result.settings.level, number)
+    return (
+        f"{len(clear):,} of {len(table):,} effects differ from 1. The clearest: "
+        f"{conditions.in_words(row)} multiplies the odds of {row.error_mode} by {size}."
     )
 
 

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +19,8 @@ from hurex.output.blocks import (
     percent,
     sci,
 )
-from hurex.output.views import checks
+from hurex.output.views import checks, conditions
+from hurex.stats.holdout import CANNOT
 from hurex.stats.regression.cell_model import Model
 from hurex.stats.regression.coefficients import FIRTH
 from hurex.stats.regression.models import FitResult
@@ -33,12 +35,74 @@ def title(result: FitResult, model: Model) -> str:
     return f"{result.taxonomy.label(model.task.name)}, {model.mode}"
 
 
+def _finding(result: FitResult, model: Model) -> str:
+    parts = [
+        f"{conditions.in_words(row)} multiplies the odds by {conditions.size(row)}"
+        for row in model.findings().head(6).itertuples()
+    ]
+    units = " or ".join(f"{unit}s" for unit in model.tables["validation"].held_out.unique())
+    return (
+        f"{title(result, model)}: {'; '.join(parts)}. "
+        f"This also holds up on held-out data (whole {units})."
+    )
+
+
+def _doubt(model: Model) -> str:
+    """Why a model with terms gives no finding."""
+    if "validation" not in model.tables or model.tables["validation"].verdict[0] == CANNOT:
+        return "not validated"
+    return "their intervals include 1" if model.confirmed else "not confirmed on held-out data"
+
+
+def findings(result: FitResult) -> Iterator[str]:
+    models = [m for m in result.models if m.terms and not m.tables["models"].thin[0]]
+    supported = [model for model in models if len(model.findings())]
+    yield from (_finding(result, model) for model in supported)
+    if not supported:
+        yield (
+            "No selected effect has been shown both to differ from 1 and to predict new data "
+            "better than the plain rate."
+        )
+    doubts: dict[str, list[str]] = {}
+    for model in models:
+        if model not in supported:
+            doubts.setdefault(_doubt(model), []).append(title(result, model))
+    for reason, cells in doubts.items():
+        more = "; and more" if len(cells) > 8 else ""
+        yield f"Effects were selected, but {reason}, for: {'; '.join(cells[:8])}{more}."
+
+
+def lead(result: FitResult) -> str:
+    if not result.models:
+        return "No chosen cell has an error."
+    thin = len(_thin(result))
+    return (
+        f"{len(result.models) - thin:,} of {plural(len(result.models), 'model')} have enough "
+        f"errors to interpret. {' '.join(findings(result))}"
+    )
+
+
+def _thin(result: FitResult) -> list[Model]:
+    return [model for model in result.models if model.tables["models"].thin[0]]
+
+
+def folded(result: FitResult) -> tuple[FitResult, str, list[Block]]:
+    """For a page: the result without its thin models, and a title and the blocks for those."""
+    thin = _thin(result)
+    others = [model for model in result.models if all(model is not each for each in thin)]
+    return (
+        replace(result, models=others),
+        f"{plural(len(thin), 'model')} too thin to interpret",
+        [block for model in thin for block in model_blocks(result, model)],
+    )
+
+
 def blocks(result: FitResult) -> Iterator[Block]:
     for model in result.models:
         yield from model_blocks(result, model)
     if "predictions" in result.tables:
         yield predictions(result.tables["predictions"], result, result.settings.level)
-    if not result.models:
+    if result.table.empty:
         yield Text("There is nothing to model: no chosen cell has an error.")
         return
     yield Text("The intercept is the odds of an error at the reference levels.", apart=True)
@@ -121,7 +185,8 @@ def plot(result: FitResult, figure: Figure) -> str:
 
     labels: list[str] = []
     headings, rows = [], []
-    for model in result.models:
+    # Thin models would crowd out the others, and are drawn only if there are no others.
+    for model in [m for m in folded(result)[0].models if m.terms] or result.models:
         effects = model.tables["main"].iloc[1:].dropna(subset="odds_ratio")
         if len(effects):
             headings.append(len(labels))

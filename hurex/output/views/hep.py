@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hurex.names import plural
 from hurex.output.blocks import (
     KEPT_SPACE,
     Block,
@@ -19,6 +20,7 @@ from hurex.output.blocks import (
     sci,
     task_label,
     unobserved,
+    with_limits,
 )
 from hurex.stats.intervals import EXACT
 from hurex.stats.lines import POOLED
@@ -97,6 +99,26 @@ def footnotes(result: HepResult) -> Iterator[Text]:
     if _clustered(result):
         yield Text("D, the design effect: the counts are worth N/D independent opportunities.")
     yield from map(Text, result.remarks)
+
+
+def lead(result: HepResult) -> str:
+    """The highest of many estimates is often a lucky one, so the lower limit chooses."""
+    table = result.table.assign(label=[", ".join(each) for each in _labels(result)])
+    table = table[table.hep.notna()]
+    if table.empty:
+        return "No performance matches, so there is no HEP."
+    if "differences" in result.tables and result.remarks:
+        return result.remarks[0]
+    if len(table) > 1 and not table.errors.any():
+        return "No error was seen, so the data gives only upper limits."
+    (row,) = table.nlargest(1, "lower").itertuples()
+    seen = f"{plural(row.errors, 'error')} in {row.opportunities:,}"
+    figure = f"{with_limits(row.hep, row, result.level)}, from {seen}."
+    if not row.errors:
+        return f"{row.label} has {seen}, so its HEP is likely to be under {sci(row.upper)}."
+    if len(table) == 1:
+        return f"The HEP of {row.label} is {figure}"
+    return f"Of {len(table):,} HEPs, the most surely high is that of {row.label}: {figure}"
 
 
 def blocks(result: HepResult) -> Iterator[Block]:

@@ -81,6 +81,14 @@ def _late(result: HfeResult) -> Iterator[Block]:
     yield Grid([*headers, *limit_headers(result.level)], rows)
 
 
+def lead(result: HfeResult) -> str:
+    if result.table.empty:
+        return "The analysis has no human failure event."
+    top = result.table.loc[result.table.hep.idxmax()]
+    given = f", given that {top.after} has failed" if isinstance(top.after, str) else ""
+    return f"The likeliest of {len(result.table)} is {top.hfe}, at {sci(top.hep)}{given}."
+
+
 def blocks(result: HfeResult) -> Iterator[Block]:
     table, tables = result.table, result.tables
     yield Heading(result.title)

@@ -13,6 +13,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def lead(result: SimulationResult) -> str:
+    row = next(result.table.itertuples())
+    return (
+        f"The mean HEP ({row.unit}) is {sci(row.mean, 3)}, and {100 * result.level:g}% of HEPs lie "
+        f"from {sci(row.lower)} to {sci(row.upper)}."
+    )
+
+
 def blocks(result: SimulationResult) -> Iterator[Block]:
     limits = limit_headers(result.level)
     yield Heading(result.description)

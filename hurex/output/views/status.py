@@ -18,6 +18,14 @@ from hurex.stats import MIN_ERRORS
 from hurex.stats.quality import StatusResult
 
 
+def lead(result: StatusResult) -> str:
+    seen = result.table[result.table.opportunities.fillna(0) > 0]
+    return (
+        f"{(seen.errors >= MIN_ERRORS).sum():,} of {len(seen):,} observed cells have the "
+        f"{MIN_ERRORS} errors that a model of conditions needs."
+    )
+
+
 def blocks(result: StatusResult) -> Iterator[Block]:
     yield sources.grid(result.tables["sources"])
     yield Heading("Coverage")

@@ -6,17 +6,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hurex.names import listed, plural, quote
+from hurex.names import listed, plural
 from hurex.output.blocks import Block, Heading, Text, duration, number, sci, task_label
+from hurex.output.views import conditions
 from hurex.output.views import fit as fit_view
-from hurex.result import TableRow
+from hurex.output.views import hfe as hfe_view
+from hurex.output.views import update as update_view
 from hurex.stats import MIN_ERRORS
-from hurex.stats.holdout import CANNOT
-from hurex.stats.regression.cell_model import Model
-from hurex.stats.regression.models import FitResult
-from hurex.stats.regression.terms import NEST
-from hurex.stats.updating.api import UPDATED
-from hurex.taxonomy.attributes import plain_name
 from hurex.warehouse.study import Study
 
 _HIGHEST = 3
@@ -52,67 +48,16 @@ def _highest(study: Study) -> Iterator[str]:
         )
 
 
-def _condition(row: TableRow) -> str:
-    """An effect's term and level in plain words."""
-    name = " within ".join(map(plain_name, reversed(row.term.split(NEST))))
-    reference = getattr(row, "reference", None)
-    if pd.isna(reference):
-        return f"one more in {name}"
-    if (row.level, reference) == ("true", "false"):
-        return f"having {name}"
-    return f"{name} being {quote(row.level)} rather than {quote(str(reference))}"
-
-
-def _size(row: TableRow) -> str:
-    # A limit just off 1 must not read as 1.
-    digits = 3 if any(number(limit, 2) == "1" for limit in (row.lower, row.upper)) else 2
-    ratio, lower, upper = (number(v, digits) for v in (row.odds_ratio, row.lower, row.upper))
-    return f"{ratio} ({lower} to {upper})"
-
-
-def _finding(result: FitResult, model: Model) -> str:
-    parts = [
-        f"{_condition(row)} multiplies the odds by {_size(row)}"
-        for row in model.findings().head(6).itertuples()
-    ]
-    units = " or ".join(f"{unit}s" for unit in model.tables["validation"].held_out.unique())
-    return (
-        f"{fit_view.title(result, model)}: {'; '.join(parts)}. "
-        f"This also holds up on held-out data (whole {units})."
-    )
-
-
-def _doubt(model: Model) -> str:
-    """Why a model with terms gives no finding."""
-    if "validation" not in model.tables or model.tables["validation"].verdict[0] == CANNOT:
-        return "not validated"
-    return "their intervals include 1" if model.confirmed else "not confirmed on held-out data"
-
-
 def _effects(study: Study) -> Iterator[str]:
     if study.fit is None:
         yield "The data has no PSF attributes, so it cannot say."
         return
-    models = [m for m in study.fit.models if m.terms and not m.tables["models"].thin[0]]
-    supported = [model for model in models if len(model.findings())]
-    yield from (_finding(study.fit, model) for model in supported)
-    if not supported:
-        yield (
-            "No selected effect has been shown both to differ from 1 and to predict new data "
-            "better than the plain rate."
-        )
-    doubts: dict[str, list[str]] = {}
-    for model in models:
-        if model not in supported:
-            doubts.setdefault(_doubt(model), []).append(fit_view.title(study.fit, model))
-    for reason, cells in doubts.items():
-        more = "; and more" if len(cells) > 8 else ""
-        yield f"Effects were selected, but {reason}, for: {'; '.join(cells[:8])}{more}."
+    yield from fit_view.findings(study.fit)
     if study.effects and study.effects.diagnostics.converged:
         table = study.effects.table
         clear = table[(table["lower"] > 1) | (table["upper"] < 1)]
         if names := [
-            f"{_condition(r)} ({r.error_mode}, ×{number(r.odds_ratio, 2)})"
+            f"{conditions.in_words(r)} ({r.error_mode}, ×{number(r.odds_ratio, 2)})"
             for r in clear.itertuples()
         ]:
             yield f"Leads from all task types pooled, not validated: {listed(names, 10)}."
@@ -142,16 +87,13 @@ def _thin(study: Study) -> Iterator[str]:
 
 def _plant(study: Study) -> Iterator[str]:
     if study.update:
-        table = study.update.table[study.update.table.basis == UPDATED]
-        names = [
-            f"{study.update.taxonomy.label(r.task_type)} ({r.error_mode})"
-            for r in table[table.conflict].itertuples()
-        ]
-        cells, generic = plural(len(table), "cell"), study.update.generic
-        start = f"The evidence conflicts with {generic} in {len(names)} of {cells}"
-        yield f"{start}: {listed(names, 6)}." if names else f"{start}."
+        yield update_view.lead(study.update)
     for row in study.trends[0].table.itertuples() if study.trends else ():
-        size = "" if pd.isna(row.odds_ratio) else f"; a year multiplies the odds by {_size(row)}"
+        size = (
+            ""
+            if pd.isna(row.odds_ratio)
+            else f"; a year multiplies the odds by {conditions.size(row)}"
+        )
         yield f"{row.error_mode} over time: {row.verdict}{size}."
     for timing in study.timings:
         (row,) = timing.table.itertuples()
@@ -164,8 +106,6 @@ def _plant(study: Study) -> Iterator[str]:
 
 def _events(study: Study) -> Iterator[str]:
     if study.hfe and len(study.hfe.table):
-        top = study.hfe.table.loc[study.hfe.table.hep.idxmax()]
-        given = f", given that {top.after} has failed" if isinstance(top.after, str) else ""
-        yield f"The likeliest of {len(study.hfe.table)} is {top.hfe}, at {sci(top.hep)}{given}."
+        yield hfe_view.lead(study.hfe)
         if flags := len(study.hfe.tables["flags"]):
             yield f"The task analysis has {plural(flags, 'point')} to review."

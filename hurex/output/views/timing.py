@@ -15,6 +15,7 @@ from hurex.output.blocks import (
     limit_headers,
     number,
     sci,
+    with_limits,
 )
 from hurex.stats.timing import LOGNORMAL, SECONDS, TimingResult
 
@@ -27,6 +28,13 @@ _POINTS = 120
 
 def _time(result: TimingResult, value: float) -> str:
     return duration(value) if result.unit == SECONDS else number(value)
+
+
+def lead(result: TimingResult) -> str:
+    (row,) = result.table.itertuples()
+    chance = with_limits(row.p_late, row, result.level)
+    doubt = " Read the warning below." if result.warnings else ""
+    return f"{result.subject} is late with a chance of {chance}.{doubt}"
 
 
 def blocks(result: TimingResult) -> Iterator[Block]:

@@ -39,6 +39,23 @@ def _periods(result: TrendResult, row: TableRow) -> pd.DataFrame:
     return table[(table.task_type == row.task_type) & (table.error_mode == row.error_mode)]
 
 
+def lead(result: TrendResult) -> str:
+    table, level = result.table, result.request.level
+    tested = table[table.verdict.isin([RISES, FALLS, UNCLEAR])]
+    changed = tested[tested.verdict != UNCLEAR]
+    if tested.empty:
+        return "The data cannot tell whether any HEP has changed."
+    if changed.empty:
+        return f"No HEP shows a clear change, of the {len(tested):,} that have enough data."
+    named = "; ".join(f"{_label(result, r)} {r.verdict}" for r in changed.head(4).itertuples())
+    if len(tested) == 1:
+        return f"The HEP of {named}."
+    return (
+        f"{len(changed):,} of {len(tested):,} HEPs change, where chance alone gives "
+        f"{len(tested) * (1 - level):.1f}: {named}{'; and more' if len(changed) > 4 else ''}."
+    )
+
+
 def blocks(result: TrendResult) -> Iterator[Block]:
     request, shown, limits = result.request, _shown(result), limit_headers(result.request.level)
     rows = [

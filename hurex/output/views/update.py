@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from hurex.names import listed, plural
 from hurex.output.blocks import (
     Block,
     Grid,
@@ -15,6 +16,17 @@ from hurex.stats.updating.api import NO_EVIDENCE, NO_PRIOR, UPDATED, UpdateResul
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def lead(result: UpdateResult) -> str:
+    table = result.table[result.table.basis == UPDATED]
+    names = [
+        f"{result.taxonomy.label(r.task_type)} ({r.error_mode})"
+        for r in table[table.conflict].itertuples()
+    ]
+    cells = plural(len(table), "cell")
+    start = f"The evidence conflicts with {result.generic} in {len(names)} of {cells}"
+    return f"{start}: {listed(names, 6)}." if names else f"{start}."
 
 
 def blocks(result: UpdateResult) -> Iterator[Block]:
