@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint generated
+.PHONY: demo test lint generated axe
 
 demo: $(VENV)/installed
 	$(BIN)/hurex demo
@@ -17,6 +17,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The checker of accessibility. Without it, the test that uses it is skipped.
+axe:
+	npm install --silent --no-save --ignore-scripts --prefix build/axe axe-core@4.14.1
 
 generated: $(VENV)/installed-dev
 	$(BIN)/python -m tests.generated

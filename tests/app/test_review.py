@@ -201,8 +201,8 @@ def test_reviews_of_format_1_open_whole(app):
     assert step_of(app, "R07", "1.1")[1]["outcome"] == "EOO"
     assert "Zoë" in app.page(f"/review/{NAME}/run?record=R07")
     with closing(sqlite3.connect(path)) as connection:
-        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
-        connection.execute("PRAGMA user_version = 2")
+        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
+        connection.execute("PRAGMA user_version = 3")
     assert b"Upgrade hurex" in app.get("/review", status=400)
 
 

@@ -1,0 +1,158 @@
+"""How the pages of results read, and whether all pages are accessible."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+import hurex
+from hurex.app import outputs
+from hurex.app.controls import for_a_page
+from tests.app.test_browser import follow, press
+from tests.app.test_hour import TABLET, begin, go, kept, saved, tap
+
+AXE = Path(__file__).parents[2] / "build/axe/node_modules/axe-core/axe.min.js"
+FLAG = re.compile(r"(?<![\w-])--[a-z]")
+# These write command lines, or the texts of files.
+NOT_ON_A_PAGE = ("cli/", "app/controls", "app/server", "warehouse/commands", "output/starter")
+NOT_ON_A_PAGE += ("output/template",)
+PARTS_OF_COMMANDS = ("bayes --effects", " --typical-crew", "`hurex hfe --template FILE`")
+
+
+def messages():
+    """Every text in the source, with a stand-in for what is filled in."""
+    root = Path(hurex.__file__).parent
+    for path in root.rglob("*.py"):
+        if path.relative_to(root).as_posix().startswith(NOT_ON_A_PAGE):
+            continue
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        skipped = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+        skipped |= {id(v) for node in nodes if isinstance(node, ast.JoinedStr) for v in node.values}
+        for node in (node for node in nodes if id(node) not in skipped):
+            if isinstance(node, ast.JoinedStr):
+                yield "".join(
+                    v.value if isinstance(v, ast.Constant) else "dmy" for v in node.values
+                )
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                yield node.value
+
+
+def test_no_message_names_a_flag_on_a_page():
+    flagged = [text for text in messages() if FLAG.search(text)]
+    assert len(flagged) > 80
+    left = [text for text in map(for_a_page, flagged) if FLAG.search(text)]
+    assert [text for text in left if not any(each in text for each in PARTS_OF_COMMANDS)] == []
+
+
+def test_a_users_text_that_looks_like_a_flag_stays():
+    assert for_a_page('"--where" is unknown. Try --pool.') == (
+        '"--where" is unknown. Try “Pool the task types”.'
+    )
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "/heps",
+        "/acts",
+        "/trend",
+        "/update",
+        "/timing?where=step=4.2&available=12min",
+        "/data/status",
+    ],
+)
+def test_the_answer_comes_first_and_then_the_plot(app, store, runs, path):
+    store.path.write_bytes(runs.path.read_bytes())
+    page = re.sub(r"<pre>.*?</pre>", "", app.page(path), flags=re.DOTALL)
+    order = re.findall(r'<p class="answer">|<figure>|<table', page)
+    assert order[0].startswith("<p")
+    assert order == sorted(order, key=lambda tag: "pft".index(tag[1]))
+    assert not FLAG.search(page)
+
+
+def test_a_lucky_single_error_does_not_lead(store, write):
+    rows = "task_type,outcome,count\nPredicting,EOO,1\nPredicting,success,1\n"
+    store.load(write(rows + "Diagnosing,EOO,300\nDiagnosing,success,700\n"))
+    assert "that of Diagnosing, EOO: 3.0E-01" in outputs.shown(store.hep(mode="EOO")).lead
+
+
+def test_thin_models_are_folded_away(synthetic):
+    result = synthetic.fit()
+    shown, thin = outputs.shown(result), result.tables["models"].thin
+    full, folded = shown.body.split("<details>")
+    assert (full.count("<h3>"), folded.count("<h3>")) == ((~thin).sum(), thin.sum())
+    assert shown.lead.startswith(f"{(~thin).sum()} of {len(thin)} models")
+
+
+def test_a_table_sorts_and_a_long_filter_can_be_searched(served, visit, store, synthetic):
+    store.path.write_bytes(synthetic.path.read_bytes())
+    page = visit(served)
+    follow(page, "HEPs")
+    assert page.locator("figure").bounding_box()["y"] < 400
+    page.locator("summary", has_text="task type").click()
+    page.get_by_label("Search task type").fill("directing")
+    expect(page.locator("[name=task]:visible")).to_have_count(3)
+    page.get_by_label("Directing manipulation").check()
+    expect(page.locator("tbody tr")).to_have_count(2)
+    page.get_by_role("button", name="N", exact=True).click()
+    tries = [
+        int(text.replace(",", "")) for text in page.locator("td:nth-child(4)").all_inner_texts()
+    ]
+    assert tries[0] < tries[1]
+
+
+@pytest.mark.parametrize("size", [TABLET, {"has_touch": True}], ids=["tablet", "desktop"])
+def test_axe_finds_nothing_serious(served, visit, store, runs, needs, size):
+    script = needs(AXE.exists() and AXE.read_text("utf-8"), "axe-core (make axe)")
+    store.path.write_bytes(runs.path.read_bytes())
+    page, found = visit(served, **size), []
+
+    def check():
+        page.evaluate("() => document.querySelectorAll('details').forEach(d => d.open = true)")
+        page.evaluate(script)
+        found.extend(
+            (page.title(), each["id"], each["nodes"][0]["html"][:200])
+            for each in page.evaluate("() => axe.run({resultTypes: ['violations']})")["violations"]
+            if each["impact"] in ("serious", "critical")
+        )
+
+    for name in ("Data", "HEPs", "Trend", "Timing", "Models", "SPAR-H", "Report", "Review"):
+        go(page, name, "link")
+        check()
+    press(page, "Use the sample runs")
+    check()
+    press(page, "Start the review")
+    check()
+    follow(page, "R05")
+    check()
+    kept(page)
+    check()
+    go(page, "P", "link")
+    check()
+    go(page, "New run", "link")
+    check()
+    begin(page)
+    for step, outcome in ((1, "Wrong device"), ("C", "Cue"), ("3a", "Done well"), (1, "Put right")):
+        tap(page, step, outcome)
+    saved(page)
+    check()
+    go(page, "End the run")
+    check()
+    page.get_by_label("How far").select_option("end")
+    page.get_by_label("I saw them").check()
+    go(page, "Store it and debrief")
+    check()
+    go(page, "More", "link")
+    check()
+    served.post("/runs/1/second", reviewer="You")
+    served.post("/runs/2/tap", do="mark:EOO", task="P #3a")
+    details = {"scenario": "S", "reviewer": "You", "crew": "A"}
+    served.post("/runs/2/end", **details, stopped_after="end", watched="yes")
+    go(page, "Runs", "link")
+    check()
+    go(page, "Two observers", "link")
+    expect(page.locator("#differences")).to_be_visible()
+    check()
+    assert found == []
