@@ -324,7 +324,7 @@ def test_a_cause_is_stored_with_its_act_and_is_no_condition(live, store):
     # The filter chooses among the errors, and leaves all the opportunities.
     narrowed = store.hep(mode="ANY", pool=True, where="agreed_cause=Time pressure").table
     assert narrowed.opportunities[0] == 6
-    assert not [each for each in store.choices().levels if each.psf]
+    assert [each.name for each in store.choices().levels if each.psf] == ["continuous_action_step"]
 
 
 def test_an_app_folder_of_format_2_opens_whole(app, store):
