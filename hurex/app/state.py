@@ -14,7 +14,7 @@ from flask import current_app, g, has_request_context, request
 from hurex.app.database import Database
 from hurex.app.folder import Folder
 from hurex.app.jobs import Jobs
-from hurex.app.live.runs import LiveRuns
+from hurex.app.live_runs import LiveRuns
 from hurex.app.procedures import Procedures
 from hurex.app.reviews import Reviews
 from hurex.warehouse.api import Warehouse

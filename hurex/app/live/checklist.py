@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from hurex.app.live import marks
-from hurex.app.live.runs import Live, loop_of
+from hurex.app.live_runs import Live, loop_of
 from hurex.app.reviews import Run, choices
 from hurex.capture.procedures import Step
 from hurex.capture.review import Row

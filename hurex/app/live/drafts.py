@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hurex.app.live.runs import Live
+from hurex.app.live_runs import Live
 from hurex.app.procedures import frame_of
 from hurex.app.reviews import Run
 from hurex.app.state import state

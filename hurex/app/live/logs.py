@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hurex.app.live import drafts, marks
-from hurex.app.live.runs import Live
+from hurex.app.live_runs import Live
 from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture import CaptureResult

@@ -8,7 +8,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from hurex.app.live import drafts, marks
-from hurex.app.live.runs import Live
+from hurex.app.live_runs import Live
 from hurex.app.state import state
 from hurex.capture.observers import NOT_COUNTED
 from hurex.capture.review import Review

@@ -5,7 +5,7 @@ from __future__ import annotations
 from hurex.app import loaded
 from hurex.app.folder import REVIEWS
 from hurex.app.live import drafts, observers
-from hurex.app.live.runs import Live
+from hurex.app.live_runs import Live
 from hurex.app.state import state
 from hurex.errors import UsageError
 

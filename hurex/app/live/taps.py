@@ -6,9 +6,10 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hurex.app.live import clock, drafts, marks
+from hurex.app import clock
+from hurex.app.live import drafts, marks
 from hurex.app.live.marks import ACT, OVERVIEW, RESPONSE, Change, line_of
-from hurex.app.live.runs import Live, loop_of
+from hurex.app.live_runs import Live, loop_of
 from hurex.app.reviews import choices
 from hurex.app.state import state
 from hurex.capture.api import MOST_PASSES

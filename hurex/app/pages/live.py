@@ -9,10 +9,10 @@ from dataclasses import replace
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked
+from hurex.app import asked, clock
 from hurex.app.live import checklist as rows
-from hurex.app.live import clock, drafts, marks, storing, taps
-from hurex.app.live.runs import Live
+from hurex.app.live import drafts, marks, storing, taps
+from hurex.app.live_runs import Live
 from hurex.app.pages.review import stops_of, summary_of
 from hurex.app.pages.runs import form_of_details, live_run, sent_details
 from hurex.app.state import state

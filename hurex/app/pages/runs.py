@@ -13,7 +13,7 @@ from flask.typing import ResponseReturnValue
 from hurex.app import asked, loaded
 from hurex.app.folder import FILES, MAPPINGS
 from hurex.app.live import drafts, logs, storing
-from hurex.app.live.runs import Live
+from hurex.app.live_runs import Live
 from hurex.app.pages.review import summary_of
 from hurex.app.state import state
 from hurex.capture.review import Row

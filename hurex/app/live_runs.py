@@ -6,8 +6,8 @@ import json
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
+from hurex.app.clock import Setting
 from hurex.app.database import Database
-from hurex.app.live.clock import Setting
 from hurex.app.procedures import frame_of, parsed
 from hurex.capture.procedures import Step
 from hurex.capture.review import Row
