@@ -9,7 +9,20 @@ from typing import Any
 import click
 
 from hurex import process
-from hurex.cli import app, capture, common, data, debrief, hfe, models, plant, rates, report, sparh
+from hurex.cli import (
+    app,
+    capture,
+    common,
+    data,
+    debrief,
+    hfe,
+    models,
+    plant,
+    rates,
+    report,
+    sequels,
+    sparh,
+)
 from hurex.errors import HurexError, UsageError
 from hurex.names import printable
 from hurex.version import __version__
@@ -94,6 +107,7 @@ _STAGES = {
     ),
     "How a run went": (debrief.debrief,),
     "How likely an error is": (rates.hep, rates.acts, models.bayes, plant.trend, plant.timing),
+    "What follows an error": (sequels.recovery, sequels.dependence),
     "What makes it likelier": (models.fit, sparh.sparh),
     "What goes into your PSA": (plant.update, hfe.hfe, report.report),
     "Your shell": (completion,),

@@ -26,6 +26,7 @@ from hurex.result import Result
 )
 @click.option("--pool", is_flag=True, help="Add the task types together.")
 @click.option("--detail", is_flag=True, help="Show WDEV, WDIR and WQTY apart.")
+@click.option("--unrecovered", is_flag=True, help="Count only errors that were not put right.")
 @click.option(
     "--zero-rule",
     type=click.Choice(["third", "third-successes", "jeffreys", "none"], case_sensitive=False),

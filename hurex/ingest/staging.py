@@ -33,8 +33,9 @@ from hurex.tables.table import UNCALCULATED, Column, Table
 from hurex.taxonomy import CATALOGUE, Attribute
 from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, RATING_PREFIX, TRACE
 from hurex.taxonomy.outcomes import ANY, OUTCOMES
-from hurex.taxonomy.proposals import CAPTURED, REVIEW
+from hurex.taxonomy.proposals import CAPTURED, PUT_RIGHT_AT, REVIEW, WATCHED_FOR
 
+_DURATIONS = tuple(map(key, ("elapsed", PUT_RIGHT_AT, WATCHED_FOR)))
 _MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _ABOUT_TIME = re.compile("dat[eu]|day|time|when|month|start|end|일자|날짜|일시", re.IGNORECASE)
 _FORMULA_ERRORS = pa.array(["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"])
@@ -234,7 +235,7 @@ def _typed(
         dates = read_date_attribute(column, mapping.dates)
         if dates:
             return dates
-    if not kind and key(column.name) == "elapsed" and (seconds := read_durations(column)):
+    if not kind and key(column.name) in _DURATIONS and (seconds := read_durations(column)):
         return seconds
     if scope == TRACE and kind == CATEGORY:
         return Typed(CATEGORY, column.texts, note=True)
@@ -259,7 +260,7 @@ def _attributes(
         kind = known.kind if known else CATEGORY if name.startswith(RATING_PREFIX) else kind
         column = replace(column, name=name)
         scope = known.scope if known else scopes.get(header, "task")
-        if not kind and key(name) in (DATE, "elapsed"):
+        if not kind and key(name) in (DATE, *_DURATIONS):
             scope = TRACE
         typed = _typed(column, kind, known, mapping, scope)
         checks.values(column, typed.faults)

@@ -53,6 +53,11 @@ def sci(value: float, digits: int = 2) -> str:
     return f"{value:.0f}" if value in (0, 1) else f"{value:.{digits - 1}E}"
 
 
+def chance(value: float) -> str:
+    """A probability that is seldom small."""
+    return sci(value) if pd.isna(value) or value < 0.01 or value == 1 else f"{value:#.2g}"
+
+
 def number(value: float, digits: int = 3) -> str:
     if pd.isna(value):
         return "-"

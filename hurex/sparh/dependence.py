@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from hurex.errors import UsageError
 from hurex.names import key, listed, pick
+from hurex.stats.dependence.therp import DIVISORS
 
-# Each level gives (1 + (k - 1) p) / k.
-DIVISORS = {"zero": 0, "low": 20, "moderate": 7, "high": 2, "complete": 1}
 CONDITIONS = {
     "crew": ("same", "different"),
     "time": ("close", "not-close"),

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hurex.stats.cells import Cell, cell_keys, cell_rows
+from hurex.stats.cells import Cell, cell_keys, cell_rows, level_text
 from hurex.stats.structure import Structure
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, UNSPECIFIED
@@ -42,6 +43,21 @@ class Parts:
         return Parts(
             self.errors[which], self.n[which], self.successes[which], self.structure.at(which)
         )
+
+
+class Split(NamedTuple):
+    """The combinations of some attributes' levels, in order, and each row's place among them."""
+
+    levels: np.ndarray
+    of_row: np.ndarray
+
+    @classmethod
+    def of(cls, counts: pd.DataFrame, groups: list[str]) -> Split:
+        if not groups:
+            return cls(np.empty((1, 0), object), np.zeros(len(counts), int))
+        grouped = counts[groups].groupby(groups, observed=True, dropna=False)
+        levels = grouped.size().index.to_frame(index=False).astype(object).map(level_text)
+        return cls(levels.to_numpy(object), grouped.ngroup().to_numpy())
 
 
 def parts_of(

@@ -14,10 +14,10 @@ from hurex.files import PathLike
 from hurex.names import pick, plural
 from hurex.result import Exportable, TableRow
 from hurex.stats import DEFAULT_LEVEL, differences
-from hurex.stats.cells import Cell, cell_rows, level_text, mixed_sources_notice, tails
+from hurex.stats.cells import Cell, cell_rows, mixed_sources_notice, tails
 from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
-from hurex.stats.lines import Line, lines_for, parts_of
+from hurex.stats.lines import Line, Split, lines_for, parts_of
 from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
@@ -40,6 +40,8 @@ class HepResult(Exportable):
     by: tuple[str, ...]
     level: float
     interval: str
+    unrecovered: bool = False
+    """Errors that were put right count only as opportunities."""
 
     def column(self, name: str) -> pd.Series:
         """One of `CLUSTER_COLUMNS`."""
@@ -82,9 +84,11 @@ class HepResult(Exportable):
         if (effect := row[own_name("design_effect", self.by)]) > 1:
             method += f", design effect {effect:.3g}"
         context = [f"{name}={level}" for name, level in levels.items()]
+        kind = "UHEP" if self.unrecovered else "HEP"
+        mode = row["error_mode"] + (" not put right" if self.unrecovered else "")
         return BasicEvent(
-            name="-".join(["HEP", task, row["error_mode"], *levels.values()]),
-            label=", ".join([row["task_type"], row["error_mode"], *context]),
+            name="-".join([kind, task, row["error_mode"], *levels.values()]),
+            label=", ".join([row["task_type"], mode, *context]),
             mean=mean,
             beta=None,
             method=method,
@@ -136,7 +140,7 @@ def hep_table(
     lines = lines_for(
         counts, tasks, mode, pool=pool, by_activity=len(groups) < len(by), detail=detail
     )
-    split = _Split.of(counts, groups)
+    split = Split.of(counts, groups)
     clustered_at = level if interval in (AUTO, CLUSTERED) else None
     found = [_summed(counts, line, split, clustered_at) for line in lines]
     # A line without data is left out of a table that is split, unless it is all that was asked for.
@@ -163,21 +167,6 @@ def hep_table(
     return Rates(table, notices)
 
 
-class _Split(NamedTuple):
-    """The combinations of some attributes' levels, in order, and each row's place among them."""
-
-    levels: np.ndarray
-    of_row: np.ndarray
-
-    @classmethod
-    def of(cls, counts: pd.DataFrame, groups: list[str]) -> _Split:
-        if not groups:
-            return cls(np.empty((1, 0), object), np.zeros(len(counts), int))
-        grouped = counts[groups].groupby(groups, observed=True, dropna=False)
-        levels = grouped.size().index.to_frame(index=False).astype(object).map(level_text)
-        return cls(levels.to_numpy(object), grouped.ngroup().to_numpy())
-
-
 class _Figures(NamedTuple):
     """The rows of one line. Levels are kept apart, since an attribute can have any name."""
 
@@ -185,7 +174,7 @@ class _Figures(NamedTuple):
     sums: dict[str, np.ndarray]
 
 
-def _summed(counts: pd.DataFrame, line: Line, split: _Split, level: float | None) -> _Figures:
+def _summed(counts: pd.DataFrame, line: Line, split: Split, level: float | None) -> _Figures:
     """With a `level`, the design effects at that level too."""
     rows, parts = parts_of(counts, line.tasks, line.mode)
     figure, used = pd.factorize(split.of_row[rows], sort=True)

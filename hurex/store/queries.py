@@ -18,7 +18,16 @@ from hurex.taxonomy.proposals import DUE_BY, OF_ACTS, PUT_RIGHT_AT, SINCE_CUE, W
 STAND_IN, COUNTED = "\0procedure", "\0counted"
 """Columns of the counts whose names no attribute can have: the procedure where there is no
 scenario, and whether an error passes the filters on its outcome."""
-_KEYS = IDENTIFIERS | {STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END'}
+RECOVERED, ACT = "\0recovered", "\0act"
+"""Two more: `true` or `false` where an error's recovery is known, and each error's own key."""
+_KEYS = IDENTIFIERS | {
+    STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END',
+    RECOVERED: """CASE
+        WHEN p.id IN (SELECT performance_id FROM unsafe_act WHERE recovered) THEN 'true'
+        WHEN p.id IN (SELECT performance_id FROM unsafe_act WHERE NOT recovered) THEN 'false'
+        END""",
+    ACT: f"CASE WHEN p.outcome <> '{SUCCESS}' THEN p.id::VARCHAR END",
+}
 _OF_AN_ACT = ("proposed", "evidence", "reviewer", "date", "elapsed", *OF_ACTS)
 _TIMES = ("elapsed", SINCE_CUE, DUE_BY, WATCHED_FOR, PUT_RIGHT_AT)
 
@@ -213,7 +222,7 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
     return selection.catalog.connection.execute(
         f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
             r.name AS record, c.name AS scenario, p."procedure", p.step, s.name AS source,
-            p.source_row AS "row", s.synthetic, {traces(selection, [PUT_RIGHT_AT])}
+            p.source_row AS "row", s.synthetic, s.layout, {traces(selection, [PUT_RIGHT_AT])}
         FROM {JOINED} {timed} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         LEFT JOIN (SELECT record_id AS run, max(v.value::DOUBLE) AS watched
             FROM performance p {timed} GROUP BY ALL) ON run = r.id AND r.name IS NOT NULL

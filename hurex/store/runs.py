@@ -1,4 +1,4 @@
-"""The rows of one run, and those of the runs that it can be set beside."""
+"""The rows of whole runs: one with its peers, or all that a selection touches."""
 
 from __future__ import annotations
 
@@ -9,7 +9,14 @@ from hurex.names import pick, plain
 from hurex.store.catalog import Catalog
 from hurex.store.queries import traces
 from hurex.store.selection import JOINED, Selection
-from hurex.taxonomy.proposals import DUE_BY, OF_ACTS, SINCE_CUE, STEP_INSTRUCTION, WATCHED_FOR
+from hurex.taxonomy.proposals import (
+    DUE_BY,
+    OF_ACTS,
+    PUT_RIGHT_AT,
+    SINCE_CUE,
+    STEP_INSTRUCTION,
+    WATCHED_FOR,
+)
 
 _KEPT = ("date", "reviewer", "elapsed", SINCE_CUE, DUE_BY, WATCHED_FOR, STEP_INSTRUCTION, *OF_ACTS)
 
@@ -53,3 +60,33 @@ def with_its_peers(selection: Selection, run: int) -> pd.DataFrame:
         ORDER BY r.id, p.source_row, p.id""",
         {"run": run, "taxonomy": selection.taxonomy.name},
     ).df()
+
+
+def steps(selection: Selection, time: str | None) -> pd.DataFrame:
+    """Every row of the runs that have a `chosen` one, in the order of their files.
+
+    `elapsed` is the value of the numeric attribute `time`.
+    """
+    chosen = f"coalesce({selection.condition}, false)"
+    return selection.catalog.connection.execute(
+        f"""SELECT p.id, r.id AS run, r.name AS record, r.crew, c.name AS scenario, p."procedure",
+            p.step, t.name AS task_type, t.rated, p.outcome, p.weight AS count,
+            coalesce(u.operator, p.operator) AS operator, p.time AS typed_time, u.time AS act_time,
+            u.recovered, s.layout, s.name AS source, s.synthetic, v.value::DOUBLE AS elapsed,
+            {traces(selection, (WATCHED_FOR, PUT_RIGHT_AT))}, {chosen} AS chosen
+        FROM {JOINED} LEFT JOIN unsafe_act u ON u.performance_id = p.id
+        LEFT JOIN attribute_value v ON v.id = {selection.column(time) if time else "NULL"}
+        WHERE s.taxonomy = ? AND p.weight > 0 AND r.name IS NOT NULL
+        QUALIFY bool_or(chosen) OVER (PARTITION BY r.id)
+        ORDER BY r.id, p.id""",
+        [*selection.parameters, selection.taxonomy.name],
+    ).df()
+
+
+def unnamed(selection: Selection) -> int:
+    """The performances that `steps` leaves out, as they name no run."""
+    ((found,),) = selection.catalog.connection.execute(
+        f"SELECT sum(p.weight) FROM {JOINED} WHERE {selection.condition} AND r.name IS NULL",
+        selection.parameters,
+    ).fetchall()
+    return int(found or 0)

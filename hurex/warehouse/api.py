@@ -19,8 +19,9 @@ from hurex.stats.quality import StatusResult
 from hurex.store import calendar, queries
 from hurex.store.selection import Names, Selection, Where, conditions, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
-from hurex.warehouse import counting, records, selecting, variables
+from hurex.warehouse import counting, moments, records, selecting, variables
 from hurex.warehouse.commands import shell_words
+from hurex.warehouse.moments import Durations
 from hurex.warehouse.records import ActsResult, Choices, SourcesResult
 
 # Each analysis is imported when it is called, so that a command loads only the libraries it needs.
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
     from hurex.sparh.profile_reader import ProfileLike
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.bayes.heps import BayesResult
+    from hurex.stats.dependence.api import DependenceResult
     from hurex.stats.rates import HepResult
+    from hurex.stats.recovery import RecoveryResult
     from hurex.stats.regression.models import FitResult
     from hurex.stats.timing import TimingResult
     from hurex.stats.trend import TrendResult
@@ -246,6 +249,7 @@ class Warehouse:
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
         fixed: str | None = None,
+        unrecovered: bool = False,
     ) -> HepResult:
         """Errors over opportunities for each task type and error mode, with intervals.
 
@@ -267,6 +271,7 @@ class Warehouse:
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several; by default all.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+            unrecovered: Count only the errors that were not put right. A blank counts as such.
 
         Returns:
             A row for each task type, mode and combination of `by`. Other tables, for an identifier:
@@ -287,6 +292,7 @@ class Warehouse:
             detail=detail,
             zero_rule=zero_rule,
             interval=pick(interval, INTERVALS, "interval"),
+            unrecovered=unrecovered,
             level=coverage(level),
         )
         with selecting.each_taxonomy(self.path, task, where, taxonomy, fixed) as selections:
@@ -733,6 +739,103 @@ class Warehouse:
 
         with self._select(task, where, taxonomy, fixed) as chosen:
             return times.estimate(chosen, available, of, model, coverage(level))
+
+    def recovery(
+        self,
+        task: Names = None,
+        mode: str | None = None,
+        *,
+        where: Where = None,
+        by: Names = None,
+        pool: bool = False,
+        within: Durations = None,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+        fixed: str | None = None,
+    ) -> RecoveryResult:
+        """The chance that an error is not put right, and the time to recover.
+
+        Args:
+            task: One task type or several; by default all.
+            mode: EOO, EOC or ANY; by default those that the data tells apart.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            by: Attributes, identifiers such as "crew", or "year", to split by.
+            pool: Add the task types together.
+            within: Times after the error, such as "10min", at which to give the chance that it
+                still stands. By default 1, 5, 15 and 60 minutes, as far as errors were watched.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+
+        Returns:
+            A row for each task type, mode and combination of `by` that has an error. Other table:
+            times.
+
+        Raises:
+            DataError: `within` is given, and too few errors have times.
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.stats.recovery import Request
+        from hurex.warehouse import recovering
+
+        request = Request(
+            mode=outcomes.pick_mode(mode),
+            pool=pool,
+            within=moments.durations(within, "--within"),
+            level=coverage(level),
+        )
+        with self._select(task, where, taxonomy, fixed) as chosen:
+            return recovering.estimate(chosen, by, request)
+
+    def dependence(
+        self,
+        task: Names = None,
+        *,
+        where: Where = None,
+        by: Names = None,
+        gap: Durations = None,
+        order: str | None = None,
+        level: float = DEFAULT_LEVEL,
+        taxonomy: str | None = None,
+        fixed: str | None = None,
+    ) -> DependenceResult:
+        """The chance of an error after an error in the same run, and its THERP level.
+
+        `task` and `where` choose the later step of each pair.
+
+        Args:
+            task: One task type or several; by default all.
+            where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
+                "substep_count>=3". Values for one name are alternatives, and different names must
+                all hold.
+            by: "gap" for the time between the two steps, "operator" for the same or another,
+                "crew", "scenario", "procedure" or "source".
+            gap: The times, such as "2min", at which to split the gaps; by default their median.
+            order: "rows" if the file lists each run's steps in order, or a numeric column that
+                does; by default their times.
+            level: Coverage of the intervals.
+            taxonomy: Which one, if the store has several.
+            fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+
+        Returns:
+            One row, or one for each combination of `by`. The raw figures are for a joint HEP. The
+            adjusted ones say whether an error itself brings on the next.
+
+        Raises:
+            DataError: The steps have no known order, or no pair matches.
+            UsageError: A name is unknown, or a value is out of range.
+            StoreError: The store is missing, empty, locked or not a hurex store.
+        """
+        from hurex.warehouse import pairing
+
+        request = pairing.Request(
+            by=by, gaps=moments.durations(gap, "--gap"), order=order, level=coverage(level)
+        )
+        with self._select(task, where, taxonomy, fixed) as chosen:
+            return pairing.estimate(chosen, request)
 
     def calibrate(
         self,

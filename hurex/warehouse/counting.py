@@ -30,12 +30,39 @@ def count(
     """
     counts = structured(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
-    described = counts.loc[rated, [CREW, RECORD, SETTING]]
+    return _scoped(selection, mode, counts, rated, shown_by)
+
+
+def count_errors(selection: Selection, by: Sequence[str], shown_by: Sequence[str]) -> Counted:
+    """Likewise, with a row for each error and its recovery. Only errors set the scope."""
+    counts = structured(selection, [*by, queries.RECOVERED, queries.ACT])
+    return _scoped(selection, None, counts, counts[queries.RECOVERED].notna(), shown_by)
+
+
+def _scoped(
+    selection: Selection,
+    mode: str | None,
+    counts: pd.DataFrame,
+    about: pd.Series,
+    shown_by: Sequence[str],
+) -> Counted:
+    described = counts.loc[about, [CREW, RECORD, SETTING]]
     fixed = selection.scenarios_fixed
     return replace(
         _counted(selection, mode, counts.drop(columns=SETTING) if fixed else counts),
         scope=structure.scope(described, shown_by, scenarios_fixed=fixed),
     )
+
+
+def with_structure(
+    selection: Selection, rows: pd.DataFrame, about: pd.Series, shown_by: Sequence[str] = ()
+) -> tuple[pd.DataFrame, str]:
+    """Single rows with the columns of `structure`, and the scope of those in `about`."""
+    scenario, procedure = (pd.Categorical(rows[name]) for name in (SCENARIO, structure.PROCEDURE))
+    rows = rows.assign(**{SETTING: structure.settings(scenario, procedure)})
+    fixed = selection.scenarios_fixed
+    scope = structure.scope(rows[about], shown_by, scenarios_fixed=fixed)
+    return (rows.drop(columns=SETTING) if fixed else rows), scope
 
 
 def count_plainly(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
@@ -74,6 +101,21 @@ def _counted(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Co
             fixed=SCENARIO if selection.scenarios_fixed else None,
         ),
     )
+
+
+def unrecovered(data: Counted) -> Counted:
+    """Of counts that are split by recovery: an error that was put right is only an opportunity."""
+    counts, recovered = data.counts, data.counts[queries.RECOVERED]
+    counted = counts.get(COUNTED, True)
+    errors = counts["count"].where(counted & (counts.outcome != outcomes.SUCCESS), 0)
+    notices = list(data.notices)
+    if blank := errors[recovered.isna()].sum():
+        notices.append(
+            f"recovered is blank for {blank:,} of {plural(errors.sum(), 'error')}. Those count as "
+            "not put right, so the figures may be too high."
+        )
+    standing = counts.assign(**{COUNTED: counted & (recovered != "true")})
+    return replace(data, counts=standing, notices=notices)
 
 
 def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:

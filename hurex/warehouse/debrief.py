@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
 import pandas as pd
 
-from hurex.errors import UsageError
 from hurex.files import PAGE_SUFFIXES, PathLike
 from hurex.names import level_key, listed
 from hurex.result import Result, TableRow
 from hurex.stats import peers
 from hurex.store import runs
 from hurex.store.selection import select, taxonomies_for
-from hurex.tables.times import read_duration
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING
 from hurex.taxonomy.proposals import OF_ACTS, REVIEW, STEP_INSTRUCTION
-from hurex.warehouse import selecting
-from hurex.warehouse.times import unfinished
+from hurex.warehouse import moments, selecting
 
 IN_TIME, LATE, NOT_DONE, NOT_TIMED = "in time", "late", "not done", "not timed"
 _STEP = ["procedure", "step", "task_type"]
@@ -93,21 +88,18 @@ def debrief(path: Path, record: str, taxonomy: str | None) -> DebriefResult:
 def _one_row_a_step(rows: pd.DataFrame) -> pd.DataFrame:
     """A review stores a mistimed step twice: as done, and as an act of its own."""
     rows = rows.rename(columns={STEP_INSTRUCTION: "instruction"})
-    rows = rows.assign(finished=~unfinished(rows))
+    rows = rows.assign(finished=~moments.unfinished(rows))
     twin = rows.duplicated(["run", "row"]) & (rows.outcome == TIMING) & (rows.layout == REVIEW)
     for name in _OF_THE_ACT:
         rows[name] = rows[name].mask(twin.shift(-1, fill_value=False), rows[name].shift(-1))
     rows = rows[~twin]
+    # An omission's `elapsed` may be only how long it was watched.
+    unmarked = rows.elapsed.mask(rows.outcome == EOO)
+    rows = rows.assign(
+        marked_at=moments.act_times(rows).fillna(unmarked),
+        elapsed=moments.finished_at(rows, rows.elapsed),
+    )
     return rows.assign(loop_pass=rows.groupby(["run", *_STEP], dropna=False).cumcount())
-
-
-def _marked_at(row: TableRow) -> float:
-    """When the step or the error happened. An omission's `elapsed` is only how long it was watched,
-    and outside a review an act's time may be the time of day."""
-    if row.outcome != SUCCESS and row.layout == REVIEW and pd.notna(row.act_time):
-        with suppress(UsageError):
-            return read_duration(row.act_time)
-    return math.nan if row.outcome == EOO else float(row.elapsed)
 
 
 def _verdict(row: TableRow) -> str | None:
@@ -125,7 +117,6 @@ def _with_times(own: pd.DataFrame) -> pd.DataFrame:
     cue = cue_at.fillna(0)
     done_at = own.elapsed.where(own.finished & own.rated)
     return own.assign(
-        marked_at=list(map(_marked_at, own.itertuples())),
         done_at=done_at,
         cue_at=cue_at,
         took=(done_at - cue).round(6),

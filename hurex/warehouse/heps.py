@@ -14,6 +14,7 @@ from hurex.stats import DEFAULT_LEVEL, differences, rates
 from hurex.stats.cells import unmatched_notice
 from hurex.stats.intervals import AUTO, CLUSTERED
 from hurex.stats.lines import lines_for
+from hurex.store.queries import RECOVERED
 from hurex.store.selection import IDENTIFIERS, Names, Selection
 from hurex.warehouse import counting
 from hurex.warehouse.commands import shell_words
@@ -30,6 +31,7 @@ class Request:
     zero_rule: str = "third"
     interval: str = AUTO
     level: float = DEFAULT_LEVEL
+    unrecovered: bool = False
 
 
 def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResult:
@@ -49,6 +51,8 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
             "a column crew or record, or leave out --interval."
         )
     remarks = rates.describe_intervals(result)
+    if request.unrecovered:
+        remarks.append("Only errors that were not put right are counted.")
     for part in parts:
         remarks += [_label(part, parts) + text for text in part.remarks]
     return replace(result, remarks=tuple(remarks)).marked(any(p.synthetic for p in parts))
@@ -62,10 +66,13 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
     clustered = request.interval in (AUTO, CLUSTERED)
+    split = [*by, RECOVERED] if request.unrecovered else by
     if clustered or identifiers:
-        data = counting.count(selection, None, by, shown_by=by)
+        data = counting.count(selection, None, split, shown_by=by)
     else:
-        data = counting.count_plainly(selection, None, by)
+        data = counting.count_plainly(selection, None, split)
+    if request.unrecovered:
+        data = counting.unrecovered(data)
     counts, said = data.counts, [*data.notices, *unmatched_notice(data.counts)]
     for name, reason in selection.of_outcomes(by).items():
         counts = counting.over_all_opportunities(counts, name)
@@ -98,7 +105,11 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         remarks=tuple(remarks),
         synthetic=data.synthetic,
         scope=data.scope if clustered else counting.OBSERVED_ONLY,
-        asked=data.asked + ("" if clustered else shell_words(interval=request.interval)),
+        asked=data.asked
+        + shell_words(
+            interval=None if clustered else request.interval, unrecovered=request.unrecovered
+        ),
+        unrecovered=request.unrecovered,
         taxonomies={taxonomy.name: taxonomy},
         by=tuple(by),
         level=request.level,

@@ -20,8 +20,9 @@ from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT, SINCE_CUE
+from hurex.warehouse import moments
+from hurex.warehouse.moments import ELAPSED
 
-ELAPSED = "elapsed"
 _MOST_TIMES = 5_000_000
 
 
@@ -38,6 +39,8 @@ def estimate(
             f"{name} is taken as seconds. If it is not, give --available as a bare number."
         )
     rows = queries.times(selection, name)
+    if from_start:
+        rows["time"] = moments.finished_at(rows, rows.time)
     if from_cue and in_seconds:
         # The run was watched for as much longer after the cue as it was after the start.
         whole = queries.times(selection, _column(selection, None))
@@ -126,8 +129,7 @@ def _only_step(rows: pd.DataFrame) -> _Step | None:
 
 
 def _column(selection: Selection, of: str | None) -> str:
-    known = {key(name): name for name in selection.attributes}
-    name = selection.field(of) if of else known.get(key(ELAPSED + SET_APART), known.get(ELAPSED))
+    name = selection.field(of) if of else moments.elapsed_column(selection)
     if name is None:
         raise DataError("The data has no elapsed times. Name another column of times with --of.")
     if name not in selection.attributes or selection.attributes[name].kind != NUMBER:
@@ -138,28 +140,18 @@ def _column(selection: Selection, of: str | None) -> str:
     return name
 
 
-def _put_right(rows: pd.DataFrame) -> pd.Series:
-    return rows.recovered.eq(True).fillna(False).astype(bool)
-
-
-def unfinished(rows: pd.DataFrame) -> pd.Series:
-    """A step done wrongly and not known to be put right was unfinished when its run ended. So was
-    an omitted one, unless the time at which it was put right is known."""
-    wrong = ~rows.outcome.isin([SUCCESS, EOO])
-    return ((rows.outcome == EOO) & rows[PUT_RIGHT_AT].isna()) | (wrong & ~_put_right(rows))
-
-
 def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame:
-    wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), unfinished(rows)
+    wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), moments.unfinished(rows)
     if blank := rows.weight[wrong & rows.recovered.isna()].sum():
         notices.append(
             f"recovered is blank for {plural(blank, 'wrong action')}, taken as not put right. "
             "If they were, fill it in: the chance of being late will fall."
         )
-    if late := rows.weight[wrong & _put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
+    if late := rows.weight[wrong & moments.put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
         notices.append(
             f"For {plural(late, 'wrong action')} put right, {name} is taken as the time when that "
-            "was done. If it is the time of the error, the chance of being late is too low."
+            "was done. If it is the time of the error, the chance of being late is too low; "
+            f"add a column {PUT_RIGHT_AT}."
         )
     rows = rows.assign(
         time=rows.time.mask(still_open, rows.watched.fillna(rows.time)), finished=~still_open

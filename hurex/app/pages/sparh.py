@@ -17,8 +17,8 @@ from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
 from hurex.hfe import analyse
 from hurex.output.starter import write_starter
-from hurex.sparh.dependence import DIVISORS
 from hurex.sparh.profile import WORKSHEETS
+from hurex.stats.dependence.therp import DIVISORS
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("sparh", __name__)

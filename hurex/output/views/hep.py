@@ -112,7 +112,8 @@ def lead(result: HepResult) -> str:
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
     (row,) = table.nlargest(1, "lower").itertuples()
-    seen = f"{plural(row.errors, 'error')} in {row.opportunities:,}"
+    errors = plural(row.errors, "unrecovered error" if result.unrecovered else "error")
+    seen = f"{errors} in {row.opportunities:,}"
     figure = f"{with_limits(row.hep, row, result.level)}, from {seen}."
     if not row.errors:
         return f"{row.label} has {seen}, so its HEP is likely to be under {sci(row.upper)}."
@@ -157,4 +158,4 @@ def plot(result: HepResult, figure: Figure) -> str:
                 axes.plot(rows.hep[pick], at[pick], marker, c=colour, mfc=face, ms=5, label=text)
     axes.set_xlabel(f"HEP with {interval_name(result)}")
     figures.legend(figure, 4)
-    return "Human error probabilities"
+    return "Human error probabilities" + (" after recovery" if result.unrecovered else "")

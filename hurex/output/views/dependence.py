@@ -1,0 +1,136 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    chance,
+    count,
+    limit_headers,
+    number,
+    with_limits,
+)
+from hurex.result import TableRow
+from hurex.stats.dependence.api import DependenceResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _labels(result: DependenceResult) -> list[list[str]]:
+    levels: list[list[str]] = result.table[list(result.by)].to_numpy().tolist()
+    return levels
+
+
+def levels_allowed(row: TableRow) -> str:
+    ends = (row.level_lower, row.level_upper)
+    return " to ".join(dict.fromkeys(end for end in ends if isinstance(end, str))) or "-"
+
+
+def _verdict(row: TableRow) -> str:
+    if pd.isna(row.adjusted_odds_ratio):
+        return "Too few runs have two errors to say whether an error itself brings on the next."
+    ratio = (
+        f"odds ratio {number(row.adjusted_odds_ratio)}, "
+        f"{number(row.adjusted_lower)} to {number(row.adjusted_upper)}"
+    )
+    if row.adjusted_lower > 1:
+        return f"An error makes the next likelier even within a run ({ratio})."
+    if row.adjusted_upper < 1:
+        return f"Within a run, an error makes the next less likely ({ratio})."
+    return f"Within a run, the data does not show that an error brings on the next ({ratio})."
+
+
+def lead(result: DependenceResult) -> str:
+    table = result.table.assign(label=[", ".join(each) for each in _labels(result)])
+    if table.p_after_error.isna().all():
+        return "No step follows an error, so nothing is known of dependence."
+    (row,) = table.nlargest(1, "lower").itertuples()
+    start = f"Most surely for {row.label}: after" if len(table) > 1 else "After"
+    return (
+        f"{start} an error, the next step fails with a chance of "
+        f"{with_limits(row.p_after_error, row, result.level, chance)}, against "
+        f"{chance(row.p_after_success)} after a success. THERP's level for that is {row.level}. "
+        f"{_verdict(row)}"
+    )
+
+
+def blocks(result: DependenceResult) -> Iterator[Block]:
+    rows = list(zip(result.table.itertuples(), _labels(result), strict=True))
+    limits = limit_headers(result.level)
+    yield Heading("Raw: for a joint HEP")
+    yield Grid(
+        [*result.by, "After", ">E", ">N", ">P(error)", *limits, "THERP", "Allowed"],
+        [line for row, label in rows for line in _raw(row, label)],
+        grouped=len(result.by),
+        ordered=True,
+    )
+    yield Heading("Adjusted for crew, run and step: does an error itself bring on the next?")
+    yield Grid(
+        [*result.by, ">Raw odds ratio", ">Adjusted", *limits, ">Runs"],
+        [
+            [
+                *label,
+                *map(number, (r.odds_ratio, r.adjusted_odds_ratio)),
+                *map(number, (r.adjusted_lower, r.adjusted_upper)),
+                count(r.adjusted_runs),
+            ]
+            for r, label in rows
+        ],
+    )
+    yield Text(lead(result))
+    yield Text(
+        "Use the raw figure for a joint HEP: errors also come together because some crews and "
+        "runs go badly throughout. Use the adjusted one to judge whether breaking the chain, as "
+        "by a pause after an error, would help. It rests on the runs with two errors or more."
+    )
+
+
+def _raw(row: TableRow, label: list[str]) -> Iterator[list[str]]:
+    yield [
+        *label,
+        "an error",
+        *map(count, (row.errors_after_error, row.after_error)),
+        *map(chance, (row.p_after_error, row.lower, row.upper)),
+        row.level if isinstance(row.level, str) else "-",
+        levels_allowed(row),
+    ]
+    yield [
+        *label,
+        "a success",
+        *map(count, (row.errors_after_success, row.after_success)),
+        *map(chance, (row.p_after_success, row.success_lower, row.success_upper)),
+        *("", ""),
+    ]
+
+
+def plot(result: DependenceResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    labels = [", ".join(each) or "All pairs" for each in _labels(result)]
+    chances, ratios = figure.subplots(1, 2, sharey=True)
+    table = result.table.assign(place=figures.rows_axes(chances, labels))
+    ratios.tick_params(axis="y", length=0)
+    ratios.spines["left"].set_visible(False)
+    figure.set_figheight(figures.height_for(2 * len(labels) + 1))
+    success = table.assign(
+        place=table.place + 0.12, lower=table.success_lower, upper=table.success_upper
+    )
+    error = table.assign(place=table.place - 0.12)
+    figures.log_axis(chances, [*error.lower, *error.upper, *success.lower, *success.upper])
+    figures.intervals(chances, error, "p_after_error", figures.RED, "s", "After an error")
+    figures.intervals(chances, success, "p_after_success", figures.BLUE, "o", "After a success")
+    chances.set_xlabel(f"Chance of an error, with {100 * result.level:g}% interval")
+    adjusted = table.assign(lower=table.adjusted_lower, upper=table.adjusted_upper)
+    figures.ratio_axis(ratios, adjusted[["odds_ratio", "lower", "upper"]])
+    figures.intervals(ratios, adjusted, "adjusted_odds_ratio", figures.GREEN, "D", "Adjusted")
+    ratios.plot(table.odds_ratio, table.place, "x", color=figures.GREY, label="Raw")
+    ratios.set_xlabel("Odds ratio")
+    figures.legend(figure, 4)
+    return "An error after an error"

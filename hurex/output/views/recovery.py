@@ -1,0 +1,161 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import plural
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    chance,
+    count,
+    duration,
+    limit_headers,
+    with_limits,
+)
+from hurex.stats.lines import POOLED
+from hurex.stats.rates import own_name
+from hurex.stats.recovery import RecoveryResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_POINTS = 40
+
+
+def _groups(result: RecoveryResult) -> list[str]:
+    return [name for name in result.by if name != "cognitive_activity"]
+
+
+def _figures(result: RecoveryResult, table: pd.DataFrame) -> pd.DataFrame:
+    """Under their own names, which an attribute may have taken."""
+    groups = _groups(result)
+    return table.drop(columns=groups).rename(columns={own_name(n, groups): n for n in groups})
+
+
+def _labels(result: RecoveryResult, table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            row.cognitive_activity
+            if row.task_type == POOLED and isinstance(row.cognitive_activity, str)
+            else result.taxonomy.label(row.task_type),
+            row.error_mode,
+            *(level if isinstance(level, str) else POOLED for level in levels),
+        ]
+        for row, levels in zip(table.itertuples(), table[_groups(result)].to_numpy(), strict=True)
+    ]
+
+
+def lead(result: RecoveryResult) -> str:
+    (row,) = result.overall.itertuples()
+    if not row.errors:
+        return "No error matches, so there is nothing to recover from."
+    if pd.isna(row.p_fail):
+        return f"Recovery was not recorded for any of {plural(row.errors, 'error')}."
+    said = (
+        f"An error is not put right with a chance of "
+        f"{with_limits(row.p_fail, row, result.level, chance)}: "
+        f"{row.unrecovered:,} of {row.recovered + row.unrecovered:,} stood."
+    )
+    if row.unknown:
+        ends = f"{chance(row.p_fail_least)} to {chance(row.p_fail_most)}"
+        said += f" Another {row.unknown:,} unknown could make it {ends}."
+    return said
+
+
+def _times(result: RecoveryResult) -> Iterator[Block]:
+    """Of all errors together, since single cells have few. The table `times` has each."""
+    times = result.tables["times"]
+    labels = _labels(result, times)
+    rows = [
+        [duration(r.within), count(r.still_watched), *map(chance, (r.p_not_yet, r.lower, r.upper))]
+        for r, label in zip(_figures(result, times).itertuples(), labels, strict=True)
+        if label == labels[0]
+    ]
+    (overall,) = result.overall.itertuples()
+    yield Heading(f"Time to recover, from {plural(overall.timed, 'error')}")
+    if rows:
+        headers = [">After", ">Still watched", ">Not yet put right", *limit_headers(result.level)]
+        yield Grid(headers, rows, ordered=True)
+    if pd.notna(overall.median_time):
+        yield Text(f"Half are put right within {duration(overall.median_time)}.")
+    yield Text("An error that stood counts for as long as its run went on (Kaplan-Meier).")
+
+
+def blocks(result: RecoveryResult) -> Iterator[Block]:
+    if result.table.empty:
+        return
+    table = _figures(result, result.table)
+    first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
+    headers = [first, "Mode", *_groups(result), ">Errors", ">Stood", ">P(fail)"]
+    headers += limit_headers(result.level)
+    rows = [
+        [*label, *map(count, (r.errors, r.unrecovered)), *map(chance, (r.p_fail, r.lower, r.upper))]
+        for r, label in zip(table.itertuples(), _labels(result, result.table), strict=True)
+    ]
+    if table.unknown.any():
+        headers += [">Blank", ">Range"]
+        for row, r in zip(rows, table.itertuples(), strict=True):
+            ends = f"{chance(r.p_fail_least)}-{chance(r.p_fail_most)}"
+            row += [count(r.unknown), ends if r.unknown else ""]
+    yield Grid(headers, rows, grouped=2)
+    if len(table) > 1:
+        yield Text(lead(result))
+    yield Text("P(fail) is the share that stood, of the errors whose recovery is known.")
+    if table.unknown.any():
+        yield Text("The range is that share if all the blanks were put right, and if none was.")
+    if result.curve:
+        yield from _times(result)
+    yield from map(Text, result.remarks)
+
+
+def plot(result: RecoveryResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    table = _figures(result, result.table)
+    labels = [", ".join(label) for label in _labels(result, result.table)]
+    height = figures.height_for(len(labels))
+    if result.curve:
+        panels = figure.add_gridspec(2, height_ratios=[height - 0.7, 2.6])
+        axes = figure.add_subfigure(panels[0]).subplots()
+        _draw_curve(result, figure.add_subfigure(panels[1]).subplots())
+    else:
+        axes = figure.subplots()
+    figure.set_figheight(height + (2.6 if result.curve else 0))
+    table = table.assign(place=figures.rows_axes(axes, labels))
+    axes.set(xlim=(-0.02, 1.02), xlabel="Chance that an error is not put right")
+    axes.xaxis.grid(True)
+    if len(blank := table[table.unknown > 0]):
+        ends = (blank.p_fail_least, blank.p_fail_most)
+        axes.hlines(blank.place, *ends, figures.ORANGE, lw=6, alpha=0.5, label="Range of blanks")
+    name = f"Estimate with {100 * result.level:g}% interval"
+    figures.intervals(axes, table.dropna(subset="p_fail"), "p_fail", figures.BLUE, "o", name)
+    figures.legend(figure)
+    return "Recovery from errors"
+
+
+def _draw_curve(result: RecoveryResult, axes: Axes) -> None:
+    from hurex.output import figures
+
+    curve = result.curve
+    assert curve
+    times = np.append(0, curve.steps)
+    axes.step(
+        np.append(times, curve.last) / 60,
+        [1, *curve.left, curve.left[-1] if len(curve.left) else 1],
+        where="post",
+        color=figures.BLUE,
+    )
+    marks = np.quantile(times, np.linspace(0, 1, _POINTS), method="nearest")
+    at = np.union1d(marks, [curve.last])
+    band = [curve.chance(time, result.level) for time in at]
+    lower, upper = [each.lower for each in band], [each.upper for each in band]
+    axes.fill_between(at / 60, lower, upper, step="post", color=figures.BLUE, alpha=0.2, lw=0)
+    axes.set(xlabel="Minutes since the error", ylabel="Not yet put right")
+    axes.set(xlim=(0, curve.last / 60), ylim=(0, 1.02))

@@ -1,0 +1,69 @@
+"""Each step's log odds of an error after a success, from its run, task type and step.
+
+    logit P(error) = μ + u[run] + v[task type] + w[step] + γ (error before)
+
+u, v and w are normal with variances of their own, fitted by penalised quasi-likelihood (Schall
+1991). This γ is biased, and only keeps the rest in place. All arrays are (steps,).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit, logit
+
+from hurex.stats.structure import pairs
+
+_ROUNDS, _SETTLED = 60, 1e-3
+_VARIANCES = (0.01, 9.0)
+_LONGEST_STEP = 1.0
+
+
+class _Factor:
+    """The effects of some groups. A row whose code is -1 is in none."""
+
+    def __init__(self, code: np.ndarray, *, variance: float | None = None) -> None:
+        self.code, self.size = code + 1, int(code.max(initial=-1)) + 2
+        self.effect = np.zeros(self.size)
+        self.information: np.ndarray = np.zeros(self.size)
+        self.estimated, self.variance = variance is None, variance or 1.0
+
+    def improve(self, error: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
+        """One of Newton's steps. Returns the change in each row's log odds."""
+        p = expit(log_odds)
+        score = np.bincount(self.code, error - p, self.size) - self.effect / self.variance
+        self.information = np.bincount(self.code, p * (1 - p), self.size)
+        change = (score / (self.information + 1 / self.variance)).clip(
+            -_LONGEST_STEP, _LONGEST_STEP
+        )
+        change[0] = self.information[0] = 0
+        self.effect += change
+        freedom = (self.information / (self.information + 1 / self.variance)).sum()
+        if self.estimated and freedom > 0:
+            self.variance = float(np.clip(self.effect @ self.effect / freedom, *_VARIANCES))
+        return np.asarray(change[self.code])
+
+    def owed_to(self, run: np.ndarray, error: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
+        """The part of each row's effect that its own run's outcomes account for."""
+        p, cell = expit(log_odds), pairs(self.code, run).of_row
+        score, information = (np.bincount(cell, each)[cell] for each in (error - p, p * (1 - p)))
+        rest = (self.information[self.code] - information).clip(0) + 1 / self.variance
+        return np.where(self.code > 0, score / rest, 0)
+
+
+def log_odds_after_success(
+    error: np.ndarray, before: np.ndarray, run: np.ndarray, task: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """A step's effect comes from the other runs. Otherwise two errors in a row would make both of
+    their steps look hard, and so explain themselves away."""
+    lag = _Factor(np.where(before, 0, -1), variance=4.0)
+    of_steps = _Factor(step)
+    factors = (_Factor(np.zeros(len(run), int), variance=100.0), _Factor(task), of_steps)
+    log_odds = np.full(len(run), logit((error.sum() + 0.5) / (len(error) + 1)))
+    of_runs = _Factor(run)
+    for _ in range(_ROUNDS):
+        start = log_odds
+        for factor in (*factors, of_runs, lag):
+            log_odds = log_odds + factor.improve(error, log_odds)
+        if np.abs(log_odds - start).max() < _SETTLED:
+            break
+    return np.asarray(log_odds - lag.effect[lag.code] - of_steps.owed_to(run, error, log_odds))

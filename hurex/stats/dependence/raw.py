@@ -1,0 +1,68 @@
+"""The chance of a failure after a failure, as it is counted."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hurex.stats.clusters import Counts, design_effects
+from hurex.stats.dependence.therp import nearest_level
+from hurex.stats.intervals import bounds
+from hurex.stats.structure import Structure
+
+
+class Raw(NamedTuple):
+    after_error: int
+    """Pairs whose first step failed."""
+    errors_after_error: int
+    after_success: int
+    errors_after_success: int
+    p_after_error: float
+    lower: float
+    upper: float
+    p_after_success: float
+    success_lower: float
+    success_upper: float
+    odds_ratio: float
+    p_overall: float
+    """Of the later steps, whatever came before. THERP's formula starts from it."""
+    level: str | None
+    level_lower: str | None
+    level_upper: str | None
+    design_effect: float
+
+
+def count_pairs(first: np.ndarray, second: np.ndarray, structure: Structure, level: float) -> Raw:
+    """`first` and `second` are (pairs,), and true for a failure."""
+    figure = first.astype(int)
+    n, errors = np.bincount(figure, minlength=2), np.bincount(figure, second, 2)
+    counts = Counts(figure, second.astype(float), np.ones(len(figure)), structure)
+    effect = design_effects(counts, 2, level).design_effect
+    seen = np.where(n > 0, n, np.nan)
+    p, (lower, upper) = errors / seen, bounds(errors, seen, level, design_effect=effect)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = p / (1 - p)
+        ratio = float(odds[1] / odds[0])
+    overall = float(second.mean()) if len(second) else math.nan
+    # With no failure at all, every level would fit as well as any other.
+    base = overall if errors.any() else 0.5 / (len(second) + 1)
+    return Raw(
+        after_error=int(n[1]),
+        errors_after_error=int(errors[1]),
+        after_success=int(n[0]),
+        errors_after_success=int(errors[0]),
+        p_after_error=p[1],
+        lower=lower[1],
+        upper=upper[1],
+        p_after_success=p[0],
+        success_lower=lower[0],
+        success_upper=upper[0],
+        odds_ratio=ratio,
+        p_overall=overall,
+        level=nearest_level(p[1], base),
+        level_lower=nearest_level(lower[1], base),
+        level_upper=nearest_level(upper[1], base),
+        design_effect=effect[1] if n[1] else math.nan,
+    )

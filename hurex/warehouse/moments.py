@@ -1,0 +1,89 @@
+"""When a step happened and when it was finished, which its `elapsed` alone does not say.
+
+In a log, `elapsed` is the time of the act. In a review it is the time at which the step was right
+at last, and the act has a time of its own. An omission's may be only how long it was watched.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import key
+from hurex.store.catalog import SET_APART
+from hurex.store.selection import Selection
+from hurex.tables.times import read_duration
+from hurex.taxonomy.attributes import NUMBER
+from hurex.taxonomy.outcomes import EOO, SUCCESS
+from hurex.taxonomy.proposals import PUT_RIGHT_AT, REVIEW, WATCHED_FOR
+
+ELAPSED = "elapsed"
+Durations = float | str | Iterable[float | str] | None
+
+
+def durations(given: Durations, flag: str) -> list[float]:
+    """In seconds, from the shortest up."""
+    several = [given] if isinstance(given, int | float | str) else given or []
+    found = {read_duration(each) if isinstance(each, str) else float(each) for each in several}
+    if not all(0 < each < math.inf for each in found):
+        raise UsageError(f"{flag} must be a time above 0, such as 5min.")
+    return sorted(found)
+
+
+def elapsed_column(selection: Selection) -> str | None:
+    """The store's name for it, whatever it holds."""
+    known = {key(name): name for name in selection.attributes}
+    return known.get(key(ELAPSED + SET_APART), known.get(ELAPSED))
+
+
+def numeric_elapsed(selection: Selection) -> str | None:
+    name = elapsed_column(selection)
+    return name if name and selection.attributes[name].kind == NUMBER else None
+
+
+def put_right(rows: pd.DataFrame) -> pd.Series:
+    return rows.recovered.eq(True).fillna(False).astype(bool)
+
+
+def unfinished(rows: pd.DataFrame) -> pd.Series:
+    """A step done wrongly and not known to be put right was unfinished when its run ended. So was
+    an omitted one, unless the time at which it was put right is known."""
+    untimed = (rows.outcome == EOO) & rows[PUT_RIGHT_AT].isna()
+    return (rows.outcome != SUCCESS) & (untimed | ~put_right(rows))
+
+
+def finished_at(rows: pd.DataFrame, elapsed: pd.Series) -> pd.Series:
+    """For the rows that are not `unfinished`."""
+    later = put_right(rows) & (rows.layout != REVIEW) & rows[PUT_RIGHT_AT].notna()
+    return elapsed.mask(later, rows[PUT_RIGHT_AT])
+
+
+def seconds(texts: pd.Series) -> pd.Series:
+    """NaN where a text is no duration."""
+
+    def read(text: str) -> float:
+        try:
+            return read_duration(text)
+        except UsageError:
+            return math.nan
+
+    return texts.map({text: read(text) for text in texts.dropna().unique()}).astype(float)
+
+
+def act_times(rows: pd.DataFrame) -> pd.Series:
+    """Of a review's errors. Outside a review, an act's time may be the time of day."""
+    return seconds(rows.act_time.where((rows.outcome != SUCCESS) & (rows.layout == REVIEW)))
+
+
+def timed(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of whole runs, with `happened_at` and their run's `ended_at`. NaN is unknown."""
+    latest = rows[[ELAPSED, WATCHED_FOR, PUT_RIGHT_AT]].max(axis=1)
+    ended_at = latest.groupby(rows.run).transform("max")
+    omitted, review = rows.outcome == EOO, rows.layout == REVIEW
+    watched_to = rows[PUT_RIGHT_AT].fillna(rows.elapsed.groupby(rows.run).transform("max"))
+    only_watched = omitted & (review | (rows.elapsed >= watched_to))
+    own = rows.elapsed.mask(only_watched | (review & put_right(rows)))
+    return rows.assign(happened_at=act_times(rows).fillna(own), ended_at=ended_at)
