@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from hurex.errors import UsageError
 from hurex.tables.times import read_duration
+
+_WEEK = 7 * 86_400
 
 
 class Setting(NamedTuple):
@@ -27,5 +30,9 @@ def read(clock: list[Setting], at: float) -> Setting:
 def typed_time(text: str) -> float:
     """Beside a clock, 3:20 can only be minutes and seconds."""
     if short := re.fullmatch(r"(\d+):([0-5]\d)", text):
-        return 60 * int(short[1]) + int(short[2])
-    return read_duration(text)
+        seconds = 60 * float(short[1]) + int(short[2])
+    else:
+        seconds = read_duration(text)
+    if seconds > _WEEK:
+        raise UsageError("Not saved: that is over a week. Type the time as the clock shows it.")
+    return seconds

@@ -33,6 +33,8 @@ class Live:
     """For each such action, the task below which it stands."""
     logged: bool = False
     """The simulator's log has been added."""
+    own_times: dict[str, Row] = field(default_factory=dict)
+    """For each task, the cells with the observer's times as they were before any log."""
     notices: list[str] = field(default_factory=list)
     """From that log."""
     own_marks: dict[str, list[Row]] | None = None

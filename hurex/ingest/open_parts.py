@@ -14,6 +14,8 @@ OF_LOGGED_CHOICE = "logged:"
 """Each begins a mark. The last is for a choice whose option `capture` has proposed."""
 ALWAYS = "always"
 """The mark of a step that is due whenever its parts are, not being optional."""
+BEGUN = "begun"
+"""The mark of a row whose pass an observer saw begin."""
 _PARTS = OF_PASS, OF_OPTION, OF_CUE
 _NO_OPTION = (
     'give an outcome to a step of the option that was taken, or "no opportunity" if none was due.'
@@ -52,6 +54,7 @@ class Parts(NamedTuple):
 def parts_of(rows: Sequence[Marked]) -> Parts:
     happened = {part for row in rows if row.counts for part in row.of_kind(*_PARTS)}
     happened |= {part for row in rows if row.cued for part in row.of_kind(OF_CUE, OF_PASS)}
+    happened |= {part for row in rows if BEGUN in row.marks for part in row.of_kind(OF_PASS)}
     due = {
         n for n, row in enumerate(rows) if ALWAYS in row.marks and row.of_kind(*_PARTS) <= happened
     }

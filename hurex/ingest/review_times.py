@@ -11,7 +11,7 @@ from hurex.ingest.decisions import ReviewRow, is_error
 from hurex.ingest.marks import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark
 from hurex.tables.numbers import is_missing
 from hurex.tables.table import Column, Table, cell_text
-from hurex.tables.times import hours_for_minutes, read_duration
+from hurex.tables.times import clock_text, hours_for_minutes, read_duration
 from hurex.taxonomy.outcomes import EOO, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
     CUE_TIME,
@@ -42,6 +42,7 @@ def times_to_store(table: Table, rows: list[ReviewRow], checks: Checks) -> dict[
         time if own else None for time, own in zip(put_right_at, put_right, strict=True)
     ]
     elapsed = _elapsed(table, rows, put_right, checks)
+    erred_at = table.column("act_time").cells()
     for place, row in enumerate(rows):
         omitted = find_outcome(row.outcome) == EOO
         if (time := put_right_at[place]) is not None:
@@ -50,6 +51,8 @@ def times_to_store(table: Table, rows: list[ReviewRow], checks: Checks) -> dict[
                 elapsed[place] = time
         elif omitted and lengths[place] is not None:
             elapsed[place] = lengths[place]
+        elif put_right[place] and not omitted and _is_at(elapsed[place], erred_at[place]):
+            elapsed[place] = None  # that of the mistake, and not of its being put right
     cued = table.column(ON_CUE).cells()
     starts = [cue if has_cue else 0.0 for cue, has_cue in zip(cues, cued, strict=True)]
     found = {"elapsed": elapsed}
@@ -62,6 +65,11 @@ def times_to_store(table: Table, rows: list[ReviewRow], checks: Checks) -> dict[
         if table.get(source):
             found[name] = times
     return {name: list(map(cell_text, times)) for name, times in found.items()}
+
+
+def _is_at(seconds: float | None, time: str) -> bool:
+    """`time` is as a clock shows it."""
+    return seconds is not None and clock_text(seconds) == time
 
 
 def _combined(first: _Times, second: _Times, sign: int) -> _Times:

@@ -182,7 +182,7 @@ def read_duration(text: str) -> float:
     """Seconds, from "90", "90 s", "10min", "1.5h", "1h 30min" or "0:10:00"."""
     typed = plain(text).casefold()
     if clock := re.fullmatch(r"(\d+):([0-5]?\d):([0-5]?\d(?:\.\d+)?)", typed):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+        return 3600 * float(clock[1]) + 60 * int(clock[2]) + float(clock[3])
     if re.fullmatch(r"\d+:\d\d|[1-9]\d{0,2},\d{3}\D*", typed):
         raise UsageError(f"{quote(text)} is ambiguous. Write it as 600, 10min or 0:10:00.")
     piece = r"(\d+(?:[.,]\d+)?) ?([a-z]*) ?"

@@ -142,6 +142,13 @@ def test_a_killed_app_loses_neither_a_tap_nor_the_clock(start, browser):
         row(page, 1).get_by_label("What happened").press_sequentially("In the dark")
         expect(page.locator("#said")).to_contain_text("2 taps wait", timeout=120_000)
         tapped = page.evaluate("() => waiting()[0].at - JSON.parse(list.dataset.clock)[0]")
+        tap(page, 6, "Omitted")
+        row(page, 6).get_by_role("button", name="Put right", exact=True).tap()
+        page.get_by_role("button", name="Unplanned action").tap()
+        expect(page.locator("#unshown")).to_contain_text("unplanned action")
+        page.get_by_role("button", name="Undo unplanned action").tap()
+        expect(page.locator("#unshown")).to_be_hidden()
+        expect(page.locator("#undoable")).to_have_text("6 put right")
         page.close()
 
         page = context.new_page()
@@ -151,6 +158,8 @@ def test_a_killed_app_loses_neither_a_tap_nor_the_clock(start, browser):
         saved(page)
         page.reload()
         expect(row(page, 1).get_by_label("What happened")).to_have_value("In the dark")
+        expect(row(page, 6).get_by_label("Right at")).not_to_have_value("")
+        expect(page.locator(".task", has_text="Unplanned action")).to_have_count(0)
         minutes, seconds = row(page, 2).get_by_label("At").first.input_value().split(":")[1:]
         assert 60 * int(minutes) + int(seconds) == pytest.approx(tapped, abs=0.6)
         assert page.evaluate("() => clockNow()")["reading"] > tapped + 0.5

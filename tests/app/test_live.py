@@ -120,6 +120,33 @@ def test_only_the_cues_options_and_passes_that_came_count(live, store):
     assert live.stored().loc["P #C", ["cue_at", "took", "limit"]].tolist() == [610, 30, 60]
 
 
+def test_a_pass_that_began_counts_though_it_stays_blank(live, store):
+    live.marks(("1", "success", 5), ("3a", "success", 6))
+    for step in ("5", "5 (pass 2)", "5 (pass 3)", "5 (pass 4)"):
+        live.tap("pass", step, 10)
+    live.tap("undo", at=11)
+    live.marks(("6", "success", 20)).finish()
+    assert counts(store) == (0, 12)
+
+
+def test_an_error_put_right_at_no_known_time_has_no_time(live):
+    live.marks(("1", "WDEV", 30), ("3a", "success", 35)).tap("pause", at=40)
+    live.tap("right:yes", "1", 45)
+    live.finish()
+    assert live.stored().loc["P #1", ["marked_at", "verdict"]].tolist() == [30, "not timed"]
+    assert "before it was made" in live.tap("right-time", "1", value="0:20")["refused"]
+    assert "over a week" in live.tap("time", "1", value="9" * 400 + ":00")["refused"]
+    live.tap("right-time", "1", value="0:38")
+    live.finish()
+    assert live.stored().loc["P #1", ["done_at", "verdict"]].tolist() == [38, "in time"]
+
+
+def test_a_corrected_error_stays_before_its_recovery(live):
+    live.marks(("1", "EOO", 10), ("3a", "success", 15)).tap("right:yes", "1", 40)
+    live.marks(("1", "WDEV", 200)).finish()
+    assert live.stored().loc["P #1", ["marked_at", "put_right_at"]].tolist() == [10, 40]
+
+
 def test_stopped_here_leaves_out_the_rest(live, store):
     live.marks(("1", "success", 5), ("2", "EOO", 6))
     assert live.tap("stop", at=7)["go"].endswith("/end")
@@ -162,7 +189,7 @@ def test_an_edit_of_the_procedure_changes_no_run_that_has_begun(live, store):
     for number in ("5", "5 (pass 2)", "5 (pass 3)", "5 (pass 4)"):
         live.tap("pass", number)
     live.marks(("3a", "success", 5)).finish()
-    assert list(live.stored().step) == ["1", "2", "3a", "4", "5", "6"]
+    assert list(live.stored().step) == ["1", "2", "3a", *["4", "5"] * 5, "6"]
     later = Run(live.app, "B").marks(("1", "EOO", 1), ("3a", "success", 2))
     assert "Step 1 had another wording" in later.finish()
     assert later.stored().other_runs.tolist() == [0, 1, 1, 1, 1, 0]
@@ -255,6 +282,57 @@ def test_a_log_on_another_clock_gives_no_times(live):
     assert live.stored().done_at.dropna().tolist() == [12, 43]
 
 
+def still_open(live):
+    run = live.rows
+    return [run.steps[n]["task_id"] for n, standing in run.standings.items() if standing.open]
+
+
+def test_a_log_leaves_to_decide_a_cue_and_a_pass_that_it_lacks(live, store):
+    live.marks(("1", "success", 12), ("3a", "success", 43)).tap("cue", "C", 45)
+    live.tap("pass", "5", 62)
+    live.marks(("4 (pass 2)", "EOO", 63), ("6", "success", 72)).finish()
+    assert counts(store) == (1, 9)
+    add_log(live, clean_log())
+    assert still_open(live) == ["P #C", "P #4 (pass 2)", "P #5 (pass 2)"]
+    review, query = live.live.review, f"record={live.live.record}"
+    for number, row in live.rows.steps.items():
+        if row["task_id"] in still_open(live):
+            outcome = row.get("outcome") or "success"
+            live.app.post(f"/review/{review}/step/{number}?{query}", outcome=outcome)
+    live.app.post(f"{live.path}/store")
+    assert counts(store) == (1, 9)
+    add_log(live, [*clean_log()[:4], "63,SPRAY,on", "65,SAMPLE,on", "70,RHR,on"])
+    tasks = [row["task_id"] for row in live.rows.steps.values()]
+    assert tasks.count("P #4 (pass 2)") == 1
+
+
+def test_a_log_does_not_move_the_stop(live, store):
+    live.marks(("1", "success", 12), ("3a", "success", 40))
+    live.tap("stop", at=41)
+    live.finish(at=41, stopped_after="P #3a")
+    assert "goes on after you stopped" in add_log(live, clean_log())
+    live.app.post(f"{live.path}/store")
+    assert counts(store) == (0, 3)
+
+
+def test_a_corrected_log_is_set_beside_the_observers_times_alone(live):
+    live.marks(("1", "success", 10), ("3a", "success", 43)).finish()
+    add_log(live, [*clean_log()[:2], *clean_log(shift=100)[2:]])
+    assert "only your times" not in add_log(live, clean_log(shift=1))
+    live.app.post(f"{live.path}/store")
+    assert live.stored().done_at.dropna().tolist() == [10, 43, 51, 61, 71]
+
+
+def test_a_log_whose_clock_ran_through_a_freeze_gives_no_times(live):
+    live.marks(("1", "success", 10), ("3a", "success", 40), ("4", "success", 50))
+    live.tap("pause", at=55)
+    live.tap("start", at=355)
+    live.marks(("6", "success", 370)).finish(at=380)
+    assert "while yours was paused" in add_log(live, [*clean_log()[:3], *clean_log(shift=300)[3:]])
+    live.app.post(f"{live.path}/store")
+    assert live.stored().done_at.dropna().tolist() == [10, 40, 50, 70]
+
+
 def test_a_log_of_several_runs_needs_this_ones_name(live):
     text = "record,time,action,value\n" + "\n".join(f"{r},{e}" for r in "XY" for e in clean_log())
 
@@ -299,6 +377,38 @@ def test_two_observers_are_compared_on_their_own_marks_and_loaded_once(live, sto
     assert (counts(store), len(store.acts().table), len(store.sources().table)) == ((3, 6), 4, 1)
     pd.testing.assert_frame_equal(run_csv(command), before)
     assert "Only the first" in live.app.post(f"/review/{second.live.review}/load", 400)
+
+
+def settle(live, step, side):
+    live.app.post("/agree/settle", record=live.live.record, task=f"P #{step}", side=side)
+
+
+def test_settling_keeps_each_observers_recovery(live):
+    second = live.second()
+    live.marks(("1", "WDEV", 30), ("2", "EOO", 35), ("3a", "success", 40))
+    live.tap("right:yes", "1", 50)
+    live.finish()
+    before = live.stored()
+    second.marks(("3a", "success", 7), ("6", "WDEV", 8)).tap("right:yes", "6", 9)
+    second.finish()
+    for step in "12":
+        settle(live, step, "second")
+        settle(live, step, "first")
+    pd.testing.assert_frame_equal(live.stored(), before)
+    settle(live, "6", "second")
+    assert live.stored().recovered["P #6"]
+
+
+def test_settling_a_pass_that_the_log_lacks_stores_its_own_outcomes(live, store):
+    second = live.second()
+    live.marks(("3a", "success", 40)).finish()
+    second.marks(("3a", "success", 7)).tap("pass", "5")
+    second.marks(("4 (pass 2)", "WDEV", 8)).finish()
+    add_log(live, clean_log())
+    for step in ("4 (pass 2)", "5 (pass 2)"):
+        settle(live, step, "second")
+    assert counts(store) == (1, 8)
+    assert store.acts().table.error_mode.tolist() == ["WDEV"]
 
 
 def test_deleting_a_run_takes_it_out_of_the_store_with_its_second_observer(live, store):

@@ -118,7 +118,7 @@ def test_a_correction_after_a_load_shows(sample, store):
         press(sample, "Replace" if errors else "Load")
         assert store.sources().table.errors[0] == errors
         sample.goto(runs)
-        expect(row().get_by_role("cell").last).to_have_text("Loaded")
+        expect(row().get_by_role("cell").last).to_have_text("Loaded · Debrief")
         follow(sample, "R01")
         if not errors:
             sample.locator("button[value=EOO]").first.click()

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hurex.app.live_runs import Live
+from hurex.app.live_runs import Live, loop_of
 from hurex.app.procedures import frame_of
 from hurex.app.reviews import Run
 from hurex.app.state import state
@@ -16,9 +16,10 @@ from hurex.capture.merge import merged
 from hurex.capture.review import Row
 from hurex.capture.sources import Source
 from hurex.errors import UsageError
+from hurex.ingest.open_parts import BEGUN
 from hurex.names import file_key
 from hurex.taxonomy import CATALOGUE
-from hurex.taxonomy.proposals import pass_of
+from hurex.taxonomy.proposals import CAPTURED, pass_of
 
 CONDITIONS = [each for each in CATALOGUE.values() if each.scope != "task"]
 DETAILS = ("scenario", "crew", "date", "reviewer", "synthetic", *(c.name for c in CONDITIONS))
@@ -73,3 +74,17 @@ def with_passes(live: Live, passes: int) -> None:
         fresh = proposed(live, details_of(run), passes=passes).review()
         review, _ = merged(fresh, reviews.whole(live.review))
         reviews.put(live.review, review, None)
+        mark_begun_passes(live)
+
+
+def mark_begun_passes(live: Live) -> None:
+    """A pass on the checklist is due even if it stays blank. Otherwise an observer who taps only
+    errors would count only the passes that had one."""
+    changed = []
+    for number, row in run_of(live).steps.items():
+        step, marks = live.step_of(row), row.get(CAPTURED, "").split()
+        begun = bool(step and 1 < pass_of(row["task_id"]) <= live.passes.get(loop_of(step), 1))
+        if marks and begun != (BEGUN in marks):
+            marks = [*marks, BEGUN] if begun else [each for each in marks if each != BEGUN]
+            changed.append((number, "response", row | {CAPTURED: " ".join(marks)}))
+    state().reviews.save(live.review, changed)

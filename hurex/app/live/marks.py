@@ -13,7 +13,7 @@ from hurex.tables.table import cell_text
 from hurex.tables.times import clock_text, read_duration
 from hurex.taxonomy import HUREX
 from hurex.taxonomy.outcomes import EOC, EOO
-from hurex.taxonomy.proposals import NO_OPPORTUNITY, PUT_RIGHT_AT
+from hurex.taxonomy.proposals import CAPTURED, NO_OPPORTUNITY, PUT_RIGHT_AT
 
 OVERVIEW, RESPONSE, ACT = "overview", "response", "ua"
 NOT_DONE = ("", EOO, NO_OPPORTUNITY)
@@ -76,6 +76,11 @@ def marking(task: str, outcome: str, time: float | None) -> list[Change]:
         act = {"time": "" if time is None else clock_text(time)}
     cells = {"outcome": outcome, "elapsed": stamp(time if done else None), "changed": ""}
     return [Change(RESPONSE, task, cells), Change(ACT, task, act)]
+
+
+def as_added(row: Row) -> Row:
+    """As if the observer had typed it, so that no later capture takes it away."""
+    return row | dict.fromkeys(("proposed", "evidence", CAPTURED), "")
 
 
 def unplanned(task: str, time: float | None) -> list[Change]:

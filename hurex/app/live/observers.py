@@ -8,13 +8,17 @@ from __future__ import annotations
 from pathlib import Path
 
 from hurex.app.live import drafts, marks
+from hurex.app.live.marks import ACT, RESPONSE
 from hurex.app.live_runs import Live
+from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.observers import NOT_COUNTED
-from hurex.capture.review import Review
+from hurex.capture.review import Review, Row
+from hurex.ingest.decisions import is_error
 from hurex.output import review as workbook
 from hurex.taxonomy import HUREX
-from hurex.taxonomy.proposals import NO_OPPORTUNITY, pass_of
+from hurex.taxonomy.outcomes import EOO
+from hurex.taxonomy.proposals import CUE_TIME, NO_OPPORTUNITY, PUT_RIGHT_AT, pass_of
 
 SIDES = FIRST, SECOND = "first", "second"
 _PART = "observers"
@@ -56,20 +60,40 @@ def keep_own_marks(live: Live) -> None:
         write_workbooks()
 
 
-def settle(first: Live, task: str, side: str, outcome: str, description: str) -> None:
-    """`outcome` and `description` are those of the side whose mark stands."""
+def settle(first: Live, task: str, side: str, outcome: str) -> None:
+    """`outcome` is that of the side whose mark stands."""
     with state().database.transaction():
         if not first.logged:
             drafts.with_passes(first, pass_of(task))
-        run = drafts.run_of(first)
-        number, _ = marks.line_of(run, marks.RESPONSE, task)
-        outcome = NO_OPPORTUNITY if outcome == NOT_COUNTED else outcome
         if side == SECOND or task in first.settled:
-            # The two have clocks of their own, so no time is taken over.
-            time = marks.time_of(run, task) if marks.was_done(run, task) else None
-            changes = marks.marking(task, outcome, time) if number else marks.unplanned(task, None)
-            _, act = marks.line_of(run, marks.ACT, task)
-            changes[-1].cells["description"] = act.get("description") or description
-            marks.write(first.review, run, changes)
+            outcome = NO_OPPORTUNITY if outcome == NOT_COUNTED else outcome
+            run = drafts.run_of(first)
+            marks.write(first.review, run, _settled(first, run, task, side, outcome))
         first.settled[task] = side
         state().lives.put(first)
+
+
+def _own_row(live: Live | None, sheet: str, task: str) -> Row:
+    rows = live.own_marks[sheet] if live and live.own_marks else []
+    return next((row for row in rows if row.get("task_id") == task), {})
+
+
+def _settled(first: Live, run: Run, task: str, side: str, outcome: str) -> list[marks.Change]:
+    """The two have clocks of their own, so all times are the first observer's."""
+    second = state().lives.partner(first)
+    (number, _), (_, act) = (marks.line_of(run, each, task) for each in (RESPONSE, ACT))
+    own_row, own_act = (_own_row(first, each, task) for each in (RESPONSE, ACT))
+    time = marks.time_of(run, task) if marks.was_done(run, task) else None
+    if time is None:
+        omitted = own_row.get("outcome") == outcome == EOO
+        time = marks.seconds_in(own_act.get("time", "") if omitted else own_row.get("elapsed", ""))
+    response, of_act = marks.marking(task, outcome, time)
+    if not number:
+        theirs = _own_row(second, RESPONSE, task)
+        response = response._replace(cells=marks.as_added(theirs) | {CUE_TIME: ""} | response.cells)
+    if is_error(outcome):
+        seen = [act, own_act] if side == FIRST else [act, own_act, _own_row(second, ACT, task)]
+        for name in ("description", "recovered", PUT_RIGHT_AT):
+            texts = (each.get(name) for each in seen[: 2 if name == PUT_RIGHT_AT else None])
+            of_act.cells[name] = next(filter(None, texts), "")
+    return [response, of_act]

@@ -72,6 +72,10 @@ class _Tapped:
     def name(self) -> str:
         return self.row.get("step") or "unplanned action"
 
+    @property
+    def _put_right_at(self) -> float | None:
+        return marks.seconds_in(line_of(self.run, ACT, self.tap.task)[1].get(PUT_RIGHT_AT, ""))
+
     def _set_clock(self, label: str, reading: float, running: bool) -> Effect:
         if (reading, running) == (self.now.reading, self.now.running):
             return Effect()
@@ -94,7 +98,8 @@ class _Tapped:
         if outcome == before:
             return Effect()
         # A correction of what was done does not change when it was done.
-        if {before, outcome}.isdisjoint(marks.NOT_DONE):
+        put_right = is_error(outcome) and self._put_right_at is not None
+        if put_right or {before, outcome}.isdisjoint(marks.NOT_DONE):
             time = marks.time_of(self.run, self.tap.task)
         said = ""
         if is_error(before) and outcome == SUCCESS:
@@ -106,6 +111,7 @@ class _Tapped:
 
     def set_time(self) -> Effect:
         time = clock.typed_time(self.tap.value) if self.tap.value else None
+        _check_order(time, self._put_right_at)
         changes = marks.marking(self.tap.task, self.row.get("outcome", ""), time)
         return Effect(f"time of {self.name}", changes)
 
@@ -122,6 +128,14 @@ class _Tapped:
             [Change(ACT, self.tap.task, {"recovered": answer, PUT_RIGHT_AT: marks.stamp(time)})],
             _NO_TIME if answer == "yes" and time is None else "",
         )
+
+    def set_put_right(self) -> Effect:
+        if not is_error(self.row.get("outcome", "")):
+            raise UsageError("Not saved: only an error can be put right.")
+        time = clock.typed_time(self.tap.value) if self.tap.value else None
+        _check_order(marks.time_of(self.run, self.tap.task), time)
+        cells = {"recovered": "yes", PUT_RIGHT_AT: marks.stamp(time)}
+        return Effect(f"recovery of {self.name}", [Change(ACT, self.tap.task, cells)])
 
     def note(self) -> Effect:
         _, act = line_of(self.run, ACT, self.row["task_id"])
@@ -192,6 +206,11 @@ class _Tapped:
         return Effect("stop", [change._replace(cells=change.cells | {STOPPED_AFTER: last})])
 
 
+def _check_order(erred_at: float | None, put_right_at: float | None) -> None:
+    if erred_at is not None and put_right_at is not None and round(put_right_at) < round(erred_at):
+        raise UsageError("Not saved: the error would be put right before it was made.")
+
+
 _KINDS = {
     "start": _Tapped.start,
     "pause": _Tapped.pause,
@@ -199,6 +218,7 @@ _KINDS = {
     "mark": _Tapped.mark,
     "time": _Tapped.set_time,
     "right": _Tapped.put_right,
+    "right-time": _Tapped.set_put_right,
     NOTE: _Tapped.note,
     "cue": _Tapped.cue,
     "cue-time": _Tapped.set_cue,
@@ -224,6 +244,7 @@ def apply(live: Live, tap: Tap) -> Effect:
         effect, undo = (_undo(live), None) if tap.kind == UNDO else _do(live, tap)
         if effect.label:
             _ask_again(live, tap)
+            drafts.mark_begun_passes(live)
         state().lives.put(live)
         # A note comes letter by letter, and saving one twice does no harm.
         if tap.kind != NOTE:

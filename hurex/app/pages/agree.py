@@ -71,7 +71,7 @@ def settle() -> ResponseReturnValue:
     differences = _of_live_runs().run().tables["differences"].fillna("")
     own = differences[(differences.record == record) & (differences.task_id == task)]
     for row in own.to_dict("records"):
-        observers.settle(first, task, side, row[side], row[f"{side}_description"])
+        observers.settle(first, task, side, row[side])
     # One change of several, such as to another option, may leave the run open for now.
     if drafts.run_of(first).finished:
         storing.finish(first)

@@ -10,6 +10,7 @@ const RETRY_MS = 1500;
 const keyStart = `tap ${list.dataset.token} `;
 const inMemory = new Map();
 let made = 0;
+let unreachable = false;
 function keep(tap) {
   try {
     localStorage.setItem(keyStart + tap.tap, JSON.stringify(tap));
@@ -32,7 +33,7 @@ function waiting() {
 function clockNow() {
   let [at, reading, running] = JSON.parse(list.dataset.clock);
   const advance = (to) => ([reading, at] = [reading + (running ? Math.max(to - at, 0) : 0), to]);
-  for (const tap of waiting().filter((each) => ["start", "pause", "end", "stop"].includes(each.do))) {
+  for (const tap of standing().taps.filter((each) => ["start", "pause", "end", "stop"].includes(each.do))) {
     advance(tap.at);
     running = tap.do === "start";
   }
@@ -57,13 +58,37 @@ function tick() {
 
 const rowOf = (task) => [...list.querySelectorAll(".task")].find((row) => row.dataset.task === task);
 
-function showWaiting() {
-  for (const tap of waiting()) {
-    const row = rowOf(tap.task);
-    row?.classList.add("unsent");
-    if (!row || !tap.do.startsWith("mark:")) continue;
-    for (const button of row.querySelectorAll(".slots button")) button.setAttribute("aria-pressed", button.value === tap.do);
+// The waiting taps that no waiting undo takes back, and how many saved ones it does.
+function standing() {
+  const taps = [];
+  let savedUndone = 0;
+  for (const tap of waiting().filter((each) => each.do !== "note")) {
+    if (tap.do !== "undo") taps.push(tap);
+    else if (!taps.pop()) savedUndone += 1;
   }
+  return { taps, savedUndone };
+}
+
+function showRow(row, taps) {
+  const latest = (kind, saved) => taps.findLast((tap) => tap.task === row.dataset.task && tap.do.startsWith(kind))?.do ?? kind + saved;
+  const pressed = [latest("mark:", row.dataset.outcome), latest("right:", row.dataset.recovered)];
+  for (const button of row.querySelectorAll(".slots button, .recovery button")) button.setAttribute("aria-pressed", pressed.includes(button.value));
+  row.querySelector(".afterwards").hidden = !row.querySelector(".slots .ill[aria-pressed=true]");
+}
+
+function showWaiting() {
+  const { taps, savedUndone } = standing();
+  for (const row of new Set(waiting().map((tap) => rowOf(tap.task)).filter(Boolean))) {
+    row.classList.add("unsent");
+    showRow(row, taps);
+  }
+  const undoable = document.getElementById("undoable");
+  setText(undoable, taps.at(-1)?.label ?? (savedUndone ? "an earlier tap" : undoable.dataset.saved));
+  const unshown = taps.filter((tap) => ["pass", "unplanned"].includes(tap.do)).map((tap) => tap.label);
+  if (savedUndone) unshown.unshift(`undo of ${undoable.dataset.saved}${savedUndone > 1 ? ` and ${savedUndone - 1} more` : ""}`);
+  const line = document.getElementById("unshown");
+  line.hidden = !(unreachable && unshown.length);
+  setText(line, `Kept, and shown when hurex is back: ${unshown.join("; ")}.`);
   tick();
 }
 
@@ -88,7 +113,9 @@ async function drain() {
     const body = new URLSearchParams({ secret, tap: tap.tap, do: tap.do, task: tap.task, value: tap.value, at: tap.at });
     for (const text of tap.was) body.append("was", text);
     const reply = await send(tapAddress, body);
+    unreachable = Boolean(reply.error);
     if (reply.error) {
+      showWaiting();
       const count = waiting().length;
       say(`${count} ${count > 1 ? "taps wait" : "tap waits"} in this browser, so go on marking. ${reply.error}`, true);
       setTimeout(drain, RETRY_MS);
@@ -106,9 +133,9 @@ async function drain() {
 
 // For each note, the texts that this tab has seen or sent.
 const seenIn = new WeakMap();
-function add(form, action) {
+function add(form, action, label = "a typed time") {
   const value = form.elements.value?.value ?? "";
-  const tap = { tap: crypto.randomUUID(), order: ++made, do: action, task: form.elements.task.value, value, at: Date.now() / 1000, was: [] };
+  const tap = { tap: crypto.randomUUID(), order: ++made, do: action, label, task: form.elements.task.value, value, at: Date.now() / 1000, was: [] };
   if (action === "note") {
     // Only its latest text needs sending. It may follow any that an unsent one could.
     const earlier = waiting().filter((each) => each.do === "note" && each.task === tap.task);
@@ -141,7 +168,9 @@ list.addEventListener("submit", (event) => {
   if (form.matches(".typed, .note") && form.id !== "set-clock") return document.activeElement.blur();
   const repeated = last.button === event.submitter && event.timeStamp - last.time < DOUBLE_TAP_MS;
   last = { button: event.submitter, time: event.timeStamp };
-  if (!repeated) add(form, event.submitter?.value || form.elements.do.value);
+  const step = form.closest(".task")?.querySelector(".title b").textContent ?? "";
+  const label = `${step} ${event.submitter?.textContent.toLowerCase() ?? ""}`.trim().slice(0, 22);
+  if (!repeated) add(form, event.submitter?.value || form.elements.do.value, label);
   if (form.id === "set-clock") form.reset();
 });
 list.addEventListener("input", ({ target: { form } }) => {

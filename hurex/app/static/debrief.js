@@ -5,7 +5,7 @@ let unstored = false;
 
 async function store() {
   if (!unstored) return;
-  unstored = false;
+  unstored = waiting.size > 0; // a field whose saving comes after this
   const secret = debrief.querySelector("[name=secret]").value;
   const stored = debrief.dataset.store ? await send(debrief.dataset.store, new URLSearchParams({ secret })) : {};
   const answer = await fetch(location.href).catch(() => null);
