@@ -18,12 +18,15 @@ steps:
             recovery: The condenser off-gas alarm gives a second cue.
             recovery_failure: 0.5
             task_type: Verifying alarm occurrence
+            observed_as: [3.1, 3.2]
           - name: Compare the level trends
             errors: [R2, D2]
             task_type: Evaluating trend
+            observed_as: 3.3
           - name: Enter the tube rupture procedure
             errors: [D2, D4]
             task_type: Transferring procedure
+            observed_as: 3.4
       - name: Isolate it
         plan: Do 1.2.1 to 1.2.3 in order.
         steps:
@@ -32,12 +35,15 @@ steps:
             recovery: The next step checks the valve's position.
             recovery_failure: 0.1
             task_type: Simple (discrete) control
+            observed_as: [4.2, 4.3]
           - name: Raise its relief valve setpoint
             errors: [A4, A8]
             task_type: Simple (continuous) control
+            observed_as: 4.1
           - name: Stop its auxiliary feedwater
             errors: [A2, A6]
             task_type: Simple (discrete) control
+            observed_as: 4.6
       - name: Ask chemistry for a sample
         errors: [I1]
         hfe: none
@@ -49,17 +55,21 @@ steps:
       - name: Look up the target temperature
         errors: [R2]
         task_type: Comparing parameter
+        observed_as: 5.2
       - name: Order the cooldown
         errors: [I1, I2]
         recovery: The order is repeated back.
         recovery_failure: 0.1
         task_type: Directing manipulation
+        observed_as: 5.3
       - name: Dump steam from the intact generators
         errors: [A1, A4]
         task_type: Dynamic manipulation
+        observed_as: [5.5, 5.9]
       - name: Spray the pressuriser
         errors: [A1, A8]
         task_type: Dynamic manipulation
+        observed_as: [6.3, 6.6]
       - name: Silence the expected alarms
         note: It cannot be done in a way that affects the plant.
   - name: End safety injection
@@ -69,12 +79,15 @@ steps:
       - name: Check subcooling
         errors: [C1, R2]
         task_type: Comparing parameter
+        observed_as: 7.1
       - name: Check the pressuriser level
         errors: [C1]
         task_type: Reading simple value
+        observed_as: 7.1
       - name: Stop the injection pumps
         errors: [A2, A9]
         task_type: Simple (discrete) control
+        observed_as: [7.2, 7.3]
       - name: Tell the grid operator
         errors: [I1]
         hfe: none
@@ -84,6 +97,7 @@ events:
     outcome: The ruptured generator stays open to the steam system.
     diagnosis: {stress: high, procedures: symptom_oriented}
     action: {stress: high}
+    procedure: SGTR
     last_step: 4.6
     available_time: 23min
     drivers:
@@ -100,6 +114,7 @@ events:
     outcome: The leak goes on until the generator overfills.
     action: {available_time: barely_adequate, stress: high, complexity: moderate}
     diagnosis: nominal
+    procedure: SGTR
     last_step: 6.6
     available_time: 25min
     drivers:
@@ -110,5 +125,6 @@ events:
     outcome: Injection raises the pressure again and restarts the leak.
     diagnosis: nominal
     action: nominal
+    procedure: SGTR
     after: HFE-COOLDOWN
     dependence: {crew: same, time: not close, location: same, cues: new}

@@ -40,6 +40,10 @@ _PHRASES = {
     r"`hurex bayes` without --effects needs": "Bayesian HEPs need",
     r"Point --db at a store, or at": "Start the app with a store, or with",
     r"point --db at yours": "start the app with yours",
+    r"needs data\. Name a store with --db": "needs data. Load some first",
+    r"use --order rows": "choose “As in the file”",
+    r"Give --order a numeric column, or rows": "Choose another “Order of the steps”",
+    r"--use (measured|updated)": r"an export of \1 HEPs",
     r"change --db": "start the app with another store",
 }
 _CONTROLS = {
@@ -53,6 +57,11 @@ _CONTROLS = {
     "split": "the date under “Or before and after”",
     "available": "“Time available”",
     "of": "“Column of times”",
+    "within": "“Put right within”",
+    "gap": "“Split the gaps at”",
+    "order": "“Order of the steps”",
+    "use": "“HEPs to export”",
+    "unrecovered": "“Only errors that stood”",
     "generic": "“Source”",
     "spread": "“Spread between plants”",
     "robust": "“Robust”",

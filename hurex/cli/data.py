@@ -26,12 +26,15 @@ def demo(folder: Path) -> Result:
     Example: hurex demo
     """
     with common.progress_bar() as progress:
-        from hurex.samples.demo import ACTIONS, RUNS, STEPS, set_up
+        from hurex.samples.demo import ACTIONS, ANALYSIS, REVIEWED, RUNS, STEPS, set_up
 
         published, synthetic = set_up(folder, progress)
         result = published.hep()
-    paths = (published.path, synthetic.path, folder / STEPS, folder / ACTIONS, folder / RUNS)
-    opera, log, steps, actions, runs = (f'"{p}"' if " " in str(p) else p for p in paths)
+    files = (folder / name for name in (STEPS, ACTIONS, RUNS, ANALYSIS, REVIEWED))
+    opera, log, steps, actions, runs, analysis, reviewed = (
+        f'"{path}"' if " " in str(path) else path
+        for path in (published.path, synthetic.path, *files)
+    )
     advice = f"""
 Counts from Kim et al. (2016), KAERI. The folder's other data is synthetic.
 Open {folder / "report.html"} in a browser, then try:
@@ -39,6 +42,9 @@ Open {folder / "report.html"} in a browser, then try:
   hurex hep --db {opera} --task Diagnosing --plot hep.png
   hurex hep --db {log} --pool --by crew
   hurex fit --db {log} --task "Directing manipulation"
+  hurex recovery --db {log} --pool
+  hurex dependence --db {log}
+  hurex hfe {analysis} --db {reviewed}
   hurex sparh calc --diagnosis stress=high --action nominal
   hurex template my-data.xlsx"""
     click.get_current_context().call_on_close(lambda: click.echo(advice, err=True))

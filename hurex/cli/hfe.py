@@ -30,12 +30,19 @@ from hurex.result import Result
 @common.fixed
 @common.level
 @common.export
+@click.option(
+    "--use",
+    type=common.choice("judged", "measured", "updated"),
+    default="judged",
+    help="Which HEPs to export. updated is the judged one, updated with the event's own runs.",
+)
 def hfe(
     file: Path | None, template: Path | None, error_modes: bool, db: Path | None, **settings: Any
 ) -> Result | None:
     """Turn a task analysis into quantified human failure events.
 
-    Other tables: steps, drivers, arithmetic, decomposition, sequences, flags, comparison.
+    Other tables: steps, drivers, arithmetic, decomposition, sequences, flags, comparison; with
+    --db, runs and dependence.
 
     \b
     Example: hurex hfe analysis.yaml --db hurex.duckdb --export events.xml

@@ -31,6 +31,11 @@ class Step:
     is_goal: bool = False
 
     @property
+    def observed_as(self) -> list[str]:
+        """The steps in the store that it is."""
+        return _names(self.entry["observed_as"])
+
+    @property
     def screened(self) -> str:
         """Why a bottom-level step takes no part, if it does not."""
         if self.is_goal or (self.errors and self.hfe):
@@ -134,7 +139,9 @@ def _steps(found: Entries) -> list[Step]:
         with _at(found, entry, "recovery_failure") as text:
             step.recovery_failure = _probability(text or "1")
     for step in ordered:
-        for name in ("errors", "task_type", "recovery_failure") if step.is_goal else ():
+        for name in (
+            ("errors", "task_type", "recovery_failure", "observed_as") if step.is_goal else ()
+        ):
             if key(step.entry[name]) not in _NONE:
                 message = "only a bottom-level step can have this. Move it to one."
                 found.problems.append(step.entry.problem(name, message))

@@ -17,6 +17,7 @@ FIELDS = {
         "hfe",
         "task_type",
         "note",
+        "observed_as",
     ),
     "events": (
         "hfe",

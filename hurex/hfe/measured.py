@@ -1,104 +1,170 @@
-"""An event's HEP from its steps' observed error rates."""
+"""An event's HEP as measured: from its own runs, and from the task types of any other steps."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Event, Step
+from hurex.hfe.observations import Observations
+from hurex.hfe.own_runs import OwnRuns
 from hurex.names import plural
-from hurex.result import TableRow
 from hurex.sparh.formula import any_failure
 from hurex.stats.cells import tails
-from hurex.stats.intervals import percentile
-from hurex.stats.rates import HepResult
-from hurex.taxonomy.outcomes import ANY
+from hurex.stats.clusters import Counts, design_effects
+from hurex.stats.composition.api import DRAWS, Part, composed
+from hurex.stats.intervals import bounds, percentile
 
-_DRAWS = 20_000
 MEASURED, PRIOR = "measured", "prior"
-ASSUMPTIONS = (
-    "A measured HEP is the chance that any step fails. It assumes independent steps, the store's "
-    "contexts, no dependence on earlier events, and no recovery unless a step gives one."
+OWN_RUNS, TASK_TYPES, BOTH = "own runs", "task types", "own runs and task types"
+TRAINING = (
+    "Training is not an accident: a measured HEP holds for the store's contexts, and is before any "
+    "dependence on earlier events."
 )
+_HOW = {
+    OWN_RUNS: "From its own runs, an event fails if one of its steps has an error that stood, or "
+    "its last step is late.",
+    TASK_TYPES: "From task types, it is the chance that any step has an error that stands. A "
+    "step's recovery_failure takes the place of the recovery that was measured.",
+}
 
 
-class _Rate(NamedTuple):
-    name: str
-    errors: int
-    n: int
-    design_effect: float
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    value: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    steps: int = 0
+    errors: int = 0
+    opportunities: int = 0
+    basis: str | None = None
+    method: str | None = None
+    runs: int = 0
+    failed_runs: int = 0
+    parts: tuple[Part, ...] = ()
+
+    def columns(self) -> dict[str, object]:
+        return {
+            "measured": self.value,
+            "measured_lower": self.lower,
+            "measured_upper": self.upper,
+            "steps_measured": self.steps,
+            "measured_errors": self.errors,
+            "measured_opportunities": self.opportunities,
+            "measured_basis": self.basis,
+            "measured_method": self.method,
+            "runs": self.runs,
+            "failed_runs": self.failed_runs,
+        }
+
+    def data(self) -> str:
+        """In words."""
+        errors, n = self.errors - self.failed_runs, self.opportunities - self.runs
+        said = [f"{self.failed_runs:,} of {plural(self.runs, 'run')} failed"] if self.runs else []
+        if n:
+            said.append(f"{plural(errors, 'error')} in {n:,} for its task types")
+        return ", and ".join(said)
 
 
-def _rate(step: Step, rates: HepResult) -> _Rate | None:
-    text = step.entry["task_type"]
-    tasks = [(name, task) for name, each in rates.taxonomies.items() if (task := each.find(text))]
-    if len(tasks) != 1:
-        first = next(iter(rates.taxonomies.values()))
-        message = "several taxonomies have it. Use --taxonomy." if tasks else first.explain(text)
-        raise DataError(
-            "The task analysis does not fit the store.", [step.entry.problem("task_type", message)]
-        )
-    ((taxonomy, task),), table = tasks, rates.table
-    own = (table.taxonomy == taxonomy) & (table.task_type == task.name)
-    if not (n := int(table.opportunities[own].sum())):
+class _Figure(NamedTuple):
+    value: float
+    counted: float
+    """With no prior."""
+    lower: float
+    upper: float
+
+
+def _part(step: Step, observed: Observations, level: float) -> Part | None:
+    if not step.entry["task_type"]:
         return None
-    effect = rates.column("design_effect")[own].max()
-    return _Rate(f"{taxonomy}: {task.name}", int(table.errors[own].sum()), n, effect)
+    rates = observed.errors if step.entry["recovery_failure"] else observed.standing
+    rate = rates.of(step, level)
+    return Part(rate, step.recovery_failure) if rate else None
 
 
 def measure(
-    events: list[Event], rates: HepResult, level: float, seed: int
-) -> list[dict[str, object]]:
-    """Each task type's rate has the uncertainty that `hep` gives it, which all its steps share."""
-    if set(rates.table.error_mode) != {ANY}:
-        raise UsageError('Measured HEPs need the rates of any error: hep(mode="ANY").')
-    known = {id(s): _rate(s, rates) for e in events for s in e.steps if s.entry["task_type"]}
-    plain, clustered, random = {}, {}, np.random.default_rng(seed)
-    even, shared = (np.arange(_DRAWS) + 0.5) / _DRAWS, random.standard_normal(_DRAWS)
-    for rate in sorted(set(filter(None, known.values()))):
-        own = random.standard_normal(_DRAWS)
-        # The same crews did all task types, so the part of the variance due to them is shared.
-        both = own + np.sqrt(rate.design_effect - 1) * shared
-        plain[rate] = percentile(even[own.argsort().argsort()], rate.errors, rate.n)
-        shares = even[both.argsort().argsort()]
-        clustered[rate] = percentile(shares, rate.errors, rate.n, rate.design_effect)
-    rows: list[dict[str, object]] = []
-    for event in events:
-        steps = [(r, s.recovery_failure) for s in event.steps if (r := known.get(id(s)))]
-        used = {rate for rate, _ in steps}
-        mean, lower, upper, basis = np.nan, np.nan, np.nan, None
-        if steps:
-            # Crews that differ widen the interval, and leave the figure itself alone.
-            mean = any_failure([plain[rate] * share for rate, share in steps]).mean()
-            draws = any_failure([clustered[rate] * share for rate, share in steps])
-            lower, upper = np.quantile(draws, tails(level))
-            observed = any_failure([rate.errors / rate.n * share for rate, share in steps])
-            basis = PRIOR if observed < mean / 2 else MEASURED
-        rows.append(
-            {
-                "measured": mean,
-                "measured_lower": lower,
-                "measured_upper": upper,
-                "steps_measured": len(steps),
-                "measured_errors": sum(rate.errors for rate in used),
-                "measured_opportunities": sum(rate.n for rate in used),
-                "measured_basis": basis,
-            }
-        )
-    return rows
+    event: Event, own: OwnRuns | None, observed: Observations, level: float, seed: int
+) -> Measured:
+    seen = own.steps if own else []
+    # A misspelt task type is refused even where the step's own runs stand in for it.
+    typed = [(step, _part(step, observed, level)) for step in event.steps]
+    parts = [part for step, part in typed if part and not any(step is each for each in seen)]
+    if not (own or parts):
+        return Measured()
+    failed, runs = (int(own.failed.sum()), len(own.failed)) if own else (0, 0)
+    figure = _figure(own, parts, level, seed)
+    rates = {(rate.taxonomy, rate.task): rate for rate, _ in parts}.values()
+    return Measured(
+        value=figure.value,
+        lower=figure.lower,
+        upper=figure.upper,
+        steps=len(seen) + len(parts),
+        errors=failed + sum(rate.errors for rate in rates),
+        opportunities=runs + sum(rate.n for rate in rates),
+        basis=PRIOR if figure.counted < figure.value / 2 else MEASURED,
+        method=BOTH if own and parts else OWN_RUNS if own else TASK_TYPES,
+        runs=runs,
+        failed_runs=failed,
+        parts=tuple(parts),
+    )
 
 
-def flags(row: TableRow) -> list[str]:
+def _figure(own: OwnRuns | None, parts: list[Part], level: float, seed: int) -> _Figure:
+    """Runs and unseen steps are joined as independent, which can only overstate the HEP."""
+    of_runs, draws = _Figure(0, 0, 0, 0), np.zeros(DRAWS)
+    if own:
+        runs = own.parts
+        errors, n = runs.errors.sum(), runs.n.sum()
+        counts = Counts(np.zeros(len(runs.n), int), runs.errors, runs.n, runs.structure)
+        (effect,) = design_effects(counts, 1, level).design_effect
+        lower, upper = bounds(errors, n, level, design_effect=effect)
+        value = errors / n if errors else 0.5 / (n + 1)
+        of_runs = _Figure(value, errors / n, float(lower), float(upper))
+        if not parts:
+            return of_runs
+        draws = percentile((np.arange(DRAWS) + 0.5) / DRAWS, errors, n, effect)
+    rest, shares = composed(parts, seed), tails(level)
+    counted = [rate.errors / rate.n * standing for rate, standing in parts]
+    value = float(any_failure([of_runs.value, rest.plain.mean()]))
+    # Of the chances without gathering, so that only the prior's halves tell the two apart.
+    with_prior = [(rate.errors + 0.5) / (rate.n + 1) * standing for rate, standing in parts]
+    share = any_failure([of_runs.counted, *counted]) / any_failure([of_runs.value, *with_prior])
+    return _Figure(
+        value=value,
+        counted=value * float(share),
+        lower=float(np.quantile(any_failure([draws, rest.low]), shares.lower)),
+        upper=float(np.quantile(any_failure([draws, rest.high]), shares.upper)),
+    )
+
+
+def flags(event: Event, found: Measured) -> list[str]:
     """What to know about one event's measured HEP."""
     said = []
-    if 0 < row.steps_measured < row.steps:
-        said.append(f"Only {row.steps_measured} of {row.steps} steps have data; measured is low.")
-    if row.measured_basis == PRIOR:
-        share = "mostly the" if row.measured_errors else "the"
+    if 0 < found.steps < len(event.steps):
+        said.append(f"Only {found.steps} of {len(event.steps)} steps have data; measured is low.")
+    if found.basis == PRIOR:
+        share = "mostly the" if found.errors else "the"
         said.append(
-            f"With {plural(row.measured_errors, 'error')} in {row.measured_opportunities:,}, "
+            f"With {plural(found.errors, 'error')} in {found.opportunities:,}, "
             f"its figure is {share} Jeffreys prior, not a measurement. Use only the upper limit."
         )
     return said
+
+
+def assumptions(found: list[Measured]) -> list[str]:
+    said = [text for way, text in _HOW.items() if any(each.method in (way, BOTH) for each in found)]
+    patterns = [rate.pattern for each in found for rate, _ in each.parts]
+    if any(each.of_runs[0] == 1 for each in patterns):
+        said.append(
+            "The data cannot show how errors gather in runs, so steps are taken as independent. "
+            "That can only overstate the HEP."
+        )
+    if any(not each.loads for each in patterns):
+        said.append(
+            "The data names no steps, so the interval is for a typical step of each task type. "
+            "For these particular steps it is too narrow."
+        )
+    return [*said, TRAINING]

@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hurex.distributions import Distribution
 from hurex.errors import UsageError
-from hurex.events import BasicEvent, Events
+from hurex.events import Events
 from hurex.files import PathLike
-from hurex.hfe import lateness, measured, review
+from hurex.hfe import evidence, exporting, lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
+from hurex.hfe.observations import Observations
 from hurex.hfe.vocabulary import worksheet_for
-from hurex.result import Exportable, TableRow
+from hurex.names import listed, pick
+from hurex.result import Exportable
 from hurex.sparh.dependence import Dependence
-from hurex.sparh.formula import any_failure, noninformative_beta
+from hurex.sparh.formula import any_failure
 from hurex.sparh.profile import NOMINAL, Profile
 from hurex.sparh.profile_reader import ProfileLike, load_profile
 from hurex.sparh.worksheet import Calculation, Estimate, calculate
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage, tails
+from hurex.stats.cells import coverage
 from hurex.stats.rates import HepResult
 
+_SCOPE = "Scope of measured figures:"
 _COLUMNS = "hfe hep lower upper mean diagnosis action independent after dependence steps outcome"
 
 
@@ -37,32 +41,24 @@ class HfeResult(Exportable):
     profile: Profile
     estimates: dict[str, Estimate]
     level: float
+    use: str
+    exports: Events
+    data: str = ""
+    """The sources behind the exported events, unless those are the judged ones."""
 
     def _newer_columns(self) -> Sequence[str]:
-        return ["measured_errors", "measured_opportunities", "measured_basis", *lateness.COLUMNS]
+        counts = ["measured_errors", "measured_opportunities", "measured_basis"]
+        return [*counts, *lateness.COLUMNS, *evidence.NEWER, "observed_as"]
 
     def origin(self) -> dict[str, str]:
-        """Nothing: the events are the judged ones, which owe nothing to the store."""
-        return {}
+        """The judged events owe nothing to the store."""
+        if self.use == exporting.JUDGED:
+            return {}
+        scope = self.scope.removeprefix(_SCOPE).strip()
+        return {"computed_with": self.asked.strip(), "scope": scope, "data": self.data}
 
     def basic_events(self) -> Events:
-        events, notices = [self._basic_event(row) for row in self.table.itertuples()], []
-        if (self.table.hep != self.table["mean"]).any():
-            notices.append(
-                "The export has each event's posterior mean, which differs from its `hep`."
-            )
-        return Events(events, notices, named_by_user=True)
-
-    def _basic_event(self, row: TableRow) -> BasicEvent:
-        given = f" (given that {row.after} failed)" if pd.notna(row.after) else ""
-        label, draws = f"{row.outcome or row.hfe}{given}", self.estimates[row.hfe].draws
-        event = BasicEvent(row.hfe, label, row.mean, beta=None, method=self.profile.name)
-        if row.mean >= 1:
-            return event
-        if draws is None or draws.min() == draws.max():
-            return replace(event, beta=noninformative_beta(row.mean), noninformative=True)
-        shares = [*tails(DEFAULT_LEVEL), 0.5]
-        return event.fitted(shares, np.quantile(draws, shares).tolist())
+        return self.exports
 
 
 def analyse(
@@ -77,13 +73,16 @@ def analyse(
     floor: bool = True,
     seed: int = DEFAULT_SEED,
     level: float = DEFAULT_LEVEL,
+    observations: Observations | None = None,
+    use: str = exporting.JUDGED,
 ) -> HfeResult:
     """Quantifies a task analysis by SPAR-H.
 
     Args:
         path: The task analysis: YAML, a workbook, a table of steps, or a folder of tables.
         profile: A SPAR-H profile, or its file; by default the published one.
-        rates: The result of `hep(mode="ANY")`, to add measured HEPs.
+        rates: The result of `hep(mode="ANY")`, to add measured HEPs that take steps as
+            independent.
         timer: Gives a step's timing from its filters and the seconds available, to add the chance
             of being late. `Warehouse.hfe` passes one.
         psa: A table with a column `hfe` that lists the PSA's own events.
@@ -93,17 +92,25 @@ def analyse(
         floor: Raise a total to the profile's floor.
         seed: Of the random numbers. The same seed gives the same result.
         level: Coverage of the intervals.
+        observations: A store's runs, steps and recoveries, in place of `rates`. `Warehouse.hfe`
+            passes them.
+        use: What an export holds: "judged", "measured" or "updated".
 
     Returns:
         A row for each event. Other tables: steps, drivers, arithmetic, decomposition, sequences,
-        flags, comparison.
+        flags, comparison; with data, runs and dependence.
 
     Raises:
-        DataError: The task analysis or the profile is faulty.
+        DataError: The task analysis or the profile is faulty, or no event has what `use` names.
         UsageError: A name is unknown, or a value is out of range.
     """
     if joint_floor is not None and not 0 <= joint_floor <= 1:
         raise UsageError("--joint-floor must be a probability, such as 1E-5.")
+    if rates is not None and observations is None:
+        observations = Observations.of_rates(rates)
+    use = pick(use, exporting.USES, "value of --use")
+    if use != exporting.JUDGED and observations is None:
+        raise UsageError(f"--use {use} needs data. Name a store with --db.")
     profile, level = load_profile(profile), coverage(level)
     analysis = read_analysis(Path(path), profile)
     events = [event for event in analysis.events if event.steps]
@@ -115,12 +122,22 @@ def analyse(
     notices += [f"{name}: {text}" for name, each in found.items() for text in each.notices]
     table = pd.DataFrame([_row(e, found[e.name], level) for e in events], columns=_COLUMNS.split())
     flags = list(review.flags(analysis, profile))
-    assumptions = []
-    if rates is not None and events:
-        table = table.join(pd.DataFrame(measured.measure(events, rates, level, seed)))
-        notices += rates.notices
-        flags += [(r.hfe, text) for r in table.itertuples() for text in measured.flags(r)]
-        assumptions = [measured.ASSUMPTIONS, *rates.remarks]
+    assumptions, seen, of_data = [], {}, {}
+    rates = observations.standing.result if observations else None
+    if observations and rates and events:
+        priors = {e.name: _prior(e, found[e.name]) for e in events}
+        seen = evidence.gather(events, observations, priors, level, seed, notices)
+        table = table.join(pd.DataFrame([each.columns(level) for each in seen.values()]))
+        of_data = {
+            "runs": evidence.run_table(seen),
+            "dependence": evidence.dependence_table(seen, level),
+        }
+        flags += [(name, text) for name, each in seen.items() for text in each.flags()]
+        flags += evidence.dependence_flags(of_data["dependence"])
+        assumptions = measured.assumptions([each.measured for each in seen.values()])
+        if any(each.measured.parts for each in seen.values()):
+            notices += rates.notices
+            assumptions += observations.errors.result.remarks
     timings = lateness.measure(events, timer, notices) if timer else {}
     if timings:
         table = table.join(pd.DataFrame([lateness.columns(timings.get(e.name)) for e in events]))
@@ -140,6 +157,7 @@ def analyse(
         ),
         "sequences": _sequences(events, totals, least or 0),
         "flags": pd.DataFrame(flags, columns=["hfe", "flag"]),
+        **of_data,
     }
     if tables["sequences"].floored.any():
         notices.append(
@@ -153,6 +171,10 @@ def analyse(
         ]
     if analysis.psa_events:
         tables["comparison"] = review.comparison(events, analysis.psa_events)
+    exports = exporting.judged_events(events, totals, profile.name)
+    if observations and use != exporting.JUDGED:
+        request = exporting.Request(use, profile.name, observations, level, seed)
+        exports = exporting.from_data(exports, seen, request)
     return HfeResult(
         table=table,
         tables=tables,
@@ -161,9 +183,30 @@ def analyse(
         title=analysis.title,
         profile=profile,
         estimates=totals,
-        scope=rates.scope.replace("Scope:", "Scope of measured figures:") if rates else "",
+        scope=_scope(rates, seen),
+        use=use,
+        exports=exports,
+        data=observations.sources if observations else "",
+        asked=f"{rates.asked.replace(' --unrecovered', '') if rates else ''} --use {use}",
         level=level,
     ).marked(any(each.synthetic for each in (analysis, profile, rates, *timings.values()) if each))
+
+
+def _prior(event: Event, found: Calculation) -> Distribution | None:
+    """Runs show an event before its dependence, so the prior is from before that too."""
+    estimate = found.parts.get("independent", found.parts["total"])
+    return exporting.judged(event, estimate, profile="").distribution
+
+
+def _scope(rates: HepResult | None, seen: dict[str, evidence.Evidence]) -> str:
+    by_scope: dict[str, list[str]] = {}
+    for name, each in seen.items():
+        if each.own:
+            by_scope.setdefault(each.own.scope, []).append(name)
+    lines = [f"{listed(names)} {scope}" for scope, names in by_scope.items()]
+    if rates and rates.scope and (not lines or any(e.measured.parts for e in seen.values())):
+        lines.append(rates.scope.replace("Scope: ", "Task types " if lines else ""))
+    return " ".join([_SCOPE, *lines]) if lines else ""
 
 
 def _ratings(event: Event, profile: Profile) -> dict[str, str]:
@@ -242,6 +285,7 @@ def _step_table(analysis: Analysis) -> pd.DataFrame:
             "screened": step.screened,
             **{name: step.entry[name] for name in ("recovery", "task_type", "note")},
             "recovery_failure": step.recovery_failure,
+            "observed_as": ", ".join(step.observed_as),
         }
         for step in analysis.steps
     ]

@@ -16,6 +16,7 @@ steps:
       - name: Start pump B
         errors: [A6, A8]
         task_type: Simple (discrete) control
+        # observed_as: [4.1, 4.2]         # its step or steps in the store, whose runs then count
       - name: Write the log entry
         errors: [I3]
         hfe: none                         # no safety outcome, so it is screened out
@@ -30,6 +31,7 @@ events:
     # dependence: high                    # or {crew: same, time: close, location: same, cues: new}
     # recovery_in_psf: yes                # a rating already credits recovery
     # recovers: HFE-EARLIER               # this event is the recovery of that one
+    # procedure: E-3                      # the one in the store that has these steps
     # last_step: 4.2                      # with --db, its times give the chance of being late
     # available_time: 20min               # from the start of a run
     drivers:                              # positive, negative or n/a, each with its reason

@@ -22,7 +22,7 @@ _REQUIRED = {
 def read_table_files(path: Path) -> Entries:
     result = Entries()
     expected = frozenset(key(name) for names in FIELDS.values() for name in names)
-    options = ReadOptions(expected, ids=frozenset({"id", "hfe", "after", "laststep"}))
+    options = ReadOptions(expected, ids=frozenset({"id", "hfe", "after", "laststep", "observedas"}))
     files = files_in(path, result.notices, options) if path.is_dir() else [path]
     tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
     readable = sum(table.readable for _, table in tables)

@@ -15,7 +15,7 @@ from hurex.output import psa, saphire, tables
 from hurex.result import Exportable, Result
 
 _COLUMNS = "name description mean distribution alpha beta mu sigma error_factor method synthetic"
-_NEWER = ["computed_with", "scope"]
+_NEWER = ["computed_with", "scope", "data"]
 
 
 def write(result: Exportable, path: PathLike) -> list[str]:

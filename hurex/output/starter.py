@@ -18,6 +18,7 @@ _HELP = (
     "steps: id is an outline number; a row with rows under it is a goal. Error codes are below.",
     "steps: hfe names the outcome at stake and is inherited; none screens a step out.",
     "steps: task_type and recovery_failure (a probability) serve the measured HEP, with --db.",
+    "steps: observed_as names the step in the store, or several, in its event's procedure.",
     "events: diagnosis and action take nominal, or such as stress=high, complexity=moderate.",
     "events: after names the failure before; dependence is a level, or crew=..., and so on.",
     "events: recovery_in_psf is yes if a rating credits it; recovers names another event.",

@@ -11,11 +11,13 @@ from hurex.result import Progress, no_progress
 from hurex.samples import cooldown, sample_text
 from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
+from hurex.taxonomy.outcomes import SUCCESS
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
 STEPS, RUNS, ACTIONS = (f"tube_rupture_{name}.csv" for name in ("steps", "runs", "actions"))
 REVIEW, REVIEWED = "reviewed.xlsx", "runs.duckdb"
+ANALYSIS = "tube_rupture.yaml"
 REPORTS = ("opera_report.html", "report.html")
 
 
@@ -23,7 +25,7 @@ def sample_files() -> dict[str, str]:
     runs = synthetic_runs()
     return {
         "opera_counts.csv": sample_text("opera_counts.csv"),
-        "tube_rupture.yaml": sample_text("tube_rupture.yaml"),
+        ANALYSIS: sample_text(ANALYSIS),
         "synthetic_log.csv": synthetic_log().to_csv(index=False, lineterminator="\n"),
         STEPS: sample_text(STEPS),
         RUNS: runs.runs.to_csv(index=False, lineterminator="\n"),
@@ -66,7 +68,7 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
         folder / REPORTS[1],
         title="Demonstration on a synthetic log",
         calibrate="firth",
-        hfe=folder / "tube_rupture.yaml",
+        hfe=folder / ANALYSIS,
     )
     return published, synthetic
 
@@ -88,4 +90,7 @@ def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> 
         row |= {"reviewer": "synthetic", "watched": "yes"}
     for row in review.sheets["response"]:
         row["outcome"] = outcomes.get((row["record"], row["step"]), "")
+        # Whatever was put right in these runs is in their log.
+        if row["outcome"] not in ("", SUCCESS) and not row.get("recovered"):
+            row["recovered"] = "no"
     result.save(path, review)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, ndtri
 
-from hurex.samples import sample_text
+from hurex.samples import sample_text, sequels
 from hurex.stats import DEFAULT_SEED
 from hurex.taxonomy import CATALOGUE, HUREX, TaskType
 from hurex.taxonomy.attributes import FLAG, NUMBER
@@ -63,7 +63,7 @@ _SHARE_TRUE = {
 
 
 def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame:
-    """A synthetic log with OPERA's totals and the effects in `PLANTED`.
+    """A synthetic log with OPERA's totals, the effects in `PLANTED`, recovery and dependence.
 
     Args:
         seed: Of the random numbers. The same seed gives the same result.
@@ -93,7 +93,8 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     log = log.iloc[random.permutation(len(log))].sort_values("record", kind="stable")
     columns = ["record", "scenario", "crew", "task_type", "outcome"]
     columns += [attribute.name for attribute in CATALOGUE.values()]
-    return log[columns].assign(synthetic="true").reset_index(drop=True)
+    log = log[columns].assign(synthetic="true").reset_index(drop=True)
+    return log.join(sequels.planted(log, random))
 
 
 def _draw(name: str, size: int, random: np.random.RandomState) -> np.ndarray:

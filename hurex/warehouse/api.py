@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
@@ -17,7 +17,7 @@ from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED
 from hurex.stats.cells import coverage
 from hurex.stats.quality import StatusResult
 from hurex.store import calendar, queries
-from hurex.store.selection import Names, Selection, Where, conditions, one_taxonomy
+from hurex.store.selection import Names, Selection, Where, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse import counting, moments, records, selecting, variables
 from hurex.warehouse.commands import shell_words
@@ -925,6 +925,7 @@ class Warehouse:
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         fixed: str | None = None,
+        use: str = "judged",
     ) -> HfeResult:
         """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
 
@@ -943,37 +944,37 @@ class Warehouse:
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+            use: What an export holds: "judged", "measured", or "updated" for the judged HEP
+                updated with the event's own runs.
 
         Returns:
             A row for each event. Other tables: steps, drivers, arithmetic, decomposition,
-            sequences, flags, comparison.
+            sequences, flags, comparison, runs, dependence.
 
         Raises:
-            DataError: The task analysis is faulty, or names task types that the store lacks.
+            DataError: The task analysis is faulty or names task types that the store lacks, or no
+                event has what `use` names.
             UsageError: A name is unknown, or a value is out of range.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
         from hurex.hfe import analyse
+        from hurex.warehouse import observing
 
-        shared: dict[str, Any] = {"level": level, "taxonomy": taxonomy, "fixed": fixed}
-        observed = self.hep(mode=outcomes.ANY, where=where, **shared)
-
-        def timer(step: list[str], available: float) -> TimingResult:
-            chosen = [*map(str, conditions(where)), *step]
-            return self.timing(available=available, where=chosen, **shared)
-
-        return analyse(
-            path,
-            profile,
-            rates=observed,
-            timer=timer,
-            psa=psa,
-            joint_floor=joint_floor,
-            adjust=adjust,
-            floor=floor,
-            seed=seed,
-            level=level,
-        )
+        level = coverage(level)
+        with selecting.each_taxonomy(self.path, None, where, taxonomy, fixed) as selections:
+            return analyse(
+                path,
+                profile,
+                observations=observing.observations(selections, level),
+                timer=observing.timer(selections, level),
+                psa=psa,
+                joint_floor=joint_floor,
+                adjust=adjust,
+                floor=floor,
+                seed=seed,
+                level=level,
+                use=use,
+            )
 
     def report(
         self,

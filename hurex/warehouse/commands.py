@@ -40,7 +40,14 @@ class Options:
         return shell_words(task=self.tasks, mode=self.mode, where=self.where)
 
 
-def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> list[str]:
+def command_lines(
+    asked: Options,
+    *,
+    fitted: bool,
+    simulated: Iterable[str],
+    recovery: bool = False,
+    dependence: bool = False,
+) -> list[str]:
     """The report's own command, then one for each part. `simulated` names worksheets."""
     db, fixed = shell_words(db=asked.db), shell_words(fixed=asked.fixed)
     seeded = shell_words(seed=asked.seed, level=asked.level) + fixed
@@ -69,6 +76,11 @@ def command_lines(asked: Options, *, fitted: bool, simulated: Iterable[str]) -> 
         f"hurex hep{chosen}{level}",
         f"hurex acts{chosen}",
     ]
+    if recovery:
+        lines += [f"hurex recovery{chosen}{level}{pool}" for pool in (" --pool", "")]
+    if dependence:
+        own = shell_words(task=asked.tasks, where=asked.where, taxonomy=asked.taxonomy)
+        lines.append(f"hurex dependence{db}{own}{level}")
     if asked.generic:
         lines.append(f"hurex update{chosen}{level}{generic}")
     if asked.trend:

@@ -54,15 +54,10 @@ def _scoped(
     )
 
 
-def with_structure(
-    selection: Selection, rows: pd.DataFrame, about: pd.Series, shown_by: Sequence[str] = ()
-) -> tuple[pd.DataFrame, str]:
-    """Single rows with the columns of `structure`, and the scope of those in `about`."""
+def with_settings(rows: pd.DataFrame) -> pd.DataFrame:
+    """Single rows, with the last of the columns of `structure`."""
     scenario, procedure = (pd.Categorical(rows[name]) for name in (SCENARIO, structure.PROCEDURE))
-    rows = rows.assign(**{SETTING: structure.settings(scenario, procedure)})
-    fixed = selection.scenarios_fixed
-    scope = structure.scope(rows[about], shown_by, scenarios_fixed=fixed)
-    return (rows.drop(columns=SETTING) if fixed else rows), scope
+    return rows.assign(**{SETTING: structure.settings(scenario, procedure)})
 
 
 def count_plainly(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:

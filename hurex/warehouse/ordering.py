@@ -96,7 +96,8 @@ def _of_known_order(rows: pd.DataFrame, notices: list[str], order: str | None) -
         notices.append(
             f"Steps with the same time keep the file's order: {tied:,} of {len(rows):,}."
         )
-    if order is None and (untimed := len(rows) - len(own)):
+    by_row = rows.happened_at.isna() & (rows.place != rows.elapsed)
+    if order is None and (untimed := by_row.sum()):
         notices.append(
             f"A step with no time of its own, such as an omission, is placed by its row in the "
             f"file: {untimed:,} of {len(rows):,}."

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.names import as_list, pick, plural
+from hurex.stats import structure
 from hurex.stats.dependence.api import DependenceResult, dependence
 from hurex.store import queries, runs
 from hurex.store.selection import Names, Selection
@@ -57,7 +58,9 @@ def estimate(selection: Selection, request: Request) -> DependenceResult:
         rows[GAP] = _gaps(rows, request.gaps, notices)
     if OPERATOR in by:
         rows[OPERATOR] = _operators(rows)
-    rows, scope = counting.with_structure(selection, rows, rows.paired, by)
+    rows, fixed = counting.with_settings(rows), selection.scenarios_fixed
+    scope = structure.scope(rows[rows.paired], by, scenarios_fixed=fixed)
+    rows = rows.drop(columns=structure.SETTING) if fixed else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
+from hurex.errors import DataError, UsageError
 from hurex.files import PathLike, digest
 from hurex.names import as_list
 from hurex.result import Result
@@ -24,8 +25,10 @@ if TYPE_CHECKING:
     from hurex.sparh.simulation.api import SimulationResult
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.bayes.heps import BayesResult
+    from hurex.stats.dependence.api import DependenceResult
     from hurex.stats.quality import StatusResult
     from hurex.stats.rates import HepResult
+    from hurex.stats.recovery import RecoveryResult
     from hurex.stats.regression.models import FitResult
     from hurex.stats.timing import TimingResult
     from hurex.stats.trend import TrendResult
@@ -57,6 +60,10 @@ class Study(Result):
     trends: Sequence[TrendResult] = ()
     """Pooled, then for each cell."""
     timings: Sequence[TimingResult] = ()
+    recoveries: Sequence[RecoveryResult] = ()
+    """Pooled, then for each cell; none if no error's recovery is known."""
+    dependence: DependenceResult | None = None
+    """None if the steps have no known order, or none follows an error."""
 
     def write(self, path: PathLike) -> None:
         """Saves the report as one self-contained HTML file."""
@@ -72,6 +79,8 @@ class Analyses(Protocol):
     def status(self, *args: Any, **options: Any) -> StatusResult: ...
     def hep(self, *args: Any, **options: Any) -> HepResult: ...
     def acts(self, *args: Any, **options: Any) -> ActsResult: ...
+    def recovery(self, *args: Any, **options: Any) -> RecoveryResult: ...
+    def dependence(self, *args: Any, **options: Any) -> DependenceResult: ...
     def fit(self, *args: Any, **options: Any) -> FitResult: ...
     def bayes(self, *args: Any, **options: Any) -> BayesResult: ...
     def effects(self, *args: Any, **options: Any) -> EffectsResult: ...
@@ -196,6 +205,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         for step, time in asked.timing.items()
     ]
     events = store.hfe(asked.hfe, asked.profile, **chosen, **seeded) if asked.hfe else None
+    recoveries, dependence = _recoveries(store, asked, cells), _dependence(store, asked, chosen)
     calibration, simulations, fit = None, {}, None
     if asked.method:
         calibration = store.calibrate(
@@ -224,11 +234,39 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         simulations=list(simulations.values()),
         hfe=events,
         inputs=_hashes([asked.hfe, asked.profile, asked.crosswalk, asked.generic]),
-        commands=command_lines(asked, fitted=fit is not None, simulated=simulations),
+        commands=command_lines(
+            asked,
+            fitted=fit is not None,
+            simulated=simulations,
+            recovery=bool(recoveries),
+            dependence=dependence is not None,
+        ),
         update=update,
         trends=trends,
         timings=timings,
+        recoveries=recoveries,
+        dependence=dependence,
     )
+
+
+def _recoveries(
+    store: Analyses, asked: Options, cells: Mapping[str, object]
+) -> list[RecoveryResult]:
+    pooled = store.recovery(**cells, pool=True, level=asked.level)
+    if pooled.overall.p_fail.isna().all():
+        return []
+    return [pooled, store.recovery(**cells, level=asked.level)]
+
+
+def _dependence(
+    store: Analyses, asked: Options, chosen: Mapping[str, object]
+) -> DependenceResult | None:
+    """Nobody asked for it by name, so data that cannot give it is no fault of the report."""
+    try:
+        found = store.dependence(asked.tasks, **chosen, level=asked.level)
+    except (DataError, UsageError):
+        return None
+    return found if found.table.after_error.any() else None
 
 
 def _simulations(calibration: CalibrationResult, asked: Options) -> dict[str, SimulationResult]:

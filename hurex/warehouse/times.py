@@ -10,7 +10,6 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.names import key, listed, pick, plural
-from hurex.stats import structure
 from hurex.stats.durations.chance import Available
 from hurex.stats.timing import MODELS, SECONDS, Request, TimingResult, timing
 from hurex.store import queries
@@ -20,7 +19,7 @@ from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT, SINCE_CUE
-from hurex.warehouse import moments
+from hurex.warehouse import counting, moments
 from hurex.warehouse.moments import ELAPSED
 
 _MOST_TIMES = 5_000_000
@@ -59,8 +58,7 @@ def estimate(
         times = _with_absent(
             times, queries.without_step(selection.of_whole_runs(), name, *step), notices
         )
-    scenario, procedure = (pd.Categorical(times[each]) for each in ("scenario", "procedure"))
-    times = times.assign(**{structure.SETTING: structure.settings(scenario, procedure)})
+    times = counting.with_settings(times)
     request = Request(
         available=limit,
         model=model,

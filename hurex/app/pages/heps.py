@@ -1,4 +1,4 @@
-"""HEPs, the unsafe acts behind them, and their trend, timing and update."""
+"""HEPs, the unsafe acts behind them, and the other views of the same selection."""
 
 from __future__ import annotations
 
@@ -34,8 +34,18 @@ def _call(command: str, method: Callable[..., Result], **options: object) -> Cal
 
 
 def _hep() -> Call:
-    own = {"by": asked.texts("by"), "pool": asked.flag("pool"), "detail": asked.flag("detail")}
-    return _call("hep", Warehouse.hep, **own)
+    boxes = {name: asked.flag(name) for name in ("pool", "detail", "unrecovered")}
+    return _call("hep", Warehouse.hep, by=asked.texts("by"), **boxes)
+
+
+def _recovery() -> Call:
+    own = {"by": asked.texts("by"), "pool": asked.flag("pool"), "within": asked.texts("within")}
+    return _call("recovery", Warehouse.recovery, **own)
+
+
+def _dependence() -> Call:
+    own = {"by": asked.texts("by"), "gap": asked.texts("gap"), "order": asked.text("order")}
+    return _call("dependence", Warehouse.dependence, mode=None, **own)
 
 
 def _trend() -> Call:
@@ -106,6 +116,8 @@ UPDATE = showing.Analysis(
 _ACTS = showing.Analysis(
     pages, "/acts", lambda: _call("acts", Warehouse.acts, level=None, fixed=None)
 )
+_RECOVERY = showing.Analysis(pages, "/recovery", _recovery)
+_DEPENDENCE = showing.Analysis(pages, "/dependence", _dependence)
 _TREND = showing.Analysis(pages, "/trend", _trend)
 _TIMING = showing.Analysis(pages, "/timing", _timing)
 
@@ -124,6 +136,16 @@ def heps() -> ResponseReturnValue:
 @pages.get("/acts")
 def acts() -> ResponseReturnValue:
     return _page("acts", _ACTS)
+
+
+@pages.get("/recovery")
+def recovery() -> ResponseReturnValue:
+    return _page("recovery", _RECOVERY)
+
+
+@pages.get("/dependence")
+def dependence() -> ResponseReturnValue:
+    return _page("dependence", _DEPENDENCE)
 
 
 @pages.get("/trend")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hurex.hfe.measured import PRIOR
+from hurex.hfe.measured import BOTH, OWN_RUNS, PRIOR, TASK_TYPES
 from hurex.hfe.quantify import HfeResult
 from hurex.output.blocks import (
     KEPT_SPACE,
@@ -15,8 +15,12 @@ from hurex.output.blocks import (
     count,
     duration,
     limit_headers,
+    percent,
     sci,
 )
+from hurex.output.views.dependence import levels_allowed
+
+_FROM = {OWN_RUNS: "runs", TASK_TYPES: "types", BOTH: "both"}
 
 
 def _tree(steps: pd.DataFrame) -> Grid:
@@ -54,8 +58,11 @@ def _measured(result: HfeResult) -> Iterator[Block]:
     rows = [
         [
             r.hfe,
+            _FROM.get(r.measured_method, "-"),
             f"{r.steps_measured} of {r.steps}",
-            f"{r.measured_errors:,}/{r.measured_opportunities:,}",
+            f"{r.failed_runs:,}/{r.runs:,}"
+            if r.runs
+            else f"{r.measured_errors:,}/{r.measured_opportunities:,}",
             sci(r.independent),
             f"prior {sci(r.measured)}" if r.measured_basis == PRIOR else sci(r.measured),
             *map(sci, (r.measured_lower, r.measured_upper)),
@@ -63,7 +70,41 @@ def _measured(result: HfeResult) -> Iterator[Block]:
         for r in table.itertuples()
     ]
     yield Heading("Measured beside judged, both before dependence")
-    yield Grid(["HFE", ">Steps", ">E/N", ">Judged", ">Measured", *limits], rows)
+    yield Grid(["HFE", "From", ">Steps", ">E/N", ">Judged", ">Measured", *limits], rows)
+    if table.runs.any():
+        yield Text("From its own runs, E/N is failed runs over runs. Types are task types.")
+
+
+def _updated(result: HfeResult) -> Iterator[Block]:
+    rows = [
+        [
+            r.hfe,
+            *map(sci, (r.independent, r.updated, r.updated_lower, r.updated_upper)),
+            percent(r.judgement_share),
+            "CONFLICT" if r.conflict else "",
+        ]
+        for r in result.table.dropna(subset="updated").itertuples()
+    ]
+    if rows:
+        limits = limit_headers(result.level)
+        yield Heading("Judged, and updated with the event's own runs")
+        yield Grid(["HFE", ">Judged", ">Updated", *limits, ">Still judgement", ""], rows)
+
+
+def _dependence(result: HfeResult) -> Iterator[Block]:
+    rows = [
+        [
+            f"{r.hfe} on {r.after}",
+            f"{r.errors_after_error:,}/{r.after_error:,}",
+            f"{r.errors_after_success:,}/{r.after_success:,}",
+            r.judged_level,
+            f"{r.level} ({levels_allowed(r)})" if r.after_error else "not seen",
+        ]
+        for r in result.tables["dependence"].itertuples()
+    ]
+    if rows:
+        yield Heading("Dependence in the same runs")
+        yield Grid(["HFE", ">If it failed", ">If not", "Judged", "Measured"], rows)
 
 
 def _late(result: HfeResult) -> Iterator[Block]:
@@ -77,7 +118,7 @@ def _late(result: HfeResult) -> Iterator[Block]:
         for r in result.table.dropna(subset="p_late").itertuples()
     ]
     headers = ["HFE", ">Runs", ">Median", ">Available", ">Judged", ">P(late)"]
-    yield Heading("Measured chance of being late, which is not added to the HEP")
+    yield Heading("Measured chance of being late, which only a HEP from own runs includes")
     yield Grid([*headers, *limit_headers(result.level)], rows)
 
 
@@ -108,8 +149,12 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         yield Grid(["Sequence", ">Joint HEP", ""], rows)
     if "measured" in table:
         yield from _measured(result)
+        yield from _updated(result)
+        yield from _dependence(result)
     if "p_late" in table:
         yield from _late(result)
+    if "measured" in table:
+        yield Text(f"An export holds the {result.use} HEPs.")
     if len(table):
         rows = [
             [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]

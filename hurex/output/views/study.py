@@ -9,8 +9,10 @@ import pandas as pd
 from hurex.names import listed, plural
 from hurex.output.blocks import Block, Heading, Text, duration, number, sci, task_label
 from hurex.output.views import conditions
+from hurex.output.views import dependence as dependence_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hfe as hfe_view
+from hurex.output.views import recovery as recovery_view
 from hurex.output.views import update as update_view
 from hurex.stats import MIN_ERRORS
 from hurex.warehouse.study import Study
@@ -29,6 +31,7 @@ def findings(study: Study) -> dict[str, list[str]]:
         "Where errors are likeliest": list(_highest(study)),
         "Which conditions matter": list(_effects(study)),
         "Where the data is too thin": list(_thin(study)),
+        "What follows an error": list(_sequels(study)),
         "This plant": list(_plant(study)),
         "Human failure events": list(_events(study)),
     }
@@ -83,6 +86,13 @@ def _thin(study: Study) -> Iterator[str]:
     sampled = [part for part in (study.bayes, study.effects, study.calibration) if part]
     if not all(part.table.converged.all() for part in sampled):
         yield "A Bayesian model below failed its sampling checks. Do not rely on its figures."
+
+
+def _sequels(study: Study) -> Iterator[str]:
+    if study.recoveries:
+        yield recovery_view.lead(study.recoveries[0])
+    if study.dependence:
+        yield dependence_view.lead(study.dependence)
 
 
 def _plant(study: Study) -> Iterator[str]:

@@ -1,0 +1,75 @@
+"""`hurex hfe --db`: what the store has that bears on a task analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from hurex.hfe.lateness import Timer
+from hurex.hfe.observations import Observations, Rates
+from hurex.names import listed
+from hurex.stats.composition.api import Pattern
+from hurex.stats.structure import PROCEDURE
+from hurex.stats.timing import AUTO, TimingResult
+from hurex.store import runs
+from hurex.store.queries import RECOVERED
+from hurex.store.selection import Selection, conditions, one_taxonomy
+from hurex.taxonomy.outcomes import ANY
+from hurex.warehouse import counting, heps, moments, times
+
+_MOST_SOURCES, _OF_A_DIGEST = 10, 12
+
+
+def observations(selections: Sequence[Selection], level: float) -> Observations:
+    """Its `rows` need the store to be still open."""
+    counted = {
+        each.taxonomy.name: counting.count(each, ANY, [PROCEDURE, "step", "source", RECOVERED])
+        for each in selections
+    }
+
+    def rates(unrecovered: bool) -> Rates:
+        request = heps.Request(mode=ANY, level=level, unrecovered=unrecovered)
+        patterns = {
+            name: Pattern.of(
+                (counting.unrecovered(data) if unrecovered else data).counts, data.tasks
+            )
+            for name, data in counted.items()
+        }
+        return Rates(heps.estimate(selections, request), patterns)
+
+    errors = rates(unrecovered=False)
+    recorded = any(data.counts[RECOVERED].notna().any() for data in counted.values())
+    sources = selections[0].catalog.sources
+    used = {name for data in counted.values() for name in data.counts.source.unique()}
+    named = (
+        f"{each.name} (SHA-256 {each.sha256[:_OF_A_DIGEST]})"
+        for each in sources[sources.name.isin(used)].itertuples()
+    )
+    return Observations(
+        errors=errors,
+        standing=rates(unrecovered=True) if recorded else errors,
+        rows=lambda: _rows(selections),
+        scenarios_fixed=selections[0].scenarios_fixed,
+        sources=listed(named, _MOST_SOURCES),
+    )
+
+
+def timer(selections: Sequence[Selection], level: float) -> Timer:
+    def timing(step: list[str], available: float) -> TimingResult:
+        first, *others = selections
+        if others:
+            one_taxonomy(first.catalog, None, None)  # it says which there are
+        chosen = first.narrowed([], [*first.filters, *conditions(step)])
+        return times.estimate(chosen, available, None, AUTO, level)
+
+    return timing
+
+
+def _rows(selections: Sequence[Selection]) -> pd.DataFrame:
+    parts = [runs.steps(each.opportunities, moments.numeric_elapsed(each)) for each in selections]
+    rows = moments.timed(pd.concat(parts, ignore_index=True))
+    return counting.with_settings(rows).assign(
+        put_right=moments.put_right(rows),
+        done_at=moments.finished_at(rows, rows.elapsed).mask(moments.unfinished(rows)),
+    )
