@@ -10,10 +10,10 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from analyses.validity import estimators, people, table
+from analyses.validity import estimators, people, sequels, table
 from analyses.validity.truths import TRUTHS
 
-_STUDIES = {"quick": 50, "sampled": 6, "times": 300}
+_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 200}
 
 
 @click.command(help=__doc__)
@@ -30,19 +30,23 @@ def main(part, folder, studies, chosen, only, seed, jobs):
         raise click.UsageError("The times are real ones, so give --people.")
     if part == "times":
         truths = people.series_of_times(folder)
+    elif part == "sequels":
+        truths = sequels.PLANTS
     else:
         truths = TRUTHS | (people.air_traffic(folder) | people.cooking(folder) if folder else {})
     # Each truth has seeds of its own, which do not depend on those that were chosen.
     starts = {name: seed + 10_000 * place for place, name in enumerate(truths)}
     names = list(chosen or truths)
     own = [truths[name] for name in names]
+    seeds = [range(starts[name], starts[name] + studies) for name in names]
     with ProcessPoolExecutor(jobs) as pool:
         if part == "times":
             rows = pool.map(table.coverage_of_times, own, repeat(studies), map(starts.get, names))
+        elif part == "sequels":
+            rows = pool.map(sequels.scores, own, seeds)
         else:
             used = estimators.QUICK if part == "quick" else estimators.SAMPLED
             used = [each for each in used if not only or each.__name__ in only]
-            seeds = [range(starts[name], starts[name] + studies) for name in names]
             rows = pool.map(table.scores, own, repeat(used), seeds)
         click.echo(table.as_markdown(pd.DataFrame(list(rows), names)))
 

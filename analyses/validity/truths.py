@@ -83,7 +83,13 @@ class Truth:
         planted = np.log(self.task_effect) * random.integers(2, size=effects.shape)
         return expit(logit(self.rates) + effects + planted), self._times(random, effects[:, 0])
 
-    def study(self, random: np.random.Generator) -> Study:
+    def effects(self, random: np.random.Generator, runs: int) -> np.ndarray:
+        """(runs, task types): of runs that each have a crew and a scenario of their own."""
+        spreads = self.crew_sd, self.scenario_sd, self.run_sd
+        return sum(self._effects(random, runs, sd) for sd in spreads)
+
+    def runs(self, random: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """A study's runs, their effects, and the scenarios' part of those."""
         crew, scenario = np.indices((self.crews, self.scenarios)).reshape(2, -1)
         if self.own_crews:
             crew = np.arange(len(crew))
@@ -92,9 +98,15 @@ class Truth:
         hardness = self._effects(random, self.scenarios, self.scenario_sd)
         effects = self._effects(random, crews, self.crew_sd)[crew] + hardness[scenario]
         effects += self._effects(random, len(crew), self.run_sd)
+        runs = pd.DataFrame({"crew": crew, "scenario": scenario, "record": range(len(crew))})
+        return runs, effects, hardness
+
+    def study(self, random: np.random.Generator) -> Study:
+        runs, effects, hardness = self.runs(random)
+        crew, scenario = runs.crew.to_numpy(), runs.scenario.to_numpy()
+        crews = self.crews * (self.scenarios if self.own_crews else 1)
         sizes = (random.lognormal(0, self.unequal, units) for units in (crews, self.scenarios))
         n = np.ceil(self.each * next(sizes)[crew] * next(sizes)[scenario]).astype(int)
-        runs = pd.DataFrame({"crew": crew, "scenario": scenario, "record": range(len(crew))})
 
         parts = []
         for of_task, planted in (("no", 0), ("yes", np.log(self.task_effect))):
