@@ -21,17 +21,22 @@ _POPULATION = 40_000
 class Plant:
     """All scenarios share one procedure, whose steps take the task types in turn."""
 
-    truth: Truth = Truth()
+    truth: Truth
     steps: int = 40
+    together: int = 1
+    """So many successive steps have one task type."""
     lag: float = 1.0
     """By how much an error multiplies the odds of one at the next step."""
     standing: float = 0.5
     """The typical chance that an error is not put right. Its log odds vary as the errors' do."""
     blank: float = 0.0
 
+    def tasks(self, steps: int) -> np.ndarray:
+        return np.arange(steps) // self.together % len(TASKS)
+
     def _chances(self, effects: np.ndarray, of_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(runs, steps): the log odds of an error, and the chance that it stands."""
-        task = np.arange(len(of_steps)) % len(TASKS)
+        task = self.tasks(len(of_steps))
         own = effects[:, task]
         return logit(self.truth.rates)[task] + own + of_steps, expit(logit(self.standing) + own)
 
@@ -50,7 +55,7 @@ class Plant:
             procedure="P",
             step=step + 1,
             elapsed=30 * (step + 1),
-            task_type=np.array(TASKS)[step % len(TASKS)],
+            task_type=np.array(TASKS)[self.tasks(self.steps)[step]],
             outcome=np.where(error, "EOC", "success"),
             recovered=np.where(known, recovered, ""),
         )
@@ -76,10 +81,10 @@ class Plant:
         return {"recovery": stood / errors, "after_error": twice / after_error, "event": event}
 
 
-def _analysis(path: Path) -> Path:
-    numbers = np.arange(EVENT)
-    steps = pd.DataFrame({"task_type": np.array(TASKS)[numbers % len(TASKS)], "errors": "A8"})
-    both = pd.concat([steps.assign(hfe="SEEN", observed_as=numbers + 1), steps.assign(hfe="NEW")])
+def _analysis(plant: Plant, path: Path) -> Path:
+    steps = pd.DataFrame({"task_type": np.array(TASKS)[plant.tasks(EVENT)], "errors": "A8"})
+    seen = steps.assign(hfe="SEEN", observed_as=steps.index + 1)
+    both = pd.concat([seen, steps.assign(hfe="NEW")])
     both.assign(id=range(1, 2 * EVENT + 1), name="Step").to_csv(path, index=False)
     return path
 
@@ -96,7 +101,7 @@ def _study(plant: Plant, population: np.ndarray, folder: Path, seed: int) -> dic
 
     (recovery,) = store.recovery().overall.itertuples()
     (pairs,) = store.dependence().table.itertuples()
-    own, typed = store.hfe(_analysis(folder / "steps.csv")).table.itertuples()
+    own, typed = store.hfe(_analysis(plant, folder / "steps.csv")).table.itertuples()
     unseen = plant.values(population, new)["event"]
     return {
         "recovery": holds(recovery.lower, true["recovery"], recovery.upper),
@@ -124,8 +129,9 @@ PLANTS = {
     "nothing differs": Plant(replace(_ALIKE, crew_sd=0)),
     "crews and runs differ": Plant(_RUNS),
     "the same, heavy tails": Plant(replace(_RUNS, heavy=True)),
+    "the same, task types in fives": Plant(_RUNS, together=5),
     "the same, 10 steps a run": Plant(replace(_RUNS, crews=16, rates=(0.1,) * 4), steps=10),
-    "scenarios differ": Plant(),
+    "scenarios differ": Plant(Truth()),
     "steps differ": Plant(replace(_ALIKE, step_sd=0.7)),
     "all differ": Plant(Truth(step_sd=0.7, run_sd=0.7)),
     "an error triples the next one's odds": Plant(Truth(run_sd=0.7), lag=3),
@@ -134,7 +140,7 @@ PLANTS = {
         Truth(crews=24, rates=(0.002,) * 4, step_sd=0.7, run_sd=0.7)
     ),
     "HEPs from 1E-4 to 1E-1": Plant(Truth(rates=(0.1, 0.01, 0.001, 0.0001))),
-    "most errors are put right": Plant(standing=0.1),
-    "a fifth of the recoveries blank": Plant(blank=0.2),
+    "most errors are put right": Plant(Truth(), standing=0.1),
+    "a fifth of the recoveries blank": Plant(Truth(), blank=0.2),
     "3 scenarios": Plant(Truth(scenarios=3)),
 }

@@ -89,7 +89,7 @@ def _of_its_procedure(event: Event, rows: pd.DataFrame, named: list[str]) -> pd.
         return pd.DataFrame({"step": []})
 
     def keys(texts: pd.Series) -> pd.Series:
-        return texts.map({text: level_key(text) for text in texts.dropna().unique()})
+        return texts.map({text: level_key(text) for text in texts.dropna().unique()}).astype(object)
 
     rows, procedure = rows.assign(step=keys(rows.step)), keys(rows.procedure).fillna("")
     if name := event.entry["procedure"]:

@@ -187,9 +187,14 @@ def analyse(
         use=use,
         exports=exports,
         data=observations.sources if observations else "",
-        asked=f"{rates.asked.replace(' --unrecovered', '') if rates else ''} --use {use}",
+        asked="" if use == exporting.JUDGED else _asked(rates, use),
         level=level,
     ).marked(any(each.synthetic for each in (analysis, profile, rates, *timings.values()) if each))
+
+
+def _asked(rates: HepResult | None, use: str) -> str:
+    chosen = rates.asked.replace(" --unrecovered", "") if rates else ""
+    return f"{chosen} --use {use}"
 
 
 def _prior(event: Event, found: Calculation) -> Distribution | None:

@@ -11,7 +11,6 @@ from hurex.result import Progress, no_progress
 from hurex.samples import cooldown, sample_text
 from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
-from hurex.taxonomy.outcomes import SUCCESS
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
@@ -90,7 +89,7 @@ def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> 
         row |= {"reviewer": "synthetic", "watched": "yes"}
     for row in review.sheets["response"]:
         row["outcome"] = outcomes.get((row["record"], row["step"]), "")
+    for row in review.sheets["ua"]:
         # Whatever was put right in these runs is in their log.
-        if row["outcome"] not in ("", SUCCESS) and not row.get("recovered"):
-            row["recovered"] = "no"
+        row["recovered"] = row.get("recovered") or "no"
     result.save(path, review)

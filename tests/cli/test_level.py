@@ -19,6 +19,8 @@ LINES = {
     "update": ["update --db {runs}"],
     "trend": ["trend --db {runs}", "trend --db {runs} --pool"],
     "timing": ["timing --db {runs} --where step=4.6 --available 15min"],
+    "recovery": ["recovery --db {db} --pool"],
+    "dependence": ["dependence --db {db} --by gap"],
     "sparh calibrate": ["sparh calibrate --db {db} --method firth"],
     "sparh calc": ["sparh calc --action stress=high"],
     "sparh simulate": ["sparh simulate", "sparh simulate --timeline {samples}/timeline.csv"],
@@ -30,6 +32,8 @@ LINES = {
 TABLES = {
     "hep --db {db} --pool --by crew": {"main", "groups"},
     "bayes --db {opera} --check": {"main", "spreads", "check"},
+    "recovery --db {db} --pool": {"main", "times"},
+    "hfe {samples}/tube_rupture.yaml --db {runs}": {"main", "dependence"},
     "trend --db {runs}": {"main", "periods"},
     "trend --db {runs} --pool": {"main", "periods"},
 }

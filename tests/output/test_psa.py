@@ -87,6 +87,14 @@ def test_calibrated_events(scram, synthetic, samples):
     assert Path("e.xml").read_text().count("<label>SYNTHETIC: ") == 3
 
 
+@pytest.mark.parametrize("use", ["measured", "updated"])
+def test_events_from_their_own_runs(scram, runs, samples, use):
+    result = runs.hfe(samples / "tube_rupture.yaml", use=use)
+    result.export("e.xml")
+    first, second, dependent = result.table[use]
+    check(scram("e.xml"), [first, second, (1 + 6 * dependent) / 7])
+
+
 def test_rates(scram, opera, run):
     assert "leaves out 4 rows" in run("hep --export e.xml --db", opera.path).stderr
     check(scram("e.xml"), opera.hep().table.hep.dropna())

@@ -179,7 +179,9 @@ def _design_effect(
 
 def adjusted_odds_ratios(steps: Steps, groups: int, level: float) -> list[Adjusted]:
     """exp(γ) for each group. The pairs in none have a γ of their own."""
-    log_odds = log_odds_after_success(steps.error, steps.before, steps.run, steps.task, steps.step)
+    log_odds = log_odds_after_success(
+        steps.error, steps.before, steps.run, steps.task, steps.step, steps.structure
+    )
     stretches, lags = Stretches.of(steps, log_odds), np.zeros(groups + 1)
     follows_error = np.unique(steps.group[steps.before])
     profiles = [_Profile(stretches, lags, group) for group in follows_error]

@@ -1,9 +1,10 @@
 """Each step's log odds of an error after a success, from its run, task type and step.
 
     logit P(error) = μ + u[run] + v[task type] + w[step] + γ (error before)
+                     + c[crew, task type] + s[scenario, task type]
 
-u, v and w are normal with variances of their own, fitted by penalised quasi-likelihood (Schall
-1991). This γ is biased, and only keeps the rest in place. All arrays are (steps,).
+The effects are normal with variances of their own, fitted by penalised quasi-likelihood (Schall
+1991). c and s matter since neighbouring steps are often of one type. This γ is biased, and only keeps the rest in place. All arrays are (steps,).
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, logit
 
-from hurex.stats.structure import pairs
+from hurex.stats.structure import Structure, pairs
 
 _ROUNDS, _SETTLED = 60, 1e-3
 _VARIANCES = (0.01, 9.0)
@@ -51,13 +52,20 @@ class _Factor:
 
 
 def log_odds_after_success(
-    error: np.ndarray, before: np.ndarray, run: np.ndarray, task: np.ndarray, step: np.ndarray
+    error: np.ndarray,
+    before: np.ndarray,
+    run: np.ndarray,
+    task: np.ndarray,
+    step: np.ndarray,
+    structure: Structure,
 ) -> np.ndarray:
     """A step's effect comes from the other runs. Otherwise two errors in a row would make both of
     their steps look hard, and so explain themselves away."""
     lag = _Factor(np.where(before, 0, -1), variance=4.0)
-    of_steps = _Factor(step)
-    factors = (_Factor(np.zeros(len(run), int), variance=100.0), _Factor(task), of_steps)
+    local = [_Factor(step)]
+    for unit in (structure.crew, structure.scenario) if np.ptp(task) else ():
+        local.append(_Factor(np.where(unit >= 0, pairs(unit + 1, task).of_row, -1)))
+    factors = (_Factor(np.zeros(len(run), int), variance=100.0), _Factor(task), *local)
     log_odds = np.full(len(run), logit((error.sum() + 0.5) / (len(error) + 1)))
     of_runs = _Factor(run)
     for _ in range(_ROUNDS):
@@ -66,4 +74,5 @@ def log_odds_after_success(
             log_odds = log_odds + factor.improve(error, log_odds)
         if np.abs(log_odds - start).max() < _SETTLED:
             break
-    return np.asarray(log_odds - lag.effect[lag.code] - of_steps.owed_to(run, error, log_odds))
+    owed = sum(factor.owed_to(run, error, log_odds) for factor in local)
+    return np.asarray(log_odds - lag.effect[lag.code] - owed)
