@@ -13,7 +13,7 @@ import pandas as pd
 from analyses.validity import estimators, people, sequels, table
 from analyses.validity.truths import TRUTHS
 
-_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 200}
+_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 100}
 
 
 @click.command(help=__doc__)

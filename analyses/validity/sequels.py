@@ -83,7 +83,7 @@ class Plant:
 
 def _analysis(plant: Plant, path: Path) -> Path:
     steps = pd.DataFrame({"task_type": np.array(TASKS)[plant.tasks(EVENT)], "errors": "A8"})
-    seen = steps.assign(hfe="SEEN", observed_as=steps.index + 1)
+    seen = steps.assign(hfe="SEEN", observed_as=(steps.index + 1).astype(str))
     both = pd.concat([seen, steps.assign(hfe="NEW")])
     both.assign(id=range(1, 2 * EVENT + 1), name="Step").to_csv(path, index=False)
     return path
@@ -102,6 +102,7 @@ def _study(plant: Plant, population: np.ndarray, folder: Path, seed: int) -> dic
     (recovery,) = store.recovery().overall.itertuples()
     (pairs,) = store.dependence().table.itertuples()
     own, typed = store.hfe(_analysis(plant, folder / "steps.csv")).table.itertuples()
+    assert (own.measured_method, typed.measured_method) == ("own runs", "task types")
     unseen = plant.values(population, new)["event"]
     return {
         "recovery": holds(recovery.lower, true["recovery"], recovery.upper),
@@ -139,6 +140,7 @@ PLANTS = {
     "rare errors, 24 crews, all differ": Plant(
         Truth(crews=24, rates=(0.002,) * 4, step_sd=0.7, run_sd=0.7)
     ),
+    "rare errors, all differ": Plant(Truth(rates=(0.002,) * 4, step_sd=0.7, run_sd=0.7)),
     "HEPs from 1E-4 to 1E-1": Plant(Truth(rates=(0.1, 0.01, 0.001, 0.0001))),
     "most errors are put right": Plant(Truth(), standing=0.1),
     "a fifth of the recoveries blank": Plant(Truth(), blank=0.2),

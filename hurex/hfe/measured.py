@@ -126,11 +126,11 @@ def _figure(own: OwnRuns | None, parts: list[Part], level: float, seed: int) -> 
         if not parts:
             return of_runs
         draws = percentile((np.arange(DRAWS) + 0.5) / DRAWS, errors, n, effect)
-    rest, shares = composed(parts, seed), tails(level)
+    rest, shares = composed(parts, level, seed), tails(level)
     counted = [rate.errors / rate.n * standing for rate, standing in parts]
     value = float(any_failure([of_runs.value, rest.plain.mean()]))
     # Of the chances without gathering, so that only the prior's halves tell the two apart.
-    with_prior = [(rate.errors + 0.5) / (rate.n + 1) * standing for rate, standing in parts]
+    with_prior = [rate.mean * standing for rate, standing in parts]
     share = any_failure([of_runs.counted, *counted]) / any_failure([of_runs.value, *with_prior])
     return _Figure(
         value=value,

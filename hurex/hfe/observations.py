@@ -9,7 +9,7 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Step
-from hurex.stats.composition.api import Pattern, Rate
+from hurex.stats.composition.rates import Pattern, Rate
 from hurex.stats.rates import HepResult, own_name
 from hurex.taxonomy.outcomes import ANY
 

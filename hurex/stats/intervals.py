@@ -13,17 +13,22 @@ AUTO, CLUSTERED, JEFFREYS, EXACT = "auto", "clustered", "jeffreys", "exact"
 INTERVALS = (AUTO, CLUSTERED, JEFFREYS, EXACT)
 
 
-def percentile(
-    share: ArrayLike, errors: ArrayLike, opportunities: ArrayLike, design_effect: ArrayLike = 1.0
-) -> np.ndarray:
-    """Of the Jeffreys distribution for the counts divided by the design effect.
+def prior_errors(share: ArrayLike, design_effect: ArrayLike) -> np.ndarray:
+    """What is added to the errors, once they are divided by the design effect.
 
     A small sample tends to miss the few crews that err most. So as the design effect grows, the
     upper half moves from Jeffreys to the Clopper-Pearson limit that Korn and Graubard use.
     """
+    return np.where(np.asarray(share) > 0.5, 1 - 0.5 / np.asarray(design_effect, float), 0.5)
+
+
+def percentile(
+    share: ArrayLike, errors: ArrayLike, opportunities: ArrayLike, design_effect: ArrayLike = 1.0
+) -> np.ndarray:
+    """Of the Jeffreys distribution for the counts divided by the design effect."""
     share, d = np.asarray(share), np.asarray(design_effect, float)
     e, n = np.asarray(errors, float) / d, np.asarray(opportunities, float) / d
-    shift = np.where(share > 0.5, 1 - 0.5 / d, 0.5)
+    shift = prior_errors(share, d)
     return np.asarray(betaincinv(e + shift, n - e + 1 - shift, share))
 
 

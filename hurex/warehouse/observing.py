@@ -9,7 +9,7 @@ import pandas as pd
 from hurex.hfe.lateness import Timer
 from hurex.hfe.observations import Observations, Rates
 from hurex.names import listed
-from hurex.stats.composition.api import Pattern
+from hurex.stats.composition.rates import Pattern
 from hurex.stats.structure import PROCEDURE
 from hurex.stats.timing import AUTO, TimingResult
 from hurex.store import runs

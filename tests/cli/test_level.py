@@ -59,7 +59,7 @@ def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
         (name, upper)
         for name, table in wide.items()
         for upper in table
-        if upper.endswith("upper") and table[upper].notna().any()
+        if upper.endswith("upper") and upper != "level_upper" and table[upper].notna().any()
     ]
     assert {name for name, _ in limits} == TABLES.get(line, {"main"})
     for name, upper in limits:

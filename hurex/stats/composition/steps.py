@@ -37,7 +37,7 @@ def posterior(types: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     Each type's likelihood is divided by that of its total. Otherwise a type with one step, whose
     rate is of course its type's, would speak for τ = 0.
     """
-    total = spread.OF_CREWS.copy()
+    total = spread.OF_SCENARIOS.copy()
     for errors, n in types:
         if 0 < (p := errors.sum() / n.sum()) < 1:
             total += _log_likelihood(errors, n, p, 1)

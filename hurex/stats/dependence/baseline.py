@@ -4,7 +4,8 @@
                      + c[crew, task type] + s[scenario, task type]
 
 The effects are normal with variances of their own, fitted by penalised quasi-likelihood (Schall
-1991). c and s matter since neighbouring steps are often of one type. This γ is biased, and only keeps the rest in place. All arrays are (steps,).
+1991). c and s matter since neighbouring steps are often of one type. This γ is biased, and
+only keeps the rest in place. All arrays are (steps,).
 """
 
 from __future__ import annotations
