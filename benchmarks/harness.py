@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 HUREX = [sys.executable, "-m", "hurex"]
+_NOT_MEASURED = ["synthetic", "elapsed", "recovered", "put_right_at"]
 SAMPLING = ("bayes", "sparh calibrate", "bayes --effects")
 
 
@@ -29,7 +30,7 @@ def _generate(path: str, rows: int) -> None:
     with open(path, "w", newline="") as file:
         seed = 0
         while rows > 0:
-            log = synthetic_log(seed, f"SYN{seed}").drop(columns="synthetic").head(rows)
+            log = synthetic_log(seed, f"SYN{seed}").drop(columns=_NOT_MEASURED).head(rows)
             log.to_csv(file, index=False, header=seed == 0)
             rows, seed = rows - len(log), seed + 1
 
