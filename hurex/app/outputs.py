@@ -12,6 +12,7 @@ from hurex.app.folder import safe_name, zip_folder
 from hurex.errors import UsageError
 from hurex.names import quote
 from hurex.output import html
+from hurex.output.blocks import Text
 from hurex.output.display import blocks_of, view_of
 from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
 
@@ -39,9 +40,10 @@ def shown(result: Result, body: Markup | None = None) -> Shown:
     plots = [PLOT] if hasattr(view, "plot") else []
     if hasattr(result, "funnel") and "differences" in result.tables:
         plots.append(FUNNEL)
+    lead = view.lead(result) if hasattr(view, "lead") else ""
     return Shown(
-        lead=view.lead(result) if hasattr(view, "lead") else "",
-        body=body or _body(result),
+        lead=lead,
+        body=body or _body(result, lead),
         notices=[text for text in result.notices if text != SYNTHETIC_NOTICE],
         synthetic=result.synthetic,
         plots=plots,
@@ -49,9 +51,9 @@ def shown(result: Result, body: Markup | None = None) -> Shown:
     )
 
 
-def _body(result: Result) -> Markup:
+def _body(result: Result, lead: str) -> Markup:
     if not hasattr(view := view_of(result), "folded"):
-        return html.render(blocks_of(result))
+        return html.render(block for block in blocks_of(result) if block != Text(lead))
     rest, title, blocks = view.folded(result)
     fold = Markup("<details><summary>{}</summary>{}</details>").format(title, html.render(blocks))
     return html.render(blocks_of(rest)) + (fold if blocks else "")

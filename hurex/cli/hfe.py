@@ -29,6 +29,7 @@ from hurex.result import Result
 @common.seed
 @common.fixed
 @common.level
+@common.plot
 @common.export
 @click.option(
     "--use",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from pathlib import Path
 
 from hurex.capture.api import propose
@@ -11,6 +12,7 @@ from hurex.result import Progress, no_progress
 from hurex.samples import cooldown, sample_text
 from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
+from hurex.taxonomy.outcomes import SUCCESS
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
@@ -87,9 +89,13 @@ def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> 
     outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
     for row in review.sheets["overview"]:
         row |= {"reviewer": "synthetic", "watched": "yes"}
+    for row in review.sheets["ua"]:
+        row["recovered"] = row.get("recovered") or "no"
+    logged = {(row["record"], row["task_id"]) for row in review.sheets["ua"]}
+    # Of the errors that no log shows, three in four are put right.
+    recovered = cycle(["yes", "yes", "yes", "no"])
     for row in review.sheets["response"]:
         row["outcome"] = outcomes.get((row["record"], row["step"]), "")
-    for row in review.sheets["ua"]:
-        # Whatever was put right in these runs is in their log.
-        row["recovered"] = row.get("recovered") or "no"
+        if row["outcome"] not in ("", SUCCESS) and (row["record"], row["task_id"]) not in logged:
+            row["recovered"] = next(recovered)
     result.save(path, review)

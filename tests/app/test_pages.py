@@ -52,12 +52,16 @@ def test_downloads_equal_the_command_shown(full, run):
         "/capture?steps=tube_rupture_steps.csv&actions=tube_rupture_actions.csv&runs=tube_rupture_runs.csv",
         "/heps?task=Diagnosing&by=crew&where=substep_count>%3D2&level=0.8&detail=on",
         "/acts?mode=EOC&where=crew%3DA",
+        "/heps?pool=on&unrecovered=on",
+        "/recovery?pool=on&by=crew&within=2min",
+        "/dependence?by=gap&gap=1min&mode=EOO",
+        "/dependence?order=rows&where=source%3Dreviewed.xlsx",
         "/trend?pool=on&period=quarter",
         "/timing?where=step%3D4.6&available=20min&mode=EOO",
         "/update?where=source%3Dreviewed.xlsx&robust=on&spread=0,5",
         "/sparh?action=stress%3Dhigh&action=complexity%3Dhigh&dependence=low",
         "/sparh/simulate?subtasks=2&worksheet=diagnosis",
-        "/sparh/hfe?analysis=tube_rupture.yaml",
+        "/sparh/hfe?analysis=tube_rupture.yaml&use=updated",
     ]:
         page = full.page(address)
         (link,) = full.found(r'href="([^"]*/result\.csv[^"]*)"', page)
@@ -152,6 +156,14 @@ def test_an_export_is_the_commands(full, run):
     with zipfile.ZipFile(io.BytesIO(full.get(link))) as archive:
         for name in ("UNIT1.MARD", "UNIT1_Subs/UNIT1.BEI", "UNIT1_Subs/UNIT1.BED"):
             assert archive.read(name) == Path(name).read_bytes()
+
+
+def test_the_export_of_events_holds_the_chosen_heps(full):
+    full.post("/sparh/demo")
+    page = full.page("/sparh/hfe?analysis=tube_rupture.yaml&use=measured")
+    (address,) = full.found('href="(/export/hfe[^"]*)"', page)
+    (link,) = full.found(r'href="([^"]*events.csv[^"]*)"', full.page(address))
+    assert table(full.get(link)).method.str.startswith("measured from own runs").all()
 
 
 def test_pages_of_an_empty_store_make_no_file(app):

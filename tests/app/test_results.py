@@ -57,6 +57,8 @@ def test_a_users_text_that_looks_like_a_flag_stays():
     [
         "/heps",
         "/acts",
+        "/recovery",
+        "/dependence",
         "/trend",
         "/update",
         "/timing?where=step=4.2&available=12min",
@@ -118,7 +120,8 @@ def test_axe_finds_nothing_serious(served, visit, store, runs, needs, size):
             if each["impact"] in ("serious", "critical")
         )
 
-    for name in ("Data", "HEPs", "Trend", "Timing", "Models", "SPAR-H", "Report", "Review"):
+    of_heps = ("HEPs", "Recovery", "Dependence", "Trend", "Timing")
+    for name in ("Data", *of_heps, "Models", "SPAR-H", "Report", "Review"):
         go(page, name, "link")
         check()
     press(page, "Use the sample runs")

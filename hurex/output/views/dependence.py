@@ -48,11 +48,14 @@ def _verdict(row: TableRow) -> str:
 
 
 def lead(result: DependenceResult) -> str:
-    table = result.table.assign(label=[", ".join(each) for each in _labels(result)])
+    named = (zip(result.by, each, strict=True) for each in _labels(result))
+    table = result.table.assign(label=[", ".join(map(" ".join, each)) for each in named])
     if table.p_after_error.isna().all():
         return "No step follows an error, so nothing is known of dependence."
     (row,) = table.nlargest(1, "lower").itertuples()
-    start = f"Most surely for {row.label}: after" if len(table) > 1 else "After"
+    start = (
+        f"The lower limit is highest for {row.label}. There, after" if len(table) > 1 else "After"
+    )
     return (
         f"{start} an error, the next step fails with a chance of "
         f"{with_limits(row.p_after_error, row, result.level, chance)}, against "

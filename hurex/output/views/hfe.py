@@ -1,11 +1,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from hurex.hfe.measured import BOTH, OWN_RUNS, PRIOR, TASK_TYPES
 from hurex.hfe.quantify import HfeResult
+from hurex.names import listed
 from hurex.output.blocks import (
     KEPT_SPACE,
     Block,
@@ -19,6 +21,9 @@ from hurex.output.blocks import (
     sci,
 )
 from hurex.output.views.dependence import levels_allowed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FROM = {OWN_RUNS: "runs", TASK_TYPES: "types", BOTH: "both"}
 
@@ -127,16 +132,16 @@ def lead(result: HfeResult) -> str:
         return "The analysis has no human failure event."
     top = result.table.loc[result.table.hep.idxmax()]
     given = f", given that {top.after} has failed" if isinstance(top.after, str) else ""
-    return f"The likeliest of {len(result.table)} is {top.hfe}, at {sci(top.hep)}{given}."
+    said = f"The likeliest of {len(result.table)} is {top.hfe}, judged at {sci(top.hep)}{given}."
+    if "conflict" in result.table and result.table.conflict.any():
+        names = listed(result.table.hfe[result.table.conflict], 4)
+        said += f" The runs contradict the judged HEP of {names}."
+    return said
 
 
 def blocks(result: HfeResult) -> Iterator[Block]:
     table, tables = result.table, result.tables
     yield Heading(result.title)
-    yield _tree(tables["steps"])
-    if len(screened := tables["steps"][tables["steps"].screened != ""]):
-        rows = [[r.id, r.name, f"{r.screened}. {r.note}"] for r in screened.itertuples()]
-        yield Grid(["Step", "Screened out", "Reason"], rows)
     if table.empty:
         yield Heading("No step has both a credible error and an outcome, so there is no HFE.")
     else:
@@ -155,6 +160,11 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         yield from _late(result)
     if "measured" in table:
         yield Text(f"An export holds the {result.use} HEPs.")
+    yield Heading("The steps")
+    yield _tree(tables["steps"])
+    if len(screened := tables["steps"][tables["steps"].screened != ""]):
+        rows = [[r.id, r.name, f"{r.screened}. {r.note}"] for r in screened.itertuples()]
+        yield Grid(["Step", "Screened out", "Reason"], rows)
     if len(table):
         rows = [
             [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]
@@ -168,3 +178,28 @@ def blocks(result: HfeResult) -> Iterator[Block]:
     if result.remarks:
         yield Heading("Assumptions, and points to review")
         yield from map(Text, result.remarks)
+
+
+def plot(result: HfeResult, figure: Figure) -> str:
+    """Before dependence, as runs show an event. So a dependent event's judged HEP has no limits."""
+    from hurex.output import figures
+
+    axes, table = figure.subplots(), result.table
+    places, alone = figures.rows_axes(axes, list(table.hfe)), table.hep == table.independent
+    judged = table.assign(
+        value=table.independent, lower=table.lower.where(alone), upper=table.upper.where(alone)
+    )
+    kinds = [(judged, figures.GREY, "s", "Judged")]
+    for name, colour, marker in (("measured", figures.BLUE, "o"), ("updated", figures.GREEN, "D")):
+        if name in table and table[name].notna().any():
+            own = table[[name, f"{name}_lower", f"{name}_upper"]]
+            own = own.set_axis(["value", "lower", "upper"], axis=1)
+            kinds.append((own, colour, marker, name.capitalize()))
+    figure.set_figheight(figures.height_for(len(table) * len(kinds)))
+    figures.log_axis(axes, [own[["value", "lower", "upper"]] for own, *_ in kinds])
+    for number, (own, *style) in enumerate(kinds):
+        own = own.assign(place=places + 0.22 * (number - (len(kinds) - 1) / 2))
+        figures.intervals(axes, own.dropna(subset="value"), "value", *style)
+    axes.set_xlabel(f"HEP before dependence, with {100 * result.level:g}% interval")
+    figures.legend(figure)
+    return "Human failure events"
