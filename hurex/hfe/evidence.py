@@ -14,6 +14,7 @@ from hurex.hfe.measured import Measured
 from hurex.hfe.observations import Observations
 from hurex.hfe.own_runs import OwnRuns
 from hurex.hfe.updated import Updated
+from hurex.sparh.profile import Profile
 from hurex.stats.dependence.raw import Raw, count_pairs
 from hurex.stats.dependence.therp import DIVISORS
 from hurex.stats.structure import Structure
@@ -52,11 +53,11 @@ def gather(
 ) -> dict[str, Evidence]:
     """`judged` has each event's uncertainty before dependence; a certain failure has none."""
     watched = [event.name for event in events if any(step.observed_as for step in event.steps)]
-    rows, found = observed.rows() if watched else pd.DataFrame(), {}
+    rows, found = own_runs.keyed(observed.rows()) if watched else pd.DataFrame(), {}
     for event in events:
         own, prior = None, judged[event.name]
         if event.name in watched:
-            own = own_runs.find(event, rows, observed.scenarios_fixed, notices)
+            own = own_runs.find(event, rows, observed, notices)
         if own and not prior:
             notices.append(f"{event.name}: a judged HEP of 1 is certain, so no run can update it.")
         found[event.name] = Evidence(
@@ -66,6 +67,21 @@ def gather(
             updated=updated.update(prior, own) if own and prior else None,
         )
     return found
+
+
+def used_twice(
+    found: Mapping[str, Evidence], observed: Observations, profile: Profile
+) -> Iterator[tuple[str, str]]:
+    """A profile that was calibrated on an event's runs is no prior for them."""
+    calibrated_on = {each.get("sha256") for each in profile.provenance.get("sources") or ()}
+    shared = [name for name, digest in observed.digests.items() if digest in calibrated_on]
+    for name, each in found.items():
+        if each.own and each.updated and each.own.counted.source.isin(shared).any():
+            yield (
+                name,
+                "The profile was calibrated on these same runs. So the updated HEP counts them "
+                "twice, and its interval is too narrow.",
+            )
 
 
 def run_table(found: Mapping[str, Evidence]) -> pd.DataFrame:

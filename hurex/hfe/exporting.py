@@ -104,6 +104,8 @@ def _measured(event: Event, found: Measured) -> BasicEvent | None:
     mean, remark = found.value, ""
     if found.steps < len(event.steps):
         remark = "Only some of the steps have data, so the measured HEP is low"
+    elif not found.runs and event.available:
+        remark = "A HEP from task types leaves out the chance of being late"
     elif found.basis == PRIOR:
         remark = "With so few errors, the measured HEP is mostly the Jeffreys prior"
     if mean >= 1 and found.runs:

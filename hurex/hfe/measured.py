@@ -145,6 +145,8 @@ def flags(event: Event, found: Measured) -> list[str]:
     said = []
     if 0 < found.steps < len(event.steps):
         said.append(f"Only {found.steps} of {len(event.steps)} steps have data; measured is low.")
+    if found.method == TASK_TYPES and event.available:
+        said.append("Measured from task types, it leaves out the chance of being late.")
     if found.basis == PRIOR:
         share = "mostly the" if found.errors else "the"
         said.append(

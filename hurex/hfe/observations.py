@@ -55,16 +55,24 @@ class Rates:
 _INDEPENDENT = Pattern()
 
 
+def _no_rows() -> pd.DataFrame:
+    return pd.DataFrame(columns=["run", "procedure", "step", "outcome", "count"])
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
     errors: Rates
     standing: Rates
     """Of the errors that were not put right."""
-    rows: Callable[[], pd.DataFrame] = pd.DataFrame
+    rows: Callable[[], pd.DataFrame] = _no_rows
     """Gives the rows of whole runs, with their times."""
+    without_runs: pd.DataFrame = field(default_factory=_no_rows)
+    """Counts by procedure, step and outcome."""
     scenarios_fixed: bool = False
     sources: str = ""
     """Names them, for an export."""
+    digests: Mapping[str, str] = field(default_factory=dict)
+    """Each source's SHA-256."""
 
     @classmethod
     def of_rates(cls, result: HepResult) -> Observations:

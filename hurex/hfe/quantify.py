@@ -133,6 +133,7 @@ def analyse(
             "dependence": evidence.dependence_table(seen, level),
         }
         flags += [(name, text) for name, each in seen.items() for text in each.flags()]
+        flags += evidence.used_twice(seen, observations, profile)
         flags += evidence.dependence_flags(of_data["dependence"])
         assumptions = measured.assumptions([each.measured for each in seen.values()])
         if any(each.measured.parts for each in seen.values()):

@@ -18,8 +18,10 @@ from hurex.tables.table import Column, Table
 from hurex.tables.totals import TOTAL
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.outcomes import find_outcome
+from hurex.taxonomy.proposals import PUT_RIGHT_AT, WATCHED_FOR
 
 _COUNT = re.compile("n|freq|frequency|counts|cases|tally|countof.+")
+_TIMES = {key(name) for name in ("elapsed", PUT_RIGHT_AT, WATCHED_FOR)}
 _MAYBE_COUNT = ("weight", "number")
 _TELLING = ("task_type", "task_id", "step", "procedure", "operator", *fields.RUN)
 
@@ -135,13 +137,20 @@ def _lopsided(amounts: np.ndarray, success: np.ndarray, context: np.ndarray, fac
     return bool(bad.any() and len(good) <= len(bad) and good.mean() > factor * bad.mean())
 
 
+def _itemised(table: Table) -> bool:
+    """Whether each row is plainly one performance: it has an id, a time or a run of its own."""
+    record = table.get("record")
+    timed = any(key(column.name) in ("time", *_TIMES) for column in table.columns)
+    return bool(table.get("task_id") or timed or (record and len(record.values) == len(table) > 1))
+
+
 def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks: Checks) -> None:
     """A pivot table has the columns of a log, but its numbers say how often each row occurred."""
     numbers = {
         c: n for c in own_columns(table, mapping) if (n := _whole_numbers(c, mapping)) is not None
     }
     # Neither times, row numbers nor flags are counts.
-    numbers = {c: n for c, n in numbers.items() if key(c.name) != "elapsed"}
+    numbers = {c: n for c, n in numbers.items() if key(c.name) not in _TIMES}
     numbers = {c: n for c, n in numbers.items() if len(n) == 1 or (np.diff(n) != 1).any()}
     if not any(values.max() > 1 for values in numbers.values()):
         return
@@ -149,7 +158,7 @@ def check_uncounted(table: Table, success: np.ndarray, mapping: Mapping, checks:
     labels = [column for column in table.columns if column not in (*numbers, outcome)]
     context = _combinations(labels, len(table))
     distinct = _combinations(table.columns, len(table)).max() + 1 == len(table)
-    name, itemised = key(suspects[0].name), bool(table.get("task_id") or table.get("time"))
+    name, itemised = key(suspects[0].name), _itemised(table)
     line = f"count = {toml(suspects[0].place.header)}"
     advice = f'If it is a frequency, rename it "count", or use --map with, under [columns]: {line}'
     if len(suspects) > 1:

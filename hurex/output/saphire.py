@@ -91,6 +91,13 @@ def data_line(name: str, event: BasicEvent, project: str) -> str:
     return ", ".join(cells.values())
 
 
+def _description(event: BasicEvent, result: Exportable) -> str:
+    """What an event owes to data goes first, since the end may be cut."""
+    if data := result.origin().get("data"):
+        return f"[{event.method}] {event.label}{result.asked}; from {data}"
+    return f"{event.label}{result.asked}"
+
+
 def write(result: Exportable, path: PathLike) -> list[str]:
     """`path` lists two files in a folder beside it, and names the project. Returns notices."""
     given, stem = result.basic_events(), Path(path).stem
@@ -102,7 +109,7 @@ def write(result: Exportable, path: PathLike) -> list[str]:
         )
     project, mark = stem.upper(), "SYNTHETIC: " if result.synthetic else ""
     top = ["*Saphire 8.2.12 ", f"{project:<{NAME_WIDTH}}="]
-    descriptions = {name: f"{mark}{each.label}{result.asked}" for name, each in named.items()}
+    descriptions = {name: mark + _description(each, result) for name, each in named.items()}
     files = {
         f"{stem}.BED": [
             *top,

@@ -182,7 +182,8 @@ def _points(curve: Observed | None, request: Request) -> Iterator[tuple[float, .
         if within <= curve.last:
             chance = curve.chance(within, request.level)
             watched = int((curve.time >= within).sum())
-            yield within, watched, chance.value, chance.lower, chance.upper
+            value = 0.0 if within == curve.last and curve.all_ended else chance.value
+            yield within, watched, value, chance.lower, chance.upper
         elif request.within:
             yield within, 0, np.nan, np.nan, np.nan
 
@@ -209,5 +210,12 @@ def _remarks(errors: _Errors, curve: Observed | None, request: Request) -> Itera
             f"Times are known for {timed[0]:,} of {plural(recovered, 'recovered error')} and "
             f"{timed[1]:,} of {standing:,} that stood, so recovery looks too {side}."
         )
+    if curve and curve.finished.any():
+        usual = np.median(curve.time[curve.finished])
+        if (brief := int((curve.time[~curve.finished] < usual).sum())) > standing / 2:
+            yield (
+                f"{brief:,} of the {standing:,} errors that stood were watched for less time than "
+                "a recovery usually took. So the times rest on the others, and may be too hopeful."
+            )
     if curve and max(request.within, default=0) > curve.last:
         yield "No error was watched for as long as the longest time asked for, so it has no figure."

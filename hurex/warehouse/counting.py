@@ -33,10 +33,15 @@ def count(
     return _scoped(selection, mode, counts, rated, shown_by)
 
 
-def count_errors(selection: Selection, by: Sequence[str], shown_by: Sequence[str]) -> Counted:
+def count_errors(
+    selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str]
+) -> Counted:
     """Likewise, with a row for each error and its recovery. Only errors set the scope."""
     counts = structured(selection, [*by, queries.RECOVERED, queries.ACT])
-    return _scoped(selection, None, counts, counts[queries.RECOVERED].notna(), shown_by)
+    known = counts[queries.RECOVERED].notna()
+    if mode:
+        known &= counts.outcome.isin(outcomes.rule(mode).errors)
+    return _scoped(selection, None, counts, known, shown_by)
 
 
 def _scoped(

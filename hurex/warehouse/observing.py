@@ -10,12 +10,13 @@ from hurex.hfe.lateness import Timer
 from hurex.hfe.observations import Observations, Rates
 from hurex.names import listed
 from hurex.stats.composition.rates import Pattern
-from hurex.stats.structure import PROCEDURE
+from hurex.stats.structure import PROCEDURE, RECORD
 from hurex.stats.timing import AUTO, TimingResult
 from hurex.store import runs
 from hurex.store.queries import RECOVERED
 from hurex.store.selection import Selection, conditions, one_taxonomy
 from hurex.taxonomy.outcomes import ANY
+from hurex.taxonomy.proposals import REVIEW
 from hurex.warehouse import counting, heps, moments, times
 
 _MOST_SOURCES, _OF_A_DIGEST = 10, 12
@@ -42,14 +43,15 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     recorded = any(data.counts[RECOVERED].notna().any() for data in counted.values())
     sources = selections[0].catalog.sources
     used = {name for data in counted.values() for name in data.counts.source.unique()}
-    named = (
-        f"{each.name} (SHA-256 {each.sha256[:_OF_A_DIGEST]})"
-        for each in sources[sources.name.isin(used)].itertuples()
-    )
+    digests = dict(sources.loc[sources.name.isin(used), ["name", "sha256"]].to_numpy())
+    named = (f"{name} (SHA-256 {each[:_OF_A_DIGEST]})" for name, each in digests.items())
+    loose = [data.counts[data.counts[RECORD].isna()] for data in counted.values()]
     return Observations(
         errors=errors,
         standing=rates(unrecovered=True) if recorded else errors,
         rows=lambda: _rows(selections),
+        without_runs=pd.concat([each[[PROCEDURE, "step", "outcome", "count"]] for each in loose]),
+        digests=digests,
         scenarios_fixed=selections[0].scenarios_fixed,
         sources=listed(named, _MOST_SOURCES),
     )
@@ -70,6 +72,7 @@ def _rows(selections: Sequence[Selection]) -> pd.DataFrame:
     parts = [runs.steps(each.opportunities, moments.numeric_elapsed(each)) for each in selections]
     rows = moments.timed(pd.concat(parts, ignore_index=True))
     return counting.with_settings(rows).assign(
+        reviewed=rows.layout == REVIEW,
         put_right=moments.put_right(rows),
         done_at=moments.finished_at(rows, rows.elapsed).mask(moments.unfinished(rows)),
     )

@@ -16,8 +16,10 @@ from hurex.warehouse import moments
 
 ROWS = "rows"
 _DAY = 86_400
+_OUT_OF_ORDER = 0.25
+"""In a shuffled file, half of the times are below the one above."""
 _CURE = (
-    "Load a column elapsed, with each step's time from the start of its run. If the file lists "
+    "Give each step its time from the start of its run, in a column elapsed. If the file lists "
     "each run's steps in the order they were done, use --order rows."
 )
 
@@ -65,10 +67,16 @@ def _timed(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _completed(rows: pd.DataFrame) -> pd.Series:
     """A step with no time follows the row above it, if the file's order can be trusted: in a
-    review, which has the procedure's, and where the times rise down the file."""
+    review, which has the procedure's, and where the times mostly rise down the file.
+
+    That is judged for a whole source too, since the runs with steps out of order have more errors.
+    """
     time = rows.happened_at
     filled = time.groupby(rows.run).ffill()
-    rising = ~(filled.groupby(rows.run).diff() < 0).groupby(rows.run).transform("any")
+    change = filled.groupby(rows.run).diff().where(time.notna())
+    falls = (change < 0).astype(float).where(change.notna())
+    rising = falls.groupby(rows.source).transform("mean") <= _OUT_OF_ORDER
+    rising |= falls.groupby(rows.run).transform("sum") == 0
     trusted = (rows.layout == REVIEW) | (rising & (time.groupby(rows.run).transform("nunique") > 1))
     # One omission that was watched to the end may well have been the last step.
     alone = time.isna().groupby(rows.run).transform("sum") == 1
@@ -86,9 +94,11 @@ def _of_known_order(rows: pd.DataFrame, notices: list[str], order: str | None) -
         raise DataError(f"No run has a known order of its steps. {_CURE}")
     if unknown.any():
         left = rows.record[unknown].unique()
+        errors = rows["count"].where(rows.outcome != SUCCESS, 0)
         notices.append(
             f"Left out, having counts or steps of unknown order: {plural(len(left), 'run')} "
-            f"({listed(left, 5)}). {_CURE}"
+            f"({listed(left, 5)}), with {errors[unknown].sum():,} of the "
+            f"{plural(errors.sum(), 'error')}. {_CURE}"
         )
     rows = rows[~unknown]
     own = rows if order else rows.dropna(subset="happened_at")

@@ -72,11 +72,11 @@ def _gaps(rows: pd.DataFrame, cuts: Sequence[float], notices: list[str]) -> pd.C
     known = pd.DataFrame({"time": time, "place": place.where(time.notna())}).groupby(rows.run)
     before, after = known.ffill(), known.bfill()
     share = (place - before.place) / (after.place - before.place)
-    filled = time.fillna(before.time + share * (after.time - before.time))
+    filled = time.fillna(before.time + share * (after.time - before.time)).fillna(rows.elapsed)
     gap = filled.diff().abs().where(rows.paired)
     if gap.isna().all():
         raise DataError("The steps have no times, so there are no gaps. Load a column elapsed.")
-    if guessed := (filled.notna() & time.isna()).sum():
+    if guessed := (share.notna() & time.isna()).sum():
         notices.append(
             f"Taken as midway between its neighbours: the time of {plural(guessed, 'step')}."
         )

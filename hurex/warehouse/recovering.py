@@ -20,7 +20,10 @@ from hurex.warehouse import counting, moments
 
 def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResult:
     fields = list(dict.fromkeys(map(selection.field, split_names(by, selection.attributes))))
-    data, notices = counting.count_errors(selection, fields, shown_by=fields), list[str]()
+    data, notices = (
+        counting.count_errors(selection, request.mode, fields, shown_by=fields),
+        list[str](),
+    )
     counts, time = data.counts, moments.numeric_elapsed(selection)
     outcome = counts[RECOVERED].map({"true": 1.0, "false": 0.0}).astype(float)
     delays = pd.Series(dtype=float)

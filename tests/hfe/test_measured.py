@@ -84,9 +84,68 @@ def test_each_run_gets_one_verdict(store, event):
     assert "stopped before it was due: 1 run (stopped)" in flags
 
 
-def test_a_crew_that_never_got_there_in_time_is_late(store, event):
-    runs = {"a": WELL, "b": WELL, "stuck": [(1, "success", 800)]}
-    assert only(load(store, runs).hfe(event)).failed_runs == 1
+def done(**times):
+    return [(step.lstrip("_"), "success", time) for step, time in times.items()]
+
+
+@pytest.mark.parametrize(
+    ("run", "verdict"),
+    [
+        (done(_1=800), "late"),
+        (done(a=60, b=300, c=1800), "late"),
+        (done(_1=60, a=300, b=1800), "late"),
+        (done(_2=100, _1=1900), "late"),
+        (done(a=10, b=20, c=30), "stopped before"),
+        (done(a=60, _3=900), "went another way"),
+        ([*WELL, (1, "EOC", 3000, "yes", 3010)], "success"),
+    ],
+)
+def test_a_run_that_strays(store, event, run, verdict):
+    result = load(store, {"a": WELL, "b": WELL, "stray": run}, scenario="S").hfe(event)
+    assert list(result.tables["runs"].verdict) == ["success", "success", verdict]
+
+
+def test_a_step_that_repeats_after_the_event_is_not_past_it(store, event):
+    looping = [*done(a=10, _1=60, _2=120), *[("a", "success", time) for time in (200, 300, 400)]]
+    runs = {"a": looping, "b": looping, "stray": [*done(a=10), *done(a=1800)]}
+    assert only(load(store, runs, scenario="S").hfe(event)).failed_runs == 1
+
+
+def test_a_crew_that_never_enters_the_procedure_is_late(store, write):
+    runs = {"well": WELL, "lost": done(_1=60, _2=1800), "unrelated": done(_1=60, _2=1800)}
+    load(store, runs, procedure=["E-3"] * 3 + ["E-0"] * 4, scenario=list("SSSSSTT"))
+    row = only(store.hfe(write(EVENT.replace("last_step", "procedure: E-3, last_step"), "b.yaml")))
+    assert (row.failed_runs, row.runs) == (1, 2)
+
+
+def test_an_event_may_span_procedures(store, event):
+    runs = {"well": done(_1=60, _2=90), "slow": done(_1=60, _2=700)}
+    assert only(load(store, runs, procedure=["E-0", "E-3"] * 2).hfe(event)).failed_runs == 1
+
+
+def test_rows_that_give_no_verdict_are_told(store, event, write):
+    load(store, failing(0, 3))
+    store.load(write("task_type,step,outcome\nDiagnosing,1,EOC\n", "loose.csv"))
+    store.load(write("task_type,record,step,opportunities,errors\nDiagnosing,y,2,50,9\n", "n.csv"))
+    result = store.hfe(event, where="step!=3")
+    flags = " ".join(result.tables["flags"].flag)
+    assert only(result).runs == 3
+    assert "naming no run: 1 performance of its steps, with 1 error" in flags
+    assert "being counts: 50 performances of its steps, with 9 errors" in flags
+    assert "whole runs" not in flags
+    assert "whole runs" in " ".join(store.hfe(event, where="step!=1").tables["flags"].flag)
+
+
+def test_a_profile_from_the_same_runs_is_no_prior(runs, samples):
+    profile = runs.calibrate(method="firth").profile
+    flags = runs.hfe(samples / "tube_rupture.yaml", profile).tables["flags"].flag
+    assert flags.str.contains("counts them twice").sum() == 3
+
+
+def test_an_export_from_task_types_says_that_it_lacks_lateness(store, write):
+    analysis = write(EVENT.replace("observed_as: ", "task_type: Diagnosing, note: "), "b.yaml")
+    said = load(store, failing(3, 30)).hfe(analysis, use="measured").export("e.csv")
+    assert any("leaves out the chance of being late: H" in text for text in said)
 
 
 def test_steps_of_one_name_in_two_procedures(store, event, write):
@@ -182,6 +241,8 @@ def test_an_export_says_what_it_holds_and_from_what_data(store, event, run, use,
     assert "Training is not an accident" in said
     store.hfe(event, use=use).export("e.xml")
     assert method in Path("e.xml").read_text()
+    store.hfe(event, use=use).export("P.MARD")
+    assert method.replace(",", ";") in Path("P_Subs/P.BED").read_text()
 
 
 def test_an_export_keeps_the_judged_dependence(store, write):

@@ -48,6 +48,20 @@ def test_splits_by_gap_and_by_operator(store):
     assert counts(by_gap) == counts(store.dependence(by="operator")) == [[1, 2, 0, 0], [1, 1, 1, 1]]
 
 
+def test_a_gap_that_only_errors_open_does_not_hide_their_dependence(store):
+    rows = log(*[".xx.."] * 8, *[".x..."] * 2, *["....."] * 30)
+    hurried = (rows.record < 10) & (rows.elapsed == 30)
+    store.load(rows.assign(elapsed=(10 * rows.elapsed).mask(hurried, 210)))
+    soon, _ = store.dependence(gap="30s").table.itertuples()
+    assert (soon.p_after_error, soon.after_success, soon.level) == (0.8, 0, "complete")
+
+
+def test_an_untimed_omission_does_not_drop_a_run_that_is_out_of_order(store):
+    rows = log(*["...."] * 10, ".xx.")
+    store.load(rows.assign(elapsed=[*rows.elapsed[:-4], 10, None, 50, 40]))
+    assert counts(store.dependence()) == [[0, 1, 2, 32]]
+
+
 def test_an_unknown_order_is_refused(store, opera):
     store.load(log("xx..", "x.x.", place=[4, 3, 2, 1] * 2).drop(columns="elapsed"))
     with pytest.raises(DataError, match="No run has a known order.*--order rows"):

@@ -60,6 +60,14 @@ def test_the_time_to_recover_is_censored_at_the_end_of_the_run(store):
     assert only(result).p_fail == (~done).mean()
 
 
+def test_errors_that_nobody_watched_make_the_times_doubtful(store):
+    at = [None] * 16 + [110, 120, 130, 140]
+    errors(store, ["no"] * 16 + ["yes"] * 4, record=range(20), elapsed=100, put_right_at=at)
+    result = store.recovery(within=[30, 40])
+    assert list(result.tables["times"].p_not_yet) == pytest.approx([0.25, 0])
+    assert "16 of the 16 errors that stood were watched for less" in " ".join(result.remarks)
+
+
 def test_times_that_are_missing_or_wrong(store):
     errors(store, ["yes", "no", "yes"], record=list("abc"), elapsed=90, put_right_at=[30, 99, 99])
     said = " ".join(store.recovery().notices)

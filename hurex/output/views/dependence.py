@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hurex.names import NOT_RECORDED
 from hurex.output.blocks import (
     Block,
     Grid,
@@ -52,7 +53,8 @@ def lead(result: DependenceResult) -> str:
     table = result.table.assign(label=[", ".join(map(" ".join, each)) for each in named])
     if table.p_after_error.isna().all():
         return "No step follows an error, so nothing is known of dependence."
-    (row,) = table.nlargest(1, "lower").itertuples()
+    known = table[~table[list(result.by)].eq(NOT_RECORDED).any(axis=1) & table.lower.notna()]
+    (row,) = (known if len(known) else table).nlargest(1, "lower").itertuples()
     start = (
         f"The lower limit is highest for {row.label}. There, after" if len(table) > 1 else "After"
     )

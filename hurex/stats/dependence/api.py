@@ -39,10 +39,12 @@ def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> Dependenc
         group=group,
         structure=Structure.of(rows),
     )
-    found, before = [], steps.before
+    found, before, of_all = [], steps.before, None
+    if by and (after_success := paired & ~before).any():
+        of_all = before[paired].mean(), steps.error[after_success].mean()
     for number, adjusted in enumerate(adjusted_odds_ratios(steps, len(split.levels), level)):
         own = group == number
-        raw = count_pairs(before[own], steps.error[own], steps.structure.at(own), level)
+        raw = count_pairs(before[own], steps.error[own], steps.structure.at(own), level, of_all)
         found.append([*split.levels[number], *raw, *adjusted])
     table = pd.DataFrame(found, columns=[*by, *Raw._fields, *Adjusted._fields])
     return DependenceResult(table=table, by=tuple(by), level=level)

@@ -34,8 +34,19 @@ class Raw(NamedTuple):
     design_effect: float
 
 
-def count_pairs(first: np.ndarray, second: np.ndarray, structure: Structure, level: float) -> Raw:
-    """`first` and `second` are (pairs,), and true for a failure."""
+def count_pairs(
+    first: np.ndarray,
+    second: np.ndarray,
+    structure: Structure,
+    level: float,
+    of_all: tuple[float, float] | None = None,
+) -> Raw:
+    """`first` and `second` are (pairs,), and true for a failure.
+
+    A split by the gap can gather the very pairs that follow an error. Their own rate would then
+    hide the dependence. So `of_all` gives, over all pairs, the share that follow an error and the
+    rate after a success.
+    """
     figure = first.astype(int)
     n, errors = np.bincount(figure, minlength=2), np.bincount(figure, second, 2)
     counts = Counts(figure, second.astype(float), np.ones(len(figure)), structure)
@@ -46,8 +57,10 @@ def count_pairs(first: np.ndarray, second: np.ndarray, structure: Structure, lev
         odds = p / (1 - p)
         ratio = float(odds[1] / odds[0])
     overall = float(second.mean()) if len(second) else math.nan
+    if of_all and first.mean() > (share := of_all[0]):
+        overall = share * p[1] + (1 - share) * (p[0] if n[0] else of_all[1])
     # With no failure at all, every level would fit as well as any other.
-    base = overall if errors.any() else 0.5 / (len(second) + 1)
+    base = overall if overall != 0 else 0.5 / (len(second) + 1)
     return Raw(
         after_error=int(n[1]),
         errors_after_error=int(errors[1]),

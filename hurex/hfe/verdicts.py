@@ -1,0 +1,99 @@
+"""Whether each run failed at an event, from its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import listed, plural
+from hurex.stats.structure import CREW, RECORD, SETTING
+from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.proposals import PUT_RIGHT_AT
+
+ERROR, LATE, WELL = COUNTED = "error", "late", "success"
+STOPPED, BYPASSED = "stopped before", "went another way"
+
+
+def judge(rows: pd.DataFrame, available: float | None) -> pd.DataFrame:
+    """A row for each run of the scenarios that have the event.
+
+    `rows` are whole runs. `own` marks those of the event, and `last` those of its last step.
+    `step_id` tells steps apart, across procedures too.
+    """
+    limit = np.inf if available is None else available
+    erred = _any(rows, rows.own & (rows.outcome != SUCCESS) & ~rows.put_right)
+    # A step is done once it is first right. The last is done with its last row, as in `timing`.
+    first_right = rows.done_at.where(rows.own).groupby([rows.run, rows.step_id]).transform("min")
+    late = _any(rows, (first_right > limit) | rows["last"] & (rows.done_at > limit))
+
+    runs, through = rows.groupby("run").first(), _any(rows, rows.step_id.isin(_ends(rows)))
+    seen = rows.step_id.where(rows.own).groupby(rows.run).nunique()
+    # Where runs name no scenario, nothing says that one without the event's steps was due to do it.
+    due = (seen > 0) | runs[SETTING].isin(runs[SETTING][seen > 0].dropna().unique())
+    late |= ~through & (runs.ended_at > limit)
+    verdict = np.select(
+        [erred, late, ~through, seen == 0], [ERROR, LATE, STOPPED, BYPASSED], default=WELL
+    )
+    table = runs[[RECORD, CREW, "scenario", "source", SETTING, "synthetic"]]
+    table = table.assign(verdict=verdict, steps_seen=seen, through=through)
+    chosen = _any(rows, rows.chosen & rows.own) | (_any(rows, rows.chosen) & (seen == 0))
+    return table[chosen & due]
+
+
+def _any(rows: pd.DataFrame, test: pd.Series) -> pd.Series:
+    return test.groupby(rows.run).any()
+
+
+def _ends(rows: pd.DataFrame) -> list[int]:
+    """The steps that show a run to have got through: the event's final one, and those after it.
+
+    One step is after another if it first comes later in most of the runs that have both. A step
+    that only a lost crew does is in no such run.
+    """
+    time = rows.happened_at.groupby(rows.run).ffill().fillna(0)
+    ordered = rows.assign(place=time.groupby(rows.run).rank(method="first"))
+    firsts = ordered.groupby(["run", "step_id"], as_index=False).agg(
+        place=("place", "min"), own=("own", "any"), last=("last", "any")
+    )
+    final = firsts.step_id[firsts["last"]].unique()
+    if not len(final):
+        own = firsts[firsts.own]
+        pairs = own.merge(own, on="run", suffixes=("", "_other"))
+        later = (pairs.place_other > pairs.place).groupby([pairs.step_id, pairs.step_id_other])
+        followed = (later.mean() > 0.5).groupby(level=0).any()
+        final = followed.index[~followed]
+    end = firsts.place.where(firsts.step_id.isin(final)).groupby(firsts.run).transform("max")
+    others = firsts.assign(later=firsts.place > end)[end.notna() & ~firsts.own]
+    after = others.groupby("step_id").later.mean()
+    return [*final, *after.index[after > 0.5].drop(-1, errors="ignore")]
+
+
+def doubts(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
+    """`runs` are those that `judge` gave."""
+    rows, verdict = rows[rows.run.isin(runs.index)], runs.verdict
+    well, error = verdict == WELL, rows.own & (rows.outcome != SUCCESS)
+    certain = _any(rows, error & rows.recovered.eq(False).fillna(False).astype(bool))
+    untimed = ~_any(rows, rows["last"] & rows.done_at.notna())
+    untimed |= _any(rows, error & rows[PUT_RIGHT_AT].isna() & ~rows.reviewed)
+    kinds = {
+        "Not counted, having stopped before it was due": verdict == STOPPED,
+        "Not counted, having gone on without any of its steps": verdict == BYPASSED,
+        "Counted as late, having gone past its time without getting there": (verdict == LATE)
+        & ~runs.through,
+        "Counted as failed, though they stopped early; measured may be high": (verdict == ERROR)
+        & ~runs.through,
+        "Counted on only some of its steps; measured may be low": well
+        & (runs.steps_seen < rows.step_id[rows.own].nunique()),
+        "Counted as failed, since recovered is blank": (verdict == ERROR) & ~certain,
+        "Taken as in time, having no time for its last step or for a recovery": well
+        & untimed
+        & rows["last"].any(),
+        "The filters choose whole runs, so steps of it that they leave out still count": _any(
+            rows, rows.own & ~rows.chosen
+        ),
+    }
+    for text, which in kinds.items():
+        if which.any():
+            yield f"{text}: {plural(which.sum(), 'run')} ({listed(runs[RECORD][which], 4)})."
