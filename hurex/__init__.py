@@ -12,7 +12,7 @@ from hurex.moved import keep_old_paths
 from hurex.version import __version__
 
 if TYPE_CHECKING:
-    from hurex import capture, hfe, sparh
+    from hurex import capture, hfe, psa, sparh
     from hurex.warehouse import Warehouse
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "capture",
     "hfe",
     "open",
+    "psa",
     "sparh",
 ]
 
@@ -46,6 +47,6 @@ def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
 
 def __getattr__(name: str) -> ModuleType:
     """Loads the subpackages on first use, so that `hurex --help` stays quick."""
-    if name in ("capture", "hfe", "sparh"):
+    if name in ("capture", "hfe", "psa", "sparh"):
         return importlib.import_module(f"hurex.{name}")
     raise AttributeError(f"module 'hurex' has no attribute {name!r}")

@@ -32,9 +32,11 @@ class Lognormal:
     def error_factor(self) -> float:
         return float(np.exp(self.sigma * ndtri(0.95)))
 
+    def uncut(self, shares: np.ndarray) -> np.ndarray:
+        return np.asarray(self.mean * np.exp(self.sigma * ndtri(shares) - self.sigma**2 / 2))
+
     def percentiles(self, shares: np.ndarray) -> np.ndarray:
-        uncut = self.mean * np.exp(self.sigma * ndtri(shares) - self.sigma**2 / 2)
-        return np.asarray(np.minimum(uncut, 1))
+        return np.asarray(np.minimum(self.uncut(shares), 1))
 
     def lost(self) -> float:
         z = np.log(self.mean) / self.sigma

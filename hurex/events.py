@@ -61,6 +61,9 @@ class Events:
             raise DataError("There is no HEP to export. Widen the filters.")
         return dict(zip(names, self.events, strict=True))
 
+    def remarks(self) -> list[str]:
+        return list(_remarks({event.name: event for event in self.events}))
+
     def notices_for(self, named: Mapping[str, BasicEvent], tool: str) -> list[str]:
         renamed = [
             f"{event.name} is no valid {tool} name, so it is exported as {name}."
@@ -81,10 +84,14 @@ def ascii_name(name: str) -> str:
     return "-".join(filter(None, parts))
 
 
-def _differences(events: Mapping[str, BasicEvent]) -> Iterator[str]:
-    """Where the file does not say what was reported."""
+def _remarks(events: Mapping[str, BasicEvent]) -> Iterator[str]:
     for remark in dict.fromkeys(event.remark for event in events.values() if event.remark):
         yield f"{remark}: {listed((n for n, e in events.items() if e.remark == remark), 3)}."
+
+
+def _differences(events: Mapping[str, BasicEvent]) -> Iterator[str]:
+    """Where the file does not say what was reported."""
+    yield from _remarks(events)
     gaps = [
         (abs(gap), name, share, value, value * np.exp(gap))
         for name, event in events.items()

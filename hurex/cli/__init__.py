@@ -20,6 +20,7 @@ from hurex.cli import (
     plant,
     rates,
     report,
+    risk,
     sequels,
     sparh,
 )
@@ -109,7 +110,7 @@ _STAGES = {
     "How likely an error is": (rates.hep, rates.acts, models.bayes, plant.trend, plant.timing),
     "What follows an error": (sequels.recovery, sequels.dependence),
     "What makes it likelier": (models.fit, sparh.sparh),
-    "What goes into your PSA": (plant.update, hfe.hfe, report.report),
+    "What goes into your PSA": (plant.update, hfe.hfe, risk.psa, report.report),
     "Your shell": (completion,),
 }
 for _commands in _STAGES.values():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hurex.errors import UsageError
@@ -91,6 +91,22 @@ def data_line(name: str, event: BasicEvent, project: str) -> str:
     return ", ".join(cells.values())
 
 
+def project_name(text: str) -> str:
+    return ascii_name(text).upper()[:NAME_WIDTH] or "PLANT"
+
+
+def event_files(
+    events: Mapping[str, BasicEvent], descriptions: Mapping[str, str], project: str
+) -> dict[str, list[str]]:
+    """The lines of each, by its ending."""
+    top = ["*Saphire 8.2.12 ", f"{project:<{NAME_WIDTH}}="]
+    described = (description_line(name, text, project) for name, text in descriptions.items())
+    return {
+        ".BED": [*top, _DESCRIPTIONS, *described],
+        ".BEI": [*top, _DATA, *(data_line(name, each, project) for name, each in events.items())],
+    }
+
+
 def _description(event: BasicEvent, result: Exportable) -> str:
     """What an event owes to data goes first, since the end may be cut."""
     if data := result.origin().get("data"):
@@ -108,20 +124,12 @@ def write(result: Exportable, path: PathLike) -> list[str]:
             f"{NAME_WIDTH} letters, digits, - and _."
         )
     project, mark = stem.upper(), "SYNTHETIC: " if result.synthetic else ""
-    top = ["*Saphire 8.2.12 ", f"{project:<{NAME_WIDTH}}="]
     descriptions = {name: mark + _description(each, result) for name, each in named.items()}
-    files = {
-        f"{stem}.BED": [
-            *top,
-            _DESCRIPTIONS,
-            *(description_line(name, text, project) for name, text in descriptions.items()),
-        ],
-        f"{stem}.BEI": [*top, _DATA, *(data_line(n, each, project) for n, each in named.items())],
-    }
+    files = {stem + end: own for end, own in event_files(named, descriptions, project).items()}
     folder = Path(path).with_name(f"{stem}_Subs")
     for name, lines in files.items():
-        _write_lines(folder / name, lines)
-    _write_lines(path, [f"{folder.name}\\{name}" for name in files])
+        write_lines(folder / name, lines)
+    write_lines(path, [f"{folder.name}\\{name}" for name in files])
     notices = [f"The events are in {folder}; keep it beside the file."]
     if result.asked and max(map(len, descriptions.values())) > DESCRIPTION_WIDTH:
         notices.append(
@@ -131,5 +139,5 @@ def write(result: Exportable, path: PathLike) -> list[str]:
     return [*notices, *given.notices_for(named, "SAPHIRE")]
 
 
-def _write_lines(path: PathLike, lines: Iterable[str]) -> None:
+def write_lines(path: PathLike, lines: Iterable[str]) -> None:
     write_text(path, "".join(f"{line}\r\n" for line in lines), "ascii")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 
@@ -29,32 +30,61 @@ _HELP = (
 )
 
 
-def write_starter(path: PathLike) -> None:
+Sections = Mapping[str, Sequence[Mapping[str, str]]]
+
+
+def _is_yaml(path: PathLike) -> bool:
     refuse_existing(path)
+    if Path(path).suffix.lower() not in (".yaml", ".yml", ".xlsx"):
+        raise UsageError(f"A starter's name must end in .yaml or .xlsx; {path} does not.")
+    return Path(path).suffix.lower() != ".xlsx"
+
+
+def write_starter(path: PathLike) -> None:
     with resources.as_file(resources.files("hurex.hfe") / "starter.yaml") as starter:
-        if Path(path).suffix.lower() in (".yaml", ".yml"):
+        if _is_yaml(path):
             write_text(path, starter.read_text("utf-8"))
-        elif Path(path).suffix.lower() == ".xlsx":
-            write_workbook(starter, path)
         else:
-            raise UsageError(f"A starter's name must end in .yaml or .xlsx; {path} does not.")
+            write_workbook(starter, path)
+
+
+def write_sections(sections: Sections, path: PathLike) -> None:
+    """A starter with this content, which has no drivers."""
+    if not _is_yaml(path):
+        _write_sheets(sections, path)
+        return
+    import yaml
+
+    filled = {
+        section: [{name: text for name, text in row.items() if text} for row in rows]
+        for section, rows in sections.items()
+    }
+    (settings,) = filled["settings"]
+    whole = settings | {"steps": filled["steps"], "events": filled["events"]}
+    write_text(path, yaml.safe_dump(whole, sort_keys=False, allow_unicode=True, width=100))
 
 
 def write_workbook(analysis: Path, path: PathLike) -> None:
-    """The same analysis as a workbook. All is text, so that Excel keeps 1.10 as typed."""
+    """The same analysis as a workbook."""
+    sections = read_entries(analysis).sections
+    _write_sheets({name: [each.cells for each in own] for name, own in sections.items()}, path)
+
+
+def _write_sheets(sections: Sections, path: PathLike) -> None:
+    """All is text, so that Excel keeps 1.10 as typed."""
     with new_workbook(path) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same bytes each time
         bold = book.add_format(HEADING)
         as_text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
-        for section, entries in read_entries(analysis).sections.items():
+        for section, entries in sections.items():
             sheet = book.add_worksheet(section)
             sheet.freeze_panes(1, 0)
             for place, name in enumerate(FIELDS[section]):
-                longest = max(len(name), *(len(entry[name]) for entry in entries), 0)
+                longest = max(len(name), *(len(entry.get(name, "")) for entry in entries), 0)
                 sheet.set_column(place, place, min(longest + 3, 45), as_text)
                 sheet.write_string(0, place, name, bold)
                 for row, entry in enumerate(entries, 1):
-                    sheet.write_string(row, place, entry[name], as_text)
+                    sheet.write_string(row, place, entry.get(name, ""), as_text)
         sheet = book.add_worksheet("help")
         for row, line in enumerate(_HELP):
             sheet.write_string(row, 0, line)

@@ -1,0 +1,95 @@
+"""`hurex psa`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hurex.cli import common
+from hurex.cli.delivery import shows_tables
+from hurex.result import Result
+
+outcome = common.options(
+    click.option("--end-state", multiple=True, metavar="NAME", help="Which one. Repeatable."),
+    click.option(
+        "--sequence", multiple=True, metavar="TREE:NAME", help="Or sequences, such as SGTR:*."
+    ),
+    click.option("--fault-tree", multiple=True, metavar="NAME", help="Or a fault tree."),
+)
+
+
+@click.command()
+@click.argument("model", type=common.INPUT_OR_FOLDER)
+@shows_tables
+@click.option(
+    "--human",
+    multiple=True,
+    metavar="PATTERN",
+    help="The human events, such as *-XHE-*; by default a guess. Repeatable.",
+)
+@outcome
+@click.option("--set", type=common.INPUT, help="New values: a table with name and mean.")
+@click.option("--hfe", type=common.INPUT_OR_FOLDER, help="New values from this task analysis.")
+@click.option("--db", type=common.INPUT_OR_FOLDER, help="The store whose runs measure its events.")
+@click.option(
+    "--use",
+    type=common.choice("judged", "measured", "updated"),
+    help="Which of its HEPs. By default updated with --db, and judged without.",
+)
+@common.where
+@common.taxonomy
+@common.fixed
+@common.profile
+@click.option("--dependence", type=common.INPUT, help="Apply the answers in this workbook.")
+@click.option("--joint-floor", type=float, help="The least joint HEP of a combination.")
+@click.option(
+    "--save",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the combinations as a workbook to answer in. Its earlier answers are kept.",
+)
+@click.option("--rules", type=common.OUTPUT, help="Write SAPHIRE's rules for them (.FAY).")
+@click.option(
+    "--template", type=common.OUTPUT, help="Write the model's worksheets as a task analysis."
+)
+@click.option(
+    "--method",
+    type=common.choice("bound", "sum", "exact"),
+    help="How cut sets add up. By default as in the model's own tool.",
+)
+@common.seed
+@common.level
+@common.plot
+def psa(
+    model: Path,
+    db: Path | None,
+    save: Path | None,
+    rules: Path | None,
+    template: Path | None,
+    **settings: Any,
+) -> Result:
+    """Rank a PSA's human events, and see what new HEPs do to it.
+
+    MODEL is a SAPHIRE MAR-D export (a folder, a zip or its .MARD), SCRAM's XML report, or a table
+    with the columns cut_set, event and probability. Other tables: totals, combinations, changes,
+    worksheets, flags.
+
+    \b
+    Example: hurex psa plant.zip --end-state CD --human "*-XHE-*" --save dependence.xlsx
+    """
+    from hurex.risk import assess
+
+    if db:
+        with common.opened(db) as store:
+            result = assess(store, model, **settings)
+    else:
+        result = assess(None, model, **settings)
+    if template:
+        result.write_analysis(template)
+    if save:
+        result.save(save)
+    notices = result.write_rules(rules) if rules else []
+    for path in filter(None, (template, save, rules)):
+        common.say(f"Wrote {path}")
+    return result.noting(notices)

@@ -1,0 +1,114 @@
+"""The workbook in which an analyst answers on the dependence within each combination."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from hurex.errors import DataError, UsageError, refuse
+from hurex.files import PathLike
+from hurex.names import file_key, listed
+from hurex.output.workbook import HEADING, new_workbook
+from hurex.psa.answers import JOIN, KEYS, SHEET, SHOWN, TYPED, Key, Row, Sheet, key_of
+from hurex.psa.result import PsaResult
+from hurex.sparh.dependence import CONDITIONS
+from hurex.stats.dependence.therp import DIVISORS
+from hurex.tables.reader import read_tables
+from hurex.tables.table import ReadOptions
+
+_COLUMNS = (*KEYS, *TYPED, *SHOWN)
+_WIDTHS = {"combination": 40, "event": 26, "reason": 30, "description": 55}
+_CHOICES = {"dependence": tuple(DIVISORS), **CONDITIONS, "already_dependent": ("yes", "no")}
+_HELP = (
+    "Each combination has a row for each of its events. Those that could matter most are first.",
+    "order: number the events 1, 2, 3 as they happen.",
+    "dependence: on each later event's row, its level of dependence on the one before it.",
+    "crew, time, location, cues: SPAR-H's four answers, in place of a level.",
+    "As SPAR-H asks, a third failure gets at least moderate, and a fourth at least high.",
+    "already_dependent: yes if its HEP allows for an earlier failure. It is not raised again.",
+    "A combination with no answers takes those of a smaller one within it, or stays independent.",
+    "reason is yours, and is kept. The columns after it are written afresh each time.",
+)
+
+
+def write(result: PsaResult, path: PathLike) -> None:
+    if Path(path).suffix.lower() != ".xlsx":
+        raise UsageError(f"The workbook's name must end in .xlsx; {path} does not.")
+    result.chosen()
+    rows = list(_rows(result, _earlier(result, Path(path))))
+    with new_workbook(path) as book:
+        sheet, bold = book.add_worksheet(SHEET), book.add_format(HEADING)
+        sheet.freeze_panes(1, 2)
+        for place, name in enumerate(_COLUMNS):
+            sheet.set_column(place, place, _WIDTHS.get(name, max(len(name) + 2, 11)))
+            sheet.write_string(0, place, name, bold)
+            if name in _CHOICES and rows:
+                rule = {"validate": "list", "source": list(_CHOICES[name])}
+                sheet.data_validation(1, place, len(rows), place, rule)
+        styles = {
+            (first, kind): book.add_format({"top": int(first), "num_format": kind})
+            for first in (False, True)
+            for kind in ("@", "0.00E+00")
+        }
+        for number, row in enumerate(rows, 1):
+            first = number == 1 or row["combination"] != rows[number - 2]["combination"]
+            for place, value in enumerate(row.get(name, "") for name in _COLUMNS):
+                if isinstance(value, float) and value == value:
+                    sheet.write_number(number, place, value, styles[first, "0.00E+00"])
+                else:
+                    text = value if isinstance(value, str) else ""
+                    sheet.write_string(number, place, text, styles[first, "@"])
+        sheet = book.add_worksheet("help")
+        for number, line in enumerate(_HELP):
+            sheet.write_string(number, 0, line)
+
+
+def _typed(rows: list[Row]) -> dict[str, list[str]]:
+    """`already_dependent` comes filled in, so a yes alone is no answer."""
+    cells = {file_key(row["event"]): [row[name] for name in TYPED] for row in rows}
+    own = any(row[name] for row in rows for name in TYPED if name != "already_dependent")
+    return cells if own or any(row["already_dependent"] not in ("", "yes") for row in rows) else {}
+
+
+def _earlier(result: PsaResult, path: Path) -> dict[Key, list[Row]]:
+    """The answers that were read, and those in the file that is to be replaced."""
+    found = dict(result.sheet.rows if result.sheet else {})
+    if not path.exists():
+        return found
+    sheets = [str(table.sheet) for table in read_tables(path, ReadOptions())]
+    if others := [name for name in sheets if name not in (SHEET, "help")]:
+        raise refuse(path.name, f"its sheet {listed(others)} would be lost. Save under a new name.")
+    for key, rows in Sheet.read(path).rows.items():
+        if not _typed(found.get(key, [])):
+            found[key] = rows
+        elif _typed(rows) not in ({}, _typed(found[key])):
+            raise DataError(
+                f"{path.name} has other answers for {rows[0]['combination']}, which would be lost. "
+                "Save under a new name."
+            )
+    return found
+
+
+def _rows(result: PsaResult, earlier: Mapping[Key, list[Row]]) -> Iterator[Mapping[str, object]]:
+    model, found, left = result.model, result.chosen(), dict(earlier)
+    for combination in result.tables["combinations"].itertuples():
+        rows = left.pop(key_of(combination.events), [])
+        typed = {file_key(row["event"]): row for row in rows}
+        if len(typed) < len(rows) or set(typed) - key_of(combination.events):
+            raise DataError(f"{combination.events} needs one row for each event. Restore them.")
+        for name in combination.events.split(JOIN):
+            code, row = model.names.index(name), typed.get(file_key(name), Row(0, {}))
+            yield {
+                **{column: row[column] for column in TYPED},
+                "combination": combination.events,
+                "event": name,
+                "already_dependent": row["already_dependent"]
+                or ("yes" if code in found.already else ""),
+                "description": model.events.description[code],
+                "hep": float(found.total.values[code]),
+                "share": combination.share,
+                "total_if_dependent": combination.total_if_dependent,
+            }
+    # Those of another end state, or of an earlier model.
+    for rows in filter(_typed, left.values()):
+        yield from ({name: row[name] for name in (*KEYS, *TYPED, "description")} for row in rows)

@@ -1,0 +1,106 @@
+"""Dependence and a joint floor as SAPHIRE's post-processing rules, with their new events."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hurex.errors import DataError, HurexError, UsageError
+from hurex.events import BasicEvent
+from hurex.files import PathLike
+from hurex.names import listed
+from hurex.output import saphire
+from hurex.psa.changes import means
+from hurex.psa.dependence import Combinations
+from hurex.psa.result import PsaResult
+
+_MARK = "| Dependence between human failures, from hurex"
+_NAME = re.compile(r"[^\s*+/~(),;|=]+", re.ASCII)
+
+
+class _Rule(NamedTuple):
+    events: list[int]
+    replaced: dict[int, BasicEvent]
+
+
+def _rules(found: Combinations, p: np.ndarray) -> Iterator[_Rule]:
+    """The larger combinations come first, since a rule also matches whatever contains its own."""
+    names, joint = found.model.names, found.joint(p)[:, 0]
+    for place, events in sorted(found.members.items(), key=lambda item: -len(item[1])):
+        chain, replaced = found.assessed[place].chain, {}
+        heps = [float(level.apply(p[code, 0])) for code, level in chain]
+        for (code, level), hep in zip(chain, heps, strict=True):
+            if level.level != "zero":
+                label = f"{names[code]} with {level.level} dependence on an earlier failure"
+                name = f"{names[code]}-DEP-{level.level[0].upper()}"
+                replaced[code] = BasicEvent(name, label, hep, None, "")
+        if joint[place] > np.prod(heps) * (1 + 1e-9):
+            code, hep = chain[-1].event, float(joint[place] / np.prod(heps[:-1]))
+            label = (
+                f"{names[code]} with the dependence that gives a joint HEP of {joint[place]:.1E}"
+            )
+            context = found.label(events)
+            replaced[code] = BasicEvent(f"{names[code]}-DEP", label, hep, None, "", context=context)
+        yield _Rule(events, replaced)
+
+
+def _named(rules: list[_Rule], taken: list[str]) -> dict[tuple[str, str], tuple[str, BasicEvent]]:
+    """By their name and context. None takes the name of one of the model's events."""
+    events = {(e.name, e.context): e for rule in rules for e in rule.replaced.values()}
+    own = [
+        replace(e, context=e.context or "new") if e.name in taken else e for e in events.values()
+    ]
+    return dict(zip(events, zip(saphire.event_names(own), own, strict=True), strict=True))
+
+
+def write(result: PsaResult, path: PathLike) -> list[str]:
+    path, found, names = Path(path), result.chosen(), result.model.names
+    if path.suffix.lower() != ".fay":
+        raise UsageError(f"The name for the rules must end in .FAY; {path} does not.")
+    every = list(_rules(found, found.total.matrix(means(result.new_events))))
+    if not (rules := [rule for rule in every if rule.replaced]):
+        raise DataError("No joint HEP changes, so there are no rules. Give answers, or a floor.")
+    used = sorted({names[code] for rule in every for code in rule.events})
+    if unfit := [name for name in used if not (name.isascii() and _NAME.fullmatch(name))]:
+        raise DataError(f"A rule cannot name {listed(unfit, 4)}. Rename those in the model.")
+    # The files of a model's own export have these very endings.
+    ours = path.is_file() and _MARK.encode() in path.read_bytes()
+    for each in (path, path.with_suffix(".BEI"), path.with_suffix(".BED")):
+        if each.exists() and not ours:
+            raise HurexError(f"{each} already exists and was left as it is. Choose a new name.")
+
+    named, project = _named(rules, names), saphire.project_name(result.model.name)
+    lines = [f"{project}=", _MARK, "|"]
+    for rule in rules:
+        # A larger combination that was found independent must not take this rule.
+        larger = (
+            set(e.events) for e in every if not e.replaced and set(e.events) > set(rule.events)
+        )
+        condition = [names[code] for code in rule.events]
+        for extra in (sorted(each - set(rule.events)) for each in larger):
+            absent = " + ".join(f"~{names[code]}" for code in extra)
+            condition.append(f"({absent})" if len(extra) > 1 else absent)
+        lines.append(f"{'if' if rule is rules[0] else 'elseif'} {' * '.join(condition)} then")
+        for code, event in rule.replaced.items():
+            lines.append(f"   DeleteEvent = {names[code]};")
+            lines.append(f"   AddEvent = {named[event.name, event.context][0]};")
+        lines.append("")
+    saphire.write_lines(path, [*lines, "endif"])
+    mark = "SYNTHETIC: " if result.synthetic else ""
+    events = dict(named.values())
+    descriptions = {name: mark + event.label for name, event in events.items()}
+    for suffix, own in saphire.event_files(events, descriptions, project).items():
+        saphire.write_lines(path.with_suffix(suffix), own)
+    notices = [
+        f"SAPHIRE itself has not read these rules. Load {path.stem}.BEI and .BED, then paste the "
+        "rules after your own: loading the .FAY file may replace those. The new events have no "
+        "uncertainty.",
+    ]
+    if result.new_events:
+        notices.append("The rules rest on the new HEPs, so load those too.")
+    return notices

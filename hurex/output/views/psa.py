@@ -1,0 +1,204 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import listed, plural
+from hurex.output.blocks import (
+    Block,
+    Grid,
+    Heading,
+    Text,
+    count,
+    number,
+    percent,
+    sci,
+    with_limits,
+)
+from hurex.psa.importance import FUSSELL_VESELY, RAW
+from hurex.psa.result import PsaResult
+from hurex.result import TableRow
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_COMBINATIONS, _MOST_PLOTTED = 15, 30
+
+
+def _changed(result: PsaResult) -> bool:
+    totals = result.tables["totals"]
+    return bool(result.new_events) or bool((totals.after != totals.total).any())
+
+
+def _after(row: TableRow) -> str:
+    return f"{'at least ' if row.at_least else ''}{sci(row.after, 4)}"
+
+
+def change(result: PsaResult) -> str:
+    row = next(result.tables["totals"].itertuples())
+    found = result.chosen()
+    causes = {
+        "the new HEPs": result.new_events,
+        "dependence": found.answers,
+        "the floor": found.floor,
+    }
+    said = f"With {' and '.join(name for name, given in causes.items() if given)}, it is "
+    if pd.isna(row.lower):
+        said += _after(row)
+    else:
+        said += "at least " if row.at_least else ""
+        said += with_limits(row.after, row, result.level, lambda value: sci(value, 3))
+    return f"{said}, or {number(row.after / row.total)} times that." if row.total else f"{said}."
+
+
+def lead(result: PsaResult) -> str:
+    if not result.combinations:
+        kind = result.table.kind[0]
+        return f"The model has {plural(len(result.table), kind)}. Choose one to rank its events."
+    row = next(result.tables["totals"].itertuples())
+    said = [f"{result.subject} has a {row.unit} of {sci(row.total, 4)}."]
+    if _changed(result):
+        said.append(change(result))
+    if result.table.empty:
+        return " ".join([*said, "No human event is in its cut sets."])
+    if row.total:
+        said.append(
+            f"In the model, {percent(result.human_share)} of it has a human failure, and "
+            f"{percent(result.combined_share)} two or more. {result.table.event[0]} matters most."
+        )
+    return " ".join(said)
+
+
+def _totals(result: PsaResult, table: pd.DataFrame) -> Grid:
+    headers = [table.kind.iloc[0].capitalize(), ">Cut sets", ">Total", "Unit"]
+    rows = [[r.name, count(r.cut_sets), sci(r.total, 4), r.unit] for r in table.itertuples()]
+    if _changed(result):
+        headers.append(">After")
+        rows = [[*row, _after(r)] for row, r in zip(rows, table.itertuples(), strict=True)]
+    return Grid(headers, rows)
+
+
+def _changes(result: PsaResult) -> Iterator[Block]:
+    rows = [
+        [r.event, sci(r.hep, 3), sci(r.new_hep, 3), sci(r.total_alone, 4), f"{r.part:+.2E}"]
+        for r in result.tables["changes"].itertuples()
+    ]
+    yield Heading("New HEPs")
+    yield Grid(["Event", ">Model", ">New", ">Total, it alone", ">Its part"], rows)
+    yield Text("The parts add up to the change. The interval holds only these HEPs' uncertainty.")
+
+
+def _events(result: PsaResult) -> Iterator[Block]:
+    rows = [
+        [
+            r.event,
+            sci(r.hep),
+            *map(number, (r.fussell_vesely, r.raw)),
+            count(r.cut_sets),
+            "yes" if r.significant else "",
+        ]
+        for r in result.table.itertuples()
+    ]
+    yield Heading("Human events, at the model's own values")
+    yield Grid(["Event", ">HEP", ">FV", ">RAW", ">Cut sets", "Significant"], rows)
+    yield Text(
+        "FV is Fussell-Vesely: the share of the total that goes if the event never fails. RAW is "
+        "risk achievement worth: what the total is multiplied by if it always does. An event is "
+        f"significant if FV is over {FUSSELL_VESELY:g} or RAW over {RAW:g}."
+    )
+
+
+def _combinations(result: PsaResult) -> Iterator[Block]:
+    table, found = result.tables["combinations"], result.chosen()
+    headers = ["Events", ">Joint HEP", ">Share", ">If dependent"]
+    shown = table.head(_MOST_COMBINATIONS)
+    rows = [
+        [r.events, sci(r.joint_hep), percent(r.share), sci(r.total_if_dependent, 3)]
+        for r in shown.itertuples()
+    ]
+    if found.answers or found.floor:
+        headers.append(">Joint now")
+        rows = [[*row, sci(joint)] for row, joint in zip(rows, shown.joint_after, strict=True)]
+    yield Heading("Combinations in one cut set, by the total that complete dependence would give")
+    yield Grid(headers, rows)
+    if len(table) > len(shown):
+        yield Text(
+            f"These are the first {len(shown)} of {len(table):,}; the table combinations has all."
+        )
+    worst = sci(result.all_dependent, 4)
+    yield Text(f"If all were completely dependent, the total would be at least {worst}.")
+
+
+def _review(result: PsaResult) -> Iterator[Block]:
+    sheets, flags = result.tables["worksheets"], result.tables["flags"]
+    if len(sheets) or len(flags):
+        yield Heading("Points to review")
+    if len(sheets):
+        yield Text(
+            f"{sheets.reproduces.sum()} of {plural(len(sheets), 'SPAR-H worksheet')} reproduce."
+        )
+    for text, own in flags.groupby("flag", sort=False):
+        yield Text(f"{listed(own.event, 3)}: {text}")
+
+
+def blocks(result: PsaResult) -> Iterator[Block]:
+    yield Text(lead(result))
+    totals = result.tables["totals"]
+    if not result.combinations:
+        yield _totals(result, result.table)
+        yield Text("They may overlap, so they are not added up.")
+        if others := totals.kind[totals.kind != result.table.kind[0]].value_counts().to_dict():
+            named = " and ".join(plural(size, kind) for kind, size in others.items())
+            yield Text(f"The table totals also has {named}.")
+    else:
+        if len(totals) > 1:
+            yield _totals(result, totals)
+        if result.new_events:
+            yield from _changes(result)
+        if len(result.table):
+            yield from _events(result)
+        if len(result.tables["combinations"]):
+            yield from _combinations(result)
+    yield from _review(result)
+    yield from (Text(text, apart=True) for text in result.remarks)
+
+
+def plot(result: PsaResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    if not result.combinations:
+        raise UsageError("Choose an end state first.")
+    table = result.table
+    table = table.loc[
+        (~table.significant).sort_values(kind="stable").index[:_MOST_PLOTTED]
+    ].sort_index()
+    shares, worths = figure.subplots(1, 2, sharey=True)
+    places = figures.rows_axes(shares, list(table.event))
+    worths.tick_params(axis="y", length=0)
+    worths.spines["left"].set_visible(False)
+    figure.set_figheight(figures.height_for(len(table)))
+    for axes, values, threshold, name in (
+        (shares, table.fussell_vesely, FUSSELL_VESELY, "Fussell-Vesely"),
+        (worths, table.raw, RAW, "Risk achievement worth"),
+    ):
+        least, _ = figures.log_axis(
+            axes, [*values.clip(1e-6), threshold], probability=axes is shares
+        )
+        if axes is worths:
+            axes.set_xlim(left=(least := min(0.9, np.nanmin([*values, 1]).clip(least))))
+        over = (values > threshold).to_numpy()
+        axes.axvline(threshold, color=figures.GREY, linestyle="--", lw=0.9, label="Threshold")
+        for own, colour, marker, label in (
+            (over, figures.RED, "s", "Over it"),
+            (~over, figures.BLUE, "o", "Under it"),
+        ):
+            axes.plot(values.clip(least)[own], places[own], marker, color=colour, ms=5, label=label)
+        axes.set_xlabel(f"{name}, with its threshold of {threshold:g}")
+        axes.yaxis.grid(True)
+    figures.legend(figure)
+    cut = f", {len(table)} of {len(result.table)}" if len(table) < len(result.table) else ""
+    return f"Human events in {result.subject}{cut}"

@@ -1,0 +1,259 @@
+"""From a model and a request to the ranked events, their combinations and the totals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.files import PathLike
+from hurex.names import as_list, listed, pick, plural
+from hurex.psa import changes, choosing, importance, new_values, worksheets
+from hurex.psa.answers import Answer, Key, Sheet
+from hurex.psa.dependence import DEPENDENT, Combinations, already_dependent, checked_answers
+from hurex.psa.model import BOUND, END_STATE, FAULT_TREE, METHODS, SEQUENCE, SUM, Model, Outcome
+from hurex.psa.new_values import NewValues
+from hurex.psa.result import PsaResult
+from hurex.psa.total import Total
+from hurex.result import Exportable
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats.cells import coverage
+
+ALL = "(all)"
+_NOTICEABLE = 0.02
+_TRUNCATED = (
+    "The cut sets were truncated at the model's own values. So a total after a raised HEP is a "
+    "lower bound, and so is a risk achievement worth. Solve the model again to confirm it."
+)
+
+
+def analyse(
+    model: PathLike,
+    human: str | Iterable[str] | None = None,
+    end_state: str | Iterable[str] | None = None,
+    *,
+    sequence: str | Iterable[str] | None = None,
+    fault_tree: str | Iterable[str] | None = None,
+    set: PathLike | None = None,
+    hfe: Exportable | None = None,
+    dependence: PathLike | None = None,
+    joint_floor: float | None = None,
+    method: str | None = None,
+    level: float = DEFAULT_LEVEL,
+    seed: int = DEFAULT_SEED,
+) -> PsaResult:
+    """Ranks a PSA's human events, and gives its total with new HEPs or with dependence.
+
+    Args:
+        model: A SAPHIRE MAR-D export (a folder, a zip or its .MARD), SCRAM's XML report, or a table
+            of cut sets.
+        human: Shell patterns for the names of the human events; by default a guess.
+        end_state: Its name. Several are added only if their initiators differ.
+        sequence: Names or patterns such as "SGTR:*", in place of an end state.
+        fault_tree: Its name, in place of an end state.
+        set: A table of new values, with the columns name and mean, as an export writes it.
+        hfe: New values from `store.hfe(path, use="updated")` or `hurex.hfe.analyse(path)`.
+        dependence: The workbook that `save` wrote, with your answers.
+        joint_floor: The least joint HEP of a combination.
+        method: How cut sets add up: "bound" for the minimal-cut upper bound, "sum" or "exact". By
+            default it is as in the model's own tool.
+        level: Coverage of the interval that the new values' uncertainty gives.
+        seed: Of the random numbers. The same seed gives the same result.
+
+    Returns:
+        A row for each human event; or for each end state, if there are several and none is chosen.
+        Other tables: totals, combinations, changes, worksheets, flags.
+
+    Raises:
+        DataError: A file is faulty, or names an event that the model lacks.
+        UsageError: A name is unknown, a value is out of range, or the outcomes cannot be added.
+    """
+    if joint_floor is not None and not 0 <= joint_floor <= 1:
+        raise UsageError("--joint-floor must be a probability, such as 1E-5.")
+    asked = {END_STATE: end_state, SEQUENCE: sequence, FAULT_TREE: fault_tree}
+    read, outcomes = choosing.chosen(model, {kind: as_list(each) for kind, each in asked.items()})
+    sheet = Sheet.read(dependence) if dependence else None
+    request = _Request(
+        model=read,
+        method=pick(method, METHODS, "method") if method else read.method,
+        human=choosing.human_events(read, as_list(human)),
+        new=new_values.gather(read, set, hfe),
+        answers=checked_answers(sheet, read) if sheet else {},
+        floor=joint_floor or 0,
+        level=coverage(level),
+        seed=seed,
+    )
+    result = _ranking(request, outcomes) if outcomes else _listing(request)
+    notices = [*read.notices, *request.new.notices, *(sheet.table.notices if sheet else ())]
+    if not as_list(human) and (outcomes or request.answers or request.floor):
+        notices.insert(0, choosing.GUESS)
+    result = replace(result, sheet=sheet, notices=(*notices, *result.notices))
+    return result.marked(read.synthetic or request.new.synthetic)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Request:
+    model: Model
+    method: str
+    human: list[int]
+    new: NewValues
+    answers: dict[Key, Answer]
+    floor: float
+    level: float
+    seed: int
+
+    @property
+    def changes_anything(self) -> bool:
+        return bool(self.new.events or self.answers or self.floor)
+
+    def combinations(self, outcomes: Sequence[Outcome], already: set[int]) -> Combinations:
+        total = Total(self.model, outcomes, self.method, self.human, list(self.new.events))
+        return Combinations(self.model, total, already, self.answers, self.floor)
+
+    def already_dependent(self) -> set[int]:
+        """A new value may be conditional where the model's was not."""
+        new = {code for code, event in self.new.events.items() if DEPENDENT.search(event.label)}
+        return already_dependent(self.model, self.human) | new
+
+
+def _totals(request: _Request, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Each outcome by itself."""
+    rows, already = [], request.already_dependent()
+    for each in outcomes:
+        if request.changes_anything:
+            row = _row(request, request.combinations([each], already))
+        else:
+            row = _unchanged(Total(request.model, [each], request.method))
+        rows.append({"name": each.name, **row, "kind": each.kind, "stated": each.stated})
+    return pd.DataFrame(rows)
+
+
+def _unchanged(total: Total) -> dict[str, object]:
+    (value,) = total()
+    return {
+        "cut_sets": len(total.cut_sets),
+        "total": value,
+        "after": value,
+        "lower": np.nan,
+        "upper": np.nan,
+        "at_least": False,
+        "unit": "frequency" if total.is_frequency else "probability",
+    }
+
+
+def _row(request: _Request, found: Combinations) -> dict[str, object]:
+    total, new = found.total, changes.means(request.new.events)
+    p = total.matrix(new)
+    raised = (p[:, 0] > total.values).any() or (
+        found.joint(p) > total.combinations.products(p)
+    ).any()
+    return _unchanged(total) | {"after": total(new, found.joint)[0], "at_least": bool(raised)}
+
+
+def _listing(request: _Request) -> PsaResult:
+    model = request.model
+    totals = _totals(request, model.outcomes)
+    kind = next(kind for kind in (END_STATE, FAULT_TREE, SEQUENCE) if kind in set(totals.kind))
+    sheets = worksheets.table(model)
+    tables = {"totals": totals, "worksheets": sheets, "flags": _flags(worksheets.flags(sheets))}
+    return PsaResult(
+        table=totals[totals.kind == kind].reset_index(drop=True),
+        tables=tables,
+        remarks=(_TRUNCATED,) if totals.at_least.any() else (),
+        model=model,
+        level=request.level,
+        new_events=request.new.events,
+    )
+
+
+def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
+    model, events = request.model, request.new.events
+    found = request.combinations(outcomes, request.already_dependent())
+    total, totals = found.total, _totals(request, outcomes)
+    if len(outcomes) > 1:
+        together = {"name": ALL, **_row(request, found), "kind": outcomes[0].kind}
+        totals = pd.concat([pd.DataFrame([together]), totals], ignore_index=True)
+    if any(event.distribution for event in events.values()):
+        limits = changes.spread(model, total, events, found.joint, request.level, request.seed)
+        totals.loc[0, ["lower", "upper"]] = limits
+    ranked, sheets = importance.ranked(model, total, request.human), worksheets.table(model)
+    after, parts = (
+        total.matrix(changes.means(events)),
+        changes.parts(model, total, events, found.joint),
+    )
+    single = (total.combinations.sizes < 2)[:, None]
+    (base,), (apart,) = total(), total(joint=lambda p: total.combinations.products(p) * single)
+    name = listed((each.name for each in outcomes), 3)
+    return PsaResult(
+        table=ranked,
+        tables={
+            "totals": totals,
+            "combinations": found.table(after),
+            "changes": parts,
+            "worksheets": sheets,
+            "flags": _flags([*_gaps(ranked), *worksheets.flags(sheets)]),
+        },
+        notices=(
+            *_of_method(request, outcomes, total),
+            *_of_changes(request, parts),
+            *found.notices(after),
+        ),
+        remarks=(_TRUNCATED,),
+        model=model,
+        level=request.level,
+        subject=name,
+        combinations=found,
+        new_events=events,
+        human_share=importance.human_share(total),
+        combined_share=1 - apart / base if base else np.nan,
+        all_dependent=total(joint=found.complete)[0],
+    )
+
+
+def _flags(flags: Iterable[tuple[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame(list(flags), columns=["event", "flag"])
+
+
+def _gaps(ranked: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    for column, text in (
+        ("has_worksheet", "It has no SPAR-H worksheet."),
+        ("has_uncertainty", "It has no uncertainty."),
+    ):
+        yield from ((name, text) for name in ranked.event[~ranked[column].fillna(True)])
+
+
+def _of_method(request: _Request, outcomes: Sequence[Outcome], total: Total) -> Iterator[str]:
+    (value,), stated = total(), sum(each.stated for each in outcomes)
+    if total.method != request.method:
+        yield "With too many cut sets for an exact total, this is the minimal-cut upper bound."
+    if total.method == BOUND:
+        (summed,) = Total(request.model, outcomes, SUM)()
+        if summed > value * (1 + _NOTICEABLE):
+            yield (
+                f"Some cut sets are likely once their initiator occurs, so their plain sum is "
+                f"{summed:.3E}. The total of {value:.3E} is the minimal-cut upper bound."
+            )
+    if abs(value - stated) > _NOTICEABLE * stated:
+        yield (
+            f"The model's own tool states {stated:.3E}, and its cut sets give {value:.3E}. It may "
+            "add them otherwise, or have been changed since it was solved."
+        )
+    cut = total.cut_sets
+    starts = cut.only(request.model.frequency[cut.events]).sizes
+    if total.is_frequency and (starts != 1).any():
+        yield (
+            f"Check the initiators: {plural((starts == 0).sum(), 'cut set')} with none and "
+            f"{(starts > 1).sum():,} with several are added to the frequency as they are."
+        )
+
+
+def _of_changes(request: _Request, parts: pd.DataFrame) -> Iterator[str]:
+    if len(absent := parts.event[parts.cut_sets == 0]):
+        yield f"In none of these cut sets, so their new values do nothing: {listed(absent, 6)}."
+    events = request.new.events
+    fixed = [event.name for event in events.values() if not event.distribution and event.mean < 1]
+    if fixed:
+        yield f"Given with no uncertainty, so they add nothing to the spread: {listed(fixed, 6)}."

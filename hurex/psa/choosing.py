@@ -1,0 +1,104 @@
+"""Which outcomes are meant, and which events are human."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from itertools import combinations
+from pathlib import Path
+
+from hurex.errors import DataError, UsageError
+from hurex.files import PathLike
+from hurex.names import file_key, hint, listed, quote
+from hurex.psa.model import END_STATE, KINDS, SEQUENCE, Model, Outcome
+from hurex.psa.reading import read_model
+
+GUESS = (
+    "Which events are human is a guess. It takes those with a SPAR-H worksheet; with XHE, HFE, "
+    "HEP, HE or OPA as a part of the name; or with operator, crew or human in the description. It "
+    "leaves out XHE-XL and XHE-XX, which are repairs and convolution factors. Name yours with "
+    "--human."
+)
+_NAME = re.compile(r"(?<![A-Z])(XHE|HFE|HEP|HE|OPA)(?![A-Z])", re.IGNORECASE)
+_DESCRIPTION = re.compile(r"\b(operator|crew|human)s?\b", re.IGNORECASE)
+_NOT_HUMAN = re.compile(r"XHE-X[LX]-", re.IGNORECASE)
+
+
+def _matching(pattern: str, names: Sequence[str], what: str) -> list[int]:
+    """A name is no pattern, though it may have brackets."""
+    keys, wanted = list(map(file_key, names)), file_key(pattern)
+    found = [place for place, name in enumerate(keys) if name == wanted]
+    found = found or [place for place, name in enumerate(keys) if fnmatchcase(name, wanted)]
+    if not found:
+        raise UsageError(f"{quote(pattern)} matches no {what}. {hint(pattern, names)}")
+    return found
+
+
+def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
+    if patterns:
+        return sorted({n for text in patterns for n in _matching(text, model.names, "event")})
+    described = zip(model.names, model.events.description, strict=True)
+    return [
+        code
+        for code, (name, text) in enumerate(described)
+        if name in (model.worksheets or ())
+        or ((_NAME.search(name) or _DESCRIPTION.search(text)) and not _NOT_HUMAN.search(name))
+    ]
+
+
+def chosen(path: PathLike, asked: Mapping[str, Sequence[str]]) -> tuple[Model, list[Outcome]]:
+    """`asked` has patterns by kind. With none, the outcomes are empty unless there is only one."""
+    kinds = [kind for kind, patterns in asked.items() if patterns]
+    if len(kinds) > 1:
+        raise UsageError(
+            "End states, sequences and fault trees hold the same failures, so they cannot be "
+            "added. Choose one kind."
+        )
+    model = read_model(path, kinds or KINDS)
+    if kinds and not model.outcomes:
+        model = read_model(path)
+    if not model.outcomes:
+        raise DataError(
+            f"{Path(path).name or path} has no cut sets. Solve the model, and export those too."
+        )
+    if not kinds:
+        states = [each for each in model.outcomes if each.kind == END_STATE] or model.outcomes
+        return model, states if len(states) == 1 else []
+    (kind,) = kinds
+    own = [each for each in model.outcomes if each.kind == kind]
+    # Where a tool knows no end states, its tops stand for them.
+    own = own or (model.outcomes if kind == END_STATE else [])
+    names = [each.name for each in own]
+    places = {place for text in asked[kind] for place in _matching(text, names, kind)}
+    outcomes = [own[place] for place in sorted(places)]
+    _check_apart(model, outcomes)
+    return model, outcomes
+
+
+def _check_apart(model: Model, outcomes: list[Outcome]) -> None:
+    """Sequences exclude each other. End states surely do only if their initiators differ."""
+    if len(outcomes) == 1:
+        return
+    if len({each.analysis for each in outcomes}) > 1:
+        raise UsageError("These are of several analysis types, which cannot be added. Choose one.")
+    starts = {each: _initiators(model, each) for each in outcomes}
+    if outcomes[0].kind == SEQUENCE:
+        trees = {each.tree for each in outcomes}
+        if len(trees) > 1 and not all(starts[each] for each in outcomes if len(each.cut_sets)):
+            raise UsageError(
+                f"The trees {listed(sorted(trees), 4)} do not all have an initiator's frequency, "
+                "so their sequences cannot be added. Choose those of one tree."
+            )
+        return
+    for first, second in combinations(outcomes, 2):
+        if starts[first] & starts[second] or not (starts[first] and starts[second]):
+            raise UsageError(
+                f"{first.name} and {second.name} may overlap, so they are not added. Only end "
+                "states with different initiators are. Take one at a time."
+            )
+
+
+def _initiators(model: Model, outcome: Outcome) -> set[int]:
+    events = outcome.cut_sets.events
+    return set(events[model.frequency[events]].tolist())

@@ -1,0 +1,89 @@
+"""An export as a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import refuse
+from hurex.names import listed
+from hurex.psa.mard import events, worksheets
+from hurex.psa.mard.files import File, read_files, suffix_of
+from hurex.psa.mard.lists import KIND_OF, read_lists
+from hurex.psa.model import SEQUENCE, USUAL, Model, Outcome, coded
+
+_HOUSE = {"<TRUE>": 1.0, "<PASS>": 1.0, "<FALSE>": 0.0}
+
+
+def read(path: Path, kinds: Collection[str]) -> Model:
+    """Only the cut sets of these `kinds` of outcome are read."""
+    lists = [suffix for suffix, kind in KIND_OF.items() if kind in kinds]
+    of_sequences = (".eta", ".sqa") if SEQUENCE in kinds else ()
+    files = read_files(path, [".bei", ".bed", ".beh", ".fay", *lists, *of_sequences])
+
+    def ending(suffix: str) -> list[File]:
+        return [file for file in files if suffix_of(file.name) == suffix]
+
+    if not ending(".bei"):
+        message = "it has no .BEI file, which holds the probabilities. Export the basic events too."
+        raise refuse(path.name or str(path), message)
+    values = events.read_values(ending(".bei"))
+    values = {(n, USUAL): events.Value(p, False, False) for n, p in _HOUSE.items()} | values
+    names = {name: code for code, name in enumerate(dict.fromkeys(name for name, _ in values))}
+    outcomes = [
+        outcome
+        for suffix in lists
+        for file in ending(suffix)
+        for outcome in read_lists(file, KIND_OF[suffix], names)
+    ]
+    initiators, totals = events.read_initiators(ending(".eta")), events.read_totals(ending(".sqa"))
+    outcomes = [_completed(each, initiators, totals, names) for each in outcomes]
+
+    by_analysis = {kind: np.full(len(names), np.nan) for kind in {kind for _, kind in values}}
+    frequency, uncertain = np.zeros((2, len(names)), bool)
+    for (name, analysis), value in values.items():
+        by_analysis[analysis][names[name]] = value.value
+        frequency[names[name]] |= value.frequency
+        uncertain[names[name]] |= value.uncertain
+    frequency[[names[name] for name in initiators.values() if name in names]] = True
+    described = events.read_descriptions(ending(".bed"))
+    table = pd.DataFrame({"event": list(names), "frequency": frequency, "uncertain": uncertain})
+    trees = dict.fromkeys(each.tree for each in outcomes if each.tree)
+    notices = []
+    if lacking := [tree for tree in trees if not initiators.get(tree)]:
+        notices.append(
+            f"No .ETA file names the initiator of {listed(lacking, 5)}. So the totals of those "
+            "sequences are chances given it, and not frequencies."
+        )
+    return Model(
+        name=events.project_of(ending(".bei")[0]),
+        events=table.assign(description=[described.get(name, "") for name in names]),
+        values=by_analysis,
+        values_file=listed(file.name for file in ending(".bei")),
+        outcomes=outcomes,
+        worksheets=worksheets.read_worksheets(ending(".beh")) if ending(".beh") else None,
+        substitutions=list(worksheets.read_substitutions(ending(".fay"))),
+        notices=notices,
+        synthetic=any(text.startswith("SYNTHETIC:") for text in described.values()),
+    )
+
+
+def _completed(
+    outcome: Outcome,
+    initiators: dict[str, str],
+    totals: dict[tuple[str, str], float],
+    names: dict[str, int],
+) -> Outcome:
+    """A sequence's cut sets come without its initiator."""
+    if not (initiator := initiators.get(outcome.tree)):
+        return outcome
+    return replace(
+        outcome,
+        cut_sets=outcome.cut_sets.with_term(coded([initiator], names)[0]),
+        stated=totals.get((outcome.name, outcome.analysis), math.nan),
+    )

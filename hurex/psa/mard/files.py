@@ -1,0 +1,120 @@
+"""The files of an export: in a folder, in a zip, or listed by a .MARD."""
+
+from __future__ import annotations
+
+import codecs
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import NamedTuple
+
+from hurex.errors import DataError, Problem, refuse
+from hurex.names import file_key, quote
+from hurex.tables.inflation import most_bytes
+
+SUFFIXES = (".bei", ".bed", ".beh", ".fay", ".esc", ".sqc", ".sqa", ".eta", ".ftc")
+
+
+class File(NamedTuple):
+    name: str
+    text: str
+
+    def fault(self, line: int, message: str) -> DataError:
+        return DataError("The model cannot be read.", [Problem.of_line(self.name, line, message)])
+
+    def unknown(self, line: int, wanted: str) -> DataError:
+        return self.fault(
+            line, f"the layout is unknown: {wanted} was expected. Export it again from SAPHIRE 8."
+        )
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each line that has anything, with its number and its cells."""
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if line.strip():
+                yield number, [cell.strip() for cell in line.split(",")]
+
+
+def suffix_of(name: str) -> str:
+    return PurePosixPath(name).suffix.lower()
+
+
+def _decoded(name: str, data: bytes) -> File:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return File(name, data.decode("utf-16", "replace"))
+    try:
+        return File(name, data.decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        return File(name, data.decode("cp1252", "replace"))
+
+
+def is_export(path: Path) -> bool:
+    if path.is_dir() or path.suffix.lower() in (".mard", ".zip", *SUFFIXES):
+        return True
+    if not (path.is_file() and zipfile.is_zipfile(path)):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(suffix_of(name) in SUFFIXES for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return False
+
+
+def read_files(path: Path, suffixes: Collection[str]) -> list[File]:
+    if path.is_dir():
+        folders = [path, *(each for each in path.iterdir() if each.name.lower().endswith("_subs"))]
+        paths = [each for folder in folders if folder.is_dir() for each in sorted(folder.iterdir())]
+    elif path.suffix.lower() == ".mard":
+        paths = list(_listed(path, suffixes))
+    elif path.suffix.lower() in SUFFIXES:
+        raise refuse(path.name, "it is one file of an export. Give its folder, a zip or the .MARD.")
+    else:
+        return _unzipped(path, suffixes)
+    wanted = (each for each in paths if each.suffix.lower() in suffixes and each.is_file())
+    return [_decoded(each.name, each.read_bytes()) for each in wanted]
+
+
+def _listed(path: Path, suffixes: Collection[str]) -> Iterator[Path]:
+    """Its paths are Windows', whose case does not matter. None may lead out of its folder."""
+    listing = _decoded(path.name, path.read_bytes())
+    for number, line in enumerate(listing.text.split("\n"), 1):
+        given, found = PureWindowsPath(line.strip()), path.parent
+        if given.suffix.lower() not in suffixes:
+            continue
+        if given.anchor or ".." in given.parts:
+            raise listing.fault(number, "it names a file outside its folder. Give that folder.")
+        for part in given.parts:
+            there = (
+                {file_key(each.name): each for each in found.iterdir()} if found.is_dir() else {}
+            )
+            if file_key(part) not in there:
+                raise listing.fault(number, f"{quote(line)} is missing. Keep it beside the list.")
+            found = there[file_key(part)]
+        yield found
+
+
+def _unzipped(path: Path, suffixes: Collection[str]) -> list[File]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            # A Mac adds a hidden twin of each file.
+            entries = [
+                each
+                for each in archive.infolist()
+                if suffix_of(each.filename) in suffixes and "__MACOSX/" not in each.filename
+            ]
+            if (size := sum(each.file_size for each in entries)) > most_bytes(path):
+                message = f"it inflates to {size / 1e6:,.0f} MB, past the limit. Unpack it first."
+                raise refuse(path.name, message)
+            if any(each.flag_bits & 1 for each in entries):
+                raise refuse(path.name, "it is protected by a password. Unpack it first.")
+            return [_decoded(each.filename, _content(archive, each)) for each in entries]
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise refuse(path.name, "it is a damaged zip file. Copy or pack it again.") from error
+
+
+def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    """No more is inflated than the entry states."""
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise NotImplementedError
+    with archive.open(entry) as file:
+        return file.read(entry.file_size + 1)

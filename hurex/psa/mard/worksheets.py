@@ -1,0 +1,78 @@
+"""SPAR-H worksheets (.BEH), and the rules that put dependent events in place (.FAY)."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from hurex.names import key
+from hurex.psa.mard.events import analysis_of, number
+from hurex.psa.mard.files import File
+from hurex.psa.model import USUAL, Rating, Substitution, Worksheet
+from hurex.sparh.formula import FAIL
+from hurex.stats.dependence.therp import DIVISORS
+
+_PART = re.compile(r"(diagnosis|action|dependency) is (not )?modeled", re.IGNORECASE)
+_CERTAIN = ("inadequate", "unfit")
+_RULE = re.compile(r"\b(?:else)?if\b(.*?)\bthen\b(.*?)(?=\belse|\bendif\b|\bif\b)", re.I | re.S)
+
+
+def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
+    found: dict[str, Worksheet] = {}
+    for file in files:
+        part = ""
+        for line, cells in file.rows():
+            if cells[0].startswith(("*", "^EOS")) or cells[0].endswith("="):
+                continue
+            if len(cells) < 5:
+                raise file.unknown(line, "an event, its analysis type, phase and project")
+            name, first, rest = cells[0], cells[4], [*cells[5:], "", "", ""]
+            if first == "N" or analysis_of(*cells[1:3]) != USUAL:
+                continue
+            if first == "Y":
+                found[name], part = Worksheet(number(rest[1])), ""
+            elif name not in found:
+                raise file.unknown(line, "Y or N")
+            elif said := _PART.match(first):
+                part = "" if said[2] else said[1].lower()
+                _start(file, line, found[name], part, rest)
+            elif part in found[name].ratings:
+                found[name].ratings[part].append(_rating(file, line, first, rest))
+            elif part != "dependency":
+                raise file.unknown(line, '"Diagnosis is modeled" or the like')
+    return found
+
+
+def _start(file: File, line: int, sheet: Worksheet, part: str, cells: list[str]) -> None:
+    if part == "dependency":
+        levels = [level for level in DIVISORS if f"{level}dependen" in key("".join(cells))]
+        if not levels:
+            raise file.unknown(line, "a level of dependence")
+        sheet.dependence = levels[0]
+    elif part:
+        sheet.nominal[part], sheet.ratings[part] = number(cells[0]), []
+        if not 0 < sheet.nominal[part] <= 1:
+            raise file.unknown(line, "a nominal HEP")
+
+
+def _rating(file: File, line: int, factor: str, cells: list[str]) -> Rating:
+    level, share, multiplier = cells[0], number(cells[1].rstrip("%")) / 100, number(cells[2])
+    if key(level).startswith(_CERTAIN):
+        multiplier = FAIL
+    if math.isnan(share) or math.isnan(multiplier):
+        raise file.unknown(line, "a factor, its level, a percentage and a multiplier")
+    return Rating(factor, level, share, multiplier)
+
+
+def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
+    """Only rules that delete one event and add one. The others say nothing of dependence."""
+    for file in files:
+        for condition, body in _RULE.findall(re.sub(r"\|.*", "", file.text)):
+            added, deleted = (
+                re.findall(rf"{verb}Event\s*=\s*([^\s;]+)", body, re.IGNORECASE)
+                for verb in ("Add", "Delete")
+            )
+            if len(added) == len(deleted) == 1:
+                names = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
+                yield Substitution(added[0], deleted[0], [n for n in names if n != deleted[0]])

@@ -1,0 +1,176 @@
+"""A PSA as any tool gives it: events, and the cut sets of some outcomes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError, Problem
+from hurex.names import file_key, plural
+from hurex.psa.cut_sets import CutSets
+
+KINDS = END_STATE, SEQUENCE, FAULT_TREE = "end state", "sequence", "fault tree"
+METHODS = BOUND, SUM, EXACT = "bound", "sum", "exact"
+USUAL = ""
+"""The analysis type whose values hold where another has none of its own."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """An end state, a sequence or a fault tree."""
+
+    kind: str
+    name: str
+    cut_sets: CutSets
+    file: str
+    tree: str = ""
+    """A sequence's."""
+    analysis: str = USUAL
+    stated: float = math.nan
+    """The total that the tool itself gave."""
+
+
+class Rating(NamedTuple):
+    """A line of a SPAR-H worksheet, in the tool's own words."""
+
+    factor: str
+    level: str
+    share: float
+    multiplier: float
+
+
+@dataclass
+class Worksheet:
+    stated: float
+    nominal: dict[str, float] = field(default_factory=dict)
+    ratings: dict[str, list[Rating]] = field(default_factory=dict)
+    """Both are by part: diagnosis or action."""
+    dependence: str = "zero"
+
+
+class Substitution(NamedTuple):
+    """A rule that puts one event in another's place."""
+
+    added: str
+    deleted: str
+    given: list[str]
+    """The other events of its condition."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    name: str
+    events: pd.DataFrame
+    """Rows of event, description, frequency (true for one) and uncertain (NA if unknown)."""
+    values: dict[str, np.ndarray]
+    """(events,) for each analysis type. NaN is missing."""
+    values_file: str
+    outcomes: list[Outcome]
+    method: str = BOUND
+    """How its tool adds cut sets up."""
+    worksheets: dict[str, Worksheet] | None = None
+    """None if its format has none."""
+    substitutions: Sequence[Substitution] = ()
+    notices: Sequence[str] = ()
+    synthetic: bool = False
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.events.event)
+
+    @cached_property
+    def frequency(self) -> np.ndarray:
+        return np.asarray(self.events.frequency, bool)
+
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        folded = {file_key(name): code for code, name in enumerate(self.names)}
+        return folded | {name: code for code, name in enumerate(self.names)}
+
+    def code(self, name: str) -> int | None:
+        """Case is ignored, since SAPHIRE has only capitals."""
+        return self._codes.get(name, self._codes.get(file_key(name)))
+
+    def values_for(self, outcome: Outcome) -> np.ndarray:
+        values = self.values[USUAL]
+        if (own := self.values.get(outcome.analysis)) is not None:
+            values = np.where(np.isnan(own), values, own)
+        # A model may hold other numbers as events, such as repair times, so only those used count.
+        used = np.bincount(outcome.cut_sets.events, minlength=len(values)) > 0
+        faults = {
+            "has no probability": np.isnan(values),
+            "is no initiator, and its value is no probability": (values > 1) & ~self.frequency,
+            "is below 0, which is no probability": values < 0,
+        }
+        if problems := [
+            Problem.of_file(
+                self.values_file, f"it {text}. {outcome.name} needs one.", self.names[code]
+            )
+            for text, which in faults.items()
+            for code in np.flatnonzero(which & used)
+        ]:
+            raise DataError("The model cannot be used.", problems)
+        return values
+
+    def checked(self) -> Model:
+        """Whatever is repeated counts once: an outcome, a cut set, or an event within one."""
+        notices, kept = list(self.notices), dict[tuple[str, str, str], Outcome]()
+        for outcome in self.outcomes:
+            outcome = replace(outcome, cut_sets=self._once(outcome, notices))
+            first = kept.setdefault((outcome.kind, outcome.name, outcome.analysis), outcome)
+            if first is outcome:
+                continue
+            if set(first.cut_sets.fingerprints()) != set(outcome.cut_sets.fingerprints()):
+                message = f"{first.file} has other cut sets for {first.name}. Keep one of the two."
+                raise DataError(
+                    "The model cannot be used.", [Problem.of_file(outcome.file, message)]
+                )
+            notices.append(f"{first.name} is in {first.file} and {outcome.file}, and counts once.")
+        names = [(kind, name) for kind, name, _ in kept]
+        twice = pd.Series(names, dtype=object).duplicated(keep=False)
+        outcomes = [
+            replace(each, name=f"{each.name} ({each.analysis})")
+            if again and each.analysis
+            else each
+            for each, again in zip(kept.values(), twice, strict=True)
+        ]
+        return replace(self, outcomes=outcomes, notices=notices)
+
+    def _once(self, outcome: Outcome, notices: list[str]) -> CutSets:
+        cut = outcome.cut_sets
+        pairs = np.sort(cut.owner * 2 * len(self.names) + cut.terms)
+        if (np.diff(pairs >> 1) == 0).any():
+            owner, terms = np.divmod(np.unique(pairs), 2 * len(self.names))
+            cut = CutSets(terms, np.bincount(owner))
+            if (both := (np.diff(owner) == 0) & (np.diff(cut.events) == 0)).any():
+                name = self.names[cut.events[both.argmax()]]
+                raise self._impossible(outcome, f"both {name} and its success")
+        if (bad := cut.successes & self.frequency[cut.events]).any():
+            name = self.names[cut.events[bad.argmax()]]
+            raise self._impossible(outcome, f"the success of {name}, which is a frequency")
+        prints = cut.fingerprints()
+        if repeated := len(prints) - len(pd.unique(prints)):
+            notices.append(
+                f"{outcome.name} repeats {plural(repeated, 'cut set')}. Each counts once."
+            )
+            return cut.distinct()[1]
+        return cut
+
+    @staticmethod
+    def _impossible(outcome: Outcome, what: str) -> DataError:
+        message = f"a cut set of {outcome.name} has {what}. Correct it."
+        return DataError("The model cannot be used.", [Problem.of_file(outcome.file, message)])
+
+
+def coded(tokens: Sequence[str], names: dict[str, int]) -> np.ndarray:
+    """The term of each text such as "A" or "/A". `names` gains the events that it lacks."""
+    return np.array(
+        [2 * names.setdefault(t.removeprefix("/"), len(names)) + t.startswith("/") for t in tokens],
+        np.int64,
+    )

@@ -1,0 +1,88 @@
+"""What `hurex psa` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from hurex.errors import UsageError
+from hurex.events import BasicEvent
+from hurex.files import PathLike
+from hurex.psa.answers import Sheet
+from hurex.psa.dependence import Combinations
+from hurex.psa.model import Model
+from hurex.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PsaResult(Result):
+    """`table` ranks the human events. If no outcome was chosen, it lists those that there are."""
+
+    view: ClassVar[str] = "psa"
+    model: Model
+    level: float
+    subject: str = ""
+    """Names the chosen outcomes."""
+    combinations: Combinations | None = None
+    sheet: Sheet | None = None
+    """The answers on dependence, as they were typed."""
+    new_events: Mapping[int, BasicEvent] = field(default_factory=dict)
+    human_share: float = np.nan
+    combined_share: float = np.nan
+    """Of the total, in cut sets with two or more human failures."""
+    all_dependent: float = np.nan
+    """The total if every combination is completely dependent."""
+
+    def chosen(self) -> Combinations:
+        if self.combinations is None:
+            raise UsageError("Choose one of the model's outcomes first, as with --end-state.")
+        return self.combinations
+
+    def save(self, path: PathLike) -> None:
+        """Writes the combinations as a workbook, in which to answer on their dependence.
+
+        Answers that were read, and those in the file that it replaces, are kept.
+
+        Args:
+            path: An .xlsx file.
+
+        Raises:
+            UsageError: No outcome was chosen, or the name has another ending.
+            DataError: The file that it would replace holds something else.
+            HurexError: The file cannot be written.
+        """
+        self._output("dependence_book").write(self, path)
+
+    def write_rules(self, path: PathLike) -> list[str]:
+        """Writes the dependence and the floor as SAPHIRE's post-processing rules.
+
+        Args:
+            path: A .FAY file. The new events go beside it, as .BEI and .BED.
+
+        Returns:
+            Notices on their use.
+
+        Raises:
+            UsageError: No outcome was chosen, or the name has another ending.
+            DataError: No joint HEP changes.
+            HurexError: A file exists that hurex did not write, or one cannot be written.
+        """
+        return list(self._output("saphire_rules").write(self, path))
+
+    def write_analysis(self, path: PathLike) -> None:
+        """Writes the model's SPAR-H worksheets as the start of a task analysis.
+
+        Args:
+            path: An .xlsx or .yaml file.
+
+        Raises:
+            UsageError: The name has another ending.
+            DataError: The model has no worksheets.
+            HurexError: The file exists, or cannot be written.
+        """
+        from hurex.psa.worksheets import as_analysis
+
+        self._output("starter").write_sections(as_analysis(self.model), path)

@@ -1,0 +1,120 @@
+"""SCRAM's XML report: its products, and the probabilities in its list of importances."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from xml.parsers import expat
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError, Problem, refuse
+from hurex.psa.cut_sets import CutSets
+from hurex.psa.mard.events import number
+from hurex.psa.model import BOUND, EXACT, FAULT_TREE, SEQUENCE, SUM, USUAL, Model, Outcome, coded
+from hurex.tables.inflation import MAX_INFLATED, inner_name
+
+_METHODS = {"none": EXACT, "rare-event": SUM, "mcub": BOUND}
+_CURE = "Run SCRAM with --probability true --importance true, and give its report."
+
+
+class _Report:
+    def __init__(self, file: str, parser: expat.XMLParserType) -> None:
+        self.file, self.parser = file, parser
+        self.names: dict[str, int] = {}
+        self.values: dict[tuple[str, str], float] = {}
+        """By event and phase."""
+        self.outcomes: list[Outcome] = []
+        self.method = BOUND
+        self._open: list[tuple[str, dict[str, str]]] = []
+        self._tokens: list[str] = []
+        self._sizes: list[int] = []
+        self._members: list[str] = []
+
+    def fault(self, message: str) -> DataError:
+        problem = Problem.of_line(self.file, self.parser.CurrentLineNumber, message)
+        return DataError("The model cannot be read.", [problem])
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if not self._open and tag != "report":
+            raise self.fault(f"it is no report, and hurex solves no fault trees. {_CURE}")
+        self._open.append((tag, attributes))
+        if tag == "product":
+            self._sizes.append(0)
+        elif tag == "calculated-quantity" and "approximation" in attributes:
+            self.method = _METHODS.get(attributes["approximation"], BOUND)
+
+    def end(self, _: str) -> None:
+        tag, attributes = self._open.pop()
+        within = dict(self._open)
+        if tag == "sum-of-products":
+            self._add_outcome(attributes)
+        elif tag == "basic-event" and "ccf-event" in within:
+            self._members.append(attributes.get("name", ""))
+        elif tag in ("basic-event", "ccf-event"):
+            name = attributes.get("name") or f"[{' '.join(self._members)}]"
+            self._members = []
+            if "product" in within:
+                self._tokens.append(f"/{name}" if "not" in within else name)
+                self._sizes[-1] += 1
+            elif "importance" in within:
+                if not 0 <= (value := number(attributes.get("probability", ""))) <= 1:
+                    raise self.fault(f"{name} has no probability from 0 to 1. {_CURE}")
+                self.values[name, _phase(within["importance"])] = value
+
+    def _add_outcome(self, attributes: dict[str, str]) -> None:
+        if attributes.get("products", str(len(self._sizes))) != str(len(self._sizes)):
+            raise self.fault(
+                f"it states {attributes['products']} products, and has others. {_CURE}"
+            )
+        tree, name = attributes.get("initiating-event", ""), attributes.get("name", "")
+        self.outcomes.append(
+            Outcome(
+                kind=SEQUENCE if tree else FAULT_TREE,
+                name=f"{tree}:{name}" if tree else name,
+                tree=tree,
+                cut_sets=CutSets(coded(self._tokens, self.names), np.array(self._sizes, int)),
+                file=self.file,
+                analysis=_phase(attributes),
+                stated=number(attributes.get("probability", "")),
+            )
+        )
+        self._tokens, self._sizes = [], []
+
+
+def _phase(attributes: dict[str, str]) -> str:
+    return "/".join(attributes[name] for name in ("alignment", "phase") if name in attributes)
+
+
+def read(path: Path) -> Model:
+    if path.stat().st_size > MAX_INFLATED:
+        raise refuse(path.name, "it is past the limit of 2 GB. Lower SCRAM's limit of the order.")
+    parser = expat.ParserCreate()
+    report = _Report(path.name, parser)
+
+    def no_entities(*_: object) -> None:
+        raise report.fault("it declares XML entities, which are not read. Export it again.")
+
+    parser.StartElementHandler, parser.EndElementHandler = report.start, report.end
+    parser.EntityDeclHandler = no_entities
+    try:
+        with path.open("rb") as file:
+            parser.ParseFile(file)
+    except (expat.ExpatError, ValueError, LookupError) as error:
+        raise report.fault(f"it is not valid XML ({error}). {_CURE}") from error
+    if report.names and not report.values:
+        raise refuse(path.name, f"it has no probabilities of events. {_CURE}")
+    phases = {USUAL, *(phase for _, phase in report.values)}
+    values = {
+        phase: np.array([report.values.get((name, phase), np.nan) for name in report.names])
+        for phase in phases
+    }
+    events = pd.DataFrame({"event": list(report.names)})
+    return Model(
+        name=inner_name(path).stem,
+        events=events.assign(description="", frequency=False, uncertain=pd.NA),
+        values=values,
+        values_file=path.name,
+        outcomes=report.outcomes,
+        method=report.method,
+    )

@@ -1,0 +1,138 @@
+"""The total of some outcomes, as a function of a few of their events.
+
+    total = Σ over initiators of frequency * P(any of its cut sets, given the initiator)
+
+P is the minimal-cut upper bound 1 - Π(1 - p), the plain sum, or exact. Cut sets without an
+initiator have the frequency 1, and their total is a probability.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hurex.psa.cut_sets import CutSets
+from hurex.psa.exact import Diagram, TooLargeError
+from hurex.psa.model import BOUND, EXACT, SUM, Model, Outcome
+
+Joint = Callable[[np.ndarray], np.ndarray]
+"""From the events' values, (events, cases), to the combinations' joint HEPs."""
+_CELLS_AT_ONCE = 4_000_000
+_NEARLY_ONE = 1 - 1e-15
+
+
+class Cases(NamedTuple):
+    """Other values for some events."""
+
+    events: Sequence[int]
+    values: np.ndarray
+    """(events, cases)"""
+
+
+NO_CHANGE = Cases([], np.zeros((0, 1)))
+
+
+class Total:
+    """Only the `human` events and those in `varied` may be given other values.
+
+    A cut set's combination is the set of its human failures, which may be empty or a single one.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        outcomes: Sequence[Outcome],
+        method: str,
+        human: Sequence[int] = (),
+        varied: Sequence[int] = (),
+    ) -> None:
+        self.values, *_ = [model.values_for(each) for each in outcomes]
+        self.cut_sets = cut = CutSets.joined([each.cut_sets for each in outcomes])
+        is_human, is_varied = np.zeros((2, len(self.values)), bool)
+        is_human[list(human)] = is_varied[[*human, *varied]] = True
+        frequency = model.frequency[cut.events]
+        self.is_frequency = bool(frequency.any())
+
+        # Each sequence has a bound of its own.
+        start, initiators = cut.only(frequency).distinct()
+        owner = np.arange(len(outcomes)).repeat([len(each.cut_sets) for each in outcomes])
+        group, groups = pd.factorize(owner * len(initiators) + start)
+        self._initiators, self._start = initiators, groups % max(len(initiators), 1)
+        self.method, self._diagrams = method, list[Diagram]()
+        if method == EXACT:
+            try:
+                given = cut.only(~frequency)
+                self._diagrams = [Diagram(given.at(group == n)) for n in range(len(groups))]
+            except TooLargeError:
+                self.method = BOUND
+
+        moves = is_varied[cut.events] & ~frequency
+        weight = cut.only(~moves & ~frequency).products(self.values)
+        moving = cut.only(moves).sizes > 0
+        self._fixed = np.bincount(group[~moving], self._added(weight[~moving]), len(groups))
+        self._weight, self._group = weight[moving], group[moving]
+        failures = moves & is_human[cut.events] & ~cut.successes
+        self.combination, self.combinations = cut.only(failures).at(moving).distinct()
+        """Of the cut sets that have a human or varied event."""
+        self._other, self._others = cut.only(moves & ~failures).at(moving).distinct()
+
+    def _added(self, p: np.ndarray) -> np.ndarray:
+        """What adds up over cut sets: p for the sum, and -log(1 - p) for the bound."""
+        return p if self.method == SUM else np.asarray(-np.log1p(-p.clip(max=_NEARLY_ONE)))
+
+    def _chance(self, added: np.ndarray) -> np.ndarray:
+        if self.method != SUM:
+            return np.asarray(-np.expm1(-added))
+        return added if self.is_frequency else added.clip(max=1)
+
+    def _by_cut_set(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
+        others = self._others.products(p)[self._other]
+        return self._added(self._weight[:, None] * others * joint[self.combination])
+
+    def _by_group(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
+        """(groups, cases), of what adds up."""
+        sums = [np.bincount(self._group, c, len(self._fixed)) for c in self._by_cut_set(p, joint).T]
+        return np.asarray(self._fixed[:, None] + np.array(sums).T)
+
+    def matrix(self, cases: Cases = NO_CHANGE) -> np.ndarray:
+        """(events, cases): the values of all events."""
+        p = self.values[:, None].repeat(cases.values.shape[1], axis=1)
+        p[list(cases.events)] = cases.values
+        return p
+
+    def __call__(self, cases: Cases = NO_CHANGE, joint: Joint | None = None) -> np.ndarray:
+        """(cases,). By default, the events of a combination are independent."""
+        sizes = (len(self._weight), len(self._others.terms), len(self.combinations.terms))
+        size = max(*sizes, len(self.values), *map(len, self._diagrams), 1)
+        step, number = max(_CELLS_AT_ONCE // size, 1), cases.values.shape[1]
+        parts = (Cases(cases.events, cases.values[:, n : n + step]) for n in range(0, number, step))
+        return np.hstack([[], *(self._total(self.matrix(part), joint) for part in parts)])
+
+    def _total(self, p: np.ndarray, joint: Joint | None) -> np.ndarray:
+        chance = self._chance(self._by_group(p, (joint or self.combinations.products)(p)))
+        if self._diagrams:
+            chance = (chance * self._exact_over_bound(p)).clip(max=1)
+        return np.asarray((self._initiators.products(p)[self._start] * chance).sum(axis=0))
+
+    def _exact_over_bound(self, p: np.ndarray) -> np.ndarray:
+        """(groups, cases). A diagram cannot take a joint HEP, so it scales the bound that does."""
+        bound = self._chance(self._by_group(p, self.combinations.products(p)))
+        exact = np.array([diagram.chance(p) for diagram in self._diagrams])
+        return np.asarray(np.divide(exact, bound, out=np.ones(bound.shape), where=bound > 0))
+
+    def change_by_each(self, joint: np.ndarray) -> np.ndarray:
+        """(combinations,): what the total gains if that one alone gets its `joint` HEP."""
+        p, groups = self.matrix(), max(len(self._fixed), 1)
+        plain = self.combinations.products(p)
+        gain = self._by_cut_set(p, joint[:, None]) - self._by_cut_set(p, plain)
+        cell, cells = pd.factorize(self.combination * groups + self._group)
+        combination, group = np.divmod(cells, groups)
+        before = self._by_group(p, plain)[group, 0]
+        change = self._chance(before + np.bincount(cell, gain[:, 0])) - self._chance(before)
+        scale = self._initiators.products(p)[self._start]
+        if self._diagrams:
+            scale = scale * self._exact_over_bound(p)
+        return np.bincount(combination, scale[group, 0] * change, len(self.combinations))
