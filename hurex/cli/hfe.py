@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from hurex.cli import common
+from hurex.cli import common, risk
 from hurex.cli.delivery import shows_tables
 from hurex.errors import UsageError
 from hurex.result import Result
@@ -21,7 +21,12 @@ from hurex.result import Result
 @click.option("--db", type=common.INPUT_OR_FOLDER, help="Add measured HEPs from this store.")
 @common.where
 @common.taxonomy
-@click.option("--psa", type=common.INPUT, help="The PSA's own events: a table with a column hfe.")
+@click.option(
+    "--psa",
+    type=common.INPUT_OR_FOLDER,
+    help="The PSA's own events: a model, or a table with a column hfe.",
+)
+@risk.human
 @click.option("--joint-floor", type=float, help="The least joint HEP of a sequence.")
 @common.profile
 @common.adjust

@@ -11,6 +11,12 @@ from hurex.cli import common
 from hurex.cli.delivery import shows_tables
 from hurex.result import Result
 
+human = click.option(
+    "--human",
+    multiple=True,
+    metavar="PATTERN",
+    help="The model's human events, such as *-XHE-*; by default a guess. Repeatable.",
+)
 outcome = common.options(
     click.option("--end-state", multiple=True, metavar="NAME", help="Which one. Repeatable."),
     click.option(
@@ -23,12 +29,7 @@ outcome = common.options(
 @click.command()
 @click.argument("model", type=common.INPUT_OR_FOLDER)
 @shows_tables
-@click.option(
-    "--human",
-    multiple=True,
-    metavar="PATTERN",
-    help="The human events, such as *-XHE-*; by default a guess. Repeatable.",
-)
+@human
 @outcome
 @click.option("--set", type=common.INPUT, help="New values: a table with name and mean.")
 @click.option("--hfe", type=common.INPUT_OR_FOLDER, help="New values from this task analysis.")

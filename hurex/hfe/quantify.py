@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -19,7 +19,7 @@ from hurex.hfe import evidence, exporting, lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.observations import Observations
 from hurex.hfe.vocabulary import worksheet_for
-from hurex.names import listed, pick
+from hurex.names import as_list, listed, pick
 from hurex.result import Exportable
 from hurex.sparh.dependence import Dependence
 from hurex.sparh.formula import any_failure
@@ -75,6 +75,7 @@ def analyse(
     level: float = DEFAULT_LEVEL,
     observations: Observations | None = None,
     use: str = exporting.JUDGED,
+    human: Iterable[str] | None = None,
 ) -> HfeResult:
     """Quantifies a task analysis by SPAR-H.
 
@@ -85,7 +86,7 @@ def analyse(
             independent.
         timer: Gives a step's timing from its filters and the seconds available, to add the chance
             of being late. `Warehouse.hfe` passes one.
-        psa: A table with a column `hfe` that lists the PSA's own events.
+        psa: The PSA's own events: a model as `hurex psa` takes it, or a table with a column `hfe`.
         joint_floor: The least joint HEP of a sequence; by default the file's own.
         adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
             "always" or "never".
@@ -95,6 +96,7 @@ def analyse(
         observations: A store's runs, steps and recoveries, in place of `rates`. `Warehouse.hfe`
             passes them.
         use: What an export holds: "judged", "measured" or "updated".
+        human: Shell patterns for the human events of the model in `psa`; by default a guess.
 
     Returns:
         A row for each event. Other tables: steps, drivers, arithmetic, decomposition, sequences,
@@ -164,12 +166,12 @@ def analyse(
         notices.append(
             "The joint floor is not part of any single event. Apply it in the PSA tool too."
         )
+    if psa is None and as_list(human):
+        raise UsageError("--human chooses among a model's events. Name the model with --psa.")
     if psa is not None:
-        from hurex.tables.reader import read_table
+        from hurex.psa.choosing import listed_events
 
-        analysis.psa_events += [
-            text for text in read_table(psa, ["hfe"], ids=["hfe"]).column("hfe").texts if text
-        ]
+        analysis.psa_events += listed_events(psa, as_list(human), notices)
     if analysis.psa_events:
         tables["comparison"] = review.comparison(events, analysis.psa_events)
     exports = exporting.judged_events(events, totals, profile.name)

@@ -253,7 +253,15 @@ def _of_method(request: _Request, outcomes: Sequence[Outcome], total: Total) -> 
 def _of_changes(request: _Request, parts: pd.DataFrame) -> Iterator[str]:
     if len(absent := parts.event[parts.cut_sets == 0]):
         yield f"In none of these cut sets, so their new values do nothing: {listed(absent, 6)}."
-    events = request.new.events
+    events, model = request.new.events, request.model
+    others = [model.names[code] for code in sorted(request.already_dependent() - set(events))]
+    for name in (model.names[code] for code in events):
+        ruled = [rule.added for rule in model.substitutions if rule.deleted == name]
+        if twins := [twin for twin in others if twin in ruled or twin.startswith(f"{name}-")]:
+            yield (
+                f"{listed(twins)} stands in for {name} after another failure, and keeps the "
+                "model's value. Give it a new one too."
+            )
     fixed = [event.name for event in events.values() if not event.distribution and event.mean < 1]
     if fixed:
         yield f"Given with no uncertainty, so they add nothing to the spread: {listed(fixed, 6)}."

@@ -12,7 +12,7 @@ from hurex.errors import DataError, UsageError
 from hurex.files import PathLike
 from hurex.names import file_key, hint, listed, quote
 from hurex.psa.model import END_STATE, KINDS, SEQUENCE, Model, Outcome
-from hurex.psa.reading import read_model
+from hurex.psa.reading import read_events, read_model
 
 GUESS = (
     "Which events are human is a guess. It takes those with a SPAR-H worksheet; with XHE, HFE, "
@@ -45,6 +45,18 @@ def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
         if name in (model.worksheets or ())
         or ((_NAME.search(name) or _DESCRIPTION.search(text)) and not _NOT_HUMAN.search(name))
     ]
+
+
+def listed_events(path: PathLike, patterns: Sequence[str], notices: list[str]) -> list[str]:
+    """The human events of a model, or those that a table lists."""
+    found = read_events(path)
+    if not isinstance(found, Model):
+        if patterns:
+            raise UsageError("--human chooses among a model's events, and this is a list of them.")
+        return found
+    if not patterns:
+        notices.append(GUESS)
+    return [found.names[code] for code in human_events(found, patterns)]
 
 
 def chosen(path: PathLike, asked: Mapping[str, Sequence[str]]) -> tuple[Model, list[Outcome]]:

@@ -63,7 +63,7 @@ def read(path: Path) -> Model:
     problems += _contradictions(table, rows, list(names))
     if problems:
         raise DataError("The model cannot be used.", problems)
-    events = rows.groupby("event").first()
+    events = rows.groupby("event").first().reset_index(drop=True)
     values, notices = events.probability.fillna(events.frequency).to_numpy(), list(table.notices)
     never_fail = ~np.isin(events.index, terms[terms % 2 == 0] >> 1)
     if len(doubtful := np.array(list(names))[never_fail & (values > 0.5)]):

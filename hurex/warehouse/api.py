@@ -926,6 +926,7 @@ class Warehouse:
         level: float = DEFAULT_LEVEL,
         fixed: str | None = None,
         use: str = "judged",
+        human: Names = None,
     ) -> HfeResult:
         """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
 
@@ -936,7 +937,8 @@ class Warehouse:
                 "substep_count>=3". Values for one name are alternatives, and different names must
                 all hold.
             taxonomy: Which one, if the store has several.
-            psa: A table with a column `hfe` that lists the PSA's own events.
+            psa: The PSA's own events: a model as `hurex psa` takes it, or a table with a column
+                `hfe`.
             joint_floor: The least joint HEP of a sequence; by default the file's own.
             adjust: When the adjustment formula applies: "auto" (at three or more multipliers above
                 1), "always" or "never".
@@ -946,6 +948,7 @@ class Warehouse:
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
             use: What an export holds: "judged", "measured", or "updated" for the judged HEP
                 updated with the event's own runs.
+            human: Shell patterns for the human events of the model in `psa`; by default a guess.
 
         Returns:
             A row for each event. Other tables: steps, drivers, arithmetic, decomposition,
@@ -968,6 +971,7 @@ class Warehouse:
                 observations=observing.observations(selections, level),
                 timer=observing.timer(selections, level),
                 psa=psa,
+                human=human,
                 joint_floor=joint_floor,
                 adjust=adjust,
                 floor=floor,
