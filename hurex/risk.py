@@ -1,50 +1,56 @@
-"""A PSA with the HEPs of a task analysis, as `hurex psa --hfe` takes them."""
+"""A task analysis and a PSA together: the total with its HEPs, and what would narrow it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from hurex import psa
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.stats import DEFAULT_SEED
+from hurex.hfe.exporting import JUDGED, UPDATED
+from hurex.hfe.quantify import HfeResult
+from hurex.names import listed
+from hurex.psa import choosing, new_values, worth
 
-if TYPE_CHECKING:
-    from hurex.store.selection import Where
-    from hurex.warehouse import Warehouse
+
+def best_events(quantify: Callable[..., HfeResult], use: str | None) -> HfeResult:
+    """By default the updated HEPs, unless no event has runs of its own."""
+    events = quantify(use=use or JUDGED)
+    if not use and "updated" in events.table and events.table.updated.notna().any():
+        return quantify(use=UPDATED)
+    return events
 
 
-def assess(
-    store: Warehouse | None,
-    model: PathLike,
-    *,
-    hfe: PathLike | None = None,
-    use: str | None = None,
-    profile: PathLike | None = None,
-    where: Where = None,
-    taxonomy: str | None = None,
-    fixed: str | None = None,
-    seed: int = DEFAULT_SEED,
-    **options: Any,
-) -> psa.PsaResult:
+def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:
     """`options` are those of `hurex.psa.analyse`."""
-    if not hfe:
-        if store or use or profile or where or taxonomy or fixed:
-            raise UsageError("A store, its filters and a profile serve a task analysis. Add --hfe.")
-        return psa.analyse(model, seed=seed, **options)
-    if store:
-        use = use or "updated"
-        events = store.hfe(
-            hfe, profile, use=use, where=where, taxonomy=taxonomy, fixed=fixed, seed=seed
-        )
-    elif where or taxonomy or fixed:
-        raise UsageError("Filters need data. Name a store with --db.")
-    else:
-        from hurex.hfe import analyse
-
-        events = analyse(hfe, profile, use=use or "judged", seed=seed)
-    result = psa.analyse(model, hfe=events, seed=seed, **options)
-    notices = [f"The new HEPs are the {events.use} ones. {events.scope}".strip()]
+    notices = [f"The new HEPs are the {events.use} ones."]
+    if events.use == JUDGED and "updated" in events.table:
+        notices = [f"{notices[0]} They owe nothing to the store; --use measured would."]
     if flags := len(events.tables["flags"]):
         notices.append(f"Points to review in the task analysis: {flags:,}. `hurex hfe` lists them.")
-    return result.noting(notices)
+    result = psa.analyse(model, hfe=events, **options).noting(notices)
+    return result if events.use == JUDGED else replace(result, scope=events.scope)
+
+
+class Ranking(NamedTuple):
+    table: pd.DataFrame
+    subject: str
+    synthetic: bool
+
+
+def rank_events(path: PathLike, asked: Mapping[str, Sequence[str]], events: HfeResult) -> Ranking:
+    """`asked` chooses the model's outcomes."""
+    model, outcomes = choosing.chosen(path, asked)
+    if not outcomes:
+        names = listed((each.name for each in model.outcomes), 8)
+        raise UsageError(f"The model has several outcomes. Choose one with --end-state: {names}.")
+    new = new_values.gather(model, None, events)
+    return Ranking(
+        table=worth.of_runs(model, outcomes, new.events, events.worth),
+        subject=listed((each.name for each in outcomes), 3),
+        synthetic=model.synthetic or new.synthetic,
+    )

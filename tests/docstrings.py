@@ -4,7 +4,7 @@ import inspect
 import re
 
 import hurex
-from hurex import capture, hfe, sparh
+from hurex import capture, hfe, psa, sparh
 from hurex.result import Exportable, Result
 from hurex.samples.synthetic import synthetic_log
 from hurex.stats.bayes.effects import EffectsResult
@@ -15,14 +15,22 @@ from hurex.warehouse.study import conduct
 
 CALLS = {
     "hurex.open": hurex.open,
-    **{f"store.{name}": each for name, each in vars(Warehouse).items() if name[0] != "_"},
+    **{
+        f"store.{name}": each
+        for subject in (*Warehouse.__bases__, Warehouse)
+        for name, each in vars(subject).items()
+        if name[0] != "_"
+    },
     **{
         f"{package.__name__}.{name}": getattr(package, name)
-        for package in (capture, sparh, hfe)
+        for package in (capture, sparh, hfe, psa)
         for name in package.__all__
         if inspect.isfunction(getattr(package, name))
     },
     "captured.save": capture.CaptureResult.save,
+    "ranked.save": psa.PsaResult.save,
+    "ranked.write_rules": psa.PsaResult.write_rules,
+    "ranked.write_analysis": psa.PsaResult.write_analysis,
     "profile.save": sparh.Profile.save,
     "result.plot": Result.plot,
     "result.write": Result.write,

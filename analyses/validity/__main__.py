@@ -10,10 +10,11 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from analyses.validity import estimators, people, sequels, table
+from analyses.validity import estimators, people, plans, sequels, table
 from analyses.validity.truths import TRUTHS
 
-_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 100}
+_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 100, "plans": 25}
+_OWN = {"sequels": sequels, "plans": plans}
 
 
 @click.command(help=__doc__)
@@ -30,8 +31,8 @@ def main(part, folder, studies, chosen, only, seed, jobs):
         raise click.UsageError("The times are real ones, so give --people.")
     if part == "times":
         truths = people.series_of_times(folder)
-    elif part == "sequels":
-        truths = sequels.PLANTS
+    elif part in _OWN:
+        truths = _OWN[part].PLANTS
     else:
         truths = TRUTHS | (people.air_traffic(folder) | people.cooking(folder) if folder else {})
     # Each truth has seeds of its own, which do not depend on those that were chosen.
@@ -42,8 +43,8 @@ def main(part, folder, studies, chosen, only, seed, jobs):
     with ProcessPoolExecutor(jobs) as pool:
         if part == "times":
             rows = pool.map(table.coverage_of_times, own, repeat(studies), map(starts.get, names))
-        elif part == "sequels":
-            rows = pool.map(sequels.scores, own, seeds)
+        elif part in _OWN:
+            rows = pool.map(_OWN[part].scores, own, seeds)
         else:
             used = estimators.QUICK if part == "quick" else estimators.SAMPLED
             used = [each for each in used if not only or each.__name__ in only]

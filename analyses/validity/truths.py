@@ -63,7 +63,7 @@ class Truth:
     generic_sd: float = 0.7
     """How far the plant lies from the generic data, whose prior says 0.7."""
 
-    def _effects(self, random: np.random.Generator, units: int, sd: float) -> np.ndarray:
+    def spread(self, random: np.random.Generator, units: int, sd: float) -> np.ndarray:
         """(units, task types)"""
         draws = (random.normal(size=(units, 1)) + random.normal(size=(units, len(TASKS)))) / 2**0.5
         if self.heavy:  # Student's t on 4 degrees of freedom, with the same variance
@@ -79,14 +79,14 @@ class Truth:
         """Of runs: their HEPs by task type, and their times."""
         random = np.random.default_rng(0)
         spreads = self.crew_sd, self.scenario_sd, self.step_sd, self.run_sd
-        effects = sum(self._effects(random, _POPULATION, sd) for sd in spreads)
+        effects = sum(self.spread(random, _POPULATION, sd) for sd in spreads)
         planted = np.log(self.task_effect) * random.integers(2, size=effects.shape)
         return expit(logit(self.rates) + effects + planted), self._times(random, effects[:, 0])
 
     def effects(self, random: np.random.Generator, runs: int) -> np.ndarray:
         """(runs, task types): of runs that each have a crew and a scenario of their own."""
         spreads = self.crew_sd, self.scenario_sd, self.run_sd
-        return sum(self._effects(random, runs, sd) for sd in spreads)
+        return sum(self.spread(random, runs, sd) for sd in spreads)
 
     def runs(self, random: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """A study's runs, their effects, and the scenarios' part of those."""
@@ -95,9 +95,9 @@ class Truth:
             crew = np.arange(len(crew))
         run = random.random(len(crew)) < self.share_run
         crew, scenario, crews = crew[run], scenario[run], crew.max() + 1
-        hardness = self._effects(random, self.scenarios, self.scenario_sd)
-        effects = self._effects(random, crews, self.crew_sd)[crew] + hardness[scenario]
-        effects += self._effects(random, len(crew), self.run_sd)
+        hardness = self.spread(random, self.scenarios, self.scenario_sd)
+        effects = self.spread(random, crews, self.crew_sd)[crew] + hardness[scenario]
+        effects += self.spread(random, len(crew), self.run_sd)
         runs = pd.DataFrame({"crew": crew, "scenario": scenario, "record": range(len(crew))})
         return runs, effects, hardness
 
@@ -110,7 +110,7 @@ class Truth:
 
         parts = []
         for of_task, planted in (("no", 0), ("yes", np.log(self.task_effect))):
-            at_step = effects + self._effects(random, self.scenarios, self.step_sd)[scenario]
+            at_step = effects + self.spread(random, self.scenarios, self.step_sd)[scenario]
             errors = random.binomial(n[:, None], expit(logit(self.rates) + at_step + planted))
             parts += [
                 runs.assign(task_type=task, of_task=of_task, opportunities=n, errors=own)

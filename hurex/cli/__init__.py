@@ -17,6 +17,7 @@ from hurex.cli import (
     debrief,
     hfe,
     models,
+    plan,
     plant,
     rates,
     report,
@@ -111,6 +112,7 @@ _STAGES = {
     "What follows an error": (sequels.recovery, sequels.dependence),
     "What makes it likelier": (models.fit, sparh.sparh),
     "What goes into your PSA": (plant.update, hfe.hfe, risk.psa, report.report),
+    "What to observe next": (plan.plan,),
     "Your shell": (completion,),
 }
 for _commands in _STAGES.values():

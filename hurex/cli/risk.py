@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hurex.cli import common
 from hurex.cli.delivery import shows_tables
+from hurex.errors import UsageError
 from hurex.result import Result
+
+if TYPE_CHECKING:
+    from hurex.psa import PsaResult
 
 human = click.option(
     "--human",
@@ -37,7 +41,7 @@ outcome = common.options(
 @click.option(
     "--use",
     type=common.choice("judged", "measured", "updated"),
-    help="Which of its HEPs. By default updated with --db, and judged without.",
+    help="Which of its HEPs. By default updated where it has runs of its own, or else judged.",
 )
 @common.where
 @common.taxonomy
@@ -79,13 +83,7 @@ def psa(
     \b
     Example: hurex psa plant.zip --end-state CD --human "*-XHE-*" --save dependence.xlsx
     """
-    from hurex.risk import assess
-
-    if db:
-        with common.opened(db) as store:
-            result = assess(store, model, **settings)
-    else:
-        result = assess(None, model, **settings)
+    result = _analysed(model, db, **settings)
     if template:
         result.write_analysis(template)
     if save:
@@ -94,3 +92,24 @@ def psa(
     for path in filter(None, (template, save, rules)):
         common.say(f"Wrote {path}")
     return result.noting(notices)
+
+
+def _analysed(model: Path, db: Path | None, hfe: Path | None, **settings: Any) -> PsaResult:
+    if db and hfe:
+        with common.opened(db) as store:
+            return store.psa(model, hfe, **settings)
+    use, profile = settings.pop("use"), settings.pop("profile")
+    filters = [settings.pop(name) for name in ("where", "taxonomy", "fixed")]
+    if not hfe and any([db, use, profile, *filters]):
+        raise UsageError("A store, its filters and a profile serve a task analysis. Add --hfe.")
+    if any(filters):
+        raise UsageError("--where, --taxonomy and --fixed need --db.")
+    if not hfe:
+        from hurex.psa import analyse
+
+        return analyse(model, **settings)
+    from hurex import risk
+    from hurex.hfe import analyse as quantify
+
+    events = quantify(hfe, profile, use=use or "judged", seed=settings["seed"])
+    return risk.assess(model, events, **settings)

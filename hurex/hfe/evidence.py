@@ -30,6 +30,8 @@ class Evidence:
     own: OwnRuns | None
     measured: Measured
     updated: Updated | None
+    worth: float
+    """Of the judged and the observed together, in runs."""
 
     def columns(self, level: float) -> dict[str, object]:
         return self.measured.columns() | updated.columns(self.updated, level)
@@ -60,11 +62,13 @@ def gather(
             own = own_runs.find(event, rows, observed, notices)
         if own and not prior:
             notices.append(f"{event.name}: a judged HEP of 1 is certain, so no run can update it.")
+        after = updated.update(prior, own) if own and prior else None
         found[event.name] = Evidence(
             event=event,
             own=own,
             measured=measured.measure(event, own, observed, level, seed),
-            updated=updated.update(prior, own) if own and prior else None,
+            updated=after,
+            worth=updated.worth(prior, after),
         )
     return found
 

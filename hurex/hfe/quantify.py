@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -45,6 +45,8 @@ class HfeResult(Exportable):
     exports: Events
     data: str = ""
     """The sources behind the exported events, unless those are the judged ones."""
+    worth: Mapping[str, float] = field(default_factory=dict)
+    """With data: how many runs would tell as much as is known of each event."""
 
     def _newer_columns(self) -> Sequence[str]:
         counts = ["measured_errors", "measured_opportunities", "measured_basis"]
@@ -189,6 +191,7 @@ def analyse(
         scope=_scope(rates, seen),
         use=use,
         exports=exports,
+        worth={name: each.worth for name, each in seen.items()},
         data=observations.sources if observations else "",
         asked="" if use == exporting.JUDGED else _asked(rates, use),
         level=level,

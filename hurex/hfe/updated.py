@@ -13,7 +13,7 @@ from hurex.names import plural
 from hurex.stats.cells import tails
 from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.api import CONFLICT
-from hurex.stats.updating.densities import Law
+from hurex.stats.updating.densities import Density, Law
 
 COLUMNS = ("updated", "updated_lower", "updated_upper", "judgement_share", "conflict")
 
@@ -24,6 +24,7 @@ class Updated:
     prior_mean: float
     prior_chance: float
     """Of as many failed runs or more, or of as few or fewer."""
+    design_effect: float
     judgement_share: float
     """m / (m + n / D), for a prior that is worth m runs. With a beta prior and independent runs,
     that is its weight in the mean."""
@@ -33,17 +34,28 @@ class Updated:
         return self.prior_chance < CONFLICT
 
 
-def update(judged: Distribution, own: OwnRuns) -> Updated:
+def _density(judged: Distribution) -> Density:
     if isinstance(judged, Beta):
-        prior = densities.beta(judged.a, judged.b)
-    else:
-        prior = densities.lognormal(judged.mean, judged.error_factor)
+        return densities.beta(judged.a, judged.b)
+    return densities.lognormal(judged.mean, judged.error_factor)
+
+
+def worth(judged: Distribution | None, found: Updated | None) -> float:
+    """How many runs like those observed would tell as much as is known."""
+    if found:
+        return found.law.worth * found.design_effect
+    return densities.updated({_density(judged): 1}).law.worth if judged else math.inf
+
+
+def update(judged: Distribution, own: OwnRuns) -> Updated:
+    prior = _density(judged)
     runs, before = evidence.clustered(own.parts), densities.updated({prior: 1}).law
     errors, n = runs.errors / runs.design_effect, runs.n / runs.design_effect
     return Updated(
         law=densities.updated({prior: 1}, runs.errors, runs.n, runs.log).law,
         prior_mean=before.mean,
         prior_chance=before.chance_of(errors, n),
+        design_effect=runs.design_effect,
         judgement_share=before.worth / (before.worth + n),
     )
 

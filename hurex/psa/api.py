@@ -73,8 +73,7 @@ def analyse(
     """
     if joint_floor is not None and not 0 <= joint_floor <= 1:
         raise UsageError("--joint-floor must be a probability, such as 1E-5.")
-    asked = {END_STATE: end_state, SEQUENCE: sequence, FAULT_TREE: fault_tree}
-    read, outcomes = choosing.chosen(model, {kind: as_list(each) for kind, each in asked.items()})
+    read, outcomes = choosing.chosen(model, choosing.by_kind(end_state, sequence, fault_tree))
     sheet = Sheet.read(dependence) if dependence else None
     request = _Request(
         model=read,

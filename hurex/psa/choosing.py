@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from itertools import combinations
 from pathlib import Path
 
 from hurex.errors import DataError, UsageError
 from hurex.files import PathLike
-from hurex.names import file_key, hint, listed, quote
+from hurex.names import as_list, file_key, hint, listed, quote
 from hurex.psa.model import END_STATE, KINDS, SEQUENCE, Model, Outcome
 from hurex.psa.reading import read_events, read_model
 
@@ -57,6 +57,11 @@ def listed_events(path: PathLike, patterns: Sequence[str], notices: list[str]) -
     if not patterns:
         notices.append(GUESS)
     return [found.names[code] for code in human_events(found, patterns)]
+
+
+def by_kind(*patterns: str | Iterable[str] | None) -> dict[str, list[str]]:
+    """Those for end states, sequences and fault trees."""
+    return dict(zip(KINDS, map(as_list, patterns), strict=True))
 
 
 def chosen(path: PathLike, asked: Mapping[str, Sequence[str]]) -> tuple[Model, list[Outcome]]:

@@ -103,9 +103,7 @@ def test_a_faulty_table_is_refused(write, row, said):
 
 def test_zips_and_xml_have_limits(write):
     with zipfile.ZipFile("bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        with archive.open("A.BEI", "w") as file:
-            for _ in range(120):
-                file.write(b" " * 1_000_000)
+        archive.writestr("A.BEI", b" " * 120_000_000)
     with pytest.raises(DataError, match="past the limit"):
         analyse("bomb.zip")
     secret = write("hidden", "secret.txt").resolve().as_uri()

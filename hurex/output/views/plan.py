@@ -1,0 +1,192 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hurex.names import plural
+from hurex.output.blocks import Block, Grid, Heading, Text, count, number, percent, sci
+from hurex.psa.worth import MORE_RUNS
+from hurex.result import TableRow
+from hurex.stats.planning.api import PlanResult
+from hurex.stats.planning.search import MOST_NEW, MOST_TIMES, RUNS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PAIRS = 10
+
+
+def _goal(result: PlanResult) -> str:
+    asked = result.request
+    if asked.odds_ratio:
+        of = f" for {asked.psf}" if asked.psf else ""
+        return f"{asked.chance:.0%} power to show an odds ratio of {asked.target:g}{of}"
+    return f"an error factor of {asked.target:g} or less"
+
+
+def lead(result: PlanResult) -> str:
+    table = result.table
+    if table.empty:
+        return "No cell has data to plan from."
+    need = table.opportunities_needed
+    said = [f"{(need == 0).sum():,} of {plural(len(table), 'cell')} have {_goal(result)}."]
+    for unit, needed in (("run", table.runs_needed), ("opportunity", need[table.runs.isna()])):
+        if len(needed := needed.dropna()[lambda each: each > 0]):
+            least = f"{needed.min():,} to " if needed.nunique() > 1 else ""
+            units = unit if needed.max() == 1 else {"run": "runs"}.get(unit, "opportunities")
+            said.append(f"{len(needed):,} would need {least}{needed.max():,} more {units}.")
+    if never := need.isna().sum():
+        said.append(f"For {never:,}, more runs of the same crews and scenarios are not enough.")
+    events = result.tables.get("events")
+    if events is not None and events.narrows_by.any():
+        said.append(f"For {result.subject}, observe {events.event[0]} next.")
+    return " ".join(said)
+
+
+def _need(row: TableRow) -> list[str]:
+    if pd.isna(row.opportunities_needed):
+        return ["never", ""]
+    if pd.isna(row.runs):
+        return [count(row.opportunities_needed), ""]
+    ends = f"{row.runs_lower:,}+"
+    if pd.notna(row.runs_upper):
+        ends = f"{row.runs_lower:,}-{row.runs_upper:,}" if row.runs_upper else ""
+    return [count(row.runs_needed), ends]
+
+
+def _instead(row: TableRow) -> str:
+    if pd.isna(row.new_scenarios):
+        return f"over {MOST_NEW} new {row.limited_by}" if row.limited_by != RUNS else "out of reach"
+    kinds = {"new scenario": row.new_scenarios, "new crew": row.new_crews}
+    said = " and ".join(plural(size, kind) for kind, size in kinds.items() if size)
+    return (
+        said if pd.isna(row.runs_with_those) else f"{said}, in {plural(row.runs_with_those, 'run')}"
+    )
+
+
+def _cells(result: PlanResult) -> Iterator[Block]:
+    table, power = result.table, bool(result.request.odds_ratio)
+    for own, unit in ((table[table.runs.notna()], "runs"), (table[table.runs.isna()], "opps.")):
+        rows = [
+            [
+                *(result.taxonomy.label(r.task_type), r.error_mode, count(r.errors)),
+                percent(r.power) if power else number(r.error_factor, 2).replace("inf", "-"),
+                *_need(r),
+            ]
+            for r in own.itertuples()
+        ]
+        headers = [
+            "Task type",
+            "Mode",
+            ">Errors",
+            ">Power" if power else ">Factor",
+            f">More {unit}",
+        ]
+        if rows and unit == "runs":
+            yield Grid([*headers, ">Range"], rows, grouped=1)
+        elif rows:
+            yield Grid(headers, [row[:-1] for row in rows], grouped=1)
+    yield from map(Text, _method(result))
+    limited = table[table.opportunities_needed.isna() | table.new_scenarios.notna()]
+    if len(limited):
+        yield Heading("Where new scenarios or crews do better")
+        rows = [
+            [result.taxonomy.label(r.task_type), r.error_mode, _instead(r)]
+            for r in limited.itertuples()
+        ]
+        yield Grid(["Task type", "Mode", "Would get there"], rows, grouped=1)
+        yield Text("Each new one has as many runs as a present one has had.")
+
+
+def _method(result: PlanResult) -> Iterator[str]:
+    asked, ranged = result.request, result.table.runs.notna().any()
+    yield "The runs are of the same crews and scenarios, and only those with that task type count."
+    if asked.odds_ratio:
+        split = "The attribute is taken to hold for half of each run's opportunities."
+        if asked.psf:
+            split = f"The commonest level of {asked.psf} is set against the rest, in today's mix."
+        yield (
+            f"To show it is to get a 90% interval from fit that excludes 1. {split} The runs so "
+            "far count too, so it must be recorded in them."
+            + " The range holds for the two limits of the HEP."
+            * bool(ranged)
+        )
+    else:
+        yield (
+            "The error factor is √(upper / lower) of a HEP's 90% interval, and needs an error. "
+            "That much data gives an even chance of reaching it."
+            + " The range goes from a 5% to a 95% chance."
+            * bool(ranged)
+        )
+    if result.table.opportunities_needed.isna().any():
+        yield f'"never" means not with {MOST_TIMES:,} times the present data.'
+
+
+def _together(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
+    yield Heading("Attributes that always occur together")
+    yield Text("No model can tell their effects apart. To part them, stage the following.")
+    rows = [[result.taxonomy.label(r.task_type), r.to_part] for r in table.itertuples()]
+    yield Grid(["Task type", "Stage"], rows[:_MOST_PAIRS])
+    if len(rows) > _MOST_PAIRS:
+        yield Text(f"These are {_MOST_PAIRS} of {len(rows):,}; the table together has all.")
+
+
+def _events(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
+    yield Heading(f"What {MORE_RUNS} more runs of an event would do for {result.subject}")
+    rows = [
+        [
+            r.event,
+            sci(r.hep),
+            count(r.worth_in_runs),
+            *map(percent, (r.share_of_variance, r.narrows_by)),
+        ]
+        for r in table.replace(np.inf, np.nan).itertuples()
+    ]
+    yield Grid(["Event", ">HEP", ">Known, in runs", ">Share of variance", ">Narrows by"], rows)
+    yield Text(
+        "The last column is the expected fall in the total's standard deviation, as far as that "
+        "comes from these events. To count its runs, an event's steps need observed_as."
+    )
+
+
+def blocks(result: PlanResult) -> Iterator[Block]:
+    yield Text(lead(result))
+    if len(result.table):
+        yield from _cells(result)
+    if len(result.tables["together"]):
+        yield from _together(result.tables["together"], result)
+    if "events" in result.tables:
+        yield from _events(result.tables["events"], result)
+
+
+def plot(result: PlanResult, figure: Figure) -> str:
+    from hurex.output import figures
+
+    axes, table, unit = figure.subplots(), result.table, "runs"
+    table = table[(table.opportunities_needed != 0).fillna(True)]
+    if table.empty:
+        return figures.nothing(axes, "No cell needs more.", f"More data for {_goal(result)}")
+    need = table[["runs_needed", "runs_lower", "runs_upper", "runs_with_those"]].astype(float)
+    if table.runs.isna().any():
+        unit, need = (
+            "opportunities",
+            need.assign(runs_needed=table.opportunities_needed) * [1, *[np.nan] * 3],
+        )
+    need = need.astype(float).set_axis(["needed", "lower", "upper", "new"], axis=1)
+    labels = [f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" for r in table.itertuples()]
+    need["place"] = figures.rows_axes(axes, labels)
+    figure.set_figheight(figures.height_for(len(labels)))
+    _, right = figures.log_axis(axes, need.drop(columns="place"), probability=False)
+    same = need.dropna(subset="needed").fillna({"upper": np.inf})
+    figures.intervals(axes, same, "needed", figures.BLUE, "o", "Same crews and scenarios")
+    if len(never := need.place[need.needed.isna()]):
+        edge = [right] * len(never)
+        axes.plot(edge, never, "x", color=figures.RED, clip_on=False, label="Never with those")
+    if need.new.notna().any():
+        axes.plot(need.new, need.place, "s", color=figures.GREEN, ms=5, label="With new ones")
+    axes.set_xlabel(f"More {unit}")
+    figures.legend(figure)
+    return f"More {unit} for {_goal(result)}"

@@ -1,0 +1,179 @@
+"""For each cell, the further runs that reach an error factor, or show an odds ratio."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import UsageError
+from hurex.names import listed, plural
+from hurex.result import Progress, Result, no_progress
+from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
+from hurex.stats.cells import Cell, Counted, cell_keys, mixed_sources_notice, tails, tally
+from hurex.stats.planning import goals, search, together
+from hurex.stats.planning.runs import Runs
+from hurex.stats.structure import codes_of, distinct
+from hurex.taxonomy import Taxonomy
+
+ERROR_FACTOR, EVEN = 3.0, 0.5
+_NEEDS = (
+    *("runs_lower", "runs_upper", "opportunities_needed"),
+    *("new_scenarios", "new_crews", "runs_with_those"),
+)
+_COUNTS = (*_NEEDS, "errors", "opportunities", "runs")
+_COLUMNS = (
+    *("task_type", "error_mode", "runs_needed", "limited_by"),
+    *(*_COUNTS, "per_run", "error_factor", "power"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    error_factor: float | None = None
+    odds_ratio: float | None = None
+    psf: str | None = None
+    per_run: float | None = None
+    seed: int = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        factor, ratio = self.error_factor, self.odds_ratio
+        if factor is not None and ratio is not None:
+            raise UsageError("Give --error-factor or --odds-ratio, one at a time.")
+        if factor is not None and not 1 < factor < math.inf:
+            raise UsageError("--error-factor must be above 1, such as 3.")
+        if ratio is not None and (ratio == 1 or not 1e-6 <= ratio <= 1e6):
+            raise UsageError("--odds-ratio must lie between 1E-6 and 1E6 and not be 1, such as 3.")
+        if self.psf and ratio is None:
+            raise UsageError("--psf names what an odds ratio is of. Add --odds-ratio.")
+        if self.per_run is not None and not 0 < self.per_run < math.inf:
+            raise UsageError("--per-run must be above 0.")
+
+    @property
+    def target(self) -> float:
+        return self.odds_ratio or self.error_factor or ERROR_FACTOR
+
+    @property
+    def chance(self) -> float:
+        """With which the runs named reach the target."""
+        return goals.POWER if self.odds_ratio else EVEN
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PlanResult(Result):
+    view: ClassVar[str] = "plan"
+    taxonomy: Taxonomy
+    request: Request
+    subject: str = ""
+    """The PSA's outcome, if `tables` has `events`."""
+
+
+def plan(
+    data: Counted, request: Request, attributes: Sequence[str], progress: Progress = no_progress
+) -> PlanResult:
+    cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
+    found, unseen, constant = [], 0, []
+    for number, cell in enumerate(cells):
+        label = f"{data.taxonomy.label(cell.task.name)}, {cell.mode}"
+        progress(f"Planning {label}", number / len(cells))
+        rows = tally(data.counts, *cell)
+        rows = rows[rows.opportunities > 0]
+        if rows.empty:
+            unseen += 1
+        elif request.psf and rows[request.psf].nunique() < 2:
+            constant.append(label)
+        else:
+            found.append(_row(cell, _runs(rows, request), request))
+    table = pd.DataFrame(found, columns=_COLUMNS).astype(
+        dict.fromkeys(["runs_needed", *_COUNTS], "Int64")
+    )
+    notices = [*mixed_sources_notice(data.counts, cells), *_on_runs(table, request)]
+    if unseen:
+        notices.append(f"No plan for {plural(unseen, 'cell')} with no opportunity so far.")
+    if constant:
+        notices.append(f"No plan where {request.psf} has never varied: {listed(constant, 4)}.")
+    rated = data.counts.task_type.isin([cell.task.name for cell in cells])
+    return PlanResult(
+        table=table,
+        tables={"together": together.table(data.counts[rated], attributes)},
+        notices=tuple(notices),
+        taxonomy=data.taxonomy,
+        request=request,
+    )
+
+
+def _on_runs(table: pd.DataFrame, request: Request) -> Iterator[str]:
+    if unknown := table.runs.isna().sum():
+        yield (
+            f"The counts of {plural(unknown, 'cell')} name no run, so their need is in "
+            "opportunities. --per-run turns that into runs."
+        )
+
+
+def _runs(rows: pd.DataFrame, request: Request) -> Runs:
+    """An attribute's commonest level is set against the rest. With none named, half are exposed."""
+    share: np.ndarray | float = 0.5
+    if request.psf:
+        rows = rows[rows[request.psf].notna()]
+        level = codes_of(rows, request.psf)
+        share = level != np.bincount(level, rows.opportunities).argmax()
+    return Runs.of(rows, rows.opportunities.to_numpy(float) * share, request.per_run or 1)
+
+
+def _row(cell: Cell, runs: Runs, request: Request) -> dict[str, object]:
+    goal = (goals.Power if request.odds_ratio else goals.Precision)(
+        runs, request.target, request.seed
+    )
+    growth = search.of_runs(runs, goal.chance)
+    needed = growth.fewest(request.chance)
+    (lower,), (upper,) = goals.limits(runs, runs.errors[None])
+    if request.odds_ratio:
+        least, most = _for_the_same_errors(runs, needed, lower, upper)
+    else:
+        least, most = (growth.fewest(share, within=0.3) for share in tails(DEFAULT_LEVEL))
+    if needed is not None:
+        # Each search stops once it is near, so their order is not certain.
+        least, most = min(least or 0, needed), None if most is None else max(most, needed)
+    limit, more = "", None
+    if needed != 0:
+        limit, more = search.otherwise(runs, goal.chance, request.chance, needed)
+    row: dict[str, object] = {
+        "task_type": cell.task.name,
+        "error_mode": cell.mode,
+        "limited_by": limit,
+        "opportunities_needed": None if needed is None else round(needed * runs.per_run),
+        "errors": round(runs.errors.sum()),
+        "opportunities": round(runs.n.sum()),
+        "error_factor": math.sqrt(upper / lower) if lower else math.inf,
+        "power": growth.chance(0) if request.odds_ratio else math.nan,
+    }
+    if more:
+        old, new = runs.structure, runs.plus(more).structure
+        row["new_scenarios"] = distinct(new.scenario) - distinct(old.scenario)
+        row["new_crews"] = distinct(new.crew) - distinct(old.crew)
+    if runs.has_records or request.per_run:
+        row |= {"runs_needed": needed, "runs_lower": least, "runs_upper": most}
+        row |= {"runs": round(runs.number), "per_run": runs.per_run}
+        row["runs_with_those"] = round(more.number) if more else None
+    return row
+
+
+def _for_the_same_errors(
+    runs: Runs, needed: int | None, lower: float, upper: float
+) -> tuple[int | None, int | None]:
+    """Power rests on the rarer outcome's count. These runs give as many at the HEP's limits."""
+    if needed is None:
+        return None, None
+    p = (runs.errors.sum() + 0.5) / (runs.n.sum() + 1)
+    if p > 0.5:
+        p, lower, upper = 1 - p, 1 - upper, 1 - lower
+    total = (runs.number + needed) * p
+    least, most = (
+        search.rounded(max(total / limit - runs.number, 0)) if limit else None
+        for limit in (upper, lower)
+    )
+    return least, most

@@ -1,0 +1,131 @@
+"""The chance that some further runs reach a goal, by trying them on many plants."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from hurex.stats import DEFAULT_LEVEL
+from hurex.stats.cells import tails
+from hurex.stats.clusters import Counts, DesignEffects, design_effects
+from hurex.stats.intervals import bounds
+from hurex.stats.planning import plants
+from hurex.stats.planning.plants import PLANTS, Plants
+from hurex.stats.planning.runs import Runs
+from hurex.stats.regression.clustering import AUTO, with_clusters
+from hurex.stats.regression.coefficients import estimate
+from hurex.stats.regression.terms import make_term
+from hurex.stats.structure import CREW, RECORD, SETTING
+
+POWER = 0.8
+_FITS = 20
+_Z = ndtri(tails(DEFAULT_LEVEL).upper)
+
+
+def _design_effects(runs: Runs, errors: np.ndarray) -> DesignEffects:
+    """`errors` is (plants, rows)."""
+    plant, row = np.nonzero(np.broadcast_to(runs.n > 0, errors.shape))
+    counts = Counts(plant, errors[plant, row], runs.n[row], runs.structure.at(row))
+    return design_effects(counts, len(errors), DEFAULT_LEVEL)
+
+
+def limits(runs: Runs, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each is (plants,): the 90% interval that `hep` would give."""
+    effect, n = _design_effects(runs, errors).design_effect, np.full(len(errors), runs.n.sum())
+    return bounds(errors.sum(axis=1), n, DEFAULT_LEVEL, design_effect=effect)
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    runs: Runs
+    target: float
+    seed: int
+
+    @cached_property
+    def flipped(self) -> bool:
+        """A Poisson count suits the rarer outcome, so that is the one drawn."""
+        return bool(2 * self.runs.errors.sum() > self.runs.n.sum())
+
+    @cached_property
+    def rarer(self) -> Runs:
+        runs = self.runs
+        return replace(runs, errors=runs.n - runs.errors) if self.flipped else runs
+
+    @cached_property
+    def plants(self) -> Plants:
+        return plants.draw(self.rarer, np.random.default_rng(self.seed))
+
+    def random(self) -> np.random.Generator:
+        """The same numbers for each size, which keeps the chance smooth."""
+        return np.random.default_rng([self.seed, 1])
+
+
+class Precision(Goal):
+    """An error factor, √(upper / lower), of at most the target."""
+
+    @cached_property
+    def template(self) -> Runs:
+        """Where crews are the clusters, single runs add only time."""
+        by_crew = _design_effects(self.runs, self.runs.errors[None]).clustered_by[0] == CREW
+        return self.runs.lumped() if by_crew else self.runs
+
+    def chance(self, more: Runs | None) -> float:
+        runs, errors = self.template, self.template.errors[None]
+        if more:
+            more, random = more if runs is self.runs else more.lumped(), self.random()
+            p = (self.plants.rate * self.plants.relative(more, random)).clip(max=1)
+            new = random.binomial(more.n.astype(np.int64), 1 - p if self.flipped else p)
+            runs, errors = runs.plus(more), np.hstack([errors.repeat(PLANTS, axis=0), new])
+        lower, upper = limits(runs, errors)
+        return float(np.mean(upper <= lower * self.target**2))
+
+
+class Power(Goal):
+    """An interval from `fit` that excludes 1, if the odds ratio is the target.
+
+    The present runs count, but their errors are drawn anew at the estimated HEP.
+    """
+
+    def chance(self, more: Runs | None) -> float:
+        runs, random = self.runs.plus(more) if more else self.runs, self.random()
+        exposed = np.floor(runs.exposed + random.random(len(runs.n))).clip(max=runs.n)
+        n, ratio = np.array([runs.n - exposed, exposed], np.int64), self.target
+        if not n.sum(axis=1).all():
+            return 0.0
+        if self.flipped:
+            ratio = 1 / ratio
+        # (plants, 2, rows), with the mean that was seen.
+        odds = self.plants.relative(runs, random, afresh=True)[:, None] * [[1], [ratio]]
+        seen = self.rarer.errors.sum() + 0.5
+        mean = (odds * n).sum(axis=(1, 2), keepdims=True).clip(1e-300) / n.sum()
+        odds *= seen / (self.runs.n.sum() + 1 - seen) / mean
+        errors = random.binomial(n, odds / (1 + odds))
+
+        cells = np.array([errors.sum(axis=2), (n - errors).sum(axis=2)]) + 0.5
+        sd = np.sqrt((1 / cells).sum(axis=(0, 2)))
+        z = np.sign(ratio - 1) * np.diff(np.log(cells[0] / cells[1]))[:, 0] / sd
+        # `fit` is never narrower than Wald, so a search need not ask it about too few runs.
+        if (most := float(np.mean(z > _Z))) == 0 or (more and most < POWER):
+            return most
+        # A fit is slow, so a few of them say how much wider than Wald's the intervals are.
+        fitted = np.flatnonzero(errors.any(axis=(1, 2)))[:_FITS]
+        needed = [_margin(runs, n, errors[each], ratio > 1) / sd[each] for each in fitted]
+        return float(np.mean(z[:, None] > needed))
+
+
+def _margin(runs: Runs, n: np.ndarray, errors: np.ndarray, rising: bool) -> float:
+    """From `fit`'s log odds ratio to its limit on the side of 1. The counts are (2, rows)."""
+    level, row = np.nonzero(n)
+    own = runs.structure.at(row)
+    named = {CREW: own.crew, RECORD: own.record, SETTING: own.scenario}
+    rows = pd.DataFrame({name: np.where(c < 0, np.nan, c) for name, c in named.items()}).assign(
+        level=level, errors=errors[level, row], opportunities=n[level, row]
+    )
+    term = make_term(rows, ["level"], reference="0")
+    fit = estimate([term], rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
+    lower, upper = with_clusters(fit, rows, AUTO, []).limits(np.array([0.0, 1.0]), DEFAULT_LEVEL)
+    return float(fit.beta[1] - lower if rising else upper - fit.beta[1])

@@ -1,0 +1,91 @@
+"""Plants that could have given a cell's counts, to try further runs on.
+
+    errors ~ Poisson(opportunities * rate * crew * scenario * run)
+
+Each factor is gamma with mean 1 and a spread τ of its own, under the priors of `spread`. The rate
+has Jeffreys' prior. Each plant is the end of a short Gibbs chain.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from hurex.stats import spread
+from hurex.stats.planning.runs import Runs
+from hurex.stats.structure import distinct
+
+PLANTS = 200
+_SWEEPS, _MOST_UNITS = 10, 200
+_SHAPES = 1 / spread.SPREADS.clip(1e-3) ** 2
+_PRIORS = {"scenario": spread.OF_SCENARIOS, "crew": spread.OF_CREWS, "record": spread.OF_CREWS}
+
+
+def _at(factors: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """(plants, rows). The code -1 gets the factor 1."""
+    return np.asarray(np.where(codes < 0, 1, factors[:, codes]))
+
+
+@dataclass(frozen=True, eq=False)
+class Plants:
+    rate: np.ndarray
+    """(plants, 1)"""
+    shapes: dict[str, np.ndarray]
+    """(plants, 1): 1 / τ², for each kind of which there are several."""
+    factors: dict[str, np.ndarray]
+    """(plants, units): those of the observed crews, scenarios and runs."""
+
+    def relative(self, runs: Runs, random: np.random.Generator, afresh: bool = False) -> np.ndarray:
+        """(plants, rows): the product of the factors. `afresh` redraws the observed ones too."""
+        product = np.ones((PLANTS, len(runs.n)))
+        for kind, shape in self.shapes.items():
+            codes = getattr(runs.structure, kind)
+            if kind == "record":
+                # The mean of so many runs' factors.
+                shape = shape * runs.repeats.clip(1)
+                product *= np.where(codes < 0, 1, random.gamma(shape) / shape)
+                continue
+            known = self.factors[kind][:, : 0 if afresh else None]
+            new = max(codes.max() + 1 - known.shape[1], 1)
+            product *= _at(np.hstack([known, random.gamma(shape, 1 / shape, (PLANTS, new))]), codes)
+        return product
+
+
+def _draw_shapes(
+    errors: np.ndarray, expected: np.ndarray, prior: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """(plants, 1), by the negative binomial. `errors` is (units,), `expected` (plants, units)."""
+    some = slice(None, None, -(-len(errors) // _MOST_UNITS))
+    errors, expected, k = errors[some], expected[:, None, some], _SHAPES[:, None]
+    logs = prior + (gammaln(k + errors) - gammaln(k) - errors * np.log(k)).sum(axis=1)
+    logs = logs - np.einsum("pgu,gu->pg", np.log1p(expected / k), k + errors)
+    return np.asarray(_SHAPES[(logs + random.gumbel(size=logs.shape)).argmax(axis=1), None])
+
+
+def draw(runs: Runs, random: np.random.Generator) -> Plants:
+    codes = {kind: getattr(runs.structure, kind) for kind in _PRIORS}
+    codes = {kind: own for kind, own in codes.items() if distinct(own) > 1}
+    factors = {kind: np.ones((PLANTS, distinct(own))) for kind, own in codes.items()}
+    shapes = {}
+
+    def exposure(without: str = "") -> np.ndarray:
+        found = np.tile(runs.n, (PLANTS, 1))
+        for kind in (kind for kind in codes if kind != without):
+            found *= _at(factors[kind], codes[kind])
+        return found
+
+    def draw_rate() -> np.ndarray:
+        total = exposure().sum(axis=1, keepdims=True)
+        return np.asarray(random.gamma(runs.errors.sum() + 0.5, 1 / (total + 1)))
+
+    rate = draw_rate()
+    for _ in range(_SWEEPS if codes else 0):
+        for kind, own in codes.items():
+            errors = np.bincount(own + 1, runs.errors)[1:]
+            expected = rate * np.array([np.bincount(own + 1, row)[1:] for row in exposure(kind)])
+            shape = shapes[kind] = _draw_shapes(errors, expected, _PRIORS[kind], random)
+            factors[kind] = random.gamma(shape + errors) / (shape + expected)
+        rate = draw_rate()
+    return Plants(rate, shapes, factors)

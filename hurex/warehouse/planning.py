@@ -1,0 +1,33 @@
+"""`hurex plan`: the counts to plan from."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from hurex.errors import UsageError
+from hurex.result import Progress
+from hurex.risk import Ranking
+from hurex.stats.planning import api
+from hurex.store.selection import Selection
+from hurex.warehouse import counting, variables
+
+
+def plan(
+    selection: Selection,
+    mode: str | None,
+    request: api.Request,
+    ranking: Ranking | None,
+    progress: Progress,
+) -> api.PlanResult:
+    attributes = variables.psfs(selection)
+    psf = selection.field(request.psf) if request.psf else None
+    if psf and psf not in attributes:
+        raise UsageError(f"{psf} is no PSF. `hurex status` lists the attributes.")
+    data = counting.count(selection, mode, attributes)
+    result = api.plan(data, replace(request, psf=psf), attributes, progress)
+    if ranking:
+        tables = result.tables | {"events": ranking.table}
+        result = replace(
+            result, tables=tables, subject=ranking.subject, synthetic=ranking.synthetic
+        )
+    return data.annotate(result)
