@@ -68,7 +68,7 @@ def _collected(world: _World, path: Path, ratio: float, **goal: float) -> Iterat
     store = hurex.open(path)
     store.load(first, synthetic=True)
     for row in store.plan(**goal).table.itertuples():
-        advice = {}
+        advice, task = {}, store.taxonomy().label(row.task_type)
         if pd.isna(row.runs_needed):
             advice["never"] = world.again(_ENDLESS * row.runs)
         elif row.runs_needed:
@@ -76,10 +76,10 @@ def _collected(world: _World, path: Path, ratio: float, **goal: float) -> Iterat
         if pd.notna(row.new_scenarios):
             advice["new ones"] = world.with_new(row.new_scenarios, row.new_crews)
         for kind, runs in advice.items():
-            more = world.counts(TASKS.index(row.task_type), runs, ratio, "B")
+            more = world.counts(TASKS.index(task), runs, ratio, "B")
             later = hurex.open(path.with_stem(f"{path.stem} {row.Index} {kind}"))
-            later.load(pd.concat([first[first.task_type == row.task_type], more]), synthetic=True)
-            yield kind, row.task_type, later
+            later.load(pd.concat([first[first.task_type == task], more]), synthetic=True)
+            yield kind, task, later
 
 
 def _study(plant: Plant, folder: Path, seed: int) -> Iterator[tuple[str, bool]]:
