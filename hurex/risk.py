@@ -12,9 +12,10 @@ from hurex import psa
 from hurex.errors import UsageError
 from hurex.files import PathLike
 from hurex.hfe.exporting import JUDGED, UPDATED
-from hurex.hfe.quantify import HfeResult
+from hurex.hfe.quantify import HfeResult, analyse
 from hurex.names import listed
 from hurex.psa import choosing, new_values, worth
+from hurex.stats import DEFAULT_SEED
 
 
 def best_events(quantify: Callable[..., HfeResult], use: str | None) -> HfeResult:
@@ -34,6 +35,18 @@ def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:
         notices.append(f"Points to review in the task analysis: {flags:,}. `hurex hfe` lists them.")
     result = psa.analyse(model, hfe=events, **options).noting(notices)
     return result if events.use == JUDGED else replace(result, scope=events.scope)
+
+
+def without_data(
+    model: PathLike,
+    hfe: PathLike,
+    use: str | None = None,
+    profile: PathLike | None = None,
+    seed: int = DEFAULT_SEED,
+    **options: Any,
+) -> psa.PsaResult:
+    """With the judged HEPs of a task analysis."""
+    return assess(model, analyse(hfe, profile, use=use or JUDGED, seed=seed), seed=seed, **options)
 
 
 class Ranking(NamedTuple):

@@ -43,6 +43,9 @@ _PHRASES = {
     r"needs data\. Name a store with --db": "needs data. Load some first",
     r"use --order rows": "choose “As in the file”",
     r"Give --order a numeric column, or rows": "Choose another “Order of the steps”",
+    r"--use measured would": "the measured ones would",
+    r"`hurex hfe` lists them": "The page “Task analysis” under SPAR-H lists them",
+    r"--psf names what an odds ratio is of\. Add --odds-ratio": "A condition needs an odds ratio",
     r"--use (measured|updated)": r"an export of \1 HEPs",
     r"change --db": "start the app with another store",
 }
@@ -75,6 +78,14 @@ _CONTROLS = {
     "contexts": "“Whole observed contexts”",
     "frequencies": "“How often the levels occur”",
     "continuous": "“Continuous multipliers”",
+    "human": "“Human events”",
+    "end-state": "“End state”",
+    "joint-floor": "“Least joint HEP”",
+    "psa": "the model",
+    "hfe": "the task analysis",
+    "error-factor": "“Error factor”",
+    "odds-ratio": "“Odds ratio”",
+    "per-run": "“Opportunities in a run”",
     "compare": "“Published beside calibrated”",
 }
 # The app has no control for these.
@@ -82,7 +93,7 @@ _CONTROLS |= {
     name: f"{_ELSEWHERE}'s “{name}”"
     for name in (
         *("prior", "draws", "seed", "folds", "exclude", "nest", "plants", "interval", "method"),
-        *("check", "sampler", "adjust", "joint-floor", "format"),
+        *("check", "sampler", "adjust", "format"),
     )
 }
 # A user's own text stands in quotes, and stays as it is.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import click
 from hurex.cli import common
 from hurex.cli.common import opened, say
 from hurex.cli.delivery import shows_change, shows_result, shows_tables
-from hurex.errors import DataError
+from hurex.errors import DataError, HurexError
 from hurex.result import Result
 
 
@@ -26,12 +27,12 @@ def demo(folder: Path) -> Result:
     Example: hurex demo
     """
     with common.progress_bar() as progress:
-        from hurex.samples.demo import ACTIONS, ANALYSIS, REVIEWED, RUNS, STEPS, set_up
+        from hurex.samples.demo import ACTIONS, ANALYSIS, MODEL, REVIEWED, RUNS, STEPS, set_up
 
         published, synthetic = set_up(folder, progress)
-        result = published.hep()
-    files = (folder / name for name in (STEPS, ACTIONS, RUNS, ANALYSIS, REVIEWED))
-    opera, log, steps, actions, runs, analysis, reviewed = (
+        result, ending = published.hep(), _ending(folder)
+    files = (folder / name for name in (STEPS, ACTIONS, RUNS, ANALYSIS, REVIEWED, MODEL))
+    opera, log, steps, actions, runs, analysis, reviewed, model = (
         f'"{path}"' if " " in str(path) else path
         for path in (published.path, synthetic.path, *files)
     )
@@ -46,9 +47,26 @@ Open {folder / "report.html"} in a browser, then try:
   hurex dependence --db {log}
   hurex hfe {analysis} --db {reviewed}
   hurex sparh calc --diagnosis stress=high --action nominal
-  hurex template my-data.xlsx"""
+  hurex template my-data.xlsx
+  hurex plan --db {reviewed} --hfe {analysis} --psa {model}
+  hurex psa {model} --hfe {analysis} --db {reviewed}
+
+{ending}"""
     click.get_current_context().call_on_close(lambda: click.echo(advice, err=True))
     return result
+
+
+def _ending(folder: Path) -> str:
+    from hurex.output.views.psa import total
+    from hurex.samples.demo import ANALYSIS, MODEL, REVIEWED
+    from hurex.warehouse import Warehouse
+
+    try:
+        found = Warehouse(folder / REVIEWED).psa(folder / MODEL, folder / ANALYSIS, use="updated")
+    except HurexError:
+        return f"{REVIEWED} no longer has the sample runs, so the PSA's total is not shown."
+    start = "That last one updates the judged HEPs with the synthetic runs, for a synthetic PSA."
+    return textwrap.fill(f"{start} {total(found)}", 80)
 
 
 @click.command()

@@ -7,9 +7,14 @@ from typing import Any
 
 import click
 
-from hurex.cli import common
+from hurex.cli import common, risk
 from hurex.errors import UsageError
 from hurex.names import parse_pairs
+
+_OF_THE_MODEL = (
+    *("human", "end_state", "sequence", "fault_tree"),
+    *("set", "use", "dependence", "joint_floor"),
+)
 
 
 @click.command()
@@ -35,6 +40,12 @@ from hurex.names import parse_pairs
     metavar="STEP=TIME",
     help="Add a step's times, against the time available. Repeatable.",
 )
+@click.option("--psa", type=common.INPUT_OR_FOLDER, help="Add this model, with --hfe's HEPs.")
+@risk.human
+@risk.outcome
+@risk.changes
+@click.option("--plan", is_flag=True, help="Add what to observe next.")
+@click.option("--error-factor", type=float, help="The target of that; 3 by default.")
 @common.profile
 @common.seed
 @common.fixed
@@ -53,6 +64,9 @@ def report(db: Path, output: Path, calibrate: bool, method: str | None, **settin
     if not settings["update"] and (settings["robust"] or settings["spread"] is not None):
         raise UsageError("--spread and --robust need --update.")
     settings["timing"] = parse_pairs(settings["timing"], "--timing")
+    settings["psa_options"] = {name: settings.pop(name) for name in _OF_THE_MODEL}
+    if (factor := settings.pop("error_factor")) is not None:
+        settings["plan"] = factor
     with common.opened(db) as store:
         study = store.report(output, calibrate=method or calibrate, **settings)
     click.echo(repr(study))

@@ -28,6 +28,16 @@ outcome = common.options(
     ),
     click.option("--fault-tree", multiple=True, metavar="NAME", help="Or a fault tree."),
 )
+changes = common.options(
+    click.option("--set", type=common.INPUT, help="New values: a table with name and mean."),
+    click.option(
+        "--use",
+        type=common.choice("judged", "measured", "updated"),
+        help="Which HEPs of --hfe. By default updated, if any event has runs of its own.",
+    ),
+    click.option("--dependence", type=common.INPUT, help="Apply the answers in this workbook."),
+    click.option("--joint-floor", type=float, help="The least joint HEP of a combination."),
+)
 
 
 @click.command()
@@ -35,20 +45,13 @@ outcome = common.options(
 @shows_tables
 @human
 @outcome
-@click.option("--set", type=common.INPUT, help="New values: a table with name and mean.")
 @click.option("--hfe", type=common.INPUT_OR_FOLDER, help="New values from this task analysis.")
 @click.option("--db", type=common.INPUT_OR_FOLDER, help="The store whose runs measure its events.")
-@click.option(
-    "--use",
-    type=common.choice("judged", "measured", "updated"),
-    help="Which of its HEPs. By default updated where it has runs of its own, or else judged.",
-)
 @common.where
 @common.taxonomy
 @common.fixed
 @common.profile
-@click.option("--dependence", type=common.INPUT, help="Apply the answers in this workbook.")
-@click.option("--joint-floor", type=float, help="The least joint HEP of a combination.")
+@changes
 @click.option(
     "--save",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -108,8 +111,6 @@ def _analysed(model: Path, db: Path | None, hfe: Path | None, **settings: Any) -
         from hurex.psa import analyse
 
         return analyse(model, **settings)
-    from hurex import risk
-    from hurex.hfe import analyse as quantify
+    from hurex.risk import without_data
 
-    events = quantify(hfe, profile, use=use or "judged", seed=settings["seed"])
-    return risk.assess(model, events, **settings)
+    return without_data(model, hfe, use, profile, **settings)

@@ -57,7 +57,7 @@ def from_data(fallback: Events, seen: Mapping[str, Evidence], request: Request) 
         notices.append(f"Exported as judged, having no {request.use} HEP: {listed(kept)}.")
     if any(each.event.dependence.level != "zero" for each in seen.values()):
         notices.append(
-            "The export applies each event's judged dependence, which the table does not."
+            "These HEPs include each event's judged dependence. In hfe's table, they do not."
         )
     return Events(events, notices, named_by_user=True)
 

@@ -261,6 +261,10 @@ def _of_changes(request: _Request, parts: pd.DataFrame) -> Iterator[str]:
                 f"{listed(twins)} stands in for {name} after another failure, and keeps the "
                 "model's value. Give it a new one too."
             )
+    lost = already_dependent(model, request.human) & set(events)
+    if lost := {code for code in lost if not DEPENDENT.search(events[code].label)}:
+        names = listed(sorted(model.names[code] for code in lost), 6)
+        yield f"The model has these as dependent failures, so the new values must be too: {names}."
     fixed = [event.name for event in events.values() if not event.distribution and event.mean < 1]
     if fixed:
         yield f"Given with no uncertainty, so they add nothing to the spread: {listed(fixed, 6)}."

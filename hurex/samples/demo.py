@@ -18,7 +18,7 @@ from hurex.warehouse import Warehouse
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
 STEPS, RUNS, ACTIONS = (f"tube_rupture_{name}.csv" for name in ("steps", "runs", "actions"))
 REVIEW, REVIEWED = "reviewed.xlsx", "runs.duckdb"
-ANALYSIS = "tube_rupture.yaml"
+ANALYSIS, MODEL = "tube_rupture.yaml", "tube_rupture_psa.csv"
 REPORTS = ("opera_report.html", "report.html")
 
 
@@ -27,6 +27,7 @@ def sample_files() -> dict[str, str]:
     return {
         "opera_counts.csv": sample_text("opera_counts.csv"),
         ANALYSIS: sample_text(ANALYSIS),
+        MODEL: sample_text(MODEL),
         "synthetic_log.csv": synthetic_log().to_csv(index=False, lineterminator="\n"),
         STEPS: sample_text(STEPS),
         RUNS: runs.runs.to_csv(index=False, lineterminator="\n"),

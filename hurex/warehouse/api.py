@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
@@ -80,6 +80,9 @@ class Warehouse(DataCalls, StepCalls, ModelCalls, EventCalls):
         trend: bool = False,
         timing: Mapping[str, float | str] | None = None,
         fixed: str | None = None,
+        psa: PathLike | None = None,
+        psa_options: Mapping[str, Any] | None = None,
+        plan: bool | float = False,
     ) -> Study:
         """Writes a study as one self-contained HTML file.
 
@@ -110,6 +113,9 @@ class Warehouse(DataCalls, StepCalls, ModelCalls, EventCalls):
             timing: Add the times of these steps against the time available, such as {"4.2":
                 "10min"}.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+            psa: Add this model, as `hurex psa` takes it. With `hfe`, it gets that one's HEPs.
+            psa_options: Those of `hurex.psa.analyse`, such as {"end_state": "CD"}.
+            plan: Add what to observe next: True, or the error factor to plan for.
 
         Returns:
             The results behind the report, such as `.hep` and `.fit`.
@@ -146,6 +152,9 @@ class Warehouse(DataCalls, StepCalls, ModelCalls, EventCalls):
             trend=trend,
             timing=timing,
             fixed=fixed,
+            psa=psa,
+            psa_options=psa_options,
+            plan=plan,
         )
         self.progress("Writing the report", None)
         study.write(path)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from hurex.files import PathLike
 
@@ -35,6 +36,19 @@ class Options:
     trend: bool
     timing: dict[str, float | str]
     fixed: str | None = None
+    psa: PathLike | None = None
+    psa_options: Mapping[str, Any] = field(default_factory=dict)
+    plan: bool | float = False
+
+    @property
+    def error_factor(self) -> float | None:
+        return None if isinstance(self.plan, bool) else self.plan
+
+    def for_ranking(self) -> dict[str, Any]:
+        """The options with which `plan` ranks the PSA's events."""
+        kinds = ("end_state", "sequence", "fault_tree")
+        outcomes = {kind: self.psa_options.get(kind) for kind in kinds}
+        return {"psa": self.psa, "hfe": self.hfe, "profile": self.profile, **outcomes}
 
     def filters(self) -> str:
         return shell_words(task=self.tasks, mode=self.mode, where=self.where)
@@ -47,6 +61,7 @@ def command_lines(
     simulated: Iterable[str],
     recovery: bool = False,
     dependence: bool = False,
+    ranked: bool = False,
 ) -> list[str]:
     """The report's own command, then one for each part. `simulated` names worksheets."""
     db, fixed = shell_words(db=asked.db), shell_words(fixed=asked.fixed)
@@ -65,6 +80,10 @@ def command_lines(
         update=bool(asked.generic),
         trend=asked.trend,
         timing=[f"{step}={time}" for step, time in asked.timing.items()],
+        psa=asked.psa,
+        **asked.psa_options,
+        plan=asked.plan is not False,
+        error_factor=asked.error_factor,
     )
     level, generic = (
         shell_words(level=asked.level) + fixed,
@@ -93,6 +112,17 @@ def command_lines(
     if asked.hfe:
         own = shell_words(where=asked.where, taxonomy=asked.taxonomy, profile=asked.profile)
         lines.append(f"hurex hfe {shell_word(str(asked.hfe))}{db}{own}{seeded}")
+    if asked.psa:
+        own = shell_words(**asked.psa_options, hfe=asked.hfe)
+        if asked.hfe:
+            own += db + shell_words(where=asked.where, taxonomy=asked.taxonomy)
+            own += shell_words(profile=asked.profile) + fixed
+        lines.append(f"hurex psa {shell_word(str(asked.psa))}{own}{seeded.removesuffix(fixed)}")
+    if asked.plan is not False:
+        own = shell_words(error_factor=asked.error_factor, seed=asked.seed) + fixed
+        lines.append(
+            f"hurex plan{chosen}{own}{shell_words(**asked.for_ranking()) if ranked else ''}"
+        )
     if asked.method:
         own = shell_words(method=asked.method, profile=asked.profile, crosswalk=asked.crosswalk)
         lines.append(f"hurex sparh calibrate{chosen}{seeded}{own} --save calibrated.toml")
@@ -114,7 +144,7 @@ def shell_words(**options: object) -> str:
     words = []
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
-        for each in value if isinstance(value, list) else [value]:
+        for each in value if isinstance(value, list | tuple) else [value]:
             if each is True:
                 words.append(flag)
             elif each is not None and each is not False:

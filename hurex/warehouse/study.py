@@ -21,11 +21,13 @@ from hurex.warehouse.records import ActsResult
 
 if TYPE_CHECKING:
     from hurex.hfe.quantify import HfeResult
+    from hurex.psa import PsaResult
     from hurex.sparh.calibration.api import CalibrationResult
     from hurex.sparh.simulation.api import SimulationResult
     from hurex.stats.bayes.effects import EffectsResult
     from hurex.stats.bayes.heps import BayesResult
     from hurex.stats.dependence.api import DependenceResult
+    from hurex.stats.planning.api import PlanResult
     from hurex.stats.quality import StatusResult
     from hurex.stats.rates import HepResult
     from hurex.stats.recovery import RecoveryResult
@@ -64,6 +66,8 @@ class Study(Result):
     """Pooled, then for each cell; none if no error's recovery is known."""
     dependence: DependenceResult | None = None
     """None if the steps have no known order, or none follows an error."""
+    psa: PsaResult | None = None
+    plan: PlanResult | None = None
 
     def write(self, path: PathLike) -> None:
         """Saves the report as one self-contained HTML file."""
@@ -89,6 +93,8 @@ class Analyses(Protocol):
     def trend(self, *args: Any, **options: Any) -> TrendResult: ...
     def timing(self, *args: Any, **options: Any) -> TimingResult: ...
     def hfe(self, *args: Any, **options: Any) -> HfeResult: ...
+    def psa(self, *args: Any, **options: Any) -> PsaResult: ...
+    def plan(self, *args: Any, **options: Any) -> PlanResult: ...
 
 
 def conduct(
@@ -114,6 +120,9 @@ def conduct(
     trend: bool = False,
     timing: Mapping[str, float | str] | None = None,
     fixed: str | None = None,
+    psa: PathLike | None = None,
+    psa_options: Mapping[str, Any] | None = None,
+    plan: bool | float = False,
 ) -> Study:
     """Runs the analyses of a report, and writes nothing.
 
@@ -143,6 +152,9 @@ def conduct(
         trend: Add the pooled HEPs by year, and each cell's trend.
         timing: Add the times of these steps against the time available, such as {"4.2": "10min"}.
         fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
+        psa: Add this model, as `hurex psa` takes it. With `hfe`, it gets that one's HEPs.
+        psa_options: Those of `hurex.psa.analyse`, such as {"end_state": "CD"}.
+        plan: Add what to observe next: True, or the error factor to plan for.
 
     Returns:
         The results. Its `write` saves the report.
@@ -177,7 +189,12 @@ def conduct(
         trend=trend,
         timing=dict(timing or {}),
         fixed=fixed,
+        psa=psa,
+        psa_options={name: value for name, value in (psa_options or {}).items() if value},
+        plan=plan,
     )
+    if asked.psa_options and not psa:
+        raise UsageError("Those options are for a model. Name it with --psa.")
     return _run(store, asked, where)
 
 
@@ -206,6 +223,8 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
     ]
     events = store.hfe(asked.hfe, asked.profile, **chosen, **seeded) if asked.hfe else None
     recoveries, dependence = _recoveries(store, asked, cells), _dependence(store, asked, chosen)
+    risk = _risk(store, asked, chosen)
+    plan = _plan(store, asked, cells, risk)
     calibration, simulations, fit = None, {}, None
     if asked.method:
         calibration = store.calibrate(
@@ -218,7 +237,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         table=hep.table,
         scope=hep.scope,
         synthetic=any(
-            part.synthetic for part in (status, hep, events, calibration, update) if part
+            part.synthetic for part in (status, hep, events, calibration, update, risk) if part
         ),
         title=asked.title or "Human reliability study",
         made=dt.datetime.now(dt.UTC),
@@ -233,20 +252,48 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         calibration=calibration,
         simulations=list(simulations.values()),
         hfe=events,
-        inputs=_hashes([asked.hfe, asked.profile, asked.crosswalk, asked.generic]),
+        inputs=_hashes(
+            [asked.hfe, asked.profile, asked.crosswalk, asked.generic, asked.psa]
+            + [asked.psa_options.get(name) for name in ("set", "dependence")]
+        ),
         commands=command_lines(
             asked,
             fitted=fit is not None,
             simulated=simulations,
             recovery=bool(recoveries),
             dependence=dependence is not None,
+            ranked=bool(plan and plan.subject),
         ),
         update=update,
         trends=trends,
         timings=timings,
         recoveries=recoveries,
         dependence=dependence,
+        psa=risk,
+        plan=plan,
     )
+
+
+def _risk(store: Analyses, asked: Options, chosen: Mapping[str, object]) -> PsaResult | None:
+    if not asked.psa:
+        return None
+    from hurex.psa import analyse
+
+    options = {"seed": asked.seed, "level": asked.level, **asked.psa_options}
+    if not asked.hfe:
+        if "use" in options:
+            raise UsageError("--use chooses among the HEPs of a task analysis. Add --hfe.")
+        return analyse(asked.psa, **options)
+    return store.psa(asked.psa, asked.hfe, profile=asked.profile, **chosen, **options)
+
+
+def _plan(
+    store: Analyses, asked: Options, cells: Mapping[str, object], risk: PsaResult | None
+) -> PlanResult | None:
+    if asked.plan is False:
+        return None
+    ranking = asked.for_ranking() if asked.hfe and risk and risk.subject else {}
+    return store.plan(**cells, error_factor=asked.error_factor, seed=asked.seed, **ranking)
 
 
 def _recoveries(

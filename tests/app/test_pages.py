@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 import hurex
+from tests.files import DATA
+from tests.psa.models import export
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +64,8 @@ def test_downloads_equal_the_command_shown(full, run):
         "/sparh?action=stress%3Dhigh&action=complexity%3Dhigh&dependence=low",
         "/sparh/simulate?subtasks=2&worksheet=diagnosis",
         "/sparh/hfe?analysis=tube_rupture.yaml&use=updated",
+        "/psa?model=tube_rupture_psa.csv&human=HFE-I*,HFE-R*&joint_floor=1e-3",
+        "/psa?model=tube_rupture_psa.csv&analysis=tube_rupture.yaml&use=measured",
     ]:
         page = full.page(address)
         (link,) = full.found(r'href="([^"]*/result\.csv[^"]*)"', page)
@@ -95,6 +99,36 @@ def test_each_figure_leads_to_its_own_acts(full, choices):
     assert [table(full.get(f"/acts/result.csv{link}"))["count"].sum() for link in links] == list(
         heps.errors
     )
+
+
+def test_a_plan_equals_its_command(full, run):
+    full.post("/psa/demo")
+    chosen = {
+        "task": "Diagnosing",
+        "model": "tube_rupture_psa.csv",
+        "analysis": "tube_rupture.yaml",
+    }
+    job = finished(full, "/plan", **chosen, goal="error_factor", error_factor="2,5")
+    page = full.page(job)
+    assert "observe HFE-ISOLATE next" in page
+    assert job in full.page("/plan")
+    theirs = run("", *command_of(full, page), "--format", "csv").stdout
+    pd.testing.assert_frame_equal(table(full.get(f"{job}/files/result.csv")), table(theirs))
+
+
+def test_dependence_goes_out_as_a_workbook_and_comes_back(app):
+    packed = Path(shutil.make_archive("model", "zip", base_dir=export()))
+    page = app.post("/psa/drop/model", upload=(packed.open("rb"), packed.name))
+    assert "3 end states" in page
+    choices = "model=model.zip&end_state=CD"
+    assert "combination" in pd.read_excel(
+        io.BytesIO(app.get(f"/psa/files/dependence.xlsx?{choices}")), engine="calamine"
+    )
+    answers = (DATA / "format-1-dependence.xlsx").open("rb")
+    page = app.post(f"/psa/drop/answers?{choices}", upload=(answers, "answers.xlsx"))
+    assert "With dependence, it is at least" in page
+    for link in app.found('href="(/psa/files/.*?)"', page):
+        assert app.get(link).startswith(b"PK")
 
 
 def test_every_filter_on_offer_works(full, store):

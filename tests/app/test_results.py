@@ -18,7 +18,12 @@ FLAG = re.compile(r"(?<![\w-])--[a-z]")
 # These write command lines, or the texts of files.
 NOT_ON_A_PAGE = ("cli/", "app/controls", "app/server", "warehouse/commands", "output/starter")
 NOT_ON_A_PAGE += ("output/template",)
-PARTS_OF_COMMANDS = ("bayes --effects", " --typical-crew", "`hurex hfe --template FILE`")
+PARTS_OF_COMMANDS = (
+    "Run SCRAM with",
+    "bayes --effects",
+    " --typical-crew",
+    "`hurex hfe --template FILE`",
+)
 
 
 def messages():
@@ -121,7 +126,10 @@ def test_axe_finds_nothing_serious(served, visit, store, runs, needs, size):
         )
 
     of_heps = ("HEPs", "Recovery", "Dependence", "Trend", "Timing")
-    for name in ("Data", *of_heps, "Models", "SPAR-H", "Report", "Review"):
+    go(page, "PSA", "link")
+    press(page, "Use the sample")
+    check()
+    for name in ("Data", *of_heps, "Models", "SPAR-H", "Plan", "Report", "Review"):
         go(page, name, "link")
         check()
     press(page, "Use the sample runs")

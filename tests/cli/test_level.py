@@ -9,6 +9,7 @@ import pytest
 
 from tests.generated import commands
 
+PSA = "psa {samples}/tube_rupture_psa.csv --hfe {samples}/tube_rupture.yaml --db {runs}"
 LINES = {
     "hep": ["hep --db {db}", "hep --db {db} --pool --by crew"],
     "fit": [
@@ -25,11 +26,13 @@ LINES = {
     "sparh calc": ["sparh calc --action stress=high"],
     "sparh simulate": ["sparh simulate", "sparh simulate --timeline {samples}/timeline.csv"],
     "hfe": ["hfe {samples}/tube_rupture.yaml --db " + store for store in ("{db}", "{runs}")],
+    "psa": [PSA],
 }
 
 
 # The tables with limits, where those are more than the main one.
 TABLES = {
+    PSA: {"totals"},
     "hep --db {db} --pool --by crew": {"main", "groups"},
     "bayes --db {opera} --check": {"main", "spreads", "check"},
     "recovery --db {db} --pool": {"main", "times"},

@@ -45,6 +45,8 @@ def test_the_spread_of_one_hep_is_its_own_percentiles(write):
 def test_a_dependent_stand_in_does_not_follow_its_event_and_says_so(write):
     result = ranked(set=write([["name", "mean"], [BLEED, 0.2]]))
     assert any(f"{BLEED_2} stands in for {BLEED}" in text for text in result.notices)
+    result = ranked(set=write([["name", "mean"], [BLEED_2, 0.01]]))
+    assert any(text.endswith(f"must be too: {BLEED_2}.") for text in result.notices)
 
 
 @pytest.mark.parametrize(

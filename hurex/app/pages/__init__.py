@@ -9,7 +9,9 @@ from hurex.app.pages import (
     live,
     mapping,
     models,
+    plan,
     procedures,
+    psa,
     report,
     review,
     runs,
@@ -17,5 +19,5 @@ from hurex.app.pages import (
 )
 
 _INSTRUCTOR = (procedures, runs, live, debrief, capture, review, agree)
-_ANALYST = (data, mapping, heps, models, sparh, report)
+_ANALYST = (data, mapping, heps, models, sparh, psa, plan, report)
 BLUEPRINTS = [page.pages for page in (*_INSTRUCTOR, *_ANALYST)]

@@ -11,6 +11,7 @@ from hurex.app import asked, outputs, showing
 from hurex.app.calls import Call
 from hurex.app.facets import facets
 from hurex.app.folder import FILES
+from hurex.app.jobs import Job
 from hurex.app.state import state
 from hurex.sparh.crosswalk import SHIPPED, shipped_crosswalk
 from hurex.taxonomy import HUREX
@@ -24,6 +25,18 @@ _TITLES = {
     "firth": "SPAR-H calibration (Firth)",
     "calibrate": "SPAR-H calibration (Bayesian)",
 }
+
+
+PLAN = "What to observe next"
+
+
+def _section(title: str) -> str:
+    """The page that starts such a job."""
+    return "models" if title in _TITLES.values() else "plan" if title == PLAN else "report"
+
+
+def jobs_of(section: str) -> list[Job]:
+    return [each for each in state().jobs.all() if _section(each.title) == section]
 
 
 def _call(kind: str) -> Call:
@@ -56,9 +69,8 @@ def started(title: str, call: Call) -> ResponseReturnValue:
 
 @pages.get("/models")
 def home() -> ResponseReturnValue:
-    jobs = [each for each in state().jobs.all() if each.title in _TITLES.values()]
     return showing.empty_store("Models") or render_template(
-        "models.html", facets=facets(), jobs=jobs, version=state().version()
+        "models.html", facets=facets(), jobs=jobs_of("models"), version=state().version()
     )
 
 
@@ -89,7 +101,7 @@ def job(name: str) -> ResponseReturnValue:
         outcome=outcome,
         progress=state().jobs.progress(name),
         stale=own.version != state().version(),
-        section="models" if own.title in _TITLES.values() else "report",
+        section=_section(own.title),
     )
 
 
@@ -115,6 +127,6 @@ def cancel(name: str) -> ResponseReturnValue:
 
 @pages.post("/jobs/<name>/delete")
 def delete(name: str) -> ResponseReturnValue:
-    is_model = state().jobs.get(name).title in _TITLES.values()
+    section = _section(state().jobs.get(name).title)
     state().jobs.delete(name)
-    return redirect(url_for("models.home" if is_model else "report.home"), 303)
+    return redirect(url_for(f"{section}.home"), 303)

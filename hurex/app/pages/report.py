@@ -11,7 +11,7 @@ from flask.typing import ResponseReturnValue
 from hurex.app import asked, outputs, showing
 from hurex.app.calls import Call
 from hurex.app.facets import facets
-from hurex.app.pages import heps, models, sparh
+from hurex.app.pages import heps, models, psa, sparh
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
 from hurex.output import html
@@ -34,6 +34,7 @@ def _call() -> Call:
         raise UsageError("To time a step, give both the step and the time available.")
     if (crosswalk := models.dropped("crosswalk")) and not method:
         raise UsageError("Those rules are for a SPAR-H calibration. Choose one, or leave them out.")
+    model, of_model = models.dropped("model"), psa.outcomes() | {"human": psa.human()}
     options = {
         **asked.filters(),
         **asked.intervals(),
@@ -44,6 +45,9 @@ def _call() -> Call:
         "crosswalk": crosswalk,
         "hfe": models.dropped("analysis"),
         "timing": {step: time} if step else None,
+        "psa": model,
+        "psa_options": of_model if model else None,
+        "plan": asked.flag("plan"),
     }
     flags = {
         "validate": None,
@@ -51,15 +55,16 @@ def _call() -> Call:
         "calibrate": bool(method),
         "method": method,
         "timing": f"{step}={time}" if step else None,
+        "psa_options": None,
+        **(of_model if model else {}),
     }
     return Call("report", conduct, options, db=state().store.path, flags=flags)
 
 
 @pages.get("/report")
 def home() -> ResponseReturnValue:
-    jobs = [each for each in state().jobs.all() if each.title == _TITLE]
     return showing.empty_store(_TITLE) or render_template(
-        "report.html", facets=facets(), jobs=jobs, version=state().version()
+        "report.html", facets=facets(), jobs=models.jobs_of("report"), version=state().version()
     )
 
 

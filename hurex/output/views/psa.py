@@ -38,7 +38,7 @@ def _after(row: TableRow) -> str:
     return f"{'at least ' if row.at_least else ''}{sci(row.after, 4)}"
 
 
-def change(result: PsaResult) -> str:
+def _change(result: PsaResult) -> str:
     row = next(result.tables["totals"].itertuples())
     found = result.chosen()
     causes = {
@@ -55,14 +55,18 @@ def change(result: PsaResult) -> str:
     return f"{said}, or {number(row.after / row.total)} times that." if row.total else f"{said}."
 
 
+def total(result: PsaResult) -> str:
+    row = next(result.tables["totals"].itertuples())
+    said = f"{result.subject} has a {row.unit} of {sci(row.total, 4)}."
+    return f"{said} {_change(result)}" if _changed(result) else said
+
+
 def lead(result: PsaResult) -> str:
     if not result.combinations:
         kind = result.table.kind[0]
         return f"The model has {plural(len(result.table), kind)}. Choose one to rank its events."
     row = next(result.tables["totals"].itertuples())
-    said = [f"{result.subject} has a {row.unit} of {sci(row.total, 4)}."]
-    if _changed(result):
-        said.append(change(result))
+    said = [total(result)]
     if result.table.empty:
         return " ".join([*said, "No human event is in its cut sets."])
     if row.total:
@@ -142,6 +146,7 @@ def _review(result: PsaResult) -> Iterator[Block]:
             f"{sheets.reproduces.sum()} of {plural(len(sheets), 'SPAR-H worksheet')} reproduce."
         )
     for text, own in flags.groupby("flag", sort=False):
+        text = text.replace("It has", "They have") if len(own) > 1 else text
         yield Text(f"{listed(own.event, 3)}: {text}")
 
 

@@ -12,6 +12,8 @@ from hurex.output.views import conditions
 from hurex.output.views import dependence as dependence_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hfe as hfe_view
+from hurex.output.views import plan as plan_view
+from hurex.output.views import psa as psa_view
 from hurex.output.views import recovery as recovery_view
 from hurex.output.views import update as update_view
 from hurex.stats import MIN_ERRORS
@@ -34,6 +36,8 @@ def findings(study: Study) -> dict[str, list[str]]:
         "What follows an error": list(_sequels(study)),
         "This plant": list(_plant(study)),
         "Human failure events": list(_events(study)),
+        "The PSA": [psa_view.lead(study.psa)] if study.psa else [],
+        "What to observe next": [plan_view.lead(study.plan)] if study.plan else [],
     }
     return {heading: sentences for heading, sentences in found.items() if sentences}
 

@@ -64,7 +64,8 @@ def otherwise(
 ) -> tuple[str, Runs | None]:
     """What limits the figure, and the new scenarios or crews that would reach the goal.
 
-    They are the limit if they get there in half the `needed` runs of the present ones.
+    Where the present ones would do, they are the limit if at most as many again get there in half
+    the `needed` runs.
     """
     scenarios, crews = distinct(runs.structure.scenario), distinct(runs.structure.crew)
     ways: dict[str, tuple[Callable[[int], Runs], int]] = {}
@@ -79,7 +80,8 @@ def otherwise(
     for name, (more, present) in ways.items():
         # New crews as well as scenarios are much to ask, so they must halve the runs again.
         affordable = (budget / 2 if name == BOTH and best else budget) * present / runs.number
-        growth = Growth(more, chance, math.ceil(present / 2), int(min(MOST_NEW, affordable)))
+        most = MOST_NEW if needed is None else present
+        growth = Growth(more, chance, math.ceil(present / 2), int(min(most, affordable)))
         if growth.most and growth.chance(growth.most) >= wanted:
             limit, best = name, more(growth.fewest(wanted) or growth.most)
             budget = best.number - 1

@@ -1,0 +1,41 @@
+"""What to observe next. It simulates many runs, and so is a job."""
+
+from __future__ import annotations
+
+from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
+
+from hurex.app import asked, showing
+from hurex.app.calls import Call
+from hurex.app.facets import facets
+from hurex.app.pages import models, psa
+from hurex.app.state import state
+from hurex.errors import UsageError
+from hurex.warehouse.api import Warehouse
+
+pages = Blueprint("plan", __name__)
+_GOALS = ("error_factor", "odds_ratio")
+
+
+@pages.get("/plan")
+def home() -> ResponseReturnValue:
+    return showing.empty_store("Plan") or render_template(
+        "plan.html", facets=facets(), jobs=models.jobs_of("plan"), version=state().version()
+    )
+
+
+@pages.post("/plan")
+def start() -> ResponseReturnValue:
+    goal = asked.choice("goal", _GOALS) or _GOALS[0]
+    if not asked.flag(goal):
+        raise UsageError(f"Give the {goal.replace('_', ' ')} to plan for.")
+    options = asked.filters() | {
+        goal: asked.number(goal),
+        "psf": asked.text("psf") if goal == "odds_ratio" else None,
+        "per_run": asked.number("per_run"),
+        "fixed": asked.text("fixed"),
+        "psa": asked.file("model"),
+        "hfe": asked.file("analysis"),
+        **psa.outcomes(),
+    }
+    return models.started(models.PLAN, Call("plan", Warehouse.plan, options, db=state().store.path))
