@@ -13,7 +13,7 @@ from hurex.errors import UsageError
 from hurex.files import PathLike
 from hurex.hfe.exporting import JUDGED, UPDATED
 from hurex.hfe.quantify import HfeResult, analyse
-from hurex.names import listed
+from hurex.names import listed, plural
 from hurex.psa import choosing, new_values, worth
 from hurex.stats import DEFAULT_SEED
 
@@ -32,7 +32,7 @@ def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:
     if events.use == JUDGED and "updated" in events.table:
         notices = [f"{notices[0]} They owe nothing to the store; --use measured would."]
     if flags := len(events.tables["flags"]):
-        notices.append(f"Points to review in the task analysis: {flags:,}. `hurex hfe` lists them.")
+        notices.append(f"The task analysis has {plural(flags, 'point')} to review.")
     result = psa.analyse(model, hfe=events, **options).noting(notices)
     return result if events.use == JUDGED else replace(result, scope=events.scope)
 

@@ -44,7 +44,7 @@ _PHRASES = {
     r"use --order rows": "choose “As in the file”",
     r"Give --order a numeric column, or rows": "Choose another “Order of the steps”",
     r"--use measured would": "the measured ones would",
-    r"`hurex hfe` lists them": "The page “Task analysis” under SPAR-H lists them",
+    r"; --method chooses": "; “More” offers the other",
     r"--psf names what an odds ratio is of\. Add --odds-ratio": "A condition needs an odds ratio",
     r"--use (measured|updated)": r"an export of \1 HEPs",
     r"change --db": "start the app with another store",

@@ -64,7 +64,7 @@ changes = common.options(
 @click.option(
     "--method",
     type=common.choice("bound", "sum", "exact"),
-    help="How cut sets add up. By default as in the model's own tool.",
+    help="How cut sets add up. By default the sum for an end state, and else as in its tool.",
 )
 @common.seed
 @common.level

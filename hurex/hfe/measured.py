@@ -20,10 +20,7 @@ from hurex.stats.intervals import bounds, percentile
 
 MEASURED, PRIOR = "measured", "prior"
 OWN_RUNS, TASK_TYPES, BOTH = "own runs", "task types", "own runs and task types"
-TRAINING = (
-    "Training is not an accident: a measured HEP holds for the store's contexts, and is before any "
-    "dependence on earlier events."
-)
+TRAINING = "Training is not an accident: a measured HEP holds for the store's contexts."
 _HOW = {
     OWN_RUNS: "From its own runs, an event fails if one of its steps has an error that stood, or "
     "its last step is late.",
@@ -169,4 +166,4 @@ def assumptions(found: list[Measured]) -> list[str]:
             "The data names no steps, so the interval is for a typical step of each task type. "
             "For these particular steps it is too narrow."
         )
-    return [*said, TRAINING]
+    return [*said, f"{TRAINING} It is before any dependence on earlier events."]

@@ -14,7 +14,17 @@ from hurex.names import as_list, listed, pick, plural
 from hurex.psa import changes, choosing, importance, new_values, worksheets
 from hurex.psa.answers import Answer, Key, Sheet
 from hurex.psa.dependence import DEPENDENT, Combinations, already_dependent, checked_answers
-from hurex.psa.model import BOUND, END_STATE, FAULT_TREE, METHODS, SEQUENCE, SUM, Model, Outcome
+from hurex.psa.model import (
+    BOUND,
+    END_STATE,
+    EXACT,
+    FAULT_TREE,
+    METHODS,
+    SEQUENCE,
+    SUM,
+    Model,
+    Outcome,
+)
 from hurex.psa.new_values import NewValues
 from hurex.psa.result import PsaResult
 from hurex.psa.total import Total
@@ -59,7 +69,7 @@ def analyse(
         dependence: The workbook that `save` wrote, with your answers.
         joint_floor: The least joint HEP of a combination.
         method: How cut sets add up: "bound" for the minimal-cut upper bound, "sum" or "exact". By
-            default it is as in the model's own tool.
+            default an end state's frequency is the sum, and all else is as in the model's own tool.
         level: Coverage of the interval that the new values' uncertainty gives.
         seed: Of the random numbers. The same seed gives the same result.
 
@@ -77,7 +87,7 @@ def analyse(
     sheet = Sheet.read(dependence) if dependence else None
     request = _Request(
         model=read,
-        method=pick(method, METHODS, "method") if method else read.method,
+        method=pick(method, METHODS, "method") if method else None,
         human=choosing.human_events(read, as_list(human)),
         new=new_values.gather(read, set, hfe),
         answers=checked_answers(sheet, read) if sheet else {},
@@ -96,7 +106,7 @@ def analyse(
 @dataclass(frozen=True, kw_only=True)
 class _Request:
     model: Model
-    method: str
+    method: str | None
     human: list[int]
     new: NewValues
     answers: dict[Key, Answer]
@@ -226,15 +236,15 @@ def _gaps(ranked: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def _of_method(request: _Request, outcomes: Sequence[Outcome], total: Total) -> Iterator[str]:
     (value,), stated = total(), sum(each.stated for each in outcomes)
-    if total.method != request.method:
+    if total.method != total.asked:
         yield "With too many cut sets for an exact total, this is the minimal-cut upper bound."
-    if total.method == BOUND:
-        (summed,) = Total(request.model, outcomes, SUM)()
-        if summed > value * (1 + _NOTICEABLE):
-            yield (
-                f"Some cut sets are likely once their initiator occurs, so their plain sum is "
-                f"{summed:.3E}. The total of {value:.3E} is the minimal-cut upper bound."
-            )
+    (summed,), (bound,) = (Total(request.model, outcomes, each)() for each in (SUM, BOUND))
+    if total.method != EXACT and summed > bound * (1 + _NOTICEABLE):
+        yield (
+            f"Some cut sets are so likely that the method matters. Their sum is {summed:.3E}, and "
+            f"the minimal-cut upper bound for each initiator gives {bound:.3E}. This is the "
+            f"{total.method}; --method chooses."
+        )
     if abs(value - stated) > _NOTICEABLE * stated:
         yield (
             f"The model's own tool states {stated:.3E}, and its cut sets give {value:.3E}. It may "

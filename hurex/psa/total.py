@@ -16,7 +16,7 @@ import pandas as pd
 
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.exact import Diagram, TooLargeError
-from hurex.psa.model import BOUND, EXACT, SUM, Model, Outcome
+from hurex.psa.model import BOUND, END_STATE, EXACT, SUM, Model, Outcome
 
 Joint = Callable[[np.ndarray], np.ndarray]
 """From the events' values, (events, cases), to the combinations' joint HEPs."""
@@ -45,7 +45,7 @@ class Total:
         self,
         model: Model,
         outcomes: Sequence[Outcome],
-        method: str,
+        method: str | None,
         human: Sequence[int] = (),
         varied: Sequence[int] = (),
     ) -> None:
@@ -61,8 +61,11 @@ class Total:
         owner = np.arange(len(outcomes)).repeat([len(each.cut_sets) for each in outcomes])
         group, groups = pd.factorize(owner * len(initiators) + start)
         self._initiators, self._start = initiators, groups % max(len(initiators), 1)
-        self.method, self._diagrams = method, list[Diagram]()
-        if method == EXACT:
+        # An end state joins sequences that exclude each other, for which the bound is too low.
+        joins = self.is_frequency and outcomes[0].kind == END_STATE
+        self.asked = self.method = method or (SUM if joins else model.method)
+        self._diagrams = list[Diagram]()
+        if self.method == EXACT:
             try:
                 given = cut.only(~frequency)
                 self._diagrams = [Diagram(given.at(group == n)) for n in range(len(groups))]

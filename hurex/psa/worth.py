@@ -28,7 +28,7 @@ def of_runs(
 ) -> pd.DataFrame:
     """`worth` has each event's m."""
     total, (codes, means) = (
-        Total(model, outcomes, model.method, varied=list(events)),
+        Total(model, outcomes, None, varied=list(events)),
         changes.means(events),
     )
     itself = np.eye(len(codes), dtype=bool)

@@ -11,12 +11,12 @@ from tests.psa.models import BLEED, BLEED_2, CD, FEED, SWAP, VALUES, export, pla
 
 
 def ranked(**options):
-    return analyse(export(), "*-XHE-XM-*", "CD", method="sum", **options)
+    return analyse(export(), "*-XHE-XM-*", "CD", **options)
 
 
 def test_importances(run_csv):
     export()
-    table = run_csv("psa mini --end-state CD --human *-XHE-XM-* --method sum").set_index("event")
+    table = run_csv("psa mini --end-state CD --human *-XHE-XM-*").set_index("event")
     assert table.fussell_vesely.is_monotonic_decreasing
     for name, row in table.iterrows():
         never, always = summed(**{name: 0}), summed(**{name: 1})
@@ -69,7 +69,7 @@ def test_an_export_and_its_task_analysis_give_the_same(write, run_csv):
     events = hurex.hfe.analyse(write(steps, "analysis.yaml"))
     events.export("events.csv")
     direct, exported = (
-        run_csv(f"psa model.csv --method sum --table totals {option}")[["after", "lower", "upper"]]
+        run_csv(f"psa model.csv --table totals {option}")[["after", "lower", "upper"]]
         for option in ("--hfe analysis.yaml", "--set events.csv")
     )
     assert direct.after[0] == pytest.approx(summed(**{FEED: 0.01}))
@@ -98,3 +98,4 @@ def test_a_worksheet_that_does_not_add_up_is_flagged():
 def test_the_plot_has_the_thresholds():
     lines = [axes.lines[0].get_xdata()[0] for axes in ranked().plot().axes]
     assert lines == [0.005, 2]
+    assert analyse("mini").plot().axes[0].get_xlabel() == "Frequency"

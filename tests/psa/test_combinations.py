@@ -17,7 +17,7 @@ MODERATE, HIGH = (1 + 6 * 1e-3) / 7, (1 + 1e-3) / 2
 
 
 def ranked(end_state="CD", **options):
-    return analyse(export(), "*-XHE-XM-*", end_state, method="sum", **options)
+    return analyse(export(), "*-XHE-XM-*", end_state, **options)
 
 
 def after(**options):

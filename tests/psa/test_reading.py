@@ -27,16 +27,22 @@ def test_every_form_of_a_model_gives_one_total(write):
     folder = export()
     names = "".join(f"MINI\\{each.name.lower()}\r\n" for each in folder.iterdir())
     zipped = shutil.make_archive("packed", "zip", base_dir=folder)
-    expected = 2e-3 * bound(LEAK) + 1.5 * bound(TRIP)
     for model in (folder, zipped, write(names, "all.MARD")):
-        assert total(model, "cd") == pytest.approx(expected, rel=1e-12)
-    assert total(write(models.plain_table())) == pytest.approx(expected, rel=1e-12)
-    assert total(folder, "CD", method="sum") == pytest.approx(summed())
+        assert total(model, "cd") == pytest.approx(summed(), rel=1e-12)
+    assert total(write(models.plain_table())) == pytest.approx(summed(), rel=1e-12)
+
+
+def test_likely_cut_sets_get_both_totals():
+    result = analyse(export(ESC=listing("CD,", [["IE-TRIP", "VALVE"], ["IE-TRIP", "/VALVE"]])))
+    assert result.tables["totals"].total[0] == pytest.approx(1.5)
+    assert "gives 1.260E+00. This is the sum" in result.notices[-1]
 
 
 def test_sequences_get_their_initiator_and_fault_trees_are_probabilities():
     assert total(export(), sequence="TRIP:*") == pytest.approx(1.5 * bound(TRIP))
-    assert total(export(), sequence="*") == pytest.approx(total(export(), "CD"))
+    both = 2e-3 * bound(LEAK) + 1.5 * bound(TRIP)
+    assert total(export(), sequence="*") == pytest.approx(both, rel=1e-12)
+    assert total(export(), "CD", method="bound") == pytest.approx(both, rel=1e-12)
     assert total(export(), fault_tree="INJ") == pytest.approx(1 - 0.997 * 0.8 * 0.98)
     assert total(export(), fault_tree="SURE") == pytest.approx(1)
 
@@ -57,7 +63,7 @@ def test_end_states_are_listed_and_added_only_if_apart(run):
 def test_what_is_repeated_counts_once():
     folder = export(ESC=listing("CD,", [*CD, CD[1][::-1], [*CD[0], "PUMP"]]))
     (folder / "AGAIN.ESC").write_text(listing("CD,", CD[::-1]))
-    result = analyse(folder, method="sum")
+    result = analyse(folder)
     assert result.tables["totals"].total[0] == pytest.approx(summed())
     assert "repeats 2 cut sets" in repr(result)
     (folder / "AGAIN.ESC").write_text(listing("CD,", CD[1:]))

@@ -102,8 +102,7 @@ def _cells(result: PlanResult) -> Iterator[Block]:
 
 
 def _method(result: PlanResult) -> Iterator[str]:
-    asked, ranged = result.request, result.table.runs.notna().any()
-    yield "The runs are of the same crews and scenarios, and only those with that task type count."
+    asked = result.request
     if asked.odds_ratio:
         split = "The attribute is taken to hold for half of each run's opportunities."
         if asked.psf:
@@ -111,15 +110,17 @@ def _method(result: PlanResult) -> Iterator[str]:
         yield (
             f"To show it is to get a 90% interval from fit that excludes 1. {split} The runs so "
             "far count too, so it must be recorded in them."
-            + " The range holds for the two limits of the HEP."
-            * bool(ranged)
         )
     else:
         yield (
             "The error factor is √(upper / lower) of a HEP's 90% interval, and needs an error. "
-            "That much data gives an even chance of reaching it."
-            + " The range goes from a 5% to a 95% chance."
-            * bool(ranged)
+            "That much more data gives an even chance of reaching the target."
+        )
+    if result.table.runs.notna().any():
+        ends = "the two limits of the HEP" if asked.odds_ratio else "a 5% and a 95% chance"
+        yield (
+            "The runs are of the same crews and scenarios, and each has that task type. The range "
+            f"is for {ends}."
         )
     if result.table.opportunities_needed.isna().any():
         yield f'"never" means not with {MOST_TIMES:,} times the present data.'
@@ -179,7 +180,8 @@ def plot(result: PlanResult, figure: Figure) -> str:
     labels = [f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" for r in table.itertuples()]
     need["place"] = figures.rows_axes(axes, labels)
     figure.set_figheight(figures.height_for(len(labels)))
-    _, right = figures.log_axis(axes, need.drop(columns="place"), probability=False)
+    left, right = figures.log_axis(axes, need.drop(columns="place"), probability=False)
+    axes.set_xlim(left=max(left, 0.8))
     same = need.dropna(subset="needed").fillna({"upper": np.inf})
     figures.intervals(axes, same, "needed", figures.BLUE, "o", "Same crews and scenarios")
     if len(never := need.place[need.needed.isna()]):

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hurex.errors import UsageError
 from hurex.names import listed, plural
 from hurex.output.blocks import (
     Block,
@@ -172,15 +171,25 @@ def blocks(result: PsaResult) -> Iterator[Block]:
     yield from (Text(text, apart=True) for text in result.remarks)
 
 
+def _plot_totals(totals: pd.DataFrame, figure: Figure) -> str:
+    from hurex.output import figures
+
+    axes, shown = figure.subplots(), totals.nlargest(_MOST_PLOTTED, "total")
+    places = figures.rows_axes(axes, list(shown.name))
+    figure.set_figheight(figures.height_for(len(shown)))
+    least, _ = figures.log_axis(axes, shown.total, probability=shown.total.max() <= 1)
+    axes.plot(shown.total.clip(least), places, "o", color=figures.BLUE, ms=5)
+    axes.set_xlabel(" or ".join(shown.unit.unique()).capitalize())
+    return "The largest totals" if len(shown) < len(totals) else "Totals"
+
+
 def plot(result: PsaResult, figure: Figure) -> str:
     from hurex.output import figures
 
     if not result.combinations:
-        raise UsageError("Choose an end state first.")
-    table = result.table
-    table = table.loc[
-        (~table.significant).sort_values(kind="stable").index[:_MOST_PLOTTED]
-    ].sort_index()
+        return _plot_totals(result.table, figure)
+    table = result.table.sort_values("significant", ascending=False, kind="stable")
+    table = table.head(_MOST_PLOTTED).sort_index()
     shares, worths = figure.subplots(1, 2, sharey=True)
     places = figures.rows_axes(shares, list(table.event))
     worths.tick_params(axis="y", length=0)
