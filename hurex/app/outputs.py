@@ -13,7 +13,7 @@ from hurex.errors import UsageError
 from hurex.names import quote
 from hurex.output import html
 from hurex.output.blocks import Text
-from hurex.output.display import blocks_of, view_of
+from hurex.output.display import blocks_of, lead_of, view_of
 from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
 
 TABLES = {"result.csv": "CSV", "result.xlsx": "Excel"}
@@ -40,7 +40,7 @@ def shown(result: Result, body: Markup | None = None) -> Shown:
     plots = [PLOT] if hasattr(view, "plot") else []
     if hasattr(result, "funnel") and "differences" in result.tables:
         plots.append(FUNNEL)
-    lead = view.lead(result) if hasattr(view, "lead") else ""
+    lead = lead_of(result)
     return Shown(
         lead=lead,
         body=body or _body(result, lead),

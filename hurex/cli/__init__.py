@@ -57,7 +57,8 @@ class _Hurex(common.Ordered):
             if isinstance(error, BrokenPipeError):
                 raise
             text = "Out of memory. Split the input." if isinstance(error, MemoryError) else error
-            failure = click.ClickException(printable(str(text)))
+            message = common.wrapped(f"Error: {printable(str(text))}")
+            failure = click.ClickException(message.removeprefix("Error:").lstrip())
             failure.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
             raise failure from error
         except ImportError as error:

@@ -179,13 +179,25 @@ sampling = options(
 )
 
 
+def wrapped(text: str) -> str:
+    """For standard error. A file or a program gets each line whole, so that it can be searched."""
+    if not sys.stderr.isatty():
+        return text
+    width = min(shutil.get_terminal_size().columns, 100)
+
+    def fill(line: str) -> str:
+        # A path must stay in one piece to be copied.
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        return textwrap.fill(
+            line, width, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+        )
+
+    return "\n".join(map(fill, text.split("\n")))
+
+
 def say(text: str) -> None:
     """A notice, on standard error."""
-    text = printable(text)
-    if sys.stderr.isatty():
-        width = min(shutil.get_terminal_size().columns, 100)
-        text = textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
-    click.echo(text, err=True)
+    click.echo(wrapped(printable(text)), err=True)
 
 
 @contextmanager

@@ -78,7 +78,12 @@ def _earlier(result: PsaResult, path: Path) -> dict[Key, list[Row]]:
     sheets = [str(table.sheet) for table in read_tables(path, ReadOptions())]
     if others := [name for name in sheets if name not in (SHEET, "help")]:
         raise refuse(path.name, f"its sheet {listed(others)} would be lost. Save under a new name.")
-    for key, rows in Sheet.read(path).rows.items():
+    saved = Sheet.read(path)
+    if others := [str(each.column) for each in saved.table.strays(_COLUMNS)]:
+        raise refuse(
+            path.name, f"its column {listed(others)} would be lost. Save under a new name."
+        )
+    for key, rows in saved.rows.items():
         if not _typed(found.get(key, [])):
             found[key] = rows
         elif _typed(rows) not in ({}, _typed(found[key])):

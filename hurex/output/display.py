@@ -24,8 +24,17 @@ def scoped(blocks: Iterable[Block], result: Result) -> list[Block]:
     return [*blocks, Text(result.scope)] if result.scope else list(blocks)
 
 
+def lead_of(result: Result) -> str:
+    """The answer in a sentence, if the view has one."""
+    view = view_of(result)
+    return view.lead(result) if hasattr(view, "lead") else ""
+
+
 def with_notices(result: Result, notices: bool = True) -> list[Block]:
-    blocks = blocks_of(result)
+    """The answer comes first, as on a page of the app."""
+    blocks, lead = blocks_of(result), lead_of(result)
+    if lead:
+        blocks = [Text(lead), *(block for block in blocks if block != Text(lead))]
     if result.synthetic:
         blocks.insert(0, Text(SYNTHETIC_NOTICE))
     if notices:

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike
-from hurex.names import file_key, pick, quote
+from hurex.names import code_key, file_key, pick, quote
 from hurex.sparh.dependence import CONDITIONS, Dependence, assess
 from hurex.tables.reader import read_table
 from hurex.tables.table import Table
@@ -65,7 +67,7 @@ class Sheet:
     def read(cls, path: PathLike) -> Sheet:
         """As typed, and not yet checked."""
         table = read_table(Path(path), KEYS, (*TYPED, *SHOWN), ids=KEYS)
-        if problems := table.strays([*KEYS, *TYPED, *SHOWN]):
+        if problems := table.misspelt([*KEYS, *TYPED, *SHOWN]):
             raise DataError("The answers cannot be used.", problems)
         rows: dict[Key, list[Row]] = {}
         for number, cells in table.records():
@@ -109,12 +111,16 @@ class Sheet:
 
 def _in_order(rows: list[Row]) -> list[Row]:
     """Empty if it is unknown. Of two events, the one that depends on the other is the later."""
-    numbers = [row["order"] for row in rows]
-    if not any(numbers) and len(rows) == 2 and rows[0].answered != rows[1].answered:
+    if (
+        not any(row["order"] for row in rows)
+        and len(rows) == 2
+        and rows[0].answered != rows[1].answered
+    ):
         return sorted(rows, key=lambda row: row.answered)
-    if set(numbers) != {str(place + 1) for place in range(len(rows))}:
+    numbered = {pd.to_numeric(code_key(row["order"]), errors="coerce"): row for row in rows}
+    if set(numbered) != set(range(1, len(rows) + 1)):
         return []
-    return sorted(rows, key=lambda row: int(row["order"]))
+    return [numbered[number] for number in sorted(numbered)]
 
 
 def _level(row: Row, place: int) -> Dependence:

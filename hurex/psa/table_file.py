@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, Problem
-from hurex.names import key, listed, plain, quote
+from hurex.names import code_key, key, listed, plain, quote
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.model import END_STATE, USUAL, Model, Outcome, coded
 from hurex.tables.numbers import read_numbers
@@ -42,10 +42,12 @@ def is_synthetic(table: Table) -> bool:
 
 def read(path: Path) -> Model:
     table = read_table(path, _REQUIRED, _OPTIONAL, ids=("cut_set", "event", "end_state"))
-    problems, names = table.strays([*_REQUIRED, *_OPTIONAL]), dict[str, int]()
+    problems, names = table.misspelt([*_REQUIRED, *_OPTIONAL]), dict[str, int]()
     for column in filter(None, map(table.get, ("cut_set", "event", "end_state"))):
         blank = column.rows[column.blank]
         problems += [column.place.problem(int(row), "it is blank. Fill it in.") for row in blank]
+    if problems:
+        raise DataError("The model cannot be used.", problems)
     event = table.column("event")
     for code, text in enumerate(event.texts):
         if " * " in text:
@@ -65,6 +67,7 @@ def read(path: Path) -> Model:
         raise DataError("The model cannot be used.", problems)
     events = rows.groupby("event").first().reset_index(drop=True)
     values, notices = events.probability.fillna(events.frequency).to_numpy(), list(table.notices)
+    frequency = events.frequency.notna().to_numpy()
     never_fail = ~np.isin(events.index, terms[terms % 2 == 0] >> 1)
     if len(doubtful := np.array(list(names))[never_fail & (values > 0.5)]):
         notices.append(
@@ -77,13 +80,13 @@ def read(path: Path) -> Model:
             {
                 "event": list(names),
                 "description": events.description.fillna(""),
-                "frequency": events.frequency.notna(),
+                "frequency": frequency,
                 "uncertain": pd.NA,
             }
         ),
         values={USUAL: values},
         values_file=table.label,
-        outcomes=_outcomes(table, terms, path.stem),
+        outcomes=_outcomes(table, terms, frequency, path.stem),
         notices=notices,
         synthetic=is_synthetic(table),
     )
@@ -109,13 +112,31 @@ def _contradictions(table: Table, rows: pd.DataFrame, names: list[str]) -> list[
     ]
 
 
-def _outcomes(table: Table, terms: np.ndarray, default: str) -> list[Outcome]:
-    state, cut, found = table.column("end_state"), table.column("cut_set").codes, []
-    for code, name in enumerate(state.texts):
-        own = state.codes == code
-        number = pd.factorize(cut[own])[0]
-        cut_sets = CutSets(terms[own][number.argsort(kind="stable")], np.bincount(number))
-        found.append(
-            Outcome(kind=END_STATE, name=name or default, cut_sets=cut_sets, file=table.label)
-        )
+def _ids(column: Column) -> np.ndarray:
+    """Each row's, numbered so that spellings of one id agree."""
+    return np.asarray(
+        pd.factorize(np.array([*map(code_key, column.texts)], object))[0][column.codes]
+    )
+
+
+def _outcomes(table: Table, terms: np.ndarray, frequency: np.ndarray, name: str) -> list[Outcome]:
+    """`name` is for a table with no end states."""
+    column, found, problems = table.column("end_state"), [], []
+    state, cut = _ids(column), _ids(table.column("cut_set"))
+    for rows in pd.Series(state).groupby(state).indices.values():
+        number = pd.factorize(cut[rows])[0]
+        starts = np.bincount(number, frequency[terms[rows] >> 1])
+        # A mistyped id splits a cut set, and its parts are far likelier than the whole.
+        problems += [
+            table.column("cut_set").place.problem(
+                int(table.rows[rows[(number == each).argmax()]]),
+                "this cut set has no initiator, and others have. Check its id, or add one.",
+            )
+            for each in np.flatnonzero((starts == 0) & starts.any())[:1000]
+        ]
+        cut_sets = CutSets(terms[rows][number.argsort(kind="stable")], np.bincount(number))
+        own = plain(column.texts[column.codes[rows[0]]]) or name
+        found.append(Outcome(kind=END_STATE, name=own, cut_sets=cut_sets, file=table.label))
+    if problems:
+        raise DataError("The model cannot be used.", problems)
     return found

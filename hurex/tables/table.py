@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import Problem
-from hurex.names import hint, key
+from hurex.names import hint, key, listed, near
 
 MAX_COLUMNS = 1_000
 MAX_CELL = 100_000
@@ -181,6 +181,13 @@ class Table:
             for column in self.columns
             if key(column.name) not in map(key, allowed)
         ]
+
+    def misspelt(self, allowed: Sequence[str]) -> list[Problem]:
+        """Likewise, for a table that may have columns of its own. A notice names those."""
+        strays = self.strays(allowed)
+        if others := [each.column for each in strays if not near(each.column or "", allowed)]:
+            self.notices.append(f"Columns of {self.file} that are not used: {listed(others, 8)}.")
+        return [each for each in strays if each.column not in others]
 
     def records(self) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's number and cells, for the small tables that are read one row at a time."""

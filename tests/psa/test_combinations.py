@@ -59,7 +59,7 @@ def test_answers_reach_larger_combinations_until_those_have_their_own():
     )
     four = {"crew": "same", "time": "close", "location": "different", "cues": "none"}
     given = {name: ["", "", value] for name, value in four.items()}
-    answer([FEED, BLEED, SWAP], order=[1, 2, 3], dependence=["", "zero", ""], **given)
+    answer([FEED, BLEED, SWAP], order=["1.0", "２", 3], dependence=["", "zero", ""], **given)
     expected = summed(CD[:4]) + summed(CD[4:5], **{SWAP: HIGH}) + summed(CD[5:], **{SWAP: MODERATE})
     assert after(dependence=book) == pytest.approx(expected)
 

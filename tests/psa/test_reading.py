@@ -99,12 +99,23 @@ def test_a_faulty_export_is_refused(files, said):
         ([9, "NEW", 1.5, ""], "above 1"),
         ([9, "NEW", 0.1, 0.1], "both a probability and a frequency"),
         ([9, "PUMP * VALVE", 0.1, ""], "several events"),
+        (["l", "PUMP", "", ""], "has no initiator, and others have"),
         (["", "PUMP", "", ""], "it is blank"),
     ],
 )
 def test_a_faulty_table_is_refused(write, row, said):
     with pytest.raises(DataError, match=f"row 23.*{said}"):
         analyse(write([*models.plain_table(), row]))
+
+
+def test_a_table_may_have_other_columns_and_other_spellings_of_an_id(write):
+    header, first, *rows = models.plain_table()
+    rows = [["１", *first[1:]], *rows]
+    result = analyse(write([[*header, "Remarks"], *([*row, "x"] for row in rows)]))
+    assert result.tables["totals"].total[0] == pytest.approx(summed())
+    assert "not used: Remarks" in repr(result)
+    with pytest.raises(DataError, match='Did you mean "frequency"'):
+        analyse(write([[*header[:3], "frequncy"], *rows]))
 
 
 def test_zips_and_xml_have_limits(write):
