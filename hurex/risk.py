@@ -33,6 +33,11 @@ def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:
         notices = [f"{notices[0]} They owe nothing to the store; --use measured would."]
     if flags := len(events.tables["flags"]):
         notices.append(f"The task analysis has {plural(flags, 'point')} to review.")
+    if events.joint_floor and options.get("joint_floor") is None:
+        notices.append(
+            f"The task analysis has a joint floor of {events.joint_floor:.1E}, which is not "
+            "applied here. --joint-floor applies one to all combinations."
+        )
     result = psa.analyse(model, hfe=events, **options).noting(notices)
     return result if events.use == JUDGED else replace(result, scope=events.scope)
 

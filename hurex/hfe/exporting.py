@@ -54,7 +54,7 @@ def from_data(fallback: Events, seen: Mapping[str, Evidence], request: Request) 
     ]
     notices = [TRAINING]
     if kept := [name for name, each in found.items() if not each]:
-        notices.append(f"Exported as judged, having no {request.use} HEP: {listed(kept)}.")
+        notices.append(f"Left as judged, having no {request.use} HEP: {listed(kept)}.")
     if any(each.event.dependence.level != "zero" for each in seen.values()):
         notices.append(
             "These HEPs include each event's judged dependence. In hfe's table, they do not."

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Event
+from hurex.names import listed
 from hurex.result import TableRow
 from hurex.sparh.profile import Profile
 from hurex.stats.timing import TimingResult
@@ -27,7 +28,7 @@ _RARELY = 0.01
 
 def measure(events: list[Event], timer: Timer, notices: list[str]) -> dict[str, TimingResult]:
     """By event. One whose step the store has no times for gets a notice."""
-    found = {}
+    found, untimed = {}, dict[str, list[str]]()
     for event in events:
         if event.available is None:
             continue
@@ -37,7 +38,10 @@ def measure(events: list[Event], timer: Timer, notices: list[str]) -> dict[str, 
                 [f"{n}={text}" for n, text in names.items() if text], event.available
             )
         except (DataError, UsageError) as error:
-            notices.append(f"{event.name}: its time was not measured. {error}")
+            untimed.setdefault(str(error), []).append(event.name)
+    notices += [
+        f"{listed(names)}: the time was not measured. {why}" for why, names in untimed.items()
+    ]
     return found
 
 

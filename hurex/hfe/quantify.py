@@ -45,6 +45,7 @@ class HfeResult(Exportable):
     exports: Events
     data: str = ""
     """The sources behind the exported events, unless those are the judged ones."""
+    joint_floor: float | None = None
     worth: Mapping[str, float] = field(default_factory=dict)
     """With data: how many runs would tell as much as is known of each event."""
 
@@ -150,7 +151,7 @@ def analyse(
             if timing := timings.get(event.name):
                 said = [*lateness.flags(_ratings(event, profile), row, profile), *timing.warnings]
                 flags += [(event.name, text) for text in said]
-                notices += timing.notices
+                notices += [f"{event.name}: {text}" for text in timing.notices]
     totals = {name: each.parts["total"] for name, each in found.items()}
     least = analysis.joint_floor if joint_floor is None else joint_floor
     tables = {
@@ -191,6 +192,7 @@ def analyse(
         scope=_scope(rates, seen),
         use=use,
         exports=exports,
+        joint_floor=least,
         worth={name: each.worth for name, each in seen.items()},
         data=observations.sources if observations else "",
         asked="" if use == exporting.JUDGED else _asked(rates, use),

@@ -166,8 +166,8 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
     if not (kind and timed):
         return table
     checks.notices.append(
-        f"{table.label}: row {listed(map(str, table.rows[timed]), 8)} counts as a step done, and "
-        f"as a {quote(kind.name)} besides."
+        f"{table.label}: a row marked timing counts as a step done, and as a {quote(kind.name)} "
+        f"besides: {listed(map(str, table.rows[timed]), 8)}."
     )
     for place in timed:
         outcomes[place] = SUCCESS

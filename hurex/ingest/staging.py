@@ -31,7 +31,7 @@ from hurex.store.catalog import BIT, BLANK, LETTER
 from hurex.store.writer import Staged, StagedAttribute, source_row
 from hurex.tables.table import UNCALCULATED, Column, Table
 from hurex.taxonomy import CATALOGUE, Attribute
-from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, RATING_PREFIX, TRACE
+from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER, RATING_PREFIX, TRACE
 from hurex.taxonomy.outcomes import ANY, OUTCOMES
 from hurex.taxonomy.proposals import CAPTURED, PUT_RIGHT_AT, REVIEW, WATCHED_FOR
 
@@ -268,7 +268,8 @@ def _attributes(
             checks.note(column, notice)
         if typed.kind == CATEGORY and not typed.note:
             _note_accidents(column, checks)
-        if not (kind or mapping.variants or (scope == TRACE and typed.kind in (DATE, BLANK))):
+        expected = (DATE if key(name) == "date" else NUMBER, BLANK)
+        if not (kind or mapping.variants or (scope == TRACE and typed.kind in expected)):
             shown = "note" if typed.note else FLAG if typed.kind in (BIT, LETTER) else typed.kind
             own.append(f"{name} ({shown}, no PSF)" if scope == TRACE else f"{name} ({shown})")
             choices = [*(a.name for a in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]

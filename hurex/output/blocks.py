@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hurex.names import listed
+from hurex.names import listed, plural
 from hurex.result import TableRow
 from hurex.stats.cells import tails
 from hurex.tables.times import clock_text
@@ -70,6 +70,10 @@ def number(value: float, digits: int = 3) -> str:
 
 def count(value: float) -> str:
     return "-" if pd.isna(value) else f"{value:,.0f}"
+
+
+def have(some: int, of: int, noun: str) -> str:
+    return f"{some:,} of {plural(of, noun)} {'has' if 1 in (some, of) else 'have'}"
 
 
 def percent(share: float) -> str:

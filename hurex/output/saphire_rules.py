@@ -39,13 +39,15 @@ def _rules(found: Combinations, p: np.ndarray) -> Iterator[_Rule]:
                 label = f"{names[code]} with {level.level} dependence on an earlier failure"
                 name = f"{names[code]}-DEP-{level.level[0].upper()}"
                 replaced[code] = BasicEvent(name, label, hep, None, "")
-        if joint[place] > np.prod(heps) * (1 + 1e-9):
-            code, hep = chain[-1].event, float(joint[place] / np.prod(heps[:-1]))
-            label = (
-                f"{names[code]} with the dependence that gives a joint HEP of {joint[place]:.1E}"
-            )
-            context = found.label(events)
-            replaced[code] = BasicEvent(f"{names[code]}-DEP", label, hep, None, "", context=context)
+        # The floor goes on the last event, and on earlier ones as far as that would pass 1.
+        short = float(joint[place] / np.prod(heps)) if all(heps) else 1.0
+        for (code, _), hep in reversed(list(zip(chain, heps, strict=True))):
+            if short > 1 + 1e-9 and hep < 1:
+                raised = min(hep * short, 1)
+                short *= hep / raised
+                label = f"{names[code]} with dependence, for a joint HEP of {joint[place]:.1E}"
+                name, context = f"{names[code]}-DEP", found.label(events)
+                replaced[code] = BasicEvent(name, label, raised, None, "", context=context)
         yield _Rule(events, replaced)
 
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.names import as_list, listed, pick, plural
-from hurex.psa import changes, choosing, importance, new_values, worksheets
+from hurex.names import as_list, listed, pick
+from hurex.psa import changes, choosing, importance, new_values, notices, worksheets
 from hurex.psa.answers import Answer, Key, Sheet
 from hurex.psa.dependence import DEPENDENT, Combinations, already_dependent, checked_answers
 from hurex.psa.model import (
     BOUND,
     END_STATE,
-    EXACT,
     FAULT_TREE,
     METHODS,
     SEQUENCE,
@@ -33,11 +33,6 @@ from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage
 
 ALL = "(all)"
-_NOTICEABLE = 0.02
-_TRUNCATED = (
-    "The cut sets were truncated at the model's own values. So a total after a raised HEP is a "
-    "lower bound, and so is a risk achievement worth. Solve the model again to confirm it."
-)
 
 
 def analyse(
@@ -96,10 +91,10 @@ def analyse(
         seed=seed,
     )
     result = _ranking(request, outcomes) if outcomes else _listing(request)
-    notices = [*read.notices, *request.new.notices, *(sheet.table.notices if sheet else ())]
+    said = [*read.notices, *request.new.notices, *(sheet.table.notices if sheet else ())]
     if not as_list(human) and (outcomes or request.answers or request.floor):
-        notices.insert(0, choosing.GUESS)
-    result = replace(result, sheet=sheet, notices=(*notices, *result.notices))
+        said.insert(0, choosing.GUESS)
+    result = replace(result, sheet=sheet, notices=(*said, *result.notices))
     return result.marked(read.synthetic or request.new.synthetic)
 
 
@@ -118,10 +113,11 @@ class _Request:
     def changes_anything(self) -> bool:
         return bool(self.new.events or self.answers or self.floor)
 
-    def combinations(self, outcomes: Sequence[Outcome], already: set[int]) -> Combinations:
+    def combinations(self, outcomes: Sequence[Outcome]) -> Combinations:
         total = Total(self.model, outcomes, self.method, self.human, list(self.new.events))
-        return Combinations(self.model, total, already, self.answers, self.floor)
+        return Combinations(self.model, total, self.already_dependent, self.answers, self.floor)
 
+    @cached_property
     def already_dependent(self) -> set[int]:
         """A new value may be conditional where the model's was not."""
         new = {code for code, event in self.new.events.items() if DEPENDENT.search(event.label)}
@@ -130,10 +126,10 @@ class _Request:
 
 def _totals(request: _Request, outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """Each outcome by itself."""
-    rows, already = [], request.already_dependent()
+    rows = []
     for each in outcomes:
         if request.changes_anything:
-            row = _row(request, request.combinations([each], already))
+            row = _row(request, [each], request.combinations([each]))
         else:
             row = _unchanged(Total(request.model, [each], request.method))
         rows.append({"name": each.name, **row, "kind": each.kind, "stated": each.stated})
@@ -153,13 +149,22 @@ def _unchanged(total: Total) -> dict[str, object]:
     }
 
 
-def _row(request: _Request, found: Combinations) -> dict[str, object]:
+def _both(request: _Request, outcomes: Sequence[Outcome], method: str) -> tuple[float, float]:
+    """The total before and after, by another method."""
+    found = replace(request, method=method).combinations(outcomes)
+    return found.total()[0], found.total(changes.means(request.new.events), found.joint)[0]
+
+
+def _row(request: _Request, outcomes: Sequence[Outcome], found: Combinations) -> dict[str, object]:
     total, new = found.total, changes.means(request.new.events)
-    p = total.matrix(new)
-    raised = (p[:, 0] > total.values).any() or (
-        found.joint(p) > total.combinations.products(p)
-    ).any()
-    return _unchanged(total) | {"after": total(new, found.joint)[0], "at_least": bool(raised)}
+    p, (after,) = total.matrix(new), total(new, found.joint)
+    raised = (p[:, 0] > total.values).any()
+    raised |= (found.joint(p) > total.combinations.products(p)).any()
+    # Truncation makes it too low, but it is no lower bound if something else makes it too high.
+    too_high = any(notices.misplaced(request.model, total, request.new.events))
+    if raised and total.method == SUM:
+        too_high |= after > _both(request, outcomes, BOUND)[1] * (1 + notices.NOTICEABLE)
+    return _unchanged(total) | {"after": after, "at_least": bool(raised and not too_high)}
 
 
 def _listing(request: _Request) -> PsaResult:
@@ -171,7 +176,7 @@ def _listing(request: _Request) -> PsaResult:
     return PsaResult(
         table=totals[totals.kind == kind].reset_index(drop=True),
         tables=tables,
-        remarks=(_TRUNCATED,) if totals.at_least.any() else (),
+        remarks=(notices.TRUNCATED,) if totals.at_least.any() else (),
         model=model,
         level=request.level,
         new_events=request.new.events,
@@ -180,10 +185,10 @@ def _listing(request: _Request) -> PsaResult:
 
 def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
     model, events = request.model, request.new.events
-    found = request.combinations(outcomes, request.already_dependent())
+    found = request.combinations(outcomes)
     total, totals = found.total, _totals(request, outcomes)
     if len(outcomes) > 1:
-        together = {"name": ALL, **_row(request, found), "kind": outcomes[0].kind}
+        together = {"name": ALL, **_row(request, outcomes, found), "kind": outcomes[0].kind}
         totals = pd.concat([pd.DataFrame([together]), totals], ignore_index=True)
     if any(event.distribution for event in events.values()):
         limits = changes.spread(model, total, events, found.joint, request.level, request.seed)
@@ -206,11 +211,13 @@ def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
             "flags": _flags([*_gaps(ranked), *worksheets.flags(sheets)]),
         },
         notices=(
-            *_of_method(request, outcomes, total),
-            *_of_changes(request, parts),
+            *notices.misplaced(model, total, events),
+            *notices.of_method(total, *(_both(request, outcomes, each) for each in (SUM, BOUND))),
+            *notices.of_model(model, total, totals),
+            *notices.of_changes(model, request.human, events, parts),
             *found.notices(after),
         ),
-        remarks=(_TRUNCATED,),
+        remarks=(notices.TRUNCATED,),
         model=model,
         level=request.level,
         subject=name,
@@ -232,49 +239,3 @@ def _gaps(ranked: pd.DataFrame) -> Iterator[tuple[str, str]]:
         ("has_uncertainty", "It has no uncertainty."),
     ):
         yield from ((name, text) for name in ranked.event[~ranked[column].fillna(True)])
-
-
-def _of_method(request: _Request, outcomes: Sequence[Outcome], total: Total) -> Iterator[str]:
-    (value,), stated = total(), sum(each.stated for each in outcomes)
-    if total.method != total.asked:
-        yield "With too many cut sets for an exact total, this is the minimal-cut upper bound."
-    (summed,), (bound,) = (Total(request.model, outcomes, each)() for each in (SUM, BOUND))
-    if total.method != EXACT and summed > bound * (1 + _NOTICEABLE):
-        yield (
-            f"Some cut sets are so likely that the method matters. Their sum is {summed:.3E}, and "
-            f"the minimal-cut upper bound for each initiator gives {bound:.3E}. This is the "
-            f"{total.method}; --method chooses."
-        )
-    if abs(value - stated) > _NOTICEABLE * stated:
-        yield (
-            f"The model's own tool states {stated:.3E}, and its cut sets give {value:.3E}. It may "
-            "add them otherwise, or have been changed since it was solved."
-        )
-    cut = total.cut_sets
-    starts = cut.only(request.model.frequency[cut.events]).sizes
-    if total.is_frequency and (starts != 1).any():
-        yield (
-            f"Check the initiators: {plural((starts == 0).sum(), 'cut set')} with none and "
-            f"{(starts > 1).sum():,} with several are added to the frequency as they are."
-        )
-
-
-def _of_changes(request: _Request, parts: pd.DataFrame) -> Iterator[str]:
-    if len(absent := parts.event[parts.cut_sets == 0]):
-        yield f"In none of these cut sets, so their new values do nothing: {listed(absent, 6)}."
-    events, model = request.new.events, request.model
-    others = [model.names[code] for code in sorted(request.already_dependent() - set(events))]
-    for name in (model.names[code] for code in events):
-        ruled = [rule.added for rule in model.substitutions if rule.deleted == name]
-        if twins := [twin for twin in others if twin in ruled or twin.startswith(f"{name}-")]:
-            yield (
-                f"{listed(twins)} stands in for {name} after another failure, and keeps the "
-                "model's value. Give it a new one too."
-            )
-    lost = already_dependent(model, request.human) & set(events)
-    if lost := {code for code in lost if not DEPENDENT.search(events[code].label)}:
-        names = listed(sorted(model.names[code] for code in lost), 6)
-        yield f"The model has these as dependent failures, so the new values must be too: {names}."
-    fixed = [event.name for event in events.values() if not event.distribution and event.mean < 1]
-    if fixed:
-        yield f"Given with no uncertainty, so they add nothing to the spread: {listed(fixed, 6)}."

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,18 @@ from hurex.psa.answers import JOIN, Answer, Key, Sheet
 from hurex.psa.model import Model
 from hurex.psa.total import Total
 from hurex.sparh.dependence import Dependence
+from hurex.stats.dependence.therp import DIVISORS
 
 DEPENDENT = re.compile(r"(?<!in)dependen|given that .* failed", re.IGNORECASE)
 """In a description."""
-_NAMED_SO = re.compile(r"[-_](H-[LMHC]D|DEP)(?![A-Z])", re.IGNORECASE)
+_NAMED_SO = re.compile(r"(.+?)[-_](?:(H-[LMHC]D)|DEP)(?![A-Z])", re.IGNORECASE)
+ANSWERED, FROM_PARTS = "answered", "from its parts"
+
+
+def _named_so(model: Model, name: str) -> bool:
+    """DEP may also mean to depressurise, so it counts only after another event's name."""
+    found = _NAMED_SO.match(name)
+    return bool(found and (found[2] or model.code(found[1]) is not None))
 
 
 def already_dependent(model: Model, human: Sequence[int]) -> set[int]:
@@ -37,7 +46,7 @@ def already_dependent(model: Model, human: Sequence[int]) -> set[int]:
         code
         for code in human
         if model.names[code] in (*by_rule, *by_sheet)
-        or _NAMED_SO.search(model.names[code])
+        or _named_so(model, model.names[code])
         or DEPENDENT.search(model.events.description[code])
     }
 
@@ -85,26 +94,34 @@ class Combinations:
         return {place: self._assess(events) for place, events in self.members.items()}
 
     def _assess(self, events: list[int]) -> Assessment:
-        """A combination with no answer takes the worst of those that it contains."""
-        if answer := self.answers.get(key := self.key(events)):
-            return self._applied(events, answer, "answered" if answer.whole else "answered in part")
-        options = [
-            self._applied(events, answer, "from a part of it")
-            for part, answer in self.answers.items()
-            if part < key
-        ]
+        """Where it lacks answers, a combination takes those of the ones that it contains."""
+        own = self.answers.get(key := self.key(events))
+        if own and own.whole:
+            return self._applied(events, own, ANSWERED)
         p = self.total.matrix()
-        unassessed = Assessment([Link(code, Dependence()) for code in events])
-        return max(options, key=lambda each: _product(each.chain, p)[0], default=unassessed)
+        parts = [self._applied(events, a, FROM_PARTS) for k, a in self.answers.items() if k < key]
+        parts.sort(key=lambda each: -_product(each.chain, p)[0])
+        if own:
+            parts.insert(0, self._applied(events, own, "answered in part"))
+        if not parts:
+            return Assessment([Link(code, Dependence()) for code in events])
+        spared = tuple(code for each in parts for code in each.spared)
+        return Assessment(_merged([each.chain for each in parts]), parts[0].basis, spared)
 
     def _applied(self, events: list[int], answer: Answer, basis: str) -> Assessment:
         codes = {file_key(self.model.names[code]): code for code in events}
+        order = [codes.pop(name) for name in answer.levels]
+        already = [
+            answer.already.get(name, code in self.already)
+            for name, code in zip(answer.levels, order, strict=True)
+        ]
+        # A dependent event that is put first has that link turned round, and not a second one.
+        already[1] |= already[0]
         chain, spared = [], []
-        for name, level in answer.levels.items():
-            code = codes.pop(name)
-            if level.level != "zero" and answer.already.get(name, code in self.already):
+        for code, level, is_in in zip(order, answer.levels.values(), already, strict=True):
+            if level.level != "zero" and is_in:
                 spared.append(code)
-            chain.append(Link(code, Dependence() if code in spared else level))
+            chain.append(Link(code, Dependence() if is_in else level))
         rest = [Link(code, Dependence()) for code in codes.values()]
         return Assessment(chain + rest, basis, tuple(spared))
 
@@ -164,14 +181,21 @@ class Combinations:
         assessed = self.assessed.values()
         if spared := sorted({code for each in assessed for code in each.spared}):
             yield (
-                f"Not raised again, as they stand for dependent failures already: "
-                f"{listed((self.model.names[code] for code in spared), 6)}. If one does not, set "
-                "its already_dependent to no."
+                f"Not raised again, as the model has their dependence already: "
+                f"{listed((self.model.names[code] for code in spared), 6)}. If it has not, set "
+                "already_dependent to no."
             )
-        if unanswered := sum(each.basis != "answered" for each in assessed):
+        if unanswered := sum(each.basis != ANSWERED for each in assessed):
             yield (
                 f"{unanswered:,} of {plural(len(assessed), 'combination')} lack some answers. "
                 "Their events stay independent, but for answers on a smaller one within them."
+            )
+        links = [link for each in assessed for link in each.chain]
+        if raised := {code for code, level in links if level.reason.startswith("raised")}:
+            names = listed(sorted(self.model.names[code] for code in raised), 6)
+            yield (
+                "SPAR-H asks at least moderate of a third failure, and high of a later one. So "
+                f"your level was raised for {names}."
             )
         keys = [self.key(events) for events in self.members.values()]
         if unused := sum(not any(part <= key for key in keys) for part in self.answers):
@@ -181,6 +205,19 @@ class Combinations:
                 f"THERP's formula puts the joint HEP of {plural(above, 'combination')} above "
                 "that of its rarest event. That is customary, and cautious."
             )
+
+
+def _merged(chains: list[list[Link]]) -> list[Link]:
+    """Each event gets its highest level, unless it would then depend on itself through others."""
+    order, levels = list(DIVISORS), {link.event: Dependence() for link in chains[0]}
+    before: dict[int, int] = {}
+    for earlier, (code, level) in (pair for chain in chains for pair in pairwise(chain)):
+        root = earlier.event
+        while root in before and root != code:
+            root = before[root]
+        if root != code and order.index(level.level) > order.index(levels[code].level):
+            levels[code], before[code] = level, earlier.event
+    return sorted(map(Link, levels, levels.values()), key=lambda link: link.event in before)
 
 
 def _product(chain: list[Link], p: np.ndarray) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, Problem
-from hurex.names import code_key, key, listed, plain, quote
+from hurex.names import code_key, file_key, key, listed, plain, quote
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.model import END_STATE, USUAL, Model, Outcome, coded
 from hurex.tables.numbers import read_numbers
@@ -53,7 +54,7 @@ def read(path: Path) -> Model:
         if " * " in text:
             message = "it has several events. Give each a row of its own."
             problems.append(event.place.problem(event.first_row(code), message))
-    terms = coded([plain(text).replace("/ ", "/") for text in event.texts], names)[event.codes]
+    terms = coded(_spelt_once(event.texts), names)[event.codes]
     rows = pd.DataFrame(
         {
             "event": terms >> 1,
@@ -90,6 +91,16 @@ def read(path: Path) -> Model:
         notices=notices,
         synthetic=is_synthetic(table),
     )
+
+
+def _spelt_once(texts: Sequence[str]) -> list[str]:
+    """Names that differ only in case are one event, as in SAPHIRE."""
+    first: dict[str, str] = {}
+    found = []
+    for text in map(plain, texts):
+        mark, name = "/" if text.startswith("/") else "", text.removeprefix("/").strip()
+        found.append(mark + first.setdefault(file_key(name), name))
+    return found
 
 
 def _contradictions(table: Table, rows: pd.DataFrame, names: list[str]) -> list[Problem]:

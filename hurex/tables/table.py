@@ -185,7 +185,7 @@ class Table:
     def misspelt(self, allowed: Sequence[str]) -> list[Problem]:
         """Likewise, for a table that may have columns of its own. A notice names those."""
         strays = self.strays(allowed)
-        if others := [each.column for each in strays if not near(each.column or "", allowed)]:
+        if others := [str(p.column) for p in strays if not near(str(p.column), allowed)]:
             self.notices.append(f"Columns of {self.file} that are not used: {listed(others, 8)}.")
         return [each for each in strays if each.column not in others]
 

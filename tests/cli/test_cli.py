@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from hurex.cli import main
+from hurex.result import no_progress
 from tests.generated import commands
 
 
@@ -87,3 +89,25 @@ def test_shell_completion(run):
     typed = {"_HUREX_COMPLETE": "bash_complete", "COMP_WORDS": "hurex sparh ca", "COMP_CWORD": "2"}
     offered = CliRunner().invoke(main, prog_name="hurex", env=typed).stdout
     assert offered.split() == ["plain,calc", "plain,calibrate"]
+
+
+def test_a_terminal_gets_errors_within_its_width(run, write, monkeypatch):
+    path = write("task_type,outcome\nDirecting manipulaton,success\nDiagnosing,WQTY\n")
+    assert max(map(len, run("load", path, status=1).stderr.splitlines())) > 80
+    monkeypatch.setattr("click.testing._NamedTextIOWrapper.isatty", lambda _: True)
+    monkeypatch.setattr("hurex.cli.common.progress_bar", lambda: nullcontext(no_progress))
+    first, *problems = run("load", path, status=1).stderr.splitlines()
+    assert first.startswith("Error: ")
+    assert all(line.startswith("  ") and len(line) <= 80 for line in problems)
+
+
+@pytest.mark.parametrize(
+    ("line", "answer"),
+    [
+        ("hep --task Diagnosing --mode EOC --db {}", "The HEP of Diagnosing, EOC is"),
+        ("hep --pool --by crew --db {}", "by crew: the crews differ"),
+        ("recovery --db {}", "An error is not put right"),
+    ],
+)
+def test_a_result_leads_with_its_answer(run, synthetic, line, answer):
+    assert answer in run(line.format(synthetic.path.as_posix())).stdout.splitlines()[1]

@@ -52,6 +52,6 @@ def test_a_contradicted_rating_is_flagged(runs, analysis, time, level, sheet, sa
 def test_a_step_without_times_and_a_time_without_a_unit(runs, analysis):
     result = runs.hfe(analysis("20min", step="9.9"))
     assert "p_late" not in result.table
-    assert any(text.startswith("H: its time was not measured") for text in result.notices)
+    assert any(text.startswith("H: the time was not measured") for text in result.notices)
     with pytest.raises(DataError, match="line 4, available_time: give it a unit"):
         runs.hfe(analysis("20"))

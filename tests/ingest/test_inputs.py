@@ -356,6 +356,11 @@ def test_a_text_cell_in_a_workbook_can_be_ambiguous(store):
     assert "ambiguous" in refused(store, workbook(rows))
 
 
+def test_a_log_with_a_row_for_each_run_is_no_pivot_table(store, write):
+    rows = "".join(f"R{n},Diagnosing,success,{300 + 7 * n * n}\n" for n in range(9))
+    assert "COUNTS ONCE" not in notices(store, write(f"record,task_type,outcome,seconds\n{rows}"))
+
+
 def test_a_frequency_column_is_noticed(store, write):
     assert "EACH ROW COUNTS ONCE" in notices(store, write(f"{LOG},n\nDiagnosing,EOO,3\n"))
 

@@ -99,3 +99,25 @@ def test_the_plot_has_the_thresholds():
     lines = [axes.lines[0].get_xdata()[0] for axes in ranked().plot().axes]
     assert lines == [0.005, 2]
     assert analyse("mini").plot().axes[0].get_xlabel() == "Frequency"
+
+
+def test_a_sum_past_its_initiator_is_no_lower_bound(write):
+    model = write(plain_table([["IE-LEAK", name] for name in (FEED, BLEED, SWAP)]), "model.csv")
+    result = analyse(model, set=write([["name", "mean"], *([n, 0.6] for n in (FEED, BLEED, SWAP))]))
+    assert not result.tables["totals"].at_least[0]
+    assert any(f"gives {2e-3 * (1 - 0.4**3):.3E}" in text for text in result.notices)
+
+
+def test_a_conditional_hep_without_its_condition_and_a_floor_that_is_left_out(write, run):
+    steps = f"[{{name: a, hfe: {FEED}, errors: D2}}, {{name: b, hfe: {SWAP}, errors: A8}}]"
+    events = f"[{{hfe: {FEED}}}, {{hfe: {SWAP}, after: {FEED}, dependence: high}}]"
+    write(f"steps: {steps}\nevents: {events}\njoint_floor: 1E-5", "analysis.yaml")
+    found = run("psa --hfe analysis.yaml", write(plain_table()))
+    assert "which 2 of its 4 cut sets lack" in found.stderr
+    assert "it is at least" not in " ".join(found.stdout.split())
+    assert "floor of 1.0E-05, which is not applied" in found.stderr
+
+
+def test_case_makes_no_other_event(write):
+    result = analyse(write("cut_set,event,probability\n1,HFE-A,0.1\n2,hfe-a,\n2,B,0.1\n"))
+    assert result.table.set_index("event").cut_sets.to_dict() == {"HFE-A": 2}

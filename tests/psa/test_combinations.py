@@ -132,3 +132,31 @@ def test_the_rules_give_the_reported_total(floor, larger):
 def test_the_models_own_files_are_not_replaced():
     with pytest.raises(HurexError, match="already exists"):
         ranked(joint_floor=1e-5).write_rules("mini/MINI.FAY")
+
+
+def test_a_dependent_event_that_is_put_first_does_not_raise_its_cause():
+    book = answer([FEED, BLEED_2], dependence=["high", ""])
+    assert after(dependence=book) == pytest.approx(summed())
+
+
+THREE = "cut_set,event,probability\n1,A,1E-3\n1,B,1E-3\n1,C,1E-3\n"
+
+
+@pytest.mark.parametrize("pairs", [["AB", "BC"], ["AB", "BC", "CA"]])
+def test_all_answered_parts_count_but_not_in_a_circle(write, pairs):
+    rows = [["combination", "event", "dependence"]]
+    for first, second in pairs:
+        rows += [[f"{first} * {second}", first, ""], [f"{first} * {second}", second, "high"]]
+    result = analyse(write(THREE), "*", dependence=write(rows, "answers.csv"))
+    assert result.tables["totals"].after[0] == pytest.approx(1e-3 * HIGH**2)
+
+
+def test_a_floor_gives_no_event_a_probability_above_1(write):
+    analyse(write(THREE), "*", joint_floor=1e-5).write_rules("NEW.FAY")
+    rows = [line.split(",") for line in Path("NEW.BEI").read_text().splitlines()[3:]]
+    assert sorted(float(row[12]) for row in rows) == pytest.approx([0.01, 1])
+
+
+def test_a_level_that_spar_h_raises_is_named():
+    book = answer([FEED, BLEED, SWAP], order=[1, 2, 3], dependence=["", "zero", "zero"])
+    assert any(f"was raised for {SWAP}" in text for text in ranked(dependence=book).notices)

@@ -145,3 +145,19 @@ def test_the_report_has_the_psa_and_the_plan_and_their_commands(runs, run):
         (command,) = re.findall(f"^hurex ({name} .*)", page, re.MULTILINE)
         printed = " ".join(run("", *shlex.split(command)).stdout.split("\n", 1)[1].split())
         assert printed[:110] in page
+
+
+def test_the_conditions_own_effect_is_not_taken_for_spread(store):
+    plant(store, [1] * 12, [1, 6] * 4, n=50, stress=np.tile(["low", "high"], 48))
+    (row,) = store.plan(odds_ratio=3, psf="stress").table.itertuples()
+    assert (row.runs_needed, row.power > 0.9) == (0, True)
+
+
+def test_a_number_is_split_at_its_median_and_a_finer_attribute_is_tied(store):
+    alarm, stress = np.tile(list("abc"), 10), np.tile(["low", "low", "high"], 10)
+    plant(store, [1] * 30, [1], substep_count=range(1, 31), alarm=alarm, stress=stress)
+    halved, named = (store.plan(odds_ratio=1.5, psf=psf) for psf in (None, "substep_count"))
+    assert named.table.power[0] == pytest.approx(halved.table.power[0], abs=0.15)
+    assert named.tables["together"][["first", "second"]].to_numpy().tolist() == [
+        ["alarm", "stress"]
+    ]

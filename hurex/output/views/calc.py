@@ -2,8 +2,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, sci
+from hurex.output.blocks import Block, Grid, Heading, Text, limit_headers, sci, with_limits
 from hurex.sparh.worksheet import CalcResult
+
+
+def lead(result: CalcResult) -> str:
+    row = list(result.table.itertuples())[-1]
+    return f"The HEP is {with_limits(row.hep, row, result.level)}."
 
 
 def blocks(result: CalcResult) -> Iterator[Block]:

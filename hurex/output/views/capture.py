@@ -28,6 +28,21 @@ if TYPE_CHECKING:
 _MOST_SHOWN, _MOST_LABELLED = 200, 80
 
 
+def lead(result: CaptureResult) -> str:
+    totals = result.tables["runs"][list(PROPOSALS)].sum()
+    kinds = ", ".join(f"{totals[kind]:,} {kind}" for kind in DEVIATIONS if totals[kind])
+    found = (
+        f"{plural(totals[list(DEVIATIONS)].sum(), 'deviation')} to decide: {kinds}"
+        if kinds
+        else "no deviation"
+    )
+    if not kinds and result.doubts:
+        found += " that the log could show"
+    if not kinds and not totals[SUCCESS]:
+        found = "every step left to the observer"
+    return f"{plural(len(result.runs), 'run')}, with {found}."
+
+
 def blocks(result: CaptureResult) -> Iterator[Block]:
     table, totals = result.table, result.tables["runs"][list(PROPOSALS)].sum()
     deviations = table[table.proposed.isin(DEVIATIONS)]
@@ -45,15 +60,6 @@ def blocks(result: CaptureResult) -> Iterator[Block]:
         yield Grid(["Record", "Step", "Proposed", "Evidence"], rows, grouped=1)
     if len(deviations) > len(rows):
         yield Text(f"... and {len(deviations) - len(rows):,} more. --format csv gives all.")
-    kinds = ", ".join(f"{totals[kind]:,} {kind}" for kind in DEVIATIONS if totals[kind])
-    found = (
-        f"{plural(len(deviations), 'deviation')} to decide: {kinds}" if kinds else "no deviation"
-    )
-    if not kinds and result.doubts:
-        found += " that the log could show"
-    if not kinds and not totals[SUCCESS]:
-        found = "every step left to the observer"
-    yield Text(f"{plural(len(result.runs), 'run')}, with {found}.")
     yield Text(
         f"Other steps: {totals[SUCCESS]:,} match the log, {totals[UNOBSERVED]:,} no log can show, "
         f"and {totals[NOT_REACHED]:,} were not reached."

@@ -14,6 +14,7 @@ from hurex.output.blocks import (
     Heading,
     Text,
     count,
+    have,
     limit_headers,
     number,
     percent,
@@ -77,8 +78,8 @@ def lead(result: FitResult) -> str:
         return "No chosen cell has an error."
     thin = len(_thin(result))
     return (
-        f"{len(result.models) - thin:,} of {plural(len(result.models), 'model')} have enough "
-        f"errors to interpret. {' '.join(findings(result))}"
+        f"{have(len(result.models) - thin, len(result.models), 'model')} enough errors to "
+        f"interpret. {' '.join(findings(result))}"
     )
 
 

@@ -22,6 +22,7 @@ from hurex.output.blocks import (
     unobserved,
     with_limits,
 )
+from hurex.stats import differences
 from hurex.stats.intervals import EXACT
 from hurex.stats.lines import POOLED
 from hurex.stats.rates import COUNT_ONLY, NO_DATA, NO_KINDS, HepResult
@@ -107,8 +108,9 @@ def lead(result: HepResult) -> str:
     table = table[table.hep.notna()]
     if table.empty:
         return "No performance matches, so there is no HEP."
-    if "differences" in result.tables and result.remarks:
-        return result.remarks[0]
+    if len(tests := result.tables.get("differences", pd.DataFrame())):
+        clearest = tests.sort_values("p_value").head(1)
+        return differences.verdicts(clearest, result.tables["groups"])[-1]
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
     (row,) = table.nlargest(1, "lower").itertuples()

@@ -132,7 +132,8 @@ def lead(result: HfeResult) -> str:
         return "The analysis has no human failure event."
     top = result.table.loc[result.table.hep.idxmax()]
     given = f", given that {top.after} has failed" if isinstance(top.after, str) else ""
-    said = f"The likeliest of {len(result.table)} is {top.hfe}, judged at {sci(top.hep)}{given}."
+    which = f"The likeliest of {len(result.table)} events" if len(result.table) > 1 else "The event"
+    said = f"{which} is {top.hfe}, judged at {sci(top.hep)}{given}."
     if "conflict" in result.table and result.table.conflict.any():
         names = listed(result.table.hfe[result.table.conflict], 4)
         said += f" The runs contradict the judged HEP of {names}."

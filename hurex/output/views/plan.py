@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.names import plural
-from hurex.output.blocks import Block, Grid, Heading, Text, count, number, percent, sci
+from hurex.output.blocks import Block, Grid, Heading, Text, count, have, number, percent, sci
 from hurex.psa.worth import MORE_RUNS
 from hurex.result import TableRow
 from hurex.stats.planning.api import PlanResult
@@ -32,7 +32,7 @@ def lead(result: PlanResult) -> str:
     if table.empty:
         return "No cell has data to plan from."
     need = table.opportunities_needed
-    said = [f"{(need == 0).sum():,} of {plural(len(table), 'cell')} have {_goal(result)}."]
+    said = [f"{have((need == 0).sum(), len(table), 'cell')} {_goal(result)}."]
     for unit, needed in (("run", table.runs_needed), ("opportunity", need[table.runs.isna()])):
         if len(needed := needed.dropna()[lambda each: each > 0]):
             least = f"{needed.min():,} to " if needed.nunique() > 1 else ""
@@ -106,7 +106,10 @@ def _method(result: PlanResult) -> Iterator[str]:
     if asked.odds_ratio:
         split = "The attribute is taken to hold for half of each run's opportunities."
         if asked.psf:
-            split = f"The commonest level of {asked.psf} is set against the rest, in today's mix."
+            split = (
+                f"The commonest level of {asked.psf} is set against the rest, in today's mix. "
+                "A number is split at its median."
+            )
         yield (
             f"To show it is to get a 90% interval from fit that excludes 1. {split} The runs so "
             "far count too, so it must be recorded in them."

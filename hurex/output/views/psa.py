@@ -64,11 +64,10 @@ def lead(result: PsaResult) -> str:
     if not result.combinations:
         kind = result.table.kind[0]
         return f"The model has {plural(len(result.table), kind)}. Choose one to rank its events."
-    row = next(result.tables["totals"].itertuples())
     said = [total(result)]
     if result.table.empty:
         return " ".join([*said, "No human event is in its cut sets."])
-    if row.total:
+    if result.human_share > 0:
         said.append(
             f"In the model, {percent(result.human_share)} of it has a human failure, and "
             f"{percent(result.combined_share)} two or more. {result.table.event[0]} matters most."

@@ -3,11 +3,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from hurex.output.blocks import Block, Grid, Text, limit_headers, sci
+from hurex.output.blocks import Block, Grid, Text, limit_headers, sci, with_limits
 from hurex.sparh.simulation.timelines import TimelineResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def lead(result: TimelineResult) -> str:
+    (row,) = result.table[result.table.unit == "hfe"].nlargest(1, "mean").itertuples()
+    return f"The likeliest event is {row.name}, at {with_limits(row.mean, row, result.level)}."
 
 
 def blocks(result: TimelineResult) -> Iterator[Block]:

@@ -87,7 +87,7 @@ def plan(
         elif request.psf and rows[request.psf].nunique() < 2:
             constant.append(label)
         else:
-            found.append(_row(cell, _runs(rows, request), request))
+            found.append(_row(cell, _goal(rows, request), request))
     table = pd.DataFrame(found, columns=_COLUMNS).astype(
         dict.fromkeys(["runs_needed", *_COUNTS], "Int64")
     )
@@ -112,22 +112,35 @@ def _on_runs(table: pd.DataFrame, request: Request) -> Iterator[str]:
             f"The counts of {plural(unknown, 'cell')} name no run, so their need is in "
             "opportunities. --per-run turns that into runs."
         )
+    if request.per_run and (
+        own := (~np.isclose(table.per_run.astype(float), request.per_run)).sum()
+    ):
+        yield f"--per-run is not used for {plural(own, 'cell')} whose counts name their runs."
 
 
-def _runs(rows: pd.DataFrame, request: Request) -> Runs:
-    """An attribute's commonest level is set against the rest. With none named, half are exposed."""
-    share: np.ndarray | float = 0.5
+def _exposed(rows: pd.DataFrame, psf: str) -> np.ndarray:
+    """The upper half of a number, or else all levels but the commonest."""
+    level, n = codes_of(rows, psf), rows.opportunities.to_numpy(float)
+    if pd.api.types.is_float_dtype(rows[psf]):
+        below = np.bincount(level, n).cumsum()[:-1] / n.sum()
+        return np.asarray(level > np.abs(below - 0.5).argmin())
+    return np.asarray(level != np.bincount(level, n).argmax())
+
+
+def _goal(rows: pd.DataFrame, request: Request) -> goals.Precision | goals.Power:
+    """With no attribute named, half of each row is exposed."""
+    share, errors = np.full(len(rows), 0.5), None
     if request.psf:
         rows = rows[rows[request.psf].notna()]
-        level = codes_of(rows, request.psf)
-        share = level != np.bincount(level, rows.opportunities).argmax()
-    return Runs.of(rows, rows.opportunities.to_numpy(float) * share, request.per_run or 1)
+        share = _exposed(rows, request.psf)
+        errors = float(rows.errors[share].sum())
+    runs = Runs.of(rows, rows.opportunities.to_numpy(float) * share, request.per_run or 1)
+    kind = goals.Power if request.odds_ratio else goals.Precision
+    return kind(runs, request.target, request.seed, errors)
 
 
-def _row(cell: Cell, runs: Runs, request: Request) -> dict[str, object]:
-    goal = (goals.Power if request.odds_ratio else goals.Precision)(
-        runs, request.target, request.seed
-    )
+def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> dict[str, object]:
+    runs = goal.runs
     growth = search.of_runs(runs, goal.chance)
     needed = growth.fewest(request.chance)
     (lower,), (upper,) = goals.limits(runs, runs.errors[None])

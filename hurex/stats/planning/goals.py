@@ -44,6 +44,8 @@ class Goal:
     runs: Runs
     target: float
     seed: int
+    exposed_errors: float | None = None
+    """If the attribute is one that the runs have."""
 
     @cached_property
     def flipped(self) -> bool:
@@ -57,7 +59,10 @@ class Goal:
 
     @cached_property
     def plants(self) -> Plants:
-        return plants.draw(self.rarer, np.random.default_rng(self.seed))
+        exposed = self.exposed_errors
+        if exposed is not None and self.flipped:
+            exposed = self.runs.exposed.sum() - exposed
+        return plants.draw(self.rarer, np.random.default_rng(self.seed), exposed)
 
     def random(self) -> np.random.Generator:
         """The same numbers for each size, which keeps the chance smooth."""

@@ -64,28 +64,37 @@ def _draw_shapes(
     return np.asarray(_SHAPES[(logs + random.gumbel(size=logs.shape)).argmax(axis=1), None])
 
 
-def draw(runs: Runs, random: np.random.Generator) -> Plants:
+def draw(runs: Runs, random: np.random.Generator, exposed_errors: float | None = None) -> Plants:
+    """With `exposed_errors`, the exposed have a rate of their own, lest it be taken for spread."""
     codes = {kind: getattr(runs.structure, kind) for kind in _PRIORS}
     codes = {kind: own for kind, own in codes.items() if distinct(own) > 1}
     factors = {kind: np.ones((PLANTS, distinct(own))) for kind, own in codes.items()}
     shapes = {}
 
-    def exposure(without: str = "") -> np.ndarray:
-        found = np.tile(runs.n, (PLANTS, 1))
+    def product(without: str = "") -> np.ndarray:
+        found = np.ones((PLANTS, len(runs.n)))
         for kind in (kind for kind in codes if kind != without):
             found *= _at(factors[kind], codes[kind])
         return found
 
-    def draw_rate() -> np.ndarray:
-        total = exposure().sum(axis=1, keepdims=True)
-        return np.asarray(random.gamma(runs.errors.sum() + 0.5, 1 / (total + 1)))
+    # (groups, rows) and (groups,)
+    n, errors = runs.n[None], np.array([runs.errors.sum()])
+    if exposed_errors is not None:
+        n = np.array([runs.n - runs.exposed, runs.exposed])
+        errors = np.array([errors[0] - exposed_errors, exposed_errors])
 
-    rate = draw_rate()
+    def draw_rates() -> np.ndarray:
+        """(plants, groups)"""
+        return np.asarray(random.gamma(errors + 0.5, 1 / (product() @ n.T + 1)))
+
+    rates = draw_rates()
     for _ in range(_SWEEPS if codes else 0):
         for kind, own in codes.items():
-            errors = np.bincount(own + 1, runs.errors)[1:]
-            expected = rate * np.array([np.bincount(own + 1, row)[1:] for row in exposure(kind)])
-            shape = shapes[kind] = _draw_shapes(errors, expected, _PRIORS[kind], random)
-            factors[kind] = random.gamma(shape + errors) / (shape + expected)
-        rate = draw_rate()
-    return Plants(rate, shapes, factors)
+            seen = np.bincount(own + 1, runs.errors)[1:]
+            expected = np.array(
+                [np.bincount(own + 1, row)[1:] for row in rates @ n * product(kind)]
+            )
+            shape = shapes[kind] = _draw_shapes(seen, expected, _PRIORS[kind], random)
+            factors[kind] = random.gamma(shape + seen) / (shape + expected)
+        rates = draw_rates()
+    return Plants(rates[:, :1], shapes, factors)
