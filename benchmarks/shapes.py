@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from harness import HUREX, measure, verdict, write_log
 
-ROWS, FILES, ROWS_IN_FILE = 200_000, 200, 30
+ROWS, SAMPLE_ROWS = 200_000, 10_804
 
 
 def with_remarks(log: Path, header: str) -> Path:
@@ -68,13 +68,11 @@ with tempfile.TemporaryDirectory() as name:
         for step in small
     ]
 
-    log = pd.read_csv(write_log(folder / "log.csv", 40_000), dtype=str)
-    runs = [own.head(ROWS_IN_FILE) for _, own in log.groupby("record") if len(own) >= ROWS_IN_FILE]
-    pd.concat(runs[:FILES]).to_csv(folder / "all.csv", index=False)
+    runs = pd.read_csv(write_log(folder / "all.csv", SAMPLE_ROWS), dtype=str).groupby("record")
     (folder / "runs").mkdir()
-    for number, own in enumerate(runs[:FILES]):
-        own.to_csv(folder / "runs" / f"run{number}.csv", index=False)
-    one, many = (load(folder / source, folder, runs=3)[0] for source in ("all.csv", "runs"))
-    print(f"{FILES} logs {many:.1f} s, one file {one:.1f} s")
-    met.append(verdict("folder / one file", many / one, 5))
+    for record, own in runs:
+        own.to_csv(folder / "runs" / f"{record}.csv", index=False)
+    one, many = (load(folder / source, folder, runs=5)[0] for source in ("all.csv", "runs"))
+    print(f"{len(runs)} logs {many:.1f} s, one file {one:.1f} s")
+    met.append(verdict("folder / one file", many / one, 4))
 raise SystemExit(0 if all(met) else 1)

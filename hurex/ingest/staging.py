@@ -198,7 +198,7 @@ def _fields(table: Table, checks: Checks) -> dict[str, Column]:
 
 def _note_accidents(column: Column, checks: Checks) -> None:
     """What a spreadsheet leaves in a column of labels: errors, and a date for 1-2."""
-    if column.place.position < 0:
+    if column.place.position < 0 or not column.may_hold("#-/월"):
         return
     faulty = pc.index(pc.is_in(column.values, _FORMULA_ERRORS), True).as_py()
     if faulty >= 0:

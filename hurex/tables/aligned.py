@@ -18,11 +18,11 @@ Splitter = Callable[[str], grid.Row]
 def splitter(lines: list[str], options: ReadOptions, known: int) -> Splitter | None:
     """None unless spaces give a header with more expected names than the `known` of a delimiter."""
     lines = [line.rstrip() for line in lines[options.skip_rows :]]
-    best: tuple[re.Pattern[str], str] | None = None
-    for gap, line in itertools.product(_GAPS, lines):
-        if (hits := grid.hits(gap.split(line.strip()), options.expected)) > max(known, 1):
-            best, known = (gap, line), hits
-    return _for_header(*best) if best else None
+    tried = list(itertools.product(_GAPS, lines))
+    hits = grid.hits_in((gap.split(line.strip()) for gap, line in tried), options.expected)
+    if max(hits, default=0) <= max(known, 1):
+        return None
+    return _for_header(*tried[hits.index(max(hits))])
 
 
 def _for_header(gap: re.Pattern[str], header: str) -> Splitter:

@@ -35,7 +35,7 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
     if not (options.delimiter or declared or options.header):
-        known = max(grid.hits(line.split(delimiter), options.expected) for line in lines)
+        known = max(grid.hits_in((line.split(delimiter) for line in lines), options.expected))
         if split := aligned.splitter(lines, options, known):
             with path.open(encoding=encoding) as file:
                 return grid.from_rows(map(split, file), Place(path.name, None, ""), options)

@@ -32,17 +32,24 @@ def width(row: Row) -> int:
 
 
 def hits(row: Row, expected: frozenset[str]) -> int:
-    return len({key(cell) for cell in row[:MAX_COLUMNS] if len(cell) < 200} & expected)
+    return hits_in([row], expected)[0]
+
+
+def hits_in(rows: Iterable[Row], expected: frozenset[str]) -> list[int]:
+    """How many of the expected names each row has. A text that recurs is looked at once."""
+    cells = [set(row[:MAX_COLUMNS]) for row in rows]
+    names = {cell for cell in set().union(*cells) if len(cell) < 200 and key(cell) in expected}
+    return [len(set(map(key, names & own))) for own in cells]
 
 
 def find_header(head: list[Row], options: ReadOptions) -> int | None:
     """The first row with the most expected names, or else the first that is nearly full."""
     rows = head[options.skip_rows :]
-    filled = [len({cell for cell in row if cell.strip()}) for row in rows]
+    filled = [len([*filter(str.strip, set(row))]) for row in rows]
     if not any(filled):
         return None
     full = [n >= 0.6 * max(filled) for n in filled]
-    scores = [hits(row, options.expected) for row in rows]
+    scores = hits_in(rows, options.expected)
     # A lone expected word in a data row is no header.
     known = max(scores) > 1 or (max(scores) == 1 and scores.index(1) <= full.index(True))
     if not known:
@@ -248,7 +255,7 @@ def _swallowed_rows(column: Column, size: int) -> Iterator[Problem]:
     The sign is that the cell's first line would complete its row, and the next begin another.
     """
     delimiter, before = column.place.delimiter, column.place.position
-    if not delimiter or size < 2:
+    if not delimiter or size < 2 or not column.may_hold("\r\n"):
         return
     for code in pc.indices_nonzero(pc.match_substring_regex(column.values, r"[\r\n]")).to_pylist():
         first, *rest = re.split(r"[\r\n]+", column.values[code].as_py())
@@ -262,9 +269,10 @@ def _swallowed_rows(column: Column, size: int) -> Iterator[Problem]:
 
 def _check_cells(column: Column) -> None:
     place = column.place
-    too_long = pc.index(pc.greater(pc.utf8_length(column.values), MAX_CELL), True).as_py()
-    if too_long >= 0:
-        raise refuse(place.file, HUGE_CELL, place.sheet, column.first_row(too_long))
+    if column.values.nbytes > MAX_CELL:
+        too_long = pc.index(pc.greater(pc.utf8_length(column.values), MAX_CELL), True).as_py()
+        if too_long >= 0:
+            raise refuse(place.file, HUGE_CELL, place.sheet, column.first_row(too_long))
     if len(column.name) > 1_000 or "\0" in column.name:
         message = f"the header of column {letters(place.position)} is not a name. Retype it."
         raise refuse(place.file, message, place.sheet)

@@ -23,6 +23,8 @@ UNCALCULATED = (
     "LibreOffice, recalculate it, and save it."
 )
 _BLANK = pa.scalar("")
+_FEW = 200
+"""Up to so many values, Python is done before a call to Arrow has begun."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,13 @@ class Column:
 
     @cached_property
     def _blank_code(self) -> int:
-        return int(pc.index(self.values, _BLANK).as_py())
+        if len(self.values) > _FEW:
+            return int(pc.index(self.values, _BLANK).as_py())
+        return self.texts.index("") if "" in self.texts else -1
+
+    def may_hold(self, letters: str) -> bool:
+        """False only if no value has any of them. It spares a small column a search by Arrow."""
+        return len(self.values) > _FEW or not set(letters).isdisjoint("".join(self.texts))
 
     def text(self, index: int) -> str:
         return str(self.values[int(self.codes[index])].as_py())
@@ -99,6 +107,8 @@ class Column:
 
     def recoded(self, texts: Sequence[str] | pa.Array) -> Column:
         """With a new text for each value; those that become equal merge."""
+        if isinstance(texts, list) and len(texts) <= _FEW and texts == self.texts:
+            return self
         merged = pc.utf8_trim_whitespace(pa.array(texts, pa.string())).dictionary_encode()
         renumbered = merged.indices.to_numpy().astype(np.min_scalar_type(-len(texts) - 1))
         return replace(self, codes=renumbered[self.codes], values=merged.dictionary)
