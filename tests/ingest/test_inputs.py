@@ -293,7 +293,7 @@ def test_paths_are_never_patterns_or_sql(write):
 def test_text_stays_text(store, write, run, hostile):
     store.load(write([[*LOG.split(","), hostile], ["Diagnosing", "EOO", hostile]]))
     line = ("hep --mode EOO --by", hostile)
-    assert run(*line).stdout.count(hostile) == 2
+    assert run(*line).stdout.count(hostile) == 3
     assert json.loads(run(*line, "--format", "json").stdout)[0][hostile] == hostile
     assert ",=" not in run(*line, "--format", "csv").stdout
     run(*line, "-o", "out.xlsx")
