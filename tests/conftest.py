@@ -74,7 +74,7 @@ def runs(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def demonstrated(tmp_path_factory, worker_id):
-    """The folder in which `hurex demo` ran, and what it printed. The workers share one run."""
+    """The folder in which `hurex demo` ran, its output and its advice. Workers share one run."""
     own = tmp_path_factory.getbasetemp()
     shared = own if worker_id == "master" else own.parent
     folder, printed = shared / "demonstrated", shared / "demonstrated.txt"
@@ -85,8 +85,8 @@ def demonstrated(tmp_path_factory, worker_id):
                 env = {"HUREX_DB": "mine.duckdb", "COLUMNS": "80"}
                 result = CliRunner().invoke(main, ["demo"], env=env, catch_exceptions=False)
             assert result.exit_code == 0, result.output
-            printed.write_text(result.stdout, "utf-8")
-    return folder, printed.read_text("utf-8")
+            printed.write_text(f"{result.stdout}\f{result.stderr}", "utf-8")
+    return folder, *printed.read_text("utf-8").split("\f")
 
 
 @pytest.fixture

@@ -31,12 +31,13 @@ def fill_in(path, text):
 
 
 def test_the_demo_fits_80_columns_and_makes_one_folder(demonstrated):
-    folder, printed = demonstrated
+    folder, printed, advice = demonstrated
     lines = printed.splitlines()
     assert max(map(len, lines)) <= 80
     row = ["Directing", "manipulation", "EOO", "52", "845", "6.154E-02"]
     assert any(line.split()[:6] == row for line in lines)
     assert [path.name for path in folder.iterdir()] == ["hurex-demo"]
+    assert "With the new HEPs, it is at least" in " ".join(advice.split()[-40:])
     assert "SYNTHETIC" in (folder / "hurex-demo/report.html").read_text("utf-8")
 
 
@@ -51,8 +52,9 @@ def test_the_tutorial_then_the_readme_and_the_python_page(run, store, demonstrat
     first, *lines = re.findall(r"^\$ hurex (.*)", page("docs/tutorial.md"), re.MULTILINE)
     assert first == "demo"
     shutil.copytree(demonstrated[0], ".", dirs_exist_ok=True)
+    printed = {}
     for line in lines:
-        run(line)
+        printed[line.split()[0]] = " ".join(run(line).stdout.split())
         if line.startswith("capture"):
             fill_in("review.xlsx", page("docs/tutorial.md"))
     planted = synthetic_runs().planted
@@ -62,7 +64,10 @@ def test_the_tutorial_then_the_readme_and_the_python_page(run, store, demonstrat
     assert "HEP-DIAGNOSING-EOC" in Path("PLANT_Subs/PLANT.BEI").read_text("ascii")
     assert "EOO over time: no clear change" in Path("plant.html").read_text("utf-8")
     assert "HFE-PUMP" in Path("events.xml").read_text("utf-8")
-    assert "no entry for TB-TRIP = tripped" in Path("study.html").read_text("utf-8")
+    assert "no entry for TB-TRIP = tripped" in Path("plant.html").read_text("utf-8")
+    for figure in re.findall(r"\d\.\d+E-\d+", page("docs/tutorial.md")):
+        assert figure in printed["psa"]
+    assert "observe HFE-ISOLATE next" in printed["plan"]
 
     (shown,) = blocks("README.md", "console")
     command, output = shown.split("\n", 1)
@@ -81,7 +86,7 @@ def test_the_example_profile_and_crosswalk(write, synthetic):
 
 
 @pytest.mark.parametrize(
-    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda p: p.name
 )
 def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", path.read_text(encoding="utf-8")):

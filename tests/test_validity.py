@@ -5,7 +5,7 @@ With so few studies, each limit lies about three standard errors beyond its targ
 
 import pytest
 
-from analyses.validity import estimators, table
+from analyses.validity import estimators, plans, sequels, table
 from analyses.validity.truths import TRUTHS
 
 
@@ -24,3 +24,14 @@ def test_scenarios_that_are_alike_cost_little():
     scores = table.scores(TRUTHS["a task effect of 4"], used, range(6))
     assert max(scores["hep width"], scores["update width"]) <= 1.25
     assert scores["effect found"] >= 0.7
+
+
+def test_what_follows_an_error():
+    scores = sequels.scores(sequels.PLANTS["crews and runs differ"], range(6))
+    assert scores[["recovery", "after an error", "own runs", "task types"]].mean() >= 0.7
+    assert scores["claimed"] <= 0.4
+
+
+def test_the_planned_runs_are_enough():
+    scores = plans.scores(plans.PLANTS["nothing differs"], range(1), least=1)
+    assert scores["power, runs"] >= 0.5

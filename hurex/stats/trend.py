@@ -1,4 +1,9 @@
-"""Do HEPs change with time? A logistic regression on the date, within tasks and scenarios."""
+"""Do HEPs change with time? A logistic regression on the date, within tasks and scenarios.
+
+The finer rules, which the manual leaves out:
+
+- If under a tenth of the dates' variation lies within scenarios, a change cannot be told from them.
+"""
 
 from __future__ import annotations
 

@@ -35,7 +35,7 @@ def visit(browser):
 @pytest.fixture
 def report(demonstrated):
     """Of the synthetic log, with a calibration and a task analysis."""
-    folder, _ = demonstrated
+    folder, *_ = demonstrated
     return folder / "hurex-demo" / "report.html"
 
 

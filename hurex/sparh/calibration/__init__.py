@@ -1,4 +1,15 @@
-"""SPAR-H multipliers from data. `api` has the steps in their order."""
+"""SPAR-H multipliers from data. `api` has the steps in their order.
+
+The finer rules, which the manual leaves out:
+
+- Any error is a failure unless a mode is given. Opportunities rated as certain failure are not
+  fitted. A worksheet with no data stays wholly as published.
+- A multiplier is the posterior median of the average over task types. `calc` does its arithmetic
+  with medians, and takes the mean and the interval from the joint draws.
+- A profile from one task type, or from release 0.1, has no spread between task types, and says so.
+- Validation scores the profile without knowledge of task type or crew. Where task types differ
+  widely, their plain rates win.
+"""
 
 from hurex.sparh.calibration.api import CalibrationResult, calibrate
 from hurex.sparh.calibration.request import Request

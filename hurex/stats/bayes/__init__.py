@@ -1,1 +1,13 @@
-"""`hurex bayes`. `heps` and `effects` are the two analyses, and `model` states their model."""
+"""`hurex bayes`. `heps` and `effects` are the two analyses, and `model` states their model.
+
+The finer rules, which the manual leaves out:
+
+- The log of the crews' factor is normal with a spread of 0.5. A row that names no crew, record or
+  scenario has the average of p over them. A task type with no data gets its group's distribution.
+- An odds ratio is the average over task types in logs, weighted by errors times the attribute's
+  variance. Attributes are centred within each cell, and numbers scaled by two standard deviations.
+- Contexts stand in for missing records only if they outnumber task types and coefficients by 10.
+  Levels are compared only if task types link them.
+- `--sensitivity` halves and doubles all spreads, and moves the centre tenfold each way. A second
+  try has twice the draws and smaller steps. A seed repeats exactly on one installation only.
+"""
