@@ -13,7 +13,7 @@ import pandas as pd
 from analyses.validity import estimators, people, plans, sequels, table
 from analyses.validity.truths import TRUTHS
 
-_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 100, "plans": 25}
+_STUDIES = {"quick": 50, "sampled": 6, "times": 300, "sequels": 100, "plans": 15}
 _OWN = {"sequels": sequels, "plans": plans}
 
 

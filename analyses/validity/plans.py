@@ -11,8 +11,9 @@ from scipy.special import expit, logit
 
 import hurex
 from analyses.validity.truths import TASKS, Truth
+from hurex.stats.planning.api import NEVER
 
-_ENDLESS = 100
+_ENDLESS = 50
 """Where `plan` says never, so many times the runs are collected all the same."""
 
 
@@ -70,7 +71,9 @@ def _collected(world: _World, path: Path, ratio: float, **goal: float) -> Iterat
     for row in store.plan(**goal).table.itertuples():
         advice, task = {}, store.taxonomy().label(row.task_type)
         if pd.isna(row.runs_needed):
-            advice["never"] = world.again(_ENDLESS * row.runs)
+            advice["never" if row.best_chance < NEVER else "unsure"] = world.again(
+                _ENDLESS * row.runs
+            )
         elif row.runs_needed:
             advice["runs"] = world.again(row.runs_needed)
         if pd.notna(row.new_scenarios):
@@ -93,7 +96,7 @@ def _study(plant: Plant, folder: Path, seed: int) -> Iterator[tuple[str, bool]]:
         yield f"power, {kind}", (table["lower"][table.term == "of_task"] > 1).any()
 
 
-def scores(plant: Plant, seeds: Iterable[int], least: int = 20) -> pd.Series:
+def scores(plant: Plant, seeds: Iterable[int], least: int = 10) -> pd.Series:
     """How often the goal was reached, after each kind of advice that was given `least` times."""
     found = []
     for seed in seeds:

@@ -10,7 +10,7 @@ from hurex.names import plural
 from hurex.output.blocks import Block, Grid, Heading, Text, count, have, number, percent, sci
 from hurex.psa.worth import MORE_RUNS
 from hurex.result import TableRow
-from hurex.stats.planning.api import PlanResult
+from hurex.stats.planning.api import NEVER, PlanResult
 from hurex.stats.planning.search import MOST_NEW, MOST_TIMES, RUNS
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def lead(result: PlanResult) -> str:
             units = unit if needed.max() == 1 else {"run": "runs"}.get(unit, "opportunities")
             said.append(f"{len(needed):,} would need {least}{needed.max():,} more {units}.")
     if never := need.isna().sum():
-        said.append(f"For {never:,}, more runs of the same crews and scenarios are not enough.")
+        said.append(f"For {never:,}, more runs of the same crews and scenarios may never do.")
     events = result.tables.get("events")
     if events is not None and events.narrows_by.any():
         said.append(f"For {result.subject}, observe {events.event[0]} next.")
@@ -48,7 +48,7 @@ def lead(result: PlanResult) -> str:
 
 def _need(row: TableRow) -> list[str]:
     if pd.isna(row.opportunities_needed):
-        return ["never", ""]
+        return ["never", ""] if row.best_chance < NEVER else ["unsure", percent(row.best_chance)]
     if pd.isna(row.runs):
         return [count(row.opportunities_needed), ""]
     ends = f"{row.runs_lower:,}+"
@@ -88,7 +88,9 @@ def _cells(result: PlanResult) -> Iterator[Block]:
         if rows and unit == "runs":
             yield Grid([*headers, ">Range"], rows, grouped=1)
         elif rows:
-            yield Grid(headers, [row[:-1] for row in rows], grouped=1)
+            yield Grid(
+                headers, [[*row[:-2], " ".join(row[-2:]).strip()] for row in rows], grouped=1
+            )
     yield from map(Text, _method(result))
     limited = table[table.opportunities_needed.isna() | table.new_scenarios.notna()]
     if len(limited):
@@ -126,7 +128,10 @@ def _method(result: PlanResult) -> Iterator[str]:
             f"is for {ends}."
         )
     if result.table.opportunities_needed.isna().any():
-        yield f'"never" means not with {MOST_TIMES:,} times the present data.'
+        yield (
+            f'With up to {MOST_TIMES:,} times the present data, "never" has a chance under '
+            f'{NEVER:.0%}, and "unsure" at best the one shown.'
+        )
 
 
 def _together(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
@@ -189,7 +194,9 @@ def plot(result: PlanResult, figure: Figure) -> str:
     figures.intervals(axes, same, "needed", figures.BLUE, "o", "Same crews and scenarios")
     if len(never := need.place[need.needed.isna()]):
         edge = [right] * len(never)
-        axes.plot(edge, never, "x", color=figures.RED, clip_on=False, label="Never with those")
+        axes.plot(
+            edge, never, "x", color=figures.RED, clip_on=False, label="Perhaps never with those"
+        )
     if need.new.notna().any():
         axes.plot(need.new, need.place, "s", color=figures.GREEN, ms=5, label="With new ones")
     axes.set_xlabel(f"More {unit}")

@@ -21,6 +21,8 @@ from hurex.stats.structure import codes_of, distinct
 from hurex.taxonomy import Taxonomy
 
 ERROR_FACTOR, EVEN = 3.0, 0.5
+NEVER = 0.2
+"""Under this chance, however many runs there are, the present ones will never do."""
 _NEEDS = (
     *("runs_lower", "runs_upper", "opportunities_needed"),
     *("new_scenarios", "new_crews", "runs_with_those"),
@@ -28,7 +30,7 @@ _NEEDS = (
 _COUNTS = (*_NEEDS, "errors", "opportunities", "runs")
 _COLUMNS = (
     *("task_type", "error_mode", "runs_needed", "limited_by"),
-    *(*_COUNTS, "per_run", "error_factor", "power"),
+    *(*_COUNTS, "per_run", "error_factor", "power", "best_chance"),
 )
 
 
@@ -163,6 +165,7 @@ def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> d
         "opportunities": round(runs.n.sum()),
         "error_factor": math.sqrt(upper / lower) if lower else math.inf,
         "power": growth.chance(0) if request.odds_ratio else math.nan,
+        "best_chance": max(growth.tried.values()) if needed is None else math.nan,
     }
     if more:
         old, new = runs.structure, runs.plus(more).structure

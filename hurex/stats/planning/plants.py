@@ -52,6 +52,20 @@ class Plants:
             product *= _at(np.hstack([known, random.gamma(shape, 1 / shape, (PLANTS, new))]), codes)
         return product
 
+    def of_steps(self, runs: Runs, n: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """(plants, 2, rows), for opportunities `n` at two levels, (2, rows).
+
+        Two levels in one scenario are different steps of it, and every crew shares how hard those
+        are. No count shows that beforehand, so steps are taken to differ as scenarios do.
+        """
+        scenario = runs.structure.scenario
+        if "scenario" not in self.shapes:
+            return np.ones((PLANTS, *n.shape))
+        shape = self.shapes["scenario"][:, None]
+        factors = random.gamma(shape, 1 / shape, (PLANTS, 2, scenario.max() + 1))
+        both = np.all([np.bincount(scenario + 1, each) for each in n], axis=0)[scenario + 1]
+        return np.asarray(np.where(both & (scenario >= 0), factors[..., scenario], 1))
+
 
 def _draw_shapes(
     errors: np.ndarray, expected: np.ndarray, prior: np.ndarray, random: np.random.Generator
@@ -83,6 +97,10 @@ def draw(runs: Runs, random: np.random.Generator, exposed_errors: float | None =
         n = np.array([runs.n - runs.exposed, runs.exposed])
         errors = np.array([errors[0] - exposed_errors, exposed_errors])
 
+    # A binomial count varies less than a Poisson one, by 1 - p, and so says as much as a larger one.
+    scale = 1 / (1 - runs.errors.sum() / (runs.n.sum() + 1))
+    n, errors = n * scale, errors * scale
+
     def draw_rates() -> np.ndarray:
         """(plants, groups)"""
         return np.asarray(random.gamma(errors + 0.5, 1 / (product() @ n.T + 1)))
@@ -90,7 +108,7 @@ def draw(runs: Runs, random: np.random.Generator, exposed_errors: float | None =
     rates = draw_rates()
     for _ in range(_SWEEPS if codes else 0):
         for kind, own in codes.items():
-            seen = np.bincount(own + 1, runs.errors)[1:]
+            seen = np.bincount(own + 1, runs.errors * scale)[1:]
             expected = np.array(
                 [np.bincount(own + 1, row)[1:] for row in rates @ n * product(kind)]
             )
