@@ -97,7 +97,7 @@ def draw(runs: Runs, random: np.random.Generator, exposed_errors: float | None =
         n = np.array([runs.n - runs.exposed, runs.exposed])
         errors = np.array([errors[0] - exposed_errors, exposed_errors])
 
-    # A binomial count varies less than a Poisson one, by 1 - p, and so says as much as a larger one.
+    # A binomial count varies less than a Poisson one, by 1 - p, so it is worth a larger one.
     scale = 1 / (1 - runs.errors.sum() / (runs.n.sum() + 1))
     n, errors = n * scale, errors * scale
 
