@@ -115,7 +115,8 @@ def updated(store, write, **_):
     loaded(store, record=range(30), step="1", outcome="success")
     path = write("steps: [{name: a, hfe: A, errors: A8, observed_as: 1}]", "analysis.yaml")
     (row,) = store.hfe(path).table.itertuples()
-    return [f"{row.measured_upper:.2g}", f"{row.updated:.2g}", f"{row.judgement_share:.0%}"]
+    figures = row.measured, row.measured_upper, row.updated
+    return [*(f"{each:.2g}" for each in figures), f"{row.judgement_share:.0%}"]
 
 
 @example("psa")
