@@ -70,8 +70,21 @@ def _ends(rows: pd.DataFrame) -> list[int]:
     return [*final, *after.index[after > 0.5].drop(-1, errors="ignore")]
 
 
+def _of_other_scenarios(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
+    """A scenario in which every crew missed the event looks like one that never called for it."""
+    procedures = rows.procedure[rows.run.isin(runs.index)].dropna().unique()
+    lacking = ~rows[SETTING].isin(rows[SETTING][rows.own].unique()) & rows.scenario.notna()
+    others = rows[lacking & rows.chosen & rows.procedure.isin(procedures)]
+    if len(others):
+        yield (
+            f"Not counted, as no run there has its steps: {listed(others.scenario.unique(), 4)}. "
+            f"If it was due in those {plural(others.run.nunique(), 'run')}, measured is too low."
+        )
+
+
 def doubts(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
     """`runs` are those that `judge` gave."""
+    yield from _of_other_scenarios(rows, runs)
     rows, verdict = rows[rows.run.isin(runs.index)], runs.verdict
     well, error = verdict == WELL, rows.own & (rows.outcome != SUCCESS)
     certain = _any(rows, error & rows.recovered.eq(False).fillna(False).astype(bool))

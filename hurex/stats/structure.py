@@ -103,6 +103,13 @@ def setting_noun(rows: pd.DataFrame) -> str:
     return PROCEDURE if kinds == {PROCEDURE} else SCENARIO
 
 
+def _repeats(rows: pd.DataFrame) -> int:
+    """The runs beyond each crew's first in a scenario."""
+    own = Structure.of(rows)
+    own = own.at((own.crew >= 0) & (own.record >= 0) & (own.scenario >= 0))
+    return max(distinct(own.record) - len(pairs(own.crew, own.scenario).first), 0)
+
+
 def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool = False) -> str:
     """One line on what figures from these rows are about. `by` are the columns that split them."""
     if rows.empty:
@@ -132,6 +139,8 @@ def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool =
     if held:
         parts.append(f"for {' and '.join(held)}")
     line = f"Scope: {', '.join(parts) or 'the observed counts only'}."
+    if 2 * (again := _repeats(rows)) > runs:
+        line += f" Most runs repeat a crew's {noun} ({again:,} of {runs:,}), and so have practice."
     if not labels:
         return f"{line} No scenario is named, so a new one may differ by more."
     if rows[SETTING].isna().any():

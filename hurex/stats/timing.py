@@ -113,7 +113,7 @@ def timing(times: pd.DataFrame, request: Request) -> TimingResult:
         )
     warnings += _on_unfinished(times, available.median)
     scenarios = _by_scenario(times, available.median)
-    warnings += _on_scenarios(times, scenarios)
+    warnings += [*_on_scenarios(times, scenarios), *_on_sources(times)]
     remarks = [_basis(origin)]
     if available.uncertain:
         remarks.append("The time available is lognormal, and the interval holds its doubt too.")
@@ -155,13 +155,28 @@ def _by_scenario(times: pd.DataFrame, available: float) -> pd.DataFrame:
     return table.rename_axis("setting").reset_index()
 
 
+def _alike(times: pd.DataFrame, name: str) -> float:
+    """Kruskal and Wallis's p-value, between the levels of a column."""
+    from scipy.stats import kruskal
+
+    parts = [own.to_numpy() for _, own in times.groupby(name, observed=True).time]
+    return float(kruskal(*parts).pvalue) if np.ptp(np.concatenate(parts)) else 1.0
+
+
+def _on_sources(times: pd.DataFrame) -> Iterator[str]:
+    if "source" in times and times.source.nunique() > 1 and _alike(times, "source") < 0.01:
+        medians = times.groupby("source").time.median().sort_values()
+        yield (
+            f"The times differ between files: the median is {medians.iloc[0]:g} in "
+            f"{medians.index[0]}, and {medians.iloc[-1]:g} in {medians.index[-1]}. Check their "
+            "units, and when their clocks start."
+        )
+
+
 def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[str]:
     if len(scenarios) < 2 or scenarios.n.max() < 2:
         return
-    from scipy.stats import kruskal
-
-    parts = [own.to_numpy() for _, own in times.groupby(SETTING, observed=True).time]
-    if np.ptp(np.concatenate(parts)) and kruskal(*parts).pvalue < _UNLIKE:
+    if _alike(times, SETTING) < _UNLIKE:
         noun = structure.setting_noun(times)
         worst = scenarios.iloc[np.argsort(-scenarios.seen_late / scenarios.n, kind="stable")]
         each = (f"{r.seen_late:,} of {r.n:,} in the {r.setting}" for r in worst.itertuples())

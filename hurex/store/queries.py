@@ -216,40 +216,55 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["attribute", "type", "scope", "values", "blank", "share"])
 
 
+def _run_ends(selection: Selection, name: str) -> str:
+    """A query for each `run` and how long it was `watched`, if `name` counts from its start."""
+    return f"""SELECT run, max(greatest(time, {WATCHED_FOR}, {PUT_RIGHT_AT})) AS watched
+        FROM (SELECT p.record_id AS run, v.value::DOUBLE AS time,
+            {traces(selection, [WATCHED_FOR, PUT_RIGHT_AT])}
+            FROM performance p LEFT JOIN attribute_value v ON v.id = {selection.column(name)})
+        GROUP BY run"""
+
+
 def times(selection: Selection, name: str) -> pd.DataFrame:
-    """Each performance's value of a numeric attribute, and as `watched` the highest in its run."""
-    timed = f"LEFT JOIN attribute_value v ON v.id = {selection.column(name)}"
+    """Each performance's value of a numeric attribute, and as `watched` the end of its run."""
     return selection.catalog.connection.execute(
         f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
             r.name AS record, c.name AS scenario, p."procedure", p.step, s.name AS source,
             p.source_row AS "row", s.synthetic, s.layout, {traces(selection, [PUT_RIGHT_AT])}
-        FROM {JOINED} {timed} LEFT JOIN unsafe_act u ON u.performance_id = p.id
-        LEFT JOIN (SELECT record_id AS run, max(v.value::DOUBLE) AS watched
-            FROM performance p {timed} GROUP BY ALL) ON run = r.id AND r.name IS NOT NULL
+        FROM {JOINED} LEFT JOIN attribute_value v ON v.id = {selection.column(name)}
+        LEFT JOIN unsafe_act u ON u.performance_id = p.id
+        LEFT JOIN ({_run_ends(selection, name)}) ON run = r.id AND r.name IS NOT NULL
         WHERE {selection.condition} AND t.rated AND p.weight > 0 ORDER BY p.id""",
         selection.parameters,
     ).df()
 
 
 def without_step(selection: Selection, name: str, procedure: str | None, step: str) -> pd.DataFrame:
-    """A procedure's runs that have no row for a step, with their last time.
+    """The runs that have no row for a step, with their last time.
 
-    One has `stopped` if it has only steps that usually come sooner.
+    They are those of its procedure, and those that began like them in the same scenario and never
+    entered it. One has `stopped` if it has only steps of that procedure that usually come sooner.
     """
     return selection.catalog.connection.execute(
         f"""WITH timed AS (
             SELECT r.id, r.name AS record, r.crew, c.name AS scenario, p."procedure",
-                s.name AS source, p.step, v.value::DOUBLE AS time, {selection.condition} AS chosen
+                s.name AS source, p.step, v.value::DOUBLE AS time, {selection.condition} AS chosen,
+                p."procedure" IS NOT DISTINCT FROM ? AS own
             FROM {JOINED} LEFT JOIN attribute_value v ON v.id = {selection.column(name)}
-            WHERE t.taxonomy = ? AND r.name IS NOT NULL AND p.step IS NOT NULL
-                AND p."procedure" IS NOT DISTINCT FROM ?),
-        usual AS (SELECT step, median(time) AS due FROM timed GROUP BY step)
-        SELECT max(time) AS time, crew, record, min(source) AS source, scenario, "procedure",
-            coalesce(max(due) < (SELECT due FROM usual WHERE step = ?) AND max(time) > 0, false)
-                AS stopped
-        FROM timed JOIN usual USING (step) GROUP BY id, crew, record, scenario, "procedure"
-        HAVING bool_or(chosen) AND NOT bool_or(step = ?) ORDER BY id""",
-        [*selection.parameters, selection.taxonomy.name, procedure, step, step],
+            WHERE t.taxonomy = ? AND r.name IS NOT NULL AND p.step IS NOT NULL),
+        usual AS (SELECT step, own, median(time) AS due FROM timed WHERE own GROUP BY ALL),
+        paths AS (SELECT DISTINCT scenario, "procedure", true AS on_the_way FROM timed
+            WHERE id IN (SELECT id FROM timed WHERE own))
+        SELECT watched AS time, crew, record, min(source) AS source, scenario,
+            ?::VARCHAR AS "procedure",
+            coalesce(watched > 0 AND (NOT bool_or(own)
+                OR max(due) < (SELECT due FROM usual WHERE step = ?)), false) AS stopped
+        FROM timed LEFT JOIN usual USING (step, own) LEFT JOIN paths USING (scenario, "procedure")
+        JOIN ({_run_ends(selection, name)}) ON run = id
+        GROUP BY id, crew, record, scenario, watched
+        HAVING bool_or(chosen) AND bool_or(own OR on_the_way) AND NOT bool_or(own AND step = ?)
+        ORDER BY id""",
+        [*selection.parameters, procedure, selection.taxonomy.name, procedure, step, step],
     ).df()
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import plural
-from hurex.stats import structure
+from hurex.stats import design, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, RECORD, SCENARIO, SETTING
 from hurex.store import queries
@@ -30,7 +30,8 @@ def count(
     """
     counts = structured(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
-    return _scoped(selection, mode, counts, rated, shown_by)
+    data = _scoped(selection, mode, counts, rated, shown_by)
+    return replace(data, notices=[*data.notices, *design.doubts(data.counts, rated.to_numpy())])
 
 
 def count_errors(

@@ -20,6 +20,7 @@ from hurex.warehouse import counting
 from hurex.warehouse.commands import shell_words
 
 _ACTIVITY = "cognitive_activity"
+_SOURCES, _RARELY = 12, 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,8 +68,10 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
     clustered = request.interval in (AUTO, CLUSTERED)
     split = [*by, RECOVERED] if request.unrecovered else by
+    # A store with a source for each run would only compare its runs.
+    by_source = clustered and "source" not in by and 1 < len(selection.catalog.sources) <= _SOURCES
     if clustered or identifiers:
-        data = counting.count(selection, None, split, shown_by=by)
+        data = counting.count(selection, None, [*split, "source"] if by_source else split, by)
     else:
         data = counting.count_plainly(selection, None, split)
     if request.unrecovered:
@@ -93,6 +96,8 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         return rates.Rates(table.assign(taxonomy=selection.taxonomy.name), notices)
 
     table, notices = at(request.level)
+    if by_source and data.counts.source.nunique() > 1:
+        said += _on_sources(data.counts, selection, request, by)
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
         tables = _compared(data.counts, selection, request, by, identifiers)
@@ -115,6 +120,19 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         level=request.level,
         interval=request.interval,
     )
+
+
+def _on_sources(
+    counts: pd.DataFrame, selection: Selection, request: Request, by: list[str]
+) -> list[str]:
+    """Two observers or two campaigns may record differently, and no interval allows for that."""
+    tests = _compared(counts, selection, request, by, ["source"])["differences"]
+    if not (tests.p_value < _RARELY).any():
+        return []
+    return [
+        "The files disagree by more than chance, which the intervals do not allow for. Split by "
+        "source to see how."
+    ]
 
 
 def _compared(

@@ -17,6 +17,7 @@ from hurex.store import queries, runs
 from hurex.store.selection import Names, Selection
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.proposals import REVIEW
 from hurex.warehouse import counting
 from hurex.warehouse.ordering import in_order
 
@@ -43,7 +44,7 @@ def estimate(selection: Selection, request: Request) -> DependenceResult:
             "Leave it out."
         )
     notices = queries.selection_notices(selection)
-    rows = in_order(selection, request.order, notices)
+    rows = _without_corrections(in_order(selection, request.order, notices), notices)
     follows = rows.run == rows.run.shift()
     rows = rows.assign(
         error=rows.outcome != SUCCESS,
@@ -63,6 +64,21 @@ def estimate(selection: Selection, request: Request) -> DependenceResult:
     rows = rows.drop(columns=structure.SETTING) if fixed else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
+
+
+def _without_corrections(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """A log may record the putting right of an error as a success of the same step. As the next
+    step, that would hide each error that follows. A review has no such rows."""
+    step = rows[["run", "procedure", "step", "task_type"]].fillna({"procedure": ""})
+    again = (step == step.shift()).all(axis=1) & (rows.layout != REVIEW)
+    stood = rows.recovered.eq(False).fillna(False).astype(bool)
+    after_error = ((rows.outcome != SUCCESS) & ~stood).shift(fill_value=False)
+    if (correction := again & after_error & (rows.outcome == SUCCESS)).any():
+        notices.append(
+            "A success straight after an error at the same step is taken as its correction, and "
+            f"not as the next step: {plural(correction.sum(), 'row')}."
+        )
+    return rows[~correction].reset_index(drop=True)
 
 
 def _gaps(rows: pd.DataFrame, cuts: Sequence[float], notices: list[str]) -> pd.Categorical:

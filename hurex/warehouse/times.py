@@ -58,6 +58,13 @@ def estimate(
         times = _with_absent(
             times, queries.without_step(selection.of_whole_runs(), name, *step), notices
         )
+    elif step and (elapsed := moments.numeric_elapsed(selection)):
+        absent = queries.without_step(selection.of_whole_runs(), elapsed, *step)
+        if len(absent):
+            notices.append(
+                f"Left out, having no row for this step: {listed(absent.record, 5)}. If it was due "
+                "there, the chance of being late is too low; record it as omitted."
+            )
     times = counting.with_settings(times)
     request = Request(
         available=limit,

@@ -1,0 +1,99 @@
+"""Ways in which a plant's runs are collected that no model allows for. Each is mended, or said."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+TASK = "Simple (discrete) control"
+EVENT = """steps: [{name: Isolate, hfe: H, errors: A6, observed_as: 4}]
+events: [{hfe: H, procedure: E-3, last_step: 4, available_time: 15min}]"""
+
+
+def load(store, rows, name=None, **constants):
+    store.load(pd.DataFrame(rows).assign(task_type=TASK, **constants), name=name)
+    return store
+
+
+def said(result):
+    return " ".join([*result.notices, *result.remarks, result.scope])
+
+
+def rupture(lost, **changes):
+    """Eight crews isolate in time. Four more have only the `lost` steps."""
+    rows = []
+    for run in range(12):
+        steps = [("E-0", 1, 60), ("E-3", 1, 300), ("E-3", 4, 500 + 30 * run)] if run < 8 else lost
+        own = {"record": run, "crew": run, "scenario": "SGTR"} | (changes if run >= 8 else {})
+        rows += [own | {"procedure": p, "step": s, "elapsed": t} for p, s, t in steps]
+    return pd.DataFrame(rows).assign(outcome="success", since_cue=lambda rows: rows.elapsed - 20)
+
+
+def late(store, **options):
+    return store.timing(available="15min", where=["procedure=E-3", "step=4"], **options)
+
+
+def test_a_crew_in_the_wrong_procedure_is_late(store):
+    load(store, rupture([("E-0", 1, 60), ("E-1", 1, 1800)]))
+    assert late(store).table.p_late[0] == pytest.approx(4 / 12)
+    assert "no row for this step: 8, 9, 10, 11" in said(late(store, of="since_cue"))
+
+
+def test_runs_of_another_procedure_altogether_are_not(store):
+    assert late(load(store, rupture([("OTHER", 1, 1800)]))).table.n[0] == 8
+
+
+def test_a_run_lasts_as_long_as_it_was_watched(store):
+    load(store, rupture([("E-3", 1, 300)]), watched_for=1800)
+    assert late(store).table.p_late[0] == pytest.approx(4 / 12)
+
+
+def test_a_scenario_in_which_all_missed_the_event_is_named(store, write):
+    load(store, rupture([("E-0", 1, 60), ("E-1", 1, 1800)], scenario="Blind SGTR"))
+    assert "has its steps: Blind SGTR" in said(store.hfe(write(EVENT, "event.yaml")))
+
+
+def test_a_correction_is_not_the_next_step(store):
+    steps = [(1, "WDEV"), (1, "success"), (2, "WDEV"), (2, "success"), (3, "success")]
+    rows = [
+        {"record": run, "step": step, "outcome": outcome, "elapsed": 60 + 20 * place}
+        for run in range(8)
+        for place, (step, outcome) in enumerate(steps)
+    ]
+    result = load(store, rows).dependence()
+    assert result.table.p_after_error[0] == 0.5
+    assert "taken as its correction" in said(result)
+
+
+def crossed(**columns):
+    crew, scenario = np.indices((8, 4)).reshape(2, -1)
+    return pd.DataFrame({"crew": crew, "scenario": scenario, "record": range(32)} | columns)
+
+
+@pytest.mark.parametrize(("errors", "warned"), [(2, True), (0, False)])
+def test_runs_that_were_stopped_for_going_badly(store, errors, warned):
+    bad = np.arange(32) < 8
+    load(store, crossed(opportunities=np.where(bad, 8, 40), errors=np.where(bad, errors, 1)))
+    assert ("stopped for going badly" in said(store.hep())) == warned
+
+
+def test_reruns_and_scenarios_under_many_names(store):
+    rows = crossed(opportunities=40, errors=1)
+    assert "same name" not in said(load(store, rows, "runs").hep())
+    store.load(rows.assign(task_type=TASK, scenario=range(32)), name="runs", replace=True)
+    assert "give those the same names" in said(store.hep())
+    store.load(rows.assign(task_type=TASK, scenario="SGTR"), name="runs", replace=True)
+    assert "repeat a crew's scenario (24 of 32)" in said(store.hep())
+
+
+@pytest.mark.parametrize(("errors", "warned"), [(0, True), (3, False)])
+def test_files_that_disagree(store, errors, warned):
+    load(store, crossed(opportunities=50, errors=3))
+    load(store, crossed(opportunities=50, errors=errors, record=range(32, 64)))
+    assert ("files disagree" in said(store.hep())) == warned
+
+
+def test_times_in_two_units(store):
+    for first, unit in ((0, 1), (8, 60)):
+        times = {"record": range(first, first + 8), "elapsed": np.arange(11, 19) * unit}
+        load(store, times, outcome="success")
+    assert "Check their units" in said(store.timing(available="14min"))
