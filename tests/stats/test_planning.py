@@ -90,7 +90,7 @@ def test_a_condition_of_scenarios_needs_scenarios(store):
     (within,), (between,) = (
         store.plan(odds_ratio=2, psf=psf).table.itertuples() for psf in (None, "night")
     )
-    assert within.power > 2 * between.power
+    assert within.power > 0.5 > between.power
     assert "scenarios" in between.limited_by
 
 

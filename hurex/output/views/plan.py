@@ -114,7 +114,8 @@ def _method(result: PlanResult) -> Iterator[str]:
             )
         yield (
             f"To show it is to get a 90% interval from fit that excludes 1. {split} The runs so "
-            "far count too, so it must be recorded in them."
+            "far count too, so it must be recorded in them. If single steps differ much for other "
+            "reasons, the power is lower."
         )
     else:
         yield (

@@ -105,7 +105,6 @@ class Power(Goal):
             ratio = 1 / ratio
         # (plants, 2, rows), with the mean that was seen.
         odds = self.plants.relative(runs, random, afresh=True)[:, None] * [[1], [ratio]]
-        odds *= self.plants.of_steps(runs, n, random)
         seen = self.rarer.errors.sum() + 0.5
         mean = (odds * n).sum(axis=(1, 2), keepdims=True).clip(1e-300) / n.sum()
         odds *= seen / (self.runs.n.sum() + 1 - seen) / mean

@@ -52,20 +52,6 @@ class Plants:
             product *= _at(np.hstack([known, random.gamma(shape, 1 / shape, (PLANTS, new))]), codes)
         return product
 
-    def of_steps(self, runs: Runs, n: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """(plants, 2, rows), for opportunities `n` at two levels, (2, rows).
-
-        Two levels in one scenario are different steps of it, and every crew shares how hard those
-        are. No count shows that beforehand, so steps are taken to differ as scenarios do.
-        """
-        scenario = runs.structure.scenario
-        if "scenario" not in self.shapes:
-            return np.ones((PLANTS, *n.shape))
-        shape = self.shapes["scenario"][:, None]
-        factors = random.gamma(shape, 1 / shape, (PLANTS, 2, scenario.max() + 1))
-        both = np.all([np.bincount(scenario + 1, each) for each in n], axis=0)[scenario + 1]
-        return np.asarray(np.where(both & (scenario >= 0), factors[..., scenario], 1))
-
 
 def _draw_shapes(
     errors: np.ndarray, expected: np.ndarray, prior: np.ndarray, random: np.random.Generator
