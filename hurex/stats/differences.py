@@ -195,7 +195,8 @@ def compare_groups(
     summary = pd.DataFrame(tests).reindex(columns=TESTS.split())
     summary["differ"] = summary.p_value < ALPHA / max(summary.p_value.count(), 1)
     groups = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    return summary, groups.reindex(columns=GROUPS.split())
+    groups = groups.reindex(columns=GROUPS.split())
+    return summary, groups.astype({"outside": bool, "told_apart": bool})
 
 
 def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[str]:

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 from hurex.cli import main
 from hurex.result import no_progress
+from tests.files import unpack
 from tests.generated import commands
 
 
@@ -111,3 +112,8 @@ def test_a_terminal_gets_errors_within_its_width(run, write, monkeypatch):
 )
 def test_a_result_leads_with_its_answer(run, synthetic, line, answer):
     assert answer in run(line.format(synthetic.path.as_posix())).stdout.splitlines()[1]
+
+
+def test_the_answer_on_crews_where_one_taxonomy_names_none(run):
+    unpack("format-1.duckdb", "hurex.duckdb")
+    assert " by crew: " in "".join(run("hep --pool --by crew").stdout.splitlines()[:2])

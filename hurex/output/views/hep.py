@@ -109,8 +109,9 @@ def lead(result: HepResult) -> str:
     if table.empty:
         return "No performance matches, so there is no HEP."
     if len(tests := result.tables.get("differences", pd.DataFrame())):
-        clearest = tests.sort_values("p_value").head(1)
-        return differences.verdicts(clearest, result.tables["groups"])[-1]
+        clearest, groups = tests.sort_values("p_value").head(1), result.tables["groups"]
+        own = groups[groups.taxonomy == clearest.taxonomy.iloc[0]]
+        return differences.verdicts(clearest, own)[-1]
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
     (row,) = table.nlargest(1, "lower").itertuples()
