@@ -11,7 +11,7 @@ import pandas as pd
 from hurex import psa
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.hfe.exporting import JUDGED, UPDATED
+from hurex.hfe.exporting import JUDGED, UPDATED, NoFigureError
 from hurex.hfe.quantify import HfeResult, analyse
 from hurex.names import listed, plural
 from hurex.psa import choosing, new_values, worth
@@ -20,10 +20,12 @@ from hurex.stats import DEFAULT_SEED
 
 def best_events(quantify: Callable[..., HfeResult], use: str | None) -> HfeResult:
     """By default the updated HEPs, unless no event has runs of its own."""
-    events = quantify(use=use or JUDGED)
-    if not use and "updated" in events.table and events.table.updated.notna().any():
+    if use:
+        return quantify(use=use)
+    try:
         return quantify(use=UPDATED)
-    return events
+    except NoFigureError:
+        return quantify(use=JUDGED)
 
 
 def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:

@@ -24,6 +24,10 @@ USES = JUDGED, MEASURED, UPDATED = "judged", "measured", "updated"
 _SHARES = (*tails(DEFAULT_LEVEL), 0.5)
 
 
+class NoFigureError(DataError):
+    """No event has the kind of HEP that was asked for."""
+
+
 class Request(NamedTuple):
     use: str
     profile: str
@@ -44,7 +48,7 @@ def from_data(fallback: Events, seen: Mapping[str, Evidence], request: Request) 
     found = {name: _chosen(each, request) for name, each in seen.items()}
     if not any(found.values()):
         cure = "observed_as" if request.use == UPDATED else "a task_type or observed_as"
-        raise DataError(
+        raise NoFigureError(
             f"No event has a figure for --use {request.use}. Give its steps {cure} that the "
             "store has, or widen the filters."
         )

@@ -10,12 +10,42 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import pytest
+from flask import Flask
+from jinja2 import BytecodeCache
 from playwright.sync_api import expect
 from waitress import wasyncore
 from werkzeug.test import encode_multipart
 
 from hurex.app.server import Server, create_app
 from hurex.app.state import State
+
+
+class _Compiled(BytecodeCache):
+    """Each test has an app of its own, and compiling its templates is a tenth of its time."""
+
+    def __init__(self):
+        self.codes = {}
+
+    def load_bytecode(self, bucket):
+        bucket.code = self.codes.get(bucket.key)
+
+    def dump_bytecode(self, bucket):
+        self.codes[bucket.key] = bucket.code
+
+
+_COMPILED = _Compiled()
+
+
+@pytest.fixture(autouse=True)
+def compiled_once(monkeypatch):
+    create = Flask.create_jinja_environment
+
+    def cached(app):
+        environment = create(app)
+        environment.bytecode_cache = _COMPILED
+        return environment
+
+    monkeypatch.setattr(Flask, "create_jinja_environment", cached)
 
 
 class Answer(NamedTuple):

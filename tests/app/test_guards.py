@@ -28,7 +28,12 @@ def upload(content, name):
 def routes(method):
     rules = create_app(State(Path("none.duckdb")), "", 80).url_map.iter_rules()
     values = {"name": "result.csv", "number": 1, "kind": "hep", "file": "x", "filename": "app.js"}
-    return [rule.build(values, append_unknown=False)[1] for rule in rules if method in rule.methods]
+    own = {"psa.file": {"name": "rules.zip"}, "psa.drop": {"kind": "model"}}
+    return [
+        rule.build(values | own.get(rule.endpoint, {}), append_unknown=False)[1]
+        for rule in rules
+        if method in rule.methods
+    ]
 
 
 def test_every_address_needs_the_token_the_host_and_the_origin(served, store, write):
@@ -108,6 +113,8 @@ def test_no_request_names_a_file_outside_the_folder(served, store, write, tmp_pa
         "/update?generic=",
         "/sparh?profile=",
         "/sparh/hfe?analysis=",
+        "/psa?model=",
+        *(f"/psa?model=escaped.csv&{name}=" for name in ("set", "answers", "analysis")),
     ]
     for name in (str(outside), "../../outside.csv", "..\\..\\outside.csv", "..", "*.csv", "C:x"):
         for field in fields:

@@ -56,7 +56,7 @@ def test_it_opens_with_findings_and_ends_with_provenance(visit, report, syntheti
     )
     assert "16 of 37 observed cells" in findings
     assert synthetic.sources().table.sha256[0] in page.inner_text("#methods")
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
 
 
 def test_sort_and_filter(visit, report):

@@ -73,7 +73,7 @@ def test_reading_leaves_a_callers_own_lock_in_place(store, samples):
 
 
 def test_the_flat_view_returns_the_log(synthetic, samples):
-    log = pd.read_csv(samples / "synthetic_log.csv")
+    log = pd.read_csv(samples / "synthetic_log.csv", true_values=["yes"], false_values=["no"])
     with duckdb.connect(synthetic.path, read_only=True) as connection:
         flat = connection.sql("FROM observation ORDER BY source_row").df()
     for name in log.columns:

@@ -29,6 +29,18 @@ _MOST_SHOWN, _MOST_LABELLED = 200, 80
 
 
 def lead(result: CaptureResult) -> str:
+    """A log that may hide a deviation matters more than what it shows."""
+    return next(_doubts(result), _summary(result))
+
+
+def _doubts(result: CaptureResult) -> Iterator[str]:
+    doubted: dict[str, list[str]] = {}
+    for record, reasons in result.doubts.items():
+        doubted.setdefault("; ".join(reasons), []).append(record)
+    return (f"First check the log of {listed(runs, 5)}: {why}." for why, runs in doubted.items())
+
+
+def _summary(result: CaptureResult) -> str:
     totals = result.tables["runs"][list(PROPOSALS)].sum()
     kinds = ", ".join(f"{totals[kind]:,} {kind}" for kind in DEVIATIONS if totals[kind])
     found = (
@@ -51,15 +63,12 @@ def blocks(result: CaptureResult) -> Iterator[Block]:
         [r.record, _step(r, several), _proposed(r), r.evidence]
         for r in deviations.head(_MOST_SHOWN).itertuples()
     ]
-    doubted: dict[str, list[str]] = {}
-    for record, reasons in result.doubts.items():
-        doubted.setdefault("; ".join(reasons), []).append(record)
-    for why, runs in doubted.items():
-        yield Text(f"First check the log of {listed(runs, 5)}: {why}.")
+    yield from map(Text, _doubts(result))
     if rows:
         yield Grid(["Record", "Step", "Proposed", "Evidence"], rows, grouped=1)
     if len(deviations) > len(rows):
         yield Text(f"... and {len(deviations) - len(rows):,} more. --format csv gives all.")
+    yield Text(_summary(result))
     yield Text(
         f"Other steps: {totals[SUCCESS]:,} match the log, {totals[UNOBSERVED]:,} no log can show, "
         f"and {totals[NOT_REACHED]:,} were not reached."
