@@ -2,6 +2,17 @@
 
 Each is switched off in turn, on the synthetic data that it is meant for. It stays if sampling then
 takes a tenth longer for the same effective sample size. Name some devices to try only those.
+
+How many times as long sampling takes without each, from one to three seeds:
+
+    allowing for earlier effects; for finer groups: 13; 12
+    the lift; its bend: 6.2; 1.8
+    the knee: 2.7
+    a group's unscaled mean: 1.9
+    the slack: 1.8
+    rows that share pairs of effects: 1.6
+    leaving out small parts, at ten times the log: 1.4
+    the pilot; Student's tail: 1.15; 1.14
 """
 
 import sys

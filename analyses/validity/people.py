@@ -1,6 +1,11 @@
 """Real people as truths. A study draws its people and its scenarios with replacement.
 
 The files are yours to supply: docs/validation.md names their sources and columns.
+
+air_traffic.csv: crew, record, task_type, traffic, deadline, memory_task, opportunities, eoo, eoc
+cooking_log.csv: crew, scenario, record, outcome
+control_room_times.csv: crew, scenario, outcome, elapsed
+air_traffic_times.csv: crew, condition, outcome, elapsed
 """
 
 from dataclasses import dataclass
