@@ -139,8 +139,8 @@ def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool =
     if held:
         parts.append(f"for {' and '.join(held)}")
     line = f"Scope: {', '.join(parts) or 'the observed counts only'}."
-    if 2 * (again := _repeats(rows)) > runs:
-        line += f" Most runs repeat a crew's {noun} ({again:,} of {runs:,}), and so have practice."
+    if 2 * _repeats(rows) > runs:
+        line += f" Most runs repeat a crew's {noun}, and so have practice."
     if not labels:
         return f"{line} No scenario is named, so a new one may differ by more."
     if rows[SETTING].isna().any():

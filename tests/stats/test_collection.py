@@ -82,7 +82,7 @@ def test_reruns_and_scenarios_under_many_names(store):
     store.load(rows.assign(task_type=TASK, scenario=range(32)), name="runs", replace=True)
     assert "give those the same names" in said(store.hep())
     store.load(rows.assign(task_type=TASK, scenario="SGTR"), name="runs", replace=True)
-    assert "repeat a crew's scenario (24 of 32)" in said(store.hep())
+    assert "Most runs repeat a crew's scenario" in said(store.hep())
 
 
 @pytest.mark.parametrize(("errors", "warned"), [(0, True), (3, False)])

@@ -91,7 +91,9 @@ def _changes(result: PsaResult) -> Iterator[Block]:
     ]
     yield Heading("New HEPs")
     yield Grid(["Event", ">Model", ">New", ">Total, it alone", ">Its part"], rows)
-    yield Text("The parts add up to the change. The interval holds only these HEPs' uncertainty.")
+    yield Text("The parts add up to what these HEPs change. The interval is theirs alone.")
+    if result.chosen().answers or result.chosen().floor:
+        yield Text("Each total has the dependence and the floor in it; the parts do not add those.")
 
 
 def _events(result: PsaResult) -> Iterator[Block]:
