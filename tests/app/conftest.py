@@ -18,6 +18,7 @@ from werkzeug.test import encode_multipart
 
 from hurex.app.server import Server, create_app
 from hurex.app.state import State
+from tests.app.hour import Run, keep
 
 
 class _Compiled(BytecodeCache):
@@ -171,6 +172,14 @@ def app(store):
     visitor = Visitor(store.path)
     yield visitor
     visitor.state.jobs.cancel_all()
+
+
+@pytest.fixture
+def live(app):
+    keep(app)
+    run = Run(app)
+    run.tap("start")
+    return run
 
 
 @pytest.fixture

@@ -73,3 +73,18 @@ class Run:
 
     def stored(self):
         return self.app.state.store.debrief(self.live.record).table.set_index("task_id")
+
+
+def counts(store):
+    row = store.hep(mode="ANY", pool=True).table.iloc[0]
+    return row.errors, row.opportunities
+
+
+def add_log(run, lines, status=200, **form):
+    log = io.BytesIO("\n".join(["time,action,value", *lines]).encode())
+    return run.app.post(f"{run.path}/log", status, upload=(log, "sim.csv"), **form)
+
+
+def clean_log(shift=0):
+    tags = {"RX,tripped": 10, "DUMP,on": 40, "SPRAY,on": 50, "SAMPLE,on": 60, "RHR,on": 70}
+    return [f"{time + shift},{tag}" for tag, time in tags.items()]

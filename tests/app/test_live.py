@@ -1,31 +1,15 @@
 """A live run, from its form to the store."""
 
-import io
 import json
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from hurex.app.state import State
 from hurex.errors import StoreError
-from tests.app.hour import STEPS, Run, keep
+from tests.app.hour import STEPS, Run, counts, keep
 from tests.files import unpack
-
-
-@pytest.fixture
-def live(app):
-    keep(app)
-    run = Run(app)
-    run.tap("start")
-    return run
-
-
-def counts(store):
-    row = store.hep(mode="ANY", pool=True).table.iloc[0]
-    return row.errors, row.opportunities
 
 
 def test_a_freeze_is_in_no_time_and_a_tap_during_it_has_none(live):
@@ -248,179 +232,6 @@ def test_a_tap_that_makes_no_sense_changes_nothing(live, do, step, more):
     before = live.rows, live.live
     assert live.tap(do, step, 5, **more)["refused"]
     assert (live.rows, live.live) == before
-
-
-def add_log(run, lines, status=200, **form):
-    log = io.BytesIO("\n".join(["time,action,value", *lines]).encode())
-    return run.app.post(f"{run.path}/log", status, upload=(log, "sim.csv"), **form)
-
-
-def clean_log(shift=0):
-    tags = {"RX,tripped": 10, "DUMP,on": 40, "SPRAY,on": 50, "SAMPLE,on": 60, "RHR,on": 70}
-    return [f"{time + shift},{tag}" for tag, time in tags.items()]
-
-
-def test_a_log_adds_times_and_asks_only_where_it_differs(live, store):
-    live.marks(("1", "success", 12), ("2", "EOO", 20), ("3a", "success", 43), ("4", "success", 55))
-    live.finish()
-    page = add_log(live, [line for line in clean_log() if "SPRAY" not in line])
-    assert "1 deviation to decide" in page
-    assert "not finished" in live.app.post(f"{live.path}/store", 400)
-    assert "log has been added" in live.tap("mark:EOO", "6")["refused"]
-    (number,) = [n for n, row in live.rows.steps.items() if row.get("changed")]
-    query = f"record={live.live.record}"
-    live.app.post(f"/review/{live.live.review}/step/{number}?{query}", outcome="EOO")
-    live.app.post(f"{live.path}/store")
-    assert counts(store) == (2, 6)
-    assert live.stored().done_at.dropna().tolist() == [12, 43, 60, 70]
-
-
-def test_a_log_on_another_clock_gives_no_times(live):
-    live.marks(("1", "success", 12), ("3a", "success", 43)).finish()
-    assert "only your times are kept" in add_log(live, clean_log(shift=60))
-    live.app.post(f"{live.path}/store")
-    assert live.stored().done_at.dropna().tolist() == [12, 43]
-
-
-def still_open(live):
-    run = live.rows
-    return [run.steps[n]["task_id"] for n, standing in run.standings.items() if standing.open]
-
-
-def test_a_log_leaves_to_decide_a_cue_and_a_pass_that_it_lacks(live, store):
-    live.marks(("1", "success", 12), ("3a", "success", 43)).tap("cue", "C", 45)
-    live.tap("pass", "5", 62)
-    live.marks(("4 (pass 2)", "EOO", 63), ("6", "success", 72)).finish()
-    assert counts(store) == (1, 9)
-    add_log(live, clean_log())
-    assert still_open(live) == ["P #C", "P #4 (pass 2)", "P #5 (pass 2)"]
-    review, query = live.live.review, f"record={live.live.record}"
-    for number, row in live.rows.steps.items():
-        if row["task_id"] in still_open(live):
-            outcome = row.get("outcome") or "success"
-            live.app.post(f"/review/{review}/step/{number}?{query}", outcome=outcome)
-    live.app.post(f"{live.path}/store")
-    assert counts(store) == (1, 9)
-    add_log(live, [*clean_log()[:4], "63,SPRAY,on", "65,SAMPLE,on", "70,RHR,on"])
-    tasks = [row["task_id"] for row in live.rows.steps.values()]
-    assert tasks.count("P #4 (pass 2)") == 1
-
-
-def test_a_log_does_not_move_the_stop(live, store):
-    live.marks(("1", "success", 12), ("3a", "success", 40))
-    live.tap("stop", at=41)
-    live.finish(at=41, stopped_after="P #3a")
-    assert "goes on after you stopped" in add_log(live, clean_log())
-    live.app.post(f"{live.path}/store")
-    assert counts(store) == (0, 3)
-
-
-def test_a_corrected_log_is_set_beside_the_observers_times_alone(live):
-    live.marks(("1", "success", 10), ("3a", "success", 43)).finish()
-    add_log(live, [*clean_log()[:2], *clean_log(shift=100)[2:]])
-    assert "only your times" not in add_log(live, clean_log(shift=1))
-    live.app.post(f"{live.path}/store")
-    assert live.stored().done_at.dropna().tolist() == [10, 43, 51, 61, 71]
-
-
-def test_a_log_whose_clock_ran_through_a_freeze_gives_no_times(live):
-    live.marks(("1", "success", 10), ("3a", "success", 40), ("4", "success", 50))
-    live.tap("pause", at=55)
-    live.tap("start", at=355)
-    live.marks(("6", "success", 370)).finish(at=380)
-    assert "while yours was paused" in add_log(live, [*clean_log()[:3], *clean_log(shift=300)[3:]])
-    live.app.post(f"{live.path}/store")
-    assert live.stored().done_at.dropna().tolist() == [10, 40, 50, 70]
-
-
-def test_a_log_of_several_runs_needs_this_ones_name(live):
-    text = "record,time,action,value\n" + "\n".join(f"{r},{e}" for r in "XY" for e in clean_log())
-
-    def form():
-        return {"upload": (io.BytesIO(text.encode()), "all.csv")}
-
-    assert "has the runs X, Y" in live.app.post(f"{live.path}/log", 400, **form())
-    live.app.post(f"{live.path}/log", name="Y", **form())
-    assert {row["record"] for row in live.rows.steps.values()} == {live.live.record}
-
-
-def test_tags_can_be_written_down_after_the_run(app):
-    untagged = "procedure,step,instruction,task_type\nP,1,Trip,Simple (discrete) control\n"
-    keep(app, untagged)
-    run = Run(app)
-    assert "give the steps their tags" in add_log(run, ["5,RX,on"], 400)
-    keep(
-        app,
-        untagged.replace("type\n", "type,action\n").replace("control", "control,RX"),
-        replace="on",
-    )
-    add_log(run, ["5,RX,on"])
-    assert [row["proposed"] for row in run.rows.steps.values()] == ["success"]
-
-
-def test_two_observers_are_compared_on_their_own_marks_and_loaded_once(live, store, run_csv):
-    second = live.second()
-    live.marks(("1", "WDEV", 5), ("2", "EOO", 6), ("3a", "success", 7)).finish()
-    assert not any(row.get("outcome") for row in second.rows.steps.values())
-    second.tap("unplanned")
-    page = second.marks(("1", "WDEV", 5), ("3a", "success", 7), ("6", "EOO", 8)).finish()
-    assert "3 to settle" in page
-    assert counts(store) == (2, 6)
-    command = "agree hurex-app/observers/first.xlsx hurex-app/observers/second.xlsx"
-    before = run_csv(command)
-    assert before.loc[0, ["compared", "both", "only_first", "only_second"]].tolist() == [6, 1, 1, 1]
-    assert before.kappa[0] == pytest.approx((4 / 6 - 5 / 9) / (1 - 5 / 9))
-    for task in live.app.found(r'name="task" value="(.*?)"', page):
-        side = "first" if task == "P #2" else "second"
-        page = live.app.post("/agree/settle", record=live.live.record, task=task, side=side)
-    assert ": settled" in page
-    assert (counts(store), len(store.acts().table), len(store.sources().table)) == ((3, 6), 4, 1)
-    pd.testing.assert_frame_equal(run_csv(command), before)
-    assert "Only the first" in live.app.post(f"/review/{second.live.review}/load", 400)
-
-
-def settle(live, step, side):
-    live.app.post("/agree/settle", record=live.live.record, task=f"P #{step}", side=side)
-
-
-def test_settling_keeps_each_observers_recovery(live):
-    second = live.second()
-    live.marks(("1", "WDEV", 30), ("2", "EOO", 35), ("3a", "success", 40))
-    live.tap("right:yes", "1", 50)
-    live.finish()
-    before = live.stored()
-    second.marks(("3a", "success", 7), ("6", "WDEV", 8)).tap("right:yes", "6", 9)
-    second.finish()
-    for step in "12":
-        settle(live, step, "second")
-        settle(live, step, "first")
-    pd.testing.assert_frame_equal(live.stored(), before)
-    settle(live, "6", "second")
-    assert live.stored().recovered["P #6"]
-
-
-def test_settling_a_pass_that_the_log_lacks_stores_its_own_outcomes(live, store):
-    second = live.second()
-    live.marks(("3a", "success", 40)).finish()
-    second.marks(("3a", "success", 7)).tap("pass", "5")
-    second.marks(("4 (pass 2)", "WDEV", 8)).finish()
-    add_log(live, clean_log())
-    for step in ("4 (pass 2)", "5 (pass 2)"):
-        settle(live, step, "second")
-    assert counts(store) == (1, 8)
-    assert store.acts().table.error_mode.tolist() == ["WDEV"]
-
-
-def test_deleting_a_run_takes_it_out_of_the_store_with_its_second_observer(live, store):
-    other = Run(live.app, "B").marks(("3a", "success", 1))
-    other.finish()
-    live.marks(("3a", "EOO", 1)).finish()
-    live.second().marks(("3a", "EOO", 1)).finish()
-    live.app.post(f"{live.path}/delete", 400)
-    live.app.post(f"{live.path}/delete", confirmed="on")
-    assert counts(store) == (0, 6)
-    assert list(live.app.state.reviews.mappings()) == [other.live.review]
-    assert [path.name for path in Path("hurex-app").rglob("*.xlsx")] == [other.live.review]
 
 
 def test_a_cause_is_stored_with_its_act_and_is_no_condition(live, store):
