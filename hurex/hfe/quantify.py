@@ -21,7 +21,7 @@ from hurex.hfe.observations import Observations
 from hurex.hfe.vocabulary import worksheet_for
 from hurex.names import as_list, listed, pick
 from hurex.result import Exportable
-from hurex.sparh.dependence import Dependence
+from hurex.sparh.dependence import Dependence, check_floor
 from hurex.sparh.formula import any_failure
 from hurex.sparh.profile import NOMINAL, Profile
 from hurex.sparh.profile_reader import ProfileLike, load_profile
@@ -109,8 +109,9 @@ def analyse(
         DataError: The task analysis or the profile is faulty, or no event has what `use` names.
         UsageError: A name is unknown, or a value is out of range.
     """
-    if joint_floor is not None and not 0 <= joint_floor <= 1:
-        raise UsageError("--joint-floor must be a probability, such as 1E-5.")
+    check_floor(joint_floor)
+    if psa is None and as_list(human):
+        raise UsageError("--human chooses among a model's events. Name the model with --psa.")
     if rates is not None and observations is None:
         observations = Observations.of_rates(rates)
     use = pick(use, exporting.USES, "value of --use")
@@ -169,8 +170,6 @@ def analyse(
         notices.append(
             "The joint floor is not part of any single event. Apply it in the PSA tool too."
         )
-    if psa is None and as_list(human):
-        raise UsageError("--human chooses among a model's events. Name the model with --psa.")
     if psa is not None:
         from hurex.psa.choosing import listed_events
 

@@ -92,6 +92,9 @@ class Sheet:
         if sorted(file_key(row["event"]) for row in rows) != sorted(key):
             message = f"{quote(rows[0]['combination'])} needs one row for each event. Restore them."
             yield self.problem(rows[0], "event", message)
+        elif len(rows) == 1 and rows[0].answered:
+            message = 'it needs two events or more, as in "A * B". Add one, or delete the row.'
+            yield self.problem(rows[0], "combination", message)
         elif any(row.answered for row in rows) and not _in_order(rows):
             message = f"number this combination's events from 1 to {len(rows)}, as they happen."
             yield self.problem(rows[0], "order", message)

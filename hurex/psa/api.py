@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hurex.errors import UsageError
 from hurex.files import PathLike
 from hurex.names import as_list, listed, pick
 from hurex.psa import changes, choosing, importance, new_values, notices, worksheets
@@ -29,10 +28,10 @@ from hurex.psa.new_values import NewValues
 from hurex.psa.result import PsaResult
 from hurex.psa.total import Total
 from hurex.result import Exportable
+from hurex.sparh.dependence import check_floor
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import coverage
-
-ALL = "(all)"
+from hurex.stats.lines import POOLED
 
 
 def analyse(
@@ -76,8 +75,7 @@ def analyse(
         DataError: A file is faulty, or names an event that the model lacks.
         UsageError: A name is unknown, a value is out of range, or the outcomes cannot be added.
     """
-    if joint_floor is not None and not 0 <= joint_floor <= 1:
-        raise UsageError("--joint-floor must be a probability, such as 1E-5.")
+    check_floor(joint_floor)
     read, outcomes = choosing.chosen(model, choosing.by_kind(end_state, sequence, fault_tree))
     sheet = Sheet.read(dependence) if dependence else None
     request = _Request(
@@ -188,18 +186,14 @@ def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
     found = request.combinations(outcomes)
     total, totals = found.total, _totals(request, outcomes)
     if len(outcomes) > 1:
-        together = {"name": ALL, **_row(request, outcomes, found), "kind": outcomes[0].kind}
+        together = {"name": POOLED, **_row(request, outcomes, found), "kind": outcomes[0].kind}
         totals = pd.concat([pd.DataFrame([together]), totals], ignore_index=True)
     if any(event.distribution for event in events.values()):
         limits = changes.spread(model, total, events, found.joint, request.level, request.seed)
         totals.loc[0, ["lower", "upper"]] = limits
     ranked, sheets = importance.ranked(model, total, request.human), worksheets.table(model)
-    after, parts = (
-        total.matrix(changes.means(events)),
-        changes.parts(model, total, events, found.joint),
-    )
-    single = (total.combinations.sizes < 2)[:, None]
-    (base,), (apart,) = total(), total(joint=lambda p: total.combinations.products(p) * single)
+    after = total.matrix(changes.means(events))
+    parts = changes.parts(model, total, events, found.joint)
     name = listed((each.name for each in outcomes), 3)
     return PsaResult(
         table=ranked,
@@ -223,8 +217,8 @@ def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
         subject=name,
         combinations=found,
         new_events=events,
-        human_share=importance.human_share(total),
-        combined_share=1 - apart / base if base else np.nan,
+        human_share=importance.share_with(total, failures=1),
+        combined_share=importance.share_with(total, failures=2),
         all_dependent=total(joint=found.complete)[0],
     )
 

@@ -98,9 +98,8 @@ class Combinations:
         own = self.answers.get(key := self.key(events))
         if own and own.whole:
             return self._applied(events, own, ANSWERED)
-        p = self.total.matrix()
         parts = [self._applied(events, a, FROM_PARTS) for k, a in self.answers.items() if k < key]
-        parts.sort(key=lambda each: -_product(each.chain, p)[0])
+        parts.sort(key=lambda each: -_product(each.chain, self.total.values))
         if own:
             parts.insert(0, self._applied(events, own, "answered in part"))
         if not parts:

@@ -17,13 +17,18 @@ FUSSELL_VESELY, RAW = 0.005, 2.0
 """Above either, an event is customarily called significant."""
 
 
+def extremes(total: Total, events: Sequence[int], values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """T(0) and T(1), each (events,). The other events keep their `values`, (events, 1)."""
+    itself = np.eye(len(events), dtype=bool)
+    return tuple(total(Cases(events, np.where(itself, p, values))) for p in (0, 1))
+
+
 def ranked(model: Model, total: Total, human: Sequence[int]) -> pd.DataFrame:
     cut = total.cut_sets
     number = np.bincount(cut.events, minlength=len(model.names))
     events = [code for code in human if number[code]]
     values, (base,) = total.values[events], total()
-    itself = np.eye(len(events), dtype=bool)
-    never, always = (total(Cases(events, np.where(itself, p, values[:, None]))) for p in (0, 1))
+    never, always = extremes(total, events, values[:, None])
     base = base or np.nan
     table = model.events.iloc[events][["event", "description"]].assign(
         hep=values,
@@ -44,8 +49,8 @@ def ranked(model: Model, total: Total, human: Sequence[int]) -> pd.DataFrame:
     )
 
 
-def human_share(total: Total) -> float:
-    """Of the total, in cut sets with a human failure."""
-    none = (total.combinations.sizes == 0)[:, None]
-    (base,), (without,) = total(), total(joint=lambda _: none)
+def share_with(total: Total, failures: int) -> float:
+    """Of the total, in cut sets with at least so many human failures."""
+    fewer = (total.combinations.sizes < failures)[:, None]
+    (base,), (without,) = total(), total(joint=lambda p: total.combinations.products(p) * fewer)
     return float(1 - without / base) if base else np.nan

@@ -17,9 +17,7 @@ from hurex.tables.table import ReadOptions
 
 
 def _is_xml(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with inflated(path) as content, content.open("rb") as file:
+    with path.open("rb") as file:
         start = file.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     return start.startswith((b"<?xml", b"<report", b"<opsa-mef", b"<!"))
 
@@ -29,9 +27,9 @@ def _of_a_tool(path: Path, kinds: Collection[str]) -> Model | None:
     try:
         if is_export(path):
             return mard.read(path, kinds)
-        if _is_xml(path):
+        if path.is_file():
             with inflated(path) as content:
-                return scram.read(content)
+                return scram.read(content) if _is_xml(content) else None
     except OSError as error:
         raise refuse(str(path), f"{error.strerror or error}. Check the path.") from error
     return None

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, Problem
-from hurex.names import code_key, file_key, key, listed, plain, quote
+from hurex.names import code_key, file_key, listed, plain, quote
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.model import END_STATE, USUAL, Model, Outcome, coded
 from hurex.tables.numbers import read_numbers
 from hurex.tables.reader import read_table
 from hurex.tables.table import Column, Table
-from hurex.taxonomy.attributes import FLAG_WORDS
+from hurex.taxonomy.attributes import flag_of
 
 _REQUIRED = ("cut_set", "event", "probability")
 _OPTIONAL = ("frequency", "end_state", "description", "synthetic")
@@ -38,7 +38,7 @@ def numbers(column: Column, problems: list[Problem], most: float = 1.0) -> np.nd
 
 
 def is_synthetic(table: Table) -> bool:
-    return any(FLAG_WORDS.get(key(text)) == "true" for text in table.column("synthetic").texts)
+    return any(flag_of(text) == "true" for text in table.column("synthetic").texts)
 
 
 def read(path: Path) -> Model:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from hurex.events import BasicEvent
-from hurex.psa import changes
+from hurex.psa import changes, importance
 from hurex.psa.model import Model, Outcome
-from hurex.psa.total import Cases, Total
+from hurex.psa.total import Total
 
 MORE_RUNS = 10
 
@@ -27,12 +27,8 @@ def of_runs(
     worth: Mapping[str, float],
 ) -> pd.DataFrame:
     """`worth` has each event's m."""
-    total, (codes, means) = (
-        Total(model, outcomes, None, varied=list(events)),
-        changes.means(events),
-    )
-    itself = np.eye(len(codes), dtype=bool)
-    never, always = (total(Cases(codes, np.where(itself, p, means))) for p in (0, 1))
+    codes, means = changes.means(events)
+    never, always = importance.extremes(Total(model, outcomes, None, varied=codes), codes, means)
     variance = (always - never) ** 2 * [changes.percentiles(each).var() for each in events.values()]
     share = variance / (variance.sum() or np.nan)
     known = np.array([worth[each.name] for each in events.values()])

@@ -35,6 +35,11 @@ class Dependence:
         return {0: p, 1: "1", 2: f"(1 + {p}) / 2"}.get(k, f"(1 + {k - 1} × {p}) / {k}")
 
 
+def check_floor(joint_floor: float | None) -> None:
+    if joint_floor is not None and not 0 <= joint_floor <= 1:
+        raise UsageError("--joint-floor must be a probability, such as 1E-5.")
+
+
 def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
     if crew == "different":
         return "moderate" if time == "close" else "low"

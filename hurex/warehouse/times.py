@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -60,11 +61,7 @@ def estimate(
         )
     elif step and (elapsed := moments.numeric_elapsed(selection)):
         absent = queries.without_step(selection.of_whole_runs(), elapsed, *step)
-        if len(absent):
-            notices.append(
-                f"Left out, having no row for this step: {listed(absent.record, 5)}. If it was due "
-                "there, the chance of being late is too low; record it as omitted."
-            )
+        notices += _left_out(absent, "no row for this step")
     times = counting.with_settings(times)
     request = Request(
         available=limit,
@@ -93,14 +90,18 @@ def _available(given: float | str) -> Available:
     return Available(ends[0], ends[-1])
 
 
+def _left_out(runs: pd.DataFrame, having: str) -> Iterator[str]:
+    if len(runs):
+        yield (
+            f"Left out, having {having}: {listed(runs.record, 5)}. If it was due there, the chance "
+            "of being late is too low; record it as omitted."
+        )
+
+
 def _with_absent(times: pd.DataFrame, absent: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     """`absent` are the runs with no row for the step. Those that ended before it are unfinished."""
     stopped = absent[absent.stopped].drop(columns="stopped").reset_index(drop=True)
-    if passed := listed(absent.record[~absent.stopped], 5):
-        notices.append(
-            f"Left out, having other steps and no row for this one: {passed}. If it was due "
-            "there, the chance of being late is too low; record it as omitted."
-        )
+    notices += _left_out(absent[~absent.stopped], "other steps and no row for this one")
     if stopped.empty:
         return times
     notices.append(

@@ -160,3 +160,9 @@ def test_a_floor_gives_no_event_a_probability_above_1(write):
 def test_a_level_that_spar_h_raises_is_named():
     book = answer([FEED, BLEED, SWAP], order=[1, 2, 3], dependence=["", "zero", "zero"])
     assert any(f"was raised for {SWAP}" in text for text in ranked(dependence=book).notices)
+
+
+def test_an_answer_on_a_single_event_is_refused(write):
+    answers = write("combination,event,order,dependence\nA,A,1,zero\n", "answers.csv")
+    with pytest.raises(DataError, match="row 2, combination: it needs two events"):
+        analyse(write(THREE), "*", dependence=answers)

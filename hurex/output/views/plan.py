@@ -27,17 +27,21 @@ def _goal(result: PlanResult) -> str:
     return f"an error factor of {asked.target:g} or less"
 
 
+def _range_of(needed: pd.Series, one: str, many: str) -> Iterator[str]:
+    needed = needed[needed.fillna(0) > 0]
+    if len(needed):
+        least = f"{needed.min():,} to " if needed.nunique() > 1 else ""
+        yield f"{len(needed):,} would need {least}{plural(needed.max(), one, many)}."
+
+
 def lead(result: PlanResult) -> str:
     table = result.table
     if table.empty:
         return "No cell has data to plan from."
     need = table.opportunities_needed
     said = [f"{have((need == 0).sum(), len(table), 'cell')} {_goal(result)}."]
-    for unit, needed in (("run", table.runs_needed), ("opportunity", need[table.runs.isna()])):
-        if len(needed := needed.dropna()[lambda each: each > 0]):
-            least = f"{needed.min():,} to " if needed.nunique() > 1 else ""
-            units = unit if needed.max() == 1 else {"run": "runs"}.get(unit, "opportunities")
-            said.append(f"{len(needed):,} would need {least}{needed.max():,} more {units}.")
+    said += _range_of(table.runs_needed, "more run", "more runs")
+    said += _range_of(need[table.runs.isna()], "more opportunity", "more opportunities")
     if never := need.isna().sum():
         said.append(f"For {never:,}, more runs of the same crews and scenarios may never do.")
     events = result.tables.get("events")
@@ -180,12 +184,10 @@ def plot(result: PlanResult, figure: Figure) -> str:
     if table.empty:
         return figures.nothing(axes, "No cell needs more.", f"More data for {_goal(result)}")
     need = table[["runs_needed", "runs_lower", "runs_upper", "runs_with_those"]].astype(float)
+    need = need.set_axis(["needed", "lower", "upper", "new"], axis=1)
     if table.runs.isna().any():
-        unit, need = (
-            "opportunities",
-            need.assign(runs_needed=table.opportunities_needed) * [1, *[np.nan] * 3],
-        )
-    need = need.astype(float).set_axis(["needed", "lower", "upper", "new"], axis=1)
+        unit, needed = "opportunities", table.opportunities_needed.astype(float)
+        need = need.assign(needed=needed, lower=np.nan, upper=np.nan, new=np.nan)
     labels = [f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" for r in table.itertuples()]
     need["place"] = figures.rows_axes(axes, labels)
     figure.set_figheight(figures.height_for(len(labels)))
