@@ -19,6 +19,12 @@ def test_scenarios_that_differ(truth):
     assert scores["a finding"] <= 0.1
 
 
+def test_steps_that_every_scenario_shares():
+    used = [estimators.fit, estimators.firth]
+    scores = table.scores(TRUTHS["the same, 2 of 10 steps marked"], used, range(5))
+    assert scores[["fit, task", "calibrate, firth"]].min() >= 0.7
+
+
 def test_scenarios_that_are_alike_cost_little():
     used = [estimators.hep, estimators.update, estimators.findings]
     scores = table.scores(TRUTHS["a task effect of 4"], used, range(6))

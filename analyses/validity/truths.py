@@ -129,6 +129,38 @@ class Truth:
         )
 
 
+@dataclass(frozen=True)
+class OneProcedure(Truth):
+    """Every scenario has the same named steps, so a HEP is about those. An odds ratio is not."""
+
+    each: int = 4
+    steps: int = 10
+    marked: int = 5
+    """So many of each task type's steps have the attribute `of_task`."""
+
+    def study(self, random: np.random.Generator) -> Study:
+        runs, effects, _ = self.runs(random)
+        marked = np.arange(self.steps) < self.marked
+        # (steps, task types)
+        of_steps = logit(self.rates) + random.normal(0, self.step_sd, (self.steps, len(TASKS)))
+        of_steps += np.log(self.task_effect) * marked[:, None]
+        errors = random.binomial(self.each, expit(of_steps[:, :, None] + effects.T))
+        parts = [
+            runs.assign(
+                procedure="P",
+                step=f"{task + 1}-{step + 1}",
+                task_type=TASKS[task],
+                of_task="yes" if marked[step] else "no",
+                opportunities=self.each,
+                errors=errors[step, task],
+            )
+            for step, task in np.ndindex(of_steps.shape)
+        ]
+        others = self.effects(np.random.default_rng(0), _POPULATION // self.steps)
+        heps = expit(of_steps[:, None] + others).mean(axis=(0, 1))
+        return Study(pd.concat(parts, ignore_index=True), dict(zip(TASKS, heps, strict=True)))
+
+
 _ALIKE = Truth(scenario_sd=0)
 TRUTHS = {
     "nothing differs": replace(_ALIKE, crew_sd=0),
@@ -151,4 +183,7 @@ TRUTHS = {
     "2 crews": Truth(crews=2, crew_sd=0.7, scenario_sd=0.3),
     "a task effect of 4": replace(_ALIKE, task_effect=4, rates=(0.02,) * 4),
     "the same, scenarios differ": Truth(task_effect=4, rates=(0.02,) * 4),
+    "one procedure, steps differ": OneProcedure(step_sd=0.7),
+    "the same, 2 of 10 steps marked": OneProcedure(step_sd=0.7, marked=2),
+    "one procedure, a task effect of 4": OneProcedure(task_effect=4, rates=(0.02,) * 4),
 }

@@ -12,7 +12,7 @@ from scipy.special import expit, logit, stdtrit, xlogy
 
 from hurex.errors import UsageError
 from hurex.names import plural
-from hurex.stats.structure import CREW, RECORD, SETTING, setting_noun
+from hurex.stats.structure import CREW, OF_STEP, RECORD, SETTING, STEP, repeated_steps, setting_noun
 
 BETTER, UNCLEAR, NO_BETTER, CANNOT = "better", "unclear", "no better", "cannot validate"
 MIN_GROUPS = 4
@@ -27,7 +27,7 @@ class Split:
     groups: np.ndarray
     fold: np.ndarray
     unit: str
-    """What a group is: `scenario`, `procedure`, `crew`, `record` or `context`."""
+    """What a group is: `scenario`, `procedure`, `crew`, `record`, `context` or `step`."""
     caveat: str = ""
 
     @property
@@ -80,19 +80,35 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
             groups, unit = coarser, label
         elif name == SETTING:
             caveat = f" The {len(names):,} {noun}s were not, so scores may not hold for a new one."
-    if named is not None:
-        return Split(groups, named, unit, caveat)
-    if folds is None:
-        folds = SINGLY if groups.max() < SINGLY else FOLDS
-    return Split(groups, _dealt(groups, int(folds), seed), unit, caveat)
+    fold = _dealt(groups, folds, seed) if named is None else named
+    if steps_recur(rows, fold):
+        caveat += " The steps were not, so scores may not hold for other steps."
+    return Split(groups, fold, unit, caveat)
+
+
+def steps_recur(rows: pd.DataFrame, fold: np.ndarray) -> bool:
+    """Whether a step that is held out is also among those that predict it."""
+    if OF_STEP not in rows:
+        return False
+    step = repeated_steps(rows)
+    return _divides(fold[step >= 0], step[step >= 0])
+
+
+def of_steps(rows: pd.DataFrame, seed: int) -> Split:
+    """Holds out whole steps. Rows with no repeated step go by their record."""
+    step, others = repeated_steps(rows), group_codes(rows, [])
+    groups = np.unique(np.where(step < 0, step.max() + 1 + others, step), return_inverse=True)[1]
+    return Split(groups, _dealt(groups, None, seed), STEP)
 
 
 def _divides(fold: np.ndarray, groups: np.ndarray) -> bool:
     return bool((pd.Series(fold).groupby(groups).nunique() > 1).any())
 
 
-def _dealt(groups: np.ndarray, folds: int, seed: int) -> np.ndarray:
-    if folds < 2:
+def _dealt(groups: np.ndarray, folds: int | str | None, seed: int) -> np.ndarray:
+    if folds is None:
+        folds = SINGLY if groups.max() < SINGLY else FOLDS
+    if (folds := int(folds)) < 2:
         raise UsageError("--folds must be 2 or more.")
     from sklearn.model_selection import GroupKFold
 

@@ -20,6 +20,9 @@ SETTING = "\0setting"
 """The counts' column for the scenario, or the procedure where there is none. Its levels say which,
 as in "scenario Tube rupture". No attribute can have this name."""
 COLUMNS = (CREW, RECORD, SETTING)
+STEP, OF_STEP = "step", "\0step"
+"""The counts for a PSF's effect also have `OF_STEP`, the step within its procedure. Every crew does
+the same steps, so one hard step would otherwise pass for an effect of whatever describes it."""
 
 
 class Pairs(NamedTuple):
@@ -53,6 +56,14 @@ def codes_of(rows: pd.DataFrame, name: str, which: np.ndarray | slice = slice(No
     if isinstance(rows[name].dtype, pd.CategoricalDtype):
         return np.asarray(rows[name].array.codes[which], np.int64)
     return np.asarray(pd.factorize(rows[name], sort=True)[0][which])
+
+
+def repeated_steps(rows: pd.DataFrame) -> np.ndarray:
+    """Each row's step, from 0 up; -1 if it has none, or if that had only one opportunity."""
+    step = codes_of(rows, OF_STEP) + 1
+    repeated = np.bincount(step, rows.opportunities.to_numpy(float), 1) > 1
+    repeated[0] = False
+    return np.asarray(np.where(repeated, repeated.cumsum() - 1, -1)[step])
 
 
 @dataclass(frozen=True, eq=False)

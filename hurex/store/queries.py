@@ -20,7 +20,10 @@ STAND_IN, COUNTED = "\0procedure", "\0counted"
 scenario, and whether an error passes the filters on its outcome."""
 RECOVERED, ACT = "\0recovered", "\0act"
 """Two more: `true` or `false` where an error's recovery is known, and each error's own key."""
+OWN_STEP = "\0own step"
+"""The step with its procedure, or else its scenario, since each procedure has a step 1."""
 _KEYS = IDENTIFIERS | {
+    OWN_STEP: """coalesce(p."procedure", c.name, '') || ' #' || p.step""",
     STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END',
     RECOVERED: """CASE
         WHEN p.id IN (SELECT performance_id FROM unsafe_act WHERE recovered) THEN 'true'

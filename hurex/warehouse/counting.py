@@ -11,7 +11,7 @@ from hurex.errors import UsageError
 from hurex.names import plural
 from hurex.stats import design, structure
 from hurex.stats.cells import COUNTED, Counted
-from hurex.stats.structure import CREW, RECORD, SCENARIO, SETTING
+from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
 from hurex.store import queries
 from hurex.store.selection import Selection
 from hurex.taxonomy import outcomes
@@ -32,6 +32,16 @@ def count(
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
     data = _scoped(selection, mode, counts, rated, shown_by)
     return replace(data, notices=[*data.notices, *design.doubts(data.counts, rated.to_numpy())])
+
+
+def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
+    """For the effects of PSFs. Fixed scenarios have fixed steps."""
+    if selection.scenarios_fixed:
+        return count(selection, mode, by)
+    data = count(selection, mode, [*by, queries.OWN_STEP])
+    if (step := data.counts.pop(queries.OWN_STEP)).notna().any():
+        data.counts[OF_STEP] = step
+    return data
 
 
 def count_errors(
@@ -139,9 +149,11 @@ def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else counts
 
 
-def count_pooled(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
+def count_pooled(
+    selection: Selection, mode: str | None, by: Sequence[str], *, steps: bool = False
+) -> Counted:
     """For a model of all task types, where the chosen ones are only those to report."""
-    data = count(selection.with_all_tasks(), mode, by)
+    data = (count_with_steps if steps else count)(selection.with_all_tasks(), mode, by)
     notices = list(data.notices)
     if selection.filters:
         notices.append("--where narrows the data that the model pools; --task would not.")

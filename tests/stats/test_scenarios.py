@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import logit
 
 import hurex
 from hurex import UsageError
@@ -23,6 +25,24 @@ def test_errors_that_gather_in_one_scenario(fault):
     assert "each scenario on its own" in store.hep(by="scenario").scope
     with pytest.raises(UsageError, match="scenario"):
         store.hep(fixed="crews")
+
+
+def test_an_effect_within_many_scenarios_is_no_surer_than_its_scatter(store):
+    scenario, crew, marked = np.indices((6, 8, 2)).reshape(3, -1)
+    errors = np.array([[5, 6], [6, 5], [4, 7], [6, 4], [4, 8], [5, 6]])
+    names = {"crew": crew, "scenario": scenario, "record": 8 * scenario + crew}
+    load(
+        store,
+        errors[scenario, marked],
+        100,
+        confusing_statement=np.array(["no", "yes"])[marked],
+        **names,
+    )
+    row = store.fit(force="confusing_statement").table.iloc[1]
+    # Student's t on the six scenarios' own log odds ratios.
+    each = np.diff(logit(errors / 100))[:, 0]
+    lower, upper = stats.ttest_1samp(each, 0).confidence_interval(0.9)
+    assert np.log(row.upper / row.lower) == pytest.approx(upper - lower, rel=0.05)
 
 
 def test_the_procedure_stands_in(fault):

@@ -24,6 +24,7 @@ from hurex.stats.bayes.design import thinned
 from hurex.stats.bayes.sampler import InferenceData, Posterior, Sampler
 from hurex.stats.bayes.summary import BayesSettings, checks
 from hurex.stats.cells import Counted
+from hurex.stats.structure import SCENARIO, STEP
 from hurex.version import __version__
 
 if TYPE_CHECKING:
@@ -134,9 +135,8 @@ def _by_firth(rated: RatedCounts, settings: BayesSettings) -> _Estimated:
     found = firth.by_firth(
         rated.layout, rated.design, settings.priors, level=settings.level, seed=settings.seed
     )
-    name = " and ".join(
-        filter(None, [firth.clustered_by(rated.design), *rated.design.of_scenarios[:1]])
-    )
+    shared = [name for name in (SCENARIO, STEP) if name in rated.design.groups]
+    name = " and ".join(filter(None, [firth.clustered_by(rated.design), *shared]))
     clusters = f"and are clustered by {name}" if name else "and take counts as independent"
     return _Estimated(found, {}, [f"Firth's intervals allow for task types, {clusters}."])
 

@@ -64,7 +64,7 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
     beta = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
     nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
-    if "crew" in design.groups or design.of_scenarios:
+    if "crew" in design.groups or design.of_work:
         # The figure is that of the observed crews and scenarios, and its doubt that of new ones.
         new = nominal_logits(layout, design.n, beta, _for_new_groups(layout, design, draws, weight))
         nominal = new - np.median(new, axis=0) + np.median(nominal, axis=0)

@@ -21,11 +21,12 @@ from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, design_effects
+from hurex.stats.regression.allowances import Allowances
 from hurex.stats.regression.coefficients import MAX_PROFILED
 from hurex.stats.regression.logistic import Binomial, full_rank
-from hurex.stats.regression.sandwich import Sandwich, Spread, sandwich
-from hurex.stats.regression.scenarios import scenario_spread
-from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure
+from hurex.stats.regression.sandwich import Sandwich, sandwich
+from hurex.stats.regression.scenarios import ScenarioSpread, scenario_spread
+from hurex.stats.structure import CREW, RECORD, SCENARIO, STEP, Structure
 
 _WIDEST = 5
 """A log multiplier's standard error is held to this, so that its draws stay finite."""
@@ -103,26 +104,30 @@ class _Fit:
                 n=design.n[rows],
             )
 
-        name, plain = clustered_by(design), self.covariance.diagonal()
-        main = clustered(name)
-        scenarios = scenario_spread(
-            self.problem.x,
-            self.estimate,
-            self.covariance,
-            pattern=pattern,
-            structure=_structure(design).at(rows),
-            errors=design.errors[rows],
-            n=design.n[rows],
+        def shared(name: str) -> ScenarioSpread | None:
+            if name not in design.groups:
+                return None
+            return scenario_spread(
+                self.problem.x,
+                self.estimate,
+                self.covariance,
+                pattern=pattern,
+                structure=replace(_structure(design), scenario=design.groups[name]).at(rows),
+                errors=design.errors[rows],
+                n=design.n[rows],
+            )
+
+        name, plain, steps = clustered_by(design), self.covariance.diagonal(), shared(STEP)
+        allowances = Allowances(
+            main=clustered(name),
+            by_crew=clustered(CREW) if name != CREW else None,
+            by_scenario=shared(SCENARIO),
+            by_step=steps and steps.of_wholes(),
         )
-        few, tail, errors = clustered(CREW) if name != CREW else None, tails(level).upper, []
+        tail, errors = tails(level).upper, []
         for place, contrast in enumerate(np.eye(len(self.kept))):
-            found = main.spread(contrast) if main else Spread(0.0, np.inf)
-            found = found._replace(variance=max(found.variance, plain[place]))
             effect = self.kept[place] >= len(design.cells)
-            if few:
-                found = few.added_to(found, contrast, effect)
-            if scenarios:
-                found = scenarios.added_to(found, contrast, effect, level)
+            found = allowances.spread(contrast, plain[place], effect, level)
             errors.append(np.sqrt(found.variance) * stdtrit(found.df, tail) / ndtri(tail))
         return np.asarray(np.maximum(np.minimum(errors, _WIDEST) / np.sqrt(plain), 1))
 

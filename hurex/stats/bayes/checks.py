@@ -82,7 +82,7 @@ def _totals(
 def _with_new_crews(design: Design, draws: Draws, random: np.random.Generator) -> Draws:
     """A crew's own effect fits it by construction. New ones ask whether it is like the others."""
     fresh = dict(draws)
-    for name in [name for name in design.groups if name not in design.of_scenarios]:
+    for name in [name for name in design.groups if name not in design.of_work]:
         sd = draws[f"sd_{name}"][:, None]
         fresh[f"{name}_effect"] = sd * random.standard_normal(draws[f"{name}_effect"].shape)
     return fresh

@@ -70,7 +70,7 @@ class Design:
     errors: np.ndarray
     n: np.ndarray
     groups: dict[str, np.ndarray] = field(default_factory=dict)
-    """Each row's number, or -1, in `crew`, `record`, `crew_cell`, `scenario`, `scenario_cell`."""
+    """Each row's number, or -1, in each of the groups that `groups.MAX_GROUPS` names."""
     covariates: Covariates | None = None
     centres: np.ndarray | None = None
     """Each mode's prior log odds, in place of the common centre."""
@@ -92,10 +92,15 @@ class Design:
         return [name for name in ("scenario", "scenario_cell") if name in self.groups]
 
     @property
+    def of_work(self) -> list[str]:
+        """The groups that every crew shares."""
+        return [name for name in ("scenario", "scenario_cell", "step") if name in self.groups]
+
+    @property
     def crossed(self) -> list[str]:
         """The groups beside the crews', from the coarsest to the finest."""
         records = ["record"] if "record" in self.groups and self.leader != "record" else []
-        return [*self.of_scenarios, *records]
+        return [*self.of_work, *records]
 
     def coords(self) -> dict[str, Sequence[object]]:
         """The model's dimensions."""
@@ -180,7 +185,7 @@ class Design:
 
     def new_spread(self, draws: Draws, typical_crew: bool) -> np.ndarray:
         """That of the effects which a HEP averages over."""
-        return self.spread(draws, self.of_scenarios if typical_crew else None)
+        return self.spread(draws, self.of_work if typical_crew else None)
 
     def with_groups(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Draws by rows of the log odds with the effects that a row names, and of the variance

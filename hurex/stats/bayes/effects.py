@@ -139,7 +139,7 @@ def _problem(data: Counted, request: Request, notices: list[str]) -> _Problem:
         by.append("group")
     size = sum(len(term.labels) for term in screen(rows, asked.free, (), asked.reference).free)
     record = groups.records_or_contexts(rows, asked.contexts, size)
-    grouped = groups.collapse(rows, by, notices, record)
+    grouped = groups.collapse(groups.without_rare_steps(rows, notices), by, notices, record)
     design = pooling.cell_design(keys, grouped)
     terms = screen(grouped.rows, asked.free, (), asked.reference)
     if len(design.n) > MAX_ROWS or size > MAX_COEFFICIENTS:

@@ -1,4 +1,4 @@
-"""Which differences between crews, records, scenarios and contexts a model can allow for."""
+"""Which differences between crews, records, scenarios, steps and contexts a model can allow for."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from hurex.names import plural
 from hurex.stats.holdout import group_codes
-from hurex.stats.structure import SETTING
+from hurex.stats.structure import OF_STEP, SETTING, repeated_steps
 
 MAX_GROUPS = {
     "crew": 2_000,
@@ -18,6 +18,7 @@ MAX_GROUPS = {
     "crew_cell": 4_000,
     "scenario": 2_000,
     "scenario_cell": 4_000,
+    "step": 4_000,
 }
 SPARE_CONTEXTS = 10
 """Contexts needed beyond a model's coefficients before their own scatter can be estimated."""
@@ -27,6 +28,7 @@ _BETWEEN = {
     "crew_cell": "one crew's task types",
     "scenario": "scenarios",
     "scenario_cell": "one scenario's task types",
+    "step": "steps",
 }
 _COLUMNS = {name: f"{name} group" for name in MAX_GROUPS}
 
@@ -75,6 +77,19 @@ def records_or_contexts(
     return codes if spare >= SPARE_CONTEXTS else np.where(unnamed, -1, codes)
 
 
+def without_rare_steps(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """A row with no step is averaged over steps. Where most are such, sampling is far slower."""
+    named = rows.opportunities[repeated_steps(rows) >= 0].sum()
+    if not 0 < named < rows.opportunities.sum() / 2:
+        return rows
+    notices.append(
+        f"Only {named:,} of {rows.opportunities.sum():,} opportunities name their step, so "
+        "differences between steps are left out, and intervals may be too narrow. To allow for "
+        "them, choose the sources that name steps with --where."
+    )
+    return rows.drop(columns=OF_STEP)
+
+
 def _usable(
     rows: pd.DataFrame, record: np.ndarray | None, notices: list[str]
 ) -> dict[str, np.ndarray]:
@@ -91,6 +106,11 @@ def _usable(
         # Where each run has a scenario of its own, the runs' effects are the scenarios'.
         if scenario.max() != named_record.max() or scenario.max() == crew.max():
             candidates["scenario_cell"] = _codes(rows["cell"], _named(scenario))
+    if OF_STEP in rows:
+        step = _codes(rows["cell"], _named(repeated_steps(rows)))
+        # A task type's only step is that task type.
+        if step.max() + 1 > rows["cell"][step >= 0].nunique():
+            candidates["step"] = step
     groups: dict[str, np.ndarray] = {}
     for name, codes in candidates.items():
         partition = pd.factorize(_named(codes))[0]
@@ -115,7 +135,8 @@ def collapse(
     if not groups:
         notices.append("The model has no crews or records, so counts are taken as independent.")
     elif not {"crew", "record"} & set(groups):
-        notices.append("The model has no crews or records, so it allows only for scenarios.")
+        kinds = " and ".join(_BETWEEN[name] for name in ("scenario", "step") if name in groups)
+        notices.append(f"The model has no crews or records, so it allows only for {kinds}.")
     elif (alone := np.all([codes < 0 for codes in groups.values()], axis=0)).any():
         cells = plural(rows["cell"][alone].nunique(), "cell")
         notices.append(f"Counts with no crew or record, in {cells}, are taken as independent.")

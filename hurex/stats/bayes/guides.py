@@ -117,7 +117,7 @@ def _bend(rates: np.ndarray) -> np.ndarray:
 def _slope_guides(
     design: Design, units: Units, weight: np.ndarray, residual: np.ndarray, at: Draws
 ) -> dict[str, np.ndarray]:
-    """Cells by columns. A contrast between crews or scenarios counts for less than one within."""
+    """Cells by columns. A contrast counts for less between crews, scenarios or steps."""
     x = design.covariates
     assert x
     between = np.full(len(design.cells), 0.1 if design.leader else 0.0)
@@ -135,12 +135,13 @@ def _slope_guides(
         lost = between[cell] / (1 + between[cell] * unit_weight)
         precision[cell] = (own @ values**2 - lost @ sums**2).clip(0)
         score[cell] = residual[rows] @ values
-        if design.of_scenarios:
-            scenario = design.groups[design.of_scenarios[0]][rows] + 1
-            variance = sum(_sd(at, name) ** 2 for name in design.of_scenarios)
-            sums = np.zeros((scenario.max() + 1, values.shape[1]))
-            np.add.at(sums, scenario, own[:, None] * values)
-            lost = variance / (1 + variance * np.bincount(scenario, own))
+        steps = [name for name in design.of_work if name not in design.of_scenarios]
+        for names in filter(None, (design.of_scenarios, steps)):
+            cluster = design.groups[names[0]][rows] + 1
+            variance = sum(_sd(at, name) ** 2 for name in names)
+            sums = np.zeros((cluster.max() + 1, values.shape[1]))
+            np.add.at(sums, cluster, own[:, None] * values)
+            lost = variance / (1 + variance * np.bincount(cluster, own))
             kept = 1 - lost @ sums**2 / (own @ values**2).clip(1e-12)
             precision[cell], score[cell] = kept * precision[cell], kept * score[cell]
         if at:

@@ -30,7 +30,7 @@ def build(design: Design, priors: Priors) -> pm.Model:
 
         unseen = pt.zeros(len(design.n))  # the variance of effects that a row does not name
         factor = cell_factors(design)[design.cell] if design.personal else None
-        for name, codes in design.groups.items():  # crews, records and scenarios
+        for name, codes in design.groups.items():  # crews, records, scenarios and steps
             sd, z = spread(name), pm.Normal(f"z_{name}", dims=name)
             effect = pm.Deterministic(f"{name}_effect", sd * z, dims=name)
             weight = factor if name in design.personal else 1

@@ -42,6 +42,8 @@ class Priors:
     """Between scenarios, which are written to differ: one may well be three times as hard."""
     scenario_cell_sd: float = 0.7
     """The spread of one scenario between cells: each has its own hard steps."""
+    step_sd: float = 0.7
+    """Between the named steps of one task type, beyond what their attributes explain."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
         values = {}

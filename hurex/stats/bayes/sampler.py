@@ -19,6 +19,7 @@ from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.graph.inputs import arrays
 from hurex.stats.bayes.graph.layout import Layout
 from hurex.stats.bayes.graph.packing import pack
+from hurex.stats.bayes.groups import MAX_GROUPS
 from hurex.stats.bayes.mixing import mixing
 from hurex.stats.bayes.priors import Priors
 
@@ -31,7 +32,7 @@ InferenceData: TypeAlias = Any
 
 CHAINS = 4
 MAX_RHAT, MIN_ESS = 1.01, 400
-_SCALED = ("z_crew", "z_record", "z_crew_cell", "z_scenario", "z_scenario_cell", "z_deviation")
+_SCALED = (*(f"z_{name}" for name in MAX_GROUPS), "z_deviation")
 
 
 @dataclass(frozen=True)

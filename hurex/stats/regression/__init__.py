@@ -9,7 +9,8 @@ The finer rules, which the manual leaves out:
 - Separation is decided by linear programming. Beyond 60 coefficients, Firth's intervals are Wald's.
 - Clusters only ever widen an interval. They are crews, or records with under four crews; two or
   three crews add their variance by moments, and so does a level that lies in one cluster. An effect
-  with over 75% of its information between crews or scenarios is judged on their number.
+  with over 75% of its information between crews, scenarios or steps is judged on their number.
+  Any effect gets at least CR2's interval over scenarios or steps, if that has 3 degrees of freedom.
 - Up to 20 groups are held out one at a time, and more in 10 folds. A level that a fold has not seen
   is predicted as the reference. The data cannot validate with under four groups, or if a model
   fails while half of the errors are in such levels.

@@ -12,9 +12,20 @@ from hurex.names import NOT_RECORDED, listed
 from hurex.stats import MIN_CREWS, structure
 from hurex.stats.regression.coefficients import ML, Estimates
 from hurex.stats.regression.sandwich import MAINLY, Sandwich, sandwich
-from hurex.stats.regression.scenarios import scenario_spread
+from hurex.stats.regression.scenarios import ScenarioSpread, scenario_spread
 from hurex.stats.regression.terms import Term
-from hurex.stats.structure import CREW, RECORD, SCENARIO, SETTING, Structure, either, pairs
+from hurex.stats.structure import (
+    CREW,
+    OF_STEP,
+    PROCEDURE,
+    RECORD,
+    SCENARIO,
+    SETTING,
+    STEP,
+    Structure,
+    either,
+    pairs,
+)
 
 AUTO = "auto"
 FEW_CLUSTERS = 8
@@ -35,6 +46,10 @@ def between_crews(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
 def between_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
     noun = structure.setting_noun(rows)
     return _between([term for term in terms if noun not in term.attributes], rows, SETTING)
+
+
+def between_steps(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
+    return _between([term for term in terms if STEP not in term.attributes], rows, OF_STEP)
 
 
 def within_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
@@ -75,10 +90,26 @@ def _sandwich(fit: Estimates, rows: pd.DataFrame, cluster: np.ndarray) -> Sandwi
     )
 
 
+def _spread(fit: Estimates, rows: pd.DataFrame, clusters: np.ndarray) -> ScenarioSpread | None:
+    """Between scenarios or steps."""
+    return scenario_spread(
+        fit.patterns.design()[:, fit.kept],
+        fit.beta,
+        fit.covariance,
+        pattern=fit.patterns.of_row,
+        structure=replace(Structure.of(rows), scenario=clusters),
+        errors=rows.errors.to_numpy(float),
+        n=rows.opportunities.to_numpy(float),
+    )
+
+
+def _modelled(fit: Estimates) -> set[str]:
+    return {name for term in fit.patterns.terms for name in term.attributes}
+
+
 def _chosen(fit: Estimates, rows: pd.DataFrame, asked: str) -> tuple[str, np.ndarray]:
     """What to cluster by. A record stands in for a missing crew, and the other way round."""
-    modelled = {name for term in fit.patterns.terms for name in term.attributes}
-    unnamed = np.full(len(rows), -1)
+    modelled, unnamed = _modelled(fit), np.full(len(rows), -1)
     crew, record = (unnamed if n in modelled else codes_of(rows, n) for n in (CREW, RECORD))
     if asked == AUTO:
         asked = CREW if crew.max() + 1 >= MIN_CREWS or record.max() <= crew.max() else RECORD
@@ -93,7 +124,8 @@ def with_clusters(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[
     if fit.separation and fit.estimator == ML:
         remarks.append("The intervals are not clustered: the estimates are not finite.")
         return fit
-    fit = _with_scenarios(_with_crews(fit, rows, asked, remarks), rows, asked, remarks)
+    for widen in (_with_crews, _with_scenarios, _with_steps):
+        fit = widen(fit, rows, asked, remarks)
     if not fit.clusters:
         remarks.append(
             "The intervals are not clustered: too few clusters. Opportunities are taken as "
@@ -102,7 +134,7 @@ def with_clusters(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[
     elif any(np.isinf(fit.std_error(contrast)) for contrast in np.eye(len(fit.beta))):
         remarks.append(
             "An interval is unbounded where the effect cannot be told from the difference between "
-            "so few crews, records or scenarios."
+            "so few crews, records, scenarios or steps."
         )
     return fit
 
@@ -111,24 +143,28 @@ def _with_scenarios(
     fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]
 ) -> Estimates:
     noun, terms = structure.setting_noun(rows), fit.patterns.terms
-    if asked == SCENARIO or any({noun, RECORD} & set(term.attributes) for term in terms):
+    if asked == SCENARIO or {noun, RECORD} & _modelled(fit):
         return fit
-    found = scenario_spread(
-        fit.patterns.design()[:, fit.kept],
-        fit.beta,
-        fit.covariance,
-        pattern=fit.patterns.of_row,
-        structure=Structure.of(rows),
-        errors=rows.errors.to_numpy(float),
-        n=rows.opportunities.to_numpy(float),
-    )
-    if not found:
+    if not (found := _spread(fit, rows, structure.codes_of(rows, SETTING))):
         return fit
     number = f"{found.sandwich.clusters:,} {noun}s"
     remarks.append(f"Intervals allow for differences between {number}.")
     if shared := listed(term.name for term in between_scenarios(terms, rows)):
         remarks.append(f"Judged on {number}, since it varies mainly between them: {shared}.")
     return replace(fit, by_scenario=found)
+
+
+def _with_steps(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]) -> Estimates:
+    """A model of named steps, procedures or scenarios is about those very steps."""
+    if OF_STEP not in rows or asked == STEP or {STEP, PROCEDURE, SCENARIO} & _modelled(fit):
+        return fit
+    if not (found := _spread(fit, rows, structure.repeated_steps(rows))):
+        return fit
+    number = f"{found.sandwich.clusters:,} steps"
+    remarks.append(f"Intervals allow for differences between {number}.")
+    if shared := listed(term.name for term in between_steps(fit.patterns.terms, rows)):
+        remarks.append(f"Judged on {number}, since it varies mainly between them: {shared}.")
+    return replace(fit, by_step=found.of_wholes())
 
 
 def _with_crews(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]) -> Estimates:
@@ -142,8 +178,7 @@ def _with_crews(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[st
         alone = rows.opportunities[cluster < 0].sum()
         remarks.append(f"{alone:,} opportunities are in no cluster, and are taken as independent.")
     crews = rows[CREW].nunique()
-    modelled = any(CREW in term.attributes for term in fit.patterns.terms)
-    if asked == AUTO and name == RECORD and crews > 1 and not modelled:
+    if asked == AUTO and name == RECORD and crews > 1 and CREW not in _modelled(fit):
         by_crew = _sandwich(fit, rows, either(codes_of(rows, CREW), codes_of(rows, RECORD)))
         fit = replace(fit, by_crew=by_crew)
         remarks.append(f"With only {crews} crews, the intervals may not hold for other crews.")

@@ -11,6 +11,7 @@ from scipy.special import expit, ndtri, stdtrit
 
 from hurex.errors import UsageError
 from hurex.stats import DEFAULT_LEVEL
+from hurex.stats.regression.allowances import Allowances
 from hurex.stats.regression.logistic import Binomial, full_rank, independent_columns
 from hurex.stats.regression.sandwich import Sandwich, Spread
 from hurex.stats.regression.scenarios import ScenarioSpread
@@ -31,14 +32,16 @@ class Estimates:
     separation: str | None
     sandwich: Sandwich | None = None
     by_crew: Sandwich | None = None
-    """Where there are too few crews to cluster by."""
     by_scenario: ScenarioSpread | None = None
+    by_step: ScenarioSpread | None = None
+
+    @property
+    def allowances(self) -> Allowances:
+        return Allowances(self.sandwich, self.by_crew, self.by_scenario, self.by_step)
 
     @property
     def clusters(self) -> int:
-        if self.sandwich:
-            return self.sandwich.clusters
-        return self.by_scenario.sandwich.clusters if self.by_scenario else 0
+        return self.allowances.clusters
 
     @property
     def profiled(self) -> bool:
@@ -50,14 +53,8 @@ class Estimates:
         return f"{kind}, clustered" if self.clusters else kind
 
     def spread(self, contrast: np.ndarray, level: float = DEFAULT_LEVEL) -> Spread:
-        """Clusters only ever widen: few of them can agree by chance."""
-        found = self.sandwich.spread(contrast) if self.sandwich else Spread(0.0, np.inf)
-        found = found._replace(variance=max(found.variance, contrast @ self.covariance @ contrast))
-        if self.by_crew:
-            found = self.by_crew.added_to(found, contrast, effect=not contrast[0])
-        if self.by_scenario:
-            found = self.by_scenario.added_to(found, contrast, not contrast[0], level)
-        return found
+        plain = contrast @ self.covariance @ contrast
+        return self.allowances.spread(contrast, plain, not contrast[0], level)
 
     def std_error(self, contrast: np.ndarray) -> float:
         return float(np.sqrt(self.spread(contrast).variance))

@@ -14,13 +14,18 @@ from scipy.special import expit, logit
 from hurex.names import listed
 from hurex.stats import holdout
 from hurex.stats.regression.candidates import Candidates
-from hurex.stats.regression.clustering import between_crews, between_scenarios, within_scenarios
+from hurex.stats.regression.clustering import (
+    between_crews,
+    between_scenarios,
+    between_steps,
+    within_scenarios,
+)
 from hurex.stats.regression.coefficients import estimate
 from hurex.stats.regression.logistic import full_rank
 from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.stepwise import Search, search
 from hurex.stats.regression.terms import Term
-from hurex.stats.structure import CREW, SETTING, setting_noun
+from hurex.stats.structure import CREW, SETTING, STEP, setting_noun
 
 
 class Validation(NamedTuple):
@@ -45,23 +50,56 @@ def validate(
     first = _judged(rows, terms, found, held, settings, lambda done: report(done / rounds))
     selected = _resampled(terms, rows, held, settings, lambda done: report((folds + done) / rounds))
     tables = first.tables | {"stability": _stability(selected, found, settings.resamples)}
-    of_crews = [term.name for term in between_crews(found.terms, rows)]
-    if held.unit == setting_noun(rows) and of_crews:
-        # A term of the crews can be tested only on crews that the model has not seen.
-        crews = rows.drop(columns=SETTING)
-        held = holdout.split(crews, settings.contexts, settings.folds, settings.seed)
-        if held.unit == CREW:
-            second = _judged(rows, terms, found, held, settings, lambda _: None)
-            more = second.tables["validation"]
-            more = more.assign(predictor=more.predictor + ", new crews")
-            both = pd.concat([tables["validation"], more], ignore_index=True)
-            confirmed = (*first.confirmed, *(n for n in second.confirmed if n in of_crews))
-            if len(of_crews) == len(found.terms):
-                return Validation(tables | second.tables, second.remarks, confirmed)
-            again = f"For {listed(of_crews)}: {' '.join(second.remarks)}"
-            remarks = [*first.remarks, again]
-            return Validation(tables | {"validation": both}, remarks, confirmed)
-    return first._replace(tables=tables)
+    checked = first._replace(tables=tables)
+    if held.unit == setting_noun(rows):
+        checked = _on_new_crews(checked, rows, terms, found, settings)
+    if holdout.steps_recur(rows, held.fold):
+        checked = _on_new_steps(checked, rows, terms, found, settings)
+    return checked
+
+
+def _on_new_crews(
+    first: Validation, rows: pd.DataFrame, terms: Candidates, found: Search, settings: FitSettings
+) -> Validation:
+    """A term of the crews can be tested only on crews that the model has not seen."""
+    if not (names := [term.name for term in between_crews(found.terms, rows)]):
+        return first
+    held = holdout.split(
+        rows.drop(columns=SETTING), settings.contexts, settings.folds, settings.seed
+    )
+    if held.unit != CREW:
+        return first
+    second = _judged(rows, terms, found, held, settings, _quietly)
+    confirmed = (*first.confirmed, *(name for name in second.confirmed if name in names))
+    if len(names) == len(found.terms):
+        return Validation(first.tables | second.tables, second.remarks, confirmed)
+    return _joined(first, second, names, CREW)._replace(confirmed=confirmed)
+
+
+def _on_new_steps(
+    first: Validation, rows: pd.DataFrame, terms: Candidates, found: Search, settings: FitSettings
+) -> Validation:
+    """A hard step is hard for every crew, so a term of the steps must hold at other steps too."""
+    coarser = [*between_scenarios(found.terms, rows), *between_crews(found.terms, rows)]
+    of_steps = [term.name for term in between_steps(found.terms, rows) if term not in coarser]
+    if not (names := [name for name in of_steps if name in first.confirmed]):
+        return first
+    second = _judged(rows, terms, found, holdout.of_steps(rows, settings.seed), settings, _quietly)
+    confirmed = tuple(n for n in first.confirmed if n not in names or n in second.confirmed)
+    return _joined(first, second, names, STEP)._replace(confirmed=confirmed)
+
+
+def _joined(first: Validation, second: Validation, names: list[str], unit: str) -> Validation:
+    """`second` tested the terms with these `names` again."""
+    more = second.tables["validation"]
+    more = more.assign(predictor=more.predictor + f", new {unit}s")
+    both = pd.concat([first.tables["validation"], more], ignore_index=True)
+    again = f"For {listed(names)}: {' '.join(second.remarks)}"
+    return Validation(first.tables | {"validation": both}, [*first.remarks, again])
+
+
+def _quietly(done: int) -> None:
+    """Progress is reported for the first way of holding out alone."""
 
 
 def _judged(
@@ -134,14 +172,15 @@ def _carried(
 ) -> list[str]:
     """A true effect of tasks would carry a chance one of scenarios or crews through the test. So
     those must beat the search without their kind. These are the ones that do not."""
-    between = {CREW: between_crews, setting_noun(rows): between_scenarios}.get(held.unit)
+    kinds = {CREW: between_crews, setting_noun(rows): between_scenarios, STEP: between_steps}
+    between = kinds.get(held.unit)
     of_groups = between([*terms.forced, *terms.free], rows) if between else []
     names = [term.name for term in tested if term in of_groups]
     if len(names) in (0, len(tested)):
         return []
     free, forced = ([t for t in each if t not in of_groups] for each in (terms.free, terms.forced))
     others = replace(terms, free=free, forced=forced)
-    without = _held_out(others, rows, held, settings, lambda _: None)
+    without = _held_out(others, rows, held, settings, _quietly)
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
     verdict = holdout.compare(p, without, errors, n, held.groups).verdict
     return [] if verdict == holdout.BETTER else names

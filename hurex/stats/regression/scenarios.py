@@ -1,11 +1,12 @@
-"""What scenarios add to the uncertainty of a regression's estimates.
+"""What scenarios, or steps, add to the uncertainty of a regression's estimates.
 
 A scenario may be harder as a whole, or in some of its steps, and every crew then shares that.
+A step that is named is a cluster of the same kind, in whichever scenarios it occurs.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, ndtri, stdtrit
@@ -15,6 +16,9 @@ from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, unshared_by_crews
 from hurex.stats.regression.sandwich import MAINLY, Sandwich, Spread, sandwich
 from hurex.stats.structure import Structure, distinct, pairs
+
+_ENOUGH = 3
+"""Degrees of freedom."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +54,19 @@ class ScenarioSpread:
             excess = spread.Excess(weights, np.array([gain * self.unshared]))
             (wider,) = spread.widened(np.array([finer.variance * to_normal]), excess, level)
             found = Spread(wider / to_normal, finer.df)
-        if not (effect and share > MAINLY):
-            return found
-        between = Spread(max(own.variance, plain), own.df)
-        return max(found, between, key=lambda each: stdtrit(each.df, tail) ** 2 * each.variance)
+        if effect and share > MAINLY:
+            return widest(found, Spread(max(own.variance, plain), own.df), level=level)
+        # The prior leans towards scenarios that are alike. Enough of them need no prior.
+        return widest(found, own, level=level) if effect and freedom >= _ENOUGH else found
+
+    def of_wholes(self) -> ScenarioSpread:
+        """If a cluster's effect is the same in all its contexts."""
+        return replace(self, by_context=np.zeros_like(self.by_context))
+
+
+def widest(*spreads: Spread, level: float) -> Spread:
+    tail = tails(level).upper
+    return max(spreads, key=lambda each: stdtrit(each.df, tail) ** 2 * each.variance)
 
 
 def scenario_spread(

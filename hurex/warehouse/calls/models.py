@@ -112,7 +112,8 @@ class ModelCalls(Calls):
                 predict=predict,
                 attributes=list(chosen.attributes),
             ).checked()
-            count = counting.count if settings.cluster or validate else counting.count_plainly
+            clustered = settings.cluster or validate
+            count = counting.count_with_steps if clustered else counting.count_plainly
             data = count(chosen, mode, settings.columns)
             if not settings.cluster:
                 data = replace(data, scope=counting.OBSERVED_ONLY)
@@ -258,7 +259,8 @@ class ModelCalls(Calls):
             )
             # A misspelt name is found now, and not after the sampling.
             context = {chosen.field(name): value for name, value in (predict or {}).items()}
-            data = counting.count_pooled(chosen, mode, by=[*asked.grouping, *asked.in_terms])
+            by = [*asked.grouping, *asked.in_terms]
+            data = counting.count_pooled(chosen, mode, by, steps=True)
             unoffered = variables.unoffered(chosen, psf, asked.in_terms)
         request = Request(variables=asked, settings=settings, validate=validate, predict=context)
         return data.annotate(estimate_effects(data, request, self.progress)).noting(unoffered)
@@ -325,7 +327,7 @@ class ModelCalls(Calls):
             asked = variables.choose(chosen, folds=folds)
             rules = load_crosswalk(crosswalk, chosen.taxonomy, published)
             notes = [name for name in chosen.notes if key(name) in rules.attributes()]
-            data = counting.count(chosen, mode, by=[*asked.grouping, *notes, "source"])
+            data = counting.count_with_steps(chosen, mode, [*asked.grouping, *notes, "source"])
             request = calibration.Request(
                 published=published,
                 crosswalk=rules,

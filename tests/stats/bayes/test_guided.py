@@ -15,7 +15,7 @@ from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler, quiet
 
 TASKS = ["Diagnosing", "Predicting", "Dynamic manipulation"]
-PRIORS = Priors(0.01, 1.1, 0.7, 1.2, 0.4, 0.6, 0.8, 0.9, 0.3, 0.2, 0.55, 0.35)
+PRIORS = Priors(0.01, 1.1, 0.7, 1.2, 0.4, 0.6, 0.8, 0.9, 0.3, 0.2, 0.55, 0.35, 0.45)
 
 
 def mixed_counts(columns):
@@ -29,6 +29,8 @@ def mixed_counts(columns):
         sparh_stress=random.choice(["nominal", "high"], 24),
         steps=random.integers(1, 5, 24),
         noise=np.where(rows.task_type == TASKS[0], random.choice(["yes", "no"], 24), "no"),
+        procedure="P",
+        step=(rows.record % 2 * 3 + rows.index % 3).astype(str).mask(rows.record == 4),
     )
     counts = {"opportunities": 60, "eoo": random.poisson(3, 24), "eoc": random.poisson(2, 24)}
     return rows[["task_type", *columns]].assign(**counts)
@@ -91,6 +93,8 @@ class Compiled:
         ("effects", ["record", "steps", "noise"]),
         ("effects", ["crew", "record", "sparh_stress", "steps", "noise"]),
         ("calibrate", ["crew", "record", "scenario", "sparh_stress"]),
+        ("calibrate", ["crew", "record", "scenario", "procedure", "step", "sparh_stress"]),
+        ("effects", ["procedure", "step", "sparh_stress"]),
     ],
     ids=str,
 )
@@ -102,6 +106,14 @@ def design(request, opera, monkeypatch):
         named = rows.get("record", rows.task_type).notna()
         store.load([part for _, part in rows.groupby(named)])
     return design_of(store, command, monkeypatch)
+
+
+def test_steps_are_modelled_only_if_most_rows_name_one(store, monkeypatch):
+    rows = mixed_counts(["crew", "record", "procedure", "step", "steps"]).dropna()
+    store.load(rows)
+    assert "step" in design_of(store, "effects", monkeypatch).groups
+    store.load(rows.drop(columns="step").assign(record="B" + rows.record, opportunities=99))
+    assert "step" not in design_of(store, "effects", monkeypatch).groups
 
 
 def slopes(function, point):

@@ -77,10 +77,10 @@ def _crossed_guides(layout: Layout, found: dict[str, np.ndarray], pilot: Draws |
     """Each group's guide, and how it moves with the effects that are placed before it."""
     design, weight, arrays = layout.design, found["row_weight"], Arrays()
     rows, cells = len(weight), len(design.cells)
-    # (rows, the effects so far). Only scenarios make up for the slopes: for records, that
-    # costs more than it saves.
+    # (rows, the effects so far). Only scenarios and steps make up for the slopes: for records,
+    # that costs more than it saves.
     earlier = no_slopes = sparse.csr_array((rows, count(layout.slopes)))
-    if design.covariates and design.of_scenarios:
+    if design.covariates and design.of_work:
         parts = [layout.by_cell(design.cell[r], design.centred(r)) for r in design.chunks()]
         earlier = sparse.vstack(parts, format="csr")
     in_cell = picks(design.cell, cells, weight / design.cell_sums(weight).clip(1e-12)[design.cell])

@@ -20,7 +20,7 @@ from hurex.stats.bayes.graph.row_plan import row_plan
 from hurex.stats.bayes.guides import Units
 
 Arrays = dict[str, np.ndarray | sparse.csr_array]
-CROSSED = ("scenario", "scenario_cell", "record")
+CROSSED = ("scenario", "scenario_cell", "step", "record")
 """The groups beside the crews, in the order in which they are placed."""
 NONE = np.zeros(0, int)
 
@@ -132,7 +132,7 @@ class Layout:
         arrays: Arrays = {}
         for name, size in self.crossed.items():
             of_set = np.zeros(size, int)
-            if name == "scenario_cell" and size:
+            if name in ("scenario_cell", "step") and size:
                 named = self.design.groups[name] >= 0
                 of_set[self.design.groups[name][named]] = self.design.cell[named]
             arrays[f"{name}_sd"] = self._spread_picks(self._spread(name, size))
@@ -191,8 +191,8 @@ class Layout:
         width = units + count(self.within)
         terms = [(self.units.of_row, picks(np.arange(units), width))]
         # A scenario in a cell settles its scenario, so those two are one part.
-        of_records = [name for name in design.crossed if name not in design.of_scenarios]
-        for names in filter(None, (design.of_scenarios, of_records)):
+        others = [[name] for name in design.crossed if name not in design.of_scenarios]
+        for names in filter(None, (design.of_scenarios, *others)):
             codes = np.column_stack([design.groups[name] for name in names])
             seen, places = np.unique(codes, axis=0, return_inverse=True)
             entries = [

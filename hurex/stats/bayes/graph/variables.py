@@ -12,6 +12,7 @@ KEPT = (
     *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
     *("level_z", "level_effect", "level_total", "stretched_z", "slope_effect", "slope_total"),
     *("scenario_z", "scenario_effect", "scenario_cell_z", "scenario_cell_effect"),
+    *("step_z", "step_effect"),
 )
 
 

@@ -1,0 +1,93 @@
+"""Every crew does the same steps, so one hard step must not pass for an effect of a PSF."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import logit
+
+import hurex
+
+TASK = "Simple (discrete) control"
+
+
+def one_procedure(errors, marked, procedure="P"):
+    """8 crews in 6 scenarios. Each step has so many errors in each of the 48 runs, of 50."""
+    step, crew, scenario = np.indices((len(errors), 8, 6)).reshape(3, -1)
+    return pd.DataFrame(
+        {
+            "record": [f"{c}-{s}" for c, s in zip(crew, scenario, strict=True)],
+            "crew": crew,
+            "scenario": scenario,
+            "procedure": procedure,
+            "step": step + 1,
+            "task_type": TASK,
+            "sparh_complexity": np.where(step < marked, "moderate", "nominal"),
+            "opportunities": 50,
+            "errors": np.array(errors)[step],
+        }
+    )
+
+
+def effect(store, **options):
+    result = store.fit(
+        force="sparh_complexity", reference={"sparh_complexity": "nominal"}, **options
+    )
+    return result.table.iloc[1]
+
+
+HARD_FIRST = [9, 1, 2, 1, 2, 1, 3, 1, 2, 1]
+
+
+def test_one_hard_step_is_no_effect(store):
+    store.load(one_procedure(HARD_FIRST, marked=3))
+    fixed, row = effect(store, fixed="scenario"), effect(store)
+    assert row.odds_ratio == pytest.approx(fixed.odds_ratio)
+    assert row.lower < 1 < 2 < fixed.lower
+    (model,) = store.fit(validate=True, resamples=0).models
+    assert model.terms == ["sparh_complexity"] and not model.confirmed
+    assert list(model.tables["validation"].held_out.unique()) == ["scenario", "step"]
+    assert any(text.startswith("Judged on 10 steps") for text in model.remarks)
+
+
+def test_an_effect_at_every_marked_step_is_found(store):
+    errors = np.array([8, 10, 9, 11, 12, 2, 3, 2, 3, 2])
+    store.load(one_procedure(errors, marked=5))
+    # Student's t on the ten steps' own log odds.
+    log_odds = logit(errors / 50)
+    theirs = stats.ttest_ind(log_odds[:5], log_odds[5:]).confidence_interval(0.9)
+    row = effect(store)
+    assert [row.lower, row.upper] == pytest.approx(np.exp(theirs), rel=0.1)
+    (model,) = store.fit(validate=True, resamples=0).models
+    assert list(model.findings().term) == ["sparh_complexity"]
+
+
+def test_two_steps_cannot_tell_the_attribute_from_the_step(store):
+    store.load(one_procedure([9, 1], marked=1))
+    assert (effect(store).lower, effect(store).upper) == (0, np.inf)
+
+
+def test_steps_of_one_number_in_two_procedures_are_two_steps(store):
+    first, second = (one_procedure(HARD_FIRST, 3, name) for name in "PQ")
+    store.load(pd.concat([first, second]))
+    assert any("between 20 steps" in text for text in store.fit().remarks)
+
+
+def test_steps_that_are_each_done_once_are_no_clusters(store):
+    rows = one_procedure([1, 0, 0], marked=1).assign(opportunities=1)
+    rows.loc[::5, "errors"] ^= 1
+    store.load(rows.assign(step=rows.index))
+    other = hurex.open("other.duckdb")
+    other.load(rows.drop(columns="step"))
+    assert effect(store).upper == pytest.approx(effect(other).upper)
+
+
+@pytest.mark.parametrize("method", ["firth", "bayes"])
+def test_one_hard_step_is_no_multiplier(store, method):
+    store.load(one_procedure(HARD_FIRST, marked=3))
+
+    def multiplier(fixed):
+        table = store.calibrate(method=method, fixed=fixed, draws=500).table
+        return table.query("worksheet == 'action' and level == 'moderate'").iloc[0]
+
+    assert multiplier(None).lower < 1 < 2 < multiplier("scenario").lower
