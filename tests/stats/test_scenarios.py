@@ -29,7 +29,7 @@ def test_errors_that_gather_in_one_scenario(fault):
 
 def test_an_effect_within_many_scenarios_is_no_surer_than_its_scatter(store):
     scenario, crew, marked = np.indices((6, 8, 2)).reshape(3, -1)
-    errors = np.array([[5, 6], [6, 5], [4, 7], [6, 4], [4, 8], [5, 6]])
+    errors = np.array([[5, 6], [6, 5], [5, 7], [6, 4], [5, 7], [5, 6]])
     names = {"crew": crew, "scenario": scenario, "record": 8 * scenario + crew}
     load(
         store,
