@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -36,6 +36,7 @@ FEWEST_DATES, LEAST_YEARS = 3, 0.25
 _RECURRING = 0.1
 """The share of the dates' variation that must lie within scenarios for a change to be seen."""
 _STRATUM = "\0stratum"
+_BY_SCENARIO = ["task_type", "error_mode", "scenario", "period", "hep"]
 _COLUMNS = (
     "task_type error_mode odds_ratio lower upper verdict errors opportunities coefficient "
     "std_error clusters p_rise next_year next_lower next_upper reason"
@@ -61,6 +62,8 @@ class TrendResult(Result):
     view: ClassVar[str] = "trend"
     taxonomy: Taxonomy
     request: Request
+    by_scenario: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_BY_SCENARIO))
+    """For the plot. The change is within scenarios, while a period's HEP follows their mix."""
 
     def _newer_columns(self) -> Sequence[str]:
         return ["reason", "scenarios"]
@@ -84,7 +87,7 @@ def trend(data: Counted, request: Request) -> TrendResult:
         counts[AFTER] = pd.Categorical.from_codes(after.astype(int), ["false", "true"])
         periods = pd.Categorical.from_codes(after.astype(int), ["before", "after"])
     counts[request.by] = periods
-    rows = []
+    rows, by_scenario = [], []
     remarks: list[str] = []
     if SETTING not in counts and counts[SCENARIO].nunique() > 1:
         remarks.append(
@@ -95,6 +98,7 @@ def trend(data: Counted, request: Request) -> TrendResult:
         if line.rated and len(own):
             labels = {"task_type": line.label, "error_mode": line.mode}
             rows.append(labels | _change(own, request, remarks))
+            by_scenario += [(*labels.values(), *each) for each in _scenario_heps(own, request.by)]
     table, said = hep_table(
         counts,
         data.tasks,
@@ -111,7 +115,15 @@ def trend(data: Counted, request: Request) -> TrendResult:
         remarks=tuple(dict.fromkeys(remarks)),
         taxonomy=data.taxonomy,
         request=request,
+        by_scenario=pd.DataFrame(by_scenario, columns=_BY_SCENARIO),
     )
+
+
+def _scenario_heps(rows: pd.DataFrame, period: str) -> list[tuple[str, str, float]]:
+    if SETTING not in rows:
+        return []
+    sums = rows.groupby([SETTING, period], observed=True)[["errors", "opportunities"]].sum()
+    return [(*names, errors / n) for names, errors, n in sums.itertuples() if n]
 
 
 def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[str, object]:

@@ -82,7 +82,7 @@ def test_the_answer_comes_first_and_then_the_plot(app, store, runs, path):
 def test_a_lucky_single_error_does_not_lead(store, write):
     rows = "task_type,outcome,count\nPredicting,EOO,1\nPredicting,success,1\n"
     store.load(write(rows + "Diagnosing,EOO,300\nDiagnosing,success,700\n"))
-    assert "that of Diagnosing, EOO: 3.0E-01" in outputs.shown(store.hep(mode="EOO")).lead
+    assert "is Diagnosing, EOO: 3.0E-01" in outputs.shown(store.hep(mode="EOO")).lead
 
 
 def test_thin_models_are_folded_away(synthetic):

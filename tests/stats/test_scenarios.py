@@ -78,6 +78,12 @@ def test_a_trend_is_within_scenarios(fault):
     assert only(store.trend(**CELL, split="2023-01-01")).verdict == "falls"
 
 
+def test_the_plot_of_a_trend_shows_each_scenario_fall(fault):
+    (axes,) = fault("trend_scenario_mix.csv").trend(**CELL).plot().axes
+    *scenarios, together = (line.get_ydata() for line in axes.lines)
+    assert [each[-1] < each[0] for each in (*scenarios, together)] == [True, True, False]
+
+
 def test_scenarios_that_never_recur_hide_a_trend(store):
     year, crew = np.divmod(np.arange(24), 6)
     dates = [f"{2020 + each}-06-01" for each in year]

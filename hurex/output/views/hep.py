@@ -122,7 +122,7 @@ def lead(result: HepResult) -> str:
         return f"{row.label} has {seen}, so its HEP is likely to be under {sci(row.upper)}."
     if len(table) == 1:
         return f"The HEP of {row.label} is {figure}"
-    return f"Of {len(table):,} HEPs, the most surely high is that of {row.label}: {figure}"
+    return f"Of {len(table):,} HEPs, the one with the highest lower limit is {row.label}: {figure}"
 
 
 def blocks(result: HepResult) -> Iterator[Block]:

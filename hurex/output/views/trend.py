@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from hurex.names import plural
@@ -11,6 +12,7 @@ from hurex.output.blocks import (
     Grid,
     Heading,
     Text,
+    have,
     limit_headers,
     number,
     sci,
@@ -21,7 +23,7 @@ from hurex.stats.trend import FALLS, RISES, TOO_LITTLE, UNCLEAR, TrendResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 8
+_MOST_PANELS, _MOST_SCENARIOS = 8, 8
 
 
 def _label(result: TrendResult, row: TableRow) -> str:
@@ -39,6 +41,15 @@ def _periods(result: TrendResult, row: TableRow) -> pd.DataFrame:
     return table[(table.task_type == row.task_type) & (table.error_mode == row.error_mode)]
 
 
+def _scenarios(result: TrendResult, row: TableRow) -> pd.DataFrame:
+    """Periods by scenarios: the HEP in those that recur. Many would hide the plot."""
+    table = result.by_scenario
+    own = table[(table.task_type == row.task_type) & (table.error_mode == row.error_mode)]
+    heps = own.pivot(index="period", columns="scenario", values="hep")
+    heps = heps.loc[:, heps.count() > 1]
+    return heps if 1 < heps.shape[1] <= _MOST_SCENARIOS else heps.iloc[:0, :0]
+
+
 def lead(result: TrendResult) -> str:
     table, level = result.table, result.request.level
     tested = table[table.verdict.isin([RISES, FALLS, UNCLEAR])]
@@ -46,7 +57,8 @@ def lead(result: TrendResult) -> str:
     if tested.empty:
         return "The data cannot tell whether any HEP has changed."
     if changed.empty:
-        return f"No HEP shows a clear change, of the {len(tested):,} that have enough data."
+        enough = have(len(tested), len(table), "HEP")
+        return f"No HEP shows a clear change. {enough} enough data to tell."
     named = "; ".join(f"{_label(result, r)} {r.verdict}" for r in changed.head(4).itertuples())
     if len(tested) == 1:
         return f"The HEP of {named}."
@@ -107,10 +119,17 @@ def plot(result: TrendResult, figure: Figure) -> str:
         names = [str(each).replace("Q", "-Q") for each in pd.period_range(seen.min(), seen.max())]
     figure.set_figheight(0.9 + 1.9 * len(shown))
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    note = ""
     for axes, row in zip(panels, shown.itertuples(), strict=True):
         own = _periods(result, row)
         at, seen = own[by].map(names.index), own.errors > 0
-        bottom, _ = figures.log_axis(axes, own[["hep", "lower", "upper"]], "y")
+        lines = _scenarios(result, row)
+        values = np.append(own[["hep", "lower", "upper"]], lines)
+        bottom, _ = figures.log_axis(axes, values, "y")
+        for _, line in lines.items():
+            line = line.dropna().rename(names.index).sort_index().clip(lower=bottom)
+            axes.plot(line.index, line, color="0.6", linewidth=1, zorder=1)
+            note = "; grey lines are single scenarios"
         axes.vlines(at, own["lower"].clip(lower=bottom), own["upper"], figures.BLUE, linewidth=1.2)
         axes.plot(at[seen], own.hep[seen], "o", color=figures.BLUE, markersize=5)
         change = row.verdict
@@ -123,7 +142,7 @@ def plot(result: TrendResult, figure: Figure) -> str:
     panels[-1].set_xticks(range(0, len(names), step), names[::step])
     panels[-1].set_xlim(-0.5, len(names) - 0.5)
     panels[-1].set_xlabel(
-        f"With {100 * result.request.level:g}% intervals; a line alone has no error"
+        f"With {100 * result.request.level:g}% intervals; a bar alone has no error{note}"
     )
     return (
         f"HEPs before and after {result.request.split}" if result.request.split else f"HEPs by {by}"
