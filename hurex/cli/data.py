@@ -89,7 +89,7 @@ def taxonomy(mapping: str | None) -> Result:
 @click.option("--steps", is_flag=True, help="For a procedure's steps, which `capture` reads.")
 @common.mapping
 def template(file: Path, steps: bool, mapping: str | None) -> None:
-    """Write a blank workbook for simulator runs, or for procedure steps.
+    """Write a blank workbook for runs, or for procedure steps.
 
     \b
     Example: hurex template 2026-q3.xlsx

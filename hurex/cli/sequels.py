@@ -33,7 +33,7 @@ from hurex.result import Result
 @common.level
 @common.plot
 def recovery(db: Path, **settings: Any) -> Result:
-    """The chance that an error is not put right, and the time to recover.
+    """How often an error is put right, and how soon.
 
     Other table: times.
 

@@ -28,6 +28,10 @@ def test_every_command_has_an_example():
     assert all(f"Example: {c.command_path}" in c.get_help() for c in leaves)
 
 
+def test_the_list_of_commands_cuts_no_sentence_short(run):
+    assert not [line for line in run("--help").stdout.splitlines()[1:] if line.endswith("...")]
+
+
 def test_formats_carry_full_precision(run, opera):
     line = ("hep --task 'directing manipulation' --mode eoo --db", opera.path)
     assert json.loads(run(*line, "--format", "json").stdout)[0]["hep"] == 52 / 845

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hurex.hfe.measured import BOTH, OWN_RUNS, PRIOR, TASK_TYPES
+from hurex.hfe.measured import BOTH, MEASURED, OWN_RUNS, PRIOR, TASK_TYPES
 from hurex.hfe.quantify import HfeResult
 from hurex.names import listed
 from hurex.output.blocks import (
@@ -134,6 +134,10 @@ def lead(result: HfeResult) -> str:
     given = f", given that {top.after} has failed" if isinstance(top.after, str) else ""
     which = f"The likeliest of {len(result.table)} events" if len(result.table) > 1 else "The event"
     said = f"{which} is {top.hfe}, judged at {sci(top.hep)}{given}."
+    if top.get("measured_basis") == MEASURED:
+        before = ", before that dependence" if given else ""
+        limits = f"{sci(top.measured_lower)} to {sci(top.measured_upper)}"
+        said += f" It is measured at {sci(top.measured)} ({limits}){before}."
     if "conflict" in result.table and result.table.conflict.any():
         names = listed(result.table.hfe[result.table.conflict], 4)
         said += f" The runs contradict the judged HEP of {names}."

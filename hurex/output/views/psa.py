@@ -91,7 +91,9 @@ def _changes(result: PsaResult) -> Iterator[Block]:
     ]
     yield Heading("New HEPs")
     yield Grid(["Event", ">Model", ">New", ">Total, it alone", ">Its part"], rows)
-    yield Text("The parts add up to what these HEPs change. The interval is theirs alone.")
+    yield Text("The parts add up to what these HEPs change.")
+    if any(event.distribution for event in result.new_events.values()):
+        yield Text("The total's interval holds the uncertainty of these HEPs alone.")
     if result.chosen().answers or result.chosen().floor:
         yield Text("Each total has the dependence and the floor in it; the parts do not add those.")
 
