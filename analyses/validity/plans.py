@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 import hurex
-from analyses.validity.truths import TASKS, Truth
+from analyses.validity.truths import TASKS, OneProcedure, Truth
 from hurex.stats.planning.api import NEVER
 
 _ENDLESS = 50
@@ -33,6 +33,10 @@ class _World:
             truth.spread(random, 2_000, sd)
             for sd in (truth.crew_sd, truth.scenario_sd, truth.step_sd, truth.step_sd)
         )
+        self.named = isinstance(truth, OneProcedure)
+        if self.named:
+            own = truth.spread(random, truth.steps, truth.step_sd)
+            self.steps = [np.tile(each, (2_000, 1)) for each in own]
         self.sizes = random.lognormal(0, truth.unequal, truth.scenarios)
         self.first = np.indices((truth.crews, truth.scenarios)).reshape(2, -1)
 
@@ -52,12 +56,15 @@ class _World:
         own = truth.spread(self.random, len(crew), truth.run_sd)
         effects = self.crews[crew] + self.scenarios[scenario] + own
         n = np.ceil(truth.each * self.sizes[scenario % truth.scenarios]).astype(int)
-        for level, steps in enumerate(self.steps):
+        for step, steps in enumerate(self.steps):
+            level = step % 2
             log_odds = (
                 logit(truth.rates) + effects + steps[scenario] + np.log(ratio) * (level - 0.5)
             )
             errors = self.random.binomial(n, expit(log_odds[:, task]))
             rows = {"crew": crew, "scenario": scenario, "opportunities": n, "errors": errors}
+            if self.named:
+                rows |= {"procedure": "P", "step": f"{task}-{step}"}
             parts.append(pd.DataFrame(rows).assign(of_task=("no", "yes")[level]))
         counts = pd.concat(parts)
         return counts.assign(record=name + counts.index.astype(str), task_type=TASKS[task])
@@ -117,4 +124,8 @@ PLANTS = {
     "one error or none so far": Plant(Truth(rates=(0.0005,) * 4), 3, 3),
     "common errors": Plant(Truth(rates=(0.15,) * 4, each=2), 1.35, 1.5),
     "3 crews, 3 scenarios": Plant(Truth(crews=3, scenarios=3, rates=(0.01,) * 4), 2.5, 3),
+    "ten named steps": Plant(OneProcedure(scenario_sd=0, rates=(0.004,) * 4), 1.6),
+    "ten named steps that differ": Plant(
+        OneProcedure(scenario_sd=0, rates=(0.02,) * 4, step_sd=0.5), 1.3, 3
+    ),
 }

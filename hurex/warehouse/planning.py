@@ -23,7 +23,8 @@ def plan(
     psf = selection.field(request.psf) if request.psf else None
     if psf and psf not in attributes:
         raise UsageError(f"{psf} is no PSF. `hurex status` lists the attributes.")
-    data = counting.count(selection, mode, attributes)
+    count = counting.count_with_steps if request.odds_ratio else counting.count
+    data = count(selection, mode, attributes)
     result = api.plan(data, replace(request, psf=psf), attributes, progress)
     if ranking:
         tables = result.tables | {"events": ranking.table}

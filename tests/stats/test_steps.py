@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logit
+from statsmodels.stats.power import TTestIndPower
 
 import hurex
 
@@ -65,6 +66,7 @@ def test_an_effect_at_every_marked_step_is_found(store):
 def test_two_steps_cannot_tell_the_attribute_from_the_step(store):
     store.load(one_procedure([9, 1], marked=1))
     assert (effect(store).lower, effect(store).upper) == (0, np.inf)
+    assert store.plan(odds_ratio=1.1).table.best_chance[0] == 0
 
 
 def test_steps_of_one_number_in_two_procedures_are_two_steps(store):
@@ -80,6 +82,19 @@ def test_steps_that_are_each_done_once_are_no_clusters(store):
     other = hurex.open("other.duckdb")
     other.load(rows.drop(columns="step"))
     assert effect(store).upper == pytest.approx(effect(other).upper)
+
+
+def test_no_number_of_runs_makes_up_for_few_steps_that_differ(store):
+    store.load(one_procedure([9, 1, 2, 6, 1, 2], marked=3))
+    (row,), (fixed,) = (
+        store.plan(odds_ratio=1.5, psf="sparh_complexity", fixed=each).table.itertuples()
+        for each in (None, "scenario")
+    )
+    assert pd.isna(row.runs_needed) and row.limited_by == "steps"
+    # Student's t on 3 steps against 3, whose log odds vary by about 0.9.
+    theirs = TTestIndPower().power(np.log(1.5) / 0.9, 3, 0.05, alternative="larger")
+    assert row.power == pytest.approx(theirs, abs=0.1)
+    assert fixed.runs_needed == 0
 
 
 @pytest.mark.parametrize("method", ["firth", "bayes"])

@@ -11,7 +11,7 @@ from hurex.output.blocks import Block, Grid, Heading, Text, count, have, number,
 from hurex.psa.worth import MORE_RUNS
 from hurex.result import TableRow
 from hurex.stats.planning.api import NEVER, PlanResult
-from hurex.stats.planning.search import MOST_NEW, MOST_TIMES, RUNS
+from hurex.stats.planning.search import MOST_NEW, MOST_TIMES, RUNS, STEPS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +62,8 @@ def _need(row: TableRow) -> list[str]:
 
 
 def _instead(row: TableRow) -> str:
+    if row.limited_by == STEPS:
+        return "more steps, with and without it"
     if pd.isna(row.new_scenarios):
         return f"over {MOST_NEW} new {row.limited_by}" if row.limited_by != RUNS else "out of reach"
     kinds = {"new scenario": row.new_scenarios, "new crew": row.new_crews}
@@ -98,13 +100,14 @@ def _cells(result: PlanResult) -> Iterator[Block]:
     yield from map(Text, _method(result))
     limited = table[table.opportunities_needed.isna() | table.new_scenarios.notna()]
     if len(limited):
-        yield Heading("Where new scenarios or crews do better")
+        yield Heading("Where other data does better")
         rows = [
             [result.taxonomy.label(r.task_type), r.error_mode, _instead(r)]
             for r in limited.itertuples()
         ]
         yield Grid(["Task type", "Mode", "Would get there"], rows, grouped=1)
-        yield Text("Each new one has as many runs as a present one has had.")
+        if limited.new_scenarios.notna().any():
+            yield Text("Each new scenario or crew has as many runs as a present one has had.")
 
 
 def _method(result: PlanResult) -> Iterator[str]:
@@ -118,8 +121,8 @@ def _method(result: PlanResult) -> Iterator[str]:
             )
         yield (
             f"To show it is to get a 90% interval from fit that excludes 1. {split} The runs so "
-            "far count too, so it must be recorded in them. If single steps differ much for other "
-            "reasons, the power is lower."
+            "far count too, so it must be recorded in them. Steps are taken as alike until the "
+            "data names them and shows them to differ. If they do, the power is lower."
         )
     else:
         yield (

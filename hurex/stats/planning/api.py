@@ -15,7 +15,7 @@ from hurex.names import listed, plural
 from hurex.result import Progress, Result, no_progress
 from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import Cell, Counted, cell_keys, mixed_sources_notice, tails, tally
-from hurex.stats.planning import goals, search, together
+from hurex.stats.planning import goals, search, steps, together
 from hurex.stats.planning.runs import Runs
 from hurex.stats.structure import codes_of, distinct
 from hurex.taxonomy import Taxonomy
@@ -137,8 +137,10 @@ def _goal(rows: pd.DataFrame, request: Request) -> goals.Precision | goals.Power
         share = _exposed(rows, request.psf)
         errors = float(rows.errors[share].sum())
     runs = Runs.of(rows, rows.opportunities.to_numpy(float) * share, request.per_run or 1)
-    kind = goals.Power if request.odds_ratio else goals.Precision
-    return kind(runs, request.target, request.seed, errors)
+    if not request.odds_ratio:
+        return goals.Precision(runs, request.target, request.seed)
+    over = steps.of(rows, share if request.psf else None)
+    return goals.Power(runs, request.target, request.seed, errors, over)
 
 
 def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> dict[str, object]:
@@ -156,6 +158,8 @@ def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> d
     limit, more = "", None
     if needed != 0:
         limit, more = search.otherwise(runs, goal.chance, request.chance, needed)
+    if needed is None and more is None and goal.steps.named:
+        limit = search.STEPS
     row: dict[str, object] = {
         "task_type": cell.task.name,
         "error_mode": cell.mode,
@@ -165,7 +169,7 @@ def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> d
         "opportunities": round(runs.n.sum()),
         "error_factor": math.sqrt(upper / lower) if lower else math.inf,
         "power": growth.chance(0) if request.odds_ratio else math.nan,
-        "best_chance": max(growth.tried.values()) if needed is None else math.nan,
+        "best_chance": _best_chance(goal, growth) if needed is None else math.nan,
     }
     if more:
         old, new = runs.structure, runs.plus(more).structure
@@ -176,6 +180,12 @@ def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> d
         row |= {"runs": round(runs.number), "per_run": runs.per_run}
         row["runs_with_those"] = round(more.number) if more else None
     return row
+
+
+def _best_chance(goal: goals.Precision | goals.Power, growth: search.Growth) -> float:
+    if isinstance(goal, goals.Power):
+        return goal.power(growth.more(growth.most))
+    return max(growth.tried.values())
 
 
 def _for_the_same_errors(

@@ -16,10 +16,11 @@ from hurex.stats.intervals import bounds
 from hurex.stats.planning import plants
 from hurex.stats.planning.plants import PLANTS, Plants
 from hurex.stats.planning.runs import Runs
+from hurex.stats.planning.steps import UNNAMED, Steps
 from hurex.stats.regression.clustering import AUTO, with_clusters
 from hurex.stats.regression.coefficients import estimate
 from hurex.stats.regression.terms import make_term
-from hurex.stats.structure import CREW, RECORD, SETTING
+from hurex.stats.structure import CREW, OF_STEP, RECORD, SETTING
 
 POWER = 0.8
 _FITS = 20
@@ -46,6 +47,7 @@ class Goal:
     seed: int
     exposed_errors: float | None = None
     """If the attribute is one that the runs have."""
+    steps: Steps = UNNAMED
 
     @cached_property
     def flipped(self) -> bool:
@@ -96,6 +98,11 @@ class Power(Goal):
     """
 
     def chance(self, more: Runs | None) -> float:
+        """For a search, which need not know by how much some further runs fall short."""
+        return self.power(more, enough=POWER if more else 0)
+
+    def power(self, more: Runs | None, enough: float = 0) -> float:
+        """Where that is surely under `enough`, an upper bound will do."""
         runs, random = self.runs.plus(more) if more else self.runs, self.random()
         exposed = np.floor(runs.exposed + random.random(len(runs.n))).clip(max=runs.n)
         n, ratio = np.array([runs.n - exposed, exposed], np.int64), self.target
@@ -103,33 +110,41 @@ class Power(Goal):
             return 0.0
         if self.flipped:
             ratio = 1 / ratio
-        # (plants, 2, rows), with the mean that was seen.
-        odds = self.plants.relative(runs, random, afresh=True)[:, None] * [[1], [ratio]]
+        n, level = self.steps.split(n, random), self.steps.level
+        # (plants, steps, rows), with the mean that was seen.
+        odds = self.plants.relative(runs, random, afresh=True)[:, None]
+        odds = odds * (self.steps.factors(PLANTS, random) * ratio**level)[:, :, None]
         seen = self.rarer.errors.sum() + 0.5
         mean = (odds * n).sum(axis=(1, 2), keepdims=True).clip(1e-300) / n.sum()
         odds *= seen / (self.runs.n.sum() + 1 - seen) / mean
         errors = random.binomial(n, odds / (1 + odds))
 
-        cells = np.array([errors.sum(axis=2), (n - errors).sum(axis=2)]) + 0.5
+        # (outcomes, plants, levels)
+        cells = np.array([errors.sum(axis=2), (n - errors).sum(axis=2)]) @ np.eye(2)[level] + 0.5
         sd = np.sqrt((1 / cells).sum(axis=(0, 2)))
         z = np.sign(ratio - 1) * np.diff(np.log(cells[0] / cells[1]))[:, 0] / sd
-        # `fit` is never narrower than Wald, so a search need not ask it about too few runs.
-        if (most := float(np.mean(z > _Z))) == 0 or (more and most < POWER):
+        # `fit` is never narrower than Wald, so it need not be asked about too few runs.
+        if (most := float(np.mean(z > _Z))) == 0 or most < enough:
             return most
         # A fit is slow, so a few of them say how much wider than Wald's the intervals are.
         fitted = np.flatnonzero(errors.any(axis=(1, 2)))[:_FITS]
-        needed = [_margin(runs, n, errors[each], ratio > 1) / sd[each] for each in fitted]
+        needed = [_margin(runs, self.steps, n, errors[k], ratio > 1) / sd[k] for k in fitted]
         return float(np.mean(z[:, None] > needed))
 
 
-def _margin(runs: Runs, n: np.ndarray, errors: np.ndarray, rising: bool) -> float:
-    """From `fit`'s log odds ratio to its limit on the side of 1. The counts are (2, rows)."""
-    level, row = np.nonzero(n)
+def _margin(runs: Runs, steps: Steps, n: np.ndarray, errors: np.ndarray, rising: bool) -> float:
+    """From `fit`'s log odds ratio to its limit on the side of 1.
+
+    The counts are (steps, rows).
+    """
+    step, row = np.nonzero(n)
     own = runs.structure.at(row)
     named = {CREW: own.crew, RECORD: own.record, SETTING: own.scenario}
     rows = pd.DataFrame({name: np.where(c < 0, np.nan, c) for name, c in named.items()}).assign(
-        level=level, errors=errors[level, row], opportunities=n[level, row]
+        level=steps.level[step], errors=errors[step, row], opportunities=n[step, row]
     )
+    if steps.named:
+        rows[OF_STEP] = step
     term = make_term(rows, ["level"], reference="0")
     fit = estimate([term], rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
     lower, upper = with_clusters(fit, rows, AUTO, []).limits(np.array([0.0, 1.0]), DEFAULT_LEVEL)

@@ -10,6 +10,7 @@ from hurex.stats.planning.runs import Runs
 from hurex.stats.structure import distinct
 
 RUNS, SCENARIOS, CREWS, BOTH = "runs", "scenarios", "crews", "scenarios and crews"
+STEPS = "steps"
 MOST_TIMES, MOST_NEW = 1_000, 100
 """The search ends at so many times the present runs, and at so many new scenarios or crews."""
 _STEP = 4
