@@ -99,7 +99,8 @@ def test_no_number_of_runs_makes_up_for_few_steps_that_differ(store):
 
 @pytest.mark.parametrize("method", ["firth", "bayes"])
 def test_one_hard_step_is_no_multiplier(store, method):
-    store.load(one_procedure(HARD_FIRST, marked=3))
+    # The other two marked steps are easy, since the prior already leans towards the published 2.
+    store.load(one_procedure([14, 1, 1, 2, 2, 1, 3, 1, 2, 2], marked=3))
 
     def multiplier(fixed):
         table = store.calibrate(method=method, fixed=fixed, draws=500).table

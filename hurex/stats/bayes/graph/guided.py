@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from hurex.stats.bayes.graph import nested, rows
-from hurex.stats.bayes.graph.layout import CROSSED
+from hurex.stats.bayes.graph.layout import IN_GRAPH
 from hurex.stats.bayes.graph.sparse import Matrix, joined
 from hurex.stats.bayes.model import averaged
 
@@ -99,7 +99,7 @@ class _Graph:
         return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
 
     def group(self, name: str, guide: Guide) -> TensorVariable:
-        """The effects of crews, of records or of scenarios.
+        """The effects of crews, of scenarios, or of steps and records.
 
         z = κ σ h + √κ ξ + (1 - √κ) mean(ξ), with κ = 1 / (1 + σ² P) and ξ what is sampled.
         """
@@ -158,7 +158,7 @@ class _Graph:
     def within(self) -> TensorVariable:
         """The slopes, and then each crossed group's effects, given all that come before it."""
         placed = self.slopes()
-        for name in CROSSED:
+        for name in IN_GRAPH:
             # What the effects placed so far explain, less the part that the cells will absorb.
             cell_means = self.matrix(f"{name}_cell_means") @ placed
             absorbed = self.matrix(f"{name}_cells") @ cell_means

@@ -9,7 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from hurex.stats.bayes.design import Draws
-from hurex.stats.bayes.graph.layout import CROSSED, NONE, Arrays, Layout, count, picks
+from hurex.stats.bayes.graph.layout import (
+    CROSSED,
+    NONE,
+    Arrays,
+    Layout,
+    count,
+    picks,
+    steps_with_records,
+)
 from hurex.stats.bayes.guides import guides
 from hurex.stats.bayes.priors import CELL_FACTOR_SD, EFFECT_FREEDOM, Priors
 
@@ -103,10 +111,12 @@ def _crossed_guides(layout: Layout, found: dict[str, np.ndarray], pilot: Draws |
             f"{name}_precision": found.get(f"precision_{name}", NONE),
             f"{name}_weighted": found.get(f"weighted_{name}", NONE) + at_pilot,
         }
+        if name == "step":  # most runs have most steps, so records need not make up for them
+            continue
         earlier = sparse.hstack([earlier, members], format="csr")
         own = np.zeros(layout.crossed[name])
         at = np.append(at, pilot[f"{name}_effect"].mean(axis=0) if pilot and len(own) else own)
-    return arrays
+    return steps_with_records(arrays)
 
 
 def _mean_slopes(layout: Layout, pilot: Draws | None) -> np.ndarray:

@@ -22,6 +22,8 @@ from hurex.stats.bayes.guides import Units
 Arrays = dict[str, np.ndarray | sparse.csr_array]
 CROSSED = ("scenario", "scenario_cell", "step", "record")
 """The groups beside the crews, in the order in which they are placed."""
+IN_GRAPH = ("scenario", "scenario_cell", "record")
+"""Steps go in front of the records, in their vector. Each further vector is slow to compile."""
 NONE = np.zeros(0, int)
 
 
@@ -58,6 +60,20 @@ def _averages(name: str, of_set: np.ndarray) -> Arrays:
         f"{name}_set": picks(of_set, len(sizes)),
         f"{name}_average": picks(of_set, len(sizes), 1 / sizes[of_set]).T,
     }
+
+
+def steps_with_records(arrays: Arrays) -> Arrays:
+    """Puts each array of the steps in front of that of the records."""
+    joins = {
+        np.concatenate: ("precision", "weighted"),
+        sparse.vstack: ("sd", "given", "cell_means"),
+        sparse.block_diag: ("set", "average", "cells"),
+    }
+    found = dict(arrays)
+    for join, parts in joins.items():
+        for part in (part for part in parts if f"step_{part}" in arrays):
+            found[f"record_{part}"] = join([found.pop(f"step_{part}"), found[f"record_{part}"]])
+    return found
 
 
 class Layout:
@@ -137,7 +153,7 @@ class Layout:
                 of_set[self.design.groups[name][named]] = self.design.cell[named]
             arrays[f"{name}_sd"] = self._spread_picks(self._spread(name, size))
             arrays |= _averages(name, of_set)
-        return arrays
+        return steps_with_records(arrays)
 
     def members(self, name: str) -> sparse.csr_array:
         """Rows by a crossed group's effects."""
@@ -242,7 +258,9 @@ class Layout:
             "z_factor": self.factors,
             "student__": student,
             "slope__": count(self.slopes) - student,
-            **{f"{name}__": size for name, size in self.crossed.items()},
+            "scenario__": self.crossed["scenario"],
+            "scenario_cell__": self.crossed["scenario_cell"],
+            "record__": self.crossed["step"] + self.crossed["record"],
             "leader__": self.size[self.design.leader] if self.design.leader else 0,
             "level__": count(self.levels),
         }

@@ -12,7 +12,6 @@ KEPT = (
     *("sd", "z_factor", "factor", "leader_z", "leader_effect", "record_z", "record_effect"),
     *("level_z", "level_effect", "level_total", "stretched_z", "slope_effect", "slope_total"),
     *("scenario_z", "scenario_effect", "scenario_cell_z", "scenario_cell_effect"),
-    *("step_z", "step_effect"),
 )
 
 
@@ -49,6 +48,10 @@ def variables_of(layout: Layout) -> list[Variable]:
     for name in filter(None, [layout.design.leader, *layout.design.crossed]):
         role = "leader" if name == layout.design.leader else name
         places = np.arange(layout.size[name])
+        if role == "record":
+            places += layout.crossed["step"]
+        elif role == "step":
+            role = "record"
         found.append(Variable(f"z_{name}", name, f"{role}_z", places))
         found.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
     present = [variable for variable in found if len(variable.places)]
