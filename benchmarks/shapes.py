@@ -72,7 +72,9 @@ with tempfile.TemporaryDirectory() as name:
     (folder / "runs").mkdir()
     for record, own in runs:
         own.to_csv(folder / "runs" / f"{record}.csv", index=False)
-    one, many = (load(folder / source, folder, runs=5)[0] for source in ("all.csv", "runs"))
+    # In turns, since the machine's speed drifts.
+    turns = [[load(folder / source, folder)[0] for source in ("all.csv", "runs")] for _ in range(7)]
+    one, many = map(statistics.median, zip(*turns, strict=True))
     print(f"{len(runs)} logs {many:.1f} s, one file {one:.1f} s")
     met.append(verdict("folder / one file", many / one, 4))
 raise SystemExit(0 if all(met) else 1)
