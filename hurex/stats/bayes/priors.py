@@ -14,6 +14,8 @@ CELL_FACTOR_SD = 0.5
 """Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
 EFFECT_FREEDOM = 3
 """Of Student's t on the log odds ratios."""
+_UNEXPECTED = 1.96
+"""A half-normal exceeds so many times its scale with a chance of 5%."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,16 @@ class Priors:
             if not 0 < values[name] < most:
                 raise UsageError(f"The prior {name} must be a number above 0 and below {most}.")
         return replace(self, **values)
+
+    def conflicts(self, spreads: Mapping[str, float]) -> list[str]:
+        """A notice for each estimated spread, such as "crew", that its prior holds back."""
+        return [
+            f"The data conflicts with the prior {name}_sd: that spread is about {spread:.1f} in "
+            f"log odds, against a scale of {scale:g}. The prior holds it back, so figures may be "
+            f"too low and intervals too narrow. Compare with --prior {name}_sd={spread:.2g}."
+            for name, spread in spreads.items()
+            if spread > _UNEXPECTED * (scale := getattr(self, f"{name}_sd"))
+        ]
 
     def alternatives(self) -> dict[str, Priors]:
         """What a sceptical reviewer might have chosen."""

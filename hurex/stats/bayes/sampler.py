@@ -87,10 +87,22 @@ class Posterior:
     """Why the stated model was sampled, though the guided one was asked for."""
 
     @property
+    def spreads(self) -> Draws:
+        """Those that are one number, by what they lie between."""
+        return {
+            name.removeprefix("sd_"): values
+            for name, values in sorted(self.draws.items())
+            if name.startswith("sd_") and values.ndim == 1
+        }
+
+    @property
     def notices(self) -> list[str]:
+        medians = {name: float(np.median(values)) for name, values in self.spreads.items()}
+        conflicts = self.priors.conflicts(medians)
         if not self.obstacle:
-            return []
+            return conflicts
         return [
+            *conflicts,
             "The fast sampler does not work with the installed PyMC, numba or nutpie "
             f"({self.obstacle}). The stated model was sampled instead, which is slower and fails "
             "its checks more often. To mend that, install hurex with its constraints file."

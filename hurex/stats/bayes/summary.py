@@ -161,9 +161,8 @@ def checks(
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables that every Bayesian result has, and what to say about them."""
     spreads = [
-        (name.removeprefix("sd_"), *np.quantile(values, [0.5, *tails(settings.level)]))
-        for name, values in sorted(posterior.draws.items())
-        if name.startswith("sd_") and values.ndim == 1
+        (name, *np.quantile(values, [0.5, *tails(settings.level)]))
+        for name, values in posterior.spreads.items()
     ]
     tables = {
         "diagnostics": diagnostics_table(posterior.diagnostics),

@@ -14,6 +14,7 @@ import hurex
 from hurex.stats.bayes.design import averaged
 from hurex.stats.bayes.sampler import quiet
 from hurex.warehouse.api import Warehouse
+from tests.stats.helpers import load
 
 ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
 SCRIPT = """import hurex
@@ -98,6 +99,7 @@ def test_the_published_counts(opera, run):
     rich = table[table.errors == 52].iloc[0]
     assert rich["mean"] == pytest.approx(52 / 845, rel=0.04)
     assert not result.tables["check"].surprising.any()
+    assert "conflicts with the prior" not in " ".join(result.notices)
     narrowed = opera.bayes("Diagnosing", "EOO").table.iloc[0]
     assert (
         narrowed["mean"]
@@ -217,6 +219,20 @@ def test_crews_that_differ_by_task(store):
     assert "--where narrows the data that the model pools" in result.notices[0]
     assert repr(result).count("Verifying") == 1
     assert len(result.table) == 21
+
+
+def test_a_prior_that_the_data_conflicts_with_is_named_with_its_cure(store):
+    """Runs differ by 2.5 in log odds, which is five times the prior's scale."""
+    heps = expit(-3 + 2.5 * stats.norm.ppf((np.arange(30) + 0.5) / 30))
+    load(store, (40 * heps).round().astype(int), 40, record=range(30))
+    held = store.bayes("Diagnosing")
+    (notice,) = [text for text in held.notices if "conflicts with the prior" in text]
+    name, value = notice.removesuffix(".").split("--prior ")[1].split("=")
+    freed = store.bayes("Diagnosing", prior={name: value})
+    assert "conflicts with the prior" not in " ".join(freed.notices)
+    spreads = [each.tables["spreads"].set_index("between").loc["record"] for each in (held, freed)]
+    assert spreads[0]["upper"] < 2.5 < spreads[1]["upper"]
+    assert held.table["upper"][0] < freed.table["upper"][0]
 
 
 def test_progress_is_a_real_fraction_and_an_interruption_ends_the_chains(opera):
