@@ -107,3 +107,18 @@ def test_one_hard_step_is_no_multiplier(store, method):
         return table.query("worksheet == 'action' and level == 'moderate'").iloc[0]
 
     assert multiplier(None).lower < 1 < 2 < multiplier("scenario").lower
+
+
+@pytest.mark.parametrize("command", ["calibrate", "effects"])
+def test_scenarios_stand_in_for_steps_that_are_not_named(store, command):
+    """The marked steps are far harder in two scenarios, and a little easier in the other four."""
+    rows = one_procedure([3, 3], marked=1).drop(columns=["procedure", "step"])
+    marked = rows.sparh_complexity == "moderate"
+    rows.loc[marked, "errors"] = np.array([20, 2, 1, 16, 2, 1])[rows.scenario[marked]]
+    store.load(rows)
+    options = {"reference": {"sparh_complexity": "nominal"}} if command == "effects" else {}
+    ours, fixed = (
+        getattr(store, command)(fixed=each, draws=500, **options).table.query("level == 'moderate'")
+        for each in (None, "scenario")
+    )
+    assert ours.lower.iloc[-1] < 1 < 1.5 < fixed.lower.iloc[-1]

@@ -139,8 +139,7 @@ def _collapsed(
         rows, by = rows.assign(group=split.groups), [*by, "group"]
     if request.method == "bayes":
         size = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
-        record = groups.records_or_contexts(rows, request.contexts, size)
-        grouped = groups.collapse(groups.without_rare_steps(rows, notices), by, notices, record)
+        grouped = groups.collapse_for_effects(rows, by, request.contexts, size, notices)
     else:
         grouped = groups.collapse(rows, by, [])
     names = list(grouped.rows["sheet"].unique())

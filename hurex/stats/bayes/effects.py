@@ -138,8 +138,7 @@ def _problem(data: Counted, request: Request, notices: list[str]) -> _Problem:
         rows["group"] = split.groups
         by.append("group")
     size = sum(len(term.labels) for term in screen(rows, asked.free, (), asked.reference).free)
-    record = groups.records_or_contexts(rows, asked.contexts, size)
-    grouped = groups.collapse(groups.without_rare_steps(rows, notices), by, notices, record)
+    grouped = groups.collapse_for_effects(rows, by, asked.contexts, size, notices)
     design = pooling.cell_design(keys, grouped)
     terms = screen(grouped.rows, asked.free, (), asked.reference)
     if len(design.n) > MAX_ROWS or size > MAX_COEFFICIENTS:

@@ -22,6 +22,8 @@ MAX_GROUPS = {
 }
 SPARE_CONTEXTS = 10
 """Contexts needed beyond a model's coefficients before their own scatter can be estimated."""
+_ERRORS_AT_A_STEP = 0.25
+"""With fewer expected, steps that differ by 0.7 in log odds widen an interval by under 8%."""
 _BETWEEN = {
     "crew": "crews",
     "record": "single runs or contexts",
@@ -90,8 +92,28 @@ def without_rare_steps(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     return rows.drop(columns=OF_STEP)
 
 
+def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | None:
+    """Where no step is named, one scenario's rows of one context stand in for it.
+
+    Every crew meets those same steps, so an attribute of theirs has only as much evidence as there
+    are such groups. They span the cells, since a hard passage may hold several task types.
+    An attribute that never changes within a run's cell says nothing about steps.
+    """
+    if SETTING not in rows or rows[SETTING].nunique() < 2 or repeated_steps(rows).max() >= 0:
+        return None
+    runs = rows.groupby(["cell", SETTING, "crew", "record"], observed=True, dropna=False)
+    of_steps = [name for name in contexts if runs[name].nunique(dropna=False).max() > 1]
+    steps = rows.groupby([SETTING, *of_steps], observed=True, dropna=False).ngroup()
+    cells = rows.groupby("cell")[["errors", "opportunities"]].transform("sum")
+    expected = np.bincount(steps, rows.opportunities * cells.errors / cells.opportunities.clip(1))
+    # A spread σ between steps multiplies the variance by 1 + (exp σ² − 1) Σe²/Σe.
+    if not of_steps or expected @ expected <= _ERRORS_AT_A_STEP * expected.sum():
+        return None
+    return np.asarray(steps)
+
+
 def _usable(
-    rows: pd.DataFrame, record: np.ndarray | None, notices: list[str]
+    rows: pd.DataFrame, record: np.ndarray | None, step: np.ndarray | None, notices: list[str]
 ) -> dict[str, np.ndarray]:
     """The groupings that can be told from the cells and from each other."""
     crew, named_record = _crews(rows), _codes(rows["record"])
@@ -106,7 +128,9 @@ def _usable(
         # Where each run has a scenario of its own, the runs' effects are the scenarios'.
         if scenario.max() != named_record.max() or scenario.max() == crew.max():
             candidates["scenario_cell"] = _codes(rows["cell"], _named(scenario))
-    if OF_STEP in rows:
+    if step is not None:
+        candidates["step"] = step
+    elif OF_STEP in rows:
         step = _codes(rows["cell"], _named(repeated_steps(rows)))
         # A task type's only step is that task type.
         if step.max() + 1 > rows["cell"][step >= 0].nunique():
@@ -128,10 +152,14 @@ def _usable(
 
 
 def collapse(
-    rows: pd.DataFrame, by: Sequence[str], notices: list[str], record: np.ndarray | None = None
+    rows: pd.DataFrame,
+    by: Sequence[str],
+    notices: list[str],
+    record: np.ndarray | None = None,
+    step: np.ndarray | None = None,
 ) -> Grouped:
-    """Sums over all but `by`, the cell and the groups. `record` replaces the rows' own records."""
-    groups = _usable(rows, record, notices)
+    """Sums over all but `by`, the cell and the groups. `record` and `step` replace the rows'."""
+    groups = _usable(rows, record, step, notices)
     if not groups:
         notices.append("The model has no crews or records, so counts are taken as independent.")
     elif not {"crew", "record"} & set(groups):
@@ -148,3 +176,16 @@ def collapse(
     sums = grouped[["errors", "opportunities"]].sum().reset_index()
     found = {name: sums[_COLUMNS[name]].to_numpy() for name in groups}
     return Grouped(sums, found, grouped.ngroup().to_numpy())
+
+
+def collapse_for_effects(
+    rows: pd.DataFrame,
+    by: Sequence[str],
+    contexts: Sequence[str],
+    coefficients: int,
+    notices: list[str],
+) -> Grouped:
+    """`collapse` for a model of attributes, in which contexts stand in for what is not named."""
+    rows = without_rare_steps(rows, notices)
+    record = records_or_contexts(rows, contexts, coefficients)
+    return collapse(rows, by, notices, record, stand_in_steps(rows, contexts))

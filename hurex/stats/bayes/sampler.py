@@ -105,7 +105,7 @@ class Posterior:
             *conflicts,
             "The fast sampler does not work with the installed PyMC, numba or nutpie "
             f"({self.obstacle}). The stated model was sampled instead, which is slower and fails "
-            "its checks more often. To mend that, install hurex with its constraints file."
+            "its checks more often. To mend that, install hurex with its constraints file.",
         ]
 
     @cached_property
