@@ -183,7 +183,7 @@ def test_totals_beside_records_keep_their_rate(fault):
     assert check["upper"] - check["lower"] == pytest.approx(2 * 1.2816 * 80, rel=0.15)
     assert "Model, 80%" in repr(result)
     assert "in 2 cells, are taken as independent" in result.notices[0]
-    assert "--task narrows only the output" in result.notices[1]
+    assert "--task narrows only the output" in " ".join(result.notices)
 
 
 def test_large_totals_beside_a_few_crews_can_be_sampled(store, samples):
