@@ -8,7 +8,8 @@ The finer rules, which the manual leaves out:
   variance. Attributes are centred within each cell, and numbers scaled by two standard deviations.
 - Contexts stand in for missing records only if they outnumber task types and coefficients by 10.
   Levels are compared only if task types link them.
-- A scenario's contexts stand in for unnamed steps only if each expects over a quarter of an error.
+- A scenario's contexts stand in for unnamed steps only if their expected errors e have
+  Σe²/Σe over a quarter.
 - A spread conflicts with its prior if its median lies beyond that prior's 95% point.
 - `--sensitivity` halves and doubles all spreads, and moves the centre tenfold each way. A second
   try has twice the draws and smaller steps. A seed repeats exactly on one installation only.
