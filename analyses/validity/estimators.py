@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,9 @@ import hurex
 from analyses.validity.people import People
 from analyses.validity.truths import TASKS, Study, Truth
 from hurex.errors import DataError
+from hurex.result import Result
 from hurex.stats import timing as times
+from hurex.stats.bayes import sampler
 from hurex.stats.durations.chance import Available
 from hurex.stats.structure import SETTING
 from hurex.taxonomy.tasks import HUREX
@@ -45,8 +48,8 @@ class Trial:
             when = (when + rows.scenario.map(study.lateness).to_numpy()) / 2
         days = pd.to_timedelta((3 * 365 * when).round(), "D")
         rows["date"] = (pd.Timestamp("2021-01-01") + days).strftime("%Y-%m-%d")
-        rows["sparh_stress"] = rows.of_scenario.map({"yes": "high", "no": "nominal"})
-        rows["sparh_complexity"] = rows.of_task.map({"yes": "moderate", "no": "nominal"})
+        for name, (psf, level) in zip(("of_scenario", "of_task"), truth.ratings, strict=True):
+            rows[f"sparh_{psf}"] = rows[name].map({"yes": level, "no": "nominal"})
         store = hurex.open(folder / "study.duckdb")
         store.load(rows, synthetic=True)
         return cls(truth, study, store, folder, seed)
@@ -128,15 +131,15 @@ def findings(trial: Trial) -> Scores:
     }
 
 
-def _multipliers(trial: Trial, method: str) -> list[float]:
-    table = trial.store.calibrate(method=method, seed=trial.seed).table
+def _multipliers(trial: Trial, table: pd.DataFrame) -> list[float]:
     table = table[table.worksheet == "action"].set_index(["psf", "level"])
-    table = table.loc[[("stress", "high"), ("complexity", "moderate")]]
+    table = table.loc[list(trial.truth.ratings)]
     return _holds(table, np.array([1, trial.truth.task_effect]))
 
 
 def firth(trial: Trial) -> Scores:
-    return {"calibrate, firth": _multipliers(trial, "firth")}
+    table = trial.store.calibrate(method="firth", seed=trial.seed).table
+    return {"calibrate, firth": _multipliers(trial, table)}
 
 
 def hfe(trial: Trial) -> Scores:
@@ -173,19 +176,26 @@ def timing(trial: Trial) -> Scores:
     return {"timing": hits}
 
 
+def _briefly(command: Callable[..., Result], trial: Trial, **options: object) -> pd.DataFrame:
+    """A short run, with checks to suit. Many rough intervals say more than a few exact ones."""
+    with patch.multiple(sampler, MIN_ESS=100, MAX_RHAT=1.04):
+        return command(seed=trial.seed, draws=400, **options).table
+
+
 def bayes(trial: Trial) -> Scores:
-    table = trial.store.bayes(trial.tasks, seed=trial.seed).table
+    table = _briefly(trial.store.bayes, trial, task=trial.tasks)
     return {"bayes": trial.holds_heps(table), "converged": [table.converged.all()]}
 
 
 def effects(trial: Trial) -> Scores:
-    table = trial.store.effects(psf=_ATTRIBUTES, seed=trial.seed).table
+    table = _briefly(trial.store.effects, trial, psf=_ATTRIBUTES)
     truth = np.where(table.term == "of_task", trial.truth.task_effect, 1)
     return {"bayes --effects": _holds(table, truth), "converged": [table.converged.all()]}
 
 
 def calibrate(trial: Trial) -> Scores:
-    return {"calibrate": _multipliers(trial, "bayes")}
+    table = _briefly(trial.store.calibrate, trial)
+    return {"calibrate": _multipliers(trial, table), "converged": [table.converged.all()]}
 
 
 Estimator = Callable[[Trial], Scores]

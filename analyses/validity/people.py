@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analyses.validity.truths import TASKS, Study
+from analyses.validity.truths import TASKS, Study, Truth
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,8 @@ class People:
     scenarios: int
     crew_sd = None
     task_effect = 1.0
-    generic_sd = 0.7
+    generic_sd = Truth.generic_sd
+    ratings = Truth.ratings
 
     def study(self, random: np.random.Generator) -> Study:
         rows = self.counts

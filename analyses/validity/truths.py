@@ -62,6 +62,8 @@ class Truth:
     """The odds ratio of the attribute `of_task`."""
     generic_sd: float = 0.7
     """How far the plant lies from the generic data, whose prior says 0.7."""
+    ratings: tuple[tuple[str, str], ...] = (("stress", "high"), ("complexity", "moderate"))
+    """What `of_scenario` and `of_task` stand for in SPAR-H. Both are published as 2."""
 
     def spread(self, random: np.random.Generator, units: int, sd: float) -> np.ndarray:
         """(units, task types)"""
@@ -186,4 +188,10 @@ TRUTHS = {
     "one procedure, steps differ": OneProcedure(step_sd=0.7),
     "the same, 2 of 10 steps marked": OneProcedure(step_sd=0.7, marked=2),
     "one procedure, a task effect of 4": OneProcedure(task_effect=4, rates=(0.02,) * 4),
+    "published multipliers of 10 and 20": Truth(
+        ratings=(("available_time", "barely_adequate"), ("procedures", "incomplete"))
+    ),
+    "a published 50, steps differ": Truth(
+        step_sd=0.7, ratings=(("ergonomics", "missing"), ("complexity", "high"))
+    ),
 }

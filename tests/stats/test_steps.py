@@ -117,8 +117,9 @@ def test_scenarios_stand_in_for_steps_that_are_not_named(store, command):
     rows.loc[marked, "errors"] = np.array([20, 2, 1, 16, 2, 1])[rows.scenario[marked]]
     store.load(rows)
     options = {"reference": {"sparh_complexity": "nominal"}} if command == "effects" else {}
-    ours, fixed = (
-        getattr(store, command)(fixed=each, draws=500, **options).table.query("level == 'moderate'")
-        for each in (None, "scenario")
-    )
-    assert ours.lower.iloc[-1] < 1 < 1.5 < fixed.lower.iloc[-1]
+    results = [
+        getattr(store, command)(fixed=each, draws=500, **options) for each in (None, "scenario")
+    ]
+    ours, fixed = (each.table.query("level == 'moderate'").lower.iloc[-1] for each in results)
+    assert ours < 1 < 1.5 < fixed
+    assert ["a typical scenario's" in " ".join(each.notices) for each in results] == [True, False]

@@ -100,6 +100,11 @@ def calibrate(
             f"Levels come from {request.crosswalk.origin}, whose rules are model-labelled "
             "judgements. Review them: `hurex sparh crosswalk FILE.toml` writes a copy."
         )
+    if found.coefficients.misfit > settings.priors.misfit_sd:
+        notices.append(
+            "This data lies far from the published multipliers. Levels with no data stay as "
+            "published, so they may be as far off, and their intervals too narrow."
+        )
     noted = table[~table.note.isin(["", "fixed"])]
     provenance = _method(request, found.posterior) | request.provenance
     provenance |= {

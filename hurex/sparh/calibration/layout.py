@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, UNRATED
@@ -36,6 +37,20 @@ class Layout:
     sheet_of: np.ndarray
     of_row: np.ndarray
 
+    def typical(self, n: np.ndarray) -> np.ndarray:
+        """Worksheets by slots: the share of the opportunities that have each level."""
+        seen = (self.sheet_of == np.arange(len(self.sheets))[:, None]) * self.sums(n)
+        return np.asarray(seen @ self.x / seen.sum(axis=1, keepdims=True).clip(1))
+
+    def prior_logits(self, n: np.ndarray) -> np.ndarray:
+        """Each worksheet's published log odds in its typical context.
+
+        The prior must not stand on the nominal context. A plant that errs more than SPAR-H says
+        would then have that excess put down to its multipliers.
+        """
+        nominal = logit([sheet.nominal for sheet in self.sheets])
+        return np.asarray(nominal + self.typical(n) @ self.published)
+
     def covariates(self, design: Design) -> Covariates | None:
         """A task type in which a level comes and goes may have its own multiplier for it."""
         if not self.slots:
@@ -49,7 +64,7 @@ class Layout:
             names=[", ".join(slot) for slot in self.slots],
             table=self.x,
             index=self.of_row[None],
-            offset=np.zeros(share.shape),
+            offset=self.typical(design.n)[design.cell_mode],
             coefficient=coefficient,
             differs=differing(varies, varies, coefficient),
             prior_mean=self.published,

@@ -79,7 +79,8 @@ class Assembler:
         slot = self.layout.slots.index(named) if named in self.layout.slots else -1
         thin = slot in self.found.thin_slots
         logs = None if slot < 0 or thin else self.found.beta[:, slot]
-        draws, row = self._figures(logs, value, self.settings.priors.multiplier_sd, _LOG)
+        sd = self.settings.priors.multiplier_sd + (0 if logs is None else self.found.misfit)
+        draws, row = self._figures(logs, value, sd, _LOG)
         if thin:
             return draws, row | {"note": TOO_LITTLE}
         if slot in self.found.limits:

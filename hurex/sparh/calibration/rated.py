@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from hurex.errors import DataError
 from hurex.names import key, listed, plural
@@ -151,7 +150,7 @@ def _collapsed(
         modes=names,
         activities=[],
         cell_mode=np.array([names.index(s) if s in names else 0 for s in sheet_of.values()]),
-        centres=logit([sheet.nominal for sheet in sheets]),
+        centres=layout.prior_logits(grouped.rows["opportunities"].to_numpy()),
     )
     return RatedCounts(
         layout=layout,

@@ -38,7 +38,7 @@ class Covariates:
     differs: np.ndarray
     """Whether the cell has a deviation of its own from that."""
     prior_mean: np.ndarray | None = None
-    """With a mean, each coefficient has its own normal prior; without, they shrink together."""
+    """With a mean, the coefficients scatter about it; without, they shrink together towards 0."""
 
     @property
     def deviation(self) -> np.ndarray:

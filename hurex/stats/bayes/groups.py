@@ -103,11 +103,13 @@ def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | 
         return None
     runs = rows.groupby(["cell", SETTING, "crew", "record"], observed=True, dropna=False)
     of_steps = [name for name in contexts if runs[name].nunique(dropna=False).max() > 1]
+    if not of_steps:
+        return None
     steps = rows.groupby([SETTING, *of_steps], observed=True, dropna=False).ngroup()
     cells = rows.groupby("cell")[["errors", "opportunities"]].transform("sum")
     expected = np.bincount(steps, rows.opportunities * cells.errors / cells.opportunities.clip(1))
     # A spread σ between steps multiplies the variance by 1 + (exp σ² − 1) Σe²/Σe.
-    if not of_steps or expected @ expected <= _ERRORS_AT_A_STEP * expected.sum():
+    if expected @ expected <= _ERRORS_AT_A_STEP * expected.sum():
         return None
     return np.asarray(steps)
 
@@ -188,4 +190,12 @@ def collapse_for_effects(
     """`collapse` for a model of attributes, in which contexts stand in for what is not named."""
     rows = without_rare_steps(rows, notices)
     record = records_or_contexts(rows, contexts, coefficients)
-    return collapse(rows, by, notices, record, stand_in_steps(rows, contexts))
+    steps = stand_in_steps(rows, contexts)
+    grouped = collapse(rows, by, notices, record, steps)
+    if steps is not None and "step" in grouped.groups:
+        notices.append(
+            "No step is named, so each context of a scenario stands in for one. An odds ratio is "
+            "then a typical scenario's. If a few scenarios carry the effect, the ratio over all "
+            "of them is larger: `hurex fit` gives that one."
+        )
+    return grouped

@@ -46,6 +46,8 @@ class Priors:
     """The spread of one scenario between cells: each has its own hard steps."""
     step_sd: float = 0.7
     """Between the named steps of one task type, beyond what their attributes explain."""
+    misfit_sd: float = 0.7
+    """Of what the data may add to `multiplier_sd`: a published 50 can be 1 for a single step."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
         values = {}

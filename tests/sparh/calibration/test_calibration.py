@@ -220,17 +220,40 @@ def test_a_format_1_profile_opens_whole(run_csv):
 def test_two_contexts_keep_their_multiplier(fault):
     result = fault("two_contexts_calibrate_small.csv").calibrate(check=True)
     row = indexed(result).loc["action", "stress", "high"]
-    # On a grid: a flat intercept, and the published 2 as a normal prior on the log multiplier.
+    # On a grid: a flat intercept, and a normal prior about the published 2, of uncertain width.
     base, effect = np.linspace(-8, -3, 500)[:, None], np.linspace(0.5, 5.5, 1000)
     weight = stats.binom.pmf(10, 2000, expit(base)) * stats.binom.pmf(
         183, 2000, expit(base + effect)
     )
-    weight = weight.sum(axis=0) * stats.norm.pdf(effect, np.log(2))
+    misfit = stats.halfnorm.ppf(np.linspace(0.001, 0.999, 500), scale=0.7)[:, None]
+    weight = weight.sum(axis=0) * stats.norm.pdf(effect, np.log(2), 1 + misfit).mean(axis=0)
     exact = np.exp(np.interp([0.5, 0.05, 0.95], weight.cumsum() / weight.sum(), effect))
     assert list(row[["multiplier", "lower", "upper"]]) == pytest.approx(exact, rel=0.1)
     assert "mostly prior" not in row.note
     assert not result.tables["check"].surprising.any()
     assert [rv.name for rv in result.model.observed_RVs] == ["errors"]
+
+
+def in_scenarios(store, errors, **rating):
+    """Six scenarios of 2,000 opportunities. The last three have the rating."""
+    rows = pd.DataFrame({"scenario": list("abcdef"), "errors": errors, "opportunities": 2000})
+    ratings = {f"sparh_{psf}": ["nominal"] * 3 + [level] * 3 for psf, level in rating.items()}
+    store.load(rows.assign(task_type="Dynamic manipulation", **ratings))
+    return store.calibrate()
+
+
+def test_a_high_error_rate_is_not_put_down_to_the_multipliers(store):
+    """The rated scenarios have exactly twice the odds, as published, at 250 times the HEP."""
+    result = in_scenarios(store, [182, 400, 769, 333, 667, 1111], stress="high")
+    assert indexed(result).multiplier["action", "stress", "high"] == pytest.approx(2, rel=0.06)
+    assert not any("far from the published" in notice for notice in result.notices)
+
+
+def test_a_published_multiplier_that_is_far_off_gives_way(store):
+    result = in_scenarios(store, [10, 20, 40, 10, 20, 40], ergonomics="missing")
+    row = indexed(result).loc["action", "ergonomics", "missing"]
+    assert row["lower"] < 1 < row.multiplier < 1.6
+    assert any("far from the published" in notice for notice in result.notices)
 
 
 def test_firth_lets_many_clean_tries_move_a_level(fault):

@@ -89,7 +89,7 @@ class Layout:
         self.spreads = _numbered(
             {"task": 1, "activity": int(bool(design.activities))}
             | {name: int(name in design.groups) for name in ("crew", "crew_cell", *CROSSED)}
-            | {"effect": int(self.student)}
+            | {"effect": int(self.student), "misfit": int(bool(x) and not self.student)}
             | {"effect_task": self.size["coefficient"] if "task_coefficient" in self.size else 0}
         )
         self.factors = len(design.cells) if design.personal else 0
@@ -184,7 +184,8 @@ class Layout:
     def _slopes(self) -> Arrays:
         x, shared = self.design.covariates, self.slopes["coefficient"]
         owner = x.coefficient[x.differs] if x else NONE
-        spreads = self._spread("effect", len(shared)), self.spreads["effect_task"][owner]
+        name = "effect" if self.student else "misfit"
+        spreads = self._spread(name, len(shared)), self.spreads["effect_task"][owner]
         places = np.arange(count(self.slopes))
         heavy = self.free()["student__"]
         return {
