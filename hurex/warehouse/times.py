@@ -62,6 +62,11 @@ def estimate(
     elif step and (elapsed := moments.numeric_elapsed(selection)):
         absent = queries.without_step(selection.of_whole_runs(), elapsed, *step)
         notices += _left_out(absent, "no row for this step")
+    elif from_start and (several := times.record[times.duplicated("record")].nunique()):
+        notices.append(
+            f"No step is named, and there are several times in {plural(several, 'run')}. They are "
+            "pooled, as if of one action. If they are not, choose one with --where."
+        )
     times = counting.with_settings(times)
     request = Request(
         available=limit,

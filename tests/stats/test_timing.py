@@ -260,3 +260,9 @@ def test_those_cut_off_in_numbers_may_still_finish_soon(store):
     load(store, times.clip(max=400), np.where(times < 400, "success", "EOO"))
     row = only(store.timing(available=700))
     assert row.lower < law.sf(700) and law.sf(400) < row.upper
+
+
+def test_several_times_of_a_run_with_no_step_are_pooled_with_a_word(store):
+    load(store, [30, 400, 35, 380, 45], record=list("aabbc"))
+    assert "several times in 2 runs" in " ".join(store.timing(available=300).notices)
+    assert "several" not in " ".join(store.timing(available=38, where="elapsed<100").notices)
