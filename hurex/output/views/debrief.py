@@ -102,7 +102,7 @@ def others(row: TableRow) -> str:
     if pd.isna(row.step):
         return ""
     if not row.other_runs:
-        return "No other crew's run in the store has this step."
+        return "There is no other crew's run of this step to compare with."
     runs = plural(row.other_runs, "run")
     if not row.other_runs_erred:
         return f"No other crew erred here, in {runs}."
