@@ -140,7 +140,7 @@ def _collapsed(
         size = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
         grouped = groups.collapse_for_effects(rows, by, request.contexts, size, notices)
     else:
-        grouped = groups.collapse(rows, by, [])
+        grouped = groups.collapse(rows, by, notices)
     names = list(grouped.rows["sheet"].unique())
     sheets = [request.published.worksheets[name] for name in names]
     levels = [observed[n].levels[own["context"]] for n, own in grouped.rows.groupby("sheet")]

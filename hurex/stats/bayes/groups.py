@@ -43,6 +43,8 @@ class Grouped:
     groups: dict[str, np.ndarray]
     place: np.ndarray
     """Where each of the original rows went."""
+    caveats: list[str]
+    """What a hierarchical model of these groups cannot allow for."""
 
 
 def _codes(*columns: pd.Series | np.ndarray) -> np.ndarray:
@@ -153,15 +155,8 @@ def _usable(
     return groups
 
 
-def collapse(
-    rows: pd.DataFrame,
-    by: Sequence[str],
-    notices: list[str],
-    record: np.ndarray | None = None,
-    step: np.ndarray | None = None,
-) -> Grouped:
-    """Sums over all but `by`, the cell and the groups. `record` and `step` replace the rows'."""
-    groups = _usable(rows, record, step, notices)
+def _caveats(rows: pd.DataFrame, groups: dict[str, np.ndarray]) -> list[str]:
+    notices = []
     if not groups:
         notices.append("The model has no crews or records, so counts are taken as independent.")
     elif not {"crew", "record"} & set(groups):
@@ -172,12 +167,25 @@ def collapse(
         notices.append(f"Counts with no crew or record, in {cells}, are taken as independent.")
     if rows["crew"].nunique() == 1:
         notices.append("Only one crew is named, so the intervals may not hold for other crews.")
+    return notices
+
+
+def collapse(
+    rows: pd.DataFrame,
+    by: Sequence[str],
+    notices: list[str],
+    record: np.ndarray | None = None,
+    step: np.ndarray | None = None,
+) -> Grouped:
+    """Sums over all but `by`, the cell and the groups. `record` and `step` replace the rows'."""
+    groups = _usable(rows, record, step, notices)
+    caveats = _caveats(rows, groups)
     keys = [_COLUMNS[name] for name in groups]
     rows = rows.assign(**dict(zip(keys, groups.values(), strict=True)))
     grouped = rows.groupby(list(dict.fromkeys([*by, "cell", *keys])), observed=True, dropna=False)
     sums = grouped[["errors", "opportunities"]].sum().reset_index()
     found = {name: sums[_COLUMNS[name]].to_numpy() for name in groups}
-    return Grouped(sums, found, grouped.ngroup().to_numpy())
+    return Grouped(sums, found, grouped.ngroup().to_numpy(), caveats)
 
 
 def collapse_for_effects(
@@ -192,6 +200,7 @@ def collapse_for_effects(
     record = records_or_contexts(rows, contexts, coefficients)
     steps = stand_in_steps(rows, contexts)
     grouped = collapse(rows, by, notices, record, steps)
+    notices += grouped.caveats
     if steps is not None and "step" in grouped.groups:
         notices.append(
             "No step is named, so each context of a scenario stands in for one. An odds ratio is "

@@ -61,6 +61,7 @@ def estimate_cells(
         raise DataError("The data has no such cell. `hurex hep` lists those that it has.")
     rows = stacked(data.counts, keys)
     grouped = groups.collapse(rows, (), notices)
+    notices += grouped.caveats
     design = cell_design(keys, grouped)
 
     def heps(draws: Draws) -> np.ndarray:

@@ -336,3 +336,9 @@ def test_firth_with_three_crews_is_wide_about_the_same_values(store, records):
     store.calibrate(method="firth", level=0.99).profile.save("q.toml")
     assert Path("p.toml").read_bytes() == Path("q.toml").read_bytes()
     assert sparh.calc("nominal", profile="p.toml").hep == pytest.approx(85 / 2000, rel=0.02)
+
+
+def test_firth_says_when_there_are_too_many_crews_to_allow_for(store):
+    rows = pd.DataFrame({"crew": range(2002), "sparh_stress": ["nominal", "high"] * 1001})
+    store.load(rows.assign(task_type="Diagnosing", opportunities=10, errors=1))
+    assert "intervals may be too narrow" in " ".join(store.calibrate(method="firth").notices)
