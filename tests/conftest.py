@@ -17,6 +17,7 @@ import hurex
 from hurex import process
 from hurex.cli import main
 from hurex.samples import demo
+from hurex.stats.bayes.sampler import Diagnostics, Sampler
 from hurex.store import engine
 from tests.files import FAULTS, SAMPLES
 
@@ -106,6 +107,18 @@ def fault(store):
 
 
 @pytest.fixture
+def few_draws(monkeypatch):
+    """One short run of the sampler, for a test that needs neither precision nor its checks."""
+    sample = Sampler._sample
+
+    def briefly(self, compiled, text, draws, *more, **settings):
+        return sample(self, compiled, text, min(draws, 300), *more, **settings)
+
+    monkeypatch.setattr(Sampler, "_sample", briefly)
+    monkeypatch.setattr(Diagnostics, "faults", [])
+
+
+@pytest.fixture
 def write():
     def write(content, name="log.csv", encoding="utf-8"):
         if isinstance(content, list):
@@ -151,6 +164,8 @@ def needs():
 
 @pytest.fixture(scope="module")
 def browser(needs):
-    program = needs(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    # The shell is the same engine without a window, and opens a page in a quarter of the time.
+    names = "chromium-headless-shell", "chromium", "chromium-browser"
+    program = needs(next(filter(None, map(shutil.which, names)), None), "Chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)

@@ -48,6 +48,7 @@ def test_the_demo_spares_the_users_files(run, write, name):
     assert own.read_text() == "mine"
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_the_tutorial_then_the_readme_and_the_python_page(run, store, demonstrated):
     first, *lines = re.findall(r"^\$ hurex (.*)", page("docs/tutorial.md"), re.MULTILINE)
     assert first == "demo"

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import hurex
+from hurex.app.calls import Call
 from tests.files import DATA
 from tests.psa.models import export
 
@@ -45,7 +46,16 @@ def finished(app, path, **form):
     return f"/jobs/{name}"
 
 
-def test_downloads_equal_the_command_shown(full, run):
+def test_downloads_equal_the_command_shown(full, run, monkeypatch):
+    # A page's files repeat its call. One that asks for anything else is still worked out anew.
+    compute, results = Call.run, {}
+
+    def once(call):
+        if repr(call) not in results:
+            results[repr(call)] = compute(call)
+        return results[repr(call)]
+
+    monkeypatch.setattr(Call, "run", once)
     full.post("/sparh/demo")
     for address in [
         "/",

@@ -14,6 +14,8 @@ from tests.app.test_browser import follow, press
 from tests.app.test_hour import TABLET, begin, go, kept, saved, tap
 
 AXE = Path(__file__).parents[2] / "build/axe/node_modules/axe-core/axe.min.js"
+RUN_AXE = "async () => (await axe.run({resultTypes: ['violations']})).violations"
+DESKTOP = {"width": 1280, "height": 720}
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
 # These write command lines, or the texts of files.
 NOT_ON_A_PAGE = ("cli/", "app/controls", "app/server", "warehouse/commands", "output/starter")
@@ -110,20 +112,22 @@ def test_a_table_sorts_and_a_long_filter_can_be_searched(served, visit, store, s
     assert tries[0] < tries[1]
 
 
-@pytest.mark.parametrize("size", [TABLET, {"has_touch": True}], ids=["tablet", "desktop"])
-def test_axe_finds_nothing_serious(served, visit, store, runs, needs, size):
+def test_axe_finds_nothing_serious_on_a_tablet_or_a_desktop(served, visit, store, runs, needs):
     script = needs(AXE.exists() and AXE.read_text("utf-8"), "axe-core (make axe)")
     store.path.write_bytes(runs.path.read_bytes())
-    page, found = visit(served, **size), []
+    page, found = visit(served, **TABLET), []
 
     def check():
         page.evaluate("() => document.querySelectorAll('details').forEach(d => d.open = true)")
         page.evaluate(script)
-        found.extend(
-            (page.title(), each["id"], each["nodes"][0]["html"][:200])
-            for each in page.evaluate("() => axe.run({resultTypes: ['violations']})")["violations"]
-            if each["impact"] in ("serious", "critical")
-        )
+        for size in (DESKTOP, TABLET["viewport"]):
+            page.set_viewport_size(size)
+            assert page.evaluate(f"() => matchMedia('(width: {size['width']}px)').matches")
+            found.extend(
+                (page.title(), size["width"], each["id"], each["nodes"][0]["html"][:200])
+                for each in page.evaluate(RUN_AXE)
+                if each["impact"] in ("serious", "critical")
+            )
 
     of_heps = ("HEPs", "Recovery", "Dependence", "Trend", "Timing")
     go(page, "PSA", "link")

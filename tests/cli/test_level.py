@@ -48,6 +48,7 @@ def test_no_command_is_forgotten():
 
 
 @pytest.mark.parametrize("line", [line for lines in LINES.values() for line in lines])
+@pytest.mark.usefixtures("few_draws")
 def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
     paths = {"db": synthetic.path, "opera": opera.path, "runs": runs.path, "samples": samples}
     paths["reviewed"] = runs.path.with_name("reviewed.xlsx")

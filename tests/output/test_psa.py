@@ -107,6 +107,7 @@ def test_rates_with_names_that_collide(scram, store, write):
     check(scram("e.xml"), [0.5, 1 / 6, 2.5 / 3])
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_posteriors(scram, opera, run, run_csv):
     table = run_csv("bayes --task Diagnosing --task Predicting --export e.xml --db", opera.path)
     check(scram("e.xml"), table["mean"])

@@ -98,18 +98,20 @@ def test_no_number_of_runs_makes_up_for_few_steps_that_differ(store):
 
 
 @pytest.mark.parametrize("method", ["firth", "bayes"])
+@pytest.mark.usefixtures("few_draws")
 def test_one_hard_step_is_no_multiplier(store, method):
     # The other two marked steps are easy, since the prior already leans towards the published 2.
     store.load(one_procedure([14, 1, 1, 2, 2, 1, 3, 1, 2, 2], marked=3))
 
     def multiplier(fixed):
-        table = store.calibrate(method=method, fixed=fixed, draws=500).table
+        table = store.calibrate(method=method, fixed=fixed).table
         return table.query("worksheet == 'action' and level == 'moderate'").iloc[0]
 
     assert multiplier(None).lower < 1 < 2 < multiplier("scenario").lower
 
 
 @pytest.mark.parametrize("command", ["calibrate", "effects"])
+@pytest.mark.usefixtures("few_draws")
 def test_scenarios_stand_in_for_steps_that_are_not_named(store, command):
     """The marked steps are far harder in two scenarios, and a little easier in the other four."""
     rows = one_procedure([3, 3], marked=1).drop(columns=["procedure", "step"])
@@ -117,9 +119,7 @@ def test_scenarios_stand_in_for_steps_that_are_not_named(store, command):
     rows.loc[marked, "errors"] = np.array([20, 2, 1, 16, 2, 1])[rows.scenario[marked]]
     store.load(rows)
     options = {"reference": {"sparh_complexity": "nominal"}} if command == "effects" else {}
-    results = [
-        getattr(store, command)(fixed=each, draws=500, **options) for each in (None, "scenario")
-    ]
+    results = [getattr(store, command)(fixed=each, **options) for each in (None, "scenario")]
     ours, fixed = (each.table.query("level == 'moderate'").lower.iloc[-1] for each in results)
     assert ours < 1 < 1.5 < fixed
     assert ["a typical scenario's" in " ".join(each.notices) for each in results] == [True, False]

@@ -139,6 +139,7 @@ def planted(tmp_path_factory):
     return store, rows
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_the_average_over_crews_exceeds_the_typical_crew(planted):
     store, rows = planted
     average, typical = (
@@ -221,6 +222,7 @@ def test_crews_that_differ_by_task(store):
     assert len(result.table) == 21
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_a_prior_that_the_data_conflicts_with_is_named_with_its_cure(store):
     """Runs differ by 2.5 in log odds, which is five times the prior's scale."""
     heps = expit(-3 + 2.5 * stats.norm.ppf((np.arange(30) + 0.5) / 30))

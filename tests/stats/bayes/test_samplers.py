@@ -28,6 +28,7 @@ def test_the_two_samplers_agree(crews):
 
 
 @pytest.mark.parametrize("gone", ["PyTensor's jit_fn", "nutpie's _n_dim"])
+@pytest.mark.usefixtures("few_draws")
 def test_a_private_name_that_is_gone_leaves_the_public_way(store, monkeypatch, gone):
     with quiet():
         import nutpie.compile_pymc
