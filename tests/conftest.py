@@ -107,15 +107,20 @@ def fault(store):
 
 
 @pytest.fixture
-def few_draws(monkeypatch):
-    """One short run of the sampler, for a test that needs neither precision nor its checks."""
+def one_try(monkeypatch):
+    """The sampler's first run stands, for a test that is not about its checks."""
+    monkeypatch.setattr(Diagnostics, "faults", [])
+
+
+@pytest.fixture
+def few_draws(monkeypatch, one_try):
+    """That run is short, for a test that needs no precision."""
     sample = Sampler._sample
 
     def briefly(self, compiled, text, draws, *more, **settings):
         return sample(self, compiled, text, min(draws, 300), *more, **settings)
 
     monkeypatch.setattr(Sampler, "_sample", briefly)
-    monkeypatch.setattr(Diagnostics, "faults", [])
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from html import unescape
+from types import SimpleNamespace
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -16,9 +17,11 @@ from playwright.sync_api import expect
 from waitress import wasyncore
 from werkzeug.test import encode_multipart
 
+from hurex.app import jobs
 from hurex.app.server import Server, create_app
 from hurex.app.state import State
 from tests.app.hour import Run, keep
+from tests.processes import CONTEXT
 
 
 class _Compiled(BytecodeCache):
@@ -168,7 +171,9 @@ class Visitor:
 
 
 @pytest.fixture
-def app(store):
+def app(store, monkeypatch):
+    # Jobs start seconds sooner so. Those of the app as a process start as a user's do.
+    monkeypatch.setattr(jobs, "multiprocessing", SimpleNamespace(get_context=lambda _: CONTEXT))
     visitor = Visitor(store.path)
     yield visitor
     visitor.state.jobs.cancel_all()

@@ -1,19 +1,10 @@
 """A load in a process of its own, for a test to kill."""
 
-import multiprocessing
 from contextlib import contextmanager
 
 from hurex import process
 from hurex.warehouse import Warehouse
-
-# A fork server imports once for all processes, where the system has one.
-if "forkserver" in multiprocessing.get_all_start_methods():
-    CONTEXT = multiprocessing.get_context("forkserver")
-    CONTEXT.set_forkserver_preload(
-        ["hurex.warehouse", "hurex.ingest.load", "hurex.store.tables", "duckdb_sqlalchemy"]
-    )
-else:
-    CONTEXT = multiprocessing.get_context("spawn")
+from tests.processes import CONTEXT
 
 
 def load(path, pipe):

@@ -14,6 +14,7 @@ def crews(store):
     return load(store, [2, 5, 1, 3, 0, 1, 2, 0], 40, crew=list("ABCD") * 2, task_type=tasks)
 
 
+@pytest.mark.usefixtures("one_try")
 def test_the_two_samplers_agree(crews):
     guided, stated = (crews.bayes(sampler=each, draws=2_000) for each in ("guided", "stated"))
     assert (guided.posterior.sampler, stated.posterior.sampler) == ("guided", "stated")
