@@ -54,7 +54,7 @@ class Result:
         def mark(table: pd.DataFrame) -> pd.DataFrame:
             table = table.assign(synthetic=synthetic)
             last = [name for name in self._newer_columns() if name in table]
-            return table[[*table.columns.drop(last), *last]]
+            return table[[*table.columns.drop(last), *last]] if last else table
 
         return replace(
             self,

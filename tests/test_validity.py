@@ -13,7 +13,7 @@ from analyses.validity.truths import TRUTHS
 def test_scenarios_that_differ(truth):
     scores = table.scores(TRUTHS[truth], estimators.QUICK, range(10))
     assert scores["hep, fixed"] < scores["hep"]
-    for name in ("hep", "update", "timing", "calibrate, firth"):
+    for name in ("hep", "update", "timing", "calibrate, firth", "fit, scenario", "hfe"):
         assert scores[name] >= 0.7, name
     assert scores["a change"] <= 0.25
     assert scores["a finding"] <= 0.1

@@ -114,6 +114,8 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
     errors, opportunities = rule(mode)
     tasks = [task] if isinstance(task, TaskType) else task
     rows = np.flatnonzero(_among(counts["task_type"].array, [each.name for each in tasks]))
+    if not len(rows):  # as for most task types of a young store
+        return CellRows(rows, *np.zeros((3, 0), np.int64))
     usable = _among(counts["outcome"].array[rows], opportunities)
     if mode != ANY and all(each.rated for each in tasks):
         usable &= counts["modes_apart"].to_numpy()[rows]

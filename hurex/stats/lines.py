@@ -68,7 +68,7 @@ def parts_of(
         errors=own.errors,
         n=own.opportunities,
         successes=own.successes,
-        structure=Structure.of(counts, own.rows),
+        structure=Structure.of(counts, own.rows) if len(own.rows) else Structure.unnamed(0),
     )
 
 

@@ -53,9 +53,10 @@ def codes_of(rows: pd.DataFrame, name: str, which: np.ndarray | slice = slice(No
     """In the order of the names, perhaps with gaps; -1 where there is none."""
     if name not in rows:
         return np.full(len(rows), -1)[which]
-    if isinstance(rows[name].dtype, pd.CategoricalDtype):
-        return np.asarray(rows[name].array.codes[which], np.int64)
-    return np.asarray(pd.factorize(rows[name], sort=True)[0][which])
+    column = rows[name]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.asarray(column.array.codes[which], np.int64)
+    return np.asarray(pd.factorize(column, sort=True)[0][which])
 
 
 def repeated_steps(rows: pd.DataFrame) -> np.ndarray:

@@ -14,7 +14,7 @@ from hurex.result import Progress, Result, no_progress
 from hurex.sparh.calibration import firth
 from hurex.sparh.calibration.coefficients import SAVED_DRAWS, Coefficients, from_posterior
 from hurex.sparh.calibration.crossvalidation import validate
-from hurex.sparh.calibration.layout import confounded_levels
+from hurex.sparh.calibration.layout import Layout, confounded_levels
 from hurex.sparh.calibration.new_profile import Assembler
 from hurex.sparh.calibration.rated import RatedCounts, level_coverage, rate_counts
 from hurex.sparh.calibration.request import Request
@@ -100,11 +100,8 @@ def calibrate(
             f"Levels come from {request.crosswalk.origin}, whose rules are model-labelled "
             "judgements. Review them: `hurex sparh crosswalk FILE.toml` writes a copy."
         )
-    if found.coefficients.misfit > settings.priors.misfit_sd:
-        notices.append(
-            "This data lies far from the published multipliers. Levels with no data stay as "
-            "published, so they may be as far off, and their intervals too narrow."
-        )
+    if bayesian:
+        notices += _if_far_off(rated.layout, found.coefficients, settings.priors.multiplier_sd)
     noted = table[~table.note.isin(["", "fixed"])]
     provenance = _method(request, found.posterior) | request.provenance
     provenance |= {
@@ -126,6 +123,18 @@ def calibrate(
         level=settings.level,
         posterior=found.posterior,
     )
+
+
+def _if_far_off(layout: Layout, found: Coefficients, expected: float) -> list[str]:
+    """A level with no data gets the `expected` spread, so say when the others show more."""
+    gaps = np.median(found.beta, axis=0) - layout.published
+    if not len(gaps) or (typical := np.sqrt(np.mean(gaps**2))) <= expected:
+        return []
+    return [
+        "These multipliers lie far from the published ones, typically by a factor of "
+        f"{np.exp(typical):.0f}. Levels with no data stay as published, so they may be as far "
+        "off, and their intervals too narrow."
+    ]
 
 
 def _by_sampling(rated: RatedCounts, settings: BayesSettings, progress: Progress) -> _Estimated:

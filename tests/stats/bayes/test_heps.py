@@ -82,8 +82,8 @@ def test_bad_usage(single, run, options, message):
     assert message in run(f"bayes {options}", status=2).stderr
 
 
-def test_an_unguarded_script_needs_no_compiler_and_no_new_compilation(single, opera, write):
-    opera.bayes(draws=10)
+def test_an_unguarded_script_needs_no_compiler_and_no_new_compilation(single, write):
+    single.bayes(draws=10)
     script = write(SCRIPT, "study.py")
     bare = os.environ | {"PATH": os.path.dirname(sys.executable)}
     done = subprocess.run([sys.executable, script], env=bare, capture_output=True, text=True)
