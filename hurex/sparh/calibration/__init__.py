@@ -4,9 +4,10 @@ The finer rules, which the manual leaves out:
 
 - Any error is a failure unless a mode is given. Opportunities rated as certain failure are not
   fitted. A worksheet with no data stays wholly as published.
-- A log multiplier's prior is normal about the published one, with the spread `multiplier_sd` plus
-  `sd_misfit`, which all multipliers share and the data estimates. A level with no data gets
-  `multiplier_sd` alone. `mode_logit` and `cell_logit` are for a worksheet's typical context.
+- A log multiplier's prior is normal about the published one, m, with the spread
+  `multiplier_sd` + `sd_misfit` × max(1, |m|). All share `sd_misfit`, which the data estimates.
+  A level with no data gets `multiplier_sd` alone.
+- `mode_logit` and `cell_logit` are for a worksheet's typical context.
 - A multiplier is the posterior median of the average over task types. `calc` does its arithmetic
   with medians, and takes the mean and the interval from the joint draws.
 - A profile from one task type, or from release 0.1, has no spread between task types, and says so.

@@ -28,8 +28,8 @@ class Coefficients:
     """Draws of the spread between task types, if some worksheet has several."""
     slot_spreads: np.ndarray | None = None
     """The same for each log multiplier, where the data speaks of it."""
-    misfit: float = 0.0
-    """What the data adds to the prior's spread about the published log multipliers."""
+    misfit: np.ndarray | None = None
+    """What the data adds to the prior's spread about each published log multiplier."""
 
     def heps(self, layout: Layout) -> np.ndarray:
         """Each distinct context's mean HEP."""
@@ -72,7 +72,8 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
         nominal = new - np.median(new, axis=0) + np.median(nominal, axis=0)
     between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
     spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
-    misfit = float(np.median(draws["sd_misfit"])) if design.covariates else 0.0
+    x = design.covariates
+    misfit = np.median(draws["sd_misfit"]) * x.boldness if x else None
     return Coefficients(nominal, beta, {}, task_spread=between, slot_spreads=spreads, misfit=misfit)
 
 

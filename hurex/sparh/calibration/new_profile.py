@@ -79,7 +79,9 @@ class Assembler:
         slot = self.layout.slots.index(named) if named in self.layout.slots else -1
         thin = slot in self.found.thin_slots
         logs = None if slot < 0 or thin else self.found.beta[:, slot]
-        sd = self.settings.priors.multiplier_sd + (0 if logs is None else self.found.misfit)
+        sd = self.settings.priors.multiplier_sd
+        if logs is not None and self.found.misfit is not None:
+            sd += self.found.misfit[slot]
         draws, row = self._figures(logs, value, sd, _LOG)
         if thin:
             return draws, row | {"note": TOO_LITTLE}

@@ -41,6 +41,12 @@ class Covariates:
     """With a mean, the coefficients scatter about it; without, they shrink together towards 0."""
 
     @property
+    def boldness(self) -> np.ndarray:
+        """max(1, |prior mean|). A published 50 can be further off than a 2: it may be 1 here."""
+        assert self.prior_mean is not None
+        return np.asarray(np.maximum(1, np.abs(self.prior_mean)))
+
+    @property
     def deviation(self) -> np.ndarray:
         """Which deviation applies, or -1."""
         return np.where(self.differs, self.differs.cumsum().reshape(self.differs.shape) - 1, -1)

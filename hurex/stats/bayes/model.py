@@ -44,7 +44,7 @@ def build(design: Design, priors: Priors) -> pm.Model:
                 )
             else:
                 z = pm.Normal("z_effect", dims="coefficient")
-                beta = x.prior_mean + (priors.multiplier_sd + spread("misfit")) * z
+                beta = x.prior_mean + (priors.multiplier_sd + spread("misfit") * x.boldness) * z
             slopes = or_zero(pm.Deterministic("beta", beta, dims="coefficient"), x.coefficient)
             if x.differs.any():
                 sd = spread("effect_task", "coefficient")[x.coefficient[x.differs]]

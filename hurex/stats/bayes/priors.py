@@ -47,7 +47,7 @@ class Priors:
     step_sd: float = 0.7
     """Between the named steps of one task type, beyond what their attributes explain."""
     misfit_sd: float = 0.7
-    """Of what the data may add to `multiplier_sd`: a published 50 can be 1 for a single step."""
+    """Of what the data adds to `multiplier_sd`, times `Covariates.boldness`."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
         values = {}

@@ -29,6 +29,7 @@ def mixed_counts(columns):
         sparh_stress=random.choice(["nominal", "high"], 24),
         steps=random.integers(1, 5, 24),
         noise=np.where(rows.task_type == TASKS[0], random.choice(["yes", "no"], 24), "no"),
+        sparh_ergonomics=np.where(rows.index % 5, "nominal", "poor"),
         procedure="P",
         step=(rows.record % 2 * 3 + rows.index % 3).astype(str).mask(rows.record == 4),
     )
@@ -92,7 +93,7 @@ class Compiled:
         ("effects", ["sparh_stress", "steps"]),
         ("effects", ["record", "steps", "noise"]),
         ("effects", ["crew", "record", "sparh_stress", "steps", "noise"]),
-        ("calibrate", ["crew", "record", "scenario", "sparh_stress"]),
+        ("calibrate", ["crew", "record", "scenario", "sparh_stress", "sparh_ergonomics"]),
         ("calibrate", ["crew", "record", "scenario", "procedure", "step", "sparh_stress"]),
         ("effects", ["procedure", "step", "sparh_stress"]),
     ],

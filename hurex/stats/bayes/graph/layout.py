@@ -186,11 +186,13 @@ class Layout:
         owner = x.coefficient[x.differs] if x else NONE
         name = "effect" if self.student else "misfit"
         spreads = self._spread(name, len(shared)), self.spreads["effect_task"][owner]
-        places = np.arange(count(self.slopes))
+        places, weights = np.arange(count(self.slopes)), np.ones(count(self.slopes))
+        if x and not self.student:
+            weights[shared] = x.boldness
         heavy = self.free()["student__"]
         return {
             "slope_parent": np.concatenate([shared, owner]),
-            "slope_sd": self._spread_picks(*spreads),
+            "slope_sd": picks(np.concatenate(spreads), count(self.spreads), weights),
             "student_slope": picks(places[:heavy], len(places)),
             "normal_slope": picks(places[heavy:], len(places)),
         }
