@@ -1,4 +1,4 @@
-"""The commands that sample, at five seeds and at ten times the data (9 minutes)."""
+"""The commands that sample, at five seeds and at ten times the data (12 minutes)."""
 
 import tempfile
 from pathlib import Path
