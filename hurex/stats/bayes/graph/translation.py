@@ -76,15 +76,20 @@ def _function(contents: Contents) -> object:
     return _inner(function.vm.jit_fn.py_func)
 
 
+def _reading(kind: str, row: int) -> str:
+    # Numba would compile `_part` anew for each bare number.
+    return f"_part({kind}, table, np.int64({row}))"
+
+
 def _source(contents: Contents) -> str:
     free = len(contents.free)
     kinds = ["free"] * free + [dtype for _, dtype in contents.data]
-    arguments = [f"_part({kind}, table, {row})" for row, kind in enumerate(kinds, 1)]
+    arguments = [_reading(kind, row) for row, kind in enumerate(kinds, 1)]
     # Python builds a tuple of over 30 items one by one, which takes numba minutes.
     batches = [", ".join(arguments[start : start + 30]) for start in range(0, len(kinds), 30)]
     gradient = [f"end = _write(result, end, found[{k}])" for k in range(1, free + 1)]
     variables = [
-        f"end = _write_some(result, end, found[{free + k}], _part(uint32, table, {len(kinds) + k}))"
+        f"end = _write_some(result, end, found[{free + k}], {_reading('uint32', len(kinds) + k)})"
         for k in range(1, len(contents.kept) + 1)
     ]
     return _SOURCE.format(
