@@ -42,6 +42,7 @@ class Observed:
 
         self.time, self.finished, self.structure = time, finished, structure
         self._points: dict[tuple[int, float], _Point] = {}
+        self._chances: dict[tuple[float, float, float], Chance] = {}
         self.last = float(time.max())
         self.all_ended = bool(finished[time == self.last].all())
         # The curve would drop to 0 at the last time. The tails take over from just before it.
@@ -66,17 +67,23 @@ class Observed:
 
     def _within(self, available: float, level: float) -> Chance:
         """As a HEP of n S in n, whose design effect also holds what censoring has lost."""
-        size, (left, loss, effect) = len(self.time), self._at(available, level)
+        left, loss, effect = self._at(available, level)
         # The few times at either end cannot show how crews and scenarios hang together there.
         low, high = np.quantile(self.time, [_TAIL_SHARE, 1 - _TAIL_SHARE], method="lower")
         if not low <= available <= high:
             effect = max(effect, self._at(np.clip(available, low, high), level).effect)
-        effect *= loss
-        errors, n = np.array([left * size]), np.array([size])
-        lower, upper = bounds(errors, n, level, design_effect=effect)
-        points = percentile(SHARES, errors, n, effect)
-        least = float(lower[0]) * self._kept_of_lower(available)
-        return Chance(left, least, float(upper[0]), points, effect)
+        found = self._as_hep(left, effect * loss, level)
+        return found._replace(lower=found.lower * self._kept_of_lower(available))
+
+    def _as_hep(self, left: float, effect: float, level: float) -> Chance:
+        # A plot asks for many times between the same two steps.
+        if (left, effect, level) not in self._chances:
+            n = np.array([len(self.time)])
+            (lower,), (upper,) = bounds(left * n, n, level, design_effect=effect)
+            points = percentile(SHARES, left * n, n, effect)
+            found = Chance(left, float(lower), float(upper), points, effect)
+            self._chances[left, effect, level] = found
+        return self._chances[left, effect, level]
 
     def _kept_of_lower(self, available: float) -> float:
         """Nothing shows that anyone needs longer than a last time at which all had finished. So
