@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
 
@@ -22,7 +24,8 @@ ANALYSIS, MODEL = "tube_rupture.yaml", "tube_rupture_psa.csv"
 REPORTS = ("opera_report.html", "report.html")
 
 
-def sample_files() -> dict[str, str]:
+@functools.cache
+def sample_files() -> Mapping[str, str]:
     runs = synthetic_runs()
     return {
         "opera_counts.csv": sample_text("opera_counts.csv"),
