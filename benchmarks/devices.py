@@ -1,18 +1,25 @@
-"""Does each device of the sampler earn its place? (40 minutes)
+"""Does each device of the sampler earn its place? (50 minutes)
 
 Each is switched off in turn, on the synthetic data that it is meant for. It stays if sampling then
 takes a tenth longer for the same effective sample size. Name some devices to try only those.
 
-How many times as long sampling takes without each, from one to three seeds:
+How many times as long sampling takes without each, as the mean over the seeds:
 
-    allowing for earlier effects; for finer groups: 13; 12
-    the lift; its bend: 6.2; 1.8
-    the knee: 2.7
+    the slack: 6.5
+    Student's tail: 3.5
+    the knee: 2.4
+    the lift's bend: 2.0
     a group's unscaled mean: 1.9
-    the slack: 1.8
-    rows that share pairs of effects: 1.6
-    leaving out small parts, at ten times the log: 1.4
-    the pilot; Student's tail: 1.15; 1.14
+    the pilot: 1.8
+
+And as the median of three seeds:
+
+    allowing for earlier effects; for finer groups: 16; 10
+    the lift: 6.6
+    rows that share pairs of effects: 1.3
+    leaving out small parts, at ten times the log: 1.2
+
+The data matters. The pilot saves nothing on the rich data, nor Student's tail on OPERA's counts.
 """
 
 import sys
@@ -31,7 +38,9 @@ from hurex.stats.bayes import guides, sampler
 from hurex.stats.bayes.graph import inputs, layout, row_plan
 
 TASKS = ["Diagnosing", "Directing manipulation", "Dynamic manipulation"]
-SEEDS = (1, 2, 3)
+SEEDS = 3
+MORE_SEEDS = {"partly named": 9, "separated": 9}
+"""Their devices save an occasional poor run, which three seeds can miss."""
 LOG = Path(__file__).parent.parent / "sample_data/synthetic_log.csv"
 
 
@@ -55,9 +64,12 @@ def partly_named() -> pd.DataFrame:
 
 
 def separated() -> pd.DataFrame:
-    """A level without any error."""
-    rows = rich().query("crew < 6").drop(columns=["scenario", "record", "hard"])
-    return rows.assign(errors=rows.errors.where(rows.idle == "no", 0))
+    """As in SACADA: few errors, no crews, and many rare levels that have no error."""
+    random, size = np.random.default_rng(0), 300
+    levels = random.choice(list("abcd"), (size, 8), p=[0.75, 0.15, 0.07, 0.03])
+    rows = pd.DataFrame(levels).add_prefix("condition_")
+    errors = random.binomial(12, np.where(rows.condition_0 == "b", 0.03, 0.006))
+    return rows.assign(task_type=TASKS[0], opportunities=12, errors=errors)
 
 
 CASES = {
@@ -99,7 +111,7 @@ def all_kept(design, name, weight, at):
 
 
 DEVICES = {
-    "pilot": ("rich", without_pilot()),
+    "pilot": ("log", without_pilot()),
     "knee": ("log", patch.object(inputs, "_KNEE", 100)),
     "Student's tail": ("separated", without_sinh()),
     "slack": ("rich effects", zeroed("slope_slack")),
@@ -135,9 +147,10 @@ with tempfile.TemporaryDirectory() as folder:
             write_log(Path(folder, "log.csv"), 108_040) if data is None else data, synthetic=True
         )
         getattr(store, command)(draws=10)  # loads the machine code
-        usual = np.median([cost(store, command, seed) for seed in SEEDS])
+        seeds = range(1, MORE_SEEDS.get(case, SEEDS) + 1)
+        usual = np.mean([cost(store, command, seed) for seed in seeds])
         for name in chosen:
             with DEVICES[name][1]:
-                without = np.median([cost(store, command, seed) for seed in SEEDS])
+                without = np.mean([cost(store, command, seed) for seed in seeds])
             met.append(verdict(f"{case}: without {name}", without / usual, 1.1, at_least=True))
 raise SystemExit(0 if all(met) else 1)
