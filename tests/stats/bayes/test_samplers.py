@@ -7,8 +7,6 @@ from hurex import UsageError
 from hurex.stats.bayes.sampler import quiet
 from tests.stats.helpers import load
 
-_COMPILED = []
-
 
 @pytest.fixture
 def crews(store):
@@ -16,23 +14,7 @@ def crews(store):
     return load(store, [2, 5, 1, 3, 0, 1, 2, 0], 40, crew=list("ABCD") * 2, task_type=tasks)
 
 
-@pytest.fixture
-def compiled_once(monkeypatch):
-    """The tests that use it sample one and the same model, which takes long to compile."""
-    with quiet():
-        from hurex.stats.bayes import stated
-
-    compile_stated = stated.for_nutpie
-
-    def once(design, priors):
-        if not _COMPILED:
-            _COMPILED.append(compile_stated(design, priors))
-        return _COMPILED[0]
-
-    monkeypatch.setattr(stated, "for_nutpie", once)
-
-
-@pytest.mark.usefixtures("one_try", "compiled_once")
+@pytest.mark.usefixtures("one_try")
 def test_the_two_samplers_agree(crews):
     guided, stated = (crews.bayes(sampler=each, draws=2_000) for each in ("guided", "stated"))
     assert (guided.posterior.sampler, stated.posterior.sampler) == ("guided", "stated")
@@ -47,10 +29,8 @@ def test_the_two_samplers_agree(crews):
 
 
 @pytest.mark.parametrize("gone", ["PyTensor's jit_fn", "nutpie's _n_dim"])
-@pytest.mark.usefixtures("few_draws", "compiled_once")
-def test_a_private_name_that_is_gone_leaves_the_public_way(crews, monkeypatch, gone):
-    observed = ["Diagnosing", "Predicting"]
-    guided = crews.bayes(observed)
+@pytest.mark.usefixtures("few_draws")
+def test_a_private_name_that_is_gone_leaves_the_public_way(store, monkeypatch, gone):
     with quiet():
         import nutpie.compile_pymc
 
@@ -71,10 +51,10 @@ def test_a_private_name_that_is_gone_leaves_the_public_way(crews, monkeypatch, g
             real(self, **fields)
 
         monkeypatch.setattr(nutpie.compile_pymc.CompiledPyMCModel, "__init__", init)
-    result = crews.bayes(observed)
+    result = load(store, [30], 1000).bayes("Diagnosing")
     assert result.posterior.sampler == "stated"
     assert "The stated model was sampled instead" in " ".join(result.notices)
-    assert list(result.table["mean"]) == pytest.approx(list(guided.table["mean"]), rel=0.1)
+    assert result.table["mean"][0] == pytest.approx(0.03, rel=0.1)
 
 
 def test_a_sampler_is_refused_where_it_has_no_meaning(crews):
