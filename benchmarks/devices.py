@@ -1,4 +1,4 @@
-"""Does each device of the sampler earn its place? (50 minutes)
+"""Does each device of the sampler earn its place? (over 40 minutes)
 
 Each is switched off in turn, on the synthetic data that it is meant for. It stays if sampling then
 takes a tenth longer for the same effective sample size. Name some devices to try only those.
