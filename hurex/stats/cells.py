@@ -134,7 +134,12 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
 
 def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
     """One cell's rows, with `errors` and `opportunities` in place of outcomes."""
-    own = cell_rows(counts, task, mode)
+    return tallied(counts, [cell_rows(counts, task, mode)])
+
+
+def tallied(counts: pd.DataFrame, cells: Sequence[CellRows]) -> pd.DataFrame:
+    """Likewise for several cells, one after the other."""
+    own = CellRows(*map(np.concatenate, zip(*cells, strict=True)))
     frame = counts.iloc[own.rows].drop(columns=_OWN, errors="ignore").reset_index(drop=True)
     return frame.assign(errors=own.errors, opportunities=own.opportunities)
 

@@ -15,7 +15,7 @@ from hurex.stats import MIN_CREWS
 from hurex.stats.cells import level_text, tails
 from hurex.stats.clusters import Counts
 from hurex.stats.lines import Line, parts_of
-from hurex.stats.structure import CREW, SETTING, distinct, either, pairs, setting_noun
+from hurex.stats.structure import CREW, SETTING, codes_of, distinct, either, pairs, setting_noun
 
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""
@@ -127,7 +127,10 @@ def _plan(
     """
 
     def numbered(names: list[str]) -> np.ndarray:
-        return np.asarray(rows.groupby(names, observed=True, dropna=False).ngroup())
+        stratum = np.zeros(len(rows), int)
+        for name in names:
+            stratum = pairs(stratum, codes_of(rows, name) + 1).of_row
+        return stratum
 
     def information(names: list[str]) -> np.ndarray:
         return _expectation(own, numbered(names)).variance

@@ -19,7 +19,7 @@ from hurex.errors import DataError, UsageError
 from hurex.names import plural
 from hurex.result import Result
 from hurex.stats import MIN_CREWS, MIN_ERRORS, forecast
-from hurex.stats.cells import Counted, tally
+from hurex.stats.cells import Counted, cell_rows, tallied
 from hurex.stats.intervals import AUTO
 from hurex.stats.lines import lines_for
 from hurex.stats.rates import hep_table
@@ -94,7 +94,7 @@ def trend(data: Counted, request: Request) -> TrendResult:
             "With --fixed scenario, a change in the mix of scenarios counts as a change."
         )
     for line in lines_for(counts, data.tasks, data.mode, pool=request.pool):
-        own = pd.concat([tally(counts, task, line.mode) for task in line.tasks], ignore_index=True)
+        own = tallied(counts, [cell_rows(counts, task, line.mode) for task in line.tasks])
         if line.rated and len(own):
             labels = {"task_type": line.label, "error_mode": line.mode}
             rows.append(labels | _change(own, request, remarks))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from hurex.store.catalog import SET_APART, Catalog, StoredAttribute
@@ -32,24 +33,26 @@ def reasons(
         [rated],
     ).df()
     rows = sums.iloc[:, :4].set_axis(["source", "task", "outcome", "all"], axis=1)
+    filled_in = sums.iloc[:, 4:].to_numpy(float, na_value=0)
     found = {
         each.name: ONLY_ERRORS
         if each.scope == TRACE and each.name.removesuffix(SET_APART) in OF_ACTS
-        else _reason(rows.assign(filled=sums.iloc[:, 4 + place].fillna(0)))
+        else _reason(rows, filled_in[:, place])
         for place, each in enumerate(attributes)
     }
     return {name: reason for name, reason in found.items() if reason}
 
 
-def _reason(rows: pd.DataFrame) -> str | None:
-    error = rows.outcome != SUCCESS
-    if not error.all() and not rows.filled[~error].any():
-        return ONLY_ERRORS if rows.filled.sum() >= _FEWEST else None
-    blank = rows["all"] - rows.filled
+def _reason(rows: pd.DataFrame, filled: np.ndarray) -> str | None:
+    """`filled` is how many of each row's performances have the attribute."""
+    error = (rows.outcome != SUCCESS).to_numpy()
+    if not error.all() and not filled[~error].any():
+        return ONLY_ERRORS if filled.sum() >= _FEWEST else None
+    blank = rows["all"].to_numpy() - filled
     if blank[error].sum() < _FEWEST:
         return None
     # A source or a task type that never records it says nothing of why it is blank.
-    rows = rows.assign(blank=blank)
+    rows = rows.assign(filled=filled, blank=blank)
     rows = rows[rows.groupby(["source", "task"]).filled.transform("sum") > 0]
     errors = rows[rows.outcome != SUCCESS].groupby("outcome")[["all", "blank"]].sum()
     explained = errors.blank[errors.blank >= _NEARLY_ALL * errors["all"]].sum()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
 from hurex.stats.bayes import groups
 from hurex.stats.bayes.design import Design
-from hurex.stats.cells import Cell, Counted, cell_keys, tally
+from hurex.stats.cells import Cell, Counted, cell_keys, cell_rows, tallied
 from hurex.taxonomy.outcomes import ANY
 
 
@@ -23,8 +24,9 @@ def pooled_keys(data: Counted, notices: list[str]) -> list[Cell]:
 
 def stacked(counts: pd.DataFrame, keys: list[Cell]) -> pd.DataFrame:
     """The rows of all cells, numbered in `cell`."""
-    parts = [tally(counts, *key).assign(cell=place) for place, key in enumerate(keys)]
-    rows = pd.concat(parts, ignore_index=True)
+    parts = [cell_rows(counts, *key) for key in keys]
+    cell = np.repeat(np.arange(len(keys)), [len(part.rows) for part in parts])
+    rows = tallied(counts, parts).assign(cell=cell)
     if rows.empty:
         raise DataError(
             "No opportunities match, so there is nothing to estimate. Widen the filters."
