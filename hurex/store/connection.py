@@ -91,16 +91,17 @@ def _foreign(path: Path) -> str:
 
 def _check_format(connection: Connection, path: Path) -> None:
     try:
-        row = connection.execute(
+        # Not fetchone: while a result is unfinished, DuckDB refuses a query through `sql`.
+        rows = connection.execute(
             "SELECT CAST(value AS INTEGER) FROM hurex_meta WHERE name = 'format_version'"
-        ).fetchone()
+        ).fetchall()
     except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
-        row = None
-    if row is None:
+        rows = []
+    if not rows:
         raise StoreError(_foreign(path))
-    if row[0] > FORMAT_VERSION:
+    if (version := rows[0][0]) > FORMAT_VERSION:
         raise StoreError(
-            f"{path} has store format {row[0]}, which is newer than this hurex reads "
+            f"{path} has store format {version}, which is newer than this hurex reads "
             f"(up to {FORMAT_VERSION}). Upgrade hurex to open it."
         )
 

@@ -139,7 +139,7 @@ class Selection:
             HAVING count(DISTINCT coalesce({own.condition}, false)) > 1 LIMIT 1""",
             [self.taxonomy.name, *own.parameters],
         )
-        return found.fetchone() is not None
+        return bool(found.fetchall())
 
     @cached_property
     def notes(self) -> dict[str, int]:
@@ -233,7 +233,7 @@ def _selection(
     calendar = Calendar(catalog, attributes.values())
     # Values given for one name with "=" are alternatives; everything else must all hold.
     groups: dict[object, list[_Test]] = {
-        None: [_Test("p.task_type_id IN (SELECT unnest(?))", [ids[each] for each in tasks])]
+        None: [_Test("list_contains(?, t.id)", [ids[each] for each in tasks])]
     }
     for place, (text, comparison, value) in enumerate(filters):
         name = _field(text, attributes)
