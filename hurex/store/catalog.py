@@ -43,6 +43,7 @@ def merged_kind(kinds: Iterable[str]) -> str | None:
 class Catalog:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self._attributes: dict[str | None, dict[str, StoredAttribute]] = {}
 
     @cached_property
     def sources(self) -> pd.DataFrame:
@@ -68,6 +69,11 @@ class Catalog:
 
     def attributes(self, taxonomy: str | None = None) -> dict[str, StoredAttribute]:
         """By name: the catalogue's in its order, then the others alphabetically."""
+        if taxonomy not in self._attributes:
+            self._attributes[taxonomy] = self._read_attributes(taxonomy)
+        return dict(self._attributes[taxonomy])
+
+    def _read_attributes(self, taxonomy: str | None) -> dict[str, StoredAttribute]:
         # Of the scopes, the last in the alphabet is also the one that promises least.
         rows = self.connection.execute(
             "SELECT slot, list(a.name), list(kind), max(scope), list(a.id) "

@@ -95,6 +95,7 @@ class _Writer:
         self.connection.unregister("new")
 
     def tasks(self, taxonomy: Taxonomy) -> np.ndarray:
+        new = []
         for task in taxonomy.task_types:
             if (name := (taxonomy.name, key(task.name))) not in self.task_ids:
                 self.task_ids[name] = self.keys("task_type", 1)
@@ -106,7 +107,9 @@ class _Writer:
                     "error_modes": list(task.error_modes),
                     "rated": task.rated,
                 }
-                self.add("task_type", {column: [value] for column, value in row.items()})
+                new.append(row)
+        if new:
+            self.add("task_type", {column: [row[column] for row in new] for column in new[0]})
         ids = [self.task_ids[taxonomy.name, key(task.name)] for task in taxonomy.task_types]
         return np.array(ids, np.int32)
 
