@@ -10,10 +10,14 @@ from hurex.taxonomy import HUREX
 
 
 def test_two_contexts_keep_their_effect(fault):
-    result = fault("two_contexts_effects_small.csv").effects(validate=True)
-    row = result.table.iloc[0]
+    row = fault("two_contexts_effects_small.csv").effects().table.iloc[0]
     # By quadrature.
     assert [row.odds_ratio, row["lower"], row["upper"]] == pytest.approx([9.1, 5.5, 16], rel=0.05)
+
+
+@pytest.mark.usefixtures("few_draws")
+def test_two_contexts_cannot_be_validated(fault):
+    result = fault("two_contexts_effects_small.csv").effects(validate=True)
     assert "cannot be validated on this data: there are only 2 contexts" in result.remarks[-1]
 
 
