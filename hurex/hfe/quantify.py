@@ -145,6 +145,7 @@ def analyse(
         if any(each.measured.parts for each in seen.values()):
             notices += rates.notices
             assumptions += observations.errors.result.remarks
+        notices += observations.doubts
     timings = lateness.measure(events, timer, notices) if timer else {}
     if timings:
         table = table.join(pd.DataFrame([lateness.columns(timings.get(e.name)) for e in events]))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.names import plural
-from hurex.stats import design, structure
+from hurex.names import key, plural
+from hurex.stats import design, observers, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
 from hurex.store import queries
+from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
 from hurex.taxonomy import outcomes
 from hurex.warehouse.commands import shell_words
@@ -31,7 +32,16 @@ def count(
     counts = structured(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
     data = _scoped(selection, mode, counts, rated, shown_by)
-    return replace(data, notices=[*data.notices, *design.doubts(data.counts, rated.to_numpy())])
+    doubts = [*design.doubts(data.counts, rated.to_numpy()), *on_observers(selection, shown_by)]
+    return replace(data, notices=[*data.notices, *doubts])
+
+
+def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[str]:
+    """From counts of their own, so that the estimator's rows are split no further."""
+    for name, attribute in selection.attributes.items():
+        watched = key(name.removesuffix(SET_APART)) in observers.NAMES
+        if watched and name not in shown_by and selection.catalog.distinct_texts(attribute) > 1:
+            yield from observers.disagreement(structured(selection, [name]), selection.tasks, name)
 
 
 def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.app.hour import Run, add_log, clean_log, counts
+from tests.app.hour import Run, add_log, clean_log, counts, keep
 
 
 def test_two_observers_are_compared_on_their_own_marks_and_loaded_once(live, store, run_csv):
@@ -71,3 +71,14 @@ def test_deleting_a_run_takes_it_out_of_the_store_with_its_second_observer(live,
     assert counts(store) == (0, 6)
     assert list(live.app.state.reviews.mappings()) == [other.live.review]
     assert [path.name for path in Path("hurex-app").rglob("*.xlsx")] == [other.live.review]
+
+
+def test_instructors_who_mark_differently_are_named_beside_the_heps(app):
+    keep(app)
+    for reviewer, outcome in (("Strict", "EOO"), ("Mild", "success")):
+        for _ in range(2):
+            run = Run(app, reviewer=reviewer)
+            run.tap("start")
+            run.marks(("3a", "success", 1), *((step, outcome, 2) for step in "12456"))
+            run.finish()
+    assert "The errors differ by reviewer" in app.page("/heps")

@@ -92,6 +92,64 @@ def test_files_that_disagree(store, errors, warned):
     assert ("files disagree" in said(store.hep())) == warned
 
 
+def watched(late_errors):
+    """The same crews and scenarios in four years. Another observer took over after two."""
+    years = [
+        crossed(opportunities=50, errors=late_errors if n > 1 else 3).assign(
+            date=f"{2020 + n}-03-01", reviewer="Late" if n > 1 else "Early", noise=n % 2
+        )
+        for n in range(4)
+    ]
+    return pd.concat(years).assign(record=range(128))
+
+
+@pytest.mark.parametrize(("late_errors", "warned"), [(1, True), (3, False)])
+def test_observers_that_disagree(store, write, late_errors, warned):
+    load(store, watched(late_errors))
+    event = write(f"steps: [{{name: Do, hfe: H, errors: A6, task_type: {TASK}}}]", "h.yaml")
+    for result in (store.hep(), store.trend(), store.update(), store.fit(), store.hfe(event)):
+        notice = '"Early" marked 192 errors where 128 were expected, and "Late" 64 where 128 were'
+        assert (notice in said(result)) == warned
+        assert ("differ by reviewer" in said(result)) == warned
+    for apart in (store.hep(by="reviewer"), store.hep(where="reviewer=Late")):
+        assert "differ by reviewer" not in said(apart)
+
+
+def test_observers_that_disagree_on_an_events_own_runs(store, write):
+    runs = watched(0).drop(columns=["errors", "opportunities"])
+    failed = (runs.reviewer == "Early") & (runs.record % 3 == 0)
+    outcome = np.where(failed, "EOO", "success")
+    load(store, runs, outcome=outcome, procedure="E-3", step=4, elapsed=runs.record + 60)
+    result = store.hfe(write(EVENT, "h.yaml"))
+    assert result.table.measured_method[0] == "own runs"
+    assert said(result).count('"Early" marked 22 errors') == 1
+
+
+def test_observers_may_be_numbers_and_some_unnamed(store):
+    rows = watched(1)
+    numbers = rows.pop("reviewer").map({"Early": 7, "Late": 9}).mask(rows.crew == rows.crew.min())
+    assert 'by Instructor, by more than chance: "7"' in said(
+        load(store, rows, Instructor=numbers).hep()
+    )
+
+
+def test_an_observer_is_not_blamed_for_a_hard_scenario_or_a_weak_crew(store):
+    rows = crossed(opportunities=50, errors=2)
+    for name in ("scenario", "crew"):
+        odd = rows[name] == rows[name].min()
+        own = rows.assign(errors=np.where(odd, 12, 2), observer=np.where(odd, "One", "Other"))
+        store.load(own.assign(task_type=TASK), name="runs", replace=True)
+        assert "differ by observer" not in said(store.hep()), name
+
+
+def test_an_observer_who_mostly_watches_the_weaker_of_two_crews(store):
+    crew = np.repeat(["A", "B"], 10)
+    observer = ["One"] * 9 + ["Other", "One"] + ["Other"] * 9
+    rows = {"crew": crew, "observer": observer, "errors": np.repeat([12, 2], 10)}
+    load(store, rows, record=range(20), opportunities=50)
+    assert "differ by observer" not in said(store.hep())
+
+
 def test_times_in_two_units(store):
     for first, unit in ((0, 1), (8, 60)):
         times = {"record": range(first, first + 8), "elapsed": np.arange(11, 19) * unit}
