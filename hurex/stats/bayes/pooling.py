@@ -25,13 +25,12 @@ def pooled_keys(data: Counted, notices: list[str]) -> list[Cell]:
 def stacked(counts: pd.DataFrame, keys: list[Cell]) -> pd.DataFrame:
     """The rows of all cells, numbered in `cell`."""
     parts = [cell_rows(counts, *key) for key in keys]
-    cell = np.repeat(np.arange(len(keys)), [len(part.rows) for part in parts])
-    rows = tallied(counts, parts).assign(cell=cell)
-    if rows.empty:
+    sizes = [len(part.rows) for part in parts]
+    if not any(sizes):
         raise DataError(
             "No opportunities match, so there is nothing to estimate. Widen the filters."
         )
-    return rows
+    return tallied(counts, parts).assign(cell=np.repeat(np.arange(len(keys)), sizes))
 
 
 def cell_design(keys: list[Cell], grouped: groups.Grouped) -> Design:
