@@ -4,7 +4,6 @@ No foreign key is declared, because DuckDB could then not replace a source in on
 The two large tables have no index either: it would triple the time of a load.
 """
 
-import functools
 from datetime import datetime
 from typing import Any
 
@@ -171,7 +170,6 @@ def table_of(model: type[SQLModel]) -> sa.Table:
     return SQLModel.metadata.tables[str(model.__tablename__)]
 
 
-@functools.cache
 def ddl() -> list[str]:
     from duckdb_sqlalchemy import Dialect
 
