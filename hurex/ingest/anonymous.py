@@ -18,7 +18,7 @@ from hurex.store.catalog import SET_APART, Catalog, StoredAttribute
 from hurex.store.queries import telling_modes_apart
 from hurex.tables.dates import read_dates
 from hurex.taxonomy import CATALOGUE
-from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER, TRACE
+from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER, TRACE, names_observer
 
 KEPT, REPLACED, DROPPED, YEAR = "kept", "replaced", "dropped", "cut to the year"
 LIMITS = (
@@ -75,7 +75,9 @@ class Disguise:
             return YEAR
         if attribute.scope == TRACE and name not in ("proposed", "reviewer"):
             return DROPPED
-        names_people = _OF_PEOPLE.search(name) or _OF_IDS.search(attribute.name)
+        names_people = (
+            _OF_PEOPLE.search(name) or _OF_IDS.search(attribute.name) or names_observer(name)
+        )
         return REPLACED if names_people or people & set(map(level_key, texts)) else KEPT
 
     def _new_name(self, kind: str, old: str) -> str:

@@ -14,8 +14,6 @@ from hurex.stats.structure import CREW
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY
 
-NAMES = ("reviewer", "observer", "instructor", "evaluator", "examiner")
-"""Of the attributes that say who watched."""
 _RARELY = 0.01
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 from hurex.names import key
@@ -14,6 +15,12 @@ TRACE = "trace"
 """The scope of what is kept to trace or time a performance. It is never offered as a PSF."""
 RATING_PREFIX = "sparh_"
 _FEWEST_NOTES = 12
+_OBSERVER = re.compile(
+    "(nameof|lead|main|simulator)?"
+    "(reviewer|observer|instructor|evaluator|examiner|trainer|rater|assessor|평가자|관찰자|교관)"
+    "(name|initials|id|code|no|nr|number|명|성명|이름)?"
+    "|(reviewed|observed|evaluated|rated|assessed|recorded)by"
+)
 
 FLAG_WORDS = dict.fromkeys(("true", "t", "yes", "y", "1"), "true") | dict.fromkeys(
     ("false", "f", "no", "n", "0"), "false"
@@ -125,6 +132,11 @@ _PLAIN_NAMES = {
 def plain_name(name: str) -> str:
     """An attribute's name as it reads in a sentence."""
     return _PLAIN_NAMES.get(name) or name.replace("_", " ")
+
+
+def names_observer(name: str) -> bool:
+    """Whether a column says who watched the run. `instructor_cue` does not."""
+    return bool(_OBSERVER.fullmatch(key(name)))
 
 
 def is_note(name: str, distinct: int, filled_rows: int) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.names import key, plural
+from hurex.names import plural
 from hurex.stats import design, observers, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
@@ -16,6 +16,7 @@ from hurex.store import queries
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
 from hurex.taxonomy import outcomes
+from hurex.taxonomy.attributes import names_observer
 from hurex.warehouse.commands import shell_words
 
 OBSERVED_ONLY = "Scope: the observed crews and scenarios only."
@@ -39,7 +40,7 @@ def count(
 def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[str]:
     """From counts of their own, so that the estimator's rows are split no further."""
     for name, attribute in selection.attributes.items():
-        watched = key(name.removesuffix(SET_APART)) in observers.NAMES
+        watched = names_observer(name.removesuffix(SET_APART))
         if watched and name not in shown_by and selection.catalog.distinct_texts(attribute) > 1:
             yield from observers.disagreement(structured(selection, [name]), selection.tasks, name)
 

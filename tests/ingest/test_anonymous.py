@@ -76,3 +76,10 @@ def test_two_plants_dumps_keep_their_crews_apart(plant):
         plant.dump(name, anonymous=True)
         other.load(name)
     assert other.hep(by="crew").table.crew.nunique() == 4
+
+
+@pytest.mark.parametrize("heading", ["Observed by", "Assessor", "관찰자"])
+def test_whoever_watched_is_not_named(store, write, heading):
+    store.load(write(f"task_type,outcome,{heading}\nDiagnosing,EOO,Jansen\n"))
+    (path,) = store.dump("shared", anonymous=True).table.file
+    assert "Jansen" not in Path(path).read_text("utf-8")

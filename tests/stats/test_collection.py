@@ -133,6 +133,18 @@ def test_observers_may_be_numbers_and_some_unnamed(store):
     )
 
 
+@pytest.mark.parametrize(
+    ("heading", "warned"),
+    [
+        *((name, True) for name in ("Instructor name", "observer_id", "Observed by", "평가자")),
+        ("instructor_cue", False),
+    ],
+)
+def test_headings_that_name_the_observer(store, heading, warned):
+    load(store, watched(1).rename(columns={"reviewer": heading}))
+    assert (f"differ by {heading}" in said(store.hep())) == warned
+
+
 def test_an_observer_is_not_blamed_for_a_hard_scenario_or_a_weak_crew(store):
     rows = crossed(opportunities=50, errors=2)
     for name in ("scenario", "crew"):
