@@ -39,6 +39,9 @@ class Result:
     notices: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     """Notices that the readable view already includes, kept for the other formats."""
+    cautions: tuple[str, ...] = ()
+    """Signs that the runs were not collected as the intervals assume. They hold for every figure
+    that is built on this one. They are among the notices, or among a study's findings."""
     synthetic: bool = False
     scope: str = ""
     """One line on the crews and scenarios that the figures are about."""
@@ -71,6 +74,11 @@ class Result:
     def noting(self, notices: Iterable[str]) -> Self:
         """The result with some more notices."""
         return replace(self, notices=(*self.notices, *notices))
+
+    def cautioning(self, cautions: Iterable[str]) -> Self:
+        """The result with some more cautions, each of them once among the notices."""
+        every = tuple(dict.fromkeys((*self.cautions, *cautions)))
+        return replace(self, cautions=every).noting(c for c in every if c not in self.notices)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the result.

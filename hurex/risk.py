@@ -41,7 +41,9 @@ def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:
             "applied here. --joint-floor applies one to all combinations."
         )
     result = psa.analyse(model, hfe=events, **options).noting(notices)
-    return result if events.use == JUDGED else replace(result, scope=events.scope)
+    if events.use == JUDGED:
+        return result
+    return replace(result, scope=events.scope).cautioning(events.cautions)
 
 
 def without_data(

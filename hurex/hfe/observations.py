@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -73,8 +73,6 @@ class Observations:
     """Names them, for an export."""
     digests: Mapping[str, str] = field(default_factory=dict)
     """Each source's SHA-256."""
-    doubts: Sequence[str] = ()
-    """Notices that hold for an event's own runs too."""
 
     @classmethod
     def of_rates(cls, result: HepResult) -> Observations:

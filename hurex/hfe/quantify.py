@@ -145,7 +145,6 @@ def analyse(
         if any(each.measured.parts for each in seen.values()):
             notices += rates.notices
             assumptions += observations.errors.result.remarks
-        notices += observations.doubts
     timings = lateness.measure(events, timer, notices) if timer else {}
     if timings:
         table = table.join(pd.DataFrame([lateness.columns(timings.get(e.name)) for e in events]))
@@ -181,10 +180,12 @@ def analyse(
     if observations and use != exporting.JUDGED:
         request = exporting.Request(use, profile.name, observations, level, seed)
         exports = exporting.from_data(exports, seen, request)
+    cautions = rates.cautions if rates and events else ()
     return HfeResult(
         table=table,
         tables=tables,
-        notices=tuple(dict.fromkeys(notices)),
+        notices=tuple(dict.fromkeys([*notices, *cautions])),
+        cautions=cautions,
         remarks=(*(f"{name}: {text}" for name, text in flags), *assumptions),
         title=analysis.title,
         profile=profile,

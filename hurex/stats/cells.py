@@ -31,6 +31,8 @@ class Counted:
     mode: str | None
     notices: Sequence[str] = ()
     """On what was counted, or not."""
+    cautions: Sequence[str] = ()
+    """As in `Result`."""
     scope: str = ""
     asked: str = ""
     """The filters, as options."""
@@ -42,7 +44,8 @@ class Counted:
     def annotate(self, result: _Result) -> _Result:
         """The result, saying what these counts are."""
         result = replace(result, scope=self.scope, asked=self.asked + result.asked)
-        return result.noting(self.notices).marked(self.synthetic or result.synthetic)
+        result = result.noting(self.notices).cautioning(self.cautions)
+        return result.marked(self.synthetic or result.synthetic)
 
 
 class Cell(NamedTuple):

@@ -34,7 +34,7 @@ def count(
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
     data = _scoped(selection, mode, counts, rated, shown_by)
     doubts = [*design.doubts(data.counts, rated.to_numpy()), *on_observers(selection, shown_by)]
-    return replace(data, notices=[*data.notices, *doubts])
+    return replace(data, cautions=doubts)
 
 
 def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[str]:

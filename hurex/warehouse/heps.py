@@ -44,6 +44,7 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
         scope=" ".join(_label(part, parts) + part.scope for part in parts if part.scope),
         tables=joined_tables([part.tables for part in parts]),
         notices=tuple(dict.fromkeys(text for part in parts for text in part.notices)),
+        cautions=tuple(dict.fromkeys(text for part in parts for text in part.cautions)),
         taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
     )
     if request.interval == CLUSTERED and result.column("clustered_by").isna().all():
@@ -96,8 +97,9 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         return rates.Rates(table.assign(taxonomy=selection.taxonomy.name), notices)
 
     table, notices = at(request.level)
+    cautions = list(data.cautions)
     if by_source and data.counts.source.nunique() > 1:
-        said += _on_sources(data.counts, selection, request, by)
+        cautions += _on_sources(data.counts, selection, request, by)
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
         tables = _compared(data.counts, selection, request, by, identifiers)
@@ -119,7 +121,7 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         by=tuple(by),
         level=request.level,
         interval=request.interval,
-    )
+    ).cautioning(cautions)
 
 
 def _on_sources(
@@ -130,8 +132,8 @@ def _on_sources(
     if not (tests.p_value < _RARELY).any():
         return []
     return [
-        "The files disagree by more than chance, which the intervals do not allow for. Split by "
-        "source to see how."
+        "The files disagree by more than chance, which the intervals do not allow for. Split the "
+        "HEPs by source to see how."
     ]
 
 

@@ -54,7 +54,6 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
         digests=digests,
         scenarios_fixed=selections[0].scenarios_fixed,
         sources=listed(named, _MOST_SOURCES),
-        doubts=[text for each in selections for text in counting.on_observers(each)],
     )
 
 

@@ -236,6 +236,9 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
     return Study(
         table=hep.table,
         scope=hep.scope,
+        cautions=tuple(
+            dict.fromkeys(text for part in (hep, *recoveries) for text in part.cautions)
+        ),
         synthetic=any(
             part.synthetic for part in (status, hep, events, calibration, update, risk) if part
         ),

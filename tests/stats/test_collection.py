@@ -1,5 +1,7 @@
 """Ways in which a plant's runs are collected that no model allows for. Each is mended, or said."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,6 +115,19 @@ def test_observers_that_disagree(store, write, late_errors, warned):
         assert ("differ by reviewer" in said(result)) == warned
     for apart in (store.hep(by="reviewer"), store.hep(where="reviewer=Late")):
         assert "differ by reviewer" not in said(apart)
+
+
+def test_a_doubt_goes_with_the_figures_into_the_psa_and_the_findings(store, write, run):
+    load(store, watched(1))
+    event = write(f"steps: [{{name: Do, hfe: H, errors: A6, task_type: {TASK}}}]", "h.yaml")
+    model = write("cut_set,event,probability\n1,H,0.01\n1,PUMP,0.1\n", "model.csv")
+    assert "differ by reviewer" in said(store.psa(model, event, use="measured"))
+    assert "differ by reviewer" not in said(store.psa(model, event, use="judged"))
+    printed = run("report -o r.html --trend --hfe h.yaml --psa model.csv --use measured").stdout
+    findings, rest = Path("r.html").read_text("utf-8").split('<section id="data">')
+    for top in (printed, findings):
+        assert top.index("differ by reviewer") < top.index("over time: falls")
+    assert "differ by reviewer" not in rest
 
 
 def test_observers_that_disagree_on_an_events_own_runs(store, write):

@@ -6,6 +6,7 @@ import base64
 import hashlib
 import platform
 from dataclasses import asdict
+from functools import partial
 from importlib import metadata
 
 from markupsafe import Markup
@@ -96,6 +97,7 @@ def write(study: Study, path: PathLike) -> None:
     sources = study.status.tables["sources"]
     hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
     script = asset("tables.js") + asset("report.js")
+    own_notices = partial(notices, said=study.cautions)
     page = template("report.html").render(
         study=study,
         findings=findings(study),
@@ -109,14 +111,14 @@ def write(study: Study, path: PathLike) -> None:
         hashes=html.table(Grid(["Source", "SHA-256"], hashes)),
         versions={"hurex": __version__, "Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
-        body=lambda result: html.render(blocks_of(result)) + notices(result),
+        body=lambda result: html.render(blocks_of(result)) + own_notices(result),
         workings=html.render(
             frame_grid(study.hfe.tables[name].drop(columns="synthetic"))
             for name in ("arithmetic", "drivers")
             if study.hfe
         ),
         priors=lambda result: asdict(result.settings.priors),
-        notices=notices,
+        notices=own_notices,
         figure=embedded,
         style=Markup(asset("report.css")),
         script=Markup(script),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Collection
 from importlib import resources
 
 import jinja2
@@ -40,5 +41,7 @@ def embedded(result: Result, description: str) -> Markup:
     )
 
 
-def notices(result: Result) -> Markup:
-    return html.render(Text(text) for text in result.notices if text != SYNTHETIC_NOTICE)
+def notices(result: Result, said: Collection[str] = ()) -> Markup:
+    """Without those that the page has `said` at its top."""
+    at_top = {SYNTHETIC_NOTICE, *said}
+    return html.render(Text(text) for text in result.notices if text not in at_top)
