@@ -39,10 +39,25 @@ def count(
 
 def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[str]:
     """From counts of their own, so that the estimator's rows are split no further."""
+    for name in _observer_columns(selection, shown_by):
+        yield from observers.on_errors(structured(selection, [name]), selection.tasks, name)
+
+
+def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> Iterator[str]:
+    for name in _observer_columns(selection, shown_by):
+        counts = structured(selection, [name, queries.RECOVERED])
+        known = (counts.outcome != outcomes.SUCCESS) & counts[queries.RECOVERED].notna()
+        errors = counts[known & counts.get(COUNTED, True)]
+        put_right = errors[queries.RECOVERED] == "true"
+        yield from observers.on_recovery(errors, put_right, selection.tasks, name)
+
+
+def _observer_columns(selection: Selection, shown_by: Sequence[str]) -> Iterator[str]:
+    """Those with several names, unless the result has figures for each."""
     for name, attribute in selection.attributes.items():
         watched = names_observer(name.removesuffix(SET_APART))
         if watched and name not in shown_by and selection.catalog.distinct_texts(attribute) > 1:
-            yield from observers.disagreement(structured(selection, [name]), selection.tasks, name)
+            yield name
 
 
 def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
@@ -63,7 +78,8 @@ def count_errors(
     known = counts[queries.RECOVERED].notna()
     if mode:
         known &= counts.outcome.isin(outcomes.rule(mode).errors)
-    return _scoped(selection, None, counts, known, shown_by)
+    data = _scoped(selection, None, counts, known, shown_by)
+    return replace(data, cautions=list(on_observers_of_recovery(selection, shown_by)))
 
 
 def _scoped(

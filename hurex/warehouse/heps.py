@@ -98,6 +98,8 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
 
     table, notices = at(request.level)
     cautions = list(data.cautions)
+    if request.unrecovered:
+        cautions += counting.on_observers_of_recovery(selection, by)
     if by_source and data.counts.source.nunique() > 1:
         cautions += _on_sources(data.counts, selection, request, by)
     tables, remarks, taxonomy = {}, [], selection.taxonomy

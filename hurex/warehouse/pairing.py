@@ -63,7 +63,8 @@ def estimate(selection: Selection, request: Request) -> DependenceResult:
     scope = structure.scope(rows[rows.paired], by, scenarios_fixed=fixed)
     rows = rows.drop(columns=structure.SETTING) if fixed else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
-    return result.noting(notices).marked(bool(rows.synthetic.any()))
+    result = result.noting(notices).cautioning(counting.on_observers(selection))
+    return result.marked(bool(rows.synthetic.any()))
 
 
 def _without_corrections(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

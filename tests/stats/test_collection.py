@@ -140,6 +140,14 @@ def test_observers_that_disagree_on_an_events_own_runs(store, write):
     assert said(result).count('"Early" marked 22 errors') == 1
 
 
+def test_a_strict_observer_is_named_beside_dependence(store):
+    rows = watched(0)[["crew", "scenario", "record", "reviewer"]]
+    rows = rows.merge(pd.DataFrame({"step": [1, 2], "elapsed": [60, 120]}), "cross")
+    failed = (rows.reviewer == "Early") & (rows.record % 3 == 0)
+    load(store, rows, outcome=np.where(failed, "EOO", "success"))
+    assert "differ by reviewer" in said(store.dependence())
+
+
 def test_observers_may_be_numbers_and_some_unnamed(store):
     rows = watched(1)
     numbers = rows.pop("reviewer").map({"Early": 7, "Late": 9}).mask(rows.crew == rows.crew.min())
@@ -175,6 +183,37 @@ def test_an_observer_who_mostly_watches_the_weaker_of_two_crews(store):
     rows = {"crew": crew, "observer": observer, "errors": np.repeat([12, 2], 10)}
     load(store, rows, record=range(20), opportunities=50)
     assert "differ by observer" not in said(store.hep())
+
+
+def seen_by(observer, **errors):
+    """One observer's runs. Each has so many errors of an outcome that stood, and were put right."""
+    kinds = [("success", None, 20)]
+    for outcome, (stood, put_right) in errors.items():
+        kinds += [(outcome, "no", stood), (outcome, "yes", put_right)]
+    rows = crossed().merge(pd.DataFrame(kinds, columns=["outcome", "recovered", "count"]), "cross")
+    return rows[rows["count"] > 0].assign(observer=observer, record=observer + rows.record.map(str))
+
+
+@pytest.mark.parametrize(("other", "warned"), [((1, 3), True), ((3, 1), False)])
+def test_observers_that_disagree_on_recovery(store, other, warned):
+    load(store, pd.concat([seen_by("One", EOO=(3, 1)), seen_by("Other", EOO=other)]))
+    notice = '"One" saw 96 errors stand where 64 were expected, and "Other" 32 where 64 were'
+    for result in (store.recovery(), store.hep(unrecovered=True)):
+        assert (notice in said(result)) == ("Recovery differs" in said(result)) == warned
+    for apart in (store.hep(), store.recovery(by="observer")):
+        assert not apart.cautions
+
+
+def test_an_observer_is_not_blamed_for_errors_that_are_harder_to_put_right(store):
+    one, other = seen_by("One", EOO=(6, 0), WDEV=(0, 1)), seen_by("Other", EOO=(1, 0), WDEV=(0, 6))
+    assert not load(store, pd.concat([one, other])).recovery().cautions
+
+
+@pytest.mark.parametrize("recovered", [None, "yes", "no"])
+def test_observers_with_no_recovery_to_compare(store, recovered):
+    rows = pd.concat([seen_by(name, EOO=(1, 0)) for name in ("One", "Other")])
+    load(store, rows, recovered=rows.recovered.mask(rows.outcome == "EOO", recovered).to_numpy())
+    assert not store.recovery().cautions
 
 
 def test_times_in_two_units(store):
