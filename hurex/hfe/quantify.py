@@ -180,12 +180,11 @@ def analyse(
     if observations and use != exporting.JUDGED:
         request = exporting.Request(use, profile.name, observations, level, seed)
         exports = exporting.from_data(exports, seen, request)
-    cautions = rates.cautions if rates and events else ()
-    return HfeResult(
+    inputs = (analysis, profile, rates, *timings.values())
+    result = HfeResult(
         table=table,
         tables=tables,
-        notices=tuple(dict.fromkeys([*notices, *cautions])),
-        cautions=cautions,
+        notices=tuple(dict.fromkeys(notices)),
         remarks=(*(f"{name}: {text}" for name, text in flags), *assumptions),
         title=analysis.title,
         profile=profile,
@@ -198,7 +197,8 @@ def analyse(
         data=observations.sources if observations else "",
         asked="" if use == exporting.JUDGED else _asked(rates, use),
         level=level,
-    ).marked(any(each.synthetic for each in (analysis, profile, rates, *timings.values()) if each))
+    ).cautioning(rates.cautions if rates and events else ())
+    return result.marked(any(each.synthetic for each in inputs if each))
 
 
 def _asked(rates: HepResult | None, use: str) -> str:
