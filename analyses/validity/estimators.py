@@ -134,6 +134,11 @@ def findings(trial: Trial) -> Scores:
 def _multipliers(trial: Trial, table: pd.DataFrame) -> list[float]:
     table = table[table.worksheet == "action"].set_index(["psf", "level"])
     table = table.loc[list(trial.truth.ratings)]
+    # One true multiplier is 1, which an interval that is held to 1 or more could hardly miss.
+    table = table.assign(
+        lower=table.unconstrained_lower.fillna(table["lower"]),
+        upper=table.unconstrained_upper.fillna(table["upper"]),
+    )
     return _holds(table, np.array([1, trial.truth.task_effect]))
 
 

@@ -131,22 +131,30 @@ def simulate(timeline: Path | None, **settings: Any) -> Result:
 @click.option("--crosswalk", type=common.INPUT, help="Rules from attributes to levels.")
 @click.option("--method", type=choice("bayes", "firth"), default="bayes", help="firth is quick.")
 @click.option("--save", type=common.OUTPUT, help="Write the calibrated profile (.toml).")
+@click.option(
+    "--propose",
+    type=common.OUTPUT,
+    help="If the crosswalk matches no column, write rules for the store's own (.toml).",
+)
 @common.validation()
 @common.sampling
 @click.option("--check", is_flag=True, help="Posterior predictive check.")
 @common.fixed
 @common.level
 @common.plot
-def calibrate(db: Path, save: Path | None, **settings: Any) -> Result:
+def calibrate(db: Path, save: Path | None, propose: Path | None, **settings: Any) -> Result:
     """Estimate nominal HEPs and multipliers from the store.
 
-    Other tables: coverage, diagnostics, spreads, check, validation.
+    Other tables: coverage, diagnostics, spreads, check, validation, proposals.
 
     \b
     Example: hurex sparh calibrate --save plant.toml --plot multipliers.png
     """
     with opened(db) as store:
         result = store.calibrate(**settings)
+    if propose:
+        result.write_proposal(propose)
+        say(f"Wrote {propose}")
     if save:
         result.profile.save(save)
         say(f"Wrote {save}")

@@ -18,6 +18,7 @@ NOMINAL, UNRATED = "nominal", "insufficient_information"
 NOMINAL_HEP = "nominal_hep"
 NO_DATA, TOO_LITTLE = "no data", "too little data"
 """A calibration's notes on a value that stays as published."""
+OUT_OF_ORDER = "out of order"
 WORKSHEETS = ("diagnosis", "action")
 UNITS = {"hfe": "whole human failure events", "subtask": "single subtasks"}
 Rating = str | Mapping[str, str]
@@ -103,6 +104,8 @@ class Profile:
         if sheet.as_published:
             return [f"{sheet.name} stays as published: the calibration had {notes[names[0]]}."]
         said = [f"{name} in the calibration: {notes[name]}." for name in names if name in notes]
+        if self.provenance.get("in_order"):
+            said = [text.replace(OUT_OF_ORDER, "held to the published order") for text in said]
         if sheet.draws is not None and sheet.task_spread is None:
             said.append(
                 "The interval leaves out the spread between task types, so it may be far too "
@@ -126,6 +129,12 @@ class Profile:
         mode = [f"mode {filters['mode']}"] if filters.get("mode", "ANY") != "ANY" else []
         if narrowed := [*mode, *filters.get("task", []), *filters.get("where", [])]:
             said.append(f"The profile was calibrated only on: {'; '.join(map(str, narrowed))}.")
+        notes = self.provenance.get("notes", {}).values()
+        if any(OUT_OF_ORDER in str(note) for note in notes) and not self.provenance.get("in_order"):
+            said.append(
+                "This profile gives some worse levels lower multipliers than better ones. "
+                "Calibrate again, which keeps them in order."
+            )
         if self.provenance.get("labelled_by") == "model":
             said.append("The profile rests on a model-labelled crosswalk to SPAR-H levels.")
         if self.provenance.get("converged") is False:

@@ -8,8 +8,9 @@ The finer rules, which the manual leaves out:
   `multiplier_sd` + `sd_misfit` × max(1, |m|). All share `sd_misfit`, which the data estimates.
   A level with no data gets `multiplier_sd` alone.
 - `mode_logit` and `cell_logit` are for a worksheet's typical context.
-- A multiplier is the posterior median of the average over task types. `calc` does its arithmetic
-  with medians, and takes the mean and the interval from the joint draws.
+- A multiplier is the posterior median of the average over task types, once each draw has been put
+  in the published order. `calc` does its arithmetic with medians, and takes the mean and the
+  interval from the joint draws.
 - A profile from one task type, or from release 0.1, has no spread between task types, and says so.
 - Validation scores the profile without knowledge of task type or crew. Where task types differ
   widely, their plain rates win.

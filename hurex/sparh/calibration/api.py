@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
+from hurex.files import PathLike, refuse_existing, write_text
 from hurex.result import Progress, Result, no_progress
 from hurex.sparh.calibration import firth
 from hurex.sparh.calibration.coefficients import SAVED_DRAWS, Coefficients, from_posterior
 from hurex.sparh.calibration.crossvalidation import validate
 from hurex.sparh.calibration.layout import Layout, confounded_levels
-from hurex.sparh.calibration.new_profile import Assembler
+from hurex.sparh.calibration.new_profile import UNCONSTRAINED, Assembler
+from hurex.sparh.calibration.proposals import Mismatch, mismatch
 from hurex.sparh.calibration.rated import RatedCounts, level_coverage, rate_counts
 from hurex.sparh.calibration.request import Request
 from hurex.sparh.profile import Profile, profile_text
@@ -38,9 +40,26 @@ class CalibrationResult(Result):
     level: float
     posterior: Posterior | None = None
     """None for Firth's method."""
+    mismatch: Mismatch | None = None
+    """If the crosswalk rated no opportunity: why, and the rules that are proposed instead."""
 
     def _newer_columns(self) -> Sequence[str]:
-        return ["verdict"]
+        return ["verdict", *UNCONSTRAINED]
+
+    def write_proposal(self, path: PathLike) -> None:
+        """Writes a crosswalk with the rules that are proposed for the store's own columns.
+
+        Args:
+            path: A .toml file.
+
+        Raises:
+            UsageError: The crosswalk did rate some opportunities, so nothing is proposed.
+            HurexError: The file exists, or cannot be written.
+        """
+        if not self.mismatch:
+            raise UsageError("The crosswalk matches your columns, so no other rules are proposed.")
+        refuse_existing(path)
+        write_text(path, self.mismatch.crosswalk)
 
     def _sampled(self) -> Posterior:
         if self.posterior is None:
@@ -93,6 +112,11 @@ def calibrate(
         random=np.random.default_rng([settings.seed, 1]),
     ).assemble(published, rated.observed)
 
+    unrated = not (tables["coverage"].rated > 0).any()
+    lacking = mismatch(data, request) if unrated else None
+    if lacking:
+        notices.insert(0, lacking.reason)
+        tables["proposals"] = lacking.rules
     ruled = any(each.ruled for each in rated.observed.values())
     labelled_by = request.crosswalk.labelled_by if ruled else "own ratings"
     if labelled_by == "model":
@@ -107,6 +131,7 @@ def calibrate(
     provenance |= {
         "synthetic": data.synthetic,
         "labelled_by": labelled_by,
+        "in_order": True,
         "notes": {f"{r.worksheet} {r.psf}={r.level}": r.note for r in noted.itertuples()},
         "crosswalk": request.crosswalk.text,
         "published": profile_text(published),
@@ -122,12 +147,13 @@ def calibrate(
         ),
         level=settings.level,
         posterior=found.posterior,
+        mismatch=lacking,
     )
 
 
 def _if_far_off(layout: Layout, found: Coefficients, expected: float) -> list[str]:
     """A level with no data gets the `expected` spread, so say when the others show more."""
-    gaps = np.median(found.beta, axis=0) - layout.published
+    gaps = np.median(found.unconstrained, axis=0) - layout.published
     if not len(gaps) or (typical := np.sqrt(np.mean(gaps**2))) <= expected:
         return []
     return [

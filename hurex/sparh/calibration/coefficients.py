@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hurex.sparh.calibration.layout import Layout
+from hurex.sparh.calibration.order import in_order
 from hurex.stats.bayes.design import Design, Draws, averaged
 
 SAVED_DRAWS = 2_000
@@ -20,8 +21,10 @@ class Coefficients:
 
     nominal: np.ndarray
     beta: np.ndarray
+    """In the published order."""
+    unconstrained: np.ndarray
     limits: dict[int, list[float]]
-    """Where an interval is better than the draws' own."""
+    """Where an interval is better than the unconstrained draws' own."""
     thin_slots: Collection[int] = ()
     thin_sheets: Collection[int] = ()
     task_spread: np.ndarray | None = None
@@ -64,7 +67,8 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     sheet = design.cell_mode[design.cell][:, None] == np.arange(len(layout.sheets))
     weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
     rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
-    beta = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
+    free = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
+    beta = in_order(layout, free)
     nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
     if "crew" in design.groups or design.of_work:
         # The figure is that of the observed crews and scenarios, and its doubt that of new ones.
@@ -74,7 +78,9 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
     x = design.covariates
     misfit = np.median(draws["sd_misfit"]) * x.boldness if x else None
-    return Coefficients(nominal, beta, {}, task_spread=between, slot_spreads=spreads, misfit=misfit)
+    return Coefficients(
+        nominal, beta, free, {}, task_spread=between, slot_spreads=spreads, misfit=misfit
+    )
 
 
 def _for_new_groups(layout: Layout, design: Design, draws: Draws, weight: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from hurex.sparh.calibration.coefficients import (
     symmetric_normal,
 )
 from hurex.sparh.calibration.layout import Layout, with_task_types
+from hurex.sparh.calibration.order import in_order
 from hurex.stats import DEFAULT_LEVEL, MIN_CREWS
 from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors
@@ -157,6 +158,25 @@ def _nominal(
     return np.asarray(found - np.median(found, axis=0) + np.median(plain, axis=0))
 
 
+def _rebased(
+    layout: Layout, n: np.ndarray, nominal: np.ndarray, old: np.ndarray, new: np.ndarray
+) -> np.ndarray:
+    """Draws of the nominal log odds for `new` log multipliers, with the error rates of the `old`.
+
+    The profile's stated values are the draws' medians, so those keep their error rate too.
+    """
+    seen = (layout.sheet_of[:, None] == np.arange(len(layout.sheets))) * layout.sums(n)[:, None]
+
+    def solved(nominal: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        heps = expit(nominal[:, layout.sheet_of] + old @ layout.x.T)
+        rates = (heps @ seen / seen.sum(axis=0).clip(1)).clip(1e-15, 1 - 1e-12)
+        return nominal_logits(layout, n, new, rates)
+
+    draws = solved(nominal, old, new)
+    centre = solved(*(np.median(each, axis=0, keepdims=True) for each in (nominal, old, new)))
+    return np.asarray(draws - np.median(draws, axis=0) + centre)
+
+
 def by_firth(
     layout: Layout, design: Design, priors: Priors, *, level: float | None, seed: int
 ) -> Coefficients:
@@ -197,11 +217,14 @@ def by_firth(
             between = task_spread.from_intercepts(
                 intercepts.mean(axis=0), np.cov(intercepts.T), sheets, priors.task_sd, SAVED_DRAWS
             )
+    thin = np.flatnonzero(thin_slots).tolist()
+    nominal, ordered = _nominal(layout, design, narrow, beta, random), in_order(layout, beta, thin)
     return Coefficients(
-        nominal=_nominal(layout, design, narrow, beta, random),
-        beta=beta,
+        nominal=_rebased(layout, design.n, nominal, beta, ordered),
+        beta=ordered,
+        unconstrained=beta,
         limits=limits,
-        thin_slots=np.flatnonzero(thin_slots).tolist(),
+        thin_slots=thin,
         thin_sheets=np.flatnonzero(thin_sheets).tolist(),
         task_spread=between,
     )

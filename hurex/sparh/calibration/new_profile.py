@@ -11,14 +11,18 @@ from scipy.special import expit, logit, ndtri
 
 from hurex.sparh.calibration.coefficients import Coefficients, symmetric_normal
 from hurex.sparh.calibration.layout import Layout, Slot, is_free
+from hurex.sparh.calibration.order import between_others
 from hurex.sparh.calibration.rated import Observed
 from hurex.sparh.factors import Factor, Worksheet
-from hurex.sparh.profile import NO_DATA, NOMINAL, NOMINAL_HEP, TOO_LITTLE, Profile
+from hurex.sparh.profile import NO_DATA, NOMINAL, NOMINAL_HEP, OUT_OF_ORDER, TOO_LITTLE, Profile
 from hurex.stats.bayes.summary import BayesSettings
 from hurex.stats.cells import tails
 
 _SAVABLE = (-200, 13)
 """Log odds whose HEP is still above 0 and below 1 in a profile's six digits."""
+_FIGURES = ("multiplier", "lower", "upper")
+UNCONSTRAINED = ("unconstrained", "unconstrained_lower", "unconstrained_upper")
+_UNMOVED = 0.01
 Row = dict[str, Any]
 
 
@@ -47,18 +51,15 @@ class Assembler:
         """Draws and their summary; without draws, those of the prior."""
         (forth, back), shares = scale, tails(self.settings.level)
         if logs is None:
-            logs = forth(published) + sd * symmetric_normal(self.random, len(self.found.nominal), 1)
+            logs = forth(published) + sd * self._noise()
             value, limits, note = published, forth(published) + sd * ndtri(shares), NO_DATA
         else:
             value, limits = back(np.median(logs)), np.quantile(logs, shares)
             note = "mostly prior" if self.bayesian and logs.var() > sd**2 / 2 else ""
-        lower, upper = back(limits)
-        return back(logs).ravel(), {
-            "multiplier": value,
-            "lower": lower,
-            "upper": upper,
-            "note": note,
-        }
+        return back(logs), dict(zip(_FIGURES, (value, *back(limits)), strict=True), note=note)
+
+    def _noise(self) -> np.ndarray:
+        return symmetric_normal(self.random, len(self.found.nominal), 1).ravel()
 
     def _nominal(self, sheet: Worksheet, seen: Observed) -> tuple[np.ndarray, Row]:
         place = self.layout.sheets.index(sheet) if sheet in self.layout.sheets else None
@@ -73,23 +74,50 @@ class Assembler:
                 row["note"] = _joined(row["note"], f"cannot be told from {psf}={level}")
         return draws, row | {"errors": seen.errors.sum(), "opportunities": seen.n.sum()}
 
-    def _level(self, named: Slot, value: float) -> tuple[np.ndarray | float, Row]:
-        if not is_free(named.level, value):
-            return value, {"multiplier": value, "lower": value, "upper": value, "note": "fixed"}
-        slot = self.layout.slots.index(named) if named in self.layout.slots else -1
-        thin = slot in self.found.thin_slots
-        logs = None if slot < 0 or thin else self.found.beta[:, slot]
-        sd = self.settings.priors.multiplier_sd
-        if logs is not None and self.found.misfit is not None:
-            sd += self.found.misfit[slot]
-        draws, row = self._figures(logs, value, sd, _LOG)
-        if thin:
-            return draws, row | {"note": TOO_LITTLE}
-        if slot in self.found.limits:
-            row["lower"], row["upper"] = np.exp(self.found.limits[slot])
+    def _estimated(self, slot: int, published: float) -> tuple[np.ndarray, Row]:
+        """The draws are those in order, and the row has the unconstrained figures too."""
+        found, sd = self.found, self.settings.priors.multiplier_sd
+        if found.misfit is not None:
+            sd += found.misfit[slot]
+        _, before = self._figures(found.unconstrained[:, slot], published, sd, _LOG)
+        draws, row = self._figures(found.beta[:, slot], published, sd, _LOG)
+        # A profile-likelihood limit is better than the draws' own, where the order leaves it be.
+        for name, log in zip(("lower", "upper"), found.limits.get(slot, ()), strict=False):
+            if np.isclose(row[name], before[name], rtol=_UNMOVED):
+                row[name] = np.exp(log)
+            before[name] = np.exp(log)
+        row["note"] = before["note"]
         if slot in self.confounded:
             row["note"] = _joined(row["note"], f"cannot be told from {self.confounded[slot]}")
-        return draws, row
+        return draws, row | dict(zip(UNCONSTRAINED, map(before.get, _FIGURES), strict=True))
+
+    def _factor(self, sheet: str, factor: Factor) -> tuple[np.ndarray, list[Row]]:
+        """Draws of its multipliers, (draws, levels), and a row for each level."""
+        published, sd = factor.multipliers, self.settings.priors.multiplier_sd
+        draws = np.tile(published, (len(self.found.nominal), 1))
+        rows: list[Row] = [
+            dict.fromkeys(_FIGURES, value) | {"note": "fixed"} for value in published
+        ]
+        unseen = []
+        for place, level in enumerate(factor.levels):
+            named = Slot(sheet, factor.name, level)
+            slot = self.layout.slots.index(named) if named in self.layout.slots else None
+            if slot is not None and slot not in self.found.thin_slots:
+                draws[:, place], rows[place] = self._estimated(slot, published[place])
+            elif is_free(level, published[place]):
+                unseen.append(place)
+                rows[place]["note"] = NO_DATA if slot is None else TOO_LITTLE
+        # Levels with no data share their prior's draws, so that those keep their order too.
+        noise, shares = np.exp(sd * self._noise()), np.array(tails(self.settings.level))
+        for place in unseen:
+            prior = published[place] * noise
+            own = draws[:, place] = between_others(prior, place, published, draws, unseen)
+            exact = published[place] * np.exp(sd * ndtri([0.5, *shares]))
+            before, after = (np.quantile(np.log(x), [0.5, *shares]) for x in (prior, own))
+            figures = np.where(np.isclose(before, after, rtol=0, atol=1e-9), exact, np.exp(after))
+            rows[place] |= dict(zip(_FIGURES, figures, strict=True))
+        _flag_order(rows, published)
+        return draws, rows
 
     def _spreads(self, sheet: Worksheet, factor: Factor) -> np.ndarray:
         """How each level's log multiplier differs between task types; by default, the prior's."""
@@ -113,14 +141,13 @@ class Assembler:
         for own, factor in zip(seen.levels.T, sheet.factors.values(), strict=True):
             size = len(factor.levels)
             errors, n = (np.bincount(own, v, size).astype(np.int64) for v in (seen.errors, seen.n))
-            draws, part = np.empty((len(nominal_draws), size)), []
-            for place, level in enumerate(factor.levels):
-                value = factor.multipliers[place]
-                draws[:, place], row = self._level(Slot(sheet.name, factor.name, level), value)
+            draws, part = self._factor(sheet.name, factor)
+            for place, row in enumerate(part):
                 row |= {"errors": errors[place], "opportunities": n[place]}
                 row["frequency"] = n[place] / n.sum() if n.any() else np.nan
-                part.append(labelled(factor.name, level, value) | row)
-            _flag_order(part)
+                part[place] = (
+                    labelled(factor.name, factor.levels[place], factor.multipliers[place]) | row
+                )
             rows += part
             values = np.array([row["multiplier"] for row in part])
             factors[factor.name] = Factor(
@@ -159,6 +186,9 @@ class Assembler:
             rows += own
         table = pd.DataFrame(rows)
         table["note"] = table.pop("note")
+        table = table.reindex(
+            columns=[*table.columns.difference(UNCONSTRAINED, sort=False), *UNCONSTRAINED]
+        )
         return table, worksheets
 
 
@@ -166,13 +196,12 @@ def _joined(note: str, more: str) -> str:
     return f"{note}; {more}" if note else more
 
 
-def _flag_order(rows: list[Row]) -> None:
-    """Marks estimates that rank differently from the published values, nominal included."""
-    for row in rows:
-        swapped = any(
-            (row["published"] - other["published"]) * (row["multiplier"] - other["multiplier"]) < 0
-            for other in rows
-            if np.isfinite([row["published"], other["published"]]).all()
-        )
-        if swapped and row["note"] not in ("fixed", NO_DATA, TOO_LITTLE):
-            row["note"] = _joined(row["note"], "out of order")
+def _flag_order(rows: list[Row], published: np.ndarray) -> None:
+    """Marks the levels whose unconstrained estimates rank differently from the published values."""
+    free = np.array([row.get("unconstrained", row["multiplier"]) for row in rows])
+    finite = np.isfinite(published)
+    for place, row in enumerate(rows):
+        if "unconstrained" in row:
+            gaps = (published[place] - published[finite]) * (free[place] - free[finite])
+            if (gaps < 0).any():
+                row["note"] = _joined(row["note"], OUT_OF_ORDER)

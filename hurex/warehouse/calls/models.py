@@ -310,7 +310,7 @@ class ModelCalls(Calls):
 
         Returns:
             A row for each level; its `profile` feeds the calculator and the simulator. Other
-            tables: coverage, diagnostics, spreads, check, validation.
+            tables: coverage, diagnostics, spreads, check, validation, proposals.
 
         Raises:
             UsageError: A name is unknown, or a value is out of range.

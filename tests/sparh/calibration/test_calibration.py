@@ -45,13 +45,20 @@ def test_known_multipliers_come_back(rated, method):
     assert table.converged.all()
     for named, truth in TRUTH.items():
         assert table.errors[named] >= 200
-        assert table.multiplier[named] == pytest.approx(truth, rel=0.25)
-    assert table.multiplier["nominal_hep", "nominal"] == pytest.approx(NOMINAL, rel=0.1)
+        assert table.unconstrained[named] == pytest.approx(truth, rel=0.25)
+        ordered = 1 if named == ("ergonomics", "poor") else truth
+        assert table.multiplier[named] == pytest.approx(ordered, rel=0.25)
+    # A third of the contexts have poor ergonomics, which now counts as nominal.
+    pooled = NOMINAL * (2 + TRUTH["ergonomics", "poor"]) / 3
+    assert table.multiplier["nominal_hep", "nominal"] == pytest.approx(pooled, rel=0.1)
     assert table.note["ergonomics", "poor"] == "out of order"
     assert table.multiplier["available_time", "inadequate"] == np.inf
     untouched = indexed(result).query("note in ('no data', 'fixed')")
     assert len(untouched) == len(result.table) - 6
-    assert list(untouched.multiplier) == list(untouched.published)
+    # Poor procedures are published as 5, and must not pass incomplete ones.
+    (moved,) = untouched.index[untouched.multiplier != untouched.published]
+    assert moved == ("action", "procedures", "poor")
+    assert untouched.multiplier[moved] == pytest.approx(TRUTH["procedures", "incomplete"], rel=0.1)
     assert table["upper"]["stress", "extreme"] == pytest.approx(5 * np.exp(1.6449), rel=1e-4)
     assert not any("model-labelled" in notice for notice in result.notices)
 
@@ -252,15 +259,15 @@ def test_a_high_error_rate_is_not_put_down_to_the_multipliers(store):
 def test_a_published_multiplier_that_is_far_off_gives_way(store):
     result = in_scenarios(store, [10, 20, 40, 10, 20, 40], ergonomics="missing")
     row = indexed(result).loc["action", "ergonomics", "missing"]
-    assert row["lower"] < 1 < row.multiplier < 1.6
+    assert row.unconstrained_lower < 1 == row["lower"] < row.multiplier < 1.6
     assert any("far from the published" in notice for notice in result.notices)
 
 
 def test_firth_lets_many_clean_tries_move_a_level(fault):
     result = fault("firth_zero_level_keeps_published.csv").calibrate(method="firth")
     row = indexed(result).loc["action", "stress", "high"]
-    assert row.multiplier == pytest.approx((0.5 / 450.5) / (200.5 / 3800.5))
-    assert row.note == "out of order"
+    assert row.unconstrained == pytest.approx((0.5 / 450.5) / (200.5 / 3800.5))
+    assert (row.multiplier, row.note) == (1, "out of order")
 
 
 def test_firth_does_not_read_a_high_multiplier_from_no_errors(store):
@@ -277,7 +284,8 @@ def test_firth_allows_for_crews(store):
     store.load(rows.assign(task_type="Diagnosing", opportunities=10_000, errors=errors))
     row = indexed(store.calibrate(method="firth")).loc["diagnosis", "stress", "high"]
     same = store.fit(force="sparh_stress", reference={"sparh_stress": "nominal"}).table.iloc[1]
-    assert list(row[["lower", "upper"]]) == pytest.approx(list(same[["lower", "upper"]]), rel=0.02)
+    free = row[["unconstrained_lower", "unconstrained_upper"]]
+    assert list(free) == pytest.approx(list(same[["lower", "upper"]]), rel=0.02)
 
 
 def test_an_event_has_the_spread_between_task_types(fault, write):
@@ -331,7 +339,7 @@ def test_firth_with_three_crews_is_wide_about_the_same_values(store, records):
     result = store.calibrate(method="firth")
     table = indexed(result).loc["diagnosis"]
     assert table.multiplier["nominal_hep", "nominal"] == pytest.approx(85 / 2000, rel=0.02)
-    assert table["lower"]["stress", "high"] < 1
+    assert table.unconstrained_lower["stress", "high"] < 1
     result.profile.save("p.toml")
     store.calibrate(method="firth", level=0.99).profile.save("q.toml")
     assert Path("p.toml").read_bytes() == Path("q.toml").read_bytes()
