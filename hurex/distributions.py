@@ -1,15 +1,18 @@
-"""The beta or lognormal that has a given mean, and comes nearest to given percentiles."""
+"""The beta or lognormal that has a given mean and 95% point."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
-_LEAST_SHAPE = 0.2
-"""A beta with less has its median ten times under its mean, which no interval asks for."""
+UPPER = 0.95
+_LEAST_SHAPE = 0.02
+"""A beta with less has its 95% point under its mean."""
+_MET = 1e-4
+"""A 95% point is met if its log is so near."""
 _MOST_LOST = 0.02
 """The share of a lognormal's mean that may lie beyond 1, where a PSA tool cuts it off."""
 
@@ -28,9 +31,13 @@ class Lognormal:
     mean: float
     sigma: float
 
+    @classmethod
+    def with_error_factor(cls, mean: float, error_factor: float) -> Lognormal:
+        return cls(mean, float(np.log(error_factor) / ndtri(UPPER)))
+
     @property
     def error_factor(self) -> float:
-        return float(np.exp(self.sigma * ndtri(0.95)))
+        return float(np.exp(self.sigma * ndtri(UPPER)))
 
     def uncut(self, shares: np.ndarray) -> np.ndarray:
         return np.asarray(self.mean * np.exp(self.sigma * ndtri(shares) - self.sigma**2 / 2))
@@ -46,36 +53,63 @@ class Lognormal:
 Distribution = Beta | Lognormal
 
 
-def misfit(distribution: Distribution, percentiles: Mapping[float, float]) -> np.ndarray:
-    """The log of each of the distribution's percentiles over the wanted one."""
-    found = distribution.percentiles(np.array(list(percentiles)))
-    return np.asarray(np.log(found.clip(1e-300) / list(percentiles.values())))
+def upper_point(distribution: Distribution) -> float:
+    return float(distribution.percentiles(np.array(UPPER)))
 
 
-def best_fit(mean: float, percentiles: Mapping[float, float]) -> Distribution:
-    """By least squares in logs. `percentiles` maps shares, such as 0.95, to values above 0."""
-    from scipy.optimize import brentq, minimize_scalar
+def best_fit(mean: float, upper: float, others: Mapping[float, float]) -> Distribution:
+    """The distribution with this mean and this 95% point.
 
-    # The two limits together count as much as the median.
-    weights = np.array([2.0 if share == 0.5 else 1.0 for share in percentiles])
+    Up to four have both. The one that is nearest to the `others`, by least squares in logs, is
+    taken. Those map shares, such as 0.05, to values above 0.
 
-    def distance(distribution: Distribution) -> float:
-        return float(weights @ misfit(distribution, percentiles) ** 2)
+    A lognormal's 95% point is at most 3.9 times its mean, and a beta's at most 5.8 times. If
+    `upper` is beyond that, the mean is kept, and the 95% point comes as near as it can.
+    """
+    from scipy.optimize import brentq
 
-    def best(family: Callable[[float], Distribution], low: float, high: float) -> Distribution:
-        def loss(log: float) -> float:
-            return distance(family(float(np.exp(log))))
+    def gap(distribution: Distribution) -> float:
+        return float(np.log(max(upper_point(distribution), 1e-300) / upper))
 
-        # A percentile can be met twice, once far out, so a grid finds the valley first.
-        grid = np.linspace(np.log(low), np.log(high), 40)
-        place = int(np.argmin([loss(log) for log in grid]))
-        bounds = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-        return family(float(np.exp(minimize_scalar(loss, bounds=bounds).x)))
+    def misfit(distribution: Distribution) -> tuple[float, float]:
+        found = distribution.percentiles(np.array(list(others))).clip(1e-300)
+        distance = (np.log(found / list(others.values())) ** 2).sum()
+        return max(abs(gap(distribution)), _MET), float(distance)
 
     least = _LEAST_SHAPE / min(mean, 1 - mean)
-    options = [best(lambda size: Beta(mean * size, (1 - mean) * size), least, 1e10 * least)]
-    # With one percentile, a lognormal could meet it only by saying much about the others.
-    if len(percentiles) > 1:
-        widest = brentq(lambda sigma: Lognormal(mean, sigma).lost() - _MOST_LOST, 1e-6, 40)
-        options.append(best(lambda sigma: Lognormal(mean, sigma), 1e-6, widest))
-    return min(options, key=distance)
+    options = list(
+        _candidates(lambda size: Beta(mean * size, (1 - mean) * size), least, 1e12 * least, gap)
+    )
+    # With no other percentile, a lognormal would say much about a lower tail that is unknown.
+    if others:
+        widest = brentq(lambda sigma: Lognormal(mean, sigma).lost() - _MOST_LOST, 1e-9, 40)
+        options += _candidates(lambda sigma: Lognormal(mean, sigma), 1e-9, widest, gap)
+    return min(options, key=misfit)
+
+
+def _candidates(
+    family: Callable[[float], Distribution],
+    low: float,
+    high: float,
+    gap: Callable[[Distribution], float],
+) -> Iterator[Distribution]:
+    """Those of a family whose `gap` is 0, or nearest to it. Its parameter runs from low to high.
+
+    As a distribution widens about its mean, its 95% point rises to one peak and then falls.
+    """
+    from scipy.optimize import brentq, minimize_scalar
+
+    def at(log: float) -> float:
+        return gap(family(float(np.exp(log))))
+
+    grid = np.linspace(np.log(low), np.log(high), 30)
+    place = int(np.argmax([at(log) for log in grid]))
+    around = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
+    peak = minimize_scalar(lambda log: -at(log), bounds=around).x
+    for end in (grid[0], grid[-1]):
+        nearest = min(end, peak, key=lambda log: abs(at(log)))
+        # Half of the allowance is taken, since a 95% point of 1 is only ever approached.
+        if (at(end) + _MET / 2) * (at(peak) + _MET / 2) < 0:
+            aim = 0 if at(end) * at(peak) < 0 else -_MET / 2
+            nearest = brentq(lambda log, aim=aim: at(log) - aim, end, peak)
+        yield family(float(np.exp(nearest)))

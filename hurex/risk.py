@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,39 +10,19 @@ import pandas as pd
 from hurex import psa
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.hfe.exporting import JUDGED, UPDATED, NoFigureError
 from hurex.hfe.quantify import HfeResult, analyse
+from hurex.hfe.vocabulary import HIGHER
 from hurex.names import listed, plural
-from hurex.psa import choosing, new_values, worth
+from hurex.psa import worth
 from hurex.stats import DEFAULT_SEED
 
 
-def best_events(quantify: Callable[..., HfeResult], use: str | None) -> HfeResult:
-    """By default the updated HEPs, unless no event has runs of its own."""
-    if use:
-        return quantify(use=use)
-    try:
-        return quantify(use=UPDATED)
-    except NoFigureError:
-        return quantify(use=JUDGED)
-
-
-def assess(model: PathLike, events: HfeResult, **options: Any) -> psa.PsaResult:
+def assess(model: PathLike, hfe: HfeResult, **options: Any) -> psa.PsaResult:
     """`options` are those of `hurex.psa.analyse`."""
-    notices = [f"The new HEPs are the {events.use} ones."]
-    if events.use == JUDGED and "updated" in events.table:
-        notices = [f"{notices[0]} They owe nothing to the store; --use measured would."]
-    if flags := len(events.tables["flags"]):
-        notices.append(f"The task analysis has {plural(flags, 'point')} to review.")
-    if events.joint_floor and options.get("joint_floor") is None:
-        notices.append(
-            f"The task analysis has a joint floor of {events.joint_floor:.1E}, which is not "
-            "applied here. --joint-floor applies one to all combinations."
-        )
-    result = psa.analyse(model, hfe=events, **options).noting(notices)
-    if events.use == JUDGED:
-        return result
-    return replace(result, scope=events.scope).cautioning(events.cautions)
+    result = psa.analyse(model, hfe=hfe, **options)
+    if flags := len(hfe.tables["flags"]):
+        result = result.noting([f"The task analysis has {plural(flags, 'point')} to review."])
+    return replace(result, scope=hfe.scope) if hfe.rests_on_data else result
 
 
 def without_data(
@@ -55,7 +34,7 @@ def without_data(
     **options: Any,
 ) -> psa.PsaResult:
     """With the judged HEPs of a task analysis."""
-    return assess(model, analyse(hfe, profile, use=use or JUDGED, seed=seed), seed=seed, **options)
+    return assess(model, analyse(hfe, profile, use=use or HIGHER, seed=seed), seed=seed, **options)
 
 
 class Ranking(NamedTuple):
@@ -64,15 +43,11 @@ class Ranking(NamedTuple):
     synthetic: bool
 
 
-def rank_events(path: PathLike, asked: Mapping[str, Sequence[str]], events: HfeResult) -> Ranking:
-    """`asked` chooses the model's outcomes."""
-    model, outcomes = choosing.chosen(path, asked)
-    if not outcomes:
-        names = listed((each.name for each in model.outcomes), 8)
+def rank_events(model: PathLike, hfe: HfeResult, **options: Any) -> Ranking:
+    """By what more runs would do for the total that `assess` gives."""
+    result = assess(model, hfe, **options)
+    if not result.combinations:
+        names = listed((each.name for each in result.model.outcomes), 8)
         raise UsageError(f"The model has several outcomes. Choose one with --end-state: {names}.")
-    new = new_values.gather(model, None, events)
-    return Ranking(
-        table=worth.of_runs(model, outcomes, new.events, events.worth),
-        subject=listed((each.name for each in outcomes), 3),
-        synthetic=model.synthetic or new.synthetic,
-    )
+    table = worth.of_runs(result.combinations, hfe.worth)
+    return Ranking(table, result.subject, result.synthetic)

@@ -37,7 +37,7 @@ def test_the_demo_fits_80_columns_and_makes_one_folder(demonstrated):
     row = ["Directing", "manipulation", "EOO", "52", "845", "6.154E-02"]
     assert any(line.split()[:6] == row for line in lines)
     assert [path.name for path in folder.iterdir()] == ["hurex-demo"]
-    assert "With the new HEPs, it is at least" in " ".join(advice.split()[-40:])
+    assert "and the floor, it is 2.89E-06" in " ".join(advice.split()[-40:])
     assert "SYNTHETIC" in (folder / "hurex-demo/report.html").read_text("utf-8")
 
 

@@ -43,10 +43,16 @@ _PHRASES = {
     r"needs data\. Name a store with --db": "needs data. Load some first",
     r"use --order rows": "choose “As in the file”",
     r"Give --order a numeric column, or rows": "Choose another “Order of the steps”",
-    r"--use measured would": "the measured ones would",
+    r"with --events FILE": "under “The events' values”",
+    r"--save, without the new values, writes the workbook for --dependence": (
+        "Leave the new values out to download the workbook for your answers"
+    ),
+    r"with --set": "in a table of new values",
+    r"--set gives": "A table of new values gives",
+    r"`hurex psa` does": "The PSA page does",
     r"; --method chooses": "; “More” offers the other",
     r"--psf names what an odds ratio is of\. Add --odds-ratio": "A condition needs an odds ratio",
-    r"--use (measured|updated)": r"an export of \1 HEPs",
+    r"--use (measured|updated)": r"the choice of \1 HEPs",
     r"change --db": "start the app with another store",
 }
 _CONTROLS = {
@@ -63,7 +69,8 @@ _CONTROLS = {
     "within": "“Put right within”",
     "gap": "“Split the gaps at”",
     "order": "“Order of the steps”",
-    "use": "“HEPs to export”",
+    "use": "“HEPs to adopt”",
+    "events": "“The events' values”",
     "unrecovered": "“Only errors that stood”",
     "generic": "“Source”",
     "spread": "“Spread between plants”",
@@ -93,7 +100,7 @@ _CONTROLS |= {
     name: f"{_ELSEWHERE}'s “{name}”"
     for name in (
         *("prior", "draws", "seed", "folds", "exclude", "nest", "plants", "interval", "method"),
-        *("check", "sampler", "adjust", "format"),
+        *("check", "sampler", "adjust", "format", "cue-step"),
     )
 }
 # A user's own text stands in quotes, and stays as it is.

@@ -62,7 +62,7 @@ def _ending(folder: Path) -> str:
     from hurex.warehouse import Warehouse
 
     try:
-        found = Warehouse(folder / REVIEWED).psa(folder / MODEL, folder / ANALYSIS, use="updated")
+        found = Warehouse(folder / REVIEWED).psa(folder / MODEL, folder / ANALYSIS)
     except HurexError:
         return f"{REVIEWED} no longer has the sample runs, so the PSA's total is not shown."
     start = "That last one updates the judged HEPs with the synthetic runs, for a synthetic PSA."

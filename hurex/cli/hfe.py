@@ -27,7 +27,7 @@ from hurex.result import Result
     help="The PSA's own events: a model, or a table with a column hfe.",
 )
 @risk.human
-@click.option("--joint-floor", type=float, help="The least joint HEP of a sequence.")
+@click.option("--joint-floor", type=float, help="The least joint HEP; by default the file's own.")
 @common.profile
 @common.adjust
 @common.floor
@@ -36,12 +36,7 @@ from hurex.result import Result
 @common.level
 @common.plot
 @common.export
-@click.option(
-    "--use",
-    type=common.choice("judged", "measured", "updated"),
-    default="judged",
-    help="Which HEPs to export. updated is the judged one, updated with the event's own runs.",
-)
+@risk.use
 def hfe(
     file: Path | None, template: Path | None, error_modes: bool, db: Path | None, **settings: Any
 ) -> Result | None:
@@ -67,6 +62,7 @@ def hfe(
 
     if not file:
         return Result(table=pd.DataFrame(vocabulary.ERROR_MODES.items(), columns=["code", "error"]))
+    settings["use"] = settings["use"] or vocabulary.HIGHER
     if db:
         with common.opened(db) as store:
             return store.hfe(file, **settings)

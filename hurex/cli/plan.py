@@ -22,7 +22,7 @@ from hurex.result import Result
 @click.option("--per-run", type=float, help="A cell's opportunities in a run, if none is named.")
 @click.option("--psa", type=common.INPUT_OR_FOLDER, help="Rank events for this model's total.")
 @click.option("--hfe", type=common.INPUT_OR_FOLDER, help="The task analysis with those events.")
-@risk.outcome
+@risk.of_a_model
 @common.profile
 @common.fixed
 @common.seed
@@ -35,5 +35,6 @@ def plan(db: Path, **settings: Any) -> Result:
     \b
     Example: hurex plan --error-factor 2 --psa plant.zip --end-state CD --hfe analysis.yaml
     """
+    options = risk.pop_model_options(settings)
     with common.opened(db) as store:
-        return store.plan(**settings)
+        return store.plan(use=options.pop("use"), psa_options=options, **settings)

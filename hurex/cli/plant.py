@@ -78,6 +78,7 @@ def trend(db: Path, **settings: Any) -> Result:
     help="Such as 10min, or a bare number. 15min..25min gives its 5% and 95% points.",
 )
 @click.option("--of", metavar="NAME", help="The column of times; by default elapsed.")
+@click.option("--cue-step", metavar="ID", help="Count from this step, or from its cue.")
 @click.option(
     "--model",
     type=common.choice("auto", "lognormal"),

@@ -11,11 +11,6 @@ from hurex.cli import common, risk
 from hurex.errors import UsageError
 from hurex.names import parse_pairs
 
-_OF_THE_MODEL = (
-    *("human", "end_state", "sequence", "fault_tree"),
-    *("set", "use", "dependence", "joint_floor"),
-)
-
 
 @click.command()
 @click.option("-o", "--output", type=common.OUTPUT, default="study.html", help="The file to write.")
@@ -41,9 +36,7 @@ _OF_THE_MODEL = (
     help="Add a step's times, against the time available. Repeatable.",
 )
 @click.option("--psa", type=common.INPUT_OR_FOLDER, help="Add this model, with --hfe's HEPs.")
-@risk.human
-@risk.outcome
-@risk.changes
+@risk.of_a_model
 @click.option("--plan", is_flag=True, help="Add what to observe next.")
 @click.option("--error-factor", type=float, help="The target of that; 3 by default.")
 @common.profile
@@ -64,7 +57,7 @@ def report(db: Path, output: Path, calibrate: bool, method: str | None, **settin
     if not settings["update"] and (settings["robust"] or settings["spread"] is not None):
         raise UsageError("--spread and --robust need --update.")
     settings["timing"] = parse_pairs(settings["timing"], "--timing")
-    settings["psa_options"] = {name: settings.pop(name) for name in _OF_THE_MODEL}
+    settings["psa_options"] = risk.pop_model_options(settings)
     if (factor := settings.pop("error_factor")) is not None:
         settings["plan"] = factor
     with common.opened(db) as store:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,21 +29,52 @@ outcome = common.options(
     ),
     click.option("--fault-tree", multiple=True, metavar="NAME", help="Or a fault tree."),
 )
+use = click.option(
+    "--use",
+    type=common.choice("higher", "judged", "measured", "updated"),
+    help="Which HEP an event adopts, unless it names its own. By default the higher of the judged "
+    "one and that updated with its runs.",
+)
+events = click.option(
+    "--events",
+    type=common.INPUT,
+    help="For a model with a row for each cut set: a table of name, and probability or frequency.",
+)
 changes = common.options(
     click.option("--set", type=common.INPUT, help="New values: a table with name and mean."),
-    click.option(
-        "--use",
-        type=common.choice("judged", "measured", "updated"),
-        help="Which HEPs of --hfe. By default updated, if any event has runs of its own.",
-    ),
+    use,
     click.option("--dependence", type=common.INPUT, help="Apply the answers in this workbook."),
-    click.option("--joint-floor", type=float, help="The least joint HEP of a combination."),
+    click.option(
+        "--joint-floor",
+        type=float,
+        help="The least joint HEP of a combination; by default that of the task analysis.",
+    ),
 )
+
+
+def method(flag: str) -> Callable[[common.Command], common.Command]:
+    return click.option(
+        flag,
+        type=common.choice("bound", "sum", "exact"),
+        help="How cut sets add up. By default the sum for an end state, and else as in its tool.",
+    )
+
+
+of_a_model = common.options(events, human, outcome, changes, method("--psa-method"))
+"""For a command that has a model as one of its parts."""
+
+
+def pop_model_options(settings: dict[str, Any]) -> dict[str, Any]:
+    """Takes those of `of_a_model` out of a command's settings."""
+    names = ("events", "human", "end_state", "sequence", "fault_tree", "set", "use", "dependence")
+    options = {name: settings.pop(name) for name in (*names, "joint_floor")}
+    return options | {"method": settings.pop("psa_method")}
 
 
 @click.command()
 @click.argument("model", type=common.INPUT_OR_FOLDER)
 @shows_tables
+@events
 @human
 @outcome
 @click.option("--hfe", type=common.INPUT_OR_FOLDER, help="New values from this task analysis.")
@@ -61,11 +93,7 @@ changes = common.options(
 @click.option(
     "--template", type=common.OUTPUT, help="Write the model's worksheets as a task analysis."
 )
-@click.option(
-    "--method",
-    type=common.choice("bound", "sum", "exact"),
-    help="How cut sets add up. By default the sum for an end state, and else as in its tool.",
-)
+@method("--method")
 @common.seed
 @common.level
 @common.plot
@@ -80,8 +108,9 @@ def psa(
     """Rank a PSA's human events, and see what new HEPs do to it.
 
     MODEL is a SAPHIRE MAR-D export (a folder, a zip or its .MARD), SCRAM's XML report, or a table
-    with the columns cut_set, event and probability. Other tables: totals, combinations, changes,
-    worksheets, flags.
+    with the columns cut_set, event and probability. A table with a row for each cut set, such as
+    SAPHIRE's report, needs --events. Other tables: totals, combinations, changes, worksheets,
+    flags.
 
     \b
     Example: hurex psa plant.zip --end-state CD --human "*-XHE-*" --save dependence.xlsx

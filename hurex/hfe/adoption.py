@@ -1,132 +1,117 @@
-"""Each event as a PSA takes it: judged, measured or updated, and after its judged dependence."""
+"""Which HEP of each event goes into the PSA. Every command, page and export takes it from here."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from hurex.errors import DataError
 from hurex.events import BasicEvent, Events
-from hurex.hfe.analysis import Event
+from hurex.hfe import measured
 from hurex.hfe.evidence import Evidence
-from hurex.hfe.measured import PRIOR, TRAINING, Measured, measure
+from hurex.hfe.judged import SHARES, Judged
 from hurex.hfe.observations import Observations
+from hurex.hfe.vocabulary import HIGHER, JUDGED, MEASURED, UPDATED
 from hurex.names import listed
-from hurex.sparh.formula import noninformative_beta
-from hurex.sparh.worksheet import Estimate
 from hurex.stats import DEFAULT_LEVEL
-from hurex.stats.cells import tails
-
-USES = JUDGED, MEASURED, UPDATED = "judged", "measured", "updated"
-_SHARES = (*tails(DEFAULT_LEVEL), 0.5)
-
-
-class NoFigureError(DataError):
-    """No event has the kind of HEP that was asked for."""
 
 
 class Request(NamedTuple):
     use: str
-    profile: str
-    observed: Observations
+    """For the events that name none of their own."""
+    observed: Observations | None
     level: float
+    """That of the evidence's intervals."""
     seed: int
+    joint_floor: float | None
 
 
-def judged_events(events: list[Event], totals: Mapping[str, Estimate], profile: str) -> Events:
-    found, notices = [judged(event, totals[event.name], profile) for event in events], []
-    if any(each.mean != totals[each.name].hep for each in found):
-        notices.append("The export has each event's posterior mean, which differs from its `hep`.")
-    return Events(found, notices, named_by_user=True)
-
-
-def from_data(fallback: Events, seen: Mapping[str, Evidence], request: Request) -> Events:
-    """An event for which the store has no such figure keeps its judged one."""
-    found = {name: _chosen(each, request) for name, each in seen.items()}
-    if not any(found.values()):
+def adopt(judged: Sequence[Judged], seen: Mapping[str, Evidence], request: Request) -> Events:
+    """Each event's HEP before dependence. One with no figure from data keeps its judged one."""
+    events = []
+    for each in judged:
+        use, evidence = each.event.use or request.use, seen.get(each.event.name)
+        from_data = _from_data(each.independent, evidence, use, request) if evidence else None
+        if from_data and each.event.use in (MEASURED, UPDATED):
+            method = f"{from_data.method}; reason: {each.event.entry['use_reason']}"
+            from_data = replace(from_data, method=method)
+        events.append(from_data or each.independent)
+    asked = [e.basis for e, each in zip(events, judged, strict=True) if not each.event.use]
+    if request.use in (MEASURED, UPDATED) and set(asked) == {JUDGED}:
         cure = "observed_as" if request.use == UPDATED else "a task_type or observed_as"
-        raise NoFigureError(
+        raise DataError(
             f"No event has a figure for --use {request.use}. Give its steps {cure} that the "
             "store has, or widen the filters."
         )
-    events = [
-        found[each.name] or replace(each, method=f"{each.method}, judged for lack of data")
-        for each in fallback.events
-    ]
-    notices = [TRAINING]
-    if kept := [name for name, each in found.items() if not each]:
-        notices.append(f"Left as judged, having no {request.use} HEP: {listed(kept)}.")
-    if any(each.event.dependence.level != "zero" for each in seen.values()):
-        notices.append(
-            "These HEPs include each event's judged dependence. In hfe's table, they do not."
-        )
-    return Events(events, notices, named_by_user=True)
+    notices = list(_notices(judged, events, request.use))
+    return Events(events, notices, named_by_user=True, joint_floor=request.joint_floor)
 
 
-def _chosen(found: Evidence, request: Request) -> BasicEvent | None:
-    if request.use == UPDATED:
-        return _updated(found, request.profile)
-    standard = found.measured
-    if request.level != DEFAULT_LEVEL:
-        standard = measure(found.event, found.own, request.observed, DEFAULT_LEVEL, request.seed)
-    return _measured(found.event, standard)
-
-
-def _label(event: Event) -> str:
-    given = f" (given that {event.after.name} failed)" if event.after else ""
-    return f"{event.entry['outcome'] or event.name}{given}"
-
-
-def judged(event: Event, estimate: Estimate, profile: str) -> BasicEvent:
-    mean, draws = estimate.summary(DEFAULT_LEVEL)["mean"], estimate.draws
-    found = BasicEvent(event.name, _label(event), mean, beta=None, method=profile)
-    if mean >= 1:
-        return found
-    if draws is None or draws.min() == draws.max():
-        return replace(found, beta=noninformative_beta(mean), noninformative=True)
-    return found.fitted(_SHARES, np.quantile(draws, _SHARES).tolist())
+def _notices(judged: Sequence[Judged], adopted: Sequence[BasicEvent], use: str) -> Iterator[str]:
+    if any(event.basis != JUDGED for event in adopted):
+        yield measured.TRAINING
+    for kind in (MEASURED, UPDATED):
+        if kept := [
+            event.name
+            for each, event in zip(judged, adopted, strict=True)
+            if (each.event.use or use) == kind and event.basis == JUDGED
+        ]:
+            yield f"Left as judged, having no {kind} HEP: {listed(kept)}."
+    own = [f"{e.event.name} ({e.event.use})" for e in judged if e.event.use not in (None, use)]
+    if own and use != HIGHER:
+        yield f"These events keep the use that the task analysis gives them: {listed(own)}."
 
 
 def _from_data(
-    event: Event, mean: float, points: Sequence[float], method: str, remark: str
-) -> BasicEvent:
-    """THERP's formula is linear, so it carries the mean and each percentile over."""
-    if event.dependence.level != "zero":
-        method += f", then judged {event.dependence.level} dependence"
-    mean, *after = event.dependence.apply([mean, *points]).tolist()
-    found = BasicEvent(event.name, _label(event), mean, beta=None, method=method, remark=remark)
-    return found if mean >= 1 else found.fitted(_SHARES[: len(after)], after)
+    judged: BasicEvent, found: Evidence, use: str, request: Request
+) -> BasicEvent | None:
+    """Training is not an accident, so by default its runs may raise a HEP and not lower it."""
+    if use == MEASURED:
+        return _measured(judged, found, request)
+    if found.updated and (
+        use == UPDATED or (use == HIGHER and found.updated.law.mean > judged.mean)
+    ):
+        law, runs = found.updated.law, found.measured
+        method = (
+            f"{judged.method} updated with {runs.failed_runs} failed of {runs.runs} own runs, "
+            f"{found.updated.judgement_share:.0%} judgement"
+        )
+        event = _instead(judged, UPDATED, law.mean, method, list(found.doubts()), request)
+        return event.fitted(SHARES, law.percentiles(SHARES).tolist())
+    return None
 
 
-def _measured(event: Event, found: Measured) -> BasicEvent | None:
-    """`found` has 90% limits."""
-    if not found.method:
+def _measured(judged: BasicEvent, found: Evidence, request: Request) -> BasicEvent | None:
+    figure = found.measured
+    if not figure.method:
         return None
-    mean, remark = found.value, ""
-    if found.steps < len(event.steps):
-        remark = "Only some of the steps have data, so the measured HEP is low"
-    elif not found.runs and event.available:
-        remark = "A HEP from task types leaves out the chance of being late"
-    elif found.basis == PRIOR:
-        remark = "With so few errors, the measured HEP is mostly the Jeffreys prior"
-    if mean >= 1 and found.runs:
+    if request.observed and request.level != DEFAULT_LEVEL:
+        figure = measured.measure(
+            found.event, found.own, request.observed, DEFAULT_LEVEL, request.seed
+        )
+    method = f"measured from {figure.method}: {figure.data()}"
+    doubts = [*(found.own.flags if found.own else ()), *measured.flags(found.event, figure)]
+    event = _instead(judged, MEASURED, figure.value, method, doubts, request)
+    if event.mean >= 1 and figure.runs:
         # Counts never show certainty.
-        mean = (found.runs + 0.5) / (found.runs + 1)
         remark = "A HEP of 1 from counts is exported with the Jeffreys mean, (E+0.5)/(N+1)"
-    method = f"measured from {found.method}: {found.data()}"
-    return _from_data(event, mean, [found.lower, found.upper], method, remark)
+        event = replace(event, mean=(figure.runs + 0.5) / (figure.runs + 1), remark=remark)
+    return event if event.mean >= 1 else event.fitted(SHARES[:2], [figure.lower, figure.upper])
 
 
-def _updated(found: Evidence, profile: str) -> BasicEvent | None:
-    if not found.updated:
-        return None
-    law, runs = found.updated.law, found.measured
-    method = (
-        f"{profile} updated with {runs.failed_runs} failed of {runs.runs} own runs, "
-        f"{found.updated.judgement_share:.0%} judgement"
+def _instead(
+    judged: BasicEvent, basis: str, mean: float, method: str, doubts: list[str], request: Request
+) -> BasicEvent:
+    """The same event with a HEP from data, and with no distribution yet."""
+    of_store = request.observed.standing.result.cautions if request.observed else ()
+    return BasicEvent(
+        name=judged.name,
+        label=judged.label,
+        mean=mean,
+        beta=None,
+        method=method,
+        basis=basis,
+        dependence=judged.dependence,
+        cautions=(*doubts, *of_store),
     )
-    remark = "The runs conflict with the judged HEP" if found.updated.conflict else ""
-    return _from_data(found.event, law.mean, law.percentiles(_SHARES).tolist(), method, remark)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +11,19 @@ from pathlib import Path
 
 from hurex.errors import DataError, Problem, UsageError
 from hurex.hfe.entries import Entries, Entry
-from hurex.hfe.vocabulary import DRIVER_ALIASES, DRIVERS, EFFECTS, ERROR_MODES, worksheet_for
+from hurex.hfe.vocabulary import (
+    DRIVER_ALIASES,
+    DRIVERS,
+    EFFECTS,
+    ERROR_MODES,
+    MEASURED,
+    UPDATED,
+    USES,
+    worksheet_for,
+)
 from hurex.names import key, parse_pairs, pick, quote
 from hurex.sparh.dependence import Dependence, assess
-from hurex.sparh.profile import WORKSHEETS, Profile
+from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import FLAG_WORDS
 
@@ -36,6 +46,11 @@ class Step:
         return _names(self.entry["observed_as"])
 
     @property
+    def worksheets(self) -> set[str]:
+        """Those that its errors call for."""
+        return set(map(worksheet_for, self.errors))
+
+    @property
     def screened(self) -> str:
         """Why a bottom-level step takes no part, if it does not."""
         if self.is_goal or (self.errors and self.hfe):
@@ -49,13 +64,22 @@ class Event:
     entry: Entry
     steps: list[Step] = field(default_factory=list)
     ratings: dict[str, str] = field(default_factory=dict)
+    """By worksheet. One that its errors call for is nominal, unless it is rated or omitted."""
+    hep: float | None = None
+    """The mean by another method, in place of ratings."""
+    error_factor: float | None = None
+    use: str | None = None
     drivers: dict[str, tuple[str, str]] = field(default_factory=dict)
     after: Event | None = None
     dependence: Dependence = field(default_factory=Dependence)
     recovery_in_psf: bool = False
     recovers: Event | None = None
     available: float | None = None
-    """In seconds, for its `last_step`."""
+    """In seconds, for its `last_step`. They count from its `cue_step`, or the run's start."""
+
+    @property
+    def is_quantified(self) -> bool:
+        return bool(self.steps or self.entry["hep"])
 
     @property
     def chain(self) -> list[Event]:
@@ -65,7 +89,7 @@ class Event:
     @property
     def worksheets(self) -> set[str]:
         """Those that its steps' errors call for."""
-        return {worksheet_for(mode) for step in self.steps for mode in step.errors}
+        return {name for step in self.steps for name in step.worksheets}
 
 
 @dataclass
@@ -96,12 +120,15 @@ def _flag(text: str) -> bool:
     return FLAG_WORDS[pick(text or "no", FLAG_WORDS, "flag")] == "true"
 
 
-def _probability(text: str) -> float:
+def _number(text: str) -> float:
     try:
-        value = float(text.replace(",", "."))
+        return float(text.replace(",", ".").replace("\u2212", "-"))
     except ValueError:
-        value = -1
-    if not 0 < value <= 1:
+        return math.nan
+
+
+def _probability(text: str) -> float:
+    if not 0 < (value := _number(text)) <= 1:
         raise UsageError(f"{quote(text)} is not a probability. Give a number above 0, up to 1.")
     return value
 
@@ -155,7 +182,7 @@ def _events(found: Entries, steps: list[Step], profile: Profile) -> list[Event]:
     # An event's place in its sequence is known only once all have their `after`.
     for event in events.values():
         with _at(found, event.entry, "dependence") as text:
-            if text and not event.entry["after"]:
+            if text and not event.entry["after"] and key(text) != "zero":
                 raise UsageError("say which event it depends on, with `after`.")
             if text and event.after:
                 given = parse_pairs(text, "dependence") if "=" in text else text
@@ -190,11 +217,23 @@ def _named_events(found: Entries, steps: list[Step]) -> dict[str, Event]:
 
 def _read_event(found: Entries, event: Event, events: dict[str, Event], profile: Profile) -> None:
     entry = event.entry
-    for name in WORKSHEETS:
-        with _at(found, entry, name) as text:
-            if key(text) not in _NONE:
-                event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
-                profile.rate(profile.worksheet(name), event.ratings[name])
+    if entry["hep"]:
+        _read_hep(found, event)
+    else:
+        _read_ratings(found, event, profile)
+    with _at(found, entry, "use") as text:
+        event.use = pick(text, USES, "value of use") if text else None
+        if event.use in (MEASURED, UPDATED) and not entry["use_reason"]:
+            raise UsageError(
+                f"the {event.use} HEP may be lower than the judged one. Say under use_reason why "
+                "the training runs stand for this event."
+            )
+    with _at(found, entry, "use_reason") as text:
+        if text and not entry["use"]:
+            raise UsageError("say under `use` which HEP this is the reason for, such as updated.")
+    with _at(found, entry, "cue_step") as text:
+        if text and not entry["available_time"]:
+            raise UsageError("it says from when available_time counts. Give that too.")
     with _at(found, entry, "recovery_in_psf") as text:
         event.recovery_in_psf = _flag(text)
     with _at(found, entry, "recovers") as text:
@@ -209,9 +248,44 @@ def _read_event(found: Entries, event: Event, events: dict[str, Event], profile:
         before = events[pick(text, events, "event")] if text else None
         if before and any(each is event for each in before.chain):
             raise UsageError("the sequence runs in a circle. Remove one `after`.")
-        if before and event.steps and not before.steps:
+        if before and event.is_quantified and not before.is_quantified:
             raise UsageError(f"{before.name} has no steps left, and so no HEP. Add a step.")
         event.after = before
+
+
+def _read_hep(found: Entries, event: Event) -> None:
+    entry = event.entry
+    with _at(found, entry, "hep") as text:
+        if rated := [name for name in WORKSHEETS if key(entry[name]) not in _NONE]:
+            raise UsageError(f"the event also has a rating under {rated[0]}. Keep one of the two.")
+        event.hep = _probability(text)
+    with _at(found, entry, "error_factor") as text:
+        if text and not 1 < _number(text) < math.inf:
+            raise UsageError(
+                f"{quote(text)} is no error factor. Give the 95% point over the median, which is "
+                "above 1."
+            )
+        event.error_factor = _number(text) if text else None
+
+
+def _read_ratings(found: Entries, event: Event, profile: Profile) -> None:
+    entry = event.entry
+    for name in ("error_factor", "method"):
+        with _at(found, entry, name) as text:
+            if key(text) not in (*_NONE, "sparh"):
+                raise UsageError("it belongs to a HEP from another method. Give that under hep.")
+    # A profile of the user's may have one worksheet for errors of every kind.
+    called_for = event.worksheets & set(profile.worksheets) or set(profile.worksheets)
+    for name in WORKSHEETS:
+        with _at(found, entry, name) as text:
+            if key(text) not in _NONE:
+                event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
+                profile.rate(profile.worksheet(name), event.ratings[name])
+            elif name in called_for and key(text) != "none":
+                event.ratings[name] = NOMINAL
+    if event.steps and not event.ratings:
+        message = "none leaves the event with no worksheet. Rate one, or give its hep."
+        found.problems.append(entry.problem(min(called_for), message))
 
 
 def _drivers(found: Entries, events: dict[str, Event], profile: Profile) -> None:
@@ -252,7 +326,7 @@ def read_analysis(path: Path, profile: Profile) -> Analysis:
             analysis.synthetic |= _flag(text)
         with _at(found, entry, "joint_floor") as text:
             analysis.joint_floor = _probability(text) if text else analysis.joint_floor
-    if not found.sections["steps"]:
+    if not (found.sections["steps"] or any(each["hep"] for each in found.sections["events"])):
         message = "it has no steps. `hurex hfe --template FILE` writes a starter."
         found.problems.append(Problem.of_file(path.name, message))
     if found.problems:

@@ -32,23 +32,37 @@ class Evidence:
     updated: Updated | None
     worth: float
     """Of the judged and the observed together, in runs."""
+    counted_twice: bool
+    """The judged HEP comes from a profile that was calibrated on these runs."""
 
     def columns(self, level: float) -> dict[str, object]:
         return self.measured.columns() | updated.columns(self.updated, level)
 
-    def flags(self) -> Iterator[str]:
-        yield from measured.flags(self.event, self.measured)
+    def doubts(self) -> Iterator[str]:
+        """About its own runs. They hold for its measured HEP and its updated one."""
         if self.own:
             yield from self.own.flags
         if self.own and self.updated:
             unseen = len(self.event.steps) - len(self.own.steps)
-            yield from updated.flags(self.updated, self.measured, unseen)
+            yield from updated.doubts(self.updated, self.measured, unseen)
+        if self.counted_twice:
+            yield (
+                "The profile was calibrated on these same runs. So the updated HEP counts them "
+                "twice, and its interval is too narrow."
+            )
+
+    def flags(self) -> Iterator[str]:
+        yield from measured.flags(self.event, self.measured)
+        yield from self.doubts()
+        if self.updated:
+            yield from updated.weight_of_judgement(self.updated, self.measured)
 
 
 def gather(
     events: list[Event],
     observed: Observations,
     judged: Mapping[str, Distribution | None],
+    profile: Profile,
     level: float,
     seed: int,
     notices: list[str],
@@ -69,23 +83,17 @@ def gather(
             measured=measured.measure(event, own, observed, level, seed),
             updated=after,
             worth=updated.worth(prior, after),
+            counted_twice=bool(
+                own and after and not event.hep and _calibrated_on(profile, own, observed)
+            ),
         )
     return found
 
 
-def used_twice(
-    found: Mapping[str, Evidence], observed: Observations, profile: Profile
-) -> Iterator[tuple[str, str]]:
-    """A profile that was calibrated on an event's runs is no prior for them."""
-    calibrated_on = {each.get("sha256") for each in profile.provenance.get("sources") or ()}
-    shared = [name for name, digest in observed.digests.items() if digest in calibrated_on]
-    for name, each in found.items():
-        if each.own and each.updated and each.own.counted.source.isin(shared).any():
-            yield (
-                name,
-                "The profile was calibrated on these same runs. So the updated HEP counts them "
-                "twice, and its interval is too narrow.",
-            )
+def _calibrated_on(profile: Profile, own: OwnRuns, observed: Observations) -> bool:
+    digests = {each.get("sha256") for each in profile.provenance.get("sources") or ()}
+    shared = [name for name, digest in observed.digests.items() if digest in digests]
+    return bool(own.counted.source.isin(shared).any())
 
 
 def run_table(found: Mapping[str, Evidence]) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from hurex.result import TableRow
 from hurex.sparh.profile import Profile
 from hurex.stats.timing import TimingResult
 
-Timer = Callable[[list[str], float], TimingResult]
-"""Takes the filters that choose a step, and the seconds available."""
+Timer = Callable[[list[str], float, str | None], TimingResult]
+"""Takes the filters that choose a step, the seconds available, and the cue step if there is one."""
 
 COLUMNS = ("p_late", "late_lower", "late_upper", "available", "median_time", "runs_timed")
 _FACTOR, _HALF_HOUR = "available_time", 1_800
@@ -33,10 +33,9 @@ def measure(events: list[Event], timer: Timer, notices: list[str]) -> dict[str, 
         if event.available is None:
             continue
         names = {"procedure": event.entry["procedure"], "step": event.entry["last_step"]}
+        filters = [f"{name}={text}" for name, text in names.items() if text]
         try:
-            found[event.name] = timer(
-                [f"{n}={text}" for n, text in names.items() if text], event.available
-            )
+            found[event.name] = timer(filters, event.available, event.entry["cue_step"] or None)
         except (DataError, UsageError) as error:
             untimed.setdefault(str(error), []).append(event.name)
     notices += [

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hurex.errors import DataError
+from hurex.errors import DataError, UsageError
 from hurex.hfe import verdicts
 from hurex.hfe.analysis import Event, Step
 from hurex.hfe.observations import Observations
@@ -81,18 +81,54 @@ def find(
         notices.append(" ".join([f"{event.name}: {said}", *flags]))
         return None
     step_id = rows.groupby(["procedure_key", "step_key"]).ngroup().mask(rows.step_key == "", -1)
-    rows = rows.assign(step_id=step_id)
-    table = verdicts.judge(rows, event.available if last in known else None)
+    rows = rows.assign(step_id=step_id, due_at=np.inf)
+    if last in known:
+        rows["due_at"] = _due_at(event, rows)
+    table = verdicts.judge(rows)
     if not table.verdict.isin(verdicts.COUNTED).any():
         notices.append(f"{event.name}: no run that matches got through its steps.")
         return None
-    flags += verdicts.doubts(rows, table)
+    flags = [*verdicts.doubts(rows, table), *flags]
     if absent:
         flags.append(f"No run has its step {listed(absent, 6)}. Check observed_as.")
     if last and last not in known:
         flags.append("No run has its last_step, so none can count as late.")
     seen = [s for s in event.steps if any(level_key(name) in known for name in s.observed_as)]
     return OwnRuns(table.assign(hfe=event.name), seen, flags, observed.scenarios_fixed)
+
+
+def _due_at(event: Event, rows: pd.DataFrame) -> pd.Series:
+    """For each row, when its run's time is up, from the run's start."""
+    start = pd.Series(0.0, rows.index)
+    if cue := event.entry["cue_step"]:
+        try:
+            start = rows.run.map(cue_times(rows, cue, event.entry["procedure"]))
+        except UsageError as error:
+            problem = event.entry.problem("cue_step", str(error))
+            raise DataError("The task analysis does not fit the store.", [problem]) from error
+    return start + event.available
+
+
+def cue_times(rows: pd.DataFrame, step: str, procedure: str | None) -> pd.Series:
+    """By run, the seconds from its start to a cue. `rows` are those of whole runs, `keyed`.
+
+    For a step that was due on a cue, such as an alarm, that is when the cue came. For any other
+    it is when the step first happened. If several procedures have the step, `procedure` decides.
+    """
+    own = rows[rows.step_key == level_key(step)]
+    if procedure and (within := own.procedure_key == level_key(procedure)).any():
+        own = own[within]
+    if own.procedure_key.nunique() > 1:
+        names = listed(map(quote, own.procedure.astype(object).fillna("").unique()), 4)
+        raise UsageError(f"Several procedures have the step {step}: {names}. Name the procedure.")
+    cued = own.since_cue.notna().any()
+    times = (own.elapsed - own.since_cue if cued else own.happened_at).groupby(own.run).min()
+    if times.isna().all():
+        raise UsageError(
+            f"No run has a time for the step {quote(step)}, from which the time available is to "
+            "count. For an alarm, name the step that has it as its on_cue."
+        )
+    return times.dropna()
 
 
 def _of_the_event(event: Event, rows: pd.DataFrame, wanted: set[str | None]) -> pd.Series:

@@ -7,17 +7,20 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hurex.hfe.analysis import Analysis, Event
-from hurex.hfe.vocabulary import DRIVERS, driver_for
+from hurex.hfe.vocabulary import DRIVERS, JUDGED, driver_for
 from hurex.names import key
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile
 
 
 def flags(analysis: Analysis, profile: Profile) -> Iterator[tuple[str, str]]:
     for event in analysis.events:
-        if not event.steps:
+        if not event.is_quantified:
             yield event.name, "It has no step with a credible error, so it is not quantified."
             continue
-        yield from ((event.name, text) for text in _of_ratings(event, profile))
+        queries = _of_hep(event) if event.hep else _of_ratings(event, profile)
+        yield from ((event.name, text) for text in queries)
+        if event.use == JUDGED and not event.entry["use_reason"]:
+            yield event.name, "It is held at its judged HEP. Say why under use_reason."
         if event.after and not event.entry["dependence"]:
             text = "Dependence is not assessed, so it is taken as independent."
             if len(event.chain) > 2:
@@ -41,11 +44,22 @@ def _credits_recovery(event: Event) -> bool:
     return event.recovery_in_psf or any("recover" in reason.casefold() for reason in reasons)
 
 
+def _of_hep(event: Event) -> Iterator[str]:
+    if lacking := [name for name in ("method", "source") if not event.entry[name]]:
+        yield f"Its HEP has no {' and no '.join(lacking)}."
+    if not event.error_factor and event.hep != 1:
+        yield "Its HEP has no error_factor, so it gets the constrained noninformative distribution."
+
+
 def _of_ratings(event: Event, profile: Profile) -> Iterator[str]:
-    if not event.ratings:
-        yield "It has no ratings, so the worksheets that its errors call for are taken as nominal."
-    for name in sorted(event.worksheets - set(event.ratings or profile.worksheets)):
-        yield f"Its steps have {name} errors, but it has no {name} rating; that part is left out."
+    for name in sorted(event.worksheets):
+        errors = f"Its steps have {name} errors"
+        if name not in profile.worksheets:
+            yield f"{errors}, but {profile.name} has no such worksheet."
+        elif name not in event.ratings:
+            yield f"{errors}, and `{name}: none` leaves that part out."
+        elif key(event.entry[name]) != key(NOMINAL) and event.ratings[name] == NOMINAL:
+            yield f"{errors}, but it has no {name} rating, so that part is taken as nominal."
     moved = set()
     for name, rating in event.ratings.items():
         sheet = profile.worksheet(name)

@@ -22,12 +22,16 @@ _REQUIRED = {
 def read_table_files(path: Path) -> Entries:
     result = Entries()
     expected = frozenset(key(name) for names in FIELDS.values() for name in names)
-    options = ReadOptions(expected, ids=frozenset({"id", "hfe", "after", "laststep", "observedas"}))
+    options = ReadOptions(
+        expected, ids=frozenset({"id", "hfe", "after", "laststep", "observedas", "cuestep"})
+    )
     files = files_in(path, result.notices, options) if path.is_dir() else [path]
     tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
     readable = sum(table.readable for _, table in tables)
     for title, table in tables:
-        section = "steps" if table.readable and readable == 1 else key(title)
+        section = key(title)
+        if table.readable and readable == 1:
+            section = "events" if table.get("hep") and not table.get("id") else "steps"
         if section in FIELDS:
             _add_section(result, section, table)
         elif section != "help":

@@ -68,18 +68,21 @@ def columns(found: Updated | None, level: float) -> dict[str, object]:
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def flags(found: Updated, measured: Measured, unseen: int) -> Iterator[str]:
+def doubts(found: Updated, measured: Measured, unseen: int) -> Iterator[str]:
     """`unseen` of the event's steps are in no run."""
-    runs = f"{measured.failed_runs:,} of {plural(measured.runs, 'run')}"
     if found.conflict:
+        runs = f"{measured.failed_runs:,} of {plural(measured.runs, 'run')}"
         side = "more" if measured.failed_runs / measured.runs > found.prior_mean else "fewer"
         yield (
             f"CONFLICT: {runs} failed, which is {side} than the judged HEP allows (a chance of "
-            f"{found.prior_chance:.2g}). Revisit the ratings before you use the updated HEP."
+            f"{found.prior_chance:.2g}). Revisit the judgement."
         )
+    if unseen:
+        yield f"Its runs do not show {plural(unseen, 'step')} of it; updated may be low."
+
+
+def weight_of_judgement(found: Updated, measured: Measured) -> Iterator[str]:
     if found.judgement_share > 0.5:
         still = f"The updated HEP is still {min(found.judgement_share, 0.99):.0%} judgement"
         too_few = f"{plural(measured.runs, 'run')} cannot show a HEP of {found.prior_mean:.1E}"
         yield f"{still}." if found.conflict else f"{still}: {too_few}."
-    if unseen:
-        yield f"Its runs do not show {plural(unseen, 'step')} of it; updated may be low."

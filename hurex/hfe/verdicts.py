@@ -13,28 +13,30 @@ from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT
 
 ERROR, LATE, WELL = COUNTED = "error", "late", "success"
-STOPPED, BYPASSED = "stopped before", "went another way"
+STOPPED, BYPASSED, UNCUED = "stopped before", "went another way", "no cue"
 
 
-def judge(rows: pd.DataFrame, available: float | None) -> pd.DataFrame:
+def judge(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each run of the scenarios that have the event.
 
     `rows` are whole runs. `own` marks those of the event, and `last` those of its last step.
-    `step_id` tells steps apart, across procedures too.
+    `step_id` tells steps apart, across procedures too. `due_at` is when the run's time is up: it is
+    infinite if there is no limit, and NaN if the limit counts from a cue that the run lacks.
     """
-    limit = np.inf if available is None else available
     erred = _any(rows, rows.own & (rows.outcome != SUCCESS) & ~rows.put_right)
     # A step is done once it is first right. The last is done with its last row, as in `timing`.
     first_right = rows.done_at.where(rows.own).groupby([rows.run, rows.step_id]).transform("min")
-    late = _any(rows, (first_right > limit) | rows["last"] & (rows.done_at > limit))
+    late = _any(rows, (first_right > rows.due_at) | rows["last"] & (rows.done_at > rows.due_at))
 
     runs, through = rows.groupby("run").first(), _any(rows, rows.step_id.isin(_ends(rows)))
     seen = rows.step_id.where(rows.own).groupby(rows.run).nunique()
     # Where runs name no scenario, nothing says that one without the event's steps was due to do it.
     due = (seen > 0) | runs[SETTING].isin(runs[SETTING][seen > 0].dropna().unique())
-    late |= ~through & (runs.ended_at > limit)
+    late |= ~through & (runs.ended_at > runs.due_at)
     verdict = np.select(
-        [erred, late, ~through, seen == 0], [ERROR, LATE, STOPPED, BYPASSED], default=WELL
+        [erred, late, ~through, seen == 0, runs.due_at.isna()],
+        [ERROR, LATE, STOPPED, BYPASSED, UNCUED],
+        default=WELL,
     )
     table = runs[[RECORD, CREW, "scenario", "source", SETTING, "synthetic"]]
     table = table.assign(verdict=verdict, steps_seen=seen, through=through)
@@ -84,22 +86,28 @@ def _of_other_scenarios(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]
 
 def doubts(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
     """`runs` are those that `judge` gave."""
-    yield from _of_other_scenarios(rows, runs)
+    elsewhere = list(_of_other_scenarios(rows, runs))
     rows, verdict = rows[rows.run.isin(runs.index)], runs.verdict
     well, error = verdict == WELL, rows.own & (rows.outcome != SUCCESS)
     certain = _any(rows, error & rows.recovered.eq(False).fillna(False).astype(bool))
     untimed = ~_any(rows, rows["last"] & rows.done_at.notna())
     untimed |= _any(rows, error & rows[PUT_RIGHT_AT].isna() & ~rows.reviewed)
+    if (blank := (verdict == ERROR) & ~certain).any():
+        failed = verdict.isin([ERROR, LATE]).sum()
+        yield (
+            f"Counted as failed, since recovered is blank: {blank.sum():,} of its "
+            f"{plural(failed, 'failed run')} ({listed(runs[RECORD][blank], 4)})."
+        )
     kinds = {
         "Not counted, having stopped before it was due": verdict == STOPPED,
         "Not counted, having gone on without any of its steps": verdict == BYPASSED,
+        "Not counted, having no time for its cue_step": verdict == UNCUED,
         "Counted as late, having gone past its time without getting there": (verdict == LATE)
         & ~runs.through,
         "Counted as failed, though they stopped early; measured may be high": (verdict == ERROR)
         & ~runs.through,
         "Counted on only some of its steps; measured may be low": well
         & (runs.steps_seen < rows.step_id[rows.own].nunique()),
-        "Counted as failed, since recovered is blank": (verdict == ERROR) & ~certain,
         "Taken as in time, having no time for its last step or for a recovery": well
         & untimed
         & rows["last"].any(),
@@ -110,3 +118,4 @@ def doubts(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
     for text, which in kinds.items():
         if which.any():
             yield f"{text}: {plural(which.sum(), 'run')} ({listed(runs[RECORD][which], 4)})."
+    yield from elsewhere

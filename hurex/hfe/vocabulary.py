@@ -1,4 +1,4 @@
-"""Error modes and performance drivers, after Tables 1 to 3 of Boring (2014)."""
+"""The words of a task analysis. Modes and drivers are after Tables 1 to 3 of Boring (2014)."""
 
 # SHERPA's 24 modes and the four decision errors.
 ERROR_MODES = {
@@ -31,6 +31,9 @@ ERROR_MODES = {
     "D3": "wrong decision on wrong or missing information",
     "D4": "no decision reached",
 }
+
+USES = HIGHER, JUDGED, MEASURED, UPDATED = "higher", "judged", "measured", "updated"
+"""Which HEP of an event goes into the PSA."""
 
 EFFECTS = ("positive", "negative", "not applicable")
 DRIVERS = (

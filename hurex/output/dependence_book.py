@@ -25,7 +25,8 @@ _HELP = (
     "dependence: on each later event's row, its level of dependence on the one before it.",
     "crew, time, location, cues: SPAR-H's four answers, in place of a level.",
     "As SPAR-H asks, a third failure gets at least moderate, and a fourth at least high.",
-    "already_dependent: yes if its HEP allows for an earlier failure. It is not raised again.",
+    "already_dependent: yes if its HEP allows for an earlier failure, so it is not raised twice.",
+    "A level on an event that stands in for another replaces the level that the model gives it.",
     "A combination with no answers takes those of a smaller one within it, or stays independent.",
     "reason is yours, and is kept. The columns after it are written afresh each time.",
 )
@@ -96,19 +97,22 @@ def _earlier(result: PsaResult, path: Path) -> dict[Key, list[Row]]:
 
 def _rows(result: PsaResult, earlier: Mapping[Key, list[Row]]) -> Iterator[Mapping[str, object]]:
     model, found, left = result.model, result.chosen(), dict(earlier)
+    codes = {name: code for code, name in enumerate(model.names)}
+    # A guess is not filled in, since the workbook would return it as the analyst's word.
+    dependent = {code for code, own in found.changes.conditional.items() if not own.is_guess}
     for combination in result.tables["combinations"].itertuples():
         rows = left.pop(key_of(combination.events), [])
         typed = {file_key(row["event"]): row for row in rows}
         if len(typed) < len(rows) or set(typed) - key_of(combination.events):
             raise DataError(f"{combination.events} needs one row for each event. Restore them.")
         for name in combination.events.split(JOIN):
-            code, row = model.names.index(name), typed.get(file_key(name), Row(0, {}))
+            code, row = codes[name], typed.get(file_key(name), Row(0, {}))
             yield {
                 **{column: row[column] for column in TYPED},
                 "combination": combination.events,
                 "event": name,
                 "already_dependent": row["already_dependent"]
-                or ("yes" if code in found.already else ""),
+                or ("yes" if code in dependent else ""),
                 "description": model.events.description[code],
                 "hep": float(found.total.values[code]),
                 "share": combination.share,

@@ -15,7 +15,7 @@ from hurex.output import psa, saphire, tables
 from hurex.result import Exportable, Result
 
 _COLUMNS = "name description mean distribution alpha beta mu sigma error_factor method synthetic"
-_NEWER = ["computed_with", "scope", "data"]
+_ORIGIN = ["computed_with", "scope", "data"]
 
 
 def write(result: Exportable, path: PathLike) -> list[str]:
@@ -42,14 +42,16 @@ def _parameters(event: BasicEvent) -> dict[str, object]:
 
 
 def _write_table(result: Exportable, path: PathLike) -> list[str]:
-    """With SAPHIRE's names, which are the strictest."""
+    """Names that hurex made up are given as SAPHIRE takes them, which is the strictest."""
     given = result.basic_events()
-    named = given.under(saphire.event_names(given.events))
+    own_names = [event.name for event in given.events]
+    named = given.under(own_names if given.named_by_user else saphire.event_names(given.events))
     rows = [
         {"name": name, "description": e.label, "mean": e.mean, "method": e.method} | _parameters(e)
         for name, e in named.items()
     ]
     table = pd.DataFrame(rows).assign(synthetic=result.synthetic, **result.origin())
-    table = table.reindex(columns=[*_COLUMNS.split(), *_NEWER])
+    table = table.reindex(columns=[*_COLUMNS.split(), *_ORIGIN])
+    table = table.join(pd.DataFrame([psa.attributes(event, given) for event in named.values()]))
     tables.write_result(Result(table=table), path)
     return given.notices_for(named, "basic event")

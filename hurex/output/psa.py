@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
-from hurex.events import BasicEvent, ascii_name
+from hurex.events import BasicEvent, Events, ascii_name
 from hurex.files import PathLike, write_text
 from hurex.names import printable
 from hurex.result import Exportable
+from hurex.sparh.dependence import Dependence
 from hurex.version import __version__
 
 
@@ -28,22 +29,49 @@ def _expression(parent: Element, event: BasicEvent) -> None:
     SubElement(capped, "float", value="1")
 
 
-def _valid(name: str) -> str:
-    """No dots, no double dashes, and a letter first."""
-    joined = ascii_name(name)
-    return joined if joined[:1].isalpha() else f"HFE-{joined}".rstrip("-")
+def attributes(event: BasicEvent, given: Events) -> dict[str, str | float | None]:
+    """What an export holds of an event besides its distribution."""
+    said: dict[str, str | float | None] = {"reported_upper": event.reported_upper}
+    if link := event.dependence:
+        conditional = float(Dependence(link.level).apply(event.mean)) if link.raises else None
+        said |= {
+            "basis": event.basis,
+            "after": link.after,
+            "dependence": link.level,
+            "conditional_mean": conditional,
+            "joint_floor": given.joint_floor,
+        }
+    return said | {"caution": event.caution}
 
 
-def _unique(names: list[str]) -> list[str]:
+def _is_identifier(name: str) -> bool:
+    """The format takes any of XML's names that has no dot, and dashes only singly and within."""
+    if not re.fullmatch(r"\w+(-\w+)*", name):
+        return False
+    try:
+        return fromstring(f"<{name}/>").tag == name
+    except ParseError:
+        return False
+
+
+def _unique(given: Events) -> list[str]:
     """A name that is valid as it stands keeps it; some tools ignore case."""
+
+    def valid(name: str) -> str:
+        if given.named_by_user and _is_identifier(name):
+            return name
+        joined = ascii_name(name)
+        return joined if joined[:1].isalpha() else f"HFE-{joined}".rstrip("-")
+
+    names = [event.name for event in given.events]
     taken: set[str] = set()
     found = {}
-    for place in sorted(range(len(names)), key=lambda at: _valid(names[at]) != names[at]):
+    for place in sorted(range(len(names)), key=lambda at: valid(names[at]) != names[at]):
         name = names[place]
-        chosen, number = _valid(name), 1
+        chosen, number = valid(name), 1
         while chosen.casefold() in taken:
             number += 1
-            chosen = f"{_valid(name)}-{number}"
+            chosen = f"{valid(name)}-{number}"
         taken.add(chosen.casefold())
         found[place] = chosen
     return [found[place] for place in range(len(names))]
@@ -56,17 +84,18 @@ def _text(text: str) -> str:
 def write(result: Exportable, path: PathLike) -> list[str]:
     """Returns notices."""
     given = result.basic_events()
-    named = given.under(_unique([event.name for event in given.events]))
+    named = given.under(_unique(given))
     root = Element("opsa-mef")
     data = SubElement(root, "model-data")
     for name, event in named.items():
         element = SubElement(data, "define-basic-event", name=name)
         label = f"SYNTHETIC: {event.label}" if result.synthetic else event.label
         SubElement(element, "label").text = _text(label)
-        attributes = SubElement(element, "attributes")
+        listing = SubElement(element, "attributes")
         said = {"method": event.method, "source": f"hurex {__version__}", **result.origin()}
-        for about, value in said.items():
-            SubElement(attributes, "attribute", name=about, value=_text(value))
+        for about, value in (said | attributes(event, given)).items():
+            if value:
+                SubElement(listing, "attribute", name=about, value=_text(str(value)))
         _expression(element, event)
     indent(root)
     write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')

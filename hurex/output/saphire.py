@@ -17,6 +17,8 @@ from hurex.result import Exportable
 NAME_WIDTH, DESCRIPTION_WIDTH = 48, 120
 _DIGEST = 6
 _HARMLESS = re.compile(r"[A-Za-z0-9 _()/-]+")
+_ALLOWED = re.compile(rf"[A-Za-z0-9_&()\[\]<>#$%@.-]{{1,{NAME_WIDTH}}}(?<!\.)")
+"""None of these marks has a meaning in SAPHIRE's tables, and a list of cut sets ends in a point."""
 _DESCRIPTIONS = f"{'* Name':<24}, {'Descriptions':<{DESCRIPTION_WIDTH}}, Project"
 _DATA = (
     f"{'* Name':<{NAME_WIDTH}},FdT,{'UdC':<24},UdT, UdValue,   Prob,       Lambda,     Tau,        "
@@ -25,7 +27,7 @@ _DATA = (
 )
 
 
-def event_names(events: Sequence[BasicEvent]) -> list[str]:
+def event_names(events: Sequence[BasicEvent], named_by_user: bool = False) -> list[str]:
     """A name that has to lose something ends in a digest of it.
 
     A number in its place would depend on the other events, and so change between exports.
@@ -38,6 +40,8 @@ def event_names(events: Sequence[BasicEvent]) -> list[str]:
         return f"{start}-{digest}".upper()
 
     def name(event: BasicEvent) -> str:
+        if named_by_user and not event.context and _ALLOWED.fullmatch(event.name):
+            return event.name.upper()
         short = ascii_name(event.name).upper()
         whole = _HARMLESS.fullmatch(event.name) and 0 < len(short) <= NAME_WIDTH
         return short if whole and not event.context else with_digest(event)
@@ -108,16 +112,18 @@ def event_files(
 
 
 def _description(event: BasicEvent, result: Exportable) -> str:
-    """What an event owes to data goes first, since the end may be cut."""
-    if data := result.origin().get("data"):
-        return f"[{event.method}] {event.label}{result.asked}; from {data}"
-    return f"{event.label}{result.asked}"
+    """Doubts, and what an event owes to data, go first, since the end may be cut."""
+    caution = f"CAUTION: {event.caution} " if event.caution else ""
+    if event.basis not in ("", "judged"):
+        data = result.origin().get("data")
+        return f"[{event.method}] {caution}{event.label}{result.asked}; from {data}"
+    return f"{event.label}{'' if event.basis else result.asked}"
 
 
 def write(result: Exportable, path: PathLike) -> list[str]:
     """`path` lists two files in a folder beside it, and names the project. Returns notices."""
     given, stem = result.basic_events(), Path(path).stem
-    named = given.under(event_names(given.events))
+    named = given.under(event_names(given.events, given.named_by_user))
     if not re.fullmatch(rf"[\w-]{{1,{NAME_WIDTH}}}", stem, re.ASCII):
         raise UsageError(
             f"{quote(stem)} cannot name a SAPHIRE project. Name the file after yours, with up to "
@@ -131,10 +137,10 @@ def write(result: Exportable, path: PathLike) -> list[str]:
         write_lines(folder / name, lines)
     write_lines(path, [f"{folder.name}\\{name}" for name in files])
     notices = [f"The events are in {folder}; keep it beside the file."]
-    if result.asked and max(map(len, descriptions.values())) > DESCRIPTION_WIDTH:
+    if max(map(len, descriptions.values())) > DESCRIPTION_WIDTH:
         notices.append(
-            f"SAPHIRE's descriptions end at {DESCRIPTION_WIDTH} letters, which cuts the options "
-            "short. Keep a .csv export too: it has them in full."
+            f"SAPHIRE's descriptions end at {DESCRIPTION_WIDTH} letters, which cuts some short. "
+            "Keep a .csv export too: it has the options and any cautions in full."
         )
     return [*notices, *given.notices_for(named, "SAPHIRE")]
 

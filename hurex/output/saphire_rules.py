@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,8 +16,7 @@ from hurex.events import BasicEvent
 from hurex.files import PathLike
 from hurex.names import listed
 from hurex.output import saphire
-from hurex.psa.changes import means
-from hurex.psa.dependence import Combinations
+from hurex.psa.combinations import Combinations
 from hurex.psa.result import PsaResult
 
 _MARK = "| Dependence between human failures, from hurex"
@@ -28,27 +28,40 @@ class _Rule(NamedTuple):
     replaced: dict[int, BasicEvent]
 
 
-def _rules(found: Combinations, p: np.ndarray) -> Iterator[_Rule]:
+def _rules(found: Combinations) -> Iterator[_Rule]:
     """The larger combinations come first, since a rule also matches whatever contains its own."""
-    names, joint = found.model.names, found.joint(p)[:, 0]
-    for place, events in sorted(found.members.items(), key=lambda item: -len(item[1])):
-        chain, replaced = found.assessed[place].chain, {}
-        heps = [float(level.apply(p[code, 0])) for code, level in chain]
-        for (code, level), hep in zip(chain, heps, strict=True):
-            if level.level != "zero":
+    names, p, joint = found.model.names, found.after[:, 0], found.joint(found.after)[:, 0]
+    for place, (chain, *_) in sorted(enumerate(found.assessed), key=lambda e: -len(e[1].chain)):
+        events, replaced = sorted((link.event for link in chain), key=names.__getitem__), {}
+        heps = [link.hep(p[link.event]) for link in chain]
+        for (code, level, _), hep in zip(chain, heps, strict=True):
+            if not math.isclose(hep, found.changes.hep_after(code, p[code])):
                 label = f"{names[code]} with {level.level} dependence on an earlier failure"
                 name = f"{names[code]}-DEP-{level.level[0].upper()}"
                 replaced[code] = BasicEvent(name, label, hep, None, "")
         # The floor goes on the last event, and on earlier ones as far as that would pass 1.
         short = float(joint[place] / np.prod(heps)) if all(heps) else 1.0
-        for (code, _), hep in reversed(list(zip(chain, heps, strict=True))):
+        for (code, *_), hep in reversed(list(zip(chain, heps, strict=True))):
             if short > 1 + 1e-9 and hep < 1:
                 raised = min(hep * short, 1)
                 short *= hep / raised
                 label = f"{names[code]} with dependence, for a joint HEP of {joint[place]:.1E}"
                 name, context = f"{names[code]}-DEP", found.label(events)
                 replaced[code] = BasicEvent(name, label, raised, None, "", context=context)
-        yield _Rule(events, replaced)
+        if replaced or len(events) > 1:
+            yield _Rule(events, replaced)
+
+
+def _twins(found: Combinations) -> dict[str, BasicEvent]:
+    """The model's own dependent events, at the values to which they follow their base events."""
+    model, changes = found.model, found.changes
+    return {
+        model.names[code]: BasicEvent(
+            model.names[code], model.events.description[code], hep, None, ""
+        )
+        for code in changes.followers
+        if not math.isnan(hep := changes.hep_after(code, found.after[code, 0]))
+    }
 
 
 def _named(rules: list[_Rule], taken: list[str]) -> dict[tuple[str, str], tuple[str, BasicEvent]]:
@@ -57,15 +70,19 @@ def _named(rules: list[_Rule], taken: list[str]) -> dict[tuple[str, str], tuple[
     own = [
         replace(e, context=e.context or "new") if e.name in taken else e for e in events.values()
     ]
-    return dict(zip(events, zip(saphire.event_names(own), own, strict=True), strict=True))
+    return dict(
+        zip(
+            events, zip(saphire.event_names(own, named_by_user=True), own, strict=True), strict=True
+        )
+    )
 
 
 def write(result: PsaResult, path: PathLike) -> list[str]:
     path, found, names = Path(path), result.chosen(), result.model.names
     if path.suffix.lower() != ".fay":
         raise UsageError(f"The name for the rules must end in .FAY; {path} does not.")
-    every = list(_rules(found, found.total.matrix(means(result.new_events))))
-    if not (rules := [rule for rule in every if rule.replaced]):
+    every, twins = list(_rules(found)), _twins(found)
+    if not ((rules := [rule for rule in every if rule.replaced]) or twins):
         raise DataError("No joint HEP changes, so there are no rules. Give answers, or a floor.")
     used = sorted({names[code] for rule in every for code in rule.events})
     if unfit := [name for name in used if not (name.isascii() and _NAME.fullmatch(name))]:
@@ -78,13 +95,12 @@ def write(result: PsaResult, path: PathLike) -> list[str]:
 
     named, project = _named(rules, names), saphire.project_name(result.model.name)
     lines = [f"{project}=", _MARK, "|"]
+    unchanged = [set(rule.events) for rule in every if not rule.replaced]
     for rule in rules:
         # A larger combination that was found independent must not take this rule.
-        larger = (
-            set(e.events) for e in every if not e.replaced and set(e.events) > set(rule.events)
-        )
-        condition = [names[code] for code in rule.events]
-        for extra in (sorted(each - set(rule.events)) for each in larger):
+        own_events, condition = set(rule.events), [names[code] for code in rule.events]
+        larger = (each for each in unchanged if each > own_events)
+        for extra in (sorted(each - own_events) for each in larger):
             absent = " + ".join(f"~{names[code]}" for code in extra)
             condition.append(f"({absent})" if len(extra) > 1 else absent)
         lines.append(f"{'if' if rule is rules[0] else 'elseif'} {' * '.join(condition)} then")
@@ -92,9 +108,9 @@ def write(result: PsaResult, path: PathLike) -> list[str]:
             lines.append(f"   DeleteEvent = {names[code]};")
             lines.append(f"   AddEvent = {named[event.name, event.context][0]};")
         lines.append("")
-    saphire.write_lines(path, [*lines, "endif"])
+    saphire.write_lines(path, [*lines, "endif"] if rules else lines)
     mark = "SYNTHETIC: " if result.synthetic else ""
-    events = dict(named.values())
+    events = dict(named.values()) | twins
     descriptions = {name: mark + event.label for name, event in events.items()}
     for suffix, own in saphire.event_files(events, descriptions, project).items():
         saphire.write_lines(path.with_suffix(suffix), own)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-
-import pandas as pd
 
 from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike
-from hurex.names import code_key, file_key, pick, quote
+from hurex.names import code_key, file_key, hint, key, pick, quote
+from hurex.psa.conditional import can_include
+from hurex.psa.model import USUAL, Model
+from hurex.psa.statements import Statement
 from hurex.sparh.dependence import CONDITIONS, Dependence, assess
 from hurex.tables.reader import read_table
 from hurex.tables.table import Table
@@ -47,15 +48,12 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Answer:
-    """For one combination, by the `file_key` of its events."""
+class Answers:
+    """By the places of the events in a model."""
 
-    levels: dict[str, Dependence]
-    """In their order. The first is of the level zero."""
-    already: dict[str, bool]
-    """Whether an event stands for a dependent failure, where the analyst said so."""
-    whole: bool
-    """Each later event has an answer."""
+    statements: Sequence[Statement] = ()
+    already: Mapping[int, bool] = field(default_factory=dict)
+    """Whether an event's value includes its dependence, where the analyst said so."""
 
 
 @dataclass(frozen=True)
@@ -74,22 +72,35 @@ class Sheet:
             rows.setdefault(key_of(cells["combination"]), []).append(Row(number, cells))
         return cls(table, rows)
 
-    def answers(self) -> dict[Key, Answer]:
-        found, problems = {}, list[Problem]()
-        for key, rows in self.rows.items():
-            if faults := list(self._faults(key, rows)):
+    def answers(self, model: Model) -> Answers:
+        """An answer for an event that the model lacks is refused, since it would do nothing."""
+        statements, already, problems = [], dict[int, bool](), list[Problem]()
+        for events, rows in self.rows.items():
+            answered = any(row.answered for row in rows)
+            faults = list(self._faults(events, rows))
+            if answered and not faults:
+                faults += self._unknown(rows, model)
+            if faults:
                 problems += faults
-            elif any(row.answered for row in rows):
-                found[key] = self._answer(rows, problems)
+                continue
+            if answered:
+                statements.append(self._statement(_in_order(rows), model, problems))
+            for row in (row for row in rows if row["already_dependent"]):
+                try:
+                    if (code := model.code(row["event"])) is not None:
+                        # An event has one value, so a no on any row holds for all.
+                        already[code] = _is_dependent(row, model, code) and already.get(code, True)
+                except UsageError as error:
+                    problems.append(self.problem(row, "already_dependent", str(error)))
         if problems:
             raise DataError("The answers cannot be used.", problems)
-        return found
+        return Answers(statements, already)
 
     def problem(self, row: Row, column: str, message: str) -> Problem:
         return Problem(self.table.file, self.table.sheet, row.number, column, message)
 
-    def _faults(self, key: Key, rows: list[Row]) -> Iterator[Problem]:
-        if sorted(file_key(row["event"]) for row in rows) != sorted(key):
+    def _faults(self, events: Key, rows: list[Row]) -> Iterator[Problem]:
+        if sorted(file_key(row["event"]) for row in rows) != sorted(events):
             message = f"{quote(rows[0]['combination'])} needs one row for each event. Restore them."
             yield self.problem(rows[0], "event", message)
         elif len(rows) == 1 and rows[0].answered:
@@ -99,17 +110,35 @@ class Sheet:
             message = f"number this combination's events from 1 to {len(rows)}, as they happen."
             yield self.problem(rows[0], "order", message)
 
-    def _answer(self, rows: list[Row], problems: list[Problem]) -> Answer:
-        levels, already, rows = {}, {}, _in_order(rows)
-        for place, row in enumerate(rows, 1):
-            column, event = "dependence", file_key(row["event"])
+    def _unknown(self, rows: list[Row], model: Model) -> Iterator[Problem]:
+        for row in rows:
+            if model.code(name := row["event"]) is None:
+                message = f"the model has no {quote(name)}. {hint(name, model.names)}"
+                yield self.problem(row, "event", message)
+
+    def _statement(self, rows: list[Row], model: Model, problems: list[Problem]) -> Statement:
+        order = tuple(code for row in rows if (code := model.code(row["event"])) is not None)
+        levels = {}
+        for place, (code, row) in enumerate(zip(order, rows, strict=True), 1):
             try:
-                levels[event] = _level(row, place)
-                if text := row[column := "already_dependent"]:
-                    already[event] = FLAG_WORDS[pick(text, FLAG_WORDS, "flag")] == "true"
+                if row.answered and (level := _level(row, place)) and place > 1:
+                    levels[code] = level
             except UsageError as error:
-                problems.append(self.problem(row, column, str(error)))
-        return Answer(levels, already, whole=all(row.answered for row in rows[1:]))
+                problems.append(self.problem(row, "dependence", str(error)))
+        return Statement(order, levels, whole=all(row.answered for row in rows[1:]))
+
+
+def _is_dependent(row: Row, model: Model, code: int) -> bool:
+    """A stored workbook may have a yes that hurex filled in, from the word dependent alone."""
+    said = FLAG_WORDS[pick(row["already_dependent"], FLAG_WORDS, "flag")] == "true"
+    value, description = model.values[USUAL][code], model.events.description[code]
+    raises = row.answered and key(row["dependence"]) != "zero"
+    if said and raises and not can_include(value) and "dependen" in description.casefold():
+        raise UsageError(
+            f"yes would cancel your level, but {value:.3G} is too low to include dependence. "
+            "Set it to no, or set the level to zero."
+        )
+    return said
 
 
 def _in_order(rows: list[Row]) -> list[Row]:
@@ -120,15 +149,12 @@ def _in_order(rows: list[Row]) -> list[Row]:
         and rows[0].answered != rows[1].answered
     ):
         return sorted(rows, key=lambda row: row.answered)
-    numbered = {pd.to_numeric(code_key(row["order"]), errors="coerce"): row for row in rows}
-    if set(numbered) != set(range(1, len(rows) + 1)):
-        return []
-    return [numbered[number] for number in sorted(numbered)]
+    numbered = {code_key(row["order"]).lstrip("0").rstrip("."): row for row in rows}
+    numbers = [str(number) for number in range(1, len(rows) + 1)]
+    return [numbered[number] for number in numbers] if set(numbered) == set(numbers) else []
 
 
 def _level(row: Row, place: int) -> Dependence:
-    if not row.answered:
-        return Dependence()
     if place == 1 and assess(row["dependence"] or row.given).level != "zero":
         raise UsageError("the first event depends on nothing. Answer on the later one's row.")
     found = assess(row["dependence"] or row.given, place)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from hurex.events import doubts
 from hurex.files import PathLike
 from hurex.names import as_list, listed, pick
 from hurex.psa import changes, choosing, importance, new_values, notices, worksheets
-from hurex.psa.answers import Answer, Key, Sheet
-from hurex.psa.dependence import DEPENDENT, Combinations, already_dependent, checked_answers
+from hurex.psa.answers import Answers, Sheet
+from hurex.psa.combinations import Combinations
 from hurex.psa.model import (
     BOUND,
     END_STATE,
+    EXACT,
     FAULT_TREE,
     METHODS,
     SEQUENCE,
@@ -25,6 +27,7 @@ from hurex.psa.model import (
     Outcome,
 )
 from hurex.psa.new_values import NewValues
+from hurex.psa.requantification import Requantification
 from hurex.psa.result import PsaResult
 from hurex.psa.total import Total
 from hurex.result import Exportable
@@ -41,6 +44,7 @@ def analyse(
     *,
     sequence: str | Iterable[str] | None = None,
     fault_tree: str | Iterable[str] | None = None,
+    events: PathLike | None = None,
     set: PathLike | None = None,
     hfe: Exportable | None = None,
     dependence: PathLike | None = None,
@@ -58,10 +62,13 @@ def analyse(
         end_state: Its name. Several are added only if their initiators differ.
         sequence: Names or patterns such as "SGTR:*", in place of an end state.
         fault_tree: Its name, in place of an end state.
+        events: For a table with a row for each cut set: a table of its events, with the columns
+            name, and probability or frequency.
         set: A table of new values, with the columns name and mean, as an export writes it.
-        hfe: New values from `store.hfe(path, use="updated")` or `hurex.hfe.analyse(path)`.
+        hfe: The result of `store.hfe(path)` or `hurex.hfe.analyse(path)`. Its adopted HEPs, its
+            dependence and its floor are applied.
         dependence: The workbook that `save` wrote, with your answers.
-        joint_floor: The least joint HEP of a combination.
+        joint_floor: The least joint HEP of a combination; by default that of the task analysis.
         method: How cut sets add up: "bound" for the minimal-cut upper bound, "sum" or "exact". By
             default an end state's frequency is the sum, and all else is as in the model's own tool.
         level: Coverage of the interval that the new values' uncertainty gives.
@@ -72,28 +79,42 @@ def analyse(
         Other tables: totals, combinations, changes, worksheets, flags.
 
     Raises:
-        DataError: A file is faulty, or names an event that the model lacks.
+        DataError: A file is faulty or names an event that the model lacks, or it cannot be told
+            what dependence a value in the model includes.
         UsageError: A name is unknown, a value is out of range, or the outcomes cannot be added.
     """
     check_floor(joint_floor)
-    read, outcomes = choosing.chosen(model, choosing.by_kind(end_state, sequence, fault_tree))
-    sheet = Sheet.read(dependence) if dependence else None
+    asked = choosing.by_kind(end_state, sequence, fault_tree)
+    read, outcomes = choosing.chosen(model, asked, events)
+    sheet, new = Sheet.read(dependence) if dependence else None, new_values.gather(read, set, hfe)
     request = _Request(
         model=read,
         method=pick(method, METHODS, "method") if method else None,
         human=choosing.human_events(read, as_list(human)),
-        new=new_values.gather(read, set, hfe),
-        answers=checked_answers(sheet, read) if sheet else {},
-        floor=joint_floor or 0,
+        new=new,
+        answers=sheet.answers(read) if sheet else Answers(),
+        floor=new.joint_floor if joint_floor is None else joint_floor,
         level=coverage(level),
         seed=seed,
     )
     result = _ranking(request, outcomes) if outcomes else _listing(request)
-    said = [*read.notices, *request.new.notices, *(sheet.table.notices if sheet else ())]
-    if not as_list(human) and (outcomes or request.answers or request.floor):
+    said = [*read.notices, *new.notices, *(sheet.table.notices if sheet else ())]
+    if not as_list(human) and (outcomes or sheet or request.floor):
         said.insert(0, choosing.GUESS)
-    result = replace(result, sheet=sheet, notices=(*said, *result.notices))
-    return result.marked(read.synthetic or request.new.synthetic)
+    of_events = [text for event in new.events.values() for text in event.cautions]
+    of_store = [text for text in (hfe.cautions if hfe else ()) if text in of_events]
+    cautions, own = (*of_store, *result.cautions), doubts(new.events.values(), but=of_store)
+    totals = result.tables["totals"].assign(caution=" ".join([*cautions, *own]))
+    result = replace(
+        result,
+        table=result.table if outcomes else totals.loc[result.table.index].reset_index(drop=True),
+        tables=result.tables | {"totals": totals},
+        sheet=sheet,
+        cautions=cautions,
+        notices=(*cautions, *said, *result.notices),
+        remarks=(*own, *result.remarks),
+    )
+    return result.marked(read.synthetic or new.synthetic)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,36 +123,57 @@ class _Request:
     method: str | None
     human: list[int]
     new: NewValues
-    answers: dict[Key, Answer]
+    answers: Answers
     floor: float
     level: float
     seed: int
+    _by_analysis: dict[str, Requantification] = field(default_factory=dict)
 
     @property
     def changes_anything(self) -> bool:
-        return bool(self.new.events or self.answers or self.floor)
-
-    def combinations(self, outcomes: Sequence[Outcome]) -> Combinations:
-        total = Total(self.model, outcomes, self.method, self.human, list(self.new.events))
-        return Combinations(self.model, total, self.already_dependent, self.answers, self.floor)
+        return bool(self.new.events or self.answers.statements or self.floor)
 
     @cached_property
-    def already_dependent(self) -> set[int]:
-        """A new value may be conditional where the model's was not."""
-        new = {code for code, event in self.new.events.items() if DEPENDENT.search(event.label)}
-        return already_dependent(self.model, self.human) | new
+    def _likely_human(self) -> list[int]:
+        return choosing.human_events(self.model, [])
+
+    def combinations(self, outcomes: Sequence[Outcome], method: str | None = None) -> Combinations:
+        """By the request's method, unless another is given."""
+        if (analysis := outcomes[0].analysis) not in self._by_analysis:
+            self._by_analysis[analysis] = Requantification(
+                self.model,
+                self.model.values_for(outcomes[0]),
+                human=self.human,
+                likely_human=self._likely_human,
+                events=self.new.events,
+                answers=self.answers,
+                floor=self.floor,
+            )
+        own = self._by_analysis[analysis]
+        total = Total(self.model, outcomes, method or self.method, own.human, own.varied)
+        return Combinations(total, own)
 
 
-def _totals(request: _Request, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """Each outcome by itself."""
+def _totals(
+    request: _Request, outcomes: Sequence[Outcome], chosen: Combinations | None
+) -> pd.DataFrame:
+    """Each outcome by itself. `chosen` has them all together."""
     rows = []
     for each in outcomes:
-        if request.changes_anything:
-            row = _row(request, [each], request.combinations([each]))
+        if chosen and len(outcomes) == 1:
+            row = _row(chosen)
+        elif request.changes_anything:
+            row = _row(request.combinations([each]))
         else:
             row = _unchanged(Total(request.model, [each], request.method))
         rows.append({"name": each.name, **row, "kind": each.kind, "stated": each.stated})
-    return pd.DataFrame(rows)
+    totals = own_method = pd.DataFrame(rows)
+    if request.model.keeps_successes is False:
+        if request.method:
+            exact = [_unchanged(Total(request.model, [each], None)) for each in outcomes]
+            own_method = totals.assign(**pd.DataFrame(exact)[["total", "method"]])
+        notices.check_successes(request.model, own_method, request.changes_anything, bool(chosen))
+    return totals
 
 
 def _unchanged(total: Total) -> dict[str, object]:
@@ -144,37 +186,49 @@ def _unchanged(total: Total) -> dict[str, object]:
         "upper": np.nan,
         "at_least": False,
         "unit": "frequency" if total.is_frequency else "probability",
+        "method": total.method,
     }
 
 
-def _both(request: _Request, outcomes: Sequence[Outcome], method: str) -> tuple[float, float]:
-    """The total before and after, by another method."""
-    found = replace(request, method=method).combinations(outcomes)
-    return found.total()[0], found.total(changes.means(request.new.events), found.joint)[0]
+def _row(found: Combinations) -> dict[str, object]:
+    """Truncation makes a total too low, but a sum, a bound and a dropped success make it too high.
+
+    So it is a certain lower bound only if it is exact, and its cut sets keep their successes.
+    """
+    total = found.total
+    if not found.changes.changes_anything:
+        return _unchanged(total)
+    exact = total.method == EXACT and bool(found.model.keeps_successes)
+    exact &= np.array_equal(found.joint(found.after), total.combinations.products(found.after))
+    raised = bool((found.after[:, 0] > total.values).any())
+    return _unchanged(total) | {"after": found.total_after(), "at_least": exact and raised}
 
 
-def _row(request: _Request, outcomes: Sequence[Outcome], found: Combinations) -> dict[str, object]:
-    total, new = found.total, changes.means(request.new.events)
-    p, (after,) = total.matrix(new), total(new, found.joint)
-    raised = (p[:, 0] > total.values).any()
-    raised |= (found.joint(p) > total.combinations.products(p)).any()
-    # Truncation makes it too low, but it is no lower bound if something else makes it too high.
-    too_high = any(notices.misplaced(request.model, total, request.new.events))
-    if raised and total.method == SUM:
-        too_high |= after > _both(request, outcomes, BOUND)[1] * (1 + notices.NOTICEABLE)
-    return _unchanged(total) | {"after": after, "at_least": bool(raised and not too_high)}
+def _by_other_methods(
+    request: _Request, outcomes: Sequence[Outcome], found: Combinations
+) -> Iterator[str]:
+    summed, bound = (
+        found if found.total.method == each else request.combinations(outcomes, each)
+        for each in (SUM, BOUND)
+    )
+    sums = [
+        *summed.total.plain_sum(),
+        *summed.total.plain_sum(summed.changes.cases(), summed.joint),
+    ]
+    return notices.of_method(found.total, sums, [*bound.total(), bound.total_after()])
 
 
 def _listing(request: _Request) -> PsaResult:
     model = request.model
-    totals = _totals(request, model.outcomes)
+    totals = _totals(request, model.outcomes, None)
     kind = next(kind for kind in (END_STATE, FAULT_TREE, SEQUENCE) if kind in set(totals.kind))
     sheets = worksheets.table(model)
     tables = {"totals": totals, "worksheets": sheets, "flags": _flags(worksheets.flags(sheets))}
     return PsaResult(
-        table=totals[totals.kind == kind].reset_index(drop=True),
+        table=totals[totals.kind == kind],
         tables=tables,
-        remarks=(notices.TRUNCATED,) if totals.at_least.any() else (),
+        cautions=tuple(notices.of_totals(model, totals, request.method)),
+        remarks=(notices.TRUNCATED,) if request.changes_anything else (),
         model=model,
         level=request.level,
         new_events=request.new.events,
@@ -184,42 +238,39 @@ def _listing(request: _Request) -> PsaResult:
 def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
     model, events = request.model, request.new.events
     found = request.combinations(outcomes)
-    total, totals = found.total, _totals(request, outcomes)
+    totals = _totals(request, outcomes, found)
+    cautions = tuple(notices.of_totals(model, totals, request.method))
     if len(outcomes) > 1:
-        together = {"name": POOLED, **_row(request, outcomes, found), "kind": outcomes[0].kind}
+        together = {"name": POOLED, **_row(found), "kind": outcomes[0].kind}
         totals = pd.concat([pd.DataFrame([together]), totals], ignore_index=True)
     if any(event.distribution for event in events.values()):
-        limits = changes.spread(model, total, events, found.joint, request.level, request.seed)
-        totals.loc[0, ["lower", "upper"]] = limits
-    ranked, sheets = importance.ranked(model, total, request.human), worksheets.table(model)
-    after = total.matrix(changes.means(events))
-    parts = changes.parts(model, total, events, found.joint)
-    name = listed((each.name for each in outcomes), 3)
+        totals.loc[0, ["lower", "upper"]] = changes.spread(found, request.level, request.seed)
+    ranked, parts, sheets = importance.ranked(found), changes.parts(found), worksheets.table(model)
     return PsaResult(
         table=ranked,
         tables={
             "totals": totals,
-            "combinations": found.table(after),
+            "combinations": found.table(),
             "changes": parts,
             "worksheets": sheets,
             "flags": _flags([*_gaps(ranked), *worksheets.flags(sheets)]),
         },
+        cautions=cautions,
         notices=(
-            *notices.misplaced(model, total, events),
-            *notices.of_method(total, *(_both(request, outcomes, each) for each in (SUM, BOUND))),
-            *notices.of_model(model, total, totals),
-            *notices.of_changes(model, request.human, events, parts),
-            *found.notices(after),
+            *_by_other_methods(request, outcomes, found),
+            *notices.of_model(model, found.total),
+            *notices.of_changes(found, parts),
+            *found.notices(),
         ),
         remarks=(notices.TRUNCATED,),
         model=model,
         level=request.level,
-        subject=name,
+        subject=listed((each.name for each in outcomes), 3),
         combinations=found,
         new_events=events,
-        human_share=importance.share_with(total, failures=1),
-        combined_share=importance.share_with(total, failures=2),
-        all_dependent=total(joint=found.complete)[0],
+        human_share=importance.share_with(found, failures=1),
+        combined_share=importance.share_with(found, failures=2),
+        all_dependent=found.total(joint=found.complete)[0],
     )
 
 

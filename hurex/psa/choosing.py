@@ -16,12 +16,16 @@ from hurex.psa.reading import read_events, read_model
 
 GUESS = (
     "Which events are human is a guess. It takes those with a SPAR-H worksheet; with XHE, HFE, "
-    "HEP, HE or OPA as a part of the name; or with operator, crew or human in the description. It "
-    "leaves out XHE-XL and XHE-XX, which are repairs and convolution factors. Name yours with "
-    "--human."
+    "HEP, OA or OPA as a part of the name; or with operator, crew or human in the name or the "
+    "description. HE counts only with no description, since it may be helium. It leaves out XHE-XL "
+    "and XHE-XX, which are repairs and convolution factors. Name yours with --human."
 )
-_NAME = re.compile(r"(?<![A-Z])(XHE|HFE|HEP|HE|OPA)(?![A-Z])", re.IGNORECASE)
-_DESCRIPTION = re.compile(r"\b(operator|crew|human)s?\b", re.IGNORECASE)
+_NAME = re.compile(r"(?<![A-Z])(XHE|HFE|HEP|OA|OPA)(?![A-Z])", re.IGNORECASE)
+_WEAK_NAME = re.compile(r"(?<![A-Z])HE(?![A-Z])", re.IGNORECASE)
+_PEOPLE = re.compile(
+    r"(?<!motor.)(?<!valve.)(?<!\bair.)\b(operator|crew|human)s?\b|\bop\.? error", re.IGNORECASE
+)
+_BETWEEN_WORDS = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 _NOT_HUMAN = re.compile(r"XHE-X[LX]-", re.IGNORECASE)
 
 
@@ -35,15 +39,27 @@ def _matching(pattern: str, names: Sequence[str], what: str) -> list[int]:
     return found
 
 
+def _looks_human(name: str, description: str) -> bool:
+    words = f"{_BETWEEN_WORDS.sub(' ', name)}; {description}"
+    named = _NAME.search(name) or (_WEAK_NAME.search(name) and not description)
+    return bool(named or _PEOPLE.search(words)) and not _NOT_HUMAN.search(name)
+
+
 def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
+    """A pattern also matches the common-cause events of which it names a member."""
     if patterns:
-        return sorted({n for text in patterns for n in _matching(text, model.names, "event")})
+        names = [
+            (name, code)
+            for code, own in enumerate(model.names)
+            for name in (own, *model.members.get(own, ()))
+        ]
+        texts = [name for name, _ in names]
+        return sorted({names[n][1] for text in patterns for n in _matching(text, texts, "event")})
     described = zip(model.names, model.events.description, strict=True)
     return [
         code
         for code, (name, text) in enumerate(described)
-        if name in (model.worksheets or ())
-        or ((_NAME.search(name) or _DESCRIPTION.search(text)) and not _NOT_HUMAN.search(name))
+        if name in (model.worksheets or ()) or _looks_human(name, text)
     ]
 
 
@@ -56,7 +72,8 @@ def listed_events(path: PathLike, patterns: Sequence[str], notices: list[str]) -
         return found
     if not patterns:
         notices.append(GUESS)
-    return [found.names[code] for code in human_events(found, patterns)]
+    names = (found.names[code] for code in human_events(found, patterns))
+    return [name for name in names if name not in found.templates]
 
 
 def by_kind(*patterns: str | Iterable[str] | None) -> dict[str, list[str]]:
@@ -64,7 +81,9 @@ def by_kind(*patterns: str | Iterable[str] | None) -> dict[str, list[str]]:
     return dict(zip(KINDS, map(as_list, patterns), strict=True))
 
 
-def chosen(path: PathLike, asked: Mapping[str, Sequence[str]]) -> tuple[Model, list[Outcome]]:
+def chosen(
+    path: PathLike, asked: Mapping[str, Sequence[str]], events: PathLike | None = None
+) -> tuple[Model, list[Outcome]]:
     """`asked` has patterns by kind. With none, the outcomes are empty unless there is only one."""
     kinds = [kind for kind, patterns in asked.items() if patterns]
     if len(kinds) > 1:
@@ -72,7 +91,7 @@ def chosen(path: PathLike, asked: Mapping[str, Sequence[str]]) -> tuple[Model, l
             "End states, sequences and fault trees hold the same failures, so they cannot be "
             "added. Choose one kind."
         )
-    model = read_model(path, kinds or KINDS)
+    model = read_model(path, kinds or KINDS, events)
     if kinds and not model.outcomes:
         model = read_model(path)
     if not model.outcomes:
@@ -101,11 +120,11 @@ def _check_apart(model: Model, outcomes: list[Outcome]) -> None:
         raise UsageError("These are of several analysis types, which cannot be added. Choose one.")
     starts = {each: _initiators(model, each) for each in outcomes}
     if outcomes[0].kind == SEQUENCE:
-        trees = {each.tree for each in outcomes}
-        if len(trees) > 1 and not all(starts[each] for each in outcomes if len(each.cut_sets)):
+        lacking = {o.tree: o.name for o in outcomes if len(o.cut_sets) and not starts[o]}
+        if lacking and len({each.tree for each in outcomes}) > 1:
             raise UsageError(
-                f"The trees {listed(sorted(trees), 4)} do not all have an initiator's frequency, "
-                "so their sequences cannot be added. Choose those of one tree."
+                "Sequences of several trees cannot be added without their initiators' frequencies. "
+                f"There is none for {listed(lacking.values(), 6)}. Choose those of one tree."
             )
         return
     for first, second in combinations(outcomes, 2):

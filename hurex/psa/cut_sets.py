@@ -58,8 +58,9 @@ class CutSets:
         rest = self.only(self.terms != term)
         return CutSets(np.insert(rest.terms, rest.starts, term), rest.sizes + 1)
 
-    def _reduced(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
-        found = np.full((len(self), *values.shape[1:]), operation.identity, values.dtype)
+    def reduced(self, operation: np.ufunc, values: np.ndarray, empty: int) -> np.ndarray:
+        """(cut sets, ...) from the terms' `values`, (terms, ...)."""
+        found = np.full((len(self), *values.shape[1:]), empty, values.dtype)
         if (filled := self.sizes > 0).any():
             found[filled] = operation.reduceat(values, self.starts[filled])
         return found
@@ -68,11 +69,11 @@ class CutSets:
         """(cut sets, ...) from the events' values, (events, ...). A success is 1 - p."""
         own = p[self.events]
         own[self.successes] = 1 - own[self.successes]
-        return self._reduced(np.multiply, own)
+        return self.reduced(np.multiply, own, 1)
 
     def fingerprints(self) -> np.ndarray:
         """Equal for cut sets with the same terms, and otherwise with a chance of 2^-64."""
-        return self._reduced(np.add, pd.util.hash_array(self.terms.astype(np.int64) + 1))
+        return self.reduced(np.add, pd.util.hash_array(self.terms.astype(np.int64) + 1), 0)
 
     def distinct(self) -> tuple[np.ndarray, CutSets]:
         """Each one's place among the distinct ones, and those."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -55,10 +55,10 @@ class Worksheet:
 
 
 class Substitution(NamedTuple):
-    """A rule that puts one event in another's place."""
+    """A rule that puts an event in the place of another, or of several together."""
 
     added: str
-    deleted: str
+    deleted: tuple[str, ...]
     given: list[str]
     """The other events of its condition."""
 
@@ -77,6 +77,16 @@ class Model:
     worksheets: dict[str, Worksheet] | None = None
     """None if its format has none."""
     substitutions: Sequence[Substitution] = ()
+    templates: Collection[str] = ()
+    """Events that only lend their data to others."""
+    members: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Of each common-cause event."""
+    derived: Mapping[int, Sequence[Outcome]] = field(default_factory=dict)
+    """Events that are the total of a fault tree, with that tree for each analysis type."""
+    keeps_successes: bool | None = None
+    """Whether its cut sets have every success of its logic. None if its format does not say."""
+    order_limit: int | None = None
+    """Its tool dropped the cut sets with more events."""
     notices: Sequence[str] = ()
     synthetic: bool = False
 
@@ -96,6 +106,11 @@ class Model:
     def code(self, name: str) -> int | None:
         """Case is ignored, since SAPHIRE has only capitals."""
         return self._codes.get(name, self._codes.get(file_key(name)))
+
+    def tree_of(self, code: int, analysis: str) -> Outcome | None:
+        """The fault tree whose total this event is, if the model has one."""
+        trees = {each.analysis: each for each in self.derived.get(code, ())}
+        return trees.get(analysis, trees.get(USUAL))
 
     def values_for(self, outcome: Outcome) -> np.ndarray:
         values = self.values[USUAL]

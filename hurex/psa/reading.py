@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection
 from pathlib import Path
 
-from hurex.errors import DataError, refuse
+from hurex.errors import DataError, UsageError, refuse
 from hurex.files import PathLike
-from hurex.psa import scram, table_file
+from hurex.psa import cut_set_rows, scram, table_file
 from hurex.psa.mard import api as mard
 from hurex.psa.mard.files import is_export
 from hurex.psa.model import KINDS, Model
@@ -16,10 +16,9 @@ from hurex.tables.reader import read_table, read_tables
 from hurex.tables.table import ReadOptions
 
 
-def _is_xml(path: Path) -> bool:
+def _start_of(path: Path) -> bytes:
     with path.open("rb") as file:
-        start = file.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return start.startswith((b"<?xml", b"<report", b"<opsa-mef", b"<!"))
+        return file.read(400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
 
 
 def _of_a_tool(path: Path, kinds: Collection[str]) -> Model | None:
@@ -29,15 +28,42 @@ def _of_a_tool(path: Path, kinds: Collection[str]) -> Model | None:
             return mard.read(path, kinds)
         if path.is_file():
             with inflated(path) as content:
-                return scram.read(content) if _is_xml(content) else None
+                start = _start_of(content)
+                if start.startswith((b"<?xml", b"<report", b"<opsa-mef", b"<!")):
+                    return scram.read(content)
+            if b'"saphireresults"' in start or b'"saphiresolveinput"' in start:
+                raise refuse(
+                    path.name,
+                    "it is a file of SAPHSOLVE, SAPHIRE's solver, which hurex does not read. In "
+                    "SAPHIRE, export the basic events and the cut sets as MAR-D, and give those.",
+                )
     except OSError as error:
         raise refuse(str(path), f"{error.strerror or error}. Check the path.") from error
     return None
 
 
-def read_model(path: PathLike, kinds: Collection[str] = KINDS) -> Model:
-    """Outcomes of other `kinds` may be left unread."""
-    return (_of_a_tool(Path(path), kinds) or table_file.read(Path(path))).checked()
+def read_model(
+    path: PathLike, kinds: Collection[str] = KINDS, events: PathLike | None = None
+) -> Model:
+    """Outcomes of other `kinds` may be left unread. `events` has the values for a table."""
+    model = _of_a_tool(Path(path), kinds)
+    if model and events:
+        raise UsageError(
+            "This model has its events' values, so leave out --events. --set gives new ones."
+        )
+    if events:
+        model = cut_set_rows.read(Path(path), Path(events))
+    return (model or _of_a_table(Path(path))).checked()
+
+
+def _of_a_table(path: Path) -> Model:
+    try:
+        return table_file.read(path)
+    except DataError as error:
+        if cut_set_rows.is_its_layout(path):
+            message = f"it has no values of events. You can {table_file.ROW_FOR_EACH}"
+            raise refuse(path.name, message) from error
+        raise
 
 
 def read_events(path: PathLike) -> Model | list[str]:

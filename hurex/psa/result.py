@@ -12,7 +12,7 @@ from hurex.errors import UsageError
 from hurex.events import BasicEvent
 from hurex.files import PathLike
 from hurex.psa.answers import Sheet
-from hurex.psa.dependence import Combinations
+from hurex.psa.combinations import Combinations
 from hurex.psa.model import Model
 from hurex.result import Result
 
@@ -32,9 +32,9 @@ class PsaResult(Result):
     new_events: Mapping[int, BasicEvent] = field(default_factory=dict)
     human_share: float = np.nan
     combined_share: float = np.nan
-    """Of the total, in cut sets with two or more human failures."""
+    """Of the total after any change, in cut sets with two or more human failures."""
     all_dependent: float = np.nan
-    """The total if every combination is completely dependent."""
+    """The model's total if every combination is completely dependent."""
 
     def chosen(self) -> Combinations:
         if self.combinations is None:

@@ -25,7 +25,10 @@ class _Report:
         self.values: dict[tuple[str, str], float] = {}
         """By event and phase."""
         self.outcomes: list[Outcome] = []
-        self.method = BOUND
+        self.sequences: dict[tuple[str, str], float] = {}
+        """The value of each, by its name and phase."""
+        self.members: dict[str, list[str]] = {}
+        self.method, self.prime_implicants, self.order_limit = BOUND, False, ""
         self._open: list[tuple[str, dict[str, str]]] = []
         self._tokens: list[str] = []
         self._sizes: list[int] = []
@@ -43,17 +46,30 @@ class _Report:
             self._sizes.append(0)
         elif tag == "calculated-quantity" and "approximation" in attributes:
             self.method = _METHODS.get(attributes["approximation"], BOUND)
+        elif tag == "calculated-quantity" and attributes.get("name") == "Prime Implicants":
+            self.prime_implicants = True
+        elif tag == "product-order":
+            self.order_limit, self.parser.CharacterDataHandler = "", self._add_to_limit
+
+    def _add_to_limit(self, text: str) -> None:
+        self.order_limit += text.strip()
 
     def end(self, _: str) -> None:
         tag, attributes = self._open.pop()
         within = dict(self._open)
         if tag == "sum-of-products":
             self._add_outcome(attributes)
+        elif tag == "product-order":
+            self.parser.CharacterDataHandler = None
+        elif tag == "sequence" and (tree := within.get("initiating-event")):
+            name = f"{tree.get('name', '')}:{attributes.get('name', '')}"
+            self.sequences[name, _phase(tree)] = number(attributes.get("value", ""))
         elif tag == "basic-event" and "ccf-event" in within:
             self._members.append(attributes.get("name", ""))
         elif tag in ("basic-event", "ccf-event"):
             name = attributes.get("name") or f"[{' '.join(self._members)}]"
-            self._members = []
+            if self._members:
+                self.members[name], self._members = self._members, []
             if "product" in within:
                 self._tokens.append(f"/{name}" if "not" in within else name)
                 self._sizes[-1] += 1
@@ -81,6 +97,24 @@ class _Report:
         )
         self._tokens, self._sizes = [], []
 
+    def add_constant_sequences(self) -> None:
+        """One that only collects expressions has a value and no products. It becomes one event."""
+        with_products = {(each.name, each.analysis) for each in self.outcomes}
+        for (name, phase), value in self.sequences.items():
+            if (name, phase) not in with_products:
+                self.values[name, phase] = value
+                self.outcomes.append(
+                    Outcome(
+                        kind=SEQUENCE,
+                        name=name,
+                        tree=name.partition(":")[0],
+                        cut_sets=CutSets(coded([name], self.names), np.ones(1, int)),
+                        file=self.file,
+                        analysis=phase,
+                        stated=value,
+                    )
+                )
+
 
 def _phase(attributes: dict[str, str]) -> str:
     return "/".join(attributes[name] for name in ("alignment", "phase") if name in attributes)
@@ -104,6 +138,7 @@ def read(path: Path) -> Model:
         raise report.fault(f"it is not valid XML ({error}). {_CURE}") from error
     if report.names and not report.values:
         raise refuse(path.name, f"it has no probabilities of events. {_CURE}")
+    report.add_constant_sequences()
     phases = {USUAL, *(phase for _, phase in report.values)}
     values = {
         phase: np.array([report.values.get((name, phase), np.nan) for name in report.names])
@@ -117,4 +152,7 @@ def read(path: Path) -> Model:
         values_file=path.name,
         outcomes=report.outcomes,
         method=report.method,
+        members=report.members,
+        keeps_successes=report.prime_implicants,
+        order_limit=int(report.order_limit) if report.order_limit.isdecimal() else None,
     )

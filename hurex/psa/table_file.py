@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,6 +20,16 @@ from hurex.taxonomy.attributes import flag_of
 
 _REQUIRED = ("cut_set", "event", "probability")
 _OPTIONAL = ("frequency", "end_state", "description", "synthetic")
+ROW_FOR_EACH = (
+    "keep a row for each cut set, and give the events' values with --events FILE. That table has "
+    "the columns name, and probability or frequency."
+)
+
+
+def events_in(cell: str) -> list[str]:
+    """Marks within brackets join nothing: a common-cause event lists its members there."""
+    parts = re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^,;*\n])+", cell)
+    return [part.strip() for part in parts if part.strip()]
 
 
 def numbers(column: Column, problems: list[Problem], most: float = 1.0) -> np.ndarray:
@@ -43,7 +54,7 @@ def is_synthetic(table: Table) -> bool:
 
 def read(path: Path) -> Model:
     table = read_table(path, _REQUIRED, _OPTIONAL, ids=("cut_set", "event", "end_state"))
-    problems, names = table.misspelt([*_REQUIRED, *_OPTIONAL]), dict[str, int]()
+    problems = table.misspelt([*_REQUIRED, *_OPTIONAL])
     for column in filter(None, map(table.get, ("cut_set", "event", "end_state"))):
         blank = column.rows[column.blank]
         problems += [column.place.problem(int(row), "it is blank. Fill it in.") for row in blank]
@@ -51,9 +62,42 @@ def read(path: Path) -> Model:
         raise DataError("The model cannot be used.", problems)
     event = table.column("event")
     for code, text in enumerate(event.texts):
-        if " * " in text:
-            message = "it has several events. Give each a row of its own."
+        if len(events_in(text)) > 1:
+            message = f"it has several events. Give each a row of its own. Or {ROW_FOR_EACH}"
             problems.append(event.place.problem(event.first_row(code), message))
+    if problems:
+        raise DataError("The model cannot be used.", problems)
+    terms, events = read_events(table, event)
+    values, notices = events.value.to_numpy(), list(table.notices)
+    frequency, names = events.frequency.to_numpy(), list(events.event)
+    never_fail = ~np.isin(events.index, terms[terms % 2 == 0] >> 1)
+    if len(doubtful := np.array(names)[never_fail & (values > 0.5)]):
+        notices.append(
+            f"Check the successes of {listed(doubtful, 4)}. Their probability is taken as that of "
+            "the failure, and the success as 1 minus it."
+        )
+    outcomes = _outcomes(table, terms, frequency, path.stem)
+    if all((each.cut_sets.sizes == 1).all() for each in outcomes) and (
+        joined := [name for name in names if re.search("[. ]", name)]
+    ):
+        notices.append(
+            f"Each cut set has one event, so {quote(joined[0])} is read as one name. If it is "
+            f"several, the importances are wrong. In that case {ROW_FOR_EACH}"
+        )
+    return Model(
+        name=path.stem,
+        events=events.drop(columns="value"),
+        values={USUAL: values},
+        values_file=table.label,
+        outcomes=outcomes,
+        notices=notices,
+        synthetic=is_synthetic(table),
+    )
+
+
+def read_events(table: Table, event: Column) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's term; and the events as a model has them, with their `value`."""
+    problems, names = list[Problem](), dict[str, int]()
     terms = coded(_spelt_once(event.texts), names)[event.codes]
     rows = pd.DataFrame(
         {
@@ -63,33 +107,18 @@ def read(path: Path) -> Model:
             "description": pd.Series(table.column("description").cells()).replace("", None),
         }
     )
-    problems += _contradictions(table, rows, list(names))
+    problems += _contradictions(event, rows, list(names))
     if problems:
         raise DataError("The model cannot be used.", problems)
     events = rows.groupby("event").first().reset_index(drop=True)
-    values, notices = events.probability.fillna(events.frequency).to_numpy(), list(table.notices)
-    frequency = events.frequency.notna().to_numpy()
-    never_fail = ~np.isin(events.index, terms[terms % 2 == 0] >> 1)
-    if len(doubtful := np.array(list(names))[never_fail & (values > 0.5)]):
-        notices.append(
-            f"Check the successes of {listed(doubtful, 4)}. Their probability is taken as that of "
-            "the failure, and the success as 1 minus it."
-        )
-    return Model(
-        name=path.stem,
-        events=pd.DataFrame(
-            {
-                "event": list(names),
-                "description": events.description.fillna(""),
-                "frequency": frequency,
-                "uncertain": pd.NA,
-            }
-        ),
-        values={USUAL: values},
-        values_file=table.label,
-        outcomes=_outcomes(table, terms, frequency, path.stem),
-        notices=notices,
-        synthetic=is_synthetic(table),
+    return terms, pd.DataFrame(
+        {
+            "event": list(names),
+            "description": events.description.fillna(""),
+            "frequency": events.frequency.notna(),
+            "uncertain": pd.NA,
+            "value": events.probability.fillna(events.frequency),
+        }
     )
 
 
@@ -103,7 +132,7 @@ def _spelt_once(texts: Sequence[str]) -> list[str]:
     return found
 
 
-def _contradictions(table: Table, rows: pd.DataFrame, names: list[str]) -> list[Problem]:
+def _contradictions(event: Column, rows: pd.DataFrame, names: list[str]) -> list[Problem]:
     """An event needs its value on one row only, and may have no other."""
     value, first = rows.probability.fillna(rows.frequency), rows.groupby("event").transform("first")
     faults = {
@@ -115,9 +144,8 @@ def _contradictions(table: Table, rows: pd.DataFrame, names: list[str]) -> list[
         & first.frequency.isna()
         & ~rows.event.duplicated(),
     }
-    place = table.column("event").place
     return [
-        place.problem(int(table.rows[index]), f"{names[rows.event[index]]} {text}.")
+        event.place.problem(int(event.rows[index]), f"{names[rows.event[index]]} {text}.")
         for text, which in faults.items()
         for index in np.flatnonzero(which)[:1000]
     ]

@@ -4,11 +4,13 @@
 
 P is the minimal-cut upper bound 1 - Π(1 - p), the plain sum, or exact. Cut sets without an
 initiator have the frequency 1, and their total is a probability.
+
+An event that is the total of a fault tree changes in proportion to that total.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +37,15 @@ class Cases(NamedTuple):
 NO_CHANGE = Cases([], np.zeros((0, 1)))
 
 
+class _Derived(NamedTuple):
+    event: int
+    tree: Total
+    places: np.ndarray
+    """Of the tree's combinations, among those of the total that has the event."""
+    scale: float
+    """The event's value in the model, over the tree's total."""
+
+
 class Total:
     """Only the `human` events and those in `varied` may be given other values.
 
@@ -48,11 +59,19 @@ class Total:
         method: str | None,
         human: Sequence[int] = (),
         varied: Sequence[int] = (),
+        within: Sequence[int] = (),
     ) -> None:
+        """`within` has the derived events that this is a part of, lest they run in a circle."""
+        self.combinations: CutSets
         self.values, *_ = [model.values_for(each) for each in outcomes]
         self.cut_sets = cut = CutSets.joined([each.cut_sets for each in outcomes])
         is_human, is_varied = np.zeros((2, len(self.values)), bool)
         is_human[list(human)] = is_varied[[*human, *varied]] = True
+        self.occurrences = np.bincount(cut.events, minlength=len(self.values))
+        """(events,): how many cut sets have each, with those of derived events' trees."""
+        trees = dict(self._trees(model, outcomes[0].analysis, human, varied, within))
+        is_human[list(trees)], is_varied[list(trees)] = False, True
+        self._most = np.where(model.frequency, np.inf, 1)
         frequency = model.frequency[cut.events]
         self.is_frequency = bool(frequency.any())
 
@@ -78,9 +97,42 @@ class Total:
         self._fixed = np.bincount(group[~moving], self._added(weight[~moving]), len(groups))
         self._weight, self._group = weight[moving], group[moving]
         failures = moves & is_human[cut.events] & ~cut.successes
-        self.combination, self.combinations = cut.only(failures).at(moving).distinct()
-        """Of the cut sets that have a human or varied event."""
+        parts = [cut.only(failures).at(moving), *(each.combinations for each in trees.values())]
+        places, self.combinations = CutSets.joined(parts).distinct()
+        self._combination, *of_trees = np.split(places, np.cumsum([*map(len, parts)])[:-1])
+        self.cut_sets_of = np.bincount(self._combination, minlength=len(self.combinations))
+        """(combinations,): how many cut sets have each."""
+        self._derived = []
+        for (code, tree), own in zip(trees.items(), of_trees, strict=True):
+            (base,) = tree()
+            self._derived.append(_Derived(code, tree, own, self.values[code] / base if base else 1))
+            self.occurrences += tree.occurrences
+            self.cut_sets_of[own] += tree.cut_sets_of
         self._other, self._others = cut.only(moves & ~failures).at(moving).distinct()
+
+    @property
+    def derived_events(self) -> list[int]:
+        """Those that follow their fault trees, and so cannot be given a value."""
+        return [code for each in self._derived for code in (each.event, *each.tree.derived_events)]
+
+    def _trees(
+        self,
+        model: Model,
+        analysis: str,
+        human: Sequence[int],
+        varied: Sequence[int],
+        within: Sequence[int],
+    ) -> Iterator[tuple[int, Total]]:
+        """Of the derived events that can change. One that is given a value keeps that."""
+        movable = [*human, *varied]
+        for code in model.derived if movable else ():
+            tree = model.tree_of(code, analysis)
+            if not (tree and self.occurrences[code]) or code in (*varied, *within):
+                continue
+            if np.isin(tree.cut_sets.events, [*movable, *model.derived]).any():
+                total = Total(model, [tree], None, human, varied, [*within, code])
+                if total.occurrences[movable].any():
+                    yield code, total
 
     def _added(self, p: np.ndarray) -> np.ndarray:
         """What adds up over cut sets: p for the sum, and -log(1 - p) for the bound."""
@@ -93,7 +145,7 @@ class Total:
 
     def _by_cut_set(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
         others = self._others.products(p)[self._other]
-        return self._added(self._weight[:, None] * others * joint[self.combination])
+        return self._added(self._weight[:, None] * others * joint[self._combination])
 
     def _by_group(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
         """(groups, cases), of what adds up."""
@@ -112,10 +164,25 @@ class Total:
         size = max(*sizes, len(self.values), *map(len, self._diagrams), 1)
         step, number = max(_CELLS_AT_ONCE // size, 1), cases.values.shape[1]
         parts = (Cases(cases.events, cases.values[:, n : n + step]) for n in range(0, number, step))
-        return np.hstack([[], *(self._total(self.matrix(part), joint) for part in parts)])
+        joint = joint or self.combinations.products
+        return np.hstack([[], *(self._total(p, joint(p)) for p in map(self.matrix, parts))])
 
-    def _total(self, p: np.ndarray, joint: Joint | None) -> np.ndarray:
-        chance = self._chance(self._by_group(p, (joint or self.combinations.products)(p)))
+    def plain_sum(self, cases: Cases = NO_CHANGE, joint: Joint | None = None) -> np.ndarray:
+        """For the method "sum". Unlike the total, it may take a probability past 1."""
+        p = self.matrix(cases)
+        heps = (joint or self.combinations.products)(p)
+        self._derive(p, heps)
+        initiators = self._initiators.products(p)[self._start]
+        return np.asarray((initiators * self._by_group(p, heps)).sum(axis=0))
+
+    def _derive(self, p: np.ndarray, joint: np.ndarray) -> None:
+        """Sets the derived events in `p`."""
+        for code, tree, places, scale in self._derived:
+            p[code] = (scale * tree._total(p, joint[places])).clip(max=self._most[code])
+
+    def _total(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
+        self._derive(p, joint)
+        chance = self._chance(self._by_group(p, joint))
         if self._diagrams:
             chance = (chance * self._exact_over_bound(p)).clip(max=1)
         return np.asarray((self._initiators.products(p)[self._start] * chance).sum(axis=0))
@@ -131,11 +198,20 @@ class Total:
         p, groups = self.matrix(), max(len(self._fixed), 1)
         plain = self.combinations.products(p)
         gain = self._by_cut_set(p, joint[:, None]) - self._by_cut_set(p, plain)
-        cell, cells = pd.factorize(self.combination * groups + self._group)
+        cell, cells = pd.factorize(self._combination * groups + self._group)
         combination, group = np.divmod(cells, groups)
         before = self._by_group(p, plain)[group, 0]
         change = self._chance(before + np.bincount(cell, gain[:, 0])) - self._chance(before)
         scale = self._initiators.products(p)[self._start]
         if self._diagrams:
             scale = scale * self._exact_over_bound(p)
-        return np.bincount(combination, scale[group, 0] * change, len(self.combinations))
+        gains = np.bincount(combination, scale[group, 0] * change, len(self.combinations))
+        gains = gains.astype(float)
+        for code, tree, places, ratio in self._derived:
+            # To first order, by the total's slope in the derived event.
+            ends = self.matrix(Cases([code], np.array([[0, self.values[code] or 1]])))
+            chance = self._chance(self._by_group(ends, self.combinations.products(ends)))
+            without, with_it = (self._initiators.products(ends)[self._start] * chance).sum(axis=0)
+            slope = (with_it - without) / ends[code, 1]
+            gains[places] += slope * ratio * tree.change_by_each(joint[places])
+        return gains

@@ -90,10 +90,11 @@ def flags(found: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def as_analysis(model: Model) -> dict[str, list[dict[str, str]]]:
     """The sections of a task analysis, in which each event has one step to be broken down."""
-    if not model.worksheets:
+    sheets = {n: each for n, each in (model.worksheets or {}).items() if n not in model.templates}
+    if not sheets:
         raise DataError("The model has no SPAR-H worksheets. Export its .BEH file too.")
     steps, events = [], []
-    for number, (name, sheet) in enumerate(model.worksheets.items(), 1):
+    for number, (name, sheet) in enumerate(sheets.items(), 1):
         code = model.code(name)
         outcome = "" if code is None else model.events.description[code]
         steps.append(
@@ -110,17 +111,17 @@ def as_analysis(model: Model) -> dict[str, list[dict[str, str]]]:
         notes = [f"The model's worksheet gives {sheet.stated:.3E}."]
         if unknown := [text for _, own in levels.values() for text in own]:
             notes.append(f"Left nominal, as SPAR-H has no such level: {listed(unknown)}.")
-        if sheet.dependence != "zero" and (after := _earlier(model, name)):
-            event |= {"after": after, "dependence": sheet.dependence}
+        if sheet.dependence != "zero" and (after := _earlier(model, name)) in sheets:
+            event |= {"after": str(after), "dependence": sheet.dependence}
         elif sheet.dependence != "zero":
             notes.append(f"It has {sheet.dependence} dependence. Add that, and `after`.")
         events.append(event | {"note": " ".join(notes)})
-    settings = {"title": model.name, "psa_events": ", ".join(model.worksheets)}
+    settings = {"title": model.name, "psa_events": ", ".join(sheets)}
     settings["synthetic"] = "yes" if model.synthetic else ""
     return {"steps": steps, "events": events, "drivers": [], "settings": [settings]}
 
 
 def _earlier(model: Model, name: str) -> str | None:
-    """The event after which the model's rules put this one, if it has a worksheet too."""
+    """The event after which the model's rules put this one, if that is one event."""
     given = {each for rule in model.substitutions if rule.added == name for each in rule.given}
-    return given.pop() if len(given) == 1 and given <= set(model.worksheets or ()) else None
+    return given.pop() if len(given) == 1 else None

@@ -7,31 +7,30 @@ remove the share n / (n + m) of its V. That is exact for a beta.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from hurex.events import BasicEvent
-from hurex.psa import changes, importance
-from hurex.psa.model import Model, Outcome
-from hurex.psa.total import Total
+from hurex.psa import changes
+from hurex.psa.combinations import Combinations
 
 MORE_RUNS = 10
+_NEARLY_NEVER = 1e-300
+"""At exactly 0, a dependent failure would also lose the part that its dependence gives it."""
 
 
-def of_runs(
-    model: Model,
-    outcomes: Sequence[Outcome],
-    events: Mapping[int, BasicEvent],
-    worth: Mapping[str, float],
-) -> pd.DataFrame:
-    """`worth` has each event's m."""
-    codes, means = changes.means(events)
-    never, always = importance.extremes(Total(model, outcomes, None, varied=codes), codes, means)
+def of_runs(found: Combinations, worth: Mapping[str, float]) -> pd.DataFrame:
+    """`worth` has the m of each event that runs could tell more about."""
+    model, events, means = found.model, found.changes.events, found.changes.new
+    codes, itself = list(events), np.eye(len(events), dtype=bool)
+    never, always = (
+        found.total(found.changes.cases(np.where(itself, p, means)), found.joint)
+        for p in (_NEARLY_NEVER, 1)
+    )
     variance = (always - never) ** 2 * [changes.percentiles(each).var() for each in events.values()]
     share = variance / (variance.sum() or np.nan)
-    known = np.array([worth[each.name] for each in events.values()])
+    known = np.array([worth.get(each.name, np.inf) for each in events.values()])
     table = pd.DataFrame(
         {
             "event": [model.names[code] for code in codes],

@@ -26,6 +26,11 @@ class Dependence:
     level: str = "zero"
     reason: str = ""
 
+    @property
+    def share(self) -> float:
+        """The a of THERP's formula, written as a + (1 - a) p. No conditional HEP is less."""
+        return 1 / DIVISORS[self.level] if DIVISORS[self.level] else 0.0
+
     def apply(self, p: ArrayLike) -> np.ndarray:
         k, p = DIVISORS[self.level], np.asarray(p)
         return np.maximum((1 + (k - 1) * p) / k, p) if k else p
@@ -33,6 +38,11 @@ class Dependence:
     def arithmetic(self, p: str) -> str:
         k = DIVISORS[self.level]
         return {0: p, 1: "1", 2: f"(1 + {p}) / 2"}.get(k, f"(1 + {k - 1} × {p}) / {k}")
+
+
+def floored(joint: ArrayLike, rarest: ArrayLike, floor: float) -> np.ndarray:
+    """A joint HEP, raised to the floor. That never exceeds the `rarest` event's own HEP."""
+    return np.asarray(np.maximum(joint, np.minimum(rarest, floor)))
 
 
 def check_floor(joint_floor: float | None) -> None:

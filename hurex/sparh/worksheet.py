@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -62,9 +62,54 @@ def combined(estimates: list[Estimate], function: Callable[[np.ndarray], np.ndar
 
 @dataclass(frozen=True)
 class Calculation:
-    parts: dict[str, Estimate]
-    lines: list[tuple[str, str]]
-    notices: list[str]
+    """It is built a stage at a time, and each stage changes the part `total`."""
+
+    parts: dict[str, Estimate] = field(default_factory=dict)
+    lines: list[tuple[str, str]] = field(default_factory=list)
+    """The arithmetic, by part."""
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def total(self) -> Estimate:
+        return self.parts["total"]
+
+    def set_total(self, total: Estimate, *lines: str) -> None:
+        self.parts["total"] = total
+        self.lines.extend(("total", line) for line in lines)
+
+    def add_worksheets(self) -> None:
+        parts = list(self.parts.values())
+        terms = " + ".join(_g(part.hep) for part in parts)
+        lines = [f"sum = {terms} = {_capped(sum(part.hep for part in parts))}"]
+        self.set_total(summed(parts), *(lines if len(parts) > 1 else []))
+
+    def raise_to(self, floor: float) -> None:
+        hep, lines = self.total.hep, []
+        if hep < floor * (1 - 1e-12):
+            lines.append(f"{_g(hep)} is below the floor, so {_g(floor)}")
+            self.notices.append(
+                f"The total of {hep:.1E} was raised to the floor of {floor:.0E}. "
+                "--no-floor switches that off."
+            )
+        self.set_total(self.total.mapped(lambda p: np.maximum(p, floor)), *lines)
+
+    def finish(self, dependence: Dependence) -> None:
+        """With any dependence, the total before it stays as the part `independent`."""
+        if dependence != Dependence():
+            before = self.parts["independent"] = self.parts.pop("total")
+            after = before.mapped(dependence.apply)
+            reason = f" ({dependence.reason})" if dependence.reason else ""
+            self.set_total(
+                after,
+                f"{dependence.level} dependence{reason}",
+                f"{dependence.arithmetic(_g(before.hep))} = {_g(after.hep)}",
+            )
+        self.lines.append(("total", f"HEP = {_g(self.total.hep)}"))
+
+
+def summed(parts: list[Estimate]) -> Estimate:
+    """SPAR-H adds diagnosis and action."""
+    return combined(parts, lambda p: np.minimum(p.sum(axis=0), 1))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -126,16 +171,9 @@ def _estimate(sheet: Worksheet, levels: list[int], adjust: str) -> Estimate:
     return Estimate(hep, draws)
 
 
-def calculate(
-    profile: Profile,
-    ratings: Mapping[str, Rating],
-    dependence: Dependence,
-    *,
-    adjust: str,
-    floor: bool,
-) -> Calculation:
-    """Each worksheet, their sum, the floor, then dependence. The last part is `total`."""
-    result = Calculation({}, [], [])
+def rate_worksheets(profile: Profile, ratings: Mapping[str, Rating], adjust: str) -> Calculation:
+    """A part for each worksheet, and no total yet."""
+    result = Calculation()
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
         levels = profile.rate(sheet, rating)
@@ -144,28 +182,6 @@ def calculate(
         lines = _arithmetic(sheet, levels, rule, result.parts[name].hep)
         result.notices.extend(profile.caveats(sheet, levels))
         result.lines.extend((name, line) for line in lines)
-    parts = list(result.parts.values())
-    total, lines = combined(parts, lambda p: np.minimum(p.sum(axis=0), 1)), []
-    if len(parts) > 1:
-        summed = sum(part.hep for part in parts)
-        terms = " + ".join(_g(part.hep) for part in parts)
-        lines.append(f"sum = {terms} = {_capped(summed)}")
-    if floor:
-        if total.hep < profile.floor * (1 - 1e-12):
-            lines.append(f"{_g(total.hep)} is below the floor, so {_g(profile.floor)}")
-            result.notices.append(
-                f"The total of {total.hep:.1E} was raised to the floor of {profile.floor:.0E}. "
-                "--no-floor switches that off."
-            )
-        total = total.mapped(lambda p: np.maximum(p, profile.floor))
-    if dependence != Dependence():
-        result.parts["independent"], total = total, total.mapped(dependence.apply)
-        before = _g(result.parts["independent"].hep)
-        reason = f" ({dependence.reason})" if dependence.reason else ""
-        lines.append(f"{dependence.level} dependence{reason}")
-        lines.append(f"{dependence.arithmetic(before)} = {_g(total.hep)}")
-    result.parts["total"] = total
-    result.lines.extend(("total", line) for line in [*lines, f"HEP = {_g(total.hep)}"])
     return result
 
 
@@ -205,7 +221,11 @@ def calc(
     if not (ratings := {name: rating for name, rating in given.items() if rating is not None}):
         raise UsageError("Rate --diagnosis, --action or both, such as: --action stress=high")
     profile, level = load_profile(profile), coverage(level)
-    found = calculate(profile, ratings, assess(dependence, sequence), adjust=adjust, floor=floor)
+    found = rate_worksheets(profile, ratings, adjust)
+    found.add_worksheets()
+    if floor:
+        found.raise_to(profile.floor)
+    found.finish(assess(dependence, sequence))
     table = pd.DataFrame([{"part": name, **e.summary(level)} for name, e in found.parts.items()])
     table[["beta_a", "beta_b"]] = [
         formula.noninformative_beta(e.hep) if e.draws is None and e.hep < 1 else (np.nan, np.nan)
@@ -214,7 +234,7 @@ def calc(
     return CalcResult(
         table=table,
         tables={"arithmetic": pd.DataFrame(found.lines, columns=["part", "line"])},
-        posterior=found.parts["total"].draws is not None,
+        posterior=found.total.draws is not None,
         notices=(*dict.fromkeys(found.notices), *profile.notices("hfe")),
         profile=profile,
         level=level,

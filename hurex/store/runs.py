@@ -73,7 +73,7 @@ def steps(selection: Selection, time: str | None) -> pd.DataFrame:
             p.step, t.name AS task_type, t.rated, p.outcome, p.weight AS count,
             coalesce(u.operator, p.operator) AS operator, p.time AS typed_time, u.time AS act_time,
             u.recovered, s.layout, s.name AS source, s.synthetic, v.value::DOUBLE AS elapsed,
-            {traces(selection, (WATCHED_FOR, PUT_RIGHT_AT))}, {chosen} AS chosen
+            {traces(selection, (WATCHED_FOR, PUT_RIGHT_AT, SINCE_CUE))}, {chosen} AS chosen
         FROM {JOINED} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         LEFT JOIN attribute_value v ON v.id = {selection.column(time) if time else "NULL"}
         WHERE s.taxonomy = ? AND p.weight > 0 AND r.name IS NOT NULL

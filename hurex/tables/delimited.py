@@ -34,7 +34,7 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
         raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
-    if not (options.delimiter or declared or options.header):
+    if not (options.delimiter or declared or options.header or options.ragged):
         known = max(grid.hits_in((line.split(delimiter) for line in lines), options.expected))
         if split := aligned.splitter(lines, options, known):
             with path.open(encoding=encoding) as file:
@@ -53,7 +53,8 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
                 raise refuse(path.name, grid.HUGE_CELL, row=number + 1) from error
 
     table = None
-    if path.stat().st_size >= LARGE_FILE and delimiter.isascii() and not options.header:
+    has_header = not (options.header or options.ragged)
+    if path.stat().st_size >= LARGE_FILE and delimiter.isascii() and has_header:
         head = list(itertools.islice(rows(), options.skip_rows + grid.HEAD_ROWS))
         at = grid.find_header(head, options)
         # A header of two rows is left to the other parser.

@@ -108,6 +108,13 @@ def _joined(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:
 def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table | None:
     """None if every cell is blank."""
     rows = iter(rows)
+    if options.ragged:
+        every = list(rows)
+        size = max(map(width, every), default=0)
+        check_width(size, place)
+        padded = ((row + [""] * size)[:size] for row in every)
+        names = [f"column {letters(position)}" for position in range(size)]
+        return _under([names], padded, 1, place, given=True) if size else None
     if options.header:
         body = itertools.islice(rows, options.skip_rows, None)
         return _under([list(options.header)], body, options.skip_rows + 1, place, given=True)

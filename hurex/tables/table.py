@@ -39,6 +39,8 @@ class ReadOptions:
     """Keys of the headers under which a number is read as its cell shows it, such as 007."""
     header: tuple[str, ...] = ()
     """The columns' names, for a file that has none."""
+    ragged: bool = False
+    """Take every row as it is, of any length, under a spreadsheet's letters."""
 
 
 @dataclass(frozen=True)

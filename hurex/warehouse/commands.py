@@ -10,6 +10,18 @@ from typing import Any
 
 from hurex.files import PathLike
 
+OF_EVENTS = ("use", "joint_floor")
+
+
+def given(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Without those that were left out. A floor of 0 is given: it switches the analysis's off."""
+    return {n: value for n, value in (options or {}).items() if value not in (None, "", (), [])}
+
+
+def model_flags(options: Mapping[str, Any]) -> dict[str, Any]:
+    """As `report` and `plan` name them. Their --method is not the model's."""
+    return {"psa_method" if name == "method" else name: value for name, value in options.items()}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -44,11 +56,15 @@ class Options:
     def error_factor(self) -> float | None:
         return None if isinstance(self.plan, bool) else self.plan
 
-    def for_ranking(self) -> dict[str, Any]:
-        """The options with which `plan` ranks the PSA's events."""
-        kinds = ("end_state", "sequence", "fault_tree")
-        outcomes = {kind: self.psa_options.get(kind) for kind in kinds}
-        return {"psa": self.psa, "hfe": self.hfe, "profile": self.profile, **outcomes}
+    @property
+    def for_events(self) -> dict[str, Any]:
+        """Those of `psa_options` that also bear on the task analysis by itself."""
+        return {name: self.psa_options[name] for name in OF_EVENTS if name in self.psa_options}
+
+    @property
+    def for_the_model(self) -> dict[str, Any]:
+        """Those that `hurex.psa.analyse` takes."""
+        return {name: value for name, value in self.psa_options.items() if name != "use"}
 
     def filters(self) -> str:
         return shell_words(task=self.tasks, mode=self.mode, where=self.where)
@@ -81,7 +97,7 @@ def command_lines(
         trend=asked.trend,
         timing=[f"{step}={time}" for step, time in asked.timing.items()],
         psa=asked.psa,
-        **asked.psa_options,
+        **model_flags(asked.psa_options),
         plan=asked.plan is not False,
         error_factor=asked.error_factor,
     )
@@ -111,6 +127,7 @@ def command_lines(
         lines.append(f"hurex timing{db}{own}{level}")
     if asked.hfe:
         own = shell_words(where=asked.where, taxonomy=asked.taxonomy, profile=asked.profile)
+        own += shell_words(**asked.for_events)
         lines.append(f"hurex hfe {shell_word(str(asked.hfe))}{db}{own}{seeded}")
     if asked.psa:
         own = shell_words(**asked.psa_options, hfe=asked.hfe)
@@ -120,9 +137,10 @@ def command_lines(
         lines.append(f"hurex psa {shell_word(str(asked.psa))}{own}{seeded.removesuffix(fixed)}")
     if asked.plan is not False:
         own = shell_words(error_factor=asked.error_factor, seed=asked.seed) + fixed
-        lines.append(
-            f"hurex plan{chosen}{own}{shell_words(**asked.for_ranking()) if ranked else ''}"
-        )
+        if ranked:
+            own += shell_words(psa=asked.psa, hfe=asked.hfe, profile=asked.profile)
+            own += shell_words(**model_flags(asked.psa_options))
+        lines.append(f"hurex plan{chosen}{own}")
     if asked.method:
         own = shell_words(method=asked.method, profile=asked.profile, crosswalk=asked.crosswalk)
         lines.append(f"hurex sparh calibrate{chosen}{seeded}{own} --save calibrated.toml")

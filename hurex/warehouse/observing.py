@@ -12,12 +12,10 @@ from hurex.names import listed
 from hurex.stats.composition.rates import Pattern
 from hurex.stats.structure import PROCEDURE, RECORD
 from hurex.stats.timing import AUTO, TimingResult
-from hurex.store import runs
 from hurex.store.queries import RECOVERED
 from hurex.store.selection import Selection, conditions, one_taxonomy
 from hurex.taxonomy.outcomes import ANY
-from hurex.taxonomy.proposals import REVIEW
-from hurex.warehouse import counting, heps, moments, times
+from hurex.warehouse import counting, heps, times
 
 _MOST_SOURCES, _OF_A_DIGEST = 10, 12
 
@@ -49,7 +47,7 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     return Observations(
         errors=errors,
         standing=rates(unrecovered=True) if recorded else errors,
-        rows=lambda: _rows(selections),
+        rows=lambda: times.whole_runs(selections),
         without_runs=pd.concat([each[[PROCEDURE, "step", "outcome", "count"]] for each in loose]),
         digests=digests,
         scenarios_fixed=selections[0].scenarios_fixed,
@@ -58,21 +56,11 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
 
 
 def timer(selections: Sequence[Selection], level: float) -> Timer:
-    def timing(step: list[str], available: float) -> TimingResult:
+    def timing(step: list[str], available: float, cue_step: str | None) -> TimingResult:
         first, *others = selections
         if others:
             one_taxonomy(first.catalog, None, None)  # it says which there are
         chosen = first.narrowed([], [*first.filters, *conditions(step)])
-        return times.estimate(chosen, available, None, AUTO, level)
+        return times.estimate(chosen, available, None, AUTO, level, cue_step)
 
     return timing
-
-
-def _rows(selections: Sequence[Selection]) -> pd.DataFrame:
-    parts = [runs.steps(each.opportunities, moments.numeric_elapsed(each)) for each in selections]
-    rows = moments.timed(pd.concat(parts, ignore_index=True))
-    return counting.with_settings(rows).assign(
-        reviewed=rows.layout == REVIEW,
-        put_right=moments.put_right(rows),
-        done_at=moments.finished_at(rows, rows.elapsed).mask(moments.unfinished(rows)),
-    )

@@ -16,7 +16,7 @@ from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.store.selection import Names, Where, conditions
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import TRACE
-from hurex.warehouse.commands import Options, command_lines
+from hurex.warehouse.commands import Options, command_lines, given
 from hurex.warehouse.records import ActsResult
 
 if TYPE_CHECKING:
@@ -93,7 +93,6 @@ class Analyses(Protocol):
     def trend(self, *args: Any, **options: Any) -> TrendResult: ...
     def timing(self, *args: Any, **options: Any) -> TimingResult: ...
     def hfe(self, *args: Any, **options: Any) -> HfeResult: ...
-    def psa(self, *args: Any, **options: Any) -> PsaResult: ...
     def plan(self, *args: Any, **options: Any) -> PlanResult: ...
 
 
@@ -190,10 +189,12 @@ def conduct(
         timing=dict(timing or {}),
         fixed=fixed,
         psa=psa,
-        psa_options={name: value for name, value in (psa_options or {}).items() if value},
+        psa_options=given(psa_options),
         plan=plan,
     )
-    if asked.psa_options and not psa:
+    if "use" in asked.psa_options and not hfe:
+        raise UsageError("--use chooses among the HEPs of a task analysis. Add --hfe.")
+    if not psa and asked.psa_options != (asked.for_events if hfe else {}):
         raise UsageError("Those options are for a model. Name it with --psa.")
     return _run(store, asked, where)
 
@@ -221,9 +222,11 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         )
         for step, time in asked.timing.items()
     ]
-    events = store.hfe(asked.hfe, asked.profile, **chosen, **seeded) if asked.hfe else None
+    events = None
+    if asked.hfe:
+        events = store.hfe(asked.hfe, asked.profile, **chosen, **seeded, **asked.for_events)
     recoveries, dependence = _recoveries(store, asked, cells), _dependence(store, asked, chosen)
-    risk = _risk(store, asked, chosen)
+    risk = _risk(asked, events)
     plan = _plan(store, asked, cells, risk)
     calibration, simulations, fit = None, {}, None
     if asked.method:
@@ -257,7 +260,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         hfe=events,
         inputs=_hashes(
             [asked.hfe, asked.profile, asked.crosswalk, asked.generic, asked.psa]
-            + [asked.psa_options.get(name) for name in ("set", "dependence")]
+            + [asked.psa_options.get(name) for name in ("events", "set", "dependence")]
         ),
         commands=command_lines(
             asked,
@@ -277,17 +280,14 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
     )
 
 
-def _risk(store: Analyses, asked: Options, chosen: Mapping[str, object]) -> PsaResult | None:
+def _risk(asked: Options, events: HfeResult | None) -> PsaResult | None:
     if not asked.psa:
         return None
     from hurex.psa import analyse
+    from hurex.risk import assess
 
-    options = {"seed": asked.seed, "level": asked.level, **asked.psa_options}
-    if not asked.hfe:
-        if "use" in options:
-            raise UsageError("--use chooses among the HEPs of a task analysis. Add --hfe.")
-        return analyse(asked.psa, **options)
-    return store.psa(asked.psa, asked.hfe, profile=asked.profile, **chosen, **options)
+    options = {"seed": asked.seed, "level": asked.level, **asked.for_the_model}
+    return assess(asked.psa, events, **options) if events else analyse(asked.psa, **options)
 
 
 def _plan(
@@ -295,7 +295,10 @@ def _plan(
 ) -> PlanResult | None:
     if asked.plan is False:
         return None
-    ranking = asked.for_ranking() if asked.hfe and risk and risk.subject else {}
+    ranking: dict[str, object] = {}
+    if asked.hfe and risk and risk.subject:
+        ranking = {"psa": asked.psa, "hfe": asked.hfe, "profile": asked.profile}
+        ranking |= {"use": asked.psa_options.get("use"), "psa_options": asked.for_the_model}
     return store.plan(**cells, error_factor=asked.error_factor, seed=asked.seed, **ranking)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,13 +13,13 @@ from hurex.errors import DataError, UsageError
 from hurex.names import key, listed, pick, plural
 from hurex.stats.durations.chance import Available
 from hurex.stats.timing import MODELS, SECONDS, Request, TimingResult, timing
-from hurex.store import queries
+from hurex.store import queries, runs
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
-from hurex.taxonomy.proposals import PUT_RIGHT_AT, SINCE_CUE
+from hurex.taxonomy.proposals import PUT_RIGHT_AT, REVIEW, SINCE_CUE
 from hurex.warehouse import counting, moments
 from hurex.warehouse.moments import ELAPSED
 
@@ -27,7 +27,12 @@ _MOST_TIMES = 5_000_000
 
 
 def estimate(
-    selection: Selection, available: float | str, of: str | None, model: str, level: float
+    selection: Selection,
+    available: float | str,
+    of: str | None,
+    model: str,
+    level: float,
+    cue_step: str | None = None,
 ) -> TimingResult:
     name, notices = _column(selection, of), queries.selection_notices(selection)
     limit, model = _available(available), pick(model, MODELS, "model")
@@ -67,17 +72,60 @@ def estimate(
             f"No step is named, and there are several times in {plural(several, 'run')}. They are "
             "pooled, as if of one action. If they are not, choose one with --where."
         )
+    if cue_step:
+        if not (step and from_start):
+            raise UsageError(
+                "--cue-step needs the elapsed times of one step. Choose it with --where step=ID, "
+                "and leave out --of."
+            )
+        times = _since(cue_step, step.procedure, times, selection, notices)
     times = counting.with_settings(times)
+    subject = f"Step {step}" if step else name
+    if cue_step:
+        subject += f", from the cue {cue_step},"
     request = Request(
         available=limit,
         model=model,
-        subject=f"Step {step}" if step else name,
+        subject=subject,
         unit=SECONDS if in_seconds else name,
         level=level,
         scenarios_fixed=selection.scenarios_fixed,
     )
     result = timing(times.drop(columns="procedure"), request)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
+
+
+def whole_runs(selections: Sequence[Selection]) -> pd.DataFrame:
+    """Every row of the runs that the selections touch, with its times."""
+    parts = [runs.steps(each.opportunities, moments.numeric_elapsed(each)) for each in selections]
+    rows = moments.timed(pd.concat(parts, ignore_index=True))
+    return counting.with_settings(rows).assign(
+        reviewed=rows.layout == REVIEW,
+        put_right=moments.put_right(rows),
+        done_at=moments.finished_at(rows, rows.elapsed).mask(moments.unfinished(rows)),
+    )
+
+
+def _since(
+    cue_step: str,
+    procedure: str | None,
+    times: pd.DataFrame,
+    selection: Selection,
+    notices: list[str],
+) -> pd.DataFrame:
+    """The times, counted from each run's cue."""
+    from hurex.hfe.own_runs import cue_times, keyed
+
+    rows = keyed(whole_runs([selection.of_whole_runs()]))
+    cues = cue_times(rows, cue_step, procedure)
+    by_record = cues.groupby(rows.groupby("run").record.first()).min()
+    times = times.assign(time=times.time - times.record.map(by_record).astype(float))
+    if len(left := times[~(times.time > 0)]):
+        notices.append(
+            f"Left out, having no time for the cue {cue_step} before this step: "
+            f"{plural(len(left), 'run')} ({listed(left.record.dropna(), 5)})."
+        )
+    return times[times.time > 0]
 
 
 def _available(given: float | str) -> Available:

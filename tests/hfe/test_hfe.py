@@ -115,7 +115,7 @@ def test_a_calibrated_profile_carries_its_posterior(synthetic, small):
     result = small(profile=synthetic.calibrate(method="firth").profile)
     assert result.table["upper"][0] == np.quantile(result.estimates["A"].draws, 0.95)
     assert result.synthetic
-    assert "rates single subtasks" in repr(result)
+    assert "The profile rates subtasks" in repr(result)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,10 @@
 import pytest
 
 from hurex import DataError
+from hurex.capture import propose
+from hurex.samples import cooldown
+from tests.files import SAMPLES
+from tests.hfe.test_measured import load
 
 EVENT = """
 steps: [{{name: Isolate, errors: [A8], hfe: H}}]
@@ -55,3 +59,45 @@ def test_a_step_without_times_and_a_time_without_a_unit(runs, analysis):
     assert any(text.startswith("H: the time was not measured") for text in result.notices)
     with pytest.raises(DataError, match="line 4, available_time: give it a unit"):
         runs.hfe(analysis("20"))
+
+
+CUED = """
+steps: [{name: Isolate, errors: [A8], hfe: H, observed_as: 2}]
+events: [{hfe: H, last_step: 2, available_time: 5min, cue_step: 1}]
+"""
+
+
+def test_the_time_counts_from_each_runs_cue(store, write):
+    """The malfunction comes up to 35 minutes in. Two crews take longer than 5 minutes after it."""
+    taken = [100, 130, 160, 190, 220, 250, 400, 500]
+    runs = {
+        f"R{n}": [(1, "success", 60 + 300 * n), (2, "success", 60 + 300 * n + time)]
+        for n, time in enumerate(taken)
+    }
+    result = load(store, runs | {"no cue": [(2, "success", 3000)]}).hfe(write(CUED, "a.yaml"))
+    row = result.table.iloc[0]
+    assert list(result.tables["runs"].verdict) == ["success"] * 6 + ["late"] * 2 + ["no cue"]
+    assert (row.failed_runs, row.runs, row.p_late) == (2, 8, pytest.approx(0.25))
+    timing = store.timing(where="step=2", available="5min", cue_step="1")
+    assert list(timing.tables["times"].time) == taken
+    assert timing.table["upper"][0] == row.late_upper
+    with pytest.raises(DataError, match='line 3, cue_step: No run has a time for the step "9"'):
+        store.hfe(write(CUED.replace("cue_step: 1", "cue_step: 9"), "b.yaml"))
+
+
+def test_a_step_that_was_due_on_an_alarm_counts_from_that_alarm(store, write):
+    captured = propose(SAMPLES / cooldown.STEPS, SAMPLES / cooldown.ACTIONS)
+    review = captured.review()
+    for row in review.sheets["response"]:
+        row["outcome"] = "success" if row["proposed"] == "success" else "no opportunity"
+    review.sheets["ua"].clear()
+    captured.save("review.xlsx", review)
+    store.load("review.xlsx")
+    cued = captured.table.dropna(subset="since_cue")
+    step = cued.groupby("step").loop_pass.max().fillna(1).idxmin()
+    chosen = {"where": f"step={step}", "available": "1min"}
+    from_cue, recorded = (
+        store.timing(**chosen, cue_step=step),
+        store.timing(**chosen, of="since_cue"),
+    )
+    assert list(from_cue.tables["times"].time) == pytest.approx(list(recorded.tables["times"].time))

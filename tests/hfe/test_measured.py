@@ -80,7 +80,7 @@ def test_each_run_gets_one_verdict(store, event):
     assert (row.failed_runs, row.runs, row.measured) == (5, 8, 5 / 8)
     assert row.measured_method == "own runs"
     flags = " ".join(result.tables["flags"].flag)
-    assert "recovered is blank: 1 run (blank)" in flags
+    assert "recovered is blank: 1 of its 5 failed runs (blank)" in flags
     assert "stopped before it was due: 1 run (stopped)" in flags
 
 
@@ -145,7 +145,7 @@ def test_a_profile_from_the_same_runs_is_no_prior(runs, samples):
 def test_an_export_from_task_types_says_that_it_lacks_lateness(store, write):
     analysis = write(EVENT.replace("observed_as: ", "task_type: Diagnosing, note: "), "b.yaml")
     said = load(store, failing(3, 30)).hfe(analysis, use="measured").export("e.csv")
-    assert any("leaves out the chance of being late: H" in text for text in said)
+    assert "H: Measured from task types, it leaves out the chance of being late." in said
 
 
 def test_steps_of_one_name_in_two_procedures(store, event, write):
@@ -245,10 +245,13 @@ def test_an_export_says_what_it_holds_and_from_what_data(store, event, run, use,
     assert method.replace(",", ";") in Path("P_Subs/P.BED").read_text()
 
 
-def test_an_export_keeps_the_judged_dependence(store, write):
+def test_an_export_has_the_judged_dependence_as_data(store, write):
     result = load(store, failing(3, 30)).hfe(write(SEQUENCE, "a.yaml"), use="updated")
-    _, second = result.basic_events().events
-    assert second.mean == pytest.approx((1 + 19 * result.table.updated[1]) / 20)
+    said, p = result.export("e.csv"), result.table.updated[1]
+    _, row = pd.read_csv("e.csv").itertuples()
+    assert (row.after, row.dependence) == ("A", "low")
+    assert (row.mean, row.conditional_mean) == pytest.approx((p, (1 + 19 * p) / 20))
+    assert any("Your PSA must apply the dependence of B" in text for text in said)
 
 
 def test_a_use_that_the_data_cannot_serve(opera, event):

@@ -23,7 +23,7 @@ EXTREMES = """steps:
   - {name: c, hfe: SURE, errors: A8}
 events:
   - {hfe: 1.2--low, action: available_time=expansive}
-  - {hfe: 펌프 <&>, diagnosis: procedures=not_available, outcome: "</label>\\x01"}
+  - {hfe: 펌프 <&>, diagnosis: procedures=not_available, action: none, outcome: "</label>\\x01"}
   - {hfe: SURE, action: fitness=unfit}
 """
 
@@ -44,7 +44,7 @@ def scram(needs):
         )
         Path("tree.xml").write_text(f"<opsa-mef>{trees}</opsa-mef>")
         options = (
-            "--bdd --probability true --uncertainty true --num-trials 20000 --seed 1 -o out.xml"
+            "--bdd --probability true --uncertainty true --num-trials 60000 --seed 1 -o out.xml"
         )
         subprocess.run([program, *options.split(), "tree.xml", path], check=True)
         report = ElementTree.parse("out.xml")
@@ -61,6 +61,12 @@ def scram(needs):
         )
 
     return analyse
+
+
+def widest_upper(mean):
+    """The highest 95% point of any beta with this mean, by a search of scipy's."""
+    a = np.geomspace(0.02, 50, 2000) * max(1, mean / (1 - mean))
+    return stats.beta(a, a / mean - a).ppf(0.95).max()
 
 
 def check(found, heps):
@@ -83,7 +89,7 @@ def test_calibrated_events(scram, synthetic, samples):
         samples / "tube_rupture.yaml", synthetic.calibrate(method="firth").profile
     )
     result.export("e.xml")
-    check(scram("e.xml"), result.table["mean"])
+    check(scram("e.xml"), result.table.adopted)
     assert Path("e.xml").read_text().count("<label>SYNTHETIC: ") == 3
 
 
@@ -91,8 +97,7 @@ def test_calibrated_events(scram, synthetic, samples):
 def test_events_from_their_own_runs(scram, runs, samples, use):
     result = runs.hfe(samples / "tube_rupture.yaml", use=use)
     result.export("e.xml")
-    first, second, dependent = result.table[use]
-    check(scram("e.xml"), [first, second, (1 + 6 * dependent) / 7])
+    check(scram("e.xml"), result.table[use])
 
 
 def test_rates(scram, opera, run):
@@ -113,35 +118,24 @@ def test_posteriors(scram, opera, run, run_csv):
     check(scram("e.xml"), table["mean"])
 
 
-def test_no_data_gets_the_best_fit(opera):
+def test_no_data_keeps_its_mean_and_upper_limit(opera):
     result = opera.bayes("Predicting", "EOO")
     notices, row = result.export("e.xml"), result.table.iloc[0]
     (law,) = exported("e.xml").values()
     assert law.mean() == pytest.approx(row["mean"])
-    reported = row[["lower", "median", "upper"]].to_numpy(float)
-
-    def distance(law):
-        return np.log(law.ppf([0.05, 0.5, 0.95]) / reported) ** 2 @ [1, 2, 1]
-
-    mean = row["mean"]
-    betas = [stats.beta(a, a / mean - a) for a in np.geomspace(0.1, 10, 50)]
-    lognormals = [stats.lognorm(s, scale=mean / np.exp(s**2 / 2)) for s in np.arange(1, 3, 0.05)]
-    # A lognormal may lose 2% of its mean beyond 1.
-    allowed = [each for each in lognormals if each.expect(lambda p: p - 1, lb=1) <= 0.02 * mean]
-    assert distance(law) <= min(map(distance, betas + allowed))
-    assert "differs most: its 5% point" in notices[0]
+    assert law.ppf(0.95) == pytest.approx(row["upper"])
+    assert not notices
 
 
 def test_counts_are_never_a_constant(fault):
     result = fault("export_zero_constant.csv").hep(detail=True)
     said, laws = " ".join(result.export("e.xml")), exported("e.xml")
     assert not any("WDEV" in name for name in laws)
-    assert laws["HEP-Diagnosing-EOO"].args == pytest.approx((1.5, 0.5), rel=1e-3)
+    assert laws["HEP-Diagnosing-EOO"].mean() == pytest.approx(1.5 / 2)
     assert "Jeffreys mean, (E+0.5)/(N+1): HEP-Diagnosing-EOO" in said
     one_in_1000 = laws["HEP-Predicting-EOC"]
     assert one_in_1000.mean() == pytest.approx(1e-3)
-    assert one_in_1000.ppf(0.05) == pytest.approx(1.76e-4, rel=0.1)
-    assert "its 95% point is exported as 2.9E-03, for 3.9E-03" in said
+    assert one_in_1000.ppf(0.95) == pytest.approx(stats.beta(1.5, 999.5).ppf(0.95))
 
 
 @settings(max_examples=12)
@@ -161,10 +155,26 @@ def test_an_exports_mean_is_the_reported_one(crews, interval, level):
     (law,) = exported("e.xml").values()
     assert law.mean() == pytest.approx(row.hep, rel=1e-9)
     ratio = min(law.ppf(0.95), 1) / row["upper"]
-    assert 1 / 1.2 <= ratio <= 1.2 or "differs most" in " ".join(notices)
+    if row["upper"] <= 0.999 * widest_upper(row.hep):
+        assert ratio == pytest.approx(1, rel=1e-3)
+    else:
+        assert law.ppf(0.95) >= 0.999 * widest_upper(row.hep)
+        assert ratio > 0.98 or "falls shortest" in " ".join(notices)
 
 
-def test_an_export_is_as_wide_as_the_clustered_interval(synthetic):
+def test_an_export_keeps_each_mean_and_each_95_percent_point_that_a_beta_can(synthetic):
+    result = synthetic.hep()
+    said, table = result.export("e.xml"), result.table.dropna(subset="hep")
+    short = 0
+    for row, law in zip(table.itertuples(), exported("e.xml").values(), strict=True):
+        assert law.mean() == pytest.approx(row.hep)
+        assert law.ppf(0.95) == pytest.approx(min(row.upper, widest_upper(row.hep)), rel=1e-3)
+        short += row.upper > widest_upper(row.hep)
+        assert row.errors == 0 or row.upper < widest_upper(row.hep)
+    assert f"For {short} events, no beta or lognormal" in said[0]
+
+
+def test_an_export_reaches_as_high_as_the_clustered_interval(synthetic):
     def both(**options):
         result = synthetic.hep("Directing manipulation", "EOO", **options)
         assert result.export("e.xml") == []
@@ -173,9 +183,10 @@ def test_an_export_is_as_wide_as_the_clustered_interval(synthetic):
 
     written, reported = both(fixed="scenario")
     assert written == pytest.approx(reported, rel=0.04)
-    # With its mean held, a distribution can match a wider interval's width but not both its ends.
+    # With its mean held, a distribution cannot match both ends of a wider interval.
     (low, high), (lower, upper) = both()
-    assert high / low == pytest.approx(upper / lower, rel=0.04)
+    assert high == pytest.approx(upper)
+    assert low < lower
 
 
 def test_an_export_is_one_distribution_at_any_level(fault, run):

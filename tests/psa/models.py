@@ -1,5 +1,6 @@
 """A small invented model in SAPHIRE's layout, and random fault trees for SCRAM."""
 
+import re
 from pathlib import Path
 
 VALUES = {
@@ -89,6 +90,16 @@ def plain_table(cut_sets=CD):
             value = VALUES[term.lstrip("/")]
             rows.append([number, term, *(("", value) if term[:3] == "IE-" else (value, ""))])
     return rows
+
+
+def by_rules(cut_set, text):
+    """The first branch that holds is taken: * is and, + is or, and ~ is absent."""
+    for condition, body in re.findall(r"if (.*) then\n((?:   .*\n)+)", text):
+        python = re.sub(r"[\w-]+", lambda name: str(name[0] in cut_set), condition)
+        if eval(python.replace("*", "and").replace("+", "or").replace("~", "not ")):
+            deleted, added = (re.findall(rf"{v}Event = (.*);", body) for v in ("Delete", "Add"))
+            return [term for term in cut_set if term not in deleted] + added
+    return cut_set
 
 
 def random_tree(random, negations):

@@ -31,8 +31,9 @@ def test_new_values_and_their_parts(write):
     assert totals.after == pytest.approx(summed(**{FEED: 0.1, SWAP: 1e-4}))
     assert parts.part.sum() == pytest.approx(totals.after - totals.total)
     assert parts.set_index("event").total_alone[FEED] == pytest.approx(summed(**{FEED: 0.1}))
-    assert "it is at least" in repr(result)
-    assert not ranked(set=write([["name", "mean"], [SWAP, 1e-4]])).tables["totals"].at_least[0]
+    # The sum of cut sets that overlap is above the exact total.
+    assert not totals.at_least
+    assert "at least" not in repr(result)
 
 
 def test_the_spread_of_one_hep_is_its_own_percentiles(write):
@@ -42,10 +43,12 @@ def test_the_spread_of_one_hep_is_its_own_percentiles(write):
     assert [totals.lower, totals.upper] == pytest.approx(expected, rel=0.005)
 
 
-def test_a_dependent_stand_in_does_not_follow_its_event_and_says_so(write):
+def test_a_twin_follows_its_base_unless_it_has_a_value_of_its_own(write):
     result = ranked(set=write([["name", "mean"], [BLEED, 0.2]]))
-    assert any(f"{BLEED_2} stands in for {BLEED}" in text for text in result.notices)
-    result = ranked(set=write([["name", "mean"], [BLEED_2, 0.01]]))
+    assert result.tables["totals"].after[0] == pytest.approx(summed(**{BLEED: 0.2, BLEED_2: 0.6}))
+    assert result.table.set_index("event").hep_after[BLEED_2] == pytest.approx(0.6)
+    result = ranked(set=write([["name", "mean"], [BLEED, 0.2], [BLEED_2, 0.01]]))
+    assert result.tables["totals"].after[0] == pytest.approx(summed(**{BLEED: 0.2, BLEED_2: 0.01}))
     assert any(text.endswith(f"must be too: {BLEED_2}.") for text in result.notices)
 
 
@@ -108,14 +111,13 @@ def test_a_sum_past_its_initiator_is_no_lower_bound(write):
     assert any(f"gives {2e-3 * (1 - 0.4**3):.3E}" in text for text in result.notices)
 
 
-def test_a_conditional_hep_without_its_condition_and_a_floor_that_is_left_out(write, run):
+def test_dependence_holds_only_beside_its_predecessor(write, run_csv):
     steps = f"[{{name: a, hfe: {FEED}, errors: D2}}, {{name: b, hfe: {SWAP}, errors: A8}}]"
     events = f"[{{hfe: {FEED}}}, {{hfe: {SWAP}, after: {FEED}, dependence: high}}]"
     write(f"steps: {steps}\nevents: {events}\njoint_floor: 1E-5", "analysis.yaml")
-    found = run("psa --hfe analysis.yaml", write(plain_table()))
-    assert "which 2 of its 4 cut sets lack" in found.stderr
-    assert "it is at least" not in " ".join(found.stdout.split())
-    assert "floor of 1.0E-05, which is not applied" in found.stderr
+    found = run_csv("psa --table totals --hfe analysis.yaml", write(plain_table()))
+    expected = summed(CD[:3]) + summed(CD[3:], **{FEED: 0.01, SWAP: 0.5005})
+    assert found.after[0] == pytest.approx(expected)
 
 
 def test_case_makes_no_other_event(write):

@@ -1,6 +1,5 @@
 """Combinations, the workbook of answers, and SAPHIRE's rules for them."""
 
-import re
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +9,18 @@ from hurex import DataError, HurexError
 from hurex.psa import analyse
 from hurex.psa.reading import read_model
 from tests.files import DATA
-from tests.psa.models import BLEED, BLEED_2, CD, FEED, SWAP, VALUES, export, product, summed
+from tests.psa.models import (
+    BLEED,
+    BLEED_2,
+    CD,
+    FEED,
+    SWAP,
+    VALUES,
+    by_rules,
+    export,
+    product,
+    summed,
+)
 
 MODERATE, HIGH = (1 + 6 * 1e-3) / 7, (1 + 1e-3) / 2
 """SWAP's HEP, by THERP's formulas."""
@@ -67,7 +77,9 @@ def test_answers_reach_larger_combinations_until_those_have_their_own():
 def test_a_dependent_event_is_not_raised_twice():
     book = answer([FEED, BLEED_2], dependence=["", "high"])
     assert after(dependence=book) == pytest.approx(summed())
-    assert "Not raised again" in repr(ranked(dependence=book))
+    answer([FEED, BLEED_2], dependence=["", "low"])
+    assert after(dependence=book) == pytest.approx(summed(**{BLEED_2: (1 + 19 * 0.02) / 20}))
+    answer([FEED, BLEED_2], dependence=["", "high"])
     answer([FEED, BLEED_2], already_dependent=["", "no"])
     assert after(dependence=book) == pytest.approx(summed(**{BLEED_2: 0.755}))
 
@@ -104,16 +116,6 @@ def test_faulty_answers(events, columns, said):
         ranked(dependence=answer(events, **columns))
 
 
-def _by_rules(cut_set, text):
-    """The first branch that holds is taken: * is and, + is or, and ~ is absent."""
-    for condition, body in re.findall(r"if (.*) then\n((?:   .*\n)+)", text):
-        python = re.sub(r"[\w-]+", lambda name: str(name[0] in cut_set), condition)
-        if eval(python.replace("*", "and").replace("+", "or").replace("~", "not ")):
-            deleted, added = (re.findall(rf"{v}Event = (.*);", body) for v in ("Delete", "Add"))
-            return [term for term in cut_set if term not in deleted] + added
-    return cut_set
-
-
 @pytest.mark.parametrize("floor", [None, 3e-4])
 @pytest.mark.parametrize("larger", [False, True])
 def test_the_rules_give_the_reported_total(floor, larger):
@@ -124,7 +126,7 @@ def test_the_rules_give_the_reported_total(floor, larger):
     assert "SAPHIRE itself has not read" in result.write_rules("mini/NEW.FAY")[0]
     model, text = read_model("mini"), Path("mini/NEW.FAY").read_text()
     values = dict(zip(model.names, model.values[""], strict=True)) | VALUES
-    total = sum(product(_by_rules(each, text), values) for each in CD)
+    total = sum(product(by_rules(each, text), values) for each in CD)
     assert total == pytest.approx(result.tables["totals"].after[0], rel=1e-3)
     assert total > 1.5 * summed()
 

@@ -12,6 +12,7 @@ from hurex.app.pages import models, psa
 from hurex.app.state import state
 from hurex.errors import UsageError
 from hurex.warehouse.api import Warehouse
+from hurex.warehouse.commands import model_flags
 
 pages = Blueprint("plan", __name__)
 _GOALS = ("error_factor", "odds_ratio")
@@ -20,7 +21,11 @@ _GOALS = ("error_factor", "odds_ratio")
 @pages.get("/plan")
 def home() -> ResponseReturnValue:
     return showing.empty_store("Plan") or render_template(
-        "plan.html", facets=facets(), jobs=models.jobs_of("plan"), version=state().version()
+        "plan.html",
+        of_the_psa=psa.CHOICES,
+        facets=facets(),
+        jobs=models.jobs_of("plan"),
+        version=state().version(),
     )
 
 
@@ -36,6 +41,9 @@ def start() -> ResponseReturnValue:
         "fixed": asked.text("fixed"),
         "psa": asked.file("model"),
         "hfe": asked.file("analysis"),
-        **psa.outcomes(),
+        **psa.of_the_analysis(),
+        "psa_options": (of_model := psa.options()),
     }
-    return models.started(models.PLAN, Call("plan", Warehouse.plan, options, db=state().store.path))
+    flags = {"psa_options": None, **model_flags(of_model)}
+    call = Call("plan", Warehouse.plan, options, db=state().store.path, flags=flags)
+    return models.started(models.PLAN, call)

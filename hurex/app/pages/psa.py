@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,11 +12,11 @@ from flask.typing import ResponseReturnValue
 from hurex import risk
 from hurex.app import asked, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, zip_folder
+from hurex.app.folder import FILES, PROFILES, zip_folder
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
-from hurex.hfe.exporting import USES
+from hurex.hfe.vocabulary import USES
 from hurex.psa import PsaResult, analyse
 from hurex.psa.model import END_STATE, METHODS
 from hurex.psa.reading import read_model
@@ -23,36 +24,42 @@ from hurex.samples import demo as samples
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("psa", __name__)
-_FILES = ("model", "analysis", "set", "answers")
+_FILES = ("model", "events", "analysis", "set", "answers")
+CHOICES = (
+    *_FILES,
+    *("end_state", "sequence", "fault_tree", "human", "joint_floor", "method", "use", "profile"),
+)
+"""All that decides a total. The pages of the report and the plan take them from this one."""
 
 
-def outcomes() -> dict[str, object]:
-    """A typed sequence or fault tree goes before the list of end states."""
+def options(file: Callable[[str], Path | None] = asked.file) -> dict[str, object]:
+    """Those of `hurex.psa.analyse`. A typed sequence or fault tree goes before an end state."""
     typed = {name: asked.text(name) for name in ("sequence", "fault_tree") if asked.flag(name)}
-    return dict(typed) or {"end_state": asked.text("end_state")}
+    return {
+        **(typed or {"end_state": asked.text("end_state")}),
+        "human": (asked.text("human") or "").replace(",", " ").split(),
+        "events": file("events"),
+        "set": file("set"),
+        "dependence": file("answers"),
+        "joint_floor": asked.number("joint_floor"),
+        "method": asked.choice("method", METHODS),
+    }
 
 
-def human() -> list[str]:
-    return (asked.text("human") or "").replace(",", " ").split()
+def of_the_analysis() -> dict[str, object]:
+    return {"use": asked.choice("use", USES), "profile": asked.file("profile", PROFILES)}
 
 
 def _call() -> Call:
     if not (model := asked.file("model")):
         raise UsageError("Drop a model on the PSA page first.")
-    options = outcomes() | {
-        "human": human(),
-        "set": asked.file("set"),
-        "dependence": asked.file("answers"),
-        "joint_floor": asked.number("joint_floor"),
-        "method": asked.choice("method", METHODS),
-    }
     if not (analysis := asked.file("analysis")):
-        return Call("psa", analyse, options, [model])
-    options |= {"hfe": analysis, "use": asked.choice("use", USES)}
+        return Call("psa", analyse, options(), [model])
+    chosen = options() | {"hfe": analysis} | of_the_analysis()
     if not state().sources():
-        return Call("psa", risk.without_data, options, [model])
-    options["taxonomy"] = asked.taxonomy()
-    return Call("psa", Warehouse.psa, options, [model], state().store.path)
+        return Call("psa", risk.without_data, chosen, [model])
+    chosen["taxonomy"] = asked.taxonomy()
+    return Call("psa", Warehouse.psa, chosen, [model], state().store.path)
 
 
 _PSA = showing.Analysis(pages, "/psa", _call)
@@ -61,7 +68,9 @@ _PSA = showing.Analysis(pages, "/psa", _call)
 def _end_states() -> list[str]:
     with suppress(HurexError):
         if model := asked.file("model"):
-            return [each.name for each in read_model(model, [END_STATE]).outcomes]
+            return [
+                each.name for each in read_model(model, [END_STATE], asked.file("events")).outcomes
+            ]
     return []
 
 
@@ -72,10 +81,12 @@ def home() -> ResponseReturnValue:
         outcome=_PSA.outcome() if asked.flag("model") else None,
         end_states=_end_states(),
         files=_FILES,
+        choices=CHOICES,
+        profiles=state().folder.names(PROFILES),
     )
 
 
-@pages.post("/psa/drop/<any(model, analysis, set, answers):kind>")
+@pages.post("/psa/drop/<any(model, events, analysis, set, answers):kind>")
 def drop(kind: str) -> ResponseReturnValue:
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     # Another model has other names, so the choices start afresh.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 from flask import Blueprint, redirect, render_template
@@ -16,12 +17,17 @@ from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
 from hurex.output import html
 from hurex.output.blocks import Grid, number, sci
-from hurex.warehouse.commands import shell_words
+from hurex.warehouse.commands import model_flags, shell_words
 from hurex.warehouse.study import conduct
 
 pages = Blueprint("report", __name__)
 _TITLE = "Report"
 _EXPORTS = {"hep": heps.HEP, "update": heps.UPDATE, "hfe": sparh.HFE}
+
+
+def _file(name: str) -> Path | None:
+    """One that was dropped here, or else the one that the PSA page had."""
+    return models.dropped(name) or asked.file(name)
 
 
 def _call() -> Call:
@@ -34,7 +40,9 @@ def _call() -> Call:
         raise UsageError("To time a step, give both the step and the time available.")
     if (crosswalk := models.dropped("crosswalk")) and not method:
         raise UsageError("Those rules are for a SPAR-H calibration. Choose one, or leave them out.")
-    model, of_model = models.dropped("model"), psa.outcomes() | {"human": psa.human()}
+    model, analysis = _file("model"), _file("analysis")
+    of_model, of_analysis = psa.options(_file), psa.of_the_analysis() if analysis else {}
+    of_model["use"] = of_analysis.get("use")
     options = {
         **asked.filters(),
         **asked.intervals(),
@@ -43,10 +51,11 @@ def _call() -> Call:
         "robust": asked.flag("update") and asked.flag("robust"),
         "calibrate": method or False,
         "crosswalk": crosswalk,
-        "hfe": models.dropped("analysis"),
+        "hfe": analysis,
+        "profile": of_analysis.get("profile"),
         "timing": {step: time} if step else None,
         "psa": model,
-        "psa_options": of_model if model else None,
+        "psa_options": of_model,
         "plan": asked.flag("plan"),
     }
     flags = {
@@ -56,7 +65,7 @@ def _call() -> Call:
         "method": method,
         "timing": f"{step}={time}" if step else None,
         "psa_options": None,
-        **(of_model if model else {}),
+        **model_flags(of_model),
     }
     return Call("report", conduct, options, db=state().store.path, flags=flags)
 
@@ -64,7 +73,11 @@ def _call() -> Call:
 @pages.get("/report")
 def home() -> ResponseReturnValue:
     return showing.empty_store(_TITLE) or render_template(
-        "report.html", facets=facets(), jobs=models.jobs_of("report"), version=state().version()
+        "report.html",
+        of_the_psa=psa.CHOICES,
+        facets=facets(),
+        jobs=models.jobs_of("report"),
+        version=state().version(),
     )
 
 

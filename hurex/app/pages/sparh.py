@@ -16,7 +16,7 @@ from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
 from hurex.hfe import analyse
-from hurex.hfe.exporting import USES
+from hurex.hfe.vocabulary import USES
 from hurex.output.starter import write_starter
 from hurex.sparh.profile import WORKSHEETS
 from hurex.stats.dependence.therp import DIVISORS

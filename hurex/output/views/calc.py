@@ -8,7 +8,8 @@ from hurex.sparh.worksheet import CalcResult
 
 def lead(result: CalcResult) -> str:
     row = list(result.table.itertuples())[-1]
-    return f"The HEP is {with_limits(row.hep, row, result.level)}."
+    name = "mean HEP" if result.posterior else "HEP"
+    return f"The {name} is {with_limits(row.mean, row, result.level)}."
 
 
 def blocks(result: CalcResult) -> Iterator[Block]:
@@ -27,6 +28,7 @@ def blocks(result: CalcResult) -> Iterator[Block]:
         row.append(sci(mean, 3))
     yield Grid([*headers, ">Mean"], rows)
     yield Text(
-        "The HEP uses median multipliers. The interval and mean are from their joint posterior, "
-        "with any spread between task types that the calibration found."
+        "The column HEP is the arithmetic with median multipliers. The mean and the interval are "
+        "from their joint posterior, with any spread between task types that the calibration "
+        "found. A task analysis and a PSA take the mean."
     )

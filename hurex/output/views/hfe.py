@@ -7,6 +7,7 @@ import pandas as pd
 
 from hurex.hfe.measured import BOTH, MEASURED, OWN_RUNS, PRIOR, TASK_TYPES
 from hurex.hfe.quantify import HfeResult
+from hurex.hfe.vocabulary import HIGHER, JUDGED
 from hurex.names import listed
 from hurex.output.blocks import (
     KEPT_SPACE,
@@ -21,6 +22,7 @@ from hurex.output.blocks import (
     sci,
 )
 from hurex.output.views.dependence import levels_allowed
+from hurex.result import TableRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,23 +40,45 @@ def _tree(steps: pd.DataFrame) -> Grid:
     return Grid(["Step", "Task [plan]", "Errors", "HFE"], rows, ordered=True)
 
 
+def _adopted(result: HfeResult) -> Iterator[Block]:
+    rows = [
+        [r.hfe, sci(r.adopted, 3), r.adopted_basis, _depends(r)] for r in result.table.itertuples()
+    ]
+    yield Heading("Adopted for the PSA, before dependence")
+    yield Grid(["HFE", ">HEP", "Basis", "Dependence"], rows)
+    if "measured" in result.table and result.use == HIGHER:
+        yield Text(
+            "Training runs may raise a judged HEP. They lower it only for an event that has a "
+            "`use` and a `use_reason`."
+        )
+
+
+def _depends(row: TableRow) -> str:
+    return f"{row.dependence} on {row.after}" if pd.notna(row.after) else ""
+
+
 def _events(result: HfeResult) -> Iterator[Block]:
     table, limits = result.table, limit_headers(result.level)
     rows = [
         [
             r.hfe,
             *map(sci, (r.diagnosis, r.action)),
-            f"{r.dependence} on {r.after}" if pd.notna(r.after) else "",
+            _depends(r),
             sci(r.hep, 3),
             *map(sci, (r.lower, r.upper)),
         ]
         for r in table.itertuples()
     ]
-    yield Heading(f"Human failure events by {result.profile.name}")
+    typed = table[table.diagnosis.isna() & table.action.isna()]
+    yield Heading("Judged" if len(typed) == len(table) else f"Judged by {result.profile.name}")
     yield Grid(["HFE", ">Diagnosis", ">Action", "Dependence", ">HEP", *limits], rows)
-    if any(each.draws is not None for each in result.estimates.values()):
-        means = ", ".join(f"{r.hfe} {sci(r.mean, 3)}" for r in table.itertuples())
-        yield Text(f"HEPs use median multipliers. Posterior means, which are exported: {means}.")
+    first_lines = result.tables["arithmetic"].groupby("hfe").line.first()
+    yield from (Text(f"{name}: {first_lines[name]}") for name in typed.hfe)
+    if len(typed) < len(table) and result.profile.unit == "subtask":
+        yield Text(
+            "The profile rates subtasks. So Diagnosis and Action are for one step, and an event "
+            "fails if any of its steps does."
+        )
     yield from (Text(f"{r.hfe}: {r.outcome}") for r in table.itertuples() if r.outcome)
 
 
@@ -130,14 +154,15 @@ def _late(result: HfeResult) -> Iterator[Block]:
 def lead(result: HfeResult) -> str:
     if result.table.empty:
         return "The analysis has no human failure event."
-    top = result.table.loc[result.table.hep.idxmax()]
-    given = f", given that {top.after} has failed" if isinstance(top.after, str) else ""
+    top = result.table.loc[result.table.adopted.idxmax()]
     which = f"The likeliest of {len(result.table)} events" if len(result.table) > 1 else "The event"
-    said = f"{which} is {top.hfe}, judged at {sci(top.hep)}{given}."
-    if top.get("measured_basis") == MEASURED:
-        before = ", before that dependence" if given else ""
+    before = " before dependence" if isinstance(top.after, str) else ""
+    said = f"{which} is {top.hfe}, {top.adopted_basis} at {sci(top.adopted)}{before}."
+    if top.adopted_basis != JUDGED:
+        said += f" It was judged at {sci(top.independent)}."
+    elif top.get("measured_basis") == MEASURED:
         limits = f"{sci(top.measured_lower)} to {sci(top.measured_upper)}"
-        said += f" It is measured at {sci(top.measured)} ({limits}){before}."
+        said += f" It is measured at {sci(top.measured)} ({limits})."
     if "conflict" in result.table and result.table.conflict.any():
         names = listed(result.table.hfe[result.table.conflict], 4)
         said += f" The runs contradict the judged HEP of {names}."
@@ -150,27 +175,28 @@ def blocks(result: HfeResult) -> Iterator[Block]:
     if table.empty:
         yield Heading("No step has both a credible error and an outcome, so there is no HFE.")
     else:
-        yield from _events(result)
+        yield from _adopted(result)
     if len(tables["sequences"]):
         rows = [
             [r.sequence, sci(r.joint_hep, 3), f"floor, from {sci(r.product)}" if r.floored else ""]
             for r in tables["sequences"].itertuples()
         ]
         yield Grid(["Sequence", ">Joint HEP", ""], rows)
+    if len(table):
+        yield from _events(result)
     if "measured" in table:
         yield from _measured(result)
         yield from _updated(result)
         yield from _dependence(result)
     if "p_late" in table:
         yield from _late(result)
-    if "measured" in table:
-        yield Text(f"An export holds the {result.use} HEPs.")
-    yield Heading("The steps")
-    yield _tree(tables["steps"])
+    if len(tables["steps"]):
+        yield Heading("The steps")
+        yield _tree(tables["steps"])
     if len(screened := tables["steps"][tables["steps"].screened != ""]):
         rows = [[r.id, r.name, f"{r.screened}. {r.note}"] for r in screened.itertuples()]
         yield Grid(["Step", "Screened out", "Reason"], rows)
-    if len(table):
+    if len(tables["decomposition"]):
         rows = [
             [r.hfe, str(r.steps), *map(sci, (r.one_event, r.steps_or, r.steps_and))]
             for r in tables["decomposition"].itertuples()

@@ -19,6 +19,7 @@ from hurex.output.blocks import (
     with_limits,
 )
 from hurex.psa.importance import FUSSELL_VESELY, RAW
+from hurex.psa.notices import NOTICEABLE
 from hurex.psa.result import PsaResult
 from hurex.result import TableRow
 
@@ -30,7 +31,8 @@ _MOST_COMBINATIONS, _MOST_PLOTTED = 15, 30
 
 def _changed(result: PsaResult) -> bool:
     totals = result.tables["totals"]
-    return bool(result.new_events) or bool((totals.after != totals.total).any())
+    moved = ~np.isclose(totals.after, totals.total, rtol=1e-12, atol=0)
+    return bool(result.new_events) or bool(moved.any())
 
 
 def _after(row: TableRow) -> str:
@@ -42,10 +44,11 @@ def _change(result: PsaResult) -> str:
     found = result.chosen()
     causes = {
         "the new HEPs": result.new_events,
-        "dependence": found.answers,
+        "dependence": found.has_dependence,
         "the floor": found.floor,
     }
-    said = f"With {' and '.join(name for name, given in causes.items() if given)}, it is "
+    *others, last = [name for name, given in causes.items() if given] or ["your answers"]
+    said = f"With {', '.join(others)}{' and ' if others else ''}{last}, it is "
     if pd.isna(row.lower):
         said += _after(row)
     else:
@@ -57,6 +60,8 @@ def _change(result: PsaResult) -> str:
 def total(result: PsaResult) -> str:
     row = next(result.tables["totals"].itertuples())
     said = f"{result.subject} has a {row.unit} of {sci(row.total, 4)}."
+    if abs(row.total - row.stated) > NOTICEABLE * row.stated:
+        said = f"{said[:-1]} by these cut sets, but the model's tool states {sci(row.stated, 4)}."
     return f"{said} {_change(result)}" if _changed(result) else said
 
 
@@ -69,7 +74,8 @@ def lead(result: PsaResult) -> str:
         return " ".join([*said, "No human event is in its cut sets."])
     if result.human_share > 0:
         said.append(
-            f"In the model, {percent(result.human_share)} of it has a human failure, and "
+            f"{'After that' if _changed(result) else 'In the model'}, "
+            f"{percent(result.human_share)} of it has a human failure, and "
             f"{percent(result.combined_share)} two or more. {result.table.event[0]} matters most."
         )
     return " ".join(said)
@@ -78,6 +84,9 @@ def lead(result: PsaResult) -> str:
 def _totals(result: PsaResult, table: pd.DataFrame) -> Grid:
     headers = [table.kind.iloc[0].capitalize(), ">Cut sets", ">Total", "Unit"]
     rows = [[r.name, count(r.cut_sets), sci(r.total, 4), r.unit] for r in table.itertuples()]
+    if ((table.total - table.stated).abs() > NOTICEABLE * table.stated).any():
+        headers.append(">Its tool's")
+        rows = [[*row, sci(stated, 4)] for row, stated in zip(rows, table.stated, strict=True)]
     if _changed(result):
         headers.append(">After")
         rows = [[*row, _after(r)] for row, r in zip(rows, table.itertuples(), strict=True)]
@@ -86,31 +95,55 @@ def _totals(result: PsaResult, table: pd.DataFrame) -> Grid:
 
 def _changes(result: PsaResult) -> Iterator[Block]:
     rows = [
-        [r.event, sci(r.hep, 3), sci(r.new_hep, 3), sci(r.total_alone, 4), f"{r.part:+.2E}"]
+        [
+            r.event,
+            sci(r.hep, 3),
+            sci(r.new_hep, 3),
+            r.basis,
+            sci(r.total_alone, 4),
+            f"{r.part:+.2E}",
+        ]
         for r in result.tables["changes"].itertuples()
     ]
     yield Heading("New HEPs")
-    yield Grid(["Event", ">Model", ">New", ">Total, it alone", ">Its part"], rows)
+    yield Grid(["Event", ">Model", ">New", "Basis", ">Total, it alone", ">Its part"], rows)
     yield Text("The parts add up to what these HEPs change.")
     if any(event.distribution for event in result.new_events.values()):
         yield Text("The total's interval holds the uncertainty of these HEPs alone.")
-    if result.chosen().answers or result.chosen().floor:
-        yield Text("Each total has the dependence and the floor in it; the parts do not add those.")
+    if result.chosen().has_dependence or result.chosen().floor:
+        yield Text(
+            "The new HEPs are before dependence. Each total has the dependence and the floor in "
+            "it; the parts do not add those."
+        )
 
 
 def _events(result: PsaResult) -> Iterator[Block]:
-    rows = [
-        [
-            r.event,
-            sci(r.hep),
-            *map(number, (r.fussell_vesely, r.raw)),
-            count(r.cut_sets),
-            "yes" if r.significant else "",
+    table = result.table
+    if _changed(result):
+        rows = [
+            [
+                r.event,
+                sci(r.hep_after),
+                *map(number, (r.fussell_vesely_after, r.raw_after, r.fussell_vesely, r.raw)),
+                "yes" if r.significant_after else "",
+            ]
+            for r in table.itertuples()
         ]
-        for r in result.table.itertuples()
-    ]
-    yield Heading("Human events, at the model's own values")
-    yield Grid(["Event", ">HEP", ">FV", ">RAW", ">Cut sets", "Significant"], rows)
+        yield Heading("Human events, after the changes")
+        yield Grid(["Event", ">HEP", ">FV", ">RAW", ">FV was", ">RAW was", "Significant"], rows)
+    else:
+        rows = [
+            [
+                r.event,
+                sci(r.hep),
+                *map(number, (r.fussell_vesely, r.raw)),
+                count(r.cut_sets),
+                "yes" if r.significant else "",
+            ]
+            for r in table.itertuples()
+        ]
+        yield Heading("Human events, at the model's own values")
+        yield Grid(["Event", ">HEP", ">FV", ">RAW", ">Cut sets", "Significant"], rows)
     yield Text(
         "FV is Fussell-Vesely: the share of the total that goes if the event never fails. RAW is "
         "risk achievement worth: what the total is multiplied by if it always does. An event is "
@@ -119,14 +152,14 @@ def _events(result: PsaResult) -> Iterator[Block]:
 
 
 def _combinations(result: PsaResult) -> Iterator[Block]:
-    table, found = result.tables["combinations"], result.chosen()
+    table = result.tables["combinations"]
     headers = ["Events", ">Joint HEP", ">Share", ">If dependent"]
     shown = table.head(_MOST_COMBINATIONS)
     rows = [
         [r.events, sci(r.joint_hep), percent(r.share), sci(r.total_if_dependent, 3)]
         for r in shown.itertuples()
     ]
-    if found.answers or found.floor:
+    if _changed(result):
         headers.append(">Joint now")
         rows = [[*row, sci(joint)] for row, joint in zip(rows, shown.joint_after, strict=True)]
     yield Heading("Combinations in one cut set, by the total that complete dependence would give")
@@ -136,7 +169,7 @@ def _combinations(result: PsaResult) -> Iterator[Block]:
             f"These are the first {len(shown)} of {len(table):,}; the table combinations has all."
         )
     worst = sci(result.all_dependent, 4)
-    yield Text(f"If all were completely dependent, the total would be at least {worst}.")
+    yield Text(f"If all were completely dependent, the model's own values would give {worst}.")
 
 
 def _review(result: PsaResult) -> Iterator[Block]:
@@ -191,7 +224,7 @@ def plot(result: PsaResult, figure: Figure) -> str:
 
     if not result.combinations:
         return _plot_totals(result.table, figure)
-    table = result.table.sort_values("significant", ascending=False, kind="stable")
+    table = result.table.sort_values("significant_after", ascending=False, kind="stable")
     table = table.head(_MOST_PLOTTED).sort_index()
     shares, worths = figure.subplots(1, 2, sharey=True)
     places = figures.rows_axes(shares, list(table.event))
@@ -199,8 +232,8 @@ def plot(result: PsaResult, figure: Figure) -> str:
     worths.spines["left"].set_visible(False)
     figure.set_figheight(figures.height_for(len(table)))
     for axes, values, threshold, name in (
-        (shares, table.fussell_vesely, FUSSELL_VESELY, "Fussell-Vesely"),
-        (worths, table.raw, RAW, "Risk achievement worth"),
+        (shares, table.fussell_vesely_after, FUSSELL_VESELY, "Fussell-Vesely"),
+        (worths, table.raw_after, RAW, "Risk achievement worth"),
     ):
         least, _ = figures.log_axis(
             axes, [*values.clip(1e-6), threshold], probability=axes is shares
@@ -218,4 +251,6 @@ def plot(result: PsaResult, figure: Figure) -> str:
         axes.yaxis.grid(True)
     figures.legend(figure)
     cut = f", {len(table)} of {len(result.table)}" if len(table) < len(result.table) else ""
-    return f"Human events in {result.subject}{cut}"
+    return (
+        f"Human events in {result.subject}{', after the changes' if _changed(result) else ''}{cut}"
+    )

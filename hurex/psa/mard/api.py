@@ -15,7 +15,7 @@ from hurex.names import listed
 from hurex.psa.mard import events, worksheets
 from hurex.psa.mard.files import File, read_files, suffix_of
 from hurex.psa.mard.lists import KIND_OF, read_lists
-from hurex.psa.model import SEQUENCE, USUAL, Model, Outcome, coded
+from hurex.psa.model import FAULT_TREE, SEQUENCE, USUAL, Model, Outcome, coded
 
 _HOUSE = {"<TRUE>": 1.0, "<PASS>": 1.0, "<FALSE>": 0.0}
 
@@ -24,7 +24,9 @@ def read(path: Path, kinds: Collection[str]) -> Model:
     """Only the cut sets of these `kinds` of outcome are read."""
     lists = [suffix for suffix, kind in KIND_OF.items() if kind in kinds]
     of_sequences = (".eta", ".sqa") if SEQUENCE in kinds else ()
-    files = read_files(path, [".bei", ".bed", ".beh", ".fay", *lists, *of_sequences])
+    files = read_files(
+        path, [".bei", ".bed", ".bea", ".beh", ".fay", ".ftc", *lists, *of_sequences]
+    )
 
     def ending(suffix: str) -> list[File]:
         return [file for file in files if suffix_of(file.name) == suffix]
@@ -35,14 +37,16 @@ def read(path: Path, kinds: Collection[str]) -> Model:
     values = events.read_values(ending(".bei"))
     values = {(n, USUAL): events.Value(p, False, False) for n, p in _HOUSE.items()} | values
     names = {name: code for code, name in enumerate(dict.fromkeys(name for name, _ in values))}
+    derived = {name for (name, _), value in values.items() if value.derived}
     outcomes = [
         outcome
-        for suffix in lists
+        for suffix in dict.fromkeys([*lists, *([".ftc"] if derived else [])])
         for file in ending(suffix)
         for outcome in read_lists(file, KIND_OF[suffix], names)
     ]
     initiators, totals = events.read_initiators(ending(".eta")), events.read_totals(ending(".sqa"))
-    outcomes = [_completed(each, initiators, totals, names) for each in outcomes]
+    fault_trees = [each for each in outcomes if each.kind == FAULT_TREE]
+    outcomes = [_completed(o, initiators, totals, names) for o in outcomes if o.kind in kinds]
 
     by_analysis = {kind: np.full(len(names), np.nan) for kind in {kind for _, kind in values}}
     frequency, uncertain = np.zeros((2, len(names)), bool)
@@ -68,6 +72,10 @@ def read(path: Path, kinds: Collection[str]) -> Model:
         outcomes=outcomes,
         worksheets=worksheets.read_worksheets(ending(".beh")) if ending(".beh") else None,
         substitutions=list(worksheets.read_substitutions(ending(".fay"))),
+        templates=events.read_templates(ending(".bea")),
+        derived={
+            names[n]: [each for each in fault_trees if each.name == n] for n in sorted(derived)
+        },
         notices=notices,
         synthetic=any(text.startswith("SYNTHETIC:") for text in described.values()),
     )

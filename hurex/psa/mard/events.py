@@ -1,23 +1,25 @@
-"""The tables of an export: events (.BEI, .BED), initiators (.ETA) and stated totals (.SQA)."""
+"""An export's tables: events (.BEI, .BED, .BEA), initiators (.ETA) and stated totals (.SQA)."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from hurex.names import key
 from hurex.psa.mard.files import File
 from hurex.psa.model import USUAL
 
-_FREQUENCY = "N"
-"""The type of calculation of one."""
+_FREQUENCY, _FAULT_TREE = "N", "S"
+"""Types of calculation: a frequency, and the total of the fault tree of the event's name."""
 
 
 class Value(NamedTuple):
     value: float
     frequency: bool
     uncertain: bool
+    derived: bool = False
 
 
 def analysis_of(kind: str, phase: str = "") -> str:
@@ -69,7 +71,7 @@ def read_values(files: Sequence[File]) -> dict[tuple[str, str], Value]:
         for line, _, row in _table(file, ["Init", "Calc. Prob"]):
             name, value = row["name"], number(row["calcprob"])
             frequency = row["init"] == "I" or (value > 1 and row.get("fdt") == _FREQUENCY)
-            own = Value(value, frequency, bool(row.get("udt")))
+            own = Value(value, frequency, bool(row.get("udt")), row.get("fdt") == _FAULT_TREE)
             analysis = analysis_of(row.get("analysistype", ""), row.get("phasetype", ""))
             if (first := found.setdefault((name, analysis), own).value) != value and value == value:
                 message = f"{name} has {row['calcprob']} here, and {first:.3E} before. Keep one."
@@ -83,6 +85,20 @@ def read_descriptions(files: Sequence[File]) -> dict[str, str]:
         for file in files
         for _, _, row in _table(file, ["Descriptions"])
     }
+
+
+def read_templates(files: Sequence[File]) -> set[str]:
+    """A row ends: is template, template name, a T or F for each thing taken from that, project.
+
+    The header has one cell for all those flags, so the row is read from its end.
+    """
+    found = set()
+    for file in files:
+        for _, (name, *cells) in file.rows():
+            flags = len(list(takewhile(("T", "F").__contains__, reversed(cells[:-1])))) or 1
+            if not name.startswith("*") and len(cells) >= flags + 3 and cells[-flags - 3] == "Y":
+                found.add(name)
+    return found
 
 
 def read_initiators(files: Sequence[File]) -> dict[str, str]:

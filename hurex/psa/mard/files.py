@@ -6,14 +6,14 @@ import codecs
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from hurex.errors import DataError, Problem, refuse
 from hurex.names import file_key, quote
 from hurex.tables.inflation import most_bytes
 
-SUFFIXES = (".bei", ".bed", ".beh", ".fay", ".esc", ".sqc", ".sqa", ".eta", ".ftc")
+SUFFIXES = (".bei", ".bed", ".bea", ".beh", ".fay", ".esc", ".sqc", ".sqa", ".eta", ".ftc")
 
 
 class File(NamedTuple):
@@ -36,7 +36,9 @@ class File(NamedTuple):
 
 
 def suffix_of(name: str) -> str:
-    return PurePosixPath(name).suffix.lower()
+    """SAPHIRE also writes files with no name before the ending, such as .BEI."""
+    _, dot, ending = PureWindowsPath(name).name.rpartition(".")
+    return dot + ending.lower()
 
 
 def _decoded(name: str, data: bytes) -> File:
@@ -49,7 +51,7 @@ def _decoded(name: str, data: bytes) -> File:
 
 
 def is_export(path: Path) -> bool:
-    if path.is_dir() or path.suffix.lower() in (".mard", ".zip", *SUFFIXES):
+    if path.is_dir() or suffix_of(path.name) in (".mard", ".zip", *SUFFIXES):
         return True
     if not (path.is_file() and zipfile.is_zipfile(path)):
         return False
@@ -64,13 +66,13 @@ def read_files(path: Path, suffixes: Collection[str]) -> list[File]:
     if path.is_dir():
         folders = [path, *(each for each in path.iterdir() if each.name.lower().endswith("_subs"))]
         paths = [each for folder in folders if folder.is_dir() for each in sorted(folder.iterdir())]
-    elif path.suffix.lower() == ".mard":
+    elif suffix_of(path.name) == ".mard":
         paths = list(_listed(path, suffixes))
-    elif path.suffix.lower() in SUFFIXES:
+    elif suffix_of(path.name) in SUFFIXES:
         raise refuse(path.name, "it is one file of an export. Give its folder, a zip or the .MARD.")
     else:
         return _unzipped(path, suffixes)
-    wanted = (each for each in paths if each.suffix.lower() in suffixes and each.is_file())
+    wanted = (each for each in paths if suffix_of(each.name) in suffixes and each.is_file())
     return [_decoded(each.name, each.read_bytes()) for each in wanted]
 
 
@@ -79,7 +81,7 @@ def _listed(path: Path, suffixes: Collection[str]) -> Iterator[Path]:
     listing = _decoded(path.name, path.read_bytes())
     for number, line in enumerate(listing.text.split("\n"), 1):
         given, found = PureWindowsPath(line.strip()), path.parent
-        if given.suffix.lower() not in suffixes:
+        if suffix_of(given.name) not in suffixes:
             continue
         if given.anchor or ".." in given.parts:
             raise listing.fault(number, "it names a file outside its folder. Give that folder.")

@@ -15,7 +15,13 @@ from hurex.stats.dependence.therp import DIVISORS
 
 _PART = re.compile(r"(diagnosis|action|dependency) is (not )?modeled", re.IGNORECASE)
 _CERTAIN = ("inadequate", "unfit")
-_RULE = re.compile(r"\b(?:else)?if\b(.*?)\bthen\b(.*?)(?=\belse|\bendif\b|\bif\b)", re.I | re.S)
+_START, _END = r"(?<![^\s;)])", r"(?![^\s;(])"
+"""Of a keyword. A dash is part of a name, so the IF of A-IF-B is none."""
+_RULE = re.compile(
+    rf"{_START}(?:else|els)?if{_END}(.*?){_START}then{_END}(.*?)"
+    rf"(?={_START}(?:else|(?:else|els|end)?if){_END})",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
@@ -66,13 +72,23 @@ def _rating(file: File, line: int, factor: str, cells: list[str]) -> Rating:
 
 
 def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
-    """Only rules that delete one event and add one. The others say nothing of dependence."""
+    """Only rules that both delete and add events. The others say nothing of dependence."""
     for file in files:
         for condition, body in _RULE.findall(re.sub(r"\|.*", "", file.text)):
             added, deleted = (
                 re.findall(rf"{verb}Event\s*=\s*([^\s;]+)", body, re.IGNORECASE)
                 for verb in ("Add", "Delete")
             )
-            if len(added) == len(deleted) == 1:
-                names = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
-                yield Substitution(added[0], deleted[0], [n for n in names if n != deleted[0]])
+            names = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
+            for name, replaced in _pairs(added, deleted) if deleted else ():
+                yield Substitution(name, replaced, [n for n in names if n not in replaced])
+
+
+def _pairs(added: list[str], deleted: list[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each added event, with those that it replaces: by their names, or else in their order."""
+    if len(added) != len(deleted):
+        yield from ((name, tuple(deleted)) for name in added)
+        return
+    by_name = [max(filter(name.startswith, deleted), key=len, default="") for name in added]
+    paired = by_name if sorted(by_name) == sorted(deleted) else deleted
+    yield from ((name, (old,)) for name, old in zip(added, paired, strict=True))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from hurex.errors import UsageError
@@ -12,6 +12,7 @@ from hurex.stats.cells import coverage
 from hurex.store.selection import Names, Where
 from hurex.warehouse import selecting
 from hurex.warehouse.calls.base import Calls
+from hurex.warehouse.commands import given
 
 if TYPE_CHECKING:
     from hurex.hfe.quantify import HfeResult
@@ -35,7 +36,7 @@ class EventCalls(Calls):
         seed: int = DEFAULT_SEED,
         level: float = DEFAULT_LEVEL,
         fixed: str | None = None,
-        use: str = "judged",
+        use: str = "higher",
         human: Names = None,
     ) -> HfeResult:
         """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
@@ -49,15 +50,16 @@ class EventCalls(Calls):
             taxonomy: Which one, if the store has several.
             psa: The PSA's own events: a model as `hurex psa` takes it, or a table with a column
                 `hfe`.
-            joint_floor: The least joint HEP of a sequence; by default the file's own.
+            joint_floor: The least joint HEP; by default the file's own.
             adjust: When the adjustment formula applies: "auto" (at three or more multipliers above
                 1), "always" or "never".
             floor: Raise a total to the profile's floor.
             seed: Of the random numbers. The same seed gives the same result.
             level: Coverage of the intervals.
             fixed: "scenario" gives figures for the observed scenarios alone, and not for a new one.
-            use: What an export holds: "judged", "measured", or "updated" for the judged HEP
-                updated with the event's own runs.
+            use: Which HEP is adopted for an event that names no use of its own: "judged",
+                "measured", "updated" for the judged one updated with the event's own runs, or
+                "higher" of the judged and the updated one.
             human: Shell patterns for the human events of the model in `psa`; by default a guess.
 
         Returns:
@@ -108,8 +110,7 @@ class EventCalls(Calls):
         Args:
             model: A SAPHIRE MAR-D export, SCRAM's XML report, or a table of cut sets.
             hfe: The task analysis. Its events have the model's names.
-            use: "judged", "measured" or "updated". By default updated, if any event has runs of
-                its own.
+            use: Which HEP is adopted, as in `hfe`; by default "higher".
             profile: A SPAR-H profile, or its file; by default the published one.
             where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
                 "substep_count>=3". Values for one name are alternatives, and different names must
@@ -129,10 +130,16 @@ class EventCalls(Calls):
         """
         from hurex import risk
 
-        quantify = partial(
-            self.hfe, hfe, profile, where=where, taxonomy=taxonomy, fixed=fixed, seed=seed
+        events = self.hfe(
+            hfe,
+            profile,
+            where=where,
+            taxonomy=taxonomy,
+            fixed=fixed,
+            seed=seed,
+            use=use or "higher",
         )
-        return risk.assess(model, risk.best_events(quantify, use), seed=seed, **options)
+        return risk.assess(model, events, seed=seed, **options)
 
     def plan(
         self,
@@ -148,6 +155,8 @@ class EventCalls(Calls):
         end_state: Names = None,
         sequence: Names = None,
         fault_tree: Names = None,
+        use: str | None = None,
+        psa_options: Mapping[str, Any] | None = None,
         profile: ProfileLike = None,
         where: Where = None,
         taxonomy: str | None = None,
@@ -168,6 +177,8 @@ class EventCalls(Calls):
             end_state: The model's, if it has several.
             sequence: Names or patterns such as "SGTR:*", in place of an end state.
             fault_tree: Its name, in place of an end state.
+            use: Which HEP is adopted, as in `hfe`; by default "higher".
+            psa_options: More of `hurex.psa.analyse`, such as {"dependence": "answers.xlsx"}.
             profile: A SPAR-H profile, or its file; by default the published one.
             where: Filters, as a dict such as {"crew": ["A", "B"]}, or as text such as
                 "substep_count>=3". Values for one name are alternatives, and different names must
@@ -185,20 +196,26 @@ class EventCalls(Calls):
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
         from hurex import risk
-        from hurex.psa.choosing import by_kind
         from hurex.stats.planning.api import Request
         from hurex.warehouse import planning
 
         request = Request(
             error_factor=error_factor, odds_ratio=odds_ratio, psf=psf, per_run=per_run, seed=seed
         )
-        outcomes, ranking = by_kind(end_state, sequence, fault_tree), None
+        outcomes = {"end_state": end_state, "sequence": sequence, "fault_tree": fault_tree}
+        options, ranking = given(outcomes) | given(psa_options), None
         if psa and hfe:
-            quantify = partial(
-                self.hfe, hfe, profile, where=where, taxonomy=taxonomy, fixed=fixed, seed=seed
+            events = self.hfe(
+                hfe,
+                profile,
+                where=where,
+                taxonomy=taxonomy,
+                fixed=fixed,
+                seed=seed,
+                use=use or "higher",
             )
-            ranking = risk.rank_events(psa, outcomes, risk.best_events(quantify, None))
-        elif psa or hfe or profile or any(outcomes.values()):
+            ranking = risk.rank_events(psa, events, **{"seed": seed, **options})
+        elif psa or hfe or profile or use or options:
             raise UsageError("Ranking events needs a model and a task analysis: --psa and --hfe.")
         with self._select(task, where, taxonomy, fixed) as chosen:
             return planning.plan(chosen, mode, request, ranking, self.progress)

@@ -211,6 +211,7 @@ class StepCalls(Calls):
         available: float | str,
         where: Where = None,
         of: str | None = None,
+        cue_step: str | None = None,
         model: str = "auto",
         level: float = DEFAULT_LEVEL,
         taxonomy: str | None = None,
@@ -224,6 +225,7 @@ class StepCalls(Calls):
                 uncertain time, by its 5% and 95% points.
             where: Filters that choose the step, such as "step=4.2".
             of: The column of times; by default "elapsed", in seconds.
+            cue_step: Count each run's time from this step, or from the cue on which it was due.
             model: "auto" for the observed curve, with several tails beyond it; or "lognormal".
             level: Coverage of the intervals.
             taxonomy: Which one, if the store has several.
@@ -241,7 +243,7 @@ class StepCalls(Calls):
         from hurex.warehouse import times
 
         with self._select(task, where, taxonomy, fixed) as chosen:
-            return times.estimate(chosen, available, of, model, coverage(level))
+            return times.estimate(chosen, available, of, model, coverage(level), cue_step)
 
     def recovery(
         self,
