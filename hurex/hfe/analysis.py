@@ -21,7 +21,7 @@ from hurex.hfe.vocabulary import (
     USES,
     worksheet_for,
 )
-from hurex.names import key, parse_pairs, pick, quote
+from hurex.names import key, parse_pairs, pick, plain, quote
 from hurex.sparh.dependence import Dependence, assess
 from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile
 from hurex.tables.times import read_duration
@@ -122,7 +122,7 @@ def _flag(text: str) -> bool:
 
 def _number(text: str) -> float:
     try:
-        return float(text.replace(",", ".").replace("\u2212", "-"))
+        return float(plain(text).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return math.nan
 
@@ -219,8 +219,11 @@ def _read_event(found: Entries, event: Event, events: dict[str, Event], profile:
     entry = event.entry
     if entry["hep"]:
         _read_hep(found, event)
-    else:
+    elif found.sections["steps"]:
         _read_ratings(found, event, profile)
+    else:
+        message = "it is blank, and there are no steps to rate. Fill it in."
+        found.problems.append(entry.problem("hep", message))
     with _at(found, entry, "use") as text:
         event.use = pick(text, USES, "value of use") if text else None
         if event.use in (MEASURED, UPDATED) and not entry["use_reason"]:

@@ -30,7 +30,7 @@ class _Rule(NamedTuple):
 
 def _rules(found: Combinations) -> Iterator[_Rule]:
     """The larger combinations come first, since a rule also matches whatever contains its own."""
-    names, p, joint = found.model.names, found.after[:, 0], found.joint(found.after)[:, 0]
+    names, p, joint = found.model.names, found.after[:, 0], found.joint_after
     for place, (chain, *_) in sorted(enumerate(found.assessed), key=lambda e: -len(e[1].chain)):
         events, replaced = sorted((link.event for link in chain), key=names.__getitem__), {}
         heps = [link.hep(p[link.event]) for link in chain]

@@ -10,6 +10,7 @@ from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike
 from hurex.names import code_key, file_key, hint, key, pick, quote
 from hurex.psa.conditional import can_include
+from hurex.psa.mard.events import number
 from hurex.psa.model import USUAL, Model
 from hurex.psa.statements import Statement
 from hurex.sparh.dependence import CONDITIONS, Dependence, assess
@@ -68,8 +69,8 @@ class Sheet:
         if problems := table.misspelt([*KEYS, *TYPED, *SHOWN]):
             raise DataError("The answers cannot be used.", problems)
         rows: dict[Key, list[Row]] = {}
-        for number, cells in table.records():
-            rows.setdefault(key_of(cells["combination"]), []).append(Row(number, cells))
+        for row, cells in table.records():
+            rows.setdefault(key_of(cells["combination"]), []).append(Row(row, cells))
         return cls(table, rows)
 
     def answers(self, model: Model) -> Answers:
@@ -149,9 +150,9 @@ def _in_order(rows: list[Row]) -> list[Row]:
         and rows[0].answered != rows[1].answered
     ):
         return sorted(rows, key=lambda row: row.answered)
-    numbered = {code_key(row["order"]).lstrip("0").rstrip("."): row for row in rows}
-    numbers = [str(number) for number in range(1, len(rows) + 1)]
-    return [numbered[number] for number in numbers] if set(numbered) == set(numbers) else []
+    numbered = {number(code_key(row["order"])): row for row in rows}
+    places = range(1, len(rows) + 1)
+    return [numbered[place] for place in places] if set(numbered) == set(places) else []
 
 
 def _level(row: Row, place: int) -> Dependence:

@@ -199,7 +199,7 @@ def _row(found: Combinations) -> dict[str, object]:
     if not found.changes.changes_anything:
         return _unchanged(total)
     exact = total.method == EXACT and bool(found.model.keeps_successes)
-    exact &= np.array_equal(found.joint(found.after), total.combinations.products(found.after))
+    exact &= np.array_equal(found.joint_after, total.joint_heps(found.after)[:, 0])
     raised = bool((found.after[:, 0] > total.values).any())
     return _unchanged(total) | {"after": found.total_after(), "at_least": exact and raised}
 

@@ -69,31 +69,31 @@ class Combinations:
         links = (link for each in self.assessed for link in each.chain)
         return any(link.share and link.dependence.reason != AS_IN_THE_MODEL for link in links)
 
-    def joint(self, p: np.ndarray) -> np.ndarray:
-        """(combinations, cases) from the events' values, (events, cases).
+    def joint(self, heps: np.ndarray) -> np.ndarray:
+        """(combinations, cases) from their events' independent HEPs p, (terms, cases).
 
         It is the product of a + (1 - a) p, raised to the floor. An event whose p is 0 never
         fails, whatever came before it.
         """
-        combinations = self.total.combinations
-        own = p[combinations.events]
-        heps = own
+        conditional = heps
         if self._shares.any():
-            heps = np.where(own > 0, (self._shares + (1 - self._shares) * own).clip(0), 0)
-        joint = combinations.reduced(np.multiply, heps, 1)
-        if self.floor:
-            joint = floored(joint, combinations.reduced(np.minimum, own, 1), self.floor)
-        return joint
+            conditional = np.where(heps > 0, (self._shares + (1 - self._shares) * heps).clip(0), 0)
+        joint = self.total.combinations.reduced(np.multiply, conditional, 1)
+        return floored(joint, self.complete(heps), self.floor) if self.floor else joint
 
-    def complete(self, p: np.ndarray) -> np.ndarray:
+    def complete(self, heps: np.ndarray) -> np.ndarray:
         """Failures cannot come together more often than the rarest of them comes."""
-        combinations = self.total.combinations
-        return combinations.reduced(np.minimum, p[combinations.events], 1)
+        return self.total.combinations.reduced(np.minimum, heps, 1)
 
     @cached_property
     def after(self) -> np.ndarray:
         """(events, 1): the values with the new HEPs."""
         return self.total.matrix(self.changes.cases())
+
+    @cached_property
+    def joint_after(self) -> np.ndarray:
+        """(combinations,)"""
+        return np.asarray(self.total.joint_heps(self.after, self.joint)[:, 0])
 
     def total_after(self) -> float:
         return float(self.total(self.changes.cases(), self.joint)[0])
@@ -102,21 +102,21 @@ class Combinations:
         """At the model's values, but for `joint_after`."""
         total, places = self.total, list(self.members)
         p, (base,) = total.matrix(), total()
-        plain = total.combinations.products(p)[:, 0]
+        plain, complete = (total.joint_heps(p, joint)[:, 0] for joint in (None, self.complete))
         table = pd.DataFrame(
             {
                 "events": [self.label(events) for events in self.members.values()],
                 "cut_sets": total.cut_sets_of[places],
                 "joint_hep": plain[places],
                 "share": -total.change_by_each(0 * plain)[places] / (base or np.nan),
-                "total_if_dependent": base + total.change_by_each(self.complete(p)[:, 0])[places],
+                "total_if_dependent": base + total.change_by_each(complete)[places],
                 "already_dependent": [
                     self.label([code for code in events if code in self.changes.conditional])
                     for events in self.members.values()
                 ],
                 "basis": [self.assessed[place].basis for place in places],
                 "dependence": [self._described(self.assessed[place]) for place in places],
-                "joint_after": self.joint(self.after)[places, 0],
+                "joint_after": self.joint_after[places],
             }
         )
         order = ["total_if_dependent", "events"]
@@ -168,7 +168,8 @@ class Combinations:
             if levels[later].share and (earlier, later) not in statements.used
         ]:
             yield f"No cut set has both events, so this has no effect: {listed(apart, 6)}."
-        above = self.joint(self.after) > self.complete(self.after) * (1 + 1e-9)
+        rarest = self.total.joint_heps(self.after, self.complete)[:, 0]
+        above = self.joint_after > rarest * (1 + 1e-9)
         if number := int(above[list(self.members)].sum()):
             yield (
                 f"THERP's formula puts the joint HEP of {plural(number, 'combination')} above "

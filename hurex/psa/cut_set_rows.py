@@ -186,7 +186,7 @@ class _Reader:
     def add(self, row: _Row) -> None:
         layout, identifier = self.layout, self._cell(row, self.layout.identifier)
         cells = [row.cells[place] for place in layout.events if row.cells[place]]
-        displaying = _DISPLAYING.match(", ".join(cells).replace(", ", ","))
+        displaying = _DISPLAYING.match(plain(",".join(cells)))
         if displaying or (key(identifier) == "total" and not cells):
             self._start_list(row, identifier, displaying)
         elif not cells:

@@ -21,10 +21,8 @@ def _measures(
     total: Total, events: Sequence[int], cases: Cases = NO_CHANGE, joint: Joint | None = None
 ) -> pd.DataFrame:
     """With the other events at their values in `cases`, of which there is one."""
-    codes = list(dict.fromkeys([*events, *cases.events]))
-    values, (base,) = total.matrix(cases)[codes], total(cases, joint)
-    itself = np.eye(len(codes), len(events), dtype=bool)
-    never, always = (total(Cases(codes, np.where(itself, p, values)), joint) for p in (0, 1))
+    (base,) = total(cases, joint)
+    never, always = (total.with_each_at(p, events, cases, joint) for p in (0, 1))
     base = base or np.nan
     return pd.DataFrame(
         {"fussell_vesely": 1 - never / base, "raw": always / base, "birnbaum": always - never},

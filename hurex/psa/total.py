@@ -21,7 +21,7 @@ from hurex.psa.exact import Diagram, TooLargeError
 from hurex.psa.model import BOUND, END_STATE, EXACT, SUM, Model, Outcome
 
 Joint = Callable[[np.ndarray], np.ndarray]
-"""From the events' values, (events, cases), to the combinations' joint HEPs."""
+"""From the values of the combinations' terms, (terms, cases), to their joint HEPs."""
 _CELLS_AT_ONCE = 4_000_000
 _NEARLY_ONE = 1 - 1e-15
 
@@ -143,6 +143,13 @@ class Total:
             return np.asarray(-np.expm1(-added))
         return added if self.is_frequency else added.clip(max=1)
 
+    def joint_heps(self, p: np.ndarray, joint: Joint | None = None) -> np.ndarray:
+        """(combinations, cases) from the events' values. By default they are independent."""
+        return (joint or self._product)(p[self.combinations.events])
+
+    def _product(self, heps: np.ndarray) -> np.ndarray:
+        return self.combinations.reduced(np.multiply, heps, 1)
+
     def _by_cut_set(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
         others = self._others.products(p)[self._other]
         return self._added(self._weight[:, None] * others * joint[self._combination])
@@ -164,13 +171,68 @@ class Total:
         size = max(*sizes, len(self.values), *map(len, self._diagrams), 1)
         step, number = max(_CELLS_AT_ONCE // size, 1), cases.values.shape[1]
         parts = (Cases(cases.events, cases.values[:, n : n + step]) for n in range(0, number, step))
-        joint = joint or self.combinations.products
-        return np.hstack([[], *(self._total(p, joint(p)) for p in map(self.matrix, parts))])
+        totals = (self._total(p, self.joint_heps(p, joint)) for p in map(self.matrix, parts))
+        return np.hstack([[], *totals])
+
+    def with_each_at(
+        self, value: float, events: Sequence[int], cases: Cases, joint: Joint | None
+    ) -> np.ndarray:
+        """(events,): the total if that one alone has this value. The others are as in the case.
+
+        An event that is only ever a human failure changes no cut sets but its own. So those events
+        are taken all at once, a place in the combinations at a time. The rest need a case each.
+        """
+        p, combinations = self.matrix(cases), self.combinations
+        heps, found = self.joint_heps(p, joint), np.full(len(self.values), self(cases, joint)[0])
+        self._derive(p, heps)
+        before, sizes = self._by_cut_set(p, heps)[:, 0], combinations.sizes[self._combination]
+        places = np.arange(len(combinations.terms)) - combinations.starts[combinations.owner]
+        parts = []
+        for place in range(sizes.max(initial=0)):
+            changed = np.where((places == place)[:, None], value, p[combinations.events])
+            gain = self._by_cut_set(p, (joint or self._product)(changed))[:, 0] - before
+            own = np.flatnonzero(sizes > place)
+            event = combinations.events[combinations.starts[self._combination[own]] + place]
+            parts.append((event, self._group[own], gain[own]))
+        if parts:
+            event, group, gain = (np.hstack(each) for each in zip(*parts, strict=True))
+            found += self._changes(p, heps, event, group, gain, len(found))
+
+        elsewhere = {*self._others.events.tolist(), *self._initiators.events.tolist()}
+        elsewhere |= {int(c) for each in self._derived for c in each.tree.occurrences.nonzero()[0]}
+        rest = [code for code in events if self._diagrams or code in elsewhere]
+        codes = list(dict.fromkeys([*rest, *cases.events]))
+        itself = np.eye(len(codes), len(rest), dtype=bool)
+        found[rest] = self(Cases(codes, np.where(itself, value, p[codes])), joint)
+        return np.asarray(found[list(events)].clip(0))
+
+    def _changes(
+        self,
+        p: np.ndarray,
+        joint: np.ndarray,
+        cause: np.ndarray,
+        group: np.ndarray,
+        gain: np.ndarray,
+        causes: int,
+    ) -> np.ndarray:
+        """(causes,): what each alone does to the total.
+
+        `cause`, `group` and `gain` have an entry for each cut set that a cause changes.
+        """
+        groups = max(len(self._fixed), 1)
+        cell, cells = pd.factorize(cause * groups + group)
+        cause, group = np.divmod(cells, groups)
+        before = self._by_group(p, joint)[group, 0]
+        change = self._chance(before + np.bincount(cell, gain)) - self._chance(before)
+        scale = self._initiators.products(p)[self._start]
+        if self._diagrams:
+            scale = scale * self._exact_over_bound(p)
+        return np.bincount(cause, scale[group, 0] * change, causes).astype(float)
 
     def plain_sum(self, cases: Cases = NO_CHANGE, joint: Joint | None = None) -> np.ndarray:
         """For the method "sum". Unlike the total, it may take a probability past 1."""
         p = self.matrix(cases)
-        heps = (joint or self.combinations.products)(p)
+        heps = self.joint_heps(p, joint)
         self._derive(p, heps)
         initiators = self._initiators.products(p)[self._start]
         return np.asarray((initiators * self._by_group(p, heps)).sum(axis=0))
@@ -195,18 +257,10 @@ class Total:
 
     def change_by_each(self, joint: np.ndarray) -> np.ndarray:
         """(combinations,): what the total gains if that one alone gets its `joint` HEP."""
-        p, groups = self.matrix(), max(len(self._fixed), 1)
+        p = self.matrix()
         plain = self.combinations.products(p)
         gain = self._by_cut_set(p, joint[:, None]) - self._by_cut_set(p, plain)
-        cell, cells = pd.factorize(self._combination * groups + self._group)
-        combination, group = np.divmod(cells, groups)
-        before = self._by_group(p, plain)[group, 0]
-        change = self._chance(before + np.bincount(cell, gain[:, 0])) - self._chance(before)
-        scale = self._initiators.products(p)[self._start]
-        if self._diagrams:
-            scale = scale * self._exact_over_bound(p)
-        gains = np.bincount(combination, scale[group, 0] * change, len(self.combinations))
-        gains = gains.astype(float)
+        gains = self._changes(p, plain, self._combination, self._group, gain[:, 0], len(plain))
         for code, tree, places, ratio in self._derived:
             # To first order, by the total's slope in the derived event.
             ends = self.matrix(Cases([code], np.array([[0, self.values[code] or 1]])))

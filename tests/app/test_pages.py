@@ -126,6 +126,21 @@ def test_a_plan_equals_its_command(full, run):
     pd.testing.assert_frame_equal(table(full.get(f"{job}/files/result.csv")), table(theirs))
 
 
+def test_the_report_takes_the_total_of_the_psa_page(full, run):
+    full.post("/psa/demo")
+    answers = b"combination,event,dependence\nHFE-ISOLATE * HFE-REFILL,HFE-ISOLATE,\n"
+    answers += b"HFE-ISOLATE * HFE-REFILL,HFE-REFILL,high\n"
+    choices = "model=tube_rupture_psa.csv&analysis=tube_rupture.yaml&use=measured&method=bound"
+    page = full.post(f"/psa/drop/answers?{choices}", upload=(io.BytesIO(answers), "mine.csv"))
+    (total,) = set(full.found(r"and the floor, it is <.*?>([\d.E-]+)<", page))
+    (link,) = full.found(r'href="(/report\?.*?)"', page)
+    kept = dict(full.found(r'type="hidden" name="(\w+)" value="(.*?)"', full.page(link)))
+    del kept["secret"]
+    job = finished(full, "/report", **kept, task="Transferring procedure")
+    assert total in full.get(f"{job}/files/study.html").decode()
+    assert f"it is {total}" in " ".join(run("", *command_of(full, full.page(job))).stdout.split())
+
+
 def test_dependence_goes_out_as_a_workbook_and_comes_back(app):
     packed = Path(shutil.make_archive("model", "zip", base_dir=export()))
     page = app.post("/psa/drop/model", upload=(packed.open("rb"), packed.name))
@@ -136,7 +151,7 @@ def test_dependence_goes_out_as_a_workbook_and_comes_back(app):
     )
     answers = (DATA / "format-1-dependence.xlsx").open("rb")
     page = app.post(f"/psa/drop/answers?{choices}", upload=(answers, "answers.xlsx"))
-    assert "With dependence, it is at least" in page
+    assert "With dependence, it is" in page
     for link in app.found('href="(/psa/files/.*?)"', page):
         assert app.get(link).startswith(b"PK")
 

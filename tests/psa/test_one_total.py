@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -217,6 +218,11 @@ def test_many_random_cases_equal_the_independent_sum():
         case = random_cases.written(seed)
         result = risk.without_data("model.csv", "analysis.yaml", dependence="mine.csv")
         assert result.tables["totals"].after[0] == pytest.approx(case.total(case.judged)), seed
+        for row in result.table.query("event in ('HFE-A', 'HFE-D')").itertuples():
+            total, own = case.total(case.judged), [c for c in case.cut_sets if row.event in c]
+            share = replace(case, cut_sets=own).total(case.judged) / total
+            always = case.total(case.judged | {row.event: 1}) / total
+            assert (row.fussell_vesely_after, row.raw_after) == pytest.approx((share, always))
 
 
 @pytest.mark.parametrize("seed", range(8))
