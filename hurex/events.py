@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from hurex.distributions import UPPER, Beta, Distribution, Lognormal, best_fit, upper_point
 from hurex.errors import DataError
@@ -37,8 +37,8 @@ class BasicEvent:
     beta: tuple[float, float] | None
     method: str
     lognormal: Lognormal | None = None
-    reported_upper: float | None = None
-    """The 95% point that the distribution was fitted to."""
+    reported: Mapping[float, float] = field(default_factory=dict)
+    """The percentiles that the result gives, by their share."""
     remark: str = ""
     noninformative: bool = False
     """`beta` stands for the constrained noninformative distribution."""
@@ -55,14 +55,19 @@ class BasicEvent:
     def caution(self) -> str:
         return " ".join(self.cautions)
 
+    @property
+    def reported_upper(self) -> float | None:
+        """The 95% point that the distribution was fitted to."""
+        return self.reported.get(UPPER)
+
     def fitted(self, shares: Sequence[float], values: Sequence[float]) -> BasicEvent:
         """With the distribution that keeps the mean and the 95% point, which `shares` has."""
-        others = {round(s, 9): value for s, value in zip(shares, values, strict=True) if value > 0}
-        upper = others.pop(UPPER)
-        found = best_fit(self.mean, upper, others)
+        reported = {round(s, 9): v for s, v in zip(shares, values, strict=True) if v > 0}
+        others = {share: value for share, value in reported.items() if share != UPPER}
+        found = best_fit(self.mean, reported[UPPER], others)
         if isinstance(found, Beta):
-            return replace(self, beta=(found.a, found.b), reported_upper=upper)
-        return replace(self, lognormal=found, reported_upper=upper)
+            return replace(self, beta=(found.a, found.b), reported=reported)
+        return replace(self, lognormal=found, reported=reported)
 
     @property
     def distribution(self) -> Distribution | None:

@@ -29,6 +29,7 @@ _PHRASES = {
     r"--dates ymd": "“Year first”",
     r"With --fixed scenario": "For the observed scenarios alone",
     r" \(--save\)": "",
+    r"--propose FILE\.toml writes them": f"On {_ELSEWHERE}, “propose” writes them to a file",
     r"hurex app --db": "hurex app",
     r"--no-floor switches that off\.": "",
     r"Raise --draws, or narrow the priors with --prior": f"On {_ELSEWHERE}, raise the draws",

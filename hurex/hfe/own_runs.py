@@ -103,6 +103,9 @@ def _due_at(event: Event, rows: pd.DataFrame) -> pd.Series:
     if cue := event.entry["cue_step"]:
         try:
             start = rows.run.map(cue_times(rows, cue, event.entry["procedure"]))
+            ahead = (start - rows.happened_at)[rows["last"]].dropna()
+            if len(ahead) and (ahead > 0).all():
+                raise UsageError("it comes after last_step in every run. Name the earlier step.")
         except UsageError as error:
             problem = event.entry.problem("cue_step", str(error))
             raise DataError("The task analysis does not fit the store.", [problem]) from error

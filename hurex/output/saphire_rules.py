@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from hurex.errors import DataError, HurexError, UsageError
 from hurex.events import BasicEvent
 from hurex.files import PathLike
 from hurex.names import listed
 from hurex.output import saphire
 from hurex.psa.combinations import Combinations
+from hurex.psa.requantification import Link
 from hurex.psa.result import PsaResult
+from hurex.sparh.dependence import floored
 
 _MARK = "| Dependence between human failures, from hurex"
 _NAME = re.compile(r"[^\s*+/~(),;|=]+", re.ASCII)
@@ -28,10 +28,20 @@ class _Rule(NamedTuple):
     replaced: dict[int, BasicEvent]
 
 
+def _chains(found: Combinations) -> list[list[Link]]:
+    """Those of these cut sets, and all that were stated, which other outcomes may have."""
+    statements = found.changes.statements
+    own = {frozenset(link.event for link in each.chain): each.chain for each in found.assessed}
+    for order, *_ in (*statements.answers, *statements.links):
+        if frozenset(order) not in own:
+            own[frozenset(order)] = found.changes.assess(tuple(sorted(order))).chain
+    return list(own.values())
+
+
 def _rules(found: Combinations) -> Iterator[_Rule]:
     """The larger combinations come first, since a rule also matches whatever contains its own."""
-    names, p, joint = found.model.names, found.after[:, 0], found.joint_after
-    for place, (chain, *_) in sorted(enumerate(found.assessed), key=lambda e: -len(e[1].chain)):
+    names, p = found.model.names, found.after[:, 0]
+    for chain in sorted(_chains(found), key=len, reverse=True):
         events, replaced = sorted((link.event for link in chain), key=names.__getitem__), {}
         heps = [link.hep(p[link.event]) for link in chain]
         for (code, level, _), hep in zip(chain, heps, strict=True):
@@ -40,12 +50,14 @@ def _rules(found: Combinations) -> Iterator[_Rule]:
                 name = f"{names[code]}-DEP-{level.level[0].upper()}"
                 replaced[code] = BasicEvent(name, label, hep, None, "")
         # The floor goes on the last event, and on earlier ones as far as that would pass 1.
-        short = float(joint[place] / np.prod(heps)) if all(heps) else 1.0
+        own = (Link(c, share=found.changes.share_in_model(c)).hep(p[c]) for c in events)
+        joint = float(floored(math.prod(heps), min(own, default=1), found.floor))
+        short = joint / math.prod(heps) if all(heps) else 1.0
         for (code, *_), hep in reversed(list(zip(chain, heps, strict=True))):
             if short > 1 + 1e-9 and hep < 1:
                 raised = min(hep * short, 1)
                 short *= hep / raised
-                label = f"{names[code]} with dependence, for a joint HEP of {joint[place]:.1E}"
+                label = f"{names[code]} with dependence, for a joint HEP of {joint:.1E}"
                 name, context = f"{names[code]}-DEP", found.label(events)
                 replaced[code] = BasicEvent(name, label, raised, None, "", context=context)
         if replaced or len(events) > 1:
@@ -118,6 +130,8 @@ def write(result: PsaResult, path: PathLike) -> list[str]:
         f"SAPHIRE itself has not read these rules. Load {path.stem}.BEI and .BED, then paste the "
         "rules after your own: loading the .FAY file may replace those. The new events have no "
         "uncertainty.",
+        f"The rules are for what you stated, and for the combinations of {result.subject}. Another "
+        "combination takes only the first rule that fits it.",
     ]
     if result.new_events:
         notices.append("The rules rest on the new HEPs, so load those too.")

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hurex.errors import DataError
 from hurex.names import listed, plural
 from hurex.psa.answers import JOIN
 from hurex.psa.model import Model
@@ -52,7 +53,20 @@ class Combinations:
     @cached_property
     def assessed(self) -> list[Assessment]:
         """Of single failures too, since a model's event may be a dependent one."""
+        self._refuse_across_trees()
         return [self.changes.assess(tuple(sorted(events))) for events in self._events]
+
+    def _refuse_across_trees(self) -> None:
+        """A fault tree's total has no cut sets of its own in which a level could be applied."""
+        names, pairs = self.model.names, self.changes.statements.dependent_pairs()
+        for code, inside, beside in self.total.borders() if pairs else ():
+            for one, other in pairs:
+                if (one in inside and other in beside) or (other in inside and one in beside):
+                    raise DataError(
+                        f"{names[other]} depends on {names[one]}, but in some cut sets one of them "
+                        f"is hidden in {names[code]}, which is the total of a fault tree. Solve the "
+                        f"model with that tree expanded, or give {names[code]} a value with --set."
+                    )
 
     @cached_property
     def _shares(self) -> np.ndarray:
@@ -79,7 +93,16 @@ class Combinations:
         if self._shares.any():
             conditional = np.where(heps > 0, (self._shares + (1 - self._shares) * heps).clip(0), 0)
         joint = self.total.combinations.reduced(np.multiply, conditional, 1)
-        return floored(joint, self.complete(heps), self.floor) if self.floor else joint
+        if not self.floor:
+            return joint
+        in_model = np.where(heps > 0, self._model_shares + (1 - self._model_shares) * heps, 0)
+        return floored(joint, self.complete(in_model), self.floor)
+
+    @cached_property
+    def _model_shares(self) -> np.ndarray:
+        """(terms, 1). A twin limits the floor by its own value, whether or not its base is new."""
+        shares = [self.changes.share_in_model(code) for events in self._events for code in events]
+        return np.array(shares).reshape(-1, 1)
 
     def complete(self, heps: np.ndarray) -> np.ndarray:
         """Failures cannot come together more often than the rarest of them comes."""
@@ -140,6 +163,12 @@ class Combinations:
                 f"Not raised again, as the model has their dependence already: "
                 f"{listed((names[code] for code in spared), 6)}. If it has not, set "
                 "already_dependent to no."
+            )
+        if unsettled := sorted({code for each in assessed for code in each.unsettled}):
+            yield (
+                "Beside a third failure, the model's higher level stands for "
+                f"{listed((names[code] for code in unsettled), 6)}, since no rule says which "
+                "failure it is on. To settle that, answer those combinations."
             )
         if overruled := sum(each.overruled for each in assessed):
             yield (

@@ -58,11 +58,12 @@ class _Layout(NamedTuple):
 
 @dataclass
 class _List:
-    """The cut sets of one outcome, by their id."""
+    """The cut sets of one outcome, by the row on which each starts."""
 
     stated: float = math.nan
-    terms: dict[str, list[int]] = field(default_factory=dict)
-    rows: dict[str, list[_Row]] = field(default_factory=dict)
+    terms: dict[int, list[int]] = field(default_factory=dict)
+    rows: dict[int, list[_Row]] = field(default_factory=dict)
+    labels: set[tuple[str, ...]] = field(default_factory=set)
 
 
 def _header(path: Path) -> tuple[Table, list[str], list[_Row]]:
@@ -173,6 +174,7 @@ class _Reader:
         self.lists: dict[str, _List] = {}
         self.problems, self.notices = list(table.problems), list(model.notices)
         self._known: dict[str, list[int | str]] = {}
+        self._label: tuple[str, ...] = ()
 
     def fault(self, row: _Row, message: str) -> None:
         self.problems.append(Problem(self.table.file, self.table.sheet, row.number, None, message))
@@ -195,19 +197,35 @@ class _Reader:
             self.fault(row, "it has events and no number. Put each cut set on one row.")
         else:
             own = self.lists.setdefault(self._cell(row, layout.end_state) or self.name, _List())
-            cut_set = code_key(identifier) or str(row.number)
-            own.rows.setdefault(cut_set, []).append(row)
+            # Numbers may start again for each sequence, which then stands before them.
+            before = row.cells[: layout.identifier or 0]
+            label = code_key(identifier), *(before if any(before) else self._label[1:])
+            if not (identifier and label == self._label and own.rows):
+                if identifier and label in own.labels:
+                    self.fault(
+                        row, f"{identifier} is given twice. Give each cut set its own number."
+                    )
+                own.rows[row.number], self._label = [], label
+                own.labels.add(label)
+            cut_set = next(reversed(own.rows))
+            own.rows[cut_set].append(row)
             own.terms.setdefault(cut_set, []).extend(self._terms(row, cells))
 
     def _start_list(self, row: _Row, name: str, displaying: re.Match[str] | None) -> None:
         """At the line on which a tool states an outcome's total."""
+        self._label = ()
         self.name = self.name if key(name) in ("", "total") else name
+        if self.name in self.lists and self.lists[self.name].terms and displaying:
+            self.fault(row, f"a second list of {self.name} starts here. Keep one, or name it.")
         self.lists.setdefault(self.name, _List()).stated = self._value(row)
         if displaying and displaying[2] not in (None, displaying[1]):
             self.notices.append(
                 f"The report shows only {displaying[1]} of the {displaying[2]} cut sets of "
                 f"{self.name}, so its total is too low. Export them all."
             )
+
+    def _terms_of(self, row: _Row) -> list[int]:
+        return self._terms(row, [row.cells[n] for n in self.layout.events if row.cells[n]])
 
     def _terms(self, row: _Row, cells: list[str]) -> list[int]:
         found = []
@@ -226,7 +244,9 @@ class _Reader:
         cut_sets = CutSets(terms, np.array([*map(len, own.terms.values())], int))
         products = cut_sets.products(self.model.values[USUAL])
         for (row, *more), product in zip(own.rows.values(), products.tolist(), strict=True):
-            if not more and abs(self._value(row) - product) > _ROUNDING * product:
+            # In a row for each event, the value may be that event's.
+            of_events = more and all(len(self._terms_of(each)) == 1 for each in (row, *more))
+            if not of_events and abs(self._value(row) - product) > _ROUNDING * product:
                 self.fault(
                     row,
                     f"it states {self._value(row):.3E}, and its events give {product:.3E}. Check "

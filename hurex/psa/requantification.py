@@ -19,11 +19,12 @@ from hurex.psa import conditional
 from hurex.psa.answers import JOIN, Answers
 from hurex.psa.conditional import Conditional, can_include
 from hurex.psa.model import Model
-from hurex.psa.statements import ANSWERED, Statement, Statements, Typed
+from hurex.psa.statements import ANSWERED, IN_PART, Statement, Statements, Typed, before
 from hurex.psa.total import Cases
 from hurex.sparh.dependence import Dependence
 
 AS_IN_THE_MODEL = "as in the model"
+_NO_SUCH = "If the model's value includes none, set already_dependent to no there."
 _WORKBOOK = "--save, without the new values, writes the workbook for --dependence."
 
 
@@ -49,6 +50,8 @@ class Assessment(NamedTuple):
     """Those that were given a level, but whose values include dependence already."""
     overruled: bool = False
     """An answer takes the place of another level in the task analysis."""
+    unsettled: tuple[int, ...] = ()
+    """Those that keep the model's higher level, since that may be on another of these failures."""
 
 
 class Requantification:
@@ -78,8 +81,8 @@ class Requantification:
             if (link := event.dependence) and link.level
             if (after := model.code(link.after) if link.after else None) is not None
         ]
-        self._turned: dict[frozenset[int], int] = {}
-        self.statements = Statements(map(self._counted_once, answers.statements), links, twins)
+        self._twins = twins
+        self.statements = Statements(answers.statements, links, twins)
         named |= {code for each in links for code in each.order}
 
         self.followers: dict[int, int] = {}
@@ -104,7 +107,7 @@ class Requantification:
     def _give_own_value(self, code: int, own: Conditional) -> None:
         """A plain new value is the event's as it stands, unless it is too low for that."""
         event = self.events[code]
-        as_it_stands = own.bases or own.evidence == conditional.ANSWER or can_include(event.mean)
+        as_it_stands = own.bases or can_include(event.mean)
         if not event.dependence and as_it_stands:
             return
         typed = event.dependence.level if event.dependence else ""
@@ -146,21 +149,6 @@ class Requantification:
             )
         ]
 
-    def _counted_once(self, answer: Statement) -> Statement:
-        """An answer may put a conditional event first, and so turn its dependence round."""
-        first, second, *others = answer.order
-        if not (own := self.conditional.get(first)):
-            return answer
-        level = answer.levels.get(second, Dependence()).level
-        same_pair = second in own.after or not (own.after or others)
-        included = level != "zero" and can_include(self.values[first], level)
-        if same_pair and included and not own.is_guess:
-            self._turned[frozenset(answer.order)] = second
-            return answer._replace(levels={**answer.levels, second: Dependence()})
-        if own.after and not same_pair and not own.after & set(others):
-            return answer
-        return answer._replace(levels={**answer.levels, first: Dependence()})
-
     @property
     def old(self) -> np.ndarray:
         """(new events, 1): their values in the model, before dependence where the new ones are."""
@@ -181,6 +169,11 @@ class Requantification:
             rows[code] = rows[self.followers[code]] if code in self.followers else constant
         return Cases(self.varied, np.array(list(rows.values())).reshape(len(rows), values.shape[1]))
 
+    def share_in_model(self, code: int) -> float:
+        """The a by which an event's value in the PSA exceeds the independent one that is here."""
+        usual = None if code in self.events else self._usual.get(code)
+        return usual.share if usual else 0.0
+
     def hep_after(self, code: int, value: float) -> float:
         """What an event that has this `value` here has in the PSA, once the new HEPs are in."""
         if code in self.events or code not in self._usual:
@@ -192,31 +185,69 @@ class Requantification:
         """Of the human failures of one cut set."""
         if events not in self._assessed:
             stated = self.statements.on(events)
-            links, spared = [], list[int]()
-            if (turned := self._turned.get(frozenset(events))) is not None:
-                spared.append(turned)
-            for code in stated.order:
-                links.append(self._link(code, stated.typed.get(code), events, spared))
+            typed, spared, unsettled = dict(stated.typed), list[int](), list[int]()
+            for code in events:
+                self._count_once(code, events, typed, spared)
+            links = [self._link(code, typed, events, spared, unsettled) for code in stated.order]
             self._assessed[events] = Assessment(
-                links, stated.basis, tuple(spared), stated.overruled
+                links, stated.basis, tuple(spared), stated.overruled, tuple(unsettled)
             )
         return self._assessed[events]
 
+    def _causes(self, code: int, events: Sequence[int]) -> list[int]:
+        """The failures here on which the model may have made a conditional event depend."""
+        named = {self._twins.get(each, each) for each in self.conditional[code].after}
+        others = (each for each in events if each != code)
+        return [each for each in others if not named or self._twins.get(each, each) in named]
+
+    def _count_once(
+        self, code: int, events: Sequence[int], typed: dict[int, Typed], spared: list[int]
+    ) -> None:
+        """The analyst may put a conditional event first, and so turn its dependence round.
+
+        The model's direction stands if its value covers the level, and otherwise the analyst's.
+        """
+        if code not in self.conditional or code in typed:
+            return
+        own, causes = self.conditional[code], self._causes(code, events)
+        if not causes or any(code not in before(each, typed) for each in causes):
+            return
+        direct = next((each for each in causes if typed[each].after == code), None)
+        if direct is not None and can_include(self.values[code], typed[direct].dependence.level):
+            if own.is_guess and own.base is None and code not in self._usual:
+                raise self._perhaps_included(code, own, events)
+            if self._usual.get(code, True):
+                spared.append(direct)
+                del typed[direct]
+                return
+        typed[code] = Typed(causes[0], Dependence(), ANSWERED)
+
     def _link(
-        self, code: int, typed: Typed | None, events: Sequence[int], spared: list[int]
+        self,
+        code: int,
+        stated: Mapping[int, Typed],
+        events: Sequence[int],
+        spared: list[int],
+        unsettled: list[int],
     ) -> Link:
+        typed = stated.get(code)
         link = Link.at(code, typed.dependence) if typed else Link(code)
         if not (own := self.conditional.get(code)):
             return link
         if code in self._usual:
             usual = self._usual[code]
-            if not (typed or usual):
-                raise self._level_unknown(code, own, events)
-            if usual and not (
-                typed and (typed.basis == ANSWERED or _is_its_own(typed, own, events))
-            ):
-                return max(usual, link, key=lambda each: each.share) if typed else usual
-            return link
+            if not typed:
+                if not usual:
+                    raise self._level_unknown(code, own, events)
+                return usual
+            # A level on the very failure that the model's is on takes the place of that.
+            causes = [c for c in self._causes(code, events) if code not in before(c, stated)]
+            named = typed.after in causes and bool(own.after or len(causes) == 1)
+            if not usual or named or typed.basis in (ANSWERED, IN_PART):
+                return link
+            if typed.after in causes and usual.share > link.share:
+                unsettled.append(code)
+            return max(usual, link, key=lambda each: each.share)
         if len(own.bases) > 1 and code in self._joint_events():
             raise self._cannot_follow(code, own)
         if not link.share:
@@ -240,14 +271,14 @@ class Requantification:
             return DataError(
                 f"{name} stands in for {base} after another failure, by {own.evidence}. Its level "
                 f"of dependence cannot be told from its {value:.3G}, so it cannot follow the new "
-                f"value of {base}. Give it a value of its own with --set"
-                + (f", or {answer}" if len(events) > 1 else ".")
+                f"value of {base}. Give it a value of its own with --set, in a table that has no "
+                "column after or dependence" + (f", or {answer}" if len(events) > 1 else ".")
             )
         return DataError(
             f"The model's {value:.3G} for {name} includes dependence on an earlier failure, by "
             f"{own.evidence}. Its new HEP does not, and would drop that. Give the event `after` "
             "and `dependence`, or `dependence` zero if it has none"
-            + (f". Or {answer}" if len(events) > 1 else ".")
+            + (f". Or {answer} {_NO_SUCH}" if len(events) > 1 else ".")
         )
 
     def _cannot_follow(self, code: int, own: Conditional) -> DataError:
@@ -263,8 +294,3 @@ class Requantification:
             f"dependence already, by {own.evidence}. In the answers on {self._label(events)}, set "
             "its already_dependent to yes to keep that value, or to no to raise it by your level."
         )
-
-
-def _is_its_own(typed: Typed, own: Conditional, events: Sequence[int]) -> bool:
-    """Whether a typed level is for the very dependence that the model has, and so replaces it."""
-    return typed.after in own.after if own.after else len(events) == 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from hurex.sparh.dependence import Dependence
@@ -60,6 +60,15 @@ class Statements:
 
     def __bool__(self) -> bool:
         return bool(self.answers or self.links)
+
+    def dependent_pairs(self) -> list[tuple[int, int]]:
+        """Each earlier and later event between which some level above zero is stated."""
+        return [
+            (earlier, later)
+            for each in (*self.answers, *self.links)
+            for earlier, later in pairwise(each.order)
+            if later in each.levels and each.levels[later].share
+        ]
 
     def _bases(self, events: Iterable[int]) -> frozenset[int]:
         return frozenset(self._twins.get(code, code) for code in events)
@@ -121,20 +130,25 @@ def _covers(answer: Statement, link: Statement) -> bool:
 
 
 def _merged(statements: Iterable[tuple[Statement, str]]) -> dict[int, Typed]:
-    """Each event gets its highest level, unless it would then depend on itself through others."""
+    """An event gets the level of the combination's own answer, or else its highest.
+
+    It gets none by which it would depend on itself through others.
+    """
     typed: dict[int, Typed] = {}
     for each, basis in statements:
         for code, level in each.levels.items():
             # A level on the first event says that it does not depend on the second.
             place = each.order.index(code)
             after = each.order[place - 1 if place else 1]
-            circular = level.share and code in (after, *_before(after, typed))
-            if not circular and (code not in typed or level.share > typed[code].dependence.share):
+            circular = level.share and code in (after, *before(after, typed))
+            held = typed.get(code)
+            higher = not held or (held.basis != IN_PART and level.share > held.dependence.share)
+            if higher and not circular:
                 typed[code] = Typed(after, level, basis)
     return typed
 
 
-def _before(code: int, typed: Mapping[int, Typed]) -> Iterator[int]:
+def before(code: int, typed: Mapping[int, Typed]) -> Iterator[int]:
     """The events on which one depends, directly or not."""
     while code in typed and typed[code].dependence.share:
         code = typed[code].after
@@ -142,4 +156,4 @@ def _before(code: int, typed: Mapping[int, Typed]) -> Iterator[int]:
 
 
 def _depth(code: int, typed: Mapping[int, Typed]) -> int:
-    return len(list(_before(code, typed)))
+    return len(list(before(code, typed)))

@@ -115,6 +115,16 @@ class Total:
         """Those that follow their fault trees, and so cannot be given a value."""
         return [code for each in self._derived for code in (each.event, *each.tree.derived_events)]
 
+    def borders(self) -> Iterator[tuple[int, set[int], set[int]]]:
+        """Each derived event, the events within its tree, and those that fail together with it."""
+        within = {each.event: each.tree.occurrences.nonzero()[0].tolist() for each in self._derived}
+        failures = self.cut_sets.only(~self.cut_sets.successes)
+        for code, tree, *_ in self._derived:
+            together = np.isin(failures.owner, failures.owner[failures.events == code])
+            beside = set(failures.events[together].tolist()) - {code}
+            yield code, set(within[code]), beside.union(*(within.get(c, ()) for c in beside))
+            yield from tree.borders()
+
     def _trees(
         self,
         model: Model,

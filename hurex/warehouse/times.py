@@ -82,7 +82,7 @@ def estimate(
     times = counting.with_settings(times)
     subject = f"Step {step}" if step else name
     if cue_step:
-        subject += f", from the cue {cue_step},"
+        subject += f" from the cue {cue_step}"
     request = Request(
         available=limit,
         model=model,

@@ -22,6 +22,8 @@ NOT_ON_A_PAGE = ("cli/", "app/controls", "app/server", "warehouse/commands", "ou
 NOT_ON_A_PAGE += ("output/template",)
 PARTS_OF_COMMANDS = (
     "Run SCRAM with",
+    "Run SCRAM again with",
+    "SCRAM's order limit",
     "bayes --effects",
     " --typical-crew",
     "`hurex hfe --template FILE`",

@@ -83,6 +83,9 @@ def test_the_time_counts_from_each_runs_cue(store, write):
     assert timing.table["upper"][0] == row.late_upper
     with pytest.raises(DataError, match='line 3, cue_step: No run has a time for the step "9"'):
         store.hfe(write(CUED.replace("cue_step: 1", "cue_step: 9"), "b.yaml"))
+    turned = CUED.replace("last_step: 2", "last_step: 1").replace("cue_step: 1", "cue_step: 2")
+    with pytest.raises(DataError, match="cue_step: it comes after last_step in every run"):
+        store.hfe(write(turned, "b.yaml"))
 
 
 def test_a_step_that_was_due_on_an_alarm_counts_from_that_alarm(store, write):

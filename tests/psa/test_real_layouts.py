@@ -203,6 +203,13 @@ def test_dependence_within_a_derived_events_tree(write):
     assert (row.share, row.total_if_dependent) == pytest.approx((1, 1e-5 * 0.01 / 2e-4))
 
 
+def test_dependence_across_a_derived_event_is_refused(write):
+    Path("derived/P.ESC").write_text(listing("CD,", [["IEFT-LOCCW", "F&B-XHE-XM"]]))
+    write("name,mean,after,dependence\nF&B-XHE-XM,0.02,CCW-XHE-XM-TRNC,high\n", "new.csv")
+    with pytest.raises(DataError, match="hidden in IEFT-LOCCW, which is the total of a fault tree"):
+        analyse("derived", set="new.csv")
+
+
 def test_files_with_no_name_before_their_ending():
     zipped = shutil.make_archive("packed", "zip", base_dir="nameless")
     for model in ("nameless/.MARD", "nameless", zipped):

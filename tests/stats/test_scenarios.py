@@ -110,7 +110,7 @@ def test_one_hard_scenario_is_no_psf(fault):
     (row,) = table[
         (table.errors > 0) & (table.psf == "complexity") & (table.level != "nominal")
     ].itertuples()
-    assert row.lower < 1 < row.upper
+    assert row.unconstrained_lower < row.lower == 1 < row.upper
 
 
 def test_a_true_effect_of_tasks_carries_no_hard_scenario_with_it(store):

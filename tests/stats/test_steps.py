@@ -107,7 +107,7 @@ def test_one_hard_step_is_no_multiplier(store, method):
         table = store.calibrate(method=method, fixed=fixed).table
         return table.query("worksheet == 'action' and level == 'moderate'").iloc[0]
 
-    assert multiplier(None).lower < 1 < 2 < multiplier("scenario").lower
+    assert multiplier(None).unconstrained_lower < 1 < 2 < multiplier("scenario").lower
 
 
 @pytest.mark.parametrize("command", ["calibrate", "effects"])
@@ -120,6 +120,7 @@ def test_scenarios_stand_in_for_steps_that_are_not_named(store, command):
     store.load(rows)
     options = {"reference": {"sparh_complexity": "nominal"}} if command == "effects" else {}
     results = [getattr(store, command)(fixed=each, **options) for each in (None, "scenario")]
-    ours, fixed = (each.table.query("level == 'moderate'").lower.iloc[-1] for each in results)
+    lower = "unconstrained_lower" if command == "calibrate" else "lower"
+    ours, fixed = (each.table.query("level == 'moderate'")[lower].iloc[-1] for each in results)
     assert ours < 1 < 1.5 < fixed
     assert ["a typical scenario's" in " ".join(each.notices) for each in results] == [True, False]
