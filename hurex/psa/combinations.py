@@ -64,8 +64,8 @@ class Combinations:
                 if (one in inside and other in beside) or (other in inside and one in beside):
                     raise DataError(
                         f"{names[other]} depends on {names[one]}, but in some cut sets one of them "
-                        f"is hidden in {names[code]}, which is the total of a fault tree. Solve the "
-                        f"model with that tree expanded, or give {names[code]} a value with --set."
+                        f"is hidden in {names[code]}, which is the total of a fault tree. Solve "
+                        f"the model with that tree expanded, or give it a value with --set."
                     )
 
     @cached_property

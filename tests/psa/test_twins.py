@@ -90,7 +90,7 @@ def test_a_floor_is_the_same_when_a_base_keeps_its_value(model, write):
 
 def test_rules_carry_a_stated_pair_to_other_end_states(model, answers):
     path = model("A B C", "A B PUMP", end_states=("CD", "LERF"))
-    analyse(path, end_state="CD", dependence=answers("A B:high")).rules("r.FAY")
+    analyse(path, end_state="CD", dependence=answers("A B:high")).write_rules("r.FAY")
     found = by_rules(["HFE-A", "HFE-B", "PUMP"], Path("r.FAY").read_text())
     assert sorted(found) == ["HFE-A", "HFE-B-DEP-H", "PUMP"]
 
