@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +25,11 @@ def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progre
     """Every table in the file: one, or a workbook's sheets, of which some may not be `readable`."""
     progress(f"Reading {path.name}", None)
     try:
-        if path.exists() and not path.is_file():
+        # Windows calls a name with * or ? invalid, where other systems do not find it.
+        if not os.path.exists(path):
+            path.parent.stat()  # a folder that may not be entered has its own message
+            raise FileNotFoundError
+        if not path.is_file():
             raise refuse(str(path), "it is not a regular file. Save the data to a file first.")
         with inflated(path) as content:
             tables = [table for table in _read(content, options, progress) if table is not None]

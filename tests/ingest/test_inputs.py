@@ -49,11 +49,17 @@ def workbook(rows, name="book.xlsx", merge=()):
     return name
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_encodings(store, write, encoding):
     said = notices(store, write(text(), encoding=encoding))
     assert figures(store) == EXPECTED
     assert ("cp1252, a guess" in said) == (encoding == "cp1252")
+
+
+def test_utf_16_without_its_mark_must_be_named(store, write):
+    assert "set --encoding to utf-16-le" in refused(store, write(text(), encoding="utf-16-be"))
+    store.load("log.csv", encoding="utf-16-be")
+    assert figures(store) == EXPECTED
 
 
 def test_korean_is_recognised_and_a_guess_can_be_overridden(store, write):

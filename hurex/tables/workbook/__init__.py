@@ -39,7 +39,8 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
     try:
         # Opened by content, since files are often saved under the wrong extension.
         with path.open("rb") as values, path.open("rb") as file:
-            marks_of = _marks(file, path)
+            is_ods = zipfile.is_zipfile(file) and _checked(zipfile.ZipFile(file), path)
+            marks_of = _marks(file, path, is_ods)
             with CalamineWorkbook.from_filelike(values) as book:
                 sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
                 if options.sheet:
@@ -54,7 +55,7 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
                     try:
                         if sheet.visible != SheetVisibleEnum.Visible and not options.sheet:
                             raise refuse(path.name, HIDDEN, sheet.name)
-                        tables.append(_sheet(book, marks_of(sheet.name), place, options))
+                        tables.append(_sheet(book, marks_of(sheet.name), place, options, is_ods))
                     except DataError as error:
                         tables.append(Table.unreadable(place, error.problems))
                 return [table for table in tables if table is not None]
@@ -68,20 +69,22 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
 
 
 def _sheet(
-    book: CalamineWorkbook, marks: Marks, place: Place, options: ReadOptions
+    book: CalamineWorkbook, marks: Marks, place: Place, options: ReadOptions, is_ods: bool
 ) -> Table | None:
     if marks.refusal:
         raise refuse(place.file, marks.refusal, place.sheet)
-    sheet = book.get_sheet_by_name(str(place.sheet))
-    marks = replace(marks, merges=marks.merges or sheet.merged_cell_ranges or [])
+    # Calamine cannot find the merged cells of an ods file, so its marks have them.
+    sheet = book.get_sheet_by_name(str(place.sheet), load_merged_cells=not is_ods)
+    if not is_ods:
+        marks = replace(marks, merges=sheet.merged_cell_ranges)
     return table_of(sheet, marks, place, options)
 
 
-def _marks(file: IO[bytes], path: Path) -> Callable[[str], Marks]:
+def _marks(file: IO[bytes], path: Path, is_ods: bool) -> Callable[[str], Marks]:
     """Finds a sheet's marks. The values decide whether a file is sound, so a library that
     stumbles here, with whatever error, costs only a notice."""
     zipped = zipfile.is_zipfile(file)
-    if zipped and _checked(zipfile.ZipFile(file), path):
+    if is_ods:
         from hurex.tables.workbook import ods
 
         try:

@@ -9,12 +9,11 @@ from __future__ import annotations
 import hashlib
 import os
 import shutil
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 from hurex.errors import HurexError
-from hurex.files import write_text
+from hurex.files import scratch_in, write_text
 
 _SEAL, _START = "sha256.txt", "hurex-graph-"
 _KEPT_VERSIONS = 4
@@ -31,8 +30,8 @@ def folder_for(version: int) -> Path | None:
         with suppress(OSError):
             folder = root / f"{_START}{version:x}"
             folder.mkdir(0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            with scratch_in(folder):
+                return folder
     return None
 
 
