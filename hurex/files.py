@@ -6,6 +6,7 @@ import glob
 import hashlib
 import os
 import re
+import secrets
 import shutil
 import stat
 import tomllib
@@ -46,7 +47,7 @@ def replacing(path: PathLike, like: PathLike | None = None) -> Iterator[Path]:
                 scratch.touch(0o600)  # private until it is whole
             yield scratch
             if earlier:
-                _take_rights(scratch, earlier)
+                take_rights(scratch, earlier)
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
@@ -57,7 +58,7 @@ def replacing(path: PathLike, like: PathLike | None = None) -> Iterator[Path]:
         ) from error
 
 
-def _take_rights(path: Path, earlier: os.stat_result) -> None:
+def take_rights(path: Path, earlier: os.stat_result) -> None:
     """The group and the mode of the file that it replaces."""
     mode = stat.S_IMODE(earlier.st_mode)
     try:
@@ -66,6 +67,20 @@ def _take_rights(path: Path, earlier: os.stat_result) -> None:
         mode &= ~stat.S_IRWXG  # they were meant for another group
     with suppress(OSError):  # some file systems have no modes
         path.chmod(mode)
+
+
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    """A hidden folder that ends with the call.
+
+    On Windows, `tempfile` takes a refusal for a name that is taken, and tries others for hours.
+    """
+    scratch = folder / f".scratch-{secrets.token_hex(4)}"
+    scratch.mkdir(0o700)
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def is_database(path: Path) -> bool:

@@ -123,7 +123,8 @@ CREATE OR REPLACE VIEW observation AS SELECT
         + 2 * (regexp_replace(o.file, '[^/\\]*$', '') = regexp_replace(s.file, '[^/\\]*$', ''))::INT
         + (regexp_replace(o.name, '\d', '', 'g') = regexp_replace(s.name, '\d', '', 'g'))::INT)
         + (o.modes_apart = false)::INT)
-        FROM source o WHERE o.taxonomy = s.taxonomy AND o.modes_apart IS NOT NULL), true) AS "modes_apart",
+        FROM source o WHERE o.taxonomy = s.taxonomy AND o.synthetic = s.synthetic
+        AND o.modes_apart IS NOT NULL), true) AS "modes_apart",
     s.synthetic AS "synthetic"
 FROM performance p
     JOIN source s ON s.id = p.source_id

@@ -18,7 +18,7 @@ from hurex import process
 from hurex.cli import main
 from hurex.samples import demo
 from hurex.stats.bayes.sampler import Diagnostics, Sampler
-from hurex.store import engine
+from hurex.store import connection, engine
 from tests.files import FAULTS, SAMPLES
 
 settings.register_profile(
@@ -40,6 +40,7 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("HUREX_DB", raising=False)
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(connection, "PATIENCE", 0.2)
 
 
 @pytest.fixture(scope="session")

@@ -9,10 +9,10 @@ from urllib.parse import urlencode
 
 from flask import request, url_for
 
-from hurex.app.folder import FILES, MAPPINGS
 from hurex.app.state import state
 from hurex.errors import UsageError
 from hurex.names import pick, quote
+from hurex.store.app_folder import FILES, MAPPINGS
 
 FILTERS = ("taxonomy", "task", "mode", "where", "level", "fixed")
 

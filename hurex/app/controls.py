@@ -13,6 +13,7 @@ _PHRASES = {
     rf"add --where {_QUOTE}(.+?)!={_QUOTE}": r"tick the other values of \1",
     rf"as with --where {_QUOTE}record!=.*?{_QUOTE}": "with the filter on record",
     r"--where, such as --where .{1,5}source!=NAME.*?,": "the filter on source,",
+    r"add --where synthetic=true": "tick yes under the filter on synthetic",
     r"--where narrows": "A filter narrows",
     r"--where step=ID, and if need be --where procedure=NAME": "“Step”, and if need be “Procedure”",
     r"add --where (\w+)=NAME": r"filter by \1",

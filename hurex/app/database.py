@@ -10,8 +10,8 @@ from typing import Any
 
 from hurex.app.folder import Folder
 from hurex.errors import HurexError
+from hurex.store.app_folder import DATABASE
 
-_FILE = "reviews.sqlite"
 FORMAT_VERSION = 2
 """It stands in SQLite's `user_version`. A file with 0 there has format 1."""
 # Format 1 has the first two tables. Adding the others is the whole migration.
@@ -46,9 +46,10 @@ class Database:
         if outer := getattr(self._open, "connection", None):
             yield outer
             return
-        path = self.folder.made() / _FILE
+        path = self.folder.made() / DATABASE
         try:
             with closing(sqlite3.connect(path)) as connection:
+                connection.execute("PRAGMA secure_delete = ON")  # what is deleted leaves the disk
                 (found,) = connection.execute("PRAGMA user_version").fetchone()
                 if found > FORMAT_VERSION:
                     raise HurexError(
@@ -68,7 +69,7 @@ class Database:
             self._open.connection = None
 
     def rows(self, query: str, *parameters: object) -> list[Any]:
-        if not (self.folder.root / _FILE).exists():
+        if not (self.folder.root / DATABASE).exists():
             return []
         with self.transaction() as connection:
             return connection.execute(query, parameters).fetchall()

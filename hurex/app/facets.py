@@ -11,7 +11,7 @@ from hurex.app.state import state
 from hurex.names import NOT_RECORDED
 from hurex.store.calendar import PERIODS
 from hurex.store.levels import Levels
-from hurex.store.selection import Condition
+from hurex.store.selection import SYNTHETIC, Condition
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER
 
@@ -83,7 +83,10 @@ def facets() -> Facets:
         taxonomy=taxonomy,
         facets=list(map(_facet, usable)),
         splits=[
-            name for each in usable for name in (PERIODS if each.kind == DATE else [each.name])
+            name
+            for each in usable
+            for name in (PERIODS if each.kind == DATE else [each.name])
+            if name != SYNTHETIC
         ],
         psfs=[each.name for each in found if each.psf],
         steps=values.get("step", []),

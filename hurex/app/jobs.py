@@ -14,11 +14,12 @@ from typing import Any
 
 from hurex.app import worker
 from hurex.app.calls import Call
-from hurex.app.folder import JOBS, Folder
+from hurex.app.folder import Folder
 from hurex.app.outputs import Shown
 from hurex.errors import UsageError
 from hurex.files import write_text
 from hurex.names import quote
+from hurex.store.app_folder import JOBS
 
 RUNNING, FINISHED, FAILED, CANCELLED, INTERRUPTED = (
     "running",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from hurex.errors import UsageError
 from hurex.files import parse_toml
 from hurex.ingest.mapping import Mapping, parse_mapping
 from hurex.tables.table import Table
+from hurex.tables.unpivot import Unpivot
 
 
 def turned(mapping: Mapping, tables: list[Table]) -> list[str]:
@@ -29,6 +31,15 @@ def in_rows(mapping: Mapping, tables: list[Table]) -> list[Table]:
     if not (unpivot := mapping.unpivot):
         return tables
     return [unpivot.apply(table) if turned(mapping, [table]) else table for table in tables]
+
+
+def _as_pattern(columns: list[str], tables: list[Table]) -> list[str]:
+    """Headers that begin alike become one pattern, if that fits no other column."""
+    start, *others = {re.sub(r"(?<=[\W_])[^\W_]+$|\d+$", "", header) for header in columns}
+    if others or len(columns) < 2 or not re.search(r"\w", start):
+        return columns
+    trial = Mapping(unpivot=Unpivot((pattern := f"{start}*",), "", ""))
+    return [pattern] if turned(trial, tables) == columns else columns
 
 
 def _lines(text: str) -> list[str]:
@@ -48,9 +59,10 @@ def with_layout(mapping: Mapping, tables: list[Table]) -> Mapping:
     unpivot: dict[str, Any] = {}
     if columns := form.getlist("turned"):
         # A pattern such as "Crew *" also fits the next file, so it stays while it says the same.
-        same = mapping.unpivot and columns == turned(mapping, tables)
+        same = mapping.unpivot and all("*" in each for each in mapping.unpivot.columns)
+        same = same and columns == turned(mapping, tables)
         unpivot = {
-            "columns": settings["unpivot"]["columns"] if same else columns,
+            "columns": settings["unpivot"]["columns"] if same else _as_pattern(columns, tables),
             "names_to": form.get("names_to", ""),
             "values_to": form.get("values_to", ""),
             "skip_blanks": "skip_blanks" in form,

@@ -12,7 +12,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from hurex.app.folder import FILES, REVIEWS
 from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.review import Review, Row, read_review
@@ -21,6 +20,7 @@ from hurex.files import digest
 from hurex.ingest.marks import cell_mark
 from hurex.names import file_key, listed
 from hurex.output import review as workbook
+from hurex.store.app_folder import FILES, REVIEWS
 from hurex.taxonomy.proposals import CAPTURED
 
 NOT_LOADED, LOADED, CHANGED = "Not loaded", "Loaded", "Changed since it was loaded"

@@ -53,6 +53,9 @@ LOG = {
     "lifecycle": "whether it was started, completed or aborted",
 }
 _MOST_CODES = 200
+_UNCODED = set(
+    map(key, (IGNORE, DATE, "time", "elapsed", "count", *fields.COUNTS, *fields.FREE_TEXT))
+)
 
 
 class Code(NamedTuple):
@@ -72,7 +75,7 @@ class Heading:
     recognised: bool
     codes: list[Code]
     choices: list[str]
-    """For its codes."""
+    """For its codes. With none, a code may mean any text."""
 
 
 def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> list[Heading]:
@@ -94,15 +97,20 @@ def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> lis
         codes = [
             Code(text, (given[text] or BLANK) if text in given else "")
             for text in own
-            if choices and (text in given or not (recognise(text) or code_key(text) in dropped))
+            if text in given or not (recognise(text) or code_key(text) in dropped)
         ]
+        # Those that have a meaning must be on the form, and words are likelier codes than numbers.
+        if len(codes) > _MOST_CODES:
+            codes.sort(key=lambda code: (not code.meaning, code.text[:1].isdigit()))
         found.append(
             Heading(
                 header=header,
                 examples=list(own)[:4],
                 chosen=meaning,
                 recognised=key(header) in standard,
-                codes=codes[:_MOST_CODES],
+                codes=codes[:_MOST_CODES]
+                if choices or key(meaning or header) not in _UNCODED
+                else [],
                 choices=choices,
             )
         )
@@ -118,13 +126,17 @@ def _vocabulary(name: str, taxonomy: Taxonomy) -> tuple[list[str], Callable[[str
         return list(OUTCOMES), find_outcome
     if field_name == "recovered" or (attribute and attribute.kind == FLAG):
         return ["yes", "no", BLANK], lambda text: flag_of(text) or is_missing(text)
-    return [], bool
+    return [], lambda text: False
 
 
 def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str, str]]) -> str:
-    """The mapping with these meanings of headers, and of their codes. Its other settings stay."""
+    """The mapping with these meanings of headers, and of their codes. Its other settings stay.
+
+    A column that the file no longer has is left out, and its codes wait for its new heading.
+    """
     settings, seen = parse_toml(mapping.text or "", "the mapping"), set(map(key, columns))
-    renamed = {new: old for new, old in mapping.columns.items() if key(old) not in seen}
+    gone = {key(old): new for new, old in mapping.columns.items() if key(old) not in seen}
+    renamed: dict[str, str] = {}
     for header, meaning in columns.items():
         if meaning in renamed:
             raise UsageError(
@@ -135,7 +147,7 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
             renamed[meaning] = header
     ignored = [name for name in mapping.ignore if key(name) not in seen]
     ignored += [header for header, meaning in columns.items() if meaning == IGNORE]
-    translated = {name: dict(own) for name, own in mapping.codes.items()}
+    translated = {gone.get(key(name), name): dict(own) for name, own in mapping.codes.items()}
     for header, own in codes.items():
         names = (key(header), key(columns.get(header, "")))
         name = next((each for each in translated if key(each) in names), header)

@@ -8,13 +8,14 @@ from pathlib import Path
 from markupsafe import Markup
 
 from hurex.app.controls import for_a_page
-from hurex.app.folder import safe_name, zip_folder
+from hurex.app.folder import zip_folder
 from hurex.errors import UsageError
 from hurex.names import quote
 from hurex.output import html
 from hurex.output.blocks import Text
 from hurex.output.display import blocks_of, lead_of, view_of
 from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
+from hurex.store.app_folder import safe_name
 
 TABLES = {"result.csv": "CSV", "result.xlsx": "Excel"}
 PLOT, FUNNEL = "plot.svg", "funnel.svg"

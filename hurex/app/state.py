@@ -58,9 +58,7 @@ class State:
     def version(self) -> str:
         """It differs whenever the store's content does."""
         found = self.sources()
-        listing = (
-            found.table[["source", "sha256", "loaded_at", "synthetic"]].to_csv() if found else ""
-        )
+        listing = found.table.to_csv() if found else ""
         return hashlib.sha256(listing.encode()).hexdigest()
 
 

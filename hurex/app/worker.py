@@ -14,11 +14,12 @@ from pathlib import Path
 from hurex import process
 from hurex.app import outputs
 from hurex.app.calls import Call
-from hurex.app.folder import PROFILES, Folder
+from hurex.app.folder import Folder
 from hurex.errors import HurexError
 from hurex.files import write_text
 from hurex.result import Exportable, Result
 from hurex.sparh.calibration.api import CalibrationResult
+from hurex.store.app_folder import PROFILES
 from hurex.warehouse.study import Study
 
 PROGRESS, END = "progress.json", "end.json"

@@ -7,10 +7,13 @@ from collections.abc import Iterator
 
 from hurex.capture.evidence import without_places
 from hurex.capture.review import Review, Row, is_added, task_of, typed_cells
+from hurex.errors import DataError
+from hurex.ingest.identity import Run, Runs
+from hurex.ingest.marks import cell_mark
 from hurex.names import listed, plain, plural, printable, quote
 from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import SUCCESS
-from hurex.taxonomy.proposals import UNOBSERVED
+from hurex.taxonomy.proposals import CAPTURED, UNOBSERVED
 
 _Id = tuple[str, str]
 """A record and a task within it."""
@@ -18,8 +21,32 @@ _NEW = "new since the run was reviewed"
 _TWICE = "the procedure now has this step too; if it is the same task, delete this row"
 
 
-def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
-    """Whatever a person typed stays. Runs that were not captured again stay whole."""
+def clashes(new: Review, old: Review) -> str:
+    """In words, the ids that stand for other runs in `new`. A person's correction is no clash."""
+    earlier, pairs = {row["record"]: row for row in old.sheets["overview"]}, []
+    for row in (row for row in new.sheets["overview"] if row["record"] in earlier):
+        pair = earlier[row["record"]], row
+        captured = [set(each.get(CAPTURED, "").split()) for each in pair]
+        corrected = {
+            name: ""
+            for name in Run._fields[1:]
+            for each, others in zip(pair, reversed(captured), strict=True)
+            if pair[0].get(name) != row.get(name) and cell_mark(name, each.get(name, "")) in others
+        }
+        pairs.append([Run.of(each | corrected) for each in pair])
+    return Runs(before for before, _ in pairs).clashes(Runs(now for _, now in pairs))
+
+
+def merged(new: Review, old: Review, corrected: bool = False) -> tuple[Review, list[str]]:
+    """Whatever a person typed stays. Runs that were not captured again stay whole.
+
+    `corrected` is a person's word that runs with one id are the same, though they differ.
+    """
+    if not corrected and (said := clashes(new, old)):
+        raise DataError(
+            f"The review has other runs under these ids, and was left as it is: {said}. Give the "
+            "new runs their own ids. If they are the same, correct the review's overview first."
+        )
     captured = {row["record"] for row in new.sheets["overview"]}
     runs = {row["record"]: row for row in old.sheets["overview"]}
     watched = {n for n, row in runs.items() if flag_of(row.get("watched", "")) == "true"}
@@ -66,11 +93,13 @@ def merged(new: Review, old: Review) -> tuple[Review, list[str]]:
     return result, _notices(result, len(lost))
 
 
-def with_workbook(held: Review, workbook: Review) -> tuple[Review, list[str]]:
+def with_workbook(
+    held: Review, workbook: Review, corrected: bool = False
+) -> tuple[Review, list[str]]:
     """A review worked on in two places. Where both have a decision, the workbook's stands."""
     known = set(map(_id, workbook.sheets["response"]))
     own = [row for row in held.sheets["response"] if not is_added(row) or _id(row) not in known]
-    result, _ = merged(Review(held.sheets | {"response": own}), workbook)
+    result, _ = merged(Review(held.sheets | {"response": own}), workbook, corrected)
     withdrawn = result.sheets["withdrawn"]
     listed_already = set(map(_id, withdrawn))
     withdrawn += [row for row in held.sheets["withdrawn"] if _id(row) not in listed_already]

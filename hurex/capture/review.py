@@ -51,6 +51,15 @@ OURS = ("record", "task_id", "procedure", "step", "instruction", "action", "prop
 class Review:
     sheets: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in COLUMNS})
 
+    def renamed(self, prefix: str) -> Review:
+        """With this before each run's id."""
+        return Review(
+            {
+                name: [row | {"record": plain(prefix + row["record"])} for row in rows]
+                for name, rows in self.sheets.items()
+            }
+        )
+
     def columns(self, sheet: str) -> list[str]:
         names = dict.fromkeys(
             [*COLUMNS[sheet], *(name for row in self.sheets[sheet] for name in row)]

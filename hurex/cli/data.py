@@ -193,16 +193,20 @@ def unload(source: str, db: Path) -> Result:
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @common.db
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv")
-@click.option("--anonymous", is_flag=True, help="For sharing: without names, free text or days.")
-def dump(folder: Path, db: Path, file_format: str, anonymous: bool) -> None:
-    """Write the whole store to a folder that loads back.
+@click.option("--anonymous", is_flag=True, help="For sharing: only what is known to be safe.")
+@click.option("--keep", metavar="NAME", multiple=True, help="Share this column too. Repeatable.")
+def dump(folder: Path, db: Path, file_format: str, anonymous: bool, keep: tuple[str, ...]) -> None:
+    """Back up the store and the app's work, to a folder.
 
     \b
     Example: hurex dump backup --format parquet
     """
     with opened(db) as store:
-        result = store.dump(folder, file_format, anonymous=anonymous)
+        result = store.dump(folder, file_format, anonymous=anonymous, keep=keep)
     for path in result.table.file:
         say(f"Wrote {path}")
     if anonymous:
         click.echo(repr(result))
+    else:
+        for notice in result.notices:
+            say(notice)

@@ -26,6 +26,6 @@ The finer rules, which the manual leaves out:
   among ids or levels gets a notice, since Excel makes one of 1-2. A merged outcome is refused if no
   id tells its rows apart. A sheet that is not read cannot block the load.
 - Rows are numbered as a spreadsheet shows them. In Parquet and data frames the first data row is 1.
-- A dump's log that was edited is read like any other file, with a notice. A killed first load can
-  leave a .partial file, which may be deleted.
+- A dump's log that was edited is read like any other file, with a notice. A killed first load,
+  unload or replacement can leave a .partial file, which may be deleted.
 """

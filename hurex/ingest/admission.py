@@ -5,25 +5,26 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
 from hurex.errors import Problem
-from hurex.ingest import stored
-from hurex.ingest.fingerprint import RULE, fingerprint, size_of
+from hurex.ingest import overlaps
+from hurex.ingest.held import Held, stored_sources
 from hurex.ingest.inputs import FRAME
 from hurex.ingest.mapping import parse_mapping
-from hurex.names import file_key, key, listed, plain, quote
+from hurex.ingest.overlaps import OWN_IDS, Overlap
+from hurex.names import file_key, key, plain, quote
 from hurex.store.catalog import BIT, BLANK, LETTER, SET_APART, Catalog, merged_kind
 from hurex.store.connection import Connection
 from hurex.store.writer import Staged
-from hurex.tables.table import cell_text
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.attributes import DATE, TRACE
 from hurex.taxonomy.proposals import REVIEW
 
-_NUMBER = re.compile(r"\d+(\.\d+)?", re.ASCII)
+_CODE_PAGES = (*(f"cp125{n}" for n in range(8)), "cp932", "cp936", "cp949", "cp950")
 
 
 @dataclass
@@ -33,85 +34,16 @@ class Admission:
     notices: list[str] = field(default_factory=list)
 
 
-@dataclass(eq=False)
-class Held:
-    """What is needed of a source to judge a newcomer. One that is yet to be written has no id."""
-
-    id: int | None
-    name: str
-    file: str
-    sha256: str
-    fingerprint: str
-    taxonomy: str
-    mapping: str | None
-    synthetic: bool
-    sheet: str | None
-    records: set[str | None]
-    kinds: dict[str, str]
-    psfs: set[str]
-    """Those of `kinds` that are ordinary attributes."""
-    restored: bool = False
-    current: str | None = None
-    """The fingerprint by today's rule, once it is known."""
-
-    @property
-    def old(self) -> bool:
-        """Release 0.1 read it."""
-        return not self.fingerprint.startswith(RULE)
-
-    def records_in(self, new: Held) -> dict[str, str]:
-        """Those of its records that `new` has too, with their names there."""
-        names = {name: name for name in new.records if name}
-        if self.old and self.sheet:
-            # That release read a cell that shows 007 as 7, and 1.10 as 1.1.
-            names = {cell_text(float(n)): n for n in names if _NUMBER.fullmatch(n)} | names
-        return {name: there for name, there in names.items() if name in self.records}
-
-    @classmethod
-    def of(cls, staged: Staged) -> Held:
-        source, rows = staged.source, staged.rows
-        return cls(
-            id=None,
-            **source.model_dump(include=set(_FIELDS[1:])),
-            sheet=rows["source_sheet"][0].as_py() if len(rows) else None,
-            records=set(staged.records) or {None},
-            kinds={key(each.name): each.kind for each in staged.attributes},
-            psfs={key(each.name) for each in staged.attributes if each.scope != TRACE},
-            restored=staged.restored,
-            current=source.fingerprint
-            if source.fingerprint.startswith(RULE)
-            else fingerprint(staged),
-        )
-
-
-_FIELDS = ("id", "name", "file", "sha256", "fingerprint", "taxonomy", "mapping", "synthetic")
-
-
 class Holdings:
     """The store's sources, read once, and then kept up to date as a load goes on."""
 
     def __init__(self, connection: Connection, folder: Path) -> None:
         """`folder` is the store's."""
         self.catalog, self.folder = Catalog(connection), folder
-        rows = connection.execute(
-            f"""SELECT {", ".join(_FIELDS)}, sheet, records, kinds FROM source
-            LEFT JOIN (SELECT source_id AS id, min(source_sheet) AS sheet FROM performance
-                GROUP BY ALL) USING (id)
-            LEFT JOIN (SELECT source_id AS id, list(name) AS records FROM record
-                GROUP BY ALL) USING (id)
-            LEFT JOIN (SELECT source_id AS id, list([name, kind, scope]) AS kinds FROM attribute
-                GROUP BY ALL) USING (id)
-            ORDER BY id"""
-        ).fetchall()
-        self.sources = [
-            Held(
-                **dict(zip((*_FIELDS, "sheet"), values, strict=True)),
-                records={name and plain(name) for name in records or [None]},
-                kinds={key(name): kind for name, kind, _ in kinds or []},
-                psfs={key(name) for name, _, scope in kinds or [] if scope != TRACE},
-            )
-            for *values, records, kinds in rows
-        ]
+        self.sources = stored_sources(self.catalog)
+        self._spellings: dict[bytes, tuple[str, str]] = {}
+        for held in self.sources:
+            self._spellings |= _spellings(held)
         self.tasks: dict[str, dict[str, TaskType]] = {
             name: {key(task.name): task for task in tasks}
             for name, tasks in self.catalog.task_ids.items()
@@ -161,22 +93,49 @@ class Holdings:
         places = (os.path.abspath(Path(folder, held.file)) for folder in (".", self.folder))
         return file_key(os.path.abspath(new.file)) in map(file_key, places)
 
-    def replaced_by(self, staged: Staged) -> list[Held]:
-        """What `--replace` swaps out: the namesake, and any source whose records all return."""
-        new = Held.of(staged)
-        return [
+    def replaced_by(self, new: Held, given: list[Held], named: bool) -> list[Held]:
+        """What `--replace` swaps out: its earlier version, and any source whose runs all return.
+
+        `given` has all the sources of this load, between which a run may have moved.
+        """
+        found = {held: overlaps.between(held, new) for held in self.sources}
+        whole = [held for held, overlap in found.items() if overlap and overlap.whole]
+        if not (namesake := next((h for h in self.sources if h.name == new.name), None)):
+            return whole
+        shared = (overlaps.between(namesake, each) for each in given)
+        if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in shared):
+            return list(dict.fromkeys([namesake, *whole]))
+        if named or new.restored:
+            return [namesake]
+        other_runs = namesake.runs.can_be_compared(new.runs)
+        return whole if whole or other_runs or self._has_rival(namesake, new) else [namesake]
+
+    def _has_rival(self, namesake: Held, new: Held) -> bool:
+        """Each month's export may have had this file name, and the others a name of their own."""
+        alike = [
             held
             for held in self.sources
-            if held.name == new.name
-            or (held.taxonomy == new.taxonomy and len(held.records_in(new)) == len(held.records))
+            if _same_sheet(held, new) and _parts(held.file)[-1:] == _parts(new.file)[-1:]
         ]
+        here = [held for held in alike if self._same_file(held, new)]
+        return new.file != FRAME and bool(set(here or alike) - {namesake})
 
-    def _has_rows_of(self, held: Held, new: Held) -> bool:
-        if size_of(held.fingerprint) != size_of(new.fingerprint):
+    def _may_be_another_run(self, twin: Held, new: Held) -> bool:
+        """Two clean runs of one checklist have the same rows, as a file and its copy do."""
+        telling = 1 if DATE in new.kinds.values() else overlaps.TELLING_ERRORS
+        if new.records or new.is_dated or new.errors >= telling:
             return False
-        if held.id and held.old and not held.current:
-            held.current = stored.fingerprint_of(self.catalog, held.id, held.taxonomy)
-        return (held.current or held.fingerprint) == new.current
+        old, now = Path(twin.file), Path(new.file)
+        if FRAME in (twin.file, new.file):
+            return twin.name != new.name
+        if _stem(twin.file) != _stem(new.file):
+            return True
+        return (
+            not new.restored
+            and old.exists()
+            and now.exists()
+            and not old.parent.samefile(now.parent)
+        )
 
     def _twin(self, new: Held, others: list[Held], result: Admission) -> Held | None:
         for held in others:
@@ -184,7 +143,7 @@ class Holdings:
             # Under its own name, a change to a description or the synthetic mark is still a change.
             if not same_bytes and held.name == new.name:
                 continue
-            if self._has_rows_of(held, new):
+            if held.size == new.size and held.current == new.current:
                 return held
             alike = (held.sheet, held.mapping) == (new.sheet, new.mapping)
             if same_bytes and alike and held.old:
@@ -196,13 +155,29 @@ class Holdings:
         """A source that is admitted counts as held from then on."""
         new, result = Held.of(staged), Admission()
         # The sources of a dump stood together in a store, whatever today's rules would say.
-        others = [held for held in self.sources if not (held.restored and new.restored)]
+        others = [
+            held for held in self.sources if not new.restored or held.restored != new.restored
+        ]
 
         def fault(message: str) -> None:
             result.problems.append(Problem.of_file(new.name, message))
 
         if twin := self._twin(new, others, result):
-            result.same_as = twin.name
+            if self._may_be_another_run(twin, new):
+                fault(
+                    f"it has the same rows as {quote(twin.name)}, and no ids or dates tell them "
+                    f"apart. If it is a copy, leave it out; if these are other runs, {OWN_IDS}, "
+                    'or with from_name = "{record}.csv" in a mapping.'
+                )
+            else:
+                result.same_as = twin.name
+            return result
+        if replacing and any(held.id and held.name == new.name for held in self.sources):
+            fault(
+                "the source of this name has other runs, or several came from a file of this name. "
+                "Say which one this corrects with --replace --name, or if it is other data, give "
+                "it its own name with --name."
+            )
             return result
         if any(held.name == new.name for held in self.sources):
             fault(
@@ -224,16 +199,32 @@ class Holdings:
                     f"{new.name} may come from the same file as {quote(held.name)}. If it holds "
                     "those rows again, they now count twice: remove one with `hurex unload`."
                 )
-            if held.taxonomy == new.taxonomy and (shared := set(held.records_in(new).values())):
-                result.problems.append(_known_records(staged, held.name, shared, replacing))
+            if overlap := overlaps.between(held, new):
+                result.problems.append(_overlapping(staged, held.name, overlap, replacing))
+        spellings = _spellings(new)
+        for text in () if new.restored else self._garbled(spellings):
+            fault(text)
         for text in self._other_definitions(staged):
             fault(text)
         result.problems += _other_kinds(staged, others)
         if not result.problems:
             self.sources.append(new)
+            self._spellings |= spellings
             own = {key(task.name): task for task in staged.taxonomy.task_types}
             self.tasks[new.taxonomy] = own | self.tasks.get(new.taxonomy, {})
         return result
+
+    def _garbled(self, spellings: dict[bytes, tuple[str, str]]) -> list[str]:
+        """A guess at an encoding can make two crews of one."""
+        pairs = (
+            (name, *self._spellings.get(raw, (name, ""))) for raw, (name, _) in spellings.items()
+        )
+        return [
+            f"{quote(name)} here and {quote(other)} in {source} are one name, read in two "
+            "encodings. Load the garbled file with --encoding, such as cp1250, or save it as UTF-8."
+            for name, other, source in pairs
+            if name != other
+        ][:1]
 
     def _other_definitions(self, staged: Staged) -> list[str]:
         def definition(task: TaskType) -> tuple[object, ...]:
@@ -286,6 +277,10 @@ def _parts(file: str) -> tuple[str, ...]:
     return tuple(part for part in re.split(r"[/\\]", file_key(file)) if part not in ("", ".", ".."))
 
 
+def _stem(file: str) -> list[str]:
+    return [Path(name.removesuffix(".gz")).stem for name in _parts(file)[-1:]]
+
+
 def _same_sheet(held: Held, new: Held) -> bool:
     """Without --sheet, a workbook has one sheet of data, whatever that is called by now."""
     chosen = new.name.endswith(f" [{new.sheet}]")
@@ -305,17 +300,28 @@ def _kind(kind: str) -> str:
     return names.get(kind, f"a {kind}")
 
 
-def _known_records(staged: Staged, other: str, shared: set[str], replacing: bool) -> Problem:
+def _spellings(held: Held) -> dict[bytes, tuple[str, str]]:
+    """Each crew's or scenario's name with the source's, by its bytes in Windows' code pages."""
+    found = {}
+    for name in sorted(name for name in held.crews | held.scenarios if not name.isascii()):
+        for encoding in _CODE_PAGES:
+            with suppress(UnicodeError):
+                found[name.encode(encoding)] = name, held.name
+    return found
+
+
+def _overlapping(staged: Staged, other: str, overlap: Overlap, replacing: bool) -> Problem:
+    cure = f"If this file supersedes that one, use --replace; if these are other runs, {OWN_IDS}."
+    if replacing:
+        cure = (
+            "--replace would lose that source's other records, or a second source. If this file "
+            f"is to take its place, use --replace --name {quote(other)}."
+        )
+    message = f"{overlap.said} {overlap.cure or cure}"
+    if not overlap.records:
+        return Problem.of_file(staged.source.name, message)
     rows, record = staged.rows, staged.rows["record"].combine_chunks()
-    names = [name for name in record.dictionary.to_pylist() if plain(name) in shared]
+    names = [name for name in record.dictionary.to_pylist() if plain(name) in overlap.records]
     first = record.to_pylist().index(names[0])
-    cure = (
-        "--replace would lose that source's other records. Correct and replace that file itself, "
-        "or remove it with `hurex unload`."
-        if replacing
-        else "If this file supersedes that one, use --replace; if these are other runs, "
-        "give them their own ids."
-    )
-    message = f"{listed(map(quote, names), 5)} already loaded from {other}. {cure}"
     sheet, row = (rows[name][first].as_py() for name in ("source_sheet", "source_row"))
     return Problem(staged.source.name, sheet, row, "record", message)

@@ -61,9 +61,9 @@ def _levels(attribute: StagedAttribute) -> Iterable[str]:
     return (_moment(text) or same(text) for text in attribute.values)
 
 
-def fingerprint(staged: Staged) -> str:
+def row_digests(staged: Staged) -> np.ndarray:
+    """(rows,), of all but their weights."""
     rows = staged.rows
-    weight = rows["weight"].to_numpy().astype(np.uint64)
     sums = np.zeros(len(rows), np.uint64)
     for name in (*fields.RUN, *fields.TEXTS):
         column = rows[name].combine_chunks()
@@ -80,8 +80,12 @@ def fingerprint(staged: Staged) -> str:
     sums += _hashed("outcome", OUTCOMES, rows["outcome"].combine_chunks().indices)
     # Mixing before the sum keeps values that swap rows from cancelling out.
     sums = (sums ^ (sums >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    sums ^= sums >> np.uint64(29)
-    return f"{RULE}{int((sums * weight).sum()):016x}-{int(weight.sum())}"
+    return np.asarray(sums ^ (sums >> np.uint64(29)))
+
+
+def fingerprint(staged: Staged) -> str:
+    weight = staged.rows["weight"].to_numpy().astype(np.uint64)
+    return f"{RULE}{int((row_digests(staged) * weight).sum()):016x}-{int(weight.sum())}"
 
 
 def size_of(text: str) -> str:

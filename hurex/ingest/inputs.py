@@ -76,6 +76,12 @@ def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
     return Input(name, FRAME, sha256.hexdigest(), {"": table}, mapping)
 
 
+def digest_of(paths: list[Path]) -> str:
+    """Of a source's file, or of the digests of its several."""
+    digests = [digest(path) for path in sorted(paths)]
+    return hashlib.sha256("".join(digests).encode()).hexdigest() if digests[1:] else digests[0]
+
+
 def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input:
     read = {path: read_tables(path, mapping.read_options, progress) for path in sorted(paths)}
     first = paths[0]
@@ -84,10 +90,9 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
         parts = _by_part(
             {_stem(path): _data_sheet(tables, mapping) for path, tables in read.items()}
         )
-        sha256 = hashlib.sha256("".join(map(digest, read)).encode()).hexdigest()
         part = part_of(_stem(first))
         name = part.prefix if part and part.prefix else first.absolute().parent.name
-        return Input(name, str(first.parent), sha256, parts, mapping)
+        return Input(name, str(first.parent), digest_of(paths), parts, mapping)
     tables = read[first]
     source = Input(first.name, str(first), digest(first), {}, mapping)
     sheets = _templates(tables, mapping)

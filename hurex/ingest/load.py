@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -14,25 +15,34 @@ import pandas as pd
 
 from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike, expanded
-from hurex.ingest import admission, dump, inputs
+from hurex.ingest import admission, app_copies, app_work, archives, inputs, restore
 from hurex.ingest.checks import Checks
 from hurex.ingest.fingerprint import RULE
+from hurex.ingest.held import Held
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.staging import stage
 from hurex.names import listed, quote, storable
 from hurex.result import Progress, Result
 from hurex.store import connection as store
 from hurex.store import view, writer
+from hurex.store.app_folder import root_of
 from hurex.store.catalog import Catalog
 from hurex.store.queries import source_totals
 from hurex.tables.folders import files_in
 
 Source: TypeAlias = PathLike | pd.DataFrame
+_Reader: TypeAlias = tuple[str, Callable[[], inputs.Input | writer.Staged]]
+_Work: TypeAlias = tuple[Path, list[Path]]
+"""A folder with what the app had, and the places of the files in it."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LoadResult(Result):
-    view: ClassVar[str] = "sources"
+    """`removed` has a row for each source that a replacement takes out."""
+
+    view: ClassVar[str] = "loaded"
+    removed: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dry_run: bool = False
 
 
 class _Request(NamedTuple):
@@ -67,49 +77,71 @@ def load(
     dry_run: bool,
     progress: Progress,
 ) -> LoadResult:
-    released = _released(path, mapping)
-    staged, names, known = [], [], []
-    with store.for_checks() as connection:
-        checks = Checks(connection)
-        readers = list(_readers(sources, mapping, checks, progress))
-        if name is not None and (len(readers) > 1 or not name.strip()):
-            raise UsageError("--name needs one source and a name that is not blank.")
-        for label, read in readers:
-            names.append(label)
-            try:
-                source = read()
-            except DataError as error:
-                checks.problems += error.problems or [Problem.of_file(label, str(error))]
-                continue
-            progress(f"Checking {label}", None)
-            before = len(checks.problems)
-            ready = source if isinstance(source, writer.Staged) else stage(source, checks)
-            if ready:
-                ready.source.name = storable(name or ready.source.name)
-                staged.append(ready)
-            elif isinstance(source, inputs.Input) and source.sha256 in released and not replacing:
-                # The store has this very file, which only today's checks would refuse.
-                del checks.problems[before:]
-                known.append((source.name, released[source.sha256]))
-            del source
-    request = _Request(path.parent, replacing, named=name is not None, known=known)
-    rows: list[dict[str, object]] = []
-    if staged or known:
-        with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
-            rows = _write(connection, staged, request, checks, progress)
-            if dry_run or checks.problems:
-                raise _RollBack
-    if checks.problems or not (staged or known):
-        subject = f"{names[0]} was not loaded" if len(names) == 1 else "Nothing was loaded"
-        raise DataError(f"{subject}; the store is unchanged.", checks.problems)
-    table = pd.DataFrame(rows)
+    released, work = _released(path, mapping), list[_Work]()
+    with ExitStack() as unpacked:
+        with store.for_checks() as connection:
+            checks = Checks(connection)
+            readers = list(_readers(sources, mapping, checks, progress, unpacked, work))
+            staged, known = _staged(readers, name, {} if replacing else released, checks, progress)
+        request = _Request(path.parent, replacing, named=name is not None, known=known)
+        table = removed = pd.DataFrame(columns=["source", "status", "synthetic", "sha256"])
+        if staged or known:
+            with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
+                table, removed = _write(connection, staged, request, checks, progress)
+                if dry_run or checks.problems:
+                    raise _RollBack
+        if checks.problems or not (staged or known or work):
+            subject = (
+                f"{readers[0][0]} was not loaded" if len(readers) == 1 else "Nothing was loaded"
+            )
+            raise DataError(f"{subject}; the store is unchanged.", checks.problems)
+        for folder, places in work:
+            checks.notices += app_work.restore(folder, places, root_of(path), dry_run)
     if dry_run:
         table["status"] = table.status.replace(
             {"loaded": "would load", "replaced": "would replace"}
         )
         checks.notices.append("This was a dry run: nothing was written.")
-    notices = tuple(dict.fromkeys(checks.notices))
-    return LoadResult(table=table, notices=notices, synthetic=bool(table.synthetic.any()))
+    else:
+        checks.notices += app_copies.forget(path, set(removed.sha256) - set(table.sha256))
+    return LoadResult(
+        table=table,
+        removed=removed,
+        dry_run=dry_run,
+        notices=tuple(dict.fromkeys(checks.notices)),
+        synthetic=bool(table.synthetic.any()),
+    )
+
+
+def _staged(
+    readers: list[_Reader],
+    name: str | None,
+    released: dict[str, str],
+    checks: Checks,
+    progress: Progress,
+) -> tuple[list[writer.Staged], list[tuple[str, str]]]:
+    """The sources that are ready, and those that `_Request.known` has."""
+    staged, known = [], []
+    if name is not None and (len(readers) > 1 or not name.strip()):
+        raise UsageError("--name needs one source and a name that is not blank.")
+    for label, read in readers:
+        try:
+            source = read()
+        except DataError as error:
+            checks.problems += error.problems or [Problem.of_file(label, str(error))]
+            continue
+        progress(f"Checking {label}", None)
+        before = len(checks.problems)
+        ready = source if isinstance(source, writer.Staged) else stage(source, checks)
+        if ready:
+            ready.source.name = storable(name or ready.source.name)
+            staged.append(ready)
+        elif isinstance(source, inputs.Input) and source.sha256 in released:
+            # The store has this very file, which only today's checks would refuse.
+            del checks.problems[before:]
+            known.append((source.name, released[source.sha256]))
+        del source
+    return staged, known
 
 
 def _released(path: Path, mapping: Mapping) -> dict[str, str]:
@@ -129,16 +161,28 @@ def _released(path: Path, mapping: Mapping) -> dict[str, str]:
 
 
 def _readers(
-    sources: Iterable[Source], mapping: Mapping, checks: Checks, progress: Progress
-) -> Iterator[tuple[str, Callable[[], inputs.Input | writer.Staged]]]:
+    sources: Iterable[Source],
+    mapping: Mapping,
+    checks: Checks,
+    progress: Progress,
+    unpacked: ExitStack,
+    work: list[_Work],
+) -> Iterator[_Reader]:
+    """The app's part of each backup is added to `work`. What is unzipped ends with `unpacked`."""
     files: list[Path] = []
     for source in sources:
         if isinstance(source, pd.DataFrame):
             yield "The data frame", partial(inputs.from_frame, source, mapping)
             continue
         for path in expanded(source):
-            if (path / dump.MANIFEST).is_file():
-                yield from dump.readers(path, mapping.synthetic, checks.notices, progress)
+            if archives.is_zipped(path):
+                path = unpacked.enter_context(archives.unpacked(path))
+            if restore.is_dump(path):
+                dump = restore.read(path, mapping.synthetic, checks.notices, progress)
+                yield from dump.readers
+                if dump.app:
+                    folder = Path(unpacked.enter_context(tempfile.TemporaryDirectory()))
+                    work.append((folder, app_work.unpack(dump.app, folder)))
             elif path.is_dir():
                 files += files_in(path, checks.notices, mapping.read_options)
             else:
@@ -153,17 +197,25 @@ def _write(
     request: _Request,
     checks: Checks,
     progress: Progress,
-) -> list[dict[str, object]]:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The totals of the sources that were given, and of those that they replace."""
     holdings = admission.Holdings(connection, request.folder)
     staged = [holdings.named_as_stored(each, request.named) for each in staged]
     # Every old version goes first, so that a record may move between two corrected files.
-    outgoing = [holdings.replaced_by(each) if request.replacing else [] for each in staged]
+    outgoing, removed = [list[Held]() for _ in staged], pd.DataFrame(columns=["sha256"])
+    if request.replacing:
+        given = list(map(Held.of, staged))
+        outgoing = [holdings.replaced_by(each, given, request.named) for each in given]
     if ids := [held.id for each in outgoing for held in each if held.id]:
+        removed = source_totals(holdings.catalog)[holdings.catalog.sources.id.isin(ids)]
         writer.remove_sources(connection, ids)
         holdings = admission.Holdings(connection, request.folder)
     outcomes, admitted = [(name, held, "already loaded") for name, held in request.known], []
     checks.notices += [admission.read_differently(held) for _, held in request.known]
     for each, old in zip(staged, outgoing, strict=True):
+        taken = any(held.id and held.name == each.source.name for held in holdings.sources)
+        if old and taken and not request.named:
+            each.source.name = old[-1].name  # its file's name belongs to other runs
         each = holdings.set_apart(holdings.named_as_stored(each, keep_name=True), checks.notices)
         name, verdict = each.source.name, holdings.admit(each, request.replacing)
         checks.problems += verdict.problems
@@ -185,16 +237,17 @@ def _write(
             admitted.append(each)
             outcomes.append((name, name, "replaced" if old else "loaded"))
     if checks.problems:
-        return []
+        return removed, removed
     progress(f"Writing {listed((each.source.name for each in admitted), 1)}", None)
     writer.add_sources(connection, admitted)
     view.refresh(connection)
     totals = source_totals(Catalog(connection)).set_index("source").to_dict("index")
-    return [{"source": name, "status": status, **totals[at]} for name, at, status in outcomes]
+    rows = [{"source": name, "status": status, **totals[at]} for name, at, status in outcomes]
+    return pd.DataFrame(rows), removed
 
 
-def _leaving(old: list[admission.Held], staged: list[writer.Staged]) -> list[str]:
+def _leaving(old: list[Held], staged: list[writer.Staged]) -> list[str]:
     """A notice on the records that a replacement does not bring back."""
-    records = {name for held in old for name in held.records if name}
+    records = {name for held in old for name in held.records}
     gone = sorted(records.difference(*(each.records for each in staged)))
     return [f"Records that leave the store with it: {listed(gone, 10)}."] if gone else []

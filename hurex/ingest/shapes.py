@@ -60,22 +60,38 @@ def holding_outcomes(columns: Sequence[Column], mapping: Mapping) -> list[Column
     return list(filter(holds, columns))
 
 
+def _stem(header: str) -> str:
+    return re.sub(r"[\W_]+[^\W_]{1,3}$|\d+$", " ", header).casefold()
+
+
 def siblings(columns: Sequence[Column], among: Sequence[Column]) -> list[Column]:
     """These, and those whose header differs from one of theirs only in its last word or number."""
+    stems = {_stem(column.place.header) for column in columns}
+    return [c for c in among if c in columns or _stem(c.place.header) in stems]
 
-    def stem(column: Column) -> str:
-        return re.sub(r"[\W_]+[^\W_]{1,3}$|\d+$", " ", column.place.header).casefold()
 
-    stems = set(map(stem, columns))
-    return [column for column in among if column in columns or stem(column) in stems]
+def check_unturned(table: Table, mapping: Mapping, checks: Checks) -> None:
+    """Next month's checklist may have a further crew, which the mapping does not list."""
+    if not mapping.unpivot:
+        return
+    stems, own = set(map(_stem, mapping.unpivot.columns)), own_columns(table, mapping)
+    message = (
+        "it would be taken for a PSF, yet is like the columns that the mapping turns into rows. "
+        'Add it to those, where "Crew *" fits every crew; or else ignore it, or give it a type.'
+    )
+    checks.problems += [
+        table.problem(message, column.place.header)
+        for column in own
+        if _stem(column.place.header) in stems or holding_outcomes([column], mapping)
+    ]
 
 
 def check_outcomes_elsewhere(
     table: Table, outcome: Column, mapping: Mapping, checks: Checks
 ) -> None:
     """A checklist has a column for each crew, and reading one of them would lose the others."""
-    own = own_columns(table, mapping)
-    alike = [] if mapping.unpivot else siblings([outcome], own)
+    own = [] if mapping.unpivot else own_columns(table, mapping)
+    alike = siblings([outcome], own)
     if not (others := list(dict.fromkeys([*alike, *holding_outcomes(own, mapping)]))):
         return
     names = listed(quote(column.place.header) for column in others)

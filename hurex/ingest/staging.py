@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.ingest import fields, layouts, mode_rows, review, templates, totals
+from hurex.ingest import fields, layouts, mode_rows, review, shapes, templates, totals
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import (
     Typed,
@@ -58,6 +58,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
             return None
         table, mapping = decided, replace(mapping, types=review.KEPT | mapping.types)
         scopes |= {c.name: TRACE for c in table.columns if key(c.name) in map(key, review.KEPT)}
+    shapes.check_unturned(table, mapping, checks)
     performances = layouts.read_performances(table, mapping, checks)
     known = _fields(table, checks)
     attributes = _attributes(table, known["record"], mapping, scopes, checks)

@@ -9,7 +9,6 @@ import pandas as pd
 import pyarrow as pa
 
 from hurex.ingest import fields
-from hurex.ingest.fingerprint import fingerprint
 from hurex.store import view
 from hurex.store.catalog import Catalog
 from hurex.store.connection import identifier
@@ -114,10 +113,4 @@ def staged(
             values = [cell_text(float(text)) for text in values]
         rows[f"a{place}"] = encoded.indices
         found.append(StagedAttribute(*each, values))
-    return Staged(source_row(**source), taxonomy, pa.table(rows), found, restored=True)
-
-
-def fingerprint_of(catalog: Catalog, source_id: int, taxonomy: str) -> str:
-    """By today's rule, for a source that an earlier release stored."""
-    attributes, batches = flat(catalog, source_id)
-    return fingerprint(staged(batches.read_all(), {}, catalog.taxonomies[taxonomy], attributes))
+    return Staged(source_row(**source), taxonomy, pa.table(rows), found)

@@ -47,7 +47,9 @@ class Catalog:
 
     @cached_property
     def sources(self) -> pd.DataFrame:
-        return self.connection.execute("FROM source ORDER BY id").df()
+        return self.connection.execute(
+            "SELECT *, sha256(mapping) AS mapping_sha256 FROM source ORDER BY id"
+        ).df()
 
     @cached_property
     def task_ids(self) -> dict[str, dict[TaskType, int]]:

@@ -1,92 +1,34 @@
-"""Opening the store, and saying plainly why that failed."""
+"""Opening the store to read it, or to change it in one transaction."""
 
 from __future__ import annotations
 
 import os
-import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 import duckdb
 
 from hurex.errors import StoreError
+from hurex.files import take_rights
 from hurex.store import FORMAT_VERSION, engine
+from hurex.store.faults import FULL, explained, foreign, may_be_locked, words_of
 from hurex.version import __version__
 
 Connection = engine.Connection
-_OF_THE_STORE = (
-    duckdb.OperationalError,
-    duckdb.FatalException,
-    duckdb.InternalException,
-    duckdb.PermissionException,
-    OSError,
-)
+PATIENCE = 15.0
+"""Seconds to wait for another program to let go of the store, as a report soon does."""
+_PAUSE = 0.05
+_DUE = "rewrite_due"
+"""In `hurex_meta`, from a removal until the file has been written anew."""
+_Opened = TypeVar("_Opened")
 
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError as error:
-        if "interrupted" in str(error).lower():
-            raise KeyboardInterrupt from error
-        raise
-    except UnicodeDecodeError as error:
-        # Windows words its errors in the local code page, which DuckDB takes for UTF-8.
-        raise StoreError(_reason(path, error.object.decode("utf-8", "replace"))) from error
-    except duckdb.InterruptException as error:
-        raise KeyboardInterrupt from error
-    except (duckdb.Error, OSError) as error:
-        # A corrupt file is reported with the base class. Any other subclass is a fault in a query.
-        if not isinstance(error, _OF_THE_STORE) and type(error) is not duckdb.Error:
-            raise
-        raise StoreError(_reason(path, str(error))) from error
-
-
-def _reason(path: Path, text: str) -> str:
-    # DuckDB quotes the path, and a folder may be named "quotas" or "checksums".
-    words = re.sub(r'"[^"]*"', "", text)
-    if re.search("Could not set lock|another process|already open|different configuration", words):
-        holder = re.search(r"PID (\d+)", words)
-        return (
-            f"{path} is in use by another program{f' (process {holder[1]})' if holder else ''}, "
-            "which has locked it. Wait for that to finish, or close it there, and try again."
-        )
-    if "already attached" in words:
-        return (
-            f"{path} is in use by another connection of this program. Close that and try again. "
-            "One with read_only=True may stay open while hurex reads, but not for a change."
-        )
-    if re.search("not a valid DuckDB|Is a directory", words):
-        return _foreign(path)
-    if re.search("No space left|not enough space|File too large|quota", words):
-        return f"The disk is full, so {path} was left as it was. Free some space and try again."
-    if re.search("version number|newer version", words):
-        return f"{path} was written by a newer DuckDB. Upgrade hurex and duckdb to open it."
-    if re.search("Permission denied|Read-only|Access is denied", words):
-        return f"No permission to use {path}. Check the file and its folder, or change --db."
-    if "checksum" in words:
-        return f"{path} is damaged. Restore a copy, or load the sources into a new store."
-    if re.search("Cannot open file|Could not (open|write|move)", words):
-        # The rest is in the language of the system, so the cause cannot be read from it.
-        return (
-            f"{path} cannot be opened or written: {text.splitlines()[0]} It may be in use by "
-            "another program; else check the permissions and the free space."
-        )
-    return (
-        f"{path} cannot be used: {text.splitlines()[0]}. "
-        "If the file is damaged, restore a copy or load the sources into a new store."
-    )
-
-
-def _foreign(path: Path) -> str:
-    return f"{path} is not a hurex store. Point --db at a store, or at a new name to start one."
 
 
 def _check_format(connection: Connection, path: Path) -> None:
@@ -98,7 +40,7 @@ def _check_format(connection: Connection, path: Path) -> None:
     except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
         rows = []
     if not rows:
-        raise StoreError(_foreign(path))
+        raise StoreError(foreign(path))
     if (version := rows[0][0]) > FORMAT_VERSION:
         raise StoreError(
             f"{path} has store format {version}, which is newer than this hurex reads "
@@ -114,10 +56,23 @@ def require(path: Path) -> None:
         )
 
 
+def _when_free(attempt: Callable[[], _Opened], patient: bool = True) -> _Opened:
+    deadline = time.monotonic() + PATIENCE * patient
+    while True:
+        try:
+            return attempt()
+        except (duckdb.IOException, UnicodeDecodeError, PermissionError) as error:
+            locked = isinstance(error, PermissionError) or may_be_locked(error)
+            if not locked or time.monotonic() >= deadline:
+                raise
+        time.sleep(_PAUSE)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[Connection]:
     require(path)
-    with _explained(path), engine.attached(path) as connection:
+    with explained(path), ExitStack() as stack:
+        connection = _when_free(lambda: stack.enter_context(engine.attached(path)))
         _check_format(connection, path)
         yield connection
 
@@ -125,56 +80,97 @@ def reading(path: Path) -> Iterator[Connection]:
 @contextmanager
 def for_checks() -> Iterator[Connection]:
     """For queries that need no store and create no table. It opens sooner than `scratch`."""
-    with _explained(Path(tempfile.gettempdir())), engine.for_queries() as connection:
+    with explained(Path(tempfile.gettempdir())), engine.for_queries() as connection:
         yield connection
 
 
 @contextmanager
 def scratch() -> Iterator[Connection]:
     """A database in memory, whose tables end with the call."""
-    with _explained(Path(tempfile.gettempdir())), engine.in_memory() as connection:
+    with explained(Path(tempfile.gettempdir())), engine.in_memory() as connection:
         yield connection
 
 
 @contextmanager
-def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
+def writing(path: Path, keep: bool = True, patient: bool = True) -> Iterator[Connection]:
     """One transaction. A new store is built under another name and appears only when whole.
 
     A caller that will roll back says so with `keep`, and a new store then touches no disk.
     """
-    new = not path.exists()
-    if new and not keep:
+    if path.exists():
+        with explained(path), _changing(path, patient) as connection:
+            yield connection
+    elif keep:
+        with explained(path), _beside(path) as built:
+            with _room_for_log(built), engine.opened(built) as connection:
+                connection.begin()
+                _create(connection)
+                yield connection
+                connection.commit()
+                connection.execute("CHECKPOINT")
+            _publish(built, path)
+    else:
         with scratch() as connection:
             _create(connection)
             yield connection
-        return
-    target = path.with_name(f"{path.name}.{os.getpid()}.partial") if new else path
-    with _explained(path):
+
+
+@contextmanager
+def _changing(path: Path, patient: bool) -> Iterator[Connection]:
+    """The change ends up in the store's own file, which is what people copy, or is undone."""
+    with _room_for_log(path), _when_free(lambda: engine.opened(path), patient) as connection:
+        _check_format(connection, path)
+        # From here on, the log has nothing but this change.
+        connection.execute("CHECKPOINT; SET checkpoint_threshold = '1TB'")
+        connection.begin()
+        yield connection
+        connection.commit()
         try:
-            if new:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                _remove(target)
-            with _room_for_log(target), engine.opened(target) as connection:
-                if not new:
-                    _check_format(connection, path)
-                # Merging the log must not be part of the commit: if that fails for want of space,
-                # the data is already safe and the load must not be reported as undone.
-                connection.execute("SET checkpoint_threshold = '1TB'")
-                connection.begin()
-                if new:
-                    _create(connection)
-                yield connection
-                connection.commit()
-                try:
-                    connection.execute("CHECKPOINT")
-                except duckdb.Error:
-                    if new:
-                        raise
-            if new:
-                _publish(target, path)
-        finally:
-            if new:
-                _remove(target)
+            connection.execute("CHECKPOINT")
+        except duckdb.Error as error:
+            if FULL.search(words_of(error)):
+                connection.close()
+                _log_of(path).unlink(missing_ok=True)
+            raise
+        if connection.execute("FROM hurex_meta WHERE name = ?", [_DUE]).fetchall():
+            _rewrite(connection, Path(os.path.realpath(path)))
+
+
+def mark_for_rewrite(connection: Connection) -> None:
+    """DuckDB leaves deleted rows in its file, where anyone could still read them."""
+    connection.execute("INSERT OR IGNORE INTO hurex_meta VALUES (?, 'true')", [_DUE])
+
+
+def _rewrite(connection: Connection, path: Path) -> None:
+    try:
+        with _beside(path) as built:
+            with _room_for_log(built):
+                engine.copy(connection, built)
+                connection.execute("DELETE FROM hurex_copy.hurex_meta WHERE name = ?", [_DUE])
+                connection.execute("CHECKPOINT hurex_copy; DETACH hurex_copy")
+            if os.name == "posix":
+                take_rights(built, path.stat())
+            else:
+                connection.close()  # Windows replaces no file that is open
+            _when_free(lambda: os.replace(built, path))
+    except (duckdb.Error, OSError, UnicodeDecodeError) as error:
+        raise StoreError(
+            f"The change is stored, but {path} could not be written anew, so what was removed can "
+            "still be read from its free space. Check the room on the disk and the folder's "
+            "permissions. The next load or unload tries again."
+        ) from error
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[Path]:
+    """A name under which to build a store. Nothing is left of it afterwards."""
+    built = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _remove(built)
+    try:
+        yield built
+    finally:
+        _remove(built)
 
 
 def _log_of(database: Path) -> Path:

@@ -51,6 +51,14 @@ def opened(path: Path | None) -> Connection:
     return connection
 
 
+def copy(connection: Connection, path: Path) -> None:
+    """All that the connection's database has, to a new file that stays attached as `hurex_copy`."""
+    ((name,),) = connection.execute("SELECT current_database()").fetchall()
+    own, literal = name.replace('"', '""'), _target(path).replace("'", "''")
+    connection.execute(f"ATTACH '{literal}' AS hurex_copy")
+    connection.execute(f'COPY FROM DATABASE "{own}" TO hurex_copy')
+
+
 @contextmanager
 def in_memory() -> Iterator[Connection]:
     """An instance of its own, with a folder for what overflows memory."""

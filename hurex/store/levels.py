@@ -9,9 +9,9 @@ import numpy as np
 
 from hurex.errors import DataError
 from hurex.names import by_numbers, plain
-from hurex.store.selection import IDENTIFIERS, JOINED, Selection
+from hurex.store.selection import IDENTIFIERS, JOINED, SYNTHETIC, Selection
 from hurex.tables.table import cell_text
-from hurex.taxonomy.attributes import DATE, NUMBER, TRACE
+from hurex.taxonomy.attributes import DATE, FLAG, NUMBER, TRACE
 
 IDENTIFIER = "identifier"
 _LISTED = (
@@ -47,6 +47,9 @@ def levels(selection: Selection, most: int) -> list[Levels]:
         if texts and name not in selection.attributes:
             values = sorted(set(map(plain, texts)), key=by_numbers) if len(texts) <= most else []
             found.append(Levels(name, IDENTIFIER, values, psf=False))
+    sources = selection.catalog.sources
+    if sources.synthetic[sources.taxonomy == selection.taxonomy.name].nunique() > 1:
+        found.append(Levels(SYNTHETIC, FLAG, ["false", "true"], psf=False))
     with suppress(DataError):
         if months := list(selection.calendar.labels("month").cat.categories):
             found.append(Levels(DATE, DATE, months, psf=False))

@@ -8,9 +8,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hurex.errors import UsageError
 from hurex.names import key, listed, plain, plural
 from hurex.store.catalog import SET_APART, Catalog
-from hurex.store.selection import IDENTIFIERS, JOINED, MODES_APART, Selection, modes_apart
+from hurex.store.selection import (
+    IDENTIFIERS,
+    JOINED,
+    MODES_APART,
+    SYNTHETIC,
+    Selection,
+    modes_apart,
+)
 from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
 from hurex.taxonomy.proposals import DUE_BY, OF_ACTS, PUT_RIGHT_AT, SINCE_CUE, WATCHED_FOR
@@ -42,6 +50,8 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     so that sums round alike from run to run.
     """
     catalog, attributes, by = selection.catalog, selection.attributes, list(dict.fromkeys(by))
+    if SYNTHETIC in by:
+        raise UsageError("Synthetic and real data are told apart by their source. Split by that.")
     keys = "".join(
         f", coalesce({selection.column(name)}, 0)"
         if name in attributes or name not in _KEYS
@@ -103,6 +113,11 @@ def telling_modes_apart(catalog: Catalog) -> list[int]:
 def selection_notices(selection: Selection) -> list[str]:
     """What is counted, or not, that the request does not make plain."""
     connection, notices = selection.catalog.connection, []
+    if selection.left_out:
+        notices.append(
+            f"Left out, being synthetic beside real data: {listed(selection.left_out, 5)}. To see "
+            "that data, add --where synthetic=true."
+        )
     for name in selection.unequal:
         ((blank,),) = connection.execute(
             f"SELECT sum(p.weight) FROM {JOINED} "
@@ -190,7 +205,7 @@ def source_totals(catalog: Catalog) -> pd.DataFrame:
             coalesce(opportunities, 0)::BIGINT AS opportunities,
             coalesce(errors, 0)::BIGINT AS errors,
             s.synthetic, strftime(s.loaded_at, '%Y-%m-%dT%H:%M:%SZ') AS loaded_at,
-            s.mapping IS NOT NULL AS mapped, s.file, s.sha256
+            s.mapping IS NOT NULL AS mapped, s.file, s.sha256, sha256(s.mapping) AS mapping_sha256
         FROM source s LEFT JOIN (
             SELECT source_id, sum(weight) FILTER (rated) AS opportunities,
                 sum(weight) FILTER (outcome <> ?) AS errors

@@ -32,7 +32,8 @@ def modes_apart(if_in_doubt: bool) -> str:
     """SQL for whether the source `s` tells modes apart. There is doubt if its likes disagree."""
     return f"""coalesce(s.modes_apart, (SELECT arg_max(o.modes_apart, 2 * ({_LIKENESS})
         + (o.modes_apart = {str(if_in_doubt).lower()})::INT)
-        FROM source o WHERE o.taxonomy = s.taxonomy AND o.modes_apart IS NOT NULL), true)"""
+        FROM source o WHERE o.taxonomy = s.taxonomy AND o.synthetic = s.synthetic
+        AND o.modes_apart IS NOT NULL), true)"""
 
 
 MODES_APART = modes_apart(if_in_doubt=False)
@@ -42,6 +43,7 @@ JOINED = """performance p
     JOIN record r ON r.id = p.record_id
     LEFT JOIN scenario c ON c.id = r.scenario_id"""
 
+SYNTHETIC = "synthetic"
 IDENTIFIERS = {
     "crew": "r.crew",
     "scenario": "c.name",
@@ -51,6 +53,7 @@ IDENTIFIERS = {
     "operator": "p.operator",
     "procedure": 'p."procedure"',
     "step": "p.step",
+    SYNTHETIC: "s.synthetic::VARCHAR",
 }
 COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _CONDITION = re.compile(r"(.+?)(!=|>=|<=|==|=|>|<)(.*)", re.DOTALL)
@@ -88,6 +91,8 @@ class Selection:
     named_tasks: list[str]
     """As they were asked for; empty for all."""
     filters: list[Condition]
+    left_out: list[str]
+    """The synthetic sources that were not asked for."""
     scenarios_fixed: bool = False
     """Figures are to be about the observed scenarios alone."""
 
@@ -235,10 +240,18 @@ def _selection(
     groups: dict[object, list[_Test]] = {
         None: [_Test("list_contains(?, t.id)", [ids[each] for each in tasks])]
     }
+    if left_out := _unasked_synthetic(catalog, taxonomy, attributes, filters):
+        groups[None, SYNTHETIC] = [_Test("NOT list_contains(?, s.name)", left_out)]
     for place, (text, comparison, value) in enumerate(filters):
         name = _field(text, attributes)
         contains = "NOT list_contains" if comparison == "!=" else "list_contains"
-        if name not in IDENTIFIERS and _is_dated(calendar, attributes.get(name), comparison, value):
+        if name == SYNTHETIC:
+            _no_order(name, comparison)
+            flag = flag_of(value) or pick(value, ["true", "false"], "value of synthetic")
+            test = _Test(f"{contains}(?, {IDENTIFIERS[name]})", [flag])
+        elif name not in IDENTIFIERS and _is_dated(
+            calendar, attributes.get(name), comparison, value
+        ):
             blank = _is_blank(value) and comparison not in COMPARISONS
             ids_in = [0] if blank else calendar.matching(comparison, value) or [-1]
             test = _Test(f"{contains}(?, coalesce({calendar.column}, 0))", ids_in)
@@ -263,6 +276,19 @@ def _selection(
         calendar=calendar,
         named_tasks=named_tasks,
         filters=filters,
+        left_out=left_out,
+    )
+
+
+def _unasked_synthetic(
+    catalog: Catalog, taxonomy: Taxonomy, attributes: Iterable[str], filters: list[Condition]
+) -> list[str]:
+    """The generated sources that stand beside observed ones, unless a filter asks for them."""
+    sources = catalog.sources[catalog.sources.taxonomy == taxonomy.name]
+    asked = {(_field(each.name, attributes), each.comparison) for each in filters if each.value}
+    naming = {(SYNTHETIC, "="), (SYNTHETIC, "!="), ("source", "="), ("record", "=")}
+    return (
+        [] if asked & naming or sources.synthetic.all() else list(sources.name[sources.synthetic])
     )
 
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from hurex.names import key, plain
 from hurex.store.catalog import Catalog
-from hurex.store.connection import Connection, identifier
+from hurex.store.connection import Connection, identifier, mark_for_rewrite
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
 
@@ -43,8 +43,8 @@ class Staged:
     taxonomy: Taxonomy
     rows: pa.Table
     attributes: list[StagedAttribute]
-    restored: bool = False
-    """It comes unchanged from a dump."""
+    restored: str | None = None
+    """The dump from which it comes unchanged."""
 
     @cached_property
     def records(self) -> frozenset[str]:
@@ -237,3 +237,4 @@ def remove_sources(connection: Connection, ids: Sequence[int]) -> None:
             )
     connection.execute("DELETE FROM source WHERE id IN (SELECT unnest(?))", [ids])
     connection.execute("DELETE FROM task_type WHERE taxonomy NOT IN (SELECT taxonomy FROM source)")
+    mark_for_rewrite(connection)

@@ -200,5 +200,8 @@ def provenance(selection: Selection, data: Counted) -> dict[str, object]:
             "mode": data.mode or outcomes.ANY,
             "where": [str(each) for each in selection.filters],
         },
-        "sources": used[["name", "sha256", "synthetic"]].to_dict("records"),
+        "sources": [
+            {name: value for name, value in each.items() if pd.notna(value)}
+            for each in used[["name", "sha256", "synthetic", "mapping_sha256"]].to_dict("records")
+        ],
     }

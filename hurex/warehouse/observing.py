@@ -42,7 +42,12 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     sources = selections[0].catalog.sources
     used = {name for data in counted.values() for name in data.counts.source.unique()}
     digests = dict(sources.loc[sources.name.isin(used), ["name", "sha256"]].to_numpy())
-    named = (f"{name} (SHA-256 {each[:_OF_A_DIGEST]})" for name, each in digests.items())
+    mappings = sources.set_index("name").mapping_sha256.dropna()
+    read_by = {name: f", mapping {each[:_OF_A_DIGEST]}" for name, each in mappings.items()}
+    named = (
+        f"{name} (SHA-256 {each[:_OF_A_DIGEST]}{read_by.get(name, '')})"
+        for name, each in digests.items()
+    )
     loose = [data.counts[data.counts[RECORD].isna()] for data in counted.values()]
     return Observations(
         errors=errors,

@@ -13,6 +13,7 @@ from hurex.names import pick
 from hurex.result import Result
 from hurex.stats import quality
 from hurex.store import connection, queries, view
+from hurex.store.app_folder import REVIEWS, root_of
 from hurex.store.catalog import Catalog
 from hurex.store.levels import Levels, levels
 from hurex.store.selection import Selection
@@ -33,12 +34,19 @@ class ActsResult(Result):
     taxonomies: dict[str, Taxonomy]
 
 
+class Reading(NamedTuple):
+    mapping: str | None
+    """Its full text."""
+    sheet: str | None
+
+
 def sources(catalog: Catalog) -> SourcesResult:
     table = queries.source_totals(catalog)
     return SourcesResult(table=table, synthetic=bool(table.synthetic.any()))
 
 
 def unload(path: Path, source: str) -> SourcesResult:
+    from hurex.ingest.app_copies import forget
     from hurex.store import writer
 
     connection.require(path)
@@ -49,7 +57,19 @@ def unload(path: Path, source: str) -> SourcesResult:
         name = pick(by_file.iloc[0] if len(by_file) == 1 else source, totals.source, "source")
         writer.remove_sources(database, [int(catalog.sources.set_index("name").id[name])])
         view.refresh(database)
-    return SourcesResult(table=totals[totals.source == name].assign(status="unloaded"))
+    own = totals[totals.source == name].assign(status="unloaded")
+    notices = forget(path, set(own.sha256))
+    if Path(own.file.iloc[0]).parent.parts[-2:] == (root_of(path).name, REVIEWS):
+        notices.append("Its review stays in the app until you delete it there.")
+    return SourcesResult(table=own, notices=tuple(notices))
+
+
+def readings(catalog: Catalog) -> dict[str, Reading]:
+    rows = catalog.connection.execute(
+        """SELECT name, mapping, CASE WHEN layout IN ('log', 'counts') THEN (
+            SELECT min(source_sheet) FROM performance WHERE source_id = s.id) END FROM source s"""
+    )
+    return {name: Reading(mapping, sheet) for name, mapping, sheet in rows.fetchall()}
 
 
 def status(selections: Sequence[Selection], rates: HepResult) -> quality.StatusResult:

@@ -19,7 +19,7 @@ def catalog(path: Path) -> Iterator[Catalog]:
         yield Catalog(database)
     if outdated:
         # For those who query the store from outside. If it is in use or read-only, next time.
-        with suppress(StoreError), connection.writing(path) as database:
+        with suppress(StoreError), connection.writing(path, patient=False) as database:
             view.refresh(database)
 
 

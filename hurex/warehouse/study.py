@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from hurex.stats.timing import TimingResult
     from hurex.stats.trend import TrendResult
     from hurex.stats.updating.api import UpdateResult
+    from hurex.warehouse.records import Reading
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -68,6 +69,8 @@ class Study(Result):
     """None if the steps have no known order, or none follows an error."""
     psa: PsaResult | None = None
     plan: PlanResult | None = None
+    mappings: dict[str, str] = field(default_factory=dict)
+    """The text of each source's mapping, if it has one."""
 
     def write(self, path: PathLike) -> None:
         """Saves the report as one self-contained HTML file."""
@@ -80,6 +83,7 @@ class Analyses(Protocol):
     path: Path
 
     def taxonomy(self, *args: Any, **options: Any) -> Taxonomy: ...
+    def readings(self) -> dict[str, Reading]: ...
     def status(self, *args: Any, **options: Any) -> StatusResult: ...
     def hep(self, *args: Any, **options: Any) -> HepResult: ...
     def acts(self, *args: Any, **options: Any) -> ActsResult: ...
@@ -238,6 +242,7 @@ def _run(store: Analyses, asked: Options, where: Where) -> Study:
         fit = store.fit(**cells, **seeded, validate=asked.validate, resamples=0)
     return Study(
         table=hep.table,
+        mappings={name: own.mapping for name, own in store.readings().items() if own.mapping},
         scope=hep.scope,
         cautions=tuple(
             dict.fromkeys(text for part in (hep, *recoveries) for text in part.cautions)

@@ -2,7 +2,6 @@
 
 import functools
 import io
-import json
 import re
 import socket
 import zipfile
@@ -12,10 +11,10 @@ from urllib.parse import quote
 import pytest
 from werkzeug.datastructures import FileStorage
 
-from hurex.app.folder import safe_name
 from hurex.app.server import Server, create_app
 from hurex.app.state import State
-from hurex.ingest.dump import MANIFEST
+from hurex.store.app_folder import safe_name
+from tests.files import DATA
 
 LOG = b"task_type,outcome,crew\nDiagnosing,success,Private Name\n"
 
@@ -146,21 +145,13 @@ def test_a_long_name_is_cut_to_fit_windows(app, tmp_path):
     assert "would load" in app.page(f"/data/check?file={quote(kept[0])}")
 
 
-def test_backups_whose_long_names_start_alike_stay_apart(app):
-    packed, folder = io.BytesIO(), app.state.folder
-    with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr(MANIFEST, "{}")
-    uploads = [upload(packed.getvalue(), f"{'backup ' * 12}{number}.zip") for number in (1, 2)]
-    assert len(set(map(folder.unpack, folder.receive("files", uploads)))) == 2
-
-
 def test_a_zip_stays_in_its_folder_and_a_store_is_not_taken(served, opera, tmp_path):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr(MANIFEST, json.dumps({"format": 1, "sources": []}))
+    packed = io.BytesIO((DATA / "format-2-dump.zip").read_bytes())
+    with zipfile.ZipFile(packed, "a") as archive:
         archive.writestr("../../../slipped.csv", LOG)
     served.post("/data/drop", upload=upload(packed.getvalue(), "b.zip"))
-    assert [path.parent.name for path in tmp_path.rglob("slipped.csv")] == ["b.restored"]
+    assert b"no part of the dump: slipped.csv" in served.ask("/data/check?file=b.zip").body
+    assert not list(tmp_path.rglob("slipped.csv"))
     refused = served.post("/update/priors", upload=upload(opera.path.read_bytes(), "priors.csv"))
     assert (refused.status, b"is a store" in refused.body) == (400, True)
 

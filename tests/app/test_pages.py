@@ -248,15 +248,6 @@ def test_a_dropped_file_keeps_the_pages_choices(full):
     assert {"crew=A", "--robust", "--generic"} <= set(words)
 
 
-def test_an_anonymous_copy_is_listed_before_it_is_downloaded(app, store, write):
-    store.load(write("task_type,outcome,crew,scenario\nDiagnosing,EOO,Alder,Flood"))
-    app.get("/data/shared.zip", 404)
-    assert "Flood" in app.post("/data/share")
-    with zipfile.ZipFile(io.BytesIO(app.get("/data/shared.zip"))) as archive:
-        content = b"".join(map(archive.read, archive.namelist()))
-    assert b"Flood" in content and b"Alder" not in content
-
-
 def test_two_observers_files_may_have_one_name(app):
     rows = "record,task_id,task_type,outcome\nR,1,Diagnosing,EOO\nR,2,Diagnosing,{}"
     sides = {"first": "EOO", "second": "success"}

@@ -120,4 +120,5 @@ def test_a_result_leads_with_its_answer(run, synthetic, line, answer):
 
 def test_the_answer_on_crews_where_one_taxonomy_names_none(run):
     unpack("format-1.duckdb", "hurex.duckdb")
-    assert " by crew: " in "".join(run("hep --pool --by crew").stdout.splitlines()[:2])
+    shown = run("hep --pool --by crew --where synthetic=true --where synthetic=false").stdout
+    assert " by crew: " in "".join(shown.splitlines()[:2])

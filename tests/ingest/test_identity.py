@@ -85,13 +85,11 @@ def test_a_file_reused_under_a_new_name_is_pointed_out(store, write):
 
 
 @pytest.mark.parametrize(
-    ("name", "other"),
-    [("enc_gbk_crews.csv", 'gbk gives "甲班"'), ("enc_cp1251_crews.csv", 'cp1251 gives "Смена А"')],
+    ("name", "crew"), [("enc_gbk_crews.csv", "甲班"), ("enc_cp1251_crews.csv", "Смена А")]
 )
-def test_a_guessed_encoding_shows_the_other_readings(store, name, other):
-    said = notices(store, FILES / name)
-    assert other in said
-    assert any(f'which gives "{crew}"' in said for crew in levels(store, "crew"))
+def test_a_guessed_encoding_shows_its_reading(store, name, crew):
+    assert f'a guess, which gives "{crew}"' in notices(store, FILES / name)
+    assert crew in levels(store, "crew")
 
 
 @posix

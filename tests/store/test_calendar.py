@@ -66,7 +66,7 @@ def test_dates_that_were_stored_as_text(store, write):
 def test_a_released_store(store, write):
     unpack("format-1-names.duckdb", store.path)
     assert total(store, "date>20240301") == total(store, "date>2024-03-01") == 1
-    store.load(write("task_type,outcome,date\nDiagnosing,EOO,2025-01-01\n"))
+    store.load(write("task_type,outcome,date\nDiagnosing,EOO,2025-01-01\n"), synthetic=True)
     assert list(store.hep("Diagnosing", "EOO", by="year").table.opportunities) == [2, 1]
 
 

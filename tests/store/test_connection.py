@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 from hurex import StoreError, UsageError
-from hurex.store.connection import _reason, reading, scratch
+from hurex.store.connection import reading, scratch
+from hurex.store.faults import _reason
 from tests.files import DATA, unpack
 
 
@@ -53,6 +54,18 @@ def test_a_locked_store(store, samples, run):
         process.communicate(b"\n")
 
 
+@pytest.mark.parametrize("read_only", [True, False])
+def test_a_short_lock_is_waited_for(store, samples, monkeypatch, read_only):
+    store.load(samples / "opera_counts.csv")
+    monkeypatch.setattr("hurex.store.connection.PATIENCE", 60)
+    holder = f"import duckdb, time; c = duckdb.connect('hurex.duckdb', read_only={read_only}); "
+    holder += "print(flush=True); time.sleep(0.7)"
+    with subprocess.Popen([sys.executable, "-c", holder], stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        assert len(store.sources().table) == 1
+        assert store.unload("opera_counts.csv").table.status.tolist() == ["unloaded"]
+
+
 def test_a_connection_left_open_in_a_notebook(store, samples):
     store.load(samples / "opera_counts.csv")
     with duckdb.connect(store.path), pytest.raises(StoreError, match="another connection of this"):
@@ -91,7 +104,8 @@ def test_a_format_1_store_opens_whole(store, write, run_csv):
         "sources": "sources",
     }.items():
         expected = pd.read_csv(DATA / f"format-1-{name}.csv")
-        pd.testing.assert_frame_equal(run_csv(command)[expected.columns], expected)
+        both = "" if name == "sources" else " --where synthetic=true --where synthetic=false"
+        pd.testing.assert_frame_equal(run_csv(command + both)[expected.columns], expected)
     store.load(write("task_type,outcome\nPredicting,EOO\n"))
     assert store.hep("Predicting", "EOO").table.errors[0] == 1
 
@@ -145,4 +159,4 @@ def test_a_scratch_table_ends_with_the_call():
 def test_a_folders_name_is_not_taken_for_the_cause(folder):
     path = Path(folder, "a.duckdb")
     text = f'IO Error: Cannot open file "{path}": Zugriff verweigert'
-    assert "cannot be opened or written" in _reason(path, text)
+    assert "cannot be opened or written" in _reason(path, OSError(text))

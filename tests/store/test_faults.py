@@ -75,12 +75,13 @@ def test_a_killed_first_load_leaves_no_store(store, big):
 
 
 @posix
-@pytest.mark.parametrize("room", [0, 300_000, 1_200_000])
+@pytest.mark.parametrize("room", [0, 300_000, 1_200_000, 3_000_000])
 def test_a_full_disk(small, big, room):
     done = on_a_disk_with(small.path.stat().st_size + room, "load", big)
     assert "Traceback" not in done.stderr
     if done.returncode:
         assert "The disk is full" in done.stderr
+    assert not Path("hurex.duckdb.wal").exists()
     assert errors(small) == (1 if done.returncode else ROWS + 1)
     assert done.returncode or room
 

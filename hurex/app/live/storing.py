@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from hurex.app import loaded
-from hurex.app.folder import REVIEWS
 from hurex.app.live import drafts, observers
 from hurex.app.live_runs import Live
 from hurex.app.state import state
 from hurex.errors import UsageError
+from hurex.store.app_folder import REVIEWS
 
 
 def finish(live: Live) -> None:
@@ -16,7 +16,8 @@ def finish(live: Live) -> None:
     observers.keep_own_marks(live)
     if not live.second_to:
         source, replacing = loaded.write_finished(live.review)
-        state().store.load(state().folder.place(REVIEWS, source), replace=replacing)
+        # By name, since its crew or date may have been corrected.
+        state().store.load(state().folder.place(REVIEWS, source), name=source, replace=replacing)
 
 
 def delete(live: Live) -> None:

@@ -8,13 +8,13 @@ from markupsafe import Markup
 
 from hurex.app import asked, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, safe_name
 from hurex.app.live import drafts, observers, storing
 from hurex.app.state import state
 from hurex.capture import AgreeResult, agree
 from hurex.errors import UsageError
 from hurex.output import display, html
 from hurex.output.views import agree as agree_view
+from hurex.store.app_folder import FILES, safe_name
 from hurex.taxonomy.outcomes import MEANINGS
 
 pages = Blueprint("agree", __name__)

@@ -8,20 +8,20 @@ import tomli_w
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, excerpts, showing
+from hurex.app import asked, excerpts, fitting, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, MAPPINGS
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.capture import sources
 from hurex.capture.api import CaptureResult, propose
-from hurex.capture.merge import merged, with_workbook
+from hurex.capture.merge import clashes, merged, with_workbook
 from hurex.capture.review import Review, read_review
 from hurex.errors import DataError, UsageError
 from hurex.files import parse_toml
 from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.output.template import write_steps_template
 from hurex.samples import demo as samples
+from hurex.store.app_folder import FILES, MAPPINGS
 from hurex.tables.table import Table
 
 pages = Blueprint("capture", __name__)
@@ -58,9 +58,12 @@ def drop() -> ResponseReturnValue:
     names = {kind: folder.receive(FILES, request.files.getlist(kind)) for kind in _FORMS}
     names = {kind: own or asked.texts(f"given_{kind}") for kind, own in names.items()}
     mappings = folder.receive(MAPPINGS, request.files.getlist("mapping")) or asked.texts("map")
-    return redirect(
-        asked.address("capture.preview", [], route=None, map=mappings[:1], **names), 303
+    logs = [] if mappings else [folder.find(FILES, name) for name in names["actions"]]
+    fits = logs and fitting.fitting(
+        logs, lambda m: sources.Reader(m, None).options(sources.ACTIONS)
     )
+    chosen = {"map": mappings[:1] or (len(fits) == 1 and fits), "fits": fits}
+    return redirect(asked.address("capture.preview", [], route=None, **chosen, **names), 303)
 
 
 @pages.post("/capture/demo")
@@ -86,16 +89,23 @@ def _own_taxonomy() -> str | None:
 
 
 def _keep(
-    typed: str, review: Review, merge: Callable[[Review], tuple[Review, list[str]]]
+    typed: str,
+    review: Review,
+    merge: Callable[[Review, Review, bool], tuple[Review, list[str]]],
+    **again: str,
 ) -> ResponseReturnValue:
-    """`merge` is given the review that has this name already."""
+    """`merge` joins it to the review that has this name. `again` is added to repeat the request."""
     reviews = state().reviews
     known = reviews.mappings()
     name = state().folder.chosen_name(typed, ".xlsx", known)
     if name not in known:
         reviews.put(name, review, _own_taxonomy())
         return redirect(url_for("review.runs", name=name), 303)
-    review, notices = merge(reviews.whole(name))
+    held, review = reviews.whole(name), review.renamed(request.form.get("prefix", ""))
+    if not asked.flag("corrected") and (others := clashes(review, held)):
+        address = asked.address(str(request.endpoint), route=None, keep=None, prefix=None, **again)
+        return render_template("clash.html", name=name, clashes=others, address=address), 409
+    review, notices = merge(review, held, asked.flag("corrected"))
     reviews.put(name, review, _own_taxonomy() or known[name])
     return render_template("merged.html", name=name, notices=notices)
 
@@ -104,13 +114,15 @@ def _keep(
 def start() -> ResponseReturnValue:
     result = _call().run()
     assert isinstance(result, CaptureResult)
-    fresh = result.review()
-    return _keep(request.form.get("review_name", ""), fresh, lambda held: merged(fresh, held))
+    return _keep(request.values.get("review_name", ""), result.review(), merged)
 
 
 @pages.post("/capture/workbook")
 def workbook() -> ResponseReturnValue:
-    if not (names := state().folder.receive(FILES, request.files.getlist("upload")[:1])):
+    names = state().folder.receive(FILES, request.files.getlist("upload")[:1]) or asked.texts(
+        "file"
+    )
+    if not names:
         raise UsageError("Choose a review's workbook.")
     given = read_review(state().folder.find(FILES, names[0]))
     if any(not row.get("task_id") for sheet in ("response", "ua") for row in given.sheets[sheet]):
@@ -118,7 +130,7 @@ def workbook() -> ResponseReturnValue:
             f"{names[0]} has a row with no task_id. Give each added row one of its own."
         )
     name = asked.text("review_name") or names[0]
-    return _keep(name, given, lambda held: with_workbook(held, given))
+    return _keep(name, given, lambda new, held, same: with_workbook(held, new, same), file=names[0])
 
 
 @pages.get("/capture/steps.xlsx")

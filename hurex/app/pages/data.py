@@ -11,23 +11,26 @@ from typing import Any
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, excerpts, outputs, showing
+from hurex.app import asked, excerpts, fitting, outputs, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, MAPPINGS, REVIEWS, zip_folder
+from hurex.app.folder import zip_folder
 from hurex.app.state import state
 from hurex.capture import sources
 from hurex.errors import DataError, HurexError, UsageError
+from hurex.files import digest
+from hurex.ingest import app_work
 from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.output.tables import write_problems
 from hurex.output.template import write_template
 from hurex.result import Result
 from hurex.samples import demo as samples
+from hurex.store.app_folder import FILES, MAPPINGS, REVIEWS, SHARED
 from hurex.tables.table import ReadOptions
 from hurex.warehouse.api import Warehouse
 from hurex.warehouse.commands import shell_words
 
 pages = Blueprint("data", __name__)
-_SAMPLE_REVIEW, _SHARED = "tube_rupture_reviewed.xlsx", "anonymous.zip"
+_SAMPLE_REVIEW = "tube_rupture_reviewed.xlsx"
 
 
 def dropped() -> list[Path]:
@@ -58,7 +61,9 @@ _CHECK = showing.Analysis(pages, "/data/check", lambda: _load(dry_run=True))
 
 @pages.get("/")
 def home() -> ResponseReturnValue:
-    return render_template("data.html", outcome=_SOURCES.outcome() if state().sources() else None)
+    outcome = _SOURCES.outcome() if state().sources() else None
+    has_work = bool(outcome or app_work.members(state().folder.root))
+    return render_template("data.html", outcome=outcome, has_work=has_work)
 
 
 @pages.get("/data/status")
@@ -78,11 +83,22 @@ def drop() -> ResponseReturnValue:
         raise UsageError("Choose a file with data. A mapping can be dropped together with it.")
     if for_capture := _for_capture(names, mappings):
         return redirect(asked.address("review.home", [], map=mappings[:1], **for_capture), 303)
-    names = [folder.unpack(name) if name.lower().endswith(".zip") else name for name in names]
+    paths, chosen = [folder.find(FILES, name) for name in names], dict[str, Any](map=mappings[:1])
+    if asked.flag("replace") and (source := asked.text("name")):
+        chosen = _as_before(source, paths) | (chosen if mappings else {})
+    elif not mappings:
+        chosen = {"map": fits} if len(fits := fitting.fitting(paths)) < 2 else {}
+        chosen["fits"] = fits
     return redirect(
-        asked.address("data.check", ["name", "replace", "synthetic"], file=names, map=mappings[:1]),
-        303,
+        asked.address("data.check", ["name", "replace", "synthetic"], file=names, **chosen), 303
     )
+
+
+def _as_before(source: str, paths: list[Path]) -> dict[str, Any]:
+    """The mapping and the sheet with which a source was loaded."""
+    text, sheet = state().store.readings().get(source, (None, None))
+    sheets = [table.sheet for table in excerpts.tables_in(paths, ReadOptions(sheet=sheet))]
+    return {"map": text and fitting.saved_as(text, source), "sheet": sheet in sheets and sheet}
 
 
 def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
@@ -127,11 +143,20 @@ def check() -> ResponseReturnValue:
     problems = excerpts.of_error(
         outcome.error, lambda: excerpts.tables_in(dropped(), read_options())
     )
-    return render_template("check.html", outcome=outcome, **problems)
+    seen = None if outcome.error else _what_is_read()
+    return render_template("check.html", outcome=outcome, seen=seen, **problems)
+
+
+def _what_is_read() -> str:
+    """It differs if a file, the mapping or the store does, as after work in another tab."""
+    files = [digest(path) for path in dropped() if path.is_file()]
+    return showing.digest(repr((files, load_mapping(asked.mapping()).text, state().version())))
 
 
 @pages.post("/data/load")
 def load() -> ResponseReturnValue:
+    if asked.flag("seen") and asked.text("seen") != _what_is_read():
+        return redirect(asked.address("data.check", seen=None, changed="yes"), 303)
     call = _load(dry_run=False)
     result = call.run()
     outcome = showing.Outcome(
@@ -169,23 +194,19 @@ def backup() -> ResponseReturnValue:
 @pages.post("/data/share")
 def share() -> ResponseReturnValue:
     """The page lists what the file holds, so that it is read before the file is passed on."""
-    folder = state().folder
+    folder, keep = state().folder, asked.texts("keep")
     with folder.scratch() as scratch:
-        result = state().store.dump(scratch / "shared", anonymous=True)
-        zip_folder(scratch / "shared", folder.made() / _SHARED)
-    outcome = showing.Outcome(
-        shown=replace(outputs.shown(result), downloads={_SHARED: "Download the copy"}),
-        command=f"hurex dump shared{shell_words(db=state().store.path, anonymous=True)}",
-        addresses={_SHARED: url_for("data.shared")},
-    )
-    return render_template("shared.html", outcome=outcome)
+        result = state().store.dump(scratch / "shared", anonymous=True, keep=keep)
+        zip_folder(scratch / "shared", folder.made() / SHARED)
+    command = f"hurex dump shared{shell_words(db=state().store.path, anonymous=True, keep=keep)}"
+    return render_template("shared.html", result=result, command=command)
 
 
 @pages.get("/data/shared.zip")
 def shared() -> ResponseReturnValue:
-    if not (path := state().folder.root / _SHARED).is_file():
+    if not (path := state().folder.root / SHARED).is_file():
         abort(404)
-    return showing.download(_SHARED, path.read_bytes())
+    return showing.download(SHARED, path.read_bytes())
 
 
 @pages.get("/data/template.xlsx")

@@ -13,7 +13,6 @@ from markupsafe import Markup
 from hurex.app import asked, showing
 from hurex.app.calls import Call
 from hurex.app.facets import facets
-from hurex.app.folder import FILES
 from hurex.app.state import state
 from hurex.names import key
 from hurex.output import display, html
@@ -21,6 +20,7 @@ from hurex.output.views import hep as hep_view
 from hurex.result import Result
 from hurex.stats.lines import POOLED
 from hurex.stats.rates import HepResult
+from hurex.store.app_folder import FILES
 from hurex.store.selection import Condition, conditions
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse.api import Warehouse

@@ -8,11 +8,12 @@ from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, excerpts, layouts, meanings, showing
-from hurex.app.folder import MAPPINGS
 from hurex.app.pages import capture, data
 from hurex.app.state import state
 from hurex.errors import UsageError
 from hurex.ingest.mapping import Mapping, load_mapping, parse_mapping
+from hurex.names import key
+from hurex.store.app_folder import MAPPINGS
 from hurex.tables.table import Table
 from hurex.taxonomy import CATALOGUE
 
@@ -62,12 +63,15 @@ def edit() -> ResponseReturnValue:
     names = (f"mapping-{number}.toml" for number in itertools.count(1))
     choices["suggested"] = next(name for name in names if name not in taken)
     tables = _tables(mapping)
+    headings = _headings(mapping, tables)
+    present = {key(each.header) for each in headings}
     return render_template(
         "mapping.html",
         mapping=mapping,
         headers=list(dict.fromkeys(c.name for table in tables for c in table.columns)),
         turned=layouts.turned(mapping, tables),
-        headings=_headings(mapping, tables),
+        headings=headings,
+        gone=[old for old in mapping.columns.values() if key(old) not in present],
         blank=meanings.BLANK,
         kept=_KEPT,
         **choices,
@@ -82,10 +86,14 @@ def save() -> ResponseReturnValue:
     for place, heading in enumerate(before):
         meaning = columns[heading.header] = form.get(f"column-{place}", heading.chosen)
         # A code's meaning does not outlast that of its column.
-        codes[heading.header] = {
-            code.text: form.get(f"code-{place}-{number}", "") if meaning == heading.chosen else ""
+        typed = {
+            code.text: form.get(f"code-{place}-{number}", code.meaning).strip()
             for number, code in enumerate(heading.codes)
         }
+        if meaning != heading.chosen:
+            new = {} if heading.choices else {c: m for c, m in typed.items() if m}
+            typed = {code.text: "" for code in heading.codes if code.meaning} | new
+        codes[heading.header] = typed
     name = folder.chosen_name(form.get("save_as", ""), ".toml", asked.texts("map"))
     if name != asked.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
@@ -99,7 +107,10 @@ def save() -> ResponseReturnValue:
     # A column's new meaning can bring up codes that were not asked about yet.
     asked_about = {(each.header, each.chosen) for each in before}
     after = _headings(parse_mapping(text, name), tables)
-    if any(each.codes and (each.header, each.chosen) not in asked_about for each in after):
+    if any(
+        each.codes and each.choices and (each.header, each.chosen) not in asked_about
+        for each in after
+    ):
         return redirect(asked.address("mapping.edit", _KEPT, map=name) + "#codes", 303)
     back = "capture.preview" if asked.flag("steps") else "data.check"
     return redirect(asked.address(back, _KEPT, map=name), 303)

@@ -10,10 +10,10 @@ from flask.typing import ResponseReturnValue
 from hurex.app import asked, outputs, showing
 from hurex.app.calls import Call
 from hurex.app.facets import facets
-from hurex.app.folder import FILES
 from hurex.app.jobs import Job
 from hurex.app.state import state
 from hurex.sparh.crosswalk import SHIPPED, shipped_crosswalk
+from hurex.store.app_folder import FILES
 from hurex.taxonomy import HUREX
 from hurex.warehouse.api import Warehouse
 

@@ -8,7 +8,6 @@ from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, excerpts, pasted, procedures, showing
-from hurex.app.folder import FILES
 from hurex.app.procedures import Kept
 from hurex.app.state import state
 from hurex.capture.review import Row
@@ -17,6 +16,7 @@ from hurex.errors import DataError, UsageError
 from hurex.ingest.mapping import load_mapping
 from hurex.names import key, listed, plain, quote
 from hurex.output.template import write_steps_template
+from hurex.store.app_folder import FILES
 from hurex.taxonomy import CATALOGUE, HUREX
 
 pages = Blueprint("procedures", __name__)

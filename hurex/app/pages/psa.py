@@ -12,7 +12,7 @@ from flask.typing import ResponseReturnValue
 from hurex import risk
 from hurex.app import asked, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, PROFILES, zip_folder
+from hurex.app.folder import zip_folder
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
@@ -21,6 +21,7 @@ from hurex.psa import PsaResult, analyse
 from hurex.psa.model import END_STATE, METHODS
 from hurex.psa.reading import read_model
 from hurex.samples import demo as samples
+from hurex.store.app_folder import FILES, PROFILES
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("psa", __name__)

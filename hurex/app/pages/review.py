@@ -9,7 +9,6 @@ from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, loaded, showing
 from hurex.app.edits import Edits, edits
-from hurex.app.folder import MAPPINGS
 from hurex.app.live.marks import seconds_in
 from hurex.app.reviews import Run, choices, outcome_of
 from hurex.app.state import state
@@ -18,6 +17,7 @@ from hurex.errors import UsageError
 from hurex.ingest.decisions import is_error
 from hurex.names import listed, plural, quote
 from hurex.output import review as workbook
+from hurex.store.app_folder import MAPPINGS
 from hurex.tables.times import clock_text
 from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import MEANINGS, OUTCOMES
@@ -222,9 +222,8 @@ def load(name: str) -> ResponseReturnValue:
     mapping = None
     if text := reviews.mappings()[name]:
         folder.write(MAPPINGS, mapping := f"{name}.toml", text)
-    return redirect(
-        asked.address("data.check", [], review=source, map=mapping, replace=replacing), 303
-    )
+    chosen = {"review": source, "map": mapping, "replace": replacing, "name": live and source}
+    return redirect(asked.address("data.check", [], route=None, **chosen), 303)
 
 
 @pages.post("/review/<name>/delete")

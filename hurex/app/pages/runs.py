@@ -11,7 +11,6 @@ from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex.app import asked, loaded
-from hurex.app.folder import FILES, MAPPINGS
 from hurex.app.live import drafts, logs, storing
 from hurex.app.live_runs import Live
 from hurex.app.pages.review import summary_of
@@ -19,6 +18,7 @@ from hurex.app.state import state
 from hurex.capture.review import Row
 from hurex.errors import HurexError, StoreError, UsageError
 from hurex.names import level_key, plain, quote
+from hurex.store.app_folder import FILES, MAPPINGS
 
 pages = Blueprint("runs", __name__)
 _ON_A_PAGE = 20

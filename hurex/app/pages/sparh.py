@@ -11,7 +11,6 @@ from flask.typing import ResponseReturnValue
 from hurex import sparh
 from hurex.app import asked, showing
 from hurex.app.calls import Call
-from hurex.app.folder import FILES, PROFILES
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
@@ -20,6 +19,7 @@ from hurex.hfe.vocabulary import USES
 from hurex.output.starter import write_starter
 from hurex.sparh.profile import WORKSHEETS
 from hurex.stats.dependence.therp import DIVISORS
+from hurex.store.app_folder import FILES, PROFILES
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("sparh", __name__)
@@ -81,8 +81,9 @@ def _page(tab: str, **parts: object) -> ResponseReturnValue:
     with suppress(HurexError):
         if used := sparh.load_profile(_profile()).provenance.get("sources"):
             sources = state().sources()
-            held = set(sources.table.sha256) if sources else set()
-            stale = not {each.get("sha256") for each in used} <= held
+            rows = list(sources.table.itertuples()) if sources else []
+            held = {(row.sha256, each) for row in rows for each in (row.mapping_sha256, None)}
+            stale = not {(each.get("sha256"), each.get("mapping_sha256")) for each in used} <= held
     return render_template(
         "sparh.html", tab=tab, profiles=state().folder.names(PROFILES), stale=stale, **parts
     )

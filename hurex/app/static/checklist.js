@@ -109,6 +109,7 @@ let sending = false;
 async function drain() {
   if (sending) return;
   sending = true;
+  let refused = ""; // the taps that waited behind it must not cover it with "Saved"
   for (let tap; (tap = waiting()[0]); ) {
     const body = new URLSearchParams({ secret, tap: tap.tap, do: tap.do, task: tap.task, value: tap.value, at: tap.at });
     for (const text of tap.was) body.append("was", text);
@@ -124,7 +125,9 @@ async function drain() {
     forget(tap);
     show(reply.page);
     if (typeof reply.conflict === "string") showConflict(tap, reply.conflict);
-    else say(reply.refused || reply.said || "Saved", Boolean(reply.refused));
+    else if ((refused = reply.refused || refused)) say(refused, true);
+    else if (list.querySelector(".conflict")) say("A note is still not saved. See the marked step.", true);
+    else say(reply.said || "Saved");
     if (tap.do === "unplanned") list.querySelector(`[data-task="${CSS.escape(reply.task)}"]`)?.scrollIntoView({ block: "nearest" });
     if (reply.go && !waiting().length) return location.assign(reply.go);
   }

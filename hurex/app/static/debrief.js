@@ -11,7 +11,7 @@ async function store() {
   const answer = await fetch(location.href).catch(() => null);
   if (answer?.ok) morph(debrief, new DOMParser().parseFromString(await answer.text(), "text/html").getElementById("debrief"));
   if (stored.error) say(`It is saved, but not yet in the store. ${stored.error}`, true);
-  else if (debrief.dataset.store) say("Stored with the run");
+  else if (debrief.dataset.store) sayUnlessFailed("Stored with the run");
 }
 
 debrief.addEventListener("input", () => (unstored = true));

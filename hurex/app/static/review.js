@@ -9,6 +9,8 @@ let unsentOutcomes = 0;
 const seen = new WeakMap();
 const unsaved = new Set();
 const waiting = new Set();
+// What the app has not taken, by the field's own record of what it was.
+const failed = new Map();
 const wasOf = (field) => field.form.elements[`was_${field.name}`];
 
 function seenOf(field) {
@@ -65,12 +67,34 @@ function save(field) {
     const answer = await fetch(actionOf(field.form), options).catch(() => null);
     const reply = await answer?.json().catch(() => null);
     if (isOutcome) unsentOutcomes--;
-    if (!reply || !answer.ok) return say(reply?.error ?? `Not saved. ${trouble(answer)}`, true);
+    const lost = !reply || !answer.ok;
+    markFailed(field, lost);
+    if (lost) return say(reply?.error ?? `Not saved. ${trouble(answer)}`, true);
     showStanding(reply);
     if (field.name in reply.conflicts) return showConflict(field, reply.conflicts[field.name]);
     settle(field, value);
-    say("Saved");
+    sayUnlessFailed("Saved");
   });
+}
+
+// A failure stays beside its field until that is saved.
+function markFailed(field, lost) {
+  failed.get(wasOf(field))?.remove();
+  failed.delete(wasOf(field));
+  if (!lost) return;
+  const notice = Object.assign(document.createElement("div"), { className: "conflict unsaved" });
+  const what = field.name === "outcome" ? `Your decision ${field.value || "to clear this"}` : "This";
+  const retry = Object.assign(document.createElement("button"), { type: "button", textContent: "Try again" });
+  retry.addEventListener("click", () => save(field));
+  notice.append(Object.assign(document.createElement("span"), { textContent: `${what} was not saved.` }), retry);
+  field.form.append(notice);
+  failed.set(wasOf(field), notice);
+}
+
+function sayUnlessFailed(text) {
+  const count = document.querySelectorAll("[data-save] .conflict").length;
+  if (!count) return say(text);
+  say(`${count > 1 ? `${count} earlier changes are` : "An earlier change is"} still not saved. See the marked steps.`, true);
 }
 
 // The saved value is now known.
@@ -97,7 +121,7 @@ function showConflict(field, theirs) {
   const takeTheirs = () => {
     if (field.name !== "outcome") field.value = theirs;
     settle(field, theirs);
-    say("The other change stands");
+    sayUnlessFailed("The other change stands");
   };
   askAboutConflict(field.form, option?.textContent ?? theirs, keepMine, takeTheirs).dataset.field = field.name;
 }
@@ -177,7 +201,7 @@ for (const form of document.querySelectorAll("[data-save]")) {
 addEventListener("pagehide", () => {
   for (const field of unsaved) navigator.sendBeacon(actionOf(field.form), bodyOf(field));
 });
-addEventListener("beforeunload", (event) => unsentOutcomes && event.preventDefault());
+addEventListener("beforeunload", (event) => (unsentOutcomes || failed.size) && event.preventDefault());
 if (steps.length) {
   mark(steps.find((step) => step.matches(".open")) ?? steps[0]);
   for (const step of steps) step.addEventListener("focusin", () => mark(step));

@@ -12,6 +12,7 @@ from importlib import metadata
 from markupsafe import Markup
 
 from hurex.files import PathLike, write_text
+from hurex.names import listed
 from hurex.output import html
 from hurex.output.blocks import Grid, count, frame_grid, plain, task_label
 from hurex.output.display import blocks_of, scoped
@@ -95,7 +96,13 @@ def write(study: Study, path: PathLike) -> None:
     links = {(places[cell["row"]], column): f"#acts-{cell['row']}" for cell in acts}
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
-    hashes = [*sources[["source", "sha256"]].to_numpy().tolist(), *map(list, study.inputs.items())]
+    hashes, mappings = [], dict[str, list[str]]()
+    for row in sources.itertuples():
+        hashes.append([row.source, row.sha256])
+        if text := study.mappings.get(row.source):
+            hashes.append([f"{row.source}, its mapping", row.mapping_sha256])
+            mappings.setdefault(text, []).append(row.source)
+    hashes += map(list, study.inputs.items())
     script = asset("tables.js") + asset("report.js")
     own_notices = partial(notices, said=study.cautions)
     page = template("report.html").render(
@@ -109,6 +116,7 @@ def write(study: Study, path: PathLike) -> None:
         models=models,
         thin=thin,
         hashes=html.table(Grid(["Source", "SHA-256"], hashes)),
+        mappings={text: listed(names, 5) for text, names in mappings.items()},
         versions={"hurex": __version__, "Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
         body=lambda result: html.render(blocks_of(result)) + own_notices(result),

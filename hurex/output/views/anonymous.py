@@ -9,10 +9,10 @@ from hurex.result import Result
 
 def blocks(result: Result) -> Iterator[Block]:
     columns = result.tables["columns"]
-    with_texts = columns[columns["values"] != ""]
-    if not with_texts.empty:
-        yield Grid(
-            ["Kept", "With the values"], with_texts[["column", "values"]].to_numpy().tolist()
-        )
-    for treatment, own in columns.drop(with_texts.index).groupby("treatment", sort=False):
+    own_texts = columns.optional | (columns.column == "task_type")
+    to_read = columns[(columns.treatment == "kept") & own_texts & (columns["values"] != "")]
+    if not to_read.empty:
+        yield Text("Read these before you share them:")
+        yield Grid(["Kept", "With the values"], to_read[["column", "values"]].to_numpy().tolist())
+    for treatment, own in columns.drop(to_read.index).groupby("treatment", sort=False):
         yield Text(f"{str(treatment).capitalize()}: {listed(own.column, len(own))}.")

@@ -6,14 +6,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hurex.errors import UsageError
 from hurex.files import PathLike
+from hurex.names import as_list
 from hurex.result import Result
 from hurex.store import queries
 from hurex.store.selection import Names, Where, one_taxonomy
 from hurex.taxonomy import Taxonomy, outcomes
+from hurex.taxonomy.attributes import RATING_PREFIX
 from hurex.warehouse import records, selecting
 from hurex.warehouse.calls.base import Calls
-from hurex.warehouse.records import ActsResult, Choices, SourcesResult
+from hurex.warehouse.records import ActsResult, Choices, Reading, SourcesResult
 
 if TYPE_CHECKING:
     from hurex.ingest.load import Source
@@ -38,7 +41,7 @@ class DataCalls(Calls):
 
         Args:
             *sources: Paths, which may hold * and ?; data frames; or lists of those. A folder that
-                `dump` wrote is restored.
+                `dump` wrote, or the app's backup, is restored.
             mapping: A mapping file, or the built-in "sacada".
             name: The source's name, if not the file's.
             synthetic: Mark the data as generated.
@@ -75,7 +78,7 @@ class DataCalls(Calls):
         )
 
     def unload(self, source: str) -> SourcesResult:
-        """Removes a source, with all that it brought.
+        """Removes a source, with all that it brought and the app's copies of it.
 
         Args:
             source: Its name or its file, as `sources` lists them.
@@ -147,26 +150,53 @@ class DataCalls(Calls):
         with selecting.single(self.path, None, None, taxonomy) as selection:
             return records.choices(selection, most)
 
-    def dump(self, folder: PathLike, format: str = "csv", *, anonymous: bool = False) -> Result:
-        """Writes the whole store to a folder that `load` restores.
+    def readings(self) -> dict[str, Reading]:
+        """How each source was read.
+
+        Returns:
+            The text of its `mapping` and its `sheet`, where it has those, by the source's name.
+
+        Raises:
+            StoreError: The store is missing, locked or not a hurex store.
+        """
+        with selecting.catalog(self.path) as catalog:
+            return records.readings(catalog)
+
+    def dump(
+        self, folder: PathLike, format: str = "csv", *, anonymous: bool = False, keep: Names = None
+    ) -> Result:
+        """Writes the whole store, and the work in its app, to a folder that `load` restores.
 
         Args:
             folder: A new or empty one.
             format: "csv" or "parquet".
-            anonymous: For sharing: replace the names of people, crews, runs and files, drop free
-                text, and cut dates to the year. HEPs and their intervals stay the same.
+            anonymous: For sharing: keep only the counts, task types, flags and the catalogue's
+                attributes, with new names for all identifiers. HEPs and intervals stay the same.
+            keep: Further columns that an anonymous dump keeps as they are.
 
         Returns:
             A row for each source, with the file that holds it. If anonymous, other table: columns.
 
         Raises:
             HurexError: The folder is not empty, or cannot be written.
+            UsageError: There is no such column, or the dump is not anonymous.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
         from hurex.ingest import dump
+        from hurex.ingest.anonymous import Disguise
+        from hurex.sparh.profile_reader import load_profile
 
+        if not anonymous:
+            if keep:
+                raise UsageError("Only an anonymous dump drops columns, so only that keeps any.")
+            return dump.backup(self.path, Path(folder), format, self.progress)
+        ratings: dict[str, list[str]] = {}
+        for sheet in load_profile(None).worksheets.values():
+            for name, factor in sheet.factors.items():
+                ratings.setdefault(RATING_PREFIX + name, []).extend(factor.levels)
         with selecting.catalog(self.path) as catalog:
-            return dump.write(catalog, Path(folder), format, self.progress, anonymous)
+            disguise = Disguise(catalog, as_list(keep), ratings)
+            return dump.anonymous(disguise, Path(folder), format, self.progress)
 
     def acts(
         self,

@@ -1,0 +1,49 @@
+"""Deleting the app's copies of a source that has left the store."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from hurex.errors import HurexError
+from hurex.ingest import archives, inputs
+from hurex.names import listed
+from hurex.store.app_folder import FILES, JOBS, REVIEWS, SHARED, root_of
+
+
+def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
+    def names_one(content: bytes) -> bool:
+        return any(each.encode() in content for each in digests)
+
+    for part in (FILES, REVIEWS):
+        entries = sorted((root / part).glob("[!.]*"))
+        files = [path for path in entries if path.is_file()]
+        sets = [group for group in inputs.grouped(files) if len(group) > 1]
+        for group in (*([path] for path in files), *sets):
+            if inputs.digest_of(group) in digests:
+                yield from group
+        yield from (path for path in entries if names_one(archives.manifest_of(path)))
+    # A report lists each unsafe act, with its notes.
+    reports = sorted((root / JOBS).glob("*/*.html"))
+    yield from (path.parent for path in reports if names_one(path.read_bytes()))
+    yield from root.glob(SHARED)
+
+
+def forget(db: Path, digests: Collection[str]) -> list[str]:
+    """`digests` are those of the sources. Returns notices."""
+    root = root_of(db)
+    try:
+        copies = list(dict.fromkeys(_copies(root, digests))) if digests else []
+        for path in copies:
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+    except OSError as error:
+        raise HurexError(
+            f"The store was changed, but the app's copy {error.filename} could not be deleted: "
+            f"{error.strerror}. Close it wherever it is open, and delete it yourself."
+        ) from error
+    names = (path.relative_to(root).as_posix() for path in copies)
+    return [f"Deleted from {root.name} too: {listed(names, 6)}."] if copies else []
