@@ -64,6 +64,7 @@ def commands():
 
 
 def backup():
+    hurex("unload reviewed.xlsx")
     hurex("load", DATA / "format-2-dump.zip")
     said = subprocess.run([*HUREX, "load", "*.none"], capture_output=True).stderr
     assert b"no such file" in said, said

@@ -114,7 +114,7 @@ class Held:
 
     def records_in(self, new: Held) -> dict[str, str]:
         """Those of its records that `new` has too, with their names there."""
-        names = {name: name for name in new.records & self.records}
+        names = {name: name for name in sorted(new.records & self.records)}
         if self.old and self.sheet:
             # That release read a cell that shows 007 as 7, and 1.10 as 1.1.
             names = {cell_text(float(n)): n for n in new.records if _NUMBER.fullmatch(n)} | names

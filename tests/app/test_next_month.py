@@ -154,6 +154,8 @@ def test_a_box_keeps_a_column(app, store):
     assert b"LOCA" not in shared()
     assert "--keep scenario" in app.post("/data/share", keep="scenario")
     assert b"LOCA" in shared() and b"Name A" not in shared()
+    answer = app.client.post("/data/share", data={"secret": app.secret, "download": "yes"})
+    assert answer.location == "/data/shared.zip" and b"LOCA" not in shared()
 
 
 @pytest.mark.parametrize("lost", ["decision", "note"])

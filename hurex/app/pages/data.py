@@ -198,6 +198,8 @@ def share() -> ResponseReturnValue:
     with folder.scratch() as scratch:
         result = state().store.dump(scratch / "shared", anonymous=True, keep=keep)
         zip_folder(scratch / "shared", folder.made() / SHARED)
+    if asked.flag("download"):
+        return redirect(url_for("data.shared"), 303)
     command = f"hurex dump shared{shell_words(db=state().store.path, anonymous=True, keep=keep)}"
     return render_template("shared.html", result=result, command=command)
 
