@@ -70,7 +70,7 @@ def backup():
     assert b"no such file" in said, said
     hurex("dump backup --format parquet")
     hurex("load backup --db restored.duckdb")
-    pd.testing.assert_frame_equal(heps("--db restored.duckdb"), heps(""))
+    pd.testing.assert_frame_equal(heps("--db restored.duckdb"), heps("--db hurex.duckdb"))
     assert b"UNSAT" in Path("restored.duckdb").read_bytes()
     hurex("unload grades.csv --db restored.duckdb")
     assert b"UNSAT" not in Path("restored.duckdb").read_bytes()

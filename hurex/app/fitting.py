@@ -12,6 +12,7 @@ from hurex.app import excerpts
 from hurex.app.state import state
 from hurex.errors import HurexError
 from hurex.files import read_text
+from hurex.ingest.fields import IDS, field_of
 from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.names import code_key, key
 from hurex.store.app_folder import MAPPINGS
@@ -29,7 +30,10 @@ def _evidence(mapping: Mapping, tables: list[Table]) -> int:
     if not tables or not all(key(old) in columns for old in mapping.columns.values()):
         return 0
     columns |= {key(new): columns[key(old)] for new, old in mapping.columns.items()}
+    found += sum(key(name) in columns for name in mapping.ignore)
     for name, codes in mapping.codes.items():
+        if field_of(name) in IDS:  # any file may have a crew A
+            continue
         texts = columns[key(name)].texts[:5_000] if key(name) in columns else []
         found += not set(map(code_key, codes)).isdisjoint(map(code_key, texts))
     return found + len(mapping.columns)

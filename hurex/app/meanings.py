@@ -132,7 +132,7 @@ def _vocabulary(name: str, taxonomy: Taxonomy) -> tuple[list[str], Callable[[str
 def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str, str]]) -> str:
     """The mapping with these meanings of headers, and of their codes. Its other settings stay.
 
-    A column that the file no longer has is left out, and its codes wait for its new heading.
+    A column that the file no longer has is left out, and its settings wait for its new heading.
     """
     settings, seen = parse_toml(mapping.text or "", "the mapping"), set(map(key, columns))
     gone = {key(old): new for new, old in mapping.columns.items() if key(old) not in seen}
@@ -156,6 +156,8 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
         }
         translated[name] = kept | {t: "" if m == BLANK else m for t, m in own.items() if m}
     translated = {name: own for name, own in translated.items() if own}
+    for part in {"drop", "types"} & set(settings):
+        settings[part] = {gone.get(key(name), name): own for name, own in settings[part].items()}
     settings |= {"ignore": ignored, "columns": renamed, "codes": translated}
     text = tomli_w.dumps({name: value for name, value in settings.items() if value not in ([], {})})
     parse_mapping(text, "This mapping")

@@ -107,7 +107,7 @@ class Holdings:
             return list(dict.fromkeys([namesake, *whole]))
         if named or new.restored:
             return [namesake]
-        other_runs = namesake.runs.can_be_compared(new.runs)
+        other_runs = not namesake.runs.may_be(new.runs)
         return whole if whole or other_runs or self._has_rival(namesake, new) else [namesake]
 
     def _has_rival(self, namesake: Held, new: Held) -> bool:
@@ -122,20 +122,15 @@ class Holdings:
 
     def _may_be_another_run(self, twin: Held, new: Held) -> bool:
         """Two clean runs of one checklist have the same rows, as a file and its copy do."""
-        telling = 1 if DATE in new.kinds.values() else overlaps.TELLING_ERRORS
-        if new.records or new.is_dated or new.errors >= telling:
+        telling = 1 if new.is_dated else overlaps.TELLING_ERRORS
+        if new.records or (new.is_dated and new.crews) or new.errors >= telling:
             return False
-        old, now = Path(twin.file), Path(new.file)
         if FRAME in (twin.file, new.file):
             return twin.name != new.name
-        if _stem(twin.file) != _stem(new.file):
-            return True
-        return (
-            not new.restored
-            and old.exists()
-            and now.exists()
-            and not old.parent.samefile(now.parent)
-        )
+        old, now = (os.path.splitext(each.file.removesuffix(".gz")) for each in (twin, new))
+        if old[1] != now[1] or twin.file.endswith(".gz") != new.file.endswith(".gz"):
+            return not _ends_alike(old[0], now[0])  # one file may be saved in two formats
+        return twin.name != new.name or not _ends_alike(twin.file, new.file)
 
     def _twin(self, new: Held, others: list[Held], result: Admission) -> Held | None:
         for held in others:
@@ -168,6 +163,11 @@ class Holdings:
                     f"it has the same rows as {quote(twin.name)}, and no ids or dates tell them "
                     f"apart. If it is a copy, leave it out; if these are other runs, {OWN_IDS}, "
                     'or with from_name = "{record}.csv" in a mapping.'
+                )
+            elif twin.synthetic > new.synthetic and twin.name != new.name:
+                fault(
+                    f"it has the same rows as {quote(twin.name)}, which is marked as synthetic. If "
+                    "they are real, unload that one first."
                 )
             else:
                 result.same_as = twin.name
@@ -275,10 +275,6 @@ def _same_name(held: Held, new: Held) -> bool:
 def _parts(file: str) -> tuple[str, ...]:
     """A store may have been filled on another system, with the other kind of slash."""
     return tuple(part for part in re.split(r"[/\\]", file_key(file)) if part not in ("", ".", ".."))
-
-
-def _stem(file: str) -> list[str]:
-    return [Path(name.removesuffix(".gz")).stem for name in _parts(file)[-1:]]
 
 
 def _same_sheet(held: Held, new: Held) -> bool:

@@ -157,7 +157,8 @@ class Disguise:
         """What became of each column that has values. `optional` ones can be kept on request."""
         own = [t for t in self.catalog.taxonomies.values() if t.name != HUREX.name]
         texts = [name for each in own for name in (each.name, *(t.name for t in each.task_types))]
-        rows = [("task_type", KEPT, listed(texts, _MOST_SHOWN), False)]
+        texts += dict.fromkeys(t.activity for each in own for t in each.task_types if t.activity)
+        rows = [("task_type", KEPT, listed(texts, len(texts)), False)]
         rows += [(name, KEPT, "", False) for name in ("outcome", "count", "recovered")]
         rows.append(("source", REPLACED, listed(self.catalog.sources.name, _EXAMPLES), False))
         for name, examples in self._examples.items():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -61,20 +61,20 @@ def _levels(attribute: StagedAttribute) -> Iterable[str]:
     return (_moment(text) or same(text) for text in attribute.values)
 
 
-def row_digests(staged: Staged) -> np.ndarray:
-    """(rows,), of all but their weights."""
+def row_digests(staged: Staged, only: Container[str] | None = None) -> np.ndarray:
+    """(rows,), of their tasks and outcomes, and of all other columns or `only` those keys."""
     rows = staged.rows
     sums = np.zeros(len(rows), np.uint64)
     for name in (*fields.RUN, *fields.TEXTS):
         column = rows[name].combine_chunks()
-        if column.null_count < len(column):
+        if column.null_count < len(column) and (only is None or name in only):
             texts = [plain(text) for text in column.dictionary.to_pylist()]
             if name == "time":
                 texts = [_moment(text) or text for text in texts]
             sums += _hashed(name, texts, column.indices)
     for place, attribute in enumerate(staged.attributes):
-        codes = rows[f"a{place}"]
-        sums += _hashed(key(attribute.name), _levels(attribute), codes)
+        if only is None or key(attribute.name) in only:
+            sums += _hashed(key(attribute.name), _levels(attribute), rows[f"a{place}"])
     tasks = (key(task.name) for task in staged.taxonomy.task_types)
     sums += _hashed(key(staged.taxonomy.name), tasks, rows["task"])
     sums += _hashed("outcome", OUTCOMES, rows["outcome"].combine_chunks().indices)

@@ -6,14 +6,14 @@ import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hurex.ingest import stored
+from hurex.ingest import fields, stored
 from hurex.ingest.fingerprint import RULE, fingerprint, row_digests, size_of
 from hurex.ingest.identity import Run, Runs
 from hurex.names import key, plain
@@ -55,6 +55,9 @@ class Held:
     read_content: Callable[[], Staged]
     read_runs: Callable[[], list[Run]]
     read_levels: Callable[[], list[str]]
+    _sequences: dict[frozenset[str], dict[tuple[str, ...], np.ndarray]] = field(
+        default_factory=dict
+    )
 
     @cached_property
     def content(self) -> Staged:
@@ -75,18 +78,32 @@ class Held:
         return fingerprint(self.content) if self.old else self.fingerprint
 
     @cached_property
-    def sequences(self) -> dict[tuple[str, ...], np.ndarray]:
-        """The digests of its rows in order, by crew and scenario."""
+    def columns(self) -> frozenset[str]:
+        """The keys of those that have a value."""
         rows = self.content.rows
-        digests = row_digests(self.content) * rows["weight"].to_numpy().astype(np.uint64)
-        names = rows.select(["crew", "scenario"]).to_pandas().astype(object).fillna("")
-        groups = names.groupby(["crew", "scenario"]).indices
-        return {tuple(map(plain, group)): digests[at] for group, at in groups.items()}
+        filled = (n for n in (*fields.RUN, *fields.TEXTS) if rows[n].null_count < len(rows))
+        return frozenset([*filled, *(key(a.name) for a in self.content.attributes if a.values)])
+
+    def sequences(self, columns: frozenset[str]) -> dict[tuple[str, ...], np.ndarray]:
+        """The digests of its rows in order, by crew and scenario, with only these `columns`."""
+        if columns not in self._sequences:
+            digests, rows = self._digests(columns), self.content.rows
+            names = rows.select(["crew", "scenario"]).to_pandas().astype(object).fillna("")
+            names[[name for name in names if name not in columns]] = ""
+            groups = names.groupby(["crew", "scenario"]).indices.items()
+            self._sequences[columns] = {tuple(map(plain, own)): digests[at] for own, at in groups}
+        return self._sequences[columns]
+
+    def _digests(self, columns: frozenset[str]) -> np.ndarray:
+        weight = self.content.rows["weight"].to_numpy().astype(np.uint64)
+        return np.asarray(row_digests(self.content, columns) * weight)
 
     @cached_property
-    def outline(self) -> Counter[Tally]:
-        """What an anonymous dump leaves of its runs."""
-        return Counter(self.tallies(self.content.rows["run"].to_numpy()).values())
+    def outline(self) -> Counter[tuple[bytes, int]]:
+        """What an anonymous dump leaves of each run: its tasks and outcomes, and its errors."""
+        digests, errors = self._digests(frozenset()), _errors(self.content)
+        runs = pd.Series(errors).groupby(self.content.rows["run"].to_numpy()).indices
+        return Counter((digests[at].tobytes(), int(errors[at].sum())) for at in runs.values())
 
     def tallies(self, runs: np.ndarray) -> dict[int, Tally]:
         """By the code that `runs` has for each row."""
@@ -109,8 +126,7 @@ class Held:
 
     @property
     def is_dated(self) -> bool:
-        """Whether its runs can be told by their crew and day."""
-        return bool(self.crews) and DATE in self.kinds.values()
+        return DATE in self.kinds.values()
 
     def records_in(self, new: Held) -> dict[str, str]:
         """Those of its records that `new` has too, with their names there."""
@@ -123,7 +139,6 @@ class Held:
     @classmethod
     def of(cls, staged: Staged) -> Held:
         rows = staged.rows
-        failed = rows["outcome"].combine_chunks().indices.to_numpy() != OUTCOMES.index(SUCCESS)
         return cls(
             id=None,
             **staged.source.model_dump(include=set(_FIELDS)),
@@ -131,7 +146,7 @@ class Held:
             records=set(staged.records),
             crews=_names(rows["crew"].combine_chunks().dictionary.to_pylist()),
             scenarios=_names(rows["scenario"].combine_chunks().dictionary.to_pylist()),
-            errors=int(rows["weight"].to_numpy()[failed].sum()),
+            errors=int(_errors(staged).sum()),
             kinds={key(each.name): each.kind for each in staged.attributes},
             psfs={key(each.name) for each in staged.attributes if each.scope != TRACE},
             restored=staged.restored,
@@ -139,6 +154,12 @@ class Held:
             read_runs=lambda: _runs_of(staged),
             read_levels=lambda: [text for each in staged.attributes for text in each.values],
         )
+
+
+def _errors(staged: Staged) -> np.ndarray:
+    """(rows,)"""
+    failed = staged.rows["outcome"].combine_chunks().indices.to_numpy() != OUTCOMES.index(SUCCESS)
+    return np.asarray(staged.rows["weight"].to_numpy() * failed)
 
 
 def _names(texts: list[str | None] | None) -> set[str]:

@@ -1,6 +1,6 @@
 """What makes a run the same run. A load, a capture and the app all ask here.
 
-Two runs are one if they have the same id, or the same crew and day where either has no id, and
+Two runs are one if they have the same id, or the same day where either has no id, and
 nothing that both state of crew, scenario and date differs.
 """
 
@@ -32,8 +32,8 @@ class Run(NamedTuple):
         return cls(record, crew, scenario, dates.standard([date])[0] if dates.values else date)
 
     @property
-    def crew_and_day(self) -> tuple[str, str] | None:
-        return (level_key(self.crew), self.date[:_DAY]) if self.crew and self.date else None
+    def day(self) -> str:
+        return self.date[:_DAY]
 
     @property
     def facts(self) -> str:
@@ -53,19 +53,25 @@ class Runs:
     def __init__(self, runs: Iterable[Run]) -> None:
         self.all = list(runs)
         self.by_id = {run.record: run for run in self.all if run.record}
-        self.by_day: dict[tuple[str, str], list[Run]] = {}
+        self.by_day: dict[str, list[Run]] = {}
         for run in self.all:
-            if day := run.crew_and_day:
-                self.by_day.setdefault(day, []).append(run)
+            if run.day:
+                self.by_day.setdefault(run.day, []).append(run)
 
     def __contains__(self, run: Run) -> bool:
         if run.record and self.by_id:
             return run.record in self.by_id and run.agrees_with(self.by_id[run.record])
-        day = run.crew_and_day
-        return bool(day and any(map(run.agrees_with, self.by_day.get(day, ()))))
+        return any(map(run.agrees_with, self.by_day.get(run.day, ())))
 
-    def can_be_compared(self, other: Runs) -> bool:
-        return bool((self.by_id and other.by_id) or (self.by_day and other.by_day))
+    def may_be(self, other: Runs) -> bool:
+        """Whether they could still share a run, where ids and dates find none in common."""
+        if (self.by_id and other.by_id) or (self.by_day and other.by_day):
+            return False
+        for name in ("crew", "scenario"):
+            ours, theirs = ({level_key(getattr(r, name)) for r in e.all} for e in (self, other))
+            if "" not in ours | theirs and ours.isdisjoint(theirs):
+                return False
+        return True
 
     def clashes(self, new: Runs) -> str:
         """In words, the ids that stand for other runs in `new`; blank if there are none."""

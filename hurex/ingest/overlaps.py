@@ -27,19 +27,23 @@ class Overlap(NamedTuple):
     same_runs: bool = True
     """If not, they only have the same ids."""
     cure: str = ""
-    """Where --replace is none."""
+    """If it is not the usual one."""
 
 
 def between(held: Held, new: Held) -> Overlap | None:
     if held.taxonomy != new.taxonomy:
         return None
     if is_anonymous(held.name) or is_anonymous(new.name):
-        return _by_id(held, new) or _disguised(held, new)
+        return _disguised(held, new) or _by_id(held, new)
+    if held.synthetic != new.synthetic:
+        # They are never the same runs, but an id stands for one run in the whole store.
+        cure = "One is synthetic, and the other is not. Unload that one, or give these other ids."
+        return (found := _by_id(held, new)) and found._replace(whole=False, cure=cure)
     if held.records and new.records:
         return _by_id(held, new)
-    if held.is_dated and new.is_dated and held.runs.can_be_compared(new.runs):
+    if held.is_dated and new.is_dated and bool(held.crews) == bool(new.crews):
         return _by_day(held, new)
-    return _by_other_column(held, new) if held.records or new.records else _by_rows(held, new)
+    return _by_other_column(held, new) or _by_rows(held, new)
 
 
 def _by_id(held: Held, new: Held) -> Overlap | None:
@@ -61,13 +65,20 @@ def _by_day(held: Held, new: Held) -> Overlap | None:
     if not (same := [run for run in held.runs.all if run in new.runs]):
         return None
     runs = listed((f"({run.facts})" for run in same), 3)
-    return Overlap(f"{held.name} has these runs too: {runs}.", len(same) == len(held.runs.all))
+    # Without crews, the day is too little for --replace to go by.
+    whole = len(same) == len(held.runs.all) and bool(held.crews)
+    how = "--replace" if whole else f"--replace --name {quote(held.name)}"
+    cure = (
+        f"If this file supersedes that one, use {how}. If these are other runs, tell them apart by "
+        "a crew, a time or a column record in both files, and load that one again with --replace."
+    )
+    return Overlap(f"{held.name} has these runs too: {runs}.", whole, cure=cure)
 
 
 def _by_other_column(held: Held, new: Held) -> Overlap | None:
     """One was loaded with a mapping that names its column of ids, and the other without."""
     named, other = (held, new) if held.records else (new, held)
-    if named.records.isdisjoint(other.levels):
+    if not named.records or named.records.isdisjoint(other.levels):
         return None
     record = named.content.rows["record"].combine_chunks()
     ids = [plain(text) for text in record.dictionary.to_pylist()]
@@ -90,10 +101,12 @@ def _by_rows(held: Held, new: Held) -> Overlap | None:
     """A cumulative export begins or ends with the earlier one's rows, crew by crew."""
     short, long = (held, new) if held.size < new.size else (new, held)
     telling = _TELLING_ROWS <= short.size < long.size and 0 < short.errors <= long.errors
-    if not (telling and short.crews <= long.crews and short.scenarios <= long.scenarios):
+    names = ((short.crews, long.crews), (short.scenarios, long.scenarios))
+    if not (telling and all(own <= theirs for own, theirs in names if theirs)):
         return None
-    theirs = long.sequences
-    for group, own in short.sequences.items():
+    common = short.columns & long.columns
+    theirs = long.sequences(common)
+    for group, own in short.sequences(common).items():
         other = theirs.get(group, own[:0])
         if not (np.array_equal(other[: len(own)], own) or np.array_equal(other[-len(own) :], own)):
             return None
@@ -102,10 +115,14 @@ def _by_rows(held: Held, new: Held) -> Overlap | None:
 
 def _disguised(held: Held, new: Held) -> Overlap | None:
     tagged = len({tag_of(each.name, each.sha256, each.loaded_at) for each in (held, new)}) == 1
-    short, long = (held, new) if held.size <= new.size else (new, held)
-    if short.errors > long.errors or not (tagged or short.errors >= TELLING_ERRORS):
+    fewest = min(held.errors, new.errors)
+    if not (tagged or fewest >= TELLING_ERRORS):
         return None
-    if not short.outline <= long.outline:
+    shared = held.outline & new.outline
+    # Two plants with one checklist have a few runs alike, but hardly most of their errors.
+    errors = sum(errors for _, errors in shared.elements())
+    if not ((tagged and shared == held.outline) or errors >= max(TELLING_ERRORS, fewest / 2)):
         return None
     said = f"{held.name} has the same runs under other names, as an anonymous dump gives them."
-    return Overlap(said, short is held, cure="Leave this dump out, or unload that source first.")
+    cure = "Leave one out. If they are two plants' after all, load the dump's tables by themselves."
+    return Overlap(said, whole=False, cure=cure)

@@ -178,7 +178,7 @@ def _edited(entry: _Entry, synthetic: bool, progress: Progress) -> Input:
     size = np.take([values.get(code, 0) for code in range(len(counts.values))], counts.codes).sum()
     cut_off = path.suffix == ".csv" and not path.read_bytes().endswith(b"\n")
     if cut_off or size < int(size_of(entry.source["fingerprint"])):
-        cure = "If you took rows out on purpose, load this table by itself."
+        cure = "If you lowered its counts on purpose, load this table by itself."
         raise refuse(path.name, f"it has been cut short. {_NOT_WHOLE} {cure}")
     if path.suffix == ".csv":
         columns = [

@@ -181,6 +181,11 @@ def _fields(table: Table, checks: Checks) -> dict[str, Column]:
         flags = read_flags(known[name])
         checks.values(known[name], flags.faults)
         known[name] = known[name].recoded(flags.texts)
+    if "true" in (marks := known["synthetic"]).texts:
+        message = "other rows are synthetic, and a source is one or the other. Split the file."
+        checks.values(marks, {n: message for n, text in enumerate(marks.texts) if text == "false"})
+        if marks.blank.any():
+            checks.note(marks, "some rows are marked, so the blank ones count as synthetic too.")
     record = known["record"]
     if not record.blank.all():
         checks.rows(record, record.blank, "it is blank. Give every row its record, or none.")

@@ -110,14 +110,17 @@ def telling_modes_apart(catalog: Catalog) -> list[int]:
     return [source_id for (source_id,) in found]
 
 
+def left_out_notice(selection: Selection) -> list[str]:
+    said = (
+        f"Left out, being synthetic beside real data: {listed(selection.left_out, 5)}. For figures "
+        "from that data, add --where synthetic=true."
+    )
+    return [said] if selection.left_out else []
+
+
 def selection_notices(selection: Selection) -> list[str]:
     """What is counted, or not, that the request does not make plain."""
-    connection, notices = selection.catalog.connection, []
-    if selection.left_out:
-        notices.append(
-            f"Left out, being synthetic beside real data: {listed(selection.left_out, 5)}. To see "
-            "that data, add --where synthetic=true."
-        )
+    connection, notices = selection.catalog.connection, left_out_notice(selection)
     for name in selection.unequal:
         ((blank,),) = connection.execute(
             f"SELECT sum(p.weight) FROM {JOINED} "

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import pandas as pd
 
-from hurex.names import pick
+from hurex.names import listed, pick
 from hurex.result import Result
 from hurex.stats import quality
 from hurex.store import connection, queries, view
-from hurex.store.app_folder import REVIEWS, root_of
+from hurex.store.app_folder import FILES, REVIEWS, root_of
 from hurex.store.catalog import Catalog
 from hurex.store.levels import Levels, levels
 from hurex.store.selection import Selection
@@ -57,8 +57,14 @@ def unload(path: Path, source: str) -> SourcesResult:
         name = pick(by_file.iloc[0] if len(by_file) == 1 else source, totals.source, "source")
         writer.remove_sources(database, [int(catalog.sources.set_index("name").id[name])])
         view.refresh(database)
-    own = totals[totals.source == name].assign(status="unloaded")
+    own = totals[totals.source == name]
+    own.insert(own.columns.get_loc("mapping_sha256"), "status", "unloaded")
     notices = forget(path, set(own.sha256))
+    if notices and (others := sorted(p.name for p in (root_of(path) / FILES).glob("[!.]*"))):
+        notices.append(
+            f"These other dropped files stay: {listed(others, 6)}. If one is another version of "
+            f"that source, delete it from {root_of(path).name}/{FILES}."
+        )
     if Path(own.file.iloc[0]).parent.parts[-2:] == (root_of(path).name, REVIEWS):
         notices.append("Its review stays in the app until you delete it there.")
     return SourcesResult(table=own, notices=tuple(notices))
@@ -80,6 +86,7 @@ def status(selections: Sequence[Selection], rates: HepResult) -> quality.StatusR
         table=quality.coverage(rates.table),
         tables={"attributes": pd.concat(attributes, ignore_index=True)},
         taxonomies=rates.taxonomies,
+        notices=tuple(text for each in selections for text in queries.left_out_notice(each)),
     ).marked(rates.synthetic)
     # Each source keeps its own synthetic mark.
     totals = queries.source_totals(selections[0].catalog)

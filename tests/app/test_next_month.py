@@ -51,6 +51,14 @@ def test_of_two_mappings_that_fit_neither_is_taken(app):
     assert "saved mapping" not in app.post("/data/drop", upload=upload("july.csv"))
 
 
+@pytest.mark.parametrize(
+    ("rules", "fits"), [(b'ignore = ["scenario"]', True), (b'[codes.crew]\nA = "Alpha"', False)]
+)
+def test_what_shows_that_a_mapping_fits(app, rules, fits):
+    app.post("/data/drop", upload=[upload("july.csv"), upload("m.toml", rules)])
+    assert ("saved mapping m.toml" in app.post("/data/drop", upload=upload("july.csv"))) == fits
+
+
 def test_a_replacement_is_read_as_its_source_was(app, store):
     def book(grade):
         rows = [["record", "task_type", "grade"], ["R", "Diagnosing", grade]]
@@ -66,7 +74,8 @@ def test_a_replacement_is_read_as_its_source_was(app, store):
 
 def test_a_mapping_is_mended_after_a_heading_was_renamed(app, store):
     rules = b'[columns]\noutcome = "grade"\n[codes.grade]\nSAT = "success"\nUNSAT = "EOO"'
-    log = upload("log.csv", b"task_type,mark\nDiagnosing,SAT\nDiagnosing,UNSAT")
+    rules += b'\n[drop]\ngrade = ["NA"]'
+    log = upload("log.csv", b"task_type,mark\nDiagnosing,SAT\nDiagnosing,UNSAT\nDiagnosing,NA")
     app.post("/data/drop", upload=[log, upload("m.toml", rules)])
     assert "has no column grade" in app.page(app.at.replace("check", "mapping"))
     mapped(app, save_as="m.toml", **{"column-1": "outcome"})

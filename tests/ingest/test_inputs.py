@@ -69,6 +69,7 @@ def test_korean_is_recognised_and_a_guess_can_be_overridden(store, write):
     store.load(
         write(f"{LOG},crew\nDiagnosing,EOO,Łódź\n", encoding="cp1250"),
         encoding="cp1250",
+        name="log.csv",
         replace=True,
     )
     assert list(store.acts().table.crew) == ["Łódź"]

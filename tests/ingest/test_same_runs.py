@@ -173,3 +173,71 @@ def test_a_further_crew_is_no_psf(store, write):
     listed = 'unpivot = { columns = ["Crew A", "Crew B", "Crew C"], names_to = "crew", '
     mapping = write(listed + 'values_to = "outcome" }', "m.toml")
     assert "Crew D: it would be taken for a PSF" in refused(store, "wide_feb.csv", mapping=mapping)
+
+
+def log(errors, rows=20, **columns):
+    outcomes = ["EOO"] * errors + ["success"] * (rows - errors)
+    return pd.DataFrame({"task_type": "Diagnosing", "outcome": outcomes, **columns})
+
+
+@pytest.fixture
+def saved(write):
+    return lambda name, *parts: write(pd.concat(parts).to_csv(index=False), name)
+
+
+@pytest.mark.parametrize(
+    ("january", "february"),
+    [
+        ({"date": "2026-01-05"}, {"date": "2026-02-05"}),
+        ({"record": "J", "crew": "A"}, {"crew": "B"}),
+    ],
+)
+def test_another_months_export_replaces_nothing(store, saved, january, february):
+    store.load(saved("jan/export.csv", log(4, **january)))
+    assert "has other runs" in refused(
+        store, saved("feb/export.csv", log(1, **february)), replace=True
+    )
+
+
+def test_one_day_without_crews_is_not_guessed_at(store, saved):
+    store.load(saved("a.csv", log(2, date="2026-07-13")))
+    other = saved("b.csv", log(3, date="2026-07-13"))
+    assert 'use --replace --name "a.csv"' in refused(store, other, replace=True)
+    store.load(saved("a.csv", log(2, date="2026-07-13", record="AM")), replace=True)
+    store.load(saved("b.csv", log(3, date="2026-07-13", record="PM")))
+    assert totals(store) == (5, 40)
+
+
+@pytest.mark.parametrize("column", ["record", "shift"])
+def test_a_cumulative_export_with_a_new_column(store, saved, column):
+    store.load(saved("jan.csv", log(4, crew="A")))
+    both = saved("feb.csv", log(4, crew="A", **{column: "J"}), log(1, crew="A", **{column: "K"}))
+    assert "every row of jan.csv" in refused(store, both)
+
+
+def test_a_clean_run_under_another_name_is_no_copy(store, saved):
+    store.load(saved("run.csv", log(0)), name="Monday")
+    assert "no ids or dates" in refused(store, "run.csv", name="Tuesday")
+    assert store.load("run.csv").table.status[0] == "already loaded"
+
+
+def test_a_synthetic_run_is_never_a_real_one(store, saved):
+    store.load(saved("real.csv", log(4, record="1", crew="A", date="2026-01-05")))
+    clash = saved("trial.csv", log(1, record="1", crew="A"))
+    assert "One is synthetic" in refused(store, clash, synthetic=True, replace=True)
+    store.load(trial := saved("trial.csv", log(5, crew="A", date="2026-01-05")), synthetic=True)
+    assert "marked as synthetic" in refused(store, shutil.copy(trial, "copy.csv"))
+    assert "Left out, being synthetic" in " ".join(store.status().notices)
+    mixed = saved("mixed.csv", log(1, synthetic="yes"), log(2, synthetic="no"))
+    assert "Split the file" in refused(store, mixed)
+
+
+def test_an_anonymous_copy_is_known_after_a_correction_and_replaces_nothing(store, saved):
+    store.load(saved("a.csv", log(4, record="R1", crew="A"), log(4, 21, record="R2", crew="B")))
+    store.dump("shared", anonymous=True, keep="record")
+    assert "under other names" in refused(store, "shared", replace=True)
+    store.load(
+        saved("a.csv", log(4, record="R1", crew="A"), log(3, 21, record="R2", crew="B")),
+        replace=True,
+    )
+    assert "under other names" in refused(store, "shared")
