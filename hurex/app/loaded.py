@@ -21,6 +21,7 @@ from hurex.ingest.marks import cell_mark
 from hurex.names import file_key, listed
 from hurex.output import review as workbook
 from hurex.store.app_folder import FILES, REVIEWS
+from hurex.store.connection import without_waiting
 from hurex.taxonomy.proposals import CAPTURED
 
 NOT_LOADED, LOADED, CHANGED = "Not loaded", "Loaded", "Changed since it was loaded"
@@ -71,7 +72,8 @@ def states(runs: list[Run]) -> dict[str, str]:
     """By record."""
     store = state().store.path
     try:
-        held = _holdings(store, store.stat().st_mtime_ns) if store.exists() else {}
+        with without_waiting():
+            held = _holdings(store, store.stat().st_mtime_ns) if store.exists() else {}
     except StoreError:  # a review goes on while a command writes to the store
         return {run.record: _BUSY for run in runs}
     loaded = {

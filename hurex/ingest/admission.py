@@ -99,9 +99,10 @@ class Holdings:
         `given` has all the sources of this load, between which a run may have moved.
         """
         found = {held: overlaps.between(held, new) for held in self.sources}
-        whole = [held for held, overlap in found.items() if overlap and overlap.whole]
+        covered = {held: overlap for held, overlap in found.items() if overlap and overlap.whole}
         if not (namesake := next((h for h in self.sources if h.name == new.name), None)):
-            return whole
+            return list(covered)
+        whole = [held for held, overlap in covered.items() if not overlap.by_chance]
         shared = (overlaps.between(namesake, each) for each in given)
         if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in shared):
             return list(dict.fromkeys([namesake, *whole]))

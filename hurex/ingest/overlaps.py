@@ -26,6 +26,8 @@ class Overlap(NamedTuple):
     """Their ids in the new one."""
     same_runs: bool = True
     """If not, they only have the same ids."""
+    by_chance: bool = False
+    """Two runs of one checklist could have the same rows."""
     cure: str = ""
     """If it is not the usual one."""
 
@@ -110,7 +112,8 @@ def _by_rows(held: Held, new: Held) -> Overlap | None:
         other = theirs.get(group, own[:0])
         if not (np.array_equal(other[: len(own)], own) or np.array_equal(other[-len(own) :], own)):
             return None
-    return Overlap(f"every row of {short.name} is in {long.name} too, in order.", short is held)
+    said = f"every row of {short.name} is in {long.name} too, in order."
+    return Overlap(said, short is held, by_chance=True)
 
 
 def _disguised(held: Held, new: Held) -> Overlap | None:

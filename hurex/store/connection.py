@@ -7,13 +7,13 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
 
 import duckdb
 
 from hurex.errors import StoreError
-from hurex.files import take_rights
 from hurex.store import FORMAT_VERSION, engine
 from hurex.store.faults import FULL, explained, foreign, may_be_locked, words_of
 from hurex.version import __version__
@@ -22,6 +22,7 @@ Connection = engine.Connection
 PATIENCE = 15.0
 """Seconds to wait for another program to let go of the store, as a report soon does."""
 _PAUSE = 0.05
+_patient = ContextVar("patient", default=True)
 _DUE = "rewrite_due"
 """In `hurex_meta`, from a removal until the file has been written anew."""
 _Opened = TypeVar("_Opened")
@@ -56,8 +57,18 @@ def require(path: Path) -> None:
         )
 
 
-def _when_free(attempt: Callable[[], _Opened], patient: bool = True) -> _Opened:
-    deadline = time.monotonic() + PATIENCE * patient
+@contextmanager
+def without_waiting() -> Iterator[None]:
+    """For what can do without the store while another program has it."""
+    token = _patient.set(False)
+    try:
+        yield
+    finally:
+        _patient.reset(token)
+
+
+def _when_free(attempt: Callable[[], _Opened]) -> _Opened:
+    deadline = time.monotonic() + PATIENCE * _patient.get()
     while True:
         try:
             return attempt()
@@ -92,13 +103,13 @@ def scratch() -> Iterator[Connection]:
 
 
 @contextmanager
-def writing(path: Path, keep: bool = True, patient: bool = True) -> Iterator[Connection]:
+def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
     """One transaction. A new store is built under another name and appears only when whole.
 
     A caller that will roll back says so with `keep`, and a new store then touches no disk.
     """
     if path.exists():
-        with explained(path), _changing(path, patient) as connection:
+        with explained(path), _changing(path) as connection:
             yield connection
     elif keep:
         with explained(path), _beside(path) as built:
@@ -116,9 +127,9 @@ def writing(path: Path, keep: bool = True, patient: bool = True) -> Iterator[Con
 
 
 @contextmanager
-def _changing(path: Path, patient: bool) -> Iterator[Connection]:
+def _changing(path: Path) -> Iterator[Connection]:
     """The change ends up in the store's own file, which is what people copy, or is undone."""
-    with _room_for_log(path), _when_free(lambda: engine.opened(path), patient) as connection:
+    with _room_for_log(path), _when_free(lambda: engine.opened(path)) as connection:
         _check_format(connection, path)
         # From here on, the log has nothing but this change.
         connection.execute("CHECKPOINT; SET checkpoint_threshold = '1TB'")
@@ -145,19 +156,18 @@ def _rewrite(connection: Connection, path: Path) -> None:
     try:
         with _beside(path) as built:
             with _room_for_log(built):
-                engine.copy(connection, built)
+                engine.copy(connection, built, like=path)
                 connection.execute("DELETE FROM hurex_copy.hurex_meta WHERE name = ?", [_DUE])
                 connection.execute("CHECKPOINT hurex_copy; DETACH hurex_copy")
-            if os.name == "posix":
-                take_rights(built, path.stat())
-            else:
+            if os.name != "posix":
                 connection.close()  # Windows replaces no file that is open
             _when_free(lambda: os.replace(built, path))
     except (duckdb.Error, OSError, UnicodeDecodeError) as error:
         raise StoreError(
             f"The change is stored, but {path} could not be written anew, so what was removed can "
             "still be read from its free space. Check the room on the disk and the folder's "
-            "permissions. The next load or unload tries again."
+            "permissions. The next load or unload tries again. Delete any copy in the app's "
+            "folder yourself."
         ) from error
 
 

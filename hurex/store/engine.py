@@ -22,6 +22,7 @@ from pathlib import Path
 import duckdb
 
 from hurex.errors import StoreError
+from hurex.files import take_rights
 from hurex.store import locks
 
 Connection = duckdb.DuckDBPyConnection
@@ -51,11 +52,13 @@ def opened(path: Path | None) -> Connection:
     return connection
 
 
-def copy(connection: Connection, path: Path) -> None:
+def copy(connection: Connection, path: Path, like: Path) -> None:
     """All that the connection's database has, to a new file that stays attached as `hurex_copy`."""
     ((name,),) = connection.execute("SELECT current_database()").fetchall()
     own, literal = name.replace('"', '""'), _target(path).replace("'", "''")
     connection.execute(f"ATTACH '{literal}' AS hurex_copy")
+    if os.name == "posix":  # before it holds anything
+        take_rights(path, like.stat())
     connection.execute(f'COPY FROM DATABASE "{own}" TO hurex_copy')
 
 

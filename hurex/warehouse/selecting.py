@@ -19,7 +19,11 @@ def catalog(path: Path) -> Iterator[Catalog]:
         yield Catalog(database)
     if outdated:
         # For those who query the store from outside. If it is in use or read-only, next time.
-        with suppress(StoreError), connection.writing(path, patient=False) as database:
+        with (
+            suppress(StoreError),
+            connection.without_waiting(),
+            connection.writing(path) as database,
+        ):
             view.refresh(database)
 
 

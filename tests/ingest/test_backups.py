@@ -143,7 +143,7 @@ def test_what_is_removed_leaves_the_disk(store, write, samples, replace):
 def test_a_rewrite_that_fails_is_said_and_done_later(store, monkeypatch):
     store.load(CASES / "private_note.csv", CASES / "july.csv")
 
-    def full(*_):
+    def full(*_, **__):
         raise duckdb.IOException("No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(HurexError, match="can still be read"):

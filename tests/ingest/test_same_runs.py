@@ -241,3 +241,10 @@ def test_an_anonymous_copy_is_known_after_a_correction_and_replaces_nothing(stor
         replace=True,
     )
     assert "under other names" in refused(store, "shared")
+
+
+def test_a_correction_that_resembles_another_run_does_not_replace_that(store, saved):
+    store.load(saved("monday.csv", log(1, 10)), saved("tuesday.csv", log(2, 12)))
+    assert "every row of monday.csv" in refused(
+        store, saved("tuesday.csv", log(1, 12)), replace=True
+    )

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from hurex import StoreError, UsageError
-from hurex.store.connection import reading, scratch
+from hurex.store.connection import reading, scratch, without_waiting
 from hurex.store.faults import _reason
 from tests.files import DATA, unpack
 
@@ -58,10 +58,16 @@ def test_a_locked_store(store, samples, run):
 def test_a_short_lock_is_waited_for(store, samples, monkeypatch, read_only):
     store.load(samples / "opera_counts.csv")
     monkeypatch.setattr("hurex.store.connection.PATIENCE", 60)
-    holder = f"import duckdb, time; c = duckdb.connect('hurex.duckdb', read_only={read_only}); "
-    holder += "print(flush=True); time.sleep(0.7)"
-    with subprocess.Popen([sys.executable, "-c", holder], stdout=subprocess.PIPE) as process:
+    holder = (
+        f"import duckdb, sys, time; c = duckdb.connect('hurex.duckdb', read_only={read_only}); "
+    )
+    holder += "print(flush=True); sys.stdin.read(); time.sleep(0.5)"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", holder], **pipes) as process:
         process.stdout.readline()
+        with without_waiting(), pytest.raises(StoreError, match="in use by another program"):
+            store.unload("opera_counts.csv")
+        process.stdin.close()
         assert len(store.sources().table) == 1
         assert store.unload("opera_counts.csv").table.status.tolist() == ["unloaded"]
 

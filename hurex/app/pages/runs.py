@@ -40,7 +40,9 @@ def _known(name: str) -> list[str]:
 
 
 def _stored(name: str) -> list[str]:
-    with suppress(HurexError):  # a run can start while the store is empty or in use
+    with suppress(
+        HurexError
+    ):  # a run can start while the store is empty or in us, without_waiting():
         levels = state().store.choices(taxonomy="hurex").levels
         return next((each.values for each in levels if each.name == name), [])
     return []
