@@ -19,6 +19,7 @@ from hurex.capture.review import Row
 from hurex.errors import HurexError, StoreError, UsageError
 from hurex.names import level_key, plain, quote
 from hurex.store.app_folder import FILES, MAPPINGS
+from hurex.store.connection import without_waiting
 
 pages = Blueprint("runs", __name__)
 _ON_A_PAGE = 20
@@ -40,9 +41,8 @@ def _known(name: str) -> list[str]:
 
 
 def _stored(name: str) -> list[str]:
-    with suppress(
-        HurexError
-    ):  # a run can start while the store is empty or in us, without_waiting():
+    # A run can start while the store is empty or in use.
+    with suppress(HurexError), without_waiting():
         levels = state().store.choices(taxonomy="hurex").levels
         return next((each.values for each in levels if each.name == name), [])
     return []
