@@ -73,7 +73,8 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     if "crew" in design.groups or design.of_work:
         # The figure is that of the observed crews and scenarios, and its doubt that of new ones.
         new = nominal_logits(layout, design.n, beta, _for_new_groups(layout, design, draws, weight))
-        nominal = new - np.median(new, axis=0) + np.median(nominal, axis=0)
+        # Draw by draw the multipliers cancel, so putting them in order cannot move the rate.
+        nominal = new - (new - nominal).mean(axis=0)
     between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
     spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
     x = design.covariates
