@@ -5,7 +5,7 @@ from __future__ import annotations
 import filecmp
 import sqlite3
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -28,20 +28,28 @@ def _database(path: Path) -> Iterator[sqlite3.Connection]:
         raise HurexError(f"{path} cannot be read: {error}. Check the file and the disk.") from error
 
 
-def _rows(path: Path) -> list[str]:
-    """The statements that would put them in. A file that the app has only opened has none."""
-    if not path.is_file():
-        return []
+def _rows(path: Path) -> Generator[str, None, None]:
+    """The statements that would put them in."""
     with _database(path) as connection:
         inserts = (line for line in connection.iterdump() if line.startswith("INSERT"))
-        return [line for line in inserts if not line.startswith('INSERT INTO "sqlite_sequence"')]
+        yield from (
+            line for line in inserts if not line.startswith('INSERT INTO "sqlite_sequence"')
+        )
+
+
+def _has_work(path: Path) -> bool:
+    """A file that the app has only opened has no rows."""
+    if not path.is_file():
+        return False
+    with closing(_rows(path)) as rows:
+        return any(rows)
 
 
 def members(root: Path) -> list[Path]:
     """Without the backups that were dropped, or each would hold all those before it."""
     files = (path for part in _PARTS for path in sorted((root / part).glob("[!.]*")))
     own = [path for path in files if path.is_file() and not archives.manifest_of(path)]
-    return [root / DATABASE, *own] if _rows(root / DATABASE) else own
+    return [root / DATABASE, *own] if _has_work(root / DATABASE) else own
 
 
 def pack(root: Path, files: list[Path], path: Path) -> None:
@@ -80,11 +88,11 @@ def restore(folder: Path, places: list[Path], root: Path, dry_run: bool) -> list
     """Nothing that the app has already is overwritten. Returns notices."""
 
     def is_there(place: Path) -> bool:
-        return bool(_rows(root / place)) if place == Path(DATABASE) else (root / place).exists()
+        return _has_work(root / place) if place == Path(DATABASE) else (root / place).exists()
 
     def is_same(place: Path) -> bool:
         if place == Path(DATABASE):
-            return _rows(root / place) == _rows(folder / place)
+            return list(_rows(root / place)) == list(_rows(folder / place))
         return filecmp.cmp(root / place, folder / place, shallow=False)
 
     new = [place for place in places if not is_there(place)]
