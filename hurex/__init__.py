@@ -8,7 +8,6 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from hurex.errors import DataError, HurexError, StoreError, UsageError
-from hurex.moved import keep_old_paths
 from hurex.version import __version__
 
 if TYPE_CHECKING:
@@ -28,8 +27,6 @@ __all__ = [
     "sparh",
 ]
 
-keep_old_paths()
-
 
 def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
     """Opens a store. Nothing is read until a call needs it, and the first load creates it.
@@ -46,7 +43,7 @@ def open(path: str | os.PathLike[str] | None = None) -> Warehouse:
 
 
 def __getattr__(name: str) -> ModuleType:
-    """Loads the subpackages on first use, so that `hurex --help` stays quick."""
+    """Loads the subpackages on first use, so that the command line starts quickly."""
     if name in ("capture", "hfe", "psa", "sparh"):
         return importlib.import_module(f"hurex.{name}")
     raise AttributeError(f"module 'hurex' has no attribute {name!r}")

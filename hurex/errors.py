@@ -11,6 +11,12 @@ SHOWN_PROBLEMS = 20
 class HurexError(Exception):
     """The base class; the message is written for an analyst."""
 
+    @property
+    def message(self) -> str:
+        """Unlike `str(error)`, this keeps the references to options of a `Message`."""
+        text: str = self.args[0]
+        return text
+
 
 class UsageError(HurexError):
     """The request makes no sense, whatever the data: an unknown name, a value out of range."""
@@ -50,7 +56,7 @@ class Problem(NamedTuple):
             parts.append(f"{self.counted_in} {self.row}{others}")
         if self.column:
             parts.append(self.column)
-        return f"{', '.join(filter(None, parts))}: {self.message}"
+        return f"{', '.join(filter(None, parts))}: " + self.message
 
 
 class DataError(HurexError):
@@ -70,11 +76,13 @@ def _listing(problems: list[Problem]) -> str:
         kinds.setdefault(problem._replace(row=None), []).append(problem)
     shown = list(kinds.values())[:SHOWN_PROBLEMS]
     noun = "problems" if len(problems) > 1 else "problem"
-    lines = [f" {len(problems):,} {noun}:"]
-    lines += ["  " + rows[0].describe(len(rows) - 1) for rows in shown]
+    # Unlike `str.join`, adding keeps the references to options of a `Message`.
+    text = f" {len(problems):,} {noun}:"
+    for rows in shown:
+        text += "\n  " + rows[0].describe(len(rows) - 1)
     if rest := len(problems) - sum(map(len, shown)):
-        lines.append(f"  ... and {rest:,} more.")
-    return "\n".join(lines)
+        text += f"\n  ... and {rest:,} more."
+    return text
 
 
 def refuse(file: str, message: str, sheet: str | None = None, row: int | None = None) -> DataError:

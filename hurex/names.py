@@ -130,7 +130,8 @@ def pick(text: str, choices: Iterable[str], what: str) -> str:
         for choice in choices:
             if rule(choice) == rule(text):
                 return choice
-    raise UsageError(f"{quote(text)} is not a known {what}. {hint(text, choices)}")
+    # `what` may refer to an option, which an f-string would fix in one wording.
+    raise UsageError(f"{quote(text)} is not a known " + what + f". {hint(text, choices)}")
 
 
 def as_list(value: str | Iterable[str] | None) -> list[str]:
@@ -152,9 +153,9 @@ def parse_pairs(texts: str | Iterable[str], what: str) -> dict[str, str]:
         for pair in re.split(r",(?=[^,=]+=)", text):
             name, equals, value = (part.strip() for part in pair.partition("="))
             if not (name and equals):
-                raise UsageError(f"{what} takes name=value; {quote(pair)} is not that.")
+                raise UsageError(what + f" takes name=value; {quote(pair)} is not that.")
             if key(name) in map(key, found):
-                raise UsageError(f"{what} gives {name} twice. Keep one.")
+                raise UsageError(what + f" gives {name} twice. Keep one.")
             found[name] = value
     return found
 

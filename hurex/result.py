@@ -9,15 +9,16 @@ from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
+from hurex.command_line import as_flags
 from hurex.files import PathLike
+from hurex.messages import Message
+from hurex.notices import SYNTHETIC, Notice, Severity, arranged
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from hurex.events import Events
-
-SYNTHETIC_NOTICE = "SYNTHETIC DATA: this result draws on generated records, not on real crews."
 
 TableRow: TypeAlias = Any
 """One row of a result's table, as `itertuples` gives it."""
@@ -36,46 +37,62 @@ class Result:
 
     table: pd.DataFrame
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notices: tuple[str, ...] = ()
-    remarks: tuple[str, ...] = ()
-    """Notices that the readable view already includes, kept for the other formats."""
-    cautions: tuple[str, ...] = ()
-    """Signs that the runs were not collected as the intervals assume. They hold for every figure
-    that is built on this one. They are among the notices, or among a study's findings."""
+    notices: tuple[Notice, ...] = ()
+    """Each is text, with a `code`, a `severity` and its `values`. Doubts stand first."""
+    remarks: tuple[str, ...] = ()  # TRANSITION
+    cautions: tuple[str, ...] = ()  # TRANSITION
     synthetic: bool = False
     scope: str = ""
     """One line on the crews and scenarios that the figures are about."""
-    asked: str = ""
-    """The options that chose the data and the method, which an export repeats."""
+    options: Mapping[str, object] = field(default_factory=dict)
+    """Those that chose the data and the method, which an export repeats."""
     view: ClassVar[str] = "plain"
     """The module in `hurex.output.views` that shows this kind of result."""
+    subject_column: ClassVar[str] = ""
+    """The column that has the subjects of its notices, if they are about single rows."""
+
+    def __post_init__(self) -> None:
+        origin = [SYNTHETIC] if self.synthetic else []
+        object.__setattr__(self, "notices", arranged([*origin, *self.notices]))
+
+    @property
+    def doubts(self) -> tuple[Notice, ...]:
+        """The notices that change how a figure may be used, besides that it is `synthetic`."""
+        return tuple(n for n in self.notices if n.severity == Severity.DOUBT and n != SYNTHETIC)
+
+    def doubts_about(self, subject: object) -> list[Message]:
+        """Those of the whole result and those of one event or cell, without their subjects."""
+        return [n.message for n in self.doubts if not n.subjects or subject in n.subjects]
+
+    @property
+    def notes(self) -> tuple[Notice, ...]:
+        """The notices of what the user may not expect."""
+        return tuple(n for n in self.notices if n.severity == Severity.NOTE)
+
+    @property
+    def routine(self) -> tuple[Notice, ...]:  # TRANSITION: becomes `remarks`
+        """The routine notices, which are shown only when asked for."""
+        return tuple(n for n in self.notices if n.severity == Severity.ROUTINE)
+
+    @property
+    def computed_with(self) -> str:
+        """`options`, as a command line gives them."""
+        return as_flags(self.options)
 
     def marked(self, synthetic: bool) -> Self:
         """The result with its origin in every table, so that an export cannot lose it."""
-        said = not synthetic or SYNTHETIC_NOTICE in self.notices
-
-        def mark(table: pd.DataFrame) -> pd.DataFrame:
-            table = table.assign(synthetic=synthetic)
-            last = [name for name in self._newer_columns() if name in table]
-            return table[[*table.columns.drop(last), *last]] if last else table
-
         return replace(
             self,
-            table=mark(self.table),
-            tables={name: mark(table) for name, table in self.tables.items()},
-            notices=self.notices if said else (SYNTHETIC_NOTICE, *self.notices),
+            table=self.table.assign(synthetic=synthetic),
+            tables={name: each.assign(synthetic=synthetic) for name, each in self.tables.items()},
             synthetic=synthetic,
         )
 
-    def _newer_columns(self) -> Sequence[str]:
-        """Those added since release 0.1. They go last, so that the others keep their places."""
-        return ()
-
-    def noting(self, notices: Iterable[str]) -> Self:
+    def noting(self, notices: Iterable[Notice]) -> Self:
         """The result with some more notices."""
         return replace(self, notices=(*self.notices, *notices))
 
-    def cautioning(self, cautions: Iterable[str]) -> Self:
+    def cautioning(self, cautions: Iterable[str]) -> Self:  # TRANSITION
         """The result with some more cautions, each of them once among the notices."""
         every = tuple(dict.fromkeys((*self.cautions, *cautions)))
         return replace(self, cautions=every).noting(c for c in every if c not in self.notices)
@@ -109,7 +126,7 @@ class Result:
         self._output("tables").write_result(self, path)
 
     def __repr__(self) -> str:
-        return str(self._output("terminal").as_text(self, notices=True))
+        return str(self._output("terminal").as_repr(self))
 
     def _repr_html_(self) -> str:
         return str(self._output("html").as_html(self))
@@ -133,14 +150,14 @@ class Exportable(Result, ABC):
 
     def origin(self) -> dict[str, str]:
         """What an export says of the options and the data behind its events."""
-        said = {"computed_with": self.asked.strip(), "scope": self.scope.removeprefix("Scope: ")}
+        said = {"computed_with": self.computed_with, "scope": self.scope.removeprefix("Scope: ")}
         return {name: text for name, text in said.items() if text}
 
     @abstractmethod
     def basic_events(self) -> Events:
         """Its HEPs with their uncertainty, for any format to write."""
 
-    def export(self, path: PathLike) -> list[str]:
+    def export(self, path: PathLike) -> list[Notice]:
         """Writes the HEPs as basic events with their uncertainty.
 
         Args:

@@ -3,51 +3,57 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from hurex import psa
 from hurex.errors import UsageError
-from hurex.files import PathLike
 from hurex.hfe.quantify import HfeResult, analyse
-from hurex.hfe.vocabulary import HIGHER
-from hurex.names import listed, plural
-from hurex.psa import worth
-from hurex.stats import DEFAULT_SEED
+from hurex.messages import Message
+from hurex.notices import note
+from hurex.options import takes
+from hurex.psa import value_of_information
+from hurex.requests.events import JudgedHfeRequest, PsaRequest, TotalRequest
 
 
-def assess(model: PathLike, hfe: HfeResult, **options: Any) -> psa.PsaResult:
-    """`options` are those of `hurex.psa.analyse`."""
-    result = psa.analyse(model, hfe=hfe, **options)
-    if flags := len(hfe.tables["flags"]):
-        result = result.noting([f"The task analysis has {plural(flags, 'point')} to review."])
-    return replace(result, scope=hfe.scope) if hfe.rests_on_data else result
+def assess(request: PsaRequest, events: HfeResult | None) -> psa.PsaResult:
+    """The model's total, with the HEPs that the request's task analysis gave, if it has one."""
+    result = psa.analyse(**request.part(TotalRequest).values(), hfe=events)
+    if events is None:
+        return result
+    if points := len(events.tables["flags"]):
+        template = "The task analysis has {points:plural:point} to review."
+        result = result.noting([note("points_to_review", template, points=points)])
+    return replace(result, scope=events.scope) if events.rests_on_data else result
 
 
-def without_data(
-    model: PathLike,
-    hfe: PathLike,
-    use: str | None = None,
-    profile: PathLike | None = None,
-    seed: int = DEFAULT_SEED,
-    **options: Any,
-) -> psa.PsaResult:
-    """With the judged HEPs of a task analysis."""
-    return assess(model, analyse(hfe, profile, use=use or HIGHER, seed=seed), seed=seed, **options)
+@takes(PsaRequest)
+def without_data(request: PsaRequest) -> psa.PsaResult:
+    """With no store: the model by itself, or with the judged HEPs of a task analysis."""
+    if not request.hfe:
+        return assess(request, None)
+    return assess(request, request.for_events().part(JudgedHfeRequest).passed_to(analyse))
 
 
 class Ranking(NamedTuple):
+    """The events of one total, by the value of observing each."""
+
     table: pd.DataFrame
     subject: str
     synthetic: bool
 
 
-def rank_events(model: PathLike, hfe: HfeResult, **options: Any) -> Ranking:
+def rank_events(request: PsaRequest, events: HfeResult) -> Ranking:
     """By what more runs would do for the total that `assess` gives."""
-    result = assess(model, hfe, **options)
+    result = assess(request, events)
     if not result.combinations:
-        names = listed((each.name for each in result.model.outcomes), 8)
-        raise UsageError(f"The model has several outcomes. Choose one with --end-state: {names}.")
-    table = worth.of_runs(result.combinations, hfe.worth)
+        raise UsageError(
+            Message(
+                "The model has several outcomes. Choose one with {option.end_state}: "
+                "{names:list:8}.",
+                names=[each.name for each in result.model.outcomes],
+            )
+        )
+    table = value_of_information.of_runs(result.combinations, events.worth)
     return Ranking(table, result.subject, result.synthetic)

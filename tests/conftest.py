@@ -4,6 +4,7 @@ import io
 import os
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -16,10 +17,11 @@ from playwright.sync_api import sync_playwright
 import hurex
 from hurex import process
 from hurex.cli import main
+from hurex.messages import Message, worded
 from hurex.samples import demo
 from hurex.stats.bayes.sampler import Diagnostics, Sampler
 from hurex.store import connection, engine
-from tests.files import FAULTS, SAMPLES
+from tests.files import FAULTS, ROOT, SAMPLES
 
 settings.register_profile(
     "seeded",
@@ -33,6 +35,36 @@ settings.load_profile("seeded")
 process.tune()
 # With a worker on each core, DuckDB's threads only wait for one another.
 engine._CONFIG["threads"] = 1
+
+
+SLOW_FIXTURES = {"browser", "one_try", "demonstrated"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def only_slow_tests_sample(request, monkeypatch):
+    """So that `make test` stays quick."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(Sampler, "_sample", lambda *_, **__: pytest.fail("Mark it as slow."))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def messages_keep_their_options():
+    """An f-string would fix a reference to an option in Python's wording, for every interface."""
+
+    def checked(message, spec):
+        if "/hurex/" in sys._getframe(1).f_code.co_filename.replace(str(ROOT), ""):
+            assert worded(message, lambda *_: "") == message, f"{message!r} is in an f-string"
+        return str.__format__(message, spec)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Message, "__format__", checked, raising=False)
+        yield
 
 
 @pytest.fixture(autouse=True)

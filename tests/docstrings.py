@@ -17,7 +17,7 @@ CALLS = {
     "hurex.open": hurex.open,
     **{
         f"store.{name}": each
-        for subject in (*Warehouse.__bases__, Warehouse)
+        for subject in reversed(Warehouse.__mro__[:-1])
         for name, each in vars(subject).items()
         if name[0] != "_"
     },

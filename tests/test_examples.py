@@ -12,7 +12,12 @@ CASES = []
 
 
 def example(page):
-    return lambda case: CASES.append(pytest.param(page, case, id=case.__name__)) or case
+    def add(case):
+        marks = [pytest.mark.slow] if case.__name__ == "bayes" else []
+        CASES.append(pytest.param(page, case, id=case.__name__, marks=marks))
+        return case
+
+    return add
 
 
 def loaded(store, **columns):

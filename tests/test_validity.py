@@ -8,6 +8,8 @@ import pytest
 from analyses.validity import estimators, plans, sequels, table
 from analyses.validity.truths import TRUTHS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("truth", ["scenarios differ", "a harder syllabus"])
 def test_scenarios_that_differ(truth):

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hurex.app import asked
+from hurex.app import request_args
 from hurex.app.state import state
 from hurex.names import NOT_RECORDED
 from hurex.store.calendar import PERIODS
@@ -30,7 +30,7 @@ class Facet(NamedTuple):
 
     @property
     def active(self) -> bool:
-        return not self.filters.isdisjoint(asked.texts("where"))
+        return not self.filters.isdisjoint(request_args.texts("where"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,11 +49,11 @@ class Facets:
     def others(self) -> list[str]:
         """The request's filters that no control stands for."""
         offered = {text for each in self.facets for text in each.filters}
-        return [text for text in asked.texts("where") if text not in offered]
+        return [text for text in request_args.texts("where") if text not in offered]
 
     @property
     def chosen_tasks(self) -> list[TaskType]:
-        return list(filter(None, map(self.taxonomy.find, asked.texts("task"))))
+        return list(filter(None, map(self.taxonomy.find, request_args.texts("task"))))
 
     @property
     def labels(self) -> list[str]:
@@ -74,7 +74,7 @@ def _facet(own: Levels) -> Facet:
 
 
 def facets() -> Facets:
-    taxonomies, taxonomy, found = state().store.choices(taxonomy=asked.taxonomy())
+    taxonomies, taxonomy, found = state().store.choices(taxonomy=request_args.taxonomy())
     values = {each.name: each.values for each in found}
     # A filter is text, in which these signs end the name.
     usable = [each for each in found if each.values and not re.search("[=<>]", each.name)]

@@ -87,7 +87,7 @@ class Folder:
             # A database can hold views that read other files.
             if holds_database(upload.stream):
                 raise UsageError(
-                    f"{name} is a store. Drop a backup of it, or open it with hurex app --db."
+                    f"{name} is a store. Drop a backup of it, or start the app with it."
                 )
             upload.stream.seek(0)
             self.made(part)

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 from flask import request
 
-from hurex.app.meanings import BLANK
+from hurex.app.mapping_form import BLANK
 from hurex.errors import UsageError
 from hurex.files import parse_toml
 from hurex.ingest.mapping import Mapping, parse_mapping

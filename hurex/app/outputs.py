@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from markupsafe import Markup
 
-from hurex.app.controls import for_a_page
 from hurex.app.folder import zip_folder
+from hurex.app.wording import as_control, for_a_page
 from hurex.errors import UsageError
 from hurex.names import quote
+from hurex.notices import SYNTHETIC, Notice, Severity, arranged
 from hurex.output import html
-from hurex.output.blocks import Text
+from hurex.output.blocks import Block, Text
 from hurex.output.display import blocks_of, lead_of, view_of
-from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
+from hurex.result import Exportable, Result
 from hurex.store.app_folder import safe_name
 
 TABLES = {"result.csv": "CSV", "result.xlsx": "Excel"}
@@ -25,15 +27,29 @@ DEFAULT_PROJECT = "PLANT"
 
 @dataclass(frozen=True, kw_only=True)
 class Shown:
+    """A result in the words of a page. A job keeps it as JSON."""
+
     body: str
     """HTML, in which users' text is escaped."""
-    notices: list[str]
+    doubts: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """The three severities of notices."""
     synthetic: bool
     plots: list[str]
     downloads: dict[str, str]
     """Each file's label."""
     lead: str = ""
     """The answer, in a sentence."""
+
+    def noting(self, notices: Iterable[Notice]) -> Shown:
+        """With these notices in place of any others."""
+        texts: dict[Severity, list[str]] = {severity: [] for severity in Severity}
+        for notice in arranged(notices):
+            if notice != SYNTHETIC:
+                texts[notice.severity].append(for_a_page(notice))
+        doubts, notes, remarks = texts.values()
+        return replace(self, doubts=doubts, notices=notes, remarks=remarks)
 
 
 def shown(result: Result, body: Markup | None = None) -> Shown:
@@ -43,24 +59,28 @@ def shown(result: Result, body: Markup | None = None) -> Shown:
         plots.append(FUNNEL)
     lead = lead_of(result)
     return Shown(
-        lead=lead,
+        lead=for_a_page(lead),
         body=body or _body(result, lead),
-        notices=[text for text in result.notices if text != SYNTHETIC_NOTICE],
         synthetic=result.synthetic,
         plots=plots,
         downloads=TABLES,
-    )
+    ).noting(result.notices)
+
+
+def rendered(blocks: Iterable[Block]) -> Markup:
+    """As HTML, in the words of a page."""
+    return html.render(blocks, as_control)
 
 
 def _body(result: Result, lead: str) -> Markup:
     if not hasattr(view := view_of(result), "folded"):
-        return html.render(block for block in blocks_of(result) if block != Text(lead))
+        return rendered(block for block in blocks_of(result) if block != Text(lead))
     rest, title, blocks = view.folded(result)
-    fold = Markup("<details><summary>{}</summary>{}</details>").format(title, html.render(blocks))
-    return html.render(blocks_of(rest)) + (fold if blocks else "")
+    fold = Markup("<details><summary>{}</summary>{}</details>").format(title, rendered(blocks))
+    return rendered(blocks_of(rest)) + (fold if blocks else "")
 
 
-def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[str]:
+def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[Notice]:
     """The name of `path` says what to write. Returns notices."""
     if path.name in TABLES:
         result.write(path)
@@ -88,7 +108,5 @@ def _drawing(result: Result, view: str | None) -> bytes:
         with figures.style():
             figure = figures.StyledFigure()
             figure.set_figheight(0.7)
-            figure.text(
-                0, 0.5, figures.wrapped(f"No plot. {for_a_page(str(error))}", 110), va="center"
-            )
+            figure.text(0, 0.5, figures.wrapped(f"No plot. {for_a_page(error)}", 110), va="center")
         return plots.as_svg(figure)

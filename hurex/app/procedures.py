@@ -11,11 +11,12 @@ import pandas as pd
 from hurex.app.database import Database
 from hurex.capture.procedures import Procedure
 from hurex.capture.review import Row
-from hurex.capture.sources import STEPS, Reader, Source
+from hurex.capture.sources import STEPS, Reader
 from hurex.capture.steps import read_steps
 from hurex.errors import DataError, Problem, UsageError
 from hurex.ingest.mapping import load_mapping
 from hurex.names import key, plain, quote
+from hurex.requests.data import Source
 
 MOST_STEPS = 500
 

@@ -13,9 +13,11 @@ from flask.typing import ResponseReturnValue
 from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
-from hurex.app import controls, guards, pages, showing
+from hurex.app import guards, pages, result_pages
 from hurex.app.state import State
+from hurex.app.wording import for_a_page
 from hurex.errors import HurexError, UsageError
+from hurex.messages import Message
 from hurex.output.report.assets import asset
 
 HOST, DEFAULT_PORT = "127.0.0.1", 8642
@@ -32,7 +34,7 @@ def create_app(own: State, token: str, port: int) -> Flask:
     app.extensions["hurex"] = own
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     guards.protect(app, token, port)
-    showing.furnish(app)
+    result_pages.furnish(app)
     for blueprint in pages.BLUEPRINTS:
         app.register_blueprint(blueprint)
 
@@ -62,7 +64,7 @@ def _refusal(error: HTTPException) -> ResponseReturnValue:
 
 def _failure(error: Exception) -> ResponseReturnValue:
     if request.headers.get("Accept") == "application/json":
-        return {"error": controls.for_a_page(str(error))}, 400
+        return {"error": for_a_page(error)}, 400
     return render_template("error.html", error=error), 400
 
 
@@ -72,7 +74,9 @@ def _listen(port: int | None) -> socket.socket:
     except OSError as error:
         if port is None:
             return _listen(0)
-        raise UsageError(f"Port {port} is taken or not allowed. Leave out --port.") from error
+        raise UsageError(
+            Message("Port {port} is taken or not allowed. Leave out {option.port}.", port=port)
+        ) from error
 
 
 class Server:

@@ -15,15 +15,17 @@ from hurex import process
 from hurex.app import outputs
 from hurex.app.calls import Call
 from hurex.app.folder import Folder
+from hurex.app.wording import for_a_page
 from hurex.errors import HurexError
 from hurex.files import write_text
+from hurex.notices import note
 from hurex.result import Exportable, Result
 from hurex.sparh.calibration.api import CalibrationResult
 from hurex.store.app_folder import PROFILES
 from hurex.warehouse.study import Study
 
 PROGRESS, END = "progress.json", "end.json"
-REPORT, PROFILE = "study.html", "calibrated.toml"
+REPORT, PROFILE, PROPOSAL = "study.html", "calibrated.toml", "proposed-rules.toml"
 
 
 def work(call: Call, own: Path, folder: Folder, project: str) -> None:
@@ -42,7 +44,7 @@ def work(call: Call, own: Path, folder: Folder, project: str) -> None:
         progress("Writing the results", None)
         end = asdict(_save(result, own, folder, project))
     except (HurexError, OSError) as error:
-        end = {"error": str(error)}
+        end = {"error": for_a_page(error)}
     except MemoryError:
         end = {"error": "Out of memory. Narrow the filters, or try fewer attributes."}
     write_text(own / END, json.dumps(end))
@@ -56,7 +58,7 @@ def _end_with_the_server() -> None:
 
 def _save(result: Result, own: Path, folder: Folder, project: str) -> outputs.Shown:
     shown = outputs.shown(result)
-    downloads, notices = dict(shown.downloads), list(shown.notices)
+    downloads, notices = dict(shown.downloads), list(result.notices)
     if isinstance(result, Study):
         result.write(own / REPORT)
         return replace(shown, downloads={REPORT: "Download the report"})
@@ -66,10 +68,14 @@ def _save(result: Result, own: Path, folder: Folder, project: str) -> outputs.Sh
         result.profile.save(own / PROFILE)
         result.profile.save(folder.made(PROFILES) / f"calibrated-{own.name}.toml")
         downloads[PROFILE] = "Profile"
+        if "proposals" in result.tables:
+            result.write_proposal(own / PROPOSAL)
+            downloads[PROPOSAL] = "Proposed rules"
     for name, label in outputs.EXPORTS.items() if isinstance(result, Exportable) else ():
         try:
-            notices += [f"Export: {text}" for text in outputs.write(result, own / name, project)]
+            notices += outputs.write(result, own / name, project)
             downloads[name] = f"PSA export: {label}"
         except HurexError as error:
-            notices.append(f"No export for {label}. {error}")
-    return replace(shown, downloads=downloads, notices=list(dict.fromkeys(notices)))
+            template = "No export for {label}. {reason}"
+            notices.append(note("no_export", template, label=label, reason=error.message))
+    return replace(shown, downloads=downloads).noting(notices)

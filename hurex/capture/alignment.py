@@ -12,11 +12,11 @@ import math
 from typing import NamedTuple, cast
 
 from hurex.capture import costs
-from hurex.capture.course import Course
+from hurex.capture.candidate_alignments import Scene, best_reading
 from hurex.capture.entries import Entry
-from hurex.capture.found import Found, look_again
+from hurex.capture.expected_path import Course
 from hurex.capture.plan import Plan, Times
-from hurex.capture.readings import Scene, best_reading
+from hurex.capture.step_matches import Found, look_again
 
 _AT_ONCE = 60
 """Seconds within which an unguided action and its repeat are one act."""

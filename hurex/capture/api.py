@@ -10,22 +10,24 @@ from typing import ClassVar
 
 import pandas as pd
 
-from hurex.capture.doubts import Doubts
+from hurex.capture.control_flow import Follower
 from hurex.capture.entries import Entry
-from hurex.capture.following import SPARE_PASSES, Follower
+from hurex.capture.input_checks import check_cues, check_values, foreign_tags
 from hurex.capture.log import Log
-from hurex.capture.misfits import check_cues, check_values, foreign_tags
+from hurex.capture.log_quality import Doubts
 from hurex.capture.plan import Devices, Plan
 from hurex.capture.proposals import Proposal, of_steps, of_unguided
 from hurex.capture.review import Review, drafted
 from hurex.capture.runs import Run, read_runs
-from hurex.capture.sources import ACTIONS, RUNS, Reader, Source
+from hurex.capture.sources import ACTIONS, RUNS, Reader
 from hurex.capture.steps import read_steps
 from hurex.errors import UsageError
 from hurex.files import PathLike, expanded
 from hurex.ingest.load import flattened
 from hurex.ingest.mapping import load_mapping
 from hurex.names import as_list, hint, listed, near, pick, plural, quote
+from hurex.options import takes
+from hurex.requests.data import CaptureRequest, Source
 from hurex.result import Progress, Result, no_progress
 from hurex.tables.folders import files_in
 from hurex.tables.reader import SUFFIXES, WORKBOOK_SUFFIXES
@@ -33,7 +35,6 @@ from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.proposals import PROPOSALS
 
-MOST_PASSES = 100
 _RUNS_AT_ONCE = 200
 """Rows as Python objects take five times the memory of a table."""
 _TYPES = dict.fromkeys(Proposal._fields, "str")
@@ -48,15 +49,12 @@ class CaptureResult(Result):
     view: ClassVar[str] = "capture"
     runs: dict[str, Run]
     taxonomy: Taxonomy
-    doubts: dict[str, list[str]] = field(default_factory=dict)
+    log_doubts: dict[str, list[str]] = field(default_factory=dict)
     """For some runs, why the log may hide a deviation or make one up. The notices say more."""
-
-    def _newer_columns(self) -> Sequence[str]:
-        return "loop_pass", "cue_time", "since_cue", "due_if"
 
     def review(self) -> Review:
         """The rows of the workbook, with no decision made."""
-        return drafted(self.table, self.runs.values(), self.synthetic, self.doubts)
+        return drafted(self.table, self.runs.values(), self.synthetic, self.log_doubts)
 
     def save(self, path: PathLike, review: Review | None = None) -> list[str]:
         """Writes the review for a person to fill in. If it exists, what was typed there is kept.
@@ -76,35 +74,9 @@ class CaptureResult(Result):
         return list(self._output("review").save(review or self.review(), self.taxonomy, path))
 
 
-def propose(
-    steps: Source,
-    *actions: Source | Iterable[Source],
-    runs: Source | None = None,
-    mapping: PathLike | None = None,
-    record: str | Iterable[str] | None = None,
-    synthetic: bool = False,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    dates: str | None = None,
-    passes: int = 1 + SPARE_PASSES,
-    progress: Progress = no_progress,
-) -> CaptureResult:
+@takes(CaptureRequest)
+def propose(request: CaptureRequest) -> CaptureResult:
     """Matches action logs against procedure steps, and proposes an outcome for each step.
-
-    Args:
-        steps: The table of steps, as a file or a data frame.
-        *actions: The logs: files, folders or data frames. A file with no column `record` is the run
-            that it is named after. With none, the result is a checklist.
-        runs: The table of runs. By default they are the log's, with the columns that do not change
-            within a run.
-        mapping: A mapping file, for the simulator's own headers and tags.
-        record: The runs to capture; by default all.
-        synthetic: Mark the data as generated.
-        encoding: Such as "cp949", if the guess is wrong.
-        decimal: The decimal mark, "." or ",", if a file does not settle it.
-        dates: The order of day, month and year ("dmy", "mdy" or "ymd"), likewise.
-        passes: How many passes to offer for a loop that no log shows.
-        progress: Called with what is under way and, when known, the fraction done.
 
     Returns:
         A row for each step of each run, in a loop for each pass, and for each unguided action. Its
@@ -114,20 +86,25 @@ def propose(
         DataError: A table is faulty, a run has no log entries, or its tags match almost nothing.
         UsageError: There are neither logs nor runs, or `record` names no run.
     """
-    if not 1 <= passes <= MOST_PASSES:
-        raise UsageError(f"The number of passes must be from 1 to {MOST_PASSES}.")
-    rules = load_mapping(mapping).overridden(synthetic=synthetic, decimal=decimal, dates=dates)
-    reader = Reader(rules, encoding)
-    logs = _logs(actions, reader)
-    if runs is None and not logs:
+    progress = request.progress or no_progress
+    rules = load_mapping(request.mapping).overridden(
+        synthetic=request.synthetic, decimal=request.decimal, dates=request.dates
+    )
+    reader = Reader(rules, request.encoding)
+    logs = _logs(request.actions, reader)
+    if request.runs is None and not logs:
         raise UsageError(
             "Give action logs, --runs, or both. With --runs alone you get a checklist."
         )
-    procedures = read_steps(steps, reader)
+    procedures = read_steps(request.steps, reader)
     reader.stop_at_problems()
     devices = Devices(procedures.values())
     reader.cues = devices.cues - devices.groups.keys()
-    table = None if runs is None or _is_the_log(runs, logs) else reader.read(runs, RUNS)
+    table = (
+        None
+        if request.runs is None or _is_the_log(request.runs, logs)
+        else reader.read(request.runs, RUNS)
+    )
     log = Log(reader)
     for number, each in enumerate(logs):
         progress("Reading the logs", number / len(logs))
@@ -140,16 +117,16 @@ def propose(
             f"In the log but not among the runs, so left out: {listed(strangers, 5)}."
         )
     chosen = {
-        name: known[name] for name in (pick(n, known, "run") for n in as_list(record))
+        name: known[name] for name in (pick(n, known, "run") for n in as_list(request.record))
     } or known
     doubts = Doubts(log) if logs else None
-    proposals = _match(chosen, devices, doubts, reader, passes, progress)
+    proposals = _match(chosen, devices, doubts, reader, request.passes, progress)
     marks = (run.overview.get("synthetic", "") for run in chosen.values())
     return CaptureResult(
         table=proposals,
         tables={"runs": _tallies(proposals)},
         notices=tuple(dict.fromkeys([*reader.notices, *(doubts.notices() if doubts else ())])),
-        doubts=doubts.of_run if doubts else {},
+        log_doubts=doubts.of_run if doubts else {},
         runs=chosen,
         taxonomy=rules.taxonomy,
     ).marked(rules.synthetic or "true" in map(flag_of, marks))

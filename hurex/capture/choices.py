@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from hurex.capture.course import BEYOND, Course
 from hurex.capture.entries import Entry
+from hurex.capture.expected_path import BEYOND, Course
 from hurex.capture.plan import bits
 from hurex.capture.procedures import Step
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from hurex.capture.course import BEYOND, CUE, NO_CUE, NOT_TAKEN, OPTION, PASS, Course
 from hurex.capture.entries import Entry
-from hurex.capture.found import Found
+from hurex.capture.expected_path import BEYOND, CUE, NO_CUE, NOT_TAKEN, OPTION, PASS, Course
+from hurex.capture.step_matches import Found
 from hurex.tables.times import clock_text
 
 _PLACE = re.compile(r" \[.*?, row \d+\]")

@@ -11,11 +11,12 @@ import pandas as pd
 from hurex.capture.clock import going_back, set_forward, since_start
 from hurex.capture.entries import Entry, LogFile
 from hurex.capture.runs import Run
-from hurex.capture.sources import ACTIONS, RUNS, Reader, Source, is_taken
+from hurex.capture.sources import ACTIONS, RUNS, Reader, is_taken
 from hurex.capture.stages import STAGE
 from hurex.errors import DataError, UsageError, refuse
 from hurex.names import key, listed, plain, quote
-from hurex.tables.inflation import inner_name
+from hurex.requests.data import Source
+from hurex.tables.decompress import inner_name
 from hurex.tables.table import Column, Table
 from hurex.tables.times import SECONDS, STAMP, clock_text
 from hurex.taxonomy import CATALOGUE

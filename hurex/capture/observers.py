@@ -9,18 +9,16 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from hurex.capture.sources import Source
 from hurex.errors import DataError, refuse
-from hurex.files import PathLike
 from hurex.ingest import inputs
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.ingest.staging import stage
 from hurex.names import listed, plural, quote
+from hurex.options import takes
+from hurex.requests.data import AgreeRequest, Source
 from hurex.result import Result, no_progress
-from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.agreement import agreement
-from hurex.stats.cells import tails
 from hurex.store.connection import for_checks
 from hurex.taxonomy.outcomes import SUCCESS, TIMING
 
@@ -36,17 +34,9 @@ class AgreeResult(Result):
     level: float
 
 
-def agree(
-    first: Source, second: Source, *, mapping: PathLike | None = None, level: float = DEFAULT_LEVEL
-) -> AgreeResult:
+@takes(AgreeRequest)
+def agree(request: AgreeRequest) -> AgreeResult:
     """How far two observers of the same runs agree on which steps were errors.
-
-    Args:
-        first: One observer's review or log, as a file or a data frame. It needs `record` and
-            `task_id`, and must be fit to load.
-        second: The other's.
-        mapping: A mapping file for both.
-        level: Coverage of kappa's interval.
 
     Returns:
         The steps compared, the errors that both or only one marked, and kappa. Other table:
@@ -56,9 +46,8 @@ def agree(
         DataError: A file is faulty or unfinished, or the two have no step in common.
         UsageError: The level is not between 0 and 1.
     """
-    tails(level)
-    rules = load_mapping(mapping)
-    one, other = (_marks(each, rules) for each in (first, second))
+    rules = load_mapping(request.mapping)
+    one, other = (_marks(each, rules) for each in (request.first, request.second))
     shared = set(one.record) & set(other.record)
     rows = one.merge(other, "outer", _IDS, suffixes=("_first", "_second"), sort=False)
     alone, rows = rows.record[~rows.record.isin(shared)].unique(), rows[rows.record.isin(shared)]
@@ -74,7 +63,7 @@ def agree(
     figures = {"compared": len(compared), "both": both, "only_first": only_first}
     figures |= {
         "only_second": only_second,
-        **agreement(counts, level)._asdict(),
+        **agreement(counts, request.level)._asdict(),
         "runs": len(counts),
     }
     notices = []
@@ -92,7 +81,7 @@ def agree(
         tables={"differences": _differences(rows)},
         notices=tuple(notices),
         scope=f"Scope: these two observers, over {plural(len(counts), 'run')}.",
-        level=level,
+        level=request.level,
     ).marked(bool(one.synthetic.any() or other.synthetic.any()))
 
 

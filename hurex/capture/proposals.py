@@ -6,9 +6,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from hurex.capture.alignment import Alignment
-from hurex.capture.course import Course
 from hurex.capture.entries import Entry
 from hurex.capture.evidence import cited, named, not_due, several, unasked, when
+from hurex.capture.expected_path import Course
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import EOO, SUCCESS
 from hurex.taxonomy.proposals import (

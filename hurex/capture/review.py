@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hurex.capture.course import CUE, OPTION, PASS
+from hurex.capture.expected_path import CUE, OPTION, PASS
 from hurex.capture.procedures import Procedure, Step
 from hurex.capture.runs import Run
 from hurex.errors import DataError, Problem

@@ -7,28 +7,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hurex.capture.stages import STAGE
 from hurex.errors import DataError, Problem, UsageError, refuse
-from hurex.files import PathLike
 from hurex.ingest import fields
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.review import KEPT
 from hurex.names import hint, key, listed, near, plain, quote
+from hurex.requests.data import Source
 from hurex.tables import structured, xes
 from hurex.tables.reader import read_tables
 from hurex.tables.table import Column, Place, ReadOptions, Table
 from hurex.tables.times import Times, read_times
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.proposals import CAPTURED, CUE_TIME, LOG_DOUBTS, STOPPED_AFTER
-
-Source: TypeAlias = PathLike | pd.DataFrame
 
 
 class Form(NamedTuple):

@@ -7,11 +7,12 @@ from dataclasses import replace
 from hurex.capture.cues import read_cue
 from hurex.capture.flow import START, ordered
 from hurex.capture.procedures import Procedure, Step
-from hurex.capture.sources import STEPS, Reader, Source, split_list
+from hurex.capture.sources import STEPS, Reader, split_list
 from hurex.capture.values import Wanted, read_wanted
 from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.names import key, level_key, plain, quote
+from hurex.requests.data import Source
 from hurex.tables.table import Table
 from hurex.tables.times import hours_for_minutes, read_duration
 

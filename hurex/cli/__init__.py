@@ -9,25 +9,18 @@ from typing import Any
 import click
 
 from hurex import process
-from hurex.cli import (
-    app,
-    capture,
-    common,
-    data,
-    debrief,
-    hfe,
-    models,
-    plan,
-    plant,
-    rates,
-    report,
-    risk,
-    sequels,
-    sparh,
-)
+from hurex.cli import app, capture, common, data, events, models, rates, sparh
+from hurex.command_line import as_flag
 from hurex.errors import HurexError, UsageError
+from hurex.messages import worded
 from hurex.names import printable
 from hurex.version import __version__
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, HurexError):
+        return worded(error.message, as_flag)
+    return "Out of memory. Split the input." if isinstance(error, MemoryError) else str(error)
 
 
 class _Hurex(common.Ordered):
@@ -56,8 +49,7 @@ class _Hurex(common.Ordered):
         except (HurexError, MemoryError, OSError) as error:
             if isinstance(error, BrokenPipeError):
                 raise
-            text = "Out of memory. Split the input." if isinstance(error, MemoryError) else error
-            message = common.wrapped(f"Error: {printable(str(text))}")
+            message = common.wrapped(f"Error: {printable(_explanation(error))}")
             failure = click.ClickException(message.removeprefix("Error:").lstrip())
             failure.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
             raise failure from error
@@ -108,12 +100,12 @@ _STAGES = {
         data.unload,
         data.dump,
     ),
-    "How a run went": (debrief.debrief,),
-    "How likely an error is": (rates.hep, rates.acts, models.bayes, plant.trend, plant.timing),
-    "What follows an error": (sequels.recovery, sequels.dependence),
+    "How a run went": (rates.debrief,),
+    "How likely an error is": (rates.hep, rates.acts, models.bayes, rates.trend, rates.timing),
+    "What follows an error": (rates.recovery, rates.dependence),
     "What makes it likelier": (models.fit, sparh.sparh),
-    "What goes into your PSA": (plant.update, hfe.hfe, risk.psa, report.report),
-    "What to observe next": (plan.plan,),
+    "What goes into your PSA": (rates.update, events.hfe, events.psa, events.report),
+    "What to observe next": (events.plan,),
     "Your shell": (completion,),
 }
 for _commands in _STAGES.values():

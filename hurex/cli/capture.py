@@ -8,27 +8,18 @@ from typing import Any
 import click
 
 from hurex.cli import common
-from hurex.cli.delivery import shows_tables
+from hurex.cli.output_options import shows_tables
+from hurex.cli.parameters import options_of
+from hurex.requests.data import AgreeRequest, CaptureRequest
 from hurex.result import Result
 
 
 @click.command()
-@click.argument("steps", type=common.INPUT)
-@click.argument(
-    "actions", metavar="[ACTIONS]...", nargs=-1, type=common.INPUT_OR_FOLDER, callback=common.expand
-)
+@options_of(CaptureRequest)
 @shows_tables
-@click.option("--runs", type=common.INPUT, help="The table of runs; by default those in the log.")
 @click.option("--save", type=common.OUTPUT, help="Write the review (.xlsx), keeping its decisions.")
-@click.option("--record", multiple=True, metavar="ID", help="Only this run. Repeatable.")
-@click.option("--passes", default=4, help="Passes to offer for a loop that no log shows.")
-@common.mapping
-@click.option("--synthetic", is_flag=True, help="Mark the data as generated.")
-@common.encoding
-@common.decimal
-@common.dates
 @common.plot
-def capture(steps: Path, actions: tuple[Path, ...], save: Path | None, **settings: Any) -> Result:
+def capture(steps: Path, save: Path | None, **options: Any) -> Result:
     """Propose outcomes from procedure steps and action logs.
 
     A person decides in the review, which `hurex load` then reads. With no ACTIONS the review is
@@ -40,7 +31,7 @@ def capture(steps: Path, actions: tuple[Path, ...], save: Path | None, **setting
     with common.progress_bar() as progress:
         from hurex.capture import propose
 
-        result = propose(steps, *actions, progress=progress, **settings)
+        result = propose(steps, *options.pop("actions", ()), progress=progress, **options)
         if save:
             progress("Writing the review", None)
             result = result.noting(result.save(save))
@@ -50,12 +41,9 @@ def capture(steps: Path, actions: tuple[Path, ...], save: Path | None, **setting
 
 
 @click.command()
-@click.argument("first", type=common.INPUT)
-@click.argument("second", type=common.INPUT)
+@options_of(AgreeRequest)
 @shows_tables
-@common.mapping
-@common.level
-def agree(first: Path, second: Path, **settings: Any) -> Result:
+def agree(**options: Any) -> Result:
     """How far two observers of the same runs agree.
 
     Each file is a review or a log, and they are joined by record and task_id. Other table:
@@ -66,4 +54,4 @@ def agree(first: Path, second: Path, **settings: Any) -> Result:
     """
     from hurex.capture import agree
 
-    return agree(first, second, **settings)
+    return agree(**options)

@@ -10,9 +10,19 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import opened, say
-from hurex.cli.delivery import shows_change, shows_result, shows_tables
+from hurex.cli.output_options import shows_change, shows_result, shows_tables
+from hurex.cli.parameters import options_of
 from hurex.errors import DataError, HurexError
+from hurex.requests.data import DumpRequest, LoadRequest, StatusRequest, UnloadRequest
 from hurex.result import Result
+
+_mapping = click.option(
+    "--map",
+    "mapping",
+    type=common.NameOrFile(),
+    metavar="FILE",
+    help="Take the taxonomy from this mapping file (.toml), or the built-in sacada.",
+)
 
 
 @click.command()
@@ -71,7 +81,7 @@ def _ending(folder: Path) -> str:
 
 @click.command()
 @shows_tables
-@common.mapping
+@_mapping
 def taxonomy(mapping: str | None) -> Result:
     """List the task types, error modes and PSF attributes.
 
@@ -87,7 +97,7 @@ def taxonomy(mapping: str | None) -> Result:
 @click.command()
 @click.argument("file", type=common.OUTPUT)
 @click.option("--steps", is_flag=True, help="For a procedure's steps, which `capture` reads.")
-@common.mapping
+@_mapping
 def template(file: Path, steps: bool, mapping: str | None) -> None:
     """Write a blank workbook for runs, or for procedure steps.
 
@@ -103,30 +113,14 @@ def template(file: Path, steps: bool, mapping: str | None) -> None:
 
 
 @click.command()
-@click.argument(
-    "paths",
-    metavar="PATH...",
-    nargs=-1,
-    required=True,
-    type=common.INPUT_OR_FOLDER,
-    callback=common.expand,
-)
+@options_of(LoadRequest)
 @shows_change
 @common.db
-@common.mapping
-@click.option("--name", help="The source's name, if not the file's.")
-@click.option("--synthetic", is_flag=True, help="Mark the data as generated.")
-@click.option("--replace", is_flag=True, help="Swap out the earlier version of the source.")
-@click.option("--dry-run", is_flag=True, help="Check and report, but write nothing.")
-@click.option("--sheet", metavar="NAME", help="The sheet to read.")
-@common.encoding
-@common.decimal
-@common.dates
 @click.option("--problems", type=common.OUTPUT, help="Write every problem to .csv or .xlsx.")
-def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: Any) -> Result:
+def load(sources: tuple[Path, ...], db: Path, problems: Path | None, **options: Any) -> Result:
     """Load files or folders: all of them, or none.
 
-    Reads CSV, TSV, xlsx, xls, ods, Parquet and JSON Lines. A PATH may hold * and ?.
+    Reads CSV, TSV, xlsx, xls, ods, Parquet and JSON Lines.
 
     \b
     Example: hurex load logs/2026-q3.xlsx --dry-run
@@ -135,13 +129,13 @@ def load(paths: tuple[Path, ...], db: Path, problems: Path | None, **settings: A
 
     try:
         with opened(db) as store:
-            result = store.load(*paths, **settings)
+            result = store.load(*sources, **options)
     except DataError as error:
         if problems:
             write_problems(error.problems, problems)
-            error.args = (f"{error}\nAll of them are listed in {problems}.",)
+            error.args = (error.message + f"\nAll of them are listed in {problems}.",)
         elif str(error).endswith(" more."):
-            error.args = (f"{error} Add --problems FILE.csv to get them all.",)
+            error.args = (error.message + " Add --problems FILE.csv to get them all.",)
         raise
     if problems:
         write_problems([], problems)  # an earlier run's list must not outlive its problems
@@ -164,19 +158,19 @@ def sources(db: Path) -> Result:
 @click.command()
 @shows_tables
 @common.db
-@common.taxonomy
-def status(db: Path, taxonomy: str | None) -> Result:
+@options_of(StatusRequest)
+def status(db: Path, **options: Any) -> Result:
     """Summarise the store and the quality of its data.
 
     \b
     Example: hurex status -o quality.xlsx
     """
     with opened(db) as store:
-        return store.status(taxonomy=taxonomy)
+        return store.status(**options)
 
 
 @click.command()
-@click.argument("source")
+@options_of(UnloadRequest)
 @shows_change
 @common.db
 def unload(source: str, db: Path) -> Result:
@@ -190,23 +184,21 @@ def unload(source: str, db: Path) -> Result:
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@options_of(DumpRequest)
 @common.db
-@click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv")
-@click.option("--anonymous", is_flag=True, help="For sharing: only what is known to be safe.")
-@click.option("--keep", metavar="NAME", multiple=True, help="Share this column too. Repeatable.")
-def dump(folder: Path, db: Path, file_format: str, anonymous: bool, keep: tuple[str, ...]) -> None:
+def dump(db: Path, **options: Any) -> None:
     """Back up the store and the app's work, to a folder.
 
     \b
     Example: hurex dump backup --format parquet
     """
+    from hurex.output.terminal import as_text
+
     with opened(db) as store:
-        result = store.dump(folder, file_format, anonymous=anonymous, keep=keep)
+        result = store.dump(**options)
     for path in result.table.file:
         say(f"Wrote {path}")
-    if anonymous:
-        click.echo(repr(result))
-    else:
-        for notice in result.notices:
-            say(notice)
+    if options.get("anonymous"):
+        click.echo(as_text(result))
+    for notice in result.notes if options.get("anonymous") else result.notices:
+        say(notice)

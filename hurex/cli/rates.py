@@ -1,4 +1,4 @@
-"""`hurex hep` and `hurex acts`."""
+"""Commands on how often steps fail, how long they take, and what follows an error."""
 
 from __future__ import annotations
 
@@ -9,45 +9,30 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import opened
-from hurex.cli.delivery import shows_result, shows_tables
+from hurex.cli.output_options import WithPage, shows_result, shows_tables
+from hurex.cli.parameters import options_of
+from hurex.requests.data import ActsRequest, DebriefRequest
+from hurex.requests.rates import (
+    DependenceRequest,
+    HepRequest,
+    RecoveryRequest,
+    TimingRequest,
+    TrendRequest,
+    UpdateRequest,
+)
 from hurex.result import Result
 
 
 @click.command()
 @shows_tables
 @common.db
-@common.filters
-@click.option(
-    "--by",
-    multiple=True,
-    metavar="NAME",
-    help="Split by an attribute, crew, scenario, source, cognitive_activity, year, quarter or "
-    "month. Repeatable.",
-)
-@click.option("--pool", is_flag=True, help="Add the task types together.")
-@click.option("--detail", is_flag=True, help="Show WDEV, WDIR and WQTY apart.")
-@click.option("--unrecovered", is_flag=True, help="Count only errors that were not put right.")
-@click.option(
-    "--zero-rule",
-    type=click.Choice(["third", "third-successes", "jeffreys", "none"], case_sensitive=False),
-    default="third",
-    help="For a cell with no errors: 1/(3N), 1/(3S), 0.5/(N+1) or 0.",
-)
-@click.option(
-    "--interval",
-    type=click.Choice(["auto", "clustered", "jeffreys", "exact"], case_sensitive=False),
-    default="auto",
-    help="auto allows for the crews, records and scenarios in the data. jeffreys and exact "
-    "(Clopper-Pearson) take opportunities as independent.",
-)
-@common.fixed
-@common.level
+@options_of(HepRequest)
 @common.plot
 @click.option(
     "--funnel", type=common.OUTPUT, help="With --by crew or the like, draw a funnel plot."
 )
 @common.export
-def hep(db: Path, funnel: Path | None, **settings: Any) -> Result:
+def hep(db: Path, funnel: Path | None, **options: Any) -> Result:
     """Human error probabilities, with intervals.
 
     Other tables, with --by crew or another identifier: differences, groups.
@@ -56,7 +41,7 @@ def hep(db: Path, funnel: Path | None, **settings: Any) -> Result:
     Example: hurex hep --task "Directing manipulation" --by crew
     """
     with opened(db) as store:
-        result = store.hep(**settings)
+        result = store.hep(**options)
     if funnel:
         result.funnel(funnel)
         common.say(f"Wrote {funnel}")
@@ -66,12 +51,115 @@ def hep(db: Path, funnel: Path | None, **settings: Any) -> Result:
 @click.command()
 @shows_result
 @common.db
-@common.filters
-def acts(db: Path, **settings: Any) -> Result:
+@options_of(ActsRequest)
+def acts(db: Path, **options: Any) -> Result:
     """List the unsafe acts behind a figure, with file and row.
 
     \b
     Example: hurex acts --task Diagnosing --mode EOC
     """
     with opened(db) as store:
-        return store.acts(**settings)
+        return store.acts(**options)
+
+
+@click.command(cls=WithPage)
+@options_of(DebriefRequest)
+@shows_tables
+@common.db
+@common.plot
+def debrief(db: Path, **options: Any) -> Result:
+    """One run's errors and times, beside other crews'.
+
+    With an --output that ends in .html, it is a page to print. Other table: run.
+
+    \b
+    Example: hurex debrief R07 -o debrief.html
+    """
+    with opened(db) as store:
+        return store.debrief(**options)
+
+
+@click.command()
+@shows_tables
+@common.db
+@options_of(UpdateRequest)
+@common.plot
+@common.export
+def update(db: Path, **options: Any) -> Result:
+    """Update generic HEPs with this plant's evidence.
+
+    --map, --encoding and --decimal are for a table of priors. Other table: generic.
+
+    \b
+    Example: hurex update --generic opera --export PLANT.MARD
+    """
+    with opened(db) as store:
+        return store.update(**options)
+
+
+@click.command()
+@shows_tables
+@common.db
+@options_of(TrendRequest)
+@common.plot
+def trend(db: Path, **options: Any) -> Result:
+    """How HEPs change with time.
+
+    Other table: periods.
+
+    \b
+    Example: hurex trend --pool --plot trend.png
+    """
+    with opened(db) as store:
+        return store.trend(**options)
+
+
+@click.command()
+@shows_tables
+@common.db
+@options_of(TimingRequest)
+@common.plot
+def timing(db: Path, **options: Any) -> Result:
+    """How long a step takes, and the chance of being late.
+
+    Other tables: times, scenarios.
+
+    \b
+    Example: hurex timing --where step=4.2 --available 10min
+    """
+    with opened(db) as store:
+        return store.timing(**options)
+
+
+@click.command()
+@shows_tables
+@common.db
+@options_of(RecoveryRequest)
+@common.plot
+def recovery(db: Path, **options: Any) -> Result:
+    """How often an error is recovered, and how soon.
+
+    Other table: times.
+
+    \b
+    Example: hurex recovery --pool --within 10min --plot recovery.png
+    """
+    with opened(db) as store:
+        return store.recovery(**options)
+
+
+@click.command()
+@shows_tables
+@common.db
+@options_of(DependenceRequest)
+@common.plot
+def dependence(db: Path, **options: Any) -> Result:
+    """The chance of an error after an error, and its THERP level.
+
+    Filters choose the later of the two steps.
+
+    \b
+    Example: hurex dependence --by gap --gap 2min
+    """
+    with opened(db) as store:
+        return store.dependence(**options)

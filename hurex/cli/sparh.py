@@ -9,8 +9,15 @@ import click
 
 from hurex.cli import common
 from hurex.cli.common import choice, opened, say
-from hurex.cli.delivery import shows_result, shows_tables
-from hurex.errors import UsageError
+from hurex.cli.output_options import shows_result, shows_tables
+from hurex.cli.parameters import options_of, refuse_others
+from hurex.requests.sparh import (
+    CalcRequest,
+    CalibrateRequest,
+    LevelsRequest,
+    SimulateRequest,
+    TimelineRequest,
+)
 from hurex.result import Result
 
 
@@ -21,9 +28,9 @@ def sparh() -> None:
 
 @sparh.command()
 @shows_result
-@common.profile
+@options_of(LevelsRequest)
 @click.option("--save", type=common.OUTPUT, help="Write the profile to a new file, to edit.")
-def levels(profile: Path | None, save: Path | None) -> Result:
+def levels(save: Path | None, profile: Path | None = None) -> Result:
     """List a profile's factors, levels and multipliers.
 
     \b
@@ -45,23 +52,8 @@ def levels(profile: Path | None, save: Path | None) -> Result:
 
 @sparh.command()
 @shows_tables
-@click.option(
-    "--diagnosis", multiple=True, metavar="PSF=LEVEL,...", help="Its ratings, or `nominal`."
-)
-@click.option("--action", multiple=True, metavar="PSF=LEVEL,...", help="Its ratings, or `nominal`.")
-@click.option("--dependence", type=choice("zero", "low", "moderate", "high", "complete"))
-@click.option(
-    "--crew", type=choice("same", "different"), help="With the next three, sets dependence."
-)
-@click.option("--time", type=choice("close", "not-close"))
-@click.option("--location", type=choice("same", "different"))
-@click.option("--cues", type=choice("none", "new"))
-@click.option("--sequence", type=click.IntRange(1), help="This failure's place in its sequence.")
-@common.adjust
-@common.floor
-@common.profile
-@common.level
-def calc(**settings: Any) -> Result:
+@options_of(CalcRequest)
+def calc(**options: Any) -> Result:
     """Work out one event's HEP, line by line.
 
     Unnamed factors are nominal. Other table: arithmetic.
@@ -71,39 +63,14 @@ def calc(**settings: Any) -> Result:
     """
     from hurex.sparh import calc
 
-    conditions = {n: v for n in ("crew", "time", "location", "cues") if (v := settings.pop(n))}
-    if conditions and settings["dependence"]:
-        raise UsageError("Give either --dependence or the four conditions, not both.")
-    settings["dependence"] = settings["dependence"] or conditions
-    for name in ("diagnosis", "action"):
-        settings[name] = ",".join(settings[name]) if settings[name] else None
-    return calc(**settings)
+    return calc(**options)
 
 
 @sparh.command()
 @shows_tables
-@common.profile
-@click.option("--worksheet", type=choice("diagnosis", "action"), help="By default, action.")
-@click.option(
-    "--frequencies",
-    type=common.NameOrFile(),
-    metavar="hera|uniform|FILE",
-    help="By default, the profile's own.",
-)
-@click.option("--contexts", is_flag=True, help="Resample a calibrated profile's whole contexts.")
-@click.option("--continuous", is_flag=True, help="Draw multipliers from fitted lognormals.")
-@click.option("--subtasks", type=click.IntRange(1, 1_000), help="Also build events of this many.")
-@click.option("--compare", is_flag=True, help="Set published beside calibrated.")
-@click.option(
-    "--timeline", type=common.INPUT, help="A table of subtasks with durations and levels."
-)
-@click.option("--method", type=choice("auto", "exact", "monte-carlo"), default="auto")
-@click.option("--draws", type=click.IntRange(2), help="Use Monte Carlo with this many.")
-@common.adjust
-@common.seed
-@common.level
+@options_of(SimulateRequest, TimelineRequest, optional="path")
 @common.plot
-def simulate(timeline: Path | None, **settings: Any) -> Result:
+def simulate(**options: Any) -> Result:
     """The distribution of the HEP over contexts.
 
     Other tables: drivers, comparisons, variation.
@@ -113,36 +80,27 @@ def simulate(timeline: Path | None, **settings: Any) -> Result:
     """
     from hurex import sparh
 
-    if not timeline:
-        return sparh.simulate(**settings)
-    for name in ("contexts", "continuous", "subtasks", "compare"):
-        if settings.pop(name):
-            raise UsageError(f"--{name} cannot be combined with --timeline.")
-    if settings.pop("method") == "exact":
-        raise UsageError("--method cannot be combined with --timeline.")
-    return sparh.timeline(timeline, **settings)
+    if "path" not in options:
+        return sparh.simulate(**options)
+    # A timeline is always sampled.
+    if options.get("method") != "exact":
+        options.pop("method", None)
+    refuse_others(options, TimelineRequest, "cannot be combined with --timeline.")
+    return sparh.timeline(**options)
 
 
 @sparh.command()
 @shows_tables
 @common.db
-@common.filters
-@common.profile
-@click.option("--crosswalk", type=common.INPUT, help="Rules from attributes to levels.")
-@click.option("--method", type=choice("bayes", "firth"), default="bayes", help="firth is quick.")
+@options_of(CalibrateRequest)
 @click.option("--save", type=common.OUTPUT, help="Write the calibrated profile (.toml).")
 @click.option(
     "--propose",
     type=common.OUTPUT,
     help="If the crosswalk matches no column, write rules for the store's own (.toml).",
 )
-@common.validation()
-@common.sampling
-@click.option("--check", is_flag=True, help="Posterior predictive check.")
-@common.fixed
-@common.level
 @common.plot
-def calibrate(db: Path, save: Path | None, propose: Path | None, **settings: Any) -> Result:
+def calibrate(db: Path, save: Path | None, propose: Path | None, **options: Any) -> Result:
     """Estimate nominal HEPs and multipliers from the store.
 
     Other tables: coverage, diagnostics, spreads, check, validation, proposals.
@@ -151,7 +109,7 @@ def calibrate(db: Path, save: Path | None, propose: Path | None, **settings: Any
     Example: hurex sparh calibrate --save plant.toml --plot multipliers.png
     """
     with opened(db) as store:
-        result = store.calibrate(**settings)
+        result = store.calibrate(**options)
     if propose:
         result.write_proposal(propose)
         say(f"Wrote {propose}")

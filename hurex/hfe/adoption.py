@@ -12,9 +12,9 @@ from hurex.hfe import measured
 from hurex.hfe.evidence import Evidence
 from hurex.hfe.judged import SHARES, Judged
 from hurex.hfe.observations import Observations
-from hurex.hfe.vocabulary import HIGHER, JUDGED, MEASURED, UPDATED
 from hurex.names import listed
-from hurex.stats import DEFAULT_LEVEL
+from hurex.requests.events import HIGHER, JUDGED, MEASURED, UPDATED
+from hurex.requests.shared import DEFAULT_LEVEL
 
 
 class Request(NamedTuple):

@@ -11,17 +11,9 @@ from pathlib import Path
 
 from hurex.errors import DataError, Problem, UsageError
 from hurex.hfe.entries import Entries, Entry
-from hurex.hfe.vocabulary import (
-    DRIVER_ALIASES,
-    DRIVERS,
-    EFFECTS,
-    ERROR_MODES,
-    MEASURED,
-    UPDATED,
-    USES,
-    worksheet_for,
-)
+from hurex.hfe.vocabulary import DRIVER_ALIASES, DRIVERS, EFFECTS, ERROR_MODES, USES, worksheet_for
 from hurex.names import key, parse_pairs, pick, plain, quote
+from hurex.requests.events import MEASURED, UPDATED
 from hurex.sparh.dependence import Dependence, assess
 from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile
 from hurex.tables.times import read_duration

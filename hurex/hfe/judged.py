@@ -10,12 +10,12 @@ import numpy as np
 from hurex.distributions import Lognormal
 from hurex.events import BasicEvent, DependsOn
 from hurex.hfe.analysis import Event
-from hurex.hfe.vocabulary import JUDGED
 from hurex.names import key, plural
+from hurex.requests.events import JUDGED
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.sparh.formula import any_failure, noninformative_beta
 from hurex.sparh.profile import Profile
 from hurex.sparh.worksheet import Calculation, Estimate, combined, rate_worksheets, summed
-from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import tails
 
 SHARES = (*tails(DEFAULT_LEVEL), 0.5)

@@ -14,7 +14,7 @@ from hurex.hfe.analysis import Event, Step
 from hurex.hfe.observations import Observations
 from hurex.names import level_key, listed, plural, quote
 from hurex.stats import structure
-from hurex.stats.lines import Parts
+from hurex.stats.hep_rows import Parts
 from hurex.stats.structure import CREW, RECORD, SETTING, Structure
 from hurex.taxonomy.outcomes import SUCCESS
 

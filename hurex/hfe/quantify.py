@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.events import Events
-from hurex.files import PathLike
 from hurex.hfe import adoption, evidence, lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.judged import Decomposed, Judged, decomposed, judge
 from hurex.hfe.observations import Observations
-from hurex.hfe.vocabulary import HIGHER, JUDGED, MEASURED, UPDATED, USES
-from hurex.names import as_list, listed, pick
+from hurex.names import as_list, listed
+from hurex.options import PythonOnly, takes
+from hurex.requests.events import JUDGED, MEASURED, UPDATED, JudgedHfeRequest
+from hurex.requests.shared import declaration
 from hurex.result import Exportable
-from hurex.sparh.dependence import check_floor, floored
+from hurex.sparh.dependence import floored
 from hurex.sparh.profile import Profile
-from hurex.sparh.profile_reader import ProfileLike, load_profile
+from hurex.sparh.profile_reader import load_profile
 from hurex.sparh.worksheet import Estimate
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage
 from hurex.stats.rates import HepResult
 
 _SCOPE = "Scope of measured figures:"
@@ -57,57 +56,45 @@ class HfeResult(Exportable):
         """Whether some adopted HEP does."""
         return any(event.basis != JUDGED for event in self.adopted.events)
 
-    def _newer_columns(self) -> Sequence[str]:
-        counts = ["measured_errors", "measured_opportunities", "measured_basis"]
-        return [*counts, *lateness.COLUMNS, *evidence.NEWER, "observed_as", *_ADOPTED]
-
     def origin(self) -> dict[str, str]:
         if not self.rests_on_data:
             return {}
         scope = self.scope.removeprefix(_SCOPE).strip()
-        return {"computed_with": self.asked.strip(), "scope": scope, "data": self.data}
+        return {"computed_with": self.computed_with, "scope": scope, "data": self.data}
 
     def basic_events(self) -> Events:
         return self.adopted
 
 
-def analyse(
-    path: PathLike,
-    profile: ProfileLike = None,
-    *,
-    rates: HepResult | None = None,
-    timer: lateness.Timer | None = None,
-    psa: PathLike | None = None,
-    joint_floor: float | None = None,
-    adjust: str = "auto",
-    floor: bool = True,
-    seed: int = DEFAULT_SEED,
-    level: float = DEFAULT_LEVEL,
-    observations: Observations | None = None,
-    use: str = HIGHER,
-    human: Iterable[str] | None = None,
-) -> HfeResult:
-    """Quantifies a task analysis.
+@declaration
+class AnalyseRequest(JudgedHfeRequest):
+    """With the evidence that `Warehouse.hfe` takes from its store."""
 
-    Args:
-        path: The task analysis: YAML, a workbook, a table of steps, or a folder of tables.
-        profile: A SPAR-H profile, or its file; by default the published one.
-        rates: The result of `hep(mode="ANY")`, to add measured HEPs that take steps as
-            independent.
-        timer: Gives a step's timing from its filters, the seconds available and the cue step, to
-            add the chance of being late. `Warehouse.hfe` passes one.
-        psa: The PSA's own events: a model as `hurex psa` takes it, or a table with a column `hfe`.
-        joint_floor: The least joint HEP; by default the file's own.
-        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
-            "always" or "never".
-        floor: Raise a total to the profile's floor.
-        seed: Of the random numbers. The same seed gives the same result.
-        level: Coverage of the intervals.
-        observations: A store's runs, steps and recoveries, in place of `rates`. `Warehouse.hfe`
-            passes them.
-        use: Which HEP is adopted for an event that names no use of its own: "higher" of the judged
-            and the updated one, "judged", "measured" or "updated".
-        human: Shell patterns for the human events of the model in `psa`; by default a guess.
+    _: KW_ONLY
+    rates: Annotated[
+        HepResult | None,
+        PythonOnly(
+            "",
+            "The result of `hep` for mode ANY, to add measured HEPs. Steps count as independent.",
+        ),
+    ] = None
+    observations: Annotated[
+        Observations | None,
+        PythonOnly("", "A store's runs, steps and recoveries, in place of `rates`."),
+    ] = None
+    timer: Annotated[
+        lateness.Timer | None,
+        PythonOnly(
+            "",
+            "Gives a step's timing from its filters, the seconds available and the cue step, to "
+            "add the chance of being late.",
+        ),
+    ] = None
+
+
+@takes(AnalyseRequest)
+def analyse(request: AnalyseRequest) -> HfeResult:
+    """Quantifies a task analysis.
 
     Returns:
         A row for each event. Other tables: steps, drivers, arithmetic, decomposition, sequences,
@@ -117,18 +104,17 @@ def analyse(
         DataError: The task analysis or the profile is faulty, or no event has what `use` names.
         UsageError: A name is unknown, or a value is out of range.
     """
-    check_floor(joint_floor)
-    if psa is None and as_list(human):
+    rates, observations, use, seed = request.rates, request.observations, request.use, request.seed
+    if request.psa is None and as_list(request.human):
         raise UsageError("--human chooses among a model's events. Name the model with --psa.")
     if rates is not None and observations is None:
         observations = Observations.of_rates(rates)
-    use = pick(use, USES, "value of --use")
     if use in (MEASURED, UPDATED) and observations is None:
         raise UsageError(f"--use {use} needs data. Name a store with --db.")
-    profile, level = load_profile(profile), coverage(level)
-    analysis = read_analysis(Path(path), profile)
+    profile, level = load_profile(request.profile), request.level
+    analysis = read_analysis(Path(request.path), profile)
     events = [event for event in analysis.events if event.is_quantified]
-    judged = [judge(event, profile, adjust, floor) for event in events]
+    judged = [judge(event, profile, request.adjust, request.floor) for event in events]
     notices = analysis.notices + profile.notices(None)
     notices += [f"{e.event.name}: {text}" for e in judged for text in e.calculation.notices]
     table = pd.DataFrame([_row(each, level) for each in judged], columns=_COLUMNS.split())
@@ -150,7 +136,7 @@ def analyse(
         if any(each.measured.parts for each in seen.values()):
             notices += rates.notices
             assumptions += observations.errors.result.remarks
-    timings = lateness.measure(events, timer, notices) if timer else {}
+    timings = lateness.measure(events, request.timer, notices) if request.timer else {}
     if timings:
         table = table.join(pd.DataFrame([lateness.columns(timings.get(e.name)) for e in events]))
         for event, row in zip(events, table.itertuples(), strict=True):
@@ -158,7 +144,7 @@ def analyse(
                 said = [*lateness.flags(event.ratings, row, profile), *timing.warnings]
                 flags += [(event.name, text) for text in said]
                 notices += [f"{event.name}: {text}" for text in timing.notices]
-    least = analysis.joint_floor if joint_floor is None else joint_floor
+    least = analysis.joint_floor if request.joint_floor is None else request.joint_floor
     adopted = adoption.adopt(judged, seen, adoption.Request(use, observations, level, seed, least))
     notices += [text for text in adopted.notices if text != measured.TRAINING]
     rows = [(event.mean, event.basis, event.method, event.caution) for event in adopted.events]
@@ -167,17 +153,17 @@ def analyse(
         "drivers": review.driver_table(events),
         "arithmetic": _arithmetic(judged),
         "decomposition": pd.DataFrame(
-            [decomposed(e, profile, adjust) for e in events if e.ratings],
+            [decomposed(e, profile, request.adjust) for e in events if e.ratings],
             columns=Decomposed._fields,
         ),
         "sequences": _sequences(events, adopted),
         "flags": pd.DataFrame(flags, columns=["hfe", "flag"]),
         **of_data,
     }
-    if psa is not None:
+    if request.psa is not None:
         from hurex.psa.choosing import listed_events
 
-        analysis.psa_events += listed_events(psa, as_list(human), notices)
+        analysis.psa_events += listed_events(request.psa, as_list(request.human), notices)
     if analysis.psa_events:
         tables["comparison"] = review.comparison(events, analysis.psa_events)
     inputs = (analysis, profile, rates, *timings.values())
@@ -194,7 +180,7 @@ def analyse(
         adopted=adopted,
         worth={name: each.worth for name, each in seen.items()},
         data=observations.sources if observations else "",
-        asked=f"{rates.asked.replace(' --unrecovered', '')} --use {use}" if rates else "",
+        options={**rates.options, "unrecovered": False, "use": use} if rates else {},
         level=level,
     ).cautioning(rates.cautions if rates and events else ())
     return result.marked(any(each.synthetic for each in inputs if each))

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hurex.hfe.analysis import Analysis, Event
-from hurex.hfe.vocabulary import DRIVERS, JUDGED, driver_for
+from hurex.hfe.vocabulary import DRIVERS, driver_for
 from hurex.names import key
+from hurex.requests.events import JUDGED
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile
 
 

@@ -1,6 +1,8 @@
 """The words of a task analysis. Modes and drivers are after Tables 1 to 3 of Boring (2014)."""
 
 # SHERPA's 24 modes and the four decision errors.
+from hurex.requests.events import HIGHER, JUDGED, MEASURED, UPDATED
+
 ERROR_MODES = {
     "A1": "action too long or too short",
     "A2": "action at the wrong time",
@@ -32,7 +34,7 @@ ERROR_MODES = {
     "D4": "no decision reached",
 }
 
-USES = HIGHER, JUDGED, MEASURED, UPDATED = "higher", "judged", "measured", "updated"
+USES = HIGHER, JUDGED, MEASURED, UPDATED
 """Which HEP of an event goes into the PSA."""
 
 EFFECTS = ("positive", "negative", "not applicable")

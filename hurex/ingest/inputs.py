@@ -16,7 +16,7 @@ from hurex.ingest.templates import AIDS, part_of
 from hurex.names import key, listed, quote
 from hurex.result import Progress
 from hurex.tables import structured
-from hurex.tables.inflation import inner_name
+from hurex.tables.decompress import inner_name
 from hurex.tables.reader import read_tables
 from hurex.tables.table import Table
 from hurex.tables.workbook import HIDDEN

@@ -14,14 +14,15 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import pandas as pd
 
 from hurex.errors import DataError, Problem, UsageError
-from hurex.files import PathLike, expanded
-from hurex.ingest import admission, app_copies, app_work, archives, inputs, restore
+from hurex.files import expanded
+from hurex.ingest import app_copies, app_work, archives, deduplication, inputs, restore
 from hurex.ingest.checks import Checks
 from hurex.ingest.fingerprint import RULE
 from hurex.ingest.held import Held
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.staging import stage
 from hurex.names import listed, quote, storable
+from hurex.requests.data import Source
 from hurex.result import Progress, Result
 from hurex.store import connection as store
 from hurex.store import view, writer
@@ -30,7 +31,6 @@ from hurex.store.catalog import Catalog
 from hurex.store.queries import source_totals
 from hurex.tables.folders import files_in
 
-Source: TypeAlias = PathLike | pd.DataFrame
 _Reader: TypeAlias = tuple[str, Callable[[], inputs.Input | writer.Staged]]
 _Work: TypeAlias = tuple[Path, list[Path]]
 """A folder with what the app had, and the places of the files in it."""
@@ -199,7 +199,7 @@ def _write(
     progress: Progress,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The totals of the sources that were given, and of those that they replace."""
-    holdings = admission.Holdings(connection, request.folder)
+    holdings = deduplication.Holdings(connection, request.folder)
     staged = [holdings.named_as_stored(each, request.named) for each in staged]
     # Every old version goes first, so that a record may move between two corrected files.
     outgoing, removed = [list[Held]() for _ in staged], pd.DataFrame(columns=["sha256"])
@@ -209,9 +209,9 @@ def _write(
     if ids := [held.id for each in outgoing for held in each if held.id]:
         removed = source_totals(holdings.catalog)[holdings.catalog.sources.id.isin(ids)]
         writer.remove_sources(connection, ids)
-        holdings = admission.Holdings(connection, request.folder)
+        holdings = deduplication.Holdings(connection, request.folder)
     outcomes, admitted = [(name, held, "already loaded") for name, held in request.known], []
-    checks.notices += [admission.read_differently(held) for _, held in request.known]
+    checks.notices += [deduplication.read_differently(held) for _, held in request.known]
     for each, old in zip(staged, outgoing, strict=True):
         taken = any(held.id and held.name == each.source.name for held in holdings.sources)
         if old and taken and not request.named:

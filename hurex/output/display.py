@@ -6,8 +6,9 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from hurex.notices import SYNTHETIC, Notice, labelled
 from hurex.output.blocks import Block, Text
-from hurex.result import SYNTHETIC_NOTICE, Result
+from hurex.result import Result
 
 
 def view_of(result: Result, name: str | None = None) -> ModuleType:
@@ -30,13 +31,15 @@ def lead_of(result: Result) -> str:
     return view.lead(result) if hasattr(view, "lead") else ""
 
 
-def with_notices(result: Result, notices: bool = True) -> list[Block]:
-    """The answer comes first, as on a page of the app."""
-    blocks, lead = blocks_of(result), lead_of(result)
-    if lead:
-        blocks = [Text(lead), *(block for block in blocks if block != Text(lead))]
-    if result.synthetic:
-        blocks.insert(0, Text(SYNTHETIC_NOTICE))
-    if notices:
-        blocks += [Text(f"Note: {text}") for text in result.notices if text != SYNTHETIC_NOTICE]
-    return blocks
+def with_doubts(result: Result) -> list[Block]:
+    """The answer, then the doubts about it, then the rest, as on a page of the app."""
+    lead = lead_of(result)
+    top = [SYNTHETIC] if result.synthetic else []
+    top += [lead] if lead else []
+    top += map(labelled, result.doubts)
+    return [*map(Text, top), *(block for block in blocks_of(result) if block != Text(lead))]
+
+
+def notice_blocks(notices: Iterable[Notice]) -> list[Block]:
+    """A line for each."""
+    return [Text(labelled(notice)) for notice in notices]

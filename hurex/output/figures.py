@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from hurex.errors import UsageError
+from hurex.messages import Message
 from hurex.names import printable
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
@@ -36,6 +37,7 @@ GREY = "#666666"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 WIDTH = 8.0
 MAX_ROWS = 150
+_CAUTION, _FOOTNOTE_LETTERS, _MOST_FOOTNOTES = "#8a1f15", 130, 12
 _FALLBACK_FONTS = (
     *("Malgun Gothic", "Apple SD Gothic Neo", "Noto Sans CJK KR", "Noto Sans CJK JP"),
     *("Noto Sans KR", "NanumGothic", "Microsoft YaHei", "Yu Gothic"),
@@ -79,8 +81,20 @@ class StyledFigure(Figure):
 
     def __init__(self) -> None:
         super().__init__(figsize=(WIDTH, 4.5), layout="constrained")
+        self._has_footnotes = False
+
+    def add_footnotes(self, texts: Sequence[str]) -> None:
+        """Below the plot, which keeps its size: a saved picture grows to hold them."""
+        lines = [textwrap.fill(printable(t), _FOOTNOTE_LETTERS) for t in texts[:_MOST_FOOTNOTES]]
+        if rest := len(texts) - len(lines):
+            lines.append(f"The result has {rest} more of these.")
+        if lines:
+            self.text(0.01, -0.01, "\n".join(lines), va="top", fontsize=8, color=_CAUTION)
+            self._has_footnotes = True
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
+        if self._has_footnotes:
+            kwargs.setdefault("bbox_inches", "tight")
         with style():
             super().savefig(*args, **kwargs)
 
@@ -116,7 +130,12 @@ def rows_axes(axes: Axes, labels: Sequence[str], bold: Sequence[int] = ()) -> np
     if not labels:
         raise UsageError("There is nothing to plot: no estimate matches the request.")
     if len(labels) > MAX_ROWS:
-        raise UsageError(f"{len(labels)} rows are too many to plot. Narrow them with --task.")
+        raise UsageError(
+            Message(
+                "{rows} rows are too many to plot. Narrow them with {option.task}.",
+                rows=len(labels),
+            )
+        )
     places = np.arange(len(labels))
     axes.set_yticks(places, [label(text) for text in labels])
     for place in bold:

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Mapping
 
 from markupsafe import Markup, escape
 
-from hurex.names import printable
+from hurex.command_line import as_flag
+from hurex.messages import Wording, as_keyword, worded
+from hurex.names import plural, printable
 from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text
-from hurex.output.display import with_notices
+from hurex.output.display import notice_blocks, with_doubts
 from hurex.result import Result
 
 MAX_ROWS, MAX_TEXT = 500, 600
@@ -20,9 +22,9 @@ def shown(text: object, most: int = MAX_TEXT) -> str:
     return text if len(text) <= most else f"{text[:most]}… (cut)"
 
 
-def prose(text: str) -> Markup:
+def prose(text: str, wording: Wording = as_flag) -> Markup:
     """A figure such as 1.2E-03 is not broken at its minus sign."""
-    escaped = str(escape(shown(text, 5 * MAX_TEXT)))
+    escaped = str(escape(shown(worded(text, wording), 5 * MAX_TEXT)))
     return Markup(re.sub(r"\d\.\d+E-\d+", r'<span class="figure">\g<0></span>', escaped))
 
 
@@ -56,21 +58,35 @@ def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Mar
     )
 
 
-def render(blocks: Iterable[Block]) -> Markup:
+def render(blocks: Iterable[Block], wording: Wording = as_flag) -> Markup:
+    """Tables, headings and paragraphs."""
     return Markup("\n").join(
         table(block)
         if isinstance(block, Grid)
         else Markup("<h3>{}</h3>" if isinstance(block, Heading) else "<p>{}</p>").format(
-            prose(block.text)
+            prose(block.text, wording)
         )
         for block in blocks
     )
 
 
-def as_html(result: Result) -> str:
-    # These classes stop a notebook from reading dollar signs in users' text as mathematics.
-    return str(
-        Markup('<div class="tex2jax_ignore mathjax_ignore">{}</div>').format(
-            render(with_notices(result))
-        )
+def notices(result: Result, wording: Wording = as_flag) -> Markup:
+    """Those that are no doubts, with the routine ones folded away."""
+    notes = render(notice_blocks(result.notes), wording)
+    if not result.routine:
+        return notes
+    return notes + Markup("<details><summary>{}</summary>{}</details>").format(
+        plural(len(result.routine), "routine remark"), render(map(Text, result.routine), wording)
     )
+
+
+def all_notices(result: Result) -> Markup:
+    """For a part of a printed page, which has no lead for the doubts to follow."""
+    return render(notice_blocks(result.doubts)) + notices(result)
+
+
+def as_html(result: Result) -> str:
+    """For a notebook."""
+    body = render(with_doubts(result), as_keyword) + notices(result, as_keyword)
+    # These classes stop a notebook from reading dollar signs in users' text as mathematics.
+    return str(Markup('<div class="tex2jax_ignore mathjax_ignore">{}</div>').format(body))

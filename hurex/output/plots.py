@@ -7,8 +7,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from hurex.command_line import as_flag
 from hurex.errors import UsageError
 from hurex.files import PathLike, replacing
+from hurex.messages import worded
+from hurex.notices import labelled
 from hurex.output.display import view_of
 from hurex.output.figures import StyledFigure, style
 from hurex.result import Result
@@ -32,6 +35,7 @@ def draw(result: Result, path: PathLike | None = None, name: str | None = None) 
         if result.synthetic:
             title = f"SYNTHETIC DATA: {title}"
         figure.suptitle(title, fontweight="bold")
+        figure.add_footnotes([worded(labelled(each), as_flag) for each in result.doubts])
     if path is not None:
         kind = check_path(path)
         with replacing(path) as scratch:

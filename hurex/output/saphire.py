@@ -114,10 +114,11 @@ def event_files(
 def _description(event: BasicEvent, result: Exportable) -> str:
     """Doubts, and what an event owes to data, go first, since the end may be cut."""
     caution = f"CAUTION: {event.caution} " if event.caution else ""
+    label = f"{event.label} {result.computed_with}".strip()
     if event.basis not in ("", "judged"):
         data = result.origin().get("data")
-        return f"[{event.method}] {caution}{event.label}{result.asked}; from {data}"
-    return f"{event.label}{'' if event.basis else result.asked}"
+        return f"[{event.method}] {caution}{label}; from {data}"
+    return event.label if event.basis else label
 
 
 def write(result: Exportable, path: PathLike) -> list[str]:

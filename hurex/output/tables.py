@@ -12,9 +12,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from hurex.command_line import as_flag
 from hurex.errors import HurexError, Problem, UsageError
 from hurex.files import FORMULA_START, PathLike, replacing, write_text
+from hurex.messages import Message, worded
 from hurex.names import pick, printable
+from hurex.notices import Severity
 from hurex.output.workbook import CELL_CHARACTERS, SHEET_ROWS, new_workbook
 from hurex.result import Result
 
@@ -81,21 +84,52 @@ def table_of(result: Result, name: str | None) -> pd.DataFrame:
     return tables[pick(name or "main", tables, "table of this result")]
 
 
+def with_doubts(result: Result, name: str | None) -> pd.DataFrame:
+    """A table for a file, where a column is the only place for the doubts about its figures."""
+    table = table_of(result, name)
+    if not result.doubts:
+        return table
+
+    def text(subject: object) -> str:
+        return " ".join(worded(each, as_flag) for each in result.doubts_about(subject))
+
+    if result.subject_column in table:
+        return table.assign(doubts=table[result.subject_column].map(text).astype("str"))
+    return table.assign(doubts=" ".join(worded(each, as_flag) for each in result.doubts))
+
+
 def render(result: Result, file_format: str, table: str | None = None) -> str:
+    """The result as text, CSV or JSON. `table` names another than its main one."""
     if file_format == "table":
         from hurex.output.terminal import as_text
 
-        shown = Result(table=table_of(result, table), synthetic=result.synthetic)
-        return as_text(shown if table else result) + "\n"
-    return (as_csv if file_format == "csv" else as_json)(table_of(result, table))
+        if table:
+            plain = table_of(result, table)
+            result = Result(table=plain, notices=result.doubts, synthetic=result.synthetic)
+        return as_text(result) + "\n"
+    return (as_csv if file_format == "csv" else as_json)(with_doubts(result, table))
+
+
+def _notes_sheet(result: Result) -> pd.DataFrame:
+    rows = [(worded(each, as_flag), each.severity.value, each.code) for each in result.notices]
+    rows += [(text, "", "") for text in result.remarks]  # TRANSITION
+    if result.scope:
+        rows.append((result.scope, Severity.NOTE.value, "scope"))
+    return pd.DataFrame(rows, columns=["note", "severity", "code"])
 
 
 def format_for(path: PathLike, given: str | None) -> str:
     implied = SUFFIXES.get(Path(path).suffix.lower())
     if given and implied not in (None, "table", given):
-        raise UsageError(f"--format {given} does not fit the name {path}. Drop one of the two.")
+        raise UsageError(
+            Message(
+                "{option.format:{given}} does not fit the name {path}. Drop one of the two.",
+                given=given,
+                path=path,
+            )
+        )
     if not (chosen := given or implied):
-        raise UsageError(f"End {path} with one of {', '.join(SUFFIXES)}, or give --format.")
+        raise UsageError(f"End {path} with one of {', '.join(SUFFIXES)}.")
     return chosen
 
 
@@ -104,15 +138,15 @@ def write_result(
 ) -> None:
     file_format = format_for(path, file_format)
     if file_format == "xlsx":
-        tables = {table or "main": table_of(result, table)} | ({} if table else result.tables)
-        if notes := list(filter(None, [*result.notices, *result.remarks, result.scope])):
-            tables["notes"] = pd.DataFrame({"note": notes})
+        tables = {table or "main": with_doubts(result, table)} | ({} if table else result.tables)
+        if len(notes := _notes_sheet(result)):
+            tables["notes"] = notes
         _write_workbook(tables, path)
         return
     if file_format != "csv":
         write_text(path, render(result, file_format, table))
         return
-    parts = list(_csv_parts(table_of(result, table)))
+    parts = list(_csv_parts(with_doubts(result, table)))
     # Excel takes a CSV file without a byte-order mark for the local code page.
     encoding = "utf-8" if all(map(str.isascii, parts)) else "utf-8-sig"
     with replacing(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
@@ -137,6 +171,7 @@ def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
 
 
 def write_problems(problems: list[Problem], path: Path) -> None:
-    table = pd.DataFrame(problems, columns=Problem._fields).drop(columns="counted_in")
+    rows = [each._replace(message=worded(each.message, as_flag)) for each in problems]
+    table = pd.DataFrame(rows, columns=Problem._fields).drop(columns="counted_in")
     table = table.astype({"row": "Int64"})
     write_result(Result(table=table), path, None if path.suffix in (".xlsx", ".json") else "csv")

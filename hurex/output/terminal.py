@@ -13,9 +13,11 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text as RichText
 
-from hurex.names import printable
-from hurex.output.blocks import KEPT_SPACE, Grid, Heading, Text
-from hurex.output.display import with_notices
+from hurex.command_line import as_flag
+from hurex.messages import Message, Wording, as_keyword, worded
+from hurex.names import plural, printable
+from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text
+from hurex.output.display import notice_blocks, with_doubts
 from hurex.result import Result
 
 MAX_ROWS = 2_000
@@ -23,19 +25,31 @@ _RULED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _LONGEST_WORD = 36
 
 
-def as_text(result: Result, width: int | None = None, notices: bool = False) -> str:
+def as_text(result: Result, width: int | None = None) -> str:
+    """For a terminal or a file, with the result's doubts but no other notices."""
+    return _layout(with_doubts(result), as_flag, width)
+
+
+def as_repr(result: Result) -> str:
+    """For Python's prompt, with all but the routine notices."""
+    blocks = with_doubts(result) + notice_blocks(result.notes)
+    if result.routine:
+        blocks.append(Text(f"`.remarks` has {plural(len(result.routine), 'routine remark')}."))
+    return _layout(blocks, as_keyword)
+
+
+def _layout(blocks: list[Block], wording: Wording, width: int | None = None) -> str:
     width = width or shutil.get_terminal_size((80, 24)).columns
-    blocks = with_notices(result, notices)
     parts: list[str] = []
     for above, block in zip([None, *blocks], blocks, strict=False):
         joined = isinstance(block, Text) and not block.apart and isinstance(above, Text | Heading)
         if parts and not joined:
             parts.append("")
         if isinstance(block, Grid):
-            parts += _grid(block, width)
+            parts += _grid(block, width, wording)
         else:
             indent = block.indent if isinstance(block, Text) else 0
-            text = Padding(RichText(printable(block.text)), (0, 0, 0, indent))
+            text = Padding(RichText(printable(worded(block.text, wording))), (0, 0, 0, indent))
             parts += _lines(text, min(width, 100))
     return "\n".join(parts)
 
@@ -48,7 +62,7 @@ def _lines(renderable: Table | Padding, width: int) -> list[str]:
     return [line.replace(KEPT_SPACE, " ").rstrip() for line in buffer.getvalue().splitlines()]
 
 
-def _grid(grid: Grid, width: int) -> list[str]:
+def _grid(grid: Grid, width: int, wording: Wording) -> list[str]:
     headers = [printable(header.removeprefix(">")) for header in grid.headers]
     rows = _without_repeats(([*map(printable, r)] for r in grid.rows[:MAX_ROWS]), grid.grouped)
     columns = list(zip(headers, *rows, strict=True))
@@ -75,7 +89,9 @@ def _grid(grid: Grid, width: int) -> list[str]:
         table.add_row(*map(RichText, row))
     lines = _lines(table, sum(sizes) + gap * len(sizes))
     if len(grid.rows) > MAX_ROWS:
-        lines.append(f"... and {len(grid.rows) - MAX_ROWS:,} more rows. Use --format csv for all.")
+        rest = len(grid.rows) - MAX_ROWS
+        cut = Message("... and {rest:,} more rows. Use {option.format:csv} for all.", rest=rest)
+        lines.append(worded(cut, wording))
     return lines
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from hurex.events import doubts
-from hurex.files import PathLike
-from hurex.names import as_list, listed, pick
+from hurex.names import as_list, listed
+from hurex.options import PythonOnly, takes
 from hurex.psa import changes, choosing, importance, new_values, notices, worksheets
 from hurex.psa.answers import Answers, Sheet
 from hurex.psa.combinations import Combinations
@@ -20,7 +21,6 @@ from hurex.psa.model import (
     END_STATE,
     EXACT,
     FAULT_TREE,
-    METHODS,
     SEQUENCE,
     SUM,
     Model,
@@ -30,49 +30,32 @@ from hurex.psa.new_values import NewValues
 from hurex.psa.requantification import Requantification
 from hurex.psa.result import PsaResult
 from hurex.psa.total import Total
+from hurex.requests.events import EndStateOption, HumanOption, TotalRequest
+from hurex.requests.shared import declaration
 from hurex.result import Exportable
-from hurex.sparh.dependence import check_floor
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage
-from hurex.stats.lines import POOLED
+from hurex.stats.hep_rows import POOLED
 
 
-def analyse(
-    model: PathLike,
-    human: str | Iterable[str] | None = None,
-    end_state: str | Iterable[str] | None = None,
-    *,
-    sequence: str | Iterable[str] | None = None,
-    fault_tree: str | Iterable[str] | None = None,
-    events: PathLike | None = None,
-    set: PathLike | None = None,
-    hfe: Exportable | None = None,
-    dependence: PathLike | None = None,
-    joint_floor: float | None = None,
-    method: str | None = None,
-    level: float = DEFAULT_LEVEL,
-    seed: int = DEFAULT_SEED,
-) -> PsaResult:
+@declaration
+class AnalyseRequest(TotalRequest):
+    """With the result of a task analysis, which lies above this package, and not its file."""
+
+    human: HumanOption = None
+    end_state: EndStateOption = None
+    _: KW_ONLY
+    hfe: Annotated[
+        Exportable | None,
+        PythonOnly(
+            "",
+            "The result of `store.hfe(path)` or `hurex.hfe.analyse(path)`. Its adopted HEPs, its "
+            "dependence and its floor are applied.",
+        ),
+    ] = None
+
+
+@takes(AnalyseRequest)
+def analyse(request: AnalyseRequest) -> PsaResult:
     """Ranks a PSA's human events, and gives its total with new HEPs or with dependence.
-
-    Args:
-        model: A SAPHIRE MAR-D export (a folder, a zip or its .MARD), SCRAM's XML report, or a table
-            of cut sets.
-        human: Shell patterns for the names of the human events; by default a guess.
-        end_state: Its name. Several are added only if their initiators differ.
-        sequence: Names or patterns such as "SGTR:*", in place of an end state.
-        fault_tree: Its name, in place of an end state.
-        events: For a table with a row for each cut set: a table of its events, with the columns
-            name, and probability or frequency.
-        set: A table of new values, with the columns name and mean, as an export writes it.
-        hfe: The result of `store.hfe(path)` or `hurex.hfe.analyse(path)`. Its adopted HEPs, its
-            dependence and its floor are applied.
-        dependence: The workbook that `save` wrote, with your answers.
-        joint_floor: The least joint HEP of a combination; by default that of the task analysis.
-        method: How cut sets add up: "bound" for the minimal-cut upper bound, "sum" or "exact". By
-            default an end state's frequency is the sum, and all else is as in the model's own tool.
-        level: Coverage of the interval that the new values' uncertainty gives.
-        seed: Of the random numbers. The same seed gives the same result.
 
     Returns:
         A row for each human event; or for each end state, if there are several and none is chosen.
@@ -83,26 +66,28 @@ def analyse(
             what dependence a value in the model includes.
         UsageError: A name is unknown, a value is out of range, or the outcomes cannot be added.
     """
-    check_floor(joint_floor)
-    asked = choosing.by_kind(end_state, sequence, fault_tree)
-    read, outcomes = choosing.chosen(model, asked, events)
-    sheet, new = Sheet.read(dependence) if dependence else None, new_values.gather(read, set, hfe)
-    request = _Request(
+    asked = choosing.by_kind(request.end_state, request.sequence, request.fault_tree)
+    read, outcomes = choosing.chosen(request.model, asked, request.events)
+    sheet, new = (
+        Sheet.read(request.dependence) if request.dependence else None,
+        new_values.gather(read, request.set, request.hfe),
+    )
+    inputs = _Request(
         model=read,
-        method=pick(method, METHODS, "method") if method else None,
-        human=choosing.human_events(read, as_list(human)),
+        method=request.method,
+        human=choosing.human_events(read, as_list(request.human)),
         new=new,
         answers=sheet.answers(read) if sheet else Answers(),
-        floor=new.joint_floor if joint_floor is None else joint_floor,
-        level=coverage(level),
-        seed=seed,
+        floor=new.joint_floor if request.joint_floor is None else request.joint_floor,
+        level=request.level,
+        seed=request.seed,
     )
-    result = _ranking(request, outcomes) if outcomes else _listing(request)
+    result = _ranking(inputs, outcomes) if outcomes else _listing(inputs)
     said = [*read.notices, *new.notices, *(sheet.table.notices if sheet else ())]
-    if not as_list(human) and (outcomes or sheet or request.floor):
+    if not as_list(request.human) and (outcomes or sheet or inputs.floor):
         said.insert(0, choosing.GUESS)
     of_events = [text for event in new.events.values() for text in event.cautions]
-    of_store = [text for text in (hfe.cautions if hfe else ()) if text in of_events]
+    of_store = [text for text in (request.hfe.cautions if request.hfe else ()) if text in of_events]
     cautions, own = (*of_store, *result.cautions), doubts(new.events.values(), but=of_store)
     totals = result.tables["totals"].assign(caution=" ".join([*cautions, *own]))
     result = replace(

@@ -11,7 +11,7 @@ from hurex.psa import cut_set_rows, scram, table_file
 from hurex.psa.mard import api as mard
 from hurex.psa.mard.files import is_export
 from hurex.psa.model import KINDS, Model
-from hurex.tables.inflation import inflated
+from hurex.tables.decompress import inflated
 from hurex.tables.reader import read_table, read_tables
 from hurex.tables.table import ReadOptions
 

@@ -12,7 +12,7 @@ from hurex.errors import DataError, Problem, refuse
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.mard.events import number
 from hurex.psa.model import BOUND, EXACT, FAULT_TREE, SEQUENCE, SUM, USUAL, Model, Outcome, coded
-from hurex.tables.inflation import MAX_INFLATED, inner_name
+from hurex.tables.decompress import MAX_INFLATED, inner_name
 
 _METHODS = {"none": EXACT, "rare-event": SUM, "mcub": BOUND}
 _CURE = "Run SCRAM with --probability true --importance true, and give its report."

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hurex.requests.shared import DEFAULT_SEED
 from hurex.result import TableRow
 from hurex.samples.runs import CREWS, steps_in
-from hurex.stats import DEFAULT_SEED
 from hurex.tables.times import read_duration
 from hurex.taxonomy.outcomes import EOO
 from hurex.taxonomy.proposals import LATE

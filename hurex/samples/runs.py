@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hurex.requests.shared import DEFAULT_SEED
 from hurex.result import TableRow
 from hurex.samples import sample_text
-from hurex.stats import DEFAULT_SEED
 from hurex.tables.times import read_duration
 from hurex.taxonomy.outcomes import EOC, EOO, SUCCESS, TIMING
 from hurex.taxonomy.proposals import LATE, ORDER, UNGUIDED, UNOBSERVED, WDEV, WDIR, WQTY

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, ndtri
 
+from hurex.requests.shared import DEFAULT_SEED
 from hurex.samples import sample_text, sequels
-from hurex.stats import DEFAULT_SEED
 from hurex.taxonomy import CATALOGUE, HUREX, TaskType
 from hurex.taxonomy.attributes import FLAG, NUMBER
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, EOO, SUCCESS

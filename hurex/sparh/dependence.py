@@ -45,11 +45,6 @@ def floored(joint: ArrayLike, rarest: ArrayLike, floor: float) -> np.ndarray:
     return np.asarray(np.maximum(joint, np.minimum(rarest, floor)))
 
 
-def check_floor(joint_floor: float | None) -> None:
-    if joint_floor is not None and not 0 <= joint_floor <= 1:
-        raise UsageError("--joint-floor must be a probability, such as 1E-5.")
-
-
 def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
     if crew == "different":
         return "moderate" if time == "close" else "low"

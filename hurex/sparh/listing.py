@@ -7,9 +7,11 @@ from typing import ClassVar
 
 import pandas as pd
 
+from hurex.options import takes
+from hurex.requests.sparh import LevelsRequest
 from hurex.result import Result
 from hurex.sparh.profile import Profile
-from hurex.sparh.profile_reader import ProfileLike, load_profile
+from hurex.sparh.profile_reader import load_profile
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,11 +39,9 @@ def level_rows(profile: Profile) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def levels(profile: ProfileLike = None) -> LevelsResult:
+@takes(LevelsRequest)
+def levels(request: LevelsRequest) -> LevelsResult:
     """A profile's levels, multipliers and frequencies.
-
-    Args:
-        profile: A SPAR-H profile, or its file; by default the published one.
 
     Returns:
         A row for each worksheet, factor and level.
@@ -49,7 +49,7 @@ def levels(profile: ProfileLike = None) -> LevelsResult:
     Raises:
         DataError: The profile is faulty.
     """
-    profile = load_profile(profile)
+    profile = load_profile(request.profile)
     table = level_rows(profile)
     table["count"] /= table.groupby(["worksheet", "psf"])["count"].transform("sum")
     table = table.rename(columns={"count": "frequency"})

@@ -9,7 +9,6 @@ from typing import Any
 from hurex.errors import UsageError
 from hurex.files import PathLike, write_text
 from hurex.names import key, parse_pairs, pick, quote
-from hurex.sparh.factors import Factor as Factor  # released under this path
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.formula import ADJUSTMENTS
 from hurex.sparh.profile_writer import as_toml

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hurex.errors import DataError
-from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
+from hurex.files import Kinds, checked, parse_toml, read_text
 from hurex.names import key, quote
+from hurex.requests.shared import ProfileLike
 from hurex.sparh.factors import Factor, Worksheet
 from hurex.sparh.formula import FAIL
 from hurex.sparh.profile import (
@@ -27,7 +29,6 @@ from hurex.sparh.profile import (
 )
 from hurex.sparh.profile_writer import FORMAT
 
-ProfileLike = Profile | PathLike | None
 _NUMBER = (int, float)
 _SETTINGS: Kinds = {
     **dict.fromkeys(("name", "unit", "formula"), str),
@@ -58,8 +59,8 @@ def load_profile(source: ProfileLike = None) -> Profile:
     Raises:
         DataError: The file is missing or faulty, or comes from a newer hurex.
     """
-    if isinstance(source, Profile):
-        return source
+    if source is not None and not isinstance(source, str | os.PathLike):
+        return cast(Profile, source)
     if source is None or (
         key(str(source)) in ("sparh", "published") and not Path(source).is_file()
     ):

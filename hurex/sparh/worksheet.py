@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from hurex.errors import UsageError
+from hurex.options import takes
+from hurex.requests.sparh import CalcRequest
 from hurex.result import Result
 from hurex.sparh import formula, task_spread
 from hurex.sparh.dependence import Dependence, assess
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile, Rating
-from hurex.sparh.profile_reader import ProfileLike, load_profile
-from hurex.stats import DEFAULT_LEVEL
-from hurex.stats.cells import coverage, tails
+from hurex.sparh.profile_reader import load_profile
+from hurex.stats.cells import tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,30 +186,9 @@ def rate_worksheets(profile: Profile, ratings: Mapping[str, Rating], adjust: str
     return result
 
 
-def calc(
-    diagnosis: Rating | None = None,
-    action: Rating | None = None,
-    *,
-    dependence: str | Mapping[str, str] | None = None,
-    sequence: int | None = None,
-    adjust: str = "auto",
-    floor: bool = True,
-    profile: ProfileLike = None,
-    level: float = DEFAULT_LEVEL,
-) -> CalcResult:
+@takes(CalcRequest)
+def calc(request: CalcRequest) -> CalcResult:
     """One event's HEP by the SPAR-H worksheet.
-
-    Args:
-        diagnosis: Its rating: a dict, text such as "stress=high,complexity=moderate", or "nominal".
-            Unnamed factors are nominal.
-        action: The same for action.
-        dependence: A level such as "low", or a dict with `crew`, `time`, `location` and `cues`.
-        sequence: This failure's place in its sequence, from 1.
-        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
-            "always" or "never".
-        floor: Raise a total to the profile's floor.
-        profile: A SPAR-H profile, or its file; by default the published one.
-        level: Coverage of the intervals.
 
     Returns:
         A row for each part and the total, which is also its `hep`. Other table: arithmetic.
@@ -217,15 +197,14 @@ def calc(
         UsageError: Nothing is rated, or a factor or level is unknown.
         DataError: The profile is faulty.
     """
-    given = {"diagnosis": diagnosis, "action": action}
-    if not (ratings := {name: rating for name, rating in given.items() if rating is not None}):
+    if not (ratings := request.ratings()):
         raise UsageError("Rate --diagnosis, --action or both, such as: --action stress=high")
-    profile, level = load_profile(profile), coverage(level)
-    found = rate_worksheets(profile, ratings, adjust)
+    profile, level = load_profile(request.profile), request.level
+    found = rate_worksheets(profile, ratings, request.adjust)
     found.add_worksheets()
-    if floor:
+    if request.floor:
         found.raise_to(profile.floor)
-    found.finish(assess(dependence, sequence))
+    found.finish(assess(request.stated_dependence(), request.sequence))
     table = pd.DataFrame([{"part": name, **e.summary(level)} for name, e in found.parts.items()])
     table[["beta_a", "beta_b"]] = [
         formula.noninformative_beta(e.hep) if e.draws is None and e.hep < 1 else (np.nan, np.nan)

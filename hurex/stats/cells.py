@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import NOT_RECORDED
+from hurex.options import coverage
 from hurex.result import Result
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
@@ -34,8 +35,8 @@ class Counted:
     cautions: Sequence[str] = ()
     """As in `Result`."""
     scope: str = ""
-    asked: str = ""
-    """The filters, as options."""
+    options: Mapping[str, object] = field(default_factory=dict)
+    """The filters and the scope, as in `Result`."""
 
     @property
     def synthetic(self) -> bool:
@@ -43,7 +44,7 @@ class Counted:
 
     def annotate(self, result: _Result) -> _Result:
         """The result, saying what these counts are."""
-        result = replace(result, scope=self.scope, asked=self.asked + result.asked)
+        result = replace(result, scope=self.scope, options={**self.options, **result.options})
         result = result.noting(self.notices).cautioning(self.cautions)
         return result.marked(self.synthetic or result.synthetic)
 
@@ -65,14 +66,6 @@ class CellRows(NamedTuple):
 class Tails(NamedTuple):
     lower: float
     upper: float
-
-
-def coverage(level: float) -> float:
-    """An interval's level as a share, from 0.9 or 90."""
-    share = level / 100 if 50 <= level < 100 else level
-    if not 0 < share < 1:
-        raise UsageError(f"--level must be between 0 and 1, such as 0.9; got {level:g}.")
-    return share
 
 
 def tails(level: float) -> Tails:

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from hurex.names import plural, quote
-from hurex.stats import DEFAULT_LEVEL, MIN_CREWS
-from hurex.stats.differences import compare_groups
-from hurex.stats.lines import lines_for
+from hurex.requests.shared import DEFAULT_LEVEL
+from hurex.stats import MIN_CREWS
+from hurex.stats.hep_rows import lines_for
+from hurex.stats.homogeneity import compare_groups
 from hurex.stats.structure import CREW
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, SUCCESS

@@ -12,12 +12,12 @@ import pandas as pd
 from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
 from hurex.names import pick, plural
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable, TableRow
-from hurex.stats import DEFAULT_LEVEL, differences
 from hurex.stats.cells import Cell, cell_rows, mixed_sources_notice, tails
 from hurex.stats.clusters import Counts, design_effects
+from hurex.stats.hep_rows import Line, Split, lines_for, parts_of
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
-from hurex.stats.lines import Line, Split, lines_for, parts_of
 from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
@@ -46,9 +46,6 @@ class HepResult(Exportable):
     def column(self, name: str) -> pd.Series:
         """One of `CLUSTER_COLUMNS`."""
         return self.table[own_name(name, self.by)]
-
-    def _newer_columns(self) -> Sequence[str]:
-        return [own_name(name, self.by) for name in CLUSTER_COLUMNS] + [*differences.NEWER]
 
     def funnel(self, path: PathLike | None = None) -> Figure:
         """Draws each group's errors over those expected, inside the limits of chance.

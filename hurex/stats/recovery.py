@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hurex.names import plural
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Result
-from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import Counted
 from hurex.stats.clusters import Counts, design_effects
-from hurex.stats.durations.observed import Observed
+from hurex.stats.durations.kaplan_meier import Observed
+from hurex.stats.hep_rows import POOLED, Line, Split, lines_for, parts_of
 from hurex.stats.intervals import bounds
-from hurex.stats.lines import POOLED, Line, Split, lines_for, parts_of
 from hurex.stats.rates import own_name
 from hurex.stats.structure import Structure
 from hurex.taxonomy import Taxonomy

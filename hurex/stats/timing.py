@@ -15,8 +15,8 @@ from hurex.names import listed, plural
 from hurex.result import Result
 from hurex.stats import structure
 from hurex.stats.durations.chance import Available, mixed
+from hurex.stats.durations.kaplan_meier import Observed
 from hurex.stats.durations.lognormal import FEWEST_FINISHED, Lognormal
-from hurex.stats.durations.observed import Observed
 from hurex.stats.structure import SETTING, Structure, distinct
 
 SECONDS = "seconds"
@@ -39,9 +39,6 @@ class TimingResult(Result):
     warnings: list[str]
     """Those of its remarks that put `p_late` in doubt."""
     model: Observed | Lognormal
-
-    def _newer_columns(self) -> Sequence[str]:
-        return [*_NEWER, "scenario"]
 
     @property
     def median(self) -> float:

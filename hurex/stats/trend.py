@@ -8,7 +8,6 @@ The finer rules, which the manual leaves out:
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -20,8 +19,8 @@ from hurex.names import plural
 from hurex.result import Result
 from hurex.stats import MIN_CREWS, MIN_ERRORS, forecast
 from hurex.stats.cells import Counted, cell_rows, tallied
+from hurex.stats.hep_rows import lines_for
 from hurex.stats.intervals import AUTO
-from hurex.stats.lines import lines_for
 from hurex.stats.rates import hep_table
 from hurex.stats.regression.clustering import with_clusters
 from hurex.stats.regression.coefficients import estimate
@@ -64,9 +63,6 @@ class TrendResult(Result):
     request: Request
     by_scenario: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_BY_SCENARIO))
     """For the plot. The change is within scenarios, while a period's HEP follows their mix."""
-
-    def _newer_columns(self) -> Sequence[str]:
-        return ["reason", "scenarios"]
 
 
 def trend(data: Counted, request: Request) -> TrendResult:

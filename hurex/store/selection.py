@@ -11,14 +11,12 @@ from typing import NamedTuple
 
 from hurex.errors import StoreError, UsageError
 from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
+from hurex.requests.shared import Names, Where
 from hurex.store import outcome_attributes
 from hurex.store.calendar import PERIODS, Calendar
 from hurex.store.catalog import Catalog, StoredAttribute
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER, flag_of
-
-Names = str | Iterable[str] | None
-Where = str | Iterable[str] | Mapping[str, object] | None
 
 # A log without errors cannot show whether its batch tells modes apart, and leaving out only such
 # logs, or only the others, would bias the HEP. It goes with the sources most like it: of the same

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hurex.errors import DataError, refuse
 from hurex.names import key, plain, quote
-from hurex.tables.inflation import inner_name
+from hurex.tables.decompress import inner_name
 
 _FIELD = re.compile(r"\{([^{}]*)\}")
 

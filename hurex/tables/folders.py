@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hurex.errors import DataError, refuse
 from hurex.names import key, listed
-from hurex.tables.inflation import inner_name
+from hurex.tables.decompress import inner_name
 from hurex.tables.reader import SUFFIXES, read_tables
 from hurex.tables.table import ReadOptions
 

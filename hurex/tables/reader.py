@@ -12,7 +12,7 @@ from hurex.files import PathLike
 from hurex.names import hint, key, listed
 from hurex.result import Progress, no_progress
 from hurex.tables import delimited, encoding, structured, workbook, xes
-from hurex.tables.inflation import inflated, inner_name
+from hurex.tables.decompress import inflated, inner_name
 from hurex.tables.table import ReadOptions, Table
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")

@@ -14,7 +14,7 @@ from xml.parsers import expat
 from hurex.errors import refuse
 from hurex.names import listed, quote
 from hurex.tables import structured
-from hurex.tables.inflation import inner_name
+from hurex.tables.decompress import inner_name
 from hurex.tables.table import Table
 
 TRACE_NAME, LIFECYCLE = "case:concept:name", "lifecycle:transition"

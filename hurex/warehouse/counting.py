@@ -9,7 +9,7 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import plural
-from hurex.stats import design, observers, structure
+from hurex.stats import observers, sampling_checks, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
 from hurex.store import queries
@@ -17,7 +17,6 @@ from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
 from hurex.taxonomy import outcomes
 from hurex.taxonomy.attributes import names_observer
-from hurex.warehouse.commands import shell_words
 
 OBSERVED_ONLY = "Scope: the observed crews and scenarios only."
 _MOST_ROWS = 5_000_000
@@ -33,7 +32,10 @@ def count(
     counts = structured(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
     data = _scoped(selection, mode, counts, rated, shown_by)
-    doubts = [*design.doubts(data.counts, rated.to_numpy()), *on_observers(selection, shown_by)]
+    doubts = [
+        *sampling_checks.doubts(data.counts, rated.to_numpy()),
+        *on_observers(selection, shown_by),
+    ]
     return replace(data, cautions=doubts)
 
 
@@ -134,10 +136,10 @@ def _counted(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Co
         tasks=selection.tasks,
         mode=outcomes.pick_mode(mode),
         notices=notices,
-        asked=shell_words(
-            where=[str(each) for each in selection.filters],
-            fixed=SCENARIO if selection.scenarios_fixed else None,
-        ),
+        options={
+            "where": [str(each) for each in selection.filters],
+            "fixed": SCENARIO if selection.scenarios_fixed else None,
+        },
     )
 
 

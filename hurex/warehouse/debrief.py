@@ -17,7 +17,7 @@ from hurex.store.selection import select, taxonomies_for
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING
 from hurex.taxonomy.proposals import OF_ACTS, REVIEW, STEP_INSTRUCTION
-from hurex.warehouse import moments, selecting
+from hurex.warehouse import selecting, step_times
 
 IN_TIME, LATE, NOT_DONE, NOT_TIMED = "in time", "late", "not done", "not timed"
 _STEP = ["procedure", "step", "task_type"]
@@ -88,7 +88,7 @@ def debrief(path: Path, record: str, taxonomy: str | None) -> DebriefResult:
 def _one_row_a_step(rows: pd.DataFrame) -> pd.DataFrame:
     """A review stores a mistimed step twice: as done, and as an act of its own."""
     rows = rows.rename(columns={STEP_INSTRUCTION: "instruction"})
-    rows = rows.assign(finished=~moments.unfinished(rows))
+    rows = rows.assign(finished=~step_times.unfinished(rows))
     twin = rows.duplicated(["run", "row"]) & (rows.outcome == TIMING) & (rows.layout == REVIEW)
     for name in _OF_THE_ACT:
         rows[name] = rows[name].mask(twin.shift(-1, fill_value=False), rows[name].shift(-1))
@@ -96,8 +96,8 @@ def _one_row_a_step(rows: pd.DataFrame) -> pd.DataFrame:
     # An omission's `elapsed` may be only how long it was watched.
     unmarked = rows.elapsed.mask(rows.outcome == EOO)
     rows = rows.assign(
-        marked_at=moments.act_times(rows).fillna(unmarked),
-        elapsed=moments.finished_at(rows, rows.elapsed),
+        marked_at=step_times.act_times(rows).fillna(unmarked),
+        elapsed=step_times.finished_at(rows, rows.elapsed),
     )
     return rows.assign(loop_pass=rows.groupby(["run", *_STEP], dropna=False).cumcount())
 

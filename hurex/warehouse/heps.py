@@ -9,15 +9,15 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.names import split_names
+from hurex.requests.shared import DEFAULT_LEVEL, Names
 from hurex.result import joined_tables
-from hurex.stats import DEFAULT_LEVEL, differences, rates
+from hurex.stats import homogeneity, rates
 from hurex.stats.cells import unmatched_notice
+from hurex.stats.hep_rows import lines_for
 from hurex.stats.intervals import AUTO, CLUSTERED
-from hurex.stats.lines import lines_for
 from hurex.store.queries import RECOVERED
-from hurex.store.selection import IDENTIFIERS, Names, Selection
+from hurex.store.selection import IDENTIFIERS, Selection
 from hurex.warehouse import counting
-from hurex.warehouse.commands import shell_words
 
 _ACTIVITY = "cognitive_activity"
 _SOURCES, _RARELY = 12, 0.001
@@ -105,7 +105,7 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     tables, remarks, taxonomy = {}, [], selection.taxonomy
     if identifiers:
         tables = _compared(data.counts, selection, request, by, identifiers)
-        remarks = differences.verdicts(tables["differences"], tables["groups"])
+        remarks = homogeneity.verdicts(tables["differences"], tables["groups"])
     return rates.HepResult(
         table=table,
         standard=table if request.level == DEFAULT_LEVEL else at(DEFAULT_LEVEL).table,
@@ -114,9 +114,10 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         remarks=tuple(remarks),
         synthetic=data.synthetic,
         scope=data.scope if clustered else counting.OBSERVED_ONLY,
-        asked=data.asked
-        + shell_words(
-            interval=None if clustered else request.interval, unrecovered=request.unrecovered
+        options=dict(
+            data.options,
+            interval=None if clustered else request.interval,
+            unrecovered=request.unrecovered,
         ),
         unrecovered=request.unrecovered,
         taxonomies={taxonomy.name: taxonomy},
@@ -151,7 +152,7 @@ def _compared(
     strata, found = [name for name in by if name not in IDENTIFIERS], []
     for name in identifiers:
         crossing = [each for each in dict.fromkeys([*identifiers, "scenario"]) if each != name]
-        tests, groups = differences.compare_groups(
+        tests, groups = homogeneity.compare_groups(
             counts, lines, name, strata=strata, crossing=crossing, level=request.level
         )
         found.append({"differences": tests, "groups": groups})

@@ -12,7 +12,7 @@ from hurex.store.selection import Selection
 from hurex.taxonomy.attributes import NUMBER
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import REVIEW
-from hurex.warehouse import moments
+from hurex.warehouse import step_times
 
 ROWS = "rows"
 _DAY = 86_400
@@ -27,7 +27,7 @@ _CURE = (
 def in_order(selection: Selection, order: str | None, notices: list[str]) -> pd.DataFrame:
     """The opportunities of whole runs, with `happened_at` in seconds where that is known."""
     column = _column(selection, order)
-    rows = _timed(runs.steps(selection, moments.numeric_elapsed(selection)))
+    rows = _timed(runs.steps(selection, step_times.numeric_elapsed(selection)))
     if rows.empty:
         raise DataError(
             "No run matches. Dependence needs a row for each step, with its run in a column "
@@ -57,10 +57,10 @@ def _column(selection: Selection, order: str | None) -> str | None:
 
 def _timed(rows: pd.DataFrame) -> pd.DataFrame:
     """A run without `elapsed` may have the clock's times in `time`, and may cross midnight."""
-    rows = moments.timed(rows)
+    rows = step_times.timed(rows)
     unclocked = rows.elapsed.isna().groupby(rows.run).transform("all") & (rows.layout != REVIEW)
     texts = rows.typed_time.where(unclocked).astype("str")
-    clock = moments.seconds(texts.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True))
+    clock = step_times.seconds(texts.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True))
     next_day = clock.groupby(rows.run).transform("max") - clock > _DAY / 2
     return rows.assign(happened_at=rows.happened_at.fillna(clock + _DAY * next_day))
 

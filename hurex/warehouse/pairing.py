@@ -11,10 +11,11 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.names import as_list, pick, plural
+from hurex.requests.shared import Names
 from hurex.stats import structure
 from hurex.stats.dependence.api import DependenceResult, dependence
 from hurex.store import queries, runs
-from hurex.store.selection import Names, Selection
+from hurex.store.selection import Selection
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import REVIEW

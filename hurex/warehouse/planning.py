@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hurex.errors import UsageError
+from hurex.requests.events import PlanRequest
 from hurex.result import Progress
 from hurex.risk import Ranking
 from hurex.stats.planning import api
@@ -15,7 +16,7 @@ from hurex.warehouse import counting, variables
 def plan(
     selection: Selection,
     mode: str | None,
-    request: api.Request,
+    request: PlanRequest,
     ranking: Ranking | None,
     progress: Progress,
 ) -> api.PlanResult:

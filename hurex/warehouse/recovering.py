@@ -8,14 +8,15 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.names import listed, plural, split_names
+from hurex.requests.shared import Names
 from hurex.stats.recovery import DELAY, OUTCOME, RecoveryResult, Request, recovery
 from hurex.store import runs
 from hurex.store.queries import ACT, RECOVERED
-from hurex.store.selection import Names, Selection
+from hurex.store.selection import Selection
 from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT
-from hurex.warehouse import counting, moments
+from hurex.warehouse import counting, step_times
 
 
 def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResult:
@@ -24,7 +25,7 @@ def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResul
         counting.count_errors(selection, request.mode, fields, shown_by=fields),
         list[str](),
     )
-    counts, time = data.counts, moments.numeric_elapsed(selection)
+    counts, time = data.counts, step_times.numeric_elapsed(selection)
     outcome = counts[RECOVERED].map({"true": 1.0, "false": 0.0}).astype(float)
     delays = pd.Series(dtype=float)
     if time and selection.attributes[time].scope == TRACE:
@@ -48,14 +49,14 @@ def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResul
 
 def _delays(rows: pd.DataFrame, notices: list[str]) -> pd.Series:
     """By the key of each error: the time until it was put right, or else until its run ended."""
-    rows = moments.timed(rows)
+    rows = step_times.timed(rows)
     rows = rows[rows.chosen & (rows.outcome != SUCCESS)]
-    if (unsaid := rows[PUT_RIGHT_AT].notna() & ~moments.put_right(rows)).any():
+    if (unsaid := rows[PUT_RIGHT_AT].notna() & ~step_times.put_right(rows)).any():
         notices.append(
             f"{PUT_RIGHT_AT} is not used for {plural(unsaid.sum(), 'error')} whose recovered is "
             f"not yes: {listed(rows.record[unsaid].unique(), 5)}."
         )
-    delay = rows[PUT_RIGHT_AT].where(moments.put_right(rows), rows.ended_at) - rows.happened_at
+    delay = rows[PUT_RIGHT_AT].where(step_times.put_right(rows), rows.ended_at) - rows.happened_at
     if (early := delay < 0).any():
         notices.append(
             f"The times of {plural(early.sum(), 'error')} are left out, as {PUT_RIGHT_AT} or the "

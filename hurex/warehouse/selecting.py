@@ -7,9 +7,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hurex.errors import StoreError, UsageError
+from hurex.requests.shared import Names, Where
 from hurex.store import connection, view
 from hurex.store.catalog import Catalog
-from hurex.store.selection import Names, Selection, Where, one_taxonomy, select, taxonomies_for
+from hurex.store.selection import Selection, one_taxonomy, select, taxonomies_for
 
 
 @contextmanager

@@ -20,8 +20,8 @@ from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT, REVIEW, SINCE_CUE
-from hurex.warehouse import counting, moments
-from hurex.warehouse.moments import ELAPSED
+from hurex.warehouse import counting, step_times
+from hurex.warehouse.step_times import ELAPSED
 
 _MOST_TIMES = 5_000_000
 
@@ -45,7 +45,7 @@ def estimate(
         )
     rows = queries.times(selection, name)
     if from_start:
-        rows["time"] = moments.finished_at(rows, rows.time)
+        rows["time"] = step_times.finished_at(rows, rows.time)
     if from_cue and in_seconds:
         # The run was watched for as much longer after the cue as it was after the start.
         whole = queries.times(selection, _column(selection, None))
@@ -64,7 +64,7 @@ def estimate(
         times = _with_absent(
             times, queries.without_step(selection.of_whole_runs(), name, *step), notices
         )
-    elif step and (elapsed := moments.numeric_elapsed(selection)):
+    elif step and (elapsed := step_times.numeric_elapsed(selection)):
         absent = queries.without_step(selection.of_whole_runs(), elapsed, *step)
         notices += _left_out(absent, "no row for this step")
     elif from_start and (several := times.record[times.duplicated("record")].nunique()):
@@ -97,12 +97,14 @@ def estimate(
 
 def whole_runs(selections: Sequence[Selection]) -> pd.DataFrame:
     """Every row of the runs that the selections touch, with its times."""
-    parts = [runs.steps(each.opportunities, moments.numeric_elapsed(each)) for each in selections]
-    rows = moments.timed(pd.concat(parts, ignore_index=True))
+    parts = [
+        runs.steps(each.opportunities, step_times.numeric_elapsed(each)) for each in selections
+    ]
+    rows = step_times.timed(pd.concat(parts, ignore_index=True))
     return counting.with_settings(rows).assign(
         reviewed=rows.layout == REVIEW,
-        put_right=moments.put_right(rows),
-        done_at=moments.finished_at(rows, rows.elapsed).mask(moments.unfinished(rows)),
+        put_right=step_times.put_right(rows),
+        done_at=step_times.finished_at(rows, rows.elapsed).mask(step_times.unfinished(rows)),
     )
 
 
@@ -188,7 +190,7 @@ def _only_step(rows: pd.DataFrame) -> _Step | None:
 
 
 def _column(selection: Selection, of: str | None) -> str:
-    name = selection.field(of) if of else moments.elapsed_column(selection)
+    name = selection.field(of) if of else step_times.elapsed_column(selection)
     if name is None:
         raise DataError("The data has no elapsed times. Name another column of times with --of.")
     if name not in selection.attributes or selection.attributes[name].kind != NUMBER:
@@ -200,13 +202,13 @@ def _column(selection: Selection, of: str | None) -> str:
 
 
 def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame:
-    wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), moments.unfinished(rows)
+    wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), step_times.unfinished(rows)
     if blank := rows.weight[wrong & rows.recovered.isna()].sum():
         notices.append(
             f"recovered is blank for {plural(blank, 'wrong action')}, taken as not put right. "
             "If they were, fill it in: the chance of being late will fall."
         )
-    if late := rows.weight[wrong & moments.put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
+    if late := rows.weight[wrong & step_times.put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
         notices.append(
             f"For {plural(late, 'wrong action')} put right, {name} is taken as the time when that "
             "was done. If it is the time of the error, the chance of being late is too low; "

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping
 
 from hurex.errors import UsageError
 from hurex.names import key, listed, quote, split_names
+from hurex.requests.shared import Names
 from hurex.stats.regression.candidates import Spec, Variables
-from hurex.store.selection import Names, Selection, select
+from hurex.store.selection import Selection, select
 from hurex.taxonomy.attributes import TRACE
 
 

@@ -28,6 +28,7 @@ def routes(method):
     rules = create_app(State(Path("none.duckdb")), "", 80).url_map.iter_rules()
     values = {"name": "result.csv", "number": 1, "kind": "hep", "file": "x", "filename": "app.js"}
     own = {"psa.file": {"name": "rules.zip"}, "psa.drop": {"kind": "model"}}
+    own["sparh.drop"] = {"kind": "psa"}
     return [
         rule.build(values | own.get(rule.endpoint, {}), append_unknown=False)[1]
         for rule in rules

@@ -12,6 +12,7 @@ import pytest
 
 import hurex
 from hurex.app.calls import Call
+from tests.app.fields import Fields
 from tests.files import DATA
 from tests.psa.models import export
 
@@ -134,9 +135,8 @@ def test_the_report_takes_the_total_of_the_psa_page(full, run):
     page = full.post(f"/psa/drop/answers?{choices}", upload=(io.BytesIO(answers), "mine.csv"))
     (total,) = set(full.found(r"and the floor, it is <.*?>([\d.E-]+)<", page))
     (link,) = full.found(r'href="(/report\?.*?)"', page)
-    kept = dict(full.found(r'type="hidden" name="(\w+)" value="(.*?)"', full.page(link)))
-    del kept["secret"]
-    job = finished(full, "/report", **kept, task="Transferring procedure")
+    sent = Fields(full.page(link)).sent | {"validate": "no", "task": "Transferring procedure"}
+    job = finished(full, "/report", **sent)
     assert total in full.get(f"{job}/files/study.html").decode()
     assert f"it is {total}" in " ".join(run("", *command_of(full, full.page(job))).stdout.split())
 
@@ -198,7 +198,7 @@ def test_a_report_takes_the_users_own_rules(app, store, write):
     (link,) = app.found(r'href="([^"]*crosswalk.toml[^"]*)"', app.page("/report"))
     rules = app.get(link).replace(b'labelled_by = "model"', b'labelled_by = "me"')
     refused = app.post("/report", status=400, crosswalk=(io.BytesIO(rules), "r.toml"))
-    assert "Those rules are for a SPAR-H calibration" in refused
+    assert "“Your own rules” needs “SPAR-H calibration”" in refused
     job = finished(app, "/report", calibrate="firth", crosswalk=(io.BytesIO(rules), "r.toml"))
     assert "--crosswalk" in command_of(app, app.page(job))
     assert "rules are model-labelled" not in app.page(f"{job}/files/study.html")

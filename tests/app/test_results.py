@@ -1,15 +1,12 @@
 """How the pages of results read, and whether all pages are accessible."""
 
-import ast
 import re
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
-import hurex
 from hurex.app import outputs
-from hurex.app.controls import for_a_page
 from tests.app.test_browser import follow, press
 from tests.app.test_hour import TABLET, begin, go, kept, saved, tap
 
@@ -17,48 +14,6 @@ AXE = Path(__file__).parents[2] / "build/axe/node_modules/axe-core/axe.min.js"
 RUN_AXE = "async () => (await axe.run({resultTypes: ['violations']})).violations"
 DESKTOP = {"width": 1280, "height": 720}
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
-# These write command lines, or the texts of files.
-NOT_ON_A_PAGE = ("cli/", "app/controls", "app/server", "warehouse/commands", "output/starter")
-NOT_ON_A_PAGE += ("output/template",)
-PARTS_OF_COMMANDS = (
-    "Run SCRAM with",
-    "Run SCRAM again with",
-    "SCRAM's order limit",
-    "bayes --effects",
-    " --typical-crew",
-    "`hurex hfe --template FILE`",
-)
-
-
-def messages():
-    """Every text in the source, with a stand-in for what is filled in."""
-    root = Path(hurex.__file__).parent
-    for path in root.rglob("*.py"):
-        if path.relative_to(root).as_posix().startswith(NOT_ON_A_PAGE):
-            continue
-        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-        skipped = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
-        skipped |= {id(v) for node in nodes if isinstance(node, ast.JoinedStr) for v in node.values}
-        for node in (node for node in nodes if id(node) not in skipped):
-            if isinstance(node, ast.JoinedStr):
-                yield "".join(
-                    v.value if isinstance(v, ast.Constant) else "dmy" for v in node.values
-                )
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                yield node.value
-
-
-def test_no_message_names_a_flag_on_a_page():
-    flagged = [text for text in messages() if FLAG.search(text)]
-    assert len(flagged) > 80
-    left = [text for text in map(for_a_page, flagged) if FLAG.search(text)]
-    assert [text for text in left if not any(each in text for each in PARTS_OF_COMMANDS)] == []
-
-
-def test_a_users_text_that_looks_like_a_flag_stays():
-    assert for_a_page('"--where" is unknown. Try --pool.') == (
-        '"--where" is unknown. Try “Pool the task types”.'
-    )
 
 
 @pytest.mark.parametrize(

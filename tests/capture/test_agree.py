@@ -82,6 +82,7 @@ def observed(random, runs, steps, spread):
 
 
 @pytest.mark.parametrize(("runs", "spread"), [(3, 0), (3, 0.7), (8, 0), (8, 0.7), (30, 0.7)])
+@pytest.mark.slow
 def test_the_interval_holds_over_runs(runs, spread):
     random = np.random.default_rng(2016)
     truth = agreement(observed(random, 20_000, 40, spread), 0.9).kappa

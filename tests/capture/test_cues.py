@@ -72,12 +72,12 @@ def test_states_that_are_no_cue(state):
 
 def test_a_cue_whose_value_is_missing_or_unknown():
     result = capture("step,action,on_cue\n1,A,\n2,B,LV=..20", log("A", "LV=50", "LV=n/a"))
-    assert (result.table.proposed[1], result.doubts) == (
+    assert (result.table.proposed[1], result.log_doubts) == (
         NOT_DUE,
         {"R": ["it lacks values that steps ask for"]},
     )
     result = capture(CUE, log("A", "ALARM=abnormal", "X", "B"))
-    assert (result.table.proposed[1], result.doubts) == (
+    assert (result.table.proposed[1], result.log_doubts) == (
         OK,
         {"R": ["it has a cue in an unknown state"]},
     )

@@ -227,7 +227,7 @@ action = ["freeze"]
     ],
 )
 def test_a_log_whose_times_are_doubtful(timed, times, reason):
-    assert reason in timed(times).doubts["log"]
+    assert reason in timed(times).log_doubts["log"]
 
 
 def test_where_the_clock_goes_back_is_named():

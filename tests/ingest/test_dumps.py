@@ -90,6 +90,7 @@ def started(tmp_path_factory):
 @settings(max_examples=25)
 @given(st.lists(tables(), min_size=1, max_size=3), st.sampled_from(["csv", "parquet"]))
 @example([FILES / "level_total_then_dump.csv", FILES / "shift_per_file"], "csv")
+@pytest.mark.slow
 def test_whatever_loads_is_restored(started, sources, file_format):
     with tempfile.TemporaryDirectory() as folder:
         store, copy = (hurex.open(Path(folder, name)) for name in ("a.duckdb", "b.duckdb"))

@@ -7,7 +7,7 @@ import pytest
 
 from hurex import DataError
 from hurex.ingest.mapping import parse_mapping
-from hurex.tables import inflation
+from hurex.tables import decompress
 from tests.files import FAULTS
 
 LOG = "crew,task_type,outcome\nA,Diagnosing,success\nB,Diagnosing,error\n"
@@ -146,6 +146,6 @@ def test_gzip(store, tmp_path, monkeypatch):
             store.load(path)
     path.write_bytes(packed)
     assert list(store.load(path).table.source) == ["log.csv.gz"] and counts(store) == BOTH
-    monkeypatch.setattr(inflation, "MAX_INFLATED", len(LOG) - 1)
+    monkeypatch.setattr(decompress, "MAX_INFLATED", len(LOG) - 1)
     with pytest.raises(DataError, match="past the limit"):
         store.load(path)

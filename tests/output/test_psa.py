@@ -118,6 +118,7 @@ def test_posteriors(scram, opera, run, run_csv):
     check(scram("e.xml"), table["mean"])
 
 
+@pytest.mark.slow
 def test_no_data_keeps_its_mean_and_upper_limit(opera):
     result = opera.bayes("Predicting", "EOO")
     notices, row = result.export("e.xml"), result.table.iloc[0]

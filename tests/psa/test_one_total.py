@@ -192,6 +192,7 @@ def observed(tmp_path_factory):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_random_cases_have_one_total(seed, observed, run, after):
     case = random_cases.written(seed)
     db, chosen = f"--db '{observed.path}'", "--human HFE-* --dependence mine.csv"
@@ -213,6 +214,7 @@ def test_random_cases_have_one_total(seed, observed, run, after):
     assert f"{total:.2E}" in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_many_random_cases_equal_the_independent_sum():
     for seed in range(100, 220):
         case = random_cases.written(seed)
@@ -230,7 +232,7 @@ def test_scram_agrees_on_the_exported_events_with_the_exported_rules(seed, needs
     program, case = needs(shutil.which("scram"), "SCRAM"), random_cases.written(seed)
     events = hurex.hfe.analyse("analysis.yaml")
     events.export("events.xml")
-    result = risk.assess("model.csv", events, dependence="mine.csv")
+    result = hurex.psa.analyse("model.csv", hfe=events, dependence="mine.csv")
     result.write_rules("NEW.FAY")
     rows = [line.split(",") for line in Path("NEW.BEI").read_text().splitlines()[3:]]
     values = {name: p for name, p in case.values.items() if name not in case.judged}

@@ -1,8 +1,8 @@
-"""Describes the public interface of whichever hurex is imported.
+"""Describes the documented interface of whichever hurex is imported.
 
-`tests/data/release-0.1.json` holds what this printed as a script under commit dbed624, and
-`release-0.2.json` under ba22448. Like the sample stores, they are never regenerated; a later
-release adds a file of its own, and its names to the lists here.
+Each `tests/data/release-*.json` holds what this printed as a script under that release: 0.1 is
+commit dbed624, 0.2 is ba22448 and 0.3 is dcae109. Like the sample stores, they are never
+regenerated. The first two also list private paths, which are no longer promised.
 """
 
 import contextlib
@@ -19,7 +19,6 @@ import click
 import pandas as pd
 from click.testing import CliRunner
 
-import hurex
 from hurex.app.server import create_app
 from hurex.app.state import State
 from hurex.cli import main
@@ -27,66 +26,44 @@ from hurex.cli import main
 SAMPLES = Path(__file__).parents[2] / "sample_data"
 
 METHODS = (
-    "load unload taxonomy sources dump status hep acts fit bayes effects calibrate hfe report "
-    "update trend timing"
+    "load unload taxonomy sources records choices dump status hep acts debrief fit bayes effects "
+    "calibrate hfe psa plan report update trend timing recovery dependence"
 )
-# What the manual, a README or a public docstring of that release names.
+# What the manual names by its path.
 CALLS = [
     "hurex.open",
-    "hurex.warehouse.Warehouse",
     *(f"hurex.warehouse.Warehouse.{name}" for name in METHODS.split()),
     *(f"hurex.sparh.{name}" for name in ("calc", "simulate", "timeline", "levels", "load_profile")),
     "hurex.sparh.Profile.save",
     "hurex.hfe.analyse",
-    "hurex.study.conduct",
+    "hurex.psa.analyse",
+    *(f"hurex.psa.PsaResult.{name}" for name in ("save", "write_rules", "write_analysis")),
+    *(f"hurex.capture.{name}" for name in ("propose", "agree", "CaptureResult.save")),
+    "hurex.warehouse.study.conduct",
     "hurex.samples.synthetic.synthetic_log",
     "hurex.result.Result.plot",
     "hurex.result.Result.write",
     "hurex.result.Exportable.export",
-    "hurex.stats.fit.FitResult.predict",
+    "hurex.stats.regression.models.FitResult.predict",
     "hurex.stats.bayes.effects.EffectsResult.predict",
     "hurex.stats.bayes.summary.PosteriorResult.save",
-    "hurex.stats.cells.tally",
-    "hurex.files.replacing",
-    "hurex.ingest.reader.read_table",
-    "hurex.ingest.reader.read_tables",
-    "hurex.output.psa.BasicEvent",
-    *(f"hurex.capture.{name}" for name in ("propose", "CaptureResult.save")),
     "hurex.stats.rates.HepResult.funnel",
-    "hurex.samples.runs.synthetic_runs",
 ]
 NAMES = [
     *(f"hurex.{name}" for name in ("HurexError", "DataError", "StoreError", "UsageError")),
     "hurex.__version__",
-    "hurex.sparh.crosswalk.SHIPPED",
-    "hurex.sparh.formula.hep",
-    "hurex.taxonomy.HUREX",
-    "hurex.taxonomy.CATALOGUE",
-    "hurex.taxonomy.outcomes.rule",
 ]
-CLASSES = [
-    "hurex.errors.Problem",
-    "hurex.result.Result",
-    "hurex.study.Study",
-    "hurex.warehouse.ActsResult",
-    "hurex.stats.rates.HepResult",
-    "hurex.stats.quality.StatusResult",
-    "hurex.stats.fit.FitResult",
-    "hurex.stats.bayes.cells.BayesResult",
-    "hurex.stats.bayes.effects.EffectsResult",
-    "hurex.stats.bayes.sampler.Diagnostics",
-    "hurex.sparh.Profile",
-    "hurex.sparh.calibration.CalibrationResult",
-    "hurex.sparh.profile_file.LevelsResult",
-    "hurex.sparh.simulation.SimulationResult",
-    "hurex.sparh.timelines.TimelineResult",
-    "hurex.sparh.worksheet.CalcResult",
-    "hurex.hfe.quantify.HfeResult",
-    "hurex.capture.CaptureResult",
-    "hurex.stats.timing.TimingResult",
-    "hurex.stats.trend.TrendResult",
-    "hurex.stats.updating.api.UpdateResult",
-]
+# What it names of the objects that calls return.
+MEMBERS = {
+    "hurex.errors.Problem": "file sheet row column message",
+    "hurex.result.Result": "table tables notices remarks synthetic plot write",
+    "hurex.warehouse.study.Study": "hep fit write",
+    "hurex.stats.regression.models.FitResult": "models predict",
+    "hurex.stats.bayes.heps.BayesResult": "diagnostics save model idata export",
+    "hurex.stats.bayes.effects.EffectsResult": "diagnostics save model idata predict",
+    "hurex.sparh.calibration.CalibrationResult": "profile model idata",
+    "hurex.sparh.worksheet.CalcResult": "hep",
+}
 
 CELL = "--task 'Directing manipulation' --mode EOO"
 SAMPLED = "--db small.duckdb --draws 10"
@@ -118,6 +95,11 @@ LINES = [
     "update --db timed.duckdb",
     "trend --db timed.duckdb",
     "timing --db timed.duckdb --available 1min",
+    "load synthetic_log.csv",
+    "recovery --pool",
+    "dependence",
+    f"plan {CELL}",
+    "psa tube_rupture_psa.csv --hfe tube_rupture.yaml",
 ]
 SMALL = """task_type,sparh_stress,opportunities,errors
 Diagnosing,high,100,9
@@ -132,10 +114,6 @@ def routes():
     """Each address of the app, with a method."""
     rules = create_app(State(Path("none.duckdb")), "", 80).url_map.iter_rules()
     return sorted(f"{method} {rule.rule}" for rule in rules for method in rule.methods)
-
-
-def modules():
-    return [each.name for each in pkgutil.walk_packages(hurex.__path__, "hurex.")]
 
 
 def commands(command=main, name="hurex"):
@@ -196,12 +174,9 @@ def columns():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         interface = {
-            "modules": modules(),
-            "names": NAMES,
             "routes": routes(),
             "commands": commands(),
             "calls": {path: signature(path) for path in CALLS},
-            "members": {path: members(path) for path in CLASSES},
             "columns": columns(),
         }
     print(json.dumps(interface, indent=1))

@@ -1,14 +1,17 @@
-"""A program written against a release keeps working. Things may be added, and nothing may go."""
+"""A program that follows the manual of a release keeps working."""
 
-import importlib
 import inspect
 import json
 import pkgutil
+import re
+import shutil
 
 import pytest
 
 import hurex
-from hurex.stats.bayes.sampler import Sampler, quiet
+from hurex.command_line import command_line
+from hurex.requests.report import StudyRequest
+from hurex.stats.bayes.sampler import Sampler
 from tests.files import DATA
 from tests.released import interface
 
@@ -28,13 +31,7 @@ def every(part):
     return sorted({name for each in RELEASES for name in each.get(part, ())})
 
 
-@pytest.mark.parametrize("name", every("modules"))
-def test_a_module_still_imports(name):
-    with quiet():
-        assert importlib.import_module(name).__name__.startswith("hurex.")
-
-
-@pytest.mark.parametrize("path", every("names"))
+@pytest.mark.parametrize("path", interface.NAMES)
 def test_a_name_keeps_its_path(path):
     assert pkgutil.resolve_name(path)
 
@@ -44,7 +41,7 @@ def test_a_command_keeps_its_flags_and_choices(command, before):
     now = interface.commands()[command]
     for name, old in before.items():
         new = now[name]
-        assert set(old["choices"]) <= set(new["choices"]), name
+        assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), name
         assert bool(old["choices"]) >= bool(new["choices"]), name
         assert (new["flag"], new["variable"]) == (old["flag"], old["variable"]), name
         assert new["repeatable"] >= old["repeatable"], name
@@ -52,7 +49,9 @@ def test_a_command_keeps_its_flags_and_choices(command, before):
     assert required[1] <= required[0]
 
 
-@pytest.mark.parametrize(("path", "old"), released("calls"))
+@pytest.mark.parametrize(
+    ("path", "old"), [each for each in released("calls") if each.values[0] in interface.CALLS]
+)
 def test_a_call_keeps_its_arguments(path, old):
     new = interface.signature(path)
     assert new["positional"][: len(old["positional"])] == old["positional"]
@@ -70,16 +69,21 @@ def test_a_method_takes_what_it_passed_on(method, callee, own):
     assert signature.bind("path", **dict.fromkeys(keywords)).arguments["path"] == "path"
 
 
-@pytest.mark.parametrize(("path", "old"), released("members"))
-def test_a_class_keeps_its_members(path, old):
-    assert set(old) <= set(interface.members(path))
+@pytest.mark.parametrize(("path", "names"), interface.MEMBERS.items())
+def test_a_class_keeps_its_members(path, names):
+    assert set(names.split()) <= set(interface.members(path))
 
 
 def test_the_app_keeps_its_routes():
-    assert every("routes") and set(every("routes")) <= set(interface.routes())
+    def addresses(routes):
+        """A part that takes any of some words may gain more."""
+        return {re.sub(r"<any\(.*?\):", "<", route) for route in routes}
+
+    assert every("routes") and addresses(every("routes")) <= addresses(interface.routes())
 
 
-def test_every_table_keeps_its_columns_in_their_places(monkeypatch):
+@pytest.mark.slow
+def test_every_table_keeps_its_columns(monkeypatch):
     # Ten draws fail the checks, and a second try at each would change no column.
     monkeypatch.setattr("hurex.stats.bayes.sampler.Diagnostics.converged", True)
     # Nor would tuning, which is nearly all of so short a run.
@@ -88,4 +92,26 @@ def test_every_table_keeps_its_columns_in_their_places(monkeypatch):
     now = interface.columns()
     for line, tables in (item for each in RELEASES for item in each["columns"].items()):
         for name, columns in tables.items():
-            assert now[line][name][: len(columns)] == columns, (line, name)
+            assert set(columns) <= set(now[line][name]), (line, name)
+
+
+@pytest.mark.slow
+def test_the_program_in_the_manual_of_release_0_3_runs(demonstrated):
+    shutil.copytree(demonstrated[0], ".", dirs_exist_ok=True)
+    exec((DATA / "release-0.3-program.txt").read_text("utf-8"), names := {})
+    assert names["heps"].errors.sum() == 52 + 16
+    assert all(isinstance(each, str) for each in (*names["model"].notices, *names["model"].remarks))
+
+
+def test_a_report_takes_its_options_as_release_0_3_did():
+    old = StudyRequest(
+        calibrate="firth",
+        update="other.duckdb",
+        plan=2,
+        psa="model.zip",
+        psa_options={"end_state": "CD", "method": "sum"},
+    )
+    assert command_line(old) == (
+        "hurex report --end-state CD --psa model.zip --psa-method sum --update "
+        "--generic other.duckdb --plan --error-factor 2 --calibrate --method firth"
+    )

@@ -14,10 +14,10 @@ from hurex.app.state import state
 from hurex.capture import CaptureResult, propose
 from hurex.capture.merge import merged
 from hurex.capture.review import Row
-from hurex.capture.sources import Source
 from hurex.errors import UsageError
 from hurex.ingest.open_parts import BEGUN
 from hurex.names import file_key
+from hurex.requests.data import Source
 from hurex.taxonomy import CATALOGUE
 from hurex.taxonomy.proposals import CAPTURED, pass_of
 

@@ -139,7 +139,7 @@ def _renamed(result: CaptureResult, old: str, new: str) -> CaptureResult:
         result,
         table=result.table.assign(record=new),
         runs={new: replace(result.runs[old], record=new)},
-        doubts={new: result.doubts[old]} if old in result.doubts else {},
+        log_doubts={new: result.log_doubts[old]} if old in result.log_doubts else {},
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hurex.app import loaded
+from hurex.app import load_status
 from hurex.app.live import drafts, observers
 from hurex.app.live_runs import Live
 from hurex.app.state import state
@@ -15,7 +15,7 @@ def finish(live: Live) -> None:
         raise UsageError("This run is not finished, so it was not stored. Open it under Runs.")
     observers.keep_own_marks(live)
     if not live.second_to:
-        source, replacing = loaded.write_finished(live.review)
+        source, replacing = load_status.write_finished(live.review)
         # By name, since its crew or date may have been corrected.
         state().store.load(state().folder.place(REVIEWS, source), name=source, replace=replacing)
 
@@ -25,7 +25,7 @@ def delete(live: Live) -> None:
     gone = [live]
     if not live.second_to:
         gone += filter(None, [state().lives.partner(live)])
-        loaded.unload(live.review, live.record)
+        load_status.unload(live.review, live.record)
     with state().database.transaction():
         for each in gone:
             state().reviews.delete(each.review)

@@ -12,10 +12,10 @@ from hurex.app.live.marks import ACT, OVERVIEW, RESPONSE, Change, line_of
 from hurex.app.live_runs import Live, loop_of
 from hurex.app.reviews import choices
 from hurex.app.state import state
-from hurex.capture.api import MOST_PASSES
 from hurex.capture.review import Row
 from hurex.errors import UsageError
 from hurex.ingest.decisions import is_error
+from hurex.requests.data import MOST_PASSES
 from hurex.taxonomy import HUREX
 from hurex.taxonomy.outcomes import MEANINGS, SUCCESS
 from hurex.taxonomy.proposals import (

@@ -6,14 +6,15 @@ from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from hurex.app import asked, showing
+from hurex.app import forms, outputs, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.live import drafts, observers, storing
 from hurex.app.state import state
 from hurex.capture import AgreeResult, agree
 from hurex.errors import UsageError
-from hurex.output import display, html
+from hurex.output import display
 from hurex.output.views import agree as agree_view
+from hurex.requests.data import AgreeRequest
 from hurex.store.app_folder import FILES, safe_name
 from hurex.taxonomy.outcomes import MEANINGS
 
@@ -22,30 +23,32 @@ _SIDES = observers.SIDES
 
 
 def _call() -> Call:
-    files = [file for side in _SIDES if (file := asked.file(side))]
-    if len(files) < len(_SIDES):
+    if not all(map(request_args.flag, _SIDES)):
         raise UsageError("Choose a file for each of the two observers.")
-    return Call("agree", agree, {"mapping": asked.mapping(), "level": asked.number("level")}, files)
+    return Call(forms.read(AgreeRequest), agree)
 
 
 def _of_live_runs() -> Call:
     if not observers.pairs():
         raise UsageError("No run has two observers who have both finished.")
-    return Call("agree", agree, {"level": asked.number("level")}, observers.workbooks())
+    first, second = observers.workbooks()
+    return Call(forms.read(AgreeRequest, first=first, second=second, mapping=None), agree)
 
 
 def _summary(result: AgreeResult) -> Markup:
-    return html.render(display.scoped(agree_view.summary(result), result))
+    return outputs.rendered(display.scoped(agree_view.summary(result), result))
 
 
-_AGREE = showing.Analysis(pages, "/agree", _call)
-_OF_LIVE_RUNS = showing.Analysis(pages, "/agree/live", _of_live_runs, _summary)
+_AGREE = result_pages.Analysis(pages, "/agree", _call)
+_OF_LIVE_RUNS = result_pages.Analysis(pages, "/agree/live", _of_live_runs, _summary)
 
 
 @pages.get("/agree")
 def home() -> ResponseReturnValue:
-    if asked.flag("first"):
-        return render_template("agree.html", outcome=_AGREE.outcome())
+    if request_args.flag("first"):
+        return render_template(
+            "agree.html", form=forms.Form(AgreeRequest), outcome=_AGREE.outcome()
+        )
     if not (pairs := observers.pairs()):
         return render_template("agree.html", outcome=None)
     firsts = {first.record: first for first, _ in pairs}
@@ -64,7 +67,7 @@ def home() -> ResponseReturnValue:
 @pages.post("/agree/settle")
 def settle() -> ResponseReturnValue:
     record, task = request.form.get("record"), request.form.get("task", "")
-    side = asked.choice("side", _SIDES)
+    side = request_args.choice("side", _SIDES)
     first = next((first for first, _ in observers.pairs() if first.record == record), None)
     if not (first and side):
         abort(404)
@@ -75,7 +78,7 @@ def settle() -> ResponseReturnValue:
     # One change of several, such as to another option, may leave the run open for now.
     if drafts.run_of(first).finished:
         storing.finish(first)
-    anchor = f"at-{showing.digest(first.record + task)}"
+    anchor = f"at-{result_pages.digest(first.record + task)}"
     return redirect(url_for("agree.home", settled=record, _anchor=anchor), 303)
 
 
@@ -88,4 +91,4 @@ def drop() -> ResponseReturnValue:
             # Both observers' workbooks may well have the same name.
             upload.filename = upload.filename and f"{side} {safe_name(upload.filename)}"
         names[side] = state().folder.receive(FILES, uploads)
-    return redirect(asked.address("agree.home", [], route=None, **names), 303)
+    return redirect(request_args.address("agree.home", [], route=None, **names), 303)

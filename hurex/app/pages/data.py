@@ -11,23 +11,25 @@ from typing import Any
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, excerpts, fitting, outputs, showing
+from hurex.app import excerpts, fitting, forms, outputs, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.folder import zip_folder
 from hurex.app.state import state
 from hurex.capture import sources
+from hurex.command_line import command_line
 from hurex.errors import DataError, HurexError, UsageError
 from hurex.files import digest
 from hurex.ingest import app_work
 from hurex.ingest.mapping import Mapping, load_mapping
+from hurex.options import Request
 from hurex.output.tables import write_problems
 from hurex.output.template import write_template
+from hurex.requests.data import DumpRequest, LoadRequest, SourcesRequest, StatusRequest
 from hurex.result import Result
 from hurex.samples import demo as samples
 from hurex.store.app_folder import FILES, MAPPINGS, REVIEWS, SHARED
 from hurex.tables.table import ReadOptions
 from hurex.warehouse.api import Warehouse
-from hurex.warehouse.commands import shell_words
 
 pages = Blueprint("data", __name__)
 _SAMPLE_REVIEW = "tube_rupture_reviewed.xlsx"
@@ -35,28 +37,24 @@ _SAMPLE_REVIEW = "tube_rupture_reviewed.xlsx"
 
 def dropped() -> list[Path]:
     """The files that a request asks to load."""
-    review = asked.file("review", REVIEWS)
-    return [review] if review else asked.files("file")
+    review = request_args.file("review", REVIEWS)
+    return [review] if review else request_args.files("file")
 
 
 def _load(dry_run: bool) -> Call:
-    options = {
-        "mapping": asked.mapping(),
-        **{name: asked.text(name) for name in ("name", "sheet", "encoding", "decimal", "dates")},
-        "synthetic": asked.flag("synthetic"),
-        "replace": asked.flag("replace"),
-        "dry_run": dry_run,
-    }
-    return Call("load", Warehouse.load, options, dropped(), state().store.path)
+    request = forms.read(LoadRequest, sources=dropped(), dry_run=dry_run)
+    return Call(request, Warehouse.load, state().store.path)
 
 
-def _of_store(command: str, method: Callable[..., Result]) -> Callable[[], Call]:
-    return lambda: Call(command, method, db=state().store.path)
+def _of_store(request: Request, method: Callable[..., Result]) -> Callable[[], Call]:
+    return lambda: Call(request, method, state().store.path)
 
 
-_SOURCES = showing.Analysis(pages, "/data/sources", _of_store("sources", Warehouse.sources))
-_STATUS = showing.Analysis(pages, "/data/status", _of_store("status", Warehouse.status))
-_CHECK = showing.Analysis(pages, "/data/check", lambda: _load(dry_run=True))
+_SOURCES = result_pages.Analysis(
+    pages, "/data/sources", _of_store(SourcesRequest(), Warehouse.sources)
+)
+_STATUS = result_pages.Analysis(pages, "/data/status", _of_store(StatusRequest(), Warehouse.status))
+_CHECK = result_pages.Analysis(pages, "/data/check", lambda: _load(dry_run=True))
 
 
 @pages.get("/")
@@ -68,7 +66,7 @@ def home() -> ResponseReturnValue:
 
 @pages.get("/data/status")
 def status() -> ResponseReturnValue:
-    return showing.empty_store("Data quality") or render_template(
+    return result_pages.empty_store("Data quality") or render_template(
         "status.html", outcome=_STATUS.outcome()
     )
 
@@ -82,15 +80,18 @@ def drop() -> ResponseReturnValue:
     if not names:
         raise UsageError("Choose a file with data. A mapping can be dropped together with it.")
     if for_capture := _for_capture(names, mappings):
-        return redirect(asked.address("review.home", [], map=mappings[:1], **for_capture), 303)
+        return redirect(
+            request_args.address("review.home", [], map=mappings[:1], **for_capture), 303
+        )
     paths, chosen = [folder.find(FILES, name) for name in names], dict[str, Any](map=mappings[:1])
-    if asked.flag("replace") and (source := asked.text("name")):
+    if request_args.flag("replace") and (source := request_args.text("name")):
         chosen = _as_before(source, paths) | (chosen if mappings else {})
     elif not mappings:
         chosen = {"map": fits} if len(fits := fitting.fitting(paths)) < 2 else {}
         chosen["fits"] = fits
     return redirect(
-        asked.address("data.check", ["name", "replace", "synthetic"], file=names, **chosen), 303
+        request_args.address("data.check", ["name", "replace", "synthetic"], file=names, **chosen),
+        303,
     )
 
 
@@ -132,8 +133,8 @@ def demo() -> ResponseReturnValue:
 
 
 def read_options(mapping: Mapping | None = None) -> ReadOptions:
-    given = {name: asked.text(name) for name in ("sheet", "encoding")}
-    rules = mapping or load_mapping(asked.mapping())
+    given = {name: request_args.text(name) for name in ("sheet", "encoding")}
+    rules = mapping or load_mapping(request_args.mapping())
     return rules.overridden(sheet=given["sheet"], encoding=given["encoding"]).read_options
 
 
@@ -144,22 +145,26 @@ def check() -> ResponseReturnValue:
         outcome.error, lambda: excerpts.tables_in(dropped(), read_options())
     )
     seen = None if outcome.error else _what_is_read()
-    return render_template("check.html", outcome=outcome, seen=seen, **problems)
+    return render_template(
+        "check.html", form=forms.Form(LoadRequest), outcome=outcome, seen=seen, **problems
+    )
 
 
 def _what_is_read() -> str:
     """It differs if a file, the mapping or the store does, as after work in another tab."""
     files = [digest(path) for path in dropped() if path.is_file()]
-    return showing.digest(repr((files, load_mapping(asked.mapping()).text, state().version())))
+    return result_pages.digest(
+        repr((files, load_mapping(request_args.mapping()).text, state().version()))
+    )
 
 
 @pages.post("/data/load")
 def load() -> ResponseReturnValue:
-    if asked.flag("seen") and asked.text("seen") != _what_is_read():
-        return redirect(asked.address("data.check", seen=None, changed="yes"), 303)
+    if request_args.flag("seen") and request_args.text("seen") != _what_is_read():
+        return redirect(request_args.address("data.check", seen=None, changed="yes"), 303)
     call = _load(dry_run=False)
     result = call.run()
-    outcome = showing.Outcome(
+    outcome = result_pages.Outcome(
         result=result, shown=replace(outputs.shown(result), downloads={}), command=call.line()
     )
     return render_template("loaded.html", outcome=outcome)
@@ -176,7 +181,7 @@ def source() -> ResponseReturnValue:
 
 @pages.post("/data/unload")
 def unload() -> ResponseReturnValue:
-    if not asked.flag("confirmed"):
+    if not request_args.flag("confirmed"):
         raise UsageError("Nothing was unloaded. Tick the box to confirm.")
     state().store.unload(request.form["source"])
     return redirect(url_for("data.home"), 303)
@@ -188,19 +193,21 @@ def backup() -> ResponseReturnValue:
         state().store.dump(path.with_suffix(""))
         zip_folder(path.with_suffix(""), path)
 
-    return showing.written("backup.zip", write, f"{state().store.path.stem}-{dt.date.today()}.zip")
+    return result_pages.written(
+        "backup.zip", write, f"{state().store.path.stem}-{dt.date.today()}.zip"
+    )
 
 
 @pages.post("/data/share")
 def share() -> ResponseReturnValue:
     """The page lists what the file holds, so that it is read before the file is passed on."""
-    folder, keep = state().folder, asked.texts("keep")
+    folder, keep = state().folder, request_args.texts("keep")
     with folder.scratch() as scratch:
         result = state().store.dump(scratch / "shared", anonymous=True, keep=keep)
         zip_folder(scratch / "shared", folder.made() / SHARED)
-    if asked.flag("download"):
+    if request_args.flag("download"):
         return redirect(url_for("data.shared"), 303)
-    command = f"hurex dump shared{shell_words(db=state().store.path, anonymous=True, keep=keep)}"
+    command = command_line(DumpRequest("shared", anonymous=True, keep=keep), state().store.path)
     return render_template("shared.html", result=result, command=command)
 
 
@@ -208,16 +215,16 @@ def share() -> ResponseReturnValue:
 def shared() -> ResponseReturnValue:
     if not (path := state().folder.root / SHARED).is_file():
         abort(404)
-    return showing.download(SHARED, path.read_bytes())
+    return result_pages.download(SHARED, path.read_bytes())
 
 
 @pages.get("/data/template.xlsx")
 def template() -> ResponseReturnValue:
-    return showing.written("template.xlsx", write_template)
+    return result_pages.written("template.xlsx", write_template)
 
 
 @pages.get("/data/problems.xlsx")
 def problems() -> ResponseReturnValue:
     error = _CHECK.outcome().error
     found = error.problems if isinstance(error, DataError) else []
-    return showing.written("problems.xlsx", lambda path: write_problems(found, path))
+    return result_pages.written("problems.xlsx", lambda path: write_problems(found, path))

@@ -6,7 +6,7 @@ from flask import Blueprint, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from hurex.app import asked, loaded, showing
+from hurex.app import load_status, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.live import marks
 from hurex.app.pages.review import yes_or_no
@@ -15,6 +15,7 @@ from hurex.app.state import state
 from hurex.output import html
 from hurex.output.report import debrief as page
 from hurex.output.views import debrief as view
+from hurex.requests.data import DebriefRequest
 from hurex.result import TableRow
 from hurex.warehouse.api import Warehouse
 from hurex.warehouse.debrief import DebriefResult
@@ -36,11 +37,13 @@ CAUSES = (
 
 
 def _call() -> Call:
-    record, options = request.values.get("record", ""), {"taxonomy": asked.text("taxonomy")}
-    return Call("debrief", Warehouse.debrief, options, [record], state().store.path)
+    asked_for = DebriefRequest(
+        request.values.get("record", ""), taxonomy=request_args.text("taxonomy")
+    )
+    return Call(asked_for, Warehouse.debrief, state().store.path)
 
 
-_DEBRIEF = showing.Analysis(pages, "/debrief", _call, lambda result: Markup("<p></p>"))
+_DEBRIEF = result_pages.Analysis(pages, "/debrief", _call, lambda result: Markup("<p></p>"))
 
 
 def _review_of(record: str) -> tuple[str, Run, str] | None:
@@ -48,8 +51,8 @@ def _review_of(record: str) -> tuple[str, Run, str] | None:
     reviews = state().reviews
     for name in reviews.having(record):
         (run,) = reviews.runs(name, record)
-        if loaded.is_source_of(name, record):
-            return name, run, loaded.states([run])[record]
+        if load_status.is_source_of(name, record):
+            return name, run, load_status.states([run])[record]
     return None
 
 
@@ -81,10 +84,10 @@ def show() -> ResponseReturnValue:
         record=record,
         review=review,
         live=state().lives.of_review(review),
-        changed=standing == loaded.CHANGED,
+        changed=standing == load_status.CHANGED,
     )
 
 
 @pages.get("/debrief/page.html")
 def download() -> ResponseReturnValue:
-    return showing.written("debrief.html", _call().run().write)
+    return result_pages.written("debrief.html", _call().run().write)

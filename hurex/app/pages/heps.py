@@ -10,15 +10,25 @@ from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from hurex.app import asked, showing
+from hurex.app import forms, outputs, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.facets import facets
 from hurex.app.state import state
 from hurex.names import key
+from hurex.options import Request
 from hurex.output import display, html
 from hurex.output.views import hep as hep_view
+from hurex.requests.data import ActsRequest
+from hurex.requests.rates import (
+    DependenceRequest,
+    HepRequest,
+    RecoveryRequest,
+    TimingRequest,
+    TrendRequest,
+    UpdateRequest,
+)
 from hurex.result import Result
-from hurex.stats.lines import POOLED
+from hurex.stats.hep_rows import POOLED
 from hurex.stats.rates import HepResult
 from hurex.store.app_folder import FILES
 from hurex.store.selection import Condition, conditions
@@ -28,47 +38,16 @@ from hurex.warehouse.api import Warehouse
 pages = Blueprint("heps", __name__)
 
 
-def _call(command: str, method: Callable[..., Result], **options: object) -> Call:
-    chosen = asked.filters() | asked.intervals() | options
-    return Call(command, method, chosen, db=state().store.path)
+def _analysis(
+    rule: str,
+    method: Callable[..., Result],
+    request_type: type[Request],
+    layout: Callable[[Any], Markup] | None = None,
+) -> result_pages.Analysis:
+    def call() -> Call:
+        return Call(forms.read(request_type), method, state().store.path)
 
-
-def _hep() -> Call:
-    boxes = {name: asked.flag(name) for name in ("pool", "detail", "unrecovered")}
-    return _call("hep", Warehouse.hep, by=asked.texts("by"), **boxes)
-
-
-def _recovery() -> Call:
-    own = {"by": asked.texts("by"), "pool": asked.flag("pool"), "within": asked.texts("within")}
-    return _call("recovery", Warehouse.recovery, **own)
-
-
-def _dependence() -> Call:
-    own = {"by": asked.texts("by"), "gap": asked.texts("gap"), "order": asked.text("order")}
-    return _call("dependence", Warehouse.dependence, mode=None, **own)
-
-
-def _trend() -> Call:
-    own = {"by": asked.text("period"), "pool": asked.flag("pool"), "split": asked.text("split")}
-    return _call("trend", Warehouse.trend, **own)
-
-
-def _timing() -> Call:
-    return _call(
-        "timing",
-        Warehouse.timing,
-        mode=None,
-        available=asked.text("available") or "",
-        of=asked.text("of"),
-    )
-
-
-def update_options() -> dict[str, object]:
-    return {
-        "generic": asked.file("generic"),
-        "spread": asked.number("spread"),
-        "robust": asked.flag("robust"),
-    }
+    return result_pages.Analysis(pages, rule, call, layout)
 
 
 def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
@@ -76,7 +55,7 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
     split = set(map(key, result.by))
     where = [
         str(each)
-        for each in conditions(asked.texts("where"))
+        for each in conditions(request_args.texts("where"))
         if each.comparison != "=" or key(each.name) not in split
     ]
     levels = {name: "" if pd.isna(row[name]) else str(row[name]) for name in result.by}
@@ -84,14 +63,14 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
     tasks = [row["task_type"]]
     if row["task_type"] == POOLED:
         tasks = _pooled_tasks(result.taxonomies[row["taxonomy"]], row["error_mode"])
-    return asked.address(
+    return request_args.address(
         "heps.acts", ["taxonomy", "level"], task=tasks, mode=row["error_mode"], where=where
     )
 
 
 def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
     """Acts that answer no instruction are in no pooled HEP, though they may have its mode."""
-    named, errors = asked.texts("task"), outcomes.rule(mode).errors
+    named, errors = request_args.texts("task"), outcomes.rule(mode).errors
     chosen = list(map(taxonomy.task, named)) or taxonomy.task_types
     if all(task.rated or errors.isdisjoint(task.error_modes) for task in chosen):
         return named
@@ -106,66 +85,82 @@ def _linked(result: HepResult) -> Markup:
         for place, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
         if row["errors"] > 0 and row["error_mode"] in outcomes.DETAILED_MODES
     }
-    return html.table(grid, links) + html.render(display.scoped(hep_view.footnotes(result), result))
+    return html.table(grid, links) + outputs.rendered(
+        display.scoped(hep_view.footnotes(result), result)
+    )
 
 
-HEP = showing.Analysis(pages, "/heps", _hep, _linked)
-UPDATE = showing.Analysis(
-    pages, "/update", lambda: _call("update", Warehouse.update, **update_options())
-)
-_ACTS = showing.Analysis(
-    pages, "/acts", lambda: _call("acts", Warehouse.acts, level=None, fixed=None)
-)
-_RECOVERY = showing.Analysis(pages, "/recovery", _recovery)
-_DEPENDENCE = showing.Analysis(pages, "/dependence", _dependence)
-_TREND = showing.Analysis(pages, "/trend", _trend)
-_TIMING = showing.Analysis(pages, "/timing", _timing)
+HEP = _analysis("/heps", Warehouse.hep, HepRequest, _linked)
+UPDATE = _analysis("/update", Warehouse.update, UpdateRequest)
+_TABS: dict[str, tuple[result_pages.Analysis, type[Request]]] = {
+    "heps": (HEP, HepRequest),
+    "update": (UPDATE, UpdateRequest),
+    **{
+        tab: (_analysis(f"/{tab}", method, request_type), request_type)
+        for tab, method, request_type in (
+            ("acts", Warehouse.acts, ActsRequest),
+            ("recovery", Warehouse.recovery, RecoveryRequest),
+            ("dependence", Warehouse.dependence, DependenceRequest),
+            ("trend", Warehouse.trend, TrendRequest),
+            ("timing", Warehouse.timing, TimingRequest),
+        )
+    },
+}
 
 
-def _page(tab: str, analysis: showing.Analysis | None) -> ResponseReturnValue:
-    return showing.empty_store("HEPs") or render_template(
-        "heps.html", tab=tab, facets=facets(), outcome=analysis.outcome() if analysis else None
+def _page(tab: str, is_ready: bool = True) -> ResponseReturnValue:
+    analysis, request_type = _TABS[tab]
+    return result_pages.empty_store("HEPs") or render_template(
+        "heps.html",
+        tab=tab,
+        form=forms.Form(request_type),
+        facets=facets(),
+        outcome=analysis.outcome() if is_ready else None,
     )
 
 
 @pages.get("/heps")
 def heps() -> ResponseReturnValue:
-    return _page("heps", HEP)
+    return _page("heps")
 
 
 @pages.get("/acts")
 def acts() -> ResponseReturnValue:
-    return _page("acts", _ACTS)
+    return _page("acts")
 
 
 @pages.get("/recovery")
 def recovery() -> ResponseReturnValue:
-    return _page("recovery", _RECOVERY)
+    return _page("recovery")
 
 
 @pages.get("/dependence")
 def dependence() -> ResponseReturnValue:
-    return _page("dependence", _DEPENDENCE)
+    return _page("dependence")
 
 
 @pages.get("/trend")
 def trend() -> ResponseReturnValue:
-    return _page("trend", _TREND)
+    return _page("trend")
 
 
 @pages.get("/timing")
 def timing() -> ResponseReturnValue:
-    chosen = asked.flag("where") or asked.flag("task") or asked.flag("of")
-    ready = asked.flag("available") and (chosen or not (state().sources() and facets().steps))
-    return _page("timing", _TIMING if ready else None)
+    chosen = request_args.flag("where") or request_args.flag("task") or request_args.flag("of")
+    ready = request_args.flag("available") and (
+        chosen or not (state().sources() and facets().steps)
+    )
+    return _page("timing", ready)
 
 
 @pages.get("/update")
 def update() -> ResponseReturnValue:
-    return _page("update", UPDATE)
+    return _page("update")
 
 
 @pages.post("/update/priors")
 def priors() -> ResponseReturnValue:
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
-    return redirect(asked.address("heps.update", [*asked.FILTERS, "robust"], generic=names), 303)
+    return redirect(
+        request_args.address("heps.update", [*request_args.FILTERS, "robust"], generic=names), 303
+    )

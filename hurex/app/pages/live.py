@@ -9,7 +9,7 @@ from dataclasses import replace
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, clock
+from hurex.app import clock, request_args
 from hurex.app.live import checklist as rows
 from hurex.app.live import drafts, marks, storing, taps
 from hurex.app.live_runs import Live
@@ -53,14 +53,14 @@ def checklist(number: int) -> ResponseReturnValue:
 def _sent_tap() -> taps.Tap:
     """A button's value is its kind, and perhaps a value after a colon."""
     kind, colon, value = request.form.get("do", "").partition(":")
-    at = asked.number("at") or time.time()
+    at = request_args.number("at") or time.time()
     if not 0 < at < time.time() + _DAY:
         raise UsageError("Not saved: the browser's clock is wrong. Set the computer's clock.")
     return taps.Tap(
-        token=asked.text("tap") or secrets.token_hex(8),
+        token=request_args.text("tap") or secrets.token_hex(8),
         kind=kind,
         task=request.form.get("task", ""),
-        value=value if colon else asked.text("value") or "",
+        value=value if colon else request_args.text("value") or "",
         at=at,
         was=[text.strip() for text in request.form.getlist("was")],
     )
@@ -115,12 +115,12 @@ def end(number: int) -> ResponseReturnValue:
 def _conclude(live: Live) -> None:
     """Saves the answers of the page that ends a run."""
     run = drafts.run_of(live)
-    stop = asked.text(STOPPED_AFTER) or ""
+    stop = request_args.text(STOPPED_AFTER) or ""
     if stop not in stops_of(run):
         raise UsageError("This run has no such step. Reload the page.")
     if live.clock and live.clock[-1].running:
         raise UsageError("The clock is running. End the run on its checklist.")
-    watched = asked.choice("watched", ["yes", "no"]) or ""
+    watched = request_args.choice("watched", ["yes", "no"]) or ""
     # A condition that nobody recorded gets no column.
     cells = {name: text for name, text in sent_details().items() if text or name in run.overview}
     cells |= {STOPPED_AFTER: stop, "watched": watched}

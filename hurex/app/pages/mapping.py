@@ -7,7 +7,7 @@ import itertools
 from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, excerpts, layouts, meanings, showing
+from hurex.app import excerpts, layouts, mapping_form, request_args, result_pages
 from hurex.app.pages import capture, data
 from hurex.app.state import state
 from hurex.errors import UsageError
@@ -35,11 +35,11 @@ _KEPT = (
 
 
 def _known() -> dict[str, str]:
-    return meanings.LOG if asked.flag("steps") else meanings.LOAD
+    return mapping_form.LOG if request_args.flag("steps") else mapping_form.LOAD
 
 
 def _tables(mapping: Mapping) -> list[Table]:
-    if asked.flag("steps"):
+    if request_args.flag("steps"):
         tables = capture.tables("actions", mapping=mapping)
     else:
         tables = excerpts.tables_in(data.dropped(), data.read_options(mapping))
@@ -50,15 +50,15 @@ def _tables(mapping: Mapping) -> list[Table]:
     return tables
 
 
-def _headings(mapping: Mapping, tables: list[Table]) -> list[meanings.Heading]:
-    return meanings.headings(layouts.in_rows(mapping, tables), mapping, _known())
+def _headings(mapping: Mapping, tables: list[Table]) -> list[mapping_form.Heading]:
+    return mapping_form.headings(layouts.in_rows(mapping, tables), mapping, _known())
 
 
 @pages.get("/data/mapping")
 def edit() -> ResponseReturnValue:
-    mapping = load_mapping(asked.mapping())
-    attributes = [] if asked.flag("steps") else [each.name for each in CATALOGUE.values()]
-    choices = {"known": _known(), "attributes": attributes, "ignore": meanings.IGNORE}
+    mapping = load_mapping(request_args.mapping())
+    attributes = [] if request_args.flag("steps") else [each.name for each in CATALOGUE.values()]
+    choices = {"known": _known(), "attributes": attributes, "ignore": mapping_form.IGNORE}
     taken = state().folder.names(MAPPINGS)
     names = (f"mapping-{number}.toml" for number in itertools.count(1))
     choices["suggested"] = next(name for name in names if name not in taken)
@@ -72,7 +72,7 @@ def edit() -> ResponseReturnValue:
         turned=layouts.turned(mapping, tables),
         headings=headings,
         gone=[old for old in mapping.columns.values() if key(old) not in present],
-        blank=meanings.BLANK,
+        blank=mapping_form.BLANK,
         kept=_KEPT,
         **choices,
     )
@@ -80,7 +80,7 @@ def edit() -> ResponseReturnValue:
 
 @pages.post("/data/mapping")
 def save() -> ResponseReturnValue:
-    mapping, form, folder = load_mapping(asked.mapping()), request.form, state().folder
+    mapping, form, folder = load_mapping(request_args.mapping()), request.form, state().folder
     tables = _tables(mapping)
     columns, codes, before = {}, {}, _headings(mapping, tables)
     for place, heading in enumerate(before):
@@ -94,16 +94,16 @@ def save() -> ResponseReturnValue:
             new = {} if heading.choices else {c: m for c, m in typed.items() if m}
             typed = {code.text: "" for code in heading.codes if code.meaning} | new
         codes[heading.header] = typed
-    name = folder.chosen_name(form.get("save_as", ""), ".toml", asked.texts("map"))
-    if name != asked.text("map") and folder.place(MAPPINGS, name).exists():
+    name = folder.chosen_name(form.get("save_as", ""), ".toml", request_args.texts("map"))
+    if name != request_args.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
     changed = layouts.with_layout(mapping, tables) if "header" in form else mapping
     if changed.header != mapping.header:  # these choices were for columns of other names
         columns, codes = dict.fromkeys(columns, ""), {}
-    text = meanings.as_toml(changed, columns, codes)
+    text = mapping_form.as_toml(changed, columns, codes)
     folder.write(MAPPINGS, name, text)
     if (changed.header, changed.unpivot) != (mapping.header, mapping.unpivot):
-        return redirect(asked.address("mapping.edit", _KEPT, map=name), 303)
+        return redirect(request_args.address("mapping.edit", _KEPT, map=name), 303)
     # A column's new meaning can bring up codes that were not asked about yet.
     asked_about = {(each.header, each.chosen) for each in before}
     after = _headings(parse_mapping(text, name), tables)
@@ -111,11 +111,11 @@ def save() -> ResponseReturnValue:
         each.codes and each.choices and (each.header, each.chosen) not in asked_about
         for each in after
     ):
-        return redirect(asked.address("mapping.edit", _KEPT, map=name) + "#codes", 303)
-    back = "capture.preview" if asked.flag("steps") else "data.check"
-    return redirect(asked.address(back, _KEPT, map=name), 303)
+        return redirect(request_args.address("mapping.edit", _KEPT, map=name) + "#codes", 303)
+    back = "capture.preview" if request_args.flag("steps") else "data.check"
+    return redirect(request_args.address(back, _KEPT, map=name), 303)
 
 
 @pages.get("/data/mappings/<name>")
 def download(name: str) -> ResponseReturnValue:
-    return showing.download(name, state().folder.find(MAPPINGS, name).read_bytes())
+    return result_pages.download(name, state().folder.find(MAPPINGS, name).read_bytes())

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Callable
 
-from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask import Blueprint, abort, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, outputs, showing
+from hurex.app import forms, outputs, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.facets import facets
 from hurex.app.jobs import Job
 from hurex.app.state import state
+from hurex.errors import UsageError
+from hurex.options import Request, declared, reference
+from hurex.requests.models import BayesRequest, EffectsRequest, FitRequest
+from hurex.requests.sparh import CalibrateRequest
+from hurex.result import Result
 from hurex.sparh.crosswalk import SHIPPED, shipped_crosswalk
-from hurex.store.app_folder import FILES
 from hurex.taxonomy import HUREX
 from hurex.warehouse.api import Warehouse
 
@@ -25,8 +29,14 @@ _TITLES = {
     "firth": "SPAR-H calibration (Firth)",
     "calibrate": "SPAR-H calibration (Bayesian)",
 }
-
-
+_MODELS: dict[str, tuple[Callable[..., Result], type[Request]]] = {
+    "fit": (Warehouse.fit, FitRequest),
+    "bayes": (Warehouse.bayes, BayesRequest),
+    "effects": (Warehouse.effects, EffectsRequest),
+    "firth": (Warehouse.calibrate, CalibrateRequest),
+    "calibrate": (Warehouse.calibrate, CalibrateRequest),
+}
+_REQUESTS = (FitRequest, EffectsRequest, CalibrateRequest)
 PLAN = "What to observe next"
 
 
@@ -40,52 +50,45 @@ def jobs_of(section: str) -> list[Job]:
 
 
 def _call(kind: str) -> Call:
-    db, options = state().store.path, asked.filters() | asked.intervals()
-    if kind == "bayes":
-        return Call("bayes", Warehouse.bayes, options, db=db)
-    options["validate"] = asked.flag("validate")
-    if kind == "fit":
-        return Call("fit", Warehouse.fit, options | {"psf": asked.texts("psf")}, db=db)
-    if kind == "effects":
-        return Call(
-            "bayes --effects", Warehouse.effects, options | {"psf": asked.texts("psf")}, db=db
-        )
-    options |= {"method": "firth" if kind == "firth" else None, "crosswalk": dropped("crosswalk")}
-    return Call("sparh calibrate", Warehouse.calibrate, options, db=db)
-
-
-def dropped(name: str) -> Path | None:
-    """The file that came with this request under `name`."""
-    folder = state().folder
-    names = folder.receive(FILES, request.files.getlist(name)[:1])
-    return folder.find(FILES, names[0]) if names else None
+    """One form serves all kinds of model, and an option for another kind must not be lost."""
+    method, request_type = _MODELS[kind]
+    for other in _REQUESTS:
+        for name in forms.sent(other, but=declared(request_type)):
+            raise UsageError(reference(name) + " does not apply to this model. Clear it.")
+    own = {"method": "firth" if kind == "firth" else "bayes"}
+    request = forms.read(request_type, **(own if request_type is CalibrateRequest else {}))
+    return Call(request, method, state().store.path)
 
 
 def started(title: str, call: Call) -> ResponseReturnValue:
-    project = asked.text("project") or outputs.DEFAULT_PROJECT
+    project = request_args.text("project") or outputs.DEFAULT_PROJECT
     name = state().jobs.start(title, call, state().version(), project)
     return redirect(url_for("models.job", name=name), 303)
 
 
 @pages.get("/models")
 def home() -> ResponseReturnValue:
-    return showing.empty_store("Models") or render_template(
-        "models.html", facets=facets(), jobs=jobs_of("models"), version=state().version()
+    return result_pages.empty_store("Models") or render_template(
+        "models.html",
+        form=forms.Form(*_REQUESTS, posted=True),
+        facets=facets(),
+        jobs=jobs_of("models"),
+        version=state().version(),
     )
 
 
 @pages.post("/models")
 def start() -> ResponseReturnValue:
-    kind = asked.choice("kind", _TITLES) or "fit"
+    kind = request_args.choice("kind", _TITLES) or "fit"
     return started(_TITLES[kind], _call(kind))
 
 
 @pages.get("/models/crosswalk.toml")
 def crosswalk() -> ResponseReturnValue:
     """Any other taxonomy starts from HuREX's rules."""
-    name = asked.text("taxonomy")
+    name = request_args.text("taxonomy")
     rules = shipped_crosswalk(name if name in SHIPPED else HUREX.name)
-    return showing.download("rules.toml", rules.encode())
+    return result_pages.download("rules.toml", rules.encode())
 
 
 @pages.get("/jobs/<name>")
@@ -94,7 +97,7 @@ def job(name: str) -> ResponseReturnValue:
     if own.shown:
         names = (*own.shown.plots, *own.shown.downloads)
         addresses = {each: url_for("models.file", name=name, file=each) for each in names}
-        outcome = showing.Outcome(shown=own.shown, command=own.command, addresses=addresses)
+        outcome = result_pages.Outcome(shown=own.shown, command=own.command, addresses=addresses)
     return render_template(
         "job.html",
         job=own,
@@ -116,7 +119,7 @@ def file(name: str, file: str) -> ResponseReturnValue:
     own = state().jobs.get(name)
     if not own.shown or file not in (*own.shown.plots, *own.shown.downloads):
         abort(404)
-    return showing.download(file, (own.folder / file).read_bytes())
+    return result_pages.download(file, (own.folder / file).read_bytes())
 
 
 @pages.post("/jobs/<name>/cancel")

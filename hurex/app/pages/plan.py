@@ -5,14 +5,14 @@ from __future__ import annotations
 from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, showing
+from hurex.app import forms, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.facets import facets
 from hurex.app.pages import models, psa
 from hurex.app.state import state
 from hurex.errors import UsageError
+from hurex.requests.events import PlanRequest
 from hurex.warehouse.api import Warehouse
-from hurex.warehouse.commands import model_flags
 
 pages = Blueprint("plan", __name__)
 _GOALS = ("error_factor", "odds_ratio")
@@ -20,9 +20,9 @@ _GOALS = ("error_factor", "odds_ratio")
 
 @pages.get("/plan")
 def home() -> ResponseReturnValue:
-    return showing.empty_store("Plan") or render_template(
+    return result_pages.empty_store("Plan") or render_template(
         "plan.html",
-        of_the_psa=psa.CHOICES,
+        form=forms.Form(PlanRequest, posted=True),
         facets=facets(),
         jobs=models.jobs_of("plan"),
         version=state().version(),
@@ -31,19 +31,9 @@ def home() -> ResponseReturnValue:
 
 @pages.post("/plan")
 def start() -> ResponseReturnValue:
-    goal = asked.choice("goal", _GOALS) or _GOALS[0]
-    if not asked.flag(goal):
+    goal = request_args.choice("goal", _GOALS) or _GOALS[0]
+    if not request_args.flag(goal):
         raise UsageError(f"Give the {goal.replace('_', ' ')} to plan for.")
-    options = asked.filters() | {
-        goal: asked.number(goal),
-        "psf": asked.text("psf") if goal == "odds_ratio" else None,
-        "per_run": asked.number("per_run"),
-        "fixed": asked.text("fixed"),
-        "psa": asked.file("model"),
-        "hfe": asked.file("analysis"),
-        **psa.of_the_analysis(),
-        "psa_options": (of_model := psa.options()),
-    }
-    flags = {"psa_options": None, **model_flags(of_model)}
-    call = Call("plan", Warehouse.plan, options, db=state().store.path, flags=flags)
-    return models.started(models.PLAN, call)
+    other = {"odds_ratio": None, "psf": None} if goal == "error_factor" else {"error_factor": None}
+    request = forms.read(PlanRequest, **other, **psa.outcome_and_events())
+    return models.started(models.PLAN, Call(request, Warehouse.plan, state().store.path))

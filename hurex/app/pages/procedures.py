@@ -7,7 +7,7 @@ import secrets
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, excerpts, pasted, procedures, showing
+from hurex.app import excerpts, pasted, procedures, request_args, result_pages
 from hurex.app.procedures import Kept
 from hurex.app.state import state
 from hurex.capture.review import Row
@@ -55,7 +55,7 @@ def home() -> ResponseReturnValue:
 def create() -> ResponseReturnValue:
     steps = pasted.steps_in(request.form.get("text", ""))
     kept = Kept(
-        name=asked.text("name") or "",
+        name=request_args.text("name") or "",
         steps=steps or [{"step": "1"}],
         guessed=any(step["task_type"] for step in steps),
     )
@@ -78,7 +78,7 @@ def drop() -> ResponseReturnValue:
         shown = excerpts.of_error(error, lambda: excerpts.tables_in([path], options))
         return render_template("procedures.html", kept=known.all(), error=error, **shown), 400
     earlier = {each.name: other for each in found if (other := known.named(each.name))}
-    if earlier and not asked.flag("replace"):
+    if earlier and not request_args.flag("replace"):
         raise UsageError(
             f"Nothing was changed: {listed(map(quote, earlier))} is kept already. Tick Replace, "
             "and drop the file again."
@@ -150,12 +150,16 @@ def _rearranged(steps: list[Row], button: str) -> int | None:
 
 @pages.post("/procedures/<int:number>")
 def save(number: int) -> ResponseReturnValue:
-    kept, page, button = _kept(number), request.form.get("page", ""), asked.text("button") or ""
+    kept, page, button = (
+        _kept(number),
+        request.form.get("page", ""),
+        request_args.text("button") or "",
+    )
     if kept.saved_by not in (page, request.form.get("seen")):
         raise UsageError("Not saved: this procedure was changed in another tab. Reload the page.")
-    kept.name, kept.steps, kept.saved_by = asked.text("name") or "", _sent_steps(), page
+    kept.name, kept.steps, kept.saved_by = request_args.text("name") or "", _sent_steps(), page
     place = _rearranged(kept.steps, button)
-    if column := asked.choice("column", [each.name for each in _OF_STEPS]):
+    if column := request_args.choice("column", [each.name for each in _OF_STEPS]):
         kept.steps = [{column: ""} | step for step in kept.steps]
     if button == "done":
         kept.guessed = False
@@ -172,12 +176,12 @@ def save(number: int) -> ResponseReturnValue:
 @pages.get("/procedures/<int:number>/steps.xlsx")
 def download(number: int) -> ResponseReturnValue:
     rows = _kept(number).rows
-    return showing.written("steps.xlsx", lambda path: write_steps_template(path, steps=rows))
+    return result_pages.written("steps.xlsx", lambda path: write_steps_template(path, steps=rows))
 
 
 @pages.post("/procedures/<int:number>/delete")
 def delete(number: int) -> ResponseReturnValue:
-    if not asked.flag("confirmed"):
+    if not request_args.flag("confirmed"):
         raise UsageError("Nothing was deleted. Tick the box to confirm.")
     state().procedures.delete(number)
     return redirect(url_for("procedures.home"), 303)

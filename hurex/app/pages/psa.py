@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,67 +9,59 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex import risk
-from hurex.app import asked, showing
+from hurex.app import forms, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.folder import zip_folder
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
+from hurex.command_line import as_flag
 from hurex.errors import HurexError, UsageError
-from hurex.hfe.vocabulary import USES
-from hurex.psa import PsaResult, analyse
-from hurex.psa.model import END_STATE, METHODS
+from hurex.messages import worded
+from hurex.psa import PsaResult
+from hurex.psa.model import END_STATE
 from hurex.psa.reading import read_model
+from hurex.requests.events import PsaRequest, TotalRequest
 from hurex.samples import demo as samples
-from hurex.store.app_folder import FILES, PROFILES
+from hurex.store.app_folder import FILES
 from hurex.warehouse.api import Warehouse
 
 pages = Blueprint("psa", __name__)
 _FILES = ("model", "events", "analysis", "set", "answers")
-CHOICES = (
-    *_FILES,
-    *("end_state", "sequence", "fault_tree", "human", "joint_floor", "method", "use", "profile"),
-)
-"""All that decides a total. The pages of the report and the plan take them from this one."""
 
 
-def options(file: Callable[[str], Path | None] = asked.file) -> dict[str, object]:
-    """Those of `hurex.psa.analyse`. A typed sequence or fault tree goes before an end state."""
-    typed = {name: asked.text(name) for name in ("sequence", "fault_tree") if asked.flag(name)}
+def outcome_and_events() -> dict[str, object]:
+    """Options that a form holds otherwise than a request does.
+
+    A typed sequence or fault tree goes before the end state, which a list always has selected. One
+    field takes all the patterns for human events.
+    """
+    is_typed = request_args.flag("sequence") or request_args.flag("fault_tree")
     return {
-        **(typed or {"end_state": asked.text("end_state")}),
-        "human": (asked.text("human") or "").replace(",", " ").split(),
-        "events": file("events"),
-        "set": file("set"),
-        "dependence": file("answers"),
-        "joint_floor": asked.number("joint_floor"),
-        "method": asked.choice("method", METHODS),
+        "end_state": None if is_typed else request_args.texts("end_state"),
+        "human": " ".join(request_args.texts("human")).replace(",", " ").split(),
     }
 
 
-def of_the_analysis() -> dict[str, object]:
-    return {"use": asked.choice("use", USES), "profile": asked.file("profile", PROFILES)}
-
-
 def _call() -> Call:
-    if not (model := asked.file("model")):
+    if not request_args.flag("model"):
         raise UsageError("Drop a model on the PSA page first.")
-    if not (analysis := asked.file("analysis")):
-        return Call("psa", analyse, options(), [model])
-    chosen = options() | {"hfe": analysis} | of_the_analysis()
+    request = forms.read(PsaRequest, **outcome_and_events())
+    if not request.hfe:
+        return Call(request.part(TotalRequest), risk.without_data)
     if not state().sources():
-        return Call("psa", risk.without_data, chosen, [model])
-    chosen["taxonomy"] = asked.taxonomy()
-    return Call("psa", Warehouse.psa, chosen, [model], state().store.path)
+        return Call(request, risk.without_data)
+    return Call(request, Warehouse.psa, state().store.path)
 
 
-_PSA = showing.Analysis(pages, "/psa", _call)
+_PSA = result_pages.Analysis(pages, "/psa", _call)
 
 
 def _end_states() -> list[str]:
     with suppress(HurexError):
-        if model := asked.file("model"):
+        if model := request_args.file("model"):
             return [
-                each.name for each in read_model(model, [END_STATE], asked.file("events")).outcomes
+                each.name
+                for each in read_model(model, [END_STATE], request_args.file("events")).outcomes
             ]
     return []
 
@@ -79,11 +70,11 @@ def _end_states() -> list[str]:
 def home() -> ResponseReturnValue:
     return render_template(
         "psa.html",
-        outcome=_PSA.outcome() if asked.flag("model") else None,
+        outcome=_PSA.outcome() if request_args.flag("model") else None,
         end_states=_end_states(),
         files=_FILES,
-        choices=CHOICES,
-        profiles=state().folder.names(PROFILES),
+        form=forms.Form(PsaRequest if request_args.flag("analysis") else TotalRequest),
+        choices=forms.query_names(PsaRequest if request_args.flag("analysis") else TotalRequest),
     )
 
 
@@ -92,7 +83,7 @@ def drop(kind: str) -> ResponseReturnValue:
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     # Another model has other names, so the choices start afresh.
     keep = list[str]() if kind == "model" else None
-    return redirect(asked.address("psa.home", keep, None, **{kind: names}), 303)
+    return redirect(request_args.address("psa.home", keep, None, **{kind: names}), 303)
 
 
 @pages.post("/psa/demo")
@@ -104,7 +95,9 @@ def demo() -> ResponseReturnValue:
 def _zip_rules(result: PsaResult, path: Path) -> None:
     folder = path.with_suffix("")
     notices = result.write_rules(folder / "DEPENDENCE.FAY")
-    (folder / "README.txt").write_text("\n".join(notices), "utf-8")
+    (folder / "README.txt").write_text(
+        "\n".join(worded(each, as_flag) for each in notices), "utf-8"
+    )
     zip_folder(folder, path)
 
 
@@ -119,4 +112,4 @@ _WRITERS = {
 def file(name: str) -> ResponseReturnValue:
     result = _call().run()
     assert isinstance(result, PsaResult)
-    return showing.written(name, lambda path: _WRITERS[name](result, path))
+    return result_pages.written(name, lambda path: _WRITERS[name](result, path))

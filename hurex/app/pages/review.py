@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, loaded, showing
+from hurex.app import load_status, request_args, result_pages
 from hurex.app.edits import Edits, edits
 from hurex.app.live.marks import seconds_in
 from hurex.app.reviews import Run, choices, outcome_of
@@ -101,9 +101,9 @@ def runs(name: str) -> ResponseReturnValue:
         runs=found,
         summary=summary_of,
         synthetic=_is_synthetic(found),
-        states=loaded.states(found),
-        changed=loaded.CHANGED,
-        stored=(loaded.LOADED, loaded.CHANGED),
+        states=load_status.states(found),
+        changed=load_status.CHANGED,
+        stored=(load_status.LOADED, load_status.CHANGED),
     )
 
 
@@ -114,7 +114,7 @@ def run(name: str) -> ResponseReturnValue:
     place = records.index(own.record)
     found = {number: seconds_in(row.get("elapsed", "")) for number, row in own.steps.items()}
     times = {number: time for number, time in found.items() if time is not None}
-    everything = asked.flag("all") or not times or not own.deviations
+    everything = request_args.flag("all") or not times or not own.deviations
     return render_template(
         "run.html",
         name=name,
@@ -144,7 +144,7 @@ def standing(run: Run) -> dict[str, object]:
     return {
         "summary": summary_of(run),
         "counted": counted(run),
-        "loaded": loaded.states([run])[run.record],
+        "loaded": load_status.states([run])[run.record],
         "open": [number for number, each in run.standings.items() if each.open],
         "unreached": [number for number, each in run.standings.items() if each.unreached],
     }
@@ -156,16 +156,18 @@ def _saved(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
     if made.conflicts:
         theirs = listed(f"{field} is now {quote(text)}" for field, text in made.conflicts.items())
         raise UsageError(f"Not saved: it was changed in another tab, and {theirs}. Reload the run.")
-    return redirect(asked.address("review.run", ["record", "all"], {"name": name}) + anchor, 303)
+    return redirect(
+        request_args.address("review.run", ["record", "all"], {"name": name}) + anchor, 303
+    )
 
 
 @pages.post("/review/<name>/overview")
 def overview(name: str) -> ResponseReturnValue:
     own = _run(name)
     sent = {
-        "reviewer": asked.text("reviewer") or "",
-        "watched": asked.choice("watched", ["yes", "no"]) or "",
-        STOPPED_AFTER: asked.text(STOPPED_AFTER) or "",
+        "reviewer": request_args.text("reviewer") or "",
+        "watched": request_args.choice("watched", ["yes", "no"]) or "",
+        STOPPED_AFTER: request_args.text(STOPPED_AFTER) or "",
     }
     if sent[STOPPED_AFTER] not in stops_of(own):
         raise UsageError("Not saved: this run has no such step. Reload the page.")
@@ -184,9 +186,9 @@ def decide(name: str, number: int) -> ResponseReturnValue:
     act = own.act_of(step)
     before = own.acts[act] if act else {"record": own.record, "task_id": step.get("task_id", "")}
     sent = {
-        "outcome": asked.choice("outcome", choices(step, reviews.taxonomy(name))) or "",
-        **{name: asked.text(name) or "" for name in _TEXTS},
-        "recovered": asked.choice("recovered", ["yes", "no"]) or "",
+        "outcome": request_args.choice("outcome", choices(step, reviews.taxonomy(name))) or "",
+        **{name: request_args.text(name) or "" for name in _TEXTS},
+        "recovered": request_args.choice("recovered", ["yes", "no"]) or "",
     }
     saved = {
         "outcome": outcome_of(step),
@@ -209,7 +211,9 @@ def decide(name: str, number: int) -> ResponseReturnValue:
 def download(name: str) -> ResponseReturnValue:
     reviews = state().reviews
     review, taxonomy = reviews.whole(name), reviews.taxonomy(name)
-    return showing.written("review.xlsx", lambda path: workbook.write(review, taxonomy, path), name)
+    return result_pages.written(
+        "review.xlsx", lambda path: workbook.write(review, taxonomy, path), name
+    )
 
 
 @pages.post("/review/<name>/load")
@@ -218,17 +222,17 @@ def load(name: str) -> ResponseReturnValue:
     if (live := state().lives.of_review(name)) and live.second_to:
         raise UsageError("These are a second observer's marks. Only the first's are loaded.")
     reviews, folder = state().reviews, state().folder
-    source, replacing = loaded.write_finished(name)
+    source, replacing = load_status.write_finished(name)
     mapping = None
     if text := reviews.mappings()[name]:
         folder.write(MAPPINGS, mapping := f"{name}.toml", text)
     chosen = {"review": source, "map": mapping, "replace": replacing, "name": live and source}
-    return redirect(asked.address("data.check", [], route=None, **chosen), 303)
+    return redirect(request_args.address("data.check", [], route=None, **chosen), 303)
 
 
 @pages.post("/review/<name>/delete")
 def delete(name: str) -> ResponseReturnValue:
-    if not asked.flag("confirmed"):
+    if not request_args.flag("confirmed"):
         raise UsageError("Nothing was deleted. Tick the box to confirm.")
     if state().lives.of_review(name):
         raise UsageError("This is the review of a live run. Delete it under Runs.")

@@ -10,7 +10,7 @@ from contextlib import suppress
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import asked, loaded
+from hurex.app import load_status, request_args
 from hurex.app.live import drafts, logs, storing
 from hurex.app.live_runs import Live
 from hurex.app.pages.review import summary_of
@@ -55,8 +55,8 @@ def _spelt(typed: str, known: Iterable[str]) -> str:
 
 
 def sent_details() -> Row:
-    details = {name: plain(asked.text(name) or "") for name in drafts.DETAILS}
-    details["crew"] = plain(asked.text("new_crew") or details["crew"])
+    details = {name: plain(request_args.text(name) or "") for name in drafts.DETAILS}
+    details["crew"] = plain(request_args.text("new_crew") or details["crew"])
     for name, label in (("scenario", "scenario"), ("crew", "crew"), ("reviewer", "observer")):
         if not details[name]:
             raise UsageError(f"Name the {label}.")
@@ -66,7 +66,7 @@ def sent_details() -> Row:
     except ValueError:
         raise UsageError("Write the date as 2025-03-24.") from None
     for each in drafts.CONDITIONS:
-        details[each.name] = asked.choice(each.name, each.levels or ("yes", "no")) or ""
+        details[each.name] = request_args.choice(each.name, each.levels or ("yes", "no")) or ""
     return details | {"synthetic": "true" if details["synthetic"] else ""}
 
 
@@ -99,7 +99,7 @@ def _form(details: Row, error: HurexError | None = None) -> str:
 @pages.get("/runs/new")
 def new() -> ResponseReturnValue:
     earlier = state().lives.overviews()
-    details = {"date": str(dt.date.today()), "procedure": asked.text("procedure") or ""}
+    details = {"date": str(dt.date.today()), "procedure": request_args.text("procedure") or ""}
     if earlier:
         details["reviewer"] = earlier[0][1].get("reviewer", "")
         details["procedure"] = details["procedure"] or earlier[0][0]
@@ -111,7 +111,7 @@ def _record(details: Row) -> str:
     taken = {level_key(overview["record"]) for _, overview in state().lives.overviews()}
     with suppress(StoreError):
         taken |= {level_key(name) for own in state().store.records().values() for name in own}
-    if typed := plain(asked.text("record") or ""):
+    if typed := plain(request_args.text("record") or ""):
         if level_key(typed) in taken:
             raise UsageError(f"There is a run {quote(typed)} already. Choose another name.")
         return typed
@@ -123,7 +123,7 @@ def _record(details: Row) -> str:
 def start() -> ResponseReturnValue:
     try:
         steps = []
-        for name in asked.texts("procedure") or [""]:
+        for name in request_args.texts("procedure") or [""]:
             if not ((kept := state().procedures.named(name)) and kept.ready):
                 raise UsageError("Choose a procedure that is ready, or finish it under Procedures.")
             steps += kept.rows
@@ -142,8 +142,8 @@ def home() -> ResponseReturnValue:
     return render_template(
         "live-runs.html",
         runs=list(zip(lives, runs, strict=False)),
-        states=loaded.states(runs),
-        loaded=loaded,
+        states=load_status.states(runs),
+        loaded=load_status,
         older=skipped + _ON_A_PAGE if len(lives) > _ON_A_PAGE else None,
     )
 
@@ -158,8 +158,8 @@ def more(number: int) -> ResponseReturnValue:
         run=run,
         partner=state().lives.partner(live),
         summary=summary_of(run),
-        standing=loaded.states([run])[run.record],
-        loaded=loaded,
+        standing=load_status.states([run])[run.record],
+        loaded=load_status,
     )
 
 
@@ -168,7 +168,7 @@ def second(number: int) -> ResponseReturnValue:
     first = live_run(number)
     if not (other := state().lives.partner(first)):
         details = drafts.details_of(drafts.run_of(first))
-        name = plain(asked.text("reviewer") or "")
+        name = plain(request_args.text("reviewer") or "")
         if level_key(name) in ("", level_key(details["reviewer"])):
             raise UsageError("Name the second observer, who must be another person than the first.")
         other = drafts.begin(first.record, first.steps, details | {"reviewer": name}, first.id)
@@ -183,15 +183,15 @@ def add_log(number: int) -> ResponseReturnValue:
     if not (names := folder.receive(FILES, request.files.getlist("upload")[:1])):
         raise UsageError("Choose the simulator's log.")
     rules = folder.receive(MAPPINGS, request.files.getlist("mapping")[:1])
-    mapping = folder.find(MAPPINGS, rules[0]) if rules else asked.mapping()
+    mapping = folder.find(MAPPINGS, rules[0]) if rules else request_args.mapping()
     log = folder.find(FILES, names[0])
-    logs.add(live, log, mapping, asked.text("name"), asked.text("start") or "")
+    logs.add(live, log, mapping, request_args.text("name"), request_args.text("start") or "")
     return redirect(url_for("review.run", name=live.review, record=live.record), 303)
 
 
 @pages.post("/runs/<int:number>/delete")
 def delete(number: int) -> ResponseReturnValue:
-    if not asked.flag("confirmed"):
+    if not request_args.flag("confirmed"):
         raise UsageError("Nothing was deleted. Tick the box to confirm.")
     storing.delete(live_run(number))
     return redirect(url_for("runs.home"), 303)

@@ -9,16 +9,17 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex import sparh
-from hurex.app import asked, showing
+from hurex.app import forms, request_args, result_pages
 from hurex.app.calls import Call
 from hurex.app.pages.data import write_samples
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
 from hurex.hfe import analyse
-from hurex.hfe.vocabulary import USES
+from hurex.options import declared, reference
 from hurex.output.starter import write_starter
+from hurex.requests.events import HfeRequest, JudgedHfeRequest
+from hurex.requests.sparh import CalcRequest, SimulateRequest, TimelineRequest
 from hurex.sparh.profile import WORKSHEETS
-from hurex.stats.dependence.therp import DIVISORS
 from hurex.store.app_folder import FILES, PROFILES
 from hurex.warehouse.api import Warehouse
 
@@ -27,52 +28,42 @@ _PARTS = {"both": WORKSHEETS, **{name: (name,) for name in WORKSHEETS}}
 
 
 def _calc(profile: Path | None) -> Call:
-    options: dict[str, object] = {
-        "dependence": asked.choice("dependence", DIVISORS),
-        "profile": profile,
+    rated = _PARTS[request_args.choice("parts", _PARTS) or "both"]
+    ratings = {
+        name: (",".join(request_args.texts(name)) or "nominal") if name in rated else None
+        for name in WORKSHEETS
     }
-    for name in _PARTS[asked.choice("parts", _PARTS) or "both"]:
-        options[name] = ",".join(asked.texts(name)) or "nominal"
-    return Call("sparh calc", sparh.calc, options)
+    return Call(forms.read(CalcRequest, profile=profile, **ratings), sparh.calc)
 
 
 def _simulate() -> Call:
-    subtasks = asked.number("subtasks")
-    if subtasks is not None and subtasks not in range(1, 101):
-        raise UsageError("Give a whole number of subtasks, from 1 to 100.")
-    options = {
-        "profile": _profile(),
-        "worksheet": asked.choice("worksheet", WORKSHEETS),
-        "frequencies": asked.choice("frequencies", ["hera", "uniform"]),
-        "subtasks": subtasks and int(subtasks),
-        **{name: asked.flag(name) for name in ("contexts", "compare", "continuous")},
-    }
-    return Call("sparh simulate", sparh.simulate, options)
+    if not request_args.flag("timeline"):
+        return Call(forms.read(SimulateRequest), sparh.simulate)
+    for name in forms.sent(SimulateRequest, but=declared(TimelineRequest)):
+        raise UsageError(reference(name) + " cannot be combined with a timeline.")
+    return Call(forms.read(TimelineRequest), sparh.timeline)
+
+
+def _has_runs() -> bool:
+    return bool(state().sources()) and not request_args.flag("judged_only")
 
 
 def _hfe() -> Call:
-    if not (analysis := asked.file("analysis")):
+    if not request_args.flag("analysis"):
         raise UsageError("Drop a task analysis on the SPAR-H page first.")
-    options: dict[str, object] = {"profile": _profile()}
-    if asked.flag("judged_only") or not state().sources():
-        return Call("hfe", analyse, options, [analysis])
-    return Call(
-        "hfe",
-        Warehouse.hfe,
-        options | {"taxonomy": asked.taxonomy(), "use": asked.choice("use", USES)},
-        [analysis],
-        state().store.path,
-    )
+    if _has_runs():
+        return Call(forms.read(HfeRequest), Warehouse.hfe, state().store.path)
+    return Call(forms.read(JudgedHfeRequest, use=None), analyse)
 
 
 def _profile() -> Path | None:
-    return asked.file("profile", PROFILES)
+    return request_args.file("profile", PROFILES)
 
 
-_PUBLISHED = showing.Analysis(pages, "/sparh/published", lambda: _calc(None))
-_CALIBRATED = showing.Analysis(pages, "/sparh/calibrated", lambda: _calc(_profile()))
-_SIMULATION = showing.Analysis(pages, "/sparh/simulate", _simulate)
-HFE = showing.Analysis(pages, "/sparh/hfe", _hfe)
+_PUBLISHED = result_pages.Analysis(pages, "/sparh/published", lambda: _calc(None))
+_CALIBRATED = result_pages.Analysis(pages, "/sparh/calibrated", lambda: _calc(_profile()))
+_SIMULATION = result_pages.Analysis(pages, "/sparh/simulate", _simulate)
+HFE = result_pages.Analysis(pages, "/sparh/hfe", _hfe)
 
 
 def _page(tab: str, **parts: object) -> ResponseReturnValue:
@@ -95,29 +86,39 @@ def worksheet() -> ResponseReturnValue:
         "worksheet",
         sheets=sparh.load_profile(None).worksheets,
         ratings={
-            name: dict(text.partition("=")[::2] for text in asked.texts(name))
+            name: dict(text.partition("=")[::2] for text in request_args.texts(name))
             for name in WORKSHEETS
         },
-        dependence=list(DIVISORS),
+        form=forms.Form(CalcRequest),
         published=_PUBLISHED.outcome(),
-        calibrated=_CALIBRATED.outcome() if asked.flag("profile") else None,
+        calibrated=_CALIBRATED.outcome() if request_args.flag("profile") else None,
     )
 
 
 @pages.get("/sparh/simulate")
 def simulate() -> ResponseReturnValue:
-    return _page("simulate", outcome=_SIMULATION.outcome())
+    return _page(
+        "simulate", form=forms.Form(SimulateRequest, TimelineRequest), outcome=_SIMULATION.outcome()
+    )
 
 
 @pages.get("/sparh/hfe")
 def hfe() -> ResponseReturnValue:
-    return _page("hfe", outcome=HFE.outcome() if asked.flag("analysis") else None)
+    form = forms.Form(HfeRequest if _has_runs() else JudgedHfeRequest)
+    return _page("hfe", form=form, outcome=HFE.outcome() if request_args.flag("analysis") else None)
 
 
 @pages.post("/sparh/hfe")
 def drop_analysis() -> ResponseReturnValue:
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
-    return redirect(asked.address("sparh.hfe", analysis=names), 303)
+    return redirect(request_args.address("sparh.hfe", analysis=names), 303)
+
+
+@pages.post("/sparh/drop/<any(psa, timeline, frequencies):kind>")
+def drop(kind: str) -> ResponseReturnValue:
+    names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
+    page = "sparh.hfe" if kind == "psa" else "sparh.simulate"
+    return redirect(request_args.address(page, None, None, **{kind: names}), 303)
 
 
 @pages.post("/sparh/demo")
@@ -129,9 +130,9 @@ def demo() -> ResponseReturnValue:
 @pages.post("/sparh/profile")
 def drop_profile() -> ResponseReturnValue:
     names = state().folder.receive(PROFILES, request.files.getlist("upload")[:1])
-    return redirect(asked.address("sparh.worksheet", profile=names), 303)
+    return redirect(request_args.address("sparh.worksheet", profile=names), 303)
 
 
 @pages.get("/sparh/analysis.xlsx")
 def starter() -> ResponseReturnValue:
-    return showing.written("analysis.xlsx", write_starter)
+    return result_pages.written("analysis.xlsx", write_starter)

@@ -6,7 +6,6 @@ import base64
 import hashlib
 import platform
 from dataclasses import asdict
-from functools import partial
 from importlib import metadata
 
 from markupsafe import Markup
@@ -16,7 +15,7 @@ from hurex.names import listed
 from hurex.output import html
 from hurex.output.blocks import Grid, count, frame_grid, plain, task_label
 from hurex.output.display import blocks_of, scoped
-from hurex.output.report.assets import asset, embedded, notices, template
+from hurex.output.report.assets import asset, embedded, template
 from hurex.output.views import acts as acts_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hep as hep_view
@@ -91,6 +90,7 @@ def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
 
 
 def write(study: Study, path: PathLike) -> None:
+    """Saves the report."""
     acts, rates = _acts(study), hep_view.grid(study.hep)
     places, column = hep_view.shown_rows(study.hep).cumsum() - 1, rates.headers.index(">HEP")
     links = {(places[cell["row"]], column): f"#acts-{cell['row']}" for cell in acts}
@@ -104,10 +104,10 @@ def write(study: Study, path: PathLike) -> None:
             mappings.setdefault(text, []).append(row.source)
     hashes += map(list, study.inputs.items())
     script = asset("tables.js") + asset("report.js")
-    own_notices = partial(notices, said=study.cautions)
     page = template("report.html").render(
         study=study,
-        findings=findings(study),
+        findings=({"Doubts about the figures": study.doubts} if study.doubts else {})
+        | findings(study),
         sources=html.table(sources_view.grid(sources)),
         quality=html.render(blocks_of(study.status)[1:]),
         rates=html.table(rates, links)
@@ -119,14 +119,14 @@ def write(study: Study, path: PathLike) -> None:
         mappings={text: listed(names, 5) for text, names in mappings.items()},
         versions={"hurex": __version__, "Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
-        body=lambda result: html.render(blocks_of(result)) + own_notices(result),
+        body=lambda result: html.render(blocks_of(result)) + html.all_notices(result),
         workings=html.render(
             frame_grid(study.hfe.tables[name].drop(columns="synthetic"))
             for name in ("arithmetic", "drivers")
             if study.hfe
         ),
         priors=lambda result: asdict(result.settings.priors),
-        notices=own_notices,
+        notices=html.all_notices,
         figure=embedded,
         style=Markup(asset("report.css")),
         script=Markup(script),

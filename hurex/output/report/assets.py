@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Collection
 from importlib import resources
 
 import jinja2
@@ -12,7 +11,7 @@ from markupsafe import Markup
 from hurex.errors import UsageError
 from hurex.output import html
 from hurex.output.blocks import Text
-from hurex.result import SYNTHETIC_NOTICE, Result
+from hurex.result import Result
 
 
 def asset(name: str) -> str:
@@ -34,14 +33,8 @@ def embedded(result: Result, description: str) -> Markup:
     try:
         drawing = as_svg(result.plot())
     except UsageError as error:
-        return html.render([Text(f"No plot. {error}")])
+        return html.render([Text("No plot. " + error.message)])
     source = "data:image/svg+xml;base64," + base64.b64encode(drawing).decode()
     return Markup('<figure class="scroll"><img src="{}" alt="{}"></figure>').format(
         source, description
     )
-
-
-def notices(result: Result, said: Collection[str] = ()) -> Markup:
-    """Without those that the page has `said` at its top."""
-    at_top = {SYNTHETIC_NOTICE, *said}
-    return html.render(Text(text) for text in result.notices if text not in at_top)

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from hurex.files import PathLike, write_text
 from hurex.output import html
 from hurex.output.blocks import Heading
-from hurex.output.report.assets import asset, embedded, notices, template
+from hurex.output.report.assets import asset, embedded, template
 from hurex.output.views import debrief as view
 from hurex.result import TableRow
 from hurex.warehouse.debrief import DebriefResult
@@ -43,7 +43,7 @@ def write(result: DebriefResult, path: PathLike) -> None:
     page = template("debrief.html").render(
         result=result,
         view=view,
-        body=body(result, timeline) + notices(result),
+        body=body(result, timeline) + html.all_notices(result),
         style=Markup(asset("report.css")),
     )
     write_text(path, page)

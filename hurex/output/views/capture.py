@@ -35,7 +35,7 @@ def lead(result: CaptureResult) -> str:
 
 def _doubts(result: CaptureResult) -> Iterator[str]:
     doubted: dict[str, list[str]] = {}
-    for record, reasons in result.doubts.items():
+    for record, reasons in result.log_doubts.items():
         doubted.setdefault("; ".join(reasons), []).append(record)
     return (f"First check the log of {listed(runs, 5)}: {why}." for why, runs in doubted.items())
 
@@ -48,7 +48,7 @@ def _summary(result: CaptureResult) -> str:
         if kinds
         else "no deviation"
     )
-    if not kinds and result.doubts:
+    if not kinds and result.log_doubts:
         found += " that the log could show"
     if not kinds and not totals[SUCCESS]:
         found = "every step left to the observer"

@@ -9,7 +9,7 @@ import pandas as pd
 from hurex.names import listed
 from hurex.output.blocks import Block, Grid, Heading, Text, count, number
 from hurex.result import Result
-from hurex.stats.holdout import CANNOT
+from hurex.stats.cross_validation import CANNOT
 
 FAILED = "The sampling failed its checks. Do not rely on these figures."
 

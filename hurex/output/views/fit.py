@@ -21,7 +21,7 @@ from hurex.output.blocks import (
     sci,
 )
 from hurex.output.views import checks, conditions
-from hurex.stats.holdout import CANNOT
+from hurex.stats.cross_validation import CANNOT
 from hurex.stats.regression.cell_model import Model
 from hurex.stats.regression.coefficients import FIRTH
 from hurex.stats.regression.models import FitResult

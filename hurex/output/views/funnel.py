@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hurex.errors import UsageError
 from hurex.output import figures
 from hurex.result import TableRow
-from hurex.stats.differences import ALPHA, funnel_limits, outer_level
+from hurex.stats.homogeneity import ALPHA, funnel_limits, outer_level
 from hurex.stats.rates import HepResult
 
 _MOST_NAMED = 20

@@ -22,9 +22,9 @@ from hurex.output.blocks import (
     unobserved,
     with_limits,
 )
-from hurex.stats import differences
+from hurex.stats import homogeneity
+from hurex.stats.hep_rows import POOLED
 from hurex.stats.intervals import EXACT
-from hurex.stats.lines import POOLED
 from hurex.stats.rates import COUNT_ONLY, NO_DATA, NO_KINDS, HepResult
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def lead(result: HepResult) -> str:
     if len(tests := result.tables.get("differences", pd.DataFrame())):
         clearest, groups = tests.sort_values("p_value").head(1), result.tables["groups"]
         own = groups[groups.taxonomy == clearest.taxonomy.iloc[0]]
-        return differences.verdicts(clearest, own)[-1]
+        return homogeneity.verdicts(clearest, own)[-1]
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
     (row,) = table.nlargest(1, "lower").itertuples()

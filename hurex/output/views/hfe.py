@@ -7,7 +7,6 @@ import pandas as pd
 
 from hurex.hfe.measured import BOTH, MEASURED, OWN_RUNS, PRIOR, TASK_TYPES
 from hurex.hfe.quantify import HfeResult
-from hurex.hfe.vocabulary import HIGHER, JUDGED
 from hurex.names import listed
 from hurex.output.blocks import (
     KEPT_SPACE,
@@ -22,6 +21,7 @@ from hurex.output.blocks import (
     sci,
 )
 from hurex.output.views.dependence import levels_allowed
+from hurex.requests.events import HIGHER, JUDGED
 from hurex.result import TableRow
 
 if TYPE_CHECKING:

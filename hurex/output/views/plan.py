@@ -8,9 +8,9 @@ import pandas as pd
 
 from hurex.names import plural
 from hurex.output.blocks import Block, Grid, Heading, Text, count, have, number, percent, sci
-from hurex.psa.worth import MORE_RUNS
+from hurex.psa.value_of_information import MORE_RUNS
 from hurex.result import TableRow
-from hurex.stats.planning.api import NEVER, PlanResult
+from hurex.stats.planning.api import NEVER, PlanResult, chance_of
 from hurex.stats.planning.search import MOST_NEW, MOST_TIMES, RUNS, STEPS
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def _goal(result: PlanResult) -> str:
     asked = result.request
     if asked.odds_ratio:
         of = f" for {asked.psf}" if asked.psf else ""
-        return f"{asked.chance:.0%} power to show an odds ratio of {asked.target:g}{of}"
+        return f"{chance_of(asked):.0%} power to show an odds ratio of {asked.target:g}{of}"
     return f"an error factor of {asked.target:g} or less"
 
 

@@ -18,7 +18,7 @@ from hurex.output.blocks import (
     limit_headers,
     with_limits,
 )
-from hurex.stats.lines import POOLED
+from hurex.stats.hep_rows import POOLED
 from hurex.stats.rates import own_name
 from hurex.stats.recovery import RecoveryResult
 

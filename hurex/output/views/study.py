@@ -31,7 +31,6 @@ def blocks(result: Study) -> Iterator[Block]:
 def findings(study: Study) -> dict[str, list[str]]:
     found = {
         "Where errors are likeliest": list(_highest(study)),
-        "Doubts about the data": list(study.cautions),
         "Which conditions matter": list(_effects(study)),
         "Where the data is too thin": list(_thin(study)),
         "What follows an error": list(_sequels(study)),

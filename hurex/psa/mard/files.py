@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hurex.errors import DataError, Problem, refuse
 from hurex.names import file_key, quote
-from hurex.tables.inflation import most_bytes
+from hurex.tables.decompress import most_bytes
 
 SUFFIXES = (".bei", ".bed", ".bea", ".beh", ".fay", ".esc", ".sqc", ".sqa", ".eta", ".ftc")
 

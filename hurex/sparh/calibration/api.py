@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -11,17 +10,17 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.files import PathLike, refuse_existing, write_text
+from hurex.requests.shared import GUIDED
 from hurex.result import Progress, Result, no_progress
 from hurex.sparh.calibration import firth
 from hurex.sparh.calibration.coefficients import SAVED_DRAWS, Coefficients, from_posterior
 from hurex.sparh.calibration.crossvalidation import validate
 from hurex.sparh.calibration.layout import Layout, confounded_levels
-from hurex.sparh.calibration.new_profile import UNCONSTRAINED, Assembler
+from hurex.sparh.calibration.new_profile import Assembler
 from hurex.sparh.calibration.proposals import Mismatch, mismatch
 from hurex.sparh.calibration.rated import RatedCounts, level_coverage, rate_counts
 from hurex.sparh.calibration.request import Request
 from hurex.sparh.profile import Profile, profile_text
-from hurex.stats import GUIDED
 from hurex.stats.bayes.design import thinned
 from hurex.stats.bayes.sampler import InferenceData, Posterior, Sampler
 from hurex.stats.bayes.summary import BayesSettings, checks
@@ -42,9 +41,6 @@ class CalibrationResult(Result):
     """None for Firth's method."""
     mismatch: Mismatch | None = None
     """If the crosswalk rated no opportunity: why, and the rules that are proposed instead."""
-
-    def _newer_columns(self) -> Sequence[str]:
-        return ["verdict", *UNCONSTRAINED]
 
     def write_proposal(self, path: PathLike) -> None:
         """Writes a crosswalk with the rules that are proposed for the store's own columns.

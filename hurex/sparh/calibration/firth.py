@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit, ndtri, stdtrit
 
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.sparh import task_spread
 from hurex.sparh.calibration.coefficients import (
     SAVED_DRAWS,
@@ -17,7 +18,7 @@ from hurex.sparh.calibration.coefficients import (
 )
 from hurex.sparh.calibration.layout import Layout, with_task_types
 from hurex.sparh.calibration.order import in_order
-from hurex.stats import DEFAULT_LEVEL, MIN_CREWS
+from hurex.stats import MIN_CREWS
 from hurex.stats.bayes.design import Design
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import tails

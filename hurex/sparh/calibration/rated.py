@@ -14,7 +14,7 @@ from hurex.sparh.calibration.request import Request
 from hurex.sparh.crosswalk import rate
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile
-from hurex.stats import holdout
+from hurex.stats import cross_validation
 from hurex.stats.bayes import groups, pooling
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.design import Design
@@ -56,7 +56,7 @@ class RatedCounts:
     """For each worksheet, its rows' levels."""
     observed: dict[str, Observed]
     evidence: Evidence
-    split: holdout.Split | None
+    split: cross_validation.Split | None
 
 
 def rate_counts(data: Counted, request: Request, notices: list[str]) -> RatedCounts:
@@ -134,7 +134,7 @@ def _collapsed(
     by, split = ["sheet", "context"], None
     if request.folds:
         contexts = ["task_type", *request.contexts]
-        split = holdout.split(rows, contexts, request.folds, request.settings.seed)
+        split = cross_validation.split(rows, contexts, request.folds, request.settings.seed)
         rows, by = rows.assign(group=split.groups), [*by, "group"]
     if request.method == "bayes":
         size = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)

@@ -10,17 +10,16 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.files import PathLike
-from hurex.names import pick
+from hurex.options import takes
+from hurex.requests.sparh import SimulateRequest
 from hurex.result import Result
 from hurex.sparh.profile import Profile
-from hurex.sparh.profile_reader import ProfileLike, load_profile, parse_profile
+from hurex.sparh.profile_reader import load_profile, parse_profile
 from hurex.sparh.simulation.distribution import Distribution
 from hurex.sparh.simulation.frequencies import level_shares
 from hurex.sparh.simulation.population import Population
 from hurex.sparh.simulation.subtasks import simulate_events
 from hurex.sparh.simulation.task import simulate_task, variation
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage
 
 DEFAULT_TASKS = 100_000
 
@@ -33,38 +32,9 @@ class SimulationResult(Result):
     level: float
 
 
-def simulate(
-    profile: ProfileLike = None,
-    *,
-    worksheet: str | None = None,
-    frequencies: PathLike | None = None,
-    contexts: bool = False,
-    continuous: bool = False,
-    subtasks: int | None = None,
-    compare: bool = False,
-    method: str = "auto",
-    draws: int | None = None,
-    adjust: str = "auto",
-    seed: int = DEFAULT_SEED,
-    level: float = DEFAULT_LEVEL,
-) -> SimulationResult:
+@takes(SimulateRequest)
+def simulate(request: SimulateRequest) -> SimulationResult:
     """The HEP's distribution when PSF levels occur at given frequencies. No floor applies.
-
-    Args:
-        profile: A SPAR-H profile, or its file; by default the published one.
-        worksheet: "diagnosis" or "action"; by default action.
-        frequencies: How often the levels occur: "hera", "uniform" or a file; by default the
-            profile's own.
-        contexts: Resample a calibrated profile's whole contexts, not each factor alone.
-        continuous: Draw multipliers from fitted lognormals.
-        subtasks: Also build events of this many.
-        compare: Set the published multipliers beside the calibrated ones.
-        method: "exact", "monte-carlo", or "auto" for exact where that is possible.
-        draws: Use Monte Carlo with this many.
-        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
-            "always" or "never".
-        seed: Of the random numbers. The same seed gives the same result.
-        level: Coverage of the intervals.
 
     Returns:
         A row for a task, and one for each kind of event. Other tables: drivers, comparisons,
@@ -74,32 +44,29 @@ def simulate(
         UsageError: A name is unknown, or the options do not fit each other or the profile.
         DataError: The profile or the file of frequencies is faulty.
     """
-    profile, level = load_profile(profile), coverage(level)
-    notices = profile.notices("subtask" if subtasks else None)
+    profile, level = load_profile(request.profile), request.level
+    notices = profile.notices("subtask" if request.subtasks else None)
     population = _population(
         profile,
         notices,
-        worksheet=worksheet,
-        frequencies=frequencies,
-        contexts=contexts,
-        continuous=continuous,
+        worksheet=request.worksheet,
+        frequencies=request.frequencies,
+        contexts=request.contexts,
+        continuous=request.continuous,
     )
-    method = pick(method, ("auto", "exact", "monte-carlo"), "method")
-    exact = method == "exact" or (method == "auto" and draws is None)
-    size = DEFAULT_TASKS if draws is None else draws
-    rule = profile.adjustment(adjust, population.sheet)
-    if size < 2 or seed < 0 or not 1 <= (1 if subtasks is None else subtasks) <= 1_000:
-        raise UsageError("Give at least 2 draws, 1 to 1,000 subtasks, and a seed from 0 up.")
-    random = np.random.default_rng(seed)
+    exact = request.method == "exact" or (request.method == "auto" and request.draws is None)
+    size = DEFAULT_TASKS if request.draws is None else request.draws
+    rule = profile.adjustment(request.adjust, population.sheet)
+    random = np.random.default_rng(request.seed)
     task, drivers = simulate_task(population, rule, size, random, exact=exact, level=level)
-    if method == "exact" and task.weights is None:
+    if request.method == "exact" and task.weights is None:
         raise UsageError(
             "This profile is continuous, calibrated or too large to enumerate. Omit --method."
         )
     found, tables = {"task": task}, {"drivers": drivers}
-    if subtasks:
+    if request.subtasks:
         events, tables["comparisons"] = simulate_events(
-            population, rule, size, random, subtasks=subtasks
+            population, rule, size, random, subtasks=request.subtasks
         )
         found |= events
         if rule == "auto" and task.summary(level)["p_certain_failure"]:
@@ -107,17 +74,18 @@ def simulate(
                 "As in the paper, certain failure becomes a multiplier before subtasks are "
                 "combined, so the shortcuts can put such an event below 1."
             )
-    if population.sheet.draws is not None and not continuous:
+    if population.sheet.draws is not None and not request.continuous:
         tables["variation"] = variation(population, level, random)
-    if compare:
+    if request.compare:
         if "published" not in profile.provenance:
             raise UsageError("--compare needs a calibrated --profile.")
         base = parse_profile(str(profile.provenance["published"]), "the published profile")
         same = population.under(base.worksheet(population.sheet.name))
-        rule = base.adjustment(adjust, same.sheet)
+        rule = base.adjustment(request.adjust, same.sheet)
         found["published"], _ = simulate_task(same, rule, size, random, exact=True, level=level)
-    drawn = "observed contexts" if contexts else f"frequencies from {frequencies or 'the profile'}"
-    if continuous:
+    source = request.frequencies or "the profile"
+    drawn = "observed contexts" if request.contexts else f"frequencies from {source}"
+    if request.continuous:
         drawn += ", continuous"
     return SimulationResult(
         table=pd.DataFrame([{"unit": name, **d.summary(level)} for name, d in found.items()]),

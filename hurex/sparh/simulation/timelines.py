@@ -9,18 +9,17 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hurex.files import PathLike
+from hurex.options import takes
+from hurex.requests.sparh import TimelineRequest
 from hurex.result import Result
 from hurex.sparh import formula
 from hurex.sparh.factors import Worksheet
-from hurex.sparh.profile_reader import ProfileLike, load_profile
+from hurex.sparh.profile_reader import load_profile
 from hurex.sparh.simulation.distribution import Distribution
 from hurex.sparh.simulation.frequencies import level_shares
 from hurex.sparh.simulation.population import draw_levels
 from hurex.sparh.simulation.timeline_file import read_subtasks
 from hurex.sparh.task_spread import for_one_task
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage
 
 _SLICES = 200
 
@@ -51,30 +50,9 @@ def _nominal(sheet: Worksheet, draw: np.ndarray | None, random: np.random.Genera
     return np.asarray(tasks[random.integers(len(tasks), size=len(draw)), draw])
 
 
-def timeline(
-    path: PathLike,
-    profile: ProfileLike = None,
-    *,
-    worksheet: str | None = None,
-    frequencies: PathLike | None = None,
-    draws: int | None = None,
-    adjust: str = "auto",
-    seed: int = DEFAULT_SEED,
-    level: float = DEFAULT_LEVEL,
-) -> TimelineResult:
+@takes(TimelineRequest)
+def timeline(request: TimelineRequest) -> TimelineResult:
     """The HEP along a table of consecutive subtasks.
-
-    Args:
-        path: The table, with durations and levels.
-        profile: A SPAR-H profile, or its file; by default the published one.
-        worksheet: For subtasks that name none; by default action.
-        frequencies: For levels given as "?": "hera", "uniform" or a file; by default the profile's
-            own.
-        draws: Of the Monte Carlo sample; by default 20,000.
-        adjust: When the adjustment formula applies: "auto" (at three or more multipliers above 1),
-            "always" or "never".
-        seed: Of the random numbers. The same seed gives the same result.
-        level: Coverage of the intervals.
 
     Returns:
         A row for each slice of time, subtask and event; `unit` says which.
@@ -83,13 +61,17 @@ def timeline(
         DataError: The timeline, the profile or the file of frequencies is faulty.
         UsageError: A name is unknown, or a value is out of range.
     """
-    profile, level, size = load_profile(profile), coverage(level), draws or 20_000
+    profile, level, size = load_profile(request.profile), request.level, request.draws or 20_000
     notices = profile.notices("subtask")
-    default = worksheet or list(profile.worksheets)[-1]
+    default = request.worksheet or list(profile.worksheets)[-1]
     subtasks = read_subtasks(
-        path, profile, default, lambda s: level_shares(profile, s, frequencies, notices), notices
+        request.path,
+        profile,
+        default,
+        lambda s: level_shares(profile, s, request.frequencies, notices),
+        notices,
     )
-    random, rows, clock = np.random.default_rng(seed), [], 0.0
+    random, rows, clock = np.random.default_rng(request.seed), [], 0.0
     counts = [len(s.draws) for s in profile.worksheets.values() if s.draws is not None]
     draw = random.integers(min(counts), size=size) if counts else None
     step = sum(each.duration for each in subtasks) / _SLICES
@@ -103,7 +85,7 @@ def timeline(
 
     for each in subtasks:
         sheet = each.sheet
-        nominal, rule = _nominal(sheet, draw, random), profile.adjustment(adjust, sheet)
+        nominal, rule = _nominal(sheet, draw, random), profile.adjustment(request.adjust, sheet)
         levels = [[draw_levels(shares, size, random) for shares in ends] for ends in each.shares]
         first, last = (sheet.multipliers([ends[i] for ends in levels], draw) for i in (0, -1))
         slices = max(math.ceil(each.duration / step), 10) if (first != last).any() else 1

@@ -10,7 +10,7 @@ import numpy as np
 from hurex.errors import DataError
 from hurex.stats.bayes.design import Design, Draws, averaged, thinned
 from hurex.stats.bayes.sampler import Sampler
-from hurex.stats.holdout import plain_rates
+from hurex.stats.cross_validation import plain_rates
 
 Predictor = Callable[[Design, Draws, np.ndarray], np.ndarray]
 """From the training counts and their draws to the mean HEP of some rows."""

@@ -12,7 +12,7 @@ import pandas as pd
 from hurex.errors import DataError, UsageError
 from hurex.names import listed
 from hurex.result import Progress, no_progress
-from hurex.stats import holdout
+from hurex.stats import cross_validation
 from hurex.stats.bayes import groups, odds_ratios, pooling, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.columns import Columns, covariates_for
@@ -123,7 +123,7 @@ class _Problem:
     columns: Columns
     candidates: Candidates
     evidence: Evidence
-    split: holdout.Split | None
+    split: cross_validation.Split | None
 
 
 def _problem(data: Counted, request: Request, notices: list[str]) -> _Problem:
@@ -134,7 +134,7 @@ def _problem(data: Counted, request: Request, notices: list[str]) -> _Problem:
     rows, by, split = pooling.stacked(data.counts, keys), asked.in_terms, None
     if request.validate and asked.folds:
         contexts = ["task_type", *asked.contexts]
-        split = holdout.split(rows, contexts, asked.folds, request.settings.seed)
+        split = cross_validation.split(rows, contexts, asked.folds, request.settings.seed)
         rows["group"] = split.groups
         by.append("group")
     size = sum(len(term.labels) for term in screen(rows, asked.free, (), asked.reference).free)
@@ -186,7 +186,7 @@ def _checks(
     if problem.split:
         held = held_out(design, sampler, problem.split.fold)
         predictions = {"effects model": held.hep, "plain rate": held.plain_rate}
-        tables["validation"], verdicts = holdout.scoreboard(
+        tables["validation"], verdicts = cross_validation.scoreboard(
             predictions, design.errors, design.n, problem.split
         )
         remarks += held.notices + verdicts

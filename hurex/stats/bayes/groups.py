@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.names import plural
-from hurex.stats.holdout import group_codes
+from hurex.stats.cross_validation import group_codes
 from hurex.stats.structure import OF_STEP, SETTING, repeated_steps
 
 MAX_GROUPS = {

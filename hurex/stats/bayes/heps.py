@@ -11,8 +11,8 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.events import Events
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable, Progress, no_progress
-from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.bayes import groups, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.design import Draws, averaged
@@ -87,7 +87,7 @@ def estimate_cells(
     return BayesResult(
         table=table,
         standard=table.assign(**standard[["lower", "upper"]]),
-        asked=settings.as_options(),
+        options=settings.as_options(),
         tables=tables,
         notices=(*notices, *posterior.notices),
         remarks=tuple(remarks),

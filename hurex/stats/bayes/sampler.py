@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from hurex.errors import HurexError, UsageError
+from hurex.requests.shared import DEFAULT_DRAWS, DEFAULT_SEED, GUIDED, STATED
 from hurex.result import Progress, no_progress
-from hurex.stats import DEFAULT_DRAWS, DEFAULT_SEED, GUIDED, STATED
 from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.diagnostics import mixing
 from hurex.stats.bayes.graph.inputs import arrays
 from hurex.stats.bayes.graph.layout import Layout
 from hurex.stats.bayes.graph.packing import pack
 from hurex.stats.bayes.groups import MAX_GROUPS
-from hurex.stats.bayes.mixing import mixing
 from hurex.stats.bayes.priors import Priors
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +11,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hurex.files import PathLike
-from hurex.names import pick
+from hurex.options import coverage
+from hurex.requests.shared import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED, STATED
 from hurex.result import Progress, Result
-from hurex.stats import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED, SAMPLERS, STATED
 from hurex.stats.bayes.checks import Evidence, predictive_check
 from hurex.stats.bayes.design import Design, Draws
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Diagnostics, InferenceData, Posterior, Sampler
-from hurex.stats.cells import coverage, tails
+from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
 
 if TYPE_CHECKING:
@@ -41,16 +41,15 @@ class BayesSettings:
         cls, prior: Mapping[str, object] | None, level: float, sampler: str = GUIDED, **others: Any
     ) -> BayesSettings:
         """From a user's changes to the priors, and a level and a sampler as typed."""
-        kind = pick(sampler, SAMPLERS, "sampler")
         return cls(
-            priors=Priors().changed(prior), level=coverage(level), sampler_kind=kind, **others
+            priors=Priors().changed(prior), level=coverage(level), sampler_kind=sampler, **others
         )
 
-    def as_options(self) -> str:
+    def as_options(self) -> dict[str, object]:
         """Those that change what a HEP means."""
         usual = asdict(Priors())
-        changed = [f" --prior {n}={v:g}" for n, v in asdict(self.priors).items() if v != usual[n]]
-        return "".join([" --typical-crew" if self.typical else "", *changed])
+        changed = {n: f"{value:g}" for n, value in asdict(self.priors).items() if value != usual[n]}
+        return {"typical_crew": self.typical, "prior": changed}
 
     def sampler(self, design: Design, progress: Progress) -> Sampler:
         return Sampler(
@@ -83,9 +82,6 @@ class PosteriorResult(Result):
     def model(self) -> Model:
         """The model as an ordinary PyMC one, whose variables `idata` holds."""
         return self.posterior.model
-
-    def _newer_columns(self) -> Sequence[str]:
-        return ["by", "verdict"]
 
     def cell_draws(self) -> Draws:
         """Draws by cells of what was worked out from the model's variables."""

@@ -12,7 +12,7 @@ import pandas as pd
 from hurex.result import Result
 from hurex.stats.dependence.adjusted import Adjusted, Steps, adjusted_odds_ratios
 from hurex.stats.dependence.raw import Raw, count_pairs
-from hurex.stats.lines import Split
+from hurex.stats.hep_rows import Split
 from hurex.stats.structure import Structure, codes_of
 
 

@@ -10,17 +10,17 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from hurex.errors import UsageError
 from hurex.names import listed, plural
+from hurex.requests.events import PlanRequest
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Progress, Result, no_progress
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.cells import Cell, Counted, cell_keys, mixed_sources_notice, tails, tally
-from hurex.stats.planning import goals, search, steps, together
+from hurex.stats.planning import aliasing, goals, search, steps
 from hurex.stats.planning.runs import Runs
 from hurex.stats.structure import codes_of, distinct
 from hurex.taxonomy import Taxonomy
 
-ERROR_FACTOR, EVEN = 3.0, 0.5
+EVEN = 0.5
 NEVER = 0.2
 """Under this chance, however many runs there are, the present ones will never do."""
 _NEEDS = (
@@ -34,48 +34,22 @@ _COLUMNS = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    error_factor: float | None = None
-    odds_ratio: float | None = None
-    psf: str | None = None
-    per_run: float | None = None
-    seed: int = DEFAULT_SEED
-
-    def __post_init__(self) -> None:
-        factor, ratio = self.error_factor, self.odds_ratio
-        if factor is not None and ratio is not None:
-            raise UsageError("Give --error-factor or --odds-ratio, one at a time.")
-        if factor is not None and not 1 < factor < math.inf:
-            raise UsageError("--error-factor must be above 1, such as 3.")
-        if ratio is not None and (ratio == 1 or not 1e-6 <= ratio <= 1e6):
-            raise UsageError("--odds-ratio must lie between 1E-6 and 1E6 and not be 1, such as 3.")
-        if self.psf and ratio is None:
-            raise UsageError("--psf names what an odds ratio is of. Add --odds-ratio.")
-        if self.per_run is not None and not 0 < self.per_run < math.inf:
-            raise UsageError("--per-run must be above 0.")
-
-    @property
-    def target(self) -> float:
-        return self.odds_ratio or self.error_factor or ERROR_FACTOR
-
-    @property
-    def chance(self) -> float:
-        """With which the runs named reach the target."""
-        return goals.POWER if self.odds_ratio else EVEN
+def chance_of(request: PlanRequest) -> float:
+    """The chance with which the planned runs reach the target."""
+    return goals.POWER if request.odds_ratio else EVEN
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PlanResult(Result):
     view: ClassVar[str] = "plan"
     taxonomy: Taxonomy
-    request: Request
+    request: PlanRequest
     subject: str = ""
     """The PSA's outcome, if `tables` has `events`."""
 
 
 def plan(
-    data: Counted, request: Request, attributes: Sequence[str], progress: Progress = no_progress
+    data: Counted, request: PlanRequest, attributes: Sequence[str], progress: Progress = no_progress
 ) -> PlanResult:
     cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
     found, unseen, constant = [], 0, []
@@ -101,14 +75,14 @@ def plan(
     rated = data.counts.task_type.isin([cell.task.name for cell in cells])
     return PlanResult(
         table=table,
-        tables={"together": together.table(data.counts[rated], attributes)},
+        tables={"together": aliasing.table(data.counts[rated], attributes)},
         notices=tuple(notices),
         taxonomy=data.taxonomy,
         request=request,
     )
 
 
-def _on_runs(table: pd.DataFrame, request: Request) -> Iterator[str]:
+def _on_runs(table: pd.DataFrame, request: PlanRequest) -> Iterator[str]:
     if unknown := table.runs.isna().sum():
         yield (
             f"The counts of {plural(unknown, 'cell')} name no run, so their need is in "
@@ -129,7 +103,7 @@ def _exposed(rows: pd.DataFrame, psf: str) -> np.ndarray:
     return np.asarray(level != np.bincount(level, n).argmax())
 
 
-def _goal(rows: pd.DataFrame, request: Request) -> goals.Precision | goals.Power:
+def _goal(rows: pd.DataFrame, request: PlanRequest) -> goals.Precision | goals.Power:
     """With no attribute named, half of each row is exposed."""
     share, errors = np.full(len(rows), 0.5), None
     if request.psf:
@@ -143,10 +117,12 @@ def _goal(rows: pd.DataFrame, request: Request) -> goals.Precision | goals.Power
     return goals.Power(runs, request.target, request.seed, errors, over)
 
 
-def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> dict[str, object]:
+def _row(
+    cell: Cell, goal: goals.Precision | goals.Power, request: PlanRequest
+) -> dict[str, object]:
     runs = goal.runs
     growth = search.of_runs(runs, goal.chance)
-    needed = growth.fewest(request.chance)
+    needed = growth.fewest(chance_of(request))
     (lower,), (upper,) = goals.limits(runs, runs.errors[None])
     if request.odds_ratio:
         least, most = _for_the_same_errors(runs, needed, lower, upper)
@@ -157,7 +133,7 @@ def _row(cell: Cell, goal: goals.Precision | goals.Power, request: Request) -> d
         least, most = min(least or 0, needed), None if most is None else max(most, needed)
     limit, more = "", None
     if needed != 0:
-        limit, more = search.otherwise(runs, goal.chance, request.chance, needed)
+        limit, more = search.otherwise(runs, goal.chance, chance_of(request), needed)
     if needed is None and more is None and goal.steps.named:
         limit = search.STEPS
     row: dict[str, object] = {

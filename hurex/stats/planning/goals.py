@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from hurex.stats import DEFAULT_LEVEL
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, DesignEffects, design_effects
 from hurex.stats.intervals import bounds

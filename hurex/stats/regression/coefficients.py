@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
 from hurex.errors import UsageError
-from hurex.stats import DEFAULT_LEVEL
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.stats.regression.allowances import Allowances
 from hurex.stats.regression.logistic import Binomial, full_rank, independent_columns
 from hurex.stats.regression.sandwich import Sandwich, Spread

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from hurex.names import listed
-from hurex.stats import holdout
+from hurex.stats import cross_validation
 from hurex.stats.regression.candidates import Candidates
 from hurex.stats.regression.clustering import (
     between_crews,
@@ -42,9 +42,9 @@ def validate(
     report: Callable[[float], None],
 ) -> Validation:
     """The tables are `validation` and `stability`."""
-    held = holdout.split(rows, settings.contexts, settings.folds, settings.seed)
+    held = cross_validation.split(rows, settings.contexts, settings.folds, settings.seed)
     if (obstacle := held.obstacle()) and held.fold.max() < 1:
-        return Validation({}, [holdout.cannot("The model", obstacle)])
+        return Validation({}, [cross_validation.cannot("The model", obstacle)])
     folds = held.fold.max() + 1
     rounds = folds + settings.resamples
     first = _judged(rows, terms, found, held, settings, lambda done: report(done / rounds))
@@ -53,7 +53,7 @@ def validate(
     checked = first._replace(tables=tables)
     if held.unit == setting_noun(rows):
         checked = _on_new_crews(checked, rows, terms, found, settings)
-    if holdout.steps_recur(rows, held.fold):
+    if cross_validation.steps_recur(rows, held.fold):
         checked = _on_new_steps(checked, rows, terms, found, settings)
     return checked
 
@@ -64,7 +64,7 @@ def _on_new_crews(
     """A term of the crews can be tested only on crews that the model has not seen."""
     if not (names := [term.name for term in between_crews(found.terms, rows)]):
         return first
-    held = holdout.split(
+    held = cross_validation.split(
         rows.drop(columns=SETTING), settings.contexts, settings.folds, settings.seed
     )
     if held.unit != CREW:
@@ -84,7 +84,9 @@ def _on_new_steps(
     of_steps = [term.name for term in between_steps(found.terms, rows) if term not in coarser]
     if not (names := [name for name in of_steps if name in first.confirmed]):
         return first
-    second = _judged(rows, terms, found, holdout.of_steps(rows, settings.seed), settings, _quietly)
+    second = _judged(
+        rows, terms, found, cross_validation.of_steps(rows, settings.seed), settings, _quietly
+    )
     confirmed = tuple(n for n in first.confirmed if n not in names or n in second.confirmed)
     return _joined(first, second, names, STEP)._replace(confirmed=confirmed)
 
@@ -106,7 +108,7 @@ def _judged(
     rows: pd.DataFrame,
     terms: Candidates,
     found: Search,
-    held: holdout.Split,
+    held: cross_validation.Split,
     settings: FitSettings,
     report: Callable[[int], None],
 ) -> Validation:
@@ -132,16 +134,16 @@ def _judged(
 
     fair = replace(terms, free=free, forced=forced)
     p = _held_out(fair, rows, held, settings, report)
-    baseline = holdout.plain_rates(errors, n, held.fold)
-    verdict, noise = holdout.compare(p, baseline, errors, n, held.groups)
-    if verdict != holdout.BETTER:
+    baseline = cross_validation.plain_rates(errors, n, held.fold)
+    verdict, noise = cross_validation.compare(p, baseline, errors, n, held.groups)
+    if verdict != cross_validation.BETTER:
         obstacle = obstacle or _never_seen_before(tested, held, errors)
-    model, plain = (holdout.scores(each, errors, n) for each in (p, baseline))
+    model, plain = (cross_validation.scores(each, errors, n) for each in (p, baseline))
     if obstacle:
-        verdict, remarks = holdout.CANNOT, [holdout.cannot("The model", obstacle)]
+        verdict, remarks = cross_validation.CANNOT, [cross_validation.cannot("The model", obstacle)]
     else:
         losses = model["log_loss"], plain["log_loss"]
-        remarks.append(holdout.sentence(verdict, "The model", "no model", *losses))
+        remarks.append(cross_validation.sentence(verdict, "The model", "no model", *losses))
     slope = _calibration_slope(p, errors, n) if tested and not obstacle else np.nan
     judged = {"verdict": verdict, "gain_std_error": noise, "calibration_slope": slope}
     table = pd.DataFrame(
@@ -149,7 +151,7 @@ def _judged(
     )
     table = table.assign(groups=held.size, folds=held.fold.max() + 1, held_out=held.unit)
     confirmed = []
-    if verdict == holdout.BETTER:
+    if verdict == cross_validation.BETTER:
         carried = _carried(rows, fair, tested, p, held, settings)
         confirmed = [term.name for term in tested if term.name not in carried]
         if carried:
@@ -167,7 +169,7 @@ def _carried(
     terms: Candidates,
     tested: list[Term],
     p: np.ndarray,
-    held: holdout.Split,
+    held: cross_validation.Split,
     settings: FitSettings,
 ) -> list[str]:
     """A true effect of tasks would carry a chance one of scenarios or crews through the test. So
@@ -182,12 +184,16 @@ def _carried(
     others = replace(terms, free=free, forced=forced)
     without = _held_out(others, rows, held, settings, _quietly)
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
-    verdict = holdout.compare(p, without, errors, n, held.groups).verdict
-    return [] if verdict == holdout.BETTER else names
+    verdict = cross_validation.compare(p, without, errors, n, held.groups).verdict
+    return [] if verdict == cross_validation.BETTER else names
 
 
 def _confirmed_within(
-    rows: pd.DataFrame, terms: list[Term], p: np.ndarray, held: holdout.Split, remarks: list[str]
+    rows: pd.DataFrame,
+    terms: list[Term],
+    p: np.ndarray,
+    held: cross_validation.Split,
+    remarks: list[str],
 ) -> list[str]:
     """No model foresees how hard a new scenario is, and that noise can drown a true effect of
     tasks. So those are also judged with each scenario put at its own level."""
@@ -195,11 +201,15 @@ def _confirmed_within(
         return []
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
     model, plain = (
-        holdout.at_own_levels(each, errors, n, held.groups) for each in (p, np.full(len(p), 0.5))
+        cross_validation.at_own_levels(each, errors, n, held.groups)
+        for each in (p, np.full(len(p), 0.5))
     )
-    if holdout.compare(model, plain, errors, n, held.groups).verdict != holdout.BETTER:
+    if (
+        cross_validation.compare(model, plain, errors, n, held.groups).verdict
+        != cross_validation.BETTER
+    ):
         return []
-    ours, theirs = (holdout.losses(each, errors, n).sum() for each in (model, plain))
+    ours, theirs = (cross_validation.losses(each, errors, n).sum() for each in (model, plain))
     remarks.append(
         f"Given each held-out {held.unit}'s total, it does tell where the errors fall (log loss "
         f"{ours:,.1f} against {theirs:,.1f}). That confirms only the terms that vary within "
@@ -211,7 +221,7 @@ def _confirmed_within(
 def _held_out(
     terms: Candidates,
     rows: pd.DataFrame,
-    held: holdout.Split,
+    held: cross_validation.Split,
     settings: FitSettings,
     report: Callable[[int], None],
 ) -> np.ndarray:
@@ -231,7 +241,7 @@ def _held_out(
 def _resampled(
     terms: Candidates,
     rows: pd.DataFrame,
-    held: holdout.Split,
+    held: cross_validation.Split,
     settings: FitSettings,
     report: Callable[[int], None],
 ) -> Counter[str]:
@@ -248,7 +258,9 @@ def _resampled(
     return selected
 
 
-def _never_seen_before(terms: list[Term], held: holdout.Split, errors: np.ndarray) -> str | None:
+def _never_seen_before(
+    terms: list[Term], held: cross_validation.Split, errors: np.ndarray
+) -> str | None:
     """A level that lies within one fold is never in the data from which it is predicted."""
     for term in terms:
         level = term.level_of[term.codes]

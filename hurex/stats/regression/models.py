@@ -35,9 +35,6 @@ class FitResult(Result):
     settings: FitSettings
     attributes: tuple[str, ...]
 
-    def _newer_columns(self) -> Sequence[str]:
-        return ["df", "held_out"]
-
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
         """Each model's HEP in a context, which must give every attribute that they use.
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from hurex.names import pick
-from hurex.stats import DEFAULT_LEVEL, DEFAULT_SEED
-from hurex.stats.cells import coverage
+from hurex.options import coverage
+from hurex.requests.shared import DEFAULT_LEVEL, DEFAULT_SEED
 from hurex.stats.regression.candidates import Variables
 
 

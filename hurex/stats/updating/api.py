@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -13,8 +13,8 @@ import pandas as pd
 from hurex.errors import DataError
 from hurex.events import Events
 from hurex.names import plural
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable
-from hurex.stats import DEFAULT_LEVEL
 from hurex.stats.cells import Counted, tails, unmatched_notice
 from hurex.stats.rates import hep_table, posterior_event
 from hurex.stats.updating import densities, evidence
@@ -61,7 +61,7 @@ class UpdateResult(Exportable):
 
 
 def update(
-    data: Counted, generic: Generic, robust: bool, level: float, asked: str = ""
+    data: Counted, generic: Generic, robust: bool, level: float, options: Mapping[str, object]
 ) -> UpdateResult:
     """`data` is the plant's counts, by crew, record and scenario."""
     rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
@@ -116,7 +116,7 @@ def update(
         taxonomy=taxonomy,
         generic=generic.name,
         level=level,
-        asked=asked,
+        options=options,
         synthetic=generic.synthetic,
     )
     return data.annotate(result)

@@ -16,7 +16,7 @@ from scipy.special import betaln, expit, gammainc, logit, logsumexp
 
 from hurex.stats.cells import cell_rows
 from hurex.stats.clusters import Counts, scenario_excess
-from hurex.stats.lines import Parts, lines_for, parts_of
+from hurex.stats.hep_rows import Parts, lines_for, parts_of
 from hurex.stats.spread import Excess
 from hurex.stats.structure import CREW, RECORD, distinct
 from hurex.stats.updating.densities import log_likelihood

@@ -21,7 +21,7 @@ from python_calamine import (
 
 from hurex.errors import DataError, refuse
 from hurex.names import hint, key, quote
-from hurex.tables.inflation import most_bytes
+from hurex.tables.decompress import most_bytes
 from hurex.tables.table import Place, ReadOptions, Table
 from hurex.tables.workbook.marks import Marks
 from hurex.tables.workbook.sheet import table_of

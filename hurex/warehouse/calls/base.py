@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from hurex.files import PathLike
+from hurex.requests.shared import OfTasks, Scoped
 from hurex.result import Progress, no_progress
-from hurex.store.selection import Names, Selection, Where
+from hurex.store.selection import Selection
 from hurex.warehouse import selecting
-
-if TYPE_CHECKING:
-    pass
 
 
 class Calls:
@@ -20,8 +17,8 @@ class Calls:
         self.path = Path(path).expanduser()
         self.progress = progress
 
-    def _select(
-        self, task: Names, where: Where, taxonomy: str | None, fixed: str | None
-    ) -> AbstractContextManager[Selection]:
+    def _select(self, request: OfTasks) -> AbstractContextManager[Selection]:
+        """The rows that a request means, which must be of one taxonomy."""
         self.progress("Counting", None)
-        return selecting.single(self.path, task, where, taxonomy, fixed)
+        fixed = request.fixed if isinstance(request, Scoped) else None
+        return selecting.single(self.path, request.task, request.where, request.taxonomy, fixed)

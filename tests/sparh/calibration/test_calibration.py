@@ -39,6 +39,7 @@ def rated(tmp_path_factory):
 
 
 @pytest.mark.parametrize("method", ["bayes", "firth"])
+@pytest.mark.slow
 def test_known_multipliers_come_back(rated, method):
     result = rated.calibrate(method=method)
     table = indexed(result).loc["action"]
@@ -63,6 +64,7 @@ def test_known_multipliers_come_back(rated, method):
     assert not any("model-labelled" in notice for notice in result.notices)
 
 
+@pytest.mark.slow
 def test_the_synthetic_log_is_matched_by_its_profile(synthetic, run, run_csv):
     result = synthetic.calibrate(fixed="scenario")
     assert result.table.converged.all()
@@ -224,6 +226,7 @@ def test_a_format_1_profile_opens_whole(run_csv):
     assert sparh.load_profile("p.toml").worksheets["action"].contexts[:, -1].sum() == 1370
 
 
+@pytest.mark.slow
 def test_two_contexts_keep_their_multiplier(fault):
     result = fault("two_contexts_calibrate_small.csv").calibrate(check=True)
     row = indexed(result).loc["action", "stress", "high"]
@@ -249,6 +252,7 @@ def in_scenarios(store, errors, **rating):
     return store.calibrate()
 
 
+@pytest.mark.slow
 def test_a_high_error_rate_is_not_put_down_to_the_multipliers(store):
     """The rated scenarios have exactly twice the odds, as published, at 250 times the HEP."""
     result = in_scenarios(store, [182, 400, 769, 333, 667, 1111], stress="high")
@@ -256,6 +260,7 @@ def test_a_high_error_rate_is_not_put_down_to_the_multipliers(store):
     assert not any("far from the published" in notice for notice in result.notices)
 
 
+@pytest.mark.slow
 def test_a_published_multiplier_that_is_far_off_gives_way(store):
     result = in_scenarios(store, [10, 20, 40, 10, 20, 40], ergonomics="missing")
     row = indexed(result).loc["action", "ergonomics", "missing"]

@@ -11,6 +11,8 @@ import pytest
 from hurex.stats.bayes.graph import cache, compiled
 from tests.files import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):

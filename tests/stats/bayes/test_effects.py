@@ -8,6 +8,8 @@ from scipy.special import expit
 from hurex.stats.bayes.sampler import quiet
 from hurex.taxonomy import HUREX
 
+pytestmark = pytest.mark.slow
+
 
 def test_two_contexts_keep_their_effect(fault):
     row = fault("two_contexts_effects_small.csv").effects().table.iloc[0]

@@ -14,6 +14,8 @@ from hurex.stats.bayes.graph.packing import pack
 from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler, quiet
 
+pytestmark = pytest.mark.slow
+
 TASKS = ["Diagnosing", "Predicting", "Dynamic manipulation"]
 PRIORS = Priors(0.01, 1.1, 0.7, 1.2, 0.4, 0.6, 0.8, 0.9, 0.3, 0.2, 0.55, 0.35, 0.45, 0.65)
 

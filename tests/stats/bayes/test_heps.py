@@ -16,6 +16,8 @@ from hurex.stats.bayes.sampler import quiet
 from hurex.warehouse.api import Warehouse
 from tests.stats.helpers import load
 
+pytestmark = pytest.mark.slow
+
 ONE_TASK = '[taxonomy]\nname = "one"\nerror_modes = ["ANY"]\ntask_types = ["only"]\n'
 SCRIPT = """import hurex
 said, store = [], hurex.open()

@@ -7,6 +7,8 @@ from scipy import optimize, special, stats
 from hurex.stats.bayes.graph.row_plan import row_plan
 from hurex.stats.bayes.sampler import quiet
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("scale", [0.1, 3])
 def test_value_and_gradient(scale):

@@ -7,6 +7,8 @@ from hurex import UsageError
 from hurex.stats.bayes.sampler import quiet
 from tests.stats.helpers import load
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def crews(store):

@@ -7,12 +7,12 @@ at last, and the act has a time of its own. An omission's may be only how long i
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import key
+from hurex.requests.shared import Durations
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
 from hurex.tables.times import read_duration
@@ -21,15 +21,14 @@ from hurex.taxonomy.outcomes import EOO, SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT, REVIEW, WATCHED_FOR
 
 ELAPSED = "elapsed"
-Durations = float | str | Iterable[float | str] | None
 
 
-def durations(given: Durations, flag: str) -> list[float]:
+def durations(given: Durations, option: str) -> list[float]:
     """In seconds, from the shortest up."""
     several = [given] if isinstance(given, int | float | str) else given or []
     found = {read_duration(each) if isinstance(each, str) else float(each) for each in several}
     if not all(0 < each < math.inf for each in found):
-        raise UsageError(f"{flag} must be a time above 0, such as 5min.")
+        raise UsageError(option + " must be a time above 0, such as 5min.")
     return sorted(found)
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from hurex.capture.course import Course
 from hurex.capture.entries import Entry
+from hurex.capture.expected_path import Course
 
 
 @dataclass

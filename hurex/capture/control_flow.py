@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from hurex.capture.alignment import Alignment, align
 from hurex.capture.choices import Choice, Option, choices_in
-from hurex.capture.course import BEYOND, CUE, NO_CUE, NOT_TAKEN, OPTION, PASS, Course, Task
 from hurex.capture.entries import Entry
-from hurex.capture.passes import Loop
+from hurex.capture.expected_path import BEYOND, CUE, NO_CUE, NOT_TAKEN, OPTION, PASS, Course, Task
+from hurex.capture.loop_passes import Loop
 from hurex.capture.plan import Devices, Plan, bits
 from hurex.capture.procedures import Procedure
 from hurex.capture.ramps import Ramps

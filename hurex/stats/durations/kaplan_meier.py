@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from hurex.stats import DEFAULT_LEVEL
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.durations.chance import SHARES, Chance

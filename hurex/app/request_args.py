@@ -29,13 +29,14 @@ def flag(name: str) -> bool:
     return bool(text(name))
 
 
-def number(name: str) -> float | None:
+def number(name: str, what: str = "") -> float | None:
+    """With a decimal point or comma. `what` names the field in a message."""
+    if not (typed := text(name)):
+        return None
     try:
-        return float(typed.replace(",", ".")) if (typed := text(name)) else None
+        return float(typed.replace(",", "."))
     except ValueError:
-        raise UsageError(
-            f"{name} must be a number; {quote(request.values[name])} is not."
-        ) from None
+        raise UsageError((what or name) + f" must be a number; {quote(typed)} is not.") from None
 
 
 def choice(name: str, choices: Iterable[str]) -> str | None:
@@ -59,19 +60,6 @@ def taxonomy() -> str | None:
     sources = state().sources()
     names = sorted(set(sources.table.taxonomy)) if sources else []
     return (choice("taxonomy", names) or names[0]) if len(names) > 1 else None
-
-
-def filters() -> dict[str, object]:
-    return {
-        "task": texts("task"),
-        "mode": text("mode"),
-        "where": texts("where"),
-        "taxonomy": taxonomy(),
-    }
-
-
-def intervals() -> dict[str, object]:
-    return {"level": number("level"), "fixed": text("fixed")}
 
 
 def address(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hurex.stats.bayes.mixing import mixing
+from hurex.stats.bayes.diagnostics import mixing
 from hurex.stats.bayes.sampler import Diagnostics, quiet
 
 

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hurex.capture.course import BEYOND, Course
 from hurex.capture.cues import is_unclear
 from hurex.capture.entries import Entry
-from hurex.capture.found import Found
+from hurex.capture.expected_path import BEYOND, Course
 from hurex.capture.log import Log
 from hurex.capture.proposals import Proposal
+from hurex.capture.step_matches import Found
 from hurex.names import listed
 from hurex.tables.times import DAY
 from hurex.taxonomy.outcomes import EOO

@@ -14,13 +14,15 @@ from flask import Blueprint, Flask, Response, render_template, send_file
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from hurex.app import asked, controls, outputs, terms
+from hurex.app import forms, glossary, outputs, request_args
 from hurex.app.calls import Call
 from hurex.app.state import state
+from hurex.app.wording import for_a_page
 from hurex.errors import HurexError
 from hurex.names import plural
+from hurex.notices import SYNTHETIC
 from hurex.output import html
-from hurex.result import SYNTHETIC_NOTICE, Result
+from hurex.result import Result
 
 _TYPES = {
     ".csv": "text/csv",
@@ -54,14 +56,18 @@ def furnish(app: Flask) -> None:
     app.jinja_env.filters.update(
         shown=html.shown,
         prose=html.prose,
-        explained=lambda text: terms.explained(Markup(controls.in_paragraphs(str(text)))),
-        for_a_page=lambda message: controls.for_a_page(str(message)),
+        explained=lambda text: glossary.explained(Markup(text)),
+        for_a_page=for_a_page,
         words=lambda name: html.shown(name).replace("_", " "),
         plural=plural,
         digest=digest,
     )
     app.jinja_env.globals.update(
-        asked=asked, state=state, terms=terms.TERMS, synthetic_notice=SYNTHETIC_NOTICE
+        request_args=request_args,
+        state=state,
+        forms=forms,
+        terms=glossary.TERMS,
+        synthetic_notice=SYNTHETIC,
     )
 
 
@@ -97,9 +103,9 @@ class Analysis:
         blueprint.add_url_rule(f"{rule}/<any({names}):name>", f"{name}_file", self._file)
 
     def _file(self, name: str) -> ResponseReturnValue:
-        call, project = self.call(), asked.text("project") or outputs.DEFAULT_PROJECT
+        call, project = self.call(), request_args.text("project") or outputs.DEFAULT_PROJECT
         result = call.run()
-        saved_as = name.replace("result", call.command.split()[-1])
+        saved_as = name.replace("result", call.request.command.split()[-1])
         return written(name, lambda path: outputs.write(result, path, project), saved_as)
 
     def outcome(self) -> Outcome:
@@ -110,7 +116,9 @@ class Analysis:
             return Outcome(error=error)
         shown = outputs.shown(result, self.layout(result) if self.layout else None)
         names = (*shown.plots, *shown.downloads, *outputs.EXPORTS)
-        addresses = {name: asked.address(self.endpoint, route={"name": name}) for name in names}
+        addresses = {
+            name: request_args.address(self.endpoint, route={"name": name}) for name in names
+        }
         return Outcome(result=result, shown=shown, command=call.line(), addresses=addresses)
 
 

@@ -14,7 +14,7 @@ from hurex.names import listed, plural
 from hurex.stats import MIN_CREWS
 from hurex.stats.cells import level_text, tails
 from hurex.stats.clusters import Counts
-from hurex.stats.lines import Line, parts_of
+from hurex.stats.hep_rows import Line, parts_of
 from hurex.stats.structure import CREW, SETTING, codes_of, distinct, either, pairs, setting_noun
 
 ALPHA = 0.05

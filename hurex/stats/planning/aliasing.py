@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hurex.stats.cells import level_text
-from hurex.stats.lines import POOLED
+from hurex.stats.hep_rows import POOLED
 from hurex.stats.structure import codes_of, distinct, pairs
 
 COLUMNS = ["task_type", "first", "second", "opportunities", "to_part"]

@@ -23,8 +23,8 @@ from hurex.capture.costs import (
     WRONG,
     WRONG_AGAIN,
 )
-from hurex.capture.course import Course
 from hurex.capture.entries import Entry
+from hurex.capture.expected_path import Course
 from hurex.capture.plan import Plan, bits
 
 _LONG, _LOOK_AHEAD = 3600, 10

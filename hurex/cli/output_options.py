@@ -1,4 +1,4 @@
-"""The one way in which a result leaves the program."""
+"""The options that say where a result goes, and the one way in which it leaves the program."""
 
 from __future__ import annotations
 
@@ -14,7 +14,13 @@ from hurex.cli import common
 from hurex.cli.common import Command, say
 from hurex.errors import HurexError, UsageError
 from hurex.files import PAGE_SUFFIXES
-from hurex.result import SYNTHETIC_NOTICE, Exportable, Result
+from hurex.names import plural
+from hurex.notices import SYNTHETIC, Notice, Severity, arranged, labelled, note
+from hurex.result import Exportable, Result
+
+_NO_FONT = note(
+    "no_font", "No installed font has some of the plot's letters. Save it as .svg instead."
+)
 
 
 class WithPage(click.Command):
@@ -31,7 +37,9 @@ def _given(context: click.Context, kind: type) -> list[Path]:
     return paths
 
 
-def _spare_inputs(context: click.Context) -> None:
+def spare_inputs() -> None:
+    """Refuses an output of the current command that is also one of its inputs."""
+    context = click.get_current_context()
     inputs = [path for path in _given(context, common.Read) if path.is_file()]
     for target in _given(context, common.Written):
         if target.is_file() and any(map(target.samefile, inputs)):
@@ -47,6 +55,7 @@ class _Destination:
     table: str | None
     plot: Path | None
     export: Path | None
+    verbose: bool
 
     @property
     def is_page(self) -> bool:
@@ -80,26 +89,37 @@ class _Destination:
         else:
             click.echo(tables.render(result, self.file_format or "table", self.table), nl=False)
 
-    def notices(self, result: Result) -> list[str]:
-        """Those that standard output has not shown."""
-        remarks = [*result.remarks, result.scope] if result.scope else [*result.remarks]
-        if self.output or self.file_format not in (None, "table"):
-            return [*result.notices, *remarks]
-        remarks = remarks if self.table else []
-        return [text for text in (*result.notices, *remarks) if text != SYNTHETIC_NOTICE]
+    def unshown(self, result: Result) -> list[Notice]:
+        """The notices that standard output lacks. Its text for people has the doubts."""
+        is_for_people = not self.output and self.file_format in (None, "table")
+        notices = list(result.notices)
+        notices += [*result.remarks] if not is_for_people or self.table else []  # TRANSITION
+        if result.scope and (self.table or not is_for_people):
+            notices.append(note("scope", "{scope}", scope=result.scope))
+        shown = (SYNTHETIC, *result.doubts) if is_for_people else ()
+        return [each for each in notices if each not in shown]
 
-    def draw_and_export(self, result: Result) -> None:
+    def draw_and_export(self, result: Result) -> list[Notice]:
+        """Returns the notices on those files."""
+        notices = []
         if self.plot:
             from hurex.output.figures import missing_glyphs
 
             if missing_glyphs(result.plot(self.plot)) and self.plot.suffix != ".svg":
-                say(
-                    "Note: no installed font has some of the plot's letters. "
-                    "Save it as .svg instead."
-                )
+                notices.append(_NO_FONT)
         if self.export and isinstance(result, Exportable):
-            for notice in result.export(self.export):
-                say(f"Note: {notice}")
+            said = {each.message for each in result.notices}
+            notices += [n for n in arranged(result.export(self.export)) if n.message not in said]
+        return notices
+
+
+def _say_notices(notices: list[Notice], verbose: bool) -> None:
+    every = arranged(notices)
+    shown = [each for each in every if verbose or each.severity != Severity.ROUTINE]
+    for notice in shown:
+        say(labelled(notice))
+    if folded := len(every) - len(shown):
+        say(f"--verbose shows {plural(folded, 'routine remark')}.")
 
 
 def shows_result(command: Callable[..., Result | None], changes_store: bool = False) -> Command:
@@ -109,7 +129,7 @@ def shows_result(command: Callable[..., Result | None], changes_store: bool = Fa
     def run(**arguments: Any) -> None:
         context = click.get_current_context()
         to = _Destination(**{f.name: arguments.pop(f.name, None) for f in fields(_Destination)})
-        _spare_inputs(context)
+        spare_inputs()
         to.check()
         if (result := command(**arguments)) is None:
             return
@@ -117,11 +137,13 @@ def shows_result(command: Callable[..., Result | None], changes_store: bool = Fa
             to.write(result)
         except HurexError as error:
             if changes_store:
-                error.args = (f"The {context.command.name} itself succeeded, but {error}",)
+                error.args = (f"The {context.command.name} itself succeeded, but " + error.message,)
             raise
-        for notice in to.notices(result):
-            say(f"Note: {notice}")
-        to.draw_and_export(result)
+        notices = to.unshown(result)
+        try:
+            notices += to.draw_and_export(result)
+        finally:
+            _say_notices(notices, to.verbose)
         for path in filter(None, (to.output, to.plot, to.export)):
             say(f"Wrote {path}")
 
@@ -135,6 +157,7 @@ def shows_result(command: Callable[..., Result | None], changes_store: bool = Fa
         click.option(
             "-o", "--output", type=common.OUTPUT, help="Write to .csv, .json, .xlsx or .txt."
         ),
+        click.option("-v", "--verbose", is_flag=True, help="Show the routine remarks too."),
     )(run)
 
 

@@ -1,0 +1,99 @@
+"""Options as the command line names them, and the command that repeats a request."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+
+from hurex.files import PathLike
+from hurex.options import Declared, PythonOnly, Request, declared
+from hurex.requests import data, events, models, rates, report, sparh
+
+_MODULES = (rates, models, events, sparh, data, report)
+
+
+@cache
+def _any_declared() -> dict[str, Declared]:
+    """Each option's first declaration, for a message that names one of another command."""
+    kinds = [
+        each
+        for module in _MODULES
+        for each in vars(module).values()
+        if isinstance(each, type) and issubclass(each, Request)
+    ]
+    return {name: field for kind in reversed(kinds) for name, field in declared(kind).items()}
+
+
+def find_option(name: str, request_type: type[Request] | None = None) -> Declared | None:
+    """As this request declares it, or else any other. None is an option of the output."""
+    own = declared(request_type) if request_type else {}
+    return own.get(name) or _any_declared().get(name)
+
+
+def flag_of(name: str, request_type: type[Request] | None = None) -> str:
+    """Such as "--zero-rule" for `zero_rule`."""
+    field = find_option(name, request_type)
+    return "--" + ((field and field.option.flag) or name).replace("_", "-")
+
+
+def as_flag(name: str, value: str = "") -> str:
+    """The `Wording` of the terminal, and of files: the same file results however it was made."""
+    flag = flag_of(name)
+    if value == "False":
+        return f"--no-{flag.removeprefix('--')}"
+    return flag if value in ("", "True") else f"{flag} {shell_word(value)}"
+
+
+def as_flags(options: Mapping[str, object], request_type: type[Request] | None = None) -> str:
+    """Options as a shell takes them. None and False are left out."""
+    return " ".join(
+        word
+        for name, value in options.items()
+        for word in _words(flag_of(name, request_type), value)
+    )
+
+
+def command_line(request: Request, db: PathLike | None = None, also: Iterable[str] = ()) -> str:
+    """The command that gives the same result.
+
+    Args:
+        request: Its options at their defaults are left out.
+        db: The store, if the command uses one.
+        also: Options to give even at their defaults, if the request has them.
+    """
+    fields = declared(type(request))
+    values = request.given() | {name: getattr(request, name) for name in also if name in fields}
+    arguments, options = list[str](), dict[str, object](db=db)
+    for name in filter(values.__contains__, fields):
+        option, value = fields[name].option, values[name]
+        if option.argument:
+            arguments += map(shell_word, _texts(value))
+        elif value is False:
+            options[f"no_{name}"] = True
+        elif not isinstance(option, PythonOnly):
+            options[name] = value
+    words = ["hurex", request.command, *arguments, as_flags(options, type(request))]
+    return " ".join(words).strip()
+
+
+def _words(flag: str, value: object) -> Iterator[str]:
+    if value is True:
+        yield flag
+    elif value is not None and value is not False:
+        for text in _texts(value):
+            yield f"{flag} {shell_word(text)}"
+
+
+def _texts(value: object) -> list[str]:
+    """One for each time that a repeatable option is given."""
+    if isinstance(value, Mapping):
+        return [f"{name}={each}" for name, each in value.items()]
+    return list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
+
+
+def shell_word(text: str) -> str:
+    """Quoted if need be. Double quotes work on Windows too, where nothing in the text expands."""
+    if re.fullmatch(r"[\w./=:-]+", text):
+        return text
+    return "'" + text.replace("'", "'\\''") + "'" if re.search('["$`]|![^=]', text) else f'"{text}"'

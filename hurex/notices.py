@@ -1,0 +1,101 @@
+"""What to know when reading a result. Each notice has a code, a severity and its values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+from typing import Any, Self
+
+from hurex.messages import Message
+
+
+class Severity(StrEnum):
+    """In the order in which notices are shown."""
+
+    DOUBT = "doubt"
+    """It changes how a figure may be used. It goes into every file that has the figure."""
+    NOTE = "note"
+    """hurex did something that the user may not expect, such as leaving rows out."""
+    ROUTINE = "routine"
+    """It holds for most results of its kind. It is shown only when asked for."""
+
+
+class Notice(Message):
+    """A notice is its text, so it can be printed and searched. Make one with the functions below.
+
+    Attributes:
+        code: What kind of notice it is, such as "few_crews". The wording may change; this stays.
+        severity: "doubt", "note" or "routine".
+        values: The figures and names in its text.
+        subjects: The events or cells that it is about. With none, it is about the whole result.
+        message: Its text without the subjects.
+    """
+
+    code: str
+    severity: Severity
+    subjects: tuple[str, ...]
+    message: Message
+
+    def __new__(
+        cls, code: str, severity: Severity, message: Message, subjects: Sequence[str] = ()
+    ) -> Self:
+        template, values = message.template, dict(message.values)
+        if subjects:
+            template, values["subjects"] = "{subjects:list:6}: " + template, tuple(subjects)
+        notice = super().__new__(cls, template, **values)
+        notice.code, notice.severity, notice.message = code, severity, message
+        notice.subjects = tuple(subjects)
+        return notice
+
+    def about(self, *subjects: str) -> Notice:
+        """The same notice, after the names of what it is about. Any earlier subjects follow."""
+        message = self.message
+        if self.subjects:
+            message = Message("{within}", **{**message.values, "within": self})
+        return Notice(self.code, self.severity, message, subjects)
+
+
+def doubt(code: str, template: str, /, **values: Any) -> Notice:
+    """A notice that changes how a figure may be used. `messages` explains the template."""
+    return Notice(code, Severity.DOUBT, Message(template, **values))
+
+
+def note(code: str, template: str, /, **values: Any) -> Notice:
+    """A notice of something that the user may not expect."""
+    return Notice(code, Severity.NOTE, Message(template, **values))
+
+
+def routine(code: str, template: str, /, **values: Any) -> Notice:
+    """A remark that holds for most results of its kind."""
+    return Notice(code, Severity.ROUTINE, Message(template, **values))
+
+
+SYNTHETIC = doubt(
+    "synthetic", "SYNTHETIC DATA: this result draws on generated records, not on real crews."
+)
+
+
+def labelled(notice: Notice) -> str:
+    """As a line of text, which has no colour to show its severity."""
+    if notice == SYNTHETIC:
+        return notice
+    return ("Caution: " if notice.severity == Severity.DOUBT else "Note: ") + notice
+
+
+def arranged(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """Doubts first, and each text once, with all the subjects that it was said of."""
+    alike: dict[str, list[Notice]] = {}
+    for notice in notices:
+        if not isinstance(notice, Notice):  # TRANSITION
+            notice = Notice("", Severity.NOTE, Message("{text}", text=notice))
+        alike.setdefault(notice.message, []).append(notice)
+    order = list(Severity)
+    return tuple(sorted(map(_merged, alike.values()), key=lambda n: order.index(n.severity)))
+
+
+def _merged(alike: list[Notice]) -> Notice:
+    """What is said of the whole result need not be said of its parts."""
+    first = alike[0]
+    of_parts = all(each.subjects for each in alike)
+    subjects = dict.fromkeys(name for each in alike for name in each.subjects if of_parts)
+    return Notice(first.code, first.severity, first.message, list(subjects))

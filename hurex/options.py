@@ -1,0 +1,320 @@
+"""How an option is declared, and how a Python call takes its arguments from that.
+
+A request is a class with a field for each option of one analysis; `hurex.requests` has them all.
+
+    pool: Annotated[bool, Flag("Pool the task types", "Add the task types together.")] = False
+
+The command line, the Python call, the app's form and the reference pages all read that field.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Concatenate, NamedTuple, ParamSpec, TypeVar, cast, get_args
+
+from hurex.errors import UsageError
+from hurex.messages import Message, joined
+from hurex.names import pick
+
+Arguments = ParamSpec("Arguments")
+AnyRequest = TypeVar("AnyRequest", bound="Request")
+Owner = TypeVar("Owner")
+Returned = TypeVar("Returned")
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """What a user is told of an option. Each subclass is a kind of value."""
+
+    label: str
+    """Of its control in the app."""
+    help: str
+    """A template, as in `hurex.messages`, so it can refer to other options."""
+    _: KW_ONLY
+    python: str = ""
+    """Further help, on values that only Python can pass."""
+    example: str = ""
+    """The placeholder of its control in the app."""
+    metavar: str | None = None
+    flag: str | None = None
+    """Its name on the command line, if that is not the field's."""
+    query: str | None = None
+    """Its name in a page's address, if that is not the field's."""
+    argument: bool = False
+    """The command line takes it by its place, with no flag."""
+    repeatable: bool = False
+
+    def checked(self, name: str, value: Any) -> Any:
+        """The value in its standard form. An iterator is read once, so it becomes a list."""
+        is_several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+        return list(value) if self.repeatable and is_several else value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Text(Option):
+    """A name, a time or any other text, which the analysis itself checks."""
+
+    usual: Mapping[str, str] | None = None
+    """The values that the app and Tab completion offer, each with its label."""
+    blank: str = "None"
+    """The app's label for choosing none of those."""
+
+
+class Flag(Option):
+    """On or off."""
+
+
+class Pairs(Option):
+    """A dict, which the command line and the app take as NAME=VALUE."""
+
+
+class PythonOnly(Option):
+    """An object that neither a command line nor a form can hold."""
+
+
+class CountOrName(Option):
+    """A whole number, or else text."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Number(Option):
+    """A number, perhaps a whole one, within limits that it may reach."""
+
+    whole: bool = False
+    least: float = -math.inf
+    most: float = math.inf
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.least <= value <= self.most and not (self.whole and value % 1):
+            return int(value) if self.whole else value
+        kind = "a whole number" if self.whole else "a number"
+        if self.least > -math.inf:
+            kind += f" from {self.least:,}" + (
+                f" to {self.most:,}" if self.most < math.inf else " up"
+            )
+        raise UsageError(
+            reference(name) + Message(" must be {kind}; got {value:g}.", kind=kind, value=value)
+        )
+
+
+class Coverage(Number):
+    """The level of an interval, as a share or a percentage."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        return coverage(value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Choice(Option):
+    """One of a few words. Case and punctuation do not matter."""
+
+    choices: Mapping[str, str]
+    """Each word, with its label in the app."""
+    blank: str = "As usual"
+    """The app's label for choosing none."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return pick(value, self.choices, reference(name, before="value of "))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class File(Option):
+    """An input, which no output may overwrite."""
+
+    folder: bool = False
+    """A folder will do too."""
+    built_in: Mapping[str, str] | None = None
+    """Names that stand for data that hurex ships, each with its label in the app."""
+    blank: str = "None"
+    """The app's label for choosing none."""
+
+
+def coverage(level: float) -> float:
+    """An interval's level as a share, from 0.9 or 90."""
+    share = level / 100 if 50 <= level < 100 else level
+    if not 0 < share < 1:
+        raise UsageError(
+            Message("{option.level} must be between 0 and 1, such as 0.9; got {n:g}.", n=level)
+        )
+    return share
+
+
+def reference(name: str, before: str = "") -> Message:
+    """A message that is just this option, for where its name is not known in advance."""
+    return before + Message("{option." + name + "}")
+
+
+class Declared(NamedTuple):
+    """One field of a request."""
+
+    name: str
+    option: Option
+    parameter: inspect.Parameter
+    """Its type, its default and its place in a Python call."""
+
+    @property
+    def is_required(self) -> bool:
+        """Whether it has no default."""
+        return self.parameter.default is inspect.Parameter.empty and not self.is_variadic
+
+    @property
+    def is_variadic(self) -> bool:
+        """Whether it is like `*args`."""
+        return self.parameter.kind is inspect.Parameter.VAR_POSITIONAL
+
+    @property
+    def default(self) -> Any:
+        """None if it has none."""
+        return None if self.is_required or self.is_variadic else self.parameter.default
+
+
+_DECLARED: dict[type[Request], dict[str, Declared]] = {}
+
+
+def declared(request_type: type[Request]) -> dict[str, Declared]:
+    """The options of a request by their names, in the order of its Python call."""
+    if request_type in _DECLARED:
+        return _DECLARED[request_type]
+    fields = {}
+    for name, parameter in inspect.signature(request_type, eval_str=True).parameters.items():
+        python_type, option = get_args(parameter.annotation)
+        fields[name] = Declared(name, option, parameter.replace(annotation=python_type))
+    return _DECLARED.setdefault(request_type, fields)
+
+
+class Request:
+    """The options of one analysis, each in its standard form."""
+
+    command: ClassVar[str]
+    """What follows `hurex` on the command line."""
+    unused_without: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """Options that have no effect without one of some others."""
+
+    def __post_init__(self) -> None:
+        for name, field in declared(type(self)).items():
+            value = getattr(self, name)
+            if value is not None:
+                self._set(name, field.option.checked(name, value))
+            elif isinstance(field.option, Choice):
+                self._set(name, field.default)
+
+    def _set(self, name: str, value: object) -> None:
+        """For `__post_init__`, since a request is frozen."""
+        object.__setattr__(self, name, value)
+
+    def values(self) -> dict[str, Any]:
+        """All its options by name."""
+        return {name: getattr(self, name) for name in declared(type(self))}
+
+    def given(self) -> dict[str, Any]:
+        """The options that are neither empty nor at their defaults."""
+        fields = declared(type(self))
+        return {name: v for name, v in self.values().items() if _is_given(v, fields[name].default)}
+
+    def part(self, request_type: type[AnyRequest], /, **more: Any) -> AnyRequest:
+        """The request for a part of this analysis, with the options that the two share."""
+        mine, theirs = declared(type(self)), declared(request_type)
+        shared = [n for n in theirs if n in mine and mine[n].option is theirs[n].option]
+        return request_of(request_type, {name: getattr(self, name) for name in shared} | more)
+
+    def refuse_unused(self) -> None:
+        """For typed options. A program may well pass some that only its other calls use."""
+        given = self.given()
+        for name, needs in self.unused_without.items():
+            if name in given and not given.keys() & needs:
+                others = joined(map(reference, needs), " or ")
+                raise UsageError(reference(name) + " needs " + others + ".")
+
+    def passed_to(self, function: Callable[..., Returned], *first: object) -> Returned:
+        """What a call that `takes` this kind of request returns for it."""
+        positional, keywords = _arguments(type(self), self.values())
+        return function(*first, *positional, **keywords)
+
+
+def _is_given(value: object, default: object) -> bool:
+    if isinstance(value, str | list | tuple | Mapping) and len(value) == 0:
+        return False
+    return value is not None if default is None else bool(value != default)
+
+
+def _arguments(
+    request_type: type[Request], values: Mapping[str, Any]
+) -> tuple[list[Any], dict[str, Any]]:
+    """All by keyword, but for a field like `*args` and those before it."""
+    positional, keywords = [], dict(values)
+    fields = list(declared(request_type).values())
+    if variadic := next((field for field in fields if field.is_variadic), None):
+        positional = [keywords.pop(field.name) for field in fields[: fields.index(variadic)]]
+        positional += keywords.pop(variadic.name, ())
+    return positional, keywords
+
+
+def request_of(request_type: type[AnyRequest], values: Mapping[str, Any]) -> AnyRequest:
+    """A request from its options by name."""
+    positional, keywords = _arguments(request_type, values)
+    return request_type(*positional, **keywords)
+
+
+def takes(
+    request_type: Callable[Arguments, AnyRequest],
+) -> Callable[[Callable[[AnyRequest], Returned]], Callable[Arguments, Returned]]:
+    """Turns a function of one request into a call with that request's options as its arguments.
+
+    Editors and type checkers see those arguments, and `help()` shows them with their help.
+    """
+
+    def decorate(function: Callable[[AnyRequest], Returned]) -> Callable[Arguments, Returned]:
+        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            return function(request_type(*args, **kwargs))
+
+        _describe(call, function, request_type)
+        return call
+
+    return decorate
+
+
+def method_takes(
+    request_type: Callable[Arguments, AnyRequest],
+) -> Callable[
+    [Callable[[Owner, AnyRequest], Returned]], Callable[Concatenate[Owner, Arguments], Returned]
+]:
+    """Like `takes`, for a function whose first argument is a store."""
+
+    def decorate(
+        function: Callable[[Owner, AnyRequest], Returned],
+    ) -> Callable[Concatenate[Owner, Arguments], Returned]:
+        def call(store: Owner, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            return function(store, request_type(*args, **kwargs))
+
+        _describe(call, function, request_type)
+        # `Concatenate` cannot say that the store may also be passed by name.
+        return cast(Callable[..., Returned], call)
+
+    return decorate
+
+
+def _describe(call: Any, function: Callable[..., object], request_type: Any) -> None:
+    """Gives `call` the function's name and docstring, with the request's options in both."""
+    functools.update_wrapper(call, function)
+    fields, signature = declared(request_type).values(), inspect.signature(function)
+    *owner, _ = signature.parameters.values()
+    call.__signature__ = signature.replace(parameters=[*owner, *(f.parameter for f in fields)])
+    lines = []
+    for field in fields:
+        star, option = "*" if field.is_variadic else "", field.option
+        several = "One, or a list." if option.repeatable and not option.python else option.python
+        text = f"{star}{field.name}: {Message(option.help)!s} {several}"
+        lines.append(textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8))
+    summary, returns, rest = (inspect.getdoc(function) or "").partition("\n\nReturns:")
+    heading = "\n" if "\nArgs:" in summary else "\n\nArgs:\n"
+    call.__doc__ = summary + heading + "\n".join(lines) + returns + rest
