@@ -10,6 +10,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from hurex.messages import Message, joined
 from hurex.names import plain, quote
 from hurex.tables.clock_spellings import respelled
 from hurex.tables.numbers import is_missing
@@ -123,6 +124,11 @@ def read_dates(texts: Sequence[str], order: str | None = None, typed: bool = Fal
                 "Write them as 2025-03-24."
             )
         else:
-            choices = ", ".join(f"{options[o]} with --dates {o}" for o in orders)
-            result.unclear[place] = f"{shown} is ambiguous: {choices}. Say which."
+            choices = [
+                Message("{date} with {option.dates:{order}}", date=options[each], order=each)
+                for each in orders
+            ]
+            result.unclear[place] = (
+                f"{shown} is ambiguous: " + joined(choices, ", ") + ". Say which."
+            )
     return result

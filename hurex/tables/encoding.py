@@ -10,7 +10,8 @@ from pathlib import Path
 import chardetng_py
 
 from hurex.errors import UsageError, refuse
-from hurex.names import quote
+from hurex.messages import Message
+from hurex.notices import Notice, note
 
 _MARKS = {codecs.BOM_UTF8: "utf-8-sig", b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32"}
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -19,14 +20,17 @@ _AS_ON_WINDOWS = {"euc_kr": "cp949", "shift_jis": "cp932", "big5": "cp950"}
 _BLOCK, _SAMPLED_LINES = 1 << 22, 2_000
 
 
-def detect(path: Path, given: str | None) -> tuple[str, list[str]]:
+def detect(path: Path, given: str | None) -> tuple[str, list[Notice]]:
     """The encoding, and a notice if it was guessed. The whole file is checked against it."""
     with path.open("rb") as file:
         start = file.read(4096)
     stated = next((name for mark, name in _MARKS.items() if start.startswith(mark)), given)
     if not stated and b"\0" in start:
-        message = "it is not a table, or is UTF-16 without its mark. Export it as CSV or xlsx"
-        raise refuse(path.name, f"{message}, or set --encoding to utf-16-le or utf-16-be.")
+        message = Message(
+            "it is not a table, or is UTF-16 without its mark. Export it as CSV or xlsx, "
+            "or set {option.encoding} to utf-16-le or utf-16-be."
+        )
+        raise refuse(path.name, message)
     try:
         "".encode(encoding := stated or "utf-8")
     except (LookupError, ValueError):
@@ -43,12 +47,17 @@ def detect(path: Path, given: str | None) -> tuple[str, list[str]]:
         guess = _AS_ON_WINDOWS.get(guess, guess)
         if not _is_damaged_utf8(sample) and _first_bad_line(path, guess) is None:
             cells = re.split(r'[,;\t|"\r\n]', sample.decode(guess, "replace"))
-            shown = quote(next(cell for cell in cells if not cell.isascii()).strip()[:30])
-            return guess, [
-                f"{path.name}: read as {guess}, a guess, which gives {shown}. If that is wrong, "
-                "use --encoding, such as cp1250, cp1252 or cp949."
-            ]
-    message = f"this line is not {encoding} text. Save as UTF-8, or set --encoding."
+            notice = note(
+                "encoding_guessed",
+                "read as {encoding}, a guess, which gives {example:quote}. If that is wrong, "
+                "use {option.encoding}, such as cp1250, cp1252 or cp949.",
+                encoding=guess,
+                example=next(cell for cell in cells if not cell.isascii()).strip()[:30],
+            )
+            return guess, [notice.about(path.name)]
+    message = Message(
+        "this line is not {name} text. Save as UTF-8, or set {option.encoding}.", name=encoding
+    )
     raise refuse(path.name, message, row=line)
 
 

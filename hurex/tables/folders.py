@@ -6,7 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from hurex.errors import DataError, refuse
-from hurex.names import key, listed
+from hurex.names import key
+from hurex.notices import Notice, note
 from hurex.tables.decompress import inner_name
 from hurex.tables.reader import SUFFIXES, read_tables
 from hurex.tables.table import ReadOptions
@@ -27,7 +28,7 @@ def _is_prose(path: Path, options: ReadOptions) -> bool:
 
 
 def files_in(
-    folder: Path, notices: list[str], options: ReadOptions, suffixes: Collection[str] = SUFFIXES
+    folder: Path, notices: list[Notice], options: ReadOptions, suffixes: Collection[str] = SUFFIXES
 ) -> list[Path]:
     entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
     files = [p for p in entries if p.is_file() and inner_name(p).suffix.lower() in suffixes]
@@ -35,5 +36,8 @@ def files_in(
     if not files:
         raise refuse(str(folder), f"the folder holds no tables ({', '.join(sorted(suffixes))}).")
     if others := sorted(p.name for p in set(entries) - set(files)):
-        notices.append(f"{folder}: not read, being folders or no tables: {listed(others, 8)}.")
+        notice = note(
+            "files_not_read", "not read, being folders or no tables: {names:list:8}.", names=others
+        )
+        notices.append(notice.about(str(folder)))
     return files

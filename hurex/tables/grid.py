@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import Problem, refuse
-from hurex.names import key, listed, plain, plural
+from hurex.names import key, plain, plural
+from hurex.notices import note
 from hurex.tables.table import MAX_CELL, MAX_COLUMNS, Column, Place, ReadOptions, Table, letters
 
 HEAD_ROWS = 50
@@ -202,8 +203,13 @@ def from_columns(
         rows = np.arange(at + 1, at + 1 + len(arrays[0]), dtype=np.int32)
     table = Table(place.file, place.sheet, at, rows, [])
     if titles := sum(bool(width(row)) for row in top[:-1]):
-        table.notices.append(
-            f"{table.label}: the header is in row {at}; {plural(titles, 'row')} above it left out."
+        table.add_notice(
+            note(
+                "rows_above_header",
+                "the header is in row {header_row}; {rows:plural:row} above it left out.",
+                header_row=at,
+                rows=titles,
+            )
         )
     empty = np.ones(len(rows), bool)
     for position, name in enumerate(header):
@@ -236,8 +242,13 @@ def _without_further_headers(table: Table) -> Table:
         message = "a second table begins here. Put all rows under one header, or in two files."
         table.problems.append(Problem(table.file, table.sheet, int(row), None, message))
     if same.any():
-        rows = listed(map(str, table.rows[same]), 5)
-        table.notices.append(f"{table.label}: left out row {rows}, where the header is repeated.")
+        table.add_notice(
+            note(
+                "header_repeated",
+                "left out row {rows:list:5}, where the header is repeated.",
+                rows=[str(row) for row in table.rows[same]],
+            )
+        )
     return table.take(np.flatnonzero(~same))
 
 
@@ -293,7 +304,7 @@ def _named(table: Table) -> Iterator[Column]:
             if column.blank.all():
                 continue
             if not seen and all(text.isdigit() for text in column.texts):
-                table.notices.append(f"{table.label}: left out an unnamed column of row numbers.")
+                table.add_notice(note("index_column", "left out an unnamed column of row numbers."))
                 continue
             if not column.name:
                 first = int(column.rows[~column.blank][0])

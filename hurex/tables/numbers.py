@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
+from hurex.messages import Message
 from hurex.names import NOT_RECORDED, key, plain, quote
 from hurex.tables.table import Column, Place, cell_text
 
@@ -73,9 +74,12 @@ def read_numbers(column: Column, decimal: str | None = None, whole: bool = False
         elif mark := _settle(text, options, evidence, place, whole):
             result.values[code] = options[mark]
         else:
-            result.unclear[code] = (
-                f"{quote(text)} is ambiguous: {cell_text(options['.'])} with a decimal point, "
-                f"{cell_text(options[','])} with a decimal comma. Say which with --decimal."
+            result.unclear[code] = Message(
+                "{text:quote} is ambiguous: {point} with a decimal point, {comma} with a decimal "
+                "comma. Say which with {option.decimal}.",
+                text=text,
+                point=cell_text(options["."]),
+                comma=cell_text(options[","]),
             )
     return result
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from hurex.errors import DataError, refuse
 from hurex.files import PathLike
 from hurex.names import hint, key, listed
+from hurex.notices import note
 from hurex.result import Progress, no_progress
 from hurex.tables import delimited, encoding, structured, workbook, xes
 from hurex.tables.decompress import inflated, inner_name
@@ -73,7 +74,13 @@ def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Tabl
 
 def _self_named(table: Table | None, options: ReadOptions) -> Table | None:
     if table is not None and options.header:
-        table.notices.append(f"{table.file} names its own columns, so header is not used.")
+        table.notices.append(
+            note(
+                "header_not_used",
+                "{file} names its own columns, so header is not used.",
+                file=table.file,
+            )
+        )
     return table
 
 

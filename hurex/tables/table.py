@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import Problem
-from hurex.names import hint, key, listed, near
+from hurex.names import hint, key, near
+from hurex.notices import Notice, note
 
 MAX_COLUMNS = 1_000
 MAX_CELL = 100_000
@@ -65,6 +66,12 @@ class Place:
 
     def problem(self, row: int | None, message: str) -> Problem:
         return Problem(self.file, self.sheet, row, self.header, message)
+
+    @property
+    def label(self) -> str:
+        """The file, any sheet and the header, as a message names them."""
+        sheet = f'sheet "{self.sheet}"' if self.sheet else ""
+        return ", ".join(filter(None, (self.file, sheet, self.header)))
 
     def cell(self, row: int) -> str:
         return f"{letters(self.position)}{row}"
@@ -136,7 +143,7 @@ class Table:
     header_row: int
     rows: np.ndarray
     columns: list[Column]
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     readable: bool = True
     """False for a sheet that is hidden or beyond a limit; `problems` says which."""
@@ -159,6 +166,10 @@ class Table:
     @property
     def label(self) -> str:
         return f'{self.file}, sheet "{self.sheet}"' if self.sheet else self.file
+
+    def add_notice(self, notice: Notice) -> None:
+        """Records a notice, with this table as its subject."""
+        self.notices.append(notice.about(self.label))
 
     def get(self, name: str) -> Column | None:
         wanted = key(name)
@@ -198,7 +209,14 @@ class Table:
         """Likewise, for a table that may have columns of its own. A notice names those."""
         strays = self.strays(allowed)
         if others := [str(p.column) for p in strays if not near(str(p.column), allowed)]:
-            self.notices.append(f"Columns of {self.file} that are not used: {listed(others, 8)}.")
+            self.notices.append(
+                note(
+                    "unused_columns",
+                    "Columns of {file} that are not used: {names:list:8}.",
+                    file=self.file,
+                    names=others,
+                )
+            )
         return [each for each in strays if each.column not in others]
 
     def records(self) -> Iterator[tuple[int, dict[str, str]]]:

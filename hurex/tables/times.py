@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from hurex.errors import UsageError
 from hurex.names import plain, quote
+from hurex.notices import Notice, note
 from hurex.tables.clock_spellings import all_respelled
 from hurex.tables.dates import read_dates
 from hurex.tables.numbers import read_numbers
@@ -49,7 +50,7 @@ class Times:
     zone: np.ndarray
     """Seconds ahead of UTC; NaN where it is not given."""
     faults: dict[int, str] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     clock: str | None = None
     """What its times of two parts were taken to mean."""
 
@@ -74,7 +75,9 @@ def read_times(
         _read_clocks(parts.drop_null(), np.flatnonzero(clocked), result, dates=dates, clock=clock)
     clocks = result.seconds[result.kind == CLOCK]
     if column.place.sheet and len(clocks) > 1 and not (clocks % 60).any():
-        result.notices.append(f"every time is a whole minute. {_AS_HOURS}")
+        result.notices.append(
+            note("whole_minutes", "every time is a whole minute. {advice}", advice=_AS_HOURS)
+        )
     if not clocked.all():
         _read_others(column, np.flatnonzero(~clocked), result, decimal=decimal, dates=dates)
         _in_unit(result, unit)
@@ -112,7 +115,12 @@ def _read_clocks(
         clock = "m:ss" if (short & ((first > 24) | given("fraction"))).any() else "h:mm"
         other = "h:mm" if clock == "m:ss" else "m:ss"
         result.notices.append(
-            f'times of two parts are read as {clock}. If not, put clock = "{other}" in a mapping.'
+            note(
+                "clock_guessed",
+                'times of two parts are read as {clock}. If not, put clock = "{other}" in a mapping.',
+                clock=clock,
+                other=other,
+            )
         )
     result.clock = clock
     if clock == "m:ss":
@@ -194,10 +202,15 @@ def read_duration(text: str) -> float:
     return float(np.dot(numbers, units))
 
 
-def hours_for_minutes(text: str) -> str | None:
-    """A doubt about a duration that may have been typed into a spreadsheet as minutes."""
+def hours_for_minutes(text: str) -> Notice | None:
+    """A note on a duration that may have been typed into a spreadsheet as minutes."""
     if re.fullmatch(r"0*[1-9]\d*:\d\d:00", text):
-        return f"{quote(text)} is an hour or more. {_AS_HOURS}"
+        return note(
+            "hours_for_minutes",
+            "{text:quote} is an hour or more. {advice}",
+            text=text,
+            advice=_AS_HOURS,
+        )
     return None
 
 

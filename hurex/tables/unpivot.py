@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from hurex.errors import DataError
 from hurex.files import Kinds, checked
-from hurex.names import file_key, hint, key, listed, plural, quote
+from hurex.names import file_key, hint, key, listed, quote
+from hurex.notices import note
 from hurex.tables.table import Column, Table
 from hurex.tables.totals import TOTAL
 
@@ -42,8 +43,13 @@ class Unpivot:
             c for c in table.columns if TOTAL.fullmatch(c.name) and c.name not in self.columns
         ]
         if totals:
-            named = listed(quote(column.name) for column in totals)
-            table.notices.append(f"{table.label}: column {named} is a total, and is not counted.")
+            table.add_notice(
+                note(
+                    "total_column",
+                    "column {names:list} is a total, and is not counted.",
+                    names=[quote(column.name) for column in totals],
+                )
+            )
         chosen = [column for column in chosen if column not in totals]
         kept = replace(table, columns=[c for c in table.columns if c not in (*chosen, *totals)])
         long = kept.take(np.arange(len(table)).repeat(len(chosen)))
@@ -64,9 +70,14 @@ class Unpivot:
         long = replace(long, columns=[*long.columns, names, values])
         if not values.blank.any():
             return long
-        blanks = plural(values.blank.sum(), "blank cell")
         if self.skip_blanks:
-            long.notices.append(f"{table.label}: {blanks} taken as not observed.")
+            long.add_notice(
+                note(
+                    "blank_cells_skipped",
+                    "{cells:plural:blank cell} taken as not observed.",
+                    cells=int(values.blank.sum()),
+                )
+            )
             return long.take(np.flatnonzero(~values.blank))
         message = "it is blank. If that means not observed, add skip_blanks = true under [unpivot]."
         for column in chosen:

@@ -12,7 +12,8 @@ from pathlib import Path
 from xml.parsers import expat
 
 from hurex.errors import refuse
-from hurex.names import listed, quote
+from hurex.names import quote
+from hurex.notices import note
 from hurex.tables import structured
 from hurex.tables.decompress import inner_name
 from hurex.tables.table import Table
@@ -97,8 +98,13 @@ def read(path: Path, encoding: str) -> Table | None:
             row |= trace
     table = structured.from_entries(path.name, events.rows, events.numbers)
     if table is not None and renamed:
-        names = listed(map(quote, renamed), 3)
-        table.notices.append(f"{path.name}: traces with no name of their own are called {names}.")
+        table.add_notice(
+            note(
+                "traces_renamed",
+                "traces with no name of their own are called {names:list:3}.",
+                names=[quote(name) for name in renamed],
+            )
+        )
     return table
 
 

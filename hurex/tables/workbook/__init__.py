@@ -20,6 +20,7 @@ from python_calamine import (
 )
 
 from hurex.errors import DataError, refuse
+from hurex.messages import Message
 from hurex.names import hint, key, quote
 from hurex.tables.decompress import most_bytes
 from hurex.tables.table import Place, ReadOptions, Table
@@ -28,7 +29,7 @@ from hurex.tables.workbook.sheet import table_of
 
 _BROKEN = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, NotImplementedError)
 _PASSWORD = "it is protected by a password. Save a copy without one."
-HIDDEN = "it is hidden, and a hidden sheet is read only if --sheet names it."
+HIDDEN = Message("it is hidden, and a hidden sheet is read only if {option.sheet} names it.")
 
 
 def read(path: Path, options: ReadOptions) -> list[Table]:

@@ -10,7 +10,8 @@ import numpy as np
 from python_calamine import CalamineSheet
 
 from hurex.errors import refuse
-from hurex.names import key, listed, plural
+from hurex.names import key
+from hurex.notices import Notice, note
 from hurex.tables import grid
 from hurex.tables.table import UNCALCULATED, Column, Place, ReadOptions, Table, cell_text, letters
 from hurex.tables.workbook.marks import HUGE_TIME, Cell, Marks
@@ -49,7 +50,8 @@ def table_of(
                 by_position[column].name if column in by_position else f"column {letters(column)}"
             )
             table.problems.append(replace(place, header=name).problem(row + 1, UNCALCULATED))
-    table.notices.extend(_notices(table, marks, by_position))
+    for notice in _notices(table, marks, by_position):
+        table.add_notice(notice)
     return table
 
 
@@ -124,45 +126,68 @@ def _fill_merges(
     return merged
 
 
-def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator[str]:
+def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator[Notice]:
+    """Notices of where the table differs from what the sheet shows. `columns` is by position."""
     if errors := sorted((row, col) for row, col in marks.errors if row >= table.header_row):
-        yield (
-            f"{table.label}: {plural(len(errors), 'cell')} with a formula error such as #N/A "
-            f"(first: {_name(errors[0])}) read as blank."
+        yield note(
+            "formula_errors",
+            "{cells:plural:cell} with a formula error such as #N/A (first: {first}) read as blank.",
+            cells=len(errors),
+            first=_name(errors[0]),
         )
         if lost := sorted({row + 1 for row, _ in errors} - set(table.rows.tolist())):
-            rows = listed(map(str, lost), 12)
-            yield f"{table.label}: NOT COUNTED, having nothing but formula errors: row {rows}."
+            yield note(
+                "rows_of_formula_errors",
+                "NOT COUNTED, having nothing but formula errors: row {rows:list:12}.",
+                rows=[str(row) for row in lost],
+            )
     if marks.doubtful:
-        yield (
-            f"{table.label}: a program wrote this workbook, so a formula's 0 (first: "
-            f"{_name(min(marks.doubtful))}) may be no result. To be sure, open it and save it."
+        yield note(
+            "formula_zero",
+            "a program wrote this workbook, so a formula's 0 (first: {first}) may be no result. "
+            "To be sure, open it and save it.",
+            first=_name(min(marks.doubtful)),
         )
-    across = [
+    merged_across = [
         (top, left)
         for (top, left), (_, right) in marks.merges
-        if top + 1 in table.rows and any(left < place <= right for place in columns)
+        if top + 1 in table.rows and any(left < position <= right for position in columns)
     ]
-    if across:
-        cells = listed(map(_name, sorted(across)), 8)
-        yield f"{table.label}: cell {cells} is merged across columns, and each takes its value."
-    struck: set[int] = set()
-    for position, column in columns.items() if marks.struck else ():
-        struck |= {
-            r for r in column.rows[~column.blank].tolist() if (r - 1, position) in marks.struck
-        }
-    hidden = table.rows[np.isin(table.rows - 1, list(marks.hidden_rows))].tolist()
-    for numbers, how in ((hidden, "hidden or filtered out"), (sorted(struck), "struck through")):
-        if numbers:
-            yield (
-                f"{table.label}: counted, although {how}: row {listed(map(str, numbers), 12)}. "
-                "To leave a row out, delete it."
-            )
-    if marks.unknown:
-        yield (
-            f"{table.label}: only the values could be read, so hidden rows, formula errors and "
-            "number formats went unseen. Save it as xlsx in Excel or LibreOffice."
+    if merged_across:
+        yield note(
+            "merged_across_columns",
+            "cell {cells:list:8} is merged across columns, and each takes its value.",
+            cells=[_name(cell) for cell in sorted(merged_across)],
         )
+    if hidden := table.rows[np.isin(table.rows - 1, list(marks.hidden_rows))].tolist():
+        yield note(
+            "hidden_rows",
+            "counted, although hidden or filtered out: row {rows:list:12}. "
+            "To leave a row out, delete it.",
+            rows=[str(row) for row in hidden],
+        )
+    if marks.struck and (struck := _struck_rows(marks, columns)):
+        yield note(
+            "struck_rows",
+            "counted, although struck through: row {rows:list:12}. To leave a row out, delete it.",
+            rows=[str(row) for row in sorted(struck)],
+        )
+    if marks.unknown:
+        yield note(
+            "only_values_read",
+            "only the values could be read, so hidden rows, formula errors and number formats "
+            "went unseen. Save it as xlsx in Excel or LibreOffice.",
+        )
+
+
+def _struck_rows(marks: Marks, columns: dict[int, Column]) -> set[int]:
+    """The numbers of the rows in which a value is struck through."""
+    return {
+        row
+        for position, column in columns.items()
+        for row in column.rows[~column.blank].tolist()
+        if (row - 1, position) in marks.struck
+    }
 
 
 def _name(cell: Cell) -> str:
