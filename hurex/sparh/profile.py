@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from hurex.errors import UsageError
 from hurex.files import PathLike, write_text
+from hurex.messages import Message
 from hurex.names import key, parse_pairs, pick, quote
+from hurex.notices import Notice, doubt, note
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.formula import ADJUSTMENTS
 from hurex.sparh.profile_writer import as_toml
@@ -17,7 +19,8 @@ NOMINAL, UNRATED = "nominal", "insufficient_information"
 NOMINAL_HEP = "nominal_hep"
 NO_DATA, TOO_LITTLE = "no data", "too little data"
 """A calibration's notes on a value that stays as published."""
-OUT_OF_ORDER = "out of order"
+OUT_OF_ORDER, _HELD_IN_ORDER = "out of order", "held to the published order"
+NOTE_SEPARATOR = "; "
 WORKSHEETS = ("diagnosis", "action")
 UNITS = {"hfe": "whole human failure events", "subtask": "single subtasks"}
 Rating = str | Mapping[str, str]
@@ -63,8 +66,11 @@ class Profile:
             return asked
         if self.odds and asked == "never":
             raise UsageError(
-                f"The multipliers of {self.name} are odds ratios, so the adjustment always "
-                "applies. Leave out --adjust."
+                Message(
+                    "The multipliers of {profile} are odds ratios, so the adjustment always "
+                    "applies. Leave out {option.adjust}.",
+                    profile=self.name,
+                )
             )
         return "always" if self.odds else asked
 
@@ -93,52 +99,119 @@ class Profile:
             raise UsageError(f"The {sheet.name} rating gives one factor twice. Keep one.")
         return [self.place(sheet, name, named.get(name, NOMINAL)) for name in sheet.factors]
 
-    def caveats(self, sheet: Worksheet, levels: list[int]) -> list[str]:
-        """What the calibration noted about the values that a rating uses."""
+    def rating_notices(self, sheet: Worksheet, levels: list[int]) -> list[Notice]:
+        """What the calibration noted about the values that one rating uses."""
         notes = self.provenance.get("notes", {})
-        used = [
-            f"{f.name}={f.levels[i]}" for f, i in zip(sheet.factors.values(), levels, strict=True)
-        ]
-        names = [f"{sheet.name} {each}" for each in (f"{NOMINAL_HEP}={NOMINAL}", *used)]
+        nominal = note_key(sheet.name, NOMINAL_HEP, NOMINAL)
         if sheet.as_published:
-            return [f"{sheet.name} stays as published: the calibration had {notes[names[0]]}."]
-        said = [f"{name} in the calibration: {notes[name]}." for name in names if name in notes]
-        if self.provenance.get("in_order"):
-            said = [text.replace(OUT_OF_ORDER, "held to the published order") for text in said]
-        if sheet.draws is not None and sheet.task_spread is None:
-            said.append(
-                "The interval leaves out the spread between task types, so it may be far too "
-                "narrow for one event. Calibrate again, on several task types."
+            return [
+                note(
+                    "worksheet_as_published",
+                    "{worksheet} stays as published: the calibration had {reason}.",
+                    worksheet=sheet.name,
+                    reason=notes[nominal],
+                )
+            ]
+        rated = [
+            note_key(sheet.name, factor.name, factor.levels[level])
+            for factor, level in zip(sheet.factors.values(), levels, strict=True)
+        ]
+        notices = [
+            note(
+                "calibration_note",
+                "{value} in the calibration: {notes}.",
+                value=name,
+                notes=self._calibration_notes(name),
             )
-        return said
-
-    def notices(self, unit: str | None) -> list[str]:
-        """What to know before applying the profile to this unit of analysis."""
-        said = []
-        if unit not in (None, self.unit):
-            said.append(
-                f"{self.name} rates {UNITS[self.unit]}, and is used here for {UNITS[str(unit)]}. "
-                + (
-                    "An event of several subtasks is likelier to fail."
-                    if unit == "hfe"
-                    else "Its HEPs may be too high for those."
+            for name in (nominal, *rated)
+            if name in notes
+        ]
+        if sheet.draws is not None and sheet.task_spread is None:
+            notices.append(
+                doubt(
+                    "no_task_spread",
+                    "The interval leaves out the spread between task types, so it may be far too "
+                    "narrow for one event. Calibrate again, on several task types.",
                 )
             )
+        return notices
+
+    def _calibration_notes(self, name: str) -> str:
+        """A level that the data put out of order was then held in order, if the profile says so."""
+        labels = str(self.provenance["notes"][name]).split(NOTE_SEPARATOR)
+        if self.provenance.get("in_order"):
+            labels = [_HELD_IN_ORDER if each == OUT_OF_ORDER else each for each in labels]
+        return NOTE_SEPARATOR.join(labels)
+
+    def notices(self, unit: str | None) -> list[Notice]:
+        """What to know before applying the profile to "hfe" or "subtask". None suits either."""
+        return [*self._unit_notices(unit), *self._filter_notices(), *self.doubts]
+
+    def _unit_notices(self, unit: str | None) -> Iterator[Notice]:
+        if (self.unit, unit) == ("subtask", "hfe"):
+            yield doubt(
+                "subtask_profile_for_event",
+                "{profile} rates single subtasks, and is used here for whole human failure events. "
+                "An event of several subtasks is likelier to fail.",
+                profile=self.name,
+            )
+        elif (self.unit, unit) == ("hfe", "subtask"):
+            yield note(
+                "event_profile_for_subtasks",
+                "{profile} rates whole human failure events, and is used here for single subtasks. "
+                "Its HEPs may be too high for those.",
+                profile=self.name,
+            )
+
+    def _filter_notices(self) -> Iterator[Notice]:
         filters = self.provenance.get("filters", {})
-        mode = [f"mode {filters['mode']}"] if filters.get("mode", "ANY") != "ANY" else []
-        if narrowed := [*mode, *filters.get("task", []), *filters.get("where", [])]:
-            said.append(f"The profile was calibrated only on: {'; '.join(map(str, narrowed))}.")
+        if filters.get("mode", "ANY") != "ANY":
+            yield doubt(
+                "profile_of_one_mode",
+                "The profile was calibrated only on mode {mode}, so its HEPs leave out all other "
+                "errors.",
+                mode=filters["mode"],
+            )
+        if conditions := [*filters.get("task", []), *filters.get("where", [])]:
+            yield note(
+                "profile_of_subset",
+                "The profile was calibrated only on: {filters}.",
+                filters="; ".join(map(str, conditions)),
+            )
+
+    @property
+    def doubts(self) -> list[Notice]:
+        """The doubts of the calibration, which hold for every figure that the profile gives."""
+        saved = [
+            doubt(entry["code"], "When the profile was calibrated: {text}", text=entry["text"])
+            for entry in self.provenance.get("doubts", [])
+        ]
+        codes = {each.code for each in saved}
+        return saved + [each for each in self._implied_doubts() if each.code not in codes]
+
+    def _implied_doubts(self) -> Iterator[Notice]:
+        """The doubts that other entries of the provenance imply. Older profiles save no others."""
+        if self.provenance.get("converged") is False:
+            yield doubt(
+                "sampling_failed", "SAMPLING FAILED its checks when this profile was calibrated."
+            )
         notes = self.provenance.get("notes", {}).values()
-        if any(OUT_OF_ORDER in str(note) for note in notes) and not self.provenance.get("in_order"):
-            said.append(
+        if any(OUT_OF_ORDER in str(each) for each in notes) and not self.provenance.get("in_order"):
+            yield doubt(
+                "profile_out_of_order",
                 "This profile gives some worse levels lower multipliers than better ones. "
-                "Calibrate again, which keeps them in order."
+                "Calibrate again, which keeps them in order.",
             )
         if self.provenance.get("labelled_by") == "model":
-            said.append("The profile rests on a model-labelled crosswalk to SPAR-H levels.")
-        if self.provenance.get("converged") is False:
-            said.append("SAMPLING FAILED its checks when this profile was calibrated.")
-        return said
+            yield doubt(
+                "model_labelled_crosswalk",
+                "The profile rests on a model-labelled crosswalk to SPAR-H levels.",
+            )
+
+
+def note_key(worksheet: str, factor: str, level: str) -> str:
+    """The name under which a profile's provenance keeps the calibration's note on one value."""
+    return f"{worksheet} {factor}={level}"
 
 
 def profile_text(profile: Profile) -> str:

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from hurex.errors import UsageError
+from hurex.messages import Message
+from hurex.notices import Notice, note
 from hurex.options import takes
 from hurex.requests.sparh import CalcRequest
 from hurex.result import Result
@@ -68,7 +70,7 @@ class Calculation:
     parts: dict[str, Estimate] = field(default_factory=dict)
     lines: list[tuple[str, str]] = field(default_factory=list)
     """The arithmetic, by part."""
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     @property
     def total(self) -> Estimate:
@@ -89,8 +91,13 @@ class Calculation:
         if hep < floor * (1 - 1e-12):
             lines.append(f"{_g(hep)} is below the floor, so {_g(floor)}")
             self.notices.append(
-                f"The total of {hep:.1E} was raised to the floor of {floor:.0E}. "
-                "--no-floor switches that off."
+                note(
+                    "raised_to_floor",
+                    "The total of {hep:.1E} was raised to the floor of {floor:.0E}. "
+                    "To keep it, run with {option.floor:False}.",
+                    hep=hep,
+                    floor=floor,
+                )
             )
         self.set_total(self.total.mapped(lambda p: np.maximum(p, floor)), *lines)
 
@@ -181,7 +188,7 @@ def rate_worksheets(profile: Profile, ratings: Mapping[str, Rating], adjust: str
         rule = profile.adjustment(adjust, sheet)
         result.parts[name] = _estimate(sheet, levels, rule)
         lines = _arithmetic(sheet, levels, rule, result.parts[name].hep)
-        result.notices.extend(profile.caveats(sheet, levels))
+        result.notices.extend(profile.rating_notices(sheet, levels))
         result.lines.extend((name, line) for line in lines)
     return result
 
@@ -198,7 +205,12 @@ def calc(request: CalcRequest) -> CalcResult:
         DataError: The profile is faulty.
     """
     if not (ratings := request.ratings()):
-        raise UsageError("Rate --diagnosis, --action or both, such as: --action stress=high")
+        raise UsageError(
+            Message(
+                "Rate {option.diagnosis}, {option.action} or both, such as "
+                "{option.action:stress=high}."
+            )
+        )
     profile, level = load_profile(request.profile), request.level
     found = rate_worksheets(profile, ratings, request.adjust)
     found.add_worksheets()
@@ -214,7 +226,7 @@ def calc(request: CalcRequest) -> CalcResult:
         table=table,
         tables={"arithmetic": pd.DataFrame(found.lines, columns=["part", "line"])},
         posterior=found.total.draws is not None,
-        notices=(*dict.fromkeys(found.notices), *profile.notices("hfe")),
+        notices=(*found.notices, *profile.notices("hfe")),
         profile=profile,
         level=level,
     ).marked(profile.synthetic)
