@@ -11,6 +11,7 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.names import NOT_RECORDED
+from hurex.notices import Notice, note
 from hurex.options import coverage
 from hurex.result import Result
 from hurex.taxonomy import TaskType, Taxonomy
@@ -30,10 +31,8 @@ class Counted:
     taxonomy: Taxonomy
     tasks: Sequence[TaskType]
     mode: str | None
-    notices: Sequence[str] = ()
-    """On what was counted, or not."""
-    cautions: Sequence[str] = ()
-    """As in `Result`."""
+    notices: Sequence[Notice] = ()
+    """What was left out of the counts, and doubts about how the runs were collected."""
     scope: str = ""
     options: Mapping[str, object] = field(default_factory=dict)
     """The filters and the scope, as in `Result`."""
@@ -45,7 +44,7 @@ class Counted:
     def annotate(self, result: _Result) -> _Result:
         """The result, saying what these counts are."""
         result = replace(result, scope=self.scope, options={**self.options, **result.options})
-        result = result.noting(self.notices).cautioning(self.cautions)
+        result = result.noting(self.notices)
         return result.marked(self.synthetic or result.synthetic)
 
 
@@ -140,14 +139,21 @@ def tallied(counts: pd.DataFrame, cells: Sequence[CellRows]) -> pd.DataFrame:
     return frame.assign(errors=own.errors, opportunities=own.opportunities)
 
 
-def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[str]:
+def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[Notice]:
+    """A note, if a cell of one error mode leaves out sources that do not tell modes apart."""
     if counts.modes_apart.all() or all(mode == ANY or not task.rated for task, mode in keys):
         return []
-    return ["Some sources do not tell error modes apart. They count only towards mode ANY."]
+    return [
+        note(
+            "modes_not_apart",
+            "Some sources do not tell error modes apart. They count only towards mode ANY.",
+        )
+    ]
 
 
-def unmatched_notice(counts: pd.DataFrame) -> list[str]:
-    return ["No performance matches the filters."] if counts.empty else []
+def unmatched_notice(counts: pd.DataFrame) -> list[Notice]:
+    """A note, if the filters leave no counts."""
+    return [note("no_performances", "No performance matches the filters.")] if counts.empty else []
 
 
 def level_text(value: object) -> str:

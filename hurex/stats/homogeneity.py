@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc, pdtrik
 
-from hurex.names import listed, plural
+from hurex.messages import Message
+from hurex.notices import Notice, note
+from hurex.result import TableRow
 from hurex.stats import MIN_CREWS
 from hurex.stats.cells import level_text, tails
 from hurex.stats.clusters import Counts
@@ -20,7 +22,6 @@ from hurex.stats.structure import CREW, SETTING, codes_of, distinct, either, pai
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""
 TESTS = "by error_mode groups errors chi_square df dispersion p_value differ scale scenario_basis"
-NEWER = ("scenario_basis", "told_apart")
 WITHIN, BETWEEN = "within", "between"
 """Whether groups are compared in the same scenarios, or against the scatter of their own ones."""
 GROUPS = "by group error_mode errors opportunities expected ratio lower upper outside told_apart"
@@ -202,35 +203,60 @@ def compare_groups(
     return summary, groups.astype({"outside": bool, "told_apart": bool})
 
 
-def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[str]:
-    said = []
+def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[Notice]:
+    """The two tables of `compare_groups` in words. Each test's own verdict is its last notice."""
+    notices: list[Notice] = []
     for test in tests.itertuples():
-        subject = f"{test.error_mode} by {test.by}"
-        own = groups[(groups.by == test.by) & (groups.error_mode == test.error_mode)]
-        if alone := listed(own.group[~own.told_apart], 6):
-            said.append(
-                f"{subject}: {alone} shared no scenario that had errors with another {test.by}, "
-                f"so the {test.by} cannot be told from the scenario."
+        tested = groups[(groups.by == test.by) & (groups.error_mode == test.error_mode)]
+        notices += _verdict(test, tested)
+    return notices
+
+
+def _verdict(test: TableRow, groups: pd.DataFrame) -> Iterator[Notice]:
+    """Whether the groups of one test differ, and which of them cannot be compared."""
+    subject = {"mode": test.error_mode, "by": test.by}
+    confounded = groups.group[~groups.told_apart].tolist()
+    if confounded:
+        yield note(
+            "groups_confounded",
+            "{mode} by {by}: {groups:list:6} shared no scenario that had errors with another {by}, "
+            "so the {by} cannot be told from the scenario.",
+            groups=confounded,
+            **subject,
+        )
+    if pd.isna(test.p_value):
+        if not confounded:
+            yield note(
+                "groups_not_comparable",
+                "{mode} by {by}: the {by}s cannot be compared, since {reason}.",
+                reason="no two share a task type with errors"
+                if test.errors
+                else "there is no error",
+                **subject,
             )
-        if pd.isna(test.p_value) and alone:
-            continue
-        if pd.isna(test.p_value):
-            reason = "no two share a task type with errors" if test.errors else "there is no error"
-            said.append(f"{subject}: the {test.by}s cannot be compared, since {reason}.")
-            continue
-        who = f"the other {test.by}s" if alone else f"the {test.by}s"
-        p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
-        mix = "tasks" if pd.isna(test.scenario_basis) else "tasks and scenarios"
-        basis = f"allowing for their mix of {mix} ({plural(test.errors, 'error')}, {p})"
-        if not test.differ:
-            said.append(
-                f"{subject}: {who} differ no more than chance can explain, {basis}. "
-                "Do not read their order as a ranking."
-            )
-            continue
-        text = f"{subject}: {who} differ by more than chance, {basis}."
-        for words, side in (("More", own.ratio > 1), ("Fewer", own.ratio < 1)):
-            if names := own.group[own.outside & side].tolist():
-                text += f" {words} errors than expected: {listed(names, 6)}."
-        said.append(text)
-    return said
+        return
+    who = f"the other {test.by}s" if confounded else f"the {test.by}s"
+    basis = Message(
+        "allowing for their mix of {mix} ({errors:plural:error}, {p})",
+        mix="tasks" if pd.isna(test.scenario_basis) else "tasks and scenarios",
+        errors=test.errors,
+        p="p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}",
+    )
+    if not test.differ:
+        yield note(
+            "groups_alike",
+            "{mode} by {by}: {who} differ no more than chance can explain, {basis}. Do not read "
+            "their order as a ranking.",
+            who=who,
+            basis=basis,
+            **subject,
+        )
+        return
+    more = groups.group[groups.outside & (groups.ratio > 1)].tolist()
+    fewer = groups.group[groups.outside & (groups.ratio < 1)].tolist()
+    template = "{mode} by {by}: {who} differ by more than chance, {basis}."
+    if more:
+        template += " More errors than expected: {more:list:6}."
+    if fewer:
+        template += " Fewer errors than expected: {fewer:list:6}."
+    yield note("groups_differ", template, who=who, basis=basis, more=more, fewer=fewer, **subject)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
-from hurex.names import plural, quote
+from hurex.notices import Notice, doubt
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.stats import MIN_CREWS
 from hurex.stats.hep_rows import lines_for
@@ -15,42 +16,66 @@ from hurex.stats.structure import CREW
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, SUCCESS
 
-_RARELY = 0.01
+_ALPHA = 0.01
 _KIND = "\0kind of error"
 
 
-def on_errors(counts: pd.DataFrame, tasks: Sequence[TaskType], name: str) -> Iterator[str]:
-    """`counts` are split by the attribute `name`, and have the columns of `structure`."""
-    if found := _extremes(counts, tasks, name):
-        most, least = found
-        yield (
-            f"The errors differ by {name}, by more than chance: {quote(most.group)} marked "
-            f"{plural(most.errors, 'error')} where {most.expected:,.0f} were expected, and "
-            f"{quote(least.group)} {least.errors:,} where {least.expected:,.0f} were. If they "
-            "judge differently, the intervals are too narrow, and a trend or an effect may be "
-            "theirs. Have both watch the same runs."
+class _Observer(NamedTuple):
+    name: str
+    errors: int
+    expected: float
+
+
+class _Extremes(NamedTuple):
+    most: _Observer
+    least: _Observer
+
+
+def on_errors(counts: pd.DataFrame, tasks: Sequence[TaskType], name: str) -> Iterator[Notice]:
+    """A doubt, if observers mark different shares of errors, by more than chance.
+
+    `counts` are split by the attribute `name`, which names the observer, and have the columns of
+    `structure`.
+    """
+    if extremes := _extreme_observers(counts, tasks, name):
+        yield doubt(
+            "observers_differ",
+            "The errors differ by {attribute}, by more than chance: {most.name:quote} marked "
+            "{most.errors:plural:error} where {most.expected:,.0f} were expected, and "
+            "{least.name:quote} {least.errors:,} where {least.expected:,.0f} were. If they judge "
+            "differently, the intervals are too narrow, and a trend or an effect may be theirs. "
+            "Have both watch the same runs.",
+            attribute=name,
+            most=extremes.most,
+            least=extremes.least,
         )
 
 
 def on_recovery(
-    errors: pd.DataFrame, put_right: pd.Series, tasks: Sequence[TaskType], name: str
-) -> Iterator[str]:
-    """Likewise. Each of the `errors` is an opportunity, which fails unless it was `put_right`."""
-    outcome = errors.outcome.astype(object).mask(put_right, SUCCESS).astype("category")
+    errors: pd.DataFrame, recovered: pd.Series, tasks: Sequence[TaskType], name: str
+) -> Iterator[Notice]:
+    """A doubt, if observers see different shares of errors recovered, by more than chance.
+
+    Each row of `errors` is taken as an opportunity, which fails unless it was `recovered`.
+    """
+    outcome = errors.outcome.astype(object).mask(recovered, SUCCESS).astype("category")
     counts = errors.assign(**{_KIND: errors.outcome}, outcome=outcome)
-    if found := _extremes(counts, tasks, name, within=[_KIND]):
-        most, least = found
-        yield (
-            f"Recovery differs by {name}, by more than chance: {quote(most.group)} saw "
-            f"{plural(most.errors, 'error')} stand where {most.expected:,.0f} were expected, and "
-            f"{quote(least.group)} {least.errors:,} where {least.expected:,.0f} were. If they "
-            "judge differently, the intervals are too narrow. Agree on what counts as put right."
+    if extremes := _extreme_observers(counts, tasks, name, within=[_KIND]):
+        yield doubt(
+            "observers_differ_on_recovery",
+            "Recovery differs by {attribute}, by more than chance: {most.name:quote} saw "
+            "{most.errors:plural:unrecovered error} where {most.expected:,.0f} were expected, and "
+            "{least.name:quote} {least.errors:,} where {least.expected:,.0f} were. If they judge "
+            "differently, the intervals are too narrow. Agree on what counts as recovered.",
+            attribute=name,
+            most=extremes.most,
+            least=extremes.least,
         )
 
 
-def _extremes(
+def _extreme_observers(
     counts: pd.DataFrame, tasks: Sequence[TaskType], name: str, within: Sequence[str] = ()
-) -> tuple[pd.Series, pd.Series] | None:
+) -> _Extremes | None:
     """The observers furthest above and below what is expected, if that is more than chance.
 
     They are compared within task types and scenarios, against the scatter of the crews that each
@@ -71,9 +96,13 @@ def _extremes(
         crossing=[CREW],
         level=DEFAULT_LEVEL,
     )
-    if not (tests.p_value < _RARELY).any():
+    if not (tests.p_value < _ALPHA).any():
         return None
     # By Pearson's residuals, so that one who saw few runs is not named for a high ratio alone.
     groups = groups[groups.told_apart & (groups.expected > 0)]
     residual = (groups.errors - groups.expected) / groups.expected**0.5
-    return groups.loc[residual.idxmax()], groups.loc[residual.idxmin()]
+    columns = groups[["group", "errors", "expected"]]
+    return _Extremes(
+        most=_Observer(*columns.loc[residual.idxmax()]),
+        least=_Observer(*columns.loc[residual.idxmin()]),
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -11,14 +11,15 @@ import pandas as pd
 
 from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
-from hurex.names import pick, plural
+from hurex.names import pick
+from hurex.notices import Notice, doubt, note, routine
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable, TableRow
 from hurex.stats.cells import Cell, cell_rows, mixed_sources_notice, tails
 from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.hep_rows import Line, Split, lines_for, parts_of
 from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
-from hurex.stats.structure import CREW, RECORD, SCENARIO, Structure
+from hurex.stats.structure import CREW, RECORD, Structure
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
 
@@ -65,8 +66,15 @@ class HepResult(Exportable):
 
     def basic_events(self) -> Events:
         rows = self.exported.dropna(subset="hep").to_dict("records")
-        left = len(self.table) - len(rows)
-        notices = [f"The export leaves out {plural(left, 'row')} with no HEP."] if left else []
+        notices = []
+        if left_out := len(self.table) - len(rows):
+            notices.append(
+                note(
+                    "rows_without_hep",
+                    "The export leaves out {rows:plural:row} with no HEP.",
+                    rows=left_out,
+                )
+            )
         return Events([self._basic_event(row) for row in rows], notices)
 
     def _basic_event(self, row: dict[str, Any]) -> BasicEvent:
@@ -108,7 +116,7 @@ def posterior_event(row: TableRow, taxonomy: Taxonomy, method: str, mark: str = 
 
 class Rates(NamedTuple):
     table: pd.DataFrame
-    notices: list[str]
+    notices: list[Notice]
 
 
 def own_name(name: str, by: Sequence[str]) -> str:
@@ -151,14 +159,22 @@ def hep_table(
     )
     if any(line.mode != line.whole for line, _ in kept):
         notices.append(
-            "The kinds of EOC add up to its errors, so no zero rule applies to them. Each counts "
-            "the task types that can have it. Errors recorded as plain EOC are unspecified."
+            routine(
+                "kinds_of_commission",
+                "The kinds of EOC add up to its errors, so no zero rule applies to them. Each "
+                "counts the task types that can have it. Errors recorded as plain EOC are "
+                "unspecified.",
+            )
         )
     able = list(dict.fromkeys(t for line in lines if line.mode in EOC_KINDS for t in line.tasks))
     if vague := cell_rows(counts, able, UNSPECIFIED).errors.sum():
         notices.append(
-            f"The kind was not recorded for {plural(vague, 'error')} of commission, so the kinds' "
-            "HEPs may be too low. Where none has a kind, the kinds have no HEP."
+            doubt(
+                "kind_not_recorded",
+                "The kind was not recorded for {errors:plural:error} of commission, so the kinds' "
+                "HEPs may be too low. Where none has a kind, the kinds have no HEP.",
+                errors=int(vague),
+            )
         )
     table = _estimated(kept, groups, zero_rule=zero_rule, interval=interval, level=level)
     return Rates(table, notices)
@@ -263,36 +279,54 @@ def _estimated(
     )
 
 
-def describe_intervals(result: HepResult) -> list[str]:
-    """What the intervals allow for, and where they cannot."""
-    shown = result.table.hep.notna() | result.table["upper"].notna()
-    if not shown.any():
-        return []
+def describe_intervals(result: HepResult) -> Iterator[Notice]:
+    """Notices on what the intervals allow for, and where they cannot."""
+    has_figure = result.table.hep.notna() | result.table["upper"].notna()
+    if not has_figure.any():
+        return
     if result.interval not in (AUTO, CLUSTERED):
-        return [
-            "Opportunities are taken as independent; if crews differ, intervals are too narrow."
-        ]
-    unit = result.column("clustered_by")[shown]
-    if unit.isna().all():
-        return [
+        yield note(
+            "independence_chosen",
+            "Opportunities are taken as independent; if crews differ, intervals are too narrow.",
+        )
+        return
+    clustered_by = result.column("clustered_by")[has_figure]
+    if clustered_by.isna().all():
+        yield note(
+            "no_clusters",
             "No row has several crews or records, so opportunities are taken as independent; if "
-            "crews differ, intervals are too narrow."
-        ]
-    crews, records = (unit == CREW).sum(), (unit == RECORD).sum()
-    scenarios = result.column("scenarios")[shown]
-    kinds = {"crews": crews, "records": records, f"{SCENARIO}s": (scenarios > 1).sum()}
-    between = " and between ".join(name for name, rows in kinds.items() if rows)
-    said = [f"Intervals allow for differences between {between}."]
-    if (scenarios > 1).any() and (single := (scenarios == 1).sum()):
-        said.append(f"The data has one scenario in {plural(single, 'row')}, and holds for it only.")
-    if unit.isna().any():
-        said.append(
-            f"In {plural(unit.isna().sum(), 'row')} without several crews or records, "
-            "opportunities are taken as independent."
+            "crews differ, intervals are too narrow.",
         )
-    if mixed := int((result.column("unclustered")[shown][unit.notna()] > 0).sum()):
-        said.append(
-            f"In {plural(mixed, 'row')}, some counts have no crew or record. Beyond as many as "
-            "have one, they are taken as independent."
+        return
+    scenarios = result.column("scenarios")[has_figure]
+    allowed_for = {
+        "crews": clustered_by == CREW,
+        "records": clustered_by == RECORD,
+        "scenarios": scenarios > 1,
+    }
+    yield routine(
+        "intervals_clustered",
+        "Intervals allow for differences between {clusters}.",
+        clusters=" and between ".join(name for name, rows in allowed_for.items() if rows.any()),
+    )
+    if (scenarios > 1).any() and (scenarios == 1).any():
+        yield note(
+            "rows_of_one_scenario",
+            "The data has one scenario in {rows:plural:row}, and holds for it only.",
+            rows=int((scenarios == 1).sum()),
         )
-    return said
+    if clustered_by.isna().any():
+        yield note(
+            "rows_without_clusters",
+            "In {rows:plural:row} without several crews or records, opportunities are taken as "
+            "independent.",
+            rows=int(clustered_by.isna().sum()),
+        )
+    partly_clustered = clustered_by.notna() & (result.column("unclustered")[has_figure] > 0)
+    if partly_clustered.any():
+        yield note(
+            "rows_partly_clustered",
+            "In {rows:plural:row}, some counts have no crew or record. Beyond as many as have one, "
+            "they are taken as independent.",
+            rows=int(partly_clustered.sum()),
+        )

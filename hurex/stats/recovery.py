@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hurex.names import plural
+from hurex.notices import Notice, doubt, note
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Result
 from hurex.stats.cells import Counted
@@ -136,7 +136,7 @@ def recovery(data: Counted, request: Request) -> RecoveryResult:
     result = RecoveryResult(
         table=frame(rows, _FIGURES),
         tables={"times": frame(times, _OF_TIMES)},
-        remarks=tuple(_remarks(every, curve, request)),
+        notices=tuple(_notices(every, curve, request)),
         taxonomy=data.taxonomy,
         by=tuple(request.by),
         level=request.level,
@@ -188,34 +188,56 @@ def _points(curve: Observed | None, request: Request) -> Iterator[tuple[float, .
             yield within, 0, np.nan, np.nan, np.nan
 
 
-def _remarks(errors: _Errors, curve: Observed | None, request: Request) -> Iterator[str]:
-    recovered, standing = (int(errors.n[errors.outcome == each].sum()) for each in (1, 0))
-    unknown = int(errors.n.sum()) - recovered - standing
-    if unknown and recovered and not standing:
-        yield (
+def _notices(errors: _Errors, curve: Observed | None, request: Request) -> Iterator[Notice]:
+    """Where blanks, missing times or short runs bias the figures for all errors together."""
+    recovered = int(errors.n[errors.outcome == 1].sum())
+    unrecovered = int(errors.n[errors.outcome == 0].sum())
+    unknown = int(errors.n.sum()) - recovered - unrecovered
+    if unknown and recovered and not unrecovered:
+        yield doubt(
+            "recovered_never_no",
             "recovered is only ever yes or blank. If a blank means no, fill it in: the chance is "
-            "then at the top of its range."
+            "then at the top of its range.",
         )
-    if not recovered + standing:
+    if not recovered + unrecovered:
         return
-    timed = [int((errors.timed & (errors.outcome == each)).sum()) for each in (1, 0)]
     if curve is None:
-        yield (
-            "An error just before its run ended had little chance of recovery, and counts as not "
-            "put right. To allow for that, record elapsed and put_right_at."
+        yield note(
+            "recovery_untimed",
+            "An error just before its run ended had little chance of recovery, and counts as "
+            "unrecovered. To allow for that, record elapsed and put_right_at.",
         )
-    elif recovered and standing and abs(timed[0] / recovered - timed[1] / standing) > _UNEVEN:
-        side = "slow" if timed[0] / recovered < timed[1] / standing else "quick"
-        yield (
-            f"Times are known for {timed[0]:,} of {plural(recovered, 'recovered error')} and "
-            f"{timed[1]:,} of {standing:,} that stood, so recovery looks too {side}."
-        )
-    if curve and curve.finished.any():
-        usual = np.median(curve.time[curve.finished])
-        if (brief := int((curve.time[~curve.finished] < usual).sum())) > standing / 2:
-            yield (
-                f"{brief:,} of the {standing:,} errors that stood were watched for less time than "
-                "a recovery usually took. So the times rest on the others, and may be too hopeful."
+        return
+    timed_recovered = int((errors.timed & (errors.outcome == 1)).sum())
+    timed_unrecovered = int((errors.timed & (errors.outcome == 0)).sum())
+    if recovered and unrecovered:
+        imbalance = timed_recovered / recovered - timed_unrecovered / unrecovered
+        if abs(imbalance) > _UNEVEN:
+            yield doubt(
+                "recovery_unevenly_timed",
+                "Times are known for {timed_recovered:,} of {recovered:plural:recovered error} and "
+                "{timed_unrecovered:,} of {unrecovered:,} unrecovered, so recovery looks too "
+                "{bias}.",
+                timed_recovered=timed_recovered,
+                recovered=recovered,
+                timed_unrecovered=timed_unrecovered,
+                unrecovered=unrecovered,
+                bias="slow" if imbalance < 0 else "quick",
             )
-    if curve and max(request.within, default=0) > curve.last:
-        yield "No error was watched for as long as the longest time asked for, so it has no figure."
+    if curve.finished.any():
+        median_recovery = np.median(curve.time[curve.finished])
+        briefly_watched = int((curve.time[~curve.finished] < median_recovery).sum())
+        if briefly_watched > unrecovered / 2:
+            yield doubt(
+                "errors_briefly_watched",
+                "{briefly_watched:,} of the {unrecovered:,} unrecovered errors were watched for "
+                "less time than a recovery usually took. So the times rest on the others, and may "
+                "be too hopeful.",
+                briefly_watched=briefly_watched,
+                unrecovered=unrecovered,
+            )
+    if max(request.within, default=0) > curve.last:
+        yield note(
+            "within_beyond_data",
+            "No error was watched for as long as the longest time asked for, so it has no figure.",
+        )

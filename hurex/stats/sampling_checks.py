@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from hurex.names import plural
+from hurex.notices import Notice, doubt
 from hurex.stats.structure import Structure, distinct, pairs
 from hurex.taxonomy.outcomes import SUCCESS
 
-_SHORT, _FEWEST_SHORT, _RARELY = 0.6, 3, 0.001
+_SHORT_SHARE = 0.6
+"""A run is short if it has less than this share of its scenario's median opportunities."""
+_FEWEST_SHORT = 3
+_ALPHA = 0.001
 
 
-def doubts(counts: pd.DataFrame, rated: np.ndarray) -> Iterator[str]:
+def doubts(counts: pd.DataFrame, rated: np.ndarray) -> Iterator[Notice]:
     """`rated` marks the rows that are opportunities."""
     structure = Structure.of(counts, rated)
     named = structure.record >= 0
@@ -28,29 +31,42 @@ def doubts(counts: pd.DataFrame, rated: np.ndarray) -> Iterator[str]:
     yield from _unshared_names(structure)
 
 
-def _stopped_for_errors(scenario: np.ndarray, errors: np.ndarray, n: np.ndarray) -> Iterator[str]:
-    """A run that is stopped for going badly adds fewer of its errors than a good one does."""
+def _stopped_for_errors(
+    scenario: np.ndarray, errors: np.ndarray, n: np.ndarray
+) -> Iterator[Notice]:
+    """A doubt, if the short runs of a scenario have far more than their share of its errors.
+
+    A run that is stopped for going badly loses the errors that would have followed. Each argument
+    has shape (runs,), and scenario 0 is unnamed.
+    """
     runs = pd.DataFrame({"errors": errors, "n": n})[scenario > 0]
-    own = runs.groupby(scenario[scenario > 0])
-    short = runs.n < _SHORT * own.n.transform("median")
+    by_scenario = runs.groupby(scenario[scenario > 0])
+    short = runs.n < _SHORT_SHARE * by_scenario.n.transform("median")
     if short.sum() < _FEWEST_SHORT:
         return
-    expected = (runs.n * own.errors.transform("sum") / own.n.transform("sum"))[short].sum()
-    seen, size = runs[short].sum().astype(int)
-    if seen > 2 * expected and bdtrc(seen - 1, size, expected / size) < _RARELY:
-        yield (
-            f"{plural(short.sum(), 'run')} are much shorter than others of their scenario, and "
-            f"have {seen:,} errors where {expected:.2g} were expected. If they were stopped for "
-            "going badly, the HEPs are too low."
+    expected_by_run = runs.n * by_scenario.errors.transform("sum") / by_scenario.n.transform("sum")
+    expected = expected_by_run[short].sum()
+    observed, opportunities = runs[short].sum().astype(int)
+    p_value = bdtrc(observed - 1, opportunities, expected / opportunities)  # P(X >= observed)
+    if observed > 2 * expected and p_value < _ALPHA:
+        yield doubt(
+            "runs_stopped_early",
+            "{runs:plural:run} are much shorter than others of their scenario, and have {errors:,} "
+            "errors where {expected:.2g} were expected. If they were stopped for going badly, the "
+            "HEPs are too low.",
+            runs=int(short.sum()),
+            errors=observed,
+            expected=expected,
         )
 
 
-def _unshared_names(structure: Structure) -> Iterator[str]:
+def _unshared_names(structure: Structure) -> Iterator[Notice]:
     both = (structure.crew >= 0) & (structure.scenario >= 0)
     met = pairs(structure.crew[both], structure.scenario[both])
     crews, scenarios = distinct(met.first), distinct(met.second)
     if crews > 1 and len(met.first) == scenarios >= 2 * crews:
-        yield (
+        yield doubt(
+            "scenario_names_unshared",
             "No two crews have a scenario of the same name. If they ran the same ones, give those "
-            "the same names, or the intervals are too narrow."
+            "the same names, or the intervals are too narrow.",
         )

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.names import listed, plural
+from hurex.names import plural
+from hurex.notices import Notice, doubt, note, routine
 from hurex.result import Result
 from hurex.stats import structure
 from hurex.stats.durations.chance import Available, mixed
@@ -23,7 +24,7 @@ SECONDS = "seconds"
 AUTO, LOGNORMAL = "auto", "lognormal"
 MODELS = (AUTO, LOGNORMAL)
 KAPLAN_MEIER, EXTRAPOLATED = "Kaplan-Meier", "extrapolated"
-_NEWER = ("method", "observed_median", "available_least", "available_most")
+
 _UNLIKE = 0.1
 """The significance at which scenarios are named as differing in their times."""
 
@@ -36,9 +37,12 @@ class TimingResult(Result):
     subject: str
     unit: str
     level: float
-    warnings: list[str]
-    """Those of its remarks that put `p_late` in doubt."""
     model: Observed | Lognormal
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """The notices that put `p_late` in doubt."""
+        return list(self.doubts)
 
     @property
     def median(self) -> float:
@@ -102,25 +106,34 @@ def timing(times: pd.DataFrame, request: Request) -> TimingResult:
         "available_least": available.least,
         "available_most": available.most,
     }
-    warnings = lognormal.warnings(available.median) if model is lognormal else []
-    if row["method"] == EXTRAPOLATED:
-        warnings.append(
-            "EXTRAPOLATED: the time available reaches beyond the longest time seen. The figure "
-            "rests on three kinds of tail, and its interval holds their disagreement."
+    notices = [_on_clusters(origin)]
+    if model is lognormal:
+        notices += lognormal.doubts(available.median)
+    elif method == EXTRAPOLATED:
+        notices.append(
+            doubt(
+                "time_extrapolated",
+                "EXTRAPOLATED: the time available reaches beyond the longest time seen. The figure "
+                "rests on three kinds of tail, and its interval holds their disagreement.",
+            )
         )
-    warnings += _on_unfinished(times, available.median)
     scenarios = _by_scenario(times, available.median)
-    warnings += [*_on_scenarios(times, scenarios), *_on_sources(times)]
-    remarks = [_basis(origin)]
+    notices += _on_unfinished(times, available.median)
+    notices += _on_scenarios(times, scenarios)
+    notices += _on_sources(times)
     if available.uncertain:
-        remarks.append("The time available is lognormal, and the interval holds its doubt too.")
+        notices.append(
+            routine(
+                "available_uncertain",
+                "The time available is lognormal, and the interval holds its uncertainty too.",
+            )
+        )
     shown = times.sort_values("time", ignore_index=True).drop(columns=SETTING)
     return TimingResult(
         table=pd.DataFrame([row]),
         tables={"times": shown, "scenarios": scenarios},
-        remarks=(*remarks, *warnings),
+        notices=tuple(notices),
         scope=structure.scope(times, scenarios_fixed=fixed),
-        warnings=warnings,
         subject=request.subject,
         unit=request.unit,
         level=request.level,
@@ -128,21 +141,36 @@ def timing(times: pd.DataFrame, request: Request) -> TimingResult:
     )
 
 
-def _basis(origin: Structure) -> str:
-    if (crews := distinct(origin.crew)) > 1:
-        return f"The times come from {crews:,} crews, whose differences are allowed for."
-    if 1 < (records := distinct(origin.record)) < (origin.record >= 0).sum():
-        return f"The times come from {records:,} records, whose differences are allowed for."
-    return "No crews are compared, so the times are taken as independent."
+def _on_clusters(origin: Structure) -> Notice:
+    """Says whether the interval allows for differences between crews, between runs, or neither."""
+    crews, records = distinct(origin.crew), distinct(origin.record)
+    if crews > 1:
+        clusters, kind = crews, "crews"
+    elif 1 < records < (origin.record >= 0).sum():
+        clusters, kind = records, "records"
+    else:
+        return note(
+            "times_independent", "No crews are compared, so the times are taken as independent."
+        )
+    return routine(
+        "times_clustered",
+        "The times come from {clusters:,} {kind}, whose differences are allowed for.",
+        clusters=clusters,
+        kind=kind,
+    )
 
 
-def _on_unfinished(times: pd.DataFrame, available: float) -> Iterator[str]:
-    if unknown := int((~times.finished & (times.time <= available)).sum()):
-        worst = (unknown + (times.time > available).sum()) / len(times)
-        yield (
-            f"{unknown:,} of {len(times):,} were still unfinished when watching stopped, before "
-            "the time was up. They are taken to go on like the others. If they never finished, "
-            f"the share that was late is {worst:.2g}."
+def _on_unfinished(times: pd.DataFrame, available: float) -> Iterator[Notice]:
+    """A doubt, if some times are censored before the time available, so may or may not be late."""
+    if censored := int((~times.finished & (times.time <= available)).sum()):
+        yield doubt(
+            "censored_before_deadline",
+            "{censored:,} of {times:,} were still unfinished when watching stopped, before the "
+            "time was up. They are taken to go on like the others. If they never finished, the "
+            "share that was late is {worst_share:.2g}.",
+            censored=censored,
+            times=len(times),
+            worst_share=(censored + (times.time > available).sum()) / len(times),
         )
 
 
@@ -160,24 +188,34 @@ def _alike(times: pd.DataFrame, name: str) -> float:
     return float(kruskal(*parts).pvalue) if np.ptp(np.concatenate(parts)) else 1.0
 
 
-def _on_sources(times: pd.DataFrame) -> Iterator[str]:
+def _on_sources(times: pd.DataFrame) -> Iterator[Notice]:
+    """A doubt, if the times differ between files, as they do when units or clocks differ."""
     if "source" in times and times.source.nunique() > 1 and _alike(times, "source") < 0.01:
         medians = times.groupby("source").time.median().sort_values()
-        yield (
-            f"The times differ between files: the median is {medians.iloc[0]:g} in "
-            f"{medians.index[0]}, and {medians.iloc[-1]:g} in {medians.index[-1]}. Check their "
-            "units, and when their clocks start."
+        yield doubt(
+            "times_differ_by_source",
+            "The times differ between files: the median is {shortest:g} in {fastest}, and "
+            "{longest:g} in {slowest}. Check their units, and when their clocks start.",
+            shortest=medians.iloc[0],
+            fastest=medians.index[0],
+            longest=medians.iloc[-1],
+            slowest=medians.index[-1],
         )
 
 
-def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[str]:
+def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[Notice]:
+    """A doubt, if the times differ between scenarios, so that one figure fits none of them."""
     if len(scenarios) < 2 or scenarios.n.max() < 2:
         return
     if _alike(times, SETTING) < _UNLIKE:
-        noun = structure.setting_noun(times)
-        worst = scenarios.iloc[np.argsort(-scenarios.seen_late / scenarios.n, kind="stable")]
-        each = (f"{r.seen_late:,} of {r.n:,} in the {r.setting}" for r in worst.itertuples())
-        yield (
-            f"The times differ between {noun}s. Late: {listed(each, 4)}. "
-            f"For one of them, add --where {noun}=NAME."
+        worst_first = scenarios.iloc[np.argsort(-scenarios.seen_late / scenarios.n, kind="stable")]
+        yield doubt(
+            "times_differ_by_scenario",
+            "The times differ between {noun}s. Late: {late:list:4}. For one of them, add "
+            "{option.where:{noun}=NAME}.",
+            noun=structure.setting_noun(times),
+            late=[
+                f"{row.seen_late:,} of {row.n:,} in the {row.setting}"
+                for row in worst_first.itertuples()
+            ],
         )

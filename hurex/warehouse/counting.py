@@ -8,7 +8,8 @@ from dataclasses import replace
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.names import plural
+from hurex.messages import Message
+from hurex.notices import Notice, doubt, note, routine
 from hurex.stats import observers, sampling_checks, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
@@ -36,16 +37,16 @@ def count(
         *sampling_checks.doubts(data.counts, rated.to_numpy()),
         *on_observers(selection, shown_by),
     ]
-    return replace(data, cautions=doubts)
+    return replace(data, notices=[*data.notices, *doubts])
 
 
-def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[str]:
+def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[Notice]:
     """From counts of their own, so that the estimator's rows are split no further."""
     for name in _observer_columns(selection, shown_by):
         yield from observers.on_errors(structured(selection, [name]), selection.tasks, name)
 
 
-def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> Iterator[str]:
+def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> Iterator[Notice]:
     for name in _observer_columns(selection, shown_by):
         counts = structured(selection, [name, queries.RECOVERED])
         known = (counts.outcome != outcomes.SUCCESS) & counts[queries.RECOVERED].notna()
@@ -81,7 +82,7 @@ def count_errors(
     if mode:
         known &= counts.outcome.isin(outcomes.rule(mode).errors)
     data = _scoped(selection, None, counts, known, shown_by)
-    return replace(data, cautions=list(on_observers_of_recovery(selection, shown_by)))
+    return replace(data, notices=[*data.notices, *on_observers_of_recovery(selection, shown_by)])
 
 
 def _scoped(
@@ -125,11 +126,23 @@ def _counted(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Co
     notices = queries.selection_notices(selection)
     for name, reason in selection.outcome_filters.items():
         notices.append(
-            f"{name} is {reason}, so it describes the outcome. The filter on it narrows the "
-            "errors, and not the opportunities."
+            note(
+                "filter_on_outcome",
+                "{name} is {reason}, so it describes the outcome. The filter on it narrows the "
+                "errors, and not the opportunities.",
+                name=name,
+                reason=reason,
+            )
         )
         if blank := queries.errors_without(selection.opportunities, name):
-            notices.append(f"{name} is blank for {plural(blank, 'error')}.")
+            notices.append(
+                note(
+                    "outcome_filter_blank",
+                    "{name} is blank for {errors:plural:error}.",
+                    name=name,
+                    errors=blank,
+                )
+            )
     return Counted(
         counts=counts,
         taxonomy=selection.taxonomy,
@@ -151,8 +164,13 @@ def unrecovered(data: Counted) -> Counted:
     notices = list(data.notices)
     if blank := errors[recovered.isna()].sum():
         notices.append(
-            f"recovered is blank for {blank:,} of {plural(errors.sum(), 'error')}. Those count as "
-            "not put right, so the figures may be too high."
+            doubt(
+                "blank_counted_as_unrecovered",
+                "recovered is blank for {blank:,} of {errors:plural:error}. Those count as not "
+                "recovered, so the figures may be too high.",
+                blank=int(blank),
+                errors=int(errors.sum()),
+            )
         )
     standing = counts.assign(**{COUNTED: counted & (recovered != "true")})
     return replace(data, counts=standing, notices=notices)
@@ -165,7 +183,12 @@ def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
     level = pd.factorize(counts[name], use_na_sentinel=False)[0]
     first_rows = pd.Series(level)[errors.to_numpy()].drop_duplicates().index
     if len(first_rows) * len(counts) > _MOST_ROWS:
-        raise UsageError(f"{name} has too many values to split by. Choose some with --where.")
+        raise UsageError(
+            Message(
+                "{name} has too many values to split by. Choose some with {option.where}.",
+                name=name,
+            )
+        )
     parts = [
         counts.assign(
             **{
@@ -185,9 +208,20 @@ def count_pooled(
     data = (count_with_steps if steps else count)(selection.with_all_tasks(), mode, by)
     notices = list(data.notices)
     if selection.filters:
-        notices.append("--where narrows the data that the model pools; --task would not.")
+        notices.append(
+            note(
+                "filters_narrow_pooling",
+                "The data that the model pools is narrowed by {option.where}; {option.task} would "
+                "not narrow it.",
+            )
+        )
     if selection.named_tasks:
-        notices.append("--task narrows only the output: all task types are pooled in the model.")
+        notices.append(
+            routine(
+                "all_tasks_pooled",
+                "{option.task} narrows only the output: all task types are pooled in the model.",
+            )
+        )
     return replace(data, tasks=selection.tasks, notices=notices)
 
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from hurex.errors import DataError
+from hurex.messages import Message
 from hurex.names import split_names
+from hurex.notices import Notice, doubt, note
 from hurex.requests.shared import DEFAULT_LEVEL, Names
 from hurex.result import joined_tables
 from hurex.stats import homogeneity, rates
@@ -36,35 +38,31 @@ class Request:
 
 
 def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResult:
-    parts = [_for_taxonomy(each, request) for each in selections]
+    parts = [_for_taxonomy(each, request, labelled=len(selections) > 1) for each in selections]
     result = replace(
         parts[-1],
         table=pd.concat([part.table for part in parts], ignore_index=True),
         standard=pd.concat([part.exported for part in parts], ignore_index=True),
-        scope=" ".join(_label(part, parts) + part.scope for part in parts if part.scope),
+        scope=" ".join(part.scope for part in parts if part.scope),
         tables=joined_tables([part.tables for part in parts]),
-        notices=tuple(dict.fromkeys(text for part in parts for text in part.notices)),
-        cautions=tuple(dict.fromkeys(text for part in parts for text in part.cautions)),
+        notices=tuple(notice for part in parts for notice in part.notices),
         taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
     )
     if request.interval == CLUSTERED and result.column("clustered_by").isna().all():
         raise DataError(
-            "No row has several crews or records, so nothing can be clustered. Load the data with "
-            "a column crew or record, or leave out --interval."
+            Message(
+                "No row has several crews or records, so nothing can be clustered. Load the data "
+                "with a column crew or record, or leave out {option.interval}."
+            )
         )
-    remarks = rates.describe_intervals(result)
+    notices = list(rates.describe_intervals(result))
     if request.unrecovered:
-        remarks.append("Only errors that were not put right are counted.")
-    for part in parts:
-        remarks += [_label(part, parts) + text for text in part.remarks]
-    return replace(result, remarks=tuple(remarks)).marked(any(p.synthetic for p in parts))
+        notices.append(note("only_unrecovered", "Only unrecovered errors are counted."))
+    return result.noting(notices).marked(any(p.synthetic for p in parts))
 
 
-def _label(part: rates.HepResult, parts: Sequence[rates.HepResult]) -> str:
-    return f"{next(iter(part.taxonomies))}: " if len(parts) > 1 else ""
-
-
-def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
+def _for_taxonomy(selection: Selection, request: Request, *, labelled: bool) -> rates.HepResult:
+    """The HEPs of one taxonomy. If `labelled`, its scope and its verdicts begin with its name."""
     by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
     clustered = request.interval in (AUTO, CLUSTERED)
@@ -80,7 +78,14 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
     counts, said = data.counts, [*data.notices, *unmatched_notice(data.counts)]
     for name, reason in selection.of_outcomes(by).items():
         counts = counting.over_all_opportunities(counts, name)
-        said.append(f"{name} is {reason}, so each level's errors are over all the opportunities.")
+        said.append(
+            note(
+                "split_by_outcome",
+                "{name} is {reason}, so each level's errors are over all the opportunities.",
+                name=name,
+                reason=reason,
+            )
+        )
 
     def at(level: float) -> rates.Rates:
         table, notices = rates.hep_table(
@@ -97,23 +102,23 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         return rates.Rates(table.assign(taxonomy=selection.taxonomy.name), notices)
 
     table, notices = at(request.level)
-    cautions = list(data.cautions)
     if request.unrecovered:
-        cautions += counting.on_observers_of_recovery(selection, by)
+        notices += counting.on_observers_of_recovery(selection, by)
     if by_source and data.counts.source.nunique() > 1:
-        cautions += _on_sources(data.counts, selection, request, by)
-    tables, remarks, taxonomy = {}, [], selection.taxonomy
+        notices += _on_sources(data.counts, selection, request, by)
+    tables, taxonomy = {}, selection.taxonomy
     if identifiers:
         tables = _compared(data.counts, selection, request, by, identifiers)
-        remarks = homogeneity.verdicts(tables["differences"], tables["groups"])
+        for verdict in homogeneity.verdicts(tables["differences"], tables["groups"]):
+            notices.append(verdict.about(taxonomy.name) if labelled else verdict)
+    scope = data.scope if clustered else counting.OBSERVED_ONLY
     return rates.HepResult(
         table=table,
         standard=table if request.level == DEFAULT_LEVEL else at(DEFAULT_LEVEL).table,
         tables={name: each.assign(taxonomy=taxonomy.name) for name, each in tables.items()},
         notices=(*notices, *said),
-        remarks=tuple(remarks),
         synthetic=data.synthetic,
-        scope=data.scope if clustered else counting.OBSERVED_ONLY,
+        scope=f"{taxonomy.name}: {scope}" if labelled and scope else scope,
         options=dict(
             data.options,
             interval=None if clustered else request.interval,
@@ -124,19 +129,22 @@ def _for_taxonomy(selection: Selection, request: Request) -> rates.HepResult:
         by=tuple(by),
         level=request.level,
         interval=request.interval,
-    ).cautioning(cautions)
+    )
 
 
 def _on_sources(
     counts: pd.DataFrame, selection: Selection, request: Request, by: list[str]
-) -> list[str]:
+) -> list[Notice]:
     """Two observers or two campaigns may record differently, and no interval allows for that."""
     tests = _compared(counts, selection, request, by, ["source"])["differences"]
     if not (tests.p_value < _RARELY).any():
         return []
     return [
-        "The files disagree by more than chance, which the intervals do not allow for. Split the "
-        "HEPs by source to see how."
+        doubt(
+            "sources_disagree",
+            "The files disagree by more than chance, which the intervals do not allow for. Split "
+            "the HEPs by source to see how.",
+        )
     ]
 
 

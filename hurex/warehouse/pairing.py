@@ -64,7 +64,7 @@ def estimate(selection: Selection, request: Request) -> DependenceResult:
     scope = structure.scope(rows[rows.paired], by, scenarios_fixed=fixed)
     rows = rows.drop(columns=structure.SETTING) if fixed else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
-    result = result.noting(notices).cautioning(counting.on_observers(selection))
+    result = result.noting(notices).noting(counting.on_observers(selection))
     return result.marked(bool(rows.synthetic.any()))
 
 

@@ -7,7 +7,9 @@ from dataclasses import replace
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.names import listed, plural, split_names
+from hurex.messages import Message
+from hurex.names import split_names
+from hurex.notices import Notice, note
 from hurex.requests.shared import Names
 from hurex.stats.recovery import DELAY, OUTCOME, RecoveryResult, Request, recovery
 from hurex.store import runs
@@ -23,7 +25,7 @@ def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResul
     fields = list(dict.fromkeys(map(selection.field, split_names(by, selection.attributes))))
     data, notices = (
         counting.count_errors(selection, request.mode, fields, shown_by=fields),
-        list[str](),
+        list[Notice](),
     )
     counts, time = data.counts, step_times.numeric_elapsed(selection)
     outcome = counts[RECOVERED].map({"true": 1.0, "false": 0.0}).astype(float)
@@ -33,34 +35,51 @@ def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResul
     counts = counts.assign(**{OUTCOME: outcome, DELAY: counts[ACT].map(delays).astype(float)})
     result = recovery(replace(data, counts=counts), replace(request, by=fields))
     if result.table.empty:
-        notices.append("No error matches, so there is nothing to recover from.")
+        notices.append(
+            note("no_error_to_recover", "No error matches, so there is nothing to recover from.")
+        )
     elif result.overall.p_fail.isna().all():
         notices.append(
-            "recovered is blank for every error, so nothing is known of recovery. Record it as "
-            "yes or no, and load the data again with --replace."
+            note(
+                "recovery_never_recorded",
+                "recovered is blank for every error, so nothing is known of recovery. Record it as "
+                "yes or no, and load the data again with {option.replace}.",
+            )
         )
     elif request.within and result.curve is None:
         raise DataError(
-            "Too few errors have times for --within. It needs elapsed for each error, and "
-            f"{PUT_RIGHT_AT} for each that was put right."
+            Message(
+                "Too few errors have times for {option.within}. It needs elapsed for each error, "
+                "and put_right_at for each that was put right."
+            )
         )
     return result.noting(notices)
 
 
-def _delays(rows: pd.DataFrame, notices: list[str]) -> pd.Series:
+def _delays(rows: pd.DataFrame, notices: list[Notice]) -> pd.Series:
     """By the key of each error: the time until it was put right, or else until its run ended."""
     rows = step_times.timed(rows)
     rows = rows[rows.chosen & (rows.outcome != SUCCESS)]
     if (unsaid := rows[PUT_RIGHT_AT].notna() & ~step_times.put_right(rows)).any():
         notices.append(
-            f"{PUT_RIGHT_AT} is not used for {plural(unsaid.sum(), 'error')} whose recovered is "
-            f"not yes: {listed(rows.record[unsaid].unique(), 5)}."
+            note(
+                "recovery_time_unused",
+                "put_right_at is not used for {errors:plural:error} whose recovered is not yes: "
+                "{records:list:5}.",
+                errors=int(unsaid.sum()),
+                records=list(rows.record[unsaid].unique()),
+            )
         )
     delay = rows[PUT_RIGHT_AT].where(step_times.put_right(rows), rows.ended_at) - rows.happened_at
     if (early := delay < 0).any():
         notices.append(
-            f"The times of {plural(early.sum(), 'error')} are left out, as {PUT_RIGHT_AT} or the "
-            f"run's end comes before the error: {listed(rows.record[early].unique(), 5)}. "
-            "All times count from the start of the run."
+            note(
+                "recovery_before_error",
+                "The times of {errors:plural:error} are left out, as put_right_at or the run's end "
+                "comes before the error: {records:list:5}. All times count from the start of the "
+                "run.",
+                errors=int(early.sum()),
+                records=list(rows.record[early].unique()),
+            )
         )
     return delay.mask(early).set_axis(rows.id.astype(str))

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
-from hurex.names import key, listed, pick, plural
+from hurex.messages import Message
+from hurex.names import key, pick
+from hurex.notices import Notice, doubt, note
 from hurex.stats.durations.chance import Available
 from hurex.stats.timing import MODELS, SECONDS, Request, TimingResult, timing
 from hurex.store import queries, runs
@@ -41,7 +43,12 @@ def estimate(
     in_seconds = (from_start or from_cue) and selection.attributes[name].scope == TRACE
     if not in_seconds and isinstance(available, str) and re.search("[a-zA-Z:]", available):
         notices.append(
-            f"{name} is taken as seconds. If it is not, give --available as a bare number."
+            note(
+                "times_taken_as_seconds",
+                "{name} is taken as seconds. If it is not, give {option.available} as a bare "
+                "number.",
+                name=name,
+            )
         )
     rows = queries.times(selection, name)
     if from_start:
@@ -56,7 +63,13 @@ def estimate(
         # The longest of a run's durations does not say how long it was watched.
         rows["watched"] = math.nan
     if (step := _only_step(rows)) and (blank := rows.weight[rows.step.isna()].sum()):
-        notices.append(f"Left out, having no step: {plural(blank, 'performance')}.")
+        notices.append(
+            note(
+                "times_without_step",
+                "Left out, having no step: {performances:plural:performance}.",
+                performances=int(blank),
+            )
+        )
         rows = rows.dropna(subset="step")
     times = _censored(rows, name, notices)
     if step and from_start:
@@ -66,17 +79,23 @@ def estimate(
         )
     elif step and (elapsed := step_times.numeric_elapsed(selection)):
         absent = queries.without_step(selection.of_whole_runs(), elapsed, *step)
-        notices += _left_out(absent, "no row for this step")
+        notices += _on_runs_left_out(absent, "no row for this step")
     elif from_start and (several := times.record[times.duplicated("record")].nunique()):
         notices.append(
-            f"No step is named, and there are several times in {plural(several, 'run')}. They are "
-            "pooled, as if of one action. If they are not, choose one with --where."
+            note(
+                "times_pooled_over_steps",
+                "No step is named, and there are several times in {runs:plural:run}. They are "
+                "pooled, as if of one action. If they are not, choose one with {option.where}.",
+                runs=several,
+            )
         )
     if cue_step:
         if not (step and from_start):
             raise UsageError(
-                "--cue-step needs the elapsed times of one step. Choose it with --where step=ID, "
-                "and leave out --of."
+                Message(
+                    "{option.cue_step} needs the elapsed times of one step. Choose it with "
+                    "{option.where:step=ID}, and leave out {option.of}."
+                )
             )
         times = _since(cue_step, step.procedure, times, selection, notices)
     times = counting.with_settings(times)
@@ -113,7 +132,7 @@ def _since(
     procedure: str | None,
     times: pd.DataFrame,
     selection: Selection,
-    notices: list[str],
+    notices: list[Notice],
 ) -> pd.DataFrame:
     """The times, counted from each run's cue."""
     from hurex.hfe.own_runs import cue_times, keyed
@@ -124,8 +143,14 @@ def _since(
     times = times.assign(time=times.time - times.record.map(by_record).astype(float))
     if len(left := times[~(times.time > 0)]):
         notices.append(
-            f"Left out, having no time for the cue {cue_step} before this step: "
-            f"{plural(len(left), 'run')} ({listed(left.record.dropna(), 5)})."
+            note(
+                "times_without_cue",
+                "Left out, having no time for the cue {cue} before this step: {runs:plural:run} "
+                "({records:list:5}).",
+                cue=cue_step,
+                runs=len(left),
+                records=left.record.dropna().tolist(),
+            )
         )
     return times[times.time > 0]
 
@@ -135,33 +160,46 @@ def _available(given: float | str) -> Available:
     if isinstance(given, str):
         ends = [read_duration(text.strip()) for text in given.split("..", 1)]
         if len({bool(re.search("[a-zA-Z:]", text)) for text in given.split("..", 1)}) > 1:
-            raise UsageError("Give both ends of --available their unit, as in 15min..25min.")
+            raise UsageError(
+                Message("Give both ends of {option.available} their unit, as in 15min..25min.")
+            )
     else:
         ends = [float(given)]
     if not all(0 < each < math.inf for each in ends):
-        raise UsageError("--available must be a time above 0, such as 10min.")
+        raise UsageError(Message("{option.available} must be a time above 0, such as 10min."))
     if ends[0] > ends[-1]:
-        raise UsageError("Give the shorter time of --available first, as in 15min..25min.")
+        raise UsageError(
+            Message("Give the shorter time of {option.available} first, as in 15min..25min.")
+        )
     return Available(ends[0], ends[-1])
 
 
-def _left_out(runs: pd.DataFrame, having: str) -> Iterator[str]:
-    if len(runs):
-        yield (
-            f"Left out, having {having}: {listed(runs.record, 5)}. If it was due there, the chance "
-            "of being late is too low; record it as omitted."
+def _on_runs_left_out(absent: pd.DataFrame, having: str) -> Iterator[Notice]:
+    """A doubt, if runs have no row for the step: they may have omitted it."""
+    if len(absent):
+        yield doubt(
+            "runs_without_timed_step",
+            "Left out, having {having}: {records:list:5}. If it was due there, the chance of being "
+            "late is too low; record it as omitted.",
+            having=having,
+            records=absent.record.tolist(),
         )
 
 
-def _with_absent(times: pd.DataFrame, absent: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+def _with_absent(times: pd.DataFrame, absent: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
     """`absent` are the runs with no row for the step. Those that ended before it are unfinished."""
     stopped = absent[absent.stopped].drop(columns="stopped").reset_index(drop=True)
-    notices += _left_out(absent[~absent.stopped], "other steps and no row for this one")
+    notices += _on_runs_left_out(absent[~absent.stopped], "other steps and no row for this one")
     if stopped.empty:
         return times
     notices.append(
-        f"Unfinished, having ended before this step: {listed(stopped.record, 5)}. Leave "
-        f'out any in which it was not due, as with --where "record!={stopped.record[0]}".'
+        note(
+            "runs_ended_before_step",
+            "Unfinished, having ended before this step: {records:list:5}. Leave out any in which "
+            "it was not due, as with {option.where:record!={example}}.",
+            records=stopped.record.tolist(),
+            example=stopped.record[0],
+        )
     )
     both = pd.concat([times, stopped.assign(finished=False)], ignore_index=True)
     return both.astype({"row": "Int64"})
@@ -183,8 +221,12 @@ def _only_step(rows: pd.DataFrame) -> _Step | None:
     ]
     if len(steps) > 1:
         raise UsageError(
-            f"These are the times of {len(steps):,} steps ({listed(map(str, steps), 4)}). Choose "
-            "one with --where step=ID, and if need be --where procedure=NAME."
+            Message(
+                "These are the times of {count:,} steps ({steps:list:4}). Choose one with "
+                "{option.where:step=ID}, and if need be {option.where:procedure=NAME}.",
+                count=len(steps),
+                steps=list(map(str, steps)),
+            )
         )
     return steps[0] if steps else None
 
@@ -192,45 +234,76 @@ def _only_step(rows: pd.DataFrame) -> _Step | None:
 def _column(selection: Selection, of: str | None) -> str:
     name = selection.field(of) if of else step_times.elapsed_column(selection)
     if name is None:
-        raise DataError("The data has no elapsed times. Name another column of times with --of.")
+        raise DataError(
+            Message("The data has no elapsed times. Name another column of times with {option.of}.")
+        )
     if name not in selection.attributes or selection.attributes[name].kind != NUMBER:
         raise UsageError(
-            f"{name} holds no numbers, so it gives no times. Name a column with --of, or write the "
-            "times as 420 or 0:07:00 and load them with --replace."
+            Message(
+                "{name} holds no numbers, so it gives no times. Name a column with {option.of}, or "
+                "write the times as 420 or 0:07:00 and load them with {option.replace}.",
+                name=name,
+            )
         )
     return name
 
 
-def _censored(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.DataFrame:
+def _censored(rows: pd.DataFrame, name: str, notices: list[Notice]) -> pd.DataFrame:
     wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), step_times.unfinished(rows)
     if blank := rows.weight[wrong & rows.recovered.isna()].sum():
         notices.append(
-            f"recovered is blank for {plural(blank, 'wrong action')}, taken as not put right. "
-            "If they were, fill it in: the chance of being late will fall."
+            note(
+                "wrong_action_recovery_blank",
+                "recovered is blank for {actions:plural:wrong action}, taken as not put right. "
+                "If they were, fill it in: the chance of being late will fall.",
+                actions=int(blank),
+            )
         )
     if late := rows.weight[wrong & step_times.put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
         notices.append(
-            f"For {plural(late, 'wrong action')} put right, {name} is taken as the time when that "
-            "was done. If it is the time of the error, the chance of being late is too low; "
-            f"add a column {PUT_RIGHT_AT}."
+            doubt(
+                "recovery_time_assumed",
+                "For {actions:plural:wrong action} put right, {name} is taken as the time when "
+                "that was done. If it is the time of the error, the chance of being late is too "
+                "low; add a column put_right_at.",
+                actions=int(late),
+                name=name,
+            )
         )
     rows = rows.assign(
         time=rows.time.mask(still_open, rows.watched.fillna(rows.time)), finished=~still_open
     )
     usable = rows.time > 0
     if left := rows.weight[~usable].sum():
-        notices.append(f"Left out, having no {name} above 0: {plural(left, 'performance')}.")
+        notices.append(
+            note(
+                "times_missing",
+                "Left out, having no {name} above 0: {performances:plural:performance}.",
+                name=name,
+                performances=int(left),
+            )
+        )
     if lost := rows.weight[~usable & ~rows.finished].sum():
         notices.append(
-            f"Of those, {lost:,} never finished, so the chance of being late is too low."
+            doubt(
+                "unfinished_without_time",
+                "{performances:plural:performance} with no {name} above 0 never finished. They are "
+                "left out, so the chance of being late is too low.",
+                name=name,
+                performances=int(lost),
+            )
         )
     if rows.weight[usable].sum() > _MOST_TIMES:
-        raise UsageError(f"There are over {_MOST_TIMES:,} times. Narrow them with --where.")
+        raise UsageError(
+            Message(
+                "There are over {most:,} times. Narrow them with {option.where}.", most=_MOST_TIMES
+            )
+        )
     rows = rows.loc[rows.index[usable].repeat(rows.weight[usable])]
     return rows[["time", "finished", "crew", "record", "source", "row", "scenario", "procedure"]]
 
 
-def _once_a_run(times: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+def _once_a_run(times: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
     """A step of several tasks is finished when its last one is, and only if all are."""
     several = times.record.notna() & times.duplicated("record", keep=False)
     if not several.any():
@@ -238,5 +311,11 @@ def _once_a_run(times: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     runs = times[several].sort_values("time", kind="stable", ignore_index=True)
     runs["finished"] = runs.groupby("record").finished.transform("all")
     runs = runs.drop_duplicates("record", keep="last")
-    notices.append(f"The step has several rows in {plural(len(runs), 'run')}; the last one counts.")
+    notices.append(
+        note(
+            "step_timed_by_last_row",
+            "The step has several rows in {runs:plural:run}; the last one counts.",
+            runs=len(runs),
+        )
+    )
     return pd.concat([times[~several], runs], ignore_index=True)

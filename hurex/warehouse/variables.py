@@ -1,11 +1,13 @@
-"""Turning `--psf`, `--exclude`, `--force` and `--nest` into the terms that a model may use."""
+"""Which attributes a regression may use as terms, from the options of its request."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
 from hurex.errors import UsageError
-from hurex.names import key, listed, quote, split_names
+from hurex.messages import Message
+from hurex.names import key, quote, split_names
+from hurex.notices import Notice, doubt, note
 from hurex.requests.shared import Names
 from hurex.stats.regression.candidates import Spec, Variables
 from hurex.store.selection import Selection, select
@@ -35,7 +37,7 @@ def choose(
 
 
 def clustering(selection: Selection, cluster: str | None) -> str | None:
-    """None, "auto", or the identifier or attribute that `--cluster` names."""
+    """None, "auto", or the identifier or attribute whose levels are to be the clusters."""
     if not cluster or key(cluster) == "none":
         return None
     return "auto" if key(cluster) == "auto" else selection.field(cluster)
@@ -63,18 +65,39 @@ def _conditions(selection: Selection) -> list[str]:
     return [each.name for each in own if each.scope != TRACE and each.name not in selection.notes]
 
 
-def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[str]:
+def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Notice]:
     """Notices on what a search over all attributes leaves out, and on outcomes that were named."""
     used, notices = set(used), []
     for name, reason in selection.outcome_attributes.items():
-        start = f"{name} is {reason}, so it describes the outcome"
         if name in used:
-            notices.append(f"{start}. Its effect is no effect of a PSF.")
+            notices.append(
+                doubt(
+                    "outcome_used_as_psf",
+                    "{name} is {reason}, so it describes the outcome. Its effect is no effect of a "
+                    "PSF.",
+                    name=name,
+                    reason=reason,
+                )
+            )
         elif not psf and name in _conditions(selection):
-            notices.append(f"{start} and is not tried as a PSF. --psf tries it all the same.")
-    if not psf and (names := [name for name in selection.notes if name not in used]):
+            notices.append(
+                note(
+                    "outcome_not_tried",
+                    "{name} is {reason}, so it describes the outcome and is not tried as a PSF. "
+                    "{option.psf} tries it all the same.",
+                    name=name,
+                    reason=reason,
+                )
+            )
+    free_text = [name for name in selection.notes if name not in used]
+    if free_text and not psf:
         notices.append(
-            f"Taken as notes, being different in most rows: {listed(names)}. --psf tries one."
+            note(
+                "free_text_not_tried",
+                "Taken as notes, being different in most rows: {names:list}. {option.psf} tries "
+                "one.",
+                names=free_text,
+            )
         )
     return notices
 
@@ -83,7 +106,9 @@ def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -
     """In the store's order, which breaks ties. Identifiers and notes take part only if named."""
     nested = _specs(selection, nest)
     if any(len(spec) < 2 for spec in nested):
-        raise UsageError("--nest takes OUTER/INNER, such as simulation_mode/contingency_action.")
+        raise UsageError(
+            Message("{option.nest} takes OUTER/INNER, such as simulation_mode/contingency_action.")
+        )
     everything = [(name,) for name in selection.attributes]
     named = _specs(selection, psf) or [(name,) for name in psfs(selection)]
     excluded = set(_specs(selection, exclude)) | {spec[1:] for spec in nested}
@@ -92,7 +117,7 @@ def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -
 
 
 def _references(selection: Selection, given: Mapping[str, object] | None) -> dict[str, str]:
-    """Each `--reference`, checked against the whole store; a single model may lack the level."""
+    """The reference levels, checked against the whole store; a single model may lack one."""
     found = {selection.field(name): str(level) for name, level in (given or {}).items()}
     select(selection.catalog, selection.taxonomy, None, found)
     return found

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hurex.errors import UsageError
+from hurex.messages import Message
 from hurex.output import figures
 from hurex.result import TableRow
 from hurex.stats.homogeneity import ALPHA, funnel_limits, outer_level
@@ -18,7 +19,9 @@ _MOST_NAMED = 20
 
 def plot(result: HepResult, figure: Figure) -> str:
     if "differences" not in result.tables:
-        raise UsageError("A funnel plot compares groups. Add --by crew, or another identifier.")
+        raise UsageError(
+            Message("A funnel plot compares groups. Use {option.by:crew}, or another identifier.")
+        )
     tests, groups = result.tables["differences"].dropna(subset="p_value"), result.tables["groups"]
     if tests.empty:
         return figures.nothing(figure.subplots(), "No groups can be compared.", "Funnel plot")

@@ -99,7 +99,6 @@ def footnotes(result: HepResult) -> Iterator[Text]:
         yield Text("Acts that answer no instruction have no opportunities, and so no HEP.")
     if _clustered(result):
         yield Text("D, the design effect: the counts are worth N/D independent opportunities.")
-    yield from map(Text, result.remarks)
 
 
 def lead(result: HepResult) -> str:

@@ -112,7 +112,6 @@ def blocks(result: RecoveryResult) -> Iterator[Block]:
         yield Text("The range is that share if all the blanks were put right, and if none was.")
     if result.curve:
         yield from _times(result)
-    yield from map(Text, result.remarks)
 
 
 def plot(result: RecoveryResult, figure: Figure) -> str:

@@ -33,7 +33,7 @@ def _time(result: TimingResult, value: float) -> str:
 def lead(result: TimingResult) -> str:
     (row,) = result.table.itertuples()
     chance = with_limits(row.p_late, row, result.level)
-    doubt = " Read the warning below." if result.warnings else ""
+    doubt = " Read the cautions before you use it." if result.warnings else ""
     return f"{result.subject} is late with a chance of {chance}.{doubt}"
 
 
@@ -55,7 +55,6 @@ def blocks(result: TimingResult) -> Iterator[Block]:
         alone = sci(row.p_late_fitted)
         yield Text(f"P(late) includes the fit's uncertainty; the fit alone gives {alone}.")
     yield Text(f"Seen to be late: {row.seen_late:,} of {row.n:,}.")
-    yield from map(Text, result.remarks)
 
 
 def plot(result: TimingResult, figure: Figure) -> str:

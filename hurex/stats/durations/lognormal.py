@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr, ndtr, stdtrit
 
+from hurex.notices import Notice, doubt
 from hurex.stats.cells import tails
 from hurex.stats.durations.chance import SHARES, Chance
 from hurex.stats.structure import Structure, distinct, either
 
 FEWEST_FINISHED = 3
-_POOR, _FAR = 0.05, 2
+_ALPHA = 0.05
 _MOST_CENSORING_TIMES = 100
 
 
@@ -73,11 +74,11 @@ def _design_effect(logs: np.ndarray, cluster: np.ndarray, finished: int) -> tupl
     sums = np.bincount(member, logs - logs.mean()) / (1 - share)
     ratio = (sums @ sums) * (1 - 1 / len(sizes)) / (len(logs) * logs.var(ddof=1))
     # Few crews leave their scatter in doubt; the sample's size already allows for a part of that.
-    doubt = stdtrit(max(1 / (share @ share) - 1, 1), 0.95) / stdtrit(
+    t_ratio = stdtrit(max(1 / (share @ share) - 1, 1), 0.95) / stdtrit(
         len(logs) / max(ratio, 1), 0.95
     )
     most = max(finished / max(len(sizes), FEWEST_FINISHED), 1)
-    return float(np.clip(ratio * doubt**2, 1, most)), len(sizes)
+    return float(np.clip(ratio * t_ratio**2, 1, most)), len(sizes)
 
 
 class Lognormal:
@@ -119,29 +120,38 @@ class Lognormal:
         mean = float(np.average(chances, weights=weights))
         return Chance(mean, lower, upper, np.array(points), self.effect)
 
-    def warnings(self, available: float) -> list[str]:
-        return list(_warnings(self.sample, self.logs, available))
+    def doubts(self, available: float) -> Iterator[Notice]:
+        """Where a lognormal fits the times poorly, or `available` lies far beyond them."""
+        from scipy.stats import shapiro
 
-
-def _warnings(sample: _Sample, logs: np.ndarray, available: float) -> Iterator[str]:
-    from scipy.stats import shapiro
-
-    finished = sample.finished
-    mean, sd = finished.mean(), finished.std(ddof=1)
-    # Those who were watched far longer than any other took may never have finished.
-    if never := int(sample.weights[sample.censored > max(finished.max(), mean + 3 * sd)].sum()):
-        yield (
-            f"POOR FIT: {never:,} of {len(logs):,} never finished, though watched far longer than "
-            "the others took. A lognormal cannot describe both, so count those as failures."
-        )
-    elif 10 * sample.weights.sum() <= len(logs) and len(finished) >= 8:
-        p = shapiro(np.sort(finished)[:: len(finished) // 5_000 + 1]).pvalue
-        if p < _POOR:
-            yield f"POOR FIT: the times are unlike a lognormal (Shapiro-Wilk p = {p:.1g})."
-    if available > _FAR * math.exp(logs.max()) or math.log(available) > max(
-        logs.max(), mean + 4 * sd
-    ):
-        yield (
-            "The available time lies far beyond the data, so p_late rests on the lognormal's tail "
-            "and not on anything seen."
-        )
+        sample, times = self.sample, len(self.logs)
+        finished = sample.finished
+        mean, sd = finished.mean(), finished.std(ddof=1)
+        # Those who were watched far longer than any other took may never have finished.
+        never = int(sample.weights[sample.censored > max(finished.max(), mean + 3 * sd)].sum())
+        few_censored = 10 * sample.weights.sum() <= times
+        if never:
+            yield doubt(
+                "lognormal_never_finished",
+                "POOR FIT: {never:,} of {times:,} never finished, though watched far longer than "
+                "the others took. A lognormal cannot describe both, so count those as failures.",
+                never=never,
+                times=times,
+            )
+        elif few_censored and len(finished) >= 8:
+            # SciPy's test is accurate for up to 5,000 values, so more are thinned.
+            p_value = shapiro(np.sort(finished)[:: len(finished) // 5_000 + 1]).pvalue
+            if p_value < _ALPHA:
+                yield doubt(
+                    "lognormal_poor_fit",
+                    "POOR FIT: the times are unlike a lognormal (Shapiro-Wilk p = {p_value:.1g}).",
+                    p_value=p_value,
+                )
+        longest = self.logs.max()
+        in_far_tail = math.log(available) > max(longest, mean + 4 * sd)
+        if in_far_tail or available > 2 * math.exp(longest):
+            yield doubt(
+                "lognormal_far_tail",
+                "The available time lies far beyond the data, so p_late rests on the lognormal's "
+                "tail and not on anything seen.",
+            )
