@@ -32,7 +32,7 @@ def find_option(name: str, request_type: type[Request] | None = None) -> Declare
 
 
 def flag_of(name: str, request_type: type[Request] | None = None) -> str:
-    """Such as "--zero-rule" for `zero_rule`."""
+    """An option's flag, such as "--zero-rule" for `zero_rule`."""
     field = find_option(name, request_type)
     return "--" + ((field and field.option.flag) or name).replace("_", "-")
 
@@ -78,6 +78,7 @@ def command_line(request: Request, db: PathLike | None = None, also: Iterable[st
 
 
 def _words(flag: str, value: object) -> Iterator[str]:
+    """A flag with its value, once for each value."""
     if value is True:
         yield flag
     elif value is not None and value is not False:
@@ -86,14 +87,17 @@ def _words(flag: str, value: object) -> Iterator[str]:
 
 
 def _texts(value: object) -> list[str]:
-    """One for each time that a repeatable option is given."""
+    """A value's text for each time that its option is given."""
     if isinstance(value, Mapping):
         return [f"{name}={each}" for name, each in value.items()]
     return list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
 
 
 def shell_word(text: str) -> str:
-    """Quoted if need be. Double quotes work on Windows too, where nothing in the text expands."""
+    """A text as one word of a command, in quotes if need be.
+
+    Double quotes work on Windows too, so they are used where nothing in the text would expand.
+    """
     if re.fullmatch(r"[\w./=:-]+", text):
         return text
     return "'" + text.replace("'", "'\\''") + "'" if re.search('["$`]|![^=]', text) else f'"{text}"'

@@ -38,16 +38,16 @@ class Problem(NamedTuple):
 
     @classmethod
     def of_file(cls, file: str, message: str, column: str | None = None) -> Problem:
-        """One that belongs to no row."""
+        """A problem that belongs to no row."""
         return cls(file, sheet=None, row=None, column=column, message=message)
 
     @classmethod
     def of_line(cls, file: str, line: int, message: str, key: str | None = None) -> Problem:
-        """In a file that is no table."""
+        """A problem in a file that is no table."""
         return cls(file, sheet=None, row=line, column=key, message=message, counted_in="line")
 
     def describe(self, more: int = 0) -> str:
-        """`more` is the number of further rows with the same fault."""
+        """Its place and its message. `more` counts the further rows with the same fault."""
         parts = [self.file]
         if self.sheet:
             parts.append(f'sheet "{self.sheet}"')
@@ -68,6 +68,7 @@ class DataError(HurexError):
 
 
 def _listing(problems: list[Problem]) -> str:
+    """A line for each kind of problem, to follow an error's message."""
     if not problems:
         return ""
     # One typo repeated down a column must not push the other faults off the screen.

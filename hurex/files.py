@@ -59,7 +59,7 @@ def replacing(path: PathLike, like: PathLike | None = None) -> Iterator[Path]:
 
 
 def take_rights(path: Path, earlier: os.stat_result) -> None:
-    """The group and the mode of the file that it replaces."""
+    """Gives a file the group and the mode of the one that it replaces."""
     mode = stat.S_IMODE(earlier.st_mode)
     try:
         shutil.chown(path, group=earlier.st_gid)
@@ -84,6 +84,7 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 
 def is_database(path: Path) -> bool:
+    """Whether this is a DuckDB file."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -91,16 +92,18 @@ def is_database(path: Path) -> bool:
 
 
 def holds_database(file: IO[bytes]) -> bool:
+    """Whether an open file begins as a DuckDB file does."""
     return file.read(12)[8:] == b"DUCK"
 
 
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
+    """Writes a text file whole, or not at all."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding=encoding, newline="")
 
 
 def read_text(path: PathLike) -> str:
-    """A settings file, as Notepad or any other editor saves Unicode."""
+    """A settings file's text, as Notepad or any other editor saves Unicode."""
     try:
         data = Path(path).read_bytes()
         return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -112,6 +115,7 @@ def read_text(path: PathLike) -> str:
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    """The settings in a TOML text. `origin` names it in an error."""
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
@@ -127,7 +131,7 @@ _KIND_NAMES = {str: "text in quotes", bool: "true or false", list: "a list", dic
 def checked(
     entry: object, kinds: Kinds, place: str, required: tuple[str, ...] = ()
 ) -> dict[str, Any]:
-    """A table of settings with only known keys, each of the right kind."""
+    """The entry, once it is known to be a table of known settings, each of the right kind."""
     if not isinstance(entry, dict):
         raise DataError(f"{place} must be a table with the keys {', '.join(kinds)}.")
     for name, value in entry.items():
@@ -145,7 +149,7 @@ def checked(
 
 
 def refuse_existing(path: PathLike) -> None:
-    """For starter files, which the user may since have filled in."""
+    """Refuses to write over a starter file, which the user may since have filled in."""
     if Path(path).exists():
         raise HurexError(f"{path} already exists and was left as it is. Choose a new name.")
 
@@ -158,11 +162,12 @@ def expanded(path: PathLike) -> list[Path]:
     text = os.fspath(path)
     if os.path.lexists(text) or not re.search(r"[*?]", text):
         return [Path(text)]
-    found = sorted(map(Path, glob.glob(text.replace("[", "[[]"))))
+    matches = sorted(map(Path, glob.glob(text.replace("[", "[[]"))))
     # Excel keeps a hidden ~$ file beside a workbook that is open.
-    return [each for each in found if not each.name.startswith("~$")] or [Path(text)]
+    return [each for each in matches if not each.name.startswith("~$")] or [Path(text)]
 
 
 def digest(path: Path) -> str:
+    """A file's SHA-256, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -24,6 +24,7 @@ _INVISIBLE = re.compile("[\u034f\u115f\u1160\u3164\uffa0\ufe00-\ufe0f]")
 
 @cache
 def _plain_letter(letter: str) -> str:
+    """Nothing for an invisible letter, and the ordinary form of a wide or narrow one."""
     if unicodedata.category(letter) == "Cf" or _INVISIBLE.match(letter):
         return ""
     # Only width: the rest of NFKC would make "10²" equal "102".
@@ -56,18 +57,18 @@ def key(text: str) -> str:
 
 
 def level_key(text: str) -> str:
-    """A header may end in * or ?, and mean the same. A grade of A* is not a grade of A."""
+    """Like `key`, but it keeps marks such as * and ?: a grade of A* is not a grade of A."""
     return key(text) + "".join(_GRADES.findall(plain(text)))
 
 
 @lru_cache(maxsize=10_000)
 def file_key(name: str) -> str:
-    """Windows and macOS ignore the case of a file's name."""
+    """A file's name without its case, which Windows and macOS ignore."""
     return plain(name).casefold()
 
 
 def code_key(text: str) -> str:
-    """For a mapping's codes. It is stricter than `key`: a grade of SAT* is not a grade of SAT."""
+    """A mapping's code as it is compared: without case, but SAT* is still not SAT."""
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", plain(text).casefold())
 
 
@@ -77,7 +78,7 @@ def spelling(spellings: Iterable[str]) -> str:
 
 
 def printable(text: str) -> str:
-    """Control characters spelled out, so that text cannot steer a terminal or break XML."""
+    """The text with control characters spelled out, so that it cannot steer a terminal or XML."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
@@ -87,18 +88,20 @@ def storable(name: str) -> str:
 
 
 def quote(text: str) -> str:
-    """A user's text inside a message."""
+    """A user's text for a message: in quotes, on one line, and cut to 80 letters."""
     text = " ".join(text.splitlines())
     return f'"{text[:77]}..."' if len(text) > 80 else f'"{text}"'
 
 
 def listed(names: Iterable[str], most: int = 30) -> str:
+    """Names with commas between them. Those beyond `most` become "and 3 more"."""
     items = list(names)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
 
 
 def plural(count: float, noun: str, many: str = "") -> str:
+    """A count with its noun, such as "3 errors". `many` is an irregular plural."""
     return f"{count:,.0f} {noun if count == 1 else many or noun + 's'}"
 
 
@@ -109,8 +112,8 @@ def near(text: str, choices: Iterable[str], cutoff: float = 0.7) -> list[str]:
     close = difflib.get_close_matches(wanted, keyed, n=3, cutoff=cutoff)
     if close and difflib.SequenceMatcher(None, wanted, close[0]).ratio() > 0.9:
         return [keyed[close[0]]]
-    holding = [k for k in keyed if len(wanted) > 2 and wanted in k]
-    return [keyed[k] for k in dict.fromkeys(holding + close)][:6]
+    containing = [k for k in keyed if len(wanted) > 2 and wanted in k]
+    return [keyed[k] for k in dict.fromkeys(containing + close)][:6]
 
 
 def hint(text: str, choices: Iterable[str]) -> str:
@@ -122,7 +125,7 @@ def hint(text: str, choices: Iterable[str]) -> str:
 
 
 def pick(text: str, choices: Iterable[str], what: str) -> str:
-    """The choice that `text` names."""
+    """The choice that `text` names, whatever its case and punctuation. `what` is their kind."""
     choices = list(choices)
     if text in choices:
         return text
@@ -135,7 +138,7 @@ def pick(text: str, choices: Iterable[str], what: str) -> str:
 
 
 def as_list(value: str | Iterable[str] | None) -> list[str]:
-    """Lets an argument be one name or several."""
+    """An argument that may be one name, several or none, as a list."""
     return [] if value is None else [value] if isinstance(value, str) else list(value)
 
 
@@ -147,17 +150,17 @@ def split_names(value: str | Iterable[str] | None, known: Iterable[str]) -> list
 
 
 def parse_pairs(texts: str | Iterable[str], what: str) -> dict[str, str]:
-    """From texts such as "stress=high,complexity=moderate"."""
-    found: dict[str, str] = {}
+    """A dict from texts such as "stress=high,complexity=low". `what` names them in errors."""
+    pairs: dict[str, str] = {}
     for text in as_list(texts):
         for pair in re.split(r",(?=[^,=]+=)", text):
             name, equals, value = (part.strip() for part in pair.partition("="))
             if not (name and equals):
                 raise UsageError(what + f" takes name=value; {quote(pair)} is not that.")
-            if key(name) in map(key, found):
+            if key(name) in map(key, pairs):
                 raise UsageError(what + f" gives {name} twice. Keep one.")
-            found[name] = value
-    return found
+            pairs[name] = value
+    return pairs
 
 
 def by_numbers(text: str) -> list[str]:

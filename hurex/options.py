@@ -81,6 +81,7 @@ class CountOrName(Option):
     """A whole number, or else text."""
 
     def checked(self, name: str, value: Any) -> Any:
+        """Typed digits as a number, and anything else as it is."""
         return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
@@ -93,6 +94,7 @@ class Number(Option):
     most: float = math.inf
 
     def checked(self, name: str, value: Any) -> Any:
+        """The number, if it lies within the limits."""
         if self.least <= value <= self.most and not (self.whole and value % 1):
             return int(value) if self.whole else value
         kind = "a whole number" if self.whole else "a number"
@@ -109,6 +111,7 @@ class Coverage(Number):
     """The level of an interval, as a share or a percentage."""
 
     def checked(self, name: str, value: Any) -> Any:
+        """The level as a share."""
         return coverage(value)
 
 
@@ -122,6 +125,7 @@ class Choice(Option):
     """The app's label for choosing none."""
 
     def checked(self, name: str, value: Any) -> Any:
+        """The word in its declared spelling. A value that is no text is left as it is."""
         if not isinstance(value, str):
             return value
         return pick(value, self.choices, reference(name, before="value of "))
@@ -174,7 +178,7 @@ class Declared(NamedTuple):
 
     @property
     def default(self) -> Any:
-        """None if it has none."""
+        """Its default, or None if it has none."""
         return None if self.is_required or self.is_variadic else self.parameter.default
 
 
@@ -228,7 +232,11 @@ class Request:
         return request_of(request_type, {name: getattr(self, name) for name in shared} | more)
 
     def refuse_unused(self) -> None:
-        """For typed options. A program may well pass some that only its other calls use."""
+        """Refuses an option that has no effect without another.
+
+        This is for options that a person has typed. A program may well pass some that only its
+        other calls use.
+        """
         given = self.given()
         for name, needs in self.unused_without.items():
             if name in given and not given.keys() & needs:
@@ -242,6 +250,7 @@ class Request:
 
 
 def _is_given(value: object, default: object) -> bool:
+    """Whether a value is neither empty nor the default."""
     if isinstance(value, str | list | tuple | Mapping) and len(value) == 0:
         return False
     return value is not None if default is None else bool(value != default)
@@ -250,7 +259,10 @@ def _is_given(value: object, default: object) -> bool:
 def _arguments(
     request_type: type[Request], values: Mapping[str, Any]
 ) -> tuple[list[Any], dict[str, Any]]:
-    """All by keyword, but for a field like `*args` and those before it."""
+    """The values as a call's positional and keyword arguments.
+
+    Only a field like `*args`, and those before it, are passed by place.
+    """
     positional, keywords = [], dict(values)
     fields = list(declared(request_type).values())
     if variadic := next((field for field in fields if field.is_variadic), None):

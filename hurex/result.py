@@ -146,12 +146,13 @@ class Exportable(Result, ABC):
 
     @property
     def exported(self) -> pd.DataFrame:
+        """The table to export, which has 90% limits whatever the level."""
         return self.table if self.standard is None else self.standard
 
     def origin(self) -> dict[str, str]:
         """What an export says of the options and the data behind its events."""
-        said = {"computed_with": self.computed_with, "scope": self.scope.removeprefix("Scope: ")}
-        return {name: text for name, text in said.items() if text}
+        facts = {"computed_with": self.computed_with, "scope": self.scope.removeprefix("Scope: ")}
+        return {name: text for name, text in facts.items() if text}
 
     @abstractmethod
     def basic_events(self) -> Events:

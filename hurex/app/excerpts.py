@@ -16,6 +16,8 @@ _MOST_ROWS, _MOST_COLUMNS = 25, 8
 
 
 class Excerpt(NamedTuple):
+    """The faulty rows of one table, in the columns that matter most."""
+
     label: str
     headers: list[str]
     rows: list[Line]
@@ -24,6 +26,8 @@ class Excerpt(NamedTuple):
 
 
 class Line(NamedTuple):
+    """One faulty row, by its number in the file."""
+
     number: int
     cells: list[tuple[str, bool]]
     """Each text, and whether it is at fault."""
@@ -31,55 +35,56 @@ class Line(NamedTuple):
 
 
 def tables_in(paths: Iterable[Path], options: ReadOptions) -> list[Table]:
-    """Those that can be read. Why the others cannot is among the problems."""
-    found = []
+    """The readable tables of these files. A load's problems say why any others are not."""
+    tables = []
     for path in paths:
         with suppress(HurexError):
-            found += [table for table in read_tables(path, options) if table.readable]
-    return found
+            tables += [table for table in read_tables(path, options) if table.readable]
+    return tables
 
 
 def excerpts(problems: list[Problem], tables: list[Table]) -> tuple[list[Excerpt], list[str]]:
-    """Also returns the problems that belong to no row, in words."""
+    """An excerpt of each table with faulty rows, and in words the problems that have no row."""
     by_table: dict[tuple[str, str | None], list[Problem]] = {}
     for problem in problems:
         by_table.setdefault((problem.file, problem.sheet), []).append(problem)
-    found = []
+    shown = []
     for table in tables:
-        places = {row: place for place, row in enumerate(table.rows.tolist())}
-        own = by_table.get((table.file, table.sheet), [])
-        by_table[table.file, table.sheet] = [each for each in own if each.row not in places]
-        if in_rows := [each for each in own if each.row in places]:
-            found.append(_excerpt(table, places, in_rows))
-    others = list(dict.fromkeys(each.describe() for own in by_table.values() for each in own))
+        index_of = {number: index for index, number in enumerate(table.rows.tolist())}
+        of_table = by_table.get((table.file, table.sheet), [])
+        by_table[table.file, table.sheet] = [p for p in of_table if p.row not in index_of]
+        if in_rows := [p for p in of_table if p.row in index_of]:
+            shown.append(_excerpt(table, index_of, in_rows))
+    others = list(dict.fromkeys(p.describe() for left in by_table.values() for p in left))
     if len(others) > _MOST_ROWS:
         others[_MOST_ROWS:] = [f"… and {len(others) - _MOST_ROWS:,} more."]
-    return found, others
+    return shown, others
 
 
-def _excerpt(table: Table, places: dict[int, int], problems: list[Problem]) -> Excerpt:
+def _excerpt(table: Table, index_of: dict[int, int], problems: list[Problem]) -> Excerpt:
+    """`index_of` has each row's index in the table, by its number in the file."""
     by_row: dict[int, list[Problem]] = {}
-    firsts: dict[tuple[str | None, str], int] = {}
+    first_row_of_kind: dict[tuple[str | None, str], int] = {}
     for problem in problems:
         by_row.setdefault(problem.row or 0, []).append(problem)
-        firsts.setdefault((problem.column, problem.message), problem.row or 0)
+        first_row_of_kind.setdefault((problem.column, problem.message), problem.row or 0)
     # One typo repeated down a column must not push the other faults off the page.
-    numbers = sorted(list(dict.fromkeys([*firsts.values(), *by_row]))[:_MOST_ROWS])
-    at_fault = {key(problem.column or "") for problem in problems}
-    wanted = sorted(table.columns, key=lambda column: key(column.name) not in at_fault)
-    columns = [column for column in table.columns if column in wanted[:_MOST_COLUMNS]]
+    numbers = sorted(list(dict.fromkeys([*first_row_of_kind.values(), *by_row]))[:_MOST_ROWS])
+    faulty_columns = {key(problem.column or "") for problem in problems}
+    faulty_first = sorted(table.columns, key=lambda column: key(column.name) not in faulty_columns)
+    columns = [column for column in table.columns if column in faulty_first[:_MOST_COLUMNS]]
     lines = []
     for number in numbers:
-        own = {key(problem.column or "") for problem in by_row[number]}
-        cells = [(column.text(places[number]), key(column.name) in own) for column in columns]
-        said = [": ".join(filter(None, (each.column, each.message))) for each in by_row[number]]
-        lines.append(Line(number, cells, said))
+        faulty = {key(problem.column or "") for problem in by_row[number]}
+        cells = [(column.text(index_of[number]), key(column.name) in faulty) for column in columns]
+        messages = [f"{p.column}: " + p.message if p.column else p.message for p in by_row[number]]
+        lines.append(Line(number, cells, messages))
     return Excerpt(table.label, [c.place.header for c in columns], lines, len(by_row) - len(lines))
 
 
 def of_error(error: HurexError | None, tables: Callable[[], list[Table]]) -> dict[str, object]:
-    """What the template `problems` needs."""
+    """The arguments of the macro `problems`. `tables` reads the files, if there are problems."""
     if not (isinstance(error, DataError) and error.problems):
         return {"excerpts": [], "others": []}
-    found, others = excerpts(error.problems, tables())
-    return {"excerpts": found, "others": others}
+    shown, others = excerpts(error.problems, tables())
+    return {"excerpts": shown, "others": others}

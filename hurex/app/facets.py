@@ -17,6 +17,8 @@ from hurex.taxonomy.attributes import DATE, FLAG, NUMBER
 
 
 class Facet(NamedTuple):
+    """The controls that filter on one identifier or attribute."""
+
     name: str
     boxes: dict[str, str]
     """Each filter with its label."""
@@ -26,15 +28,19 @@ class Facet(NamedTuple):
 
     @property
     def filters(self) -> set[str]:
-        return {text for own in (self.boxes, *self.bounds.values()) for text in own}
+        """Every filter that these controls offer, such as crew=A."""
+        return {text for options in (self.boxes, *self.bounds.values()) for text in options}
 
     @property
     def active(self) -> bool:
+        """Whether the page was asked for with one of its filters."""
         return not self.filters.isdisjoint(request_args.texts("where"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Facets:
+    """What the store offers to filter on, to split by and to choose from."""
+
     taxonomies: list[str]
     taxonomy: Taxonomy
     facets: list[Facet]
@@ -53,44 +59,52 @@ class Facets:
 
     @property
     def chosen_tasks(self) -> list[TaskType]:
+        """The task types that the page was asked for."""
         return list(filter(None, map(self.taxonomy.find, request_args.texts("task"))))
 
     @property
     def labels(self) -> list[str]:
+        """The names of the chosen task types, as users know them."""
         return [self.taxonomy.label(task.name) for task in self.chosen_tasks]
 
 
-def _facet(own: Levels) -> Facet:
-    if own.kind in (NUMBER, DATE):
-        labels = ("From", "To") if own.kind == DATE else ("At least", "At most")
+def _facet(levels: Levels) -> Facet:
+    """Lower and upper limits for a number or a date, and a box for each level of anything else."""
+    if levels.kind in (NUMBER, DATE):
+        labels = ("From", "To") if levels.kind == DATE else ("At least", "At most")
         bounds = {
-            label: {f"{own.name}{sign}{value}": value for value in own.values}
+            label: {f"{levels.name}{sign}{value}": value for value in levels.values}
             for label, sign in zip(labels, (">=", "<="), strict=True)
         }
-        return Facet(own.name, {}, bounds, own.psf)
-    words = {"true": "yes", "false": "no"} if own.kind == FLAG else {}
-    boxes = {str(Condition(own.name, "=", value)): words.get(value, value) for value in own.values}
-    return Facet(own.name, boxes | ({f"{own.name}=": NOT_RECORDED} if own.psf else {}), {}, own.psf)
+        return Facet(levels.name, {}, bounds, levels.psf)
+    words = {"true": "yes", "false": "no"} if levels.kind == FLAG else {}
+    boxes = {
+        str(Condition(levels.name, "=", value)): words.get(value, value) for value in levels.values
+    }
+    if levels.psf:
+        boxes[f"{levels.name}="] = NOT_RECORDED
+    return Facet(levels.name, boxes, {}, levels.psf)
 
 
 def facets() -> Facets:
-    taxonomies, taxonomy, found = state().store.choices(taxonomy=request_args.taxonomy())
-    values = {each.name: each.values for each in found}
+    """The choices of the taxonomy that the page shows."""
+    taxonomies, taxonomy, columns = state().store.choices(taxonomy=request_args.taxonomy())
+    values = {column.name: column.values for column in columns}
     # A filter is text, in which these signs end the name.
-    usable = [each for each in found if each.values and not re.search("[=<>]", each.name)]
+    usable = [column for column in columns if column.values and not re.search("[=<>]", column.name)]
     return Facets(
         taxonomies=taxonomies,
         taxonomy=taxonomy,
         facets=list(map(_facet, usable)),
         splits=[
             name
-            for each in usable
-            for name in (PERIODS if each.kind == DATE else [each.name])
+            for column in usable
+            for name in (PERIODS if column.kind == DATE else [column.name])
             if name != SYNTHETIC
         ],
-        psfs=[each.name for each in found if each.psf],
+        psfs=[column.name for column in columns if column.psf],
         steps=values.get("step", []),
         procedures=values.get("procedure", []),
-        numbers=[each.name for each in found if each.kind == NUMBER],
+        numbers=[column.name for column in columns if column.kind == NUMBER],
         dated=DATE in values,
     )

@@ -24,23 +24,24 @@ _ROOM = 40
 
 
 def _units(text: str) -> int:
-    """Its length as Windows counts it."""
+    """A text's length as Windows counts it, in UTF-16 units."""
     return len(text.encode("utf-16-le", "replace")) // 2
 
 
 class Folder:
-    """It is made when something is first put into it."""
+    """The app's folder beside a store. It is made when something is first put into it."""
 
     def __init__(self, db: Path) -> None:
         self.root = root_of(db)
 
     def made(self, part: str = "") -> Path:
+        """The folder, or one part of it, which is made if need be."""
         self.root.mkdir(mode=0o700, parents=True, exist_ok=True)
         (self.root / part).mkdir(exist_ok=True)
         return self.root / part
 
     def place(self, part: str, name: str) -> Path:
-        """Whether or not there is a file yet."""
+        """The path for a file of this name, which need not exist. It cannot leave the folder."""
         path = self.root / part / name
         if name != safe_name(name) or path.is_symlink():
             raise UsageError(f"{quote(name)} is not a file in the app's folder.")
@@ -52,12 +53,12 @@ class Folder:
         stem, suffix = Path(name).stem, Path(name).suffix
         if len(suffix) > _SHORTEST_STEM:
             stem, suffix = name, ""
-        left = _LONGEST_PATH - _ROOM - _units(f"{self.root.absolute()}{suffix}")
-        left = max(left, _SHORTEST_STEM)
-        if _units(stem) <= left:
+        room = _LONGEST_PATH - _ROOM - _units(f"{self.root.absolute()}{suffix}")
+        room = max(room, _SHORTEST_STEM)
+        if _units(stem) <= room:
             return name
         mark = "~" + hashlib.sha256(file_key(name).encode()).hexdigest()[:8]
-        while _units(stem + mark) > left:
+        while _units(stem + mark) > room:
             stem = stem[:-1]
         return stem + mark + suffix
 
@@ -71,15 +72,17 @@ class Folder:
         return next((each for each in known if file_key(each) in spellings), self.new_name(name))
 
     def find(self, part: str, name: str) -> Path:
+        """The path of a file that must exist."""
         if not (path := self.place(part, name)).exists():
             raise UsageError(f"{quote(name)} is no longer in the app's folder. Drop it again.")
         return path
 
     def names(self, part: str) -> list[str]:
+        """The names of the files in one part of the folder, without the hidden ones."""
         return sorted(path.name for path in (self.root / part).glob("[!.]*"))
 
     def receive(self, part: str, uploads: Iterable[FileStorage]) -> list[str]:
-        """A file takes the place of an earlier copy of that name."""
+        """Saves uploads, and returns their names. Each replaces an earlier file of its name."""
         named = [(self.new_name(each.filename), each) for each in uploads if each.filename]
         if twice := [n for n, times in Counter(file_key(n) for n, _ in named).items() if times > 1]:
             raise UsageError(f"Two files are named {quote(twice[0])}. Rename one.")
@@ -96,16 +99,19 @@ class Folder:
         return [name for name, _ in named]
 
     def write(self, part: str, name: str, text: str) -> None:
+        """Saves a text file in one part of the folder."""
         self.made(part)
         write_text(self.place(part, name), text)
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
+        """A temporary folder, which is as private as the app's own."""
         with scratch_in(self.made()) as scratch:
             yield scratch
 
 
 def zip_folder(folder: Path, path: Path) -> None:
+    """Packs all that a folder holds into a zip file."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in sorted(folder.rglob("*")):
             archive.write(file, file.relative_to(folder))

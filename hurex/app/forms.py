@@ -45,11 +45,12 @@ def query_name(field: Declared) -> str:
 
 
 def query_names(request_type: type[Request]) -> list[str]:
-    """Those of all its options, which one page passes on to another."""
+    """The names of all a request's options, which one page passes on to another."""
     return [query_name(field) for field in _fields(request_type).values()]
 
 
 def _fields(*request_types: type[Request]) -> dict[str, Declared]:
+    """The options of these requests that a form can hold. Each one's first declaration counts."""
     fields: dict[str, Declared] = {}
     for request_type in request_types:
         for name, field in declared(request_type).items():
@@ -75,6 +76,7 @@ def sent(request_type: type[Request], but: Mapping[str, object] | None = None) -
 
 
 def _value(field: Declared) -> object:
+    """An option's value as the page has sent it, or None."""
     option, name = field.option, query_name(field)
     if field.name == "taxonomy":
         return request_args.taxonomy()
@@ -90,7 +92,7 @@ def _value(field: Declared) -> object:
 
 
 def _file(field: Declared) -> Path | str | None:
-    """One that came with the form, a built-in name, or one that is in the app's folder."""
+    """An option's file: one that came with the form, a built-in name, or one dropped before."""
     folder, name, part = state().folder, query_name(field), _FOLDERS.get(field.name, FILES)
     if dropped := folder.receive(part, flask.request.files.getlist(name)[:1]):
         return folder.find(part, dropped[0])
@@ -138,7 +140,7 @@ class Form:
         return name in self._fields
 
     def own(self, *names: str) -> str:
-        """Says that the template has controls of its own for these."""
+        """Notes that the template has controls of its own for these options. Prints nothing."""
         self._placed.update(names)
         return ""
 
@@ -155,6 +157,7 @@ class Form:
 
 
 def _control(field: Declared, more: list[str], posted: bool) -> Control:
+    """The control that suits an option's kind, with the values that the page was asked for."""
     option, values = field.option, request_args.texts(query_name(field))
     choices = _LEVELS if isinstance(option, Coverage) else labels_of(option)
     choices = choices | {name: name for name in more}

@@ -27,13 +27,14 @@ _TAG = re.compile(r"(<[^>]*>)")
 
 
 def explained(page: Markup) -> Markup:
-    """With a key below it, since a tablet cannot hover. Escaped text has no < of its own."""
+    """The page with each term marked, and a key below it, since a tablet cannot hover."""
     used: dict[str, str] = {}
 
     def mark(match: re.Match[str]) -> str:
         used[match[1]] = TERMS[match[1]]
         return f'<abbr title="{escape(used[match[1]])}">{match[1]}</abbr>'
 
+    # Escaped text has no < of its own, so this parts the tags from the text.
     parts = [
         part if part.startswith("<") else _TERM.sub(mark, part) for part in _TAG.split(str(page))
     ]

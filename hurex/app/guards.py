@@ -42,6 +42,7 @@ _HEADERS = {
 
 
 def _same(given: str | None, secret: str) -> bool:
+    """Compares in constant time, so that timing tells nothing of the secret."""
     return hmac.compare_digest((given or "").encode("utf-8", "replace"), secret.encode())
 
 
@@ -61,8 +62,11 @@ def _under(prefix: str, token: str, inner: WSGIApplication) -> WSGIApplication:
 
 
 def _way_in() -> Response:
-    """For an address that was typed, or is from an earlier start. The browser keeps the prefix for
-    our port alone."""
+    """A refusal whose script leads a browser that has been here to the current address.
+
+    It is for an address that was typed, or is from an earlier start. The browser keeps the prefix
+    for our port alone.
+    """
     digest = base64.b64encode(hashlib.sha256(_TO_PREFIX.encode()).digest()).decode()
     page = f"<!DOCTYPE html><title>hurex</title><p>{_NO_TOKEN}<script>{_TO_PREFIX}</script>"
     policy = f"default-src 'none'; script-src 'sha256-{digest}'; frame-ancestors 'none'"
@@ -70,6 +74,7 @@ def _way_in() -> Response:
 
 
 def protect(app: Flask, token: str, port: int) -> None:
+    """Makes the app refuse every request that does not come from its user's browser or program."""
     hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
     cookie, prefix = f"hurex-{port}", f"{_PREFIX_START}{secrets.token_hex(12)}"
     session, form_secret = secrets.token_urlsafe(32), secrets.token_urlsafe(32)

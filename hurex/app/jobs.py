@@ -34,6 +34,8 @@ _ASKED, _CANCELLED = "asked.json", "cancelled"
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
+    """One long call: what was asked, how far it is, and its result or error."""
+
     id: str
     folder: Path
     title: str
@@ -47,6 +49,7 @@ class Job:
 
 
 def _read(path: Path) -> dict[str, Any]:
+    """A JSON file's content, or nothing if it has not been written."""
     try:
         return dict(json.loads(path.read_bytes()))
     except (OSError, ValueError):
@@ -54,13 +57,15 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 class Jobs:
+    """Starts, lists and stops jobs. Each has a folder, so its result outlasts the app."""
+
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self._processes: dict[str, BaseProcess] = {}
         self._started: dict[tuple[str, str, str], str] = {}
 
     def start(self, title: str, call: Call, version: str, project: str) -> str:
-        """A call that is running already, as after a double click, is not started again."""
+        """Starts a call and returns its job's name. A double click starts only one."""
         request = call.line(), version, project
         if self.is_running(earlier := self._started.get(request, "")):
             return earlier
@@ -68,53 +73,61 @@ class Jobs:
             raise UsageError(f"{MOST_RUNNING} are running already. Wait for one, or cancel it.")
         now = dt.datetime.now()
         name = f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-        own = self.folder.made(JOBS) / name
+        job_folder = self.folder.made(JOBS) / name
         facts = {"title": title, "command": call.line(), "started": f"{now:%Y-%m-%d %H:%M}"}
-        write_text(own / _ASKED, json.dumps(facts | {"version": version}))
+        write_text(job_folder / _ASKED, json.dumps(facts | {"version": version}))
         # A fork would copy the server's threads and locks.
         process = multiprocessing.get_context("spawn").Process(
-            target=worker.work, args=(call, own, self.folder, project), daemon=True
+            target=worker.work, args=(call, job_folder, self.folder, project), daemon=True
         )
         process.start()
         self._processes[name], self._started[request] = process, name
         return name
 
     def is_running(self, name: str) -> bool:
+        """Whether the job's process is alive."""
         return name in self._processes and self._processes[name].is_alive()
 
     def get(self, name: str) -> Job:
+        """One job, with its status as its folder and its process show it."""
         # Asked first: a process that has ended has written all that it will.
-        running, own = self.is_running(name), self.folder.find(JOBS, name)
-        if not (facts := _read(own / _ASKED)):
+        running, job_folder = self.is_running(name), self.folder.find(JOBS, name)
+        if not (facts := _read(job_folder / _ASKED)):
             raise UsageError(f"{quote(name)} is no model or report.")
-        end = _read(own / worker.END)
+        end = _read(job_folder / worker.END)
         if end:
             status = FAILED if "error" in end else FINISHED
         elif running:
             status = RUNNING
         else:
-            status = CANCELLED if (own / _CANCELLED).exists() else INTERRUPTED
+            status = CANCELLED if (job_folder / _CANCELLED).exists() else INTERRUPTED
         shown = Shown(**end) if status == FINISHED else None
-        return Job(id=name, folder=own, **facts, status=status, shown=shown, error=end.get("error"))
+        return Job(
+            id=name, folder=job_folder, **facts, status=status, shown=shown, error=end.get("error")
+        )
 
     def all(self) -> list[Job]:
-        """The newest first."""
+        """All jobs, the newest first."""
         names = reversed(self.folder.names(JOBS))
         return [self.get(name) for name in names if _read(self.folder.root / JOBS / name / _ASKED)]
 
     def progress(self, name: str) -> dict[str, Any]:
+        """What a running job is doing and, when known, the fraction done."""
         return _read(self.folder.find(JOBS, name) / worker.PROGRESS)
 
     def cancel(self, name: str) -> None:
+        """Ends a job's process, if it is running."""
         if self.is_running(name):
             (self.folder.find(JOBS, name) / _CANCELLED).touch()
             self._processes[name].kill()
             self._processes[name].join()
 
     def cancel_all(self) -> None:
+        """Ends the processes of all jobs."""
         for name in self._processes:
             self.cancel(name)
 
     def delete(self, name: str) -> None:
+        """Ends a job, and deletes its files."""
         self.cancel(name)
         shutil.rmtree(self.get(name).folder)

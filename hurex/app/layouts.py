@@ -17,7 +17,7 @@ from hurex.tables.table import Table
 from hurex.tables.unpivot import Unpivot
 
 
-def turned(mapping: Mapping, tables: list[Table]) -> list[str]:
+def unpivoted_headers(mapping: Mapping, tables: list[Table]) -> list[str]:
     """The headers of the columns that the mapping turns into rows."""
     if not (unpivot := mapping.unpivot):
         return []
@@ -26,20 +26,23 @@ def turned(mapping: Mapping, tables: list[Table]) -> list[str]:
     )
 
 
-def in_rows(mapping: Mapping, tables: list[Table]) -> list[Table]:
-    """The tables with the columns whose meanings remain to be chosen."""
+def unpivoted(mapping: Mapping, tables: list[Table]) -> list[Table]:
+    """The tables after the mapping has turned its chosen columns into rows."""
     if not (unpivot := mapping.unpivot):
         return tables
-    return [unpivot.apply(table) if turned(mapping, [table]) else table for table in tables]
+    return [
+        unpivot.apply(table) if unpivoted_headers(mapping, [table]) else table for table in tables
+    ]
 
 
 def _as_pattern(columns: list[str], tables: list[Table]) -> list[str]:
     """Headers that begin alike become one pattern, if that fits no other column."""
+    # Each header without its last word or number, as "Crew " of "Crew A".
     start, *others = {re.sub(r"(?<=[\W_])[^\W_]+$|\d+$", "", header) for header in columns}
     if others or len(columns) < 2 or not re.search(r"\w", start):
         return columns
     trial = Mapping(unpivot=Unpivot((pattern := f"{start}*",), "", ""))
-    return [pattern] if turned(trial, tables) == columns else columns
+    return [pattern] if unpivoted_headers(trial, tables) == columns else columns
 
 
 def _lines(text: str) -> list[str]:
@@ -47,7 +50,7 @@ def _lines(text: str) -> list[str]:
 
 
 def with_layout(mapping: Mapping, tables: list[Table]) -> Mapping:
-    """As the form that was sent has it. The mapping's other settings stay."""
+    """The mapping with the layout that the form has sent. Its other settings stay."""
     form = request.form
     settings = parse_toml(mapping.text or "", "the mapping")
     drop: dict[str, list[str]] = {}
@@ -59,8 +62,8 @@ def with_layout(mapping: Mapping, tables: list[Table]) -> Mapping:
     unpivot: dict[str, Any] = {}
     if columns := form.getlist("turned"):
         # A pattern such as "Crew *" also fits the next file, so it stays while it says the same.
-        same = mapping.unpivot and all("*" in each for each in mapping.unpivot.columns)
-        same = same and columns == turned(mapping, tables)
+        has_patterns = mapping.unpivot and all("*" in each for each in mapping.unpivot.columns)
+        same = has_patterns and columns == unpivoted_headers(mapping, tables)
         unpivot = {
             "columns": settings["unpivot"]["columns"] if same else _as_pattern(columns, tables),
             "names_to": form.get("names_to", ""),

@@ -59,6 +59,8 @@ _UNCODED = set(
 
 
 class Code(NamedTuple):
+    """A text in a column that stands for something else, such as SAT for success."""
+
     text: str
     meaning: str
     """Blank while none is chosen."""
@@ -79,42 +81,66 @@ class Heading:
 
 
 def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> list[Heading]:
-    texts: dict[str, dict[str, None]] = {}
-    headers: dict[str, str] = {}
-    for table in (t for t in tables if key(t.sheet or "") not in AIDS):
-        for column in table.columns:
-            header = headers.setdefault(key(column.name), column.name)
-            texts.setdefault(header, {}).update(dict.fromkeys(filter(None, column.texts[:5_000])))
-    chosen = {key(old): new for new, old in mapping.columns.items()}
-    chosen |= dict.fromkeys(map(key, mapping.ignore), IGNORE)
-    standard, found = {*map(key, known), *fields.BY_KEY, *CATALOGUE}, []
-    for header, own in texts.items():
-        meaning = chosen.get(key(header), "")
-        choices, recognise = _vocabulary(meaning or header, mapping.taxonomy)
-        names = (key(header), key(meaning))
-        given = next((c for name, c in mapping.codes.items() if key(name) in names), {})
-        dropped = {code_key(t) for n, own in mapping.drop.items() if key(n) in names for t in own}
-        codes = [
-            Code(text, (given[text] or BLANK) if text in given else "")
-            for text in own
-            if text in given or not (recognise(text) or code_key(text) in dropped)
-        ]
-        # Those that have a meaning must be on the form, and words are likelier codes than numbers.
-        if len(codes) > _MOST_CODES:
-            codes.sort(key=lambda code: (not code.meaning, code.text[:1].isdigit()))
-        found.append(
+    """Each column of these tables, with what the mapping makes of it and of its codes.
+
+    `known` are the column names that this kind of file may have, besides the catalogue's.
+    """
+    meanings = {key(old): new for new, old in mapping.columns.items()}
+    meanings |= dict.fromkeys(map(key, mapping.ignore), IGNORE)
+    standard = {*map(key, known), *fields.BY_KEY, *CATALOGUE}
+    columns = []
+    for header, texts in _texts_by_header(tables).items():
+        meaning = meanings.get(key(header), "")
+        choices, is_valid = _vocabulary(meaning or header, mapping.taxonomy)
+        has_codes = choices or key(meaning or header) not in _UNCODED
+        names = {key(header), key(meaning)}
+        columns.append(
             Heading(
                 header=header,
-                examples=list(own)[:4],
+                examples=texts[:4],
                 chosen=meaning,
                 recognised=key(header) in standard,
-                codes=codes[:_MOST_CODES]
-                if choices or key(meaning or header) not in _UNCODED
-                else [],
+                codes=_codes(texts, names, mapping, is_valid) if has_codes else [],
                 choices=choices,
             )
         )
-    return found
+    return columns
+
+
+def _texts_by_header(tables: list[Table]) -> dict[str, list[str]]:
+    """The distinct texts under each header, in whichever tables have it."""
+    texts: dict[str, dict[str, None]] = {}
+    spellings: dict[str, str] = {}
+    for table in (t for t in tables if key(t.sheet or "") not in AIDS):
+        for column in table.columns:
+            header = spellings.setdefault(key(column.name), column.name)
+            texts.setdefault(header, {}).update(dict.fromkeys(filter(None, column.texts[:5_000])))
+    return {header: list(distinct) for header, distinct in texts.items()}
+
+
+def _codes(
+    texts: list[str], names: set[str], mapping: Mapping, is_valid: Callable[[str], object]
+) -> list[Code]:
+    """The texts of a column that the mapping translates, or that still need a meaning.
+
+    `names` are the keys of the column's header and of its meaning: a mapping may use either.
+    """
+    translated = next((c for name, c in mapping.codes.items() if key(name) in names), {})
+    dropped = {
+        code_key(text)
+        for name, values in mapping.drop.items()
+        if key(name) in names
+        for text in values
+    }
+    codes = [
+        Code(text, (translated[text] or BLANK) if text in translated else "")
+        for text in texts
+        if text in translated or not (is_valid(text) or code_key(text) in dropped)
+    ]
+    # Those that have a meaning must be on the form, and words are likelier codes than numbers.
+    if len(codes) > _MOST_CODES:
+        codes.sort(key=lambda code: (not code.meaning, code.text[:1].isdigit()))
+    return codes[:_MOST_CODES]
 
 
 def _vocabulary(name: str, taxonomy: Taxonomy) -> tuple[list[str], Callable[[str], object]]:
@@ -134,8 +160,10 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
 
     A column that the file no longer has is left out, and its settings wait for its new heading.
     """
-    settings, seen = parse_toml(mapping.text or "", "the mapping"), set(map(key, columns))
-    gone = {key(old): new for new, old in mapping.columns.items() if key(old) not in seen}
+    settings, present = parse_toml(mapping.text or "", "the mapping"), set(map(key, columns))
+    meaning_of_lost = {
+        key(old): new for new, old in mapping.columns.items() if key(old) not in present
+    }
     renamed: dict[str, str] = {}
     for header, meaning in columns.items():
         if meaning in renamed:
@@ -145,19 +173,27 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
             )
         if meaning not in ("", IGNORE):
             renamed[meaning] = header
-    ignored = [name for name in mapping.ignore if key(name) not in seen]
+    ignored = [name for name in mapping.ignore if key(name) not in present]
     ignored += [header for header, meaning in columns.items() if meaning == IGNORE]
-    translated = {gone.get(key(name), name): dict(own) for name, own in mapping.codes.items()}
-    for header, own in codes.items():
+    translated = {
+        meaning_of_lost.get(key(name), name): dict(meanings)
+        for name, meanings in mapping.codes.items()
+    }
+    for header, meanings in codes.items():
         names = (key(header), key(columns.get(header, "")))
         name = next((each for each in translated if key(each) in names), header)
         kept = {
-            text: meaning for text, meaning in translated.get(name, {}).items() if text not in own
+            text: meaning
+            for text, meaning in translated.get(name, {}).items()
+            if text not in meanings
         }
-        translated[name] = kept | {t: "" if m == BLANK else m for t, m in own.items() if m}
-    translated = {name: own for name, own in translated.items() if own}
+        translated[name] = kept | {t: "" if m == BLANK else m for t, m in meanings.items() if m}
+    translated = {name: meanings for name, meanings in translated.items() if meanings}
     for part in {"drop", "types"} & set(settings):
-        settings[part] = {gone.get(key(name), name): own for name, own in settings[part].items()}
+        settings[part] = {
+            meaning_of_lost.get(key(name), name): meanings
+            for name, meanings in settings[part].items()
+        }
     settings |= {"ignore": ignored, "columns": renamed, "codes": translated}
     text = tomli_w.dumps({name: value for name, value in settings.items() if value not in ([], {})})
     parse_mapping(text, "This mapping")

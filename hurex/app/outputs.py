@@ -53,6 +53,7 @@ class Shown:
 
 
 def shown(result: Result, body: Markup | None = None) -> Shown:
+    """A result as a page shows it. `body` takes the place of its own view's tables."""
     view = view_of(result)
     plots = [PLOT] if hasattr(view, "plot") else []
     if hasattr(result, "funnel") and "differences" in result.tables:
@@ -73,6 +74,7 @@ def rendered(blocks: Iterable[Block]) -> Markup:
 
 
 def _body(result: Result, lead: str) -> Markup:
+    """A result's tables and legends, with any part that its view folds away."""
     if not hasattr(view := view_of(result), "folded"):
         return rendered(block for block in blocks_of(result) if block != Text(lead))
     rest, title, blocks = view.folded(result)
@@ -81,7 +83,7 @@ def _body(result: Result, lead: str) -> Markup:
 
 
 def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[Notice]:
-    """The name of `path` says what to write. Returns notices."""
+    """Writes the download that the name of `path` stands for, and returns its notices."""
     if path.name in TABLES:
         result.write(path)
     elif path.name in (PLOT, FUNNEL):
@@ -92,14 +94,15 @@ def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[No
         return result.export(path)
     else:
         folder = path.with_suffix("")
-        _, *notices = result.export(folder / f"{safe_name(project)}.MARD")
+        notices = result.export(folder / f"{safe_name(project)}.MARD")
         zip_folder(folder, path)
-        return notices
+        # That one names the files in the scratch folder.
+        return [notice for notice in notices if notice.code != "saphire_files"]
     return []
 
 
 def _drawing(result: Result, view: str | None) -> bytes:
-    """A page has asked for an image, so the reason for having none is drawn."""
+    """A result's plot as SVG. A page has asked for an image, so a reason for none is drawn."""
     from hurex.output import figures, plots
 
     try:

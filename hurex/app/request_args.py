@@ -18,19 +18,22 @@ FILTERS = ("taxonomy", "task", "mode", "where", "level", "fixed")
 
 
 def text(name: str) -> str | None:
+    """One argument of the request, or None if it is blank."""
     return request.values.get(name, "").strip() or None
 
 
 def texts(name: str) -> list[str]:
+    """All values of a repeated argument, each once."""
     return list(dict.fromkeys(each for each in request.values.getlist(name) if each.strip()))
 
 
 def flag(name: str) -> bool:
+    """Whether an argument is filled in."""
     return bool(text(name))
 
 
 def number(name: str, what: str = "") -> float | None:
-    """With a decimal point or comma. `what` names the field in a message."""
+    """A number, with a decimal point or comma. `what` names its field in a message."""
     if not (typed := text(name)):
         return None
     try:
@@ -40,23 +43,27 @@ def number(name: str, what: str = "") -> float | None:
 
 
 def choice(name: str, choices: Iterable[str]) -> str | None:
+    """An argument that must be one of these."""
     return pick(typed, choices, name) if (typed := text(name)) else None
 
 
 def file(name: str, part: str = FILES) -> Path | None:
+    """The file in the app's folder that an argument names."""
     return state().folder.find(part, typed) if (typed := text(name)) else None
 
 
 def files(name: str) -> list[Path]:
+    """The dropped files that a repeated argument names."""
     return [state().folder.find(FILES, each) for each in texts(name)]
 
 
 def mapping() -> Path | str | None:
+    """The chosen mapping: a saved file, or the built-in one."""
     return "sacada" if text("map") == "sacada" else file("map", MAPPINGS)
 
 
 def taxonomy() -> str | None:
-    """Named only where the store has several, since they are never pooled."""
+    """The chosen taxonomy, or the first; None unless the store has several."""
     sources = state().sources()
     names = sorted(set(sources.table.taxonomy)) if sources else []
     return (choice("taxonomy", names) or names[0]) if len(names) > 1 else None
@@ -68,7 +75,11 @@ def address(
     route: Mapping[str, Any] | None = None,
     **changes: object,
 ) -> str:
-    """With this request's choices, or only those named in `keep`. None removes one."""
+    """The address of a page, with this request's arguments.
+
+    `keep` names the only ones to keep, `route` fills in the path, and `changes` sets arguments or,
+    with None, removes them.
+    """
     names = [n for n in request.values if n not in ("token", "secret")] if keep is None else keep
     chosen = {name: texts(name) for name in names} | changes
     query = urlencode({name: value for name, value in chosen.items() if value}, doseq=True)

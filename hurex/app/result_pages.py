@@ -46,11 +46,12 @@ class Outcome:
 
 
 def digest(text: str) -> str:
-    """For an element's id, whatever letters the text has."""
+    """A short hash of any text, which can be an element's id."""
     return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:12]
 
 
 def furnish(app: Flask) -> None:
+    """Gives the templates their filters and global names."""
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
     app.jinja_env.filters.update(
@@ -72,6 +73,7 @@ def furnish(app: Flask) -> None:
 
 
 def download(name: str, content: bytes) -> Response:
+    """A response that the browser saves as a file. It shows a plot instead."""
     suffix = Path(name).suffix
     kind = _TYPES.get(suffix, "application/octet-stream")
     return send_file(io.BytesIO(content), kind, as_attachment=suffix != ".svg", download_name=name)
@@ -85,7 +87,10 @@ def written(name: str, write: Callable[[Path], object], saved_as: str | None = N
 
 
 class Analysis:
-    """`call` reads the request. `layout` gives another body than the result's own view."""
+    """A call that a page makes, with the addresses of its plots and downloads.
+
+    `call` reads the request, and `layout` gives another body than the result's own view.
+    """
 
     def __init__(
         self,
@@ -109,6 +114,7 @@ class Analysis:
         return written(name, lambda path: outputs.write(result, path, project), saved_as)
 
     def outcome(self) -> Outcome:
+        """Makes the call. An error becomes part of the page."""
         try:
             call = self.call()
             result = call.run()

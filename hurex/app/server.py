@@ -21,7 +21,7 @@ from hurex.messages import Message
 from hurex.output.report.assets import asset
 
 HOST, DEFAULT_PORT = "127.0.0.1", 8642
-_SAID = {
+_EXPLANATIONS = {
     404: "There is no such page. It may belong to something that has been deleted.",
     413: f"That is over the limit of {guards.UPLOAD_MB} MB and {guards.MOST_FILES:,} files. "
     "Drop fewer at a time, or use the command hurex load.",
@@ -29,9 +29,10 @@ _SAID = {
 }
 
 
-def create_app(own: State, token: str, port: int) -> Flask:
+def create_app(state: State, token: str, port: int) -> Flask:
+    """The application for one store, which answers only to those who have the token."""
     app = Flask("hurex.app")
-    app.extensions["hurex"] = own
+    app.extensions["hurex"] = state
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     guards.protect(app, token, port)
     result_pages.furnish(app)
@@ -48,7 +49,7 @@ def create_app(own: State, token: str, port: int) -> Flask:
 
     for name, view in app.view_functions.items():
         if name not in ("static", "report_style", "table_script", "models.progress"):
-            app.view_functions[name] = own.one_at_a_time(view)
+            app.view_functions[name] = state.one_at_a_time(view)
     app.register_error_handler(HTTPException, _refusal)
     for kind in (HurexError, OSError):
         app.register_error_handler(kind, _failure)
@@ -59,7 +60,7 @@ def _refusal(error: HTTPException) -> ResponseReturnValue:
     status = error.code or 500
     if status == 403:
         return error.description or "", status, {"Content-Type": "text/plain; charset=utf-8"}
-    return render_template("error.html", error=_SAID.get(status, error.description)), status
+    return render_template("error.html", error=_EXPLANATIONS.get(status, error.description)), status
 
 
 def _failure(error: Exception) -> ResponseReturnValue:
@@ -69,6 +70,7 @@ def _failure(error: Exception) -> ResponseReturnValue:
 
 
 def _listen(port: int | None) -> socket.socket:
+    """A socket on this port; by default on the usual one, or else any that is free."""
     try:
         return socket.create_server((HOST, DEFAULT_PORT if port is None else port))
     except OSError as error:
@@ -80,7 +82,7 @@ def _listen(port: int | None) -> socket.socket:
 
 
 class Server:
-    """Listens from the moment that it is made."""
+    """The app on a port of loopback. It listens from the moment that it is made."""
 
     def __init__(self, db: Path, port: int | None) -> None:
         self.state = State(db)
@@ -98,6 +100,7 @@ class Server:
         )
 
     def run(self) -> None:
+        """Serves until Ctrl-C, and then ends all jobs."""
         try:
             self._server.run()
         finally:

@@ -28,7 +28,8 @@ PROGRESS, END = "progress.json", "end.json"
 REPORT, PROFILE, PROPOSAL = "study.html", "calibrated.toml", "proposed-rules.toml"
 
 
-def work(call: Call, own: Path, folder: Folder, project: str) -> None:
+def work(call: Call, job_folder: Path, folder: Folder, project: str) -> None:
+    """Makes the call, and writes its progress and its result or error to the job's folder."""
     # Ctrl-C reaches every process of the terminal, and it is for the server to end this one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
@@ -37,17 +38,17 @@ def work(call: Call, own: Path, folder: Folder, project: str) -> None:
     def progress(task: str, fraction: float | None) -> None:
         # Windows cannot replace a file while the server reads it.
         with suppress(HurexError):
-            write_text(own / PROGRESS, json.dumps({"task": task, "fraction": fraction}))
+            write_text(job_folder / PROGRESS, json.dumps({"task": task, "fraction": fraction}))
 
     try:
         result = call.run(progress)
         progress("Writing the results", None)
-        end = asdict(_save(result, own, folder, project))
+        end = asdict(_save(result, job_folder, folder, project))
     except (HurexError, OSError) as error:
         end = {"error": for_a_page(error)}
     except MemoryError:
         end = {"error": "Out of memory. Narrow the filters, or try fewer attributes."}
-    write_text(own / END, json.dumps(end))
+    write_text(job_folder / END, json.dumps(end))
 
 
 def _end_with_the_server() -> None:
@@ -56,24 +57,25 @@ def _end_with_the_server() -> None:
         os._exit(1)
 
 
-def _save(result: Result, own: Path, folder: Folder, project: str) -> outputs.Shown:
+def _save(result: Result, job_folder: Path, folder: Folder, project: str) -> outputs.Shown:
+    """Writes every plot and download now, since the result itself ends with this process."""
     shown = outputs.shown(result)
     downloads, notices = dict(shown.downloads), list(result.notices)
     if isinstance(result, Study):
-        result.write(own / REPORT)
+        result.write(job_folder / REPORT)
         return replace(shown, downloads={REPORT: "Download the report"})
     for name in (*shown.plots, *downloads):
-        outputs.write(result, own / name)
+        outputs.write(result, job_folder / name)
     if isinstance(result, CalibrationResult):
-        result.profile.save(own / PROFILE)
-        result.profile.save(folder.made(PROFILES) / f"calibrated-{own.name}.toml")
+        result.profile.save(job_folder / PROFILE)
+        result.profile.save(folder.made(PROFILES) / f"calibrated-{job_folder.name}.toml")
         downloads[PROFILE] = "Profile"
         if "proposals" in result.tables:
-            result.write_proposal(own / PROPOSAL)
+            result.write_proposal(job_folder / PROPOSAL)
             downloads[PROPOSAL] = "Proposed rules"
     for name, label in outputs.EXPORTS.items() if isinstance(result, Exportable) else ():
         try:
-            notices += outputs.write(result, own / name, project)
+            notices += outputs.write(result, job_folder / name, project)
             downloads[name] = f"PSA export: {label}"
         except HurexError as error:
             template = "No export for {label}. {reason}"

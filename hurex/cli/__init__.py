@@ -24,6 +24,8 @@ def _explanation(error: Exception) -> str:
 
 
 class _Hurex(common.Ordered):
+    """The command group. It sets up the process, and turns errors into messages and statuses."""
+
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):

@@ -29,6 +29,8 @@ class Read:
 
 
 class ReadPath(click.Path, Read):
+    """The type of a parameter that names an input file or folder."""
+
     pass
 
 
@@ -46,6 +48,7 @@ OUTPUT = Written(dir_okay=False, path_type=Path)
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several of Click's decorators as one."""
     return lambda command: functools.reduce(lambda c, add: add(c), reversed(decorators), command)
 
 
@@ -67,15 +70,20 @@ class Ordered(click.Group):
     """Lists commands in the order of the work."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """The commands in the order in which they were added."""
         return list(self.commands)
 
 
 def choice(*names: str) -> click.Choice[str]:
+    """One of these words, in any case."""
     return click.Choice(names, case_sensitive=False)
 
 
 def wrapped(text: str) -> str:
-    """For standard error. A file or a program gets each line whole, so that it can be searched."""
+    """Text for standard error, wrapped for a terminal.
+
+    A file or a program gets each line whole, so that it can be searched.
+    """
     if not sys.stderr.isatty():
         return text
     width = min(shutil.get_terminal_size().columns, 100)
@@ -91,12 +99,13 @@ def wrapped(text: str) -> str:
 
 
 def say(text: str) -> None:
-    """A notice, on standard error."""
+    """Prints a message on standard error, with its options as flags."""
     click.echo(wrapped(printable(worded(text, as_flag))), err=True)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
+    """A callback that draws a progress bar, if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield no_progress
         return
@@ -117,6 +126,7 @@ def progress_bar() -> Iterator[Progress]:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Warehouse]:
+    """The store, with a progress bar for its calls."""
     with progress_bar() as progress:
         from hurex.warehouse import Warehouse
 

@@ -24,7 +24,7 @@ _NO_FONT = note(
 
 
 class WithPage(click.Command):
-    """Its result can also be written as HTML."""
+    """A command whose result can also be written as HTML."""
 
 
 def _given(context: click.Context, kind: type) -> list[Path]:
@@ -65,7 +65,7 @@ class _Destination:
         return self.output.suffix.lower() in PAGE_SUFFIXES and not (self.file_format or self.table)
 
     def check(self) -> None:
-        """Before a long run, not after it."""
+        """Refuses faulty output options before a long run, and not after it."""
         from hurex.output import tables
 
         if self.output and not self.is_page:
@@ -80,6 +80,7 @@ class _Destination:
             plots.check_path(self.plot)
 
     def write(self, result: Result) -> None:
+        """Writes the result to its file, or to standard output."""
         from hurex.output import tables
 
         if self.output and self.is_page:
@@ -100,7 +101,7 @@ class _Destination:
         return [each for each in notices if each not in shown]
 
     def draw_and_export(self, result: Result) -> list[Notice]:
-        """Returns the notices on those files."""
+        """Writes the plot and the export, and returns the notices on those files."""
         notices = []
         if self.plot:
             from hurex.output.figures import missing_glyphs

@@ -75,7 +75,7 @@ def refuse_others(options: Mapping[str, object], request_type: type[Request], wh
 
 
 class _Argument(click.Argument):
-    """Click's own arguments have no help."""
+    """An argument with a line of help, which Click 8.2 lacks."""
 
     def __init__(self, *names: Any, help: str, **settings: Any) -> None:
         super().__init__(*names, **settings)
@@ -86,6 +86,7 @@ class _Argument(click.Argument):
 
 
 def _parameter(field: Declared, flag: str, required: bool) -> Callable[[Command], Command]:
+    """Click's decorator for one declared option."""
     option = field.option
     settings: dict[str, Any] = {
         "help": worded(Message(option.help), as_flag),
@@ -127,7 +128,7 @@ def _type(field: Declared) -> click.ParamType[Any]:
 
 
 def _expanded(_: click.Context, __: click.Parameter, paths: tuple[Path, ...]) -> tuple[Path, ...]:
-    """Windows leaves * and ? to the program."""
+    """The files that * and ? match, which Windows leaves to the program."""
     return tuple(each for path in paths for each in expanded(path))
 
 

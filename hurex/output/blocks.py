@@ -20,11 +20,15 @@ KEPT_SPACE = "\N{BRAILLE PATTERN BLANK}"
 
 @dataclass(frozen=True)
 class Heading:
+    """The title of the blocks that follow."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph. It may be a `Message` that refers to options."""
+
     text: str
     indent: int = 0
     apart: bool = False
@@ -33,7 +37,7 @@ class Text:
 
 @dataclass(frozen=True)
 class Grid:
-    """A header that starts with ">" marks a column of numbers."""
+    """A table of text. A header that starts with ">" marks a column of numbers."""
 
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -47,18 +51,19 @@ Block = Heading | Text | Grid
 
 
 def sci(value: float, digits: int = 2) -> str:
-    """A probability as PSA writes it."""
+    """A probability as a PSA writes it, such as 6.2E-02."""
     if pd.isna(value):
         return "-"
     return f"{value:.0f}" if value in (0, 1) else f"{value:.{digits - 1}E}"
 
 
 def chance(value: float) -> str:
-    """A probability that is seldom small."""
+    """A probability that is seldom small, such as 0.35. A small one is written as by `sci`."""
     return sci(value) if pd.isna(value) or value < 0.01 or value == 1 else f"{value:#.2g}"
 
 
 def number(value: float, digits: int = 3) -> str:
+    """A number to some significant digits, with an exponent only if it is very small or large."""
     if pd.isna(value):
         return "-"
     if math.isinf(value):
@@ -69,20 +74,24 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def count(value: float) -> str:
+    """A whole number with thousands separators, or a dash if it is missing."""
     return "-" if pd.isna(value) else f"{value:,.0f}"
 
 
 def have(some: int, of: int, noun: str) -> str:
+    """The start of a sentence such as "2 of 5 cells have"."""
     return f"{some:,} of {plural(of, noun)} {'has' if 1 in (some, of) else 'have'}"
 
 
 def percent(share: float) -> str:
+    """A share as a whole percentage, which is never rounded to 0% or 100%."""
     if pd.isna(share):
         return "-"
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def plain(value: object) -> str:
+    """Any cell of a data frame as text."""
     if pd.isna(value):
         return ""
     if pd.api.types.is_bool(value):
@@ -91,26 +100,29 @@ def plain(value: object) -> str:
 
 
 def sampled_title(title: str, converged: bool) -> str:
+    """A plot's title, which says so if the sampling failed its checks."""
     return title if converged else f"{title} (SAMPLING FAILED)"
 
 
 def limit_headers(level: float) -> list[str]:
+    """The headers of an interval's two limits, such as "5%" and "95%"."""
     return [f">{100 * tail:g}%" for tail in tails(level)]
 
 
 def with_limits(
     value: float, row: TableRow, level: float, text: Callable[[float], str] = sci
 ) -> str:
-    """A figure within a sentence."""
+    """A figure with the interval of its row, for a sentence."""
     return f"{text(value)} ({100 * level:g}% interval {text(row.lower)} to {text(row.upper)})"
 
 
 def task_label(taxonomies: Mapping[str, Taxonomy], row: TableRow) -> str:
+    """The task type of a result's row, as users know it."""
     return taxonomies[row.taxonomy].label(row.task_type)
 
 
 def unobserved(table: pd.DataFrame) -> pd.Series:
-    """The rows of task types without any opportunity. One that is asked for alone stays in view."""
+    """Which rows are of task types with no opportunity. One that was asked for alone is not."""
     names = [name for name in ("taxonomy", "cognitive_activity", "task_type") if name in table]
     empty = (table.opportunities.fillna(1) == 0).astype(bool)
     tasks = empty.groupby([table[name] for name in names], dropna=False)
@@ -118,7 +130,7 @@ def unobserved(table: pd.DataFrame) -> pd.Series:
 
 
 def never_observed(labels: Iterable[str]) -> Iterator[Text]:
-    """One line for all such task types, with as many names as fit."""
+    """One line that names the task types with no opportunity, as many as fit."""
     if names := list(dict.fromkeys(labels)):
         lines = [
             f"Never observed here: {listed(names, most)}." for most in range(len(names), 0, -1)
@@ -127,6 +139,7 @@ def never_observed(labels: Iterable[str]) -> Iterator[Text]:
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
+    """A data frame as it is, with its column names as headers."""
     numeric = frame.select_dtypes("number").columns
     marked = [f">{name}" if name in numeric else name for name in frame.columns]
     headers = [name.replace("_", " ") for name in marked]
@@ -134,4 +147,5 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 
 
 def duration(seconds: float) -> str:
+    """A time as on a clock, or in seconds if it is under ten."""
     return clock_text(seconds) if seconds >= 10 else f"{number(seconds)} s"

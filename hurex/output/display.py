@@ -17,11 +17,12 @@ def view_of(result: Result, name: str | None = None) -> ModuleType:
 
 
 def blocks_of(result: Result) -> list[Block]:
+    """A result's tables and text as its view lays them out, with its scope."""
     return scoped(view_of(result).blocks(result), result)
 
 
 def scoped(blocks: Iterable[Block], result: Result) -> list[Block]:
-    """With the line on what the figures are about."""
+    """The blocks, followed by the line on what the result's figures are about."""
     return [*blocks, Text(result.scope)] if result.scope else list(blocks)
 
 
@@ -41,5 +42,5 @@ def with_doubts(result: Result) -> list[Block]:
 
 
 def notice_blocks(notices: Iterable[Notice]) -> list[Block]:
-    """A line for each."""
+    """A paragraph for each notice, after a word for its severity."""
     return [Text(labelled(notice)) for notice in notices]

@@ -70,6 +70,7 @@ def _settings() -> dict[Any, Any]:
 
 @contextmanager
 def style() -> Iterator[None]:
+    """Applies hurex's style to all that is drawn within it."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     with mpl.rc_context(_settings()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -84,7 +85,7 @@ class StyledFigure(Figure):
         self._has_footnotes = False
 
     def add_footnotes(self, texts: Sequence[str]) -> None:
-        """Below the plot, which keeps its size: a saved picture grows to hold them."""
+        """Adds text below the plot, which keeps its size: a saved picture grows to hold it."""
         lines = [textwrap.fill(printable(t), _FOOTNOTE_LETTERS) for t in texts[:_MOST_FOOTNOTES]]
         if rest := len(texts) - len(lines):
             lines.append(f"The result has {rest} more of these.")
@@ -93,6 +94,7 @@ class StyledFigure(Figure):
             self._has_footnotes = True
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
+        """Saves the figure in hurex's style, with any footnotes."""
         if self._has_footnotes:
             kwargs.setdefault("bbox_inches", "tight")
         with style():
@@ -115,6 +117,7 @@ def missing_glyphs(figure: Figure) -> bool:
 
 
 def label(text: str, most: int = 58) -> str:
+    """A user's text as a label: on one line, and cut in the middle to `most` letters."""
     text = " ".join(printable(text).split())
     # Hangul and other wide letters take about twice the room.
     most = most if all(c < "\u1100" for c in text) else most * 2 // 3
@@ -122,6 +125,7 @@ def label(text: str, most: int = 58) -> str:
 
 
 def wrapped(text: str, width: int = 90) -> str:
+    """A text on about three lines of this width at most."""
     return textwrap.fill(label(text, 3 * width), width)
 
 
@@ -147,13 +151,14 @@ def rows_axes(axes: Axes, labels: Sequence[str], bold: Sequence[int] = ()) -> np
 
 
 def height_for(rows: int, panels: int = 1) -> float:
+    """A figure's height in inches, for so many labelled rows and panels."""
     return 1.0 + 0.6 * panels + 0.21 * rows
 
 
 def log_axis(
     axes: Axes, values: ArrayLike, which: str = "x", probability: bool = True
 ) -> tuple[float, float]:
-    """A log scale over whole decades that holds every positive, finite value."""
+    """Sets a log scale over whole decades that holds every positive value. Returns its limits."""
     shown = np.asarray(values, float).ravel()
     shown = shown[np.isfinite(shown) & (shown > 0)]
     low = math.floor(math.log10(shown.min()) - 0.02) if len(shown) else -3
@@ -175,6 +180,7 @@ def _decade(value: float, probability: bool) -> str:
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
+    """One legend below the figure, for the labels of all its panels."""
     entries = {
         text: handle
         for axes in figure.axes
@@ -185,12 +191,14 @@ def legend(figure: Figure, columns: int = 3) -> None:
 
 
 def nothing(axes: Axes, reason: str, title: str) -> str:
+    """Draws the reason why there is nothing to plot, and returns the plot's title."""
     axes.axis("off")
     axes.text(0.5, 0.5, reason, ha="center")
     return title
 
 
 def ratio_axis(axes: Axes, values: ArrayLike) -> None:
+    """A log axis for these ratios, with a line at 1."""
     log_axis(axes, [0.5, 2, *np.asarray(values, float).ravel()], probability=False)
     axes.axvline(1, color=GREY, linewidth=0.8)
 
@@ -211,28 +219,34 @@ def spans(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
 def intervals(
     axes: Axes, rows: pd.DataFrame, value: str, colour: str, marker: str, name: str
 ) -> None:
-    """`spans`, each with its estimate."""
+    """Draws each row's interval as `spans` does, with a marker at its estimate."""
     if len(rows):
         spans(axes, rows, colour)
         axes.plot(rows[value], rows["place"], marker, color=colour, markersize=5, label=name)
 
 
 def violins(axes: Axes, samples: dict[str, tuple[np.ndarray, np.ndarray | None]]) -> None:
-    """Weighted HEPs, smoothed on the log scale, with their quartiles."""
+    """Draws each sample of HEPs and its weights as a violin on a log scale, with quartiles."""
     from scipy.ndimage import gaussian_filter1d
 
     shares = [0.0005, 0.25, 0.5, 0.75, 0.9995]
-    marks = [np.quantile(v, shares, weights=w, method="inverted_cdf") for v, w in samples.values()]
-    bottom, _ = log_axis(axes, [*np.ravel(marks), 1], "y")
+    all_quantiles = [
+        np.quantile(v, shares, weights=w, method="inverted_cdf") for v, w in samples.values()
+    ]
+    bottom, _ = log_axis(axes, [*np.ravel(all_quantiles), 1], "y")
     edges = np.geomspace(bottom, 1, 300)
-    for place, ((values, weights), mark) in enumerate(zip(samples.values(), marks, strict=True)):
+    for position, ((values, weights), quantiles) in enumerate(
+        zip(samples.values(), all_quantiles, strict=True)
+    ):
         counts = np.histogram(values.clip(bottom, 1), edges, weights=weights)[0].astype(float)
         width = gaussian_filter1d(counts, 5)
         width *= 0.42 / width.max()
-        colour = PALETTE[place % len(PALETTE)]
-        axes.fill_betweenx(edges[1:], place - width, place + width, color=colour, alpha=0.6, lw=0)
-        _, low, median, high, _ = mark
-        axes.vlines(place, low, high, "black", linewidth=4, label="Middle half")
-        axes.plot(place, median, "o", color="black", mfc="white", markersize=6, label="Median")
+        colour = PALETTE[position % len(PALETTE)]
+        axes.fill_betweenx(
+            edges[1:], position - width, position + width, color=colour, alpha=0.6, lw=0
+        )
+        _, low, median, high, _ = quantiles
+        axes.vlines(position, low, high, "black", linewidth=4, label="Middle half")
+        axes.plot(position, median, "o", color="black", mfc="white", markersize=6, label="Median")
     axes.set_xticks(range(len(samples)), list(samples))
     axes.set(ylabel="HEP", xlim=(-0.6, len(samples) - 0.4))

@@ -18,18 +18,19 @@ MAX_ROWS, MAX_TEXT = 500, 600
 
 
 def shown(text: object, most: int = MAX_TEXT) -> str:
+    """A user's text without control characters, and cut to length. It is not yet escaped."""
     text = printable(str(text)).replace(KEPT_SPACE, "\N{FIGURE SPACE}")
     return text if len(text) <= most else f"{text[:most]}… (cut)"
 
 
 def prose(text: str, wording: Wording = as_flag) -> Markup:
-    """A figure such as 1.2E-03 is not broken at its minus sign."""
+    """A sentence as HTML, in which a figure such as 1.2E-03 is not broken at its minus sign."""
     escaped = str(escape(shown(worded(text, wording), 5 * MAX_TEXT)))
     return Markup(re.sub(r"\d\.\d+E-\d+", r'<span class="figure">\g<0></span>', escaped))
 
 
 def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Markup:
-    """`links` maps a cell's row and column to the address that it leads to."""
+    """A table as HTML. `links` maps a cell's row and column to the address that it leads to."""
     kinds = ["number" if header.startswith(">") else "text" for header in grid.headers]
     head = Markup().join(
         Markup('<th scope="col" class="{}">{}</th>').format(kind, shown(header.removeprefix(">")))
@@ -71,7 +72,7 @@ def render(blocks: Iterable[Block], wording: Wording = as_flag) -> Markup:
 
 
 def notices(result: Result, wording: Wording = as_flag) -> Markup:
-    """Those that are no doubts, with the routine ones folded away."""
+    """A result's notes, with its routine remarks folded away. Its doubts stand elsewhere."""
     notes = render(notice_blocks(result.notes), wording)
     if not result.routine:
         return notes
@@ -81,12 +82,12 @@ def notices(result: Result, wording: Wording = as_flag) -> Markup:
 
 
 def all_notices(result: Result) -> Markup:
-    """For a part of a printed page, which has no lead for the doubts to follow."""
+    """A result's doubts and then its other notices, for a part of a printed page."""
     return render(notice_blocks(result.doubts)) + notices(result)
 
 
 def as_html(result: Result) -> str:
-    """For a notebook."""
+    """A whole result, for a notebook."""
     body = render(with_doubts(result), as_keyword) + notices(result, as_keyword)
     # These classes stop a notebook from reading dollar signs in users' text as mathematics.
     return str(Markup('<div class="tex2jax_ignore mathjax_ignore">{}</div>').format(body))

@@ -18,6 +18,7 @@ from hurex.result import Result
 
 
 def check_path(path: PathLike) -> str:
+    """The format that a plot's file name asks for."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(f"A plot's name must end in .png, .svg or .pdf; {path} does not.")
@@ -25,7 +26,7 @@ def check_path(path: PathLike) -> str:
 
 
 def draw(result: Result, path: PathLike | None = None, name: str | None = None) -> Figure:
-    """`name` chooses another view than the result's own."""
+    """Draws a result, and saves it if there is a path. `name` chooses another view."""
     view = view_of(result, name)
     if not hasattr(view, "plot"):
         raise UsageError("This result has no plot.")
@@ -44,7 +45,7 @@ def draw(result: Result, path: PathLike | None = None, name: str | None = None) 
 
 
 def as_svg(figure: Figure) -> bytes:
-    """SVG keeps its labels as text, so the reader's own fonts show every script."""
+    """A figure as SVG, which keeps its labels as text, so the reader's fonts show every script."""
     buffer = io.BytesIO()
     figure.savefig(
         buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])

@@ -27,10 +27,12 @@ _ROWS_AT_ONCE = 50_000
 
 
 def _rows(frame: pd.DataFrame) -> list[list[object]]:
+    """A table's cells as Python values, with None for those that are missing."""
     return list(frame.astype(object).where(frame.notna(), None).to_numpy().tolist())
 
 
 def _csv_cell(value: object) -> object:
+    """A value for CSV. Text that a spreadsheet would run gets a leading apostrophe."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
@@ -40,7 +42,7 @@ def _csv_cell(value: object) -> object:
 
 
 def _csv_column(column: pd.Series) -> list[object]:
-    """Most columns of text have few values, and numbers need no care."""
+    """`_csv_cell` for a whole column, which is done once for each distinct text."""
     if column.dtype == "str":
         codes, texts = pd.factorize(column)
         cells = [*map(_csv_cell, texts.tolist()), None]
@@ -64,6 +66,7 @@ def _csv_parts(frame: pd.DataFrame) -> Iterator[str]:
 
 
 def as_csv(frame: pd.DataFrame) -> str:
+    """A table as CSV, in which no text can be taken for a formula."""
     return "".join(_csv_parts(frame))
 
 
@@ -75,11 +78,13 @@ def _finite(value: object) -> object:
 
 
 def as_json(frame: pd.DataFrame) -> str:
+    """A table as a JSON list with an object for each row."""
     rows = [dict(zip(frame.columns, map(_finite, row), strict=True)) for row in _rows(frame)]
     return json.dumps(rows, indent=1, allow_nan=False) + "\n"
 
 
 def table_of(result: Result, name: str | None) -> pd.DataFrame:
+    """One of a result's tables by its name; by default the main one."""
     tables = {"main": result.table, **result.tables}
     return tables[pick(name or "main", tables, "table of this result")]
 
@@ -119,6 +124,7 @@ def _notes_sheet(result: Result) -> pd.DataFrame:
 
 
 def format_for(path: PathLike, given: str | None) -> str:
+    """The format in which to write a file: the given one, or else that of its name."""
     implied = SUFFIXES.get(Path(path).suffix.lower())
     if given and implied not in (None, "table", given):
         raise UsageError(
@@ -136,6 +142,7 @@ def format_for(path: PathLike, given: str | None) -> str:
 def write_result(
     result: Result, path: PathLike, file_format: str | None = None, table: str | None = None
 ) -> None:
+    """Saves a result. A workbook gets its notices, and all its tables unless `table` names one."""
     file_format = format_for(path, file_format)
     if file_format == "xlsx":
         tables = {table or "main": with_doubts(result, table)} | ({} if table else result.tables)
@@ -159,18 +166,19 @@ def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
         for name, frame in tables.items():
             sheet = book.add_worksheet(name)
             for number, row in enumerate([list(frame.columns), *_rows(frame)]):
-                for place, value in enumerate(map(_finite, row)):
+                for column, value in enumerate(map(_finite, row)):
                     if number > SHEET_ROWS or len(str(value)) > CELL_CHARACTERS:
                         raise HurexError("This result is too large for Excel. Write it as .csv.")
                     if isinstance(value, str):
-                        sheet.write_string(number, place, value, None if number else bold)
+                        sheet.write_string(number, column, value, None if number else bold)
                     elif value is not None:
-                        sheet.write(number, place, value)
+                        sheet.write(number, column, value)
             sheet.freeze_panes(1, 0)
             sheet.autofit(450)
 
 
 def write_problems(problems: list[Problem], path: Path) -> None:
+    """Saves the problems of a load as a table."""
     rows = [each._replace(message=worded(each.message, as_flag)) for each in problems]
     table = pd.DataFrame(rows, columns=Problem._fields).drop(columns="counted_in")
     table = table.astype({"row": "Int64"})

@@ -39,6 +39,7 @@ def as_repr(result: Result) -> str:
 
 
 def _layout(blocks: list[Block], wording: Wording, width: int | None = None) -> str:
+    """Blocks as lines of text, with a blank line between paragraphs."""
     width = width or shutil.get_terminal_size((80, 24)).columns
     parts: list[str] = []
     for above, block in zip([None, *blocks], blocks, strict=False):
@@ -55,6 +56,7 @@ def _layout(blocks: list[Block], wording: Wording, width: int | None = None) -> 
 
 
 def _lines(renderable: Table | Padding, width: int) -> list[str]:
+    """What Rich would print at this width, without colour."""
     buffer = io.StringIO()
     Console(
         file=buffer, width=width, color_system=None, force_jupyter=False, legacy_windows=False
@@ -63,23 +65,24 @@ def _lines(renderable: Table | Padding, width: int) -> list[str]:
 
 
 def _grid(grid: Grid, width: int, wording: Wording) -> list[str]:
+    """A table's lines. Its widest columns wrap until it fits the width."""
     headers = [printable(header.removeprefix(">")) for header in grid.headers]
     rows = _without_repeats(([*map(printable, r)] for r in grid.rows[:MAX_ROWS]), grid.grouped)
     columns = list(zip(headers, *rows, strict=True))
     numeric = [header.startswith(">") for header in grid.headers]
     sizes = [max(1, *map(cell_len, column)) for column in columns]
     # Text wraps between words and a number never does, even if the table then outgrows the screen.
-    least = [
+    narrowest = [
         max(1, *map(cell_len, column[1:] + tuple(column[0].split())))
         if is_number
         else min(_LONGEST_WORD, max(map(cell_len, " ".join(column).split()), default=1))
         for column, is_number in zip(columns, numeric, strict=True)
     ]
     gaps = len(sizes) - 1
-    gap = 2 if sum(sizes) + 2 * gaps <= width or sum(least) + 2 * gaps + 30 <= width else 1
-    while sum(sizes) + gap * gaps > width and sizes != least:
-        slack = [i for i, size in enumerate(sizes) if size > least[i]]
-        sizes[max(slack, key=sizes.__getitem__)] -= 1
+    gap = 2 if sum(sizes) + 2 * gaps <= width or sum(narrowest) + 2 * gaps + 30 <= width else 1
+    while sum(sizes) + gap * gaps > width and sizes != narrowest:
+        can_shrink = [i for i, size in enumerate(sizes) if size > narrowest[i]]
+        sizes[max(can_shrink, key=sizes.__getitem__)] -= 1
     table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     for header, size, is_number in zip(headers, sizes, numeric, strict=True):
         table.add_column(

@@ -18,7 +18,7 @@ HEADING = {"bold": True, "bg_color": "#DDEBF7"}
 
 @contextmanager
 def new_workbook(path: PathLike) -> Iterator[Workbook]:
-    """It is built in memory, so that a failure leaves no file."""
+    """A workbook to fill, which is built in memory, so that a failure leaves no file."""
     import xlsxwriter
 
     buffer = io.BytesIO()

@@ -36,7 +36,10 @@ DatesOption = Annotated[
 
 
 class LoadRequest(Request):
-    """A dataclass cannot take `*sources`, so this one declares its options as arguments."""
+    """What to load, and how to read it.
+
+    A dataclass cannot take `*sources`, so this request declares its options as arguments.
+    """
 
     command = "load"
 
@@ -79,7 +82,7 @@ class LoadRequest(Request):
 
 
 class CaptureRequest(Request):
-    """Like `LoadRequest`, for `*actions`."""
+    """The steps and action logs to match. As in `LoadRequest`, its options are arguments."""
 
     command = "capture"
 
@@ -145,6 +148,8 @@ class CaptureRequest(Request):
 
 @declaration
 class AgreeRequest(WithIntervals):
+    """Two observers' files to compare."""
+
     command: ClassVar[str] = "agree"
     first: Annotated[
         Source,
@@ -162,11 +167,15 @@ class AgreeRequest(WithIntervals):
 
 @declaration
 class SourcesRequest(Request):
+    """A list of what is loaded, which has no options."""
+
     command: ClassVar[str] = "sources"
 
 
 @declaration
 class UnloadRequest(Request):
+    """The source to remove."""
+
     command: ClassVar[str] = "unload"
     source: Annotated[
         str, Text("Source", "Its name or its file, as the list of sources has it.", argument=True)
@@ -175,6 +184,8 @@ class UnloadRequest(Request):
 
 @declaration
 class StatusRequest(Request):
+    """A summary of the store and the quality of its data."""
+
     command: ClassVar[str] = "status"
     _: KW_ONLY
     taxonomy: TaxonomyOption = None
@@ -182,6 +193,8 @@ class StatusRequest(Request):
 
 @declaration
 class DumpRequest(Request):
+    """A backup, or an anonymous copy."""
+
     command: ClassVar[str] = "dump"
     folder: Annotated[
         PathLike, Text("Folder", "A new or empty folder.", metavar="DIR", argument=True)
@@ -212,11 +225,15 @@ class DumpRequest(Request):
 
 @declaration
 class ActsRequest(OfCells):
+    """The unsafe acts of some cells."""
+
     command: ClassVar[str] = "acts"
 
 
 @declaration
 class DebriefRequest(Request):
+    """The run to debrief."""
+
     command: ClassVar[str] = "debrief"
     record: Annotated[str, Text("Run", "The run's id.", argument=True)]
     _: KW_ONLY

@@ -95,7 +95,7 @@ class Adopting(Floored):
 
 @declaration
 class JudgedHfeRequest(WithIntervals, Seeded, Adopting):
-    """With no store."""
+    """A task analysis to quantify with no store."""
 
     command: ClassVar[str] = "hfe"
     path: Annotated[
@@ -125,7 +125,7 @@ class JudgedHfeRequest(WithIntervals, Seeded, Adopting):
 
 @declaration
 class HfeRequest(Scoped, Filtered, JudgedHfeRequest):
-    """With a store, whose runs measure the events."""
+    """A task analysis to quantify with a store, whose runs measure its events."""
 
 
 @declaration
@@ -182,6 +182,8 @@ class OfModel(Request):
 
 @declaration
 class _ModelFile(Request):
+    """A base of its own, so that the model comes first in a Python call."""
+
     model: Annotated[
         PathLike,
         File(
@@ -197,7 +199,7 @@ class _ModelFile(Request):
 
 @declaration
 class TotalRequest(WithIntervals, Seeded, OfModel, _ModelFile):
-    """A model by itself."""
+    """A PSA's model by itself, with no task analysis."""
 
     command: ClassVar[str] = "psa"
     _: KW_ONLY
@@ -225,7 +227,7 @@ class PsaRequest(Scoped, Filtered, Adopting, TotalRequest):
 
 @declaration
 class WithModel(Adopting, OfModel):
-    """For an analysis that has a task analysis and a model among its parts."""
+    """The options of an analysis that has a task analysis and a model among its parts."""
 
     _: KW_ONLY
     hfe: AnalysisOption = None
@@ -278,6 +280,8 @@ ErrorFactorOption = Annotated[
 
 @declaration
 class PlanRequest(Scoped, Seeded, WithModel, OfCells):
+    """The goal to plan further runs for, and perhaps a PSA whose events to rank."""
+
     command: ClassVar[str] = "plan"
     _: KW_ONLY
     error_factor: ErrorFactorOption = None

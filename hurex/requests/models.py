@@ -54,6 +54,8 @@ class WithCandidates(Request):
 
 @declaration
 class FitRequest(WithIntervals, Scoped, Seeded, Validated, WithCandidates, OfCells):
+    """A stepwise logistic regression for each cell."""
+
     command: ClassVar[str] = "fit"
     _: KW_ONLY
     force: Annotated[
@@ -125,6 +127,8 @@ class FitRequest(WithIntervals, Scoped, Seeded, Validated, WithCandidates, OfCel
 
 @declaration
 class BayesRequest(WithIntervals, Scoped, Sampled, OfCells):
+    """Bayesian HEPs, pooled over task types."""
+
     command: ClassVar[str] = "bayes"
     _: KW_ONLY
     typical_crew: Annotated[
@@ -137,4 +141,6 @@ class BayesRequest(WithIntervals, Scoped, Sampled, OfCells):
 
 @declaration
 class EffectsRequest(Validated, WithCandidates, BayesRequest):
+    """Bayesian odds ratios for all attributes at once."""
+
     command: ClassVar[str] = "bayes --effects"

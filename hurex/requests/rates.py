@@ -41,6 +41,8 @@ RobustOption = Annotated[
 
 @declaration
 class HepRequest(WithIntervals, Scoped, OfCells):
+    """A table of HEPs."""
+
     command: ClassVar[str] = "hep"
     _: KW_ONLY
     by: Annotated[
@@ -97,6 +99,8 @@ class HepRequest(WithIntervals, Scoped, OfCells):
 
 @declaration
 class UpdateRequest(WithIntervals, Scoped, OfCells):
+    """Generic HEPs, updated with a plant's evidence."""
+
     command: ClassVar[str] = "update"
     _: KW_ONLY
     generic: Annotated[
@@ -127,6 +131,8 @@ class UpdateRequest(WithIntervals, Scoped, OfCells):
 
 @declaration
 class TrendRequest(WithIntervals, Scoped, OfCells):
+    """The change of HEPs with time."""
+
     command: ClassVar[str] = "trend"
     _: KW_ONLY
     by: Annotated[
@@ -152,6 +158,8 @@ class TrendRequest(WithIntervals, Scoped, OfCells):
 
 @declaration
 class TimingRequest(WithIntervals, Scoped, OfTasks):
+    """The times of one step, against the time available."""
+
     command: ClassVar[str] = "timing"
     _: KW_ONLY
     available: Annotated[
@@ -195,6 +203,8 @@ class TimingRequest(WithIntervals, Scoped, OfTasks):
 
 @declaration
 class RecoveryRequest(WithIntervals, Scoped, OfCells):
+    """The chance that an error is not recovered."""
+
     command: ClassVar[str] = "recovery"
     _: KW_ONLY
     by: Annotated[
@@ -222,6 +232,8 @@ class RecoveryRequest(WithIntervals, Scoped, OfCells):
 
 @declaration
 class DependenceRequest(WithIntervals, Scoped, OfTasks):
+    """The chance of an error after an error."""
+
     command: ClassVar[str] = "dependence"
     _: KW_ONLY
     by: Annotated[

@@ -23,6 +23,8 @@ from hurex.requests.shared import (
 
 @declaration
 class StudyRequest(WithIntervals, Scoped, Seeded, WithModel, OfCells):
+    """The analyses of a report. Each gets the options that it shares with this request."""
+
     command: ClassVar[str] = "report"
     unused_without: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "crosswalk": ("calibrate",),
@@ -126,6 +128,8 @@ class StudyRequest(WithIntervals, Scoped, Seeded, WithModel, OfCells):
 
 @declaration
 class _Written(Request):
+    """A base of its own, so that the file comes first in a Python call."""
+
     path: Annotated[PathLike, PythonOnly("", "The file to write.")]
 
 

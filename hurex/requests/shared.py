@@ -32,7 +32,8 @@ Durations = float | str | Iterable[float | str] | None
 class LoadedProfile(Protocol):
     """A `hurex.sparh.Profile`, which cannot be imported without numeric libraries."""
 
-    def save(self, path: PathLike) -> None: ...
+    def save(self, path: PathLike) -> None:
+        """Writes the profile to a file."""
 
 
 ProfileLike = LoadedProfile | PathLike | None
@@ -120,7 +121,7 @@ class Filtered(Request):
 
 @declaration
 class OfTasks(Filtered):
-    """Likewise, by task type."""
+    """Which rows count, also by task type."""
 
     task: Annotated[
         Names, Text("Task type", "A task type; by default all.", metavar="NAME", repeatable=True)
@@ -129,7 +130,7 @@ class OfTasks(Filtered):
 
 @declaration
 class OfCells(OfTasks):
-    """Likewise, by cell: a task type with an error mode."""
+    """Which rows count, also by cell: a task type with an error mode."""
 
     mode: Annotated[
         str | None,
@@ -162,7 +163,7 @@ class Scoped(Request):
 
 @declaration
 class WithIntervals(Request):
-    """For a result with intervals."""
+    """The option of a result with intervals."""
 
     _: KW_ONLY
     level: Annotated[float, Coverage("Interval", "Coverage of the intervals.")] = DEFAULT_LEVEL
@@ -170,7 +171,7 @@ class WithIntervals(Request):
 
 @declaration
 class Seeded(Request):
-    """For a result that uses random numbers."""
+    """The option of a result that uses random numbers."""
 
     _: KW_ONLY
     seed: Annotated[
@@ -187,7 +188,7 @@ class Seeded(Request):
 
 @declaration
 class Sampled(Seeded):
-    """For a model that PyMC samples."""
+    """The options of a model that PyMC samples."""
 
     _: KW_ONLY
     prior: Annotated[
@@ -210,7 +211,7 @@ class Sampled(Seeded):
 
 @declaration
 class Validated(Request):
-    """For a model that can be cross-validated."""
+    """The options of a model that can be cross-validated."""
 
     _: KW_ONLY
     validate: Annotated[
@@ -229,7 +230,7 @@ class Validated(Request):
 
 @declaration
 class Adjusted(Request):
-    """For the SPAR-H formula."""
+    """The option of the SPAR-H formula."""
 
     _: KW_ONLY
     adjust: Annotated[
@@ -245,7 +246,7 @@ class Adjusted(Request):
 
 @declaration
 class Floored(Adjusted):
-    """For the total of a SPAR-H worksheet."""
+    """The options for the total of a SPAR-H worksheet."""
 
     _: KW_ONLY
     floor: Annotated[

@@ -30,12 +30,16 @@ _THERP_LEVELS = ("zero", "low", "moderate", "high", "complete")
 
 @declaration
 class LevelsRequest(Request):
+    """The levels of a profile."""
+
     command: ClassVar[str] = "sparh levels"
     profile: ProfileOption = None
 
 
 @declaration
 class CalcRequest(WithIntervals, Floored):
+    """The ratings of one event."""
+
     command: ClassVar[str] = "sparh calc"
     diagnosis: Annotated[
         Ratings,
@@ -109,7 +113,7 @@ class CalcRequest(WithIntervals, Floored):
     profile: ProfileOption = None
 
     def ratings(self) -> dict[str, str | Mapping[str, str]]:
-        """Those of each worksheet that is rated."""
+        """The ratings of each worksheet that has any."""
         given = {"diagnosis": self.diagnosis, "action": self.action}
         return {
             name: ratings if isinstance(ratings, str | Mapping) else ",".join(ratings)
@@ -168,6 +172,8 @@ class OverContexts(WithIntervals, Seeded, Adjusted):
 
 @declaration
 class SimulateRequest(OverContexts):
+    """The distribution of the HEP over contexts."""
+
     command: ClassVar[str] = "sparh simulate"
     _: KW_ONLY
     contexts: Annotated[
@@ -210,6 +216,8 @@ class SimulateRequest(OverContexts):
 
 @declaration
 class _OfTimeline(Request):
+    """A base of its own, so that the timeline comes first in a Python call."""
+
     path: Annotated[
         PathLike,
         File(
@@ -223,11 +231,15 @@ class _OfTimeline(Request):
 
 @declaration
 class TimelineRequest(OverContexts, _OfTimeline):
+    """The HEP along a timeline of subtasks."""
+
     command: ClassVar[str] = "sparh simulate"
 
 
 @declaration
 class CalibrateRequest(WithIntervals, Scoped, Sampled, Validated, OfCells):
+    """Nominal HEPs and multipliers, estimated from a store."""
+
     command: ClassVar[str] = "sparh calibrate"
     _: KW_ONLY
     profile: ProfileOption = None

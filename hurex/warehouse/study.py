@@ -165,7 +165,7 @@ class _Parts:
         self.commands = [self._line(request, store.path, output="study.html")]
 
     def _line(self, request: Request, db: Path | None, **outputs: str) -> str:
-        """With the seed and the level, whose defaults a later release may change."""
+        """A request's command, with the seed and level, whose defaults a release may change."""
         if isinstance(request, Filtered):
             request = replace(request, where=[str(each) for each in conditions(request.where)])
         return f"{command_line(request, db, also=('seed', 'level'))} {as_flags(outputs)}".strip()
@@ -181,16 +181,19 @@ class _Parts:
         return self._keep(request.passed_to(call), request, self.store.path)
 
     def update(self) -> UpdateResult | None:
+        """Generic HEPs updated with the store's evidence, if they are asked for."""
         if not self.request.update:
             return None
         return self.run(self.store.update, UpdateRequest, generic=self.request.generic or OPERA)
 
     def trends(self) -> list[TrendResult]:
+        """The pooled trend and then each cell's, if they are asked for."""
         if not self.request.trend:
             return []
         return [self.run(self.store.trend, TrendRequest, pool=pool) for pool in (True, False)]
 
     def timings(self) -> list[TimingResult]:
+        """The times of each step that is asked for."""
         return [
             self.run(
                 self.store.timing,
@@ -203,12 +206,14 @@ class _Parts:
         ]
 
     def events(self) -> HfeResult | None:
+        """The events of the task analysis, if there is one."""
         if not self.request.hfe:
             return None
         request = self.request.for_total().for_events()
         return self._keep(request.passed_to(self.store.hfe), request, self.store.path)
 
     def recoveries(self) -> list[RecoveryResult]:
+        """Recovery pooled and then by cell, unless no error's recovery is known."""
         request = self.request.part(RecoveryRequest, pool=True)
         pooled = request.passed_to(self.store.recovery)
         if pooled.overall.p_fail.isna().all():
@@ -217,7 +222,7 @@ class _Parts:
         return [pooled, self.run(self.store.recovery, RecoveryRequest)]
 
     def dependence(self) -> DependenceResult | None:
-        """Nobody asked for it by name, so data that cannot give it is no fault of the report."""
+        """Dependence, if the data can give it. Nobody asked for it, so its lack is no error."""
         request = self.request.part(DependenceRequest)
         try:
             result = request.passed_to(self.store.dependence)
@@ -228,6 +233,7 @@ class _Parts:
         return self._keep(result, request, self.store.path)
 
     def total(self, events: HfeResult | None) -> PsaResult | None:
+        """The PSA's total with the HEPs of these events, if there is a model."""
         if not self.request.psa:
             return None
         from hurex.risk import assess
@@ -238,6 +244,7 @@ class _Parts:
         return self._keep(assess(request, events), request, self.store.path)
 
     def plan(self, total: PsaResult | None) -> PlanResult | None:
+        """What to observe next. Events are ranked only if the PSA has one total."""
         if not self.request.plan:
             return None
         if self.request.hfe and total and total.subject:
@@ -246,6 +253,7 @@ class _Parts:
         return self.run(self.store.plan, PlanRequest, **no_model)
 
     def calibration(self) -> CalibrationResult | None:
+        """The SPAR-H calibration, if it is asked for."""
         if not self.request.calibrate:
             return None
         request = self.request.part(CalibrateRequest, method=self.request.method)
@@ -272,11 +280,12 @@ class _Parts:
         return results
 
     def fit(self) -> FitResult:
+        """The stepwise regressions, without the slow check of their stability."""
         return self.run(self.store.fit, FitRequest, validate=self.request.validate, resamples=0)
 
 
 def _hashes(request: StudyRequest) -> dict[str, str]:
-    """Of each file that the request names."""
+    """The SHA-256 of each file that the request names."""
     fields = declared(StudyRequest)
     paths = [
         Path(value)

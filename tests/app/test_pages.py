@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 import hurex
+from hurex.app import forms
 from hurex.app.calls import Call
+from hurex.requests import data, events, models, rates, report, sparh
 from tests.app.fields import Fields
 from tests.files import DATA
 from tests.psa.models import export
@@ -255,3 +257,58 @@ def test_two_observers_files_may_have_one_name(app):
     page = app.post("/agree/drop", **files)
     assert "1 difference to settle" in page
     assert "<img" not in page
+
+
+ANALYSED = "model=tube_rupture_psa.csv&analysis=tube_rupture.yaml"
+CAPTURED = "steps=tube_rupture_steps.csv&runs=tube_rupture_runs.csv"
+
+
+@pytest.mark.parametrize(
+    ("path", "kinds", "fixed_by_the_page"),
+    [
+        ("/heps", [rates.HepRequest], ""),
+        ("/acts", [data.ActsRequest], ""),
+        ("/update", [rates.UpdateRequest], ""),
+        ("/trend", [rates.TrendRequest], ""),
+        ("/timing", [rates.TimingRequest], ""),
+        ("/recovery", [rates.RecoveryRequest], ""),
+        ("/dependence", [rates.DependenceRequest], ""),
+        ("/models", [models.FitRequest, models.EffectsRequest, sparh.CalibrateRequest], "method"),
+        ("/sparh", [sparh.CalcRequest], ""),
+        ("/sparh/simulate", [sparh.SimulateRequest, sparh.TimelineRequest], ""),
+        (f"/sparh/hfe?{ANALYSED}", [events.HfeRequest], ""),
+        (f"/psa?{ANALYSED}", [events.PsaRequest], "events set answers"),
+        ("/plan", [events.PlanRequest], ""),
+        ("/report", [report.StudyRequest], "calibration"),
+        ("/data/check?file=opera_counts.csv", [data.LoadRequest], "dry_run"),
+        (f"/capture?{CAPTURED}", [data.CaptureRequest], "actions"),
+    ],
+)
+def test_a_page_has_a_control_for_each_option(full, path, kinds, fixed_by_the_page):
+    """The last are chosen by a dropped file, a button or another control."""
+    full.post("/psa/demo")
+    wanted = {name for kind in kinds for name in forms.query_names(kind)} - {"taxonomy"}
+    assert wanted - Fields(full.page(path)).names == set(fixed_by_the_page.split())
+
+
+def test_rare_options_reach_the_call_and_its_command(full):
+    page = full.page("/heps?task=Diagnosing&zero_rule=jeffreys&interval=exact")
+    assert command_of(full, page)[-4:] == ["--zero-rule", "jeffreys", "--interval", "exact"]
+    assert '<details class="more-options" open>' in page
+    ticked, unticked = (full.page(f"/sparh?floor=no{more}") for more in ("&floor=on", ""))
+    assert ["--no-floor" in command_of(full, each) for each in (ticked, unticked)] == [False, True]
+
+
+def test_an_option_for_another_model_is_not_ignored(full):
+    assert "“Always keep” does not apply" in full.post("/models", 400, kind="bayes", force="x")
+
+
+def test_an_untouched_form_asks_for_the_defaults(full, monkeypatch):
+    started = []
+    monkeypatch.setattr(
+        full.state.jobs, "start", lambda _, call, *more: started.append(call) or 1 / 0
+    )
+    for path in ("/models", "/plan", "/report"):
+        with pytest.raises(ZeroDivisionError):
+            full.post(path, **Fields(full.page(path)).sent)
+    assert [call.request.given() for call in started] == [{}, {"error_factor": 3}, {}]

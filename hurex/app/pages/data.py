@@ -59,6 +59,7 @@ _CHECK = result_pages.Analysis(pages, "/data/check", lambda: _load(dry_run=True)
 
 @pages.get("/")
 def home() -> ResponseReturnValue:
+    """What is loaded, and the place to drop files."""
     outcome = _SOURCES.outcome() if state().sources() else None
     has_work = bool(outcome or app_work.members(state().folder.root))
     return render_template("data.html", outcome=outcome, has_work=has_work)
@@ -66,6 +67,7 @@ def home() -> ResponseReturnValue:
 
 @pages.get("/data/status")
 def status() -> ResponseReturnValue:
+    """The quality of the data."""
     return result_pages.empty_store("Data quality") or render_template(
         "status.html", outcome=_STATUS.outcome()
     )
@@ -73,6 +75,7 @@ def status() -> ResponseReturnValue:
 
 @pages.post("/data/drop")
 def drop() -> ResponseReturnValue:
+    """Takes dropped files, and leads to their dry run, or to a capture if they are action logs."""
     folder, uploads = state().folder, request.files.getlist("upload")
     rules = [each for each in uploads if (each.filename or "").lower().endswith(".toml")]
     mappings = folder.receive(MAPPINGS, rules)
@@ -104,7 +107,7 @@ def _as_before(source: str, paths: list[Path]) -> dict[str, Any]:
 
 def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
     """The files by their kind, if they are logs, steps and runs, and none has outcomes."""
-    folder, found = state().folder, dict[str, list[str]]()
+    folder, by_kind = state().folder, dict[str, list[str]]()
     try:
         reader = sources.Reader(
             load_mapping(folder.find(MAPPINGS, mappings[0]) if mappings else None), None
@@ -114,17 +117,19 @@ def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
     for name in names:
         if not (form := reader.form_of(folder.find(FILES, name))):
             return {}
-        found.setdefault(f"given_{form.name}", []).append(name)
-    return {} if list(found) == [f"given_{sources.RUNS.name}"] else found
+        by_kind.setdefault(f"given_{form.name}", []).append(name)
+    return {} if list(by_kind) == [f"given_{sources.RUNS.name}"] else by_kind
 
 
 def write_samples() -> None:
+    """Puts the sample files among the dropped ones."""
     for name, text in samples.sample_files().items():
         state().folder.write(FILES, name, text)
 
 
 @pages.post("/data/demo")
 def demo() -> ResponseReturnValue:
+    """Leads to a dry run of the sample data."""
     write_samples()
     review = state().folder.place(FILES, _SAMPLE_REVIEW)
     review.unlink(missing_ok=True)
@@ -133,13 +138,15 @@ def demo() -> ResponseReturnValue:
 
 
 def read_options(mapping: Mapping | None = None) -> ReadOptions:
-    given = {name: request_args.text(name) for name in ("sheet", "encoding")}
+    """How to read the dropped files: by their mapping, and the page's sheet and encoding."""
+    typed = {name: request_args.text(name) for name in ("sheet", "encoding")}
     rules = mapping or load_mapping(request_args.mapping())
-    return rules.overridden(sheet=given["sheet"], encoding=given["encoding"]).read_options
+    return rules.overridden(sheet=typed["sheet"], encoding=typed["encoding"]).read_options
 
 
 @pages.get("/data/check")
 def check() -> ResponseReturnValue:
+    """The dry run, with the rows of any problems."""
     outcome = _CHECK.outcome()
     problems = excerpts.of_error(
         outcome.error, lambda: excerpts.tables_in(dropped(), read_options())
@@ -151,7 +158,7 @@ def check() -> ResponseReturnValue:
 
 
 def _what_is_read() -> str:
-    """It differs if a file, the mapping or the store does, as after work in another tab."""
+    """A digest of the files, the mapping and the store, which work in another tab changes."""
     files = [digest(path) for path in dropped() if path.is_file()]
     return result_pages.digest(
         repr((files, load_mapping(request_args.mapping()).text, state().version()))
@@ -160,6 +167,7 @@ def _what_is_read() -> str:
 
 @pages.post("/data/load")
 def load() -> ResponseReturnValue:
+    """Loads what the dry run showed. If that has changed since, it shows a new dry run."""
     if request_args.flag("seen") and request_args.text("seen") != _what_is_read():
         return redirect(request_args.address("data.check", seen=None, changed="yes"), 303)
     call = _load(dry_run=False)
@@ -172,6 +180,7 @@ def load() -> ResponseReturnValue:
 
 @pages.get("/data/source")
 def source() -> ResponseReturnValue:
+    """One source, to replace or unload."""
     sources = state().sources()
     for row in sources.table.itertuples() if sources else ():
         if row.source == request.args.get("source"):
@@ -181,6 +190,7 @@ def source() -> ResponseReturnValue:
 
 @pages.post("/data/unload")
 def unload() -> ResponseReturnValue:
+    """Removes a source from the store."""
     if not request_args.flag("confirmed"):
         raise UsageError("Nothing was unloaded. Tick the box to confirm.")
     state().store.unload(request.form["source"])
@@ -189,6 +199,8 @@ def unload() -> ResponseReturnValue:
 
 @pages.get("/data/backup.zip")
 def backup() -> ResponseReturnValue:
+    """A dump of the store and the app's work, as a zip file."""
+
     def write(path: Path) -> None:
         state().store.dump(path.with_suffix(""))
         zip_folder(path.with_suffix(""), path)
@@ -200,7 +212,7 @@ def backup() -> ResponseReturnValue:
 
 @pages.post("/data/share")
 def share() -> ResponseReturnValue:
-    """The page lists what the file holds, so that it is read before the file is passed on."""
+    """Makes an anonymous dump, and lists what it holds, to be read before it is passed on."""
     folder, keep = state().folder, request_args.texts("keep")
     with folder.scratch() as scratch:
         result = state().store.dump(scratch / "shared", anonymous=True, keep=keep)
@@ -213,6 +225,7 @@ def share() -> ResponseReturnValue:
 
 @pages.get("/data/shared.zip")
 def shared() -> ResponseReturnValue:
+    """The anonymous dump that was last made."""
     if not (path := state().folder.root / SHARED).is_file():
         abort(404)
     return result_pages.download(SHARED, path.read_bytes())
@@ -220,11 +233,13 @@ def shared() -> ResponseReturnValue:
 
 @pages.get("/data/template.xlsx")
 def template() -> ResponseReturnValue:
+    """A blank workbook for runs."""
     return result_pages.written("template.xlsx", write_template)
 
 
 @pages.get("/data/problems.xlsx")
 def problems() -> ResponseReturnValue:
+    """All problems of the dry run, as a workbook."""
     error = _CHECK.outcome().error
-    found = error.problems if isinstance(error, DataError) else []
-    return result_pages.written("problems.xlsx", lambda path: write_problems(found, path))
+    listed = error.problems if isinstance(error, DataError) else []
+    return result_pages.written("problems.xlsx", lambda path: write_problems(listed, path))

@@ -51,7 +51,10 @@ def _analysis(
 
 
 def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
-    """A row's own level takes the place of the filter's alternatives for that name."""
+    """The address of the unsafe acts behind one row of the HEP table.
+
+    The row's own level takes the place of the filter's alternatives for that name.
+    """
     split = set(map(key, result.by))
     where = [
         str(each)
@@ -69,7 +72,10 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
 
 
 def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
-    """Acts that answer no instruction are in no pooled HEP, though they may have its mode."""
+    """The task types in a pooled HEP of this mode; none stands for all.
+
+    Acts that answer no instruction are in no pooled HEP, though they may have its mode.
+    """
     named, errors = request_args.texts("task"), outcomes.rule(mode).errors
     chosen = list(map(taxonomy.task, named)) or taxonomy.task_types
     if all(task.rated or errors.isdisjoint(task.error_modes) for task in chosen):
@@ -78,11 +84,12 @@ def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
 
 
 def _linked(result: HepResult) -> Markup:
+    """The HEP table, in which each figure with errors links to its unsafe acts."""
     grid, rows = hep_view.grid(result), result.table[hep_view.shown_rows(result)]
     errors, hep = grid.headers.index(">E"), grid.headers.index(">HEP")
     links = {
-        (place, errors if pd.isna(row["hep"]) else hep): _acts_address(result, row)
-        for place, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
+        (index, errors if pd.isna(row["hep"]) else hep): _acts_address(result, row)
+        for index, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
         if row["errors"] > 0 and row["error_mode"] in outcomes.DETAILED_MODES
     }
     return html.table(grid, links) + outputs.rendered(
@@ -121,31 +128,37 @@ def _page(tab: str, is_ready: bool = True) -> ResponseReturnValue:
 
 @pages.get("/heps")
 def heps() -> ResponseReturnValue:
+    """The table of HEPs."""
     return _page("heps")
 
 
 @pages.get("/acts")
 def acts() -> ResponseReturnValue:
+    """The unsafe acts behind a figure."""
     return _page("acts")
 
 
 @pages.get("/recovery")
 def recovery() -> ResponseReturnValue:
+    """How often errors are recovered."""
     return _page("recovery")
 
 
 @pages.get("/dependence")
 def dependence() -> ResponseReturnValue:
+    """The chance of an error after an error."""
     return _page("dependence")
 
 
 @pages.get("/trend")
 def trend() -> ResponseReturnValue:
+    """How HEPs change with time."""
     return _page("trend")
 
 
 @pages.get("/timing")
 def timing() -> ResponseReturnValue:
+    """A step's times, once a step and a time available are chosen."""
     chosen = request_args.flag("where") or request_args.flag("task") or request_args.flag("of")
     ready = request_args.flag("available") and (
         chosen or not (state().sources() and facets().steps)
@@ -155,11 +168,13 @@ def timing() -> ResponseReturnValue:
 
 @pages.get("/update")
 def update() -> ResponseReturnValue:
+    """Generic HEPs, updated with this plant's evidence."""
     return _page("update")
 
 
 @pages.post("/update/priors")
 def priors() -> ResponseReturnValue:
+    """Takes a dropped table of priors, and updates with it."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     return redirect(
         request_args.address("heps.update", [*request_args.FILTERS, "robust"], generic=names), 303

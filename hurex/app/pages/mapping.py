@@ -7,34 +7,26 @@ import itertools
 from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
-from hurex.app import excerpts, layouts, mapping_form, request_args, result_pages
+from hurex.app import excerpts, forms, layouts, mapping_form, request_args, result_pages
 from hurex.app.pages import capture, data
 from hurex.app.state import state
 from hurex.errors import UsageError
 from hurex.ingest.mapping import Mapping, load_mapping, parse_mapping
 from hurex.names import key
+from hurex.requests.data import CaptureRequest, LoadRequest
 from hurex.store.app_folder import MAPPINGS
 from hurex.tables.table import Table
 from hurex.taxonomy import CATALOGUE
 
 pages = Blueprint("mapping", __name__)
-_KEPT = (
-    "file",
-    "review",
-    "steps",
-    "actions",
-    "runs",
-    "name",
-    "sheet",
-    "encoding",
-    "decimal",
-    "dates",
-    "synthetic",
-    "replace",
+_KEPT = sorted(
+    {*forms.query_names(LoadRequest), *forms.query_names(CaptureRequest), "review"} - {"map"}
 )
+"""The choices of the dry run or the capture, to which this page leads back."""
 
 
 def _known() -> dict[str, str]:
+    """The column names that this kind of file may have, each with its meaning."""
     return mapping_form.LOG if request_args.flag("steps") else mapping_form.LOAD
 
 
@@ -51,11 +43,12 @@ def _tables(mapping: Mapping) -> list[Table]:
 
 
 def _headings(mapping: Mapping, tables: list[Table]) -> list[mapping_form.Heading]:
-    return mapping_form.headings(layouts.in_rows(mapping, tables), mapping, _known())
+    return mapping_form.headings(layouts.unpivoted(mapping, tables), mapping, _known())
 
 
 @pages.get("/data/mapping")
 def edit() -> ResponseReturnValue:
+    """The form for what each column and code means."""
     mapping = load_mapping(request_args.mapping())
     attributes = [] if request_args.flag("steps") else [each.name for each in CATALOGUE.values()]
     choices = {"known": _known(), "attributes": attributes, "ignore": mapping_form.IGNORE}
@@ -69,7 +62,7 @@ def edit() -> ResponseReturnValue:
         "mapping.html",
         mapping=mapping,
         headers=list(dict.fromkeys(c.name for table in tables for c in table.columns)),
-        turned=layouts.turned(mapping, tables),
+        turned=layouts.unpivoted_headers(mapping, tables),
         headings=headings,
         gone=[old for old in mapping.columns.values() if key(old) not in present],
         blank=mapping_form.BLANK,
@@ -80,14 +73,15 @@ def edit() -> ResponseReturnValue:
 
 @pages.post("/data/mapping")
 def save() -> ResponseReturnValue:
+    """Saves the form as a mapping. It asks again if that brings up new columns or codes."""
     mapping, form, folder = load_mapping(request_args.mapping()), request.form, state().folder
     tables = _tables(mapping)
     columns, codes, before = {}, {}, _headings(mapping, tables)
-    for place, heading in enumerate(before):
-        meaning = columns[heading.header] = form.get(f"column-{place}", heading.chosen)
+    for index, heading in enumerate(before):
+        meaning = columns[heading.header] = form.get(f"column-{index}", heading.chosen)
         # A code's meaning does not outlast that of its column.
         typed = {
-            code.text: form.get(f"code-{place}-{number}", code.meaning).strip()
+            code.text: form.get(f"code-{index}-{number}", code.meaning).strip()
             for number, code in enumerate(heading.codes)
         }
         if meaning != heading.chosen:
@@ -118,4 +112,5 @@ def save() -> ResponseReturnValue:
 
 @pages.get("/data/mappings/<name>")
 def download(name: str) -> ResponseReturnValue:
+    """A saved mapping's file."""
     return result_pages.download(name, state().folder.find(MAPPINGS, name).read_bytes())

@@ -46,6 +46,7 @@ def _section(title: str) -> str:
 
 
 def jobs_of(section: str) -> list[Job]:
+    """The jobs that one page has started."""
     return [each for each in state().jobs.all() if _section(each.title) == section]
 
 
@@ -55,12 +56,13 @@ def _call(kind: str) -> Call:
     for other in _REQUESTS:
         for name in forms.sent(other, but=declared(request_type)):
             raise UsageError(reference(name) + " does not apply to this model. Clear it.")
-    own = {"method": "firth" if kind == "firth" else "bayes"}
-    request = forms.read(request_type, **(own if request_type is CalibrateRequest else {}))
+    by_method = {"method": "firth" if kind == "firth" else "bayes"}
+    request = forms.read(request_type, **(by_method if request_type is CalibrateRequest else {}))
     return Call(request, method, state().store.path)
 
 
 def started(title: str, call: Call) -> ResponseReturnValue:
+    """Starts a job, and leads to its page."""
     project = request_args.text("project") or outputs.DEFAULT_PROJECT
     name = state().jobs.start(title, call, state().version(), project)
     return redirect(url_for("models.job", name=name), 303)
@@ -68,6 +70,7 @@ def started(title: str, call: Call) -> ResponseReturnValue:
 
 @pages.get("/models")
 def home() -> ResponseReturnValue:
+    """The form for a model, and the earlier ones."""
     return result_pages.empty_store("Models") or render_template(
         "models.html",
         form=forms.Form(*_REQUESTS, posted=True),
@@ -79,13 +82,14 @@ def home() -> ResponseReturnValue:
 
 @pages.post("/models")
 def start() -> ResponseReturnValue:
+    """Starts the chosen kind of model."""
     kind = request_args.choice("kind", _TITLES) or "fit"
     return started(_TITLES[kind], _call(kind))
 
 
 @pages.get("/models/crosswalk.toml")
 def crosswalk() -> ResponseReturnValue:
-    """Any other taxonomy starts from HuREX's rules."""
+    """The shipped crosswalk, to edit. Any other taxonomy starts from HuREX's rules."""
     name = request_args.text("taxonomy")
     rules = shipped_crosswalk(name if name in SHIPPED else HUREX.name)
     return result_pages.download("rules.toml", rules.encode())
@@ -93,43 +97,50 @@ def crosswalk() -> ResponseReturnValue:
 
 @pages.get("/jobs/<name>")
 def job(name: str) -> ResponseReturnValue:
-    own, outcome = state().jobs.get(name), None
-    if own.shown:
-        names = (*own.shown.plots, *own.shown.downloads)
+    """A job's progress, or its result."""
+    entry, outcome = state().jobs.get(name), None
+    if entry.shown:
+        names = (*entry.shown.plots, *entry.shown.downloads)
         addresses = {each: url_for("models.file", name=name, file=each) for each in names}
-        outcome = result_pages.Outcome(shown=own.shown, command=own.command, addresses=addresses)
+        outcome = result_pages.Outcome(
+            shown=entry.shown, command=entry.command, addresses=addresses
+        )
     return render_template(
         "job.html",
-        job=own,
+        job=entry,
         outcome=outcome,
         progress=state().jobs.progress(name),
-        stale=own.version != state().version(),
-        section=_section(own.title),
+        stale=entry.version != state().version(),
+        section=_section(entry.title),
     )
 
 
 @pages.get("/jobs/<name>/progress")
 def progress(name: str) -> ResponseReturnValue:
+    """How far a job is, as JSON for the progress bar."""
     jobs = state().jobs
     return {"status": jobs.get(name).status, **jobs.progress(name)}
 
 
 @pages.get("/jobs/<name>/files/<file>")
 def file(name: str, file: str) -> ResponseReturnValue:
-    own = state().jobs.get(name)
-    if not own.shown or file not in (*own.shown.plots, *own.shown.downloads):
+    """One of a finished job's plots or downloads."""
+    entry = state().jobs.get(name)
+    if not entry.shown or file not in (*entry.shown.plots, *entry.shown.downloads):
         abort(404)
-    return result_pages.download(file, (own.folder / file).read_bytes())
+    return result_pages.download(file, (entry.folder / file).read_bytes())
 
 
 @pages.post("/jobs/<name>/cancel")
 def cancel(name: str) -> ResponseReturnValue:
+    """Ends a running job."""
     state().jobs.cancel(name)
     return redirect(url_for("models.job", name=name), 303)
 
 
 @pages.post("/jobs/<name>/delete")
 def delete(name: str) -> ResponseReturnValue:
+    """Deletes a job with its files."""
     section = _section(state().jobs.get(name).title)
     state().jobs.delete(name)
     return redirect(url_for(f"{section}.home"), 303)

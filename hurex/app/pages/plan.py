@@ -20,6 +20,7 @@ _GOALS = ("error_factor", "odds_ratio")
 
 @pages.get("/plan")
 def home() -> ResponseReturnValue:
+    """The form for a plan, and the earlier ones."""
     return result_pages.empty_store("Plan") or render_template(
         "plan.html",
         form=forms.Form(PlanRequest, posted=True),
@@ -31,6 +32,7 @@ def home() -> ResponseReturnValue:
 
 @pages.post("/plan")
 def start() -> ResponseReturnValue:
+    """Starts a plan for the chosen goal."""
     goal = request_args.choice("goal", _GOALS) or _GOALS[0]
     if not request_args.flag(goal):
         raise UsageError(f"Give the {goal.replace('_', ' ')} to plan for.")

@@ -57,6 +57,7 @@ _PSA = result_pages.Analysis(pages, "/psa", _call)
 
 
 def _end_states() -> list[str]:
+    """The model's end states. If it cannot be read, the page's result says why."""
     with suppress(HurexError):
         if model := request_args.file("model"):
             return [
@@ -68,6 +69,7 @@ def _end_states() -> list[str]:
 
 @pages.get("/psa")
 def home() -> ResponseReturnValue:
+    """The model's human events and its total, once a model is dropped."""
     return render_template(
         "psa.html",
         outcome=_PSA.outcome() if request_args.flag("model") else None,
@@ -80,6 +82,7 @@ def home() -> ResponseReturnValue:
 
 @pages.post("/psa/drop/<any(model, events, analysis, set, answers):kind>")
 def drop(kind: str) -> ResponseReturnValue:
+    """Takes a dropped file as one of the page's inputs."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     # Another model has other names, so the choices start afresh.
     keep = list[str]() if kind == "model" else None
@@ -88,6 +91,7 @@ def drop(kind: str) -> ResponseReturnValue:
 
 @pages.post("/psa/demo")
 def demo() -> ResponseReturnValue:
+    """Leads to the sample model, with the sample task analysis."""
     write_samples()
     return redirect(url_for("psa.home", model=samples.MODEL, analysis=samples.ANALYSIS), 303)
 
@@ -110,6 +114,7 @@ _WRITERS = {
 
 @pages.get(f"/psa/files/<any({', '.join(map(repr, _WRITERS))}):name>")
 def file(name: str) -> ResponseReturnValue:
+    """The workbook for answers on dependence, SAPHIRE's rules, or the model's worksheets."""
     result = _call().run()
     assert isinstance(result, PsaResult)
     return result_pages.written(name, lambda path: _WRITERS[name](result, path))

@@ -48,6 +48,7 @@ def _call() -> Call:
 
 @pages.get("/report")
 def home() -> ResponseReturnValue:
+    """The form for a report, and the earlier ones."""
     return result_pages.empty_store(_TITLE) or render_template(
         "report.html",
         form=forms.Form(StudyRequest, posted=True),
@@ -59,11 +60,12 @@ def home() -> ResponseReturnValue:
 
 @pages.post("/report")
 def start() -> ResponseReturnValue:
+    """Starts a report."""
     return models.started(_TITLE, _call())
 
 
 def _as_events(outcome: result_pages.Outcome, project: str) -> result_pages.Outcome:
-    """What the files hold, and where that differs from the result."""
+    """The outcome with the exported events in place of its table, and the export's notices."""
     if not (outcome.result and outcome.shown):
         return outcome
     notices = list(outcome.result.notices)
@@ -90,7 +92,7 @@ def _as_events(outcome: result_pages.Outcome, project: str) -> result_pages.Outc
 
 @pages.post("/export/<any(hep, update):kind>")
 def export_chosen(kind: str) -> ResponseReturnValue:
-    """From the report's form, with its filters."""
+    """Leads from the report's form to an export, with the form's filters."""
     kept = (
         [*request_args.FILTERS, "generic", "spread", "robust"]
         if kind == "update"
@@ -101,6 +103,7 @@ def export_chosen(kind: str) -> ResponseReturnValue:
 
 @pages.get("/export/<any(hep, update, hfe):kind>")
 def export(kind: str) -> ResponseReturnValue:
+    """The basic events that an export would hold, with its files."""
     project = request_args.text("project") or outputs.DEFAULT_PROJECT
     try:
         outcome = _as_events(_EXPORTS[kind].outcome(), project)

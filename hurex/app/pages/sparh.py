@@ -67,14 +67,17 @@ HFE = result_pages.Analysis(pages, "/sparh/hfe", _hfe)
 
 
 def _page(tab: str, **parts: object) -> ResponseReturnValue:
-    """Says so if the store no longer has the sources that the profile was calibrated on."""
+    """One tab. It warns if the store no longer has the sources that the profile came from."""
     stale = False
     with suppress(HurexError):
-        if used := sparh.load_profile(_profile()).provenance.get("sources"):
+        if calibrated_on := sparh.load_profile(_profile()).provenance.get("sources"):
             sources = state().sources()
             rows = list(sources.table.itertuples()) if sources else []
-            held = {(row.sha256, each) for row in rows for each in (row.mapping_sha256, None)}
-            stale = not {(each.get("sha256"), each.get("mapping_sha256")) for each in used} <= held
+            stored = {(row.sha256, each) for row in rows for each in (row.mapping_sha256, None)}
+            stale = (
+                not {(each.get("sha256"), each.get("mapping_sha256")) for each in calibrated_on}
+                <= stored
+            )
     return render_template(
         "sparh.html", tab=tab, profiles=state().folder.names(PROFILES), stale=stale, **parts
     )
@@ -82,6 +85,7 @@ def _page(tab: str, **parts: object) -> ResponseReturnValue:
 
 @pages.get("/sparh")
 def worksheet() -> ResponseReturnValue:
+    """One event's worksheet, under the published and a calibrated profile."""
     return _page(
         "worksheet",
         sheets=sparh.load_profile(None).worksheets,
@@ -97,6 +101,7 @@ def worksheet() -> ResponseReturnValue:
 
 @pages.get("/sparh/simulate")
 def simulate() -> ResponseReturnValue:
+    """The distribution of the HEP over contexts, or along a timeline."""
     return _page(
         "simulate", form=forms.Form(SimulateRequest, TimelineRequest), outcome=_SIMULATION.outcome()
     )
@@ -104,18 +109,21 @@ def simulate() -> ResponseReturnValue:
 
 @pages.get("/sparh/hfe")
 def hfe() -> ResponseReturnValue:
+    """The events of a task analysis, once one is dropped."""
     form = forms.Form(HfeRequest if _has_runs() else JudgedHfeRequest)
     return _page("hfe", form=form, outcome=HFE.outcome() if request_args.flag("analysis") else None)
 
 
 @pages.post("/sparh/hfe")
 def drop_analysis() -> ResponseReturnValue:
+    """Takes a dropped task analysis."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     return redirect(request_args.address("sparh.hfe", analysis=names), 303)
 
 
 @pages.post("/sparh/drop/<any(psa, timeline, frequencies):kind>")
 def drop(kind: str) -> ResponseReturnValue:
+    """Takes a dropped file as one of a page's inputs."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     page = "sparh.hfe" if kind == "psa" else "sparh.simulate"
     return redirect(request_args.address(page, None, None, **{kind: names}), 303)
@@ -123,16 +131,19 @@ def drop(kind: str) -> ResponseReturnValue:
 
 @pages.post("/sparh/demo")
 def demo() -> ResponseReturnValue:
+    """Leads to the sample task analysis."""
     write_samples()
     return redirect(url_for("sparh.hfe", analysis="tube_rupture.yaml"), 303)
 
 
 @pages.post("/sparh/profile")
 def drop_profile() -> ResponseReturnValue:
+    """Takes a dropped profile."""
     names = state().folder.receive(PROFILES, request.files.getlist("upload")[:1])
     return redirect(request_args.address("sparh.worksheet", profile=names), 303)
 
 
 @pages.get("/sparh/analysis.xlsx")
 def starter() -> ResponseReturnValue:
+    """A starter workbook for a task analysis."""
     return result_pages.written("analysis.xlsx", write_starter)

@@ -43,9 +43,9 @@ _LIBRARIES = (
 def _acts(study: Study) -> list[dict[str, object]]:
     """For each row of the HEP table that has errors, the acts behind it."""
     acts, cells = study.acts.table, study.hep.table[study.hep.table.errors > 0]
-    most, found = min(MAX_ACTS_PER_CELL, max(1, MAX_ACTS // max(len(cells), 1))), []
+    most, sections = min(MAX_ACTS_PER_CELL, max(1, MAX_ACTS // max(len(cells), 1))), []
     for cell in cells.head(html.MAX_ROWS).itertuples():
-        own = acts[
+        of_cell = acts[
             (acts.task_type == cell.task_type) & acts.error_mode.isin(rule(cell.error_mode).errors)
         ]
         rows = [
@@ -57,9 +57,9 @@ def _acts(study: Study) -> list[dict[str, object]]:
                 html.shown(plain(act.record), 60),
                 html.shown(acts_view.details(act), 300),
             ]
-            for act, n in zip(own.head(most).itertuples(), own["count"], strict=False)
+            for act, n in zip(of_cell.head(most).itertuples(), of_cell["count"], strict=False)
         ]
-        found.append(
+        sections.append(
             {
                 "row": cell.Index,
                 "title": f"{task_label(study.hep.taxonomies, cell)}, {cell.error_mode}",
@@ -67,21 +67,26 @@ def _acts(study: Study) -> list[dict[str, object]]:
                 "table": html.table(
                     Grid(["File", ">Row", "Mode", ">Acts", "Record", "Details"], rows)
                 ),
-                "cut": (most, len(own)) if len(own) > most else None,
+                "cut": (most, len(of_cell)) if len(of_cell) > most else None,
             }
         )
-    return found
+    return sections
 
 
 def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
     """Each model in full, except that the thin ones share one table."""
     full, rows = [], []
     for model in fit.models:
-        own = model.tables["models"].iloc[0]
-        if own.thin:
-            figures = map(count, (own.errors, own.opportunities))
+        summary = model.tables["models"].iloc[0]
+        if summary.thin:
+            figures = map(count, (summary.errors, summary.opportunities))
             rows.append(
-                [fit_view.title(fit, model), *figures, own.terms or "none", plain(own.separated)]
+                [
+                    fit_view.title(fit, model),
+                    *figures,
+                    summary.terms or "none",
+                    plain(summary.separated),
+                ]
             )
         else:
             full.append(html.render(fit_view.model_blocks(fit, model)))
@@ -92,8 +97,8 @@ def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
 def write(study: Study, path: PathLike) -> None:
     """Saves the report."""
     acts, rates = _acts(study), hep_view.grid(study.hep)
-    places, column = hep_view.shown_rows(study.hep).cumsum() - 1, rates.headers.index(">HEP")
-    links = {(places[cell["row"]], column): f"#acts-{cell['row']}" for cell in acts}
+    shown_row, column = hep_view.shown_rows(study.hep).cumsum() - 1, rates.headers.index(">HEP")
+    links = {(shown_row[cell["row"]], column): f"#acts-{cell['row']}" for cell in acts}
     models, thin = _models(study.fit) if study.fit else ([], None)
     sources = study.status.tables["sources"]
     hashes, mappings = [], dict[str, list[str]]()

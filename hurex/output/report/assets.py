@@ -15,10 +15,12 @@ from hurex.result import Result
 
 
 def asset(name: str) -> str:
+    """The text of one of this package's style sheets, scripts or templates."""
     return (resources.files("hurex.output.report") / name).read_text("utf-8")
 
 
 def template(name: str) -> jinja2.Template:
+    """One of this package's templates, which escapes all that it is given."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -27,7 +29,7 @@ def template(name: str) -> jinja2.Template:
 
 
 def embedded(result: Result, description: str) -> Markup:
-    """Its plot."""
+    """A result's plot as an image within the page, or the reason why it has none."""
     from hurex.output.plots import as_svg
 
     try:

@@ -24,7 +24,7 @@ def _written(row: TableRow) -> Markup:
 def body(
     result: DebriefResult, timeline: Markup, notes: Callable[[TableRow], Markup] = _written
 ) -> Markup:
-    """`notes` gives what stands under an error."""
+    """A debrief's content, as the app shows it too. `notes` gives what stands under an error."""
     closing = Markup("\n").join(
         Markup("<h2>{}</h2>").format(each.text)
         if isinstance(each, Heading)
@@ -39,6 +39,7 @@ def body(
 
 
 def write(result: DebriefResult, path: PathLike) -> None:
+    """Saves a debrief as one page to print."""
     timeline = embedded(result, TIMELINE)
     page = template("debrief.html").render(
         result=result,

@@ -23,13 +23,15 @@ _HIGHEST = 3
 
 
 def blocks(result: Study) -> Iterator[Block]:
+    """The findings, under their headings."""
     for heading, sentences in findings(result).items():
         yield Heading(heading)
         yield from (Text(sentence, indent=2) for sentence in sentences)
 
 
 def findings(study: Study) -> dict[str, list[str]]:
-    found = {
+    """The sentences under each heading. A heading with none is left out."""
+    by_heading = {
         "Where errors are likeliest": list(_highest(study)),
         "Which conditions matter": list(_effects(study)),
         "Where the data is too thin": list(_thin(study)),
@@ -39,10 +41,11 @@ def findings(study: Study) -> dict[str, list[str]]:
         "The PSA": [psa_view.lead(study.psa)] if study.psa else [],
         "What to observe next": [plan_view.lead(study.plan)] if study.plan else [],
     }
-    return {heading: sentences for heading, sentences in found.items() if sentences}
+    return {heading: sentences for heading, sentences in by_heading.items() if sentences}
 
 
 def _highest(study: Study) -> Iterator[str]:
+    """The cells with the highest HEPs."""
     table = study.hep.table.dropna(subset="hep")
     failed = table[table.errors > 0].sort_values("hep", ascending=False, kind="stable")
     if failed.empty:
@@ -56,6 +59,7 @@ def _highest(study: Study) -> Iterator[str]:
 
 
 def _effects(study: Study) -> Iterator[str]:
+    """Which conditions the regressions have found to matter."""
     if study.fit is None:
         yield "The data has no PSF attributes, so it cannot say."
         return
@@ -71,17 +75,18 @@ def _effects(study: Study) -> Iterator[str]:
 
 
 def _thin(study: Study) -> Iterator[str]:
+    """The cells with too few errors, or no opportunities."""
     table = study.hep.table[study.hep.table.opportunities.notna()]
-    seen = table[table.opportunities > 0]
-    zero, few = (seen.errors == 0).sum(), seen.errors.between(1, MIN_ERRORS - 1).sum()
+    observed = table[table.opportunities > 0]
+    zero, few = (observed.errors == 0).sum(), observed.errors.between(1, MIN_ERRORS - 1).sum()
     if zero:
         yield (
-            f"{zero} of {len(seen)} observed cells (a task type with an error mode) have no error. "
-            "Their HEP is a stand-in that depends only on how often the task was watched."
+            f"{zero} of {len(observed)} observed cells (a task type with an error mode) have no "
+            "error. Their HEP is a stand-in that depends only on how often the task was watched."
         )
     if few:
-        yield f"{few} of {len(seen)} have 1 to {MIN_ERRORS - 1} errors, too few to model."
-    never = table[~table.task_type.isin(seen.task_type)].drop_duplicates("task_type")
+        yield f"{few} of {len(observed)} have 1 to {MIN_ERRORS - 1} errors, too few to model."
+    never = table[~table.task_type.isin(observed.task_type)].drop_duplicates("task_type")
     if len(never):
         names = [task_label(study.hep.taxonomies, row) for row in never.itertuples()]
         yield f"Never observed: {listed(names, 8)}."
@@ -93,6 +98,7 @@ def _thin(study: Study) -> Iterator[str]:
 
 
 def _sequels(study: Study) -> Iterator[str]:
+    """The findings on recovery and dependence."""
     if study.recoveries:
         yield recovery_view.lead(study.recoveries[0])
     if study.dependence:
@@ -100,6 +106,7 @@ def _sequels(study: Study) -> Iterator[str]:
 
 
 def _plant(study: Study) -> Iterator[str]:
+    """The findings of the update, the trend and the timings."""
     if study.update:
         yield update_view.lead(study.update)
     for row in study.trends[0].table.itertuples() if study.trends else ():
@@ -119,6 +126,7 @@ def _plant(study: Study) -> Iterator[str]:
 
 
 def _events(study: Study) -> Iterator[str]:
+    """The findings of the task analysis."""
     if study.hfe and len(study.hfe.table):
         yield hfe_view.lead(study.hfe)
         if flags := len(study.hfe.tables["flags"]):
