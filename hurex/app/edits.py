@@ -11,21 +11,26 @@ from flask import request
 
 
 class Edits(NamedTuple):
+    """What a form changes, by the name of the field."""
+
     changes: dict[str, str]
     conflicts: dict[str, str]
     """The saved value of each field that was changed elsewhere meanwhile."""
 
 
 def edits(sent: dict[str, str], saved: dict[str, str], pressed: str = "") -> Edits:
-    """`sent` has the values of all fields that the form may have. `pressed` names a button, which
-    asks for its value even if the page showed that already."""
-    found = Edits({}, {})
+    """Sorts the form's changed fields into those to save and those in conflict.
+
+    `sent` and `saved` have the values of all fields that the form may have. `pressed` names a
+    button, which asks for its value even if the page showed that already.
+    """
+    result = Edits({}, {})
     for name, value in sent.items():
-        seen = [text.strip() for text in request.form.getlist(f"was_{name}")]
-        if name not in request.form or (seen == [value] and name != pressed):
+        shown = [text.strip() for text in request.form.getlist(f"was_{name}")]
+        if name not in request.form or (shown == [value] and name != pressed):
             continue
-        if seen and saved[name].strip() not in (*seen, value):
-            found.conflicts[name] = saved[name]
+        if shown and saved[name].strip() not in (*shown, value):
+            result.conflicts[name] = saved[name]
         else:
-            found.changes[name] = value
-    return found
+            result.changes[name] = value
+    return result

@@ -27,11 +27,11 @@ The finer rules, which the manual leaves out:
   unless one stands for over a minute and over three times the shortest pause. Leaving the range
   later is a WQTY until the control returns.
 - `elapsed` is a step's first entry, or the one that put it right. For an omission it is the log's
-  last entry. `timing` takes a loop's last pass, unless it is given `--of since_cue`.
+  last entry. `timing` takes a loop's last pass, unless it is to time `since_cue`.
 - A run that no log names is an error. So is a log with mostly unknown tags and those of a fifth of
   the steps at most, or with the steps' values in another column.
-- A checklist offers four passes of each loop, or `--passes`. A watched run must say which option it
-  took. If a run has errors on unobserved steps, `watched` must be filled in.
+- A checklist offers four passes of each loop, or as `passes` says. A watched run must say which
+  option it took. If a run has errors on unobserved steps, `watched` must be filled in.
 - The store keeps a review's evidence and times, and offers none to a model. Where it has an
   attribute of such a name already, the review's ends in `_kept`.
 - For two observers, a step that only one counted is a difference, and in no figure. Two kinds of

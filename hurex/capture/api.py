@@ -25,7 +25,9 @@ from hurex.errors import UsageError
 from hurex.files import PathLike, expanded
 from hurex.ingest.load import flattened
 from hurex.ingest.mapping import load_mapping
-from hurex.names import as_list, hint, listed, near, pick, plural, quote
+from hurex.messages import Message
+from hurex.names import as_list, hint, near, pick, quote
+from hurex.notices import Notice, note
 from hurex.options import takes
 from hurex.requests.data import CaptureRequest, Source
 from hurex.result import Progress, Result, no_progress
@@ -53,10 +55,10 @@ class CaptureResult(Result):
     """For some runs, why the log may hide a deviation or make one up. The notices say more."""
 
     def review(self) -> Review:
-        """The rows of the workbook, with no decision made."""
+        """Returns the review of these proposals, with no decision made."""
         return drafted(self.table, self.runs.values(), self.synthetic, self.log_doubts)
 
-    def save(self, path: PathLike, review: Review | None = None) -> list[str]:
+    def save(self, path: PathLike, review: Review | None = None) -> list[Notice]:
         """Writes the review for a person to fill in. If it exists, what was typed there is kept.
 
         Args:
@@ -94,46 +96,51 @@ def propose(request: CaptureRequest) -> CaptureResult:
     logs = _logs(request.actions, reader)
     if request.runs is None and not logs:
         raise UsageError(
-            "Give action logs, --runs, or both. With --runs alone you get a checklist."
+            Message(
+                "Give action logs, {option.runs}, or both. With {option.runs} alone you get a "
+                "checklist."
+            )
         )
     procedures = read_steps(request.steps, reader)
     reader.stop_at_problems()
     devices = Devices(procedures.values())
     reader.cues = devices.cues - devices.groups.keys()
-    table = (
-        None
-        if request.runs is None or _is_the_log(request.runs, logs)
-        else reader.read(request.runs, RUNS)
-    )
+    table_of_runs = None
+    if request.runs is not None and not _is_the_log(request.runs, logs):
+        table_of_runs = reader.read(request.runs, RUNS)
     log = Log(reader)
-    for number, each in enumerate(logs):
+    for number, source in enumerate(logs):
         progress("Reading the logs", number / len(logs))
-        log.add(each, with_runs=table is None)
-    known = read_runs(log.overviews if table is None else [table], procedures, reader)
+        log.add(source, with_runs=table_of_runs is None)
+    overviews = log.overviews if table_of_runs is None else [table_of_runs]
+    all_runs = read_runs(overviews, procedures, reader)
     reader.check_mapping()
     reader.stop_at_problems()
-    if strangers := [name for name in log.parts if name not in known]:
+    if unlisted := [record for record in log.parts if record not in all_runs]:
         reader.notices.append(
-            f"In the log but not among the runs, so left out: {listed(strangers, 5)}."
+            note(
+                "unlisted_runs",
+                "In the log but not among the runs, so left out: {records:list:5}.",
+                records=unlisted,
+            )
         )
-    chosen = {
-        name: known[name] for name in (pick(n, known, "run") for n in as_list(request.record))
-    } or known
+    records = [pick(typed, all_runs, "run") for typed in as_list(request.record)]
+    runs = {record: all_runs[record] for record in records} or all_runs
     doubts = Doubts(log) if logs else None
-    proposals = _match(chosen, devices, doubts, reader, request.passes, progress)
-    marks = (run.overview.get("synthetic", "") for run in chosen.values())
+    proposals = _match(runs, devices, doubts, reader, request.passes, progress)
+    synthetic_cells = (run.overview.get("synthetic", "") for run in runs.values())
     return CaptureResult(
         table=proposals,
-        tables={"runs": _tallies(proposals)},
-        notices=tuple(dict.fromkeys([*reader.notices, *(doubts.notices() if doubts else ())])),
+        tables={"runs": _proposal_counts(proposals)},
+        notices=(*reader.notices, *(doubts.notices() if doubts else ())),
         log_doubts=doubts.of_run if doubts else {},
-        runs=chosen,
+        runs=runs,
         taxonomy=rules.taxonomy,
-    ).marked(rules.synthetic or "true" in map(flag_of, marks))
+    ).marked(rules.synthetic or "true" in map(flag_of, synthetic_cells))
 
 
 def logged_runs(log: Source, *, mapping: PathLike | None = None) -> list[str]:
-    """The names that a log gives its runs."""
+    """Returns the names that an action log gives its runs."""
     reader = Reader(load_mapping(mapping), None)
     entries = Log(reader)
     entries.add(log, with_runs=False)
@@ -141,28 +148,24 @@ def logged_runs(log: Source, *, mapping: PathLike | None = None) -> list[str]:
 
 
 def _logs(actions: Sequence[Source | Iterable[Source]], reader: Reader) -> list[Source]:
-    """Each file or data frame."""
-    found: list[Source] = []
-    for source in flattened(actions) if any(map(_is_given, actions)) else ():
+    """Lists the action logs one by one, with folders and wildcards expanded to their files."""
+    if all(isinstance(each, list | tuple) and not each for each in actions):
+        return []
+    logs: list[Source] = []
+    for source in flattened(actions):
         if isinstance(source, pd.DataFrame):
-            found.append(source)
+            logs.append(source)
             continue
         for path in expanded(source):
             if path.is_dir():
-                found += files_in(
-                    path, reader.notices, reader.options(ACTIONS), {*SUFFIXES, ".xes"}
-                )
+                logs += files_in(path, reader.notices, reader.options(ACTIONS), {*SUFFIXES, ".xes"})
             else:
-                found.append(path)
-    return found
-
-
-def _is_given(source: object) -> bool:
-    return not isinstance(source, list | tuple) or bool(source)
+                logs.append(path)
+    return logs
 
 
 def _is_the_log(runs: Source, logs: list[Source]) -> bool:
-    """A workbook may hold both tables, but a text file that is both is one table."""
+    """Whether the table of runs is one of the logs. A workbook may hold both, as two sheets."""
     if isinstance(runs, pd.DataFrame) or Path(runs).suffix.lower() in WORKBOOK_SUFFIXES:
         return False
     return any(isinstance(log, Path) and log.resolve() == Path(runs).resolve() for log in logs)
@@ -170,25 +173,29 @@ def _is_the_log(runs: Source, logs: list[Source]) -> bool:
 
 def _match(
     runs: dict[str, Run],
-    known: Devices,
+    devices: Devices,
     doubts: Doubts | None,
     reader: Reader,
     passes: int,
     progress: Progress,
 ) -> pd.DataFrame:
-    """`doubts` has the log, and is None for a checklist."""
+    """Returns the proposals for all runs. `doubts` has the log, and is None for a checklist."""
     log = doubts.log if doubts else None
     if log:
         used = dict.fromkeys(each for run in runs.values() for each in run.procedures)
         steps = [step for procedure in used for step in procedure.steps]
-        check_cues(steps, log, {*known.groups, *known.cues}, reader)
+        check_cues(steps, log, {*devices.groups, *devices.cues}, reader)
         check_values(steps, log, reader)
         if untimed := [step.name for step in steps if step.within and not step.actions]:
             reader.notices.append(
-                f"Step {listed(untimed, 8)} has a time limit and no action, so no log can show "
-                "that it was late. Only an observer can time it."
+                note(
+                    "limit_without_action",
+                    "Step {steps:list:8} has a time limit and no action, so no log can "
+                    "show that it was late. Only an observer can time it.",
+                    steps=untimed,
+                )
             )
-    follower_for = functools.cache(lambda own: Follower(own, known, passes - 1))
+    follower_for = functools.cache(lambda procedures: Follower(procedures, devices, passes - 1))
     unguided_type = reader.mapping.taxonomy.unguided
     frames, rows = [], list[Proposal]()
     for number, run in enumerate(runs.values(), 1):
@@ -197,24 +204,29 @@ def _match(
         if reader.problems:
             continue
         course, alignment = follower.follow(run, entries)
-        own = of_steps(run.record, course, alignment, entries[-1] if entries else None)
+        proposals = of_steps(run.record, course, alignment, entries[-1] if entries else None)
         if doubts:
-            doubts.add(run.record, course, alignment.found, own, entries)
-        rows += own + of_unguided(run.record, course, alignment, unguided_type)
+            doubts.add(run.record, course, alignment.found, proposals, entries)
+        rows += proposals + of_unguided(run.record, course, alignment, unguided_type)
         if number % _RUNS_AT_ONCE == 0 or number == len(runs):
             frames.append(pd.DataFrame(rows, columns=Proposal._fields).astype(_TYPES))
             rows = []
             progress("Matching", number / len(runs))
     reader.stop_at_problems()
     if log and log.early:
-        entries_left = plural(sum(log.early.values()), "entry", "entries")
         reader.notices.append(
-            f"Left out {entries_left} from before the start of {listed(log.early, 5)}."
+            note(
+                "entries_before_start",
+                "Left out {entries:plural:entry/entries} from before the start of {records:list:5}.",
+                entries=sum(log.early.values()),
+                records=list(log.early),
+            )
         )
     return pd.concat(frames, ignore_index=True)
 
 
 def _entries(run: Run, plan: Plan, log: Log, reader: Reader) -> list[Entry]:
+    """Returns the log's entries for one run, and reports a log that is absent or foreign."""
     if run.record not in log.parts:
         if plan.asking:
             advice = hint(run.record, log.parts) if near(run.record, log.parts) else ""
@@ -230,7 +242,8 @@ def _entries(run: Run, plan: Plan, log: Log, reader: Reader) -> list[Entry]:
     return entries
 
 
-def _tallies(table: pd.DataFrame) -> pd.DataFrame:
+def _proposal_counts(table: pd.DataFrame) -> pd.DataFrame:
+    """Counts the proposals, with a row for each run and a column for each kind."""
     counts = table.groupby(["record", "proposed"], sort=False).size().unstack(fill_value=0)
     counts = counts.reindex(index=table.record.unique(), columns=PROPOSALS, fill_value=0)
     return counts.rename_axis(index="record", columns=None).reset_index()

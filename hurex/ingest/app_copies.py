@@ -8,12 +8,14 @@ from pathlib import Path
 
 from hurex.errors import HurexError
 from hurex.ingest import archives, inputs
-from hurex.names import listed
+from hurex.notices import Notice, note
 from hurex.store.app_folder import FILES, JOBS, REVIEWS, SHARED, root_of
 
 
 def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
-    def names_one(content: bytes) -> bool:
+    """Yields the app's files that are these sources, and the backups and reports that hold them."""
+
+    def mentions_a_digest(content: bytes) -> bool:
         return any(each.encode() in content for each in digests)
 
     for part in (FILES, REVIEWS):
@@ -23,15 +25,15 @@ def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
         for group in (*([path] for path in files), *sets):
             if inputs.digest_of(group) in digests:
                 yield from group
-        yield from (path for path in entries if names_one(archives.manifest_of(path)))
+        yield from (path for path in entries if mentions_a_digest(archives.manifest_of(path)))
     # A report lists each unsafe act, with its notes.
     reports = sorted((root / JOBS).glob("*/*.html"))
-    yield from (path.parent for path in reports if names_one(path.read_bytes()))
+    yield from (path.parent for path in reports if mentions_a_digest(path.read_bytes()))
     yield from root.glob(SHARED)
 
 
-def forget(db: Path, digests: Collection[str]) -> list[str]:
-    """`digests` are those of the sources. Returns notices."""
+def forget(db: Path, digests: Collection[str]) -> list[Notice]:
+    """Deletes the app's copies of the sources with these SHA-256 digests, and says which went."""
     root = root_of(db)
     try:
         copies = list(dict.fromkeys(_copies(root, digests))) if digests else []
@@ -45,5 +47,14 @@ def forget(db: Path, digests: Collection[str]) -> list[str]:
             f"The store was changed, but the app's copy {error.filename} could not be deleted: "
             f"{error.strerror}. Close it wherever it is open, and delete it yourself."
         ) from error
-    names = (path.relative_to(root).as_posix() for path in copies)
-    return [f"Deleted from {root.name} too: {listed(names, 6)}."] if copies else []
+    if not copies:
+        return []
+    names = [path.relative_to(root).as_posix() for path in copies]
+    return [
+        note(
+            "app_copies_deleted",
+            "Deleted from {folder} too: {files:list:6}.",
+            folder=root.name,
+            files=names,
+        )
+    ]

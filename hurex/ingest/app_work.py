@@ -13,6 +13,7 @@ from hurex.errors import HurexError, refuse
 from hurex.files import is_database, replacing, scratch_in
 from hurex.ingest import archives
 from hurex.names import listed, plural
+from hurex.notices import Notice, note
 from hurex.store.app_folder import DATABASE, FILES, MAPPINGS, PROFILES, REVIEWS, safe_name
 
 ARCHIVE = "app.zip"
@@ -29,7 +30,7 @@ def _database(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _rows(path: Path) -> Generator[str, None, None]:
-    """The statements that would put them in."""
+    """Yields an INSERT statement for each row of the app's database."""
     with _database(path) as connection:
         inserts = (line for line in connection.iterdump() if line.startswith("INSERT"))
         yield from (
@@ -38,7 +39,7 @@ def _rows(path: Path) -> Generator[str, None, None]:
 
 
 def _has_work(path: Path) -> bool:
-    """A file that the app has only opened has no rows."""
+    """Whether the app's database has any row. One that the app has only opened has none."""
     if not path.is_file():
         return False
     with closing(_rows(path)) as rows:
@@ -46,13 +47,17 @@ def _has_work(path: Path) -> bool:
 
 
 def members(root: Path) -> list[Path]:
-    """Without the backups that were dropped, or each would hold all those before it."""
+    """Lists the files of the app's folder that go into a backup.
+
+    Backups that were dropped there are left out, or each would hold all those before it.
+    """
     files = (path for part in _PARTS for path in sorted((root / part).glob("[!.]*")))
-    own = [path for path in files if path.is_file() and not archives.manifest_of(path)]
-    return [root / DATABASE, *own] if _has_work(root / DATABASE) else own
+    members = [path for path in files if path.is_file() and not archives.manifest_of(path)]
+    return [root / DATABASE, *members] if _has_work(root / DATABASE) else members
 
 
 def pack(root: Path, files: list[Path], path: Path) -> None:
+    """Writes these files of the app's folder `root` into a zip file at `path`."""
     with (
         replacing(path) as scratch,
         zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
@@ -68,55 +73,70 @@ def pack(root: Path, files: list[Path], path: Path) -> None:
 
 
 def unpack(path: Path, folder: Path) -> list[Path]:
-    """Into an empty folder. Returns the files' places within that."""
-    found = []
+    """Unzips the app's part of a backup into an empty folder. Returns the paths within that."""
+    files = []
     with archives.opened(path) as archive:
         for member in archive.infolist():
             part, _, name = member.filename.rpartition("/")
-            place = Path(part, name)
+            file = Path(part, name)
             if name != safe_name(name) or not (part in _PARTS or member.filename == DATABASE):
                 raise refuse(path.name, "it has a file that is not the app's. Make the dump again.")
             (folder / part).mkdir(exist_ok=True)
-            archives.extract(archive, member, folder / place)
-            if is_database(folder / place):  # its views could read other files
+            archives.extract(archive, member, folder / file)
+            if is_database(folder / file):  # its views could read other files
                 raise refuse(path.name, f"{name} in it is a store. Make the dump again.")
-            found.append(place)
-    return found
+            files.append(file)
+    return files
 
 
-def restore(folder: Path, places: list[Path], root: Path, dry_run: bool) -> list[str]:
-    """Nothing that the app has already is overwritten. Returns notices."""
+def restore(folder: Path, files: list[Path], root: Path, dry_run: bool) -> list[Notice]:
+    """Copies unpacked files from `folder` into the app's folder `root`, and overwrites none."""
 
-    def is_there(place: Path) -> bool:
-        return _has_work(root / place) if place == Path(DATABASE) else (root / place).exists()
+    def is_there(file: Path) -> bool:
+        return _has_work(root / file) if file == Path(DATABASE) else (root / file).exists()
 
-    def is_same(place: Path) -> bool:
-        if place == Path(DATABASE):
-            return list(_rows(root / place)) == list(_rows(folder / place))
-        return filecmp.cmp(root / place, folder / place, shallow=False)
+    def is_same(file: Path) -> bool:
+        if file == Path(DATABASE):
+            return list(_rows(root / file)) == list(_rows(folder / file))
+        return filecmp.cmp(root / file, folder / file, shallow=False)
 
-    new = [place for place in places if not is_there(place)]
-    kept = [place for place in places if place not in new and not is_same(place)]
-    for place in () if dry_run else new:
+    new = [file for file in files if not is_there(file)]
+    differing = [file for file in files if file not in new and not is_same(file)]
+    for file in () if dry_run else new:
         root.mkdir(0o700, parents=True, exist_ok=True)
-        with replacing(root / place) as scratch:
-            scratch.write_bytes((folder / place).read_bytes())
+        with replacing(root / file) as scratch:
+            scratch.write_bytes((folder / file).read_bytes())
     notices = []
     if new:
-        done = "Would be restored" if dry_run else "Restored"
-        notices.append(f"{done} to {root.name}: {_described(new)}.")
-    if kept:
         notices.append(
-            f"Not restored, as {root.name} has its own: {_described(kept)}. To get all that the "
-            "backup holds, restore it into an empty folder."
+            note(
+                "app_work_restored",
+                "{verb} to {folder}: {files}.",
+                verb="Would be restored" if dry_run else "Restored",
+                folder=root.name,
+                files=_described(new),
+            )
+        )
+    if differing:
+        notices.append(
+            note(
+                "app_work_not_restored",
+                "Not restored, as {folder} has its own: {files}. To get all that the "
+                "backup holds, restore it into an empty folder.",
+                folder=root.name,
+                files=_described(differing),
+            )
         )
     return notices
 
 
-def _described(places: list[Path]) -> str:
-    said = ["the procedures, reviews and runs in progress"] * (Path(DATABASE) in places)
+def _described(files: list[Path]) -> str:
+    """Says in words what these files of the app's folder are."""
+    phrases = []
+    if Path(DATABASE) in files:
+        phrases.append("the procedures, reviews and runs in progress")
     nouns = {FILES: "dropped file", MAPPINGS: "mapping", PROFILES: "profile", REVIEWS: "workbook"}
     for part, noun in nouns.items():
-        if names := [place.name for place in places if place.parent.name == part]:
-            said.append(f"{plural(len(names), noun)} ({listed(names, 3)})")
-    return "; ".join(said)
+        if names := [file.name for file in files if file.parent.name == part]:
+            phrases.append(f"{plural(len(names), noun)} ({listed(names, 3)})")
+    return "; ".join(phrases)

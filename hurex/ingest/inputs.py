@@ -13,7 +13,9 @@ from hurex.files import digest
 from hurex.ingest import fields
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.templates import AIDS, part_of
-from hurex.names import key, listed, quote
+from hurex.messages import Message
+from hurex.names import key
+from hurex.notices import note
 from hurex.result import Progress
 from hurex.tables import structured
 from hurex.tables.decompress import inner_name
@@ -38,23 +40,26 @@ class Input:
 
 
 def grouped(files: list[Path]) -> list[list[Path]]:
-    """Files that are the templates of one study go together; every other file stands alone."""
+    """Groups files by source. The templates of one study go together; others stand alone."""
     groups: dict[object, list[Path]] = {}
     for path in files:
         part = part_of(_stem(path))
         groups.setdefault((path.parent, key(part.prefix)) if part else path, []).append(path)
-    return [
-        each
-        for group in groups.values()
-        for each in ([group] if _is_set(list(map(_stem, group))) else [[path] for path in group])
-    ]
+    sources = []
+    for group in groups.values():
+        if _is_template_set(list(map(_stem, group))):
+            sources.append(group)
+        else:
+            sources += [[path] for path in group]
+    return sources
 
 
 def _stem(path: Path) -> str:
     return inner_name(path).stem
 
 
-def _is_set(names: list[str]) -> bool:
+def _is_template_set(names: list[str]) -> bool:
+    """Whether these name a response template and at least one other, none of them twice."""
     parts = [part.template for name in names if (part := part_of(name))]
     return "response" in parts and 1 < len(parts) == len(set(parts))
 
@@ -64,6 +69,7 @@ def _by_part(named: dict[str, Table]) -> dict[str, Table]:
 
 
 def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
+    """Reads a data frame as a source, which is named after the digest of its cells."""
     if mapping.from_name:
         raise refuse(FRAME, "it has no file name, which the mapping's from_name needs.")
     table = structured.read_frame(frame, FRAME)
@@ -77,12 +83,15 @@ def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
 
 
 def digest_of(paths: list[Path]) -> str:
-    """Of a source's file, or of the digests of its several."""
+    """Returns the SHA-256 of a source's file, or of its files' digests if it has several."""
     digests = [digest(path) for path in sorted(paths)]
-    return hashlib.sha256("".join(digests).encode()).hexdigest() if digests[1:] else digests[0]
+    if len(digests) == 1:
+        return digests[0]
+    return hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
 def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input:
+    """Reads one source: a single file, or the templates of one study as `grouped` gives them."""
     read = {path: read_tables(path, mapping.read_options, progress) for path in sorted(paths)}
     first = paths[0]
     mapping = replace(mapping, constants=mapping.constants | mapping.named_cells(first))
@@ -96,7 +105,7 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
     tables = read[first]
     source = Input(first.name, str(first), digest(first), {}, mapping)
     sheets = _templates(tables, mapping)
-    if _is_set(list(sheets)):
+    if _is_template_set(list(sheets)):
         parts = _by_part(sheets)
         if faults := [p for table in parts.values() if not table.readable for p in table.problems]:
             raise DataError("The file cannot be read.", faults)
@@ -108,42 +117,60 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
 
 
 def _templates(tables: list[Table], mapping: Mapping) -> dict[str, Table]:
-    """The sheets that may be templates. One called Overview may be only a title page."""
+    """Returns the sheets that may be templates. One called Overview may be only a title page."""
     known = {*mapping.read_options.expected, *CATALOGUE}
     record = mapping.columns.get("record", "record")
     records = {text for table in tables if (ids := table.get(record)) for text in ids.texts if text}
 
-    def may_be(table: Table) -> bool:
+    def may_be_template(table: Table) -> bool:
         if not table.readable:
             return table.problems[0].message != HIDDEN
         return any(key(c.name) in known or records.intersection(c.texts) for c in table.columns)
 
-    return {table.sheet: table for table in tables if table.sheet and may_be(table)}
+    return {table.sheet: table for table in tables if table.sheet and may_be_template(table)}
 
 
 def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:
-    telling = {key(mapping.columns.get(name, name)) for name in fields.MEASURED}
+    """Chooses the sheet that has the columns of outcomes or counts, and notes the others."""
+    data_headers = {key(mapping.columns.get(name, name)) for name in fields.MEASURED}
     readable = [table for table in tables if table.readable]
-    scores = [sum(key(c.name) in telling for c in table.columns) for table in readable]
+    scores = [sum(key(c.name) in data_headers for c in table.columns) for table in readable]
     fitting = [t for t, score in zip(readable, scores, strict=True) if score > 1 and len(t)]
     if len(fitting) > 1:
-        sheets = listed(f'"{table.sheet}"' for table in fitting)
-        message = f"several sheets hold data ({sheets}). Load each one that you want with --sheet."
+        message = Message(
+            "several sheets hold data ({sheets:list}). Load each one that you want with "
+            "{option.sheet}.",
+            sheets=[f'"{table.sheet}"' for table in fitting],
+        )
         raise refuse(tables[0].file, message)
     if not max(scores) and len(readable) < len(tables):
         faults = [problem for table in tables if not table.readable for problem in table.problems]
         raise DataError("The file cannot be read.", faults)
-    chosen = fitting[0] if fitting else readable[scores.index(max(scores))]
-    _note_unread(chosen, [table for table in tables if table is not chosen])
-    return chosen
+    data_sheet = fitting[0] if fitting else readable[scores.index(max(scores))]
+    _note_unread(data_sheet, [table for table in tables if table is not data_sheet])
+    return data_sheet
 
 
-def _note_unread(chosen: Table, others: list[Table]) -> None:
+def _note_unread(data_sheet: Table, others: list[Table]) -> None:
+    """Names the workbook's other sheets in the notices of the one that is loaded."""
     others = [table for table in others if key(table.sheet or "") not in AIDS]
     if names := [f'"{table.sheet}"' for table in others if table.readable]:
-        chosen.notices.append(f"{chosen.file}: sheet {listed(names)} not read.")
-    chosen.notices.extend(
-        f"{chosen.file}: sheet {quote(str(table.sheet))} not read: {table.problems[0].message}"
+        data_sheet.notices.append(
+            note(
+                "sheets_not_read",
+                "{file}: sheet {sheets:list} not read.",
+                file=data_sheet.file,
+                sheets=names,
+            )
+        )
+    data_sheet.notices.extend(
+        note(
+            "sheet_unreadable",
+            "{file}: sheet {sheet:quote} not read: {reason}",
+            file=data_sheet.file,
+            sheet=str(table.sheet),
+            reason=table.problems[0].message,
+        )
         for table in others
         if not table.readable
     )

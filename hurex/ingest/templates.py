@@ -11,7 +11,8 @@ import numpy as np
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
 from hurex.ingest.layouts import require
-from hurex.names import key, listed, quote
+from hurex.names import key, quote
+from hurex.notices import note
 from hurex.tables.table import Column, Table
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.attributes import flag_of
@@ -26,12 +27,14 @@ _ACT_COLUMNS = {"operator": "act_operator", "time": "act_time", "note": "descrip
 
 
 class Part(NamedTuple):
+    """The name "q3_overview", split into the study's prefix and the kind of template."""
+
     prefix: str
     template: str
 
 
 def part_of(name: str) -> Part | None:
-    """For a sheet or file named like "q3_overview"."""
+    """Tells which template a sheet or file is by its name. Returns None if it is none."""
     match = _PART.fullmatch(name.strip())
     if not match:
         return None
@@ -42,15 +45,14 @@ def part_of(name: str) -> Part | None:
 def join(
     parts: dict[str, Table], taxonomy: Taxonomy, checks: Checks, review: bool = False
 ) -> tuple[Table, set[str]]:
-    """The log, and the names of its columns that came from the overview.
+    """Joins the templates. Returns the log, and the names of its columns from the overview.
 
     In a `review`, the UA table has a row for each deviation, which need not be an error.
     """
     log, overview, acts = parts["response"], parts.get("overview"), parts.get("ua")
     per_record: set[str] = set()
-    if overview is not None and (
-        (index := _match(overview, log, ("record",), taxonomy, checks)) is not None
-    ):
+    index = None if overview is None else _match(overview, log, ("record",), taxonomy, checks)
+    if overview is not None and index is not None:
         record = log.get("record")
         assert record
         message = "the overview has no such record. Add it there, or correct the id."
@@ -65,11 +67,18 @@ def join(
     if acts is not None and len(acts):
         log = _add_acts(log, acts, taxonomy, checks, review)
     elif not review and (outcome := log.get("outcome")) and _failed(outcome).any():
-        checks.notices.append(f"{log.label}: no UA table is filled in, so errors have no details.")
+        checks.notices.append(
+            note(
+                "no_ua_table",
+                "{table}: no UA table is filled in, so errors have no details.",
+                table=log.label,
+            )
+        )
     return log, per_record
 
 
 def _failed(outcome: Column) -> np.ndarray:
+    """For each row, whether its outcome is an error."""
     failed = [find_outcome(text) not in (SUCCESS, None) for text in outcome.texts]
     return np.asarray(np.array(failed, bool)[outcome.codes])
 
@@ -77,21 +86,27 @@ def _failed(outcome: Column) -> np.ndarray:
 def _match(
     side: Table, log: Table, names: tuple[str, ...], taxonomy: Taxonomy, checks: Checks
 ) -> np.ndarray | None:
-    """For each row of the log, the row of `side` with the same ids, or -1."""
-    found = [[require(table, name, taxonomy, checks) for name in names] for table in (side, log)]
-    own, theirs = ([column for column in columns if column] for columns in found)
-    if len(own + theirs) < 2 * len(names):
+    """For each row of the log, finds the row of the overview or UA table with the same ids, or -1.
+
+    `side` is that table, and `names` are the columns of the ids. Ids that are blank, repeated or
+    not in the log are reported. Returns None if either table lacks one of the columns.
+    """
+    side_ids = [column for name in names if (column := require(side, name, taxonomy, checks))]
+    log_ids = [column for name in names if (column := require(log, name, taxonomy, checks))]
+    if len(side_ids) < len(names) or len(log_ids) < len(names):
         return None
     ids, what = ", ".join(names), " and ".join(names)
     tables = {
         label: {"i": np.arange(len(table)), "line": table.rows}
         | {column.name: column.arrow() for column in columns}
-        for label, table, columns in (("side", side, own), ("log", log, theirs))
+        for label, table, columns in (("side", side, side_ids), ("log", log, log_ids))
     }
-    for column in own:
+    for column in side_ids:
         checks.rows(column, column.blank, "it is blank. Give the id.")
     # A record has many rows in the log, but a task within it has one.
-    unique = {"side": own[-1], "log": theirs[-1]} if len(names) > 1 else {"side": own[-1]}
+    unique = {"side": side_ids[-1]}
+    if "task_id" in names:
+        unique["log"] = log_ids[-1]
     for label, column in unique.items():
         checks.report(
             column,
@@ -101,23 +116,23 @@ def _match(
             **tables,
         )
     checks.report(
-        own[-1],
+        side_ids[-1],
         f"""SELECT line, 'no response row has this {what}. Correct the id, or delete the row.'
         FROM side ANTI JOIN log USING ({ids}) WHERE {names[-1]} IS NOT NULL""",
         **tables,
     )
     pairs = checks.connection.execute(
-        f"SELECT log.i AS mine, side.i AS theirs FROM log JOIN side USING ({ids})"
+        f"SELECT log.i AS in_log, side.i AS in_side FROM log JOIN side USING ({ids})"
     ).fetchnumpy()
     index = np.full(len(log), -1)
-    index[np.asarray(pairs["mine"])] = pairs["theirs"]
+    index[np.asarray(pairs["in_log"])] = pairs["in_side"]
     return index
 
 
 def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None = None) -> Table:
     """Adds a joined column. If the log has it too, the two must agree where both are filled."""
-    own = log.get(column.name)
-    if own is None:
+    existing = log.get(column.name)
+    if existing is None:
         return replace(log, columns=[*log.columns, column])
 
     def meaning(text: str) -> object:
@@ -126,52 +141,73 @@ def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None =
 
     texts = []
     for index in range(len(log)):
-        mine, other = own.texts[own.codes[index]], column.texts[column.codes[index]]
-        if column.name in fields.FREE_TEXT and mine and other:
-            mine = f"{mine}; {other}"
-        elif column.name == "outcome" and {meaning(mine), meaning(other)} in _REFINEMENTS:
-            mine = other if meaning(mine) == EOC else mine
-        elif mine and other and mine != other and meaning(mine) != meaning(other):
+        text_in_log, joined_text = (
+            existing.texts[existing.codes[index]],
+            column.texts[column.codes[index]],
+        )
+        if column.name in fields.FREE_TEXT and text_in_log and joined_text:
+            text_in_log = f"{text_in_log}; {joined_text}"
+        elif (
+            column.name == "outcome"
+            and {meaning(text_in_log), meaning(joined_text)} in _REFINEMENTS
+        ):
+            text_in_log = joined_text if meaning(text_in_log) == EOC else text_in_log
+        elif (
+            text_in_log
+            and joined_text
+            and text_in_log != joined_text
+            and meaning(text_in_log) != meaning(joined_text)
+        ):
             where = f"{column.place.sheet or column.place.file} row {column.rows[index]}"
-            message = f"{quote(mine)} contradicts {quote(other)} in {where}. Correct one."
-            checks.problems.append(own.place.problem(int(own.rows[index]), message))
-        texts.append(mine or other)
-    merged = replace(own, codes=np.arange(len(log))).recoded(texts)
-    return replace(log, columns=[merged if each is own else each for each in log.columns])
+            message = (
+                f"{quote(text_in_log)} contradicts {quote(joined_text)} in {where}. Correct one."
+            )
+            checks.problems.append(existing.place.problem(int(existing.rows[index]), message))
+        texts.append(text_in_log or joined_text)
+    merged = replace(existing, codes=np.arange(len(log))).recoded(texts)
+    return replace(log, columns=[merged if each is existing else each for each in log.columns])
 
 
 def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, review: bool) -> Table:
+    """Adds the UA table's columns to the rows of their tasks, with each act's sheet and row."""
     index = _match(acts, log, ("record", "task_id"), taxonomy, checks)
     outcome, task_id = log.get("outcome"), acts.get("task_id")
     if index is None or not outcome or not task_id:
         return log
-    anchor = task_id.take(index)
+    act_ids = task_id.take(index)
     if not review:
         message = "this error has no row in the UA table. Add one with the same record and task_id."
         checks.rows(outcome, _failed(outcome) & (index < 0), message)
         succeeded = np.array([find_outcome(t) == SUCCESS for t in outcome.texts])[outcome.codes]
         message = "the response table calls this task a success. Correct one of the two."
-        checks.rows(anchor, succeeded & (index >= 0), message)
+        checks.rows(act_ids, succeeded & (index >= 0), message)
     extras = []
     for column in acts.columns:
         name = "outcome" if key(column.name) == "errormode" else column.name
         joined = replace(column.take(index), name=_ACT_COLUMNS.get(name, name))
         if name in ("record", "task_id"):
             continue
-        if review and key(name) in map(key, OF_ACTS):
-            pass
-        elif not fields.field_of(name) and not log.get(name):
+        is_debriefed = review and key(name) in map(key, OF_ACTS)
+        is_attribute = not (is_debriefed or fields.field_of(name))
+        if is_attribute and not log.get(name):
             # Known only for errors, it would predict them perfectly if it became an attribute.
             extras.append(name)
             labelled = joined.recoded([text and f"{name}: {text}" for text in joined.texts])
             joined = replace(labelled, name="description")
-        elif (own := log.get(name)) and not fields.field_of(name):
+        elif is_attribute:
             message = "only the UA table gives this attribute. Give it in the response table."
-            checks.rows(joined, own.blank & ~joined.blank, message)
+            checks.rows(joined, log.column(name).blank & ~joined.blank, message)
         log = _add(log, joined, checks, taxonomy)
     if extras:
-        checks.notices.append(f"{acts.label}: {listed(extras)} kept within each act's description.")
-    numbered = replace(anchor, name="act_row", codes=index + 1).recoded(["", *map(str, acts.rows)])
-    where = replace(numbered, name="act_sheet", codes=(index >= 0).astype(np.int8))
-    where = where.recoded(["", acts.sheet or acts.file])
-    return replace(log, columns=[*log.columns, numbered, where])
+        checks.notices.append(
+            note(
+                "ua_columns_in_description",
+                "{table}: {columns:list} kept within each act's description.",
+                table=acts.label,
+                columns=extras,
+            )
+        )
+    numbered = replace(act_ids, name="act_row", codes=index + 1).recoded(["", *map(str, acts.rows)])
+    sheets = replace(numbered, name="act_sheet", codes=(index >= 0).astype(np.int8))
+    sheets = sheets.recoded(["", acts.sheet or acts.file])
+    return replace(log, columns=[*log.columns, numbered, sheets])

@@ -22,11 +22,13 @@ from hurex.taxonomy import CATALOGUE, Attribute, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, FLAG, NUMBER
 
 TEXT = "text"
-_LINE, _MOST_LINES = 15, 12
+_LINE_HEIGHT, _MOST_LINES = 15, 12
 _LAST_ROW = 100_000
 
 
 class Highlight(NamedTuple):
+    """A background colour for each row of which a spreadsheet formula is true."""
+
     formula: str
     """About row 2, with a column's name in braces for its cell."""
     colour: str
@@ -34,6 +36,8 @@ class Highlight(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
+    """One sheet to fill in: its columns, any rows that it starts with, and its looks."""
+
     columns: Sequence[Attribute]
     """Of the kind `TEXT`, levels are the only choices; of a category, others get a warning."""
     rows: Sequence[Mapping[str, str]] = ()
@@ -45,15 +49,19 @@ class Sheet:
 
 
 def text_column(name: str, meaning: str, levels: tuple[str, ...] = ()) -> Attribute:
+    """Describes a column of free text, or of `levels` only if any are given."""
     return Attribute(name, TEXT, scope="", description=meaning, levels=levels)
 
 
 def check_name(path: PathLike, what: str) -> None:
+    """Refuses a name that does not end in .xlsx. `what` is the kind of workbook, for the error."""
     if Path(path).suffix.lower() != ".xlsx":
         raise UsageError(f"The {what} is a workbook, so its name must end in .xlsx: {path}")
 
 
 class _Book:
+    """A workbook being written, with a hidden sheet that holds the drop-down lists' choices."""
+
     def __init__(self, book: xlsxwriter.Workbook, sheets: Iterable[str]) -> None:
         self.book, self.lists = book, 0
         self.bold = book.add_format(HEADING)
@@ -61,37 +69,42 @@ class _Book:
         self.pages["lists"].hide()
 
     def write(self, name: str, sheet: Sheet) -> None:
+        """Writes one sheet's header, rows, drop-down lists and highlights."""
         page, last = self.pages[name], max(_LAST_ROW, len(sheet.rows))
         page.freeze_panes(1, sheet.frozen)
-        for place, column in enumerate(sheet.columns):
+        for position, column in enumerate(sheet.columns):
             style: dict[str, object] = {"valign": "top", "text_wrap": column.name in sheet.wrapped}
             if column.kind != NUMBER:
                 style["num_format"] = "@"  # or Excel makes 1.1 of 1.10, and a date of 1-2
             width = sheet.widths.get(column.name, len(column.name) + 6)
             cells = self.book.add_format(style)
-            page.set_column(place, place, width or None, cells, {"hidden": not width})
-            page.write_string(0, place, column.name, self.bold)
-            page.data_validation(1, place, last, place, self._rule(column))
+            page.set_column(position, position, width or None, cells, {"hidden": not width})
+            page.write_string(0, position, column.name, self.bold)
+            page.data_validation(1, position, last, position, self._validation(column))
         for number, row in enumerate(sheet.rows, 1):
             # Not every program makes room for wrapped text by itself.
             lines = (len(row.get(name, "")) / (0.9 * sheet.widths[name]) for name in sheet.wrapped)
-            page.set_row(number, _LINE * min(math.ceil(max([1, *lines])), _MOST_LINES))
-            for place, column in enumerate(sheet.columns):
+            page.set_row(number, _LINE_HEIGHT * min(math.ceil(max([1, *lines])), _MOST_LINES))
+            for position, column in enumerate(sheet.columns):
                 if text := row.get(column.name):
-                    _write_cell(page, (number, place), text, column)
+                    _write_cell(page, (number, position), text, column)
         if sheet.rows:
             page.autofilter(0, 0, len(sheet.rows), len(sheet.columns) - 1)
-        cells = {c.name: f"${xl_col_to_name(place)}2" for place, c in enumerate(sheet.columns)}
+        cells = {
+            c.name: f"${xl_col_to_name(position)}2" for position, c in enumerate(sheet.columns)
+        }
         for formula, colour in sheet.highlights:
             fill = self.book.add_format({"bg_color": colour})
             rule = {"type": "formula", "criteria": "=" + formula.format_map(cells), "format": fill}
             page.conditional_format(1, 0, last, len(sheet.columns) - 1, rule)
 
-    def _rule(self, column: Attribute) -> dict[str, object]:
+    def _validation(self, column: Attribute) -> dict[str, object]:
+        """Returns the rule for what may be typed in a column, and lists any choices for it."""
         rule: dict[str, object] = {"validate": "any"}
+        choices = ("yes", "no") if column.kind == FLAG else column.levels
         if column.kind == NUMBER and key(column.name) in CATALOGUE:
             rule = {"validate": "integer", "criteria": ">=", "value": 0}
-        elif choices := ("yes", "no") if column.kind == FLAG else column.levels:
+        elif choices:
             # A list written into the rule itself may not pass 255 characters.
             for row, choice in enumerate(choices):
                 self.pages["lists"].write_string(row, self.lists, choice)
@@ -102,13 +115,13 @@ class _Book:
         return rule | {"input_message": column.description}
 
     def write_help(self, rows: Sequence[Sequence[str]]) -> None:
-        """A row after an empty one is a heading."""
+        """Writes the sheet of help. A row after an empty one is a heading."""
         page = self.pages["help"]
         page.set_column(0, 1, 66)
         for number, row in enumerate(rows):
             style: Format | None = self.bold if number and not rows[number - 1] else None
-            for place, text in enumerate(row):
-                page.write_string(number, place, text, style)
+            for position, text in enumerate(row):
+                page.write_string(number, position, text, style)
 
 
 def _write_cell(page: Worksheet, cell: tuple[int, int], text: str, column: Attribute) -> None:
@@ -123,6 +136,7 @@ def _write_cell(page: Worksheet, cell: tuple[int, int], text: str, column: Attri
 def write_form(
     path: PathLike, sheets: Mapping[str, Sheet], introduction: Sequence[str], taxonomy: Taxonomy
 ) -> None:
+    """Writes the sheets, and one of help with the introduction, columns and task types."""
     if any(len(sheet.rows) > SHEET_ROWS for sheet in sheets.values()):
         raise HurexError("There are too many rows for a workbook. Take fewer runs at a time.")
     rows = [[line] for line in introduction] + [[], ["Sheet and column", "Meaning"]]

@@ -20,7 +20,7 @@ _INTRODUCTION = (
 )
 _STEPS_INTRODUCTION = (
     "Describe each procedure once, with a row for each task that it asks for, in its order.",
-    "Save, and run: hurex capture FILE.xlsx ACTIONS.csv --runs RUNS.csv --save review.xlsx",
+    "Save, and run: hurex capture FILE.xlsx ACTIONS.csv. Its help says how to save the review.",
     "Only procedure, step and task_type are required. Separate the items of a list by ;.",
     "Add a column for any attribute of your own.",
 )
@@ -28,6 +28,7 @@ _WIDTHS = {"task_type": 62, "description": 62, "instruction": 62}
 
 
 def template_columns(taxonomy: Taxonomy) -> dict[str, list[Attribute]]:
+    """Returns the columns of the three HuREX templates, by the name of the sheet."""
     record = text_column("record", "The run's id, unique in your store.")
     task_id = text_column("task_id", "The task's id, unique within its record.")
     outcomes = tuple(o for o in OUTCOMES if any(o in t.outcomes for t in taxonomy.task_types))
@@ -63,15 +64,19 @@ def template_columns(taxonomy: Taxonomy) -> dict[str, list[Attribute]]:
 
 
 def write_template(path: PathLike, taxonomy: Taxonomy = HUREX) -> None:
+    """Writes the three HuREX templates as a blank workbook. An existing file is refused."""
     check_name(path, "template")
     refuse_existing(path)
-    sheets = {name: Sheet(own, widths=_WIDTHS) for name, own in template_columns(taxonomy).items()}
+    sheets = {
+        name: Sheet(columns, widths=_WIDTHS) for name, columns in template_columns(taxonomy).items()
+    }
     write_form(path, sheets, _INTRODUCTION, taxonomy)
 
 
 def write_steps_template(
     path: PathLike, taxonomy: Taxonomy = HUREX, steps: Sequence[Mapping[str, str]] = ()
 ) -> None:
+    """Writes a workbook for procedure steps, blank or with `steps`. An existing file is refused."""
     check_name(path, "template")
     refuse_existing(path)
     tasks = tuple(task.name for task in taxonomy.task_types if task.rated)
@@ -94,8 +99,8 @@ def write_steps_template(
     if taxonomy is HUREX:
         columns += [each for each in CATALOGUE.values() if each.scope != "record"]
     known = {each.name for each in columns}
-    own = dict.fromkeys(name for step in steps for name in step if name not in known)
-    columns += [text_column(name, "") for name in own]
+    further = dict.fromkeys(name for step in steps for name in step if name not in known)
+    columns += [text_column(name, "") for name in further]
     write_form(
         path,
         {"steps": Sheet(columns, steps, widths=_WIDTHS, frozen=2)},

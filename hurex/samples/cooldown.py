@@ -22,6 +22,8 @@ _MEAN_SECONDS, _MEAN_RESPONSE = 60, 70
 
 
 class Cooldowns(NamedTuple):
+    """The sample's action log, and the truth to check a capture against."""
+
     actions: pd.DataFrame
     """The log, which also describes its runs."""
     planted: pd.DataFrame
@@ -29,6 +31,7 @@ class Cooldowns(NamedTuple):
 
 
 def synthetic_cooldowns(seed: int = DEFAULT_SEED) -> Cooldowns:
+    """Simulates `RUNS` cooldowns, in which some steps are omitted and some are late."""
     # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
     steps = list(steps_in(STEPS).itertuples())
@@ -59,7 +62,7 @@ def synthetic_cooldowns(seed: int = DEFAULT_SEED) -> Cooldowns:
 
 
 def _due(steps: list[TableRow], random: np.random.RandomState) -> Iterator[tuple[TableRow, int]]:
-    """The logged steps of one run, with their passes. The continuous one comes last."""
+    """Draws the logged steps due in one run, with their passes. The continuous one is last."""
     continuous, *ordered = (step for step in steps if step.action)
     option = "sink/relief" if random.rand() < 0.4 else "sink/condenser"
     looped = [step for step in ordered if step.in_loop]
@@ -75,7 +78,7 @@ def _due(steps: list[TableRow], random: np.random.RandomState) -> Iterator[tuple
 def _entries(
     step: TableRow, at: int, random: np.random.RandomState
 ) -> list[tuple[int, str, str, str]]:
-    """A control is logged on its way into its range."""
+    """Returns a step's log entries: time, tag, value and operator. A control ramps into range."""
     tag = str(random.choice(step.action.split(";")))
     low, dots, high = step.value.partition("..")
     if not dots:

@@ -26,6 +26,7 @@ REPORTS = ("opera_report.html", "report.html")
 
 @functools.cache
 def sample_files() -> Mapping[str, str]:
+    """Returns the text of each sample file, by its name."""
     runs = synthetic_runs()
     return {
         "opera_counts.csv": sample_text("opera_counts.csv"),
@@ -43,7 +44,10 @@ def sample_files() -> Mapping[str, str]:
 
 
 def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, Warehouse]:
-    """Returns the published and the synthetic store. Overwrites nothing that a user has made."""
+    """Writes the samples, stores and reports into a folder, and overwrites nothing of a user's.
+
+    Returns the store of the published counts and that of the synthetic log.
+    """
     files = sample_files()
     stores = {name: Warehouse(folder / store, progress) for name, store in STORES.items()}
     foreign = [
@@ -79,7 +83,7 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
 
 
 def review_runs(folder: Path, progress: Progress = no_progress) -> None:
-    """A file that exists may be a user's by now."""
+    """Writes the sample review and loads it. A file that exists stays, as it may be a user's."""
     if not (folder / REVIEW).exists():
         write_review(folder, folder / REVIEW, progress)
     if not (folder / REVIEWED).exists():
@@ -87,7 +91,7 @@ def review_runs(folder: Path, progress: Progress = no_progress) -> None:
 
 
 def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> None:
-    """Of the sample runs in `folder`, decided by the planted truth."""
+    """Writes the review of the sample runs in `folder`, decided by the planted truth."""
     result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
     review, planted = result.review(), synthetic_runs().planted
     outcomes = planted.set_index(["record", "step"]).outcome.to_dict()

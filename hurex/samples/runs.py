@@ -27,6 +27,8 @@ _STOPPED = {7: "6.6", 19: "5.9"}
 
 
 class SyntheticRuns(NamedTuple):
+    """The sample's table of runs and action log, and the truth to check a capture against."""
+
     runs: pd.DataFrame
     actions: pd.DataFrame
     planted: pd.DataFrame
@@ -48,11 +50,13 @@ class _Action(NamedTuple):
 
 
 def steps_in(name: str) -> pd.DataFrame:
+    """Reads a shipped table of procedure steps, with every cell as text."""
     text = io.StringIO(sample_text(name))
     return pd.read_csv(text, dtype=str, keep_default_na=False)
 
 
 def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
+    """Simulates `RUNS` runs by `CREWS` crews, which differ in pace and in proneness to slip."""
     # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
     steps = steps_in("tube_rupture_steps.csv")
@@ -75,13 +79,13 @@ def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
                 "synthetic": "true",
             }
         )
-        own = steps.iloc[: steps.step.tolist().index(last) + 1] if last else steps
+        reached = steps.iloc[: steps.step.tolist().index(last) + 1] if last else steps
         run = _Run(random, pace[crew] * random.lognormal(0, 0.1))
-        run.perform(list(own.itertuples()), _SLIPS * proneness[crew])
-        for each in sorted(run.actions):
-            clock = f"{start + dt.timedelta(seconds=each.elapsed):%H:%M:%S}"
-            actions.append((record, clock, each.action, each.value, each.operator))
-        planted += [(record, *each) for each in run.planted]
+        run.perform(list(reached.itertuples()), _SLIPS * proneness[crew])
+        for entry in sorted(run.actions):
+            clock = f"{start + dt.timedelta(seconds=entry.elapsed):%H:%M:%S}"
+            actions.append((record, clock, entry.action, entry.value, entry.operator))
+        planted += [(record, *entry) for entry in run.planted]
     return SyntheticRuns(
         pd.DataFrame(runs),
         pd.DataFrame(actions, columns=["record", "time", "action", "value", "operator"]),
@@ -90,44 +94,51 @@ def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
 
 
 class _Run:
+    """One crew working through the steps. It gathers the logged actions and planted deviations."""
+
     def __init__(self, random: np.random.RandomState, pace: float) -> None:
         self.random, self.pace, self.clock = random, pace, 0
         self.actions: list[_Action] = []
         self.planted: list[_Planted] = []
 
     def wait(self, share: float = 1) -> None:
+        """Advances the clock by a random time, whose mean is this share of a step's."""
         self.clock += 1 + int(share * self.pace * self.random.gamma(3, _MEAN_SECONDS / 3))
 
     def act(self, step: TableRow, tag: str = "", value: str = "") -> None:
-        """By default, what the step asks for."""
+        """Logs an action now. The tag and the value default to what the step asks for."""
         low, dots, high = step.value.partition("..")
         right = f"{self.random.uniform(float(low), float(high)):.1f}" if dots else step.value
         tag = tag or self.random.choice(step.action.split(";"))
         self.actions.append(_Action(self.clock, str(tag), value or right, step.operator))
 
     def perform(self, steps: list[TableRow], slips: float) -> None:
-        """A step beside a deviation has none of its own, so that each has only one reading."""
-        place, calm = 0, 0
-        while place < len(steps):
-            step, following = steps[place], steps[place + 1 : place + 2]
+        """Performs the steps, each with the chance `slips` of a deviation.
+
+        A step beside a deviation has none of its own, so that the log has only one reading.
+        """
+        position, next_may_deviate = 0, 0
+        while position < len(steps):
+            step, following = steps[position], steps[position + 1 : position + 2]
             self.wait()
             chance = slips * (2.5 if step.confusing_statement == "yes" else 1)
             if step.optional:
                 pass
-            elif place >= calm and self.random.rand() < chance:
-                place += self._deviate(step, following[0] if following else None)
-                calm = place + 2
+            elif position >= next_may_deviate and self.random.rand() < chance:
+                position += self._deviate(step, following[0] if following else None)
+                next_may_deviate = position + 2
             elif step.action:
-                self._do(step)
-            place += 1
+                self._perform_rightly(step)
+            position += 1
 
-    def _do(self, step: TableRow) -> None:
+    def _perform_rightly(self, step: TableRow) -> None:
+        """Performs a step rightly, though perhaps past its time limit."""
         self.act(step)
         if step.within and self.clock > read_duration(step.within):
             self.planted.append(_Planted(step.step, LATE, TIMING))
 
     def _deviate(self, step: TableRow, following: TableRow | None) -> int:
-        """Returns how many further steps that has used up."""
+        """Plants a random deviation at this step. Returns how many further steps that used up."""
         if not step.action:
             outcome = str(self.random.choice([EOO, EOC]))
             self.planted.append(_Planted(step.step, UNOBSERVED, outcome))
@@ -141,13 +152,13 @@ class _Run:
         if kind == EOO:
             self.planted.append(_Planted(step.step, EOO, EOO))
         elif kind == UNGUIDED:
-            self._do(step)
+            self._perform_rightly(step)
             self.wait(0.3)
             self.act(step, str(self.random.choice(_STRAY_TAGS)), "off")
             self.planted.append(_Planted("", UNGUIDED, EOC))
         elif kind == ORDER and following:
-            for each in (following, step):
-                self.act(each)
+            for entry in (following, step):
+                self.act(entry)
                 self.wait(0.5)
             self.planted += [
                 _Planted(following.step, ORDER, TIMING),
@@ -159,6 +170,7 @@ class _Run:
         return 0
 
     def _err(self, step: TableRow, kind: str) -> None:
+        """Logs an error of commission of this kind, which the crew recovers half of the time."""
         if kind == WDEV:
             self.act(step, tag=f"{step.group}-B")
         elif kind == WQTY:

@@ -19,12 +19,11 @@ _MEAN_GAP = 40
 
 
 def planted(log: pd.DataFrame, random: np.random.RandomState) -> pd.DataFrame:
-    """Times in seconds and recoveries for the rows of `log`, whose outcomes stay as they are."""
+    """Draws `elapsed`, `recovered` and `put_right_at` for each row of `log`, in seconds."""
     error, elapsed = (log.outcome != SUCCESS).to_numpy(), np.zeros(len(log), int)
     for rows in log.groupby("record").indices.values():
-        elapsed[rows[_order(error[rows], random)]] = random.geometric(
-            1 / _MEAN_GAP, len(rows)
-        ).cumsum()
+        times = random.geometric(1 / _MEAN_GAP, len(rows)).cumsum()
+        elapsed[rows[_order(error[rows], random)]] = times
     ended = pd.Series(elapsed).groupby(log.record).transform("max").to_numpy()
     never = np.where(log.outcome == EOO, NEVER_NOTICED[EOO], NEVER_NOTICED[EOC])
     noticed_at = elapsed + np.ceil(random.lognormal(np.log(MEDIAN_DELAY), 0.8, len(log)))
@@ -39,7 +38,7 @@ def planted(log: pd.DataFrame, random: np.random.RandomState) -> pd.DataFrame:
 
 
 def _order(error: np.ndarray, random: np.random.RandomState) -> np.ndarray:
-    """A run's rows in an order whose chance grows by `DEPENDENCE` for each two errors in a row.
+    """Draws an order of a run's rows, `DEPENDENCE` times likelier for each two errors in a row.
 
     E errors among S successes fall into k chains in C(E - 1, k - 1) C(S + 1, k) ways, each with
     E - k such pairs.
@@ -47,14 +46,14 @@ def _order(error: np.ndarray, random: np.random.RandomState) -> np.ndarray:
     errors, successes = np.flatnonzero(error), np.flatnonzero(~error)
     if not (count := len(errors)):
         return successes
-    places = len(successes) + 1
+    gaps = len(successes) + 1
     weights = np.array(
         [
-            math.comb(count - 1, k - 1) * math.comb(places, k) * DEPENDENCE ** (count - k)
+            math.comb(count - 1, k - 1) * math.comb(gaps, k) * DEPENDENCE ** (count - k)
             for k in range(1, count + 1)
         ]
     )
     chains = 1 + random.choice(count, p=weights / weights.sum())
     cuts = np.sort(1 + random.permutation(count - 1)[: chains - 1])
-    starts = np.sort(random.permutation(places)[:chains])
+    starts = np.sort(random.permutation(gaps)[:chains])
     return np.insert(successes, starts.repeat(np.diff([0, *cuts, count])), errors)

@@ -81,11 +81,11 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     for name, opportunities, omissions, commissions in counts.itertuples(index=False):
         task = HUREX.task(name)
         rows = records.iloc[random.choice(len(records), opportunities, p=size / size.sum())]
-        rows = _with_task_attributes(rows.reset_index(drop=True), task, random)
+        rows = _add_task_attributes(rows.reset_index(drop=True), task, random)
         outcome = np.full(len(rows), SUCCESS, object)
-        outcome[_exactly(int(omissions), _log_odds(rows, EOO), random)] = EOO
+        outcome[_draw_failures(int(omissions), _log_odds(rows, EOO), random)] = EOO
         attempted = np.flatnonzero(outcome == SUCCESS)
-        wrong = attempted[_exactly(int(commissions), _log_odds(rows, EOC)[attempted], random)]
+        wrong = attempted[_draw_failures(int(commissions), _log_odds(rows, EOC)[attempted], random)]
         kinds = [kind for kind in EOC_KINDS if kind in task.error_modes] or [EOC]
         outcome[wrong] = random.choice(kinds, len(wrong))
         parts.append(rows.assign(task_type=task.name, outcome=outcome))
@@ -97,7 +97,8 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     return log.join(sequels.planted(log, random))
 
 
-def _draw(name: str, size: int, random: np.random.RandomState) -> np.ndarray:
+def _draw_attribute(name: str, size: int, random: np.random.RandomState) -> np.ndarray:
+    """Draws `size` values of one of the catalogue's attributes, as text."""
     attribute = next(a for a in CATALOGUE.values() if a.name == name)
     if attribute.kind == FLAG:
         return np.where(random.rand(size) < _SHARE_TRUE.get(name, 0.2), "true", "false")
@@ -107,11 +108,14 @@ def _draw(name: str, size: int, random: np.random.RandomState) -> np.ndarray:
 
 
 def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
+    """Draws the runs. `shift` sums the crew's, run's and scenario's effects on the logit."""
     scenario = np.repeat(np.arange(len(_SCENARIOS)), list(_SCENARIOS.values()))
     size, emergency = len(scenario), scenario < _EMERGENCIES
     crew = random.randint(CREWS, size=size)
     records = {
-        a.name: _draw(a.name, size, random) for a in CATALOGUE.values() if a.scope == "record"
+        a.name: _draw_attribute(a.name, size, random)
+        for a in CATALOGUE.values()
+        if a.scope == "record"
     }
     # Evenly spread, so that the scenarios differ as much under any seed.
     hardness = SCENARIO_SD * ndtri((np.arange(len(_SCENARIOS)) + 0.5) / len(_SCENARIOS))
@@ -126,7 +130,7 @@ def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
             "multiple_events": np.where(
                 (scenario == 1) | (random.rand(size) < 0.1), "true", "false"
             ),
-            "leadership": _draw("leadership", CREWS, random)[crew],
+            "leadership": _draw_attribute("leadership", CREWS, random)[crew],
             "time_pressure": np.where(scenario % 3 == 1, "urgent", "insignificant"),
             "shift": random.normal(0, CREW_SD, CREWS)[crew]
             + random.normal(0, RECORD_SD, size)
@@ -135,11 +139,16 @@ def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
     )
 
 
-def _with_task_attributes(
+def _add_task_attributes(
     rows: pd.DataFrame, task: TaskType, random: np.random.RandomState
 ) -> pd.DataFrame:
+    """Adds a task's attributes to the rows, blank where one does not apply to this task type."""
     size, emergency = len(rows), rows.simulation_mode == "emergency"
-    drawn = {a.name: _draw(a.name, size, random) for a in CATALOGUE.values() if a.scope == "task"}
+    drawn = {
+        a.name: _draw_attribute(a.name, size, random)
+        for a in CATALOGUE.values()
+        if a.scope == "task"
+    }
     manipulates = "anipulation" in task.name
     applies = {
         "contingency_action": emergency,
@@ -155,6 +164,7 @@ def _with_task_attributes(
 
 
 def _log_odds(rows: pd.DataFrame, mode: str) -> np.ndarray:
+    """Each row's log odds of this error mode, less the intercept: shift + Σ x log(odds ratio)."""
     total = rows["shift"].to_numpy(copy=True)
     for (name, level), ratio in PLANTED[mode].items():
         x = rows[name] == level if level else rows[name].replace("", "0").astype(float)
@@ -162,8 +172,8 @@ def _log_odds(rows: pd.DataFrame, mode: str) -> np.ndarray:
     return np.asarray(total)
 
 
-def _exactly(errors: int, log_odds: np.ndarray, random: np.random.RandomState) -> np.ndarray:
-    """Draws from the logistic model until the total is right, which keeps the odds ratios."""
+def _draw_failures(errors: int, log_odds: np.ndarray, random: np.random.RandomState) -> np.ndarray:
+    """Draws which rows fail, again until exactly `errors` do. That keeps the odds ratios."""
     if errors == 0:
         return np.zeros(len(log_odds), bool)
     p = expit(log_odds + brentq(lambda shift: expit(log_odds + shift).sum() - errors, -40, 40))

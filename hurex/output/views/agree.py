@@ -1,3 +1,5 @@
+"""How the agreement of two observers is shown."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -12,6 +14,7 @@ _MOST_SHOWN = 200
 
 
 def summary(result: AgreeResult) -> Iterator[Text]:
+    """States kappa with its interval, and how many errors both observers or only one marked."""
     (row,) = result.table.itertuples()
     steps = plural(row.compared, "step")
     if pd.isna(row.kappa):
@@ -32,6 +35,7 @@ def summary(result: AgreeResult) -> Iterator[Text]:
 
 
 def blocks(result: AgreeResult) -> Iterator[Block]:
+    """Lays out the summary, and then the steps on which the observers differ."""
     yield from summary(result)
     differences = result.tables["differences"]
     if differences.empty:
@@ -39,12 +43,12 @@ def blocks(result: AgreeResult) -> Iterator[Block]:
     yield Heading(f"{plural(len(differences), 'difference')} to settle")
     rows = [
         [
-            r.record,
-            r.task_id,
-            _said(r.first, r.first_description),
-            _said(r.second, r.second_description),
+            row.record,
+            row.task_id,
+            _mark_label(row.first, row.first_description),
+            _mark_label(row.second, row.second_description),
         ]
-        for r in differences.head(_MOST_SHOWN).itertuples()
+        for row in differences.head(_MOST_SHOWN).itertuples()
     ]
     yield Grid(["Record", "Task", "First", "Second"], rows, grouped=1)
     if len(differences) > len(rows):
@@ -52,5 +56,5 @@ def blocks(result: AgreeResult) -> Iterator[Block]:
     yield Text("Settle them in one of the two files, and load only that one.")
 
 
-def _said(outcome: str, description: str | None) -> str:
+def _mark_label(outcome: str, description: str | None) -> str:
     return outcome if pd.isna(description) else f"{outcome}: {plain(description)}"

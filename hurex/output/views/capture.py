@@ -1,3 +1,5 @@
+"""How the proposals of a capture are shown: a table of deviations, and one run's timeline."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -7,6 +9,7 @@ import pandas as pd
 
 from hurex.capture.api import CaptureResult
 from hurex.capture.procedures import Step
+from hurex.messages import Message
 from hurex.names import listed, plural
 from hurex.output.blocks import Block, Grid, Text
 from hurex.result import TableRow
@@ -29,11 +32,12 @@ _MOST_SHOWN, _MOST_LABELLED = 200, 80
 
 
 def lead(result: CaptureResult) -> str:
-    """A log that may hide a deviation matters more than what it shows."""
+    """Returns a page's first sentence. A log that may hide a deviation comes before the counts."""
     return next(_doubts(result), _summary(result))
 
 
 def _doubts(result: CaptureResult) -> Iterator[str]:
+    """Yields a sentence for each group of runs whose logs are doubted for the same reasons."""
     doubted: dict[str, list[str]] = {}
     for record, reasons in result.log_doubts.items():
         doubted.setdefault("; ".join(reasons), []).append(record)
@@ -41,62 +45,77 @@ def _doubts(result: CaptureResult) -> Iterator[str]:
 
 
 def _summary(result: CaptureResult) -> str:
+    """Counts the runs, and their deviations by kind, in one sentence."""
     totals = result.tables["runs"][list(PROPOSALS)].sum()
     kinds = ", ".join(f"{totals[kind]:,} {kind}" for kind in DEVIATIONS if totals[kind])
-    found = (
+    finding = (
         f"{plural(totals[list(DEVIATIONS)].sum(), 'deviation')} to decide: {kinds}"
         if kinds
         else "no deviation"
     )
     if not kinds and result.log_doubts:
-        found += " that the log could show"
+        finding += " that the log could show"
     if not kinds and not totals[SUCCESS]:
-        found = "every step left to the observer"
-    return f"{plural(len(result.runs), 'run')}, with {found}."
+        finding = "every step left to the observer"
+    return f"{plural(len(result.runs), 'run')}, with {finding}."
 
 
 def blocks(result: CaptureResult) -> Iterator[Block]:
+    """Lays out the deviations with their evidence, and then the counts of all proposals."""
     table, totals = result.table, result.tables["runs"][list(PROPOSALS)].sum()
     deviations = table[table.proposed.isin(DEVIATIONS)]
-    several = table.procedure.nunique() > 1
+    several_procedures = table.procedure.nunique() > 1
     rows = [
-        [r.record, _step(r, several), _proposed(r), r.evidence]
+        [r.record, _step_label(r, several_procedures), _proposal_label(r), r.evidence]
         for r in deviations.head(_MOST_SHOWN).itertuples()
     ]
     yield from map(Text, _doubts(result))
     if rows:
         yield Grid(["Record", "Step", "Proposed", "Evidence"], rows, grouped=1)
     if len(deviations) > len(rows):
-        yield Text(f"... and {len(deviations) - len(rows):,} more. --format csv gives all.")
+        yield Text(
+            Message(
+                "... and {more:,} more. {option.format:csv} gives all.",
+                more=len(deviations) - len(rows),
+            )
+        )
     yield Text(_summary(result))
     yield Text(
         f"Other steps: {totals[SUCCESS]:,} match the log, {totals[UNOBSERVED]:,} no log can show, "
         f"and {totals[NOT_REACHED]:,} were not reached."
     )
-    yield Text("These are proposals. None counts until it is decided in the review (--save).")
+    yield Text(
+        Message(
+            "These are proposals. None counts until it is decided in the review ({option.save})."
+        )
+    )
 
 
-def _step(row: TableRow, with_procedure: bool) -> str:
+def _step_label(row: TableRow, with_procedure: bool) -> str:
     if pd.isna(row.step):
         return ""
     name = str(f"{row.procedure} {row.step}" if with_procedure else row.step)
     return name if pd.isna(row.loop_pass) else f"{name} (pass {row.loop_pass})"
 
 
-def _proposed(row: TableRow) -> str:
+def _proposal_label(row: TableRow) -> str:
     recovered = pd.notna(row.recovered) and row.recovered
     return str(f"{row.proposed}, recovered" if recovered else row.proposed)
 
 
 def plot(result: CaptureResult, figure: Figure) -> str:
-    """Of several runs, the first that has a deviation."""
+    """Draws the timeline of the first run that has a deviation. Returns the title."""
     from hurex.output import figures
 
     deviating = result.table.record[result.table.proposed.isin(DEVIATIONS)]
     record = next(iter(deviating), next(iter(result.runs)))
     rows = result.table[result.table.record == record].reset_index(drop=True)
-    known = {(s.procedure, s.name): s for p in result.runs[record].procedures for s in p.steps}
-    steps = [known[row.procedure, row.step] for row in rows.dropna(subset="step").itertuples()]
+    steps_by_id = {
+        (s.procedure, s.name): s for p in result.runs[record].procedures for s in p.steps
+    }
+    steps = [
+        steps_by_id[row.procedure, row.step] for row in rows.dropna(subset="step").itertuples()
+    ]
     axes = figure.subplots()
     if rows.elapsed.isna().all():
         return figures.nothing(axes, "There is no log to draw.", f"Run {figures.label(record)}")
@@ -125,9 +144,9 @@ def plot(result: CaptureResult, figure: Figure) -> str:
         ([LATE], ">", figures.PINK, "Late"),
         ([UNGUIDED], "^", figures.GREEN, "Unguided"),
     ):
-        if (own := rows.proposed.isin(kinds)).any():
-            times = first.fillna(minutes)[own]
-            axes.plot(times, rows.index[own], marker, color=colour, markersize=5, label=name)
+        if (of_kind := rows.proposed.isin(kinds)).any():
+            times = first.fillna(minutes)[of_kind]
+            axes.plot(times, rows.index[of_kind], marker, color=colour, markersize=5, label=name)
     axes.set_xlim(left=0)
     axes.set_xlabel("Minutes from the start (grey steps: not due, or not logged)")
     axes.grid(True)
@@ -137,26 +156,27 @@ def plot(result: CaptureResult, figure: Figure) -> str:
 
 
 def _limits(rows: pd.DataFrame, steps: list[Step]) -> Iterator[tuple[float, int]]:
-    """In minutes, with their rows."""
-    for place, (step, row) in enumerate(zip(steps, rows.itertuples(), strict=False)):
+    """Yields each step's time limit, in minutes from the start, with its row of the plot."""
+    for position, (step, row) in enumerate(zip(steps, rows.itertuples(), strict=False)):
         cue = None if pd.isna(row.cue_time) else row.cue_time
         limit = step.limit(cue, 0 if pd.isna(row.loop_pass) else row.loop_pass)
         if limit is not None:
-            yield limit / 60, place
+            yield limit / 60, position
 
 
 def _label_rows(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
-    """In a long procedure only the deviations have room for a label."""
+    """Labels the rows by their steps. In a long procedure only the deviations have room."""
     from hurex.output import figures
 
-    several = rows.procedure.nunique() > 1
+    several_procedures = rows.procedure.nunique() > 1
     names = [*(step.instruction or step.expected for step in steps), *rows.action[len(steps) :]]
     if len(rows) > _MOST_LABELLED:
         shown = rows[rows.proposed.isin(DEVIATIONS)].head(_MOST_LABELLED)
     else:
         shown = rows
     labels = [
-        figures.label(f"{_step(r, several)} {names[r.Index]}", 46) for r in shown.itertuples()
+        figures.label(f"{_step_label(r, several_procedures)} {names[r.Index]}", 46)
+        for r in shown.itertuples()
     ]
     axes.set_yticks(shown.index, labels, fontsize=8)
     for label, proposed in zip(axes.get_yticklabels(), shown.proposed, strict=True):
