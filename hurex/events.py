@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import pandas as pd
+
+from hurex.command_line import as_flag
 from hurex.distributions import UPPER, Beta, Distribution, Lognormal, best_fit, upper_point
 from hurex.errors import DataError
-from hurex.names import listed, plural
+from hurex.messages import Message, joined, worded
+from hurex.notices import Notice, Severity, note
 
-_NOTICEABLE = 0.02
+_NOTICEABLE_SHORTFALL = 0.02
+"""The share by which an exported 95% point may lie under the reported one without a notice."""
 
 
 @dataclass(frozen=True)
@@ -20,16 +25,23 @@ class DependsOn:
 
     after: str = ""
     level: str = ""
-    """One of THERP's. It is empty if the dependence was not assessed."""
+    """One of THERP's levels. It is empty if the dependence was not assessed."""
+    doubts: tuple[Notice, ...] = ()
+    """The doubts about that level, which hold for any total that applies it."""
 
     @property
     def raises(self) -> bool:
+        """Whether the level makes the conditional HEP higher than the independent one."""
         return self.level not in ("", "zero")
 
 
 @dataclass(frozen=True)
 class BasicEvent:
-    """A PSA tool takes a distribution's mean as the probability, so each keeps the reported one."""
+    """A failure's probability with its uncertainty, as a PSA takes it.
+
+    A PSA tool takes a distribution's mean as the probability, so the distribution always has the
+    reported `mean`.
+    """
 
     name: str
     label: str
@@ -38,8 +50,9 @@ class BasicEvent:
     method: str
     lognormal: Lognormal | None = None
     reported: Mapping[float, float] = field(default_factory=dict)
-    """The percentiles that the result gives, by their share."""
+    """The percentiles that the result gives, by their cumulative probability."""
     remark: str = ""
+    """Why `mean` differs from the result's table, if it does."""
     noninformative: bool = False
     """`beta` stands for the constrained noninformative distribution."""
     context: str = ""
@@ -48,87 +61,106 @@ class BasicEvent:
     """Of a human failure event: judged, measured or updated."""
     dependence: DependsOn | None = None
     """Every human failure event has one, and its `mean` is the HEP before that dependence."""
-    cautions: tuple[str, ...] = ()
-    """Doubts about the data behind `mean`. They go into every file that has it."""
+    notices: tuple[Notice, ...] = ()
+    """What to know about `mean`. The doubts among them go into every file that has it."""
 
     @property
     def caution(self) -> str:
-        return " ".join(self.cautions)
+        """The doubts about `mean` as one text, for a column or an attribute of a file."""
+        return caution_text(each for each in self.notices if each.severity == Severity.DOUBT)
 
     @property
     def reported_upper(self) -> float | None:
         """The 95% point that the distribution was fitted to."""
         return self.reported.get(UPPER)
 
-    def fitted(self, shares: Sequence[float], values: Sequence[float]) -> BasicEvent:
-        """With the distribution that keeps the mean and the 95% point, which `shares` has."""
-        reported = {round(s, 9): v for s, v in zip(shares, values, strict=True) if v > 0}
-        others = {share: value for share, value in reported.items() if share != UPPER}
-        found = best_fit(self.mean, reported[UPPER], others)
-        if isinstance(found, Beta):
-            return replace(self, beta=(found.a, found.b), reported=reported)
-        return replace(self, lognormal=found, reported=reported)
-
     @property
     def distribution(self) -> Distribution | None:
+        """The beta or lognormal of its uncertainty, or None for a constant."""
         return Beta(*self.beta) if self.beta else self.lognormal
+
+    def fitted(self, shares: Sequence[float], values: Sequence[float]) -> BasicEvent:
+        """The event with a distribution that keeps its mean and fits these percentiles.
+
+        `shares` are their cumulative probabilities. They include 0.95, which is matched first.
+        """
+        reported = {round(s, 9): v for s, v in zip(shares, values, strict=True) if v > 0}
+        others = {share: value for share, value in reported.items() if share != UPPER}
+        distribution = best_fit(self.mean, reported[UPPER], others)
+        if isinstance(distribution, Beta):
+            return replace(self, beta=(distribution.a, distribution.b), reported=reported)
+        return replace(self, lognormal=distribution, reported=reported)
 
 
 @dataclass(frozen=True)
 class Events:
+    """The basic events of one result, with what holds for all of them."""
+
     events: list[BasicEvent]
-    notices: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
     """Where these differ from the result's table, in any format."""
     named_by_user: bool = False
     """A format must then keep each name that it allows, and say when it changes one."""
     joint_floor: float | None = None
     """The least joint HEP of human failures in one cut set."""
 
-    def under(self, names: Sequence[str]) -> dict[str, BasicEvent]:
-        """By the names that a format gives them, which their dependence then uses too."""
+    def by_export_name(self, names: Sequence[str]) -> dict[str, BasicEvent]:
+        """The events by the names that a format gives them, which their `after` then uses too."""
         if not self.events:
             raise DataError("There is no HEP to export. Widen the filters.")
         renamed = {event.name: name for event, name in zip(self.events, names, strict=True)}
-        return {
-            name: replace(event, dependence=replace(link, after=renamed[link.after]))
-            if (link := event.dependence) and link.after
-            else event
-            for name, event in zip(names, self.events, strict=True)
-        }
+        exported = {}
+        for name, event in zip(names, self.events, strict=True):
+            if (link := event.dependence) and link.after:
+                event = replace(event, dependence=replace(link, after=renamed[link.after]))
+            exported[name] = event
+        return exported
 
-    def notices_for(self, named: Mapping[str, BasicEvent], tool: str) -> list[str]:
+    def export_notices(self, exported: Mapping[str, BasicEvent], tool: str) -> list[Notice]:
+        """Where a file for `tool` differs from the result. `exported` is by the file's names."""
         renamed = [
-            f"{event.name} is no valid {tool} name, so it is exported as {name}."
-            for name, event in named.items()
+            note(
+                "event_renamed",
+                "{old} is no valid {tool} name, so it is exported as {new}.",
+                old=event.name,
+                tool=tool,
+                new=name,
+            )
+            for name, event in exported.items()
             if self.named_by_user and name != event.name
         ]
-        return [
-            *doubts(named.values()),
-            *_differences(named),
-            *renamed,
-            *self._left_to_the_psa(),
-            *self.notices,
-        ]
+        return [*_differences(exported), *renamed, *self._left_to_the_psa(), *self.notices]
 
-    def _left_to_the_psa(self) -> Iterator[str]:
-        dependent = [e.name for e in self.events if e.dependence and e.dependence.raises]
-        parts = [f"the dependence of {listed(dependent, 4)}"] if dependent else []
+    def _left_to_the_psa(self) -> Iterator[Notice]:
+        """A notice that an export cannot apply dependence or a joint floor, if there is either."""
+        parts = []
+        if dependent := [e.name for e in self.events if e.dependence and e.dependence.raises]:
+            parts.append(Message("the dependence of {names:list:4}", names=dependent))
         if self.joint_floor:
-            parts.append(f"the joint floor of {self.joint_floor:.1E}")
+            parts.append(Message("the joint floor of {floor:.1E}", floor=self.joint_floor))
         if parts:
-            yield (
-                f"These are independent HEPs. Your PSA must apply {' and '.join(parts)} to its "
-                "cut sets. `hurex psa` does that, and writes the rules for SAPHIRE."
+            yield note(
+                "independent_heps",
+                "These are independent HEPs. Your PSA must apply {parts} to its cut sets. "
+                "`hurex psa` does that, and writes the rules for SAPHIRE.",
+                parts=joined(parts, " and "),
             )
 
 
-def doubts(events: Iterable[BasicEvent], but: Collection[str] = ()) -> list[str]:
-    """Each of their cautions once, after the names of the events that it is about."""
-    names: dict[str, list[str]] = {}
-    for event in events:
-        for text in event.cautions:
-            names.setdefault(text, []).append(event.name)
-    return [f"{listed(own, 6)}: {text}" for text, own in names.items() if text not in but]
+def caution_text(doubts: Iterable[str]) -> str:
+    """Doubts as one text for a file: each once, with options as the terminal words them."""
+    return " ".join(dict.fromkeys(worded(each, as_flag) for each in doubts))
+
+
+def without_subjects(notice: Notice) -> Notice:
+    """A notice as the event that it is about carries it, which is without the event's name."""
+    return Notice(notice.code, notice.severity, notice.message)
+
+
+def flag_table(flags: Iterable[Notice], event_column: str) -> pd.DataFrame:
+    """The table `flags`: a row for each event that each of these notices is about."""
+    rows = [(name, worded(flag.message, as_flag)) for flag in flags for name in flag.subjects]
+    return pd.DataFrame(rows, columns=[event_column, "flag"])
 
 
 def without_accents(text: str) -> str:
@@ -142,20 +174,26 @@ def ascii_name(name: str) -> str:
     return "-".join(filter(None, parts))
 
 
-def _differences(events: Mapping[str, BasicEvent]) -> Iterator[str]:
-    """Where the file does not say what was reported."""
+def _differences(events: Mapping[str, BasicEvent]) -> Iterator[Notice]:
+    """Notices of the means and 95% points that a file cannot give as they were reported."""
     for remark in dict.fromkeys(event.remark for event in events.values() if event.remark):
-        yield f"{remark}: {listed((n for n, e in events.items() if e.remark == remark), 3)}."
-    shortfalls = [
-        (exported / event.reported_upper, name, exported, event.reported_upper)
-        for name, event in events.items()
-        if event.distribution and event.reported_upper
-        if (exported := upper_point(event.distribution)) < event.reported_upper * (1 - _NOTICEABLE)
-    ]
+        names = [name for name, event in events.items() if event.remark == remark]
+        yield note("exported_mean_differs", "{remark}: {names:list:3}.", remark=remark, names=names)
+    shortfalls = []
+    for name, event in events.items():
+        if event.distribution and event.reported_upper:
+            exported, reported = upper_point(event.distribution), event.reported_upper
+            if exported < reported * (1 - _NOTICEABLE_SHORTFALL):
+                shortfalls.append((exported / reported, name, exported, reported))
     if shortfalls:
         _, name, exported, reported = min(shortfalls)
-        yield (
-            f"For {plural(len(shortfalls), 'event')}, no beta or lognormal with the reported mean "
-            "reaches the reported 95% point, so the one that comes nearest is exported. "
-            f"{name} falls shortest, with {exported:.1E} for {reported:.1E}."
+        yield note(
+            "exported_upper_short",
+            "For {events:plural:event}, no beta or lognormal with the reported mean reaches the "
+            "reported 95% point, so the one that comes nearest is exported. {name} falls "
+            "shortest, with {exported:.1E} for {reported:.1E}.",
+            events=len(shortfalls),
+            name=name,
+            exported=exported,
+            reported=reported,
         )

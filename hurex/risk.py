@@ -23,8 +23,12 @@ def assess(request: PsaRequest, events: HfeResult | None) -> psa.PsaResult:
     if events is None:
         return result
     if points := len(events.tables["flags"]):
-        template = "The task analysis has {points:plural:point} to review."
-        result = result.noting([note("points_to_review", template, points=points)])
+        to_review = note(
+            "points_to_review",
+            "The task analysis has {points:plural:point} to review, in its table flags.",
+            points=points,
+        )
+        result = result.noting([to_review])
     return replace(result, scope=events.scope) if events.rests_on_data else result
 
 

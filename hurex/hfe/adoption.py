@@ -4,107 +4,106 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from hurex.errors import DataError
 from hurex.events import BasicEvent, Events
 from hurex.hfe import measured
 from hurex.hfe.evidence import Evidence
-from hurex.hfe.judged import SHARES, Judged
-from hurex.hfe.observations import Observations
-from hurex.names import listed
-from hurex.requests.events import HIGHER, JUDGED, MEASURED, UPDATED
+from hurex.hfe.judged import FITTED_SHARES, Judged
+from hurex.messages import Message
+from hurex.notices import Notice, note
+from hurex.requests.events import HIGHER, JUDGED, MEASURED, UPDATED, JudgedHfeRequest
 from hurex.requests.shared import DEFAULT_LEVEL
 
 
-class Request(NamedTuple):
-    use: str
-    """For the events that name none of their own."""
-    observed: Observations | None
-    level: float
-    """That of the evidence's intervals."""
-    seed: int
-    joint_floor: float | None
+def adopt(
+    judged_events: Sequence[Judged],
+    evidence: Mapping[str, Evidence],
+    request: JudgedHfeRequest,
+    joint_floor: float | None,
+) -> Events:
+    """Each event's HEP before dependence, as its own `use` or else the request's chooses it.
 
-
-def adopt(judged: Sequence[Judged], seen: Mapping[str, Evidence], request: Request) -> Events:
-    """Each event's HEP before dependence. One with no figure from data keeps its judged one."""
-    events = []
-    for each in judged:
-        use, evidence = each.event.use or request.use, seen.get(each.event.name)
-        from_data = _from_data(each.independent, evidence, use, request) if evidence else None
-        if from_data and each.event.use in (MEASURED, UPDATED):
-            method = f"{from_data.method}; reason: {each.event.entry['use_reason']}"
-            from_data = replace(from_data, method=method)
-        events.append(from_data or each.independent)
-    asked = [e.basis for e, each in zip(events, judged, strict=True) if not each.event.use]
-    if request.use in (MEASURED, UPDATED) and set(asked) == {JUDGED}:
-        cure = "observed_as" if request.use == UPDATED else "a task_type or observed_as"
-        raise DataError(
-            f"No event has a figure for --use {request.use}. Give its steps {cure} that the "
-            "store has, or widen the filters."
+    An event with no such figure from data keeps its judged HEP.
+    """
+    adopted = [_adopt_one(each, evidence.get(each.event.name), request) for each in judged_events]
+    bases_by_request = {
+        event.basis
+        for event, judged in zip(adopted, judged_events, strict=True)
+        if not judged.event.use
+    }
+    if request.use in (MEASURED, UPDATED) and bases_by_request == {JUDGED}:
+        message = Message(
+            "No event has a figure for {option.use:{use}}. Give its steps {cure} that the store "
+            "has, or widen the filters.",
+            use=request.use,
+            cure="observed_as" if request.use == UPDATED else "a task_type or observed_as",
         )
-    notices = list(_notices(judged, events, request.use))
-    return Events(events, notices, named_by_user=True, joint_floor=request.joint_floor)
+        raise DataError(message)
+    notices = list(_notices(judged_events, adopted, request.use))
+    return Events(adopted, notices, named_by_user=True, joint_floor=joint_floor)
 
 
-def _notices(judged: Sequence[Judged], adopted: Sequence[BasicEvent], use: str) -> Iterator[str]:
-    if any(event.basis != JUDGED for event in adopted):
-        yield measured.TRAINING
-    for kind in (MEASURED, UPDATED):
-        if kept := [
-            event.name
-            for each, event in zip(judged, adopted, strict=True)
-            if (each.event.use or use) == kind and event.basis == JUDGED
-        ]:
-            yield f"Left as judged, having no {kind} HEP: {listed(kept)}."
-    own = [f"{e.event.name} ({e.event.use})" for e in judged if e.event.use not in (None, use)]
-    if own and use != HIGHER:
-        yield f"These events keep the use that the task analysis gives them: {listed(own)}."
-
-
-def _from_data(
-    judged: BasicEvent, found: Evidence, use: str, request: Request
-) -> BasicEvent | None:
+def _adopt_one(judged: Judged, evidence: Evidence | None, request: JudgedHfeRequest) -> BasicEvent:
     """Training is not an accident, so by default its runs may raise a HEP and not lower it."""
-    if use == MEASURED:
-        return _measured(judged, found, request)
-    if found.updated and (
-        use == UPDATED or (use == HIGHER and found.updated.law.mean > judged.mean)
-    ):
-        law, runs = found.updated.law, found.measured
-        method = (
-            f"{judged.method} updated with {runs.failed_runs} failed of {runs.runs} own runs, "
-            f"{found.updated.judgement_share:.0%} judgement"
-        )
-        event = _instead(judged, UPDATED, law.mean, method, list(found.doubts()), request)
-        return event.fitted(SHARES, law.percentiles(SHARES).tolist())
-    return None
+    event, independent = judged.event, judged.independent
+    if evidence is None:
+        return independent
+    use = event.use or request.use
+    is_raised = evidence.updated and evidence.updated.posterior.mean > independent.mean
+    if use == MEASURED and evidence.measured.method:
+        adopted = _measured_event(independent, evidence, request)
+    elif evidence.updated and (use == UPDATED or (use == HIGHER and is_raised)):
+        adopted = _updated_event(independent, evidence)
+    else:
+        return replace(independent, notices=(*evidence.conflict(), *independent.notices))
+    if event.use in (MEASURED, UPDATED):
+        return replace(adopted, method=f"{adopted.method}; reason: {event.entry['use_reason']}")
+    return adopted
 
 
-def _measured(judged: BasicEvent, found: Evidence, request: Request) -> BasicEvent | None:
-    figure = found.measured
-    if not figure.method:
-        return None
-    if request.observed and request.level != DEFAULT_LEVEL:
+def _updated_event(judged: BasicEvent, evidence: Evidence) -> BasicEvent:
+    """The event with its judged HEP updated by its own runs."""
+    assert evidence.updated
+    posterior, runs = evidence.updated.posterior, evidence.measured
+    method = (
+        f"{judged.method} updated with {runs.failed_runs} failed of {runs.runs} own runs, "
+        f"{evidence.updated.judgement_share:.0%} judgement"
+    )
+    notices = [*evidence.on_runs(), *judged.notices, *evidence.store_doubts]
+    event = _event_from_data(judged, UPDATED, posterior.mean, method, notices)
+    return event.fitted(FITTED_SHARES, posterior.percentiles(FITTED_SHARES).tolist())
+
+
+def _measured_event(
+    judged: BasicEvent, evidence: Evidence, request: JudgedHfeRequest
+) -> BasicEvent:
+    """The event with its measured HEP. Its distribution fits the 90% limits, whatever the level."""
+    figure, own_runs = evidence.measured, evidence.own_runs
+    if request.level != DEFAULT_LEVEL:
         figure = measured.measure(
-            found.event, found.own, request.observed, DEFAULT_LEVEL, request.seed
+            evidence.event, own_runs, evidence.observations, DEFAULT_LEVEL, request.seed
         )
-    method = f"measured from {figure.method}: {figure.data()}"
-    doubts = [*(found.own.flags if found.own else ()), *measured.flags(found.event, figure)]
-    event = _instead(judged, MEASURED, figure.value, method, doubts, request)
+    method = f"measured from {figure.method}: {figure.counts_in_words()}"
+    notices = [
+        *(own_runs.flags if own_runs else ()),
+        *measured.flags(evidence.event, figure),
+        *evidence.store_doubts,
+    ]
+    event = _event_from_data(judged, MEASURED, figure.value, method, notices)
     if event.mean >= 1 and figure.runs:
         # Counts never show certainty.
         remark = "A HEP of 1 from counts is exported with the Jeffreys mean, (E+0.5)/(N+1)"
         event = replace(event, mean=(figure.runs + 0.5) / (figure.runs + 1), remark=remark)
-    return event if event.mean >= 1 else event.fitted(SHARES[:2], [figure.lower, figure.upper])
+    if event.mean >= 1:
+        return event
+    return event.fitted(FITTED_SHARES[:2], [figure.lower, figure.upper])
 
 
-def _instead(
-    judged: BasicEvent, basis: str, mean: float, method: str, doubts: list[str], request: Request
+def _event_from_data(
+    judged: BasicEvent, basis: str, mean: float, method: str, notices: Sequence[Notice]
 ) -> BasicEvent:
     """The same event with a HEP from data, and with no distribution yet."""
-    of_store = request.observed.standing.result.cautions if request.observed else ()
     return BasicEvent(
         name=judged.name,
         label=judged.label,
@@ -113,5 +112,33 @@ def _instead(
         method=method,
         basis=basis,
         dependence=judged.dependence,
-        cautions=(*doubts, *of_store),
+        notices=tuple(notices),
     )
+
+
+def _notices(
+    judged_events: Sequence[Judged], adopted: Sequence[BasicEvent], use: str
+) -> Iterator[Notice]:
+    """Which events did not adopt the HEP that the request's `use` names, and why."""
+    if any(event.basis != JUDGED for event in adopted):
+        yield measured.TRAINING
+    for basis in (MEASURED, UPDATED):
+        if left := [
+            event.name
+            for judged, event in zip(judged_events, adopted, strict=True)
+            if (judged.event.use or use) == basis and event.basis == JUDGED
+        ]:
+            yield note(
+                "left_as_judged",
+                "Left as judged, having no {basis} HEP: {events:list}.",
+                basis=basis,
+                events=left,
+            )
+    events = [judged.event for judged in judged_events]
+    with_other_use = [f"{e.name} ({e.use})" for e in events if e.use not in (None, use)]
+    if with_other_use and use != HIGHER:
+        yield note(
+            "events_keep_their_use",
+            "These events keep the use that the task analysis gives them: {events:list}.",
+            events=with_other_use,
+        )

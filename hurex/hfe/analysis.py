@@ -13,6 +13,7 @@ from hurex.errors import DataError, Problem, UsageError
 from hurex.hfe.entries import Entries, Entry
 from hurex.hfe.vocabulary import DRIVER_ALIASES, DRIVERS, EFFECTS, ERROR_MODES, USES, worksheet_for
 from hurex.names import key, parse_pairs, pick, plain, quote
+from hurex.notices import Notice
 from hurex.requests.events import MEASURED, UPDATED
 from hurex.sparh.dependence import Dependence, assess
 from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile
@@ -89,7 +90,7 @@ class Analysis:
     title: str
     steps: list[Step]
     events: list[Event]
-    notices: list[str]
+    notices: list[Notice]
     psa_events: list[str] = field(default_factory=list)
     joint_floor: float | None = None
     synthetic: bool = False
@@ -101,7 +102,7 @@ def _at(found: Entries, entry: Entry, name: str) -> Iterator[str]:
     try:
         yield entry[name]
     except UsageError as error:
-        found.problems.append(entry.problem(name, str(error)))
+        found.problems.append(entry.problem(name, error.message))
 
 
 def _names(text: str) -> list[str]:
@@ -322,7 +323,7 @@ def read_analysis(path: Path, profile: Profile) -> Analysis:
         with _at(found, entry, "joint_floor") as text:
             analysis.joint_floor = _probability(text) if text else analysis.joint_floor
     if not (found.sections["steps"] or any(each["hep"] for each in found.sections["events"])):
-        message = "it has no steps. `hurex hfe --template FILE` writes a starter."
+        message = "it has no steps. Add some, or begin from hurex's starter file."
         found.problems.append(Problem.of_file(path.name, message))
     if found.problems:
         raise DataError("The task analysis cannot be used.", found.problems)

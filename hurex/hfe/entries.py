@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from hurex.errors import Problem
+from hurex.notices import Notice
 
 FIELDS = {
     "steps": (
@@ -67,4 +68,4 @@ class Entry:
 class Entries:
     sections: dict[str, list[Entry]] = field(default_factory=lambda: {name: [] for name in FIELDS})
     problems: list[Problem] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)

@@ -2,129 +2,166 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from hurex.distributions import Distribution
 from hurex.hfe import measured, own_runs, updated
 from hurex.hfe.analysis import Event
+from hurex.hfe.judged import Judged
 from hurex.hfe.measured import Measured
 from hurex.hfe.observations import Observations
 from hurex.hfe.own_runs import OwnRuns
 from hurex.hfe.updated import Updated
+from hurex.notices import Notice, doubt, note
+from hurex.requests.events import JudgedHfeRequest
 from hurex.sparh.profile import Profile
 from hurex.stats.dependence.raw import Raw, count_pairs
 from hurex.stats.dependence.therp import DIVISORS
 from hurex.stats.structure import Structure
 
-NEWER = ("measured_method", "runs", "failed_runs", *updated.COLUMNS)
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Evidence:
-    """For one event."""
+    """What a store says of one event."""
 
     event: Event
-    own: OwnRuns | None
+    observations: Observations
+    own_runs: OwnRuns | None
     measured: Measured
     updated: Updated | None
     worth: float
-    """Of the judged and the observed together, in runs."""
+    """The number of runs that would tell as much as the judgement and the runs do together."""
     counted_twice: bool
     """The judged HEP comes from a profile that was calibrated on these runs."""
 
     def columns(self, level: float) -> dict[str, object]:
+        """The event's measured and updated figures, as cells of the result's table."""
         return self.measured.columns() | updated.columns(self.updated, level)
 
-    def doubts(self) -> Iterator[str]:
-        """About its own runs. They hold for its measured HEP and its updated one."""
-        if self.own:
-            yield from self.own.flags
-        if self.own and self.updated:
-            unseen = len(self.event.steps) - len(self.own.steps)
-            yield from updated.doubts(self.updated, self.measured, unseen)
+    @property
+    def store_doubts(self) -> list[Notice]:
+        """The doubts about the store's data as a whole, such as how it was collected."""
+        doubts = self.observations.unrecovered.result.doubts
+        if self.measured.parts:
+            return list(doubts)
+        # Of an event's own runs, those with a blank recovery are named one by one.
+        return [each for each in doubts if each.code != "blank_counted_as_unrecovered"]
+
+    def conflict(self) -> Iterator[Notice]:
+        """A doubt, if the event's own runs contradict its judged HEP."""
+        if self.updated and self.updated.conflict:
+            yield updated.conflict_notice(self.updated, self.measured)
+
+    def on_runs(self) -> Iterator[Notice]:
+        """What to know about the event's own runs, and about the HEP that they update."""
+        if not self.own_runs:
+            return
+        yield from self.conflict()
+        yield from self.own_runs.flags
+        unobserved = len(self.event.steps) - len(self.own_runs.steps)
+        if self.updated and unobserved:
+            yield doubt(
+                "steps_not_in_runs",
+                "Its runs do not show {steps:plural:step} of it; updated may be low.",
+                steps=unobserved,
+            )
         if self.counted_twice:
-            yield (
+            yield doubt(
+                "runs_counted_twice",
                 "The profile was calibrated on these same runs. So the updated HEP counts them "
-                "twice, and its interval is too narrow."
+                "twice, and its interval is too narrow.",
             )
 
-    def flags(self) -> Iterator[str]:
-        yield from measured.flags(self.event, self.measured)
-        yield from self.doubts()
+    def flags(self) -> list[Notice]:
+        """All that a reviewer would query in the event's measured and updated HEPs."""
+        flags = [*measured.flags(self.event, self.measured), *self.on_runs()]
         if self.updated:
-            yield from updated.weight_of_judgement(self.updated, self.measured)
+            flags += updated.weight_of_judgement(self.updated, self.measured)
+        return [flag.about(self.event.name) for flag in flags]
 
 
 def gather(
-    events: list[Event],
-    observed: Observations,
-    judged: Mapping[str, Distribution | None],
+    judged_events: Sequence[Judged],
+    observations: Observations,
     profile: Profile,
-    level: float,
-    seed: int,
-    notices: list[str],
+    request: JudgedHfeRequest,
+    notices: list[Notice],
 ) -> dict[str, Evidence]:
-    """`judged` has each event's uncertainty before dependence; a certain failure has none."""
-    watched = [event.name for event in events if any(step.observed_as for step in event.steps)]
-    rows, found = own_runs.keyed(observed.rows()) if watched else pd.DataFrame(), {}
-    for event in events:
-        own, prior = None, judged[event.name]
-        if event.name in watched:
-            own = own_runs.find(event, rows, observed, notices)
-        if own and not prior:
-            notices.append(f"{event.name}: a judged HEP of 1 is certain, so no run can update it.")
-        after = updated.update(prior, own) if own and prior else None
-        found[event.name] = Evidence(
+    """Measures and updates each event, by its name. `notices` gains why that cannot be done."""
+    events = [judged.event for judged in judged_events]
+    observed = [event.name for event in events if any(step.observed_as for step in event.steps)]
+    rows = own_runs.keyed(observations.rows()) if observed else pd.DataFrame()
+    evidence = {}
+    for judged in judged_events:
+        # Runs show an event before its dependence, so the prior is from before that too.
+        event, prior = judged.event, judged.independent.distribution
+        runs = own_runs.find(event, rows, observations, notices) if event.name in observed else None
+        if runs and not prior:
+            certain = note(
+                "judged_certain", "a judged HEP of 1 is certain, so no run can update it."
+            )
+            notices.append(certain.about(event.name))
+        update = updated.update(prior, runs) if runs and prior else None
+        evidence[event.name] = Evidence(
             event=event,
-            own=own,
-            measured=measured.measure(event, own, observed, level, seed),
-            updated=after,
-            worth=updated.worth(prior, after),
+            observations=observations,
+            own_runs=runs,
+            measured=measured.measure(event, runs, observations, request.level, request.seed),
+            updated=update,
+            worth=updated.worth(prior, update),
             counted_twice=bool(
-                own and after and not event.hep and _calibrated_on(profile, own, observed)
+                runs and update and not event.hep and _is_calibrated_on(profile, runs, observations)
             ),
         )
-    return found
+    return evidence
 
 
-def _calibrated_on(profile: Profile, own: OwnRuns, observed: Observations) -> bool:
-    digests = {each.get("sha256") for each in profile.provenance.get("sources") or ()}
-    shared = [name for name, digest in observed.digests.items() if digest in digests]
-    return bool(own.counted.source.isin(shared).any())
+def _is_calibrated_on(profile: Profile, runs: OwnRuns, observations: Observations) -> bool:
+    """Whether some of the runs come from a file that the profile's calibration also used."""
+    digests = {source.get("sha256") for source in profile.provenance.get("sources") or ()}
+    shared = [name for name, digest in observations.digests.items() if digest in digests]
+    return bool(runs.counted.source.isin(shared).any())
 
 
-def run_table(found: Mapping[str, Evidence]) -> pd.DataFrame:
-    parts = [each.own.table[list(own_runs.COLUMNS)] for each in found.values() if each.own]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=own_runs.COLUMNS)
+def run_table(evidence: Mapping[str, Evidence]) -> pd.DataFrame:
+    """The table `runs`: each run's verdict at each event."""
+    columns = list(own_runs.COLUMNS)
+    tables = [each.own_runs.table[columns] for each in evidence.values() if each.own_runs]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
-def dependence_table(found: Mapping[str, Evidence], level: float) -> pd.DataFrame:
-    """For each event that was observed in the same runs as the one before it."""
+def dependence_table(evidence: Mapping[str, Evidence], level: float) -> pd.DataFrame:
+    """The measured dependence of each event that shares runs with the event before it."""
     rows = []
-    for later in found.values():
-        event = later.event
-        if not (later.own and event.after and (earlier := found[event.after.name].own)):
+    for each in evidence.values():
+        event, later = each.event, each.own_runs
+        if not (later and event.after and (earlier := evidence[event.after.name].own_runs)):
             continue
-        both = later.own.counted[later.own.counted.index.isin(earlier.counted.index)]
-        if len(both):
-            first, second = (own.failed[both.index].to_numpy() for own in (earlier, later.own))
-            raw = count_pairs(first, second, Structure.of(both), level)
-            rows.append((event.name, event.after.name, event.dependence.level, len(both), *raw))
+        shared = later.counted[later.counted.index.isin(earlier.counted.index)]
+        if len(shared):
+            first, second = (runs.failed[shared.index].to_numpy() for runs in (earlier, later))
+            counts = count_pairs(first, second, Structure.of(shared), level)
+            rows.append(
+                (event.name, event.after.name, event.dependence.level, len(shared), *counts)
+            )
     return pd.DataFrame(rows, columns=["hfe", "after", "judged_level", "runs", *Raw._fields])
 
 
-def dependence_flags(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+def dependence_flags(table: pd.DataFrame) -> Iterator[Notice]:
+    """A doubt for each row of `dependence_table` whose judged level is outside the limits."""
     order = list(DIVISORS)
     for row in table[table.after_error > 0].itertuples():
         least, most = order.index(row.level_lower), order.index(row.level_upper)
         if not least <= order.index(row.judged_level) <= most:
-            allowed = " to ".join(dict.fromkeys([row.level_lower, row.level_upper]))
-            yield (
-                row.hfe,
-                f"The data contradicts its {row.judged_level} dependence on {row.after}. It failed "
-                f"in {row.errors_after_error:,} of the {row.after_error:,} runs in which that "
-                f"did, which allows {allowed}.",
-            )
+            yield doubt(
+                "dependence_contradicted",
+                "The data contradicts its {level} dependence on {after}. It failed in {failed:,} "
+                "of the {runs:,} runs in which that did, which allows {allowed}.",
+                level=row.judged_level,
+                after=row.after,
+                failed=row.errors_after_error,
+                runs=row.after_error,
+                allowed=" to ".join(dict.fromkeys([row.level_lower, row.level_upper])),
+            ).about(row.hfe)

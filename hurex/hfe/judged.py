@@ -18,7 +18,7 @@ from hurex.sparh.profile import Profile
 from hurex.sparh.worksheet import Calculation, Estimate, combined, rate_worksheets, summed
 from hurex.stats.cells import tails
 
-SHARES = (*tails(DEFAULT_LEVEL), 0.5)
+FITTED_SHARES = (*tails(DEFAULT_LEVEL), 0.5)
 """Of the percentiles to which an event's distribution is fitted."""
 
 
@@ -45,7 +45,8 @@ def judge(event: Event, profile: Profile, adjust: str, floor: bool) -> Judged:
         found.set_total(Estimate(event.hep), f"mean by {method} = {event.hep:.5g}")
     else:
         method, found = profile.name, _by_worksheets(event, profile, adjust, floor)
-    independent = _basic_event(event, found.total, method)
+    notices = (*found.notices, *(() if event.hep else profile.notices(None)))
+    independent = replace(_basic_event(event, found.total, method), notices=notices)
     found.finish(event.dependence)
     return Judged(event, found, independent)
 
@@ -128,7 +129,7 @@ def _basic_event(event: Event, estimate: Estimate, method: str) -> BasicEvent:
         return replace(found, lognormal=Lognormal.with_error_factor(mean, event.error_factor))
     if draws is None or draws.min() == draws.max():
         return replace(found, beta=noninformative_beta(mean), noninformative=True)
-    return found.fitted(SHARES, np.quantile(draws, SHARES).tolist())
+    return found.fitted(FITTED_SHARES, np.quantile(draws, FITTED_SHARES).tolist())
 
 
 class Decomposed(NamedTuple):

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Event
-from hurex.names import listed
-from hurex.result import TableRow
+from hurex.messages import Message
+from hurex.notices import Notice, doubt, note
 from hurex.sparh.profile import Profile
 from hurex.stats.timing import TimingResult
 
@@ -23,25 +23,27 @@ _LEAST_MARGIN = {
     ("diagnosis", "expansive"): 2,
 }
 """SPAR-H's definitions: the time available over the time required."""
-_RARELY = 0.01
+_LEAST_CHANCE_LATE = {"inadequate": 0.5, "barely_adequate": 0.01}
+"""A level is too harsh if crews are surely late less often than this."""
 
 
-def measure(events: list[Event], timer: Timer, notices: list[str]) -> dict[str, TimingResult]:
-    """By event. One whose step the store has no times for gets a notice."""
-    found, untimed = {}, dict[str, list[str]]()
+def measure(events: list[Event], timer: Timer, notices: list[Notice]) -> dict[str, TimingResult]:
+    """The timing of each event that has a time available, by its name.
+
+    If the store has no times for an event's last step, `notices` gains the reason.
+    """
+    timings = {}
     for event in events:
         if event.available is None:
             continue
         names = {"procedure": event.entry["procedure"], "step": event.entry["last_step"]}
         filters = [f"{name}={text}" for name, text in names.items() if text]
         try:
-            found[event.name] = timer(filters, event.available, event.entry["cue_step"] or None)
+            timings[event.name] = timer(filters, event.available, event.entry["cue_step"] or None)
         except (DataError, UsageError) as error:
-            untimed.setdefault(str(error), []).append(event.name)
-    notices += [
-        f"{listed(names)}: the time was not measured. {why}" for why, names in untimed.items()
-    ]
-    return found
+            untimed = note("event_not_timed", "the time was not measured. {why}", why=error.message)
+            notices.append(untimed.about(event.name))
+    return timings
 
 
 def columns(timing: TimingResult | None) -> dict[str, float]:
@@ -57,26 +59,60 @@ def columns(timing: TimingResult | None) -> dict[str, float]:
     )
 
 
-def flags(ratings: dict[str, str], row: TableRow, profile: Profile) -> Iterator[str]:
-    """`row` is the event's, with its judged HEP and the columns above."""
+def flags(
+    event: Event, judged_hep: float, timing: TimingResult, profile: Profile
+) -> Iterator[Notice]:
+    """Where the measured times contradict the event's rating of the available time."""
+    (row,) = timing.table.itertuples()
+    levels = _rated_levels(event, profile)
+    lateness = Message(
+        "crews are late with a chance of {chance:.1E} ({lower:.1E} to {upper:.1E})",
+        chance=row.p_late,
+        lower=row.lower,
+        upper=row.upper,
+    )
+    if row.lower > judged_hep:
+        yield doubt(
+            "late_above_judged",
+            "The data contradicts available_time ({level}): {lateness}, above the whole judged "
+            "HEP.",
+            level=" and ".join(dict.fromkeys(levels.values())) or "not rated",
+            lateness=lateness,
+        )
+    margin = row.available / timing.median
+    for worksheet, level in levels.items():
+        rating = f"{worksheet} {_FACTOR}={level}"
+        least_margin = _LEAST_MARGIN.get((worksheet, level), 0)
+        if margin < least_margin:
+            yield doubt(
+                "time_margin_too_small",
+                "The data contradicts {rating}: {margin:.2g} times the median time is available, "
+                "and it needs {needed}.",
+                rating=rating,
+                margin=margin,
+                needed=least_margin,
+            )
+        elif least_margin and worksheet == "diagnosis" and row.available <= _HALF_HOUR:
+            yield doubt(
+                "time_under_half_hour",
+                "The data contradicts {rating}: that level needs over 30 minutes.",
+                rating=rating,
+            )
+        elif row.upper < _LEAST_CHANCE_LATE.get(level, 0):
+            yield note(
+                "time_rating_too_harsh",
+                "The data contradicts {rating}, which is too harsh: {lateness}.",
+                rating=rating,
+                lateness=lateness,
+            )
+
+
+def _rated_levels(event: Event, profile: Profile) -> dict[str, str]:
+    """The event's level of available time, on each of its worksheets that has that factor."""
     levels = {}
-    for name, rating in ratings.items():
+    for name, rating in event.ratings.items():
         sheet = profile.worksheet(name)
         if _FACTOR in sheet.factors:
-            places = dict(zip(sheet.factors, profile.rate(sheet, rating), strict=True))
-            levels[name] = sheet.factors[_FACTOR].levels[places[_FACTOR]]
-    limits = f"{row.late_lower:.1E} to {row.late_upper:.1E}"
-    late = f"crews are late with a chance of {row.p_late:.1E} ({limits})"
-    if row.late_lower > row.independent:
-        rated = " and ".join(dict.fromkeys(levels.values())) or "not rated"
-        yield f"The data contradicts {_FACTOR} ({rated}): {late}, above the whole judged HEP."
-    margin = row.available / row.median_time
-    for name, level in levels.items():
-        start = f"The data contradicts {name} {_FACTOR}={level}"
-        least = _LEAST_MARGIN.get((name, level), 0)
-        if margin < least:
-            yield f"{start}: {margin:.2g} times the median time is available, and it needs {least}."
-        elif least and name == "diagnosis" and row.available <= _HALF_HOUR:
-            yield f"{start}: that level needs over 30 minutes."
-        elif row.late_upper < {"inadequate": 0.5, "barely_adequate": _RARELY}.get(level, 0):
-            yield f"{start}, which is too harsh: {late}."
+            level_indices = dict(zip(sheet.factors, profile.rate(sheet, rating), strict=True))
+            levels[name] = sheet.factors[_FACTOR].levels[level_indices[_FACTOR]]
+    return levels

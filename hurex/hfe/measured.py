@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from hurex.hfe.analysis import Event, Step
 from hurex.hfe.observations import Observations
 from hurex.hfe.own_runs import OwnRuns
 from hurex.names import plural
+from hurex.notices import Notice, doubt, note, routine
 from hurex.sparh.formula import any_failure
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, design_effects
@@ -20,13 +22,10 @@ from hurex.stats.intervals import bounds, percentile
 
 MEASURED, PRIOR = "measured", "prior"
 OWN_RUNS, TASK_TYPES, BOTH = "own runs", "task types", "own runs and task types"
-TRAINING = "Training is not an accident: a measured HEP holds for the store's contexts."
-_HOW = {
-    OWN_RUNS: "From its own runs, an event fails if one of its steps has an error that stood, or "
-    "its last step is late.",
-    TASK_TYPES: "From task types, it is the chance that any step has an error that stands. A "
-    "step's recovery_failure takes the place of the recovery that was measured.",
-}
+TRAINING = routine(
+    "training_is_no_accident",
+    "Training is not an accident: a measured HEP holds for the store's contexts.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +56,7 @@ class Measured:
             "failed_runs": self.failed_runs,
         }
 
-    def data(self) -> str:
+    def counts_in_words(self) -> str:
         """In words."""
         errors, n = self.errors - self.failed_runs, self.opportunities - self.runs
         said = [f"{self.failed_runs:,} of {plural(self.runs, 'run')} failed"] if self.runs else []
@@ -77,7 +76,7 @@ class _Figure(NamedTuple):
 def _part(step: Step, observed: Observations, level: float) -> Part | None:
     if not step.entry["task_type"]:
         return None
-    rates = observed.errors if step.entry["recovery_failure"] else observed.standing
+    rates = observed.errors if step.entry["recovery_failure"] else observed.unrecovered
     rate = rates.of(step, level)
     return Part(rate, step.recovery_failure) if rate else None
 
@@ -137,33 +136,60 @@ def _figure(own: OwnRuns | None, parts: list[Part], level: float, seed: int) -> 
     )
 
 
-def flags(event: Event, found: Measured) -> list[str]:
-    """What to know about one event's measured HEP."""
-    said = []
-    if 0 < found.steps < len(event.steps):
-        said.append(f"Only {found.steps} of {len(event.steps)} steps have data; measured is low.")
-    if found.method == TASK_TYPES and event.available:
-        said.append("Measured from task types, it leaves out the chance of being late.")
-    if found.basis == PRIOR:
-        share = "mostly the" if found.errors else "the"
-        said.append(
-            f"With {plural(found.errors, 'error')} in {found.opportunities:,}, "
-            f"its figure is {share} Jeffreys prior, not a measurement. Use only the upper limit."
+def flags(event: Event, measured: Measured) -> Iterator[Notice]:
+    """The doubts about one event's measured HEP."""
+    if 0 < measured.steps < len(event.steps):
+        yield doubt(
+            "steps_without_data",
+            "Only {measured} of {steps} steps have data; measured is low.",
+            measured=measured.steps,
+            steps=len(event.steps),
         )
-    return said
+    if measured.method == TASK_TYPES and event.available:
+        yield doubt(
+            "lateness_left_out", "Measured from task types, it leaves out the chance of being late."
+        )
+    if measured.basis == PRIOR:
+        yield doubt(
+            "measured_is_prior",
+            "With {errors:plural:error} in {opportunities:,}, its measured figure is {extent} "
+            "Jeffreys prior, not a measurement. Use only the upper limit.",
+            errors=measured.errors,
+            opportunities=measured.opportunities,
+            extent="mostly the" if measured.errors else "the",
+        )
 
 
-def assumptions(found: list[Measured]) -> list[str]:
-    said = [text for way, text in _HOW.items() if any(each.method in (way, BOTH) for each in found)]
-    patterns = [rate.pattern for each in found for rate, _ in each.parts]
-    if any(each.of_runs[0] == 1 for each in patterns):
-        said.append(
-            "The data cannot show how errors gather in runs, so steps are taken as independent. "
-            "That can only overstate the HEP."
+def assumptions(heps: Mapping[str, Measured]) -> Iterator[Notice]:
+    """What the measured HEPs mean and assume. They are given by their event's name."""
+    methods = {measured.method for measured in heps.values()}
+    if methods & {OWN_RUNS, BOTH}:
+        yield routine(
+            "measured_from_runs",
+            "From its own runs, an event fails if one of its steps has an unrecovered error, or "
+            "its last step is late.",
         )
-    if any(not each.loads for each in patterns):
-        said.append(
-            "The data names no steps, so the interval is for a typical step of each task type. "
-            "For these particular steps it is too narrow."
+    if methods & {TASK_TYPES, BOTH}:
+        yield routine(
+            "measured_from_task_types",
+            "From task types, the measured HEP is the chance that any step has an unrecovered "
+            "error. A step's recovery_failure takes the place of the recovery that was measured.",
         )
-    return [*said, f"{TRAINING} It is before any dependence on earlier events."]
+    for name, measured in heps.items():
+        patterns = [part.rate.pattern for part in measured.parts]
+        if any(pattern.of_runs[0] == 1 for pattern in patterns):
+            yield note(
+                "steps_taken_as_independent",
+                "The data cannot show how errors gather in runs, so steps are taken as "
+                "independent. That can only overstate the measured HEP.",
+            ).about(name)
+        if any(not pattern.loads for pattern in patterns):
+            yield doubt(
+                "interval_for_typical_step",
+                "The data names no steps, so the measured interval is for a typical step of each "
+                "task type. For these particular steps it is too narrow.",
+            ).about(name)
+    yield TRAINING
+    yield routine(
+        "measured_before_dependence", "A measured HEP is before any dependence on earlier events."
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Step
+from hurex.messages import Message
 from hurex.stats.composition.rates import Pattern, Rate
 from hurex.stats.rates import HepResult, own_name
 from hurex.taxonomy.outcomes import ANY
@@ -32,9 +33,8 @@ class Rates:
         tasks = [(n, task) for n, each in result.taxonomies.items() if (task := each.find(text))]
         if len(tasks) != 1:
             first = next(iter(result.taxonomies.values()))
-            message = (
-                "several taxonomies have it. Use --taxonomy." if tasks else first.explain(text)
-            )
+            ambiguous = Message("several taxonomies have it. Choose one with {option.taxonomy}.")
+            message = ambiguous if tasks else first.explain(text)
             problem = step.entry.problem("task_type", message)
             raise DataError("The task analysis does not fit the store.", [problem])
         ((taxonomy, task),) = tasks
@@ -62,7 +62,7 @@ def _no_rows() -> pd.DataFrame:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
     errors: Rates
-    standing: Rates
+    unrecovered: Rates
     """Of the errors that were not put right."""
     rows: Callable[[], pd.DataFrame] = _no_rows
     """Gives the rows of whole runs, with their times."""
@@ -77,4 +77,4 @@ class Observations:
     @classmethod
     def of_rates(cls, result: HepResult) -> Observations:
         rates = Rates(result)
-        return cls(errors=rates, standing=rates)
+        return cls(errors=rates, unrecovered=rates)

@@ -12,7 +12,8 @@ from hurex.errors import DataError, UsageError
 from hurex.hfe import verdicts
 from hurex.hfe.analysis import Event, Step
 from hurex.hfe.observations import Observations
-from hurex.names import level_key, listed, plural, quote
+from hurex.names import level_key, listed, quote
+from hurex.notices import Notice, doubt, note
 from hurex.stats import structure
 from hurex.stats.hep_rows import Parts
 from hurex.stats.structure import CREW, RECORD, SETTING, Structure
@@ -27,7 +28,7 @@ class OwnRuns:
     """A row for each run, by its key, with `COLUMNS` and those of `structure`."""
     steps: list[Step]
     """The event's steps that they show."""
-    flags: list[str]
+    flags: list[Notice]
     scenarios_fixed: bool
 
     @property
@@ -62,7 +63,7 @@ def keyed(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def find(
-    event: Event, rows: pd.DataFrame, observed: Observations, notices: list[str]
+    event: Event, rows: pd.DataFrame, observed: Observations, notices: list[Notice]
 ) -> OwnRuns | None:
     """`rows` are those of whole runs, `keyed`. None if no run counts, and a notice says why."""
     named = list(dict.fromkeys(name for step in event.steps for name in step.observed_as))
@@ -77,8 +78,13 @@ def find(
     absent = [name for name in named if level_key(name) not in known]
     if len(absent) == len(named):
         where = f" of {event.entry['procedure']}" if event.entry["procedure"] else ""
-        said = f"no run has its step {listed(absent, 4)}{where}, so it has no runs of its own."
-        notices.append(" ".join([f"{event.name}: {said}", *flags]))
+        no_runs = note(
+            "no_own_runs",
+            "no run has its step {steps:list:4}{where}, so it has no runs of its own.",
+            steps=absent,
+            where=where,
+        )
+        notices += [notice.about(event.name) for notice in (no_runs, *flags)]
         return None
     step_id = rows.groupby(["procedure_key", "step_key"]).ngroup().mask(rows.step_key == "", -1)
     rows = rows.assign(step_id=step_id, due_at=np.inf)
@@ -86,13 +92,22 @@ def find(
         rows["due_at"] = _due_at(event, rows)
     table = verdicts.judge(rows)
     if not table.verdict.isin(verdicts.COUNTED).any():
-        notices.append(f"{event.name}: no run that matches got through its steps.")
+        no_runs = note("no_run_got_through", "no run that matches got through its steps.")
+        notices.append(no_runs.about(event.name))
         return None
-    flags = [*verdicts.doubts(rows, table), *flags]
+    flags = [*verdicts.flags(rows, table), *flags]
     if absent:
-        flags.append(f"No run has its step {listed(absent, 6)}. Check observed_as.")
+        flags.append(
+            doubt(
+                "observed_as_absent",
+                "No run has its step {steps:list:6}. Check observed_as.",
+                steps=absent,
+            )
+        )
     if last and last not in known:
-        flags.append("No run has its last_step, so none can count as late.")
+        flags.append(
+            doubt("last_step_absent", "No run has its last_step, so none can count as late.")
+        )
     seen = [s for s in event.steps if any(level_key(name) in known for name in s.observed_as)]
     return OwnRuns(table.assign(hfe=event.name), seen, flags, observed.scenarios_fixed)
 
@@ -107,7 +122,7 @@ def _due_at(event: Event, rows: pd.DataFrame) -> pd.Series:
             if len(ahead) and (ahead > 0).all():
                 raise UsageError("it comes after last_step in every run. Name the earlier step.")
         except UsageError as error:
-            problem = event.entry.problem("cue_step", str(error))
+            problem = event.entry.problem("cue_step", error.message)
             raise DataError("The task analysis does not fit the store.", [problem]) from error
     return start + event.available
 
@@ -153,7 +168,7 @@ def _left_out(
     rows: pd.DataFrame,
     as_counts: pd.Series,
     without_runs: pd.DataFrame,
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """Rows at the event's steps that give no run a verdict."""
     kinds = {"being counts": rows[as_counts]}
     loose = without_runs[without_runs.step_key.isin(wanted)]
@@ -162,8 +177,11 @@ def _left_out(
         kinds["naming no procedure"] = rows[rows.step_key.isin(wanted) & (rows.procedure_key == "")]
     for reason, own in (kinds | {"naming no run": loose}).items():
         if len(own):
-            errors = own["count"][own.outcome != SUCCESS].sum()
-            yield (
-                f"Left out, {reason}: {plural(own['count'].sum(), 'performance')} of its steps, "
-                f"with {plural(errors, 'error')}."
+            yield note(
+                "performances_left_out",
+                "Left out, {reason}: {performances:plural:performance} of its steps, with "
+                "{errors:plural:error}.",
+                reason=reason,
+                performances=int(own["count"].sum()),
+                errors=int(own["count"][own.outcome != SUCCESS].sum()),
             )

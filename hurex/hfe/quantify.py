@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, ClassVar
 
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.events import Events
-from hurex.hfe import adoption, evidence, lateness, measured, review
+from hurex.events import Events, flag_table, without_subjects
+from hurex.hfe import adoption, lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
+from hurex.hfe.evidence import Evidence, dependence_flags, dependence_table, gather, run_table
 from hurex.hfe.judged import Decomposed, Judged, decomposed, judge
 from hurex.hfe.observations import Observations
+from hurex.hfe.updated import CONFLICT_CODE
+from hurex.messages import Message
 from hurex.names import as_list, listed
+from hurex.notices import SYNTHETIC, Notice, Severity
 from hurex.options import PythonOnly, takes
 from hurex.requests.events import JUDGED, MEASURED, UPDATED, JudgedHfeRequest
 from hurex.requests.shared import declaration
@@ -26,15 +30,18 @@ from hurex.sparh.profile import Profile
 from hurex.sparh.profile_reader import load_profile
 from hurex.sparh.worksheet import Estimate
 from hurex.stats.rates import HepResult
+from hurex.stats.timing import TimingResult
 
 _SCOPE = "Scope of measured figures:"
 _COLUMNS = "hfe hep lower upper mean diagnosis action independent after dependence steps outcome"
+_DOUBTS_ABOUT_DEPENDENCE = ("dependence_not_assessed", "dependence_contradicted")
 _ADOPTED = ("adopted", "adopted_basis", "adopted_method", "caution")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HfeResult(Exportable):
     view: ClassVar[str] = "hfe"
+    subject_column: ClassVar[str] = "hfe"
     title: str
     profile: Profile
     estimates: dict[str, Estimate]
@@ -104,95 +111,187 @@ def analyse(request: AnalyseRequest) -> HfeResult:
         DataError: The task analysis or the profile is faulty, or no event has what `use` names.
         UsageError: A name is unknown, or a value is out of range.
     """
-    rates, observations, use, seed = request.rates, request.observations, request.use, request.seed
     if request.psa is None and as_list(request.human):
-        raise UsageError("--human chooses among a model's events. Name the model with --psa.")
-    if rates is not None and observations is None:
-        observations = Observations.of_rates(rates)
-    if use in (MEASURED, UPDATED) and observations is None:
-        raise UsageError(f"--use {use} needs data. Name a store with --db.")
-    profile, level = load_profile(request.profile), request.level
+        raise UsageError(
+            Message(
+                "{option.human} chooses among a model's events. Name the model with {option.psa}."
+            )
+        )
+    observations = _observations(request)
+    profile = load_profile(request.profile)
     analysis = read_analysis(Path(request.path), profile)
     events = [event for event in analysis.events if event.is_quantified]
-    judged = [judge(event, profile, request.adjust, request.floor) for event in events]
-    notices = analysis.notices + profile.notices(None)
-    notices += [f"{e.event.name}: {text}" for e in judged for text in e.calculation.notices]
-    table = pd.DataFrame([_row(each, level) for each in judged], columns=_COLUMNS.split())
-    flags = list(review.flags(analysis, profile))
-    assumptions, seen, of_data = [], {}, {}
-    rates = observations.standing.result if observations else None
-    if observations and rates and events:
-        # Runs show an event before its dependence, so the prior is from before that too.
-        priors = {each.event.name: each.independent.distribution for each in judged}
-        seen = evidence.gather(events, observations, priors, profile, level, seed, notices)
-        table = table.join(pd.DataFrame([each.columns(level) for each in seen.values()]))
-        of_data = {
-            "runs": evidence.run_table(seen),
-            "dependence": evidence.dependence_table(seen, level),
-        }
-        flags += [(name, text) for name, each in seen.items() for text in each.flags()]
-        flags += evidence.dependence_flags(of_data["dependence"])
-        assumptions = measured.assumptions([each.measured for each in seen.values()])
-        if any(each.measured.parts for each in seen.values()):
-            notices += rates.notices
-            assumptions += observations.errors.result.remarks
-    timings = lateness.measure(events, request.timer, notices) if request.timer else {}
-    if timings:
-        table = table.join(pd.DataFrame([lateness.columns(timings.get(e.name)) for e in events]))
-        for event, row in zip(events, table.itertuples(), strict=True):
-            if timing := timings.get(event.name):
-                said = [*lateness.flags(event.ratings, row, profile), *timing.warnings]
-                flags += [(event.name, text) for text in said]
-                notices += [f"{event.name}: {text}" for text in timing.notices]
-    least = analysis.joint_floor if request.joint_floor is None else request.joint_floor
-    adopted = adoption.adopt(judged, seen, adoption.Request(use, observations, level, seed, least))
-    notices += [text for text in adopted.notices if text != measured.TRAINING]
-    rows = [(event.mean, event.basis, event.method, event.caution) for event in adopted.events]
-    tables = {
-        "steps": _step_table(analysis),
-        "drivers": review.driver_table(events),
-        "arithmetic": _arithmetic(judged),
-        "decomposition": pd.DataFrame(
-            [decomposed(e, profile, request.adjust) for e in events if e.ratings],
-            columns=Decomposed._fields,
-        ),
-        "sequences": _sequences(events, adopted),
-        "flags": pd.DataFrame(flags, columns=["hfe", "flag"]),
-        **of_data,
-    }
-    if request.psa is not None:
-        from hurex.psa.choosing import listed_events
+    notices = [*analysis.notices, *profile.notices(None)]
 
-        analysis.psa_events += listed_events(request.psa, as_list(request.human), notices)
-    if analysis.psa_events:
-        tables["comparison"] = review.comparison(events, analysis.psa_events)
-    inputs = (analysis, profile, rates, *timings.values())
+    judged = [judge(event, profile, request.adjust, request.floor) for event in events]
+    notices += [n.about(each.event.name) for each in judged for n in each.calculation.notices]
+    evidence = {}
+    if observations:
+        evidence = gather(judged, observations, profile, request, notices)
+    timings = lateness.measure(events, request.timer, notices) if request.timer else {}
+    data_tables = _data_tables(evidence, request.level)
+
+    on_judgement = list(review.flags(analysis, profile))
+    on_data = [flag for each in evidence.values() for flag in each.flags()]
+    on_dependence = list(dependence_flags(data_tables["dependence"])) if evidence else []
+    on_time_ratings = list(_time_rating_flags(judged, timings, profile))
+    on_timings = list(_timing_notices(timings))
+    flags = [*on_judgement, *on_data, *on_dependence, *on_time_ratings]
+    flags += [notice for notice in on_timings if notice.severity == Severity.DOUBT]
+
+    joint_floor = analysis.joint_floor if request.joint_floor is None else request.joint_floor
+    adopted = adoption.adopt(judged, evidence, request, joint_floor)
+    adopted = _attach_doubts(adopted, [*on_judgement, *on_dependence, *on_time_ratings])
+    tables = _tables(analysis, judged, adopted, profile, request.adjust)
+    tables |= {"flags": flag_table(flags, "hfe"), **data_tables}
+    if psa_events := [*analysis.psa_events, *_events_of_psa(request, notices)]:
+        tables["comparison"] = review.comparison(events, psa_events)
+
+    notices = [*flags, *_store_notices(evidence), *notices, *on_timings, *adopted.notices]
+    # Nothing puts a HEP more in doubt than runs that contradict it.
+    notices.sort(key=lambda notice: notice.code != CONFLICT_CODE)
+    rates = observations.unrecovered.result if observations else None
     result = HfeResult(
-        table=table.join(pd.DataFrame(rows, columns=_ADOPTED)),
+        table=_event_table(judged, evidence, timings, adopted, request.level),
         tables=tables,
-        notices=tuple(dict.fromkeys(notices)),
-        remarks=(*(f"{name}: {text}" for name, text in flags), *assumptions),
+        notices=tuple(notices),
         title=analysis.title,
         profile=profile,
         estimates={each.event.name: each.calculation.total for each in judged},
-        scope=_scope(rates, seen),
-        use=use,
+        scope=_scope(rates, evidence),
+        use=request.use,
         adopted=adopted,
-        worth={name: each.worth for name, each in seen.items()},
+        worth={name: each.worth for name, each in evidence.items()},
         data=observations.sources if observations else "",
-        options={**rates.options, "unrecovered": False, "use": use} if rates else {},
-        level=level,
-    ).cautioning(rates.cautions if rates and events else ())
+        options={**rates.options, "unrecovered": False, "use": request.use} if rates else {},
+        level=request.level,
+    )
+    inputs = (analysis, profile, rates, *timings.values())
     return result.marked(any(each.synthetic for each in inputs if each))
 
 
-def _scope(rates: HepResult | None, seen: dict[str, evidence.Evidence]) -> str:
-    by_scope: dict[str, list[str]] = {}
-    for name, each in seen.items():
-        if each.own:
-            by_scope.setdefault(each.own.scope, []).append(name)
-    lines = [f"{listed(names)} {scope}" for scope, names in by_scope.items()]
-    if rates and rates.scope and (not lines or any(e.measured.parts for e in seen.values())):
+def _observations(request: AnalyseRequest) -> Observations | None:
+    """The data that came with the request. It is refused if it needs some and has none."""
+    if request.observations is not None:
+        return request.observations
+    if request.rates is not None:
+        return Observations.of_rates(request.rates)
+    if request.use in (MEASURED, UPDATED):
+        raise UsageError(
+            Message(
+                "{option.use:{use}} needs data. Name a store with {option.db}.", use=request.use
+            )
+        )
+    return None
+
+
+def _events_of_psa(request: AnalyseRequest, notices: list[Notice]) -> list[str]:
+    """The human events of the PSA that the request names for comparison, if it names one."""
+    if request.psa is None:
+        return []
+    from hurex.psa.choosing import listed_events
+
+    return listed_events(request.psa, as_list(request.human), notices)
+
+
+def _time_rating_flags(
+    judged_events: list[Judged], timings: Mapping[str, TimingResult], profile: Profile
+) -> Iterator[Notice]:
+    """Where an event's measured times contradict how its available time is rated."""
+    for judged in judged_events:
+        event = judged.event
+        if timing := timings.get(event.name):
+            for flag in lateness.flags(event, judged.independent.mean, timing, profile):
+                yield flag.about(event.name)
+
+
+def _timing_notices(timings: Mapping[str, TimingResult]) -> Iterator[Notice]:
+    """The notices of each event's timing. They are about its chance of being late, not its HEP."""
+    for name, timing in timings.items():
+        for notice in timing.notices:
+            if notice != SYNTHETIC:
+                yield notice.about("P(late)").about(name)
+
+
+def _store_notices(evidence: Mapping[str, Evidence]) -> Iterator[Notice]:
+    """What to know about the store's data, and what the measured HEPs assume."""
+    for name, each in evidence.items():
+        # One about a part of the data, such as a taxonomy, must be found under its events too.
+        yield from (doubt.about(name) if doubt.subjects else doubt for doubt in each.store_doubts)
+        if each.measured.parts:
+            rates = each.observations.unrecovered.result
+            yield from (notice for notice in rates.notices if notice.severity != Severity.DOUBT)
+    if evidence:
+        yield from measured.assumptions({name: each.measured for name, each in evidence.items()})
+
+
+def _attach_doubts(adopted: Events, flags: list[Notice]) -> Events:
+    """The events with the doubts among `flags`, so that those reach any total that takes them."""
+    events = []
+    for event in adopted.events:
+        assert event.dependence
+        doubts = [
+            without_subjects(flag)
+            for flag in flags
+            if flag.severity == Severity.DOUBT and event.name in flag.subjects
+        ]
+        on_level = tuple(doubt for doubt in doubts if doubt.code in _DOUBTS_ABOUT_DEPENDENCE)
+        on_hep = [doubt for doubt in doubts if doubt.code not in _DOUBTS_ABOUT_DEPENDENCE]
+        dependence = replace(event.dependence, doubts=on_level)
+        events.append(replace(event, dependence=dependence, notices=(*event.notices, *on_hep)))
+    return replace(adopted, events=events)
+
+
+def _event_table(
+    judged: list[Judged],
+    evidence: Mapping[str, Evidence],
+    timings: Mapping[str, TimingResult],
+    adopted: Events,
+    level: float,
+) -> pd.DataFrame:
+    """The main table: each event as judged, then as measured and timed, and then as adopted."""
+    table = pd.DataFrame([_row(each, level) for each in judged], columns=_COLUMNS.split())
+    if evidence:
+        table = table.join(pd.DataFrame([each.columns(level) for each in evidence.values()]))
+    if timings:
+        table = table.join(
+            pd.DataFrame([lateness.columns(timings.get(name)) for name in table.hfe])
+        )
+    rows = [(event.mean, event.basis, event.method, event.caution) for event in adopted.events]
+    return table.join(pd.DataFrame(rows, columns=_ADOPTED))
+
+
+def _tables(
+    analysis: Analysis, judged: list[Judged], adopted: Events, profile: Profile, adjust: str
+) -> dict[str, pd.DataFrame]:
+    """The further tables that every result has, with or without data."""
+    events = [each.event for each in judged]
+    decompositions = [decomposed(event, profile, adjust) for event in events if event.ratings]
+    return {
+        "steps": _step_table(analysis),
+        "drivers": review.driver_table(events),
+        "arithmetic": _arithmetic(judged),
+        "decomposition": pd.DataFrame(decompositions, columns=Decomposed._fields),
+        "sequences": _sequences(events, adopted),
+    }
+
+
+def _data_tables(evidence: Mapping[str, Evidence], level: float) -> dict[str, pd.DataFrame]:
+    """The further tables that only a result with data has."""
+    if not evidence:
+        return {}
+    return {"runs": run_table(evidence), "dependence": dependence_table(evidence, level)}
+
+
+def _scope(rates: HepResult | None, evidence: Mapping[str, Evidence]) -> str:
+    """The line on the crews and scenarios behind the events' own runs and the task types' rates."""
+    events_by_scope: dict[str, list[str]] = {}
+    for name, each in evidence.items():
+        if each.own_runs:
+            events_by_scope.setdefault(each.own_runs.scope, []).append(name)
+    lines = [f"{listed(names)} {scope}" for scope, names in events_by_scope.items()]
+    uses_task_types = any(each.measured.parts for each in evidence.values())
+    if rates and rates.scope and (uses_task_types or not lines):
         lines.append(rates.scope.replace("Scope: ", "Task types " if lines else ""))
     return " ".join([_SCOPE, *lines]) if lines else ""
 

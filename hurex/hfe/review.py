@@ -9,81 +9,137 @@ import pandas as pd
 from hurex.hfe.analysis import Analysis, Event
 from hurex.hfe.vocabulary import DRIVERS, driver_for
 from hurex.names import key
+from hurex.notices import Notice, doubt, note
 from hurex.requests.events import JUDGED
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile
 
 
-def flags(analysis: Analysis, profile: Profile) -> Iterator[tuple[str, str]]:
+def flags(analysis: Analysis, profile: Profile) -> Iterator[Notice]:
+    """Each point that the analysis by itself leaves open, as a notice about its event."""
     for event in analysis.events:
         if not event.is_quantified:
-            yield event.name, "It has no step with a credible error, so it is not quantified."
+            yield note(
+                "event_not_quantified",
+                "It has no step with a credible error, so it is not quantified.",
+            ).about(event.name)
             continue
-        queries = _of_hep(event) if event.hep else _of_ratings(event, profile)
-        yield from ((event.name, text) for text in queries)
-        if event.use == JUDGED and not event.entry["use_reason"]:
-            yield event.name, "It is held at its judged HEP. Say why under use_reason."
-        if event.after and not event.entry["dependence"]:
-            text = "Dependence is not assessed, so it is taken as independent."
-            if len(event.chain) > 2:
-                text += " SPAR-H asks at least moderate of a third failure."
-            yield event.name, text
-        recovered = event.recovers
-        if recovered and _credits_recovery(recovered):
-            yield (
-                recovered.name,
-                (f"Recovery is credited in a PSF and again as the event {event.name}. Keep one."),
-            )
-        if recovered and any(step.recovery_failure < 1 for step in recovered.steps):
-            yield (
-                recovered.name,
-                (f"Recovery is credited in its steps' measured HEP and again as {event.name}."),
-            )
+        if event.hep:
+            queries = list(_check_stated_hep(event))
+        else:
+            queries = [*_check_worksheets(event, profile), *_check_drivers(event, profile)]
+        queries += _check_use_and_dependence(event)
+        yield from (query.about(event.name) for query in queries)
+        if event.recovers:
+            yield from _check_recovery(event.recovers, event)
 
 
-def _credits_recovery(event: Event) -> bool:
-    reasons = [reason for effect, reason in event.drivers.values() if effect == "positive"]
-    return event.recovery_in_psf or any("recover" in reason.casefold() for reason in reasons)
+def _check_use_and_dependence(event: Event) -> Iterator[Notice]:
+    if event.use == JUDGED and not event.entry["use_reason"]:
+        yield note("use_without_reason", "It is held at its judged HEP. Say why under use_reason.")
+    if event.after and not event.entry["dependence"]:
+        is_third = len(event.chain) > 2
+        yield doubt(
+            "dependence_not_assessed",
+            "Dependence is not assessed, so it is taken as independent.{rule}",
+            rule=" SPAR-H asks at least moderate of a third failure." if is_third else "",
+        )
 
 
-def _of_hep(event: Event) -> Iterator[str]:
+def _check_recovery(recovered: Event, recovery: Event) -> Iterator[Notice]:
+    """Doubts about an event whose recovery is credited within it, and as an event of its own."""
+    reasons = [reason for effect, reason in recovered.drivers.values() if effect == "positive"]
+    if recovered.recovery_in_psf or any("recover" in reason.casefold() for reason in reasons):
+        yield doubt(
+            "recovery_also_in_psf",
+            "Recovery is credited in a PSF and again as the event {recovery}. Keep one.",
+            recovery=recovery.name,
+        ).about(recovered.name)
+    if any(step.recovery_failure < 1 for step in recovered.steps):
+        yield doubt(
+            "recovery_also_in_steps",
+            "Recovery is credited in its steps' measured HEP and again as {recovery}.",
+            recovery=recovery.name,
+        ).about(recovered.name)
+
+
+def _check_stated_hep(event: Event) -> Iterator[Notice]:
+    """What a HEP from another method lacks."""
     if lacking := [name for name in ("method", "source") if not event.entry[name]]:
-        yield f"Its HEP has no {' and no '.join(lacking)}."
+        yield note(
+            "hep_undocumented", "Its HEP has no {lacking}.", lacking=" and no ".join(lacking)
+        )
     if not event.error_factor and event.hep != 1:
-        yield "Its HEP has no error_factor, so it gets the constrained noninformative distribution."
+        yield note(
+            "hep_without_error_factor",
+            "Its HEP has no error_factor, so it gets the constrained noninformative distribution.",
+        )
 
 
-def _of_ratings(event: Event, profile: Profile) -> Iterator[str]:
+def _check_worksheets(event: Event, profile: Profile) -> Iterator[Notice]:
+    """The worksheets that the event's errors call for, and that it does not rate."""
     for name in sorted(event.worksheets):
-        errors = f"Its steps have {name} errors"
         if name not in profile.worksheets:
-            yield f"{errors}, but {profile.name} has no such worksheet."
+            yield note(
+                "profile_lacks_worksheet",
+                "Its steps have {worksheet} errors, but {profile} has no such worksheet.",
+                worksheet=name,
+                profile=profile.name,
+            )
         elif name not in event.ratings:
-            yield f"{errors}, and `{name}: none` leaves that part out."
+            yield doubt(
+                "worksheet_left_out",
+                "Its steps have {worksheet} errors, and `{worksheet}: none` leaves that part out.",
+                worksheet=name,
+            )
         elif key(event.entry[name]) != key(NOMINAL) and event.ratings[name] == NOMINAL:
-            yield f"{errors}, but it has no {name} rating, so that part is taken as nominal."
-    moved = set()
+            yield note(
+                "worksheet_taken_as_nominal",
+                "Its steps have {worksheet} errors, but it has no {worksheet} rating, so that part "
+                "is taken as nominal.",
+                worksheet=name,
+            )
+
+
+def _check_drivers(event: Event, profile: Profile) -> Iterator[Notice]:
+    """Each rating other than nominal needs a driver with a reason, and with the same direction."""
+    rated_drivers = set()
     for name, rating in event.ratings.items():
         sheet = profile.worksheet(name)
-        for factor, place in zip(sheet.factors.values(), profile.rate(sheet, rating), strict=True):
-            level, driver = factor.levels[place], driver_for(name, factor.name)
+        for factor, index in zip(sheet.factors.values(), profile.rate(sheet, rating), strict=True):
+            level, multiplier = factor.levels[index], factor.multipliers[index]
             if level in (NOMINAL, UNRATED):
                 continue
-            moved.add(driver)
+            driver, rated = driver_for(name, factor.name), f"{name} {factor.name}={level}"
+            rated_drivers.add(driver)
             effect, reason = event.drivers.get(driver, ("", ""))
-            rated, multiplier = f"{name} {factor.name}={level}", factor.multipliers[place]
             if not reason:
-                yield f"{rated} has no reason. Give one under the driver {driver}."
-            if (
-                effect
-                and multiplier != 1
-                and effect != ("negative" if multiplier > 1 else "positive")
-            ):
-                yield f"{rated} (×{multiplier:.3g}) contradicts its driver, which is {effect}."
+                yield note(
+                    "rating_without_reason",
+                    "{rating} has no reason. Give one under the driver {driver}.",
+                    rating=rated,
+                    driver=driver,
+                )
+            implied_effect = "negative" if multiplier > 1 else "positive"
+            if effect and multiplier != 1 and effect != implied_effect:
+                yield note(
+                    "rating_contradicts_driver",
+                    "{rating} (×{multiplier:.3g}) contradicts its driver, which is {effect}.",
+                    rating=rated,
+                    multiplier=multiplier,
+                    effect=effect,
+                )
     for driver, (effect, reason) in event.drivers.items():
-        if driver not in moved and effect != "not applicable":
-            yield f"The driver {driver} is {effect}, but its factor is rated nominal."
-        if driver not in moved and not reason:
-            yield f"The driver {driver} has no reason."
+        if driver in rated_drivers:
+            continue
+        if effect != "not applicable":
+            yield note(
+                "driver_rated_nominal",
+                "The driver {driver} is {effect}, but its factor is rated nominal.",
+                driver=driver,
+                effect=effect,
+            )
+        if not reason:
+            yield note("driver_without_reason", "The driver {driver} has no reason.", driver=driver)
 
 
 def driver_table(events: list[Event]) -> pd.DataFrame:

@@ -9,10 +9,10 @@ steps:
     hfe: HFE-PUMP                         # the outcome at stake; its steps inherit it
     steps:
       - name: Notice the low flow
-        errors: [C1, R2]                  # SHERPA codes, or D1 to D4; `hurex hfe --error-modes`
+        errors: [C1, R2]                  # SHERPA codes, or D1 to D4; the .xlsx starter lists them
         recovery: A temperature alarm follows.
         recovery_failure: 0.5             # optional; lowers only the measured HEP
-        task_type: Verifying alarm occurrence   # optional; measured with --db
+        task_type: Verifying alarm occurrence   # optional; measured from a store
       - name: Start pump B
         errors: [A6, A8]
         task_type: Simple (discrete) control
@@ -38,7 +38,7 @@ events:
     # recovery_in_psf: yes                # a rating already credits recovery
     # recovers: HFE-EARLIER               # this event is the recovery of that one
     # procedure: E-3                      # the one in the store that has these steps
-    # last_step: 4.2                      # with --db, its times give the chance of being late
+    # last_step: 4.2                      # in a store, its times give the chance of being late
     # available_time: 20min               # from the start of a run,
     # cue_step: 2.1                       # or from this step, or the cue on which it was due
     drivers:                              # positive, negative or n/a, each with its reason

@@ -7,6 +7,7 @@ from pathlib import Path
 from hurex.errors import DataError, refuse
 from hurex.hfe.entries import FIELDS, Entries, Entry
 from hurex.names import hint, key
+from hurex.notices import note
 from hurex.tables.folders import files_in
 from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions, Table
@@ -35,7 +36,11 @@ def read_table_files(path: Path) -> Entries:
         if section in FIELDS:
             _add_section(result, section, table)
         elif section != "help":
-            result.notices.append(f"{table.label}: not read. {hint(title, FIELDS)}")
+            result.notices.append(
+                note("section_unknown", "not read. {hint}", hint=hint(title, FIELDS)).about(
+                    table.label
+                )
+            )
     return result
 
 

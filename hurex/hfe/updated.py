@@ -9,18 +9,20 @@ from dataclasses import dataclass
 from hurex.distributions import Beta, Distribution
 from hurex.hfe.measured import Measured
 from hurex.hfe.own_runs import OwnRuns
-from hurex.names import plural
+from hurex.messages import Message
+from hurex.notices import Notice, doubt, routine
 from hurex.stats.cells import tails
 from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.api import CONFLICT
 from hurex.stats.updating.densities import Density, Law
 
 COLUMNS = ("updated", "updated_lower", "updated_upper", "judgement_share", "conflict")
+CONFLICT_CODE = "runs_contradict_judgement"
 
 
 @dataclass(frozen=True, eq=False)
 class Updated:
-    law: Law
+    posterior: Law
     prior_mean: float
     prior_chance: float
     """Of as many failed runs or more, or of as few or fewer."""
@@ -43,7 +45,7 @@ def _density(judged: Distribution) -> Density:
 def worth(judged: Distribution | None, found: Updated | None) -> float:
     """How many runs like those observed would tell as much as is known."""
     if found:
-        return found.law.worth * found.design_effect
+        return found.posterior.worth * found.design_effect
     return densities.updated({_density(judged): 1}).law.worth if judged else math.inf
 
 
@@ -52,7 +54,7 @@ def update(judged: Distribution, own: OwnRuns) -> Updated:
     runs, before = evidence.clustered(own.parts), densities.updated({prior: 1}).law
     errors, n = runs.errors / runs.design_effect, runs.n / runs.design_effect
     return Updated(
-        law=densities.updated({prior: 1}, runs.errors, runs.n, runs.log).law,
+        posterior=densities.updated({prior: 1}, runs.errors, runs.n, runs.log).law,
         prior_mean=before.mean,
         prior_chance=before.chance_of(errors, n),
         design_effect=runs.design_effect,
@@ -63,26 +65,35 @@ def update(judged: Distribution, own: OwnRuns) -> Updated:
 def columns(found: Updated | None, level: float) -> dict[str, object]:
     values: tuple[object, ...] = (math.nan, math.nan, math.nan, math.nan, False)
     if found:
-        limits = found.law.percentiles(tails(level))
-        values = (found.law.mean, *limits, found.judgement_share, found.conflict)
+        limits = found.posterior.percentiles(tails(level))
+        values = (found.posterior.mean, *limits, found.judgement_share, found.conflict)
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def doubts(found: Updated, measured: Measured, unseen: int) -> Iterator[str]:
-    """`unseen` of the event's steps are in no run."""
-    if found.conflict:
-        runs = f"{measured.failed_runs:,} of {plural(measured.runs, 'run')}"
-        side = "more" if measured.failed_runs / measured.runs > found.prior_mean else "fewer"
-        yield (
-            f"CONFLICT: {runs} failed, which is {side} than the judged HEP allows (a chance of "
-            f"{found.prior_chance:.2g}). Revisit the judgement."
+def conflict_notice(update: Updated, measured: Measured) -> Notice:
+    """The doubt for an event whose runs failed more or less often than its judged HEP allows."""
+    return doubt(
+        CONFLICT_CODE,
+        "CONFLICT: {failed:,} of {runs:plural:run} failed, which is {side} than the judged HEP "
+        "allows (a chance of {chance:.2g}). Revisit the judgement.",
+        failed=measured.failed_runs,
+        runs=measured.runs,
+        side="more" if measured.failed_runs / measured.runs > update.prior_mean else "fewer",
+        chance=update.prior_chance,
+    )
+
+
+def weight_of_judgement(update: Updated, measured: Measured) -> Iterator[Notice]:
+    """A remark, if the judgement still weighs more in the updated HEP than the runs do."""
+    if update.judgement_share > 0.5:
+        too_few = Message(
+            ": {runs:plural:run} cannot show a HEP of {hep:.1E}",
+            runs=measured.runs,
+            hep=update.prior_mean,
         )
-    if unseen:
-        yield f"Its runs do not show {plural(unseen, 'step')} of it; updated may be low."
-
-
-def weight_of_judgement(found: Updated, measured: Measured) -> Iterator[str]:
-    if found.judgement_share > 0.5:
-        still = f"The updated HEP is still {min(found.judgement_share, 0.99):.0%} judgement"
-        too_few = f"{plural(measured.runs, 'run')} cannot show a HEP of {found.prior_mean:.1E}"
-        yield f"{still}." if found.conflict else f"{still}: {too_few}."
+        yield routine(
+            "mostly_judgement",
+            "The updated HEP is still {share:.0%} judgement{reason}.",
+            share=min(update.judgement_share, 0.99),
+            reason="" if update.conflict else too_few,
+        )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hurex.names import listed, plural
+from hurex.notices import Notice, doubt, note
 from hurex.stats.structure import CREW, RECORD, SETTING
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import PUT_RIGHT_AT
@@ -72,50 +73,119 @@ def _ends(rows: pd.DataFrame) -> list[int]:
     return [*final, *after.index[after > 0.5].drop(-1, errors="ignore")]
 
 
-def _of_other_scenarios(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
+def flags(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Notice]:
+    """Names the runs that are not counted, or whose verdict rests on an assumption.
+
+    `rows` are those that `judge` took, and `runs` is the table that it gave.
+    """
+    rows_of_runs = rows[rows.run.isin(runs.index)]
+    yield from _blank_recoveries(rows_of_runs, runs)
+    for make_notice, code, treatment, applies in _special_cases(rows_of_runs, runs):
+        if applies.any():
+            yield make_notice(
+                code,
+                "{treatment}: {runs:plural:run} ({records:list:4}).",
+                treatment=treatment,
+                runs=int(applies.sum()),
+                records=list(runs[RECORD][applies]),
+            )
+    yield from _scenarios_without_the_event(rows, runs)
+
+
+def _blank_recoveries(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Notice]:
+    """A doubt, if some runs fail only by errors whose recovery was left blank."""
+    is_error = rows.own & (rows.outcome != SUCCESS)
+    unrecovered = rows.recovered.eq(False).fillna(False).astype(bool)
+    blank = (runs.verdict == ERROR) & ~_any(rows, is_error & unrecovered)
+    if blank.any():
+        yield doubt(
+            "blank_recovery_fails_run",
+            "Counted as failed, since recovered is blank: {blank:,} of its "
+            "{failed:plural:failed run} ({records:list:4}).",
+            blank=int(blank.sum()),
+            failed=int(runs.verdict.isin([ERROR, LATE]).sum()),
+            records=list(runs[RECORD][blank]),
+        )
+
+
+class _SpecialCase(NamedTuple):
+    """A way in which some runs are treated, which the analyst must be told of."""
+
+    make_notice: Callable[..., Notice]
+    code: str
+    treatment: str
+    applies: pd.Series
+    """By run."""
+
+
+def _special_cases(rows: pd.DataFrame, runs: pd.DataFrame) -> list[_SpecialCase]:
+    """A case is a doubt if it biases the HEP in a known direction, and otherwise a note."""
+    verdict, succeeded = runs.verdict, runs.verdict == WELL
+    is_error = rows.own & (rows.outcome != SUCCESS)
+    untimed = ~_any(rows, rows["last"] & rows.done_at.notna())
+    untimed |= _any(rows, is_error & rows[PUT_RIGHT_AT].isna() & ~rows.reviewed)
+    return [
+        _SpecialCase(
+            note,
+            "runs_stopped_before_event",
+            "Not counted, having stopped before it was due",
+            verdict == STOPPED,
+        ),
+        _SpecialCase(
+            note,
+            "runs_bypassed_event",
+            "Not counted, having gone on without any of its steps",
+            verdict == BYPASSED,
+        ),
+        _SpecialCase(
+            note,
+            "runs_without_cue",
+            "Not counted, having no time for its cue_step",
+            verdict == UNCUED,
+        ),
+        _SpecialCase(
+            note,
+            "runs_late_unfinished",
+            "Counted as late, having gone past its time without getting there",
+            (verdict == LATE) & ~runs.through,
+        ),
+        _SpecialCase(
+            doubt,
+            "runs_failed_unfinished",
+            "Counted as failed, though they stopped early; measured may be high",
+            (verdict == ERROR) & ~runs.through,
+        ),
+        _SpecialCase(
+            doubt,
+            "runs_with_some_steps",
+            "Counted on only some of its steps; measured may be low",
+            succeeded & (runs.steps_seen < rows.step_id[rows.own].nunique()),
+        ),
+        _SpecialCase(
+            doubt,
+            "runs_taken_as_in_time",
+            "Taken as in time, having no time for its last step or for a recovery",
+            succeeded & untimed & rows["last"].any(),
+        ),
+        _SpecialCase(
+            note,
+            "filters_choose_whole_runs",
+            "The filters choose whole runs, so steps of it that they leave out still count",
+            _any(rows, rows.own & ~rows.chosen),
+        ),
+    ]
+
+
+def _scenarios_without_the_event(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Notice]:
     """A scenario in which every crew missed the event looks like one that never called for it."""
     procedures = rows.procedure[rows.run.isin(runs.index)].dropna().unique()
     lacking = ~rows[SETTING].isin(rows[SETTING][rows.own].unique()) & rows.scenario.notna()
     others = rows[lacking & rows.chosen & rows.procedure.isin(procedures)]
     if len(others):
-        yield (
-            f"Not counted, as no run there has its steps: {listed(others.scenario.unique(), 4)}. "
-            f"If it was due in those {plural(others.run.nunique(), 'run')}, measured is too low."
+        yield doubt(
+            "scenarios_without_event",
+            "Not counted, as no run there has its steps: {scenarios:list:4}. If it was due in "
+            "those {runs:plural:run}, measured is too low.",
+            scenarios=list(others.scenario.unique()),
+            runs=others.run.nunique(),
         )
-
-
-def doubts(rows: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
-    """`runs` are those that `judge` gave."""
-    elsewhere = list(_of_other_scenarios(rows, runs))
-    rows, verdict = rows[rows.run.isin(runs.index)], runs.verdict
-    well, error = verdict == WELL, rows.own & (rows.outcome != SUCCESS)
-    certain = _any(rows, error & rows.recovered.eq(False).fillna(False).astype(bool))
-    untimed = ~_any(rows, rows["last"] & rows.done_at.notna())
-    untimed |= _any(rows, error & rows[PUT_RIGHT_AT].isna() & ~rows.reviewed)
-    if (blank := (verdict == ERROR) & ~certain).any():
-        failed = verdict.isin([ERROR, LATE]).sum()
-        yield (
-            f"Counted as failed, since recovered is blank: {blank.sum():,} of its "
-            f"{plural(failed, 'failed run')} ({listed(runs[RECORD][blank], 4)})."
-        )
-    kinds = {
-        "Not counted, having stopped before it was due": verdict == STOPPED,
-        "Not counted, having gone on without any of its steps": verdict == BYPASSED,
-        "Not counted, having no time for its cue_step": verdict == UNCUED,
-        "Counted as late, having gone past its time without getting there": (verdict == LATE)
-        & ~runs.through,
-        "Counted as failed, though they stopped early; measured may be high": (verdict == ERROR)
-        & ~runs.through,
-        "Counted on only some of its steps; measured may be low": well
-        & (runs.steps_seen < rows.step_id[rows.own].nunique()),
-        "Taken as in time, having no time for its last step or for a recovery": well
-        & untimed
-        & rows["last"].any(),
-        "The filters choose whole runs, so steps of it that they leave out still count": _any(
-            rows, rows.own & ~rows.chosen
-        ),
-    }
-    for text, which in kinds.items():
-        if which.any():
-            yield f"{text}: {plural(which.sum(), 'run')} ({listed(runs[RECORD][which], 4)})."
-    yield from elsewhere

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from hurex.errors import DataError, UsageError, refuse
+from hurex.events import caution_text
 from hurex.files import PathLike
 from hurex.names import file_key, listed
-from hurex.output.workbook import HEADING, new_workbook
+from hurex.output.workbook import CELL_CHARACTERS, HEADING, new_workbook
 from hurex.psa.answers import JOIN, KEYS, SHEET, SHOWN, TYPED, Key, Row, Sheet, key_of
 from hurex.psa.result import PsaResult
 from hurex.sparh.dependence import CONDITIONS
@@ -17,7 +18,7 @@ from hurex.tables.reader import read_tables
 from hurex.tables.table import ReadOptions
 
 _COLUMNS = (*KEYS, *TYPED, *SHOWN)
-_WIDTHS = {"combination": 40, "event": 26, "reason": 30, "description": 55}
+_WIDTHS = {"combination": 40, "event": 26, "reason": 30, "description": 55, "doubts": 80}
 _CHOICES = {"dependence": tuple(DIVISORS), **CONDITIONS, "already_dependent": ("yes", "no")}
 _HELP = (
     "Each combination has a row for each of its events. Those that could matter most are first.",
@@ -37,10 +38,11 @@ def write(result: PsaResult, path: PathLike) -> None:
         raise UsageError(f"The workbook's name must end in .xlsx; {path} does not.")
     result.chosen()
     rows = list(_rows(result, _earlier(result, Path(path))))
+    columns = [name for name in _COLUMNS if name != "doubts" or result.doubts]
     with new_workbook(path) as book:
         sheet, bold = book.add_worksheet(SHEET), book.add_format(HEADING)
         sheet.freeze_panes(1, 2)
-        for place, name in enumerate(_COLUMNS):
+        for place, name in enumerate(columns):
             sheet.set_column(place, place, _WIDTHS.get(name, max(len(name) + 2, 11)))
             sheet.write_string(0, place, name, bold)
             if name in _CHOICES and rows:
@@ -53,7 +55,7 @@ def write(result: PsaResult, path: PathLike) -> None:
         }
         for number, row in enumerate(rows, 1):
             first = number == 1 or row["combination"] != rows[number - 2]["combination"]
-            for place, value in enumerate(row.get(name, "") for name in _COLUMNS):
+            for place, value in enumerate(row.get(name, "") for name in columns):
                 if isinstance(value, float) and value == value:
                     sheet.write_number(number, place, value, styles[first, "0.00E+00"])
                 else:
@@ -117,6 +119,7 @@ def _rows(result: PsaResult, earlier: Mapping[Key, list[Row]]) -> Iterator[Mappi
                 "hep": float(found.total.values[code]),
                 "share": combination.share,
                 "total_if_dependent": combination.total_if_dependent,
+                "doubts": caution_text(result.doubts_about(name))[:CELL_CHARACTERS],
             }
     # Those of another end state, or of an earlier model.
     for rows in filter(_typed, left.values()):

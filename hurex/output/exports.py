@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hurex.distributions import Beta
-from hurex.events import BasicEvent
+from hurex.events import BasicEvent, Events, without_subjects
 from hurex.files import PathLike
+from hurex.notices import Notice
 from hurex.output import psa, saphire, tables
 from hurex.result import Exportable, Result
 
@@ -18,10 +20,31 @@ _COLUMNS = "name description mean distribution alpha beta mu sigma error_factor 
 _ORIGIN = ["computed_with", "scope", "data"]
 
 
-def write(result: Exportable, path: PathLike) -> list[str]:
-    """Returns notices."""
+def write(result: Exportable, path: PathLike) -> list[Notice]:
+    """Writes a result's basic events, and returns its doubts and where the file differs."""
     writers = {".mard": saphire.write, ".csv": _write_table}
-    return writers.get(Path(path).suffix.lower(), psa.write)(result, path)
+    write_format = writers.get(Path(path).suffix.lower(), psa.write)
+    return [*result.doubts, *write_format(_events_with_doubts(result), result, path)]
+
+
+def _events_with_doubts(result: Exportable) -> Events:
+    """The result's basic events, each with every doubt of the result that holds for it.
+
+    A doubt about something else than these events, such as a task type, goes to all of them, and
+    keeps the names of what it is about.
+    """
+    export = result.basic_events()
+    names = {event.name for event in export.events}
+    events = []
+    for event in export.events:
+        doubts = []
+        for doubt in result.doubts:
+            if event.name in doubt.subjects:
+                doubts.append(without_subjects(doubt))
+            elif names.isdisjoint(doubt.subjects):
+                doubts.append(doubt)
+        events.append(replace(event, notices=(*doubts, *event.notices)))
+    return replace(export, events=events)
 
 
 def _parameters(event: BasicEvent) -> dict[str, object]:
@@ -41,17 +64,18 @@ def _parameters(event: BasicEvent) -> dict[str, object]:
     }
 
 
-def _write_table(result: Exportable, path: PathLike) -> list[str]:
-    """Names that hurex made up are given as SAPHIRE takes them, which is the strictest."""
-    given = result.basic_events()
-    own_names = [event.name for event in given.events]
-    named = given.under(own_names if given.named_by_user else saphire.event_names(given.events))
+def _write_table(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
+    """Writes the plain table. Names that hurex made up follow SAPHIRE's rules, the strictest."""
+    names = [event.name for event in export.events]
+    if not export.named_by_user:
+        names = saphire.event_names(export.events)
+    named = export.by_export_name(names)
     rows = [
         {"name": name, "description": e.label, "mean": e.mean, "method": e.method} | _parameters(e)
         for name, e in named.items()
     ]
     table = pd.DataFrame(rows).assign(synthetic=result.synthetic, **result.origin())
     table = table.reindex(columns=[*_COLUMNS.split(), *_ORIGIN])
-    table = table.join(pd.DataFrame([psa.attributes(event, given) for event in named.values()]))
+    table = table.join(pd.DataFrame([psa.attributes(event, export) for event in named.values()]))
     tables.write_result(Result(table=table), path)
-    return given.notices_for(named, "basic event")
+    return export.export_notices(named, "basic event")

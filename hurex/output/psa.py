@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, i
 from hurex.events import BasicEvent, Events, ascii_name
 from hurex.files import PathLike, write_text
 from hurex.names import printable
+from hurex.notices import Notice
 from hurex.result import Exportable
 from hurex.sparh.dependence import Dependence
 from hurex.version import __version__
@@ -81,10 +82,9 @@ def _text(text: str) -> str:
     return re.sub("[\ufffe\uffff]", "", " ".join(printable(text).split())) or "unnamed"
 
 
-def write(result: Exportable, path: PathLike) -> list[str]:
-    """Returns notices."""
-    given = result.basic_events()
-    named = given.under(_unique(given))
+def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
+    """Writes the events of `result` as XML, and returns notices on where the file differs."""
+    named = export.by_export_name(_unique(export))
     root = Element("opsa-mef")
     data = SubElement(root, "model-data")
     for name, event in named.items():
@@ -93,10 +93,10 @@ def write(result: Exportable, path: PathLike) -> list[str]:
         SubElement(element, "label").text = _text(label)
         listing = SubElement(element, "attributes")
         said = {"method": event.method, "source": f"hurex {__version__}", **result.origin()}
-        for about, value in (said | attributes(event, given)).items():
+        for about, value in (said | attributes(event, export)).items():
             if value:
                 SubElement(listing, "attribute", name=about, value=_text(str(value)))
         _expression(element, event)
     indent(root)
     write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
-    return given.notices_for(named, "Open-PSA")
+    return export.export_notices(named, "Open-PSA")

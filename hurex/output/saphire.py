@@ -9,13 +9,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hurex.errors import UsageError
-from hurex.events import BasicEvent, ascii_name, without_accents
+from hurex.events import BasicEvent, Events, ascii_name, without_accents
 from hurex.files import PathLike, write_text
 from hurex.names import printable, quote
+from hurex.notices import Notice, note
 from hurex.result import Exportable
 
 NAME_WIDTH, DESCRIPTION_WIDTH = 48, 120
 _DIGEST = 6
+_CAUTIONS_FILE = "CAUTIONS.txt"
+_WIDTH_BEFORE_CAUTION = 60
 _HARMLESS = re.compile(r"[A-Za-z0-9 _()/-]+")
 _ALLOWED = re.compile(rf"[A-Za-z0-9_&()\[\]<>#$%@.-]{{1,{NAME_WIDTH}}}(?<!\.)")
 """None of these marks has a meaning in SAPHIRE's tables, and a list of cut sets ends in a point."""
@@ -61,9 +64,20 @@ def _number(value: float) -> str:
     return f"{mantissa}E{int(exponent):+04}"
 
 
+def ascii_line(text: str) -> str:
+    """The text on one line and in ASCII, which is all that SAPHIRE's files hold."""
+    return without_accents(" ".join(printable(text).split())).encode("ascii", "replace").decode()
+
+
+def cautioned(description: str, caution: str) -> str:
+    """A description followed by any doubts. It is cut if need be, so that their start fits."""
+    if not caution:
+        return description
+    return f"{description[:_WIDTH_BEFORE_CAUTION]} CAUTION: {caution}"
+
+
 def description_line(name: str, description: str, project: str) -> str:
-    text = without_accents(" ".join(printable(description).split())).replace(",", ";")
-    text = text.encode("ascii", "replace").decode()[:DESCRIPTION_WIDTH]
+    text = ascii_line(description).replace(",", ";")[:DESCRIPTION_WIDTH]
     return f"{name:<{NAME_WIDTH}}, {text:<{DESCRIPTION_WIDTH}}, {project}"
 
 
@@ -112,38 +126,57 @@ def event_files(
 
 
 def _description(event: BasicEvent, result: Exportable) -> str:
-    """Doubts, and what an event owes to data, go first, since the end may be cut."""
-    caution = f"CAUTION: {event.caution} " if event.caution else ""
+    """An event's description. What it owes to data goes first, since the end may be cut."""
     label = f"{event.label} {result.computed_with}".strip()
-    if event.basis not in ("", "judged"):
-        data = result.origin().get("data")
-        return f"[{event.method}] {caution}{label}; from {data}"
-    return event.label if event.basis else label
+    if event.basis in ("", "judged"):
+        return cautioned(event.label if event.basis else label, event.caution)
+    method = cautioned(f"[{event.method}]", event.caution)
+    return f"{method} {label}; from {result.origin().get('data')}"
 
 
-def write(result: Exportable, path: PathLike) -> list[str]:
-    """`path` lists two files in a folder beside it, and names the project. Returns notices."""
-    given, stem = result.basic_events(), Path(path).stem
-    named = given.under(event_names(given.events, given.named_by_user))
+def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
+    """Writes the events of `result`, and returns notices on where the files differ from it.
+
+    The .MARD file at `path` names the project, and lists a .BED and a .BEI in a folder beside it.
+    """
+    stem = Path(path).stem
+    named = export.by_export_name(event_names(export.events, export.named_by_user))
     if not re.fullmatch(rf"[\w-]{{1,{NAME_WIDTH}}}", stem, re.ASCII):
         raise UsageError(
             f"{quote(stem)} cannot name a SAPHIRE project. Name the file after yours, with up to "
             f"{NAME_WIDTH} letters, digits, - and _."
         )
     project, mark = stem.upper(), "SYNTHETIC: " if result.synthetic else ""
-    descriptions = {name: mark + _description(each, result) for name, each in named.items()}
-    files = {stem + end: own for end, own in event_files(named, descriptions, project).items()}
+    descriptions = {name: mark + _description(event, result) for name, event in named.items()}
+    files = event_files(named, descriptions, project)
     folder = Path(path).with_name(f"{stem}_Subs")
-    for name, lines in files.items():
-        write_lines(folder / name, lines)
-    write_lines(path, [f"{folder.name}\\{name}" for name in files])
-    notices = [f"The events are in {folder}; keep it beside the file."]
+    for suffix, lines in files.items():
+        write_lines(folder / f"{stem}{suffix}", lines)
+    _write_cautions(named, folder / _CAUTIONS_FILE)
+    write_lines(path, [f"{folder.name}\\{stem}{suffix}" for suffix in files])
+    notices = [
+        note("saphire_files", "The events are in {folder}; keep it beside the file.", folder=folder)
+    ]
     if max(map(len, descriptions.values())) > DESCRIPTION_WIDTH:
         notices.append(
-            f"SAPHIRE's descriptions end at {DESCRIPTION_WIDTH} letters, which cuts some short. "
-            "Keep a .csv export too: it has the options and any cautions in full."
+            note(
+                "descriptions_cut",
+                "SAPHIRE's descriptions end at {width} letters, which cuts some short. Any "
+                "cautions are in full in {file}, among the events' files. Keep a .csv export too: "
+                "it also has the options in full.",
+                width=DESCRIPTION_WIDTH,
+                file=_CAUTIONS_FILE,
+            )
         )
-    return [*notices, *given.notices_for(named, "SAPHIRE")]
+    return [*notices, *export.export_notices(named, "SAPHIRE")]
+
+
+def _write_cautions(events: Mapping[str, BasicEvent], path: Path) -> None:
+    """Writes each event's doubts in full, since a description has room only for their start."""
+    lines = [f"{name}: {printable(e.caution)}\r\n" for name, e in events.items() if e.caution]
+    # The cautions of an earlier export must not stay beside the new events.
+    if lines or path.exists():
+        write_text(path, "".join(lines) or "These events have no cautions.\r\n")
 
 
 def write_lines(path: PathLike, lines: Iterable[str]) -> None:

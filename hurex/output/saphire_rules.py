@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from hurex.errors import DataError, HurexError, UsageError
-from hurex.events import BasicEvent
+from hurex.events import BasicEvent, caution_text
 from hurex.files import PathLike
 from hurex.names import listed
+from hurex.notices import Notice, note
 from hurex.output import saphire
 from hurex.psa.combinations import Combinations
 from hurex.psa.requantification import Link
@@ -21,6 +23,8 @@ from hurex.sparh.dependence import floored
 
 _MARK = "| Dependence between human failures, from hurex"
 _NAME = re.compile(r"[^\s*+/~(),;|=]+", re.ASCII)
+_EventKey = tuple[str, str]
+"""A new event's name and context, which tell it from all others."""
 
 
 class _Rule(NamedTuple):
@@ -76,63 +80,99 @@ def _twins(found: Combinations) -> dict[str, BasicEvent]:
     }
 
 
-def _named(rules: list[_Rule], taken: list[str]) -> dict[tuple[str, str], tuple[str, BasicEvent]]:
-    """By their name and context. None takes the name of one of the model's events."""
+def _export_names(rules: list[_Rule], model_names: list[str]) -> dict[_EventKey, str]:
+    """SAPHIRE's name for each event that the rules add. None takes a name of the model's."""
     events = {(e.name, e.context): e for rule in rules for e in rule.replaced.values()}
-    own = [
-        replace(e, context=e.context or "new") if e.name in taken else e for e in events.values()
+    # An event with a context gets a digest after its name.
+    distinct = [
+        replace(event, context=event.context or "new") if event.name in model_names else event
+        for event in events.values()
     ]
-    return dict(
-        zip(
-            events, zip(saphire.event_names(own, named_by_user=True), own, strict=True), strict=True
-        )
-    )
+    return dict(zip(events, saphire.event_names(distinct, named_by_user=True), strict=True))
 
 
-def write(result: PsaResult, path: PathLike) -> list[str]:
-    path, found, names = Path(path), result.chosen(), result.model.names
-    if path.suffix.lower() != ".fay":
-        raise UsageError(f"The name for the rules must end in .FAY; {path} does not.")
-    every, twins = list(_rules(found)), _twins(found)
-    if not ((rules := [rule for rule in every if rule.replaced]) or twins):
-        raise DataError("No joint HEP changes, so there are no rules. Give answers, or a floor.")
-    used = sorted({names[code] for rule in every for code in rule.events})
-    if unfit := [name for name in used if not (name.isascii() and _NAME.fullmatch(name))]:
-        raise DataError(f"A rule cannot name {listed(unfit, 4)}. Rename those in the model.")
-    # The files of a model's own export have these very endings.
-    ours = path.is_file() and _MARK.encode() in path.read_bytes()
-    for each in (path, path.with_suffix(".BEI"), path.with_suffix(".BED")):
-        if each.exists() and not ours:
-            raise HurexError(f"{each} already exists and was left as it is. Choose a new name.")
-
-    named, project = _named(rules, names), saphire.project_name(result.model.name)
-    lines = [f"{project}=", _MARK, "|"]
-    unchanged = [set(rule.events) for rule in every if not rule.replaced]
-    for rule in rules:
+def _rule_lines(
+    all_rules: list[_Rule], names: list[str], export_names: Mapping[_EventKey, str]
+) -> list[str]:
+    """One if-elseif chain, with a branch for each rule that replaces an event."""
+    lines = list[str]()
+    independent = [set(rule.events) for rule in all_rules if not rule.replaced]
+    for rule in (rule for rule in all_rules if rule.replaced):
+        events, condition = set(rule.events), [names[code] for code in rule.events]
         # A larger combination that was found independent must not take this rule.
-        own_events, condition = set(rule.events), [names[code] for code in rule.events]
-        larger = (each for each in unchanged if each > own_events)
-        for extra in (sorted(each - own_events) for each in larger):
+        for extra in (sorted(larger - events) for larger in independent if larger > events):
             absent = " + ".join(f"~{names[code]}" for code in extra)
             condition.append(f"({absent})" if len(extra) > 1 else absent)
-        lines.append(f"{'if' if rule is rules[0] else 'elseif'} {' * '.join(condition)} then")
+        lines.append(f"{'elseif' if lines else 'if'} {' * '.join(condition)} then")
         for code, event in rule.replaced.items():
             lines.append(f"   DeleteEvent = {names[code]};")
-            lines.append(f"   AddEvent = {named[event.name, event.context][0]};")
+            lines.append(f"   AddEvent = {export_names[event.name, event.context]};")
         lines.append("")
-    saphire.write_lines(path, [*lines, "endif"] if rules else lines)
-    mark = "SYNTHETIC: " if result.synthetic else ""
-    events = dict(named.values()) | twins
-    descriptions = {name: mark + event.label for name, event in events.items()}
-    for suffix, own in saphire.event_files(events, descriptions, project).items():
-        saphire.write_lines(path.with_suffix(suffix), own)
-    notices = [
-        f"SAPHIRE itself has not read these rules. Load {path.stem}.BEI and .BED, then paste the "
-        "rules after your own: loading the .FAY file may replace those. The new events have no "
-        "uncertainty.",
-        f"The rules are for what you stated, and for the combinations of {result.subject}. Another "
-        "combination takes only the first rule that fits it.",
+    return [*lines, "endif"] if lines else []
+
+
+def _doubt_comments(result: PsaResult) -> Iterator[str]:
+    """The result's doubts, as comment lines of a file of rules."""
+    for doubt in result.doubts:
+        text = saphire.ascii_line(f"CAUTION: {caution_text([doubt])}")
+        yield from (f"| {line}" for line in textwrap.wrap(text, 98, break_on_hyphens=False))
+
+
+def _refuse_overwriting(path: Path) -> None:
+    """Only earlier rules of hurex's are replaced: a model's own files have the same endings."""
+    if path.is_file() and _MARK.encode() in path.read_bytes():
+        return
+    for file in (path, path.with_suffix(".BEI"), path.with_suffix(".BED")):
+        if file.exists():
+            raise HurexError(f"{file} already exists and was left as it is. Choose a new name.")
+
+
+def write(result: PsaResult, path: PathLike) -> list[Notice]:
+    """Writes the rules as .FAY and their events as .BEI and .BED. Returns notices on their use."""
+    path, combinations, names = Path(path), result.chosen(), result.model.names
+    if path.suffix.lower() != ".fay":
+        raise UsageError(f"The name for the rules must end in .FAY; {path} does not.")
+    rules, twins = list(_rules(combinations)), _twins(combinations)
+    if not (twins or any(rule.replaced for rule in rules)):
+        raise DataError("No joint HEP changes, so there are no rules. Give answers, or a floor.")
+    used = sorted({names[code] for rule in rules for code in rule.events})
+    if invalid := [name for name in used if not (name.isascii() and _NAME.fullmatch(name))]:
+        raise DataError(f"A rule cannot name {listed(invalid, 4)}. Rename those in the model.")
+    _refuse_overwriting(path)
+
+    export_names, project = _export_names(rules, names), saphire.project_name(result.model.name)
+    header = [f"{project}=", _MARK, *_doubt_comments(result), "|"]
+    saphire.write_lines(path, [*header, *_rule_lines(rules, names, export_names)])
+
+    new_events = [
+        (export_names[event.name, event.context], names[code], event)
+        for rule in rules
+        for code, event in rule.replaced.items()
     ]
+    new_events += [(name, name, event) for name, event in twins.items()]
+    mark = "SYNTHETIC: " if result.synthetic else ""
+    events, descriptions = {}, {}
+    for name, model_name, event in new_events:
+        caution = caution_text(result.doubts_about(model_name))
+        events[name], descriptions[name] = event, mark + saphire.cautioned(event.label, caution)
+    for suffix, lines in saphire.event_files(events, descriptions, project).items():
+        saphire.write_lines(path.with_suffix(suffix), lines)
+    return [*result.doubts, *_notices_on_use(result, path)]
+
+
+def _notices_on_use(result: PsaResult, path: Path) -> Iterator[Notice]:
+    yield note(
+        "rules_untested",
+        "SAPHIRE itself has not read these rules. Load {stem}.BEI and .BED, then paste the rules "
+        "after your own: loading the .FAY file may replace those. The new events have no "
+        "uncertainty.",
+        stem=path.stem,
+    )
+    yield note(
+        "rules_scope",
+        "The rules are for what you stated, and for the combinations of {outcomes}. Another "
+        "combination takes only the first rule that fits it.",
+        outcomes=result.subject,
+    )
     if result.new_events:
-        notices.append("The rules rest on the new HEPs, so load those too.")
-    return notices
+        yield note("rules_need_new_heps", "The rules rest on the new HEPs, so load those too.")

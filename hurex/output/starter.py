@@ -18,7 +18,7 @@ _HELP = (
     "Replace the example with your own analysis, save, and run: hurex hfe FILE.xlsx",
     "steps: id is an outline number; a row with rows under it is a goal. Error codes are below.",
     "steps: hfe names the outcome at stake and is inherited; none screens a step out.",
-    "steps: task_type and recovery_failure (a probability) serve the measured HEP, with --db.",
+    "steps: task_type and recovery_failure (a probability) serve the HEP measured from a store.",
     "steps: observed_as names the step in the store, or several, in its event's procedure.",
     "events: diagnosis and action take nominal, or such as stress=high, complexity=moderate.",
     "events: a blank worksheet is nominal if the steps' errors call for it; none omits it.",

@@ -21,7 +21,7 @@ from hurex.taxonomy.attributes import FLAG_WORDS
 SHEET, JOIN = "combinations", " * "
 KEYS = ("combination", "event")
 TYPED = ("order", "dependence", *CONDITIONS, "already_dependent", "reason")
-SHOWN = ("description", "hep", "share", "total_if_dependent")
+SHOWN = ("description", "hep", "share", "total_if_dependent", "doubts")
 
 Key = frozenset[str]
 """A combination's events, by `file_key`."""
@@ -92,7 +92,7 @@ class Sheet:
                         # An event has one value, so a no on any row holds for all.
                         already[code] = _is_dependent(row, model, code) and already.get(code, True)
                 except UsageError as error:
-                    problems.append(self.problem(row, "already_dependent", str(error)))
+                    problems.append(self.problem(row, "already_dependent", error.message))
         if problems:
             raise DataError("The answers cannot be used.", problems)
         return Answers(statements, already)
@@ -125,7 +125,7 @@ class Sheet:
                 if row.answered and (level := _level(row, place)) and place > 1:
                     levels[code] = level
             except UsageError as error:
-                problems.append(self.problem(row, "dependence", str(error)))
+                problems.append(self.problem(row, "dependence", error.message))
         return Statement(order, levels, whole=all(row.answered for row in rows[1:]))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Annotated
@@ -10,8 +10,9 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from hurex.events import doubts
+from hurex.events import caution_text, flag_table
 from hurex.names import as_list, listed
+from hurex.notices import Notice, note
 from hurex.options import PythonOnly, takes
 from hurex.psa import changes, choosing, importance, new_values, notices, worksheets
 from hurex.psa.answers import Answers, Sheet
@@ -66,56 +67,50 @@ def analyse(request: AnalyseRequest) -> PsaResult:
             what dependence a value in the model includes.
         UsageError: A name is unknown, a value is out of range, or the outcomes cannot be added.
     """
-    asked = choosing.by_kind(request.end_state, request.sequence, request.fault_tree)
-    read, outcomes = choosing.chosen(request.model, asked, request.events)
-    sheet, new = (
-        Sheet.read(request.dependence) if request.dependence else None,
-        new_values.gather(read, request.set, request.hfe),
-    )
-    inputs = _Request(
-        model=read,
-        method=request.method,
-        human=choosing.human_events(read, as_list(request.human)),
+    model, outcomes = choosing.read_outcomes(request)
+    sheet = Sheet.read(request.dependence) if request.dependence else None
+    new = new_values.gather(model, request.set, request.hfe)
+    inputs = _Inputs(
+        request=request,
+        model=model,
+        human=choosing.human_events(model, as_list(request.human)),
         new=new,
-        answers=sheet.answers(read) if sheet else Answers(),
-        floor=new.joint_floor if request.joint_floor is None else request.joint_floor,
-        level=request.level,
-        seed=request.seed,
+        answers=sheet.answers(model) if sheet else Answers(),
     )
-    result = _ranking(inputs, outcomes) if outcomes else _listing(inputs)
-    said = [*read.notices, *new.notices, *(sheet.table.notices if sheet else ())]
+    result = _rank_events(inputs, outcomes) if outcomes else _list_outcomes(inputs)
     if not as_list(request.human) and (outcomes or sheet or inputs.floor):
-        said.insert(0, choosing.GUESS)
-    of_events = [text for event in new.events.values() for text in event.cautions]
-    of_store = [text for text in (request.hfe.cautions if request.hfe else ()) if text in of_events]
-    cautions, own = (*of_store, *result.cautions), doubts(new.events.values(), but=of_store)
-    totals = result.tables["totals"].assign(caution=" ".join([*cautions, *own]))
+        result = result.noting(choosing.HUMAN_EVENTS_GUESSED)
+    result = result.noting([*model.notices, *new.notices, *(sheet.table.notices if sheet else ())])
+    totals = result.tables["totals"].assign(caution=caution_text(result.doubts))
     result = replace(
         result,
         table=result.table if outcomes else totals.loc[result.table.index].reset_index(drop=True),
         tables=result.tables | {"totals": totals},
         sheet=sheet,
-        cautions=cautions,
-        notices=(*cautions, *said, *result.notices),
-        remarks=(*own, *result.remarks),
     )
-    return result.marked(read.synthetic or new.synthetic)
+    return result.marked(model.synthetic or new.synthetic)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Request:
+class _Inputs:
+    """A request with the contents of its files: the model, the new HEPs and the answers."""
+
+    request: AnalyseRequest
     model: Model
-    method: str | None
     human: list[int]
     new: NewValues
     answers: Answers
-    floor: float
-    level: float
-    seed: int
-    _by_analysis: dict[str, Requantification] = field(default_factory=dict)
+    _by_analysis_type: dict[str, Requantification] = field(default_factory=dict)
+
+    @property
+    def floor(self) -> float:
+        """The least joint HEP: the request's, or else the one that came with the new HEPs."""
+        floor = self.request.joint_floor
+        return self.new.joint_floor if floor is None else floor
 
     @property
     def changes_anything(self) -> bool:
+        """Whether there is a new HEP, an answer on dependence or a floor."""
         return bool(self.new.events or self.answers.statements or self.floor)
 
     @cached_property
@@ -123,9 +118,10 @@ class _Request:
         return choosing.human_events(self.model, [])
 
     def combinations(self, outcomes: Sequence[Outcome], method: str | None = None) -> Combinations:
-        """By the request's method, unless another is given."""
-        if (analysis := outcomes[0].analysis) not in self._by_analysis:
-            self._by_analysis[analysis] = Requantification(
+        """The outcomes' total with the changes, by the request's method unless one is given."""
+        analysis_type = outcomes[0].analysis
+        if analysis_type not in self._by_analysis_type:
+            self._by_analysis_type[analysis_type] = Requantification(
                 self.model,
                 self.model.values_for(outcomes[0]),
                 human=self.human,
@@ -134,34 +130,111 @@ class _Request:
                 answers=self.answers,
                 floor=self.floor,
             )
-        own = self._by_analysis[analysis]
-        total = Total(self.model, outcomes, method or self.method, own.human, own.varied)
-        return Combinations(total, own)
+        changes = self._by_analysis_type[analysis_type]
+        method = method or self.request.method
+        total = Total(self.model, outcomes, method, changes.human, changes.varied)
+        return Combinations(total, changes)
 
 
-def _totals(
-    request: _Request, outcomes: Sequence[Outcome], chosen: Combinations | None
+def _list_outcomes(inputs: _Inputs) -> PsaResult:
+    """The result when no outcome was chosen: the total of each one, and no ranking."""
+    model = inputs.model
+    totals = _totals_table(inputs, model.outcomes, None)
+    kind = next(kind for kind in (END_STATE, FAULT_TREE, SEQUENCE) if kind in set(totals.kind))
+    sheets = worksheets.table(model)
+    flags = list(worksheets.flags(sheets))
+    return PsaResult(
+        table=totals[totals.kind == kind],
+        tables={"totals": totals, "worksheets": sheets, "flags": flag_table(flags, "event")},
+        notices=(
+            *notices.on_totals(model, totals, inputs.request.method),
+            *_notices_of_new_heps(inputs, {code: [code] for code in inputs.new.events}),
+            *([notices.truncation(requantified=True)] if inputs.changes_anything else []),
+            *flags,
+        ),
+        model=model,
+        level=inputs.request.level,
+        new_events=inputs.new.events,
+    )
+
+
+def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
+    """The result for some outcomes together: their total, and its events and combinations."""
+    model, request, new_events = inputs.model, inputs.request, inputs.new.events
+    combinations = inputs.combinations(outcomes)
+    totals = _totals_table(inputs, outcomes, combinations)
+    on_totals = list(notices.on_totals(model, totals, request.method))
+    if len(outcomes) > 1:
+        pooled = {"name": POOLED, **_requantified_row(combinations), "kind": outcomes[0].kind}
+        totals = pd.concat([pd.DataFrame([pooled]), totals], ignore_index=True)
+    if any(event.distribution for event in new_events.values()):
+        totals.loc[0, ["lower", "upper"]] = changes.spread(
+            combinations, request.level, request.seed
+        )
+    ranking, sheets = importance.ranked(combinations), worksheets.table(model)
+    changes_table = changes.parts(combinations)
+    flags = [*_undocumented_events(ranking), *worksheets.flags(sheets)]
+    summed, bounded = (
+        combinations
+        if combinations.total.method == method
+        else inputs.combinations(outcomes, method)
+        for method in (SUM, BOUND)
+    )
+    return PsaResult(
+        table=ranking,
+        tables={
+            "totals": totals,
+            "combinations": combinations.table(),
+            "changes": changes_table,
+            "worksheets": sheets,
+            "flags": flag_table(flags, "event"),
+        },
+        notices=(
+            *on_totals,
+            *_notices_of_new_heps(inputs, _events_with_new_heps(combinations)),
+            *notices.on_method(combinations.total, summed, bounded),
+            *notices.on_initiators(model, combinations.total),
+            *notices.on_new_values(combinations, changes_table),
+            *notices.on_dependence(combinations),
+            notices.truncation(inputs.changes_anything),
+            *flags,
+        ),
+        model=model,
+        level=request.level,
+        subject=listed((outcome.name for outcome in outcomes), 3),
+        combinations=combinations,
+        new_events=new_events,
+        human_share=importance.share_with(combinations, failures=1),
+        combined_share=importance.share_with(combinations, failures=2),
+        all_dependent=combinations.total(joint=combinations.complete)[0],
+    )
+
+
+def _totals_table(
+    inputs: _Inputs, outcomes: Sequence[Outcome], together: Combinations | None
 ) -> pd.DataFrame:
-    """Each outcome by itself. `chosen` has them all together."""
+    """A row for each outcome by itself. `together` is the total of all, if they are added up."""
+    model, method = inputs.model, inputs.request.method
     rows = []
-    for each in outcomes:
-        if chosen and len(outcomes) == 1:
-            row = _row(chosen)
-        elif request.changes_anything:
-            row = _row(request.combinations([each]))
+    for outcome in outcomes:
+        if together and len(outcomes) == 1:
+            row = _requantified_row(together)
+        elif inputs.changes_anything:
+            row = _requantified_row(inputs.combinations([outcome]))
         else:
-            row = _unchanged(Total(request.model, [each], request.method))
-        rows.append({"name": each.name, **row, "kind": each.kind, "stated": each.stated})
-    totals = own_method = pd.DataFrame(rows)
-    if request.model.keeps_successes is False:
-        if request.method:
-            exact = [_unchanged(Total(request.model, [each], None)) for each in outcomes]
-            own_method = totals.assign(**pd.DataFrame(exact)[["total", "method"]])
-        notices.check_successes(request.model, own_method, request.changes_anything, bool(chosen))
+            row = _unchanged_row(Total(model, [outcome], method))
+        rows.append({"name": outcome.name, **row, "kind": outcome.kind, "stated": outcome.stated})
+    totals = by_models_method = pd.DataFrame(rows)
+    if model.keeps_successes is False:
+        if method:
+            rows = [_unchanged_row(Total(model, [outcome], None)) for outcome in outcomes]
+            by_models_method = totals.assign(**pd.DataFrame(rows)[["total", "method"]])
+        notices.check_successes(model, by_models_method, inputs.changes_anything, bool(together))
     return totals
 
 
-def _unchanged(total: Total) -> dict[str, object]:
+def _unchanged_row(total: Total) -> dict[str, object]:
+    """A row of the table of totals, at the model's own values."""
     (value,) = total()
     return {
         "cut_sets": len(total.cut_sets),
@@ -175,97 +248,46 @@ def _unchanged(total: Total) -> dict[str, object]:
     }
 
 
-def _row(found: Combinations) -> dict[str, object]:
-    """Truncation makes a total too low, but a sum, a bound and a dropped success make it too high.
+def _requantified_row(combinations: Combinations) -> dict[str, object]:
+    """A row of the table of totals, with the total after the changes.
 
-    So it is a certain lower bound only if it is exact, and its cut sets keep their successes.
+    Truncation makes that total too low, but a sum, a bound and a dropped success make it too high.
+    So it is a certain lower bound (`at_least`) only if it is exact and keeps the successes.
     """
-    total = found.total
-    if not found.changes.changes_anything:
-        return _unchanged(total)
-    exact = total.method == EXACT and bool(found.model.keeps_successes)
-    exact &= np.array_equal(found.joint_after, total.joint_heps(found.after)[:, 0])
-    raised = bool((found.after[:, 0] > total.values).any())
-    return _unchanged(total) | {"after": found.total_after(), "at_least": exact and raised}
+    total, after = combinations.total, combinations.after
+    if not combinations.changes.changes_anything:
+        return _unchanged_row(total)
+    independent = np.array_equal(combinations.joint_after, total.joint_heps(after)[:, 0])
+    exact = total.method == EXACT and bool(combinations.model.keeps_successes) and independent
+    raised = bool((after[:, 0] > total.values).any())
+    at_least = exact and raised
+    return _unchanged_row(total) | {"after": combinations.total_after(), "at_least": at_least}
 
 
-def _by_other_methods(
-    request: _Request, outcomes: Sequence[Outcome], found: Combinations
-) -> Iterator[str]:
-    summed, bound = (
-        found if found.total.method == each else request.combinations(outcomes, each)
-        for each in (SUM, BOUND)
-    )
-    sums = [
-        *summed.total.plain_sum(),
-        *summed.total.plain_sum(summed.changes.cases(), summed.joint),
-    ]
-    return notices.of_method(found.total, sums, [*bound.total(), bound.total_after()])
+def _events_with_new_heps(combinations: Combinations) -> dict[int, list[int]]:
+    """For each new HEP, the events of this total that take it: its own, and any of its twins."""
+    takers = {code: [code] for code in combinations.changes.events}
+    for twin, base in combinations.changes.followers.items():
+        takers[base].append(twin)
+    occurs = combinations.total.occurrences
+    return {code: [each for each in codes if occurs[each]] for code, codes in takers.items()}
 
 
-def _listing(request: _Request) -> PsaResult:
-    model = request.model
-    totals = _totals(request, model.outcomes, None)
-    kind = next(kind for kind in (END_STATE, FAULT_TREE, SEQUENCE) if kind in set(totals.kind))
-    sheets = worksheets.table(model)
-    tables = {"totals": totals, "worksheets": sheets, "flags": _flags(worksheets.flags(sheets))}
-    return PsaResult(
-        table=totals[totals.kind == kind],
-        tables=tables,
-        cautions=tuple(notices.of_totals(model, totals, request.method)),
-        remarks=(notices.TRUNCATED,) if request.changes_anything else (),
-        model=model,
-        level=request.level,
-        new_events=request.new.events,
-    )
+def _notices_of_new_heps(inputs: _Inputs, takers: Mapping[int, list[int]]) -> Iterator[Notice]:
+    """The notices that came with each new HEP, as about the model's events that take it."""
+    answered = {code for statement in inputs.answers.statements for code in statement.levels}
+    for code, event in inputs.new.events.items():
+        if names := [inputs.model.names[each] for each in takers[code]]:
+            yield from (notice.about(*names) for notice in event.notices)
+            # An answer takes the place of the task analysis's level, and so of the doubts about it.
+            if event.dependence and answered.isdisjoint([code, *takers[code]]):
+                yield from (notice.about(*names) for notice in event.dependence.doubts)
 
 
-def _ranking(request: _Request, outcomes: Sequence[Outcome]) -> PsaResult:
-    model, events = request.model, request.new.events
-    found = request.combinations(outcomes)
-    totals = _totals(request, outcomes, found)
-    cautions = tuple(notices.of_totals(model, totals, request.method))
-    if len(outcomes) > 1:
-        together = {"name": POOLED, **_row(found), "kind": outcomes[0].kind}
-        totals = pd.concat([pd.DataFrame([together]), totals], ignore_index=True)
-    if any(event.distribution for event in events.values()):
-        totals.loc[0, ["lower", "upper"]] = changes.spread(found, request.level, request.seed)
-    ranked, parts, sheets = importance.ranked(found), changes.parts(found), worksheets.table(model)
-    return PsaResult(
-        table=ranked,
-        tables={
-            "totals": totals,
-            "combinations": found.table(),
-            "changes": parts,
-            "worksheets": sheets,
-            "flags": _flags([*_gaps(ranked), *worksheets.flags(sheets)]),
-        },
-        cautions=cautions,
-        notices=(
-            *_by_other_methods(request, outcomes, found),
-            *notices.of_model(model, found.total),
-            *notices.of_changes(found, parts),
-            *found.notices(),
-        ),
-        remarks=(notices.TRUNCATED,),
-        model=model,
-        level=request.level,
-        subject=listed((each.name for each in outcomes), 3),
-        combinations=found,
-        new_events=events,
-        human_share=importance.share_with(found, failures=1),
-        combined_share=importance.share_with(found, failures=2),
-        all_dependent=found.total(joint=found.complete)[0],
-    )
-
-
-def _flags(flags: Iterable[tuple[str, str]]) -> pd.DataFrame:
-    return pd.DataFrame(list(flags), columns=["event", "flag"])
-
-
-def _gaps(ranked: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    for column, text in (
-        ("has_worksheet", "It has no SPAR-H worksheet."),
-        ("has_uncertainty", "It has no uncertainty."),
+def _undocumented_events(ranking: pd.DataFrame) -> Iterator[Notice]:
+    """The ranked events with no worksheet or no uncertainty, if the model's format has those."""
+    for column, notice in (
+        ("has_worksheet", note("no_worksheet", "It has no SPAR-H worksheet.")),
+        ("has_uncertainty", note("no_uncertainty", "It has no uncertainty.")),
     ):
-        yield from ((name, text) for name in ranked.event[~ranked[column].fillna(True)])
+        yield from map(notice.about, ranking.event[~ranking[column].fillna(True)])

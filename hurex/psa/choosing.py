@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from itertools import combinations
 from pathlib import Path
 
 from hurex.errors import DataError, UsageError
 from hurex.files import PathLike
+from hurex.messages import Message
 from hurex.names import as_list, file_key, hint, listed, quote
-from hurex.psa.model import END_STATE, KINDS, SEQUENCE, Model, Outcome
+from hurex.notices import Notice, note, routine
+from hurex.psa.model import END_STATE, FAULT_TREE, KINDS, SEQUENCE, Model, Outcome
 from hurex.psa.reading import read_events, read_model
+from hurex.requests.events import TotalRequest
 
-GUESS = (
-    "Which events are human is a guess. It takes those with a SPAR-H worksheet; with XHE, HFE, "
-    "HEP, OA or OPA as a part of the name; or with operator, crew or human in the name or the "
-    "description. HE counts only with no description, since it may be helium. It leaves out XHE-XL "
-    "and XHE-XX, which are repairs and convolution factors. Name yours with --human."
+HUMAN_EVENTS_GUESSED = (
+    note(
+        "human_events_guessed", "Which events are human is a guess. Name yours with {option.human}."
+    ),
+    routine(
+        "human_events_rule",
+        "The guess at human events takes those with a SPAR-H worksheet; with XHE, HFE, HEP, OA or "
+        "OPA as a part of the name; or with operator, crew or human in the name or the "
+        "description. HE counts only with no description, since it may be helium. It leaves out "
+        "XHE-XL and XHE-XX, which are repairs and convolution factors.",
+    ),
 )
 _NAME = re.compile(r"(?<![A-Z])(XHE|HFE|HEP|OA|OPA)(?![A-Z])", re.IGNORECASE)
 _WEAK_NAME = re.compile(r"(?<![A-Z])HE(?![A-Z])", re.IGNORECASE)
@@ -63,29 +72,35 @@ def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
     ]
 
 
-def listed_events(path: PathLike, patterns: Sequence[str], notices: list[str]) -> list[str]:
+def listed_events(path: PathLike, patterns: Sequence[str], notices: list[Notice]) -> list[str]:
     """The human events of a model, or those that a table lists."""
     found = read_events(path)
     if not isinstance(found, Model):
         if patterns:
-            raise UsageError("--human chooses among a model's events, and this is a list of them.")
+            raise UsageError(
+                Message(
+                    "{option.human} chooses among a model's events, and this is a list of them."
+                )
+            )
         return found
     if not patterns:
-        notices.append(GUESS)
+        notices += HUMAN_EVENTS_GUESSED
     names = (found.names[code] for code in human_events(found, patterns))
     return [name for name in names if name not in found.templates]
 
 
-def by_kind(*patterns: str | Iterable[str] | None) -> dict[str, list[str]]:
-    """Those for end states, sequences and fault trees."""
-    return dict(zip(KINDS, map(as_list, patterns), strict=True))
+def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
+    """Reads the model, and finds the end states, sequences or fault trees that the request names.
 
-
-def chosen(
-    path: PathLike, asked: Mapping[str, Sequence[str]], events: PathLike | None = None
-) -> tuple[Model, list[Outcome]]:
-    """`asked` has patterns by kind. With none, the outcomes are empty unless there is only one."""
-    kinds = [kind for kind, patterns in asked.items() if patterns]
+    If it names none, the outcomes are empty, unless the model has only one.
+    """
+    path, events = request.model, request.events
+    patterns = {
+        END_STATE: as_list(request.end_state),
+        SEQUENCE: as_list(request.sequence),
+        FAULT_TREE: as_list(request.fault_tree),
+    }
+    kinds = [kind for kind in KINDS if patterns[kind]]
     if len(kinds) > 1:
         raise UsageError(
             "End states, sequences and fault trees hold the same failures, so they cannot be "
@@ -106,7 +121,7 @@ def chosen(
     # Where a tool knows no end states, its tops stand for them.
     own = own or (model.outcomes if kind == END_STATE else [])
     names = [each.name for each in own]
-    places = {place for text in asked[kind] for place in _matching(text, names, kind)}
+    places = {place for text in patterns[kind] for place in _matching(text, names, kind)}
     outcomes = [own[place] for place in sorted(places)]
     _check_apart(model, outcomes)
     return model, outcomes

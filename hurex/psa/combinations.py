@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.names import listed, plural
+from hurex.messages import Message
 from hurex.psa.answers import JOIN
 from hurex.psa.model import Model
 from hurex.psa.requantification import AS_IN_THE_MODEL, Assessment, Requantification
-from hurex.psa.statements import ANSWERED, FROM_ANALYSIS
 from hurex.psa.total import Total
 from hurex.sparh.dependence import floored
 
@@ -62,11 +61,15 @@ class Combinations:
         for code, inside, beside in self.total.borders() if pairs else ():
             for one, other in pairs:
                 if (one in inside and other in beside) or (other in inside and one in beside):
-                    raise DataError(
-                        f"{names[other]} depends on {names[one]}, but in some cut sets one of them "
-                        f"is hidden in {names[code]}, which is the total of a fault tree. Solve "
-                        f"the model with that tree expanded, or give it a value with --set."
+                    message = Message(
+                        "{later} depends on {earlier}, but in some cut sets one of them is hidden "
+                        "in {tree}, which is the total of a fault tree. Solve the model with that "
+                        "tree expanded, or give it a value with {option.set}.",
+                        later=names[other],
+                        earlier=names[one],
+                        tree=names[code],
                     )
+                    raise DataError(message)
 
     @cached_property
     def _shares(self) -> np.ndarray:
@@ -152,55 +155,3 @@ class Combinations:
             for code, level, _ in found.chain
             if level.level != "zero"
         )
-
-    def notices(self) -> Iterator[str]:
-        statements, names = self.changes.statements, self.model.names
-        if not statements:
-            return
-        assessed = [self.assessed[place] for place in self.members]
-        if spared := sorted({code for each in assessed for code in each.spared}):
-            yield (
-                f"Not raised again, as the model has their dependence already: "
-                f"{listed((names[code] for code in spared), 6)}. If it has not, set "
-                "already_dependent to no."
-            )
-        if unsettled := sorted({code for each in assessed for code in each.unsettled}):
-            yield (
-                "Beside a third failure, the model's higher level stands for "
-                f"{listed((names[code] for code in unsettled), 6)}, since no rule says which "
-                "failure it is on. To settle that, answer those combinations."
-            )
-        if overruled := sum(each.overruled for each in assessed):
-            yield (
-                f"For {plural(overruled, 'combination')}, your answer takes the place of another "
-                "level in the task analysis."
-            )
-        if open_ones := sum(
-            each.basis != ANSWERED and not (each.basis == FROM_ANALYSIS and len(each.chain) == 2)
-            for each in assessed
-        ):
-            yield (
-                f"{open_ones:,} of {plural(len(assessed), 'combination')} lack some answers. Their "
-                "events stay independent, but for what is stated of some of them together."
-            )
-        links = [link for each in assessed for link in each.chain]
-        if raised := {code for code, level, _ in links if level.reason.startswith("raised")}:
-            yield (
-                "SPAR-H asks at least moderate of a third failure, and high of a later one. So "
-                f"your level was raised for {listed(sorted(names[code] for code in raised), 6)}."
-            )
-        if unused := sum(each.order not in statements.used for each in statements.answers):
-            yield f"Not in these cut sets: {plural(unused, 'answered combination')}."
-        if apart := [
-            f"{names[later]} on {names[earlier]}"
-            for (earlier, later), levels, _ in statements.links
-            if levels[later].share and (earlier, later) not in statements.used
-        ]:
-            yield f"No cut set has both events, so this has no effect: {listed(apart, 6)}."
-        rarest = self.total.joint_heps(self.after, self.complete)[:, 0]
-        above = self.joint_after > rarest * (1 + 1e-9)
-        if number := int(above[list(self.members)].sum()):
-            yield (
-                f"THERP's formula puts the joint HEP of {plural(number, 'combination')} above "
-                "that of its rarest event. That is customary, and cautious."
-            )

@@ -21,6 +21,7 @@ import numpy as np
 
 from hurex.errors import DataError, Problem, refuse
 from hurex.names import code_key, hint, key, listed, plain, quote
+from hurex.notices import doubt
 from hurex.psa import table_file
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.mard.events import number
@@ -220,8 +221,14 @@ class _Reader:
         self.lists.setdefault(self.name, _List()).stated = self._value(row)
         if displaying and displaying[2] not in (None, displaying[1]):
             self.notices.append(
-                f"The report shows only {displaying[1]} of the {displaying[2]} cut sets of "
-                f"{self.name}, so its total is too low. Export them all."
+                doubt(
+                    "report_incomplete",
+                    "The report shows only {shown} of the {solved} cut sets of {outcome}, so its "
+                    "total is too low. Export them all.",
+                    shown=displaying[1],
+                    solved=displaying[2],
+                    outcome=self.name,
+                )
             )
 
     def _terms_of(self, row: _Row) -> list[int]:

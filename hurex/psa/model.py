@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, Problem
-from hurex.names import file_key, plural
+from hurex.names import file_key
+from hurex.notices import Notice, note
 from hurex.psa.cut_sets import CutSets
 
 KINDS = END_STATE, SEQUENCE, FAULT_TREE = "end state", "sequence", "fault tree"
@@ -87,7 +88,7 @@ class Model:
     """Whether its cut sets have every success of its logic. None if its format does not say."""
     order_limit: int | None = None
     """Its tool dropped the cut sets with more events."""
-    notices: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
     synthetic: bool = False
 
     @cached_property
@@ -146,7 +147,15 @@ class Model:
                 raise DataError(
                     "The model cannot be used.", [Problem.of_file(outcome.file, message)]
                 )
-            notices.append(f"{first.name} is in {first.file} and {outcome.file}, and counts once.")
+            notices.append(
+                note(
+                    "outcome_repeated",
+                    "{outcome} is in {file} and {other_file}, and counts once.",
+                    outcome=first.name,
+                    file=first.file,
+                    other_file=outcome.file,
+                )
+            )
         names = [(kind, name) for kind, name, _ in kept]
         twice = pd.Series(names, dtype=object).duplicated(keep=False)
         outcomes = [
@@ -157,7 +166,7 @@ class Model:
         ]
         return replace(self, outcomes=outcomes, notices=notices)
 
-    def _once(self, outcome: Outcome, notices: list[str]) -> CutSets:
+    def _once(self, outcome: Outcome, notices: list[Notice]) -> CutSets:
         cut = outcome.cut_sets
         pairs = np.sort(cut.owner * 2 * len(self.names) + cut.terms)
         if (np.diff(pairs >> 1) == 0).any():
@@ -172,7 +181,12 @@ class Model:
         prints = cut.fingerprints()
         if repeated := len(prints) - len(pd.unique(prints)):
             notices.append(
-                f"{outcome.name} repeats {plural(repeated, 'cut set')}. Each counts once."
+                note(
+                    "cut_sets_repeated",
+                    "{outcome} repeats {cut_sets:plural:cut set}. Each counts once.",
+                    outcome=outcome.name,
+                    cut_sets=repeated,
+                )
             )
             return cut.distinct()[1]
         return cut

@@ -13,6 +13,7 @@ from hurex.errors import DataError, Problem, UsageError
 from hurex.events import BasicEvent, DependsOn, ascii_name
 from hurex.files import PathLike
 from hurex.names import hint, key, pick, quote
+from hurex.notices import Notice, doubt
 from hurex.psa.model import Model
 from hurex.psa.table_file import is_synthetic, numbers
 from hurex.result import Exportable
@@ -30,7 +31,7 @@ _ROUNDING = 0.01
 class NewValues:
     events: dict[int, BasicEvent] = field(default_factory=dict)
     """By their place in the model."""
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     synthetic: bool = False
     joint_floor: float = 0.0
 
@@ -106,8 +107,9 @@ def _read(
             beta=None,
             method=cells.get("method", ""),
             basis=cells.get("basis", ""),
-            cautions=(cells["caution"],) if cells.get("caution") else (),
         )
+        if caution := cells.get("caution"):
+            event = replace(event, notices=(doubt("caution_in_table", "{text}", text=caution),))
         try:
             event = replace(event, dependence=_dependence(cells) if independent else None)
             event = _with_distribution(event, key(cells.get("distribution", "")), parameters)

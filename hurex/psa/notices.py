@@ -2,143 +2,291 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.names import listed, plural
+from hurex.names import listed
+from hurex.notices import Notice, doubt, note, routine
 from hurex.psa.combinations import Combinations
 from hurex.psa.conditional import can_include
 from hurex.psa.model import EXACT, SEQUENCE, SUM, Model
+from hurex.psa.statements import ANSWERED, FROM_ANALYSIS
 from hurex.psa.total import Total
 
 NOTICEABLE = 0.02
-_DIGITS = 2e-5
-"""SCRAM states six."""
-_TOLERABLE = 0.01
-TRUNCATED = (
-    "The cut sets were truncated at the model's own values. So some that a raised HEP would bring "
-    "in may be missing, also from a risk achievement worth. Solve the model again to confirm it."
-)
+"""The relative difference between two totals above which it is pointed out."""
+_SCRAM_ROUNDING = 2e-5
+"""SCRAM states six digits."""
+_TOLERABLE_EXCESS = 0.01
+"""The share of a total that may come from dropped successes before the total is refused."""
 _PRIME_IMPLICANTS = "Run SCRAM again with --prime-implicants, which keeps them."
 
 
-def lost_successes(model: Model, totals: pd.DataFrame) -> pd.DataFrame:
+def truncation(requantified: bool) -> Notice:
+    """That cut sets may be missing. Without a change, only a risk achievement worth lacks them."""
+    if requantified:
+        return note(
+            "truncated_before_change",
+            "The cut sets were truncated at the model's own values. So some that a raised HEP "
+            "would bring in may be missing, also from a risk achievement worth. Solve the model "
+            "again to confirm it.",
+        )
+    return routine(
+        "truncated_cut_sets",
+        "The cut sets were truncated at the model's own values. So a risk achievement worth may "
+        "lack some that a raised HEP would bring in. Solve the model again to confirm it.",
+    )
+
+
+def _with_dropped_successes(model: Model, totals: pd.DataFrame) -> pd.DataFrame:
     """The outcomes whose minimal cut sets give more than SCRAM's exact total of their logic."""
     if model.keeps_successes is not False or model.method != EXACT:
         return totals[:0]
-    return totals[(totals.method == EXACT) & (totals.total > totals.stated * (1 + _DIGITS))]
+    too_high = totals.total > totals.stated * (1 + _SCRAM_ROUNDING)
+    return totals[(totals.method == EXACT) & too_high]
 
 
-def check_successes(model: Model, totals: pd.DataFrame, changed: bool, chosen: bool) -> None:
-    """A success that was dropped stays at 1, so the total would be wrong in any new case.
+def check_successes(model: Model, totals: pd.DataFrame, requantified: bool, added: bool) -> None:
+    """Refuses totals that are too high because SCRAM dropped the successes from their cut sets.
 
-    `totals` has each outcome by the model's own method. They are added if they were `chosen`.
+    A dropped success counts as 1, so the total would be wrong after any change. `totals` has each
+    outcome by the model's own method, and `added` says whether they are to be added up.
     """
-    lost = lost_successes(model, totals)
-    far_off = (lost.total - lost.stated).sum() > _TOLERABLE * totals.total.sum()
-    impossible = (totals.kind == SEQUENCE).all() and totals.total.sum() > 1 + _DIGITS
+    dropped = _with_dropped_successes(model, totals)
+    far_off = (dropped.total - dropped.stated).sum() > _TOLERABLE_EXCESS * totals.total.sum()
+    impossible = (totals.kind == SEQUENCE).all() and totals.total.sum() > 1 + _SCRAM_ROUNDING
     impossible &= model.keeps_successes is False
-    if (changed and len(lost)) or (chosen and (far_off or impossible)):
+    if (requantified and len(dropped)) or (added and (far_off or impossible)):
         raise DataError(
             "This report has minimal cut sets, by its header, so SCRAM dropped the successes from "
-            f"{listed((lost if len(lost) else totals).name, 4)}. The total would be too high. "
-            f"{_PRIME_IMPLICANTS}"
+            f"{listed((dropped if len(dropped) else totals).name, 4)}. The total would be too "
+            f"high. {_PRIME_IMPLICANTS}"
         )
 
 
-def of_method(total: Total, summed: Sequence[float], bound: Sequence[float]) -> Iterator[str]:
-    """`summed` and `bound` have the total by that method, before and after any change."""
-    cases = {"Their sum": (summed[0], bound[0])}
-    if summed[1] != summed[0]:
-        cases["After the change, their sum"] = (summed[1], bound[1])
-    for subject, (high, low) in cases.items():
-        if total.method != EXACT and high > low * (1 + NOTICEABLE):
-            capped = total.method == SUM and not total.is_frequency and high > 1
-            yield (
-                f"Some cut sets are so likely that the method matters. {subject} is {high:.3E}, "
-                f"and the minimal-cut upper bound for each initiator gives {low:.3E}. This is the "
-                f"{total.method}{', capped at 1' if capped else ''}; --method chooses."
+def on_method(total: Total, summed: Combinations, bounded: Combinations) -> Iterator[Notice]:
+    """Says so if the sum of the cut sets exceeds their upper bound, before or after the changes.
+
+    `summed` and `bounded` have the same cut sets as `total`, added up by those two methods.
+    """
+    if total.method == EXACT:
+        return
+    (sum_before,), (bound_before,) = summed.total.plain_sum(), bounded.total()
+    (sum_after,) = summed.total.plain_sum(summed.changes.cases(), summed.joint)
+    comparisons = [("Their sum", sum_before, bound_before)]
+    if sum_after != sum_before:
+        comparisons.append(("After the change, their sum", sum_after, bounded.total_after()))
+    for which, plain_sum, bound in comparisons:
+        if plain_sum > bound * (1 + NOTICEABLE):
+            capped = total.method == SUM and not total.is_frequency and plain_sum > 1
+            yield note(
+                "cut_set_method_matters",
+                "Some cut sets are so likely that the method matters. {which} is {sum:.3E}, and "
+                "the minimal-cut upper bound for each initiator gives {bound:.3E}. This is the "
+                "{method}{cap}; {option.method} chooses.",
+                which=which,
+                sum=plain_sum,
+                bound=bound,
+                method=total.method,
+                cap=", capped at 1" if capped else "",
             )
 
 
-def of_totals(model: Model, totals: pd.DataFrame, asked: str | None) -> Iterator[str]:
-    """Why they differ from those that the model's own tool states. `asked` is the user's method."""
+def _beside_stated(totals: pd.DataFrame) -> list[str]:
+    return [f"{row.name}, {row.total:.3E} for {row.stated:.3E}" for row in totals.itertuples()]
 
-    def against(rows: pd.DataFrame) -> str:
-        return listed((f"{r.name}, {r.total:.3E} for {r.stated:.3E}" for r in rows.itertuples()), 4)
 
-    bounded = totals[(totals.method != EXACT) & ((asked or model.method) == EXACT)]
+def on_totals(model: Model, totals: pd.DataFrame, method: str | None) -> Iterator[Notice]:
+    """Why the totals differ from those that the model's own tool states. `method` is the user's."""
+    bounded = totals[(totals.method != EXACT) & ((method or model.method) == EXACT)]
     if len(bounded):
-        stated = bounded.dropna(subset="stated")
-        yield (
+        yield doubt(
+            "bound_for_exact_total",
             "With too many events or cut sets for an exact total, hurex gives its own minimal-cut "
-            f"upper bound: {against(stated) if len(stated) else listed(bounded.name, 4)}."
+            "upper bound: {totals:list:4}.",
+            totals=_beside_stated(bounded.dropna(subset="stated")) or list(bounded.name),
         )
-    if len(lost := lost_successes(model, totals)):
-        yield (
+    if len(dropped := _with_dropped_successes(model, totals)):
+        yield doubt(
+            "successes_dropped",
             "This report has minimal cut sets, by its header, so SCRAM dropped the successes. That "
-            f"makes these totals higher than its own: {against(lost)}. {_PRIME_IMPLICANTS}"
+            "makes these totals higher than its own: {totals:list:4}. {cure}",
+            totals=_beside_stated(dropped),
+            cure=_PRIME_IMPLICANTS,
         )
-    off = totals.drop([*bounded.index, *lost.index])
-    off = off[(off.total - off.stated).abs() > NOTICEABLE * off.stated]
-    if model.order_limit and len(low := off[off.total < off.stated]):
-        off = off.drop(low.index)
-        yield (
-            f"SCRAM's order limit dropped the cut sets with over {model.order_limit} events. That "
-            f"makes these totals lower than its own: {against(low)}. Raise its --limit-order."
+    others = totals.drop([*bounded.index, *dropped.index])
+    differing = others[(others.total - others.stated).abs() > NOTICEABLE * others.stated]
+    if model.order_limit and len(lower := differing[differing.total < differing.stated]):
+        differing = differing.drop(lower.index)
+        yield doubt(
+            "order_limit",
+            "SCRAM's order limit dropped the cut sets with over {limit} events. That makes these "
+            "totals lower than its own: {totals:list:4}. Raise its --limit-order.",
+            limit=model.order_limit,
+            totals=_beside_stated(lower),
         )
-    if len(off):
-        cause = (
-            "It adds them up by another method."
-            if asked not in (None, model.method)
-            else "The model may have been changed since it was solved."
-        )
-        yield f"These totals differ from those of the model's tool: {against(off)}. {cause}"
-
-
-def of_model(model: Model, total: Total) -> Iterator[str]:
-    cut = total.cut_sets
-    starts = cut.only(model.frequency[cut.events]).sizes
-    if total.is_frequency and (starts != 1).any():
-        yield (
-            f"Check the initiators: {plural((starts == 0).sum(), 'cut set')} with none and "
-            f"{(starts > 1).sum():,} with several are added to the frequency as they are."
+    if len(differing):
+        yield doubt(
+            "stated_total_differs",
+            "These totals differ from those of the model's tool: {totals:list:4}. {cause}",
+            totals=_beside_stated(differing),
+            cause="It adds them up by another method."
+            if method not in (None, model.method)
+            else "The model may have been changed since it was solved.",
         )
 
 
-def of_changes(found: Combinations, parts: pd.DataFrame) -> Iterator[str]:
-    changes, model, present = found.changes, found.model, found.total.occurrences
-    names, events = model.names, changes.events
-    if len(absent := parts.event[parts.cut_sets == 0]):
-        yield f"In none of these cut sets, so their new values do nothing: {listed(absent, 6)}."
-    if unknown := [names[c] for c, trees in model.derived.items() if present[c] and not trees]:
-        yield (
-            f"The model has no cut sets for the fault trees behind {listed(unknown, 4)}, so no HEP "
-            "within those is ranked or changed. Export its .FTC file too."
+def on_initiators(model: Model, total: Total) -> Iterator[Notice]:
+    """Says so if some cut sets of a frequency have no initiating event, or several."""
+    initiators = total.cut_sets.only(model.frequency[total.cut_sets.events]).sizes
+    if total.is_frequency and (initiators != 1).any():
+        yield doubt(
+            "initiators_not_one",
+            "Check the initiators: {none:plural:cut set} with none and {several:,} with several "
+            "are added to the frequency as they are.",
+            none=int((initiators == 0).sum()),
+            several=int((initiators > 1).sum()),
         )
-    if twins := [f"{names[t]} ({names[b]})" for t, b in changes.followers.items() if present[t]]:
-        yield f"These dependent events follow the new HEP of their base event: {listed(twins, 6)}."
-    if kept := [
-        f"{rule.added} ({name})"
-        for rule in model.substitutions
-        for name in rule.deleted
-        if model.code(name) in events
-        if (code := model.code(rule.added)) is not None and present[code]
-        if code not in events and code not in changes.conditional
-    ]:
-        yield f"A rule puts these in a changed event's place, and they stay: {listed(kept, 6)}."
-    if low := [
+
+
+def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> Iterator[Notice]:
+    """Where a new HEP does not reach, where it also changes another event, and what it lacks."""
+    changes, model = combinations.changes, combinations.model
+    names, new_events, occurs = model.names, changes.events, combinations.total.occurrences
+    if unused := list(changes_table.event[changes_table.cut_sets == 0]):
+        yield note(
+            "new_values_unused",
+            "In none of these cut sets, so their new values do nothing: {events:list:6}.",
+            events=unused,
+        )
+    if unsolved := [names[c] for c, trees in model.derived.items() if occurs[c] and not trees]:
+        yield doubt(
+            "fault_trees_missing",
+            "The model has no cut sets for the fault trees behind {events:list:4}, so no HEP "
+            "within those is ranked or changed. Export its .FTC file too.",
+            events=unsolved,
+        )
+    if twins := [f"{names[t]} ({names[b]})" for t, b in changes.followers.items() if occurs[t]]:
+        yield note(
+            "twins_follow",
+            "These dependent events follow the new HEP of their base event: {events:list:6}.",
+            events=twins,
+        )
+    if unchanged := list(_unchanged_substitutes(combinations)):
+        yield doubt(
+            "substitutes_unchanged",
+            "A rule puts these in a changed event's place, and they stay: {events:list:6}.",
+            events=unchanged,
+        )
+    if too_low := [
         names[code]
-        for code, event in events.items()
+        for code, event in new_events.items()
         if code in changes.conditional and changes.conditional[code].bases
         if not (event.dependence or can_include(event.mean))
     ]:
-        yield (
+        yield doubt(
+            "new_value_lacks_dependence",
             "The model has these as dependent failures, so the new values must be too: "
-            f"{listed(low, 6)}."
+            "{events:list:6}.",
+            events=too_low,
         )
-    fixed = [event.name for event in events.values() if not event.distribution and event.mean < 1]
-    if fixed:
-        yield f"Given with no uncertainty, so they add nothing to the spread: {listed(fixed, 6)}."
+    if constant := [e.name for e in new_events.values() if not e.distribution and e.mean < 1]:
+        yield note(
+            "new_values_constant",
+            "Given with no uncertainty, so they add nothing to the spread: {events:list:6}.",
+            events=constant,
+        )
+
+
+def _unchanged_substitutes(combinations: Combinations) -> Iterator[str]:
+    """The events that a rule puts in place of one with a new HEP, and that keep their value."""
+    changes, model = combinations.changes, combinations.model
+    for rule in model.substitutions:
+        added = model.code(rule.added)
+        if added is None or not combinations.total.occurrences[added]:
+            continue
+        if added not in changes.events and added not in changes.conditional:
+            for name in rule.deleted:
+                if model.code(name) in changes.events:
+                    yield f"{rule.added} ({name})"
+
+
+def on_dependence(combinations: Combinations) -> Iterator[Notice]:
+    """Where the dependence that was applied is not simply the one that the analyst stated."""
+    if not combinations.changes.statements:
+        return
+    names = combinations.model.names
+    assessed = [combinations.assessed[index] for index in combinations.members]
+    if spared := sorted({code for each in assessed for code in each.spared}):
+        yield note(
+            "already_dependent",
+            "Not raised again, as the model has their dependence already: {events:list:6}. If it "
+            "has not, set already_dependent to no.",
+            events=[names[code] for code in spared],
+        )
+    if unsettled := sorted({code for each in assessed for code in each.unsettled}):
+        yield note(
+            "model_level_stands",
+            "Beside a third failure, the model's higher level stands for {events:list:6}, since "
+            "no rule says which failure it is on. To settle that, answer those combinations.",
+            events=[names[code] for code in unsettled],
+        )
+    if overruled := sum(each.overruled for each in assessed):
+        yield note(
+            "answer_overrules_analysis",
+            "For {combinations:plural:combination}, your answer takes the place of another level "
+            "in the task analysis.",
+            combinations=overruled,
+        )
+    if unanswered := sum(
+        each.basis != ANSWERED and not (each.basis == FROM_ANALYSIS and len(each.chain) == 2)
+        for each in assessed
+    ):
+        yield doubt(
+            "combinations_unanswered",
+            "{unanswered:,} of {combinations:plural:combination} lack some answers on dependence. "
+            "Their events stay independent, but for what is stated of some of them together.",
+            unanswered=unanswered,
+            combinations=len(assessed),
+        )
+    links = [link for each in assessed for link in each.chain]
+    if raised := {names[k.event] for k in links if k.dependence.reason.startswith("raised")}:
+        yield note(
+            "answered_level_raised",
+            "SPAR-H asks at least moderate of a third failure, and high of a later one. So your "
+            "level was raised for {events:list:6}.",
+            events=sorted(raised),
+        )
+    yield from _on_unused_statements(combinations)
+    rarest = combinations.total.joint_heps(combinations.after, combinations.complete)[:, 0]
+    is_above = combinations.joint_after > rarest * (1 + 1e-9)
+    if above := int(is_above[list(combinations.members)].sum()):
+        yield routine(
+            "joint_hep_above_rarest",
+            "THERP's formula puts the joint HEP of {combinations:plural:combination} above that "
+            "of its rarest event. That is customary, and cautious.",
+            combinations=above,
+        )
+
+
+def _on_unused_statements(combinations: Combinations) -> Iterator[Notice]:
+    """The answers, and the task analysis's levels, that hold in none of these cut sets."""
+    statements, names = combinations.changes.statements, combinations.model.names
+    if unused := sum(answer.order not in statements.used for answer in statements.answers):
+        yield note(
+            "answers_unused",
+            "Not in these cut sets: {combinations:plural:answered combination}.",
+            combinations=unused,
+        )
+    if pairs := [
+        f"{names[later]} on {names[earlier]}"
+        for (earlier, later), levels, _ in statements.links
+        if levels[later].share and (earlier, later) not in statements.used
+    ]:
+        yield note(
+            "dependence_unused",
+            "No cut set has both events, so this has no effect: {pairs:list:6}.",
+            pairs=pairs,
+        )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hurex.errors import DataError, UsageError, refuse
 from hurex.files import PathLike
+from hurex.messages import Message
 from hurex.psa import cut_set_rows, scram, table_file
 from hurex.psa.mard import api as mard
 from hurex.psa.mard.files import is_export
@@ -49,7 +50,10 @@ def read_model(
     model = _of_a_tool(Path(path), kinds)
     if model and events:
         raise UsageError(
-            "This model has its events' values, so leave out --events. --set gives new ones."
+            Message(
+                "This model has its events' values, so leave out {option.events}. {option.set} "
+                "gives new ones."
+            )
         )
     if events:
         model = cut_set_rows.read(Path(path), Path(events))
@@ -61,7 +65,7 @@ def _of_a_table(path: Path) -> Model:
         return table_file.read(path)
     except DataError as error:
         if cut_set_rows.is_its_layout(path):
-            message = f"it has no values of events. You can {table_file.ROW_FOR_EACH}"
+            message = "it has no values of events. You can " + table_file.ROW_FOR_EACH
             raise refuse(path.name, message) from error
         raise
 

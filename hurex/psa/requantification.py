@@ -14,7 +14,8 @@ import numpy as np
 
 from hurex.errors import DataError
 from hurex.events import BasicEvent
-from hurex.names import listed, quote
+from hurex.messages import Message
+from hurex.names import quote
 from hurex.psa import conditional
 from hurex.psa.answers import JOIN, Answers
 from hurex.psa.conditional import Conditional, can_include
@@ -25,7 +26,9 @@ from hurex.sparh.dependence import Dependence
 
 AS_IN_THE_MODEL = "as in the model"
 _NO_SUCH = "If the model's value includes none, set already_dependent to no there."
-_WORKBOOK = "--save, without the new values, writes the workbook for --dependence."
+_WORKBOOK = Message(
+    "{option.save}, without the new values, writes the workbook for {option.dependence}."
+)
 
 
 class Link(NamedTuple):
@@ -103,6 +106,11 @@ class Requantification:
     @property
     def changes_anything(self) -> bool:
         return bool(self.events or self.statements or self.floor)
+
+    @property
+    def made_independent(self) -> list[int]:
+        """The events whose new HEP is before dependence, while the model's value includes some."""
+        return [code for code in self.events if code in self._independent]
 
     def _give_own_value(self, code: int, own: Conditional) -> None:
         """A plain new value is the event's as it stands, unless it is too low for that."""
@@ -265,28 +273,35 @@ class Requantification:
 
     def _level_unknown(self, code: int, own: Conditional, events: Sequence[int]) -> DataError:
         name, value = self.model.names[code], self.values[code]
-        answer = f"answer the combination {self._label(events)}. {_WORKBOOK}"
+        answer = f"answer the combination {self._label(events)}. " + _WORKBOOK
         if code in self.followers:
-            base = self.model.names[self.followers[code]]
-            return DataError(
-                f"{name} stands in for {base} after another failure, by {own.evidence}. Its level "
-                f"of dependence cannot be told from its {value:.3G}, so it cannot follow the new "
-                f"value of {base}. Give it a value of its own with --set, in a table that has no "
-                "column after or dependence" + (f", or {answer}" if len(events) > 1 else ".")
+            message = Message(
+                "{name} stands in for {base} after another failure, by {evidence}. Its level of "
+                "dependence cannot be told from its {value:.3G}, so it cannot follow the new value "
+                "of {base}. Give it a value of its own with {option.set}, in a table that has no "
+                "column after or dependence",
+                name=name,
+                base=self.model.names[self.followers[code]],
+                evidence=own.evidence,
+                value=value,
             )
+            return DataError(message + (", or " + answer if len(events) > 1 else "."))
         return DataError(
             f"The model's {value:.3G} for {name} includes dependence on an earlier failure, by "
             f"{own.evidence}. Its new HEP does not, and would drop that. Give the event `after` "
             "and `dependence`, or `dependence` zero if it has none"
-            + (f". Or {answer} {_NO_SUCH}" if len(events) > 1 else ".")
+            + (". Or " + answer + " " + _NO_SUCH if len(events) > 1 else ".")
         )
 
     def _cannot_follow(self, code: int, own: Conditional) -> DataError:
-        bases = listed(self.model.names[base] for base in own.bases)
-        return DataError(
-            f"{self.model.names[code]} stands in for {bases}, by {own.evidence}, so it cannot "
-            "follow a new value of one of them. Give it a value of its own with --set."
+        message = Message(
+            "{name} stands in for {bases:list}, by {evidence}, so it cannot follow a new value of "
+            "one of them. Give it a value of its own with {option.set}.",
+            name=self.model.names[code],
+            bases=[self.model.names[base] for base in own.bases],
+            evidence=own.evidence,
         )
+        return DataError(message)
 
     def _perhaps_included(self, code: int, own: Conditional, events: Sequence[int]) -> DataError:
         return DataError(

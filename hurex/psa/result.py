@@ -11,6 +11,8 @@ import numpy as np
 from hurex.errors import UsageError
 from hurex.events import BasicEvent
 from hurex.files import PathLike
+from hurex.messages import Message
+from hurex.notices import Notice
 from hurex.psa.answers import Sheet
 from hurex.psa.combinations import Combinations
 from hurex.psa.model import Model
@@ -22,6 +24,7 @@ class PsaResult(Result):
     """`table` ranks the human events. If no outcome was chosen, it lists those that there are."""
 
     view: ClassVar[str] = "psa"
+    subject_column: ClassVar[str] = "event"
     model: Model
     level: float
     subject: str = ""
@@ -38,7 +41,9 @@ class PsaResult(Result):
 
     def chosen(self) -> Combinations:
         if self.combinations is None:
-            raise UsageError("Choose one of the model's outcomes first, as with --end-state.")
+            raise UsageError(
+                Message("Choose one of the model's outcomes first, as with {option.end_state}.")
+            )
         return self.combinations
 
     def save(self, path: PathLike) -> None:
@@ -56,14 +61,14 @@ class PsaResult(Result):
         """
         self._output("dependence_book").write(self, path)
 
-    def write_rules(self, path: PathLike) -> list[str]:
+    def write_rules(self, path: PathLike) -> list[Notice]:
         """Writes the dependence and the floor as SAPHIRE's post-processing rules.
 
         Args:
             path: A .FAY file. The new events go beside it, as .BEI and .BED.
 
         Returns:
-            Notices on their use.
+            The result's doubts, which the files hold too, and notices on their use.
 
         Raises:
             UsageError: No outcome was chosen, or the name has another ending.

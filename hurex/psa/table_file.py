@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, Problem
-from hurex.names import code_key, file_key, listed, plain, quote
+from hurex.messages import Message
+from hurex.names import code_key, file_key, plain, quote
+from hurex.notices import note
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.model import END_STATE, USUAL, Model, Outcome, coded
 from hurex.tables.numbers import read_numbers
@@ -20,9 +22,9 @@ from hurex.taxonomy.attributes import flag_of
 
 _REQUIRED = ("cut_set", "event", "probability")
 _OPTIONAL = ("frequency", "end_state", "description", "synthetic")
-ROW_FOR_EACH = (
-    "keep a row for each cut set, and give the events' values with --events FILE. That table has "
-    "the columns name, and probability or frequency."
+ROW_FOR_EACH = Message(
+    "keep a row for each cut set, and give a table of the events' values with {option.events}. "
+    "That table has the columns name, and probability or frequency."
 )
 
 
@@ -35,10 +37,12 @@ def events_in(cell: str) -> list[str]:
 def numbers(column: Column, problems: list[Problem], most: float = 1.0) -> np.ndarray:
     """Each row's, from 0 to `most`. NaN is a blank."""
     found = read_numbers(column)
-    faults = {
-        code: text.replace("Say which with --decimal.", "Write it as 1.2E-3.")
-        for code, text in found.faults.items()
-    }
+    faults = dict(found.words)
+    for code in found.unclear:
+        faults[code] = (
+            f"{quote(column.texts[code])} is ambiguous: its mark may start the decimals or "
+            "separate thousands. Write it as 1.2E-3."
+        )
     for code, value in found.values.items():
         if not 0 <= value <= most:
             kind = "below 0" if value < 0 else "above 1, and so no probability"
@@ -63,7 +67,7 @@ def read(path: Path) -> Model:
     event = table.column("event")
     for code, text in enumerate(event.texts):
         if len(events_in(text)) > 1:
-            message = f"it has several events. Give each a row of its own. Or {ROW_FOR_EACH}"
+            message = "it has several events. Give each a row of its own. Or " + ROW_FOR_EACH
             problems.append(event.place.problem(event.first_row(code), message))
     if problems:
         raise DataError("The model cannot be used.", problems)
@@ -73,16 +77,25 @@ def read(path: Path) -> Model:
     never_fail = ~np.isin(events.index, terms[terms % 2 == 0] >> 1)
     if len(doubtful := np.array(names)[never_fail & (values > 0.5)]):
         notices.append(
-            f"Check the successes of {listed(doubtful, 4)}. Their probability is taken as that of "
-            "the failure, and the success as 1 minus it."
+            note(
+                "check_successes",
+                "Check the successes of {events:list:4}. Their probability is taken as that of "
+                "the failure, and the success as 1 minus it.",
+                events=doubtful.tolist(),
+            )
         )
     outcomes = _outcomes(table, terms, frequency, path.stem)
     if all((each.cut_sets.sizes == 1).all() for each in outcomes) and (
         joined := [name for name in names if re.search("[. ]", name)]
     ):
         notices.append(
-            f"Each cut set has one event, so {quote(joined[0])} is read as one name. If it is "
-            f"several, the importances are wrong. In that case {ROW_FOR_EACH}"
+            note(
+                "read_as_one_event",
+                "Each cut set has one event, so {name:quote} is read as one name. If it is "
+                "several, the importances are wrong. In that case {cure}",
+                name=joined[0],
+                cure=ROW_FOR_EACH,
+            )
         )
     return Model(
         name=path.stem,

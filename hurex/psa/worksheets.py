@@ -10,6 +10,7 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.names import key, listed
+from hurex.notices import Notice, note
 from hurex.psa.model import USUAL, Model, Rating, Worksheet
 from hurex.sparh import formula
 from hurex.sparh.dependence import Dependence
@@ -71,21 +72,31 @@ def table(model: Model) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS.split())
 
 
-def flags(found: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    for row in found.itertuples():
+def flags(worksheets: pd.DataFrame) -> Iterator[Notice]:
+    """Where a worksheet in `table` does not give its stated HEP, or the model uses another."""
+    for row in worksheets.itertuples():
         if not row.reproduces:
-            yield (
-                row.event,
-                f"Its worksheet states {row.stated:.3E} and gives {row.recomputed:.3E}.",
-            )
+            yield note(
+                "worksheet_not_reproduced",
+                "Its worksheet states {stated:.3E} and gives {recomputed:.3E}.",
+                stated=row.stated,
+                recomputed=row.recomputed,
+            ).about(row.event)
         elif not math.isclose(row.adjusted, row.stated, rel_tol=_ROUNDING):
-            yield (
-                row.event,
-                f"Its worksheet has three negative factors, for which SPAR-H's adjustment would "
-                f"give {row.adjusted:.3E} in place of {row.stated:.3E}.",
-            )
+            yield note(
+                "worksheet_not_adjusted",
+                "Its worksheet has three negative factors, for which SPAR-H's adjustment would "
+                "give {adjusted:.3E} in place of {stated:.3E}.",
+                adjusted=row.adjusted,
+                stated=row.stated,
+            ).about(row.event)
         if not (math.isnan(row.hep) or math.isclose(row.hep, row.stated, rel_tol=_ROUNDING)):
-            yield row.event, f"The model uses {row.hep:.3E}, and its worksheet {row.stated:.3E}."
+            yield note(
+                "worksheet_not_used",
+                "The model uses {hep:.3E}, and its worksheet {stated:.3E}.",
+                hep=row.hep,
+                stated=row.stated,
+            ).about(row.event)
 
 
 def as_analysis(model: Model) -> dict[str, list[dict[str, str]]]:

@@ -1,4 +1,4 @@
-"""`hurex hfe --db`: what the store has that bears on a task analysis."""
+"""What the store has that bears on a task analysis."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     loose = [data.counts[data.counts[RECORD].isna()] for data in counted.values()]
     return Observations(
         errors=errors,
-        standing=rates(unrecovered=True) if recorded else errors,
+        unrecovered=rates(unrecovered=True) if recorded else errors,
         rows=lambda: times.whole_runs(selections),
         without_runs=pd.concat([each[[PROCEDURE, "step", "outcome", "count"]] for each in loose]),
         digests=digests,

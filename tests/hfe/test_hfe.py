@@ -9,6 +9,7 @@ from hurex import DataError
 from hurex.hfe import analyse
 from hurex.hfe.vocabulary import DRIVERS, ERROR_MODES
 from tests.files import FAULTS
+from tests.notices import notice
 
 SMALL = """steps:
   - name: no
@@ -105,7 +106,8 @@ def test_steps_of_one_task_type_share_one_rate(opera, write):
     limits = 1 - (1 - rate.ppf([0.05, 0.95])) ** 2
     assert [row.measured_lower, row.measured_upper] == pytest.approx(limits, rel=0.01)
     partial = opera.hfe(write(SMALL.replace("Diagnosing", "Predicting", 1), "a.yaml"))
-    assert "Only 1 of 2 steps have data" in partial.remarks[0]
+    lacking = notice(partial, "steps_without_data")
+    assert (lacking.subjects, lacking.values["measured"], lacking.values["steps"]) == (("A",), 1, 2)
     assert np.isnan(partial.table.measured[1])
     with pytest.raises(DataError, match='line 6, task_type: .* Did you mean "Diagnosing"'):
         opera.hfe(write(SMALL.replace("Diagnosing", "Diagnosin", 1), "a.yaml"))
@@ -119,27 +121,56 @@ def test_a_calibrated_profile_carries_its_posterior(synthetic, small):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "flag"),
+    ("old", "new", "code", "event", "values"),
     [
         (
             "negative",
             "positive",
-            "action stress=high (×2) contradicts its driver, which is positive",
+            "rating_contradicts_driver",
+            "A",
+            {"rating": "action stress=high", "multiplier": 2, "effect": "positive"},
         ),
-        (", reason: Alarms.", "", "action stress=high has no reason"),
-        ("{stress: high}", "nominal", "stress is negative, but its factor is rated nominal"),
-        (", dependence: low", "", "Dependence is not assessed"),
-        ("[A8]", "[D2]", "it has no diagnosis rating"),
+        (", reason: Alarms.", "", "rating_without_reason", "A", {"rating": "action stress=high"}),
+        (
+            "{stress: high}",
+            "nominal",
+            "driver_rated_nominal",
+            "A",
+            {"driver": "stress", "effect": "negative"},
+        ),
+        (", dependence: low", "", "dependence_not_assessed", "B", {}),
+        ("[A8]", "[D2]", "worksheet_taken_as_nominal", "A", {"worksheet": "diagnosis"}),
         (
             "  - {hfe: B,",
             "    recovery_in_psf: yes\n  - {hfe: B, recovers: A,",
-            "again as the event B",
+            "recovery_also_in_psf",
+            "A",
+            {"recovery": "B"},
         ),
     ],
 )
-def test_flags(small, old, new, flag):
-    (remark,) = small(old, new).remarks
-    assert flag in remark
+def test_flags(small, old, new, code, event, values):
+    result = small(old, new)
+    flag = notice(result, code)
+    assert flag.subjects == (event,)
+    assert values.items() <= flag.values.items()
+    assert result.tables["flags"][["hfe", "flag"]].to_numpy().tolist() == [[event, flag.message]]
+
+
+def test_the_demos_doubts_stand_first_and_each_row_gets_its_own(runs, samples, run_csv):
+    result = runs.hfe(samples / "tube_rupture.yaml")
+    assert [(each.code, *each.subjects) for each in result.doubts] == [
+        ("runs_contradict_judgement", "HFE-ISOLATE"),
+        ("time_extrapolated", "HFE-ISOLATE"),
+        ("censored_before_deadline", "HFE-COOLDOWN"),
+    ]
+    assert len(result.notes) <= 3
+    assert notice(result, "times_clustered").subjects == ("HFE-ISOLATE", "HFE-COOLDOWN")
+    table = run_csv("hfe --db", runs.path, samples / "tube_rupture.yaml")
+    table = table[["doubts", "caution"]].fillna("")
+    for column in ("doubts", "caution"):
+        assert ["CONFLICT" in text for text in table[column]] == [True, False, False]
+    assert not table.doubts[2]
 
 
 @pytest.mark.parametrize(
@@ -186,4 +217,4 @@ def test_no_errors_in_four_is_prior_and_not_measurement(fault):
     row = result.table.iloc[0]
     assert (row.measured_errors, row.measured_opportunities, row.measured_basis) == (0, 4, "prior")
     assert "0/4  1.0E-03  prior 3.6E-01" in repr(result)
-    assert "the Jeffreys prior, not a measurement" in result.remarks[0]
+    assert notice(result, "measured_is_prior").values["errors"] == 0

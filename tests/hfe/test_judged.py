@@ -10,6 +10,7 @@ from hurex.hfe import analyse
 from hurex.sparh.profile_reader import shipped
 from tests.files import FAULTS, SAMPLES
 from tests.hfe.test_measured import failing, load
+from tests.notices import notice
 from tests.output.exported import exported
 from tests.stats.helpers import only
 
@@ -52,7 +53,8 @@ def test_a_plain_list_of_heps_needs_no_steps(write, run):
     result = analyse(path)
     assert list(result.table.adopted) == [0.01, 0.002]
     assert result.tables["sequences"].joint_hep[0] == pytest.approx(0.01 * 0.501)
-    assert "no error_factor" in run("hfe --plot h.png", path).stdout
+    assert notice(result, "hep_without_error_factor").subjects == ("B",)
+    run("hfe --plot h.png", path)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from hurex.capture import propose
 from hurex.samples import cooldown
 from tests.files import SAMPLES
 from tests.hfe.test_measured import load
+from tests.notices import codes, notice
 
 EVENT = """
 steps: [{{name: Isolate, errors: [A8], hfe: H}}]
@@ -35,28 +36,35 @@ def test_the_chance_is_that_of_timing(runs, analysis):
 
 
 @pytest.mark.parametrize(
-    ("time", "level", "sheet", "said"),
+    ("time", "level", "sheet", "code"),
     [
-        ("13min", "nominal", "action", "above the whole judged HEP"),
+        ("13min", "nominal", "action", "late_above_judged"),
         ("25min", "nominal", "action", None),
-        ("25min", "extra", "action", "it needs 5"),
+        ("25min", "extra", "action", "time_margin_too_small"),
         ("1h", "extra", "action", None),
-        ("25min", "extra", "diagnosis", "over 30 minutes"),
-        ("40min", "barely_adequate", "action", "too harsh"),
-        ("20min", "inadequate", "action", "too harsh"),
+        ("25min", "extra", "diagnosis", "time_under_half_hour"),
+        ("40min", "barely_adequate", "action", "time_rating_too_harsh"),
+        ("20min", "inadequate", "action", "time_rating_too_harsh"),
         ("8min", "inadequate", "action", None),
     ],
 )
-def test_a_contradicted_rating_is_flagged(runs, analysis, time, level, sheet, said):
-    flags = runs.hfe(analysis(time, level, sheet)).tables["flags"].flag
-    found = [text for text in flags if text.startswith("The data contradicts")]
-    assert [said in text for text in found] == ([True] if said else [])
+def test_a_contradicted_rating_is_flagged(runs, analysis, time, level, sheet, code):
+    result = runs.hfe(analysis(time, level, sheet))
+    contradictions = {
+        "late_above_judged",
+        "time_margin_too_small",
+        "time_under_half_hour",
+        "time_rating_too_harsh",
+    }
+    assert [each for each in codes(result) if each in contradictions] == ([code] if code else [])
+    if code:
+        assert notice(result, code).message in set(result.tables["flags"].flag)
 
 
 def test_a_step_without_times_and_a_time_without_a_unit(runs, analysis):
     result = runs.hfe(analysis("20min", step="9.9"))
     assert "p_late" not in result.table
-    assert any(text.startswith("H: the time was not measured") for text in result.notices)
+    assert notice(result, "event_not_timed").subjects == ("H",)
     with pytest.raises(DataError, match="line 4, available_time: give it a unit"):
         runs.hfe(analysis("20"))
 

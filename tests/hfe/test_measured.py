@@ -11,6 +11,7 @@ from analyses.validity import sequels as simulated
 from hurex import DataError, UsageError
 from hurex.hfe import analyse
 from hurex.sparh.formula import noninformative_beta
+from tests.notices import codes, notice
 from tests.stats.helpers import only
 
 EVENT = """
@@ -79,9 +80,9 @@ def test_each_run_gets_one_verdict(store, event):
     row = only(result)
     assert (row.failed_runs, row.runs, row.measured) == (5, 8, 5 / 8)
     assert row.measured_method == "own runs"
-    flags = " ".join(result.tables["flags"].flag)
-    assert "recovered is blank: 1 of its 5 failed runs (blank)" in flags
-    assert "stopped before it was due: 1 run (stopped)" in flags
+    blank = notice(result, "blank_recovery_fails_run").values
+    assert (blank["blank"], blank["failed"], blank["records"]) == (1, 5, ["blank"])
+    assert notice(result, "runs_stopped_before_event").values["records"] == ["stopped"]
 
 
 def done(**times):
@@ -128,24 +129,26 @@ def test_rows_that_give_no_verdict_are_told(store, event, write):
     store.load(write("task_type,step,outcome\nDiagnosing,1,EOC\n", "loose.csv"))
     store.load(write("task_type,record,step,opportunities,errors\nDiagnosing,y,2,50,9\n", "n.csv"))
     result = store.hfe(event, where="step!=3")
-    flags = " ".join(result.tables["flags"].flag)
     assert only(result).runs == 3
-    assert "naming no run: 1 performance of its steps, with 1 error" in flags
-    assert "being counts: 50 performances of its steps, with 9 errors" in flags
-    assert "whole runs" not in flags
-    assert "whole runs" in " ".join(store.hfe(event, where="step!=1").tables["flags"].flag)
+    left_out = [each.values for each in result.notes if each.code == "performances_left_out"]
+    assert {each["reason"]: (each["performances"], each["errors"]) for each in left_out} == {
+        "naming no run": (1, 1),
+        "being counts": (50, 9),
+    }
+    assert "filters_choose_whole_runs" not in codes(result)
+    assert "filters_choose_whole_runs" in codes(store.hfe(event, where="step!=1"))
 
 
 def test_a_profile_from_the_same_runs_is_no_prior(runs, samples):
     profile = runs.calibrate(method="firth").profile
-    flags = runs.hfe(samples / "tube_rupture.yaml", profile).tables["flags"].flag
-    assert flags.str.contains("counts them twice").sum() == 3
+    result = runs.hfe(samples / "tube_rupture.yaml", profile)
+    assert len(notice(result, "runs_counted_twice").subjects) == 3
 
 
 def test_an_export_from_task_types_says_that_it_lacks_lateness(store, write):
     analysis = write(EVENT.replace("observed_as: ", "task_type: Diagnosing, note: "), "b.yaml")
     said = load(store, failing(3, 30)).hfe(analysis, use="measured").export("e.csv")
-    assert "H: Measured from task types, it leaves out the chance of being late." in said
+    assert notice(said, "lateness_left_out").subjects == ("H",)
 
 
 def test_steps_of_one_name_in_two_procedures(store, event, write):
@@ -159,7 +162,7 @@ def test_steps_of_one_name_in_two_procedures(store, event, write):
 def test_a_misspelt_step_or_task_type_is_not_passed_over(store, write):
     load(store, failing(1, 4))
     result = store.hfe(write(EVENT.replace("observed_as: 1", "observed_as: 1.0"), "b.yaml"))
-    assert "No run has its step 1.0" in " ".join(result.tables["flags"].flag)
+    assert notice(result, "observed_as_absent").values["steps"] == ["1.0"]
     with pytest.raises(DataError, match="Did you mean"):
         store.hfe(write(EVENT.replace("as: 1", "as: 1, task_type: Diagnosin"), "c.yaml"))
 
@@ -174,7 +177,7 @@ def test_updated_equals_the_conjugate_beta(store, event, failed, conflict):
     )
     assert row.judgement_share == pytest.approx((a + b) / (a + b + 30), rel=1e-3)
     assert row.conflict == conflict
-    assert "still 94% judgement" in " ".join(result.tables["flags"].flag)
+    assert notice(result, "mostly_judgement").values["share"] == pytest.approx(0.94, abs=0.005)
 
 
 def test_runs_of_few_unlike_crews_count_for_less(store, event):
@@ -191,7 +194,8 @@ def test_measured_dependence_stands_beside_the_judged(store, write):
     (row,) = result.tables["dependence"].itertuples()
     assert (row.errors_after_error, row.after_error, row.errors_after_success) == (8, 8, 0)
     assert (row.judged_level, row.level) == ("low", "complete")
-    assert "contradicts its low dependence on A" in " ".join(result.tables["flags"].flag)
+    contradicted = notice(result, "dependence_contradicted").values
+    assert (contradicted["level"], contradicted["after"]) == ("low", "A")
 
 
 def test_task_types_take_measured_recovery_unless_a_step_has_its_own(store, write):
@@ -233,13 +237,12 @@ def test_steps_that_differ_widen_the_interval_of_an_unseen_one(store, write):
 )
 def test_an_export_says_what_it_holds_and_from_what_data(store, event, run, use, method):
     load(store, failing(3, 30))
-    said = run(f"hfe --use {use} --export e.csv --db", store.path, event).stderr
+    run(f"hfe --use {use} --export e.csv --db", store.path, event)
     (row,) = pd.read_csv("e.csv").itertuples()
     assert row.mean == pytest.approx(store.hfe(event).table[use][0])
     assert method in row.method
     assert store.sources().table.sha256[0][:12] in row.data
-    assert "Training is not an accident" in said
-    store.hfe(event, use=use).export("e.xml")
+    assert "training_is_no_accident" in codes(store.hfe(event, use=use).export("e.xml"))
     assert method in Path("e.xml").read_text()
     store.hfe(event, use=use).export("P.MARD")
     assert method.replace(",", ";") in Path("P_Subs/P.BED").read_text()
@@ -255,7 +258,7 @@ def test_an_export_has_the_judged_dependence_as_data(store, write):
 
 
 def test_a_use_that_the_data_cannot_serve(opera, event):
-    with pytest.raises(DataError, match="No event has a figure for --use updated"):
+    with pytest.raises(DataError, match='No event has a figure for `use="updated"`'):
         opera.hfe(event, use="updated")
     with pytest.raises(UsageError, match="needs data"):
         analyse(event, use="measured")

@@ -15,6 +15,7 @@ from scipy import stats
 
 import hurex
 from hurex.sparh.formula import noninformative_beta
+from tests.notices import codes, notice
 from tests.output.exported import exported
 
 EXTREMES = """steps:
@@ -125,15 +126,15 @@ def test_no_data_keeps_its_mean_and_upper_limit(opera):
     (law,) = exported("e.xml").values()
     assert law.mean() == pytest.approx(row["mean"])
     assert law.ppf(0.95) == pytest.approx(row["upper"])
-    assert not notices
+    assert notices == list(result.doubts)
 
 
 def test_counts_are_never_a_constant(fault):
     result = fault("export_zero_constant.csv").hep(detail=True)
-    said, laws = " ".join(result.export("e.xml")), exported("e.xml")
+    notices, laws = result.export("e.xml"), exported("e.xml")
     assert not any("WDEV" in name for name in laws)
     assert laws["HEP-Diagnosing-EOO"].mean() == pytest.approx(1.5 / 2)
-    assert "Jeffreys mean, (E+0.5)/(N+1): HEP-Diagnosing-EOO" in said
+    assert "HEP-Diagnosing-EOO" in notice(notices, "exported_mean_differs").values["names"]
     one_in_1000 = laws["HEP-Predicting-EOC"]
     assert one_in_1000.mean() == pytest.approx(1e-3)
     assert one_in_1000.ppf(0.95) == pytest.approx(stats.beta(1.5, 999.5).ppf(0.95))
@@ -160,7 +161,7 @@ def test_an_exports_mean_is_the_reported_one(crews, interval, level):
         assert ratio == pytest.approx(1, rel=1e-3)
     else:
         assert law.ppf(0.95) >= 0.999 * widest_upper(row.hep)
-        assert ratio > 0.98 or "falls shortest" in " ".join(notices)
+        assert ratio > 0.98 or "exported_upper_short" in codes(notices)
 
 
 def test_an_export_keeps_each_mean_and_each_95_percent_point_that_a_beta_can(synthetic):

@@ -7,6 +7,7 @@ from scipy import stats
 import hurex
 from hurex import DataError
 from hurex.psa import analyse
+from tests.notices import notice
 from tests.psa.models import BLEED, BLEED_2, CD, FEED, SWAP, VALUES, export, plain_table, summed
 
 
@@ -49,7 +50,7 @@ def test_a_twin_follows_its_base_unless_it_has_a_value_of_its_own(write):
     assert result.table.set_index("event").hep_after[BLEED_2] == pytest.approx(0.6)
     result = ranked(set=write([["name", "mean"], [BLEED, 0.2], [BLEED_2, 0.01]]))
     assert result.tables["totals"].after[0] == pytest.approx(summed(**{BLEED: 0.2, BLEED_2: 0.01}))
-    assert any(text.endswith(f"must be too: {BLEED_2}.") for text in result.notices)
+    assert notice(result, "new_value_lacks_dependence").values["events"] == [BLEED_2]
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,8 @@ def test_worksheets_reproduce_and_start_a_task_analysis(name, run, run_csv):
 def test_a_worksheet_that_does_not_add_up_is_flagged():
     sheet = export() / "MINI.BEH"
     sheet.write_text(sheet.read_text().replace("complex, 100%, 2.00", "complex, 100%, 5.00"))
-    assert "states 4.000E-02 and gives 1.000E-01" in repr(analyse("mini")).replace("\n", " ")
+    figures = notice(analyse("mini"), "worksheet_not_reproduced").values
+    assert (figures["stated"], figures["recomputed"]) == pytest.approx((0.04, 0.1))
 
 
 def test_the_plot_has_the_thresholds():
@@ -108,7 +110,8 @@ def test_a_sum_past_its_initiator_is_no_lower_bound(write):
     model = write(plain_table([["IE-LEAK", name] for name in (FEED, BLEED, SWAP)]), "model.csv")
     result = analyse(model, set=write([["name", "mean"], *([n, 0.6] for n in (FEED, BLEED, SWAP))]))
     assert not result.tables["totals"].at_least[0]
-    assert any(f"gives {2e-3 * (1 - 0.4**3):.3E}" in text for text in result.notices)
+    bounds = [n.values["bound"] for n in result.notes if n.code == "cut_set_method_matters"]
+    assert bounds[-1] == pytest.approx(2e-3 * (1 - 0.4**3))
 
 
 def test_dependence_holds_only_beside_its_predecessor(write, run_csv):

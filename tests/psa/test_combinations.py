@@ -9,6 +9,7 @@ from hurex import DataError, HurexError
 from hurex.psa import analyse
 from hurex.psa.reading import read_model
 from tests.files import DATA
+from tests.notices import codes, notice
 from tests.psa.models import (
     BLEED,
     BLEED_2,
@@ -123,7 +124,7 @@ def test_the_rules_give_the_reported_total(floor, larger):
     if larger:
         answer([FEED, BLEED, SWAP], order=[1, 2, 3], dependence=["", "zero", "zero"])
     result = ranked(dependence=book, joint_floor=floor)
-    assert "SAPHIRE itself has not read" in result.write_rules("mini/NEW.FAY")[0]
+    assert "rules_untested" in codes(result.write_rules("mini/NEW.FAY"))
     model, text = read_model("mini"), Path("mini/NEW.FAY").read_text()
     values = dict(zip(model.names, model.values[""], strict=True)) | VALUES
     total = sum(product(by_rules(each, text), values) for each in CD)
@@ -161,7 +162,7 @@ def test_a_floor_gives_no_event_a_probability_above_1(write):
 
 def test_a_level_that_spar_h_raises_is_named():
     book = answer([FEED, BLEED, SWAP], order=[1, 2, 3], dependence=["", "zero", "zero"])
-    assert any(f"was raised for {SWAP}" in text for text in ranked(dependence=book).notices)
+    assert notice(ranked(dependence=book), "answered_level_raised").values["events"] == [SWAP]
 
 
 def test_an_answer_on_a_single_event_is_refused(write):

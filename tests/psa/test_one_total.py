@@ -13,6 +13,7 @@ import hurex
 from hurex import DataError, risk
 from hurex.psa import analyse
 from tests.files import FAULTS, SAMPLES
+from tests.notices import codes, notice
 from tests.psa import random_cases
 from tests.psa.models import by_rules
 
@@ -138,7 +139,7 @@ def test_clean_training_runs_lower_a_hep_only_with_a_reason(store, after, write)
     write(text.replace("outcome:", "use: updated, use_reason: Same cues, outcome:"), "a.yaml")
     assert after(f"{line} a.yaml") == pytest.approx(0.01 * updated)
     assert "reason: Same cues" in store.hfe("a.yaml").table.adopted_method[0]
-    assert "Left as judged" in " ".join(risk.without_data("stressed.csv", "a.yaml").notices)
+    assert "left_as_judged" in codes(risk.without_data("stressed.csv", "a.yaml"))
 
 
 def test_blank_recoveries_are_named_in_every_file(store, run):
@@ -150,8 +151,34 @@ def test_blank_recoveries_are_named_in_every_file(store, run):
     run(f"psa both.csv --hfe blanks.yaml {db} -o p.csv")
     run("psa both.csv --set e.csv --table totals -o t.json")
     run("report --no-validate --psa both.csv --hfe blanks.yaml -o r.html")
-    for name in ("e.csv", "e.xml", "P_Subs/P.BED", "h.json", "p.csv", "t.json", "r.html"):
+    for name in ("e.csv", "e.xml", "P_Subs/CAUTIONS.txt", "h.json", "p.csv", "t.json", "r.html"):
         assert said in Path(name).read_text("utf-8"), name
+    assert "CAUTION: CONFLICT" in Path("P_Subs/P.BED").read_text()
+
+
+def test_a_total_has_the_doubts_of_its_own_events_only(store, write):
+    store.load("blanks_runs.csv")
+    events = store.hfe("blanks.yaml")
+    (name,) = notice(events, "blank_recovery_fails_run").subjects
+    passed_on = notice(analyse("both.csv", hfe=events), "blank_recovery_fails_run")
+    assert (passed_on.severity, passed_on.subjects) == ("doubt", (name,))
+    rows = [["CD", 1, "PUMP", 0.1], ["LERF", 1, "HFE-A", 0.1], ["LERF", 1, "HFE-B", 0.1]]
+    model = write([["end_state", "cut_set", "event", "probability"], *rows], "two.csv")
+    assert not analyse(model, end_state="CD", hfe=events).doubts
+
+
+def test_unassessed_dependence_is_a_doubt_until_it_is_answered():
+    code = "dependence_not_assessed"
+    assert code in codes(risk.without_data("both.csv", "after_only.yaml").doubts)
+    answered = risk.without_data("both.csv", "after_only.yaml", dependence="answers.csv")
+    assert code not in codes(answered)
+
+
+def test_a_conditional_value_beside_an_independent_one_is_marked():
+    shown = " ".join(repr(risk.without_data("already_dependent.csv", "high.yaml")).split())
+    assert "HFE-B *5.0" in shown
+    assert "* The model's value is conditional" in shown
+    assert "conditional" not in repr(risk.without_data("both.csv", "high.yaml"))
 
 
 def test_the_demo_has_one_total_and_the_plan_takes_the_same_heps(runs, run, after, write):

@@ -11,6 +11,7 @@ import pytest
 
 from hurex import DataError, UsageError
 from hurex.psa import analyse
+from tests.notices import codes, notice
 from tests.psa import models
 from tests.psa.models import CD, FEED, LEAK, SWAP, TRIP, export, listing, product, summed
 
@@ -35,7 +36,8 @@ def test_every_form_of_a_model_gives_one_total(write):
 def test_likely_cut_sets_get_both_totals():
     result = analyse(export(ESC=listing("CD,", [["IE-TRIP", "VALVE"], ["IE-TRIP", "/VALVE"]])))
     assert result.tables["totals"].total[0] == pytest.approx(1.5)
-    assert "gives 1.260E+00. This is the sum" in result.notices[-1]
+    methods = notice(result, "cut_set_method_matters").values
+    assert (methods["bound"], methods["method"]) == (pytest.approx(1.26), "sum")
 
 
 def test_sequences_get_their_initiator_and_fault_trees_are_probabilities():
@@ -65,7 +67,7 @@ def test_what_is_repeated_counts_once():
     (folder / "AGAIN.ESC").write_text(listing("CD,", CD[::-1]))
     result = analyse(folder)
     assert result.tables["totals"].total[0] == pytest.approx(summed())
-    assert "repeats 2 cut sets" in repr(result)
+    assert notice(result, "cut_sets_repeated").values["cut_sets"] == 2
     (folder / "AGAIN.ESC").write_text(listing("CD,", CD[1:]))
     with pytest.raises(DataError, match="other cut sets for CD"):
         analyse(folder)
@@ -160,6 +162,6 @@ def test_importances_equal_scrams(option, needs):
 def test_human_events_are_guessed_aloud(run):
     result = analyse(export(), end_state="CD")
     assert set(result.table.event) == {name for name in models.VALUES if "XHE-XM" in name}
-    assert "is a guess" in result.notices[0]
-    assert "guess" not in repr(analyse("mini", SWAP, "CD"))
+    assert "human_events_guessed" in codes(result.notes)
+    assert "human_events_guessed" not in codes(analyse("mini", SWAP, "CD"))
     assert "matches no event" in run("psa mini --end-state CD --human '*-HFE-*'", status=2).stderr

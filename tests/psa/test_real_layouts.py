@@ -13,6 +13,7 @@ from hurex import DataError, UsageError
 from hurex.psa import analyse
 from hurex.psa.reading import read_model
 from tests.files import FAULTS
+from tests.notices import codes, notice
 from tests.psa.models import (
     BLEED,
     BLEED_2,
@@ -61,22 +62,20 @@ def test_the_guess_at_human_events(model, top):
 def test_several_events_in_a_cell_are_not_one(write):
     with pytest.raises(DataError, match="row 2.*several events.*a row for each cut set"):
         analyse("joined_comma.csv")
-    assert '"HFE_VENT.FAN1" is read as one name' in repr(analyse("joined_dot.tsv")).replace(
-        "\n", " "
-    )
+    assert notice(analyse("joined_dot.tsv"), "read_as_one_event").values["name"] == "HFE_VENT.FAN1"
     events = write("name,probability\nHFE_VENT,0.02\nFAN1,0.1\nFAN2,0.1\nHFE_STOP,0.003\n")
     assert first(analyse("joined_dot.tsv", events=events, method="sum")) == ("HFE_VENT", 4 / 7)
 
 
 def test_saphires_report_is_read_with_its_events(write, run_csv):
-    with pytest.raises(DataError, match="a row for each cut set.*--events"):
+    with pytest.raises(DataError, match="a row for each cut set.*`events`"):
         analyse("saphire_report.csv")
     result = analyse("saphire_report.csv", events=write(EVENTS, "events.csv"))
     assert totals(result).total == pytest.approx(1 - 0.998 * 0.9995 * 0.9999)
     assert (result.subject, totals(result).stated) == ("FEED", 2.599e-3)
     assert first(result) == ("FW-XHE-START", 0.769)
     assert run_csv("psa saphire_report.csv --events events.csv").event[0] == "FW-XHE-START"
-    with pytest.raises(UsageError, match="leave out --events"):
+    with pytest.raises(UsageError, match="leave out `events`"):
         analyse("ccf.xml", events="events.csv")
 
 
@@ -98,7 +97,8 @@ def test_a_faulty_report_is_refused(write, old, new, said):
 def test_a_report_that_shows_only_some_cut_sets_says_so(write):
     write(Path("saphire_report.csv").read_text().replace("3 of 3", "3 of 1,200"), "report.csv")
     result = analyse("report.csv", events=write(EVENTS, "events.csv"))
-    assert any("only 3 of the 1,200 cut sets" in text for text in result.notices)
+    incomplete = notice(result, "report_incomplete").values
+    assert (incomplete["shown"], incomplete["solved"]) == ("3", "1,200")
 
 
 @pytest.mark.parametrize("layout", ["one cell", "numbered columns", "workbook", "a row an event"])
@@ -164,7 +164,7 @@ def test_a_sequence_with_no_products_is_counted_or_named():
 
 
 @pytest.mark.parametrize(
-    ("model", "cause"), [("order.xml", "order limit"), ("wide.xml", "its own minimal-cut upper")]
+    ("model", "cause"), [("order.xml", "order_limit"), ("wide.xml", "bound_for_exact_total")]
 )
 def test_a_total_that_is_not_the_tools_has_its_cause(write, run, model, cause):
     text = Path(model).read_text()
@@ -174,15 +174,15 @@ def test_a_total_that_is_not_the_tools_has_its_cause(write, run, model, cause):
     )
     for name in (model, two):
         result = analyse(name)
-        assert cause in totals(result).caution
-        assert "changed since" not in repr(result)
+        assert notice(result, cause) in totals(result).caution
+        assert "stated_total_differs" not in codes(result)
     assert "the model's tool states" in " ".join(run("psa", model).stdout.split())
 
 
 def test_a_sum_past_1_is_stated():
     result = analyse("rare.xml")
     assert totals(result).total == 1
-    assert any("Their sum is 1.620E+00" in text for text in result.notices)
+    assert notice(result, "cut_set_method_matters").values["sum"] == pytest.approx(1.62)
 
 
 def test_an_event_follows_the_fault_tree_of_its_name():

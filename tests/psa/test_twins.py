@@ -7,6 +7,7 @@ import pytest
 import hurex
 from hurex import DataError
 from hurex.psa import analyse
+from tests.notices import notice
 from tests.psa.models import by_rules
 
 VALUES = {"A": 0.01, "B": 0.001, "C": 0.001, "B-DEP": 0.5005, "PUMP": 0.001}
@@ -67,7 +68,7 @@ def test_answers_on_a_twin(model, answers, cut_set, answered, joint):
 
 def test_a_level_that_may_be_on_another_failure_is_named(model, answers):
     result = analyse(model("A B-DEP C", "B PUMP"), dependence=answers("A B-DEP:low"))
-    assert "higher level stands for HFE-B-DEP" in " ".join(result.notices)
+    assert notice(result, "model_level_stands").values["events"] == ["HFE-B-DEP"]
 
 
 def test_a_task_analysis_in_the_other_direction_counts_once(model, write):

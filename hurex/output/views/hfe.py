@@ -206,9 +206,6 @@ def blocks(result: HfeResult) -> Iterator[Block]:
     if "comparison" in tables:
         rows = [[found, ", ".join(own.hfe)] for found, own in tables["comparison"].groupby("found")]
         yield Grid(["Against the PSA's list", "HFEs"], rows)
-    if result.remarks:
-        yield Heading("Assumptions, and points to review")
-        yield from map(Text, result.remarks)
 
 
 def plot(result: HfeResult, figure: Figure) -> str:

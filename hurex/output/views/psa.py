@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hurex.names import listed, plural
+from hurex.names import plural
 from hurex.output.blocks import (
     Block,
     Grid,
@@ -94,10 +94,12 @@ def _totals(result: PsaResult, table: pd.DataFrame) -> Grid:
 
 
 def _changes(result: PsaResult) -> Iterator[Block]:
+    """The table of new HEPs, with what each does to the total."""
+    conditional = [result.model.names[code] for code in result.chosen().changes.made_independent]
     rows = [
         [
             r.event,
-            sci(r.hep, 3),
+            ("*" if r.event in conditional else "") + sci(r.hep, 3),
             sci(r.new_hep, 3),
             r.basis,
             sci(r.total_alone, 4),
@@ -106,14 +108,21 @@ def _changes(result: PsaResult) -> Iterator[Block]:
         for r in result.tables["changes"].itertuples()
     ]
     yield Heading("New HEPs")
-    yield Grid(["Event", ">Model", ">New", "Basis", ">Total, it alone", ">Its part"], rows)
-    yield Text("The parts add up to what these HEPs change.")
+    yield Grid(
+        ["Event", ">Model", ">New", "Basis", ">Total with only this change", ">Contribution"], rows
+    )
+    if conditional:
+        yield Text(
+            "* The model's value is conditional on an earlier failure, and the new HEP is "
+            "independent. So the two cannot be compared as they stand."
+        )
+    yield Text("The contributions add up to what these HEPs change.")
     if any(event.distribution for event in result.new_events.values()):
         yield Text("The total's interval holds the uncertainty of these HEPs alone.")
     if result.chosen().has_dependence or result.chosen().floor:
         yield Text(
             "The new HEPs are before dependence. Each total has the dependence and the floor in "
-            "it; the parts do not add those."
+            "it; the contributions do not add those."
         )
 
 
@@ -172,19 +181,6 @@ def _combinations(result: PsaResult) -> Iterator[Block]:
     yield Text(f"If all were completely dependent, the model's own values would give {worst}.")
 
 
-def _review(result: PsaResult) -> Iterator[Block]:
-    sheets, flags = result.tables["worksheets"], result.tables["flags"]
-    if len(sheets) or len(flags):
-        yield Heading("Points to review")
-    if len(sheets):
-        yield Text(
-            f"{sheets.reproduces.sum()} of {plural(len(sheets), 'SPAR-H worksheet')} reproduce."
-        )
-    for text, own in flags.groupby("flag", sort=False):
-        text = text.replace("It has", "They have") if len(own) > 1 else text
-        yield Text(f"{listed(own.event, 3)}: {text}")
-
-
 def blocks(result: PsaResult) -> Iterator[Block]:
     yield Text(lead(result))
     totals = result.tables["totals"]
@@ -203,8 +199,9 @@ def blocks(result: PsaResult) -> Iterator[Block]:
             yield from _events(result)
         if len(result.tables["combinations"]):
             yield from _combinations(result)
-    yield from _review(result)
-    yield from (Text(text, apart=True) for text in result.remarks)
+    if len(sheets := result.tables["worksheets"]):
+        reproduced = f"{sheets.reproduces.sum()} of {plural(len(sheets), 'SPAR-H worksheet')}"
+        yield Text(f"{reproduced} reproduce.", apart=True)
 
 
 def _plot_totals(totals: pd.DataFrame, figure: Figure) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from hurex.errors import refuse
 from hurex.names import listed
+from hurex.notices import note
 from hurex.psa.mard import events, worksheets
 from hurex.psa.mard.files import File, read_files, suffix_of
 from hurex.psa.mard.lists import KIND_OF, read_lists
@@ -61,8 +62,12 @@ def read(path: Path, kinds: Collection[str]) -> Model:
     notices = []
     if lacking := [tree for tree in trees if not initiators.get(tree)]:
         notices.append(
-            f"No .ETA file names the initiator of {listed(lacking, 5)}. So the totals of those "
-            "sequences are chances given it, and not frequencies."
+            note(
+                "initiator_unknown",
+                "No .ETA file names the initiator of {trees:list:5}. So the totals of those "
+                "sequences are chances given it, and not frequencies.",
+                trees=lacking,
+            )
         )
     return Model(
         name=events.project_of(ending(".bei")[0]),
