@@ -17,6 +17,8 @@ _GRID = 4001
 
 
 class Agreement(NamedTuple):
+    """Two observers' agreement, with the limits of kappa and the design effect behind them."""
+
     positive_agreement: float
     """Of the errors that one observer marks, the share that the other marks too."""
     kappa: float
@@ -26,8 +28,11 @@ class Agreement(NamedTuple):
 
 
 def agreement(counts: np.ndarray, level: float) -> Agreement:
-    """`counts` is (runs, 4): the steps that both, only the first, only the second and neither
-    marked as errors. With no error at all, or no success, agreement cannot be told from chance."""
+    """Cohen's kappa with its limits, which allow for differences between runs.
+
+    `counts` is (runs, 4): the steps that both, only the first, only the second and neither marked
+    as errors. With no error at all, or no success, agreement cannot be told from chance.
+    """
     from statsmodels.stats.inter_rater import cohens_kappa
 
     both, first, second, neither = total = counts.sum(axis=0)
@@ -44,7 +49,10 @@ def agreement(counts: np.ndarray, level: float) -> Agreement:
 
 
 def _design_effect(counts: np.ndarray, independent: float, level: float) -> float:
-    """The larger of that of the disagreements, and kappa's own by the jackknife over runs."""
+    """The larger of the disagreements' design effect, and kappa's own by the jackknife over runs.
+
+    `independent` is kappa's variance if all steps were independent.
+    """
     runs, unnamed = len(counts), np.full(len(counts), -1)
     differing = Counts(
         figure=np.zeros(runs, int),
@@ -60,8 +68,10 @@ def _design_effect(counts: np.ndarray, independent: float, level: float) -> floa
     chance = (a + b) * (b + d) + (a + c) * (c + d)
     kappas = np.divide(2 * (a * d - b * c), chance, out=np.zeros(runs), where=chance > 0)
     tail = tails(level).upper
-    own = (runs - 1) * kappas.var() / independent * (stdtrit(runs - 1, tail) / ndtri(tail)) ** 2
-    return max(effect, min(float(own), counts.sum() / runs))
+    jackknife_effect = (
+        (runs - 1) * kappas.var() / independent * (stdtrit(runs - 1, tail) / ndtri(tail)) ** 2
+    )
+    return max(effect, min(float(jackknife_effect), counts.sum() / runs))
 
 
 def _limits(total: np.ndarray, level: float) -> tuple[float, float]:
@@ -71,12 +81,12 @@ def _limits(total: np.ndarray, level: float) -> tuple[float, float]:
     p² + pqκ, 2pq (1 - κ) and q² + pqκ. Unlike ± z se, this holds with few errors.
     """
     both, first, second, neither = total
-    n, seen = total.sum(), np.array([both, first + second, neither])
+    n, observed = total.sum(), np.array([both, first + second, neither])
     p = (2 * both + first + second) / (2 * n)
     q = 1 - p
     kappas = np.linspace(-min(p / q, q / p), 1, _GRID)
     shared = p * q * kappas
     expected = n * np.column_stack([p**2 + shared, 2 * (p * q - shared), q**2 + shared]).clip(1e-15)
-    misfit = ((seen - expected) ** 2 / expected).sum(axis=1)
-    inside = kappas[misfit <= max(ndtri(tails(level).upper) ** 2, misfit.min())]
+    chi_square = ((observed - expected) ** 2 / expected).sum(axis=1)
+    inside = kappas[chi_square <= max(ndtri(tails(level).upper) ** 2, chi_square.min())]
     return float(inside[0]), float(inside[-1])

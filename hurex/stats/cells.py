@@ -19,7 +19,7 @@ from hurex.taxonomy.outcomes import ANY, SUCCESS, rule
 
 COUNTED = "\0counted"
 """A column that the counts may have: where it is false, an error is only an opportunity."""
-_OWN = ["outcome", "modes_apart", "synthetic", "count", COUNTED]
+_OUTCOME_COLUMNS = ["outcome", "modes_apart", "synthetic", "count", COUNTED]
 _Result = TypeVar("_Result", bound=Result)
 
 
@@ -39,22 +39,27 @@ class Counted:
 
     @property
     def synthetic(self) -> bool:
+        """Whether any count comes from generated records."""
         return bool(self.counts.synthetic.any())
 
     def annotate(self, result: _Result) -> _Result:
-        """The result, saying what these counts are."""
+        """The result with these counts' scope, options and notices, and marked if they are
+        synthetic.
+        """
         result = replace(result, scope=self.scope, options={**self.options, **result.options})
         result = result.noting(self.notices)
         return result.marked(self.synthetic or result.synthetic)
 
 
 class Cell(NamedTuple):
+    """A task type with an error mode. Each has one HEP."""
+
     task: TaskType
     mode: str
 
 
 class CellRows(NamedTuple):
-    """The places of some rows of counts, and what each adds to a cell."""
+    """The indexes of some rows of counts, and what each adds to a cell. All are (rows,)."""
 
     rows: np.ndarray
     errors: np.ndarray
@@ -63,6 +68,8 @@ class CellRows(NamedTuple):
 
 
 class Tails(NamedTuple):
+    """The shares of a distribution that lie below an interval's two limits."""
+
     lower: float
     upper: float
 
@@ -95,7 +102,8 @@ def cell_keys(counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None)
     return keys
 
 
-def _among(column: pd.Categorical, values: Collection[str]) -> np.ndarray:
+def _is_in(column: pd.Categorical, values: Collection[str]) -> np.ndarray:
+    """Marks the rows whose category is one of `values`. It is faster than `isin`."""
     wanted = np.array([level in values for level in column.categories.tolist()])
     return np.asarray(wanted[column.codes])
 
@@ -108,22 +116,22 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
     """
     errors, opportunities = rule(mode)
     tasks = [task] if isinstance(task, TaskType) else task
-    rows = np.flatnonzero(_among(counts["task_type"].array, [each.name for each in tasks]))
+    rows = np.flatnonzero(_is_in(counts["task_type"].array, [each.name for each in tasks]))
     if not len(rows):  # as for most task types of a young store
         return CellRows(rows, *np.zeros((3, 0), np.int64))
-    usable = _among(counts["outcome"].array[rows], opportunities)
+    usable = _is_in(counts["outcome"].array[rows], opportunities)
     if mode != ANY and all(each.rated for each in tasks):
         usable &= counts["modes_apart"].to_numpy()[rows]
     rows = rows[usable]
     outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
-    failed = _among(outcome, errors)
+    failed = _is_in(outcome, errors)
     if COUNTED in counts:
         failed = failed & counts[COUNTED].to_numpy()[rows]
     return CellRows(
         rows=rows,
         errors=np.where(failed, weight, 0),
         opportunities=weight,
-        successes=np.where(_among(outcome, [SUCCESS]), weight, 0),
+        successes=np.where(_is_in(outcome, [SUCCESS]), weight, 0),
     )
 
 
@@ -133,10 +141,14 @@ def tally(counts: pd.DataFrame, task: TaskType, mode: str) -> pd.DataFrame:
 
 
 def tallied(counts: pd.DataFrame, cells: Sequence[CellRows]) -> pd.DataFrame:
-    """Likewise for several cells, one after the other."""
-    own = CellRows(*map(np.concatenate, zip(*cells, strict=True)))
-    frame = counts.iloc[own.rows].drop(columns=_OWN, errors="ignore").reset_index(drop=True)
-    return frame.assign(errors=own.errors, opportunities=own.opportunities)
+    """The rows of several cells in turn, with `errors` and `opportunities` in place of outcomes."""
+    stacked = CellRows(*map(np.concatenate, zip(*cells, strict=True)))
+    frame = (
+        counts.iloc[stacked.rows]
+        .drop(columns=_OUTCOME_COLUMNS, errors="ignore")
+        .reset_index(drop=True)
+    )
+    return frame.assign(errors=stacked.errors, opportunities=stacked.opportunities)
 
 
 def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[Notice]:
@@ -157,6 +169,12 @@ def unmatched_notice(counts: pd.DataFrame) -> list[Notice]:
 
 
 def level_text(value: object) -> str:
+    """An attribute's value as text, with a blank as "not recorded" and 2.0 as "2"."""
     if pd.isna(value):
         return NOT_RECORDED
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def cell_subject(task_label: str, mode: str) -> str:
+    """A cell as the subject of a notice. It has no comma, since subjects are listed by commas."""
+    return f"{task_label} ({mode})"

@@ -11,13 +11,16 @@ import pandas as pd
 from scipy.special import expit, logit, stdtrit, xlogy
 
 from hurex.errors import UsageError
+from hurex.messages import Message
 from hurex.names import plural
+from hurex.notices import Notice, note, routine
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SETTING, STEP, repeated_steps, setting_noun
 
 BETTER, UNCLEAR, NO_BETTER, CANNOT = "better", "unclear", "no better", "cannot validate"
 MIN_GROUPS = 4
-FOLDS, SINGLY = 10, 20
-"""By default; but up to 20 groups are held out one by one, so that no verdict rests on a seed."""
+FOLDS = 10
+_LEAVE_ONE_OUT_UP_TO = 20
+"""Up to so many groups are held out one by one, so that no verdict rests on a seed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,62 +31,100 @@ class Split:
     fold: np.ndarray
     unit: str
     """What a group is: `scenario`, `procedure`, `crew`, `record`, `context` or `step`."""
-    caveat: str = ""
+    caveats: tuple[Notice, ...] = ()
+    """What the folds share, so that the scores may not hold beyond it."""
 
     @property
     def size(self) -> int:
+        """The number of groups."""
         return len(np.unique(self.groups))
 
-    def collapsed(self, place: np.ndarray) -> Split:
-        """For rows that were summed within groups; `place` says where each went."""
-        first = np.unique(place, return_index=True)[1]
+    def collapsed(self, summed_into: np.ndarray) -> Split:
+        """The split of rows that were summed within groups.
+
+        `summed_into` is each old row's new row.
+        """
+        first = np.unique(summed_into, return_index=True)[1]
         return replace(self, groups=self.groups[first], fold=self.fold[first])
 
     def obstacle(self) -> str | None:
-        """Why held-out scores would mean nothing."""
+        """The reason why held-out scores would mean nothing, or None if there is none."""
         if self.size < MIN_GROUPS:
             return f"there {'is' if self.size == 1 else 'are'} only {plural(self.size, self.unit)}"
         return "there is only one fold" if self.fold.max() < 1 else None
 
-    def describe(self) -> str:
-        folds = self.fold.max() + 1
-        return f"Whole {self.unit}s were held out: {self.size:,} in {folds} folds.{self.caveat}"
+    def notices(self) -> list[Notice]:
+        """What was held out, and what was not."""
+        held_out = routine(
+            "held_out_groups",
+            "Whole {unit}s were held out: {groups:,} in {folds} folds.",
+            unit=self.unit,
+            groups=self.size,
+            folds=int(self.fold.max()) + 1,
+        )
+        return [held_out, *self.caveats]
 
 
 def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
-    """Records where the data names them, and contexts elsewhere; numbered in sorted order."""
+    """Each row's group: its record, or else its combination of `attributes`.
+
+    Groups are numbered in sorted order.
+    """
     unnamed = rows["record"].isna()
     keys = [rows["record"], *(rows[name].where(unnamed) for name in attributes if unnamed.any())]
     return np.asarray(rows.groupby(keys, observed=True, dropna=False).ngroup())
 
 
 def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, seed: int) -> Split:
-    """Holds out whole scenarios, or else crews, where there are enough. Their other runs would
-    give them away."""
-    groups = group_codes(rows, contexts)
-    unit = RECORD if rows[RECORD].notna().any() else "context"
-    named = None
+    """Puts the rows in folds by whole scenarios, or else crews, records or contexts.
+
+    It takes the coarsest of these of which there are enough, since a scenario's or a crew's other
+    runs would give it away. `folds` is their number, or the column that assigns them.
+    """
+    finest = group_codes(rows, contexts)
+    groups, unit = finest, RECORD if rows[RECORD].notna().any() else "context"
+    assigned = None
     if isinstance(folds, str):
-        named = np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
-        if _divides(named, groups):
+        assigned = np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
+        if _splits_a_group(assigned, groups):
             raise UsageError(
-                f"{folds} changes within a record, which would then help to predict itself. "
-                "Give --folds a number, or an attribute of whole records."
+                Message(
+                    "{name} changes within a record, which would then help to predict itself. "
+                    "Give {option.folds} a number, or an attribute of whole records.",
+                    name=folds,
+                )
             )
-    finest, noun, caveat = groups, setting_noun(rows), ""
-    for name, label in ((CREW, CREW), (SETTING, noun)):
-        codes, names = pd.factorize(rows[name], sort=True) if name in rows else (groups, [])
+    caveats = []
+    for column, noun in ((CREW, CREW), (SETTING, setting_noun(rows))):
+        if column not in rows:
+            continue
+        codes, names = pd.factorize(rows[column], sort=True)
         if len(names) < 2:
             continue
+        # A row with no crew or scenario stays in its finest group.
         coarser = np.unique(np.where(codes < 0, len(names) + finest, codes), return_inverse=True)[1]
-        if len(names) >= MIN_GROUPS and (named is None or not _divides(named, coarser)):
-            groups, unit = coarser, label
-        elif name == SETTING:
-            caveat = f" The {len(names):,} {noun}s were not, so scores may not hold for a new one."
-    fold = _dealt(groups, folds, seed) if named is None else named
+        fits_folds = assigned is None or not _splits_a_group(assigned, coarser)
+        if len(names) >= MIN_GROUPS and fits_folds:
+            groups, unit = coarser, noun
+        elif column == SETTING:
+            caveats.append(
+                note(
+                    "scenarios_not_held_out",
+                    "The {count:,} {noun}s were not held out, so scores may not hold for a new "
+                    "one.",
+                    count=len(names),
+                    noun=noun,
+                )
+            )
+    fold = _assign_folds(groups, folds, seed) if assigned is None else assigned
     if steps_recur(rows, fold):
-        caveat += " The steps were not, so scores may not hold for other steps."
-    return Split(groups, fold, unit, caveat)
+        caveats.append(
+            note(
+                "steps_not_held_out",
+                "The steps were not held out, so scores may not hold for other steps.",
+            )
+        )
+    return Split(groups, fold, unit, tuple(caveats))
 
 
 def steps_recur(rows: pd.DataFrame, fold: np.ndarray) -> bool:
@@ -91,25 +132,27 @@ def steps_recur(rows: pd.DataFrame, fold: np.ndarray) -> bool:
     if OF_STEP not in rows:
         return False
     step = repeated_steps(rows)
-    return _divides(fold[step >= 0], step[step >= 0])
+    return _splits_a_group(fold[step >= 0], step[step >= 0])
 
 
-def of_steps(rows: pd.DataFrame, seed: int) -> Split:
-    """Holds out whole steps. Rows with no repeated step go by their record."""
+def split_by_steps(rows: pd.DataFrame, seed: int) -> Split:
+    """Puts the rows in folds by whole steps. Rows with no repeated step go by their record."""
     step, others = repeated_steps(rows), group_codes(rows, [])
     groups = np.unique(np.where(step < 0, step.max() + 1 + others, step), return_inverse=True)[1]
-    return Split(groups, _dealt(groups, None, seed), STEP)
+    return Split(groups, _assign_folds(groups, None, seed), STEP)
 
 
-def _divides(fold: np.ndarray, groups: np.ndarray) -> bool:
+def _splits_a_group(fold: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether any group has rows in more than one fold."""
     return bool((pd.Series(fold).groupby(groups).nunique() > 1).any())
 
 
-def _dealt(groups: np.ndarray, folds: int | str | None, seed: int) -> np.ndarray:
+def _assign_folds(groups: np.ndarray, folds: int | str | None, seed: int) -> np.ndarray:
+    """Each row's fold, with its group dealt to one at random."""
     if folds is None:
-        folds = SINGLY if groups.max() < SINGLY else FOLDS
+        folds = _LEAVE_ONE_OUT_UP_TO if groups.max() < _LEAVE_ONE_OUT_UP_TO else FOLDS
     if (folds := int(folds)) < 2:
-        raise UsageError("--folds must be 2 or more.")
+        raise UsageError(Message("{option.folds} must be 2 or more."))
     from sklearn.model_selection import GroupKFold
 
     distinct = np.arange(groups.max() + 1)
@@ -124,41 +167,44 @@ def _dealt(groups: np.ndarray, folds: int | str | None, seed: int) -> np.ndarray
 def plain_rates(
     errors: np.ndarray, n: np.ndarray, fold: np.ndarray, cell: np.ndarray | int = 0
 ) -> np.ndarray:
-    """Each row's E/N from its cell's other folds, moved off 0 and 1 to keep the loss finite."""
-    frame = pd.DataFrame({"e": errors, "n": n, "fold": fold, "cell": cell})
-    whole, own = (
-        frame.groupby(by)[["e", "n"]].transform("sum") for by in ("cell", ["cell", "fold"])
-    )
-    e, total = (whole - own).to_numpy(float).T
-    half = 0.5 * ((e == 0) | (e == total))
-    return np.asarray((e + half) / (total + 2 * half))
+    """Each row's E/N from its cell's other folds. All arrays are (rows,).
+
+    Where that is 0 or 1, it is (E + 0.5) / (N + 1), which keeps the log loss finite.
+    """
+    frame = pd.DataFrame({"errors": errors, "n": n, "fold": fold, "cell": cell})
+    in_cell = frame.groupby("cell")[["errors", "n"]].transform("sum")
+    in_fold = frame.groupby(["cell", "fold"])[["errors", "n"]].transform("sum")
+    train_errors, train_n = (in_cell - in_fold).to_numpy(float).T
+    correction = np.where((train_errors == 0) | (train_errors == train_n), 0.5, 0)
+    return np.asarray((train_errors + correction) / (train_n + 2 * correction))
 
 
-def at_own_levels(
+def rescaled_to_group_totals(
     p: np.ndarray, errors: np.ndarray, n: np.ndarray, groups: np.ndarray
 ) -> np.ndarray:
-    """`p` with each group's log odds shifted until it expects the errors that it had."""
-    eta, seen = logit(np.clip(p, 1e-15, 1 - 1e-15)), np.bincount(groups, errors)
-    shift, step = np.zeros(len(seen)), 40.0
+    """The HEPs `p`, with each group's log odds shifted until it expects the errors that it had."""
+    eta, observed = logit(np.clip(p, 1e-15, 1 - 1e-15)), np.bincount(groups, errors)
+    shift, step = np.zeros(len(observed)), 40.0
     for _ in range(45):  # bisection
-        too_many = np.bincount(groups, n * expit(eta + shift[groups])) > seen
+        too_many = np.bincount(groups, n * expit(eta + shift[groups])) > observed
         shift += np.where(too_many, -step, step)
         step /= 2
     return np.asarray(expit(eta + shift[groups]))
 
 
-def losses(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
+def log_losses(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
     """Each row's negative log-likelihood."""
     p = np.clip(p, 1e-15, 1 - 1e-15)
     return np.asarray(-xlogy(errors, p) - xlogy(n - errors, 1 - p))
 
 
 def scores(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> dict[str, float]:
+    """The log loss and Brier score of the predictions `p`, and errors observed and expected."""
     from sklearn.metrics import brier_score_loss
 
     outcome, weight = np.repeat([1, 0], len(p)), np.concatenate([errors, n - errors])
     return {
-        "log_loss": losses(p, errors, n).sum(),
+        "log_loss": log_losses(p, errors, n).sum(),
         "brier": brier_score_loss(outcome, np.tile(p, 2), sample_weight=weight),
         "observed": int(errors.sum()),
         "expected": p @ n,
@@ -166,52 +212,79 @@ def scores(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> dict[str, float]
 
 
 class Comparison(NamedTuple):
+    """Whether one set of predictions is better than another."""
+
     verdict: str
-    noise: float
+    std_error: float
     """The standard error, over groups, of the gain in log loss."""
 
 
 def compare(
     p: np.ndarray, baseline: np.ndarray, errors: np.ndarray, n: np.ndarray, groups: np.ndarray
 ) -> Comparison:
-    gain = losses(baseline, errors, n) - losses(p, errors, n)
+    """Compares the log loss of the predictions `p` with that of `baseline`.
+
+    They are better if the total gain passes a one-sided 5% t test over the groups. All arrays are
+    (rows,).
+    """
+    gain = log_losses(baseline, errors, n) - log_losses(p, errors, n)
     gains = np.bincount(np.unique(groups, return_inverse=True)[1], gain)
-    noise = float(np.sqrt(len(gains)) * gains.std(ddof=1)) if len(gains) > 1 else np.inf
+    std_error = float(np.sqrt(len(gains)) * gains.std(ddof=1)) if len(gains) > 1 else np.inf
     if gains.sum() <= 1e-6:
-        return Comparison(NO_BETTER, noise)
-    clear = gains.sum() > stdtrit(len(gains) - 1, 0.95) * noise
-    return Comparison(BETTER if clear else UNCLEAR, noise)
+        return Comparison(NO_BETTER, std_error)
+    clear = gains.sum() > stdtrit(len(gains) - 1, 0.95) * std_error
+    return Comparison(BETTER if clear else UNCLEAR, std_error)
 
 
-def sentence(verdict: str, subject: str, other: str, loss: float, other_loss: float) -> str:
-    figures = f"held-out log loss {loss:,.1f} against {other_loss:,.1f}"
-    return {
-        BETTER: f"{subject} predicts better than {other} ({figures}).",
-        UNCLEAR: f"{subject} is not clearly better than {other} ({figures}, within the noise).",
-        NO_BETTER: f"{subject} does not predict better than {other} ({figures}).",
-    }[verdict]
+def verdict_notice(
+    verdict: str, subject: str, other: str, loss: float, other_loss: float
+) -> Notice:
+    """The verdict of `compare` in words. `subject` and `other` name the two predictors."""
+    values = {"subject": subject, "other": other, "loss": loss, "other_loss": other_loss}
+    if verdict == BETTER:
+        return note(
+            "predicts_better",
+            "{subject} predicts better than {other} (held-out log loss {loss:,.1f} against "
+            "{other_loss:,.1f}).",
+            **values,
+        )
+    if verdict == UNCLEAR:
+        return note(
+            "not_clearly_better",
+            "{subject} is not clearly better than {other} (held-out log loss {loss:,.1f} against "
+            "{other_loss:,.1f}, within the noise).",
+            **values,
+        )
+    return note(
+        "predicts_no_better",
+        "{subject} does not predict better than {other} (held-out log loss {loss:,.1f} against "
+        "{other_loss:,.1f}).",
+        **values,
+    )
 
 
-def cannot(subject: str, obstacle: str) -> str:
-    return f"{subject} cannot be validated on this data: {obstacle}."
+def cannot_validate(subject: str, obstacle: str) -> Notice:
+    """Says why the predictor named `subject` has no verdict."""
+    return note(
+        "cannot_validate",
+        "{subject} cannot be validated on this data: {obstacle}.",
+        subject=subject,
+        obstacle=obstacle,
+    )
 
 
 def scoreboard(
-    predictions: dict[str, np.ndarray], errors: np.ndarray, n: np.ndarray, held: Split
-) -> tuple[pd.DataFrame, list[str]]:
+    predictions: dict[str, np.ndarray], errors: np.ndarray, n: np.ndarray, held_out: Split
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Scores each predictor, and says how the first compares with each of the others."""
-    table = pd.DataFrame([{"predictor": k, **scores(p, errors, n)} for k, p in predictions.items()])
-    (subject, own), *others = predictions.items()
-    if obstacle := held.obstacle():
-        return table.assign(verdict=CANNOT), [cannot(f"The {subject}", obstacle)]
-    verdicts = [
-        sentence(
-            compare(own, p, errors, n, held.groups).verdict,
-            f"The {subject}",
-            f"the {name}",
-            table.log_loss[0],
-            table.log_loss[place],
-        )
-        for place, (name, p) in enumerate(others, 1)
-    ]
-    return table, [held.describe(), *verdicts]
+    scored = {name: scores(p, errors, n) for name, p in predictions.items()}
+    table = pd.DataFrame([{"predictor": name, **score} for name, score in scored.items()])
+    first, *others = predictions
+    if obstacle := held_out.obstacle():
+        return table.assign(verdict=CANNOT), [cannot_validate(f"The {first}", obstacle)]
+    notices = held_out.notices()
+    for other in others:
+        comparison = compare(predictions[first], predictions[other], errors, n, held_out.groups)
+        losses = scored[first]["log_loss"], scored[other]["log_loss"]
+        notices.append(verdict_notice(comparison.verdict, f"The {first}", f"the {other}", *losses))
+    return table, notices

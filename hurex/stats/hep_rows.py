@@ -32,7 +32,7 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """For some rows of counts: their sums in one mode, and where they came from."""
+    """What some rows of counts add to one mode, and where they came from. Each array is (rows,)."""
 
     errors: np.ndarray
     n: np.ndarray
@@ -40,19 +40,24 @@ class Parts:
     structure: Structure
 
     def at(self, which: np.ndarray) -> Parts:
+        """The rows that `which` selects."""
         return Parts(
             self.errors[which], self.n[which], self.successes[which], self.structure.at(which)
         )
 
 
-class Split(NamedTuple):
-    """The combinations of some attributes' levels, in order, and each row's place among them."""
+class Grouping(NamedTuple):
+    """The combinations of some attributes' levels, in order, and each row's index among them.
+
+    `levels` is (combinations, attributes), and `of_row` is (rows,).
+    """
 
     levels: np.ndarray
     of_row: np.ndarray
 
     @classmethod
-    def of(cls, counts: pd.DataFrame, groups: list[str]) -> Split:
+    def of(cls, counts: pd.DataFrame, groups: list[str]) -> Grouping:
+        """The grouping of `counts` by the columns `groups`. With none, all rows are one group."""
         if not groups:
             return cls(np.empty((1, 0), object), np.zeros(len(counts), int))
         grouped = counts[groups].groupby(groups, observed=True, dropna=False)
@@ -63,12 +68,15 @@ class Split(NamedTuple):
 def parts_of(
     counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
 ) -> tuple[np.ndarray, Parts]:
-    own = cell_rows(counts, tasks, mode)
-    return own.rows, Parts(
-        errors=own.errors,
-        n=own.opportunities,
-        successes=own.successes,
-        structure=Structure.of(counts, own.rows) if len(own.rows) else Structure.unnamed(0),
+    """The indexes of the rows that are opportunities for these task types and mode, and their
+    counts.
+    """
+    cell = cell_rows(counts, tasks, mode)
+    return cell.rows, Parts(
+        errors=cell.errors,
+        n=cell.opportunities,
+        successes=cell.successes,
+        structure=Structure.of(counts, cell.rows) if len(cell.rows) else Structure.unnamed(0),
     )
 
 
@@ -81,7 +89,12 @@ def lines_for(
     by_activity: bool = False,
     detail: bool = False,
 ) -> list[Line]:
-    """A pooled line adds up exactly the task types that can have its mode."""
+    """The lines of a table of HEPs, in order.
+
+    `pool` adds the task types together, and `by_activity` those of each cognitive activity. A
+    pooled line has exactly the task types that can have its mode. `detail` splits EOC into its
+    kinds.
+    """
     kind = mode if mode in EOC_KINDS else None
     keys = cell_keys(counts, tasks, EOC if kind else mode)
     pooled = pool or by_activity
@@ -103,19 +116,25 @@ def lines_for(
         label = POOLED if pooled and task.rated else task.name
         members.setdefault((activity, label, whole, task.rated), []).append(task)
     lines = []
-    for (activity, label, whole, rated), own in members.items():
+    for (activity, label, whole, rated), line_tasks in members.items():
         split = whole == EOC and (detail or kind)
-        for part in _kinds(counts, own, kind) if split else [whole]:
-            able = [task for task in own if part not in EOC_KINDS or part in task.error_modes]
+        for part in _commission_kinds(counts, line_tasks, kind) if split else [whole]:
+            able = [
+                task for task in line_tasks if part not in EOC_KINDS or part in task.error_modes
+            ]
             lines.append(
                 Line(activity, label, mode=part, whole=whole, rated=rated, tasks=tuple(able))
             )
     return lines
 
 
-def _kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
+def _commission_kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
+    """The modes into which these task types' EOC is split, or just the kind `only`.
+
+    With no kinds or no errors, it stays whole.
+    """
     kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
     if only:
         return [only] if only in kinds else []
-    seen = cell_rows(counts, tasks, EOC).errors.any()
-    return [*kinds, UNSPECIFIED] if kinds and seen else [EOC]
+    has_errors = cell_rows(counts, tasks, EOC).errors.any()
+    return [*kinds, UNSPECIFIED] if kinds and has_errors else [EOC]

@@ -21,23 +21,34 @@ from hurex.stats.structure import CREW, SETTING, codes_of, distinct, either, pai
 
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""
-TESTS = "by error_mode groups errors chi_square df dispersion p_value differ scale scenario_basis"
+_TEST_COLUMNS = (
+    "by error_mode groups errors chi_square df dispersion p_value differ scale scenario_basis"
+)
 WITHIN, BETWEEN = "within", "between"
 """Whether groups are compared in the same scenarios, or against the scatter of their own ones."""
-GROUPS = "by group error_mode errors opportunities expected ratio lower upper outside told_apart"
+_GROUP_COLUMNS = (
+    "by group error_mode errors opportunities expected ratio lower upper outside told_apart"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class _Expectation:
-    """Of each group's errors, if each stratum's were dealt out among its opportunities."""
+    """The errors expected if each stratum's were dealt out at random among its opportunities.
 
-    of_part: np.ndarray
+    `of_row` is each row's expectation, and `variance` that of each group's total.
+    """
+
+    of_row: np.ndarray
     variance: np.ndarray
     overlap: float
     """The sum of the squared correlations between groups."""
 
 
 def _expectation(counts: Counts, stratum: np.ndarray) -> _Expectation:
+    """The hypergeometric moments of the groups' errors, given each stratum's total.
+
+    `counts.figure` is each row's group.
+    """
     from scipy.sparse import csr_array
 
     errors, n = (np.bincount(stratum, each) for each in (counts.errors, counts.n))
@@ -47,31 +58,41 @@ def _expectation(counts: Counts, stratum: np.ndarray) -> _Expectation:
     variance[variance < 1e-9] = 0
     scale = np.divide(1, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0)
     scaled = share.multiply(np.sqrt(weight)).multiply(scale[:, None]).tocsr()
-    own = scaled.multiply(scaled).sum(axis=1)
-    overlap = ((scaled.T @ scaled).data ** 2).sum() - (own**2).sum()
+    diagonal = scaled.multiply(scaled).sum(axis=1)
+    overlap = ((scaled.T @ scaled).data ** 2).sum() - (diagonal**2).sum()
     return _Expectation(counts.n * (errors / n)[stratum], variance, float(overlap))
 
 
 def _dispersion(
     counts: Counts, expected: np.ndarray, stratum: np.ndarray, unit: np.ndarray
 ) -> tuple[float, float]:
-    """How much more than binomially the units vary within groups; and its degrees of freedom."""
+    """How much more than binomially the units vary within groups, and its degrees of freedom.
+
+    `unit` is each row's crew, run or scenario, and `expected` its errors if all groups are alike. A
+    dispersion of 1 is taken as known, with infinite degrees of freedom.
+    """
     named = unit >= 0
     member, group, _ = pairs(counts.figure[named], unit[named])
-    errors, n, due = (np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected))
-    share = due / np.bincount(group, due).clip(1e-300)[group]
+    errors, n, unit_expected = (
+        np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected)
+    )
+    share = unit_expected / np.bincount(group, unit_expected).clip(1e-300)[group]
     mean = share * np.bincount(group, errors)[group]
     # A unit that is a large part of its stratum has helped to set its own expectation.
     part = pairs(member, stratum[named]).of_row
-    own = np.bincount(part, counts.n[named])[part] / np.bincount(stratum, counts.n)[stratum[named]]
-    left = 1 - np.bincount(member, expected[named] * own) / due.clip(1e-300)
-    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * left
+    share_of_stratum = (
+        np.bincount(part, counts.n[named])[part] / np.bincount(stratum, counts.n)[stratum[named]]
+    )
+    unfitted = 1 - np.bincount(member, expected[named] * share_of_stratum) / unit_expected.clip(
+        1e-300
+    )
+    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * unfitted
     if binomial.sum() < 1e-9:
         return 1.0, np.inf
     ratio = ((errors - mean) ** 2).sum() / binomial.sum()
     if ratio <= 1:
         return 1.0, np.inf
-    return float(ratio), max(float(((1 - share) * left)[binomial > 0].sum()), 1)
+    return float(ratio), max(float(((1 - share) * unfitted)[binomial > 0].sum()), 1)
 
 
 def funnel_limits(expected: np.ndarray, scale: float, level: float) -> list[np.ndarray]:
@@ -88,43 +109,52 @@ def outer_level(groups: int) -> float:
     return 1 - ALPHA / groups
 
 
-def _test(
+def _pearson_test(
     counts: Counts, stratum: np.ndarray, unit: np.ndarray
 ) -> tuple[dict[str, float], np.ndarray]:
-    """Pearson's statistic, against the F distribution with its mean and variance."""
-    found = _expectation(counts, stratum)
-    errors, expected = (np.bincount(counts.figure, v) for v in (counts.errors, found.of_part))
-    used = found.variance > 0
+    """A row of the table of tests, and each group's expected errors.
+
+    Pearson's statistic, over the dispersion between `unit`s, is set against the F distribution with
+    its mean and variance. With fewer than two groups to compare, the row has no p-value.
+    """
+    expectation = _expectation(counts, stratum)
+    errors, expected = (np.bincount(counts.figure, v) for v in (counts.errors, expectation.of_row))
+    used = expectation.variance > 0
     row: dict[str, float] = {"groups": int(used.sum()), "errors": int(errors.sum())}
     if used.sum() < 2:
         return row, expected
-    statistic = ((errors - expected)[used] ** 2 / found.variance[used]).sum()
-    dispersion, freedom = _dispersion(counts, found.of_part, stratum, unit)
+    statistic = ((errors - expected)[used] ** 2 / expectation.variance[used]).sum()
+    dispersion, dispersion_df = _dispersion(counts, expectation.of_row, stratum, unit)
     # Small expected counts make the statistic vary more than a chi-square does.
-    variance = 2 * (used.sum() + found.overlap) + (dispersion / found.variance[used]).sum()
+    variance = (
+        2 * (used.sum() + expectation.overlap) + (dispersion / expectation.variance[used]).sum()
+    )
     df = 2 * used.sum() ** 2 / variance
     return row | {
         "chi_square": statistic,
         "df": df,
         "dispersion": dispersion,
-        "p_value": fdtrc(df, min(freedom, 1e9), statistic / used.sum() / dispersion),
-        "scale": dispersion * found.variance.sum() / expected[used].sum(),
+        "p_value": fdtrc(df, min(dispersion_df, 1e9), statistic / used.sum() / dispersion),
+        "scale": dispersion * expectation.variance.sum() / expected[used].sum(),
     }, expected
 
 
-class _Plan(NamedTuple):
+class _Stratification(NamedTuple):
     stratum: np.ndarray
     scenario_basis: str | None
     told_apart: np.ndarray
     """For each group: false if nothing tells it from its scenarios."""
 
 
-def _plan(
-    rows: pd.DataFrame, own: Counts, names: list[str], crossing: Sequence[str], scenarios: bool
-) -> _Plan:
-    """Each of `crossing` joins the strata if half of the information remains.
+def _stratify(
+    rows: pd.DataFrame, counts: Counts, names: list[str], crossing: Sequence[str], scenarios: bool
+) -> _Stratification:
+    """The strata within which groups are compared: the columns `names`, and more where they cost
+    little.
 
-    So do `scenarios`. Where less remains, they are the units of chance if each group has several.
+    Each of `crossing` joins the strata if half of the information remains. So does the scenario, if
+    there are several `scenarios`. Where less remains, they are the units of chance if each group
+    has several, and otherwise strata all the same.
     """
 
     def numbered(names: list[str]) -> np.ndarray:
@@ -134,21 +164,21 @@ def _plan(
         return stratum
 
     def information(names: list[str]) -> np.ndarray:
-        return _expectation(own, numbered(names)).variance
+        return _expectation(counts, numbered(names)).variance
 
-    whole, basis = information(names), None
-    told_apart = np.ones(len(whole), bool)
+    unstratified, basis = information(names), None
+    told_apart = np.ones(len(unstratified), bool)
     if scenarios:
-        within, named = information([*names, SETTING]), own.structure.scenario >= 0
-        of_group = pairs(own.figure[named], own.structure.scenario[named]).first
-        several = np.bincount(of_group, minlength=len(whole)).min() > 1
-        basis = BETWEEN if within.sum() <= whole.sum() / 2 and several else WITHIN
+        within, named = information([*names, SETTING]), counts.structure.scenario >= 0
+        of_group = pairs(counts.figure[named], counts.structure.scenario[named]).first
+        each_has_several = np.bincount(of_group, minlength=len(unstratified)).min() > 1
+        basis = BETWEEN if within.sum() <= unstratified.sum() / 2 and each_has_several else WITHIN
         if basis == WITHIN:
-            names, told_apart = [*names, SETTING], (within > 0) | (whole == 0)
+            names, told_apart = [*names, SETTING], (within > 0) | (unstratified == 0)
     for name in crossing:
-        if information([*names, name]).sum() > whole.sum() / 2:
+        if information([*names, name]).sum() > unstratified.sum() / 2:
             names = [*names, name]
-    return _Plan(numbered(names), basis, told_apart)
+    return _Stratification(numbered(names), basis, told_apart)
 
 
 def compare_groups(
@@ -175,31 +205,40 @@ def compare_groups(
             continue
         group, names = pd.factorize(counts[name].iloc[rows], sort=True)
         structure, frame = parts.structure, counts.iloc[rows]
-        own = Counts(group, parts.errors, parts.n, structure)
+        group_counts = Counts(group, parts.errors, parts.n, structure)
         scenarios = name != setting_noun(frame) and distinct(structure.scenario) > 1
-        plan = _plan(frame, own, ["task_type", *strata], crossing, scenarios)
+        stratification = _stratify(frame, group_counts, ["task_type", *strata], crossing, scenarios)
         by_crew = name != CREW and distinct(structure.crew) >= MIN_CREWS
         unit = structure.by_crew() if by_crew else structure.by_record()
-        if plan.scenario_basis == BETWEEN:
+        if stratification.scenario_basis == BETWEEN:
             unit = either(structure.scenario, unit)
-        test, expected = _test(own, plan.stratum, unit)
+        test, expected = _pearson_test(group_counts, stratification.stratum, unit)
         tests.append(
-            {"by": name, "error_mode": mode, **test, "scenario_basis": plan.scenario_basis}
+            {
+                "by": name,
+                "error_mode": mode,
+                **test,
+                "scenario_basis": stratification.scenario_basis,
+            }
         )
         table = pd.DataFrame({"by": name, "group": map(level_text, names), "error_mode": mode})
-        table["errors"] = np.bincount(group, own.errors).astype(np.int64)
-        table["opportunities"] = np.bincount(group, own.n).astype(np.int64)
-        table["expected"], table["outside"], table["told_apart"] = expected, False, plan.told_apart
+        table["errors"] = np.bincount(group, group_counts.errors).astype(np.int64)
+        table["opportunities"] = np.bincount(group, group_counts.n).astype(np.int64)
+        table["expected"], table["outside"], table["told_apart"] = (
+            expected,
+            False,
+            stratification.told_apart,
+        )
         if "p_value" in test:
             table["ratio"] = (table.errors / table.expected).where(table.told_apart)
             table["lower"], table["upper"] = funnel_limits(expected, test["scale"], level)
             least, most = funnel_limits(expected, test["scale"], outer_level(len(table)))
             table["outside"] = (table.ratio < least) | (table.ratio > most)
         tables.append(table)
-    summary = pd.DataFrame(tests).reindex(columns=TESTS.split())
+    summary = pd.DataFrame(tests).reindex(columns=_TEST_COLUMNS.split())
     summary["differ"] = summary.p_value < ALPHA / max(summary.p_value.count(), 1)
     groups = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    groups = groups.reindex(columns=GROUPS.split())
+    groups = groups.reindex(columns=_GROUP_COLUMNS.split())
     return summary, groups.astype({"outside": bool, "told_apart": bool})
 
 

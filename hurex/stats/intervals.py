@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from hurex.names import pick
 from hurex.stats.cells import tails
 
 AUTO, CLUSTERED, JEFFREYS, EXACT = "auto", "clustered", "jeffreys", "exact"
-INTERVALS = (AUTO, CLUSTERED, JEFFREYS, EXACT)
 
 
 def prior_errors(share: ArrayLike, design_effect: ArrayLike) -> np.ndarray:
@@ -25,7 +23,11 @@ def prior_errors(share: ArrayLike, design_effect: ArrayLike) -> np.ndarray:
 def percentile(
     share: ArrayLike, errors: ArrayLike, opportunities: ArrayLike, design_effect: ArrayLike = 1.0
 ) -> np.ndarray:
-    """Of the Jeffreys distribution for the counts divided by the design effect."""
+    """The point below which `share` of the Jeffreys posterior lies, for counts over the design
+    effect.
+
+    That is Beta(E/D + a, (N - E)/D + 1 - a), with a from `prior_errors`.
+    """
     share, d = np.asarray(share), np.asarray(design_effect, float)
     e, n = np.asarray(errors, float) / d, np.asarray(opportunities, float) / d
     shift = prior_errors(share, d)
@@ -39,12 +41,23 @@ def bounds(
     method: str = JEFFREYS,
     design_effect: ArrayLike = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Equal-tailed limits. At 0 of N and N of N the open end is 0 or 1 (Brown et al. 2001)."""
+    """The lower and upper limits of each rate, equal-tailed. With no opportunities they are NaN.
+
+    They are Clopper and Pearson's if `method` is `EXACT`, and otherwise from `percentile`. At 0 of
+    N and N of N the open end is 0 or 1 (Brown et al. 2001).
+    """
     low, high = tails(level)
-    e, s = np.asarray(errors, float), np.asarray(opportunities - errors, float)
-    if pick(method, INTERVALS, "interval") == EXACT:
-        lower, upper = betaincinv(e, s + 1, low), betaincinv(e + 1, s, high)
+    failures, successes = np.asarray(errors, float), np.asarray(opportunities - errors, float)
+    if method == EXACT:
+        lower, upper = (
+            betaincinv(failures, successes + 1, low),
+            betaincinv(failures + 1, successes, high),
+        )
     else:
-        lower, upper = (percentile(tail, e, e + s, design_effect) for tail in (low, high))
-    lower, upper = np.where(e == 0, 0.0, lower), np.where(s == 0, 1.0, upper)
-    return np.where(e + s > 0, lower, np.nan), np.where(e + s > 0, upper, np.nan)
+        lower, upper = (
+            percentile(tail, failures, failures + successes, design_effect) for tail in (low, high)
+        )
+    lower, upper = np.where(failures == 0, 0.0, lower), np.where(successes == 0, 1.0, upper)
+    return np.where(failures + successes > 0, lower, np.nan), np.where(
+        failures + successes > 0, upper, np.nan
+    )

@@ -17,7 +17,7 @@ from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY, SUCCESS
 
 _ALPHA = 0.01
-_KIND = "\0kind of error"
+_ERROR_KIND = "\0kind of error"
 
 
 class _Observer(NamedTuple):
@@ -59,8 +59,8 @@ def on_recovery(
     Each row of `errors` is taken as an opportunity, which fails unless it was `recovered`.
     """
     outcome = errors.outcome.astype(object).mask(recovered, SUCCESS).astype("category")
-    counts = errors.assign(**{_KIND: errors.outcome}, outcome=outcome)
-    if extremes := _extreme_observers(counts, tasks, name, within=[_KIND]):
+    counts = errors.assign(**{_ERROR_KIND: errors.outcome}, outcome=outcome)
+    if extremes := _extreme_observers(counts, tasks, name, within=[_ERROR_KIND]):
         yield doubt(
             "observers_differ_on_recovery",
             "Recovery differs by {attribute}, by more than chance: {most.name:quote} saw "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-FEWEST_CREWS, LEAST_SHARE, CHANCE = 2, 0.2, 0.01
+_FEWEST_CREWS, _LEAST_SHARE, _ALPHA = 2, 0.2, 0.01
 """For `many_err`. A procedure has dozens of steps, so the chance must be small."""
 FEWEST_TIMES = 3
 
@@ -25,25 +25,30 @@ def many_err(
     errors, since one crew may repeat its habit. `errors` and `tries` have shape (crews,).
     """
     erred = int((errors > 0).sum())
-    if erred < max(FEWEST_CREWS, LEAST_SHARE * len(errors)):
+    if erred < max(_FEWEST_CREWS, _LEAST_SHARE * len(errors)):
         return False
     rate = (other_errors + 0.5) / (other_tries + 1)
     chances = np.ones(1)
     for q in 1 - (1 - rate) ** tries:
         chances = np.convolve(chances, [1 - q, q])
-    return bool(chances[erred:].sum() < CHANCE)
+    return bool(chances[erred:].sum() < _ALPHA)
 
 
-class Spread(NamedTuple):
+class TimeRange(NamedTuple):
+    """The other crews' times for a step."""
+
     fastest: float
     median: float
     slowest: float
 
 
-def spread(finished: np.ndarray, unfinished: int) -> Spread:
-    """Of the others' times. One who never finished counts as slower than all who did, so the median
-    is infinite if half did not. `slowest` is of those who finished."""
+def time_range(finished: np.ndarray, unfinished: int) -> TimeRange:
+    """The range of the `finished` times, and the median with the `unfinished`; NaN with too few.
+
+    One who never finished counts as slower than all who did, so the median is infinite if half did
+    not.
+    """
     if len(finished) + unfinished < FEWEST_TIMES or not len(finished):
-        return Spread(math.nan, math.nan, math.nan)
+        return TimeRange(math.nan, math.nan, math.nan)
     median = np.median(np.concatenate([finished, np.full(unfinished, math.inf)]))
-    return Spread(float(finished.min()), float(median), float(finished.max()))
+    return TimeRange(float(finished.min()), float(median), float(finished.max()))

@@ -22,6 +22,7 @@ class StatusResult(Result):
 
 
 def coverage(rates: pd.DataFrame) -> pd.DataFrame:
+    """For each cell in a table of HEPs, its counts and whether they are enough for a model."""
     cells = rates[rates.opportunities.notna()].reset_index(drop=True)
     verdict = np.select(
         [cells.opportunities.to_numpy(int) == 0, cells.errors == 0, cells.errors < MIN_ERRORS],

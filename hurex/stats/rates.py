@@ -11,14 +11,13 @@ import pandas as pd
 
 from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
-from hurex.names import pick
 from hurex.notices import Notice, doubt, note, routine
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable, TableRow
 from hurex.stats.cells import Cell, cell_rows, mixed_sources_notice, tails
 from hurex.stats.clusters import Counts, design_effects
-from hurex.stats.hep_rows import Line, Split, lines_for, parts_of
-from hurex.stats.intervals import AUTO, CLUSTERED, INTERVALS, JEFFREYS, bounds
+from hurex.stats.hep_rows import Grouping, Line, lines_for, parts_of
+from hurex.stats.intervals import AUTO, CLUSTERED, JEFFREYS, bounds
 from hurex.stats.structure import CREW, RECORD, Structure
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.outcomes import EOC, EOC_KINDS, UNSPECIFIED
@@ -34,7 +33,7 @@ _SUMS = ["errors", "opportunities", "successes"]
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HepResult(Exportable):
-    """Split by an identifier, `tables` has `differences` and `groups`."""
+    """`table` has the HEPs. Split by an identifier, `tables` has `differences` and `groups`."""
 
     view: ClassVar[str] = "hep"
     taxonomies: dict[str, Taxonomy]
@@ -42,10 +41,10 @@ class HepResult(Exportable):
     level: float
     interval: str
     unrecovered: bool = False
-    """Errors that were put right count only as opportunities."""
+    """Errors that were recovered count only as opportunities."""
 
     def column(self, name: str) -> pd.Series:
-        """One of `CLUSTER_COLUMNS`."""
+        """One of `CLUSTER_COLUMNS`, even if an attribute in `by` has taken its name."""
         return self.table[own_name(name, self.by)]
 
     def funnel(self, path: PathLike | None = None) -> Figure:
@@ -65,6 +64,7 @@ class HepResult(Exportable):
         return figure
 
     def basic_events(self) -> Events:
+        """An event for each row that has a HEP, with a distribution fitted to its 90% limits."""
         rows = self.exported.dropna(subset="hep").to_dict("records")
         notices = []
         if left_out := len(self.table) - len(rows):
@@ -103,7 +103,10 @@ class HepResult(Exportable):
 
 
 def posterior_event(row: TableRow, taxonomy: Taxonomy, method: str, mark: str = "") -> BasicEvent:
-    """For a cell's row with a mean, a median and 90% limits. `mark` ends its label."""
+    """The basic event of a cell's row that has a mean, a median and 90% limits.
+
+    `mark` ends its label.
+    """
     event = BasicEvent(
         name=f"HEP-{taxonomy.label(row.task_type)}-{row.error_mode}",
         label=f"{row.task_type}, {row.error_mode}{mark}",
@@ -115,12 +118,14 @@ def posterior_event(row: TableRow, taxonomy: Taxonomy, method: str, mark: str = 
 
 
 class Rates(NamedTuple):
+    """A table of HEPs, and notices on it."""
+
     table: pd.DataFrame
     notices: list[Notice]
 
 
 def own_name(name: str, by: Sequence[str]) -> str:
-    """An attribute keeps its name, even if a column of the result has it too."""
+    """The name of a column of figures: with "_" added, if an attribute in `by` has that name."""
     return f"{name}_" if name in by else name
 
 
@@ -140,19 +145,18 @@ def hep_table(
 
     Clustered intervals need the columns of `structure` in `counts`.
     """
-    interval = pick(interval, INTERVALS, "interval")
     groups = [name for name in by if name != "cognitive_activity"]
     lines = lines_for(
         counts, tasks, mode, pool=pool, by_activity=len(groups) < len(by), detail=detail
     )
-    split = Split.of(counts, groups)
+    grouping = Grouping.of(counts, groups)
     clustered_at = level if interval in (AUTO, CLUSTERED) else None
-    found = [_summed(counts, line, split, clustered_at) for line in lines]
+    summed = [_sum_line(counts, line, grouping, clustered_at) for line in lines]
     # A line without data is left out of a table that is split, unless it is all that was asked for.
     kept = [
-        (line, own)
-        for line, own in zip(lines, found, strict=True)
-        if own.sums["opportunities"].any() or len(tasks) == 1 or (line.rated and not groups)
+        (line, line_sums)
+        for line, line_sums in zip(lines, summed, strict=True)
+        if line_sums.sums["opportunities"].any() or len(tasks) == 1 or (line.rated and not groups)
     ]
     notices = mixed_sources_notice(
         counts, [Cell(t, line.whole) for line in lines for t in line.tasks]
@@ -166,95 +170,108 @@ def hep_table(
                 "unspecified.",
             )
         )
-    able = list(dict.fromkeys(t for line in lines if line.mode in EOC_KINDS for t in line.tasks))
-    if vague := cell_rows(counts, able, UNSPECIFIED).errors.sum():
+    with_kinds = list(
+        dict.fromkeys(t for line in lines if line.mode in EOC_KINDS for t in line.tasks)
+    )
+    if unspecified := cell_rows(counts, with_kinds, UNSPECIFIED).errors.sum():
         notices.append(
             doubt(
                 "kind_not_recorded",
                 "The kind was not recorded for {errors:plural:error} of commission, so the kinds' "
                 "HEPs may be too low. Where none has a kind, the kinds have no HEP.",
-                errors=int(vague),
+                errors=int(unspecified),
             )
         )
-    table = _estimated(kept, groups, zero_rule=zero_rule, interval=interval, level=level)
+    table = _rate_table(kept, groups, zero_rule=zero_rule, interval=interval, level=level)
     return Rates(table, notices)
 
 
-class _Figures(NamedTuple):
-    """The rows of one line. Levels are kept apart, since an attribute can have any name."""
+class _LineSums(NamedTuple):
+    """The sums of one line, with an entry for each combination of `levels` that it has.
+
+    The levels are kept apart from the sums, since an attribute can have any name.
+    """
 
     levels: np.ndarray
     sums: dict[str, np.ndarray]
 
 
-def _summed(counts: pd.DataFrame, line: Line, split: Split, level: float | None) -> _Figures:
-    """With a `level`, the design effects at that level too."""
+def _sum_line(
+    counts: pd.DataFrame, line: Line, grouping: Grouping, level: float | None
+) -> _LineSums:
+    """One line's counts for each combination of levels. With a `level`, its design effects too."""
     rows, parts = parts_of(counts, line.tasks, line.mode)
-    figure, used = pd.factorize(split.of_row[rows], sort=True)
-    levels = split.levels[used] if len(rows) else np.full((1, split.levels.shape[1]), None)
+    figure, used = pd.factorize(grouping.of_row[rows], sort=True)
+    levels = grouping.levels[used] if len(rows) else np.full((1, grouping.levels.shape[1]), None)
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(figure, values, len(levels))
 
-    untold = np.zeros(len(levels), bool)
+    kind_unknown = np.zeros(len(levels), bool)
     if line.mode in EOC_KINDS:
         # The kinds of EOC have the same opportunities, and so the same rows.
-        vague, every = (
+        unspecified, all_eoc = (
             total(cell_rows(counts, line.tasks, mode).errors) for mode in (UNSPECIFIED, EOC)
         )
-        untold = ((vague == every) & (vague > 0)) | (vague.sum() == every.sum() > 0)
+        kind_unknown = ((unspecified == all_eoc) & (unspecified > 0)) | (
+            unspecified.sum() == all_eoc.sum() > 0
+        )
     structure = parts.structure if level and line.rated else Structure.unnamed(len(rows))
-    own = Counts(figure, parts.errors, parts.n, structure)
+    line_counts = Counts(figure, parts.errors, parts.n, structure)
     sums = {
         "errors": total(parts.errors),
         "opportunities": total(parts.n),
         "successes": total(parts.successes),
-        "untold": untold,
-        **design_effects(own, len(levels), level or DEFAULT_LEVEL)._asdict(),
+        "kind_unknown": kind_unknown,
+        **design_effects(line_counts, len(levels), level or DEFAULT_LEVEL)._asdict(),
     }
-    return _Figures(levels, sums)
+    return _LineSums(levels, sums)
 
 
-def _estimated(
-    found: list[tuple[Line, _Figures]],
+def _rate_table(
+    lines: list[tuple[Line, _LineSums]],
     groups: list[str],
     *,
     zero_rule: str,
     interval: str,
     level: float,
 ) -> pd.DataFrame:
-    zero_rule = pick(zero_rule, ZERO_RULES, "zero rule")
-    sizes = [len(own.levels) for _, own in found]
+    """The table of HEPs with their limits. A row with no errors gets the HEP of the `zero_rule`."""
+    sizes = [len(line_sums.levels) for _, line_sums in lines]
     labels = pd.DataFrame(
         [
             (line.label, line.mode, line.activity, line.rated, line.mode != line.whole)
-            for line, _ in found
+            for line, _ in lines
         ],
         columns=["task_type", "error_mode", "activity", "rated", "part"],
     )
     labels = labels.loc[labels.index.repeat(sizes)].reset_index(drop=True)
-    levels = pd.DataFrame([row for _, own in found for row in own.levels.tolist()], columns=groups)
+    levels = pd.DataFrame(
+        [row for _, line_sums in lines for row in line_sums.levels.tolist()], columns=groups
+    )
     sums = pd.DataFrame(
         {
-            name: np.concatenate([own.sums[name] for _, own in found] or [np.zeros(0)])
-            for name in (*_SUMS, "untold", *CLUSTER_COLUMNS)
+            name: np.concatenate([line_sums.sums[name] for _, line_sums in lines] or [np.zeros(0)])
+            for name in (*_SUMS, "kind_unknown", *CLUSTER_COLUMNS)
         }
     )
-    rated, part, untold = (c.to_numpy(bool) for c in (labels.rated, labels.part, sums.untold))
+    rated, is_kind, kind_unknown = (
+        column.to_numpy(bool) for column in (labels.rated, labels.part, sums.kind_unknown)
+    )
     errors, successes = sums.errors.to_numpy(float), sums.successes.to_numpy(float)
     n = np.where(rated, sums.opportunities.to_numpy(float), np.nan)
-    observed = np.where((n > 0) & ~untold, n, np.nan)
+    observed = np.where((n > 0) & ~kind_unknown, n, np.nan)
     stand_in = {
         "third": 1 / (3 * observed),
         "third-successes": 1 / (3 * np.where(successes > 0, successes, np.nan)),
         "jeffreys": 0.5 / (observed + 1),
         "none": 0 * observed,
     }[zero_rule]
-    zero = (errors == 0) & (n > 0) & ~part & (zero_rule != "none")
+    uses_zero_rule = (errors == 0) & (n > 0) & ~is_kind & (zero_rule != "none")
     effect = sums.design_effect.to_numpy(float)
     lower, upper = bounds(errors, observed, level, interval, effect)
     method = np.select(
-        [~rated, n == 0, untold, zero & np.isnan(stand_in), zero],
+        [~rated, n == 0, kind_unknown, uses_zero_rule & np.isnan(stand_in), uses_zero_rule],
         [COUNT_ONLY, NO_DATA, NO_KINDS, "1/(3S) undefined: S = 0", ZERO_RULES[zero_rule]],
         "E/N",
     )
@@ -269,11 +286,11 @@ def _estimated(
     return table.assign(
         errors=errors.astype(np.int64),
         opportunities=pd.array(n, "Int64"),
-        hep=np.where(zero, stand_in, errors / observed),
+        hep=np.where(uses_zero_rule, stand_in, errors / observed),
         lower=lower,
         upper=upper,
         method=method,
-        zero_rule=zero,
+        zero_rule=uses_zero_rule,
         cognitive_activity=labels.activity,
         **{own_name(name, groups): values for name, values in clustering.items()},
     )

@@ -1,4 +1,4 @@
-"""The chance that an error is not put right: a rate over the errors whose recovery is known."""
+"""The chance that an error is not recovered: a rate over the errors whose recovery is known."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hurex.notices import Notice, doubt, note
-from hurex.requests.shared import DEFAULT_LEVEL
+from hurex.requests.rates import RecoveryRequest
 from hurex.result import Result
 from hurex.stats.cells import Counted
 from hurex.stats.clusters import Counts, design_effects
-from hurex.stats.durations.kaplan_meier import Observed
-from hurex.stats.hep_rows import POOLED, Line, Split, lines_for, parts_of
+from hurex.stats.durations.kaplan_meier import KaplanMeier
+from hurex.stats.hep_rows import POOLED, Grouping, Line, lines_for, parts_of
 from hurex.stats.intervals import bounds
 from hurex.stats.rates import own_name
 from hurex.stats.structure import Structure
@@ -23,23 +23,23 @@ from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import ANY, SUCCESS
 
 OUTCOME, DELAY = "\0recovery", "\0delay"
-"""Columns of the counts: 1 if put right, 0 if not and NaN if unknown; and the seconds from the
-error until that, or else until its run ended."""
+"""Columns of the counts. The first is 1 if an error was recovered, 0 if not and NaN if unknown. The
+second has the seconds from the error until its recovery, or else until its run ended."""
 WITHIN = (60.0, 300.0, 900.0, 3_600.0)
 _ACTIVITY = "cognitive_activity"
 _FEWEST_TIMED = 3
 _UNEVEN = 0.1
-"""By how much the timed shares of recovered and of standing errors may differ without a warning."""
+"""By how much the timed shares of recovered and unrecovered errors may differ without a doubt."""
 _FIGURES = (
     *("errors", "recovered", "unrecovered", "unknown", "p_fail", "lower", "upper"),
     *("p_fail_least", "p_fail_most", "design_effect", "timed", "median_time"),
 )
-_OF_TIMES = ("within", "still_watched", "p_not_yet", "lower", "upper")
+_TIME_FIGURES = ("within", "still_watched", "p_not_yet", "lower", "upper")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RecoveryResult(Result):
-    """`tables["times"]` has the chance that an error still stands after some seconds."""
+    """`tables["times"]` has the chance that an error is still unrecovered after some seconds."""
 
     view: ClassVar[str] = "recovery"
     taxonomy: Taxonomy
@@ -47,25 +47,16 @@ class RecoveryResult(Result):
     level: float
     overall: pd.DataFrame
     """One row like those of `table`, for all of its errors together."""
-    curve: Observed | None
+    curve: KaplanMeier | None
     """Their times to recover."""
 
     def column(self, name: str) -> pd.Series:
-        """A figure's, even if an attribute in `by` has its name."""
+        """A column of figures, even if an attribute in `by` has taken its name."""
         return self.table[own_name(name, self.by)]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    mode: str | None = None
-    by: Sequence[str] = ()
-    pool: bool = False
-    within: Sequence[float] = ()
-    level: float = DEFAULT_LEVEL
-
-
 class _Errors(NamedTuple):
-    """Some rows of counts. Each is (rows,)."""
+    """Rows of counts that are errors, with the number in each as `n`. Each array is (rows,)."""
 
     n: np.ndarray
     outcome: np.ndarray
@@ -74,59 +65,71 @@ class _Errors(NamedTuple):
 
     @classmethod
     def of(cls, counts: pd.DataFrame, rows: np.ndarray, n: np.ndarray) -> _Errors:
+        """The `rows` of `counts`, which have `n` errors each."""
         outcome, delay = (counts[name].to_numpy(float)[rows] for name in (OUTCOME, DELAY))
         return cls(n, outcome, delay, Structure.of(counts, rows))
 
     def at(self, which: np.ndarray) -> _Errors:
+        """The rows that `which` selects."""
         return _Errors(
             self.n[which], self.outcome[which], self.delay[which], self.structure.at(which)
         )
 
     @property
     def timed(self) -> np.ndarray:
+        """Marks the single errors whose recovery and its time are both known."""
         return np.asarray(~np.isnan(self.delay) & ~np.isnan(self.outcome) & (self.n == 1))
 
-    def curve(self) -> Observed | None:
-        """There is none if only the errors of one outcome have times."""
-        own = self.at(self.timed)
-        untimed = {0, 1} & set(self.outcome) - set(own.outcome)
-        if untimed or len(own.n) < _FEWEST_TIMED or not np.ptp(own.delay):
+    def curve(self) -> KaplanMeier | None:
+        """The Kaplan-Meier curve of the time to recover, or None if too few errors have times.
+
+        It would be biased if only the recovered errors had times, or only the unrecovered ones.
+        """
+        timed = self.at(self.timed)
+        outcomes_untimed = ({0, 1} & set(self.outcome)) - set(timed.outcome)
+        if outcomes_untimed or len(timed.n) < _FEWEST_TIMED or not np.ptp(timed.delay):
             return None
-        return Observed(own.delay, own.outcome == 1, own.structure)
+        return KaplanMeier(timed.delay, timed.outcome == 1, timed.structure)
 
 
-def recovery(data: Counted, request: Request) -> RecoveryResult:
-    """`data` has `OUTCOME`, `DELAY` and the columns of `structure`."""
-    groups = [name for name in request.by if name != _ACTIVITY]
+def recovery(
+    data: Counted, request: RecoveryRequest, by: Sequence[str], within: Sequence[float]
+) -> RecoveryResult:
+    """The share of errors that were not recovered, for each cell and combination of `by`.
+
+    `data` has `OUTCOME`, `DELAY` and the columns of `structure`. `by` and `within` are those of the
+    request, as columns of the counts and as seconds.
+    """
+    groups = [name for name in by if name != _ACTIVITY]
     lines = lines_for(
         data.counts,
         data.tasks,
         request.mode,
         pool=request.pool,
-        by_activity=_ACTIVITY in request.by,
+        by_activity=_ACTIVITY in by,
     )
     counts = data.counts[data.counts.outcome != SUCCESS]
-    split, shown = Split.of(counts, groups), np.zeros(len(counts), int)
+    grouping, errors_in_row = Grouping.of(counts, groups), np.zeros(len(counts), int)
     names = ["task_type", "error_mode", *groups, _ACTIVITY]
     rows, times = [], []
     for line in lines:
-        places, parts = parts_of(counts, line.tasks, line.mode)
-        places, n = places[parts.errors > 0], parts.errors[parts.errors > 0]
-        shown[places] = n
-        errors = _Errors.of(counts, places, n)
-        figure, used = pd.factorize(split.of_row[places], sort=True)
+        indexes, parts = parts_of(counts, line.tasks, line.mode)
+        indexes, n = indexes[parts.errors > 0], parts.errors[parts.errors > 0]
+        errors_in_row[indexes] = n
+        errors = _Errors.of(counts, indexes, n)
+        figure, used = pd.factorize(grouping.of_row[indexes], sort=True)
         figures = _rates(errors, figure, len(used), request.level)
-        for number, levels in enumerate(split.levels[used].tolist()):
+        for number, levels in enumerate(grouping.levels[used].tolist()):
             label, curve = _label(line, levels), errors.at(figure == number).curve()
             rows.append([*label, *figures[number], curve.median if curve else np.nan])
-            times += [[*label, *point] for point in _points(curve, request)]
+            times += [[*label, *point] for point in _curve_points(curve, within, request.level)]
 
-    every = _Errors.of(counts, np.flatnonzero(shown), shown[shown > 0])
-    curve, label = every.curve(), [POOLED, request.mode or ANY, *[None] * len(groups), None]
-    (of_all,) = _rates(every, np.zeros(len(every.n), int), 1, request.level)
-    overall = [*of_all, curve.median if curve else np.nan]
+    all_errors = _Errors.of(counts, np.flatnonzero(errors_in_row), errors_in_row[errors_in_row > 0])
+    curve, label = all_errors.curve(), [POOLED, request.mode or ANY, *[None] * len(groups), None]
+    (overall_rates,) = _rates(all_errors, np.zeros(len(all_errors.n), int), 1, request.level)
+    overall = [*overall_rates, curve.median if curve else np.nan]
     if len(rows) > 1 and label not in [row[: len(label)] for row in rows]:
-        times = [[*label, *point] for point in _points(curve, request)] + times
+        times = [[*label, *point] for point in _curve_points(curve, within, request.level)] + times
 
     def frame(rows: list[list[object]], figures: Sequence[str]) -> pd.DataFrame:
         columns = [*names, *(own_name(name, groups) for name in figures)]
@@ -135,10 +138,10 @@ def recovery(data: Counted, request: Request) -> RecoveryResult:
 
     result = RecoveryResult(
         table=frame(rows, _FIGURES),
-        tables={"times": frame(times, _OF_TIMES)},
-        notices=tuple(_notices(every, curve, request)),
+        tables={"times": frame(times, _TIME_FIGURES)},
+        notices=tuple(_notices(all_errors, curve, within)),
         taxonomy=data.taxonomy,
-        by=tuple(request.by),
+        by=tuple(by),
         level=request.level,
         overall=pd.DataFrame([overall], columns=_FIGURES),
         curve=curve,
@@ -151,44 +154,53 @@ def _label(line: Line, levels: list[object]) -> list[object]:
 
 
 def _rates(errors: _Errors, figure: np.ndarray, size: int, level: float) -> list[tuple[float, ...]]:
-    """For each figure, all of `_FIGURES` but the last.
+    """For each of `size` figures, all of `_FIGURES` but the last. `figure` is each row's.
 
-    p_fail = U / (U + R), for U errors that stood and R that were put right. With B unknown, the
-    share among all lies between U / (U + R + B) and (U + B) / (U + R + B).
+    p_fail = U / (U + R), for U unrecovered and R recovered errors. With B unknown, the share among
+    all lies between U / (U + R + B) and (U + B) / (U + R + B).
     """
 
     def total(which: np.ndarray) -> np.ndarray:
         return np.bincount(figure[which], errors.n[which], size).astype(np.int64)
 
-    known, standing = ~np.isnan(errors.outcome), errors.outcome == 0
-    recovered, unrecovered, unknown = map(total, (errors.outcome == 1, standing, ~known))
-    counts = Counts(figure, errors.n * standing, errors.n, errors.structure).at(known)
+    known, is_unrecovered = ~np.isnan(errors.outcome), errors.outcome == 0
+    recovered, unrecovered, unknown = map(total, (errors.outcome == 1, is_unrecovered, ~known))
+    counts = Counts(figure, errors.n * is_unrecovered, errors.n, errors.structure).at(known)
     effect = design_effects(counts, size, level).design_effect
-    n, every = recovered + unrecovered, recovered + unrecovered + unknown
-    seen, any_error = np.where(n > 0, n, np.nan), np.where(every > 0, every, np.nan)
+    n, all_errors = recovered + unrecovered, recovered + unrecovered + unknown
+    n_or_nan, all_or_nan = np.where(n > 0, n, np.nan), np.where(all_errors > 0, all_errors, np.nan)
     columns = (
-        *(every, recovered, unrecovered, unknown, unrecovered / seen),
-        *bounds(unrecovered, seen, level, design_effect=effect),
-        *(unrecovered / any_error, (unrecovered + unknown) / any_error),
+        *(all_errors, recovered, unrecovered, unknown, unrecovered / n_or_nan),
+        *bounds(unrecovered, n_or_nan, level, design_effect=effect),
+        *(unrecovered / all_or_nan, (unrecovered + unknown) / all_or_nan),
         *(np.where(n > 0, effect, np.nan), total(errors.timed)),
     )
     return list(zip(*columns, strict=True))
 
 
-def _points(curve: Observed | None, request: Request) -> Iterator[tuple[float, ...]]:
-    """Only as far as some error was watched, unless all were put right by then."""
-    for within in (request.within or WITHIN) if curve else ():
-        assert curve
-        if within <= curve.last:
-            chance = curve.chance(within, request.level)
-            watched = int((curve.time >= within).sum())
-            value = 0.0 if within == curve.last and curve.all_ended else chance.value
-            yield within, watched, value, chance.lower, chance.upper
-        elif request.within:
-            yield within, 0, np.nan, np.nan, np.nan
+def _curve_points(
+    curve: KaplanMeier | None, within: Sequence[float], level: float
+) -> Iterator[tuple[float, ...]]:
+    """The `_TIME_FIGURES` at each of the times `within`, or else at the usual ones.
+
+    The curve goes only as far as some error was watched. Beyond that, a time that was asked for has
+    no figure, and a usual one has no row.
+    """
+    if curve is None:
+        return
+    for time in within or WITHIN:
+        if time <= curve.last:
+            chance = curve.chance(time, level)
+            watched = int((curve.time >= time).sum())
+            value = 0.0 if time == curve.last and curve.all_ended else chance.value
+            yield time, watched, value, chance.lower, chance.upper
+        elif within:
+            yield time, 0, np.nan, np.nan, np.nan
 
 
-def _notices(errors: _Errors, curve: Observed | None, request: Request) -> Iterator[Notice]:
+def _notices(
+    errors: _Errors, curve: KaplanMeier | None, within: Sequence[float]
+) -> Iterator[Notice]:
     """Where blanks, missing times or short runs bias the figures for all errors together."""
     recovered = int(errors.n[errors.outcome == 1].sum())
     unrecovered = int(errors.n[errors.outcome == 0].sum())
@@ -236,7 +248,7 @@ def _notices(errors: _Errors, curve: Observed | None, request: Request) -> Itera
                 briefly_watched=briefly_watched,
                 unrecovered=unrecovered,
             )
-    if max(request.within, default=0) > curve.last:
+    if max(within, default=0) > curve.last:
         yield note(
             "within_beyond_data",
             "No error was watched for as long as the longest time asked for, so it has no figure.",

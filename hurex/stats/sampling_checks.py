@@ -19,11 +19,14 @@ _ALPHA = 0.001
 
 
 def doubts(counts: pd.DataFrame, rated: np.ndarray) -> Iterator[Notice]:
-    """`rated` marks the rows that are opportunities."""
+    """Doubts about runs that were stopped early, and about scenarios that only seem to differ.
+
+    `rated` marks the rows of `counts` that are opportunities.
+    """
     structure = Structure.of(counts, rated)
     named = structure.record >= 0
     n = counts["count"].to_numpy()[rated][named]
-    errors = n * (counts.outcome != SUCCESS).to_numpy()[rated][named]
+    errors = np.where((counts.outcome != SUCCESS).to_numpy()[rated][named], n, 0)
     structure = structure.at(named)
     runs = pairs(structure.record, structure.scenario + 1)
     sums = (np.bincount(runs.of_row, each) for each in (errors, n))
@@ -61,10 +64,13 @@ def _stopped_for_errors(
 
 
 def _unshared_names(structure: Structure) -> Iterator[Notice]:
+    """A doubt, if each crew has several scenarios and shares none, as when each run has its own
+    name.
+    """
     both = (structure.crew >= 0) & (structure.scenario >= 0)
-    met = pairs(structure.crew[both], structure.scenario[both])
-    crews, scenarios = distinct(met.first), distinct(met.second)
-    if crews > 1 and len(met.first) == scenarios >= 2 * crews:
+    crew_scenarios = pairs(structure.crew[both], structure.scenario[both])
+    crews, scenarios = distinct(crew_scenarios.first), distinct(crew_scenarios.second)
+    if crews > 1 and len(crew_scenarios.first) == scenarios >= 2 * crews:
         yield doubt(
             "scenario_names_unshared",
             "No two crews have a scenario of the same name. If they ran the same ones, give those "

@@ -18,7 +18,7 @@ SPREADS = np.concatenate([[0], np.geomspace(0.01, 6, 47)])
 
 
 def _log_prior(alike: float, density: np.ndarray) -> np.ndarray:
-    """τ is 0 with the chance `alike`, and otherwise has this density on `SPREADS`."""
+    """The log weights of `SPREADS`, if τ is 0 with the chance `alike` and else has `density`."""
     # The grid is even in log τ, so each node weighs τ times the density.
     differing = (SPREADS * density)[1:]
     weights = np.concatenate([[alike], (1 - alike) * differing / differing.sum()])
@@ -32,21 +32,23 @@ OF_CREWS = _log_prior(alike=0, density=(1 + (SPREADS / 0.5) ** 2 / 2) ** -1.5)
 """Half-t(2) with scale 0.5. Crews and runs always differ somewhat, and now and then by far."""
 
 
-class Excess(NamedTuple):
+class VarianceComponent(NamedTuple):
     """What clusters add to the variance of some figures: `load` times τ²."""
 
     weights: np.ndarray
     """(figures, SPREADS): τ's posterior."""
     load: np.ndarray
-    """(figures,)"""
+    """(figures,): about 1 over the number of clusters."""
     skew: np.ndarray | float = 0.0
     """(figures, SPREADS): 1 for the log odds of small rates, and 0 for a symmetrical estimate."""
 
     def added_to(self, variance: np.ndarray) -> np.ndarray:
-        """(figures, SPREADS): the variance of the normal that has the right upper limit.
+        """`variance` with this component, for each τ: that of the normal with the right upper
+        limit.
 
-        A few scenarios often lack the hardest ones, and then seem both easy and alike. With
-        s = load τ², Johnson's (1978) term for the mean of lognormal rates gives about
+        It has shape (figures, SPREADS). A few scenarios often lack the hardest ones, and then seem
+        both easy and alike. With s = load τ², Johnson's (1978) term for the mean of lognormal rates
+        gives about
 
             sd = √(variance + s) + skew s² / (variance + s)
         """
@@ -56,34 +58,40 @@ class Excess(NamedTuple):
 
 
 def posterior(
-    seen: np.ndarray, freedom: np.ndarray, base: np.ndarray, gain: np.ndarray, prior: np.ndarray
+    observed: np.ndarray, df: np.ndarray, base: np.ndarray, gain: np.ndarray, prior: np.ndarray
 ) -> np.ndarray:
-    """τ's weights, (figures, SPREADS), from the variance `seen` between clusters.
+    """The posterior weights of τ, (figures, SPREADS), from the variance `observed` between
+    clusters.
 
-    seen ~ (base + gain τ²) F(freedom, m), where each of those is (figures,). For normal data m
-    would be infinite. With m = 4 freedom², the long tail keeps one error in two or three clusters
-    from swaying the weights, and from five clusters on it hardly matters.
+        observed ~ (base + gain τ²) F(df, df2)
+
+    `base` is that variance if the clusters are alike, and `gain` what it grows by for each unit of
+    τ². All four are (figures,), and `prior` has the log weights of `SPREADS`. For normal data df2
+    would be infinite. With df2 = 4 df², the long tail keeps one error in two or three clusters from
+    swaying the weights, and from five clusters on it hardly matters.
     """
-    expected, f = base[:, None] + gain[:, None] * SPREADS**2, freedom[:, None]
-    m = 4 * np.maximum(f, 1) ** 2
-    logs = -f / 2 * np.log(expected) - (f + m) / 2 * np.log1p(f * seen[:, None] / (m * expected))
+    expected, df1 = base[:, None] + gain[:, None] * SPREADS**2, df[:, None]
+    df2 = 4 * np.maximum(df1, 1) ** 2
+    logs = -df1 / 2 * np.log(expected) - (df1 + df2) / 2 * np.log1p(
+        df1 * observed[:, None] / (df2 * expected)
+    )
     return np.asarray(softmax(prior + logs, axis=1))
 
 
-def widened(variance: np.ndarray, excess: Excess, level: float) -> np.ndarray:
+def widened(variance: np.ndarray, component: VarianceComponent, level: float) -> np.ndarray:
     """The variance of the normal whose interval is as wide as that of the mixture over τ.
 
     It is (q / z)², where Σ weight Φ(q / sd(τ)) = Φ(z), the upper tail's share.
     """
     tail = tails(level).upper
-    sd = np.sqrt(excess.added_to(variance))
+    sd = np.sqrt(component.added_to(variance))
     # The sum is concave in q, so Newton's steps rise to the root from below.
     q = ndtri(tail) * sd[:, 0]
     for _ in range(100):
         z = q[:, None] / sd
-        short = tail - (excess.weights * ndtr(z)).sum(axis=1)
-        slope = (excess.weights * np.exp(-(z**2) / 2) / sd).sum(axis=1) / np.sqrt(2 * np.pi)
-        q = q + short / slope
-        if (np.abs(short) < 1e-12).all():
+        shortfall = tail - (component.weights * ndtr(z)).sum(axis=1)
+        slope = (component.weights * np.exp(-(z**2) / 2) / sd).sum(axis=1) / np.sqrt(2 * np.pi)
+        q = q + shortfall / slope
+        if (np.abs(shortfall) < 1e-12).all():
             break
-    return np.asarray(np.where(excess.load > 0, (q / ndtri(tail)) ** 2, variance))
+    return np.asarray(np.where(component.load > 0, (q / ndtri(tail)) ** 2, variance))

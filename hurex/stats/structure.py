@@ -26,6 +26,8 @@ the same steps, so one hard step would otherwise pass for an effect of whatever 
 
 
 class Pairs(NamedTuple):
+    """The distinct pairs of two codes. `of_row` is each row's pair."""
+
     of_row: np.ndarray
     first: np.ndarray
     """For each pair, its first code."""
@@ -35,8 +37,8 @@ class Pairs(NamedTuple):
 def pairs(first: np.ndarray, second: np.ndarray) -> Pairs:
     """Numbers the distinct pairs of two codes, neither negative, from 0 up."""
     size = int(second.max(initial=0)) + 1
-    codes, found = pd.factorize(first.astype(np.int64) * size + second)
-    return Pairs(codes, found // size, found % size)
+    codes, keys = pd.factorize(first.astype(np.int64) * size + second)
+    return Pairs(codes, keys // size, keys % size)
 
 
 def either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -45,12 +47,15 @@ def either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def distinct(codes: np.ndarray) -> int:
-    """How many are named."""
+    """The number of different codes, not counting -1."""
     return int(np.count_nonzero(np.bincount(codes[codes >= 0])))
 
 
 def codes_of(rows: pd.DataFrame, name: str, which: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """In the order of the names, perhaps with gaps; -1 where there is none."""
+    """The column `name` as codes, for the rows `which`; -1 where it is blank or absent.
+
+    The codes are in the order of the names, perhaps with gaps.
+    """
     if name not in rows:
         return np.full(len(rows), -1)[which]
     column = rows[name]
@@ -77,26 +82,30 @@ class Structure:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, which: np.ndarray | slice = slice(None)) -> Structure:
+        """The structure of the rows `which`, from the `COLUMNS` that they have."""
         return cls(*(codes_of(rows, name, which) for name in COLUMNS))
 
     @classmethod
     def unnamed(cls, rows: int) -> Structure:
+        """The structure of so many rows that name no crew, record or scenario."""
         nothing = np.full(rows, -1)
         return cls(nothing, nothing, nothing)
 
     def at(self, which: np.ndarray) -> Structure:
+        """The rows that `which` selects."""
         return Structure(self.crew[which], self.record[which], self.scenario[which])
 
     def by_crew(self) -> np.ndarray:
-        """Clusters, in which a record without a crew stands for a crew of its own."""
+        """Each row's crew, where a record without a crew stands for a crew of its own."""
         return either(self.crew, self.record)
 
     def by_record(self) -> np.ndarray:
+        """Each row's record, where a crew's rows without one stand for a record of their own."""
         return either(self.record, self.crew)
 
 
 def settings(scenario: pd.Categorical, procedure: pd.Categorical) -> pd.Categorical:
-    """The column `SETTING`."""
+    """The column `SETTING`: each row's scenario, or else its procedure."""
     labels = [f"{SCENARIO} {name}" for name in scenario.categories]
     labels += [f"{PROCEDURE} {name}" for name in procedure.categories]
     stands_in = (scenario.codes < 0) & (procedure.codes >= 0)
@@ -105,53 +114,59 @@ def settings(scenario: pd.Categorical, procedure: pd.Categorical) -> pd.Categori
     return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"))
 
 
-def _names(rows: pd.DataFrame, name: str) -> list[str]:
+def _distinct_names(rows: pd.DataFrame, name: str) -> list[str]:
     return [str(each) for each in rows[name].dropna().unique()] if name in rows else []
 
 
 def setting_noun(rows: pd.DataFrame) -> str:
-    """What stands for the scenario in these rows."""
-    kinds = {label.partition(" ")[0] for label in _names(rows, SETTING)}
+    """The word for what stands for the scenario in these rows: "scenario" or "procedure"."""
+    kinds = {label.partition(" ")[0] for label in _distinct_names(rows, SETTING)}
     return PROCEDURE if kinds == {PROCEDURE} else SCENARIO
 
 
-def _repeats(rows: pd.DataFrame) -> int:
-    """The runs beyond each crew's first in a scenario."""
-    own = Structure.of(rows)
-    own = own.at((own.crew >= 0) & (own.record >= 0) & (own.scenario >= 0))
-    return max(distinct(own.record) - len(pairs(own.crew, own.scenario).first), 0)
+def _repeated_runs(rows: pd.DataFrame) -> int:
+    """The number of runs beyond each crew's first in a scenario."""
+    structure = Structure.of(rows)
+    structure = structure.at(
+        (structure.crew >= 0) & (structure.record >= 0) & (structure.scenario >= 0)
+    )
+    return max(distinct(structure.record) - len(pairs(structure.crew, structure.scenario).first), 0)
 
 
 def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool = False) -> str:
     """One line on what figures from these rows are about. `by` are the columns that split them."""
     if rows.empty:
         return ""
-    crews, labels, noun = _names(rows, CREW), _names(rows, SETTING), setting_noun(rows)
+    crews, labels, noun = (
+        _distinct_names(rows, CREW),
+        _distinct_names(rows, SETTING),
+        setting_noun(rows),
+    )
     runs = distinct(codes_of(rows, RECORD))
     if RECORD in by:
         return "Scope: each run on its own."
-    over, held = [], []
+    averaged_over, held_fixed = [], []
     if CREW in by:
-        held.append("each crew on its own")
+        held_fixed.append("each crew on its own")
     elif len(crews) == 1:
-        held.append(f"crew {crews[0]} only")
+        held_fixed.append(f"crew {crews[0]} only")
     if len(crews) > 1 and CREW not in by:
-        over.append(plural(len(crews), CREW))
+        averaged_over.append(plural(len(crews), CREW))
     elif runs > 1:
-        over.append(plural(runs, "run"))
+        averaged_over.append(plural(runs, "run"))
     if noun in by:
-        held.append(f"each {noun} on its own")
+        held_fixed.append(f"each {noun} on its own")
     elif len(labels) == 1:
-        held.append(f"the {labels[0]} only")
+        held_fixed.append(f"the {labels[0]} only")
     elif labels and scenarios_fixed:
-        held.append(f"the {len(labels):,} observed {noun}s only")
+        held_fixed.append(f"the {len(labels):,} observed {noun}s only")
     elif labels:
-        over.append(plural(len(labels), noun))
-    parts = [f"over {' and '.join(over)}"] if over else []
-    if held:
-        parts.append(f"for {' and '.join(held)}")
+        averaged_over.append(plural(len(labels), noun))
+    parts = [f"over {' and '.join(averaged_over)}"] if averaged_over else []
+    if held_fixed:
+        parts.append(f"for {' and '.join(held_fixed)}")
     line = f"Scope: {', '.join(parts) or 'the observed counts only'}."
-    if 2 * _repeats(rows) > runs:
+    if 2 * _repeated_runs(rows) > runs:
         line += f" Most runs repeat a crew's {noun}, and so have practice."
     if not labels:
         return f"{line} No scenario is named, so a new one may differ by more."

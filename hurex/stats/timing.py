@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,19 @@ import pandas as pd
 from hurex.errors import DataError
 from hurex.names import plural
 from hurex.notices import Notice, doubt, note, routine
+from hurex.requests.rates import TimingRequest
 from hurex.result import Result
 from hurex.stats import structure
-from hurex.stats.durations.chance import Available, mixed
-from hurex.stats.durations.kaplan_meier import Observed
+from hurex.stats.durations.chance import Available, averaged
+from hurex.stats.durations.kaplan_meier import KaplanMeier
 from hurex.stats.durations.lognormal import FEWEST_FINISHED, Lognormal
 from hurex.stats.structure import SETTING, Structure, distinct
 
 SECONDS = "seconds"
 AUTO, LOGNORMAL = "auto", "lognormal"
-MODELS = (AUTO, LOGNORMAL)
 KAPLAN_MEIER, EXTRAPOLATED = "Kaplan-Meier", "extrapolated"
 
-_UNLIKE = 0.1
+_SCENARIO_ALPHA = 0.1
 """The significance at which scenarios are named as differing in their times."""
 
 
@@ -37,7 +37,7 @@ class TimingResult(Result):
     subject: str
     unit: str
     level: float
-    model: Observed | Lognormal
+    model: KaplanMeier | Lognormal
 
     @property
     def warnings(self) -> list[Notice]:
@@ -46,7 +46,7 @@ class TimingResult(Result):
 
     @property
     def median(self) -> float:
-        """The observed one; or the lognormal's, if that is the model or half never finished."""
+        """The observed median; or the lognormal's, if that is the model or half never finished."""
         (row,) = self.table.itertuples()
         fitted = row.method == LOGNORMAL or math.isnan(row.observed_median)
         return float(row.median if fitted else row.observed_median)
@@ -61,34 +61,35 @@ class TimingResult(Result):
             A row for each, with `p_late` and its limits.
         """
         chances = [self.model.chance(time, self.level) for time in times]
-        rows = [(time, c.value, c.lower, c.upper) for time, c in zip(times, chances, strict=True)]
+        rows = [
+            (time, chance.value, chance.lower, chance.upper)
+            for time, chance in zip(times, chances, strict=True)
+        ]
         return pd.DataFrame(rows, columns=["available", "p_late", "lower", "upper"])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    available: Available
-    model: str
-    subject: str
-    unit: str
-    level: float
-    scenarios_fixed: bool = False
+def estimate_lateness(
+    times: pd.DataFrame, available: Available, request: TimingRequest, *, subject: str, unit: str
+) -> TimingResult:
+    """The chance of needing longer than the time `available`, which is the request's as numbers.
 
-
-def timing(times: pd.DataFrame, request: Request) -> TimingResult:
-    """`times` has `time`, `finished` and the columns of `structure`."""
+    `times` has `time`, `finished` and the columns of `structure`. `subject` says what was timed,
+    and `unit` in what.
+    """
     time, finished = times.time.to_numpy(float), times.finished.to_numpy(bool)
     if finished.sum() < FEWEST_FINISHED or np.ptp(time[finished]) == 0:
         raise DataError(
-            f"{request.subject} has {plural(finished.sum(), 'finished time')}. An estimate needs "
+            f"{subject} has {plural(finished.sum(), 'finished time')}. An estimate needs "
             f"{FEWEST_FINISHED} that are not all the same."
         )
-    fixed, available = request.scenarios_fixed or request.model == LOGNORMAL, request.available
+    fixed = bool(request.fixed) or request.model == LOGNORMAL
     origin = Structure.of(times.drop(columns=SETTING) if fixed else times)
-    lognormal, observed = Lognormal(time, finished, origin), Observed(time, finished, origin)
-    model = lognormal if request.model == LOGNORMAL else observed
-    late = mixed([model.chance(each, request.level) for each in available.times()], request.level)
-    method = EXTRAPOLATED if available.most > observed.last else KAPLAN_MEIER
+    lognormal, kaplan_meier = Lognormal(time, finished, origin), KaplanMeier(time, finished, origin)
+    model = lognormal if request.model == LOGNORMAL else kaplan_meier
+    late = averaged(
+        [model.chance(each, request.level) for each in available.times()], request.level
+    )
+    method = EXTRAPOLATED if available.most > kaplan_meier.last else KAPLAN_MEIER
     row = {
         "n": len(time),
         "unfinished": int((~finished).sum()),
@@ -102,7 +103,7 @@ def timing(times: pd.DataFrame, request: Request) -> TimingResult:
         "seen_late": int((time > available.median).sum()),
         "design_effect": late.design_effect,
         "method": LOGNORMAL if model is lognormal else method,
-        "observed_median": observed.median,
+        "observed_median": kaplan_meier.median,
         "available_least": available.least,
         "available_most": available.most,
     }
@@ -134,8 +135,8 @@ def timing(times: pd.DataFrame, request: Request) -> TimingResult:
         tables={"times": shown, "scenarios": scenarios},
         notices=tuple(notices),
         scope=structure.scope(times, scenarios_fixed=fixed),
-        subject=request.subject,
-        unit=request.unit,
+        subject=subject,
+        unit=unit,
         level=request.level,
         model=model,
     )
@@ -175,22 +176,27 @@ def _on_unfinished(times: pd.DataFrame, available: float) -> Iterator[Notice]:
 
 
 def _by_scenario(times: pd.DataFrame, available: float) -> pd.DataFrame:
+    """The table `scenarios`: each one's times, how many were late, and the longest."""
     grouped = times.assign(late=times.time > available).groupby(SETTING, observed=True)
     table = grouped.agg(n=("time", "size"), seen_late=("late", "sum"), longest=("time", "max"))
     return table.rename_axis("setting").reset_index()
 
 
-def _alike(times: pd.DataFrame, name: str) -> float:
-    """Kruskal and Wallis's p-value, between the levels of a column."""
+def _kruskal_wallis_p(times: pd.DataFrame, name: str) -> float:
+    """The p-value for the times being alike at all levels of the column `name`."""
     from scipy.stats import kruskal
 
-    parts = [own.to_numpy() for _, own in times.groupby(name, observed=True).time]
+    parts = [group.to_numpy() for _, group in times.groupby(name, observed=True).time]
     return float(kruskal(*parts).pvalue) if np.ptp(np.concatenate(parts)) else 1.0
 
 
 def _on_sources(times: pd.DataFrame) -> Iterator[Notice]:
     """A doubt, if the times differ between files, as they do when units or clocks differ."""
-    if "source" in times and times.source.nunique() > 1 and _alike(times, "source") < 0.01:
+    if (
+        "source" in times
+        and times.source.nunique() > 1
+        and _kruskal_wallis_p(times, "source") < 0.01
+    ):
         medians = times.groupby("source").time.median().sort_values()
         yield doubt(
             "times_differ_by_source",
@@ -207,7 +213,7 @@ def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[Noti
     """A doubt, if the times differ between scenarios, so that one figure fits none of them."""
     if len(scenarios) < 2 or scenarios.n.max() < 2:
         return
-    if _alike(times, SETTING) < _UNLIKE:
+    if _kruskal_wallis_p(times, SETTING) < _SCENARIO_ALPHA:
         worst_first = scenarios.iloc[np.argsort(-scenarios.seen_late / scenarios.n, kind="stable")]
         yield doubt(
             "times_differ_by_scenario",
@@ -219,3 +225,12 @@ def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[Noti
                 for row in worst_first.itertuples()
             ],
         )
+
+
+Request = dict  # TRANSITION: with `timing`, for analyses/validity/estimators.py
+
+
+def timing(times: pd.DataFrame, options: dict[str, Any]) -> TimingResult:  # TRANSITION
+    """The call that the validity study makes until it passes a request."""
+    request = TimingRequest(available=options["available"].median, model=options["model"])
+    return estimate_lateness(times, options["available"], request, subject="", unit="")

@@ -7,7 +7,7 @@ The finer rules, which the manual leaves out:
 
 from __future__ import annotations
 
-import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -15,15 +15,17 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
-from hurex.names import plural
+from hurex.messages import Message
+from hurex.notices import Notice, doubt, note, routine
+from hurex.requests.rates import TrendRequest
 from hurex.result import Result
 from hurex.stats import MIN_CREWS, MIN_ERRORS, forecast
 from hurex.stats.cells import Counted, cell_rows, tallied
 from hurex.stats.hep_rows import lines_for
 from hurex.stats.intervals import AUTO
 from hurex.stats.rates import hep_table
-from hurex.stats.regression.clustering import with_clusters
-from hurex.stats.regression.coefficients import estimate
+from hurex.stats.regression.clustering import clustered_fit
+from hurex.stats.regression.coefficients import Estimates, estimate
 from hurex.stats.regression.terms import make_term
 from hurex.stats.structure import SCENARIO, SETTING, Structure, distinct, setting_noun
 from hurex.taxonomy import Taxonomy
@@ -34,6 +36,8 @@ CONFOUNDED = "cannot tell from scenarios"
 FEWEST_DATES, LEAST_YEARS = 3, 0.25
 _RECURRING = 0.1
 """The share of the dates' variation that must lie within scenarios for a change to be seen."""
+TOO_FEW_ERRORS = f"under {MIN_ERRORS} errors to compare"
+TOO_FEW_DATES = f"under {FEWEST_DATES} dates"
 _STRATUM = "\0stratum"
 _BY_SCENARIO = ["task_type", "error_mode", "scenario", "period", "hep"]
 _COLUMNS = (
@@ -42,73 +46,90 @@ _COLUMNS = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    day: str
-    """The column of the counts that has their dates."""
-    period: str
-    """The column that has their periods, and under `by` its name in the result."""
-    by: str
-    pool: bool
-    split: dt.date | None
-    level: float
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TrendResult(Result):
     """`table` has each cell's odds ratio, and `tables["periods"]` its HEPs."""
 
     view: ClassVar[str] = "trend"
     taxonomy: Taxonomy
-    request: Request
+    request: TrendRequest
+    """With `split` as a date, or None."""
     by_scenario: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_BY_SCENARIO))
     """For the plot. The change is within scenarios, while a period's HEP follows their mix."""
 
+    @property
+    def period_column(self) -> str:
+        """The column of `tables["periods"]` that names the periods."""
+        return _period_column(self.request)
 
-def trend(data: Counted, request: Request) -> TrendResult:
-    dated = data.counts[request.day].notna()
+
+def _period_column(request: TrendRequest) -> str:
+    return "period" if request.split else request.by
+
+
+def trend(data: Counted, request: TrendRequest, *, day: str, period: str) -> TrendResult:
+    """Each cell's odds ratio for a year, or across `request.split`, and its HEP in each period.
+
+    `day` and `period` are the columns of the counts that have their dates and their periods.
+    `request.split` is a date, or None.
+    """
+    dated = data.counts[day].notna()
     if not dated.any():
         raise DataError("No performance that matches has a date. Widen the filters.")
     notices, counts = [], data.counts[dated].reset_index(drop=True)
     if undated := data.counts["count"][~dated].sum():
-        notices.append(f"Left out, having no date: {plural(undated, 'performance')}.")
-    days = pd.to_datetime(counts[request.day].cat.categories)
-    years = days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)
-    counts[YEARS] = np.asarray(years, float)[counts[request.day].cat.codes]
-    periods = counts[request.period]
-    if request.split:
-        after = np.asarray(days >= pd.Timestamp(request.split))[counts[request.day].cat.codes]
-        if after.all() or not after.any():
-            raise UsageError(f"All the data lies on one side of {request.split}. Change --split.")
-        counts[AFTER] = pd.Categorical.from_codes(after.astype(int), ["false", "true"])
-        periods = pd.Categorical.from_codes(after.astype(int), ["before", "after"])
-    counts[request.by] = periods
-    rows, by_scenario = [], []
-    remarks: list[str] = []
-    if SETTING not in counts and counts[SCENARIO].nunique() > 1:
-        remarks.append(
-            "With --fixed scenario, a change in the mix of scenarios counts as a change."
+        notices.append(
+            note(
+                "undated_left_out",
+                "Left out, having no date: {performances:plural:performance}.",
+                performances=int(undated),
+            )
         )
+    by = _period_column(request)
+    dates, date_of_row = pd.to_datetime(counts[day].cat.categories), counts[day].cat.codes
+    years = dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year)
+    counts[YEARS] = np.asarray(years, float)[date_of_row]
+    if request.split:
+        after = np.asarray(dates >= pd.Timestamp(request.split))[date_of_row]
+        if after.all() or not after.any():
+            raise UsageError(
+                Message(
+                    "All the data lies on one side of {date}. Change {option.split}.",
+                    date=request.split,
+                )
+            )
+        counts[AFTER] = pd.Categorical.from_codes(after.astype(int), ["false", "true"])
+        counts[by] = pd.Categorical.from_codes(after.astype(int), ["before", "after"])
+    else:
+        counts[by] = counts[period]
+    if SETTING not in counts and counts[SCENARIO].nunique() > 1:
+        notices.append(
+            note(
+                "trend_follows_scenario_mix",
+                "With {option.fixed:scenario}, a change in the mix of scenarios counts as a "
+                "change.",
+            )
+        )
+    trends, by_scenario = [], []
     for line in lines_for(counts, data.tasks, data.mode, pool=request.pool):
-        own = tallied(counts, [cell_rows(counts, task, line.mode) for task in line.tasks])
-        if line.rated and len(own):
+        rows = tallied(counts, [cell_rows(counts, task, line.mode) for task in line.tasks])
+        if line.rated and len(rows):
             labels = {"task_type": line.label, "error_mode": line.mode}
-            rows.append(labels | _change(own, request, remarks))
-            by_scenario += [(*labels.values(), *each) for each in _scenario_heps(own, request.by)]
-    table, said = hep_table(
+            trends.append(labels | _cell_trend(rows, request, notices))
+            by_scenario += [(line.label, line.mode, *each) for each in _scenario_heps(rows, by)]
+    heps, hep_notices = hep_table(
         counts,
         data.tasks,
         mode=data.mode,
-        by=[request.by],
+        by=[by],
         pool=request.pool,
         interval=AUTO,
         level=request.level,
     )
     return TrendResult(
-        table=pd.DataFrame(rows).reindex(columns=_COLUMNS.split()),
-        tables={"periods": table[table.opportunities > 0].reset_index(drop=True)},
-        notices=(*notices, *said),
-        remarks=tuple(dict.fromkeys(remarks)),
+        table=pd.DataFrame(trends).reindex(columns=_COLUMNS.split()),
+        tables={"periods": heps[heps.opportunities > 0].reset_index(drop=True)},
+        notices=(*notices, *hep_notices),
         taxonomy=data.taxonomy,
         request=request,
         by_scenario=pd.DataFrame(by_scenario, columns=_BY_SCENARIO),
@@ -116,81 +137,113 @@ def trend(data: Counted, request: Request) -> TrendResult:
 
 
 def _scenario_heps(rows: pd.DataFrame, period: str) -> list[tuple[str, str, float]]:
+    """The scenario, the period and E/N, for each pair of those that has opportunities."""
     if SETTING not in rows:
         return []
     sums = rows.groupby([SETTING, period], observed=True)[["errors", "opportunities"]].sum()
     return [(*names, errors / n) for names, errors, n in sums.itertuples() if n]
 
 
-def _change(rows: pd.DataFrame, request: Request, remarks: list[str]) -> dict[str, object]:
-    """Each task type has its own level in each scenario, so a harder syllabus is no decline."""
-    totals = {name: int(rows[name].sum()) for name in ("errors", "opportunities")}
-    name, noun, everything = AFTER if request.split else YEARS, setting_noun(rows), rows
-    rows = _informative(rows, ["task_type"], name)
+def _cell_trend(
+    all_rows: pd.DataFrame, request: TrendRequest, notices: list[Notice]
+) -> dict[str, object]:
+    """One cell's row of the table, from logit(HEP) = a[stratum] + b time.
+
+    A stratum is a task type in a scenario, where scenarios recur, so that a harder syllabus is no
+    decline. Elsewhere it is a task type. Notices on the method are added to `notices`.
+    """
+    totals = {name: int(all_rows[name].sum()) for name in ("errors", "opportunities")}
+    time, noun = AFTER if request.split else YEARS, setting_noun(all_rows)
+    rows = _informative_rows(all_rows, ["task_type"], time)
     # The dates go first: without them no row is informative, whatever the errors.
-    reason = _too_few_dates(everything, request) or _too_little(rows, request)
-    within = confounded = False
+    reason = _too_few_dates(all_rows, request) or _too_few_errors_or_dates(rows, request)
+    within_scenarios = confounded = False
     if not reason and distinct(Structure.of(rows).scenario) > 1:
-        recurring = _informative(rows, ["task_type", SETTING], name)
-        within = _variation(recurring, name) >= _RECURRING * _variation(rows, name)
-        confounded = not within
-        if within:
-            rows, lack = recurring.drop(columns=SETTING), _too_little(recurring, request)
-            reason = lack and f"{lack} in {noun}s that recur"
+        recurring = _informative_rows(rows, ["task_type", SETTING], time)
+        within_scenarios = _time_variation(recurring, time) >= _RECURRING * _time_variation(
+            rows, time
+        )
+        confounded = not within_scenarios
+        if within_scenarios:
+            rows = recurring.drop(columns=SETTING)
+            if lack := _too_few_errors_or_dates(recurring, request):
+                reason = f"{lack} in {noun}s that recur"
     if reason:
         return {"verdict": TOO_LITTLE, "reason": reason, **totals}
-    rows = rows.assign(**{YEARS: rows[YEARS] - everything[YEARS].max()}).reset_index(drop=True)
-    terms = [term for each in (_STRATUM, name) if (term := make_term(rows, [each])).size > 1]
+
+    rows = rows.assign(**{YEARS: rows[YEARS] - all_rows[YEARS].max()}).reset_index(drop=True)
+    terms = [make_term(rows, [_STRATUM]), make_term(rows, [time])]
+    terms = [term for term in terms if term.size > 1]
     plain = estimate(terms, rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
-    fit, contrast = with_clusters(plain, rows, AUTO, []), np.eye(len(plain.beta))[-1]
-    std_error = fit.std_error(contrast)
+    fit = clustered_fit(plain, rows, AUTO, notices=[])
     if confounded:
         reason = f"the {noun}s changed with the date"
-        remarks.append(
-            f"Where the {noun}s do not recur, a change in the crews cannot be told from a change "
-            f"of {noun}. The odds ratio there holds both. Repeat an earlier {noun} to see."
+        notices.append(
+            doubt(
+                "trend_confounded",
+                "Where the {noun}s do not recur, a change in the crews cannot be told from a "
+                "change of {noun}. The odds ratio there holds both. Repeat an earlier {noun} to "
+                "see.",
+                noun=noun,
+            )
         )
-        if not np.isfinite(std_error):
+    if not np.isfinite(fit.std_error(_slope_contrast(fit))):
+        if confounded:
             return {"verdict": CONFOUNDED, "reason": reason, **totals}
-    elif not np.isfinite(std_error):
         return {"verdict": TOO_LITTLE, "reason": "the crews changed with the date", **totals}
-    if within:
-        remarks.append(
-            f"The odds ratio is the change within {noun}s. Each period's HEP also follows its mix "
-            f"of {noun}s, so it may move the other way."
+    if within_scenarios:
+        notices.append(
+            note(
+                "trend_within_scenarios",
+                "The odds ratio is the change within {noun}s. Each period's HEP also follows its "
+                "mix of {noun}s, so it may move the other way.",
+                noun=noun,
+            )
         )
-    remarks += _on_clusters(rows, clustered=fit.sandwich is not None)
-    lower, upper = np.exp(np.clip(fit.limits(contrast, request.level), -700, 700))
-    verdict = RISES if lower > 1 else FALLS if upper < 1 else UNCLEAR
-    found = {
+    notices += _on_clusters(rows, clustered=fit.sandwich is not None)
+    figures = _slope_figures(fit, request.level) | {"reason": reason, **totals}
+    if confounded:
+        return figures | {"verdict": CONFOUNDED}
+    if all_rows.task_type.nunique() > 1 or request.split or plain.separation:
+        return figures
+    if within_scenarios:
+        return figures | forecast.over_scenarios(fit, rows, all_rows, request.level)
+    return figures | forecast.next_year(plain, fit, request.level)
+
+
+def _slope_contrast(fit: Estimates) -> np.ndarray:
+    """Picks the coefficient of time, which is the last."""
+    return np.asarray(np.eye(len(fit.beta))[-1])
+
+
+def _slope_figures(fit: Estimates, level: float) -> dict[str, object]:
+    """The odds ratio for time, with its limits and its verdict."""
+    contrast = _slope_contrast(fit)
+    # Beyond 700, exp overflows.
+    lower, upper = np.exp(np.clip(fit.limits(contrast, level), -700, 700))
+    return {
         "odds_ratio": np.exp(min(fit.beta[-1], 700)),
         "lower": lower,
         "upper": upper,
-        "verdict": CONFOUNDED if confounded else verdict,
-        "reason": reason,
+        "verdict": RISES if lower > 1 else FALLS if upper < 1 else UNCLEAR,
         "coefficient": fit.beta[-1],
-        "std_error": std_error,
+        "std_error": fit.std_error(contrast),
         "clusters": fit.clusters,
     }
-    if everything.task_type.nunique() == 1 and not (
-        request.split or plain.separation or confounded
-    ):
-        if within:
-            found |= forecast.over_scenarios(fit, rows, everything, request.level)
-        else:
-            found |= forecast.next_year(plain, fit, request.level)
-    return found | totals
 
 
-def _informative(rows: pd.DataFrame, strata: list[str], name: str) -> pd.DataFrame:
-    """A stratum says nothing of time if it never failed, always did, or was seen only once."""
+def _informative_rows(rows: pd.DataFrame, strata: list[str], time: str) -> pd.DataFrame:
+    """The rows of the strata that bear on a change with `time`, with their stratum as a column.
+
+    A stratum says nothing of time if it never failed, always did, or was seen only once.
+    """
     grouped = rows.groupby(strata, observed=True, dropna=False)
     errors, n = (grouped[each].transform("sum") for each in ("errors", "opportunities"))
     rows = rows.assign(**{_STRATUM: grouped.ngroup().astype("str").astype("category")})
-    return rows[(errors > 0) & (errors < n) & (grouped[name].transform("nunique") > 1)]
+    return rows[(errors > 0) & (errors < n) & (grouped[time].transform("nunique") > 1)]
 
 
-def _variation(rows: pd.DataFrame, name: str) -> float:
+def _time_variation(rows: pd.DataFrame, name: str) -> float:
     """Σ (time - its stratum's mean)², with each row weighted by the errors expected of it."""
     if rows.empty:
         return 0.0
@@ -201,28 +254,41 @@ def _variation(rows: pd.DataFrame, name: str) -> float:
     return float((n * rate[stratum]) @ (time - mean[stratum]) ** 2)
 
 
-def _too_few_dates(rows: pd.DataFrame, request: Request) -> str | None:
+def _too_few_dates(rows: pd.DataFrame, request: TrendRequest) -> str | None:
+    """The reason why these rows' dates cannot show a change, or None if they can."""
     if request.split:
         return "data on one side of the date only" if rows[AFTER].nunique() < 2 else None
     if rows[YEARS].nunique() < FEWEST_DATES:
-        return f"under {FEWEST_DATES} dates (--split compares two)"
+        return TOO_FEW_DATES
     # From a few weeks, a year's change would be all extrapolation.
     return "dates within three months" if np.ptp(rows[YEARS]) < LEAST_YEARS else None
 
 
-def _too_little(rows: pd.DataFrame, request: Request) -> str | None:
-    """Why these informative rows cannot show a change."""
+def _too_few_errors_or_dates(rows: pd.DataFrame, request: TrendRequest) -> str | None:
+    """The reason why these informative rows cannot show a change, or None if they can."""
     if rows.errors.sum() < MIN_ERRORS:
-        return f"under {MIN_ERRORS} errors to compare"
+        return TOO_FEW_ERRORS
     return _too_few_dates(rows, request)
 
 
-def _on_clusters(rows: pd.DataFrame, *, clustered: bool) -> list[str]:
+def _on_clusters(rows: pd.DataFrame, *, clustered: bool) -> Iterator[Notice]:
+    """Notices on what a trend's interval allows for."""
     if not clustered:
-        return ["Without several crews or records, opportunities are taken as independent."]
-    said = ["Intervals allow for crews, or for records where there are too few."]
+        yield note(
+            "trend_independent",
+            "Without several crews or records, opportunities are taken as independent.",
+        )
+        return
+    yield routine(
+        "trend_clustered", "Intervals allow for crews, or for records where there are too few."
+    )
     if rows[["crew", "record"]].isna().all(axis=1).any():
-        said.append("Counts with no crew or record are taken as independent.")
+        yield note(
+            "trend_partly_clustered", "Counts with no crew or record are taken as independent."
+        )
     if rows.crew.nunique() < MIN_CREWS:
-        said.append(f"With under {MIN_CREWS} crews, an interval may not hold for others.")
-    return said
+        yield note(
+            "trend_few_crews",
+            "With under {fewest} crews, an interval may not hold for others.",
+            fewest=MIN_CREWS,
+        )

@@ -9,7 +9,9 @@ import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.messages import Message
+from hurex.names import split_names
 from hurex.notices import Notice, doubt, note, routine
+from hurex.requests.shared import Names
 from hurex.stats import observers, sampling_checks, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
@@ -23,16 +25,22 @@ OBSERVED_ONLY = "Scope: the observed crews and scenarios only."
 _MOST_ROWS = 5_000_000
 
 
+def split_fields(selection: Selection, by: Names) -> list[str]:
+    """The attributes and identifiers that `by` names, each once, as the store spells them."""
+    return list(dict.fromkeys(map(selection.field, split_names(by, selection.attributes))))
+
+
 def count(
     selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str] = ()
 ) -> Counted:
-    """Split by the fields in `by`, and by crew, record and scenario.
+    """The counts by the fields in `by`, and by crew, record and scenario, with any doubts about
+    them.
 
-    `shown_by` are those of them for whose levels the result has figures of their own.
+    `shown_by` are those fields for whose levels the result has figures of their own.
     """
-    counts = structured(selection, by)
+    counts = _clustered_counts(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
-    data = _scoped(selection, mode, counts, rated, shown_by)
+    data = _described_with_scope(selection, mode, counts, rated, shown_by)
     doubts = [
         *sampling_checks.doubts(data.counts, rated.to_numpy()),
         *on_observers(selection, shown_by),
@@ -41,22 +49,26 @@ def count(
 
 
 def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[Notice]:
-    """From counts of their own, so that the estimator's rows are split no further."""
+    """Doubts, if observers mark errors differently.
+
+    They come from counts of their own, so that the estimator's rows are split no further.
+    """
     for name in _observer_columns(selection, shown_by):
-        yield from observers.on_errors(structured(selection, [name]), selection.tasks, name)
+        yield from observers.on_errors(_clustered_counts(selection, [name]), selection.tasks, name)
 
 
 def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> Iterator[Notice]:
+    """Doubts, if observers judge recovery differently."""
     for name in _observer_columns(selection, shown_by):
-        counts = structured(selection, [name, queries.RECOVERED])
+        counts = _clustered_counts(selection, [name, queries.RECOVERED])
         known = (counts.outcome != outcomes.SUCCESS) & counts[queries.RECOVERED].notna()
         errors = counts[known & counts.get(COUNTED, True)]
-        put_right = errors[queries.RECOVERED] == "true"
-        yield from observers.on_recovery(errors, put_right, selection.tasks, name)
+        recovered = errors[queries.RECOVERED] == "true"
+        yield from observers.on_recovery(errors, recovered, selection.tasks, name)
 
 
 def _observer_columns(selection: Selection, shown_by: Sequence[str]) -> Iterator[str]:
-    """Those with several names, unless the result has figures for each."""
+    """The attributes that name several observers, unless the result has figures for each."""
     for name, attribute in selection.attributes.items():
         watched = names_observer(name.removesuffix(SET_APART))
         if watched and name not in shown_by and selection.catalog.distinct_texts(attribute) > 1:
@@ -64,7 +76,10 @@ def _observer_columns(selection: Selection, shown_by: Sequence[str]) -> Iterator
 
 
 def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
-    """For the effects of PSFs. Fixed scenarios have fixed steps."""
+    """The counts of `count`, split by step too, as the effects of PSFs need.
+
+    Fixed scenarios have fixed steps, so there the steps are left out.
+    """
     if selection.scenarios_fixed:
         return count(selection, mode, by)
     data = count(selection, mode, [*by, queries.OWN_STEP])
@@ -76,53 +91,58 @@ def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) 
 def count_errors(
     selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str]
 ) -> Counted:
-    """Likewise, with a row for each error and its recovery. Only errors set the scope."""
-    counts = structured(selection, [*by, queries.RECOVERED, queries.ACT])
+    """The counts of `count`, with a row for each error and its recovery.
+
+    Only the errors whose recovery is known set the scope.
+    """
+    counts = _clustered_counts(selection, [*by, queries.RECOVERED, queries.ACT])
     known = counts[queries.RECOVERED].notna()
     if mode:
         known &= counts.outcome.isin(outcomes.rule(mode).errors)
-    data = _scoped(selection, None, counts, known, shown_by)
+    data = _described_with_scope(selection, None, counts, known, shown_by)
     return replace(data, notices=[*data.notices, *on_observers_of_recovery(selection, shown_by)])
 
 
-def _scoped(
+def _described_with_scope(
     selection: Selection,
     mode: str | None,
     counts: pd.DataFrame,
     about: pd.Series,
     shown_by: Sequence[str],
 ) -> Counted:
+    """The counts with their notices, and the line on scope for the rows that `about` marks."""
     described = counts.loc[about, [CREW, RECORD, SETTING]]
     fixed = selection.scenarios_fixed
     return replace(
-        _counted(selection, mode, counts.drop(columns=SETTING) if fixed else counts),
+        _described(selection, mode, counts.drop(columns=SETTING) if fixed else counts),
         scope=structure.scope(described, shown_by, scenarios_fixed=fixed),
     )
 
 
 def with_settings(rows: pd.DataFrame) -> pd.DataFrame:
-    """Single rows, with the last of the columns of `structure`."""
+    """The rows with the column `SETTING`: their scenario, or else their procedure."""
     scenario, procedure = (pd.Categorical(rows[name]) for name in (SCENARIO, structure.PROCEDURE))
     return rows.assign(**{SETTING: structure.settings(scenario, procedure)})
 
 
 def count_plainly(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
-    """Split by `by` alone, for figures that take opportunities as independent."""
-    return replace(_counted(selection, mode, _counts(selection, by)), scope=OBSERVED_ONLY)
+    """The counts by `by` alone, for figures that take opportunities as independent."""
+    return replace(_described(selection, mode, _outcome_counts(selection, by)), scope=OBSERVED_ONLY)
 
 
-def structured(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
-    """The counts with the columns of `structure`."""
-    counts = _counts(selection, [*by, CREW, RECORD, SCENARIO, queries.STAND_IN])
+def _clustered_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
+    """The counts by `by` and by the columns of `structure`."""
+    counts = _outcome_counts(selection, [*by, CREW, RECORD, SCENARIO, queries.STAND_IN])
     counts[SETTING] = structure.settings(counts[SCENARIO].array, counts.pop(queries.STAND_IN).array)
     return counts
 
 
-def _counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
+def _outcome_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
     return queries.outcome_counts(selection, by).rename(columns={queries.COUNTED: COUNTED})
 
 
-def _counted(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Counted:
+def _described(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Counted:
+    """The counts with notices on their selection, and the options that made it."""
     notices = queries.selection_notices(selection)
     for name, reason in selection.outcome_filters.items():
         notices.append(
@@ -157,7 +177,7 @@ def _counted(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Co
 
 
 def unrecovered(data: Counted) -> Counted:
-    """Of counts that are split by recovery: an error that was put right is only an opportunity."""
+    """The counts, which are split by recovery, with each recovered error as only an opportunity."""
     counts, recovered = data.counts, data.counts[queries.RECOVERED]
     counted = counts.get(COUNTED, True)
     errors = counts["count"].where(counted & (counts.outcome != outcomes.SUCCESS), 0)
@@ -172,12 +192,15 @@ def unrecovered(data: Counted) -> Counted:
                 errors=int(errors.sum()),
             )
         )
-    standing = counts.assign(**{COUNTED: counted & (recovered != "true")})
-    return replace(data, counts=standing, notices=notices)
+    only_unrecovered = counts.assign(**{COUNTED: counted & (recovered != "true")})
+    return replace(data, counts=only_unrecovered, notices=notices)
 
 
 def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
-    """For an attribute of the outcome: each level's errors, with every opportunity."""
+    """A copy of the counts for each level of `name`, in which only that level's errors count.
+
+    An attribute of the outcome, such as a cause, splits the errors and not the opportunities.
+    """
     counts = counts if COUNTED in counts else counts.assign(**{COUNTED: True})
     errors = counts[COUNTED] & (counts.outcome != outcomes.SUCCESS)
     level = pd.factorize(counts[name], use_na_sentinel=False)[0]
@@ -204,7 +227,7 @@ def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
 def count_pooled(
     selection: Selection, mode: str | None, by: Sequence[str], *, steps: bool = False
 ) -> Counted:
-    """For a model of all task types, where the chosen ones are only those to report."""
+    """The counts of all task types, for a model that pools them and reports the chosen ones."""
     data = (count_with_steps if steps else count)(selection.with_all_tasks(), mode, by)
     notices = list(data.notices)
     if selection.filters:

@@ -9,7 +9,8 @@ from typing import ClassVar
 import pandas as pd
 
 from hurex.files import PAGE_SUFFIXES, PathLike
-from hurex.names import level_key, listed
+from hurex.names import level_key
+from hurex.notices import note
 from hurex.result import Result, TableRow
 from hurex.stats import peers
 from hurex.store import runs
@@ -58,41 +59,51 @@ class DebriefResult(Result):
 
 
 def debrief(path: Path, record: str, taxonomy: str | None) -> DebriefResult:
+    """The run called `record`, with each step beside the other crews' runs."""
     with selecting.catalog(path) as catalog:
         taxonomies_for(catalog, None, None)  # an empty store has its own message
         run, name = runs.find(catalog, record, taxonomy)
         selection = select(catalog, catalog.taxonomies[name], None, None)
-        rows = _one_row_a_step(runs.with_its_peers(selection, run))
-    own, others = _with_times(rows[rows.own]), rows[~rows.own & rows.rated]
-    facts = own[_OF_THE_RUN].head(1).reset_index(drop=True)
+        rows = _one_row_per_step(runs.with_its_peers(selection, run))
+    this_run, others = _add_times_and_verdicts(rows[rows.own]), rows[~rows.own & rows.rated]
+    facts = this_run[_OF_THE_RUN].head(1).reset_index(drop=True)
     if pd.notna(crew := facts.crew[0]):
         others = others[others.crew != crew]
     # A run that names no crew stands for one of its own.
     others = others.assign(team=others.crew.astype(object).fillna(others.run))
     comparison = _Comparison(others)
-    beside = pd.DataFrame([comparison.of(row) for row in own.itertuples()], own.index)
+    compared = pd.DataFrame([comparison.of(row) for row in this_run.itertuples()], this_run.index)
     notices = []
     if comparison.reworded:
         notices.append(
-            f"Step {listed(comparison.reworded, 8)} had another wording in some runs. Those are "
-            "left out of its comparison."
+            note(
+                "step_reworded",
+                "Step {steps:list:8} had another wording in some runs. Those are left out of its "
+                "comparison.",
+                steps=list(comparison.reworded),
+            )
         )
     return DebriefResult(
-        table=own[_COLUMNS].join(beside).reset_index(drop=True),
+        table=this_run[_COLUMNS].join(compared).reset_index(drop=True),
         tables={"run": facts},
         notices=tuple(notices),
         taxonomy=selection.taxonomy,
-    ).marked(bool(own.synthetic.any()))
+    ).marked(bool(this_run.synthetic.any()))
 
 
-def _one_row_a_step(rows: pd.DataFrame) -> pd.DataFrame:
-    """A review stores a mistimed step twice: as done, and as an act of its own."""
+def _one_row_per_step(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with one for each step, and its times and its pass through any loop.
+
+    A review stores a mistimed step twice: as done, and as an act of its own. The two are merged.
+    """
     rows = rows.rename(columns={STEP_INSTRUCTION: "instruction"})
     rows = rows.assign(finished=~step_times.unfinished(rows))
-    twin = rows.duplicated(["run", "row"]) & (rows.outcome == TIMING) & (rows.layout == REVIEW)
+    second_row = (
+        rows.duplicated(["run", "row"]) & (rows.outcome == TIMING) & (rows.layout == REVIEW)
+    )
     for name in _OF_THE_ACT:
-        rows[name] = rows[name].mask(twin.shift(-1, fill_value=False), rows[name].shift(-1))
-    rows = rows[~twin]
+        rows[name] = rows[name].mask(second_row.shift(-1, fill_value=False), rows[name].shift(-1))
+    rows = rows[~second_row]
     # An omission's `elapsed` may be only how long it was watched.
     unmarked = rows.elapsed.mask(rows.outcome == EOO)
     rows = rows.assign(
@@ -103,6 +114,7 @@ def _one_row_a_step(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _verdict(row: TableRow) -> str | None:
+    """Whether a step met its time limit, or None if it has none."""
     if pd.isna(row.due_by):
         return None
     if not row.finished:
@@ -112,21 +124,22 @@ def _verdict(row: TableRow) -> str | None:
     return LATE if row.elapsed > row.due_by else IN_TIME
 
 
-def _with_times(own: pd.DataFrame) -> pd.DataFrame:
-    cue_at = (own.elapsed - own.since_cue).round(6)
+def _add_times_and_verdicts(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the time of each step's cue, and its time taken and its limit from that cue."""
+    cue_at = (rows.elapsed - rows.since_cue).round(6)
     cue = cue_at.fillna(0)
-    done_at = own.elapsed.where(own.finished & own.rated)
-    return own.assign(
+    done_at = rows.elapsed.where(rows.finished & rows.rated)
+    return rows.assign(
         done_at=done_at,
         cue_at=cue_at,
         took=(done_at - cue).round(6),
-        limit=(own.due_by - cue).round(6),
-        verdict=pd.Series(map(_verdict, own.itertuples()), own.index, dtype=object),
+        limit=(rows.due_by - cue).round(6),
+        verdict=pd.Series(map(_verdict, rows.itertuples()), rows.index, dtype=object),
     )
 
 
 class _Comparison:
-    """With the other crews' rows."""
+    """Compares the steps of one run with the other crews' rows."""
 
     def __init__(self, others: pd.DataFrame) -> None:
         others = others.assign(
@@ -138,46 +151,56 @@ class _Comparison:
         self._totals = others.groupby("procedure")[["errors", "count"]].sum()
         self.reworded: dict[str, None] = {}
 
-    def _at(self, row: TableRow, procedure: str) -> pd.DataFrame:
-        """A step's number may have gone to another instruction since."""
-        found = self._by_step.get((procedure, row.step, row.task_type), self._none)
+    def _same_step(self, row: TableRow, procedure: str) -> pd.DataFrame:
+        """The other crews' rows of this step, without those where its number had another
+        instruction.
+        """
+        peer_rows = self._by_step.get((procedure, row.step, row.task_type), self._none)
         if pd.isna(row.instruction):
-            return found
-        wordings = found.instruction.dropna().unique()
+            return peer_rows
+        wordings = peer_rows.instruction.dropna().unique()
         other = [text for text in wordings if level_key(text) != level_key(row.instruction)]
         if other:
             self.reworded[row.step] = None
-        return found[~found.instruction.isin(other)]
+        return peer_rows[~peer_rows.instruction.isin(other)]
 
     def of(self, row: TableRow) -> dict[str, object]:
+        """How many other crews and runs erred at this step, and how long they took."""
         procedure = row.procedure if pd.notna(row.procedure) else ""
-        found = self._at(row, procedure)
-        crews = found.groupby("team", sort=False)[["errors", "count"]].sum()
+        peer_rows = self._same_step(row, procedure)
+        crews = peer_rows.groupby("team", sort=False)[["errors", "count"]].sum()
         many = False
         if len(crews):
             errors, tries = self._totals.loc[procedure] - crews.sum()
             many = peers.many_err(crews.errors.to_numpy(), crews["count"].to_numpy(), errors, tries)
         return {
-            "other_runs": found.run.nunique(),
-            "other_runs_erred": found.run[found.errors > 0].nunique(),
+            "other_runs": peer_rows.run.nunique(),
+            "other_runs_erred": peer_rows.run[peer_rows.errors > 0].nunique(),
             "other_crews": len(crews),
             "other_crews_erred": int((crews.errors > 0).sum()),
             "many_err": many,
-            **self._times(row, found),
+            **self._times(row, peer_rows),
         }
 
     @staticmethod
-    def _times(row: TableRow, found: pd.DataFrame) -> dict[str, object]:
-        """A step comes sooner in one scenario than in another, so only this one counts."""
-        alike = found.scenario.isna() if pd.isna(row.scenario) else found.scenario == row.scenario
-        found = found[alike & (found.loop_pass == row.loop_pass)]
-        times = (found.since_cue if pd.notna(row.cue_at) else found.elapsed)[
-            found.finished
-        ].dropna()
-        never = int((~found.finished).sum())
-        spread = peers.spread(times.to_numpy(float), never)
+    def _times(row: TableRow, peer_rows: pd.DataFrame) -> dict[str, object]:
+        """The other crews' times at this step, in the same scenario and the same pass through a
+        loop.
+
+        A step comes sooner in one scenario than in another.
+        """
+        alike = (
+            peer_rows.scenario.isna()
+            if pd.isna(row.scenario)
+            else peer_rows.scenario == row.scenario
+        )
+        peer_rows = peer_rows[alike & (peer_rows.loop_pass == row.loop_pass)]
+        times = peer_rows.since_cue if pd.notna(row.cue_at) else peer_rows.elapsed
+        times = times[peer_rows.finished].dropna()
+        never = int((~peer_rows.finished).sum())
+        time_range = peers.time_range(times.to_numpy(float), never)
         return {
             "others_timed": len(times),
             "others_not_done": never,
-            **{f"others_{name}": value for name, value in spread._asdict().items()},
+            **{f"others_{name}": value for name, value in time_range._asdict().items()},
         }

@@ -3,44 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
-from hurex.files import PathLike, is_database
+from hurex.files import is_database
 from hurex.ingest.mapping import Mapping
+from hurex.messages import Message
 from hurex.names import key, near
+from hurex.notices import Notice, note
+from hurex.requests.rates import OPERA, UpdateRequest
 from hurex.stats.updating import evidence, plants
-from hurex.stats.updating.api import Generic
+from hurex.stats.updating.api import GenericPriors
 from hurex.store.selection import Selection, select
 from hurex.taxonomy import HUREX
 from hurex.taxonomy.outcomes import ANY, EOC, EOO
 from hurex.warehouse import counting, overlap, selecting
 
-OPERA, PLANT = "opera", "plant"
+PLANT = "plant"
 _Cells = dict[tuple[str, str], list[evidence.Evidence]]
 """For each task type and mode, each plant's evidence."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    source: PathLike
-    spread: float | None
-    plants: str | None
-    mapping: Mapping
-    """For a table of priors."""
+def load_generic(
+    request: UpdateRequest, mapping: Mapping, plant: Selection, modes: Sequence[str]
+) -> GenericPriors:
+    """The priors of `request.generic`, for the `modes` of this `plant`'s evidence.
 
-
-def load_generic(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
-    """`modes` are those of the plant's evidence."""
-    if asked.spread is not None and not 0 <= asked.spread <= 3:
-        raise UsageError("--spread is a standard deviation of log odds, from 0 to 3.")
-    path = Path(asked.source)
-    if key(str(asked.source)) == OPERA and not path.is_file():
-        return _opera(asked, plant, modes)
+    `mapping` is for reading a table of priors.
+    """
+    path = Path(request.generic)
+    if key(str(request.generic)) == OPERA and not path.is_file():
+        return _from_opera(request, plant, modes)
     if is_database(path):
         with selecting.catalog(path) as catalog:
             if not (taxonomy := catalog.taxonomies.get(plant.taxonomy.name)):
@@ -50,18 +47,25 @@ def load_generic(asked: Request, plant: Selection, modes: Sequence[str]) -> Gene
                 )
             other = select(catalog, taxonomy, None, None)
             other = replace(other, scenarios_fixed=plant.scenarios_fixed)
-            return _from_store(asked, plant, other, modes)
-    if not path.exists() and near(str(asked.source), [OPERA]):
-        raise UsageError(f"There is no file {path}. Did you mean --generic {OPERA}?")
-    if asked.spread is not None or asked.plants:
-        raise UsageError("A table of priors is used as given. Leave out --spread and --plants.")
+            return _from_store(request, plant, other, modes)
+    if not path.exists() and near(str(request.generic), [OPERA]):
+        raise UsageError(
+            Message("There is no file {path}. Did you mean {option.generic:opera}?", path=path)
+        )
+    if request.spread is not None or request.plants:
+        raise UsageError(
+            Message(
+                "A table of priors is used as given. Leave out {option.spread} and {option.plants}."
+            )
+        )
     from hurex.warehouse.prior_file import read_priors
 
-    return read_priors(path, asked.mapping, plant.taxonomy)
+    return read_priors(path, mapping, plant.taxonomy)
 
 
-def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
-    if plant.taxonomy.name != HUREX.name or asked.plants:
+def _from_opera(request: UpdateRequest, plant: Selection, modes: Sequence[str]) -> GenericPriors:
+    """Priors from the published counts that hurex ships, taken as those of one plant."""
+    if plant.taxonomy.name != HUREX.name or request.plants:
         raise UsageError(
             "OPERA's counts are one set, of HuREX's task types. Give a store or a file."
         )
@@ -76,54 +80,67 @@ def _opera(asked: Request, plant: Selection, modes: Sequence[str]) -> Generic:
         for task, errors, n in zip(counts.task_type, *by_mode[mode], strict=True)
         if mode in modes and mode in (*HUREX.task(task).modes, ANY) and n > 0
     }
-    theirs = {
+    totals = {
         name: (n, errors)
         for name, n, errors in zip(counts.task_type, total, eoo + eoc, strict=True)
     }
-    notices = overlap.refuse_opera(plant, theirs)
-    return replace(_widened("OPERA", cells, asked.spread), notices=notices)
+    notices = overlap.refuse_opera(plant, totals)
+    return _priors_from_counts("OPERA", cells, request.spread, notices)
 
 
 def _from_store(
-    asked: Request, plant: Selection, other: Selection, modes: Sequence[str]
-) -> Generic:
+    request: UpdateRequest, plant: Selection, other: Selection, modes: Sequence[str]
+) -> GenericPriors:
+    """Priors from the plants of the `other` store, which must not hold this `plant`'s evidence."""
     named = [name for name in other.attributes if key(name) == PLANT]
-    by = [other.field(asked.plants)] if asked.plants else named
-    other, notices = overlap.without_own_plant(plant, other, str(asked.source), by)
-    notices += overlap.refuse_shared(plant, other, str(asked.source), by)
+    by = [other.field(request.plants)] if request.plants else named
+    other, notices = overlap.without_own_plant(plant, other, str(request.generic), by)
+    notices += overlap.refuse_shared(plant, other, str(request.generic), by)
     counts, cells = counting.count(other, None, by).counts, _Cells()
-    for _, own in counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]:
+    for _, of_plant in counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]:
         for mode in modes:
-            for cell, found in evidence.by_cell(own, other.tasks, mode).items():
-                cells.setdefault(cell, []).append(found)
-    widened = _widened(Path(asked.source).name, cells, asked.spread)
-    return replace(widened, notices=notices, synthetic=bool(counts.synthetic.any()))
+            for cell, observed in evidence.by_cell(of_plant, other.tasks, mode).items():
+                cells.setdefault(cell, []).append(observed)
+    priors = _priors_from_counts(Path(request.generic).name, cells, request.spread, notices)
+    return replace(priors, synthetic=bool(counts.synthetic.any()))
 
 
-def _widened(name: str, cells: _Cells, spread: float | None) -> Generic:
+def _priors_from_counts(
+    name: str, cells: _Cells, spread: float | None, notices: Sequence[Notice]
+) -> GenericPriors:
+    """Priors for a new plant, from the counts of `name` and the spread between plants."""
     tests = [
         {
             "task_type": task,
             "error_mode": mode,
-            "errors": int(sum(each.errors for each in own)),
-            "opportunities": int(sum(each.n for each in own)),
-            **plants.between_plants(own),
+            "errors": int(sum(each.errors for each in by_plant)),
+            "opportunities": int(sum(each.n for each in by_plant)),
+            **plants.between_plants(by_plant),
         }
-        for (task, mode), own in cells.items()
+        for (task, mode), by_plant in cells.items()
     ]
     if not cells:
-        raise DataError(f"{name} has no counts for these error modes. Try --mode ANY.")
-    several = max(map(len, cells.values()))
-    basis = "as given" if spread is not None else f"estimated from {several} plants"
-    if spread is None and several == 1:
+        raise DataError(
+            Message("{name} has no counts for these error modes. Try {option.mode:ANY}.", name=name)
+        )
+    most_plants = max(map(len, cells.values()))
+    basis = "as given" if spread is not None else f"estimated from {most_plants} plants"
+    if spread is None and most_plants == 1:
         spread, basis = plants.DEFAULT_SPREAD, "the default for a source of one plant"
     priors, spread = plants.widened(list(cells.values()), spread)
-    return Generic(
+    return GenericPriors(
         name=name,
         priors=dict(zip(cells, priors, strict=True)),
-        description=(
-            f"The counts of {name} are widened by a spread between plants of {spread:.2f} in log "
-            f"odds ({basis}; --spread changes it)."
-        ),
+        notices=[
+            *notices,
+            note(
+                "spread_between_plants",
+                "The counts of {name} are widened by a spread between plants of {spread:.2f} in "
+                "log odds ({basis}; {option.spread} changes it).",
+                name=name,
+                spread=spread,
+                basis=basis,
+            ),
+        ],
         tables={"generic": pd.DataFrame(tests)},
     )

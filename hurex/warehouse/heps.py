@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
 from hurex.errors import DataError
 from hurex.messages import Message
-from hurex.names import split_names
 from hurex.notices import Notice, doubt, note
-from hurex.requests.shared import DEFAULT_LEVEL, Names
+from hurex.requests.rates import HepRequest
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import joined_tables
 from hurex.stats import homogeneity, rates
 from hurex.stats.cells import unmatched_notice
@@ -22,22 +22,19 @@ from hurex.store.selection import IDENTIFIERS, Selection
 from hurex.warehouse import counting
 
 _ACTIVITY = "cognitive_activity"
-_SOURCES, _RARELY = 12, 0.001
+_MOST_SOURCES = 12
+"""More are not compared: a store with a source for each run would only compare its runs."""
+_ALPHA = 0.001
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    mode: str | None
-    by: Names = None
-    pool: bool = False
-    detail: bool = False
-    zero_rule: str = "third"
-    interval: str = AUTO
-    level: float = DEFAULT_LEVEL
-    unrecovered: bool = False
+Request = HepRequest  # TRANSITION: `warehouse/observing.py` uses this name
 
 
-def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResult:
+def estimate(selections: Sequence[Selection], request: HepRequest) -> rates.HepResult:
+    """The HEPs of each selection's taxonomy, in one table.
+
+    `request.mode` is in its standard spelling.
+    """
     parts = [_for_taxonomy(each, request, labelled=len(selections) > 1) for each in selections]
     result = replace(
         parts[-1],
@@ -61,24 +58,25 @@ def estimate(selections: Sequence[Selection], request: Request) -> rates.HepResu
     return result.noting(notices).marked(any(p.synthetic for p in parts))
 
 
-def _for_taxonomy(selection: Selection, request: Request, *, labelled: bool) -> rates.HepResult:
+def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) -> rates.HepResult:
     """The HEPs of one taxonomy. If `labelled`, its scope and its verdicts begin with its name."""
-    by = list(dict.fromkeys(map(selection.field, split_names(request.by, selection.attributes))))
+    by = counting.split_fields(selection, request.by)
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
     clustered = request.interval in (AUTO, CLUSTERED)
     split = [*by, RECOVERED] if request.unrecovered else by
-    # A store with a source for each run would only compare its runs.
-    by_source = clustered and "source" not in by and 1 < len(selection.catalog.sources) <= _SOURCES
+    by_source = (
+        clustered and "source" not in by and 1 < len(selection.catalog.sources) <= _MOST_SOURCES
+    )
     if clustered or identifiers:
         data = counting.count(selection, None, [*split, "source"] if by_source else split, by)
     else:
         data = counting.count_plainly(selection, None, split)
     if request.unrecovered:
         data = counting.unrecovered(data)
-    counts, said = data.counts, [*data.notices, *unmatched_notice(data.counts)]
+    counts, count_notices = data.counts, [*data.notices, *unmatched_notice(data.counts)]
     for name, reason in selection.of_outcomes(by).items():
         counts = counting.over_all_opportunities(counts, name)
-        said.append(
+        count_notices.append(
             note(
                 "split_by_outcome",
                 "{name} is {reason}, so each level's errors are over all the opportunities.",
@@ -87,7 +85,7 @@ def _for_taxonomy(selection: Selection, request: Request, *, labelled: bool) -> 
             )
         )
 
-    def at(level: float) -> rates.Rates:
+    def rates_at(level: float) -> rates.Rates:
         table, notices = rates.hep_table(
             counts,
             selection.tasks,
@@ -101,22 +99,22 @@ def _for_taxonomy(selection: Selection, request: Request, *, labelled: bool) -> 
         )
         return rates.Rates(table.assign(taxonomy=selection.taxonomy.name), notices)
 
-    table, notices = at(request.level)
+    table, notices = rates_at(request.level)
     if request.unrecovered:
         notices += counting.on_observers_of_recovery(selection, by)
     if by_source and data.counts.source.nunique() > 1:
         notices += _on_sources(data.counts, selection, request, by)
     tables, taxonomy = {}, selection.taxonomy
     if identifiers:
-        tables = _compared(data.counts, selection, request, by, identifiers)
+        tables = _compare_groups(data.counts, selection, request, by, identifiers)
         for verdict in homogeneity.verdicts(tables["differences"], tables["groups"]):
             notices.append(verdict.about(taxonomy.name) if labelled else verdict)
     scope = data.scope if clustered else counting.OBSERVED_ONLY
     return rates.HepResult(
         table=table,
-        standard=table if request.level == DEFAULT_LEVEL else at(DEFAULT_LEVEL).table,
+        standard=table if request.level == DEFAULT_LEVEL else rates_at(DEFAULT_LEVEL).table,
         tables={name: each.assign(taxonomy=taxonomy.name) for name, each in tables.items()},
-        notices=(*notices, *said),
+        notices=(*notices, *count_notices),
         synthetic=data.synthetic,
         scope=f"{taxonomy.name}: {scope}" if labelled and scope else scope,
         options=dict(
@@ -133,11 +131,14 @@ def _for_taxonomy(selection: Selection, request: Request, *, labelled: bool) -> 
 
 
 def _on_sources(
-    counts: pd.DataFrame, selection: Selection, request: Request, by: list[str]
+    counts: pd.DataFrame, selection: Selection, request: HepRequest, by: list[str]
 ) -> list[Notice]:
-    """Two observers or two campaigns may record differently, and no interval allows for that."""
-    tests = _compared(counts, selection, request, by, ["source"])["differences"]
-    if not (tests.p_value < _RARELY).any():
+    """A doubt, if the files' HEPs differ by more than chance.
+
+    Two observers or two campaigns may record differently, and no interval allows for that.
+    """
+    tests = _compare_groups(counts, selection, request, by, ["source"])["differences"]
+    if not (tests.p_value < _ALPHA).any():
         return []
     return [
         doubt(
@@ -148,20 +149,20 @@ def _on_sources(
     ]
 
 
-def _compared(
+def _compare_groups(
     counts: pd.DataFrame,
     selection: Selection,
-    request: Request,
+    request: HepRequest,
     by: list[str],
     identifiers: list[str],
 ) -> dict[str, pd.DataFrame]:
-    """For each identifier, whether its groups differ by more than chance."""
+    """The tables `differences` and `groups`: whether each identifier's groups differ."""
     lines = lines_for(counts, selection.tasks, request.mode, pool=request.pool)
-    strata, found = [name for name in by if name not in IDENTIFIERS], []
+    strata, tables = [name for name in by if name not in IDENTIFIERS], []
     for name in identifiers:
         crossing = [each for each in dict.fromkeys([*identifiers, "scenario"]) if each != name]
         tests, groups = homogeneity.compare_groups(
             counts, lines, name, strata=strata, crossing=crossing, level=request.level
         )
-        found.append({"differences": tests, "groups": groups})
-    return joined_tables(found)
+        tables.append({"differences": tests, "groups": groups})
+    return joined_tables(tables)

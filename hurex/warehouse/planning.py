@@ -20,6 +20,7 @@ def plan(
     ranking: Ranking | None,
     progress: Progress,
 ) -> api.PlanResult:
+    """The further data that the selection needs, with any `ranking` of a PSA's events."""
     attributes = variables.psfs(selection)
     psf = selection.field(request.psf) if request.psf else None
     if psf and psf not in attributes:

@@ -11,10 +11,12 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.messages import Message
-from hurex.names import key, pick
+from hurex.names import key
 from hurex.notices import Notice, doubt, note
+from hurex.requests.rates import TimingRequest
 from hurex.stats.durations.chance import Available
-from hurex.stats.timing import MODELS, SECONDS, Request, TimingResult, timing
+from hurex.stats.structure import SCENARIO
+from hurex.stats.timing import SECONDS, TimingResult, estimate_lateness
 from hurex.store import queries, runs
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
@@ -28,20 +30,13 @@ from hurex.warehouse.step_times import ELAPSED
 _MOST_TIMES = 5_000_000
 
 
-def estimate(
-    selection: Selection,
-    available: float | str,
-    of: str | None,
-    model: str,
-    level: float,
-    cue_step: str | None = None,
-) -> TimingResult:
-    name, notices = _column(selection, of), queries.selection_notices(selection)
-    limit, model = _available(available), pick(model, MODELS, "model")
-    from_start = key(name) in (ELAPSED, key(ELAPSED + SET_APART))
-    from_cue = key(name) in (key(SINCE_CUE), key(SINCE_CUE + SET_APART))
+def chance_of_being_late(selection: Selection, request: TimingRequest) -> TimingResult:
+    """Gathers the times that the request means, and estimates the chance of running out of time."""
+    name, notices = _time_column(selection, request.of), queries.selection_notices(selection)
+    available = _read_available(request.available)
+    from_start, from_cue = _is_named(name, ELAPSED), _is_named(name, SINCE_CUE)
     in_seconds = (from_start or from_cue) and selection.attributes[name].scope == TRACE
-    if not in_seconds and isinstance(available, str) and re.search("[a-zA-Z:]", available):
+    if not in_seconds and isinstance(request.available, str) and _has_unit(request.available):
         notices.append(
             note(
                 "times_taken_as_seconds",
@@ -50,19 +45,22 @@ def estimate(
                 name=name,
             )
         )
+
     rows = queries.times(selection, name)
     if from_start:
         rows["time"] = step_times.finished_at(rows, rows.time)
-    if from_cue and in_seconds:
+    elif from_cue and in_seconds:
         # The run was watched for as much longer after the cue as it was after the start.
-        whole = queries.times(selection, _column(selection, None))
-        rows["watched"] = rows.time + whole.watched - whole.time
-    if not (from_start or from_cue):
-        rows[PUT_RIGHT_AT] = math.nan  # it says nothing of the user's own times
-    if not (from_start or (from_cue and in_seconds)):
+        elapsed = queries.times(selection, _time_column(selection, None))
+        rows["watched"] = rows.time + elapsed.watched - elapsed.time
+    else:
         # The longest of a run's durations does not say how long it was watched.
         rows["watched"] = math.nan
-    if (step := _only_step(rows)) and (blank := rows.weight[rows.step.isna()].sum()):
+    if not (from_start or from_cue):
+        rows[PUT_RIGHT_AT] = math.nan  # it says nothing of the user's own times
+
+    step = _only_step(rows)
+    if step and (blank := rows.weight[rows.step.isna()].sum()):
         notices.append(
             note(
                 "times_without_step",
@@ -71,14 +69,13 @@ def estimate(
             )
         )
         rows = rows.dropna(subset="step")
-    times = _censored(rows, name, notices)
+    times = _censored_times(rows, name, notices)
     if step and from_start:
-        times = _once_a_run(times, notices)
-        times = _with_absent(
-            times, queries.without_step(selection.of_whole_runs(), name, *step), notices
-        )
-    elif step and (elapsed := step_times.numeric_elapsed(selection)):
-        absent = queries.without_step(selection.of_whole_runs(), elapsed, *step)
+        times = _one_time_per_run(times, notices)
+        absent = queries.without_step(selection.of_whole_runs(), name, *step)
+        times = _add_runs_without_step(times, absent, notices)
+    elif step and (elapsed_column := step_times.numeric_elapsed(selection)):
+        absent = queries.without_step(selection.of_whole_runs(), elapsed_column, *step)
         notices += _on_runs_left_out(absent, "no row for this step")
     elif from_start and (several := times.record[times.duplicated("record")].nunique()):
         notices.append(
@@ -89,7 +86,9 @@ def estimate(
                 runs=several,
             )
         )
-    if cue_step:
+
+    subject = f"Step {step}" if step else name
+    if request.cue_step:
         if not (step and from_start):
             raise UsageError(
                 Message(
@@ -97,21 +96,31 @@ def estimate(
                     "{option.where:step=ID}, and leave out {option.of}."
                 )
             )
-        times = _since(cue_step, step.procedure, times, selection, notices)
-    times = counting.with_settings(times)
-    subject = f"Step {step}" if step else name
-    if cue_step:
-        subject += f" from the cue {cue_step}"
-    request = Request(
-        available=limit,
-        model=model,
-        subject=subject,
-        unit=SECONDS if in_seconds else name,
-        level=level,
-        scenarios_fixed=selection.scenarios_fixed,
-    )
-    result = timing(times.drop(columns="procedure"), request)
+        times = _counted_from_cue(request.cue_step, step.procedure, times, selection, notices)
+        subject += f" from the cue {request.cue_step}"
+    times = counting.with_settings(times).drop(columns="procedure")
+    unit = SECONDS if in_seconds else name
+    result = estimate_lateness(times, available, request, subject=subject, unit=unit)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
+
+
+def estimate(  # TRANSITION: for `warehouse/observing.py`
+    selection: Selection, available: float, of: None, model: str, level: float, cue_step: str | None
+) -> TimingResult:
+    """The same, from separate options."""
+    fixed = SCENARIO if selection.scenarios_fixed else None
+    request = TimingRequest(available=available, level=level, cue_step=cue_step, fixed=fixed)
+    return chance_of_being_late(selection, request)
+
+
+def _is_named(attribute: str, name: str) -> bool:
+    """Whether an attribute is hurex's column `name`, also if the store has set that apart."""
+    return key(attribute) in (key(name), key(name + SET_APART))
+
+
+def _has_unit(time: str) -> bool:
+    """Whether a time is like "10min" or "0:10:00", and not a bare number."""
+    return bool(re.search("[a-zA-Z:]", time))
 
 
 def whole_runs(selections: Sequence[Selection]) -> pd.DataFrame:
@@ -127,7 +136,7 @@ def whole_runs(selections: Sequence[Selection]) -> pd.DataFrame:
     )
 
 
-def _since(
+def _counted_from_cue(
     cue_step: str,
     procedure: str | None,
     times: pd.DataFrame,
@@ -141,30 +150,30 @@ def _since(
     cues = cue_times(rows, cue_step, procedure)
     by_record = cues.groupby(rows.groupby("run").record.first()).min()
     times = times.assign(time=times.time - times.record.map(by_record).astype(float))
-    if len(left := times[~(times.time > 0)]):
+    if len(without_cue := times[~(times.time > 0)]):
         notices.append(
             note(
                 "times_without_cue",
                 "Left out, having no time for the cue {cue} before this step: {runs:plural:run} "
                 "({records:list:5}).",
                 cue=cue_step,
-                runs=len(left),
-                records=left.record.dropna().tolist(),
+                runs=len(without_cue),
+                records=without_cue.record.dropna().tolist(),
             )
         )
     return times[times.time > 0]
 
 
-def _available(given: float | str) -> Available:
-    """One time, or two with .. between them."""
-    if isinstance(given, str):
-        ends = [read_duration(text.strip()) for text in given.split("..", 1)]
-        if len({bool(re.search("[a-zA-Z:]", text)) for text in given.split("..", 1)}) > 1:
+def _read_available(available: float | str) -> Available:
+    """Reads one time, or the two ends of an uncertain one with ".." between them."""
+    if isinstance(available, str):
+        ends = [read_duration(text.strip()) for text in available.split("..", 1)]
+        if len({_has_unit(text) for text in available.split("..", 1)}) > 1:
             raise UsageError(
                 Message("Give both ends of {option.available} their unit, as in 15min..25min.")
             )
     else:
-        ends = [float(given)]
+        ends = [float(available)]
     if not all(0 < each < math.inf for each in ends):
         raise UsageError(Message("{option.available} must be a time above 0, such as 10min."))
     if ends[0] > ends[-1]:
@@ -186,8 +195,13 @@ def _on_runs_left_out(absent: pd.DataFrame, having: str) -> Iterator[Notice]:
         )
 
 
-def _with_absent(times: pd.DataFrame, absent: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
-    """`absent` are the runs with no row for the step. Those that ended before it are unfinished."""
+def _add_runs_without_step(
+    times: pd.DataFrame, absent: pd.DataFrame, notices: list[Notice]
+) -> pd.DataFrame:
+    """The times, with an unfinished one for each run that ended before the step.
+
+    `absent` are the runs with no row for the step. Those that went on past it are left out.
+    """
     stopped = absent[absent.stopped].drop(columns="stopped").reset_index(drop=True)
     notices += _on_runs_left_out(absent[~absent.stopped], "other steps and no row for this one")
     if stopped.empty:
@@ -214,10 +228,11 @@ class _Step(NamedTuple):
 
 
 def _only_step(rows: pd.DataFrame) -> _Step | None:
-    found = rows[["procedure", "step"]].dropna(subset="step").drop_duplicates()
+    """The one step that the rows name, or None if they name none. Several are refused."""
+    named = rows[["procedure", "step"]].dropna(subset="step").drop_duplicates()
     steps = [
         _Step(None if pd.isna(procedure) else procedure, step)
-        for procedure, step in found.to_numpy()
+        for procedure, step in named.to_numpy()
     ]
     if len(steps) > 1:
         raise UsageError(
@@ -231,7 +246,8 @@ def _only_step(rows: pd.DataFrame) -> _Step | None:
     return steps[0] if steps else None
 
 
-def _column(selection: Selection, of: str | None) -> str:
+def _time_column(selection: Selection, of: str | None) -> str:
+    """The numeric attribute that `of` names; by default the elapsed time."""
     name = selection.field(of) if of else step_times.elapsed_column(selection)
     if name is None:
         raise DataError(
@@ -248,8 +264,13 @@ def _column(selection: Selection, of: str | None) -> str:
     return name
 
 
-def _censored(rows: pd.DataFrame, name: str, notices: list[Notice]) -> pd.DataFrame:
-    wrong, still_open = ~rows.outcome.isin([SUCCESS, EOO]), step_times.unfinished(rows)
+def _censored_times(rows: pd.DataFrame, name: str, notices: list[Notice]) -> pd.DataFrame:
+    """A row for each performance that has a time, with whether it `finished`.
+
+    An unfinished one has the time for which it was watched. What is assumed or left out is added to
+    `notices`.
+    """
+    wrong, unfinished = ~rows.outcome.isin([SUCCESS, EOO]), step_times.unfinished(rows)
     if blank := rows.weight[wrong & rows.recovered.isna()].sum():
         notices.append(
             note(
@@ -259,28 +280,30 @@ def _censored(rows: pd.DataFrame, name: str, notices: list[Notice]) -> pd.DataFr
                 actions=int(blank),
             )
         )
-    if late := rows.weight[wrong & step_times.put_right(rows) & rows[PUT_RIGHT_AT].isna()].sum():
+    if untimed_recoveries := rows.weight[
+        wrong & step_times.put_right(rows) & rows[PUT_RIGHT_AT].isna()
+    ].sum():
         notices.append(
             doubt(
                 "recovery_time_assumed",
                 "For {actions:plural:wrong action} put right, {name} is taken as the time when "
                 "that was done. If it is the time of the error, the chance of being late is too "
                 "low; add a column put_right_at.",
-                actions=int(late),
+                actions=int(untimed_recoveries),
                 name=name,
             )
         )
     rows = rows.assign(
-        time=rows.time.mask(still_open, rows.watched.fillna(rows.time)), finished=~still_open
+        time=rows.time.mask(unfinished, rows.watched.fillna(rows.time)), finished=~unfinished
     )
     usable = rows.time > 0
-    if left := rows.weight[~usable].sum():
+    if unusable := rows.weight[~usable].sum():
         notices.append(
             note(
                 "times_missing",
                 "Left out, having no {name} above 0: {performances:plural:performance}.",
                 name=name,
-                performances=int(left),
+                performances=int(unusable),
             )
         )
     if lost := rows.weight[~usable & ~rows.finished].sum():
@@ -303,8 +326,8 @@ def _censored(rows: pd.DataFrame, name: str, notices: list[Notice]) -> pd.DataFr
     return rows[["time", "finished", "crew", "record", "source", "row", "scenario", "procedure"]]
 
 
-def _once_a_run(times: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
-    """A step of several tasks is finished when its last one is, and only if all are."""
+def _one_time_per_run(times: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    """The last time of each run: a step of several tasks is finished only when all of them are."""
     several = times.record.notna() & times.duplicated("record", keep=False)
     if not several.any():
         return times

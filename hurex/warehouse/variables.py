@@ -24,11 +24,14 @@ def choose(
     reference: Mapping[str, object] | None = None,
     folds: int | str | None = None,
 ) -> Variables:
-    """The attribute that assigns folds is no candidate."""
+    """The terms that a model may use, by their names in the store.
+
+    The attribute that assigns the folds is no candidate.
+    """
     if isinstance(folds, str):
         folds = selection.field(folds)
     return Variables(
-        free=[s for s in _candidates(selection, psf, exclude, nest) if s != (folds,)],
+        free=[spec for spec in _candidates(selection, psf, exclude, nest) if spec != (folds,)],
         forced=_specs(selection, force),
         reference=_references(selection, reference),
         contexts=[*psfs(selection), "crew", "scenario"],
@@ -45,10 +48,12 @@ def clustering(selection: Selection, cluster: str | None) -> str | None:
 
 def _specs(selection: Selection, names: Names) -> list[Spec]:
     """Each name as one attribute, or as the pair in "outer/inner"."""
-    whole = {key(name) for name in selection.attributes if "/" in name}
+    names_with_slash = {key(name) for name in selection.attributes if "/" in name}
     specs = []
     for text in split_names(names, selection.attributes):
-        spec = tuple(map(selection.field, [text] if key(text) in whole else text.split("/")))
+        spec = tuple(
+            map(selection.field, [text] if key(text) in names_with_slash else text.split("/"))
+        )
         if len(spec) > 2 or len(set(spec)) < len(spec):
             raise UsageError(f"{quote(text)}: a nested term is OUTER/INNER, with two attributes.")
         specs.append(spec)
@@ -57,12 +62,19 @@ def _specs(selection: Selection, names: Names) -> list[Spec]:
 
 def psfs(selection: Selection) -> list[str]:
     """The attributes that are not free text, a performance's trace, or a part of its outcome."""
-    return [name for name in _conditions(selection) if name not in selection.outcome_attributes]
+    return [
+        name
+        for name in _condition_attributes(selection)
+        if name not in selection.outcome_attributes
+    ]
 
 
-def _conditions(selection: Selection) -> list[str]:
-    own = selection.attributes.values()
-    return [each.name for each in own if each.scope != TRACE and each.name not in selection.notes]
+def _condition_attributes(selection: Selection) -> list[str]:
+    """The attributes that are neither free text nor a performance's trace, such as its time."""
+    attributes = selection.attributes.values()
+    return [
+        each.name for each in attributes if each.scope != TRACE and each.name not in selection.notes
+    ]
 
 
 def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Notice]:
@@ -79,7 +91,7 @@ def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Not
                     reason=reason,
                 )
             )
-        elif not psf and name in _conditions(selection):
+        elif not psf and name in _condition_attributes(selection):
             notices.append(
                 note(
                     "outcome_not_tried",
@@ -103,7 +115,10 @@ def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Not
 
 
 def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -> list[Spec]:
-    """In the store's order, which breaks ties. Identifiers and notes take part only if named."""
+    """The terms to try, in the store's order, which breaks ties.
+
+    Identifiers and free text take part only if they are named.
+    """
     nested = _specs(selection, nest)
     if any(len(spec) < 2 for spec in nested):
         raise UsageError(
@@ -116,8 +131,8 @@ def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -
     return [spec for spec in ordered if spec not in excluded]
 
 
-def _references(selection: Selection, given: Mapping[str, object] | None) -> dict[str, str]:
+def _references(selection: Selection, reference: Mapping[str, object] | None) -> dict[str, str]:
     """The reference levels, checked against the whole store; a single model may lack one."""
-    found = {selection.field(name): str(level) for name, level in (given or {}).items()}
-    select(selection.catalog, selection.taxonomy, None, found)
-    return found
+    levels = {selection.field(name): str(level) for name, level in (reference or {}).items()}
+    select(selection.catalog, selection.taxonomy, None, levels)
+    return levels

@@ -23,7 +23,10 @@ def in_words(row: TableRow) -> str:
 
 
 def size(row: TableRow) -> str:
+    """An odds ratio with its limits."""
     # A limit just off 1 must not read as 1.
     digits = 3 if any(number(limit, 2) == "1" for limit in (row.lower, row.upper)) else 2
-    ratio, lower, upper = (number(v, digits) for v in (row.odds_ratio, row.lower, row.upper))
+    ratio, lower, upper = (
+        number(value, digits) for value in (row.odds_ratio, row.lower, row.upper)
+    )
     return f"{ratio} ({lower} to {upper})"

@@ -1,3 +1,5 @@
+"""A debrief as text, and its timeline. The page to print and the app use these sentences too."""
+
 from __future__ import annotations
 
 import math
@@ -28,6 +30,7 @@ POINTS_AT_PROCEDURE = (
 
 
 def _clock(seconds: float) -> str:
+    """A time as minutes and seconds. An infinite one is "never", and a negative one is early."""
     if pd.isna(seconds):
         return "-"
     if math.isinf(seconds):
@@ -36,10 +39,12 @@ def _clock(seconds: float) -> str:
 
 
 def title(result: DebriefResult) -> str:
+    """The heading, which names the run."""
     return f"Debrief of {result.tables['run'].record[0]}"
 
 
 def facts(result: DebriefResult) -> str:
+    """One line on the run's scenario, procedure, crew, date, observer and length, where known."""
     (run,) = result.tables["run"].itertuples()
     procedures = listed(result.table.procedure.dropna().unique(), 4) or None
     length = None if pd.isna(run.watched_for) else clock_text(run.watched_for)
@@ -50,15 +55,18 @@ def facts(result: DebriefResult) -> str:
 
 
 def errors(result: DebriefResult) -> list[TableRow]:
+    """The rows of the run's errors and unplanned actions."""
     return list(result.table[result.table.outcome != SUCCESS].itertuples())
 
 
 def _steps(result: DebriefResult) -> pd.DataFrame:
+    """The rows of the procedure's steps, without the unplanned actions."""
     rated = [task.name for task in result.taxonomy.task_types if task.rated]
     return result.table[result.table.task_type.isin(rated)]
 
 
 def lead(result: DebriefResult) -> str:
+    """The run in a few sentences."""
     table, steps = result.table, _steps(result)
     good = steps["count"][steps.outcome == SUCCESS].sum()
     text = f"The crew did {good:,} of {plural(steps['count'].sum(), 'step')} without error."
@@ -83,13 +91,15 @@ def label(row: TableRow, result: DebriefResult, most: int = 2000) -> str:
 
 
 def what(row: TableRow) -> str:
-    said = MEANINGS[row.outcome].capitalize()
+    """A sentence on what kind of error a row is, and when it happened."""
+    text = MEANINGS[row.outcome].capitalize()
     if row.count > 1:
-        said += f", {row.count:,} times"
-    return f"{said}, at {_clock(row.marked_at)}." if pd.notna(row.marked_at) else f"{said}."
+        text += f", {row.count:,} times"
+    return f"{text}, at {_clock(row.marked_at)}." if pd.notna(row.marked_at) else f"{text}."
 
 
 def recovery(row: TableRow) -> str:
+    """A sentence on whether, and when, an error was put right."""
     if pd.isna(row.recovered):
         return "It is not known whether it was put right."
     if not row.recovered:
@@ -99,6 +109,7 @@ def recovery(row: TableRow) -> str:
 
 
 def others(row: TableRow) -> str:
+    """A sentence on how the other crews did at this step; empty if the row names none."""
     if pd.isna(row.step):
         return ""
     if not row.other_runs:
@@ -114,6 +125,7 @@ def others(row: TableRow) -> str:
 
 
 def notes(row: TableRow) -> Iterator[Text]:
+    """What the observer wrote of an error, and the cause and action that were agreed."""
     written = {"What happened": row.description, "Agreed cause": row.agreed_cause}
     for name, text in (written | {"Agreed action": row.agreed_action}).items():
         if pd.notna(text):
@@ -121,6 +133,7 @@ def notes(row: TableRow) -> Iterator[Text]:
 
 
 def _went_well(result: DebriefResult) -> Iterator[str]:
+    """Sentences on the steps done without error or in time, and the errors that were put right."""
     steps = _steps(result)
     if (clean := steps["count"][steps.outcome == SUCCESS].sum()) == steps["count"].sum():
         yield "Every step was done without error."
@@ -141,6 +154,7 @@ def _went_well(result: DebriefResult) -> Iterator[str]:
 
 
 def _others_times(row: TableRow) -> list[str]:
+    """The other crews' median, range and number of runs, as cells of the grid of times."""
     known = pd.notna(row.others_median)
     span = f"{_clock(row.others_fastest)} to {_clock(row.others_slowest)}" if known else "-"
     runs = f"{row.others_timed + row.others_not_done:,}"
@@ -150,6 +164,7 @@ def _others_times(row: TableRow) -> list[str]:
 
 
 def _times(result: DebriefResult) -> Iterator[Block]:
+    """The grid of the steps that have a limit or a cue, and of the last step."""
     steps = _steps(result)
     # The last step stands for the whole run. The timeline has the others.
     last = (steps.done_at == steps.done_at.max()) & steps.others_median.notna()
@@ -176,7 +191,7 @@ def _times(result: DebriefResult) -> Iterator[Block]:
 
 
 def closing(result: DebriefResult) -> Iterator[Block]:
-    """What follows the errors."""
+    """The blocks that follow the errors: what went well, the times, and that this is no ranking."""
     if well := list(_went_well(result)):
         yield Heading("What went well")
         yield from (Text(text, apart=True) for text in well)
@@ -185,6 +200,7 @@ def closing(result: DebriefResult) -> Iterator[Block]:
 
 
 def blocks(result: DebriefResult) -> Iterator[Block]:
+    """The whole debrief."""
     yield Heading(title(result))
     yield from map(Text, filter(None, (facts(result), lead(result))))
     for row in errors(result):
@@ -197,10 +213,12 @@ def blocks(result: DebriefResult) -> Iterator[Block]:
 
 
 def has_timeline(result: DebriefResult) -> bool:
+    """Whether the run has any time to draw."""
     return bool(result.table.marked_at.notna().any())
 
 
 def plot(result: DebriefResult, figure: Figure) -> str:
+    """Draws the run's timeline beside the other crews' range, and returns the title."""
     from hurex.output import figures
 
     axes, title = figure.subplots(), "Timeline"
@@ -209,15 +227,19 @@ def plot(result: DebriefResult, figure: Figure) -> str:
     table = result.table
     wrong = table.outcome != SUCCESS
     table = table[table.marked_at.notna() | wrong]
-    places = figures.rows_axes(axes, [label(row, result, most=44) for row in table.itertuples()])
+    y_positions = figures.rows_axes(
+        axes, [label(row, result, most=44) for row in table.itertuples()]
+    )
     figure.set_figheight(figures.height_for(len(table)))
     # Times that count from a cue are drawn from this run's cue.
     start = table.cue_at.fillna(0)
     first, last = ((start + table[name]) / 60 for name in ("others_fastest", "others_slowest"))
     if first.notna().any():
-        axes.hlines(places, first, last, "#d3d8de", linewidth=6, label="Other crews")
+        axes.hlines(y_positions, first, last, "#d3d8de", linewidth=6, label="Other crews")
     wrong = wrong[table.index]
-    axes.hlines(places, table.marked_at / 60, table.put_right_at / 60, figures.RED, linewidth=1)
+    axes.hlines(
+        y_positions, table.marked_at / 60, table.put_right_at / 60, figures.RED, linewidth=1
+    )
     for times, marker, colour, face, name in (
         (table.cue_at, ">", figures.GREY, figures.GREY, "Cue"),
         (start + table.limit, "|", "black", "black", "Limit"),
@@ -227,11 +249,11 @@ def plot(result: DebriefResult, figure: Figure) -> str:
     ):
         if times.notna().any():
             size = 5 if marker in "o>" else 8
-            axes.plot(times / 60, places, marker, c=colour, mfc=face, ms=size, label=name)
-    for place, row in zip(places, table.itertuples(), strict=True):
+            axes.plot(times / 60, y_positions, marker, c=colour, mfc=face, ms=size, label=name)
+    for y, row in zip(y_positions, table.itertuples(), strict=True):
         if pd.isna(row.marked_at):
             where = axes.get_yaxis_transform()
-            axes.text(0.01, place, MEANINGS[row.outcome], transform=where, va="center", c="#a3261b")
+            axes.text(0.01, y, MEANINGS[row.outcome], transform=where, va="center", c="#a3261b")
     axes.set_xlim(left=0)
     axes.set_xlabel("Minutes from the start")
     axes.grid(True)

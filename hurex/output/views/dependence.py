@@ -1,3 +1,5 @@
+"""The tables and the plot of dependence between neighbouring steps."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -25,16 +27,19 @@ if TYPE_CHECKING:
 
 
 def _labels(result: DependenceResult) -> list[list[str]]:
+    """Each row's level of each `by`."""
     levels: list[list[str]] = result.table[list(result.by)].to_numpy().tolist()
     return levels
 
 
 def levels_allowed(row: TableRow) -> str:
+    """The range of THERP levels that a row's interval allows, such as "low to high"."""
     ends = (row.level_lower, row.level_upper)
     return " to ".join(dict.fromkeys(end for end in ends if isinstance(end, str))) or "-"
 
 
 def _verdict(row: TableRow) -> str:
+    """A sentence on the adjusted odds ratio."""
     if pd.isna(row.adjusted_odds_ratio):
         return "Too few runs have two errors to say whether an error itself brings on the next."
     ratio = (
@@ -49,6 +54,7 @@ def _verdict(row: TableRow) -> str:
 
 
 def lead(result: DependenceResult) -> str:
+    """The result in a few sentences, for the group with the highest lower limit."""
     named = (zip(result.by, each, strict=True) for each in _labels(result))
     table = result.table.assign(label=[", ".join(map(" ".join, each)) for each in named])
     if table.p_after_error.isna().all():
@@ -67,12 +73,13 @@ def lead(result: DependenceResult) -> str:
 
 
 def blocks(result: DependenceResult) -> Iterator[Block]:
+    """The raw and the adjusted figures, and when to use which."""
     rows = list(zip(result.table.itertuples(), _labels(result), strict=True))
     limits = limit_headers(result.level)
     yield Heading("Raw: for a joint HEP")
     yield Grid(
         [*result.by, "After", ">E", ">N", ">P(error)", *limits, "THERP", "Allowed"],
-        [line for row, label in rows for line in _raw(row, label)],
+        [line for row, label in rows for line in _raw_rows(row, label)],
         grouped=len(result.by),
         ordered=True,
     )
@@ -82,11 +89,11 @@ def blocks(result: DependenceResult) -> Iterator[Block]:
         [
             [
                 *label,
-                *map(number, (r.odds_ratio, r.adjusted_odds_ratio)),
-                *map(number, (r.adjusted_lower, r.adjusted_upper)),
-                count(r.adjusted_runs),
+                *map(number, (row.odds_ratio, row.adjusted_odds_ratio)),
+                *map(number, (row.adjusted_lower, row.adjusted_upper)),
+                count(row.adjusted_runs),
             ]
-            for r, label in rows
+            for row, label in rows
         ],
     )
     yield Text(lead(result))
@@ -97,7 +104,8 @@ def blocks(result: DependenceResult) -> Iterator[Block]:
     )
 
 
-def _raw(row: TableRow, label: list[str]) -> Iterator[list[str]]:
+def _raw_rows(row: TableRow, label: list[str]) -> Iterator[list[str]]:
+    """A group's two rows of the raw grid: after an error, and after a success."""
     yield [
         *label,
         "an error",
@@ -116,6 +124,7 @@ def _raw(row: TableRow, label: list[str]) -> Iterator[list[str]]:
 
 
 def plot(result: DependenceResult, figure: Figure) -> str:
+    """Draws the raw chances beside the odds ratios, and returns the title."""
     from hurex.output import figures
 
     labels = [", ".join(each) or "All pairs" for each in _labels(result)]

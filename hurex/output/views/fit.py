@@ -1,3 +1,5 @@
+"""The tables and the plot of stepwise regressions."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -29,14 +31,16 @@ from hurex.stats.regression.models import FitResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TRACED = 4
+_MOVES_PER_STEP = 4
 
 
 def title(result: FitResult, model: Model) -> str:
+    """A model's task type and mode."""
     return f"{result.taxonomy.label(model.task.name)}, {model.mode}"
 
 
 def _finding(result: FitResult, model: Model) -> str:
+    """A sentence on a model's confirmed effects."""
     parts = [
         f"{conditions.in_words(row)} multiplies the odds by {conditions.size(row)}"
         for row in model.findings().head(6).itertuples()
@@ -48,7 +52,7 @@ def _finding(result: FitResult, model: Model) -> str:
     )
 
 
-def _doubt(model: Model) -> str:
+def _why_no_finding(model: Model) -> str:
     """Why a model with terms gives no finding."""
     if "validation" not in model.tables or model.tables["validation"].verdict[0] == CANNOT:
         return "not validated"
@@ -56,7 +60,8 @@ def _doubt(model: Model) -> str:
 
 
 def findings(result: FitResult) -> Iterator[str]:
-    models = [m for m in result.models if m.terms and not m.tables["models"].thin[0]]
+    """Sentences on the effects that are confirmed, and on the models whose effects are not."""
+    models = _interpretable_models(result)
     supported = [model for model in models if len(model.findings())]
     yield from (_finding(result, model) for model in supported)
     if not supported:
@@ -64,32 +69,38 @@ def findings(result: FitResult) -> Iterator[str]:
             "No selected effect has been shown both to differ from 1 and to predict new data "
             "better than the plain rate."
         )
-    doubts: dict[str, list[str]] = {}
+    unsupported: dict[str, list[str]] = {}
     for model in models:
         if model not in supported:
-            doubts.setdefault(_doubt(model), []).append(title(result, model))
-    for reason, cells in doubts.items():
+            unsupported.setdefault(_why_no_finding(model), []).append(title(result, model))
+    for reason, cells in unsupported.items():
         more = "; and more" if len(cells) > 8 else ""
         yield f"Effects were selected, but {reason}, for: {'; '.join(cells[:8])}{more}."
 
 
 def lead(result: FitResult) -> str:
+    """The result in a few sentences."""
     if not result.models:
         return "No chosen cell has an error."
-    thin = len(_thin(result))
+    thin = len(_thin_models(result))
     return (
         f"{have(len(result.models) - thin, len(result.models), 'model')} enough errors to "
         f"interpret. {' '.join(findings(result))}"
     )
 
 
-def _thin(result: FitResult) -> list[Model]:
+def _interpretable_models(result: FitResult) -> list[Model]:
+    """The models with a term and enough errors."""
+    return [model for model in result.models if model.terms and not model.tables["models"].thin[0]]
+
+
+def _thin_models(result: FitResult) -> list[Model]:
     return [model for model in result.models if model.tables["models"].thin[0]]
 
 
 def folded(result: FitResult) -> tuple[FitResult, str, list[Block]]:
     """For a page: the result without its thin models, and a title and the blocks for those."""
-    thin = _thin(result)
+    thin = _thin_models(result)
     others = [model for model in result.models if all(model is not each for each in thin)]
     return (
         replace(result, models=others),
@@ -99,10 +110,11 @@ def folded(result: FitResult) -> tuple[FitResult, str, list[Block]]:
 
 
 def blocks(result: FitResult) -> Iterator[Block]:
+    """Each model's tables, and any predictions."""
     for model in result.models:
         yield from model_blocks(result, model)
     if "predictions" in result.tables:
-        yield predictions(result.tables["predictions"], result, result.settings.level)
+        yield predictions(result.tables["predictions"], result, result.request.level)
     if result.table.empty:
         yield Text("There is nothing to model: no chosen cell has an error.")
         return
@@ -111,62 +123,68 @@ def blocks(result: FitResult) -> Iterator[Block]:
 
 
 def predictions(table: pd.DataFrame, result: FitResult, level: float) -> Grid:
+    """The grid of each model's HEP in the user's context."""
     rows = [
         [
-            result.taxonomy.label(r.task_type),
-            r.error_mode,
-            sci(r.hep, 3),
-            sci(r.lower),
-            sci(r.upper),
-            r.note,
+            result.taxonomy.label(row.task_type),
+            row.error_mode,
+            sci(row.hep, 3),
+            sci(row.lower),
+            sci(row.upper),
+            row.note,
         ]
-        for r in table.itertuples()
+        for row in table.itertuples()
     ]
     return Grid(["Predicted for the context", "Mode", ">HEP", *limit_headers(level), ""], rows)
 
 
 def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
+    """One model: its heading and coefficients, and any trace and validation."""
     summary = model.tables["models"].iloc[0]
-    seen = f"{plural(summary.errors, 'error')} in {summary.opportunities:,}"
-    yield Heading(f"{title(result, model)}: {seen}")
+    counts = f"{plural(summary.errors, 'error')} in {summary.opportunities:,}"
+    yield Heading(f"{title(result, model)}: {counts}")
     method = "Firth" if summary.estimator == FIRTH else "Maximum likelihood"
     compared = f"(no terms: {summary.null_bic:.2f})" if model.terms else "(no term improves it)"
     yield Text(f"{method}; BIC {summary.bic:.2f} {compared}.")
-    rows, shown = [], set()
+    yield _coefficients(model, result.request.level)
+    if "trace" in model.tables:
+        yield _trace(model.tables["trace"], result.request.criterion)
+    if "validation" in model.tables:
+        yield from _validation(model)
+
+
+def _coefficients(model: Model, interval_level: float) -> Grid:
+    """A row for each coefficient, after one for its term's reference level."""
+    rows, terms_begun = [], set()
     for row in model.tables["main"].itertuples():
-        if pd.notna(getattr(row, "reference", None)) and row.term not in shown:
-            shown.add(row.term)
-            behind = f"{count(row.reference_errors)}/{count(row.reference_opportunities)}"
-            rows.append([row.term, row.reference, behind, "", "ref.", "", ""])
+        if pd.notna(getattr(row, "reference", None)) and row.term not in terms_begun:
+            terms_begun.add(row.term)
+            counts = f"{count(row.reference_errors)}/{count(row.reference_opportunities)}"
+            rows.append([row.term, row.reference, counts, "", "ref.", "", ""])
         level = ""
         if row.term != "intercept":
             level = f"{row.level} ~" if row.aliased else row.level
-        behind = f"{row.errors:,}/{row.opportunities:,}" if level or not model.terms else ""
+        counts = f"{row.errors:,}/{row.opportunities:,}" if level or not model.terms else ""
         coefficient = "-" if pd.isna(row.coefficient) else f"{row.coefficient:.3f}"
         figures = map(number, (row.odds_ratio, row.lower, row.upper))
-        rows.append([row.term, level, behind, coefficient, *figures])
+        rows.append([row.term, level, counts, coefficient, *figures])
     headers = ["Term", "Level", ">E/N", ">Coef.", ">Odds ratio"]
-    yield Grid([*headers, *limit_headers(result.settings.level)], rows, grouped=1)
-    if "trace" in model.tables:
-        steps = model.tables["trace"].groupby("step").head(_TRACED)
-        rows = [
-            [
-                str(r.step),
-                f"{r.action} {r.term}",
-                str(r.parameters),
-                f"{r.score:.3f}",
-                "taken" if r.taken else "",
-            ]
-            for r in steps.itertuples()
+    return Grid([*headers, *limit_headers(interval_level)], rows, grouped=1)
+
+
+def _trace(moves: pd.DataFrame, criterion: str) -> Grid:
+    """The best few moves at each step of the search."""
+    rows = [
+        [
+            str(move.step),
+            f"{move.action} {move.term}",
+            str(move.parameters),
+            f"{move.score:.3f}",
+            "taken" if move.taken else "",
         ]
-        yield Grid(
-            ["Step", "Best moves", ">k", f">{result.settings.criterion.upper()}", ""],
-            rows,
-            grouped=1,
-        )
-    if "validation" in model.tables:
-        yield from _validation(model)
-    yield from map(Text, model.remarks)
+        for move in moves.groupby("step").head(_MOVES_PER_STEP).itertuples()
+    ]
+    return Grid(["Step", "Best moves", ">k", f">{criterion.upper()}", ""], rows, grouped=1)
 
 
 def _validation(model: Model) -> Iterator[Block]:
@@ -177,17 +195,20 @@ def _validation(model: Model) -> Iterator[Block]:
     stable = model.tables["stability"]
     stable = stable[stable.in_model | (stable.share_selected >= 0.2)]
     if len(stable):
-        shares = ", ".join(f"{r.term} {percent(r.share_selected)}" for r in stable.itertuples())
+        shares = ", ".join(
+            f"{row.term} {percent(row.share_selected)}" for row in stable.itertuples()
+        )
         yield Text(f"Selected on resampling: {shares}.")
 
 
 def plot(result: FitResult, figure: Figure) -> str:
+    """Draws a forest plot of the odds ratios, and returns its title."""
     from hurex.output import figures
 
     labels: list[str] = []
     headings, rows = [], []
     # Thin models would crowd out the others, and are drawn only if there are no others.
-    for model in [m for m in folded(result)[0].models if m.terms] or result.models:
+    for model in _interpretable_models(result) or result.models:
         effects = model.tables["main"].iloc[1:].dropna(subset="odds_ratio")
         if len(effects):
             headings.append(len(labels))
@@ -205,6 +226,6 @@ def plot(result: FitResult, figure: Figure) -> str:
     firth = table.estimator == FIRTH
     figures.intervals(axes, table[~firth], "odds_ratio", figures.BLUE, "o", "Maximum likelihood")
     figures.intervals(axes, table[firth], "odds_ratio", figures.ORANGE, "D", "Firth")
-    axes.set_xlabel(f"Odds ratio with {100 * result.settings.level:g}% interval")
+    axes.set_xlabel(f"Odds ratio with {100 * result.request.level:g}% interval")
     figures.legend(figure)
     return "PSF effects"

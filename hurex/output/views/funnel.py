@@ -18,6 +18,7 @@ _MOST_NAMED = 20
 
 
 def plot(result: HepResult, figure: Figure) -> str:
+    """Draws a panel for each test between groups, and returns the title."""
     if "differences" not in result.tables:
         raise UsageError(
             Message("A funnel plot compares groups. Use {option.by:crew}, or another identifier.")
@@ -28,17 +29,18 @@ def plot(result: HepResult, figure: Figure) -> str:
     figure.set_figheight(1.0 + 2.9 * len(tests))
     panels = figure.subplots(len(tests), squeeze=False)[:, 0]
     for axes, test in zip(panels, tests.itertuples(), strict=True):
-        own = groups[
+        tested = groups[
             (groups.by == test.by)
             & (groups.error_mode == test.error_mode)
             & (groups.taxonomy == test.taxonomy)
         ]
-        _panel(axes, test, own, result.level)
+        _panel(axes, test, tested, result.level)
     figures.legend(figure, 4)
     return "Errors beside what chance would give"
 
 
 def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> None:
+    """Draws one test's groups, as observed over expected errors, inside the funnels of chance."""
     outer, groups = outer_level(len(groups)), groups[(groups.expected > 0) & groups.told_apart]
     right = 1.12 * groups.expected.max()
     expected = np.linspace(min(right / 50, groups.expected.min()), right, 200)
@@ -58,12 +60,14 @@ def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> No
             axes.plot(rows.expected, rows.ratio, marker, color=colour, markersize=4, label=name)
     top = 1.1 * max(groups.ratio.max(), most[len(expected) // 2])
     named = groups if len(groups) <= _MOST_NAMED else groups[outside].head(_MOST_NAMED)
-    taken: list[tuple[float, float]] = []
+    labelled: list[tuple[float, float]] = []
     for row in named.itertuples():
         x, y = row.expected / right, row.ratio / top
-        if any(abs(x - a) < 0.035 and abs(y - b) < 0.04 for a, b in taken):
+        if any(
+            abs(x - other_x) < 0.035 and abs(y - other_y) < 0.04 for other_x, other_y in labelled
+        ):
             continue  # the table `groups` names them all
-        taken.append((x, y))
+        labelled.append((x, y))
         axes.annotate(
             figures.label(row.group, 16),
             (row.expected, row.ratio),

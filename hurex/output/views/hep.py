@@ -1,3 +1,5 @@
+"""The table and the plot of HEPs."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -38,13 +40,14 @@ def _clustered(result: HepResult) -> bool:
 
 
 def interval_name(result: HepResult) -> str:
+    """The intervals' level and kind, such as "90% clustered interval"."""
     if result.interval == EXACT:
         return f"{100 * result.level:g}% exact (Clopper-Pearson) interval"
     return f"{100 * result.level:g}% {'clustered' if _clustered(result) else 'Jeffreys'} interval"
 
 
 def shown_rows(result: HepResult, taxonomy: str | None = None) -> pd.Series:
-    """Which rows of the table the grid has."""
+    """Marks the rows that the grid has: those with data, and of `taxonomy` if given."""
     shown = ~unobserved(result.table)
     return shown if taxonomy is None else shown & (result.table.taxonomy == taxonomy)
 
@@ -66,6 +69,7 @@ def _labels(result: HepResult) -> list[list[str]]:
 
 
 def grid(result: HepResult, taxonomy: str | None = None) -> Grid:
+    """The grid of HEPs, for one taxonomy or for all."""
     groups = [name for name in result.by if name != "cognitive_activity"]
     first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
     headers = [first, "Mode", *groups, ">E", ">N", ">HEP", *limit_headers(result.level)]
@@ -89,6 +93,7 @@ def grid(result: HepResult, taxonomy: str | None = None) -> Grid:
 
 
 def footnotes(result: HepResult) -> Iterator[Text]:
+    """The legend of the grid."""
     table = result.table
     hidden = compress(_labels(result), ~shown_rows(result))
     yield from never_observed(labels[0] for labels in hidden)
@@ -102,29 +107,33 @@ def footnotes(result: HepResult) -> Iterator[Text]:
 
 
 def lead(result: HepResult) -> str:
-    """The highest of many estimates is often a lucky one, so the lower limit chooses."""
+    """A sentence on whether the groups differ, or else on the HEP with the highest lower limit.
+
+    The highest of many estimates is often a lucky one, so the lower limit chooses.
+    """
     table = result.table.assign(label=[", ".join(each) for each in _labels(result)])
     table = table[table.hep.notna()]
     if table.empty:
         return "No performance matches, so there is no HEP."
     if len(tests := result.tables.get("differences", pd.DataFrame())):
         clearest, groups = tests.sort_values("p_value").head(1), result.tables["groups"]
-        own = groups[groups.taxonomy == clearest.taxonomy.iloc[0]]
-        return homogeneity.verdicts(clearest, own)[-1]
+        of_taxonomy = groups[groups.taxonomy == clearest.taxonomy.iloc[0]]
+        return homogeneity.verdicts(clearest, of_taxonomy)[-1]
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
     (row,) = table.nlargest(1, "lower").itertuples()
     errors = plural(row.errors, "unrecovered error" if result.unrecovered else "error")
-    seen = f"{errors} in {row.opportunities:,}"
-    figure = f"{with_limits(row.hep, row, result.level)}, from {seen}."
+    counts = f"{errors} in {row.opportunities:,}"
+    figure = f"{with_limits(row.hep, row, result.level)}, from {counts}."
     if not row.errors:
-        return f"{row.label} has {seen}, so its HEP is likely to be under {sci(row.upper)}."
+        return f"{row.label} has {counts}, so its HEP is likely to be under {sci(row.upper)}."
     if len(table) == 1:
         return f"The HEP of {row.label} is {figure}"
     return f"Of {len(table):,} HEPs, the one with the highest lower limit is {row.label}: {figure}"
 
 
 def blocks(result: HepResult) -> Iterator[Block]:
+    """A grid for each taxonomy, and the legend."""
     for name in result.taxonomies:
         if len(result.taxonomies) > 1:
             yield Heading(f"Taxonomy {name}")
@@ -133,6 +142,7 @@ def blocks(result: HepResult) -> Iterator[Block]:
 
 
 def plot(result: HepResult, figure: Figure) -> str:
+    """Draws each HEP with its interval, or a funnel plot of many groups, and returns the title."""
     from hurex.output import figures
 
     shown = result.table.hep.notna().to_numpy()
@@ -143,7 +153,7 @@ def plot(result: HepResult, figure: Figure) -> str:
     table = result.table[shown]
     labels = [", ".join(each) for each, keep in zip(_labels(result), shown, strict=True) if keep]
     axes = figure.subplots()
-    places = figures.rows_axes(axes, labels)
+    y_positions = figures.rows_axes(axes, labels)
     figure.set_figheight(figures.height_for(len(labels)))
     figures.log_axis(axes, table[["hep", "lower", "upper"]])
     for modes, colour, marker, name in (
@@ -151,13 +161,13 @@ def plot(result: HepResult, figure: Figure) -> str:
         (table.error_mode == "ANY", figures.GREEN, "D", "Any error"),
         (~table.error_mode.isin(["EOO", "ANY"]), figures.RED, "s", "Commission"),
     ):
-        rows, at = table[modes], places[modes]
-        figures.spans(axes, rows.assign(place=at), colour)
-        for seen, face in ((True, colour), (False, "white")):
-            pick = (((rows.errors > 0) == seen) & (rows.hep > 0)).to_numpy()
-            if pick.any():
-                text = name if seen else f"{name}, none seen"
-                axes.plot(rows.hep[pick], at[pick], marker, c=colour, mfc=face, ms=5, label=text)
+        rows, y = table[modes], y_positions[modes]
+        figures.spans(axes, rows.assign(place=y), colour)
+        for has_errors, face in ((True, colour), (False, "white")):
+            marked = (((rows.errors > 0) == has_errors) & (rows.hep > 0)).to_numpy()
+            if marked.any():
+                text = name if has_errors else f"{name}, none seen"
+                axes.plot(rows.hep[marked], y[marked], marker, c=colour, mfc=face, ms=5, label=text)
     axes.set_xlabel(f"HEP with {interval_name(result)}")
     figures.legend(figure, 4)
     return "Human error probabilities" + (" after recovery" if result.unrecovered else "")

@@ -1,3 +1,5 @@
+"""The tables and the plot of a plan for further data."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -20,14 +22,16 @@ _MOST_PAIRS = 10
 
 
 def _goal(result: PlanResult) -> str:
-    asked = result.request
-    if asked.odds_ratio:
-        of = f" for {asked.psf}" if asked.psf else ""
-        return f"{chance_of(asked):.0%} power to show an odds ratio of {asked.target:g}{of}"
-    return f"an error factor of {asked.target:g} or less"
+    """The plan's goal, as a phrase."""
+    request = result.request
+    if request.odds_ratio:
+        of = f" for {request.psf}" if request.psf else ""
+        return f"{chance_of(request):.0%} power to show an odds ratio of {request.target:g}{of}"
+    return f"an error factor of {request.target:g} or less"
 
 
-def _range_of(needed: pd.Series, one: str, many: str) -> Iterator[str]:
+def _needs_sentence(needed: pd.Series, one: str, many: str) -> Iterator[str]:
+    """A sentence on the cells that need more, if any do. `one` and `many` are the unit's names."""
     needed = needed[needed.fillna(0) > 0]
     if len(needed):
         least = f"{needed.min():,} to " if needed.nunique() > 1 else ""
@@ -35,22 +39,24 @@ def _range_of(needed: pd.Series, one: str, many: str) -> Iterator[str]:
 
 
 def lead(result: PlanResult) -> str:
+    """The plan in a few sentences."""
     table = result.table
     if table.empty:
         return "No cell has data to plan from."
     need = table.opportunities_needed
-    said = [f"{have((need == 0).sum(), len(table), 'cell')} {_goal(result)}."]
-    said += _range_of(table.runs_needed, "more run", "more runs")
-    said += _range_of(need[table.runs.isna()], "more opportunity", "more opportunities")
+    sentences = [f"{have((need == 0).sum(), len(table), 'cell')} {_goal(result)}."]
+    sentences += _needs_sentence(table.runs_needed, "more run", "more runs")
+    sentences += _needs_sentence(need[table.runs.isna()], "more opportunity", "more opportunities")
     if never := need.isna().sum():
-        said.append(f"For {never:,}, more runs of the same crews and scenarios may never do.")
+        sentences.append(f"For {never:,}, more runs of the same crews and scenarios may never do.")
     events = result.tables.get("events")
     if events is not None and events.narrows_by.any():
-        said.append(f"For {result.subject}, observe {events.event[0]} next.")
-    return " ".join(said)
+        sentences.append(f"For {result.subject}, observe {events.event[0]} next.")
+    return " ".join(sentences)
 
 
-def _need(row: TableRow) -> list[str]:
+def _need_columns(row: TableRow) -> list[str]:
+    """A cell's further need, and its range; or "never", or "unsure" with the best chance."""
     if pd.isna(row.opportunities_needed):
         return ["never", ""] if row.best_chance < NEVER else ["unsure", percent(row.best_chance)]
     if pd.isna(row.runs):
@@ -61,28 +67,37 @@ def _need(row: TableRow) -> list[str]:
     return [count(row.runs_needed), ends]
 
 
-def _instead(row: TableRow) -> str:
+def _better_way(row: TableRow) -> str:
+    """What would reach a cell's goal in place of more of the same runs."""
     if row.limited_by == STEPS:
         return "more steps, with and without it"
     if pd.isna(row.new_scenarios):
         return f"over {MOST_NEW} new {row.limited_by}" if row.limited_by != RUNS else "out of reach"
     kinds = {"new scenario": row.new_scenarios, "new crew": row.new_crews}
-    said = " and ".join(plural(size, kind) for kind, size in kinds.items() if size)
+    phrase = " and ".join(plural(size, kind) for kind, size in kinds.items() if size)
     return (
-        said if pd.isna(row.runs_with_those) else f"{said}, in {plural(row.runs_with_those, 'run')}"
+        phrase
+        if pd.isna(row.runs_with_those)
+        else f"{phrase}, in {plural(row.runs_with_those, 'run')}"
     )
 
 
-def _cells(result: PlanResult) -> Iterator[Block]:
+def _error_factor(factor: float) -> str:
+    """With no error yet, it is infinite and shown as a dash."""
+    return number(factor, 2) if np.isfinite(factor) else "-"
+
+
+def _cell_blocks(result: PlanResult) -> Iterator[Block]:
+    """The cells' needs, in runs or else in opportunities, and where other data would do better."""
     table, power = result.table, bool(result.request.odds_ratio)
-    for own, unit in ((table[table.runs.notna()], "runs"), (table[table.runs.isna()], "opps.")):
+    for cells, unit in ((table[table.runs.notna()], "runs"), (table[table.runs.isna()], "opps.")):
         rows = [
             [
-                *(result.taxonomy.label(r.task_type), r.error_mode, count(r.errors)),
-                percent(r.power) if power else number(r.error_factor, 2).replace("inf", "-"),
-                *_need(r),
+                *(result.taxonomy.label(row.task_type), row.error_mode, count(row.errors)),
+                percent(row.power) if power else _error_factor(row.error_factor),
+                *_need_columns(row),
             ]
-            for r in own.itertuples()
+            for row in cells.itertuples()
         ]
         headers = [
             "Task type",
@@ -97,26 +112,27 @@ def _cells(result: PlanResult) -> Iterator[Block]:
             yield Grid(
                 headers, [[*row[:-2], " ".join(row[-2:]).strip()] for row in rows], grouped=1
             )
-    yield from map(Text, _method(result))
+    yield from map(Text, _legend(result))
     limited = table[table.opportunities_needed.isna() | table.new_scenarios.notna()]
     if len(limited):
         yield Heading("Where other data does better")
         rows = [
-            [result.taxonomy.label(r.task_type), r.error_mode, _instead(r)]
-            for r in limited.itertuples()
+            [result.taxonomy.label(row.task_type), row.error_mode, _better_way(row)]
+            for row in limited.itertuples()
         ]
         yield Grid(["Task type", "Mode", "Would get there"], rows, grouped=1)
         if limited.new_scenarios.notna().any():
             yield Text("Each new scenario or crew has as many runs as a present one has had.")
 
 
-def _method(result: PlanResult) -> Iterator[str]:
-    asked = result.request
-    if asked.odds_ratio:
+def _legend(result: PlanResult) -> Iterator[str]:
+    """What the columns of the table of needs mean."""
+    request = result.request
+    if request.odds_ratio:
         split = "The attribute is taken to hold for half of each run's opportunities."
-        if asked.psf:
+        if request.psf:
             split = (
-                f"The commonest level of {asked.psf} is set against the rest, in today's mix. "
+                f"The commonest level of {request.psf} is set against the rest, in today's mix. "
                 "A number is split at its median."
             )
         yield (
@@ -130,7 +146,7 @@ def _method(result: PlanResult) -> Iterator[str]:
             "That much more data gives an even chance of reaching the target."
         )
     if result.table.runs.notna().any():
-        ends = "the two limits of the HEP" if asked.odds_ratio else "a 5% and a 95% chance"
+        ends = "the two limits of the HEP" if request.odds_ratio else "a 5% and a 95% chance"
         yield (
             "The runs are of the same crews and scenarios, and each has that task type. The range "
             f"is for {ends}."
@@ -142,25 +158,25 @@ def _method(result: PlanResult) -> Iterator[str]:
         )
 
 
-def _together(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
+def _aliasing_blocks(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
     yield Heading("Attributes that always occur together")
     yield Text("No model can tell their effects apart. To part them, stage the following.")
-    rows = [[result.taxonomy.label(r.task_type), r.to_part] for r in table.itertuples()]
+    rows = [[result.taxonomy.label(row.task_type), row.to_part] for row in table.itertuples()]
     yield Grid(["Task type", "Stage"], rows[:_MOST_PAIRS])
     if len(rows) > _MOST_PAIRS:
         yield Text(f"These are {_MOST_PAIRS} of {len(rows):,}; the table together has all.")
 
 
-def _events(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
+def _event_blocks(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
     yield Heading(f"What {MORE_RUNS} more runs of an event would do for {result.subject}")
     rows = [
         [
-            r.event,
-            sci(r.hep),
-            count(r.worth_in_runs),
-            *map(percent, (r.share_of_variance, r.narrows_by)),
+            row.event,
+            sci(row.hep),
+            count(row.worth_in_runs),
+            *map(percent, (row.share_of_variance, row.narrows_by)),
         ]
-        for r in table.replace(np.inf, np.nan).itertuples()
+        for row in table.replace(np.inf, np.nan).itertuples()
     ]
     yield Grid(["Event", ">HEP", ">Known, in runs", ">Share of variance", ">Narrows by"], rows)
     yield Text(
@@ -170,16 +186,18 @@ def _events(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
 
 
 def blocks(result: PlanResult) -> Iterator[Block]:
+    """The cells' needs, the aliased attributes, and any ranking of events."""
     yield Text(lead(result))
     if len(result.table):
-        yield from _cells(result)
+        yield from _cell_blocks(result)
     if len(result.tables["together"]):
-        yield from _together(result.tables["together"], result)
+        yield from _aliasing_blocks(result.tables["together"], result)
     if "events" in result.tables:
-        yield from _events(result.tables["events"], result)
+        yield from _event_blocks(result.tables["events"], result)
 
 
 def plot(result: PlanResult, figure: Figure) -> str:
+    """Draws the need of each cell that has one, and returns the title."""
     from hurex.output import figures
 
     axes, table, unit = figure.subplots(), result.table, "runs"
@@ -191,7 +209,9 @@ def plot(result: PlanResult, figure: Figure) -> str:
     if table.runs.isna().any():
         unit, needed = "opportunities", table.opportunities_needed.astype(float)
         need = need.assign(needed=needed, lower=np.nan, upper=np.nan, new=np.nan)
-    labels = [f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" for r in table.itertuples()]
+    labels = [
+        f"{result.taxonomy.label(row.task_type)}, {row.error_mode}" for row in table.itertuples()
+    ]
     need["place"] = figures.rows_axes(axes, labels)
     figure.set_figheight(figures.height_for(len(labels)))
     left, right = figures.log_axis(axes, need.drop(columns="place"), probability=False)

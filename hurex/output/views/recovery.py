@@ -1,3 +1,5 @@
+"""The tables and the plot of recovery from errors."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -30,16 +32,18 @@ _POINTS = 40
 
 
 def _groups(result: RecoveryResult) -> list[str]:
+    """The attributes and identifiers that have a column of their own."""
     return [name for name in result.by if name != "cognitive_activity"]
 
 
-def _figures(result: RecoveryResult, table: pd.DataFrame) -> pd.DataFrame:
-    """Under their own names, which an attribute may have taken."""
+def _figure_columns(result: RecoveryResult, table: pd.DataFrame) -> pd.DataFrame:
+    """The table's figures under their usual names, which a `by` column may have taken."""
     groups = _groups(result)
     return table.drop(columns=groups).rename(columns={own_name(n, groups): n for n in groups})
 
 
 def _labels(result: RecoveryResult, table: pd.DataFrame) -> list[list[str]]:
+    """For each row: its task type, its mode, and its level of each `by`."""
     return [
         [
             row.cognitive_activity
@@ -53,47 +57,52 @@ def _labels(result: RecoveryResult, table: pd.DataFrame) -> list[list[str]]:
 
 
 def lead(result: RecoveryResult) -> str:
+    """A sentence on all the errors together."""
     (row,) = result.overall.itertuples()
     if not row.errors:
         return "No error matches, so there is nothing to recover from."
     if pd.isna(row.p_fail):
         return f"Recovery was not recorded for any of {plural(row.errors, 'error')}."
-    said = (
-        f"An error is not put right with a chance of "
+    text = (
+        f"An error goes unrecovered with a chance of "
         f"{with_limits(row.p_fail, row, result.level, chance)}: "
-        f"{row.unrecovered:,} of {row.recovered + row.unrecovered:,} stood."
+        f"{row.unrecovered:,} of {row.recovered + row.unrecovered:,}."
     )
     if row.unknown:
         ends = f"{chance(row.p_fail_least)} to {chance(row.p_fail_most)}"
-        said += f" Another {row.unknown:,} unknown could make it {ends}."
-    return said
+        text += f" Another {row.unknown:,} unknown could make it {ends}."
+    return text
 
 
-def _times(result: RecoveryResult) -> Iterator[Block]:
-    """Of all errors together, since single cells have few. The table `times` has each."""
+def _time_blocks(result: RecoveryResult) -> Iterator[Block]:
+    """The time to recover of all errors together, since single cells have few.
+
+    The table `times` has each cell's.
+    """
     times = result.tables["times"]
     labels = _labels(result, times)
     rows = [
         [duration(r.within), count(r.still_watched), *map(chance, (r.p_not_yet, r.lower, r.upper))]
-        for r, label in zip(_figures(result, times).itertuples(), labels, strict=True)
+        for r, label in zip(_figure_columns(result, times).itertuples(), labels, strict=True)
         if label == labels[0]
     ]
     (overall,) = result.overall.itertuples()
     yield Heading(f"Time to recover, from {plural(overall.timed, 'error')}")
     if rows:
-        headers = [">After", ">Still watched", ">Not yet put right", *limit_headers(result.level)]
+        headers = [">After", ">Still watched", ">Not yet recovered", *limit_headers(result.level)]
         yield Grid(headers, rows, ordered=True)
     if pd.notna(overall.median_time):
-        yield Text(f"Half are put right within {duration(overall.median_time)}.")
-    yield Text("An error that stood counts for as long as its run went on (Kaplan-Meier).")
+        yield Text(f"Half are recovered within {duration(overall.median_time)}.")
+    yield Text("An unrecovered error counts for as long as its run went on (Kaplan-Meier).")
 
 
 def blocks(result: RecoveryResult) -> Iterator[Block]:
+    """Each cell's share of unrecovered errors, and the time to recover."""
     if result.table.empty:
         return
-    table = _figures(result, result.table)
+    table = _figure_columns(result, result.table)
     first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
-    headers = [first, "Mode", *_groups(result), ">Errors", ">Stood", ">P(fail)"]
+    headers = [first, "Mode", *_groups(result), ">Errors", ">Unrecovered", ">P(fail)"]
     headers += limit_headers(result.level)
     rows = [
         [*label, *map(count, (r.errors, r.unrecovered)), *map(chance, (r.p_fail, r.lower, r.upper))]
@@ -107,17 +116,18 @@ def blocks(result: RecoveryResult) -> Iterator[Block]:
     yield Grid(headers, rows, grouped=2)
     if len(table) > 1:
         yield Text(lead(result))
-    yield Text("P(fail) is the share that stood, of the errors whose recovery is known.")
+    yield Text("P(fail) is the unrecovered share of the errors whose recovery is known.")
     if table.unknown.any():
-        yield Text("The range is that share if all the blanks were put right, and if none was.")
+        yield Text("The range is that share if all the blanks were recovered, and if none was.")
     if result.curve:
-        yield from _times(result)
+        yield from _time_blocks(result)
 
 
 def plot(result: RecoveryResult, figure: Figure) -> str:
+    """Draws each cell's chance, above the curve of the time to recover, and returns the title."""
     from hurex.output import figures
 
-    table = _figures(result, result.table)
+    table = _figure_columns(result, result.table)
     labels = [", ".join(label) for label in _labels(result, result.table)]
     height = figures.height_for(len(labels))
     if result.curve:
@@ -128,7 +138,7 @@ def plot(result: RecoveryResult, figure: Figure) -> str:
         axes = figure.subplots()
     figure.set_figheight(height + (2.6 if result.curve else 0))
     table = table.assign(place=figures.rows_axes(axes, labels))
-    axes.set(xlim=(-0.02, 1.02), xlabel="Chance that an error is not put right")
+    axes.set(xlim=(-0.02, 1.02), xlabel="Chance that an error is not recovered")
     axes.xaxis.grid(True)
     if len(blank := table[table.unknown > 0]):
         ends = (blank.p_fail_least, blank.p_fail_most)
@@ -140,6 +150,7 @@ def plot(result: RecoveryResult, figure: Figure) -> str:
 
 
 def _draw_curve(result: RecoveryResult, axes: Axes) -> None:
+    """Draws the Kaplan-Meier curve of all the errors, with its band."""
     from hurex.output import figures
 
     curve = result.curve
@@ -147,7 +158,7 @@ def _draw_curve(result: RecoveryResult, axes: Axes) -> None:
     times = np.append(0, curve.steps)
     axes.step(
         np.append(times, curve.last) / 60,
-        [1, *curve.left, curve.left[-1] if len(curve.left) else 1],
+        [1, *curve.survival, curve.survival[-1] if len(curve.survival) else 1],
         where="post",
         color=figures.BLUE,
     )
@@ -156,5 +167,5 @@ def _draw_curve(result: RecoveryResult, axes: Axes) -> None:
     band = [curve.chance(time, result.level) for time in at]
     lower, upper = [each.lower for each in band], [each.upper for each in band]
     axes.fill_between(at / 60, lower, upper, step="post", color=figures.BLUE, alpha=0.2, lw=0)
-    axes.set(xlabel="Minutes since the error", ylabel="Not yet put right")
+    axes.set(xlabel="Minutes since the error", ylabel="Not yet recovered")
     axes.set(xlim=(0, curve.last / 60), ylim=(0, 1.02))

@@ -1,3 +1,5 @@
+"""The table and the plot of generic priors that were updated."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -19,10 +21,11 @@ if TYPE_CHECKING:
 
 
 def lead(result: UpdateResult) -> str:
+    """A sentence on the cells whose evidence conflicts with the prior."""
     table = result.table[result.table.basis == UPDATED]
     names = [
-        f"{result.taxonomy.label(r.task_type)} ({r.error_mode})"
-        for r in table[table.conflict].itertuples()
+        f"{result.taxonomy.label(row.task_type)} ({row.error_mode})"
+        for row in table[table.conflict].itertuples()
     ]
     cells = plural(len(table), "cell")
     start = f"The evidence conflicts with {result.generic} in {len(names)} of {cells}"
@@ -30,17 +33,18 @@ def lead(result: UpdateResult) -> str:
 
 
 def blocks(result: UpdateResult) -> Iterator[Block]:
+    """Each cell's prior, evidence and posterior, with a legend."""
     table = result.table
     rows = [
         [
-            result.taxonomy.label(r.task_type),
-            f"{r.error_mode}!" if r.conflict else r.error_mode,
-            "no prior" if r.basis == NO_PRIOR else sci(r.prior_mean),
-            count(r.prior_worth),
-            f"{r.errors:,}/{r.opportunities:,}" if r.opportunities else "-",
-            *map(sci, (r.mean, r.lower, r.upper)),
+            result.taxonomy.label(row.task_type),
+            f"{row.error_mode}!" if row.conflict else row.error_mode,
+            "no prior" if row.basis == NO_PRIOR else sci(row.prior_mean),
+            count(row.prior_worth),
+            f"{row.errors:,}/{row.opportunities:,}" if row.opportunities else "-",
+            *map(sci, (row.mean, row.lower, row.upper)),
         ]
-        for r in table.itertuples()
+        for row in table.itertuples()
     ]
     headers = ["Task type", "Mode", ">Prior", ">Worth", ">E/N", ">Mean"]
     yield Grid([*headers, *limit_headers(result.level)], rows, grouped=1)
@@ -51,15 +55,17 @@ def blocks(result: UpdateResult) -> Iterator[Block]:
         yield Text(
             f"For a cell that {result.generic} has no prior for, see `hurex hep` or `bayes`."
         )
-    yield from map(Text, result.remarks)
 
 
 def plot(result: UpdateResult, figure: Figure) -> str:
+    """Draws each cell's prior, E/N and posterior, and returns the title."""
     from hurex.output import figures
 
     table, axes = result.table[result.table.basis != NO_PRIOR], figure.subplots()
-    labels = [f"{result.taxonomy.label(r.task_type)}, {r.error_mode}" for r in table.itertuples()]
-    conflicts = [place for place, conflict in enumerate(table.conflict) if conflict]
+    labels = [
+        f"{result.taxonomy.label(row.task_type)}, {row.error_mode}" for row in table.itertuples()
+    ]
+    conflicts = [index for index, conflict in enumerate(table.conflict) if conflict]
     table = table.assign(place=figures.rows_axes(axes, labels, conflicts))
     figure.set_figheight(figures.height_for(len(labels)))
     figures.log_axis(axes, table[["prior_lower", "prior_upper", "hep", "lower", "upper"]])
@@ -72,8 +78,15 @@ def plot(result: UpdateResult, figure: Figure) -> str:
         alpha=0.35,
         label="Prior",
     )
-    if len(seen := table[table.hep > 0]):
-        axes.plot(seen.hep, seen.place, "s", color=figures.RED, ms=5, label="This plant's E/N")
+    if len(with_errors := table[table.hep > 0]):
+        axes.plot(
+            with_errors.hep,
+            with_errors.place,
+            "s",
+            color=figures.RED,
+            ms=5,
+            label="This plant's E/N",
+        )
     figures.intervals(
         axes, table[table.basis == UPDATED], "mean", figures.BLUE, "o", "Posterior mean"
     )

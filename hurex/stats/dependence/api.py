@@ -11,14 +11,14 @@ import pandas as pd
 
 from hurex.result import Result
 from hurex.stats.dependence.adjusted import Adjusted, Steps, adjusted_odds_ratios
-from hurex.stats.dependence.raw import Raw, count_pairs
-from hurex.stats.hep_rows import Split
+from hurex.stats.dependence.raw import AllPairs, Raw, count_pairs
+from hurex.stats.hep_rows import Grouping
 from hurex.stats.structure import Structure, codes_of
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class DependenceResult(Result):
-    """A pair is a step and the next one in its run."""
+    """`table` has the raw and the adjusted figures. A pair is a step and the next in its run."""
 
     view: ClassVar[str] = "dependence"
     by: tuple[str, ...]
@@ -26,11 +26,14 @@ class DependenceResult(Result):
 
 
 def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> DependenceResult:
-    """`rows` are whole runs, each in its order, with `error`, `run`, `task_type`, `step_id`, `by`
-    and the columns of `structure`. `paired` marks the later steps of the pairs to count."""
+    """The chance of an error after an error, raw and adjusted, for each combination of `by`.
+
+    `rows` are whole runs, each in its order, with `error`, `run`, `task_type`, `step_id`, `by` and
+    the columns of `structure`. Their column `paired` marks the later steps of the pairs to count.
+    """
     paired = rows.paired.to_numpy(bool)
-    split, group = Split.of(rows[paired], list(by)), np.full(len(rows), -1)
-    group[paired] = split.of_row
+    grouping, group = Grouping.of(rows[paired], list(by)), np.full(len(rows), -1)
+    group[paired] = grouping.of_row
     steps = Steps(
         error=rows.error.to_numpy(bool),
         run=codes_of(rows, "run"),
@@ -39,12 +42,18 @@ def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> Dependenc
         group=group,
         structure=Structure.of(rows),
     )
-    found, before, of_all = [], steps.before, None
-    if by and (after_success := paired & ~before).any():
-        of_all = before[paired].mean(), steps.error[after_success].mean()
-    for number, adjusted in enumerate(adjusted_odds_ratios(steps, len(split.levels), level)):
-        own = group == number
-        raw = count_pairs(before[own], steps.error[own], steps.structure.at(own), level, of_all)
-        found.append([*split.levels[number], *raw, *adjusted])
-    table = pd.DataFrame(found, columns=[*by, *Raw._fields, *Adjusted._fields])
+    figures, after_error, all_pairs = [], steps.after_error, None
+    if by and (after_success := paired & ~after_error).any():
+        all_pairs = AllPairs(after_error[paired].mean(), steps.error[after_success].mean())
+    for number, adjusted in enumerate(adjusted_odds_ratios(steps, len(grouping.levels), level)):
+        in_group = group == number
+        raw = count_pairs(
+            after_error[in_group],
+            steps.error[in_group],
+            steps.structure.at(in_group),
+            level,
+            all_pairs,
+        )
+        figures.append([*grouping.levels[number], *raw, *adjusted])
+    table = pd.DataFrame(figures, columns=[*by, *Raw._fields, *Adjusted._fields])
     return DependenceResult(table=table, by=tuple(by), level=level)

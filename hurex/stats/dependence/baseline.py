@@ -15,13 +15,16 @@ from scipy.special import expit, logit
 
 from hurex.stats.structure import Structure, pairs
 
-_ROUNDS, _SETTLED = 60, 1e-3
-_VARIANCES = (0.01, 9.0)
+_ROUNDS, _TOLERANCE = 60, 1e-3
+_VARIANCE_LIMITS = (0.01, 9.0)
 _LONGEST_STEP = 1.0
 
 
-class _Factor:
-    """The effects of some groups. A row whose code is -1 is in none."""
+class _RandomEffect:
+    """Normal effects on the log odds, one for each group. A row whose code is -1 is in no group.
+
+    Their variance is estimated, unless it is given.
+    """
 
     def __init__(self, code: np.ndarray, *, variance: float | None = None) -> None:
         self.code, self.size = code + 1, int(code.max(initial=-1)) + 2
@@ -30,7 +33,9 @@ class _Factor:
         self.estimated, self.variance = variance is None, variance or 1.0
 
     def improve(self, error: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
-        """One of Newton's steps. Returns the change in each row's log odds."""
+        """Takes one Newton step, updates the variance, and returns the change in each row's log
+        odds.
+        """
         p = expit(log_odds)
         score = np.bincount(self.code, error - p, self.size) - self.effect / self.variance
         self.information = np.bincount(self.code, p * (1 - p), self.size)
@@ -39,9 +44,9 @@ class _Factor:
         )
         change[0] = self.information[0] = 0
         self.effect += change
-        freedom = (self.information / (self.information + 1 / self.variance)).sum()
-        if self.estimated and freedom > 0:
-            self.variance = float(np.clip(self.effect @ self.effect / freedom, *_VARIANCES))
+        df = (self.information / (self.information + 1 / self.variance)).sum()
+        if self.estimated and df > 0:
+            self.variance = float(np.clip(self.effect @ self.effect / df, *_VARIANCE_LIMITS))
         return np.asarray(change[self.code])
 
     def owed_to(self, run: np.ndarray, error: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
@@ -54,26 +59,33 @@ class _Factor:
 
 def log_odds_after_success(
     error: np.ndarray,
-    before: np.ndarray,
+    after_error: np.ndarray,
     run: np.ndarray,
     task: np.ndarray,
     step: np.ndarray,
     structure: Structure,
 ) -> np.ndarray:
-    """A step's effect comes from the other runs. Otherwise two errors in a row would make both of
-    their steps look hard, and so explain themselves away."""
-    lag = _Factor(np.where(before, 0, -1), variance=4.0)
-    local = [_Factor(step)]
+    """Each step's log odds of an error, if the step before it went well.
+
+    A step's effect comes from the other runs. Otherwise two errors in a row would make both of
+    their steps look hard, and so explain themselves away.
+    """
+    lag = _RandomEffect(np.where(after_error, 0, -1), variance=4.0)
+    of_steps = [_RandomEffect(step)]
     for unit in (structure.crew, structure.scenario) if np.ptp(task) else ():
-        local.append(_Factor(np.where(unit >= 0, pairs(unit + 1, task).of_row, -1)))
-    factors = (_Factor(np.zeros(len(run), int), variance=100.0), _Factor(task), *local)
+        of_steps.append(_RandomEffect(np.where(unit >= 0, pairs(unit + 1, task).of_row, -1)))
+    effects = (
+        _RandomEffect(np.zeros(len(run), int), variance=100.0),
+        _RandomEffect(task),
+        *of_steps,
+    )
     log_odds = np.full(len(run), logit((error.sum() + 0.5) / (len(error) + 1)))
-    of_runs = _Factor(run)
+    run_effect = _RandomEffect(run)
     for _ in range(_ROUNDS):
         start = log_odds
-        for factor in (*factors, of_runs, lag):
-            log_odds = log_odds + factor.improve(error, log_odds)
-        if np.abs(log_odds - start).max() < _SETTLED:
+        for effect in (*effects, run_effect, lag):
+            log_odds = log_odds + effect.improve(error, log_odds)
+        if np.abs(log_odds - start).max() < _TOLERANCE:
             break
-    owed = sum(factor.owed_to(run, error, log_odds) for factor in local)
+    owed = sum(effect.owed_to(run, error, log_odds) for effect in of_steps)
     return np.asarray(log_odds - lag.effect[lag.code] - owed)

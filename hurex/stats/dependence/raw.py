@@ -14,6 +14,10 @@ from hurex.stats.structure import Structure
 
 
 class Raw(NamedTuple):
+    """The counts of some pairs of steps, the chances that follow, and the THERP level nearest to
+    them.
+    """
+
     after_error: int
     """Pairs whose first step failed."""
     errors_after_error: int
@@ -34,31 +38,42 @@ class Raw(NamedTuple):
     design_effect: float
 
 
+class AllPairs(NamedTuple):
+    """Figures over the pairs of all groups together."""
+
+    share_after_error: float
+    p_after_success: float
+
+
 def count_pairs(
     first: np.ndarray,
     second: np.ndarray,
     structure: Structure,
     level: float,
-    of_all: tuple[float, float] | None = None,
+    all_pairs: AllPairs | None = None,
 ) -> Raw:
-    """`first` and `second` are (pairs,), and true for a failure.
+    """The chance that the second step of a pair fails, after a failure and after a success.
 
-    A split by the gap can gather the very pairs that follow an error. Their own rate would then
-    hide the dependence. So `of_all` gives, over all pairs, the share that follow an error and the
-    rate after a success.
+    `first` and `second` are (pairs,), and true for a failure. A split by the gap can gather the
+    very pairs that follow an error. Their own overall rate would then hide the dependence, so it is
+    reweighted to the mix of `all_pairs`.
     """
-    figure = first.astype(int)
+    figure = first.astype(int)  # below, index 0 is after a success, and 1 after an error
     n, errors = np.bincount(figure, minlength=2), np.bincount(figure, second, 2)
     counts = Counts(figure, second.astype(float), np.ones(len(figure)), structure)
     effect = design_effects(counts, 2, level).design_effect
-    seen = np.where(n > 0, n, np.nan)
-    p, (lower, upper) = errors / seen, bounds(errors, seen, level, design_effect=effect)
+    opportunities = np.where(n > 0, n, np.nan)
+    p, (lower, upper) = (
+        errors / opportunities,
+        bounds(errors, opportunities, level, design_effect=effect),
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         odds = p / (1 - p)
         ratio = float(odds[1] / odds[0])
     overall = float(second.mean()) if len(second) else math.nan
-    if of_all and first.mean() > (share := of_all[0]):
-        overall = share * p[1] + (1 - share) * (p[0] if n[0] else of_all[1])
+    if all_pairs and first.mean() > all_pairs.share_after_error:
+        share = all_pairs.share_after_error
+        overall = share * p[1] + (1 - share) * (p[0] if n[0] else all_pairs.p_after_success)
     # With no failure at all, every level would fit as well as any other.
     base = overall if overall != 0 else 0.5 / (len(second) + 1)
     return Raw(

@@ -14,5 +14,7 @@ def nearest_level(after_failure: float, p: float) -> str | None:
         return None
     if after_failure <= p:
         return "zero"
-    given = {name: (1 + (k - 1) * p) / k if k else p for name, k in DIVISORS.items()}
-    return min(given, key=lambda name: abs(math.log(max(given[name], 1e-300) / after_failure)))
+    conditional = {name: (1 + (k - 1) * p) / k if k else p for name, k in DIVISORS.items()}
+    return min(
+        conditional, key=lambda name: abs(math.log(max(conditional[name], 1e-300) / after_failure))
+    )

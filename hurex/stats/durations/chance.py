@@ -16,6 +16,8 @@ _NODES = 40
 
 
 class Chance(NamedTuple):
+    """An estimated probability with its limits."""
+
     value: float
     lower: float
     upper: float
@@ -25,33 +27,40 @@ class Chance(NamedTuple):
 
 
 class Available(NamedTuple):
-    """The 5% and 95% points of a lognormal time. They are equal if it is known."""
+    """The time available, as a lognormal's 5% and 95% points. They are equal if it is known."""
 
     least: float
     most: float
 
     @property
     def median(self) -> float:
+        """The median of the time available."""
         return math.sqrt(self.least * self.most) if self.uncertain else self.least
 
     @property
     def uncertain(self) -> bool:
+        """Whether it is a range, and not one time."""
         return self.least < self.most
 
     def times(self) -> np.ndarray:
-        """Equally likely ones."""
+        """Equally likely times that stand for the distribution; one, if the time is known."""
         if not self.uncertain:
             return np.array([self.least])
         sigma = math.log(self.most / self.least) / (2 * ndtri(0.95))
         return np.asarray(self.median * np.exp(sigma * ndtri((np.arange(_NODES) + 0.5) / _NODES)))
 
 
-def mixed(chances: Sequence[Chance], level: float) -> Chance:
-    """Over equally likely times available. The interval holds the doubt about that time too."""
+def averaged(chances: Sequence[Chance], level: float) -> Chance:
+    """The mean of the chances at equally likely times available.
+
+    Its interval holds the uncertainty of that time too.
+    """
     if len(chances) == 1:
         return chances[0]
     points = np.quantile([each.points for each in chances], SHARES)
     lower, upper = np.interp(tails(level), SHARES, points)
-    value, least, most = np.mean([(c.value, c.lower, c.upper) for c in chances], axis=0)
+    value, least, most = np.mean(
+        [(chance.value, chance.lower, chance.upper) for chance in chances], axis=0
+    )
     effect = max(each.design_effect for each in chances)
     return Chance(value, min(lower, least), max(upper, most), points, effect)

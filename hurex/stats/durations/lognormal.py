@@ -31,6 +31,7 @@ class _Sample:
 
     @classmethod
     def of(cls, logs: np.ndarray, finished: np.ndarray) -> _Sample:
+        """The sample of these log times. Many censored ones are binned, to save time."""
         censored, weights = np.unique(logs[~finished], return_counts=True)
         if len(censored) > _MOST_CENSORING_TIMES:
             parts = np.array_split(np.sort(logs[~finished]), _MOST_CENSORING_TIMES)
@@ -38,20 +39,21 @@ class _Sample:
         return cls(logs[finished], censored, weights)
 
     def log_likelihood(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """The censored normal log likelihood, without its constant, at each μ and σ."""
         size, mean, variance = len(self.finished), self.finished.mean(), self.finished.var()
         total = -size * (np.log(sigma) + (variance + (mean - mu) ** 2) / (2 * sigma**2))
         for time, weight in zip(self.censored, self.weights, strict=True):
             total = total + weight * log_ndtr((mu - time) / sigma)
         return np.asarray(total)
 
-    def best(self) -> tuple[float, float]:
+    def maximum_likelihood(self) -> tuple[float, float]:
         """μ and σ by maximum likelihood."""
         mu, sigma = float(self.finished.mean()), float(self.finished.std())
         if not len(self.censored):
             return mu, sigma
         from scipy.optimize import minimize
 
-        found = minimize(
+        optimum = minimize(
             lambda x: -self.log_likelihood(mu + sigma * x[0], sigma * np.exp(x[1])),
             [0.0, 0.0],
             method="Nelder-Mead",
@@ -62,43 +64,50 @@ class _Sample:
                 "initial_simplex": [[0, 0], [1, 0], [0, 1]],
             },
         ).x
-        return mu + sigma * found[0], sigma * math.exp(found[1])
+        return mu + sigma * optimum[0], sigma * math.exp(optimum[1])
 
 
-def _design_effect(logs: np.ndarray, cluster: np.ndarray, finished: int) -> tuple[float, int]:
-    """A crew that is slow once is slow again. Returns the effect, and the number of clusters."""
+def _design_effect(logs: np.ndarray, cluster: np.ndarray, finished: int) -> float:
+    """The mean log time's jackknife variance between clusters, over that for independent times.
+
+    A crew that is slow once is slow again. `finished` is the number of finished times, of which the
+    effect leaves at least one for each cluster.
+    """
     _, member, sizes = np.unique(cluster, return_inverse=True, return_counts=True)
     if len(sizes) in (1, len(logs)):
-        return 1.0, len(sizes)
+        return 1.0
     share = sizes / len(logs)
     sums = np.bincount(member, logs - logs.mean()) / (1 - share)
     ratio = (sums @ sums) * (1 - 1 / len(sizes)) / (len(logs) * logs.var(ddof=1))
     # Few crews leave their scatter in doubt; the sample's size already allows for a part of that.
-    t_ratio = stdtrit(max(1 / (share @ share) - 1, 1), 0.95) / stdtrit(
-        len(logs) / max(ratio, 1), 0.95
-    )
+    cluster_df, sample_df = max(1 / (share @ share) - 1, 1), len(logs) / max(ratio, 1)
+    t_ratio = stdtrit(cluster_df, 0.95) / stdtrit(sample_df, 0.95)
     most = max(finished / max(len(sizes), FEWEST_FINISHED), 1)
-    return float(np.clip(ratio * t_ratio**2, 1, most)), len(sizes)
+    return float(np.clip(ratio * t_ratio**2, 1, most))
 
 
 class Lognormal:
-    """It allows for crews or runs, and holds for the observed scenarios only."""
+    """A lognormal fitted to times that may be censored.
+
+    It allows for crews or runs, and holds for the observed scenarios only.
+    """
 
     def __init__(self, time: np.ndarray, finished: np.ndarray, structure: Structure) -> None:
         self.logs = logs = np.log(time)
         self.sample = _Sample.of(logs, finished)
-        self.mu, self.sigma = self.sample.best()
+        self.mu, self.sigma = self.sample.maximum_likelihood()
         named = structure.by_crew() if distinct(structure.crew) > 1 else structure.record
         # Crews also differ in whether they finish, so an unfinished time is its expected one.
         z = (logs - self.mu) / self.sigma
         hazard = np.exp(-(z**2) / 2 - log_ndtr(-z)) / math.sqrt(2 * math.pi)
-        self.effect, _ = _design_effect(
+        self.effect = _design_effect(
             np.where(finished, logs, self.mu + self.sigma * hazard),
             either(named, np.arange(len(logs))),
             int(finished.sum()),
         )
 
     def fitted(self, available: np.ndarray) -> np.ndarray:
+        """The chance of needing longer than each time, at the estimates of μ and σ alone."""
         return np.asarray(ndtr((self.mu - np.log(available)) / self.sigma))
 
     @cached_property
@@ -113,6 +122,7 @@ class Lognormal:
         return mus, sigmas, np.exp(logs - logs.max()).ravel()
 
     def chance(self, available: float, level: float) -> Chance:
+        """The posterior mean of the chance of needing longer than `available`, with its limits."""
         mus, sigmas, weights = self._posterior
         chances = ndtr((mus - math.log(available)) / sigmas).ravel()
         shares = [*tails(level), *SHARES]

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from hurex.names import listed, plural
+from hurex.notices import Notice, note
 from hurex.requests.events import PlanRequest
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Progress, Result, no_progress
@@ -41,6 +41,8 @@ def chance_of(request: PlanRequest) -> float:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PlanResult(Result):
+    """`table` has each cell's further need, and `tables["together"]` the aliased attributes."""
+
     view: ClassVar[str] = "plan"
     taxonomy: Taxonomy
     request: PlanRequest
@@ -51,8 +53,9 @@ class PlanResult(Result):
 def plan(
     data: Counted, request: PlanRequest, attributes: Sequence[str], progress: Progress = no_progress
 ) -> PlanResult:
+    """The further data that each cell needs. `data` is split by the PSFs in `attributes`."""
     cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
-    found, unseen, constant = [], 0, []
+    plans, unseen, constant = [], 0, []
     for number, cell in enumerate(cells):
         label = f"{data.taxonomy.label(cell.task.name)}, {cell.mode}"
         progress(f"Planning {label}", number / len(cells))
@@ -63,15 +66,28 @@ def plan(
         elif request.psf and rows[request.psf].nunique() < 2:
             constant.append(label)
         else:
-            found.append(_row(cell, _goal(rows, request), request))
-    table = pd.DataFrame(found, columns=_COLUMNS).astype(
+            plans.append(_cell_plan(cell, _goal(rows, request), request))
+    table = pd.DataFrame(plans, columns=_COLUMNS).astype(
         dict.fromkeys(["runs_needed", *_COUNTS], "Int64")
     )
-    notices = [*mixed_sources_notice(data.counts, cells), *_on_runs(table, request)]
+    notices = [*mixed_sources_notice(data.counts, cells), *_on_run_sizes(table, request)]
     if unseen:
-        notices.append(f"No plan for {plural(unseen, 'cell')} with no opportunity so far.")
+        notices.append(
+            note(
+                "plan_cells_unobserved",
+                "No plan for {cells:plural:cell} with no opportunity so far.",
+                cells=unseen,
+            )
+        )
     if constant:
-        notices.append(f"No plan where {request.psf} has never varied: {listed(constant, 4)}.")
+        notices.append(
+            note(
+                "plan_psf_constant",
+                "No plan where {psf} has never varied: {cells:list:4}.",
+                psf=request.psf,
+                cells=constant,
+            )
+        )
     rated = data.counts.task_type.isin([cell.task.name for cell in cells])
     return PlanResult(
         table=table,
@@ -82,20 +98,30 @@ def plan(
     )
 
 
-def _on_runs(table: pd.DataFrame, request: PlanRequest) -> Iterator[str]:
+def _on_run_sizes(table: pd.DataFrame, request: PlanRequest) -> Iterator[Notice]:
+    """Notes on the cells whose size of a run is unknown, or is not the one that was given."""
     if unknown := table.runs.isna().sum():
-        yield (
-            f"The counts of {plural(unknown, 'cell')} name no run, so their need is in "
-            "opportunities. --per-run turns that into runs."
+        yield note(
+            "plan_in_opportunities",
+            "The counts of {cells:plural:cell} name no run, so their need is in opportunities. "
+            "{option.per_run} turns that into runs.",
+            cells=int(unknown),
         )
-    if request.per_run and (
-        own := (~np.isclose(table.per_run.astype(float), request.per_run)).sum()
-    ):
-        yield f"--per-run is not used for {plural(own, 'cell')} whose counts name their runs."
+    if request.per_run:
+        of_another_size = ~np.isclose(table.per_run.astype(float), request.per_run)
+        if of_another_size.any():
+            yield note(
+                "per_run_unused",
+                "{option.per_run} is not used for {cells:plural:cell} whose counts name their "
+                "runs.",
+                cells=int(of_another_size.sum()),
+            )
 
 
 def _exposed(rows: pd.DataFrame, psf: str) -> np.ndarray:
-    """The upper half of a number, or else all levels but the commonest."""
+    """Marks the rows that have the condition: a number's upper half, or all levels but the
+    commonest.
+    """
     level, n = codes_of(rows, psf), rows.opportunities.to_numpy(float)
     if pd.api.types.is_float_dtype(rows[psf]):
         below = np.bincount(level, n).cumsum()[:-1] / n.sum()
@@ -104,7 +130,7 @@ def _exposed(rows: pd.DataFrame, psf: str) -> np.ndarray:
 
 
 def _goal(rows: pd.DataFrame, request: PlanRequest) -> goals.Precision | goals.Power:
-    """With no attribute named, half of each row is exposed."""
+    """The goal for one cell's rows. With no attribute named, half of each row is exposed."""
     share, errors = np.full(len(rows), 0.5), None
     if request.psf:
         rows = rows[rows[request.psf].notna()]
@@ -113,19 +139,20 @@ def _goal(rows: pd.DataFrame, request: PlanRequest) -> goals.Precision | goals.P
     runs = Runs.of(rows, rows.opportunities.to_numpy(float) * share, request.per_run or 1)
     if not request.odds_ratio:
         return goals.Precision(runs, request.target, request.seed)
-    over = steps.of(rows, share if request.psf else None)
-    return goals.Power(runs, request.target, request.seed, errors, over)
+    observed_steps = steps.of(rows, share if request.psf else None)
+    return goals.Power(runs, request.target, request.seed, errors, observed_steps)
 
 
-def _row(
+def _cell_plan(
     cell: Cell, goal: goals.Precision | goals.Power, request: PlanRequest
 ) -> dict[str, object]:
+    """One cell's row of the table: the further runs that it needs, and any better way."""
     runs = goal.runs
-    growth = search.of_runs(runs, goal.chance)
+    growth = search.by_more_runs(runs, goal.chance)
     needed = growth.fewest(chance_of(request))
     (lower,), (upper,) = goals.limits(runs, runs.errors[None])
     if request.odds_ratio:
-        least, most = _for_the_same_errors(runs, needed, lower, upper)
+        least, most = _runs_at_hep_limits(runs, needed, lower, upper)
     else:
         least, most = (growth.fewest(share, within=0.3) for share in tails(DEFAULT_LEVEL))
     if needed is not None:
@@ -133,7 +160,7 @@ def _row(
         least, most = min(least or 0, needed), None if most is None else max(most, needed)
     limit, more = "", None
     if needed != 0:
-        limit, more = search.otherwise(runs, goal.chance, chance_of(request), needed)
+        limit, more = search.better_ways(runs, goal.chance, chance_of(request), needed)
     if needed is None and more is None and goal.steps.named:
         limit = search.STEPS
     row: dict[str, object] = {
@@ -159,15 +186,19 @@ def _row(
 
 
 def _best_chance(goal: goals.Precision | goals.Power, growth: search.Growth) -> float:
+    """The highest chance of reaching the goal with more runs of the same crews and scenarios."""
     if isinstance(goal, goals.Power):
         return goal.power(growth.more(growth.most))
     return max(growth.tried.values())
 
 
-def _for_the_same_errors(
+def _runs_at_hep_limits(
     runs: Runs, needed: int | None, lower: float, upper: float
 ) -> tuple[int | None, int | None]:
-    """Power rests on the rarer outcome's count. These runs give as many at the HEP's limits."""
+    """The further runs that give as many errors as `needed` does, at each limit of the HEP.
+
+    Power rests on the count of the rarer outcome, so for a HEP above a half it is the successes.
+    """
     if needed is None:
         return None, None
     p = (runs.errors.sum() + 0.5) / (runs.n.sum() + 1)

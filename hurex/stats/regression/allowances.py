@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hurex.stats.regression.sandwich import Sandwich, Spread
+from hurex.stats.regression.sandwich import ContrastVariance, Sandwich
 from hurex.stats.regression.scenarios import ScenarioSpread, widest
 
 
 @dataclass(frozen=True, eq=False)
 class Allowances:
+    """The clusters that widen a regression's intervals. Each is None where it does not apply."""
+
     main: Sandwich | None = None
     """By crew, by record, or by what the user chose."""
     by_crew: Sandwich | None = None
@@ -21,21 +23,25 @@ class Allowances:
 
     @property
     def clusters(self) -> int:
+        """The number of clusters of the main kind, or else of scenarios or steps; 0 with none."""
         if self.main:
             return self.main.clusters
         shared = self.by_scenario or self.by_step
         return shared.sandwich.clusters if shared else 0
 
-    def spread(self, contrast: np.ndarray, plain: float, effect: bool, level: float) -> Spread:
-        """`plain` is the variance for independent counts.
+    def spread(
+        self, contrast: np.ndarray, plain: float, effect: bool, level: float
+    ) -> ContrastVariance:
+        """The variance of contrast @ beta and its degrees of freedom, with all the clusters.
 
-        Clusters only ever widen: few of them can agree by chance. Scenarios hold their own steps,
-        so the two allowances overlap, and the wider one stands.
+        `plain` is its variance for independent counts, and `effect` is true if it is an odds ratio
+        and not a HEP. Clusters only ever widen: few of them can agree by chance. Scenarios hold
+        their own steps, so those two allowances overlap, and the wider one stands.
         """
-        found = self.main.spread(contrast) if self.main else Spread(0.0, np.inf)
-        found = found._replace(variance=max(found.variance, plain))
+        clustered = self.main.spread(contrast) if self.main else ContrastVariance(0.0, np.inf)
+        clustered = clustered._replace(variance=max(clustered.variance, plain))
         if self.by_crew:
-            found = self.by_crew.added_to(found, contrast, effect)
+            clustered = self.by_crew.added_to(clustered, contrast, effect)
         shared = filter(None, [self.by_scenario, self.by_step])
-        wider = [each.added_to(found, contrast, effect, level) for each in shared]
-        return widest(*wider, level=level) if wider else found
+        wider = [each.added_to(clustered, contrast, effect, level) for each in shared]
+        return widest(*wider, level=level) if wider else clustered

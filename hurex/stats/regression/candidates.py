@@ -12,6 +12,7 @@ from hurex.errors import UsageError
 from hurex.stats.regression.terms import NEST, Term, make_term
 
 MAX_LEVELS = 500
+NEVER_RECORDED, CONSTANT = "never recorded", "constant"
 Spec = tuple[str, ...]
 """The attributes of one term: one, or the outer and the inner of a nested pair."""
 
@@ -30,6 +31,7 @@ class Variables:
 
     @property
     def in_terms(self) -> list[str]:
+        """The attributes of all the forced and free terms."""
         return [name for spec in (*self.forced, *self.free) for name in spec]
 
     @property
@@ -38,9 +40,20 @@ class Variables:
         assigned = [self.folds] if isinstance(self.folds, str) else []
         return [*self.contexts, "record", *assigned]
 
+    def columns(self, validate: bool, cluster: str | None) -> list[str]:
+        """What a stepwise model's counts must be split by. Each makes more rows to fit."""
+        names = self.in_terms
+        if validate:
+            names += self.grouping
+        if cluster and cluster != "auto":
+            names.append(cluster)
+        return names
+
 
 @dataclass(frozen=True)
 class Candidates:
+    """The terms that a model must have and may have, and for each other one why it is skipped."""
+
     forced: list[Term]
     free: list[Term]
     skipped: dict[str, str]
@@ -49,38 +62,41 @@ class Candidates:
 def screen(
     rows: pd.DataFrame, free: Sequence[Spec], forced: Sequence[Spec], reference: Mapping[str, str]
 ) -> Candidates:
-    result = Candidates([], [], {})
+    """Builds the terms for these rows, but skips those that are blank, constant, huge or aliased."""
+    candidates = Candidates([], [], {})
     partitions: dict[bytes, str] = {}
     for spec in dict.fromkeys([*forced, *free]):
         name = NEST.join(spec)
         if pd.isna(rows[spec[-1]].array).all():
-            result.skipped[name] = "never recorded"
+            candidates.skipped[name] = NEVER_RECORDED
             continue
         term = make_term(rows, spec, reference.get(name))
         if term.size == 1:
-            result.skipped[name] = "constant"
+            candidates.skipped[name] = CONSTANT
         elif len(term.levels) > MAX_LEVELS:
             if spec in forced:
                 raise UsageError(
                     f"{name} has over {MAX_LEVELS} levels. Merge some, or leave it out."
                 )
-            result.skipped[name] = f"over {MAX_LEVELS} levels"
-        elif (twin := partitions.setdefault(_partition(term), name)) != name:
-            result.skipped[name] = f"aliased with {twin}"
+            candidates.skipped[name] = f"over {MAX_LEVELS} levels"
+        elif (first_alike := partitions.setdefault(_partition(term), name)) != name:
+            candidates.skipped[name] = f"aliased with {first_alike}"
+        elif spec in forced:
+            candidates.forced.append(term)
         else:
-            (result.forced if spec in forced else result.free).append(term)
-    return result
+            candidates.free.append(term)
+    return candidates
 
 
 def _partition(term: Term) -> bytes:
-    """Equal for two terms that are the same columns under other names."""
+    """A key that is equal for two terms that are the same columns under other names."""
     if len(term.labels) < term.size - 1 and term.amounts is not None:
         return term.codes.tobytes() + term.amounts.tobytes() + term.level_of.tobytes()
     return bytes(pd.factorize(term.codes)[0].astype(np.int32).tobytes())
 
 
 def complete_cases(rows: pd.DataFrame, specs: Sequence[Spec]) -> np.ndarray:
-    """Rows with a value for every candidate that is recorded at all."""
+    """Marks the rows with a value for every candidate that is recorded at all."""
     keep = np.ones(len(rows), bool)
     for *outer, inner in specs:
         blank = rows[inner].isna()

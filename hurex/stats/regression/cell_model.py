@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from hurex.names import listed
+from hurex.notices import Notice, doubt, note, routine
+from hurex.requests.models import FitRequest
 from hurex.stats import MIN_ERRORS
 from hurex.stats.cells import Cell
-from hurex.stats.regression.candidates import Candidates, screen
-from hurex.stats.regression.clustering import with_clusters
+from hurex.stats.regression.candidates import (
+    CONSTANT,
+    NEVER_RECORDED,
+    Candidates,
+    Variables,
+    screen,
+)
+from hurex.stats.regression.clustering import clustered_fit
 from hurex.stats.regression.coefficients import ML, Estimates, coefficient_rows, estimate
-from hurex.stats.regression.crossvalidation import validate
+from hurex.stats.regression.crossvalidation import Validator
 from hurex.stats.regression.logistic import full_rank
-from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.stepwise import Search, search
 from hurex.stats.regression.terms import Outcomes, find_level
 from hurex.taxonomy import TaskType
@@ -29,10 +35,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """One cell's selected model. `tables` has its part of each table of the result."""
+
     task: TaskType
     mode: str
     fit: Estimates
-    remarks: list[str]
+    notices: list[Notice]
     tables: dict[str, pd.DataFrame]
     confirmed: tuple[str, ...] = ()
     """The terms that were part of a successful validation."""
@@ -53,109 +61,154 @@ class Model:
         from statsmodels.genmod.generalized_linear_model import GLM
 
         rows, problem = self.tables["main"].iloc[self.fit.kept], self.fit.problem
-        names = ["intercept", *(f"{r.term}[{r.level}]" for r in rows.iloc[1:].itertuples())]
-        seen = problem.n > 0
-        counts = np.column_stack([problem.errors, problem.n - problem.errors])[seen]
-        return GLM(counts, pd.DataFrame(problem.x[seen], columns=names), Binomial()).fit()
+        names = ["intercept", *(f"{row.term}[{row.level}]" for row in rows.iloc[1:].itertuples())]
+        observed = problem.n > 0
+        counts = np.column_stack([problem.errors, problem.n - problem.errors])[observed]
+        return GLM(counts, pd.DataFrame(problem.x[observed], columns=names), Binomial()).fit()
 
     @property
     def terms(self) -> list[str]:
+        """The names of the selected terms."""
         return [term.name for term in self.fit.patterns.terms]
 
 
 def fit_cell(
     rows: pd.DataFrame,
     cell: Cell,
-    settings: FitSettings,
-    remarks: list[str],
+    variables: Variables,
+    request: FitRequest,
     report: Callable[[float], None],
 ) -> Model:
+    """Selects, fits and perhaps validates one cell's model. `report` gets the share done."""
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
-    terms = screen(rows, settings.free, settings.forced, settings.reference)
-    found = search(terms.free, terms.forced, errors, n, settings.criterion, settings.trace)
+    candidates = screen(rows, variables.free, variables.forced, variables.reference)
+    selected = search(
+        candidates.free, candidates.forced, errors, n, request.criterion, request.trace
+    )
     # A nested term holds its outer one; with both, odds ratios would lose their stated reference.
-    outer = {term.attributes[:1] for term in found.terms if len(term.attributes) > 1}
-    shown = [t for t in found.terms if t.attributes not in outer or t.amounts is not None]
-    fit = estimate(shown, errors, n, settings.estimator)
-    remarks += [
-        f"{term.name} is never {settings.reference[term.name]} here, so the reference differs."
-        for term in shown
-        if term.name in settings.reference
-        and not find_level([settings.reference[term.name]], term.levels)
+    outer = {term.attributes[:1] for term in selected.terms if len(term.attributes) > 1}
+    terms = [
+        term for term in selected.terms if term.attributes not in outer or term.amounts is not None
     ]
-    if settings.cluster:
-        fit = with_clusters(fit, rows, settings.cluster, remarks)
-    skipped = terms.skipped | _aliased(terms, fit, Outcomes(errors, n))
-    remarks += _remarks(fit, found, skipped, errors.sum())
-    tables = _tables(fit, found, errors, n, settings.level)
+    fit = estimate(terms, errors, n, request.estimator)
+    notices = list(_on_references(fit, variables))
+    if request.cluster:
+        fit = clustered_fit(fit, rows, request.cluster, notices)
+    skipped = candidates.skipped | _aliased_candidates(candidates, fit, Outcomes(errors, n))
+    notices += _on_estimates(fit, selected, errors.sum())
+    notices += _on_skipped(skipped)
+    tables = _tables(fit, selected, errors, n, request.level)
     tables["skipped"] = pd.DataFrame(skipped.items(), columns=["term", "reason"])
     confirmed: tuple[str, ...] = ()
-    if settings.trace:
-        tables["trace"] = pd.DataFrame(found.moves)
-    if settings.validate:
-        checked = validate(rows, terms, found, settings, report)
-        tables |= checked.tables
-        remarks += checked.remarks
-        confirmed = checked.confirmed
+    if request.trace:
+        tables["trace"] = pd.DataFrame(selected.moves)
+    if request.validate:
+        validation = Validator(rows, candidates, selected, variables, request).validate(report)
+        tables |= validation.tables
+        notices += validation.notices
+        confirmed = validation.confirmed
     for table in tables.values():
         table.insert(0, "task_type", cell.task.name)
         table.insert(1, "error_mode", cell.mode)
-    return Model(*cell, fit=fit, remarks=remarks, tables=tables, confirmed=confirmed)
+    return Model(*cell, fit=fit, notices=notices, tables=tables, confirmed=confirmed)
 
 
 def _tables(
-    fit: Estimates, found: Search, errors: np.ndarray, n: np.ndarray, level: float
+    fit: Estimates, selected: Search, errors: np.ndarray, n: np.ndarray, level: float
 ) -> dict[str, pd.DataFrame]:
+    """The table of coefficients, as `main`, and the model's row of the table `models`."""
     shared = {
         "estimator": fit.estimator,
         "separated": fit.separation is not None,
-        "bic": found.deviance + found.parameters * math.log(n.sum()),
+        "bic": selected.deviance + selected.parameters * math.log(n.sum()),
         "interval": fit.interval,
         "thin": errors.sum() < MIN_ERRORS,
     }
     summary = {
         "errors": int(errors.sum()),
         "opportunities": int(n.sum()),
-        "terms": " + ".join(term.name for term in found.terms),
-        "parameters": found.parameters,
+        "terms": " + ".join(term.name for term in selected.terms),
+        "parameters": selected.parameters,
         **shared,
-        "aic": found.deviance + 2 * found.parameters,
+        "aic": selected.deviance + 2 * selected.parameters,
         "null_bic": search([], [], errors, n).moves[0].score,
     }
     coefficients = pd.DataFrame(coefficient_rows(fit, errors, n, level))
     return {"main": coefficients.assign(**shared), "models": pd.DataFrame([summary])}
 
 
-def _aliased(terms: Candidates, fit: Estimates, outcomes: Outcomes) -> dict[str, str]:
+def _aliased_candidates(
+    candidates: Candidates, fit: Estimates, outcomes: Outcomes
+) -> dict[str, str]:
     """The candidates that would add nothing to the chosen design."""
-    found = {}
-    for term in terms.free:
+    reasons = {}
+    for term in candidates.free:
         if term not in fit.patterns.terms and len(term.labels) < len(fit.kept):
             wider, *sums = fit.patterns.tried_with(term, outcomes)
             kept = full_rank(wider.design(), *sums).kept
             if len(kept) == len(fit.kept):
-                found[term.name] = "aliased with the chosen terms"
-    return found
+                reasons[term.name] = "aliased with the chosen terms"
+    return reasons
 
 
-def _remarks(fit: Estimates, found: Search, skipped: dict[str, str], errors: float) -> list[str]:
-    remarks = []
-    if errors < MIN_ERRORS:
-        remarks.append(f"Too thin to interpret: fewer than {MIN_ERRORS} errors.")
-    if fit.separation:
-        remarks.append(
-            f"Separated ({fit.separation}), so "
-            + (
-                "some ML estimates are infinite: their size here means nothing."
-                if fit.estimator == ML
-                else f"these are Firth estimates with {fit.interval} intervals."
+def _on_references(fit: Estimates, variables: Variables) -> Iterator[Notice]:
+    """A note for each term that lacks the reference level which the user named."""
+    for term in fit.patterns.terms:
+        reference = variables.reference.get(term.name)
+        if reference is not None and not find_level([reference], term.levels):
+            yield note(
+                "reference_absent",
+                "{term} is never {reference} here, so the reference differs.",
+                term=term.name,
+                reference=reference,
             )
+
+
+def _on_estimates(fit: Estimates, selected: Search, errors: float) -> Iterator[Notice]:
+    """Notices on too few errors, separation, ties in the search and aliased levels."""
+    if errors < MIN_ERRORS:
+        yield doubt(
+            "model_too_thin",
+            "Too thin to interpret: fewer than {fewest} errors.",
+            fewest=MIN_ERRORS,
         )
-    remarks += [f"Tie: {term} was taken before {listed(others)}." for term, others in found.ties]
+    if fit.separation and fit.estimator == ML:
+        yield doubt(
+            "estimates_infinite",
+            "Separated ({separation}), so some ML estimates are infinite: their size here means "
+            "nothing.",
+            separation=fit.separation,
+        )
+    elif fit.separation:
+        yield note(
+            "separated_firth",
+            "Separated ({separation}), so these are Firth estimates with {interval} intervals.",
+            separation=fit.separation,
+            interval=fit.interval,
+        )
+    for term, others in selected.ties:
+        yield note(
+            "search_tie", "Tie: {term} was taken before {others:list}.", term=term, others=others
+        )
     if len(fit.kept) < fit.patterns.design().shape[1]:
-        remarks.append("Levels marked ~ are aliased: an estimate there is their joint effect.")
+        yield note(
+            "levels_aliased",
+            "Levels marked ~ are aliased: an estimate there is their joint effect.",
+        )
+
+
+def _on_skipped(skipped: dict[str, str]) -> Iterator[Notice]:
+    """A notice for each reason for which candidates were not tried."""
     for reason in dict.fromkeys(skipped.values()):
-        names = [name for name in skipped if skipped[name] == reason]
-        shown = listed(names, 4 if reason == "never recorded" else len(names))
-        remarks.append(f"Skipped as {reason}: {shown}.")
-    return remarks
+        terms = [name for name in skipped if skipped[name] == reason]
+        values = {
+            "reason": reason,
+            "terms": terms,
+            "most": 4 if reason == NEVER_RECORDED else len(terms),
+        }
+        if reason in (NEVER_RECORDED, CONSTANT):
+            yield routine(
+                "terms_uninformative", "Skipped as {reason}: {terms:list:{most}}.", **values
+            )
+        else:
+            yield note("terms_skipped", "Skipped as {reason}: {terms:list:{most}}.", **values)

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hurex.names import NOT_RECORDED, listed
+from hurex.names import NOT_RECORDED
+from hurex.notices import Notice, note, routine
 from hurex.stats import MIN_CREWS, structure
 from hurex.stats.regression.coefficients import ML, Estimates
 from hurex.stats.regression.sandwich import MAINLY, Sandwich, sandwich
@@ -31,8 +32,8 @@ AUTO = "auto"
 FEW_CLUSTERS = 8
 
 
-def codes_of(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """From 0 up without gaps; -1 where it is not recorded."""
+def _dense_codes(rows: pd.DataFrame, name: str) -> np.ndarray:
+    """A column's values as codes, from 0 up without gaps; -1 where it is not recorded."""
     if name not in rows:
         return np.full(len(rows), -1)
     return np.asarray(pd.factorize(rows[name], sort=True)[0])
@@ -40,41 +41,46 @@ def codes_of(rows: pd.DataFrame, name: str) -> np.ndarray:
 
 def between_crews(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
     """The terms that vary mainly between crews. A blank or an odd record does not change that."""
-    return _between([term for term in terms if CREW not in term.attributes], rows, CREW)
+    return _mainly_between([term for term in terms if CREW not in term.attributes], rows, CREW)
 
 
 def between_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
+    """The terms that vary mainly between scenarios."""
     noun = structure.setting_noun(rows)
-    return _between([term for term in terms if noun not in term.attributes], rows, SETTING)
+    return _mainly_between([term for term in terms if noun not in term.attributes], rows, SETTING)
 
 
 def between_steps(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
-    return _between([term for term in terms if STEP not in term.attributes], rows, OF_STEP)
+    """The terms that vary mainly between steps."""
+    return _mainly_between([term for term in terms if STEP not in term.attributes], rows, OF_STEP)
 
 
 def within_scenarios(terms: Sequence[Term], rows: pd.DataFrame) -> list[Term]:
     """The terms that vary mainly inside scenarios, as those of tasks do."""
-    cluster, n = codes_of(rows, SETTING), rows.opportunities.to_numpy(float)
-    return [term for term in terms if _share(term, cluster, n) < 1 - MAINLY]
+    cluster, n = _dense_codes(rows, SETTING), rows.opportunities.to_numpy(float)
+    return [term for term in terms if _share_between(term, cluster, n) < 1 - MAINLY]
 
 
-def _between(terms: Sequence[Term], rows: pd.DataFrame, name: str) -> list[Term]:
-    cluster, n = codes_of(rows, name), rows.opportunities.to_numpy(float)
-    return [term for term in terms if cluster.max() > 0 and _share(term, cluster, n) > MAINLY]
+def _mainly_between(terms: Sequence[Term], rows: pd.DataFrame, name: str) -> list[Term]:
+    """The terms with most of their variation between the levels of the column `name`."""
+    cluster, n = _dense_codes(rows, name), rows.opportunities.to_numpy(float)
+    return [
+        term for term in terms if cluster.max() > 0 and _share_between(term, cluster, n) > MAINLY
+    ]
 
 
-def _share(term: Term, cluster: np.ndarray, n: np.ndarray) -> float:
-    """Of a term's variation where it is recorded, the part that lies between clusters."""
+def _share_between(term: Term, cluster: np.ndarray, n: np.ndarray) -> float:
+    """The share of a term's sum of squares that lies between clusters, where it is recorded."""
     recorded = np.array(term.levels)[term.level_of] != NOT_RECORDED
     used = (cluster >= 0) & recorded[term.codes]
-    member, owner, classes = pairs(cluster[used], term.codes[used])
-    weight, x = np.bincount(member, n[used]), term.columns(classes)
+    cell, cluster_of_cell, classes = pairs(cluster[used], term.codes[used])
+    weight, x = np.bincount(cell, n[used]), term.columns(classes)
     if len(set(classes)) < 2:
         return 0.0
     x = x - weight @ x / weight.sum()
     sums = np.zeros((cluster.max() + 1, x.shape[1]))
-    np.add.at(sums, owner, weight[:, None] * x)
-    between = (sums**2).sum(axis=1) @ (1 / np.bincount(owner, weight, len(sums)).clip(1))
+    np.add.at(sums, cluster_of_cell, weight[:, None] * x)
+    between = (sums**2).sum(axis=1) @ (1 / np.bincount(cluster_of_cell, weight, len(sums)).clip(1))
     return float(between / (weight @ x**2).sum())
 
 
@@ -90,8 +96,10 @@ def _sandwich(fit: Estimates, rows: pd.DataFrame, cluster: np.ndarray) -> Sandwi
     )
 
 
-def _spread(fit: Estimates, rows: pd.DataFrame, clusters: np.ndarray) -> ScenarioSpread | None:
-    """Between scenarios or steps."""
+def _scenario_spread(
+    fit: Estimates, rows: pd.DataFrame, clusters: np.ndarray
+) -> ScenarioSpread | None:
+    """What these `clusters`, which are scenarios or steps, add to the fit's variances."""
     return scenario_spread(
         fit.patterns.design()[:, fit.kept],
         fit.beta,
@@ -103,86 +111,173 @@ def _spread(fit: Estimates, rows: pd.DataFrame, clusters: np.ndarray) -> Scenari
     )
 
 
-def _modelled(fit: Estimates) -> set[str]:
+def _attributes_in_model(fit: Estimates) -> set[str]:
     return {name for term in fit.patterns.terms for name in term.attributes}
 
 
-def _chosen(fit: Estimates, rows: pd.DataFrame, asked: str) -> tuple[str, np.ndarray]:
-    """What to cluster by. A record stands in for a missing crew, and the other way round."""
-    modelled, unnamed = _modelled(fit), np.full(len(rows), -1)
-    crew, record = (unnamed if n in modelled else codes_of(rows, n) for n in (CREW, RECORD))
-    if asked == AUTO:
-        asked = CREW if crew.max() + 1 >= MIN_CREWS or record.max() <= crew.max() else RECORD
-    if asked in modelled:
-        return asked, unnamed
-    if asked == CREW:
-        return asked, either(crew, record) if crew.max() >= 0 else unnamed
-    return asked, either(record, crew) if asked == RECORD else codes_of(rows, asked)
+def _main_clusters(fit: Estimates, rows: pd.DataFrame, cluster_by: str) -> tuple[str, np.ndarray]:
+    """The column to cluster by, and each row's cluster or -1.
+
+    A record stands in for a missing crew, and the other way round. A column that is a term of the
+    model gives no clusters.
+    """
+    modelled, unnamed = _attributes_in_model(fit), np.full(len(rows), -1)
+    crew = unnamed if CREW in modelled else _dense_codes(rows, CREW)
+    record = unnamed if RECORD in modelled else _dense_codes(rows, RECORD)
+    if cluster_by == AUTO:
+        crews, records = crew.max() + 1, record.max() + 1
+        cluster_by = CREW if crews >= MIN_CREWS or records <= crews else RECORD
+    if cluster_by in modelled:
+        return cluster_by, unnamed
+    if cluster_by == CREW:
+        return CREW, either(crew, record) if crew.max() >= 0 else unnamed
+    if cluster_by == RECORD:
+        return RECORD, either(record, crew)
+    return cluster_by, _dense_codes(rows, cluster_by)
 
 
-def with_clusters(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]) -> Estimates:
+def clustered_fit(
+    fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
+) -> Estimates:
+    """The fit with its intervals widened for crews or records, for scenarios and for steps.
+
+    `cluster_by` is "auto", or the column that takes the place of crews. What was allowed for is
+    added to `notices`.
+    """
     if fit.separation and fit.estimator == ML:
-        remarks.append("The intervals are not clustered: the estimates are not finite.")
+        notices.append(
+            note(
+                "separated_not_clustered",
+                "The intervals are not clustered: the estimates are not finite.",
+            )
+        )
         return fit
-    for widen in (_with_crews, _with_scenarios, _with_steps):
-        fit = widen(fit, rows, asked, remarks)
+    for allow_for in (_allow_for_crews, _allow_for_scenarios, _allow_for_steps):
+        fit = allow_for(fit, rows, cluster_by, notices)
     if not fit.clusters:
-        remarks.append(
-            "The intervals are not clustered: too few clusters. Opportunities are taken as "
-            "independent."
+        notices.append(
+            note(
+                "too_few_clusters",
+                "The intervals are not clustered: too few clusters. Opportunities are taken as "
+                "independent.",
+            )
         )
     elif any(np.isinf(fit.std_error(contrast)) for contrast in np.eye(len(fit.beta))):
-        remarks.append(
-            "An interval is unbounded where the effect cannot be told from the difference between "
-            "so few crews, records, scenarios or steps."
+        notices.append(
+            note(
+                "interval_unbounded",
+                "An interval is unbounded where the effect cannot be told from the difference "
+                "between so few crews, records, scenarios or steps.",
+            )
         )
     return fit
 
 
-def _with_scenarios(
-    fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]
+def _allowed_for(clusters: int, noun: str) -> Notice:
+    return routine(
+        "fit_allows_for",
+        "Intervals allow for differences between {clusters:,} {noun}s.",
+        clusters=clusters,
+        noun=noun,
+    )
+
+
+def _judged_on(clusters: int, noun: str, terms: Sequence[Term]) -> Notice:
+    return note(
+        "judged_on_clusters",
+        "Judged on {clusters:,} {noun}s, since it varies mainly between them: {terms:list}.",
+        clusters=clusters,
+        noun=noun,
+        terms=[term.name for term in terms],
+    )
+
+
+def _allow_for_scenarios(
+    fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
 ) -> Estimates:
-    noun, terms = structure.setting_noun(rows), fit.patterns.terms
-    if asked == SCENARIO or {noun, RECORD} & _modelled(fit):
+    """The fit widened for scenarios, unless they are the main clusters or a term already."""
+    noun = structure.setting_noun(rows)
+    if cluster_by == SCENARIO or {noun, RECORD} & _attributes_in_model(fit):
         return fit
-    if not (found := _spread(fit, rows, structure.codes_of(rows, SETTING))):
+    by_scenario = _scenario_spread(fit, rows, structure.codes_of(rows, SETTING))
+    if by_scenario is None:
         return fit
-    number = f"{found.sandwich.clusters:,} {noun}s"
-    remarks.append(f"Intervals allow for differences between {number}.")
-    if shared := listed(term.name for term in between_scenarios(terms, rows)):
-        remarks.append(f"Judged on {number}, since it varies mainly between them: {shared}.")
-    return replace(fit, by_scenario=found)
+    notices.append(_allowed_for(by_scenario.sandwich.clusters, noun))
+    if terms := between_scenarios(fit.patterns.terms, rows):
+        notices.append(_judged_on(by_scenario.sandwich.clusters, noun, terms))
+    return replace(fit, by_scenario=by_scenario)
 
 
-def _with_steps(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]) -> Estimates:
-    """A model of named steps, procedures or scenarios is about those very steps."""
-    if OF_STEP not in rows or asked == STEP or {STEP, PROCEDURE, SCENARIO} & _modelled(fit):
+def _allow_for_steps(
+    fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
+) -> Estimates:
+    """The fit widened for steps, unless its terms name steps, procedures or scenarios.
+
+    Such a model is about those very steps.
+    """
+    is_about_these_steps = {STEP, PROCEDURE, SCENARIO} & _attributes_in_model(fit)
+    if OF_STEP not in rows or cluster_by == STEP or is_about_these_steps:
         return fit
-    if not (found := _spread(fit, rows, structure.repeated_steps(rows))):
+    by_step = _scenario_spread(fit, rows, structure.repeated_steps(rows))
+    if by_step is None:
         return fit
-    number = f"{found.sandwich.clusters:,} steps"
-    remarks.append(f"Intervals allow for differences between {number}.")
-    if shared := listed(term.name for term in between_steps(fit.patterns.terms, rows)):
-        remarks.append(f"Judged on {number}, since it varies mainly between them: {shared}.")
-    return replace(fit, by_step=found.of_wholes())
+    notices.append(_allowed_for(by_step.sandwich.clusters, STEP))
+    if terms := between_steps(fit.patterns.terms, rows):
+        notices.append(_judged_on(by_step.sandwich.clusters, STEP, terms))
+    return replace(fit, by_step=by_step.of_wholes())
 
 
-def _with_crews(fit: Estimates, rows: pd.DataFrame, asked: str, remarks: list[str]) -> Estimates:
-    name, cluster = _chosen(fit, rows, asked)
+def _allow_for_crews(
+    fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
+) -> Estimates:
+    """The fit widened for its main clusters, and also for crews if they are too few to be those."""
+    name, cluster = _main_clusters(fit, rows, cluster_by)
     if structure.distinct(cluster) < 2:
         return fit
     fit = replace(fit, sandwich=_sandwich(fit, rows, cluster))
-    few = ", which is few, so they are wide" if fit.clusters < FEW_CLUSTERS else ""
-    remarks.append(f"Intervals allow for {fit.clusters:,} clusters by {name}{few}.")
+    if fit.clusters < FEW_CLUSTERS:
+        notices.append(
+            note(
+                "fit_few_clusters",
+                "Intervals allow for {clusters:,} clusters by {name}, which is few, so they are "
+                "wide.",
+                clusters=fit.clusters,
+                name=name,
+            )
+        )
+    else:
+        notices.append(
+            routine(
+                "fit_clustered",
+                "Intervals allow for {clusters:,} clusters by {name}.",
+                clusters=fit.clusters,
+                name=name,
+            )
+        )
     if (cluster < 0).any():
-        alone = rows.opportunities[cluster < 0].sum()
-        remarks.append(f"{alone:,} opportunities are in no cluster, and are taken as independent.")
+        notices.append(
+            note(
+                "fit_partly_clustered",
+                "{opportunities:,} opportunities are in no cluster, and are taken as independent.",
+                opportunities=int(rows.opportunities[cluster < 0].sum()),
+            )
+        )
     crews = rows[CREW].nunique()
-    if asked == AUTO and name == RECORD and crews > 1 and CREW not in _modelled(fit):
-        by_crew = _sandwich(fit, rows, either(codes_of(rows, CREW), codes_of(rows, RECORD)))
-        fit = replace(fit, by_crew=by_crew)
-        remarks.append(f"With only {crews} crews, the intervals may not hold for other crews.")
-    if (name == CREW or fit.by_crew) and (shared := between_crews(fit.patterns.terms, rows)):
-        names = listed(term.name for term in shared)
-        remarks.append(f"Judged on {crews} crews, since it varies mainly between them: {names}.")
+    if (
+        cluster_by == AUTO
+        and name == RECORD
+        and crews > 1
+        and CREW not in _attributes_in_model(fit)
+    ):
+        crew = either(_dense_codes(rows, CREW), _dense_codes(rows, RECORD))
+        fit = replace(fit, by_crew=_sandwich(fit, rows, crew))
+        notices.append(
+            note(
+                "fit_few_crews",
+                "With only {crews} crews, the intervals may not hold for other crews.",
+                crews=crews,
+            )
+        )
+    if (name == CREW or fit.by_crew) and (terms := between_crews(fit.patterns.terms, rows)):
+        notices.append(_judged_on(crews, CREW, terms))
     return fit

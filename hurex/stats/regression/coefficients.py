@@ -13,7 +13,7 @@ from hurex.errors import UsageError
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.stats.regression.allowances import Allowances
 from hurex.stats.regression.logistic import Binomial, full_rank, independent_columns
-from hurex.stats.regression.sandwich import Sandwich, Spread
+from hurex.stats.regression.sandwich import ContrastVariance, Sandwich
 from hurex.stats.regression.scenarios import ScenarioSpread
 from hurex.stats.regression.terms import Patterns, Term
 
@@ -23,6 +23,13 @@ MAX_PROFILED = 60
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
+    """A fitted model. `kept` are the columns of the design that are not aliased, one for each
+    `beta`.
+
+    A contrast is a vector like `beta`, and stands for the log odds contrast @ beta. `covariance`
+    takes the counts as independent, and the last four fields widen it for clusters.
+    """
+
     patterns: Patterns
     problem: Binomial
     kept: np.ndarray
@@ -37,29 +44,40 @@ class Estimates:
 
     @property
     def allowances(self) -> Allowances:
+        """The clusters that widen the intervals."""
         return Allowances(self.sandwich, self.by_crew, self.by_scenario, self.by_step)
 
     @property
     def clusters(self) -> int:
+        """The number of clusters; 0 if the counts are taken as independent."""
         return self.allowances.clusters
 
     @property
     def profiled(self) -> bool:
+        """Whether the intervals are from the penalised likelihood, and not Wald's."""
         return self.estimator == FIRTH and len(self.beta) <= MAX_PROFILED
 
     @property
     def interval(self) -> str:
+        """The kind of interval, in words."""
         kind = "profile" if self.profiled else "Wald"
         return f"{kind}, clustered" if self.clusters else kind
 
-    def spread(self, contrast: np.ndarray, level: float = DEFAULT_LEVEL) -> Spread:
+    def spread(self, contrast: np.ndarray, level: float = DEFAULT_LEVEL) -> ContrastVariance:
+        """The variance of contrast @ beta with the clusters, and its degrees of freedom."""
         plain = contrast @ self.covariance @ contrast
-        return self.allowances.spread(contrast, plain, not contrast[0], level)
+        is_odds_ratio = contrast[0] == 0  # it leaves out the intercept
+        return self.allowances.spread(contrast, plain, is_odds_ratio, level)
 
     def std_error(self, contrast: np.ndarray) -> float:
+        """The standard error of contrast @ beta, with the clusters."""
         return float(np.sqrt(self.spread(contrast).variance))
 
     def limits(self, contrast: np.ndarray, level: float) -> list[float]:
+        """The lower and upper limit of contrast @ beta, in log odds.
+
+        With both a profile interval and clusters, each limit is the outer of the two.
+        """
         tail, (variance, df) = (1 + level) / 2, self.spread(contrast, level)
         quantile = stdtrit(df, tail) if self.clusters else ndtri(tail)
         centre, margin = contrast @ self.beta, quantile * np.sqrt(variance)
@@ -79,7 +97,7 @@ class Estimates:
         return np.asarray(np.abs(overlap).max(axis=1, initial=0) > 1e-8)
 
     def predict(self, context: Mapping[str, object], level: float) -> np.ndarray:
-        """The HEP and its limits."""
+        """The HEP in a context, with its lower and upper limit."""
         row = np.concatenate([[1.0], *(term.row(context) for term in self.patterns.terms)])
         if len(independent_columns(np.vstack([self.patterns.design(), row]))) > len(self.kept):
             raise UsageError("The data never has this combination of levels apart. Change one.")
@@ -90,6 +108,7 @@ class Estimates:
 def estimate(
     terms: Sequence[Term], errors: np.ndarray, n: np.ndarray, estimator: str = "auto"
 ) -> Estimates:
+    """Fits these terms to each row's counts. "auto" is Firth's estimator if the data separates."""
     patterns = Patterns.of(terms, len(n))
     problem, kept = full_rank(patterns.design(), patterns.sum(errors), patterns.sum(n))
     separation = problem.separation()
@@ -116,16 +135,16 @@ def describe_columns(
     """
     level = term.level_of[term.codes]
     errors, n = (np.bincount(level, v, len(term.levels)).astype(np.int64) for v in (errors, n))
-    places = [*term.slopes, *range(1, len(term.levels))]
-    for column, (label, place) in enumerate(zip(term.labels, places, strict=True)):
+    level_indexes = [*term.slopes, *range(1, len(term.levels))]
+    for column, (label, index) in enumerate(zip(term.labels, level_indexes, strict=True)):
         row = {
             "term": term.name,
             "level": label,
-            "errors": errors[place],
-            "opportunities": n[place],
+            "errors": errors[index],
+            "opportunities": n[index],
         }
         if column >= len(term.slopes):
-            base = 0 if references is None else references[place]
+            base = 0 if references is None else references[index]
             row["reference"] = term.levels[base]
             if base in term.slopes:
                 row["reference"] += f", at {term.centre:g}"
@@ -136,17 +155,18 @@ def describe_columns(
 def coefficient_rows(
     fit: Estimates, errors: np.ndarray, n: np.ndarray, level: float
 ) -> Iterator[dict[str, object]]:
-    """One for each column of the design. An aliased column has no estimate."""
+    """A row of the table for each column of the design. An aliased column has no estimate."""
     rows = [{"term": "intercept", "errors": int(errors.sum()), "opportunities": int(n.sum())}]
     rows += [row for term in fit.patterns.terms for row in describe_columns(term, errors, n)]
-    places = {column: place for place, column in enumerate(fit.kept.tolist())}
+    index_of_column = {column: index for index, column in enumerate(fit.kept.tolist())}
     for column, row in enumerate(rows):
-        if (place := places.get(column)) is not None:
-            limits = fit.limits(np.eye(len(fit.beta))[place], level)
+        if (index := index_of_column.get(column)) is not None:
+            contrast = np.eye(len(fit.beta))[index]
+            limits = fit.limits(contrast, level)
             with np.errstate(over="ignore"):
-                ratios = np.exp([fit.beta[place], *limits])
+                ratios = np.exp([fit.beta[index], *limits])
             row |= dict(zip(("odds_ratio", "lower", "upper"), ratios, strict=True))
-            row["coefficient"] = fit.beta[place]
-            variance, df = fit.spread(np.eye(len(fit.beta))[place], level)
+            row["coefficient"] = fit.beta[index]
+            variance, df = fit.spread(contrast, level)
             row |= {"std_error": np.sqrt(variance), "df": df if fit.clusters else np.nan}
-        yield row | {"aliased": place is None or bool(fit.joint[place])}
+        yield row | {"aliased": index is None or bool(fit.joint[index])}

@@ -15,18 +15,18 @@ _LEAST_GAIN = 1e-9
 
 
 def independent_columns(x: np.ndarray) -> np.ndarray:
-    """The columns that are no combination of earlier ones."""
+    """The indexes of the columns of `x` that are no linear combination of earlier ones."""
     lengths = np.linalg.norm(x, axis=0)
     r = np.asarray(np.linalg.qr(x / np.where(lengths > 0, lengths, 1), mode="r"))
     if r.shape[0] == r.shape[1] and np.abs(r.diagonal()).min() > 1e-6:
         return np.arange(x.shape[1])
     basis, kept = np.zeros((len(r), 0)), []
-    for place, column in enumerate(r.T):
+    for index, column in enumerate(r.T):
         for _ in range(2):  # once is not enough in floating point
             column = column - basis @ (basis.T @ column)
         if (length := np.linalg.norm(column)) > _RANK_TOLERANCE:
             basis = np.column_stack([basis, column / length])
-            kept.append(place)
+            kept.append(index)
     return np.array(kept)
 
 
@@ -36,7 +36,7 @@ def bernoulli_deviance(eta: np.ndarray, errors: np.ndarray, n: np.ndarray) -> fl
 
 
 def saturated_deviance(errors: np.ndarray, n: np.ndarray) -> float:
-    """The least that any model of these patterns can reach."""
+    """The least `bernoulli_deviance` that any model of these patterns can reach, at p = E/N."""
     return -2 * float((xlogy(errors, errors) + xlogy(n - errors, n - errors) - xlogy(n, n)).sum())
 
 
@@ -54,7 +54,11 @@ class _Optimum(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Binomial:
-    """A design of full rank, with errors and opportunities (above 0) for each of its rows."""
+    """A logistic regression to be fitted: errors ~ Binomial(n, expit(x @ beta)).
+
+    `x` is (patterns, coefficients) and of full rank. `errors` and `n` are (patterns,), with n above
+    0.
+    """
 
     x: np.ndarray
     errors: np.ndarray
@@ -68,6 +72,7 @@ class Binomial:
 
     @cached_property
     def _start(self) -> np.ndarray:
+        """The coefficients, in the orthonormal basis, that give every row the overall rate."""
         rate = (self.errors.sum() + 0.5) / (self.n.sum() + 1)
         return np.asarray(self._basis.q.sum(axis=0) * np.log(rate / (1 - rate)))
 
@@ -78,11 +83,13 @@ class Binomial:
         return self._maximise(self._start, None, firth=False).deviance
 
     def estimate(self, firth: bool) -> np.ndarray:
+        """The coefficients by maximum likelihood, or with Firth's (1993) penalty."""
         # Firth's steps converge only linearly, so its estimates settle long after its deviance.
-        found = self._maximise(self._start, None, firth, 1e-15 if firth else _LEAST_GAIN)
-        return np.asarray(self._basis.back @ found.gamma)
+        optimum = self._maximise(self._start, None, firth, 1e-15 if firth else _LEAST_GAIN)
+        return np.asarray(self._basis.back @ optimum.gamma)
 
     def _objective(self, gamma: np.ndarray, firth: bool) -> float:
+        """-2 ln L, less Firth's penalty ln det(information) if `firth`."""
         q = self._basis.q
         eta = q @ gamma
         value = bernoulli_deviance(eta, self.errors, self.n)
@@ -92,28 +99,35 @@ class Binomial:
         return value
 
     def _maximise(
-        self, gamma: np.ndarray, free: np.ndarray | None, firth: bool, least: float = _LEAST_GAIN
+        self,
+        gamma: np.ndarray,
+        free: np.ndarray | None,
+        firth: bool,
+        least_gain: float = _LEAST_GAIN,
     ) -> _Optimum:
-        """Iteratively reweighted least squares with step halving, along the `free` directions."""
+        """Iteratively reweighted least squares with step halving, starting at `gamma`.
+
+        The columns of `free` span the directions in which `gamma` may move; None allows all.
+        """
         q = self._basis.q
         z = q if free is None else q @ free
         value = self._objective(gamma, firth)
         for _ in range(500 if z.shape[1] else 0):
             eta = q @ gamma
-            p, rest = expit(eta), expit(-eta)
-            weight = self.n * p * rest
-            score = self.errors * rest - (self.n - self.errors) * p
+            p, one_minus_p = expit(eta), expit(-eta)
+            weight = self.n * p * one_minus_p
+            score = self.errors * one_minus_p - (self.n - self.errors) * p
             if firth:
                 hat = (np.linalg.qr(q * np.sqrt(weight)[:, None]).Q ** 2).sum(axis=1)
-                score, weight = score + hat * (0.5 - p), weight + hat * p * rest
+                score, weight = score + hat * (0.5 - p), weight + hat * p * one_minus_p
             information = z.T * weight @ z
+            # A tiny ridge on the diagonal keeps a separated model solvable.
             information.flat[:: len(information) + 1] += 1e-14 * information.trace() + 1e-300
             step = np.linalg.solve(information, z.T @ score)
             gain = step @ (z.T @ score)
             # A first step from the plain rate can overshoot a rare, dangerous context by far.
-            step = step * min(
-                1, 10 / max(np.abs((z @ step)[np.abs(eta) < 15]).max(initial=0), 1e-9)
-            )
+            largest_move = np.abs((z @ step)[np.abs(eta) < 15]).max(initial=0)
+            step = step * min(1, 10 / max(largest_move, 1e-9))
             step = step if free is None else free @ step
             for _ in range(40):
                 if (trial := self._objective(gamma + step, firth)) <= value + 1e-12 * abs(value):
@@ -122,11 +136,12 @@ class Binomial:
             else:
                 break
             gamma, value = gamma + step, trial
-            if gain < least:
+            if gain < least_gain:
                 break
         return _Optimum(gamma, value)
 
     def covariance(self, beta: np.ndarray) -> np.ndarray:
+        """The inverse of Fisher's information at `beta`."""
         q, back = self._basis
         eta = self.x @ beta
         information = q.T * (self.n * expit(eta) * expit(-eta)) @ q
@@ -140,31 +155,41 @@ class Binomial:
         gamma, direction = q.T @ (self.x @ beta), contrast @ back
         free = np.linalg.svd(direction[None]).Vh[1:].T
         covariance = self.covariance(beta)
-        spread = float(np.sqrt(contrast @ covariance @ contrast))
-        along = q.T @ (self.x @ (covariance @ contrast)) / spread**2
-        least, wanted = self._objective(gamma, True), np.sqrt(chdtri(1, 1 - level))
-        solved = {0.0: _Optimum(gamma, least)}
+        std_error = float(np.sqrt(contrast @ covariance @ contrast))
+        along = q.T @ (self.x @ (covariance @ contrast)) / std_error**2
+        least_deviance, critical_root = self._objective(gamma, True), np.sqrt(chdtri(1, 1 - level))
+        solved = {0.0: _Optimum(gamma, least_deviance)}
 
-        def excess(shift: float) -> float:
-            """In roots, which are nearly linear in the shift, so that few fits find the limit."""
+        def beyond_limit(shift: float) -> float:
+            """Above 0 if the contrast, moved by `shift`, lies outside the interval.
+
+            It compares roots of deviances, which are nearly linear in the shift, so that few fits
+            find the limit.
+            """
             if shift not in solved:
                 nearest = min(solved, key=lambda known: abs(known - shift))
                 start = solved[nearest].gamma + (shift - nearest) * along
                 solved[shift] = self._maximise(start, free, firth=True)
-            return float(np.sqrt(np.clip(solved[shift].deviance - least, 0, 1e300)) - wanted)
+            return float(
+                np.sqrt(np.clip(solved[shift].deviance - least_deviance, 0, 1e300)) - critical_root
+            )
 
         limits = []
         for sign in (-1, 1):
-            inner, outer = 0.0, sign * spread
-            while excess(outer) < 0:
-                inner, outer = outer, outer + sign * max(spread, abs(outer) / 4)
-            limits.append(contrast @ beta + brentq(excess, inner, outer, xtol=1e-8 * spread))
+            inner, outer = 0.0, sign * std_error
+            while beyond_limit(outer) < 0:
+                inner, outer = outer, outer + sign * max(std_error, abs(outer) / 4)
+            limits.append(
+                contrast @ beta + brentq(beyond_limit, inner, outer, xtol=1e-8 * std_error)
+            )
         return limits
 
     def separation(self) -> str | None:
-        """Whether some direction raises the likelihood for ever, by linear programming.
+        """ "complete" or "quasi-complete" if some direction raises the likelihood for ever, else
+        None.
 
-        The definitions are those of Albert and Anderson (1984).
+        It is decided by linear programming. The definitions are those of Albert and Anderson
+        (1984).
         """
         mixed = (self.errors > 0) & (self.errors < self.n)
         k = self.x.shape[1]
@@ -193,12 +218,14 @@ class Binomial:
 
 
 class FullRank(NamedTuple):
+    """A regression without aliased columns, and the indexes of the columns that it kept."""
+
     problem: Binomial
     kept: np.ndarray
 
 
 def full_rank(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> FullRank:
     """The problem without empty rows and aliased columns, and the columns kept."""
-    seen = n > 0
-    kept = independent_columns(x[seen])
-    return FullRank(Binomial(x[seen][:, kept], errors[seen], n[seen]), kept)
+    observed = n > 0
+    kept = independent_columns(x[observed])
+    return FullRank(Binomial(x[observed][:, kept], errors[observed], n[observed]), kept)

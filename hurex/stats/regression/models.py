@@ -6,13 +6,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.names import listed, plural
+from hurex.messages import Message
+from hurex.names import listed
+from hurex.notices import Notice, note
+from hurex.requests.models import FitRequest
 from hurex.result import Progress, Result, joined_tables, no_progress
-from hurex.stats.cells import Counted, cell_keys, cell_rows, mixed_sources_notice, tally
-from hurex.stats.regression.candidates import Spec, complete_cases
+from hurex.stats.cells import (
+    Counted,
+    cell_keys,
+    cell_rows,
+    cell_subject,
+    mixed_sources_notice,
+    tally,
+)
+from hurex.stats.regression.candidates import Variables, complete_cases
 from hurex.stats.regression.cell_model import Model, fit_cell
 from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.terms import resolve_context
@@ -32,8 +43,9 @@ class FitResult(Result):
     view: ClassVar[str] = "fit"
     taxonomy: Taxonomy
     models: list[Model]
-    settings: FitSettings
+    request: FitRequest
     attributes: tuple[str, ...]
+    """Those that a context for a prediction may name."""
 
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
         """Each model's HEP in a context, which must give every attribute that they use.
@@ -48,34 +60,49 @@ class FitResult(Result):
         Raises:
             UsageError: An attribute is missing, or the data never has that level.
         """
-        given = resolve_context({**(context or {}), **more}, self.attributes)
+        context = resolve_context({**(context or {}), **more}, self.attributes)
         rows = []
         for model in self.models:
-            needed = [name for term in model.fit.patterns.terms for name in term.attributes]
-            if absent := [name for name in needed if name not in given]:
+            terms = model.fit.patterns.terms
+            needed = [name for term in terms for name in term.attributes]
+            if absent := [name for name in needed if name not in context]:
                 raise UsageError(
-                    f"To predict {model.task.short}, {model.mode}, give a value for "
-                    f"{listed(absent)}; or choose other models with --task and --mode."
+                    Message(
+                        "To predict {task}, {mode}, give a value for {absent:list}; or choose "
+                        "other models with {option.task} and {option.mode}.",
+                        task=model.task.short,
+                        mode=model.mode,
+                        absent=absent,
+                    )
                 )
-            hep = model.fit.predict(given, self.settings.level)
-            notes = [
-                text for term in model.fit.patterns.terms for text in term.extrapolation(given)
-            ]
-            if unused := [name for name in given if name not in needed]:
+            hep = model.fit.predict(context, self.request.level)
+            notes = [text for term in terms for text in term.extrapolation(context)]
+            if unused := [name for name in context if name not in needed]:
                 notes.append(f"the model does not use {listed(unused)}")
             rows.append((model.task.name, model.mode, *hep, "; ".join(notes), self.synthetic))
         columns = ["task_type", "error_mode", "hep", "lower", "upper", "note", "synthetic"]
         return pd.DataFrame(rows, columns=columns)
 
 
-def fit_models(data: Counted, settings: FitSettings, progress: Progress = no_progress) -> FitResult:
-    cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
-    notices, specs = mixed_sources_notice(data.counts, cells), [*settings.forced, *settings.free]
-    models, remarks, errorless = [], [], 0
-    for number, cell in enumerate(cells):
-        label = f"{data.taxonomy.label(cell.task.name)}, {cell.mode}"
+def fit_stepwise(
+    data: Counted,
+    variables: Variables,
+    request: FitRequest,
+    attributes: Sequence[str],
+    progress: Progress = no_progress,
+) -> FitResult:
+    """Selects and fits a model for each cell that has an error.
 
-        def report(share: float, label: str = label, number: int = number) -> None:
+    `request.cluster` is None, "auto" or a column of the counts. `attributes` are all that the store
+    has, since a context for a prediction may name any of them.
+    """
+    cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
+    notices, specs = mixed_sources_notice(data.counts, cells), [*variables.forced, *variables.free]
+    models, errorless = [], 0
+    for number, cell in enumerate(cells):
+        task = data.taxonomy.label(cell.task.name)
+
+        def report(share: float, label: str = f"{task}, {cell.mode}", number: int = number) -> None:
             progress(f"Fitting {label}", (number + share) / len(cells))
 
         report(0)
@@ -84,21 +111,31 @@ def fit_models(data: Counted, settings: FitSettings, progress: Progress = no_pro
             if len(errors):
                 errorless += 1
             continue
-        rows, said = tally(data.counts, *cell), []
-        if settings.missing == "drop":
-            rows, lost = _complete(rows, specs)
+        rows, subject = tally(data.counts, *cell), cell_subject(task, cell.mode)
+        if request.missing == "drop":
+            complete = complete_cases(rows, specs)
+            notices.append(_on_incomplete(rows, complete).about(subject))
+            rows = rows[complete]
             if not rows.errors.any():
-                notices.append(f"{label}: no model. {lost} Use --exclude on blank attributes.")
                 continue
-            said.append(lost)
-        models.append(fit_cell(rows, cell, settings, said, report))
-        remarks += [f"{label}: {text}" for text in models[-1].remarks]
+        model = fit_cell(rows, cell, variables, request, report)
+        models.append(model)
+        notices += [notice.about(subject) for notice in model.notices]
     if errorless:
         notices.append(
-            f"No model for {plural(errorless, 'cell')} without errors; see `hurex bayes`."
+            note(
+                "cells_without_errors",
+                "No model for {cells:plural:cell} without errors; see `hurex bayes`.",
+                cells=errorless,
+            )
         )
     if not specs:
-        notices.append("There are no candidate attributes, so each model is the plain rate.")
+        notices.append(
+            note(
+                "no_candidates",
+                "There are no candidate attributes, so each model is the plain rate.",
+            )
+        )
     tables = joined_tables([model.tables for model in models])
     table = tables.pop("main", pd.DataFrame()).reindex(columns=_COLUMNS.split())
     counted = [name for name in table.columns if name.endswith(("errors", "opportunities"))]
@@ -106,22 +143,34 @@ def fit_models(data: Counted, settings: FitSettings, progress: Progress = no_pro
         table=table.astype(dict.fromkeys(counted, "Int64")),
         tables=tables,
         notices=tuple(notices),
-        remarks=tuple(remarks),
         taxonomy=data.taxonomy,
         models=models,
-        settings=settings,
-        attributes=tuple(dict.fromkeys([*settings.attributes, *settings.in_terms])),
+        request=request,
+        attributes=tuple(dict.fromkeys([*attributes, *variables.in_terms])),
     )
-    if settings.predict:
-        result.tables["predictions"] = result.predict(settings.predict)
+    if request.predict:
+        result.tables["predictions"] = result.predict(request.predict)
     return result
 
 
-def _complete(rows: pd.DataFrame, specs: Sequence[Spec]) -> tuple[pd.DataFrame, str]:
-    """The complete cases, and a sentence on the others."""
-    keep = complete_cases(rows, specs)
-    lost = rows[~keep]
-    return rows[keep], (
-        f"Complete cases only: {plural(lost.opportunities.sum(), 'row')} and "
-        f"{plural(lost.errors.sum(), 'error')} were lost."
+def _on_incomplete(rows: pd.DataFrame, complete: np.ndarray) -> Notice:
+    """Says what is lost by keeping only the `complete` rows."""
+    lost = rows[~complete]
+    values = {"rows": int(lost.opportunities.sum()), "errors": int(lost.errors.sum())}
+    if rows.errors[complete].any():
+        return note(
+            "complete_cases_only",
+            "Complete cases only: {rows:plural:row} and {errors:plural:error} were lost.",
+            **values,
+        )
+    return note(
+        "no_complete_errors",
+        "No model. With complete cases only, {rows:plural:row} and {errors:plural:error} were "
+        "lost. Use {option.exclude} on blank attributes.",
+        **values,
     )
+
+
+def fit_models(data: Counted, settings: FitSettings, progress: Progress) -> FitResult:  # TRANSITION
+    """The call that `warehouse/calls/models.py` makes until it passes its request."""
+    return fit_stepwise(data, settings.variables, settings.request, settings.attributes, progress)

@@ -18,13 +18,15 @@ MAINLY = 0.75
 """With this share of its variation between crews or scenarios, an attribute is one of theirs."""
 
 
-class Spread(NamedTuple):
+class ContrastVariance(NamedTuple):
+    """The variance of contrast @ beta, and the degrees of freedom of its t interval."""
+
     variance: float
     df: float
 
 
-class Between(NamedTuple):
-    """Of one contrast."""
+class BetweenClusters(NamedTuple):
+    """How far one contrast of the coefficients rests on comparing clusters."""
 
     plain: float
     """Its variance if the counts were independent."""
@@ -36,7 +38,12 @@ class Between(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sandwich:
-    """Each cluster informs a few `directions`; the arrays below have an entry for each."""
+    """The parts of a cluster-robust covariance, from which any contrast's variance follows.
+
+    The singular value decomposition of each cluster's weighted design gives a few `directions` in
+    which it informs the coefficients, with shape (directions, coefficients). `cluster`, `leverage`,
+    `score` and `shift` have an entry for each direction.
+    """
 
     clusters: int
     root: np.ndarray
@@ -54,55 +61,73 @@ class Sandwich:
     weight: np.ndarray
     """The information in each cluster."""
 
-    def between_clusters(self, contrast: np.ndarray) -> Between:
-        whole = contrast @ self.root
-        moved = np.bincount(self.cluster, self.directions @ whole * self.shift) ** 2
-        return Between(whole @ whole, moved.sum(), (moved / self.weight).sum() / (whole @ whole))
+    def between_clusters(self, contrast: np.ndarray) -> BetweenClusters:
+        """How far contrast @ beta rests on comparing clusters."""
+        whitened = contrast @ self.root
+        moved = np.bincount(self.cluster, self.directions @ whitened * self.shift) ** 2
+        return BetweenClusters(
+            whitened @ whitened, moved.sum(), (moved / self.weight).sum() / (whitened @ whitened)
+        )
 
-    def added_to(self, finer: Spread, contrast: np.ndarray, effect: bool) -> Spread:
-        """For two or three crews, on top of the spread between their records.
+    def added_to(
+        self, finer: ContrastVariance, contrast: np.ndarray, effect: bool
+    ) -> ContrastVariance:
+        """`finer`, the variance between records, with that between two or three crews added.
 
-        An `effect` that rests mainly on comparing the crews is judged on their number.
+        An `effect`, which is an odds ratio and not a HEP, is judged on the number of crews if it
+        rests mainly on comparing them.
         """
         plain, gain, share = self.between_clusters(contrast)
         if effect and share > MAINLY:
-            own = self.spread(contrast)
-            finer = Spread(max(own.variance, finer.variance), min(own.df, finer.df))
-        more = self.between * gain if share > _TINY else 0.0
-        if not 0 < more < np.inf:
-            return finer._replace(variance=finer.variance + more)
+            by_crew = self.spread(contrast)
+            finer = ContrastVariance(
+                max(by_crew.variance, finer.variance), min(by_crew.df, finer.df)
+            )
+        between_crews = self.between * gain if share > _TINY else 0.0
+        if not 0 < between_crews < np.inf:
+            return finer._replace(variance=finer.variance + between_crews)
         if effect and share > MAINLY:
-            return finer._replace(variance=max(finer.variance, plain + more))
-        total = finer.variance + more
-        df = total**2 / (finer.variance**2 / finer.df + more**2 / (self.clusters - 1))
-        return Spread(total, min(df, finer.df))
+            return finer._replace(variance=max(finer.variance, plain + between_crews))
+        total = finer.variance + between_crews
+        df = total**2 / (finer.variance**2 / finer.df + between_crews**2 / (self.clusters - 1))
+        return ContrastVariance(total, min(df, finer.df))
 
-    def spread(self, contrast: np.ndarray) -> Spread:
-        """The variance of contrast @ beta, and Satterthwaite's degrees of freedom."""
-        whole = contrast @ self.root
-        along, alone = self.directions @ whole, self.leverage > 1 - _TINY
-        adjusted = np.where(alone, 0, along / np.sqrt((1 - self.leverage).clip(_TINY)))
+    def spread(self, contrast: np.ndarray) -> ContrastVariance:
+        """The CR2 variance of contrast @ beta, and Satterthwaite's degrees of freedom.
+
+            variance = Σ over clusters (Σ over its directions a s / √(1 - h))²
+
+        Here a is the contrast along a direction, s the score and h the leverage.
+        """
+        whitened = contrast @ self.root
+        along, fitted_exactly = self.directions @ whitened, self.leverage > 1 - _TINY
+        adjusted = np.where(fitted_exactly, 0, along / np.sqrt((1 - self.leverage).clip(_TINY)))
         variance = (np.bincount(self.cluster, adjusted * self.score) ** 2).sum()
-        df = self._freedom(adjusted)
+        df = self._satterthwaite_df(adjusted)
         # A level seen in one cluster fits it exactly, so its scatter must come from the others.
-        variance += (along[alone] ** 2).sum()
-        moved = (np.bincount(self.cluster, along * self.shift * alone) ** 2).sum()
-        if moved > _TINY * (whole @ whole):
+        variance += (along[fitted_exactly] ** 2).sum()
+        moved = (np.bincount(self.cluster, along * self.shift * fitted_exactly) ** 2).sum()
+        if moved > _TINY * (whitened @ whitened):
             variance += self.between * moved
-        known = ((self.independent @ whole) ** 2).sum()
-        if known > 0 and np.isfinite(variance):
-            df *= ((variance + known) / max(variance, _TINY * known)) ** 2
-        return Spread(float(variance + known), float(df))
+        unclustered = ((self.independent @ whitened) ** 2).sum()
+        if unclustered > 0 and np.isfinite(variance):
+            df *= ((variance + unclustered) / max(variance, _TINY * unclustered)) ** 2
+        return ContrastVariance(float(variance + unclustered), float(df))
 
-    def _freedom(self, adjusted: np.ndarray) -> float:
-        own = np.bincount(self.cluster, self.leverage * adjusted**2)
-        shared = np.zeros((len(own), self.directions.shape[1]))
-        np.add.at(shared, self.cluster, self.directions * (self.leverage * adjusted)[:, None])
-        lengths = (shared**2).sum(axis=1)
-        squares = own @ own - 2 * own @ lengths + ((shared.T @ shared) ** 2).sum()
-        if squares <= 0 or (own - lengths).sum() <= _TINY * own.sum():
+    def _satterthwaite_df(self, adjusted: np.ndarray) -> float:
+        """(tr G)² / tr G², for G = diag(`diagonal`) - `cross` `cross`ᵀ, which is (clusters,
+        clusters).
+
+        G is the covariance of the clusters' adjusted scores if the model holds.
+        """
+        diagonal = np.bincount(self.cluster, self.leverage * adjusted**2)
+        cross = np.zeros((len(diagonal), self.directions.shape[1]))
+        np.add.at(cross, self.cluster, self.directions * (self.leverage * adjusted)[:, None])
+        lengths = (cross**2).sum(axis=1)
+        squares = diagonal @ diagonal - 2 * diagonal @ lengths + ((cross.T @ cross) ** 2).sum()
+        if squares <= 0 or (diagonal - lengths).sum() <= _TINY * diagonal.sum():
             return max(self.clusters - self.directions.shape[1], 1)
-        return float(np.clip((own - lengths).sum() ** 2 / squares, 1, self.clusters - 1))
+        return float(np.clip((diagonal - lengths).sum() ** 2 / squares, 1, self.clusters - 1))
 
 
 def sandwich(
@@ -115,28 +140,41 @@ def sandwich(
     errors: np.ndarray,
     n: np.ndarray,
 ) -> Sandwich:
-    """`pattern` is each count's row of `x`. Counts with a `cluster` of -1 are independent."""
+    """The cluster-robust covariance of a fitted logistic regression.
+
+    Args:
+        x: The design, (patterns, coefficients).
+        beta: The estimates.
+        covariance: Their covariance for independent counts.
+        pattern: Each count's row of `x`. This and the rest are (counts,).
+        cluster: Each count's cluster, or -1 if it is independent.
+        errors: Each count's errors.
+        n: Each count's opportunities.
+    """
+    # A square root of the covariance, by way of the correlations so that units cannot matter.
     scale = np.sqrt(covariance.diagonal())
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     root = scale[:, None] * vectors * np.sqrt(values.clip(0))
-    member, owner, _ = pairs(cluster + 1, pattern)
-    row = np.zeros(len(owner), int)
-    row[member] = pattern
-    p, z = expit(x @ beta)[row], (x @ root)[row]
-    total = np.bincount(member, n)
-    weight, residual = total * p * (1 - p), np.bincount(member, errors) - total * p
+
+    # The counts are summed to one cell for each cluster and pattern. Cluster 0 is the independent.
+    cell, cluster_of_cell, pattern_of_cell = pairs(cluster + 1, pattern)
+    p, z = expit(x @ beta)[pattern_of_cell], (x @ root)[pattern_of_cell]
+    cell_n = np.bincount(cell, n)
+    weight, residual = cell_n * p * (1 - p), np.bincount(cell, errors) - cell_n * p
     weighted = z * np.sqrt(weight)[:, None]
 
-    order = np.argsort(owner, kind="stable")
-    order = order[owner[order] > 0]
+    order = np.argsort(cluster_of_cell, kind="stable")
+    order = order[cluster_of_cell[order] > 0]
+    cells_by_cluster = np.split(order, np.flatnonzero(np.diff(cluster_of_cell[order])) + 1)
     parts, shifts, sums = [], [], []
-    for number, own in enumerate(np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)):
-        _, singular, directions = np.linalg.svd(weighted[own], full_matrices=False)
-        shifts.append(weight[own] @ z[own])
-        sums.append((weight[own].sum(), residual[own].sum()))
-        score, shift = directions @ (residual[own] @ z[own]), directions @ shifts[-1]
+    for number, cells in enumerate(cells_by_cluster):
+        _, singular, directions = np.linalg.svd(weighted[cells], full_matrices=False)
+        shifts.append(weight[cells] @ z[cells])
+        sums.append((weight[cells].sum(), residual[cells].sum()))
+        score, shift = directions @ (residual[cells] @ z[cells]), directions @ shifts[-1]
         parts.append((directions, np.full(len(singular), number), singular**2, score, shift))
     directions, numbers, leverage, score, shift = map(np.concatenate, zip(*parts, strict=True))
+    cluster_weight, cluster_residual = np.array(sums).T
     return Sandwich(
         clusters=len(parts),
         root=root,
@@ -145,14 +183,21 @@ def sandwich(
         leverage=leverage,
         score=score,
         shift=shift,
-        independent=weighted[owner == 0],
-        between=_between(np.array(shifts), *np.array(sums).T),
-        weight=np.array(sums)[:, 0],
+        independent=weighted[cluster_of_cell == 0],
+        between=_between_variance(np.array(shifts), cluster_weight, cluster_residual),
+        weight=cluster_weight,
     )
 
 
-def _between(shifts: np.ndarray, weight: np.ndarray, residual: np.ndarray) -> float:
-    """By the method of moments, from each cluster's summed residual."""
+def _between_variance(shifts: np.ndarray, weight: np.ndarray, residual: np.ndarray) -> float:
+    """τ², the variance of the clusters' log odds, by the method of moments.
+
+        E[Σ residual²] = Σ (weight - explained) + gain τ²
+
+    `residual` and `weight` are each cluster's sums, and `explained` is the part of that weight
+    which the fit absorbs. `shifts` is (clusters, coefficients). If the fit absorbs all, τ² is
+    infinite.
+    """
     explained = (shifts**2).sum(axis=1)
     gain = weight @ weight - 2 * weight @ explained + ((shifts.T @ shifts) ** 2).sum()
     if gain < _TINY * (weight @ weight):

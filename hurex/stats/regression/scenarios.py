@@ -14,16 +14,19 @@ from scipy.special import expit, ndtri, stdtrit
 from hurex.stats import spread
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, unshared_by_crews
-from hurex.stats.regression.sandwich import MAINLY, Sandwich, Spread, sandwich
+from hurex.stats.regression.sandwich import MAINLY, ContrastVariance, Sandwich, sandwich
 from hurex.stats.structure import Structure, distinct, pairs
 
-_ENOUGH = 3
-"""Degrees of freedom."""
+_ENOUGH_DF = 3
+"""From so many degrees of freedom, an effect gets at least the scenarios' own CR2 interval."""
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioSpread:
-    """The matrices are (coefficients, coefficients), and give a contrast's variance."""
+    """What scenarios, or steps, add to the variance of any contrast of the coefficients.
+
+    Each matrix M is (coefficients, coefficients), and gives the variance contrast @ M @ contrast.
+    """
 
     sandwich: Sandwich
     alike: np.ndarray
@@ -33,38 +36,50 @@ class ScenarioSpread:
     unshared: float
     """The share of the scenarios' variance that the crews' scatter does not hold already."""
 
-    def added_to(self, finer: Spread, contrast: np.ndarray, effect: bool, level: float) -> Spread:
-        """`finer` allows for crews. An `effect` between scenarios is judged on their number."""
-        own, tail = self.sandwich.spread(contrast), tails(level).upper
+    def added_to(
+        self, finer: ContrastVariance, contrast: np.ndarray, effect: bool, level: float
+    ) -> ContrastVariance:
+        """The variance `finer`, which allows for crews, widened for scenarios.
+
+        The scenarios' cluster-robust variance gives a posterior for τ, the sd of their log odds,
+        over which the interval is averaged. An `effect`, which is an odds ratio and not a HEP, is
+        judged on the number of scenarios if it rests mainly on comparing them.
+        """
+        robust, tail = self.sandwich.spread(contrast), tails(level).upper
         plain, by_scenario, share = self.sandwich.between_clusters(contrast)
-        seen, freedom = (own.variance, own.df) if np.isfinite(own.variance) else (0.0, 0.0)
+        observed, df = (robust.variance, robust.df) if np.isfinite(robust.variance) else (0.0, 0.0)
         base = max(plain, contrast @ self.alike @ contrast)
         gain = max(by_scenario, contrast @ self.by_context @ contrast)
         weights = spread.posterior(
-            seen=np.array([seen]),
-            freedom=np.array([freedom]),
+            observed=np.array([observed]),
+            df=np.array([df]),
             base=np.array([base]),
             gain=np.array([gain]),
             prior=spread.OF_SCENARIOS,
         )
         # `widened` takes and gives the variance of a normal with the same interval.
         to_normal = (stdtrit(finer.df, tail) / ndtri(tail)) ** 2
-        found = finer
+        widened = finer
         if np.isfinite(finer.variance):
-            excess = spread.Excess(weights, np.array([gain * self.unshared]))
-            (wider,) = spread.widened(np.array([finer.variance * to_normal]), excess, level)
-            found = Spread(wider / to_normal, finer.df)
+            component = spread.VarianceComponent(weights, np.array([gain * self.unshared]))
+            (wider,) = spread.widened(np.array([finer.variance * to_normal]), component, level)
+            widened = ContrastVariance(wider / to_normal, finer.df)
         if effect and share > MAINLY:
-            return widest(found, Spread(max(own.variance, plain), own.df), level=level)
+            return widest(
+                widened, ContrastVariance(max(robust.variance, plain), robust.df), level=level
+            )
         # The prior leans towards scenarios that are alike. Enough of them need no prior.
-        return widest(found, own, level=level) if effect and freedom >= _ENOUGH else found
+        return widest(widened, robust, level=level) if effect and df >= _ENOUGH_DF else widened
 
     def of_wholes(self) -> ScenarioSpread:
-        """If a cluster's effect is the same in all its contexts."""
+        """The same, for clusters whose effect does not differ between their contexts, such as
+        steps.
+        """
         return replace(self, by_context=np.zeros_like(self.by_context))
 
 
-def widest(*spreads: Spread, level: float) -> Spread:
+def widest(*spreads: ContrastVariance, level: float) -> ContrastVariance:
+    """The variance that gives the widest t interval."""
     tail = tails(level).upper
     return max(spreads, key=lambda each: stdtrit(each.df, tail) ** 2 * each.variance)
 
@@ -79,12 +94,15 @@ def scenario_spread(
     errors: np.ndarray,
     n: np.ndarray,
 ) -> ScenarioSpread | None:
-    """As `sandwich` takes them. None without several scenarios."""
+    """What `structure.scenario` adds to a fit's variances, or None without several scenarios.
+
+    The other arguments are those of `sandwich`.
+    """
     from scipy.sparse import csr_array
 
     if distinct(structure.scenario) < 2:
         return None
-    whole = sandwich(
+    by_scenario = sandwich(
         x, beta, covariance, pattern=pattern, cluster=structure.scenario, errors=errors, n=n
     )
     counts = Counts(np.zeros(len(n), int), errors, n, structure)
@@ -107,7 +125,7 @@ def scenario_spread(
     share = np.bincount(unit.of_row, n) / np.bincount(scenario, n)[unit.first]
     scores = scores @ influence / np.sqrt((1 - share).clip(1e-6))[:, None]
     return ScenarioSpread(
-        sandwich=whole,
+        sandwich=by_scenario,
         alike=scores.T @ scores,
         by_context=moved.T @ moved,
         unshared=float(unshared_by_crews(counts, 1)[0]),

@@ -13,10 +13,12 @@ from hurex.stats.regression.logistic import full_rank, saturated_deviance
 from hurex.stats.regression.terms import Outcomes, Patterns, Term
 
 TIE = 1e-6
-_WIDE = 30
+_MANY_LEVELS = 30
 
 
 class Move(NamedTuple):
+    """One row of a search's trace: a term that was tried, and the criterion after that move."""
+
     step: int
     action: str
     term: str
@@ -27,14 +29,17 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
+    """The terms that a search selected, their fit, and how it got there."""
+
     terms: tuple[Term, ...]
     deviance: float
     parameters: int
     moves: list[Move]
     ties: list[tuple[str, list[str]]]
+    """For each tie, the term that was taken and those that scored the same."""
 
 
-class _Option(NamedTuple):
+class _Trial(NamedTuple):
     """A move that was tried."""
 
     score: float
@@ -43,45 +48,49 @@ class _Option(NamedTuple):
     term: Term
 
 
-def _fitted(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> tuple[float, int]:
-    """The deviance, and the number of parameters."""
+def _deviance_and_rank(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> tuple[float, int]:
     problem, kept = full_rank(x, errors, n)
     return problem.deviance(), len(kept)
 
 
 @dataclass(frozen=True, eq=False)
 class _Scorer:
+    """Scores moves by the criterion: deviance + `penalty` * parameters."""
+
     outcomes: Outcomes
     penalty: float
     every_move: bool
+    """Fit even the additions that cannot win, for a trace."""
 
-    def removals(self, patterns: Patterns, forced: int) -> list[_Option]:
+    def removals(self, patterns: Patterns, forced: int) -> list[_Trial]:
+        """The score without each term in turn, but for the first `forced` ones."""
         errors, n = patterns.sum(self.outcomes.errors), patterns.sum(self.outcomes.n)
-        options = []
+        trials = []
         for term in patterns.terms[forced:]:
-            deviance, rank = _fitted(patterns.design(without=term), errors, n)
-            options.append(_Option(deviance + self.penalty * rank, rank, "drop", term))
-        return options
+            deviance, rank = _deviance_and_rank(patterns.design(without=term), errors, n)
+            trials.append(_Trial(deviance + self.penalty * rank, rank, "drop", term))
+        return trials
 
     def additions(
         self, patterns: Patterns, candidates: Sequence[Term], parameters: int, to_beat: float
-    ) -> list[_Option]:
-        options = []
+    ) -> list[_Trial]:
+        """The score with each candidate that adds a parameter and might get below `to_beat`."""
+        trials = []
         for term in candidates:
             if term in patterns.terms:
                 continue
             wider, errors, n = patterns.tried_with(term, self.outcomes)
-            if not self.every_move or len(term.levels) > _WIDE:
+            if not self.every_move or len(term.levels) > _MANY_LEVELS:
                 # No fit is needed if even a perfect one could not pay for the parameters.
-                seen = np.unique(term.level_of[wider.classes[:, -1]])
-                fewest = max(parameters + 1, len(seen))
+                levels_seen = np.unique(term.level_of[wider.classes[:, -1]])
+                fewest = max(parameters + 1, len(levels_seen))
                 if saturated_deviance(errors, n) + self.penalty * fewest > to_beat + TIE:
                     continue
-            deviance, rank = _fitted(wider.design(), errors, n)
+            deviance, rank = _deviance_and_rank(wider.design(), errors, n)
             if rank > parameters:
-                options.append(_Option(deviance + self.penalty * rank, rank, "add", term))
-                to_beat = min(to_beat, options[-1].score)
-        return options
+                trials.append(_Trial(deviance + self.penalty * rank, rank, "add", term))
+                to_beat = min(to_beat, trials[-1].score)
+        return trials
 
 
 def search(
@@ -99,30 +108,38 @@ def search(
     penalty = math.log(n.sum()) if criterion == "bic" else 2.0
     scorer = _Scorer(Outcomes(errors, n), penalty, every_move)
     patterns = Patterns.of(forced, len(n))
-    deviance, k = _fitted(patterns.design(), patterns.sum(errors), patterns.sum(n))
+    deviance, k = _deviance_and_rank(patterns.design(), patterns.sum(errors), patterns.sum(n))
     moves = [Move(0, "start", term="", score=deviance + penalty * k, parameters=k, taken=True)]
     ties: list[tuple[str, list[str]]] = []
     while True:
         score, step = deviance + penalty * k, moves[-1].step + 1
         tried = scorer.removals(patterns, len(forced))
-        if redundant := [option for option in tried if option.parameters == k]:
+        if redundant := [trial for trial in tried if trial.parameters == k]:
             best = redundant[-1:]
         else:
-            to_beat = min([score, *(option.score for option in tried)])
+            to_beat = min([score, *(trial.score for trial in tried)])
             tried += scorer.additions(patterns, candidates, k, to_beat)
-            least = min((option.score for option in tried), default=math.inf)
-            best = [o for o in tried if o.score <= least + TIE and least < score - TIE]
+            least = min((trial.score for trial in tried), default=math.inf)
+            improves = least < score - TIE
+            best = [trial for trial in tried if trial.score <= least + TIE] if improves else []
         taken = best[0] if best else None
         moves += [
-            Move(step, o.action, o.term.name, o.score, o.parameters, taken=o is taken)
-            for o in sorted(tried, key=lambda option: round(option.score, 6))
+            Move(
+                step,
+                trial.action,
+                trial.term.name,
+                trial.score,
+                trial.parameters,
+                taken=trial is taken,
+            )
+            for trial in sorted(tried, key=lambda trial: round(trial.score, 6))
         ]
         if taken is None:
             return Search(patterns.terms, deviance, k, moves, ties)
         k = taken.parameters
         deviance = taken.score - penalty * k
         if len(best) > 1:
-            ties.append((taken.term.name, [option.term.name for option in best[1:]]))
+            ties.append((taken.term.name, [trial.term.name for trial in best[1:]]))
         if taken.action == "add":
             patterns = patterns.plus(taken.term)
         else:

@@ -23,7 +23,12 @@ NEST = "/"
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Rows fall into classes (`codes`). Each class has a level and, for a number, an amount."""
+    """One attribute, or one nested in another, as columns of a design.
+
+    Rows with the same value form a class. `codes` is (rows,), and has each row's class. `level_of`
+    and `amounts` are (classes,), and have each class's index in `levels` and, for a number, its
+    value. A level but the reference gets a dummy column, and a number gets a slope.
+    """
 
     name: str
     attributes: tuple[str, ...]
@@ -38,22 +43,24 @@ class Term:
 
     @property
     def size(self) -> int:
+        """The number of classes."""
         return len(self.level_of)
 
     @cached_property
     def slopes(self) -> list[int]:
-        """The levels within which a number varies."""
+        """The indexes of the levels within which a number varies, each of which gets a slope."""
         if self.amounts is None:
             return []
         return np.flatnonzero(np.bincount(self.level_of) > 1).tolist()
 
     @property
     def labels(self) -> list[str]:
-        """One for each column."""
+        """The name of each column: first the slopes, then the levels but the reference."""
         units = [self.levels[level].removesuffix("recorded") + PER_UNIT for level in self.slopes]
         return [*units, *self.levels[1:]]
 
     def columns(self, classes: np.ndarray) -> np.ndarray:
+        """The term's columns of the design, with a row for each of `classes`."""
         amounts = self.amounts[classes] if self.amounts is not None else None
         return self._columns(self.level_of[classes], amounts)
 
@@ -65,7 +72,7 @@ class Term:
         return np.column_stack([*slopes, dummies])
 
     def level_in(self, context: Mapping[str, object]) -> int:
-        """The place of a context's level. The context's keys are attribute names."""
+        """The index in `levels` of a context's level. The context's keys are attribute names."""
         texts = [_context_text(context[name]) for name in self.attributes]
         if self.amounts is not None and texts[-1] != NOT_RECORDED:
             texts[-1] = "recorded"
@@ -75,7 +82,7 @@ class Term:
         return self.levels.index(name)
 
     def row(self, context: Mapping[str, object]) -> np.ndarray:
-        """The columns for one context."""
+        """The term's part of the design's row for one context."""
         amount = None
         if self.amounts is not None:
             text = _context_text(context[self.attributes[-1]])
@@ -83,6 +90,7 @@ class Term:
         return np.asarray(self._columns(np.array([self.level_in(context)]), amount)[0])
 
     def extrapolation(self, context: Mapping[str, object]) -> list[str]:
+        """A phrase, if the context's number lies outside the observed range."""
         text = _context_text(context[self.attributes[-1]])
         if self.amounts is None or text == NOT_RECORDED:
             return []
@@ -99,17 +107,19 @@ class Term:
 
 
 def _context_text(value: object) -> str:
+    """A context's value as a level, with every kind of blank as `NOT_RECORDED`."""
     text = level_text(value).strip()
     return NOT_RECORDED if key(text) in ("", key(NOT_RECORDED)) else text
 
 
 def find_level(parts: Sequence[str], levels: Sequence[str]) -> str | None:
-    """The level with these parts, each of which may be another word for a flag."""
-    known = {level_key(level): level for level in levels}
-    spellings = itertools.product(*((part, flag_of(part) or part) for part in parts))
-    return next(
-        (known[k] for each in spellings if (k := level_key(", ".join(each))) in known), None
-    )
+    """The level with these parts, or None. A flag may be spelt another way, as "yes" for "true"."""
+    by_key = {level_key(level): level for level in levels}
+    spellings_of_parts = [(part, flag_of(part) or part) for part in parts]
+    for spelling in itertools.product(*spellings_of_parts):
+        if (spelt := level_key(", ".join(spelling))) in by_key:
+            return by_key[spelt]
+    return None
 
 
 def _sparse(codes: np.ndarray, size: int) -> bool:
@@ -118,49 +128,54 @@ def _sparse(codes: np.ndarray, size: int) -> bool:
 
 
 def compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The codes in use, in order, and each row's place among them."""
+    """The codes below `size` that are in use, in order, and each row's index among them."""
     if _sparse(codes, size):
-        used, places = np.unique(codes, return_inverse=True)
-        return used, places
+        used, indexes = np.unique(codes, return_inverse=True)
+        return used, indexes
     present = np.bincount(codes, minlength=size) > 0
     return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
 
 
-def _classes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    """Codes into the sorted values, with NaN last."""
+def _sorted_codes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Each row's index in the column's sorted values, and those values, with NaN last."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, values = column.array.codes.astype(np.int64), column.array.categories.tolist()
     else:
-        codes, found = pd.factorize(column, sort=True)
-        values = found.tolist()
+        codes, uniques = pd.factorize(column, sort=True)
+        values = uniques.tolist()
     return np.where(codes < 0, len(values), codes), [*values, np.nan]
 
 
 def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | None = None) -> Term:
     """A term of one attribute, or of one nested in another. Blank is a level of its own."""
     codes: np.ndarray = np.zeros(len(rows), np.int64)
-    found: list[tuple[Any, ...]] = [()]
+    class_values: list[tuple[Any, ...]] = [()]
     for name in attributes:
         column = rows[name]
-        own, values = _classes(column)
-        used, codes = compact(codes * len(values) + own, len(found) * len(values))
-        found = [
-            (*found[code // len(values)], values[code % len(values)]) for code in used.tolist()
+        value_codes, values = _sorted_codes(column)
+        used, codes = compact(codes * len(values) + value_codes, len(class_values) * len(values))
+        class_values = [
+            (*class_values[code // len(values)], values[code % len(values)])
+            for code in used.tolist()
         ]
     name = NEST.join(attributes)
     numeric = pd.api.types.is_float_dtype(column)
-    amounts = np.array([each[-1] for each in found]) if numeric else None
+    amounts = np.array([each[-1] for each in class_values]) if numeric else None
     if numeric:
-        found = [(*each[:-1], np.nan if math.isnan(each[-1]) else "recorded") for each in found]
-    texts = [", ".join(map(level_text, each)) for each in found]
+        class_values = [
+            (*each[:-1], np.nan if math.isnan(each[-1]) else "recorded") for each in class_values
+        ]
+    texts = [", ".join(map(level_text, each)) for each in class_values]
     weights = np.bincount(codes, rows["opportunities"].to_numpy(float))
     levels = _reference_first(texts, weights, reference)
-    places = {level: place for place, level in enumerate(levels)}
-    level_of = np.array([places[text] for text in texts])
+    level_index = {level: index for index, level in enumerate(levels)}
+    level_of = np.array([level_index[text] for text in texts])
     centre = 0.0
-    if amounts is not None and len(levels) > 1 and (known := ~np.isnan(amounts)).any():
+    if amounts is not None and len(levels) > 1 and (recorded := ~np.isnan(amounts)).any():
         # Compared at 0, a blank year or temperature would get an absurd odds ratio.
-        median = np.quantile(amounts[known], 0.5, weights=weights[known], method="inverted_cdf")
+        median = np.quantile(
+            amounts[recorded], 0.5, weights=weights[recorded], method="inverted_cdf"
+        )
         centre = median.item()
     return Term(
         name=name,
@@ -173,18 +188,20 @@ def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | No
     )
 
 
-def _reference_first(texts: list[str], weights: np.ndarray, asked: str | None) -> tuple[str, ...]:
+def _reference_first(
+    texts: list[str], weights: np.ndarray, reference: str | None
+) -> tuple[str, ...]:
     """The distinct levels. The reference is the one asked for, a flag's false, or the commonest."""
-    seen: dict[str, float] = {}
+    totals: dict[str, float] = {}
     for text, weight in zip(texts, weights.tolist(), strict=True):
-        seen[text] = seen.get(text, 0) + weight
-    if asked is not None and (found := find_level([asked], list(seen))):
-        first = found
-    elif "false" in seen and set(seen) <= {"false", "true", NOT_RECORDED}:
+        totals[text] = totals.get(text, 0) + weight
+    if reference is not None and (named := find_level([reference], list(totals))):
+        first = named
+    elif "false" in totals and set(totals) <= {"false", "true", NOT_RECORDED}:
         first = "false"
     else:
-        first = max(seen, key=lambda level: (level != NOT_RECORDED, seen[level]))
-    return (first, *(level for level in seen if level != first))
+        first = max(totals, key=lambda level: (level != NOT_RECORDED, totals[level]))
+    return (first, *(level for level in totals if level != first))
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,14 +212,17 @@ class Outcomes:
     n: np.ndarray
 
     @cached_property
-    def erring(self) -> np.ndarray:
-        """The rows with an error, which are usually few."""
+    def rows_with_errors(self) -> np.ndarray:
+        """The indexes of the rows with an error, which are usually few."""
         return np.flatnonzero(self.errors)
 
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
-    """The distinct combinations of some terms' classes, and each row's place among them."""
+    """The distinct combinations of some terms' classes. A model is fitted to their summed counts.
+
+    `of_row` is (rows,), and has each row's pattern. `classes` is (patterns, terms).
+    """
 
     terms: tuple[Term, ...]
     of_row: np.ndarray
@@ -210,40 +230,56 @@ class Patterns:
 
     @classmethod
     def of(cls, terms: Sequence[Term], rows: int) -> Patterns:
+        """The patterns of these terms, which have so many `rows`."""
         patterns = cls((), np.zeros(rows, np.int64), np.zeros((1, 0), np.int64))
         for term in terms:
             patterns = patterns.plus(term)
         return patterns
 
     def plus(self, term: Term) -> Patterns:
+        """The patterns with one more term."""
         used, of_row = compact(self.of_row * term.size + term.codes, len(self.classes) * term.size)
         return self._widened(term, used, of_row)
 
     def tried_with(self, term: Term, outcomes: Outcomes) -> tuple[Patterns, np.ndarray, np.ndarray]:
-        """The wider patterns that have opportunities, a row each, with their errors and n.
+        """The patterns with one more term that have opportunities, and their errors and
+        opportunities.
 
-        A search does little else, and this reads all rows half as often as `plus` and `sum`.
+        Their `of_row` is only a placeholder. A search does little else, and this reads all rows
+        half as often as `plus` and `sum`.
         """
         keys, size = self.of_row * term.size + term.codes, len(self.classes) * term.size
         codes, keys = compact(keys, size) if _sparse(keys, size) else (np.arange(size), keys)
         n = np.bincount(keys, outcomes.n, len(codes))
-        errors = np.bincount(keys[outcomes.erring], outcomes.errors[outcomes.erring], len(codes))
-        seen = np.flatnonzero(n)
-        return self._widened(term, codes[seen], np.arange(len(seen))), errors[seen], n[seen]
+        errors = np.bincount(
+            keys[outcomes.rows_with_errors], outcomes.errors[outcomes.rows_with_errors], len(codes)
+        )
+        observed = np.flatnonzero(n)
+        return (
+            self._widened(term, codes[observed], np.arange(len(observed))),
+            errors[observed],
+            n[observed],
+        )
 
     def _widened(self, term: Term, used: np.ndarray, of_row: np.ndarray) -> Patterns:
+        """The patterns with `term`. Each of `used` is old pattern * term.size + its class."""
         classes = np.column_stack([self.classes[used // term.size], used % term.size])
         return Patterns((*self.terms, term), of_row, classes)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
+        """Sums a value for each row to one for each pattern."""
         return np.bincount(self.of_row, values, len(self.classes))
 
     def design(self, without: Term | None = None) -> np.ndarray:
+        """The design matrix, (patterns, columns), with the intercept first."""
         blocks = [
-            t.columns(self.classes[:, i]) for i, t in enumerate(self.terms) if t is not without
+            term.columns(self.classes[:, i])
+            for i, term in enumerate(self.terms)
+            if term is not without
         ]
         return np.column_stack([np.ones(len(self.classes)), *blocks])
 
 
 def resolve_context(context: Mapping[str, object], attributes: Sequence[str]) -> dict[str, object]:
+    """The context with each name spelt as in `attributes`. An unknown name is refused."""
     return {pick(name, attributes, "attribute"): value for name, value in context.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -12,17 +12,21 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.events import Events
-from hurex.names import plural
+from hurex.messages import joined
+from hurex.notices import Notice, doubt, note
+from hurex.requests.rates import UpdateRequest
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable
-from hurex.stats.cells import Counted, tails, unmatched_notice
+from hurex.stats.cells import Counted, cell_subject, tails, unmatched_notice
 from hurex.stats.rates import hep_table, posterior_event
 from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.densities import Density
 from hurex.stats.updating.evidence import Evidence
 from hurex.taxonomy import Taxonomy
 
-CONFLICT, VAGUE_SHARE = 0.05, 0.2
+CONFLICT = 0.05
+"""Evidence conflicts with a prior that gives so extreme a count less than this chance."""
+VAGUE_SHARE = 0.2
 UPDATED, NO_EVIDENCE, NO_PRIOR = "updated", "no evidence", "no prior"
 _COLUMNS = (
     "task_type error_mode errors opportunities prior_mean mean median lower upper error_factor "
@@ -32,78 +36,96 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Generic:
+class GenericPriors:
+    """The priors that one generic source gives, and notices on how they were made."""
+
     name: str
     priors: dict[tuple[str, str], Density]
     """By task type and mode."""
-    description: str
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notices: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
     synthetic: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class UpdateResult(Exportable):
+    """`table` has each cell's prior, evidence and posterior. `generic` names the priors' source."""
+
     view: ClassVar[str] = "update"
     taxonomy: Taxonomy
     generic: str
     level: float
 
     def basic_events(self) -> Events:
-        rows, events = self.exported[self.exported.basis != NO_PRIOR], []
+        """The posterior of each cell that has a prior."""
+        rows, events, notices = self.exported[self.exported.basis != NO_PRIOR], [], []
         for row in rows.itertuples():
             method = f"{self.generic} updated with {row.errors} errors in {row.opportunities}"
             events.append(posterior_event(row, self.taxonomy, method))
-        left = len(self.table) - len(rows)
-        return Events(
-            events, [f"The export leaves out {plural(left, 'cell')} with no prior."] if left else []
-        )
-
-
-def update(
-    data: Counted, generic: Generic, robust: bool, level: float, options: Mapping[str, object]
-) -> UpdateResult:
-    """`data` is the plant's counts, by crew, record and scenario."""
-    rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
-    taxonomy, found = data.taxonomy, evidence.by_cell(data.counts, data.tasks, data.mode)
-    rows, conflicts = [], []
-    notices += unmatched_notice(data.counts)
-    for cell in rates.dropna(subset="opportunities").itertuples():
-        row = {
-            name: getattr(cell, name)
-            for name in ("task_type", "error_mode", "errors", "opportunities")
-        }
-        own = found.get((cell.task_type, cell.error_mode))
-        row["design_effect"] = own.design_effect if own else np.nan
-        row["hep"] = cell.errors / cell.opportunities if own else np.nan
-        prior = generic.priors.get((cell.task_type, cell.error_mode))
-        if prior:
-            row |= _figures(prior, own, robust, level)
-            if row["conflict"]:
-                conflicts.append(
-                    _conflict(f"{taxonomy.label(cell.task_type)}, {cell.error_mode}", row)
+        if left_out := len(self.table) - len(rows):
+            notices.append(
+                note(
+                    "cells_without_prior",
+                    "The export leaves out {cells:plural:cell} with no prior.",
+                    cells=left_out,
                 )
-        if prior or cell.opportunities:
-            rows.append({"basis": NO_PRIOR, "conflict": False} | row)
-    shown = {(row["task_type"], row["error_mode"]) for row in rows}
-    unused = {mode for task, mode in generic.priors.keys() - shown if task in set(rates.task_type)}
-    others = [
-        f"{generic.name} also has priors for {mode}; --mode {mode} uses them."
-        for mode in sorted(unused)
-    ]
+            )
+        return Events(events, notices)
+
+
+def update(data: Counted, generic: GenericPriors, request: UpdateRequest) -> UpdateResult:
+    """Updates each cell's generic prior with the plant's counts, by crew, record and scenario."""
+    rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
+    notices += unmatched_notice(data.counts)
+    evidence_of = evidence.by_cell(data.counts, data.tasks, data.mode)
+    rows, conflicts = [], []
+    for cell in rates.dropna(subset="opportunities").itertuples():
+        prior = generic.priors.get((cell.task_type, cell.error_mode))
+        if not (prior or cell.opportunities):
+            continue
+        observed = evidence_of.get((cell.task_type, cell.error_mode))
+        row = {
+            "task_type": cell.task_type,
+            "error_mode": cell.error_mode,
+            "errors": cell.errors,
+            "opportunities": cell.opportunities,
+            "design_effect": observed.design_effect if observed else np.nan,
+            "hep": cell.errors / cell.opportunities if observed else np.nan,
+            "basis": NO_PRIOR,
+            "conflict": False,
+        }
+        if prior:
+            row |= _prior_and_posterior(prior, observed, request.robust, request.level)
+        if row["conflict"]:
+            subject = cell_subject(data.taxonomy.label(cell.task_type), cell.error_mode)
+            conflicts.append(_conflict(row).about(subject))
+        rows.append(row)
+    unused = _on_unused_priors(generic, rows, set(rates.task_type))
     if all(row["basis"] == NO_PRIOR for row in rows):
-        raise DataError(
-            " ".join([f"{generic.name} has no prior for the chosen task types and modes.", *others])
-        )
-    remarks = [generic.description, *evidence.describe(list(found.values())), *conflicts]
-    if robust:
-        remarks.append(
-            f"Where there is evidence, {VAGUE_SHARE:.0%} of each prior is a vague one with the "
-            "same mean (--robust)."
+        fault = f"{generic.name} has no prior for the chosen task types and modes."
+        raise DataError(joined([fault, *unused]))
+    notices += [
+        *generic.notices,
+        *unused,
+        *evidence.describe(list(evidence_of.values())),
+        *conflicts,
+    ]
+    if request.robust:
+        notices.append(
+            note(
+                "robust_prior",
+                "Where there is evidence, {share:.0%} of each prior is a vague one with the same "
+                "mean ({option.robust}).",
+                share=VAGUE_SHARE,
+            )
         )
     elif conflicts:
-        remarks.append(
-            "Look into each conflict. If the prior does not apply, --robust lets the evidence win."
+        notices.append(
+            note(
+                "conflict_advice",
+                "Look into each conflict. If the prior does not apply, {option.robust} lets the "
+                "evidence win.",
+            )
         )
     table = pd.DataFrame(rows)
     standard = table.assign(lower=table.get("fifth"), upper=table.get("ninety_fifth"))
@@ -111,46 +133,84 @@ def update(
         table=table.reindex(columns=_COLUMNS.split()),
         standard=standard.reindex(columns=_COLUMNS.split()),
         tables=generic.tables,
-        notices=(*notices, *generic.notices, *others),
-        remarks=tuple(remarks),
-        taxonomy=taxonomy,
+        notices=tuple(notices),
+        taxonomy=data.taxonomy,
         generic=generic.name,
-        level=level,
-        options=options,
+        level=request.level,
+        options={"spread": request.spread, "plants": request.plants, "robust": request.robust},
         synthetic=generic.synthetic,
     )
     return data.annotate(result)
 
 
-def _figures(prior: Density, own: Evidence | None, robust: bool, level: float) -> dict[str, object]:
-    before, shares = densities.updated({prior: 1}).law, [0.5, *tails(level)]
-    found: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
-    used = after = before
-    if own:
-        parts = {prior: 1.0}
+def _on_unused_priors(
+    generic: GenericPriors, rows: list[dict[str, Any]], tasks: set[str]
+) -> list[Notice]:
+    """A note for each mode that has priors for the chosen `tasks`, and no row."""
+    reported = {(row["task_type"], row["error_mode"]) for row in rows}
+    modes = {mode for task, mode in generic.priors.keys() - reported if task in tasks}
+    return [
+        note(
+            "priors_unused",
+            "{generic} also has priors for {mode}; {option.mode:{mode}} uses them.",
+            generic=generic.name,
+            mode=mode,
+        )
+        for mode in sorted(modes)
+    ]
+
+
+def _prior_and_posterior(
+    generic: Density, observed: Evidence | None, robust: bool, level: float
+) -> dict[str, object]:
+    """One cell's figures. With no evidence, its posterior is its prior.
+
+    If `robust`, the prior's percentiles are those of its mixture with a vague prior. Its mean, its
+    worth and the test for a conflict are always those of the generic prior alone.
+    """
+    prior = densities.updated({generic: 1}).law
+    mixed_prior = posterior = prior
+    figures: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
+    if observed:
+        mixture = {generic: 1.0}
         if robust:
-            parts = {prior: 1 - VAGUE_SHARE, densities.vague(before.mean): VAGUE_SHARE}
-            used = densities.updated(parts).law
-        after, (share, *_) = densities.updated(parts, own.errors, own.n, own.log)
-        chance = before.chance_of(own.errors / own.design_effect, own.n / own.design_effect)
-        found = {
+            mixture = {generic: 1 - VAGUE_SHARE, densities.vague(prior.mean): VAGUE_SHARE}
+            mixed_prior = densities.updated(mixture).law
+        posterior, shares = densities.updated(mixture, observed.errors, observed.n, observed.log)
+        effect = observed.design_effect
+        chance = prior.chance_of(observed.errors / effect, observed.n / effect)
+        figures = {
             "basis": UPDATED,
             "conflict": chance < CONFLICT,
             "prior_chance": chance,
-            "prior_share": share,
+            "prior_share": shares[0],
         }
-    fifth, top = after.percentiles(tails(DEFAULT_LEVEL))
-    found |= {"prior_mean": before.mean, "prior_worth": before.worth, "mean": after.mean}
-    found |= zip(
-        ("prior_median", "prior_lower", "prior_upper"), used.percentiles(shares), strict=True
-    )
-    found |= zip(("median", "lower", "upper"), after.percentiles(shares), strict=True)
-    return found | {"error_factor": math.sqrt(top / fifth), "fifth": fifth, "ninety_fifth": top}
+    prior_median, prior_lower, prior_upper = mixed_prior.percentiles([0.5, *tails(level)])
+    median, lower, upper = posterior.percentiles([0.5, *tails(level)])
+    fifth, ninety_fifth = posterior.percentiles(tails(DEFAULT_LEVEL))
+    return figures | {
+        "prior_mean": prior.mean,
+        "prior_worth": prior.worth,
+        "prior_median": prior_median,
+        "prior_lower": prior_lower,
+        "prior_upper": prior_upper,
+        "mean": posterior.mean,
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+        "error_factor": math.sqrt(ninety_fifth / fifth),
+        "fifth": fifth,
+        "ninety_fifth": ninety_fifth,
+    }
 
 
-def _conflict(label: str, row: dict[str, Any]) -> str:
-    side = "more" if row["hep"] > row["prior_median"] else "fewer"
-    return (
-        f"Conflict in {label}: {row['errors']:,} in {row['opportunities']:,} are {side} errors "
-        f"than the prior allows, which gives such a count a chance of {row['prior_chance']:.2g}."
+def _conflict(row: dict[str, Any]) -> Notice:
+    return doubt(
+        "prior_conflict",
+        "CONFLICT: {errors:,} in {opportunities:,} are {side} errors than the prior allows, which "
+        "gives such a count a chance of {chance:.2g}.",
+        errors=row["errors"],
+        opportunities=row["opportunities"],
+        side="more" if row["hep"] > row["prior_median"] else "fewer",
+        chance=row["prior_chance"],
     )

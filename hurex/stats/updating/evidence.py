@@ -7,17 +7,18 @@ more errors would then leave the prior standing.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import betaln, expit, gammainc, logit, logsumexp
 
+from hurex.notices import Notice, note, routine
 from hurex.stats.cells import cell_rows
-from hurex.stats.clusters import Counts, scenario_excess
+from hurex.stats.clusters import Counts, scenario_component
 from hurex.stats.hep_rows import Parts, lines_for, parts_of
-from hurex.stats.spread import Excess
+from hurex.stats.spread import VarianceComponent
 from hurex.stats.structure import CREW, RECORD, distinct
 from hurex.stats.updating.densities import log_likelihood
 from hurex.taxonomy import TaskType
@@ -27,11 +28,13 @@ _SPREADS = np.geomspace(0.005, 4, 60)[:, None]
 """About the standard deviation of the crews' log odds."""
 _LOG_PRIOR = np.log(_SPREADS) - _SPREADS**2 / 2
 """Half-normal(1), on that uneven grid."""
-_FAR = 30
+_MOST_LOG_ODDS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """One cell's counts. `log(x)` is their log likelihood, if its HEP has the log odds x."""
+
     errors: float
     n: float
     log: Callable[[np.ndarray], np.ndarray]
@@ -39,83 +42,97 @@ class Evidence:
     """Of the total errors, at the spread that the counts suggest."""
     unit: str | None = None
     """`crew` or `record`, if their differences are allowed for."""
-    alone: float = 0
+    unclustered: float = 0
     """Opportunities that are taken as independent."""
     scenarios: int = 0
 
 
 def independent(errors: float, n: float) -> Evidence:
-    return Evidence(errors, n, lambda x: log_likelihood(x, errors, n), alone=n)
+    """The evidence of `errors` in `n` independent opportunities."""
+    return Evidence(errors, n, lambda x: log_likelihood(x, errors, n), unclustered=n)
 
 
-def _by_spread(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Spreads by log odds: the log of the prior times the clusters' likelihood."""
+def _log_joint(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """(spreads, log odds): the log of the spread's prior times the clusters' likelihood.
+
+    Each cluster is beta-binomial, with the mean expit(x). `errors` and `n` are (clusters,).
+    """
     a, b = 1 / (_SPREADS**2 * expit(-x)), 1 / (_SPREADS**2 * expit(x))
     total = _LOG_PRIOR - len(n) * betaln(a, b)
-    alike, numbers = np.unique(np.column_stack([errors, n]), axis=0, return_counts=True)
-    for (own_errors, own_n), number in zip(alike, numbers, strict=True):
-        total += number * betaln(a + own_errors, b + own_n - own_errors)
+    distinct_counts, numbers = np.unique(np.column_stack([errors, n]), axis=0, return_counts=True)
+    for (cluster_errors, cluster_n), number in zip(distinct_counts, numbers, strict=True):
+        total += number * betaln(a + cluster_errors, b + cluster_n - cluster_errors)
     return np.asarray(total)
 
 
 def _nodes(errors: float, n: float) -> np.ndarray:
-    """Log odds out to ±_FAR, closest together where the likelihood is sharp."""
+    """A grid of log odds out to ±30, closest together where the likelihood is sharp."""
     p = (errors + 0.5) / (n + 1)
     centre, width = logit(p), min(1 / np.sqrt(n * p * (1 - p)), 1)
-    low, high = np.arcsinh((np.array([-_FAR, _FAR]) - centre) / width)
+    low, high = np.arcsinh((np.array([-_MOST_LOG_ODDS, _MOST_LOG_ODDS]) - centre) / width)
     return np.asarray(centre + width * np.sinh(np.linspace(low, high, 140)))
 
 
-def _through(nodes: np.ndarray, logs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """A spline, which goes straight on beyond its ends."""
+def _spline(nodes: np.ndarray, logs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A cubic spline through the log likelihoods at `nodes`, which goes straight on beyond its
+    ends.
+    """
     from scipy.interpolate import CubicSpline
 
     curve = CubicSpline(nodes, logs)
 
     def log(x: np.ndarray) -> np.ndarray:
-        near = x.clip(-_FAR, _FAR)
+        near = x.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
         return np.asarray(curve(near) + curve(near, 1) * (x - near))
 
     return log
 
 
 def clustered(parts: Parts) -> Evidence:
+    """The evidence of one cell's rows, allowing for differences between crews and scenarios."""
     parts = parts.at(parts.n > 0)
-    own, scenarios = _over_crews(parts), distinct(parts.structure.scenario)
+    evidence, scenarios = _allow_for_crews(parts), distinct(parts.structure.scenario)
     if scenarios < 2:
-        return replace(own, scenarios=scenarios)
+        return replace(evidence, scenarios=scenarios)
     counts = Counts(np.zeros(len(parts.n), int), parts.errors, parts.n, parts.structure)
-    return replace(_over_scenarios(own, scenario_excess(counts, 1)), scenarios=scenarios)
+    return replace(
+        _allow_for_scenarios(evidence, scenario_component(counts, 1)), scenarios=scenarios
+    )
 
 
-def _over_scenarios(own: Evidence, excess: Excess) -> Evidence:
-    """The odds in the observed scenarios are those of all scenarios times a factor G.
+def _allow_for_scenarios(evidence: Evidence, component: VarianceComponent) -> Evidence:
+    """The evidence widened for the variance `component` that scenarios add.
 
-    G is gamma with a mean of 1 and the variance that scenarios add, so L(x) = E[own(x + log G)].
+    The odds in the observed scenarios are those of all scenarios times a factor G. G is gamma with
+    a mean of 1 and that variance, so L(x) = E[L_observed(x + log G)].
     """
-    (load,), (weights,) = excess.load, excess.weights
+    (load,), (weights,) = component.load, component.weights
     if not load:
-        return own
+        return evidence
     # Bins of log G, finest about 0, as the likelihood's own nodes are about its peak.
-    width = 0.5 / np.sqrt(own.errors + 1)
+    width = 0.5 / np.sqrt(evidence.errors + 1)
     edges = width * np.sinh(np.linspace(np.arcsinh(-20 / width), np.arcsinh(6 / width), 240))
     shifts = (edges[1:] + edges[:-1]) / 2
-    p = (own.errors + 0.5) / (own.n + 1)
-    information = own.n * p * (1 - p)
-    without = own.design_effect / information
-    added = excess.added_to(np.array([without]))[0] - without
+    p = (evidence.errors + 0.5) / (evidence.n + 1)
+    information = evidence.n * p * (1 - p)
+    variance = evidence.design_effect / information
+    added = component.added_to(np.array([variance]))[0] - variance
     shape = 1 / added[1:, None].clip(1e-12)
     below = weights[1:] @ gammainc(shape, shape * np.exp(edges[1:-1]))
     mass = np.diff(below, prepend=0, append=weights[1:].sum()).clip(0)
     shifts, mass = np.append(shifts, 0), np.append(mass, weights[0])
-    nodes = _nodes(own.errors, own.n)
-    logs = logsumexp(own.log(nodes[:, None] + shifts), b=mass, axis=1)
-    effect = own.design_effect + information * (weights @ added)
-    return replace(own, log=_through(nodes, logs), design_effect=min(effect, own.n))
+    nodes = _nodes(evidence.errors, evidence.n)
+    logs = logsumexp(evidence.log(nodes[:, None] + shifts), b=mass, axis=1)
+    effect = evidence.design_effect + information * (weights @ added)
+    return replace(evidence, log=_spline(nodes, logs), design_effect=min(effect, evidence.n))
 
 
-def _over_crews(parts: Parts) -> Evidence:
-    """By crew, or by record where there are not several crews."""
+def _allow_for_crews(parts: Parts) -> Evidence:
+    """The beta-binomial evidence of the crews, or of the records where there are not several crews.
+
+    Rows in no cluster are binomial. The design effect is 1 + ρ Σ n (n - 1) / N, where ρ is the
+    posterior mean of the correlation within a cluster.
+    """
     by_crew = distinct(parts.structure.crew) > 1
     cluster = parts.structure.by_crew() if by_crew else parts.structure.by_record()
     named, all_errors, all_n = cluster >= 0, float(parts.errors.sum()), float(parts.n.sum())
@@ -124,8 +141,8 @@ def _over_crews(parts: Parts) -> Evidence:
     if len(n) < 2:
         return independent(all_errors, all_n)
     p, nodes = (errors.sum() + 0.5) / (n.sum() + 1), _nodes(errors.sum(), n.sum())
-    logs = _by_spread(nodes, errors, n)
-    curve = _through(nodes, logsumexp(logs, axis=0))
+    logs = _log_joint(nodes, errors, n)
+    curve = _spline(nodes, logsumexp(logs, axis=0))
 
     def log(x: np.ndarray) -> np.ndarray:
         others = log_likelihood(x, all_errors - errors.sum(), all_n - n.sum())
@@ -141,36 +158,48 @@ def _over_crews(parts: Parts) -> Evidence:
 def by_cell(
     counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None
 ) -> dict[tuple[str, str], Evidence]:
-    """For each task type and mode that has any."""
-    found = {}
+    """The evidence of each task type and mode that has any."""
+    evidence = {}
     for line in lines_for(counts, tasks, mode):
         _, parts = parts_of(counts, line.tasks, line.mode)
         # Errors of commission whose kind is not recorded are no evidence against any kind.
-        vague = line.mode in EOC_KINDS and cell_rows(counts, line.tasks, UNSPECIFIED).errors.any()
-        if line.rated and parts.n.any() and not vague:
-            found[line.label, line.mode] = clustered(parts)
-    return found
+        kind_unknown = (
+            line.mode in EOC_KINDS and cell_rows(counts, line.tasks, UNSPECIFIED).errors.any()
+        )
+        if line.rated and parts.n.any() and not kind_unknown:
+            evidence[line.label, line.mode] = clustered(parts)
+    return evidence
 
 
-def describe(cells: Sequence[Evidence]) -> list[str]:
-    """What the posteriors allow for, and where they cannot."""
-    crews, records = (sum(each.unit == unit for each in cells) for unit in (CREW, RECORD))
-    said = ["The posteriors allow for differences between crews."] if crews else []
-    if any(each.scenarios > 1 for each in cells):
-        said.append("The posteriors allow for differences between scenarios.")
-        if single := sum(each.scenarios == 1 for each in cells):
-            said.append(
-                f"In {single:,} of {len(cells):,} cells the data has one scenario, and the "
-                "posterior holds for it only."
+def describe(cells: Sequence[Evidence]) -> Iterator[Notice]:
+    """Notices on what the posteriors allow for, and where they cannot."""
+    if any(cell.unit == CREW for cell in cells):
+        yield routine("posterior_over_crews", "The posteriors allow for differences between crews.")
+    if any(cell.scenarios > 1 for cell in cells):
+        yield routine(
+            "posterior_over_scenarios", "The posteriors allow for differences between scenarios."
+        )
+        if single := sum(cell.scenarios == 1 for cell in cells):
+            yield note(
+                "posterior_of_one_scenario",
+                "In {cells:,} of {total:,} cells the data has one scenario, and the posterior "
+                "holds for it only.",
+                cells=single,
+                total=len(cells),
             )
-    if records:
-        said.append(
-            f"In {records:,} of {len(cells):,} cells only records can be compared, so the "
-            "posterior may not hold for other crews."
+    if by_record := sum(cell.unit == RECORD for cell in cells):
+        yield note(
+            "posterior_over_records",
+            "In {cells:,} of {total:,} cells only records can be compared, so the posterior may "
+            "not hold for other crews.",
+            cells=by_record,
+            total=len(cells),
         )
-    if alone := sum(each.alone > 0 for each in cells):
-        said.append(
-            f"In {alone:,} of {len(cells):,} cells, counts without several crews or records are "
-            "taken as independent; if crews differ, intervals are too narrow."
+    if unclustered := sum(cell.unclustered > 0 for cell in cells):
+        yield note(
+            "posterior_independent",
+            "In {cells:,} of {total:,} cells, counts without several crews or records are taken as "
+            "independent; if crews differ, intervals are too narrow.",
+            cells=unclustered,
+            total=len(cells),
         )
-    return said

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from hurex.options import method_takes, reference
+from hurex.options import method_takes
 from hurex.requests.rates import (
     DependenceRequest,
     HepRequest,
@@ -15,7 +16,7 @@ from hurex.requests.rates import (
 )
 from hurex.store import calendar
 from hurex.taxonomy import outcomes
-from hurex.warehouse import counting, selecting, step_times
+from hurex.warehouse import counting, selecting
 from hurex.warehouse.calls.base import Calls
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 
 class StepCalls(Calls):
+    """The calls of a store that estimate rates, times and dependence."""
+
     @method_takes(HepRequest)
     def hep(self, request: HepRequest) -> HepResult:
         """Errors over opportunities for each task type and error mode, with intervals.
@@ -43,20 +46,11 @@ class StepCalls(Calls):
         """
         from hurex.warehouse import heps
 
-        settings = heps.Request(
-            mode=outcomes.pick_mode(request.mode, outcomes.DETAILED_MODES),
-            by=request.by,
-            pool=request.pool,
-            detail=request.detail,
-            zero_rule=request.zero_rule,
-            interval=request.interval,
-            unrecovered=request.unrecovered,
-            level=request.level,
-        )
+        request = replace(request, mode=outcomes.pick_mode(request.mode, outcomes.DETAILED_MODES))
         with selecting.each_taxonomy(
             self.path, request.task, request.where, request.taxonomy, request.fixed
         ) as selections:
-            return heps.estimate(selections, settings)
+            return heps.estimate(selections, request)
 
     @method_takes(UpdateRequest)
     def update(self, request: UpdateRequest) -> UpdateResult:
@@ -75,20 +69,17 @@ class StepCalls(Calls):
         from hurex.ingest.mapping import load_mapping
         from hurex.stats.hep_rows import lines_for
         from hurex.stats.updating.api import update
-        from hurex.warehouse.generic_prior import Request, load_generic
+        from hurex.warehouse.generic_prior import load_generic
 
         rules = load_mapping(request.mapping).overridden(
             encoding=request.encoding, decimal=request.decimal
         )
-        asked = Request(
-            source=request.generic, spread=request.spread, plants=request.plants, mapping=rules
-        )
-        with self._select(request) as chosen:
-            data = counting.count(chosen, request.mode, [])
+        with self._select(request) as selection:
+            data = counting.count(selection, request.mode, [])
             used = {line.mode for line in lines_for(data.counts, data.tasks, data.mode)}
-            priors = load_generic(asked, chosen, [each for each in outcomes.MODES if each in used])
-        options = {"spread": request.spread, "plants": request.plants, "robust": request.robust}
-        return update(data, priors, request.robust, request.level, options)
+            modes = [mode for mode in outcomes.MODES if mode in used]
+            priors = load_generic(request, rules, selection, modes)
+        return update(data, priors, request)
 
     @method_takes(TrendRequest)
     def trend(self, request: TrendRequest) -> TrendResult:
@@ -102,21 +93,15 @@ class StepCalls(Calls):
             UsageError: A name is unknown, or a value is out of range.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.stats.trend import Request, trend
+        from hurex.stats.trend import trend
 
-        settings = Request(
-            day=calendar.counted_by(calendar.DAY),
-            period=calendar.counted_by(request.by),
-            by="period" if request.split else request.by,
-            pool=request.pool,
-            split=calendar.read_span(str(request.split)).start_time.date()
-            if request.split
-            else None,
-            level=request.level,
-        )
-        with self._select(request) as chosen:
-            data = counting.count(chosen, request.mode, by=[settings.day, settings.period])
-        return data.annotate(trend(data, settings))
+        day, period = calendar.counted_by(calendar.DAY), calendar.counted_by(request.by)
+        if request.split:
+            first_day = calendar.read_span(str(request.split)).start_time.date()
+            request = replace(request, split=first_day)
+        with self._select(request) as selection:
+            data = counting.count(selection, request.mode, by=[day, period])
+        return data.annotate(trend(data, request, day=day, period=period))
 
     @method_takes(TimingRequest)
     def timing(self, request: TimingRequest) -> TimingResult:
@@ -133,15 +118,8 @@ class StepCalls(Calls):
         """
         from hurex.warehouse import times
 
-        with self._select(request) as chosen:
-            return times.estimate(
-                chosen,
-                request.available,
-                request.of,
-                request.model,
-                request.level,
-                request.cue_step,
-            )
+        with self._select(request) as selection:
+            return times.chance_of_being_late(selection, request)
 
     @method_takes(RecoveryRequest)
     def recovery(self, request: RecoveryRequest) -> RecoveryResult:
@@ -156,17 +134,11 @@ class StepCalls(Calls):
             UsageError: A name is unknown, or a value is out of range.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.stats.recovery import Request
-        from hurex.warehouse import recovering
+        from hurex.warehouse import recovery
 
-        settings = Request(
-            mode=outcomes.pick_mode(request.mode),
-            pool=request.pool,
-            within=step_times.durations(request.within, reference("within")),
-            level=request.level,
-        )
-        with self._select(request) as chosen:
-            return recovering.estimate(chosen, request.by, settings)
+        request = replace(request, mode=outcomes.pick_mode(request.mode))
+        with self._select(request) as selection:
+            return recovery.estimate(selection, request)
 
     @method_takes(DependenceRequest)
     def dependence(self, request: DependenceRequest) -> DependenceResult:
@@ -183,13 +155,7 @@ class StepCalls(Calls):
             UsageError: A name is unknown, or a value is out of range.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.warehouse import pairing
+        from hurex.warehouse import dependence
 
-        settings = pairing.Request(
-            by=request.by,
-            gaps=step_times.durations(request.gap, reference("gap")),
-            order=request.order,
-            level=request.level,
-        )
-        with self._select(request) as chosen:
-            return pairing.estimate(chosen, settings)
+        with self._select(request) as selection:
+            return dependence.estimate(selection, request)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
-from hurex.names import as_list, pick, plural
-from hurex.requests.shared import Names
+from hurex.messages import Message
+from hurex.names import as_list, pick
+from hurex.notices import Notice, note
+from hurex.options import reference
+from hurex.requests.rates import DependenceRequest
 from hurex.stats import structure
 from hurex.stats.dependence.api import DependenceResult, dependence
 from hurex.store import queries, runs
@@ -19,26 +22,20 @@ from hurex.store.selection import Selection
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import REVIEW
-from hurex.warehouse import counting
-from hurex.warehouse.ordering import in_order
+from hurex.warehouse import counting, step_times
+from hurex.warehouse.step_order import in_order
 
 GAP, OPERATOR = "gap", "operator"
 _SPLITS = {name: name for name in (GAP, OPERATOR, "crew", "scenario", "procedure", "source")}
 _SPLITS["time"] = GAP
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    by: Names
-    gaps: Sequence[float]
-    order: str | None
-    level: float
-
-
-def estimate(selection: Selection, request: Request) -> DependenceResult:
+def estimate(selection: Selection, request: DependenceRequest) -> DependenceResult:
+    """Dependence between neighbouring steps. The selection chooses the later of each pair."""
+    gaps = step_times.durations(request.gap, reference("gap"))
     names = [part.strip() for text in as_list(request.by) for part in text.split(",")]
     by = [_SPLITS[pick(name, _SPLITS, "way to split pairs")] for name in names]
-    by = list(dict.fromkeys([*by, GAP] if request.gaps else by))
+    by = list(dict.fromkeys([*by, GAP] if gaps else by))
     for name, reason in selection.outcome_filters.items():
         raise UsageError(
             f"{name} is {reason}, so a filter on it would choose pairs by their outcome. "
@@ -55,60 +52,83 @@ def estimate(selection: Selection, request: Request) -> DependenceResult:
     if not rows.paired.any():
         raise DataError("No step that matches follows another in its run, so there are no pairs.")
     if unnamed := runs.unnamed(selection):
-        notices.append(f"Left out, naming no run: {plural(unnamed, 'performance')}.")
+        notices.append(
+            note(
+                "performances_without_run",
+                "Left out, naming no run: {performances:plural:performance}.",
+                performances=int(unnamed),
+            )
+        )
     if GAP in by:
-        rows[GAP] = _gaps(rows, request.gaps, notices)
+        rows[GAP] = _gap_classes(rows, gaps, notices)
     if OPERATOR in by:
-        rows[OPERATOR] = _operators(rows)
+        rows[OPERATOR] = _same_operator(rows)
     rows, fixed = counting.with_settings(rows), selection.scenarios_fixed
     scope = structure.scope(rows[rows.paired], by, scenarios_fixed=fixed)
     rows = rows.drop(columns=structure.SETTING) if fixed else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
-    result = result.noting(notices).noting(counting.on_observers(selection))
-    return result.marked(bool(rows.synthetic.any()))
+    notices += counting.on_observers(selection)
+    return result.noting(notices).marked(bool(rows.synthetic.any()))
 
 
-def _without_corrections(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    """A log may record the putting right of an error as a success of the same step. As the next
-    step, that would hide each error that follows. A review has no such rows."""
+def _without_corrections(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    """The rows without the successes that only record the recovery of the error before them.
+
+    A log may record a recovery as a success of the same step. As the next step, that would hide
+    each error that follows. A review has no such rows.
+    """
     step = rows[["run", "procedure", "step", "task_type"]].fillna({"procedure": ""})
-    again = (step == step.shift()).all(axis=1) & (rows.layout != REVIEW)
-    stood = rows.recovered.eq(False).fillna(False).astype(bool)
-    after_error = ((rows.outcome != SUCCESS) & ~stood).shift(fill_value=False)
-    if (correction := again & after_error & (rows.outcome == SUCCESS)).any():
+    same_step = (step == step.shift()).all(axis=1) & (rows.layout != REVIEW)
+    unrecovered = rows.recovered.eq(False).fillna(False).astype(bool)
+    after_error = ((rows.outcome != SUCCESS) & ~unrecovered).shift(fill_value=False)
+    if (correction := same_step & after_error & (rows.outcome == SUCCESS)).any():
         notices.append(
-            "A success straight after an error at the same step is taken as its correction, and "
-            f"not as the next step: {plural(correction.sum(), 'row')}."
+            note(
+                "corrections_not_paired",
+                "A success straight after an error at the same step is taken as its correction, "
+                "and not as the next step: {rows:plural:row}.",
+                rows=int(correction.sum()),
+            )
         )
     return rows[~correction].reset_index(drop=True)
 
 
-def _gaps(rows: pd.DataFrame, cuts: Sequence[float], notices: list[str]) -> pd.Categorical:
-    """Errors lack a time more often than successes do. To leave those pairs out would bias the
-    figures, so such a step is put evenly between its neighbours."""
-    time, place = rows.happened_at, pd.Series(rows.index, dtype=float)
-    known = pd.DataFrame({"time": time, "place": place.where(time.notna())}).groupby(rows.run)
+def _gap_classes(
+    rows: pd.DataFrame, cuts: Sequence[float], notices: list[Notice]
+) -> pd.Categorical:
+    """The time since the step before, in classes that part at `cuts`, or else at the median.
+
+    Errors lack a time more often than successes do. To leave those pairs out would bias the
+    figures, so such a step is put evenly between its neighbours.
+    """
+    time, position = rows.happened_at, pd.Series(rows.index, dtype=float)
+    known = pd.DataFrame({"time": time, "position": position.where(time.notna())}).groupby(rows.run)
     before, after = known.ffill(), known.bfill()
-    share = (place - before.place) / (after.place - before.place)
+    share = (position - before.position) / (after.position - before.position)
     filled = time.fillna(before.time + share * (after.time - before.time)).fillna(rows.elapsed)
     gap = filled.diff().abs().where(rows.paired)
     if gap.isna().all():
         raise DataError("The steps have no times, so there are no gaps. Load a column elapsed.")
     if guessed := (share.notna() & time.isna()).sum():
         notices.append(
-            f"Taken as midway between its neighbours: the time of {plural(guessed, 'step')}."
+            note(
+                "step_times_interpolated",
+                "Taken as midway between its neighbours: the time of {steps:plural:step}.",
+                steps=int(guessed),
+            )
         )
     cuts = list(cuts) or [float(gap.median())]
     texts = [clock_text(cut) if cut >= 10 else f"{cut:.3g} s" for cut in cuts]
     labels = [f"{low} to {high}" for low, high in pairwise(texts)]
     labels = [f"up to {texts[0]}", *labels, f"over {texts[-1]}"]
     if len(set(labels)) < len(labels):
-        raise UsageError("The times of --gap are too close together.")
+        raise UsageError(Message("The times of {option.gap} are too close together."))
     codes = np.where(gap.isna(), -1, np.searchsorted(cuts, gap.fillna(0)))
     return pd.Categorical.from_codes(codes, pd.Index(labels))
 
 
-def _operators(rows: pd.DataFrame) -> pd.Categorical:
+def _same_operator(rows: pd.DataFrame) -> pd.Categorical:
+    """Whether each step's operator is the "same" as at the step before, or an "other"."""
     known = rows.operator.notna() & rows.operator.shift().notna()
     if not (known & rows.paired).any():
         raise DataError("No pair of steps names both its operators. Load a column operator.")

@@ -8,10 +8,10 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.messages import Message
-from hurex.names import split_names
 from hurex.notices import Notice, note
-from hurex.requests.shared import Names
-from hurex.stats.recovery import DELAY, OUTCOME, RecoveryResult, Request, recovery
+from hurex.options import reference
+from hurex.requests.rates import RecoveryRequest
+from hurex.stats.recovery import DELAY, OUTCOME, RecoveryResult, recovery
 from hurex.store import runs
 from hurex.store.queries import ACT, RECOVERED
 from hurex.store.selection import Selection
@@ -21,19 +21,19 @@ from hurex.taxonomy.proposals import PUT_RIGHT_AT
 from hurex.warehouse import counting, step_times
 
 
-def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResult:
-    fields = list(dict.fromkeys(map(selection.field, split_names(by, selection.attributes))))
-    data, notices = (
-        counting.count_errors(selection, request.mode, fields, shown_by=fields),
-        list[Notice](),
-    )
+def estimate(selection: Selection, request: RecoveryRequest) -> RecoveryResult:
+    """How often, and how soon, errors are recovered. `request.mode` is in its standard spelling."""
+    within = step_times.durations(request.within, reference("within"))
+    by = counting.split_fields(selection, request.by)
+    data = counting.count_errors(selection, request.mode, by, shown_by=by)
+    notices: list[Notice] = []
     counts, time = data.counts, step_times.numeric_elapsed(selection)
     outcome = counts[RECOVERED].map({"true": 1.0, "false": 0.0}).astype(float)
     delays = pd.Series(dtype=float)
     if time and selection.attributes[time].scope == TRACE:
         delays = _delays(runs.steps(selection.opportunities, time), notices)
     counts = counts.assign(**{OUTCOME: outcome, DELAY: counts[ACT].map(delays).astype(float)})
-    result = recovery(replace(data, counts=counts), replace(request, by=fields))
+    result = recovery(replace(data, counts=counts), request, by, within)
     if result.table.empty:
         notices.append(
             note("no_error_to_recover", "No error matches, so there is nothing to recover from.")
@@ -46,7 +46,7 @@ def estimate(selection: Selection, by: Names, request: Request) -> RecoveryResul
                 "yes or no, and load the data again with {option.replace}.",
             )
         )
-    elif request.within and result.curve is None:
+    elif within and result.curve is None:
         raise DataError(
             Message(
                 "Too few errors have times for {option.within}. It needs elapsed for each error, "
@@ -60,14 +60,14 @@ def _delays(rows: pd.DataFrame, notices: list[Notice]) -> pd.Series:
     """By the key of each error: the time until it was put right, or else until its run ended."""
     rows = step_times.timed(rows)
     rows = rows[rows.chosen & (rows.outcome != SUCCESS)]
-    if (unsaid := rows[PUT_RIGHT_AT].notna() & ~step_times.put_right(rows)).any():
+    if (not_recovered := rows[PUT_RIGHT_AT].notna() & ~step_times.put_right(rows)).any():
         notices.append(
             note(
                 "recovery_time_unused",
                 "put_right_at is not used for {errors:plural:error} whose recovered is not yes: "
                 "{records:list:5}.",
-                errors=int(unsaid.sum()),
-                records=list(rows.record[unsaid].unique()),
+                errors=int(not_recovered.sum()),
+                records=list(rows.record[not_recovered].unique()),
             )
         )
     delay = rows[PUT_RIGHT_AT].where(step_times.put_right(rows), rows.ended_at) - rows.happened_at

@@ -1,0 +1,53 @@
+"""`hurex fit`: the counts and the candidate terms for stepwise regressions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from hurex.requests.models import FitRequest
+from hurex.result import Progress
+from hurex.stats.cells import Counted
+from hurex.stats.regression.candidates import Variables
+from hurex.stats.regression.models import FitResult, fit_stepwise
+from hurex.store.selection import Selection
+from hurex.warehouse import counting, variables
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """All that the models need from the store, which can then be closed during a long search."""
+
+    data: Counted
+    variables: Variables
+    request: FitRequest
+    """With `cluster` as the store spells it, or None."""
+    attributes: list[str]
+
+    def fit(self, progress: Progress) -> FitResult:
+        """Selects and fits a model for each cell that has an error."""
+        result = fit_stepwise(self.data, self.variables, self.request, self.attributes, progress)
+        return self.data.annotate(result)
+
+
+def prepare(selection: Selection, request: FitRequest) -> Regression:
+    """Resolves the request's names, and counts by all that a model may use."""
+    candidates = variables.choose(
+        selection,
+        psf=request.psf,
+        exclude=request.exclude,
+        force=request.force,
+        nest=request.nest,
+        reference=request.reference,
+        folds=request.folds,
+    )
+    cluster = variables.clustering(selection, request.cluster)
+    count = counting.count_with_steps if cluster or request.validate else counting.count_plainly
+    data = count(selection, request.mode, candidates.columns(request.validate, cluster))
+    data = replace(
+        data,
+        scope=data.scope if cluster else counting.OBSERVED_ONLY,
+        notices=[*variables.unoffered(selection, request.psf, candidates.in_terms), *data.notices],
+    )
+    return Regression(
+        data, candidates, replace(request, cluster=cluster), list(selection.attributes)
+    )

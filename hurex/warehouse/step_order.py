@@ -1,0 +1,157 @@
+"""The order in which each run's steps were done, where that is known."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from hurex.errors import DataError, UsageError
+from hurex.messages import Message
+from hurex.names import key
+from hurex.notices import Notice, note
+from hurex.store import runs
+from hurex.store.selection import Selection
+from hurex.taxonomy.attributes import NUMBER
+from hurex.taxonomy.outcomes import SUCCESS
+from hurex.taxonomy.proposals import REVIEW
+from hurex.warehouse import step_times
+
+ROWS = "rows"
+_DAY = 86_400
+_OUT_OF_ORDER = 0.25
+"""In a shuffled file, half of the times are below the one above."""
+_CURE = Message(
+    "Give each step its time from the start of its run, in a column elapsed. If the file lists "
+    "each run's steps in the order they were done, use {option.order:rows}."
+)
+
+
+def in_order(selection: Selection, order: str | None, notices: list[Notice]) -> pd.DataFrame:
+    """The opportunities of whole runs, sorted by run and then by their order in it.
+
+    `order` is "rows", a numeric column, or None for their times. `happened_at` is in seconds, where
+    it is known. What is left out or assumed is added to `notices`.
+    """
+    column = _order_column(selection, order)
+    rows = _timed_by_clock(runs.steps(selection, step_times.numeric_elapsed(selection)))
+    if rows.empty:
+        raise DataError(
+            "No run matches. Dependence needs a row for each step, with its run in a column "
+            "record, and the order of the steps."
+        )
+    if column:
+        position = runs.steps(selection, column).elapsed
+    else:
+        position = pd.Series(np.arange(len(rows), dtype=float)) if order else rows.happened_at
+    if acts := rows["count"][~rows.rated & (rows.outcome != SUCCESS)].sum():
+        notices.append(
+            note(
+                "acts_not_paired",
+                "Left out, as they answer no instruction: {acts:plural:unsafe act}.",
+                acts=int(acts),
+            )
+        )
+    rows = rows.assign(position=position)[rows.rated]
+    if order is None:
+        rows = rows.assign(position=_times_filled_in(rows))
+    rows = _runs_of_known_order(rows, notices, order)
+    return rows.sort_values(["run", "position"], kind="stable", ignore_index=True)
+
+
+def _order_column(selection: Selection, order: str | None) -> str | None:
+    """The numeric attribute that `order` names, or None if it names none."""
+    if order is None or key(order) == ROWS:
+        return None
+    name = selection.field(order)
+    if name not in selection.attributes or selection.attributes[name].kind != NUMBER:
+        raise UsageError(
+            Message(
+                "{name} holds no numbers. Give {option.order} a numeric column, or rows.", name=name
+            )
+        )
+    return name
+
+
+def _timed_by_clock(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with `happened_at`, which in a run without `elapsed` is the time of day.
+
+    A time over half a day before its run's latest is taken as after midnight.
+    """
+    rows = step_times.timed(rows)
+    unclocked = rows.elapsed.isna().groupby(rows.run).transform("all") & (rows.layout != REVIEW)
+    texts = rows.typed_time.where(unclocked).astype("str")
+    clock = step_times.seconds(texts.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True))
+    next_day = clock.groupby(rows.run).transform("max") - clock > _DAY / 2
+    return rows.assign(happened_at=rows.happened_at.fillna(clock + _DAY * next_day))
+
+
+def _times_filled_in(rows: pd.DataFrame) -> pd.Series:
+    """Each step's time, for sorting. One with none gets that of the row above, if that can be
+    trusted.
+
+    The file's order is trusted in a review, which has the procedure's, and where the times mostly
+    rise down the file. That is judged for a whole source too, since the runs with steps out of
+    order have more errors.
+    """
+    time = rows.happened_at
+    filled = time.groupby(rows.run).ffill()
+    change = filled.groupby(rows.run).diff().where(time.notna())
+    falls = (change < 0).astype(float).where(change.notna())
+    rising = falls.groupby(rows.source).transform("mean") <= _OUT_OF_ORDER
+    rising |= falls.groupby(rows.run).transform("sum") == 0
+    trusted = (rows.layout == REVIEW) | (rising & (time.groupby(rows.run).transform("nunique") > 1))
+    # One omission that was watched to the end may well have been the last step.
+    only_untimed = time.isna().groupby(rows.run).transform("sum") == 1
+    return filled.fillna(0).where(trusted, time.fillna(rows.elapsed.where(only_untimed)))
+
+
+def _runs_of_known_order(
+    rows: pd.DataFrame, notices: list[Notice], order: str | None
+) -> pd.DataFrame:
+    """The runs in which every row is one step with a `position`. There must be some."""
+    by_run = rows.groupby("run").position
+    all_tied = (by_run.transform("nunique") == 1) & (by_run.transform("size") > 1)
+    unknown = rows.position.isna() | (rows["count"] > 1) | (all_tied & (rows.layout != REVIEW))
+    unknown = unknown.groupby(rows.run).transform("any")
+    if unknown.all():
+        if (rows["count"] > 1).groupby(rows.run).any().all():
+            raise DataError("The data has counts, which have no order. Load a row for each step.")
+        raise DataError("No run has a known order of its steps. " + _CURE)
+    if unknown.any():
+        records = rows.record[unknown].unique()
+        errors = rows["count"].where(rows.outcome != SUCCESS, 0)
+        notices.append(
+            note(
+                "runs_of_unknown_order",
+                "Left out, having counts or steps of unknown order: {runs:plural:run} "
+                "({records:list:5}), with {errors:,} of the {all_errors:plural:error}. {cure}",
+                runs=len(records),
+                records=list(records),
+                errors=int(errors[unknown].sum()),
+                all_errors=int(errors.sum()),
+                cure=_CURE,
+            )
+        )
+    rows = rows[~unknown]
+    timed = rows if order else rows.dropna(subset="happened_at")
+    if tied := timed.duplicated(["run", "position"]).sum():
+        notices.append(
+            note(
+                "steps_tied_in_time",
+                "Steps with the same time keep the file's order: {steps:,} of {total:,}.",
+                steps=int(tied),
+                total=len(rows),
+            )
+        )
+    by_row = rows.happened_at.isna() & (rows.position != rows.elapsed)
+    if order is None and (untimed := by_row.sum()):
+        notices.append(
+            note(
+                "steps_placed_by_row",
+                "A step with no time of its own, such as an omission, is placed by its row in the "
+                "file: {steps:,} of {total:,}.",
+                steps=int(untimed),
+                total=len(rows),
+            )
+        )
+    return rows
