@@ -43,9 +43,7 @@ class Counted:
         return bool(self.counts.synthetic.any())
 
     def annotate(self, result: _Result) -> _Result:
-        """The result with these counts' scope, options and notices, and marked if they are
-        synthetic.
-        """
+        """The result with these counts' scope, options, notices and mark as synthetic."""
         result = replace(result, scope=self.scope, options={**self.options, **result.options})
         result = result.noting(self.notices)
         return result.marked(self.synthetic or result.synthetic)

@@ -157,14 +157,15 @@ def _stratify(
     has several, and otherwise strata all the same.
     """
 
-    def numbered(names: list[str]) -> np.ndarray:
+    def strata_of(names: list[str]) -> np.ndarray:
         stratum = np.zeros(len(rows), int)
         for name in names:
             stratum = pairs(stratum, codes_of(rows, name) + 1).of_row
         return stratum
 
     def information(names: list[str]) -> np.ndarray:
-        return _expectation(counts, numbered(names)).variance
+        """The variance of each group's errors within these strata, which is what tests it."""
+        return _expectation(counts, strata_of(names)).variance
 
     unstratified, basis = information(names), None
     told_apart = np.ones(len(unstratified), bool)
@@ -178,7 +179,7 @@ def _stratify(
     for name in crossing:
         if information([*names, name]).sum() > unstratified.sum() / 2:
             names = [*names, name]
-    return _Stratification(numbered(names), basis, told_apart)
+    return _Stratification(strata_of(names), basis, told_apart)
 
 
 def compare_groups(

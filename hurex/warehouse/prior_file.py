@@ -113,12 +113,12 @@ def _beta_of_error_factor(mean: float, factor: float) -> Density:
     """The beta with this mean and error factor, which is the root of its 95% over its 5% point."""
     from scipy.optimize import brentq
 
-    def excess(log_a: float) -> float:
+    def log_misfit(log_a: float) -> float:
         a = math.exp(log_a)
         low, high = Beta(a, a * (1 - mean) / mean).percentiles(np.array([0.05, 0.95]))
         return math.log(high / low) / 2 - math.log(factor)
 
-    if not excess(math.log(0.02)) > 0:
+    if not log_misfit(math.log(0.02)) > 0:
         raise UsageError("no beta has this mean and error_factor. Give alpha and beta.")
-    a = math.exp(brentq(excess, math.log(0.02), 25))
+    a = math.exp(brentq(log_misfit, math.log(0.02), 25))
     return densities.beta(a, a * (1 - mean) / mean)

@@ -82,8 +82,8 @@ def test_alike_steps_are_seldom_blamed_though_crews_and_runs_differ(crews, runs,
 
 
 def test_the_median_is_never_if_most_never_finished():
-    assert peers.spread(np.array([5.0]), 2).median == math.inf
-    assert math.isnan(peers.spread(np.array([5.0, 6.0]), 0).median)
+    assert peers.time_range(np.array([5.0]), 2).median == math.inf
+    assert math.isnan(peers.time_range(np.array([5.0, 6.0]), 0).median)
 
 
 def test_the_sample_run_has_its_limit_its_recovery_and_each_step_once(runs):

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from hurex import hfe
+from tests.notices import codes, notice
 from tests.stats.helpers import CELL, R, load
 
 
@@ -104,7 +105,7 @@ def test_rows_with_no_crew_are_not_one_crew(store, unnamed, share):
     named, whole = one(store, where="crew!="), one(store)
     assert (whole.clusters, whole.unclustered) == (6, unnamed)
     assert whole.design_effect - 1 == pytest.approx((named.design_effect - 1) * share)
-    assert "some counts have no crew or record" in repr(store.hep())
+    assert "rows_partly_clustered" in codes(store.hep())
 
 
 def test_an_attribute_keeps_a_new_columns_name(store):
@@ -131,7 +132,7 @@ def test_the_mix_of_tasks_is_no_difference_between_crews(store, run):
     assert list(result.tables["groups"].expected) == pytest.approx([181, 29])
     assert "Do not read their order as a ranking" in run("hep --by crew --funnel f.png").stdout
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
-    assert "Add --by crew" in run("hep --funnel f.png", status=2).stderr
+    assert "--by crew" in run("hep --funnel f.png", status=2).stderr
 
 
 def test_differences_equal_pearsons_test_on_one_task(store):
@@ -154,7 +155,7 @@ def test_runs_that_vary_are_not_crews_that_differ(store):
     assert alike.chi_square > stats.chi2.ppf(0.999, 12)
     assert not alike.differ
     result = store.hep("Predicting", by="crew")
-    assert "More errors than expected: 3." in result.remarks[-1]
+    assert notice(result, "groups_differ").values["more"] == ["3"]
     assert [text.get_text() for text in result.funnel().axes[0].texts].count("3") == 1
 
 
@@ -166,8 +167,8 @@ def test_crews_are_compared_within_scenarios_and_by_the_kind_asked_for(store):
     rows = rows.assign(task_type="Dynamic manipulation", record=range(15))
     counts = {"WDIR": errors, "WDEV": 10, "success": 500 - errors}
     store.load(pd.concat(rows.assign(outcome=name, count=n) for name, n in counts.items()))
-    assert "WDIR by crew: the crews differ by more" in store.hep(mode="WDIR", by="crew").remarks[-1]
-    assert "WDEV by crew: the crews differ no more" in store.hep(mode="WDEV", by="crew").remarks[-1]
+    assert notice(store.hep(mode="WDIR", by="crew"), "groups_differ").values["mode"] == "WDIR"
+    assert notice(store.hep(mode="WDEV", by="crew"), "groups_alike").values["mode"] == "WDEV"
 
 
 def test_task_types_share_their_crews_in_a_measured_hep(store, write):

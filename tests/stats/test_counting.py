@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import hurex
 from hurex.taxonomy import HUREX
+from tests.notices import codes, notice
 
 
 def counts(table):
@@ -34,7 +35,7 @@ def test_kinds_never_told_apart_have_no_hep(fault):
     result = fault("export_zero_constant.csv").hep(mode="WDEV")
     row = result.table.query("opportunities > 0").iloc[0]
     assert row[["hep", "lower", "upper"]].isna().all()
-    assert "not recorded for 10 errors of commission" in result.notices[-1]
+    assert notice(result, "kind_not_recorded").values["errors"] == 10
 
 
 NAMES = ["Diagnosing", "Entering step", "Simple (discrete) control", "Dynamic manipulation"]
@@ -100,13 +101,13 @@ def test_a_clean_run_goes_with_its_batch(fault, write, failing):
     result = store.hep("Diagnosing")
     assert counts(result.table)["EOO"] == (5 + failing, 300)
     assert counts(result.table)["ANY"] == (10 + 2 * failing, 500)
-    assert len(result.notices) == 1
+    assert codes(result) == ["modes_not_apart", "rows_partly_clustered", "intervals_clustered"]
 
 
 def test_a_clean_run_of_no_clear_batch_can_be_declared(store, write):
     for name, outcome in (("a", "EOO"), ("b", "error"), ("c", "success")):
         store.load(write(f"record,task_type,outcome\n{name},Diagnosing,{outcome}\n", f"{name}.csv"))
-    assert "tell modes apart: c.csv" in store.hep().notices[-1]
+    assert "tell modes apart: c.csv" in " ".join(store.hep().notices)
     declared = "record,task_type,outcome,modes_apart\nc,Diagnosing,success,yes\n"
     store.load(write(declared, "c.csv"), replace=True)
     assert counts(store.hep("Diagnosing").table)["EOO"] == (1, 2)
@@ -117,13 +118,13 @@ def test_not_equal_says_that_it_keeps_blanks(fault):
     assert counts(store.hep(where=where).table) == {"ANY": (31, 200)}
     said = (
         "keeps 100 opportunities with confusing_statement blank (not recorded). "
-        'To drop them, add --where "confusing_statement!="'
+        'To drop them, add `where="confusing_statement!="`'
     )
     for call in (store.hep, store.acts, store.fit):
-        assert said in call(where=where).notices[-1]
-    assert said in store.calibrate(where=where, method="firth").notices[-1]
+        assert said in " ".join(call(where=where).notices)
+    assert said in " ".join(store.calibrate(where=where, method="firth").notices)
     advised = store.hep(where=[where, "confusing_statement!="])
-    assert (counts(advised.table), advised.notices) == ({"ANY": (1, 100)}, ())
+    assert (counts(advised.table), codes(advised)) == ({"ANY": (1, 100)}, ["no_clusters"])
 
 
 def test_task_types_never_observed_take_one_line(fault, run):

@@ -10,6 +10,7 @@ from hurex import DataError, UsageError
 from hurex.samples import sequels
 from hurex.stats.dependence.adjusted import Stretches
 from hurex.stats.dependence.therp import nearest_level
+from tests.notices import notice
 from tests.stats.helpers import only
 
 COUNTS = ["errors_after_error", "after_error", "errors_after_success", "after_success"]
@@ -64,7 +65,7 @@ def test_an_untimed_omission_does_not_drop_a_run_that_is_out_of_order(store):
 
 def test_an_unknown_order_is_refused(store, opera):
     store.load(log("xx..", "x.x.", place=[4, 3, 2, 1] * 2).drop(columns="elapsed"))
-    with pytest.raises(DataError, match="No run has a known order.*--order rows"):
+    with pytest.raises(DataError, match='No run has a known order.*order="rows"'):
         store.dependence()
     assert counts(store.dependence(order="rows")) == [[1, 4, 1, 2]]
     assert counts(store.dependence(order="place")) == [[1, 2, 3, 4]]
@@ -78,7 +79,7 @@ def test_runs_of_unknown_order_are_named(store):
     store.load(log("xx.", "xx.", elapsed=[1, 2, 3, None, None, None]))
     result = store.dependence()
     assert counts(result) == [[1, 2, 0, 0]]
-    assert any("unknown order: 1 run (1)" in text for text in result.notices)
+    assert notice(result, "runs_of_unknown_order").values["records"] == ["1"]
 
 
 def test_the_clock_orders_a_run_across_midnight(store):
@@ -106,7 +107,7 @@ def test_the_conditional_likelihood_equals_an_enumeration():
     alike = sum(chance(np.array(y)) for y in product([0, 1], repeat=6) if sum(y) == 3)
     stretches = Stretches(
         error=seen[None],
-        before=np.append(False, seen[:-1])[None],
+        after_error=np.append(False, seen[:-1])[None],
         log_odds=log_odds[None],
         group=np.zeros((1, 6), int),
         first=np.zeros(1, int),

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import hurex
 from hurex.stats.intervals import bounds
 from hurex.taxonomy import CATALOGUE, HUREX
+from tests.notices import codes
 
 
 @pytest.mark.parametrize("sample", ["opera", "synthetic"])
@@ -88,7 +89,7 @@ def test_a_source_without_modes_does_not_dilute_the_others(store, write):
     store.load(write("task_type,opportunities,errors\nDiagnosing,900,1\n", "b.csv"))
     result = store.hep("Diagnosing")
     assert list(result.table.hep) == [0.1, 0.1, 0.02]
-    assert "do not tell error modes apart" in result.notices[0]
+    assert "modes_not_apart" in codes(result)
 
 
 def test_by_and_where_equal_pandas(synthetic, samples):

@@ -6,6 +6,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from hurex import DataError, UsageError
 from hurex.samples import sequels
+from tests.notices import codes, notice
 from tests.stats.helpers import only
 
 
@@ -27,11 +28,11 @@ def test_blanks_are_unknown_and_their_range_is_shown(store):
 def test_nothing_recorded_gives_no_figure(store):
     result = errors(store, [""] * 4).recovery()
     assert result.table[["p_fail", "lower", "upper"]].isna().all(axis=None)
-    assert any("nothing is known of recovery" in text for text in result.notices)
+    assert "recovery_never_recorded" in codes(result)
 
 
 def test_only_yes_or_blank_is_doubted(store):
-    assert "If a blank means no" in repr(errors(store, ["yes", "", "", "yes"]).recovery())
+    assert "recovered_never_no" in codes(errors(store, ["yes", "", "", "yes"]).recovery())
 
 
 def test_crews_that_differ_widen_it(store):
@@ -65,14 +66,15 @@ def test_errors_that_nobody_watched_make_the_times_doubtful(store):
     errors(store, ["no"] * 16 + ["yes"] * 4, record=range(20), elapsed=100, put_right_at=at)
     result = store.recovery(within=[30, 40])
     assert list(result.tables["times"].p_not_yet) == pytest.approx([0.25, 0])
-    assert "16 of the 16 errors that stood were watched for less" in " ".join(result.remarks)
+    values = notice(result.doubts, "errors_briefly_watched").values
+    assert (values["briefly_watched"], values["unrecovered"]) == (16, 16)
 
 
 def test_times_that_are_missing_or_wrong(store):
     errors(store, ["yes", "no", "yes"], record=list("abc"), elapsed=90, put_right_at=[30, 99, 99])
-    said = " ".join(store.recovery().notices)
-    assert "comes before the error: a" in said
-    assert "whose recovered is not yes: b" in said
+    result = store.recovery()
+    assert notice(result, "recovery_before_error").values["records"] == ["a"]
+    assert notice(result, "recovery_time_unused").values["records"] == ["b"]
     with pytest.raises(DataError, match="Too few errors have times"):
         store.recovery(within="1min")
     with pytest.raises(UsageError, match="above 0"):
@@ -97,7 +99,7 @@ def test_unrecovered_heps_keep_their_opportunities(store):
     every, stood = (store.hep("Diagnosing", unrecovered=each) for each in (False, True))
     assert list(stood.table.errors) == [2, 2]
     assert list(stood.table.opportunities) == list(every.table.opportunities) == [20, 17]
-    assert any("blank for 2 of 6" in text for text in stood.notices)
+    assert notice(stood, "blank_counted_as_unrecovered").values == {"blank": 2, "errors": 6}
     assert {e.name for e in every.basic_events().events}.isdisjoint(
         e.name for e in stood.basic_events().events
     )

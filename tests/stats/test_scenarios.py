@@ -9,6 +9,7 @@ from scipy.special import logit
 import hurex
 from hurex import UsageError
 from tests.files import FAULTS
+from tests.notices import codes, notice
 from tests.stats.helpers import CELL, load, only
 
 
@@ -102,7 +103,7 @@ def test_one_hard_scenario_is_no_psf(fault):
     store = fault("fit_scenario_psf.csv")
     (model,) = store.fit(**CELL, validate=True).models
     assert model.findings().empty
-    assert "Whole scenarios were held out" in " ".join(model.remarks)
+    assert notice(model, "held_out_groups").values["unit"] == "scenario"
     (row,) = model.tables["main"].iloc[1:].itertuples()
     # glmer, on 2 degrees of freedom: 0.37 to 39
     assert row.lower < 0.37 and row.upper > 39
@@ -128,7 +129,7 @@ def test_a_crew_that_alone_ran_a_scenario_is_not_named(fault):
     result = fault("crews_nested.csv").hep(**CELL, by="crew")
     assert not result.tables["differences"].differ.any()
     assert "More errors than expected" not in repr(result)
-    assert "cannot be told" in repr(result)
+    assert "groups_confounded" in codes(result)
 
 
 def test_the_upper_limit_allows_for_hard_scenarios_that_were_not_run(store):

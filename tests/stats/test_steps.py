@@ -8,6 +8,7 @@ from scipy.special import logit
 from statsmodels.stats.power import TTestIndPower
 
 import hurex
+from tests.notices import notice
 
 TASK = "Simple (discrete) control"
 
@@ -48,7 +49,8 @@ def test_one_hard_step_is_no_effect(store):
     (model,) = store.fit(validate=True, resamples=0).models
     assert model.terms == ["sparh_complexity"] and not model.confirmed
     assert list(model.tables["validation"].held_out.unique()) == ["scenario", "step"]
-    assert any(text.startswith("Judged on 10 steps") for text in model.remarks)
+    judged = notice(model, "judged_on_clusters").values
+    assert (judged["clusters"], judged["noun"]) == (10, "step")
 
 
 def test_an_effect_at_every_marked_step_is_found(store):
@@ -72,7 +74,8 @@ def test_two_steps_cannot_tell_the_attribute_from_the_step(store):
 def test_steps_of_one_number_in_two_procedures_are_two_steps(store):
     first, second = (one_procedure(HARD_FIRST, 3, name) for name in "PQ")
     store.load(pd.concat([first, second]))
-    assert any("between 20 steps" in text for text in store.fit().remarks)
+    allowed = [each.values for each in store.fit().notices if each.code == "fit_allows_for"]
+    assert (20, "step") in [(each["clusters"], each["noun"]) for each in allowed]
 
 
 def test_steps_that_are_each_done_once_are_no_clusters(store):

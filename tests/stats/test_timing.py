@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from hurex import DataError, UsageError
+from tests.notices import codes, notice
 from tests.stats.helpers import only
 
 HOURS = np.array(
@@ -73,7 +74,7 @@ def test_a_run_that_stopped_before_the_step_is_censored(runs):
     times = result.tables["times"]
     assert len(times) == 30
     assert {"R08", "R20"} <= set(times.record[~times.finished])
-    assert any("ended before this step: R08" in text for text in result.notices)
+    assert notice(result, "runs_ended_before_step").values["records"][0] == "R08"
     assert only(runs.timing(where=["step=7.2", "crew=A"], available="40min")).n == 4
 
 
@@ -84,19 +85,17 @@ def test_an_error_finishes_a_step_only_when_it_is_put_right(store):
     assert times.time[~times.finished].tolist() == [40]
 
 
-def test_warnings(store):
+def test_doubts(store):
     load(store, [*range(100, 110), *range(900, 910)], kind=["quick"] * 10 + ["slow"] * 10)
-    assert "POOR FIT" in store.timing(available=950, model="lognormal").warnings[0]
-    assert (
-        "far beyond"
-        in store.timing(available=200, where="kind=quick", model="lognormal").warnings[0]
-    )
-    assert "EXTRAPOLATED" in store.timing(available=200, where="kind=quick").warnings[0]
-    assert not store.timing(available=108, where="kind=quick").warnings
+    assert codes(store.timing(available=950, model="lognormal").doubts) == ["lognormal_poor_fit"]
+    quick = store.timing(available=200, where="kind=quick", model="lognormal")
+    assert codes(quick.doubts) == ["lognormal_far_tail"]
+    assert codes(store.timing(available=200, where="kind=quick").doubts) == ["time_extrapolated"]
+    assert not store.timing(available=108, where="kind=quick").doubts
 
 
 def test_what_cannot_be_timed(store, runs, opera):
-    with pytest.raises(UsageError, match="Choose one with --where step"):
+    with pytest.raises(UsageError, match='Choose one with `where="step'):
         runs.timing(available="10min")
     with pytest.raises(UsageError, match="above 0"):
         runs.timing(available=0, where="step=4.2")
@@ -108,9 +107,12 @@ def test_what_cannot_be_timed(store, runs, opera):
 
 def test_blank_times_are_counted(store, run):
     load(store, [5, 6, 8, None, None], ["success"] * 4 + ["EOO"])
-    said = run("timing --available 9s --plot t.png").stderr
-    assert "2 performances" in said
-    assert "1 never finished" in said
+    result = store.timing(available="9s")
+    assert notice(result, "times_missing").values["performances"] == 2
+    assert notice(result.doubts, "unfinished_without_time").values["performances"] == 1
+    printed = run("timing --available 9s --plot t.png").output
+    assert "2 performances" in printed
+    assert "never finished" in printed
 
 
 def test_a_step_of_several_tasks_ends_with_its_last(store):
@@ -156,7 +158,7 @@ def test_rows_with_no_step_are_not_the_named_one(store):
     load(store, [300, 340, 380, 1500], record=list("abca"), step=["4", "4", "4", ""])
     result = store.timing(available=600)
     assert result.tables["times"].time.tolist() == [300, 340, 380]
-    assert "having no step: 1 performance" in " ".join(result.notices)
+    assert notice(result, "times_without_step").values["performances"] == 1
 
 
 def test_crews_that_differ_in_whether_they_finish(store):
@@ -227,13 +229,14 @@ def late(store):
 def test_scenarios_that_differ_in_their_times_are_named(fault, write):
     store = fault("timing_two_scenarios.csv")
     result = late(store)
-    assert "3 of 4 in the scenario Slow" in " ".join(result.warnings)
+    worst = notice(result.doubts, "times_differ_by_scenario").values["late"][0]
+    assert worst == "3 of 4 in the scenario Slow"
     assert only(result).upper > 0.5
     step = "{name: a, hfe: X, errors: A8}"
     event = "- {hfe: X, action: nominal, last_step: 2, available_time: 10min}"
     judged = store.hfe(write(f"steps:\n  - {step}\nevents:\n  {event}\n", "a.yaml"))
     assert judged.table.p_late[0] == only(result).p_late
-    assert "3 of 4 in the scenario Slow" in repr(judged)
+    assert notice(judged.doubts, "times_differ_by_scenario").values["late"][0] == worst
 
 
 @pytest.mark.parametrize("name", ["omitted", "wrong_blank", "wrong_no"])
@@ -242,11 +245,13 @@ def test_a_step_that_was_never_done_right_is_late(fault, name):
     row = only(result)
     assert (row.seen_late, row.n, row.p_late) == (2, 10, pytest.approx(0.2))
     assert row.upper > 0.42
-    assert ("recovered is blank for 2" in repr(result)) == (name == "wrong_blank")
+    blank = [n.values["actions"] for n in result.notices if n.code == "wrong_action_recovery_blank"]
+    assert blank == ([2] if name == "wrong_blank" else [])
 
 
 def test_runs_with_no_row_for_the_step_are_named(fault):
-    assert "no row for this one: R9, R10" in " ".join(late(fault("timing_norow.csv")).notices)
+    left_out = notice(late(fault("timing_norow.csv")), "runs_without_timed_step")
+    assert left_out.values["records"] == ["R9", "R10"]
 
 
 def test_elapsed_as_a_clock_shows_it(store):
@@ -264,5 +269,5 @@ def test_those_cut_off_in_numbers_may_still_finish_soon(store):
 
 def test_several_times_of_a_run_with_no_step_are_pooled_with_a_word(store):
     load(store, [30, 400, 35, 380, 45], record=list("aabbc"))
-    assert "several times in 2 runs" in " ".join(store.timing(available=300).notices)
-    assert "several" not in " ".join(store.timing(available=38, where="elapsed<100").notices)
+    assert notice(store.timing(available=300), "times_pooled_over_steps").values["runs"] == 2
+    assert "times_pooled_over_steps" not in codes(store.timing(available=38, where="elapsed<100"))

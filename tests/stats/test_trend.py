@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from hurex import DataError, UsageError
+from tests.notices import codes, notice
 from tests.stats.helpers import load
 
 ERRORS, DATES = [4, 2, 3, 1, 4, 3, 4, 9, 6], [f"{year}-01-01" for year in range(2001, 2010)]
@@ -68,7 +69,7 @@ def test_too_little_to_tell(store, errors, dates):
 
 def test_rows_without_a_date_are_counted(store, opera):
     result = load(store, ERRORS, 52, date=["", *DATES[1:]]).trend()
-    assert "Left out, having no date: 52 performances." in result.notices
+    assert notice(result, "undated_left_out").values["performances"] == 52
     with pytest.raises(DataError, match="no dates"):
         opera.trend()
 
@@ -92,6 +93,4 @@ def test_one_task_types_forecast_is_not_that_of_the_pool(store):
 def test_counts_without_crews_beside_a_few_with_them(store):
     load(store, ERRORS, 52, date=DATES)
     load(store, [0, 0, 0], 10, date=DATES[:3], crew=list("ABC"))
-    said = " ".join(store.trend().remarks)
-    assert "no crew or record are taken as independent" in said
-    assert "With under 4 crews" in said
+    assert {"trend_partly_clustered", "trend_few_crews"} <= set(codes(store.trend()))

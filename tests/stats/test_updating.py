@@ -12,6 +12,7 @@ import hurex
 from hurex import DataError, UsageError
 from hurex.stats.updating import densities, evidence, plants
 from tests.files import FAULTS
+from tests.notices import codes, notice
 from tests.stats.helpers import load, only
 
 HEADER = "task_type,error_mode,distribution,alpha,beta,mean,error_factor\n"
@@ -42,7 +43,8 @@ def test_the_books_conflict(store, priors):
     result = load(store, [2], 350).update(generic=priors("beta,1.24,189075,,"))
     assert only(result).prior_chance == pytest.approx(4.73e-6, rel=2e-3)
     assert only(result).conflict
-    assert "2 in 350 are more errors" in " ".join(result.remarks)
+    conflict = notice(result.doubts, "prior_conflict").values
+    assert (conflict["errors"], conflict["opportunities"], conflict["side"]) == (2, 350, "more")
 
 
 def test_robust_lets_the_evidence_win_and_else_changes_little(store, priors):
@@ -148,7 +150,7 @@ def test_the_books_ten_plants(store):
     result = load(store, [1], 50).update(generic=fleet.path)
     (row,) = result.tables["generic"].itertuples()
     assert (row.alpha, row.beta, row.chi_square) == pytest.approx((1.209, 63.45, 28.567), rel=5e-4)
-    assert "estimated from 10 plants" in result.remarks[0]
+    assert notice(result, "spread_between_plants").values["basis"] == "estimated from 10 plants"
     # Empirical Bayes takes its spread as known, so its prior is the narrower.
     assert only(result).prior_upper > stats.beta(1.209, 63.45).ppf(0.95)
 
@@ -177,8 +179,9 @@ def test_another_plants_million_is_worth_little_unless_plants_are_alike(store):
 def test_opera_as_a_store_is_opera(runs, opera):
     shipped, stored = runs.update(), runs.update(generic=opera.path)
     pd.testing.assert_frame_equal(shipped.table, stored.table)
-    assert shipped.notices == stored.notices
-    assert "also has priors" not in " ".join(shipped.notices)
+    assert codes(shipped) == codes(stored)
+    assert shipped.doubts == stored.doubts
+    assert "priors_unused" not in codes(shipped)
 
 
 def test_evidence_that_is_in_the_prior_is_refused(store, opera, runs, samples):
@@ -244,7 +247,7 @@ def test_the_command_with_a_mapping_a_plot_and_an_export(store, write, run_csv):
 
 
 def test_priors_of_another_mode_are_not_passed_over_in_silence(runs, priors):
-    with pytest.raises(DataError, match="--mode ANY uses them"):
+    with pytest.raises(DataError, match='`mode="ANY"` uses them'):
         runs.update(generic=priors("beta,1,9,,"))
 
 
@@ -266,7 +269,8 @@ def test_a_record_id_alone_is_no_overlap(store):
 
 def test_a_lognormal_that_loses_its_mean_says_so(store, priors):
     result = load(store, [1]).update(generic=priors("lognormal,,,0.3,10"))
-    assert any("mean is 0.18, not 0.3" in text for text in result.notices)
+    cut_off = notice(result, "lognormal_prior_cut_off").values
+    assert (cut_off["mean"], cut_off["stated"]) == (pytest.approx(0.18, abs=5e-4), 0.3)
 
 
 def test_a_generic_store_of_another_taxonomy(store, opera, write):
@@ -277,7 +281,7 @@ def test_a_generic_store_of_another_taxonomy(store, opera, write):
 
 
 def test_a_misspelt_opera_is_recognised(runs):
-    with pytest.raises(UsageError, match="Did you mean --generic opera"):
+    with pytest.raises(UsageError, match='Did you mean `generic="opera"`'):
         runs.update(generic="oprea")
 
 
@@ -295,4 +299,7 @@ def test_a_plant_is_left_out_of_its_own_prior(fault, own):
     found, right = (store.update(generic=f"{n}.duckdb") for n in ("fleet", "fleet_without"))
     assert list(found.table["mean"]) == pytest.approx(list(right.table["mean"]))
     assert list(found.table.conflict) == list(right.table.conflict)
-    assert "Alder is also in fleet.duckdb" in " ".join(found.notices)
+    assert notice(found, "own_plant_left_out").values == {
+        "plants": ["Alder"],
+        "name": "fleet.duckdb",
+    }

@@ -62,7 +62,7 @@ class Candidates:
 def screen(
     rows: pd.DataFrame, free: Sequence[Spec], forced: Sequence[Spec], reference: Mapping[str, str]
 ) -> Candidates:
-    """Builds the terms for these rows, but skips those that are blank, constant, huge or aliased."""
+    """Builds the terms for these rows, skipping the blank, constant, huge and aliased ones."""
     candidates = Candidates([], [], {})
     partitions: dict[bytes, str] = {}
     for spec in dict.fromkeys([*forced, *free]):

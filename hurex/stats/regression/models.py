@@ -47,6 +47,11 @@ class FitResult(Result):
     attributes: tuple[str, ...]
     """Those that a context for a prediction may name."""
 
+    @property
+    def settings(self) -> FitRequest:  # TRANSITION: tests/cli/test_level.py reads this
+        """The request."""
+        return self.request
+
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
         """Each model's HEP in a context, which must give every attribute that they use.
 

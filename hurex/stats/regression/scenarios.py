@@ -72,9 +72,7 @@ class ScenarioSpread:
         return widest(widened, robust, level=level) if effect and df >= _ENOUGH_DF else widened
 
     def of_wholes(self) -> ScenarioSpread:
-        """The same, for clusters whose effect does not differ between their contexts, such as
-        steps.
-        """
+        """A copy for clusters, such as steps, whose effect is the same in all their contexts."""
         return replace(self, by_context=np.zeros_like(self.by_context))
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
+from tests.notices import codes, notice
 from tests.stats.helpers import load
 
 
@@ -35,7 +36,7 @@ def test_two_crews_cannot_show_a_crew_attribute(store):
     table = result.table.set_index("term")
     assert (table["lower"]["x"], table["upper"]["x"]) == (0, np.inf)
     assert list(result.models[0].findings().term) == ["noise"]
-    assert "x varies mainly between crews" in result.remarks[-2]
+    assert "x varies mainly between crews" in notice(result, "terms_not_validated").values["reason"]
     assert len(result.plot().axes[0].get_yticklabels()) == 3
 
 
@@ -49,12 +50,15 @@ def test_crew_attributes_without_effect_are_no_finding(fault):
 
 def test_what_cannot_be_validated_says_so(fault, run):
     store = fault("two_contexts_effects.csv")
-    shown = run("fit --validate").stdout
-    assert "cannot be validated on this data: there are only 2 contexts" in shown
+    obstacle = notice(store.fit(validate=True), "cannot_validate").values["obstacle"]
+    assert obstacle == "there are only 2 contexts"
+    shown = run("fit --validate").output
+    assert obstacle in shown
     assert "predict better" not in shown
     store.unload("two_contexts_effects.csv")
     load(store, [1, 40, 5, 80, 2, 60], 1000, x=list("abcdef"))
-    assert "never seen in a second fold" in store.fit(validate=True).remarks[-1]
+    obstacle = notice(store.fit(validate=True), "cannot_validate").values["obstacle"]
+    assert "never seen in a second fold" in obstacle
 
 
 def test_a_blank_does_not_make_a_crew_attribute_one_of_records(store):
@@ -65,7 +69,7 @@ def test_a_blank_does_not_make_a_crew_attribute_one_of_records(store):
     )
     row = result.table.query("level == 'true'").iloc[0]
     assert row["lower"] < 1 < row["upper"]
-    assert "cannot be validated" in result.remarks[-1]
+    assert "cannot_validate" in codes(result)
 
 
 def test_three_crews_that_differ_widen_a_prediction(store):

@@ -12,6 +12,7 @@ from hurex import UsageError
 from hurex.samples.synthetic import CREW_SD, PLANTED, RECORD_SD, SCENARIO_SD
 from hurex.stats.regression.logistic import Binomial, full_rank
 from hurex.stats.regression.terms import Outcomes, Patterns, make_term
+from tests.notices import codes, notice
 from tests.stats.helpers import CELL, R
 from tests.stats.real import real
 
@@ -127,7 +128,7 @@ def test_the_papers_separated_models(store, samples):
     assert result.table.thin.all()
     forced = store.fit(estimator="ml")
     assert forced.table.odds_ratio[1] > 1e6
-    assert "some ML estimates are infinite" in repr(forced)
+    assert "estimates_infinite" in codes(forced.doubts)
 
 
 def test_the_papers_intercept_only_models(opera):
@@ -216,7 +217,8 @@ def test_blanks(store):
     assert (kept.table.reference[2], kept.table.odds_ratio[2] < 20) == ("recorded, at 302", True)
     assert kept.predict(x=3).note[0] == "x is outside the observed 301 to 303"
     dropped = store.fit(missing="drop")
-    assert "50 rows and 30 errors were lost" in repr(dropped)
+    lost = notice(dropped, "complete_cases_only").values
+    assert (lost["rows"], lost["errors"]) == (50, 30)
     assert dropped.table.coefficient[1] == pytest.approx(kept.table.coefficient[1])
 
 
@@ -239,11 +241,17 @@ def test_duplicates_constants_and_ties_are_named(store):
         (2, 4, "b", "v", "k", 10, 500),
         (3, 6, "a", "u", "k", 90, 500),
     ]
-    text = repr(counts(store, rows, ("x", "y", "p", "q", "same")).fit())
-    assert "Tie: x was taken before y" in text
-    assert "Skipped as aliased with p: q" in text
-    assert "Skipped as constant: same" in text
-    assert "Skipped as aliased with the chosen terms: y" in text
+    result = counts(store, rows, ("x", "y", "p", "q", "same")).fit()
+    tie = notice(result, "search_tie").values
+    assert (tie["term"], tie["others"]) == ("x", ["y"])
+    skipped = {
+        n.values["reason"]: n.values["terms"] for n in result.notices if "reason" in n.values
+    }
+    assert skipped == {
+        "aliased with p": ["q"],
+        "constant": ["same"],
+        "aliased with the chosen terms": ["y"],
+    }
 
 
 @pytest.mark.parametrize(("errors", "expected"), [(1, 1 / 19), (20, 41)])
