@@ -142,7 +142,8 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
     """One model: its heading and coefficients, and any trace and validation."""
     summary = model.tables["models"].iloc[0]
     counts = f"{plural(summary.errors, 'error')} in {summary.opportunities:,}"
-    yield Heading(f"{title(result, model)}: {counts}")
+    thin = " (too thin to interpret)" if summary.thin else ""
+    yield Heading(f"{title(result, model)}: {counts}{thin}")
     method = "Firth" if summary.estimator == FIRTH else "Maximum likelihood"
     compared = f"(no terms: {summary.null_bic:.2f})" if model.terms else "(no term improves it)"
     yield Text(f"{method}; BIC {summary.bic:.2f} {compared}.")

@@ -64,7 +64,7 @@ def lead(result: RecoveryResult) -> str:
     if pd.isna(row.p_fail):
         return f"Recovery was not recorded for any of {plural(row.errors, 'error')}."
     text = (
-        f"An error goes unrecovered with a chance of "
+        f"An error is not put right with a chance of "
         f"{with_limits(row.p_fail, row, result.level, chance)}: "
         f"{row.unrecovered:,} of {row.recovered + row.unrecovered:,}."
     )

@@ -37,7 +37,7 @@ def lead(result: TimingResult) -> str:
     """A sentence on the chance of being late."""
     (row,) = result.table.itertuples()
     chance = with_limits(row.p_late, row, result.level)
-    caution = " Read the cautions before you use it." if result.warnings else ""
+    caution = " Read the cautions before you use it." if result.doubts else ""
     return f"{result.subject} is late with a chance of {chance}.{caution}"
 
 

@@ -167,7 +167,7 @@ def _on_references(fit: Estimates, variables: Variables) -> Iterator[Notice]:
 def _on_estimates(fit: Estimates, selected: Search, errors: float) -> Iterator[Notice]:
     """Notices on too few errors, separation, ties in the search and aliased levels."""
     if errors < MIN_ERRORS:
-        yield doubt(
+        yield note(
             "model_too_thin",
             "Too thin to interpret: fewer than {fewest} errors.",
             fewest=MIN_ERRORS,
