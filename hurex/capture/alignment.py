@@ -1,8 +1,12 @@
-"""Which step each entry of a run belongs to.
+"""Aligning a run's log to its steps: which step each entry belongs to.
 
-A step whose device no other step asks for, and that is always logged at its value, is done at its
-first entry. Those steps are the anchors. The other entries can be read in several ways, and
-`readings` finds the way that needs the fewest deviations.
+1. A step whose device no other step asks for, and that is always logged at its value, is done at
+   its first entry. Such steps are the *anchors*.
+2. The anchors and the cues give each step a *window*, the span in which it can be done in order.
+3. `candidate_alignments` searches for the cheapest alignment of the other entries.
+4. An entry that is still unmatched may repeat a step, or belong to one far out of order.
+5. `step_matches` finds the steps that were done too early, or not left as they were set.
+6. What remains is unguided.
 """
 
 from __future__ import annotations
@@ -11,201 +15,252 @@ import itertools
 import math
 from typing import NamedTuple, cast
 
-from hurex.capture import costs
-from hurex.capture.candidate_alignments import Scene, best_reading
+from hurex.capture.candidate_alignments import (
+    OMISSION_COST,
+    OUT_OF_ORDER_COST,
+    UNGUIDED_COST,
+    WRONG_ACTION_COST,
+    AlignmentProblem,
+    best_matches,
+)
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import Course
-from hurex.capture.plan import Plan, Times
-from hurex.capture.step_matches import Found, look_again
+from hurex.capture.expected_path import ExpectedPath
+from hurex.capture.plan import StepGraph, StepTimes
+from hurex.capture.step_matches import StepMatch, revise_matches
 
-_AT_ONCE = 60
-"""Seconds within which an unguided action and its repeat are one act."""
+_SAME_ACT_SECONDS = 60
+"""Within this time, an unguided action and its repeat are one act."""
 
 
 class Alignment(NamedTuple):
-    found: list[Found]
+    """The entries of each step, and the actions that no step asks for."""
+
+    matches: list[StepMatch]
     unguided: list[Entry]
 
-    def misplaced(self, course: Course) -> dict[int, int]:
-        """A step that was put right later is a wrong action, and not also one out of order."""
-        placed = (each.first_set if each.wrong else each.done for each in self.found)
-        times = [
-            e.elapsed if e and due else None for e, due in zip(placed, course.due, strict=True)
-        ]
-        return out_of_order(course.plan, times)
+    @property
+    def found(self) -> list[StepMatch]:  # TRANSITION
+        """The same as `matches`."""
+        return self.matches
 
-    def cost(self, course: Course) -> float:
-        """Of its deviations. Steps are out of order in pairs, so each has half."""
-        total = (
-            costs.UNGUIDED * len(self.unguided) + costs.MISPLACED * len(self.misplaced(course)) / 2
-        )
-        for step, own, due in zip(course.plan.steps, self.found, course.due, strict=True):
-            if own.wrong or own.early:
-                total += costs.WRONG
-            elif due and step.is_required and not own.done:
-                total += costs.OMITTED
+    def out_of_order(self, path: ExpectedPath) -> dict[int, int]:
+        """The due steps that are out of order, each with the step that shows it best.
+
+        A step that was corrected later is a wrong action, and not also one out of order.
+        """
+        times = []
+        for match, is_due in zip(self.matches, path.due, strict=True):
+            entry = match.set_before_drift if match.wrong else match.done
+            times.append(entry.elapsed if entry and is_due else None)
+        return _order_violations(path.graph, times)
+
+    def cost(self, path: ExpectedPath) -> float:
+        """The sum of its deviations' costs. Steps are out of order in pairs, so each has half."""
+        total = UNGUIDED_COST * len(self.unguided)
+        total += OUT_OF_ORDER_COST * len(self.out_of_order(path)) / 2
+        for step, match, is_due in zip(path.graph.steps, self.matches, path.due, strict=True):
+            if match.wrong or match.early:
+                total += WRONG_ACTION_COST
+            elif is_due and step.is_required and not match.done:
+                total += OMISSION_COST
         return total
 
 
-def align(course: Course, entries: list[Entry]) -> Alignment:
-    """`entries` are the crew's actions, without the cues."""
-    plan, due = course.plan, course.due
-    found = [Found() for _ in plan.steps]
-    rest = _anchor(course, entries, found)
-    if not rest:
-        return Alignment(found, look_again(course, found, [], entries))
-    anchors = [
-        f.done.elapsed if f.done and own else None for f, own in zip(found, due, strict=True)
-    ]
-    anchored = [each.done is not None for each in found]
-    opens, closes = _windows(plan, anchors)
-    opens = [
-        max(at, t.cue.elapsed) if t.cue else at for at, t in zip(opens, course.tasks, strict=True)
-    ]
-    doubles = {
-        entry
-        for before, entry in itertools.pairwise(entries)
-        if entry.device == before.device and entry.value.state == before.value.state
-    }
-    scene = Scene(course, anchored, opens=opens, closes=closes, doubles=doubles)
-    choices = best_reading(scene, rest)
-    for choice in choices:
-        if choice.right:
-            found[choice.step].done = rest[choice.entry]
-        else:
-            found[choice.step].wrong.append(rest[choice.entry])
-    used = {choice.entry for choice in choices}
-    free = [entry for place, entry in enumerate(rest) if place not in used]
-    free = [entry for entry in free if not _repeat(course, found, entry)]
-    for right in (True, False):
-        free = [entry for entry in free if not _stray(scene, found, entry, right)]
-    free = [entry for entry in free if entry not in course.moving]
-    free = look_again(course, found, free, entries)
-    return Alignment(found, _unguided(scene, found, free, entries))
+def align(path: ExpectedPath, entries: list[Entry]) -> Alignment:
+    """Aligns a crew's actions, in the order of time and without the cues, to the run's steps."""
+    matches = [StepMatch() for _ in path.graph.steps]
+    ambiguous = _match_anchors(path, entries, matches)
+    if not ambiguous:
+        return Alignment(matches, revise_matches(path, matches, [], entries))
+    problem = _alignment_problem(path, entries, matches)
+    matched_positions = set()
+    for position, index, is_right, _ in best_matches(problem, ambiguous):
+        matches[index].add(ambiguous[position], is_right)
+        matched_positions.add(position)
+
+    # Each line gives some of the entries to steps, and keeps the others.
+    unmatched = [e for position, e in enumerate(ambiguous) if position not in matched_positions]
+    unmatched = [e for e in unmatched if not _match_as_repeat(path, matches, e)]
+    for is_right in (True, False):
+        unmatched = [e for e in unmatched if not _match_out_of_order(problem, matches, e, is_right)]
+    unmatched = [e for e in unmatched if e not in path.ramp_entries]
+    unmatched = revise_matches(path, matches, unmatched, entries)
+    return Alignment(matches, _unguided_actions(problem, matches, unmatched, entries))
 
 
-def _anchor(course: Course, entries: list[Entry], found: list[Found]) -> list[Entry]:
-    """Settles the steps that leave no doubt, and returns the other entries."""
-    plan, due, own = course.plan, course.due, dict[int, list[Entry]]()
+def _match_anchors(
+    path: ExpectedPath, entries: list[Entry], matches: list[StepMatch]
+) -> list[Entry]:
+    """Fills in `matches` for the steps that leave no doubt, and returns the other entries."""
+    entries_by_step: dict[int, list[Entry]] = {}
     for entry in entries:
-        for place in course.asking(entry)[:1]:
-            if plan.exclusive[place]:
-                own.setdefault(place, []).append(entry)
-    settled: set[int] = set()
-    for place, (first, *repeats) in own.items():
-        # A look-alike's entry may have been meant for another step, if its own can spare it.
-        spare = repeats or plan.steps[place].optional or not due[place]
-        doubtful = spare and any(map(course.mistaken_for, own[place]))
-        if not doubtful and all(plan.steps[place].wanted.is_met_by(e.value) for e in own[place]):
-            found[place].done, found[place].repeats = first, repeats
-            settled.update(map(id, own[place]))
-    return [entry for entry in entries if id(entry) not in settled]
+        indices = path.steps_asking_for(entry)
+        if indices and path.graph.has_unique_device[indices[0]]:
+            entries_by_step.setdefault(indices[0], []).append(entry)
+    matched_ids: set[int] = set()
+    for index, step_entries in entries_by_step.items():
+        step, (first, *repeats) = path.graph.steps[index], step_entries
+        # An entry that this step can do without may have been meant for a look-alike.
+        can_spare_one = repeats or step.optional or not path.due[index]
+        if can_spare_one and any(map(path.look_alike_steps, step_entries)):
+            continue
+        if all(step.target.is_met_by(entry.value) for entry in step_entries):
+            matches[index].done, matches[index].repeats = first, repeats
+            matched_ids.update(map(id, step_entries))
+    return [entry for entry in entries if id(entry) not in matched_ids]
 
 
-def out_of_order(plan: Plan, times: Times) -> dict[int, int]:
+def _alignment_problem(
+    path: ExpectedPath, entries: list[Entry], matches: list[StepMatch]
+) -> AlignmentProblem:
+    """What the search needs to know. So far, only the anchors have `matches`."""
+    anchor_times = [
+        match.done.elapsed if match.done and is_due else None
+        for match, is_due in zip(matches, path.due, strict=True)
+    ]
+    starts, ends = _windows(path.graph, anchor_times)
+    for index, status in enumerate(path.statuses):
+        if status.cue:
+            starts[index] = max(starts[index], status.cue.elapsed)
+    duplicates = {
+        entry
+        for previous, entry in itertools.pairwise(entries)
+        if entry.device == previous.device and entry.value.state == previous.value.state
+    }
+    return AlignmentProblem(
+        path,
+        is_anchor=[match.done is not None for match in matches],
+        window_starts=starts,
+        window_ends=ends,
+        duplicates=duplicates,
+    )
+
+
+def _order_violations(graph: StepGraph, times: StepTimes) -> dict[int, int]:
     """Both steps of every broken `after`, each with the step that shows it best."""
-    found = {}
-    for place, other in enumerate(plan.last_prerequisites(times)):
-        if _is_before(times, place, other):
-            found[place] = cast(int, other)
-    for place, other in enumerate(plan.first_successors(times) if found else ()):
-        if _is_before(times, other, place):
-            found.setdefault(place, cast(int, other))
-    return found
+    violations = {}
+    for index, prerequisite in enumerate(graph.last_prerequisites(times)):
+        if prerequisite is not None and _is_earlier(times[index], times[prerequisite]):
+            violations[index] = prerequisite
+    if violations:
+        for index, successor in enumerate(graph.first_successors(times)):
+            if successor is not None and _is_earlier(times[successor], times[index]):
+                violations.setdefault(index, successor)
+    return violations
 
 
-def _is_before(times: Times, one: int | None, other: int | None) -> bool:
-    """Entries with the same time are in no order."""
-    if one is None or other is None:
-        return False
-    first, second = times[one], times[other]
+def _is_earlier(first: float | None, second: float | None) -> bool:
+    """False for equal times, and for a step that was not done: those break no order."""
     return first is not None and second is not None and first < second
 
 
-def _windows(plan: Plan, anchors: Times) -> tuple[list[float], list[float]]:
-    """From when to when each step can be done in order."""
+def _windows(graph: StepGraph, anchor_times: StepTimes) -> tuple[list[float], list[float]]:
+    """From when, and until when, each step can be done in order with the anchors."""
     # Of two anchors out of order either may be the misplaced one, so both get the benefit.
-    early, late = list(anchors), list(anchors)
-    for place, other in out_of_order(plan, anchors).items():
-        both = [cast(float, anchors[each]) for each in (place, other)]
-        early[place], late[place] = min(both), max(both)
-
-    def at(times: Times, place: int | None, otherwise: float) -> float:
-        return otherwise if place is None else cast(float, times[place])
-
-    opens = [at(early, place, -math.inf) for place in plan.last_prerequisites(early)]
-    closes = [at(late, place, math.inf) for place in plan.first_successors(late)]
+    earliest, latest = list(anchor_times), list(anchor_times)
+    for index, other in _order_violations(graph, anchor_times).items():
+        both = [cast(float, anchor_times[i]) for i in (index, other)]
+        earliest[index], latest[index] = min(both), max(both)
+    starts = [
+        -math.inf if prerequisite is None else cast(float, earliest[prerequisite])
+        for prerequisite in graph.last_prerequisites(earliest)
+    ]
+    ends = [
+        math.inf if successor is None else cast(float, latest[successor])
+        for successor in graph.first_successors(latest)
+    ]
     # An anchor can have had a wrong attempt only before it was done.
-    closes = [c if time is None else min(c, time) for c, time in zip(closes, anchors, strict=True)]
-    return opens, closes
+    for index, time in enumerate(anchor_times):
+        if time is not None:
+            ends[index] = min(ends[index], time)
+    return starts, ends
 
 
-def _repeat(course: Course, found: list[Found], entry: Entry) -> bool:
-    """Takes an entry that only does what its device's latest step did, or was to do again."""
-    plan = course.plan
-    for place in course.asking(entry):
-        own = found[place]
-        overshot = own.done and own.wrong and entry.elapsed <= own.wrong[0].elapsed
-        if overshot and plan.exclusive[place] and plan.steps[place].wanted.is_met_by(entry.value):
-            own.repeats.append(entry)
+def _match_as_repeat(path: ExpectedPath, matches: list[StepMatch], entry: Entry) -> bool:
+    """Adds the entry to a step that it only does again. Returns whether there is such a step."""
+    graph, indices = path.graph, path.steps_asking_for(entry)
+    # A control may pass through its target before it is set wrongly, and then corrected.
+    for index in indices:
+        match = matches[index]
+        precedes_mistake = match.done and match.wrong and entry.elapsed <= match.wrong[0].elapsed
+        if (
+            precedes_mistake
+            and graph.has_unique_device[index]
+            and graph.steps[index].target.is_met_by(entry.value)
+        ):
+            match.repeats.append(entry)
             return True
-    earlier = {
-        place: done.elapsed
-        for place in course.asking(entry)
-        if (done := found[place].done) and done.elapsed <= entry.elapsed
+    # Otherwise it can repeat only the step that was last done on its device.
+    done_times = {
+        index: done.elapsed
+        for index in indices
+        if (done := matches[index].done) and done.elapsed <= entry.elapsed
     }
-    if not earlier:
+    if not done_times:
         return False
-    latest = max(reversed(earlier), key=earlier.__getitem__)
-    if plan.steps[latest].wanted.is_met_by(entry.value):
-        found[latest].repeats.append(entry)
+    latest = max(reversed(done_times), key=lambda index: done_times[index])
+    if graph.steps[latest].target.is_met_by(entry.value):
+        matches[latest].repeats.append(entry)
         return True
     return False
 
 
-def _stray(scene: Scene, found: list[Found], entry: Entry, right: bool) -> bool:
-    """Gives an entry, however far out of order, to a step that would otherwise be omitted."""
-    course = scene.course
+def _match_out_of_order(
+    problem: AlignmentProblem, matches: list[StepMatch], entry: Entry, is_right: bool
+) -> bool:
+    """Adds the entry to the nearest step that is not done, however far out of order that is.
+
+    With `is_right`, the entry must execute the step. Otherwise it must be the first wrong attempt
+    at a step that would else be omitted. Returns whether there is such a step.
+    """
     open_steps = [
-        place
-        for place in (*course.asking(entry), *course.mistaken_for(entry))
-        if not found[place].done and scene.fits(place, entry) == right
-        if right or (scene.required >> place & 1 and not found[place].wrong)
+        index
+        for index in problem.path.candidate_steps(entry)
+        if not matches[index].done and problem.executes(index, entry) == is_right
     ]
+    if not is_right:
+        open_steps = [i for i in open_steps if problem.required & 1 << i and not matches[i].wrong]
     if not open_steps:
         return False
-    nearest = min(open_steps, key=lambda place: scene.distance(place, entry.elapsed))
-    if right:
-        found[nearest].done = entry
-    else:
-        found[nearest].wrong.append(entry)
+    nearest = min(open_steps, key=lambda i: problem.seconds_outside_window(i, entry.elapsed))
+    matches[nearest].add(entry, is_right)
     return True
 
 
-def _unguided(
-    scene: Scene, found: list[Found], free: list[Entry], entries: list[Entry]
+def _unguided_actions(
+    problem: AlignmentProblem,
+    matches: list[StepMatch],
+    unmatched: list[Entry],
+    entries: list[Entry],
 ) -> list[Entry]:
-    """Putting a wrong device back is no further act, and neither is pressing a key twice."""
-    if not free:
+    """The unmatched entries that are acts of their own.
+
+    Putting a wrong device back is not: it is added to the step that the device was mistaken for.
+    Nor is pressing a key twice.
+    """
+    if not unmatched:
         return []
-    mistakes = {
-        entry: place
-        for place, each in enumerate(found)
-        for entry in each.wrong
-        if entry.device not in scene.plan.devices[place]
+    step_by_wrong_device = {
+        entry: index
+        for index, match in enumerate(matches)
+        for entry in match.wrong
+        if entry.device not in problem.path.graph.steps[index].devices
     }
-    loose, unguided = set(free), list[Entry]()
-    previous: dict[str, Entry] = {}
+    unmatched_set, unguided = set(unmatched), []
+    previous_by_device: dict[str, Entry] = {}
     for entry in entries:
-        last, previous[entry.device] = previous.get(entry.device), entry
-        if entry not in loose:
+        previous = previous_by_device.get(entry.device)
+        previous_by_device[entry.device] = entry
+        if entry not in unmatched_set:
             continue
-        if last in mistakes and last.value.state != entry.value.state:
-            found[mistakes[last]].wrong.append(entry)
-        elif (
-            last not in loose
-            or entry not in scene.doubles
-            or entry.elapsed > last.elapsed + _AT_ONCE
-        ):
+        if previous in step_by_wrong_device and previous.value.state != entry.value.state:
+            matches[step_by_wrong_device[previous]].wrong.append(entry)
+            continue
+        is_pressed_twice = (
+            previous in unmatched_set
+            and entry in problem.duplicates
+            and entry.elapsed <= previous.elapsed + _SAME_ACT_SECONDS
+        )
+        if not is_pressed_twice:
             unguided.append(entry)
     return unguided

@@ -1,212 +1,280 @@
-"""The reading of a run's doubtful entries that needs the fewest deviations.
+"""A beam search for the alignment of a run's ambiguous entries that has the least cost.
 
-This is an alignment as in conformance checking, by a beam search through the entries in time. A set
-of steps is a number with a bit for each.
+This is an alignment as in conformance checking. The search goes through the entries in time. It
+matches each to a step, as its right execution or as a wrong attempt, or else leaves it unmatched.
+A required step that gets no entry is omitted. Sets of steps are integers; see `bitset`.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
-from hurex.capture.costs import (
-    BEYOND_LAST_STEP,
-    LATE_REPEAT,
-    MISPLACED,
-    OMITTED,
-    PAST_LIMIT,
-    RETRY,
-    UNGUIDED,
-    WRONG,
-    WRONG_AGAIN,
-)
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import Course
-from hurex.capture.plan import Plan, bits
+from hurex.capture.expected_path import ExpectedPath
+from hurex.capture.plan import bitset
 
-_LONG, _LOOK_AHEAD = 3600, 10
-_DELAY = 1e-9
-"""For each entry that passes, so that a step takes the first one that will do."""
-_NARROW, _WIDE, _MOST_READINGS = 0.4, 3.0, 500
+# The costs of deviations. Only their order matters: one misplaced or wrong action is a likelier
+# explanation than an omission with an unguided action, and a second try costs next to nothing.
+OMISSION_COST = 1.2
+UNGUIDED_COST = 1.0
+LATE_REPEAT_COST = 0.9
+WRONG_ACTION_COST = 0.85
+OUT_OF_ORDER_COST = 0.8
+NOT_DUE_COST = 0.5
+PAST_DEADLINE_COST = 0.3
+WRONG_AGAIN_COST = 0.1
+RETRY_COST = 0.06
+_DELAY_COST = 1e-9
+"""Times an entry's position, so that a step takes the first entry that will do."""
+
+_NARROW_BEAM, _WIDE_BEAM = 0.4, 3.0
+"""By how much a partial alignment may cost more than the best, and still be kept."""
+_MAX_BEAM_SIZE = 500
+_LONGEST_WAIT_SECONDS, _LOOK_AHEAD_ENTRIES = 3600, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
-    """What is known of a run before its doubtful entries are read."""
+class AlignmentProblem:
+    """What is known of a run before its ambiguous entries are aligned.
 
-    course: Course
-    anchored: Sequence[bool]
-    opens: Sequence[float]
-    closes: Sequence[float]
-    doubles: Collection[Entry]
-    """The entries that are the same as the one just before them in the log."""
+    An *anchor* is a step whose entry was beyond doubt. A step's *window* is the span of time in
+    which it can be done without breaking its order with any anchor.
+    """
 
-    @cached_property
-    def plan(self) -> Plan:
-        return self.course.plan
-
-    @cached_property
-    def due(self) -> Sequence[bool]:
-        return self.course.due
+    path: ExpectedPath
+    is_anchor: Sequence[bool]
+    window_starts: Sequence[float]
+    window_ends: Sequence[float]
+    duplicates: Collection[Entry]
+    """The entries that have the device and value of the one just before them in the log."""
 
     @cached_property
     def required(self) -> int:
-        """The steps that will be omitted unless an entry is found for them."""
-        return bits(
-            place
-            for place, step in enumerate(self.plan.steps)
-            if self.due[place] and step.is_required and not self.anchored[place]
+        """The set of steps that will be omitted unless an entry is matched to them."""
+        return bitset(
+            index
+            for index, step in enumerate(self.path.graph.steps)
+            if self.path.due[index] and step.is_required and not self.is_anchor[index]
         )
 
-    def fits(self, place: int, entry: Entry) -> bool:
-        asked = entry.device in self.plan.devices[place]
-        return asked and self.plan.steps[place].wanted.is_met_by(entry.value)
+    def executes(self, index: int, entry: Entry) -> bool:
+        """Whether the entry has the device and the value that this step asks for."""
+        step = self.path.graph.steps[index]
+        return entry.device in step.devices and step.target.is_met_by(entry.value)
 
-    def distance(self, place: int, elapsed: float) -> float:
-        """How far a moment lies outside a step's window."""
-        return max(self.opens[place] - elapsed, elapsed - self.closes[place], 0)
-
-
-class Choice(NamedTuple):
-    entry: int
-    step: int
-    right: bool
-    earlier: Choice | None
+    def seconds_outside_window(self, index: int, elapsed: float) -> float:
+        """How far a moment lies outside a step's window; 0 within it."""
+        return max(self.window_starts[index] - elapsed, elapsed - self.window_ends[index], 0)
 
 
-class _Reading(NamedTuple):
+class Match(NamedTuple):
+    """One entry matched to one step. The matches of an alignment are a linked list, last first."""
+
+    entry_position: int
+    step_index: int
+    is_right: bool
+    previous: Match | None
+
+
+class _PartialAlignment(NamedTuple):
+    """An alignment of the entries so far. `done`, `tried` and `passed` are sets of steps."""
+
     cost: float
-    """So far, without omissions."""
+    """Without omissions."""
     done: int = 0
     tried: int = 0
-    """Done wrongly."""
+    """The steps with a wrong attempt."""
     passed: int = 0
-    """Prerequisites of a step that was done or tried."""
-    last: Choice | None = None
+    """The prerequisites of the steps that were done or tried."""
+    last_match: Match | None = None
 
 
-class _Options(NamedTuple):
-    """What one entry could be."""
+class _Candidates(NamedTuple):
+    """The steps that one entry could be matched to. The dicts are by the step's index."""
 
     right: dict[int, bool]
-    """The steps that it would do, and whether the anchors allow each at that time."""
-    unchanged: dict[int, bool]
-    """Those of `right` that the device's last entry has not undone, and whether it was timely."""
+    """The steps that it would execute, and whether it lies in each one's window."""
+    repeatable: dict[int, bool]
+    """Those of `right` that the device's previous entry has not undone, and whether that entry
+    lay in the window."""
     wrong: dict[int, float]
-    """The steps that it could be a wrong try at, with a small cost that breaks ties."""
-    doubled: bool
-    """The entry before it was the same, or the control is still on its way."""
+    """The steps at which it could be a wrong attempt, with a small cost that breaks ties."""
+    is_harmless: bool
+    """It may stay unmatched cheaply: it is on a ramp, or is a duplicate that executes no step."""
     late: Collection[int]
     """Those of `right` for which it comes too long after their cue."""
 
     @property
     def steps(self) -> int:
-        return bits([*self.right, *self.wrong])
+        """All of them as a set."""
+        return bitset([*self.right, *self.wrong])
 
 
-def _doubt(scene: Scene, place: int, entries: list[Entry], number: int) -> float:
-    """A wrong try is likeliest at the device's own step, one that is due, and one done soon."""
-    entry, ahead = entries[number], entries[number + 1 : number + _LOOK_AHEAD]
-    done = next((e.elapsed for e in ahead if scene.fits(place, e)), scene.closes[place])
-    wait = min(done - entry.elapsed, _LONG) / _LONG
-    other_device = 0 if entry.device in scene.plan.devices[place] else 0.015
-    return 0.01 * wait + other_device + (0.02 if scene.plan.steps[place].optional else 0)
+def best_matches(problem: AlignmentProblem, entries: list[Entry]) -> list[Match]:
+    """The matches of the cheapest alignment found, in the order of time.
+
+    An entry without a match is a repeat, or is unguided.
+    """
+    candidates: list[_Candidates] = []
+    previous_by_device: dict[str, Entry] = {}
+    for position, entry in enumerate(entries):
+        previous = previous_by_device.get(entry.device)
+        candidates.append(_find_candidates(problem, entries, position, previous))
+        previous_by_device[entry.device] = entry
+    cost, best = _beam_search(problem, candidates, _NARROW_BEAM)
+    # Most runs need no wide search, since their only costs are those that no alignment can avoid.
+    if cost > _lower_bound(problem, candidates) + _NARROW_BEAM:
+        wide_cost, wide_best = _beam_search(problem, candidates, _WIDE_BEAM)
+        if wide_cost < cost:
+            best = wide_best
+    matches, match = [], best.last_match
+    while match:
+        matches.append(match)
+        match = match.previous
+    return matches[::-1]
 
 
-def _options(scene: Scene, entries: list[Entry], number: int, on_device: Entry | None) -> _Options:
-    """`on_device` is the previous entry of the same device."""
-    entry = entries[number]
-    course, right, wrong = scene.course, {}, {}
-    moving = bool(course.moving) and entry in course.moving
-    for place in (*course.asking(entry), *course.mistaken_for(entry)):
-        timely = not scene.distance(place, entry.elapsed)
-        if scene.fits(place, entry):
-            right[place] = timely
-        elif timely and scene.due[place] and not moving:
-            wrong[place] = _doubt(scene, place, entries, number)
-    same = entry in scene.doubles
-    unchanged = dict.fromkeys(right, True)
-    if on_device:
-        unchanged = {
-            place: same or not scene.distance(place, on_device.elapsed)
-            for place in right
-            if scene.fits(place, on_device)
+def _lower_bound(problem: AlignmentProblem, candidates: list[_Candidates]) -> float:
+    """The cost of the entries that fit no step, and of the required steps that no entry fits."""
+    unguided = sum(not (each.steps or each.is_harmless) for each in candidates)
+    matchable = bitset(index for each in candidates for index in (*each.right, *each.wrong))
+    omitted = problem.required & ~matchable
+    return UNGUIDED_COST * unguided + OMISSION_COST * omitted.bit_count()
+
+
+def _find_candidates(
+    problem: AlignmentProblem, entries: list[Entry], position: int, previous: Entry | None
+) -> _Candidates:
+    """The steps that the entry at `position` could belong to. `previous` is its device's last."""
+    entry, path = entries[position], problem.path
+    is_on_ramp = bool(path.ramp_entries) and entry in path.ramp_entries
+    is_duplicate = entry in problem.duplicates
+    right, wrong = {}, {}
+    for index in path.candidate_steps(entry):
+        is_in_window = not problem.seconds_outside_window(index, entry.elapsed)
+        if problem.executes(index, entry):
+            right[index] = is_in_window
+        elif is_in_window and path.due[index] and not is_on_ramp:
+            wrong[index] = _tie_break_cost(problem, index, entries, position)
+    repeatable = dict.fromkeys(right, True)
+    if previous:
+        repeatable = {
+            index: is_duplicate or not problem.seconds_outside_window(index, previous.elapsed)
+            for index in right
+            if problem.executes(index, previous)
         }
-    cued = (place for place in right if course.tasks[place].cue)
-    late = [p for p in cued if (limit := course.limit(p)) is not None and entry.elapsed > limit]
-    return _Options(right, unchanged, wrong, doubled=moving or (same and not right), late=late)
+    late = []
+    for index in right:
+        deadline = path.deadline(index) if path.statuses[index].cue else None
+        if deadline is not None and entry.elapsed > deadline:
+            late.append(index)
+    is_harmless = is_on_ramp or (is_duplicate and not right)
+    return _Candidates(right, repeatable, wrong, is_harmless=is_harmless, late=late)
 
 
-def _continued(
-    scene: Scene, so_far: _Reading, number: int, options: _Options
-) -> Iterator[_Reading]:
-    """Each way of reading one more entry."""
-    cost, done, tried, passed, last = so_far
-    ancestors = scene.plan.ancestors
-    in_order = {p: timely and not passed >> p & 1 for p, timely in options.right.items()}
-    repeated = [place for place in options.unchanged if done >> place & 1]
-    retry = options.doubled or any(in_order[p] and options.unchanged[p] for p in repeated)
-    yield so_far._replace(cost=cost + (RETRY if retry else LATE_REPEAT if repeated else UNGUIDED))
-    cost += number * _DELAY
-    for place, allowed in in_order.items():
-        allowed |= bool(tried >> place & 1)
-        if done >> place & 1 or (retry and not allowed):
-            continue
-        more = BEYOND_LAST_STEP if not scene.due[place] else 0 if allowed else MISPLACED
-        if place in options.late:
-            more += PAST_LIMIT
-        choice = Choice(number, place, True, last)
-        yield _Reading(cost + more, done | 1 << place, tried, passed | ancestors[place], choice)
-    for place, doubt in options.wrong.items():
-        if not (done | passed) >> place & 1:
-            more = WRONG_AGAIN if tried >> place & 1 else WRONG + doubt
-            choice = Choice(number, place, False, last)
-            yield _Reading(cost + more, done, tried | 1 << place, passed | ancestors[place], choice)
+def _tie_break_cost(
+    problem: AlignmentProblem, index: int, entries: list[Entry], position: int
+) -> float:
+    """A small cost of taking the entry at `position` as a wrong attempt at this step.
+
+    A wrong attempt is likeliest at a step that is done soon after, that asks for the same device,
+    and that is not optional.
+    """
+    entry, step = entries[position], problem.path.graph.steps[index]
+    following = entries[position + 1 : position + _LOOK_AHEAD_ENTRIES]
+    executions = (later.elapsed for later in following if problem.executes(index, later))
+    done_at = next(executions, problem.window_ends[index])
+    wait = min(done_at - entry.elapsed, _LONGEST_WAIT_SECONDS) / _LONGEST_WAIT_SECONDS
+    cost = 0.01 * wait
+    if entry.device not in step.devices:
+        cost += 0.015
+    if step.optional:
+        cost += 0.02
+    return cost
 
 
-def _search(scene: Scene, options: list[_Options], margin: float) -> tuple[float, _Reading]:
-    """Keeps the readings within `margin` of the best. Returns that, with its whole cost."""
-    live = list(
-        itertools.accumulate(reversed(options), lambda steps, own: steps | own.steps, initial=0)
+def _beam_search(
+    problem: AlignmentProblem, candidates: list[_Candidates], beam_width: float
+) -> tuple[float, _PartialAlignment]:
+    """The best alignment found, after its cost with omissions. `candidates` has one per entry.
+
+    After each entry, only the partial alignments within `beam_width` of the best are kept.
+    """
+    beam = [(0.0, _PartialAlignment(0.0))]
+    for position, still_matchable in enumerate(_matchable_later(candidates)):
+        best_by_state: dict[tuple[int, int, int], tuple[float, _PartialAlignment]] = {}
+        for _, partial in beam:
+            for extended in _extensions(problem, partial, position, candidates[position]):
+                _, done, tried, passed, _ = extended
+                omitted = problem.required & ~(done | tried) & (passed | ~still_matchable)
+                score = extended.cost + OMISSION_COST * omitted.bit_count()
+                # Alignments that differ only in steps that are past have the same future.
+                state = (done & still_matchable, tried & still_matchable, passed & still_matchable)
+                if state not in best_by_state or score < best_by_state[state][0]:
+                    best_by_state[state] = score, extended
+        beam = sorted(best_by_state.values(), key=itemgetter(0))[:_MAX_BEAM_SIZE]
+        best_score, _ = beam[0]
+        beam = [(score, partial) for score, partial in beam if score <= best_score + beam_width]
+    return beam[0]
+
+
+def _matchable_later(candidates: list[_Candidates]) -> list[int]:
+    """For each entry, the set of steps that some later entry could be matched to."""
+    sets, later_steps = [], 0
+    for of_entry in reversed(candidates):
+        sets.append(later_steps)
+        later_steps |= of_entry.steps
+    return sets[::-1]
+
+
+def _extensions(
+    problem: AlignmentProblem, partial: _PartialAlignment, position: int, candidates: _Candidates
+) -> Iterator[_PartialAlignment]:
+    """Each way of extending an alignment by the entry at `position`."""
+    cost, done, tried, passed, last_match = partial
+    ancestors = problem.path.graph.ancestors
+    in_order = {
+        index: is_in_window and not passed & 1 << index
+        for index, is_in_window in candidates.right.items()
+    }
+    repeated = [index for index in candidates.repeatable if done & 1 << index]
+    is_retry = candidates.is_harmless or any(
+        in_order[index] and candidates.repeatable[index] for index in repeated
     )
-    live.pop()
-    ranked = [(0.0, _Reading(0.0))]
-    for number, own in enumerate(options):
-        ahead = live.pop()  # the steps that a later entry could belong to
-        best: dict[tuple[int, int, int], tuple[float, _Reading]] = {}
-        for _, so_far in ranked:
-            for each in _continued(scene, so_far, number, own):
-                missed = scene.required & ~(each.done | each.tried) & (each.passed | ~ahead)
-                rank = each.cost + OMITTED * missed.bit_count()
-                # Readings that differ only in steps that are past have the same future.
-                state = (each.done & ahead, each.tried & ahead, each.passed & ahead)
-                if state not in best or rank < best[state][0]:
-                    best[state] = rank, each
-        ranked = sorted(best.values(), key=lambda pair: pair[0])[:_MOST_READINGS]
-        least, _ = ranked[0]
-        ranked = [(rank, each) for rank, each in ranked if rank <= least + margin]
-    return ranked[0]
 
+    # The entry stays unmatched.
+    if is_retry:
+        yield partial._replace(cost=cost + RETRY_COST)
+    else:
+        yield partial._replace(cost=cost + (LATE_REPEAT_COST if repeated else UNGUIDED_COST))
 
-def best_reading(scene: Scene, entries: list[Entry]) -> list[Choice]:
-    """In the order of time. An entry without a choice is a repeat, or unguided."""
-    options, latest = [], dict[str, Entry]()
-    for number, entry in enumerate(entries):
-        options.append(_options(scene, entries, number, latest.get(entry.device)))
-        latest[entry.device] = entry
-    cost, reading = _search(scene, options, _NARROW)
-    # Most runs need no search: only what no reading can avoid has a cost.
-    unexplained = sum(not (own.steps or own.doubled) for own in options)
-    unlogged = scene.required & ~bits(p for own in options for p in (*own.right, *own.wrong))
-    if cost > UNGUIDED * unexplained + OMITTED * unlogged.bit_count() + _NARROW:
-        cost, reading = min(
-            (cost, reading), _search(scene, options, _WIDE), key=lambda pair: pair[0]
-        )
-    choices, choice = [], reading.last
-    while choice:
-        choices.append(choice)
-        choice = choice.earlier
-    return choices[::-1]
+    # It executes a step. To correct a wrong attempt is never out of order.
+    cost += position * _DELAY_COST
+    for index, is_in_order in in_order.items():
+        step_bit = 1 << index
+        is_allowed = is_in_order or tried & step_bit
+        if done & step_bit or (is_retry and not is_allowed):
+            continue
+        if not problem.path.due[index]:
+            extra = NOT_DUE_COST
+        else:
+            extra = 0 if is_allowed else OUT_OF_ORDER_COST
+        if index in candidates.late:
+            extra += PAST_DEADLINE_COST
+        match = Match(position, index, is_right=True, previous=last_match)
+        now_passed = passed | ancestors[index]
+        yield _PartialAlignment(cost + extra, done | step_bit, tried, now_passed, match)
+
+    # It is a wrong attempt at a step that is still open.
+    for index, tie_break in candidates.wrong.items():
+        step_bit = 1 << index
+        if (done | passed) & step_bit:
+            continue
+        extra = WRONG_AGAIN_COST if tried & step_bit else WRONG_ACTION_COST + tie_break
+        match = Match(position, index, is_right=False, previous=last_match)
+        now_passed = passed | ancestors[index]
+        yield _PartialAlignment(cost + extra, done, tried | step_bit, now_passed, match)

@@ -1,4 +1,7 @@
-"""Which option of each choice a run may have taken."""
+"""Which option of each choice a run may have taken.
+
+A *choice* is a branch in a procedure, of which exactly one *option* is due, with all its steps.
+"""
 
 from __future__ import annotations
 
@@ -6,104 +9,153 @@ import math
 from typing import NamedTuple
 
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import BEYOND, Course
-from hurex.capture.plan import bits
+from hurex.capture.expected_path import AFTER_STOP, ExpectedPath
+from hurex.capture.plan import bitset
 from hurex.capture.procedures import Step
 
 Option = list[int]
-"""Its steps' places."""
+"""The indices of an option's steps."""
+_EXECUTED, _ATTEMPTED = 1.0, 0.5
+"""The evidence for a step from an entry that would execute it, or be a wrong attempt at it."""
 
 
 class Choice(NamedTuple):
+    """One choice in one run, and what the log shows of it."""
+
     options: list[Option]
     possible: list[Option]
     """The likeliest first. With none, each option waits for a cue that never came."""
-    unknown: bool = False
-    """Only an observer can tell."""
-    assumed: bool = False
-    """The log shows none of them."""
+    needs_observer: bool = False
+    """No log can tell which was taken."""
+    is_assumed: bool = False
+    """The log shows none of them, so the first is taken as due."""
 
 
-def choices_in(
-    course: Course, entries: list[Entry], repeated: set[tuple[str, str]], stops: set[Step]
+def find_choices(
+    path: ExpectedPath,
+    entries: list[Entry],
+    choices_in_loops: set[tuple[str, str]],
+    last_steps: set[Step],
 ) -> list[Choice]:
-    """`course` has every option. `repeated` are the choices in loops, by procedure and name, and
-    `stops` the steps at which the run was stopped."""
-    found: dict[tuple[str, str, int], dict[str, Option]] = {}
-    for place, (step, task) in enumerate(zip(course.plan.steps, course.tasks, strict=True)):
-        if step.choice:
-            number = task.loop_pass if (step.procedure, step.choice) in repeated else 0
-            by_name = found.setdefault((step.procedure, step.choice, number), {})
-            by_name.setdefault(step.option, []).append(place)
-    shown = _shown(course, entries) if found else {}
-    begun = _begun(course, entries) if any(s.cue and s.choice for s in course.plan.steps) else {}
+    """The choices that a run reached, each with the options that it may have taken.
+
+    Args:
+        path: The run's steps, with every option still open.
+        entries: The run's log; empty for a checklist.
+        choices_in_loops: The choices that each pass makes anew, by procedure and name.
+        last_steps: The steps at which the run was stopped.
+    """
+    steps = path.graph.steps
+    every_choice = _options_by_choice(path, choices_in_loops)
+    evidence = _evidence_by_step(path, entries) if every_choice else {}
+    has_cued_option = any(step.cue and step.choice for step in steps)
+    first_times = _first_times(path, entries) if has_cued_option else {}
     choices = []
-    for options in (list(each.values()) for each in found.values()):
-        beyond = [course.tasks[place].excused == BEYOND for option in options for place in option]
-        stopped_in = [o for o in options if any(course.plan.steps[p] in stops for p in o)]
-        if all(beyond):
+    for options in every_choice:
+        statuses = [path.statuses[index] for option in options for index in option]
+        after_stop = [status.not_due_because == AFTER_STOP for status in statuses]
+        if all(after_stop):
             continue
-        if stopped_in and any(beyond):
+        stopped_in = [option for option in options if any(steps[i] in last_steps for i in option)]
+        if stopped_in and any(after_stop):
             choices.append(Choice(options, stopped_in))
         elif entries:
-            choices.append(_judged(course, options, shown, _left(course, options, begun)))
+            left_at = _time_of_leaving(path, options, first_times)
+            choices.append(_rank_options(path, options, evidence, left_at))
         else:
-            choices.append(Choice(options, [], unknown=True))
+            choices.append(Choice(options, [], needs_observer=True))
     return choices
 
 
-def _shown(course: Course, entries: list[Entry]) -> dict[int, float]:
-    """For the steps that an entry could belong to: 1 if one would do it, and else ½."""
-    steps, shown = course.plan.steps, dict[int, float]()
-    of_options = {device for step in steps if step.choice for device in step.devices}
+def _options_by_choice(
+    path: ExpectedPath, choices_in_loops: set[tuple[str, str]]
+) -> list[list[Option]]:
+    """The options of each choice. A choice in a loop appears once for each pass."""
+    choices: dict[tuple[str, str, int], dict[str, Option]] = {}
+    for index, (step, status) in enumerate(zip(path.graph.steps, path.statuses, strict=True)):
+        if step.choice:
+            loop_pass = status.loop_pass if (step.procedure, step.choice) in choices_in_loops else 0
+            options = choices.setdefault((step.procedure, step.choice, loop_pass), {})
+            options.setdefault(step.option, []).append(index)
+    return [list(options.values()) for options in choices.values()]
+
+
+def _evidence_by_step(path: ExpectedPath, entries: list[Entry]) -> dict[int, float]:
+    """`_EXECUTED` or `_ATTEMPTED`, for the options' steps that some entry could belong to."""
+    steps = path.graph.steps
+    option_devices = {device for step in steps if step.choice for device in step.devices}
+    evidence: dict[int, float] = {}
     for entry in entries:
-        for place in course.mistaken_for(entry):
-            shown.setdefault(place, 0.5)
-        for place in course.asking(entry) if entry.device in of_options else ():
-            right = steps[place].wanted.is_met_by(entry.value)
-            shown[place] = 1 if right else shown.get(place, 0.5)
-    return shown
+        for index in path.look_alike_steps(entry):
+            evidence.setdefault(index, _ATTEMPTED)
+        if entry.device not in option_devices:
+            continue
+        for index in path.steps_asking_for(entry):
+            if steps[index].target.is_met_by(entry.value):
+                evidence[index] = _EXECUTED
+            else:
+                evidence.setdefault(index, _ATTEMPTED)
+    return evidence
 
 
-def _begun(course: Course, entries: list[Entry]) -> dict[int, float]:
-    """The first time of each step whose device is its own."""
-    found = {place: e.elapsed for e in reversed(entries) for place in course.asking(e)}
-    return {place: time for place, time in found.items() if course.plan.exclusive[place]}
+def _first_times(path: ExpectedPath, entries: list[Entry]) -> dict[int, float]:
+    """The time of each step's first entry, for the steps that share no device with another."""
+    times: dict[int, float] = {}
+    for entry in entries:
+        for index in path.steps_asking_for(entry):
+            if path.graph.has_unique_device[index]:
+                times.setdefault(index, entry.elapsed)
+    return times
 
 
-def _left(course: Course, options: list[Option], begun: dict[int, float]) -> float:
-    own, ancestors = bits(place for option in options for place in option), course.plan.ancestors
-    later = (
-        time for place, time in begun.items() if ancestors[place] & own and not own >> place & 1
+def _time_of_leaving(
+    path: ExpectedPath, options: list[Option], first_times: dict[int, float]
+) -> float:
+    """When the crew first began a step that comes after this choice; infinity if it never did."""
+    choice_steps = bitset(index for option in options for index in option)
+    later_times = (
+        time
+        for index, time in first_times.items()
+        if path.graph.ancestors[index] & choice_steps and not choice_steps & 1 << index
     )
-    return min(later, default=math.inf)
+    return min(later_times, default=math.inf)
 
 
-def _judged(course: Course, options: list[Option], shown: dict[int, float], left: float) -> Choice:
-    """`left` is when the crew went on from the choice."""
-    steps = course.plan.steps
+def _rank_options(
+    path: ExpectedPath, options: list[Option], evidence: dict[int, float], left_at: float
+) -> Choice:
+    """Finds the options that the cues allow, and orders them by the evidence of their steps.
 
-    def evidence(option: Option) -> float:
-        return sum(shown.get(place, 0) for place in option)
+    `left_at` is when the crew went on from the choice. A later cue alone calls for no option.
+    """
+    steps = path.graph.steps
 
-    # An option that begins with a cue is the one to take if that came.
-    possible = [
-        o
-        for o in options
-        if (cue := course.tasks[o[0]].cue) and (cue.elapsed <= left or evidence(o))
-    ]
-    called_for = bool(possible)
-    # Without it, only the rest of such an option can be rightly done.
-    possible = possible or [
-        o for o in options if not steps[o[0]].cue or (evidence(o) and o[0] not in shown)
-    ]
-    unlogged = [o for o in possible if not any(steps[p].is_required for p in o) and not evidence(o)]
-    if seen := sorted(filter(evidence, possible), key=evidence, reverse=True):
-        # An entry that another step may own is no proof, so the others stay possible.
-        certain = any(course.plan.exclusive[p] and shown.get(p) == 1 for p in seen[0])
-        rest = [] if certain else [*unlogged, *(o for o in possible if o not in (*seen, *unlogged))]
-        return Choice(options, [*seen, *rest])
-    if len(unlogged) > 1:
-        return Choice(options, unlogged, unknown=True)
-    assumed = len(possible) > 1 and not (unlogged or called_for)
-    return Choice(options, unlogged or possible[:1], assumed=assumed)
+    def support(option: Option) -> float:
+        return sum(evidence.get(index, 0) for index in option)
+
+    def is_called_for(option: Option) -> bool:
+        cue = path.statuses[option[0]].cue
+        return cue is not None and (cue.elapsed <= left_at or support(option) > 0)
+
+    def is_open_without_cue(option: Option) -> bool:
+        # Without its cue, only the rest of an option that begins with one can be rightly done.
+        first = option[0]
+        return not steps[first].cue or (support(option) > 0 and first not in evidence)
+
+    called_for = list(filter(is_called_for, options))
+    possible = called_for or list(filter(is_open_without_cue, options))
+    supported = sorted(filter(support, possible), key=support, reverse=True)
+    unsupported = [option for option in possible if not support(option)]
+    traceless = [option for option in unsupported if not any(steps[i].is_required for i in option)]
+    if supported:
+        # An entry that another step may own is no proof, so then the other options stay possible.
+        if any(
+            path.graph.has_unique_device[i] and evidence.get(i) == _EXECUTED for i in supported[0]
+        ):
+            return Choice(options, supported)
+        others = [option for option in unsupported if option not in traceless]
+        return Choice(options, [*supported, *traceless, *others])
+    # The log shows nothing, which fits an option that would leave no trace there.
+    if traceless:
+        return Choice(options, traceless, needs_observer=len(traceless) > 1)
+    return Choice(options, possible[:1], is_assumed=len(possible) > 1 and not called_for)

@@ -1,9 +1,11 @@
-"""From a log's times to seconds since a run's start, across midnight and time zones."""
+"""From a log's times to seconds since a run's start, across midnight and time zones.
+
+Arrays have one item for each of a run's rows, as `tables.times.read_times` gives them.
+"""
 
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +15,12 @@ from hurex.tables.table import Column
 from hurex.tables.times import CLOCK, DAY, KIND_NAMES, SECONDS, STAMP, Times
 
 HOUR = 3600
-_SERIALS = 20_000, 80_000
+_FIRST_SERIAL_DAY, _LAST_SERIAL_DAY = 20_000, 80_000
 """A spreadsheet's numbers for the days from 1954 to 2119."""
-_SHORTEST_RUN, _LEAST_JUMP = 10, 60
+_SHORTEST_RUN_SECONDS, _LEAST_JUMP_SECONDS = 10, 60
 
 
-def are_days(time: Column, times: Times, record: Column) -> bool:
+def are_spreadsheet_days(time: Column, times: Times, record: Column) -> bool:
     """Whether a log's bare numbers are a spreadsheet's days.
 
     They are if they lie where those do, have many decimals, and as seconds would leave no run
@@ -27,72 +29,80 @@ def are_days(time: Column, times: Times, record: Column) -> bool:
     if not (times.kind == SECONDS).all():
         return False
     low, high = times.seconds.min(), times.seconds.max()
-    if not (0 <= low <= high < 2 or _SERIALS[0] < low <= high < _SERIALS[1]):
+    if not (0 <= low <= high < 2 or _FIRST_SERIAL_DAY < low <= high < _LAST_SERIAL_DAY):
         return False
     numbers = times.seconds[time.codes]
-    first, last = np.full(len(record.values), high), np.full(len(record.values), low)
-    np.minimum.at(first, record.codes, numbers)
-    np.maximum.at(last, record.codes, numbers)
-    precise = any(re.search(r"[.,]\d{4}", text) for text in time.texts)
-    return bool(precise and (last - first).max() < _SHORTEST_RUN)
+    run_starts, run_ends = np.full(len(record.values), high), np.full(len(record.values), low)
+    np.minimum.at(run_starts, record.codes, numbers)
+    np.maximum.at(run_ends, record.codes, numbers)
+    has_many_decimals = any(re.search(r"[.,]\d{4}", text) for text in time.texts)
+    return bool(has_many_decimals and (run_ends - run_starts).max() < _SHORTEST_RUN_SECONDS)
 
 
 def is_newest_first(seconds: np.ndarray) -> bool:
+    """Whether time falls from row to row more often than it rises."""
     changes = np.diff(seconds)
     return bool((changes < 0).sum() > (changes > 0).sum())
 
 
-class Unwound(NamedTuple):
-    seconds: np.ndarray
-    jumps: np.ndarray
-    """The places from which an hour was added."""
+def unwrap_hours(
+    seconds: np.ndarray, kind: int, minutes_only: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times with any hours added that the clock lost, and the positions where it lost them.
 
-
-def unwound(seconds: np.ndarray, kind: int, minutes_only: bool) -> Unwound:
-    """For a clock that has no hours, or that was set back at the end of summer time.
-
-    Either drops by most of an hour, and then goes on in order. Rows that are merely unsorted
-    drop into times that the log has had already.
+    A clock loses an hour if it shows `minutes_only`, or is set back at the end of summer time. It
+    then drops by most of an hour, and goes on in order. Rows that are merely unsorted drop into
+    times that the log has had already, so such a drop must be larger to count.
     """
     changes = np.diff(seconds)
-    jumps = np.flatnonzero(changes < 0) + 1
-    drops = -changes[jumps - 1]
+    wraps = np.flatnonzero(changes < 0) + 1
+    drops = -changes[wraps - 1]
     if kind == STAMP:
-        expected = len(jumps) == 1 and _at_night(seconds[jumps[0]])
+        can_wrap = len(wraps) == 1 and _is_changeover_hour(seconds[wraps[0]])
     else:
-        expected = minutes_only and seconds.max() < HOUR
-    least = np.where(seconds[jumps] < seconds[0], HOUR / 2, 3 * HOUR / 4)
-    if not (expected and ((drops > least) & (drops <= HOUR)).all()):
-        return Unwound(seconds, jumps[:0])
-    return Unwound(seconds + HOUR * np.searchsorted(jumps, np.arange(len(seconds)), "right"), jumps)
+        can_wrap = minutes_only and seconds.max() < HOUR
+    least_drops = np.where(seconds[wraps] < seconds[0], HOUR / 2, 3 * HOUR / 4)
+    if not (can_wrap and ((drops > least_drops) & (drops <= HOUR)).all()):
+        return seconds, np.array([], int)
+    wraps_so_far = np.searchsorted(wraps, np.arange(len(seconds)), "right")
+    return seconds + HOUR * wraps_so_far, wraps
 
 
-def _at_night(seconds: np.ndarray) -> np.ndarray:
-    """In the hours in which summer time begins and ends."""
+def _is_changeover_hour(seconds: np.ndarray) -> np.ndarray:
+    """Whether each timestamp lies between 1:00 and 4:00, when summer time begins and ends."""
     return np.asarray((seconds % DAY >= HOUR) & (seconds % DAY < 4 * HOUR))
 
 
-def set_forward(seconds: np.ndarray) -> np.ndarray:
-    """For timestamps with no zone, the places after an hour's silence in the night."""
+def find_skipped_hour(seconds: np.ndarray) -> int | None:
+    """The position of the first timestamp after a gap that could be the start of summer time."""
     changes = np.diff(seconds)
-    return np.flatnonzero((changes > HOUR) & (changes < 2 * HOUR) & _at_night(seconds[:-1])) + 1
+    is_gap = (changes > HOUR) & (changes < 2 * HOUR) & _is_changeover_hour(seconds[:-1])
+    return int(is_gap.argmax()) + 1 if is_gap.any() else None
 
 
-def going_back(elapsed: np.ndarray) -> int | None:
-    """Where time jumps back in rows that are otherwise in order. Rows in no order show nothing."""
+def find_jump_back(elapsed: np.ndarray) -> int | None:
+    """The position at which time first jumps back. None if it never does, or rows are unsorted."""
     changes = np.diff(elapsed)
-    back = np.flatnonzero(changes <= -_LEAST_JUMP)
-    if not len(back) or (changes < 0).sum() > max(1, len(changes) / 10):
-        return None
-    return int(back[0]) + 1
+    is_jump = changes <= -_LEAST_JUMP_SECONDS
+    is_unsorted = (changes < 0).sum() > max(1, len(changes) / 10)
+    return int(is_jump.argmax()) + 1 if is_jump.any() and not is_unsorted else None
 
 
-def since_start(
+def seconds_since_start(
     seconds: np.ndarray, kinds: np.ndarray, zones: np.ndarray, start: Moment | None
 ) -> np.ndarray:
-    kind, *others = np.unique(kinds).tolist()
-    if others:
-        raise UsageError(f"the log has {KIND_NAMES[kind]} and {KIND_NAMES[others[0]]}. Use one.")
+    """Each row's time since the run's start.
+
+    With no `start`, bare seconds count from 0, and other times from the first entry.
+
+    Raises:
+        UsageError: The times are of kinds that cannot be compared.
+    """
+    kind, *other_kinds = np.unique(kinds).tolist()
+    if other_kinds:
+        raise UsageError(
+            f"the log has {KIND_NAMES[kind]} and {KIND_NAMES[other_kinds[0]]}. Use one."
+        )
     if start and (start.kind == SECONDS) != (kind == SECONDS) and start.seconds:
         raise UsageError(
             f"the start is {KIND_NAMES[start.kind]}, but the log has {KIND_NAMES[kind]}. "
@@ -101,13 +111,25 @@ def since_start(
     if kind == SECONDS:
         return np.asarray(seconds - (start.seconds if start else 0))
     if kind == CLOCK:
-        if not np.isnan(zones).any():
-            # By the start's zone if it has one, and else by the first entry's.
-            zone = start.zone if start and not np.isnan(start.zone) else zones[0]
-            seconds = (seconds - zones + zone) % DAY
-        begin = [start.seconds % DAY if start.kind == STAMP else start.seconds] if start else []
-        moments = _across_midnight(np.concatenate([seconds, begin]))
-        return np.asarray(moments[: len(seconds)] - (moments[-1] if start else moments.min()))
+        return _clock_times_since(seconds, zones, start)
+    return _timestamps_since(seconds, zones, start)
+
+
+def _clock_times_since(seconds: np.ndarray, zones: np.ndarray, start: Moment | None) -> np.ndarray:
+    """Times of day as seconds since the start, or since the earliest of them."""
+    if not np.isnan(zones).any():
+        common_zone = start.zone if start and not np.isnan(start.zone) else zones[0]
+        seconds = (seconds - zones + common_zone) % DAY
+    if not start:
+        times = _unwrap_midnight(seconds)
+        return np.asarray(times - times.min())
+    start_time = start.seconds % DAY if start.kind == STAMP else start.seconds
+    times = _unwrap_midnight(np.append(seconds, start_time))
+    return np.asarray(times[:-1] - times[-1])
+
+
+def _timestamps_since(seconds: np.ndarray, zones: np.ndarray, start: Moment | None) -> np.ndarray:
+    """Timestamps as seconds since the start, or since the earliest of them."""
     if np.isnan(zones).any() and not np.isnan(zones).all():
         raise UsageError("only some timestamps have a time zone. Give it for all, or for none.")
     instants = seconds - np.nan_to_num(zones)
@@ -115,18 +137,22 @@ def since_start(
     if not start:
         return np.asarray(instants - instants[first])
     # A start without a zone is by the log's clock, and one without a day is on the nearest.
-    lead = seconds[first] - start.seconds
+    wait_for_first = seconds[first] - start.seconds
     if not (np.isnan(start.zone) or np.isnan(zones[first])):
-        lead += start.zone - zones[first]
+        wait_for_first += start.zone - zones[first]
     if start.kind != STAMP:
-        lead = (lead + DAY / 2) % DAY - DAY / 2
-    return np.asarray(instants - instants[first] + lead)
+        wait_for_first = (wait_for_first + DAY / 2) % DAY - DAY / 2
+    return np.asarray(instants - instants[first] + wait_for_first)
 
 
-def _across_midnight(clock: np.ndarray) -> np.ndarray:
-    """A run begins after the longest silence on the clock's face, whatever the rows' order."""
-    ordered = np.sort(clock)
+def _unwrap_midnight(times_of_day: np.ndarray) -> np.ndarray:
+    """Adds a day to the times after midnight.
+
+    A run is taken to begin after the longest gap on the clock's face, whatever the rows' order.
+    """
+    ordered = np.sort(times_of_day)
     gaps = np.diff(ordered, append=ordered[0] + DAY)
     if ordered[-1] >= DAY or gaps.argmax() == len(gaps) - 1:
-        return clock
-    return np.where(clock <= ordered[gaps.argmax()], clock + DAY, clock)
+        return times_of_day
+    end_of_run = ordered[gaps.argmax()]
+    return np.where(times_of_day <= end_of_run, times_of_day + DAY, times_of_day)

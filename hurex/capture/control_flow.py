@@ -1,7 +1,7 @@
-"""Following a run through procedures that branch, loop and wait for cues.
+"""Aligning a run to procedures that branch, loop and wait for cues.
 
-Loops are written out pass by pass, and each choice is given an option. What remains is a plain
-list of steps in a partial order, which `alignment` matches.
+Loops are unrolled, pass by pass, and each choice is given an option. What remains is a plain list
+of steps in a partial order, which `alignment` matches to the log.
 """
 
 from __future__ import annotations
@@ -12,181 +12,258 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hurex.capture.alignment import Alignment, align
-from hurex.capture.choices import Choice, Option, choices_in
+from hurex.capture.choices import Choice, Option, find_choices
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import BEYOND, CUE, NO_CUE, NOT_TAKEN, OPTION, PASS, Course, Task
+from hurex.capture.expected_path import (
+    AFTER_STOP,
+    CUE,
+    NO_CUE,
+    NOT_TAKEN,
+    OPTION,
+    PASS,
+    ExpectedPath,
+    StepStatus,
+)
 from hurex.capture.loop_passes import Loop
-from hurex.capture.plan import Devices, Plan, bits
-from hurex.capture.procedures import Procedure
+from hurex.capture.plan import Devices, LoopId, StepGraph, bitset
+from hurex.capture.procedures import Procedure, Step
 from hurex.capture.ramps import Ramps
 from hurex.capture.runs import Run
 
-SPARE_PASSES = 3
-"""Further passes on offer to an observer, where no log shows how many there were."""
-_PLANS_KEPT = 500
+_CACHED_GRAPHS = 500
 
 
-class _Slot(NamedTuple):
-    place: int
-    """In the plan that has each step once."""
+class _UnrolledStep(NamedTuple):
+    """Where a step of an unrolled graph comes from."""
+
+    base_index: int
+    """Its index in the graph that has each step once."""
     loop_pass: int
+    """From 1; 0 outside loops."""
 
 
-class Follower:
-    """For the runs of one set of procedures."""
+class RunAligner:
+    """Aligns the runs of one set of procedures. It caches the graphs that they have in common."""
 
     def __init__(
-        self, procedures: Sequence[Procedure], known: Devices, spare_passes: int = SPARE_PASSES
+        self, procedures: Sequence[Procedure], all_devices: Devices, spare_passes: int
     ) -> None:
+        """`spare_passes` are offered to an observer, where no log shows how often a loop ran."""
+        self.graph = graph = StepGraph.from_procedures(procedures, all_devices)
         self._spare_passes = spare_passes
-        self.plan = plan = Plan.of(procedures, known)
-        self._ramps = Ramps(plan)
-        self._only_cues = known.cues - plan.asking.keys()
-        self._is_list = not any(step.cue or step.choice or step.loop for step in plan.steps)
-        self._repeated = {
-            (each.name, step.choice)
-            for each in procedures
-            for step in each.steps
-            if each.repeats_choice(step.choice)
+        self._ramps = Ramps(graph)
+        self._cue_only_devices = all_devices.cues - graph.steps_by_device.keys()
+        self._has_control_flow = any(step.cue or step.choice or step.loop for step in graph.steps)
+        self._choices_in_loops = {
+            (procedure.name, step.choice)
+            for procedure in procedures
+            for step in procedure.steps
+            if procedure.repeats_choice(step.choice)
         }
-        self._loops = {
-            name: Loop(plan, [place for place, own in enumerate(self.plan.loops) if own == name])
-            for name in dict.fromkeys(self.plan.loops)
-            if name[1]
-        }
-        self._written_out = functools.lru_cache(_PLANS_KEPT)(self._write_out)
-        self._narrowed = functools.lru_cache(_PLANS_KEPT)(self._narrow)
+        bodies: dict[LoopId, list[int]] = {}
+        for index in sorted(graph.steps_in_loops):
+            bodies.setdefault(graph.loop_ids[index], []).append(index)
+        self._loops = {loop_id: Loop(graph, body) for loop_id, body in bodies.items()}
+        self._cached_unroll = functools.lru_cache(_CACHED_GRAPHS)(self._unroll)
+        self._cached_prune = functools.lru_cache(_CACHED_GRAPHS)(_prune)
+        self.plan, self.follow = graph, self.align_run  # TRANSITION
 
-    def follow(self, run: Run, entries: list[Entry]) -> tuple[Course, Alignment]:
-        moving = self._ramps.on_the_way(entries)
-        passing = {entry for entry in moving if not self._ramps.is_wanted(entry)}
-        kept = [entry for entry in entries if entry not in passing] if passing else entries
-        actions = [entry for entry in kept if entry.device not in self._only_cues]
-        reached = [
-            place < number
-            for procedure, number in zip(run.procedures, run.reached, strict=True)
-            for place in range(len(procedure.steps))
-        ]
-        if self._is_list:
-            kinds = Task(excused=BEYOND), Task()
-            course = Course(self.plan, [kinds[each] for each in reached], reached, moving=moving)
-            return course, align(course, actions)
-        whole = replace(self._with_every_option(entries, kept, reached, moving), moving=moving)
-        stops = {
-            each.steps[number - 1]
-            for each, number in zip(run.procedures, run.reached, strict=True)
-            if 0 < number < len(each.steps)
-        }
-        return self._best(whole, choices_in(whole, kept, self._repeated, stops), actions)
+    def align_run(self, run: Run, entries: list[Entry]) -> tuple[ExpectedPath, Alignment]:
+        """The steps that were due in a run, and the alignment of its log to them.
 
-    def _with_every_option(
-        self, entries: list[Entry], kept: list[Entry], reached: list[bool], moving: set[Entry]
-    ) -> Course:
-        """`kept` are the `entries` without the values that a ramp only passed."""
-        last_pass = bits(place for place, own in enumerate(reached) if own)
+        `entries` are in the order of time, and are empty for a checklist.
+        """
+        ramp_entries = self._ramps.entries_on_ramps(entries)
+        # Values that a control only passed on its way, and that no step asks for, are ignored.
+        passed = {entry for entry in ramp_entries if not self._ramps.meets_a_target(entry)}
+        relevant = [entry for entry in entries if entry not in passed] if passed else entries
+        actions = [entry for entry in relevant if entry.device not in self._cue_only_devices]
+        reached: list[bool] = []
+        last_steps: set[Step] = set()
+        for procedure, count in zip(run.procedures, run.reached, strict=True):
+            reached += [index < count for index in range(len(procedure.steps))]
+            if 0 < count < len(procedure.steps):
+                last_steps.add(procedure.steps[count - 1])
+        if not self._has_control_flow:
+            due, after_stop = StepStatus(), StepStatus(not_due_because=AFTER_STOP)
+            statuses = [due if is_reached else after_stop for is_reached in reached]
+            path = ExpectedPath(self.graph, statuses, reached, ramp_entries=ramp_entries)
+            return path, align(path, actions)
+        reached_set = bitset(index for index, is_reached in enumerate(reached) if is_reached)
         passes = {
-            name: loop.passes(kept, moving, last_pass)
-            for name, loop in self._loops.items()
+            loop_id: loop.assign_passes(relevant, ramp_entries, reached_set)
+            for loop_id, loop in self._loops.items()
             if entries and loop.is_logged
         }
-        counts = {name: max(own.values(), default=1) for name, own in passes.items()}
-        for name in self._loops.keys() - passes.keys():
-            counts[name] = 1 + self._spare_passes if reached[self._loops[name].places[0]] else 1
-        plan, slots = self._written_out(tuple(counts[name] for name in self._loops))
-        cues = [entry for entry in entries if entry.device in plan.known.cues]
-        entered = {
-            step.procedure for step, own in zip(self.plan.steps, reached, strict=True) if own
-        }
-        tasks = []
-        for step, (place, number) in zip(plan.steps, slots, strict=True):
-            name = self.plan.loops[place]
-            own = passes.get(name)
-            cue = None
-            if step.cue:
-                given = (e for e in cues if step.cue.is_given_by(e.device, e.value))
-                cue = next((e for e in given if own is None or own.get(e) == number), None)
+        open_path = replace(
+            self._unrolled_path(entries, reached, passes), ramp_entries=ramp_entries
+        )
+        choices = find_choices(open_path, relevant, self._choices_in_loops, last_steps)
+        return self._best_options(open_path, choices, actions)
+
+    def _unrolled_path(
+        self, entries: list[Entry], reached: list[bool], passes: dict[LoopId, dict[Entry, int]]
+    ) -> ExpectedPath:
+        """A run's steps, pass by pass, with their cues. Every option is still open.
+
+        `reached` tells for each step whether it lies before the run's stop. `passes` has the pass
+        of each entry, for the loops that the log shows.
+        """
+        entered_loops = {loop_id for loop_id, loop in self._loops.items() if reached[loop.body[0]]}
+        entered_procedures = {s.procedure for i, s in enumerate(self.graph.steps) if reached[i]}
+        pass_counts = {}
+        for loop_id in self._loops:
+            if loop_id in passes:
+                pass_counts[loop_id] = max(passes[loop_id].values(), default=1)
+            else:
+                pass_counts[loop_id] = 1 + self._spare_passes if loop_id in entered_loops else 1
+        graph, origins = self._cached_unroll(tuple(pass_counts.values()))
+        cue_entries = [entry for entry in entries if entry.device in graph.all_devices.cues]
+        statuses = []
+        for step, (base_index, loop_pass) in zip(graph.steps, origins, strict=True):
+            loop_id = self.graph.loop_ids[base_index]
             # A run that stopped in a loop had gone through its earlier passes.
-            earlier_pass = (
-                own is not None and number < counts[name] and reached[self._loops[name].places[0]]
+            is_in_earlier_pass = (
+                loop_id in passes and loop_id in entered_loops and loop_pass < pass_counts[loop_id]
             )
-            excused, unknown = "", [PASS] if number > 1 and own is None else []
-            if not (
-                reached[place] or earlier_pass or (step.continuous and step.procedure in entered)
-            ):
-                excused, unknown = BEYOND, []
+            is_in_force = step.continuous and step.procedure in entered_procedures
+            cue = _first_cue(step, cue_entries, passes.get(loop_id), loop_pass)
+            due_if = [PASS] if loop_pass > 1 and loop_id not in passes else []
+            not_due_because = ""
+            if not (reached[base_index] or is_in_earlier_pass or is_in_force):
+                not_due_because, due_if = AFTER_STOP, []
             elif step.cue and not entries:
-                unknown.append(CUE)
+                due_if.append(CUE)
             elif step.cue and not cue:
-                excused = NO_CUE
-            tasks.append(Task(number, excused, tuple(unknown), cue))
-        return Course(plan, tasks, [], passes)
+                not_due_because = NO_CUE
+            statuses.append(StepStatus(loop_pass, not_due_because, tuple(due_if), cue))
+        return ExpectedPath(graph, statuses, due=[], passes=passes)
 
-    def _write_out(self, counts: tuple[int, ...]) -> tuple[Plan, list[_Slot]]:
-        """Further passes stand after their loop's last row."""
-        base, passes = self.plan, dict(zip(self._loops, counts, strict=True))
-        slots = []
-        for place, name in enumerate(self.plan.loops):
-            slots.append(_Slot(place, 1 if name in passes else 0))
-            if name in passes and place == self._loops[name].places[-1]:
-                own = self._loops[name].places
-                slots += [_Slot(p, n) for n in range(2, passes[name] + 1) for p in own]
-        at, before = {slot: place for place, slot in enumerate(slots)}, []
-        for place, number in slots:
-            name, earlier = self.plan.loops[place], []
-            for other in base.before[place]:
-                theirs = self.plan.loops[other]
-                earlier.append(
-                    at[_Slot(other, number if theirs == name else passes.get(theirs, 0))]
+    def _unroll(self, pass_counts: tuple[int, ...]) -> tuple[StepGraph, list[_UnrolledStep]]:
+        """The graph with each loop written out so many times, and where its steps come from.
+
+        Further passes stand after their loop's last row.
+        """
+        base, count_by_loop = self.graph, dict(zip(self._loops, pass_counts, strict=True))
+        origins = []
+        for index, loop_id in enumerate(base.loop_ids):
+            loop = self._loops.get(loop_id)
+            origins.append(_UnrolledStep(index, 1 if loop else 0))
+            if loop and index == loop.body[-1]:
+                for loop_pass in range(2, count_by_loop[loop_id] + 1):
+                    origins += [_UnrolledStep(member, loop_pass) for member in loop.body]
+        new_index = {origin: index for index, origin in enumerate(origins)}
+        prerequisites = []
+        for index, loop_pass in origins:
+            loop_id, earlier = base.loop_ids[index], []
+            for other in base.prerequisites[index]:
+                # A step waits for the same pass of its own loop, and for the last of any other.
+                other_loop = base.loop_ids[other]
+                other_pass = (
+                    loop_pass if other_loop == loop_id else count_by_loop.get(other_loop, 0)
                 )
-            if number > 1 and all(self.plan.loops[other] != name for other in base.before[place]):
-                earlier += [at[_Slot(other, number - 1)] for other in self._loops[name].places]
-            before.append(earlier)
-        return Plan([base.steps[place] for place, _ in slots], before, base.known), slots
+                earlier.append(_UnrolledStep(other, other_pass))
+            # A step that begins a further pass waits for all of the pass before.
+            if loop_pass > 1 and all(
+                base.loop_ids[i] != loop_id for i in base.prerequisites[index]
+            ):
+                earlier += [_UnrolledStep(i, loop_pass - 1) for i in self._loops[loop_id].body]
+            prerequisites.append([new_index[origin] for origin in earlier])
+        steps = [base.steps[origin.base_index] for origin in origins]
+        return StepGraph(steps, prerequisites, base.all_devices), origins
 
-    def _best(
-        self, whole: Course, choices: list[Choice], actions: list[Entry]
-    ) -> tuple[Course, Alignment]:
-        """Changes one choice at a time, for as long as that leaves fewer deviations."""
+    def _best_options(
+        self, open_path: ExpectedPath, choices: list[Choice], actions: list[Entry]
+    ) -> tuple[ExpectedPath, Alignment]:
+        """The path through the choices whose alignment costs least, by hill climbing.
+
+        It starts from the likeliest options, and changes one at a time while that lowers the cost.
+        """
         taken = [choice.possible[0] if choice.possible else [] for choice in choices]
-        course = self._taking(whole, choices, taken)
-        best = align(course, actions)
-        others = [(n, o) for n, c in enumerate(choices) if not c.unknown for o in c.possible]
-        improved = any(len(c.possible) > 1 for c in choices)
-        while improved and (least := best.cost(course)):
-            improved = False
-            for number, option in others:
-                if option is taken[number] or not least:
+        path = self._path_taking(open_path, choices, taken)
+        alignment = align(path, actions)
+        if all(len(choice.possible) <= 1 for choice in choices):
+            return path, alignment
+        alternatives = [
+            (number, option)
+            for number, choice in enumerate(choices)
+            if not choice.needs_observer
+            for option in choice.possible
+        ]
+        cost, has_improved = alignment.cost(path), True
+        while has_improved:
+            has_improved = False
+            for number, option in alternatives:
+                if cost == 0 or option is taken[number]:
                     continue
-                changed = [*taken[:number], option, *taken[number + 1 :]]
-                tried = self._taking(whole, choices, changed)
-                found = align(tried, actions)
-                if (cost := found.cost(tried)) < least - 1e-9:
-                    taken, course, best, least, improved = changed, tried, found, cost, True
-        return course, best
+                trial = [*taken[:number], option, *taken[number + 1 :]]
+                trial_path = self._path_taking(open_path, choices, trial)
+                trial_alignment = align(trial_path, actions)
+                trial_cost = trial_alignment.cost(trial_path)
+                if trial_cost < cost - 1e-9:
+                    taken, path, alignment, cost = trial, trial_path, trial_alignment, trial_cost
+                    has_improved = True
+        return path, alignment
 
-    def _taking(self, whole: Course, choices: list[Choice], taken: list[Option]) -> Course:
-        tasks = list(whole.tasks)
-        for choice, chosen in zip(choices, taken, strict=True):
+    def _path_taking(
+        self, open_path: ExpectedPath, choices: list[Choice], taken: list[Option]
+    ) -> ExpectedPath:
+        """The path on which each choice takes its option in `taken`. An empty one means none."""
+        statuses = list(open_path.statuses)
+        for choice, taken_option in zip(choices, taken, strict=True):
             for option in choice.options:
-                for place in option:
-                    tasks[place] = _in_option(tasks[place], choice, option, chosen)
-        absent = frozenset(p for p, task in enumerate(tasks) if task.excused in (NO_CUE, NOT_TAKEN))
-        untaken = frozenset(p for p in absent if tasks[p].excused == NOT_TAKEN)
-        plan = self._narrowed(whole.plan, absent, untaken) if absent else whole.plan
-        due = [not (task.excused or task.unknown) for task in tasks]
-        return replace(whole, plan=plan, tasks=tasks, due=due)
+                for index in option:
+                    statuses[index] = _status_in_option(
+                        statuses[index], choice, option, taken_option
+                    )
+        reasons = [status.not_due_because for status in statuses]
+        uncued = frozenset(index for index, reason in enumerate(reasons) if reason == NO_CUE)
+        not_taken = frozenset(index for index, reason in enumerate(reasons) if reason == NOT_TAKEN)
+        graph = open_path.graph
+        if uncued or not_taken:
+            graph = self._cached_prune(graph, uncued, not_taken)
+        due = [status.is_due for status in statuses]
+        return replace(open_path, graph=graph, statuses=statuses, due=due)
 
-    def _narrow(self, plan: Plan, absent: frozenset[int], untaken: frozenset[int]) -> Plan:
-        """Nothing waits for an option that was not taken, nor for what only that comes after."""
-        before = [[] if place in untaken else own for place, own in enumerate(plan.before)]
-        return Plan(plan.steps, before, plan.known, absent)
+
+def _first_cue(
+    step: Step, cue_entries: list[Entry], pass_by_entry: dict[Entry, int] | None, loop_pass: int
+) -> Entry | None:
+    """The first entry that gives a step's cue; in a logged loop, the first in the step's pass."""
+    if not step.cue:
+        return None
+    for entry in cue_entries:
+        if step.cue.is_given_by(entry.device, entry.value) and (
+            pass_by_entry is None or pass_by_entry.get(entry) == loop_pass
+        ):
+            return entry
+    return None
 
 
-def _in_option(task: Task, choice: Choice, option: Option, chosen: Option) -> Task:
-    if choice.unknown and (option in choice.possible or not choice.possible):
-        return task if task.excused else task._replace(unknown=(*task.unknown, OPTION))
-    if not chosen:
-        return task._replace(excused=NO_CUE, unknown=())
-    if option is not chosen:
-        return task._replace(excused=NOT_TAKEN, unknown=())
-    return task._replace(assumed=True) if choice.assumed else task
+def _prune(graph: StepGraph, uncued: frozenset[int], not_taken: frozenset[int]) -> StepGraph:
+    """The graph in which no entry can belong to these steps.
+
+    The steps `not_taken` also lose their prerequisites, so that no order holds through them.
+    """
+    prerequisites = [
+        [] if index in not_taken else earlier for index, earlier in enumerate(graph.prerequisites)
+    ]
+    return StepGraph(graph.steps, prerequisites, graph.all_devices, uncued | not_taken)
+
+
+def _status_in_option(
+    status: StepStatus, choice: Choice, option: Option, taken_option: Option
+) -> StepStatus:
+    """The status of a step of `option`, given the option that its choice takes."""
+    if choice.needs_observer and (option in choice.possible or not choice.possible):
+        if status.not_due_because:
+            return status
+        return status._replace(due_if=(*status.due_if, OPTION))
+    if not taken_option:
+        return status._replace(not_due_because=NO_CUE, due_if=())
+    if option is not taken_option:
+        return status._replace(not_due_because=NOT_TAKEN, due_if=())
+    return status._replace(option_assumed=True) if choice.is_assumed else status
+
+
+Follower = RunAligner  # TRANSITION

@@ -1,4 +1,7 @@
-"""One log file's rows, and the entries that they hold for a run."""
+"""One log file's rows, and the entries that they hold for a run.
+
+`positions` are indices into a file's table, from 0. `rows` are the numbers that its user sees.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +14,23 @@ from typing import NamedTuple
 import numpy as np
 
 from hurex.capture import clock
+from hurex.capture.lifecycle import completed_rows
 from hurex.capture.sources import Reader
-from hurex.capture.stages import performed
 from hurex.capture.values import Value, read_values
 from hurex.names import level_key
+from hurex.notices import note
 from hurex.tables.dates import read_dates
 from hurex.tables.table import Column, Table
 from hurex.tables.times import CLOCK, DAY, DAYS, MISSING, SECONDS, STAMP, Times
 
 
 class Entry(NamedTuple):
+    """One action or cue in a run's log."""
+
     elapsed: float
+    """Seconds since the run's start."""
     device: str
-    """The key of `tag`."""
+    """`tag` without its case and punctuation."""
     tag: str
     value: Value
     operator: str
@@ -31,155 +38,175 @@ class Entry(NamedTuple):
     row: int
 
 
-class Timed(NamedTuple):
-    """A run's rows in one file, in the order in which they were logged. Each array is (rows,)."""
+class RunTimes(NamedTuple):
+    """The times of a run's rows in one file, in the order of logging. Arrays have shape (rows,)."""
 
-    at: np.ndarray
+    positions: np.ndarray
     seconds: np.ndarray
     kinds: np.ndarray
     zones: np.ndarray
-    set_back: np.ndarray
-    """The rows of the file from which an hour was added."""
+    hour_added_from: int | None
+    """The first row to which an hour was added, if the clock had lost one."""
 
 
 @dataclass(frozen=True, eq=False)
 class LogFile:
-    """Its columns as codes into their distinct values, which keeps a long log small."""
+    """One log, with its columns as codes into their distinct values to keep a long one small."""
 
     label: str
     rows: np.ndarray
-    counts: np.ndarray
-    """Whether each row is a completed action."""
-    time: np.ndarray
+    is_completed: np.ndarray
+    """For each row, whether it is a completed action."""
+    time_codes: np.ndarray
     times: Times
     date: Column | None
-    days: dict[int, dt.date]
+    """None unless it has to complete times of day."""
+    date_by_code: dict[int, dt.date]
     tag: Column
     devices: list[str]
-    value: np.ndarray
+    """For each distinct tag, its key."""
+    value_codes: np.ndarray
     values: list[Value]
     operator: Column
-    of_states: bool
-    """Each row is a snapshot, so only a change is an action."""
+    is_snapshots: bool
+    """Each row gives the state of every tag, so only a change is an action."""
     cues: Collection[str]
 
     @classmethod
-    def of(cls, table: Table, reader: Reader) -> LogFile:
+    def from_table(cls, table: Table, reader: Reader) -> LogFile:
+        """Parses a log's times and values. Its problems and notices go to `reader`."""
+        is_completed = completed_rows(table, reader.cues, reader.notices)
+        time, times = table.column("time"), _read_log_times(table, reader)
+        blank_times = np.flatnonzero(times.kind == MISSING).tolist()
+        faults = dict.fromkeys(blank_times, "it is blank. Give every action its time.")
+        reader.report(time, faults | times.faults, among=is_completed)
+        record = table.column("record")
+        blank_records = [code for code, text in enumerate(record.texts) if not text]
+        faults = dict.fromkeys(blank_records, "it is blank. Give every action its run.")
+        reader.report(record, faults, among=is_completed)
         tag, value = table.column("action"), table.column("value")
-        counts, times = performed(table, reader.cues, reader.notices), _times(table, reader)
-        time, record, date = table.column("time"), table.column("record"), table.get("date")
-        no_time = np.flatnonzero(times.kind == MISSING).tolist()
-        faults = dict.fromkeys(no_time, "it is blank. Give every action its time.") | times.faults
-        reader.report(time, faults, among=counts)
-        no_run = [code for code, text in enumerate(record.texts) if not text]
-        faults = dict.fromkeys(no_run, "it is blank. Give every action its run.")
-        reader.report(record, faults, among=counts)
-        values, unclear = read_values(value, reader.mapping.decimal)
-        reader.report(value, unclear, among=counts)
-        if not (times.kind == CLOCK).any():
-            date = None
+        values, faults = read_values(value, reader.mapping.decimal)
+        reader.report(value, faults, among=is_completed)
+        date = table.get("date") if (times.kind == CLOCK).any() else None
         return cls(
             label=table.label,
             rows=table.rows,
-            counts=counts,
-            time=time.codes,
+            is_completed=is_completed,
+            time_codes=time.codes,
             times=times,
             date=date,
-            days=_days(date, record, reader) if date else {},
+            date_by_code=_read_log_dates(date, record, reader) if date else {},
             tag=tag,
             devices=[level_key(text) for text in tag.texts],
-            value=value.codes,
+            value_codes=value.codes,
             values=values,
             operator=table.column("operator"),
-            of_states=bool(reader.mapping.unpivot) and _mostly_filled(table),
+            is_snapshots=bool(reader.mapping.unpivot) and _was_mostly_filled(table),
             cues=reader.cues,
         )
 
-    def timed(self, at: np.ndarray) -> Timed:
-        codes = self.time[at]
+    def run_times(self, positions: np.ndarray) -> RunTimes:
+        """The times of one run's rows, oldest first, with any dates and lost hours added."""
+        codes = self.time_codes[positions]
         seconds, kinds = self.times.seconds[codes], self.times.kind[codes]
-        if (midnights := self._midnights(at)) is not None:
+        zones, midnights = self.times.zone[codes], self._midnights(positions)
+        if midnights is not None:
             seconds = np.where(kinds == CLOCK, seconds + midnights, seconds)
             kinds = np.where(kinds == CLOCK, STAMP, kinds)
-        order = slice(None, None, -1 if clock.is_newest_first(seconds) else 1)
-        at, seconds, zones = at[order], seconds[order], self.times.zone[codes][order]
-        jumps = at[:0]
+        if clock.is_newest_first(seconds):
+            positions, seconds, kinds, zones = (a[::-1] for a in (positions, seconds, kinds, zones))
+        hour_added_from = None
         if kinds[0] != SECONDS and np.isnan(zones[0]):
-            seconds, jumps = clock.unwound(seconds, kinds[0], self.times.clock == "m:ss")
-        return Timed(at, seconds, kinds[order], zones, self.rows[at[jumps]])
+            seconds, wraps = clock.unwrap_hours(seconds, kinds[0], self.times.clock == "m:ss")
+            if len(wraps):
+                hour_added_from = int(self.rows[positions[wraps[0]]])
+        return RunTimes(positions, seconds, kinds, zones, hour_added_from)
 
-    def _midnights(self, at: np.ndarray) -> np.ndarray | None:
-        """None unless the date changes. One date is the run's, which may go on past midnight."""
+    def _midnights(self, positions: np.ndarray) -> np.ndarray | None:
+        """The start of each row's day, in seconds since 1970.
+
+        None unless the date changes: a single date is the run's, which may go on past midnight.
+        """
         if self.date is None:
             return None
-        days = np.array([self.days.get(c, dt.date.min).toordinal() for c in self.date.codes[at]])
-        given = np.flatnonzero(days > 1)
-        if len(set(days[given])) < 2:
+        dates = [self.date_by_code.get(code) for code in self.date.codes[positions].tolist()]
+        stated = [date for date in dates if date]
+        if len(set(stated)) < 2:
             return None
-        # A blank has the date above it.
-        days = days[given[(np.searchsorted(given, np.arange(len(at)), "right") - 1).clip(0)]]
-        return np.asarray((days - dt.date(1970, 1, 1).toordinal()) * DAY)
+        days, current = [], stated[0]
+        for date in dates:
+            current = date or current  # a blank has the date above it
+            days.append((current - dt.date(1970, 1, 1)).days)
+        return np.array(days, np.int64) * DAY
 
-    def entries(self, at: np.ndarray, elapsed: np.ndarray) -> list[Entry]:
-        if self.of_states:
-            changes = self._changes(at, elapsed)
-            at, elapsed = at[changes], elapsed[changes]
-        columns = (
-            elapsed,
-            self.tag.codes[at],
-            self.value[at],
-            self.operator.codes[at],
-            self.rows[at],
+    def entries(self, positions: np.ndarray, elapsed: np.ndarray) -> list[Entry]:
+        """The entries in these rows, whose times since their run's start are `elapsed`."""
+        if self.is_snapshots:
+            changes = self._state_changes(positions, elapsed)
+            positions, elapsed = positions[changes], elapsed[changes]
+        cells = zip(
+            elapsed.tolist(),
+            self.tag.codes[positions].tolist(),
+            self.value_codes[positions].tolist(),
+            self.operator.codes[positions].tolist(),
+            self.rows[positions].tolist(),
+            strict=True,
         )
-        devices, tags, values, people = (
-            self.devices,
-            self.tag.texts,
-            self.values,
-            self.operator.texts,
-        )
+        devices, tags, operators = self.devices, self.tag.texts, self.operator.texts
         return [
-            Entry(time, devices[tag], tags[tag], values[value], people[who], self.label, row)
-            for time, tag, value, who, row in zip(*(c.tolist() for c in columns), strict=True)
+            Entry(
+                time, devices[tag], tags[tag], self.values[value], operators[who], self.label, row
+            )
+            for time, tag, value, who, row in cells
         ]
 
     @cached_property
-    def _states(self) -> np.ndarray:
+    def _state_codes(self) -> np.ndarray:
         """For each distinct value, a number for its state; -1 for a blank."""
-        states = np.unique([each.state for each in self.values], return_inverse=True)[1]
-        return np.where([bool(each.text) for each in self.values], states, -1)
+        _, codes = np.unique([value.state for value in self.values], return_inverse=True)
+        return np.where([bool(value.text) for value in self.values], codes, -1)
 
-    def _changes(self, at: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-        """The places at which a tag has a new state. A cue may stand from the first row."""
-        given = np.flatnonzero(self._states[self.value[at]] >= 0)
-        order = given[np.lexsort([elapsed[given], self.tag.codes[at[given]]])]
-        tag, state = self.tag.codes[at[order]], self._states[self.value[at[order]]]
-        is_cue = np.array([device in self.cues for device in self.devices])[tag]
-        first, changed = np.diff(tag, prepend=-1) != 0, np.diff(state, prepend=-1) != 0
-        return np.sort(order[np.where(first, is_cue, changed)])
+    def _state_changes(self, positions: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        """The indices into `positions` at which a tag has a new state.
+
+        A tag's first state is no change, except for a cue, which may stand from the beginning.
+        """
+        tags, states = self.tag.codes[positions], self._state_codes[self.value_codes[positions]]
+        filled = np.flatnonzero(states >= 0)
+        by_tag_and_time = filled[np.lexsort([elapsed[filled], tags[filled]])]
+        tags, states = tags[by_tag_and_time], states[by_tag_and_time]
+        is_cue = np.array([device in self.cues for device in self.devices])[tags]
+        is_first_of_tag = np.diff(tags, prepend=-1) != 0
+        has_changed = np.diff(states, prepend=-1) != 0
+        return np.sort(by_tag_and_time[np.where(is_first_of_tag, is_cue, has_changed)])
 
 
-def _times(table: Table, reader: Reader) -> Times:
+def _read_log_times(table: Table, reader: Reader) -> Times:
+    """Parses a log's column of times, and tells `reader` the unit of its bare numbers."""
     time, unit = table.column("time"), reader.mapping.time_unit
     times = reader.times(time, unit)
-    if not unit and clock.are_days(time, times, table.column("record")):
-        message = (
-            'read as a spreadsheet\'s days. If they are seconds, put time_unit = "s" in a mapping.'
+    if not unit and clock.are_spreadsheet_days(time, times, table.column("record")):
+        notice = note(
+            "spreadsheet_days",
+            'read as a spreadsheet\'s days. If they are seconds, put time_unit = "s" in a mapping.',
         )
-        reader.notices.append(time.place.problem(None, message).describe())
+        reader.notices.append(notice.about(time.place.label))
         unit, times = DAYS, reader.times(time, DAYS)
     reader.time_unit = unit
     return times
 
 
-def _days(date: Column, record: Column, reader: Reader) -> dict[int, dt.date]:
-    """A date need be clear only where it tells a run's entries apart."""
+def _read_log_dates(date: Column, record: Column, reader: Reader) -> dict[int, dt.date]:
+    """Parses a log's dates, by code. A faulty one is a problem only in a run that has several."""
     dates = read_dates(date.texts, reader.mapping.dates, typed=bool(date.place.sheet))
-    found = np.unique(np.column_stack([record.codes, date.codes])[~date.blank], axis=0)
-    changing = np.bincount(found[:, 0], minlength=len(record.values)) > 1
-    reader.report(date, dates.faults, among=changing[record.codes])
+    pairs = np.column_stack([record.codes, date.codes])[~date.blank]
+    run_of_each_pair = np.unique(pairs, axis=0)[:, 0]
+    has_several_dates = np.bincount(run_of_each_pair, minlength=len(record.values)) > 1
+    reader.report(date, dates.faults, among=has_several_dates[record.codes])
     return dates.values
 
 
-def _mostly_filled(table: Table) -> bool:
-    """Of an unpivoted table. With few cells filled, each of those is an action."""
-    return 2 * len(table) > len(np.unique(table.rows)) * len(table.column("action").values)
+def _was_mostly_filled(unpivoted: Table) -> bool:
+    """Whether over half the cells of a log with a column for each tag had a value."""
+    cells = len(np.unique(unpivoted.rows)) * len(unpivoted.column("action").values)
+    return 2 * len(unpivoted) > cells

@@ -5,74 +5,93 @@ from __future__ import annotations
 import re
 
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import BEYOND, CUE, NO_CUE, NOT_TAKEN, OPTION, PASS, Course
-from hurex.capture.step_matches import Found
+from hurex.capture.expected_path import (
+    AFTER_STOP,
+    CUE,
+    NO_CUE,
+    NOT_TAKEN,
+    OPTION,
+    PASS,
+    ExpectedPath,
+)
+from hurex.capture.step_matches import StepMatch
 from hurex.tables.times import clock_text
 
-_PLACE = re.compile(r" \[.*?, row \d+\]")
+_FILE_AND_ROW = re.compile(r" \[.*?, row \d+\]")
 _MOST_CITED = 3
 
 
 def without_places(evidence: str) -> str:
-    """What happened, which stays the same when a log is renamed or grows."""
-    return _PLACE.sub("", evidence)
+    """The evidence without its files and rows. That stays the same if a log is renamed or grows."""
+    return _FILE_AND_ROW.sub("", evidence)
 
 
-def when(entry: Entry) -> str:
+def cite_time(entry: Entry) -> str:
+    """When an entry was logged, and where: "at 0:01:05 [log.csv, row 4]"."""
     return f"at {clock_text(entry.elapsed)} [{entry.file}, row {entry.row}]"
 
 
-def cited(entry: Entry) -> str:
+def cite(entry: Entry) -> str:
+    """An entry in full: "V1 = open at 0:01:05 [log.csv, row 4]"."""
     value = f" = {entry.value.text}" if entry.value.text else ""
-    return f"{entry.tag}{value} {when(entry)}"
+    return f"{entry.tag}{value} {cite_time(entry)}"
 
 
-def several(entries: list[Entry]) -> str:
-    more = len(entries) - _MOST_CITED
-    return ", ".join(map(cited, entries[:_MOST_CITED])) + (f" and {more} more" if more > 0 else "")
+def cite_all(entries: list[Entry]) -> str:
+    """The first few entries in full, and how many more there are."""
+    text, more = ", ".join(map(cite, entries[:_MOST_CITED])), len(entries) - _MOST_CITED
+    return f"{text} and {more} more" if more > 0 else text
 
 
-def named(course: Course, place: int) -> str:
-    number = course.tasks[place].loop_pass
-    return f"step {course.plan.steps[place].name}" + (f" of pass {number}" if number else "")
+def step_label(path: ExpectedPath, index: int) -> str:
+    """A step as the evidence names it: "step 4", or "step 4 of pass 2"."""
+    label, loop_pass = f"step {path.graph.steps[index].name}", path.statuses[index].loop_pass
+    return f"{label} of pass {loop_pass}" if loop_pass else label
 
 
-def not_due(course: Course, place: int, done: Entry | None) -> str:
-    step, task = course.plan.steps[place], course.tasks[place]
-    if task.excused == BEYOND:
-        return "after the run's last step" + (f", though the log has {cited(done)}" if done else "")
-    if task.excused == NOT_TAKEN:
+def explain_not_due(path: ExpectedPath, index: int, done: Entry | None) -> str:
+    """Why a step was not due, or what an observer must confirm for it to be."""
+    step, status = path.graph.steps[index], path.statuses[index]
+    if status.not_due_because == AFTER_STOP:
+        return "after the run's last step" + (f", though the log has {cite(done)}" if done else "")
+    if status.not_due_because == NOT_TAKEN:
         return f"the option {step.option} of {step.choice} was not taken"
     cue = step.cue.text if step.cue else f"of the option {step.option}"
-    if task.excused == NO_CUE:
+    if status.not_due_because == NO_CUE:
         return f"the cue {cue} never came"
     conditions = {
-        PASS: f"pass {task.loop_pass} of {step.loop} began",
+        PASS: f"pass {status.loop_pass} of {step.loop} began",
         OPTION: f"the option {step.option} of {step.choice} was taken",
         CUE: f"the cue {cue} came",
     }
-    return f"give an outcome if {' and '.join(conditions[each] for each in task.unknown)}"
+    return f"give an outcome if {' and '.join(conditions[each] for each in status.due_if)}"
 
 
-def unasked(course: Course, found: list[Found], entry: Entry) -> str:
-    """Why an action is no step's."""
-    steps = course.plan.steps
-    own = [place for place, step in enumerate(steps) if entry.device in step.devices]
-    if not own:
-        elsewhere = entry.device in course.plan.known.groups
-        return "which belongs to another procedure" if elsewhere else "which no step asks for"
-    met = [place for place in own if steps[place].wanted.is_met_by(entry.value)]
-    for place in (place for place in met if course.sees(place, entry)):
-        step, excused = steps[place], course.tasks[place].excused
-        if excused == NOT_TAKEN:
+def explain_unguided(path: ExpectedPath, matches: list[StepMatch], entry: Entry) -> str:
+    """Why an action is no step's, as a clause to follow its citation."""
+    steps = path.graph.steps
+    on_device = [index for index, step in enumerate(steps) if entry.device in step.devices]
+    if not on_device:
+        is_elsewhere = entry.device in path.graph.all_devices.groups
+        return "which belongs to another procedure" if is_elsewhere else "which no step asks for"
+    on_target = [index for index in on_device if steps[index].target.is_met_by(entry.value)]
+    for index in on_target:
+        if not path.is_in_pass(index, entry):
+            continue
+        step, reason = steps[index], path.statuses[index].not_due_because
+        if reason == NOT_TAKEN:
             return f"which is step {step.name} of the option {step.option}, not taken"
-        if excused == NO_CUE:
+        if reason == NO_CUE:
             return f"which step {step.name} asks for only on a cue that never came"
-    times = {
-        p: done.elapsed for p in own if (done := found[p].done) and done.elapsed <= entry.elapsed
+    done_times = {
+        index: done.elapsed
+        for index in on_device
+        if (done := matches[index].done) and done.elapsed <= entry.elapsed
     }
-    if times and (latest := max(times, key=times.__getitem__)) not in met:
-        return f"which undoes {named(course, latest)}"
-    if met:
-        return f"which step {steps[met[0]].name} asks for at another time"
-    return f"though step {steps[own[0]].name} asks for {steps[own[0]].expected}"
+    last_done = max(done_times, key=lambda index: done_times[index], default=None)
+    if last_done is not None and last_done not in on_target:
+        return f"which undoes {step_label(path, last_done)}"
+    if on_target:
+        return f"which step {steps[on_target[0]].name} asks for at another time"
+    step = steps[on_device[0]]
+    return f"though step {step.name} asks for {step.expected}"

@@ -1,4 +1,4 @@
-"""What was due in one run, once its cues, passes and options are known."""
+"""Which steps were due in one run, once its cues, loop passes and options are known."""
 
 from __future__ import annotations
 
@@ -7,57 +7,79 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hurex.capture.entries import Entry
-from hurex.capture.plan import Plan
+from hurex.capture.plan import LoopId, StepGraph
 
-BEYOND, NO_CUE, NOT_TAKEN = "beyond", "no cue", "not taken"
+AFTER_STOP, NO_CUE, NOT_TAKEN = "after stop", "no cue", "not taken"
+"""Why a step was not due: the run was stopped before it, its cue never came, or the crew took
+another option."""
 PASS, OPTION, CUE = "pass", "option", "cue"
+"""What a log may leave open: whether a step's pass began, its option was taken, or its cue came."""
 
 
-class Task(NamedTuple):
-    """A step of the plan in this run."""
+class StepStatus(NamedTuple):
+    """Whether one step was due in one run, and on what grounds."""
 
     loop_pass: int = 0
     """From 1; 0 outside loops."""
-    excused: str = ""
-    """Why it was not due: `BEYOND` the last step, `NO_CUE` or `NOT_TAKEN`."""
-    unknown: tuple[str, ...] = ()
-    """What only an observer can tell: whether its `PASS` began, its `OPTION` was taken, or its
-    `CUE` came."""
+    not_due_because: str = ""
+    """`AFTER_STOP`, `NO_CUE`, `NOT_TAKEN` or blank."""
+    due_if: tuple[str, ...] = ()
+    """Those of `PASS`, `OPTION` and `CUE` that only an observer can confirm."""
     cue: Entry | None = None
-    assumed: bool = False
-    """The log shows no option of its choice."""
+    """The entry that gave its cue."""
+    option_assumed: bool = False
+    """The log shows no option of its choice, so the first is taken as due."""
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the step is known to have been due."""
+        return not (self.not_due_because or self.due_if)
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    plan: Plan
-    tasks: Sequence[Task]
+class ExpectedPath:
+    """The steps of one run, with its loops unrolled. The run's log is aligned to this."""
+
+    graph: StepGraph
+    statuses: Sequence[StepStatus]
     due: Sequence[bool]
-    passes: dict[tuple[str, str], dict[Entry, int]] = field(default_factory=dict)
-    """By procedure and loop, the pass of each entry that could be that loop's."""
-    moving: Collection[Entry] = ()
-    """The entries of a control that was still on its way."""
+    """Each status's `is_due`, which the search looks up often."""
+    passes: dict[LoopId, dict[Entry, int]] = field(default_factory=dict)
+    """For each loop, the pass of each entry that could be that loop's."""
+    ramp_entries: Collection[Entry] = ()
+    """The entries of a control that was still on its way to a value."""
 
-    def asking(self, entry: Entry) -> Sequence[int]:
-        """The steps that ask for its device, at its time."""
-        return self._seeing(self.plan.asking.get(entry.device, ()), entry)
+    def steps_asking_for(self, entry: Entry) -> Sequence[int]:
+        """The steps that ask for the entry's device. Of a loop, only those of the entry's pass."""
+        return self._in_pass_of(entry, self.graph.steps_by_device.get(entry.device, ()))
 
-    def mistaken_for(self, entry: Entry) -> Sequence[int]:
-        return self._seeing(self.plan.mistaken_for(entry.tag), entry)
+    def look_alike_steps(self, entry: Entry) -> Sequence[int]:
+        """The steps for which the entry would be a wrong device. Of a loop, those of its pass."""
+        return self._in_pass_of(entry, self.graph.look_alike_steps(entry.tag))
 
-    def _seeing(self, places: Sequence[int], entry: Entry) -> Sequence[int]:
-        if not self.passes or self.plan.in_loops.isdisjoint(places):
-            return places
-        numbers = {name: own.get(entry) for name, own in self.passes.items()}
-        loops, tasks = self.plan.loops, self.tasks
+    def candidate_steps(self, entry: Entry) -> tuple[int, ...]:
+        """All the steps that the entry could belong to, rightly or by mistake."""
+        return (*self.steps_asking_for(entry), *self.look_alike_steps(entry))
+
+    def is_in_pass(self, index: int, entry: Entry) -> bool:
+        """Whether the entry lies in the step's pass. That always holds outside loops."""
+        return bool(self._in_pass_of(entry, [index]))
+
+    def _in_pass_of(self, entry: Entry, indices: Sequence[int]) -> Sequence[int]:
+        """These steps, without those of other passes than the entry's."""
+        if not self.passes or self.graph.steps_in_loops.isdisjoint(indices):
+            return indices
+        pass_by_loop = {loop: passes.get(entry) for loop, passes in self.passes.items()}
+        loop_ids = self.graph.loop_ids
         return [
-            p for p in places if loops[p] not in numbers or numbers[loops[p]] == tasks[p].loop_pass
+            index
+            for index in indices
+            if loop_ids[index] not in pass_by_loop
+            or pass_by_loop[loop_ids[index]] == self.statuses[index].loop_pass
         ]
 
-    def sees(self, place: int, entry: Entry) -> bool:
-        """A step in a loop has only the entries of its pass."""
-        return bool(self._seeing([place], entry))
-
-    def limit(self, place: int) -> float | None:
-        task = self.tasks[place]
-        return self.plan.steps[place].limit(task.cue.elapsed if task.cue else None, task.loop_pass)
+    def deadline(self, index: int) -> float | None:
+        """By when a step was to be done, in seconds from the run's start. None with no limit."""
+        status = self.statuses[index]
+        cue_time = status.cue.elapsed if status.cue else None
+        return self.graph.steps[index].limit(cue_time, status.loop_pass)

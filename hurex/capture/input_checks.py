@@ -6,26 +6,28 @@ from collections.abc import Iterable
 
 from hurex.capture.entries import Entry
 from hurex.capture.log import Log
-from hurex.capture.plan import Plan
+from hurex.capture.plan import StepGraph
 from hurex.capture.procedures import Step
 from hurex.capture.runs import Run
 from hurex.capture.sources import Reader
 from hurex.errors import Problem
 from hurex.names import level_key, listed, near, quote
+from hurex.notices import note
 
 _FEWEST_STEPS, _LEAST_SHARE = 3, 0.2
 
 
-def foreign_tags(run: Run, plan: Plan, entries: list[Entry]) -> Problem | None:
-    """If most of a log's tags are unknown, and next to none of the steps' tags occur in it."""
-    tags = {entry.device: entry.tag for entry in entries}
+def foreign_tags(run: Run, graph: StepGraph, entries: list[Entry]) -> Problem | None:
+    """A problem if most of a log's tags are unknown, and next to none of the steps' occur in it."""
+    tag_by_device = {entry.device: entry.tag for entry in entries}
     unknown = [
         tag
-        for device, tag in tags.items()
-        if not (device in plan.asking or device in plan.known.cues or plan.mistaken_for(tag))
+        for device, tag in tag_by_device.items()
+        if device not in graph.steps_by_device
+        and device not in graph.all_devices.cues
+        and not graph.look_alike_steps(tag)
     ]
-    known = len(tags) - len(unknown)
-    if known >= len(unknown):
+    if 2 * len(unknown) <= len(tag_by_device):
         return None
     due = [
         step
@@ -33,49 +35,58 @@ def foreign_tags(run: Run, plan: Plan, entries: list[Entry]) -> Problem | None:
         for step in procedure.steps[:reached]
         if step.is_required and not (step.cue or step.choice)
     ]
-    seen = sum(not step.devices.isdisjoint(tags) for step in due)
-    if len(due) < _FEWEST_STEPS or seen > _LEAST_SHARE * len(due):
+    logged = sum(not step.devices.isdisjoint(tag_by_device) for step in due)
+    if len(due) < _FEWEST_STEPS or logged > _LEAST_SHARE * len(due):
         return None
     return run.problem(
-        f"the log of {quote(run.record)} has the tags of only {seen} of its {len(due)} logged "
+        f"the log of {quote(run.record)} has the tags of only {logged} of its {len(due)} logged "
         f"steps. It has {listed(map(quote, unknown), 3)}, and the steps ask for "
         f"{listed((quote(step.actions[0]) for step in due), 3)}. Check the run's procedure, or "
         "translate the tags under [codes.action] in a mapping."
     )
 
 
-def check_cues(steps: Iterable[Step], log: Log, known: set[str], reader: Reader) -> None:
-    """A misspelt cue would excuse its step in every run. `known` are the steps' own tags.
+def check_cues(steps: Iterable[Step], log: Log, known_devices: set[str], reader: Reader) -> None:
+    """Reports each cue that no log has, since a misspelt one would excuse its step in every run.
 
-    A cue may also never have come. That is believed if nothing in the logs speaks against it.
+    It is a problem if a log has a tag like it that is not among the `known_devices`, or has the
+    step's action. Otherwise the cue may never have come, and there is only a notice.
     """
     steps = list(steps)
-    stated = set(map(level_key, reader.mapping.absent_cues))
-    strangers = [tag for device, tag in log.tags.items() if device not in known]
-    uncued = {device for step in steps if not step.cue for device in step.devices}
+    declared_absent = set(map(level_key, reader.mapping.absent_cues))
+    unknown_tags = [tag for device, tag in log.tags.items() if device not in known_devices]
+    uncued_devices = {device for step in steps if not step.cue for device in step.devices}
     for step in steps:
-        if not step.cue or step.cue.devices & log.tags.keys() or step.cue.devices <= stated:
+        cue = step.cue
+        if not cue or cue.devices & log.tags.keys() or cue.devices <= declared_absent:
             continue
-        message = f"no log has the cue {quote(step.cue.tags[0])}"
-        if meant := near(step.cue.tags[0], strangers):
-            message += f". Did you mean {quote(meant[0])}?"
-        elif (step.devices - uncued) & log.tags.keys():
+        message = f"no log has the cue {quote(cue.tags[0])}"
+        if similar := near(cue.tags[0], unknown_tags):
+            message += f". Did you mean {quote(similar[0])}?"
+        elif (step.devices - uncued_devices) & log.tags.keys():
             message += ", though crews did the step. Correct its tag."
         else:
-            message += f", so step {step.name} was never due. Check its tag."
-            reader.notices.append(reader.cue_column.problem(step.row, message).describe())
+            notice = note(
+                "cue_never_logged",
+                "{cell}: no log has the cue {cue:quote}, so step {step} was never due. "
+                "Check its tag.",
+                cell=reader.cue_column.label_at(step.row),
+                cue=cue.tags[0],
+                step=step.name,
+            )
+            reader.notices.append(notice)
             continue
         message += " If it never came, list it as absent_cues = [...] in a mapping."
         reader.problems.append(reader.cue_column.problem(step.row, message))
 
 
 def check_values(steps: Iterable[Step], log: Log, reader: Reader) -> None:
-    """A log's values under another header would go unchecked."""
-    wanted = {state.state for step in steps for state in step.wanted.states if state.number is None}
+    """Reports a log's values that stand under another header, where they would go unchecked."""
+    states = {value.state for step in steps for value in step.target.states if value.number is None}
     if reader.cues:
-        wanted |= {"on", "off"}
-    for column in log.unvalued:
-        if wanted & set(map(level_key, column.texts)):
+        states |= {"on", "off"}
+    for column in log.possible_value_columns:
+        if states & set(map(level_key, column.texts)):
             message = (
                 'the steps ask for values, and the log has no column "value". If this is it, '
                 f'rename it, or put value = "{column.name}" under [columns] in a mapping. '

@@ -8,178 +8,230 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hurex.capture.clock import going_back, set_forward, since_start
-from hurex.capture.entries import Entry, LogFile
+from hurex.capture import clock
+from hurex.capture.entries import Entry, LogFile, RunTimes
+from hurex.capture.lifecycle import STAGE
 from hurex.capture.runs import Run
-from hurex.capture.sources import ACTIONS, RUNS, Reader, is_taken
-from hurex.capture.stages import STAGE
+from hurex.capture.sources import ACTIONS, RUNS, Reader, is_reserved
 from hurex.errors import DataError, UsageError, refuse
-from hurex.names import key, listed, plain, quote
+from hurex.names import key, plain, quote
+from hurex.notices import note
 from hurex.requests.data import Source
 from hurex.tables.decompress import inner_name
 from hurex.tables.table import Column, Table
 from hurex.tables.times import SECONDS, STAMP, clock_text
 from hurex.taxonomy import CATALOGUE
 
-_LONG_WAIT = 3600
-_MOST_TEXTS = 1_000
+_LONG_WAIT_SECONDS = 3600
+_MOST_DISTINCT_VALUES = 1_000
 
 
 class Log:
-    """All the files. A run's entries are made when they are asked for."""
+    """All the log files of a capture. A run's entries are made only when they are asked for.
+
+    Attributes:
+        rows_by_run: For each run, its files with the positions of its completed actions there.
+        tags: Every logged tag, by its key.
+        possible_value_columns: The further columns of the files that have no column of values.
+        overviews: Tables with a row for each run, and the columns that do not change within one.
+        clock_went_back: For each run whose clock goes back, the file and row where it does.
+        clock_went_forward: The same for each run whose clock may have skipped an hour.
+        entries_before_start: For each run that has such entries, how many were left out.
+        runs_without_start: The runs whose time counts from their first entry.
+    """
 
     def __init__(self, reader: Reader) -> None:
         self.reader = reader
-        self.parts: dict[str, list[tuple[LogFile, np.ndarray]]] = {}
-        """For each run, its files and its completed actions there. A run may have none."""
+        self.rows_by_run: dict[str, list[tuple[LogFile, np.ndarray]]] = {}
         self.tags: dict[str, str] = {}
-        """All that were logged, by their keys."""
-        self.unvalued: list[Column] = []
-        """The further columns of the files that have no column of values."""
-        self.set_back: dict[str, str] = {}
-        """For each run whose clock goes back, where it does."""
-        self.set_forward: dict[str, str] = {}
+        self.possible_value_columns: list[Column] = []
         self.overviews: list[Table] = []
-        """A row for each run, with the columns that do not change within one."""
-        self.early: dict[str, int] = {}
-        """For each run, its entries from before its start."""
-        self.unstarted: set[str] = set()
-        """The runs whose time counts from their first entry."""
-        self._paths: dict[str, Path] = {}
-        self._described: dict[tuple[str, str], str] = {}
-
-    def _named_after(self, path: Path) -> str:
-        record = plain(inner_name(path).stem)
-        if (other := self._paths.setdefault(record, path)).resolve() != path.resolve():
-            raise refuse(
-                str(path),
-                f"it would be the run {quote(record)}, and so would {other}. Rename one, or give "
-                'both a column "record".',
-            )
-        return record
+        self.clock_went_back: dict[str, str] = {}
+        self.clock_went_forward: dict[str, str] = {}
+        self.entries_before_start: dict[str, int] = {}
+        self.runs_without_start: set[str] = set()
+        self._path_by_run: dict[str, Path] = {}
+        self._details_by_run: dict[tuple[str, str], str] = {}
+        self.parts, self.early = self.rows_by_run, self.entries_before_start  # TRANSITION
 
     def add(self, source: Source, with_runs: bool) -> None:
-        reader = self.reader
-        table = reader.read(source, ACTIONS, with_runs)
+        """Reads one log. `with_runs` says that it has to describe its runs too."""
+        table = self.reader.read(source, ACTIONS, with_runs)
         if not table.get("record"):
             if isinstance(source, pd.DataFrame):
                 raise DataError('A data frame of actions needs a column "record".')
-            table.columns.append(table.constant("record", self._named_after(Path(source))))
-        record, file = table.column("record"), LogFile.of(table, reader)
+            table.columns.append(table.constant("record", self._run_named_after(Path(source))))
+        file = LogFile.from_table(table, self.reader)
         self.tags |= dict(zip(file.devices, file.tag.texts, strict=True))
         if table.column("value").blank.all():
-            others = (c for c in table.columns if c.name not in (*ACTIONS.fields, STAGE))
-            self.unvalued += [column for column in others if len(column.values) <= _MOST_TEXTS]
-        order = np.argsort(record.codes, kind="stable")
-        groups = (
-            np.split(order, np.flatnonzero(np.diff(record.codes[order])) + 1) if len(order) else []
-        )
-        groups = sorted((at for at in groups if record.text(at[0])), key=lambda at: at[0])
-        new = [at[0] for at in groups if record.text(at[0]) not in self.parts]
-        for at in groups:
-            parts = self.parts.setdefault(record.text(at[0]), [])
-            if file.counts[at].any():
-                parts.append((file, at[file.counts[at]]))
+            self.possible_value_columns += [
+                column
+                for column in table.columns
+                if column.name not in (*ACTIONS.fields, STAGE)
+                and len(column.values) <= _MOST_DISTINCT_VALUES
+            ]
+        first_positions, of_new_runs = [], []
+        for record, positions in _positions_by_text(table.column("record")).items():
+            first_positions.append(positions[0])
+            if record not in self.rows_by_run:
+                of_new_runs.append(positions[0])
+                self.rows_by_run[record] = []
+            completed = positions[file.is_completed[positions]]
+            if len(completed):
+                self.rows_by_run[record].append((file, completed))
         if with_runs:
-            overview = _overview(table, reader)
-            self._check_same_runs(overview.take(np.array([at[0] for at in groups], int)))
-            self.overviews.append(overview.take(np.array(new, int)))
+            overview = _columns_constant_within_runs(table, self.reader)
+            self._check_same_runs(overview.take(np.array(first_positions, int)))
+            self.overviews.append(overview.take(np.array(of_new_runs, int)))
+
+    def _run_named_after(self, path: Path) -> str:
+        """The id of the run in a file with no column `record`. No other file may give the same."""
+        record = plain(inner_name(path).stem)
+        first_path = self._path_by_run.setdefault(record, path)
+        if first_path.resolve() != path.resolve():
+            raise refuse(
+                str(path),
+                f"it would be the run {quote(record)}, and so would {first_path}. Rename one, or "
+                'give both a column "record".',
+            )
+        return record
 
     def _check_same_runs(self, overview: Table) -> None:
-        """Two files may share a run, but two runs may not share an id."""
+        """Reports a run whose crew, scenario or procedure differs from that in an earlier file."""
         for row, cells in overview.records():
             for name in ("crew", "scenario", "procedure"):
                 if not (text := cells.get(name)):
                     continue
-                if (before := self._described.setdefault((cells["record"], name), text)) != text:
+                earlier = self._details_by_run.setdefault((cells["record"], name), text)
+                if earlier != text:
                     message = (
-                        f"an earlier log has {quote(before)} for {quote(cells['record'])}. Give "
+                        f"an earlier log has {quote(earlier)} for {quote(cells['record'])}. Give "
                         "each run an id of its own, or correct one."
                     )
                     self.reader.problems.append(overview.column(name).place.problem(row, message))
 
     def entries(self, run: Run) -> list[Entry]:
-        """Empty if the run has a problem, which the reader then holds."""
-        parts = [(file, file.timed(at)) for file, at in self.parts[run.record]]
+        """A run's entries from all its files, in the order of time from its start.
+
+        The list is empty if the run has a problem, which the reader then holds.
+        """
+        parts = [(file, file.run_times(rows)) for file, rows in self.rows_by_run[run.record]]
         if not parts:
             return []
-        seconds, kinds, zones = (
-            np.concatenate([getattr(timed, name) for _, timed in parts])
-            for name in ("seconds", "kinds", "zones")
-        )
+        seconds = np.concatenate([times.seconds for _, times in parts])
+        kinds = np.concatenate([times.kinds for _, times in parts])
+        zones = np.concatenate([times.zones for _, times in parts])
         try:
-            elapsed = since_start(seconds, kinds, zones, run.start).round(6)
+            remaining = clock.seconds_since_start(seconds, kinds, zones, run.start).round(6)
         except UsageError as error:
-            self.reader.problems.append(run.problem(f"in {quote(run.record)}, {error}"))
+            self.reader.problems.append(run.problem(f"in {quote(run.record)}, " + error.message))
             return []
         if not run.start and kinds[0] != SECONDS:
-            self.unstarted.add(run.record)
-        found: list[Entry] = []
-        for file, timed in parts:
-            times, elapsed = np.split(elapsed, [len(timed.at)])
-            own = file.entries(timed.at, times)
-            if len(timed.set_back):
-                where = f"{file.label}, row {timed.set_back[0]}; an hour was added from there"
-                self.set_back[run.record] = where
-            elif (
-                timed.kinds[0] == STAMP
-                and np.isnan(timed.zones[0])
-                and len(skips := set_forward(timed.seconds))
-            ):
-                self.set_forward[run.record] = f"{file.label}, row {file.rows[timed.at[skips[0]]]}"
-            elif (place := going_back(times)) is not None:
-                self.set_back[run.record] = f"{file.label}, row {file.rows[timed.at[place]]}"
-            # Exports overlap, and an entry that two of them hold happened once.
-            seen = {(each.elapsed, each.device, each.value.state) for each in found}
-            found += (
-                [e for e in own if (e.elapsed, e.device, e.value.state) not in seen]
-                if seen
-                else own
-            )
-        found.sort(key=lambda entry: entry.elapsed)
-        kept = [entry for entry in found if entry.elapsed >= 0]
-        if not found:  # snapshots in which nothing changes
-            return []
+            self.runs_without_start.add(run.record)
+        entries: list[Entry] = []
+        for file, times in parts:
+            elapsed, remaining = np.split(remaining, [len(times.positions)])
+            self._record_clock_change(run.record, file, times, elapsed)
+            entries += _without_duplicates(file.entries(times.positions, elapsed), entries)
+        entries.sort(key=lambda entry: entry.elapsed)
+        # Snapshots in which nothing changes have no entries.
+        return self._drop_before_start(run, entries) if entries else []
+
+    def _record_clock_change(
+        self, record: str, file: LogFile, times: RunTimes, elapsed: np.ndarray
+    ) -> None:
+        """Records where a run's clock went back in this file, or may have gone forward."""
+
+        def file_and_row(position: int) -> str:
+            return f"{file.label}, row {file.rows[times.positions[position]]}"
+
+        is_local_time = times.kinds[0] == STAMP and np.isnan(times.zones[0])
+        if times.hour_added_from is not None:
+            where = f"{file.label}, row {times.hour_added_from}; an hour was added from there"
+            self.clock_went_back[record] = where
+        elif is_local_time and (skip := clock.find_skipped_hour(times.seconds)) is not None:
+            self.clock_went_forward[record] = file_and_row(skip)
+        elif (jump := clock.find_jump_back(elapsed)) is not None:
+            self.clock_went_back[record] = file_and_row(jump)
+
+    def _drop_before_start(self, run: Run, entries: list[Entry]) -> list[Entry]:
+        """The entries from the run's start on. A start that seems wrong is reported."""
+        kept = [entry for entry in entries if entry.elapsed >= 0]
         if not kept:
             message = f"all entries of {quote(run.record)} are before its start. Correct that."
             self.reader.problems.append(run.problem(message))
-        elif kept[0].elapsed > max(_LONG_WAIT, kept[-1].elapsed / 2):
-            self.reader.notices.append(
-                f"The first entry of {run.record} comes {clock_text(kept[0].elapsed)} after its "
-                "start. If that is wrong, give or correct the start."
+            return []
+        if kept[0].elapsed > max(_LONG_WAIT_SECONDS, kept[-1].elapsed / 2):
+            notice = note(
+                "first_entry_late",
+                "The first entry of {record} comes {wait} after its start. If that is wrong, give "
+                "or correct the start.",
+                record=run.record,
+                wait=clock_text(kept[0].elapsed),
             )
-        if 0 < len(kept) < len(found):
-            self.early[run.record] = len(found) - len(kept)
+            self.reader.notices.append(notice)
+        if len(kept) < len(entries):
+            self.entries_before_start[run.record] = len(entries) - len(kept)
         return kept
 
 
-def _overview(table: Table, reader: Reader) -> Table:
-    """The columns that do not change within a run. What describes a run may be given just once."""
-    record, constant, taken = table.column("record"), [], []
+def _positions_by_text(column: Column) -> dict[str, np.ndarray]:
+    """For each text but the blank, in order of appearance, the positions of its rows."""
+    if not len(column.codes):
+        return {}
+    order = np.argsort(column.codes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(column.codes[order])) + 1)
+    groups.sort(key=lambda positions: positions[0])
+    return {text: positions for positions in groups if (text := column.text(positions[0]))}
+
+
+def _without_duplicates(entries: list[Entry], earlier: list[Entry]) -> list[Entry]:
+    """The entries that no earlier file had. Exports overlap, and what two hold happened once."""
+    if not earlier:
+        return entries
+    known = {(entry.elapsed, entry.device, entry.value.state) for entry in earlier}
+    return [e for e in entries if (e.elapsed, e.device, e.value.state) not in known]
+
+
+def _columns_constant_within_runs(table: Table, reader: Reader) -> Table:
+    """A log with only the columns that do not change within a run, and so describe it.
+
+    A column that is known to describe runs may be filled in just one of each run's rows.
+    """
+    record, constant, reserved = table.column("record"), [], []
     for column in table.columns:
         name = column.name.removeprefix("case:")
         if name != "record" and key(column.name) in map(key, (*ACTIONS.fields, STAGE)):
             continue
-        if name not in RUNS.fields and is_taken(name):
-            taken.append(column.place.header)
+        if name not in RUNS.fields and is_reserved(name):
+            reserved.append(column.place.header)
             continue
-        known = CATALOGUE.get(key(name))
-        of_run = name in RUNS.fields or bool(known and known.scope == "record")
-        given = np.flatnonzero(~column.blank) if of_run else np.arange(len(table))
+        attribute = CATALOGUE.get(key(name))
+        describes_runs = name in RUNS.fields or bool(attribute and attribute.scope == "record")
+        positions = np.flatnonzero(~column.blank) if describes_runs else np.arange(len(table))
         if name == "date":  # a run may go on past midnight, and has the date of its first row
-            given = given[np.unique(record.codes[given], return_index=True)[1]]
-        source = np.full(len(record.values), -1)
-        source[record.codes[given]] = given
-        same = column.codes[source[record.codes[given]]] == column.codes[given]
-        if same.all():
-            constant.append(replace(column.take(source[record.codes]), name=name, rows=column.rows))
-        elif of_run:
-            message = "it changes within a run, so it is not used. Give it in a table of runs."
-            row = int(column.rows[given[same.argmin()]])
-            reader.notices.append(column.place.problem(row, message).describe())
-    if taken:
-        reader.notices.append(
-            f"{table.label}: column {listed(taken)} is not copied to the review, which has another "
-            "use for that name. To keep it, rename it in a mapping."
+            _, first_of_each_run = np.unique(record.codes[positions], return_index=True)
+            positions = positions[first_of_each_run]
+        # Each run's cells are compared with one of them; -1 stands for a run that has none.
+        reference_by_run = np.full(len(record.values), -1)
+        reference_by_run[record.codes[positions]] = positions
+        reference = reference_by_run[record.codes]
+        agrees = column.codes[reference[positions]] == column.codes[positions]
+        if agrees.all():
+            constant.append(replace(column.take(reference), name=name, rows=column.rows))
+        elif describes_runs:
+            notice = note(
+                "changes_within_run",
+                "{cell}: it changes within a run, so it is not used. Give it in a table of runs.",
+                cell=column.place.label_at(int(column.rows[positions[agrees.argmin()]])),
+            )
+            reader.notices.append(notice)
+    if reserved:
+        notice = note(
+            "reserved_column_not_copied",
+            "column {names:list} is not copied to the review, which has another use for that name. "
+            "To keep it, rename it in a mapping.",
+            names=reserved,
         )
+        reader.notices.append(notice.about(table.label))
     return replace(table, columns=constant)

@@ -2,164 +2,228 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
-from hurex.capture.cues import is_unclear
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import BEYOND, Course
+from hurex.capture.expected_path import AFTER_STOP, ExpectedPath
 from hurex.capture.log import Log
 from hurex.capture.proposals import Proposal
-from hurex.capture.step_matches import Found
-from hurex.names import listed
+from hurex.capture.step_matches import StepMatch
+from hurex.notices import Notice, doubt
 from hurex.tables.times import DAY
 from hurex.taxonomy.outcomes import EOO
 from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED, WDIR, WQTY
 
 _FEWEST_STEPS = 3
-_QUICKEST_STEP, _QUICKEST_SHARE = 0.5, 1 / 50
-"""No crew needs less: seconds for a step, and a share of the longest time limit."""
-_UNIT = "If its times are not in seconds, give time_unit in a mapping."
+_QUICKEST_STEP_SECONDS, _QUICKEST_SHARE = 0.5, 1 / 50
+"""No crew needs less: for a step, and as a share of the longest time limit."""
 
 
-class _Doubt(NamedTuple):
-    reason: str
-    """What is said of a run's log, in a few words."""
-    notice: str
-    """With {} for the runs."""
+class _Defect(NamedTuple):
+    """One way in which a log may hide a deviation, or make one up."""
+
+    summary: str
+    """A few words, for the run's row in a review."""
+    notice: Notice
+    """It follows the names of the runs."""
 
 
-_EMPTY = _Doubt("it has no action", "The log of {} has no action, so the observer must tell.")
-_SET_BACK = _Doubt(
+_EMPTY = _Defect(
+    "it has no action", doubt("log_empty", "the log has no action, so the observer must tell.")
+)
+_CLOCK_BACK = _Defect(
     "its clock goes back",
-    "The clock goes back in {}. Correct the times, or sort the rows if they are right.",
+    doubt(
+        "log_clock_back",
+        "the clock goes back. Correct the times, or sort the rows if they are right.",
+    ),
 )
-_SET_FORWARD = _Doubt(
+_CLOCK_FORWARD = _Defect(
     "its clock may have gone forward",
-    "Over an hour passes in the night in {}. If summer time began, correct the times.",
+    doubt(
+        "log_clock_forward",
+        "over an hour passes in the night. If summer time began, correct the times.",
+    ),
 )
-_GUESSED_CUE = _Doubt(
-    "it has a cue in an unknown state",
-    "An unknown state was taken to raise a cue in {}. Name the one that does, as in ALARM = on.",
-)
-_NO_VALUES = _Doubt(
-    "it lacks values that steps ask for",
-    "The log of {} lacks values that steps ask for, so a wrong one would not show.",
-)
-_SHORT = _Doubt(
-    "it ends long before the procedure could",
-    f"The log of {{}} ends long before the procedure could. {_UNIT}",
-)
-_LONG = _Doubt("it lasts over a day", f"The log of {{}} lasts over a day. {_UNIT}")
-_STOPPED = _Doubt(
-    "it ends before the last steps",
-    "The last steps are all missing in {}. If a run was stopped early, give its last_step, or "
-    "those steps will read as omissions.",
-)
-_CUT = _Doubt(
-    "it ends while a step still had time",
-    "The log of {} ends while an omitted step still had time after its cue.",
-)
-_OVERRUN = _Doubt(
-    "it goes on after the last step", "The log shows steps after the last_step of {}. Check it."
-)
-_UNSTARTED = _Doubt(
+_NO_START = _Defect(
     "its start is not given",
-    "With no start for {}, time counts from the first entry, so a late step may seem to be in "
-    "time.",
+    doubt(
+        "log_without_start",
+        "with no start, time counts from the first entry, so a late step may seem to be in time.",
+    ),
+)
+_UNKNOWN_CUE_STATE = _Defect(
+    "it has a cue in an unknown state",
+    doubt(
+        "log_cue_state_unknown",
+        "an unknown state was taken to raise a cue. Name the one that does, as in ALARM = on.",
+    ),
+)
+_NO_VALUES = _Defect(
+    "it lacks values that steps ask for",
+    doubt(
+        "log_lacks_values",
+        "the log lacks values that steps ask for, so a wrong one would not show.",
+    ),
+)
+_TOO_SHORT = _Defect(
+    "it ends long before the procedure could",
+    doubt(
+        "log_too_short",
+        "the log ends long before the procedure could. If its times are not in seconds, give "
+        "time_unit in a mapping.",
+    ),
+)
+_TOO_LONG = _Defect(
+    "it lasts over a day",
+    doubt(
+        "log_too_long",
+        "the log lasts over a day. If its times are not in seconds, give time_unit in a mapping.",
+    ),
+)
+_ENDS_EARLY = _Defect(
+    "it ends before the last steps",
+    doubt(
+        "log_ends_early",
+        "the last steps are all missing. If a run was stopped early, give its last_step, or "
+        "those steps will read as omissions.",
+    ),
+)
+_ENDS_BEFORE_DEADLINE = _Defect(
+    "it ends while a step still had time",
+    doubt(
+        "log_ends_before_deadline",
+        "the log ends while an omitted step still had time after its cue.",
+    ),
+)
+_PAST_LAST_STEP = _Defect(
+    "it goes on after the last step",
+    doubt("log_past_last_step", "the log shows steps after the last_step. Check it."),
 )
 
 
-class Doubts:
-    """Gathers them over all runs."""
+class LogQuality:
+    """Gathers the defects of each run's log.
+
+    Attributes:
+        summaries_by_run: For each run whose log has defects, a few words on each.
+    """
 
     def __init__(self, log: Log) -> None:
         self.log = log
-        self.of_run: dict[str, list[str]] = {}
-        self._runs: dict[_Doubt, list[str]] = {}
-        self._valued = Counter[str]()
+        self.summaries_by_run: dict[str, list[str]] = {}
+        self._runs_by_defect: dict[_Defect, list[str]] = {}
+        self._wrong_values = self._right_values = 0
+        self.of_run = self.summaries_by_run  # TRANSITION
 
     def add(
         self,
         record: str,
-        course: Course,
-        found: list[Found],
+        path: ExpectedPath,
+        matches: list[StepMatch],
         proposals: list[Proposal],
         entries: list[Entry],
     ) -> None:
-        """`proposals` are those of the steps."""
-        if not entries:
-            doubts = [_EMPTY] if course.plan.asking else []
-        else:
-            doubts = [
-                *self._of_clock(record, course),
-                *_of_values(course, found, entries),
-                *_of_length(course, found, entries),
-                *_of_ending(course, proposals, entries[-1].elapsed),
+        """Checks the log of one run. `matches` and `proposals` have one item for each step."""
+        if entries:
+            defects = [
+                *self._clock_defects(record, path),
+                *_value_defects(path, matches, entries),
+                *_length_defects(path, matches, entries),
+                *_ending_defects(path, proposals, entries[-1].elapsed),
             ]
-        for doubt in doubts:
-            places = {_SET_BACK: self.log.set_back, _SET_FORWARD: self.log.set_forward}
-            where = f"{record} ({places[doubt][record]})" if doubt in places else record
-            self._runs.setdefault(doubt, []).append(where)
-            self.of_run.setdefault(record, []).append(doubt.reason)
-        self._valued.update(
-            "wrong" if p.proposed in (WDIR, WQTY) else "right"
-            for step, p in zip(course.plan.steps, proposals, strict=True)
-            if step.wanted.text and p.first_action is not None
-        )
+        else:
+            defects = [_EMPTY] if path.graph.steps_by_device else []
+        rows = {_CLOCK_BACK: self.log.clock_went_back, _CLOCK_FORWARD: self.log.clock_went_forward}
+        for defect in defects:
+            subject = f"{record} ({rows[defect][record]})" if defect in rows else record
+            self._runs_by_defect.setdefault(defect, []).append(subject)
+            self.summaries_by_run.setdefault(record, []).append(defect.summary)
+        for step, proposal in zip(path.graph.steps, proposals, strict=True):
+            if not step.target.text or proposal.first_action is None:
+                continue
+            if proposal.proposed in (WDIR, WQTY):
+                self._wrong_values += 1
+            else:
+                self._right_values += 1
 
-    def _of_clock(self, record: str, course: Course) -> Iterator[_Doubt]:
-        if record in self.log.set_back:
-            yield _SET_BACK
-        if record in self.log.set_forward:
-            yield _SET_FORWARD
-        limited = (step.within is not None and not step.cue for step in course.plan.steps)
-        if record in self.log.unstarted and any(limited):
-            yield _UNSTARTED
-
-    def notices(self) -> Iterator[str]:
-        for doubt, runs in self._runs.items():
-            yield doubt.notice.format(listed(runs, 5))
-        if self._valued["wrong"] > max(self._valued["right"], _FEWEST_STEPS):
-            yield (
+    def notices(self) -> Iterator[Notice]:
+        """A doubt for each kind of defect, with the runs that have it."""
+        for defect, runs in self._runs_by_defect.items():
+            yield defect.notice.about(*runs)
+        if self._wrong_values > max(self._right_values, _FEWEST_STEPS):
+            yield doubt(
+                "log_values_mostly_wrong",
                 "Most logged values are not what their steps ask for. If the simulator has other "
-                "words for them, translate those under [codes.value] in a mapping."
+                "words for them, translate those under [codes.value] in a mapping.",
             )
 
+    def _clock_defects(self, record: str, path: ExpectedPath) -> Iterator[_Defect]:
+        """Finds a clock that jumps, and a missing start where a time limit counts from it."""
+        if record in self.log.clock_went_back:
+            yield _CLOCK_BACK
+        if record in self.log.clock_went_forward:
+            yield _CLOCK_FORWARD
+        if record in self.log.runs_without_start and any(
+            step.within is not None and not step.cue for step in path.graph.steps
+        ):
+            yield _NO_START
 
-def _of_values(course: Course, found: list[Found], entries: list[Entry]) -> Iterator[_Doubt]:
-    steps = course.plan.steps
-    checked = [own.done for step, own in zip(steps, found, strict=True) if step.wanted.text]
-    if read := {d for step in steps if step.cue and step.cue.wanted.text for d in step.cue.devices}:
-        checked += [entry for entry in entries if entry.device in read]
-    if any(entry and not entry.value.text for entry in checked):
+
+def _value_defects(
+    path: ExpectedPath, matches: list[StepMatch], entries: list[Entry]
+) -> Iterator[_Defect]:
+    """Finds blank values where a step or a cue asks for one, and alarms in unknown states."""
+    steps = path.graph.steps
+    compared = [match.done for step, match in zip(steps, matches, strict=True) if step.target.text]
+    cues_with_value = [step.cue for step in steps if step.cue and step.cue.target.text]
+    if gauges := {device for cue in cues_with_value for device in cue.devices}:
+        compared += [entry for entry in entries if entry.device in gauges]
+    if any(entry and not entry.value.text for entry in compared):
         yield _NO_VALUES
-    for step, task in zip(steps, course.tasks, strict=True):
-        if step.cue and task.cue and not step.cue.wanted.text and is_unclear(task.cue.value):
-            yield _GUESSED_CUE
-            return
+    alarms = (
+        status.cue
+        for step, status in zip(steps, path.statuses, strict=True)
+        if step.cue and status.cue and not step.cue.target.text
+    )
+    if not all(alarm.value.is_known_alarm_state for alarm in alarms):
+        yield _UNKNOWN_CUE_STATE
 
 
-def _of_length(course: Course, found: list[Found], entries: list[Entry]) -> Iterator[_Doubt]:
-    done = [step for step, own in zip(course.plan.steps, found, strict=True) if own.done]
-    longest = max((step.within for step in done if step.within and not step.cue), default=0)
-    least = max(_QUICKEST_STEP * (len(done) - 1), _QUICKEST_SHARE * longest)
+def _length_defects(
+    path: ExpectedPath, matches: list[StepMatch], entries: list[Entry]
+) -> Iterator[_Defect]:
+    """Finds a log so short or so long that its times may be in another unit."""
+    done = [step for step, match in zip(path.graph.steps, matches, strict=True) if match.done]
+    longest_limit = max((step.within for step in done if step.within and not step.cue), default=0)
+    shortest = max(_QUICKEST_STEP_SECONDS * (len(done) - 1), _QUICKEST_SHARE * longest_limit)
     length = entries[-1].elapsed - entries[0].elapsed
-    if len(done) >= _FEWEST_STEPS and length < least:
-        yield _SHORT
+    if len(done) >= _FEWEST_STEPS and length < shortest:
+        yield _TOO_SHORT
     if length > DAY:
-        yield _LONG
+        yield _TOO_LONG
 
 
-def _of_ending(course: Course, proposals: list[Proposal], end: float) -> Iterator[_Doubt]:
-    shown = [p.proposed for p in proposals if p.proposed not in (UNOBSERVED, NOT_REACHED)]
-    missing = next((n for n, kind in enumerate(reversed(shown)) if kind != EOO), len(shown))
-    if missing >= _FEWEST_STEPS or (missing > 1 and 2 * missing >= len(shown)):
-        yield _STOPPED
-    waiting = (n for n, p in enumerate(proposals) if p.proposed == EOO and p.cue_time is not None)
-    if any(end < (course.limit(place) or 0) for place in waiting):
-        yield _CUT
-    pairs = zip(course.tasks, proposals, strict=True)
-    if any(task.excused == BEYOND and p.first_action is not None for task, p in pairs):
-        yield _OVERRUN
+def _ending_defects(
+    path: ExpectedPath, proposals: list[Proposal], end_of_log: float
+) -> Iterator[_Defect]:
+    """Finds a log that ends before the run did, or goes on after the run's last step."""
+    outcomes = [p.proposed for p in proposals if p.proposed not in (UNOBSERVED, NOT_REACHED)]
+    omitted_at_end = len(list(takewhile(lambda outcome: outcome == EOO, reversed(outcomes))))
+    if omitted_at_end >= _FEWEST_STEPS or omitted_at_end >= max(2, len(outcomes) / 2):
+        yield _ENDS_EARLY
+    omitted_after_cue = (
+        index for index, p in enumerate(proposals) if p.proposed == EOO and p.cue_time is not None
+    )
+    if any(end_of_log < (path.deadline(index) or 0) for index in omitted_after_cue):
+        yield _ENDS_BEFORE_DEADLINE
+    if any(
+        status.not_due_because == AFTER_STOP and proposal.first_action is not None
+        for status, proposal in zip(path.statuses, proposals, strict=True)
+    ):
+        yield _PAST_LAST_STEP
+
+
+Doubts = LogQuality  # TRANSITION

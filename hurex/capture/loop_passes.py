@@ -1,7 +1,8 @@
-"""Where each pass of a loop begins: the division of its entries with the fewest deviations.
+"""Dividing a run's entries among the passes of a loop, so as to leave the fewest deviations.
 
-This is a search through the entries in time, as in `readings`, whose costs it shares. It only
-draws the lines between passes. A set of steps is a number with a bit for each.
+This is a beam search through the entries in time, with the costs of `candidate_alignments`. It
+only finds where each pass begins; the entries are aligned to the steps afterwards. The loop's
+steps are its *body*. Sets of steps are integers; see `bitset`.
 """
 
 from __future__ import annotations
@@ -12,248 +13,355 @@ import math
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from hurex.capture.costs import MISPLACED, OMITTED, RETRY, UNGUIDED, WRONG, WRONG_AGAIN
+from hurex.capture.candidate_alignments import (
+    OMISSION_COST,
+    OUT_OF_ORDER_COST,
+    RETRY_COST,
+    UNGUIDED_COST,
+    WRONG_ACTION_COST,
+    WRONG_AGAIN_COST,
+)
 from hurex.capture.entries import Entry
-from hurex.capture.plan import Plan, bits
-from hurex.capture.ramps import MOMENT, PAUSE
+from hurex.capture.plan import StepGraph, bitset
+from hurex.capture.ramps import MOMENT_SECONDS, PAUSE_SECONDS
+from hurex.capture.values import Value
 
-# In a loop, a step that comes again suggests another pass. It is a mere repeat if that pass would
-# lack over two steps. Twice in a row it is a retry, unless that pass would lack only one.
-_REPEAT, _DOUBLE = 2 * OMITTED + 0.1, OMITTED + 0.1
-_MARGIN, _MOST_READINGS = _REPEAT, 40
+_REPEAT_COST = 2 * OMISSION_COST + 0.1
+"""A step that comes again suggests another pass, unless that would lack more than two steps."""
+_DUPLICATE_COST = OMISSION_COST + 0.1
+"""The same entry twice in a row is a retry, unless another pass would lack only one step."""
+_BEAM_WIDTH, _MAX_BEAM_SIZE = _REPEAT_COST, 40
+_ALL_STEPS = -1
+"""The set with every bit."""
 
 
 class _Event(NamedTuple):
-    """What an entry could be."""
+    """What an entry could mean for the loop, either as an action or as a cue."""
 
-    does: tuple[int, ...] = ()
-    tries: tuple[int, ...] = ()
-    """The steps that it would do wrongly."""
+    executes: tuple[int, ...] = ()
+    """The steps of the body that it would do rightly."""
+    attempts: tuple[int, ...] = ()
+    """The steps of the body that it would do wrongly."""
     undoes: int = 0
-    """Those of `tries` whose own device it is."""
+    """The set of those `attempts` whose own device it is, and not a look-alike."""
     cues: int = 0
-    others: tuple[int, ...] = ()
-    """The steps outside the loop that it would do."""
-    unused: float = _REPEAT
+    """The set of the body's steps whose cue it gives."""
+    executes_outside: tuple[int, ...] = ()
+    """The steps outside the loop that it would do rightly."""
+    skip_cost: float = _REPEAT_COST
     """The cost of taking it as none of these."""
-    may_begin: bool = True
+    may_begin_pass: bool = True
 
 
 class _State(NamedTuple):
-    """The first three are of the pass under way."""
+    """A state of the search. `done`, `tried` and `cued` are sets of steps in the current pass."""
 
     done: int = 0
     tried: int = 0
+    """The steps with a wrong attempt."""
     cued: int = 0
-    others: int = 0
-    """The steps outside the loop that have had their entry."""
-    left: bool = False
+    done_outside: int = 0
+    """The set of steps outside the loop that have had their entry."""
+    has_left: bool = False
     """One of those comes after the loop."""
 
     @property
-    def begun(self) -> bool:
+    def has_begun(self) -> bool:
+        """Whether anything has happened in the current pass."""
         return bool(self.done or self.tried or self.cued)
 
 
-class _Move(NamedTuple):
+class _Transition(NamedTuple):
+    """One way of taking an event: the state that follows, and the cost that it adds."""
+
     state: _State
     cost: float
-    new_pass: bool = False
+    begins_pass: bool = False
 
 
-_Starts = tuple[int, "_Starts"] | None
-"""The events at which passes begin, last first."""
+class _Hypothesis(NamedTuple):
+    """One division into passes of the events so far."""
+
+    cost: float
+    state: _State
+    pass_starts: tuple[int, ...]
+    """The positions of the events at which the second and later passes begin."""
 
 
 class Loop:
-    def __init__(self, plan: Plan, places: list[int]) -> None:
-        """`plan` has each step once, and `places` are the loop's."""
-        self.plan, self.places, own = plan, places, bits(places)
-        steps, outside = plan.steps, set(range(len(plan.steps))) - set(places)
-        self.earlier = {p for p in outside if any(plan.ancestors[each] >> p & 1 for each in places)}
-        self.later = {p for p in outside if plan.ancestors[p] & own}
-        self._roots = bits(p for p in places if not plan.ancestors[p] & own)
-        self._following = {p: bits(q for q in places if plan.ancestors[q] >> p & 1) for p in places}
-        self._required = bits(p for p in places if steps[p].is_required)
-        self._with_cue = bits(p for p in places if steps[p].cue)
-        self._choices: dict[str, dict[str, int]] = {}
-        for place in places:
-            options = self._choices.setdefault(steps[place].choice, {})
-            options[steps[place].option] = options.get(steps[place].option, 0) | 1 << place
-        self._moves = functools.lru_cache(100_000)(lambda s, e: list(self._each_move(s, e)))
-        self._double = _DOUBLE if self._missing(_State(), -1) <= 2 else RETRY
-        self._events: dict[tuple[object, ...], list[_Event]] = {}
+    """One loop of a procedure, prepared for finding its passes in any run."""
+
+    def __init__(self, graph: StepGraph, body: list[int]) -> None:
+        """`graph` has each step once, and `body` has the indices of the loop's steps."""
+        self.graph, self.body = graph, body
+        steps, body_set = graph.steps, bitset(body)
+        outside = set(range(len(steps))) - set(body)
+        self._before_loop = {i for i in outside if any(graph.precedes(i, j) for j in body)}
+        self._after_loop = {i for i in outside if graph.ancestors[i] & body_set}
+        self._first_steps = bitset(i for i in body if not graph.ancestors[i] & body_set)
+        self._descendants = {i: bitset(j for j in body if graph.precedes(i, j)) for i in body}
+        self._required = bitset(i for i in body if steps[i].is_required)
+        self._needing_cue = bitset(i for i in body if steps[i].cue)
+        self._options_by_choice = _option_sets(graph, body)
+        is_short = self._count_omissions(_State()) <= 2
+        self._duplicate_cost = _DUPLICATE_COST if is_short else RETRY_COST
+        self._cached_transitions = functools.lru_cache(100_000)(self._transitions)
+        self._cached_events: dict[tuple[str, Value], list[_Event]] = {}
 
     @property
     def is_logged(self) -> bool:
-        return any(self.plan.steps[place].actions for place in self.places)
+        """Whether any of its steps has an action that a log can show."""
+        return any(self.graph.steps[index].actions for index in self.body)
 
-    def passes(
-        self, entries: list[Entry], moving: Collection[Entry], reached: int
+    def assign_passes(
+        self, entries: list[Entry], ramp_entries: Collection[Entry], reached: int
     ) -> dict[Entry, int]:
-        """From 1, for the entries that could be the loop's. `reached` are the last pass's steps."""
-        found = list(self._among(entries, moving))
-        ranked: list[tuple[_State, tuple[float, _Starts]]] = [(_State(), (0.0, None))]
-        doubted_until = 0
-        for number, (_, event) in enumerate(found):
-            before = ranked[0][1][0]
-            best: dict[_State, tuple[float, _Starts]] = {}
-            for state, (cost, starts) in ranked:
-                for after, more, new_pass in self._moves(state, event):
-                    if after not in best or cost + more < best[after][0]:
-                        best[after] = cost + more, (number, starts) if new_pass else starts
-            ranked = sorted(best.items(), key=lambda each: each[1][0])[:_MOST_READINGS]
-            least = ranked[0][1][0]
-            # A pass that was given up costs all its omissions at once, and at first looks worse
-            # than a repeat. So after such a jump, all readings stay for the length of a pass.
-            if least - before > _DOUBLE:
-                doubted_until = number + len(self.places)
-            if number >= doubted_until:
-                ranked = [each for each in ranked if each[1][0] <= least + _MARGIN]
-        _, (_, starts) = min(ranked, key=lambda e: e[1][0] + OMITTED * self._missing(e[0], reached))
-        beginnings = set()
-        while starts:
-            beginnings.add(starts[0])
-            starts = starts[1]
-        numbers, current = dict[Entry, int](), 1
-        for number, (entry, _) in enumerate(found):
-            current += number in beginnings
-            numbers.setdefault(entry, current)
-        return numbers
+        """The pass, from 1, of each entry that could be the loop's.
 
-    def _among(
-        self, entries: list[Entry], moving: Collection[Entry]
+        `reached` is the set of steps before the run's stop. The last pass need have only those.
+        """
+        events = list(self._events_in_run(entries, ramp_entries))
+        pass_starts = set(self._best_pass_starts([event for _, event in events], reached))
+        passes: dict[Entry, int] = {}
+        loop_pass = 1
+        for position, (entry, _) in enumerate(events):
+            if position in pass_starts:
+                loop_pass += 1
+            passes.setdefault(entry, loop_pass)
+        return passes
+
+    def _best_pass_starts(self, events: list[_Event], reached: int) -> tuple[int, ...]:
+        """The positions of the events at which further passes begin, by a beam search."""
+        beam = [_Hypothesis(0.0, _State(), ())]
+        keep_all_until = 0
+        for position, event in enumerate(events):
+            previous_best = beam[0].cost
+            best_by_state: dict[_State, _Hypothesis] = {}
+            for cost, state, starts in beam:
+                for new_state, extra, begins_pass in self._cached_transitions(state, event):
+                    rival = best_by_state.get(new_state)
+                    if rival is None or cost + extra < rival.cost:
+                        new_starts = (*starts, position) if begins_pass else starts
+                        best_by_state[new_state] = _Hypothesis(cost + extra, new_state, new_starts)
+            beam = sorted(best_by_state.values(), key=lambda each: each.cost)[:_MAX_BEAM_SIZE]
+            best_cost = beam[0].cost
+            # A pass that was given up costs all its omissions at once, and at first looks worse
+            # than a repeat. So after such a jump, all hypotheses stay for the length of a pass.
+            if best_cost - previous_best > _DUPLICATE_COST:
+                keep_all_until = position + len(self.body)
+            if position >= keep_all_until:
+                beam = [each for each in beam if each.cost <= best_cost + _BEAM_WIDTH]
+
+        def final_cost(hypothesis: _Hypothesis) -> float:
+            return hypothesis.cost + OMISSION_COST * self._count_omissions(
+                hypothesis.state, reached
+            )
+
+        return min(beam, key=final_cost).pass_starts
+
+    def _events_in_run(
+        self, entries: list[Entry], ramp_entries: Collection[Entry]
     ) -> Iterator[tuple[Entry, _Event]]:
-        opens, closes = self._span(entries)
-        found = [(entry, event) for entry in entries for event in self._events_of(entry)]
-        found = [
-            (e, event) for e, event in found if not event.others or opens <= e.elapsed <= closes
+        """The loop's events in a run, each with its entry. Ramps and repeats are cheap to skip."""
+        start, end = self._time_span(entries)
+        # Outside the loop's span of time, an entry that fits a step outside it is that step's.
+        events = [
+            (entry, event)
+            for entry in entries
+            for event in self._events_of(entry)
+            if not event.executes_outside or start <= entry.elapsed <= end
         ]
         # Once the crew has left the loop, a cue alone begins no further pass.
-        while len(found) > 1 and found[-1][1].cues and found[-1][0].elapsed > closes:
-            found.pop()
-        standing = self._standing(entries)
-        last: tuple[Entry, _Event] | None = None
-        for entry, event in found:
-            if event.cues and entry in standing:
+        while len(events) > 1:
+            last_entry, last_event = events[-1]
+            if not (last_event.cues and last_entry.elapsed > end):
+                break
+            events.pop()
+        continued_cues = self._continued_cues(entries)
+        previous_entry, previous_event = None, None
+        for entry, event in events:
+            if event.cues and entry in continued_cues:
                 continue
-            if moving and entry in moving:
-                yield entry, event._replace(unused=RETRY)
-            elif last and last[1] == event:
-                yield entry, self._again(event, last[0], entry)
+            if ramp_entries and entry in ramp_entries:
+                yield entry, event._replace(skip_cost=RETRY_COST)
+            elif previous_entry and event == previous_event:
+                yield entry, self._discount_repeat(event, previous_entry, entry)
             else:
                 yield entry, event
-            last = entry, event
+            previous_entry, previous_event = entry, event
 
-    def _again(self, event: _Event, before: Entry, entry: Entry) -> _Event:
-        """For an entry that could be just what the one before it could."""
-        pause = entry.elapsed - before.elapsed
-        if before.device != entry.device:
-            return event._replace(unused=RETRY) if event.cues else event
-        if before.value.state != entry.value.state and pause <= PAUSE:  # a control is trimmed
-            return event._replace(unused=RETRY, may_begin=pause > MOMENT)
-        return event._replace(unused=RETRY if pause <= MOMENT else min(self._double, event.unused))
+    def _discount_repeat(self, event: _Event, previous: Entry, entry: Entry) -> _Event:
+        """The event with a lower cost of skipping it, since the entry before meant the same."""
+        pause = entry.elapsed - previous.elapsed
+        if previous.device != entry.device:
+            return event._replace(skip_cost=RETRY_COST) if event.cues else event
+        is_fine_adjustment = previous.value.state != entry.value.state and pause <= PAUSE_SECONDS
+        if is_fine_adjustment:
+            return event._replace(skip_cost=RETRY_COST, may_begin_pass=pause > MOMENT_SECONDS)
+        if pause <= MOMENT_SECONDS:
+            return event._replace(skip_cost=RETRY_COST)
+        return event._replace(skip_cost=min(self._duplicate_cost, event.skip_cost))
 
-    def _standing(self, entries: list[Entry]) -> set[Entry]:
-        """A reading that stays beyond its limit is one cue, however often it is logged."""
-        found = set()
-        for cue in {self.plan.steps[place].cue for place in self.places}:
-            if cue and cue.wanted.is_quantity:
+    def _continued_cues(self, entries: list[Entry]) -> set[Entry]:
+        """The readings of a gauge whose previous reading gave the cue already.
+
+        A value that stays beyond its limit is one cue, however often it is logged.
+        """
+        continued = set()
+        for cue in {self.graph.steps[index].cue for index in self.body}:
+            if cue and cue.target.is_quantity:
                 readings = [e for e in entries if e.device in cue.devices and e.value.text]
-                for before, entry in itertools.pairwise(readings):
-                    if cue.is_given_by(before.device, before.value):
-                        found.add(entry)
-        return found
+                for previous, entry in itertools.pairwise(readings):
+                    if cue.is_given_by(previous.device, previous.value):
+                        continued.add(entry)
+        return continued
 
-    def _span(self, entries: list[Entry]) -> tuple[float, float]:
-        """From the last step before the loop to the first after it, by those that are certain."""
-        plan, times = self.plan, dict[int, float]()
+    def _time_span(self, entries: list[Entry]) -> tuple[float, float]:
+        """From the last step before the loop to the first after it; all time if those cross.
+
+        Only steps that share no device count. Each has the time of its first entry, but a step of
+        an earlier loop has that of its last.
+        """
+        graph = self.graph
+        times: dict[int, float] = {}
         for entry in entries:
-            for place in plan.asking.get(entry.device, ())[:1]:
-                repeated = place in self.earlier and plan.steps[place].loop
-                if plan.exclusive[place] and (repeated or place not in times):
-                    times[place] = entry.elapsed
-        opens = max((times[p] for p in self.earlier & times.keys()), default=-math.inf)
-        closes = min((times[p] for p in self.later & times.keys()), default=math.inf)
-        return (opens, closes) if opens <= closes else (-math.inf, math.inf)
+            indices = graph.steps_by_device.get(entry.device)
+            if not indices or not graph.has_unique_device[indices[0]]:
+                continue
+            index = indices[0]
+            is_in_earlier_loop = index in self._before_loop and graph.steps[index].loop
+            if is_in_earlier_loop or index not in times:
+                times[index] = entry.elapsed
+        start = max((times[i] for i in self._before_loop & times.keys()), default=-math.inf)
+        end = min((times[i] for i in self._after_loop & times.keys()), default=math.inf)
+        return (start, end) if start <= end else (-math.inf, math.inf)
 
     def _events_of(self, entry: Entry) -> list[_Event]:
-        """As an action, and as a cue."""
-        if (seen := (entry.tag, entry.value)) in self._events:
-            return self._events[seen]
-        steps, asking = self.plan.steps, self.plan.asking.get(entry.device, [])
-        met = [place for place in asking if steps[place].wanted.is_met_by(entry.value)]
-        does = tuple(place for place in met if place in self.places)
-        undoes = [place for place in asking if place in self.places and place not in met]
-        alike = [place for place in self.plan.mistaken_for(entry.tag) if place in self.places]
-        events = self._events[seen] = []
-        if does or undoes or alike:
-            others = tuple(place for place in met if place not in does)
-            unused = _REPEAT if does else UNGUIDED
-            events.append(_Event(does, (*undoes, *alike), bits(undoes), 0, others, unused))
-        given = (
-            p
-            for p in self.places
-            if (cue := steps[p].cue) and cue.is_given_by(entry.device, entry.value)
+        """What an entry could mean for the loop: an action, a cue, both or nothing."""
+        cache_key = (entry.tag, entry.value)
+        if cache_key not in self._cached_events:
+            events = (self._action_event(entry), self._cue_event(entry))
+            self._cached_events[cache_key] = [event for event in events if event]
+        return self._cached_events[cache_key]
+
+    def _action_event(self, entry: Entry) -> _Event | None:
+        """The entry as an action. None if it can belong to no step of the body."""
+        steps, on_device = self.graph.steps, self.graph.steps_by_device.get(entry.device, [])
+        on_target = [i for i in on_device if steps[i].target.is_met_by(entry.value)]
+        executes = tuple(i for i in on_target if i in self.body)
+        wrong_value = [i for i in on_device if i in self.body and i not in on_target]
+        wrong_device = [i for i in self.graph.look_alike_steps(entry.tag) if i in self.body]
+        if not (executes or wrong_value or wrong_device):
+            return None
+        return _Event(
+            executes=executes,
+            attempts=(*wrong_value, *wrong_device),
+            undoes=bitset(wrong_value),
+            executes_outside=tuple(i for i in on_target if i not in self.body),
+            skip_cost=_REPEAT_COST if executes else UNGUIDED_COST,
         )
-        if cues := bits(given):
-            events.append(_Event(cues=cues))
-        return events
 
-    def _each_move(self, state: _State, event: _Event) -> Iterator[_Move]:
-        yield from self._outside(state, event)
-        yield from (inside := list(self._inside(state, event)))
-        is_new = event.unused > RETRY and not bits(event.does) & state.tried
-        if is_new and any(not move.cost for move in inside):
-            return  # it is just what the pass under way needs
-        missing = self._missing(state, -1)
-        begins = (bits(event.does) | event.cues) & self._roots and event.unused == _REPEAT
-        # A first step that comes after a whole pass always begins another.
-        if missing or not (begins and state.done):
-            yield _Move(state, event.unused)
-        if state.begun and event.may_begin:
-            fresh = _State(others=state.others, left=state.left)
-            for after, cost, _ in self._inside(fresh, event):
-                yield _Move(after, cost + OMITTED * missing, new_pass=True)
+    def _cue_event(self, entry: Entry) -> _Event | None:
+        """The entry as a cue. None if it gives none to a step of the body."""
+        cued = bitset(
+            index
+            for index in self.body
+            if (cue := self.graph.steps[index].cue) and cue.is_given_by(entry.device, entry.value)
+        )
+        return _Event(cues=cued) if cued else None
 
-    def _outside(self, state: _State, event: _Event) -> Iterator[_Move]:
-        for place in event.others:
-            step = self.plan.steps[place]
-            if (place in self.earlier and state.begun) or state.others >> place & 1:
+    def _transitions(self, state: _State, event: _Event) -> list[_Transition]:
+        """Each way of taking an event: outside the loop, in this pass, skipped or in a new pass."""
+        within_pass = list(self._transitions_within_pass(state, event))
+        transitions = [*self._transitions_outside_loop(state, event), *within_pass]
+        is_retry = event.skip_cost <= RETRY_COST or bitset(event.executes) & state.tried
+        if not is_retry and any(transition.cost == 0 for transition in within_pass):
+            return transitions  # it is just what the current pass needs
+        omissions = self._count_omissions(state)
+        is_first_step = (bitset(event.executes) | event.cues) & self._first_steps
+        is_pass_complete = state.done and not omissions
+        # A first step that comes after a complete pass always begins another.
+        if not (is_first_step and is_pass_complete and event.skip_cost == _REPEAT_COST):
+            transitions.append(_Transition(state, event.skip_cost))
+        if state.has_begun and event.may_begin_pass:
+            new_pass = _State(done_outside=state.done_outside, has_left=state.has_left)
+            for new_state, cost, _ in self._transitions_within_pass(new_pass, event):
+                total = cost + OMISSION_COST * omissions
+                transitions.append(_Transition(new_state, total, begins_pass=True))
+        return transitions
+
+    def _transitions_outside_loop(self, state: _State, event: _Event) -> Iterator[_Transition]:
+        """Each way of giving an event to a step outside the loop. That may save an omission."""
+        for index in event.executes_outside:
+            step, step_bit = self.graph.steps[index], 1 << index
+            if (index in self._before_loop and state.has_begun) or state.done_outside & step_bit:
                 continue
-            used = state.others if step.loop else state.others | 1 << place
-            saves = step.is_required and not (step.loop or step.choice or step.cue)
-            after = state._replace(others=used, left=state.left or place in self.later)
-            yield _Move(after, -OMITTED if saves else RETRY)
+            new_state = state._replace(
+                # A step of another loop can have any number of entries.
+                done_outside=state.done_outside if step.loop else state.done_outside | step_bit,
+                has_left=state.has_left or index in self._after_loop,
+            )
+            is_always_due = step.is_required and not (step.loop or step.choice or step.cue)
+            yield _Transition(new_state, -OMISSION_COST if is_always_due else RETRY_COST)
 
-    def _inside(self, state: _State, event: _Event) -> Iterator[_Move]:
-        done, tried, cued, _, left = state
-        if event.cues & ~cued:
-            yield _Move(state._replace(cued=cued | event.cues), 0)
-        for place in (*event.does, *event.tries):
-            bit = 1 << place
-            misplaced = left or done & self._following[place] or bit & self._with_cue & ~cued
-            cost = MISPLACED if misplaced and not tried & bit else 0
-            options = self._choices[self.plan.steps[place].choice].values()
-            if any((done | tried) & option for option in options if not option & bit):
-                cost += UNGUIDED
-            if place in event.does and not done & bit:
-                yield _Move(state._replace(done=done | bit), cost)
-            elif place in event.tries and (
-                not done & bit or (event.undoes & bit and not event.does)
-            ):
-                cost += WRONG_AGAIN if tried & bit else WRONG
-                yield _Move(state._replace(done=done & ~bit, tried=tried | bit), cost)
+    def _transitions_within_pass(self, state: _State, event: _Event) -> Iterator[_Transition]:
+        """Each way of taking an event in this pass: as a cue, or as a right or wrong action."""
+        if event.cues & ~state.cued:
+            yield _Transition(state._replace(cued=state.cued | event.cues), 0)
+        for index in (*event.executes, *event.attempts):
+            step_bit, cost = 1 << index, self._sequence_cost(state, index)
+            is_open = not state.done & step_bit
+            is_undone = event.undoes & step_bit and not event.executes
+            if index in event.executes and is_open:
+                yield _Transition(state._replace(done=state.done | step_bit), cost)
+            elif index in event.attempts and (is_open or is_undone):
+                cost += WRONG_AGAIN_COST if state.tried & step_bit else WRONG_ACTION_COST
+                new_state = state._replace(
+                    done=state.done & ~step_bit, tried=state.tried | step_bit
+                )
+                yield _Transition(new_state, cost)
 
-    def _missing(self, state: _State, reached: int) -> int:
-        """How many steps the pass would omit if it ended here."""
-        seen, uncued = state.done | state.tried, self._with_cue & ~state.cued
-        lacking, count = self._required & reached & ~seen & ~uncued, 0
-        for options in map(dict.values, self._choices.values()):
-            taken = [each for each in options if each & (seen | state.cued)]
-            # `each & -each` is an option's first step.
-            possible = taken or [each for each in options if not each & -each & uncued]
-            if len(options) == 1:
-                possible = list(options)
-            count += min(((lacking & each).bit_count() for each in possible), default=0)
+    def _sequence_cost(self, state: _State, index: int) -> float:
+        """The cost of acting on a step now: out of order, or after another option was begun."""
+        step_bit, cost = 1 << index, 0.0
+        lacks_cue = step_bit & self._needing_cue & ~state.cued
+        is_out_of_order = state.has_left or state.done & self._descendants[index] or lacks_cue
+        if is_out_of_order and not state.tried & step_bit:
+            cost += OUT_OF_ORDER_COST
+        options = self._options_by_choice[self.graph.steps[index].choice]
+        if any((state.done | state.tried) & option for option in options if not option & step_bit):
+            cost += UNGUIDED_COST
+        return cost
+
+    def _count_omissions(self, state: _State, reached: int = _ALL_STEPS) -> int:
+        """How many of the `reached` steps the current pass would omit if it ended here.
+
+        Of each choice, the option with the fewest omissions counts.
+        """
+        acted_on, uncued = state.done | state.tried, self._needing_cue & ~state.cued
+        lacking = self._required & reached & ~acted_on & ~uncued
+        count = 0
+        for options in self._options_by_choice.values():
+            possible = options
+            if len(options) > 1:
+                begun = [option for option in options if option & (acted_on | state.cued)]
+                possible = begun or [o for o in options if not _first_member(o) & uncued]
+            count += min(((lacking & option).bit_count() for option in possible), default=0)
         return count
+
+
+def _option_sets(graph: StepGraph, body: list[int]) -> dict[str, list[int]]:
+    """For each choice among these steps, the set of steps of each option.
+
+    The steps outside all choices are the one option of a choice with a blank name.
+    """
+    choices: dict[str, dict[str, list[int]]] = {}
+    for index in body:
+        step = graph.steps[index]
+        choices.setdefault(step.choice, {}).setdefault(step.option, []).append(index)
+    return {name: list(map(bitset, options.values())) for name, options in choices.items()}
+
+
+def _first_member(steps: int) -> int:
+    """The set that has only the lowest bit of this one."""
+    return steps & -steps

@@ -7,8 +7,15 @@ from typing import NamedTuple
 
 from hurex.capture.alignment import Alignment
 from hurex.capture.entries import Entry
-from hurex.capture.evidence import cited, named, not_due, several, unasked, when
-from hurex.capture.expected_path import Course
+from hurex.capture.evidence import (
+    cite,
+    cite_all,
+    cite_time,
+    explain_not_due,
+    explain_unguided,
+    step_label,
+)
+from hurex.capture.expected_path import ExpectedPath
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import EOO, SUCCESS
 from hurex.taxonomy.proposals import (
@@ -25,6 +32,8 @@ from hurex.taxonomy.proposals import (
 
 
 class Proposal(NamedTuple):
+    """One row of a capture: the outcome proposed for a step, or for an unguided action."""
+
     record: str
     procedure: str | None
     step: str | None
@@ -45,122 +54,148 @@ class Proposal(NamedTuple):
     """What only an observer can tell, as some of pass, option and cue, separated by ;."""
 
 
-class _Judge:
-    """Proposes for the steps of one run."""
+class _Verdict(NamedTuple):
+    proposed: str
+    elapsed: float | None
+    evidence: str
 
-    def __init__(self, course: Course, alignment: Alignment, end: Entry | None) -> None:
-        self.course, self.plan, self.found, self.end = course, course.plan, alignment.found, end
-        self.misplaced = alignment.misplaced(course)
 
-    def verdict(self, place: int) -> tuple[str, float | None, str]:
-        """The proposal, the elapsed time and the evidence."""
-        if not self.course.due[place]:
-            return NOT_REACHED, None, not_due(self.course, place, self.found[place].done)
-        kind, elapsed, evidence = self._of_due(place)
-        step, task = self.plan.steps[place], self.course.tasks[place]
-        if task.cue:
-            evidence += f"; its cue: {cited(task.cue)}"
-        if task.assumed:
+class _StepJudge:
+    """Decides what to propose for each step of one run."""
+
+    def __init__(self, path: ExpectedPath, alignment: Alignment, last_entry: Entry | None) -> None:
+        self.path, self.steps, self.matches = path, path.graph.steps, alignment.matches
+        self.last_entry = last_entry
+        self.out_of_order = alignment.out_of_order(path)
+
+    def verdict(self, index: int) -> _Verdict:
+        """The verdict on any step, with its cue and its pass in the evidence."""
+        if not self.path.due[index]:
+            reason = explain_not_due(self.path, index, self.matches[index].done)
+            return _Verdict(NOT_REACHED, None, reason)
+        proposed, elapsed, evidence = self._judge_due_step(index)
+        step, status = self.steps[index], self.path.statuses[index]
+        if status.cue:
+            evidence += f"; its cue: {cite(status.cue)}"
+        if status.option_assumed:
             evidence += f"; the log shows no option of {step.choice}, so the first is taken as due"
-        if task.loop_pass:
-            evidence = f"pass {task.loop_pass}: {evidence}"
-        return kind, elapsed, evidence
+        if status.loop_pass:
+            evidence = f"pass {status.loop_pass}: {evidence}"
+        return _Verdict(proposed, elapsed, evidence)
 
-    def _of_due(self, place: int) -> tuple[str, float | None, str]:
-        step, own = self.plan.steps[place], self.found[place]
-        if not (step.actions and self.end):
+    def _judge_due_step(self, index: int) -> _Verdict:
+        """A step that was due is unobserved, done wrongly, done or omitted."""
+        step, match, last_entry = self.steps[index], self.matches[index], self.last_entry
+        if not (step.actions and last_entry):
             why = "there is no log" if step.actions else "the step has no action for a log to show"
             if step.optional:
-                return NOT_REACHED, None, f"optional, and {why}; give an outcome if it was due"
-            return UNOBSERVED, None, why
-        if own.wrong:
-            return self._wrong(place)
-        if own.done:
-            return self._done(place, own.done)
+                evidence = f"optional, and {why}; give an outcome if it was due"
+                return _Verdict(NOT_REACHED, None, evidence)
+            return _Verdict(UNOBSERVED, None, why)
+        if match.wrong:
+            return self._judge_wrong_action(index)
+        if match.done:
+            return self._judge_right_action(index, match.done)
         if step.optional:
-            return NOT_REACHED, None, f"optional, and no entry for {step.expected}"
-        return EOO, self.end.elapsed, f"no entry for {step.expected}; the log ends {when(self.end)}"
+            return _Verdict(NOT_REACHED, None, f"optional, and no entry for {step.expected}")
+        evidence = f"no entry for {step.expected}; the log ends {cite_time(last_entry)}"
+        return _Verdict(EOO, last_entry.elapsed, evidence)
 
-    def _wrong(self, place: int) -> tuple[str, float, str]:
-        step, own = self.plan.steps[place], self.found[place]
-        first = own.wrong[0]
-        kind = WQTY if step.wanted.is_quantity else WDIR
-        if first.device not in self.plan.devices[place]:
-            kind = WDEV
-        evidence = f"{several(own.wrong)}, in place of {step.expected}"
-        if earlier := [e for e in (*own.early, *own.repeats) if e.elapsed <= first.elapsed]:
-            evidence += f", after {several(earlier)}"
-        if own.done:
-            return kind, own.done.elapsed, f"{evidence}; put right: {cited(own.done)}"
-        return kind, first.elapsed, evidence
+    def _judge_wrong_action(self, index: int) -> _Verdict:
+        """A step's first wrong attempt decides between a wrong device, quantity and direction."""
+        step, match = self.steps[index], self.matches[index]
+        first = match.wrong[0]
+        if first.device not in step.devices:
+            proposed = WDEV
+        else:
+            proposed = WQTY if step.target.is_quantity else WDIR
+        evidence = f"{cite_all(match.wrong)}, in place of {step.expected}"
+        if earlier := [e for e in (*match.early, *match.repeats) if e.elapsed <= first.elapsed]:
+            evidence += f", after {cite_all(earlier)}"
+        if not match.done:
+            return _Verdict(proposed, first.elapsed, evidence)
+        return _Verdict(proposed, match.done.elapsed, f"{evidence}; put right: {cite(match.done)}")
 
-    def _done(self, place: int, done: Entry) -> tuple[str, float, str]:
-        step, own, cue = self.plan.steps[place], self.found[place], self.course.tasks[place].cue
-        kind, evidence = SUCCESS, cited(done)
-        if (limit := self.course.limit(place)) is not None and done.elapsed > limit:
-            kind, evidence = LATE, f"{evidence}, past the limit of {clock_text(step.within or 0)}"
+    def _judge_right_action(self, index: int, done: Entry) -> _Verdict:
+        """A step that was done rightly is out of order, or else late, or else a success."""
+        step, match, cue = self.steps[index], self.matches[index], self.path.statuses[index].cue
+        proposed, evidence = SUCCESS, cite(done)
+        deadline = self.path.deadline(index)
+        if deadline is not None and done.elapsed > deadline:
+            proposed = LATE
+            evidence += f", past the limit of {clock_text(step.within or 0)}"
         if cue and done.elapsed < cue.elapsed:
-            kind, evidence = ORDER, f"{evidence}, before its cue"
-        if (other := self.misplaced.get(place)) is not None:
-            name, theirs = (
-                named(self.course, other),
-                self.found[other].first_set or self.found[other].done,
-            )
-            assert theirs
-            if done.elapsed < theirs.elapsed:
-                evidence += f", before {name} {when(theirs)}, which should come first"
-            else:
-                evidence += f", after {name} {when(theirs)}, which should follow it"
-            kind = ORDER
-        if own.early:
-            kind, evidence = ORDER, f"too early: {several(own.early)}; put right: {evidence}"
-        if step.wanted.text and not done.value.text:
-            evidence += f"; the log has no value to set against {step.wanted.text}"
-        if own.repeats:
-            evidence += f"; again: {several(own.repeats)}"
-        return kind, done.elapsed, evidence
+            proposed = ORDER
+            evidence += ", before its cue"
+        if index in self.out_of_order:
+            proposed = ORDER
+            evidence += f", {self._explain_order(done, self.out_of_order[index])}"
+        if match.early:
+            proposed = ORDER
+            evidence = f"too early: {cite_all(match.early)}; put right: {evidence}"
+        if step.target.text and not done.value.text:
+            evidence += f"; the log has no value to set against {step.target.text}"
+        if match.repeats:
+            evidence += f"; again: {cite_all(match.repeats)}"
+        return _Verdict(proposed, done.elapsed, evidence)
+
+    def _explain_order(self, done: Entry, other_index: int) -> str:
+        """Says that an entry came on the wrong side of another step."""
+        other_match = self.matches[other_index]
+        other_entry = other_match.set_before_drift or other_match.done
+        assert other_entry
+        other_step = f"{step_label(self.path, other_index)} {cite_time(other_entry)}"
+        if done.elapsed < other_entry.elapsed:
+            return f"before {other_step}, which should come first"
+        return f"after {other_step}, which should follow it"
 
 
-def of_steps(
-    record: str, course: Course, alignment: Alignment, end: Entry | None
+def step_proposals(
+    record: str, path: ExpectedPath, alignment: Alignment, last_entry: Entry | None
 ) -> list[Proposal]:
-    """In the procedures' order. `end` is the log's last entry."""
-    judge, proposals = _Judge(course, alignment, end), []
-    rows = zip(course.plan.steps, course.tasks, alignment.found, strict=True)
-    for place, (step, task, own) in enumerate(rows):
-        kind, elapsed, evidence = judge.verdict(place)
-        mistakes = own.wrong or own.early
-        first = mistakes[0] if mistakes else own.done
-        cue = task.cue.elapsed if task.cue and not task.excused else None
+    """A proposal for each step of a run, in the procedures' order.
+
+    `last_entry` is the last of the run's log, or None if there is no log.
+    """
+    judge, proposals = _StepJudge(path, alignment, last_entry), []
+    for index, step in enumerate(path.graph.steps):
+        status, match = path.statuses[index], alignment.matches[index]
+        proposed, elapsed, evidence = judge.verdict(index)
+        mistakes = match.wrong or match.early
+        first = mistakes[0] if mistakes else match.done
+        may_be_due = not status.not_due_because
+        cue_time = status.cue.elapsed if status.cue and may_be_due else None
+        since_cue = None if cue_time is None or elapsed is None else round(elapsed - cue_time, 6)
         proposals.append(
             Proposal(
                 record=record,
                 procedure=step.procedure,
                 step=step.name,
                 action=";".join(step.actions) or None,
-                proposed=kind,
+                proposed=proposed,
                 elapsed=elapsed,
                 evidence=evidence,
-                task_id=task_id(step.procedure, step.name, task.loop_pass),
+                task_id=task_id(step.procedure, step.name, status.loop_pass),
                 task_type=step.task_type,
                 operator=(first and first.operator) or step.operator or None,
-                recovered=bool(own.done) if mistakes else None,
+                recovered=bool(match.done) if mistakes else None,
                 first_action=first.elapsed if first else None,
-                loop_pass=task.loop_pass or None,
-                cue_time=cue,
-                since_cue=None if cue is None or elapsed is None else round(elapsed - cue, 6),
-                due_if=";".join(task.unknown) if task.unknown and not task.excused else None,
+                loop_pass=status.loop_pass or None,
+                cue_time=cue_time,
+                since_cue=since_cue,
+                due_if=";".join(status.due_if) if status.due_if and may_be_due else None,
             )
         )
     return proposals
 
 
-def of_unguided(
-    record: str, course: Course, alignment: Alignment, task_type: str | None
+def unguided_proposals(
+    record: str, path: ExpectedPath, alignment: Alignment, task_type: str | None
 ) -> list[Proposal]:
-    seen, proposals = Counter[str](), []
+    """A proposal for each action of a run that no step asks for, numbered within its device."""
+    count_by_device, proposals = Counter[str](), []
     for entry in alignment.unguided:
-        seen[entry.device] += 1
+        count_by_device[entry.device] += 1
         proposals.append(
             Proposal(
                 record=record,
@@ -169,11 +204,14 @@ def of_unguided(
                 action=entry.tag,
                 proposed=UNGUIDED,
                 elapsed=entry.elapsed,
-                evidence=f"{cited(entry)}, {unasked(course, alignment.found, entry)}",
-                task_id=f"unguided {entry.tag} ({seen[entry.device]})",
+                evidence=f"{cite(entry)}, {explain_unguided(path, alignment.matches, entry)}",
+                task_id=f"unguided {entry.tag} ({count_by_device[entry.device]})",
                 task_type=task_type,
                 operator=entry.operator or None,
                 first_action=entry.elapsed,
             )
         )
     return proposals
+
+
+of_steps, of_unguided = step_proposals, unguided_proposals  # TRANSITION

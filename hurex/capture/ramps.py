@@ -1,4 +1,4 @@
-"""A control on its way to a value. It is judged by where it comes to rest."""
+"""Ramps: a control on its way to a value. It is judged only by where it comes to rest."""
 
 from __future__ import annotations
 
@@ -6,77 +6,89 @@ import itertools
 from collections.abc import Iterator
 
 from hurex.capture.entries import Entry
-from hurex.capture.plan import Plan, bits
+from hurex.capture.plan import StepGraph, bitset
 
-MOMENT = 3
-"""Seconds for which a value can stand without having come to rest."""
-PAUSE, _SLOWER = 60, 3
+MOMENT_SECONDS = 3
+"""For so long a value can stand without having come to rest."""
+PAUSE_SECONDS, _PAUSE_FACTOR = 60, 3
 """A steady ramp may pause for a minute, or for three times its shortest pause."""
 
 
 class Ramps:
-    """For the controls that some step sets to a quantity."""
+    """Finds the ramps of the *controls*: the devices that some step sets to a quantity."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.wanted = {
-            device: [plan.steps[place].wanted for place in own]
-            for device, own in plan.asking.items()
-            if any(plan.steps[place].wanted.is_quantity for place in own)
+    def __init__(self, graph: StepGraph) -> None:
+        self._targets_by_control = {
+            device: [graph.steps[index].target for index in indices]
+            for device, indices in graph.steps_by_device.items()
+            if any(graph.steps[index].target.is_quantity for index in indices)
         }
-        self.stopped_by: dict[str, set[str]] = {}
+        self._controls_stopped_by: dict[str, set[str]] = {}
         """For a device, the controls that must have come to rest when it is used."""
-        for control in self.wanted:
-            for place in _between(plan, plan.asking[control]):
-                for device in plan.devices[place] - {control}:
-                    self.stopped_by.setdefault(device, set()).add(control)
+        for control in self._targets_by_control:
+            for index in _steps_between(graph, graph.steps_by_device[control]):
+                for device in graph.steps[index].devices - {control}:
+                    self._controls_stopped_by.setdefault(device, set()).add(control)
 
-    def is_wanted(self, entry: Entry) -> bool:
-        return any(each.is_met_by(entry.value) for each in self.wanted[entry.device])
+    def meets_a_target(self, entry: Entry) -> bool:
+        """Whether an entry of a control has a value that some step asks for."""
+        targets = self._targets_by_control[entry.device]
+        return any(target.is_met_by(entry.value) for target in targets)
 
-    def on_the_way(self, entries: list[Entry]) -> set[Entry]:
+    def entries_on_ramps(self, entries: list[Entry]) -> set[Entry]:
         """The entries from which a control moved on steadily to a value that a step asks for."""
-        found: set[Entry] = set()
-        for move in self._moves(entries) if self.wanted else ():
-            ends = [place for place, entry in enumerate(move) if self.is_wanted(entry)]
-            if ends and ends[-1]:
-                unwanted = ends[-1] + 1 - len(ends)
-                found.update(_without_rest(move[: ends[-1] + 1], steady=unwanted > 1))
-        return found
+        if not self._targets_by_control:
+            return set()
+        on_ramps: set[Entry] = set()
+        for sweep in self._monotonic_sweeps(entries):
+            on_target = [n for n, entry in enumerate(sweep) if self.meets_a_target(entry)]
+            ramp = sweep[: on_target[-1] + 1] if on_target else []
+            if len(ramp) > 1:
+                wrong_values = len(ramp) - len(on_target)
+                on_ramps.update(_entries_not_at_rest(ramp, is_steady=wrong_values > 1))
+        return on_ramps
 
-    def _moves(self, entries: list[Entry]) -> Iterator[list[Entry]]:
-        """Each control's entries, in runs that only rise or only fall."""
-        moves: dict[str, list[Entry]] = {}
+    def _monotonic_sweeps(self, entries: list[Entry]) -> Iterator[list[Entry]]:
+        """Each control's entries, in stretches that only rise or only fall.
+
+        A turning point is in both of its stretches.
+        """
+        open_sweeps: dict[str, list[Entry]] = {}
         for entry in entries:
-            for control in moves.keys() & self.stopped_by.get(entry.device, ()):
-                yield moves.pop(control)
-            if entry.device not in self.wanted or entry.value.number is None:
+            for control in open_sweeps.keys() & self._controls_stopped_by.get(entry.device, ()):
+                yield open_sweeps.pop(control)
+            if entry.device not in self._targets_by_control or entry.value.number is None:
                 continue
-            move = moves.setdefault(entry.device, [])
-            if len(move) > 1 and _change(move[-2], move[-1]) * _change(move[-1], entry) <= 0:
-                yield move
-                move = moves[entry.device] = move[-1:]
-            move.append(entry)
-        yield from moves.values()
+            sweep = open_sweeps.setdefault(entry.device, [])
+            if len(sweep) > 1 and not _is_monotonic(sweep[-2], sweep[-1], entry):
+                yield sweep
+                sweep = open_sweeps[entry.device] = sweep[-1:]
+            sweep.append(entry)
+        yield from open_sweeps.values()
 
 
-def _between(plan: Plan, places: list[int]) -> Iterator[int]:
+def _steps_between(graph: StepGraph, indices: list[int]) -> Iterator[int]:
     """The steps that come between two of these, or between two passes of one."""
-    loops = {(plan.steps[p].procedure, plan.steps[p].loop) for p in places if plan.steps[p].loop}
-    for place, step in enumerate(plan.steps):
-        precedes = any(plan.ancestors[other] >> place & 1 for other in places)
-        if (precedes and plan.ancestors[place] & bits(places)) or (
-            step.procedure,
-            step.loop,
-        ) in loops:
-            yield place
+    loops = {graph.loop_ids[index] for index in indices if graph.steps[index].loop}
+    index_set = bitset(indices)
+    for index, loop_id in enumerate(graph.loop_ids):
+        follows_one = graph.ancestors[index] & index_set
+        precedes_one = any(graph.precedes(index, other) for other in indices)
+        if (follows_one and precedes_one) or loop_id in loops:
+            yield index
 
 
-def _change(before: Entry, after: Entry) -> float:
-    return (after.value.number or 0) - (before.value.number or 0)
+def _is_monotonic(*three_entries: Entry) -> bool:
+    """Whether their values strictly rise, or strictly fall."""
+    first, second, third = (entry.value.number or 0 for entry in three_entries)
+    return first < second < third or first > second > third
 
 
-def _without_rest(move: list[Entry], steady: bool) -> list[Entry]:
-    """One wrong value is no ramp, unless it lasts only a moment."""
-    pauses = [after.elapsed - before.elapsed for before, after in itertools.pairwise(move)]
-    longest = max(PAUSE, _SLOWER * min(pauses)) if steady else MOMENT
-    return [entry for entry, pause in zip(move, pauses, strict=False) if pause <= longest]
+def _entries_not_at_rest(ramp: list[Entry], is_steady: bool) -> list[Entry]:
+    """The entries of a ramp that the next one follows soon.
+
+    A ramp `is_steady` if it has several wrong values. A single one may last only a moment.
+    """
+    pauses = [after.elapsed - before.elapsed for before, after in itertools.pairwise(ramp)]
+    longest = max(PAUSE_SECONDS, _PAUSE_FACTOR * min(pauses)) if is_steady else MOMENT_SECONDS
+    return [entry for entry, pause in zip(ramp[:-1], pauses, strict=True) if pause <= longest]

@@ -10,6 +10,7 @@ from hurex.capture.procedures import Procedure
 from hurex.capture.sources import RUNS, Reader, split_list
 from hurex.errors import Problem, UsageError
 from hurex.names import hint, key, pick, plain, quote
+from hurex.notices import Notice, note
 from hurex.tables.dates import read_dates
 from hurex.tables.table import Column, Table
 from hurex.tables.times import MISSING
@@ -25,6 +26,8 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Run:
+    """One crew's run through one or more procedures."""
+
     record: str
     procedures: tuple[Procedure, ...]
     reached: tuple[int, ...]
@@ -33,25 +36,30 @@ class Run:
     overview: dict[str, str]
     """Its scenario, crew, date and attributes."""
     place: Problem
-    """Where it stands, with no message yet."""
+    """The file and row that describe it, as a problem with no message yet."""
 
     def problem(self, message: str) -> Problem:
+        """A problem that points to the run's row."""
         return self.place._replace(message=message)
 
 
 def read_runs(
     tables: Sequence[Table], procedures: dict[str, Procedure], reader: Reader
 ) -> dict[str, Run]:
+    """Reads the runs in these tables, by their ids. Their problems go to `reader`."""
     runs: dict[str, Run] = {}
     for table in tables:
         attributes = ["scenario", "crew", *reader.attributes(table, RUNS)]
-        dates, starts = _dates(table.column("date"), reader), _starts(table.column("start"), reader)
+        dates = _read_run_dates(table.column("date"), reader)
+        starts = _read_starts(table.column("start"), reader)
         for (row, cells), date, start in zip(table.records(), dates, starts, strict=True):
-            record, own, reached = cells["record"], tuple[Procedure, ...](), tuple[int, ...]()
+            record = cells["record"]
+            followed: tuple[Procedure, ...] = ()
+            reached: tuple[int, ...] = ()
             with reader.at(table, row, "procedure"):
-                own = _procedures(cells.get("procedure", ""), procedures)
+                followed = _pick_procedures(cells.get("procedure", ""), procedures)
                 with reader.at(table, row, "last_step"):
-                    reached = _reached(cells.get("last_step", ""), own, reader.notices)
+                    reached = _count_reached(cells.get("last_step", ""), followed, reader.notices)
             with reader.at(table, row, "record"):
                 if not record:
                     raise UsageError("it is blank. Give every run its id.")
@@ -62,7 +70,7 @@ def read_runs(
                     )
                 runs[record] = Run(
                     record=record,
-                    procedures=own,
+                    procedures=followed,
                     reached=reached,
                     start=start,
                     overview={name: cells.get(name, "") for name in attributes} | {"date": date},
@@ -71,13 +79,15 @@ def read_runs(
     return runs
 
 
-def _dates(column: Column, reader: Reader) -> list[str]:
+def _read_run_dates(column: Column, reader: Reader) -> list[str]:
+    """Each row's date, written as 2025-03-24; blank if it has none."""
     dates = read_dates(column.texts, reader.mapping.dates, typed=bool(column.place.sheet))
     reader.report(column, dates.faults)
     return column.recoded(dates.standard(column.texts)).cells()
 
 
-def _starts(column: Column, reader: Reader) -> list[Moment | None]:
+def _read_starts(column: Column, reader: Reader) -> list[Moment | None]:
+    """Each row's start, in the unit of the logs; None for a blank."""
     times = reader.times(column, reader.time_unit)
     reader.report(column, times.faults)
     return [
@@ -88,43 +98,56 @@ def _starts(column: Column, reader: Reader) -> list[Moment | None]:
     ]
 
 
-def _procedures(text: str, known: dict[str, Procedure]) -> tuple[Procedure, ...]:
-    if not text and len(known) == 1:
-        return tuple(known.values())
-    if not (named := split_list(text)):
+def _pick_procedures(text: str, procedures: dict[str, Procedure]) -> tuple[Procedure, ...]:
+    """The procedures that a cell names. It may be blank if there is only one."""
+    if not text and len(procedures) == 1:
+        return tuple(procedures.values())
+    if not (names := split_list(text)):
         raise UsageError("it is blank. Name the run's procedure.")
-    names = [each.name for each in known.values()]
-    found = tuple(known[key(pick(name, names, "procedure"))] for name in named)
-    if len(set(found)) < len(found):
+    valid_names = [procedure.name for procedure in procedures.values()]
+    picked = tuple(procedures[key(pick(name, valid_names, "procedure"))] for name in names)
+    if len(set(picked)) < len(picked):
         raise UsageError("a procedure is named twice. Describe its second pass as one of its own.")
-    return found
+    return picked
 
 
-def _reached(text: str, procedures: tuple[Procedure, ...], notices: list[str]) -> tuple[int, ...]:
-    """From a last step for each procedure; or from one, where the whole run stopped."""
-    names = [plain(name) for name in text.split(";")]
-    whole = [len(each.steps) for each in procedures]
+def _count_reached(
+    last_step: str, procedures: tuple[Procedure, ...], notices: list[Notice]
+) -> tuple[int, ...]:
+    """How many steps of each procedure a run reached.
+
+    `last_step` is blank, or names a step for each procedure, or the one where the run stopped.
+    """
+    names = [plain(name) for name in last_step.split(";")]
+    lengths = [len(procedure.steps) for procedure in procedures]
     if not any(names):
-        return tuple(whole)
-    if len(names) == 1 and len(procedures) > 1:
-        having = [i for i, each in enumerate(procedures) if each.place_of(names[0]) is not None]
-        last = having[-1] if having else len(procedures) - 1
-        if len(having) > 1:
-            notices.append(
-                f"last_step {names[0]} is taken as that of {procedures[last].name}, the last "
-                "procedure that has it. To say otherwise, give one for each, separated by ;."
-            )
-        unreached = [0] * len(procedures[last + 1 :])
-        return (*whole[:last], _through(names[0], procedures[last]), *unreached)
-    if len(names) != len(procedures):
+        return tuple(lengths)
+    if len(names) == len(procedures):
+        return tuple(map(_count_steps_through, names, procedures))
+    if len(names) > 1:
         raise UsageError("give one step, or one for each of the run's procedures, separated by ;.")
-    return tuple(map(_through, names, procedures))
+    (name,) = names
+    having_it = [i for i, each in enumerate(procedures) if each.index_of(name) is not None]
+    last = having_it[-1] if having_it else len(procedures) - 1
+    if len(having_it) > 1:
+        notice = note(
+            "last_step_ambiguous",
+            "last_step {step} is taken as that of {procedure}, the last procedure that has it. To "
+            "say otherwise, give one for each, separated by ;.",
+            step=name,
+            procedure=procedures[last].name,
+        )
+        notices.append(notice)
+    not_begun = [0] * len(procedures[last + 1 :])
+    return (*lengths[:last], _count_steps_through(name, procedures[last]), *not_begun)
 
 
-def _through(name: str, procedure: Procedure) -> int:
+def _count_steps_through(name: str, procedure: Procedure) -> int:
+    """The number of steps up to and including the named one; all of them for a blank."""
     if not name:
         return len(procedure.steps)
-    if (place := procedure.place_of(name)) is None:
+    index = procedure.index_of(name)
+    if index is None:
         advice = hint(name, [step.name for step in procedure.steps])
         raise UsageError(f"{procedure.name} has no step {quote(name)}. {advice}")
-    return place + 1
+    return index + 1

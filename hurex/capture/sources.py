@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hurex.capture.stages import STAGE
+from hurex.capture.lifecycle import STAGE
 from hurex.errors import DataError, Problem, UsageError, refuse
 from hurex.ingest import fields
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.review import KEPT
+from hurex.messages import Message
 from hurex.names import hint, key, listed, near, plain, quote
+from hurex.notices import Notice, note
 from hurex.requests.data import Source
 from hurex.tables import structured, xes
 from hurex.tables.reader import read_tables
@@ -30,7 +32,7 @@ from hurex.taxonomy.proposals import CAPTURED, CUE_TIME, LOG_DOUBTS, STOPPED_AFT
 
 
 class Form(NamedTuple):
-    """One kind of table."""
+    """One of the three kinds of table, with its columns."""
 
     name: str
     required: tuple[str, ...]
@@ -38,6 +40,7 @@ class Form(NamedTuple):
 
     @property
     def fields(self) -> tuple[str, ...]:
+        """The names of all its columns."""
         return (*self.required, *self.optional)
 
 
@@ -51,13 +54,13 @@ STEPS = Form(
 )
 RUNS = Form("runs", ("record", "procedure"), ("scenario", "crew", "date", "start", "last_step"))
 ACTIONS = Form("actions", ("time", "action"), ("record", "value", "operator"))
-_FORMS = (STEPS.name, RUNS.name, ACTIONS.name)
-_FIELDS = {key(name): name for form in (STEPS, RUNS, ACTIONS) for name in form.fields}
-_IDS = (
+_FORM_NAMES = (STEPS.name, RUNS.name, ACTIONS.name)
+_FIELD_BY_KEY = {key(name): name for form in (STEPS, RUNS, ACTIONS) for name in form.fields}
+_ID_COLUMNS = (
     *("record", "procedure", "step", "action", "after", "group", "last_step", "crew", "scenario"),
     *("on_cue", "one_of", "in_loop"),
 )
-_ALSO_CALLED = {
+_LOG_SYNONYMS = {
     "record": (xes.TRACE_NAME,),
     "time": ("time:timestamp",),
     "action": ("concept:name",),
@@ -66,7 +69,7 @@ _ALSO_CALLED = {
     STAGE: (xes.LIFECYCLE,),
 }
 # A review has columns of these names, with a meaning of its own.
-_TAKEN = (
+_RESERVED = (
     *fields.FIELDS,
     *KEPT,
     "watched",
@@ -76,17 +79,18 @@ _TAKEN = (
     STOPPED_AFTER,
     CAPTURED,
 )
-_FREE = ("note", "synthetic", "reviewer")
+_ALWAYS_ALLOWED = ("note", "synthetic", "reviewer")
 
 
 class Reader:
-    """Collects the problems and notices of all the tables."""
+    """Reads a capture's tables through its mapping, and collects their problems and notices."""
 
     def __init__(self, mapping: Mapping, encoding: str | None) -> None:
         self.mapping, self.encoding = mapping, encoding
         self.problems: list[Problem] = []
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         self.headers: list[str] = []
+        """Those of all the tables so far, before the mapping renames any."""
         self.cues: set[str] = set()
         """The devices that give cues, and that no step asks for."""
         self.cue_column = Place("", None, "")
@@ -95,66 +99,62 @@ class Reader:
         """That of the logs' bare numbers, and so of the runs' starts."""
 
     def options(self, form: Form) -> ReadOptions:
-        """A mapping's settings for reading describe the simulator's files, and no others."""
+        """How to open a file of this form. A mapping's settings for reading apply only to logs."""
         columns = self.mapping.columns
-        names = [*form.fields, *columns.values(), *itertools.chain(*_ALSO_CALLED.values())]
-        ids = [*_IDS, *(old for new, old in columns.items() if _FIELDS.get(key(new)) in _IDS)]
-        own = self.mapping.read_options if form is ACTIONS else ReadOptions()
+        names = [*form.fields, *columns.values(), *itertools.chain(*_LOG_SYNONYMS.values())]
+        mapped_ids = [old for new, old in columns.items() if _field_name(new) in _ID_COLUMNS]
+        options = self.mapping.read_options if form is ACTIONS else ReadOptions()
         return replace(
-            own,
+            options,
             expected=frozenset(map(key, names)),
-            ids=frozenset(map(key, ids)),
-            encoding=self.encoding or own.encoding,
+            ids=frozenset(map(key, (*_ID_COLUMNS, *mapped_ids))),
+            encoding=self.encoding or options.encoding,
         )
 
     def read(self, source: Source, form: Form, with_runs: bool = False) -> Table:
-        """`with_runs` says that a log describes its runs too."""
+        """The one table of this form in a file or a data frame, with the mapping applied.
+
+        `with_runs` says that a log has to describe its runs too.
+
+        Raises:
+            DataError: No table has the form's columns, or several do, or the table is faulty.
+        """
         if isinstance(source, pd.DataFrame):
             if (frame := structured.read_frame(source, f"the {form.name}' data frame")) is None:
                 raise DataError(f"The data frame of {form.name} has no columns.")
-            found = [frame]
+            tables = [frame]
         else:
-            found = [t for t in read_tables(Path(source), self.options(form)) if t.readable]
+            tables = [t for t in read_tables(Path(source), self.options(form)) if t.readable]
         if form is ACTIONS:
-            found = [self._with_name(table, source) for table in found]
-        self.headers += [column.name for table in found for column in table.columns]
-        tables = [self._mapped(table, form, with_runs) for table in found]
+            tables = [self._add_file_name_columns(table, source) for table in tables]
+        self.headers += [column.name for table in tables for column in table.columns]
+        table = self._pick_sheet([self._apply_mapping(t, form, with_runs) for t in tables], form)
+        if problems := _blocking_problems(table, form):
+            raise DataError(f"The {form.name} cannot be used.", problems)
+        self.notices += table.notices
+        return table
+
+    def _pick_sheet(self, tables: list[Table], form: Form) -> Table:
+        """The table with the form's columns; of several, the one with its name. Else the first."""
         fitting = [table for table in tables if all(map(table.get, form.required))]
-        if named := [t for t in fitting if key(t.sheet or "") == form.name]:
+        if named := [table for table in fitting if key(table.sheet or "") == form.name]:
             # A log that names its procedures also has the columns of runs.
-            unread = [str(t.sheet) for t in fitting if key(t.sheet or "") not in _FORMS]
-            if unread:
-                self.notices.append(
-                    f"{named[0].file}: not read, though with the columns of {form.name}: sheet "
-                    f"{listed(unread)}. Copy any rows that count to {named[0].sheet}."
+            if unread := [str(t.sheet) for t in fitting if key(t.sheet or "") not in _FORM_NAMES]:
+                notice = note(
+                    "like_sheets_not_read",
+                    "not read, though with the columns of {form}: sheet {sheets:list}. Copy any "
+                    "rows that count to {sheet_read}.",
+                    form=form.name,
+                    sheets=unread,
+                    sheet_read=named[0].sheet,
                 )
+                self.notices.append(notice.about(named[0].file))
             fitting = named
         if len(fitting) > 1:
             sheets = listed(str(table.sheet) for table in fitting)
             message = f"several sheets could be meant ({sheets}). Name one {quote(form.name)}."
             raise refuse(fitting[0].file, message)
-        table = (fitting or tables)[0]
-        headers = listed((column.place.header for column in table.columns), 12)
-        problems = table.problems + [
-            table.problem(
-                f'there is no column "{name}". It has {headers}. Rename one, or use --map '
-                f'FILE.toml with, under [columns]: {name} = "your column"'
-            )
-            for name in form.required
-            if not table.get(name)
-        ]
-        if not (problems or len(table)):
-            problems.append(table.problem("there is a header and no rows. Add the data."))
-        if not problems and form is ACTIONS and table.column("action").blank.all():
-            message = (
-                "the column is blank in every row. Fill it in, or use --map FILE.toml with, under "
-                f'[columns]: action = "your column". It has {headers}.'
-            )
-            problems.append(table.problem(message, table.column("action").place.header))
-        if problems:
-            raise DataError(f"The {form.name} cannot be used.", problems)
-        self.notices += table.notices
-        return table
+        return (fitting or tables)[0]
 
     def form_of(self, path: Path) -> Form | None:
         """Which of the three tables a file is. None if it has outcomes, or is none of them."""
@@ -163,62 +163,41 @@ class Reader:
         except DataError:
             return None
         for form in (ACTIONS, STEPS, RUNS):
-            own = self._mapped(replace(table, problems=[]), form, with_runs=False)
-            if own.get("outcome") or any(map(own.get, fields.COUNTS)):
+            mapped = self._apply_mapping(replace(table, problems=[]), form, with_runs=False)
+            if mapped.get("outcome") or any(map(mapped.get, fields.COUNTS)):
                 return None
-            if all(map(own.get, form.required)) and (form is STEPS) == bool(own.get("task_type")):
-                return form if form is not STEPS or own.get("action") else None
+            if not all(map(mapped.get, form.required)):
+                continue
+            if form is STEPS:
+                return STEPS if mapped.get("action") else None
+            if not mapped.get("task_type"):
+                return form
         return None
 
-    def _with_name(self, table: Table, source: Source) -> Table:
-        """With the columns of the mapping's `from_name`."""
+    def _add_file_name_columns(self, table: Table, source: Source) -> Table:
+        """The table with the columns that the mapping's `from_name` finds in its file's name."""
         if not (pattern := self.mapping.from_name):
             return table
         if isinstance(source, pd.DataFrame):
             raise refuse(table.file, "it has no file name, which the mapping's from_name needs.")
         return mappings.add_constants(Mapping(constants=pattern.cells(Path(source))), table)
 
-    def _mapped(self, table: Table, form: Form, with_runs: bool) -> Table:
-        own = set(map(key, form.fields))
+    def _apply_mapping(self, table: Table, form: Form, with_runs: bool) -> Table:
+        """The table with standard names for its columns, and the mapping's codes and constants."""
         if form is ACTIONS:
-            defaults = {
-                new: old
-                for new, names in _ALSO_CALLED.items()
-                for old in names
-                if table.get(old) and not table.get(new)
-            }
-            asked = {_FIELDS.get(key(new), new): old for new, old in self.mapping.columns.items()}
-            columns = {new: old for new, old in (defaults | asked).items() if table.get(old)}
-            # A log's own column gives way to the one that the mapping names.
-            displaced = set(map(key, columns)) - set(map(key, columns.values()))
-            mapping = replace(self.mapping, ignore=(*self.mapping.ignore, *displaced))
-            codes = mapping.codes
-            if mapping.unpivot:  # in a log, a blank only says that nothing happened
-                mapping = replace(mapping, unpivot=replace(mapping.unpivot, skip_blanks=True))
+            mapping = _mapping_for_log(self.mapping, table)
         else:
-            columns = {
-                new: old
-                for new, old in self.mapping.columns.items()
-                if table.get(old) and not table.get(new) and key(old) not in own
-                if key(new) in own or key(new) not in _FIELDS
-            }
-            drop = self.mapping.drop if form is RUNS else {}
-            mapping = replace(self.mapping, legend_row=False, unpivot=None, drop=drop)
-            # Tags are translated into the steps' own words, so those stay as they are.
-            codes = {n: c for n, c in mapping.codes.items() if key(n) not in ("action", "value")}
-        mapping = replace(mapping, columns=columns, codes=codes)
+            mapping = _mapping_for_steps_or_runs(self.mapping, table, form)
         table = mappings.apply(mapping, table, partial_codes=("action", "value"))
-        table = replace(
-            table,
-            columns=[replace(c, name=_FIELDS.get(key(c.name), c.name)) for c in table.columns],
-        )
+        columns = [replace(column, name=_field_name(column.name)) for column in table.columns]
+        table = replace(table, columns=columns)
         for name, text in self.mapping.constants.items():
-            if _constant_of(name, RUNS if with_runs else form) and not table.get(name):
-                table.columns.append(table.constant(_FIELDS.get(key(name), name), text))
+            if _constant_belongs_in(name, RUNS if with_runs else form) and not table.get(name):
+                table.columns.append(table.constant(_field_name(name), text))
         return table
 
     def check_mapping(self) -> None:
-        """A misspelt header in a mapping would otherwise do nothing, silently."""
+        """Reports each header that the mapping names and no table has. It would do nothing."""
         present = set(map(key, self.headers))
         for new, old in self.mapping.columns.items():
             if key(old) not in present:
@@ -226,9 +205,9 @@ class Reader:
                 advice = hint(old, dict.fromkeys(self.headers))
                 self.problems.append(Problem.of_file("the mapping", f"{message} {advice}"))
         known = [*self.headers, *self.mapping.columns]
-        if wide := self.mapping.unpivot:
-            known += [wide.names_to, wide.values_to]
-        known += [new for new, names in _ALSO_CALLED.items() if present & set(map(key, names))]
+        if unpivot := self.mapping.unpivot:
+            known += [unpivot.names_to, unpivot.values_to]
+        known += [new for new, names in _LOG_SYNONYMS.items() if present & set(map(key, names))]
         for name in (name for name in self.mapping.drop if key(name) not in map(key, known)):
             message = f"[drop] names {quote(name)}, which is not a column. {hint(name, known)}"
             self.problems.append(Problem.of_file("the mapping", message))
@@ -236,70 +215,140 @@ class Reader:
     def report(
         self, column: Column, faults: dict[int, str], among: np.ndarray | bool = True
     ) -> None:
-        """Every row that holds one of these values."""
-        for place in np.flatnonzero(np.isin(column.codes, list(faults)) & among).tolist():
-            message = faults[int(column.codes[place])]
-            self.problems.append(column.place.problem(int(column.rows[place]), message))
+        """Adds a problem for each row whose code is in `faults`. `among` is a mask of the rows."""
+        for position in np.flatnonzero(np.isin(column.codes, list(faults)) & among).tolist():
+            message = faults[int(column.codes[position])]
+            self.problems.append(column.place.problem(int(column.rows[position]), message))
 
     def times(self, column: Column, unit: str | None) -> Times:
-        """Its faults are the caller's to report."""
+        """Parses a column of times as the mapping says. The caller must report their faults."""
         mapping = self.mapping
         times = read_times(
             column, decimal=mapping.decimal, dates=mapping.dates, clock=mapping.clock, unit=unit
         )
         # A run's start must be read as its log was.
         self.mapping = replace(mapping, clock=times.clock or mapping.clock)
-        self.notices += [column.place.problem(None, text).describe() for text in times.notices]
+        self.notices += [notice.about(column.place.label) for notice in times.notices]
         return times
 
     @contextmanager
     def at(self, table: Table, row: int, name: str) -> Iterator[None]:
-        """Turns a complaint about a cell into a problem at its place."""
+        """Turns a `UsageError` in the block into a problem with the cell in this row and column."""
         try:
             yield
         except UsageError as error:
-            self.problems.append(table.column(name).place.problem(row, str(error)))
+            self.problems.append(table.column(name).place.problem(row, error.message))
 
     def attributes(self, table: Table, form: Form) -> list[str]:
-        """The names of its further columns. Their faults are found now, not after the review."""
+        """The names of a table's further columns. Their faults are reported before any review."""
         names, unknown = [], []
         for column in table.columns:
             name = column.name
             if name in form.fields:
                 continue
-            if is_taken(name):
+            if is_reserved(name):
                 message = f"this column has no meaning among the {form.name}. Rename or delete it."
                 self.problems.append(table.problem(message, column.place.header))
-            elif known := CATALOGUE.get(key(name)):
-                typed = read_attribute(column, known.kind, known, self.mapping.decimal)
+            elif attribute := CATALOGUE.get(key(name)):
+                typed = read_attribute(column, attribute.kind, attribute, self.mapping.decimal)
                 self.report(column, typed.faults)
-            elif key(name) not in _FREE:
+            elif key(name) not in _ALWAYS_ALLOWED:
                 meant = near(name, form.optional, 0.8)
                 unknown.append(f"{name} (or is it {quote(meant[0])}?)" if meant else name)
             names.append(name)
         if unknown:
-            self.notices.append(f"{table.label}: taken as attributes: {listed(unknown)}.")
+            notice = note(
+                "taken_as_attributes", "taken as attributes: {names:list}.", names=unknown
+            )
+            self.notices.append(notice.about(table.label))
         return names
 
     def stop_at_problems(self) -> None:
+        """Raises a `DataError` with all the problems so far, if there are any."""
         if self.problems:
             raise DataError("Nothing was captured.", self.problems)
 
 
-def is_taken(name: str) -> bool:
+def _field_name(header: str) -> str:
+    """The standard spelling of a header, if it is a column of any form; else the header itself."""
+    return _FIELD_BY_KEY.get(key(header), header)
+
+
+def _mapping_for_log(mapping: Mapping, table: Table) -> Mapping:
+    """The mapping with only this log's columns, and with their usual other names as defaults."""
+    defaults = {
+        new: old
+        for new, synonyms in _LOG_SYNONYMS.items()
+        for old in synonyms
+        if table.get(old) and not table.get(new)
+    }
+    stated = {_field_name(new): old for new, old in mapping.columns.items()}
+    columns = {new: old for new, old in (defaults | stated).items() if table.get(old)}
+    # A log's own column gives way to the one that the mapping names.
+    displaced = set(map(key, columns)) - set(map(key, columns.values()))
+    # In a log, a blank only says that nothing happened.
+    unpivot = replace(mapping.unpivot, skip_blanks=True) if mapping.unpivot else None
+    return replace(mapping, columns=columns, ignore=(*mapping.ignore, *displaced), unpivot=unpivot)
+
+
+def _mapping_for_steps_or_runs(mapping: Mapping, table: Table, form: Form) -> Mapping:
+    """The mapping without what is meant for the logs, or for the other of these two tables."""
+    form_keys = set(map(key, form.fields))
+    columns = {}
+    for new, old in mapping.columns.items():
+        can_be_renamed = table.get(old) and not table.get(new) and key(old) not in form_keys
+        is_for_another_form = key(new) in _FIELD_BY_KEY and key(new) not in form_keys
+        if can_be_renamed and not is_for_another_form:
+            columns[new] = old
+    # A log's tags and values are translated into the steps' own words, so those stay as they are.
+    codes = {name: c for name, c in mapping.codes.items() if key(name) not in ("action", "value")}
+    drop = mapping.drop if form is RUNS else {}
+    return replace(mapping, columns=columns, codes=codes, drop=drop, legend_row=False, unpivot=None)
+
+
+def _blocking_problems(table: Table, form: Form) -> list[Problem]:
+    """The problems that leave a table unusable as this form, such as a missing column."""
+    headers = [column.place.header for column in table.columns]
+    problems = list(table.problems)
+    for name in form.required:
+        if not table.get(name):
+            message = Message(
+                'there is no column "{name}". It has {headers:list:12}. Rename one, or give '
+                '{option.mapping} a .toml file that has, under [columns]: {name} = "your column"',
+                name=name,
+                headers=headers,
+            )
+            problems.append(table.problem(message))
+    if problems:
+        return problems
+    if not len(table):
+        return [table.problem("there is a header and no rows. Add the data.")]
+    if form is ACTIONS and table.column("action").blank.all():
+        message = Message(
+            "the column is blank in every row. Fill it in, or give {option.mapping} a .toml file "
+            'that has, under [columns]: action = "your column". It has {headers:list:12}.',
+            headers=headers,
+        )
+        return [table.problem(message, table.column("action").place.header)]
+    return []
+
+
+def is_reserved(name: str) -> bool:
     """Whether a review has another use for this name than as an attribute."""
-    return key(name) in (*map(key, _TAKEN), *_FIELDS) and key(name) not in _FREE
+    return key(name) in (*map(key, _RESERVED), *_FIELD_BY_KEY) and key(name) not in _ALWAYS_ALLOWED
 
 
-def _constant_of(name: str, form: Form) -> bool:
+def _constant_belongs_in(name: str, form: Form) -> bool:
     """Whether a mapping's constant belongs in this kind of table."""
     if form is ACTIONS:
         return False
-    if key(name) in _FIELDS:
-        return _FIELDS[key(name)] in form.fields
-    known = CATALOGUE.get(key(name))
-    return (form is STEPS) == bool(known and known.scope == "task")
+    if key(name) in _FIELD_BY_KEY:
+        return _FIELD_BY_KEY[key(name)] in form.fields
+    attribute = CATALOGUE.get(key(name))
+    describes_tasks = attribute is not None and attribute.scope == "task"
+    return form is (STEPS if describes_tasks else RUNS)
 
 
 def split_list(text: str) -> list[str]:
+    """The items of a cell that separates them by semicolons."""
     return [plain(item) for item in text.split(";") if item.strip()]

@@ -1,4 +1,8 @@
-"""A step's entries, and a second look at them: done too early, or not left as it was set."""
+"""The entries of each step, and their revision in the light of each device's whole history.
+
+The search matches one entry at a time. Only the history shows that a step was done too early and
+then done again, or that a control was set rightly and then left its range.
+"""
 
 from __future__ import annotations
 
@@ -6,136 +10,176 @@ import math
 from dataclasses import dataclass, field
 
 from hurex.capture.entries import Entry
-from hurex.capture.expected_path import Course
+from hurex.capture.expected_path import ExpectedPath
 
 
 @dataclass
-class Found:
+class StepMatch:
     """The entries of one step."""
 
     done: Entry | None = None
+    """The one that executed it rightly."""
     wrong: list[Entry] = field(default_factory=list)
-    """A wrong value, or a look-alike device. If the step was put right, `done` comes after them."""
+    """A wrong value, or a look-alike device. If the step was corrected, `done` comes after them."""
     repeats: list[Entry] = field(default_factory=list)
     early: list[Entry] = field(default_factory=list)
     """Before `done`: doing it too soon, and undoing that."""
-    first_set: Entry | None = None
-    """Of a control that was set rightly, and then left its range."""
+    set_before_drift: Entry | None = None
+    """The one that set a control rightly, if the control later left its range."""
 
     @property
     def entries(self) -> list[Entry]:
-        return [*self.early, *self.wrong, *filter(None, [self.done]), *self.repeats]
+        """All the entries that belong to the step."""
+        done = [self.done] if self.done else []
+        return [*self.early, *self.wrong, *done, *self.repeats]
 
-    def give_up(self, entries: list[Entry]) -> None:
-        self.wrong = [each for each in self.wrong if each not in entries]
-        self.repeats = [each for each in self.repeats if each not in entries]
+    def add(self, entry: Entry, is_right: bool) -> None:
+        """Records an entry as the step's execution, or as a wrong attempt at it."""
+        if is_right:
+            self.done = entry
+        else:
+            self.wrong.append(entry)
+
+    def release(self, entries: list[Entry]) -> None:
+        """Takes these entries out of the step's wrong attempts and repeats."""
+        self.wrong = [entry for entry in self.wrong if entry not in entries]
+        self.repeats = [entry for entry in self.repeats if entry not in entries]
 
 
-def look_again(
-    course: Course, found: list[Found], free: list[Entry], entries: list[Entry]
+def revise_matches(
+    path: ExpectedPath, matches: list[StepMatch], unmatched: list[Entry], entries: list[Entry]
 ) -> list[Entry]:
-    """Goes through each control's history. Returns the entries that still belong to no step."""
-    loose = {entry.device for entry in free}
-    doubtful = [
-        place
-        for place in course.plan.order
-        if (own := found[place]).done and course.due[place]
-        if own.wrong or own.done.device in loose or (own.repeats and course.tasks[place].cue)
-    ]
-    if not doubtful:
-        return free
-    histories = _Histories(course, found, entries)
-    for place in doubtful:
-        histories.too_early(place)
-    for place in doubtful:
-        histories.not_kept(place)
-    return [entry for entry in (*free, *histories.freed) if histories.owner(entry) is None]
+    """Changes `matches` where a step was done too early, or was not left as it was set.
+
+    Returns the entries that then belong to no step. `entries` are all the run's actions.
+    """
+    unmatched_devices = {entry.device for entry in unmatched}
+    suspects = []
+    for index in path.graph.topological_order:
+        match = matches[index]
+        if not (match.done and path.due[index]):
+            continue
+        is_cued_and_repeated = match.repeats and path.statuses[index].cue
+        if match.wrong or match.done.device in unmatched_devices or is_cued_and_repeated:
+            suspects.append(index)
+    if not suspects:
+        return unmatched
+    histories = _DeviceHistories(path, matches, entries)
+    for index in suspects:
+        histories.mark_too_early(index)
+    released = []
+    for index in suspects:
+        released += _release_late_look_alikes(matches[index])
+        histories.mark_drift(index)
+    return [entry for entry in (*unmatched, *released) if histories.step_of(entry) is None]
 
 
-class _Histories:
-    def __init__(self, course: Course, found: list[Found], entries: list[Entry]) -> None:
-        self.course, self.found = course, found
-        self.freed: list[Entry] = []
-        self.of_device: dict[str, list[Entry]] = {}
+def _release_late_look_alikes(match: StepMatch) -> list[Entry]:
+    """Removes and returns a step's wrong attempts if they are on a look-alike, after it was done.
+
+    Such an action cannot have been made in place of the step.
+    """
+    if not (match.done and match.wrong):
+        return []
+    first = match.wrong[0]
+    if first.device == match.done.device or first.elapsed <= match.done.elapsed:
+        return []
+    released, match.wrong = match.wrong, []
+    return released
+
+
+class _DeviceHistories:
+    """A run's entries by device, with the matches that they may change."""
+
+    def __init__(self, path: ExpectedPath, matches: list[StepMatch], entries: list[Entry]) -> None:
+        self.path, self.matches = path, matches
+        self.entries_by_device: dict[str, list[Entry]] = {}
         for entry in entries:
-            self.of_device.setdefault(entry.device, []).append(entry)
+            self.entries_by_device.setdefault(entry.device, []).append(entry)
 
-    def owner(self, entry: Entry) -> int | None:
-        places = (*self.course.asking(entry), *self.course.mistaken_for(entry))
-        return next((place for place in places if entry in self.found[place].entries), None)
+    def step_of(self, entry: Entry) -> int | None:
+        """The step that an entry now belongs to, if any."""
+        candidates = self.path.candidate_steps(entry)
+        return next((index for index in candidates if entry in self.matches[index].entries), None)
 
-    def _meets(self, place: int, entry: Entry) -> bool:
-        return self.course.plan.steps[place].wanted.is_met_by(entry.value)
+    def mark_too_early(self, index: int) -> None:
+        """Revises a step that was done before its time, undone, and done again in time.
 
-    def _around(self, place: int, done: Entry) -> list[Entry]:
+        The entries before the second execution become its `early` ones. If the first came before
+        the step's cue, it need not have been undone.
+        """
+        match, cue = self.matches[index], self.path.statuses[index].cue
+        assert match.done
+        history = self._history_around(index, match.done)
+        on_target = [self._is_on_target(index, entry) for entry in history]
+        first = on_target.index(True)
+        first_time = history[first].elapsed
+        cue_time = cue.elapsed if cue else -math.inf
+        due_from = max(self._last_prerequisite_time(index), cue_time)
+        if first_time >= due_from or any(entry.elapsed < first_time for entry in match.wrong):
+            return
+        for second in range(first + 1, len(history)):
+            needs_doing_again = not all(on_target[first:second]) or first_time < cue_time
+            if on_target[second] and needs_doing_again and history[second].elapsed >= due_from:
+                episode = history[first : second + 1]
+                for owner in {self.step_of(entry) for entry in episode}:
+                    self.matches[index if owner is None else owner].release(episode)
+                match.early, match.done = history[first:second], history[second]
+                return
+
+    def mark_drift(self, index: int) -> None:
+        """Revises a step whose device left its target after the step was done.
+
+        A control that leaves its range is wrong until it returns. So is a device that was
+        corrected and then set wrongly again. To undo any other step is an act of its own.
+        """
+        match, step = self.matches[index], self.path.graph.steps[index]
+        assert match.done
+        was_set_wrongly = any(entry.device == match.done.device for entry in match.wrong)
+        if not (step.target.is_quantity or was_set_wrongly):
+            return
+        history = self._history_around(index, match.done)
+        later = history[history.index(match.done) + 1 :]
+        later = [entry for entry in later if self.step_of(entry) in (None, index)]
+        off_target = [entry for entry in later if not self._is_on_target(index, entry)]
+        if not off_target:
+            return
+        back_on_target = later[later.index(off_target[-1]) + 1 :]
+        correction = back_on_target[0] if back_on_target else None
+        match.release(later)
+        if not match.wrong:
+            match.set_before_drift = match.done
+        match.wrong = sorted([*match.wrong, *off_target], key=lambda entry: entry.elapsed)
+        match.repeats += [match.done, *(e for e in later if e not in (*off_target, correction))]
+        match.done = correction
+
+    def _is_on_target(self, index: int, entry: Entry) -> bool:
+        return self.path.graph.steps[index].target.is_met_by(entry.value)
+
+    def _history_around(self, index: int, done: Entry) -> list[Entry]:
         """The device's entries on both sides of `done`, as far as those of another step."""
-        history = [e for e in self.of_device[done.device] if self.course.sees(place, e)]
+        history = [e for e in self.entries_by_device[done.device] if self.path.is_in_pass(index, e)]
 
-        def is_near(entry: Entry) -> bool:
-            if (owner := self.owner(entry)) in (None, place):
+        def may_belong_here(entry: Entry) -> bool:
+            owner = self.step_of(entry)
+            if owner is None or owner == index:
                 return True
-            # To undo a step may be to repeat the one before it.
-            undoes = entry in self.found[owner].repeats and not self._meets(place, entry)
+            # What undoes this step may have been taken for a repeat of the one before it.
+            undoes = entry in self.matches[owner].repeats and not self._is_on_target(index, entry)
             return undoes and entry.elapsed <= done.elapsed
 
         first = last = history.index(done)
-        while first and is_near(history[first - 1]):
+        while first > 0 and may_belong_here(history[first - 1]):
             first -= 1
-        while last + 1 < len(history) and is_near(history[last + 1]):
+        while last + 1 < len(history) and may_belong_here(history[last + 1]):
             last += 1
         return history[first : last + 1]
 
-    def too_early(self, place: int) -> None:
-        """A step done before its time, undone and done again. After a cue, no undoing is needed."""
-        own, cue = self.found[place], self.course.tasks[place].cue
-        assert own.done
-        history = self._around(place, own.done)
-        meets = [self._meets(place, entry) for entry in history]
-        first = meets.index(True)
-        ready = max(self._last_prerequisite(place), cue.elapsed if cue else -math.inf)
-        began = history[first].elapsed
-        if began >= ready or any(entry.elapsed < began for entry in own.wrong):
-            return
-        for again in range(first + 1, len(history)):
-            undone = not all(meets[first:again]) or (cue and began < cue.elapsed)
-            if meets[again] and undone and history[again].elapsed >= ready:
-                for other in {self.owner(entry) for entry in history[first : again + 1]}:
-                    self.found[place if other is None else other].give_up(
-                        history[first : again + 1]
-                    )
-                own.early, own.done = history[first:again], history[again]
-                return
-
-    def _last_prerequisite(self, place: int) -> float:
-        ancestors = self.course.plan.ancestors[place]
-        done = (each.done for p, each in enumerate(self.found) if ancestors >> p & 1)
-        return max((each.elapsed for each in done if each), default=-math.inf)
-
-    def not_kept(self, place: int) -> None:
-        """A control that leaves its range is wrong until it returns. So is one that was put right
-        and then set wrongly again. To undo any other step is an act of its own."""
-        own, step = self.found[place], self.course.plan.steps[place]
-        assert own.done
-        if (
-            own.wrong
-            and own.wrong[0].device != own.done.device
-            and own.done.elapsed < own.wrong[0].elapsed
-        ):
-            self.freed += own.wrong  # a look-alike after the step was done is not in its place
-            own.wrong = []
-        if not (step.wanted.is_quantity or any(e.device == own.done.device for e in own.wrong)):
-            return
-        history = self._around(place, own.done)
-        later = [
-            e for e in history[history.index(own.done) + 1 :] if self.owner(e) in (None, place)
-        ]
-        left = [entry for entry in later if not self._meets(place, entry)]
-        if not left:
-            return
-        returned = later[later.index(left[-1]) + 1 :]
-        own.give_up(later)
-        if not own.wrong:
-            own.first_set = own.done
-        own.wrong = sorted([*own.wrong, *left], key=lambda entry: entry.elapsed)
-        own.repeats += [own.done, *(e for e in later if e not in (*left, *returned[:1]))]
-        own.done = returned[0] if returned else None
+    def _last_prerequisite_time(self, index: int) -> float:
+        """When the last of a step's prerequisites was done; minus infinity if none was."""
+        times = (
+            match.done.elapsed
+            for other, match in enumerate(self.matches)
+            if match.done and self.path.graph.precedes(other, index)
+        )
+        return max(times, default=-math.inf)

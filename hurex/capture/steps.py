@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
-from hurex.capture.cues import read_cue
-from hurex.capture.flow import START, ordered
+from hurex.capture.precedence import START, build_procedure
 from hurex.capture.procedures import Procedure, Step
 from hurex.capture.sources import STEPS, Reader, split_list
-from hurex.capture.values import Wanted, read_wanted
+from hurex.capture.values import Target, read_cue, read_target
 from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.names import key, level_key, plain, quote
@@ -19,31 +19,39 @@ from hurex.tables.times import hours_for_minutes, read_duration
 _CONTINUOUS = "continuous_action_step"
 
 
+class _StepRow(NamedTuple):
+    step: Step
+    after: str
+    """The cell of its prerequisites, which can be read only once all the steps are known."""
+
+
 def read_steps(source: Source, reader: Reader) -> dict[str, Procedure]:
-    """By the key of each procedure's name."""
+    """Reads the procedures, by the key of each one's name. Their problems go to `reader`."""
     table = reader.read(source, STEPS)
     reader.cue_column = table.column("on_cue").place
     attributes = reader.attributes(table, STEPS)
     optional = read_flags(table.column("optional"))
     reader.report(table.column("optional"), optional.faults)
     flags = table.column("optional").recoded(optional.texts).cells()
-    rows: dict[str, dict[str, tuple[Step, str]]] = {}
+    rows_by_procedure: dict[str, dict[str, _StepRow]] = {}
     for (row, cells), flag in zip(table.records(), flags, strict=True):
-        step = _step(table, row, cells, reader, attributes, optional=flag == "true")
-        own = rows.setdefault(key(step.procedure), {})
+        step = _read_step(table, row, cells, reader, attributes, optional=flag == "true")
+        rows_by_name = rows_by_procedure.setdefault(key(step.procedure), {})
         with reader.at(table, row, "step"):
-            if step.name in own:
-                earlier, _ = own[step.name]
+            if earlier := rows_by_name.get(step.name):
                 raise UsageError(
-                    f"step {step.name} of {step.procedure} is also in row {earlier.row}. Give each "
-                    "task its own, such as 4a and 4b; in Excel format the column as text, or 1.10 "
-                    "becomes 1.1."
+                    f"step {step.name} of {step.procedure} is also in row {earlier.step.row}. Give "
+                    "each task its own, such as 4a and 4b; in Excel format the column as text, or "
+                    "1.10 becomes 1.1."
                 )
-            own[step.name] = step, cells.get("after", "")
-    return {name: _procedure(list(own.values()), table, reader) for name, own in rows.items()}
+            rows_by_name[step.name] = _StepRow(step, cells.get("after", ""))
+    return {
+        name: _assemble_procedure(list(rows.values()), table, reader)
+        for name, rows in rows_by_procedure.items()
+    }
 
 
-def _step(
+def _read_step(
     table: Table,
     row: int,
     cells: dict[str, str],
@@ -52,8 +60,9 @@ def _step(
     *,
     optional: bool,
 ) -> Step:
+    """The step in one row. A faulty cell is reported to `reader`, and is then taken as blank."""
     actions, taxonomy = split_list(cells.get("action", "")), reader.mapping.taxonomy
-    task, wanted, within = taxonomy.find(cells["task_type"]), Wanted(), None
+    task, target, within = taxonomy.find(cells["task_type"]), Target(), None
     for name in ("procedure", "step"):
         with reader.at(table, row, name):
             if not cells[name] or ";" in cells[name] or cells[name].casefold() == START:
@@ -66,11 +75,12 @@ def _step(
         if not task.rated:
             raise UsageError(f"{quote(task.short)} is no task that a step can ask for. Change it.")
     with reader.at(table, row, "value"):
-        wanted = read_wanted(cells.get("value", ""))
+        target = read_target(cells.get("value", ""))
     with reader.at(table, row, "within"):
-        within = read_duration(text) if (text := cells.get("within")) else None
-        if doubt := hours_for_minutes(text or ""):
-            reader.notices.append(table.column("within").place.problem(row, doubt).describe())
+        text = cells.get("within", "")
+        within = read_duration(text) if text else None
+        if notice := hours_for_minutes(text):
+            reader.notices.append(notice.about(table.column("within").place.label_at(row)))
     for name in ("value", "group"):
         with reader.at(table, row, name):
             if cells.get(name) and not actions:
@@ -81,15 +91,15 @@ def _step(
     with reader.at(table, row, "on_cue"):
         cue = read_cue(cells.get("on_cue", ""))
     with reader.at(table, row, "one_of"):
-        choice, option = _choice(cells.get("one_of", ""))
+        choice, option = _read_choice(cells.get("one_of", ""))
     with reader.at(table, row, "in_loop"):
         if ";" in cells.get("in_loop", ""):
             raise UsageError("one loop overlaps another here. A step can be in only one.")
     continuous = bool(cue) and cells.get("after", "").casefold() == START
-    own = {name: cells[name] for name in attributes}
+    attribute_values = {name: cells[name] for name in attributes}
     if continuous:
-        name = next((name for name in own if key(name) == key(_CONTINUOUS)), _CONTINUOUS)
-        own[name] = own.get(name) or "yes"
+        header = next((name for name in attributes if key(name) == key(_CONTINUOUS)), _CONTINUOUS)
+        attribute_values[header] = attribute_values.get(header) or "yes"
     return Step(
         procedure=cells["procedure"],
         name=cells["step"],
@@ -98,11 +108,11 @@ def _step(
         instruction=cells.get("instruction", ""),
         operator=cells.get("operator", ""),
         actions=tuple(actions),
-        wanted=wanted,
+        target=target,
         optional=optional,
         within=within,
         groups=tuple(split_list(cells.get("group", ""))),
-        attributes=own,
+        attributes=attribute_values,
         cue=cue,
         continuous=continuous,
         choice=choice,
@@ -111,8 +121,8 @@ def _step(
     )
 
 
-def _choice(text: str) -> tuple[str, str]:
-    """Its name, and the option's."""
+def _read_choice(text: str) -> tuple[str, str]:
+    """The names of the choice and the option in a cell such as "feed/main"."""
     choice, _, option = map(plain, text.partition("/"))
     if text and (";" in text or not (choice and option)):
         raise UsageError(
@@ -122,24 +132,25 @@ def _choice(text: str) -> tuple[str, str]:
     return choice, option
 
 
-def _procedure(rows: list[tuple[Step, str]], table: Table, reader: Reader) -> Procedure:
-    """`rows` has each step with its `after`."""
-    name = next(step.procedure for step, _ in rows)
+def _assemble_procedure(rows: list[_StepRow], table: Table, reader: Reader) -> Procedure:
+    """One procedure from its rows. Each name in it keeps the spelling that comes first."""
+    name = rows[0].step.procedure
     spellings: dict[tuple[str, str], str] = {}
 
-    def spelt(kind: str, text: str) -> str:
+    def first_spelling(kind: str, text: str) -> str:
         return spellings.setdefault((kind, level_key(text)), text)
 
     steps = [
         replace(
             step,
             procedure=name,
-            choice=spelt("choice", step.choice),
-            option=spelt("option", step.option),
-            loop=spelt("loop", step.loop),
+            choice=first_spelling("choice", step.choice),
+            option=first_spelling("option", step.option),
+            loop=first_spelling("loop", step.loop),
         )
         for step, _ in rows
     ]
-    procedure, faults = ordered(name, steps, [after for _, after in rows])
-    reader.problems += [table.column(f.column).place.problem(f.row, f.message) for f in faults]
+    procedure, faults = build_procedure(name, steps, [row.after for row in rows])
+    for fault in faults:
+        reader.problems.append(table.column(fault.column).place.problem(fault.row, fault.message))
     return procedure

@@ -70,8 +70,12 @@ class Place:
     @property
     def label(self) -> str:
         """The file, any sheet and the header, as a message names them."""
+        return self.label_at(None)
+
+    def label_at(self, row: int | None) -> str:
+        """The file, any sheet, any row and the header, as a message names them."""
         sheet = f'sheet "{self.sheet}"' if self.sheet else ""
-        return ", ".join(filter(None, (self.file, sheet, self.header)))
+        return ", ".join(filter(None, (self.file, sheet, f"row {row}" if row else "", self.header)))
 
     def cell(self, row: int) -> str:
         return f"{letters(self.position)}{row}"

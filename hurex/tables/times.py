@@ -117,7 +117,8 @@ def _read_clocks(
         result.notices.append(
             note(
                 "clock_guessed",
-                'times of two parts are read as {clock}. If not, put clock = "{other}" in a mapping.',
+                'times of two parts are read as {clock}. If not, put clock = "{other}" in a '
+                "mapping.",
                 clock=clock,
                 other=other,
             )

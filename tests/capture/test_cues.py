@@ -7,6 +7,7 @@ from hurex.capture import propose
 from tests.capture.cases import CUE, NOT_DUE, OK, case, said
 from tests.capture.helpers import TASK, capture, frame
 from tests.capture.test_matching import log
+from tests.notices import notice
 
 
 def test_time_counts_from_the_cue():
@@ -54,7 +55,8 @@ def test_a_cue_that_no_log_has(write):
             DataError, match=f'row 2, on_cue: no log has the cue "ALARM".*{message}'
         ):
             said(CUE, entries)
-    assert "row 2, on_cue: no log has" in capture(CUE, log("A", "B")).notices[0]
+    never = notice(capture(CUE, log("A", "B")), "cue_never_logged").values
+    assert never["cue"] == "ALARM" and never["cell"].endswith("row 2, on_cue")
     steps, entries = (
         frame(CUE, procedure="P", task_type=TASK),
         frame(log("A", "X", "B"), record="R"),

@@ -4,6 +4,7 @@ import pytest
 from hurex import DataError
 from hurex.capture import propose
 from tests.capture.helpers import TASK
+from tests.notices import notice
 
 STEPS = f"procedure,step,task_type,action,value\nP,1,{TASK},A,\nP,2,{TASK},B,open\n"
 RUNS = "record,procedure\nR1,P\nR2,P\n"
@@ -63,7 +64,7 @@ def test_xes(files, write):
     result = propose("steps.csv", log, runs="runs.csv")
     assert list(result.table.proposed) == EXPECTED
     assert result.table.evidence[1].startswith("B at 0:00:03 [log.xes, row 3]")
-    assert "left out 1 row that complete" in result.notices[0]
+    assert notice(result, "actions_not_completed").values["rows"] == 1
     write('<!DOCTYPE log [<!ENTITY a "b">]><log>&a;</log>', "log.xes")
     with pytest.raises(DataError, match="declares XML entities"):
         propose("steps.csv", log)
@@ -86,7 +87,9 @@ ACK = ""
         log=log, runs="record,procedure,start\nR1,P,1\nR2,P,\n", mapping=write(mapping, "m.toml")
     )
     assert (list(result.table.proposed), result.table.elapsed[0]) == (EXPECTED, 4)
-    assert result.notices == ("log.csv: left out 1 row with no action (first: row 5).",)
+    (blank,) = result.notices
+    assert (blank.code, blank.subjects) == ("rows_without_action", ("log.csv",))
+    assert (blank.values["rows"], blank.values["first_row"]) == (1, 5)
     with pytest.raises(DataError, match='takes value from "Stat", which is not a column'):
         files(log=log, mapping=write(mapping.replace('"State"', '"Stat"'), "m.toml"))
 
@@ -153,7 +156,7 @@ def test_faulty_steps(files, column, first, second, message):
         ({"runs": "record,procedure,last_step\nR1,P,9\n"}, 'last_step: P has no step "9"'),
         (
             {"runs": "record,procedure,date\nR1,P,03/04/2025\n"},
-            "date: .* 2025-04-03 with --dates dmy",
+            'date: .* 2025-04-03 with `dates="dmy"`',
         ),
         ({"runs": "record,procedure,start\nR1,P,10:00:00\n"}, "the start is a clock time, but"),
         ({"log": LOG + "R1,,A,\n"}, "log.csv, row 5, time: it is blank"),

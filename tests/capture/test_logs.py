@@ -9,6 +9,7 @@ from hurex import DataError
 from hurex.capture import propose
 from tests.capture.helpers import fill, rows
 from tests.files import FAULTS
+from tests.notices import codes, notice
 
 LOGS = FAULTS / "logs"
 STEPS, OK = LOGS / "steps.csv", "success"
@@ -29,10 +30,6 @@ def captured(name):
 
 def outline(result):
     return list(zip(result.table.proposed, result.table.elapsed.round(), strict=True))
-
-
-def said(result):
-    return " ".join(result.notices)
 
 
 @pytest.fixture
@@ -126,11 +123,14 @@ def test_only_a_completed_action_counts(timed):
     assert outline(result) == [(OK, 0), ("late", 400), ("EOO", 500), (OK, 500)]
     times, stages = [0, 400, 450, 500], [",완료", ",DONE", ",Zurück", ","]
     result = timed(times, extra=stages, header=",lifecycle")
-    assert result.table.proposed[2] == "EOO" and 'not known: "Zurück"' in said(result)
+    assert result.table.proposed[2] == "EOO"
+    assert notice(result, "unknown_lifecycle_stage").values["reason"].values["stages"] == [
+        '"Zurück"'
+    ]
     mapping = '[codes.lifecycle]\n"Zurück" = "complete"'
     assert outline(timed(times, mapping, stages, ",lifecycle")) == REFERENCE
     result = timed(times, extra=[",start"] * 4, header=",lifecycle")
-    assert outline(result) == REFERENCE and "only when actions began" in said(result)
+    assert outline(result) == REFERENCE and "only_starts_logged" in codes(result)
 
 
 @pytest.mark.parametrize(("default", "others"), [("complete", ""), ("start", "complete")])
@@ -161,7 +161,7 @@ def test_a_trace_is_a_run(write):
 @pytest.mark.parametrize("name", ["Count", "outcome", "Evidence", "step", "elapsed", "opp"])
 def test_a_logs_own_column_may_have_any_name(timed, name):
     result = timed([0, 400, 450, 500], extra=[",1"] * 4, header=f",{name}")
-    assert outline(result) == REFERENCE and "is not copied to the review" in said(result)
+    assert outline(result) == REFERENCE and "reserved_column_not_copied" in codes(result)
 
 
 def test_a_column_for_each_tag(write):
@@ -212,7 +212,7 @@ action = ["freeze"]
         ("run2", "B"),
     ]
     assert "[A_run1.csv.gz, row 1]" in result.table.evidence[0]
-    assert said(result).count("[drop] left out 1 row") == 2
+    assert " ".join(result.notices).count("[drop] left out 1 row") == 2
     shutil.copy(tmp_path / "logs/A_run1.csv.gz", tmp_path / "logs/C_1_2.csv.gz")
     with pytest.raises(DataError, match='as crew "C" and record "1_2", or as crew "C_1"'):
         propose(STEPS, tmp_path / "logs", mapping="m.toml")
@@ -231,7 +231,8 @@ def test_a_log_whose_times_are_doubtful(timed, times, reason):
 
 
 def test_where_the_clock_goes_back_is_named():
-    assert "clock_set_back.csv, row 3; an hour was added" in said(captured("clock_set_back.csv"))
+    (where,) = notice(captured("clock_set_back.csv"), "log_clock_back").subjects
+    assert "clock_set_back.csv, row 3; an hour was added" in where
 
 
 def test_a_run_is_not_called_clean_if_its_log_has_no_values(run, write, store):
@@ -252,13 +253,13 @@ def test_unsorted_times_from_the_start_get_no_hour(timed):
 
 def test_a_clock_that_may_have_gone_forward(timed):
     times = [f"2025-03-30 {each}:00" for each in ("01:55", "03:01", "03:02", "03:03")]
-    assert "Over an hour passes in the night in log (log.csv, row 3)" in said(timed(times))
+    assert notice(timed(times), "log_clock_forward").subjects == ("log (log.csv, row 3)",)
 
 
 def test_signs_that_an_action_was_not_carried_out(timed):
     times = [0, 400, 450, 500]
     result = timed(times, extra=[",ok", ",ok", ",aborted", ",ok"], header=",status")
-    assert 'rows with "aborted" count as actions' in said(result)
+    assert notice(result, "aborted_actions_counted").values["stage"] == "aborted"
     result = timed(times, extra=[",done", ",done", ",stopped", ",done"], header=",lifecycle")
     assert result.table.proposed[2] == "EOO"
     assert outline(timed(times, extra=[",STOP"] * 4, header=",lifecycle")) == REFERENCE

@@ -3,6 +3,7 @@ import pytest
 from hurex import DataError
 from hurex.capture import propose
 from tests.capture.helpers import TASK, capture, frame, proposed
+from tests.notices import codes, notice
 
 ABC = "step,action\n1,A\n2,B\n3,C\n"
 OK = "success"
@@ -133,8 +134,8 @@ def test_within_counts_from_the_start():
 def test_a_run_that_was_stopped_early():
     steps = ABC + "4,D\n"
     assert proposed(steps, log("A"), last_step="2") == [OK, "EOO", "not_reached", "not_reached"]
-    assert "give its last_step" in capture(steps, log("A")).notices[0]
-    assert "after the last_step" in capture(steps, log("A", "B"), last_step="1").notices[0]
+    assert codes(capture(steps, log("A"))) == ["log_ends_early"]
+    assert codes(capture(steps, log("A", "B"), last_step="1")) == ["log_past_last_step"]
 
 
 @pytest.mark.parametrize(
@@ -207,4 +208,4 @@ def test_a_start_long_before_the_log_is_doubted():
     result = capture(
         "step,action\n1,A\n", "time,action\n2025-03-02 10:01,A\n", start="2025-03-01 10:00"
     )
-    assert "comes 24:01:00 after its start" in result.notices[0]
+    assert notice(result, "first_entry_late").values["wait"] == "24:01:00"

@@ -10,6 +10,7 @@ from hurex import DataError
 from hurex.capture import propose
 from tests.capture.helpers import TASK, capture, fill, frame, proposed, rows
 from tests.ingest.helpers import refused
+from tests.notices import codes, notice
 
 BOOK, ABC = "review.xlsx", "step,action\n1,A\n2,B\n3,C"
 STEPS = frame(ABC, procedure="P", task_type=TASK)
@@ -57,14 +58,14 @@ def test_a_log_may_describe_a_run_in_one_row(write):
     result = propose(STEPS, write(log))
     assert list(result.table.proposed) == ["success", "success", "not_reached"]
     assert (result.table.elapsed[1], result.runs["R"].overview["crew"]) == (20, "X")
-    notices = propose(STEPS, write(log + "Y")).notices
-    assert "row 2, crew: it changes within a run" in " ".join(notices)
+    changing = notice(propose(STEPS, write(log + "Y")), "changes_within_run")
+    assert changing.values["cell"].endswith("row 2, crew")
 
 
 def test_a_second_sheet_of_actions_is_named():
     header = ["time", "action"]
     log = workbook("R.xlsx", actions=[header, [1, "A"]], more=[header, [2, "B"]])
-    assert "sheet more. Copy any rows" in " ".join(propose(STEPS, log).notices)
+    assert notice(propose(STEPS, log), "like_sheets_not_read").values["sheets"] == ["more"]
 
 
 def test_an_unguided_action_much_later_is_another():
@@ -77,7 +78,7 @@ def test_minutes_that_excel_took_for_hours(store):
     steps = workbook("s.xlsx", steps=[header, ["P", 1, TASK, "A", dt.time(10, 0)]])
     times = [[dt.time(5, 10), "A"], [dt.time(5, 40), "A"]]
     result = propose(steps, workbook("R.xlsx", log=[["time", "action"], *times]))
-    assert sum("Excel takes 5:30 for hours" in text for text in result.notices) == 2
+    assert {"hours_for_minutes", "whole_minutes"} <= set(codes(result))
     result.save(BOOK)
     fill(BOOK, "response", {}, elapsed=dt.time(5, 30))
     assert "is an hour or more" in loaded(store)
