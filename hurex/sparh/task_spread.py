@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from hurex.stats.bayes.design import averaged
+from hurex.stats.bayes.design import logit_normal_mean
 
 _TASKS_PER_DRAW = 20
 
@@ -51,7 +51,7 @@ def for_one_task(heps: np.ndarray, spread: np.ndarray, seed: int) -> np.ndarray:
     low, high = (logit(heps) + sign * (spread**2 / 2 + 1) for sign in (-1, 1))
     for _ in range(25):
         centre = (low + high) / 2
-        above = averaged(centre, spread) > heps
+        above = logit_normal_mean(centre, spread) > heps
         low, high = np.where(above, low, centre), np.where(above, centre, high)
     z = ndtri(evenly(_TASKS_PER_DRAW * len(heps), seed)).reshape(_TASKS_PER_DRAW, -1)
     eta = (centre + spread * z).ravel()

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from hurex.sparh.calibration.layout import Layout
 from hurex.sparh.calibration.order import in_order
-from hurex.stats.bayes.design import Design, Draws, averaged
+from hurex.stats.bayes.design import Design, Draws, logit_normal_mean
 
 SAVED_DRAWS = 2_000
 
@@ -66,11 +66,13 @@ def nominal_logits(
 def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients:
     sheet = design.cell_mode[design.cell][:, None] == np.arange(len(layout.sheets))
     weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
-    rates = np.sum([design.fitted(draws, rows) @ weight[rows] for rows in design.chunks()], axis=0)
-    free = design.shared(draws) if design.covariates else np.zeros((len(rates), 0))
+    rates = np.sum(
+        [design.fitted_heps(draws, rows) @ weight[rows] for rows in design.row_chunks()], axis=0
+    )
+    free = design.average_effects(draws) if design.covariates else np.zeros((len(rates), 0))
     beta = in_order(layout, free)
     nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
-    if "crew" in design.groups or design.of_work:
+    if "crew" in design.groups or design.work_groups:
         # The figure is that of the observed crews and scenarios, and its doubt that of new ones.
         new = nominal_logits(layout, design.n, beta, _for_new_groups(layout, design, draws, weight))
         # Draw by draw the multipliers cancel, so putting them in order cannot move the rate.
@@ -78,7 +80,7 @@ def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients
     between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
     spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
     x = design.covariates
-    misfit = np.median(draws["sd_misfit"]) * x.boldness if x else None
+    misfit = np.median(draws["sd_misfit"]) * x.misfit_scale if x else None
     return Coefficients(
         nominal, beta, free, {}, task_spread=between, slot_spreads=spreads, misfit=misfit
     )
@@ -93,10 +95,11 @@ def _for_new_groups(layout: Layout, design: Design, draws: Draws, weight: np.nda
     _, first, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     summed = np.zeros_like(weight)
     np.add.at(summed, first[kind.ravel()], weight)
-    spread = design.spread(draws)
+    spread = design.combined_sd(draws)
     parts = [
-        averaged(design.linear(draws, rows), spread[:, design.cell[rows]]) @ summed[rows]
-        for rows in design.chunks(first)
+        logit_normal_mean(design.linear_predictor(draws, rows), spread[:, design.cell[rows]])
+        @ summed[rows]
+        for rows in design.row_chunks(first)
     ]
     return np.asarray(np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12))
 

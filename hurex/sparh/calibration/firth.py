@@ -184,8 +184,8 @@ def by_firth(
     """What cannot be estimated keeps its published value. Without a `level`, no intervals."""
     random, tasks = np.random.default_rng(seed), len(design.cells)
     thin_slots, thin_sheets = _thin(layout, design)
-    design = design.only(~thin_sheets[layout.sheet_of[layout.of_row]])
-    fitted = design.only((layout.x @ thin_slots == 0)[layout.of_row])
+    design = design.restricted_to(~thin_sheets[layout.sheet_of[layout.of_row]])
+    fitted = design.restricted_to((layout.x @ thin_slots == 0)[layout.of_row])
     noise = symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
     beta = layout.published + priors.multiplier_sd * noise
     narrow, limits, between = beta.copy(), {}, None

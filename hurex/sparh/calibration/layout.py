@@ -11,7 +11,7 @@ from scipy.special import logit
 
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, UNRATED
-from hurex.stats.bayes.design import Covariates, Design, differing
+from hurex.stats.bayes.design import Covariates, Design, has_deviation
 
 
 class Slot(NamedTuple):
@@ -66,7 +66,7 @@ class Layout:
             index=self.of_row[None],
             offset=self.typical(design.n)[design.cell_mode],
             coefficient=coefficient,
-            differs=differing(varies, varies, coefficient),
+            differs=has_deviation(varies, varies, coefficient),
             prior_mean=self.published,
         )
 

@@ -70,8 +70,8 @@ def _totals(
     errors, n = evidence.rows["errors"].to_numpy(), evidence.rows["opportunities"].to_numpy()
     size = len(draws["cell_logit"]) + 1
     sums = {name: np.zeros((codes.max() + 2, size)) for name, codes in ways.items()}
-    for rows in design.chunks(np.arange(len(n))):
-        p = design.fitted(draws, evidence.place[rows])
+    for rows in design.row_chunks(np.arange(len(n))):
+        p = design.fitted_heps(draws, evidence.place[rows])
         counts = np.vstack([random.binomial(n[rows], p), errors[rows]]).T.astype(float, order="C")
         for name, codes in ways.items():
             members = (np.ones(len(rows)), (codes[rows] + 1, np.arange(len(rows))))
@@ -82,7 +82,7 @@ def _totals(
 def _with_new_crews(design: Design, draws: Draws, random: np.random.Generator) -> Draws:
     """A crew's own effect fits it by construction. New ones ask whether it is like the others."""
     fresh = dict(draws)
-    for name in [name for name in design.groups if name not in design.of_work]:
+    for name in [name for name in design.groups if name not in design.work_groups]:
         sd = draws[f"sd_{name}"][:, None]
         fresh[f"{name}_effect"] = sd * random.standard_normal(draws[f"{name}_effect"].shape)
     return fresh

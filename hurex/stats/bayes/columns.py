@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hurex.names import NOT_RECORDED
-from hurex.stats.bayes.design import Covariates, Design, differing, factored
+from hurex.stats.bayes.design import Covariates, Design, factored_matrix, has_deviation
 from hurex.stats.regression.terms import Term
 
 
@@ -111,13 +111,13 @@ def covariates_for(terms: list[Term], design: Design) -> tuple[Covariates, Colum
     recorded = np.hstack([each.recorded for each in moments])
     coefficient = np.where(recorded | varies, numbers[design.cell_mode], -1)
     labels = [f"{term.name}: {label}" for term in terms for label in term.labels]
-    table, index = factored(terms, len(design.n))
+    table, index = factored_matrix(terms, len(design.n))
     covariates = Covariates(
         names=[f"{labels[p]}, {design.modes[m]}" for m, p in zip(mode, place, strict=True)],
         table=table / scale,
         index=index,
         offset=np.hstack([each.mean for each in moments]) / scale,
         coefficient=coefficient,
-        differs=differing(coefficient >= 0, varies, coefficient) if len(mode) else varies,
+        differs=has_deviation(coefficient >= 0, varies, coefficient) if len(mode) else varies,
     )
     return covariates, Columns(contrasts, mode, place, scale, varies)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hurex.errors import DataError
-from hurex.stats.bayes.design import Design, Draws, averaged, thinned
+from hurex.stats.bayes.design import Design, Draws, logit_normal_mean, thinned
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.cross_validation import plain_rates
 
@@ -17,9 +17,10 @@ Predictor = Callable[[Design, Draws, np.ndarray], np.ndarray]
 
 
 def for_new_groups(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
-    spread = design.spread(draws)
+    spread = design.combined_sd(draws)
     parts = (
-        averaged(design.linear(draws, r), spread[:, design.cell[r]]) for r in design.chunks(rows)
+        logit_normal_mean(design.linear_predictor(draws, r), spread[:, design.cell[r]])
+        for r in design.row_chunks(rows)
     )
     return np.concatenate([part.mean(axis=0) for part in parts])
 
@@ -41,7 +42,7 @@ def held_out(
     p, failed = np.zeros(len(fold)), 0
     for number in range(folds):
         train = fold != number
-        known = design.only(train)
+        known = design.restricted_to(train)
         draws: Draws = {}
         if sampler:
             posterior = sampler.run(known, label=f"Validating, fold {number + 1} of {folds}")

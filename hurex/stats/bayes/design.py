@@ -28,44 +28,54 @@ class Covariates:
     """
 
     names: list[str]
-    """Of the coefficients."""
+    """The name of each coefficient."""
     table: np.ndarray
     index: np.ndarray
     offset: np.ndarray
     """The row that the cell's intercept stands for."""
     coefficient: np.ndarray
-    """Which shared coefficient applies, or -1."""
+    """The index of the shared coefficient that applies, or -1."""
     differs: np.ndarray
     """Whether the cell has a deviation of its own from that."""
     prior_mean: np.ndarray | None = None
     """With a mean, the coefficients scatter about it; without, they shrink together towards 0."""
 
     @property
-    def boldness(self) -> np.ndarray:
-        """max(1, |prior mean|). A published 50 can be further off than a 2: it may be 1 here."""
+    def misfit_scale(self) -> np.ndarray:
+        """Each coefficient's factor on `sd_misfit`, which is max(1, |prior mean|).
+
+        A published multiplier of 50 can be further off than one of 2: it may be 1 at this plant.
+        """
         assert self.prior_mean is not None
         return np.asarray(np.maximum(1, np.abs(self.prior_mean)))
 
     @property
     def deviation(self) -> np.ndarray:
-        """Which deviation applies, or -1."""
+        """Cells by columns: the index of the deviation from the shared coefficient, or -1."""
         return np.where(self.differs, self.differs.cumsum().reshape(self.differs.shape) - 1, -1)
 
-    def rows(self, which: np.ndarray) -> np.ndarray:
-        return np.asarray(sum(self.table[block[which]] for block in self.index))
+    def rows(self, rows: np.ndarray) -> np.ndarray:
+        """These rows of the full design matrix."""
+        return np.asarray(sum(self.table[block[rows]] for block in self.index))
 
     def slopes(self, draws: Draws, cell: int) -> np.ndarray:
         """Draws by columns of the log odds ratios in one cell."""
         shared = self.coefficient[cell]
         slopes = np.where(shared >= 0, draws["beta"][:, shared], 0)
         if self.differs[cell].any():
-            own = self.deviation[cell][self.differs[cell]]
-            slopes[:, self.differs[cell]] += draws["deviation"][:, own]
+            deviations = self.deviation[cell][self.differs[cell]]
+            slopes[:, self.differs[cell]] += draws["deviation"][:, deviations]
         return slopes
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """The counts and the structure of one hierarchical model.
+
+    A cell is a task type with an error mode. `cell`, `errors` and `n` (the opportunities) have an
+    entry for each row of counts; `cell_mode` and `cell_activity` have one for each cell.
+    """
+
     cells: list[str]
     modes: list[str]
     activities: list[str]
@@ -87,49 +97,51 @@ class Design:
         return next((name for name in ("crew", "record") if name in self.groups), None)
 
     @property
-    def personal(self) -> list[str]:
-        """The groups whose effects are scaled by a factor for each cell."""
+    def crew_groups(self) -> list[str]:
+        """The groups that stand for people, if their effects are scaled by a factor per cell."""
         if "crew_cell" not in self.groups:
             return []
         return [name for name in (self.leader, "crew_cell") if name]
 
     @property
-    def of_scenarios(self) -> list[str]:
+    def scenario_groups(self) -> list[str]:
+        """The groups that stand for scenarios, of those that the design has."""
         return [name for name in ("scenario", "scenario_cell") if name in self.groups]
 
     @property
-    def of_work(self) -> list[str]:
-        """The groups that every crew shares."""
+    def work_groups(self) -> list[str]:
+        """The groups of the work that every crew shares: scenarios and steps."""
         return [name for name in ("scenario", "scenario_cell", "step") if name in self.groups]
 
     @property
-    def crossed(self) -> list[str]:
-        """The groups beside the crews', from the coarsest to the finest."""
+    def crossed_groups(self) -> list[str]:
+        """The groups that cross the crews, from the coarsest to the finest."""
         records = ["record"] if "record" in self.groups and self.leader != "record" else []
-        return [*self.of_work, *records]
+        return [*self.work_groups, *records]
 
     def coords(self) -> dict[str, Sequence[object]]:
-        """The model's dimensions."""
-        found: dict[str, Sequence[object]] = {
+        """The labels along each of the model's dimensions, as PyMC takes them."""
+        coords: dict[str, Sequence[object]] = {
             "row": range(len(self.n)),
             "cell": self.cells,
             "mode": self.modes,
         }
-        found |= {name: range(codes.max() + 1) for name, codes in self.groups.items()}
+        coords |= {name: range(codes.max() + 1) for name, codes in self.groups.items()}
         if self.activities:
-            found["activity"] = self.activities
+            coords["activity"] = self.activities
         if x := self.covariates:
-            found["coefficient"] = x.names
+            coords["coefficient"] = x.names
             if x.differs.any():
                 pairs = zip(np.nonzero(x.differs)[0], x.coefficient[x.differs], strict=True)
-                found["task_coefficient"] = [f"{self.cells[c]}; {x.names[k]}" for c, k in pairs]
-        return found
+                coords["task_coefficient"] = [f"{self.cells[c]}; {x.names[k]}" for c, k in pairs]
+        return coords
 
-    def only(self, rows: np.ndarray) -> Design:
-        """Without the other rows' counts. The rows keep their places, and so do the effects."""
+    def restricted_to(self, rows: np.ndarray) -> Design:
+        """The design with all counts outside the mask `rows` set to 0. No row or effect moves."""
         return replace(self, errors=np.where(rows, self.errors, 0), n=np.where(rows, self.n, 0))
 
     def prior_logits(self, priors: Priors) -> np.ndarray:
+        """The prior mean of the modes' log odds: one for all, or one for each."""
         return np.asarray(logit(priors.centre) if self.centres is None else self.centres)
 
     def unnamed_rows(self) -> np.ndarray:
@@ -137,31 +149,35 @@ class Design:
         return np.flatnonzero(np.any([codes < 0 for codes in self.groups.values()], axis=0))
 
     def cell_sums(self, values: np.ndarray) -> np.ndarray:
+        """The sum over each cell's rows of a value that every row has."""
         return np.bincount(self.cell, values, len(self.cells))
 
     def cell_rates(self) -> np.ndarray:
+        """Each cell's error rate under Jeffreys' prior: (errors + ½) / (opportunities + 1)."""
         return np.asarray((self.cell_sums(self.errors) + 0.5) / (self.cell_sums(self.n) + 1))
 
-    def centred(self, rows: np.ndarray) -> np.ndarray:
+    def centred_covariates(self, rows: np.ndarray) -> np.ndarray:
         """These rows' covariates, measured from their cells' offsets."""
         assert self.covariates
         return np.asarray(self.covariates.rows(rows) - self.covariates.offset[self.cell[rows]])
 
-    def linear(self, draws: Draws, rows: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+    def linear_predictor(
+        self, draws: Draws, rows: np.ndarray, x: np.ndarray | None = None
+    ) -> np.ndarray:
         """Draws by rows of a typical crew's log odds; `x` overrides the covariates."""
         cells = self.cell[rows]
         eta = draws["cell_logit"][:, cells]
         if self.covariates:
-            x = self.centred(rows) if x is None else x - self.covariates.offset[cells]
+            x = self.centred_covariates(rows) if x is None else x - self.covariates.offset[cells]
             for cell in np.unique(cells):
                 eta[:, cells == cell] += self.covariates.slopes(draws, cell) @ x[cells == cell].T
         return eta
 
-    def shared(self, draws: Draws) -> np.ndarray:
-        """Draws of each coefficient's average over the task types, by how much each says of it.
+    def average_effects(self, draws: Draws) -> np.ndarray:
+        """Draws by coefficients of each log odds ratio, averaged over the task types.
 
-        With few task types, their deviations could together take a part of `beta`. They cannot
-        take any of this.
+        A task type's weight is its information: (errors + ½) × the variance of the covariate.
+        This is reported in place of `beta`, which the deviations of a few task types can offset.
         """
         x = self.covariates
         if not (x and x.differs.any()):
@@ -178,58 +194,66 @@ class Design:
         weights[np.arange(len(owner)), owner] = information[x.differs] / total[owner].clip(1e-12)
         return np.asarray(draws["beta"] + draws["deviation"] @ weights)
 
-    def weights(self, draws: Draws, name: str) -> np.ndarray:
-        """Draws by cells of how strongly a group's effects show."""
-        return draws["cell_factor"] if name in self.personal else np.ones_like(draws["cell_logit"])
+    def group_scale(self, draws: Draws, name: str) -> np.ndarray:
+        """Draws by cells of the factor on one group's effects. It is 1 for all but the crews."""
+        return (
+            draws["cell_factor"] if name in self.crew_groups else np.ones_like(draws["cell_logit"])
+        )
 
-    def spread(self, draws: Draws, names: Sequence[str] | None = None) -> np.ndarray:
+    def combined_sd(self, draws: Draws, names: Sequence[str] | None = None) -> np.ndarray:
         """Draws by cells of the standard deviation of these groups' effects together."""
         variance = np.zeros_like(draws["cell_logit"])
         for name in self.groups if names is None else names:
-            variance += (self.weights(draws, name) * draws[f"sd_{name}"][:, None]) ** 2
+            variance += (self.group_scale(draws, name) * draws[f"sd_{name}"][:, None]) ** 2
         return np.asarray(np.sqrt(variance))
 
-    def new_spread(self, draws: Draws, typical_crew: bool) -> np.ndarray:
-        """That of the effects which a HEP averages over."""
-        return self.spread(draws, self.of_work if typical_crew else None)
+    def averaging_sd(self, draws: Draws, typical_crew: bool) -> np.ndarray:
+        """Draws by cells of the standard deviation of the effects that a HEP averages over."""
+        return self.combined_sd(draws, self.work_groups if typical_crew else None)
 
-    def with_groups(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Draws by rows of the log odds with the effects that a row names, and of the variance
-        of those that it does not."""
-        eta = self.linear(draws, rows)
-        unseen = np.zeros_like(eta)
+    def conditional_logits(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' log odds, given the crews, runs, scenarios and steps that they name.
+
+        Also returns the variance of the effects that a row does not name. Both are draws by rows.
+        """
+        eta = self.linear_predictor(draws, rows)
+        unnamed_variance = np.zeros_like(eta)
         for name, codes in self.groups.items():
-            named, weight = codes[rows] >= 0, self.weights(draws, name)[:, self.cell[rows]]
+            named, weight = codes[rows] >= 0, self.group_scale(draws, name)[:, self.cell[rows]]
             eta += weight * np.where(named, draws[f"{name}_effect"][:, codes[rows]], 0)
-            unseen[:, ~named] += (weight[:, ~named] * draws[f"sd_{name}"][:, None]) ** 2
-        return eta, unseen
+            unnamed_variance[:, ~named] += (weight[:, ~named] * draws[f"sd_{name}"][:, None]) ** 2
+        return eta, unnamed_variance
 
-    def fitted(self, draws: Draws, rows: np.ndarray) -> np.ndarray:
+    def fitted_heps(self, draws: Draws, rows: np.ndarray) -> np.ndarray:
         """Draws by rows of the HEP, with the effects of the crews and runs that were observed."""
-        eta, unseen = self.with_groups(draws, rows)
-        return averaged(eta, np.sqrt(unseen))
+        eta, unnamed_variance = self.conditional_logits(draws, rows)
+        return logit_normal_mean(eta, np.sqrt(unnamed_variance))
 
-    def chunks(self, rows: np.ndarray | None = None) -> list[np.ndarray]:
+    def row_chunks(self, rows: np.ndarray | None = None) -> list[np.ndarray]:
         """Row numbers in portions that keep draws by rows small."""
         rows = np.arange(len(self.n)) if rows is None else rows
         return np.array_split(rows, len(rows) // 2_000 + 1)
 
 
-def averaged(eta: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """The mean of expit over a normal effect, by Gauss-Hermite quadrature."""
-    if not np.any(spread):
+def logit_normal_mean(eta: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """E[expit(eta + sd Z)] for a standard normal Z, by Gauss-Hermite quadrature."""
+    if not np.any(sd):
         return np.asarray(expit(eta))
-    terms = (w * expit(eta + node * spread) for node, w in zip(NODES, WEIGHTS, strict=True))
+    terms = (w * expit(eta + node * sd) for node, w in zip(NODES, WEIGHTS, strict=True))
     return np.asarray(sum(terms))
 
 
 def thinned(draws: Draws, size: int) -> Draws:
+    """Evenly spaced draws: at least `size` of them, or all if there are fewer."""
     step = max(1, len(draws["cell_logit"]) // size)
     return {name: values[::step] for name, values in draws.items()}
 
 
-def factored(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `table` and `index` of these terms' columns."""
+def factored_matrix(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """These terms' design matrix, as the `table` and `index` of `Covariates`.
+
+    Terms are gathered into blocks with few distinct patterns, and `table` has a row for each.
+    """
     from scipy.linalg import block_diag
 
     blocks = [Patterns.of([], rows)]
@@ -244,7 +268,7 @@ def factored(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
     return block_diag(*(block.design()[:, 1:] for block in blocks)), index
 
 
-def differing(applies: np.ndarray, varies: np.ndarray, coefficient: np.ndarray) -> np.ndarray:
+def has_deviation(applies: np.ndarray, varies: np.ndarray, coefficient: np.ndarray) -> np.ndarray:
     """Where a cell gets a deviation from the shared effect; all are cells by columns.
 
     If only one cell shows an effect, that is the shared one: a deviation could only absorb it.

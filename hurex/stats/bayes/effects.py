@@ -17,7 +17,7 @@ from hurex.stats.bayes import groups, odds_ratios, pooling, summary
 from hurex.stats.bayes.checks import Evidence
 from hurex.stats.bayes.columns import Columns, covariates_for
 from hurex.stats.bayes.crossvalidation import held_out
-from hurex.stats.bayes.design import Design, Draws, averaged, thinned
+from hurex.stats.bayes.design import Design, Draws, logit_normal_mean, thinned
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
 from hurex.stats.cells import Cell, Counted
@@ -92,8 +92,10 @@ class EffectsResult(PosteriorResult):
             ]
         )
         x = np.where(np.isnan(fixed), design.covariates.rows(rows), fixed / self.columns.scale)
-        spread = design.new_spread(draws, self.settings.typical)[:, [cell]]
-        return np.asarray(averaged(design.linear(draws, rows, x), spread) @ weight)
+        spread = design.averaging_sd(draws, self.settings.typical)[:, [cell]]
+        return np.asarray(
+            logit_normal_mean(design.linear_predictor(draws, rows, x), spread) @ weight
+        )
 
     def _unlinked(self, cell: int, given: Mapping[str, object]) -> list[str]:
         """An attribute that the cell never records does not apply to it, and is passed over."""
@@ -180,7 +182,7 @@ def _checks(
             sampler,
             labels=result.table[["error_mode", "term", "level"]],
             base=result.table.odds_ratio.to_numpy(),
-            figure=lambda draws: np.exp(np.median(design.shared(draws), axis=0) / scale),
+            figure=lambda draws: np.exp(np.median(design.average_effects(draws), axis=0) / scale),
         )
         remarks.append(text)
     if problem.split:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from hurex.stats.bayes.design import Design, Draws, averaged, thinned
+from hurex.stats.bayes.design import Design, Draws, logit_normal_mean, thinned
 from hurex.stats.structure import pairs
 
 _FIRST_SD = 0.3
@@ -28,7 +28,8 @@ class Units:
     first_row: np.ndarray
 
     @classmethod
-    def of(cls, design: Design) -> Units:
+    def from_design(cls, design: Design) -> Units:
+        """Groups the design's rows by their cell and crew."""
         codes = [c for name, c in design.groups.items() if name in (design.leader, "crew_cell")]
         _, first, of_row = np.unique(
             np.column_stack([design.cell, *codes]), axis=0, return_index=True, return_inverse=True
@@ -36,58 +37,68 @@ class Units:
         return cls(of_row.ravel(), first)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
+        """The sum over each unit's rows of a value that every row has."""
         return np.bincount(self.of_row, values)
 
 
 def guides(design: Design, units: Units, pilot: Draws | None) -> dict[str, np.ndarray]:
-    """For each kind of effect, its precision, and its location weighted by that."""
+    """The guide of each kind of effect θ, as arrays named `precision_*` (P) and `weighted_*` (h).
+
+        P = Σ n p (1 - p)        h = P θ + Σ (errors - n p)
+
+    The sums run over θ's rows. p and θ are the means of a pilot run, or else the cells' rates.
+    docs/sampler.md defines the other arrays' words.
+    """
     rates = design.cell_rates()
-    at: Draws = {}
+    pilot_mean: Draws = {}
     if pilot is None:
         p, eta = rates[design.cell], logit(rates)[design.cell]
     else:
         few = thinned(pilot, 40)
-        at = {name: values.mean(axis=0, keepdims=True) for name, values in pilot.items()}
-        p = np.concatenate([design.fitted(few, rows).mean(axis=0) for rows in design.chunks()])
-        parts = [design.with_groups(at, rows) for rows in design.chunks()]
-        eta, unseen = (np.hstack(each)[0] for each in zip(*parts, strict=True))
-        eta = np.where(unseen > 0, logit(p.clip(1e-15, 1 - 1e-15)), eta)
+        pilot_mean = {name: values.mean(axis=0, keepdims=True) for name, values in pilot.items()}
+        p = np.concatenate(
+            [design.fitted_heps(few, rows).mean(axis=0) for rows in design.row_chunks()]
+        )
+        parts = [design.conditional_logits(pilot_mean, rows) for rows in design.row_chunks()]
+        eta, unnamed_variance = (np.hstack(each)[0] for each in zip(*parts, strict=True))
+        eta = np.where(unnamed_variance > 0, logit(p.clip(1e-15, 1 - 1e-15)), eta)
     weight, residual = design.n * p * (1 - p), design.errors - design.n * p
     if pilot is None and design.covariates:
         # The data pins a cell where its errors are, which for a separated level is elsewhere.
         weight = (weight + design.errors * (1 - p)) / 2
-    found = {
+    arrays = {
         "row_weight": weight,
         "unseen_shift": 0.5 - rates,
         "unseen_bend": _bend(rates),
-        "cell_location": at["cell_logit"][0] if at else logit(rates),
+        "cell_location": pilot_mean["cell_logit"][0] if pilot_mean else logit(rates),
         "precision_unit": units.sum(weight),
         "weighted_unit": units.sum(weight * eta + residual),
     }
-    for name in design.crossed:
+    for name in design.crossed_groups:
         codes = design.groups[name]
         precision, score = (np.bincount(codes + 1, each)[1:] for each in (weight, residual))
-        location = at[f"{name}_effect"][0] if at else 0.0
-        kept = _kept(design, name, weight, at)
-        found[f"kept_{name}"], found[f"precision_{name}"] = kept, kept * precision
-        found[f"weighted_{name}"] = kept * (precision * location + score)
+        location = pilot_mean[f"{name}_effect"][0] if pilot_mean else 0.0
+        kept = _kept(design, name, weight, pilot_mean)
+        arrays[f"kept_{name}"], arrays[f"precision_{name}"] = kept, kept * precision
+        arrays[f"weighted_{name}"] = kept * (precision * location + score)
     if x := design.covariates:
-        found["column_weight"] = np.zeros((len(units.first_row), x.table.shape[1]))
-        for rows in design.chunks():
+        arrays["column_weight"] = np.zeros((len(units.first_row), x.table.shape[1]))
+        for rows in design.row_chunks():
             np.add.at(
-                found["column_weight"],
+                arrays["column_weight"],
                 units.of_row[rows],
-                weight[rows, None] * design.centred(rows),
+                weight[rows, None] * design.centred_covariates(rows),
             )
-        found |= _slope_guides(design, units, weight, residual, at)
-    return found
+        arrays |= _slope_guides(design, units, weight, residual, pilot_mean)
+    return arrays
 
 
-def _sd(at: Draws, name: str) -> float:
-    return float(at[f"sd_{name}"][0]) if at else _FIRST_SD
+def _pilot_sd(pilot_mean: Draws, name: str) -> float:
+    """A group's spread as the pilot run found it, or a first guess before that run."""
+    return float(pilot_mean[f"sd_{name}"][0]) if pilot_mean else _FIRST_SD
 
 
-def _kept(design: Design, name: str, weight: np.ndarray, at: Draws) -> np.ndarray:
+def _kept(design: Design, name: str, weight: np.ndarray, pilot_mean: Draws) -> np.ndarray:
     """The share of each effect's precision P that the finer groups inside it leave.
 
     It is 1 / (1 + Σ sd² ΣP_f² / P), over those groups and the precisions P_f of their effects.
@@ -95,10 +106,10 @@ def _kept(design: Design, name: str, weight: np.ndarray, at: Draws) -> np.ndarra
     codes = design.groups[name] + 1
     precision = np.bincount(codes, weight)
     blur = np.zeros(len(precision))
-    for finer in design.crossed[design.crossed.index(name) + 1 :]:
+    for finer in design.crossed_groups[design.crossed_groups.index(name) + 1 :]:
         inside = pairs(codes, design.groups[finer] + 1)
         squares = np.bincount(inside.of_row, weight) ** 2
-        blur += _sd(at, finer) ** 2 * np.bincount(inside.first, squares, len(blur))
+        blur += _pilot_sd(pilot_mean, finer) ** 2 * np.bincount(inside.first, squares, len(blur))
     return np.asarray(1 / (1 + blur / precision.clip(1e-12)))[1:]
 
 
@@ -109,41 +120,48 @@ def _bend(rates: np.ndarray) -> np.ndarray:
     share, step = np.full(len(p), 0.5), 0.25
     for _ in range(20):  # bisection
         typical = logit(p) - share * (0.5 - p) * variance
-        share += np.where(averaged(typical, np.sqrt(variance)) > p, step, -step)
+        share += np.where(logit_normal_mean(typical, np.sqrt(variance)) > p, step, -step)
         step /= 2
     return np.asarray(((2 / share - 1) ** 2 - 1) / variance)
 
 
 def _slope_guides(
-    design: Design, units: Units, weight: np.ndarray, residual: np.ndarray, at: Draws
+    design: Design, units: Units, weight: np.ndarray, residual: np.ndarray, pilot_mean: Draws
 ) -> dict[str, np.ndarray]:
-    """Cells by columns. A contrast counts for less between crews, scenarios or steps."""
+    """The guides (P and h) of the log odds ratios, each of shape cells by columns.
+
+    P is the weighted sum of squares of the centred covariate. A contrast between crews, scenarios
+    or steps counts for less: a cluster of weight W and variance v takes (Σ w x)² v / (1 + v W).
+    """
     x = design.covariates
     assert x
     between = np.full(len(design.cells), 0.1 if design.leader else 0.0)
-    if at and design.leader:
+    if pilot_mean and design.leader:
         shared = [name for name in (design.leader, "crew_cell") if name in design.groups]
-        between = design.spread(at, shared)[0] ** 2
+        between = design.combined_sd(pilot_mean, shared)[0] ** 2
     precision, score, location = np.zeros((3, *x.coefficient.shape))
     for cell in np.unique(design.cell[weight > 0]):
         rows = np.flatnonzero((design.cell == cell) & (weight > 0))
-        own, values = weight[rows], x.rows(rows)
-        values = values - own @ values / own.sum()
+        row_weight, values = weight[rows], x.rows(rows)
+        values = values - row_weight @ values / row_weight.sum()
         unit = np.unique(units.of_row[rows], return_inverse=True)[1]
-        unit_weight, sums = np.bincount(unit, own), np.zeros((unit.max() + 1, values.shape[1]))
-        np.add.at(sums, unit, own[:, None] * values)
+        unit_weight, sums = (
+            np.bincount(unit, row_weight),
+            np.zeros((unit.max() + 1, values.shape[1])),
+        )
+        np.add.at(sums, unit, row_weight[:, None] * values)
         lost = between[cell] / (1 + between[cell] * unit_weight)
-        precision[cell] = (own @ values**2 - lost @ sums**2).clip(0)
+        precision[cell] = (row_weight @ values**2 - lost @ sums**2).clip(0)
         score[cell] = residual[rows] @ values
-        steps = [name for name in design.of_work if name not in design.of_scenarios]
-        for names in filter(None, (design.of_scenarios, steps)):
+        steps = [name for name in design.work_groups if name not in design.scenario_groups]
+        for names in filter(None, (design.scenario_groups, steps)):
             cluster = design.groups[names[0]][rows] + 1
-            variance = sum(_sd(at, name) ** 2 for name in names)
+            variance = sum(_pilot_sd(pilot_mean, name) ** 2 for name in names)
             sums = np.zeros((cluster.max() + 1, values.shape[1]))
-            np.add.at(sums, cluster, own[:, None] * values)
-            lost = variance / (1 + variance * np.bincount(cluster, own))
-            kept = 1 - lost @ sums**2 / (own @ values**2).clip(1e-12)
+            np.add.at(sums, cluster, row_weight[:, None] * values)
+            lost = variance / (1 + variance * np.bincount(cluster, row_weight))
+            kept = 1 - lost @ sums**2 / (row_weight @ values**2).clip(1e-12)
             precision[cell], score[cell] = kept * precision[cell], kept * score[cell]
-        if at:
-            location[cell] = x.slopes(at, cell)[0]
+        if pilot_mean:
+            location[cell] = x.slopes(pilot_mean, cell)[0]
     return {"precision_slope": precision, "weighted_slope": precision * location + score}

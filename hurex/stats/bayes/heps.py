@@ -15,7 +15,7 @@ from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable, Progress, no_progress
 from hurex.stats.bayes import groups, summary
 from hurex.stats.bayes.checks import Evidence
-from hurex.stats.bayes.design import Draws, averaged
+from hurex.stats.bayes.design import Draws, logit_normal_mean
 from hurex.stats.bayes.pooling import basis, cell_design, pooled_keys, stacked
 from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
 from hurex.stats.cells import Cell, Counted, cell_keys
@@ -65,7 +65,7 @@ def estimate_cells(
     design = cell_design(keys, grouped)
 
     def heps(draws: Draws) -> np.ndarray:
-        return averaged(draws["cell_logit"], design.new_spread(draws, settings.typical))
+        return logit_normal_mean(draws["cell_logit"], design.averaging_sd(draws, settings.typical))
 
     sampler = settings.sampler(design, progress)
     posterior = sampler.run()

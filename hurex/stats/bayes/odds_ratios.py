@@ -24,7 +24,7 @@ def _ratios(logs: np.ndarray, level: float) -> pd.DataFrame:
 
 def _described(each: Contrasts, design: Design, mode: int) -> Iterator[dict[str, object]]:
     of_mode = design.cell_mode[design.cell] == mode
-    own = design.only(of_mode)
+    own = design.restricted_to(of_mode)
     for row in describe_columns(each.term, own.errors, own.n, each.reference[mode]):
         yield {"error_mode": design.modes[mode], **row}
 
@@ -35,7 +35,7 @@ def shared(design: Design, columns: Columns, draws: Draws, level: float) -> pd.D
         rows = [row for each in columns.contrasts for row in _described(each, design, mode)]
         described += [rows[place] for place in columns.place[columns.mode == mode]]
     table = pd.DataFrame(described).convert_dtypes()
-    figures = _ratios(design.shared(draws) / columns.scale[columns.place], level)
+    figures = _ratios(design.average_effects(draws) / columns.scale[columns.place], level)
     return pd.concat([table.iloc[:, :3], figures, table.iloc[:, 3:]], axis=1)
 
 
@@ -49,7 +49,7 @@ def by_task(
     """Each cell's own odds ratios, for the attributes that vary in it. `table` is `shared`'s."""
     x, draws = posterior.design.covariates, posterior.draws
     assert x
-    average, parts = posterior.design.shared(draws), []
+    average, parts = posterior.design.average_effects(draws), []
     for number, cell in cells.items():
         places = np.flatnonzero(columns.varies[number])
         own, coefficients = x.slopes(draws, number)[:, places], x.coefficient[number, places]

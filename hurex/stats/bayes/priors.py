@@ -12,7 +12,7 @@ from hurex.names import pick
 # `model` and the graph both take these from here.
 CELL_FACTOR_SD = 0.5
 """Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
-EFFECT_FREEDOM = 3
+EFFECT_DF = 3
 """Of Student's t on the log odds ratios."""
 _UNEXPECTED = 1.96
 """A half-normal exceeds so many times its scale with a chance of 5%."""
@@ -47,7 +47,7 @@ class Priors:
     step_sd: float = 0.7
     """Between the named steps of one task type, beyond what their attributes explain."""
     misfit_sd: float = 0.7
-    """Of what the data adds to `multiplier_sd`, times `Covariates.boldness`."""
+    """Of what the data adds to `multiplier_sd`, times `Covariates.misfit_scale`."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
         values = {}

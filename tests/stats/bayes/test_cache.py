@@ -25,7 +25,7 @@ def load(version):
     def entry(dimension, point, out, logp, data):
         return version
 
-    density = compiled._proven(entry, version)
+    density = compiled._verified_density(entry, version)
     return density.ctypes(0, None, None, None, None), bool(density.cache_hits)
 
 

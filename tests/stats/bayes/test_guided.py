@@ -166,7 +166,7 @@ def full_design(store, monkeypatch):
 def test_a_changed_constant_reaches_both_models(full_design, monkeypatch):
     with quiet():
         from hurex.stats.bayes import model, priors
-    for name, value in (("CELL_FACTOR_SD", 0.8), ("EFFECT_FREEDOM", 6)):
+    for name, value in (("CELL_FACTOR_SD", 0.8), ("EFFECT_DF", 6)):
         assert getattr(model, name) is getattr(inputs, name) is getattr(priors, name)
         for module in (model, inputs):
             monkeypatch.setattr(module, name, value)
@@ -176,7 +176,7 @@ def test_a_changed_constant_reaches_both_models(full_design, monkeypatch):
 def test_a_prior_changed_in_the_stated_model_alone_is_caught(full_design, monkeypatch):
     with quiet():
         from hurex.stats.bayes import model
-    monkeypatch.setattr(model, "EFFECT_FREEDOM", 4)
+    monkeypatch.setattr(model, "EFFECT_DF", 4)
     assert np.ptp(gaps(full_design)) > 1e-3
 
 

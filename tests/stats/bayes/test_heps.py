@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import hurex
-from hurex.stats.bayes.design import averaged
+from hurex.stats.bayes.design import logit_normal_mean
 from hurex.stats.bayes.sampler import quiet
 from hurex.warehouse.api import Warehouse
 from tests.stats.helpers import load
@@ -118,7 +118,7 @@ def test_the_published_counts(opera, run):
 
 def test_averaging_over_crews_against_simulation():
     effects = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000) * 1.2
-    assert averaged(np.array([-5.0]), np.array([1.2])) == pytest.approx(
+    assert logit_normal_mean(np.array([-5.0]), np.array([1.2])) == pytest.approx(
         expit(effects - 5).mean(), 1e-3
     )
 

@@ -20,12 +20,15 @@ _KEPT_VERSIONS = 4
 
 
 def folder_for(version: int) -> Path | None:
-    """Under `NUMBA_CACHE_DIR`; or beside the package; or in the user's cache folder."""
+    """The first writable cache folder for this version of the graph, or None if there is none.
+
+    It tries `NUMBA_CACHE_DIR`, then the package's own folder, then the user's cache folder.
+    """
     from platformdirs import user_cache_path
 
     roots = [Path(__file__).with_name("__pycache__"), user_cache_path("hurex", appauthor=False)]
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        roots.insert(0, Path(chosen))
+    if configured := os.environ.get("NUMBA_CACHE_DIR"):
+        roots.insert(0, Path(configured))
     for root in roots:
         with suppress(OSError):
             folder = root / f"{_START}{version:x}"
@@ -36,12 +39,13 @@ def folder_for(version: int) -> Path | None:
 
 
 def _digest(folder: Path) -> str:
-    """Of numba's index and data files."""
+    """The SHA-256 checksum of numba's index and data files."""
     files = sorted(folder.glob("*/*.nb[ic]"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
-def is_whole(folder: Path) -> bool:
+def is_intact(folder: Path) -> bool:
+    """Whether the cached files still have the checksum that `seal` wrote."""
     try:
         return (folder / _SEAL).read_bytes() == _digest(folder).encode()
     except OSError:
@@ -49,7 +53,7 @@ def is_whole(folder: Path) -> bool:
 
 
 def seal(folder: Path) -> None:
-    """Marks the files as whole, and removes the oldest other versions.
+    """Writes the checksum of the cached files, and removes the oldest other versions.
 
     A seal that is missing or wrong, as after two first runs at once, costs only a new compilation.
     """
@@ -61,6 +65,7 @@ def seal(folder: Path) -> None:
 
 
 def clear(folder: Path) -> None:
+    """Deletes the cached machine code and its seal."""
     # Not the folders, nor half-written files: another first run may be using those.
     for path in (folder / _SEAL, *folder.glob("*/*.nb[ic]")):
         with suppress(OSError):

@@ -44,6 +44,8 @@ class Unavailable(Exception):
 
 
 class Functions(NamedTuple):
+    """The two C functions that nutpie calls: the log density, and a draw's variables."""
+
     density: CFunc
     """With a `dimension` of 0 it gives the variables in place of the gradient."""
     expand: CFunc
@@ -53,7 +55,7 @@ _loaded: dict[Contents, Functions] = {}
 
 
 def _version(contents: Contents) -> int:
-    """It changes with all that the machine code rests on."""
+    """A hash of all that the machine code rests on: its arguments, its source and the libraries."""
     digest = hashlib.sha256(repr(contents).encode())
     for name in _SOURCES.split():
         digest.update((Path(__file__).parent / f"{name}.py").read_bytes())
@@ -63,6 +65,7 @@ def _version(contents: Contents) -> int:
 
 
 def _evaluate(dimension: Any, point: Any, out: Any, logp: Any, data: Any) -> int:
+    """A placeholder, for which numba compiles the translated graph."""
     raise NotImplementedError("Only compiled code can call this.")
 
 
@@ -87,8 +90,8 @@ def _entry(contents: Contents, version: int, progress: Progress) -> Callable[...
     return entry
 
 
-def _cached_in(folder: Path, entry: Callable[..., int]) -> CFunc:
-    """Loaded from that folder, or else compiled and saved there."""
+def _load_or_compile(folder: Path, entry: Callable[..., int]) -> CFunc:
+    """The C function from the cache in that folder. If absent, it is compiled and saved there."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return numba.cfunc(_DENSITY, cache=True)(entry)
@@ -96,15 +99,15 @@ def _cached_in(folder: Path, entry: Callable[..., int]) -> CFunc:
         numba.config.CACHE_DIR = usual
 
 
-def _proven(entry: Callable[..., int], version: int) -> CFunc:
-    """Machine code that has itself said that it is of this version."""
+def _verified_density(entry: Callable[..., int], version: int) -> CFunc:
+    """The compiled log density. Cached code is used only if it reports this version itself."""
     if folder := cache.folder_for(version):
-        if not cache.is_whole(folder):
+        if not cache.is_intact(folder):
             cache.clear(folder)
         # A full disk, or another first run, can spoil saving or loading in many ways. A fault in
         # the graph itself is not hidden by this: it comes again below.
         with suppress(Exception):
-            density = _cached_in(folder, entry)
+            density = _load_or_compile(folder, entry)
             spare = (ctypes.c_double * 1)()
             if density.ctypes(_ASK_VERSION, spare, spare, spare, spare) == version:
                 if not density.cache_hits:
@@ -116,13 +119,17 @@ def _proven(entry: Callable[..., int], version: int) -> CFunc:
 
 @functools.cache
 def _translated(contents: Contents) -> Callable[..., int]:
+    """The graph as a function for numba. PyMC is imported only if the cache has no machine code."""
     from hurex.stats.bayes.graph.translation import translated
 
     return translated(contents)
 
 
 def _expand(density: CFunc) -> CFunc:
-    """It calls by address, so that the graph is not compiled a second time."""
+    """The C function that counts a draw, and turns the sampled point into the model's variables.
+
+    It calls `density` by address, so that the graph is not compiled a second time.
+    """
     call = density.ctypes
 
     def expand(dimension: int, expanded: int, point: Any, out: Any, data: Any) -> int:
@@ -133,16 +140,17 @@ def _expand(density: CFunc) -> CFunc:
 
 
 def functions(contents: Contents, progress: Progress = no_progress) -> Functions:
+    """The compiled functions, which a process loads or compiles only once."""
     if contents not in _loaded:
         version = _version(contents)
-        density = _proven(_entry(contents, version, progress), version)
+        density = _verified_density(_entry(contents, version, progress), version)
         _loaded[contents] = Functions(density, _expand(density))
     return _loaded[contents]
 
 
 @contextmanager
 def first_use() -> Iterator[None]:
-    """Around a run's first compiling and sampling, in which every private name is used."""
+    """Raises `Unavailable` if a library's private name fails while first compiling or sampling."""
     try:
         yield
     except (AttributeError, ImportError, TypeError, NumbaError) as error:
@@ -151,6 +159,7 @@ def first_use() -> Iterator[None]:
 
 
 def for_nutpie(packed: Packed, progress: Progress = no_progress) -> object:
+    """The compiled graph with these data, as the model object that `nutpie.sample` takes."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     compiled = functions(packed.contents, progress)

@@ -20,7 +20,7 @@ from pytensor.tensor import TensorVariable
 from hurex.stats.bayes.graph import nested, rows
 from hurex.stats.bayes.graph.layout import IN_GRAPH
 from hurex.stats.bayes.graph.sparse import Matrix, joined
-from hurex.stats.bayes.model import averaged
+from hurex.stats.bayes.model import logit_normal_mean
 
 
 class Guide(NamedTuple):
@@ -31,28 +31,30 @@ class Guide(NamedTuple):
     weighted: TensorVariable
     """h, which is the location times the precision."""
 
-    def less(self, shift: TensorVariable) -> Guide:
-        """For what remains once `shift` is accounted for."""
-        return self.explained(self.precision * shift)
+    def shifted_by(self, shift: TensorVariable) -> Guide:
+        """The guide for θ - `shift`, which is (P, h - P shift)."""
+        return self.without(self.precision * shift)
 
-    def explained(self, part: TensorVariable) -> Guide:
-        """Without this part of h."""
+    def without(self, part: TensorVariable) -> Guide:
+        """The guide without a part of h that other effects explain: (P, h - part)."""
         return Guide(self.precision, self.weighted - part)
 
-    def blurred(self, sd: TensorVariable) -> Guide:
-        """For the means of effects that vary by `sd`."""
+    def marginalised(self, sd: TensorVariable) -> Guide:
+        """The guide for m, where θ ~ N(m, sd²) is integrated out: (P, h) / (1 + sd² P)."""
         share = 1 / (1 + sd**2 * self.precision)
         return Guide(share * self.precision, share * self.weighted)
 
-    def over(self, factor: TensorVariable) -> Guide:
-        """For effects that count `factor` times."""
+    def scaled_by(self, factor: TensorVariable) -> Guide:
+        """The guide for u, where θ = `factor` × u: (factor² P, factor h)."""
         return Guide(factor**2 * self.precision, factor * self.weighted)
 
     def summed(self, members: Matrix) -> Guide:
+        """The guide for each parent, as the sum of P and h over its `members`."""
         return Guide(members @ self.precision, members @ self.weighted)
 
 
 def _input(name: str, dtype: type = np.float64) -> TensorVariable:
+    """An empty data vector of the graph, which gets its length and values at run time."""
     return pytensor.shared(np.zeros(0, dtype), name, shape=(None,))
 
 
@@ -72,30 +74,37 @@ class _Graph:
         pm.Deterministic("factor", pt.exp(self.log_factor))
 
     def scalar(self, name: str) -> TensorVariable:
+        """The data vector of this name, which has one entry, as a number."""
         return self.data(name).sum()
 
     def places(self, name: str) -> TensorVariable:
+        """The data vector of this name, which holds indices."""
         # Unsigned, so that the compiled code need not allow for places counted from the end.
         return self.data(name, np.uint32)
 
     def matrix(self, name: str) -> Matrix:
+        """The sparse matrix of this name among the data."""
         indptr, indices = self.places(f"{name}.indptr"), self.places(f"{name}.indices")
         return Matrix(indptr, indices, self.data(f"{name}.data"))
 
     def guide(self, name: str) -> Guide:
+        """The guide that the data holds for this kind of effect."""
         return Guide(self.data(f"{name}_precision"), self.data(f"{name}_weighted"))
 
     def raw(self, name: str) -> TensorVariable:
-        """The sampler's own variables, whose names end in `__`."""
+        """A vector of the sampler's own variables ξ, whose names end in `__`."""
         return pm.Flat(f"{name}__", shape=self.data(f"{name}_shape").shape)
 
     def spreads(self, name: str) -> TensorVariable:
+        """The standard deviation σ of each effect of this kind."""
         return self.matrix(f"{name}_sd") @ self.sd
 
     def tree_spreads(self, name: str) -> TensorVariable:
+        """The σ of each node of a tree: its estimated spread plus any that its prior fixes."""
         return self.spreads(name) + self.data(f"{name}_fixed_sd")
 
     def factors(self, name: str) -> TensorVariable:
+        """For each effect of this kind, its cell's factor on the crews' effects, or else 1."""
         return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
 
     def group(self, name: str, guide: Guide) -> TensorVariable:
@@ -116,7 +125,7 @@ class _Graph:
     def tree(
         self, name: str, raw: TensorVariable, guide: Guide, factor: TensorVariable | float = 1.0
     ) -> nested.Placed:
-        """The caller gives `z` its prior."""
+        """Places effects that nest, and adds their Jacobian. The caller gives `z` its prior."""
         sd = self.tree_spreads(name)
         mean, parent = self.data(f"{name}_mean"), self.places(f"{name}_parent")
         placed = nested.place(raw, factor * sd, guide.weighted, guide.precision, mean, parent)
@@ -126,7 +135,7 @@ class _Graph:
         return placed
 
     def slopes(self) -> TensorVariable:
-        """The shared coefficients, and then the task types' own."""
+        """Places the log odds ratios: the shared coefficients, and then the task types' own."""
         # A separated level keeps the prior's long tail, in which a chain would stay too long.
         student = self.raw("student")
         raw = joined(2 * pt.sinh(student / 2), self.raw("slope"))
@@ -137,33 +146,35 @@ class _Graph:
         # Each z gets one prior only. To add the normal's and take it off again would, far out in
         # Student's tail, round the other terms away and leave a false mode.
         heavy, normal = self.matrix("student_slope") @ z, self.matrix("normal_slope") @ z
-        freedom = self.scalar("effect_freedom")
-        pm.Potential("prior_student", -(freedom + 1) / 2 * pt.log1p(heavy**2 / freedom).sum())
+        df = self.scalar("effect_df")
+        pm.Potential("prior_student", -(df + 1) / 2 * pt.log1p(heavy**2 / df).sum())
         pm.Potential("prior_slope", -(normal**2).sum() / 2)
         pm.Potential("jacobian_student", pt.log(pt.cosh(student / 2)).sum() + pt.log(stretch).sum())
         return placed.total
 
     def unit_logits(self, guide: Guide) -> TensorVariable:
-        """The cell, the crew and the crew in that cell, for each unit."""
+        """Each unit's log odds: the sum of its cell, its crew and its crew in that cell."""
         factor = self.factors("unit")
-        above = guide.blurred(factor * self.spreads("unit")).less(self.data("unit_location"))
-        crews = self.group("leader", above.over(factor).summed(self.matrix("leader_units")))
+        above = guide.marginalised(factor * self.spreads("unit")).shifted_by(
+            self.data("unit_location")
+        )
+        crews = self.group("leader", above.scaled_by(factor).summed(self.matrix("leader_units")))
         crew = factor * (self.matrix("unit_leader") @ crews)
-        of_levels = guide.less(crew).weighted
+        of_levels = guide.shifted_by(crew).weighted
         of_levels = Guide(self.data("level_precision"), self.matrix("level_units") @ of_levels)
         levels = self.tree("level", self.raw("level"), of_levels, self.factors("level"))
         pm.Potential("prior_level", -(levels.z**2).sum() / 2)
         return self.matrix("unit_level") @ levels.total + crew
 
     def within(self) -> TensorVariable:
-        """The slopes, and then each crossed group's effects, given all that come before it."""
+        """Places the slopes, and then each crossed group's effects given the earlier ones."""
         placed = self.slopes()
         for name in IN_GRAPH:
             # What the effects placed so far explain, less the part that the cells will absorb.
             cell_means = self.matrix(f"{name}_cell_means") @ placed
             absorbed = self.matrix(f"{name}_cells") @ cell_means
             explained = self.matrix(f"{name}_given") @ placed - absorbed
-            placed = joined(placed, self.group(name, self.guide(name).explained(explained)))
+            placed = joined(placed, self.group(name, self.guide(name).without(explained)))
         return placed
 
     def unseen_variance(self) -> TensorVariable:
@@ -173,22 +184,23 @@ class _Graph:
         return of_people + self.matrix("pooled_other") @ variance
 
     def log_likelihood(self) -> TensorVariable:
-        """The binomial's, less its constant."""
+        """The binomial log likelihood of all rows, without its constant."""
         within, unseen = self.within(), self.unseen_variance()
         # Averaging over V lifts a row's log odds by (½ - p) V at first, and by less as V grows.
         # The bend b says how much less: V becomes 2V / (1 + √(1 + bV)).
         lift = 2 * unseen / (1 + pt.sqrt(1 + self.data("pooled_bend") * unseen))
         # A unit's guide is for what remains once its rows' other effects are accounted for.
         explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ lift
-        logits = self.unit_logits(self.guide("unit").explained(explained))
+        logits = self.unit_logits(self.guide("unit").without(explained))
         effects = self.matrix("effects") @ joined(logits, within)
-        p = averaged(self.matrix("pooled_effects") @ effects, unseen)
+        p = logit_normal_mean(self.matrix("pooled_effects") @ effects, unseen)
         pooled = self.data("pooled_errors") * pt.log(p) + self.data("pooled_rest") * pt.log1p(-p)
         plan = self.data("errors"), self.places("pairs"), self.places("places"), self.data("n")
         return rows.log_likelihood(effects, *plan) + pooled.sum()
 
 
 def build() -> pm.Model:
+    """The PyMC model that is sampled, with all its data still empty."""
     with pm.Model(check_bounds=False) as graph:
         pm.Potential("likelihood", _Graph().log_likelihood())
     return graph

@@ -18,7 +18,7 @@ Variables = Sequence[TensorVariable]
 
 
 class Kernel(Op):  # type: ignore[misc]
-    """`loops` takes arrays, and returns new ones."""
+    """A PyTensor operation whose work is done by `loops`, a function from arrays to new arrays."""
 
     __props__ = ()
     loops: ClassVar[Callable[..., Any]]
@@ -31,17 +31,21 @@ class Kernel(Op):  # type: ignore[misc]
         raise NotImplementedError
 
     def make_node(self, *inputs: TensorVariable) -> Apply:
+        """PyTensor's hook: the node that applies this operation to these inputs."""
         return Apply(self, list(inputs), [kind() for kind in self.results])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[object]]) -> None:
-        found = type(self).loops(*inputs)
-        for output, values in zip(outputs, found if len(outputs) > 1 else [found], strict=True):
+        """PyTensor's hook: runs the loops in plain Python."""
+        results = type(self).loops(*inputs)
+        for output, values in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             output[0] = values
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[place < self.varying] * len(self.results) for place in range(len(node.inputs))]
+        """PyTensor's hook: inputs by outputs, whether a gradient flows between them."""
+        return [[index < self.varying] * len(self.results) for index in range(len(node.inputs))]
 
     def L_op(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
+        """PyTensor's hook: the gradient for every input. Those that are data have none."""
         of_data = [DisconnectedType()() for _ in inputs[self.varying :]]
         return [*self.backward(inputs, outputs, grads), *of_data]
 

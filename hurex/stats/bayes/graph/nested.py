@@ -18,6 +18,8 @@ from hurex.stats.bayes.graph.kernel import Kernel, Variables
 
 
 class Placed(NamedTuple):
+    """Each node's standard variable and total, and the log Jacobian from ξ to all the z."""
+
     z: TensorVariable
     total: TensorVariable
     log_jacobian: TensorVariable
@@ -31,7 +33,11 @@ def place(
     mean: TensorVariable,
     parent: TensorVariable,
 ) -> Placed:
-    """A parent comes before its children, and a root is its own parent."""
+    """Turns the sampled ξ (`raw`) into each node's z and total, as docs/sampler.md derives.
+
+    Each argument has an entry for each node. `weighted` and `precision` are its guide's h and P.
+    A parent comes before its children, and a root is its own parent.
+    """
     z, total, log_jacobian, *_ = _Nested()(raw, sd, weighted, precision, mean, parent)
     return Placed(z, total, log_jacobian)
 
@@ -44,7 +50,13 @@ def forward(
     mean: np.ndarray,
     parent: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """The results, and then what the gradient needs."""
+    """The loops behind `place`: guides go up the tree, and then totals come down.
+
+        κ = 1 / (1 + sd² P)      z = κ sd (h - P base) + √κ raw      total = base + sd z
+
+    `base` is the parent's total. Returns z, the totals and the log Jacobian, and then the summed
+    h, the summed P and √κ, which the gradient needs.
+    """
     size = len(raw)
     weighted, precision = own_weighted.copy(), own_precision.copy()
     z, total, scale = np.empty(size), np.empty(size), np.empty(size)
@@ -116,6 +128,7 @@ class _Nested(Kernel):
     results = (pt.dvector, pt.dvector, pt.dscalar, pt.dvector, pt.dvector, pt.dvector)
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
+        """Runs the loops of `backward` on what `forward` saved."""
         raw, sd, _, _, mean, parent = inputs
         z, total, _, *saved = outputs
         return list(_NestedGradient()(*grads[:3], raw, sd, mean, parent, z, total, *saved))

@@ -30,6 +30,8 @@ class Contents(NamedTuple):
 
 
 class Packed(NamedTuple):
+    """One run's data as a block of memory, with what is needed to read its draws."""
+
     contents: Contents
     block: np.ndarray
     size: int
@@ -44,21 +46,23 @@ class Packed(NamedTuple):
 
 
 def _vectors(arrays: Arrays) -> dict[str, np.ndarray]:
-    found = {}
+    """The arrays as flat vectors of the graph's types. A sparse matrix becomes three."""
+    vectors = {}
     for name, values in sorted(arrays.items()):
         if sparse.issparse(values):
             matrix = sparse.csr_array(values).sorted_indices()
             for part in ("indptr", "indices", "data"):
-                found[f"{name}.{part}"] = getattr(matrix, part)
+                vectors[f"{name}.{part}"] = getattr(matrix, part)
         else:
-            found[name] = values.ravel()
+            vectors[name] = values.ravel()
     return {
         name: values.astype(np.uint32 if name.endswith(_PLACES) else np.float64)
-        for name, values in found.items()
+        for name, values in vectors.items()
     }
 
 
 def pack(layout: Layout, arrays: Arrays) -> Packed:
+    """Copies the arrays into one block, after the table that says where each starts and stops."""
     free, data = layout.free(), _vectors(arrays)
     variables = variables_of(layout)
     kept = [[p for each in variables if each.vector == name for p in each.places] for name in KEPT]

@@ -14,6 +14,8 @@ _LEAST_SHARING = 3
 
 
 class RowPlan(NamedTuple):
+    """The arrays from which `rows.value_and_gradient` works out the likelihood."""
+
     errors: np.ndarray
     """For each effect, in the rows that have it."""
     pairs: np.ndarray
@@ -24,7 +26,10 @@ class RowPlan(NamedTuple):
 
 
 def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -> RowPlan:
-    """Row r has the effects at `places[:, r]`, of `size` in all."""
+    """Merges the two terms with the fewest distinct pairs of effects, for as long as that pays.
+
+    `places` is (terms, rows): row r has the effects at `places[:, r]`, of `size` in all.
+    """
     of_effects = np.bincount(places.ravel(), np.tile(errors, len(places)), size)
     # Shuffled, since a processor waits when one row adds to the same effect as the last.
     order = np.lexsort([np.random.default_rng(0).random(len(n)), places[0] // 64, n])
@@ -39,9 +44,9 @@ def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -
         best = min(itertools.combinations(terms, 2), key=distinct)
         if distinct(best) * _LEAST_SHARING > len(order):
             break
-        codes, found = pd.factorize(keys(*best))
-        pairs.append(np.column_stack(np.divmod(found, size)))
+        codes, new_pairs = pd.factorize(keys(*best))
+        pairs.append(np.column_stack(np.divmod(new_pairs, size)))
         terms[max(terms) + 1] = size + codes
         del terms[best[0]], terms[best[1]]
-        size += len(found)
+        size += len(new_pairs)
     return RowPlan(of_effects, np.vstack(pairs), np.array(list(terms.values())), n[order] * 1.0)

@@ -18,14 +18,17 @@ from hurex.stats.bayes.graph.kernel import Kernel, Variables
 def value_and_gradient(
     effects: np.ndarray, errors: np.ndarray, pairs: np.ndarray, places: np.ndarray, n: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The binomial's constant is left out. `pairs` and `places` come flattened."""
+    """The log likelihood Σ errors η - n log(1 + exp η), and its gradient by the effects.
+
+    The arguments after `effects` are those of a `RowPlan`, flattened.
+    """
     known, joined, rows = len(effects), len(pairs) // 2, len(n)
     terms = len(places) // max(rows, 1)
     odds, gradient, total = np.empty(known + joined), np.zeros(known + joined), 0.0
-    for place in range(known):
-        odds[place] = math.exp(effects[place])
-        total += errors[place] * effects[place]
-        gradient[place] = errors[place]
+    for effect in range(known):
+        odds[effect] = math.exp(effects[effect])
+        total += errors[effect] * effects[effect]
+        gradient[effect] = errors[effect]
     for pair in range(joined):
         odds[known + pair] = odds[pairs[2 * pair]] * odds[pairs[2 * pair + 1]]
     row_odds, expected = np.ones(rows), np.empty(rows)
@@ -56,9 +59,11 @@ class _Rows(Kernel):
     loops, results = value_and_gradient, (pt.dscalar, pt.dvector)
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
+        """Scales the gradient that the loops gave with the value."""
         return [grads[0] * outputs[1]]
 
 
 def log_likelihood(effects: TensorVariable, *plan: TensorVariable) -> TensorVariable:
+    """`value_and_gradient` as a node of the graph. `plan` has the arrays of a `RowPlan`."""
     value, _ = _Rows()(effects, *plan)
     return value

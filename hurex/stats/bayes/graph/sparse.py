@@ -15,7 +15,7 @@ from hurex.stats.bayes.graph.kernel import Kernel, Variables
 
 
 class Matrix(NamedTuple):
-    """In compressed rows, under SciPy's names."""
+    """A sparse matrix in compressed rows (CSR), under SciPy's names."""
 
     indptr: TensorVariable
     indices: TensorVariable
@@ -28,6 +28,7 @@ class Matrix(NamedTuple):
 def product(
     vector: np.ndarray, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray
 ) -> np.ndarray:
+    """The product M v of a CSR matrix and a vector."""
     result = np.empty(len(indptr) - 1)
     for row in range(len(result)):
         total = 0.0
@@ -40,6 +41,7 @@ def product(
 def product_gradient(
     grad: np.ndarray, vector: np.ndarray, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray
 ) -> np.ndarray:
+    """M' grad, which is the gradient of `product` with respect to its vector."""
     result = np.zeros(len(vector))
     for row in range(len(grad)):
         of_row = grad[row]
@@ -52,6 +54,7 @@ class _Product(Kernel):
     loops = product
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
+        """Multiplies the gradient by the transposed matrix."""
         return [_ProductGradient()(grads[0], *inputs)]
 
 
@@ -60,6 +63,7 @@ class _ProductGradient(Kernel):
 
 
 def joined(first: TensorVariable, second: TensorVariable) -> TensorVariable:
+    """The two vectors as one, end to end."""
     return _Joined()(first, second)
 
 
@@ -68,15 +72,18 @@ class _Joined(Kernel):
 
     @staticmethod
     def loops(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Concatenates the vectors."""
         return np.concatenate((first, second))
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
-        return list(_Parted()(grads[0], inputs[0]))
+        """Splits the gradient where the vectors were joined."""
+        return list(_Split()(grads[0], inputs[0]))
 
 
-class _Parted(Kernel):
+class _Split(Kernel):
     results = (pt.dvector, pt.dvector)
 
     @staticmethod
     def loops(whole: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Splits `whole` after the length of `first`."""
         return whole[: len(first)].copy(), whole[len(first) :].copy()

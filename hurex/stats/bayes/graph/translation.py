@@ -42,18 +42,21 @@ _inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def _part(values: np.ndarray, table: np.ndarray, row: int) -> np.ndarray:
+    """The slice of `values` whose start and stop stand in this row of the block's table."""
     return values[table[row, 0] : table[row, 1]]
 
 
 def _write(target: np.ndarray, start: int, values: np.ndarray) -> int:
-    for place in range(len(values)):
-        target[start + place] = values[place]
+    """Copies `values` into `target` from `start` on, and returns where they end."""
+    for index in range(len(values)):
+        target[start + index] = values[index]
     return start + len(values)
 
 
 def _write_some(target: np.ndarray, start: int, values: np.ndarray, places: np.ndarray) -> int:
-    for place in range(len(places)):
-        target[start + place] = values[places[place]]
+    """Copies `values[places]` into `target` from `start` on, and returns where they end."""
+    for index in range(len(places)):
+        target[start + index] = values[places[index]]
     return start + len(places)
 
 
@@ -64,32 +67,34 @@ def _function(contents: Contents) -> object:
     kept = {each.name: each for each in model.unobserved_value_vars}
     logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
     outputs = [logp, *pt.grad(logp, free), *(kept[name] for name in contents.kept)]
-    given = {name: pt.vector(name, dtype=dtype) for name, dtype in contents.data}
+    data = {name: pt.vector(name, dtype=dtype) for name, dtype in contents.data}
     shared = [each for each in graph_inputs(outputs) if hasattr(each, "get_value")]
-    outputs = clone_replace(outputs, {each: given[each.name] for each in shared})
+    outputs = clone_replace(outputs, {each: data[each.name] for each in shared})
     # The checks that lengths agree would be a fifth of the graph.
     mode = get_mode("NUMBA").including("local_remove_all_assert")
     with model:
         function = compile_graph(
-            [*free, *given.values()], outputs, mode=mode, on_unused_input="ignore"
+            [*free, *data.values()], outputs, mode=mode, on_unused_input="ignore"
         )
     return _inner(function.vm.jit_fn.py_func)
 
 
-def _reading(kind: str, row: int) -> str:
+def _slicing(kind: str, row: int) -> str:
+    """The source text that reads one vector from the block."""
     # Numba would compile `_part` anew for each bare number.
     return f"_part({kind}, table, np.int64({row}))"
 
 
 def _source(contents: Contents) -> str:
+    """The source text of `evaluate`, for a block with these contents."""
     free = len(contents.free)
     kinds = ["free"] * free + [dtype for _, dtype in contents.data]
-    arguments = [_reading(kind, row) for row, kind in enumerate(kinds, 1)]
+    arguments = [_slicing(kind, row) for row, kind in enumerate(kinds, 1)]
     # Python builds a tuple of over 30 items one by one, which takes numba minutes.
     batches = [", ".join(arguments[start : start + 30]) for start in range(0, len(kinds), 30)]
     gradient = [f"end = _write(result, end, found[{k}])" for k in range(1, free + 1)]
     variables = [
-        f"end = _write_some(result, end, found[{free + k}], {_reading('uint32', len(kinds) + k)})"
+        f"end = _write_some(result, end, found[{free + k}], {_slicing('uint32', len(kinds) + k)})"
         for k in range(1, len(contents.kept) + 1)
     ]
     return _SOURCE.format(
@@ -101,6 +106,7 @@ def _source(contents: Contents) -> str:
 
 
 def translated(contents: Contents) -> Callable[..., int]:
+    """The function that gives the log density and its gradient, ready for numba to compile."""
     # Numba needs no C compiler, and without this PyTensor would still call one if present.
     # With fast maths, a seed would give other draws once the compiled code is cached.
     # Only the whole is cached, since caching each operation makes the first run slower.

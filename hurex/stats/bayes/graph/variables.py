@@ -16,7 +16,7 @@ KEPT = (
 
 
 class Variable(NamedTuple):
-    """One of `model`'s, as a part of one of the graph's vectors."""
+    """A variable of the stated model, as the entries at `places` of one of the graph's vectors."""
 
     name: str
     dim: str | None
@@ -25,13 +25,13 @@ class Variable(NamedTuple):
 
 
 def variables_of(layout: Layout) -> list[Variable]:
-    """Those that the design has, in the order of `KEPT`."""
+    """The stated model's variables that this design has, in the order of `KEPT`."""
     levels, slopes, cells = layout.levels, layout.slopes, np.arange(layout.factors)
-    found = [
+    variables = [
         Variable(f"sd_{name}", "coefficient" if name == "effect_task" else None, "sd", places)
         for name, places in layout.spreads.items()
     ]
-    found += [
+    variables += [
         Variable("mode_logit", "mode", "level_total", levels["mode"]),
         Variable("cell_logit", "cell", "level_total", levels["cell"]),
         Variable("z_activity", "activity", "level_z", levels["activity"]),
@@ -45,14 +45,14 @@ def variables_of(layout: Layout) -> list[Variable]:
         Variable("z_deviation", "task_coefficient", "stretched_z", slopes["task_coefficient"]),
         Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
     ]
-    for name in filter(None, [layout.design.leader, *layout.design.crossed]):
+    for name in filter(None, [layout.design.leader, *layout.design.crossed_groups]):
         role = "leader" if name == layout.design.leader else name
         places = np.arange(layout.size[name])
         if role == "record":
             places += layout.crossed["step"]
         elif role == "step":
             role = "record"
-        found.append(Variable(f"z_{name}", name, f"{role}_z", places))
-        found.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
-    present = [variable for variable in found if len(variable.places)]
+        variables.append(Variable(f"z_{name}", name, f"{role}_z", places))
+        variables.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
+    present = [variable for variable in variables if len(variable.places)]
     return sorted(present, key=lambda variable: KEPT.index(variable.vector))
