@@ -9,12 +9,28 @@ import xarray as xr
 
 from hurex.files import PathLike, replacing
 from hurex.stats.bayes.sampler import CHAINS, dataset, quiet
-from hurex.stats.bayes.summary import PosteriorResult
+from hurex.stats.bayes.summary import PosteriorResult, doubt_entries
 from hurex.version import __version__
 
 
+def _settings(result: PosteriorResult) -> dict[str, object]:
+    """The priors and options of the run, under the names that the file has for them."""
+    request = result.request
+    return {
+        "priors": asdict(result.posterior.priors),
+        "typical": request.typical_crew,
+        "sensitivity": request.sensitivity,
+        "check": request.check,
+        "draws": request.draws,
+        "seed": request.seed,
+        "level": request.level,
+        "sampler_kind": request.sampler,
+    }
+
+
 def write(result: PosteriorResult, path: PathLike) -> None:
-    design = result.design
+    """Saves the draws and the counts. The posterior's attributes have the settings and doubts."""
+    design = result.posterior.design
     groups = {
         name: dataset(result.idata, name).drop_attrs() for name in ("posterior", "sample_stats")
     }
@@ -25,7 +41,8 @@ def write(result: PosteriorResult, path: PathLike) -> None:
         "created_by": f"hurex {__version__}",
         "synthetic": str(result.synthetic).lower(),
         "converged": str(result.diagnostics.converged).lower(),
-        "settings": json.dumps(asdict(result.settings)),
+        "settings": json.dumps(_settings(result)),
+        "doubts": json.dumps(doubt_entries(result.doubts)),
     }
     groups["observed_data"] = xr.Dataset({"errors": ("row", design.errors)})
     groups["constant_data"] = xr.Dataset(

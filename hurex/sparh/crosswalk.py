@@ -11,7 +11,9 @@ import pandas as pd
 
 from hurex.errors import DataError, UsageError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
-from hurex.names import hint, key, level_key, listed, pick, quote
+from hurex.messages import Message
+from hurex.names import hint, key, level_key, pick, quote
+from hurex.notices import Notice, note
 from hurex.sparh.factors import Factor, Worksheet
 from hurex.sparh.profile import UNITS, WORKSHEETS, Profile
 from hurex.sparh.profile_reader import shipped
@@ -24,14 +26,18 @@ _RULE: Kinds = {"psf": str, "level": str, "when": dict, "reason": str, "workshee
 
 
 class Rule(NamedTuple):
+    """One rule for a factor: the index of a level, and the conditions that give it."""
+
     level: int
-    place: str
-    """Where it stands, for messages."""
+    origin: str
+    """Its file and its number, for messages."""
     when: dict[str, object]
 
 
 @dataclass(frozen=True)
 class Crosswalk:
+    """The rules that give each opportunity a SPAR-H worksheet and levels, as read from a file."""
+
     origin: str
     text: str
     shipped: bool
@@ -41,11 +47,11 @@ class Crosswalk:
     rules: list[dict[str, Any]]
 
     def attributes(self) -> set[str]:
-        """The keys of those that the rules name."""
+        """The keys of the attributes that the rules name."""
         return {key(name) for rule in self.rules for name in rule["when"]}
 
     def rules_for(self, sheet: str, factor: Factor) -> list[Rule]:
-        """With the worst level last, so that it wins."""
+        """The rules for one factor on one worksheet, with the worst level last so that it wins."""
         rules = [
             Rule(factor.levels.index(rule["level"]), f"{self.origin}, rule {number}", rule["when"])
             for number, rule in enumerate(self.rules, 1)
@@ -54,52 +60,53 @@ class Crosswalk:
         ]
         return sorted(rules, key=lambda rule: (factor.multipliers[rule.level], -rule.level))
 
-    def sheets(self, taxonomy: Taxonomy) -> dict[TaskType, str]:
-        """A task type named on its own overrides its activity."""
+    def task_worksheets(self, taxonomy: Taxonomy) -> dict[TaskType, str]:
+        """Each task type's worksheet. One that is named on its own overrides its activity."""
         named: dict[str, str] = {}
+        activities = {key(task.activity or "") for task in taxonomy.task_types}
         for sheet, names in self.worksheets.items():
             for name in map(str, names):
                 task = taxonomy.find(name)
-                if not task and key(name) not in (
-                    key(t.activity or "") for t in taxonomy.task_types
-                ):
+                if not task and key(name) not in activities:
                     raise DataError(f"{self.origin}, [worksheets]: {taxonomy.explain(name)}")
                 if named.setdefault(key(task.name if task else name), sheet) != sheet:
                     raise DataError(
                         f"{self.origin}: {quote(name)} is on both worksheets. Keep one."
                     )
-        found = {
+        sheet_of = {
             t: named.get(key(t.name)) or named.get(key(t.activity or ""))
             for t in taxonomy.task_types
         }
-        return {task: sheet for task, sheet in found.items() if sheet}
+        return {task: sheet for task, sheet in sheet_of.items() if sheet}
 
 
 def shipped_crosswalk(taxonomy: str) -> str:
+    """The text of the crosswalk that comes with hurex for a taxonomy."""
     return shipped(f"crosswalk-{pick(taxonomy, SHIPPED, 'taxonomy with a crosswalk')}.toml")
 
 
 def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) -> Crosswalk:
+    """Reads a crosswalk, by default the taxonomy's own, and checks it against the profile."""
     if path is None and taxonomy.name not in SHIPPED:
         raise UsageError(
-            f"No crosswalk ships for the taxonomy {taxonomy.name}. Start one with "
-            "`hurex sparh crosswalk FILE.toml`, and pass it with --crosswalk."
+            Message(
+                "No crosswalk ships for the taxonomy {taxonomy}. Start one with "
+                "`hurex sparh crosswalk FILE.toml`, and pass it with {option.crosswalk}.",
+                taxonomy=taxonomy.name,
+            )
         )
     origin = f"the {taxonomy.name} crosswalk" if path is None else str(path)
     text = shipped_crosswalk(taxonomy.name) if path is None else read_text(path)
     kinds: Kinds = {"labelled_by": str, "unit": str, "worksheets": dict, "rules": list}
     content = checked(parse_toml(text, origin), kinds, origin, ("worksheets",))
     checked(content["worksheets"], dict.fromkeys(WORKSHEETS, list), f"{origin}, [worksheets]")
-    known = {f.name: set[str]() for s in profile.worksheets.values() for f in s.factors.values()}
-    for sheet in profile.worksheets.values():
-        for factor in sheet.factors.values():
-            known[factor.name] |= set(factor.levels)
-    place = origin
+    known = profile.levels_by_factor()
+    where = origin
     try:
         unit = pick(content.get("unit", "subtask"), UNITS, "unit")
         for number, rule in enumerate(content.setdefault("rules", []), 1):
-            place = f"{origin}, rule {number}"
-            checked(rule, _RULE, place, ("psf", "level", "when"))
+            where = f"{origin}, rule {number}"
+            checked(rule, _RULE, where, ("psf", "level", "when"))
             rule["psf"] = pick(rule["psf"], known, f"factor of {profile.name}")
             rule["level"] = pick(
                 rule["level"], sorted(known[rule["psf"]]), f"level of {rule['psf']}"
@@ -107,8 +114,8 @@ def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) 
             if "worksheet" in rule:
                 rule["worksheet"] = pick(rule["worksheet"], WORKSHEETS, "worksheet")
     except UsageError as error:
-        cure = " Give your own --crosswalk." if path is None else ""
-        raise DataError(f"{place}: {error}{cure}") from error
+        cure = Message(" Give a file of your own with {option.crosswalk}.") if path is None else ""
+        raise DataError(f"{where}: " + error.message + cure) from error
     return Crosswalk(
         origin=origin,
         text=text,
@@ -120,54 +127,88 @@ def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) 
     )
 
 
-def _holds(column: pd.Series, wanted: object, place: str, notices: list[str]) -> np.ndarray:
-    hits = np.zeros(len(column), bool)
+def _matches(column: pd.Series, wanted: object, origin: str, notices: list[Notice]) -> np.ndarray:
+    """A mask of the rows that meet a condition: one value or comparison, or any of a list."""
+    matches = np.zeros(len(column), bool)
     for text in map(str, wanted if isinstance(wanted, list) else [wanted]):
         if pd.api.types.is_float_dtype(column):
-            match = re.fullmatch(r"\s*([<>]=?)?\s*(-?\d+\.?\d*)\s*", text)
-            if not match:
-                raise DataError(f'{place}: {column.name} is a number. Write 3, or ">=3".')
-            compare = COMPARISONS.get(match[1], np.equal)
-            hits |= compare(column.to_numpy(), float(match[2]))
+            comparison = re.fullmatch(r"\s*([<>]=?)?\s*(-?\d+\.?\d*)\s*", text)
+            if not comparison:
+                raise DataError(f'{origin}: {column.name} is a number. Write 3, or ">=3".')
+            operator, number = comparison.groups()
+            matches |= COMPARISONS.get(operator, np.equal)(column.to_numpy(), float(number))
             continue
         levels = list(column.cat.categories)
-        flag = levels == ["false", "true"]
-        wanted = flag_of(text) if flag else level_key(text)
-        same = [x for x in levels if level_key(x) == wanted]
+        wanted_key = flag_of(text) if levels == ["false", "true"] else level_key(text)
+        same = [level for level in levels if level_key(level) == wanted_key]
         if not same:
-            notices.append(f"{place}: {column.name} is never {quote(text)}. {hint(text, levels)}")
-        hits |= column.isin(same).to_numpy()
-    return hits
+            notices.append(
+                note(
+                    "rule_value_absent",
+                    "{attribute} is never {value:quote}. {hint}",
+                    attribute=column.name,
+                    value=text,
+                    hint=hint(text, levels),
+                ).about(origin)
+            )
+        matches |= column.isin(same).to_numpy()
+    return matches
 
 
-def rate(
-    rows: pd.DataFrame, profile: Profile, sheet: Worksheet, crosswalk: Crosswalk, notices: list[str]
+def _apply_rules(
+    rules: list[Rule], columns: dict[str, pd.Series], rows: int, notices: list[Notice]
+) -> np.ndarray:
+    """Each row's level by the last rule that holds for it, or -1. `columns` are by their keys."""
+    levels = np.full(rows, -1)
+    for rule in rules:
+        if absent := [name for name in rule.when if key(name) not in columns]:
+            notices.append(
+                note(
+                    "rule_attribute_absent",
+                    "{rule} never holds: the data has no {attributes:list}.",
+                    rule=rule.origin,
+                    attributes=absent,
+                )
+            )
+            continue
+        holds = np.ones(rows, bool)
+        for name, wanted in rule.when.items():
+            holds &= _matches(columns[key(name)], wanted, rule.origin, notices)
+        levels[holds] = rule.level
+    return levels
+
+
+def rate_rows(
+    rows: pd.DataFrame,
+    profile: Profile,
+    sheet: Worksheet,
+    crosswalk: Crosswalk,
+    notices: list[Notice],
 ) -> tuple[np.ndarray, bool]:
-    """Rows by factors: each level's place, or -1 if unrated; and whether any rule was used.
+    """Rows by factors: each level's index, or -1 if unrated. Also, whether any rule was used.
 
     The analyst's own rating comes first; then, of the rules that hold, the worst level.
     """
     columns = {key(name): rows[name] for name in rows.columns}
-    said: list[str] = []
-    levels, ruled = np.full((len(rows), len(sheet.factors)), -1), False
-    for own, factor in zip(levels.T, sheet.factors.values(), strict=True):
-        for level, place, when in crosswalk.rules_for(sheet.name, factor):
-            if absent := [name for name in when if key(name) not in columns]:
-                said.append(f"{place} never holds: the data has no {listed(absent)}.")
-                continue
-            tests = [_holds(columns[key(name)], when[name], place, said) for name in when]
-            own[np.all([np.ones(len(rows), bool), *tests], axis=0)] = level
-        by_rule = own >= 0
+    rule_notices: list[Notice] = []
+    by_factor, used_rules = [], False
+    for factor in sheet.factors.values():
+        rules = crosswalk.rules_for(sheet.name, factor)
+        levels = _apply_rules(rules, columns, len(rows), rule_notices)
+        by_rule = levels >= 0
         if (ratings := columns.get(key(RATING_PREFIX + factor.name))) is not None:
             for text in ratings.dropna().unique():
                 try:
-                    own[(ratings == text).to_numpy()] = profile.place(sheet, factor.name, text)
+                    level = profile.level_index(sheet, factor.name, text)
                 except UsageError as error:
                     raise DataError(
-                        f"Column {ratings.name}: {error} Correct it, and load again."
+                        f"Column {ratings.name}: " + error.message + " Correct it, and load again."
                     ) from error
+                levels[(ratings == text).to_numpy()] = level
             by_rule &= ratings.isna().to_numpy()
-        ruled |= bool(by_rule.any())
+        used_rules |= bool(by_rule.any())
+        by_factor.append(levels)
+    # A shipped crosswalk names many attributes that a store need not have.
     if not crosswalk.shipped:
-        notices += said
-    return levels, ruled
+        notices += rule_notices
+    return np.column_stack(by_factor), used_rules

@@ -23,8 +23,11 @@ _CUES = {"no": "none", "nonew": "none", "same": "none", "yes": "new", "additiona
 
 @dataclass(frozen=True)
 class Dependence:
+    """One of THERP's five levels of dependence, from zero to complete."""
+
     level: str = "zero"
     reason: str = ""
+    """The conditions or the rule that gave the level, in words."""
 
     @property
     def share(self) -> float:
@@ -32,20 +35,24 @@ class Dependence:
         return 1 / DIVISORS[self.level] if DIVISORS[self.level] else 0.0
 
     def apply(self, p: ArrayLike) -> np.ndarray:
+        """The HEP given the earlier failure: (1 + (k - 1) p) / k, where k is 20, 7, 2 or 1."""
         k, p = DIVISORS[self.level], np.asarray(p)
         return np.maximum((1 + (k - 1) * p) / k, p) if k else p
 
     def arithmetic(self, p: str) -> str:
+        """The formula of `apply` as text, with `p` written in it."""
         k = DIVISORS[self.level]
-        return {0: p, 1: "1", 2: f"(1 + {p}) / 2"}.get(k, f"(1 + {k - 1} × {p}) / {k}")
+        simplified = {0: p, 1: "1", 2: f"(1 + {p}) / 2"}
+        return simplified.get(k, f"(1 + {k - 1} × {p}) / {k}")
 
 
 def floored(joint: ArrayLike, rarest: ArrayLike, floor: float) -> np.ndarray:
-    """A joint HEP, raised to the floor. That never exceeds the `rarest` event's own HEP."""
+    """A joint HEP raised to the floor, but never above the HEP of its `rarest` event."""
     return np.asarray(np.maximum(joint, np.minimum(rarest, floor)))
 
 
 def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
+    """The level that SPAR-H's dependence table gives for the four conditions."""
     if crew == "different":
         return "moderate" if time == "close" else "low"
     if time == "close":
@@ -56,7 +63,11 @@ def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
 
 
 def assess(given: str | Mapping[str, str] | None, sequence: int | None = None) -> Dependence:
-    """From a level, or from all four conditions; `sequence` is the event's place, from 1."""
+    """The dependence from a level's name, or from all four conditions.
+
+    `sequence` is the event's position in its sequence, from 1. As in SPAR-H, the third failure is
+    at least moderately dependent, and later ones highly.
+    """
     level, reason = "zero", ""
     if isinstance(given, str):
         level = pick(given, DIVISORS, "level of dependence")
@@ -65,13 +76,17 @@ def assess(given: str | Mapping[str, str] | None, sequence: int | None = None) -
         if absent := [name for name in CONDITIONS if name not in named]:
             raise UsageError(f"Dependence needs all four conditions. Add: {listed(absent)}.")
         named["cues"] = _CUES.get(key(named["cues"]), named["cues"])
-        chosen = {n: pick(named[n], options, f"value of {n}") for n, options in CONDITIONS.items()}
-        level = _from_conditions(**chosen)
-        reason = ", ".join(f"{name} {value}" for name, value in chosen.items())
+        conditions = {
+            n: pick(named[n], options, f"value of {n}") for n, options in CONDITIONS.items()
+        }
+        level = _from_conditions(**conditions)
+        reason = ", ".join(f"{name} {value}" for name, value in conditions.items())
     if sequence is not None and sequence < 2 and (level != "zero" or sequence < 1):
         raise UsageError("The first event of a sequence depends on nothing. Give 2 or more.")
     order = list(DIVISORS)
-    least = "zero" if (sequence or 0) < 3 else "moderate" if sequence == 3 else "high"
+    least = "zero"
+    if sequence is not None and sequence >= 3:
+        least = "moderate" if sequence == 3 else "high"
     if order.index(least) > order.index(level):
         return Dependence(least, f"raised from {level}, as failure {sequence} in its sequence")
     return Dependence(level, reason)

@@ -10,7 +10,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """One factor on one worksheet."""
+    """One performance shaping factor on one worksheet. Its arrays have an entry for each level."""
 
     name: str
     levels: tuple[str, ...]
@@ -21,7 +21,11 @@ class Factor:
     spreads: np.ndarray | None = None
     """For each level, the standard deviation of its log multiplier between task types."""
 
-    def at(self, level: np.ndarray | int, draw: np.ndarray | None = None) -> np.ndarray:
+    def multiplier_at(self, level: np.ndarray | int, draw: np.ndarray | None = None) -> np.ndarray:
+        """The multiplier at a level's index, or at an array of them.
+
+        `draw` picks posterior draws in place of the stated value, if the factor has any.
+        """
         if draw is None:
             return np.asarray(self.multipliers.take(level))
         if self.draws is None:
@@ -31,27 +35,33 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Worksheet:
+    """The diagnosis or the action part of a profile."""
+
     name: str
     nominal: float
     factors: dict[str, Factor]
     draws: np.ndarray | None = None
     """Posterior draws of the nominal HEP."""
     contexts: np.ndarray | None = None
-    """Observed contexts: a level's place for each factor, then the opportunities."""
+    """A row for each observed context: a level's index for each factor, then its opportunities."""
     task_spread: np.ndarray | None = None
     """Draws of the standard deviation of the nominal log odds between task types."""
     as_published: bool = False
-    """A calibration left it alone, so it keeps SPAR-H's own formula."""
+    """Whether a calibration left it alone, so that it keeps SPAR-H's own formula."""
 
-    def spread_at(self, levels: list[int]) -> np.ndarray | None:
-        """Draws of the spread between task types at these levels."""
+    def task_spread_at(self, levels: list[int]) -> np.ndarray | None:
+        """Draws of the standard deviation of the log odds between task types, at these levels.
+
+        It is √(task_spread² + Σ spread²), over the levels. None means that it was not estimated.
+        """
         if self.task_spread is None:
             return None
         pairs = zip(self.factors.values(), levels, strict=True)
-        more = sum(f.spreads[level] ** 2 for f, level in pairs if f.spreads is not None)
-        return np.asarray(np.sqrt(self.task_spread**2 + more))
+        level_variance = sum(f.spreads[level] ** 2 for f, level in pairs if f.spreads is not None)
+        return np.asarray(np.sqrt(self.task_spread**2 + level_variance))
 
     def nominal_at(self, draw: np.ndarray | None) -> np.ndarray:
+        """The nominal HEP in these posterior draws. Without any, it is the stated one."""
         if draw is None or self.draws is None:
             return np.asarray(self.nominal)
         return np.asarray(self.draws[draw])
@@ -59,6 +69,9 @@ class Worksheet:
     def multipliers(
         self, levels: Iterable[np.ndarray | int], draw: np.ndarray | None = None
     ) -> np.ndarray:
-        """`levels` has a place, or an array of them, for each factor."""
+        """The multipliers of a rating, with factors along the first axis.
+
+        `levels` has an index, or an array of them, for each factor. `draw` picks posterior draws.
+        """
         pairs = zip(self.factors.values(), levels, strict=True)
-        return np.array([factor.at(level, draw) for factor, level in pairs])
+        return np.array([factor.multiplier_at(level, draw) for factor, level in pairs])

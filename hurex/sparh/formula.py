@@ -10,18 +10,25 @@ from hurex.stats.cells import tails
 
 FAIL = np.inf
 """The multiplier of a level that means certain failure."""
-ADJUSTMENTS = ("auto", "always", "never")
 NEGATIVE_FACTORS = 3
+"""SPAR-H applies its adjustment formula from so many multipliers above 1."""
 
 
 def is_adjusted(multipliers: np.ndarray, adjust: str) -> np.ndarray:
+    """Whether the adjustment formula applies. Factors run along the first axis of `multipliers`."""
     if adjust == "auto":
         return np.asarray((multipliers > 1).sum(axis=0, dtype=np.int16) >= NEGATIVE_FACTORS)
     return np.asarray(adjust == "always")
 
 
 def hep(nominal: ArrayLike, multipliers: ArrayLike, adjust: str = "auto") -> np.ndarray:
-    """Factors run along the first axis of `multipliers`. Capped at 1, with no floor."""
+    """SPAR-H's HEP (NUREG/CR-6883), capped at 1 and with no floor.
+
+        plain:     NHEP × M
+        adjusted:  NHEP × M / (NHEP × (M - 1) + 1)
+
+    M is the product along the first axis of `multipliers`. `adjust` is "auto", "always" or "never".
+    """
     values, base = np.asarray(multipliers, float), np.asarray(nominal)
     with np.errstate(over="ignore", invalid="ignore"):
         plain = base * values.prod(axis=0)
@@ -31,21 +38,25 @@ def hep(nominal: ArrayLike, multipliers: ArrayLike, adjust: str = "auto") -> np.
 
 
 def without_certain_failure(nominal: ArrayLike, multipliers: np.ndarray) -> np.ndarray:
-    """Herberger and Boring's Table 2: failing factors share the product that gives a HEP of 1."""
+    """The multipliers with finite ones in place of certain failure (Herberger and Boring, Table 2).
+
+    The failing factors share equally the product that brings the plain HEP to 1.
+    """
     failing = np.isinf(multipliers)
     needed = 1 / (nominal * np.where(failing, 1, multipliers).prod(axis=0))
     return np.where(failing, needed ** (1 / np.maximum(failing.sum(axis=0), 1)), multipliers)
 
 
 def any_failure(heps: ArrayLike) -> np.ndarray:
-    """1 - prod(1 - p) along the first axis: at least one of independent events occurs."""
+    """The chance that any of some independent events occurs: 1 - Π(1 - p) along the first axis."""
     with np.errstate(divide="ignore"):
         return np.asarray(-np.expm1(np.log1p(-np.asarray(heps, float)).sum(axis=0)))
 
 
 def noninformative_beta(mean: float) -> tuple[float, float]:
-    """The beta with the mean and variance of the density exp(b p) / sqrt(p (1 - p)).
+    """The a and b of the beta that stands for SPAR-H's constrained noninformative distribution.
 
+    It has the mean and variance of the density exp(c p) / sqrt(p (1 - p)), with c set by the mean.
     That density's normalising constant is a Bessel function, so both moments have closed forms.
     """
     small = min(mean, 1 - mean)
@@ -64,6 +75,7 @@ def noninformative_beta(mean: float) -> tuple[float, float]:
 
 
 def noninformative_limits(mean: float, level: float) -> list[float]:
+    """The central interval, with this coverage, of the constrained noninformative beta."""
     if mean in (0, 1):
         return [mean, mean]
     return [float(betaincinv(*noninformative_beta(mean), tail)) for tail in tails(level)]

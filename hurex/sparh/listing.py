@@ -16,24 +16,29 @@ from hurex.sparh.profile_reader import load_profile
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LevelsResult(Result):
+    """A profile's levels, with their multipliers and frequencies."""
+
     view: ClassVar[str] = "levels"
     profile: Profile
 
 
 def level_rows(profile: Profile) -> pd.DataFrame:
+    """A row for each level of each factor on each worksheet."""
     rows = [
         (
             name,
             sheet.nominal,
-            f.name,
+            factor.name,
             level,
             multiplier,
             count,
-            profile.meanings.get((f.name, level), ""),
+            profile.meanings.get((factor.name, level), ""),
         )
         for name, sheet in profile.worksheets.items()
-        for f in sheet.factors.values()
-        for level, multiplier, count in zip(f.levels, f.multipliers, f.frequencies, strict=True)
+        for factor in sheet.factors.values()
+        for level, multiplier, count in zip(
+            factor.levels, factor.multipliers, factor.frequencies, strict=True
+        )
     ]
     columns = ["worksheet", "nominal_hep", "psf", "level", "multiplier", "count", "meaning"]
     return pd.DataFrame(rows, columns=columns)

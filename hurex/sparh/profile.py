@@ -12,13 +12,13 @@ from hurex.messages import Message
 from hurex.names import key, parse_pairs, pick, quote
 from hurex.notices import Notice, doubt, note
 from hurex.sparh.factors import Worksheet
-from hurex.sparh.formula import ADJUSTMENTS
 from hurex.sparh.profile_writer import as_toml
 
 NOMINAL, UNRATED = "nominal", "insufficient_information"
 NOMINAL_HEP = "nominal_hep"
-NO_DATA, TOO_LITTLE = "no data", "too little data"
-"""A calibration's notes on a value that stays as published."""
+# The notes of a calibration on one value. With the first three, it stays as published.
+FIXED, NO_DATA, TOO_LITTLE = "fixed", "no data", "too little data"
+MOSTLY_PRIOR, CONFOUNDED = "mostly prior", "cannot be told from"
 OUT_OF_ORDER, _HELD_IN_ORDER = "out of order", "held to the published order"
 NOTE_SEPARATOR = "; "
 WORKSHEETS = ("diagnosis", "action")
@@ -28,19 +28,26 @@ Rating = str | Mapping[str, str]
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """A SPAR-H method: its worksheets, with their nominal HEPs, factors and multipliers."""
+
     name: str
     worksheets: dict[str, Worksheet]
     unit: str = "hfe"
+    """What one rating covers: "hfe" or "subtask"."""
     odds: bool = False
+    """Whether the multipliers are odds ratios, as calibrated ones are."""
     floor: float = 0.0
     meanings: dict[tuple[str, str], str] = field(default_factory=dict)
+    """A description for some pairs of a factor and a level."""
     provenance: dict[str, Any] = field(default_factory=dict)
+    """What a calibration recorded: its data, method, notes and doubts."""
 
     def __repr__(self) -> str:
         return f"<profile {self.name!r}>"
 
     @property
     def synthetic(self) -> bool:
+        """Whether it was calibrated on generated records."""
         return bool(self.provenance.get("synthetic"))
 
     def save(self, path: PathLike) -> None:
@@ -55,16 +62,29 @@ class Profile:
         write_text(path, profile_text(self))
 
     def worksheet(self, name: str) -> Worksheet:
+        """The worksheet that a user's text names. Raises `UsageError` if there is none."""
         return self.worksheets[pick(name, self.worksheets, f"worksheet of {self.name}")]
 
-    def uses_odds(self, sheet: str) -> bool:
-        return self.odds and not self.worksheets[sheet].as_published
+    def uses_odds(self, sheet: Worksheet) -> bool:
+        """Whether a worksheet's multipliers are odds ratios."""
+        return self.odds and not sheet.as_published
 
-    def adjustment(self, asked: str, sheet: Worksheet | None = None) -> str:
-        asked = pick(asked, ADJUSTMENTS, "adjustment")
-        if sheet and sheet.as_published:
-            return asked
-        if self.odds and asked == "never":
+    def levels_by_factor(self) -> dict[str, set[str]]:
+        """Each factor's levels, on all the worksheets together."""
+        levels: dict[str, set[str]] = {}
+        for sheet in self.worksheets.values():
+            for factor in sheet.factors.values():
+                levels.setdefault(factor.name, set()).update(factor.levels)
+        return levels
+
+    def adjustment(self, adjust: str, sheet: Worksheet) -> str:
+        """When the adjustment formula applies to a worksheet: "auto", "always" or "never".
+
+        It is the user's choice `adjust`, but odds ratios always need the formula.
+        """
+        if not self.uses_odds(sheet):
+            return adjust
+        if adjust == "never":
             raise UsageError(
                 Message(
                     "The multipliers of {profile} are odds ratios, so the adjustment always "
@@ -72,32 +92,33 @@ class Profile:
                     profile=self.name,
                 )
             )
-        return "always" if self.odds else asked
+        return "always"
 
-    def place(self, sheet: Worksheet, factor: str, level: str) -> int:
-        own = sheet.factors[factor].levels
+    def level_index(self, sheet: Worksheet, factor: str, level: str) -> int:
+        """The index of the factor's level that a user's text names. Raises `UsageError` if none."""
+        levels = sheet.factors[factor].levels
         for other in self.worksheets.values():
             elsewhere = other.factors[factor].levels if factor in other.factors else ()
-            if key(level) in set(map(key, elsewhere)) - set(map(key, own)):
+            if key(level) in set(map(key, elsewhere)) - set(map(key, levels)):
                 raise UsageError(
                     f"{factor}={level} is a {other.name}-only level. "
-                    f"For {sheet.name}, choose from: {', '.join(own)}."
+                    f"For {sheet.name}, choose from: {', '.join(levels)}."
                 )
-        if key(level) not in map(key, own):
+        if key(level) not in map(key, levels):
             raise UsageError(
-                f"{quote(level)} is not a level of {factor}. Choose from: {', '.join(own)}."
+                f"{quote(level)} is not a level of {factor}. Choose from: {', '.join(levels)}."
             )
-        return own.index(pick(level, own, f"level of {factor}"))
+        return levels.index(pick(level, levels, f"level of {factor}"))
 
     def rate(self, sheet: Worksheet, rating: Rating) -> list[int]:
-        """Each factor's level, from a dict or "stress=high,..."; unnamed factors are nominal."""
+        """Each factor's level index, from a dict or "stress=high,...". The rest are nominal."""
         if isinstance(rating, str):
             plain = key(rating) in ("", NOMINAL)
             rating = {} if plain else parse_pairs(rating, f'The {sheet.name} rating (or "nominal")')
         named = {pick(name, sheet.factors, "factor"): str(level) for name, level in rating.items()}
         if len(named) < len(rating):
             raise UsageError(f"The {sheet.name} rating gives one factor twice. Keep one.")
-        return [self.place(sheet, name, named.get(name, NOMINAL)) for name in sheet.factors]
+        return [self.level_index(sheet, name, named.get(name, NOMINAL)) for name in sheet.factors]
 
     def rating_notices(self, sheet: Worksheet, levels: list[int]) -> list[Notice]:
         """What the calibration noted about the values that one rating uses."""
@@ -137,7 +158,7 @@ class Profile:
         return notices
 
     def _calibration_notes(self, name: str) -> str:
-        """A level that the data put out of order was then held in order, if the profile says so."""
+        """The notes on one value. One that was out of order is now in order, if the profile is."""
         labels = str(self.provenance["notes"][name]).split(NOTE_SEPARATOR)
         if self.provenance.get("in_order"):
             labels = [_HELD_IN_ORDER if each == OUT_OF_ORDER else each for each in labels]
@@ -148,6 +169,7 @@ class Profile:
         return [*self._unit_notices(unit), *self._filter_notices(), *self.doubts]
 
     def _unit_notices(self, unit: str | None) -> Iterator[Notice]:
+        """A notice, if the profile was made for the other unit of analysis."""
         if (self.unit, unit) == ("subtask", "hfe"):
             yield doubt(
                 "subtask_profile_for_event",
@@ -164,6 +186,7 @@ class Profile:
             )
 
     def _filter_notices(self) -> Iterator[Notice]:
+        """Notices on the error mode, task types and filters that the calibration was limited to."""
         filters = self.provenance.get("filters", {})
         if filters.get("mode", "ANY") != "ANY":
             yield doubt(
@@ -215,6 +238,7 @@ def note_key(worksheet: str, factor: str, level: str) -> str:
 
 
 def profile_text(profile: Profile) -> str:
+    """The profile as the text of its TOML file."""
     settings = {
         "name": profile.name,
         "unit": profile.unit,

@@ -26,6 +26,7 @@ from hurex.sparh.profile import (
     UNITS,
     WORKSHEETS,
     Profile,
+    note_key,
 )
 from hurex.sparh.profile_writer import FORMAT
 
@@ -44,6 +45,7 @@ _LEVEL: Kinds = {
 
 
 def shipped(name: str) -> str:
+    """The text of a data file that comes with hurex, such as "sparh.toml"."""
     return (resources.files("hurex.sparh") / "data" / name).read_text("utf-8")
 
 
@@ -84,25 +86,40 @@ def _checked_settings(text: str, origin: str) -> dict[str, Any]:
         raise DataError(f"{origin}, [nominal]: give diagnosis, action or both, between 0 and 1.")
     if not 0 <= content.setdefault("floor", 0.0) < 1:
         raise DataError(f"{origin}: floor must be from 0 to below 1.")
-    for name in ("notes", "filters"):
-        if not isinstance(content.get("provenance", {}).get(name, {}), dict):
-            raise DataError(
-                f"{origin}, [provenance]: {name} must be a table. Restore or delete it."
-            )
-    _distinct(content["factors"], f"{origin}, [factors]")
+    _check_provenance(content.get("provenance", {}), f"{origin}, [provenance]")
+    _check_names(content["factors"], f"{origin}, [factors]")
     return content
 
 
+def _check_provenance(provenance: dict[str, Any], where: str) -> None:
+    """Raises `DataError` if an entry that hurex reads back is damaged. Others may be anything."""
+    for name in ("notes", "filters"):
+        if not isinstance(provenance.get(name, {}), dict):
+            raise DataError(f"{where}: {name} must be a table. Restore or delete it.")
+
+    def is_doubt(entry: object) -> bool:
+        return isinstance(entry, dict) and all(
+            isinstance(entry.get(name), str) for name in ("code", "text")
+        )
+
+    doubts = provenance.get("doubts", [])
+    if not (isinstance(doubts, list) and all(map(is_doubt, doubts))):
+        raise DataError(f"{where}: each of the doubts needs a code and a text. Restore them.")
+
+
 def parse_profile(text: str, origin: str) -> Profile:
+    """The profile in a file's text. Raises a `DataError` that names `origin` if it is faulty."""
     content = _checked_settings(text, origin)
     meanings = {}
     for name, entries in content["factors"].items():
-        _distinct(entries, f"{origin}, [factors.{name}]")
+        _check_names(entries, f"{origin}, [factors.{name}]")
         for level, entry in entries.items():
             if "meaning" in checked(entry, _LEVEL, f"{origin}, [factors.{name}], {level}"):
                 meanings[name, level] = entry["meaning"]
     sheets = {
-        name: _worksheet(name, content, origin) for name in WORKSHEETS if name in content["nominal"]
+        name: _read_worksheet(name, content, origin)
+        for name in WORKSHEETS
+        if name in content["nominal"]
     }
     for name in _left_as_published(content.get("provenance", {}), sheets, origin):
         # Release 0.1 saved prior draws for such a worksheet, whose mean is not the published HEP.
@@ -121,39 +138,49 @@ def parse_profile(text: str, origin: str) -> Profile:
 
 def _left_as_published(provenance: dict[str, Any], names: Iterable[str], origin: str) -> list[str]:
     """The worksheets that a calibration took over whole from a profile with SPAR-H's formula."""
-    notes, start = provenance.get("notes", {}), provenance.get("published")
-    left = [n for n in names if notes.get(f"{n} {NOMINAL_HEP}={NOMINAL}") in (NO_DATA, TOO_LITTLE)]
-    if not (left and isinstance(start, str)):
+    notes, starting_text = provenance.get("notes", {}), provenance.get("published")
+    uncalibrated = [
+        name
+        for name in names
+        if notes.get(note_key(name, NOMINAL_HEP, NOMINAL)) in (NO_DATA, TOO_LITTLE)
+    ]
+    if not (uncalibrated and isinstance(starting_text, str)):
         return []
-    published = parse_profile(start, f"{origin}, [provenance] published")
-    return [n for n in left if n in published.worksheets and not published.uses_odds(n)]
+    published = parse_profile(starting_text, f"{origin}, [provenance] published")
+    return [
+        name
+        for name, sheet in published.worksheets.items()
+        if name in uncalibrated and not published.uses_odds(sheet)
+    ]
 
 
-def _distinct(entries: object, place: str) -> None:
+def _check_names(entries: object, where: str) -> None:
+    """Raises `DataError` unless this is a table with entries whose names all differ."""
     if not isinstance(entries, dict) or not entries or len(set(map(key, entries))) < len(entries):
-        raise DataError(f"{place} must be a table of one or more differently named entries.")
+        raise DataError(f"{where} must be a table of one or more differently named entries.")
 
 
-def _worksheet(name: str, content: dict[str, Any], origin: str) -> Worksheet:
+def _read_worksheet(name: str, content: dict[str, Any], origin: str) -> Worksheet:
+    """One worksheet from a profile file's content, with any draws and observed contexts."""
     factors = {}
     for factor, entries in content["factors"].items():
-        place = f"{origin}, [factors.{factor}]"
-        own = {level: entry for level, entry in entries.items() if name in entry}
-        if not own:
+        where = f"{origin}, [factors.{factor}]"
+        levels = {level: entry for level, entry in entries.items() if name in entry}
+        if not levels:
             continue
-        if own.get(NOMINAL, {}).get(name) != 1:
-            raise DataError(f"{place} needs a level `nominal` with {name} = 1.")
-        values = [_level(entry, name, f"{place}, {level}") for level, entry in own.items()]
+        if levels.get(NOMINAL, {}).get(name) != 1:
+            raise DataError(f"{where} needs a level `nominal` with {name} = 1.")
+        values = [_read_level(entry, name, f"{where}, {level}") for level, entry in levels.items()]
         multipliers, frequencies = np.array(values).T.copy()
-        factors[factor] = Factor(factor, tuple(own), multipliers, frequencies)
+        factors[factor] = Factor(factor, tuple(levels), multipliers, frequencies)
     if not factors:
         raise DataError(f"{origin}: no factor has a multiplier for {name}. Add some, or drop it.")
     sheet = Worksheet(name, content["nominal"][name], factors)
     try:
         if entry := content.get("posterior", {}).get(name):
-            sheet = _with_draws(sheet, entry, origin)
+            sheet = _read_draws(sheet, entry, origin)
         if entry := content.get("contexts", {}).get(name):
-            sheet = _with_contexts(sheet, entry)
+            sheet = _read_contexts(sheet, entry)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
         raise DataError(
             f"{origin}: the {name} draws or contexts are damaged, or name levels that are gone. "
@@ -162,27 +189,32 @@ def _worksheet(name: str, content: dict[str, Any], origin: str) -> Worksheet:
     return sheet
 
 
-def _level(entry: dict[str, Any], sheet: str, place: str) -> tuple[float, float]:
+def _read_level(entry: dict[str, Any], sheet: str, where: str) -> tuple[float, float]:
+    """One level's multiplier and frequency on one worksheet."""
     value, frequency = entry[sheet], entry.get("frequency", 0)
     if isinstance(frequency, dict):
-        frequency = checked(frequency, dict.fromkeys(WORKSHEETS, _NUMBER), place).get(sheet, 0)
+        frequency = checked(frequency, dict.fromkeys(WORKSHEETS, _NUMBER), where).get(sheet, 0)
     if value != "fail" and (isinstance(value, str) or not 0 < value < math.inf):
-        raise DataError(f'{place}: {sheet} must be a number above 0, or "fail".')
+        raise DataError(f'{where}: {sheet} must be a number above 0, or "fail".')
     if type(frequency) not in _NUMBER or not 0 <= frequency < math.inf:
-        raise DataError(f"{place}: frequency must be a number from 0 up.")
+        raise DataError(f"{where}: frequency must be a number from 0 up.")
     return FAIL if value == "fail" else value, float(frequency)
 
 
-def _with_draws(sheet: Worksheet, entry: dict[str, Any], origin: str) -> Worksheet:
+def _read_draws(sheet: Worksheet, entry: dict[str, Any], origin: str) -> Worksheet:
+    """The worksheet with the draws of its [posterior] table.
+
+    Each stated value must be the median of its draws, or an edit to it would go unnoticed.
+    """
     values = np.array([line.split() for line in entry["draws"].strip().splitlines()], float)
     if not (np.isfinite(values) & (values > 0)).all() or values[:, 0].max() >= 1:
         raise ValueError
     draws = {name: np.tile(f.multipliers, (len(values), 1)) for name, f in sheet.factors.items()}
     stated = [("the nominal HEP", sheet.nominal)]
     for (name, level), column in zip(entry["levels"], values.T[1:], strict=True):
-        place = sheet.factors[name].levels.index(level)
-        stated.append((f"{name}={level}", draws[name][0, place]))
-        draws[name][:, place] = column
+        index = sheet.factors[name].levels.index(level)
+        stated.append((f"{name}={level}", draws[name][0, index]))
+        draws[name][:, index] = column
     for (what, value), median in zip(stated, np.median(np.log(values), axis=0), strict=True):
         if abs(math.log(value) - median) > 1e-3:
             raise DataError(
@@ -191,29 +223,30 @@ def _with_draws(sheet: Worksheet, entry: dict[str, Any], origin: str) -> Workshe
             )
     factors = {name: replace(f, draws=draws[name]) for name, f in sheet.factors.items()}
     sheet = replace(sheet, factors=factors, draws=values[:, 0])
-    return _with_spreads(sheet, entry) if "task_spread" in entry else sheet
+    return _read_spreads(sheet, entry) if "task_spread" in entry else sheet
 
 
-def _with_spreads(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
-    between = np.array(entry["task_spread"].split(), float)
-    own = np.array(entry["level_spreads"], float)
-    if len(between) != len(np.asarray(sheet.draws)) or not all(
-        0 <= x < 1e3 for x in (*between, *own)
-    ):
+def _read_spreads(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
+    """The worksheet with the spreads between task types from its [posterior] table."""
+    task_spread = np.array(entry["task_spread"].split(), float)
+    level_spreads = np.array(entry["level_spreads"], float)
+    in_range = all(0 <= sd < 1e3 for sd in (*task_spread, *level_spreads))
+    if len(task_spread) != len(np.asarray(sheet.draws)) or not in_range:
         raise ValueError
     spreads = {name: np.zeros(len(factor.levels)) for name, factor in sheet.factors.items()}
-    for (name, level), value in zip(entry["levels"], own, strict=True):
+    for (name, level), value in zip(entry["levels"], level_spreads, strict=True):
         spreads[name][sheet.factors[name].levels.index(level)] = value
     factors = {name: replace(f, spreads=spreads[name]) for name, f in sheet.factors.items()}
-    return replace(sheet, factors=factors, task_spread=between)
+    return replace(sheet, factors=factors, task_spread=task_spread)
 
 
-def _with_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
+def _read_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
+    """The worksheet with its [contexts] table, renumbered in case levels have been reordered."""
     rows = np.array([line.split() for line in entry["rows"].strip().splitlines()], np.int64)
     columns = []
     for name, factor in sheet.factors.items():
-        places = np.array([factor.levels.index(level) for level in entry["levels"][name]])
-        columns.append(places[rows[:, list(entry["levels"]).index(name)]])
+        indices = np.array([factor.levels.index(level) for level in entry["levels"][name]])
+        columns.append(indices[rows[:, list(entry["levels"]).index(name)]])
     if rows.min() < 0 or not rows[:, -1].any():
         raise ValueError
     return replace(sheet, contexts=np.column_stack([*columns, rows[:, -1]]))

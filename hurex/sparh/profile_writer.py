@@ -19,7 +19,7 @@ def as_toml(
     meanings: Mapping[tuple[str, str], str],
     provenance: dict[str, Any],
 ) -> str:
-    """`settings` are the lines at the top of the file."""
+    """The text of a profile file. `settings` are the lines at its top."""
     import tomli_w
 
     tables = {
@@ -36,41 +36,47 @@ def as_toml(
 def _factor_entries(
     sheets: Collection[Worksheet], meanings: Mapping[tuple[str, str], str]
 ) -> dict[str, Any]:
+    """The [factors] tables: for each level, its multiplier and frequency on each worksheet."""
     entries: dict[str, Any] = {}
     for sheet in sheets:
         for factor in sheet.factors.values():
-            for place, level in enumerate(factor.levels):
+            for index, level in enumerate(factor.levels):
                 entry = entries.setdefault(factor.name, {}).setdefault(level, {})
-                multiplier = float(factor.multipliers[place])
+                multiplier = float(factor.multipliers[index])
                 entry[sheet.name] = "fail" if multiplier == FAIL else multiplier
-                entry.setdefault("frequency", {})[sheet.name] = float(factor.frequencies[place])
+                entry.setdefault("frequency", {})[sheet.name] = float(factor.frequencies[index])
                 if meaning := meanings.get((factor.name, level)):
                     entry["meaning"] = meaning
     return entries
 
 
 def _context_entry(sheet: Worksheet) -> dict[str, Any]:
+    """One worksheet's [contexts] table: the levels' names, and a line for each observed context."""
     levels = {factor.name: factor.levels for factor in sheet.factors.values()}
     return {"levels": levels, "rows": _matrix(np.asarray(sheet.contexts), "d")}
 
 
 def _posterior_entry(sheet: Worksheet) -> dict[str, Any]:
+    """One worksheet's [posterior] table. A draw has the nominal HEP, then the levels that vary."""
     varied = [
-        (factor, place)
+        (factor, index)
         for factor in sheet.factors.values()
-        for place, column in enumerate(np.asarray(factor.draws).T)
+        for index, column in enumerate(np.asarray(factor.draws).T)
         if column.min() < column.max()
     ]
-    columns = [np.asarray(factor.draws)[:, place] for factor, place in varied]
+    columns = [np.asarray(factor.draws)[:, index] for factor, index in varied]
     entry: dict[str, Any] = {
-        "levels": [(factor.name, factor.levels[place]) for factor, place in varied],
+        "levels": [(factor.name, factor.levels[index]) for factor, index in varied],
         "draws": _matrix(np.column_stack([np.asarray(sheet.draws), *columns]), ".6g"),
     }
     if sheet.task_spread is not None:
-        entry["level_spreads"] = [float(np.asarray(f.spreads)[place]) for f, place in varied]
+        entry["level_spreads"] = [float(np.asarray(f.spreads)[index]) for f, index in varied]
         entry["task_spread"] = _matrix(sheet.task_spread[:, None], ".6g")
     return entry
 
 
-def _matrix(values: np.ndarray, form: str) -> str:
-    return "".join(" ".join(format(value, form) for value in row) + "\n" for row in values.tolist())
+def _matrix(values: np.ndarray, number_format: str) -> str:
+    """A matrix as lines of numbers, which is far shorter than TOML's arrays."""
+    return "".join(
+        " ".join(format(value, number_format) for value in row) + "\n" for row in values.tolist()
+    )

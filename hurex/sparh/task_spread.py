@@ -14,35 +14,42 @@ from hurex.stats.bayes.design import logit_normal_mean
 _TASKS_PER_DRAW = 20
 
 
-def evenly(size: int, seed: int) -> np.ndarray:
-    """Shares that cover 0 to 1 evenly, in a fixed random order."""
+def stratified_uniform(size: int, seed: int) -> np.ndarray:
+    """The midpoints of `size` equal parts of 0 to 1, in a random order that the seed fixes."""
     return np.random.default_rng(seed).permutation((np.arange(size) + 0.5) / size)
 
 
 def from_intercepts(
     intercepts: np.ndarray, covariance: np.ndarray, sheet: np.ndarray, scale: float, size: int
 ) -> np.ndarray:
-    """Draws of the spread of estimated log odds about their worksheets' means.
+    """Draws of τ, the spread of the task types' log odds about their worksheets' means.
 
-    This is the normal random-effects model, with a half-normal prior of this `scale`, on a grid.
+        intercepts ~ N(mean of the worksheet, covariance + τ² I),   τ ~ half-normal(scale)
+
+    The means have flat priors and are integrated out, and τ's posterior is found on a grid.
+    `intercepts` and `sheet` have an entry for each task type.
     """
     grid = (np.arange(300) + 0.5) * scale / 50
     members = (sheet[:, None] == np.unique(sheet)).astype(float)
-    density = -((grid / scale) ** 2) / 2
-    for place, sd in enumerate(grid):
+    log_density = -((grid / scale) ** 2) / 2
+    for index, sd in enumerate(grid):
         precision = np.linalg.inv(covariance + sd**2 * np.eye(len(sheet)))
         information = members.T @ precision @ members
         gaps = intercepts - members @ np.linalg.solve(
             information, members.T @ precision @ intercepts
         )
-        volume = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(information)[1]
-        density[place] += (volume - gaps @ precision @ gaps) / 2
-    shares = np.cumsum(np.exp(density - density.max()))
-    return np.asarray(grid[np.searchsorted(shares / shares[-1], evenly(size, 0))])
+        log_determinants = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(information)[1]
+        log_density[index] += (log_determinants - gaps @ precision @ gaps) / 2
+    shares = np.cumsum(np.exp(log_density - log_density.max()))
+    return np.asarray(grid[np.searchsorted(shares / shares[-1], stratified_uniform(size, 0))])
 
 
 def for_one_task(heps: np.ndarray, spread: np.ndarray, seed: int) -> np.ndarray:
-    """From draws of an average HEP to draws for a single task type, with the same mean."""
+    """Turns draws of an average HEP into draws for a single task type, with the same mean.
+
+    For each draw, bisection finds the centre c with E[expit(c + spread Z)] = HEP. The result has
+    expit(c + spread z) at 20 values of z for each draw.
+    """
     from scipy.optimize import brentq
 
     if heps.min() >= 1:
@@ -53,7 +60,7 @@ def for_one_task(heps: np.ndarray, spread: np.ndarray, seed: int) -> np.ndarray:
         centre = (low + high) / 2
         above = logit_normal_mean(centre, spread) > heps
         low, high = np.where(above, low, centre), np.where(above, centre, high)
-    z = ndtri(evenly(_TASKS_PER_DRAW * len(heps), seed)).reshape(_TASKS_PER_DRAW, -1)
+    z = ndtri(stratified_uniform(_TASKS_PER_DRAW * len(heps), seed)).reshape(_TASKS_PER_DRAW, -1)
     eta = (centre + spread * z).ravel()
     # What is left is sampling noise, of about 1%.
     shift = brentq(lambda s: expit(eta + s).mean() - heps.mean(), -20, 20, xtol=1e-14)

@@ -33,19 +33,21 @@ class Estimate:
     draws: np.ndarray | None = None
 
     def mapped(self, function: Callable[[ArrayLike], np.ndarray]) -> Estimate:
+        """The estimate with a function applied to its HEP and to each of its draws."""
         draws = None if self.draws is None else function(self.draws)
         return Estimate(float(function(self.hep)), draws)
 
-    def sampled(self, size: int) -> np.ndarray:
-        """The draws; or for a published HEP, some from the noninformative distribution."""
+    def sample(self, size: int) -> np.ndarray:
+        """Its draws. A published HEP has none, and gets `size` from its noninformative beta."""
         if self.draws is not None:
             return self.draws
         if self.hep == 1:
             return np.ones(size)
-        shares = task_spread.evenly(size, len(WORKSHEETS))
+        shares = task_spread.stratified_uniform(size, len(WORKSHEETS))
         return np.asarray(betaincinv(*formula.noninformative_beta(self.hep), shares))
 
     def summary(self, level: float) -> dict[str, float]:
+        """Its HEP, limits and mean: from its draws, or else from the noninformative beta."""
         if self.draws is None:
             mean, (lower, upper) = self.hep, formula.noninformative_limits(self.hep, level)
         else:
@@ -54,42 +56,48 @@ class Estimate:
 
 
 def combined(estimates: list[Estimate], function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
-    """`function` takes an array whose first axis runs over the estimates."""
+    """Several estimates as one, draw by draw. `function` reduces an array's first axis."""
     hep = float(function(np.array([each.hep for each in estimates])))
     if all(each.draws is None for each in estimates):
         return Estimate(hep)
     size = max(len(each.draws) for each in estimates if each.draws is not None)
-    draws = [np.resize(each.sampled(size), size) for each in estimates]
+    draws = [np.resize(each.sample(size), size) for each in estimates]
     return Estimate(hep, function(np.array(draws)))
 
 
 @dataclass(frozen=True)
 class Calculation:
-    """It is built a stage at a time, and each stage changes the part `total`."""
+    """One event's worksheet arithmetic. Each method is a stage, which changes the part `total`."""
 
     parts: dict[str, Estimate] = field(default_factory=dict)
     lines: list[tuple[str, str]] = field(default_factory=list)
-    """The arithmetic, by part."""
+    """The arithmetic, as pairs of a part's name and a line of text."""
     notices: list[Notice] = field(default_factory=list)
 
     @property
     def total(self) -> Estimate:
+        """The event's HEP after the stages so far."""
         return self.parts["total"]
 
     def set_total(self, total: Estimate, *lines: str) -> None:
+        """Replaces the total, and adds the lines of arithmetic that led to it."""
         self.parts["total"] = total
         self.lines.extend(("total", line) for line in lines)
 
     def add_worksheets(self) -> None:
+        """Sets the total to the sum of the diagnosis and action parts."""
         parts = list(self.parts.values())
-        terms = " + ".join(_g(part.hep) for part in parts)
-        lines = [f"sum = {terms} = {_capped(sum(part.hep for part in parts))}"]
-        self.set_total(summed(parts), *(lines if len(parts) > 1 else []))
+        lines = []
+        if len(parts) > 1:
+            terms = " + ".join(_digits(part.hep) for part in parts)
+            lines.append(f"sum = {terms} = {_capped(sum(part.hep for part in parts))}")
+        self.set_total(summed(parts), *lines)
 
     def raise_to(self, floor: float) -> None:
+        """Raises the total and its draws to the floor, with a notice if the HEP was below it."""
         hep, lines = self.total.hep, []
         if hep < floor * (1 - 1e-12):
-            lines.append(f"{_g(hep)} is below the floor, so {_g(floor)}")
+            lines.append(f"{_digits(hep)} is below the floor, so {_digits(floor)}")
             self.notices.append(
                 note(
                     "raised_to_floor",
@@ -102,7 +110,7 @@ class Calculation:
         self.set_total(self.total.mapped(lambda p: np.maximum(p, floor)), *lines)
 
     def finish(self, dependence: Dependence) -> None:
-        """With any dependence, the total before it stays as the part `independent`."""
+        """Applies any dependence, and keeps the total before it as the part `independent`."""
         if dependence != Dependence():
             before = self.parts["independent"] = self.parts.pop("total")
             after = before.mapped(dependence.apply)
@@ -110,58 +118,63 @@ class Calculation:
             self.set_total(
                 after,
                 f"{dependence.level} dependence{reason}",
-                f"{dependence.arithmetic(_g(before.hep))} = {_g(after.hep)}",
+                f"{dependence.arithmetic(_digits(before.hep))} = {_digits(after.hep)}",
             )
-        self.lines.append(("total", f"HEP = {_g(self.total.hep)}"))
+        self.lines.append(("total", f"HEP = {_digits(self.total.hep)}"))
 
 
 def summed(parts: list[Estimate]) -> Estimate:
-    """SPAR-H adds diagnosis and action."""
+    """The sum of some estimates, capped at 1, as SPAR-H adds diagnosis and action."""
     return combined(parts, lambda p: np.minimum(p.sum(axis=0), 1))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CalcResult(Result):
+    """One event's HEP by the worksheet, with a row for each part."""
+
     view: ClassVar[str] = "calc"
     profile: Profile
     level: float
     posterior: bool = False
-    """The intervals come from a calibration's draws."""
+    """Whether the intervals come from a calibration's draws."""
 
     @property
     def hep(self) -> float:
+        """The event's total HEP, after the floor and any dependence."""
         return float(self.table.hep.iloc[-1])
 
 
-def _g(value: float) -> str:
+def _digits(value: float) -> str:
+    """A number to five significant digits, as the arithmetic shows it."""
     return f"{value:.5g}"
 
 
 def _capped(value: float) -> str:
-    return f"{_g(value)}, capped at 1" if value > 1 else _g(value)
+    """A probability as the arithmetic shows it, saying so if it had to be capped at 1."""
+    return f"{_digits(value)}, capped at 1" if value > 1 else _digits(value)
 
 
 def _arithmetic(sheet: Worksheet, levels: list[int], adjust: str, hep: float) -> list[str]:
+    """The lines that show how one worksheet's rating gives this HEP."""
     values = sheet.multipliers(levels)
-    lines = [f"nominal HEP = {_g(sheet.nominal)}"] + [
-        f"{factor.name} {factor.levels[level]}: "
-        + ("certain failure" if value == formula.FAIL else f"× {_g(value)}")
-        for factor, level, value in zip(sheet.factors.values(), levels, values, strict=True)
-        if factor.levels[level] != NOMINAL
-    ]
-    used, product, nominal = values[values != 1], values.prod(), _g(sheet.nominal)
+    lines = [f"nominal HEP = {_digits(sheet.nominal)}"]
+    for factor, level, value in zip(sheet.factors.values(), levels, values, strict=True):
+        if factor.levels[level] != NOMINAL:
+            effect = "certain failure" if value == formula.FAIL else f"× {_digits(value)}"
+            lines.append(f"{factor.name} {factor.levels[level]}: {effect}")
+    used, product, nominal = values[values != 1], values.prod(), _digits(sheet.nominal)
     if len(used) > 1 and product < formula.FAIL:
-        lines.append(f"product = {' × '.join(map(_g, used))} = {_g(product)}")
-    plain = f"{nominal} × {_g(product)}"
+        lines.append(f"product = {' × '.join(map(_digits, used))} = {_digits(product)}")
+    plain = f"{nominal} × {_digits(product)}"
     if product == formula.FAIL or not len(used):
-        lines.append(f"HEP = {_g(hep)}")
+        lines.append(f"HEP = {_digits(hep)}")
     elif formula.is_adjusted(values, adjust):
         why = (
             f"{(values > 1).sum()} multipliers are above 1" if adjust == "auto" else "odds formula"
         )
         lines += [
             f"adjusted: {why}",
-            f"HEP = {plain} / ({nominal} × ({_g(product)} - 1) + 1) = {_g(hep)}",
+            f"HEP = {plain} / ({nominal} × ({_digits(product)} - 1) + 1) = {_digits(hep)}",
         ]
     else:
         lines.append(f"HEP = {plain} = {_capped(sheet.nominal * product)}")
@@ -169,28 +182,29 @@ def _arithmetic(sheet: Worksheet, levels: list[int], adjust: str, hep: float) ->
 
 
 def _estimate(sheet: Worksheet, levels: list[int], adjust: str) -> Estimate:
+    """One worksheet's HEP at these levels. A calibrated one also has draws, for one task type."""
     hep = float(formula.hep(sheet.nominal, sheet.multipliers(levels), adjust))
     if sheet.draws is None:
         return Estimate(hep)
-    every = np.arange(len(sheet.draws))
-    draws = formula.hep(sheet.draws, sheet.multipliers(levels, every), adjust)
-    if (spread := sheet.spread_at(levels)) is not None:
+    all_draws = np.arange(len(sheet.draws))
+    draws = formula.hep(sheet.draws, sheet.multipliers(levels, all_draws), adjust)
+    if (spread := sheet.task_spread_at(levels)) is not None:
         draws = task_spread.for_one_task(draws, spread, WORKSHEETS.index(sheet.name))
     return Estimate(hep, draws)
 
 
 def rate_worksheets(profile: Profile, ratings: Mapping[str, Rating], adjust: str) -> Calculation:
-    """A part for each worksheet, and no total yet."""
-    result = Calculation()
+    """Starts a calculation, with a part for each worksheet that is rated and no total yet."""
+    calculation = Calculation()
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
         levels = profile.rate(sheet, rating)
         rule = profile.adjustment(adjust, sheet)
-        result.parts[name] = _estimate(sheet, levels, rule)
-        lines = _arithmetic(sheet, levels, rule, result.parts[name].hep)
-        result.notices.extend(profile.rating_notices(sheet, levels))
-        result.lines.extend((name, line) for line in lines)
-    return result
+        calculation.parts[name] = _estimate(sheet, levels, rule)
+        lines = _arithmetic(sheet, levels, rule, calculation.parts[name].hep)
+        calculation.notices.extend(profile.rating_notices(sheet, levels))
+        calculation.lines.extend((name, line) for line in lines)
+    return calculation
 
 
 @takes(CalcRequest)
@@ -212,21 +226,25 @@ def calc(request: CalcRequest) -> CalcResult:
             )
         )
     profile, level = load_profile(request.profile), request.level
-    found = rate_worksheets(profile, ratings, request.adjust)
-    found.add_worksheets()
+    calculation = rate_worksheets(profile, ratings, request.adjust)
+    calculation.add_worksheets()
     if request.floor:
-        found.raise_to(profile.floor)
-    found.finish(assess(request.stated_dependence(), request.sequence))
-    table = pd.DataFrame([{"part": name, **e.summary(level)} for name, e in found.parts.items()])
+        calculation.raise_to(profile.floor)
+    calculation.finish(assess(request.stated_dependence(), request.sequence))
+    table = pd.DataFrame(
+        [{"part": name, **part.summary(level)} for name, part in calculation.parts.items()]
+    )
     table[["beta_a", "beta_b"]] = [
-        formula.noninformative_beta(e.hep) if e.draws is None and e.hep < 1 else (np.nan, np.nan)
-        for e in found.parts.values()
+        formula.noninformative_beta(part.hep)
+        if part.draws is None and part.hep < 1
+        else (np.nan, np.nan)
+        for part in calculation.parts.values()
     ]
     return CalcResult(
         table=table,
-        tables={"arithmetic": pd.DataFrame(found.lines, columns=["part", "line"])},
-        posterior=found.total.draws is not None,
-        notices=(*found.notices, *profile.notices("hfe")),
+        tables={"arithmetic": pd.DataFrame(calculation.lines, columns=["part", "line"])},
+        posterior=calculation.total.draws is not None,
+        notices=(*calculation.notices, *profile.notices("hfe")),
         profile=profile,
         level=level,
     ).marked(profile.synthetic)

@@ -9,6 +9,7 @@ from hurex.sparh import formula
 from hurex.sparh.dependence import DIVISORS, assess
 from hurex.sparh.profile import profile_text
 from hurex.sparh.profile_reader import parse_profile
+from tests.notices import codes, notice
 
 PUBLISHED = sparh.load_profile()
 PETRO = """name = "Petro"
@@ -48,7 +49,7 @@ def test_the_floor_is_announced_and_optional():
     rating = "available_time=expansive,experience=high"
     floored = sparh.calc(action=rating)
     assert list(floored.table.hep) == pytest.approx([5e-6, 1e-5])
-    assert "raised to the floor" in floored.notices[0]
+    assert notice(floored, "raised_to_floor").values == pytest.approx({"hep": 5e-6, "floor": 1e-5})
     assert sparh.calc(action=rating, floor=False).hep == pytest.approx(5e-6)
 
 
@@ -124,7 +125,7 @@ def ratings(sheet):
     ratings("diagnosis"),
     ratings("action"),
     st.sampled_from(list(DIVISORS)),
-    st.sampled_from(formula.ADJUSTMENTS),
+    st.sampled_from(["auto", "always", "never"]),
 )
 def test_a_hep_is_a_probability_that_dependence_never_lowers(diagnosis, action, level, adjust):
     alone, after = (
@@ -188,11 +189,33 @@ def test_a_profile_with_other_factors(write, run_csv):
         ("0.01", "2", "between 0 and 1"),
         ("frequency = 1", "frequncy = 1", 'Did you mean "frequency"'),
         ('name = "Petro"', "format = 2", "Upgrade hurex"),
+        ('name = "Petro"', 'provenance.doubts = "none"', "needs a code and a text"),
+        ('name = "Petro"', 'provenance.doubts = [{ code = "a" }]', "needs a code and a text"),
     ],
 )
 def test_faulty_profiles(old, new, message):
     with pytest.raises(DataError, match=message):
         parse_profile(PETRO.replace(old, new), "p.toml")
+
+
+@pytest.mark.parametrize(
+    ("provenance", "code"),
+    [
+        ("converged = false", "sampling_failed"),
+        ('labelled_by = "model"', "model_labelled_crosswalk"),
+        ('notes."action weather=storm" = "out of order"', "profile_out_of_order"),
+        ('filters.mode = "EOO"', "profile_of_one_mode"),
+    ],
+)
+def test_an_older_profile_implies_its_doubts(provenance, code):
+    profile = parse_profile(f"{PETRO}[provenance]\n{provenance}\n", "p.toml")
+    assert codes(sparh.calc(action="nominal", profile=profile).doubts) == [code]
+
+
+def test_a_saved_doubt_is_plain_text():
+    saved = '[[provenance.doubts]]\ncode = "mine"\ntext = "{option.pool} {0}"\n'
+    result = sparh.levels(parse_profile(PETRO + saved, "p.toml"))
+    assert notice(result.doubts, "mine").endswith(": {option.pool} {0}")
 
 
 def test_a_saved_profile_reads_back(run):

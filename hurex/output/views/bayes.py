@@ -1,3 +1,5 @@
+"""The layout and plot of Bayesian HEPs."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -5,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hurex.messages import Message
 from hurex.output.blocks import (
     Block,
     Grid,
@@ -26,13 +29,14 @@ if TYPE_CHECKING:
 
 
 def _hidden(result: BayesResult) -> pd.Series:
-    """Task types that were never observed are shown only when asked for by name."""
+    """A mask of the task types that were never observed, unless they were asked for by name."""
     if result.narrowed:
         return pd.Series(False, result.table.index)
     return unobserved(result.table)
 
 
 def lead(result: BayesResult) -> str:
+    """The highest mean HEP among the cells with data, in a sentence."""
     table = result.table[result.table.observed]
     if not result.table.converged.all():
         return checks.FAILED
@@ -41,10 +45,11 @@ def lead(result: BayesResult) -> str:
     (row,) = table.nlargest(1, "mean").itertuples()
     which = "The HEP is that" if len(table) == 1 else f"Of {len(table):,} HEPs, the highest is that"
     cell = f"{result.taxonomy.label(row.task_type)}, {row.error_mode}"
-    return f"{which} of {cell}: {with_limits(row.mean, row, result.settings.level)}."
+    return f"{which} of {cell}: {with_limits(row.mean, row, result.request.level)}."
 
 
 def blocks(result: BayesResult) -> Iterator[Block]:
+    """A row for each cell, with its classical and posterior HEPs, and then the model's checks."""
     hidden = _hidden(result)
     table = result.table[~hidden]
     rows = [
@@ -58,19 +63,22 @@ def blocks(result: BayesResult) -> Iterator[Block]:
         for r in table.itertuples()
     ]
     headers = ["Task type", "Mode", ">E/N", ">HEP", ">Mean", ">Median"]
-    yield Grid([*headers, *limit_headers(result.settings.level), ">EF"], rows, grouped=1)
+    yield Grid([*headers, *limit_headers(result.request.level), ">EF"], rows, grouped=1)
     yield from never_observed(map(result.taxonomy.label, result.table.task_type[hidden]))
     yield Text(
         f"HEP is the classical figure. The others are for {result.table.basis[0]}; EF is the error "
         "factor. CSV, JSON and xlsx add beta and lognormal parameters."
     )
     if not result.table.observed.all():
-        where = " To see it, use --task or --format csv." if hidden.any() else ""
-        yield Text(f"A cell with no data gets the predictive distribution of its group.{where}")
-    yield from checks.blocks(result, result.settings.level, result.taxonomy.label)
+        legend = "A cell with no data gets the predictive distribution of its group."
+        if hidden.any():
+            legend += Message(" To see it, use {option.task} or {option.format:csv}.")
+        yield Text(legend)
+    yield from checks.blocks(result, result.request.level, result.taxonomy.label)
 
 
 def plot(result: BayesResult, figure: Figure) -> str:
+    """Draws each cell's posterior mean and interval beside its classical HEP. Returns the title."""
     from hurex.output import figures
 
     table, axes = result.table[~_hidden(result)], figure.subplots()
@@ -85,7 +93,7 @@ def plot(result: BayesResult, figure: Figure) -> str:
     for zero, face, name in ((False, figures.RED, "E/N"), (True, "white", "1/(3N), no error seen")):
         if len(rows := table[table.observed & (table.zero_rule == zero)]):
             axes.plot(rows.hep, rows.place, "s", color=figures.RED, mfc=face, ms=6, label=name)
-    name = f"Posterior mean, {100 * result.settings.level:g}% interval"
+    name = f"Posterior mean, {100 * result.request.level:g}% interval"
     figures.intervals(axes, table, "mean", figures.BLUE, "o", name)
     axes.set_xlabel("HEP")
     figures.legend(figure)

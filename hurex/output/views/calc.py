@@ -1,3 +1,5 @@
+"""The layout of a SPAR-H worksheet."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -7,12 +9,14 @@ from hurex.sparh.worksheet import CalcResult
 
 
 def lead(result: CalcResult) -> str:
+    """The event's HEP with its interval, in a sentence."""
     row = list(result.table.itertuples())[-1]
     name = "mean HEP" if result.posterior else "HEP"
     return f"The {name} is {with_limits(row.mean, row, result.level)}."
 
 
 def blocks(result: CalcResult) -> Iterator[Block]:
+    """The arithmetic of each part, and then a table of the parts with their intervals."""
     for part, lines in result.tables["arithmetic"].groupby("part", sort=False):
         yield Heading(f"{part.capitalize()} ({result.profile.name})")
         yield from (Text(line, indent=2) for line in lines.line)

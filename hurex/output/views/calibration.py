@@ -1,3 +1,5 @@
+"""The layout and plot of a calibration."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -5,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hurex.messages import Message
 from hurex.names import plural
 from hurex.output.blocks import (
     Block,
@@ -18,93 +21,103 @@ from hurex.output.blocks import (
 )
 from hurex.output.views import checks
 from hurex.output.views.levels import multiplier
+from hurex.result import TableRow
 from hurex.sparh.calibration.api import CalibrationResult
-from hurex.sparh.profile import NO_DATA, NOMINAL_HEP, OUT_OF_ORDER, TOO_LITTLE, UNRATED
+from hurex.sparh.profile import (
+    CONFOUNDED,
+    FIXED,
+    MOSTLY_PRIOR,
+    NO_DATA,
+    NOMINAL_HEP,
+    OUT_OF_ORDER,
+    TOO_LITTLE,
+    UNRATED,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARKS = {"mostly prior": "p", TOO_LITTLE: "p", OUT_OF_ORDER: "o", "cannot be told": "c"}
+_MARKS = {MOSTLY_PRIOR: "p", TOO_LITTLE: "p", OUT_OF_ORDER: "o", CONFOUNDED: "c"}
 
 
 def lead(result: CalibrationResult) -> str:
+    """How many multipliers the data bears on, and how many differ from the published values."""
     table = result.table
-    if "converged" in table and not table.converged.fillna(True).all():
+    if not table.converged.all():
         return checks.FAILED
     if result.mismatch:
-        return result.mismatch.reason
-    own = table[(table.psf != NOMINAL_HEP) & (table.opportunities > 0) & (table.note != "fixed")]
-    own = own[own.published.notna() & own["lower"].notna()]
-    apart = (own.published < own["lower"]) | (own.published > own["upper"])
+        return "Every multiplier stays as published."
+    estimated = table[
+        (table.psf != NOMINAL_HEP) & (table.opportunities > 0) & (table.note != FIXED)
+    ]
+    estimated = estimated[estimated.published.notna() & estimated["lower"].notna()]
+    apart = (estimated.published < estimated["lower"]) | (estimated.published > estimated["upper"])
     return (
-        f"The data bears on {plural(len(own), 'multiplier')}. For {apart.sum():,}, the published "
-        f"value lies outside the {100 * result.level:g}% interval."
+        f"The data bears on {plural(len(estimated), 'multiplier')}. For {apart.sum():,}, the "
+        f"published value lies outside the {100 * result.level:g}% interval."
     )
 
 
 def _proposals(rules: pd.DataFrame) -> Iterator[Block]:
+    """The rules that are proposed when the crosswalk matches nothing."""
     yield Heading("Proposed rules for your columns")
     rows = [[r.attribute, r.when, r.psf or "?", r.level or "?"] for r in rules.itertuples()]
     yield Grid(["Column", "Values", "Factor", "Level"], rows, grouped=1)
     yield Text(
-        "They are guessed from the names alone, and ? is for you to fill in. --propose FILE.toml "
-        "writes them. Review that file, and pass it with --crosswalk."
+        Message(
+            "They are guessed from the names alone, and ? is for you to fill in. {option.propose} "
+            "writes them to a file. Review it, and pass it with {option.crosswalk}."
+        )
     )
 
 
+def _level_cells(row: TableRow) -> list[str]:
+    """One level's line of the grid. A fixed level has no estimate to show."""
+    figures = [number(value, 2) for value in (row.multiplier, row.lower, row.upper)]
+    return [
+        row.psf,
+        "(unrated)" if row.level == UNRATED else row.level,
+        multiplier(row.published),
+        *(["", "", ""] if row.note == FIXED else figures),
+        "" if pd.isna(row.unconstrained) else number(row.unconstrained, 2),
+        f"{row.errors:,}/{row.opportunities:,}",
+        "".join(mark for text, mark in _MARKS.items() if text in row.note),
+    ]
+
+
+def _worksheet(name: str, table: pd.DataFrame, level: float) -> Iterator[Block]:
+    """One worksheet's nominal HEP, its levels with data, and the names of those without."""
+    nominal, levels = table.iloc[0], table[table.psf != NOMINAL_HEP]
+    if not nominal.opportunities:
+        yield Heading(f"{name.capitalize()}: no data, so all stays as published")
+        return
+    yield Heading(f"{name.capitalize()}: {nominal.errors:,} errors in {nominal.opportunities:,}")
+    note = f" Note: {nominal.note}." if nominal.note else ""
+    yield Text(
+        f"Nominal HEP {sci(nominal.multiplier)} ({sci(nominal['lower'])} to "
+        f"{sci(nominal['upper'])}); published {sci(nominal.published)}.{note}"
+    )
+    headers = ["Factor", "Level", ">Publ.", ">Data", *limit_headers(level), ">Free", ">E/N", ""]
+    rows = [_level_cells(row) for row in levels[levels.opportunities > 0].itertuples()]
+    yield Grid(headers, rows, grouped=1)
+    for row in levels[levels.note.str.contains(CONFOUNDED)].itertuples():
+        yield Text(f"{row.psf}={row.level}: {row.note}.")
+    no_data = levels[levels.note == NO_DATA]
+    is_moved = (no_data.multiplier / no_data.published - 1).abs() > 0.05
+    unmoved = [f"{r.psf}={r.level}" for r in no_data[~is_moved].itertuples()]
+    moved = [f"{r.psf}={r.level} {number(r.multiplier, 2)}" for r in no_data[is_moved].itertuples()]
+    if unmoved:
+        yield Text(f"No data, so as published: {', '.join(unmoved)}.")
+    if moved:
+        yield Text(f"No data, and moved to keep the order: {', '.join(moved)}.")
+
+
 def blocks(result: CalibrationResult) -> Iterator[Block]:
+    """Any proposed rules, each worksheet beside its published values, and the model's checks."""
     if result.mismatch and len(result.mismatch.rules):
         yield from _proposals(result.mismatch.rules)
     for name, table in result.table.groupby("worksheet", sort=False):
-        nominal, levels = table.iloc[0], table[table.psf != NOMINAL_HEP]
-        if not nominal.opportunities:
-            yield Heading(f"{name.capitalize()}: no data, so all stays as published")
-            continue
-        yield Heading(
-            f"{name.capitalize()}: {nominal.errors:,} errors in {nominal.opportunities:,}"
-        )
-        note = f" Note: {nominal.note}." if nominal.note else ""
-        yield Text(
-            f"Nominal HEP {sci(nominal.multiplier)} ({sci(nominal['lower'])} to "
-            f"{sci(nominal['upper'])}); published {sci(nominal.published)}.{note}"
-        )
-        rows = [
-            [
-                r.psf,
-                "(unrated)" if r.level == UNRATED else r.level,
-                multiplier(r.published),
-                *(
-                    ["", "", ""]
-                    if r.note == "fixed"
-                    else [number(v, 2) for v in (r.multiplier, r.lower, r.upper)]
-                ),
-                "" if pd.isna(r.unconstrained) else number(r.unconstrained, 2),
-                f"{r.errors:,}/{r.opportunities:,}",
-                "".join(mark for text, mark in _MARKS.items() if text in r.note),
-            ]
-            for r in levels[levels.opportunities > 0].itertuples()
-        ]
-        headers = [
-            "Factor",
-            "Level",
-            ">Publ.",
-            ">Data",
-            *limit_headers(result.level),
-            ">Free",
-            ">E/N",
-            "",
-        ]
-        yield Grid(headers, rows, grouped=1)
-        for r in levels[levels.note.str.contains("cannot")].itertuples():
-            yield Text(f"{r.psf}={r.level}: {r.note}.")
-        absent = levels[levels.note == NO_DATA]
-        moved = (absent.multiplier / absent.published - 1).abs() > 0.05
-        if names := [f"{r.psf}={r.level}" for r in absent[~moved].itertuples()]:
-            yield Text(f"No data, so as published: {', '.join(names)}.")
-        if names := [
-            f"{r.psf}={r.level} {number(r.multiplier, 2)}" for r in absent[moved].itertuples()
-        ]:
-            yield Text(f"No data, and moved to keep the order: {', '.join(names)}.")
+        yield from _worksheet(name, table, result.level)
     yield Text(
         "A worse level never has a lower multiplier than a better one. Free is the estimate "
         "without that constraint. Marks: p mostly prior, o the free estimate is out of order, "
@@ -115,10 +128,11 @@ def blocks(result: CalibrationResult) -> Iterator[Block]:
 
 
 def plot(result: CalibrationResult, figure: Figure) -> str:
+    """Draws each calibrated multiplier and its interval beside the published. Returns the title."""
     from hurex.output import figures
 
     table = result.table[
-        (result.table.psf != NOMINAL_HEP) & ~result.table.note.isin(["fixed", NO_DATA])
+        (result.table.psf != NOMINAL_HEP) & ~result.table.note.isin([FIXED, NO_DATA])
     ]
     axes, parts, headings = figure.subplots(), [], []
     if table.empty:

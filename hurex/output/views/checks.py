@@ -12,9 +12,11 @@ from hurex.result import Result
 from hurex.stats.cross_validation import CANNOT
 
 FAILED = "The sampling failed its checks. Do not rely on these figures."
+"""Stands in place of a result's lead, which would quote one of its figures."""
 
 
 def validation(table: pd.DataFrame) -> Iterator[Grid]:
+    """Each predictor's held-out scores, unless the data cannot validate the model."""
     if "verdict" in table and table.verdict[0] == CANNOT:
         return
     rows = [
@@ -31,33 +33,41 @@ def validation(table: pd.DataFrame) -> Iterator[Grid]:
 
 
 def blocks(result: Result, level: float, label: Callable[[str], str] = str) -> Iterator[Block]:
-    if (table := result.tables.get("sensitivity")) is not None:
-        names = ["narrow", "wide", "low", "high"]
-        labels = list(table.columns[: table.columns.get_loc("narrow")])
-        yield Heading("Prior sensitivity: each figure as a multiple of the reported one")
-        yield Text("Spreads halved (narrow) or doubled (wide); centre 10 times lower or higher.")
-        rows = [
-            [*map(label, row[: len(labels)]), *(f"{ratio:.2f}" for ratio in row[len(labels) :])]
-            for row in table[labels + names].itertuples(index=False)
-        ]
-        headers = [name.replace("_", " ").capitalize() for name in labels]
-        yield Grid([*headers, *(f">{name}" for name in names)], rows, grouped=1)
-    if (table := result.tables.get("check")) is not None:
-        rows = [
-            [
-                r.statistic,
-                count(r.observed),
-                f"{r.lower:,.0f} to {r.upper:,.0f}",
-                f"{r.p_value:.2f}",
-            ]
-            for r in table[~table.of_cell & (table.by == "") | table.surprising].itertuples()
-        ]
-        headers = ["Posterior predictive check", ">Observed", f">Model, {100 * level:g}%"]
-        yield Grid([*headers, ">P(more)"], rows)
-        if fitting := table.by[(table.by != "") & ~table.surprising].tolist():
-            yield Text(
-                f"No misfit by {listed(sorted(fitting, key=lambda by: 'crew' not in by), 5)}."
-            )
+    """Those of the sensitivity, predictive check and validation tables that a result has.
+
+    `label` shortens the names of task types.
+    """
+    if "sensitivity" in result.tables:
+        yield from _sensitivity(result.tables["sensitivity"], label)
+    if "check" in result.tables:
+        yield from _predictive_check(result.tables["check"], level)
     if "validation" in result.tables:
         yield from validation(result.tables["validation"])
-    yield from map(Text, result.remarks)
+
+
+def _sensitivity(table: pd.DataFrame, label: Callable[[str], str]) -> Iterator[Block]:
+    """Each figure under the four alternative priors."""
+    priors = ["narrow", "wide", "low", "high"]
+    labels = list(table.columns[: table.columns.get_loc("narrow")])
+    yield Heading("Prior sensitivity: each figure as a multiple of the reported one")
+    yield Text("Spreads halved (narrow) or doubled (wide); centre 10 times lower or higher.")
+    rows = [
+        [*map(label, row[: len(labels)]), *(f"{ratio:.2f}" for ratio in row[len(labels) :])]
+        for row in table[labels + priors].itertuples(index=False)
+    ]
+    headers = [name.replace("_", " ").capitalize() for name in labels]
+    yield Grid([*headers, *(f">{name}" for name in priors)], rows, grouped=1)
+
+
+def _predictive_check(table: pd.DataFrame, level: float) -> Iterator[Block]:
+    """The overall statistics and any surprising ones, then the attributes that fit."""
+    is_overall = ~table.of_cell & (table.by == "")
+    rows = [
+        [r.statistic, count(r.observed), f"{r.lower:,.0f} to {r.upper:,.0f}", f"{r.p_value:.2f}"]
+        for r in table[is_overall | table.surprising].itertuples()
+    ]
+    headers = ["Posterior predictive check", ">Observed", f">Model, {100 * level:g}%", ">P(more)"]
+    yield Grid(headers, rows)
+    if fitting := table.by[(table.by != "") & ~table.surprising].tolist():
+        crews_first = sorted(fitting, key=lambda by: "crew" not in by)
+        yield Text(f"No misfit by {listed(crews_first, 5)}.")

@@ -1,3 +1,5 @@
+"""The layout and plot of the Bayesian effects model."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -27,12 +29,14 @@ if TYPE_CHECKING:
 _PLOTTED = 20
 
 
-def _ranked(result: EffectsResult) -> Iterator[tuple[str, pd.DataFrame]]:
+def _ranked_by_mode(result: EffectsResult) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each error mode with its rows, those whose direction is most certain first."""
     for mode, rows in result.table.groupby("error_mode", sort=False):
         yield mode, rows.sort_values("p_raises", key=lambda p: -(p - 0.5).abs(), kind="stable")
 
 
-def _level(row: pd.Series) -> str:
+def _level_label(row: pd.Series) -> str:
+    """A row's level, with its reference unless that goes without saying."""
     reference = getattr(row, "reference", None)
     return str(
         row.level if pd.isna(reference) or reference == "false" else f"{row.level} vs {reference}"
@@ -40,6 +44,7 @@ def _level(row: pd.Series) -> str:
 
 
 def lead(result: EffectsResult) -> str:
+    """How many effects have an interval that leaves out 1, and the clearest of them."""
     table = result.table
     if not table.converged.all():
         return checks.FAILED
@@ -47,7 +52,7 @@ def lead(result: EffectsResult) -> str:
     if clear.empty:
         return "No condition has an effect whose interval leaves out 1."
     (row,) = clear.loc[[(clear.p_raises - 0.5).abs().idxmax()]].itertuples()
-    size = with_limits(row.odds_ratio, row, result.settings.level, number)
+    size = with_limits(row.odds_ratio, row, result.request.level, number)
     return (
         f"{len(clear):,} of {len(table):,} effects differ from 1. The clearest: "
         f"{conditions.in_words(row)} multiplies the odds of {row.error_mode} by {size}."
@@ -55,11 +60,17 @@ def lead(result: EffectsResult) -> str:
 
 
 def blocks(result: EffectsResult) -> Iterator[Block]:
-    limits = limit_headers(result.settings.level)
-    for mode, table in _ranked(result):
+    """The odds ratios by mode, the task types that differ, any predictions, and the checks."""
+    limits = limit_headers(result.request.level)
+    for mode, table in _ranked_by_mode(result):
         yield Heading(f"Error mode {mode}, clearest effects first")
         rows = [
-            [r.term, _level(r), *map(number, (r.odds_ratio, r.lower, r.upper)), percent(r.p_raises)]
+            [
+                r.term,
+                _level_label(r),
+                *map(number, (r.odds_ratio, r.lower, r.upper)),
+                percent(r.p_raises),
+            ]
             for r in table.itertuples()
         ]
         yield Grid(["Attribute", "Level", ">Odds ratio", *limits, ">P(raises)"], rows)
@@ -67,7 +78,8 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
         "Odds ratios are posterior medians, shrunk towards 1 and averaged over task types. "
         "The table by_task has each task type's own."
     )
-    if len(table := result.tables["by_task"]) and table.differs.any():
+    table = result.tables["by_task"]
+    if len(table) and table.differs.any():
         yield Heading("Where a task type differs from that")
         rows = [
             [
@@ -79,7 +91,8 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
         ]
         yield Grid(["Cell", "Attribute", ">Odds ratio", *limits], rows, grouped=1)
     if (table := result.tables.get("predictions")) is not None:
-        yield Heading(f"In the given context, for {basis(result.design, result.settings.typical)}")
+        crews = basis(result.posterior.design, result.request.typical_crew)
+        yield Heading(f"In the given context, for {crews}")
         rows = [
             [
                 result.taxonomy.label(r.task_type),
@@ -90,21 +103,22 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
         ]
         yield Grid(["Task type", "Mode", ">Mean", *limits], rows, grouped=1)
         yield from (Text(f"Note: {note}.") for note in table.note.unique() if note)
-    yield from checks.blocks(result, result.settings.level)
+    yield from checks.blocks(result, result.request.level)
 
 
 def plot(result: EffectsResult, figure: Figure) -> str:
+    """Draws a forest plot of each mode's clearest odds ratios. Returns the title."""
     from hurex.output import figures
 
     labels: list[str] = []
     headings, parts = [], []
-    for mode, table in _ranked(result):
+    for mode, table in _ranked_by_mode(result):
         shown = table.head(_PLOTTED)
         headings.append(len(labels))
         cut = len(shown) < len(table)
         labels.append(f"{mode}, the clearest {len(shown)} of {len(table)}" if cut else mode)
         parts.append(shown.assign(place=range(len(labels), len(labels) + len(shown))))
-        labels += [f"{row.term}: {_level(row)}" for row in shown.itertuples()]
+        labels += [f"{row.term}: {_level_label(row)}" for row in shown.itertuples()]
     rows, axes = pd.concat(parts), figure.subplots()
     figures.rows_axes(axes, labels, headings)
     figure.set_figheight(figures.height_for(len(labels)))
@@ -112,6 +126,6 @@ def plot(result: EffectsResult, figure: Figure) -> str:
     clear = (rows["lower"] > 1) | (rows["upper"] < 1)
     figures.intervals(axes, rows[clear], "odds_ratio", figures.BLUE, "o", "Interval excludes 1")
     figures.intervals(axes, rows[~clear], "odds_ratio", figures.GREY, "d", "Interval includes 1")
-    axes.set_xlabel(f"Odds ratio with {100 * result.settings.level:g}% interval")
+    axes.set_xlabel(f"Odds ratio with {100 * result.request.level:g}% interval")
     figures.legend(figure)
     return sampled_title("PSF effects under shrinkage", result.diagnostics.converged)

@@ -1,3 +1,5 @@
+"""The layout of a profile's levels."""
+
 from __future__ import annotations
 
 import math
@@ -9,19 +11,21 @@ from hurex.sparh.profile import UNITS
 
 
 def multiplier(value: float) -> str:
+    """A multiplier as text, with "fail" for certain failure."""
     return "fail" if math.isinf(value) else number(value)
 
 
 def blocks(result: LevelsResult) -> Iterator[Block]:
+    """A row for each level, with its multiplier and share on each worksheet, and its meaning."""
     profile, sheets = result.profile, list(result.profile.worksheets)
     nominal = ", ".join(f"{name} {sci(s.nominal)}" for name, s in profile.worksheets.items())
     yield Heading(f"{profile.name}, for {UNITS[profile.unit]}. Nominal HEP: {nominal}.")
     rows = []
     for psf, levels in result.table.groupby("psf", sort=False):
-        for level, own in levels.groupby("level", sort=False):
+        for level, of_level in levels.groupby("level", sort=False):
             shown = {
                 r.worksheet: [multiplier(r.multiplier), f"{r.frequency:.1%}".replace("nan%", "-")]
-                for r in own.itertuples()
+                for r in of_level.itertuples()
             }
             rows.append([psf, level, *(cell for s in sheets for cell in shown.get(s, ["-", "-"]))])
     headers = [header for name in sheets for header in (f">{name.capitalize()}", ">Share")]

@@ -1,3 +1,5 @@
+"""The layout and plot of a SPAR-H simulation."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def lead(result: SimulationResult) -> str:
+    """A task's mean HEP and the range of its HEPs over contexts, in a sentence."""
     row = next(result.table.itertuples())
     return (
         f"The mean HEP ({row.unit}) is {sci(row.mean, 3)}, and {100 * result.level:g}% of HEPs lie "
@@ -22,6 +25,7 @@ def lead(result: SimulationResult) -> str:
 
 
 def blocks(result: SimulationResult) -> Iterator[Block]:
+    """The distributions, any tests between them, the sources of spread, and the drivers."""
     limits = limit_headers(result.level)
     yield Heading(result.description)
     rows = [
@@ -74,6 +78,7 @@ def blocks(result: SimulationResult) -> Iterator[Block]:
 
 
 def plot(result: SimulationResult, figure: Figure) -> str:
+    """Draws a violin for each distribution, with its mean. Returns the title."""
     from hurex.output import figures
 
     axes = figure.subplots()

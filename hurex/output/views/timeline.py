@@ -1,8 +1,11 @@
+"""The layout and plot of a timeline."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from hurex.messages import Message
 from hurex.output.blocks import Block, Grid, Text, limit_headers, sci, with_limits
 from hurex.sparh.simulation.timelines import TimelineResult
 
@@ -11,11 +14,13 @@ if TYPE_CHECKING:
 
 
 def lead(result: TimelineResult) -> str:
+    """The event with the highest mean HEP, in a sentence."""
     (row,) = result.table[result.table.unit == "hfe"].nlargest(1, "mean").itertuples()
     return f"The likeliest event is {row.name}, at {with_limits(row.mean, row, result.level)}."
 
 
 def blocks(result: TimelineResult) -> Iterator[Block]:
+    """A table of the subtasks, and one of the events."""
     for unit, title in (("subtask", "Subtask"), ("hfe", "HFE")):
         rows = [
             [r.name, f"{r.start:g}", f"{r.end:g}", *map(sci, (r.mean, r.median, r.lower, r.upper))]
@@ -23,12 +28,16 @@ def blocks(result: TimelineResult) -> Iterator[Block]:
         ]
         yield Grid([title, ">From", ">To", ">Mean", ">Median", *limit_headers(result.level)], rows)
     yield Text(
-        "An HFE fails if any of its subtasks does. Bands show uncertain levels, and a calibrated "
-        "profile's uncertain multipliers. --plot and --format csv give the HEP over time."
+        Message(
+            "An HFE fails if any of its subtasks does. Bands show uncertain levels, and a "
+            "calibrated profile's uncertain multipliers. For the HEP over time, see {option.plot} "
+            "or {option.format:csv}."
+        )
     )
 
 
 def plot(result: TimelineResult, figure: Figure) -> str:
+    """Draws the HEP over time with its band, and marks subtasks and events. Returns the title."""
     from hurex.output import figures
 
     table, axes = result.table, figure.subplots()

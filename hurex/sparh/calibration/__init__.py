@@ -12,11 +12,12 @@ The finer rules, which the manual leaves out:
   in the published order. `calc` does its arithmetic with medians, and takes the mean and the
   interval from the joint draws.
 - A profile from one task type, or from release 0.1, has no spread between task types, and says so.
+- The profile keeps the doubts of its calibration, and gives them back wherever it is used.
 - Validation scores the profile without knowledge of task type or crew. Where task types differ
   widely, their plain rates win.
 """
 
 from hurex.sparh.calibration.api import CalibrationResult, calibrate
-from hurex.sparh.calibration.request import Request
+from hurex.sparh.calibration.rated import CalibrationInputs
 
-__all__ = ["CalibrationResult", "Request", "calibrate"]
+__all__ = ["CalibrationInputs", "CalibrationResult", "calibrate"]

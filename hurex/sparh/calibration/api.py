@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import UsageError
 from hurex.files import PathLike, refuse_existing, write_text
+from hurex.messages import Message
+from hurex.notices import Notice, Severity, arranged, doubt, note, routine
 from hurex.requests.shared import GUIDED
-from hurex.result import Progress, Result, no_progress
+from hurex.requests.sparh import CalibrateRequest
+from hurex.result import Progress, Result
 from hurex.sparh.calibration import firth
 from hurex.sparh.calibration.coefficients import SAVED_DRAWS, Coefficients, from_posterior
 from hurex.sparh.calibration.crossvalidation import validate
-from hurex.sparh.calibration.layout import Layout, confounded_levels
-from hurex.sparh.calibration.new_profile import Assembler
-from hurex.sparh.calibration.proposals import Mismatch, mismatch
-from hurex.sparh.calibration.rated import RatedCounts, level_coverage, rate_counts
-from hurex.sparh.calibration.request import Request
-from hurex.sparh.profile import Profile, profile_text
-from hurex.stats.bayes.design import thinned
+from hurex.sparh.calibration.design_matrix import DesignMatrix, confounded_levels
+from hurex.sparh.calibration.new_profile import WorksheetBuilder
+from hurex.sparh.calibration.proposals import Mismatch, explain_mismatch
+from hurex.sparh.calibration.rated import (
+    CalibrationInputs,
+    RatedCounts,
+    level_coverage,
+    rate_counts,
+)
+from hurex.sparh.profile import FIXED, Profile, note_key, profile_text
+from hurex.stats.bayes.design import Design, Draws, thinned
+from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import InferenceData, Posterior, Sampler
-from hurex.stats.bayes.summary import BayesSettings, checks
+from hurex.stats.bayes.summary import check_tables, doubt_entries
 from hurex.stats.cells import Counted
 from hurex.stats.structure import SCENARIO, STEP
 from hurex.version import __version__
@@ -34,6 +43,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CalibrationResult(Result):
+    """Calibrated nominal HEPs and multipliers beside the published ones, and the new `profile`."""
+
     view: ClassVar[str] = "calibration"
     profile: Profile
     level: float
@@ -52,134 +63,205 @@ class CalibrationResult(Result):
             UsageError: The crosswalk did rate some opportunities, so nothing is proposed.
             HurexError: The file exists, or cannot be written.
         """
-        if not self.mismatch:
+        if self.mismatch is None:
             raise UsageError("The crosswalk matches your columns, so no other rules are proposed.")
         refuse_existing(path)
         write_text(path, self.mismatch.crosswalk)
 
-    def _sampled(self) -> Posterior:
+    def _require_posterior(self) -> Posterior:
         if self.posterior is None:
-            raise UsageError('Only a calibration with method="bayes" has a model and draws.')
+            raise UsageError(
+                Message("Only a calibration with {option.method:bayes} has a model and draws.")
+            )
         return self.posterior
 
     @property
     def model(self) -> Model:
         """The model as an ordinary PyMC one, whose variables `idata` holds."""
-        return self._sampled().model
+        return self._require_posterior().model
 
     @property
     def idata(self) -> InferenceData:
         """The draws as standard ArviZ data."""
-        return self._sampled().idata
+        return self._require_posterior().idata
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimated:
+class _Fit(NamedTuple):
+    """What a method of calibration gives. Only the Bayesian one samples, and has tables."""
+
     coefficients: Coefficients
     tables: dict[str, pd.DataFrame]
-    remarks: list[str]
     sampler: Sampler | None = None
     posterior: Posterior | None = None
 
 
 def calibrate(
-    data: Counted, request: Request, progress: Progress = no_progress
+    data: Counted, request: CalibrateRequest, inputs: CalibrationInputs, progress: Progress
 ) -> CalibrationResult:
-    published, settings, notices = request.published, request.settings, list[str]()
-    if settings.check and request.method != "bayes":
-        raise UsageError("--check needs a posterior. Leave it out, or leave out --method.")
-    if settings.sampler_kind != GUIDED and request.method != "bayes":
-        raise UsageError("Firth's method does not sample. Leave out --sampler, or --method.")
-    rated = rate_counts(data, request, notices)
-    bayesian = request.method == "bayes"
-    found = _by_sampling(rated, settings, progress) if bayesian else _by_firth(rated, settings)
-    tables = {"coverage": level_coverage(published, rated.observed), **found.tables}
-    remarks = found.remarks
-    notices += found.posterior.notices if found.posterior else []
-    if rated.split:
-        tables["validation"], said = validate(rated, rated.split, found.sampler, request)
-        remarks += said
-    table, worksheets = Assembler(
-        layout=rated.layout,
-        found=found.coefficients,
-        confounded=confounded_levels(rated.layout, rated.design),
-        settings=settings,
-        bayesian=bayesian,
-        random=np.random.default_rng([settings.seed, 1]),
-    ).assemble(published, rated.observed)
+    """Estimates a profile's nominal HEPs and multipliers from counts.
 
-    unrated = not (tables["coverage"].rated > 0).any()
-    lacking = mismatch(data, request) if unrated else None
-    if lacking:
-        notices.insert(0, lacking.reason)
-        tables["proposals"] = lacking.rules
-    ruled = any(each.ruled for each in rated.observed.values())
-    labelled_by = request.crosswalk.labelled_by if ruled else "own ratings"
+    The new profile keeps all the result's doubts, including those about the counts themselves.
+    """
+    _refuse_sampling_options(request)
+    published, priors = inputs.published, Priors().changed(request.prior)
+    notices = [
+        doubt(each.code, "The profile to start from has a doubt. {doubt}", doubt=each)
+        for each in published.doubts
+    ]
+    rated = rate_counts(data, request, inputs, notices)
+    if request.method == "bayes":
+        fit = _fit_bayesian(rated, request, progress, notices)
+    else:
+        fit = _fit_firth(rated, request, priors, notices)
+    tables = {"coverage": level_coverage(published, rated.observed), **fit.tables}
+    if rated.split:
+        tables["validation"] = validate(rated, published, request, fit.sampler, notices)
+    table, worksheets = WorksheetBuilder(
+        matrix=rated.matrix,
+        coefficients=fit.coefficients,
+        confounded=confounded_levels(rated.matrix, rated.design),
+        priors=priors,
+        level=request.level,
+        bayesian=fit.posterior is not None,
+        random=np.random.default_rng([request.seed, 1]),
+    ).build(published, rated.observed)
+
+    mismatch = None
+    if not (tables["coverage"].rated > 0).any():
+        mismatch = explain_mismatch(data, inputs)
+        notices.insert(0, mismatch.reason)
+        tables["proposals"] = mismatch.rules
+    used_rules = any(each.used_rules for each in rated.observed.values())
+    labelled_by = inputs.crosswalk.labelled_by if used_rules else "own ratings"
     if labelled_by == "model":
         notices.append(
-            f"Levels come from {request.crosswalk.origin}, whose rules are model-labelled "
-            "judgements. Review them: `hurex sparh crosswalk FILE.toml` writes a copy."
+            doubt(
+                "model_labelled_crosswalk",
+                "Levels come from {crosswalk}, whose rules are model-labelled judgements. Review "
+                "them: `hurex sparh crosswalk FILE.toml` writes a copy.",
+                crosswalk=inputs.crosswalk.origin,
+            )
         )
-    if bayesian:
-        notices += _if_far_off(rated.layout, found.coefficients, settings.priors.multiplier_sd)
-    noted = table[~table.note.isin(["", "fixed"])]
-    provenance = _method(request, found.posterior) | request.provenance
+    notices += data.notices
+    provenance = _method_provenance(request, fit.posterior) | inputs.provenance
     provenance |= {
         "synthetic": data.synthetic,
         "labelled_by": labelled_by,
         "in_order": True,
-        "notes": {f"{r.worksheet} {r.psf}={r.level}": r.note for r in noted.itertuples()},
-        "crosswalk": request.crosswalk.text,
+        "doubts": doubt_entries(n for n in arranged(notices) if n.severity == Severity.DOUBT),
+        "notes": {
+            note_key(row.worksheet, row.psf, row.level): row.note
+            for row in table.itertuples()
+            if row.note not in ("", FIXED)
+        },
+        "crosswalk": inputs.crosswalk.text,
         "published": profile_text(published),
     }
-    name, unit = f"{published.name} calibrated", request.crosswalk.unit
+    profile = replace(
+        published,
+        name=f"{published.name} calibrated",
+        worksheets=worksheets,
+        unit=inputs.crosswalk.unit,
+        odds=True,
+        provenance=provenance,
+    )
     return CalibrationResult(
         table=table.assign(converged=provenance.get("converged", True)),
         tables=tables,
-        notices=tuple(dict.fromkeys(notices)),
-        remarks=tuple(remarks),
-        profile=replace(
-            published, name=name, worksheets=worksheets, unit=unit, odds=True, provenance=provenance
-        ),
-        level=settings.level,
-        posterior=found.posterior,
-        mismatch=lacking,
+        notices=tuple(notices),
+        profile=profile,
+        level=request.level,
+        posterior=fit.posterior,
+        mismatch=mismatch,
     )
 
 
-def _if_far_off(layout: Layout, found: Coefficients, expected: float) -> list[str]:
-    """A level with no data gets the `expected` spread, so say when the others show more."""
-    gaps = np.median(found.unconstrained, axis=0) - layout.published
-    if not len(gaps) or (typical := np.sqrt(np.mean(gaps**2))) <= expected:
-        return []
-    return [
-        "These multipliers lie far from the published ones, typically by a factor of "
-        f"{np.exp(typical):.0f}. Levels with no data stay as published, so they may be as far "
-        "off, and their intervals too narrow."
-    ]
+def _refuse_sampling_options(request: CalibrateRequest) -> None:
+    """Raises `UsageError` if Firth's method is asked for with an option that needs draws."""
+    if request.method == "bayes":
+        return
+    if request.check:
+        raise UsageError(
+            Message("{option.check} needs a posterior. Leave it out, or leave out {option.method}.")
+        )
+    if request.sampler != GUIDED:
+        raise UsageError(
+            Message(
+                "Firth's method does not sample. Leave out {option.sampler}, or {option.method}."
+            )
+        )
 
 
-def _by_sampling(rated: RatedCounts, settings: BayesSettings, progress: Progress) -> _Estimated:
-    sampler = settings.sampler(rated.design, progress)
+def _fit_bayesian(
+    rated: RatedCounts, request: CalibrateRequest, progress: Progress, notices: list[Notice]
+) -> _Fit:
+    """Samples the hierarchical model, whose priors are centred on the published multipliers."""
+    sampler = Sampler(rated.design, request, _reported_quantities, progress)
     posterior = sampler.run()
-    found = from_posterior(rated.layout, rated.design, thinned(posterior.draws, SAVED_DRAWS))
-    tables, remarks = checks(rated.design, posterior, settings, rated.evidence)
-    return _Estimated(found, tables, remarks, sampler=sampler, posterior=posterior)
+    draws = thinned(posterior.draws, SAVED_DRAWS)
+    coefficients = from_posterior(rated.matrix, rated.design, draws)
+    tables = check_tables(posterior, request, rated.observations, notices)
+    notices += _far_from_published(rated.matrix, coefficients, posterior.priors.multiplier_sd)
+    return _Fit(coefficients, tables, sampler, posterior)
 
 
-def _by_firth(rated: RatedCounts, settings: BayesSettings) -> _Estimated:
-    found = firth.by_firth(
-        rated.layout, rated.design, settings.priors, level=settings.level, seed=settings.seed
+def _reported_quantities(design: Design, draws: Draws) -> np.ndarray:
+    """Draws of the log multipliers, and of the task types' HEPs that give the nominal HEPs."""
+    heps = design.cell_heps(draws)[:, np.unique(design.cell)]
+    return np.hstack([heps, design.average_effects(draws)]) if design.covariates else heps
+
+
+def _far_from_published(
+    matrix: DesignMatrix, coefficients: Coefficients, prior_sd: float
+) -> Iterator[Notice]:
+    """A doubt, if the log multipliers' root mean square gap from the published exceeds `prior_sd`.
+
+    Levels with no data get only that spread.
+    """
+    gaps = np.median(coefficients.unconstrained, axis=0) - matrix.published
+    if len(gaps) and (typical_gap := np.sqrt(np.mean(gaps**2))) > prior_sd:
+        yield doubt(
+            "far_from_published",
+            "These multipliers lie far from the published ones, typically by a factor of "
+            "{factor:.0f}. Levels with no data stay as published, so they may be as far off, and "
+            "their intervals too narrow.",
+            factor=np.exp(typical_gap),
+        )
+
+
+def _fit_firth(
+    rated: RatedCounts, request: CalibrateRequest, priors: Priors, notices: list[Notice]
+) -> _Fit:
+    """Fits Firth's regression, and notes what its intervals allow for."""
+    design = rated.design
+    coefficients = firth.estimate(
+        rated.matrix, design, priors, level=request.level, seed=request.seed
     )
-    shared = [name for name in (SCENARIO, STEP) if name in rated.design.groups]
-    name = " and ".join(filter(None, [firth.clustered_by(rated.design), *shared]))
-    clusters = f"and are clustered by {name}" if name else "and take counts as independent"
-    return _Estimated(found, {}, [f"Firth's intervals allow for task types, {clusters}."])
+    clusters = [
+        name for name in (firth.clustered_by(design), SCENARIO, STEP) if name in design.groups
+    ]
+    if clusters:
+        notices.append(
+            routine(
+                "firth_clusters",
+                "Firth's intervals allow for task types, and are clustered by {clusters}.",
+                clusters=" and ".join(clusters),
+            )
+        )
+    else:
+        notices.append(
+            note(
+                "firth_without_clusters",
+                "Firth's intervals allow for task types, and take counts as independent.",
+            )
+        )
+    return _Fit(coefficients, tables={})
 
 
-def _method(request: Request, posterior: Posterior | None) -> dict[str, object]:
-    """How the profile was estimated, for its provenance."""
-    found = {"hurex": __version__, "method": request.method, "seed": request.settings.seed}
+def _method_provenance(request: CalibrateRequest, posterior: Posterior | None) -> dict[str, object]:
+    """How the profile was estimated."""
+    entries = {"hurex": __version__, "method": request.method, "seed": request.seed}
     if posterior:
-        found |= {"converged": posterior.diagnostics.converged, "priors": asdict(posterior.priors)}
-    return found
+        entries["converged"] = posterior.diagnostics.converged
+        entries["priors"] = asdict(posterior.priors)
+    return entries

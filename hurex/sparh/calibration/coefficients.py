@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import expit, logit
 
-from hurex.sparh.calibration.layout import Layout
+from hurex.sparh.calibration.design_matrix import DesignMatrix
 from hurex.sparh.calibration.order import in_order
 from hurex.stats.bayes.design import Design, Draws, logit_normal_mean
 
@@ -20,78 +20,102 @@ class Coefficients:
     """Joint draws of each worksheet's nominal log odds and of the log multipliers."""
 
     nominal: np.ndarray
+    """Draws by worksheets."""
     beta: np.ndarray
-    """In the published order."""
+    """Draws by columns of the design matrix, each draw put in the published order."""
     unconstrained: np.ndarray
-    limits: dict[int, list[float]]
-    """Where an interval is better than the unconstrained draws' own."""
-    thin_slots: Collection[int] = ()
-    thin_sheets: Collection[int] = ()
+    """`beta` before it was put in order."""
+    limits: dict[int, list[float]] = field(default_factory=dict)
+    """Profile-likelihood limits by column, which are better than the unconstrained draws' own."""
+    sparse_levels: Collection[int] = ()
+    """The columns with too little data, which keep their published values."""
+    sparse_sheets: Collection[int] = ()
+    """The worksheets with too little data, which stay as published."""
     task_spread: np.ndarray | None = None
     """Draws of the spread between task types, if some worksheet has several."""
-    slot_spreads: np.ndarray | None = None
-    """The same for each log multiplier, where the data speaks of it."""
+    level_spreads: np.ndarray | None = None
+    """Each log multiplier's spread between task types, if the data bears on that."""
     misfit: np.ndarray | None = None
     """What the data adds to the prior's spread about each published log multiplier."""
 
-    def heps(self, layout: Layout) -> np.ndarray:
-        """Each distinct context's mean HEP."""
+    def heps(self, matrix: DesignMatrix) -> np.ndarray:
+        """Each distinct context's HEP, as the mean over the draws."""
         return np.asarray(
-            expit(self.nominal[:, layout.sheet_of] + self.beta @ layout.x.T).mean(axis=0)
+            expit(self.nominal[:, matrix.sheet_of] + self.beta @ matrix.x.T).mean(axis=0)
         )
 
 
 def nominal_logits(
-    layout: Layout, n: np.ndarray, beta: np.ndarray, rates: np.ndarray
+    matrix: DesignMatrix, n: np.ndarray, beta: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
-    """The log odds at which the profile gives each worksheet's overall error rate.
+    """The nominal log odds at which the profile gives each worksheet's overall error rate.
 
-    A profile has no task types or crews, so its nominal HEP must average over them.
+    A profile has no task types or crews, so its nominal HEP must average over them. For each draw
+    and worksheet, Newton's method finds the a with
+
+        Σ w expit(a + x β) = rate
+
+    where the sum runs over contexts, and w is a context's share of the opportunities `n`.
+    `beta` is draws by columns; `rates` and the result are draws by worksheets.
     """
-    found, seen = np.zeros_like(rates), layout.sums(n)
-    for number, sheet in enumerate(layout.sheets):
-        own = (layout.sheet_of == number) & (seen > 0)
-        eta, weight = beta @ layout.x[own].T, seen[own] / max(seen[own].sum(), 1)
-        value = logit(rates[:, number]) - eta @ weight
-        for _ in range(100 if own.any() else 0):
-            p = expit(value[:, None] + eta)
+    logits, opportunities = np.zeros_like(rates), matrix.context_sums(n)
+    for number, sheet in enumerate(matrix.sheets):
+        observed = (matrix.sheet_of == number) & (opportunities > 0)
+        if not observed.any():
+            logits[:, number] = logit(sheet.nominal)
+            continue
+        eta = beta @ matrix.x[observed].T
+        weight = opportunities[observed] / opportunities[observed].sum()
+        intercept = logit(rates[:, number]) - eta @ weight
+        for _ in range(100):
+            p = expit(intercept[:, None] + eta)
             step = (rates[:, number] - p @ weight) / ((p * (1 - p)) @ weight + 1e-300)
-            value += step.clip(-1, 1)
+            intercept += step.clip(-1, 1)
             if np.abs(step).max() < 1e-8:
                 break
-        found[:, number] = value if own.any() else logit(sheet.nominal)
-    return found
+        logits[:, number] = intercept
+    return logits
 
 
-def from_posterior(layout: Layout, design: Design, draws: Draws) -> Coefficients:
-    sheet = design.cell_mode[design.cell][:, None] == np.arange(len(layout.sheets))
-    weight = sheet * design.n[:, None] / (design.n @ sheet).clip(1)
-    rates = np.sum(
-        [design.fitted_heps(draws, rows) @ weight[rows] for rows in design.row_chunks()], axis=0
-    )
-    free = design.average_effects(draws) if design.covariates else np.zeros((len(rates), 0))
-    beta = in_order(layout, free)
-    nominal = nominal_logits(layout, design.n, beta, rates.clip(1e-15, 1 - 1e-12))
+def from_posterior(matrix: DesignMatrix, design: Design, draws: Draws) -> Coefficients:
+    """Turns draws of the hierarchical model into draws of a profile's values."""
+    on_sheet = design.cell_mode[design.cell][:, None] == np.arange(len(matrix.sheets))
+    weight = on_sheet * design.n[:, None] / (design.n @ on_sheet).clip(1)
+    parts = [design.fitted_heps(draws, rows) @ weight[rows] for rows in design.row_chunks()]
+    rates = np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12)
+    unconstrained, misfit = np.zeros((len(rates), 0)), None
+    if design.covariates:
+        unconstrained = design.average_effects(draws)
+        misfit = np.median(draws["sd_misfit"]) * design.covariates.misfit_scale
+    beta = in_order(matrix, unconstrained)
+    nominal = nominal_logits(matrix, design.n, beta, rates)
     if "crew" in design.groups or design.work_groups:
-        # The figure is that of the observed crews and scenarios, and its doubt that of new ones.
-        new = nominal_logits(layout, design.n, beta, _for_new_groups(layout, design, draws, weight))
+        # The mean is that of the observed crews and scenarios, and the spread that of new ones.
+        new_rates = _population_rates(matrix, design, draws, weight)
+        new = nominal_logits(matrix, design.n, beta, new_rates)
         # Draw by draw the multipliers cancel, so putting them in order cannot move the rate.
         nominal = new - (new - nominal).mean(axis=0)
-    between, own = draws["sd_task"] if several_tasks(design) else None, draws.get("sd_effect_task")
-    spreads = None if own is None else np.sqrt((own**2).mean(axis=0))
-    x = design.covariates
-    misfit = np.median(draws["sd_misfit"]) * x.misfit_scale if x else None
+    level_spreads = None
+    if "sd_effect_task" in draws:
+        level_spreads = np.sqrt((draws["sd_effect_task"] ** 2).mean(axis=0))
     return Coefficients(
-        nominal, beta, free, {}, task_spread=between, slot_spreads=spreads, misfit=misfit
+        nominal=nominal,
+        beta=beta,
+        unconstrained=unconstrained,
+        task_spread=draws["sd_task"] if has_several_tasks(design) else None,
+        level_spreads=level_spreads,
+        misfit=misfit,
     )
 
 
-def _for_new_groups(layout: Layout, design: Design, draws: Draws, weight: np.ndarray) -> np.ndarray:
+def _population_rates(
+    matrix: DesignMatrix, design: Design, draws: Draws, weight: np.ndarray
+) -> np.ndarray:
     """Draws by worksheets of the error rate over all crews and scenarios.
 
     `weight` is rows by worksheets. Rows of one cell and one context have the same rate.
     """
-    alike = np.column_stack([design.cell, layout.of_row])
+    alike = np.column_stack([design.cell, matrix.context_of_row])
     _, first, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     summed = np.zeros_like(weight)
     np.add.at(summed, first[kind.ravel()], weight)
@@ -104,7 +128,7 @@ def _for_new_groups(layout: Layout, design: Design, draws: Draws, weight: np.nda
     return np.asarray(np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12))
 
 
-def several_tasks(design: Design) -> bool:
+def has_several_tasks(design: Design) -> bool:
     """Whether some worksheet has data on two task types or more."""
     observed = design.cell_mode[design.cell_sums(design.n) > 0]
     return len(observed) > len(set(observed))

@@ -5,49 +5,70 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from hurex.notices import Notice, note
+from hurex.requests.sparh import CalibrateRequest
 from hurex.sparh import formula
 from hurex.sparh.calibration import firth
-from hurex.sparh.calibration.coefficients import Coefficients, from_posterior
+from hurex.sparh.calibration.coefficients import from_posterior
 from hurex.sparh.calibration.rated import RatedCounts
-from hurex.sparh.calibration.request import Request
+from hurex.sparh.profile import Profile
 from hurex.stats import cross_validation
 from hurex.stats.bayes.crossvalidation import held_out
 from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler
 
 
 def validate(
-    rated: RatedCounts, split: cross_validation.Split, sampler: Sampler | None, request: Request
-) -> tuple[pd.DataFrame, list[str]]:
-    """Scores the profile as a user would apply it, knowing no task type or crew."""
-    settings, layout, design, fold = request.settings, rated.layout, rated.design, split.fold
+    rated: RatedCounts,
+    published: Profile,
+    request: CalibrateRequest,
+    sampler: Sampler | None,
+    notices: list[Notice],
+) -> pd.DataFrame:
+    """Scores the profile on held-out groups as a user would apply it, knowing no task type or crew.
 
-    def predict(known: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
-        found: Coefficients = (
-            from_posterior(layout, known, draws)
-            if sampler
-            else firth.by_firth(layout, known, settings.priors, level=None, seed=settings.seed)
-        )
-        return np.asarray(found.heps(layout)[layout.of_row[rows]])
+    Without a `sampler`, each fold is fitted by Firth's method. The verdicts go into `notices`.
+    """
+    matrix, design, split = rated.matrix, rated.design, rated.split
+    assert split
+    priors = Priors().changed(request.prior)
 
-    held = held_out(design, sampler, fold, predict)
-    said = held.notices
-    published = np.concatenate(
+    def predict(training: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
+        if sampler:
+            coefficients = from_posterior(matrix, training, draws)
+        else:
+            coefficients = firth.estimate(matrix, training, priors, level=None, seed=request.seed)
+        return np.asarray(coefficients.heps(matrix)[matrix.context_of_row[rows]])
+
+    predicted = held_out(design, sampler, split.fold, predict)
+    notices += predicted.notices
+    published_heps = np.concatenate(
         [
-            formula.hep(s.nominal, s.multipliers(x.T), request.published.adjustment("auto", s))
-            for s, x in zip(layout.sheets, rated.levels, strict=True)
+            formula.hep(
+                sheet.nominal, sheet.multipliers(levels.T), published.adjustment("auto", sheet)
+            )
+            for sheet, levels in zip(matrix.sheets, rated.levels, strict=True)
         ]
     )
-    predictions = {"calibrated profile": held.hep, "published profile": published}
-    predictions["plain rate of each task type"] = held.plain_rate
+    predictions = {
+        "calibrated profile": predicted.hep,
+        "published profile": published_heps,
+        "plain rate of each task type": predicted.plain_rate,
+    }
     if len(design.cells) > len(design.modes):
-        pooled = cross_validation.plain_rates(
-            design.errors, design.n, fold, design.cell_mode[design.cell]
+        predictions["plain rate of each worksheet"] = cross_validation.plain_rates(
+            design.errors, design.n, split.fold, design.cell_mode[design.cell]
         )
-        predictions["plain rate of each worksheet"] = pooled
     table, verdicts = cross_validation.scoreboard(predictions, design.errors, design.n, split)
-    if wrong := int((design.n - design.errors)[published == 1].sum()):
-        said.append(
-            f"The published profile gives a HEP of 1 to {wrong:,} successes; each costs it 34.5."
+    if successes := int((design.n - design.errors)[published_heps == 1].sum()):
+        notices.append(
+            note(
+                "successes_at_certain_failure",
+                "The published profile gives a HEP of 1 to {successes:,} successes; each adds 34.5 "
+                "to its log loss.",
+                successes=successes,
+            )
         )
-    return table, said + verdicts
+    notices += verdicts
+    return table

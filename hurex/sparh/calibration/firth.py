@@ -12,11 +12,11 @@ from hurex.sparh import task_spread
 from hurex.sparh.calibration.coefficients import (
     SAVED_DRAWS,
     Coefficients,
+    has_several_tasks,
     nominal_logits,
-    several_tasks,
     symmetric_normal,
 )
-from hurex.sparh.calibration.layout import Layout, with_task_types
+from hurex.sparh.calibration.design_matrix import DesignMatrix, with_task_types
 from hurex.sparh.calibration.order import in_order
 from hurex.stats import MIN_CREWS
 from hurex.stats.bayes.design import Design
@@ -34,63 +34,71 @@ _WIDEST = 5
 """A log multiplier's standard error is held to this, so that its draws stay finite."""
 
 
-def _thin(layout: Layout, design: Design) -> tuple[np.ndarray, np.ndarray]:
-    """Without a prior, no errors in a few tries would read as a high HEP.
+def _too_little_data(matrix: DesignMatrix, design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """Two masks: the columns, and the worksheets, that keep their published values.
 
-    So a level or worksheet with no error keeps its published value, unless that predicts one. For
-    a level, the prediction starts from how the same task types fared without it.
+    Without a prior, no errors in a few tries would read as a high HEP. So a level or worksheet
+    with no error keeps its published value, unless that predicts an error. For a level, the
+    prediction starts from how the same task types fared without it.
     """
-    x, sheet = layout.x[layout.of_row], layout.sheet_of[layout.of_row]
-    published = x @ layout.published
-    exposure, slots = design.n * np.exp(published), np.zeros(len(layout.slots), bool)
-    for slot in np.flatnonzero(design.errors @ x == 0):
-        own, other = (design.cell_sums(exposure * each) for each in (x[:, slot], 1 - x[:, slot]))
-        rate = design.cell_sums(design.errors) / np.where(other > 0, other, np.inf)
-        slots[slot] = own @ rate < 1
-    nominal = logit([each.nominal for each in layout.sheets])[sheet]
+    x, sheet = matrix.x[matrix.context_of_row], matrix.sheet_of[matrix.context_of_row]
+    published = x @ matrix.published
+    exposure, sparse = design.n * np.exp(published), np.zeros(len(matrix.free_levels), bool)
+    for column in np.flatnonzero(design.errors @ x == 0):
+        with_level, without_level = (
+            design.cell_sums(exposure * each) for each in (x[:, column], 1 - x[:, column])
+        )
+        rate = design.cell_sums(design.errors) / np.where(without_level > 0, without_level, np.inf)
+        sparse[column] = with_level @ rate < 1
+    nominal = logit([each.nominal for each in matrix.sheets])[sheet]
     errors, expected = (
-        np.bincount(sheet, each, len(layout.sheets))
+        np.bincount(sheet, each, len(matrix.sheets))
         for each in (design.errors, design.n * expit(nominal + published))
     )
-    return slots, (errors == 0) & (expected < 1)
+    return sparse, (errors == 0) & (expected < 1)
 
 
 def clustered_by(design: Design) -> str | None:
-    """Crews, or records where there are too few."""
+    """The group by which intervals are clustered: crews, or records where crews are too few."""
     few = CREW in design.groups and design.groups[CREW].max() + 1 < MIN_CREWS
     return RECORD if few and RECORD in design.groups else design.leader
 
 
 def _structure(design: Design) -> Structure:
+    """Each row's crew, record and scenario, with -1 for a group that the design lacks."""
     nothing = np.full(len(design.n), -1)
     return Structure(*(design.groups.get(name, nothing) for name in (CREW, RECORD, SCENARIO)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """`kept` has the places, among the task types and then the levels, that were estimated."""
+    """Firth's estimates for the columns that are not aliased, and their covariance."""
 
     problem: Binomial
     kept: np.ndarray
+    """The indices of the columns that were estimated, among the task types and then the levels."""
     estimate: np.ndarray
     covariance: np.ndarray
 
     def noise(self, random: np.random.Generator) -> np.ndarray:
-        """Draws of the estimates' errors."""
+        """Draws by kept columns from the normal distribution with mean 0 and this covariance."""
         values, vectors = np.linalg.eigh(self.covariance)
         # The symmetric root, since rounding can flip a vector, and a seed must give the same draws.
         root = vectors * values.clip(0) ** 0.5 @ vectors.T
         return np.asarray(symmetric_normal(random, SAVED_DRAWS, len(self.kept)) @ root.T)
 
-    def limits(self, place: int, level: float, widening: float) -> list[float]:
-        """One estimate's profile interval, stretched about it."""
-        ends = self.problem.profile_limits(self.estimate, np.eye(len(self.kept))[place], level)
-        return [self.estimate[place] + (end - self.estimate[place]) * widening for end in ends]
+    def limits(self, index: int, level: float, widening: float) -> list[float]:
+        """One estimate's profile-likelihood interval, stretched about it by `widening`."""
+        ends = self.problem.profile_limits(self.estimate, np.eye(len(self.kept))[index], level)
+        return [self.estimate[index] + (end - self.estimate[index]) * widening for end in ends]
 
-    def widening(self, layout: Layout, design: Design, level: float) -> np.ndarray:
-        """By how much clustering stretches each estimate's interval."""
+    def widening(self, matrix: DesignMatrix, design: Design, level: float) -> np.ndarray:
+        """The factor, at least 1, by which clustering stretches each estimate's interval.
+
+        It is (clustered standard error × t quantile) / (plain standard error × normal quantile).
+        """
         rows = np.flatnonzero(design.n > 0)
-        pairs = np.column_stack([design.cell[rows], layout.of_row[rows]])
+        pairs = np.column_stack([design.cell[rows], matrix.context_of_row[rows]])
         pattern = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
         def clustered(name: str | None) -> Sandwich | None:
@@ -106,7 +114,7 @@ class _Fit:
                 n=design.n[rows],
             )
 
-        def shared(name: str) -> ScenarioSpread | None:
+        def spread_between(name: str) -> ScenarioSpread | None:
             if name not in design.groups:
                 return None
             return scenario_spread(
@@ -119,113 +127,131 @@ class _Fit:
                 n=design.n[rows],
             )
 
-        name, plain, steps = clustered_by(design), self.covariance.diagonal(), shared(STEP)
+        name, plain_variance, steps = (
+            clustered_by(design),
+            self.covariance.diagonal(),
+            spread_between(STEP),
+        )
         allowances = Allowances(
             main=clustered(name),
             by_crew=clustered(CREW) if name != CREW else None,
-            by_scenario=shared(SCENARIO),
+            by_scenario=spread_between(SCENARIO),
             by_step=steps and steps.of_wholes(),
         )
-        tail, errors = tails(level).upper, []
-        for place, contrast in enumerate(np.eye(len(self.kept))):
-            effect = self.kept[place] >= len(design.cells)
-            found = allowances.spread(contrast, plain[place], effect, level)
-            errors.append(np.sqrt(found.variance) * stdtrit(found.df, tail) / ndtri(tail))
-        return np.asarray(np.maximum(np.minimum(errors, _WIDEST) / np.sqrt(plain), 1))
+        tail, standard_errors = tails(level).upper, []
+        for index, contrast in enumerate(np.eye(len(self.kept))):
+            is_level = self.kept[index] >= len(design.cells)
+            spread = allowances.spread(contrast, plain_variance[index], is_level, level)
+            standard_errors.append(
+                np.sqrt(spread.variance) * stdtrit(spread.df, tail) / ndtri(tail)
+            )
+        return np.asarray(
+            np.maximum(np.minimum(standard_errors, _WIDEST) / np.sqrt(plain_variance), 1)
+        )
 
 
-def _nominal(
-    layout: Layout,
+def _nominal_draws(
+    matrix: DesignMatrix,
     design: Design,
-    narrow: np.ndarray,
-    wide: np.ndarray,
+    unclustered_beta: np.ndarray,
+    beta: np.ndarray,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Draws of the nominal log odds. Clustering widens them, and leaves their median alone.
+    """Draws by worksheets of the nominal log odds, from Jeffreys' posterior of each error rate.
 
-    `narrow` and `wide` are the log multipliers' draws before and after that.
+    Clustering widens them by the root of the design effect, and leaves their median alone. The
+    two `beta` are the log multipliers' draws without and with clustering.
     """
     sheet, size, rows = design.cell_mode[design.cell], len(design.modes), design.n > 0
     errors, n = (np.bincount(sheet, each, size) for each in (design.errors, design.n))
     rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, size)).clip(1e-15, 1 - 1e-12)
-    plain = nominal_logits(layout, design.n, narrow, rates)
+    plain = nominal_logits(matrix, design.n, unclustered_beta, rates)
     if not design.groups:
         return plain
     counts = Counts(sheet, design.errors, design.n, _structure(design)).at(rows)
     stretch = np.sqrt(design_effects(counts, size, DEFAULT_LEVEL).design_effect)
     centre = np.median(logit(rates), axis=0)
     rates = expit(centre + stretch * (logit(rates) - centre)).clip(1e-15, 1 - 1e-12)
-    found = nominal_logits(layout, design.n, wide, rates)
-    return np.asarray(found - np.median(found, axis=0) + np.median(plain, axis=0))
+    widened = nominal_logits(matrix, design.n, beta, rates)
+    return np.asarray(widened - np.median(widened, axis=0) + np.median(plain, axis=0))
 
 
-def _rebased(
-    layout: Layout, n: np.ndarray, nominal: np.ndarray, old: np.ndarray, new: np.ndarray
+def _refit_nominal(
+    matrix: DesignMatrix, n: np.ndarray, nominal: np.ndarray, old: np.ndarray, new: np.ndarray
 ) -> np.ndarray:
     """Draws of the nominal log odds for `new` log multipliers, with the error rates of the `old`.
 
     The profile's stated values are the draws' medians, so those keep their error rate too.
     """
-    seen = (layout.sheet_of[:, None] == np.arange(len(layout.sheets))) * layout.sums(n)[:, None]
+    opportunities = (
+        matrix.sheet_of[:, None] == np.arange(len(matrix.sheets))
+    ) * matrix.context_sums(n)[:, None]
 
     def solved(nominal: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        heps = expit(nominal[:, layout.sheet_of] + old @ layout.x.T)
-        rates = (heps @ seen / seen.sum(axis=0).clip(1)).clip(1e-15, 1 - 1e-12)
-        return nominal_logits(layout, n, new, rates)
+        heps = expit(nominal[:, matrix.sheet_of] + old @ matrix.x.T)
+        rates = (heps @ opportunities / opportunities.sum(axis=0).clip(1)).clip(1e-15, 1 - 1e-12)
+        return nominal_logits(matrix, n, new, rates)
 
     draws = solved(nominal, old, new)
     centre = solved(*(np.median(each, axis=0, keepdims=True) for each in (nominal, old, new)))
     return np.asarray(draws - np.median(draws, axis=0) + centre)
 
 
-def by_firth(
-    layout: Layout, design: Design, priors: Priors, *, level: float | None, seed: int
+def estimate(
+    matrix: DesignMatrix, design: Design, priors: Priors, *, level: float | None, seed: int
 ) -> Coefficients:
-    """What cannot be estimated keeps its published value. Without a `level`, no intervals."""
+    """Fits Firth's regression, and draws from the normal approximation of its estimates.
+
+    What cannot be estimated keeps its published value, and gets the prior's spread. Without a
+    `level`, as in validation, there are no intervals and clustering is ignored.
+    """
     random, tasks = np.random.default_rng(seed), len(design.cells)
-    thin_slots, thin_sheets = _thin(layout, design)
-    design = design.restricted_to(~thin_sheets[layout.sheet_of[layout.of_row]])
-    fitted = design.restricted_to((layout.x @ thin_slots == 0)[layout.of_row])
-    noise = symmetric_normal(random, SAVED_DRAWS, len(layout.slots))
-    beta = layout.published + priors.multiplier_sd * noise
-    narrow, limits, between = beta.copy(), {}, None
+    sparse_levels, sparse_sheets = _too_little_data(matrix, design)
+    design = design.restricted_to(~sparse_sheets[matrix.sheet_of[matrix.context_of_row]])
+    usable = design.restricted_to((matrix.x @ sparse_levels == 0)[matrix.context_of_row])
+    prior_noise = symmetric_normal(random, SAVED_DRAWS, len(matrix.free_levels))
+    beta = matrix.published + priors.multiplier_sd * prior_noise
+    unclustered_beta, limits, between_tasks = beta.copy(), {}, None
     if not level:
-        design, fitted = replace(design, groups={}), replace(fitted, groups={})
-    if fitted.n.any():
-        x, errors, n = with_task_types(layout, fitted)
+        design, usable = replace(design, groups={}), replace(usable, groups={})
+    if usable.n.any():
+        # The regression's columns are the task types, and then the free levels.
+        x, errors, n = with_task_types(matrix, usable)
         problem, kept = full_rank(x, errors, n)
-        estimate = problem.estimate(firth=True)
-        fit, is_level = _Fit(problem, kept, estimate, problem.covariance(estimate)), kept >= tasks
-        noise = fit.noise(random)
+        estimates = problem.estimate(firth=True)
+        fit = _Fit(problem, kept, estimates, problem.covariance(estimates))
+        is_level = kept >= tasks
         # An estimate includes the effect of the levels aliased with it, which must not count twice.
         aliased = np.setdiff1d(np.arange(tasks, x.shape[1]), kept)
         overlap = np.linalg.lstsq(problem.x, x[:, aliased])[0]
-        centre = estimate - beta[:, aliased - tasks] @ overlap.T
+        centre, noise = estimates - beta[:, aliased - tasks] @ overlap.T, fit.noise(random)
+        unclustered = centre + noise
         # The saved draws must not depend on the level that is reported.
-        own = centre + noise * fit.widening(layout, fitted, DEFAULT_LEVEL)
-        narrow[:, kept[is_level] - tasks] = (centre + noise)[:, is_level]
-        beta[:, kept[is_level] - tasks] = own[:, is_level]
+        clustered = centre + noise * fit.widening(matrix, usable, DEFAULT_LEVEL)
+        unclustered_beta[:, kept[is_level] - tasks] = unclustered[:, is_level]
+        beta[:, kept[is_level] - tasks] = clustered[:, is_level]
         if level and len(kept) <= MAX_PROFILED:
             unaliased = is_level & (np.abs(overlap) < 1e-8).all(axis=1)
-            wider = fit.widening(layout, fitted, level)
+            widening = fit.widening(matrix, usable, level)
             limits = {
-                int(kept[place] - tasks): fit.limits(place, level, wider[place])
-                for place in np.flatnonzero(unaliased).tolist()
+                int(kept[index] - tasks): fit.limits(index, level, widening[index])
+                for index in np.flatnonzero(unaliased).tolist()
             }
-        if level and several_tasks(fitted):
-            # What a crew adds to all its task types is no doubt about how those differ.
-            intercepts, sheets = (centre + noise)[:, ~is_level], design.cell_mode[kept[~is_level]]
-            between = task_spread.from_intercepts(
+        if level and has_several_tasks(usable):
+            # What a crew adds to all its task types says nothing about how those differ.
+            intercepts, sheets = unclustered[:, ~is_level], design.cell_mode[kept[~is_level]]
+            between_tasks = task_spread.from_intercepts(
                 intercepts.mean(axis=0), np.cov(intercepts.T), sheets, priors.task_sd, SAVED_DRAWS
             )
-    thin = np.flatnonzero(thin_slots).tolist()
-    nominal, ordered = _nominal(layout, design, narrow, beta, random), in_order(layout, beta, thin)
+    sparse_columns = np.flatnonzero(sparse_levels).tolist()
+    nominal = _nominal_draws(matrix, design, unclustered_beta, beta, random)
+    ordered = in_order(matrix, beta, sparse_columns)
     return Coefficients(
-        nominal=_rebased(layout, design.n, nominal, beta, ordered),
+        nominal=_refit_nominal(matrix, design.n, nominal, beta, ordered),
         beta=ordered,
         unconstrained=beta,
         limits=limits,
-        thin_slots=thin,
-        thin_sheets=np.flatnonzero(thin_sheets).tolist(),
-        task_spread=between,
+        sparse_levels=sparse_columns,
+        sparse_sheets=np.flatnonzero(sparse_sheets).tolist(),
+        task_spread=between_tasks,
     )

@@ -10,198 +10,233 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from hurex.sparh.calibration.coefficients import Coefficients, symmetric_normal
-from hurex.sparh.calibration.layout import Layout, Slot, is_free
-from hurex.sparh.calibration.order import between_others
-from hurex.sparh.calibration.rated import Observed
+from hurex.sparh.calibration.design_matrix import DesignMatrix, FreeLevel, is_free
+from hurex.sparh.calibration.order import clip_to_order
+from hurex.sparh.calibration.rated import ObservedContexts
 from hurex.sparh.factors import Factor, Worksheet
-from hurex.sparh.profile import NO_DATA, NOMINAL, NOMINAL_HEP, OUT_OF_ORDER, TOO_LITTLE, Profile
-from hurex.stats.bayes.summary import BayesSettings
+from hurex.sparh.profile import (
+    CONFOUNDED,
+    FIXED,
+    MOSTLY_PRIOR,
+    NO_DATA,
+    NOMINAL,
+    NOMINAL_HEP,
+    NOTE_SEPARATOR,
+    OUT_OF_ORDER,
+    TOO_LITTLE,
+    Profile,
+)
+from hurex.stats.bayes.priors import Priors
 from hurex.stats.cells import tails
 
 _SAVABLE = (-200, 13)
 """Log odds whose HEP is still above 0 and below 1 in a profile's six digits."""
 _FIGURES = ("multiplier", "lower", "upper")
-UNCONSTRAINED = ("unconstrained", "unconstrained_lower", "unconstrained_upper")
+_UNCONSTRAINED = ("unconstrained", "unconstrained_lower", "unconstrained_upper")
+_COLUMNS = (
+    *("worksheet", "psf", "level", "published", *_FIGURES),
+    *("errors", "opportunities", "frequency", "note", *_UNCONSTRAINED),
+)
 _UNMOVED = 0.01
+"""A limit that putting the draws in order moves by less than this share counts as unmoved."""
 Row = dict[str, Any]
 
 
-class _Scale(NamedTuple):
-    """To the scale on which a value is estimated, and back."""
+class _Link(NamedTuple):
+    """The function to the scale on which a value is estimated, and its inverse."""
 
-    forth: np.ufunc
-    back: np.ufunc
+    forward: np.ufunc
+    inverse: np.ufunc
 
 
-_ODDS, _LOG = _Scale(logit, expit), _Scale(np.log, np.exp)
+_LOGIT, _LOG = _Link(logit, expit), _Link(np.log, np.exp)
 
 
 @dataclass(frozen=True, eq=False)
-class Assembler:
-    layout: Layout
-    found: Coefficients
+class WorksheetBuilder:
+    """Turns estimated coefficients into calibrated worksheets and the rows of their table."""
+
+    matrix: DesignMatrix
+    coefficients: Coefficients
     confounded: dict[int, str]
-    settings: BayesSettings
+    """For some columns of the matrix, what their level cannot be told from."""
+    priors: Priors
+    level: float
+    """The coverage of the intervals."""
     bayesian: bool
     random: np.random.Generator
 
-    def _figures(
-        self, logs: np.ndarray | None, published: float, sd: float, scale: _Scale
-    ) -> tuple[np.ndarray, Row]:
-        """Draws and their summary; without draws, those of the prior."""
-        (forth, back), shares = scale, tails(self.settings.level)
-        if logs is None:
-            logs = forth(published) + sd * self._noise()
-            value, limits, note = published, forth(published) + sd * ndtri(shares), NO_DATA
-        else:
-            value, limits = back(np.median(logs)), np.quantile(logs, shares)
-            note = "mostly prior" if self.bayesian and logs.var() > sd**2 / 2 else ""
-        return back(logs), dict(zip(_FIGURES, (value, *back(limits)), strict=True), note=note)
+    def build(
+        self, published: Profile, observed: dict[str, ObservedContexts]
+    ) -> tuple[pd.DataFrame, dict[str, Worksheet]]:
+        """The table of all nominal HEPs and levels, and the calibrated worksheets by name."""
+        rows, worksheets = [], {}
+        for name, sheet in published.worksheets.items():
+            contexts = observed.get(name) or ObservedContexts.empty(len(sheet.factors))
+            worksheets[name], sheet_rows = self._worksheet(sheet, contexts, published)
+            rows += sheet_rows
+        return pd.DataFrame(rows, columns=_COLUMNS), worksheets
 
-    def _noise(self) -> np.ndarray:
-        return symmetric_normal(self.random, len(self.found.nominal), 1).ravel()
-
-    def _nominal(self, sheet: Worksheet, seen: Observed) -> tuple[np.ndarray, Row]:
-        place = self.layout.sheets.index(sheet) if sheet in self.layout.sheets else None
-        thin = place in self.found.thin_sheets
-        logs = None if place is None or thin else self.found.nominal[:, place].clip(*_SAVABLE)
-        draws, row = self._figures(logs, sheet.nominal, self.settings.priors.centre_sd, _ODDS)
-        if thin:
-            return draws, row | {"note": TOO_LITTLE, "errors": 0, "opportunities": seen.n.sum()}
-        for slot, partner in self.confounded.items():
-            name, psf, level = self.layout.slots[slot]
-            if name == sheet.name and "=" not in partner:
-                row["note"] = _joined(row["note"], f"cannot be told from {psf}={level}")
-        return draws, row | {"errors": seen.errors.sum(), "opportunities": seen.n.sum()}
-
-    def _estimated(self, slot: int, published: float) -> tuple[np.ndarray, Row]:
-        """The draws are those in order, and the row has the unconstrained figures too."""
-        found, sd = self.found, self.settings.priors.multiplier_sd
-        if found.misfit is not None:
-            sd += found.misfit[slot]
-        _, before = self._figures(found.unconstrained[:, slot], published, sd, _LOG)
-        draws, row = self._figures(found.beta[:, slot], published, sd, _LOG)
-        # A profile-likelihood limit is better than the draws' own, where the order leaves it be.
-        for name, log in zip(("lower", "upper"), found.limits.get(slot, ()), strict=False):
-            if np.isclose(row[name], before[name], rtol=_UNMOVED):
-                row[name] = np.exp(log)
-            before[name] = np.exp(log)
-        row["note"] = before["note"]
-        if slot in self.confounded:
-            row["note"] = _joined(row["note"], f"cannot be told from {self.confounded[slot]}")
-        return draws, row | dict(zip(UNCONSTRAINED, map(before.get, _FIGURES), strict=True))
-
-    def _factor(self, sheet: str, factor: Factor) -> tuple[np.ndarray, list[Row]]:
-        """Draws of its multipliers, (draws, levels), and a row for each level."""
-        published, sd = factor.multipliers, self.settings.priors.multiplier_sd
-        draws = np.tile(published, (len(self.found.nominal), 1))
-        rows: list[Row] = [
-            dict.fromkeys(_FIGURES, value) | {"note": "fixed"} for value in published
-        ]
-        unseen = []
-        for place, level in enumerate(factor.levels):
-            named = Slot(sheet, factor.name, level)
-            slot = self.layout.slots.index(named) if named in self.layout.slots else None
-            if slot is not None and slot not in self.found.thin_slots:
-                draws[:, place], rows[place] = self._estimated(slot, published[place])
-            elif is_free(level, published[place]):
-                unseen.append(place)
-                rows[place]["note"] = NO_DATA if slot is None else TOO_LITTLE
-        # Levels with no data share their prior's draws, so that those keep their order too.
-        noise, shares = np.exp(sd * self._noise()), np.array(tails(self.settings.level))
-        for place in unseen:
-            prior = published[place] * noise
-            own = draws[:, place] = between_others(prior, place, published, draws, unseen)
-            exact = published[place] * np.exp(sd * ndtri([0.5, *shares]))
-            before, after = (np.quantile(np.log(x), [0.5, *shares]) for x in (prior, own))
-            figures = np.where(np.isclose(before, after, rtol=0, atol=1e-9), exact, np.exp(after))
-            rows[place] |= dict(zip(_FIGURES, figures, strict=True))
-        _flag_order(rows, published)
-        return draws, rows
-
-    def _spreads(self, sheet: Worksheet, factor: Factor) -> np.ndarray:
-        """How each level's log multiplier differs between task types; by default, the prior's."""
-        own = self.found.slot_spreads
-        known = {} if own is None else dict(zip(self.layout.slots, own, strict=True))
-        return np.array(
-            [
-                known.get(Slot(sheet.name, factor.name, level), self.settings.priors.effect_task_sd)
-                if is_free(level, value)
-                else 0.0
-                for level, value in zip(factor.levels, factor.multipliers, strict=True)
-            ]
-        )
-
-    def worksheet(self, sheet: Worksheet, seen: Observed) -> tuple[Worksheet, list[Row]]:
-        def labelled(psf: str, level: str, published: float) -> Row:
-            return {"worksheet": sheet.name, "psf": psf, "level": level, "published": published}
-
-        nominal_draws, nominal = self._nominal(sheet, seen)
-        rows, factors = [labelled(NOMINAL_HEP, NOMINAL, sheet.nominal) | nominal], {}
-        for own, factor in zip(seen.levels.T, sheet.factors.values(), strict=True):
-            size = len(factor.levels)
-            errors, n = (np.bincount(own, v, size).astype(np.int64) for v in (seen.errors, seen.n))
-            draws, part = self._factor(sheet.name, factor)
-            for place, row in enumerate(part):
-                row |= {"errors": errors[place], "opportunities": n[place]}
-                row["frequency"] = n[place] / n.sum() if n.any() else np.nan
-                part[place] = (
-                    labelled(factor.name, factor.levels[place], factor.multipliers[place]) | row
-                )
-            rows += part
-            values = np.array([row["multiplier"] for row in part])
+    def _worksheet(
+        self, sheet: Worksheet, observed: ObservedContexts, published: Profile
+    ) -> tuple[Worksheet, list[Row]]:
+        """One calibrated worksheet and its rows. With too little data, it keeps its old values."""
+        nominal_draws, nominal = self._nominal_hep(sheet, observed)
+        rows = [nominal | {"psf": NOMINAL_HEP, "level": NOMINAL, "published": sheet.nominal}]
+        factors = {}
+        for levels, factor in zip(observed.levels.T, sheet.factors.values(), strict=True):
+            errors = np.bincount(levels, observed.errors, len(factor.levels)).astype(np.int64)
+            n = np.bincount(levels, observed.n, len(factor.levels)).astype(np.int64)
+            draws, level_rows = self._multipliers(sheet.name, factor)
+            for index, row in enumerate(level_rows):
+                row["psf"], row["level"] = factor.name, factor.levels[index]
+                row["published"] = factor.multipliers[index]
+                row["errors"], row["opportunities"] = errors[index], n[index]
+                row["frequency"] = n[index] / n.sum() if n.any() else np.nan
+            rows += level_rows
             factors[factor.name] = Factor(
                 name=factor.name,
                 levels=factor.levels,
-                multipliers=values,
+                multipliers=np.array([row["multiplier"] for row in level_rows]),
                 frequencies=n.astype(float),
                 draws=draws,
-                spreads=self._spreads(sheet, factor),
+                spreads=self._level_spreads(sheet, factor),
             )
-        contexts = np.column_stack([seen.levels, seen.n]) if len(seen.n) else None
+        contexts = np.column_stack([observed.levels, observed.n]) if len(observed.n) else None
         if nominal["note"] in (NO_DATA, TOO_LITTLE):
-            kept = {
-                n: replace(f, frequencies=factors[n].frequencies) for n, f in sheet.factors.items()
+            factors = {
+                name: replace(factor, frequencies=factors[name].frequencies)
+                for name, factor in sheet.factors.items()
             }
-            return replace(sheet, factors=kept, contexts=contexts), rows
-        return Worksheet(
-            name=sheet.name,
-            nominal=float(nominal["multiplier"]),
-            factors=factors,
-            draws=nominal_draws,
-            contexts=contexts,
-            task_spread=self.found.task_spread,
-        ), rows
+            as_published = not published.uses_odds(sheet)
+            new = replace(sheet, factors=factors, contexts=contexts, as_published=as_published)
+        else:
+            new = Worksheet(
+                name=sheet.name,
+                nominal=float(nominal["multiplier"]),
+                factors=factors,
+                draws=nominal_draws,
+                contexts=contexts,
+                task_spread=self.coefficients.task_spread,
+            )
+        return new, [row | {"worksheet": sheet.name} for row in rows]
 
-    def assemble(
-        self, published: Profile, observed: dict[str, Observed]
-    ) -> tuple[pd.DataFrame, dict[str, Worksheet]]:
-        rows, worksheets, none = [], {}, np.zeros(0, np.int64)
-        for name, sheet in published.worksheets.items():
-            levels = np.zeros((0, len(sheet.factors)), int)
-            unseen = Observed(levels, errors=none, n=none, unrated=none, ruled=False)
-            worksheets[name], own = self.worksheet(sheet, observed.get(name, unseen))
-            if own[0]["note"] in (NO_DATA, TOO_LITTLE) and not published.uses_odds(name):
-                worksheets[name] = replace(worksheets[name], as_published=True)
-            rows += own
-        table = pd.DataFrame(rows)
-        table["note"] = table.pop("note")
-        table = table.reindex(
-            columns=[*table.columns.difference(UNCONSTRAINED, sort=False), *UNCONSTRAINED]
-        )
-        return table, worksheets
+    def _nominal_hep(self, sheet: Worksheet, observed: ObservedContexts) -> tuple[np.ndarray, Row]:
+        """Draws of a worksheet's nominal HEP, and its row."""
+        index = self.matrix.sheets.index(sheet) if sheet in self.matrix.sheets else None
+        is_sparse = index in self.coefficients.sparse_sheets
+        logits = None
+        if index is not None and not is_sparse:
+            logits = self.coefficients.nominal[:, index].clip(*_SAVABLE)
+        draws, row = self._summarise(logits, sheet.nominal, self.priors.centre_sd, _LOGIT)
+        row |= {"errors": observed.errors.sum(), "opportunities": observed.n.sum()}
+        if is_sparse:
+            return draws, row | {"note": TOO_LITTLE, "errors": 0}
+        for column, partner in self.confounded.items():
+            free_level = self.matrix.free_levels[column]
+            is_another_level = "=" in partner
+            if free_level.worksheet == sheet.name and not is_another_level:
+                _add_note(row, f"{CONFOUNDED} {free_level.rating}")
+        return draws, row
+
+    def _multipliers(self, sheet: str, factor: Factor) -> tuple[np.ndarray, list[Row]]:
+        """Draws by levels of one factor's multipliers, and a row for each level."""
+        published, free_levels = factor.multipliers, self.matrix.free_levels
+        draws = np.tile(published, (len(self.coefficients.nominal), 1))
+        rows: list[Row] = [dict.fromkeys(_FIGURES, value) | {"note": FIXED} for value in published]
+        without_data = []
+        for index, level in enumerate(factor.levels):
+            free_level = FreeLevel(sheet, factor.name, level)
+            column = free_levels.index(free_level) if free_level in free_levels else None
+            if column is not None and column not in self.coefficients.sparse_levels:
+                draws[:, index], rows[index] = self._estimated_level(column, published[index])
+            elif is_free(level, published[index]):
+                without_data.append(index)
+                rows[index]["note"] = NO_DATA if column is None else TOO_LITTLE
+        # Levels with no data share their prior's draws, so that those keep their order too.
+        prior_factor = np.exp(self.priors.multiplier_sd * self._normal_draws())
+        for index in without_data:
+            prior = published[index] * prior_factor
+            draws[:, index] = clip_to_order(prior, index, published, draws, without_data)
+            rows[index] |= self._prior_figures(published[index], prior, draws[:, index])
+        _note_out_of_order(rows, published)
+        return draws, rows
+
+    def _estimated_level(self, column: int, published: float) -> tuple[np.ndarray, Row]:
+        """One multiplier's ordered draws, and its row, which has the unconstrained figures too."""
+        coefficients, prior_sd = self.coefficients, self.priors.multiplier_sd
+        if coefficients.misfit is not None:
+            prior_sd += coefficients.misfit[column]
+        _, free = self._summarise(coefficients.unconstrained[:, column], published, prior_sd, _LOG)
+        draws, row = self._summarise(coefficients.beta[:, column], published, prior_sd, _LOG)
+        # A profile-likelihood limit is better than the draws' own, where the order leaves it be.
+        for name, log in zip(("lower", "upper"), coefficients.limits.get(column, ()), strict=False):
+            if np.isclose(row[name], free[name], rtol=_UNMOVED):
+                row[name] = np.exp(log)
+            free[name] = np.exp(log)
+        row["note"] = free["note"]
+        if column in self.confounded:
+            _add_note(row, f"{CONFOUNDED} {self.confounded[column]}")
+        return draws, row | dict(zip(_UNCONSTRAINED, map(free.get, _FIGURES), strict=True))
+
+    def _prior_figures(self, published: float, prior: np.ndarray, clipped: np.ndarray) -> Row:
+        """The median and limits of a level with no data, from its draws before and after clipping.
+
+        A figure that clipping leaves alone is the lognormal prior's exact one.
+        """
+        shares = [0.5, *tails(self.level)]
+        exact = published * np.exp(self.priors.multiplier_sd * ndtri(shares))
+        before, after = np.quantile(np.log(prior), shares), np.quantile(np.log(clipped), shares)
+        figures = np.where(np.isclose(before, after, rtol=0, atol=1e-9), exact, np.exp(after))
+        return dict(zip(_FIGURES, figures, strict=True))
+
+    def _summarise(
+        self, draws: np.ndarray | None, published: float, prior_sd: float, link: _Link
+    ) -> tuple[np.ndarray, Row]:
+        """From draws on the link's scale to draws of the value, with its median and limits.
+
+        Without `draws`, all are those of a normal prior about the published value.
+        """
+        shares, note = tails(self.level), ""
+        if draws is None:
+            centre = link.forward(published)
+            draws = centre + prior_sd * self._normal_draws()
+            value, limits, note = published, centre + prior_sd * ndtri(shares), NO_DATA
+        else:
+            value, limits = link.inverse(np.median(draws)), np.quantile(draws, shares)
+            if self.bayesian and draws.var() > prior_sd**2 / 2:
+                note = MOSTLY_PRIOR
+        row = dict(zip(_FIGURES, (value, *link.inverse(limits)), strict=True), note=note)
+        return link.inverse(draws), row
+
+    def _normal_draws(self) -> np.ndarray:
+        """A standard normal draw for each draw of the coefficients."""
+        return symmetric_normal(self.random, len(self.coefficients.nominal), 1).ravel()
+
+    def _level_spreads(self, sheet: Worksheet, factor: Factor) -> np.ndarray:
+        """Each level's spread of log multipliers between task types; by default, the prior's."""
+        estimated = {}
+        if self.coefficients.level_spreads is not None:
+            pairs = zip(self.matrix.free_levels, self.coefficients.level_spreads, strict=True)
+            estimated = dict(pairs)
+        spreads = np.zeros(len(factor.levels))
+        for index, level in enumerate(factor.levels):
+            if is_free(level, factor.multipliers[index]):
+                free_level = FreeLevel(sheet.name, factor.name, level)
+                spreads[index] = estimated.get(free_level, self.priors.effect_task_sd)
+        return spreads
 
 
-def _joined(note: str, more: str) -> str:
-    return f"{note}; {more}" if note else more
+def _add_note(row: Row, note: str) -> None:
+    row["note"] = row["note"] + NOTE_SEPARATOR + note if row["note"] else note
 
 
-def _flag_order(rows: list[Row], published: np.ndarray) -> None:
+def _note_out_of_order(rows: list[Row], published: np.ndarray) -> None:
     """Marks the levels whose unconstrained estimates rank differently from the published values."""
     free = np.array([row.get("unconstrained", row["multiplier"]) for row in rows])
     finite = np.isfinite(published)
-    for place, row in enumerate(rows):
+    for index, row in enumerate(rows):
         if "unconstrained" in row:
-            gaps = (published[place] - published[finite]) * (free[place] - free[finite])
-            if (gaps < 0).any():
-                row["note"] = _joined(row["note"], OUT_OF_ORDER)
+            agreement = (published[index] - published[finite]) * (free[index] - free[finite])
+            if (agreement < 0).any():
+                _add_note(row, OUT_OF_ORDER)

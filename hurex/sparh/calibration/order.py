@@ -15,30 +15,31 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hurex.sparh.calibration.layout import Layout
+from hurex.sparh.calibration.design_matrix import DesignMatrix
 
 _RIDGE = 1e-9
 """Keeps S invertible where draws are tied together."""
 
 
-def in_order(layout: Layout, beta: np.ndarray, left_out: Collection[int] = ()) -> np.ndarray:
-    """`beta` has draws of the log multipliers, (draws, slots). The slots `left_out` stay."""
-    found = beta.copy()
-    for sheet in layout.sheets:
-        slots = [
-            slot
-            for slot, named in enumerate(layout.slots)
-            if named.worksheet == sheet.name and slot not in left_out
+def in_order(matrix: DesignMatrix, beta: np.ndarray, left_out: Collection[int] = ()) -> np.ndarray:
+    """Draws by columns of the log multipliers, put in order. The columns `left_out` stay."""
+    ordered = beta.copy()
+    for sheet in matrix.sheets:
+        columns = [
+            column
+            for column, level in enumerate(matrix.free_levels)
+            if level.worksheet == sheet.name and column not in left_out
         ]
-        if slots:
-            factors = np.array([layout.slots[slot].psf for slot in slots])
-            found[:, slots] = projected(beta[:, slots], layout.published[slots], factors)
-    return found
+        if columns:
+            factors = np.array([matrix.free_levels[column].psf for column in columns])
+            ordered[:, columns] = projected(beta[:, columns], matrix.published[columns], factors)
+    return ordered
 
 
 def projected(draws: np.ndarray, published: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """`draws` is (draws, levels). The others are (levels,): the published logs, and the factor.
+    """Moves each draw of one worksheet's log multipliers to the nearest point that is in order.
 
+    `draws` is (draws, levels). `published` has each level's log, and `factors` its factor.
     With S = L L', the solution is b + S C' λ, where λ >= 0 minimises |L' C' λ + L⁻¹ b|.
     """
     from scipy.optimize import nnls
@@ -49,24 +50,28 @@ def projected(draws: np.ndarray, published: np.ndarray, factors: np.ndarray) -> 
     covariance = np.atleast_2d(np.cov(draws.T)) + _RIDGE * unit
     root = np.linalg.cholesky(covariance)
     design, targets = (constraints @ root).T, -np.linalg.solve(root, draws.T).T
-    found = draws.copy()
+    ordered = draws.copy()
     for draw in np.flatnonzero((draws @ constraints.T < 0).any(axis=1)):
-        found[draw] += covariance @ constraints.T @ nnls(design, targets[draw])[0]
+        ordered[draw] += covariance @ constraints.T @ nnls(design, targets[draw])[0]
     # Rounding must not leave a level a hair out of order.
-    found[np.abs(found) < _RIDGE] = 0
+    ordered[np.abs(ordered) < _RIDGE] = 0
     for high, low in sorted(zip(worse, better, strict=True), key=lambda pair: published[pair[0]]):
-        found[:, high] = np.maximum(found[:, high], found[:, low])
-    return found
+        ordered[:, high] = np.maximum(ordered[:, high], ordered[:, low])
+    return ordered
 
 
-def between_others(
-    prior: np.ndarray, place: int, published: np.ndarray, draws: np.ndarray, unseen: Collection[int]
+def clip_to_order(
+    prior: np.ndarray,
+    level: int,
+    published: np.ndarray,
+    draws: np.ndarray,
+    without_data: Collection[int],
 ) -> np.ndarray:
     """The `prior` draws of a level with no data, held between the levels on either side of it.
 
     `published` is (levels,) and `draws` (draws, levels), both as multipliers.
     """
-    known = ~np.isin(np.arange(len(published)), list(unseen))
-    least = draws[:, known & (published < published[place])].max(axis=1, initial=0)
-    most = draws[:, known & (published > published[place])].min(axis=1, initial=np.inf)
+    known = ~np.isin(np.arange(len(published)), list(without_data))
+    least = draws[:, known & (published < published[level])].max(axis=1, initial=0)
+    most = draws[:, known & (published > published[level])].min(axis=1, initial=np.inf)
     return np.asarray(prior.clip(least, most))

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from hurex.names import key, listed
-from hurex.sparh.calibration.request import Request
+from hurex.notices import Notice, doubt
+from hurex.sparh.calibration.rated import CalibrationInputs
+from hurex.sparh.crosswalk import Crosswalk
 from hurex.sparh.profile import NOMINAL
 from hurex.stats.cells import Counted
 from hurex.taxonomy.attributes import RATING_PREFIX
@@ -48,67 +50,91 @@ _LITTLE = {"false", "low", "verylow", "none", "light", "poor", "bad", "inadequat
 _USUAL = {"nominal", "normal", "medium", "average", "usual", "adequate"}
 
 
+_NO_CONDITIONS = ("crew", "scenario", "record", "source")
+
+
 class Mismatch(NamedTuple):
-    reason: str
+    """Why a crosswalk rated no opportunity, and the rules that are proposed in its place."""
+
+    reason: Notice
     rules: pd.DataFrame
     """attribute, when, psf and level. The last two are empty where nothing could be guessed."""
     crosswalk: str
-    """The rules as a file."""
+    """The rules as the text of a file."""
 
 
-def mismatch(data: Counted, request: Request) -> Mismatch:
-    """For counts of which the crosswalk rated none."""
-    expected = list(dict.fromkeys(n for rule in request.crosswalk.rules for n in rule["when"]))
-    own = [name for name in request.contexts if name in data.counts and name not in _NO_CONDITIONS]
-    if present := [name for name in own if key(name) in map(key, expected)]:
+def explain_mismatch(data: Counted, inputs: CalibrationInputs) -> Mismatch:
+    """Says why the crosswalk rated none of these counts, and proposes rules for their columns."""
+    columns = [n for n in inputs.contexts if n in data.counts and n not in _NO_CONDITIONS]
+    levels = inputs.published.levels_by_factor()
+    rows = [
+        row for name in columns for row in _guess_rules(data.counts[name].dropna(), name, levels)
+    ]
+    rules = pd.DataFrame(rows, columns=["attribute", "when", "psf", "level"])
+    return Mismatch(_reason(columns, inputs.crosswalk), rules, _as_toml(rules, inputs.crosswalk))
+
+
+def _reason(columns: list[str], crosswalk: Crosswalk) -> Notice:
+    """The doubt that nothing was calibrated, for data with these columns of conditions."""
+    expected = list(dict.fromkeys(name for rule in crosswalk.rules for name in rule["when"]))
+    if present := [name for name in columns if key(name) in crosswalk.attributes()]:
         cause = f"no rule of the crosswalk matches your values of {listed(present, 6)}"
     elif expected:
         cause = f"the crosswalk matches none of your columns. It expects {listed(expected, 4)}"
     else:
         cause = "the crosswalk has no rules"
-    reason = f"No multiplier could be calibrated, because {cause}."
-    if not own:
-        reason += (
+    advice = ""
+    if not columns:
+        advice = (
             f" The data records no conditions. Add some, or ratings such as {RATING_PREFIX}stress."
         )
-    levels: dict[str, set[str]] = {}
-    for sheet in request.published.worksheets.values():
-        for factor in sheet.factors.values():
-            levels.setdefault(factor.name, set()).update(factor.levels)
-    rows = [row for name in own for row in _rules(data.counts[name].dropna(), name, levels)]
-    rules = pd.DataFrame(rows, columns=["attribute", "when", "psf", "level"])
-    return Mismatch(reason, rules, _as_toml(rules, request))
+    return doubt(
+        "crosswalk_matches_nothing",
+        "No multiplier could be calibrated, because {cause}.{advice}",
+        cause=cause,
+        advice=advice,
+        expected=expected,
+        columns=columns,
+    )
 
 
-_NO_CONDITIONS = ("crew", "scenario", "record", "source")
-
-
-def _rules(
+def _guess_rules(
     values: pd.Series, name: str, levels: dict[str, set[str]]
 ) -> Iterator[tuple[str, str, str, str]]:
+    """A rule (attribute, when, psf, level) for each value of a column. `levels` is by factor."""
     topic = next((t for t in _TOPICS if t.psf in levels and re.search(t.words, key(name))), None)
     psf = topic.psf if topic else next((each for each in levels if key(each) in key(name)), "")
+    known_levels = levels.get(psf, set())
+    for when, word in _conditions(values).items():
+        level = next((each for each in known_levels if key(each) == word), "")
+        # As in a column "stress" with the value "high", which needs no guess.
+        names_its_level = level and key(psf) in key(name) and not when.startswith(">=")
+        if psf and word in _USUAL:
+            level = NOMINAL
+        elif topic and not names_its_level:
+            if word in _MUCH:
+                level = topic.much
+            elif word in _LITTLE:
+                level = topic.little
+        yield name, when, psf, level if level in known_levels else ""
+
+
+def _conditions(values: pd.Series) -> dict[str, str]:
+    """The conditions that rules could test on a column, each with a word that describes it."""
     distinct = sorted(values.unique())
     if pd.api.types.is_float_dtype(values) and len(distinct) > 1:
         # No number says where a level begins, so the middle one is only a start.
         middle = f"{distinct[len(distinct) // 2]:f}".rstrip("0").rstrip(".")
-        ends = {f">={middle}": "high", f"<{middle}": "normal"}
-    else:
-        ends = {str(text): key(str(text)) for text in distinct if len(distinct) <= _MOST_VALUES}
-    for when, word in ends.items():
-        level = next((each for each in levels.get(psf, ()) if key(each) == word), "")
-        if psf and word in _USUAL:
-            level = NOMINAL
-        elif topic and not (level and key(psf) in key(name) and not when.startswith(">=")):
-            level = topic.much if word in _MUCH else topic.little if word in _LITTLE else level
-        yield name, when, psf, level if level in levels.get(psf, ()) else ""
+        return {f">={middle}": "high", f"<{middle}": "normal"}
+    if len(distinct) > _MOST_VALUES:
+        return {}
+    return {str(text): key(str(text)) for text in distinct}
 
 
-def _as_toml(rules: pd.DataFrame, request: Request) -> str:
-    """A rule that lacks its factor or its level is left as a comment."""
+def _as_toml(rules: pd.DataFrame, crosswalk: Crosswalk) -> str:
+    """The rules as a crosswalk file. One that lacks its factor or level is left as a comment."""
     import tomli_w
 
-    crosswalk = request.crosswalk
     top = {"labelled_by": "model", "unit": crosswalk.unit, "worksheets": crosswalk.worksheets}
     parts = [
         "# These rules were guessed from the names of your columns and values. Review each one,\n"

@@ -2,46 +2,72 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
-from hurex.names import key, listed, plural
-from hurex.sparh.calibration.layout import Layout, lay_out
-from hurex.sparh.calibration.request import Request
-from hurex.sparh.crosswalk import rate
+from hurex.messages import joined
+from hurex.names import key
+from hurex.notices import Notice, note
+from hurex.requests.sparh import CalibrateRequest
+from hurex.sparh.calibration.design_matrix import DesignMatrix, design_matrix
+from hurex.sparh.crosswalk import Crosswalk, rate_rows
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, UNRATED, Profile
 from hurex.stats import cross_validation
 from hurex.stats.bayes import groups, pooling
-from hurex.stats.bayes.checks import Evidence
+from hurex.stats.bayes.checks import Observations
 from hurex.stats.bayes.design import Design
 from hurex.stats.cells import Cell, Counted, cell_keys
 from hurex.taxonomy.attributes import RATING_PREFIX
 from hurex.taxonomy.outcomes import ANY
 
 
+@dataclass(frozen=True, kw_only=True)
+class CalibrationInputs:
+    """What a calibration reads from files and from the store, besides the counts."""
+
+    published: Profile
+    """The profile to start from."""
+    crosswalk: Crosswalk
+    contexts: Sequence[str]
+    """The columns whose combinations are the groups where there are no records."""
+    folds: int | str | None
+    """How many folds validation has, or the column that assigns them."""
+    provenance: dict[str, object]
+    """The filters and sources that the counts came from."""
+
+
 @dataclass(frozen=True, eq=False)
-class Observed:
+class ObservedContexts:
     """One worksheet's distinct contexts, with their counts."""
 
     levels: np.ndarray
+    """Contexts by factors: the index of each level."""
     errors: np.ndarray
     n: np.ndarray
     unrated: np.ndarray
     """For each factor, the opportunities without a level."""
-    ruled: bool
-    """Some level came from a rule of the crosswalk."""
+    used_rules: bool
+    """Whether some level came from a rule of the crosswalk."""
+
+    @classmethod
+    def empty(cls, factors: int) -> ObservedContexts:
+        """The contexts of a worksheet with no data."""
+        none = np.zeros(0, np.int64)
+        return cls(np.zeros((0, factors), int), errors=none, n=none, unrated=none, used_rules=False)
 
 
-def level_coverage(published: Profile, observed: dict[str, Observed]) -> pd.DataFrame:
+def level_coverage(published: Profile, observed: dict[str, ObservedContexts]) -> pd.DataFrame:
+    """For each worksheet and factor, how many opportunities have a level and how many do not."""
     rows = [
-        (name, factor, seen.n.sum() - unrated, unrated)
+        (name, factor, contexts.n.sum() - unrated, unrated)
         for name, sheet in published.worksheets.items()
-        if (seen := observed.get(name))
-        for factor, unrated in zip(sheet.factors, seen.unrated, strict=True)
+        if (contexts := observed.get(name))
+        for factor, unrated in zip(sheet.factors, contexts.unrated, strict=True)
     ]
     return pd.DataFrame(rows, columns=["worksheet", "psf", "rated", "unrated"])
 
@@ -50,56 +76,80 @@ def level_coverage(published: Profile, observed: dict[str, Observed]) -> pd.Data
 class RatedCounts:
     """The rated rows, collapsed for fitting."""
 
-    layout: Layout
+    matrix: DesignMatrix
     design: Design
     levels: list[np.ndarray]
     """For each worksheet, its rows' levels."""
-    observed: dict[str, Observed]
-    evidence: Evidence
+    observed: dict[str, ObservedContexts]
+    observations: Observations
     split: cross_validation.Split | None
 
 
-def rate_counts(data: Counted, request: Request, notices: list[str]) -> RatedCounts:
-    sheet_of = _worksheets(data, request, notices)
-    rows = pooling.stacked(data.counts, list(sheet_of))
+def rate_counts(
+    data: Counted, request: CalibrateRequest, inputs: CalibrationInputs, notices: list[Notice]
+) -> RatedCounts:
+    """Gives each opportunity its worksheet and levels, and collapses the counts for fitting."""
+    sheet_of = _cell_worksheets(data, inputs, notices)
+    rows = pooling.opportunity_rows(data.counts, list(sheet_of))
     rows["sheet"] = np.array(list(sheet_of.values()))[rows["cell"]]
     parts, observed = [], {}
-    for name, own in rows.groupby("sheet"):
-        sheet = request.published.worksheets[name]
-        part, observed[name] = _rated_rows(own, sheet, request, notices)
+    for name, sheet_rows in rows.groupby("sheet"):
+        sheet = inputs.published.worksheets[name]
+        part, observed[name] = _rate_worksheet(sheet_rows, sheet, inputs, notices)
         parts.append(part)
     rows = pd.concat(parts, ignore_index=True)
     if rows.empty:
         raise DataError(
             "Every opportunity is rated as certain failure, so there is nothing to fit."
         )
-    return _collapsed(rows, sheet_of, observed, request, notices)
+    return _collapse(rows, sheet_of, observed, request, inputs, notices)
 
 
-def _worksheets(data: Counted, request: Request, notices: list[str]) -> dict[Cell, str]:
-    """The cells with data, and the worksheet of each."""
-    published, sheet_of = request.published, request.crosswalk.sheets(data.taxonomy)
-    seen = set(data.counts.task_type.unique())
+def _cell_worksheets(
+    data: Counted, inputs: CalibrationInputs, notices: list[Notice]
+) -> dict[Cell, str]:
+    """The cells with data, and the worksheet of each. Those on no worksheet are left out."""
+    published, sheet_of = inputs.published, inputs.crosswalk.task_worksheets(data.taxonomy)
+    observed_tasks = set(data.counts.task_type.unique())
     cells = cell_keys(data.counts, data.tasks, data.mode or ANY)
-    cells = [cell for cell in cells if cell.task.rated and cell.task.name in seen]
+    cells = [cell for cell in cells if cell.task.rated and cell.task.name in observed_tasks]
     kept = {c: sheet_of[c.task] for c in cells if sheet_of.get(c.task) in published.worksheets}
-    if lost := [cell.task.short for cell in cells if cell not in kept]:
-        notices.append(f"Left out, being on no worksheet of the crosswalk: {listed(lost)}.")
-    factors = {key(RATING_PREFIX + n) for s in published.worksheets.values() for n in s.factors}
-    if odd := [n for n in data.counts if n.startswith(RATING_PREFIX) and key(n) not in factors]:
-        notices.append(f"Not used, as {published.name} has no such factor: {listed(odd)}.")
+    left_out = []
+    if tasks := [cell.task.short for cell in cells if cell not in kept]:
+        left_out.append(
+            note(
+                "tasks_on_no_worksheet",
+                "Left out, being on no worksheet of the crosswalk: {tasks:list}.",
+                tasks=tasks,
+            )
+        )
+    factors = {key(RATING_PREFIX + name) for name in published.levels_by_factor()}
+    ratings = [name for name in data.counts if name.startswith(RATING_PREFIX)]
+    if unknown := [name for name in ratings if key(name) not in factors]:
+        left_out.append(
+            note(
+                "ratings_of_no_factor",
+                "Not used, as {profile} has no such factor: {columns:list}.",
+                profile=published.name,
+                columns=unknown,
+            )
+        )
     if not kept:
         raise DataError(
-            " ".join(["No opportunities match, so there is nothing to calibrate.", *notices])
+            joined(["No opportunities match, so there is nothing to calibrate.", *left_out])
         )
+    notices += left_out
     return kept
 
 
-def _rated_rows(
-    rows: pd.DataFrame, sheet: Worksheet, request: Request, notices: list[str]
-) -> tuple[pd.DataFrame, Observed]:
-    """The rows that can be fitted, with their levels in `context`, and what was observed."""
-    levels, ruled = rate(rows, request.published, sheet, request.crosswalk, notices)
+def _rate_worksheet(
+    rows: pd.DataFrame, sheet: Worksheet, inputs: CalibrationInputs, notices: list[Notice]
+) -> tuple[pd.DataFrame, ObservedContexts]:
+    """One worksheet's rows that can be fitted, and all its observed contexts.
+
+    Each row's column `context` is its index among those contexts.
+    """
+    levels, used_rules = rate_rows(rows, inputs.published, sheet, inputs.crosswalk, notices)
     errors, n = rows.errors.to_numpy(), rows.opportunities.to_numpy()
     default = [
         f.levels.index(UNRATED if UNRATED in f.levels else NOMINAL) for f in sheet.factors.values()
@@ -111,52 +161,65 @@ def _rated_rows(
     certain = np.isinf(sheet.multipliers(distinct.T)).any(axis=0)[context]
     if certain.any():
         notices.append(
-            f"{sheet.name}: {plural(n[certain].sum(), 'opportunity', 'opportunities')} "
-            f"rated as certain failure were not fitted; {errors[certain].sum():,} did fail."
+            note(
+                "certain_failure_not_fitted",
+                "{opportunities:plural:opportunity/opportunities} rated as certain failure were "
+                "not fitted; {errors:,} did fail.",
+                opportunities=n[certain].sum(),
+                errors=errors[certain].sum(),
+            ).about(sheet.name)
         )
-    observed = Observed(
+    observed = ObservedContexts(
         levels=distinct,
         errors=np.bincount(context, errors).astype(np.int64),
         n=np.bincount(context, n).astype(np.int64),
         unrated=n @ (levels < 0),
-        ruled=ruled,
+        used_rules=used_rules,
     )
     return rows.assign(context=context)[~certain], observed
 
 
-def _collapsed(
+def _collapse(
     rows: pd.DataFrame,
     sheet_of: dict[Cell, str],
-    observed: dict[str, Observed],
-    request: Request,
-    notices: list[str],
+    observed: dict[str, ObservedContexts],
+    request: CalibrateRequest,
+    inputs: CalibrationInputs,
+    notices: list[Notice],
 ) -> RatedCounts:
+    """Sums the rows that the model cannot tell apart. Worksheets take the place of its modes."""
     by, split = ["sheet", "context"], None
-    if request.folds:
-        contexts = ["task_type", *request.contexts]
-        split = cross_validation.split(rows, contexts, request.folds, request.settings.seed)
+    if request.validate and inputs.folds:
+        contexts = ["task_type", *inputs.contexts]
+        split = cross_validation.split(rows, contexts, inputs.folds, request.seed)
         rows, by = rows.assign(group=split.groups), [*by, "group"]
     if request.method == "bayes":
-        size = sum(len(set(each)) - 1 for seen in observed.values() for each in seen.levels.T)
-        grouped = groups.collapse_for_effects(rows, by, request.contexts, size, notices)
+        coefficients = sum(
+            len(set(factor_levels)) - 1
+            for each in observed.values()
+            for factor_levels in each.levels.T
+        )
+        grouped = groups.collapse_for_effects(rows, by, inputs.contexts, coefficients, notices)
     else:
         grouped = groups.collapse(rows, by, notices)
     names = list(grouped.rows["sheet"].unique())
-    sheets = [request.published.worksheets[name] for name in names]
-    levels = [observed[n].levels[own["context"]] for n, own in grouped.rows.groupby("sheet")]
-    layout = lay_out(sheets, levels)
+    sheets = [inputs.published.worksheets[name] for name in names]
+    levels = [observed[n].levels[part["context"]] for n, part in grouped.rows.groupby("sheet")]
+    matrix = design_matrix(sheets, levels)
     design = replace(
         pooling.cell_design(list(sheet_of), grouped),
         modes=names,
         activities=[],
         cell_mode=np.array([names.index(s) if s in names else 0 for s in sheet_of.values()]),
-        centres=layout.prior_logits(grouped.rows["opportunities"].to_numpy()),
+        centres=matrix.prior_logits(grouped.rows["opportunities"].to_numpy()),
     )
     return RatedCounts(
-        layout=layout,
-        design=replace(design, covariates=layout.covariates(design)),
+        matrix=matrix,
+        design=replace(design, covariates=matrix.covariates(design)),
         levels=levels,
         observed=observed,
-        evidence=Evidence(rows, grouped.place, [n for n in request.contexts if n != "crew"]),
-        split=split.collapsed(grouped.place) if split else None,
+        observations=Observations(
+            rows, grouped.summed_into, [n for n in inputs.contexts if n != "crew"]
+        ),
+        split=split.collapsed(grouped.summed_into) if split else None,
     )

@@ -10,9 +10,3 @@ The finer rules, which the manual leaves out:
   not keep the mean HEP. In a timeline they move geometrically, and a duration does not scale a HEP.
 - A driver's part is what goes if its factor is never worse than nominal. The parts overlap.
 """
-
-from hurex.sparh.simulation.api import SimulationResult, simulate
-from hurex.sparh.simulation.distribution import Distribution
-from hurex.sparh.simulation.subtasks import AGGREGATES, REFERENCE, aggregate
-
-__all__ = ["AGGREGATES", "REFERENCE", "Distribution", "SimulationResult", "aggregate", "simulate"]

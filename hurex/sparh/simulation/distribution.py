@@ -17,9 +17,11 @@ class Distribution:
     weights: np.ndarray | None = None
 
     def quantiles(self, shares: list[float]) -> np.ndarray:
+        """The smallest values at which the distribution function reaches these shares."""
         return np.quantile(self.values, shares, weights=self.weights, method="inverted_cdf")
 
     def summary(self, level: float) -> dict[str, object]:
+        """A row with its mean, median, limits, chance of certain failure and Monte Carlo error."""
         lower, upper, median = self.quantiles([*tails(level), 0.5])
         exact = self.weights is not None
         return {

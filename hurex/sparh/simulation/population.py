@@ -10,12 +10,13 @@ import numpy as np
 
 from hurex.errors import UsageError
 from hurex.sparh import formula
-from hurex.sparh.factors import Worksheet
+from hurex.sparh.factors import Factor, Worksheet
 
 MAX_ENUMERATED = 2_000_000
 
 
 def draw_levels(shares: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
+    """Random level indices with these probabilities, by inverting the distribution function."""
     uniform, level = random.random(size), np.zeros(size, np.uint16)
     for edge in shares.cumsum()[: np.flatnonzero(shares)[-1]]:
         level += uniform >= edge
@@ -23,6 +24,8 @@ def draw_levels(shares: np.ndarray, size: int, random: np.random.Generator) -> n
 
 
 class Contexts(NamedTuple):
+    """Contexts, each a level index for every factor, with their probabilities."""
+
     levels: np.ndarray
     """Factors by contexts."""
     weights: np.ndarray
@@ -30,43 +33,44 @@ class Contexts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Population:
+    """The contexts in which one worksheet's tasks occur, and how often each does."""
+
     sheet: Worksheet
     shares: list[np.ndarray]
+    """For each factor, the probability of each level."""
     contexts: np.ndarray | None = None
+    """Observed contexts to resample in place of that, as in `Worksheet.contexts`."""
     continuous: bool = False
+    """Whether multipliers come from fitted lognormals, and not from their levels."""
 
-    def levels(self, size: int, random: np.random.Generator) -> np.ndarray:
-        """Factors by draws."""
+    def draw_contexts(self, size: int, random: np.random.Generator) -> np.ndarray:
+        """Random contexts, as level indices of shape (factors, size)."""
         if self.contexts is None:
             return np.array([draw_levels(shares, size, random) for shares in self.shares])
         weight = self.contexts[:, -1]
         return self.contexts[random.choice(len(weight), size, p=weight / weight.sum()), :-1].T
 
-    def posterior(self, size: int, random: np.random.Generator) -> np.ndarray | None:
+    def posterior_indices(self, size: int, random: np.random.Generator) -> np.ndarray | None:
+        """Random indices into the worksheet's posterior draws, or None if it is not calibrated."""
         draws = self.sheet.draws
         return None if draws is None else random.integers(len(draws), size=size)
 
-    def multipliers(
+    def draw_multipliers(
         self, size: int, random: np.random.Generator, draw: np.ndarray | None
     ) -> np.ndarray:
-        values = self.sheet.multipliers(self.levels(size, random), draw)
+        """The multipliers of random contexts, (factors, size), in the posterior draws `draw`."""
+        values = self.sheet.multipliers(self.draw_contexts(size, random), draw)
         if self.continuous:
             for row, factor, shares in zip(
                 values, self.sheet.factors.values(), self.shares, strict=True
             ):
-                finite = np.isfinite(factor.multipliers) & (shares > 0)
-                if finite.any():
-                    table = factor.multipliers[None] if factor.draws is None else factor.draws
-                    logs, weight = np.log(table[:, finite]), shares[finite] / shares[finite].sum()
-                    centre = logs @ weight
-                    spread = np.sqrt((logs - centre[:, None]) ** 2 @ weight)
-                    at = 0 if draw is None or factor.draws is None else draw
-                    fitted = random.lognormal(centre[at], spread[at], size)
-                    row[:] = np.where(row == formula.FAIL, row, fitted)
+                if np.isfinite(factor.multipliers[shares > 0]).any():
+                    lognormal = _draw_lognormal(factor, shares, size, random, draw)
+                    row[:] = np.where(row == formula.FAIL, row, lognormal)
         return values
 
     def enumerated(self) -> Contexts | None:
-        """Every possible context, if there are few enough."""
+        """Every possible context with its probability, or None if there are too many."""
         if self.contexts is not None:
             opportunities = self.contexts[:, -1]
             return Contexts(self.contexts[:, :-1].T, opportunities / opportunities.sum())
@@ -74,24 +78,43 @@ class Population:
         if math.prod(map(len, possible)) > MAX_ENUMERATED:
             return None
         levels = np.zeros((0, 1), np.uint16)
-        for own in possible:
-            levels = np.vstack([np.repeat(levels, len(own), axis=1), np.tile(own, levels.shape[1])])
-        shares = [own[row] for own, row in zip(self.shares, levels, strict=True)]
+        for choices in possible:
+            repeated = np.repeat(levels, len(choices), axis=1)
+            levels = np.vstack([repeated, np.tile(choices, levels.shape[1])])
+        shares = [each[row] for each, row in zip(self.shares, levels, strict=True)]
         return Contexts(levels, np.prod(shares, axis=0))
 
-    def under(self, sheet: Worksheet) -> Population:
-        """The same contexts with another profile's multipliers."""
-        own, other = (
-            [(f.name, set(f.levels)) for f in s.factors.values()] for s in (self.sheet, sheet)
-        )
-        if own != other:
+    def with_multipliers_of(self, sheet: Worksheet) -> Population:
+        """The same contexts, with another worksheet's nominal HEP and multipliers."""
+        if _levels_of(self.sheet) != _levels_of(sheet):
             raise UsageError("The two profiles have different levels, so they cannot be compared.")
-        factors = {
-            name: replace(
-                f,
-                multipliers=np.array([o.multipliers[o.levels.index(x)] for x in f.levels]),
-                draws=None,
-            )
-            for (name, f), o in zip(self.sheet.factors.items(), sheet.factors.values(), strict=True)
-        }
+        factors = {}
+        for name, factor in self.sheet.factors.items():
+            other = sheet.factors[name]
+            multipliers = other.multipliers[[other.levels.index(level) for level in factor.levels]]
+            factors[name] = replace(factor, multipliers=multipliers, draws=None)
         return replace(self, sheet=replace(sheet, factors=factors, draws=None))
+
+
+def _levels_of(sheet: Worksheet) -> list[tuple[str, set[str]]]:
+    return [(factor.name, set(factor.levels)) for factor in sheet.factors.values()]
+
+
+def _draw_lognormal(
+    factor: Factor,
+    shares: np.ndarray,
+    size: int,
+    random: np.random.Generator,
+    draw: np.ndarray | None,
+) -> np.ndarray:
+    """Multipliers from the lognormal with the mean and variance of a factor's log multipliers.
+
+    Certain failure is left out. A calibrated factor has a lognormal for each posterior draw.
+    """
+    finite = np.isfinite(factor.multipliers) & (shares > 0)
+    table = factor.multipliers[None] if factor.draws is None else factor.draws
+    logs, weight = np.log(table[:, finite]), shares[finite] / shares[finite].sum()
+    mean = logs @ weight
+    sd = np.sqrt((logs - mean[:, None]) ** 2 @ weight)
+    row = 0 if draw is None or factor.draws is None else draw
+    return np.asarray(random.lognormal(mean[row], sd[row], size))

@@ -20,6 +20,7 @@ AGGREGATES: dict[str, Callable[..., np.ndarray]] = {
 }
 
 REFERENCE = "probabilistic"
+"""The event that fails if any subtask does, with which the shortcuts are compared."""
 
 COMPARED = 5_000
 """Draws a task in the Kruskal-Wallis tests, as in the paper; the statistic grows with them."""
@@ -40,28 +41,31 @@ def aggregate(nominal: ArrayLike, multipliers: np.ndarray, rule: str) -> dict[st
 def simulate_events(
     population: Population, rule: str, size: int, random: np.random.Generator, *, subtasks: int
 ) -> tuple[dict[str, Distribution], pd.DataFrame]:
-    found = {name: np.empty(size) for name in (*AGGREGATES, REFERENCE)}
+    """Simulates `size` events, each of so many subtasks in independent contexts.
+
+    Returns the HEP's distribution under each way to combine them, and the tests that compare those.
+    """
+    event_heps = {name: np.empty(size) for name in (*AGGREGATES, REFERENCE)}
     step, compared = max(_CHUNK // subtasks, 1), []
     for start in range(0, size, step):
         count = min(step, size - start)
         # One event's subtasks share a posterior draw: the multipliers are unknown, not random.
-        draw = population.posterior(count, random)
+        draw = population.posterior_indices(count, random)
         nominal = population.sheet.nominal_at(draw)
         values = np.stack(
-            [population.multipliers(count, random, draw) for _ in range(subtasks)], axis=1
+            [population.draw_multipliers(count, random, draw) for _ in range(subtasks)], axis=1
         )
         tasks = formula.hep(nominal, values, rule)
-        for name, heps in (
-            aggregate(nominal, values, rule) | {REFERENCE: formula.any_failure(tasks)}
-        ).items():
-            found[name][start : start + count] = heps
+        events = aggregate(nominal, values, rule) | {REFERENCE: formula.any_failure(tasks)}
+        for name, heps in events.items():
+            event_heps[name][start : start + count] = heps
         if start < COMPARED:
             compared.append(tasks)
-    distributions = {name: Distribution(heps) for name, heps in found.items()}
-    return distributions, _comparisons(np.hstack(compared), found)
+    distributions = {name: Distribution(heps) for name, heps in event_heps.items()}
+    return distributions, _kruskal_wallis(np.hstack(compared), event_heps)
 
 
-def _comparisons(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.DataFrame:
+def _kruskal_wallis(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.DataFrame:
     """Kruskal-Wallis tests of the subtasks' HEPs, alone and with each kind of event."""
     from scipy.stats import kruskal
 
@@ -69,9 +73,9 @@ def _comparisons(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.Data
     tasks = np.log(subtasks[:, :COMPARED]).round(10)
     with np.errstate(divide="ignore"):
         groups = {n: [*tasks, np.log(heps[:COMPARED]).round(10)] for n, heps in events.items()}
-    rows = [
-        (name, len(each) - 1, *(kruskal(*each) if np.ptp(each) else (0.0, 1.0)))
-        for name, each in ({"subtasks alone": list(tasks)} | groups).items()
-        if len(each) > 1
-    ]
+    rows = []
+    for name, samples in ({"subtasks alone": list(tasks)} | groups).items():
+        if len(samples) > 1:
+            chi_square, p_value = kruskal(*samples) if np.ptp(samples) else (0.0, 1.0)
+            rows.append((name, len(samples) - 1, chi_square, p_value))
     return pd.DataFrame(rows, columns=["unit", "df", "chi_square", "p_value"])

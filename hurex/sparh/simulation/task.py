@@ -22,6 +22,11 @@ def simulate_task(
     exact: bool,
     level: float,
 ) -> tuple[Distribution, pd.DataFrame]:
+    """One task's distribution of HEPs, and the table of the factors that drive it.
+
+    If `exact`, all contexts are enumerated where that is possible. Otherwise `size` are drawn.
+    `rule` says when the adjustment formula applies.
+    """
     sheet, weights = population.sheet, None
     discrete = exact and sheet.draws is None and not population.continuous
     if discrete and (everything := population.enumerated()):
@@ -33,8 +38,11 @@ def simulate_task(
         # Backwards, so that the chunk left over for the drivers is a full one.
         for start in range(0, size, _CHUNK)[::-1]:
             count = min(_CHUNK, size - start)
-            draw = population.posterior(count, random)
-            nominal, values = sheet.nominal_at(draw), population.multipliers(count, random, draw)
+            draw = population.posterior_indices(count, random)
+            nominal, values = (
+                sheet.nominal_at(draw),
+                population.draw_multipliers(count, random, draw),
+            )
             heps[start : start + count] = formula.hep(nominal, values, rule)
     shares = _drivers(nominal, values, weights, rule=rule, level=level)
     drivers = pd.DataFrame(shares, columns=["share_of_mean", "share_of_tail"])
@@ -49,29 +57,34 @@ def _drivers(
     nominal: np.ndarray, values: np.ndarray, weights: np.ndarray | None, *, rule: str, level: float
 ) -> list[np.ndarray]:
     """For each factor, the shares of the mean and of the tail that go if it is never above 1."""
-    own = formula.hep(nominal, values, rule)
-    threshold = Distribution(own, weights).quantiles([tails(level).upper])[0] * (1 - 1e-12)
+    heps = formula.hep(nominal, values, rule)
+    threshold = Distribution(heps, weights).quantiles([tails(level).upper])[0] * (1 - 1e-12)
 
     def mean_and_tail(sample: np.ndarray) -> np.ndarray:
         return np.asarray(np.average([sample, sample >= threshold], axis=1, weights=weights))
 
-    whole, shares = mean_and_tail(own), []
-    for place in range(len(values)):
+    whole, shares = mean_and_tail(heps), []
+    for factor in range(len(values)):
         # In place, since the array may hold millions of contexts.
-        kept, values[place] = values[place].copy(), np.minimum(values[place], 1)
+        original, values[factor] = values[factor].copy(), np.minimum(values[factor], 1)
         shares.append(1 - mean_and_tail(formula.hep(nominal, values, rule)) / whole)
-        values[place] = kept
+        values[factor] = original
     return shares
 
 
 def variation(population: Population, level: float, random: np.random.Generator) -> pd.DataFrame:
-    """Splits the spread by the law of total variance, on a grid of contexts by posterior draws."""
+    """Splits a calibrated HEP's variance between contexts and uncertain multipliers.
+
+        Var(HEP) = Var(E[HEP | context]) + E[Var(HEP | context)]
+
+    Both terms come from a grid of posterior draws by contexts.
+    """
     sheet = population.sheet
     everything = population.enumerated()
     if everything and len(everything.weights) <= 5_000:
         levels, weights = everything
     else:
-        levels, weights = population.levels(5_000, random), np.full(5_000, 1 / 5_000)
+        levels, weights = population.draw_contexts(5_000, random), np.full(5_000, 1 / 5_000)
     nominal = np.asarray(sheet.draws)
     grid = np.array(
         [
@@ -81,7 +94,8 @@ def variation(population: Population, level: float, random: np.random.Generator)
     )
     by_context, by_draw = grid.mean(axis=0), grid @ weights
     between = weights @ (by_context - by_draw.mean()) ** 2
-    share = between / total if (total := between + weights @ grid.var(axis=0)) else np.nan
+    total = between + weights @ grid.var(axis=0)
+    share = between / total if total else np.nan
     rows = [
         ("contexts", *Distribution(by_context, weights).quantiles([*tails(level)]), share),
         ("multipliers", *np.quantile(by_draw, tails(level)), 1 - share),

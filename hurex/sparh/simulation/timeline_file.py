@@ -12,18 +12,21 @@ import pandas as pd
 from hurex.errors import DataError, Problem, UsageError
 from hurex.files import PathLike
 from hurex.names import key, quote
+from hurex.notices import Notice
 from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, Profile
 
-_OWN = ("subtask", "duration", "hfe", "worksheet", "note")
+_COLUMNS = ("subtask", "duration", "hfe", "worksheet", "note")
 
 
-Usual = Callable[[Worksheet], list[np.ndarray]]
+LevelShares = Callable[[Worksheet], list[np.ndarray]]
 """Gives the levels' shares for each factor of a worksheet; a cell with ? takes those."""
 
 
 @dataclass(frozen=True, eq=False)
 class Subtask:
+    """One row of a timeline."""
+
     name: str
     hfe: str
     duration: float
@@ -32,34 +35,42 @@ class Subtask:
     """For each factor: the levels' probabilities at the start and, if it changes, at the end."""
 
 
-def _shares(profile: Profile, sheet: Worksheet, name: str, text: str, usual: Usual) -> np.ndarray:
-    """From "high", "high|extreme", "high:0.7|extreme:0.3" or "?"."""
+def _parse_shares(
+    profile: Profile, sheet: Worksheet, name: str, text: str, usual_shares: LevelShares
+) -> np.ndarray:
+    """The levels' probabilities from "high", "high|extreme", "high:0.7|extreme:0.3" or "?"."""
     if text.strip() == "?":
-        return np.asarray(usual(sheet)[list(sheet.factors).index(name)])
+        return np.asarray(usual_shares(sheet)[list(sheet.factors).index(name)])
     shares, options = np.zeros(len(sheet.factors[name].levels)), (text or NOMINAL).split("|")
     for option in options:
         level, colon, weight = option.partition(":")
         value = float(pd.to_numeric(weight.replace(",", "."), errors="coerce")) if colon else 1
         if not 0 < value < math.inf or bool(colon) != (":" in text):
             raise UsageError(f"{quote(text)}: give every level a weight above 0, or none.")
-        shares[profile.place(sheet, name, level.strip())] += value
+        shares[profile.level_index(sheet, name, level.strip())] += value
     return np.asarray(shares / shares.sum())
 
 
 def read_subtasks(
-    path: PathLike, profile: Profile, default: str, usual: Usual, notices: list[str]
+    path: PathLike,
+    profile: Profile,
+    default_worksheet: str,
+    usual_shares: LevelShares,
+    notices: list[Notice],
 ) -> list[Subtask]:
+    """Reads a timeline's rows. Raises `DataError` with the problems of all that are faulty."""
     from hurex.tables.numbers import read_numbers
     from hurex.tables.reader import read_table
     from hurex.tables.totals import TOTAL
 
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
-    table, allowed = read_table(path, _OWN[:2], [*_OWN, *factors]), [*_OWN, *factors]
+    allowed = [*_COLUMNS, *factors]
+    table = read_table(path, ("subtask", "duration"), allowed)
     problems = table.strays(allowed)
     notices += table.notices
-    durations, found = read_numbers(table.column("duration")), []
+    durations, subtasks = read_numbers(table.column("duration")), []
     for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):
-        column = "subtask"
+        column = "subtask"  # the one being read, which a problem then names
         try:
             if any(TOTAL.fullmatch(cells.get(name, "")) for name in ("subtask", "hfe")):
                 raise UsageError("this looks like a total, not a subtask. Delete or rename it.")
@@ -67,13 +78,18 @@ def read_subtasks(
             if durations.values.get(code, 0) <= 0:
                 raise UsageError(durations.faults.get(code, "it must be a number above 0."))
             column = "worksheet"
-            sheet, shares = profile.worksheet(cells.get("worksheet") or default), []
+            sheet, shares = profile.worksheet(cells.get("worksheet") or default_worksheet), []
             for column in factors:
                 ends = cells.get(column, "").replace("→", "->").split("->", 1)
                 if len(ends) > 1 and not all(map(str.strip, ends)):
                     raise UsageError("give a level on both sides of the arrow.")
                 if column in sheet.factors:
-                    shares.append([_shares(profile, sheet, column, e.strip(), usual) for e in ends])
+                    shares.append(
+                        [
+                            _parse_shares(profile, sheet, column, e.strip(), usual_shares)
+                            for e in ends
+                        ]
+                    )
                 elif key(ends[0]) not in ("", NOMINAL):
                     raise UsageError(
                         f"the {sheet.name} worksheet has no such factor. Leave it blank."
@@ -82,9 +98,9 @@ def read_subtasks(
             if not (hfe := cells.get("hfe", "all")):
                 raise UsageError("it is blank. Name the event on each of its rows.")
             name, duration = cells["subtask"] or f"row {row}", durations.values[code]
-            found.append(Subtask(name, hfe=hfe, duration=duration, sheet=sheet, shares=shares))
+            subtasks.append(Subtask(name, hfe=hfe, duration=duration, sheet=sheet, shares=shares))
         except UsageError as error:
-            problems.append(Problem(table.file, table.sheet, row, column, str(error)))
+            problems.append(Problem(table.file, table.sheet, row, column, error.message))
     if problems:
         raise DataError("The timeline cannot be used.", problems)
-    return found
+    return subtasks

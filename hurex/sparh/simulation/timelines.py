@@ -22,28 +22,38 @@ from hurex.sparh.simulation.timeline_file import read_subtasks
 from hurex.sparh.task_spread import for_one_task
 
 _SLICES = 200
+"""The whole timeline is cut into about so many slices, where levels change."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TimelineResult(Result):
+    """The HEP along a timeline, for each slice of time, subtask and event."""
+
     view: ClassVar[str] = "timeline"
     level: float
 
 
 class _Stretch(NamedTuple):
+    """A span of time, with Monte Carlo draws of its HEP."""
+
     start: float
     end: float
     heps: np.ndarray
 
 
-def _between(first: np.ndarray, last: np.ndarray, share: float) -> np.ndarray:
-    """A changing level moves geometrically; certain failure holds for its half of the time."""
+def _interpolate(first: np.ndarray, last: np.ndarray, share: float) -> np.ndarray:
+    """The multipliers after this share of a subtask, moving geometrically from `first` to `last`.
+
+    Certain failure at one end holds for that half of the time.
+    """
     moving = np.where(first == last, first, first ** (1 - share) * last**share)
     return np.where(np.isinf(moving), first if share < 0.5 else last, moving)
 
 
-def _nominal(sheet: Worksheet, draw: np.ndarray | None, random: np.random.Generator) -> np.ndarray:
-    """Under a calibrated profile, each subtask is of a task type of its own."""
+def _nominal_heps(
+    sheet: Worksheet, draw: np.ndarray | None, random: np.random.Generator
+) -> np.ndarray:
+    """One subtask's nominal HEP in each draw. If calibrated, it is that of a random task type."""
     if draw is None or sheet.draws is None or sheet.task_spread is None:
         return sheet.nominal_at(draw)
     tasks = for_one_task(sheet.draws, sheet.task_spread, 0).reshape(-1, len(sheet.draws))
@@ -72,9 +82,9 @@ def timeline(request: TimelineRequest) -> TimelineResult:
         notices,
     )
     random, rows, clock = np.random.default_rng(request.seed), [], 0.0
-    counts = [len(s.draws) for s in profile.worksheets.values() if s.draws is not None]
-    draw = random.integers(min(counts), size=size) if counts else None
-    step = sum(each.duration for each in subtasks) / _SLICES
+    posterior_sizes = [len(s.draws) for s in profile.worksheets.values() if s.draws is not None]
+    draw = random.integers(min(posterior_sizes), size=size) if posterior_sizes else None
+    step = sum(subtask.duration for subtask in subtasks) / _SLICES
     events: dict[str, list[_Stretch]] = {}
 
     def report(unit: str, name: str, stretch: _Stretch) -> None:
@@ -83,26 +93,30 @@ def timeline(request: TimelineRequest) -> TimelineResult:
             {"unit": unit, "name": name, "start": stretch.start, "end": stretch.end} | summary
         )
 
-    for each in subtasks:
-        sheet = each.sheet
-        nominal, rule = _nominal(sheet, draw, random), profile.adjustment(request.adjust, sheet)
-        levels = [[draw_levels(shares, size, random) for shares in ends] for ends in each.shares]
-        first, last = (sheet.multipliers([ends[i] for ends in levels], draw) for i in (0, -1))
-        slices = max(math.ceil(each.duration / step), 10) if (first != last).any() else 1
+    for subtask in subtasks:
+        sheet = subtask.sheet
+        nominal, rule = (
+            _nominal_heps(sheet, draw, random),
+            profile.adjustment(request.adjust, sheet),
+        )
+        levels = [[draw_levels(shares, size, random) for shares in ends] for ends in subtask.shares]
+        first = sheet.multipliers([ends[0] for ends in levels], draw)
+        last = sheet.multipliers([ends[-1] for ends in levels], draw)
+        slices = max(math.ceil(subtask.duration / step), 10) if (first != last).any() else 1
         total = np.zeros(size)
         for number in range(slices):
-            heps = formula.hep(nominal, _between(first, last, (number + 0.5) / slices), rule)
-            start = clock + each.duration * number / slices
-            report("time", each.name, _Stretch(start, start + each.duration / slices, heps))
+            heps = formula.hep(nominal, _interpolate(first, last, (number + 0.5) / slices), rule)
+            start = clock + subtask.duration * number / slices
+            report("time", subtask.name, _Stretch(start, start + subtask.duration / slices, heps))
             total += heps
         certain = np.isinf(first).any(axis=0) | np.isinf(last).any(axis=0)
-        whole = _Stretch(clock, clock + each.duration, np.where(certain, 1, total / slices))
-        report("subtask", each.name, whole)
-        events.setdefault(each.hfe, []).append(whole)
+        whole = _Stretch(clock, clock + subtask.duration, np.where(certain, 1, total / slices))
+        report("subtask", subtask.name, whole)
+        events.setdefault(subtask.hfe, []).append(whole)
         clock = whole.end
     for name, parts in events.items():
         heps = formula.any_failure([part.heps for part in parts])
         report("hfe", name, _Stretch(parts[0].start, parts[-1].end, heps))
     table = pd.DataFrame(rows).sort_values("unit", kind="stable", ignore_index=True)
-    result = TimelineResult(table=table, notices=tuple(dict.fromkeys(notices)), level=level)
+    result = TimelineResult(table=table, notices=tuple(notices), level=level)
     return result.marked(profile.synthetic)

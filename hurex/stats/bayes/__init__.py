@@ -11,6 +11,8 @@ The finer rules, which the manual leaves out:
 - A scenario's contexts stand in for unnamed steps only if their expected errors e have
   Σe²/Σe over a quarter.
 - A spread conflicts with its prior if its median lies beyond that prior's 95% point.
-- `--sensitivity` halves and doubles all spreads, and moves the centre tenfold each way. A second
-  try has twice the draws and smaller steps. A seed repeats exactly on one installation only.
+- The sensitivity check halves and doubles all spreads, and moves the centre tenfold each way.
+- R-hat and the effective sample sizes are ArviZ's, at their worst over the reported quantities and
+  the spreads. A second try has twice the draws and smaller steps. A seed repeats exactly on one
+  installation only.
 """

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hurex.errors import DataError
+from hurex.notices import Notice, doubt
 from hurex.stats.bayes.design import Design, Draws, logit_normal_mean, thinned
 from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.cross_validation import plain_rates
@@ -16,39 +17,52 @@ Predictor = Callable[[Design, Draws, np.ndarray], np.ndarray]
 """From the training counts and their draws to the mean HEP of some rows."""
 
 
-def for_new_groups(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
-    spread = design.combined_sd(draws)
-    parts = (
-        logit_normal_mean(design.linear_predictor(draws, r), spread[:, design.cell[r]])
-        for r in design.row_chunks(rows)
-    )
-    return np.concatenate([part.mean(axis=0) for part in parts])
+def new_group_heps(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
+    """The rows' posterior mean HEPs for a new crew, run, scenario and step."""
+    sd, means = design.combined_sd(draws), []
+    for chunk in design.row_chunks(rows):
+        heps = logit_normal_mean(design.linear_predictor(draws, chunk), sd[:, design.cell[chunk]])
+        means.append(heps.mean(axis=0))
+    return np.concatenate(means)
 
 
 class HeldOut(NamedTuple):
-    """For each row, from the data without its fold."""
+    """Each row's HEP by the model and by its cell's plain rate, both fitted without its fold."""
 
     hep: np.ndarray
     plain_rate: np.ndarray
-    notices: list[str]
+    notices: list[Notice]
 
 
 def held_out(
-    design: Design, sampler: Sampler | None, fold: np.ndarray, predict: Predictor = for_new_groups
+    design: Design, sampler: Sampler | None, fold: np.ndarray, predict: Predictor = new_group_heps
 ) -> HeldOut:
+    """Refits the model without each fold in turn, and predicts that fold's rows.
+
+    `fold` has each row's fold. Without a `sampler`, `predict` gets no draws and does its own fit.
+    """
     folds = fold.max() + 1
     if folds < 2:
         raise DataError("Validation needs several crews, records or contexts; there is one.")
-    p, failed = np.zeros(len(fold)), 0
+    heps, failed = np.zeros(len(fold)), 0
     for number in range(folds):
-        train = fold != number
-        known = design.restricted_to(train)
+        is_held_out = fold == number
+        training = design.restricted_to(~is_held_out)
         draws: Draws = {}
         if sampler:
-            posterior = sampler.run(known, label=f"Validating, fold {number + 1} of {folds}")
+            posterior = sampler.run(training, label=f"Validating, fold {number + 1} of {folds}")
             draws = thinned(posterior.draws, 1_000)
             if not posterior.diagnostics.converged:
                 failed += 1
-        p[~train] = predict(known, draws, np.flatnonzero(~train))
-    notices = [f"Sampling failed its checks in {failed} of {folds} folds."] if failed else []
-    return HeldOut(p, plain_rates(design.errors, design.n, fold, design.cell), notices)
+        heps[is_held_out] = predict(training, draws, np.flatnonzero(is_held_out))
+    notices = []
+    if failed:
+        notices.append(
+            doubt(
+                "fold_sampling_failed",
+                "Sampling failed its checks in {failed} of {folds} folds of the validation.",
+                failed=failed,
+                folds=folds,
+            )
+        )
+    return HeldOut(heps, plain_rates(design.errors, design.n, fold, design.cell), notices)

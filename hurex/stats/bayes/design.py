@@ -211,6 +211,10 @@ class Design:
         """Draws by cells of the standard deviation of the effects that a HEP averages over."""
         return self.combined_sd(draws, self.work_groups if typical_crew else None)
 
+    def cell_heps(self, draws: Draws, typical_crew: bool = False) -> np.ndarray:
+        """Draws by cells of the HEP, averaged over new scenarios, steps and, by default, crews."""
+        return logit_normal_mean(draws["cell_logit"], self.averaging_sd(draws, typical_crew))
+
     def conditional_logits(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows' log odds, given the crews, runs, scenarios and steps that they name.
 

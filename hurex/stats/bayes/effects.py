@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -10,22 +10,25 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
+from hurex.messages import Message
 from hurex.names import listed
-from hurex.result import Progress, no_progress
+from hurex.notices import Notice, note
+from hurex.requests.models import EffectsRequest
+from hurex.result import Progress
 from hurex.stats import cross_validation
 from hurex.stats.bayes import groups, odds_ratios, pooling, summary
-from hurex.stats.bayes.checks import Evidence
+from hurex.stats.bayes.checks import Observations
 from hurex.stats.bayes.columns import Columns, covariates_for
 from hurex.stats.bayes.crossvalidation import held_out
 from hurex.stats.bayes.design import Design, Draws, logit_normal_mean, thinned
 from hurex.stats.bayes.sampler import Sampler
-from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
+from hurex.stats.bayes.summary import PosteriorResult
 from hurex.stats.cells import Cell, Counted
 from hurex.stats.regression.candidates import Candidates, Variables, screen
 from hurex.stats.regression.terms import resolve_context
 
 MAX_COEFFICIENTS, MAX_ROWS = 400, 250_000
-_CONTEXTS = 1_000
+_MOST_ROWS_AVERAGED = 1_000
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -34,7 +37,8 @@ class EffectsResult(PosteriorResult):
 
     view: ClassVar[str] = "effects"
     columns: Columns
-    keys: dict[int, Cell]
+    cells: dict[int, Cell]
+    """The cells to report, by their index in the design."""
     attributes: tuple[str, ...]
 
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
@@ -50,177 +54,197 @@ class EffectsResult(PosteriorResult):
         Raises:
             UsageError: The model has no effect for an attribute, or no such level.
         """
-        given = resolve_context({**(context or {}), **more}, self.attributes)
+        context = resolve_context({**(context or {}), **more}, self.attributes)
         terms = [term for term in self.columns.terms if term.name in set(self.table.term)]
-        used = {name for term in terms for name in term.attributes}
-        if unused := [name for name in given if name not in used]:
+        modelled = {name for term in terms for name in term.attributes}
+        if unused := [name for name in context if name not in modelled]:
             raise UsageError(f"The model has no effect for {listed(unused)}. Leave that out.")
         draws = thinned(self.posterior.draws, 1_000)
-        random = np.random.default_rng(self.settings.seed)
-        heps = np.column_stack([self._heps(cell, given, draws, random) for cell in self.keys])
-        figures = summary.summarise(heps, self.settings.level)
-        outside = [
-            text for t in terms if t.attributes[-1] in given for text in t.extrapolation(given)
-        ]
+        random = np.random.default_rng(self.request.seed)
+        heps = [self._hep_draws(cell, context, draws, random) for cell in self.cells]
+        figures = summary.summarise(np.column_stack(heps), self.request.level)
+        extrapolations: list[str] = []
+        for term in terms:
+            if term.attributes[-1] in context:
+                extrapolations += term.extrapolation(context)
         notes = []
-        for place, cell in enumerate(self.keys):
-            if unlinked := self._unlinked(cell, given):
-                figures.iloc[place] = np.nan
-            notes.append("; ".join([*outside, *unlinked]))
-        labels = [(task.name, mode) for task, mode in self.keys.values()]
+        for row, cell in enumerate(self.cells):
+            unlinked = self._unlinked_notes(cell, context)
+            if unlinked:
+                figures.iloc[row] = np.nan
+            notes.append("; ".join([*extrapolations, *unlinked]))
+        labels = [(task.name, mode) for task, mode in self.cells.values()]
         table = pd.DataFrame(labels, columns=["task_type", "error_mode"]).join(figures)
         return table.assign(
             note=notes, converged=self.diagnostics.converged, synthetic=self.synthetic
         )
 
-    def _heps(
-        self, cell: int, given: Mapping[str, object], draws: Draws, random: np.random.Generator
+    def _hep_draws(
+        self, cell: int, context: Mapping[str, object], draws: Draws, random: np.random.Generator
     ) -> np.ndarray:
-        design = self.design
+        """One cell's HEP, averaged over its observed rows with the context's attributes set."""
+        design = self.posterior.design
         assert design.covariates
         rows = np.flatnonzero(design.cell == cell)
         weight = design.n[rows] / design.n[rows].sum()
-        if len(rows) > _CONTEXTS:
-            rows = random.choice(rows, _CONTEXTS, p=weight)
-            weight = np.full(_CONTEXTS, 1 / _CONTEXTS)
+        if len(rows) > _MOST_ROWS_AVERAGED:
+            rows = random.choice(rows, _MOST_ROWS_AVERAGED, p=weight)
+            weight = np.full(_MOST_ROWS_AVERAGED, 1 / _MOST_ROWS_AVERAGED)
         fixed = np.concatenate(
             [
-                term.row(given)
-                if set(term.attributes) <= set(given)
+                term.row(context)
+                if set(term.attributes) <= set(context)
                 else np.full(len(term.labels), np.nan)
                 for term in self.columns.terms
             ]
         )
         x = np.where(np.isnan(fixed), design.covariates.rows(rows), fixed / self.columns.scale)
-        spread = design.averaging_sd(draws, self.settings.typical)[:, [cell]]
-        return np.asarray(
-            logit_normal_mean(design.linear_predictor(draws, rows, x), spread) @ weight
-        )
+        sd = design.averaging_sd(draws, self.request.typical_crew)[:, [cell]]
+        return np.asarray(logit_normal_mean(design.linear_predictor(draws, rows, x), sd) @ weight)
 
-    def _unlinked(self, cell: int, given: Mapping[str, object]) -> list[str]:
-        """An attribute that the cell never records does not apply to it, and is passed over."""
-        return [
-            f"the data cannot say, since no task type links that level of {each.term.name} with "
-            "the levels seen there"
-            for each in self.columns.contrasts
-            if set(each.term.attributes) <= set(given) and each.recorded(cell)
-            if not each.reaches(cell, self.design.cell_mode[cell], given)
-        ]
+    def _unlinked_notes(self, cell: int, context: Mapping[str, object]) -> list[str]:
+        """A note for each level of the context that cannot be compared with those of the cell.
 
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    variables: Variables
-    settings: BayesSettings
-    validate: bool = False
-    predict: Mapping[str, object] | None = None
+        An attribute that the cell never records does not apply to it, and is passed over.
+        """
+        mode, notes = self.posterior.design.cell_mode[cell], []
+        for contrasts in self.columns.contrasts:
+            applies = set(contrasts.term.attributes) <= set(context) and contrasts.is_recorded(cell)
+            if applies and not contrasts.is_linked(cell, mode, context):
+                notes.append(
+                    "the data cannot say, since no task type links that level of "
+                    f"{contrasts.term.name} with the levels seen there"
+                )
+        return notes
 
 
 @dataclass(frozen=True, eq=False)
-class _Problem:
-    """The counts, collapsed for fitting."""
+class _ModelData:
+    """The counts, collapsed for fitting, with the model's coefficients."""
 
-    keys: list[Cell]
+    cells: list[Cell]
     design: Design
     columns: Columns
     candidates: Candidates
-    evidence: Evidence
+    observations: Observations
     split: cross_validation.Split | None
 
+    def reported(self, design: Design, draws: Draws) -> np.ndarray:
+        """Draws of the shared log odds ratios, and of each observed cell's HEP and own ratios."""
+        assert design.covariates
+        observed = np.unique(design.cell)
+        by_task = [
+            design.covariates.slopes(draws, cell)[:, self.columns.varies[cell]] for cell in observed
+        ]
+        heps = design.cell_heps(draws)[:, observed]
+        return np.hstack([design.average_effects(draws), heps, *by_task])
 
-def _problem(data: Counted, request: Request, notices: list[str]) -> _Problem:
-    asked = request.variables
-    keys = [cell for cell in pooling.pooled_keys(data, notices) if data.mode in (None, cell.mode)]
-    if not keys:
-        raise DataError(f"The data has no cell of mode {data.mode}. Try --mode ANY.")
-    rows, by, split = pooling.stacked(data.counts, keys), asked.in_terms, None
-    if request.validate and asked.folds:
-        contexts = ["task_type", *asked.contexts]
-        split = cross_validation.split(rows, contexts, asked.folds, request.settings.seed)
+
+def _model_data(
+    data: Counted, request: EffectsRequest, variables: Variables, notices: list[Notice]
+) -> _ModelData:
+    """Collapses the counts by the attributes, and finds the coefficients that they bear on."""
+    cells = [cell for cell in pooling.pooled_cells(data, notices) if data.mode in (None, cell.mode)]
+    if not cells:
+        raise DataError(
+            Message("The data has no cell of mode {mode}. Try {option.mode:ANY}.", mode=data.mode)
+        )
+    rows, by, split = pooling.opportunity_rows(data.counts, cells), variables.in_terms, None
+    if request.validate and variables.folds:
+        contexts = ["task_type", *variables.contexts]
+        split = cross_validation.split(rows, contexts, variables.folds, request.seed)
         rows["group"] = split.groups
         by.append("group")
-    size = sum(len(term.labels) for term in screen(rows, asked.free, (), asked.reference).free)
-    grouped = groups.collapse_for_effects(rows, by, asked.contexts, size, notices)
-    design = pooling.cell_design(keys, grouped)
-    terms = screen(grouped.rows, asked.free, (), asked.reference)
-    if len(design.n) > MAX_ROWS or size > MAX_COEFFICIENTS:
+    terms = screen(rows, variables.free, (), variables.reference).free
+    coefficients = sum(len(term.labels) for term in terms)
+    grouped = groups.collapse_for_effects(rows, by, variables.contexts, coefficients, notices)
+    design = pooling.cell_design(cells, grouped)
+    candidates = screen(grouped.rows, variables.free, (), variables.reference)
+    if len(design.n) > MAX_ROWS or coefficients > MAX_COEFFICIENTS:
         raise UsageError(
-            f"This would take hours: the limits are {MAX_ROWS:,} distinct rows and "
-            f"{MAX_COEFFICIENTS} levels. Name fewer attributes with --psf, or use `hurex fit`."
+            Message(
+                "This would take hours: the limits are {rows:,} distinct rows and {levels} levels. "
+                "Name fewer attributes with {option.psf}, or use `hurex fit`.",
+                rows=MAX_ROWS,
+                levels=MAX_COEFFICIENTS,
+            )
         )
-    covariates, columns = covariates_for(terms.free, design) if terms.free else (None, None)
+    covariates, columns = None, None
+    if candidates.free:
+        covariates, columns = covariates_for(candidates.free, design)
     if not (covariates and columns and covariates.names):
         raise DataError(
             "No attribute varies within a task type, so there is no effect to estimate. "
-            "`hurex status` lists the attributes; `hurex bayes` without --effects needs none."
+            "`hurex status` lists the attributes. Bayesian HEPs without effects need none."
         )
-    return _Problem(
-        keys=keys,
+    attributes = [name for name in variables.contexts if name != "crew"]
+    return _ModelData(
+        cells=cells,
         design=replace(design, covariates=covariates),
         columns=columns,
-        candidates=terms,
-        evidence=Evidence(rows, grouped.place, [n for n in asked.contexts if n != "crew"]),
-        split=split.collapsed(grouped.place) if split else None,
+        candidates=candidates,
+        observations=Observations(rows, grouped.summed_into, attributes),
+        split=split.collapsed(grouped.summed_into) if split else None,
     )
 
 
-def _skipped(terms: Candidates, table: pd.DataFrame) -> list[str]:
-    unused = [term.name for term in terms.free if term.name not in set(table.term)]
-    reasons = terms.skipped | dict.fromkeys(unused, "constant within each task type")
-    return [f"{name} was skipped: {reason}." for name, reason in reasons.items()]
+def _skipped_notices(candidates: Candidates, table: pd.DataFrame) -> Iterator[Notice]:
+    """A notice for each attribute that has no row in the table of odds ratios."""
+    unused = [term.name for term in candidates.free if term.name not in set(table.term)]
+    reasons = candidates.skipped | dict.fromkeys(unused, "constant within each task type")
+    for name, reason in reasons.items():
+        yield note("effect_skipped", "{name} was skipped: {reason}.", name=name, reason=reason)
 
 
-def _checks(
-    problem: _Problem, result: EffectsResult, sampler: Sampler
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The further tables that were asked for, and what to say about them."""
-    design, columns, settings = problem.design, problem.columns, result.settings
-    tables, remarks = summary.checks(design, result.posterior, settings, problem.evidence)
-    if settings.sensitivity:
-        scale = columns.scale[columns.place]
-        tables["sensitivity"], text = summary.sensitivity(
-            sampler,
-            labels=result.table[["error_mode", "term", "level"]],
-            base=result.table.odds_ratio.to_numpy(),
-            figure=lambda draws: np.exp(np.median(design.average_effects(draws), axis=0) / scale),
-        )
-        remarks.append(text)
-    if problem.split:
-        held = held_out(design, sampler, problem.split.fold)
-        predictions = {"effects model": held.hep, "plain rate": held.plain_rate}
-        tables["validation"], verdicts = cross_validation.scoreboard(
-            predictions, design.errors, design.n, problem.split
-        )
-        remarks += held.notices + verdicts
-    return tables, remarks
+def _validate(
+    design: Design, split: cross_validation.Split, sampler: Sampler, notices: list[Notice]
+) -> pd.DataFrame:
+    """Scores the model and the plain rate on held-out groups, and adds the verdicts."""
+    predicted = held_out(design, sampler, split.fold)
+    predictions = {"effects model": predicted.hep, "plain rate": predicted.plain_rate}
+    table, verdicts = cross_validation.scoreboard(predictions, design.errors, design.n, split)
+    notices += [*predicted.notices, *verdicts]
+    return table
 
 
 def estimate_effects(
-    data: Counted, request: Request, progress: Progress = no_progress
+    data: Counted, request: EffectsRequest, variables: Variables, progress: Progress
 ) -> EffectsResult:
-    notices: list[str] = []
-    problem, settings, asked = _problem(data, request, notices), request.settings, request.variables
-    design, columns = problem.design, problem.columns
-    sampler = settings.sampler(design, progress)
+    """Samples one hierarchical model with all these attributes, and gives their odds ratios."""
+    notices: list[Notice] = []
+    model = _model_data(data, request, variables, notices)
+    design, columns = model.design, model.columns
+    sampler = Sampler(design, request, model.reported, progress)
     posterior = sampler.run()
-    table = odds_ratios.shared(design, columns, posterior.draws, settings.level)
-    notices += _skipped(problem.candidates, table)
-    notices += odds_ratios.other_references(table, columns)
-    observed = {int(place): problem.keys[place] for place in np.unique(design.cell)}
+    table = odds_ratios.shared_table(design, columns, posterior.draws, request.level)
+    notices += _skipped_notices(model.candidates, table)
+    notices += odds_ratios.unlinked_level_notices(table, columns)
+    observed = {int(index): model.cells[index] for index in np.unique(design.cell)}
+    shown = {index: cell for index, cell in observed.items() if cell.task in data.tasks}
+    tables = {"by_task": odds_ratios.task_table(posterior, columns, shown, table, request.level)}
+    tables |= summary.check_tables(posterior, request, model.observations, notices)
+    if request.sensitivity:
+        scale = columns.scale[columns.column]
+        tables["sensitivity"] = summary.prior_sensitivity(
+            sampler,
+            labels=table[["error_mode", "term", "level"]],
+            reported=table.odds_ratio.to_numpy(),
+            estimate=lambda draws: np.exp(np.median(design.average_effects(draws), axis=0) / scale),
+            notices=notices,
+        )
+    if model.split:
+        tables["validation"] = _validate(design, model.split, sampler, notices)
     result = EffectsResult(
         table=table.assign(converged=posterior.diagnostics.converged),
-        notices=(*notices, *posterior.notices),
+        tables=tables,
+        notices=tuple(notices),
         taxonomy=data.taxonomy,
-        settings=settings,
-        design=design,
+        request=request,
         posterior=posterior,
         columns=columns,
-        keys={place: cell for place, cell in observed.items() if cell.task in data.tasks},
-        attributes=tuple(dict.fromkeys([*asked.contexts, *asked.in_terms])),
+        cells=shown,
+        attributes=tuple(dict.fromkeys([*variables.contexts, *variables.in_terms])),
     )
-    tables, remarks = _checks(problem, result, sampler)
-    by_task = odds_ratios.by_task(posterior, columns, result.keys, table, settings.level)
-    tables = {"by_task": by_task, **tables}
     if request.predict:
-        tables["predictions"] = result.predict(request.predict)
-    return replace(result, tables=tables, remarks=tuple(remarks))
+        return replace(result, tables=tables | {"predictions": result.predict(request.predict)})
+    return result

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from hurex.names import plural
+from hurex.notices import Notice, doubt, note
 from hurex.stats.cross_validation import group_codes
 from hurex.stats.structure import OF_STEP, SETTING, repeated_steps
 
@@ -41,9 +41,9 @@ class Grouped:
 
     rows: pd.DataFrame
     groups: dict[str, np.ndarray]
-    place: np.ndarray
-    """Where each of the original rows went."""
-    caveats: list[str]
+    summed_into: np.ndarray
+    """For each of the original rows, the index of its collapsed row."""
+    limitations: list[Notice]
     """What a hierarchical model of these groups cannot allow for."""
 
 
@@ -53,19 +53,27 @@ def _codes(*columns: pd.Series | np.ndarray) -> np.ndarray:
     return np.asarray(frame.groupby(list(frame), observed=True).ngroup().fillna(-1), int)
 
 
-def _named(codes: np.ndarray) -> np.ndarray:
+def _nan_if_missing(codes: np.ndarray) -> np.ndarray:
+    """The codes with NaN in place of -1, so that pandas takes those as missing."""
     return np.where(codes < 0, np.nan, codes)
 
 
-def _crews(rows: pd.DataFrame) -> np.ndarray:
-    """A record without a crew is taken to have a crew of its own."""
+def _same_partition(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two sets of codes divide the rows in the same way, whatever their numbering."""
+    return bool(
+        (pd.factorize(_nan_if_missing(first))[0] == pd.factorize(_nan_if_missing(second))[0]).all()
+    )
+
+
+def _crew_codes(rows: pd.DataFrame) -> np.ndarray:
+    """Each row's crew as a number, or -1. A record without a crew counts as a crew of its own."""
     crew = _codes(rows["crew"])
     if crew.max() < 1:
         return np.full(len(rows), -1)
-    loose = _codes(rows["record"].where(crew < 0))
-    if crew.max() + loose.max() + 2 > MAX_GROUPS["crew"]:
+    crewless_record = _codes(rows["record"].where(crew < 0))
+    if crew.max() + crewless_record.max() + 2 > MAX_GROUPS["crew"]:
         return crew
-    return np.where(loose < 0, crew, crew.max() + 1 + loose)
+    return np.where(crewless_record < 0, crew, crew.max() + 1 + crewless_record)
 
 
 def records_or_contexts(
@@ -81,25 +89,34 @@ def records_or_contexts(
     return codes if spare >= SPARE_CONTEXTS else np.where(unnamed, -1, codes)
 
 
-def without_rare_steps(rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    """A row with no step is averaged over steps. Where most are such, sampling is far slower."""
+def without_rare_steps(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    """Drops the column of steps if under half of the opportunities name one.
+
+    A row with no step is averaged over steps. Where most are such, sampling is far slower.
+    """
     named = rows.opportunities[repeated_steps(rows) >= 0].sum()
     if not 0 < named < rows.opportunities.sum() / 2:
         return rows
     notices.append(
-        f"Only {named:,} of {rows.opportunities.sum():,} opportunities name their step, so "
-        "differences between steps are left out, and intervals may be too narrow. To allow for "
-        "them, choose the sources that name steps with --where."
+        doubt(
+            "steps_not_modelled",
+            "Only {named:,} of {opportunities:,} opportunities name their step, so differences "
+            "between steps are left out, and intervals may be too narrow. To allow for them, "
+            "choose the sources that name steps with {option.where}.",
+            named=named,
+            opportunities=rows.opportunities.sum(),
+        )
     )
     return rows.drop(columns=OF_STEP)
 
 
 def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | None:
-    """Where no step is named, one scenario's rows of one context stand in for it.
+    """Codes that stand in for steps where none is named, or None if they are not needed.
 
-    Every crew meets those same steps, so an attribute of theirs has only as much evidence as there
-    are such groups. They span the cells, since a hard passage may hold several task types.
-    An attribute that never changes within a run's cell says nothing about steps.
+    A stand-in is one scenario's rows of one context. Every crew meets those same steps, so an
+    attribute of theirs has only as much evidence as there are such groups. They span the cells,
+    since a hard passage may hold several task types. An attribute that never changes within a
+    run's cell says nothing about steps.
     """
     if SETTING not in rows or rows[SETTING].nunique() < 2 or repeated_steps(rows).max() >= 0:
         return None
@@ -116,76 +133,93 @@ def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | 
     return np.asarray(steps)
 
 
-def _usable(
-    rows: pd.DataFrame, record: np.ndarray | None, step: np.ndarray | None, notices: list[str]
+def _identifiable_groups(
+    rows: pd.DataFrame, record: np.ndarray | None, step: np.ndarray | None, notices: list[Notice]
 ) -> dict[str, np.ndarray]:
-    """The groupings that can be told from the cells and from each other."""
-    crew, named_record = _crews(rows), _codes(rows["record"])
+    """Each row's code in each grouping that can be told from the cells and from the others."""
+    crew, named_record = _crew_codes(rows), _codes(rows["record"])
     person = crew if crew.max() > 0 else named_record
     candidates = {
         "crew": crew,
-        "record": named_record if record is None else _codes(_named(record)),
-        "crew_cell": _codes(rows["cell"], _named(person)) if person.max() > 0 else person,
+        "record": named_record if record is None else _codes(_nan_if_missing(record)),
+        "crew_cell": _codes(rows["cell"], _nan_if_missing(person)) if person.max() > 0 else person,
     }
     if SETTING in rows and (scenario := _codes(rows[SETTING])).max() > 0:
         candidates["scenario"] = scenario
         # Where each run has a scenario of its own, the runs' effects are the scenarios'.
         if scenario.max() != named_record.max() or scenario.max() == crew.max():
-            candidates["scenario_cell"] = _codes(rows["cell"], _named(scenario))
+            candidates["scenario_cell"] = _codes(rows["cell"], _nan_if_missing(scenario))
     if step is not None:
         candidates["step"] = step
     elif OF_STEP in rows:
-        step = _codes(rows["cell"], _named(repeated_steps(rows)))
+        step = _codes(rows["cell"], _nan_if_missing(repeated_steps(rows)))
         # A task type's only step is that task type.
         if step.max() + 1 > rows["cell"][step >= 0].nunique():
             candidates["step"] = step
     groups: dict[str, np.ndarray] = {}
     for name, codes in candidates.items():
-        partition = pd.factorize(_named(codes))[0]
-        repeated = any((pd.factorize(_named(g))[0] == partition).all() for g in groups.values())
-        if repeated or codes.max() < 1:
+        if codes.max() < 1 or any(_same_partition(codes, other) for other in groups.values()):
             continue
         if codes.max() >= MAX_GROUPS[name]:
             notices.append(
-                f"With over {MAX_GROUPS[name]:,} of them, differences between {_BETWEEN[name]} "
-                "are left out of the model, so intervals may be too narrow."
+                doubt(
+                    "too_many_groups",
+                    "With over {most:,} of them, differences between {groups} are left out of the "
+                    "model, so intervals may be too narrow.",
+                    most=MAX_GROUPS[name],
+                    groups=_BETWEEN[name],
+                )
             )
         else:
             groups[name] = codes
     return groups
 
 
-def _caveats(rows: pd.DataFrame, groups: dict[str, np.ndarray]) -> list[str]:
-    notices = []
+def _limitations(rows: pd.DataFrame, groups: dict[str, np.ndarray]) -> Iterator[Notice]:
+    """What a hierarchical model of these groups cannot allow for."""
     if not groups:
-        notices.append("The model has no crews or records, so counts are taken as independent.")
+        yield note(
+            "model_without_groups",
+            "The model has no crews or records, so counts are taken as independent.",
+        )
     elif not {"crew", "record"} & set(groups):
-        kinds = " and ".join(_BETWEEN[name] for name in ("scenario", "step") if name in groups)
-        notices.append(f"The model has no crews or records, so it allows only for {kinds}.")
-    elif (alone := np.all([codes < 0 for codes in groups.values()], axis=0)).any():
-        cells = plural(rows["cell"][alone].nunique(), "cell")
-        notices.append(f"Counts with no crew or record, in {cells}, are taken as independent.")
+        yield note(
+            "model_without_crews",
+            "The model has no crews or records, so it allows only for {groups}.",
+            groups=" and ".join(_BETWEEN[name] for name in ("scenario", "step") if name in groups),
+        )
+    elif (in_no_group := np.all([codes < 0 for codes in groups.values()], axis=0)).any():
+        yield note(
+            "ungrouped_counts",
+            "Counts with no crew or record, in {cells:plural:cell}, are taken as independent.",
+            cells=rows["cell"][in_no_group].nunique(),
+        )
     if rows["crew"].nunique() == 1:
-        notices.append("Only one crew is named, so the intervals may not hold for other crews.")
-    return notices
+        yield doubt(
+            "model_of_one_crew",
+            "Only one crew is named, so the intervals may not hold for other crews.",
+        )
 
 
 def collapse(
     rows: pd.DataFrame,
     by: Sequence[str],
-    notices: list[str],
+    notices: list[Notice],
     record: np.ndarray | None = None,
     step: np.ndarray | None = None,
 ) -> Grouped:
-    """Sums over all but `by`, the cell and the groups. `record` and `step` replace the rows'."""
-    groups = _usable(rows, record, step, notices)
-    caveats = _caveats(rows, groups)
+    """Sums the rows that agree in `by`, the cell and every group of the model.
+
+    `record` and `step` are codes to use in place of the rows' own records and steps.
+    """
+    groups = _identifiable_groups(rows, record, step, notices)
+    limitations = list(_limitations(rows, groups))
     keys = [_COLUMNS[name] for name in groups]
     rows = rows.assign(**dict(zip(keys, groups.values(), strict=True)))
     grouped = rows.groupby(list(dict.fromkeys([*by, "cell", *keys])), observed=True, dropna=False)
     sums = grouped[["errors", "opportunities"]].sum().reset_index()
-    found = {name: sums[_COLUMNS[name]].to_numpy() for name in groups}
-    return Grouped(sums, found, grouped.ngroup().to_numpy(), caveats)
+    codes = {name: sums[_COLUMNS[name]].to_numpy() for name in groups}
+    return Grouped(sums, codes, grouped.ngroup().to_numpy(), limitations)
 
 
 def collapse_for_effects(
@@ -193,18 +227,21 @@ def collapse_for_effects(
     by: Sequence[str],
     contexts: Sequence[str],
     coefficients: int,
-    notices: list[str],
+    notices: list[Notice],
 ) -> Grouped:
     """`collapse` for a model of attributes, in which contexts stand in for what is not named."""
     rows = without_rare_steps(rows, notices)
     record = records_or_contexts(rows, contexts, coefficients)
     steps = stand_in_steps(rows, contexts)
     grouped = collapse(rows, by, notices, record, steps)
-    notices += grouped.caveats
+    notices += grouped.limitations
     if steps is not None and "step" in grouped.groups:
         notices.append(
-            "No step is named, so each context of a scenario stands in for one. An odds ratio is "
-            "then a typical scenario's. If a few scenarios carry the effect, the ratio over all "
-            "of them is larger: `hurex fit` gives that one."
+            note(
+                "contexts_stand_in_for_steps",
+                "No step is named, so each context of a scenario stands in for one. An odds ratio "
+                "is then a typical scenario's. If a few scenarios carry the effect, the ratio over "
+                "all of them is larger: `hurex fit` gives that one.",
+            )
         )
     return grouped

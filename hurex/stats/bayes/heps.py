@@ -11,29 +11,36 @@ import pandas as pd
 
 from hurex.errors import DataError
 from hurex.events import Events
+from hurex.notices import Notice
+from hurex.requests.models import BayesRequest
 from hurex.requests.shared import DEFAULT_LEVEL
-from hurex.result import Exportable, Progress, no_progress
+from hurex.result import Exportable, Progress
 from hurex.stats.bayes import groups, summary
-from hurex.stats.bayes.checks import Evidence
-from hurex.stats.bayes.design import Draws, logit_normal_mean
-from hurex.stats.bayes.pooling import basis, cell_design, pooled_keys, stacked
-from hurex.stats.bayes.summary import BayesSettings, PosteriorResult
+from hurex.stats.bayes.checks import Observations
+from hurex.stats.bayes.design import Design, Draws
+from hurex.stats.bayes.pooling import basis, cell_design, opportunity_rows, pooled_cells
+from hurex.stats.bayes.sampler import Sampler
+from hurex.stats.bayes.summary import PosteriorResult
 from hurex.stats.cells import Cell, Counted, cell_keys
 from hurex.stats.rates import hep_table, posterior_event
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class BayesResult(PosteriorResult, Exportable):
+    """The posterior distribution of each cell's HEP."""
+
     view: ClassVar[str] = "bayes"
     heps: np.ndarray
     """Draws of the HEP, one column for each cell of the model."""
     narrowed: bool = False
-    """Only some task types were asked for."""
+    """Whether only some task types were asked for."""
 
     def cell_draws(self) -> Draws:
+        """The draws of each cell's HEP, to save beside the model's variables."""
         return {"hep": self.heps}
 
     def basic_events(self) -> Events:
+        """A basic event for each cell, with a distribution fitted to its posterior."""
         events = []
         for row in self.exported.itertuples():
             failed = "" if row.converged else " (SAMPLING FAILED)"
@@ -43,65 +50,65 @@ class BayesResult(PosteriorResult, Exportable):
 
 
 def estimate_cells(
-    data: Counted,
-    settings: BayesSettings,
-    attributes: Sequence[str] = (),
-    progress: Progress = no_progress,
+    data: Counted, request: BayesRequest, attributes: Sequence[str], progress: Progress
 ) -> BayesResult:
-    """`attributes` are no part of the model; the predictive check looks for misfit by them."""
-    notices: list[str] = []
+    """Samples one hierarchical model of all cells, and summarises the HEPs of those asked for.
+
+    `attributes` are no part of the model; the predictive check looks for misfit by them.
+    """
+    notices: list[Notice] = []
     cell_keys(data.counts, data.tasks, data.mode)  # refuses a mode that those task types lack
-    keys = pooled_keys(data, notices)
+    cells = pooled_cells(data, notices)
     shown = [
-        place
-        for place, cell in enumerate(keys)
+        index
+        for index, cell in enumerate(cells)
         if cell.task in data.tasks and data.mode in (None, cell.mode)
     ]
     if not shown:
         raise DataError("The data has no such cell. `hurex hep` lists those that it has.")
-    rows = stacked(data.counts, keys)
+    rows = opportunity_rows(data.counts, cells)
     grouped = groups.collapse(rows, (), notices)
-    notices += grouped.caveats
-    design = cell_design(keys, grouped)
+    notices += grouped.limitations
+    design = cell_design(cells, grouped)
 
-    def heps(draws: Draws) -> np.ndarray:
-        return logit_normal_mean(draws["cell_logit"], design.averaging_sd(draws, settings.typical))
+    # All cells are checked, so that choosing some to show cannot change the draws.
+    def cell_heps(design: Design, draws: Draws) -> np.ndarray:
+        return design.cell_heps(draws, request.typical_crew)
 
-    sampler = settings.sampler(design, progress)
+    sampler = Sampler(design, request, cell_heps, progress)
     posterior = sampler.run()
-    draws = heps(posterior.draws)
-    table = _beside_rates(
-        summary.summarise(draws[:, shown], settings.level), data, [keys[place] for place in shown]
-    ).assign(basis=basis(design, settings.typical), converged=posterior.diagnostics.converged)
-    standard = summary.summarise(draws[:, shown], DEFAULT_LEVEL)
-    evidence = Evidence(rows, grouped.place, attributes)
-    tables, remarks = summary.checks(design, posterior, settings, evidence)
-    if settings.sensitivity:
-        tables["sensitivity"], text = summary.sensitivity(
+    heps = cell_heps(design, posterior.draws)
+    figures = summary.summarise(heps[:, shown], request.level)
+    table = _add_classical_heps(figures, data, [cells[index] for index in shown]).assign(
+        basis=basis(design, request.typical_crew), converged=posterior.diagnostics.converged
+    )
+    observations = Observations(rows, grouped.summed_into, attributes)
+    tables = summary.check_tables(posterior, request, observations, notices)
+    if request.sensitivity:
+        tables["sensitivity"] = summary.prior_sensitivity(
             sampler,
             labels=table[["task_type", "error_mode"]],
-            base=table["mean"].to_numpy(),
-            figure=lambda draws: heps(draws)[:, shown].mean(axis=0),
+            reported=table["mean"].to_numpy(),
+            estimate=lambda draws: cell_heps(design, draws)[:, shown].mean(axis=0),
+            notices=notices,
         )
-        remarks.append(text)
+    standard = summary.summarise(heps[:, shown], DEFAULT_LEVEL)
     return BayesResult(
         table=table,
         standard=table.assign(**standard[["lower", "upper"]]),
-        options=settings.as_options(),
+        options={"typical_crew": request.typical_crew, "prior": posterior.priors.changes()},
         tables=tables,
-        notices=(*notices, *posterior.notices),
-        remarks=tuple(remarks),
+        notices=tuple(notices),
         taxonomy=data.taxonomy,
-        settings=settings,
-        design=design,
+        request=request,
         posterior=posterior,
-        heps=draws,
+        heps=heps,
         narrowed=len(data.tasks) < len(data.taxonomy.task_types),
     )
 
 
-def _beside_rates(figures: pd.DataFrame, data: Counted, cells: list[Cell]) -> pd.DataFrame:
-    """With each cell's counts before the figures, and its classical HEP after them."""
+def _add_classical_heps(figures: pd.DataFrame, data: Counted, cells: list[Cell]) -> pd.DataFrame:
+    """The posterior figures with each cell's counts before them, and its classical HEP after."""
     parts = [
         hep_table(data.counts, [cell.task for cell in cells if cell.mode == mode], mode=mode).table
         for mode in dict.fromkeys(cell.mode for cell in cells)

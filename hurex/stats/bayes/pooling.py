@@ -6,40 +6,49 @@ import numpy as np
 import pandas as pd
 
 from hurex.errors import DataError
+from hurex.notices import Notice, note
 from hurex.stats.bayes import groups
 from hurex.stats.bayes.design import Design
 from hurex.stats.cells import Cell, Counted, cell_keys, cell_rows, tallied
 from hurex.taxonomy.outcomes import ANY
 
 
-def pooled_keys(data: Counted, notices: list[str]) -> list[Cell]:
-    """Every cell that shares the model, such that no error is used twice."""
+def pooled_cells(data: Counted, notices: list[Notice]) -> list[Cell]:
+    """All the cells of the hierarchical model, chosen so that no error is in two of them."""
     counts, taxonomy, mode = data.counts, data.taxonomy, data.mode
-    keys = cell_keys(counts, taxonomy.task_types, ANY if mode == ANY else None)
+    cells = cell_keys(counts, taxonomy.task_types, ANY if mode == ANY else None)
     if mode != ANY and counts.modes_apart.any() and not counts.modes_apart.all():
-        keys = [Cell(task, each) for task in taxonomy.task_types for each in task.modes]
-        notices.append("Sources that do not tell error modes apart count only with --mode ANY.")
-    return [cell for cell in keys if cell.task.rated]
+        cells = [Cell(task, each) for task in taxonomy.task_types for each in task.modes]
+        notices.append(
+            note(
+                "modeless_sources_not_pooled",
+                "Sources that do not tell error modes apart count only with {option.mode:ANY}.",
+            )
+        )
+    return [cell for cell in cells if cell.task.rated]
 
 
-def stacked(counts: pd.DataFrame, keys: list[Cell]) -> pd.DataFrame:
-    """The rows of all cells, numbered in `cell`."""
-    parts = [cell_rows(counts, *key) for key in keys]
+def opportunity_rows(counts: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:
+    """The errors and opportunities of these cells in one table, with the cell's index in `cell`."""
+    parts = [cell_rows(counts, *key) for key in cells]
     sizes = [len(part.rows) for part in parts]
     if not any(sizes):
         raise DataError(
             "No opportunities match, so there is nothing to estimate. Widen the filters."
         )
-    return tallied(counts, parts).assign(cell=np.repeat(np.arange(len(keys)), sizes))
+    return tallied(counts, parts).assign(cell=np.repeat(np.arange(len(cells)), sizes))
 
 
-def cell_design(keys: list[Cell], grouped: groups.Grouped) -> Design:
-    mode, modes = pd.factorize(pd.Series([mode for _, mode in keys]))
-    named = pd.Series([task.activity and f"{task.activity}, {mode}" for task, mode in keys])
-    activity, activities = pd.factorize(named)
-    several = len({task.activity for task, _ in keys}) > 1
+def cell_design(cells: list[Cell], grouped: groups.Grouped) -> Design:
+    """The design of a model without covariates, in which cells nest in activities and modes."""
+    mode, modes = pd.factorize(pd.Series([mode for _, mode in cells]))
+    activity_labels = pd.Series(
+        [task.activity and f"{task.activity}, {mode}" for task, mode in cells]
+    )
+    activity, activities = pd.factorize(activity_labels)
+    several = len({task.activity for task, _ in cells}) > 1
     return Design(
-        cells=[f"{task.name}, {mode}" for task, mode in keys],
+        cells=[f"{task.name}, {mode}" for task, mode in cells],
         modes=list(modes),
         activities=list(activities) if several else [],
         cell_mode=mode,
@@ -52,6 +61,7 @@ def cell_design(keys: list[Cell], grouped: groups.Grouped) -> Design:
 
 
 def basis(design: Design, typical: bool) -> str:
+    """Which crews the model's HEPs are for, in words."""
     if not design.leader:
         return "the crews observed"
     return "a typical crew" if typical else "the average over crews"

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 
 from hurex.errors import UsageError
 from hurex.names import pick
+from hurex.notices import Notice, doubt
 
 # `model` and the graph both take these from here.
 CELL_FACTOR_SD = 0.5
-"""Of a log factor: crews may differ 2.3 times more, or less, than in a typical cell (90%)."""
+"""The spread of a cell's log factor: crews may differ 2.3 times more, or less, there (90%)."""
 EFFECT_DF = 3
-"""Of Student's t on the log odds ratios."""
+"""The degrees of freedom of Student's t on the log odds ratios."""
 _UNEXPECTED = 1.96
 """A half-normal exceeds so many times its scale with a chance of 5%."""
 
 
 @dataclass(frozen=True)
 class Priors:
+    """The priors of the hierarchical model, each of which a user can change."""
+
     centre: float = 0.003
     """Median HEP of a mode: midway, in logs, between SPAR-H's nominal 1E-3 and 1E-2."""
     centre_sd: float = 1.5
@@ -47,33 +50,46 @@ class Priors:
     step_sd: float = 0.7
     """Between the named steps of one task type, beyond what their attributes explain."""
     misfit_sd: float = 0.7
-    """Of what the data adds to `multiplier_sd`, times `Covariates.misfit_scale`."""
+    """The scale of what the data adds to `multiplier_sd`, times `Covariates.misfit_scale`."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
+        """These priors with a user's changes. Raises `UsageError` for a bad name or value."""
         values = {}
-        for text, given in (changes or {}).items():
+        for text, value in (changes or {}).items():
             name = pick(text, asdict(self), "prior")
-            most = 1 if name == "centre" else 20
+            limit = 1 if name == "centre" else 20
             try:
-                values[name] = float(str(given))
+                values[name] = float(str(value))
             except ValueError:
                 values[name] = math.nan
-            if not 0 < values[name] < most:
-                raise UsageError(f"The prior {name} must be a number above 0 and below {most}.")
+            if not 0 < values[name] < limit:
+                raise UsageError(f"The prior {name} must be a number above 0 and below {limit}.")
         return replace(self, **values)
 
-    def conflicts(self, spreads: Mapping[str, float]) -> list[str]:
-        """A notice for each estimated spread, such as "crew", that its prior holds back."""
-        return [
-            f"The data conflicts with the prior {name}_sd: that spread is about {spread:.1f} in "
-            f"log odds, against a scale of {scale:g}. The prior holds it back, so figures may be "
-            f"too low and intervals too narrow. Compare with --prior {name}_sd={spread:.2g}."
-            for name, spread in spreads.items()
-            if spread > _UNEXPECTED * (scale := getattr(self, f"{name}_sd"))
-        ]
+    def changes(self) -> dict[str, str]:
+        """The priors that differ from their defaults, as a user would type them."""
+        usual = asdict(Priors())
+        return {name: f"{value:g}" for name, value in asdict(self).items() if value != usual[name]}
+
+    def conflicts(self, spreads: Mapping[str, float]) -> Iterator[Notice]:
+        """A doubt for each estimated spread, such as "crew", that its prior holds back."""
+        for name, spread in spreads.items():
+            scale = getattr(self, f"{name}_sd")
+            if spread > _UNEXPECTED * scale:
+                yield doubt(
+                    "spread_conflicts_with_prior",
+                    "The data conflicts with the prior {prior}: that spread is about {spread:.1f} "
+                    "in log odds, against a scale of {scale:g}. The prior holds it back, so "
+                    "figures may be too low and intervals too narrow. Compare with "
+                    "{option.prior:{prior}={wider_scale}}.",
+                    prior=f"{name}_sd",
+                    spread=spread,
+                    scale=scale,
+                    wider_scale=f"{spread:.2g}",
+                )
 
     def alternatives(self) -> dict[str, Priors]:
-        """What a sceptical reviewer might have chosen."""
+        """The four sets of priors of the sensitivity check: narrow, wide, low and high."""
         spreads = {name: value for name, value in asdict(self).items() if name != "centre"}
         odds = self.centre / (1 - self.centre)
         return {

@@ -6,17 +6,18 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hurex.errors import HurexError, UsageError
-from hurex.requests.shared import DEFAULT_DRAWS, DEFAULT_SEED, GUIDED, STATED
-from hurex.result import Progress, no_progress
+from hurex.errors import HurexError
+from hurex.messages import Message, joined
+from hurex.notices import Notice, doubt, note, routine
+from hurex.requests.shared import GUIDED, STATED, Sampled
+from hurex.result import Progress
 from hurex.stats.bayes.design import Design, Draws
-from hurex.stats.bayes.diagnostics import mixing
 from hurex.stats.bayes.graph.inputs import arrays
 from hurex.stats.bayes.graph.layout import Layout
 from hurex.stats.bayes.graph.packing import pack
@@ -33,11 +34,15 @@ InferenceData: TypeAlias = Any
 CHAINS = 4
 MAX_RHAT, MIN_ESS = 1.01, 400
 _SCALED = (*(f"z_{name}" for name in MAX_GROUPS), "z_deviation")
+"""Standard variables that are left out of `Posterior.draws`, which has their effects."""
+
+Reported = Callable[[Design, Draws], np.ndarray]
+"""Gives the quantities that an analysis reports, as an array of draws by quantities."""
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst value over all variables."""
+    """The checks on a run: the worst values over its reported quantities and its spreads."""
 
     r_hat: float
     ess_bulk: float
@@ -47,48 +52,85 @@ class Diagnostics:
 
     @property
     def faults(self) -> list[str]:
-        ess = np.min([self.ess_bulk, self.ess_tail])
-        checks = {
-            f"R-hat is {self.r_hat:.3f}, so the chains disagree": self.r_hat <= MAX_RHAT,
-            f"the effective sample size is {ess:.0f}, so percentiles are noisy": ess >= MIN_ESS,
-            f"{self.divergences} divergences, so part of the posterior may be missed": (
-                not self.divergences
-            ),
-        }
-        return [fault for fault, passed in checks.items() if not passed]
+        """A phrase for each check that failed. A figure that is NaN fails its check."""
+        faults, ess = [], np.min([self.ess_bulk, self.ess_tail])
+        if np.isnan(self.r_hat) or self.r_hat > MAX_RHAT:
+            faults.append(f"R-hat is {self.r_hat:.3f}, so the chains disagree")
+        if np.isnan(ess) or ess < MIN_ESS:
+            faults.append(f"the effective sample size is {ess:.0f}, so percentiles are noisy")
+        if self.divergences:
+            faults.append(f"{self.divergences} divergences, so part of the posterior may be missed")
+        return faults
 
     @property
     def converged(self) -> bool:
+        """Whether the run passed every check."""
         return not self.faults
 
-    def describe(self) -> str:
-        if self.faults:
-            return (
-                f"SAMPLING FAILED its checks, even with safer settings: {'; '.join(self.faults)}. "
-                "Do not rely on these figures. Raise --draws, or narrow the priors with --prior."
+    def notice(self) -> Notice:
+        """The verdict on the run, which is a doubt if it failed."""
+        if not self.converged:
+            return doubt(
+                "sampling_failed",
+                "SAMPLING FAILED its checks, even with safer settings: {faults}. Do not rely on "
+                "these figures. Raise {option.draws}, or narrow the priors with {option.prior}.",
+                faults=joined(self.faults, "; "),
+                **asdict(self),
             )
-        when = " at the second try" if self.retried else ""
-        return (
-            f"Sampling passed its checks{when}: R-hat "
-            f"{self.r_hat:.3f}, ESS {self.ess_bulk:.0f} bulk and {self.ess_tail:.0f} tail, "
-            "no divergences."
+        if self.retried:
+            return note(
+                "sampling_retried",
+                "Sampling passed its checks at the second try: R-hat {r_hat:.3f}, "
+                "ESS {ess_bulk:.0f} bulk and {ess_tail:.0f} tail, no divergences.",
+                **asdict(self),
+            )
+        return routine(
+            "sampling_passed",
+            "Sampling passed its checks: R-hat {r_hat:.3f}, ESS {ess_bulk:.0f} bulk and "
+            "{ess_tail:.0f} tail, no divergences.",
+            **asdict(self),
         )
+
+
+def diagnose(quantities: np.ndarray, divergences: int) -> Diagnostics:
+    """The worst rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), by ArviZ.
+
+    `quantities` has the shape (chains, draws, quantities).
+    """
+    with quiet():
+        import arviz
+        import xarray
+
+        data = xarray.Dataset({"x": (("chain", "draw", "quantity"), quantities)})
+        r_hat = arviz.rhat(data, method="rank")
+        bulk = arviz.ess(data, method="bulk")
+        # ArviZ 1 would take other tails by default.
+        tail = arviz.ess(data, method="tail", prob=(0.05, 0.95))
+    # Unlike xarray's, NumPy's extremes keep the NaN of chains that never moved.
+    return Diagnostics(
+        r_hat=float(r_hat["x"].to_numpy().max()),
+        ess_bulk=float(bulk["x"].to_numpy().min()),
+        ess_tail=float(tail["x"].to_numpy().min()),
+        divergences=divergences,
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
+    """One run of the sampler: its draws, their checks, and the model that they are from."""
+
     idata: InferenceData
     draws: Draws
     diagnostics: Diagnostics
     design: Design
     priors: Priors
     sampler: str = GUIDED
-    obstacle: str = ""
+    fallback_reason: str = ""
     """Why the stated model was sampled, though the guided one was asked for."""
 
     @property
     def spreads(self) -> Draws:
-        """Those that are one number, by what they lie between."""
+        """Draws of each scalar standard deviation, by what it lies between, such as "crew"."""
         return {
             name.removeprefix("sd_"): values
             for name, values in sorted(self.draws.items())
@@ -96,20 +138,29 @@ class Posterior:
         }
 
     @property
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
+        """The verdict on the run, any conflicts with the priors, and any unusual sampler."""
         medians = {name: float(np.median(values)) for name, values in self.spreads.items()}
-        conflicts = self.priors.conflicts(medians)
-        if not self.obstacle:
-            return conflicts
-        return [
-            *conflicts,
-            "The fast sampler does not work with the installed PyMC, numba or nutpie "
-            f"({self.obstacle}). The stated model was sampled instead, which is slower and fails "
-            "its checks more often. To mend that, install hurex with its constraints file.",
-        ]
+        notices = [self.diagnostics.notice(), *self.priors.conflicts(medians)]
+        if self.fallback_reason:
+            notices.append(
+                note(
+                    "fast_sampler_unavailable",
+                    "The fast sampler does not work with the installed PyMC, numba or nutpie "
+                    "({reason}). The stated model was sampled instead, which is slower and fails "
+                    "its checks more often. To mend that, install hurex with its constraints file.",
+                    reason=self.fallback_reason,
+                )
+            )
+        elif self.sampler == STATED:
+            notices.append(
+                note("stated_sampler", "The stated model was sampled, with no change of variables.")
+            )
+        return notices
 
     @cached_property
     def model(self) -> Model:
+        """The model as an ordinary PyMC one, which is built on first use."""
         with quiet():
             from hurex.stats.bayes.model import build
 
@@ -118,7 +169,10 @@ class Posterior:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """The libraries' warnings concern their own upkeep; the diagnostics speak for the result."""
+    """Hides the sampling libraries' warnings and log messages, but not their errors.
+
+    Those concern the libraries' own upkeep. The diagnostics speak for the result.
+    """
     for name in ("pymc", "pytensor", "arviz", "arviz_base", "arviz_stats", "nutpie"):
         logging.getLogger(name).addFilter(_only_errors)
     for name in ("pytensor.configdefaults", "pytensor.link.c.cmodule", "pytensor.tensor.blas"):
@@ -132,35 +186,36 @@ def _only_errors(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.ERROR
 
 
-def _target(size: int) -> float:
-    """The acceptance rate to tune for. With few variables, steps long enough to be rejected often
-    are long enough to diverge; with many, the errors add up well before that."""
-    return float(np.interp(size, [100, 1_000], [0.95, 0.8]))
+def _target_acceptance(variables: int) -> float:
+    """The acceptance rate to tune for, in a model with this many variables.
+
+    With few, steps long enough to be rejected often are long enough to diverge. With many, the
+    errors add up well before that.
+    """
+    return float(np.interp(variables, [100, 1_000], [0.95, 0.8]))
 
 
 class _Compiled(NamedTuple):
+    """A model that nutpie can sample."""
+
     model: object
     drawn: Callable[[], int] | None
     """Gives the number of draws so far."""
 
 
 class Sampler:
-    """One model, which can be run again with other counts or priors."""
+    """Samples one model, and can do so again with other counts or priors.
+
+    Convergence is checked on the model's spreads, and on the quantities that `reported` gives.
+    """
 
     def __init__(
-        self,
-        design: Design,
-        priors: Priors,
-        draws: int = DEFAULT_DRAWS,
-        seed: int = DEFAULT_SEED,
-        progress: Progress = no_progress,
-        kind: str = GUIDED,
+        self, design: Design, request: Sampled, reported: Reported, progress: Progress
     ) -> None:
-        if draws < 10 or seed < 0:
-            raise UsageError("--draws must be at least 10, and --seed at least 0.")
-        self.design, self.priors, self.progress = design, priors, progress
-        self.draws, self.seed, self.kind = draws, seed, kind
-        self.obstacle = ""
+        self.design, self.request = design, request
+        self.reported, self.progress = reported, progress
+        self.priors = Priors().changed(request.prior)
+        self.kind, self.fallback_reason = request.sampler, ""
 
     @cached_property
     def _layout(self) -> Layout:
@@ -169,65 +224,88 @@ class Sampler:
     def run(
         self, design: Design | None = None, priors: Priors | None = None, label: str = "Sampling"
     ) -> Posterior:
-        priors = priors or self.priors
+        """Samples the posterior, with a second try if the first fails its checks.
+
+        `design` and `priors` replace the sampler's own for this run. `label` shows as progress.
+        """
+        design, priors = design or self.design, priors or self.priors
         with quiet():
             from hurex.stats.bayes.graph.compiled import Unavailable
 
             if self.kind == GUIDED:
                 try:
-                    layout = Layout(design) if design else self._layout
-                    idata, diagnostics = self._guided(layout, priors, label)
+                    idata, diagnostics = self._run_guided(design, priors, label)
                 except Unavailable as error:
-                    self.kind, self.obstacle = STATED, str(error)
+                    self.kind, self.fallback_reason = STATED, str(error)
             if self.kind == STATED:
-                idata, diagnostics = self._stated(design or self.design, priors, label)
+                idata, diagnostics = self._run_stated(design, priors, label)
         return Posterior(
             idata=idata,
-            draws=_joined(idata),
+            draws=_draws(idata),
             diagnostics=diagnostics,
-            design=design or self.design,
+            design=design,
             priors=priors,
             sampler=self.kind,
-            obstacle=self.obstacle,
+            fallback_reason=self.fallback_reason,
         )
 
-    def _guided(
-        self, layout: Layout, priors: Priors, label: str
+    def _run_guided(
+        self, design: Design, priors: Priors, label: str
     ) -> tuple[InferenceData, Diagnostics]:
+        """Samples after a change of variables, which a short pilot run fits to the data."""
         from hurex.stats.bayes.graph.compiled import first_use, for_nutpie
 
-        def guided_by(earlier: InferenceData | None) -> _Compiled:
-            pilot = None if earlier is None else _joined(earlier)
-            packed = pack(layout, arrays(layout, priors, pilot))
+        layout = self._layout if design is self.design else Layout(design)
+
+        def guided_by(earlier_run: InferenceData | None) -> _Compiled:
+            earlier_draws = None if earlier_run is None else _draws(earlier_run)
+            packed = pack(layout, arrays(layout, priors, earlier_draws))
             return _Compiled(for_nutpie(packed, self.progress), packed.drawn)
 
         with first_use():
             text = f"{label} (pilot)"
             pilot = self._sample(guided_by(None), text, 100, tune=150, chains=2, maxdepth=6)
-        target = _target(sum(layout.free().values()))
-        first = self._sample(guided_by(pilot), label, self.draws, tune=300, target_accept=target)
-        return self._checked(first, lambda: guided_by(first), label, tune=800)
+        draws, target = self.request.draws, _target_acceptance(sum(layout.free().values()))
+        first = self._sample(guided_by(pilot), label, draws, tune=300, target_accept=target)
+        return self._retry_if_failed(design, first, lambda: guided_by(first), label, tune=800)
 
-    def _stated(
+    def _run_stated(
         self, design: Design, priors: Priors, label: str
     ) -> tuple[InferenceData, Diagnostics]:
-        from hurex.stats.bayes.stated import for_nutpie
-
+        """Samples the model just as it is written."""
         self.progress("Compiling the stated model", None)
-        compiled = _Compiled(for_nutpie(design, priors), None)
-        first = self._sample(compiled, label, self.draws, tune=1_000, target_accept=0.95)
-        return self._checked(first, lambda: compiled, label, tune=2_000)
+        compiled = _compile_stated(design, priors)
+        first = self._sample(compiled, label, self.request.draws, tune=1_000, target_accept=0.95)
+        return self._retry_if_failed(design, first, lambda: compiled, label, tune=2_000)
 
-    def _checked(
-        self, first: InferenceData, again: Callable[[], _Compiled], label: str, tune: int
+    def _retry_if_failed(
+        self,
+        design: Design,
+        first: InferenceData,
+        compile_again: Callable[[], _Compiled],
+        label: str,
+        tune: int,
     ) -> tuple[InferenceData, Diagnostics]:
-        """That run if it passes the checks, and else a second with safer settings."""
-        if (diagnostics := diagnose(first)).converged:
+        """The first run if it passes, or else a second with twice the draws and smaller steps."""
+        diagnostics = self._diagnose(design, first)
+        if diagnostics.converged:
             return first, diagnostics
-        text = f"{label} again, with safer settings"
-        target = 0.99 if diagnostics.divergences else 0.95
-        second = self._sample(again(), text, 2 * self.draws, tune=tune, target_accept=target)
-        return second, replace(diagnose(second), retried=True)
+        second = self._sample(
+            compile_again(),
+            f"{label} again, with safer settings",
+            2 * self.request.draws,
+            tune=tune,
+            target_accept=0.99 if diagnostics.divergences else 0.95,
+        )
+        return second, replace(self._diagnose(design, second), retried=True)
+
+    def _diagnose(self, design: Design, idata: InferenceData) -> Diagnostics:
+        """Checks a run's reported quantities and spreads, and counts its divergences."""
+        draws, diverging = _draws(idata), dataset(idata, "sample_stats")["diverging"]
+        spreads = [values for name, values in draws.items() if name.startswith("sd_")]
+        quantities = np.column_stack([self.reported(design, draws), *spreads])
+        by_chain = quantities.reshape(CHAINS, -1, quantities.shape[1])
+        return diagnose(by_chain, divergences=int(diverging.sum()))
 
     def _sample(
         self,
@@ -238,6 +316,7 @@ class Sampler:
         chains: int = CHAINS,
         **settings: float,
     ) -> InferenceData:
+        """One run of nutpie, which reports its progress under `text` and stops at Ctrl-C."""
         import nutpie
 
         # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
@@ -247,7 +326,7 @@ class Sampler:
             tune=tune,
             draws=draws,
             chains=chains,
-            seed=self.seed,
+            seed=self.request.seed,
             save_warmup=False,
             progress_bar=False,
             blocking=False,
@@ -264,32 +343,32 @@ class Sampler:
             raise
         except RuntimeError as error:
             raise HurexError(
-                "The sampler could not start. Narrow the priors with --prior."
+                Message("The sampler could not start. Narrow the priors with {option.prior}.")
             ) from error
 
 
-def _variables(idata: InferenceData) -> Dataset:
-    """The effects and spreads. The standard variables follow from these."""
-    found = dataset(idata, "posterior")
-    transformed = [name for name in found if name.endswith("__")]
-    return found.drop_vars([*_SCALED, *transformed], errors="ignore")
+def _compile_stated(design: Design, priors: Priors) -> _Compiled:
+    """Compiles the model as it is written, through the libraries' public calls alone."""
+    import nutpie
+    import pytensor
+
+    from hurex.stats.bayes.model import build
+
+    # Numba needs no C compiler. With fast maths, a seed would not always give the same draws.
+    with pytensor.config.change_flags(cxx="", numba__fastmath=False):
+        return _Compiled(nutpie.compile_pymc_model(build(design, priors)), drawn=None)
 
 
-def _joined(idata: InferenceData) -> Draws:
-    return {name: np.concatenate(values.to_numpy()) for name, values in _variables(idata).items()}
-
-
-def diagnose(idata: InferenceData) -> Diagnostics:
-    parts = [each.to_numpy() for each in _variables(idata).values()]
-    found = mixing(np.concatenate([each.reshape(*each.shape[:2], -1) for each in parts], axis=2))
-    return Diagnostics(
-        r_hat=float(found.r_hat.max()),
-        ess_bulk=float(found.ess_bulk.min()),
-        ess_tail=float(found.ess_tail.min()),
-        divergences=int(dataset(idata, "sample_stats")["diverging"].sum()),
-    )
+def _draws(idata: InferenceData) -> Draws:
+    """The effects and spreads, with the chains one after the other."""
+    return {
+        name: np.concatenate(values.to_numpy())
+        for name, values in dataset(idata, "posterior").items()
+        if name not in _SCALED and not name.endswith("__")
+    }
 
 
 def dataset(idata: InferenceData, group: str) -> Dataset:
-    found = idata[group]
-    return found.to_dataset() if hasattr(found, "to_dataset") else found
+    """One group of a run's data, such as "posterior", as an xarray Dataset under any ArviZ."""
+    data = idata[group]
+    return data.to_dataset() if hasattr(data, "to_dataset") else data

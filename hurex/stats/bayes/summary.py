@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from hurex.command_line import as_flag
 from hurex.files import PathLike
-from hurex.options import coverage
-from hurex.requests.shared import DEFAULT_DRAWS, DEFAULT_LEVEL, DEFAULT_SEED, GUIDED, STATED
-from hurex.result import Progress, Result
-from hurex.stats.bayes.checks import Evidence, predictive_check
-from hurex.stats.bayes.design import Design, Draws
-from hurex.stats.bayes.priors import Priors
+from hurex.messages import worded
+from hurex.notices import Notice, doubt, note
+from hurex.requests.models import BayesRequest
+from hurex.requests.sparh import CalibrateRequest
+from hurex.result import Result
+from hurex.stats.bayes.checks import Observations, check_notices, predictive_check
+from hurex.stats.bayes.design import Draws
 from hurex.stats.bayes.sampler import Diagnostics, InferenceData, Posterior, Sampler
 from hurex.stats.cells import tails
 from hurex.taxonomy import Taxonomy
@@ -25,52 +28,21 @@ if TYPE_CHECKING:
     from pymc import Model
 
 
-@dataclass(frozen=True)
-class BayesSettings:
-    priors: Priors = field(default_factory=Priors)
-    typical: bool = False
-    sensitivity: bool = False
-    check: bool = False
-    draws: int = DEFAULT_DRAWS
-    seed: int = DEFAULT_SEED
-    level: float = DEFAULT_LEVEL
-    sampler_kind: str = GUIDED
-
-    @classmethod
-    def of(
-        cls, prior: Mapping[str, object] | None, level: float, sampler: str = GUIDED, **others: Any
-    ) -> BayesSettings:
-        """From a user's changes to the priors, and a level and a sampler as typed."""
-        return cls(
-            priors=Priors().changed(prior), level=coverage(level), sampler_kind=sampler, **others
-        )
-
-    def as_options(self) -> dict[str, object]:
-        """Those that change what a HEP means."""
-        usual = asdict(Priors())
-        changed = {n: f"{value:g}" for n, value in asdict(self.priors).items() if value != usual[n]}
-        return {"typical_crew": self.typical, "prior": changed}
-
-    def sampler(self, design: Design, progress: Progress) -> Sampler:
-        return Sampler(
-            design,
-            self.priors,
-            draws=self.draws,
-            seed=self.seed,
-            progress=progress,
-            kind=self.sampler_kind,
-        )
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PosteriorResult(Result):
+    """A result that summarises the draws of a hierarchical model."""
+
     taxonomy: Taxonomy
-    settings: BayesSettings
-    design: Design
+    request: BayesRequest
     posterior: Posterior
 
     @property
+    def settings(self) -> SimpleNamespace:  # TRANSITION
+        return SimpleNamespace(priors=self.posterior.priors, draws=self.request.draws)
+
+    @property
     def diagnostics(self) -> Diagnostics:
+        """The checks on the sampling: R-hat, effective sample sizes and divergences."""
         return self.posterior.diagnostics
 
     @property
@@ -84,7 +56,7 @@ class PosteriorResult(Result):
         return self.posterior.model
 
     def cell_draws(self) -> Draws:
-        """Draws by cells of what was worked out from the model's variables."""
+        """Quantities to save beside the model's variables, each as draws by cells."""
         return {}
 
     def save(self, path: PathLike) -> None:
@@ -100,18 +72,23 @@ class PosteriorResult(Result):
 
 
 def matched_beta(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The beta with the mean and variance of the draws, which run along the first axis."""
+    """The a and b of the beta with the mean and variance of each column of draws."""
     mean = draws.mean(axis=0)
     size = mean * (1 - mean) / draws.var(axis=0) - 1
     return mean * size, (1 - mean) * size
 
 
 def summarise(draws: np.ndarray, level: float) -> pd.DataFrame:
-    """One row for each column of HEP draws, with distributions that keep its mean."""
+    """Summarises each column of HEP draws in a row, with a beta and a lognormal of the same mean.
+
+    The error factor is √(95th percentile / 5th percentile), whatever the `level`.
+    """
     low, high = tails(level)
-    lower, median, upper, fifth, top = np.quantile(draws, [low, 0.5, high, 0.05, 0.95], axis=0)
+    lower, median, upper, fifth, ninety_fifth = np.quantile(
+        draws, [low, 0.5, high, 0.05, 0.95], axis=0
+    )
     mean, (a, b) = draws.mean(axis=0), matched_beta(draws)
-    factor = np.sqrt(top / fifth)
+    factor = np.sqrt(ninety_fifth / fifth)
     sigma = np.log(factor) / ndtri(0.95)
     return pd.DataFrame(
         {
@@ -128,48 +105,73 @@ def summarise(draws: np.ndarray, level: float) -> pd.DataFrame:
     )
 
 
-def diagnostics_table(diagnostics: Diagnostics) -> pd.DataFrame:
-    return pd.DataFrame([asdict(diagnostics) | {"converged": diagnostics.converged}])
+def doubt_entries(doubts: Iterable[Notice]) -> list[dict[str, str]]:
+    """Each doubt's code and text, as a profile or a NetCDF file keeps them."""
+    return [{"code": each.code, "text": worded(each, as_flag)} for each in doubts]
 
 
-def sensitivity(
-    sampler: Sampler, labels: pd.DataFrame, base: np.ndarray, figure: Callable[[Draws], np.ndarray]
-) -> tuple[pd.DataFrame, str]:
-    """A figure under each alternative prior, as a ratio to the reported one."""
-    table, failed = labels.copy(), []
+def prior_sensitivity(
+    sampler: Sampler,
+    labels: pd.DataFrame,
+    reported: np.ndarray,
+    estimate: Callable[[Draws], np.ndarray],
+    notices: list[Notice],
+) -> pd.DataFrame:
+    """Samples under each alternative prior, and gives each figure as a ratio to the reported one.
+
+    `labels` and `reported` have a row for each figure. `estimate` gives the figures from draws.
+    """
+    ratios, failed = pd.DataFrame(index=labels.index), []
     for name, priors in sampler.priors.alternatives().items():
         posterior = sampler.run(priors=priors, label=f"Sampling with {name} priors")
-        table[name] = figure(posterior.draws) / base
+        ratios[name] = estimate(posterior.draws) / reported
         if not posterior.diagnostics.converged:
             failed.append(name)
-    moved = np.exp(np.abs(np.log(table.iloc[:, len(labels.columns) :])).max(axis=1))
-    text = (
-        f"Other priors move a figure by a factor of {moved.max():.1f} at most; "
-        f"{(moved > 2).sum()} of {len(moved)} move by more than 2."
+    largest_factor = np.exp(np.abs(np.log(ratios)).max(axis=1))
+    notices.append(
+        note(
+            "prior_sensitivity",
+            "Other priors move a figure by a factor of {factor:.1f} at most; "
+            "{sensitive} of {figures} move by more than 2.",
+            factor=largest_factor.max(),
+            sensitive=(largest_factor > 2).sum(),
+            figures=len(labels),
+        )
     )
     if failed:
-        text += f" Sampling failed its checks for the {', '.join(failed)} priors."
-    return table.assign(converged=not failed), text
+        notices.append(
+            doubt(
+                "sensitivity_sampling_failed",
+                "Sampling failed its checks for the {priors:list} priors of the sensitivity check.",
+                priors=failed,
+            )
+        )
+    return labels.join(ratios).assign(converged=not failed)
 
 
-def checks(
-    design: Design, posterior: Posterior, settings: BayesSettings, evidence: Evidence
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables that every Bayesian result has, and what to say about them."""
+def check_tables(
+    posterior: Posterior,
+    request: BayesRequest | CalibrateRequest,
+    observations: Observations,
+    notices: list[Notice],
+) -> dict[str, pd.DataFrame]:
+    """The tables diagnostics and spreads, and on request the predictive check.
+
+    What they show is added to `notices`.
+    """
+    diagnostics = asdict(posterior.diagnostics) | {"converged": posterior.diagnostics.converged}
     spreads = [
-        (name, *np.quantile(values, [0.5, *tails(settings.level)]))
+        (name, *np.quantile(values, [0.5, *tails(request.level)]))
         for name, values in posterior.spreads.items()
     ]
     tables = {
-        "diagnostics": diagnostics_table(posterior.diagnostics),
+        "diagnostics": pd.DataFrame([diagnostics]),
         "spreads": pd.DataFrame(spreads, columns=["between", "median", "lower", "upper"]),
     }
-    remarks = [posterior.diagnostics.describe()]
-    if settings.sampler_kind == STATED:
-        remarks.append("The stated model was sampled, with no change of variables.")
-    if settings.check:
-        tables["check"], text = predictive_check(
-            design, posterior.draws, evidence, settings.seed, settings.level
+    notices += posterior.notices
+    if request.check:
+        tables["check"] = predictive_check(
+            posterior.design, posterior.draws, observations, request.seed, request.level
         )
-        remarks.append(text)
-    return tables, remarks
+        notices += check_notices(tables["check"])
+    return tables

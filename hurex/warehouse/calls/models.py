@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class ModelCalls(Calls):
+    """The store's methods that fit a regression, a Bayesian model or a SPAR-H profile."""
+
     @method_takes(FitRequest)
     def fit(self, request: FitRequest) -> FitResult:
         """PSF effects by stepwise logistic regression, one model for each cell with an error.
@@ -84,22 +86,11 @@ class ModelCalls(Calls):
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
         from hurex.stats.bayes.heps import estimate_cells
-        from hurex.stats.bayes.summary import BayesSettings
 
-        settings = BayesSettings.of(
-            request.prior,
-            request.level,
-            request.sampler,
-            typical=request.typical_crew,
-            sensitivity=request.sensitivity,
-            check=request.check,
-            draws=request.draws,
-            seed=request.seed,
-        )
-        with self._select(request) as chosen:
-            attributes = [*variables.psfs(chosen), "scenario"] if request.check else []
-            data = counting.count_pooled(chosen, request.mode, by=attributes)
-        return data.annotate(estimate_cells(data, settings, attributes, self.progress))
+        with self._select(request) as selection:
+            attributes = [*variables.psfs(selection), "scenario"] if request.check else []
+            data = counting.count_pooled(selection, request.mode, by=attributes)
+        return data.annotate(estimate_cells(data, request, attributes, self.progress))
 
     @method_takes(EffectsRequest)
     def effects(self, request: EffectsRequest) -> EffectsResult:
@@ -116,36 +107,25 @@ class ModelCalls(Calls):
             DataError: No opportunities match, or no attribute varies within a task type.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.stats.bayes.effects import Request, estimate_effects
-        from hurex.stats.bayes.summary import BayesSettings
+        from hurex.stats.bayes.effects import estimate_effects
 
-        settings = BayesSettings.of(
-            request.prior,
-            request.level,
-            request.sampler,
-            typical=request.typical_crew,
-            sensitivity=request.sensitivity,
-            check=request.check,
-            draws=request.draws,
-            seed=request.seed,
-        )
-        with self._select(request) as chosen:
-            asked = variables.choose(
-                chosen,
+        with self._select(request) as selection:
+            candidates = variables.choose(
+                selection,
                 psf=request.psf,
                 exclude=request.exclude,
                 reference=request.reference,
                 folds=DEFAULT_FOLDS if request.folds is None else request.folds,
             )
             # A misspelt name is found now, and not after the sampling.
-            context = {chosen.field(name): value for name, value in (request.predict or {}).items()}
-            by = [*asked.grouping, *asked.in_terms]
-            data = counting.count_pooled(chosen, request.mode, by, steps=True)
-            unoffered = variables.unoffered(chosen, request.psf, asked.in_terms)
-        model = Request(
-            variables=asked, settings=settings, validate=request.validate, predict=context
+            context = {selection.field(n): value for n, value in (request.predict or {}).items()}
+            by = [*candidates.grouping, *candidates.in_terms]
+            data = counting.count_pooled(selection, request.mode, by, steps=True)
+            unoffered = variables.unoffered(selection, request.psf, candidates.in_terms)
+        result = estimate_effects(
+            data, replace(request, predict=context), candidates, self.progress
         )
-        return data.annotate(estimate_effects(data, model, self.progress)).noting(unoffered)
+        return data.annotate(result).noting(unoffered)
 
     @method_takes(CalibrateRequest)
     def calibrate(self, request: CalibrateRequest) -> CalibrationResult:
@@ -162,33 +142,22 @@ class ModelCalls(Calls):
         """
         from hurex.sparh import calibration, load_profile
         from hurex.sparh.crosswalk import load_crosswalk
-        from hurex.stats.bayes.summary import BayesSettings
 
         published = load_profile(request.profile)
-        settings = BayesSettings.of(
-            request.prior,
-            request.level,
-            request.sampler,
-            check=request.check,
-            draws=request.draws,
-            seed=request.seed,
-        )
-        with self._select(request) as chosen:
-            asked = variables.choose(
-                chosen, folds=DEFAULT_FOLDS if request.folds is None else request.folds
+        with self._select(request) as selection:
+            columns = variables.choose(
+                selection, folds=DEFAULT_FOLDS if request.folds is None else request.folds
             )
-            rules = load_crosswalk(request.crosswalk, chosen.taxonomy, published)
-            notes = [name for name in chosen.notes if key(name) in rules.attributes()]
+            crosswalk = load_crosswalk(request.crosswalk, selection.taxonomy, published)
+            free_text = [name for name in selection.notes if key(name) in crosswalk.attributes()]
             data = counting.count_with_steps(
-                chosen, request.mode, [*asked.grouping, *notes, "source"]
+                selection, request.mode, [*columns.grouping, *free_text, "source"]
             )
-            inputs = calibration.Request(
+            inputs = calibration.CalibrationInputs(
                 published=published,
-                crosswalk=rules,
-                method=request.method,
-                settings=settings,
-                contexts=[*asked.contexts, *notes],
-                folds=asked.folds if request.validate else None,
-                provenance=counting.provenance(chosen, data),
+                crosswalk=crosswalk,
+                contexts=[*columns.contexts, *free_text],
+                folds=columns.folds,
+                provenance=counting.provenance(selection, data),
             )
-        return data.annotate(calibration.calibrate(data, inputs, self.progress))
+        return data.annotate(calibration.calibrate(data, request, inputs, self.progress))

@@ -10,6 +10,7 @@ from scipy.special import expit
 import hurex
 from hurex import DataError, UsageError, sparh
 from tests.files import DATA, unpack
+from tests.notices import codes, notice
 from tests.output.exported import exported
 from tests.sparh.calibration.simulated import NOMINAL, TRUTH, rated_log
 
@@ -61,7 +62,7 @@ def test_known_multipliers_come_back(rated, method):
     assert moved == ("action", "procedures", "poor")
     assert untouched.multiplier[moved] == pytest.approx(TRUTH["procedures", "incomplete"], rel=0.1)
     assert table["upper"]["stress", "extreme"] == pytest.approx(5 * np.exp(1.6449), rel=1e-4)
-    assert not any("model-labelled" in notice for notice in result.notices)
+    assert "model_labelled_crosswalk" not in codes(result)
 
 
 @pytest.mark.slow
@@ -75,7 +76,7 @@ def test_the_synthetic_log_is_matched_by_its_profile(synthetic, run, run_csv):
         assert table["mean"][1] > 2 * rate
         assert table.synthetic.all()
     assert result.plot().axes[0].get_xscale() == "log"
-    assert "model-labelled" in repr(result)
+    assert "model_labelled_crosswalk" in codes(result.doubts)
 
 
 def test_a_saved_profile_carries_its_posterior_and_origin(synthetic, samples):
@@ -99,8 +100,8 @@ def test_a_saved_profile_carries_its_posterior_and_origin(synthetic, samples):
     )
     assert saved.hep == pytest.approx(odds / (1 + odds))
     assert list(saved.table["upper"]) == pytest.approx(list(fresh.table["upper"]), rel=1e-5)
-    assert "calibrated only on: crew!=C01" in repr(saved)
-    assert "rates single subtasks, and is used here for whole" in repr(saved)
+    assert notice(saved, "profile_of_subset").values["filters"] == "crew!=C01"
+    assert "subtask_profile_for_event" in codes(saved.doubts)
     with pytest.raises(UsageError, match="odds ratios"):
         sparh.calc("nominal", profile=profile, adjust="never")
     text = Path("p.toml").read_text("utf-8")
@@ -144,9 +145,9 @@ def test_precedence_of_ratings_and_rules(store, write):
         "insufficient_information": 1,
     }
     assert result.tables["coverage"].set_index("psf").unrated["stress"] == 1
-    assert (
-        "7 opportunities rated as certain failure were not fitted; 1 did fail" in result.notices[0]
-    )
+    unfitted = notice(result, "certain_failure_not_fitted")
+    assert unfitted.subjects == ("action",)
+    assert (unfitted.values["opportunities"], unfitted.values["errors"]) == (7, 1)
 
 
 def test_levels_that_go_together_are_flagged(store):
@@ -190,8 +191,11 @@ def test_firth_keeps_what_a_few_tries_cannot_move(store):
     result = store.calibrate(method="firth")
     thin = result.table.query("note == 'too little data'")
     assert list(thin.multiplier) == list(thin.published) == [0.01, 0.001]
-    said = sparh.calc("available_time=expansive", profile=result.profile, floor=False).notices
-    assert "diagnosis available_time=expansive in the calibration: too little data." in said
+    event = sparh.calc("available_time=expansive", profile=result.profile, floor=False)
+    assert notice(event, "calibration_note").values == {
+        "value": "diagnosis available_time=expansive",
+        "notes": "too little data",
+    }
 
 
 def test_certain_failure_stays_certain_under_the_odds_formula(rated, write):
@@ -257,7 +261,7 @@ def test_a_high_error_rate_is_not_put_down_to_the_multipliers(store):
     """The rated scenarios have exactly twice the odds, as published, at 250 times the HEP."""
     result = in_scenarios(store, [182, 400, 769, 333, 667, 1111], stress="high")
     assert indexed(result).multiplier["action", "stress", "high"] == pytest.approx(2, rel=0.06)
-    assert not any("far from the published" in notice for notice in result.notices)
+    assert "far_from_published" not in codes(result)
 
 
 @pytest.mark.slow
@@ -265,7 +269,7 @@ def test_a_published_multiplier_that_is_far_off_gives_way(store):
     result = in_scenarios(store, [10, 20, 40, 10, 20, 40], ergonomics="missing")
     row = indexed(result).loc["action", "ergonomics", "missing"]
     assert row.unconstrained_lower < 1 == row["lower"] < row.multiplier < 1.6
-    assert any("far from the published" in notice for notice in result.notices)
+    assert "far_from_published" in codes(result.doubts)
 
 
 def test_firth_lets_many_clean_tries_move_a_level(fault):
@@ -332,7 +336,7 @@ def test_a_worksheet_without_data_is_the_published_one(fault):
     parts = both.table.set_index("part")
     assert parts["mean"]["total"] == pytest.approx(parts["mean"][:2].sum(), rel=0.01)
     assert parts["upper"]["total"] > published["upper"][0]
-    assert "leaves out the spread between task types" in " ".join(both.notices)
+    assert "no_task_spread" in codes(both.doubts)
 
 
 @pytest.mark.parametrize("records", [1, 4])
@@ -354,4 +358,4 @@ def test_firth_with_three_crews_is_wide_about_the_same_values(store, records):
 def test_firth_says_when_there_are_too_many_crews_to_allow_for(store):
     rows = pd.DataFrame({"crew": range(2002), "sparh_stress": ["nominal", "high"] * 1001})
     store.load(rows.assign(task_type="Diagnosing", opportunities=10, errors=1))
-    assert "intervals may be too narrow" in " ".join(store.calibrate(method="firth").notices)
+    assert notice(store.calibrate(method="firth").doubts, "too_many_groups").values["most"] == 2000

@@ -10,6 +10,7 @@ from scipy import optimize
 from hurex import UsageError, sparh
 from hurex.sparh import formula
 from hurex.sparh.calibration.order import projected
+from tests.notices import notice
 
 
 def test_with_unrelated_levels_it_is_weighted_isotonic_regression():
@@ -79,8 +80,10 @@ def test_a_crosswalk_that_matches_no_column_proposes_rules(store, run):
     )
     store.load(rows.assign(task_type="Diagnosing", opportunities=4000))
     said = " ".join(run("sparh calibrate --method firth --propose mine.toml").stdout.split())
-    assert said.startswith("No multiplier could be calibrated, because the crosswalk matches none")
-    assert "time_pressure" in said
+    reason = notice(store.calibrate(method="firth").doubts, "crosswalk_matches_nothing")
+    assert "time_pressure" in reason.values["expected"]
+    assert said.count(reason) == 1
+    assert said.index(reason) < said.index("Proposed rules")
     result = store.calibrate(method="firth", crosswalk="mine.toml")
     table = result.table.query("worksheet == 'diagnosis'").set_index(["psf", "level"])
     assert table.errors[

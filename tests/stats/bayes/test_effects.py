@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from hurex.stats.bayes.sampler import quiet
 from hurex.taxonomy import HUREX
+from tests.notices import notice
 
 pytestmark = pytest.mark.slow
 
@@ -20,7 +21,8 @@ def test_two_contexts_keep_their_effect(fault):
 @pytest.mark.usefixtures("few_draws")
 def test_two_contexts_cannot_be_validated(fault):
     result = fault("two_contexts_effects_small.csv").effects(validate=True)
-    assert "cannot be validated on this data: there are only 2 contexts" in result.remarks[-1]
+    assert set(result.tables["validation"].verdict) == {"cannot validate"}
+    assert "only 2 contexts" in notice(result, "cannot_validate")
 
 
 def test_opposite_effects_and_an_audit_of_the_model(fault):
@@ -69,7 +71,8 @@ def test_a_reference_that_the_task_type_has(fault):
         ]
     ]
     assert row.odds_ratio == pytest.approx(odds[0] / odds[1], rel=0.05)
-    assert "No task type links display=paper with panel" in result.notices[0]
+    unlinked = notice(result, "levels_not_linked").values
+    assert unlinked == {"attribute": "display", "levels": ["paper"], "reference": "panel"}
     reading, diagnosing = result.tables["predictions"].itertuples()
     assert np.isnan(reading.mean)
     assert "the data cannot say" in reading.note

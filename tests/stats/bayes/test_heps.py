@@ -11,9 +11,11 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import hurex
+from hurex.stats.bayes import sampler
 from hurex.stats.bayes.design import logit_normal_mean
 from hurex.stats.bayes.sampler import quiet
 from hurex.warehouse.api import Warehouse
+from tests.notices import codes, notice
 from tests.stats.helpers import load
 
 pytestmark = pytest.mark.slow
@@ -59,7 +61,13 @@ def test_the_posterior_equals_numerical_integration(single, centre):
 
 
 def test_a_failed_run_is_retried_and_marked_in_every_format(single, run, run_csv):
-    assert "SAMPLING FAILED" in run("bayes --draws 20").stdout
+    assert "SAMPLING FAILED" in run("bayes --draws 20 --save out.nc").stdout
+    with quiet():
+        import arviz
+
+        (saved,) = json.loads(arviz.from_netcdf("out.nc")["posterior"].attrs["doubts"])
+    assert saved["code"] == "sampling_failed"
+    assert "Raise --draws" in saved["text"]
     shown = run("bayes --draws 20 --format json")
     assert json.loads(shown.stdout)[0]["converged"] is False
     assert "effective sample size" in shown.stderr
@@ -70,6 +78,23 @@ def test_sensitivity(single):
     row = single.bayes(sensitivity=True).tables["sensitivity"].iloc[0]
     assert row.high == pytest.approx(integrated(0.003 / 0.1027)[0] / integrated(0.003)[0], rel=0.1)
     assert row.low < 1
+
+
+@pytest.mark.usefixtures("few_draws")
+def test_the_checks_cover_the_reported_heps_and_the_spreads(store, monkeypatch):
+    checked, diagnose = [], sampler.diagnose
+
+    def recording(quantities, divergences):
+        checked.append(quantities)
+        return diagnose(quantities, divergences)
+
+    monkeypatch.setattr(sampler, "diagnose", recording)
+    result = load(store, [2, 5, 1, 3], 40, crew=list("ABCD")).bayes("Diagnosing")
+    (quantities,) = checked
+    cells, posterior = result.heps.shape[1], result.idata["posterior"]
+    assert quantities.shape[2] == cells + len(result.tables["spreads"])
+    assert np.array_equal(np.concatenate(quantities[..., :cells]), result.heps)
+    assert (quantities == posterior["sd_crew"].to_numpy()[..., None]).all(axis=(0, 1)).any()
 
 
 @pytest.mark.parametrize(
@@ -101,7 +126,7 @@ def test_the_published_counts(opera, run):
     rich = table[table.errors == 52].iloc[0]
     assert rich["mean"] == pytest.approx(52 / 845, rel=0.04)
     assert not result.tables["check"].surprising.any()
-    assert "conflicts with the prior" not in " ".join(result.notices)
+    assert "spread_conflicts_with_prior" not in codes(result)
     narrowed = opera.bayes("Diagnosing", "EOO").table.iloc[0]
     assert (
         narrowed["mean"]
@@ -164,7 +189,7 @@ def test_effects_recover_known_odds_ratios(planted):
     predicted = result.predict(noise="yes", steps=309).iloc[0]
     truth = rows.query("task_type == 'Diagnosing' and noise == 'yes' and steps == 309").truth.mean()
     assert predicted["lower"] < truth < predicted["upper"]
-    assert any("effects model predicts better than the plain rate" in r for r in result.remarks)
+    assert "predicts_better" in codes(result)
     assert "SYNTHETIC" in repr(result)
     assert len(result.plot().axes[0].get_yticklabels()) == 6
 
@@ -185,8 +210,8 @@ def test_totals_beside_records_keep_their_rate(fault):
     check = result.tables["check"].set_index("statistic").loc["Transferring procedure, ANY"]
     assert check["upper"] - check["lower"] == pytest.approx(2 * 1.2816 * 80, rel=0.15)
     assert "Model, 80%" in repr(result)
-    assert "in 2 cells, are taken as independent" in result.notices[0]
-    assert "--task narrows only the output" in " ".join(result.notices)
+    assert notice(result, "ungrouped_counts").values["cells"] == 2
+    assert "all_tasks_pooled" in codes(result)
 
 
 def test_large_totals_beside_a_few_crews_can_be_sampled(store, samples):
@@ -219,7 +244,7 @@ def test_crews_that_differ_by_task(store):
     misfits = result.tables["check"].query("surprising").set_index("by").statistic
     assert misfits["crew and cell"] == "crew=7 in Predicting, ANY"
     assert "noise=" in misfits["noise"]
-    assert "--where narrows the data that the model pools" in result.notices[0]
+    assert "filters_narrow_pooling" in codes(result)
     assert repr(result).count("Verifying") == 1
     assert len(result.table) == 21
 
@@ -230,10 +255,11 @@ def test_a_prior_that_the_data_conflicts_with_is_named_with_its_cure(store):
     heps = expit(-3 + 2.5 * stats.norm.ppf((np.arange(30) + 0.5) / 30))
     load(store, (40 * heps).round().astype(int), 40, record=range(30))
     held = store.bayes("Diagnosing")
-    (notice,) = [text for text in held.notices if "conflicts with the prior" in text]
-    name, value = notice.removesuffix(".").split("--prior ")[1].split("=")
+    conflict = notice(held.doubts, "spread_conflicts_with_prior")
+    name, value = conflict.values["prior"], conflict.values["wider_scale"]
+    assert f"{name}={value}" in conflict
     freed = store.bayes("Diagnosing", prior={name: value})
-    assert "conflicts with the prior" not in " ".join(freed.notices)
+    assert "spread_conflicts_with_prior" not in codes(freed)
     spreads = [each.tables["spreads"].set_index("between").loc["record"] for each in (held, freed)]
     assert spreads[0]["upper"] < 2.5 < spreads[1]["upper"]
     assert held.table["upper"][0] < freed.table["upper"][0]

@@ -5,6 +5,7 @@ import pytest
 
 from hurex import UsageError
 from hurex.stats.bayes.sampler import quiet
+from tests.notices import codes
 from tests.stats.helpers import load
 
 pytestmark = pytest.mark.slow
@@ -20,6 +21,7 @@ def crews(store):
 def test_the_two_samplers_agree(crews):
     guided, stated = (crews.bayes(sampler=each, draws=2_000) for each in ("guided", "stated"))
     assert (guided.posterior.sampler, stated.posterior.sampler) == ("guided", "stated")
+    assert "stated_sampler" in codes(stated)
     with quiet():
         import arviz
 
@@ -55,7 +57,7 @@ def test_a_private_name_that_is_gone_leaves_the_public_way(store, monkeypatch, g
         monkeypatch.setattr(nutpie.compile_pymc.CompiledPyMCModel, "__init__", init)
     result = load(store, [30], 1000).bayes("Diagnosing")
     assert result.posterior.sampler == "stated"
-    assert "The stated model was sampled instead" in " ".join(result.notices)
+    assert "fast_sampler_unavailable" in codes(result)
     assert result.table["mean"][0] == pytest.approx(0.03, rel=0.1)
 
 
