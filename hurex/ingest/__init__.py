@@ -1,4 +1,4 @@
-"""From a table of text to the store: mapping, layout, checks, admission, one transaction.
+"""From a table of text to the store: mapping, layout, checks, deduplication, one transaction.
 
 The finer rules, which the manual leaves out:
 

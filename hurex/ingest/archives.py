@@ -19,7 +19,7 @@ _LARGEST = 20 * 10**9
 
 @contextmanager
 def opened(path: Path) -> Iterator[zipfile.ZipFile]:
-    """A fault in any member that is read meanwhile is the whole file's."""
+    """Opens a zip file. A fault in it, or in a member that is read meanwhile, is a DataError."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _LARGEST:
@@ -33,17 +33,18 @@ def opened(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> None:
+    """Writes one member of an archive to `path`, whatever path the archive gives it."""
     with archive.open(member) as packed, path.open("wb") as file:
         shutil.copyfileobj(packed, file)
 
 
 def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
-    """By their bare names, since a person may have zipped the folder itself."""
+    """The archive's files by their bare names, since a person may have zipped the folder too."""
     return {safe_name(each.filename): each for each in archive.infolist() if not each.is_dir()}
 
 
 def is_zipped(path: Path) -> bool:
-    """A workbook is a zip file too, whatever it is called."""
+    """Whether it is a .zip file, and not a workbook that is only named like one."""
     if path.suffix.lower() != ".zip" or not path.is_file():
         return False
     with opened(path) as archive:
@@ -52,6 +53,7 @@ def is_zipped(path: Path) -> bool:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
+    """A temporary folder with the files of a zipped dump. Any other zip file is refused."""
     with tempfile.TemporaryDirectory(prefix="hurex-") as folder:
         with opened(path) as archive:
             if MANIFEST not in (members := _members(archive)):
@@ -64,7 +66,7 @@ def unpacked(path: Path) -> Iterator[Path]:
 
 
 def manifest_of(path: Path) -> bytes:
-    """Of a dump, zipped or not. It is empty for anything else."""
+    """The manifest of a dump, zipped or not. It is empty for anything else."""
     with suppress(OSError, KeyError, DataError):
         if path.is_dir():
             return (path / MANIFEST).read_bytes()

@@ -1,12 +1,15 @@
-"""Reading a PSF attribute's column as flags, numbers, levels or notes."""
+"""Reading a column as flags, numbers, levels, free text, durations or dates."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from hurex.errors import UsageError
-from hurex.names import NOT_RECORDED, key, level_key, listed, near, plain, quote, spelling
+from hurex.names import NOT_RECORDED, key, level_key, near, plain, quote, spelling
+from hurex.notices import Notice, note
 from hurex.store.catalog import BIT, BLANK, LETTER
 from hurex.tables.dates import read_dates
 from hurex.tables.numbers import could_be_number, is_missing, read_counts, read_numbers
@@ -17,127 +20,167 @@ from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER, flag_of, is_
 
 
 @dataclass
-class Typed:
-    """An attribute column's kind, with the standard text of each value ("" if not recorded)."""
+class TypedColumn:
+    """A column's kind, with the standard text of each distinct value ("" if not recorded)."""
 
     kind: str
     texts: list[str]
     faults: dict[int, str] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
-    note: bool = False
-    """Free text, which is kept as typed."""
+    """A message for each value that does not fit the kind, by the value's code."""
+    notices: list[Notice] = field(default_factory=list)
+    is_free_text: bool = False
+    """It is kept as typed."""
 
 
-def read_flags(column: Column) -> Typed:
-    texts = [flag_of(re.sub(r"^([01])[.,]0+$", r"\1", t)) for t in column.texts]
+def counts_by_row(column: Column, decimal: str | None) -> np.ndarray:
+    """Each row's whole number, or 0 where it has none."""
+    counts = read_counts(column, decimal).values
+    return np.take([counts.get(code, 0) for code in range(len(column.values))], column.codes)
+
+
+def read_flags(column: Column) -> TypedColumn:
+    """Reads a column as `true` or `false`, from any of their usual spellings."""
+    texts = [flag_of(re.sub(r"^([01])[.,]0+$", r"\1", text)) for text in column.texts]
     faults = {
         code: f"{quote(text)} is not a flag. Use true or false, yes or no, 1 or 0, or a blank."
         for code, text in enumerate(column.texts)
         if not texts[code] and not is_missing(text)
     }
-    return Typed(FLAG, texts, faults)
+    return TypedColumn(FLAG, texts, faults)
 
 
 def read_attribute(
-    column: Column, kind: str | None, known: Attribute | None, decimal: str | None
-) -> Typed:
-    """Reads a column as `kind`, or as the narrowest kind that fits every one of its values."""
+    column: Column, kind: str | None, catalogued: Attribute | None, decimal: str | None
+) -> TypedColumn:
+    """Reads a column as `kind`, or as the narrowest kind that fits every one of its values.
+
+    `catalogued` is the catalogue's attribute of the column's name, if there is one.
+    """
     if kind == FLAG:
         return read_flags(column)
     if kind != NUMBER and _is_free_text(column):
-        return Typed(
-            CATEGORY, ["" if text == NOT_RECORDED else text for text in column.texts], note=True
-        )
+        texts = ["" if text == NOT_RECORDED else text for text in column.texts]
+        return TypedColumn(CATEGORY, texts, is_free_text=True)
     if kind == CATEGORY:
-        return _read_levels(column, known)
-    numbers = read_numbers(column, decimal, whole=bool(known))
-    padded = any(re.fullmatch(r"0\d+", text) for text in column.texts)
-    if kind == NUMBER or not (numbers.words or padded):
-        seen = set(numbers.values.values())
+        return _read_levels(column, catalogued)
+    numbers = read_numbers(column, decimal, whole=bool(catalogued))
+    has_leading_zeros = any(re.fullmatch(r"0\d+", text) for text in column.texts)
+    if kind == NUMBER or not (numbers.words or has_leading_zeros):
         if not kind and not numbers.unclear:
-            kind = BLANK if not seen else BIT if seen <= {0, 1} else NUMBER
+            kind = _numeric_kind(set(numbers.values.values()))
         texts = [cell_text(numbers.values.get(code)) for code in range(len(column.texts))]
         faults = numbers.faults
-        if known:
+        if catalogued:
             faults |= read_counts(column, decimal).words
-        return Typed(kind or NUMBER, texts, faults)
+        return TypedColumn(kind or NUMBER, texts, faults)
     flags = read_flags(column)
     if not flags.faults:
         # N may be "no" here and "night" beside D in the next file, so letters stay as they are.
         letters = [
-            plain(t).upper() if flag else ""
-            for t, flag in zip(column.texts, flags.texts, strict=True)
+            plain(text).upper() if flag else ""
+            for text, flag in zip(column.texts, flags.texts, strict=True)
         ]
-        return Typed(LETTER, letters) if set(letters) <= {"", *"YNTF"} else flags
+        return TypedColumn(LETTER, letters) if set(letters) <= {"", *"YNTF"} else flags
     levels = _read_levels(column, None)
-    for odd, fitting in ((numbers.words, "number"), (flags.faults, "flag")):
-        fits = len(column.texts) - len(odd) - sum(map(is_missing, column.texts))
-        if odd and fits >= max(2, len(odd)):
-            code = min(odd)
-            levels.notices.append(
-                f"read as a category, because {quote(column.texts[code])} "
-                f"in row {column.first_row(code)} is not a {fitting}."
-            )
-            break
+    notice = _near_miss(column, NUMBER, numbers.words) or _near_miss(column, FLAG, flags.faults)
+    if notice:
+        levels.notices.append(notice)
     return levels
 
 
+def _numeric_kind(numbers: set[float]) -> str:
+    if not numbers:
+        return BLANK
+    return BIT if numbers <= {0, 1} else NUMBER
+
+
+def _near_miss(column: Column, kind: str, misfits: dict[int, str]) -> Notice | None:
+    """A notice if at least half of the values are of this kind, so that the rest may be typos."""
+    fitting = len(column.texts) - len(misfits) - sum(map(is_missing, column.texts))
+    if not misfits or fitting < max(2, len(misfits)):
+        return None
+    code = min(misfits)
+    return note(
+        "read_as_category",
+        "read as a category, because {text:quote} in row {row} is not a {kind}.",
+        text=column.texts[code],
+        row=column.first_row(code),
+        kind=kind,
+    )
+
+
 def _is_free_text(column: Column) -> bool:
+    """Whether it has too many distinct values for levels, most of which are no numbers."""
     if not is_note(column.name, len(column.values), int((~column.blank).sum())):
         return False
     sample = column.values[:50].to_pylist()
-    return 2 * sum(could_be_number(text, column.place) for text in sample) < len(sample)
+    return sum(could_be_number(text, column.place) for text in sample) < len(sample) / 2
 
 
-def _read_levels(column: Column, known: Attribute | None) -> Typed:
+def _read_levels(column: Column, catalogued: Attribute | None) -> TypedColumn:
+    """Reads a column as a category, with one spelling for each level: the catalogue's, if any."""
     keys = [level_key(text) for text in column.texts]
     spellings: dict[str, list[str]] = {}
-    for each, text in zip(keys, column.texts, strict=True):
-        spellings.setdefault(each, []).append(plain(text))
+    for level, text in zip(keys, column.texts, strict=True):
+        spellings.setdefault(level, []).append(plain(text))
     standard = {"": "", key(NOT_RECORDED): ""}
-    if known:
-        standard |= {key(level): level for level in known.levels} | known.synonyms
-    new = {each: spelling(texts) for each, texts in spellings.items() if each not in standard}
+    if catalogued:
+        standard |= {key(level): level for level in catalogued.levels} | catalogued.synonyms
+    new = {level: spelling(texts) for level, texts in spellings.items() if level not in standard}
     standard |= new
-    result = Typed(CATEGORY, [standard[each] for each in keys])
-    for texts in spellings.values():
-        if len({re.sub(r"[\s_.\-\u2010-\u2015]", "", text.casefold()) for text in texts}) > 1:
-            result.notices.append(f"{listed(map(quote, texts), 5)} are taken as one level.")
-    if known and new:
-        likely = near(next(iter(new.values())), known.levels)
-        result.notices.append(
-            f"new level {listed(map(quote, new.values()), 5)}, not in the catalogue"
-            + (f" (which has {quote(likely[0])})." if likely else ".")
+    notices = [
+        note(
+            "spellings_merged",
+            "{spellings:list:5} are taken as one level.",
+            spellings=list(map(quote, texts)),
         )
-    elif blanks := [text for text in new.values() if is_missing(text)]:
-        result.notices.append(
-            f"{quote(blanks[0])} is kept as a level. If it means not recorded, "
-            "list it under `missing` in a mapping."
+        for texts in spellings.values()
+        if len({re.sub(r"[\s_.\-\u2010-\u2015]", "", text.casefold()) for text in texts}) > 1
+    ]
+    if catalogued and new:
+        notices.append(_new_levels_notice(list(new.values()), catalogued))
+    elif like_blanks := [text for text in new.values() if is_missing(text)]:
+        notice = note(
+            "missing_code_kept",
+            "{text:quote} is kept as a level. If it means not recorded, list it under `missing` "
+            "in a mapping.",
+            text=like_blanks[0],
         )
-    return result
+        notices.append(notice)
+    return TypedColumn(CATEGORY, [standard[level] for level in keys], notices=notices)
 
 
-def read_durations(column: Column) -> Typed | None:
-    """Seconds, from times such as 0:07:00 or 7min. None unless every value is a duration."""
-    given = {code: text for code, text in enumerate(column.texts) if not is_missing(text)}
-    if not any(re.search(r"\d:\d|\d ?[a-zA-Z]+$", text) for text in given.values()):
+def _new_levels_notice(levels: list[str], catalogued: Attribute) -> Notice:
+    similar = near(levels[0], catalogued.levels)
+    return note(
+        "level_not_in_catalogue",
+        "new level {levels:list:5}, not in the catalogue{hint}.",
+        levels=list(map(quote, levels)),
+        hint=f" (which has {quote(similar[0])})" if similar else "",
+    )
+
+
+def read_durations(column: Column) -> TypedColumn | None:
+    """Reads times such as 0:07:00 or 7min as seconds. None unless every value is a duration."""
+    texts = {code: text for code, text in enumerate(column.texts) if not is_missing(text)}
+    if not any(re.search(r"\d:\d|\d ?[a-zA-Z]+$", text) for text in texts.values()):
         return None
     try:
-        seconds = {code: read_duration(text) for code, text in given.items()}
+        seconds = {code: read_duration(text) for code, text in texts.items()}
     except UsageError:
         return None
-    typed = Typed(NUMBER, [cell_text(seconds.get(code)) for code in range(len(column.texts))])
-    doubts = [hours_for_minutes(text) for text in given.values()]
-    if column.place.sheet and all(doubts):
-        typed.notices.append(str(doubts[0]))
+    typed = TypedColumn(NUMBER, [cell_text(seconds.get(code)) for code in range(len(column.texts))])
+    suspicions = list(filter(None, map(hours_for_minutes, texts.values())))
+    if column.place.sheet and len(suspicions) == len(texts):
+        typed.notices.append(suspicions[0])
     return typed
 
 
-def read_date_attribute(column: Column, order: str | None) -> Typed | None:
-    """None for a column that only has the name: bare numbers, or mostly other text."""
+def read_date_attribute(column: Column, order: str | None) -> TypedColumn | None:
+    """Reads a column as ISO dates. None if it holds bare numbers, or mostly other text."""
     if all(text.isdigit() for text in column.texts if text):
         return None
     dates = read_dates(column.texts, order, typed=bool(column.place.sheet))
     if len(dates.words) >= len(dates.values) + len(dates.unclear):
         return None
-    return Typed(DATE, dates.standard(column.texts), dates.faults)
+    return TypedColumn(DATE, dates.standard(column.texts), dates.faults)

@@ -1,4 +1,4 @@
-"""Whether a checked source may join what the store already holds."""
+"""Whether a checked source may join what the store already holds, and what it replaces."""
 
 from __future__ import annotations
 
@@ -9,17 +9,20 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from hurex.errors import Problem
-from hurex.ingest import overlaps
-from hurex.ingest.held import Held, stored_sources
+from hurex.ingest import migration, overlaps
 from hurex.ingest.inputs import FRAME
 from hurex.ingest.mapping import parse_mapping
-from hurex.ingest.overlaps import OWN_IDS, Overlap
+from hurex.ingest.overlaps import GIVE_IDS, Overlap, replace_by_name
+from hurex.ingest.stored_source import StoredSource, stored_sources
+from hurex.messages import Message
 from hurex.names import file_key, key, plain, quote
+from hurex.notices import Notice, doubt, note
 from hurex.store.catalog import BIT, BLANK, LETTER, SET_APART, Catalog, merged_kind
 from hurex.store.connection import Connection
-from hurex.store.writer import Staged
+from hurex.store.writer import Staged, StagedAttribute
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.attributes import DATE, TRACE
 from hurex.taxonomy.proposals import REVIEW
@@ -28,297 +31,379 @@ _CODE_PAGES = (*(f"cp125{n}" for n in range(8)), "cp932", "cp936", "cp949", "cp9
 
 
 @dataclass
-class Admission:
+class Verdict:
+    """Whether a new source may be written: it may, if it has no problems and no `same_as`."""
+
     problems: list[Problem] = field(default_factory=list)
     same_as: str | None = None
-    notices: list[str] = field(default_factory=list)
+    """The name of the source that has its rows already."""
+    notices: list[Notice] = field(default_factory=list)
 
 
-class Holdings:
+class _Spelling(NamedTuple):
+    """A crew's or a scenario's name, and the source that has it."""
+
+    name: str
+    source: str
+
+
+class StoreContents:
     """The store's sources, read once, and then kept up to date as a load goes on."""
 
-    def __init__(self, connection: Connection, folder: Path) -> None:
-        """`folder` is the store's."""
-        self.catalog, self.folder = Catalog(connection), folder
+    def __init__(self, connection: Connection, store_folder: Path) -> None:
+        self.catalog, self.store_folder = Catalog(connection), store_folder
         self.sources = stored_sources(self.catalog)
-        self._spellings: dict[bytes, tuple[str, str]] = {}
-        for held in self.sources:
-            self._spellings |= _spellings(held)
-        self.tasks: dict[str, dict[str, TaskType]] = {
-            name: {key(task.name): task for task in tasks}
-            for name, tasks in self.catalog.task_ids.items()
+        self._spellings: dict[bytes, _Spelling] = {}
+        for source in self.sources:
+            self._spellings |= _spellings_by_bytes(source)
+        self._task_types: dict[str, dict[str, TaskType]] = {
+            taxonomy: {key(task.name): task for task in tasks}
+            for taxonomy, tasks in self.catalog.task_ids.items()
         }
 
-    def named_as_stored(self, staged: Staged, keep_name: bool) -> Staged:
-        """A file is one source however its name is typed, and whether or not --sheet or --name
-        was given the first time. A taxonomy has one spelling."""
-        source, new = staged.source, Held.of(staged)
-        known = [] if staged.restored else self.sources
-        namesakes = [held for held in known if _same_name(held, new)]
-        if not (namesakes or keep_name):
-            namesakes = [held for held in known if held.id and self._same_file(held, new)]
-        if namesakes and all(held.name != source.name for held in namesakes):
-            source.name = namesakes[-1].name
-        for name in self.tasks:
-            if key(name) == key(staged.taxonomy.name):
-                source.taxonomy = name
-        if source.taxonomy == staged.taxonomy.name:
-            return staged
-        return replace(staged, taxonomy=replace(staged.taxonomy, name=source.taxonomy))
+    def has_stored(self, name: str) -> bool:
+        """Whether a source of this name was in the store before this load, and still is."""
+        return any(source.id and source.name == name for source in self.sources)
 
-    def set_apart(self, staged: Staged, notices: list[str]) -> Staged:
-        """A store's own `elapsed` may be minutes, and its `date` a number. Those stay apart."""
-        attributes = list(staged.attributes)
-        for place, each in enumerate([] if staged.restored else attributes):
-            name = key(each.name)
-            kinds = [held.kinds[name] for held in self.sources if name in held.kinds]
-            if each.kind == DATE:
-                clash = not merged_kind([*kinds, DATE])
-            else:
-                ours = each.scope == TRACE and staged.source.layout == REVIEW
-                clash = ours and any(name in held.psfs for held in self.sources)
-                clash |= ours and not merged_kind([*kinds, each.kind])
-            if clash:
-                attributes[place] = replace(each, name=each.name + SET_APART)
-                notices.append(
-                    f"{staged.source.name}: the store has its own {each.name}, so this one is "
-                    f"stored as {attributes[place].name}."
-                )
-        return staged if attributes == staged.attributes else replace(staged, attributes=attributes)
+    def adopt_stored_names(self, new: StoredSource, keep_name: bool) -> None:
+        """Gives `new` the store's spelling of its name and of its taxonomy's.
 
-    def _same_file(self, held: Held, new: Held) -> bool:
-        """A stored path may be relative, to this folder or to the store's."""
-        if not (_same_sheet(held, new) and _ends_alike(held.file, new.file)):
-            return False
-        places = (os.path.abspath(Path(folder, held.file)) for folder in (".", self.folder))
-        return file_key(os.path.abspath(new.file)) in map(file_key, places)
-
-    def replaced_by(self, new: Held, given: list[Held], named: bool) -> list[Held]:
-        """What `--replace` swaps out: its earlier version, and any source whose runs all return.
-
-        `given` has all the sources of this load, between which a run may have moved.
+        Unless `keep_name` is set, it also takes the name of a source that came from the same file.
+        So a file is one source however its path is typed, and whether or not a sheet or a name was
+        chosen the first time.
         """
-        found = {held: overlaps.between(held, new) for held in self.sources}
-        covered = {held: overlap for held, overlap in found.items() if overlap and overlap.whole}
-        if not (namesake := next((h for h in self.sources if h.name == new.name), None)):
-            return list(covered)
-        whole = [held for held, overlap in covered.items() if not overlap.by_chance]
-        shared = (overlaps.between(namesake, each) for each in given)
-        if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in shared):
-            return list(dict.fromkeys([namesake, *whole]))
-        if named or new.restored:
-            return [namesake]
-        other_runs = not namesake.runs.may_be(new.runs)
-        return whole if whole or other_runs or self._has_rival(namesake, new) else [namesake]
+        candidates = [] if new.dump else self.sources
+        namesakes = [source for source in candidates if _same_name(source, new)]
+        if not (namesakes or keep_name):
+            namesakes = [s for s in candidates if s.id and self._is_same_file(s, new)]
+        if namesakes and all(source.name != new.name for source in namesakes):
+            new.rename(namesakes[-1].name)
+        for taxonomy in self._task_types:
+            if taxonomy != new.taxonomy and key(taxonomy) == key(new.taxonomy):
+                new.respell_taxonomy(taxonomy)
 
-    def _has_rival(self, namesake: Held, new: Held) -> bool:
-        """Each month's export may have had this file name, and the others a name of their own."""
-        alike = [
-            held
-            for held in self.sources
-            if _same_sheet(held, new) and _parts(held.file)[-1:] == _parts(new.file)[-1:]
-        ]
-        here = [held for held in alike if self._same_file(held, new)]
-        return new.file != FRAME and bool(set(here or alike) - {namesake})
+    def set_clashing_attributes_apart(
+        self, new: StoredSource, notices: list[Notice]
+    ) -> StoredSource:
+        """`new`, with a longer name for each date or review column that clashes with the store's.
 
-    def _may_be_another_run(self, twin: Held, new: Held) -> bool:
-        """Two clean runs of one checklist have the same rows, as a file and its copy do."""
-        telling = 1 if new.is_dated else overlaps.TELLING_ERRORS
-        if new.records or (new.is_dated and new.crews) or new.errors >= telling:
+        A store's own `elapsed` may be a PSF in minutes, and its `date` a number.
+        """
+        if new.dump:
+            return new
+        attributes = []
+        for attribute in new.content.attributes:
+            if self._clashes(attribute, new.content.source.layout):
+                notice = note(
+                    "attribute_set_apart",
+                    "the store has its own {name}, so this one is stored as {stored_as}.",
+                    name=attribute.name,
+                    stored_as=attribute.name + SET_APART,
+                )
+                notices.append(notice.about(new.name))
+                attribute = replace(attribute, name=attribute.name + SET_APART)
+            attributes.append(attribute)
+        if attributes == new.content.attributes:
+            return new
+        return StoredSource.from_staged(replace(new.content, attributes=attributes))
+
+    def _clashes(self, attribute: StagedAttribute, layout: str) -> bool:
+        """Whether it is a date or a review's column, whose name the store uses otherwise."""
+        name = key(attribute.name)
+        kinds = [source.kinds[name] for source in self.sources if name in source.kinds]
+        kinds_conflict = not merged_kind([*kinds, attribute.kind])
+        if attribute.kind == DATE:
+            return kinds_conflict
+        if attribute.scope == TRACE and layout == REVIEW:
+            return kinds_conflict or any(name in source.psfs for source in self.sources)
+        return False
+
+    def _is_same_file(self, stored: StoredSource, new: StoredSource) -> bool:
+        """Whether both came from one path. A stored one may be relative to here or to the store."""
+        if not (_same_sheet(stored, new) and _paths_end_alike(stored.file, new.file)):
             return False
-        if FRAME in (twin.file, new.file):
-            return twin.name != new.name
-        old, now = (os.path.splitext(each.file.removesuffix(".gz")) for each in (twin, new))
-        if old[1] != now[1] or twin.file.endswith(".gz") != new.file.endswith(".gz"):
-            return not _ends_alike(old[0], now[0])  # one file may be saved in two formats
-        return twin.name != new.name or not _ends_alike(twin.file, new.file)
+        paths = (os.path.abspath(Path(base, stored.file)) for base in (".", self.store_folder))
+        return file_key(os.path.abspath(new.file)) in map(file_key, paths)
 
-    def _twin(self, new: Held, others: list[Held], result: Admission) -> Held | None:
-        for held in others:
-            same_bytes = held.sha256 == new.sha256 and held.synthetic >= new.synthetic
-            # Under its own name, a change to a description or the synthetic mark is still a change.
-            if not same_bytes and held.name == new.name:
-                continue
-            if held.size == new.size and held.current == new.current:
-                return held
-            alike = (held.sheet, held.mapping) == (new.sheet, new.mapping)
-            if same_bytes and alike and held.old:
-                result.notices.append(read_differently(held.name))
-                return held
-        return None
+    def replaced_by(
+        self, new: StoredSource, all_new: list[StoredSource], user_named: bool
+    ) -> list[StoredSource]:
+        """The sources that `new` replaces: its earlier version, and any whose runs it all has.
 
-    def admit(self, staged: Staged, replacing: bool) -> Admission:
-        """A source that is admitted counts as held from then on."""
-        new, result = Held.of(staged), Admission()
-        # The sources of a dump stood together in a store, whatever today's rules would say.
-        others = [
-            held for held in self.sources if not new.restored or held.restored != new.restored
+        Args:
+            new: The corrected source.
+            all_new: All the sources of this load, between which a run may have moved.
+            user_named: The user chose its name, and so which source it replaces.
+        """
+        covered = {}
+        for source in self.sources:
+            overlap = overlaps.between(source, new)
+            if overlap and overlap.covers_stored:
+                covered[source] = overlap
+        namesake = next((source for source in self.sources if source.name == new.name), None)
+        if not namesake:
+            return list(covered)
+        surely_covered = [each for each, overlap in covered.items() if not overlap.may_be_chance]
+        shared = (overlaps.between(namesake, each) for each in all_new)
+        if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in shared):
+            return list(dict.fromkeys([namesake, *surely_covered]))
+        if user_named or new.dump:
+            return [namesake]
+        if surely_covered:
+            return surely_covered
+        if not namesake.runs.may_share_a_run(new.runs) or self._is_ambiguous(namesake, new):
+            return []
+        return [namesake]
+
+    def _is_ambiguous(self, namesake: StoredSource, new: StoredSource) -> bool:
+        """Whether a source other than the namesake also came from a file of the new one's name.
+
+        Each month's export may have had this file name, and been loaded under a name of its own.
+        """
+        if new.file == FRAME:
+            return False
+        file_name = _path_parts(new.file)[-1:]
+        same_file_name = [
+            source
+            for source in self.sources
+            if _same_sheet(source, new) and _path_parts(source.file)[-1:] == file_name
         ]
+        same_path = [source for source in same_file_name if self._is_same_file(source, new)]
+        return any(source is not namesake for source in same_path or same_file_name)
 
-        def fault(message: str) -> None:
-            result.problems.append(Problem.of_file(new.name, message))
-
-        if twin := self._twin(new, others, result):
-            if self._may_be_another_run(twin, new):
-                fault(
-                    f"it has the same rows as {quote(twin.name)}, and no ids or dates tell them "
-                    f"apart. If it is a copy, leave it out; if these are other runs, {OWN_IDS}, "
-                    'or with from_name = "{record}.csv" in a mapping.'
-                )
-            elif twin.synthetic > new.synthetic and twin.name != new.name:
-                fault(
-                    f"it has the same rows as {quote(twin.name)}, which is marked as synthetic. If "
-                    "they are real, unload that one first."
-                )
-            else:
-                result.same_as = twin.name
-            return result
-        if replacing and any(held.id and held.name == new.name for held in self.sources):
-            fault(
-                "the source of this name has other runs, or several came from a file of this name. "
-                "Say which one this corrects with --replace --name, or if it is other data, give "
-                "it its own name with --name."
-            )
-            return result
-        if any(held.name == new.name for held in self.sources):
-            fault(
-                "a different source of this name, or from this file, is already loaded or given. "
-                "If this is a corrected version, use --replace; if it is other data, give it its "
-                "own name with --name."
-            )
-            return result
-        for held in others:
-            if held.sha256 == new.sha256 and held.sheet == new.sheet:
-                if held.mapping == new.mapping and parse_mapping(new.mapping or "", "").from_name:
-                    continue  # two runs with the same results, which their files' names tell apart
-                fault(
-                    f"this very file is loaded as {quote(held.name)}, read in another way. To read "
-                    f"it this way instead, use --replace --name {quote(held.name)}."
-                )
-            elif held.id and _same_sheet(held, new) and _ends_alike(held.file, new.file):
-                result.notices.append(
-                    f"{new.name} may come from the same file as {quote(held.name)}. If it holds "
-                    "those rows again, they now count twice: remove one with `hurex unload`."
-                )
-            if overlap := overlaps.between(held, new):
-                result.problems.append(_overlapping(staged, held.name, overlap, replacing))
-        spellings = _spellings(new)
-        for text in () if new.restored else self._garbled(spellings):
-            fault(text)
-        for text in self._other_definitions(staged):
-            fault(text)
-        result.problems += _other_kinds(staged, others)
-        if not result.problems:
+    def admit(self, new: StoredSource, replacing: bool) -> Verdict:
+        """Judges a new source against the store. If it passes, later ones are judged against it."""
+        # The sources of a dump stood together in a store, whatever today's rules would say.
+        others = [source for source in self.sources if not new.dump or source.dump != new.dump]
+        if verdict := _verdict_if_duplicate(new, others):
+            return verdict
+        if message := self._name_conflict(new, replacing):
+            return Verdict([Problem.of_file(new.name, message)])
+        verdict = _verdict_on_overlaps(new, others, replacing)
+        spellings = _spellings_by_bytes(new)
+        messages = [] if new.dump else self._encoding_conflicts(spellings)[:1]
+        messages += self._task_type_conflicts(new.content)
+        verdict.problems += [Problem.of_file(new.name, message) for message in messages]
+        verdict.problems += _kind_conflicts(new.content, others)
+        if not verdict.problems:
             self.sources.append(new)
             self._spellings |= spellings
-            own = {key(task.name): task for task in staged.taxonomy.task_types}
-            self.tasks[new.taxonomy] = own | self.tasks.get(new.taxonomy, {})
-        return result
+            tasks = {key(task.name): task for task in new.content.taxonomy.task_types}
+            self._task_types[new.taxonomy] = tasks | self._task_types.get(new.taxonomy, {})
+        return verdict
 
-    def _garbled(self, spellings: dict[bytes, tuple[str, str]]) -> list[str]:
-        """A guess at an encoding can make two crews of one."""
-        pairs = (
-            (name, *self._spellings.get(raw, (name, ""))) for raw, (name, _) in spellings.items()
-        )
-        return [
-            f"{quote(name)} here and {quote(other)} in {source} are one name, read in two "
-            "encodings. Load the garbled file with --encoding, such as cp1250, or save it as UTF-8."
-            for name, other, source in pairs
-            if name != other
-        ][:1]
+    def _name_conflict(self, new: StoredSource, replacing: bool) -> Message | None:
+        """The message for the user, if another source has the new one's name."""
+        if replacing and self.has_stored(new.name):
+            return Message(
+                "the source of this name has other runs, or several came from a file of this name. "
+                "Say which one this corrects with {option.replace} and {option.name}, or if it is "
+                "other data, give it its own name with {option.name}."
+            )
+        if any(source.name == new.name for source in self.sources):
+            return Message(
+                "a different source of this name, or from this file, is already loaded or given. "
+                "If this is a corrected version, use {option.replace}; if it is other data, give "
+                "it its own name with {option.name}."
+            )
+        return None
 
-    def _other_definitions(self, staged: Staged) -> list[str]:
+    def _encoding_conflicts(self, spellings: dict[bytes, _Spelling]) -> list[str]:
+        """A message for each name whose bytes another source has read as other letters.
+
+        A wrong guess at an encoding would make two crews of one.
+        """
+        messages: list[str] = []
+        for encoded, new in spellings.items():
+            stored = self._spellings.get(encoded)
+            if stored and stored.name != new.name:
+                message = Message(
+                    "{new.name:quote} here and {stored.name:quote} in {stored.source} are one "
+                    "name, read in two encodings. Load the garbled file with {option.encoding}, "
+                    "such as cp1250, or save it as UTF-8.",
+                    new=new,
+                    stored=stored,
+                )
+                messages.append(message)
+        return messages
+
+    def _task_type_conflicts(self, staged: Staged) -> list[str]:
+        """A message for each task type that the store's taxonomy of that name defines otherwise."""
+
         def definition(task: TaskType) -> tuple[object, ...]:
             return task.activity, task.error_modes, task.rated
 
-        known = self.tasks.get(staged.taxonomy.name, {})
+        stored_tasks = self._task_types.get(staged.taxonomy.name, {})
         return [
             f"the store's taxonomy {quote(staged.taxonomy.name)} defines {quote(task.name)} "
             "differently. Use the same definition, or give the taxonomy a new name."
             for task in staged.taxonomy.task_types
-            if definition(known.get(key(task.name), task)) != definition(task)
+            if definition(stored_tasks.get(key(task.name), task)) != definition(task)
         ]
 
 
-def _other_kinds(staged: Staged, others: list[Held]) -> Iterator[Problem]:
-    """The attributes whose type here does not fit their type in another source."""
-    # Most sources have the same columns, and one of each such set is enough to ask.
-    unlike = {tuple(held.kinds.items()): held for held in reversed(others)}.values()
+def _verdict_if_duplicate(new: StoredSource, others: list[StoredSource]) -> Verdict | None:
+    """The verdict on a source whose rows another has already, or None if no other has them."""
+    for other in others:
+        newly_synthetic = new.synthetic and not other.synthetic
+        # Under its own name, a change to a description or the synthetic mark is still a change.
+        if other.name == new.name and (other.sha256 != new.sha256 or newly_synthetic):
+            continue
+        if other.has_same_rows(new):
+            return _verdict_on_twin(other, new)
+        if migration.is_old_reading_of(other, new):
+            verdict = _verdict_on_twin(other, new)
+            verdict.notices.append(migration.reads_differently_notice(other.name))
+            return verdict
+    return None
+
+
+def _verdict_on_twin(twin: StoredSource, new: StoredSource) -> Verdict:
+    """Takes `new` for a copy of the source with the same rows, unless that could lose data."""
+    if _may_be_another_run(twin, new):
+        message = (
+            f"it has the same rows as {quote(twin.name)}, and no ids or dates tell them "
+            f"apart. If it is a copy, leave it out; if these are other runs, {GIVE_IDS}, "
+            'or with from_name = "{record}.csv" in a mapping.'
+        )
+    elif twin.synthetic and not new.synthetic and twin.name != new.name:
+        message = (
+            f"it has the same rows as {quote(twin.name)}, which is marked as synthetic. If "
+            "they are real, unload that one first."
+        )
+    else:
+        return Verdict(same_as=twin.name)
+    return Verdict([Problem.of_file(new.name, message)])
+
+
+def _may_be_another_run(twin: StoredSource, new: StoredSource) -> bool:
+    """Whether two sources with the same rows could be two runs, and not a file and its copy.
+
+    Two runs of one checklist with hardly any errors have the same rows.
+    """
+    enough_errors = 1 if new.is_dated else overlaps.ERRORS_TO_IDENTIFY
+    if new.records or (new.is_dated and new.crews) or new.errors >= enough_errors:
+        return False
+    if FRAME in (twin.file, new.file):
+        return twin.name != new.name
+    twin_stem, twin_suffix = os.path.splitext(twin.file.removesuffix(".gz"))
+    new_stem, new_suffix = os.path.splitext(new.file.removesuffix(".gz"))
+    if twin_suffix != new_suffix or twin.file.endswith(".gz") != new.file.endswith(".gz"):
+        return not _paths_end_alike(twin_stem, new_stem)  # one file may be saved in two formats
+    return twin.name != new.name or not _paths_end_alike(twin.file, new.file)
+
+
+def _verdict_on_overlaps(new: StoredSource, others: list[StoredSource], replacing: bool) -> Verdict:
+    """A problem for each other source that has the new one's file or some of its runs."""
+    verdict = Verdict()
+    for other in others:
+        if other.sha256 == new.sha256 and other.sheet == new.sheet:
+            if other.mapping == new.mapping and parse_mapping(new.mapping or "", "").from_name:
+                continue  # two runs with the same results, which their files' names tell apart
+            message = Message(
+                "this very file is loaded as {name:quote}, read in another way. To read it this "
+                "way instead, use {options}.",
+                name=other.name,
+                options=replace_by_name(other.name),
+            )
+            verdict.problems.append(Problem.of_file(new.name, message))
+        elif other.id and _same_sheet(other, new) and _paths_end_alike(other.file, new.file):
+            notice = doubt(
+                "possibly_loaded_twice",
+                "{name} may come from the same file as {other:quote}. If it holds those rows "
+                "again, they now count twice: remove one with `hurex unload`.",
+                name=new.name,
+                other=other.name,
+            )
+            verdict.notices.append(notice)
+        if overlap := overlaps.between(other, new):
+            verdict.problems.append(_overlap_problem(new.content, other.name, overlap, replacing))
+    return verdict
+
+
+def _overlap_problem(staged: Staged, other: str, overlap: Overlap, replacing: bool) -> Problem:
+    """The problem of an overlap with the source `other`, at the first row of a shared record."""
+    if overlap.advice:
+        advice = overlap.advice
+    elif replacing:
+        advice = Message(
+            "{option.replace} would lose that source's other records, or a second source. If this "
+            "file is to take its place, use {options}.",
+            options=replace_by_name(other),
+        )
+    else:
+        advice = Message(
+            "If this file supersedes that one, use {option.replace}; if these are other runs, "
+            "{give_ids}.",
+            give_ids=GIVE_IDS,
+        )
+    message = overlap.description + " " + advice
+    if not overlap.records:
+        return Problem.of_file(staged.source.name, message)
+    rows, record = staged.rows, staged.rows["record"].combine_chunks()
+    shared = [name for name in record.dictionary.to_pylist() if plain(name) in overlap.records]
+    first = record.to_pylist().index(shared[0])
+    sheet, row = (rows[name][first].as_py() for name in ("source_sheet", "source_row"))
+    return Problem(staged.source.name, sheet, row, "record", message)
+
+
+def _kind_conflicts(staged: Staged, others: list[StoredSource]) -> Iterator[Problem]:
+    """A problem for each attribute whose type here does not fit its type in another source."""
+    # Most sources have the same columns, and it is enough to ask the first of each such set.
+    distinct = {tuple(source.kinds.items()): source for source in reversed(others)}.values()
     for attribute in staged.attributes:
         name = key(attribute.name)
-        clashes = (h for h in unlike if not merged_kind([h.kinds.get(name, BLANK), attribute.kind]))
-        if other := next(clashes, None):
-            message = (
-                f"it is {_kind(attribute.kind)} here and {_kind(other.kinds[name])} in "
-                f"{other.name}. Correct the values, rename one column, or load both with "
-                "one type under [types] in a mapping."
-            )
-            yield Problem.of_file(staged.source.name, message, attribute.name)
+        for other in distinct:
+            if not merged_kind([other.kinds.get(name, BLANK), attribute.kind]):
+                message = (
+                    f"it is {_kind_in_words(attribute.kind)} here and "
+                    f"{_kind_in_words(other.kinds[name])} in {other.name}. Correct the values, "
+                    "rename one column, or load both with one type under [types] in a mapping."
+                )
+                yield Problem.of_file(staged.source.name, message, attribute.name)
+                break
 
 
-def read_differently(name: str) -> str:
-    return (
-        f"{quote(name)} was loaded by an earlier release, or with other options, and reads "
-        "differently now. To read it anew, use --replace."
-    )
-
-
-def _same_name(held: Held, new: Held) -> bool:
-    if file_key(held.name) == file_key(new.name):
-        return True
-    old_name, new_name = (
-        file_key(each.name.removesuffix(f" [{each.sheet}]")) for each in (held, new)
-    )
-    return old_name == new_name and held.sheet == new.sheet
-
-
-@lru_cache(maxsize=10_000)
-def _parts(file: str) -> tuple[str, ...]:
-    """A store may have been filled on another system, with the other kind of slash."""
-    return tuple(part for part in re.split(r"[/\\]", file_key(file)) if part not in ("", ".", ".."))
-
-
-def _same_sheet(held: Held, new: Held) -> bool:
-    """Without --sheet, a workbook has one sheet of data, whatever that is called by now."""
-    chosen = new.name.endswith(f" [{new.sheet}]")
-    return not chosen or file_key(held.sheet or "") == file_key(new.sheet or "")
-
-
-def _ends_alike(one: str, other: str) -> bool:
-    if FRAME in (one, other):
-        return False
-    old, now = _parts(one), _parts(other)
-    shared = min(len(old), len(now))
-    return shared > 0 and old[-shared:] == now[-shared:]
-
-
-def _kind(kind: str) -> str:
+def _kind_in_words(kind: str) -> str:
     names = {BIT: "0 or 1", BLANK: "blank", LETTER: "single letters", "category": "text"}
     return names.get(kind, f"a {kind}")
 
 
-def _spellings(held: Held) -> dict[bytes, tuple[str, str]]:
-    """Each crew's or scenario's name with the source's, by its bytes in Windows' code pages."""
-    found = {}
-    for name in sorted(name for name in held.crews | held.scenarios if not name.isascii()):
+def _same_name(stored: StoredSource, new: StoredSource) -> bool:
+    """Whether their names are equal, but for case and for a " [sheet]" that only one ends in."""
+    if file_key(stored.name) == file_key(new.name):
+        return True
+    stored_name = file_key(stored.name.removesuffix(f" [{stored.sheet}]"))
+    new_name = file_key(new.name.removesuffix(f" [{new.sheet}]"))
+    return stored_name == new_name and stored.sheet == new.sheet
+
+
+def _same_sheet(stored: StoredSource, new: StoredSource) -> bool:
+    """Whether they may be one sheet. If none was chosen, a workbook has only one with data."""
+    was_chosen = new.name.endswith(f" [{new.sheet}]")
+    return not was_chosen or file_key(stored.sheet or "") == file_key(new.sheet or "")
+
+
+@lru_cache(maxsize=10_000)
+def _path_parts(file: str) -> tuple[str, ...]:
+    """A path's folders and name. It may come from another system, with the other kind of slash."""
+    return tuple(part for part in re.split(r"[/\\]", file_key(file)) if part not in ("", ".", ".."))
+
+
+def _paths_end_alike(first: str, second: str) -> bool:
+    """Whether the shorter path is the end of the longer, so that both may lead to one file."""
+    if FRAME in (first, second):
+        return False
+    first_parts, second_parts = _path_parts(first), _path_parts(second)
+    length = min(len(first_parts), len(second_parts))
+    return length > 0 and first_parts[-length:] == second_parts[-length:]
+
+
+def _spellings_by_bytes(source: StoredSource) -> dict[bytes, _Spelling]:
+    """The source's crews and scenarios that are not ASCII, by their bytes in each code page."""
+    spellings = {}
+    for name in sorted(name for name in source.crews | source.scenarios if not name.isascii()):
         for encoding in _CODE_PAGES:
             with suppress(UnicodeError):
-                found[name.encode(encoding)] = name, held.name
-    return found
-
-
-def _overlapping(staged: Staged, other: str, overlap: Overlap, replacing: bool) -> Problem:
-    cure = f"If this file supersedes that one, use --replace; if these are other runs, {OWN_IDS}."
-    if replacing:
-        cure = (
-            "--replace would lose that source's other records, or a second source. If this file "
-            f"is to take its place, use --replace --name {quote(other)}."
-        )
-    message = f"{overlap.said} {overlap.cure or cure}"
-    if not overlap.records:
-        return Problem.of_file(staged.source.name, message)
-    rows, record = staged.rows, staged.rows["record"].combine_chunks()
-    names = [name for name in record.dictionary.to_pylist() if plain(name) in overlap.records]
-    first = record.to_pylist().index(names[0])
-    sheet, row = (rows[name][first].as_py() for name in ("source_sheet", "source_row"))
-    return Problem(staged.source.name, sheet, row, "record", message)
+                spellings[name.encode(encoding)] = _Spelling(name, source.name)
+    return spellings

@@ -2,45 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from hurex.ingest import fields
-from hurex.names import code_key, key, listed, near, plural, quote
+from hurex.names import code_key, key, near, quote
+from hurex.notices import Notice, note
 from hurex.tables.table import Column, Table
 
 Drop = dict[str, tuple[str, ...]]
 """For each column, the values whose rows are left out."""
 
 
-def without_dropped(table: Table, drop: Drop, renamed: dict[str, str]) -> Table:
-    """`renamed` has the mapping's name for the key of a header. `drop` may use either."""
+def drop_rows(table: Table, drop: Drop, new_names: Mapping[str, str] | None = None) -> Table:
+    """The table without the rows that `drop` lists, and with notices that say so.
+
+    `new_names` has the mapping's name for each header, by the header's key. `drop` may use either.
+    """
     dropped = np.zeros(len(table), bool)
     for name, values in drop.items():
-        for column in (c for c in table.columns if key(name) in _names(c, renamed)):
-            unwanted = set(map(code_key, values))
-            listed_here = np.array([code_key(text) in unwanted for text in column.texts], bool)
-            rows = listed_here[column.codes] & ~dropped
+        unwanted = set(map(code_key, values))
+        for column in table.columns:
+            if key(name) not in _name_keys(column, new_names or {}):
+                continue
+            is_unwanted = np.array([code_key(text) in unwanted for text in column.texts], bool)
+            rows = is_unwanted[column.codes] & ~dropped
             if rows.any():
-                texts = (quote(column.texts[code]) for code in np.unique(column.codes[rows]))
-                table.notices.append(
-                    f"{table.label}: [drop] left out {plural(rows.sum(), 'row')} with {name} "
-                    f"{listed(texts, 5)} (first: row {table.rows[rows][0]})."
-                )
-            table.notices.extend(_misspelt(table, column, values))
+                table.add_notice(_dropped_notice(table, column, name, rows))
+            for notice in _misspelling_notices(column, values):
+                table.add_notice(notice)
             dropped |= rows
     return table.take_joined(np.flatnonzero(~dropped)) if dropped.any() else table
 
 
-def _names(column: Column, renamed: dict[str, str]) -> set[str]:
-    new = renamed.get(key(column.name), column.name)
-    return {key(each) for each in (column.place.header, new, fields.field_of(new) or new)}
+def _name_keys(column: Column, new_names: Mapping[str, str]) -> set[str]:
+    """The keys of all the names by which a mapping may refer to the column."""
+    new_name = new_names.get(key(column.name), column.name)
+    names = (column.place.header, new_name, fields.field_of(new_name) or new_name)
+    return set(map(key, names))
 
 
-def _misspelt(table: Table, column: Column, values: Iterable[str]) -> Iterable[str]:
-    present = set(map(code_key, column.texts))
-    kept = [text for text in column.texts[:1_000] if code_key(text) not in map(code_key, values)]
+def _dropped_notice(table: Table, column: Column, name: str, rows: np.ndarray) -> Notice:
+    return note(
+        "rows_dropped_by_mapping",
+        "[drop] left out {rows:plural:row} with {name} {texts:list:5} (first: row {first_row}).",
+        rows=int(rows.sum()),
+        name=name,
+        texts=[quote(column.texts[code]) for code in np.unique(column.codes[rows])],
+        first_row=int(table.rows[rows][0]),
+    )
+
+
+def _misspelling_notices(column: Column, values: tuple[str, ...]) -> Iterator[Notice]:
+    """A notice for each value to drop that the column lacks, though it has a similar one."""
+    present, unwanted = set(map(code_key, column.texts)), set(map(code_key, values))
+    kept = [text for text in column.texts[:1_000] if code_key(text) not in unwanted]
     for value in values:
-        if code_key(value) not in present and (meant := near(value, kept, 0.8)):
-            yield f"{table.label}: [drop] lists {quote(value)}, and keeps {quote(meant[0])}."
+        if code_key(value) not in present and (similar := near(value, kept, 0.8)):
+            yield note(
+                "drop_value_misspelt",
+                "[drop] lists {value:quote}, and keeps {similar:quote}.",
+                value=value,
+                similar=similar[0],
+            )

@@ -13,7 +13,9 @@ ACT_TEXTS = ("act_operator", "act_time", "description")
 FREE_TEXT = ("note", "description")
 FLAGS = ("recovered", "synthetic", "modes_apart")
 TRACE = ("source_sheet", "source_row", "act_sheet", "act_row")
+"""Where a row of a dump first came from."""
 DERIVED = ("cognitive_activity", "taxonomy")
+"""These follow from the task type and the mapping, and are not stored."""
 FIELDS = (*MEASURED, *RUN, *TEXTS, *ACT_TEXTS, *FLAGS, *TRACE, *DERIVED)
 
 BY_KEY = {key(name): name for name in FIELDS} | {
@@ -30,4 +32,5 @@ RESERVED = frozenset(map(key, _RESULTS.split()))
 
 
 def field_of(header: str) -> str | None:
+    """The field that a header names, however it is spelled. None for an attribute."""
     return BY_KEY.get(key(header))

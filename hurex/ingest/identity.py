@@ -16,7 +16,7 @@ _DAY = len("2026-01-13")
 
 
 class Run(NamedTuple):
-    """What is not known is blank."""
+    """What identifies one crew's run of one scenario. What is not known is blank."""
 
     record: str = ""
     crew: str = ""
@@ -26,29 +26,36 @@ class Run(NamedTuple):
 
     @classmethod
     def of(cls, cells: Mapping[str, str]) -> Run:
-        """From a row as a person typed it."""
+        """The run that a row describes, from its cells as a person typed them."""
         record, crew, scenario, date = (plain(cells.get(name, "")) for name in cls._fields)
         dates = read_dates([date])
         return cls(record, crew, scenario, dates.standard([date])[0] if dates.values else date)
 
     @property
     def day(self) -> str:
+        """Its date without any time."""
         return self.date[:_DAY]
 
     @property
     def facts(self) -> str:
-        said = (self.crew and f"crew {self.crew}", self.scenario, self.date)
-        return ", ".join(filter(None, said))
+        """Its crew, scenario and date in words, as far as they are known."""
+        crew = f"crew {self.crew}" if self.crew else ""
+        return ", ".join(filter(None, (crew, self.scenario, self.date)))
 
     def agrees_with(self, other: Run) -> bool:
-        names = ((self.crew, other.crew), (self.scenario, other.scenario))
-        if any(a and b and a != b and level_key(a) != level_key(b) for a, b in names):
+        """Whether the two have the same crew, scenario and date, as far as both state them."""
+        if _differ(self.crew, other.crew) or _differ(self.scenario, other.scenario):
             return False
         return self.date.startswith(other.date) or other.date.startswith(self.date)
 
 
+def _differ(first: str, second: str) -> bool:
+    """Whether both names are stated, and differ in more than their spelling."""
+    return bool(first and second) and first != second and level_key(first) != level_key(second)
+
+
 class Runs:
-    """Those of one source or review."""
+    """The runs of one source or review. `run in runs` says whether one of them is that run."""
 
     def __init__(self, runs: Iterable[Run]) -> None:
         self.all = list(runs)
@@ -63,18 +70,19 @@ class Runs:
             return run.record in self.by_id and run.agrees_with(self.by_id[run.record])
         return any(map(run.agrees_with, self.by_day.get(run.day, ())))
 
-    def may_be(self, other: Runs) -> bool:
-        """Whether they could still share a run, where ids and dates find none in common."""
+    def may_share_a_run(self, other: Runs) -> bool:
+        """Whether the two could still share a run, given that ids and dates find none in common."""
         if (self.by_id and other.by_id) or (self.by_day and other.by_day):
             return False
         for name in ("crew", "scenario"):
-            ours, theirs = ({level_key(getattr(r, name)) for r in e.all} for e in (self, other))
+            ours = {level_key(getattr(run, name)) for run in self.all}
+            theirs = {level_key(getattr(run, name)) for run in other.all}
             if "" not in ours | theirs and ours.isdisjoint(theirs):
                 return False
         return True
 
     def clashes(self, new: Runs) -> str:
-        """In words, the ids that stand for other runs in `new`; blank if there are none."""
+        """Describes the ids that stand for other runs in `new`. It is blank if there are none."""
         return listed(
             (
                 f"{quote(name)} was {run.facts}, and is {new.by_id[name].facts} here"

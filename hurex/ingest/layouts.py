@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hurex.ingest import fields, mode_rows, shapes
+from hurex.ingest import fields, layout_checks, mode_rows
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
+from hurex.messages import Message
 from hurex.names import key, listed, near, quote
+from hurex.notices import note
 from hurex.tables.numbers import is_missing, read_counts
 from hurex.tables.table import Column, Table
 from hurex.taxonomy import CATALOGUE, TaskType, Taxonomy
 from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, EOO, OUTCOMES, SUCCESS, find_outcome
 
 _BLANK, _FAULTY = -1, -2
+"""What a column of counts is read as, where a cell has no count."""
 _ALSO_CALLED = {
     "task_type": ("task", "activity", "type"),
     "outcome": ("result", "status", "performance", "error", "response"),
@@ -27,101 +30,143 @@ _ALSO_CALLED = {
 
 @dataclass(frozen=True, kw_only=True)
 class Performances:
-    """For each performance: its row of the table, task type, outcome (both by place) and weight."""
+    """What a table says was performed. Each array has shape (performances,).
+
+    A log has one for each row. A row of counts gives one per outcome, weighted by its count.
+    """
 
     layout: str
-    index: np.ndarray
+    """`log` or `counts`."""
+    table_row: np.ndarray
+    """The index of the row that it comes from."""
     task: np.ndarray
+    """Its task type's position in the taxonomy."""
     outcome: np.ndarray
+    """Its outcome's position in `OUTCOMES`."""
     weight: np.ndarray
     modes_apart: bool | None
+    """Whether the errors have modes. None for a log without errors."""
 
-    def of_rows(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each row of the table to one for each performance."""
-        return values if self.layout == "log" else values[self.index]
+    def from_table_rows(self, values: np.ndarray) -> np.ndarray:
+        """Turns a value for each row of the table into one for each performance."""
+        return values if self.layout == "log" else values[self.table_row]
 
 
 def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Column | None:
-    """The column, or a problem that names the likeliest one and the mapping line to write."""
+    """The column of this name. If there is none, it adds a problem that suggests the likeliest."""
     if column := table.get(name):
         return column
     others = [c for c in table.columns if not (fields.field_of(c.name) or key(c.name) in CATALOGUE)]
-    recognise = {"task_type": taxonomy.find, "outcome": find_outcome}.get(name)
-    by_content = [c.name for c in others if recognise and any(map(recognise, c.texts[:50]))]
-    headers = [column.name for column in others]
-    by_name = [h for word in (name, *_ALSO_CALLED.get(name, ())) for h in near(word, headers)]
-    likely = list(dict.fromkeys(by_content or by_name))
-    if name == "outcome" and by_content:
-        likely = [c.name for c in shapes.siblings([c for c in others if c.name in likely], others)]
-    if len(likely) > 1 and name != "task_type":
-        # To name one of them would leave the others uncounted.
-        cure = "Keep each row's value in one column of that name."
-        if name == "outcome":
-            cure = shapes.unpivot_advice([c for c in others if c.name in likely], name)
-        advice = f"Several could be: {listed(map(quote, likely), 8)}. {cure}"
-    else:
-        found = f"The likeliest is {quote(likely[0])}" if likely else f"It has {listed(headers, 8)}"
-        line = f"{name} = {shapes.toml(likely[0] if likely else 'your column')}"
-        advice = (
-            f"{found if headers else 'No other is free'}. "
-            f"Rename it, or use --map FILE.toml with, under [columns]: {line}"
-        )
-        if name == "outcome" and not likely and len(headers) > 1:
-            advice += ". If each crew has a column, use [unpivot] instead."
-    checks.problems.append(table.problem(f'there is no column "{name}". {advice}'))
+    advice = _missing_column_advice(name, others, _likely_headers(name, others, taxonomy))
+    checks.problems.append(table.problem(f'there is no column "{name}". ' + advice))
     return None
 
 
-def is_counts(table: Table) -> bool:
-    return not table.get("outcome") and any(map(table.get, fields.COUNTS))
+def _likely_headers(name: str, others: list[Column], taxonomy: Taxonomy) -> list[str]:
+    """Which of the `others` may be the column `name`: by their values, or else by their headers."""
+    recognise = {"task_type": taxonomy.find, "outcome": find_outcome}.get(name)
+    by_values = [c for c in others if recognise and any(map(recognise, c.texts[:50]))]
+    if name == "outcome":
+        by_values = layout_checks.with_similar_headers(by_values, others)
+    headers = [column.name for column in others]
+    by_header = [h for word in (name, *_ALSO_CALLED.get(name, ())) for h in near(word, headers)]
+    return list(dict.fromkeys([column.name for column in by_values] or by_header))
+
+
+def _missing_column_advice(name: str, others: list[Column], likely: list[str]) -> str:
+    """What the user can do about the missing column `name`, given the `likely` ones of `others`."""
+    if len(likely) > 1 and name != "task_type":
+        # To name one of them would leave the others uncounted.
+        advice = "Keep each row's value in one column of that name."
+        if name == "outcome":
+            advice = layout_checks.unpivot_advice([c for c in others if c.name in likely], name)
+        return f"Several could be: {listed(map(quote, likely), 8)}. " + advice
+    if likely:
+        finding = f"The likeliest is {quote(likely[0])}"
+    elif others:
+        finding = f"It has {listed((column.name for column in others), 8)}"
+    else:
+        finding = "No other is free"
+    advice = Message(
+        "{finding}. Rename it, or use {option.mapping:FILE.toml} with, under [columns]: "
+        "{name} = {header}",
+        finding=finding,
+        name=name,
+        header=layout_checks.toml_value(likely[0] if likely else "your column"),
+    )
+    if name == "outcome" and not likely and len(others) > 1:
+        advice += ". If each crew has a column, use [unpivot] instead."
+    return advice
 
 
 def read_performances(table: Table, mapping: Mapping, checks: Checks) -> Performances | None:
+    """Reads a table in whichever layout its columns show. None if its problems prevent that."""
     column = require(table, "task_type", mapping.taxonomy, checks)
-    task = _tasks(column, mapping.taxonomy, checks) if column else np.full(len(table), -1)
-    counts = is_counts(table)
-    by_mode = counts and table.get(mode_rows.MODE) and not (table.get("eoo") or table.get("eoc"))
-    foreign = ["count", *EOC_KINDS] if counts else [*fields.COUNTS, *EOC_KINDS]
-    for name in foreign if by_mode else [*foreign, mode_rows.MODE]:
-        if stray := table.get(name):
-            message = (
-                f"this column does not belong in a {'counts table' if counts else 'log'}, and "
-                "could change the counts. Use either outcome and count, or opportunities with "
-                "eoo and eoc. Only if the other columns already hold all its performances, list it "
-                "under `ignore` in a mapping."
-            )
-            checks.problems.append(table.problem(message, stray.place.header))
-    read = _read_mode_rows if by_mode else _read_counts if counts else _read_log
-    return read(table, task, mapping, checks)
+    task = _read_tasks(column, mapping.taxonomy, checks) if column else np.full(len(table), -1)
+    if table.get("outcome") or not any(map(table.get, fields.COUNTS)):
+        _refuse_columns(table, [*fields.COUNTS, *EOC_KINDS, mode_rows.MODE], "log", checks)
+        return _read_log(table, task, mapping, checks)
+    if table.get(mode_rows.MODE) and not (table.get("eoo") or table.get("eoc")):
+        _refuse_columns(table, ["count", *EOC_KINDS], "counts table", checks)
+        return _read_mode_rows(table, task, mapping, checks)
+    _refuse_columns(table, ["count", *EOC_KINDS, mode_rows.MODE], "counts table", checks)
+    return _read_counts_table(table, task, mapping, checks)
 
 
-def _tasks(column: Column, taxonomy: Taxonomy, checks: Checks) -> np.ndarray:
-    found = [taxonomy.find(text) for text in column.texts]
-    unknown = [code for code, task in enumerate(found) if task is None]
+def _refuse_columns(table: Table, names: list[str], layout: str, checks: Checks) -> None:
+    """Adds a problem for each of these columns, which belong to another layout."""
+    message = (
+        f"this column does not belong in a {layout}, and could change the counts. Use either "
+        "outcome and count, or opportunities with eoo and eoc. Only if the other columns already "
+        "hold all its performances, list it under `ignore` in a mapping."
+    )
+    for column in filter(None, map(table.get, names)):
+        checks.problems.append(table.problem(message, column.place.header))
+
+
+def _read_tasks(column: Column, taxonomy: Taxonomy, checks: Checks) -> np.ndarray:
+    """For each row, its task type's position in the taxonomy, or -1 if it is unknown."""
+    tasks = [taxonomy.find(text) for text in column.texts]
+    unknown = [code for code, task in enumerate(tasks) if task is None]
     # Suggestions are slow, and thousands of unknown names mean the wrong column anyway.
     faults = {code: f"{quote(column.texts[code])} is unknown." for code in unknown}
     faults |= {code: taxonomy.explain(column.texts[code]) for code in unknown[:200]}
     if "" in column.texts:
         faults[column.texts.index("")] = "it is blank. Give every row its task type."
     checks.values(column, faults)
-    places = [taxonomy.task_types.index(task) if task else -1 for task in found]
-    return np.take(np.array(places, np.int32), column.codes)
+    positions = [taxonomy.task_types.index(task) if task else -1 for task in tasks]
+    return np.take(np.array(positions, np.int32), column.codes)
 
 
-def _cannot_occur(outcome: str, task: TaskType) -> str | None:
-    if outcome in task.outcomes or (outcome == ANY and task.rated):
-        return None
-    return f"{outcome} cannot occur in {quote(task.short)} (allowed: {', '.join(task.outcomes)})."
+def _read_outcomes(column: Column, checks: Checks) -> np.ndarray:
+    """For each row, its outcome's position in `OUTCOMES`, or -1 if it is unknown."""
+    outcomes = [find_outcome(text) for text in column.texts]
+    advice = (
+        f"Use {', '.join(OUTCOMES)}, or translate it under [codes.outcome] in a mapping. To leave "
+        "its rows out, list it under [drop]."
+    )
+    faults = {
+        code: f"{quote(text)} is not an outcome. {advice}"
+        for code, text in enumerate(column.texts)
+        if not outcomes[code]
+    }
+    if "" in column.texts:
+        message = "it is blank, and a blank is never taken as success. Fill it in."
+        faults[column.texts.index("")] = message
+    checks.values(column, faults)
+    positions = [OUTCOMES.index(outcome) if outcome else -1 for outcome in outcomes]
+    return np.take(np.array(positions, np.int8), column.codes)
 
 
-def _counts(column: Column, mapping: Mapping, checks: Checks) -> np.ndarray:
+def _read_count_column(column: Column, mapping: Mapping, checks: Checks) -> np.ndarray:
+    """For each row, its count, `_BLANK` or `_FAULTY`."""
     numbers = read_counts(column, mapping.decimal)
     checks.values(column, numbers.faults)
-    given = np.isin(column.codes, list(numbers.values))
+    has_count = np.isin(column.codes, list(numbers.values))
     message = (
         "a merged cell would count once for each that it covers. Unmerge it, and share it out."
     )
-    checks.rows(column, np.isin(column.rows, column.place.merged) & given, message)
+    checks.rows(column, np.isin(column.rows, column.place.merged) & has_count, message)
     values = [
         numbers.values.get(code, _BLANK if is_missing(text) else _FAULTY)
         for code, text in enumerate(column.texts)
@@ -129,92 +174,100 @@ def _counts(column: Column, mapping: Mapping, checks: Checks) -> np.ndarray:
     return np.take(np.array(values, np.int64), column.codes)
 
 
+def _impossible_outcome_message(outcome: str, task: TaskType) -> str | None:
+    """The message for the user, if a task of this type cannot have this outcome."""
+    if outcome in task.outcomes or (outcome == ANY and task.rated):
+        return None
+    return f"{outcome} cannot occur in {quote(task.short)} (allowed: {', '.join(task.outcomes)})."
+
+
+def _check_outcomes_fit_tasks(
+    column: Column, task: np.ndarray, outcome: np.ndarray, taxonomy: Taxonomy, checks: Checks
+) -> None:
+    """Refuses each row whose outcome cannot occur in its task type."""
+    # Only the pairs that occur are looked at, since a folder may hold hundreds of files.
+    pair_codes = task * len(OUTCOMES) + outcome
+    pair_codes[(task < 0) | (outcome < 0)] = -1
+    faults = {}
+    for code in np.flatnonzero(np.bincount(pair_codes + 1)[1:]).tolist():
+        task_position, outcome_position = divmod(code, len(OUTCOMES))
+        task_type = taxonomy.task_types[task_position]
+        if message := _impossible_outcome_message(OUTCOMES[outcome_position], task_type):
+            faults[code] = message
+    checks.values(column, faults, pair_codes)
+
+
 def _read_log(
     table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
 ) -> Performances | None:
+    """Reads a table with an outcome in each row, and perhaps a `count` of how often it occurred."""
     column = require(table, "outcome", mapping.taxonomy, checks)
     if not column:
         return None
-    found = [find_outcome(text) for text in column.texts]
-    advice = (
-        f"Use {', '.join(OUTCOMES)}, or translate it under [codes.outcome] in a mapping. To leave "
-        "its rows out, list it under [drop]."
-    )
-    checks.values(
-        column,
-        {
-            code: f"{quote(text)} is not an outcome. {advice}"
-            if text
-            else "it is blank, and a blank is never taken as success. Fill it in."
-            for code, text in enumerate(column.texts)
-            if not found[code]
-        },
-    )
-    outcome = np.array([OUTCOMES.index(o) if o else -1 for o in found], np.int8)[column.codes]
+    outcome = _read_outcomes(column, checks)
+    _check_outcomes_fit_tasks(column, task, outcome, mapping.taxonomy, checks)
     tasks = mapping.taxonomy.task_types
-    # Most files have no such pair, and a folder may hold hundreds of files.
-    pair = task * len(OUTCOMES) + outcome
-    pair[(task < 0) | (outcome < 0)] = -1
-    seen = np.flatnonzero(np.bincount(pair + 1)[1:]).tolist()
-    messages = {
-        p: _cannot_occur(OUTCOMES[p % len(OUTCOMES)], tasks[p // len(OUTCOMES)]) for p in seen
-    }
-    checks.values(column, {p: message for p, message in messages.items() if message}, pair)
+    # The last entry is for an unknown task type, whose position is -1.
     has_modes = np.array([each.rated and each.modes != (ANY,) for each in tasks] + [False])[task]
-    lumped = has_modes & (outcome == OUTCOMES.index(ANY))
-    named = has_modes & ~lumped & (outcome > OUTCOMES.index(SUCCESS))
-    if named.any():
+    without_mode = has_modes & (outcome == OUTCOMES.index(ANY))
+    with_mode = has_modes & ~without_mode & (outcome > OUTCOMES.index(SUCCESS))
+    if with_mode.any():
         message = "other rows give an error mode, so this error needs one too: EOO or EOC."
-        checks.rows(column, lumped, message)
+        checks.rows(column, without_mode, message)
     weight = np.ones(len(table), np.int8)
     if count := table.get("count"):
-        weight = _counts(count, mapping, checks)
+        weight = _read_count_column(count, mapping, checks)
         checks.rows(count, weight == _BLANK, "it is blank. Give the number of performances.")
     else:
-        shapes.check_uncounted(table, outcome == OUTCOMES.index(SUCCESS), mapping, checks)
-        shapes.check_merged_outcomes(table, column, checks)
-    shapes.check_outcomes_elsewhere(table, column, mapping, checks)
-    apart = bool(named.any()) if (named | lumped).any() else None
+        is_success = outcome == OUTCOMES.index(SUCCESS)
+        layout_checks.check_for_frequencies(table, is_success, mapping, checks)
+        layout_checks.check_merged_outcomes(table, column, checks)
+    layout_checks.check_outcomes_elsewhere(table, column, mapping, checks)
     return Performances(
         layout="log",
-        index=np.arange(len(table)),
+        table_row=np.arange(len(table)),
         task=task,
         outcome=outcome,
         weight=weight,
-        modes_apart=apart,
+        modes_apart=bool(with_mode.any()) if (with_mode | without_mode).any() else None,
     )
 
 
-def _read_counts(
+def _read_counts_table(
     table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
 ) -> Performances | None:
-    apart = bool(table.get("eoo") or table.get("eoc"))
-    modes = {"eoo": EOO, "eoc": EOC} if apart else {"errors": ANY}
+    """Reads a table with `opportunities`, and either `eoo` and `eoc` or `errors`, in each row."""
+    modes_apart = bool(table.get("eoo") or table.get("eoc"))
+    modes = {"eoo": EOO, "eoc": EOC} if modes_apart else {"errors": ANY}
     required = [require(table, n, mapping.taxonomy, checks) for n in ("opportunities", *modes)]
     columns = [column for column in required if column]
     if len(columns) < len(required):
         return None
     tasks = mapping.taxonomy.task_types
-    opportunities, *failures = columns
-    total, *errors = (_counts(column, mapping, checks) for column in columns)
-    known = task >= 0
-    rated = np.array([each.rated for each in tasks])[task]
-    unobserved = known & (total <= 0) & (np.array([total, *errors]) >= _BLANK).all(axis=0)
-    unobserved &= np.where(total == 0, np.max(errors, axis=0) <= 0, np.max(errors, axis=0) < 0)
-    if (empty := unobserved & (total == _BLANK)).any():
-        rows = listed(map(str, table.rows[empty]), 8)
-        checks.notices.append(f"{table.label}: no counts in row {rows}; taken as not observed.")
-    due = known & ~unobserved
-    checks.rows(opportunities, due & rated & (total == _BLANK), "it is blank. Give the number.")
-    for column, mode, values in zip(failures, modes.values(), errors, strict=True):
-        banned = {t: m for t, each in enumerate(tasks) if (m := _cannot_occur(mode, each))}
-        checks.values(column, banned, np.where(values > 0, task, -1))
-        missing = due & (values == _BLANK) & ~np.isin(task, list(banned))
+    opportunities, *error_columns = columns
+    total, *errors = (_read_count_column(column, mapping, checks) for column in columns)
+    known, rated = task >= 0, np.array([each.rated for each in tasks])[task]
+    unobserved = known & _is_unobserved(total, errors)
+    if (all_blank := unobserved & (total == _BLANK)).any():
+        notice = note(
+            "rows_without_counts",
+            "no counts in row {rows:list:8}; taken as not observed.",
+            rows=list(map(str, table.rows[all_blank])),
+        )
+        checks.notices.append(notice.about(table.label))
+    observed = known & ~unobserved
+    message = "it is blank. Give the number."
+    checks.rows(opportunities, observed & rated & (total == _BLANK), message)
+    for column, mode, counts in zip(error_columns, modes.values(), errors, strict=True):
+        messages = (_impossible_outcome_message(mode, each) for each in tasks)
+        impossible = {position: text for position, text in enumerate(messages) if text}
+        checks.values(column, impossible, np.where(counts > 0, task, -1))
+        missing = observed & (counts == _BLANK) & ~np.isin(task, list(impossible))
         checks.rows(column, missing, "it is blank. Write 0 if there were no errors.")
-    if apart:
-        unsplit = [t for t, each in enumerate(tasks) if each.modes == (ANY,)]
+    if modes_apart:
+        without_modes = [position for position, each in enumerate(tasks) if each.modes == (ANY,)]
         message = "this task type has no error modes. Use one column, errors."
-        checks.rows(failures[0], np.isin(task, unsplit), message)
+        checks.rows(error_columns[0], np.isin(task, without_modes), message)
     failed = np.clip(errors, 0, None).sum(axis=0)
     total = np.where(~rated & (total == _BLANK), failed, total)
     checks.report(
@@ -225,54 +278,62 @@ def _read_counts(
         FROM counts WHERE total >= 0 AND (failed > total OR unrated AND failed < total)""",
         counts={"line": table.rows, "total": total, "failed": failed, "unrated": known & ~rated},
     )
-    if apart and (summed := table.get("errors")):
-        given = _counts(summed, mapping, checks)
-        checks.rows(summed, (given >= 0) & (given != failed), "it is not eoo + eoc. Correct one.")
-    weights = np.clip([total - failed, *errors], 0, None).T
-    keep = weights > 0
-    keep[:, 0] |= rated
-    index, place = np.nonzero(keep)
+    if modes_apart and (sum_column := table.get("errors")):
+        stated = _read_count_column(sum_column, mapping, checks)
+        message = "it is not eoo + eoc. Correct one."
+        checks.rows(sum_column, (stated >= 0) & (stated != failed), message)
     outcomes = np.array([OUTCOMES.index(o) for o in (SUCCESS, *modes.values())], np.int8)
+    weights = np.clip([total - failed, *errors], 0, None).T  # (rows, outcomes)
+    keep = weights > 0
+    keep[:, 0] |= rated  # its successes keep a row in the store even if it has no counts
+    table_row, outcome_index = np.nonzero(keep)
     return Performances(
         layout="counts",
-        index=index,
-        task=task[index],
-        outcome=outcomes[place],
+        table_row=table_row,
+        task=task[table_row],
+        outcome=outcomes[outcome_index],
         weight=weights[keep],
-        modes_apart=apart,
+        modes_apart=modes_apart,
     )
+
+
+def _is_unobserved(total: np.ndarray, errors: list[np.ndarray]) -> np.ndarray:
+    """For each row, whether it has 0 opportunities and no errors, or only blank counts."""
+    readable = (np.array([total, *errors]) != _FAULTY).all(axis=0)
+    most_errors = np.max(errors, axis=0)
+    is_zero = (total == 0) & (most_errors <= 0)
+    is_blank = (total == _BLANK) & (most_errors == _BLANK)
+    return np.asarray(readable & (is_zero | is_blank))
 
 
 def _read_mode_rows(
     table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
 ) -> Performances | None:
+    """Reads a table with a row of `opportunities` and `errors` for each error mode."""
     opportunities = require(table, "opportunities", mapping.taxonomy, checks)
-    failures = require(table, "errors", mapping.taxonomy, checks)
-    if not (opportunities and failures):
+    error_column = require(table, "errors", mapping.taxonomy, checks)
+    if not (opportunities and error_column):
         return None
-    before = len(checks.problems)
-    total, errors = (_counts(column, mapping, checks) for column in (opportunities, failures))
-    tasks = [mapping.taxonomy.task_types[place] if place >= 0 else None for place in task]
+    earlier_problems = len(checks.problems)
+    total = _read_count_column(opportunities, mapping, checks)
+    errors = _read_count_column(error_column, mapping, checks)
+    tasks = [mapping.taxonomy.task_types[position] if position >= 0 else None for position in task]
     rated = np.array([bool(each and each.rated) for each in tasks])
-    checks.rows(
-        opportunities, rated & (total == _BLANK) & (errors > 0), "it is blank. Give the number."
-    )
-    checks.rows(
-        failures, (total > 0) & (errors == _BLANK), "it is blank. Write 0 if there were no errors."
-    )
+    message = "it is blank. Give the number."
+    checks.rows(opportunities, rated & (total == _BLANK) & (errors > 0), message)
+    message = "it is blank. Write 0 if there were no errors."
+    checks.rows(error_column, (total > 0) & (errors == _BLANK), message)
     message = "there are more errors than opportunities. Correct one of them."
-    checks.rows(failures, rated & (total >= 0) & (errors > total), message)
-    if len(checks.problems) > before:
+    checks.rows(error_column, rated & (total >= 0) & (errors > total), message)
+    if len(checks.problems) > earlier_problems:
         return None
-    found, apart = mode_rows.outcomes(table, tasks, total, errors, checks)
-    index = np.array([row for row, _, _ in found], np.int64)
-    outcome = np.array([OUTCOMES.index(name) for _, name, _ in found], np.int8)
-    weight = np.array([weight for _, _, weight in found], np.int64)
+    counts, modes_apart = mode_rows.count_outcomes(table, tasks, total, errors, checks)
+    table_row = np.array([each.table_row for each in counts], np.int64)
     return Performances(
         layout="counts",
-        index=index,
-        task=task[index],
-        outcome=outcome,
-        weight=weight,
-        modes_apart=apart,
+        table_row=table_row,
+        task=task[table_row],
+        outcome=np.array([OUTCOMES.index(each.outcome) for each in counts], np.int8),
+        weight=np.array([each.weight for each in counts], np.int64),
+        modes_apart=modes_apart,
     )

@@ -9,20 +9,22 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
 from hurex.errors import DataError, Problem, UsageError
 from hurex.files import expanded
-from hurex.ingest import app_copies, app_work, archives, deduplication, inputs, restore
+from hurex.ingest import app_copies, app_work, archives, inputs, migration, restore
 from hurex.ingest.checks import Checks
-from hurex.ingest.fingerprint import RULE
-from hurex.ingest.held import Held
-from hurex.ingest.mapping import Mapping
+from hurex.ingest.deduplication import StoreContents
+from hurex.ingest.mapping import Mapping, load_mapping
 from hurex.ingest.staging import stage
-from hurex.names import listed, quote, storable
-from hurex.requests.data import Source
+from hurex.ingest.stored_source import StoredSource
+from hurex.messages import Message
+from hurex.names import listed, storable
+from hurex.notices import Notice, note
+from hurex.requests.data import LoadRequest, Source
 from hurex.result import Progress, Result
 from hurex.store import connection as store
 from hurex.store import view, writer
@@ -31,34 +33,45 @@ from hurex.store.catalog import Catalog
 from hurex.store.queries import source_totals
 from hurex.tables.folders import files_in
 
-_Reader: TypeAlias = tuple[str, Callable[[], inputs.Input | writer.Staged]]
-_Work: TypeAlias = tuple[Path, list[Path]]
-"""A folder with what the app had, and the places of the files in it."""
-
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LoadResult(Result):
-    """`removed` has a row for each source that a replacement takes out."""
+    """What became of each source. `removed` has a row for each that a replacement takes out."""
 
     view: ClassVar[str] = "loaded"
     removed: pd.DataFrame = field(default_factory=pd.DataFrame)
     dry_run: bool = False
 
 
-class _Request(NamedTuple):
+class _Reader(NamedTuple):
+    """A source that is yet to be read. A dump's table comes back staged already."""
+
+    label: str
+    read: Callable[[], inputs.Input | writer.Staged]
+
+
+class _AppWork(NamedTuple):
+    """The app's part of a backup, unpacked."""
+
     folder: Path
-    replacing: bool
-    named: bool
-    """The user chose the source's name."""
-    known: list[tuple[str, str]]
-    """Files that need no admission: each one's name, and that of the source that it is."""
+    files: list[Path]
+    """Relative to the folder."""
+
+
+class _Outcome(NamedTuple):
+    """What became of one source."""
+
+    name: str
+    stored_as: str
+    status: str
 
 
 class _RollBack(Exception):
-    """Ends a dry run's transaction."""
+    """Ends the transaction of a dry run, or of a load with problems."""
 
 
 def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
+    """One list of paths and data frames, from arguments that may also be lists of those."""
     single = str | os.PathLike | pd.DataFrame
     groups: list[Any] = [[each] if isinstance(each, single) else each for each in sources]
     flat = [source for group in groups for source in group]
@@ -67,187 +80,233 @@ def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
     return flat
 
 
-def load(
-    path: Path,
-    sources: Iterable[Source],
-    mapping: Mapping,
-    *,
-    name: str | None,
-    replacing: bool,
-    dry_run: bool,
-    progress: Progress,
-) -> LoadResult:
-    released, work = _released(path, mapping), list[_Work]()
-    with ExitStack() as unpacked:
+def load(path: Path, request: LoadRequest, progress: Progress) -> LoadResult:
+    """Loads all of the request's sources into the store at `path`, or raises and loads none."""
+    sources = flattened(request.sources)
+    mapping = load_mapping(request.mapping).overridden(
+        synthetic=request.synthetic,
+        sheet=request.sheet,
+        encoding=request.encoding,
+        decimal=request.decimal,
+        dates=request.dates,
+    )
+    old_files = {}
+    if path.exists():
+        # This also reports a foreign or locked store before a long read, and not after it.
+        with store.reading(path) as connection:
+            old_files = migration.files_read_by_old_rules(connection, mapping)
+    with ExitStack() as temporary_files:
         with store.for_checks() as connection:
-            checks = Checks(connection)
-            readers = list(_readers(sources, mapping, checks, progress, unpacked, work))
-            staged, known = _staged(readers, name, {} if replacing else released, checks, progress)
-        request = _Request(path.parent, replacing, named=name is not None, known=known)
+            loader = _Loader(path, request, Checks(connection), progress)
+            loader.find_sources(sources, mapping, temporary_files)
+            loader.stage_all({} if request.replace else old_files)
+        return loader.finish()
+
+
+class _Loader:
+    """One load as it goes on: `find_sources`, `stage_all` and `finish`, in that order."""
+
+    def __init__(
+        self, path: Path, request: LoadRequest, checks: Checks, progress: Progress
+    ) -> None:
+        self.path, self.request, self.checks, self.progress = path, request, checks, progress
+        self.user_named = request.name is not None
+        self.readers: list[_Reader] = []
+        self.staged: list[writer.Staged] = []
+        self.app_work: list[_AppWork] = []
+        self.outcomes: list[_Outcome] = []
+
+    def find_sources(
+        self, sources: Iterable[Source], mapping: Mapping, temporary_files: ExitStack
+    ) -> None:
+        """Adds a reader for each data frame, file, set of templates and table of a dump."""
+        files: list[Path] = []
+        for source in sources:
+            if isinstance(source, pd.DataFrame):
+                read = partial(inputs.from_frame, source, mapping)
+                self.readers.append(_Reader("The data frame", read))
+                continue
+            for path in expanded(source):
+                if archives.is_zipped(path):
+                    path = temporary_files.enter_context(archives.unpacked(path))
+                if restore.is_dump(path):
+                    self.readers += self._open_dump(path, mapping.synthetic, temporary_files)
+                elif path.is_dir():
+                    files += files_in(path, self.checks.notices, mapping.read_options)
+                else:
+                    files.append(path)
+        for group in inputs.grouped(files):
+            read = partial(inputs.from_files, group, mapping, self.progress)
+            self.readers.append(_Reader(listed(path.name for path in group), read))
+
+    def _open_dump(self, dump: Path, synthetic: bool, temporary_files: ExitStack) -> list[_Reader]:
+        """A reader for each table of a dump. The app's part is unpacked, to be restored last."""
+        entries, app_archive = restore.read_manifest(dump, self.checks.notices)
+        if app_archive:
+            folder = Path(temporary_files.enter_context(tempfile.TemporaryDirectory()))
+            self.app_work.append(_AppWork(folder, app_work.unpack(app_archive, folder)))
+        return [
+            _Reader(entry.path.name, partial(restore.read_source, entry, synthetic, self.progress))
+            for entry in entries
+        ]
+
+    def stage_all(self, old_files: dict[str, str]) -> None:
+        """Reads and checks each source.
+
+        `old_files` has the names of the stored sources whose files count as loaded even if they
+        fail today's checks, by SHA-256.
+        """
+        name = self.request.name
+        if name is not None and (len(self.readers) > 1 or not name.strip()):
+            raise UsageError(
+                Message("{option.name} needs one source and a name that is not blank.")
+            )
+        for reader in self.readers:
+            self._stage(reader, old_files)
+
+    def _stage(self, reader: _Reader, old_files: dict[str, str]) -> None:
+        checks = self.checks
+        try:
+            source = reader.read()
+        except DataError as error:
+            checks.problems += error.problems or [Problem.of_file(reader.label, error.message)]
+            return
+        self.progress(f"Checking {reader.label}", None)
+        earlier_problems = len(checks.problems)
+        staged = source if isinstance(source, writer.Staged) else stage(source, checks)
+        if staged:
+            staged.source.name = storable(self.request.name or staged.source.name)
+            self.staged.append(staged)
+        elif isinstance(source, inputs.Input) and source.sha256 in old_files:
+            del checks.problems[earlier_problems:]
+            stored_as = old_files[source.sha256]
+            self.outcomes.append(_Outcome(source.name, stored_as, "already loaded"))
+            checks.notices.append(migration.reads_differently_notice(stored_as))
+
+    def finish(self) -> LoadResult:
+        """Writes the staged sources and restores the app's work, unless there are problems."""
+        checks, dry_run = self.checks, self.request.dry_run
         table = removed = pd.DataFrame(columns=["source", "status", "synthetic", "sha256"])
-        if staged or known:
-            with suppress(_RollBack), store.writing(path, keep=not dry_run) as connection:
-                table, removed = _write(connection, staged, request, checks, progress)
+        has_sources = bool(self.staged or self.outcomes)
+        if has_sources:
+            with suppress(_RollBack), store.writing(self.path, keep=not dry_run) as connection:
+                table, removed = self._write(connection)
                 if dry_run or checks.problems:
                     raise _RollBack
-        if checks.problems or not (staged or known or work):
-            subject = (
-                f"{readers[0][0]} was not loaded" if len(readers) == 1 else "Nothing was loaded"
+        if checks.problems or not (has_sources or self.app_work):
+            summary = "Nothing was loaded"
+            if len(self.readers) == 1:
+                summary = f"{self.readers[0].label} was not loaded"
+            raise DataError(f"{summary}; the store is unchanged.", checks.problems)
+        for work in self.app_work:
+            checks.notices += app_work.restore(work.folder, work.files, root_of(self.path), dry_run)
+        if dry_run:
+            table["status"] = table.status.replace(
+                {"loaded": "would load", "replaced": "would replace"}
             )
-            raise DataError(f"{subject}; the store is unchanged.", checks.problems)
-        for folder, places in work:
-            checks.notices += app_work.restore(folder, places, root_of(path), dry_run)
-    if dry_run:
-        table["status"] = table.status.replace(
-            {"loaded": "would load", "replaced": "would replace"}
+            checks.notices.append(note("dry_run", "This was a dry run: nothing was written."))
+        else:
+            checks.notices += app_copies.forget(self.path, set(removed.sha256) - set(table.sha256))
+        return LoadResult(
+            table=table,
+            removed=removed,
+            dry_run=dry_run,
+            notices=tuple(checks.notices),
+            synthetic=bool(table.synthetic.any()),
         )
-        checks.notices.append("This was a dry run: nothing was written.")
-    else:
-        checks.notices += app_copies.forget(path, set(removed.sha256) - set(table.sha256))
-    return LoadResult(
-        table=table,
-        removed=removed,
-        dry_run=dry_run,
-        notices=tuple(dict.fromkeys(checks.notices)),
-        synthetic=bool(table.synthetic.any()),
-    )
 
+    def _write(self, connection: store.Connection) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Changes the store. Returns the totals of the new sources, and of those they replace."""
+        migration.migrate_store(connection)
+        contents = StoreContents(connection, self.path.parent)
+        all_new = [StoredSource.from_staged(each) for each in self.staged]
+        for new in all_new:
+            contents.adopt_stored_names(new, keep_name=self.user_named)
+        # Every old version goes first, so that a record may move between two corrected files.
+        replaced = {
+            new: contents.replaced_by(new, all_new, self.user_named) if self.request.replace else []
+            for new in all_new
+        }
+        removed = pd.DataFrame(columns=["sha256"])
+        if ids := [old.id for versions in replaced.values() for old in versions if old.id]:
+            removed = source_totals(contents.catalog)[contents.catalog.sources.id.isin(ids)]
+            writer.remove_sources(connection, ids)
+            contents = StoreContents(connection, self.path.parent)
+        admitted = []
+        for new in all_new:
+            if staged := self._admit(contents, new, replaced[new], all_new):
+                admitted.append(staged)
+        if self.checks.problems:
+            return removed, removed
+        self.progress(f"Writing {listed((each.source.name for each in admitted), 1)}", None)
+        writer.add_sources(connection, admitted)
+        view.refresh(connection)
+        totals = source_totals(Catalog(connection)).set_index("source").to_dict("index")
+        rows = [
+            {"source": o.name, "status": o.status, **totals[o.stored_as]} for o in self.outcomes
+        ]
+        return pd.DataFrame(rows), removed
 
-def _staged(
-    readers: list[_Reader],
-    name: str | None,
-    released: dict[str, str],
-    checks: Checks,
-    progress: Progress,
-) -> tuple[list[writer.Staged], list[tuple[str, str]]]:
-    """The sources that are ready, and those that `_Request.known` has."""
-    staged, known = [], []
-    if name is not None and (len(readers) > 1 or not name.strip()):
-        raise UsageError("--name needs one source and a name that is not blank.")
-    for label, read in readers:
-        try:
-            source = read()
-        except DataError as error:
-            checks.problems += error.problems or [Problem.of_file(label, str(error))]
-            continue
-        progress(f"Checking {label}", None)
-        before = len(checks.problems)
-        ready = source if isinstance(source, writer.Staged) else stage(source, checks)
-        if ready:
-            ready.source.name = storable(name or ready.source.name)
-            staged.append(ready)
-        elif isinstance(source, inputs.Input) and source.sha256 in released:
-            # The store has this very file, which only today's checks would refuse.
-            del checks.problems[before:]
-            known.append((source.name, released[source.sha256]))
-        del source
-    return staged, known
-
-
-def _released(path: Path, mapping: Mapping) -> dict[str, str]:
-    """By hash, the whole files that release 0.1 loaded with this mapping.
-
-    This also reports a foreign or locked store before a long read, and not after it.
-    """
-    if not path.exists():
-        return {}
-    with store.reading(path) as connection:
-        found = connection.execute(
-            "SELECT sha256, name FROM source "
-            "WHERE NOT starts_with(fingerprint, ?) AND mapping IS NOT DISTINCT FROM ?",
-            [RULE, mapping.text],
-        ).fetchall()
-    return {sha256: name for sha256, name in found if not mapping.sheet or mapping.sheet in name}
-
-
-def _readers(
-    sources: Iterable[Source],
-    mapping: Mapping,
-    checks: Checks,
-    progress: Progress,
-    unpacked: ExitStack,
-    work: list[_Work],
-) -> Iterator[_Reader]:
-    """The app's part of each backup is added to `work`. What is unzipped ends with `unpacked`."""
-    files: list[Path] = []
-    for source in sources:
-        if isinstance(source, pd.DataFrame):
-            yield "The data frame", partial(inputs.from_frame, source, mapping)
-            continue
-        for path in expanded(source):
-            if archives.is_zipped(path):
-                path = unpacked.enter_context(archives.unpacked(path))
-            if restore.is_dump(path):
-                dump = restore.read(path, mapping.synthetic, checks.notices, progress)
-                yield from dump.readers
-                if dump.app:
-                    folder = Path(unpacked.enter_context(tempfile.TemporaryDirectory()))
-                    work.append((folder, app_work.unpack(dump.app, folder)))
-            elif path.is_dir():
-                files += files_in(path, checks.notices, mapping.read_options)
-            else:
-                files.append(path)
-    for group in inputs.grouped(files):
-        yield listed(p.name for p in group), partial(inputs.from_files, group, mapping, progress)
-
-
-def _write(
-    connection: store.Connection,
-    staged: list[writer.Staged],
-    request: _Request,
-    checks: Checks,
-    progress: Progress,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The totals of the sources that were given, and of those that they replace."""
-    holdings = deduplication.Holdings(connection, request.folder)
-    staged = [holdings.named_as_stored(each, request.named) for each in staged]
-    # Every old version goes first, so that a record may move between two corrected files.
-    outgoing, removed = [list[Held]() for _ in staged], pd.DataFrame(columns=["sha256"])
-    if request.replacing:
-        given = list(map(Held.of, staged))
-        outgoing = [holdings.replaced_by(each, given, request.named) for each in given]
-    if ids := [held.id for each in outgoing for held in each if held.id]:
-        removed = source_totals(holdings.catalog)[holdings.catalog.sources.id.isin(ids)]
-        writer.remove_sources(connection, ids)
-        holdings = deduplication.Holdings(connection, request.folder)
-    outcomes, admitted = [(name, held, "already loaded") for name, held in request.known], []
-    checks.notices += [deduplication.read_differently(held) for _, held in request.known]
-    for each, old in zip(staged, outgoing, strict=True):
-        taken = any(held.id and held.name == each.source.name for held in holdings.sources)
-        if old and taken and not request.named:
-            each.source.name = old[-1].name  # its file's name belongs to other runs
-        each = holdings.set_apart(holdings.named_as_stored(each, keep_name=True), checks.notices)
-        name, verdict = each.source.name, holdings.admit(each, request.replacing)
-        checks.problems += verdict.problems
-        checks.notices += verdict.notices
-        if old:
-            checks.notices.append(f"{name} takes the place of {listed(h.name for h in old)}.")
-            checks.notices += _leaving(old, staged)
-        elif request.replacing and not verdict.same_as:
-            if name.startswith(inputs.UNNAMED):
+    def _admit(
+        self,
+        contents: StoreContents,
+        new: StoredSource,
+        replaced: list[StoredSource],
+        all_new: list[StoredSource],
+    ) -> writer.Staged | None:
+        """Judges one new source, and notes its outcome. Returns it if it is to be written."""
+        notices = self.checks.notices
+        if replaced and not self.user_named and contents.has_stored(new.name):
+            new.rename(replaced[-1].name)  # its file's name belongs to other runs
+        contents.adopt_stored_names(new, keep_name=True)
+        new = contents.set_clashing_attributes_apart(new, notices)
+        verdict = contents.admit(new, self.request.replace)
+        self.checks.problems += verdict.problems
+        notices += verdict.notices
+        if replaced:
+            notices += _replacement_notices(new.name, replaced, all_new)
+        elif self.request.replace and not verdict.same_as:
+            if new.name.startswith(inputs.UNNAMED):
                 raise UsageError("To replace a data frame, give the name that it was loaded under.")
-            checks.notices.append(f"{name} replaces nothing: it was added as a new source.")
-        if verdict.same_as:
-            checks.notices.append(
-                f"{name} has the same content as {quote(verdict.same_as)}, which is already "
-                "loaded, so it is not counted twice."
+            notices.append(
+                note(
+                    "replaces_nothing",
+                    "{name} replaces nothing: it was added as a new source.",
+                    name=new.name,
+                )
             )
-            outcomes.append((name, verdict.same_as, "already loaded"))
-        elif not verdict.problems:
-            admitted.append(each)
-            outcomes.append((name, name, "replaced" if old else "loaded"))
-    if checks.problems:
-        return removed, removed
-    progress(f"Writing {listed((each.source.name for each in admitted), 1)}", None)
-    writer.add_sources(connection, admitted)
-    view.refresh(connection)
-    totals = source_totals(Catalog(connection)).set_index("source").to_dict("index")
-    rows = [{"source": name, "status": status, **totals[at]} for name, at, status in outcomes]
-    return pd.DataFrame(rows), removed
+        if verdict.same_as:
+            notices.append(
+                note(
+                    "already_loaded",
+                    "{name} has the same content as {stored_as:quote}, which is already loaded, "
+                    "so it is not counted twice.",
+                    name=new.name,
+                    stored_as=verdict.same_as,
+                )
+            )
+            self.outcomes.append(_Outcome(new.name, verdict.same_as, "already loaded"))
+            return None
+        if verdict.problems:
+            return None
+        self.outcomes.append(_Outcome(new.name, new.name, "replaced" if replaced else "loaded"))
+        return new.content
 
 
-def _leaving(old: list[Held], staged: list[writer.Staged]) -> list[str]:
-    """A notice on the records that a replacement does not bring back."""
-    records = {name for held in old for name in held.records}
-    gone = sorted(records.difference(*(each.records for each in staged)))
-    return [f"Records that leave the store with it: {listed(gone, 10)}."] if gone else []
+def _replacement_notices(
+    name: str, replaced: list[StoredSource], all_new: list[StoredSource]
+) -> Iterator[Notice]:
+    """Says which sources one replaces, and which of their records no new source brings back."""
+    yield note(
+        "source_replaced",
+        "{name} takes the place of {replaced:list}.",
+        name=name,
+        replaced=[old.name for old in replaced],
+    )
+    old_records = {record for old in replaced for record in old.records}
+    if lost := sorted(old_records.difference(*(new.records for new in all_new))):
+        yield note(
+            "records_removed",
+            "Records that leave the store with it: {records:list:10}.",
+            records=lost,
+        )

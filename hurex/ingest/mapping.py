@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hurex.errors import DataError, UsageError
+from hurex.errors import DataError
 from hurex.files import Kinds, PathLike, checked, parse_toml, read_text
 from hurex.ingest import fields
-from hurex.ingest.dropping import Drop, without_dropped
-from hurex.names import code_key, hint, key, listed, pick, plain, quote
+from hurex.ingest.dropping import Drop, drop_rows
+from hurex.names import code_key, hint, key, listed, plain, quote
+from hurex.notices import Notice, note
 from hurex.tables.dates import ORDERS
 from hurex.tables.file_names import NamePattern
 from hurex.tables.table import UNCALCULATED, Column, ReadOptions, Table, cell_text
@@ -44,7 +45,10 @@ _CHOICES = {"decimal": (".", ","), "dates": ORDERS, "clock": CLOCKS, "time_unit"
 
 @dataclass(frozen=True)
 class Mapping:
+    """How to read a file. The fields are the settings of a mapping file; see docs/inputs.md."""
+
     text: str | None = None
+    """The whole mapping file, which the store keeps with each source."""
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -55,10 +59,13 @@ class Mapping:
     missing: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)
+    """The file's header for each of hurex's names."""
     codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each column, what each of its codes means."""
     constants: dict[str, str] = field(default_factory=dict)
     types: dict[str, str] = field(default_factory=dict)
     variants: dict[str, Mapping] = field(default_factory=dict)
+    """Further settings, for a table that has a column with this header."""
     taxonomy: Taxonomy = HUREX
     unpivot: Unpivot | None = None
     dates: str | None = None
@@ -71,6 +78,7 @@ class Mapping:
 
     @cached_property
     def read_options(self) -> ReadOptions:
+        """What a reader of tables needs: the headers to expect, and which columns hold ids."""
         names = [*fields.BY_KEY, *self.columns.values(), *self.variants]
         ids = [*fields.IDS, *(name for name, kind in self.types.items() if kind == CATEGORY)]
         ids += [old for new, old in self.columns.items() if key(new) in map(key, ids)]
@@ -94,20 +102,18 @@ class Mapping:
         decimal: str | None = None,
         dates: str | None = None,
     ) -> Mapping:
-        """With the options of one load, which come before the file's own settings."""
-        if decimal not in (None, ".", ","):
-            raise UsageError('--decimal must be "." or ",".')
+        """The mapping with a request's options, which take precedence over its own settings."""
         return replace(
             self,
             synthetic=synthetic or self.synthetic,
             sheet=sheet or self.sheet,
             encoding=encoding or self.encoding,
             decimal=decimal or self.decimal,
-            dates=pick(dates, ORDERS, "order of dates") if dates else self.dates,
+            dates=dates or self.dates,
         )
 
     def variant_for(self, table: Table) -> Mapping:
-        """With the settings of the first variant whose tell-tale column the table has."""
+        """The mapping, with the settings of the first variant whose column the table has."""
         for header, variant in self.variants.items():
             if table.get(header):
                 merged = {n: getattr(self, n) | getattr(variant, n) for n in _COLUMN_SETTINGS}
@@ -115,21 +121,22 @@ class Mapping:
         return self
 
     def named_cells(self, path: Path) -> dict[str, str]:
-        """What a file's name holds, with its codes spelled out."""
+        """The values that `from_name` finds in a file's name, by column, with codes spelled out."""
+        if not self.from_name:
+            return {}
         cells = {}
-        for name, text in (self.from_name.cells(path) if self.from_name else {}).items():
-            codes = next((own for each, own in self.codes.items() if key(each) == key(name)), {})
-            cells[name] = {code_key(c): meant for c, meant in codes.items()}.get(
-                code_key(text), text
-            )
+        for name, text in self.from_name.cells(path).items():
+            meanings = _by_code_key(_setting_for(self.codes, name) or {})
+            cells[name] = meanings.get(code_key(text), text)
         return cells
 
     def kind_of(self, column: Column) -> str | None:
-        return _for_column(self.types, column)
+        """The type that `[types]` gives a column, if any."""
+        return _setting_for(self.types, column.name, column.place.header)
 
 
 def load_mapping(name: PathLike | None) -> Mapping:
-    """A mapping file, or a built-in mapping by name."""
+    """Reads a mapping file, or a built-in mapping by its name. None gives one that does nothing."""
     if name is None:
         return Mapping()
     folder = resources.files("hurex.ingest") / "mappings"
@@ -142,6 +149,7 @@ def load_mapping(name: PathLike | None) -> Mapping:
 
 
 def parse_mapping(text: str, origin: str) -> Mapping:
+    """Reads and checks the TOML text of a mapping. Errors name `origin` as its file."""
     settings = dict(checked(parse_toml(text, origin), _SETTINGS, origin))
     if settings.get("skip_rows", 0) not in range(100_001):
         raise DataError(f"{origin}: skip_rows must be from 0 to 100000.")
@@ -160,7 +168,7 @@ def parse_mapping(text: str, origin: str) -> Mapping:
     if "from_name" in settings:
         settings["from_name"] = NamePattern.parse(settings["from_name"], f"{origin}: from_name")
     settings["drop"] = {
-        name: _listed_texts(values, f"{origin}, [drop], {name}")
+        name: _text_list(values, f"{origin}, [drop], {name}")
         for name, values in settings.get("drop", {}).items()
     }
     if "taxonomy" in settings:
@@ -177,110 +185,122 @@ def parse_mapping(text: str, origin: str) -> Mapping:
 
 
 def _text(value: object, place: str) -> str:
+    """One TOML value as text. Here and below, `place` says where it stands, for an error."""
     if isinstance(value, dict | list):
         raise DataError(f"{place} must be one value. Put names that hold a dot in quotes.")
     return cell_text(value)
 
 
-def _listed_texts(values: object, place: str) -> tuple[str, ...]:
+def _text_list(values: object, place: str) -> tuple[str, ...]:
+    """One TOML value, or a list of them, as texts."""
     return tuple(_text(each, place) for each in (values if isinstance(values, list) else [values]))
 
 
-def _texts(entries: object, place: str) -> dict[str, str]:
+def _text_table(entries: object, place: str) -> dict[str, str]:
+    """A TOML table of texts, in which no two spellings of a name have different values."""
     if not isinstance(entries, dict):
         raise DataError(f'{place} must be a table of lines such as name = "value".')
-    found = {name: _text(value, f"{place}, {name}") for name, value in entries.items()}
+    texts = {name: _text(value, f"{place}, {name}") for name, value in entries.items()}
     meanings: dict[str, str] = {}
-    for name, value in found.items():
+    for name, value in texts.items():
         if meanings.setdefault(code_key(name), value) != value:
             raise DataError(
                 f"{place}: {quote(name)} is given twice, since case and spacing are ignored. "
                 "Keep one."
             )
-    return found
+    return texts
 
 
 def _column_settings(settings: dict[str, Any], origin: str) -> dict[str, Any]:
-    found: dict[str, Any] = {
-        name: _texts(settings.get(name, {}), f"{origin}, [{name}]")
+    """The checked [columns], [constants], [types] and [codes] of a mapping or of a variant."""
+    tables: dict[str, Any] = {
+        name: _text_table(settings.get(name, {}), f"{origin}, [{name}]")
         for name in ("columns", "constants", "types")
     }
-    found["codes"] = {
-        name: _texts(codes, f"{origin}, [codes.{name}]")
+    tables["codes"] = {
+        name: _text_table(codes, f"{origin}, [codes.{name}]")
         for name, codes in settings.get("codes", {}).items()
     }
-    for name, kind in found["types"].items():
+    for name, kind in tables["types"].items():
         if kind not in KINDS:
             raise DataError(f"{origin}, [types], {name}: {hint(kind, KINDS)}")
-    if not all(name.strip() for name in (*found["columns"], *found["constants"])):
+    if not all(name.strip() for name in (*tables["columns"], *tables["constants"])):
         raise DataError(f"{origin}: a column needs a name that is not blank.")
-    return found
+    return tables
 
 
-def parse_taxonomy(given: object, place: str) -> Taxonomy:
+def parse_taxonomy(settings: object, place: str) -> Taxonomy:
+    """Reads and checks a `[taxonomy]` table. Errors name `place` as where it stands."""
     kinds: Kinds = {"name": str, "task_types": list, "error_modes": list}
-    entry = checked(given, kinds, place, ("name", "task_types"))
+    entry = checked(settings, kinds, place, ("name", "task_types"))
     name = entry["name"].strip()
     if key(name) in ("", HUREX.name) or not entry["task_types"]:
         raise DataError(f"{place} needs a name of its own and at least one task type.")
     tasks: dict[str, TaskType] = {}
     for item in entry["task_types"]:
-        item = {"name": item} if isinstance(item, str) else item
-        kinds = {"name": str, "activity": str, "error_modes": list, "rated": bool}
-        title = checked(item, kinds, f"{place}, task_types", ("name",))["name"].strip()
-        typed = item.get("error_modes", entry.get("error_modes", [EOO, EOC]))
-        modes = {find_outcome(str(mode)) for mode in typed}
-        rated = item.get("rated", True)
-        wrong = {None, SUCCESS, TIMING} if rated else {None, SUCCESS}
-        if not modes or modes & wrong or (ANY in modes and len(modes) > 1):
+        task = _parse_task_type(item, entry.get("error_modes", [EOO, EOC]), place)
+        if not task.name or key(task.name) in tasks:
             raise DataError(
-                f"{place}, {quote(title)}: error_modes must be some of EOO, EOC, WDEV, WDIR and "
-                "WQTY, or ANY alone."
+                f"{place}: task type {quote(task.name)} is blank or repeated. Remove it."
             )
-        if not title or key(title) in tasks:
-            raise DataError(f"{place}: task type {quote(title)} is blank or repeated. Remove it.")
-        ordered = tuple(outcome for outcome in OUTCOMES if outcome in modes)
-        tasks[key(title)] = TaskType(title, item.get("activity") or None, ordered, rated)
+        tasks[key(task.name)] = task
     return Taxonomy(name, tuple(tasks.values()))
 
 
-def _for_column(settings: dict[str, _Value], column: Column) -> _Value | None:
-    """A setting may use a column's new name or its header in the file."""
-    names = (key(column.name), key(column.place.header))
-    return next((value for name, value in settings.items() if key(name) in names), None)
+def _parse_task_type(item: object, default_modes: list[object], place: str) -> TaskType:
+    """Reads one of a taxonomy's `task_types`, which is a table or just a name."""
+    kinds: Kinds = {"name": str, "activity": str, "error_modes": list, "rated": bool}
+    settings = {"name": item} if isinstance(item, str) else item
+    entry = checked(settings, kinds, f"{place}, task_types", ("name",))
+    name, rated = entry["name"].strip(), entry.get("rated", True)
+    modes = {find_outcome(str(mode)) for mode in entry.get("error_modes", default_modes)}
+    not_allowed = {None, SUCCESS, TIMING} if rated else {None, SUCCESS}
+    if not modes or modes & not_allowed or (ANY in modes and len(modes) > 1):
+        raise DataError(
+            f"{place}, {quote(name)}: error_modes must be some of EOO, EOC, WDEV, WDIR and "
+            "WQTY, or ANY alone."
+        )
+    ordered = tuple(outcome for outcome in OUTCOMES if outcome in modes)
+    return TaskType(name, entry.get("activity") or None, ordered, rated)
+
+
+def _setting_for(settings: dict[str, _Value], *names: str) -> _Value | None:
+    """The first setting that stands under any of a column's names, however it is spelled."""
+    keys = set(map(key, names))
+    return next((value for name, value in settings.items() if key(name) in keys), None)
+
+
+def _by_code_key(codes: dict[str, str]) -> dict[str, str]:
+    return {code_key(code): meaning for code, meaning in codes.items()}
 
 
 def apply(
     mapping: Mapping, table: Table, main: bool = True, partial_codes: Collection[str] = ()
 ) -> Table:
-    """The table with hurex's column names and the codes spelled out. `main` has the outcomes.
+    """The table with hurex's column names, its codes spelled out, and without what is left out.
 
-    In the columns of `partial_codes`, a text that the mapping does not define needs no notice.
+    Args:
+        mapping: What to apply.
+        table: As it was read.
+        main: It is the table that has the outcomes, and so the one to unpivot.
+        partial_codes: The keys of the columns in which an undefined code needs no notice.
     """
     if mapping.legend_row and len(table) and not _starts_with_counts(mapping, table):
-        table.notices.append(f"{table.label}: row {table.rows[0]} is the legend, not data.")
+        row = int(table.rows[0])
+        table.add_notice(note("legend_row", "row {row} is the legend, not data.", row=row))
         table = table.take(np.arange(1, len(table)))
-    ignored = set(map(key, mapping.ignore))
-    renamed = {key(old): new for new, old in mapping.columns.items()}
-    # Once as the file has them, and below once more as the mapping has made them.
-    table = without_dropped(table, mapping.drop, renamed)
-    table = replace(
-        table,
-        columns=[column for column in table.columns if key(column.name) not in ignored],
-        problems=[
-            p
-            for p in table.problems
-            if not (p.message == UNCALCULATED and key(p.column or "") in ignored)
-        ],
-    )
+    new_names = {key(header): name for name, header in mapping.columns.items()}
+    # Once by the values that the file has, and at the end by those that the mapping makes of them.
+    table = _remove_ignored_columns(mapping, drop_rows(table, mapping.drop, new_names))
     if mapping.unpivot and main:
         table = mapping.unpivot.apply(table)
     result = replace(table, columns=[])
     for column in table.columns:
-        name = renamed.get(key(column.name), column.name)
+        name = new_names.get(key(column.name), column.name)
         column = replace(column, name=fields.field_of(name) or name)
-        said = [] if key(name) in partial_codes else result.notices
-        column = _decoded(mapping, column, table.label, said)
+        column, notice = _spell_out_codes(mapping, column)
+        if notice and key(name) not in partial_codes:
+            result.notices.append(notice.about(f"{table.label}, {column.place.header}"))
         if column.name in fields.IDS:
             column = column.recoded([plain(text) for text in column.texts])
         if earlier := result.get(column.name):
@@ -292,16 +312,31 @@ def apply(
             result.problems.append(table.problem(message, column.place.header))
         else:
             result.columns.append(column)
-    return without_dropped(result, mapping.drop, {})
+    return drop_rows(result, mapping.drop)
+
+
+def _remove_ignored_columns(mapping: Mapping, table: Table) -> Table:
+    """The table without the columns under `ignore`, whose formulas then need no values."""
+    ignored = set(map(key, mapping.ignore))
+    return replace(
+        table,
+        columns=[column for column in table.columns if key(column.name) not in ignored],
+        problems=[
+            problem
+            for problem in table.problems
+            if not (problem.message == UNCALCULATED and key(problem.column or "") in ignored)
+        ],
+    )
 
 
 def _starts_with_counts(mapping: Mapping, table: Table) -> bool:
-    """Someone may have deleted the legend already, and a row of data must not go in its place."""
+    """Whether the first row has a count, as it does if someone has deleted the legend already."""
     columns = (table.get(mapping.columns.get(name, name)) for name in fields.COUNTS)
     return any(re.fullmatch(r"-?\d[\d.,\s]*", column.text(0)) for column in columns if column)
 
 
 def add_constants(mapping: Mapping, table: Table) -> Table:
+    """The table with a column for each of the mapping's constants."""
     for name, text in mapping.constants.items():
         name = fields.field_of(name) or name
         if table.get(name):
@@ -312,40 +347,55 @@ def add_constants(mapping: Mapping, table: Table) -> Table:
     return table
 
 
-def _decoded(mapping: Mapping, column: Column, label: str, notices: list[str]) -> Column:
-    own = {code_key(c): text for c, text in (_for_column(mapping.codes, column) or {}).items()}
+def _spell_out_codes(mapping: Mapping, column: Column) -> tuple[Column, Notice | None]:
+    """The column with codes spelled out and missing values blank; and a notice of other codes."""
+    defined = _by_code_key(_setting_for(mapping.codes, column.name, column.place.header) or {})
+    meanings = defined
     # A missing code such as 0 must not blank a count or an id.
-    spared = column.name in (*fields.MEASURED, "record", "task_id")
-    codes = ({} if spared else dict.fromkeys(map(code_key, mapping.missing), "")) | own
-    if not codes:
-        return column
-    if any(own.values()) and column.name not in fields.MEASURED:
-        known = {"", *codes, *map(code_key, own.values())}
-        if odd := [c for c, text in enumerate(column.texts) if code_key(text) not in known]:
-            notices.append(
-                f"{label}, {column.place.header}: the mapping does not define code "
-                f"{listed((quote(column.texts[c]) for c in odd), 5)} "
-                f"(first in row {column.first_row(odd[0])}); kept as typed."
+    if column.name not in (*fields.MEASURED, "record", "task_id"):
+        meanings = dict.fromkeys(map(code_key, mapping.missing), "") | defined
+    if not meanings:
+        return column, None
+    notice = None
+    if any(defined.values()) and column.name not in fields.MEASURED:
+        known = {"", *meanings, *map(code_key, defined.values())}
+        undefined = [code for code, text in enumerate(column.texts) if code_key(text) not in known]
+        if undefined:
+            notice = note(
+                "undefined_code",
+                "the mapping does not define code {texts:list:5} (first in row {row}); "
+                "kept as typed.",
+                texts=[quote(column.texts[code]) for code in undefined],
+                row=column.first_row(undefined[0]),
             )
-    return column.recoded([codes.get(code_key(text), text) for text in column.texts])
+    return column.recoded([meanings.get(code_key(text), text) for text in column.texts]), notice
 
 
 def check_names(mapping: Mapping, tables: list[Table]) -> None:
-    """A misspelt name in a mapping would otherwise do nothing, silently."""
+    """Reports, on the first table, each name in the mapping that is no column of any table.
+
+    A misspelt name would otherwise do nothing, silently.
+    """
     first = tables[0]
     headers = [column.name for table in tables for column in table.columns]
     present = set(map(key, headers))
-    for new, old in mapping.columns.items():
-        if key(old) not in present:
-            message = f"the mapping takes {new} from {quote(old)}, which is not a column."
-            first.problems.append(first.problem(f"{message} {hint(old, headers)}"))
+    for name, header in mapping.columns.items():
+        if key(header) not in present:
+            message = f"the mapping takes {name} from {quote(header)}, which is not a column."
+            first.problems.append(first.problem(f"{message} {hint(header, headers)}"))
     present |= {key(name) for name in (*mapping.columns, *mapping.constants)}
     if mapping.unpivot:
         present |= {key(mapping.unpivot.names_to), key(mapping.unpivot.values_to)}
     present |= {key(fields.field_of(header) or "") for header in headers}
-    for name in (name for name in mapping.drop if key(name) not in present):
-        message = f"the mapping's [drop] names {quote(name)}, which is not a column."
-        first.problems.append(first.problem(f"{message} {hint(name, headers)}"))
-    unused = [n for n in (*mapping.codes, *mapping.types, *mapping.ignore) if key(n) not in present]
-    if unused and not mapping.variants:
-        first.notices.append(f"{first.file}: the mapping names absent columns: {listed(unused)}.")
+    for name in mapping.drop:
+        if key(name) not in present:
+            message = f"the mapping's [drop] names {quote(name)}, which is not a column."
+            first.problems.append(first.problem(f"{message} {hint(name, headers)}"))
+    absent = [n for n in (*mapping.codes, *mapping.types, *mapping.ignore) if key(n) not in present]
+    if absent and not mapping.variants:
+        notice = note(
+            "mapping_names_absent_columns",
+            "the mapping names absent columns: {names:list}.",
+            names=absent,
+        )
+        first.notices.append(notice.about(first.file))

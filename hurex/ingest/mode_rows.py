@@ -1,6 +1,7 @@
 """Counts with a row for each error mode, as papers print them and `hurex hep` writes them.
 
-The rows of one context describe the same performances, so their opportunities must not be added.
+A context is a task type with one combination of the other columns' values. Its rows describe the
+same performances, so their opportunities must not be added.
 """
 
 from __future__ import annotations
@@ -8,12 +9,14 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
-from hurex.names import NOT_RECORDED, key, listed, quote
+from hurex.names import NOT_RECORDED, key, quote
+from hurex.notices import note
 from hurex.tables.table import Column, Table
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import (
@@ -27,170 +30,219 @@ from hurex.taxonomy.outcomes import (
 )
 
 MODE = "error_mode"
-_RESULTS = (
+_RESULT_COLUMNS = (
     "hep lower upper method zero_rule design_effect clusters clustered_by unclustered scenarios"
 )
 _COMMISSIONS = (EOC, *EOC_KINDS, UNSPECIFIED)
-_NAMES = re.compile("(error|failure|fault)?(mode|type|kind)")
-_ALSO = {UNSPECIFIED: UNSPECIFIED, "all": ANY, "total": ANY}
+_MODE_HEADER = re.compile("(error|failure|fault)?(mode|type|kind)")
+_OTHER_MODE_NAMES = {UNSPECIFIED: UNSPECIFIED, "all": ANY, "total": ANY}
 
 
-def _mode(text: str) -> str | None:
-    if key(text) in _ALSO:
-        return _ALSO[key(text)]
-    # As in "Error of omission (EOO)".
-    found = find_outcome(text) or find_outcome(re.sub(r".*\((.*)\)", r"\1", text))
-    return None if found == SUCCESS else found
+class OutcomeCount(NamedTuple):
+    """The performances of one context that had one outcome."""
 
-
-def _holds_modes(column: Column, table: Table) -> bool:
-    """By its name and a value; or because a task type has rows of several modes."""
-    if fields.field_of(column.name) or len(column.values) > 20:
-        return False
-    modes = np.take([_mode(text) or "" for text in column.texts], column.codes)
-    named = (modes != "") & (modes != ANY)
-    if _NAMES.fullmatch(key(column.name)):
-        return bool(named.any())
-    tasks = table.column("task_type").codes[named]
-    return len(set(zip(tasks, modes[named], strict=True))) > len(set(tasks))
-
-
-def prepared(table: Table, checks: Checks) -> Table:
-    """With the column of modes under its own name, and without the columns of results."""
-    if table.get("outcome") or not table.get("errors") or table.get("eoo") or table.get("eoc"):
-        return table
-    holding = (column for column in table.columns if _holds_modes(column, table))
-    if not (modes := table.get(MODE) or next(holding, None)):
-        return table
-    names = set(map(key, _RESULTS.split())) if table.get("hep") else set()
-    results = [column for column in table.columns if key(column.name) in names]
-    columns = [
-        replace(c, name=MODE) if c is modes else c for c in table.columns if c not in results
-    ]
-    if results:
-        left_out = listed(column.name for column in results)
-        checks.notices.append(f"{table.label}: not stored, being results: {left_out}.")
-        columns = [c.recoded(["" if t == NOT_RECORDED else t for t in c.texts]) for c in columns]
-    return replace(table, columns=columns)
+    table_row: int
+    outcome: str
+    weight: int
 
 
 @dataclass
 class _Context:
-    """By mode: the first row, and the sums."""
+    """The rows of one context, summed by error mode."""
 
     task: TaskType
-    row: dict[str, int] = field(default_factory=dict)
+    first_row: dict[str, int] = field(default_factory=dict)
     errors: Counter[str] = field(default_factory=Counter)
-    n: Counter[str] = field(default_factory=Counter)
+    opportunities: Counter[str] = field(default_factory=Counter)
 
     @property
-    def told_apart(self) -> bool:
-        return any(n for mode, n in self.n.items() if mode != ANY)
+    def tells_modes_apart(self) -> bool:
+        """Whether a mode other than ANY has opportunities."""
+        return any(count for mode, count in self.opportunities.items() if mode != ANY)
 
 
-class _Mismatch(Exception):
-    """Carries the mode whose row is at fault, and the message."""
+class _Contradiction(Exception):
+    """The rows of a context do not fit together. `mode` says which row to blame."""
+
+    def __init__(self, mode: str, message: str) -> None:
+        self.mode, self.message = mode, message
 
 
-def outcomes(
+def _find_mode(text: str) -> str | None:
+    """The error mode that a cell names, if any."""
+    if key(text) in _OTHER_MODE_NAMES:
+        return _OTHER_MODE_NAMES[key(text)]
+    # As in "Error of omission (EOO)".
+    outcome = find_outcome(text) or find_outcome(re.sub(r".*\((.*)\)", r"\1", text))
+    return None if outcome == SUCCESS else outcome
+
+
+def _holds_modes(column: Column, table: Table) -> bool:
+    """Whether it is the column of modes: by its name, or as a task type has several modes in it."""
+    if fields.field_of(column.name) or len(column.values) > 20:
+        return False
+    modes = np.take([_find_mode(text) or "" for text in column.texts], column.codes)
+    has_mode = (modes != "") & (modes != ANY)
+    if _MODE_HEADER.fullmatch(key(column.name)):
+        return bool(has_mode.any())
+    tasks = table.column("task_type").codes[has_mode]
+    return len(set(zip(tasks, modes[has_mode], strict=True))) > len(set(tasks))
+
+
+def standardize_columns(table: Table, checks: Checks) -> Table:
+    """Names the column of modes `MODE`, and removes the results that `hurex hep` wrote beside it.
+
+    A table in another layout is returned as it is.
+    """
+    if table.get("outcome") or not table.get("errors") or table.get("eoo") or table.get("eoc"):
+        return table
+    candidates = (column for column in table.columns if _holds_modes(column, table))
+    if not (modes := table.get(MODE) or next(candidates, None)):
+        return table
+    result_keys = set(map(key, _RESULT_COLUMNS.split())) if table.get("hep") else set()
+    results = [column for column in table.columns if key(column.name) in result_keys]
+    columns = [
+        replace(c, name=MODE) if c is modes else c for c in table.columns if c not in results
+    ]
+    if results:
+        notice = note(
+            "result_columns_not_stored",
+            "not stored, being results: {columns:list}.",
+            columns=[column.name for column in results],
+        )
+        checks.notices.append(notice.about(table.label))
+        columns = [c.recoded(["" if t == NOT_RECORDED else t for t in c.texts]) for c in columns]
+    return replace(table, columns=columns)
+
+
+def count_outcomes(
     table: Table,
     tasks: list[TaskType | None],
-    total: np.ndarray,
+    opportunities: np.ndarray,
     errors: np.ndarray,
     checks: Checks,
-) -> tuple[list[tuple[int, str, int]], bool]:
-    """Each performance's row, outcome and weight; and whether modes are told apart."""
+) -> tuple[list[OutcomeCount], bool]:
+    """The count of each outcome in each context, and whether the table tells modes apart.
+
+    `tasks`, `opportunities` and `errors` have an entry for each row. A negative count is a blank.
+    """
     column = table.column(MODE)
-    modes = [_mode(text) for text in column.texts]
-    advice = "Use EOO, EOC, WDEV, WDIR, WQTY or ANY."
     faults = {
-        c: f"{quote(column.texts[c])} is no error mode. {advice}"
-        for c, m in enumerate(modes)
-        if not m
+        code: f"{quote(text)} is no error mode. Use EOO, EOC, WDEV, WDIR, WQTY or ANY."
+        for code, text in enumerate(column.texts)
+        if not _find_mode(text)
     }
     checks.values(column, faults)
     if faults:
         return [], True
-    unshared = (MODE, *fields.MEASURED, *fields.DERIVED, *fields.FREE_TEXT)
-    labels = [c.codes.tolist() for c in table.columns if c.name not in unshared]
+    contexts = _group_into_contexts(table, tasks, opportunities, errors)
+    counts, adjusted_rows = [], list[int]()
+    for context in contexts:
+        try:
+            weights = _weights_by_outcome(context, adjusted_rows)
+        except _Contradiction as error:
+            row = int(table.rows[context.first_row[error.mode]])
+            checks.problems.append(column.place.problem(row, error.message))
+            continue
+        top_row = min(context.first_row.values())
+        for mode, weight in weights.items():
+            if weight or mode == SUCCESS:
+                outcome = EOC if mode == UNSPECIFIED else mode
+                counts.append(OutcomeCount(context.first_row.get(mode, top_row), outcome, weight))
+    if adjusted_rows:
+        notice = note(
+            "omissions_taken_out",
+            "in row {rows:list:8}, the omissions were taken out, being no opportunities for EOC.",
+            rows=[str(table.rows[index]) for index in adjusted_rows],
+        )
+        checks.add_notice(table.column("opportunities"), notice)
+    return counts, _check_modes_apart(contexts, column, checks)
+
+
+def _group_into_contexts(
+    table: Table, tasks: list[TaskType | None], opportunities: np.ndarray, errors: np.ndarray
+) -> list[_Context]:
+    """Sums the rows by context and mode. Rows of an unknown task type are skipped."""
+    column = table.column(MODE)
+    modes = [str(_find_mode(text)) for text in column.texts]
+    not_context = (MODE, *fields.MEASURED, *fields.DERIVED, *fields.FREE_TEXT)
+    labels = [c.codes.tolist() for c in table.columns if c.name not in not_context]
     contexts: dict[tuple[object, ...], _Context] = {}
     for index, (task, code) in enumerate(zip(tasks, column.codes, strict=True)):
-        if task:
-            mode = str(modes[code])
-            own = contexts.setdefault((task, *(codes[index] for codes in labels)), _Context(task))
-            own.row.setdefault(mode, index)
-            own.errors[mode] += max(int(errors[index]), 0)
-            own.n[mode] += max(int(total[index]), 0)
-    found, adjusted = [], list[int]()
-    for own in contexts.values():
-        try:
-            weights = _weights(own, adjusted)
-        except _Mismatch as error:
-            mode, message = error.args
-            checks.problems.append(column.place.problem(int(table.rows[own.row[mode]]), message))
+        if not task:
             continue
-        first = min(own.row.values())
-        found += [
-            (own.row.get(mode, first), EOC if mode == UNSPECIFIED else mode, weight)
-            for mode, weight in weights.items()
-            if weight or mode == SUCCESS
-        ]
-    if adjusted:
-        rows = listed((str(table.rows[index]) for index in adjusted), 8)
-        message = f"in row {rows}, the omissions were taken out, being no opportunities for EOC."
-        checks.note(table.column("opportunities"), message)
-    with_modes = [c for c in contexts.values() if c.task.rated and c.task.modes != (ANY,)]
-    lumped = [own.row[ANY] for own in with_modes if own.n[ANY] and not own.told_apart]
-    if apart := any(own.told_apart for own in with_modes):
-        message = "other rows give error modes. Put those with only ANY in a file of their own."
-        checks.rows(column, np.isin(np.arange(len(table)), lumped), message)
-    return found, apart or not lumped
+        context = contexts.setdefault((task, *(codes[index] for codes in labels)), _Context(task))
+        mode = modes[code]
+        context.first_row.setdefault(mode, index)
+        context.errors[mode] += max(int(errors[index]), 0)
+        context.opportunities[mode] += max(int(opportunities[index]), 0)
+    return list(contexts.values())
 
 
-def _weights(own: _Context, adjusted: list[int]) -> dict[str, int]:
-    """The performances by outcome, under the opportunity rule."""
-    task, errors, n = own.task, own.errors, own.n
+def _check_modes_apart(contexts: list[_Context], column: Column, checks: Checks) -> bool:
+    """Whether the table tells modes apart. It is a problem if only some of its contexts do."""
+    with_modes = [c for c in contexts if c.task.rated and c.task.modes != (ANY,)]
+    only_any_rows = [
+        c.first_row[ANY] for c in with_modes if c.opportunities[ANY] and not c.tells_modes_apart
+    ]
+    if not any(context.tells_modes_apart for context in with_modes):
+        return not only_any_rows
+    message = "other rows give error modes. Put those with only ANY in a file of their own."
+    checks.rows(column, np.isin(np.arange(len(column.codes)), only_any_rows), message)
+    return True
+
+
+def _weights_by_outcome(context: _Context, adjusted_rows: list[int]) -> dict[str, int]:
+    """The context's performances by outcome, where an omitted task is no opportunity for EOC.
+
+    A row of commissions that counts the omitted tasks all the same is added to `adjusted_rows`.
+    """
+    task, errors, opportunities = context.task, context.errors, context.opportunities
+    allowed = (*task.outcomes, ANY, *([UNSPECIFIED] if EOC in task.modes else []))
     for mode in errors:
-        allowed = (*task.outcomes, ANY, *([UNSPECIFIED] if EOC in task.modes else []))
         if errors[mode] and mode not in allowed:
-            raise _Mismatch(mode, f"{mode} cannot occur in {quote(task.short)}. Correct the row.")
+            message = f"{mode} cannot occur in {quote(task.short)}. Correct the row."
+            raise _Contradiction(mode, message)
     if not task.rated:
         return {task.modes[0]: max(errors[task.modes[0]], errors[ANY])}
-    if not own.told_apart:
-        return {SUCCESS: n[ANY] - errors[ANY], ANY: errors[ANY]}
-    wrong, some = [mode for mode in _COMMISSIONS if mode in own.row], next(iter(own.row))
-    all_omitted = errors[EOO] == n[EOO] > 0
-    for mode, present in ((EOO, EOO in own.row), (EOC, bool(wrong) or all_omitted)):
-        if mode in task.modes and not present:
+    if not context.tells_modes_apart:
+        return {SUCCESS: opportunities[ANY] - errors[ANY], ANY: errors[ANY]}
+    commissions = [mode for mode in _COMMISSIONS if mode in context.first_row]
+    first_mode = next(iter(context.first_row))
+    all_omitted = errors[EOO] == opportunities[EOO] > 0
+    has_row = {EOO: EOO in context.first_row, EOC: bool(commissions) or all_omitted}
+    for mode in (EOO, EOC):
+        if mode in task.modes and not has_row[mode]:
             message = (
                 f"no {mode} row has the same task type and context, and a missing row is never "
                 "taken as 0 errors. Add it. If a column only differs between such rows, list it "
                 "under `ignore` in a mapping."
             )
-            raise _Mismatch(some, message)
-    weights = {mode: errors[mode] for mode in (EOO, *wrong)}
-    if EOC in weights and len(wrong) > 1:
-        weights[EOC] -= sum(errors[mode] for mode in wrong if mode != EOC)
+            raise _Contradiction(first_mode, message)
+    weights = {mode: errors[mode] for mode in (EOO, *commissions)}
+    if EOC in weights:  # its row includes the errors of its kinds
+        weights[EOC] -= sum(errors[mode] for mode in commissions if mode != EOC)
         if weights[EOC] < 0:
-            raise _Mismatch(EOC, "its kinds have more errors than EOC itself. Correct one.")
-    total = n[EOO] if EOO in task.modes else n[wrong[0]]
+            raise _Contradiction(EOC, "its kinds have more errors than EOC itself. Correct one.")
+    total = opportunities[EOO] if EOO in task.modes else opportunities[commissions[0]]
     attempts = total - errors[EOO]
-    for mode in wrong if EOC in task.modes else ():
-        if n[mode] not in (attempts, total):
+    for mode in commissions if EOC in task.modes else ():
+        if opportunities[mode] not in (attempts, total):
             message = (
-                f"{n[mode]:,} opportunities, but the EOO row leaves {attempts:,}: an omitted task "
-                "is no opportunity for commission. Correct one of the two."
+                f"{opportunities[mode]:,} opportunities, but the EOO row leaves {attempts:,}: an "
+                "omitted task is no opportunity for commission. Correct one of the two."
             )
-            raise _Mismatch(mode, message)
-        if n[mode] != attempts:
-            adjusted.append(own.row[mode])
+            raise _Contradiction(mode, message)
+        if opportunities[mode] != attempts:
+            adjusted_rows.append(context.first_row[mode])
     failed = sum(weights.values())
     if failed > total:
-        raise _Mismatch(some, f"its modes have {failed:,} errors in {total:,}. Correct one.")
-    if ANY in own.row and (errors[ANY], n[ANY]) != (failed, total):
+        message = f"its modes have {failed:,} errors in {total:,}. Correct one."
+        raise _Contradiction(first_mode, message)
+    if ANY in context.first_row and (errors[ANY], opportunities[ANY]) != (failed, total):
         message = (
             f"the other modes give {failed:,} errors in {total:,}. If the rest were not told "
             "apart, put that rest in a file of its own, and delete this row."
         )
-        raise _Mismatch(ANY, message)
+        raise _Contradiction(ANY, message)
     return {SUCCESS: total - failed, **weights}

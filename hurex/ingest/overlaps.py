@@ -6,126 +6,167 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurex.ingest.anonymous import is_anonymous, tag_of
-from hurex.ingest.held import Held
+from hurex.ingest import migration
+from hurex.ingest.anonymous import is_anonymous, origin_tag
 from hurex.ingest.identity import Runs
+from hurex.ingest.stored_source import StoredSource
+from hurex.messages import Message
 from hurex.names import key, listed, plain, quote
 from hurex.taxonomy import CATALOGUE
 
-TELLING_ERRORS = 3
-"""Runs of one checklist are often alike, if they have fewer errors than this."""
-_TELLING_ROWS = 10
-OWN_IDS = "give them their own ids, in a column record"
+ERRORS_TO_IDENTIFY = 3
+"""Different runs of one checklist often have the same rows, if they have fewer errors than this."""
+_ROWS_TO_IDENTIFY = 10
+GIVE_IDS = "give them their own ids, in a column record"
 
 
 class Overlap(NamedTuple):
-    said: str
-    whole: bool
-    """All of the held source is in the new one."""
+    """What a stored source and a new one have in common."""
+
+    description: str
+    covers_stored: bool
+    """All of the stored source is in the new one."""
     records: frozenset[str] = frozenset()
-    """Their ids in the new one."""
+    """The ids in common, as the new one spells them."""
     same_runs: bool = True
-    """If not, they only have the same ids."""
-    by_chance: bool = False
+    """If false, they only have the same ids."""
+    may_be_chance: bool = False
     """Two runs of one checklist could have the same rows."""
-    cure: str = ""
-    """If it is not the usual one."""
+    advice: str = ""
+    """What the user can do, if it is not the usual."""
 
 
-def between(held: Held, new: Held) -> Overlap | None:
-    if held.taxonomy != new.taxonomy:
+def between(stored: StoredSource, new: StoredSource) -> Overlap | None:
+    """The overlap of two sources by the surest evidence that both have, if they overlap."""
+    if stored.taxonomy != new.taxonomy:
         return None
-    if is_anonymous(held.name) or is_anonymous(new.name):
-        return _disguised(held, new) or _by_id(held, new)
-    if held.synthetic != new.synthetic:
+    if is_anonymous(stored.name) or is_anonymous(new.name):
+        return _by_run_outlines(stored, new) or _by_id(stored, new)
+    if stored.synthetic != new.synthetic:
         # They are never the same runs, but an id stands for one run in the whole store.
-        cure = "One is synthetic, and the other is not. Unload that one, or give these other ids."
-        return (found := _by_id(held, new)) and found._replace(whole=False, cure=cure)
-    if held.records and new.records:
-        return _by_id(held, new)
-    if held.is_dated and new.is_dated and bool(held.crews) == bool(new.crews):
-        return _by_day(held, new)
-    return _by_other_column(held, new) or _by_rows(held, new)
+        overlap = _by_id(stored, new)
+        advice = "One is synthetic, and the other is not. Unload that one, or give these other ids."
+        return overlap._replace(covers_stored=False, advice=advice) if overlap else None
+    if stored.records and new.records:
+        return _by_id(stored, new)
+    if stored.is_dated and new.is_dated and bool(stored.crews) == bool(new.crews):
+        return _by_day(stored, new)
+    return _by_ids_in_an_attribute(stored, new) or _by_rows(stored, new)
 
 
-def _by_id(held: Held, new: Held) -> Overlap | None:
-    if not (names := held.records_in(new)):
+def replace_by_name(name: str) -> Message:
+    """The options that put a file in the place of the source with this name."""
+    return Message("{option.replace} with {option.name:{name}}", name=name)
+
+
+def _by_id(stored: StoredSource, new: StoredSource) -> Overlap | None:
+    """The runs whose record ids are in both sources."""
+    new_ids = migration.ids_by_old_reading(stored, new.records)
+    new_ids |= {name: name for name in sorted(new.records & stored.records)}
+    shared = Runs(
+        stored.runs.by_id[stored_id]._replace(record=new_id)
+        for stored_id, new_id in new_ids.items()
+        if stored_id in stored.records
+    )
+    if not shared.all:
         return None
-    own = Runs(held.runs.by_id[name]._replace(record=there) for name, there in names.items())
-    same = sorted(run.record for run in own.all if run in new.runs)
-    if same:
-        said = f"{listed(map(quote, same), 5)} already loaded from {held.name}."
-        return Overlap(said, len(same) == len(held.records), frozenset(same))
-    said = f"{held.name} has other runs under these ids: {own.clashes(new.runs)}."
-    cure = f"Give these their own ids. To correct those, use --replace --name {quote(held.name)}."
-    return Overlap(said, False, frozenset(own.by_id), same_runs=False, cure=cure)
+    if same := sorted(run.record for run in shared.all if run in new.runs):
+        description = f"{listed(map(quote, same), 5)} already loaded from {stored.name}."
+        return Overlap(description, len(same) == len(stored.records), frozenset(same))
+    return Overlap(
+        f"{stored.name} has other runs under these ids: {shared.clashes(new.runs)}.",
+        covers_stored=False,
+        records=frozenset(shared.by_id),
+        same_runs=False,
+        advice=Message(
+            "Give these their own ids. To correct those, use {options}.",
+            options=replace_by_name(stored.name),
+        ),
+    )
 
 
-def _by_day(held: Held, new: Held) -> Overlap | None:
-    if held.runs.by_day.keys().isdisjoint(new.runs.by_day):
+def _by_day(stored: StoredSource, new: StoredSource) -> Overlap | None:
+    """The runs of the same day, crew and scenario, where a source has no record ids."""
+    if stored.runs.by_day.keys().isdisjoint(new.runs.by_day):
         return None
-    if not (same := [run for run in held.runs.all if run in new.runs]):
+    if not (same := [run for run in stored.runs.all if run in new.runs]):
         return None
     runs = listed((f"({run.facts})" for run in same), 3)
-    # Without crews, the day is too little for --replace to go by.
-    whole = len(same) == len(held.runs.all) and bool(held.crews)
-    how = "--replace" if whole else f"--replace --name {quote(held.name)}"
-    cure = (
-        f"If this file supersedes that one, use {how}. If these are other runs, tell them apart by "
-        "a crew, a time or a column record in both files, and load that one again with --replace."
+    # Without crews, the day is too little for a replacement to go by.
+    covers_stored = len(same) == len(stored.runs.all) and bool(stored.crews)
+    advice = Message(
+        "If this file supersedes that one, use {options}. If these are other runs, tell them apart "
+        "by a crew, a time or a column record in both files, and load that one again with "
+        "{option.replace}.",
+        options=Message("{option.replace}") if covers_stored else replace_by_name(stored.name),
     )
-    return Overlap(f"{held.name} has these runs too: {runs}.", whole, cure=cure)
+    return Overlap(f"{stored.name} has these runs too: {runs}.", covers_stored, advice=advice)
 
 
-def _by_other_column(held: Held, new: Held) -> Overlap | None:
-    """One was loaded with a mapping that names its column of ids, and the other without."""
-    named, other = (held, new) if held.records else (new, held)
-    if not named.records or named.records.isdisjoint(other.levels):
+def _by_ids_in_an_attribute(stored: StoredSource, new: StoredSource) -> Overlap | None:
+    """The runs with the same id and tally, where one source has its ids as a mere attribute.
+
+    This happens if only one of the two was loaded with a mapping that names the column of ids.
+    """
+    with_ids, without_ids = (stored, new) if stored.records else (new, stored)
+    if not with_ids.records or with_ids.records.isdisjoint(without_ids.levels):
         return None
-    record = named.content.rows["record"].combine_chunks()
+    record = with_ids.content.rows["record"].combine_chunks()
     ids = [plain(text) for text in record.dictionary.to_pylist()]
-    own = {(ids[n], run) for n, run in named.tallies(record.indices.to_numpy()).items()}
-    for place, each in enumerate(other.content.attributes):
-        if key(each.name) in CATALOGUE or named.records.isdisjoint(each.values):
+    tallies = with_ids.tallies(record.indices.to_numpy())
+    named_runs = {(ids[code], tally) for code, tally in tallies.items()}
+    for index, attribute in enumerate(without_ids.content.attributes):
+        if key(attribute.name) in CATALOGUE or with_ids.records.isdisjoint(attribute.values):
             continue
-        codes = other.content.rows[f"a{place}"].fill_null(-1).to_numpy()
-        theirs = {(each.values[n], run) for n, run in other.tallies(codes).items() if n >= 0}
-        if same := sorted(name for name, _ in own & theirs):
-            said = (
-                f"{held.name} has the runs {listed(map(quote, same), 5)} too. In {other.name}, "
-                f"their ids are in the column {quote(each.name)}, which is not read as the record."
+        codes = without_ids.content.attribute_codes(index).fill_null(-1).to_numpy()
+        tallies = without_ids.tallies(codes)
+        other_runs = {(attribute.values[c], tally) for c, tally in tallies.items() if c >= 0}
+        if same := sorted(name for name, _ in named_runs & other_runs):
+            description = (
+                f"{stored.name} has the runs {listed(map(quote, same), 5)} too. In "
+                f"{without_ids.name}, their ids are in the column {quote(attribute.name)}, which "
+                "is not read as the record."
             )
-            return Overlap(said, len(same) == len(own if named is held else theirs))
+            stored_runs = named_runs if with_ids is stored else other_runs
+            return Overlap(description, covers_stored=len(same) == len(stored_runs))
     return None
 
 
-def _by_rows(held: Held, new: Held) -> Overlap | None:
-    """A cumulative export begins or ends with the earlier one's rows, crew by crew."""
-    short, long = (held, new) if held.size < new.size else (new, held)
-    telling = _TELLING_ROWS <= short.size < long.size and 0 < short.errors <= long.errors
-    names = ((short.crews, long.crews), (short.scenarios, long.scenarios))
-    if not (telling and all(own <= theirs for own, theirs in names if theirs)):
+def _by_rows(stored: StoredSource, new: StoredSource) -> Overlap | None:
+    """Finds a cumulative export, which begins or ends with the earlier one's rows, crew by crew."""
+    short, long = (stored, new) if stored.size < new.size else (new, stored)
+    if not (_ROWS_TO_IDENTIFY <= short.size < long.size and 0 < short.errors <= long.errors):
         return None
-    common = short.columns & long.columns
-    theirs = long.sequences(common)
-    for group, own in short.sequences(common).items():
-        other = theirs.get(group, own[:0])
-        if not (np.array_equal(other[: len(own)], own) or np.array_equal(other[-len(own) :], own)):
+    if long.crews and not short.crews <= long.crews:
+        return None
+    if long.scenarios and not short.scenarios <= long.scenarios:
+        return None
+    common = short.filled_columns & long.filled_columns
+    long_sequences = long.row_sequences(common)
+    for group, short_rows in short.row_sequences(common).items():
+        long_rows = long_sequences.get(group, short_rows[:0])
+        start, end = long_rows[: len(short_rows)], long_rows[-len(short_rows) :]
+        if not (np.array_equal(start, short_rows) or np.array_equal(end, short_rows)):
             return None
-    said = f"every row of {short.name} is in {long.name} too, in order."
-    return Overlap(said, short is held, by_chance=True)
+    description = f"every row of {short.name} is in {long.name} too, in order."
+    return Overlap(description, covers_stored=short is stored, may_be_chance=True)
 
 
-def _disguised(held: Held, new: Held) -> Overlap | None:
-    tagged = len({tag_of(each.name, each.sha256, each.loaded_at) for each in (held, new)}) == 1
-    fewest = min(held.errors, new.errors)
-    if not (tagged or fewest >= TELLING_ERRORS):
+def _by_run_outlines(stored: StoredSource, new: StoredSource) -> Overlap | None:
+    """Finds an anonymous copy, which keeps only each run's task types and outcomes."""
+    stored_tag, new_tag = (origin_tag(s.name, s.sha256, s.loaded_at) for s in (stored, new))
+    fewest_errors = min(stored.errors, new.errors)
+    if stored_tag != new_tag and fewest_errors < ERRORS_TO_IDENTIFY:
         return None
-    shared = held.outline & new.outline
+    shared = stored.run_outlines & new.run_outlines
+    is_tagged_copy = stored_tag == new_tag and shared == stored.run_outlines
     # Two plants with one checklist have a few runs alike, but hardly most of their errors.
-    errors = sum(errors for _, errors in shared.elements())
-    if not ((tagged and shared == held.outline) or errors >= max(TELLING_ERRORS, fewest / 2)):
+    shared_errors = sum(outline.errors for outline in shared.elements())
+    if not (is_tagged_copy or shared_errors >= max(ERRORS_TO_IDENTIFY, fewest_errors / 2)):
         return None
-    said = f"{held.name} has the same runs under other names, as an anonymous dump gives them."
-    cure = "Leave one out. If they are two plants' after all, load the dump's tables by themselves."
-    return Overlap(said, whole=False, cure=cure)
+    return Overlap(
+        f"{stored.name} has the same runs under other names, as an anonymous dump gives them.",
+        covers_stored=False,
+        advice="Leave one out. If they are two plants' after all, load the dump's tables by "
+        "themselves.",
+    )

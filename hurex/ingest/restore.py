@@ -5,31 +5,27 @@ from __future__ import annotations
 import datetime as dt
 import json
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hurex.errors import DataError, refuse
 from hurex.files import digest, read_text
-from hurex.ingest import stored
+from hurex.ingest import flat_table, migration
 from hurex.ingest.app_work import ARCHIVE
 from hurex.ingest.archives import MANIFEST
-from hurex.ingest.dump import FORMAT_VERSION, OF_A_SOURCE
-from hurex.ingest.fingerprint import size_of
+from hurex.ingest.attributes import counts_by_row
+from hurex.ingest.dump import FORMAT_VERSION, SOURCE_FIELDS
+from hurex.ingest.fingerprint import performance_count
 from hurex.ingest.inputs import Input
 from hurex.ingest.mapping import Mapping, parse_taxonomy
-from hurex.ingest.staging import now
-from hurex.names import listed
+from hurex.notices import Notice, note
 from hurex.result import Progress
 from hurex.store.writer import Staged
-from hurex.tables.numbers import read_counts
 from hurex.tables.reader import read_tables
 from hurex.taxonomy import HUREX, Taxonomy
 from hurex.taxonomy.attributes import KINDS
@@ -39,30 +35,30 @@ _NOT_WHOLE = "The dump is not whole: copy it or make it again."
 
 
 @dataclass(frozen=True)
-class _Entry:
-    """One source of a manifest."""
+class ManifestEntry:
+    """One source of a dump, as its manifest describes it."""
 
     path: Path
+    """Of its table."""
     sha256: str
+    """Of its table as it was written."""
     source: dict[str, Any]
+    """Its row of the store's table `source`."""
     taxonomy: Taxonomy
-    attributes: list[stored.Attribute]
-
-
-class Dump(NamedTuple):
-    readers: list[tuple[str, Callable[[], Input | Staged]]]
-    """For each source, with its table's name."""
-    app: Path | None
-    """The archive of the app's work."""
+    attributes: list[flat_table.Attribute]
 
 
 def is_dump(folder: Path) -> bool:
-    """One that was cut short has no manifest, and is known by its first table."""
+    """Whether a folder is a dump. One that was never finished is known by its first table.
+
+    Raises:
+        DataError: It is such an unfinished dump.
+    """
     if (folder / MANIFEST).is_file():
         return True
     for path in folder.glob("001-*") if folder.is_dir() else ():
         with suppress(OSError, ValueError):
-            if _header(path)[: len(stored.COLUMNS)] == stored.COLUMNS:
+            if _header(path)[: len(flat_table.COLUMNS)] == flat_table.COLUMNS:
                 message = f"it is a dump that was not finished, and has no {MANIFEST}."
                 raise refuse(str(folder), f"{message} Make the dump again.")
     return False
@@ -74,56 +70,81 @@ def _header(path: Path) -> list[str]:
             from pyarrow import parquet
 
             return list(parquet.read_schema(file).names)
-        return (
-            file.readline(10_000).decode("utf-8-sig", "replace").strip().replace('"', "").split(",")
-        )
+        first_line = file.readline(10_000).decode("utf-8-sig", "replace")
+        return first_line.strip().replace('"', "").split(",")
 
 
-def read(folder: Path, synthetic: bool, notices: list[str], progress: Progress) -> Dump:
-    manifest, app = folder / MANIFEST, None
+def read_manifest(folder: Path, notices: list[Notice]) -> tuple[list[ManifestEntry], Path | None]:
+    """A dump's sources, and the archive of the app's work if it has one."""
+    manifest, app_archive = folder / MANIFEST, None
     try:
         content = json.loads(read_text(manifest))
         if content["format"] > FORMAT_VERSION:
             raise DataError(f"{manifest} was written by a newer hurex. Upgrade to load it.")
-        entries = [_entry(each, manifest) for each in content["sources"]]
+        entries = [_parse_entry(each, manifest) for each in content["sources"]]
         if content["format"] > 1:
-            app = folder / ARCHIVE
-            if not app.is_file() or digest(app) != content["app_sha256"]:
+            app_archive = folder / ARCHIVE
+            if not app_archive.is_file() or digest(app_archive) != content["app_sha256"]:
                 raise refuse(ARCHIVE, f"it is missing or damaged. {_NOT_WHOLE}")
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(f"{manifest} is damaged. Make the dump again.") from error
-    own = {manifest, app, *(entry.path for entry in entries)}
-    if others := sorted(path.name for path in folder.iterdir() if path not in own):
-        notices.append(f"{folder}: not read, being no part of the dump: {listed(others)}.")
-    return Dump([(e.path.name, partial(_read, e, synthetic, progress)) for e in entries], app)
+    parts = {manifest, app_archive, *(entry.path for entry in entries)}
+    if others := sorted(path.name for path in folder.iterdir() if path not in parts):
+        notice = note(
+            "not_part_of_dump", "not read, being no part of the dump: {files:list}.", files=others
+        )
+        notices.append(notice.about(str(folder)))
+    return entries, app_archive
 
 
-def _entry(entry: dict[str, Any], manifest: Path) -> _Entry:
-    described, source = entry["taxonomy"], entry["source"]
-    taxonomy = parse_taxonomy(described, str(manifest)) if described else HUREX
-    # Release 0.1 did not keep the time of loading, and has the synthetic mark only in the rows.
-    loaded = dt.datetime.fromisoformat(source["loaded_at"]) if "loaded_at" in source else now()
-    kept = {name: source[name] for name in OF_A_SOURCE}
-    kept |= {"taxonomy": taxonomy.name, "synthetic": source.get("synthetic"), "loaded_at": loaded}
+def _parse_entry(entry: dict[str, Any], manifest: Path) -> ManifestEntry:
+    taxonomy = parse_taxonomy(entry["taxonomy"], str(manifest)) if entry["taxonomy"] else HUREX
+    described = migration.migrate_manifest_source(entry["source"])
+    source = {name: described[name] for name in SOURCE_FIELDS} | {
+        "taxonomy": taxonomy.name,
+        "synthetic": described["synthetic"],
+        "loaded_at": dt.datetime.fromisoformat(described["loaded_at"]),
+    }
     attributes = [
-        stored.Attribute(n, kind, entry["scopes"][n]) for n, kind in entry["types"].items()
+        flat_table.Attribute(name, kind, entry["scopes"][name])
+        for name, kind in entry["types"].items()
     ]
     path = manifest.with_name(Path(entry["table"]).name)
-    return _Entry(path, entry["table_sha256"], kept, taxonomy, attributes)
+    return ManifestEntry(path, entry["table_sha256"], source, taxonomy, attributes)
 
 
-def _unshielded(values: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(values, "^'", "")
+def read_source(entry: ManifestEntry, synthetic: bool, progress: Progress) -> Input | Staged:
+    """One source of a dump: staged just as it was stored, or still to be checked if it was edited.
+
+    It is synthetic if the caller, the manifest or its rows say so.
+    """
+    path = entry.path
+    if not path.is_file():
+        raise refuse(path.name, f"it is missing. {_NOT_WHOLE}")
+    if digest(path) != entry.sha256:
+        return _read_edited_table(entry, synthetic, progress)
+    progress(f"Reading {path.name}", None)
+    try:
+        table = _read_unedited_table(path, len(flat_table.COLUMNS) + len(entry.attributes))
+        first_mark = table[flat_table.COLUMNS.index("synthetic")][:1].cast(pa.string())
+        synthetic = synthetic or entry.source["synthetic"] or "true" in first_mark.to_pylist()
+        source = entry.source | {"synthetic": bool(synthetic)}
+        staged = flat_table.to_staged(table, source, entry.taxonomy, entry.attributes)
+        migration.migrate_restored(staged)
+        return replace(staged, dump=str(path.parent))
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        message = f"{MANIFEST} does not fit it, and so is damaged. Make the dump again."
+        raise refuse(path.name, message) from error
 
 
-def _exactly(path: Path, width: int) -> pa.Table:
-    """What `_write_table` wrote."""
+def _read_unedited_table(path: Path, width: int) -> pa.Table:
+    """Reads a table of `width` columns exactly as a dump wrote it, with nothing guessed."""
     from pyarrow import csv, parquet
 
     with pa.OSFile(os.fsencode(path)) as file:
         if path.suffix == ".parquet":
             return parquet.read_table(file, use_threads=False)
-        names = [str(place) for place in range(width)]
+        names = [str(position) for position in range(width)]
         reader = csv.open_csv(
             file,
             csv.ReadOptions(column_names=names, block_size=_LONGEST_ROW, use_threads=False),
@@ -136,56 +157,44 @@ def _exactly(path: Path, width: int) -> pa.Table:
         )
         columns = [column.combine_chunks() for column in reader.read_all().columns]
     # The header was read as the first row, since a name may hold a line break.
-    return pa.table([_without_header(column) for column in columns], names)
+    return pa.table([_data_rows(column) for column in columns], names)
 
 
-def _without_header(column: pa.DictionaryArray) -> pa.DictionaryArray:
+def _data_rows(column: pa.DictionaryArray) -> pa.DictionaryArray:
+    """A CSV column without its first row, and with its values unescaped."""
     used = column.indices[1:].dictionary_encode()
-    values = _unshielded(column.dictionary.take(used.dictionary))
+    values = _unescape_formulas(column.dictionary.take(used.dictionary))
     return pa.DictionaryArray.from_arrays(used.indices, values)
 
 
-def _read(entry: _Entry, synthetic: bool, progress: Progress) -> Input | Staged:
-    path = entry.path
-    if not path.is_file():
-        raise refuse(path.name, f"it is missing. {_NOT_WHOLE}")
-    if digest(path) != entry.sha256:
-        return _edited(entry, synthetic, progress)
-    progress(f"Reading {path.name}", None)
-    try:
-        table = _exactly(path, len(stored.COLUMNS) + len(entry.attributes))
-        marked = (
-            "true" in table[stored.COLUMNS.index("synthetic")][:1].cast(pa.string()).to_pylist()
-        )
-        source = entry.source | {
-            "synthetic": bool(synthetic or marked or entry.source["synthetic"])
-        }
-        staged = stored.staged(table, source, entry.taxonomy, entry.attributes)
-        return replace(staged, restored=str(path.parent))
-    except (ValueError, KeyError, TypeError) as error:
-        message = f"{MANIFEST} does not fit it, and so is damaged. Make the dump again."
-        raise refuse(path.name, message) from error
+def _unescape_formulas(values: pa.Array) -> pa.Array:
+    """Removes the apostrophe that keeps a spreadsheet from taking a text for a formula."""
+    return pc.replace_substring_regex(values, "^'", "")
 
 
-def _edited(entry: _Entry, synthetic: bool, progress: Progress) -> Input:
-    """Read as any person's file is."""
+def _read_edited_table(entry: ManifestEntry, synthetic: bool, progress: Progress) -> Input:
+    """Reads a table that was changed after the dump as any user's file, unless it was cut short."""
     path = entry.path
     types = {each.name: each.kind for each in entry.attributes if each.kind in KINDS}
     mapping = Mapping(decimal=".", synthetic=synthetic, types=types, taxonomy=entry.taxonomy)
     table = read_tables(path, mapping.read_options, progress)[0]
-    counts = table.column("count")
-    values = read_counts(counts, ".").values
-    size = np.take([values.get(code, 0) for code in range(len(counts.values))], counts.codes).sum()
-    cut_off = path.suffix == ".csv" and not path.read_bytes().endswith(b"\n")
-    if cut_off or size < int(size_of(entry.source["fingerprint"])):
-        cure = "If you lowered its counts on purpose, load this table by itself."
-        raise refuse(path.name, f"it has been cut short. {_NOT_WHOLE} {cure}")
+    size = counts_by_row(table.column("count"), ".").sum()
+    ends_mid_row = path.suffix == ".csv" and not path.read_bytes().endswith(b"\n")
+    if ends_mid_row or size < performance_count(entry.source["fingerprint"]):
+        advice = "If you lowered its counts on purpose, load this table by itself."
+        raise refuse(path.name, f"it has been cut short. {_NOT_WHOLE} {advice}")
     if path.suffix == ".csv":
         columns = [
-            replace(c, name=c.name.removeprefix("'")).recoded(_unshielded(c.values))
+            replace(c, name=c.name.removeprefix("'")).recoded(_unescape_formulas(c.values))
             for c in table.columns
         ]
         table = replace(table, columns=columns)
-    table.notices.append(f"{path.name} was edited after the dump, so it is its own source.")
+    table.notices.append(
+        note(
+            "dump_table_edited",
+            "{file} was edited after the dump, so it is its own source.",
+            file=path.name,
+        )
+    )
     scopes = {each.name: each.scope for each in entry.attributes}
     return Input(entry.source["name"], str(path), digest(path), {"": table}, mapping, scopes)

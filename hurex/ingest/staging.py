@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,26 +10,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurex.ingest import fields, layouts, mode_rows, review, shapes, templates, totals
+from hurex.ingest import fields, layout_checks, layouts, mode_rows, review, templates, totals
 from hurex.ingest import mapping as mappings
 from hurex.ingest.attributes import (
-    Typed,
+    TypedColumn,
     read_attribute,
     read_date_attribute,
     read_durations,
     read_flags,
 )
 from hurex.ingest.checks import Checks
-from hurex.ingest.dropping import without_dropped
+from hurex.ingest.dropping import drop_rows
 from hurex.ingest.fingerprint import fingerprint
+from hurex.ingest.flat_table import run_codes
 from hurex.ingest.inputs import Input
+from hurex.ingest.layouts import Performances
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.stored import runs
-from hurex.names import key, listed, near, quote, storable
+from hurex.names import key, near, storable
+from hurex.notices import note
 from hurex.store.catalog import BIT, BLANK, LETTER
-from hurex.store.writer import Staged, StagedAttribute, source_row
+from hurex.store.writer import Staged, StagedAttribute, attribute_column, source_row, utc_now
 from hurex.tables.table import UNCALCULATED, Column, Table
-from hurex.taxonomy import CATALOGUE, Attribute
+from hurex.taxonomy import CATALOGUE, Attribute, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER, RATING_PREFIX, TRACE
 from hurex.taxonomy.outcomes import ANY, OUTCOMES
 from hurex.taxonomy.proposals import CAPTURED, PUT_RIGHT_AT, REVIEW, WATCHED_FOR
@@ -42,249 +43,343 @@ _FORMULA_ERRORS = pa.array(["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#N
 _DATE = rf"^(\d{{4}}-\d\d-\d\d( .*)?|\d\d?-{_MONTH}|{_MONTH}-\d\d|\d+/\d+/\d{{4}}|\d+월 \d+일)$"
 
 
+class _AttributeColumn(NamedTuple):
+    """A checked attribute, with its values in their standard spelling."""
+
+    column: Column
+    kind: str
+    scope: str
+
+    def staged(self) -> StagedAttribute:
+        """The attribute with its distinct values, but for the blank."""
+        values = [text for text in self.column.texts if text]
+        return StagedAttribute(self.column.name, self.kind, self.scope, values)
+
+    def codes(self, performances: Performances) -> pa.Array:
+        """For each performance, its position among the staged values; null for a blank."""
+        filled = np.array([bool(text) for text in self.column.texts])
+        positions = (np.cumsum(filled) - 1).astype(self.column.codes.dtype)
+        codes = performances.from_table_rows(self.column.codes)
+        return pa.array(positions[codes], mask=performances.from_table_rows(self.column.blank))
+
+
 def stage(source: Input, checks: Checks) -> Staged | None:
-    """None if the source has problems, which `checks` then holds."""
-    before = len(checks.problems)
-    table, mapping, per_record = _one_table(source, checks)
+    """Checks a source and shapes it for the store. None if it has problems, which `checks` gets."""
+    earlier_problems = len(checks.problems)
+    table, mapping, record_columns = _mapped_table(source, checks)
     if not len(table):
         message = "there is a header and no rows. Add the data."
         if any(map(len, source.parts.values())) and mapping.drop:
             message = "[drop] leaves out every row. Leave this file out of the load."
         checks.problems.append(table.problem(message))
         return None
-    scopes = dict.fromkeys(per_record, "record") | source.scopes
-    if reviewed := review.is_review(table):
+    scopes = dict.fromkeys(record_columns, "record") | source.scopes
+    is_review = review.is_review(table)
+    if is_review:
         if (decided := review.decided(table, mapping, checks)) is None:
             return None
         table, mapping = decided, replace(mapping, types=review.KEPT | mapping.types)
         scopes |= {c.name: TRACE for c in table.columns if key(c.name) in map(key, review.KEPT)}
-    shapes.check_unturned(table, mapping, checks)
+    layout_checks.check_unpivot_is_complete(table, mapping, checks)
     performances = layouts.read_performances(table, mapping, checks)
-    known = _fields(table, checks)
-    attributes = _attributes(table, known["record"], mapping, scopes, checks)
-    if len(checks.problems) > before or performances is None:
+    columns = _read_fields(table, checks)
+    attributes = _read_attributes(table, columns["record"], mapping, scopes, checks)
+    if len(checks.problems) > earlier_problems or performances is None:
         return None
-
-    if not len(performances.index):
+    if not len(performances.table_row):
         checks.problems.append(table.problem("no row has a count above 0. Add the data."))
         return None
-    has_modes = any(task.modes != (ANY,) for task in mapping.taxonomy.task_types)
-    declared, told_apart = known["modes_apart"].texts, performances.modes_apart
-    if "false" in declared or ("true" in declared and told_apart is None):
-        told_apart = "false" not in declared
-    layout = "templates" if "response" in source.parts else performances.layout
-    row = source_row(
+
+    is_templates = "response" in source.parts
+    layout = "templates" if is_templates else performances.layout
+    description = source_row(
         name=storable(source.name),
         file=storable(source.file),
         sha256=source.sha256,
-        loaded_at=now(),
-        layout=REVIEW if reviewed else layout,
+        loaded_at=utc_now(),
+        layout=REVIEW if is_review else layout,
         taxonomy=mapping.taxonomy.name,
         mapping=mapping.text,
-        synthetic=mapping.synthetic or "true" in known["synthetic"].texts,
-        modes_apart=has_modes and told_apart,
+        synthetic=mapping.synthetic or "true" in columns["synthetic"].texts,
+        modes_apart=_tells_modes_apart(mapping.taxonomy, columns["modes_apart"], performances),
         row_count=len(np.unique(table.rows)) if mapping.unpivot else len(table),
     )
-    rows = _field_columns(table, known, performances, templates="response" in source.parts)
-    rows |= {f"a{place}": each.codes(performances) for place, each in enumerate(attributes)}
-    result = Staged(row, mapping.taxonomy, pa.table(rows), [each.staged() for each in attributes])
-    row.fingerprint = fingerprint(result)
-    return result
+    rows = _field_arrays(table, columns, performances, is_templates)
+    for index, attribute in enumerate(attributes):
+        rows[attribute_column(index)] = attribute.codes(performances)
+    staged = Staged(description, mapping.taxonomy, pa.table(rows), [a.staged() for a in attributes])
+    description.fingerprint = fingerprint(staged)
+    return staged
 
 
-def _field_columns(
-    table: Table, known: dict[str, Column], performances: layouts.Performances, templates: bool
+def _tells_modes_apart(
+    taxonomy: Taxonomy, declared: Column, performances: Performances
+) -> bool | None:
+    """Whether omissions were told from commissions. None if no error or declaration shows it."""
+    if all(task.modes == (ANY,) for task in taxonomy.task_types) or "false" in declared.texts:
+        return False
+    if performances.modes_apart is None and "true" in declared.texts:
+        return True
+    return performances.modes_apart
+
+
+def _field_arrays(
+    table: Table, columns: dict[str, Column], performances: Performances, is_templates: bool
 ) -> dict[str, pa.Array]:
-    """For each performance, all but its attributes."""
-    index = performances.index
+    """The staged columns other than attributes, each with an entry for each performance."""
+    index = performances.table_row
 
     def arrow(name: str) -> pa.Array:
-        array = known[name].arrow()
+        array = columns[name].arrow()
         return array if performances.layout == "log" else array.take(index)
 
     rows = {name: arrow(name) for name in (*fields.RUN, *fields.TEXTS, *fields.ACT_TEXTS)}
     rows |= {
         "recovered": arrow("recovered"),
-        "run": runs(rows["record"], rows["scenario"], rows["crew"]),
+        "run": run_codes(rows["record"], rows["scenario"], rows["crew"]),
         "task": performances.task,
         "outcome": pa.DictionaryArray.from_arrays(performances.outcome, list(OUTCOMES)),
         "weight": performances.weight,
     }
     for name in ("act_sheet", "act_row"):
-        rows[name] = arrow(name) if templates else pa.nulls(len(index), pa.string())
+        rows[name] = arrow(name) if is_templates else pa.nulls(len(index), pa.string())
     rows["act_row"] = rows["act_row"].cast(pa.int32())
-    sheet = table.sheet or (table.file if templates else "")
+    sheet = table.sheet or (table.file if is_templates else "")
     rows["source_sheet"] = table.constant("", storable(sheet)).arrow().take(index)
-    rows["source_row"] = performances.of_rows(table.rows)
+    rows["source_row"] = performances.from_table_rows(table.rows)
     return rows
 
 
-class _Attribute(NamedTuple):
-    column: Column
-    """In standard spelling."""
-    kind: str
-    scope: str
+def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]:
+    """Applies the mapping, and joins a set of templates into one table.
 
-    def staged(self) -> StagedAttribute:
-        values = [text for text in self.column.texts if text]
-        return StagedAttribute(self.column.name, self.kind, self.scope, values)
-
-    def codes(self, performances: layouts.Performances) -> pa.Array:
-        """Each performance's place among the staged values."""
-        filled = np.array([bool(text) for text in self.column.texts])
-        places = (np.cumsum(filled) - 1).astype(self.column.codes.dtype)
-        own, blank = map(performances.of_rows, (self.column.codes, self.column.blank))
-        return pa.array(places[own], mask=blank)
-
-
-def now() -> dt.datetime:
-    """As a store keeps it."""
-    return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)
-
-
-def _one_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[str]]:
-    main = "response" if "response" in source.parts else ""
+    Returns:
+        The table, the variant of the mapping that fits it, and the names of the columns that
+        describe a whole record.
+    """
+    is_templates = "response" in source.parts
+    main = "response" if is_templates else ""
     mapping = source.mapping.variant_for(source.parts[main])
     mappings.check_names(mapping, list(source.parts.values()))
     # Templates lose their rows once they are joined, or the others' rows would lack partners.
-    for_parts = replace(mapping, drop={}) if main else mapping
+    for_parts = replace(mapping, drop={}) if is_templates else mapping
     parts = {
         name: mappings.apply(for_parts, table, name == main) for name, table in source.parts.items()
     }
-    if reviewed := review.is_review(parts[main]):
+    is_review = review.is_review(parts[main])
+    if is_review:
         parts |= {n: review.without(t, [CAPTURED]) for n, t in parts.items() if n != main}
     parts[main] = mappings.add_constants(mapping, parts[main])
-    if not main:  # what the file's name holds can be dropped too
-        parts[main] = without_dropped(parts[main], mapping.drop, {})
+    if not is_templates:  # what the file's name holds can be dropped too
+        parts[main] = drop_rows(parts[main], mapping.drop)
     for part in parts.values():
         checks.notices += part.notices
-    if main and len(parts[main]):
+    if is_templates and len(parts[main]):
         checks.problems += [problem for part in parts.values() for problem in part.problems]
-        table, per_record = templates.join(parts, mapping.taxonomy, checks, reviewed)
-        table = without_dropped(replace(table, notices=[]), mapping.drop, {})
+        table, record_columns = templates.join(parts, mapping.taxonomy, checks, is_review)
+        table = drop_rows(replace(table, notices=[]), mapping.drop)
         checks.notices += table.notices
-        return table, mapping, per_record
-    whole = mode_rows.prepared(parts[main], checks)
-    table = totals.without_totals(whole, mapping, checks)
+        return table, mapping, record_columns
+    whole = mode_rows.standardize_columns(parts[main], checks)
+    table = totals.drop_total_rows(whole, mapping, checks)
     # It does not matter what a total row's formulas come to.
-    left_out = set(np.setdiff1d(whole.rows, table.rows).tolist()) if table is not whole else set()
+    dropped = set(np.setdiff1d(whole.rows, table.rows).tolist()) if table is not whole else set()
     checks.problems += [
-        p for p in whole.problems if p.message != UNCALCULATED or p.row not in left_out
+        p for p in whole.problems if p.message != UNCALCULATED or p.row not in dropped
     ]
     return table, mapping, set()
 
 
-def _fields(table: Table, checks: Checks) -> dict[str, Column]:
-    """Every known field, checked; one that the file lacks is blank."""
-    known = {name: table.column(name) for name in fields.FIELDS}
+def _read_fields(table: Table, checks: Checks) -> dict[str, Column]:
+    """The checked column of each of `fields.FIELDS`. One that the file lacks is blank."""
+    columns = {name: table.column(name) for name in fields.FIELDS}
     for name in fields.FLAGS:
-        flags = read_flags(known[name])
-        checks.values(known[name], flags.faults)
-        known[name] = known[name].recoded(flags.texts)
-    if "true" in (marks := known["synthetic"]).texts:
-        message = "other rows are synthetic, and a source is one or the other. Split the file."
-        checks.values(marks, {n: message for n, text in enumerate(marks.texts) if text == "false"})
-        if marks.blank.any():
-            checks.note(marks, "some rows are marked, so the blank ones count as synthetic too.")
-    record = known["record"]
+        flags = read_flags(columns[name])
+        checks.values(columns[name], flags.faults)
+        columns[name] = columns[name].recoded(flags.texts)
+    _check_synthetic_marks(columns["synthetic"], checks)
+    record = columns["record"]
     if not record.blank.all():
         checks.rows(record, record.blank, "it is blank. Give every row its record, or none.")
         for name in ("scenario", "crew"):
-            known[name] = checks.one_per_record(known[name], record)
+            columns[name] = checks.one_per_record(columns[name], record)
     for name in fields.IDS:
-        _note_accidents(known[name], checks)
+        _note_spreadsheet_damage(columns[name], checks)
     for name in ("crew", "scenario", "record"):
-        spellings: dict[str, str] = {}
-        for text in known[name].texts:
-            if (other := spellings.setdefault(text.casefold(), text)) != text:
-                checks.note(known[name], f"{quote(other)} and {quote(text)} are kept apart.")
-                break
-    return known
+        _note_ids_that_differ_in_case(columns[name], checks)
+    return columns
 
 
-def _note_accidents(column: Column, checks: Checks) -> None:
-    """What a spreadsheet leaves in a column of labels: errors, and a date for 1-2."""
-    if column.place.position < 0 or not column.may_hold("#-/월"):
+def _check_synthetic_marks(marks: Column, checks: Checks) -> None:
+    """Refuses a source that has both synthetic and real rows."""
+    if "true" not in marks.texts:
         return
-    faulty = pc.index(pc.is_in(column.values, _FORMULA_ERRORS), True).as_py()
-    if faulty >= 0:
-        cell, text = column.place.cell(column.first_row(faulty)), column.texts[faulty]
-        checks.note(column, f"cell {cell} holds the formula error {text}, which is kept as text.")
-    dates = pc.indices_nonzero(pc.match_substring_regex(column.values, _DATE)).to_pylist()
-    # A record may be named by its day, and a column may be one of days.
-    meant = column.name == "record" or _ABOUT_TIME.search(column.name)
-    if dates and not (meant and len(dates) == len(set(column.texts) - {""})):
-        cells = listed((column.place.cell(column.first_row(code)) for code in dates[:9]), 8)
-        checks.note(
-            column,
-            f"cell {cells} holds a date ({quote(column.texts[dates[0]])}), probably made by "
-            "Excel. If so, format the column as text and retype it.",
+    message = "other rows are synthetic, and a source is one or the other. Split the file."
+    checks.values(
+        marks, {code: message for code, text in enumerate(marks.texts) if text == "false"}
+    )
+    if marks.blank.any():
+        notice = note(
+            "blanks_count_as_synthetic",
+            "some rows are marked, so the blank ones count as synthetic too.",
         )
+        checks.add_notice(marks, notice)
+
+
+def _note_ids_that_differ_in_case(column: Column, checks: Checks) -> None:
+    spellings: dict[str, str] = {}
+    for text in column.texts:
+        first = spellings.setdefault(text.casefold(), text)
+        if first != text:
+            notice = note(
+                "ids_differ_in_case",
+                "{first:quote} and {second:quote} are kept apart.",
+                first=first,
+                second=text,
+            )
+            checks.add_notice(column, notice)
+            return
+
+
+def _note_spreadsheet_damage(column: Column, checks: Checks) -> None:
+    """Notes what a spreadsheet leaves in a column of labels: formula errors, and a date for 1-2."""
+    is_constant = column.place.position < 0
+    if is_constant or not column.may_hold("#-/월"):
+        return
+    error_code = pc.index(pc.is_in(column.values, _FORMULA_ERRORS), True).as_py()
+    if error_code >= 0:
+        notice = note(
+            "formula_error_kept",
+            "cell {cell} holds the formula error {text}, which is kept as text.",
+            cell=column.place.cell(column.first_row(error_code)),
+            text=column.texts[error_code],
+        )
+        checks.add_notice(column, notice)
+    date_codes = pc.indices_nonzero(pc.match_substring_regex(column.values, _DATE)).to_pylist()
+    # A record may be named by its day, and a column may be one of days.
+    may_hold_dates = column.name == "record" or _ABOUT_TIME.search(column.name)
+    if date_codes and not (may_hold_dates and len(date_codes) == len(set(column.texts) - {""})):
+        notice = note(
+            "date_among_labels",
+            "cell {cells:list:8} holds a date ({text:quote}), probably made by Excel. If so, "
+            "format the column as text and retype it.",
+            cells=[column.place.cell(column.first_row(code)) for code in date_codes[:9]],
+            text=column.texts[date_codes[0]],
+        )
+        checks.add_notice(column, notice)
+
+
+def _read_attributes(
+    table: Table, record: Column, mapping: Mapping, scopes: dict[str, str], checks: Checks
+) -> list[_AttributeColumn]:
+    """Names, types and checks each column that is not one of hurex's own fields.
+
+    `scopes` has the scope of those columns that do not describe a single task.
+    """
+    attributes, uncatalogued = [], []
+    for column in table.columns:
+        if column.name in fields.DERIVED:
+            notice = note(
+                "derived_column_not_stored",
+                "not stored; it follows from the task type and the mapping.",
+            )
+            checks.add_notice(column, notice)
+        if fields.field_of(column.name) or column.name == mode_rows.MODE:
+            continue
+        name = _attribute_name(column, checks)
+        catalogued = CATALOGUE.get(key(name))
+        kind = _declared_kind(table, column, name, mapping, checks)
+        scope = catalogued.scope if catalogued else scopes.get(column.name, "task")
+        if not kind and key(name) in (DATE, *_DURATIONS):
+            scope = TRACE
+        column = replace(column, name=name)
+        typed = _read_values(column, kind, catalogued, mapping, scope)
+        checks.values(column, typed.faults)
+        for notice in typed.notices:
+            checks.add_notice(column, notice)
+        if typed.kind == CATEGORY and not typed.is_free_text:
+            _note_spreadsheet_damage(column, checks)
+        usual_kinds = (DATE if key(name) == DATE else NUMBER, BLANK)
+        if not (kind or mapping.variants or (scope == TRACE and typed.kind in usual_kinds)):
+            uncatalogued.append(_name_and_type(name, typed, scope))
+            _note_similar_name(column, checks)
+        column = column.recoded(typed.texts)
+        if scope == "record" and not record.blank.all():
+            column = checks.one_per_record(column, record)
+        attributes.append(_AttributeColumn(column, typed.kind, scope))
+    if uncatalogued:
+        notice = note(
+            "attributes_not_in_catalogue",
+            "attributes outside the catalogue: {attributes:list}.",
+            attributes=uncatalogued,
+        )
+        checks.notices.append(notice.about(table.file))
+    return attributes
 
 
 def _attribute_name(column: Column, checks: Checks) -> str:
+    """The name under which a column is stored."""
     name = key(column.name)
     if name in CATALOGUE:
         return CATALOGUE[name].name
     if name in fields.RESERVED:
-        checks.note(column, f'stored as "{column.name}_attribute", as results use this name.')
-        return f"{column.name}_attribute"
+        stored_as = f"{column.name}_attribute"
+        notice = note(
+            "reserved_name",
+            'stored as "{stored_as}", as results use this name.',
+            stored_as=stored_as,
+        )
+        checks.add_notice(column, notice)
+        return stored_as
     if rating := re.fullmatch(r"spar\W?h[\W_]+(.+)", column.name, re.IGNORECASE):
         return RATING_PREFIX + re.sub(r"\W+", "_", rating[1]).lower()
     return column.name
 
 
-def _typed(
-    column: Column, kind: str | None, known: Attribute | None, mapping: Mapping, scope: str
-) -> Typed:
-    if not kind and key(column.name) == DATE:
-        dates = read_date_attribute(column, mapping.dates)
-        if dates:
-            return dates
-    if not kind and key(column.name) in _DURATIONS and (seconds := read_durations(column)):
-        return seconds
-    if scope == TRACE and kind == CATEGORY:
-        return Typed(CATEGORY, column.texts, note=True)
-    return read_attribute(column, kind, known, mapping.decimal)
-
-
-def _attributes(
-    table: Table, record: Column, mapping: Mapping, scopes: dict[str, str], checks: Checks
-) -> list[_Attribute]:
-    found, own = [], []
-    for column in table.columns:
-        if column.name in fields.DERIVED:
-            checks.note(column, "not stored; it follows from the task type and the mapping.")
-        if fields.field_of(column.name) or column.name == mode_rows.MODE:
-            continue
-        header, name = column.name, _attribute_name(column, checks)
-        known = CATALOGUE.get(key(name))
-        kind = mapping.kind_of(column)
-        if known and kind not in (None, known.kind):
-            message = f"the catalogue has it as a {known.kind}. Rename it to give it another type."
+def _declared_kind(
+    table: Table, column: Column, name: str, mapping: Mapping, checks: Checks
+) -> str | None:
+    """The kind that the catalogue or the mapping gives the attribute `name`, if either does."""
+    mapped_kind = mapping.kind_of(column)
+    if catalogued := CATALOGUE.get(key(name)):
+        if mapped_kind not in (None, catalogued.kind):
+            message = (
+                f"the catalogue has it as a {catalogued.kind}. Rename it to give it another type."
+            )
             checks.problems.append(table.problem(message, column.place.header))
-        kind = known.kind if known else CATEGORY if name.startswith(RATING_PREFIX) else kind
-        column = replace(column, name=name)
-        scope = known.scope if known else scopes.get(header, "task")
-        if not kind and key(name) in (DATE, *_DURATIONS):
-            scope = TRACE
-        typed = _typed(column, kind, known, mapping, scope)
-        checks.values(column, typed.faults)
-        for notice in typed.notices:
-            checks.note(column, notice)
-        if typed.kind == CATEGORY and not typed.note:
-            _note_accidents(column, checks)
-        expected = (DATE if key(name) == "date" else NUMBER, BLANK)
-        if not (kind or mapping.variants or (scope == TRACE and typed.kind in expected)):
-            shown = "note" if typed.note else FLAG if typed.kind in (BIT, LETTER) else typed.kind
-            own.append(f"{name} ({shown}, no PSF)" if scope == TRACE else f"{name} ({shown})")
-            choices = [*(a.name for a in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]
-            if meant := near(name, choices, 0.85):
-                checks.note(column, f"taken as an attribute of its own; is it {quote(meant[0])}?")
-        column = column.recoded(typed.texts)
-        if scope == "record" and not record.blank.all():
-            column = checks.one_per_record(column, record)
-        found.append(_Attribute(column, typed.kind, scope))
-    if own:
-        checks.notices.append(f"{table.file}: attributes outside the catalogue: {listed(own)}.")
-    return found
+        return catalogued.kind
+    return CATEGORY if name.startswith(RATING_PREFIX) else mapped_kind
+
+
+def _read_values(
+    column: Column, kind: str | None, catalogued: Attribute | None, mapping: Mapping, scope: str
+) -> TypedColumn:
+    """Reads an attribute as its declared `kind`, or else as its name and its values suggest."""
+    typed = None
+    if not kind and key(column.name) == DATE:
+        typed = read_date_attribute(column, mapping.dates)
+    elif not kind and key(column.name) in _DURATIONS:
+        typed = read_durations(column)
+    elif scope == TRACE and kind == CATEGORY:
+        typed = TypedColumn(CATEGORY, column.texts, is_free_text=True)
+    return typed or read_attribute(column, kind, catalogued, mapping.decimal)
+
+
+def _name_and_type(name: str, typed: TypedColumn, scope: str) -> str:
+    """An attribute as a notice lists it, such as "shift (category)"."""
+    kind = FLAG if typed.kind in (BIT, LETTER) else typed.kind
+    if typed.is_free_text:
+        kind = "note"
+    return f"{name} ({kind}, no PSF)" if scope == TRACE else f"{name} ({kind})"
+
+
+def _note_similar_name(column: Column, checks: Checks) -> None:
+    """Notes an unknown column whose name may be a misspelling of a known one."""
+    known_names = [*(each.name for each in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]
+    if similar := near(column.name, known_names, 0.85):
+        notice = note(
+            "similar_column_name",
+            "taken as an attribute of its own; is it {similar:quote}?",
+            similar=similar[0],
+        )
+        checks.add_notice(column, notice)

@@ -8,113 +8,125 @@ import numpy as np
 import pandas as pd
 
 from hurex.ingest import fields
+from hurex.ingest.attributes import counts_by_row
 from hurex.ingest.checks import Checks
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.mode_rows import MODE
-from hurex.names import listed
-from hurex.tables.numbers import read_counts
+from hurex.notices import doubt, note
 from hurex.tables.table import Column, Table
 from hurex.tables.totals import TOTAL, TOTAL_WORD
 from hurex.taxonomy.outcomes import find_outcome
 
-_LEVEL = re.compile("(near(ly)? |almost )?total", re.IGNORECASE)
+_TOTAL_AS_LEVEL = re.compile("(near(ly)? |almost )?total", re.IGNORECASE)
 _SUMMARY = re.compile(rf"all( .*)?|overall|(?:{TOTAL_WORD})\b.*", re.IGNORECASE)
 
 
-def _matching(column: Column, pattern: re.Pattern[str]) -> np.ndarray:
+def _rows_matching(column: Column, pattern: re.Pattern[str]) -> np.ndarray:
     return np.take([bool(pattern.fullmatch(text)) for text in column.texts], column.codes)
 
 
-def without_totals(table: Table, mapping: Mapping, checks: Checks) -> Table:
+def drop_total_rows(table: Table, mapping: Mapping, checks: Checks) -> Table:
     """Leaves out the rows that are surely totals, and reports those that may be."""
-    amount, task = table.get("opportunities") or table.get("count"), table.get("task_type")
+    task = table.get("task_type")
     if not (task and len(table)):
         return table
-    known = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
-    drop = ~known & _matching(task, TOTAL)
-    labels = [c for c in table.columns if c.name not in fields.MEASURED]
-    for column in labels if amount or task.blank.any() else ():
-        leads = task.place.position < 0 and column is table.columns[0]
-        drop |= _matching(column, TOTAL) & (task.blank | leads)
-    if not amount:
+    has_counts = bool(table.get("opportunities") or table.get("count"))
+    is_task = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
+    is_total = ~is_task & _rows_matching(task, TOTAL)
+    if has_counts or task.blank.any():
+        task_is_constant = task.place.position < 0
+        for column in table.columns:
+            if column.name not in fields.MEASURED:
+                labels_rows = task_is_constant and column is table.columns[0]
+                is_total |= _rows_matching(column, TOTAL) & (task.blank | labels_rows)
+    if not has_counts:
         # In a log, a row with an outcome is a performance, whatever else it says.
         outcome = table.column("outcome")
-        drop &= ~np.take([bool(find_outcome(text)) for text in outcome.texts], outcome.codes)
-    for row in table.rows[drop]:
-        checks.notices.append(f"{table.label}: row {row} is a total, and is not counted.")
-    if amount:
-        _check_subtotals(table, task, ~drop & known, mapping, checks)
-    return table.take(np.flatnonzero(~drop)) if drop.any() else table
+        is_total &= ~np.take([bool(find_outcome(text)) for text in outcome.texts], outcome.codes)
+    for row in table.rows[is_total].tolist():
+        notice = note("total_row_left_out", "row {row} is a total, and is not counted.", row=row)
+        checks.notices.append(notice.about(table.label))
+    if has_counts:
+        _check_subtotals(table, task, is_task & ~is_total, mapping, checks)
+    return table.take(np.flatnonzero(~is_total)) if is_total.any() else table
 
 
 def _check_subtotals(
-    table: Table, task: Column, used: np.ndarray, mapping: Mapping, checks: Checks
+    table: Table, task: Column, counted: np.ndarray, mapping: Mapping, checks: Checks
 ) -> None:
+    """Reports the `counted` rows that are labelled as totals, or that equal a sum of others."""
     labels = [c for c in table.columns if c.name not in (*fields.MEASURED, MODE)]
-    own = [task, *filter(None, map(table.get, ("outcome", MODE)))]
-    suspect = _sums_of_the_rest(table, own, used, mapping, fewest=2)
+    cell = [task, *filter(None, map(table.get, ("outcome", MODE)))]
+    is_sum = _equals_sum_of_group(table, cell, counted, mapping, fewest_others=2)
     message = "this may be a subtotal, which would count its rows twice. Delete it, or rename it."
     for column in labels:
-        named = _matching(column, TOTAL)
+        says_total = _rows_matching(column, TOTAL)
         if column.name in fields.FREE_TEXT:
-            named &= suspect
-        elif named.any() and not fields.field_of(column.name):
+            says_total &= is_sum
+        elif says_total.any() and not fields.field_of(column.name):
             # A loss of feedwater can be total, so there the word needs the sum to go with it.
             others = [c for c in labels if c is not column and c.name not in fields.FREE_TEXT]
-            summed = suspect | _sums_of_the_rest(table, own + others, used, mapping, fewest=1)
-            level = _matching(column, _LEVEL) & ~summed & used
-            level &= ~_adds_up(table, own, others, used & ~named, level, mapping)
-            named &= ~level
-            if level.any() and not mapping.kind_of(column):
-                rows = listed(map(str, table.rows[level]), 8)
-                checks.note(
-                    column, f"row {rows} is counted, as a level: it is no sum of the others."
+            is_level = _rows_matching(column, _TOTAL_AS_LEVEL) & counted & ~is_sum
+            is_level &= ~_equals_sum_of_group(table, cell + others, counted, mapping, 1)
+            groupings = [cell, cell + others]
+            is_level &= ~_opportunities_add_up(table, groupings, counted & ~says_total, mapping)
+            says_total &= ~is_level
+            if is_level.any() and not mapping.kind_of(column):
+                notice = note(
+                    "total_counted_as_level",
+                    "row {rows:list:8} is counted, as a level: it is no sum of the others.",
+                    rows=list(map(str, table.rows[is_level])),
                 )
-        checks.rows(column, used & (named | suspect & _matching(column, _SUMMARY)), message)
-    for row in table.rows[suspect]:
-        checks.notices.append(
-            f"{table.label}: row {row} equals the sum of its task type's other rows. It was "
-            "counted; if it is a total, delete it and load again with --replace."
+                checks.add_notice(column, notice)
+        says_summary = is_sum & _rows_matching(column, _SUMMARY)
+        checks.rows(column, counted & (says_total | says_summary), message)
+    for row in table.rows[is_sum].tolist():
+        notice = doubt(
+            "possible_total_row",
+            "row {row} equals the sum of its task type's other rows. It was counted; if it is a "
+            "total, delete it and load again with {option.replace}.",
+            row=row,
         )
+        checks.notices.append(notice.about(table.label))
 
 
-def _adds_up(
-    table: Table,
-    own: list[Column],
-    others: list[Column],
-    parts: np.ndarray,
-    asked: np.ndarray,
-    mapping: Mapping,
+def _opportunities_add_up(
+    table: Table, groupings: list[list[Column]], is_part: np.ndarray, mapping: Mapping
 ) -> np.ndarray:
-    """Which `asked` rows have the opportunities of several `parts`: of their group, or of a run of
-    rows just above or below. The errors may be mistyped, and are not compared."""
+    """For each row, whether its opportunities equal the sum of two or more `is_part` rows.
+
+    Those are all of its group under one of the `groupings`, or consecutive rows just above or below
+    it. The errors may be mistyped, and are not compared.
+    """
     column = table.get("opportunities") or table.column("count")
-    numbers = read_counts(column, mapping.decimal).values
-    amount = np.take([numbers.get(code, 0) for code in range(len(column.values))], column.codes)
-    found = np.zeros(len(table), bool)
-    for by in (own, own + others):
-        groups = pd.DataFrame({"sum": amount * parts, "rows": parts}).groupby([c.codes for c in by])
-        totals = groups.transform("sum")
-        found |= ((totals["sum"] == amount) & (totals["rows"] > 1)).to_numpy()
-    running = np.concatenate([[0], np.cumsum(amount[parts])])
-    place = np.cumsum(parts)
-    for sign in (-1, 1):
-        wanted = running[place] + sign * amount
-        found |= np.isin(wanted, running) & (np.abs(np.searchsorted(running, wanted) - place) > 1)
-    return np.asarray(found & asked)
+    opportunities = counts_by_row(column, mapping.decimal)
+    adds_up = np.zeros(len(table), bool)
+    parts = pd.DataFrame({"sum": np.where(is_part, opportunities, 0), "rows": is_part})
+    for by in groupings:
+        totals = parts.groupby([each.codes for each in by]).transform("sum")
+        adds_up |= ((totals["sum"] == opportunities) & (totals["rows"] > 1)).to_numpy()
+    running_sum = np.concatenate([[0], np.cumsum(opportunities[is_part])])
+    parts_above = np.cumsum(is_part)
+    for direction in (-1, 1):
+        sum_at_far_end = running_sum[parts_above] + direction * opportunities
+        rows_spanned = np.abs(np.searchsorted(running_sum, sum_at_far_end) - parts_above)
+        adds_up |= np.isin(sum_at_far_end, running_sum) & (rows_spanned > 1)
+    return adds_up
 
 
-def _sums_of_the_rest(
-    table: Table, by: list[Column], used: np.ndarray, mapping: Mapping, fewest: int
+def _equals_sum_of_group(
+    table: Table, by: list[Column], counted: np.ndarray, mapping: Mapping, fewest_others: int
 ) -> np.ndarray:
-    """The rows that equal the sum of the others in their group, if those are `fewest` or more."""
+    """For each row, whether its counts are the sums of the other `counted` rows in its group."""
     groups = [column.codes for column in by]
-    found = used & (pd.Series(used).groupby(groups).transform("sum").to_numpy() > fewest)
+
+    def group_sums(values: np.ndarray) -> np.ndarray:
+        return np.asarray(pd.Series(values).groupby(groups).transform("sum"))
+
+    is_sum = counted & (group_sums(counted) > fewest_others)
     for column in filter(None, map(table.get, ("count", *fields.COUNTS))):
-        numbers = read_counts(column, mapping.decimal).values
-        values = (
-            np.array([numbers.get(c, 0) for c in range(len(column.values))])[column.codes] * used
-        )
-        found &= 2 * values == pd.Series(values).groupby(groups).transform("sum").to_numpy()
-        found &= (values > 2) | (column.name not in ("count", "opportunities"))
-    return np.asarray(found)
+        counts = np.where(counted, counts_by_row(column, mapping.decimal), 0)
+        is_sum &= counts == group_sums(counts) - counts
+        if column.name in ("count", "opportunities"):
+            is_sum &= counts > 2  # 1, 1 and 2 are too common to mean anything
+    return np.asarray(is_sum)

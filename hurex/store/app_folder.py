@@ -18,6 +18,7 @@ _LONGEST_NAME = 200
 
 
 def root_of(db: Path) -> Path:
+    """The app's folder for the store at `db`."""
     return db.with_name(f"{db.stem}-app")
 
 

@@ -10,6 +10,7 @@ from functools import cached_property
 import pandas as pd
 
 from hurex.errors import DataError, UsageError
+from hurex.messages import Message
 from hurex.names import key, plain, quote
 from hurex.store.catalog import SET_APART, Catalog, StoredAttribute
 from hurex.tables.dates import read_dates
@@ -26,7 +27,7 @@ def counted_by(period: str) -> str:
 
 
 def read_span(text: str) -> pd.Period:
-    """A day, or a period such as 2025, 2025-Q1 or 2025-03."""
+    """Reads a day, or a period such as 2025, 2025-Q1 or 2025-03."""
     typed = plain(text).upper()
     if re.fullmatch(r"(19|20)\d\d(-(0?[1-9]|1[0-2])|[ -]?Q[1-4])?", typed):
         return pd.Period(re.sub(r"[ -]?Q", "Q", typed))
@@ -38,19 +39,24 @@ def read_span(text: str) -> pd.Period:
 
 
 class Calendar:
+    """The dates in those of `attributes` that are named `date`, whatever their type."""
+
     def __init__(self, catalog: Catalog, attributes: Iterable[StoredAttribute]) -> None:
         self.catalog = catalog
         self.attributes = [a for a in attributes if key(a.name) in (DATE, key(DATE + SET_APART))]
 
     @property
     def column(self) -> str:
-        """SQL for the key of a performance's date; null where it has none."""
+        """SQL for the value key of a performance's date; null where it has none."""
         slots = ", ".join(f"p.context[{each.slot}]" for each in self.attributes)
         return f"coalesce({slots or 'NULL'}, NULL)"
 
     @cached_property
     def days(self) -> pd.Series:
-        """By value key. Release 0.1 kept dates as text, so each source is read as a load would."""
+        """Each stored date, by its value key.
+
+        A mapping can have dates stored as typed, so each source's are read as a load would.
+        """
         if not self.attributes:
             raise DataError('The data has no dates. Load it with a column "date".')
         values = self.catalog.connection.execute(
@@ -58,25 +64,33 @@ class Calendar:
             "WHERE attribute_id IN (SELECT unnest(?)) ORDER BY v.id",
             [[each for attribute in self.attributes for each in attribute.ids]],
         ).df()
-        found: dict[int, dt.date] = {}
-        for source, own in values.groupby("name"):
-            dates = read_dates(own["value"].tolist())
-            for fault in dates.faults.values():
+        days: dict[int, dt.date] = {}
+        for source, rows in values.groupby("name"):
+            dates = read_dates(rows["value"].tolist())
+            if dates.faults:
                 raise DataError(
-                    f"The dates of {source} cannot be read: {fault} "
-                    "Then load that file again, with --replace."
+                    Message(
+                        "The dates of {source} cannot be read: {fault} Then load that file again, "
+                        "with {option.replace}.",
+                        source=source,
+                        fault=next(iter(dates.faults.values())),
+                    )
                 )
-            found |= {int(own["id"].iloc[place]): day for place, day in dates.values.items()}
-        return pd.Series(pd.to_datetime(list(found.values())), list(found), "datetime64[s]")
+            days |= {int(rows["id"].iloc[index]): day for index, day in dates.values.items()}
+        return pd.Series(pd.to_datetime(list(days.values())), list(days), "datetime64[s]")
 
     def labels(self, period: str) -> pd.Series:
-        """By value key, such as 2025-Q1; the categories are in the order of time."""
+        """Each date's period, such as 2025-Q1, by its value key. The categories are in order."""
         texts = self.days.dt.to_period(_FREQUENCIES[period]).astype(str).str.replace("Q", "-Q")
         return texts.astype("category")
 
     def matching(self, comparison: str, text: str) -> list[int]:
-        """The value keys. A date equals the period that it lies in."""
+        """The value keys of the dates that compare so with a day or period.
+
+        A date equals the period that it lies in. For `!=` these are the equal ones, to be left out.
+        """
         span = read_span(text)
         before, after = self.days < span.start_time, self.days > span.end_time
-        hits = {"<": before, "<=": ~after, ">": after, ">=": ~before}
-        return [int(each) for each in self.days.index[hits.get(comparison, ~before & ~after)]]
+        by_comparison = {"<": before, "<=": ~after, ">": after, ">=": ~before}
+        matches = by_comparison.get(comparison, ~before & ~after)
+        return [int(value_id) for value_id in self.days.index[matches]]

@@ -15,45 +15,54 @@ from hurex.taxonomy import CATALOGUE, HUREX, TaskType, Taxonomy
 from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, FLAG_WORDS, NUMBER, TRACE, is_note
 
 BIT, LETTER, BLANK = "bit", "letter", "blank"
+"""Kinds that one source leaves open: it has only 0 and 1, only Y, N, T and F, or no value."""
 SET_APART = "_kept"
 """Ends the name of a review's column where the store has an attribute of that name already."""
 
 
 @dataclass(frozen=True)
 class StoredAttribute:
+    """An attribute, merged across the sources that have it."""
+
     name: str
     kind: str
     scope: str
     slot: int
+    """Its position in `performance.context`, from 1."""
     ids: tuple[int, ...]
+    """Its keys in the table `attribute`, one for each source."""
 
 
 def merged_kind(kinds: Iterable[str]) -> str | None:
     """The one kind that fits all of an attribute's sources, or None if they conflict."""
-    seen = set(kinds) - {BLANK}
-    if seen <= {BIT, LETTER, FLAG}:
-        return FLAG if seen else CATEGORY
-    if seen <= {BIT, NUMBER}:
+    distinct = set(kinds) - {BLANK}
+    if distinct <= {BIT, LETTER, FLAG}:
+        return FLAG if distinct else CATEGORY
+    if distinct <= {BIT, NUMBER}:
         return NUMBER
-    if seen == {DATE}:
+    if distinct == {DATE}:
         return DATE
-    return CATEGORY if seen <= {LETTER, CATEGORY, DATE} else None
+    return CATEGORY if distinct <= {LETTER, CATEGORY, DATE} else None
 
 
 class Catalog:
+    """An open store. It reads each list once, so after a change a new one is needed."""
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._attributes: dict[str | None, dict[str, StoredAttribute]] = {}
 
     @cached_property
     def sources(self) -> pd.DataFrame:
+        """The table `source` in the order of loading, with the SHA-256 of each mapping."""
         return self.connection.execute(
             "SELECT *, sha256(mapping) AS mapping_sha256 FROM source ORDER BY id"
         ).df()
 
     @cached_property
     def task_ids(self) -> dict[str, dict[TaskType, int]]:
-        found: dict[str, dict[TaskType, int]] = {}
+        """For each taxonomy's name, its task types in order, each with its key."""
+        ids: dict[str, dict[TaskType, int]] = {}
         built_in = {task.name: task for task in HUREX.task_types}
         for task_id, taxonomy, name, activity, modes, rated in self.connection.execute(
             "SELECT id, taxonomy, name, cognitive_activity, error_modes, rated "
@@ -62,15 +71,19 @@ class Catalog:
             task = TaskType(name, activity, tuple(modes), rated)
             if taxonomy == HUREX.name:
                 task = built_in.get(name, task)
-            found.setdefault(taxonomy, {})[task] = task_id
-        return found
+            ids.setdefault(taxonomy, {})[task] = task_id
+        return ids
 
     @cached_property
     def taxonomies(self) -> dict[str, Taxonomy]:
+        """The taxonomies in use, by name in alphabetical order."""
         return {name: Taxonomy(name, tuple(tasks)) for name, tasks in sorted(self.task_ids.items())}
 
     def attributes(self, taxonomy: str | None = None) -> dict[str, StoredAttribute]:
-        """By name: the catalogue's in its order, then the others alphabetically."""
+        """The attributes of one taxonomy or of all, by name.
+
+        Those of the catalogue come first, in its order, and then the others alphabetically.
+        """
         if taxonomy not in self._attributes:
             self._attributes[taxonomy] = self._read_attributes(taxonomy)
         return dict(self._attributes[taxonomy])
@@ -83,55 +96,64 @@ class Catalog:
             "WHERE taxonomy = coalesce(?, taxonomy) GROUP BY slot",
             [taxonomy],
         ).fetchall()
-        found = [
+        attributes = [
             StoredAttribute(
                 spelling(names), merged_kind(kinds) or CATEGORY, scope, slot, tuple(ids)
             )
             for slot, names, kinds, scope, ids in rows
         ]
-        order = {name: place for place, name in enumerate(CATALOGUE)}
-        found.sort(key=lambda a: (order.get(key(a.name), len(order)), key(a.name)))
-        return {attribute.name: attribute for attribute in found}
+        order = {name: position for position, name in enumerate(CATALOGUE)}
+        attributes.sort(key=lambda a: (order.get(key(a.name), len(order)), key(a.name)))
+        return {attribute.name: attribute for attribute in attributes}
 
-    def notes(self, attributes: Iterable[StoredAttribute]) -> dict[str, int]:
-        """Those that are free text, with how many distinct texts each has."""
-        found = {}
-        for each in attributes:
-            if each.kind != CATEGORY or each.scope == TRACE:
+    def free_text_attributes(self, attributes: Iterable[StoredAttribute]) -> dict[str, int]:
+        """The names of those attributes that are free text, each with its number of texts."""
+        free_text = {}
+        for attribute in attributes:
+            if attribute.kind != CATEGORY or attribute.scope == TRACE:
                 continue
-            if not is_note(each.name, distinct := self.distinct_texts(each), 0):
+            texts = self.distinct_texts(attribute)
+            # Counting rows takes a query. With 0 rows the test is at its most lenient.
+            if not is_note(attribute.name, texts, 0):
                 continue
-            row = "record_id" if each.scope == "record" else "(source_id, source_row)"
-            ((rows,),) = self.connection.execute(
-                f"SELECT count(DISTINCT {row}) FROM performance WHERE context[{each.slot}] IN "
-                "(SELECT id FROM attribute_value WHERE attribute_id IN (SELECT unnest(?)))",
-                [each.ids],
-            ).fetchall()
-            if is_note(each.name, distinct, rows):
-                found[each.name] = distinct
-        return found
+            if is_note(attribute.name, texts, self._filled_rows(attribute)):
+                free_text[attribute.name] = texts
+        return free_text
+
+    def _filled_rows(self, attribute: StoredAttribute) -> int:
+        """How many rows of the users' files have a value, or runs if it describes runs."""
+        row = "record_id" if attribute.scope == "record" else "(source_id, source_row)"
+        ((rows,),) = self.connection.execute(
+            f"SELECT count(DISTINCT {row}) FROM performance WHERE context[{attribute.slot}] IN "
+            "(SELECT id FROM attribute_value WHERE attribute_id IN (SELECT unnest(?)))",
+            [attribute.ids],
+        ).fetchall()
+        return int(rows)
 
     def distinct_texts(self, attribute: StoredAttribute) -> int:
-        """As they were typed, which is quicker than telling their levels apart."""
-        own = np.isin(self._values["attribute_id"], attribute.ids)
-        return int(self._values["value"][own].nunique())
+        """How many different texts it has as typed, which is quicker to count than its levels."""
+        is_its_value = np.isin(self._values["attribute_id"], attribute.ids)
+        return int(self._values["value"][is_its_value].nunique())
 
     def values(self, attribute: StoredAttribute) -> pd.Series:
-        """By value key: floats for a number, else a categorical with one spelling per level."""
-        own = self._values[np.isin(self._values["attribute_id"], attribute.ids)]
-        ids, texts = own["id"].to_numpy(), own["value"].tolist()
+        """Its values by their keys: floats for a number, else a categorical.
+
+        A level has one spelling. The catalogue's levels come first, and the others alphabetically.
+        """
+        rows = self._values[np.isin(self._values["attribute_id"], attribute.ids)]
+        ids, texts = rows["id"].to_numpy(), rows["value"].tolist()
         if attribute.kind == NUMBER:
             return pd.Series(np.array(texts, float), ids)
         if attribute.kind == FLAG:
             flags = [FLAG_WORDS[text.lower()] for text in texts]
             return pd.Series(pd.Categorical(flags, ["false", "true"]), ids)
         keys, spellings = list(map(level_key, texts)), dict[str, list[str]]()
-        for each, text in zip(keys, texts, strict=True):
-            spellings.setdefault(each, []).append(text)
-        known = CATALOGUE.get(key(attribute.name))
-        order = [k for k in map(key, known.levels if known else ()) if k in spellings]
-        chosen = {k: spelling(spellings[k]) for k in dict.fromkeys(order + sorted(spellings))}
-        return pd.Series(pd.Categorical([chosen[k] for k in keys], list(chosen.values())), ids)
+        for level, text in zip(keys, texts, strict=True):
+            spellings.setdefault(level, []).append(text)
+        catalogued = CATALOGUE.get(key(attribute.name))
+        first = [k for k in map(key, catalogued.levels if catalogued else ()) if k in spellings]
+        names = {k: spelling(spellings[k]) for k in dict.fromkeys(first + sorted(spellings))}
+        return pd.Series(pd.Categorical([names[k] for k in keys], list(names.values())), ids)
 
     @cached_property
     def _values(self) -> pd.DataFrame:

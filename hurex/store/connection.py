@@ -14,25 +14,34 @@ from typing import TypeVar
 import duckdb
 
 from hurex.errors import StoreError
+from hurex.messages import Message
 from hurex.store import FORMAT_VERSION, engine
-from hurex.store.faults import FULL, explained, foreign, may_be_locked, words_of
+from hurex.store.faults import (
+    DISK_FULL,
+    as_store_errors,
+    may_be_locked,
+    not_a_store,
+    text_without_paths,
+)
 from hurex.version import __version__
 
 Connection = engine.Connection
 PATIENCE = 15.0
 """Seconds to wait for another program to let go of the store, as a report soon does."""
 _PAUSE = 0.05
-_patient = ContextVar("patient", default=True)
-_DUE = "rewrite_due"
+_may_wait = ContextVar("may_wait", default=True)
+_REWRITE_DUE = "rewrite_due"
 """In `hurex_meta`, from a removal until the file has been written anew."""
 _Opened = TypeVar("_Opened")
 
 
 def identifier(name: str) -> str:
+    """A name in quotes, as SQL needs it for a column."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def _check_format(connection: Connection, path: Path) -> None:
+    """Refuses a database that is no hurex store, or whose format is too new."""
     try:
         # Not fetchone: while a result is unfinished, DuckDB refuses a query through `sql`.
         rows = connection.execute(
@@ -41,7 +50,7 @@ def _check_format(connection: Connection, path: Path) -> None:
     except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
         rows = []
     if not rows:
-        raise StoreError(foreign(path))
+        raise StoreError(not_a_store(path))
     if (version := rows[0][0]) > FORMAT_VERSION:
         raise StoreError(
             f"{path} has store format {version}, which is newer than this hurex reads "
@@ -50,25 +59,30 @@ def _check_format(connection: Connection, path: Path) -> None:
 
 
 def require(path: Path) -> None:
+    """Raises a StoreError if there is no file at `path`."""
     if not path.exists():
         raise StoreError(
-            f"There is no store at {path}. Start one with `hurex load FILE`, "
-            "point --db at yours, or try `hurex demo`."
+            Message(
+                "There is no store at {path}. Start one with `hurex load FILE`, point {option.db} "
+                "at yours, or try `hurex demo`.",
+                path=path,
+            )
         )
 
 
 @contextmanager
 def without_waiting() -> Iterator[None]:
-    """For what can do without the store while another program has it."""
-    token = _patient.set(False)
+    """Within this, a locked store raises at once. It is for callers that can do without it."""
+    token = _may_wait.set(False)
     try:
         yield
     finally:
-        _patient.reset(token)
+        _may_wait.reset(token)
 
 
-def _when_free(attempt: Callable[[], _Opened]) -> _Opened:
-    deadline = time.monotonic() + PATIENCE * _patient.get()
+def _retry_while_locked(attempt: Callable[[], _Opened]) -> _Opened:
+    """What `attempt` returns once the file is free. After `PATIENCE`, its error is raised."""
+    deadline = time.monotonic() + (PATIENCE if _may_wait.get() else 0)
     while True:
         try:
             return attempt()
@@ -81,55 +95,60 @@ def _when_free(attempt: Callable[[], _Opened]) -> _Opened:
 
 @contextmanager
 def reading(path: Path) -> Iterator[Connection]:
+    """A read-only connection to an existing store. Other readers may have it open too."""
     require(path)
-    with explained(path), ExitStack() as stack:
-        connection = _when_free(lambda: stack.enter_context(engine.attached(path)))
+    with as_store_errors(path), ExitStack() as stack:
+        connection = _retry_while_locked(lambda: stack.enter_context(engine.attached(path)))
         _check_format(connection, path)
         yield connection
 
 
 @contextmanager
 def for_checks() -> Iterator[Connection]:
-    """For queries that need no store and create no table. It opens sooner than `scratch`."""
-    with explained(Path(tempfile.gettempdir())), engine.for_queries() as connection:
+    """A connection for queries that need no store and create no table. It opens quickly."""
+    with as_store_errors(Path(tempfile.gettempdir())), engine.for_queries() as connection:
         yield connection
 
 
 @contextmanager
 def scratch() -> Iterator[Connection]:
     """A database in memory, whose tables end with the call."""
-    with explained(Path(tempfile.gettempdir())), engine.in_memory() as connection:
+    with as_store_errors(Path(tempfile.gettempdir())), engine.in_memory() as connection:
         yield connection
 
 
 @contextmanager
 def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
-    """One transaction. A new store is built under another name and appears only when whole.
+    """A connection within one transaction. A new store appears only when it is whole.
 
     A caller that will roll back says so with `keep`, and a new store then touches no disk.
     """
     if path.exists():
-        with explained(path), _changing(path) as connection:
+        with as_store_errors(path), _transaction(path) as connection:
             yield connection
     elif keep:
-        with explained(path), _beside(path) as built:
-            with _room_for_log(built), engine.opened(built) as connection:
+        with as_store_errors(path), _partial_file(path) as built:
+            with _folder_for_log(built), engine.opened(built) as connection:
                 connection.begin()
-                _create(connection)
+                _create_tables(connection)
                 yield connection
                 connection.commit()
                 connection.execute("CHECKPOINT")
             _publish(built, path)
     else:
         with scratch() as connection:
-            _create(connection)
+            _create_tables(connection)
             yield connection
 
 
 @contextmanager
-def _changing(path: Path) -> Iterator[Connection]:
-    """The change ends up in the store's own file, which is what people copy, or is undone."""
-    with _room_for_log(path), _when_free(lambda: engine.opened(path)) as connection:
+def _transaction(path: Path) -> Iterator[Connection]:
+    """A transaction on an existing store.
+
+    The change is undone, or ends up in the store's own file, which is what people copy. It never
+    stays in DuckDB's write-ahead log.
+    """
+    with _folder_for_log(path), _retry_while_locked(lambda: engine.opened(path)) as connection:
         _check_format(connection, path)
         # From here on, the log has nothing but this change.
         connection.execute("CHECKPOINT; SET checkpoint_threshold = '1TB'")
@@ -139,29 +158,32 @@ def _changing(path: Path) -> Iterator[Connection]:
         try:
             connection.execute("CHECKPOINT")
         except duckdb.Error as error:
-            if FULL.search(words_of(error)):
+            if DISK_FULL.search(text_without_paths(error)):
                 connection.close()
-                _log_of(path).unlink(missing_ok=True)
+                _log_path(path).unlink(missing_ok=True)
             raise
-        if connection.execute("FROM hurex_meta WHERE name = ?", [_DUE]).fetchall():
+        if connection.execute("FROM hurex_meta WHERE name = ?", [_REWRITE_DUE]).fetchall():
             _rewrite(connection, Path(os.path.realpath(path)))
 
 
 def mark_for_rewrite(connection: Connection) -> None:
-    """DuckDB leaves deleted rows in its file, where anyone could still read them."""
-    connection.execute("INSERT OR IGNORE INTO hurex_meta VALUES (?, 'true')", [_DUE])
+    """Has the file written anew after this transaction, since DuckDB leaves deleted rows in it."""
+    connection.execute("INSERT OR IGNORE INTO hurex_meta VALUES (?, 'true')", [_REWRITE_DUE])
 
 
 def _rewrite(connection: Connection, path: Path) -> None:
+    """Puts a fresh copy in the place of the store's file, without the traces of deleted rows."""
     try:
-        with _beside(path) as built:
-            with _room_for_log(built):
+        with _partial_file(path) as built:
+            with _folder_for_log(built):
                 engine.copy(connection, built, like=path)
-                connection.execute("DELETE FROM hurex_copy.hurex_meta WHERE name = ?", [_DUE])
+                connection.execute(
+                    "DELETE FROM hurex_copy.hurex_meta WHERE name = ?", [_REWRITE_DUE]
+                )
                 connection.execute("CHECKPOINT hurex_copy; DETACH hurex_copy")
             if os.name != "posix":
                 connection.close()  # Windows replaces no file that is open
-            _when_free(lambda: os.replace(built, path))
+            _retry_while_locked(lambda: os.replace(built, path))
     except (duckdb.Error, OSError, UnicodeDecodeError) as error:
         raise StoreError(
             f"The change is stored, but {path} could not be written anew, so what was removed can "
@@ -172,45 +194,48 @@ def _rewrite(connection: Connection, path: Path) -> None:
 
 
 @contextmanager
-def _beside(path: Path) -> Iterator[Path]:
-    """A name under which to build a store. Nothing is left of it afterwards."""
+def _partial_file(path: Path) -> Iterator[Path]:
+    """A name beside `path` under which to build a store. Nothing is left of it afterwards."""
     built = path.with_name(f"{path.name}.{os.getpid()}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
-    _remove(built)
+    _delete_database(built)
     try:
         yield built
     finally:
-        _remove(built)
+        _delete_database(built)
 
 
-def _log_of(database: Path) -> Path:
-    """DuckDB takes all from a ? onwards for the query of an address, and puts .wal before it."""
+def _log_path(database: Path) -> Path:
+    """The path of a database's write-ahead log.
+
+    DuckDB takes all from a ? onwards for the query of an address, and puts .wal before it.
+    """
     whole = os.path.realpath(database)
     start, mark, rest = (whole, "", "") if whole.startswith("\\\\?\\") else whole.partition("?")
     return Path(f"{start}.wal{mark}{rest}")
 
 
 @contextmanager
-def _room_for_log(database: Path) -> Iterator[None]:
-    """With a ? in a folder's name, the log belongs in a folder that does not exist."""
-    folder = _log_of(database).parent
+def _folder_for_log(database: Path) -> Iterator[None]:
+    """Provides the log's folder meanwhile. With a ? in a folder's name, it does not exist."""
+    folder = _log_path(database).parent
     missing = [each for each in (folder, *folder.parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     try:
         yield
     finally:
-        for each in missing:
+        for created in missing:
             with suppress(OSError):
-                each.rmdir()
+                created.rmdir()
 
 
-def _remove(database: Path) -> None:
-    for leftover in (database, _log_of(database)):
+def _delete_database(database: Path) -> None:
+    for leftover in (database, _log_path(database)):
         with suppress(OSError):
             leftover.unlink()
 
 
-def _create(connection: Connection) -> None:
+def _create_tables(connection: Connection) -> None:
     from hurex.store.tables import ddl
 
     for statement in ddl():
@@ -222,9 +247,10 @@ def _create(connection: Connection) -> None:
 
 
 def _publish(built: Path, path: Path) -> None:
+    """Gives a new store its name, unless another program has taken that meanwhile."""
     if not path.exists():
         # The log of a deleted store would be replayed into this one.
-        _log_of(path).unlink(missing_ok=True)
+        _log_path(path).unlink(missing_ok=True)
     try:
         os.link(built, path)  # unlike a rename, this never overwrites
     except OSError as error:

@@ -12,6 +12,7 @@ import os
 import re
 import secrets
 import shutil
+import sys
 import tempfile
 import threading
 from collections import Counter
@@ -23,7 +24,6 @@ import duckdb
 
 from hurex.errors import StoreError
 from hurex.files import take_rights
-from hurex.store import locks
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -37,7 +37,8 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 _NO_BAR = "SET enable_progress_bar = false"
 
 
-def _target(path: Path) -> str:
+def _address(path: Path) -> str:
+    """The text by which DuckDB is asked to open a store."""
     # The prefix stops DuckDB from opening a CSV, Parquet or SQLite file as if it were a store.
     target = f"duckdb:{path.absolute()}"
     if re.search("[\ud800-\udfff]", target):
@@ -46,57 +47,68 @@ def _target(path: Path) -> str:
 
 
 def opened(path: Path | None) -> Connection:
-    """An instance of its own, so that a failed write can harm no other call. None is in memory."""
-    connection = duckdb.connect(_target(path) if path else ":memory:", config=_CONFIG)
+    """Opens a database for writing, in memory if `path` is None.
+
+    It gets an instance of its own, so that a failed write can harm no other call.
+    """
+    connection = duckdb.connect(_address(path) if path else ":memory:", config=_CONFIG)
     connection.execute(_NO_BAR)
     return connection
 
 
 def copy(connection: Connection, path: Path, like: Path) -> None:
-    """All that the connection's database has, to a new file that stays attached as `hurex_copy`."""
+    """Copies the connection's database to a new file, with the permissions of the file `like`.
+
+    The copy stays attached as `hurex_copy`.
+    """
     ((name,),) = connection.execute("SELECT current_database()").fetchall()
-    own, literal = name.replace('"', '""'), _target(path).replace("'", "''")
+    quoted, literal = name.replace('"', '""'), _address(path).replace("'", "''")
     connection.execute(f"ATTACH '{literal}' AS hurex_copy")
     if os.name == "posix":  # before it holds anything
         take_rights(path, like.stat())
-    connection.execute(f'COPY FROM DATABASE "{own}" TO hurex_copy')
+    connection.execute(f'COPY FROM DATABASE "{quoted}" TO hurex_copy')
 
 
 @contextmanager
 def in_memory() -> Iterator[Connection]:
-    """An instance of its own, with a folder for what overflows memory."""
+    """A new database in memory, with a temporary folder for what overflows memory."""
     with tempfile.TemporaryDirectory(prefix="hurex-") as folder, opened(None) as connection:
         connection.execute("SET temp_directory = ?", [folder])
         yield connection
 
 
-class _Shared:
+class _SharedInstance:
+    """The instance through which a process reads all stores."""
+
     def __init__(self) -> None:
         self.root = opened(None)
-        self.spill = Path(f"hurex-{secrets.token_hex(8)}").absolute()
+        self.spill_folder = Path(f"hurex-{secrets.token_hex(8)}").absolute()
         with suppress(OSError):  # a store can be read on a full or read-only disk too
-            self.spill = Path(tempfile.gettempdir(), self.spill.name)
-        self.root.execute("SET temp_directory = ?", [str(self.spill)])
+            self.spill_folder = Path(tempfile.gettempdir(), self.spill_folder.name)
+        self.root.execute("SET temp_directory = ?", [str(self.spill_folder)])
         self.users = 0
         # Threads share an attachment: under POSIX, closing a file drops all the process's locks.
         self.readers: Counter[str] = Counter()
 
 
 _lock = threading.Lock()
-_shared = functools.cache(_Shared)
+_shared = functools.cache(_SharedInstance)
 if hasattr(os, "register_at_fork"):
     # A child would inherit the instance without its threads.
     os.register_at_fork(before=_shared.cache_clear)
 
 
 @contextmanager
-def _in_use() -> Iterator[_Shared]:
-    """The folder for what overflows memory exists only meanwhile, so a killed app leaves none."""
+def _using_shared_instance() -> Iterator[_SharedInstance]:
+    """Provides the shared instance.
+
+    Its folder for what overflows memory exists only meanwhile, so a killed app leaves none.
+    """
     with _lock:
         shared = _shared()
         if not shared.users:
             with suppress(OSError):
-                shared.spill.mkdir(mode=0o700)
+                shared.spill_folder.mkdir(mode=0o700)
         shared.users += 1
     try:
         yield shared
@@ -108,11 +120,11 @@ def _in_use() -> Iterator[_Shared]:
         with _lock:
             shared.users -= 1
             if not shared.users:
-                shutil.rmtree(shared.spill, ignore_errors=True)
+                shutil.rmtree(shared.spill_folder, ignore_errors=True)
 
 
 @contextmanager
-def _cursor(shared: _Shared) -> Iterator[Connection]:
+def _cursor(shared: _SharedInstance) -> Iterator[Connection]:
     with _lock:
         connection = shared.root.cursor()
     with connection:
@@ -122,17 +134,17 @@ def _cursor(shared: _Shared) -> Iterator[Connection]:
 
 @contextmanager
 def for_queries() -> Iterator[Connection]:
-    """With no tables but those that the caller registers, which end with it."""
-    with _in_use() as shared, _cursor(shared) as connection:
+    """A connection with no tables but those that the caller registers, which end with it."""
+    with _using_shared_instance() as shared, _cursor(shared) as connection:
         yield connection
 
 
 @contextmanager
 def attached(path: Path) -> Iterator[Connection]:
-    """Read-only."""
-    literal = _target(path).replace("'", "''")  # ATTACH takes no parameter
+    """A read-only connection to the store at `path`, through the shared instance."""
+    literal = _address(path).replace("'", "''")  # ATTACH takes no parameter
     name = "store_" + hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()
-    with _in_use() as shared:
+    with _using_shared_instance() as shared:
         try:
             with _lock:
                 shared.readers[name] += 1
@@ -145,4 +157,23 @@ def attached(path: Path) -> Iterator[Connection]:
                 shared.readers[name] -= 1
                 if not shared.readers[name]:
                     shared.root.execute(f"DETACH DATABASE IF EXISTS {name}")
-                    locks.restore(path)
+                    _restore_callers_lock(path)
+
+
+def _restore_callers_lock(path: Path) -> None:
+    """Locks a file again after it was closed, if the caller has its own read-only connection to it.
+
+    Under POSIX, closing a file drops every lock that the process has on it, whoever took that lock.
+    The new lock ends when the caller closes its connection, as its first one would have.
+    """
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    with suppress(OSError):
+        store = path.stat()
+        for descriptor in map(int, os.listdir("/dev/fd")):
+            with suppress(OSError):  # such as the listing's own, which is closed by now
+                reads = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY
+                if reads and os.path.samestat(os.fstat(descriptor), store):
+                    fcntl.lockf(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)

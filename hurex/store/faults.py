@@ -10,9 +10,10 @@ from pathlib import Path
 import duckdb
 
 from hurex.errors import StoreError
+from hurex.messages import Message
 
-FULL = re.compile("No space left|not enough space|File too large|quota")
-_OF_THE_STORE = (
+DISK_FULL = re.compile("No space left|not enough space|File too large|quota")
+_STORE_FAULTS = (
     duckdb.OperationalError,
     duckdb.FatalException,
     duckdb.InternalException,
@@ -22,18 +23,21 @@ _OF_THE_STORE = (
 
 
 def may_be_locked(error: Exception) -> bool:
-    """Windows gives the cause in its own language, so there it may be any failure to open."""
-    words = words_of(error)
+    """Whether an error may be due to another program's lock.
+
+    Windows gives the cause in its own language, so there it may be any failure to open.
+    """
+    words = text_without_paths(error)
     unclear = "Cannot open file" in words and not re.search("denied|Read-only|directory", words)
     return unclear or "Could not set lock" in words
 
 
-def words_of(error: Exception) -> str:
-    """DuckDB quotes the path, and a folder may be named "quotas" or "checksums"."""
-    return re.sub(r'"[^"]*"', "", _text(error))
+def text_without_paths(error: Exception) -> str:
+    """An error's text without what it quotes, since a folder may be named "quotas"."""
+    return re.sub(r'"[^"]*"', "", _error_text(error))
 
 
-def _text(error: Exception) -> str:
+def _error_text(error: Exception) -> str:
     # Windows words its errors in the local code page, which DuckDB takes for UTF-8.
     if isinstance(error, UnicodeDecodeError):
         return error.object.decode("utf-8", "replace")
@@ -41,7 +45,8 @@ def _text(error: Exception) -> str:
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def as_store_errors(path: Path) -> Iterator[None]:
+    """Turns failures of the file at `path` into a StoreError, and a stopped query into Ctrl-C."""
     try:
         yield
     except RuntimeError as error:
@@ -49,18 +54,19 @@ def explained(path: Path) -> Iterator[None]:
             raise KeyboardInterrupt from error
         raise
     except UnicodeDecodeError as error:
-        raise StoreError(_reason(path, error)) from error
+        raise StoreError(_explanation(path, error)) from error
     except duckdb.InterruptException as error:
         raise KeyboardInterrupt from error
     except (duckdb.Error, OSError) as error:
         # A corrupt file is reported with the base class. Any other subclass is a fault in a query.
-        if not isinstance(error, _OF_THE_STORE) and type(error) is not duckdb.Error:
+        if not isinstance(error, _STORE_FAULTS) and type(error) is not duckdb.Error:
             raise
-        raise StoreError(_reason(path, error)) from error
+        raise StoreError(_explanation(path, error)) from error
 
 
-def _reason(path: Path, error: Exception) -> str:
-    text, words = _text(error), words_of(error)
+def _explanation(path: Path, error: Exception) -> str:
+    """The cause of an error and what to do about it, as far as DuckDB's text shows them."""
+    text, words = _error_text(error), text_without_paths(error)
     if re.search("Could not set lock|another process|already open|different configuration", words):
         holder = re.search(r"PID (\d+)", words)
         return (
@@ -73,13 +79,17 @@ def _reason(path: Path, error: Exception) -> str:
             "One with read_only=True may stay open while hurex reads, but not for a change."
         )
     if re.search("not a valid DuckDB|Is a directory", words):
-        return foreign(path)
-    if FULL.search(words):
+        return not_a_store(path)
+    if DISK_FULL.search(words):
         return f"The disk is full, so {path} was left as it was. Free some space and try again."
     if re.search("version number|newer version", words):
         return f"{path} was written by a newer DuckDB. Upgrade hurex and duckdb to open it."
     if re.search("Permission denied|Read-only|Access is denied", words):
-        return f"No permission to use {path}. Check the file and its folder, or change --db."
+        return Message(
+            "No permission to use {path}. Check the file and its folder, or choose another store "
+            "with {option.db}.",
+            path=path,
+        )
     if "checksum" in words:
         return f"{path} is damaged. Restore a copy, or load the sources into a new store."
     if re.search("Cannot open file|Could not (open|write|move)", words):
@@ -94,5 +104,9 @@ def _reason(path: Path, error: Exception) -> str:
     )
 
 
-def foreign(path: Path) -> str:
-    return f"{path} is not a hurex store. Point --db at a store, or at a new name to start one."
+def not_a_store(path: Path) -> Message:
+    """The message for a file that something other than hurex wrote."""
+    return Message(
+        "{path} is not a hurex store. Point {option.db} at a store, or at a new name to start one.",
+        path=path,
+    )

@@ -14,7 +14,7 @@ from hurex.tables.table import cell_text
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER, TRACE
 
 IDENTIFIER = "identifier"
-_LISTED = (
+_OFFERED_IDENTIFIERS = (
     "crew",
     "scenario",
     "operator",
@@ -27,37 +27,39 @@ _LISTED = (
 
 
 class Levels(NamedTuple):
+    """An identifier or an attribute, with its values."""
+
     name: str
     kind: str
-    """An attribute's, or `IDENTIFIER`."""
+    """An attribute's kind, or `IDENTIFIER`."""
     values: list[str]
     """In their order; empty if there are too many. Those of a date are its months."""
     psf: bool
 
 
 def levels(selection: Selection, most: int) -> list[Levels]:
-    """For each identifier and attribute that has any. Filters play no part."""
-    found = []
-    columns = (IDENTIFIERS[name] for name in _LISTED)
+    """Up to `most` values of the taxonomy's identifiers and attributes. Filters are ignored."""
+    fields = []
+    columns = (IDENTIFIERS[name] for name in _OFFERED_IDENTIFIERS)
     lists = ", ".join(f"min(DISTINCT {column}, {most + 1})" for column in columns)
     (row,) = selection.catalog.connection.execute(
         f"SELECT {lists} FROM {JOINED} WHERE s.taxonomy = ?", [selection.taxonomy.name]
     ).fetchall()
-    for name, texts in zip(_LISTED, row, strict=True):
+    for name, texts in zip(_OFFERED_IDENTIFIERS, row, strict=True):
         if texts and name not in selection.attributes:
             values = sorted(set(map(plain, texts)), key=by_numbers) if len(texts) <= most else []
-            found.append(Levels(name, IDENTIFIER, values, psf=False))
+            fields.append(Levels(name, IDENTIFIER, values, psf=False))
     sources = selection.catalog.sources
     if sources.synthetic[sources.taxonomy == selection.taxonomy.name].nunique() > 1:
-        found.append(Levels(SYNTHETIC, FLAG, ["false", "true"], psf=False))
+        fields.append(Levels(SYNTHETIC, FLAG, ["false", "true"], psf=False))
     with suppress(DataError):
         if months := list(selection.calendar.labels("month").cat.categories):
-            found.append(Levels(DATE, DATE, months, psf=False))
+            fields.append(Levels(DATE, DATE, months, psf=False))
     for name, attribute in selection.attributes.items():
         if attribute.scope == TRACE or attribute.kind == DATE or name in selection.notes:
             continue
         stored = selection.catalog.values(attribute)
         distinct = np.unique(stored) if attribute.kind == NUMBER else stored.cat.categories
         values = list(map(cell_text, distinct)) if len(distinct) <= most else []
-        found.append(Levels(name, attribute.kind, values, psf=True))
-    return found
+        fields.append(Levels(name, attribute.kind, values, psf=True))
+    return fields

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from hurex.errors import UsageError
-from hurex.names import key, listed, plain, plural
+from hurex.names import key, plain
+from hurex.notices import Notice, doubt, note
 from hurex.store.catalog import SET_APART, Catalog
 from hurex.store.selection import (
     IDENTIFIERS,
@@ -17,7 +18,7 @@ from hurex.store.selection import (
     MODES_APART,
     SYNTHETIC,
     Selection,
-    modes_apart,
+    modes_apart_sql,
 )
 from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
@@ -27,10 +28,10 @@ STAND_IN, COUNTED = "\0procedure", "\0counted"
 """Columns of the counts whose names no attribute can have: the procedure where there is no
 scenario, and whether an error passes the filters on its outcome."""
 RECOVERED, ACT = "\0recovered", "\0act"
-"""Two more: `true` or `false` where an error's recovery is known, and each error's own key."""
+"""Likewise named: `true` or `false` where an error's recovery is known, and each error's key."""
 OWN_STEP = "\0own step"
 """The step with its procedure, or else its scenario, since each procedure has a step 1."""
-_KEYS = IDENTIFIERS | {
+_TEXT_FIELDS = IDENTIFIERS | {
     OWN_STEP: """coalesce(p."procedure", c.name, '') || ' #' || p.step""",
     STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END',
     RECOVERED: """CASE
@@ -39,7 +40,7 @@ _KEYS = IDENTIFIERS | {
         END""",
     ACT: f"CASE WHEN p.outcome <> '{SUCCESS}' THEN p.id::VARCHAR END",
 }
-_OF_AN_ACT = ("proposed", "evidence", "reviewer", "date", "elapsed", *OF_ACTS)
+_ACT_TRACES = ("proposed", "evidence", "reviewer", "date", "elapsed", *OF_ACTS)
 _TIMES = ("elapsed", SINCE_CUE, DUE_BY, WATCHED_FOR, PUT_RIGHT_AT)
 
 
@@ -49,107 +50,163 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     Numbers come as floats and all else as categoricals; not recorded is NaN. The order is fixed,
     so that sums round alike from run to run.
     """
-    catalog, attributes, by = selection.catalog, selection.attributes, list(dict.fromkeys(by))
+    catalog, by = selection.catalog, list(dict.fromkeys(by))
     if SYNTHETIC in by:
         raise UsageError("Synthetic and real data are told apart by their source. Split by that.")
-    keys = "".join(
-        f", coalesce({selection.column(name)}, 0)"
-        if name in attributes or name not in _KEYS
-        else f", {_KEYS[name]}"
-        for name in by
-    )
-    wide, parameters = selection.opportunities, list[object]([list(OUTCOMES)])
-    if wide is not selection:
-        keys += f", coalesce({selection.condition}, false)"
+    groups = "".join(f", {_group_sql(selection, name)}" for name in by)
+    parameters: list[object] = [list(OUTCOMES)]
+    opportunities = selection.opportunities
+    has_outcome_filters = opportunities is not selection
+    if has_outcome_filters:
+        groups += f", coalesce({selection.condition}, false)"
         parameters += selection.parameters
     table: pa.Table = catalog.connection.sql(
         f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
-        f"s.id, s.synthetic{keys} FROM {JOINED} "
-        f"WHERE {wide.condition} AND p.weight > 0 GROUP BY ALL",
-        params=[*parameters, *wide.parameters],
+        f"s.id, s.synthetic{groups} FROM {JOINED} "
+        f"WHERE {opportunities.condition} AND p.weight > 0 GROUP BY ALL",
+        params=[*parameters, *opportunities.parameters],
     ).to_arrow_table()
-    count, task_id, outcome, source, synthetic = (c.to_numpy() for c in table.columns[:5])
-    ids = catalog.task_ids[selection.taxonomy.name]
-    tasks = [task.name for task in ids]
+    count, task_id, outcome, source_id, synthetic = (c.to_numpy() for c in table.columns[:5])
+    task_ids = catalog.task_ids[selection.taxonomy.name]
+    task_names = [task.name for task in task_ids]
+    tasks_by_id = pd.Series(pd.Categorical(task_names, task_names), list(task_ids.values()))
     frame = {
-        "task_type": _decoded(pd.Series(pd.Categorical(tasks, tasks), list(ids.values())), task_id),
+        "task_type": _look_up(tasks_by_id, task_id),
         "outcome": pd.Categorical.from_codes(outcome, OUTCOMES),
-        "modes_apart": np.isin(source, telling_modes_apart(catalog)),
+        "modes_apart": np.isin(source_id, sources_with_modes_apart(catalog)),
         "synthetic": synthetic.astype(bool),
         "count": count,
     }
-    if wide is not selection:
+    if has_outcome_filters:
         frame[COUNTED] = table.columns[-1].to_numpy().astype(bool)
-    order = [task_id, outcome, source]
+    sort_keys = [task_id, outcome, source_id]
     for name, column in zip(by, table.columns[5 : 5 + len(by)], strict=True):
-        if name in attributes:
-            frame[name] = _decoded(catalog.values(attributes[name]), column.to_numpy())
-        elif name not in _KEYS and (period := selection.period(name)):
-            frame[name] = _decoded(selection.calendar.labels(period), column.to_numpy())
-        else:
-            frame[name] = names = _categorical(column)
-            column = pa.array(np.where(names.codes < 0, len(names.categories), names.codes))
-        order.append(column.to_numpy())
-    if wide is not selection:
-        order.append(frame[COUNTED])
-    return pd.DataFrame(frame).take(_in_order([*order, count])).reset_index(drop=True)
+        frame[name], sort_key = _group_values(selection, name, column)
+        sort_keys.append(sort_key)
+    if has_outcome_filters:
+        sort_keys.append(frame[COUNTED])
+    return pd.DataFrame(frame).take(_sort_order([*sort_keys, count])).reset_index(drop=True)
 
 
-def _in_order(keys: list[np.ndarray]) -> np.ndarray:
-    """By the first key, then the second and so on. Sorting names in SQL trebles its time."""
+def _group_sql(selection: Selection, name: str) -> str:
+    """SQL to group by a field: the text of an identifier, else a value's key or 0 for a blank."""
+    if name in _TEXT_FIELDS and name not in selection.attributes:
+        return _TEXT_FIELDS[name]
+    return f"coalesce({selection.column(name)}, 0)"
+
+
+def _group_values(
+    selection: Selection, name: str, column: pa.ChunkedArray
+) -> tuple[object, np.ndarray]:
+    """A field's values, from the column that `_group_sql` gave, and integers to sort them by."""
+    if name in selection.attributes:
+        values = selection.catalog.values(selection.attributes[name])
+    elif name not in _TEXT_FIELDS and (period := selection.period(name)):
+        values = selection.calendar.labels(period)
+    else:
+        names = _plain_categorical(column)
+        return names, np.where(names.codes < 0, len(names.categories), names.codes)
+    value_ids = column.to_numpy()
+    return _look_up(values, value_ids), value_ids
+
+
+def _sort_order(keys: list[np.ndarray]) -> np.ndarray:
+    """The indexes that sort rows by the first key, then the second and so on.
+
+    Sorting names in SQL would treble the query's time. Narrow integer types sort fastest.
+    """
     narrow = [each.astype(np.min_scalar_type(each.max(initial=0))) for each in reversed(keys)]
     return np.lexsort(narrow)
 
 
-def telling_modes_apart(catalog: Catalog) -> list[int]:
-    """The sources' ids. A subquery in the join would make DuckDB choose a plan ten times slower."""
+def _look_up(values: pd.Series, ids: np.ndarray) -> object:
+    """The entry of `values` for each id, or NaN where it has none. It is quicker than `reindex`."""
+    highest_id = max(values.index.max() if len(values) else 0, ids.max(initial=0))
+    position_by_id = np.full(highest_id + 1, -1)
+    position_by_id[values.index.to_numpy(int)] = np.arange(len(values))
+    return values.array.take(position_by_id[ids], allow_fill=True)
+
+
+def _plain_categorical(column: pa.ChunkedArray) -> pd.Categorical:
+    """The texts as a sorted categorical, in which those that look the same are one."""
+    encoded = column.dictionary_encode().combine_chunks()
+    codes, names = pd.factorize(
+        pd.Index(map(plain, encoded.dictionary.to_pylist()), dtype="str"), sort=True
+    )
+    return pd.Categorical.from_codes(np.append(codes, -1)[encoded.indices.fill_null(-1)], names)
+
+
+def sources_with_modes_apart(catalog: Catalog) -> list[int]:
+    """The keys of the sources that tell omissions from commissions.
+
+    As a subquery of a count, this would make DuckDB choose a plan ten times slower.
+    """
     stated = catalog.sources.modes_apart
     if stated.notna().all():  # merely planning the query below takes as long as a small count
         return list(catalog.sources.id[stated.astype(bool)])
-    found = catalog.connection.execute(f"SELECT id FROM source s WHERE {MODES_APART}").fetchall()
-    return [source_id for (source_id,) in found]
+    rows = catalog.connection.execute(f"SELECT id FROM source s WHERE {MODES_APART}").fetchall()
+    return [source_id for (source_id,) in rows]
 
 
-def left_out_notice(selection: Selection) -> list[str]:
-    said = (
-        f"Left out, being synthetic beside real data: {listed(selection.left_out, 5)}. For figures "
-        "from that data, add --where synthetic=true."
-    )
-    return [said] if selection.left_out else []
+def selection_notices(selection: Selection) -> list[Notice]:
+    """Notices of what is counted, or not, where the request does not make that plain."""
+    return [
+        *synthetic_left_out_notices(selection),
+        *_blanks_kept_notices(selection),
+        *_unclear_modes_notices(selection),
+    ]
 
 
-def selection_notices(selection: Selection) -> list[str]:
-    """What is counted, or not, that the request does not make plain."""
-    connection, notices = selection.catalog.connection, left_out_notice(selection)
-    for name in selection.unequal:
-        ((blank,),) = connection.execute(
+def synthetic_left_out_notices(selection: Selection) -> Iterator[Notice]:
+    """A notice if the selection leaves out synthetic sources."""
+    if selection.left_out:
+        yield note(
+            "synthetic_left_out",
+            "Left out, being synthetic beside real data: {sources:list:5}. For figures from that "
+            "data, add {option.where:synthetic=true}.",
+            sources=selection.left_out,
+        )
+
+
+def _blanks_kept_notices(selection: Selection) -> Iterator[Notice]:
+    for name in selection.negated_fields:
+        ((blank,),) = selection.catalog.connection.execute(
             f"SELECT sum(p.weight) FROM {JOINED} "
             f"WHERE {selection.condition} AND {selection.column(name)} IS NULL",
             selection.parameters,
         ).fetchall()
         if blank:
-            notices.append(
-                f"The filter != also keeps {plural(blank, 'opportunity', 'opportunities')} with "
-                f'{name} blank (not recorded). To drop them, add --where "{name}!=".'
+            yield note(
+                "filter_keeps_blanks",
+                "The filter != also keeps {blank:plural:opportunity/opportunities} with {name} "
+                "blank (not recorded). To drop them, add {option.where:{name}!=}.",
+                blank=blank,
+                name=name,
             )
-    if selection.catalog.sources.modes_apart.isna().any():
-        doubtful = connection.execute(
-            f"SELECT name FROM source s WHERE taxonomy = ? "
-            f"AND {modes_apart(True)} AND NOT {modes_apart(False)} ORDER BY id",
-            [selection.taxonomy.name],
-        ).fetchall()
-        if doubtful:
-            notices.append(
-                "These logs have no errors, and only some of the sources like them tell modes "
-                f"apart: {listed((name for (name,) in doubtful), 5)}. They count only towards ANY, "
-                "so EOO and EOC may be too high. To settle it, give them a column modes_apart "
-                "with yes or no, and load them with --replace."
-            )
-    return notices
+
+
+def _unclear_modes_notices(selection: Selection) -> Iterator[Notice]:
+    """A doubt if there are logs without errors that may or may not tell modes apart."""
+    if selection.catalog.sources.modes_apart.notna().all():
+        return
+    unclear = selection.catalog.connection.execute(
+        f"SELECT name FROM source s WHERE taxonomy = ? "
+        f"AND {modes_apart_sql(if_in_doubt=True)} AND NOT {MODES_APART} ORDER BY id",
+        [selection.taxonomy.name],
+    ).fetchall()
+    if unclear:
+        yield doubt(
+            "modes_apart_unclear",
+            "These logs have no errors, and only some of the sources like them tell modes apart: "
+            "{sources:list:5}. They count only towards ANY, so EOO and EOC may be too high. To "
+            "settle it, give them a column modes_apart with yes or no, and load them with "
+            "{option.replace}.",
+            sources=[name for (name,) in unclear],
+        )
 
 
 def errors_without(selection: Selection, name: str) -> int:
-    """How many errors have an attribute blank."""
+    """How many of the selected errors have this field blank."""
     ((blank,),) = selection.catalog.connection.execute(
         f"SELECT sum(p.weight) FROM {JOINED} "
         f"WHERE {selection.condition} AND p.outcome <> ? AND {selection.column(name)} IS NULL",
@@ -158,42 +215,32 @@ def errors_without(selection: Selection, name: str) -> int:
     return int(blank or 0)
 
 
-def _decoded(values: pd.Series, ids: np.ndarray) -> object:
-    places = np.full(max(values.index.max() if len(values) else 0, ids.max(initial=0)) + 1, -1)
-    places[values.index.to_numpy(int)] = np.arange(len(values))
-    return values.array.take(places[ids], allow_fill=True)
+def trace_columns(selection: Selection, names: Iterable[str]) -> str:
+    """SQL for the values of some traces: attributes that are no PSFs, such as a review's evidence.
 
-
-def _categorical(column: pa.ChunkedArray) -> pd.Categorical:
-    encoded = column.dictionary_encode().combine_chunks()
-    places, names = pd.factorize(
-        pd.Index(map(plain, encoded.dictionary.to_pylist()), dtype="str"), sort=True
-    )
-    return pd.Categorical.from_codes(np.append(places, -1)[encoded.indices.fill_null(-1)], names)
-
-
-def traces(selection: Selection, names: Iterable[str]) -> str:
-    """SQL for what a review keeps. Each may be stored under a longer name; see `SET_APART`."""
-    kept = {key(name): a for name, a in selection.attributes.items() if a.scope == TRACE}
+    One that the store lacks is null. Each may be stored under a longer name; see `SET_APART`.
+    """
+    traces = {key(name): a for name, a in selection.attributes.items() if a.scope == TRACE}
     columns = []
     for name in names:
-        kind = "DOUBLE" if name in _TIMES else "VARCHAR"
-        own = [kept[k] for k in (key(name + SET_APART), key(name)) if k in kept]
-        ids = "".join(f"p.context[{each.slot}], " for each in own)
-        value = (
-            f"(SELECT value FROM attribute_value WHERE id = coalesce({ids}0))" if own else "NULL"
-        )
-        columns.append(f"TRY_CAST({value} AS {kind}) AS {name}")
+        stored = [traces[k] for k in (key(name + SET_APART), key(name)) if k in traces]
+        value = "NULL"
+        if stored:
+            value_ids = ", ".join(f"p.context[{attribute.slot}]" for attribute in stored)
+            value = f"(SELECT value FROM attribute_value WHERE id = coalesce({value_ids}, 0))"
+        sql_type = "DOUBLE" if name in _TIMES else "VARCHAR"
+        columns.append(f"TRY_CAST({value} AS {sql_type}) AS {name}")
     return ", ".join(columns)
 
 
 def unsafe_acts(selection: Selection, outcomes: Iterable[str]) -> pd.DataFrame:
+    """A row for each selected unsafe act with one of these outcomes, with its file and row."""
     return selection.catalog.connection.execute(
         f"""SELECT t.name AS task_type, p.outcome AS error_mode, p.weight AS count,
             s.name AS source, s.file, u.source_sheet AS sheet, u.source_row AS "row",
             r.name AS record, c.name AS scenario, r.crew, p.task_id, u.operator, p."procedure",
             p.step, u.time, u.description, u.recovered, p.note, s.taxonomy, s.synthetic,
-            {traces(selection, _OF_AN_ACT)}
+            {trace_columns(selection, _ACT_TRACES)}
         FROM {JOINED} JOIN unsafe_act u ON u.performance_id = p.id
         WHERE {selection.condition} AND list_contains(?, p.outcome) AND p.weight > 0
         ORDER BY t.id, s.name, u.source_row, p.id""",
@@ -202,6 +249,7 @@ def unsafe_acts(selection: Selection, outcomes: Iterable[str]) -> pd.DataFrame:
 
 
 def source_totals(catalog: Catalog) -> pd.DataFrame:
+    """A row for each source in the order of loading, with its rows, records and counts."""
     return catalog.connection.execute(
         """SELECT s.name AS source, s.layout, s.taxonomy, s.row_count AS "rows",
             (SELECT count(name) FROM record WHERE source_id = s.id) AS records,
@@ -221,27 +269,28 @@ def source_totals(catalog: Catalog) -> pd.DataFrame:
 def attribute_coverage(selection: Selection) -> pd.DataFrame:
     """For each attribute, its distinct values and the opportunities on which it is blank."""
     attributes = list(selection.attributes.values())
-    blanks = "".join(f", sum(p.weight) FILTER (p.context[{a.slot}] IS NULL)" for a in attributes)
-    ((total, *blank),) = selection.catalog.connection.execute(
-        f"SELECT sum(p.weight){blanks} FROM {JOINED} WHERE {selection.condition} AND t.rated",
+    sums = "".join(f", sum(p.weight) FILTER (p.context[{a.slot}] IS NULL)" for a in attributes)
+    ((total, *blanks),) = selection.catalog.connection.execute(
+        f"SELECT sum(p.weight){sums} FROM {JOINED} WHERE {selection.condition} AND t.rated",
         selection.parameters,
     ).fetchall()
-    notes, rows = selection.notes, []
-    for each, n in zip(attributes, blank, strict=True) if total else ():
-        if each.name in notes or each.scope == TRACE:
-            distinct = selection.catalog.distinct_texts(each)
+    rows = []
+    for attribute, blank in zip(attributes, blanks, strict=True) if total else ():
+        is_note, blank = attribute.name in selection.notes, blank or 0
+        if is_note or attribute.scope == TRACE:
+            distinct = selection.catalog.distinct_texts(attribute)
         else:
-            distinct = selection.catalog.values(each).nunique()
-        kind = "note" if each.name in notes else each.kind
-        rows.append((each.name, kind, each.scope, distinct, n or 0, (n or 0) / total))
+            distinct = selection.catalog.values(attribute).nunique()
+        kind = "note" if is_note else attribute.kind
+        rows.append((attribute.name, kind, attribute.scope, distinct, blank, blank / total))
     return pd.DataFrame(rows, columns=["attribute", "type", "scope", "values", "blank", "share"])
 
 
-def _run_ends(selection: Selection, name: str) -> str:
-    """A query for each `run` and how long it was `watched`, if `name` counts from its start."""
+def _run_ends_sql(selection: Selection, name: str) -> str:
+    """SQL for each `run` and how long it was `watched`, by the elapsed times in `name`."""
     return f"""SELECT run, max(greatest(time, {WATCHED_FOR}, {PUT_RIGHT_AT})) AS watched
         FROM (SELECT p.record_id AS run, v.value::DOUBLE AS time,
-            {traces(selection, [WATCHED_FOR, PUT_RIGHT_AT])}
+            {trace_columns(selection, [WATCHED_FOR, PUT_RIGHT_AT])}
             FROM performance p LEFT JOIN attribute_value v ON v.id = {selection.column(name)})
         GROUP BY run"""
 
@@ -251,20 +300,21 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
     return selection.catalog.connection.execute(
         f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
             r.name AS record, c.name AS scenario, p."procedure", p.step, s.name AS source,
-            p.source_row AS "row", s.synthetic, s.layout, {traces(selection, [PUT_RIGHT_AT])}
+            p.source_row AS "row", s.synthetic, s.layout, {trace_columns(selection, [PUT_RIGHT_AT])}
         FROM {JOINED} LEFT JOIN attribute_value v ON v.id = {selection.column(name)}
         LEFT JOIN unsafe_act u ON u.performance_id = p.id
-        LEFT JOIN ({_run_ends(selection, name)}) ON run = r.id AND r.name IS NOT NULL
+        LEFT JOIN ({_run_ends_sql(selection, name)}) ON run = r.id AND r.name IS NOT NULL
         WHERE {selection.condition} AND t.rated AND p.weight > 0 ORDER BY p.id""",
         selection.parameters,
     ).df()
 
 
 def without_step(selection: Selection, name: str, procedure: str | None, step: str) -> pd.DataFrame:
-    """The runs that have no row for a step, with their last time.
+    """The runs that have no row for a step, each with the last `time` of the attribute `name`.
 
-    They are those of its procedure, and those that began like them in the same scenario and never
-    entered it. One has `stopped` if it has only steps of that procedure that usually come sooner.
+    They are the runs of the step's procedure, and the runs that never entered that procedure but
+    followed another that leads to it in the same scenario. A run has `stopped` before the step if
+    all its steps of that procedure have an earlier median time.
     """
     return selection.catalog.connection.execute(
         f"""WITH timed AS (
@@ -281,7 +331,7 @@ def without_step(selection: Selection, name: str, procedure: str | None, step: s
             coalesce(watched > 0 AND (NOT bool_or(own)
                 OR max(due) < (SELECT due FROM usual WHERE step = ?)), false) AS stopped
         FROM timed LEFT JOIN usual USING (step, own) LEFT JOIN paths USING (scenario, "procedure")
-        JOIN ({_run_ends(selection, name)}) ON run = id
+        JOIN ({_run_ends_sql(selection, name)}) ON run = id
         GROUP BY id, crew, record, scenario, watched
         HAVING bool_or(chosen) AND bool_or(own OR on_the_way) AND NOT bool_or(own AND step = ?)
         ORDER BY id""",
@@ -290,8 +340,9 @@ def without_step(selection: Selection, name: str, procedure: str | None, step: s
 
 
 def records_by_source(catalog: Catalog) -> dict[str, set[str]]:
-    found = catalog.connection.execute(
+    """The record ids of each source, by the source's name."""
+    rows = catalog.connection.execute(
         "SELECT s.name, list(r.name) FROM source s LEFT JOIN record r ON s.id = r.source_id "
         "GROUP BY ALL"
     )
-    return {source: {name for name in names if name} for source, names in found.fetchall()}
+    return {source: {name for name in names if name} for source, names in rows.fetchall()}

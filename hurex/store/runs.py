@@ -5,9 +5,10 @@ from __future__ import annotations
 import pandas as pd
 
 from hurex.errors import UsageError
+from hurex.messages import Message
 from hurex.names import pick, plain
 from hurex.store.catalog import Catalog
-from hurex.store.queries import traces
+from hurex.store.queries import trace_columns
 from hurex.store.selection import JOINED, Selection
 from hurex.taxonomy.proposals import (
     DUE_BY,
@@ -18,30 +19,45 @@ from hurex.taxonomy.proposals import (
     WATCHED_FOR,
 )
 
-_KEPT = ("date", "reviewer", "elapsed", SINCE_CUE, DUE_BY, WATCHED_FOR, STEP_INSTRUCTION, *OF_ACTS)
+_DEBRIEF_TRACES = (
+    "date",
+    "reviewer",
+    "elapsed",
+    SINCE_CUE,
+    DUE_BY,
+    WATCHED_FOR,
+    STEP_INSTRUCTION,
+    *OF_ACTS,
+)
 
 
 def find(catalog: Catalog, record: str, taxonomy: str | None) -> tuple[int, str]:
-    """A run's id and its taxonomy."""
+    """The key and the taxonomy of the run that the user names by its record."""
     if taxonomy:
         taxonomy = pick(taxonomy, catalog.taxonomies, "taxonomy in this store")
-    found = catalog.connection.execute(
+    rows = catalog.connection.execute(
         "SELECT r.name, r.id, s.taxonomy FROM record r JOIN source s ON s.id = r.source_id "
         "WHERE r.name IS NOT NULL AND s.taxonomy = coalesce(?, s.taxonomy) ORDER BY r.id",
         [taxonomy],
     ).fetchall()
-    if not found:
+    if not rows:
         raise UsageError("The store has no named run. A debrief needs data with a column record.")
-    names = dict.fromkeys(plain(name) for name, _, _ in found)
-    chosen = plain(record) if plain(record) in names else pick(record, names, "record")
-    first, *others = [(number, own) for name, number, own in found if plain(name) == chosen]
-    if others:
-        raise UsageError(f"Several taxonomies have the run {chosen}. Choose one with --taxonomy.")
-    return first
+    runs_by_name: dict[str, list[tuple[int, str]]] = {}
+    for name, run_id, run_taxonomy in rows:
+        runs_by_name.setdefault(plain(name), []).append((run_id, run_taxonomy))
+    name = plain(record) if plain(record) in runs_by_name else pick(record, runs_by_name, "record")
+    if len(runs_by_name[name]) > 1:
+        raise UsageError(
+            Message(
+                "Several taxonomies have the run {name}. Choose one with {option.taxonomy}.",
+                name=name,
+            )
+        )
+    return runs_by_name[name][0]
 
 
 def with_its_peers(selection: Selection, run: int) -> pd.DataFrame:
-    """Its rows, marked `own`, and the other runs' rows of the same procedures.
+    """The rows of one run, marked `own`, and the other runs' rows of the same procedures.
 
     Generated runs are no measure for real ones, so the two are never set side by side.
     """
@@ -51,7 +67,8 @@ def with_its_peers(selection: Selection, run: int) -> pd.DataFrame:
         SELECT r.id = $run AS own, r.id AS run, r.name AS record, r.crew, c.name AS scenario,
             p."procedure", p.step, p.task_id, t.name AS task_type, t.rated, p.outcome,
             p.weight AS count, u.time AS act_time, u.description, u.recovered, s.layout,
-            s.name AS source, p.source_row AS "row", s.synthetic, {traces(selection, _KEPT)}
+            s.name AS source, p.source_row AS "row", s.synthetic,
+            {trace_columns(selection, _DEBRIEF_TRACES)}
         FROM {JOINED} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         SEMI JOIN mine m ON m.synthetic = s.synthetic
             AND m."procedure" IS NOT DISTINCT FROM p."procedure"
@@ -63,9 +80,9 @@ def with_its_peers(selection: Selection, run: int) -> pd.DataFrame:
 
 
 def steps(selection: Selection, time: str | None) -> pd.DataFrame:
-    """Every row of the runs that have a `chosen` one, in the order of their files.
+    """Every row of the runs that have a selected row, in the order of their files.
 
-    `elapsed` is the value of the numeric attribute `time`.
+    `chosen` marks the selected rows. `elapsed` is the value of the numeric attribute `time`.
     """
     chosen = f"coalesce({selection.condition}, false)"
     return selection.catalog.connection.execute(
@@ -73,7 +90,7 @@ def steps(selection: Selection, time: str | None) -> pd.DataFrame:
             p.step, t.name AS task_type, t.rated, p.outcome, p.weight AS count,
             coalesce(u.operator, p.operator) AS operator, p.time AS typed_time, u.time AS act_time,
             u.recovered, s.layout, s.name AS source, s.synthetic, v.value::DOUBLE AS elapsed,
-            {traces(selection, (WATCHED_FOR, PUT_RIGHT_AT, SINCE_CUE))}, {chosen} AS chosen
+            {trace_columns(selection, (WATCHED_FOR, PUT_RIGHT_AT, SINCE_CUE))}, {chosen} AS chosen
         FROM {JOINED} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         LEFT JOIN attribute_value v ON v.id = {selection.column(time) if time else "NULL"}
         WHERE s.taxonomy = ? AND p.weight > 0 AND r.name IS NOT NULL
@@ -84,9 +101,9 @@ def steps(selection: Selection, time: str | None) -> pd.DataFrame:
 
 
 def unnamed(selection: Selection) -> int:
-    """The performances that `steps` leaves out, as they name no run."""
-    ((found,),) = selection.catalog.connection.execute(
+    """How many selected performances name no run, and so are left out by `steps`."""
+    ((count,),) = selection.catalog.connection.execute(
         f"SELECT sum(p.weight) FROM {JOINED} WHERE {selection.condition} AND r.name IS NULL",
         selection.parameters,
     ).fetchall()
-    return int(found or 0)
+    return int(count or 0)

@@ -1,4 +1,4 @@
-"""Turning `--task`, `--mode` and `--where` into a subset of one taxonomy's performances."""
+"""Turning a request's task types and filters into a subset of one taxonomy's performances."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from hurex.errors import StoreError, UsageError
-from hurex.names import NOT_RECORDED, as_list, key, listed, pick, plain, quote
+from hurex.messages import Message
+from hurex.names import NOT_RECORDED, as_list, key, listed, near, pick, plain, quote
 from hurex.requests.shared import Names, Where
 from hurex.store import outcome_attributes
 from hurex.store.calendar import PERIODS, Calendar
@@ -26,20 +27,24 @@ _LIKENESS = r"""8 * (o.layout = s.layout)::INT + 4 * (o.mapping IS NOT DISTINCT 
         + (regexp_replace(o.name, '\d', '', 'g') = regexp_replace(s.name, '\d', '', 'g'))::INT"""
 
 
-def modes_apart(if_in_doubt: bool) -> str:
-    """SQL for whether the source `s` tells modes apart. There is doubt if its likes disagree."""
+def modes_apart_sql(if_in_doubt: bool) -> str:
+    """SQL for whether the source `s` tells modes apart.
+
+    It gives `if_in_doubt` for a log without errors, if the sources most like it disagree.
+    """
     return f"""coalesce(s.modes_apart, (SELECT arg_max(o.modes_apart, 2 * ({_LIKENESS})
         + (o.modes_apart = {str(if_in_doubt).lower()})::INT)
         FROM source o WHERE o.taxonomy = s.taxonomy AND o.synthetic = s.synthetic
         AND o.modes_apart IS NOT NULL), true)"""
 
 
-MODES_APART = modes_apart(if_in_doubt=False)
+MODES_APART = modes_apart_sql(if_in_doubt=False)
 JOINED = """performance p
     JOIN source s ON s.id = p.source_id
     JOIN task_type t ON t.id = p.task_type_id
     JOIN record r ON r.id = p.record_id
     LEFT JOIN scenario c ON c.id = r.scenario_id"""
+"""The tables, and their short names, to which a selection's SQL refers."""
 
 SYNTHETIC = "synthetic"
 IDENTIFIERS = {
@@ -54,6 +59,8 @@ IDENTIFIERS = {
     SYNTHETIC: "s.synthetic::VARCHAR",
 }
 COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+_BLANK_ID, _NO_ID = 0, -1
+"""Stand-ins for a value's key: that of a blank, and one that no performance has."""
 _CONDITION = re.compile(r"(.+?)(!=|>=|<=|==|=|>|<)(.*)", re.DOTALL)
 
 
@@ -72,18 +79,25 @@ class Condition(NamedTuple):
 
 
 class _Test(NamedTuple):
+    """SQL for one filter, and the list that it takes as its one parameter."""
+
     sql: str
     parameter: list[int] | list[str]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
+    """The performances that a request means.
+
+    A field is anything to filter or split them by: an attribute, an identifier or a period.
+    """
+
     catalog: Catalog
     taxonomy: Taxonomy
     attributes: dict[str, StoredAttribute]
     tasks: tuple[TaskType, ...]
     condition: str
-    """SQL, which takes `parameters`."""
+    """SQL on the `JOINED` tables, which takes `parameters`."""
     parameters: tuple[object, ...]
     calendar: Calendar
     named_tasks: list[str]
@@ -95,66 +109,72 @@ class Selection:
     """Figures are to be about the observed scenarios alone."""
 
     @property
-    def unequal(self) -> list[str]:
-        """The names filtered with !=, which keeps their blanks."""
+    def negated_fields(self) -> list[str]:
+        """The fields that are filtered with !=, which keeps their blanks."""
         return list(dict.fromkeys(self.field(f.name) for f in self.filters if f.comparison == "!="))
 
     def with_all_tasks(self) -> Selection:
+        """The selection with the same filters, of every task type."""
         return self.narrowed([], self.filters)
 
     def narrowed(self, named_tasks: list[str], filters: list[Condition]) -> Selection:
-        """With these in place of its own."""
-        other = _selection(self.catalog, self.taxonomy, named_tasks, filters)
+        """A selection of the same taxonomy, with these task types and filters instead."""
+        other = _build_selection(self.catalog, self.taxonomy, named_tasks, filters)
         return replace(other, scenarios_fixed=self.scenarios_fixed)
 
     def of_outcomes(self, names: Iterable[str]) -> dict[str, str]:
-        """Those of these fields that describe the outcome, each with the reason."""
-        own = [self.attributes[name] for name in dict.fromkeys(names) if name in self.attributes]
-        return outcome_attributes.reasons(self.catalog, self.taxonomy.name, own)
+        """The fields among `names` that describe the outcome, each with the sign that it does."""
+        attributes = [self.attributes[n] for n in dict.fromkeys(names) if n in self.attributes]
+        return outcome_attributes.reasons(self.catalog, self.taxonomy.name, attributes)
 
     @cached_property
     def outcome_filters(self) -> dict[str, str]:
+        """The filtered fields that describe the outcome, each with the sign that it does."""
         return self.of_outcomes(self.field(each.name) for each in self.filters)
 
     @cached_property
     def outcome_attributes(self) -> dict[str, str]:
+        """All the attributes that describe the outcome, each with the sign that it does."""
         return self.of_outcomes(self.attributes)
 
     @cached_property
     def opportunities(self) -> Selection:
-        """Without the filters that describe the outcome, which choose only among the errors."""
+        """The selection without its `outcome_filters`, which choose only among the errors."""
         kept = [f for f in self.filters if self.field(f.name) not in self.outcome_filters]
         return self.narrowed(self.named_tasks, kept) if self.outcome_filters else self
 
     def of_whole_runs(self) -> Selection:
-        """Without the filters that choose among the rows of a run, such as a step."""
+        """The selection of all task types, without the filters that choose among a run's rows."""
         by_field: dict[str, list[Condition]] = {}
-        for each in self.filters:
-            by_field.setdefault(self.field(each.name), []).append(each)
-        by_field.pop("step", None)
-        kept = [each for own in by_field.values() if not self._splits_a_run(own) for each in own]
+        for condition in self.filters:
+            by_field.setdefault(self.field(condition.name), []).append(condition)
+        kept = []
+        for name, filters in by_field.items():
+            if name != "step" and not self._splits_a_run(filters):
+                kept += filters
         return self.narrowed([], kept)
 
     def _splits_a_run(self, filters: list[Condition]) -> bool:
-        own = _selection(self.catalog, self.taxonomy, [], filters)
-        found = self.catalog.connection.execute(
+        """Whether some run has both rows that pass these filters and rows that do not."""
+        passing = _build_selection(self.catalog, self.taxonomy, [], filters)
+        split_runs = self.catalog.connection.execute(
             f"""SELECT 1 FROM {JOINED} WHERE t.taxonomy = ? AND r.name IS NOT NULL GROUP BY r.id
-            HAVING count(DISTINCT coalesce({own.condition}, false)) > 1 LIMIT 1""",
-            [self.taxonomy.name, *own.parameters],
+            HAVING count(DISTINCT coalesce({passing.condition}, false)) > 1 LIMIT 1""",
+            [self.taxonomy.name, *passing.parameters],
         )
-        return bool(found.fetchall())
+        return bool(split_runs.fetchall())
 
     @cached_property
     def notes(self) -> dict[str, int]:
         """The attributes that are free text, with their numbers of distinct texts."""
-        return self.catalog.notes(self.attributes.values())
+        return self.catalog.free_text_attributes(self.attributes.values())
 
     def period(self, name: str) -> str | None:
         """The period that a field stands for, unless it is an attribute or an identifier."""
         return None if name in self.attributes or name in IDENTIFIERS else name.lstrip("\0")
 
     def column(self, name: str) -> str:
-        """SQL for a value's key or an identifier; null where it is not recorded."""
+        """SQL for a field: its value's key, or an identifier's text. It is null if not recorded."""
         if self.period(name):
             return self.calendar.column
         if name in self.attributes:
@@ -162,115 +182,113 @@ class Selection:
         return IDENTIFIERS[name]
 
     def field(self, text: str) -> str:
-        """The attribute, identifier or period that `text` names."""
-        return _field(text, self.attributes)
+        """The attribute, identifier or period that a user's `text` names."""
+        return _pick_field(text, self.attributes)
 
 
-def _field(text: str, attributes: Iterable[str]) -> str:
+def _pick_field(text: str, attributes: Iterable[str]) -> str:
     if key(text) == "activity" and "activity" not in map(key, attributes):
         return "cognitive_activity"
     return pick(text, [*attributes, *IDENTIFIERS, *PERIODS], "attribute or identifier")
 
 
-def taxonomies_for(catalog: Catalog, task: Names, taxonomy: str | None) -> list[Taxonomy]:
-    """The taxonomies that a request can mean."""
+def require_data(catalog: Catalog) -> None:
+    """Raises a StoreError if the store is empty."""
     if not catalog.taxonomies:
         raise StoreError("The store is empty. Add data with `hurex load FILE`.")
+
+
+def taxonomies_for(catalog: Catalog, task: Names, taxonomy: str | None) -> list[Taxonomy]:
+    """The taxonomy that is named, or else all those that have every one of the task types."""
+    require_data(catalog)
     if taxonomy:
         return [catalog.taxonomies[pick(taxonomy, catalog.taxonomies, "taxonomy in this store")]]
-    everything = list(catalog.taxonomies.values())
+    taxonomies = list(catalog.taxonomies.values())
     for text in as_list(task):
-        if not any(each.find(text) for each in everything):
-            reasons = sorted((t.explain(text) for t in everything), key=lambda r: "Did" not in r)
-            raise UsageError(f"Task type {reasons[0]}")
-    fitting = [each for each in everything if all(map(each.find, as_list(task)))]
+        if not any(each.find(text) for each in taxonomies):
+            likeliest = next((t for t in taxonomies if _has_similar_task(t, text)), taxonomies[0])
+            raise UsageError(f"Task type {likeliest.explain(text)}")
+    fitting = [each for each in taxonomies if all(map(each.find, as_list(task)))]
     if not fitting:
         raise UsageError("Those task types belong to different taxonomies. Ask for one at a time.")
     return fitting
 
 
+def _has_similar_task(taxonomy: Taxonomy, text: str) -> bool:
+    return any(near(text, (task.short, task.name)) for task in taxonomy.task_types)
+
+
 def one_taxonomy(catalog: Catalog, task: Names, taxonomy: str | None) -> Taxonomy:
-    first, *others = taxonomies_for(catalog, task, taxonomy)
-    if others:
+    """The one taxonomy that a request can mean. It is a UsageError if there are several."""
+    fitting = taxonomies_for(catalog, task, taxonomy)
+    if len(fitting) > 1:
         raise UsageError(
-            "This store holds several taxonomies, which are never pooled. "
-            f"Choose one with --taxonomy: {listed(t.name for t in (first, *others))}."
+            Message(
+                "This store holds several taxonomies, which are never pooled. Choose one with "
+                "{option.taxonomy}: {names:list}.",
+                names=[each.name for each in fitting],
+            )
         )
-    return first
+    return fitting[0]
 
 
 def conditions(where: Where) -> list[Condition]:
-    found = []
-    if isinstance(where, Mapping):
-        for name, value in where.items():
-            values = [value]
-            if isinstance(value, Iterable) and not isinstance(value, str):
-                values = list(value)
-            if not values:
-                raise UsageError(f"The filter on {name} lists no values. Give at least one.")
-            found += [Condition(str(name), "=", "" if v is None else str(v)) for v in values]
-        return found
-    for text in as_list(where):
-        if not (match := _CONDITION.fullmatch(text)):
-            raise UsageError(f"--where {quote(text)} must look like name=value.")
-        name, comparison, value = match.groups()
-        found.append(Condition(name.strip(), comparison.replace("==", "="), value.strip()))
-    return found
+    """Reads filters from texts such as "crew!=A", or from a dictionary of values by name."""
+    if not isinstance(where, Mapping):
+        return [_parse_condition(text) for text in as_list(where)]
+    filters = []
+    for name, value in where.items():
+        values = [value]
+        if isinstance(value, Iterable) and not isinstance(value, str):
+            values = list(value)
+        if not values:
+            raise UsageError(f"The filter on {name} lists no values. Give at least one.")
+        filters += [Condition(str(name), "=", "" if v is None else str(v)) for v in values]
+    return filters
+
+
+def _parse_condition(text: str) -> Condition:
+    if not (match := _CONDITION.fullmatch(text)):
+        raise UsageError(
+            Message("{option.where} {text:quote} must look like name=value.", text=text)
+        )
+    name, comparison, value = match.groups()
+    return Condition(name.strip(), comparison.replace("==", "="), value.strip())
 
 
 def select(
     catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where, fixed: str | None = None
 ) -> Selection:
-    if fixed:
-        pick(fixed, ["scenario"], "value of --fixed")
-    found = _selection(catalog, taxonomy, as_list(task), conditions(where))
-    return replace(found, scenarios_fixed=bool(fixed))
+    """Selects a taxonomy's performances by a request's `task`, `where` and `fixed`."""
+    selection = _build_selection(catalog, taxonomy, as_list(task), conditions(where))
+    return replace(selection, scenarios_fixed=bool(fixed))
 
 
-def _selection(
+def _build_selection(
     catalog: Catalog, taxonomy: Taxonomy, named_tasks: list[str], filters: list[Condition]
 ) -> Selection:
+    """Values given for one field with = are alternatives. All other filters must hold together."""
     named = {taxonomy.task(text) for text in named_tasks}
     tasks = tuple(each for each in taxonomy.task_types if not named or each in named)
-    attributes, ids = catalog.attributes(taxonomy.name), catalog.task_ids[taxonomy.name]
+    attributes, task_ids = catalog.attributes(taxonomy.name), catalog.task_ids[taxonomy.name]
     calendar = Calendar(catalog, attributes.values())
-    # Values given for one name with "=" are alternatives; everything else must all hold.
-    groups: dict[object, list[_Test]] = {
-        None: [_Test("list_contains(?, t.id)", [ids[each] for each in tasks])]
-    }
-    if left_out := _unasked_synthetic(catalog, taxonomy, attributes, filters):
-        groups[None, SYNTHETIC] = [_Test("NOT list_contains(?, s.name)", left_out)]
-    for place, (text, comparison, value) in enumerate(filters):
-        name = _field(text, attributes)
-        contains = "NOT list_contains" if comparison == "!=" else "list_contains"
-        if name == SYNTHETIC:
-            _no_order(name, comparison)
-            flag = flag_of(value) or pick(value, ["true", "false"], "value of synthetic")
-            test = _Test(f"{contains}(?, {IDENTIFIERS[name]})", [flag])
-        elif name not in IDENTIFIERS and _is_dated(
-            calendar, attributes.get(name), comparison, value
-        ):
-            blank = _is_blank(value) and comparison not in COMPARISONS
-            ids_in = [0] if blank else calendar.matching(comparison, value) or [-1]
-            test = _Test(f"{contains}(?, coalesce({calendar.column}, 0))", ids_in)
-        elif name in attributes:
-            test = _Test(
-                f"{contains}(?, coalesce(p.context[{attributes[name].slot}], 0))",
-                _matching_ids(catalog, attributes[name], comparison, value),
-            )
-        else:
-            test = _Test(
-                f"{contains}(?, coalesce({IDENTIFIERS[name]}, ''))",
-                _spellings(catalog, taxonomy, name, comparison, value),
-            )
-        groups.setdefault(name if comparison == "=" else place, []).append(test)
+    required = [[_Test("list_contains(?, t.id)", [task_ids[task] for task in tasks])]]
+    if left_out := _synthetic_sources_to_leave_out(catalog, taxonomy, attributes, filters):
+        required.append([_Test("NOT list_contains(?, s.name)", left_out)])
+    alternatives: dict[str | int, list[_Test]] = {}
+    for number, typed in enumerate(filters):
+        condition = typed._replace(name=_pick_field(typed.name, attributes))
+        test = _filter_test(condition, attributes.get(condition.name), taxonomy, calendar)
+        group = condition.name if condition.comparison == "=" else number
+        alternatives.setdefault(group, []).append(test)
+    required += alternatives.values()
     return Selection(
         catalog=catalog,
         taxonomy=taxonomy,
         attributes=attributes,
         tasks=tasks,
-        condition=" AND ".join(f"({' OR '.join(t.sql for t in own)})" for own in groups.values()),
-        parameters=tuple(test.parameter for own in groups.values() for test in own),
+        condition=" AND ".join(f"({' OR '.join(t.sql for t in tests)})" for tests in required),
+        parameters=tuple(test.parameter for tests in required for test in tests),
         calendar=calendar,
         named_tasks=named_tasks,
         filters=filters,
@@ -278,65 +296,111 @@ def _selection(
     )
 
 
-def _unasked_synthetic(
+def _filter_test(
+    condition: Condition, attribute: StoredAttribute | None, taxonomy: Taxonomy, calendar: Calendar
+) -> _Test:
+    """The SQL for one filter, as a list of the values that pass it, or that fail it for !=.
+
+    `attribute` is the filter's field, unless that is an identifier or a period.
+    """
+    name, comparison, value = condition
+    contains = "NOT list_contains" if comparison == "!=" else "list_contains"
+    if name == SYNTHETIC:
+        _refuse_ordering(condition)
+        flag = flag_of(value) or pick(value, ["true", "false"], "value of synthetic")
+        return _Test(f"{contains}(?, {IDENTIFIERS[name]})", [flag])
+    if name not in IDENTIFIERS and _compares_dates(condition, attribute, calendar):
+        value_ids = [_BLANK_ID]
+        if not _asks_for_blanks(condition):
+            value_ids = calendar.matching(comparison, value) or [_NO_ID]
+        return _Test(f"{contains}(?, coalesce({calendar.column}, {_BLANK_ID}))", value_ids)
+    if attribute:
+        return _Test(
+            f"{contains}(?, coalesce(p.context[{attribute.slot}], {_BLANK_ID}))",
+            _matching_value_ids(calendar.catalog, attribute, condition),
+        )
+    return _Test(
+        f"{contains}(?, coalesce({IDENTIFIERS[name]}, ''))",
+        _matching_spellings(calendar.catalog, taxonomy, condition),
+    )
+
+
+def _synthetic_sources_to_leave_out(
     catalog: Catalog, taxonomy: Taxonomy, attributes: Iterable[str], filters: list[Condition]
 ) -> list[str]:
     """The generated sources that stand beside observed ones, unless a filter asks for them."""
     sources = catalog.sources[catalog.sources.taxonomy == taxonomy.name]
-    asked = {(_field(each.name, attributes), each.comparison) for each in filters if each.value}
-    naming = {(SYNTHETIC, "="), (SYNTHETIC, "!="), ("source", "="), ("record", "=")}
-    return (
-        [] if asked & naming or sources.synthetic.all() else list(sources.name[sources.synthetic])
-    )
+    filtered = {(_pick_field(f.name, attributes), f.comparison) for f in filters if f.value}
+    explicit = {(SYNTHETIC, "="), (SYNTHETIC, "!="), ("source", "="), ("record", "=")}
+    if filtered & explicit or sources.synthetic.all():
+        return []
+    return list(sources.name[sources.synthetic])
 
 
-def _is_dated(
-    calendar: Calendar, attribute: StoredAttribute | None, comparison: str, value: str
+def _compares_dates(
+    condition: Condition, attribute: StoredAttribute | None, calendar: Calendar
 ) -> bool:
-    """A `date` that was stored as numbers or text keeps the filters that worked on those."""
+    """Whether a filter on an attribute, or on a period if that is None, is to compare dates.
+
+    A `date` that is stored as numbers or as text can also be filtered as those.
+    """
     if attribute is None or attribute.kind == DATE:
         return True
+    value = condition.value
     if attribute not in calendar.attributes or _is_blank(value):
         return False
     if attribute.kind == NUMBER:
         return not re.fullmatch(r"[\d.]+", value) or value.count(".") > 1
     levels = calendar.catalog.values(attribute).cat.categories
-    return comparison in COMPARISONS or key(value) not in map(key, levels)
+    return condition.comparison in COMPARISONS or key(value) not in map(key, levels)
 
 
 def _is_blank(value: str) -> bool:
     return key(value) in ("", key(NOT_RECORDED))
 
 
-def _no_order(name: str, comparison: str) -> None:
-    if comparison in COMPARISONS:
-        raise UsageError(f"{name} is not a number, so --where can only use = or != on it.")
+def _asks_for_blanks(condition: Condition) -> bool:
+    return _is_blank(condition.value) and condition.comparison not in COMPARISONS
 
 
-def _matching_ids(
-    catalog: Catalog, attribute: StoredAttribute, comparison: str, value: str
+def _refuse_ordering(condition: Condition) -> None:
+    """Refuses <, <=, > and >=, for a field that has no order."""
+    if condition.comparison in COMPARISONS:
+        raise UsageError(
+            Message(
+                "{name} is not a number, so {option.where} can only use = or != on it.",
+                name=condition.name,
+            )
+        )
+
+
+def _matching_value_ids(
+    catalog: Catalog, attribute: StoredAttribute, condition: Condition
 ) -> list[int]:
-    values = catalog.values(attribute)
-    if _is_blank(value) and comparison not in COMPARISONS:
-        return [0]
+    """The keys of the attribute's values that pass a filter. For != they are those that fail it."""
+    if _asks_for_blanks(condition):
+        return [_BLANK_ID]
+    values, value = catalog.values(attribute), condition.value
     if attribute.kind == NUMBER:
         try:
-            hits = COMPARISONS.get(comparison, operator.eq)(values, float(value))
+            matches = COMPARISONS.get(condition.comparison, operator.eq)(values, float(value))
         except ValueError:
             raise UsageError(f"{attribute.name} is a number; {quote(value)} is not.") from None
     else:
-        _no_order(attribute.name, comparison)
+        _refuse_ordering(condition)
         if attribute.kind == FLAG:
             value = flag_of(value) or value
-        hits = values == pick(value, values.cat.categories, f"level of {attribute.name}")
-    return [int(value_id) for value_id in values.index[hits]] or [-1]
+        matches = values == pick(value, values.cat.categories, f"level of {attribute.name}")
+    return [int(value_id) for value_id in values.index[matches]] or [_NO_ID]
 
 
-def _spellings(
-    catalog: Catalog, taxonomy: Taxonomy, name: str, comparison: str, value: str
-) -> list[str]:
-    """The stored texts of one id. Release 0.1 kept those apart that only look the same."""
-    _no_order(name, comparison)
+def _matching_spellings(catalog: Catalog, taxonomy: Taxonomy, condition: Condition) -> list[str]:
+    """The stored texts of the identifier that a filter names.
+
+    Several may look the same, since a source's name and a mapping's constants are stored as typed.
+    """
+    _refuse_ordering(condition)
+    name, value = condition.name, condition.value
     if _is_blank(value):
         return [""]
     column = IDENTIFIERS[name]
@@ -346,8 +410,8 @@ def _spellings(
         [taxonomy.name],
     ).fetchall()
     known = list(dict.fromkeys(plain(text) for (text,) in rows))
-    alike = [text for text in known if key(text) == key(value)]
-    if len(alike) > 1 and plain(value) not in alike:
-        raise UsageError(f"{name} {quote(value)} could be {listed(alike)}. Type it exactly.")
-    chosen = pick(plain(value), known, name.replace("_", " "))
-    return [text for (text,) in rows if plain(text) == chosen]
+    similar = [text for text in known if key(text) == key(value)]
+    if len(similar) > 1 and plain(value) not in similar:
+        raise UsageError(f"{name} {quote(value)} could be {listed(similar)}. Type it exactly.")
+    meant = pick(plain(value), known, name.replace("_", " "))
+    return [text for (text,) in rows if plain(text) == meant]

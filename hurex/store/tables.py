@@ -13,10 +13,12 @@ from sqlmodel import Field, SQLModel
 
 
 def _id() -> Any:
+    """A primary key, which the writer fills in."""
     return Field(primary_key=True, sa_column_kwargs={"autoincrement": False}, description="Key.")
 
 
 def _about(description: str, sa_type: Any = None) -> Any:
+    """A column with its description, and its SQL type if that is not the default."""
     if sa_type is None:
         return Field(description=description)
     return Field(description=description, sa_type=sa_type)
@@ -54,7 +56,8 @@ class Source(SQLModel, table=True):
     file: str = _about("Path as given when loading.")
     sha256: str = _about("Of the file; of the files' digests in name order if there are several.")
     fingerprint: str = _about(
-        "Digest of the rows that ignores encoding, spelling and order; `2:` marks today's rule."
+        "Digest of the rows that ignores encoding, spelling and order; `2:` marks today's rules, "
+        "and `1:` a source that release 0.1 read."
     )
     loaded_at: datetime = _about("UTC.", sa.DateTime)
     layout: str = _about("`log`, `counts`, `templates` or `review`.")
@@ -167,10 +170,12 @@ MODELS: tuple[type[SQLModel], ...] = (
 
 
 def table_of(model: type[SQLModel]) -> sa.Table:
+    """The SQLAlchemy table behind a model."""
     return SQLModel.metadata.tables[str(model.__tablename__)]
 
 
 def ddl() -> list[str]:
+    """The statements that create the tables of an empty store."""
     from duckdb_sqlalchemy import Dialect
 
     return [str(CreateTable(table_of(m)).compile(dialect=Dialect())).strip() for m in MODELS]

@@ -11,6 +11,8 @@ from hurex.taxonomy.attributes import CATEGORY, DATE, FLAG, NUMBER
 
 
 class Column(NamedTuple):
+    """A column that the view has in every store."""
+
     sql: str
     meaning: str
 
@@ -51,7 +53,7 @@ _CASTS = {
 }
 _MOST_JOINS = 40
 """A join for each attribute is quickest, but hundreds of them take too long to plan."""
-_ALL_AT_ONCE = """
+_ONE_JOIN_FOR_ALL = """
     LEFT JOIN (
         SELECT owner, list(value ORDER BY slot) AS texts
         FROM (SELECT id AS owner, unnest(context) AS value_id,
@@ -62,12 +64,14 @@ FROM = f"{JOINED}\n    LEFT JOIN unsafe_act u ON u.performance_id = p.id"
 
 
 def view_sql(attribute_columns: list[str]) -> str:
+    """The statement that creates the view, but for the joins that `attribute_columns` need."""
     columns = [f"{sql} AS {identifier(name)}" for name, (sql, _) in COLUMNS.items()]
     listing = ",\n    ".join(columns + attribute_columns)
     return f"CREATE OR REPLACE VIEW observation AS SELECT\n    {listing}\nFROM {FROM}"
 
 
 def refresh(connection: Connection) -> None:
+    """Creates the view anew, with a column for each attribute that the store now has."""
     attributes = Catalog(connection).attributes().values()
     if len(attributes) <= _MOST_JOINS:
         texts = [f"v{a.slot}.value" for a in attributes]
@@ -76,21 +80,9 @@ def refresh(connection: Connection) -> None:
             for a in attributes
         )
     else:
-        texts, joins = [f"own.texts[{a.slot}]" for a in attributes], _ALL_AT_ONCE
+        texts, joins = [f"own.texts[{a.slot}]" for a in attributes], _ONE_JOIN_FOR_ALL
     columns = [
         f"{_CASTS[a.kind].format(text)} AS {identifier(a.name)}"
         for text, a in zip(texts, attributes, strict=True)
     ]
     connection.execute(view_sql(columns) + joins)
-
-
-def is_unsafe(connection: Connection) -> bool:
-    """Release 0.1's view copies all attribute values for each row, and so cannot bear many."""
-    ((values,),) = connection.execute("SELECT count(*) FROM attribute_value").fetchall()
-    if values <= 500:
-        return False
-    ((found,),) = connection.execute(
-        "SELECT count(*) FROM duckdb_views() WHERE view_name = 'observation' "
-        "AND database_name = current_database() AND sql LIKE '%lookup.texts%'"
-    ).fetchall()
-    return bool(found)

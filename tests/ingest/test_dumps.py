@@ -1,10 +1,9 @@
-"""Backups restore exactly; and what release 0.1 wrote opens whole."""
+"""Backups restore exactly."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
-import duckdb
 import pandas as pd
 import pytest
 from hypothesis import example, given, settings
@@ -12,28 +11,9 @@ from hypothesis import strategies as st
 
 import hurex
 from hurex import DataError
-from hurex.files import digest
-from tests.files import DATA, FILES, unpack
-from tests.ingest.helpers import counts, notices, refused
-
-
-def observed(store, memory="1GB"):
-    with duckdb.connect(
-        store.path, read_only=True, config={"memory_limit": memory, "threads": 1}
-    ) as connection:
-        connection.execute("SET temp_directory = ''")
-        return connection.sql("FROM observation ORDER BY source, source_row, outcome, crew").df()
-
-
-def same(one, other):
-    for result in (
-        observed,
-        lambda s: s.sources().table,
-        lambda s: s.acts().table,
-        lambda s: s.hep(by="crew").table,
-    ):
-        pd.testing.assert_frame_equal(result(one), result(other))
-
+from tests.files import FILES
+from tests.ingest.helpers import counts, observed, same
+from tests.notices import codes
 
 AWKWARD = ["total", "Total", "NA", "", "'", "=1", "-", "1,5", "1.000", "007", "N", "yes", "0", "1"]
 AWKWARD += [
@@ -120,7 +100,7 @@ def test_an_edited_dump_is_read_as_any_file(store, write):
     (path,) = map(Path, store.dump("out").table.file)
     path.write_text(path.read_text("utf-8").replace("EOO", "EOC"), "utf-8")
     copy = hurex.open("copy.duckdb")
-    assert "was edited after the dump" in notices(copy, "out")
+    assert "dump_table_edited" in codes(copy.load("out"))
     assert counts(copy, where={"x": "=a"}) == {"EOO": (0, 1), "EOC": (1, 1)}
 
 
@@ -130,60 +110,3 @@ def test_the_view_bears_free_text(store, columns):
     notes = {f"c{c}": [f"Remark {c} on row {n}" for n in range(size)] for c in range(columns)}
     store.load(pd.DataFrame({"task_type": "Diagnosing", "outcome": "EOO", **notes}))
     assert observed(store, "200MB")[list(notes)].to_dict("list") == notes
-
-
-@pytest.fixture
-def released(store):
-    """Never regenerate this file, or format-1-dump.zip: release 0.1 wrote them."""
-    unpack("format-1-untidy.duckdb", store.path)
-    return store
-
-
-def test_a_released_store_knows_its_files(released, write):
-    before = counts(released)
-    own = ["step_1.10_shown_by_format.xlsx", "scenario_nbsp.csv", "level_total_then_dump.csv"]
-    result = released.load([FILES / name for name in (*own, "xlsx_and_its_csv_copy_time_only")])
-    assert set(result.table.status) == {"already loaded"}
-    assert "reads differently now" in " ".join(result.notices)
-    assert counts(released) == before
-    assert counts(released, where="scenario=Tube rupture")["EOO"] == (2, 3)
-    assert "comments.csv" in refused(
-        released, write("task_type,outcome,record\nPredicting,EOO,R0\n")
-    )
-    released.load(FILES / own[0], replace=True)
-    assert counts(released, where="crew=007")["EOO"] == (1, 2)
-
-
-def test_a_released_stores_view_is_mended_by_any_command(released):
-    before = observed(released)
-    assert released.hep("Predicting", "EOO").table.errors[0] == 12
-    with duckdb.connect(released.path, read_only=True) as connection:
-        assert "lookup" not in connection.sql("SELECT sql FROM duckdb_views()").fetchall()[0][0]
-    pd.testing.assert_frame_equal(observed(released), before)
-
-
-def test_a_released_store_and_dump_restore_whole(released):
-    shutil.unpack_archive(DATA / "format-1-dump.zip", "old")
-    released.dump("new")
-    old, new = hurex.open("old.duckdb"), hurex.open("new.duckdb")
-    old.load("old")
-    new.load("new")
-    same(released, new)
-    pd.testing.assert_frame_equal(observed(old), observed(released))
-    assert list(old.sources().table.sha256) == list(released.sources().table.sha256)
-    assert set(released.load("old").table.status) == {"already loaded"}
-    for copy in (old, new):
-        assert (
-            copy.load(FILES / "step_1.10_shown_by_format.xlsx").table.status[0] == "already loaded"
-        )
-
-
-def test_a_released_source_that_todays_checks_would_refuse(released):
-    path = FILES / "pivot_count_of_outcome.csv"
-    with duckdb.connect(released.path) as connection:
-        connection.execute("UPDATE source SET sha256 = ? WHERE id = 2", [digest(path)])
-        connection.execute("UPDATE record SET name = '7' WHERE source_id = 1")
-    assert "reads differently now" in notices(released, path)
-    assert "looks like a table of counts" in refused(released, path, replace=True)
-    padded = pd.DataFrame({"record": ["007", "008"], "task_type": "Diagnosing", "outcome": "EOO"})
-    assert '"007" already loaded' in refused(released, padded)

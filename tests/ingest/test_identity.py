@@ -9,7 +9,8 @@ import pytest
 
 import hurex
 from tests.files import FILES
-from tests.ingest.helpers import counts, notices, refused
+from tests.ingest.helpers import counts, refused
+from tests.notices import codes, notice
 from tests.tables.books import Sheet, write_book
 
 LOG = "task_type,outcome"
@@ -49,7 +50,7 @@ def test_a_letter_is_a_flag_until_another_file_says_otherwise(store):
 
 
 def test_a_workbook_and_its_csv_copy(store):
-    assert "not counted twice" in notices(store, FILES / "xlsx_and_its_csv_copy_time_only")
+    assert "already_loaded" in codes(store.load(FILES / "xlsx_and_its_csv_copy_time_only"))
     assert counts(store)["EOO"] == (1, 3)
 
 
@@ -71,7 +72,7 @@ def test_a_record_in_another_spelling_is_known(store, write):
 def test_an_extended_file_needs_replace(store, write, first, name, second):
     store.load(write(f"{LOG}\nDiagnosing,EOO\n", first), name=name)
     longer = write(f"{LOG}\nDiagnosing,EOO\nDiagnosing,success\n", second).absolute()
-    assert "use --replace" in refused(store, longer)
+    assert "use `replace`" in refused(store, longer)
     store.load(longer, replace=True)
     assert (counts(store)["EOO"], store.sources().table.source.tolist()) == (
         (1, 2),
@@ -81,14 +82,15 @@ def test_an_extended_file_needs_replace(store, write, first, name, second):
 
 def test_a_file_reused_under_a_new_name_is_pointed_out(store, write):
     store.load(write(f"{LOG}\nDiagnosing,EOO\n"), name="Q1")
-    assert 'same file as "Q1"' in notices(store, write(f"{LOG}\nDiagnosing,EOC\n"), name="Q2")
+    result = store.load(write(f"{LOG}\nDiagnosing,EOC\n"), name="Q2")
+    assert notice(result, "possibly_loaded_twice").values["other"] == "Q1"
 
 
 @pytest.mark.parametrize(
     ("name", "crew"), [("enc_gbk_crews.csv", "甲班"), ("enc_cp1251_crews.csv", "Смена А")]
 )
 def test_a_guessed_encoding_shows_its_reading(store, name, crew):
-    assert f'a guess, which gives "{crew}"' in notices(store, FILES / name)
+    assert notice(store.load(FILES / name), "encoding_guessed").values["example"] == crew
     assert crew in levels(store, "crew")
 
 
@@ -97,7 +99,7 @@ def test_a_name_that_is_not_unicode(store, write, run):
     path = Path(os.fsdecode(b"r\xe9sultats.csv"))
     path.write_text(f"{LOG}\nDiagnosing,EOO\n")
     assert "r\\udce9sultats.csv" in run("load", path).stdout
-    assert "not counted twice" in notices(store, ".")
+    assert "already_loaded" in codes(store.load("."))
     run("dump out")
     assert "not valid Unicode" in run("load out --db", f"{path}.duckdb", status=1).stderr
 
@@ -131,12 +133,12 @@ def test_a_lock_reported_in_another_code_page(store, write, run, monkeypatch):
 
 def test_a_namesake_in_another_folder_replaces_nothing(store, write):
     store.load(write(f"{LOG}\nDiagnosing,EOO\n"), name="Q1")
-    said = notices(store, write(f"{LOG}\nDiagnosing,EOC\n", "b/log.csv"), replace=True)
-    assert 'may come from the same file as "Q1"' in said
+    result = store.load(write(f"{LOG}\nDiagnosing,EOC\n", "b/log.csv"), replace=True)
+    assert notice(result, "possibly_loaded_twice").values["other"] == "Q1"
     assert store.sources().table.source.tolist() == ["Q1", "log.csv"]
 
 
 def test_a_renamed_sheet_is_the_same_source(store):
     rows = [LOG.split(","), ["Diagnosing", "EOO"], ["Diagnosing", "EOC"]]
     store.load(write_book("xlsx", Sheet(rows[:2])), name="Q1")
-    assert "use --replace" in refused(store, write_book("xlsx", Sheet(rows, "final")))
+    assert "use `replace`" in refused(store, write_book("xlsx", Sheet(rows, "final")))

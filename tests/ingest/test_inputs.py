@@ -12,7 +12,8 @@ import pytest
 import xlwt
 
 import hurex
-from tests.ingest.helpers import notices, refused
+from tests.ingest.helpers import refused
+from tests.notices import codes, notice
 
 CLEAN = [
     ["task_type", "crew", "load", "opportunities", "eoo", "eoc"],
@@ -51,20 +52,23 @@ def workbook(rows, name="book.xlsx", merge=()):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_encodings(store, write, encoding):
-    said = notices(store, write(text(), encoding=encoding))
+    result = store.load(write(text(), encoding=encoding))
     assert figures(store) == EXPECTED
-    assert ("cp1252, a guess" in said) == (encoding == "cp1252")
+    guesses = [
+        each.values["encoding"] for each in result.notices if each.code == "encoding_guessed"
+    ]
+    assert ("cp1252" in guesses) == (encoding == "cp1252")
 
 
 def test_utf_16_without_its_mark_must_be_named(store, write):
-    assert "set --encoding to utf-16-le" in refused(store, write(text(), encoding="utf-16-be"))
+    assert "set `encoding` to utf-16-le" in refused(store, write(text(), encoding="utf-16-be"))
     store.load("log.csv", encoding="utf-16-be")
     assert figures(store) == EXPECTED
 
 
 def test_korean_is_recognised_and_a_guess_can_be_overridden(store, write):
     path = write(f"{LOG},crew\nDiagnosing,EOO,1조\nDiagnosing,EOO,김철수\n", encoding="cp949")
-    assert "cp949" in notices(store, path)
+    assert notice(store.load(path), "encoding_guessed").values["encoding"] == "cp949"
     assert list(store.acts().table.crew) == ["1조", "김철수"]
     store.load(
         write(f"{LOG},crew\nDiagnosing,EOO,Łódź\n", encoding="cp1250"),
@@ -132,7 +136,8 @@ def test_an_ambiguous_number_is_refused_until_the_mark_is_given(store, write):
 
 
 def test_total_row(store, write):
-    assert "row 4 is a total" in notices(store, write(text() + "Total,,,3136,2,14\n"))
+    result = store.load(write(text() + "Total,,,3136,2,14\n"))
+    assert notice(result, "total_row_left_out").values["row"] == 4
     assert figures(store) == EXPECTED
     assert "may be a subtotal" in refused(
         store, write(text() + "Diagnosing,Total,,9,2,4\n", "b.csv")
@@ -172,19 +177,20 @@ def test_values(store, write, name, values, expected):
 
 
 def test_new_levels_and_attributes_are_announced(store, write):
-    said = notices(store, write(f"{LOG},plant_type,noise,lit\nDiagnosing,EOO,APR1400,7,yes\n"))
-    assert 'new level "APR1400"' in said
-    assert "noise (number), lit (flag)" in said
+    result = store.load(write(f"{LOG},plant_type,noise,lit\nDiagnosing,EOO,APR1400,7,yes\n"))
+    assert notice(result, "level_not_in_catalogue").values["levels"] == ['"APR1400"']
+    attributes = notice(result, "attributes_not_in_catalogue").values["attributes"]
+    assert attributes == ["noise (number)", "lit (flag)"]
 
 
 def test_a_step_turned_into_a_date(store):
     path = workbook([[*LOG.split(","), "step"], ["Diagnosing", "EOO", dt.date(2026, 1, 10)]])
-    assert "cell C2 holds a date" in notices(store, path)
+    assert notice(store.load(path), "date_among_labels").values["cells"] == ["C2"]
 
 
 def test_formula_errors_are_announced(store):
     path = workbook([[*LOG.split(","), "load"], ["Diagnosing", "EOO", "#DIV/0!"]])
-    assert "formula error such as #N/A (first: C2)" in notices(store, path)
+    assert notice(store.load(path), "formula_errors").values["first"] == "C2"
 
 
 def test_number_in_one_file_and_text_in_the_next(store, write):
@@ -266,7 +272,7 @@ def test_workbooks_that_would_exhaust_memory(store):
 def test_the_same_content_is_not_counted_twice(store, write):
     store.load(write(text()))
     again = [write(text(), "copy.csv"), workbook([CLEAN[0], CLEAN[2], CLEAN[1]])]
-    assert notices(store, *again).count("not counted twice") == 2
+    assert codes(store.load(*again)).count("already_loaded") == 2
     assert figures(store) == EXPECTED
 
 
@@ -274,7 +280,7 @@ def test_changed_files_and_known_records_need_replace(store, write):
     head = f"{LOG},record\n"
     store.load(write(head + "Diagnosing,EOO,R1\nDiagnosing,EOO,R2\n"))
     changed = write(head + "Diagnosing,EOC,R1\nDiagnosing,EOC,R2\n")
-    assert "--replace" in refused(store, changed)
+    assert "`replace`" in refused(store, changed)
     part = write(head + "Diagnosing,success,R2\n", "part.csv")
     assert '"R2" already loaded from log.csv. If this file supersedes' in refused(store, part)
     assert "would lose that source's other records" in refused(store, part, replace=True)
@@ -320,7 +326,7 @@ def test_several_data_sheets_must_be_chosen(store):
     with pd.ExcelWriter("book.xlsx") as book:
         frame[:1].to_excel(book, sheet_name="Q1", index=False)
         frame[1:].to_excel(book, sheet_name="Q2", index=False)
-    assert "--sheet" in refused(store, "book.xlsx")
+    assert "`sheet`" in refused(store, "book.xlsx")
     store.load("book.xlsx", sheet="Q1")
     store.load("book.xlsx", sheet="q2")
     assert figures(store) == EXPECTED
@@ -346,7 +352,7 @@ def test_other_forms_of_total(store, write, label):
     ]
     assert "row 4, crew: this may be a subtotal" in refused(store, write(rows))
     rows[3][0] = ""
-    assert "row 4 equals the sum" in notices(store, write(rows))
+    assert notice(store.load(write(rows)), "possible_total_row").values["row"] == 4
 
 
 def test_merged_counts_are_not_multiplied(store):
@@ -365,11 +371,12 @@ def test_a_text_cell_in_a_workbook_can_be_ambiguous(store):
 
 def test_a_log_with_a_row_for_each_run_is_no_pivot_table(store, write):
     rows = "".join(f"R{n},Diagnosing,success,{300 + 7 * n * n}\n" for n in range(9))
-    assert "COUNTS ONCE" not in notices(store, write(f"record,task_type,outcome,seconds\n{rows}"))
+    result = store.load(write(f"record,task_type,outcome,seconds\n{rows}"))
+    assert "possible_count_column" not in codes(result)
 
 
 def test_a_frequency_column_is_noticed(store, write):
-    assert "EACH ROW COUNTS ONCE" in notices(store, write(f"{LOG},n\nDiagnosing,EOO,3\n"))
+    assert "possible_count_column" in codes(store.load(write(f"{LOG},n\nDiagnosing,EOO,3\n")))
 
 
 def test_a_log_without_errors_goes_with_the_other_sources(store, write):
@@ -382,6 +389,6 @@ def test_replace_never_adds_a_second_copy(store):
     store.load(workbook(CLEAN[:2]))
     store.load(workbook(CLEAN), sheet="Sheet", replace=True)
     assert figures(store) == EXPECTED
-    assert "--replace" in refused(store, "book.xlsx", synthetic=True)
+    assert "`replace`" in refused(store, "book.xlsx", synthetic=True)
     with pytest.raises(hurex.UsageError, match="give the name"):
         store.load(pd.DataFrame(CLEAN[2:], columns=CLEAN[0]), replace=True)

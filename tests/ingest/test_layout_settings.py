@@ -9,6 +9,7 @@ from hurex import DataError
 from hurex.ingest.mapping import parse_mapping
 from hurex.tables import decompress
 from tests.files import FAULTS
+from tests.notices import notice
 
 LOG = "crew,task_type,outcome\nA,Diagnosing,success\nB,Diagnosing,error\n"
 
@@ -63,7 +64,9 @@ def test_rows_are_dropped_and_counted(store, write):
     with pytest.raises(DataError, match="leaves out every row"):
         store.load(log, mapping=write('[drop]\ncrew = ["A", "B"]', "m.toml"))
     result = store.load(log, mapping=write('[drop]\noutcome = ["crashed"]', "m.toml"))
-    assert '[drop] left out 1 row with outcome "Crashed" (first: row 3)' in result.notices[0]
+    dropped = notice(result, "rows_dropped_by_mapping").values
+    assert (dropped["rows"], dropped["name"], dropped["first_row"]) == (1, "outcome", 3)
+    assert dropped["texts"] == ['"Crashed"']
     assert counts(store) == BOTH[:1]
 
 
@@ -86,7 +89,8 @@ crew = ["Trainer"]
 def test_a_misspelt_value_to_drop_is_named(store, write):
     mapping = write('[drop]\ncrew = ["Trainers"]', "m.toml")
     result = store.load(write(LOG + "Trainer,Diagnosing,error"), mapping=mapping)
-    assert 'lists "Trainers", and keeps "Trainer"' in result.notices[0]
+    misspelt = notice(result, "drop_value_misspelt").values
+    assert (misspelt["value"], misspelt["similar"]) == ("Trainers", "Trainer")
 
 
 def test_dropping_a_crew_from_the_templates(store, write):
@@ -125,7 +129,8 @@ def test_joined_exports(store, write):
     first, second = LOG.splitlines()[1:]
     header = LOG.partition("\n")[0]
     result = store.load(write(f"{header}\n{first}\n\ufeff{header}\n{second}"))
-    assert counts(store) == BOTH and "left out row 3" in result.notices[0]
+    assert counts(store) == BOTH
+    assert notice(result, "header_repeated").values["rows"] == ["3"]
 
 
 def test_aligned_text(store, write):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hurex import DataError, UsageError
 from hurex.ingest.mapping import parse_mapping
 from tests.files import ETL
+from tests.notices import notice
 
 # Invented rows in the layout of the NRC's release.
 ALARMS = """Alarm-StatusTile,DetectionMode,Workload,NonStandard,MultipleDemand,UNSAT#,Opportunity#
@@ -35,7 +36,7 @@ def test_taxonomies_are_never_pooled(store, samples):
     ]
     assert not store.hep("Diagnosing").synthetic
     assert list(store.hep("Reading a signal", by="line").table.errors) == [3, 7]
-    with pytest.raises(UsageError, match="--taxonomy"):
+    with pytest.raises(UsageError, match="`taxonomy`"):
         store.hep(by="line")
 
 
@@ -48,9 +49,9 @@ def test_a_taxonomy_cannot_change_its_meaning(store, write):
 
 def test_sacada_layout(store, write):
     files = [write(ALARMS, "a.csv"), write(INDICATORS, "i.csv"), write(ACTIONS, "c.csv")]
-    said = "\n".join(store.load(files, mapping="sacada").notices)
-    assert 'does not define code "0"' in said
-    assert said.count("is the legend") == 2
+    result = store.load(files, mapping="sacada")
+    assert notice(result, "undefined_code").values["texts"] == ['"0"']
+    assert notice(result, "legend_row").subjects == ("a.csv", "c.csv")
     table = store.hep().table.dropna(subset="hep")
     assert table[["task_type", "error_mode", "errors", "opportunities"]].to_numpy().tolist() == [
         ["alarms", "ANY", 1, 80],

@@ -9,7 +9,8 @@ import pytest
 import hurex
 from hurex import DataError
 from tests.files import FAULTS
-from tests.ingest.helpers import counts, notices, refused
+from tests.ingest.helpers import counts, refused
+from tests.notices import codes, notice
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +34,7 @@ def names(store):
 def test_runs_are_known_by_their_crew_and_day(store, first, second, right):
     assert "has these runs too" in refused(store, first, second)
     store.load(first)
-    assert "use --replace" in refused(store, second)
+    assert "use `replace`" in refused(store, second)
     store.load(second, replace=True)
     assert (totals(store), names(store)) == (right, [second])
 
@@ -101,7 +102,7 @@ def test_exports_without_ids_must_say_which_they_replace(store):
         pd.read_csv(path).drop(columns="record").to_csv(path, index=False)
     store.load("export_jan")
     store.load("export_feb", name="February")
-    assert "--replace --name" in refused(store, "export_feb_fixed", replace=True)
+    assert "`replace` and `name`" in refused(store, "export_feb_fixed", replace=True)
     store.load("export_feb_fixed", replace=True, name="February")
     assert totals(store) == (1, 7)
 
@@ -137,7 +138,7 @@ def test_synthetic_rows_stay_out_of_real_figures(store, samples, run):
     store.load(samples / "synthetic_log.csv")
     beside = store.hep("Directing manipulation", "EOO")
     pd.testing.assert_frame_equal(beside.table, alone.table)
-    assert not beside.synthetic and "Left out, being synthetic" in " ".join(beside.notices)
+    assert not beside.synthetic and "synthetic_left_out" in codes(beside)
     assert len(store.acts().table) == 2 and not store.status().synthetic
     only = counts(store, where="synthetic=yes")
     assert only == counts(store, where="source=synthetic_log.csv")
@@ -155,8 +156,9 @@ def test_the_mapping_is_part_of_a_source():
         store.report("r.html", validate=False)
         assert digest in (page := Path("r.html").read_text("utf-8")) and "SAT-delta" in page
     assert len(digests) == 2
-    assert "--replace" in refused(store, "grades.csv", mapping="lenient.toml")
-    assert "takes the place" in notices(store, "grades.csv", mapping="lenient.toml", replace=True)
+    assert "`replace`" in refused(store, "grades.csv", mapping="lenient.toml")
+    result = store.load("grades.csv", mapping="lenient.toml", replace=True)
+    assert notice(result, "source_replaced").values["replaced"] == ["grades.csv"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -202,7 +204,7 @@ def test_another_months_export_replaces_nothing(store, saved, january, february)
 def test_one_day_without_crews_is_not_guessed_at(store, saved):
     store.load(saved("a.csv", log(2, date="2026-07-13")))
     other = saved("b.csv", log(3, date="2026-07-13"))
-    assert 'use --replace --name "a.csv"' in refused(store, other, replace=True)
+    assert 'use `replace` with `name="a.csv"`' in refused(store, other, replace=True)
     store.load(saved("a.csv", log(2, date="2026-07-13", record="AM")), replace=True)
     store.load(saved("b.csv", log(3, date="2026-07-13", record="PM")))
     assert totals(store) == (5, 40)
@@ -227,7 +229,7 @@ def test_a_synthetic_run_is_never_a_real_one(store, saved):
     assert "One is synthetic" in refused(store, clash, synthetic=True, replace=True)
     store.load(trial := saved("trial.csv", log(5, crew="A", date="2026-01-05")), synthetic=True)
     assert "marked as synthetic" in refused(store, shutil.copy(trial, "copy.csv"))
-    assert "Left out, being synthetic" in " ".join(store.status().notices)
+    assert "synthetic_left_out" in codes(store.status())
     mixed = saved("mixed.csv", log(1, synthetic="yes"), log(2, synthetic="no"))
     assert "Split the file" in refused(store, mixed)
 

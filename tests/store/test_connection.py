@@ -12,7 +12,7 @@ import pytest
 
 from hurex import StoreError, UsageError
 from hurex.store.connection import reading, scratch, without_waiting
-from hurex.store.faults import _reason
+from hurex.store.faults import _explanation
 from tests.files import DATA, unpack
 
 
@@ -165,4 +165,4 @@ def test_a_scratch_table_ends_with_the_call():
 def test_a_folders_name_is_not_taken_for_the_cause(folder):
     path = Path(folder, "a.duckdb")
     text = f'IO Error: Cannot open file "{path}": Zugriff verweigert'
-    assert "cannot be opened or written" in _reason(path, OSError(text))
+    assert "cannot be opened or written" in _explanation(path, OSError(text))

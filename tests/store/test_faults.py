@@ -100,8 +100,8 @@ def test_two_writers(store, big, write):
 @pytest.mark.parametrize("delay", [0, 0.02, 0.08])
 def test_ctrl_c(small, big, delay):
     script = (
-        "import hurex.ingest.load as m; write = m._write\n"
-        "m._write = lambda *a: (print(flush=True), write(*a))[1]\n"
+        "import hurex.ingest.load as m; write = m._Loader._write\n"
+        "m._Loader._write = lambda *a: (print(flush=True), write(*a))[1]\n"
         "from hurex.cli import main; main()"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

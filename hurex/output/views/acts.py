@@ -1,3 +1,5 @@
+"""The layout of a list of unsafe acts."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -11,6 +13,7 @@ from hurex.warehouse import ActsResult
 
 
 def details(row: TableRow) -> str:
+    """All that is known of one act, in words: who, when, what happened, and the evidence."""
     named = [("crew", row.crew), ("operator", row.operator), ("step", row.step), ("at", row.time)]
     parts = [f"{name} {value}" for name, value in named if pd.notna(value)]
     parts += [text for text in (row.description, row.note) if pd.notna(text)]
@@ -27,17 +30,17 @@ def details(row: TableRow) -> str:
 
 
 def lead(result: ActsResult) -> str:
+    """A sentence on how many acts there are, and how many were recovered."""
     table = result.table
     if table.empty:
         return "No unsafe act matches."
-    total, fixed = (
-        table["count"].sum(),
-        table["count"][table.recovered.eq(True).fillna(False)].sum(),
-    )
-    return f"The filters leave {plural(total, 'unsafe act')}, with {fixed:,} known to be put right."
+    acts = plural(table["count"].sum(), "unsafe act")
+    recovered = table["count"][table.recovered.eq(True).fillna(False)].sum()
+    return f"The filters leave {acts}, with {recovered:,} known to be put right."
 
 
 def blocks(result: ActsResult) -> Iterator[Block]:
+    """A table of acts for each source and sheet."""
     table = result.table
     for (source, sheet), acts in table.groupby(["source", "sheet"], dropna=False):
         yield Heading(source if pd.isna(sheet) else f"{source}, {sheet}")

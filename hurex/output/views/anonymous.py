@@ -1,3 +1,5 @@
+"""The layout of what an anonymous dump kept and dropped."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -8,11 +10,12 @@ from hurex.result import Result
 
 
 def blocks(result: Result) -> Iterator[Block]:
+    """The user's own texts that were kept, and then the other columns by their treatment."""
     columns = result.tables["columns"]
-    own_texts = columns.optional | (columns.column == "task_type")
-    to_read = columns[(columns.treatment == "kept") & own_texts & (columns["values"] != "")]
+    has_user_text = columns.optional | (columns.column == "task_type")
+    to_read = columns[(columns.treatment == "kept") & has_user_text & (columns["values"] != "")]
     if not to_read.empty:
         yield Text("Read these before you share them:")
         yield Grid(["Kept", "With the values"], to_read[["column", "values"]].to_numpy().tolist())
-    for treatment, own in columns.drop(to_read.index).groupby("treatment", sort=False):
-        yield Text(f"{str(treatment).capitalize()}: {listed(own.column, len(own))}.")
+    for treatment, group in columns.drop(to_read.index).groupby("treatment", sort=False):
+        yield Text(f"{str(treatment).capitalize()}: {listed(group.column, len(group))}.")

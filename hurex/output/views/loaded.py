@@ -1,3 +1,5 @@
+"""The layout of a load's result."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def lead(result: LoadResult) -> str:
-    """What a replacement takes out comes before all else."""
+    """A sentence on the sources that a replacement takes out, if there are any."""
     removed = [
         f"{row.source} ({plural(row.rows, 'row')}, {plural(row.errors, 'error')}, loaded on "
         f"{row.loaded_at[:10]})"
@@ -23,4 +25,5 @@ def lead(result: LoadResult) -> str:
 
 
 def blocks(result: LoadResult) -> Iterator[Block]:
+    """The sources, each with its totals and what became of it."""
     yield sources.grid(result.table) if len(result.table) else Text("The backup has no sources.")

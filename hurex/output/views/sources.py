@@ -1,3 +1,5 @@
+"""The layout of a list of sources."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -9,11 +11,16 @@ from hurex.result import Result
 
 
 def blocks(result: Result) -> Iterator[Block]:
+    """The sources, each with its totals."""
     yield grid(result.table) if len(result.table) else Text("Nothing is loaded.")
 
 
 def grid(table: pd.DataFrame) -> Grid:
-    last = table["status"] if "status" in table else table.loaded_at.str[:10]
+    """The totals of some sources, with their status if they have one, else their day of loading."""
+    if "status" in table:
+        last_header, last_column = "Status", table["status"]
+    else:
+        last_header, last_column = "Loaded", table.loaded_at.str[:10]
     rows = [
         [
             f"{row.source} (synthetic)" if row.synthetic else row.source,
@@ -21,7 +28,6 @@ def grid(table: pd.DataFrame) -> Grid:
             *map(count, (row.rows, row.records, row.opportunities, row.errors)),
             text,
         ]
-        for row, text in zip(table.itertuples(), last, strict=True)
+        for row, text in zip(table.itertuples(), last_column, strict=True)
     ]
-    headers = ["Source", "Taxonomy", ">Rows", ">Records", ">N", ">E"]
-    return Grid([*headers, "Status" if "status" in table else "Loaded"], rows)
+    return Grid(["Source", "Taxonomy", ">Rows", ">Records", ">N", ">E", last_header], rows)

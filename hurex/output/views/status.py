@@ -1,3 +1,5 @@
+"""The layout of a store's status."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -19,14 +21,16 @@ from hurex.stats.quality import StatusResult
 
 
 def lead(result: StatusResult) -> str:
-    seen = result.table[result.table.opportunities.fillna(0) > 0]
+    """A sentence on how many cells have enough errors for a model."""
+    observed = result.table[result.table.opportunities.fillna(0) > 0]
     return (
-        f"{(seen.errors >= MIN_ERRORS).sum():,} of {len(seen):,} observed cells have the "
+        f"{(observed.errors >= MIN_ERRORS).sum():,} of {len(observed):,} observed cells have the "
         f"{MIN_ERRORS} errors that a model of conditions needs."
     )
 
 
 def blocks(result: StatusResult) -> Iterator[Block]:
+    """The sources, each cell's coverage, and how often each attribute is blank."""
     yield sources.grid(result.tables["sources"])
     yield Heading("Coverage")
     tallies = ", ".join(f"{name}: {n}" for name, n in result.table.coverage.value_counts().items())

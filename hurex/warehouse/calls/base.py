@@ -13,12 +13,14 @@ from hurex.warehouse import selecting
 
 
 class Calls:
+    """The base of each group of calls: it knows the store's file, and where to report progress."""
+
     def __init__(self, path: PathLike, progress: Progress = no_progress) -> None:
         self.path = Path(path).expanduser()
         self.progress = progress
 
     def _select(self, request: OfTasks) -> AbstractContextManager[Selection]:
-        """The rows that a request means, which must be of one taxonomy."""
+        """Opens the store, and selects the rows of one taxonomy that a request means."""
         self.progress("Counting", None)
         fixed = request.fixed if isinstance(request, Scoped) else None
         return selecting.single(self.path, request.task, request.where, request.taxonomy, fixed)

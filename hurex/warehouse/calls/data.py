@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 
 class DataCalls(Calls):
+    """The calls that change a store, or list what it holds."""
+
     @method_takes(LoadRequest)
     def load(self, request: LoadRequest) -> Result:
         """Loads files, folders or data frames: all of them, or none.
@@ -36,26 +38,9 @@ class DataCalls(Calls):
             StoreError: The store is locked, cannot be written, or is not a hurex store.
             UsageError: There is no source, or the options do not fit the sources.
         """
-        from hurex.ingest.load import flattened, load
-        from hurex.ingest.mapping import load_mapping
+        from hurex.ingest.load import load
 
-        flat = flattened(request.sources)
-        rules = load_mapping(request.mapping).overridden(
-            synthetic=request.synthetic,
-            sheet=request.sheet,
-            encoding=request.encoding,
-            decimal=request.decimal,
-            dates=request.dates,
-        )
-        return load(
-            self.path,
-            flat,
-            rules,
-            name=request.name,
-            replacing=request.replace,
-            dry_run=request.dry_run,
-            progress=self.progress,
-        )
+        return load(self.path, request, self.progress)
 
     @method_takes(UnloadRequest)
     def unload(self, request: UnloadRequest) -> SourcesResult:
@@ -153,7 +138,7 @@ class DataCalls(Calls):
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
         from hurex.ingest import dump
-        from hurex.ingest.anonymous import Disguise
+        from hurex.ingest.anonymous import Anonymizer
         from hurex.sparh.profile_reader import load_profile
 
         if not request.anonymous:
@@ -161,12 +146,12 @@ class DataCalls(Calls):
                 raise UsageError("Only an anonymous dump drops columns, so only that keeps any.")
             return dump.backup(self.path, Path(request.folder), request.format, self.progress)
         ratings: dict[str, list[str]] = {}
-        for sheet in load_profile(None).worksheets.values():
-            for name, factor in sheet.factors.items():
+        for worksheet in load_profile(None).worksheets.values():
+            for name, factor in worksheet.factors.items():
                 ratings.setdefault(RATING_PREFIX + name, []).extend(factor.levels)
         with selecting.catalog(self.path) as catalog:
-            disguise = Disguise(catalog, as_list(request.keep), ratings)
-            return dump.anonymous(disguise, Path(request.folder), request.format, self.progress)
+            anonymizer = Anonymizer(catalog, as_list(request.keep), ratings)
+            return dump.anonymous(anonymizer, Path(request.folder), request.format, self.progress)
 
     @method_takes(ActsRequest)
     def acts(self, request: ActsRequest) -> ActsResult:

@@ -7,7 +7,8 @@ import pytest
 
 import hurex
 from tests.files import FILES
-from tests.ingest.helpers import counts, notices, refused
+from tests.ingest.helpers import counts, refused
+from tests.notices import codes, notice
 
 BY_MODE = "task_type,error_mode,opportunities,errors\n"
 
@@ -52,12 +53,12 @@ def test_one_column_of_a_checklist_is_not_enough(store, write):
 def test_a_checklist_with_codes_and_gaps(store, write):
     path = write("task_type,step,Crew A,Crew B\nDiagnosing,1,ok,x\nPredicting,2,,ok\n")
     rules = '[unpivot]\ncolumns = ["crew *"]\nnames_to = "crew"\nvalues_to = "outcome"\n'
-    codes = '[codes.outcome]\nok = "success"\nx = "EOO"\n'
+    code_table = '[codes.outcome]\nok = "success"\nx = "EOO"\n'
     assert "row 3, Crew A: it is blank" in refused(
-        store, path, mapping=write(rules + codes, "m.toml")
+        store, path, mapping=write(rules + code_table, "m.toml")
     )
-    said = notices(store, path, mapping=write(f"{rules}skip_blanks = true\n{codes}", "m.toml"))
-    assert "1 blank cell taken as not observed" in said
+    result = store.load(path, mapping=write(f"{rules}skip_blanks = true\n{code_table}", "m.toml"))
+    assert notice(result, "blank_cells_skipped").values["cells"] == 1
     assert counts(store)["EOO"] == (1, 3)
     assert list(store.acts().table.iloc[0][["crew", "row", "step"]]) == ["Crew B", 2, "1"]
     assert 'names "team *", which is no column' in refused(
@@ -67,10 +68,11 @@ def test_a_checklist_with_codes_and_gaps(store, write):
 
 def test_numbers_that_may_be_counts(store, write):
     path = write("task_type,outcome,Anzahl\nDiagnosing,success,70\nDiagnosing,EOO,30\n")
-    assert "EACH ROW COUNTS ONCE" in notices(store, path, dry_run=True)
+    assert "possible_count_column" in codes(store.load(path, dry_run=True))
     path = write("task_type,outcome,alarms\nDiagnosing,success,95\nDiagnosing,EOO,5\n")
     assert "looks like a table of counts" in refused(store, path)
-    assert "ONCE" not in notices(store, path, mapping=write('types.alarms = "number"', "m.toml"))
+    result = store.load(path, mapping=write('types.alarms = "number"', "m.toml"))
+    assert "possible_count_column" not in codes(result)
 
 
 @pytest.mark.parametrize("options", ["", "--detail", "--by crew,contingency_action", "--mode ANY"])
@@ -145,12 +147,11 @@ def test_free_text_is_kept_and_not_modelled(store, run):
     outcome = ["EOO" if n % 10 == 0 else "success" for n in range(300)]
     remark = [f"Slipped, {n}" if each == "EOO" else "" for n, each in enumerate(outcome)]
     log = pd.DataFrame({"task_type": "Diagnosing", "outcome": outcome, "remark": remark})
-    assert "remark (note)" in notices(
-        store, log.assign(size=range(300), shift=["a", "b", "c"] * 100)
-    )
+    loaded = store.load(log.assign(size=range(300), shift=["a", "b", "c"] * 100))
+    assert "remark (note)" in notice(loaded, "attributes_not_in_catalogue").values["attributes"]
     result = store.fit(criterion="aic")
     assert "remark" not in set(result.table.term)
-    assert "Taken as notes, being different in most rows: remark" in result.notices[-1]
+    assert list(notice(result, "free_text_not_tried").values["names"]) == ["remark"]
     assert "remark" in set(store.fit(psf="remark", criterion="aic").table.term)
     assert counts(store, where="remark=Slipped, 20")["EOO"] == (1, 300)
     kinds = hurex.open().status().tables["attributes"].set_index("attribute").type
@@ -166,8 +167,9 @@ def test_a_pivot_table_with_its_totals(store, write, total):
 
 
 def test_a_formula_error_in_a_csv_file(store, write):
-    said = notices(store, write("task_type,outcome,crew\nDiagnosing,EOO,#REF!\n"))
-    assert "cell C2 holds the formula error #REF!" in said
+    result = store.load(write("task_type,outcome,crew\nDiagnosing,EOO,#REF!\n"))
+    kept = notice(result, "formula_error_kept").values
+    assert (kept["cell"], kept["text"]) == ("C2", "#REF!")
 
 
 COUNTS, LOG = "task_type,shift,opportunities,errors\n", "task_type,outcome"
