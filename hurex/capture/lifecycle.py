@@ -21,9 +21,9 @@ _COMPLETED_WORDS = """complete completed completion done end ended finish finish
     завершено"""
 _STARTED_WORDS = """start started begin begun
     시작 開始 开始 gestartet beginn début inicio начало"""
-_OTHER_WORDS = """schedule scheduled assign assigned reassign reassigned suspend suspended resume resumed
-    withdraw withdrawn abort aborted ate_abort pi_abort autoskip manualskip skip skipped cancel
-    cancelled canceled fail failed rejected interrupted pause paused queued pending running
+_OTHER_WORDS = """schedule scheduled assign assigned reassign reassigned suspend suspended resume
+    resumed withdraw withdrawn abort aborted ate_abort pi_abort autoskip manualskip skip skipped
+    cancel cancelled canceled fail failed rejected interrupted pause paused queued pending running
     in-progress 취소 중단 中止 取消 abgebrochen annulé cancelado отменено"""
 _COMPLETED = set(map(key, _COMPLETED_WORDS.split()))
 _STARTED = set(map(key, _STARTED_WORDS.split()))

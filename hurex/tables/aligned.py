@@ -15,18 +15,25 @@ _GAPS = (re.compile(r" {2,}"), re.compile(" +"))
 Splitter = Callable[[str], grid.Row]
 
 
-def splitter(lines: list[str], options: ReadOptions, known: int) -> Splitter | None:
-    """None unless spaces give a header with more expected names than the `known` of a delimiter."""
+def find_splitter(lines: list[str], options: ReadOptions, names_to_beat: int) -> Splitter | None:
+    """A function that splits lines at spaces, if that finds a header among these first lines.
+
+    The header must have more of the expected names than `names_to_beat`, which a delimiter found.
+    """
     lines = [line.rstrip() for line in lines[options.skip_rows :]]
-    tried = list(itertools.product(_GAPS, lines))
-    hits = grid.hits_in((gap.split(line.strip()) for gap, line in tried), options.expected)
-    if max(hits, default=0) <= max(known, 1):
+    trials = list(itertools.product(_GAPS, lines))
+    scores = grid.count_expected(
+        (gap.split(line.strip()) for gap, line in trials), options.expected
+    )
+    if max(scores, default=0) <= max(names_to_beat, 1):
         return None
-    return _for_header(*tried[hits.index(max(hits))])
+    gap, header = trials[scores.index(max(scores))]
+    return _splitter_for_header(gap, header)
 
 
-def _for_header(gap: re.Pattern[str], header: str) -> Splitter:
-    starts = [0, *(each.end() for each in gap.finditer(header) if each.start())]
+def _splitter_for_header(gap: re.Pattern[str], header: str) -> Splitter:
+    """A function that splits a line at this gap, or else where the header's columns begin."""
+    starts = [0, *(match.end() for match in gap.finditer(header) if match.start())]
 
     def split(line: str) -> grid.Row:
         line = line.rstrip()
@@ -34,9 +41,9 @@ def _for_header(gap: re.Pattern[str], header: str) -> Splitter:
             return []
         cells = gap.split(line.strip())
         # A blank cell, or one that fills its column, shows only by where the others stand.
-        cuts_a_word = any(line[at - 1 : at].strip() for at in starts[1:])
+        cuts_a_word = any(line[start - 1 : start].strip() for start in starts[1:])
         if len(cells) == len(starts) or cuts_a_word:
             return cells
-        return [line[a:b].strip() for a, b in itertools.pairwise([*starts, None])]
+        return [line[start:end].strip() for start, end in itertools.pairwise([*starts, None])]
 
     return split

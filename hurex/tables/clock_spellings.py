@@ -18,7 +18,7 @@ _AFTER_NOON = (
 )
 _TIME = r"\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?"
 _DAY = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
-# In the syntax that Python and Arrow share.
+# Patterns and their replacements, in the syntax that Python and Arrow share.
 _RULES = [
     ("[\u00a0\u202f]", " "),
     (r"(\d+) ?[시時时] ?(\d+) ?[분分] ?(\d+(?:\.\d+)?) ?[초秒]", r"\1:\2:\3"),
@@ -38,12 +38,14 @@ _RULES += [(" +", " "), ("^ ", "")]
 
 
 def respelled(text: str) -> str:
+    """The text with any time of day in it written in the one standard way."""
     for pattern, replacement in _RULES:
         text = re.sub(pattern, replacement, text)
     return text
 
 
 def all_respelled(texts: pa.Array) -> pa.Array:
+    """Applies `respelled` to a whole array of texts at once."""
     for pattern, replacement in _RULES:
         texts = pc.replace_substring_regex(texts, pattern, replacement)
     return texts

@@ -16,16 +16,24 @@ from hurex.tables.clock_spellings import respelled
 from hurex.tables.numbers import is_missing
 
 ORDERS = ("dmy", "mdy", "ymd")
+_EVIDENT = ""
+"""In place of an order, for a text that shows its own, such as 3 March 2025."""
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(r"(?:,? +|T)(\d\d?:\d\d.*)$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _PIECE = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
-_SHAPE = re.compile(r"(?:(?:\d+(?:st|nd|rd|th)?|[a-z]+)(?:[-/., 년월일年月日]+|$)){3}")
+_THREE_PIECES = re.compile(r"(?:(?:\d+(?:st|nd|rd|th)?|[a-z]+)(?:[-/., 년월일年月日]+|$)){3}")
 
 
 @dataclass
 class Dates:
-    """By place among the texts: the date, or why there is none. A missing value is in none."""
+    """The dates in some texts. Each dict is by the text's index, and a missing value is in none.
+
+    Attributes:
+        values: The dates that could be read.
+        words: A message for each text that is no date.
+        unclear: A message for each date whose day and month cannot be told apart.
+    """
 
     values: dict[int, dt.date] = field(default_factory=dict)
     words: dict[int, str] = field(default_factory=dict)
@@ -33,15 +41,16 @@ class Dates:
 
     @property
     def faults(self) -> dict[int, str]:
+        """A message for each text that is neither a clear date nor missing."""
         return self.words | self.unclear
 
     def standard(self, texts: Sequence[str]) -> list[str]:
-        """For the texts that were read: 2025-03-24 and any time as typed; blank if no date."""
-        found = [""] * len(texts)
-        for place, date in self.values.items():
-            _, time = _split_time(texts[place])
-            found[place] = f"{date} {time}".strip()
-        return found
+        """The texts that were read, as 2025-03-24 with any time as typed; blank if no date."""
+        standard_texts = [""] * len(texts)
+        for index, date in self.values.items():
+            _, time = _split_time(texts[index])
+            standard_texts[index] = f"{date} {time}".strip()
+        return standard_texts
 
 
 def _split_time(text: str) -> tuple[str, str]:
@@ -53,82 +62,94 @@ def _split_time(text: str) -> tuple[str, str]:
     return (match.string[: match.start()], match[1]) if match else (text, "")
 
 
-def _month(word: str) -> int:
-    """0 if it is none."""
-    named = (n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(word))
-    return next(named, 0) if len(word) > 2 else 0
+def _month_number(word: str) -> int:
+    """The number of the month whose English name begins with these three or more letters, or 0."""
+    matching = (number for number, name in enumerate(_MONTHS.split(), 1) if name.startswith(word))
+    return next(matching, 0) if len(word) > 2 else 0
 
 
-def _date(pieces: list[str], order: str) -> dt.date | None:
+def _date_in_order(pieces: list[str], order: str) -> dt.date | None:
+    """The date that three pieces give in an order such as "dmy", if that is a plausible one."""
     year, month, day = (pieces[order.index(letter)] for letter in "ymd")
     if not (year.isdigit() and day.isdigit()) or len(year) not in (2, 4) or len(day) > 2:
         return None
     # Two digits are read as POSIX reads them.
     century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
     try:
-        found = dt.date(
-            century + int(year), int(month) if month.isdigit() else _month(month), int(day)
+        date = dt.date(
+            century + int(year), int(month) if month.isdigit() else _month_number(month), int(day)
         )
     except (ValueError, OverflowError):
         return None
-    return found if 1900 < found.year < 2200 else None
+    return date if 1900 < date.year < 2200 else None
 
 
-def _readings(text: str) -> dict[str, dt.date]:
-    """By order; or under "" if the text itself shows its order."""
+def _possible_dates(text: str) -> dict[str, dt.date]:
+    """The dates that a text could be, by order; or its one date under `_EVIDENT`."""
     text, _ = _split_time(plain(text))
     text = _WEEKDAY.sub("", text.casefold())
     if re.fullmatch(r"\d{8}", text, re.ASCII):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    if len(text) > 40 or not _SHAPE.fullmatch(text):
+    if len(text) > 40 or not _THREE_PIECES.fullmatch(text):
         return {}
     pieces = [number or word for number, word in _PIECE.findall(text)]
     if len(pieces) != 3:
         return {}
-    found = {order: date for order in ORDERS if (date := _date(pieces, order))}
+    dates = {order: date for order in ORDERS if (date := _date_in_order(pieces, order))}
     if re.search("[년年]", text) or (len(pieces[0]) == 4 and pieces[0].isdigit()):
-        return {"": found["ymd"]} if "ymd" in found else {}
+        return {_EVIDENT: dates["ymd"]} if "ymd" in dates else {}
     if not (pieces[0].isdigit() and pieces[1].isdigit()):
-        found.pop("ymd", None)  # 03-Mar-25 is how spreadsheets write 3 March
-        return {"": next(iter(found.values()))} if found else {}
-    return found
+        dates.pop("ymd", None)  # 03-Mar-25 is how spreadsheets write 3 March
+        return {_EVIDENT: next(iter(dates.values()))} if dates else {}
+    return dates
 
 
 def read_dates(texts: Sequence[str], order: str | None = None, typed: bool = False) -> Dates:
-    """`typed` says that the texts come from a workbook, whose real dates arrive as 2025-03-04."""
-    result, readings = Dates(), dict[int, dict[str, dt.date]]()
-    for place, text in enumerate(texts):
-        if options := _readings(text):
-            readings[place] = options
+    """Parses a column's dates, all in one order of day, month and year.
+
+    Args:
+        texts: The column's distinct texts.
+        order: One of `ORDERS`. By default, any that fits all the texts.
+        typed: The texts come from a workbook, whose real dates arrive as 2025-03-04.
+    """
+    result = Dates()
+    readings: dict[int, dict[str, dt.date]] = {}
+    for index, text in enumerate(texts):
+        if by_order := _possible_dates(text):
+            readings[index] = by_order
         elif not is_missing(text):
-            result.words[place] = f"{quote(text)} is not a date. Write it as 2025-03-24."
-    open_ones = [options for options in readings.values() if "" not in options]
-    orders = [order] if order else [o for o in ORDERS if all(o in each for each in open_ones)]
+            result.words[index] = f"{quote(text)} is not a date. Write it as 2025-03-24."
+    needing_order = [by_order for by_order in readings.values() if _EVIDENT not in by_order]
+    orders = [order] if order else [o for o in ORDERS if all(o in each for each in needing_order)]
     # A spreadsheet set to the other order turns 04/03 into a date, and leaves 24/03 as text.
-    suspect = typed and bool(open_ones) and all(len(set(e.values())) == 1 for e in open_ones)
-    for place, options in readings.items():
-        shown = quote(texts[place])
-        dates = set(options.values()) if "" in options else {options.get(o) for o in orders}
-        if "" in options and suspect and options[""].month != options[""].day <= 12:
-            result.unclear[place] = (
-                f"{shown} is a date cell among dates that are text, so the spreadsheet may have "
+    may_be_swapped = (
+        typed and needing_order and all(len(set(each.values())) == 1 for each in needing_order)
+    )
+    for index, by_order in readings.items():
+        quoted, evident = quote(texts[index]), by_order.get(_EVIDENT)
+        dates = {evident} if evident else {by_order.get(each) for each in orders}
+        if evident and may_be_swapped and evident.day <= 12 and evident.day != evident.month:
+            result.unclear[index] = (
+                f"{quoted} is a date cell among dates that are text, so the spreadsheet may have "
                 "swapped its day and month. Retype the column's dates as 2025-03-24."
             )
         elif len(dates) == 1 and (date := next(iter(dates))):
-            result.values[place] = date
+            result.values[index] = date
         elif order:
-            result.unclear[place] = f"{shown} is no date in the order {order}. Correct it."
+            result.unclear[index] = f"{quoted} is no date in the order {order}. Correct it."
         elif not dates:
-            result.unclear[place] = (
-                f"{shown} and other dates here have day and month in different orders. "
+            result.unclear[index] = (
+                f"{quoted} and other dates here have day and month in different orders. "
                 "Write them as 2025-03-24."
             )
         else:
             choices = [
-                Message("{date} with {option.dates:{order}}", date=options[each], order=each)
+                Message("{date} with {option.dates:{order}}", date=by_order[each], order=each)
                 for each in orders
             ]
-            result.unclear[place] = (
-                f"{shown} is ambiguous: " + joined(choices, ", ") + ". Say which."
+            result.unclear[index] = Message(
+                "{text} is ambiguous: {choices}. Say which.",
+                text=quoted,
+                choices=joined(choices, ", "),
             )
     return result

@@ -18,6 +18,7 @@ from hurex.tables import aligned, grid
 from hurex.tables.table import MAX_CELL, Place, ReadOptions, Table
 
 LARGE_FILE = 2_000_000
+_BLOCK = 1 << 22
 _DELIMITERS = ",;\t|"
 _MARKUP = re.compile(
     r"\s*(<\?xml|<!doctype|MIME-Version:|(?=<).*?<(html|table|head|body)\b)",
@@ -27,16 +28,18 @@ _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE)
 
 
 def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) -> Table | None:
+    """Reads a text file whose columns are set apart by a delimiter or by spaces. None if blank."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL + 1))
     with path.open(encoding=encoding, newline="") as file:
         lines = [file.readline(20 * MAX_CELL) for _ in range(options.skip_rows + grid.HEAD_ROWS)]
     if _MARKUP.match("".join(lines)[:100_000]):
         raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
     declared = _SEP_LINE.fullmatch(lines[0])
-    delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines, options))
+    delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(lines, options))
     if not (options.delimiter or declared or options.header or options.ragged):
-        known = max(grid.hits_in((line.split(delimiter) for line in lines), options.expected))
-        if split := aligned.splitter(lines, options, known):
+        cells = (line.split(delimiter) for line in lines)
+        names_found = max(grid.count_expected(cells, options.expected))
+        if split := aligned.find_splitter(lines, options, names_found):
             with path.open(encoding=encoding) as file:
                 return grid.from_rows(map(split, file), Place(path.name, None, ""), options)
     place = Place(path.name, None, "", delimiter=delimiter)
@@ -56,17 +59,23 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
     has_header = not (options.header or options.ragged)
     if path.stat().st_size >= LARGE_FILE and delimiter.isascii() and has_header:
         head = list(itertools.islice(rows(), options.skip_rows + grid.HEAD_ROWS))
-        at = grid.find_header(head, options)
+        header_index = grid.find_header(head, options)
         # A header of two rows is left to the other parser.
-        if at is not None and grid.header_at(head, at, options).names is head[at]:
-            table = _read_large(path, encoding, head[: at + 1], place, progress)
+        if (
+            header_index is not None
+            and not grid.header_at(head, header_index, options).has_two_rows
+        ):
+            table = _read_large(path, encoding, head[: header_index + 1], place, progress)
     if table is None:
         table = grid.from_rows(rows(), place, options)
     return table
 
 
-def _delimiter(lines: list[str], options: ReadOptions) -> str:
+def _guess_delimiter(lines: list[str], options: ReadOptions) -> str:
+    """The delimiter that best splits a file's first lines."""
+
     def score(delimiter: str) -> tuple[int, int, int]:
+        """The expected names in the header, the rows as long as the header, and that length."""
         if not any(delimiter in line for line in lines):
             return (0, 0, 0)
         try:
@@ -75,10 +84,12 @@ def _delimiter(lines: list[str], options: ReadOptions) -> str:
             return (0, 0, 0)
         if options.header:
             return 0, sum(len(row) == len(options.header) for row in rows), 0
-        at = grid.find_header(rows, ReadOptions(options.expected))
-        if at is None or (size := len(rows[at])) < 2:
+        header_index = grid.find_header(rows, ReadOptions(options.expected))
+        header = [] if header_index is None else rows[header_index]
+        if len(header) < 2:
             return (0, 0, 0)
-        return grid.hits(rows[at], options.expected), sum(len(r) == size for r in rows), size
+        (names_found,) = grid.count_expected([header], options.expected)
+        return names_found, sum(len(row) == len(header) for row in rows), len(header)
 
     return max(_DELIMITERS, key=score)
 
@@ -86,32 +97,35 @@ def _delimiter(lines: list[str], options: ReadOptions) -> str:
 def _read_large(
     path: Path, encoding: str, top: list[grid.Row], place: Place, progress: Progress
 ) -> Table | None:
-    """None for an irregular file, whose faults the other parser can place."""
+    """Reads the rows below `top`, which ends with the header, with Arrow's parser.
+
+    Returns None for an irregular file, since only Python's parser can say where its faults are.
+    """
     grid.check_width(len(top[-1]), place)
     names = [str(position) for position in range(len(top[-1]))]
-    breaks = sum(len(re.findall(r"\r\n?|\n", cell)) for row in top for cell in row)
+    breaks_in_cells = sum(len(re.findall(r"\r\n?|\n", cell)) for row in top for cell in row)
     chunks: list[list[pa.Array]] = [[] for _ in names]
-    kind = pa.dictionary(pa.int32(), pa.string())
+    text_type = pa.dictionary(pa.int32(), pa.string())
     try:
         with pa.OSFile(os.fsencode(path)) as file:
             for batch in arrow_csv.open_csv(
                 file,
                 arrow_csv.ReadOptions(
-                    skip_rows=len(top) + breaks,
+                    skip_rows=len(top) + breaks_in_cells,
                     column_names=names,
-                    block_size=1 << 22,
+                    block_size=_BLOCK,
                     encoding=encoding.removesuffix("-sig"),
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=place.delimiter, newlines_in_values=True, ignore_empty_lines=False
                 ),
-                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, kind)),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, text_type)),
             ):
                 for pieces, column in zip(chunks, batch.columns, strict=True):
                     pieces.append(column)
-                done = len(chunks[0]) * (1 << 22) / path.stat().st_size
-                progress(f"Reading {path.name}", min(done, 1))
+                fraction_done = len(chunks[0]) * _BLOCK / path.stat().st_size
+                progress(f"Reading {path.name}", min(fraction_done, 1))
     except pa.ArrowInvalid:
         return None
-    arrays = [pa.chunked_array(chunks.pop(0), kind) for _ in names]
+    arrays = [pa.chunked_array(chunks.pop(0), text_type) for _ in names]
     return grid.from_columns(top, arrays, place)

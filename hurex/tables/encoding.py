@@ -13,29 +13,39 @@ from hurex.errors import UsageError, refuse
 from hurex.messages import Message
 from hurex.notices import Notice, note
 
-_MARKS = {codecs.BOM_UTF8: "utf-8-sig", b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32"}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    b"\xff\xfe\0\0": "utf-32",
+    b"\0\0\xfe\xff": "utf-32",
+}
+_BYTE_ORDER_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _AS_ON_WINDOWS = {"euc_kr": "cp949", "shift_jis": "cp932", "big5": "cp950"}
 """chardetng's names are the web's, where these stand for Windows' wider code pages."""
 _BLOCK, _SAMPLED_LINES = 1 << 22, 2_000
 
 
-def detect(path: Path, given: str | None) -> tuple[str, list[Notice]]:
-    """The encoding, and a notice if it was guessed. The whole file is checked against it."""
+def detect(path: Path, requested: str | None) -> tuple[str, list[Notice]]:
+    """A file's encoding, and a notice if that was guessed. The whole file is checked against it.
+
+    A byte order mark overrules the `requested` encoding. With neither, UTF-8 is tried first.
+    """
     with path.open("rb") as file:
         start = file.read(4096)
-    stated = next((name for mark, name in _MARKS.items() if start.startswith(mark)), given)
+    stated = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), requested
+    )
     if not stated and b"\0" in start:
         message = Message(
             "it is not a table, or is UTF-16 without its mark. Export it as CSV or xlsx, "
             "or set {option.encoding} to utf-16-le or utf-16-be."
         )
         raise refuse(path.name, message)
+    encoding = stated or "utf-8"
     try:
-        "".encode(encoding := stated or "utf-8")
+        "".encode(encoding)
     except (LookupError, ValueError):
         raise UsageError(
-            f'"{given}" is not an encoding. Try utf-8, utf-16, cp1252 or cp949.'
+            f'"{requested}" is not an encoding. Try utf-8, utf-16, cp1252 or cp949.'
         ) from None
     if (line := _first_bad_line(path, encoding)) is None:
         return encoding, []
@@ -62,12 +72,16 @@ def detect(path: Path, given: str | None) -> tuple[str, list[Notice]]:
 
 
 def _is_damaged_utf8(data: bytes) -> bool:
-    """Any legacy encoding would garble the greater part, which is sound."""
+    """Whether over two thirds of the bytes beyond ASCII are valid UTF-8.
+
+    Any legacy encoding would then garble the greater part, which is sound.
+    """
     faulty = len(data) - len(data.decode("utf-8", "ignore").encode())
     return 3 * faulty < len(re.findall(rb"[\x80-\xff]", data))
 
 
 def _first_bad_line(path: Path, encoding: str) -> int | None:
+    """The number of the first line that is not text in this encoding, if there is one."""
     decoder = codecs.getincrementaldecoder(encoding)()
     with path.open("rb") as file:
         try:
@@ -75,9 +89,9 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
                 decoder.decode(block)
             decoder.decode(b"", final=True)
         except UnicodeError as error:
-            end = file.tell() - len(getattr(error, "object", b"")) + getattr(error, "start", 0)
+            block_start = file.tell() - len(getattr(error, "object", b""))
+            fault_at = block_start + getattr(error, "start", 0)
             file.seek(0)
-            return 1 + sum(
-                file.read(min(_BLOCK, end - at)).count(b"\n") for at in range(0, end, _BLOCK)
-            )
+            sizes = (min(_BLOCK, fault_at - start) for start in range(0, fault_at, _BLOCK))
+            return 1 + sum(file.read(size).count(b"\n") for size in sizes)
     return None

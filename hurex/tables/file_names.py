@@ -15,47 +15,56 @@ _FIELD = re.compile(r"\{([^{}]*)\}")
 
 @dataclass(frozen=True)
 class NamePattern:
+    """A pattern for file names, whose fields in braces become columns."""
+
     text: str
     """Such as {crew}_{record}.csv, in which * stands for any text."""
 
     @classmethod
     def parse(cls, text: str, place: str) -> NamePattern:
-        found = cls(plain(text))
-        names, between = found.columns, _FIELD.split(found.text)[::2]
+        """Checks a pattern from a mapping. `place` names the setting in an error."""
+        pattern = cls(plain(text))
+        names, between = pattern.columns, _FIELD.split(pattern.text)[::2]
         if not (names and all(names)) or re.search(r"[{}/\\]", "".join(between)):
             raise DataError(f'{place} must be a name such as "{{crew}}_{{record}}.csv".')
         if len(set(map(key, names))) < len(names):
             raise DataError(f"{place} has a column twice. Write * for one of them.")
         if not all(each.strip("*") for each in between[1:-1]):
             raise DataError(f"{place} needs some text, such as _, between two columns.")
-        return found
+        return pattern
 
     @property
     def columns(self) -> list[str]:
+        """The names of its fields, in their order."""
         return [name.strip() for name in _FIELD.findall(self.text)]
 
     def cells(self, path: Path) -> dict[str, str]:
-        """The pattern may leave out the name's ending."""
+        """The text of each field in a file's name. The pattern may leave out the name's ending.
+
+        Raises:
+            DataError: The name does not fit the pattern, or fits it in several ways.
+        """
         inner = inner_name(path)
         for name in map(plain, (inner.stem, inner.name, path.name)):
             if not (shortest := self._match(name, "+?")):
                 continue
             if (longest := self._match(name, "+")) != shortest:
                 message = (
-                    f"from_name can read its name as {_shown(shortest)}, or as {_shown(longest)}. "
-                    "Rename the file, or make the pattern more exact."
+                    f"from_name can read its name as {_describe_cells(shortest)}, or as "
+                    f"{_describe_cells(longest)}. Rename the file, or make the pattern more exact."
                 )
                 raise refuse(path.name, message)
             return shortest
         message = f"its name does not fit from_name = {quote(self.text)}. Correct one of them."
         raise refuse(path.name, message)
 
-    def _match(self, name: str, repeat: str) -> dict[str, str]:
+    def _match(self, name: str, quantifier: str) -> dict[str, str]:
+        """The fields' texts, or none if the name does not fit. `quantifier` is + or the lazy +?."""
         between = _FIELD.split(self.text)[::2]
         literal = [".*?".join(map(re.escape, each.split("*"))) for each in between]
-        match = re.fullmatch(f"(.{repeat})".join(literal), name, re.IGNORECASE)
+        match = re.fullmatch(f"(.{quantifier})".join(literal), name, re.IGNORECASE)
         return dict(zip(self.columns, map(str.strip, match.groups()), strict=True)) if match else {}
 
 
-def _shown(cells: dict[str, str]) -> str:
+def _describe_cells(cells: dict[str, str]) -> str:
     return " and ".join(f"{name} {quote(text)}" for name, text in cells.items())

@@ -14,7 +14,7 @@ from hurex.tables.table import ReadOptions
 
 
 def _is_prose(path: Path, options: ReadOptions) -> bool:
-    """A .txt file beside the tables may be a note to the reader."""
+    """Whether a .txt file is no table, but something like a note to the reader."""
     if inner_name(path).suffix.lower() != ".txt":
         return False
     try:
@@ -23,13 +23,18 @@ def _is_prose(path: Path, options: ReadOptions) -> bool:
         return not path.stat().st_size
     if options.header:
         return bool(table.problems) and not len(table)
-    known = sum(key(column.name) in options.expected for column in table.columns)
-    return known < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
+    names_found = sum(key(column.name) in options.expected for column in table.columns)
+    return names_found < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
 
 
 def files_in(
     folder: Path, notices: list[Notice], options: ReadOptions, suffixes: Collection[str] = SUFFIXES
 ) -> list[Path]:
+    """The tables in a folder, by name. What is passed over is added to `notices`.
+
+    Raises:
+        DataError: The folder has no tables.
+    """
     entries = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
     files = [p for p in entries if p.is_file() and inner_name(p).suffix.lower() in suffixes]
     files = [path for path in files if not _is_prose(path, options)]

@@ -28,238 +28,267 @@ Row = list[str]
 
 
 def width(row: Row) -> int:
-    """Up to the last cell that holds something."""
+    """The number of a row's cells up to the last that holds something."""
     return next((len(row) - i for i, cell in enumerate(reversed(row)) if cell.strip()), 0)
 
 
-def hits(row: Row, expected: frozenset[str]) -> int:
-    return hits_in([row], expected)[0]
-
-
-def hits_in(rows: Iterable[Row], expected: frozenset[str]) -> list[int]:
+def count_expected(rows: Iterable[Row], expected: frozenset[str]) -> list[int]:
     """How many of the expected names each row has. A text that recurs is looked at once."""
-    cells = [set(row[:MAX_COLUMNS]) for row in rows]
-    names = {cell for cell in set().union(*cells) if len(cell) < 200 and key(cell) in expected}
-    return [len(set(map(key, names & own))) for own in cells]
+    row_texts = [set(row[:MAX_COLUMNS]) for row in rows]
+    names = {text for text in set().union(*row_texts) if len(text) < 200 and key(text) in expected}
+    return [len(set(map(key, names & texts))) for texts in row_texts]
 
 
 def find_header(head: list[Row], options: ReadOptions) -> int | None:
-    """The first row with the most expected names, or else the first that is nearly full."""
+    """The index of the header among a file's first rows; None if they are all blank.
+
+    It is the first row with the most expected names, or else the first that is nearly full.
+    """
     rows = head[options.skip_rows :]
     filled = [len([*filter(str.strip, set(row))]) for row in rows]
     if not any(filled):
         return None
-    full = [n >= 0.6 * max(filled) for n in filled]
-    scores = hits_in(rows, options.expected)
-    # A lone expected word in a data row is no header.
-    known = max(scores) > 1 or (max(scores) == 1 and scores.index(1) <= full.index(True))
-    if not known:
-        return options.skip_rows + full.index(True)
+    first_full = next(index for index, count in enumerate(filled) if count >= 0.6 * max(filled))
+    scores = count_expected(rows, options.expected)
     best = scores.index(max(scores))
-    # A second block may have more columns than the first, which is no title for all that.
-    first = next((i for i in range(best) if scores[i] > 1 and _repeats(rows[i], rows[best])), best)
-    return options.skip_rows + first
+    # A lone expected word in a data row is no header.
+    if scores[best] == 0 or (scores[best] == 1 and best > first_full):
+        return options.skip_rows + first_full
+    # An earlier row with much the same names is the header of a first table, and is no title.
+    earlier = (i for i in range(best) if scores[i] > 1 and _shares_most_names(rows[i], rows[best]))
+    return options.skip_rows + next(earlier, best)
 
 
-def _repeats(row: Row, header: Row) -> bool:
+def _shares_most_names(row: Row, header: Row) -> bool:
+    """Whether over half of a row's filled cells are names in the header."""
     names = [key(cell) for cell in row if cell.strip()]
     return 2 * len(set(names) & set(map(key, header))) > len(names)
 
 
 class Header(NamedTuple):
+    """The columns' names, and the index of the last row that gives them."""
+
     names: Row
     last_row: int
+    has_two_rows: bool = False
 
 
-def header_at(head: list[Row], at: int, options: ReadOptions) -> Header:
-    """The columns' names, and the last row that gives them.
+def header_at(head: list[Row], index: int, options: ReadOptions) -> Header:
+    """The header in the row at `index`, joined to the row below or above if it has two."""
+    for upper in (index, index - 1):
+        if not options.skip_rows <= upper < len(head) - 1:
+            continue
+        if names := _join_header_rows(head[upper], head[upper + 1], options.expected):
+            joined_score, single_score = count_expected([names, head[index]], options.expected)
+            if joined_score >= single_score:
+                return Header(names, upper + 1, has_two_rows=True)
+    return Header(head[index], index)
 
-    In a header of two rows, a name that stands alone is in one of them, and a group has its title
-    in the upper and its members in the lower.
+
+def _join_header_rows(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:
+    """The names that two rows give together; None unless they look like one header.
+
+    In such a header, some expected name stands alone in the upper row. A group of columns has its
+    title in the upper row and its members in the lower. A repeated member is named with its title.
     """
-    for upper in (at, at - 1):
-        if options.skip_rows <= upper < len(head) - 1:
-            names = _joined(head[upper], head[upper + 1], options.expected)
-            if names and hits(names, options.expected) >= hits(head[at], options.expected):
-                return Header(names, upper + 1)
-    return Header(head[at], at)
-
-
-def _joined(upper: Row, lower: Row, expected: frozenset[str]) -> Row | None:
     pairs = [(a.strip(), b.strip()) for a, b in itertools.zip_longest(upper, lower, fillvalue="")]
-    alone = [a for a, b in pairs if key(a) in expected and b in ("", a)]
-    members = [b for a, b in pairs if b and not a]
-    grouped = [place for place, (a, b) in enumerate(pairs) if a and b not in ("", a)]
-    # A title spans columns, so one of its members stands under a blank.
-    spanning = all(place + 1 < len(pairs) and not pairs[place + 1][0] for place in grouped)
-    if not (alone and members and spanning) or any(
-        b[0].isdigit() for b in members[:1] if not grouped
-    ):
-        return None
-    titles = [""]
-    for name, _ in pairs:
-        titles.append(name or titles[-1])
-    counted = Counter(key(b) for _, b in pairs)
-    return [
-        a if not b else b if counted[key(b)] == 1 else f"{title} {b}"
-        for (a, b), title in zip(pairs, titles[1:], strict=True)
+    has_lone_name = any(key(above) in expected and below in ("", above) for above, below in pairs)
+    members = [below for above, below in pairs if below and not above]
+    group_starts = [
+        i for i, (above, below) in enumerate(pairs) if above and below not in ("", above)
     ]
+    # A title spans columns, so the cell to its right is blank.
+    titles_span = all(i + 1 < len(pairs) and not pairs[i + 1][0] for i in group_starts)
+    if not (has_lone_name and members and titles_span):
+        return None
+    if not group_starts and members[0][0].isdigit():  # the lower row is data
+        return None
+    uses = Counter(key(below) for _, below in pairs)
+    names, title = [], ""
+    for above, below in pairs:
+        title = above or title
+        if not below:
+            names.append(above)
+        else:
+            names.append(below if uses[key(below)] == 1 else f"{title} {below}")
+    return names
 
 
 def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table | None:
-    """None if every cell is blank."""
+    """The table in these rows of cells, below its header. None if every cell is blank."""
     rows = iter(rows)
     if options.ragged:
-        every = list(rows)
-        size = max(map(width, every), default=0)
+        all_rows = list(rows)
+        size = max(map(width, all_rows), default=0)
+        if not size:
+            return None
         check_width(size, place)
-        padded = ((row + [""] * size)[:size] for row in every)
+        padded = ((row + [""] * size)[:size] for row in all_rows)
         names = [f"column {letters(position)}" for position in range(size)]
-        return _under([names], padded, 1, place, given=True) if size else None
+        return _table_from_body([names], padded, 1, place, header_in_file=False)
     if options.header:
-        body = itertools.islice(rows, options.skip_rows, None)
-        return _under([list(options.header)], body, options.skip_rows + 1, place, given=True)
+        body, first_row = itertools.islice(rows, options.skip_rows, None), options.skip_rows + 1
+        return _table_from_body(
+            [list(options.header)], body, first_row, place, header_in_file=False
+        )
     head = list(itertools.islice(rows, options.skip_rows + HEAD_ROWS))
-    at = find_header(head, options)
-    if at is None:
+    index = find_header(head, options)
+    if index is None:
         if any(map(width, rows)):
             message = f"no header in the first {len(head)} rows. Set skip_rows in a mapping."
             raise refuse(place.file, message, place.sheet)
         return None
-    (header, last), first = header_at(head, at, options), at
-    # The upper row of a header is no title to be mentioned.
-    top, at = [*head[:last], header], last
-    if header is not head[first]:
-        top[last - 1] = []
-    return _under(top, itertools.chain(head[at + 1 :], rows), at + 2, place)
+    header = header_at(head, index, options)
+    top = [*head[: header.last_row], header.names]
+    if header.has_two_rows:
+        top[-2] = []  # or it would be reported as a title that was left out
+    return _table_from_body(top, itertools.chain(head[len(top) :], rows), len(top) + 1, place)
 
 
-def _under(
-    top: list[Row], rows: Iterable[Row], first: int, place: Place, given: bool = False
+def _table_from_body(
+    top: list[Row], rows: Iterable[Row], first_row: int, place: Place, header_in_file: bool = True
 ) -> Table:
-    """`top` ends with the header, which may be `given` by a mapping. `rows` count from `first`."""
+    """The table of `rows`, which are numbered from `first_row`. `top` ends with their header."""
     header = top[-1]
     check_width(len(header), place)
     problems: list[Problem] = []
-    body = _even(rows, header, first, place, problems)
+    body = _rectangular_rows(rows, header, first_row, place, problems)
     chunks: list[list[pa.Array]] = [[] for _ in header]
     while chunk := list(itertools.islice(body, _CHUNK)):
         for cells, pieces in zip(zip(*chunk, strict=True), chunks, strict=True):
             pieces.append(pa.array(cells, pa.string()).dictionary_encode())
-    kind = pa.dictionary(pa.int32(), pa.string())
-    arrays = [pa.chunked_array(pieces, kind) for pieces in chunks]
-    numbers = np.arange(first, first + len(arrays[0]), dtype=np.int32) if given else None
-    table = from_columns(top, arrays, place, numbers)
+    text_type = pa.dictionary(pa.int32(), pa.string())
+    arrays = [pa.chunked_array(pieces, text_type) for pieces in chunks]
+    row_numbers = None
+    if not header_in_file:
+        row_numbers = np.arange(first_row, first_row + len(arrays[0]), dtype=np.int32)
+    table = from_columns(top, arrays, place, row_numbers)
     return replace(table, problems=table.problems + problems)
 
 
 def check_width(columns: int, place: Place) -> None:
+    """Refuses a table with more columns than the limit."""
     if columns > MAX_COLUMNS:
         message = f"{columns:,} columns, and the limit is {MAX_COLUMNS:,}. Remove unused ones."
         raise refuse(place.file, message, place.sheet)
 
 
-def _even(
-    rows: Iterable[Row], header: Row, first: int, place: Place, problems: list[Problem]
+def _rectangular_rows(
+    rows: Iterable[Row], header: Row, first_row: int, place: Place, problems: list[Problem]
 ) -> Iterator[Row]:
-    """Rows of the header's length. A ragged one is reported, and blanked to keep the numbering."""
-    size, named = len(header), width(header)
-    padded: list[tuple[int, int]] = []
-    exact = False
+    """Yields the rows at the header's length.
 
-    def ragged(number: int, cells: int) -> None:
+    A ragged row is added to `problems`, and is blanked to keep the numbering.
+    """
+    size, named_width = len(header), width(header)
+    overlong: list[tuple[int, int]] = []
+    has_exact_rows = False
+
+    def report_ragged(number: int, cells: int) -> None:
         column = header[cells].strip() if cells < size else f"column {letters(size)}"
         message = (
-            f"the row has {plural(cells, 'cell')} and the header {named}. "
+            f"the row has {plural(cells, 'cell')} and the header {named_width}. "
             "Add what is missing, or put quotes around text that holds the separator."
         )
         problems.append(Problem(place.file, place.sheet, number, column, message))
 
-    for number, row in enumerate(rows, first):
+    for number, row in enumerate(rows, first_row):
         if len(row) == size:
-            exact = exact or any(row)
+            has_exact_rows = has_exact_rows or any(row)
             yield row
-        elif (used := width(row)) and (len(row) < named or used > size):
-            ragged(number, len(row))
+        elif (used := width(row)) and (len(row) < named_width or used > size):
+            report_ragged(number, len(row))
             yield [""] * size
         else:
             if used and len(row) > size:
-                padded.append((number, len(row)))
+                overlong.append((number, len(row)))
             yield (row + [""] * size)[:size]
-    if exact:
+    if has_exact_rows:
         # An extra empty cell in only some rows can mean that their values have shifted.
-        for number, cells in padded:
-            ragged(number, cells)
+        for number, cells in overlong:
+            report_ragged(number, cells)
 
 
 def from_columns(
     top: list[Row], arrays: list[pa.ChunkedArray], place: Place, rows: np.ndarray | None = None
 ) -> Table:
-    """`top` ends with the header; `arrays` are dictionary-encoded and are used up."""
+    """The table with these columns, without blank rows and repeated headers.
+
+    Args:
+        top: The rows above the data. The last is the header.
+        arrays: The columns, dictionary-encoded. The list is emptied, to free their memory early.
+        place: The file and the sheet.
+        rows: The rows' numbers, if no header in the file stands just above them.
+    """
     header = [plain(name) for name in top[-1]]
     check_width(len(header), place)
-    at = len(top) if rows is None else 0
+    header_row = len(top) if rows is None else 0
     if rows is None:
-        rows = np.arange(at + 1, at + 1 + len(arrays[0]), dtype=np.int32)
-    table = Table(place.file, place.sheet, at, rows, [])
-    if titles := sum(bool(width(row)) for row in top[:-1]):
+        rows = np.arange(header_row + 1, header_row + 1 + len(arrays[0]), dtype=np.int32)
+    table = Table(place.file, place.sheet, header_row, rows, [])
+    if title_rows := sum(bool(width(row)) for row in top[:-1]):
         table.add_notice(
             note(
                 "rows_above_header",
                 "the header is in row {header_row}; {rows:plural:row} above it left out.",
-                header_row=at,
-                rows=titles,
+                header_row=header_row,
+                rows=title_rows,
             )
         )
-    empty = np.ones(len(rows), bool)
+    is_blank_row = np.ones(len(rows), bool)
     for position, name in enumerate(header):
         array = arrays.pop(0).combine_chunks()
-        where = replace(place, header=name or f"column {letters(position)}", position=position)
-        column = Column(name, array.indices.to_numpy(), array.dictionary, rows, where)
+        column_place = replace(
+            place, header=name or f"column {letters(position)}", position=position
+        )
+        column = Column(name, array.indices.to_numpy(), array.dictionary, rows, column_place)
         table.problems.extend(_swallowed_rows(column, width(top[-1])))
-        column = column.recoded(_composed(array.dictionary))
-        _check_cells(column)
-        empty &= column.blank
+        column = column.recoded(_normalize_unicode(array.dictionary))
+        _check_cell_sizes(column)
+        is_blank_row &= column.blank
         table.columns.append(column)
-    if empty.any():
-        table = table.take(np.flatnonzero(~empty))
+    if is_blank_row.any():
+        table = table.take(np.flatnonzero(~is_blank_row))
     table = _without_further_headers(table)
-    return replace(table, columns=list(_named(table)))
+    return replace(table, columns=list(_named_columns(table)))
 
 
 def _without_further_headers(table: Table) -> Table:
-    """Exports that were joined repeat their header. Any other second header is a fault, since its
-    columns may be in another order."""
+    """The table without the rows that repeat its header, as in exports that were joined.
+
+    A row that repeats only the first names is a problem, since the other columns may be in
+    another order.
+    """
     named = [column for column in table.columns if column.name]
-    again = np.full(len(table), len(named) > 1)
+    begins_like_header = np.full(len(table), len(named) > 1)
     for column in named[:3]:
-        if again.any():
-            again &= _holds_its_name(column)
-    if not again.any():
+        if begins_like_header.any():
+            begins_like_header &= _holds_its_name(column)
+    if not begins_like_header.any():
         return table
-    same = np.all([_holds_its_name(column) for column in table.columns], axis=0)
-    for row in table.rows[again & ~same]:
+    is_header = np.all([_holds_its_name(column) for column in table.columns], axis=0)
+    for row in table.rows[begins_like_header & ~is_header]:
         message = "a second table begins here. Put all rows under one header, or in two files."
         table.problems.append(Problem(table.file, table.sheet, int(row), None, message))
-    if same.any():
+    if is_header.any():
         table.add_notice(
             note(
                 "header_repeated",
                 "left out row {rows:list:5}, where the header is repeated.",
-                rows=[str(row) for row in table.rows[same]],
+                rows=[str(row) for row in table.rows[is_header]],
             )
         )
-    return table.take(np.flatnonzero(~same))
+    return table.take(np.flatnonzero(~is_header))
 
 
 def _holds_its_name(column: Column) -> np.ndarray:
-    """A joined file's first cell may have kept its byte order mark."""
+    """For each row, whether the cell is the column's name, perhaps after a byte order mark."""
     names = (column.name, f"\ufeff{column.name}")
     return np.isin(column.codes, [pc.index(column.values, name).as_py() for name in names])
 
 
-def _composed(values: pa.Array) -> pa.Array:
-    """macOS writes an accent or a Hangul syllable as several characters."""
+def _normalize_unicode(values: pa.Array) -> pa.Array:
+    """The texts in the form NFC. macOS writes an accent or a syllable as several characters."""
     if pc.all(pc.string_is_ascii(values)).as_py() is not False:
         return values
     # A cell that holds only invisible characters is blank.
@@ -267,25 +296,28 @@ def _composed(values: pa.Array) -> pa.Array:
     return pa.array([text if len(text) > 8 or plain(text) else "" for text in texts])
 
 
-def _swallowed_rows(column: Column, size: int) -> Iterator[Problem]:
-    """A stray quote makes the lines after it part of one cell, and no parser can object.
+def _swallowed_rows(column: Column, column_count: int) -> Iterator[Problem]:
+    """Finds cells in which a stray quote has swallowed the following rows. No parser can object.
 
-    The sign is that the cell's first line would complete its row, and the next begin another.
+    The sign is that the cell's second line is a whole row; or that its first line would complete
+    the row, and the second begin another. In prose, a space follows each delimiter.
     """
-    delimiter, before = column.place.delimiter, column.place.position
-    if not delimiter or size < 2 or not column.may_hold("\r\n"):
+    delimiter, columns_before = column.place.delimiter, column.place.position
+    if not delimiter or column_count < 2 or not column.may_hold("\r\n"):
         return
     for code in pc.indices_nonzero(pc.match_substring_regex(column.values, r"[\r\n]")).to_pylist():
-        first, *rest = re.split(r"[\r\n]+", column.values[code].as_py())
-        prose = rest[0].count(delimiter) == rest[0].count(f"{delimiter} ")
-        whole_row = rest[0].count(delimiter) >= size - 1 and not prose
-        begins_row = rest[0].count(delimiter) >= before and not (prose and before)
-        if whole_row or (first.count(delimiter) >= size - 1 - before and begins_row):
+        first, second, *_ = re.split(r"[\r\n]+", column.values[code].as_py())
+        is_prose = second.count(delimiter) == second.count(f"{delimiter} ")
+        is_whole_row = second.count(delimiter) >= column_count - 1 and not is_prose
+        completes_row = first.count(delimiter) >= column_count - 1 - columns_before
+        begins_row = second.count(delimiter) >= columns_before and not (is_prose and columns_before)
+        if is_whole_row or (completes_row and begins_row):
             message = "the cell holds what look like further rows. Close or remove its quote."
             yield column.place.problem(column.first_row(code), message)
 
 
-def _check_cells(column: Column) -> None:
+def _check_cell_sizes(column: Column) -> None:
+    """Refuses a column with a huge cell, or with a header that cannot be a name."""
     place = column.place
     if column.values.nbytes > MAX_CELL:
         too_long = pc.index(pc.greater(pc.utf8_length(column.values), MAX_CELL), True).as_py()
@@ -296,14 +328,18 @@ def _check_cells(column: Column) -> None:
         raise refuse(place.file, message, place.sheet)
 
 
-def _named(table: Table) -> Iterator[Column]:
-    seen: dict[str, Column] = {}
+def _named_columns(table: Table) -> Iterator[Column]:
+    """Yields the columns that have a header of their own, and reports the others.
+
+    An unnamed column is dropped if it is blank, or comes first and has only row numbers.
+    """
+    column_by_key: dict[str, Column] = {}
     for column in table.columns:
         position = column.place.position
         if _INDEX_HEADER.fullmatch(column.name):
             if column.blank.all():
                 continue
-            if not seen and all(text.isdigit() for text in column.texts):
+            if not column_by_key and all(text.isdigit() for text in column.texts):
                 table.add_notice(note("index_column", "left out an unnamed column of row numbers."))
                 continue
             if not column.name:
@@ -311,7 +347,7 @@ def _named(table: Table) -> Iterator[Column]:
                 message = f"it has no header, yet row {first} has a value. Name it or delete it."
                 table.problems.append(table.problem(message, column.place.header))
                 continue
-        if (earlier := seen.setdefault(key(column.name), column)) is column:
+        if (earlier := column_by_key.setdefault(key(column.name), column)) is column:
             yield column
         else:
             both = f"{letters(earlier.place.position)} and {letters(position)}"

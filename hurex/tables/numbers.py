@@ -20,10 +20,11 @@ _GROUPED = {
 
 
 def is_missing(text: str) -> bool:
+    """Whether a text stands for no value, such as a blank, "n/a" or a dash."""
     return key(text) in _MISSING
 
 
-def _reading(text: str, mark: str) -> float | None:
+def _parse_with_mark(text: str, mark: str) -> float | None:
     """The number that `text` is if `mark` is the decimal mark."""
     if grouped := _GROUPED[mark].match(text):
         text = re.sub(r"[^\d+-]", "", grouped[0]) + text[grouped.end() :]
@@ -32,24 +33,36 @@ def _reading(text: str, mark: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
 
 
-def _readings(text: str, place: Place, decimal: str | None) -> dict[str, float]:
+def _possible_numbers(text: str, place: Place, decimal: str | None) -> dict[str, float]:
+    """The numbers that a text could be, by decimal mark. The key is blank if either will do."""
     if text.isascii() and text.isdigit() and len(text) < 19:
         return {"": float(text)}
     text = plain(text).replace("\u2212", "-")
     # A real number in a workbook never reads "12.000"; only a text cell does.
-    real = place.typed and _PLAIN.fullmatch(text) and not re.fullmatch(r"\d+\.\d\d0", text)
-    marks = "." if real else decimal or ".,"
-    found = {mark: n for mark in marks if (n := _reading(text, mark)) is not None}
-    return {"": found["."]} if len(found) == 2 and found["."] == found[","] else found
+    is_number_cell = (
+        place.typed and _PLAIN.fullmatch(text) and not re.fullmatch(r"\d+\.\d\d0", text)
+    )
+    marks = "." if is_number_cell else decimal or ".,"
+    by_mark = {
+        mark: number for mark in marks if (number := _parse_with_mark(text, mark)) is not None
+    }
+    return {"": by_mark["."]} if len(by_mark) == 2 and by_mark["."] == by_mark[","] else by_mark
 
 
 def could_be_number(text: str, place: Place) -> bool:
-    return bool(_readings(text, place, None))
+    """Whether a text is a number, with either decimal mark."""
+    return bool(_possible_numbers(text, place, None))
 
 
 @dataclass
 class Numbers:
-    """By code: the number, or why there is none. A missing value is in neither."""
+    """The numbers in a column. Each dict is by the text's code, and a missing value is in none.
+
+    Attributes:
+        values: The numbers that could be read.
+        words: A message for each text that is no number, or no valid count.
+        unclear: A message for each number whose decimal mark cannot be told.
+    """
 
     values: dict[int, float] = field(default_factory=dict)
     words: dict[int, str] = field(default_factory=dict)
@@ -57,59 +70,79 @@ class Numbers:
 
     @property
     def faults(self) -> dict[int, str]:
+        """A message for each text that is neither a clear number nor missing."""
         return self.words | self.unclear
 
 
 def read_numbers(column: Column, decimal: str | None = None, whole: bool = False) -> Numbers:
+    """Parses a column's numbers. Its clear ones settle the decimal mark of the others.
+
+    Args:
+        column: Only its distinct texts are read.
+        decimal: The decimal mark, if the user has given it.
+        whole: The numbers are expected to be whole, which favours 2,291 as thousands.
+    """
     place, result = column.place, Numbers()
-    readings = [_readings(text, place, decimal) for text in column.texts]
-    evidence = {mark for each in readings if len(each) == 1 for mark in each if mark}
-    for code, (text, options) in enumerate(zip(column.texts, readings, strict=True)):
-        if not options:
+    readings = [_possible_numbers(text, place, decimal) for text in column.texts]
+    marks_in_use = {mark for each in readings if len(each) == 1 for mark in each if mark}
+    for code, (text, by_mark) in enumerate(zip(column.texts, readings, strict=True)):
+        if not by_mark:
             if not is_missing(text):
                 result.words[code] = f"{quote(text)} is not a number. Correct it or leave it blank."
             continue
-        if len(options) == 1:
-            result.values[code] = next(iter(options.values()))
-        elif mark := _settle(text, options, evidence, place, whole):
-            result.values[code] = options[mark]
+        if len(by_mark) == 1:
+            result.values[code] = next(iter(by_mark.values()))
+        elif mark := _infer_decimal_mark(text, by_mark, marks_in_use, place, whole):
+            result.values[code] = by_mark[mark]
         else:
             result.unclear[code] = Message(
                 "{text:quote} is ambiguous: {point} with a decimal point, {comma} with a decimal "
                 "comma. Say which with {option.decimal}.",
                 text=text,
-                point=cell_text(options["."]),
-                comma=cell_text(options[","]),
+                point=cell_text(by_mark["."]),
+                comma=cell_text(by_mark[","]),
             )
     return result
 
 
-def _settle(
-    text: str, options: dict[str, float], evidence: set[str], place: Place, whole: bool
+def _infer_decimal_mark(
+    text: str, by_mark: dict[str, float], marks_in_use: set[str], place: Place, whole: bool
 ) -> str | None:
-    """The decimal mark for a text such as 2,291, if anything decides it."""
-    if len(evidence) == 1:
-        return next(iter(evidence))
-    if whole:
-        as_thousands = "." if "," in text else ","
-        only_whole_reading = not min(options.values(), key=abs).is_integer()
-        natural = "," in text or place.semicolons
-        if natural and (only_whole_reading or not place.semicolons):
-            return as_thousands
-        return None
-    return "." if "." in text and not place.semicolons and not evidence else None
+    """The decimal mark for a text such as 2,291, if anything decides it.
+
+    `by_mark` has its value with each mark. `marks_in_use` are those of the column's clear numbers.
+    """
+    if len(marks_in_use) == 1:
+        return next(iter(marks_in_use))
+    if not whole:
+        return "." if "." in text and not place.semicolons and not marks_in_use else None
+    if place.semicolons:
+        groups_thousands = not min(by_mark.values(), key=abs).is_integer()
+    else:
+        groups_thousands = "," in text
+    other_mark = "." if "," in text else ","
+    return other_mark if groups_thousands else None
 
 
 def read_counts(column: Column, decimal: str | None) -> Numbers:
+    """Parses a column of whole numbers from 0 up. Any other number is a fault."""
     result = read_numbers(column, decimal, whole=True)
     for code, value in list(result.values.items()):
-        # What arithmetic leaves, as 7.000000000000001.
+        # Arithmetic in a spreadsheet leaves counts such as 7.000000000000001.
         if abs(value - round(value)) < 1e-13 * value:
             value = result.values[code] = float(round(value))
-        if value < 0 or value > MAX_COUNT or not value.is_integer():
+        if fault := _count_fault(value):
             del result.values[code]
-            fault = "negative" if value < 0 else "too large" if value > MAX_COUNT else "fractional"
             result.words[code] = (
                 f"{quote(column.texts[code])} is {fault}; a count is a whole number from 0 up."
             )
     return result
+
+
+def _count_fault(value: float) -> str | None:
+    """Why a number is no count, in a word or two; None if it is one."""
+    if value < 0:
+        return "negative"
+    if value > MAX_COUNT:
+        return "too large"
+    return None if value.is_integer() else "fractional"

@@ -18,8 +18,8 @@ from hurex.tables.table import ReadOptions, Table
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 SUFFIXES = {".csv", ".tsv", ".txt", ".tab", *WORKBOOK_SUFFIXES, ".parquet", ".jsonl", ".ndjson"}
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_REFUSED = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed twice", b"SQLite format": "a database"}
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_REFUSED_MAGIC = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed twice", b"SQLite format": "a database"}
 
 
 def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progress) -> list[Table]:
@@ -33,7 +33,9 @@ def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progre
         if not path.is_file():
             raise refuse(str(path), "it is not a regular file. Save the data to a file first.")
         with inflated(path) as content:
-            tables = [table for table in _read(content, options, progress) if table is not None]
+            tables = [
+                table for table in _read_by_content(content, options, progress) if table is not None
+            ]
     except FileNotFoundError as error:
         others = [p.name for p in path.parent.glob("*") if p.suffix.lower() in SUFFIXES]
         advice = hint(path.name, others) if others else "Check the path."
@@ -48,31 +50,35 @@ def read_tables(path: Path, options: ReadOptions, progress: Progress = no_progre
     return tables
 
 
-def _read(path: Path, options: ReadOptions, progress: Progress) -> Iterable[Table | None]:
+def _read_by_content(
+    path: Path, options: ReadOptions, progress: Progress
+) -> Iterable[Table | None]:
+    """Reads a file in the format that its first bytes show. None stands for a blank table."""
     with path.open("rb") as file:
         start = file.read(8192)
-    for magic, kind in _REFUSED.items():
+    for magic, kind in _REFUSED_MAGIC.items():
         if start.startswith(magic):
             raise refuse(path.name, f"it is {kind}, not a table. Export the data as CSV or xlsx.")
-    if start.startswith(_WORKBOOKS):
+    if start.startswith(_WORKBOOK_MAGIC):
         return workbook.read(path, options)
     if start.startswith(b"PAR1") and not start[4:5].isalnum():
-        return [_self_named(structured.read_parquet(path), options)]
-    name, notices = encoding.detect(path, options.encoding or xes.declared_encoding(start))
-    json_suffix = inner_name(path).suffix.lower() in (".jsonl", ".ndjson", ".json")
-    text = start.decode(name, "ignore")
+        return [_note_unused_header(structured.read_parquet(path), options)]
+    codec, notices = encoding.detect(path, options.encoding or xes.declared_encoding(start))
+    has_json_suffix = inner_name(path).suffix.lower() in (".jsonl", ".ndjson", ".json")
+    text = start.decode(codec, "ignore")
     if xes.is_xes(text):
-        table = _self_named(xes.read(path, name), options)
-    elif json_suffix or text.lstrip().startswith('{"'):
-        table = _self_named(structured.read_json_lines(path, name), options)
+        table = _note_unused_header(xes.read(path, codec), options)
+    elif has_json_suffix or text.lstrip().startswith('{"'):
+        table = _note_unused_header(structured.read_json_lines(path, codec), options)
     else:
-        table = delimited.read(path, name, options, progress)
+        table = delimited.read(path, codec, options, progress)
     if table is not None:
         table.notices.extend(notices)
     return [table]
 
 
-def _self_named(table: Table | None, options: ReadOptions) -> Table | None:
+def _note_unused_header(table: Table | None, options: ReadOptions) -> Table | None:
+    """Returns a table that names its own columns, with a notice if a mapping names them too."""
     if table is not None and options.header:
         table.notices.append(
             note(
@@ -91,7 +97,18 @@ def read_table(
     ids: Iterable[str] = (),
     options: ReadOptions | None = None,
 ) -> Table:
-    """The one table in a file that has the `required` columns, with these spellings of headers."""
+    """The one table in a file that has the `required` columns.
+
+    Args:
+        path: A file in any format that `read_tables` knows.
+        required: Headers that it must have. The result spells them as they are spelt here.
+        optional: Headers that it may have, likewise.
+        ids: Headers under which a workbook's number is read as its cell shows it, such as 007.
+        options: Further settings for reading.
+
+    Raises:
+        DataError: There is no such table, or there are several, or it is faulty or empty.
+    """
     required = list(required)
     names = {key(name): name for name in (*required, *optional)}
     options = replace(

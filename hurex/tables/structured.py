@@ -16,8 +16,8 @@ from hurex.tables import grid
 from hurex.tables.table import Place, Table, cell_text
 
 
-def _encoded(codes: np.ndarray, values: Iterable[object]) -> pa.ChunkedArray:
-    """Code -1 is a blank."""
+def _dictionary_array(codes: np.ndarray, values: Iterable[object]) -> pa.ChunkedArray:
+    """A column of text from the output of `pandas.factorize`, in which code -1 is a blank."""
     texts = [cell_text(value) for value in values]
     if (codes < 0).any():
         texts.append("")
@@ -25,9 +25,10 @@ def _encoded(codes: np.ndarray, values: Iterable[object]) -> pa.ChunkedArray:
     return pa.chunked_array([pa.DictionaryArray.from_arrays(indices, pa.array(texts, pa.string()))])
 
 
-def _table(
+def _table_from_series(
     name: str, columns: list[tuple[str, pd.Series]], rows: np.ndarray | None = None
 ) -> Table | None:
+    """The table of these headers and columns, if there are any. By default, `rows` count from 1."""
     if not columns:
         return None
     arrays = []
@@ -35,24 +36,28 @@ def _table(
         try:
             if column.dtype == np.float32:
                 column = column.astype(str).astype(float)  # keeps 0.1 from becoming 0.100000001
-            arrays.append(_encoded(*pd.factorize(column)))
+            arrays.append(_dictionary_array(*pd.factorize(column)))
         except (TypeError, NotImplementedError, UnicodeError) as error:
             message = f"column {quote(header)} holds lists or objects. Give each cell one value."
             raise refuse(name, message) from error
     if rows is None:
         rows = np.arange(1, len(columns[0][1]) + 1, dtype=np.int32)
     return grid.from_columns(
-        [[h for h, _ in columns]], arrays, Place(name, None, "", typed=True), rows
+        [[header for header, _ in columns]], arrays, Place(name, None, "", typed=True), rows
     )
 
 
 def read_frame(frame: pd.DataFrame, name: str) -> Table | None:
+    """A data frame as a table, with its named index levels as columns. `name` is for messages."""
     levels = [level for level in frame.index.names if level is not None]
     index = [(str(n), frame.index.get_level_values(n)) for n in levels if n not in frame.columns]
-    return _table(name, index + [(str(header), column) for header, column in frame.items()])
+    return _table_from_series(
+        name, index + [(str(header), column) for header, column in frame.items()]
+    )
 
 
 def read_parquet(path: Path) -> Table | None:
+    """Reads a Parquet file. None if it has no columns."""
     from pyarrow import parquet
 
     try:
@@ -64,18 +69,22 @@ def read_parquet(path: Path) -> Table | None:
     except (pa.ArrowException, OSError) as error:
         raise refuse(path.name, "it is a damaged Parquet file. Export it again.") from error
     columns = [c.to_pandas(integer_object_nulls=True) for c in data.columns]
-    return _table(path.name, list(zip(names, columns, strict=True)))
+    return _table_from_series(path.name, list(zip(names, columns, strict=True)))
 
 
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+def _dict_of_unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Builds a JSON object. The decoder itself would silently keep the last of a repeated key."""
     if len(entry := dict(pairs)) < len(pairs):
         raise ValueError("a key is repeated")
     return entry
 
 
 def read_json_lines(path: Path, encoding: str) -> Table | None:
+    """Reads a file with one JSON object on each line. None if there are none."""
     # Numbers stay as typed, so that steps 1.10 and 1.1 remain two.
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_without_repeats)
+    decoder = json.JSONDecoder(
+        parse_float=str, parse_int=str, object_pairs_hook=_dict_of_unique_keys
+    )
     entries, rows = [], []
     with path.open(encoding=encoding) as file:
         for number, line in enumerate(file, 1):
@@ -97,7 +106,8 @@ def read_json_lines(path: Path, encoding: str) -> Table | None:
 def from_entries(
     file: str, entries: Sequence[Mapping[str, object]], rows: Sequence[int]
 ) -> Table | None:
+    """The table with a row for each entry and a column for each key. `rows` are their numbers."""
     names = list(dict.fromkeys(name for entry in entries for name in entry))
     grid.check_width(len(names), Place(file, None, ""))
     columns = [(n, pd.Series([entry.get(n) for entry in entries], dtype=object)) for n in names]
-    return _table(file, columns, np.array(rows, np.int32))
+    return _table_from_series(file, columns, np.array(rows, np.int32))

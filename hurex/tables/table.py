@@ -30,6 +30,8 @@ _FEW = 200
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What a caller or a mapping knows of a file before it is read."""
+
     expected: frozenset[str] = frozenset()
     """Keys of headers to look for, so that title rows can be told from the header."""
     encoding: str | None = None
@@ -55,16 +57,17 @@ class Place:
     typed: bool = False
     """The file has real numbers, which come here with a decimal point."""
     delimiter: str | None = None
-    """Of a text file whose quoting is to be doubted."""
+    """That of a delimited text file, in which a stray quote can join rows."""
     merged: tuple[int, ...] = ()
     """The rows whose value here comes from a merged cell above."""
 
     @property
     def semicolons(self) -> bool:
-        """As in the countries that write decimal commas."""
+        """Whether the delimiter is a semicolon, as in the countries that write decimal commas."""
         return self.delimiter == ";"
 
     def problem(self, row: int | None, message: str) -> Problem:
+        """A problem with the column's cell in one row, or with the whole column."""
         return Problem(self.file, self.sheet, row, self.header, message)
 
     @property
@@ -78,37 +81,46 @@ class Place:
         return ", ".join(filter(None, (self.file, sheet, f"row {row}" if row else "", self.header)))
 
     def cell(self, row: int) -> str:
+        """A spreadsheet's name for the column's cell in one row, such as C7."""
         return f"{letters(self.position)}{row}"
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A dictionary-encoded column of text: its distinct values, and a code for each row."""
+
     name: str
     codes: np.ndarray
+    """For each row, the index of its text in `values`."""
     values: pa.Array
     """Distinct, trimmed and all in use; a blank cell is the empty text."""
     rows: np.ndarray
+    """The rows' numbers in the user's file."""
     place: Place
 
     @cached_property
     def texts(self) -> list[str]:
+        """The distinct values as a list, in the order of their codes."""
         return list(self.values.to_pylist())
 
     @property
     def blank(self) -> np.ndarray:
+        """For each row, whether its cell is blank."""
         return np.asarray(self.codes == self._blank_code)
 
     @cached_property
     def _blank_code(self) -> int:
+        """The code of the empty text, or -1 if no cell is blank."""
         if len(self.values) > _FEW:
             return int(pc.index(self.values, _BLANK).as_py())
         return self.texts.index("") if "" in self.texts else -1
 
     def may_hold(self, letters: str) -> bool:
-        """False only if no value has any of them. It spares a small column a search by Arrow."""
+        """False only if no value has any of these letters. It spares a small column a search."""
         return len(self.values) > _FEW or not set(letters).isdisjoint("".join(self.texts))
 
     def text(self, index: int) -> str:
+        """The text of the row at this index."""
         return str(self.values[int(self.codes[index])].as_py())
 
     def cells(self) -> list[str]:
@@ -116,10 +128,11 @@ class Column:
         return [self.texts[code] for code in self.codes.tolist()]
 
     def first_row(self, code: int) -> int:
+        """The number of the first row that holds the value with this code."""
         return int(self.rows[np.argmax(self.codes == code)])
 
     def recoded(self, texts: Sequence[str] | pa.Array) -> Column:
-        """With a new text for each value; those that become equal merge."""
+        """The column with a new text for each distinct value. Those that become equal merge."""
         if isinstance(texts, list) and len(texts) <= _FEW and texts == self.texts:
             return self
         merged = pc.utf8_trim_whitespace(pa.array(texts, pa.string())).dictionary_encode()
@@ -127,7 +140,7 @@ class Column:
         return replace(self, codes=renumbered[self.codes], values=merged.dictionary)
 
     def take(self, index: np.ndarray) -> Column:
-        """The given rows; -1 gives a blank."""
+        """The column with only the rows at these indices. An index of -1 gives a blank."""
         values = pa.concat_arrays([self.values, pa.array([""])])
         codes = np.append(self.codes, len(self.values))[index]
         used = np.bincount(codes, minlength=len(values)) > 0
@@ -136,16 +149,20 @@ class Column:
         return taken.recoded(values.filter(pa.array(used)))
 
     def arrow(self) -> pa.DictionaryArray:
-        """For SQL, with blanks as nulls."""
+        """The column as an Arrow array for SQL, with blanks as nulls."""
         return pa.DictionaryArray.from_arrays(pa.array(self.codes, mask=self.blank), self.values)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The columns of one file or sheet, with the notices and problems of reading them."""
+
     file: str
     sheet: str | None
     header_row: int
+    """The header's row in the file, from 1; 0 if no row has it."""
     rows: np.ndarray
+    """The rows' numbers in the file."""
     columns: list[Column]
     notices: list[Notice] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
@@ -154,6 +171,7 @@ class Table:
 
     @classmethod
     def unreadable(cls, place: Place, problems: list[Problem]) -> Table:
+        """An empty table that stands for a sheet which could not be read, with the reasons."""
         return cls(
             place.file,
             place.sheet,
@@ -169,6 +187,7 @@ class Table:
 
     @property
     def label(self) -> str:
+        """The file and any sheet, as a message names them."""
         return f'{self.file}, sheet "{self.sheet}"' if self.sheet else self.file
 
     def add_notice(self, notice: Notice) -> None:
@@ -176,33 +195,36 @@ class Table:
         self.notices.append(notice.about(self.label))
 
     def get(self, name: str) -> Column | None:
+        """The column with this name, whatever its case and punctuation; None if there is none."""
         wanted = key(name)
         return next((column for column in self.columns if key(column.name) == wanted), None)
 
     def column(self, name: str) -> Column:
-        """Blank if the table has none of that name."""
+        """The column with this name, or a blank one if the table has none."""
         return self.get(name) or self.constant(name, "")
 
     def take(self, index: np.ndarray) -> Table:
+        """The table with only the rows at these indices."""
         rows = self.rows[index]
-        shared = [replace(column.take(index), rows=rows) for column in self.columns]
-        return replace(self, rows=rows, columns=shared)
+        columns = [replace(column.take(index), rows=rows) for column in self.columns]
+        return replace(self, rows=rows, columns=columns)
 
     def take_joined(self, index: np.ndarray) -> Table:
-        """Unlike `take`, this lets a joined column keep the row numbers of its own sheet."""
+        """Like `take`, but a column joined from another sheet keeps that sheet's row numbers."""
         return replace(self, rows=self.rows[index], columns=[c.take(index) for c in self.columns])
 
     def constant(self, name: str, text: str) -> Column:
+        """A new column with this text in every row. It is not added to the table."""
         place = Place(self.file, self.sheet, name, position=-1)
         codes = np.zeros(len(self), np.int8)
         return Column(name, codes, pa.array([text.strip()]), self.rows, place)
 
     def problem(self, message: str, column: str | None = None) -> Problem:
-        """A fault in the header."""
+        """A problem that points to the header's row."""
         return Problem(self.file, self.sheet, self.header_row or None, column, message)
 
     def strays(self, allowed: Sequence[str]) -> list[Problem]:
-        """For a table with fixed columns, where a misspelt one would silently do nothing."""
+        """A problem for each column that is not allowed, since it would silently do nothing."""
         return [
             self.problem(f"this column is unknown. {hint(column.name, allowed)}", column.name)
             for column in self.columns
@@ -210,7 +232,10 @@ class Table:
         ]
 
     def misspelt(self, allowed: Sequence[str]) -> list[Problem]:
-        """Likewise, for a table that may have columns of its own. A notice names those."""
+        """A problem for each column that looks like a misspelling of an allowed one.
+
+        Any other unknown columns are the user's own, and only get a notice.
+        """
         strays = self.strays(allowed)
         if others := [str(p.column) for p in strays if not near(str(p.column), allowed)]:
             self.notices.append(

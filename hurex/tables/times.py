@@ -27,26 +27,30 @@ DAYS = "days"
 TIME_UNITS = {"s": 1, "ms": 0.001, "min": 60, "h": 3600, DAYS: DAY}
 """What a bare number in a log can count. Days are a spreadsheet's."""
 _EPOCH, _SPREADSHEET_EPOCH = dt.date(1970, 1, 1), dt.date(1899, 12, 30)
-_SINCE_EPOCH = 1e8
+_LONGEST_ELAPSED = 1e8
 """More seconds than these three years can only be a Unix time."""
-_PLAIN = r"^\d{1,12}(\.\d+)?$"
-_USUAL = r"^(-?[\d.,]*|([\d/.-]+[ T])?\d+:\d\d(:\d\d)?([.,]\d+)?(Z|[+-]\d\d:?\d\d)?)$"
-_CLOCK = (
+_PLAIN_NUMBER = r"^\d{1,12}(\.\d+)?$"
+_STANDARD_SPELLING = r"^(-?[\d.,]*|([\d/.-]+[ T])?\d+:\d\d(:\d\d)?([.,]\d+)?(Z|[+-]\d\d:?\d\d)?)$"
+_CLOCK_PATTERN = (
     r"(?i)^(?:(?P<day>[^:]*?[^:\s,]),?[ T]+)?(?P<first>\d{1,4}):(?P<second>[0-5]?\d)"
     r"(?::(?P<third>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?m\.?)?\s*"
     r"(?P<zone>Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
 _AS_HOURS = "Excel takes 5:30 for hours and minutes; for minutes and seconds, type 0:05:30."
-_UNITS = {"": 1, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
-_UNITS |= {"h": 3600, "hr": 3600, "hour": 3600}
+_DURATION_UNITS = {"": 1, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_DURATION_UNITS |= {"h": 3600, "hr": 3600, "hour": 3600}
 
 
 @dataclass
 class Times:
-    """For each distinct text of a column. A timestamp counts from 1970, as its clock shows it."""
+    """The time in each distinct text of a column. Arrays have shape (texts,).
+
+    A timestamp counts from 1970, as its own clock shows it.
+    """
 
     seconds: np.ndarray
     kind: np.ndarray
+    """`SECONDS`, `CLOCK`, `STAMP` or `MISSING`."""
     zone: np.ndarray
     """Seconds ahead of UTC; NaN where it is not given."""
     faults: dict[int, str] = field(default_factory=dict)
@@ -63,56 +67,68 @@ def read_times(
     clock: str | None = None,
     unit: str | None = None,
 ) -> Times:
-    """A log has a different time in most rows, so the usual forms are read as whole arrays.
+    """Parses a column of seconds, times of day and timestamps.
 
-    `unit` is that of bare numbers, by default seconds.
+    A log has a different time in most rows, so the usual forms are read as whole arrays.
+
+    Args:
+        column: Only its distinct texts are read.
+        decimal: The decimal mark, if the user has given it.
+        dates: The order of day, month and year, likewise.
+        clock: One of `CLOCKS`, likewise.
+        unit: One of `TIME_UNITS`, for bare numbers; by default seconds.
     """
     size = len(column.values)
     result = Times(np.full(size, np.nan), np.full(size, MISSING, np.int8), np.full(size, np.nan))
-    parts = pc.extract_regex(_usual(column.values), _CLOCK)
-    clocked = parts.is_valid().to_numpy(zero_copy_only=False)
-    if clocked.any():
-        _read_clocks(parts.drop_null(), np.flatnonzero(clocked), result, dates=dates, clock=clock)
-    clocks = result.seconds[result.kind == CLOCK]
-    if column.place.sheet and len(clocks) > 1 and not (clocks % 60).any():
+    parts = pc.extract_regex(_in_standard_spelling(column.values), _CLOCK_PATTERN)
+    has_clock = parts.is_valid().to_numpy(zero_copy_only=False)
+    if has_clock.any():
+        _read_clocks(parts.drop_null(), np.flatnonzero(has_clock), result, dates=dates, clock=clock)
+    times_of_day = result.seconds[result.kind == CLOCK]
+    if column.place.sheet and len(times_of_day) > 1 and not (times_of_day % 60).any():
         result.notices.append(
             note("whole_minutes", "every time is a whole minute. {advice}", advice=_AS_HOURS)
         )
-    if not clocked.all():
-        _read_others(column, np.flatnonzero(~clocked), result, decimal=decimal, dates=dates)
-        _in_unit(result, unit)
+    if not has_clock.all():
+        _read_numbers_and_dates(
+            column, np.flatnonzero(~has_clock), result, decimal=decimal, dates=dates
+        )
+        _convert_bare_numbers(result, unit)
     return result
 
 
-def _usual(texts: pa.Array) -> pa.Array:
-    """Respelling takes many passes, which most logs do not need."""
-    return (
-        texts if pc.all(pc.match_substring_regex(texts, _USUAL)).as_py() else all_respelled(texts)
-    )
+def _in_standard_spelling(texts: pa.Array) -> pa.Array:
+    """The texts, respelled only if any needs it. That takes many passes over them."""
+    if pc.all(pc.match_substring_regex(texts, _STANDARD_SPELLING)).as_py():
+        return texts
+    return all_respelled(texts)
 
 
 def _read_clocks(
     parts: pa.StructArray,
-    places: np.ndarray,
+    codes: np.ndarray,
     result: Times,
     *,
     dates: str | None,
     clock: str | None,
 ) -> None:
-    def given(name: str) -> np.ndarray:
+    """Fills in `result` at these `codes`, whose texts have the `parts` of `_CLOCK_PATTERN`."""
+
+    def has_part(name: str) -> np.ndarray:
         return np.asarray(pc.not_equal(parts.field(name), "").to_numpy(zero_copy_only=False))
 
     def number(name: str, prefix: str = "0") -> np.ndarray:
         digits = pc.binary_join_element_wise(prefix, parts.field(name), "")
         return np.asarray(digits.cast(pa.float64()).to_numpy())
 
-    first, dated, halved = number("first"), given("day"), given("half")
-    afternoon = pc.equal(pc.ascii_lower(parts.field("half")), "p").to_numpy(zero_copy_only=False)
-    first = np.where(halved, first % 12 + np.where(afternoon, 12, 0), first)
-    seconds = 3600 * first + 60 * number("second") + number("third")
-    short = ~(given("third") | dated | halved)
-    if short.any() and not clock:
-        clock = "m:ss" if (short & ((first > 24) | given("fraction"))).any() else "h:mm"
+    hours, has_date, has_am_pm = number("first"), has_part("day"), has_part("half")
+    is_pm = pc.equal(pc.ascii_lower(parts.field("half")), "p").to_numpy(zero_copy_only=False)
+    hours = np.where(has_am_pm, hours % 12 + np.where(is_pm, 12, 0), hours)
+    # Times of two parts are taken as h:mm here, and divided by 60 below if they are m:ss.
+    seconds = 3600 * hours + 60 * number("second") + number("third")
+    has_two_parts = ~(has_part("third") | has_date | has_am_pm)
+    if has_two_parts.any() and not clock:
+        clock = "m:ss" if (has_two_parts & ((hours > 24) | has_part("fraction"))).any() else "h:mm"
         other = "h:mm" if clock == "m:ss" else "m:ss"
         result.notices.append(
             note(
@@ -125,79 +141,93 @@ def _read_clocks(
         )
     result.clock = clock
     if clock == "m:ss":
-        seconds[short] /= 60
+        seconds[has_two_parts] /= 60
     seconds += number("fraction", "0.")
     days = parts.field("day").dictionary_encode()
-    read, codes = read_dates(days.dictionary.to_pylist(), dates), days.indices.to_numpy()
-    starts = [_midnight(read.values.get(code, _EPOCH)) for code in range(len(days.dictionary))]
-    for code, message in read.faults.items():
-        result.faults |= dict.fromkeys(places[codes == code].tolist(), message)
-    result.seconds[places] = seconds + np.take(starts, codes)
-    result.kind[places] = np.where(dated, STAMP, CLOCK)
-    west = pc.equal(parts.field("sign"), "-").to_numpy(zero_copy_only=False)
-    zone = (3600 * number("hours") + 60 * number("minutes")) * np.where(west, -1, 1)
-    result.zone[places] = np.where(given("zone"), zone, np.nan)
+    parsed_days, day_codes = read_dates(days.dictionary.to_pylist(), dates), days.indices.to_numpy()
+    midnights = [
+        _midnight(parsed_days.values.get(day_code, _EPOCH))
+        for day_code in range(len(days.dictionary))
+    ]
+    for day_code, message in parsed_days.faults.items():
+        result.faults |= dict.fromkeys(codes[day_codes == day_code].tolist(), message)
+    result.seconds[codes] = seconds + np.take(midnights, day_codes)
+    result.kind[codes] = np.where(has_date, STAMP, CLOCK)
+    is_west = pc.equal(parts.field("sign"), "-").to_numpy(zero_copy_only=False)
+    zone = (3600 * number("hours") + 60 * number("minutes")) * np.where(is_west, -1, 1)
+    result.zone[codes] = np.where(has_part("zone"), zone, np.nan)
 
 
-def _read_others(
-    column: Column, places: np.ndarray, result: Times, *, decimal: str | None, dates: str | None
+def _read_numbers_and_dates(
+    column: Column, codes: np.ndarray, result: Times, *, decimal: str | None, dates: str | None
 ) -> None:
-    """Seconds; and bare dates, which is how a workbook gives a timestamp at midnight."""
-    texts = column.values.take(places)
-    points = decimal != "," and not column.place.semicolons
-    if points and pc.all(pc.match_substring_regex(texts, _PLAIN)).as_py():
-        result.seconds[places], result.kind[places] = texts.cast(pa.float64()).to_numpy(), SECONDS
+    """Fills in `result` at these `codes`, whose texts have no time of day.
+
+    They are seconds; or bare dates, which is how a workbook gives a timestamp at midnight.
+    """
+    texts = column.values.take(codes)
+    has_decimal_points = decimal != "," and not column.place.semicolons
+    if has_decimal_points and pc.all(pc.match_substring_regex(texts, _PLAIN_NUMBER)).as_py():
+        result.seconds[codes], result.kind[codes] = texts.cast(pa.float64()).to_numpy(), SECONDS
     else:
         numbers = read_numbers(replace(column, values=texts), decimal)
-        for code, value in numbers.values.items():
-            result.seconds[places[code]], result.kind[places[code]] = value, SECONDS
-        result.faults |= {int(places[code]): text for code, text in numbers.unclear.items()}
-        words = [int(places[code]) for code in numbers.words]
-        days = read_dates([column.texts[place] for place in words], dates).values
-        for code, place in enumerate(words):
-            if code in days and (result.kind == STAMP).any():
-                result.seconds[place], result.kind[place] = _midnight(days[code]), STAMP
+        for index, value in numbers.values.items():
+            result.seconds[codes[index]], result.kind[codes[index]] = value, SECONDS
+        result.faults |= {int(codes[index]): text for index, text in numbers.unclear.items()}
+        word_codes = [int(codes[index]) for index in numbers.words]
+        days = read_dates([column.texts[code] for code in word_codes], dates).values
+        for index, code in enumerate(word_codes):
+            if index in days and (result.kind == STAMP).any():
+                result.seconds[code], result.kind[code] = _midnight(days[index]), STAMP
             else:
-                result.faults[place] = (
-                    f"{quote(column.texts[place])} is not a time. Give seconds, a clock time such "
+                result.faults[code] = (
+                    f"{quote(column.texts[code])} is not a time. Give seconds, a clock time such "
                     "as 14:05:30, or a timestamp."
                 )
 
 
-def _in_unit(result: Times, unit: str | None) -> None:
-    """Bare numbers become seconds; or moments, if they count from 1900 or from 1970."""
+def _convert_bare_numbers(result: Times, unit: str | None) -> None:
+    """Turns the bare numbers into seconds; or into timestamps, if they count from 1900 or 1970."""
     bare = result.kind == SECONDS
     result.seconds[bare] *= TIME_UNITS[unit or "s"]
     if unit == DAYS:
         # Eight decimals of a day are good to a millisecond.
         result.seconds[bare] = result.seconds[bare].round(2)
-        dated = bare & (result.seconds > _SINCE_EPOCH)
+        dated = bare & (result.seconds > _LONGEST_ELAPSED)
         result.seconds[dated] += _midnight(_SPREADSHEET_EPOCH)
         result.kind[bare], result.kind[dated] = CLOCK, STAMP
         return
-    unix = bare & (result.seconds > _SINCE_EPOCH)
+    unix = bare & (result.seconds > _LONGEST_ELAPSED)
     result.kind[unix], result.zone[unix] = STAMP, 0
-    for place in np.flatnonzero(unix & (result.seconds > 1e10)).tolist():
-        result.faults[place] = (
+    for code in np.flatnonzero(unix & (result.seconds > 1e10)).tolist():
+        result.faults[code] = (
             'it is too large. If it is milliseconds, put time_unit = "ms" in a mapping.'
         )
 
 
 def _midnight(date: dt.date) -> int:
+    """The start of a day, in seconds since 1970."""
     return (date - _EPOCH).days * DAY
 
 
 def read_duration(text: str) -> float:
-    """Seconds, from "90", "90 s", "10min", "1.5h", "1h 30min" or "0:10:00"."""
+    """The seconds in a text such as "90", "90 s", "10min", "1.5h", "1h 30min" or "0:10:00".
+
+    Raises:
+        UsageError: The text is no duration, or is ambiguous.
+    """
     typed = plain(text).casefold()
     if clock := re.fullmatch(r"(\d+):([0-5]?\d):([0-5]?\d(?:\.\d+)?)", typed):
         return 3600 * float(clock[1]) + 60 * int(clock[2]) + float(clock[3])
     if re.fullmatch(r"\d+:\d\d|[1-9]\d{0,2},\d{3}\D*", typed):
         raise UsageError(f"{quote(text)} is ambiguous. Write it as 600, 10min or 0:10:00.")
     piece = r"(\d+(?:[.,]\d+)?) ?([a-z]*) ?"
-    parts = re.findall(piece, typed, re.ASCII) if not re.sub(piece, "", typed) else []
-    units = [_UNITS.get(unit if len(unit) < 3 else unit.removesuffix("s"), 0) for _, unit in parts]
-    if not parts or not all(units) or (len(parts) > 1 and not all(unit for _, unit in parts)):
+    parts = [] if re.sub(piece, "", typed) else re.findall(piece, typed, re.ASCII)
+    # A plural loses its s, but "ms" must not become minutes.
+    names = [unit if len(unit) < 3 else unit.removesuffix("s") for _, unit in parts]
+    units = [_DURATION_UNITS.get(name, 0) for name in names]
+    lacks_a_unit = len(parts) > 1 and not all(names)
+    if not parts or not all(units) or lacks_a_unit:
         raise UsageError(f"{quote(text)} is not a duration. Write it as 600, 10min or 0:10:00.")
     numbers = [float(number.replace(",", ".")) for number, _ in parts]
     return float(np.dot(numbers, units))
@@ -216,6 +246,6 @@ def hours_for_minutes(text: str) -> Notice | None:
 
 
 def clock_text(seconds: float) -> str:
-    """As 1:02:03."""
+    """Seconds as hours, minutes and seconds, such as 1:02:03."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"

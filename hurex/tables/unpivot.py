@@ -20,6 +20,8 @@ _SETTINGS: Kinds = {"columns": list, "names_to": str, "values_to": str, "skip_bl
 
 @dataclass(frozen=True)
 class Unpivot:
+    """Turns some columns into two: one with their headers, and one with their cells."""
+
     columns: tuple[str, ...]
     """Headers, in which * stands for any text."""
     names_to: str
@@ -28,46 +30,37 @@ class Unpivot:
 
     @classmethod
     def parse(cls, entry: object, place: str) -> Unpivot:
-        given = checked(entry, _SETTINGS, place, ("columns", "names_to", "values_to"))
-        names = given["names_to"].strip(), given["values_to"].strip()
-        if not given["columns"] or any(isinstance(c, dict | list) for c in given["columns"]):
+        """Checks a mapping's `[unpivot]` table. `place` names it in an error."""
+        settings = checked(entry, _SETTINGS, place, ("columns", "names_to", "values_to"))
+        names = settings["names_to"].strip(), settings["values_to"].strip()
+        if not settings["columns"] or any(isinstance(c, dict | list) for c in settings["columns"]):
             raise DataError(f'{place}: columns must list headers, such as ["Crew A", "Crew B"].')
         if not all(names) or key(names[0]) == key(names[1]):
             raise DataError(f'{place}: give two different names, such as "crew" and "outcome".')
-        return cls(tuple(map(str, given["columns"])), *names, given.get("skip_blanks", False))
+        return cls(tuple(map(str, settings["columns"])), *names, settings.get("skip_blanks", False))
 
     def apply(self, table: Table) -> Table:
-        """Each row becomes one for each of the columns, and keeps its number."""
-        chosen = self.chosen(table)
+        """The table with each row repeated for each of the columns. Rows keep their numbers."""
+        selected = self.chosen(table)
         totals = [
             c for c in table.columns if TOTAL.fullmatch(c.name) and c.name not in self.columns
         ]
         if totals:
+            names = [quote(column.name) for column in totals]
             table.add_notice(
                 note(
                     "total_column",
                     "column {names:list} is a total, and is not counted.",
-                    names=[quote(column.name) for column in totals],
+                    names=names,
                 )
             )
-        chosen = [column for column in chosen if column not in totals]
-        kept = replace(table, columns=[c for c in table.columns if c not in (*chosen, *totals)])
-        long = kept.take(np.arange(len(table)).repeat(len(chosen)))
-        if not chosen:
+        selected = [column for column in selected if column not in totals]
+        if not selected:
             raise DataError("The mapping does not fit the file.", table.problems)
-        headers = [column.name for column in chosen]
-        place = replace(chosen[0].place, header=listed(headers, 3))
-        which = np.tile(np.arange(len(chosen)), len(table))
-        names = Column(
-            self.names_to, which, pa.array(headers), long.rows, replace(place, merged=())
-        )
-        starts = np.cumsum([0, *(len(column.values) for column in chosen[:-1])])
-        codes = (np.column_stack([column.codes for column in chosen]) + starts).ravel()
-        texts = pa.concat_arrays([column.values for column in chosen])
-        merged = tuple(row for column in chosen for row in column.place.merged)
-        values = Column(self.values_to, codes, texts, long.rows, replace(place, merged=merged))
-        values = values.recoded(texts)
-        long = replace(long, columns=[*long.columns, names, values])
+        others = [column for column in table.columns if column not in (*selected, *totals)]
+        long = replace(table, columns=others).take(np.arange(len(table)).repeat(len(selected)))
+        headers, values = self._stack(selected, long.rows)
+        long = replace(long, columns=[*long.columns, headers, values])
         if not values.blank.any():
             return long
         if self.skip_blanks:
@@ -80,21 +73,35 @@ class Unpivot:
             )
             return long.take(np.flatnonzero(~values.blank))
         message = "it is blank. If that means not observed, add skip_blanks = true under [unpivot]."
-        for column in chosen:
-            long.problems.extend(
-                column.place.problem(int(r), message) for r in column.rows[column.blank]
-            )
+        for column in selected:
+            for row in column.rows[column.blank].tolist():
+                long.problems.append(column.place.problem(row, message))
         return long
 
+    def _stack(self, columns: list[Column], rows: np.ndarray) -> tuple[Column, Column]:
+        """One column of these columns' headers and one of their cells, taken row by row."""
+        names = [column.name for column in columns]
+        place = replace(columns[0].place, header=listed(names, 3), merged=())
+        name_codes = np.tile(np.arange(len(columns)), len(columns[0].codes))
+        headers = Column(self.names_to, name_codes, pa.array(names), rows, place)
+        # The columns' distinct texts are put end to end, so each one's codes get an offset.
+        texts = pa.concat_arrays([column.values for column in columns])
+        offsets = np.cumsum([0, *(len(column.values) for column in columns[:-1])])
+        codes = (np.column_stack([column.codes for column in columns]) + offsets).ravel()
+        merged = tuple(row for column in columns for row in column.place.merged)
+        values = Column(self.values_to, codes, texts, rows, replace(place, merged=merged))
+        return headers, values.recoded(texts)
+
     def chosen(self, table: Table) -> list[Column]:
-        """A name that fits no column is added to the table's problems."""
-        found = []
-        for wanted in self.columns:
-            pattern = re.compile(".*".join(map(re.escape, file_key(wanted).split("*"))))
-            own = [c for c in table.columns if pattern.fullmatch(file_key(c.name))]
-            if not (own := own or [c for c in table.columns if key(c.name) == key(wanted)]):
-                advice = hint(wanted, [column.name for column in table.columns])
-                message = f"the mapping's [unpivot] names {quote(wanted)}, which is no column."
+        """The table's columns that are to be unpivoted. A name that fits none becomes a problem."""
+        selected = []
+        for header in self.columns:
+            pattern = re.compile(".*".join(map(re.escape, file_key(header).split("*"))))
+            matching = [c for c in table.columns if pattern.fullmatch(file_key(c.name))]
+            matching = matching or [c for c in table.columns if key(c.name) == key(header)]
+            if not matching:
+                advice = hint(header, [column.name for column in table.columns])
+                message = f"the mapping's [unpivot] names {quote(header)}, which is no column."
                 table.problems.append(table.problem(f"{message} {advice}"))
-            found += own
-        return [column for column in table.columns if column in found]
+            selected += matching
+        return [column for column in table.columns if column in selected]

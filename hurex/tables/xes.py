@@ -21,16 +21,17 @@ from hurex.tables.table import Table
 TRACE_NAME, LIFECYCLE = "case:concept:name", "lifecycle:transition"
 _START = re.compile(r"\s*(<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE.*?>\s*)*<(\w+:)?log[\s>]", re.DOTALL)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
-_VALUES = ("string", "date", "int", "float", "boolean", "id")
+_ATTRIBUTE_TAGS = ("string", "date", "int", "float", "boolean", "id")
 _BLOCK = 1 << 20
 
 
 def is_xes(start: str) -> bool:
+    """Whether a text begins as an XES log does."""
     return bool(_START.match(start))
 
 
 def declared_encoding(start: bytes) -> str | None:
-    """Only if it is one that Python has, and in which that declaration could have been written."""
+    """The encoding that an XML declaration names, if Python has it and it fits those bytes."""
     name = match[1].decode() if (match := _DECLARED.match(start)) else ""
     try:
         return name if b"<?xml".decode(name) == "<?xml" else None
@@ -39,44 +40,51 @@ def declared_encoding(start: bytes) -> str | None:
 
 
 class _Events:
+    """Collects a row for each event, as the XML parser reports the elements."""
+
     def __init__(self) -> None:
         self.rows: list[dict[str, str]] = []
         self.numbers: list[int] = []
         self.traces: list[tuple[dict[str, str], slice]] = []
-        """Each one's attributes, and its rows."""
-        self._open: list[str] = []
-        self._events = self._first = 0
+        """Each trace's attributes, and its rows."""
+        self._open_tags: list[str] = []
+        self._event_count = self._first_row_of_trace = 0
         self._trace: dict[str, str] = {}
         self._defaults: dict[str, str] = {}
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
-        tag, parent = name.rpartition(":")[2], self._open[-1] if self._open else None
-        self._open.append(tag)
+        """Handles an opening tag: it begins a trace or an event, or gives one an attribute."""
+        tag, parent = name.rpartition(":")[2], self._open_tags[-1] if self._open_tags else None
+        self._open_tags.append(tag)
         key, value = attributes.get("key", ""), attributes.get("value", "")
         if tag == "trace":
-            self._trace, self._first = {}, len(self.rows)
+            self._trace, self._first_row_of_trace = {}, len(self.rows)
         elif tag == "event":
-            self._events += 1
+            self._event_count += 1
             self.rows.append(dict(self._defaults))
-            self.numbers.append(self._events)
-        elif tag in _VALUES and parent == "event":
+            self.numbers.append(self._event_count)
+        elif tag in _ATTRIBUTE_TAGS and parent == "event":
             self.rows[-1][key] = value
-        elif tag in _VALUES and parent == "trace":
+        elif tag in _ATTRIBUTE_TAGS and parent == "trace":
             self._trace[f"case:{key}"] = value
-        elif tag in _VALUES and parent == "global" and key == LIFECYCLE:
+        elif tag in _ATTRIBUTE_TAGS and parent == "global" and key == LIFECYCLE:
             # The other defaults are placeholders, such as __INVALID__ and the year 1970.
             self._defaults[key] = value
 
     def end(self, name: str) -> None:
-        if self._open.pop() != "trace":
+        """Handles a closing tag. That of a trace records which rows are the trace's."""
+        if self._open_tags.pop() != "trace":
             return
-        if len(self.rows) == self._first:  # a trace without events is a run all the same
+        if (
+            len(self.rows) == self._first_row_of_trace
+        ):  # a trace without events is a run all the same
             self.rows.append({})
-            self.numbers.append(self._events + 1)
-        self.traces.append((self._trace, slice(self._first, len(self.rows))))
+            self.numbers.append(self._event_count + 1)
+        self.traces.append((self._trace, slice(self._first_row_of_trace, len(self.rows))))
 
 
 def read(path: Path, encoding: str) -> Table | None:
+    """Reads an XES file. A row's number is that of its event. None if there are no attributes."""
     # The parser knows few encodings, so it is given UTF-8 whatever the file declares.
     events, parser = _Events(), expat.ParserCreate("utf-8")
 
@@ -109,13 +117,13 @@ def read(path: Path, encoding: str) -> Table | None:
 
 
 def _name_traces(traces: list[dict[str, str]], stem: str) -> list[str]:
-    """Two traces are two runs, even with one name or with none. Returns the names that it made."""
+    """Gives each of several traces a unique name, to keep runs apart. Returns the new names."""
     if len(traces) == 1:
         return []
-    uses, made = Counter(trace.get(TRACE_NAME, "").strip() for trace in traces), []
+    uses, new_names = Counter(trace.get(TRACE_NAME, "").strip() for trace in traces), []
     for number, trace in enumerate(traces, 1):
         name = trace.get(TRACE_NAME, "").strip()
         if not name or uses[name] > 1:
             trace[TRACE_NAME] = f"{name or stem} (trace {number})"
-            made.append(trace[TRACE_NAME])
-    return made
+            new_names.append(trace[TRACE_NAME])
+    return new_names

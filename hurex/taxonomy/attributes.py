@@ -28,22 +28,27 @@ FLAG_WORDS = dict.fromkeys(("true", "t", "yes", "y", "1"), "true") | dict.fromke
 
 
 def flag_of(text: str) -> str:
-    """`true` or `false`, or blank for a text that is neither."""
+    """The text "true" or "false" for a word such as yes or no; blank for any other text."""
     return FLAG_WORDS.get(key(text), "")
 
 
 @dataclass(frozen=True)
 class Attribute:
+    """A variable that describes the conditions of a performance, and may be a PSF."""
+
     name: str
     kind: str
+    """`FLAG`, `NUMBER`, `CATEGORY` or `DATE`."""
     scope: str
     """`record` (one value for a whole run), `phase` (may change within a run) or `task`."""
     description: str = ""
     levels: tuple[str, ...] = ()
     synonyms: dict[str, str] = field(default_factory=dict, compare=False)
+    """Other spellings of its levels, by their keys."""
 
 
 def _category(name: str, scope: str, description: str, levels: str, **synonyms: str) -> Attribute:
+    """A categorical attribute, whose levels are given with commas between them."""
     return Attribute(name, CATEGORY, scope, description, tuple(levels.split(", ")), synonyms)
 
 
@@ -140,6 +145,9 @@ def names_observer(name: str) -> bool:
 
 
 def is_note(name: str, distinct: int, filled_rows: int) -> bool:
-    """Text that differs in most rows is no PSF. A small table may have a row for each level."""
+    """Whether a column is free text, and so no PSF: it has many values, and few rows share one.
+
+    A small table may have a row for each level, so fewer than 12 values are never free text.
+    """
     known = key(name) in CATALOGUE or name.startswith(RATING_PREFIX)
     return not known and distinct >= _FEWEST_NOTES and 2 * distinct > filled_rows

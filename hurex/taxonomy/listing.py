@@ -13,10 +13,13 @@ from hurex.taxonomy import CATALOGUE, HUREX, Taxonomy
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TaxonomyResult(Result):
+    """`table` has the task types. For HuREX, `tables["attributes"]` has the catalogue."""
+
     view: ClassVar[str] = "taxonomy"
 
 
 def describe(taxonomy: Taxonomy = HUREX) -> TaxonomyResult:
+    """Lists a taxonomy's task types and error modes, and for HuREX its PSF attributes too."""
     tasks = pd.DataFrame(
         [(t.activity, t.name, ", ".join(t.error_modes), t.rated) for t in taxonomy.task_types],
         columns=["cognitive_activity", "task_type", "error_modes", "has_hep"],

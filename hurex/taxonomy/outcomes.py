@@ -12,7 +12,7 @@ EOC_KINDS = ("WDEV", "WDIR", "WQTY")
 OUTCOMES = (SUCCESS, EOO, EOC, *EOC_KINDS, TIMING, ANY)
 MODES = (EOO, EOC, ANY)
 DETAILED_MODES = (*MODES, *EOC_KINDS, TIMING)
-"""Those that can be counted and listed, though not all can be modelled."""
+"""The modes that can be counted and listed, though not all can be modelled."""
 UNSPECIFIED = "unspecified"
 """The errors of commission whose kind was not given."""
 MEANINGS = {
@@ -40,23 +40,41 @@ _SPELLINGS = {key(outcome): outcome for outcome in OUTCOMES} | {
 
 
 class Rule(NamedTuple):
+    """The outcomes that count as errors of one mode, and those that count as its opportunities."""
+
     errors: frozenset[str]
     opportunities: frozenset[str]
 
 
 def rule(mode: str) -> Rule:
-    """The opportunity rule (Kim et al. 2016, eq. 2): an omitted task cannot be done wrongly."""
+    """The opportunity rule for an error mode (Kim et al. 2016, eq. 2).
+
+    An omitted task cannot be done wrongly. So only successes and commissions are opportunities for
+    a commission, while every performance is one for the other modes.
+    """
     everything = frozenset(OUTCOMES)
     commissions = frozenset({EOC, *EOC_KINDS})
-    if mode in (*commissions, UNSPECIFIED):
-        errors = commissions if mode == EOC else frozenset({EOC if mode == UNSPECIFIED else mode})
-        return Rule(errors, commissions | {SUCCESS})
-    return Rule(everything - {SUCCESS} if mode == ANY else frozenset({mode}), everything)
+    attempts = commissions | {SUCCESS}
+    if mode == EOC:
+        return Rule(commissions, attempts)
+    if mode in EOC_KINDS:
+        return Rule(frozenset({mode}), attempts)
+    if mode == UNSPECIFIED:
+        return Rule(frozenset({EOC}), attempts)
+    if mode == ANY:
+        return Rule(everything - {SUCCESS}, everything)
+    return Rule(frozenset({mode}), everything)
 
 
 def find_outcome(text: str) -> str | None:
+    """The outcome that a text such as "eoo" or "wrong device" names, if any."""
     return _SPELLINGS.get(key(text))
 
 
 def pick_mode(text: str | None, choices: tuple[str, ...] = MODES) -> str | None:
+    """The error mode that a user's text names; None for None.
+
+    Raises:
+        UsageError: It names none of the `choices`.
+    """
     return None if text is None else pick(find_outcome(text) or text, choices, "error mode")

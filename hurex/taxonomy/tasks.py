@@ -13,6 +13,8 @@ from hurex.taxonomy.outcomes import ANY, EOC, EOC_KINDS, EOO, OUTCOMES, SUCCESS,
 
 @dataclass(frozen=True)
 class TaskType:
+    """One kind of task, with its cognitive activity and the error modes that it can have."""
+
     name: str
     activity: str | None
     error_modes: tuple[str, ...]
@@ -22,32 +24,37 @@ class TaskType:
 
     @property
     def short(self) -> str:
+        """The last part of its name, after any dash."""
         return re.split(" [-–—] ", self.name)[-1]
 
     @property
     def modes(self) -> tuple[str, ...]:
-        """The modes that get a figure of their own."""
+        """The modes that get a HEP of their own: some of EOO, EOC and timing, or else ANY."""
         named = set(self.error_modes)
         return tuple(m for m in (EOO, EOC, TIMING) if rule(m).errors & named) or (ANY,)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """The outcomes that a performance of it may have."""
         allowed = {*self.error_modes, *self.modes, *([SUCCESS] if self.rated else [])}
         return tuple(outcome for outcome in OUTCOMES if outcome in allowed)
 
 
 @dataclass(frozen=True)
 class Taxonomy:
+    """A set of task types, which can be looked up by their names and aliases."""
+
     name: str
     task_types: tuple[TaskType, ...]
 
     @cached_property
     def _by_key(self) -> dict[str, list[TaskType]]:
-        found: dict[str, list[TaskType]] = {}
+        """The task types that each name could mean. A full name means only its own."""
+        by_short_name: dict[str, list[TaskType]] = {}
         for task in self.task_types:
-            for spelled in {key(name) for name in (task.short, *task.aliases)}:
-                found.setdefault(spelled, []).append(task)
-        return found | {key(task.name): [task] for task in self.task_types}
+            for name_key in {key(name) for name in (task.short, *task.aliases)}:
+                by_short_name.setdefault(name_key, []).append(task)
+        return by_short_name | {key(task.name): [task] for task in self.task_types}
 
     @property
     def unguided(self) -> str | None:
@@ -56,27 +63,37 @@ class Taxonomy:
         return acts[-1].name if acts else None
 
     def find(self, text: str) -> TaskType | None:
+        """The task type that a text names; None if it names none, or could mean several."""
         matches = self._by_key.get(key(text), [])
         return matches[0] if len(matches) == 1 else None
 
     def explain(self, text: str) -> str:
         """Why `text` names no single task type, and what it may have meant."""
-        matches = self._by_key.get(key(text), [])
+        matches = self._by_key.get(key(text)) or self._similar(text)
         if not matches:
-            names = {task.short: task for task in self.task_types}
-            meant = [names[name] for name in near(text, names)]
-            names = {task.name: task for task in self.task_types}
-            matches = list(dict.fromkeys(meant or [names[name] for name in near(text, names)]))
-        if not matches:
-            shown = listed((task.short for task in self.task_types), 6)
-            return f"{quote(text)} is unknown. The {self.name} task types are {shown}."
+            names = listed((task.short for task in self.task_types), 6)
+            return f"{quote(text)} is unknown. The {self.name} task types are {names}."
         fault = "ambiguous" if sum(key(text) in key(t.name) for t in matches) > 1 else "unknown"
-        meant_names = " or ".join(quote(self.label(task.name)) for task in matches)
-        return f"{quote(text)} is {fault}. Did you mean {meant_names}?"
+        suggestions = " or ".join(quote(self.label(task.name)) for task in matches)
+        return f"{quote(text)} is {fault}. Did you mean {suggestions}?"
+
+    def _similar(self, text: str) -> list[TaskType]:
+        """The task types whose short names are like a text, or else those whose full names are."""
+        by_short_name = {task.short: task for task in self.task_types}
+        by_full_name = {task.name: task for task in self.task_types}
+        for by_name in (by_short_name, by_full_name):
+            if names := near(text, by_name):
+                return list(dict.fromkeys(by_name[name] for name in names))
+        return []
 
     def task(self, text: str) -> TaskType:
-        if found := self.find(text):
-            return found
+        """The task type that a text names.
+
+        Raises:
+            UsageError: It names none, or could mean several.
+        """
+        if task := self.find(text):
+            return task
         raise UsageError(f"Task type {self.explain(text)}")
 
     def label(self, name: str) -> str:

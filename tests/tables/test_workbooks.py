@@ -11,6 +11,7 @@ from hurex.hfe import analyse
 from hurex.tables.workbook.marks import adds_text, formatted
 from tests.files import FILES
 from tests.ingest.helpers import counts, notices, refused
+from tests.notices import codes, notice
 from tests.tables.books import Cell, Sheet, write_book
 
 HEAD = ["task_type", "outcome"]
@@ -18,13 +19,23 @@ every_format = pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
 
 
 @pytest.mark.parametrize(
-    ("name", "expected", "notice"),
+    ("name", "expected", "code", "values"),
+    [
+        ("error_cells.xls", (1, 3), "formula_errors", {"cells": 4, "first": "C3"}),
+        ("error_cells.xls", (1, 3), "rows_of_formula_errors", {"rows": ["4"]}),
+        ("hidden_row.xlsx", (2, 4), "hidden_rows", {"rows": ["4"]}),
+        ("struck_through_row.xlsx", (2, 4), "struck_rows", {"rows": ["4"]}),
+    ],
+)
+def test_files_whose_marks_get_a_notice(store, name, expected, code, values):
+    assert notice(store.load(FILES / name), code).message.values == values
+    assert next(iter(counts(store).values())) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "text"),
     [
         ("merged_across_columns.xlsx", (1, 2), ""),
-        ("error_cells.xls", (1, 3), "4 cells with a formula error such as #N/A (first: C3)"),
-        ("error_cells.xls", (1, 3), "NOT COUNTED, having nothing but formula errors: row 4"),
-        ("hidden_row.xlsx", (2, 4), "hidden or filtered out: row 4"),
-        ("struck_through_row.xlsx", (2, 4), "struck through: row 4"),
         ("crew_and_level_1-2_as_date.xlsx", (1, 2), "crew: cell C2 holds a date"),
         ("crew_and_level_1-2_as_date.xlsx", (1, 2), "years_licensed: cell D2 holds a date"),
         ("other_sheet_1200_columns.xlsx", (2, 4), 'sheet "trend" not read: it has too many'),
@@ -33,8 +44,8 @@ every_format = pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
         ("float_noise_count.xlsx", (7, 100), ""),
     ],
 )
-def test_files_that_load(store, name, expected, notice):
-    assert notice in notices(store, FILES / name)
+def test_files_that_load(store, name, expected, text):
+    assert text in notices(store, FILES / name)
     assert next(iter(counts(store).values())) == expected
 
 
@@ -76,10 +87,10 @@ def test_hidden_struck_and_faulty_cells(store, kind):
         [Cell("Diagnosing", struck=True), "success", 3],
         ["Diagnosing", "success", Cell(struck=True)],
     ]
-    said = notices(store, write_book(kind, Sheet(rows, hidden_rows=[2])))
-    assert "1 cell with a formula error such as #N/A (first: C2) read as blank" in said
-    assert "hidden or filtered out: row 3." in said
-    assert "struck through: row 4." in said
+    result = store.load(write_book(kind, Sheet(rows, hidden_rows=[2])))
+    assert notice(result, "formula_errors").message.values == {"cells": 1, "first": "C2"}
+    assert notice(result, "hidden_rows").values["rows"] == ["3"]
+    assert notice(result, "struck_rows").values["rows"] == ["4"]
     assert counts(store, where="noise=")["EOO"] == (1, 2)
 
 
@@ -97,7 +108,7 @@ def test_calculated_formulas_load(store):
         sheet.write_row(1, 0, ["Diagnosing", 100])
         sheet.write_formula(1, 2, "=2+3", None, 5)
         sheet.write_formula(1, 3, "=1-1", None, 0)
-    assert "a formula's 0 (first: D2) may be no result" in notices(store, "book.xlsx")
+    assert notice(store.load("book.xlsx"), "formula_zero").values["first"] == "D2"
     assert counts(store) == {"EOO": (5, 100), "EOC": (0, 95)}
 
 
@@ -202,7 +213,7 @@ def test_only_hidden_sheets_hold_data(store):
 def test_values_load_when_the_marks_cannot(store, monkeypatch):
     path = Path(write_book("xlsx", Sheet([HEAD, ["Diagnosing", "EOO"]])))
     monkeypatch.setattr(openpyxl.reader.excel.ExcelReader, "read_workbook", lambda _: 1 / 0)
-    assert "only the values could be read" in notices(store, path)
+    assert "only_values_read" in codes(store.load(path))
 
 
 def test_a_total_row_may_be_uncalculated(store):

@@ -1,3 +1,5 @@
+"""How a taxonomy and the catalogue of attributes are shown."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -7,6 +9,7 @@ from hurex.result import Result
 
 
 def blocks(result: Result) -> Iterator[Block]:
+    """The task types of each cognitive activity, a legend of the modes, and the attributes."""
     for activity, tasks in result.table.groupby("cognitive_activity", sort=False, dropna=False):
         rows = [
             [row.task_type, row.error_modes if row.has_hep else f"{row.error_modes} (no HEP)"]
@@ -20,7 +23,7 @@ def blocks(result: Result) -> Iterator[Block]:
     if "attributes" in result.tables:
         yield Heading("PSF attributes")
         rows = []
-        for r in result.tables["attributes"].itertuples():
-            meaning = f"{r.description} Levels: {r.levels}." if r.levels else r.description
-            rows.append([r.attribute, r.type, r.scope, meaning])
+        for row in result.tables["attributes"].itertuples():
+            meaning = f"{row.description} Levels: {row.levels}." if row.levels else row.description
+            rows.append([row.attribute, row.type, row.scope, meaning])
         yield Grid(["Attribute", "Type", "Scope", "Meaning"], rows)

@@ -15,6 +15,7 @@ from python_calamine import (
     CalamineError,
     CalamineWorkbook,
     PasswordError,
+    SheetMetadata,
     SheetTypeEnum,
     SheetVisibleEnum,
 )
@@ -33,30 +34,28 @@ HIDDEN = Message("it is hidden, and a hidden sheet is read only if {option.sheet
 
 
 def read(path: Path, options: ReadOptions) -> list[Table]:
-    """The sheets that hold anything, or only the one that `options` names.
+    """Reads the sheets that hold anything, or only the one that `options` names.
 
     One that cannot be read comes as an empty table with the reason, since it may not be needed.
     """
     try:
         # Opened by content, since files are often saved under the wrong extension.
-        with path.open("rb") as values, path.open("rb") as file:
-            is_ods = zipfile.is_zipfile(file) and _checked(zipfile.ZipFile(file), path)
-            marks_of = _marks(file, path, is_ods)
-            with CalamineWorkbook.from_filelike(values) as book:
-                sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-                if options.sheet:
-                    named = [s for s in sheets if s.name == options.sheet]
-                    sheets = named or [s for s in sheets if key(s.name) == key(options.sheet)]
-                if options.sheet and not sheets:
-                    missing = f"it has no sheet {quote(options.sheet)}."
-                    raise refuse(path.name, f"{missing} {hint(options.sheet, book.sheet_names)}")
+        with path.open("rb") as for_values, path.open("rb") as for_marks:
+            is_ods = False
+            if zipfile.is_zipfile(for_marks):
+                archive = zipfile.ZipFile(for_marks)
+                _check_archive(archive, path)
+                is_ods = "content.xml" in archive.namelist()
+            marks_of = _marks_finder(for_marks, path, is_ods)
+            with CalamineWorkbook.from_filelike(for_values) as book:
                 tables = []
-                for sheet in sheets:
+                for sheet in _wanted_sheets(book, options.sheet, path):
                     place = Place(path.name, sheet.name, "", typed=True)
                     try:
                         if sheet.visible != SheetVisibleEnum.Visible and not options.sheet:
                             raise refuse(path.name, HIDDEN, sheet.name)
-                        tables.append(_sheet(book, marks_of(sheet.name), place, options, is_ods))
+                        marks = marks_of(sheet.name)
+                        tables.append(_read_sheet(book, marks, place, options, is_ods))
                     except DataError as error:
                         tables.append(Table.unreadable(place, error.problems))
                 return [table for table in tables if table is not None]
@@ -69,9 +68,22 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
         raise refuse(path.name, message) from error
 
 
-def _sheet(
+def _wanted_sheets(book: CalamineWorkbook, name: str | None, path: Path) -> list[SheetMetadata]:
+    """All the worksheets, or those with this name. An exact spelling goes before a like one."""
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if not name:
+        return sheets
+    exact = [sheet for sheet in sheets if sheet.name == name]
+    alike = [sheet for sheet in sheets if key(sheet.name) == key(name)]
+    if not alike:
+        raise refuse(path.name, f"it has no sheet {quote(name)}. {hint(name, book.sheet_names)}")
+    return exact or alike
+
+
+def _read_sheet(
     book: CalamineWorkbook, marks: Marks, place: Place, options: ReadOptions, is_ods: bool
 ) -> Table | None:
+    """One sheet as a table, or None if it is blank."""
     if marks.refusal:
         raise refuse(place.file, marks.refusal, place.sheet)
     # Calamine cannot find the merged cells of an ods file, so its marks have them.
@@ -81,9 +93,12 @@ def _sheet(
     return table_of(sheet, marks, place, options)
 
 
-def _marks(file: IO[bytes], path: Path, is_ods: bool) -> Callable[[str], Marks]:
-    """Finds a sheet's marks. The values decide whether a file is sound, so a library that
-    stumbles here, with whatever error, costs only a notice."""
+def _marks_finder(file: IO[bytes], path: Path, is_ods: bool) -> Callable[[str], Marks]:
+    """A function from a sheet's name to its `Marks`.
+
+    The values decide whether a file is sound, so a library that stumbles here, with whatever
+    error, costs only a notice.
+    """
     zipped = zipfile.is_zipfile(file)
     if is_ods:
         from hurex.tables.workbook import ods
@@ -105,19 +120,22 @@ def _marks(file: IO[bytes], path: Path, is_ods: bool) -> Callable[[str], Marks]:
     except Exception as error:
         if "encrypted" in str(error):
             raise refuse(path.name, _PASSWORD) from error
-        return lambda _: _unknown(file)
+        return lambda _: _unknown_marks(file)
 
     def guarded(sheet: str) -> Marks:
         try:
             return find(sheet)
         except Exception:
-            return _unknown(file)
+            return _unknown_marks(file)
 
     return guarded
 
 
-def _unknown(file: IO[bytes]) -> Marks:
-    """Without knowing which part is which sheet, none may be too large."""
+def _unknown_marks(file: IO[bytes]) -> Marks:
+    """The marks of a sheet that the format's library could not read.
+
+    Its part of the archive is then unknown, so it is refused if any sheet is too large.
+    """
     if zipfile.is_zipfile(file):
         from hurex.tables.workbook import xlsx
 
@@ -129,8 +147,8 @@ def _unknown(file: IO[bytes]) -> Marks:
     return Marks(unknown=True)
 
 
-def _checked(archive: zipfile.ZipFile, path: Path) -> bool:
-    """Refuses what is locked or would exhaust memory. Returns whether it is an ods file."""
+def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
+    """Refuses a zipped workbook that is locked, or would exhaust the memory."""
     inflated = sum(entry.file_size for entry in archive.infolist())
     if inflated > most_bytes(path):
         message = f"it inflates to {inflated / 1e6:,.0f} MB, past the limit. Export it as CSV."
@@ -139,4 +157,3 @@ def _checked(archive: zipfile.ZipFile, path: Path) -> bool:
     locked = any(entry.flag_bits & 1 for entry in archive.infolist())
     if locked or any(b"encryption-data" in manifest for manifest in manifests):
         raise refuse(path.name, _PASSWORD)
-    return "content.xml" in archive.namelist()

@@ -21,6 +21,8 @@ _PIECE = re.compile(r'"([^"]*)"|\\(.)|_.|\*.|\[[^\]]*\]|(.)', re.DOTALL)
 
 @dataclass
 class Marks:
+    """The merged, hidden, struck and faulty cells of one sheet, and its number formats."""
+
     merges: list[Span] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     struck: set[Cell] = field(default_factory=set)
@@ -31,24 +33,26 @@ class Marks:
     shown: dict[Cell, str] = field(default_factory=dict)
     """Numbers that their format shows otherwise, such as 007 and 1.10."""
     durations: dict[Cell, dt.timedelta] = field(default_factory=dict)
-    """Those that the values hold as text."""
+    """The durations that Calamine gives only as text."""
     refusal: str | None = None
     """Why the sheet cannot be read at all."""
     unknown: bool = False
-    """The format's library could not read these."""
+    """The format's library could not read the marks."""
 
     def show(self, cell: Cell, value: float, code: str) -> None:
+        """Records how a cell's number is shown by its format `code`, unless that would round it."""
         if text := formatted(value, code):
             self.shown[cell] = text
 
 
 def too_large(height: int, width: int) -> str | None:
+    """Why a sheet of this size cannot be read, or None if it can."""
     if width > MAX_COLUMNS:
         return f"it has too many columns: the limit is {MAX_COLUMNS:,}. Remove unused ones."
     return SPRAWL if height * width > MAX_CELLS else None
 
 
-def _pieces(code: str) -> list[tuple[str, bool]]:
+def _format_pieces(code: str) -> list[tuple[str, bool]]:
     """The first section of a number format: each piece, and whether it is literal text."""
     pieces = []
     for quoted, escaped, bare in _PIECE.findall(code):
@@ -60,7 +64,7 @@ def _pieces(code: str) -> list[tuple[str, bool]]:
 
 def adds_text(code: str) -> bool:
     """Whether a number format may pad a number with zeros, or put text around it."""
-    pieces = _pieces(code)
+    pieces = _format_pieces(code)
     signs = "".join(text for text, literal in pieces if not literal)
     if signs.casefold() == "general":
         signs = "#"
@@ -70,24 +74,25 @@ def adds_text(code: str) -> bool:
 
 
 def formatted(value: float, code: str) -> str | None:
-    """A number from 0 up, as a format that `adds_text` shows it, unless that would round it."""
+    """A number as a format that `adds_text` shows it. None if negative, or if that would round."""
     text = f"{value:.15g}"
     if not re.fullmatch(r"[\d.]+", text):
         return None
-    pieces = _pieces(re.sub("(?i)general", "0.###############", code))
     whole, _, decimals = text.partition(".")
+    pieces = _format_pieces(re.sub("(?i)general", "0.###############", code))
     point = next((i for i, piece in enumerate(pieces) if piece == (".", False)), len(pieces))
-    slots = [i for i, (_, literal) in enumerate(pieces) if not literal and i != point]
-    before, after = [i for i in slots if i < point], [i for i in slots if i > point]
-    if len(decimals) > len(after):
+    # A slot is a 0 or a # of the format, which takes one digit. Unfilled, only the 0 shows.
+    slots = [i for i, (_, is_literal) in enumerate(pieces) if not is_literal]
+    whole_slots, decimal_slots = [i for i in slots if i < point], [i for i in slots if i > point]
+    if len(decimals) > len(decimal_slots):
         return None
-    shown = [piece if literal else piece.replace("#", "") for piece, literal in pieces]
-    for place, digit in (
-        *zip(before[::-1], whole[::-1], strict=False),
-        *zip(after, decimals, strict=False),
-    ):
-        shown[place] = digit
-    shown[before[0]] = whole[: -len(before)] + shown[before[0]]
-    if point < len(pieces) and not any(shown[place] for place in after):
-        shown[point] = ""
-    return "".join(shown)
+    output = [piece if is_literal else piece.replace("#", "") for piece, is_literal in pieces]
+    for slot, digit in zip(reversed(whole_slots), reversed(whole), strict=False):
+        output[slot] = digit
+    for slot, digit in zip(decimal_slots, decimals, strict=False):
+        output[slot] = digit
+    surplus_digits = whole[: -len(whole_slots)]
+    output[whole_slots[0]] = surplus_digits + output[whole_slots[0]]
+    if point < len(pieces) and not any(output[slot] for slot in decimal_slots):
+        output[point] = ""
+    return "".join(output)

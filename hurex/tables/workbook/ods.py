@@ -25,29 +25,36 @@ _WIDEST = 16_384
 
 
 class Book:
+    """An ods file. The marks of all its sheets are read at once."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self.sheets: dict[str, Marks] = {}
         self.struck: set[str | None] = set()
+        """The names of the styles that strike their text through."""
         self._start_sheet()
         with zipfile.ZipFile(file) as archive:
             for name in (n for n in ("styles.xml", "content.xml") if n in archive.namelist()):
                 with archive.open(name) as part:
                     for _, element in iterparse(part):
-                        self._read(element)
+                        self._read_element(element)
 
     def marks(self, sheet: str) -> Marks:
+        """The marks of the sheet with this name."""
         return self.sheets[sheet]
 
     def _start_sheet(self) -> None:
         self.current, self.row, self.width = Marks(), 0, 0
         self.column_styles: list[str | None] = []
 
-    def _read(self, element: Element) -> None:
+    def _read_element(self, element: Element) -> None:
+        """Takes in an element that has just ended: a row, a column, a sheet or a style."""
         if element.tag == f"{_TABLE}table-row":
             self._read_row(element)
             element.clear()
         elif element.tag == f"{_TABLE}table-column":
-            repeats = min(_number(element, "columns-repeated"), _WIDEST - len(self.column_styles))
+            repeats = min(
+                _count_attribute(element, "columns-repeated"), _WIDEST - len(self.column_styles)
+            )
             self.column_styles += [element.get(f"{_TABLE}default-cell-style-name")] * repeats
         elif element.tag == f"{_TABLE}table":
             self.sheets[element.get(f"{_TABLE}name", "")] = self.current
@@ -57,18 +64,22 @@ class Book:
                 "solid" if element.get(f"{_STYLE}parent-style-name") in self.struck else "none"
             )
             text = element.find(f"{_STYLE}text-properties")
-            own = None if text is None else text.get(f"{_STYLE}text-line-through-style")
-            if (own or inherited) != "none":
+            line_through = None if text is None else text.get(f"{_STYLE}text-line-through-style")
+            if (line_through or inherited) != "none":
                 self.struck.add(element.get(f"{_STYLE}name", ""))
 
     def _read_row(self, element: Element) -> None:
+        """Records the marks of a row's element, which may stand for many like rows."""
         marks, column = self.current, 0
-        rows = range(self.row, self.row + _number(element, "rows-repeated"))
+        rows = range(self.row, self.row + _count_attribute(element, "rows-repeated"))
         self.row = rows.stop
         for cell in element:
-            columns = range(column, column + _number(cell, "columns-repeated"))
+            columns = range(column, column + _count_attribute(cell, "columns-repeated"))
             column = columns.stop
-            tall, wide = _number(cell, "rows-spanned"), _number(cell, "columns-spanned")
+            tall, wide = (
+                _count_attribute(cell, "rows-spanned"),
+                _count_attribute(cell, "columns-spanned"),
+            )
             if tall > 1 or wide > 1:
                 end = rows.start + tall - 1, columns.start + wide - 1
                 marks.merges.append(((rows.start, columns.start), end))
@@ -83,34 +94,36 @@ class Book:
             self._read_cell(cell, rows, columns)
 
     def _read_cell(self, cell: Element, rows: range, columns: range) -> None:
+        """Records the marks of a cell's element, which fills all these rows and columns."""
         marks, paragraph = self.current, cell.find(f"{_TEXT}p")
         text = "" if paragraph is None else "".join(paragraph.itertext())
-        places = [(row, column) for row in rows for column in columns]
+        cells = [(row, column) for row in rows for column in columns]
         formula, kind = cell.get(f"{_TABLE}formula"), cell.get(f"{_OFFICE}value-type")
         if cell.get(_CALC_TYPE) == "error" or (formula and _ERROR.fullmatch(text)):
-            marks.errors.update(places)
+            marks.errors.update(cells)
         elif formula and not kind and paragraph is None:
-            marks.uncalculated.update(places)
-        elif span := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", "")):
-            hours, minutes, seconds = map(float, span.groups())
+            marks.uncalculated.update(cells)
+        elif duration := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", "")):
+            hours, minutes, seconds = map(float, duration.groups())
             length = dt.timedelta(hours=hours, minutes=minutes, seconds=seconds)
-            marks.durations.update(dict.fromkeys(places, length))
+            marks.durations.update(dict.fromkeys(cells, length))
         elif kind == "time" and re.search(r"\d{10}H", cell.get(f"{_OFFICE}time-value", "")):
             marks.refusal = f"in row {rows.start + 1}, {HUGE_TIME}"
-        elif kind == "float" and (shown := _shown(cell.get(f"{_OFFICE}value", ""), text)):
-            marks.shown.update(dict.fromkeys(places, shown))
+        elif kind == "float" and (shown := _formatted_text(cell.get(f"{_OFFICE}value", ""), text)):
+            marks.shown.update(dict.fromkeys(cells, shown))
         style = cell.get(f"{_TABLE}style-name")
-        for row, column in places if self.struck else ():
+        for row, column in cells if self.struck else ():
             default = self.column_styles[column] if column < len(self.column_styles) else None
             if (style or default) in self.struck:
                 marks.struck.add((row, column))
 
 
-def _number(element: Element, name: str) -> int:
+def _count_attribute(element: Element, name: str) -> int:
+    """The value of an attribute such as number-rows-repeated, which is 1 by default."""
     return int(element.get(f"{_TABLE}number-{name}", 1))
 
 
-def _shown(value: str, text: str) -> str | None:
+def _formatted_text(value: str, text: str) -> str | None:
     """The cell's text, if it has all of the number's digits, and more than a local decimal mark."""
     whole, _, decimals = value.partition(".")
     if re.fullmatch(r"\d{1,3}([.,\s]\d{3})+", text) and not decimals.strip("0"):

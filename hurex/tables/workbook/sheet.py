@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -22,18 +23,18 @@ _EPOCHS = (dt.datetime(1899, 12, 31), dt.datetime(1904, 1, 1))
 def table_of(
     sheet: CalamineSheet, marks: Marks, place: Place, options: ReadOptions
 ) -> Table | None:
-    """None if every cell is blank."""
-    rows = _texts(sheet, place)
+    """The table in a sheet, as its author saw it. None if every cell is blank."""
+    rows = _rows_of_text(sheet, place)
     for row, column in marks.errors:
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = ""
     for (row, column), length in marks.durations.items():
-        rows[row][column] = _text(length)
+        rows[row][column] = _typed_text(length)
     header = grid.find_header(rows[: options.skip_rows + grid.HEAD_ROWS], options) or 0
     names = grid.header_at(rows[: header + 2], header, options).names if rows else []
     if options.header:
         header, names = options.skip_rows - 1, list(options.header)
-    _show_ids(rows, marks, names, header, options)
+    _restore_formatted_ids(rows, marks, names, header, options)
     merged = _fill_merges(rows, marks, names, header)
     table = grid.from_rows(rows, place, options)
     if table is None:
@@ -50,12 +51,13 @@ def table_of(
                 by_position[column].name if column in by_position else f"column {letters(column)}"
             )
             table.problems.append(replace(place, header=name).problem(row + 1, UNCALCULATED))
-    for notice in _notices(table, marks, by_position):
+    for notice in _notices_of_marks(table, marks, by_position):
         table.add_notice(notice)
     return table
 
 
-def _text(value: object) -> str:
+def _typed_text(value: object) -> str:
+    """A cell's number, date or duration as text. A duration reads as 26:30:00."""
     if isinstance(value, float):
         value = float(f"{value:.15g}")  # as many digits as a spreadsheet keeps
     elif isinstance(value, dt.datetime):
@@ -70,20 +72,21 @@ def _text(value: object) -> str:
     return cell_text(value)
 
 
-def _texts(sheet: CalamineSheet, place: Place) -> list[grid.Row]:
+def _rows_of_text(sheet: CalamineSheet, place: Place) -> list[grid.Row]:
+    """All of a sheet's cells as text, from A1 on."""
     if sheet.start is None:
         return []
     try:
         values = sheet.to_python(skip_empty_area=False)
     except (OverflowError, ValueError) as error:
-        raise refuse(place.file, HUGE_TIME, place.sheet, _first_unreadable(sheet)) from error
+        raise refuse(place.file, HUGE_TIME, place.sheet, _first_unreadable_row(sheet)) from error
     for row in values:
-        row[:] = [cell if type(cell) is str else _text(cell) for cell in row]
+        row[:] = [cell if type(cell) is str else _typed_text(cell) for cell in row]
     return values  # type: ignore[return-value]
 
 
-def _first_unreadable(sheet: CalamineSheet) -> int:
-    """By halving, since the library does not say where it failed."""
+def _first_unreadable_row(sheet: CalamineSheet) -> int:
+    """The number of the first row that Calamine fails on, by bisection. It does not say itself."""
     good, bad = 0, sheet.total_height + 1
     while bad - good > 1:
         middle = (good + bad) // 2
@@ -95,13 +98,13 @@ def _first_unreadable(sheet: CalamineSheet) -> int:
     return bad
 
 
-def _show_ids(
+def _restore_formatted_ids(
     rows: list[grid.Row], marks: Marks, names: grid.Row, header: int, options: ReadOptions
 ) -> None:
-    """An id is what its cell shows. Elsewhere a number stays the number that it is."""
-    ids = {place for place, name in enumerate(names) if key(name) in options.ids}
+    """Gives the header and the columns of ids the text that their formats show, such as 007."""
+    id_columns = {position for position, name in enumerate(names) if key(name) in options.ids}
     for (row, column), text in marks.shown.items():
-        if row == header or (row > header and column in ids):
+        if row == header or (row > header and column in id_columns):
             rows[row][column] = text
 
 
@@ -113,27 +116,28 @@ def _fill_merges(
     Returns, for each column, the numbers of the rows that got their value so.
     """
     # A row with no cell of its own is only the lower part of a tall row.
-    filled, merged = [any(row) for row in rows], dict[int, list[int]]()
+    is_filled = [any(row) for row in rows]
+    merged: dict[int, list[int]] = {}
     for (top, left), (bottom, right) in marks.merges:
         if top <= header or top >= len(rows) or left >= len(rows[top]):
             continue
+        covered_rows = [row for row in range(top, min(bottom + 1, len(rows))) if is_filled[row]]
         named = [c for c in range(left + 1, min(right + 1, len(names))) if names[c].strip()]
-        for row in range(top, min(bottom + 1, len(rows))):
-            for column in (left, *named) if filled[row] else ():
-                if (row, column) != (top, left):
-                    rows[row][column] = rows[top][left]
-                    merged.setdefault(column, []).append(row + 1)
+        for row, column in itertools.product(covered_rows, (left, *named)):
+            if (row, column) != (top, left):
+                rows[row][column] = rows[top][left]
+                merged.setdefault(column, []).append(row + 1)
     return merged
 
 
-def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator[Notice]:
+def _notices_of_marks(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator[Notice]:
     """Notices of where the table differs from what the sheet shows. `columns` is by position."""
     if errors := sorted((row, col) for row, col in marks.errors if row >= table.header_row):
         yield note(
             "formula_errors",
             "{cells:plural:cell} with a formula error such as #N/A (first: {first}) read as blank.",
             cells=len(errors),
-            first=_name(errors[0]),
+            first=_cell_name(errors[0]),
         )
         if lost := sorted({row + 1 for row, _ in errors} - set(table.rows.tolist())):
             yield note(
@@ -146,7 +150,7 @@ def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator
             "formula_zero",
             "a program wrote this workbook, so a formula's 0 (first: {first}) may be no result. "
             "To be sure, open it and save it.",
-            first=_name(min(marks.doubtful)),
+            first=_cell_name(min(marks.doubtful)),
         )
     merged_across = [
         (top, left)
@@ -157,7 +161,7 @@ def _notices(table: Table, marks: Marks, columns: dict[int, Column]) -> Iterator
         yield note(
             "merged_across_columns",
             "cell {cells:list:8} is merged across columns, and each takes its value.",
-            cells=[_name(cell) for cell in sorted(merged_across)],
+            cells=[_cell_name(cell) for cell in sorted(merged_across)],
         )
     if hidden := table.rows[np.isin(table.rows - 1, list(marks.hidden_rows))].tolist():
         yield note(
@@ -190,6 +194,7 @@ def _struck_rows(marks: Marks, columns: dict[int, Column]) -> set[int]:
     }
 
 
-def _name(cell: Cell) -> str:
+def _cell_name(cell: Cell) -> str:
+    """A spreadsheet's name for a cell, such as C7."""
     row, column = cell
     return f"{letters(column)}{row + 1}"

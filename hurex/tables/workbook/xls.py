@@ -11,6 +11,8 @@ from hurex.tables.workbook.marks import Marks, adds_text
 
 
 class Book:
+    """An xls file, with the styles that strike text through or add text to a number."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self.book = xlrd.open_workbook(
             file_contents=file.read(), formatting_info=True, on_demand=True, logfile=io.StringIO()
@@ -24,6 +26,7 @@ class Book:
                 self.formats[number] = code
 
     def marks(self, sheet: str) -> Marks:
+        """Reads the marks of the sheet with this name."""
         cells = self.book.sheet_by_name(sheet)
         marks = Marks(hidden_rows={row for row, info in cells.rowinfo_map.items() if info.hidden})
         for row in range(cells.nrows):

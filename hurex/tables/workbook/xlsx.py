@@ -25,11 +25,13 @@ from hurex.tables.workbook.marks import Marks, adds_text, too_large
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _STYLE = re.compile(rb' s="(\d+)"')
-_TELLTALE = re.compile(rb'<(?:\w+:)?f[ >/]|t="e"|hidden="[1t]')
+_SIGN_OF_MARKS = re.compile(rb'<(?:\w+:)?f[ >/]|t="e"|hidden="[1t]')
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="[1t]')
 
 
 class _Parser(WorkSheetParser):  # type: ignore[misc]
+    """openpyxl's parser of sheets, made to tell each cell's raw text, type and formula."""
+
     def parse_cell(self, element: Element) -> dict[str, Any]:
         text, kind = element.findtext(VALUE_TAG) or "", element.get("t", "n")
         formula = element.find(FORMULA_TAG) is not None
@@ -39,6 +41,8 @@ class _Parser(WorkSheetParser):  # type: ignore[misc]
 
 
 class Book:
+    """An xlsx file, with the styles that strike text through or add text to a number."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self.archive = zipfile.ZipFile(file)
         with warnings.catch_warnings():
@@ -60,19 +64,23 @@ class Book:
             if code and adds_text(code):
                 self.formats[number] = code
         # Excel and LibreOffice drop this flag once they have calculated.
-        self.stale = bool(_RECALCULATE.search(self.archive.read(reader.parser.workbook_part_name)))
+        self.needs_recalculation = bool(
+            _RECALCULATE.search(self.archive.read(reader.parser.workbook_part_name))
+        )
 
     def marks(self, sheet: str) -> Marks:
-        wanted, extent = False, Extent()
+        """Reads the marks of the sheet with this name, if its bytes show signs of any."""
+        has_marks, extent = False, Extent()
         for block in blocks(self.archive, self.parts[sheet]):
             if refusal := extent.fault(block):
                 return Marks(refusal=refusal)
             styles = set(map(int, _STYLE.findall(block))) & {*self.struck, *self.formats}
-            wanted = wanted or bool(styles or _TELLTALE.search(block))
-        return self._parsed(self.parts[sheet]) if wanted else Marks()
+            has_marks = has_marks or bool(styles or _SIGN_OF_MARKS.search(block))
+        return self._parse_marks(self.parts[sheet]) if has_marks else Marks()
 
-    def _parsed(self, part: str) -> Marks:
-        marks, zeros, calculated = Marks(), set(), False
+    def _parse_marks(self, part: str) -> Marks:
+        """Parses the part of the archive that holds a sheet, cell by cell, for its marks."""
+        marks, formulas_at_zero, has_calculated_formula = Marks(), set(), False
         with self.archive.open(part) as source, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             parser = _Parser(source, [], data_only=True)
@@ -80,30 +88,33 @@ class Book:
                 if parser.row_dimensions.pop(str(number), {}).get("hidden") in ("1", "true"):
                     marks.hidden_rows.add(number - 1)
                 for cell in cells:
-                    at = (cell["row"] - 1, cell["column"] - 1)
+                    position = (cell["row"] - 1, cell["column"] - 1)
                     text, style = cell["text"], cell["style_id"]
                     if cell["kind"] == "e":
-                        marks.errors.add(at)
+                        marks.errors.add(position)
                     elif cell["kind"] == "n" and text and style in self.formats:
-                        marks.show(at, float(text), self.formats[style])
+                        marks.show(position, float(text), self.formats[style])
                     if style in self.struck:
-                        marks.struck.add(at)
+                        marks.struck.add(position)
                     if not cell["formula"]:
                         continue
                     if not text and cell["kind"] not in ("str", "inlineStr"):
-                        marks.uncalculated.add(at)
+                        marks.uncalculated.add(position)
                     elif text in ("", "0"):
-                        zeros.add(at)
+                        formulas_at_zero.add(position)
                     else:
-                        calculated = True
-        if self.stale:
+                        has_calculated_formula = True
+        if self.needs_recalculation:
             # Programs that write formulas put 0 where the value belongs, unless they are told it.
-            (marks.doubtful if calculated else marks.uncalculated).update(zeros)
+            if has_calculated_formula:
+                marks.doubtful.update(formulas_at_zero)
+            else:
+                marks.uncalculated.update(formulas_at_zero)
         return marks
 
 
 def blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """A part's bytes, cut between tags."""
+    """Yields the bytes of one part of an archive, in blocks that end between tags."""
     with archive.open(name) as part:
         rest = b""
         while block := part.read(1 << 22):
@@ -113,14 +124,16 @@ def blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
 
 
 class Extent:
-    """Reading the values would fill the whole rectangle up to the furthest cell."""
+    """A sheet's size so far. Reading its values fills the rectangle up to the furthest cell."""
 
     def __init__(self) -> None:
         self.width = 0
 
     def fault(self, block: bytes) -> str | None:
+        """Takes in the next block of the sheet. Returns why it is too large, if it now is."""
         if not (cells := _FILLED_CELL.findall(block)):
             return None
         columns = {column for column, _ in cells}
         self.width = max(self.width, *(column_index_from_string(c.decode()) for c in columns))
-        return too_large(int(cells[-1][1]), self.width)
+        _, last_row = cells[-1]
+        return too_large(int(last_row), self.width)
