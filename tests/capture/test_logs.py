@@ -212,7 +212,7 @@ action = ["freeze"]
         ("run2", "B"),
     ]
     assert "[A_run1.csv.gz, row 1]" in result.table.evidence[0]
-    assert " ".join(result.notices).count("[drop] left out 1 row") == 2
+    assert notice(result, "rows_dropped_by_mapping").subjects == ("A_run1.csv.gz", "B_run2.csv.gz")
     shutil.copy(tmp_path / "logs/A_run1.csv.gz", tmp_path / "logs/C_1_2.csv.gz")
     with pytest.raises(DataError, match='as crew "C" and record "1_2", or as crew "C_1"'):
         propose(STEPS, tmp_path / "logs", mapping="m.toml")

@@ -180,7 +180,7 @@ def test_times(times, start, expected):
 def test_entries_before_the_start_are_named():
     result = capture(ABC, log("C", "A", "B", "C"), start="15")
     assert list(result.table.proposed) == [OK] * 3
-    assert "1 entry from before the start of R" in result.notices[0]
+    assert notice(result, "entries_before_start").values == {"entries": 1, "records": ["R"]}
 
 
 def test_foreign_tags_are_an_error_and_no_omissions():

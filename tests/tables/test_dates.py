@@ -4,6 +4,7 @@ from hurex import UsageError
 from hurex.tables.dates import read_dates
 from hurex.tables.times import read_duration
 from tests.ingest.helpers import notices, refused
+from tests.notices import codes
 
 
 @pytest.mark.parametrize(
@@ -60,9 +61,14 @@ def test_a_logs_date(store, write, run):
         "2025-04-03",
         "2025-04-04",
     ]
-    assert store.fit().settings.free == []
     again = write(log.read_text().replace("03/04/2025", "2025-04-03"), "again.csv")
-    assert "not counted twice" in notices(store, again)
+    assert "already_loaded" in codes(store.load(again))
+
+
+def test_a_date_is_no_candidate_for_a_model(store, write):
+    rows = ["Diagnosing,500,1,2025-04-03", "Diagnosing,500,90,2025-04-04"]
+    store.load(write("\n".join(["task_type,opportunities,errors,date", *rows])))
+    assert list(store.fit().table.term) == ["intercept"]
 
 
 def test_a_column_that_only_has_the_name(store, write):

@@ -8,9 +8,10 @@ import xlsxwriter
 
 from hurex import DataError
 from hurex.hfe import analyse
+from hurex.tables.workbook import HIDDEN
 from hurex.tables.workbook.marks import adds_text, formatted
 from tests.files import FILES
-from tests.ingest.helpers import counts, notices, refused
+from tests.ingest.helpers import counts, refused
 from tests.notices import codes, notice
 from tests.tables.books import Cell, Sheet, write_book
 
@@ -33,20 +34,35 @@ def test_files_whose_marks_get_a_notice(store, name, expected, code, values):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected", "text"),
+    ("name", "expected"),
     [
-        ("merged_across_columns.xlsx", (1, 2), ""),
-        ("crew_and_level_1-2_as_date.xlsx", (1, 2), "crew: cell C2 holds a date"),
-        ("crew_and_level_1-2_as_date.xlsx", (1, 2), "years_licensed: cell D2 holds a date"),
-        ("other_sheet_1200_columns.xlsx", (2, 4), 'sheet "trend" not read: it has too many'),
-        ("two_row_header_log.xlsx", (1, 2), ""),
-        ("cover_sheet_named_overview.xlsx", (2, 4), 'sheet "Overview" not read'),
-        ("float_noise_count.xlsx", (7, 100), ""),
+        ("merged_across_columns.xlsx", (1, 2)),
+        ("two_row_header_log.xlsx", (1, 2)),
+        ("float_noise_count.xlsx", (7, 100)),
     ],
 )
-def test_files_that_load(store, name, expected, text):
-    assert text in notices(store, FILES / name)
+def test_files_that_load(store, name, expected):
+    store.load(FILES / name)
     assert next(iter(counts(store).values())) == expected
+
+
+def test_labels_that_excel_made_into_dates(store):
+    result = store.load(FILES / "crew_and_level_1-2_as_date.xlsx")
+    dated = [each for each in result.notices if each.code == "date_among_labels"]
+    assert [each.values["cells"][0] for each in dated] == ["C2", "D2"]
+    assert next(iter(counts(store).values())) == (1, 2)
+
+
+def test_another_sheet_with_too_many_columns(store):
+    unread = notice(store.load(FILES / "other_sheet_1200_columns.xlsx"), "sheet_unreadable").values
+    assert unread["sheet"] == "trend" and "too many" in unread["reason"]
+    assert next(iter(counts(store).values())) == (2, 4)
+
+
+def test_a_cover_sheet_named_like_a_template(store):
+    result = store.load(FILES / "cover_sheet_named_overview.xlsx")
+    assert notice(result, "sheets_not_read").values["sheets"] == ['"Overview"']
+    assert next(iter(counts(store).values())) == (2, 4)
 
 
 @pytest.mark.parametrize(
@@ -185,9 +201,13 @@ def test_sheets_that_are_not_read(store, kind):
         Sheet([["x"], [Cell(formula=True)], [Cell(1e13, "[h]:mm")], [Cell(error=True)]], "sums"),
         Sheet([[]] * 60 + [["far down"]], "notes"),
     ]
-    said = notices(store, path := write_book(kind, *sheets))
-    assert 'sheet "example" not read: it is hidden' in said
-    assert "formula" not in said
+    path = write_book(kind, *sheets)
+    notices = store.load(path).notices
+    unread = {
+        n.values["sheet"]: n.values["reason"] for n in notices if n.code == "sheet_unreadable"
+    }
+    assert unread["example"] == HIDDEN
+    assert "formula" not in " ".join(notices)
     store.load(path, sheet="example")
     assert store.hep(pool=True, mode="EOO").table.errors[0] == 2
 
