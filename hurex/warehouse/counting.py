@@ -12,7 +12,7 @@ from hurex.messages import Message
 from hurex.names import split_names
 from hurex.notices import Notice, doubt, note, routine
 from hurex.requests.shared import Names
-from hurex.stats import observers, sampling_checks, structure
+from hurex.stats import sampling_checks, structure
 from hurex.stats.cells import COUNTED, Counted
 from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
 from hurex.store import queries
@@ -42,7 +42,7 @@ def count(
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
     data = _described_with_scope(selection, mode, counts, rated, shown_by)
     doubts = [
-        *sampling_checks.doubts(data.counts, rated.to_numpy()),
+        *sampling_checks.on_runs(data.counts, rated.to_numpy()),
         *on_observers(selection, shown_by),
     ]
     return replace(data, notices=[*data.notices, *doubts])
@@ -54,7 +54,9 @@ def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator
     They come from counts of their own, so that the estimator's rows are split no further.
     """
     for name in _observer_columns(selection, shown_by):
-        yield from observers.on_errors(_clustered_counts(selection, [name]), selection.tasks, name)
+        yield from sampling_checks.on_observers(
+            _clustered_counts(selection, [name]), selection.tasks, name
+        )
 
 
 def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> Iterator[Notice]:
@@ -64,7 +66,9 @@ def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> I
         known = (counts.outcome != outcomes.SUCCESS) & counts[queries.RECOVERED].notna()
         errors = counts[known & counts.get(COUNTED, True)]
         recovered = errors[queries.RECOVERED] == "true"
-        yield from observers.on_recovery(errors, recovered, selection.tasks, name)
+        yield from sampling_checks.on_observers_of_recovery(
+            errors, recovered, selection.tasks, name
+        )
 
 
 def _observer_columns(selection: Selection, shown_by: Sequence[str]) -> Iterator[str]:

@@ -18,14 +18,14 @@ class Regression:
     """All that the models need from the store, which can then be closed during a long search."""
 
     data: Counted
-    variables: Variables
+    candidates: Variables
     request: FitRequest
     """With `cluster` as the store spells it, or None."""
     attributes: list[str]
 
     def fit(self, progress: Progress) -> FitResult:
         """Selects and fits a model for each cell that has an error."""
-        result = fit_stepwise(self.data, self.variables, self.request, self.attributes, progress)
+        result = fit_stepwise(self.data, self.candidates, self.request, self.attributes, progress)
         return self.data.annotate(result)
 
 

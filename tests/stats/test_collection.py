@@ -61,7 +61,8 @@ def test_a_run_lasts_as_long_as_it_was_watched(store):
 
 def test_a_scenario_in_which_all_missed_the_event_is_named(store, write):
     load(store, rupture([("E-0", 1, 60), ("E-1", 1, 1800)], scenario="Blind SGTR"))
-    assert "has its steps: Blind SGTR" in " ".join(store.hfe(write(EVENT, "event.yaml")).notices)
+    left_out = notice(store.hfe(write(EVENT, "event.yaml")), "scenarios_without_event")
+    assert list(left_out.values["scenarios"]) == ["Blind SGTR"]
 
 
 def test_a_correction_is_not_the_next_step(store):
