@@ -107,7 +107,7 @@ def test_a_clean_run_goes_with_its_batch(fault, write, failing):
 def test_a_clean_run_of_no_clear_batch_can_be_declared(store, write):
     for name, outcome in (("a", "EOO"), ("b", "error"), ("c", "success")):
         store.load(write(f"record,task_type,outcome\n{name},Diagnosing,{outcome}\n", f"{name}.csv"))
-    assert "tell modes apart: c.csv" in " ".join(store.hep().notices)
+    assert list(notice(store.hep(), "modes_apart_unclear").values["sources"]) == ["c.csv"]
     declared = "record,task_type,outcome,modes_apart\nc,Diagnosing,success,yes\n"
     store.load(write(declared, "c.csv"), replace=True)
     assert counts(store.hep("Diagnosing").table)["EOO"] == (1, 2)
@@ -116,13 +116,11 @@ def test_a_clean_run_of_no_clear_batch_can_be_declared(store, write):
 def test_not_equal_says_that_it_keeps_blanks(fault):
     store, where = fault("where_not_equal_blanks.csv"), "confusing_statement!=yes"
     assert counts(store.hep(where=where).table) == {"ANY": (31, 200)}
-    said = (
-        "keeps 100 opportunities with confusing_statement blank (not recorded). "
-        'To drop them, add `where="confusing_statement!="`'
-    )
-    for call in (store.hep, store.acts, store.fit):
-        assert said in " ".join(call(where=where).notices)
-    assert said in " ".join(store.calibrate(where=where, method="firth").notices)
+    results = [call(where=where) for call in (store.hep, store.acts, store.fit)]
+    for result in (*results, store.calibrate(where=where, method="firth")):
+        kept = notice(result, "filter_keeps_blanks")
+        assert (kept.values["blank"], kept.values["name"]) == (100, "confusing_statement")
+        assert '`where="confusing_statement!="`' in kept
     advised = store.hep(where=[where, "confusing_statement!="])
     assert (counts(advised.table), codes(advised)) == ({"ANY": (1, 100)}, ["no_clusters"])
 
