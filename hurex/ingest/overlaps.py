@@ -63,13 +63,13 @@ def _by_id(stored: StoredSource, new: StoredSource) -> Overlap | None:
     """The runs whose record ids are in both sources."""
     new_ids = migration.ids_by_old_reading(stored, new.records)
     new_ids |= {name: name for name in sorted(new.records & stored.records)}
+    if stored.records.isdisjoint(new_ids):
+        return None
     shared = Runs(
         stored.runs.by_id[stored_id]._replace(record=new_id)
         for stored_id, new_id in new_ids.items()
         if stored_id in stored.records
     )
-    if not shared.all:
-        return None
     if same := sorted(run.record for run in shared.all if run in new.runs):
         description = f"{listed(map(quote, same), 5)} already loaded from {stored.name}."
         return Overlap(description, len(same) == len(stored.records), frozenset(same))

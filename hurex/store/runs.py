@@ -84,13 +84,14 @@ def steps(selection: Selection, time: str | None) -> pd.DataFrame:
 
     `chosen` marks the selected rows. `elapsed` is the value of the numeric attribute `time`.
     """
-    chosen = f"coalesce({selection.condition}, false)"
+    is_selected = f"coalesce({selection.condition}, false)"
     return selection.catalog.connection.execute(
         f"""SELECT p.id, r.id AS run, r.name AS record, r.crew, c.name AS scenario, p."procedure",
             p.step, t.name AS task_type, t.rated, p.outcome, p.weight AS count,
             coalesce(u.operator, p.operator) AS operator, p.time AS typed_time, u.time AS act_time,
             u.recovered, s.layout, s.name AS source, s.synthetic, v.value::DOUBLE AS elapsed,
-            {trace_columns(selection, (WATCHED_FOR, PUT_RIGHT_AT, SINCE_CUE))}, {chosen} AS chosen
+            {trace_columns(selection, (WATCHED_FOR, PUT_RIGHT_AT, SINCE_CUE))},
+            {is_selected} AS chosen
         FROM {JOINED} LEFT JOIN unsafe_act u ON u.performance_id = p.id
         LEFT JOIN attribute_value v ON v.id = {selection.column(time) if time else "NULL"}
         WHERE s.taxonomy = ? AND p.weight > 0 AND r.name IS NOT NULL
