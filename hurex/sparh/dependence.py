@@ -62,17 +62,17 @@ def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
     return "low" if cues == "new" else "moderate"
 
 
-def assess(given: str | Mapping[str, str] | None, sequence: int | None = None) -> Dependence:
+def assess(stated: str | Mapping[str, str] | None, sequence: int | None = None) -> Dependence:
     """The dependence from a level's name, or from all four conditions.
 
     `sequence` is the event's position in its sequence, from 1. As in SPAR-H, the third failure is
     at least moderately dependent, and later ones highly.
     """
     level, reason = "zero", ""
-    if isinstance(given, str):
-        level = pick(given, DIVISORS, "level of dependence")
-    elif given:
-        named = {pick(name, CONDITIONS, "condition"): str(value) for name, value in given.items()}
+    if isinstance(stated, str):
+        level = pick(stated, DIVISORS, "level of dependence")
+    elif stated:
+        named = {pick(name, CONDITIONS, "condition"): str(value) for name, value in stated.items()}
         if absent := [name for name in CONDITIONS if name not in named]:
             raise UsageError(f"Dependence needs all four conditions. Add: {listed(absent)}.")
         named["cues"] = _CUES.get(key(named["cues"]), named["cues"])

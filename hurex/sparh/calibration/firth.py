@@ -102,6 +102,7 @@ class _Fit:
         pattern = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
         def clustered(name: str | None) -> Sandwich | None:
+            """The sandwich variance by this group, or None if it has under two clusters."""
             if name not in design.groups or len(set(design.groups[name][rows]) - {-1}) < 2:
                 return None
             return sandwich(
@@ -115,6 +116,7 @@ class _Fit:
             )
 
         def spread_between(name: str) -> ScenarioSpread | None:
+            """The spread between scenarios or between steps, or None if the design has none."""
             if name not in design.groups:
                 return None
             return scenario_spread(
@@ -188,6 +190,7 @@ def _refit_nominal(
     ) * matrix.context_sums(n)[:, None]
 
     def solved(nominal: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The nominal log odds that give, with `new`, the error rates that `old` gives."""
         heps = expit(nominal[:, matrix.sheet_of] + old @ matrix.x.T)
         rates = (heps @ opportunities / opportunities.sum(axis=0).clip(1)).clip(1e-15, 1 - 1e-12)
         return nominal_logits(matrix, n, new, rates)

@@ -88,6 +88,7 @@ def timeline(request: TimelineRequest) -> TimelineResult:
     events: dict[str, list[_Stretch]] = {}
 
     def report(unit: str, name: str, stretch: _Stretch) -> None:
+        """Adds the table's row for one slice of time, subtask or event."""
         summary = Distribution(stretch.heps).summary(level)
         rows.append(
             {"unit": unit, "name": name, "start": stretch.start, "end": stretch.end} | summary

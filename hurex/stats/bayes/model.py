@@ -1,4 +1,4 @@
-"""The hierarchical model behind `bayes`, `bayes --effects` and `sparh calibrate`, stated once.
+"""The hierarchical model behind Bayesian HEPs, effects and calibration, stated once.
 
 This is `result.model`. The sampler runs `graph`, a change of variables with the same density.
 """

@@ -52,9 +52,11 @@ class Kernel(Op):  # type: ignore[misc]
 
 @functools.cache
 def _compiled(loops: Callable[..., Any]) -> object:
+    """The loops as numba compiles them. Dividing by zero gives inf or NaN, as in NumPy."""
     return numba_njit(loops, error_model="numpy")
 
 
 @numba_funcify.register(Kernel)  # type: ignore[untyped-decorator]
 def _for_numba(op: Kernel, **details: object) -> object:
+    """Tells PyTensor's numba backend how to compile any `Kernel`."""
     return _compiled(type(op).loops)

@@ -116,6 +116,7 @@ class Layout:
         )
 
     def _indices_of_dims(self, *dims: str) -> dict[str, np.ndarray]:
+        """Each dimension's indices in a vector that holds them all, one after the other."""
         return _consecutive_indices({name: self.size.get(name, 0) for name in dims})
 
     def _unit_codes(self, group: str | None) -> np.ndarray:

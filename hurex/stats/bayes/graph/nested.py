@@ -124,6 +124,8 @@ def backward(
 
 
 class _Nested(Kernel):
+    """The operation that runs `forward`."""
+
     loops, varying = forward, 3
     results = (pt.dvector, pt.dvector, pt.dscalar, pt.dvector, pt.dvector, pt.dvector)
 
@@ -135,4 +137,6 @@ class _Nested(Kernel):
 
 
 class _NestedGradient(Kernel):
+    """The operation that runs `backward`."""
+
     loops, results = backward, (pt.dvector,) * 3

@@ -37,6 +37,7 @@ def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -
     terms, pairs = dict(enumerate(places[:, order])), [np.zeros((0, 2), int)]
 
     def keys(first: int, second: int) -> np.ndarray:
+        """For each row, one number that stands for its pair of effects in these two terms."""
         return np.asarray(terms[first] * size + terms[second])
 
     distinct = functools.cache(lambda two: len(pd.unique(keys(*two))))

@@ -56,6 +56,8 @@ def value_and_gradient(
 
 
 class _Rows(Kernel):
+    """The operation that gives the rows' log likelihood together with its gradient."""
+
     loops, results = value_and_gradient, (pt.dscalar, pt.dvector)
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:

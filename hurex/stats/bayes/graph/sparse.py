@@ -51,6 +51,8 @@ def product_gradient(
 
 
 class _Product(Kernel):
+    """The operation M v."""
+
     loops = product
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
@@ -59,6 +61,8 @@ class _Product(Kernel):
 
 
 class _ProductGradient(Kernel):
+    """The operation M' grad."""
+
     loops = product_gradient
 
 
@@ -68,6 +72,8 @@ def joined(first: TensorVariable, second: TensorVariable) -> TensorVariable:
 
 
 class _Joined(Kernel):
+    """The operation that concatenates two vectors."""
+
     varying = 2
 
     @staticmethod
@@ -81,6 +87,8 @@ class _Joined(Kernel):
 
 
 class _Split(Kernel):
+    """The operation that undoes `_Joined`, for its gradient."""
+
     results = (pt.dvector, pt.dvector)
 
     @staticmethod
