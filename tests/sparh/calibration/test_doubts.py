@@ -1,6 +1,7 @@
 """A profile keeps the doubts of its calibration, and gives them back wherever it is used."""
 
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 import hurex
 from hurex import sparh
 from hurex.notices import doubt
-from hurex.stats import sampling_checks
+from hurex.warehouse import counting
 from tests.files import unpack
 from tests.notices import codes, notice
 
@@ -26,8 +27,13 @@ def rated(store):
 @pytest.fixture
 def doubtful(rated, monkeypatch):
     """A calibration whose counts have a doubt, saved as p.toml."""
+    count = counting.count_with_steps
+
+    def with_a_doubt(*arguments):
+        return replace(count(*arguments), notices=[COLLECTION])
+
     with monkeypatch.context() as patch:
-        patch.setattr(sampling_checks, "doubts", lambda *_: [COLLECTION])
+        patch.setattr(counting, "count_with_steps", with_a_doubt)
         result = rated.calibrate(method="firth")
     result.profile.save("p.toml")
     return result
