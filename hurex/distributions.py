@@ -10,8 +10,8 @@ from scipy.special import betaincinv, ndtr, ndtri
 
 UPPER = 0.95
 _LEAST_SHAPE = 0.02
-"""A beta with less has its 95% point under its mean."""
-_MET = 1e-4
+"""A beta with a smaller shape parameter has its 95% point under its mean."""
+_TOLERANCE = 1e-4
 """A 95% point is met if its log is so near."""
 _MOST_LOST = 0.02
 """The share of a lognormal's mean that may lie beyond 1, where a PSA tool cuts it off."""
@@ -19,33 +19,43 @@ _MOST_LOST = 0.02
 
 @dataclass(frozen=True)
 class Beta:
+    """The beta distribution with the shape parameters a and b."""
+
     a: float
     b: float
 
     def percentiles(self, shares: np.ndarray) -> np.ndarray:
+        """The values at these cumulative probabilities."""
         return np.asarray(betaincinv(self.a, self.b, shares))
 
 
 @dataclass(frozen=True)
 class Lognormal:
+    """A lognormal distribution, by its mean and the standard deviation of its log."""
+
     mean: float
     sigma: float
 
     @classmethod
     def with_error_factor(cls, mean: float, error_factor: float) -> Lognormal:
+        """The lognormal with this mean, whose 95% point is `error_factor` times its median."""
         return cls(mean, float(np.log(error_factor) / ndtri(UPPER)))
 
     @property
     def error_factor(self) -> float:
+        """The 95% point over the median, exp(1.645 σ)."""
         return float(np.exp(self.sigma * ndtri(UPPER)))
 
     def uncut(self, shares: np.ndarray) -> np.ndarray:
+        """The values at these cumulative probabilities, mean exp(σ z - σ² / 2). They may pass 1."""
         return np.asarray(self.mean * np.exp(self.sigma * ndtri(shares) - self.sigma**2 / 2))
 
     def percentiles(self, shares: np.ndarray) -> np.ndarray:
+        """The values at these cumulative probabilities, cut at 1 as a probability is."""
         return np.asarray(np.minimum(self.uncut(shares), 1))
 
-    def lost(self) -> float:
+    def mean_lost_above_one(self) -> float:
+        """The share of the mean that is lost if values are cut at 1: E[max(X - 1, 0)] / E[X]."""
         z = np.log(self.mean) / self.sigma
         return float(ndtr(z + self.sigma / 2) - ndtr(z - self.sigma / 2) / self.mean)
 
@@ -54,6 +64,7 @@ Distribution = Beta | Lognormal
 
 
 def upper_point(distribution: Distribution) -> float:
+    """A distribution's 95% point."""
     return float(distribution.percentiles(np.array(UPPER)))
 
 
@@ -69,22 +80,26 @@ def best_fit(mean: float, upper: float, others: Mapping[float, float]) -> Distri
     from scipy.optimize import brentq
 
     def gap(distribution: Distribution) -> float:
+        """The log of the distribution's 95% point over the one that is wanted."""
         return float(np.log(max(upper_point(distribution), 1e-300) / upper))
 
     def misfit(distribution: Distribution) -> tuple[float, float]:
-        found = distribution.percentiles(np.array(list(others))).clip(1e-300)
-        distance = (np.log(found / list(others.values())) ** 2).sum()
-        return max(abs(gap(distribution)), _MET), float(distance)
+        """Sorts by the gap at the 95% point, and then by the distance from the `others`."""
+        percentiles = distribution.percentiles(np.array(list(others))).clip(1e-300)
+        distance = (np.log(percentiles / list(others.values())) ** 2).sum()
+        return max(abs(gap(distribution)), _TOLERANCE), float(distance)
 
     least = _LEAST_SHAPE / min(mean, 1 - mean)
-    options = list(
+    candidates = list(
         _candidates(lambda size: Beta(mean * size, (1 - mean) * size), least, 1e12 * least, gap)
     )
     # With no other percentile, a lognormal would say much about a lower tail that is unknown.
     if others:
-        widest = brentq(lambda sigma: Lognormal(mean, sigma).lost() - _MOST_LOST, 1e-9, 40)
-        options += _candidates(lambda sigma: Lognormal(mean, sigma), 1e-9, widest, gap)
-    return min(options, key=misfit)
+        widest = brentq(
+            lambda sigma: Lognormal(mean, sigma).mean_lost_above_one() - _MOST_LOST, 1e-9, 40
+        )
+        candidates += _candidates(lambda sigma: Lognormal(mean, sigma), 1e-9, widest, gap)
+    return min(candidates, key=misfit)
 
 
 def _candidates(
@@ -93,23 +108,24 @@ def _candidates(
     high: float,
     gap: Callable[[Distribution], float],
 ) -> Iterator[Distribution]:
-    """Those of a family whose `gap` is 0, or nearest to it. Its parameter runs from low to high.
+    """The members of a family whose `gap` is 0, or nearest to it: one on each side of its peak.
 
-    As a distribution widens about its mean, its 95% point rises to one peak and then falls.
+    The family's parameter runs from `low` to `high`. As a distribution widens about its mean, its
+    95% point rises to one peak and then falls.
     """
     from scipy.optimize import brentq, minimize_scalar
 
-    def at(log: float) -> float:
+    def gap_at(log: float) -> float:
         return gap(family(float(np.exp(log))))
 
     grid = np.linspace(np.log(low), np.log(high), 30)
-    place = int(np.argmax([at(log) for log in grid]))
-    around = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-    peak = minimize_scalar(lambda log: -at(log), bounds=around).x
+    highest = int(np.argmax([gap_at(log) for log in grid]))
+    around = grid[max(highest - 1, 0)], grid[min(highest + 1, len(grid) - 1)]
+    peak = minimize_scalar(lambda log: -gap_at(log), bounds=around).x
     for end in (grid[0], grid[-1]):
-        nearest = min(end, peak, key=lambda log: abs(at(log)))
+        nearest = min(end, peak, key=lambda log: abs(gap_at(log)))
         # Half of the allowance is taken, since a 95% point of 1 is only ever approached.
-        if (at(end) + _MET / 2) * (at(peak) + _MET / 2) < 0:
-            aim = 0 if at(end) * at(peak) < 0 else -_MET / 2
-            nearest = brentq(lambda log, aim=aim: at(log) - aim, end, peak)
+        if (gap_at(end) + _TOLERANCE / 2) * (gap_at(peak) + _TOLERANCE / 2) < 0:
+            aim = 0 if gap_at(end) * gap_at(peak) < 0 else -_TOLERANCE / 2
+            nearest = brentq(lambda log, aim=aim: gap_at(log) - aim, end, peak)
         yield family(float(np.exp(nearest)))

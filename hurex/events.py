@@ -164,11 +164,12 @@ def flag_table(flags: Iterable[Notice], event_column: str) -> pd.DataFrame:
 
 
 def without_accents(text: str) -> str:
+    """The text with each accented letter replaced by its plain one."""
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def ascii_name(name: str) -> str:
-    """Of ASCII letters, digits, _ and single dashes."""
+    """A name reduced to ASCII letters, digits, _ and single dashes."""
     parts = without_accents(name).split("-")
     parts = [re.sub(r"\W+", "_", part, flags=re.ASCII).strip("_") for part in parts]
     return "-".join(filter(None, parts))

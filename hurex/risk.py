@@ -34,7 +34,7 @@ def assess(request: PsaRequest, events: HfeResult | None) -> psa.PsaResult:
 
 @takes(PsaRequest)
 def without_data(request: PsaRequest) -> psa.PsaResult:
-    """With no store: the model by itself, or with the judged HEPs of a task analysis."""
+    """Assesses a model with no store: by itself, or with the judged HEPs of a task analysis."""
     if not request.hfe:
         return assess(request, None)
     return assess(request, request.for_events().part(JudgedHfeRequest).passed_to(analyse))
@@ -49,7 +49,7 @@ class Ranking(NamedTuple):
 
 
 def rank_events(request: PsaRequest, events: HfeResult) -> Ranking:
-    """By what more runs would do for the total that `assess` gives."""
+    """Ranks the events by how much more runs of each would narrow the total of `assess`."""
     result = assess(request, events)
     if not result.combinations:
         raise UsageError(
@@ -59,5 +59,5 @@ def rank_events(request: PsaRequest, events: HfeResult) -> Ranking:
                 names=[each.name for each in result.model.outcomes],
             )
         )
-    table = value_of_information.of_runs(result.combinations, events.worth)
+    table = value_of_information.value_of_runs(result.combinations, events.worth)
     return Ranking(table, result.subject, result.synthetic)

@@ -26,6 +26,8 @@ _EFFECT_WORDS = {"na": "not applicable", "+": "positive", "-": "negative"}
 
 @dataclass
 class Step:
+    """A goal or a bottom-level step of the task analysis, with its outline `number`."""
+
     entry: Entry
     number: tuple[int, ...]
     hfe: str
@@ -35,17 +37,17 @@ class Step:
 
     @property
     def observed_as(self) -> list[str]:
-        """The steps in the store that it is."""
-        return _names(self.entry["observed_as"])
+        """The ids of the steps in the store that are this step."""
+        return _split_names(self.entry["observed_as"])
 
     @property
     def worksheets(self) -> set[str]:
-        """Those that its errors call for."""
+        """The names of the worksheets that its errors call for: diagnosis, action or both."""
         return set(map(worksheet_for, self.errors))
 
     @property
     def screened(self) -> str:
-        """Why a bottom-level step takes no part, if it does not."""
+        """Why a bottom-level step is part of no event. It is empty for any other step."""
         if self.is_goal or (self.errors and self.hfe):
             return ""
         return "no hardware or safety outcome" if self.errors else "no credible error"
@@ -53,6 +55,8 @@ class Step:
 
 @dataclass
 class Event:
+    """A human failure event, with the steps that can cause it and how it is to be quantified."""
+
     name: str
     entry: Entry
     steps: list[Step] = field(default_factory=list)
@@ -63,6 +67,7 @@ class Event:
     error_factor: float | None = None
     use: str | None = None
     drivers: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """Each driver's effect, and the reason for it."""
     after: Event | None = None
     dependence: Dependence = field(default_factory=Dependence)
     recovery_in_psf: bool = False
@@ -72,21 +77,24 @@ class Event:
 
     @property
     def is_quantified(self) -> bool:
+        """Whether it can have a HEP, from steps with credible errors or by another method."""
         return bool(self.steps or self.entry["hep"])
 
     @property
     def chain(self) -> list[Event]:
-        """The sequence that ends with this event."""
+        """The sequence of failures that ends with this event."""
         return [*(self.after.chain if self.after else []), self]
 
     @property
     def worksheets(self) -> set[str]:
-        """Those that its steps' errors call for."""
+        """The names of the worksheets that its steps' errors call for."""
         return {name for step in self.steps for name in step.worksheets}
 
 
 @dataclass
 class Analysis:
+    """The steps, the events and the settings of a task analysis that has passed its checks."""
+
     title: str
     steps: list[Step]
     events: list[Event]
@@ -97,39 +105,41 @@ class Analysis:
 
 
 @contextmanager
-def _at(found: Entries, entry: Entry, name: str) -> Iterator[str]:
-    """Yields a cell, and turns a complaint about it into a problem at its place."""
+def _reading(entries: Entries, entry: Entry, name: str) -> Iterator[str]:
+    """Yields a cell's text. A `UsageError` within the block becomes a problem at that cell."""
     try:
         yield entry[name]
     except UsageError as error:
-        found.problems.append(entry.problem(name, error.message))
+        entries.problems.append(entry.problem(name, error.message))
 
 
-def _names(text: str) -> list[str]:
+def _split_names(text: str) -> list[str]:
     return [name.strip() for name in re.split(r"[,;\n]", text) if key(name) not in _NONE]
 
 
-def _flag(text: str) -> bool:
+def _parse_flag(text: str) -> bool:
     return FLAG_WORDS[pick(text or "no", FLAG_WORDS, "flag")] == "true"
 
 
-def _number(text: str) -> float:
+def _parse_number(text: str) -> float:
+    """The number in a cell, with a decimal point or comma. Any other text gives NaN."""
     try:
         return float(plain(text).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return math.nan
 
 
-def _probability(text: str) -> float:
-    if not 0 < (value := _number(text)) <= 1:
+def _parse_probability(text: str) -> float:
+    if not 0 < (value := _parse_number(text)) <= 1:
         raise UsageError(f"{quote(text)} is not a probability. Give a number above 0, up to 1.")
     return value
 
 
-def _steps(found: Entries) -> list[Step]:
+def _steps_by_number(entries: Entries) -> dict[tuple[int, ...], Step]:
+    """The steps by their outline numbers, which must be valid and distinct."""
     steps: dict[tuple[int, ...], Step] = {}
-    for entry in found.sections["steps"]:
-        with _at(found, entry, "id") as text:
+    for entry in entries.sections["steps"]:
+        with _reading(entries, entry, "id") as text:
             if not re.fullmatch(r"\d{1,6}(\.\d{1,6})*\.?", text):
                 raise UsageError(
                     f"{quote(text)} is not an outline number such as 1.2.3. "
@@ -142,65 +152,80 @@ def _steps(found: Entries) -> list[Step]:
                     "or 1.10 becomes 1.1."
                 )
             steps[number] = Step(entry, number, entry["hfe"])
+    return steps
+
+
+def _read_steps(entries: Entries) -> list[Step]:
+    """The steps in the order of their outline. Each inherits its goal's event unless it has one."""
+    steps = _steps_by_number(entries)
     ordered = [steps[number] for number in sorted(steps)]
     for step in ordered:
-        entry, top = step.entry, (0,) if step.number != (0,) else ()
-        if parent := steps.get(step.number[:-1] or top):
+        entry = step.entry
+        if parent := steps.get(_parent_number(step.number)):
             parent.is_goal, step.hfe = True, step.hfe or parent.hfe
         elif step.number[:-1]:
-            goal = ".".join(map(str, step.number[:-1]))
-            found.problems.append(entry.problem("id", f"its goal {goal} is missing. Add it."))
+            goal_id = ".".join(map(str, step.number[:-1]))
+            entries.problems.append(entry.problem("id", f"its goal {goal_id} is missing. Add it."))
         step.hfe = "" if key(step.hfe) in _NONE else step.hfe
         if not entry["name"]:
-            found.problems.append(entry.problem("name", "it is blank. Say what is to be done."))
-        with _at(found, entry, "errors") as text:
-            codes = _names(re.sub(r"(?<=\d)\s+", ",", text))
+            entries.problems.append(entry.problem("name", "it is blank. Say what is to be done."))
+        with _reading(entries, entry, "errors") as text:
+            codes = _split_names(re.sub(r"(?<=\d)\s+", ",", text))
             step.errors = [pick(code, ERROR_MODES, "error mode") for code in codes]
-        with _at(found, entry, "recovery_failure") as text:
-            step.recovery_failure = _probability(text or "1")
-    for step in ordered:
-        for name in (
-            ("errors", "task_type", "recovery_failure", "observed_as") if step.is_goal else ()
-        ):
-            if key(step.entry[name]) not in _NONE:
+        with _reading(entries, entry, "recovery_failure") as text:
+            step.recovery_failure = _parse_probability(text or "1")
+    for goal in (step for step in ordered if step.is_goal):
+        for name in ("errors", "task_type", "recovery_failure", "observed_as"):
+            if key(goal.entry[name]) not in _NONE:
                 message = "only a bottom-level step can have this. Move it to one."
-                found.problems.append(step.entry.problem(name, message))
+                entries.problems.append(goal.entry.problem(name, message))
     return ordered
 
 
-def _events(found: Entries, steps: list[Step], profile: Profile) -> list[Event]:
-    events = _named_events(found, steps)
+def _parent_number(number: tuple[int, ...]) -> tuple[int, ...]:
+    """The outline number of a step's goal. Any step 0 is the goal of 1, 2 and so on."""
+    if len(number) == 1 and number != (0,):
+        return (0,)
+    return number[:-1]
+
+
+def _read_events(entries: Entries, steps: list[Step], profile: Profile) -> list[Event]:
+    """The events, each with its steps, its ratings, its dependence and its drivers."""
+    events = _named_events(entries, steps)
     for event in events.values():
-        _read_event(found, event, events, profile)
+        _read_event(entries, event, events, profile)
     # An event's place in its sequence is known only once all have their `after`.
     for event in events.values():
-        with _at(found, event.entry, "dependence") as text:
+        with _reading(entries, event.entry, "dependence") as text:
             if text and not event.entry["after"] and key(text) != "zero":
                 raise UsageError("say which event it depends on, with `after`.")
             if text and event.after:
-                given = parse_pairs(text, "dependence") if "=" in text else text
-                event.dependence = assess(given, len(event.chain))
-    _drivers(found, events, profile)
+                answer = parse_pairs(text, "dependence") if "=" in text else text
+                event.dependence = assess(answer, len(event.chain))
+    _read_drivers(entries, events, profile)
     return list(events.values())
 
 
-def _named_events(found: Entries, steps: list[Step]) -> dict[str, Event]:
-    """With their steps. If the analysis lists no events, they are those that its steps name."""
+def _named_events(entries: Entries, steps: list[Step]) -> dict[str, Event]:
+    """The events by name, each with its steps, and with nothing else read yet.
+
+    If the analysis lists no events, they are those that its steps name.
+    """
     events: dict[str, Event] = {}
-    for entry in found.sections["events"]:
+    for entry in entries.sections["events"]:
         if not entry["hfe"] or key(entry["hfe"]) in map(key, events):
-            found.problems.append(
+            entries.problems.append(
                 entry.problem("hfe", "it is blank or repeated. Name each event once.")
             )
         else:
             events[entry["hfe"]] = Event(entry["hfe"], entry)
-    declared = bool(events)
+    are_listed = bool(events)
     for step in steps:
-        if step.hfe and not declared and key(step.hfe) not in map(key, events):
+        if step.hfe and not are_listed and key(step.hfe) not in map(key, events):
             events[step.hfe] = Event(
                 step.hfe, Entry(step.entry.file, step.entry.sheet, step.entry.row)
             )
-        with _at(found, step.entry, "hfe") as text:
+        with _reading(entries, step.entry, "hfe") as text:
             if step.hfe and (text or key(step.hfe) in map(key, events)):
                 step.hfe = pick(step.hfe, events, "event")
                 if step.errors and not step.is_goal:
@@ -208,39 +233,58 @@ def _named_events(found: Entries, steps: list[Step]) -> dict[str, Event]:
     return events
 
 
-def _read_event(found: Entries, event: Event, events: dict[str, Event], profile: Profile) -> None:
+def _read_event(entries: Entries, event: Event, events: dict[str, Event], profile: Profile) -> None:
+    """Fills in an event from its entry, all but its dependence and its drivers."""
     entry = event.entry
     if entry["hep"]:
-        _read_hep(found, event)
-    elif found.sections["steps"]:
-        _read_ratings(found, event, profile)
+        _read_hep(entries, event)
+    elif entries.sections["steps"]:
+        _read_ratings(entries, event, profile)
     else:
         message = "it is blank, and there are no steps to rate. Fill it in."
-        found.problems.append(entry.problem("hep", message))
-    with _at(found, entry, "use") as text:
+        entries.problems.append(entry.problem("hep", message))
+    _read_use(entries, event)
+    _read_time_available(entries, event)
+    _read_relations(entries, event, events)
+
+
+def _read_use(entries: Entries, event: Event) -> None:
+    """Reads which HEP the event adopts. One that training runs may lower needs a reason."""
+    entry = event.entry
+    with _reading(entries, entry, "use") as text:
         event.use = pick(text, USES, "value of use") if text else None
         if event.use in (MEASURED, UPDATED) and not entry["use_reason"]:
             raise UsageError(
                 f"the {event.use} HEP may be lower than the judged one. Say under use_reason why "
                 "the training runs stand for this event."
             )
-    with _at(found, entry, "use_reason") as text:
+    with _reading(entries, entry, "use_reason") as text:
         if text and not entry["use"]:
             raise UsageError("say under `use` which HEP this is the reason for, such as updated.")
-    with _at(found, entry, "cue_step") as text:
+
+
+def _read_time_available(entries: Entries, event: Event) -> None:
+    """Reads the time available, and checks that the steps from and to which it counts fit it."""
+    entry = event.entry
+    with _reading(entries, entry, "cue_step") as text:
         if text and not entry["available_time"]:
             raise UsageError("it says from when available_time counts. Give that too.")
-    with _at(found, entry, "recovery_in_psf") as text:
-        event.recovery_in_psf = _flag(text)
-    with _at(found, entry, "recovers") as text:
-        event.recovers = events[pick(text, events, "event")] if text else None
-    with _at(found, entry, "available_time") as text:
+    with _reading(entries, entry, "available_time") as text:
         if bool(text) != bool(entry["last_step"]):
             raise UsageError("last_step and available_time go together. Give both.")
         if re.fullmatch(r"[\d.,\s]+", text):
             raise UsageError(f"give it a unit, such as {text}min.")
         event.available = read_duration(text) if text else None
-    with _at(found, entry, "after") as text:
+
+
+def _read_relations(entries: Entries, event: Event, events: dict[str, Event]) -> None:
+    """Reads how the event's recovery is credited, and which events it recovers and follows."""
+    entry = event.entry
+    with _reading(entries, entry, "recovery_in_psf") as text:
+        event.recovery_in_psf = _parse_flag(text)
+    with _reading(entries, entry, "recovers") as text:
+        event.recovers = events[pick(text, events, "event")] if text else None
+    with _reading(entries, entry, "after") as text:
         before = events[pick(text, events, "event")] if text else None
         if before and any(each is event for each in before.chain):
             raise UsageError("the sequence runs in a circle. Remove one `after`.")
@@ -249,31 +293,33 @@ def _read_event(found: Entries, event: Event, events: dict[str, Event], profile:
         event.after = before
 
 
-def _read_hep(found: Entries, event: Event) -> None:
+def _read_hep(entries: Entries, event: Event) -> None:
+    """Reads a HEP from another method, with its error factor."""
     entry = event.entry
-    with _at(found, entry, "hep") as text:
+    with _reading(entries, entry, "hep") as text:
         if rated := [name for name in WORKSHEETS if key(entry[name]) not in _NONE]:
             raise UsageError(f"the event also has a rating under {rated[0]}. Keep one of the two.")
-        event.hep = _probability(text)
-    with _at(found, entry, "error_factor") as text:
-        if text and not 1 < _number(text) < math.inf:
+        event.hep = _parse_probability(text)
+    with _reading(entries, entry, "error_factor") as text:
+        if text and not 1 < _parse_number(text) < math.inf:
             raise UsageError(
                 f"{quote(text)} is no error factor. Give the 95% point over the median, which is "
                 "above 1."
             )
-        event.error_factor = _number(text) if text else None
+        event.error_factor = _parse_number(text) if text else None
 
 
-def _read_ratings(found: Entries, event: Event, profile: Profile) -> None:
+def _read_ratings(entries: Entries, event: Event, profile: Profile) -> None:
+    """Reads the event's worksheets. One that its errors call for is nominal if it is blank."""
     entry = event.entry
     for name in ("error_factor", "method"):
-        with _at(found, entry, name) as text:
+        with _reading(entries, entry, name) as text:
             if key(text) not in (*_NONE, "sparh"):
                 raise UsageError("it belongs to a HEP from another method. Give that under hep.")
     # A profile of the user's may have one worksheet for errors of every kind.
     called_for = event.worksheets & set(profile.worksheets) or set(profile.worksheets)
     for name in WORKSHEETS:
-        with _at(found, entry, name) as text:
+        with _reading(entries, entry, name) as text:
             if key(text) not in _NONE:
                 event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
                 profile.rate(profile.worksheet(name), event.ratings[name])
@@ -281,14 +327,15 @@ def _read_ratings(found: Entries, event: Event, profile: Profile) -> None:
                 event.ratings[name] = NOMINAL
     if event.steps and not event.ratings:
         message = "none leaves the event with no worksheet. Rate one, or give its hep."
-        found.problems.append(entry.problem(min(called_for), message))
+        entries.problems.append(entry.problem(min(called_for), message))
 
 
-def _drivers(found: Entries, events: dict[str, Event], profile: Profile) -> None:
-    own = [name for sheet in profile.worksheets.values() for name in sheet.factors]
-    allowed = list(dict.fromkeys([*DRIVERS, *(name for name in own if name != "complexity")]))
-    for entry in found.sections["drivers"]:
-        with _at(found, entry, "driver") as text:
+def _read_drivers(entries: Entries, events: dict[str, Event], profile: Profile) -> None:
+    """Gives each event its drivers, which may also be the factors of a user's profile."""
+    factors = [name for sheet in profile.worksheets.values() for name in sheet.factors]
+    allowed = list(dict.fromkeys([*DRIVERS, *(name for name in factors if name != "complexity")]))
+    for entry in entries.sections["drivers"]:
+        with _reading(entries, entry, "driver") as text:
             drivers = events[pick(entry["hfe"], events, "event")].drivers
             name = pick(DRIVER_ALIASES.get(key(text), text), allowed, "driver")
             if name in drivers:
@@ -300,6 +347,7 @@ def _drivers(found: Entries, events: dict[str, Event], profile: Profile) -> None
 
 
 def read_entries(path: Path) -> Entries:
+    """Reads a task analysis as unchecked text, from YAML or from tables."""
     if path.suffix.lower() in (".yaml", ".yml"):
         from hurex.hfe.yaml_file import read_yaml
 
@@ -310,21 +358,25 @@ def read_entries(path: Path) -> Entries:
 
 
 def read_analysis(path: Path, profile: Profile) -> Analysis:
-    found = read_entries(path)
-    steps = _steps(found)
+    """Reads and checks a task analysis. Its ratings must fit the profile's worksheets."""
+    entries = read_entries(path)
+    steps = _read_steps(entries)
     analysis = Analysis(
-        title=path.stem, steps=steps, events=_events(found, steps, profile), notices=found.notices
+        title=path.stem,
+        steps=steps,
+        events=_read_events(entries, steps, profile),
+        notices=entries.notices,
     )
-    for entry in found.sections["settings"]:
+    for entry in entries.sections["settings"]:
         analysis.title = entry["title"] or analysis.title
-        analysis.psa_events += _names(entry["psa_events"])
-        with _at(found, entry, "synthetic") as text:
-            analysis.synthetic |= _flag(text)
-        with _at(found, entry, "joint_floor") as text:
-            analysis.joint_floor = _probability(text) if text else analysis.joint_floor
-    if not (found.sections["steps"] or any(each["hep"] for each in found.sections["events"])):
+        analysis.psa_events += _split_names(entry["psa_events"])
+        with _reading(entries, entry, "synthetic") as text:
+            analysis.synthetic |= _parse_flag(text)
+        with _reading(entries, entry, "joint_floor") as text:
+            analysis.joint_floor = _parse_probability(text) if text else analysis.joint_floor
+    if not (entries.sections["steps"] or any(each["hep"] for each in entries.sections["events"])):
         message = "it has no steps. Add some, or begin from hurex's starter file."
-        found.problems.append(Problem.of_file(path.name, message))
-    if found.problems:
-        raise DataError("The task analysis cannot be used.", found.problems)
+        entries.problems.append(Problem.of_file(path.name, message))
+    if entries.problems:
+        raise DataError("The task analysis cannot be used.", entries.problems)
     return analysis

@@ -1,4 +1,4 @@
-"""A task analysis as entries of text that know their place, whichever format they came from."""
+"""A task analysis as entries of text that know their row, whichever format they came from."""
 
 from __future__ import annotations
 
@@ -48,6 +48,8 @@ FIELDS = {
 
 @dataclass
 class Entry:
+    """One step, event, driver or set of settings, as typed. A missing field reads as blank."""
+
     file: str
     sheet: str | None
     row: int
@@ -59,6 +61,7 @@ class Entry:
         return self.cells.get(name, "")
 
     def problem(self, name: str | None, message: str) -> Problem:
+        """A fault in the field `name`, at its row and column or at its line in YAML."""
         if self.lines is None:
             return Problem(self.file, self.sheet, self.row, name, message)
         return Problem.of_line(self.file, self.lines.get(name or "", self.row), message, name)
@@ -66,6 +69,8 @@ class Entry:
 
 @dataclass
 class Entries:
+    """The entries of each section of `FIELDS`, with what was noticed in reading them."""
+
     sections: dict[str, list[Entry]] = field(default_factory=lambda: {name: [] for name in FIELDS})
     problems: list[Problem] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)

@@ -44,7 +44,7 @@ class Evidence:
     def store_doubts(self) -> list[Notice]:
         """The doubts about the store's data as a whole, such as how it was collected."""
         doubts = self.observations.unrecovered.result.doubts
-        if self.measured.parts:
+        if self.measured.step_rates:
             return list(doubts)
         # Of an event's own runs, those with a blank recovery are named one by one.
         return [each for each in doubts if each.code != "blank_counted_as_unrecovered"]
@@ -97,7 +97,11 @@ def gather(
     for judged in judged_events:
         # Runs show an event before its dependence, so the prior is from before that too.
         event, prior = judged.event, judged.independent.distribution
-        runs = own_runs.find(event, rows, observations, notices) if event.name in observed else None
+        runs = (
+            own_runs.find_runs(event, rows, observations, notices)
+            if event.name in observed
+            else None
+        )
         if runs and not prior:
             certain = note(
                 "judged_certain", "a judged HEP of 1 is certain, so no run can update it."
@@ -135,8 +139,8 @@ def run_table(evidence: Mapping[str, Evidence]) -> pd.DataFrame:
 def dependence_table(evidence: Mapping[str, Evidence], level: float) -> pd.DataFrame:
     """The measured dependence of each event that shares runs with the event before it."""
     rows = []
-    for each in evidence.values():
-        event, later = each.event, each.own_runs
+    for of_event in evidence.values():
+        event, later = of_event.event, of_event.own_runs
         if not (later and event.after and (earlier := evidence[event.after.name].own_runs)):
             continue
         shared = later.counted[later.counted.index.isin(earlier.counted.index)]

@@ -24,83 +24,95 @@ FITTED_SHARES = (*tails(DEFAULT_LEVEL), 0.5)
 
 @dataclass(frozen=True, eq=False)
 class Judged:
+    """An event's judged HEP: its `calculation` with dependence, and the event before that."""
+
     event: Event
     calculation: Calculation
     independent: BasicEvent
 
     def summary(self, level: float) -> dict[str, float]:
-        """With its dependence."""
-        found = self.calculation.total.summary(level)
+        """The HEP with its dependence, its mean and its limits, as cells of the result's table."""
+        figures = self.calculation.total.summary(level)
         if self.event.hep and (lognormal := self.independent.lognormal):
             limits = self.event.dependence.apply(lognormal.percentiles(np.array(tails(level))))
-            found["lower"], found["upper"] = limits
-        return found
+            figures["lower"], figures["upper"] = limits
+        return figures
 
 
 def judge(event: Event, profile: Profile, adjust: str, floor: bool) -> Judged:
+    """Works out an event's judged HEP. `adjust` and `floor` are as for a single worksheet."""
     if event.hep:
         source = event.entry["source"]
         method = (event.entry["method"] or "judged") + (f" ({source})" if source else "")
-        found = Calculation()
-        found.set_total(Estimate(event.hep), f"mean by {method} = {event.hep:.5g}")
+        calculation = Calculation()
+        calculation.set_total(Estimate(event.hep), f"mean by {method} = {event.hep:.5g}")
     else:
-        method, found = profile.name, _by_worksheets(event, profile, adjust, floor)
-    notices = (*found.notices, *(() if event.hep else profile.notices(None)))
-    independent = replace(_basic_event(event, found.total, method), notices=notices)
-    found.finish(event.dependence)
-    return Judged(event, found, independent)
+        method, calculation = profile.name, _by_worksheets(event, profile, adjust, floor)
+    notices = (*calculation.notices, *(() if event.hep else profile.notices(None)))
+    independent = replace(_basic_event(event, calculation.total, method), notices=notices)
+    calculation.finish(event.dependence)
+    return Judged(event, calculation, independent)
 
 
 def _by_worksheets(event: Event, profile: Profile, adjust: str, floor: bool) -> Calculation:
-    found = rate_worksheets(profile, event.ratings, adjust)
+    """The calculation of an event's HEP from its ratings, before dependence."""
+    calculation = rate_worksheets(profile, event.ratings, adjust)
     if any(rates_subtasks(profile, name) for name in event.ratings):
-        _compose(found, event, profile)
+        _total_over_steps(calculation, event, profile)
     else:
-        found.add_worksheets()
+        calculation.add_worksheets()
     if floor:
-        found.raise_to(profile.floor)
-    if found.total.draws is not None:
+        calculation.raise_to(profile.floor)
+    if calculation.total.draws is not None:
         # The arithmetic takes each multiplier's median, and a PSA needs the mean.
-        for name, part in found.parts.items():
+        for name, part in calculation.parts.items():
             if part.draws is not None:
-                found.parts[name] = Estimate(float(part.draws.mean()), part.draws)
-        found.set_total(found.total, f"mean over the profile's draws = {found.total.hep:.5g}")
-    return found
+                calculation.parts[name] = Estimate(float(part.draws.mean()), part.draws)
+        calculation.set_total(
+            calculation.total, f"mean over the profile's draws = {calculation.total.hep:.5g}"
+        )
+    return calculation
 
 
 def rates_subtasks(profile: Profile, worksheet: str) -> bool:
-    """A worksheet that a calibration left as published still rates a whole event."""
+    """Whether a worksheet gives the HEP of one step, and not that of a whole event.
+
+    A worksheet that a calibration left as published still rates a whole event.
+    """
     return profile.unit == "subtask" and not profile.worksheets[worksheet].as_published
 
 
-def _compose(found: Calculation, event: Event, profile: Profile) -> None:
-    """HEP = 1 - prod(1 - p) over the steps, with p the sum of the worksheets that one calls for.
+def _total_over_steps(calculation: Calculation, event: Event, profile: Profile) -> None:
+    """Sets the total to 1 - Π(1 - p) over the steps, with p the sum of a step's worksheets.
 
     A worksheet that rates whole events, or that no step calls for, is added once.
     """
     by_step = [n for n in event.ratings if rates_subtasks(profile, n) and n in event.worksheets]
     steps, task_types = [], dict[object, int]()
     for step in event.steps:
-        number = task_types.setdefault(key(step.entry["task_type"]) or step.number, len(task_types))
-        own = [
-            _for_task_type(found.parts[name], profile, name, number)
+        # A step with no task type counts as a type of its own.
+        task_type = key(step.entry["task_type"]) or step.number
+        number = task_types.setdefault(task_type, len(task_types))
+        of_worksheets = [
+            _for_task_type(calculation.parts[name], profile, name, number)
             for name in by_step
             if name in step.worksheets
         ]
-        if own:
-            steps.append(summed(own))
-    once = [part for name, part in found.parts.items() if name not in by_step]
+        if of_worksheets:
+            steps.append(summed(of_worksheets))
+    once = [part for name, part in calculation.parts.items() if name not in by_step]
     total = summed([combined(steps, any_failure), *once] if steps else once)
     terms = [f"{part.hep:.5g}" for part in once]
     if steps:
         terms.insert(0, "1 - " + " × ".join(f"(1 - {step.hep:.5g})" for step in steps))
     line = f"any of {plural(len(event.steps), 'step')} fails = {' + '.join(terms)}"
-    found.set_total(total, f"{line} = {total.hep:.5g}")
+    calculation.set_total(total, f"{line} = {total.hep:.5g}")
 
 
 def _for_task_type(part: Estimate, profile: Profile, worksheet: str, number: int) -> Estimate:
-    """Steps share the draws of the multipliers, and those of one task type its own effect too.
+    """A worksheet's estimate for the task type with this number, by shifting its draws.
 
+    Steps share the draws of the multipliers, and those of one task type share its effect too.
     `part.draws` has several task types for each of the profile's draws: (task types × draws,).
     """
     of_profile = profile.worksheets[worksheet].draws
@@ -110,8 +122,13 @@ def _for_task_type(part: Estimate, profile: Profile, worksheet: str, number: int
 
 
 def _basic_event(event: Event, estimate: Estimate, method: str) -> BasicEvent:
+    """The event with its judged HEP before dependence, and a distribution for its uncertainty.
+
+    That is the lognormal of its error factor, or the best fit to the profile's draws, or else
+    SPAR-H's constrained noninformative distribution.
+    """
     mean, draws = estimate.hep, estimate.draws
-    found = BasicEvent(
+    basic = BasicEvent(
         name=event.name,
         label=event.entry["outcome"] or event.name,
         mean=mean,
@@ -124,15 +141,17 @@ def _basic_event(event: Event, estimate: Estimate, method: str) -> BasicEvent:
         ),
     )
     if mean >= 1:
-        return found
+        return basic
     if event.error_factor:
-        return replace(found, lognormal=Lognormal.with_error_factor(mean, event.error_factor))
+        return replace(basic, lognormal=Lognormal.with_error_factor(mean, event.error_factor))
     if draws is None or draws.min() == draws.max():
-        return replace(found, beta=noninformative_beta(mean), noninformative=True)
-    return found.fitted(FITTED_SHARES, np.quantile(draws, FITTED_SHARES).tolist())
+        return replace(basic, beta=noninformative_beta(mean), noninformative=True)
+    return basic.fitted(FITTED_SHARES, np.quantile(draws, FITTED_SHARES).tolist())
 
 
 class Decomposed(NamedTuple):
+    """An event's HEP as one event, as a failure of any of its steps, and as a failure of all."""
+
     hfe: str
     steps: int
     one_event: float
@@ -140,13 +159,14 @@ class Decomposed(NamedTuple):
     steps_and: float
 
 
-def decomposed(event: Event, profile: Profile, adjust: str) -> Decomposed:
-    """Each step as an event of its own, on the worksheets that its errors call for."""
+def decompose(event: Event, profile: Profile, adjust: str) -> Decomposed:
+    """Rates each step as an event of its own, to show how much the level of detail matters."""
     parts = rate_worksheets(profile, event.ratings, adjust).parts
 
     def hep(names: set[str]) -> float:
-        own = [part for name, part in parts.items() if name in names] or parts.values()
-        return min(sum(part.hep for part in own), 1)
+        """The sum of these worksheets, or of all if the event rates none of them."""
+        called_for = [part for name, part in parts.items() if name in names] or list(parts.values())
+        return min(sum(part.hep for part in called_for), 1)
 
     steps = [hep(step.worksheets) for step in event.steps]
     return Decomposed(

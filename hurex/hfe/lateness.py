@@ -14,7 +14,6 @@ from hurex.stats.timing import TimingResult
 Timer = Callable[[list[str], float, str | None], TimingResult]
 """Takes the filters that choose a step, the seconds available, and the cue step if there is one."""
 
-COLUMNS = ("p_late", "late_lower", "late_upper", "available", "median_time", "runs_timed")
 _FACTOR, _HALF_HOUR = "available_time", 1_800
 _LEAST_MARGIN = {
     ("action", "extra"): 5,
@@ -22,7 +21,7 @@ _LEAST_MARGIN = {
     ("diagnosis", "extra"): 1,
     ("diagnosis", "expansive"): 2,
 }
-"""SPAR-H's definitions: the time available over the time required."""
+"""By worksheet and level, SPAR-H's least ratio of the time available to the time required."""
 _LEAST_CHANCE_LATE = {"inadequate": 0.5, "barely_adequate": 0.01}
 """A level is too harsh if crews are surely late less often than this."""
 
@@ -47,16 +46,18 @@ def measure(events: list[Event], timer: Timer, notices: list[Notice]) -> dict[st
 
 
 def columns(timing: TimingResult | None) -> dict[str, float]:
+    """An event's chance of being late, as cells of the result's table."""
     if timing is None:
         return {}
     (row,) = timing.table.itertuples()
-    return dict(
-        zip(
-            COLUMNS,
-            (row.p_late, row.lower, row.upper, row.available, timing.median, row.n),
-            strict=True,
-        )
-    )
+    return {
+        "p_late": row.p_late,
+        "late_lower": row.lower,
+        "late_upper": row.upper,
+        "available": row.available,
+        "median_time": timing.median,
+        "runs_timed": row.n,
+    }
 
 
 def flags(

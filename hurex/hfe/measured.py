@@ -17,7 +17,7 @@ from hurex.notices import Notice, doubt, note, routine
 from hurex.sparh.formula import any_failure
 from hurex.stats.cells import tails
 from hurex.stats.clusters import Counts, design_effects
-from hurex.stats.composition.api import DRAWS, Part, composed
+from hurex.stats.composition.api import DRAWS, StepRate, draw_any_failure
 from hurex.stats.intervals import bounds, percentile
 
 MEASURED, PRIOR = "measured", "prior"
@@ -30,19 +30,26 @@ TRAINING = routine(
 
 @dataclass(frozen=True, kw_only=True)
 class Measured:
+    """An event's measured HEP with its limits and its counts. By default there is none."""
+
     value: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
     steps: int = 0
+    """How many of the event's steps have data."""
     errors: int = 0
     opportunities: int = 0
+    """Both count each own run once, and each task type's performances once."""
     basis: str | None = None
+    """`PRIOR` if over half of `value` comes from Jeffreys' prior, and otherwise `MEASURED`."""
     method: str | None = None
     runs: int = 0
     failed_runs: int = 0
-    parts: tuple[Part, ...] = ()
+    step_rates: tuple[StepRate, ...] = ()
+    """The steps that are measured by their task type."""
 
     def columns(self) -> dict[str, object]:
+        """The figures as cells of the result's table."""
         return {
             "measured": self.value,
             "measured_lower": self.lower,
@@ -57,82 +64,104 @@ class Measured:
         }
 
     def counts_in_words(self) -> str:
-        """In words."""
+        """Such as "3 of 30 runs failed, and 8 errors in 912 for its task types"."""
         errors, n = self.errors - self.failed_runs, self.opportunities - self.runs
-        said = [f"{self.failed_runs:,} of {plural(self.runs, 'run')} failed"] if self.runs else []
+        counts = [f"{self.failed_runs:,} of {plural(self.runs, 'run')} failed"] if self.runs else []
         if n:
-            said.append(f"{plural(errors, 'error')} in {n:,} for its task types")
-        return ", and ".join(said)
+            counts.append(f"{plural(errors, 'error')} in {n:,} for its task types")
+        return ", and ".join(counts)
 
 
-class _Figure(NamedTuple):
+class _Estimate(NamedTuple):
     value: float
-    counted: float
-    """With no prior."""
+    without_prior: float
+    """What the counts alone give, with no half error added by Jeffreys' prior."""
     lower: float
     upper: float
 
 
-def _part(step: Step, observed: Observations, level: float) -> Part | None:
+def _by_task_type(step: Step, observations: Observations, level: float) -> StepRate | None:
+    """A step with the rate of its task type, if it has one that the store has observed.
+
+    A step with a `recovery_failure` takes that share of all errors. Any other takes the errors that
+    were seen to go unrecovered.
+    """
     if not step.entry["task_type"]:
         return None
-    rates = observed.errors if step.entry["recovery_failure"] else observed.unrecovered
-    rate = rates.of(step, level)
-    return Part(rate, step.recovery_failure) if rate else None
+    rates = observations.errors if step.entry["recovery_failure"] else observations.unrecovered
+    rate = rates.for_step(step, level)
+    return StepRate(rate, step.recovery_failure) if rate else None
 
 
 def measure(
-    event: Event, own: OwnRuns | None, observed: Observations, level: float, seed: int
+    event: Event, own_runs: OwnRuns | None, observations: Observations, level: float, seed: int
 ) -> Measured:
-    seen = own.steps if own else []
+    """Measures an event from its own runs, and from the task types of the steps that those lack."""
+    in_runs = own_runs.steps if own_runs else []
     # A misspelt task type is refused even where the step's own runs stand in for it.
-    typed = [(step, _part(step, observed, level)) for step in event.steps]
-    parts = [part for step, part in typed if part and not any(step is each for each in seen)]
-    if not (own or parts):
+    step_parts = [(step, _by_task_type(step, observations, level)) for step in event.steps]
+    step_rates = [
+        step_rate
+        for step, step_rate in step_parts
+        if step_rate and not any(step is s for s in in_runs)
+    ]
+    if own_runs:
+        failed, runs = int(own_runs.failed.sum()), len(own_runs.failed)
+        method = BOTH if step_rates else OWN_RUNS
+    elif step_rates:
+        failed, runs, method = 0, 0, TASK_TYPES
+    else:
         return Measured()
-    failed, runs = (int(own.failed.sum()), len(own.failed)) if own else (0, 0)
-    figure = _figure(own, parts, level, seed)
-    rates = {(rate.taxonomy, rate.task): rate for rate, _ in parts}.values()
+    estimate = _estimate(own_runs, step_rates, level, seed)
+    distinct_rates = {(rate.taxonomy, rate.task): rate for rate, _ in step_rates}.values()
     return Measured(
-        value=figure.value,
-        lower=figure.lower,
-        upper=figure.upper,
-        steps=len(seen) + len(parts),
-        errors=failed + sum(rate.errors for rate in rates),
-        opportunities=runs + sum(rate.n for rate in rates),
-        basis=PRIOR if figure.counted < figure.value / 2 else MEASURED,
-        method=BOTH if own and parts else OWN_RUNS if own else TASK_TYPES,
+        value=estimate.value,
+        lower=estimate.lower,
+        upper=estimate.upper,
+        steps=len(in_runs) + len(step_rates),
+        errors=failed + sum(rate.errors for rate in distinct_rates),
+        opportunities=runs + sum(rate.n for rate in distinct_rates),
+        basis=PRIOR if estimate.without_prior < estimate.value / 2 else MEASURED,
+        method=method,
         runs=runs,
         failed_runs=failed,
-        parts=tuple(parts),
+        step_rates=tuple(step_rates),
     )
 
 
-def _figure(own: OwnRuns | None, parts: list[Part], level: float, seed: int) -> _Figure:
-    """Runs and unseen steps are joined as independent, which can only overstate the HEP."""
-    of_runs, draws = _Figure(0, 0, 0, 0), np.zeros(DRAWS)
-    if own:
-        runs = own.parts
+def _estimate(
+    own_runs: OwnRuns | None, step_rates: list[StepRate], level: float, seed: int
+) -> _Estimate:
+    """HEP = 1 - (1 - r)(1 - s), with r the share of failed runs and s the chance of other steps.
+
+    That takes the runs and the other steps as independent, which can only overstate the HEP.
+    With no failure in N runs, r is Jeffreys' mean, 0.5 / (N + 1).
+    """
+    of_runs, run_draws = _Estimate(0, 0, 0, 0), np.zeros(DRAWS)
+    if own_runs:
+        runs = own_runs.parts
         errors, n = runs.errors.sum(), runs.n.sum()
         counts = Counts(np.zeros(len(runs.n), int), runs.errors, runs.n, runs.structure)
-        (effect,) = design_effects(counts, 1, level).design_effect
-        lower, upper = bounds(errors, n, level, design_effect=effect)
+        (design_effect,) = design_effects(counts, 1, level).design_effect
+        lower, upper = bounds(errors, n, level, design_effect=design_effect)
         value = errors / n if errors else 0.5 / (n + 1)
-        of_runs = _Figure(value, errors / n, float(lower), float(upper))
-        if not parts:
+        of_runs = _Estimate(value, errors / n, float(lower), float(upper))
+        if not step_rates:
             return of_runs
-        draws = percentile((np.arange(DRAWS) + 0.5) / DRAWS, errors, n, effect)
-    rest, shares = composed(parts, level, seed), tails(level)
-    counted = [rate.errors / rate.n * standing for rate, standing in parts]
-    value = float(any_failure([of_runs.value, rest.plain.mean()]))
-    # Of the chances without gathering, so that only the prior's halves tell the two apart.
-    with_prior = [rate.mean * standing for rate, standing in parts]
-    share = any_failure([of_runs.counted, *counted]) / any_failure([of_runs.value, *with_prior])
-    return _Figure(
+        run_draws = percentile((np.arange(DRAWS) + 0.5) / DRAWS, errors, n, design_effect)
+    of_steps, shares = draw_any_failure(step_rates, level, seed), tails(level)
+    value = float(any_failure([of_runs.value, of_steps.plain.mean()]))
+    # Both take the steps as independent, so that only the prior's halves tell them apart.
+    counted = [rate.errors / rate.n * unrecovered for rate, unrecovered in step_rates]
+    with_prior = [rate.mean * unrecovered for rate, unrecovered in step_rates]
+    share_from_counts = any_failure([of_runs.without_prior, *counted]) / any_failure(
+        [of_runs.value, *with_prior]
+    )
+    return _Estimate(
         value=value,
-        counted=value * float(share),
-        lower=float(np.quantile(any_failure([draws, rest.low]), shares.lower)),
-        upper=float(np.quantile(any_failure([draws, rest.high]), shares.upper)),
+        without_prior=value * float(share_from_counts),
+        lower=float(np.quantile(any_failure([run_draws, of_steps.low]), shares.lower)),
+        upper=float(np.quantile(any_failure([run_draws, of_steps.high]), shares.upper)),
     )
 
 
@@ -176,7 +205,7 @@ def assumptions(heps: Mapping[str, Measured]) -> Iterator[Notice]:
             "error. A step's recovery_failure takes the place of the recovery that was measured.",
         )
     for name, measured in heps.items():
-        patterns = [part.rate.pattern for part in measured.parts]
+        patterns = [step_rate.rate.pattern for step_rate in measured.step_rates]
         if any(pattern.of_runs[0] == 1 for pattern in patterns):
             yield note(
                 "steps_taken_as_independent",

@@ -17,7 +17,7 @@ from hurex.taxonomy.outcomes import ANY
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Of the task types, with how their errors fall over runs and steps."""
+    """The error rates of the task types, with how their errors fall over runs and steps."""
 
     result: HepResult
     patterns: Mapping[str, Pattern] = field(default_factory=dict)
@@ -27,8 +27,8 @@ class Rates:
         if set(self.result.table.error_mode) != {ANY}:
             raise UsageError('Measured HEPs need the rates of any error: hep(mode="ANY").')
 
-    def of(self, step: Step, level: float) -> Rate | None:
-        """None if its task type was never observed."""
+    def for_step(self, step: Step, level: float) -> Rate | None:
+        """The rate of a step's task type, or None if that type was never observed."""
         text, result = step.entry["task_type"], self.result
         tasks = [(n, task) for n, each in result.taxonomies.items() if (task := each.find(text))]
         if len(tasks) != 1:
@@ -39,15 +39,15 @@ class Rates:
             raise DataError("The task analysis does not fit the store.", [problem])
         ((taxonomy, task),) = tasks
         table = result.table if level == result.level else result.exported
-        own = table[(table.taxonomy == taxonomy) & (table.task_type == task.name)]
-        if not (n := int(own.opportunities.sum())):
+        rows = table[(table.taxonomy == taxonomy) & (table.task_type == task.name)]
+        if not (n := int(rows.opportunities.sum())):
             return None
         return Rate(
             taxonomy=taxonomy,
             task=task.name,
-            errors=int(own.errors.sum()),
+            errors=int(rows.errors.sum()),
             n=n,
-            design_effect=own[own_name("design_effect", result.by)].max(),
+            design_effect=rows[own_name("design_effect", result.by)].max(),
             pattern=self.patterns.get(taxonomy, _INDEPENDENT),
         )
 
@@ -61,20 +61,23 @@ def _no_rows() -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
+    """The rates and the runs from which events are measured."""
+
     errors: Rates
     unrecovered: Rates
-    """Of the errors that were not put right."""
+    """The rates of only those errors that were not recovered."""
     rows: Callable[[], pd.DataFrame] = _no_rows
     """Gives the rows of whole runs, with their times."""
     without_runs: pd.DataFrame = field(default_factory=_no_rows)
-    """Counts by procedure, step and outcome."""
+    """The counts that name no run, by procedure, step and outcome."""
     scenarios_fixed: bool = False
     sources: str = ""
-    """Names them, for an export."""
+    """The names and digests of the data's files, for an export."""
     digests: Mapping[str, str] = field(default_factory=dict)
     """Each source's SHA-256."""
 
     @classmethod
     def of_rates(cls, result: HepResult) -> Observations:
+        """The observations when there are only rates, with no runs and no recoveries."""
         rates = Rates(result)
         return cls(errors=rates, unrecovered=rates)

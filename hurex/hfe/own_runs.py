@@ -24,36 +24,43 @@ COLUMNS = ("hfe", RECORD, CREW, "scenario", "source", "verdict", "steps_seen")
 
 @dataclass(frozen=True, eq=False)
 class OwnRuns:
+    """The runs in which an event was due, each with its verdict."""
+
     table: pd.DataFrame
     """A row for each run, by its key, with `COLUMNS` and those of `structure`."""
     steps: list[Step]
     """The event's steps that they show."""
     flags: list[Notice]
+    """Which runs and rows were left out, or counted on an assumption."""
     scenarios_fixed: bool
 
     @property
     def counted(self) -> pd.DataFrame:
+        """The runs that count towards the HEP, having failed or succeeded."""
         table = self.table[self.table.verdict.isin(verdicts.COUNTED)]
         return table.drop(columns=SETTING) if self.scenarios_fixed else table
 
     @property
     def failed(self) -> pd.Series:
-        return self.counted.verdict != verdicts.WELL
+        """For each counted run, whether it had an unrecovered error or was late."""
+        return self.counted.verdict != verdicts.SUCCEEDED
 
     @property
     def parts(self) -> Parts:
+        """The counted runs as counts of one opportunity each, with their crews and scenarios."""
         failed = self.failed.to_numpy(float)
         return Parts(failed, np.ones(len(failed)), 1 - failed, Structure.of(self.counted))
 
     @property
     def scope(self) -> str:
+        """The crews and scenarios that the counted runs are about, in words."""
         rows = self.table.loc[self.counted.index]
         line = structure.scope(rows, scenarios_fixed=self.scenarios_fixed)
         return line.removeprefix("Scope: ")
 
 
 def keyed(rows: pd.DataFrame) -> pd.DataFrame:
-    """With `step_key` and `procedure_key`, which compare as `level_key` does; a blank is ""."""
+    """The rows with `step_key` and `procedure_key`, which ignore spelling. A blank's key is ""."""
 
     def keys(texts: pd.Series) -> pd.Series:
         codes, names = pd.factorize(texts)
@@ -62,40 +69,44 @@ def keyed(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(step_key=keys(rows.step), procedure_key=keys(rows.procedure))
 
 
-def find(
-    event: Event, rows: pd.DataFrame, observed: Observations, notices: list[Notice]
+def find_runs(
+    event: Event, rows: pd.DataFrame, observations: Observations, notices: list[Notice]
 ) -> OwnRuns | None:
-    """`rows` are those of whole runs, `keyed`. None if no run counts, and a notice says why."""
-    named = list(dict.fromkeys(name for step in event.steps for name in step.observed_as))
-    last = level_key(event.entry["last_step"]) if event.entry["last_step"] else None
-    wanted = {*map(level_key, named), last} - {None}
-    own = _of_the_event(event, rows, wanted)
-    as_counts = rows.run.isin(rows.run[own & (rows["count"] > 1)])
-    flags = list(_left_out(event, wanted, rows, own & as_counts, keyed(observed.without_runs)))
-    rows = rows.assign(own=own, last=own & (rows.step_key == last))[~as_counts]
+    """Finds an event's own runs among the `keyed` rows of whole runs, and judges each.
 
-    known = set(rows.step_key[rows.own])
-    absent = [name for name in named if level_key(name) not in known]
-    if len(absent) == len(named):
-        where = f" of {event.entry['procedure']}" if event.entry["procedure"] else ""
+    If no run counts, it returns None, and `notices` gains the reason.
+    """
+    observed_as = list(dict.fromkeys(name for step in event.steps for name in step.observed_as))
+    last_step = level_key(event.entry["last_step"]) if event.entry["last_step"] else None
+    step_keys = {*map(level_key, observed_as), last_step} - {None}
+    in_event = _rows_of_event(event, rows, step_keys)
+    # A row that counts several performances says nothing of how its run went.
+    has_counts = rows.run.isin(rows.run[in_event & (rows["count"] > 1)])
+    without_runs = keyed(observations.without_runs)
+    left_out = list(_left_out(event, step_keys, rows, in_event & has_counts, without_runs))
+    rows = rows.assign(in_event=in_event, last=in_event & (rows.step_key == last_step))[~has_counts]
+
+    in_store = set(rows.step_key[rows.in_event])
+    absent = [name for name in observed_as if level_key(name) not in in_store]
+    if len(absent) == len(observed_as):
         no_runs = note(
             "no_own_runs",
             "no run has its step {steps:list:4}{where}, so it has no runs of its own.",
             steps=absent,
-            where=where,
+            where=f" of {event.entry['procedure']}" if event.entry["procedure"] else "",
         )
-        notices += [notice.about(event.name) for notice in (no_runs, *flags)]
+        notices += [notice.about(event.name) for notice in (no_runs, *left_out)]
         return None
     step_id = rows.groupby(["procedure_key", "step_key"]).ngroup().mask(rows.step_key == "", -1)
     rows = rows.assign(step_id=step_id, due_at=np.inf)
-    if last in known:
+    if last_step in in_store:
         rows["due_at"] = _due_at(event, rows)
     table = verdicts.judge(rows)
     if not table.verdict.isin(verdicts.COUNTED).any():
         no_runs = note("no_run_got_through", "no run that matches got through its steps.")
         notices.append(no_runs.about(event.name))
         return None
-    flags = [*verdicts.flags(rows, table), *flags]
+    flags = [*verdicts.flags(rows, table), *left_out]
     if absent:
         flags.append(
             doubt(
@@ -104,22 +115,22 @@ def find(
                 steps=absent,
             )
         )
-    if last and last not in known:
+    if last_step and last_step not in in_store:
         flags.append(
             doubt("last_step_absent", "No run has its last_step, so none can count as late.")
         )
-    seen = [s for s in event.steps if any(level_key(name) in known for name in s.observed_as)]
-    return OwnRuns(table.assign(hfe=event.name), seen, flags, observed.scenarios_fixed)
+    steps = [s for s in event.steps if any(level_key(name) in in_store for name in s.observed_as)]
+    return OwnRuns(table.assign(hfe=event.name), steps, flags, observations.scenarios_fixed)
 
 
 def _due_at(event: Event, rows: pd.DataFrame) -> pd.Series:
-    """For each row, when its run's time is up, from the run's start."""
+    """For each row, the seconds from its run's start at which the event's time is up."""
     start = pd.Series(0.0, rows.index)
     if cue := event.entry["cue_step"]:
         try:
             start = rows.run.map(cue_times(rows, cue, event.entry["procedure"]))
-            ahead = (start - rows.happened_at)[rows["last"]].dropna()
-            if len(ahead) and (ahead > 0).all():
+            cue_after_last = (start - rows.happened_at)[rows["last"]].dropna()
+            if len(cue_after_last) and (cue_after_last > 0).all():
                 raise UsageError("it comes after last_step in every run. Name the earlier step.")
         except UsageError as error:
             problem = event.entry.problem("cue_step", error.message)
@@ -133,14 +144,18 @@ def cue_times(rows: pd.DataFrame, step: str, procedure: str | None) -> pd.Series
     For a step that was due on a cue, such as an alarm, that is when the cue came. For any other
     it is when the step first happened. If several procedures have the step, `procedure` decides.
     """
-    own = rows[rows.step_key == level_key(step)]
-    if procedure and (within := own.procedure_key == level_key(procedure)).any():
-        own = own[within]
-    if own.procedure_key.nunique() > 1:
-        names = listed(map(quote, own.procedure.astype(object).fillna("").unique()), 4)
+    at_step = rows[rows.step_key == level_key(step)]
+    if procedure and (at_step.procedure_key == level_key(procedure)).any():
+        at_step = at_step[at_step.procedure_key == level_key(procedure)]
+    if at_step.procedure_key.nunique() > 1:
+        names = listed(map(quote, at_step.procedure.astype(object).fillna("").unique()), 4)
         raise UsageError(f"Several procedures have the step {step}: {names}. Name the procedure.")
-    cued = own.since_cue.notna().any()
-    times = (own.elapsed - own.since_cue if cued else own.happened_at).groupby(own.run).min()
+    cued = at_step.since_cue.notna().any()
+    times = (
+        (at_step.elapsed - at_step.since_cue if cued else at_step.happened_at)
+        .groupby(at_step.run)
+        .min()
+    )
     if times.isna().all():
         raise UsageError(
             f"No run has a time for the step {quote(step)}, from which the time available is to "
@@ -149,39 +164,45 @@ def cue_times(rows: pd.DataFrame, step: str, procedure: str | None) -> pd.Series
     return times.dropna()
 
 
-def _of_the_event(event: Event, rows: pd.DataFrame, wanted: set[str | None]) -> pd.Series:
-    """An event that names no procedure may span several, if no id is in two of them."""
-    own = rows.step_key.isin(wanted)
+def _rows_of_event(event: Event, rows: pd.DataFrame, step_keys: set[str | None]) -> pd.Series:
+    """For each row, whether it is at one of the event's steps.
+
+    An event that names no procedure may span several, if no step's id is in two of them.
+    """
+    at_steps = rows.step_key.isin(step_keys)
     if name := event.entry["procedure"]:
-        return own & (rows.procedure_key == level_key(name))
-    if (rows[own].groupby("step_key").procedure_key.nunique() > 1).any():
-        names = listed(map(quote, rows.procedure[own].astype(object).fillna("").unique()), 4)
+        return at_steps & (rows.procedure_key == level_key(name))
+    if (rows[at_steps].groupby("step_key").procedure_key.nunique() > 1).any():
+        names = listed(map(quote, rows.procedure[at_steps].astype(object).fillna("").unique()), 4)
         message = f"the store has its steps in several procedures: {names}. Name one."
         problem = event.entry.problem("procedure", message)
         raise DataError("The task analysis does not fit the store.", [problem])
-    return own
+    return at_steps
 
 
 def _left_out(
     event: Event,
-    wanted: set[str | None],
+    step_keys: set[str | None],
     rows: pd.DataFrame,
     as_counts: pd.Series,
     without_runs: pd.DataFrame,
 ) -> Iterator[Notice]:
-    """Rows at the event's steps that give no run a verdict."""
-    kinds = {"being counts": rows[as_counts]}
-    loose = without_runs[without_runs.step_key.isin(wanted)]
+    """Notes on the rows at the event's steps that give no run a verdict, for each reason."""
+    by_reason = {"being counts": rows[as_counts]}
+    without_run = without_runs[without_runs.step_key.isin(step_keys)]
     if name := event.entry["procedure"]:
-        loose = loose[loose.procedure_key.isin([level_key(name), ""])]
-        kinds["naming no procedure"] = rows[rows.step_key.isin(wanted) & (rows.procedure_key == "")]
-    for reason, own in (kinds | {"naming no run": loose}).items():
-        if len(own):
+        without_run = without_run[without_run.procedure_key.isin([level_key(name), ""])]
+        by_reason["naming no procedure"] = rows[
+            rows.step_key.isin(step_keys) & (rows.procedure_key == "")
+        ]
+    by_reason["naming no run"] = without_run
+    for reason, left_out in by_reason.items():
+        if len(left_out):
             yield note(
                 "performances_left_out",
                 "Left out, {reason}: {performances:plural:performance} of its steps, with "
                 "{errors:plural:error}.",
                 reason=reason,
-                performances=int(own["count"].sum()),
-                errors=int(own["count"][own.outcome != SUCCESS].sum()),
+                performances=int(left_out["count"].sum()),
+                errors=int(left_out["count"][left_out.outcome != SUCCESS].sum()),
             )

@@ -15,7 +15,7 @@ from hurex.events import Events, flag_table, without_subjects
 from hurex.hfe import adoption, lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.evidence import Evidence, dependence_flags, dependence_table, gather, run_table
-from hurex.hfe.judged import Decomposed, Judged, decomposed, judge
+from hurex.hfe.judged import Decomposed, Judged, decompose, judge
 from hurex.hfe.observations import Observations
 from hurex.hfe.updated import CONFLICT_CODE
 from hurex.messages import Message
@@ -40,6 +40,8 @@ _ADOPTED = ("adopted", "adopted_basis", "adopted_method", "caution")
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HfeResult(Exportable):
+    """`table` has a row for each event: as judged, as measured, and as adopted for the PSA."""
+
     view: ClassVar[str] = "hfe"
     subject_column: ClassVar[str] = "hfe"
     title: str
@@ -52,30 +54,33 @@ class HfeResult(Exportable):
     data: str = ""
     """The store's sources."""
     worth: Mapping[str, float] = field(default_factory=dict)
-    """With data: how many runs would tell as much as is known of each event."""
+    """With data: for each event, how many runs would tell as much as is known of it."""
 
     @property
     def joint_floor(self) -> float | None:
+        """The least joint HEP of failures in one cut set, if there is one."""
         return self.adopted.joint_floor
 
     @property
     def rests_on_data(self) -> bool:
-        """Whether some adopted HEP does."""
+        """Whether some adopted HEP is measured or updated."""
         return any(event.basis != JUDGED for event in self.adopted.events)
 
     def origin(self) -> dict[str, str]:
+        """What an export says of the options and the data, if any adopted HEP rests on data."""
         if not self.rests_on_data:
             return {}
         scope = self.scope.removeprefix(_SCOPE).strip()
         return {"computed_with": self.computed_with, "scope": scope, "data": self.data}
 
     def basic_events(self) -> Events:
+        """The adopted HEPs, before dependence."""
         return self.adopted
 
 
 @declaration
 class AnalyseRequest(JudgedHfeRequest):
-    """With the evidence that `Warehouse.hfe` takes from its store."""
+    """The arguments of `analyse`, with the evidence that `Warehouse.hfe` takes from its store."""
 
     _: KW_ONLY
     rates: Annotated[
@@ -189,7 +194,7 @@ def _events_of_psa(request: AnalyseRequest, notices: list[Notice]) -> list[str]:
     """The human events of the PSA that the request names for comparison, if it names one."""
     if request.psa is None:
         return []
-    from hurex.psa.choosing import listed_events
+    from hurex.psa.selection import listed_events
 
     return listed_events(request.psa, as_list(request.human), notices)
 
@@ -215,14 +220,18 @@ def _timing_notices(timings: Mapping[str, TimingResult]) -> Iterator[Notice]:
 
 def _store_notices(evidence: Mapping[str, Evidence]) -> Iterator[Notice]:
     """What to know about the store's data, and what the measured HEPs assume."""
-    for name, each in evidence.items():
+    for name, of_event in evidence.items():
         # One about a part of the data, such as a taxonomy, must be found under its events too.
-        yield from (doubt.about(name) if doubt.subjects else doubt for doubt in each.store_doubts)
-        if each.measured.parts:
-            rates = each.observations.unrecovered.result
+        yield from (
+            doubt.about(name) if doubt.subjects else doubt for doubt in of_event.store_doubts
+        )
+        if of_event.measured.step_rates:
+            rates = of_event.observations.unrecovered.result
             yield from (notice for notice in rates.notices if notice.severity != Severity.DOUBT)
     if evidence:
-        yield from measured.assumptions({name: each.measured for name, each in evidence.items()})
+        yield from measured.assumptions(
+            {name: of_event.measured for name, of_event in evidence.items()}
+        )
 
 
 def _attach_doubts(adopted: Events, flags: list[Notice]) -> Events:
@@ -250,7 +259,7 @@ def _event_table(
     level: float,
 ) -> pd.DataFrame:
     """The main table: each event as judged, then as measured and timed, and then as adopted."""
-    table = pd.DataFrame([_row(each, level) for each in judged], columns=_COLUMNS.split())
+    table = pd.DataFrame([_judged_row(each, level) for each in judged], columns=_COLUMNS.split())
     if evidence:
         table = table.join(pd.DataFrame([each.columns(level) for each in evidence.values()]))
     if timings:
@@ -266,13 +275,13 @@ def _tables(
 ) -> dict[str, pd.DataFrame]:
     """The further tables that every result has, with or without data."""
     events = [each.event for each in judged]
-    decompositions = [decomposed(event, profile, adjust) for event in events if event.ratings]
+    decompositions = [decompose(event, profile, adjust) for event in events if event.ratings]
     return {
         "steps": _step_table(analysis),
         "drivers": review.driver_table(events),
-        "arithmetic": _arithmetic(judged),
+        "arithmetic": _arithmetic_table(judged),
         "decomposition": pd.DataFrame(decompositions, columns=Decomposed._fields),
-        "sequences": _sequences(events, adopted),
+        "sequences": _sequence_table(events, adopted),
     }
 
 
@@ -286,42 +295,43 @@ def _data_tables(evidence: Mapping[str, Evidence], level: float) -> dict[str, pd
 def _scope(rates: HepResult | None, evidence: Mapping[str, Evidence]) -> str:
     """The line on the crews and scenarios behind the events' own runs and the task types' rates."""
     events_by_scope: dict[str, list[str]] = {}
-    for name, each in evidence.items():
-        if each.own_runs:
-            events_by_scope.setdefault(each.own_runs.scope, []).append(name)
+    for name, of_event in evidence.items():
+        if of_event.own_runs:
+            events_by_scope.setdefault(of_event.own_runs.scope, []).append(name)
     lines = [f"{listed(names)} {scope}" for scope, names in events_by_scope.items()]
-    uses_task_types = any(each.measured.parts for each in evidence.values())
+    uses_task_types = any(of_event.measured.step_rates for of_event in evidence.values())
     if rates and rates.scope and (uses_task_types or not lines):
         lines.append(rates.scope.replace("Scope: ", "Task types " if lines else ""))
     return " ".join([_SCOPE, *lines]) if lines else ""
 
 
-def _dependence(event: Event) -> str | None:
+def _dependence_in_words(event: Event) -> str | None:
     if not event.after:
         return None
     return event.dependence.level if event.entry["dependence"] else "not assessed"
 
 
-def _row(judged: Judged, level: float) -> dict[str, object]:
+def _judged_row(judged: Judged, level: float) -> dict[str, object]:
+    """The cells of the main table that need no data."""
     event = judged.event
     return {name: part.hep for name, part in judged.calculation.parts.items()} | {
         "hfe": event.name,
         **judged.summary(level),
         "independent": judged.independent.mean,
         "after": event.after.name if event.after else None,
-        "dependence": _dependence(event),
+        "dependence": _dependence_in_words(event),
         "steps": len(event.steps),
         "outcome": event.entry["outcome"],
     }
 
 
-def _arithmetic(judged: list[Judged]) -> pd.DataFrame:
+def _arithmetic_table(judged: list[Judged]) -> pd.DataFrame:
     rows = [(e.event.name, part, line) for e in judged for part, line in e.calculation.lines]
     return pd.DataFrame(rows, columns=["hfe", "part", "line"])
 
 
-def _sequences(events: list[Event], adopted: Events) -> pd.DataFrame:
-    """Each one's joint HEP, as a cut set with just these failures has it."""
+def _sequence_table(events: list[Event], adopted: Events) -> pd.DataFrame:
+    """The joint HEP of each sequence of failures, as a cut set with just those has it."""
     rows, heps = [], {event.name: event.mean for event in adopted.events}
     for chain in (event.chain for event in events if event.after):
         product = math.prod(float(each.dependence.apply(heps[each.name])) for each in chain)
@@ -332,6 +342,7 @@ def _sequences(events: list[Event], adopted: Events) -> pd.DataFrame:
 
 
 def _step_table(analysis: Analysis) -> pd.DataFrame:
+    """The table `steps`: every goal and step, with its event or why it was screened out."""
     rows = [
         {
             "id": ".".join(map(str, step.number)),

@@ -34,6 +34,7 @@ def flags(analysis: Analysis, profile: Profile) -> Iterator[Notice]:
 
 
 def _check_use_and_dependence(event: Event) -> Iterator[Notice]:
+    """Whether the analysis leaves unsaid why the event stays as judged, or how it depends."""
     if event.use == JUDGED and not event.entry["use_reason"]:
         yield note("use_without_reason", "It is held at its judged HEP. Say why under use_reason.")
     if event.after and not event.entry["dependence"]:
@@ -143,6 +144,7 @@ def _check_drivers(event: Event, profile: Profile) -> Iterator[Notice]:
 
 
 def driver_table(events: list[Event]) -> pd.DataFrame:
+    """The table `drivers`: every driver of every event, including those that were not assessed."""
     rows = [
         (event.name, driver, *event.drivers.get(driver, ("not assessed", "")))
         for event in events

@@ -21,12 +21,13 @@ _REQUIRED = {
 
 
 def read_table_files(path: Path) -> Entries:
-    result = Entries()
+    """Reads the sections from the sheets or files named after them, or else from a single table."""
+    entries = Entries()
     expected = frozenset(key(name) for names in FIELDS.values() for name in names)
     options = ReadOptions(
         expected, ids=frozenset({"id", "hfe", "after", "laststep", "observedas", "cuestep"})
     )
-    files = files_in(path, result.notices, options) if path.is_dir() else [path]
+    files = files_in(path, entries.notices, options) if path.is_dir() else [path]
     tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
     readable = sum(table.readable for _, table in tables)
     for title, table in tables:
@@ -34,25 +35,26 @@ def read_table_files(path: Path) -> Entries:
         if table.readable and readable == 1:
             section = "events" if table.get("hep") and not table.get("id") else "steps"
         if section in FIELDS:
-            _add_section(result, section, table)
+            _add_section(entries, section, table)
         elif section != "help":
-            result.notices.append(
+            entries.notices.append(
                 note("section_unknown", "not read. {hint}", hint=hint(title, FIELDS)).about(
                     table.label
                 )
             )
-    return result
+    return entries
 
 
-def _add_section(result: Entries, section: str, table: Table) -> None:
+def _add_section(entries: Entries, section: str, table: Table) -> None:
+    """Adds a table's rows to one section of the entries, with the table's problems and notices."""
     if not table.readable:
         raise DataError("The file cannot be read.", table.problems)
-    result.problems += table.problems + table.strays(FIELDS[section])
-    result.notices += table.notices
+    entries.problems += table.problems + table.strays(FIELDS[section])
+    entries.notices += table.notices
     for name in _REQUIRED[section]:
         if not table.get(name):
             raise refuse(table.file, f'add a column "{name}".', table.sheet, table.header_row)
     names = {key(name): name for name in FIELDS[section]}
     for row, cells in table.records():
         known = {names[key(name)]: text for name, text in cells.items() if key(name) in names}
-        result.sections[section].append(Entry(table.file, table.sheet, row, known))
+        entries.sections[section].append(Entry(table.file, table.sheet, row, known))

@@ -16,23 +16,25 @@ from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.api import CONFLICT
 from hurex.stats.updating.densities import Density, Law
 
-COLUMNS = ("updated", "updated_lower", "updated_upper", "judgement_share", "conflict")
 CONFLICT_CODE = "runs_contradict_judgement"
 
 
 @dataclass(frozen=True, eq=False)
 class Updated:
+    """The posterior of an event's HEP, and how its prior compares with its runs."""
+
     posterior: Law
     prior_mean: float
     prior_chance: float
-    """Of as many failed runs or more, or of as few or fewer."""
+    """The prior predictive chance of as many failed runs or more, or of as few or fewer."""
     design_effect: float
     judgement_share: float
-    """m / (m + n / D), for a prior that is worth m runs. With a beta prior and independent runs,
-    that is its weight in the mean."""
+    """m / (m + n / D), for a prior worth m runs, and n runs with the design effect D. With a beta
+    prior and independent runs, that is the prior's weight in the posterior mean."""
 
     @property
     def conflict(self) -> bool:
+        """Whether the runs are too unlikely under the judged HEP."""
         return self.prior_chance < CONFLICT
 
 
@@ -42,32 +44,37 @@ def _density(judged: Distribution) -> Density:
     return densities.lognormal(judged.mean, judged.error_factor)
 
 
-def worth(judged: Distribution | None, found: Updated | None) -> float:
-    """How many runs like those observed would tell as much as is known."""
-    if found:
-        return found.posterior.worth * found.design_effect
+def worth(judged: Distribution | None, update: Updated | None) -> float:
+    """How many runs like those observed would tell as much as is known of the event's HEP."""
+    if update:
+        return update.posterior.worth * update.design_effect
     return densities.updated({_density(judged): 1}).law.worth if judged else math.inf
 
 
-def update(judged: Distribution, own: OwnRuns) -> Updated:
+def update(judged: Distribution, own_runs: OwnRuns) -> Updated:
+    """Updates a judged HEP with the event's own runs, allowing for their crews and scenarios."""
     prior = _density(judged)
-    runs, before = evidence.clustered(own.parts), densities.updated({prior: 1}).law
+    runs, prior_law = evidence.clustered(own_runs.parts), densities.updated({prior: 1}).law
     errors, n = runs.errors / runs.design_effect, runs.n / runs.design_effect
     return Updated(
         posterior=densities.updated({prior: 1}, runs.errors, runs.n, runs.log).law,
-        prior_mean=before.mean,
-        prior_chance=before.chance_of(errors, n),
+        prior_mean=prior_law.mean,
+        prior_chance=prior_law.chance_of(errors, n),
         design_effect=runs.design_effect,
-        judgement_share=before.worth / (before.worth + n),
+        judgement_share=prior_law.worth / (prior_law.worth + n),
     )
 
 
-def columns(found: Updated | None, level: float) -> dict[str, object]:
-    values: tuple[object, ...] = (math.nan, math.nan, math.nan, math.nan, False)
-    if found:
-        limits = found.posterior.percentiles(tails(level))
-        values = (found.posterior.mean, *limits, found.judgement_share, found.conflict)
-    return dict(zip(COLUMNS, values, strict=True))
+def columns(update: Updated | None, level: float) -> dict[str, object]:
+    """The updated figures as cells of the result's table, which are blank if there are none."""
+    lower, upper = update.posterior.percentiles(tails(level)) if update else (math.nan, math.nan)
+    return {
+        "updated": update.posterior.mean if update else math.nan,
+        "updated_lower": lower,
+        "updated_upper": upper,
+        "judgement_share": update.judgement_share if update else math.nan,
+        "conflict": update.conflict if update else False,
+    }
 
 
 def conflict_notice(update: Updated, measured: Measured) -> Notice:

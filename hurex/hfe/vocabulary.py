@@ -1,8 +1,8 @@
 """The words of a task analysis. Modes and drivers are after Tables 1 to 3 of Boring (2014)."""
 
-# SHERPA's 24 modes and the four decision errors.
 from hurex.requests.events import HIGHER, JUDGED, MEASURED, UPDATED
 
+# SHERPA's 24 modes and the four decision errors.
 ERROR_MODES = {
     "A1": "action too long or too short",
     "A2": "action at the wrong time",
@@ -51,11 +51,15 @@ DRIVER_ALIASES = {
 
 
 def worksheet_for(error_mode: str) -> str:
-    """Checking, retrieving and deciding are diagnosis; doing, telling and selecting are action."""
+    """The name of the SPAR-H worksheet that an error mode calls for.
+
+    Checking, retrieving and deciding are diagnosis; doing, telling and selecting are action.
+    """
     return "diagnosis" if error_mode[0] in "CRD" else "action"
 
 
 def driver_for(worksheet: str, factor: str) -> str:
+    """The driver that explains a factor's rating. Complexity has one for each worksheet."""
     if factor != "complexity":
         return factor
     return "scenario_complexity" if worksheet == "diagnosis" else "execution_complexity"

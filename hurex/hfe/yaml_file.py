@@ -15,26 +15,31 @@ MAX_DEPTH = 100
 
 
 class _Reader:
+    """Turns a YAML node tree into entries, and collects every problem with its line."""
+
     def __init__(self, file: str) -> None:
         self.file, self.result = file, Entries()
 
     def fault(self, node: yaml.Node, message: str) -> None:
+        """Records a problem at a node's line."""
         line = node.start_mark.line + 1
         self.result.problems.append(Problem.of_line(self.file, line, message))
 
     def pairs(self, node: yaml.Node | None) -> list[tuple[yaml.Node, yaml.Node]]:
+        """The keys and values of a mapping. Any other node, or a repeated key, is a problem."""
         if not isinstance(node, yaml.MappingNode):
             if node is not None and self.text(node):
                 self.fault(node, "expected lines of the form `key: value` here.")
             return []
-        seen: dict[str, yaml.Node] = {}
+        first_by_key: dict[str, yaml.Node] = {}
         for name, _ in node.value:
-            if (first := seen.setdefault(key(self.text(name)), name)) is not name:
+            if (first := first_by_key.setdefault(key(self.text(name)), name)) is not name:
                 line = first.start_mark.line + 1
                 self.fault(name, f"{quote(self.text(name))} repeats line {line}. Keep one.")
         return list(node.value)
 
     def items(self, node: yaml.Node | None) -> list[yaml.Node]:
+        """The items of a list. Any other node that is not blank is a problem."""
         if isinstance(node, yaml.SequenceNode):
             return list(node.value)
         if node is not None and self.text(node):
@@ -42,7 +47,7 @@ class _Reader:
         return []
 
     def text(self, node: yaml.Node) -> str:
-        """A list or mapping becomes what a spreadsheet's cell would hold."""
+        """A node as the text that a spreadsheet's cell would hold, even for a list or a mapping."""
         if isinstance(node, yaml.SequenceNode):
             return ", ".join(map(self.text, node.value))
         if isinstance(node, yaml.MappingNode):
@@ -53,6 +58,7 @@ class _Reader:
     def entry(
         self, node: yaml.Node, section: str, nested: tuple[str, ...] = ()
     ) -> tuple[Entry, dict[str, yaml.Node]]:
+        """Adds a mapping to a section. Returns its entry, and the nodes under its `nested` keys."""
         lines: dict[str, int] = {}
         entry, children = Entry(self.file, None, node.start_mark.line + 1, {}, lines), {}
         names = {key(name): name for name in (*FIELDS[section], *nested)}
@@ -71,16 +77,18 @@ class _Reader:
         return entry, children
 
     def steps(self, node: yaml.Node | None, parent: str) -> None:
+        """Adds a list of steps and all below them. `parent` starts their ids, as in "1.2."."""
         for number, item in enumerate(self.items(node), 1):
             entry, children = self.entry(item, "steps", ("steps",))
-            own = entry.cells["id"] = entry["id"].rstrip(".") or f"{parent}{number}"
-            if not own.startswith(parent):
+            step_id = entry.cells["id"] = entry["id"].rstrip(".") or f"{parent}{number}"
+            if not step_id.startswith(parent):
                 self.result.problems.append(
                     entry.problem("id", f"under this goal it must begin with {parent}")
                 )
-            self.steps(children.get("steps"), "" if own == "0" else f"{own}.")
+            self.steps(children.get("steps"), "" if step_id == "0" else f"{step_id}.")
 
     def events(self, node: yaml.Node | None) -> None:
+        """Adds a list of events, and their drivers."""
         for item in self.items(node):
             event, children = self.entry(item, "events", ("drivers",))
             for name, value in self.pairs(children.get("drivers")):
@@ -89,6 +97,7 @@ class _Reader:
 
 
 def read_yaml(path: Path) -> Entries:
+    """Reads the entries of a YAML file. Aliases, tags and very deep nesting are refused."""
     text, reader = read_text(path), _Reader(path.name)
 
     def refusal(line: int, message: str) -> DataError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -10,7 +11,17 @@ from hurex.events import caution_text
 from hurex.files import PathLike
 from hurex.names import file_key, listed
 from hurex.output.workbook import CELL_CHARACTERS, HEADING, new_workbook
-from hurex.psa.answers import JOIN, KEYS, SHEET, SHOWN, TYPED, Key, Row, Sheet, key_of
+from hurex.psa.answers import (
+    JOIN,
+    KEYS,
+    SHEET,
+    SHOWN,
+    TYPED,
+    AnswerRow,
+    AnswerSheet,
+    CombinationKey,
+    key_of,
+)
 from hurex.psa.result import PsaResult
 from hurex.sparh.dependence import CONDITIONS
 from hurex.stats.dependence.therp import DIVISORS
@@ -34,81 +45,100 @@ _HELP = (
 
 
 def write(result: PsaResult, path: PathLike) -> None:
+    """Writes a row for each event of each combination, and keeps all earlier answers."""
     if Path(path).suffix.lower() != ".xlsx":
         raise UsageError(f"The workbook's name must end in .xlsx; {path} does not.")
-    result.chosen()
-    rows = list(_rows(result, _earlier(result, Path(path))))
+    result.require_combinations()
+    rows = list(_rows(result, _earlier_answers(result, Path(path))))
     columns = [name for name in _COLUMNS if name != "doubts" or result.doubts]
     with new_workbook(path) as book:
         sheet, bold = book.add_worksheet(SHEET), book.add_format(HEADING)
         sheet.freeze_panes(1, 2)
-        for place, name in enumerate(columns):
-            sheet.set_column(place, place, _WIDTHS.get(name, max(len(name) + 2, 11)))
-            sheet.write_string(0, place, name, bold)
+        for column, name in enumerate(columns):
+            sheet.set_column(column, column, _WIDTHS.get(name, max(len(name) + 2, 11)))
+            sheet.write_string(0, column, name, bold)
             if name in _CHOICES and rows:
                 rule = {"validate": "list", "source": list(_CHOICES[name])}
-                sheet.data_validation(1, place, len(rows), place, rule)
+                sheet.data_validation(1, column, len(rows), column, rule)
         styles = {
-            (first, kind): book.add_format({"top": int(first), "num_format": kind})
-            for first in (False, True)
+            (starts_combination, kind): book.add_format(
+                {"top": int(starts_combination), "num_format": kind}
+            )
+            for starts_combination in (False, True)
             for kind in ("@", "0.00E+00")
         }
         for number, row in enumerate(rows, 1):
-            first = number == 1 or row["combination"] != rows[number - 2]["combination"]
-            for place, value in enumerate(row.get(name, "") for name in columns):
-                if isinstance(value, float) and value == value:
-                    sheet.write_number(number, place, value, styles[first, "0.00E+00"])
+            starts_combination = (
+                number == 1 or row["combination"] != rows[number - 2]["combination"]
+            )
+            for column, value in enumerate(row.get(name, "") for name in columns):
+                if isinstance(value, float) and not math.isnan(value):
+                    sheet.write_number(
+                        number, column, value, styles[starts_combination, "0.00E+00"]
+                    )
                 else:
                     text = value if isinstance(value, str) else ""
-                    sheet.write_string(number, place, text, styles[first, "@"])
+                    sheet.write_string(number, column, text, styles[starts_combination, "@"])
         sheet = book.add_worksheet("help")
         for number, line in enumerate(_HELP):
             sheet.write_string(number, 0, line)
 
 
-def _typed(rows: list[Row]) -> dict[str, list[str]]:
-    """`already_dependent` comes filled in, so a yes alone is no answer."""
+def _typed_cells(rows: list[AnswerRow]) -> dict[str, list[str]]:
+    """What the analyst typed for a combination, by event. It is empty if nothing was.
+
+    `already_dependent` comes filled in, so a yes alone is no answer.
+    """
     cells = {file_key(row["event"]): [row[name] for name in TYPED] for row in rows}
-    own = any(row[name] for row in rows for name in TYPED if name != "already_dependent")
-    return cells if own or any(row["already_dependent"] not in ("", "yes") for row in rows) else {}
+    has_answer = any(row[name] for row in rows for name in TYPED if name != "already_dependent")
+    has_answer |= any(row["already_dependent"] not in ("", "yes") for row in rows)
+    return cells if has_answer else {}
 
 
-def _earlier(result: PsaResult, path: Path) -> dict[Key, list[Row]]:
-    """The answers that were read, and those in the file that is to be replaced."""
-    found = dict(result.sheet.rows if result.sheet else {})
+def _earlier_answers(result: PsaResult, path: Path) -> dict[CombinationKey, list[AnswerRow]]:
+    """The answers that were read, and those in the file that is to be replaced.
+
+    The file is refused if replacing it would lose anything.
+    """
+    answers = dict(result.sheet.rows if result.sheet else {})
     if not path.exists():
-        return found
+        return answers
     sheets = [str(table.sheet) for table in read_tables(path, ReadOptions())]
     if others := [name for name in sheets if name not in (SHEET, "help")]:
         raise refuse(path.name, f"its sheet {listed(others)} would be lost. Save under a new name.")
-    saved = Sheet.read(path)
+    saved = AnswerSheet.read(path)
     if others := [str(each.column) for each in saved.table.strays(_COLUMNS)]:
         raise refuse(
             path.name, f"its column {listed(others)} would be lost. Save under a new name."
         )
     for key, rows in saved.rows.items():
-        if not _typed(found.get(key, [])):
-            found[key] = rows
-        elif _typed(rows) not in ({}, _typed(found[key])):
+        if not _typed_cells(answers.get(key, [])):
+            answers[key] = rows
+        elif _typed_cells(rows) not in ({}, _typed_cells(answers[key])):
             raise DataError(
                 f"{path.name} has other answers for {rows[0]['combination']}, which would be lost. "
                 "Save under a new name."
             )
-    return found
+    return answers
 
 
-def _rows(result: PsaResult, earlier: Mapping[Key, list[Row]]) -> Iterator[Mapping[str, object]]:
-    model, found, left = result.model, result.chosen(), dict(earlier)
+def _rows(
+    result: PsaResult, earlier: Mapping[CombinationKey, list[AnswerRow]]
+) -> Iterator[Mapping[str, object]]:
+    """The sheet's rows: this total's combinations, and then any others that have answers."""
+    model, combinations, unused = result.model, result.require_combinations(), dict(earlier)
     codes = {name: code for code, name in enumerate(model.names)}
     # A guess is not filled in, since the workbook would return it as the analyst's word.
-    dependent = {code for code, own in found.changes.conditional.items() if not own.is_guess}
+    dependent = {
+        code for code, included in combinations.changes.conditional.items() if not included.is_guess
+    }
     for combination in result.tables["combinations"].itertuples():
-        rows = left.pop(key_of(combination.events), [])
+        rows = unused.pop(key_of(combination.events), [])
         typed = {file_key(row["event"]): row for row in rows}
         if len(typed) < len(rows) or set(typed) - key_of(combination.events):
             raise DataError(f"{combination.events} needs one row for each event. Restore them.")
         for name in combination.events.split(JOIN):
-            code, row = codes[name], typed.get(file_key(name), Row(0, {}))
+            code, row = codes[name], typed.get(file_key(name), AnswerRow(0, {}))
             yield {
                 **{column: row[column] for column in TYPED},
                 "combination": combination.events,
@@ -116,11 +146,11 @@ def _rows(result: PsaResult, earlier: Mapping[Key, list[Row]]) -> Iterator[Mappi
                 "already_dependent": row["already_dependent"]
                 or ("yes" if code in dependent else ""),
                 "description": model.events.description[code],
-                "hep": float(found.total.values[code]),
+                "hep": float(combinations.total.values[code]),
                 "share": combination.share,
                 "total_if_dependent": combination.total_if_dependent,
                 "doubts": caution_text(result.doubts_about(name))[:CELL_CHARACTERS],
             }
     # Those of another end state, or of an earlier model.
-    for rows in filter(_typed, left.values()):
+    for rows in filter(_typed_cells, unused.values()):
         yield from ({name: row[name] for name in (*KEYS, *TYPED, "description")} for row in rows)

@@ -48,6 +48,7 @@ def _events_with_doubts(result: Exportable) -> Events:
 
 
 def _parameters(event: BasicEvent) -> dict[str, object]:
+    """The cells of the plain table that describe an event's distribution."""
     if event.lognormal:
         sigma, factor = event.lognormal.sigma, event.lognormal.error_factor
         mu = math.log(event.mean) - sigma**2 / 2

@@ -14,7 +14,8 @@ from hurex.sparh.dependence import Dependence
 from hurex.version import __version__
 
 
-def _expression(parent: Element, event: BasicEvent) -> None:
+def _add_probability(parent: Element, event: BasicEvent) -> None:
+    """Adds the element for an event's probability: its distribution capped at 1, or a constant."""
     if event.lognormal:
         kind, values = "lognormal-deviate", [event.mean, event.lognormal.error_factor, 0.95]
     elif event.beta:
@@ -30,23 +31,23 @@ def _expression(parent: Element, event: BasicEvent) -> None:
     SubElement(capped, "float", value="1")
 
 
-def attributes(event: BasicEvent, given: Events) -> dict[str, str | float | None]:
+def attributes(event: BasicEvent, export: Events) -> dict[str, str | float | None]:
     """What an export holds of an event besides its distribution."""
-    said: dict[str, str | float | None] = {"reported_upper": event.reported_upper}
+    values: dict[str, str | float | None] = {"reported_upper": event.reported_upper}
     if link := event.dependence:
         conditional = float(Dependence(link.level).apply(event.mean)) if link.raises else None
-        said |= {
+        values |= {
             "basis": event.basis,
             "after": link.after,
             "dependence": link.level,
             "conditional_mean": conditional,
-            "joint_floor": given.joint_floor,
+            "joint_floor": export.joint_floor,
         }
-    return said | {"caution": event.caution}
+    return values | {"caution": event.caution}
 
 
 def _is_identifier(name: str) -> bool:
-    """The format takes any of XML's names that has no dot, and dashes only singly and within."""
+    """Whether Open-PSA allows a name: one of XML's, with no dot, and dashes only singly within."""
     if not re.fullmatch(r"\w+(-\w+)*", name):
         return False
     try:
@@ -55,48 +56,50 @@ def _is_identifier(name: str) -> bool:
         return False
 
 
-def _unique(given: Events) -> list[str]:
-    """A name that is valid as it stands keeps it; some tools ignore case."""
+def _unique_names(export: Events) -> list[str]:
+    """A valid name for each event. They differ by more than case, since some tools ignore that."""
 
     def valid(name: str) -> str:
-        if given.named_by_user and _is_identifier(name):
+        """A user's name if Open-PSA allows it, or else its ASCII form, starting with a letter."""
+        if export.named_by_user and _is_identifier(name):
             return name
         joined = ascii_name(name)
         return joined if joined[:1].isalpha() else f"HFE-{joined}".rstrip("-")
 
-    names = [event.name for event in given.events]
-    taken: set[str] = set()
-    found = {}
-    for place in sorted(range(len(names)), key=lambda at: valid(names[at]) != names[at]):
-        name = names[place]
-        chosen, number = valid(name), 1
-        while chosen.casefold() in taken:
+    names = [event.name for event in export.events]
+    unique, taken = names.copy(), set[str]()
+    # The names that are valid as they stand choose first.
+    for index in sorted(range(len(names)), key=lambda n: valid(names[n]) != names[n]):
+        name = stem = valid(names[index])
+        number = 1
+        while name.casefold() in taken:
             number += 1
-            chosen = f"{valid(name)}-{number}"
-        taken.add(chosen.casefold())
-        found[place] = chosen
-    return [found[place] for place in range(len(names))]
+            name = f"{stem}-{number}"
+        taken.add(name.casefold())
+        unique[index] = name
+    return unique
 
 
-def _text(text: str) -> str:
+def _xml_text(text: str) -> str:
+    """The text on one line, without the characters that XML does not allow."""
     return re.sub("[\ufffe\uffff]", "", " ".join(printable(text).split())) or "unnamed"
 
 
 def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
     """Writes the events of `result` as XML, and returns notices on where the file differs."""
-    named = export.by_export_name(_unique(export))
+    named = export.by_export_name(_unique_names(export))
     root = Element("opsa-mef")
     data = SubElement(root, "model-data")
     for name, event in named.items():
         element = SubElement(data, "define-basic-event", name=name)
         label = f"SYNTHETIC: {event.label}" if result.synthetic else event.label
-        SubElement(element, "label").text = _text(label)
+        SubElement(element, "label").text = _xml_text(label)
         listing = SubElement(element, "attributes")
-        said = {"method": event.method, "source": f"hurex {__version__}", **result.origin()}
-        for about, value in (said | attributes(event, export)).items():
+        origin = {"method": event.method, "source": f"hurex {__version__}", **result.origin()}
+        for about, value in (origin | attributes(event, export)).items():
             if value:
-                SubElement(listing, "attribute", name=about, value=_text(str(value)))
-        _expression(element, event)
+                SubElement(listing, "attribute", name=about, value=_xml_text(str(value)))
+        _add_probability(element, event)
     indent(root)
     write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
     return export.export_notices(named, "Open-PSA")

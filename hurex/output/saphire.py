@@ -31,35 +31,38 @@ _DATA = (
 
 
 def event_names(events: Sequence[BasicEvent], named_by_user: bool = False) -> list[str]:
-    """A name that has to lose something ends in a digest of it.
+    """A valid and distinct SAPHIRE name for each event.
 
-    A number in its place would depend on the other events, and so change between exports.
+    A name that has to lose something ends in a digest of it. A number in its place would depend on
+    the other events, and so change between exports.
     """
 
     def with_digest(event: BasicEvent, more: str = "") -> str:
+        """The start of the event's name, and a hash of its whole name, its context and `more`."""
         text = f"{event.name}\0{event.context}{more}"
         digest = hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:_DIGEST]
         start = ascii_name(event.name)[: NAME_WIDTH - _DIGEST - 1].rstrip("-_") or "HFE"
         return f"{start}-{digest}".upper()
 
     def name(event: BasicEvent) -> str:
+        """A user's name if SAPHIRE allows it, else its ASCII form if that loses nothing."""
         if named_by_user and not event.context and _ALLOWED.fullmatch(event.name):
             return event.name.upper()
         short = ascii_name(event.name).upper()
-        whole = _HARMLESS.fullmatch(event.name) and 0 < len(short) <= NAME_WIDTH
-        return short if whole and not event.context else with_digest(event)
+        loses_nothing = _HARMLESS.fullmatch(event.name) and 0 < len(short) <= NAME_WIDTH
+        return short if loses_nothing and not event.context else with_digest(event)
 
-    names, seen = list(map(name, events)), Counter[str]()
-    for place, own in enumerate(names.copy()):
+    names, uses = list(map(name, events)), Counter[str]()
+    for index, event_name in enumerate(names.copy()):
         # Two taxonomies may have a task type of one name.
-        if seen[own]:
-            names[place] = with_digest(events[place], f"\0{seen[own]}")
-        seen[own] += 1
+        if uses[event_name]:
+            names[index] = with_digest(events[index], f"\0{uses[event_name]}")
+        uses[event_name] += 1
     return names
 
 
 def _number(value: float) -> str:
-    """With an exponent of three digits."""
+    """A number as SAPHIRE writes it, such as 1.200E-003."""
     mantissa, exponent = f"{value:.3E}".split("E")
     return f"{mantissa}E{int(exponent):+04}"
 
@@ -77,11 +80,13 @@ def cautioned(description: str, caution: str) -> str:
 
 
 def description_line(name: str, description: str, project: str) -> str:
+    """An event's line in a .BED file."""
     text = ascii_line(description).replace(",", ";")[:DESCRIPTION_WIDTH]
     return f"{name:<{NAME_WIDTH}}, {text:<{DESCRIPTION_WIDTH}}, {project}"
 
 
 def data_line(name: str, event: BasicEvent, project: str) -> str:
+    """An event's line in a .BEI file. Its distribution is O (noninformative), B (beta) or L."""
     kind, value = " ", 0.0
     if event.noninformative:
         kind = "O"
@@ -110,13 +115,14 @@ def data_line(name: str, event: BasicEvent, project: str) -> str:
 
 
 def project_name(text: str) -> str:
+    """The text as a valid name of a SAPHIRE project."""
     return ascii_name(text).upper()[:NAME_WIDTH] or "PLANT"
 
 
 def event_files(
     events: Mapping[str, BasicEvent], descriptions: Mapping[str, str], project: str
 ) -> dict[str, list[str]]:
-    """The lines of each, by its ending."""
+    """The lines of a .BED and a .BEI file, by those endings. Both mappings are by event name."""
     top = ["*Saphire 8.2.12 ", f"{project:<{NAME_WIDTH}}="]
     described = (description_line(name, text, project) for name, text in descriptions.items())
     return {
@@ -180,4 +186,5 @@ def _write_cautions(events: Mapping[str, BasicEvent], path: Path) -> None:
 
 
 def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+    """Writes a file as SAPHIRE does, in ASCII and with Windows' line endings."""
     write_text(path, "".join(f"{line}\r\n" for line in lines), "ascii")

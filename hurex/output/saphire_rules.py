@@ -29,54 +29,82 @@ _EventKey = tuple[str, str]
 
 class _Rule(NamedTuple):
     events: list[int]
+    """The codes of a combination's events, which are the rule's condition."""
     replaced: dict[int, BasicEvent]
+    """The new event that takes the place of each of some of them."""
 
 
-def _chains(found: Combinations) -> list[list[Link]]:
-    """Those of these cut sets, and all that were stated, which other outcomes may have."""
-    statements = found.changes.statements
-    own = {frozenset(link.event for link in each.chain): each.chain for each in found.assessed}
+def _chains(combinations: Combinations) -> list[list[Link]]:
+    """The dependence in each combination of these cut sets, and in all that were stated.
+
+    Other outcomes of the model may have the latter.
+    """
+    statements = combinations.changes.statements
+    chains = {
+        frozenset(link.event for link in each.chain): each.chain for each in combinations.assessed
+    }
     for order, *_ in (*statements.answers, *statements.links):
-        if frozenset(order) not in own:
-            own[frozenset(order)] = found.changes.assess(tuple(sorted(order))).chain
-    return list(own.values())
+        if frozenset(order) not in chains:
+            chains[frozenset(order)] = combinations.changes.assess(tuple(sorted(order))).chain
+    return list(chains.values())
 
 
-def _rules(found: Combinations) -> Iterator[_Rule]:
-    """The larger combinations come first, since a rule also matches whatever contains its own."""
-    names, p = found.model.names, found.after[:, 0]
-    for chain in sorted(_chains(found), key=len, reverse=True):
-        events, replaced = sorted((link.event for link in chain), key=names.__getitem__), {}
-        heps = [link.hep(p[link.event]) for link in chain]
-        for (code, level, _), hep in zip(chain, heps, strict=True):
-            if not math.isclose(hep, found.changes.hep_after(code, p[code])):
-                label = f"{names[code]} with {level.level} dependence on an earlier failure"
-                name = f"{names[code]}-DEP-{level.level[0].upper()}"
-                replaced[code] = BasicEvent(name, label, hep, None, "")
-        # The floor goes on the last event, and on earlier ones as far as that would pass 1.
-        own = (Link(c, share=found.changes.share_in_model(c)).hep(p[c]) for c in events)
-        joint = float(floored(math.prod(heps), min(own, default=1), found.floor))
-        short = joint / math.prod(heps) if all(heps) else 1.0
-        for (code, *_), hep in reversed(list(zip(chain, heps, strict=True))):
-            if short > 1 + 1e-9 and hep < 1:
-                raised = min(hep * short, 1)
-                short *= hep / raised
-                label = f"{names[code]} with dependence, for a joint HEP of {joint:.1E}"
-                name, context = f"{names[code]}-DEP", found.label(events)
-                replaced[code] = BasicEvent(name, label, raised, None, "", context=context)
+def _rules(combinations: Combinations) -> Iterator[_Rule]:
+    """A rule for each combination, the larger first, since a rule also matches any superset."""
+    names = combinations.model.names
+    for chain in sorted(_chains(combinations), key=len, reverse=True):
+        events = sorted((link.event for link in chain), key=names.__getitem__)
+        heps = [link.hep(combinations.after[link.event, 0]) for link in chain]
+        replaced = dict(_dependent_events(combinations, chain, heps))
+        replaced |= _floored_events(combinations, chain, heps, combinations.label(events))
         if replaced or len(events) > 1:
             yield _Rule(events, replaced)
 
 
-def _twins(found: Combinations) -> dict[str, BasicEvent]:
+def _dependent_events(
+    combinations: Combinations, chain: list[Link], heps: list[float]
+) -> Iterator[tuple[int, BasicEvent]]:
+    """A new event for each failure whose conditional HEP differs from its value in the PSA."""
+    for (code, dependence, _), hep in zip(chain, heps, strict=True):
+        if not math.isclose(hep, combinations.changes.hep_after(code, combinations.after[code, 0])):
+            name, level = combinations.model.names[code], dependence.level
+            label = f"{name} with {level} dependence on an earlier failure"
+            yield code, BasicEvent(f"{name}-DEP-{level[0].upper()}", label, hep, None, "")
+
+
+def _floored_events(
+    combinations: Combinations, chain: list[Link], heps: list[float], context: str
+) -> Iterator[tuple[int, BasicEvent]]:
+    """New events that raise the product of the conditional `heps` to the floor, if it is lower.
+
+    The last event is raised first, and earlier ones only as far as its HEP would pass 1.
+    """
+    if not all(heps):
+        return
+    in_model = (
+        Link(code, share=combinations.changes.share_in_model(code)).hep(combinations.after[code, 0])
+        for code, _, _ in chain
+    )
+    joint = float(floored(math.prod(heps), min(in_model, default=1), combinations.floor))
+    factor = joint / math.prod(heps)
+    for link, hep in reversed(list(zip(chain, heps, strict=True))):
+        if factor > 1 + 1e-9 and hep < 1:
+            raised = min(hep * factor, 1)
+            factor *= hep / raised
+            name = combinations.model.names[link.event]
+            label = f"{name} with dependence, for a joint HEP of {joint:.1E}"
+            yield link.event, BasicEvent(f"{name}-DEP", label, raised, None, "", context=context)
+
+
+def _twins(combinations: Combinations) -> dict[str, BasicEvent]:
     """The model's own dependent events, at the values to which they follow their base events."""
-    model, changes = found.model, found.changes
+    model, changes = combinations.model, combinations.changes
     return {
         model.names[code]: BasicEvent(
             model.names[code], model.events.description[code], hep, None, ""
         )
         for code in changes.followers
-        if not math.isnan(hep := changes.hep_after(code, found.after[code, 0]))
+        if not math.isnan(hep := changes.hep_after(code, combinations.after[code, 0]))
     }
 
 
@@ -129,7 +157,7 @@ def _refuse_overwriting(path: Path) -> None:
 
 def write(result: PsaResult, path: PathLike) -> list[Notice]:
     """Writes the rules as .FAY and their events as .BEI and .BED. Returns notices on their use."""
-    path, combinations, names = Path(path), result.chosen(), result.model.names
+    path, combinations, names = Path(path), result.require_combinations(), result.model.names
     if path.suffix.lower() != ".fay":
         raise UsageError(f"The name for the rules must end in .FAY; {path} does not.")
     rules, twins = list(_rules(combinations)), _twins(combinations)

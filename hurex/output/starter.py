@@ -37,14 +37,19 @@ _HELP = (
 Sections = Mapping[str, Sequence[Mapping[str, str]]]
 
 
-def _is_yaml(path: PathLike) -> bool:
+def _check_path(path: PathLike) -> None:
     refuse_existing(path)
     if Path(path).suffix.lower() not in (".yaml", ".yml", ".xlsx"):
         raise UsageError(f"A starter's name must end in .yaml or .xlsx; {path} does not.")
+
+
+def _is_yaml(path: PathLike) -> bool:
     return Path(path).suffix.lower() != ".xlsx"
 
 
 def write_starter(path: PathLike) -> None:
+    """Writes the example of a task analysis, as YAML or as a workbook by the file's name."""
+    _check_path(path)
     with resources.as_file(resources.files("hurex.hfe") / "starter.yaml") as starter:
         if _is_yaml(path):
             write_text(path, starter.read_text("utf-8"))
@@ -53,7 +58,8 @@ def write_starter(path: PathLike) -> None:
 
 
 def write_sections(sections: Sections, path: PathLike) -> None:
-    """A starter with this content, which has no drivers."""
+    """Writes these steps, events and settings as a task analysis, in YAML or as a workbook."""
+    _check_path(path)
     if not _is_yaml(path):
         _write_sheets(sections, path)
         return
@@ -69,13 +75,15 @@ def write_sections(sections: Sections, path: PathLike) -> None:
 
 
 def write_workbook(analysis: Path, path: PathLike) -> None:
-    """The same analysis as a workbook."""
+    """Writes the task analysis in the file `analysis` as a workbook."""
     sections = read_entries(analysis).sections
-    _write_sheets({name: [each.cells for each in own] for name, own in sections.items()}, path)
+    _write_sheets(
+        {name: [entry.cells for entry in entries] for name, entries in sections.items()}, path
+    )
 
 
 def _write_sheets(sections: Sections, path: PathLike) -> None:
-    """All is text, so that Excel keeps 1.10 as typed."""
+    """Writes a sheet for each section, and the help. All is text, so that Excel keeps 1.10."""
     with new_workbook(path) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same bytes each time
         bold = book.add_format(HEADING)
@@ -83,12 +91,12 @@ def _write_sheets(sections: Sections, path: PathLike) -> None:
         for section, entries in sections.items():
             sheet = book.add_worksheet(section)
             sheet.freeze_panes(1, 0)
-            for place, name in enumerate(FIELDS[section]):
+            for column, name in enumerate(FIELDS[section]):
                 longest = max(len(name), *(len(entry.get(name, "")) for entry in entries), 0)
-                sheet.set_column(place, place, min(longest + 3, 45), as_text)
-                sheet.write_string(0, place, name, bold)
+                sheet.set_column(column, column, min(longest + 3, 45), as_text)
+                sheet.write_string(0, column, name, bold)
                 for row, entry in enumerate(entries, 1):
-                    sheet.write_string(row, place, entry.get(name, ""), as_text)
+                    sheet.write_string(row, column, entry.get(name, ""), as_text)
         sheet = book.add_worksheet("help")
         for row, line in enumerate(_HELP):
             sheet.write_string(row, 0, line)

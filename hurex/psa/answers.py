@@ -23,16 +23,19 @@ KEYS = ("combination", "event")
 TYPED = ("order", "dependence", *CONDITIONS, "already_dependent", "reason")
 SHOWN = ("description", "hep", "share", "total_if_dependent", "doubts")
 
-Key = frozenset[str]
+CombinationKey = frozenset[str]
 """A combination's events, by `file_key`."""
 
 
-def key_of(combination: str) -> Key:
+def key_of(combination: str) -> CombinationKey:
+    """The key of a combination written as "A * B", whatever the order and case of its events."""
     return frozenset(file_key(name) for name in combination.split("*"))
 
 
 @dataclass(frozen=True)
-class Row:
+class AnswerRow:
+    """One row of the sheet, as typed. A column that the sheet lacks reads as blank."""
+
     number: int
     cells: dict[str, str]
 
@@ -40,47 +43,54 @@ class Row:
         return self.cells.get(name, "")
 
     @property
-    def given(self) -> dict[str, str]:
+    def conditions(self) -> dict[str, str]:
+        """The row's answers to SPAR-H's four questions: crew, time, location and cues."""
         return {name: self[name] for name in CONDITIONS if self[name]}
 
     @property
     def answered(self) -> bool:
-        return bool(self["dependence"] or self.given)
+        """Whether the row gives a level of dependence, directly or by its conditions."""
+        return bool(self["dependence"] or self.conditions)
 
 
 @dataclass(frozen=True)
 class Answers:
-    """By the places of the events in a model."""
+    """The checked answers, with each event by its code in a model."""
 
     statements: Sequence[Statement] = ()
-    already: Mapping[int, bool] = field(default_factory=dict)
+    already_dependent: Mapping[int, bool] = field(default_factory=dict)
     """Whether an event's value includes its dependence, where the analyst said so."""
 
 
 @dataclass(frozen=True)
-class Sheet:
+class AnswerSheet:
+    """The sheet of answers, with its rows by their combination."""
+
     table: Table
-    rows: dict[Key, list[Row]]
+    rows: dict[CombinationKey, list[AnswerRow]]
 
     @classmethod
-    def read(cls, path: PathLike) -> Sheet:
-        """As typed, and not yet checked."""
+    def read(cls, path: PathLike) -> AnswerSheet:
+        """Reads the rows as they were typed. `answers` checks them."""
         table = read_table(Path(path), KEYS, (*TYPED, *SHOWN), ids=KEYS)
         if problems := table.misspelt([*KEYS, *TYPED, *SHOWN]):
             raise DataError("The answers cannot be used.", problems)
-        rows: dict[Key, list[Row]] = {}
+        rows: dict[CombinationKey, list[AnswerRow]] = {}
         for row, cells in table.records():
-            rows.setdefault(key_of(cells["combination"]), []).append(Row(row, cells))
+            rows.setdefault(key_of(cells["combination"]), []).append(AnswerRow(row, cells))
         return cls(table, rows)
 
     def answers(self, model: Model) -> Answers:
-        """An answer for an event that the model lacks is refused, since it would do nothing."""
+        """Checks the rows against a model, and returns what they state.
+
+        An answer for an event that the model lacks is refused, since it would do nothing.
+        """
         statements, already, problems = [], dict[int, bool](), list[Problem]()
         for events, rows in self.rows.items():
             answered = any(row.answered for row in rows)
-            faults = list(self._faults(events, rows))
+            faults = list(self._layout_problems(events, rows))
             if answered and not faults:
-                faults += self._unknown(rows, model)
+                faults += self._unknown_events(rows, model)
             if faults:
                 problems += faults
                 continue
@@ -97,10 +107,12 @@ class Sheet:
             raise DataError("The answers cannot be used.", problems)
         return Answers(statements, already)
 
-    def problem(self, row: Row, column: str, message: str) -> Problem:
+    def problem(self, row: AnswerRow, column: str, message: str) -> Problem:
+        """A fault in one cell of the sheet."""
         return Problem(self.table.file, self.table.sheet, row.number, column, message)
 
-    def _faults(self, events: Key, rows: list[Row]) -> Iterator[Problem]:
+    def _layout_problems(self, events: CombinationKey, rows: list[AnswerRow]) -> Iterator[Problem]:
+        """Whether a combination has one row for each event, and an order if it is answered."""
         if sorted(file_key(row["event"]) for row in rows) != sorted(events):
             message = f"{quote(rows[0]['combination'])} needs one row for each event. Restore them."
             yield self.problem(rows[0], "event", message)
@@ -111,54 +123,65 @@ class Sheet:
             message = f"number this combination's events from 1 to {len(rows)}, as they happen."
             yield self.problem(rows[0], "order", message)
 
-    def _unknown(self, rows: list[Row], model: Model) -> Iterator[Problem]:
+    def _unknown_events(self, rows: list[AnswerRow], model: Model) -> Iterator[Problem]:
         for row in rows:
             if model.code(name := row["event"]) is None:
                 message = f"the model has no {quote(name)}. {hint(name, model.names)}"
                 yield self.problem(row, "event", message)
 
-    def _statement(self, rows: list[Row], model: Model, problems: list[Problem]) -> Statement:
+    def _statement(self, rows: list[AnswerRow], model: Model, problems: list[Problem]) -> Statement:
+        """What a combination's rows state, given in their order. `problems` gains any faults."""
         order = tuple(code for row in rows if (code := model.code(row["event"])) is not None)
         levels = {}
-        for place, (code, row) in enumerate(zip(order, rows, strict=True), 1):
+        for position, (code, row) in enumerate(zip(order, rows, strict=True), 1):
+            if not row.answered:
+                continue
             try:
-                if row.answered and (level := _level(row, place)) and place > 1:
+                level = _answered_level(row, position)
+                if position > 1:
                     levels[code] = level
             except UsageError as error:
                 problems.append(self.problem(row, "dependence", error.message))
-        return Statement(order, levels, whole=all(row.answered for row in rows[1:]))
+        return Statement(order, levels, is_complete=all(row.answered for row in rows[1:]))
 
 
-def _is_dependent(row: Row, model: Model, code: int) -> bool:
-    """A stored workbook may have a yes that hurex filled in, from the word dependent alone."""
-    said = FLAG_WORDS[pick(row["already_dependent"], FLAG_WORDS, "flag")] == "true"
+def _is_dependent(row: AnswerRow, model: Model, code: int) -> bool:
+    """Reads a row's `already_dependent`, and refuses a yes that the event's value rules out.
+
+    A stored workbook may have a yes that hurex filled in, from the word dependent alone.
+    """
+    says_yes = FLAG_WORDS[pick(row["already_dependent"], FLAG_WORDS, "flag")] == "true"
     value, description = model.values[USUAL][code], model.events.description[code]
     raises = row.answered and key(row["dependence"]) != "zero"
-    if said and raises and not can_include(value) and "dependen" in description.casefold():
+    if says_yes and raises and not can_include(value) and "dependen" in description.casefold():
         raise UsageError(
             f"yes would cancel your level, but {value:.3G} is too low to include dependence. "
             "Set it to no, or set the level to zero."
         )
-    return said
+    return says_yes
 
 
-def _in_order(rows: list[Row]) -> list[Row]:
-    """Empty if it is unknown. Of two events, the one that depends on the other is the later."""
-    if (
-        not any(row["order"] for row in rows)
-        and len(rows) == 2
-        and rows[0].answered != rows[1].answered
-    ):
+def _in_order(rows: list[AnswerRow]) -> list[AnswerRow]:
+    """A combination's rows in the order of their events, or none if that order is unknown.
+
+    Two events need no numbers, since the one that depends on the other is the later.
+    """
+    is_numbered = any(row["order"] for row in rows)
+    if not is_numbered and len(rows) == 2 and rows[0].answered != rows[1].answered:
         return sorted(rows, key=lambda row: row.answered)
     numbered = {number(code_key(row["order"])): row for row in rows}
-    places = range(1, len(rows) + 1)
-    return [numbered[place] for place in places] if set(numbered) == set(places) else []
+    positions = range(1, len(rows) + 1)
+    return [numbered[position] for position in positions] if set(numbered) == set(positions) else []
 
 
-def _level(row: Row, place: int) -> Dependence:
-    if place == 1 and assess(row["dependence"] or row.given).level != "zero":
+def _answered_level(row: AnswerRow, position: int) -> Dependence:
+    """The level on a row, as typed or from SPAR-H's four conditions. `position` counts from 1."""
+    answer = row["dependence"] or row.conditions
+    if position == 1 and assess(answer).level != "zero":
         raise UsageError("the first event depends on nothing. Answer on the later one's row.")
-    found = assess(row["dependence"] or row.given, place)
-    if row["dependence"] and row.given and (other := assess(row.given, place).level) != found.level:
-        raise UsageError(f"the four answers give {other}. Keep those or the level.")
-    return found
+    dependence = assess(answer, position)
+    if row["dependence"] and row.conditions:
+        by_conditions = assess(row.conditions, position).level
+        if by_conditions != dependence.level:
+            raise UsageError(f"the four answers give {by_conditions}. Keep those or the level.")
+    return dependence

@@ -14,8 +14,8 @@ from hurex.events import caution_text, flag_table
 from hurex.names import as_list, listed
 from hurex.notices import Notice, note
 from hurex.options import PythonOnly, takes
-from hurex.psa import changes, choosing, importance, new_values, notices, worksheets
-from hurex.psa.answers import Answers, Sheet
+from hurex.psa import changes, importance, new_values, notices, selection, worksheets
+from hurex.psa.answers import Answers, AnswerSheet
 from hurex.psa.combinations import Combinations
 from hurex.psa.model import (
     BOUND,
@@ -39,7 +39,7 @@ from hurex.stats.hep_rows import POOLED
 
 @declaration
 class AnalyseRequest(TotalRequest):
-    """With the result of a task analysis, which lies above this package, and not its file."""
+    """The arguments of `analyse`. `hfe` is a task analysis's result, and not its file."""
 
     human: HumanOption = None
     end_state: EndStateOption = None
@@ -67,19 +67,19 @@ def analyse(request: AnalyseRequest) -> PsaResult:
             what dependence a value in the model includes.
         UsageError: A name is unknown, a value is out of range, or the outcomes cannot be added.
     """
-    model, outcomes = choosing.read_outcomes(request)
-    sheet = Sheet.read(request.dependence) if request.dependence else None
+    model, outcomes = selection.read_outcomes(request)
+    sheet = AnswerSheet.read(request.dependence) if request.dependence else None
     new = new_values.gather(model, request.set, request.hfe)
     inputs = _Inputs(
         request=request,
         model=model,
-        human=choosing.human_events(model, as_list(request.human)),
+        human=selection.human_events(model, as_list(request.human)),
         new=new,
         answers=sheet.answers(model) if sheet else Answers(),
     )
     result = _rank_events(inputs, outcomes) if outcomes else _list_outcomes(inputs)
     if not as_list(request.human) and (outcomes or sheet or inputs.floor):
-        result = result.noting(choosing.HUMAN_EVENTS_GUESSED)
+        result = result.noting(selection.HUMAN_EVENTS_GUESSED)
     result = result.noting([*model.notices, *new.notices, *(sheet.table.notices if sheet else ())])
     totals = result.tables["totals"].assign(caution=caution_text(result.doubts))
     result = replace(
@@ -115,7 +115,7 @@ class _Inputs:
 
     @cached_property
     def _likely_human(self) -> list[int]:
-        return choosing.human_events(self.model, [])
+        return selection.human_events(self.model, [])
 
     def combinations(self, outcomes: Sequence[Outcome], method: str | None = None) -> Combinations:
         """The outcomes' total with the changes, by the request's method unless one is given."""
@@ -168,11 +168,11 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
         pooled = {"name": POOLED, **_requantified_row(combinations), "kind": outcomes[0].kind}
         totals = pd.concat([pd.DataFrame([pooled]), totals], ignore_index=True)
     if any(event.distribution for event in new_events.values()):
-        totals.loc[0, ["lower", "upper"]] = changes.spread(
+        totals.loc[0, ["lower", "upper"]] = changes.total_interval(
             combinations, request.level, request.seed
         )
     ranking, sheets = importance.ranked(combinations), worksheets.table(model)
-    changes_table = changes.parts(combinations)
+    changes_table = changes.contributions(combinations)
     flags = [*_undocumented_events(ranking), *worksheets.flags(sheets)]
     summed, bounded = (
         combinations
@@ -204,9 +204,9 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
         subject=listed((outcome.name for outcome in outcomes), 3),
         combinations=combinations,
         new_events=new_events,
-        human_share=importance.share_with(combinations, failures=1),
-        combined_share=importance.share_with(combinations, failures=2),
-        all_dependent=combinations.total(joint=combinations.complete)[0],
+        human_share=importance.share_with_failures(combinations, failures=1),
+        combined_share=importance.share_with_failures(combinations, failures=2),
+        all_dependent=combinations.total(joint=combinations.completely_dependent)[0],
     )
 
 

@@ -11,53 +11,68 @@ from hurex.stats.cells import tails
 
 DRAWS = 1_000
 SHARES = (np.arange(DRAWS) + 0.5) / DRAWS
+"""Evenly spaced cumulative probabilities, at which percentiles stand in for random draws."""
 
 
-def parts(found: Combinations) -> pd.DataFrame:
-    """Events in one cut set multiply each other's effect, so `alone` does not add up.
+def contributions(combinations: Combinations) -> pd.DataFrame:
+    """The table `changes`: each new HEP, with what it does to the total.
 
-    `part` does. It is an event's step as they are changed in turn, averaged over both directions.
+    `total_alone` is the total with only that HEP changed. Events in one cut set multiply each
+    other's effect, so those changes do not add up, but `part` does. It is the step that an event
+    makes as the HEPs are changed one after another, averaged over that order and its reverse.
+    Where `hep_is_conditional`, the model's `hep` includes dependence and `new_hep` does not.
     """
-    total, changes = found.total, found.changes
+    total, changes = combinations.total, combinations.changes
     codes, events = list(changes.events), changes.events.values()
-    forward = np.arange(len(codes))[:, None] < np.arange(len(codes) + 1)
-    there, back, alone = (
-        total(changes.cases(np.where(changed, changes.new, changes.old)), found.joint)
-        for changed in (forward, ~forward, np.eye(len(codes), dtype=bool))
-    )
+
+    def totals(is_new: np.ndarray) -> np.ndarray:
+        """(cases,) from (events, cases), which says where an event has its new HEP."""
+        return total(changes.cases(np.where(is_new, changes.new, changes.old)), combinations.joint)
+
+    # In case k, the first k events.
+    first = np.arange(len(codes))[:, None] < np.arange(len(codes) + 1)
+    changing_in_order, restoring_in_order = totals(first), totals(~first)
+    alone = totals(np.eye(len(codes), dtype=bool))
+    # A twin's cut sets count as its base event's too.
     cut_sets = total.occurrences.copy()
     np.add.at(cut_sets, list(changes.followers.values()), cut_sets[list(changes.followers)])
     table = pd.DataFrame(
         {
-            "event": [found.model.names[code] for code in codes],
+            "event": [combinations.model.names[code] for code in codes],
             "hep": total.values[codes],
             "new_hep": changes.new[:, 0],
             "cut_sets": cut_sets[codes],
             "total_alone": alone,
-            "part": (np.diff(there) - np.diff(back)) / 2,
+            "part": (np.diff(changing_in_order) - np.diff(restoring_in_order)) / 2,
             **{name: [getattr(e, name) for e in events] for name in ("method", "basis", "caution")},
+            "hep_is_conditional": np.isin(codes, changes.made_independent),
         }
     )
     return table.sort_values("part", key=lambda part: -part.abs(), kind="stable", ignore_index=True)
 
 
 def percentiles(event: BasicEvent, frequency: bool = False) -> np.ndarray:
-    """At `SHARES`. A frequency may pass 1, where a probability is cut."""
+    """An event's values at `SHARES`. A probability is cut at 1, but a frequency may pass it."""
     if event.lognormal and frequency:
         return event.lognormal.uncut(SHARES)
-    return (
-        event.distribution.percentiles(SHARES) if event.distribution else np.full(DRAWS, event.mean)
-    )
+    if event.distribution:
+        return event.distribution.percentiles(SHARES)
+    return np.full(DRAWS, event.mean)
 
 
-def spread(found: Combinations, level: float, seed: int) -> tuple[float, float]:
-    """HEPs from the same crews err together, by an unknown amount. So each limit is the outer of
-    two: with the HEPs independent, and with all at the same percentile."""
-    events, frequency = found.changes.events, found.model.frequency
-    together = np.array([percentiles(event, frequency[code]) for code, event in events.items()])
-    apart = np.random.default_rng(seed).permuted(together, axis=1)
+def total_interval(combinations: Combinations, level: float, seed: int) -> tuple[float, float]:
+    """The total's interval, from the uncertainty of the new HEPs alone.
+
+    HEPs from the same crews err together, by an unknown amount. So each limit is the outer of two:
+    with the HEPs independent, and with all at the same percentile.
+    """
+    events, frequency = combinations.changes.events, combinations.model.frequency
+    correlated = np.array([percentiles(event, frequency[code]) for code, event in events.items()])
+    independent = np.random.default_rng(seed).permuted(correlated, axis=1)
     limits = [
-        np.quantile(found.total(found.changes.cases(p), found.joint), tails(level))
-        for p in ((together, apart) if len(events) > 1 else (together,))
+        np.quantile(
+            combinations.total(combinations.changes.cases(p), combinations.joint), tails(level)
+        )
+        for p in ((correlated, independent) if len(events) > 1 else (correlated,))
     ]
     return min(lower for lower, _ in limits), max(upper for _, upper in limits)

@@ -20,64 +20,79 @@ from hurex.sparh.dependence import floored
 
 @dataclass(frozen=True, eq=False)
 class Combinations:
-    """Those of one total. Each is known by its place in `total.combinations`."""
+    """A total together with the changes to it, which give each combination its joint HEP.
+
+    A combination is the set of human failures in a cut set. It is known by its index in
+    `total.combinations`.
+    """
 
     total: Total
     changes: Requantification
 
     @property
     def model(self) -> Model:
+        """The PSA that the total is of."""
         return self.changes.model
 
     @property
     def floor(self) -> float:
+        """The least joint HEP of a combination, or 0 for none."""
         return self.changes.floor
 
     @cached_property
     def _events(self) -> list[tuple[int, ...]]:
-        return [tuple(term >> 1 for term in terms) for terms in self.total.combinations.tuples()]
+        """The codes of each combination's events."""
+        return [tuple(term // 2 for term in terms) for terms in self.total.combinations.tuples()]
 
     @cached_property
     def members(self) -> dict[int, list[int]]:
-        """The events of those with two or more."""
+        """The combinations of two or more failures, by index, with their events sorted by name."""
         return {
-            place: sorted(events, key=self.model.names.__getitem__)
-            for place, events in enumerate(self._events)
+            index: sorted(events, key=self.model.names.__getitem__)
+            for index, events in enumerate(self._events)
             if len(events) > 1
         }
 
     def label(self, events: Sequence[int]) -> str:
+        """The events' names as a combination is written: "A * B"."""
         return JOIN.join(self.model.names[code] for code in events)
 
     @cached_property
     def assessed(self) -> list[Assessment]:
-        """Of single failures too, since a model's event may be a dependent one."""
+        """The dependence in each combination, even of one failure, since that may be a twin."""
         self._refuse_across_trees()
         return [self.changes.assess(tuple(sorted(events))) for events in self._events]
 
     def _refuse_across_trees(self) -> None:
-        """A fault tree's total has no cut sets of its own in which a level could be applied."""
+        """Refuses a level between a failure within a derived event's fault tree and one beside it.
+
+        No cut set has both of them, so the level could not be applied.
+        """
         names, pairs = self.model.names, self.changes.statements.dependent_pairs()
-        for code, inside, beside in self.total.borders() if pairs else ():
-            for one, other in pairs:
-                if (one in inside and other in beside) or (other in inside and one in beside):
+        if not pairs:
+            return
+        for code, inside, beside in self.total.tree_boundaries():
+            for earlier, later in pairs:
+                if (earlier in inside and later in beside) or (
+                    later in inside and earlier in beside
+                ):
                     message = Message(
                         "{later} depends on {earlier}, but in some cut sets one of them is hidden "
                         "in {tree}, which is the total of a fault tree. Solve the model with that "
                         "tree expanded, or give it a value with {option.set}.",
-                        later=names[other],
-                        earlier=names[one],
+                        later=names[later],
+                        earlier=names[earlier],
                         tree=names[code],
                     )
                     raise DataError(message)
 
     @cached_property
     def _shares(self) -> np.ndarray:
-        """(terms, 1): the a of each failure in each combination."""
+        """(terms, 1): the a in a + (1 - a) p, for each failure in each combination."""
         shares: list[float] = []
-        for events, found in zip(self._events, self.assessed, strict=True):
-            own = {link.event: link.share for link in found.chain}
-            shares += (own[code] for code in events)
+        for events, assessment in zip(self._events, self.assessed, strict=True):
+            share_of = {link.event: link.share for link in assessment.chain}
+            shares += (share_of[code] for code in events)
         return np.array(shares).reshape(-1, 1)
 
     @property
@@ -87,10 +102,10 @@ class Combinations:
         return any(link.share and link.dependence.reason != AS_IN_THE_MODEL for link in links)
 
     def joint(self, heps: np.ndarray) -> np.ndarray:
-        """(combinations, cases) from their events' independent HEPs p, (terms, cases).
+        """The joint HEPs, (combinations, cases), from the independent HEPs p, (terms, cases).
 
-        It is the product of a + (1 - a) p, raised to the floor. An event whose p is 0 never
-        fails, whatever came before it.
+        Each is the product of a + (1 - a) p over its events, raised to the floor. An event whose p
+        is 0 never fails, whatever came before it.
         """
         conditional = heps
         if self._shares.any():
@@ -99,59 +114,69 @@ class Combinations:
         if not self.floor:
             return joint
         in_model = np.where(heps > 0, self._model_shares + (1 - self._model_shares) * heps, 0)
-        return floored(joint, self.complete(in_model), self.floor)
+        return floored(joint, self.completely_dependent(in_model), self.floor)
 
     @cached_property
     def _model_shares(self) -> np.ndarray:
-        """(terms, 1). A twin limits the floor by its own value, whether or not its base is new."""
+        """(terms, 1): the a that each failure's value in the model includes.
+
+        A twin limits the floor by its own conditional value, whether or not its base is new.
+        """
         shares = [self.changes.share_in_model(code) for events in self._events for code in events]
         return np.array(shares).reshape(-1, 1)
 
-    def complete(self, heps: np.ndarray) -> np.ndarray:
-        """Failures cannot come together more often than the rarest of them comes."""
+    def completely_dependent(self, heps: np.ndarray) -> np.ndarray:
+        """The joint HEPs under complete dependence: that of each combination's rarest event."""
         return self.total.combinations.reduced(np.minimum, heps, 1)
 
     @cached_property
     def after(self) -> np.ndarray:
-        """(events, 1): the values with the new HEPs."""
-        return self.total.matrix(self.changes.cases())
+        """(events, 1): the values of all events, with the new HEPs in place."""
+        return self.total.event_values(self.changes.cases())
 
     @cached_property
     def joint_after(self) -> np.ndarray:
-        """(combinations,)"""
+        """(combinations,): the joint HEPs with the new HEPs, the dependence and the floor."""
         return np.asarray(self.total.joint_heps(self.after, self.joint)[:, 0])
 
     def total_after(self) -> float:
+        """The total with the new HEPs, the dependence and the floor."""
         return float(self.total(self.changes.cases(), self.joint)[0])
 
     def table(self) -> pd.DataFrame:
-        """At the model's values, but for `joint_after`."""
-        total, places = self.total, list(self.members)
-        p, (base,) = total.matrix(), total()
-        plain, complete = (total.joint_heps(p, joint)[:, 0] for joint in (None, self.complete))
+        """The table `combinations`, which is at the model's values but for `joint_after`."""
+        total, indices = self.total, list(self.members)
+        p, (in_model,) = total.event_values(), total()
+        independent, complete = (
+            total.joint_heps(p)[:, 0],
+            total.joint_heps(p, self.completely_dependent)[:, 0],
+        )
         table = pd.DataFrame(
             {
                 "events": [self.label(events) for events in self.members.values()],
-                "cut_sets": total.cut_sets_of[places],
-                "joint_hep": plain[places],
-                "share": -total.change_by_each(0 * plain)[places] / (base or np.nan),
-                "total_if_dependent": base + total.change_by_each(complete)[places],
+                "cut_sets": total.cut_sets_of[indices],
+                "joint_hep": independent[indices],
+                "share": -total.change_by_each_combination(np.zeros_like(independent))[indices]
+                / (in_model or np.nan),
+                "total_if_dependent": in_model
+                + total.change_by_each_combination(complete)[indices],
                 "already_dependent": [
                     self.label([code for code in events if code in self.changes.conditional])
                     for events in self.members.values()
                 ],
-                "basis": [self.assessed[place].basis for place in places],
-                "dependence": [self._described(self.assessed[place]) for place in places],
-                "joint_after": self.joint_after[places],
+                "basis": [self.assessed[index].basis for index in indices],
+                "dependence": [self._levels_in_words(self.assessed[index]) for index in indices],
+                "joint_after": self.joint_after[indices],
             }
         )
         order = ["total_if_dependent", "events"]
         return table.sort_values(order, ascending=[False, True], ignore_index=True)
 
-    def _described(self, found: Assessment) -> str:
-        return "; ".join(
-            f"{self.model.names[code]} {level.level}"
-            + (f" ({level.reason})" if level.reason else "")
-            for code, level, _ in found.chain
-            if level.level != "zero"
-        )
+    def _levels_in_words(self, assessment: Assessment) -> str:
+        """Such as "HFE-B high (as in the model); HFE-C moderate"."""
+        levels = []
+        for event, dependence, _ in assessment.chain:
+            if dependence.level != "zero":
+                reason = f" ({dependence.reason})" if dependence.reason else ""
+                levels.append(f"{self.model.names[event]} {dependence.level}{reason}")
+        return "; ".join(levels)

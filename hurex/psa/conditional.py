@@ -18,7 +18,8 @@ from hurex.stats.dependence.therp import DIVISORS, nearest_level
 
 ROUNDING = 0.1
 """How far a conditional HEP that was rounded may lie below THERP's formula."""
-_FITS = 0.05
+_TOLERANCE = 0.05
+"""How far a value may lie from THERP's formula for a level, and still be taken as that level."""
 _WORDS = re.compile(
     r"\bgiven\b.*\b(fail|error)|\(dependent\)|(?<!\w-)\bdependenc[ey]\b"
     r"|(?<!\w-)\bdependent( (hep|hfe|failure|event|action)\b| (up)?on .*(hfe|xhe|operator|fail)|$)",
@@ -37,7 +38,10 @@ RULE, WORKSHEET, ANSWER, NAME, DESCRIPTION = (
 
 @dataclass(frozen=True)
 class Conditional:
+    """What is known of the dependence that one event's value includes."""
+
     evidence: str
+    """What shows it, in words for a message, such as "its worksheet"."""
     bases: tuple[int, ...] = ()
     """The events that it stands in for."""
     after: frozenset[int] = frozenset()
@@ -47,10 +51,12 @@ class Conditional:
 
     @property
     def is_guess(self) -> bool:
+        """Whether only the event's name or description suggests it."""
         return self.evidence in (NAME, DESCRIPTION)
 
     @property
     def base(self) -> int | None:
+        """The one event that it stands in for, or None if there are several or none."""
         return self.bases[0] if len(self.bases) == 1 else None
 
 
@@ -59,51 +65,59 @@ def can_include(value: float, level: str = "low") -> bool:
     return value >= Dependence(level).share * (1 - ROUNDING)
 
 
-def find(
+def find_conditional(
     model: Model,
     values: np.ndarray,
     human: Collection[int],
     changed: Collection[int],
-    typed: Mapping[int, bool],
+    answered: Mapping[int, bool],
 ) -> dict[int, Conditional]:
-    """By event. `typed` has the analyst's word on some, which overrules all else.
+    """The events whose values include dependence, by their code.
 
-    The model's rules and worksheets are facts. Names and descriptions give only guesses, and
-    only for a value that is high enough.
+    `changed` are the events with a new HEP. `answered` has the analyst's yes or no on some events,
+    which overrules all else. The model's rules and worksheets are facts. Names and descriptions
+    give only guesses, and only for a value that is high enough.
     """
-    found = dict(_by_words(model, values, human))
-    found |= _by_names(model, values, human, changed)
-    found |= _by_rules(model, human)
+    conditionals = dict(_by_descriptions(model, values, human))
+    conditionals |= _by_names(model, values, human, changed)
+    conditionals |= _by_rules(model, human)
     for name, sheet in (model.worksheets or {}).items():
         if sheet.dependence != "zero" and (code := model.code(name)) is not None:
-            own = found.get(code, Conditional(WORKSHEET))
-            evidence = WORKSHEET if own.is_guess else own.evidence
-            found[code] = replace(own, evidence=evidence, level=sheet.dependence)
-    for code, is_conditional in typed.items():
+            known = conditionals.get(code, Conditional(WORKSHEET))
+            evidence = WORKSHEET if known.is_guess else known.evidence
+            conditionals[code] = replace(known, evidence=evidence, level=sheet.dependence)
+    for code, is_conditional in answered.items():
         if not is_conditional:
-            found.pop(code, None)
-        elif (own := found.get(code, Conditional(NAME))).is_guess:
-            found[code] = replace(own, evidence=ANSWER)
+            conditionals.pop(code, None)
+            continue
+        known = conditionals.get(code, Conditional(NAME))
+        if known.is_guess:
+            conditionals[code] = replace(known, evidence=ANSWER)
     return {
-        code: own if own.level else replace(own, level=_level(model, values, code, own.base))
-        for code, own in found.items()
+        code: known
+        if known.level
+        else replace(known, level=_included_level(model, values, code, known.base))
+        for code, known in conditionals.items()
     }
 
 
-def _by_words(
+def _by_descriptions(
     model: Model, values: np.ndarray, human: Collection[int]
 ) -> Iterator[tuple[int, Conditional]]:
-    """Its base is the event whose name and description its own begin with."""
-    texts = list(model.events.description)
+    """The human events whose description says that they are dependent.
+
+    Such an event's base is the one with whose name and description its own begin.
+    """
+    descriptions = list(model.events.description)
     for code in human:
-        if can_include(values[code]) and _WORDS.search(texts[code]):
+        if can_include(values[code]) and _WORDS.search(descriptions[code]):
             bases = [
                 other
                 for other in human
                 if other != code
                 and model.names[code].startswith(model.names[other])
-                and texts[other]
-                and texts[code].startswith(texts[other])
+                and descriptions[other]
+                and descriptions[code].startswith(descriptions[other])
             ]
             longest = sorted(bases, key=lambda other: len(model.names[other]))[-1:]
             yield code, Conditional(DESCRIPTION, tuple(longest))
@@ -112,40 +126,51 @@ def _by_words(
 def _by_names(
     model: Model, values: np.ndarray, human: Collection[int], changed: Collection[int]
 ) -> Iterator[tuple[int, Conditional]]:
-    """DEP may also mean to depressurise, so it counts only after another event's name."""
+    """The events whose names end like a twin's, in -DEP or -H-MD for example.
+
+    DEP may also mean to depressurise. So it counts only after another event's name, or with the
+    letter of a level.
+    """
     for code, name in enumerate(model.names):
-        if (named := _TWIN.match(name)) and can_include(values[code]):
-            base = model.code(named[1])
+        if (match := _TWIN.match(name)) and can_include(values[code]):
+            base = model.code(match[1])
             if base is not None and (base in human or base in changed):
                 yield code, Conditional(NAME, (base,))
-            elif code in human and (named[2] or named[3]):
+            elif code in human and (match[2] or match[3]):
                 yield code, Conditional(NAME)
 
 
 def _by_rules(model: Model, human: Collection[int]) -> dict[int, Conditional]:
-    """A rule is about dependence if it acts on cut sets with several human failures."""
-    found: dict[int, Conditional] = {}
+    """The events that the model's rules add to cut sets with several human failures."""
+    conditionals: dict[int, Conditional] = {}
     for rule in model.substitutions:
         bases = tuple(code for name in rule.deleted if (code := model.code(name)) is not None)
-        after = {code for code in map(model.code, rule.given) if code is not None and code in human}
-        joins = sum(code in human for code in bases) > 1
-        if (added := model.code(rule.added)) is not None and (after or joins):
-            earlier = found.get(added, Conditional(RULE))
+        after = {
+            code for code in map(model.code, rule.condition) if code is not None and code in human
+        }
+        replaces_several = sum(code in human for code in bases) > 1
+        if (added := model.code(rule.added)) is not None and (after or replaces_several):
+            earlier = conditionals.get(added, Conditional(RULE))
             bases = tuple(dict.fromkeys([*earlier.bases, *bases]))
-            found[added] = Conditional(RULE, bases, earlier.after | after)
-    return found
+            conditionals[added] = Conditional(RULE, bases, earlier.after | after)
+    return conditionals
 
 
-def _level(model: Model, values: np.ndarray, code: int, base: int | None) -> str | None:
-    """The level that takes its base's value to its own. Its name must not contradict that."""
-    named = _TWIN.match(model.names[code])
-    stated = _BY_LETTER.get((named[2] or named[3] or "").lower()) if named else None
+def _included_level(model: Model, values: np.ndarray, code: int, base: int | None) -> str | None:
+    """The level of THERP's that takes the base's value to this event's, if that is clear.
+
+    A level in the event's name must not contradict it.
+    """
+    match = _TWIN.match(model.names[code])
+    in_name = _BY_LETTER.get((match[2] or match[3] or "").lower()) if match else None
     if base is None or math.isnan(values[base]) or not values[code] > 0:
-        return stated if stated and can_include(values[code], stated) else None
-    if stated:
-        return stated if nearest_level(values[code], values[base]) == stated else None
-    (gap, level), (next_gap, _), *_ = sorted(
-        (abs(float(Dependence(each).apply(values[base])) / values[code] - 1), each)
-        for each in DIVISORS
-    )
-    return level if gap <= _FITS and next_gap > 2 * gap else None
+        return in_name if in_name and can_include(values[code], in_name) else None
+    if in_name:
+        return in_name if nearest_level(values[code], values[base]) == in_name else None
+    misfit = {
+        level: abs(float(Dependence(level).apply(values[base])) / values[code] - 1)
+        for level in DIVISORS
+    }
+    best, runner_up, *_ = sorted(misfit, key=lambda level: (misfit[level], level))
+    is_clear = misfit[best] <= _TOLERANCE and misfit[runner_up] > 2 * misfit[best]
+    return best if is_clear else None

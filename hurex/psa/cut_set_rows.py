@@ -23,7 +23,7 @@ from hurex.errors import DataError, Problem, refuse
 from hurex.names import code_key, hint, key, listed, plain, quote
 from hurex.notices import doubt
 from hurex.psa import table_file
-from hurex.psa.cut_sets import CutSets
+from hurex.psa.cut_sets import CutSets, term_of
 from hurex.psa.mard.events import number
 from hurex.psa.model import END_STATE, FAULT_TREE, USUAL, Model, Outcome
 from hurex.tables.reader import read_table, read_tables
@@ -48,7 +48,7 @@ class _Row(NamedTuple):
 
 
 class _Layout(NamedTuple):
-    """The places of the columns."""
+    """The indices of the columns, and the kind of outcome that the table is of."""
 
     events: list[int]
     identifier: int | None
@@ -58,7 +58,7 @@ class _Layout(NamedTuple):
 
 
 @dataclass
-class _List:
+class _CutSetList:
     """The cut sets of one outcome, by the row on which each starts."""
 
     stated: float = math.nan
@@ -67,86 +67,104 @@ class _List:
     labels: set[tuple[str, ...]] = field(default_factory=set)
 
 
-def _header(path: Path) -> tuple[Table, list[str], list[_Row]]:
+def _find_header(path: Path) -> tuple[Table, list[str], list[_Row]]:
     """The table that has cut sets, the keys of its header, and the rows under that."""
-    found = []
+    candidates = []
     for table in read_tables(path, _OPTIONS):
         cells = zip(*(column.cells() for column in table.columns), strict=True)
-        rows = [_Row(n, list(own)) for n, own in zip(table.rows.tolist(), cells, strict=True)]
-        for place, row in enumerate(rows[:50]):
+        rows = [_Row(n, list(texts)) for n, texts in zip(table.rows.tolist(), cells, strict=True)]
+        for index, row in enumerate(rows[:50]):
             keys = [key(cell) for cell in row.cells]
-            named = any(_EVENTS.fullmatch(k) or _CUT_SETS.fullmatch(k) for k in keys)
-            if named and (len(keys) == 1 or sum(map(bool, keys)) > 1):
-                found.append((table, keys, rows[place + 1 :]))
+            has_events = any(_EVENTS.fullmatch(k) or _CUT_SETS.fullmatch(k) for k in keys)
+            if has_events and (len(keys) == 1 or sum(map(bool, keys)) > 1):
+                candidates.append((table, keys, rows[index + 1 :]))
                 break
-    if len(found) > 1:
-        sheets = listed(str(table.sheet) for table, _, _ in found)
+    if len(candidates) > 1:
+        sheets = listed(str(table.sheet) for table, _, _ in candidates)
         raise refuse(path.name, f"several sheets could be meant ({sheets}). Keep one.")
-    if not found:
+    if not candidates:
         raise refuse(path.name, 'no column is headed "cut sets" or "events". Name the one.')
-    return found[0]
+    return candidates[0]
 
 
-def is_its_layout(path: Path) -> bool:
+def has_this_layout(path: Path) -> bool:
+    """Whether the file looks like a table with a row for each cut set."""
     with suppress(DataError):
-        _, keys, _ = _header(path)
+        _, keys, _ = _find_header(path)
         return not {"cutset", "event"} <= set(keys) and any(
             name in ("cutsets", "events", "event1", "inputs", "probfreq") for name in keys
         )
     return False
 
 
-def _terms(cell: str, model: Model) -> list[int | str]:
-    """An unknown name stays text. A dot or a space joins events only if each part is one."""
+def _terms_in_cell(cell: str, model: Model) -> list[int | str]:
+    """The terms of the events in a cell, with any name that the model lacks left as text.
+
+    A dot or a space separates events only if each part is one.
+    """
 
     def term(text: str) -> int | str:
         code = model.code(plain(text).removeprefix("/").strip())
-        return text if code is None else 2 * code + text.startswith("/")
+        return text if code is None else term_of(code, success=text.startswith("/"))
 
     if isinstance(whole := term(cell), int):
         return [whole]
-    found: list[int | str] = []
+    terms: list[int | str] = []
     for text in table_file.events_in(cell):
-        ways = ([term(part) for part in parts] for parts in ([text], text.split(), text.split(".")))
-        found += next((way for way in ways if all(isinstance(t, int) for t in way)), [text])
-    return found
+        for parts in ([text], text.split(), text.split(".")):
+            of_parts = [term(part) for part in parts]
+            if all(isinstance(each, int) for each in of_parts):
+                terms += of_parts
+                break
+        else:
+            terms.append(text)
+    return terms
 
 
-def _layout(keys: list[str], rows: list[_Row], model: Model) -> _Layout:
+def _find_columns(keys: list[str], rows: list[_Row], model: Model) -> _Layout:
+    """Finds the columns from the keys of the header, and from where the rows have known events."""
+    # A column "cut set" may only number them, so any other header is preferred.
+    by_preference = sorted(range(len(keys)), key=lambda column: keys[column] == "cutset")
     first = next(
-        place
+        column
         for pattern in (_EVENTS, _CUT_SETS)
-        for place, name in sorted(enumerate(keys), key=lambda each: each[1] == "cutset")
-        if pattern.fullmatch(name)
+        for column in by_preference
+        if pattern.fullmatch(keys[column])
     )
 
-    def known(place: int) -> int:
-        return sum(isinstance(t, int) for row in rows[:50] for t in _terms(row.cells[place], model))
+    def known_events(column: int) -> int:
+        """How many of the model's events the first rows have in a column."""
+        return sum(
+            isinstance(t, int)
+            for row in rows[:50]
+            for t in _terms_in_cell(row.cells[column], model)
+        )
 
-    blanks = next(place for place, name in enumerate(keys) if name)
-    shift = max((0, blanks), key=lambda each: known(first - each))
+    # The header may stand to the right of its rows. The shift that finds more events is taken.
+    blanks = next(column for column, name in enumerate(keys) if name)
+    shift = max((0, blanks), key=lambda shifted_by: known_events(first - shifted_by))
     keys, first = keys[shift:] + [""] * shift, first - shift
 
-    def before(pattern: re.Pattern[str]) -> int | None:
+    def column_before_events(pattern: re.Pattern[str]) -> int | None:
         return next((n for n, name in enumerate(keys[:first]) if pattern.fullmatch(name)), None)
 
     events = [n for n, name in enumerate(keys) if n > first and _EVENTS.fullmatch(name)]
     # Further cells with no heading of their own go on from a column of events.
-    for place in range(first + 1, len(keys)):
-        if not keys[place] and place - 1 in (first, *events):
-            events.append(place)
+    for column in range(first + 1, len(keys)):
+        if not keys[column] and column - 1 in (first, *events):
+            events.append(column)
     values = [n for n, name in enumerate(keys) if _VALUE.fullmatch(name)]
     return _Layout(
         events=[first, *events],
-        identifier=before(_IDENTIFIER),
+        identifier=column_before_events(_IDENTIFIER),
         value=values[0] if len(values) == 1 else None,
         end_state=keys.index("endstate") if "endstate" in keys else None,
         kind=FAULT_TREE if keys[0].startswith("faulttree") else END_STATE,
     )
 
 
-def _events(path: Path) -> Model:
-    """A model that has no outcomes yet."""
+def _read_event_table(path: Path) -> Model:
+    """Reads the table of the events' values, as a model that has no outcomes yet."""
     optional = ("probability", "frequency", "description", "synthetic")
     table = read_table(path, ["name"], optional, ids=["name"])
     problems, name = table.misspelt(["name", *optional]), table.column("name")
@@ -170,25 +188,32 @@ def _events(path: Path) -> Model:
 
 
 class _Reader:
+    """Collects the rows of a table into cut sets, by their outcome."""
+
     def __init__(self, table: Table, layout: _Layout, model: Model, name: str) -> None:
         self.table, self.layout, self.model, self.name = table, layout, model, name
-        self.lists: dict[str, _List] = {}
+        self.lists: dict[str, _CutSetList] = {}
         self.problems, self.notices = list(table.problems), list(model.notices)
-        self._known: dict[str, list[int | str]] = {}
+        self._terms_by_cell: dict[str, list[int | str]] = {}
+        """The terms of each cell that has been read, since cells repeat."""
         self._label: tuple[str, ...] = ()
+        """The number of the last cut set, followed by the cells that name its sequence."""
 
     def fault(self, row: _Row, message: str) -> None:
+        """Records a problem in a row."""
         self.problems.append(Problem(self.table.file, self.table.sheet, row.number, None, message))
 
-    def _cell(self, row: _Row, place: int | None) -> str:
-        return "" if place is None else plain(row.cells[place])
+    def _cell(self, row: _Row, column: int | None) -> str:
+        return "" if column is None else plain(row.cells[column])
 
-    def _value(self, row: _Row) -> float:
+    def _stated_value(self, row: _Row) -> float:
+        """The probability or frequency on a row, or NaN."""
         return number(self._cell(row, self.layout.value).replace(",", "."))
 
     def add(self, row: _Row) -> None:
+        """Takes the next row, which starts an outcome's list or holds events of a cut set."""
         layout, identifier = self.layout, self._cell(row, self.layout.identifier)
-        cells = [row.cells[place] for place in layout.events if row.cells[place]]
+        cells = [row.cells[column] for column in layout.events if row.cells[column]]
         displaying = _DISPLAYING.match(plain(",".join(cells)))
         if displaying or (key(identifier) == "total" and not cells):
             self._start_list(row, identifier, displaying)
@@ -197,28 +222,32 @@ class _Reader:
         elif layout.identifier is not None and not identifier:
             self.fault(row, "it has events and no number. Put each cut set on one row.")
         else:
-            own = self.lists.setdefault(self._cell(row, layout.end_state) or self.name, _List())
-            # Numbers may start again for each sequence, which then stands before them.
-            before = row.cells[: layout.identifier or 0]
-            label = code_key(identifier), *(before if any(before) else self._label[1:])
-            if not (identifier and label == self._label and own.rows):
-                if identifier and label in own.labels:
-                    self.fault(
-                        row, f"{identifier} is given twice. Give each cut set its own number."
-                    )
-                own.rows[row.number], self._label = [], label
-                own.labels.add(label)
-            cut_set = next(reversed(own.rows))
-            own.rows[cut_set].append(row)
-            own.terms.setdefault(cut_set, []).extend(self._terms(row, cells))
+            self._add_events(row, identifier, cells)
+
+    def _add_events(self, row: _Row, identifier: str, cells: list[str]) -> None:
+        """Starts a cut set with the row's events, or adds them to the last one if it has its id."""
+        name = self._cell(row, self.layout.end_state) or self.name
+        outcome = self.lists.setdefault(name, _CutSetList())
+        # Numbers may start again for each sequence, which then stands before them.
+        sequence = row.cells[: self.layout.identifier or 0]
+        label = code_key(identifier), *(sequence if any(sequence) else self._label[1:])
+        continues_last = identifier and label == self._label and outcome.rows
+        if not continues_last:
+            if identifier and label in outcome.labels:
+                self.fault(row, f"{identifier} is given twice. Give each cut set its own number.")
+            outcome.rows[row.number], self._label = [], label
+            outcome.labels.add(label)
+        first_row = next(reversed(outcome.rows))
+        outcome.rows[first_row].append(row)
+        outcome.terms.setdefault(first_row, []).extend(self._terms(row, cells))
 
     def _start_list(self, row: _Row, name: str, displaying: re.Match[str] | None) -> None:
-        """At the line on which a tool states an outcome's total."""
+        """Starts an outcome's list, at the line on which a tool states its total."""
         self._label = ()
         self.name = self.name if key(name) in ("", "total") else name
         if self.name in self.lists and self.lists[self.name].terms and displaying:
             self.fault(row, f"a second list of {self.name} starts here. Keep one, or name it.")
-        self.lists.setdefault(self.name, _List()).stated = self._value(row)
+        self.lists.setdefault(self.name, _CutSetList()).stated = self._stated_value(row)
         if displaying and displaying[2] not in (None, displaying[1]):
             self.notices.append(
                 doubt(
@@ -235,48 +264,59 @@ class _Reader:
         return self._terms(row, [row.cells[n] for n in self.layout.events if row.cells[n]])
 
     def _terms(self, row: _Row, cells: list[str]) -> list[int]:
-        found = []
+        """The terms in some of a row's cells. An event that the model lacks is a problem."""
+        terms = []
         for cell in cells:
-            if cell not in self._known:
-                self._known[cell] = _terms(cell, self.model)
-            found += self._known[cell]
-        for text in (each for each in found if isinstance(each, str)):
+            if cell not in self._terms_by_cell:
+                self._terms_by_cell[cell] = _terms_in_cell(cell, self.model)
+            terms += self._terms_by_cell[cell]
+        for text in (each for each in terms if isinstance(each, str)):
             advice = hint(text, self.model.names) if len(self.problems) < 20 else ""
             self.fault(row, f"{self.model.values_file} has no {quote(text)}. {advice}".strip())
-        return [each for each in found if isinstance(each, int)]
+        return [each for each in terms if isinstance(each, int)]
 
-    def outcome(self, name: str, own: _List) -> Outcome:
-        """A row's own value shows whether all its events were found, with the right values."""
-        terms = np.array([term for each in own.terms.values() for term in each], np.int64)
-        cut_sets = CutSets(terms, np.array([*map(len, own.terms.values())], int))
+    def outcome(self, name: str, listing: _CutSetList) -> Outcome:
+        """Makes an outcome of a list, and checks each cut set against the value on its row.
+
+        That value shows whether all its events were found, with the right values.
+        """
+        terms = np.array([term for each in listing.terms.values() for term in each], np.int64)
+        cut_sets = CutSets(terms, np.array([*map(len, listing.terms.values())], int))
         products = cut_sets.products(self.model.values[USUAL])
-        for (row, *more), product in zip(own.rows.values(), products.tolist(), strict=True):
+        for rows, product in zip(listing.rows.values(), products.tolist(), strict=True):
             # In a row for each event, the value may be that event's.
-            of_events = more and all(len(self._terms_of(each)) == 1 for each in (row, *more))
-            if not of_events and abs(self._value(row) - product) > _ROUNDING * product:
+            if len(rows) > 1 and all(len(self._terms_of(row)) == 1 for row in rows):
+                continue
+            stated = self._stated_value(rows[0])
+            if abs(stated - product) > _ROUNDING * product:
                 self.fault(
-                    row,
-                    f"it states {self._value(row):.3E}, and its events give {product:.3E}. Check "
-                    f"that the row has them all, and that {self.model.values_file} has the values "
-                    "with which the model was solved.",
+                    rows[0],
+                    f"it states {stated:.3E}, and its events give {product:.3E}. Check that the "
+                    f"row has them all, and that {self.model.values_file} has the values with "
+                    "which the model was solved.",
                 )
         return Outcome(
             kind=self.layout.kind,
             name=name,
             cut_sets=cut_sets,
             file=self.table.label,
-            stated=own.stated,
+            stated=listing.stated,
         )
 
 
 def read(path: Path, events: Path) -> Model:
-    model, (table, keys, rows) = _events(events), _header(path)
-    reader = _Reader(table, _layout(keys, rows, model), model, path.stem)
+    """Reads the cut sets at `path`, with their events' values from the table `events`."""
+    model, (table, keys, rows) = _read_event_table(events), _find_header(path)
+    reader = _Reader(table, _find_columns(keys, rows, model), model, path.stem)
     for row in rows:
         # Joined reports repeat their header.
         if [key(cell) for cell in row.cells[:2]] != keys[:2] or not any(keys[:2]):
             reader.add(row)
-    lists = {name: own for name, own in reader.lists.items() if own.terms or len(reader.lists) == 1}
+    lists = {
+        name: listing
+        for name, listing in reader.lists.items()
+        if listing.terms or len(reader.lists) == 1
+    }
     outcomes = [] if reader.problems else [reader.outcome(*each) for each in lists.items()]
     if reader.problems:
         raise DataError("The model cannot be used.", reader.problems)

@@ -20,27 +20,30 @@ FUSSELL_VESELY, RAW = 0.005, 2.0
 def _measures(
     total: Total, events: Sequence[int], cases: Cases = NO_CHANGE, joint: Joint | None = None
 ) -> pd.DataFrame:
-    """With the other events at their values in `cases`, of which there is one."""
-    (base,) = total(cases, joint)
-    never, always = (total.with_each_at(p, events, cases, joint) for p in (0, 1))
-    base = base or np.nan
+    """The three measures of each of `events`, with the others at their values in the one case."""
+    (whole,) = total(cases, joint)
+    never, always = (total.with_each_event_at(p, events, cases, joint) for p in (0, 1))
+    whole = whole or np.nan
     return pd.DataFrame(
-        {"fussell_vesely": 1 - never / base, "raw": always / base, "birnbaum": always - never},
+        {"fussell_vesely": 1 - never / whole, "raw": always / whole, "birnbaum": always - never},
         index=events,
     )
 
 
-def ranked(found: Combinations) -> pd.DataFrame:
-    """At the model's values, and after every change. They are in the order of the second."""
-    model, total, changes = found.model, found.total, found.changes
+def ranked(combinations: Combinations) -> pd.DataFrame:
+    """The importance of each human event, at the model's values and after every change.
+
+    The events are in the order of their Fussell-Vesely importance after the changes.
+    """
+    model, total, changes = combinations.model, combinations.total, combinations.changes
     events = [c for c in changes.human if total.occurrences[c] and c not in total.derived_events]
     before = after = _measures(total, events)
     if changes.changes_anything:
-        after = _measures(total, events, changes.cases(), found.joint)
-    for each in (before, after):
+        after = _measures(total, events, changes.cases(), combinations.joint)
+    for measures in (before, after):
         # A frequency has no certain failure.
-        each["raw"] = each.raw.mask(model.frequency[events])
-        each["significant"] = (each.fussell_vesely > FUSSELL_VESELY) | (each.raw > RAW)
+        measures["raw"] = measures.raw.mask(model.frequency[events])
+        measures["significant"] = (measures.fussell_vesely > FUSSELL_VESELY) | (measures.raw > RAW)
     table = model.events.iloc[events][["event", "description"]]
     table = table.assign(
         hep=total.values[events],
@@ -49,7 +52,7 @@ def ranked(found: Combinations) -> pd.DataFrame:
         significant=before.significant,
         has_worksheet=pd.NA if model.worksheets is None else table.event.isin(model.worksheets),
         has_uncertainty=model.events.uncertain.iloc[events],
-        hep_after=[changes.hep_after(code, found.after[code, 0]) for code in events],
+        hep_after=[changes.hep_after(code, combinations.after[code, 0]) for code in events],
         **after[["fussell_vesely", "raw", "significant"]].add_suffix("_after"),
         caution=[changes.events[c].caution if c in changes.events else "" for c in events],
     )
@@ -59,8 +62,13 @@ def ranked(found: Combinations) -> pd.DataFrame:
     )
 
 
-def share_with(found: Combinations, failures: int) -> float:
-    """Of the total after every change, in cut sets with at least so many human failures."""
-    fewer, cases = (found.total.combinations.sizes < failures)[:, None], found.changes.cases()
-    base, (without,) = found.total_after(), found.total(cases, lambda p: found.joint(p) * fewer)
-    return float(1 - without / base) if base else np.nan
+def share_with_failures(combinations: Combinations, failures: int) -> float:
+    """The share of the changed total that is in cut sets with at least so many human failures."""
+    has_fewer = (combinations.total.combinations.sizes < failures)[:, None]
+
+    def joint_of_the_rest(heps: np.ndarray) -> np.ndarray:
+        return np.where(has_fewer, combinations.joint(heps), 0)
+
+    whole = combinations.total_after()
+    (rest,) = combinations.total(combinations.changes.cases(), joint_of_the_rest)
+    return float(1 - rest / whole) if whole else np.nan

@@ -14,7 +14,7 @@ import pandas as pd
 from hurex.errors import DataError, Problem
 from hurex.names import file_key
 from hurex.notices import Notice, note
-from hurex.psa.cut_sets import CutSets
+from hurex.psa.cut_sets import CutSets, term_of
 
 KINDS = END_STATE, SEQUENCE, FAULT_TREE = "end state", "sequence", "fault tree"
 METHODS = BOUND, SUM, EXACT = "bound", "sum", "exact"
@@ -48,6 +48,8 @@ class Rating(NamedTuple):
 
 @dataclass
 class Worksheet:
+    """An event's SPAR-H worksheet in the model, with the HEP that the tool `stated` for it."""
+
     stated: float
     nominal: dict[str, float] = field(default_factory=dict)
     ratings: dict[str, list[Rating]] = field(default_factory=dict)
@@ -60,12 +62,14 @@ class Substitution(NamedTuple):
 
     added: str
     deleted: tuple[str, ...]
-    given: list[str]
+    condition: list[str]
     """The other events of its condition."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
+    """The events of a PSA and the cut sets of its outcomes. An event's code is its index here."""
+
     name: str
     events: pd.DataFrame
     """Rows of event, description, frequency (true for one) and uncertain (NA if unknown)."""
@@ -93,10 +97,12 @@ class Model:
 
     @cached_property
     def names(self) -> list[str]:
+        """The name of each event, by its code."""
         return list(self.events.event)
 
     @cached_property
     def frequency(self) -> np.ndarray:
+        """(events,): whether each is an initiator, whose value is a frequency."""
         return np.asarray(self.events.frequency, bool)
 
     @cached_property
@@ -105,7 +111,7 @@ class Model:
         return folded | {name: code for code, name in enumerate(self.names)}
 
     def code(self, name: str) -> int | None:
-        """Case is ignored, since SAPHIRE has only capitals."""
+        """The code of the event with this name, if any. Case is ignored, as in SAPHIRE."""
         return self._codes.get(name, self._codes.get(file_key(name)))
 
     def tree_of(self, code: int, analysis: str) -> Outcome | None:
@@ -114,9 +120,10 @@ class Model:
         return trees.get(analysis, trees.get(USUAL))
 
     def values_for(self, outcome: Outcome) -> np.ndarray:
+        """(events,): the values for the outcome's analysis type. It checks those that it uses."""
         values = self.values[USUAL]
-        if (own := self.values.get(outcome.analysis)) is not None:
-            values = np.where(np.isnan(own), values, own)
+        if (of_analysis := self.values.get(outcome.analysis)) is not None:
+            values = np.where(np.isnan(of_analysis), values, of_analysis)
         # A model may hold other numbers as events, such as repair times, so only those used count.
         used = np.bincount(outcome.cut_sets.events, minlength=len(values)) > 0
         faults = {
@@ -128,18 +135,21 @@ class Model:
             Problem.of_file(
                 self.values_file, f"it {text}. {outcome.name} needs one.", self.names[code]
             )
-            for text, which in faults.items()
-            for code in np.flatnonzero(which & used)
+            for text, applies in faults.items()
+            for code in np.flatnonzero(applies & used)
         ]:
             raise DataError("The model cannot be used.", problems)
         return values
 
     def checked(self) -> Model:
-        """Whatever is repeated counts once: an outcome, a cut set, or an event within one."""
-        notices, kept = list(self.notices), dict[tuple[str, str, str], Outcome]()
+        """The model with each outcome, each cut set and each event in a cut set counted once.
+
+        Outcomes that have the same name get their analysis type after it.
+        """
+        notices, unique = list(self.notices), dict[tuple[str, str, str], Outcome]()
         for outcome in self.outcomes:
-            outcome = replace(outcome, cut_sets=self._once(outcome, notices))
-            first = kept.setdefault((outcome.kind, outcome.name, outcome.analysis), outcome)
+            outcome = replace(outcome, cut_sets=self._without_repeats(outcome, notices))
+            first = unique.setdefault((outcome.kind, outcome.name, outcome.analysis), outcome)
             if first is outcome:
                 continue
             if set(first.cut_sets.fingerprints()) != set(outcome.cut_sets.fingerprints()):
@@ -156,30 +166,32 @@ class Model:
                     other_file=outcome.file,
                 )
             )
-        names = [(kind, name) for kind, name, _ in kept]
-        twice = pd.Series(names, dtype=object).duplicated(keep=False)
+        names = [(kind, name) for kind, name, _ in unique]
+        is_shared = pd.Series(names, dtype=object).duplicated(keep=False)
         outcomes = [
-            replace(each, name=f"{each.name} ({each.analysis})")
-            if again and each.analysis
-            else each
-            for each, again in zip(kept.values(), twice, strict=True)
+            replace(kept, name=f"{kept.name} ({kept.analysis})")
+            if shared and kept.analysis
+            else kept
+            for kept, shared in zip(unique.values(), is_shared, strict=True)
         ]
         return replace(self, outcomes=outcomes, notices=notices)
 
-    def _once(self, outcome: Outcome, notices: list[Notice]) -> CutSets:
-        cut = outcome.cut_sets
-        pairs = np.sort(cut.owner * 2 * len(self.names) + cut.terms)
-        if (np.diff(pairs >> 1) == 0).any():
+    def _without_repeats(self, outcome: Outcome, notices: list[Notice]) -> CutSets:
+        """An outcome's cut sets with no repeated event or cut set. Impossible ones are refused."""
+        cut_sets = outcome.cut_sets
+        # One number for each pair of a cut set and a term. Halved, it ignores success or failure.
+        pairs = np.sort(cut_sets.cut_set_of_term * 2 * len(self.names) + cut_sets.terms)
+        if (np.diff(pairs // 2) == 0).any():
             owner, terms = np.divmod(np.unique(pairs), 2 * len(self.names))
-            cut = CutSets(terms, np.bincount(owner))
-            if (both := (np.diff(owner) == 0) & (np.diff(cut.events) == 0)).any():
-                name = self.names[cut.events[both.argmax()]]
+            cut_sets = CutSets(terms, np.bincount(owner))
+            if (both := (np.diff(owner) == 0) & (np.diff(cut_sets.events) == 0)).any():
+                name = self.names[cut_sets.events[both.argmax()]]
                 raise self._impossible(outcome, f"both {name} and its success")
-        if (bad := cut.successes & self.frequency[cut.events]).any():
-            name = self.names[cut.events[bad.argmax()]]
+        if (bad := cut_sets.successes & self.frequency[cut_sets.events]).any():
+            name = self.names[cut_sets.events[bad.argmax()]]
             raise self._impossible(outcome, f"the success of {name}, which is a frequency")
-        prints = cut.fingerprints()
-        if repeated := len(prints) - len(pd.unique(prints)):
+        fingerprints = cut_sets.fingerprints()
+        if repeated := len(fingerprints) - len(pd.unique(fingerprints)):
             notices.append(
                 note(
                     "cut_sets_repeated",
@@ -188,8 +200,8 @@ class Model:
                     cut_sets=repeated,
                 )
             )
-            return cut.distinct()[1]
-        return cut
+            return cut_sets.distinct()[1]
+        return cut_sets
 
     @staticmethod
     def _impossible(outcome: Outcome, what: str) -> DataError:
@@ -197,9 +209,12 @@ class Model:
         return DataError("The model cannot be used.", [Problem.of_file(outcome.file, message)])
 
 
-def coded(tokens: Sequence[str], names: dict[str, int]) -> np.ndarray:
-    """The term of each text such as "A" or "/A". `names` gains the events that it lacks."""
-    return np.array(
-        [2 * names.setdefault(t.removeprefix("/"), len(names)) + t.startswith("/") for t in tokens],
-        np.int64,
-    )
+def parse_terms(tokens: Sequence[str], names: dict[str, int]) -> np.ndarray:
+    """The term of each text such as "A" or "/A". `names` maps to codes, and gains any new event."""
+    terms = [
+        term_of(
+            names.setdefault(token.removeprefix("/"), len(names)), success=token.startswith("/")
+        )
+        for token in tokens
+    ]
+    return np.array(terms, np.int64)

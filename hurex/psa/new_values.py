@@ -29,73 +29,86 @@ _ROUNDING = 0.01
 
 @dataclass
 class NewValues:
+    """The new HEPs for a model, with what came with them."""
+
     events: dict[int, BasicEvent] = field(default_factory=dict)
-    """By their place in the model."""
+    """By their code in the model."""
     notices: list[Notice] = field(default_factory=list)
     synthetic: bool = False
     joint_floor: float = 0.0
 
 
-def _code(model: Model, name: str) -> int | None:
-    """A model may have a name as an export gave it. A CSV file may guard it with an apostrophe."""
-    codes = map(model.code, (name, name.removeprefix("'"), ascii_name(name)))
-    return next((code for code in codes if code is not None), None)
+def _code(model: Model, name: str) -> int:
+    """The code of the model's event with this name. A name that it lacks is refused.
+
+    A model may have a name as an export gave it. A CSV file may guard one with an apostrophe.
+    """
+    for spelling in (name, name.removeprefix("'"), ascii_name(name)):
+        if (code := model.code(spelling)) is not None:
+            return code
+    raise UsageError(f"the model has no {quote(name)}. {hint(name, model.names)}")
 
 
 def gather(model: Model, table: PathLike | None, result: Exportable | None) -> NewValues:
-    found, problems = NewValues(), list[Problem]()
-
-    def add(event: BasicEvent, place: Problem) -> None:
-        code, link = _code(model, event.name), event.dependence
-        after = _code(model, link.after) if link and link.after else None
-        if code is None or (link and link.after and after is None):
-            name = link.after if link and code is not None else event.name
-            message = f"the model has no {quote(name)}. {hint(name, model.names)}"
-        elif code in found.events:
-            message = f"{event.name} is given twice. Keep one."
-        elif event.mean > 1 and not model.frequency[code]:
-            message = (
-                f"{event.mean:g} is no probability, and {event.name} no initiator. Correct it."
-            )
-        elif after == code:
-            message = f"{event.name} cannot come after itself. Name the failure before it."
-        else:
-            if link and after is not None:
-                event = replace(event, dependence=replace(link, after=model.names[after]))
-            found.events[code] = event
-            return
-        problems.append(place._replace(message=message))
-
+    """The new HEPs of a task analysis's `result` and of a `table`, by the model's events."""
+    new, problems = NewValues(), list[Problem]()
+    located: list[tuple[BasicEvent, Problem]] = []
     if result is not None:
-        given = result.basic_events()
-        for event in given.events:
-            add(event, Problem.of_file("the task analysis", ""))
-        found.notices += given.notices
-        found.synthetic, found.joint_floor = result.synthetic, given.joint_floor or 0
+        adopted = result.basic_events()
+        located += [(event, Problem.of_file("the task analysis", "")) for event in adopted.events]
+        new.notices += adopted.notices
+        new.synthetic, new.joint_floor = result.synthetic, adopted.joint_floor or 0
     if table is not None:
-        for event, place in _read(table, found, problems):
-            add(event, place)
+        located += _read_table(table, new, problems)
+    for event, location in located:
+        try:
+            _add_event(event, model, new)
+        except UsageError as error:
+            problems.append(location._replace(message=error.message))
     if problems:
         raise DataError("The new values do not fit the model.", problems)
-    return found
+    return new
 
 
-def _read(
-    path: PathLike, found: NewValues, problems: list[Problem]
+def _add_event(event: BasicEvent, model: Model, new: NewValues) -> None:
+    """Adds an event to `new`, with its `after` spelt as in the model. Raises why it cannot."""
+    code, link = _code(model, event.name), event.dependence
+    if link and link.after:
+        after = _code(model, link.after)
+        event = replace(event, dependence=replace(link, after=model.names[after]))
+    else:
+        after = None
+    if code in new.events:
+        raise UsageError(f"{event.name} is given twice. Keep one.")
+    if event.mean > 1 and not model.frequency[code]:
+        raise UsageError(
+            f"{event.mean:g} is no probability, and {event.name} no initiator. Correct it."
+        )
+    if after == code:
+        raise UsageError(f"{event.name} cannot come after itself. Name the failure before it.")
+    new.events[code] = event
+
+
+def _read_table(
+    path: PathLike, new: NewValues, problems: list[Problem]
 ) -> list[tuple[BasicEvent, Problem]]:
+    """The events of a table of new values, each with its row for use in any later problem.
+
+    `new` gains the table's notices, its floor and whether it is synthetic.
+    """
     table = read_table(
         path, ("name", "mean"), (*_PARAMETERS, *_WORDS, *_DEPENDENCE), ids=["name", "after"]
     )
-    found.notices += table.notices
-    found.synthetic |= is_synthetic(table)
+    new.notices += table.notices
+    new.synthetic |= is_synthetic(table)
     figures = [numbers(table.column(name), problems, math.inf) for name in ("mean", *_PARAMETERS)]
     floors = numbers(table.column("joint_floor"), problems)
     if len(stated := set(floors[~np.isnan(floors)].tolist())) > 1:
         problems.append(table.problem("it has several values. Give one.", "joint_floor"))
     if problems:
         raise DataError("The new values cannot be used.", problems)
-    found.joint_floor = max([found.joint_floor, *stated])
-    independent = bool(table.get("after") or table.get("dependence"))
+    new.joint_floor = max([new.joint_floor, *stated])
+    has_dependence_columns = bool(table.get("after") or table.get("dependence"))
     events = []
     for (row, cells), (mean, *parameters) in zip(
         table.records(), np.transpose(figures), strict=True
@@ -111,43 +124,56 @@ def _read(
         if caution := cells.get("caution"):
             event = replace(event, notices=(doubt("caution_in_table", "{text}", text=caution),))
         try:
-            event = replace(event, dependence=_dependence(cells) if independent else None)
-            event = _with_distribution(event, key(cells.get("distribution", "")), parameters)
+            event = replace(
+                event, dependence=_dependence(cells) if has_dependence_columns else None
+            )
+            event = _add_distribution(event, key(cells.get("distribution", "")), parameters)
             events.append((event, table.column("name").place.problem(row, "")))
-        except (ValueError, UsageError) as error:
-            problems.append(Problem(table.file, table.sheet, row, None, str(error)))
+        except UsageError as error:
+            problems.append(Problem(table.file, table.sheet, row, None, error.message))
     return events
 
 
 def _dependence(cells: Mapping[str, str]) -> DependsOn:
+    """The dependence that a row of the table states."""
     level = cells.get("dependence", "")
-    found = DependsOn(
+    dependence = DependsOn(
         cells.get("after", ""), level and pick(level, DIVISORS, "level of dependence")
     )
-    if found.raises and not found.after:
+    if dependence.raises and not dependence.after:
         raise UsageError("say which event it depends on, in a column after.")
-    return found
+    return dependence
 
 
-def _with_distribution(event: BasicEvent, kind: str, parameters: Sequence[float]) -> BasicEvent:
-    """Raises ValueError with the reason."""
-    (alpha, beta, sigma, factor), mean = parameters, event.mean
+def _add_distribution(event: BasicEvent, kind: str, parameters: Sequence[float]) -> BasicEvent:
+    """The event with the distribution that its row names, or that its `_PARAMETERS` imply."""
+    (alpha, beta, sigma, error_factor), mean = parameters, event.mean
     if math.isnan(mean):
-        raise ValueError("its mean is blank. Fill it in, or delete the row.")
+        raise UsageError("its mean is blank. Fill it in, or delete the row.")
     if not kind:
-        kind = "beta" if alpha >= 0 else "lognormal" if sigma >= 0 or factor >= 0 else "constant"
+        # A blank is NaN, which fails every comparison.
+        if alpha >= 0:
+            kind = "beta"
+        elif sigma >= 0 or error_factor >= 0:
+            kind = "lognormal"
+        else:
+            kind = "constant"
     if kind == "constant" or mean == 0:
         return event
     if kind == "cni" and mean < 1:
         return replace(event, beta=noninformative_beta(mean))
     if kind == "beta" and alpha > 0 and beta > 0:
         if abs(alpha / (alpha + beta) / mean - 1) > _ROUNDING:
-            raise ValueError("its alpha and beta give another mean. Correct them, or clear them.")
+            raise UsageError("its alpha and beta give another mean. Correct them, or clear them.")
         return replace(event, beta=(alpha, beta))
-    if kind == "lognormal" and (sigma >= 0 or factor >= 1):
-        found = Lognormal(mean, sigma) if sigma >= 0 else Lognormal.with_error_factor(mean, factor)
-        return replace(event, lognormal=found)
-    raise ValueError(
+    if kind == "lognormal" and (sigma >= 0 or error_factor >= 1):
+        lognormal = (
+            Lognormal(mean, sigma)
+            if sigma >= 0
+            else Lognormal.with_error_factor(mean, error_factor)
+        )
+        return replace(event, lognormal=lognormal)
+    raise UsageError(
         "its distribution is unclear. Give beta with alpha and beta, lognormal with an "
         "error_factor of 1 or more, cni, or constant."
     )

@@ -140,7 +140,7 @@ def on_totals(model: Model, totals: pd.DataFrame, method: str | None) -> Iterato
 
 def on_initiators(model: Model, total: Total) -> Iterator[Notice]:
     """Says so if some cut sets of a frequency have no initiating event, or several."""
-    initiators = total.cut_sets.only(model.frequency[total.cut_sets.events]).sizes
+    initiators = total.cut_sets.keep_terms(model.frequency[total.cut_sets.events]).sizes
     if total.is_frequency and (initiators != 1).any():
         yield doubt(
             "initiators_not_one",
@@ -219,21 +219,21 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
         return
     names = combinations.model.names
     assessed = [combinations.assessed[index] for index in combinations.members]
-    if spared := sorted({code for each in assessed for code in each.spared}):
+    if spared := sorted({code for assessment in assessed for code in assessment.spared}):
         yield note(
             "already_dependent",
             "Not raised again, as the model has their dependence already: {events:list:6}. If it "
             "has not, set already_dependent to no.",
             events=[names[code] for code in spared],
         )
-    if unsettled := sorted({code for each in assessed for code in each.unsettled}):
+    if unsettled := sorted({code for assessment in assessed for code in assessment.unsettled}):
         yield note(
             "model_level_stands",
             "Beside a third failure, the model's higher level stands for {events:list:6}, since "
             "no rule says which failure it is on. To settle that, answer those combinations.",
             events=[names[code] for code in unsettled],
         )
-    if overruled := sum(each.overruled for each in assessed):
+    if overruled := sum(assessment.overruled for assessment in assessed):
         yield note(
             "answer_overrules_analysis",
             "For {combinations:plural:combination}, your answer takes the place of another level "
@@ -241,8 +241,9 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
             combinations=overruled,
         )
     if unanswered := sum(
-        each.basis != ANSWERED and not (each.basis == FROM_ANALYSIS and len(each.chain) == 2)
-        for each in assessed
+        assessment.basis != ANSWERED
+        and not (assessment.basis == FROM_ANALYSIS and len(assessment.chain) == 2)
+        for assessment in assessed
     ):
         yield doubt(
             "combinations_unanswered",
@@ -251,7 +252,7 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
             unanswered=unanswered,
             combinations=len(assessed),
         )
-    links = [link for each in assessed for link in each.chain]
+    links = [link for assessment in assessed for link in assessment.chain]
     if raised := {names[k.event] for k in links if k.dependence.reason.startswith("raised")}:
         yield note(
             "answered_level_raised",
@@ -260,7 +261,9 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
             events=sorted(raised),
         )
     yield from _on_unused_statements(combinations)
-    rarest = combinations.total.joint_heps(combinations.after, combinations.complete)[:, 0]
+    rarest = combinations.total.joint_heps(combinations.after, combinations.completely_dependent)[
+        :, 0
+    ]
     is_above = combinations.joint_after > rarest * (1 + 1e-9)
     if above := int(is_above[list(combinations.members)].sum()):
         yield routine(

@@ -17,19 +17,20 @@ from hurex.tables.reader import read_table, read_tables
 from hurex.tables.table import ReadOptions
 
 
-def _start_of(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
+    """The start of a file, without a byte-order mark, white space or the zeros of UTF-16."""
     with path.open("rb") as file:
         return file.read(400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
 
 
-def _of_a_tool(path: Path, kinds: Collection[str]) -> Model | None:
-    """None for a table."""
+def _read_tool_output(path: Path, kinds: Collection[str]) -> Model | None:
+    """Reads SAPHIRE's export or SCRAM's report. Any other file gives None, and may be a table."""
     try:
         if is_export(path):
             return mard.read(path, kinds)
         if path.is_file():
             with inflated(path) as content:
-                start = _start_of(content)
+                start = _first_bytes(content)
                 if start.startswith((b"<?xml", b"<report", b"<opsa-mef", b"<!")):
                     return scram.read(content)
             if b'"saphireresults"' in start or b'"saphiresolveinput"' in start:
@@ -46,8 +47,11 @@ def _of_a_tool(path: Path, kinds: Collection[str]) -> Model | None:
 def read_model(
     path: PathLike, kinds: Collection[str] = KINDS, events: PathLike | None = None
 ) -> Model:
-    """Outcomes of other `kinds` may be left unread. `events` has the values for a table."""
-    model = _of_a_tool(Path(path), kinds)
+    """Reads a model in any format. Outcomes of other `kinds` may be left unread.
+
+    `events` is the table of values, for a model that is a table with a row for each cut set.
+    """
+    model = _read_tool_output(Path(path), kinds)
     if model and events:
         raise UsageError(
             Message(
@@ -57,22 +61,23 @@ def read_model(
         )
     if events:
         model = cut_set_rows.read(Path(path), Path(events))
-    return (model or _of_a_table(Path(path))).checked()
+    return (model or _read_plain_table(Path(path))).checked()
 
 
-def _of_a_table(path: Path) -> Model:
+def _read_plain_table(path: Path) -> Model:
+    """Reads a table with a row for each event, and advises on one with a row for each cut set."""
     try:
         return table_file.read(path)
     except DataError as error:
-        if cut_set_rows.is_its_layout(path):
+        if cut_set_rows.has_this_layout(path):
             message = "it has no values of events. You can " + table_file.ROW_FOR_EACH
             raise refuse(path.name, message) from error
         raise
 
 
 def read_events(path: PathLike) -> Model | list[str]:
-    """A model, or the names in a table's column `hfe`."""
-    if model := _of_a_tool(Path(path), ()):
+    """Reads a file that names a PSA's events: a model, or a table with a column `hfe`."""
+    if model := _read_tool_output(Path(path), ()):
         return model
     try:
         return [name for name in read_table(path, ["hfe"], ids=["hfe"]).column("hfe").texts if name]

@@ -13,7 +13,7 @@ from hurex.events import BasicEvent
 from hurex.files import PathLike
 from hurex.messages import Message
 from hurex.notices import Notice
-from hurex.psa.answers import Sheet
+from hurex.psa.answers import AnswerSheet
 from hurex.psa.combinations import Combinations
 from hurex.psa.model import Model
 from hurex.result import Result
@@ -21,7 +21,7 @@ from hurex.result import Result
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PsaResult(Result):
-    """`table` ranks the human events. If no outcome was chosen, it lists those that there are."""
+    """`table` ranks the human events. If no outcome was chosen, it lists the model's outcomes."""
 
     view: ClassVar[str] = "psa"
     subject_column: ClassVar[str] = "event"
@@ -30,7 +30,7 @@ class PsaResult(Result):
     subject: str = ""
     """Names the chosen outcomes."""
     combinations: Combinations | None = None
-    sheet: Sheet | None = None
+    sheet: AnswerSheet | None = None
     """The answers on dependence, as they were typed."""
     new_events: Mapping[int, BasicEvent] = field(default_factory=dict)
     human_share: float = np.nan
@@ -39,7 +39,8 @@ class PsaResult(Result):
     all_dependent: float = np.nan
     """The model's total if every combination is completely dependent."""
 
-    def chosen(self) -> Combinations:
+    def require_combinations(self) -> Combinations:
+        """The combinations of the chosen outcomes. It is refused if none was chosen."""
         if self.combinations is None:
             raise UsageError(
                 Message("Choose one of the model's outcomes first, as with {option.end_state}.")

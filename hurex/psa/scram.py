@@ -11,7 +11,17 @@ import pandas as pd
 from hurex.errors import DataError, Problem, refuse
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.mard.events import number
-from hurex.psa.model import BOUND, EXACT, FAULT_TREE, SEQUENCE, SUM, USUAL, Model, Outcome, coded
+from hurex.psa.model import (
+    BOUND,
+    EXACT,
+    FAULT_TREE,
+    SEQUENCE,
+    SUM,
+    USUAL,
+    Model,
+    Outcome,
+    parse_terms,
+)
 from hurex.tables.decompress import MAX_INFLATED, inner_name
 
 _METHODS = {"none": EXACT, "rare-event": SUM, "mcub": BOUND}
@@ -19,6 +29,8 @@ _CURE = "Run SCRAM with --probability true --importance true, and give its repor
 
 
 class _Report:
+    """Collects a report's contents from the events of an XML parser, since it may be very large."""
+
     def __init__(self, file: str, parser: expat.XMLParserType) -> None:
         self.file, self.parser = file, parser
         self.names: dict[str, int] = {}
@@ -35,10 +47,12 @@ class _Report:
         self._members: list[str] = []
 
     def fault(self, message: str) -> DataError:
+        """The error for a fault at the line that is being read."""
         problem = Problem.of_line(self.file, self.parser.CurrentLineNumber, message)
         return DataError("The model cannot be read.", [problem])
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        """Handles an opening tag."""
         if not self._open and tag != "report":
             raise self.fault(f"it is no report, and hurex solves no fault trees. {_CURE}")
         self._open.append((tag, attributes))
@@ -55,6 +69,7 @@ class _Report:
         self.order_limit += text.strip()
 
     def end(self, _: str) -> None:
+        """Handles a closing tag. What an element means depends on those that it is `within`."""
         tag, attributes = self._open.pop()
         within = dict(self._open)
         if tag == "sum-of-products":
@@ -79,6 +94,7 @@ class _Report:
                 self.values[name, _phase(within["importance"])] = value
 
     def _add_outcome(self, attributes: dict[str, str]) -> None:
+        """Makes an outcome of the products that have been read since the last one."""
         if attributes.get("products", str(len(self._sizes))) != str(len(self._sizes)):
             raise self.fault(
                 f"it states {attributes['products']} products, and has others. {_CURE}"
@@ -89,7 +105,7 @@ class _Report:
                 kind=SEQUENCE if tree else FAULT_TREE,
                 name=f"{tree}:{name}" if tree else name,
                 tree=tree,
-                cut_sets=CutSets(coded(self._tokens, self.names), np.array(self._sizes, int)),
+                cut_sets=CutSets(parse_terms(self._tokens, self.names), np.array(self._sizes, int)),
                 file=self.file,
                 analysis=_phase(attributes),
                 stated=number(attributes.get("probability", "")),
@@ -98,7 +114,10 @@ class _Report:
         self._tokens, self._sizes = [], []
 
     def add_constant_sequences(self) -> None:
-        """One that only collects expressions has a value and no products. It becomes one event."""
+        """Adds the sequences that have a value and no products, each as a cut set of one event.
+
+        SCRAM reports a sequence so if it only collects expressions.
+        """
         with_products = {(each.name, each.analysis) for each in self.outcomes}
         for (name, phase), value in self.sequences.items():
             if (name, phase) not in with_products:
@@ -108,7 +127,7 @@ class _Report:
                         kind=SEQUENCE,
                         name=name,
                         tree=name.partition(":")[0],
-                        cut_sets=CutSets(coded([name], self.names), np.ones(1, int)),
+                        cut_sets=CutSets(parse_terms([name], self.names), np.ones(1, int)),
                         file=self.file,
                         analysis=phase,
                         stated=value,
@@ -117,10 +136,12 @@ class _Report:
 
 
 def _phase(attributes: dict[str, str]) -> str:
+    """The alignment and phase of a result, which serve as its analysis type."""
     return "/".join(attributes[name] for name in ("alignment", "phase") if name in attributes)
 
 
 def read(path: Path) -> Model:
+    """Reads a report of SCRAM's as a model."""
     if path.stat().st_size > MAX_INFLATED:
         raise refuse(path.name, "it is past the limit of 2 GB. Lower SCRAM's limit of the order.")
     parser = expat.ParserCreate()

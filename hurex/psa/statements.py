@@ -1,4 +1,8 @@
-"""What an analyst has typed on dependence, and which of it holds in one cut set."""
+"""What an analyst has stated on dependence, and which of it holds in one cut set.
+
+Events are known by their codes in the model. A link is the statement of a task analysis that one
+event depends on another. A twin is a model's dependent event that stands in for a base event.
+"""
 
 from __future__ import annotations
 
@@ -18,22 +22,24 @@ class Statement(NamedTuple):
     order: tuple[int, ...]
     """The events, as they happen."""
     levels: Mapping[int, Dependence]
-    """Of those that have one, on the event before."""
-    whole: bool
+    """By event: its level of dependence on the event before it, if it has one."""
+    is_complete: bool
     """Each event but the first has a level."""
 
 
-class Typed(NamedTuple):
+class StatedLevel(NamedTuple):
+    """One event's stated dependence on the event `after`. `basis` says where it was stated."""
+
     after: int
     dependence: Dependence
     basis: str
 
 
-class Stated(NamedTuple):
-    """For the human failures of one cut set."""
+class StatedDependence(NamedTuple):
+    """What is stated of the human failures of one cut set."""
 
     order: list[int]
-    typed: dict[int, Typed]
+    levels: dict[int, StatedLevel]
     basis: str
     overruled: bool
     """An answer takes the place of another level in the task analysis."""
@@ -49,14 +55,17 @@ class Statements:
     def __init__(
         self, answers: Iterable[Statement], links: Iterable[Statement], twins: Mapping[int, int]
     ) -> None:
-        """`twins` has each one's base."""
+        """`answers` are the workbook's, and `links` the task analysis's. `twins` maps to bases."""
         self.answers, self.links = list(answers), list(links)
         self._twins = twins
-        self._answers, self._links = self._indexed(self.answers), self._indexed(self.links)
-        self._own = {frozenset(each.order): each for each in self.answers}
+        self._answers, self._links = (
+            self._index_by_bases(self.answers),
+            self._index_by_bases(self.links),
+        )
+        self._answer_on = {frozenset(each.order): each for each in self.answers}
         self._sizes = sorted({len(key) for key in (*self._answers, *self._links)})
         self.used: set[tuple[int, ...]] = set()
-        """The orders of those that have held in some cut set."""
+        """The `order` of each statement that has held in some cut set so far."""
 
     def __bool__(self) -> bool:
         return bool(self.answers or self.links)
@@ -65,95 +74,114 @@ class Statements:
         """Each earlier and later event between which some level above zero is stated."""
         return [
             (earlier, later)
-            for each in (*self.answers, *self.links)
-            for earlier, later in pairwise(each.order)
-            if later in each.levels and each.levels[later].share
+            for statement in (*self.answers, *self.links)
+            for earlier, later in pairwise(statement.order)
+            if later in statement.levels and statement.levels[later].share
         ]
 
     def _bases(self, events: Iterable[int]) -> frozenset[int]:
+        """The events, with each twin replaced by its base."""
         return frozenset(self._twins.get(code, code) for code in events)
 
-    def _indexed(self, statements: list[Statement]) -> dict[frozenset[int], list[Statement]]:
+    def _index_by_bases(self, statements: list[Statement]) -> dict[frozenset[int], list[Statement]]:
         index: dict[frozenset[int], list[Statement]] = {}
-        for each in statements:
-            index.setdefault(self._bases(each.order), []).append(each)
+        for statement in statements:
+            index.setdefault(self._bases(statement.order), []).append(statement)
         return index
 
-    def _within(
+    def _holding_in(
         self, index: Mapping[frozenset[int], list[Statement]], events: Sequence[int]
     ) -> Iterator[Statement]:
-        """Those that hold, in terms of these events."""
+        """The statements of `index` whose events are all among `events`, which marks them as used.
+
+        Each is restated for the twins that are there in place of its own events.
+        """
         bases = self._bases(events)
         present = {self._twins.get(code, code): code for code in events} | {c: c for c in events}
         keys: Iterable[frozenset[int]]
+        # Whichever are fewer are gone through: the subsets of these events, or the statements.
         if 2 ** len(bases) < len(index):
             keys = (frozenset(part) for n in self._sizes for part in combinations(bases, n))
         else:
             keys = (key for key in index if key <= bases)
-        for each in (each for key in keys for each in index.get(key, ())):
-            if all(code in present for code in each.order):
-                self.used.add(each.order)
-                order = tuple(present[code] for code in each.order)
-                levels = {present[code]: level for code, level in each.levels.items()}
-                yield Statement(order, levels, each.whole)
+        candidates = (statement for key in keys for statement in index.get(key, ()))
+        for statement in candidates:
+            if all(code in present for code in statement.order):
+                self.used.add(statement.order)
+                order = tuple(present[code] for code in statement.order)
+                levels = {present[code]: level for code, level in statement.levels.items()}
+                yield Statement(order, levels, statement.is_complete)
 
-    def on(self, events: Sequence[int]) -> Stated:
-        own = self._own.get(frozenset(events))
-        parts = sorted(self._within(self._answers, events), key=_by_strength)
-        links = list(self._within(self._links, events))
-        if own and own.whole:
-            found = [(own, ANSWERED)]
+    def for_cut_set(self, events: Sequence[int]) -> StatedDependence:
+        """The order and the levels of dependence that hold for one cut set's human failures."""
+        answer = self._answer_on.get(frozenset(events))
+        of_parts = sorted(self._holding_in(self._answers, events), key=_by_strength)
+        links = list(self._holding_in(self._links, events))
+        if answer and answer.is_complete:
+            applying = [(answer, ANSWERED)]
         else:
-            found = [(own, IN_PART)] if own else []
-            found += [(each, FROM_PARTS) for each in parts if each != own]
-        covered = [link for link in links if any(_covers(each, link) for each, _ in found)]
-        found += [(link, FROM_ANALYSIS) for link in links if link not in covered]
-        typed = _merged(found)
+            applying = [(answer, IN_PART)] if answer else []
+            applying += [(statement, FROM_PARTS) for statement in of_parts if statement != answer]
+        covered = [
+            link for link in links if any(_covers(statement, link) for statement, _ in applying)
+        ]
+        applying += [(link, FROM_ANALYSIS) for link in links if link not in covered]
+        levels = _merge_levels(applying)
         # Those that depend on nothing here go first, and then each after its own predecessor.
-        order = sorted(events, key=lambda code: _depth(code, typed))
-        overruled = any(
-            typed[code].dependence.level != level.level if code in typed else level.share
-            for link in covered
-            for code, level in link.levels.items()
+        order = sorted(events, key=lambda code: _depth(code, levels))
+        overruled = any(_is_overruled(link, levels) for link in covered)
+        return StatedDependence(
+            order, levels, applying[0][1] if applying else NOT_ASSESSED, overruled
         )
-        return Stated(order, typed, found[0][1] if found else NOT_ASSESSED, overruled)
 
 
 def _by_strength(statement: Statement) -> tuple[float, tuple[int, ...]]:
-    """If answers run in a circle, the weakest link is the one that is left out."""
+    """Sorts the strongest dependence first. If answers run in a circle, the weakest is left out."""
     return -sum(level.share for level in statement.levels.values()), statement.order
 
 
 def _covers(answer: Statement, link: Statement) -> bool:
+    """Whether an answer settles the dependence that a task analysis's link is about."""
     _, later = link.order
-    return set(link.order) <= set(answer.order) and (answer.whole or later in answer.levels)
+    return set(link.order) <= set(answer.order) and (answer.is_complete or later in answer.levels)
 
 
-def _merged(statements: Iterable[tuple[Statement, str]]) -> dict[int, Typed]:
-    """An event gets the level of the combination's own answer, or else its highest.
+def _is_overruled(link: Statement, levels: Mapping[int, StatedLevel]) -> bool:
+    """Whether the level of a task analysis's link differs from the one that ends up holding."""
+    _, later = link.order
+    if later in levels:
+        return levels[later].dependence.level != link.levels[later].level
+    return link.levels[later].share > 0
 
-    It gets none by which it would depend on itself through others.
+
+def _merge_levels(statements: Iterable[tuple[Statement, str]]) -> dict[int, StatedLevel]:
+    """Each event's level, from statements that come with their basis, the most particular first.
+
+    An event gets the level of the combination's own answer, or else its highest. It gets none by
+    which it would depend on itself through others.
     """
-    typed: dict[int, Typed] = {}
-    for each, basis in statements:
-        for code, level in each.levels.items():
+    levels: dict[int, StatedLevel] = {}
+    for statement, basis in statements:
+        for code, level in statement.levels.items():
             # A level on the first event says that it does not depend on the second.
-            place = each.order.index(code)
-            after = each.order[place - 1 if place else 1]
-            circular = level.share and code in (after, *before(after, typed))
-            held = typed.get(code)
-            higher = not held or (held.basis != IN_PART and level.share > held.dependence.share)
+            position = statement.order.index(code)
+            after = statement.order[position - 1] if position > 0 else statement.order[1]
+            circular = level.share and code in (after, *predecessors(after, levels))
+            current = levels.get(code)
+            higher = not current or (
+                current.basis != IN_PART and level.share > current.dependence.share
+            )
             if higher and not circular:
-                typed[code] = Typed(after, level, basis)
-    return typed
+                levels[code] = StatedLevel(after, level, basis)
+    return levels
 
 
-def before(code: int, typed: Mapping[int, Typed]) -> Iterator[int]:
-    """The events on which one depends, directly or not."""
-    while code in typed and typed[code].dependence.share:
-        code = typed[code].after
+def predecessors(code: int, levels: Mapping[int, StatedLevel]) -> Iterator[int]:
+    """The events on which an event depends, directly or through others, the nearest first."""
+    while code in levels and levels[code].dependence.share:
+        code = levels[code].after
         yield code
 
 
-def _depth(code: int, typed: Mapping[int, Typed]) -> int:
-    return len(list(before(code, typed)))
+def _depth(code: int, levels: Mapping[int, StatedLevel]) -> int:
+    return len(list(predecessors(code, levels)))

@@ -14,7 +14,7 @@ from hurex.messages import Message
 from hurex.names import code_key, file_key, plain, quote
 from hurex.notices import note
 from hurex.psa.cut_sets import CutSets
-from hurex.psa.model import END_STATE, USUAL, Model, Outcome, coded
+from hurex.psa.model import END_STATE, USUAL, Model, Outcome, parse_terms
 from hurex.tables.numbers import read_numbers
 from hurex.tables.reader import read_table
 from hurex.tables.table import Column, Table
@@ -29,34 +29,39 @@ ROW_FOR_EACH = Message(
 
 
 def events_in(cell: str) -> list[str]:
-    """Marks within brackets join nothing: a common-cause event lists its members there."""
+    """Splits a cell into the names of its events, at commas, semicolons, stars and line breaks.
+
+    Marks within brackets split nothing: a common-cause event lists its members there.
+    """
     parts = re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^,;*\n])+", cell)
     return [part.strip() for part in parts if part.strip()]
 
 
 def numbers(column: Column, problems: list[Problem], most: float = 1.0) -> np.ndarray:
-    """Each row's, from 0 to `most`. NaN is a blank."""
-    found = read_numbers(column)
-    faults = dict(found.words)
-    for code in found.unclear:
+    """Each row's number, or NaN for a blank. One that is not from 0 to `most` is a problem."""
+    parsed = read_numbers(column)
+    faults = dict(parsed.words)
+    for code in parsed.unclear:
         faults[code] = (
             f"{quote(column.texts[code])} is ambiguous: its mark may start the decimals or "
             "separate thousands. Write it as 1.2E-3."
         )
-    for code, value in found.values.items():
+    for code, value in parsed.values.items():
         if not 0 <= value <= most:
             kind = "below 0" if value < 0 else "above 1, and so no probability"
             faults[code] = f"{quote(column.texts[code])} is {kind}. Correct it."
     problems += [column.place.problem(column.first_row(c), text) for c, text in faults.items()]
-    values = np.array([found.values.get(code, np.nan) for code in range(len(column.texts))])
+    values = np.array([parsed.values.get(code, np.nan) for code in range(len(column.texts))])
     return np.asarray(values[column.codes])
 
 
 def is_synthetic(table: Table) -> bool:
+    """Whether some row of the table is marked as synthetic."""
     return any(flag_of(text) == "true" for text in table.column("synthetic").texts)
 
 
 def read(path: Path) -> Model:
+    """Reads a table with the columns cut_set, event, and probability or frequency as a model."""
     table = read_table(path, _REQUIRED, _OPTIONAL, ids=("cut_set", "event", "end_state"))
     problems = table.misspelt([*_REQUIRED, *_OPTIONAL])
     for column in filter(None, map(table.get, ("cut_set", "event", "end_state"))):
@@ -74,20 +79,19 @@ def read(path: Path) -> Model:
     terms, events = read_events(table, event)
     values, notices = events.value.to_numpy(), list(table.notices)
     frequency, names = events.frequency.to_numpy(), list(events.event)
-    never_fail = ~np.isin(events.index, terms[terms % 2 == 0] >> 1)
-    if len(doubtful := np.array(names)[never_fail & (values > 0.5)]):
+    never_fail = ~np.isin(events.index, terms[terms % 2 == 0] // 2)
+    if len(likely_successes := np.array(names)[never_fail & (values > 0.5)]):
         notices.append(
             note(
                 "check_successes",
                 "Check the successes of {events:list:4}. Their probability is taken as that of "
                 "the failure, and the success as 1 minus it.",
-                events=doubtful.tolist(),
+                events=likely_successes.tolist(),
             )
         )
     outcomes = _outcomes(table, terms, frequency, path.stem)
-    if all((each.cut_sets.sizes == 1).all() for each in outcomes) and (
-        joined := [name for name in names if re.search("[. ]", name)]
-    ):
+    joined = [name for name in names if re.search("[. ]", name)]
+    if joined and all((outcome.cut_sets.sizes == 1).all() for outcome in outcomes):
         notices.append(
             note(
                 "read_as_one_event",
@@ -109,12 +113,12 @@ def read(path: Path) -> Model:
 
 
 def read_events(table: Table, event: Column) -> tuple[np.ndarray, pd.DataFrame]:
-    """Each row's term; and the events as a model has them, with their `value`."""
+    """Returns each row's term, and a table like `Model.events` with each event's `value` too."""
     problems, names = list[Problem](), dict[str, int]()
-    terms = coded(_spelt_once(event.texts), names)[event.codes]
+    terms = parse_terms(_spelt_once(event.texts), names)[event.codes]
     rows = pd.DataFrame(
         {
-            "event": terms >> 1,
+            "event": terms // 2,
             "probability": numbers(table.column("probability"), problems),
             "frequency": numbers(table.column("frequency"), problems, np.inf),
             "description": pd.Series(table.column("description").cells()).replace("", None),
@@ -136,17 +140,17 @@ def read_events(table: Table, event: Column) -> tuple[np.ndarray, pd.DataFrame]:
 
 
 def _spelt_once(texts: Sequence[str]) -> list[str]:
-    """Names that differ only in case are one event, as in SAPHIRE."""
+    """The texts with each name in its first spelling, since case is ignored, as in SAPHIRE."""
     first: dict[str, str] = {}
-    found = []
+    spelt = []
     for text in map(plain, texts):
         mark, name = "/" if text.startswith("/") else "", text.removeprefix("/").strip()
-        found.append(mark + first.setdefault(file_key(name), name))
-    return found
+        spelt.append(mark + first.setdefault(file_key(name), name))
+    return spelt
 
 
 def _contradictions(event: Column, rows: pd.DataFrame, names: list[str]) -> list[Problem]:
-    """An event needs its value on one row only, and may have no other."""
+    """The rows at which an event's value is missing, or differs from that on another row."""
     value, first = rows.probability.fillna(rows.frequency), rows.groupby("event").transform("first")
     faults = {
         "has both a probability and a frequency. Keep one": first.probability.notna()
@@ -159,36 +163,40 @@ def _contradictions(event: Column, rows: pd.DataFrame, names: list[str]) -> list
     }
     return [
         event.place.problem(int(event.rows[index]), f"{names[rows.event[index]]} {text}.")
-        for text, which in faults.items()
-        for index in np.flatnonzero(which)[:1000]
+        for text, applies in faults.items()
+        for index in np.flatnonzero(applies)[:1000]
     ]
 
 
 def _ids(column: Column) -> np.ndarray:
-    """Each row's, numbered so that spellings of one id agree."""
-    return np.asarray(
-        pd.factorize(np.array([*map(code_key, column.texts)], object))[0][column.codes]
-    )
+    """Each row's id as a number, which is the same for all spellings of one id."""
+    of_texts, _ = pd.factorize(np.array([*map(code_key, column.texts)], object))
+    return np.asarray(of_texts[column.codes])
 
 
 def _outcomes(table: Table, terms: np.ndarray, frequency: np.ndarray, name: str) -> list[Outcome]:
-    """`name` is for a table with no end states."""
-    column, found, problems = table.column("end_state"), [], []
+    """Groups the rows' `terms` into cut sets by end state. `name` is for a table with none.
+
+    `frequency`, (events,), says which events are initiators.
+    """
+    column, outcomes, problems = table.column("end_state"), [], []
     state, cut = _ids(column), _ids(table.column("cut_set"))
     for rows in pd.Series(state).groupby(state).indices.values():
-        number = pd.factorize(cut[rows])[0]
-        starts = np.bincount(number, frequency[terms[rows] >> 1])
+        cut_set = pd.factorize(cut[rows])[0]
+        initiators = np.bincount(cut_set, frequency[terms[rows] // 2])
         # A mistyped id splits a cut set, and its parts are far likelier than the whole.
         problems += [
             table.column("cut_set").place.problem(
-                int(table.rows[rows[(number == each).argmax()]]),
+                int(table.rows[rows[(cut_set == index).argmax()]]),
                 "this cut set has no initiator, and others have. Check its id, or add one.",
             )
-            for each in np.flatnonzero((starts == 0) & starts.any())[:1000]
+            for index in np.flatnonzero((initiators == 0) & initiators.any())[:1000]
         ]
-        cut_sets = CutSets(terms[rows][number.argsort(kind="stable")], np.bincount(number))
-        own = plain(column.texts[column.codes[rows[0]]]) or name
-        found.append(Outcome(kind=END_STATE, name=own, cut_sets=cut_sets, file=table.label))
+        cut_sets = CutSets(terms[rows][cut_set.argsort(kind="stable")], np.bincount(cut_set))
+        state_name = plain(column.texts[column.codes[rows[0]]]) or name
+        outcomes.append(
+            Outcome(kind=END_STATE, name=state_name, cut_sets=cut_sets, file=table.label)
+        )
     if problems:
         raise DataError("The model cannot be used.", problems)
-    return found
+    return outcomes

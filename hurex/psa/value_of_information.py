@@ -20,24 +20,29 @@ _NEARLY_NEVER = 1e-300
 """At exactly 0, a dependent failure would also lose the part that its dependence gives it."""
 
 
-def of_runs(found: Combinations, worth: Mapping[str, float]) -> pd.DataFrame:
-    """`worth` has the m of each event that runs could tell more about."""
-    model, events, means = found.model, found.changes.events, found.changes.new
-    codes, itself = list(events), np.eye(len(events), dtype=bool)
+def value_of_runs(combinations: Combinations, worth: Mapping[str, float]) -> pd.DataFrame:
+    """For each event with a new HEP, how much `MORE_RUNS` of it would narrow the total's interval.
+
+    `worth` has the m of each event that runs could tell more about.
+    """
+    model, events, means = combinations.model, combinations.changes.events, combinations.changes.new
+    codes, is_set = list(events), np.eye(len(events), dtype=bool)
     never, always = (
-        found.total(found.changes.cases(np.where(itself, p, means)), found.joint)
+        combinations.total(
+            combinations.changes.cases(np.where(is_set, p, means)), combinations.joint
+        )
         for p in (_NEARLY_NEVER, 1)
     )
     variance = (always - never) ** 2 * [changes.percentiles(each).var() for each in events.values()]
     share = variance / (variance.sum() or np.nan)
-    known = np.array([worth.get(each.name, np.inf) for each in events.values()])
+    runs_known = np.array([worth.get(each.name, np.inf) for each in events.values()])
     table = pd.DataFrame(
         {
             "event": [model.names[code] for code in codes],
-            "narrows_by": 1 - np.sqrt(1 - share * MORE_RUNS / (MORE_RUNS + known)),
+            "narrows_by": 1 - np.sqrt(1 - share * MORE_RUNS / (MORE_RUNS + runs_known)),
             "share_of_variance": share,
             "hep": means[:, 0],
-            "worth_in_runs": known,
+            "worth_in_runs": runs_known,
             "birnbaum": always - never,
             "method": [each.method for each in events.values()],
         }

@@ -20,18 +20,22 @@ from hurex.sparh.profile_reader import load_profile
 _ROUNDING = 1e-3
 """SAPHIRE states four digits."""
 _COLUMNS = "event hep stated recomputed adjusted reproduces diagnosis action dependence"
-_ERRORS = {"diagnosis": "D2", "action": "A8"}
+_PLACEHOLDER_ERRORS = {"diagnosis": "D2", "action": "A8"}
+"""An error mode that calls for each part of a worksheet."""
 
 
 def _multipliers(ratings: list[Rating]) -> dict[str, float]:
-    """By factor. One may be split between levels."""
-    found: dict[str, float] = {}
-    for each in (each for each in ratings if each.share):
-        found[each.factor] = found.get(each.factor, 0) + each.share * each.multiplier
-    return found
+    """Each factor's multiplier. For one that is split between levels, it is their weighted mean."""
+    multipliers: dict[str, float] = {}
+    for rating in (rating for rating in ratings if rating.share):
+        multipliers[rating.factor] = (
+            multipliers.get(rating.factor, 0) + rating.share * rating.multiplier
+        )
+    return multipliers
 
 
 def _hep(sheet: Worksheet, adjust: str) -> float:
+    """A worksheet's HEP by SPAR-H's formula: the sum of its parts, with its dependence."""
     parts = [
         formula.hep(sheet.nominal[part], list(_multipliers(ratings).values()), adjust)
         for part, ratings in sheet.ratings.items()
@@ -39,33 +43,50 @@ def _hep(sheet: Worksheet, adjust: str) -> float:
     return float(Dependence(sheet.dependence).apply(min(float(np.sum(parts)), 1)))
 
 
-def _levels(sheet: Worksheet, part: str) -> tuple[str, list[str]]:
-    """In hurex's words, and the ratings that have none. The multiplier decides, since SAPHIRE's
-    words for an action can be those of the other worksheet."""
+def _rating_in_hurex(sheet: Worksheet, part: str) -> tuple[str, list[str]]:
+    """One part's rating as hurex writes it, and the factors whose multiplier fits no level.
+
+    The multiplier decides, since SAPHIRE's words for an action can be those of the other worksheet.
+    """
     if part not in sheet.ratings:
         return "", []
-    factors, said, unknown = load_profile(None).worksheet(part).factors, [], []
+    factors, levels, unknown = load_profile(None).worksheet(part).factors, [], []
     for name, multiplier in _multipliers(sheet.ratings[part]).items():
-        own = next((f for f in factors.values() if key(name).startswith(key(f.name))), None)
+        factor = next((f for f in factors.values() if key(name).startswith(key(f.name))), None)
         if math.isclose(multiplier, 1):
             continue
-        if own and (fits := np.isclose(own.multipliers, multiplier)).any():
-            said.append(f"{own.name}={own.levels[fits.argmax()]}")
+        if factor and (fits := np.isclose(factor.multipliers, multiplier)).any():
+            levels.append(f"{factor.name}={factor.levels[fits.argmax()]}")
         else:
             unknown.append(f"{part}, {name} ×{multiplier:g}")
-    return ", ".join(said) or NOMINAL, unknown
+    return ", ".join(levels) or NOMINAL, unknown
 
 
 def table(model: Model) -> pd.DataFrame:
-    """`recomputed` is the plain product. `adjusted` has the rule for three negative factors."""
+    """The table `worksheets`: each one's stated HEP beside the one that its ratings give.
+
+    `recomputed` is the plain product. `adjusted` has SPAR-H's rule for three negative factors.
+    """
     rows, values = [], model.values[USUAL]
     for name, sheet in (model.worksheets or {}).items():
-        code, heps = model.code(name), [_hep(sheet, adjust) for adjust in ("never", "auto")]
+        code = model.code(name)
+        recomputed, adjusted = _hep(sheet, "never"), _hep(sheet, "auto")
+        reproduces = any(
+            math.isclose(hep, sheet.stated, rel_tol=_ROUNDING) for hep in (recomputed, adjusted)
+        )
+        diagnosis, _ = _rating_in_hurex(sheet, "diagnosis")
+        action, _ = _rating_in_hurex(sheet, "action")
+        hep = math.nan if code is None else values[code]
         rows.append(
             [
-                *(name, math.nan if code is None else values[code], sheet.stated, *heps),
-                any(math.isclose(hep, sheet.stated, rel_tol=_ROUNDING) for hep in heps),
-                *(_levels(sheet, part)[0] for part in _ERRORS),
+                name,
+                hep,
+                sheet.stated,
+                recomputed,
+                adjusted,
+                reproduces,
+                diagnosis,
+                action,
                 sheet.dependence,
             ]
         )
@@ -112,27 +133,37 @@ def as_analysis(model: Model) -> dict[str, list[dict[str, str]]]:
             {
                 "id": str(number),
                 "name": outcome or name,
-                "errors": ", ".join(_ERRORS[part] for part in sheet.ratings),
+                "errors": ", ".join(_PLACEHOLDER_ERRORS[part] for part in sheet.ratings),
                 "hfe": name,
                 "note": "A placeholder. Break it into steps, each with its own errors.",
             }
         )
-        levels = {part: _levels(sheet, part) for part in sheet.ratings}
-        event = {"hfe": name, "outcome": outcome} | {part: own[0] for part, own in levels.items()}
-        notes = [f"The model's worksheet gives {sheet.stated:.3E}."]
-        if unknown := [text for _, own in levels.values() for text in own]:
-            notes.append(f"Left nominal, as SPAR-H has no such level: {listed(unknown)}.")
-        if sheet.dependence != "zero" and (after := _earlier(model, name)) in sheets:
-            event |= {"after": str(after), "dependence": sheet.dependence}
-        elif sheet.dependence != "zero":
-            notes.append(f"It has {sheet.dependence} dependence. Add that, and `after`.")
-        events.append(event | {"note": " ".join(notes)})
+        events.append({"hfe": name, "outcome": outcome} | _rated_event(name, sheets, model))
     settings = {"title": model.name, "psa_events": ", ".join(sheets)}
     settings["synthetic"] = "yes" if model.synthetic else ""
     return {"steps": steps, "events": events, "drivers": [], "settings": [settings]}
 
 
-def _earlier(model: Model, name: str) -> str | None:
+def _rated_event(name: str, sheets: dict[str, Worksheet], model: Model) -> dict[str, str]:
+    """An event's ratings and dependence in a task analysis, with a note on what they lack."""
+    sheet, fields, unknown = sheets[name], dict[str, str](), list[str]()
+    for part in sheet.ratings:
+        fields[part], without_level = _rating_in_hurex(sheet, part)
+        unknown += without_level
+    notes = [f"The model's worksheet gives {sheet.stated:.3E}."]
+    if unknown:
+        notes.append(f"Left nominal, as SPAR-H has no such level: {listed(unknown)}.")
+    if sheet.dependence != "zero":
+        if (after := _preceding_event(model, name)) in sheets:
+            fields |= {"after": str(after), "dependence": sheet.dependence}
+        else:
+            notes.append(f"It has {sheet.dependence} dependence. Add that, and `after`.")
+    return fields | {"note": " ".join(notes)}
+
+
+def _preceding_event(model: Model, name: str) -> str | None:
     """The event after which the model's rules put this one, if that is one event."""
-    given = {each for rule in model.substitutions if rule.added == name for each in rule.given}
-    return given.pop() if len(given) == 1 else None
+    conditions = {
+        each for rule in model.substitutions if rule.added == name for each in rule.condition
+    }
+    return conditions.pop() if len(conditions) == 1 else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -17,17 +17,18 @@ from hurex.store.selection import Selection, conditions, one_taxonomy
 from hurex.taxonomy.outcomes import ANY
 from hurex.warehouse import counting, heps, times
 
-_MOST_SOURCES, _OF_A_DIGEST = 10, 12
+_MOST_SOURCES, _DIGEST_LENGTH = 10, 12
 
 
 def observations(selections: Sequence[Selection], level: float) -> Observations:
-    """Its `rows` need the store to be still open."""
+    """The rates and runs of the selected data. Their `rows` need the store to be still open."""
     counted = {
-        each.taxonomy.name: counting.count(each, ANY, [PROCEDURE, "step", "source", RECOVERED])
-        for each in selections
+        part.taxonomy.name: counting.count(part, ANY, [PROCEDURE, "step", "source", RECOVERED])
+        for part in selections
     }
 
     def rates(unrecovered: bool) -> Rates:
+        """The task types' rates of all errors, or of the unrecovered ones."""
         request = heps.Request(mode=ANY, level=level, unrecovered=unrecovered)
         patterns = {
             name: Pattern.of(
@@ -42,30 +43,39 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     sources = selections[0].catalog.sources
     used = {name for data in counted.values() for name in data.counts.source.unique()}
     digests = dict(sources.loc[sources.name.isin(used), ["name", "sha256"]].to_numpy())
-    mappings = sources.set_index("name").mapping_sha256.dropna()
-    read_by = {name: f", mapping {each[:_OF_A_DIGEST]}" for name, each in mappings.items()}
-    named = (
-        f"{name} (SHA-256 {each[:_OF_A_DIGEST]}{read_by.get(name, '')})"
-        for name, each in digests.items()
-    )
-    loose = [data.counts[data.counts[RECORD].isna()] for data in counted.values()]
+    without_runs = [data.counts[data.counts[RECORD].isna()] for data in counted.values()]
     return Observations(
         errors=errors,
         unrecovered=rates(unrecovered=True) if recorded else errors,
         rows=lambda: times.whole_runs(selections),
-        without_runs=pd.concat([each[[PROCEDURE, "step", "outcome", "count"]] for each in loose]),
+        without_runs=pd.concat(
+            [part[[PROCEDURE, "step", "outcome", "count"]] for part in without_runs]
+        ),
         digests=digests,
         scenarios_fixed=selections[0].scenarios_fixed,
-        sources=listed(named, _MOST_SOURCES),
+        sources=_describe_sources(digests, sources),
     )
 
 
+def _describe_sources(digests: Mapping[str, str], sources: pd.DataFrame) -> str:
+    """Names each source with the start of its SHA-256, and of that of any mapping that read it."""
+    mappings = sources.set_index("name").mapping_sha256.dropna()
+    read_by = {name: f", mapping {digest[:_DIGEST_LENGTH]}" for name, digest in mappings.items()}
+    described = (
+        f"{name} (SHA-256 {digest[:_DIGEST_LENGTH]}{read_by.get(name, '')})"
+        for name, digest in digests.items()
+    )
+    return listed(described, _MOST_SOURCES)
+
+
 def timer(selections: Sequence[Selection], level: float) -> Timer:
+    """A function that estimates a step's chance of being late from the selected data."""
+
     def timing(step: list[str], available: float, cue_step: str | None) -> TimingResult:
         first, *others = selections
         if others:
-            one_taxonomy(first.catalog, None, None)  # it says which there are
-        chosen = first.narrowed([], [*first.filters, *conditions(step)])
-        return times.estimate(chosen, available, None, AUTO, level, cue_step)
+            one_taxonomy(first.catalog, None, None)  # raises an error that lists them
+        at_step = first.narrowed([], [*first.filters, *conditions(step)])
+        return times.estimate(at_step, available, None, AUTO, level, cue_step)
 
     return timing

@@ -1,3 +1,5 @@
+"""The layout and the plot of `hurex hfe`."""
+
 from __future__ import annotations
 
 from collections.abc import Iterator
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 _FROM = {OWN_RUNS: "runs", TASK_TYPES: "types", BOTH: "both"}
 
 
-def _tree(steps: pd.DataFrame) -> Grid:
+def _step_tree(steps: pd.DataFrame) -> Grid:
     rows = []
     for step in steps.itertuples():
         indent = KEPT_SPACE * min(step.id.count("."), 8)
@@ -40,9 +42,11 @@ def _tree(steps: pd.DataFrame) -> Grid:
     return Grid(["Step", "Task [plan]", "Errors", "HFE"], rows, ordered=True)
 
 
-def _adopted(result: HfeResult) -> Iterator[Block]:
+def _adopted_heps(result: HfeResult) -> Iterator[Block]:
+    """The table of the HEPs that go into the PSA."""
     rows = [
-        [r.hfe, sci(r.adopted, 3), r.adopted_basis, _depends(r)] for r in result.table.itertuples()
+        [r.hfe, sci(r.adopted, 3), r.adopted_basis, _dependence_in_words(r)]
+        for r in result.table.itertuples()
     ]
     yield Heading("Adopted for the PSA, before dependence")
     yield Grid(["HFE", ">HEP", "Basis", "Dependence"], rows)
@@ -53,28 +57,31 @@ def _adopted(result: HfeResult) -> Iterator[Block]:
         )
 
 
-def _depends(row: TableRow) -> str:
+def _dependence_in_words(row: TableRow) -> str:
     return f"{row.dependence} on {row.after}" if pd.notna(row.after) else ""
 
 
-def _events(result: HfeResult) -> Iterator[Block]:
+def _judged_heps(result: HfeResult) -> Iterator[Block]:
+    """The table of judged HEPs, with their worksheets' parts and their dependence."""
     table, limits = result.table, limit_headers(result.level)
     rows = [
         [
             r.hfe,
             *map(sci, (r.diagnosis, r.action)),
-            _depends(r),
+            _dependence_in_words(r),
             sci(r.hep, 3),
             *map(sci, (r.lower, r.upper)),
         ]
         for r in table.itertuples()
     ]
-    typed = table[table.diagnosis.isna() & table.action.isna()]
-    yield Heading("Judged" if len(typed) == len(table) else f"Judged by {result.profile.name}")
+    by_other_method = table[table.diagnosis.isna() & table.action.isna()]
+    yield Heading(
+        "Judged" if len(by_other_method) == len(table) else f"Judged by {result.profile.name}"
+    )
     yield Grid(["HFE", ">Diagnosis", ">Action", "Dependence", ">HEP", *limits], rows)
     first_lines = result.tables["arithmetic"].groupby("hfe").line.first()
-    yield from (Text(f"{name}: {first_lines[name]}") for name in typed.hfe)
-    if len(typed) < len(table) and result.profile.unit == "subtask":
+    yield from (Text(f"{name}: {first_lines[name]}") for name in by_other_method.hfe)
+    if len(by_other_method) < len(table) and result.profile.unit == "subtask":
         yield Text(
             "The profile rates subtasks. So Diagnosis and Action are for one step, and an event "
             "fails if any of its steps does."
@@ -82,7 +89,8 @@ def _events(result: HfeResult) -> Iterator[Block]:
     yield from (Text(f"{r.hfe}: {r.outcome}") for r in table.itertuples() if r.outcome)
 
 
-def _measured(result: HfeResult) -> Iterator[Block]:
+def _measured_heps(result: HfeResult) -> Iterator[Block]:
+    """The table of measured HEPs, with their counts, beside the judged ones."""
     table, limits = result.table, limit_headers(result.level)
     rows = [
         [
@@ -104,7 +112,8 @@ def _measured(result: HfeResult) -> Iterator[Block]:
         yield Text("From its own runs, E/N is failed runs over runs. Types are task types.")
 
 
-def _updated(result: HfeResult) -> Iterator[Block]:
+def _updated_heps(result: HfeResult) -> Iterator[Block]:
+    """The table of the judged HEPs that were updated with their own runs, if any were."""
     rows = [
         [
             r.hfe,
@@ -120,7 +129,8 @@ def _updated(result: HfeResult) -> Iterator[Block]:
         yield Grid(["HFE", ">Judged", ">Updated", *limits, ">Still judgement", ""], rows)
 
 
-def _dependence(result: HfeResult) -> Iterator[Block]:
+def _measured_dependence(result: HfeResult) -> Iterator[Block]:
+    """The table of dependence between events that were observed in the same runs, if any were."""
     rows = [
         [
             f"{r.hfe} on {r.after}",
@@ -136,7 +146,8 @@ def _dependence(result: HfeResult) -> Iterator[Block]:
         yield Grid(["HFE", ">If it failed", ">If not", "Judged", "Measured"], rows)
 
 
-def _late(result: HfeResult) -> Iterator[Block]:
+def _chances_of_being_late(result: HfeResult) -> Iterator[Block]:
+    """The table of each timed event's chance of being late."""
     rows = [
         [
             r.hfe,
@@ -152,30 +163,33 @@ def _late(result: HfeResult) -> Iterator[Block]:
 
 
 def lead(result: HfeResult) -> str:
+    """The answer in a sentence: the likeliest event, and any that its runs contradict."""
     if result.table.empty:
         return "The analysis has no human failure event."
-    top = result.table.loc[result.table.adopted.idxmax()]
+    likeliest = result.table.loc[result.table.adopted.idxmax()]
     which = f"The likeliest of {len(result.table)} events" if len(result.table) > 1 else "The event"
-    before = " before dependence" if isinstance(top.after, str) else ""
-    said = f"{which} is {top.hfe}, {top.adopted_basis} at {sci(top.adopted)}{before}."
-    if top.adopted_basis != JUDGED:
-        said += f" It was judged at {sci(top.independent)}."
-    elif top.get("measured_basis") == MEASURED:
-        limits = f"{sci(top.measured_lower)} to {sci(top.measured_upper)}"
-        said += f" It is measured at {sci(top.measured)} ({limits})."
+    before = " before dependence" if isinstance(likeliest.after, str) else ""
+    hep = f"{likeliest.adopted_basis} at {sci(likeliest.adopted)}{before}"
+    sentence = f"{which} is {likeliest.hfe}, {hep}."
+    if likeliest.adopted_basis != JUDGED:
+        sentence += f" It was judged at {sci(likeliest.independent)}."
+    elif likeliest.get("measured_basis") == MEASURED:
+        limits = f"{sci(likeliest.measured_lower)} to {sci(likeliest.measured_upper)}"
+        sentence += f" It is measured at {sci(likeliest.measured)} ({limits})."
     if "conflict" in result.table and result.table.conflict.any():
         names = listed(result.table.hfe[result.table.conflict], 4)
-        said += f" The runs contradict the judged HEP of {names}."
-    return said
+        sentence += f" The runs contradict the judged HEP of {names}."
+    return sentence
 
 
 def blocks(result: HfeResult) -> Iterator[Block]:
+    """The adopted HEPs, then how each was judged and measured, and then the task analysis."""
     table, tables = result.table, result.tables
     yield Heading(result.title)
     if table.empty:
         yield Heading("No step has both a credible error and an outcome, so there is no HFE.")
     else:
-        yield from _adopted(result)
+        yield from _adopted_heps(result)
     if len(tables["sequences"]):
         rows = [
             [r.sequence, sci(r.joint_hep, 3), f"floor, from {sci(r.product)}" if r.floored else ""]
@@ -183,16 +197,22 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         ]
         yield Grid(["Sequence", ">Joint HEP", ""], rows)
     if len(table):
-        yield from _events(result)
+        yield from _judged_heps(result)
     if "measured" in table:
-        yield from _measured(result)
-        yield from _updated(result)
-        yield from _dependence(result)
+        yield from _measured_heps(result)
+        yield from _updated_heps(result)
+        yield from _measured_dependence(result)
     if "p_late" in table:
-        yield from _late(result)
+        yield from _chances_of_being_late(result)
+    yield from _steps_and_checks(result)
+
+
+def _steps_and_checks(result: HfeResult) -> Iterator[Block]:
+    """The task analysis itself, with the checks of its decomposition and against the PSA."""
+    tables = result.tables
     if len(tables["steps"]):
         yield Heading("The steps")
-        yield _tree(tables["steps"])
+        yield _step_tree(tables["steps"])
     if len(screened := tables["steps"][tables["steps"].screened != ""]):
         rows = [[r.id, r.name, f"{r.screened}. {r.note}"] for r in screened.itertuples()]
         yield Grid(["Step", "Screened out", "Reason"], rows)
@@ -204,30 +224,42 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         yield Heading("Decomposition check, before floor and dependence")
         yield Grid(["HFE", ">Steps", ">As one event", ">Steps, OR", ">Steps, AND"], rows)
     if "comparison" in tables:
-        rows = [[found, ", ".join(own.hfe)] for found, own in tables["comparison"].groupby("found")]
+        rows = [
+            [where, ", ".join(events.hfe)]
+            for where, events in tables["comparison"].groupby("found")
+        ]
         yield Grid(["Against the PSA's list", "HFEs"], rows)
 
 
 def plot(result: HfeResult, figure: Figure) -> str:
-    """Before dependence, as runs show an event. So a dependent event's judged HEP has no limits."""
+    """Draws each event's judged, measured and updated HEP, and returns the title.
+
+    All are before dependence, as runs show an event. So a dependent event's judged HEP has no
+    limits.
+    """
     from hurex.output import figures
 
     axes, table = figure.subplots(), result.table
-    places, alone = figures.rows_axes(axes, list(table.hfe)), table.hep == table.independent
-    judged = table.assign(
-        value=table.independent, lower=table.lower.where(alone), upper=table.upper.where(alone)
+    positions, is_independent = (
+        figures.rows_axes(axes, list(table.hfe)),
+        table.hep == table.independent,
     )
-    kinds = [(judged, figures.GREY, "s", "Judged")]
+    judged = table.assign(
+        value=table.independent,
+        lower=table.lower.where(is_independent),
+        upper=table.upper.where(is_independent),
+    )
+    series = [(judged, figures.GREY, "s", "Judged")]
     for name, colour, marker in (("measured", figures.BLUE, "o"), ("updated", figures.GREEN, "D")):
         if name in table and table[name].notna().any():
-            own = table[[name, f"{name}_lower", f"{name}_upper"]]
-            own = own.set_axis(["value", "lower", "upper"], axis=1)
-            kinds.append((own, colour, marker, name.capitalize()))
-    figure.set_figheight(figures.height_for(len(table) * len(kinds)))
-    figures.log_axis(axes, [own[["value", "lower", "upper"]] for own, *_ in kinds])
-    for number, (own, *style) in enumerate(kinds):
-        own = own.assign(place=places + 0.22 * (number - (len(kinds) - 1) / 2))
-        figures.intervals(axes, own.dropna(subset="value"), "value", *style)
+            estimates = table[[name, f"{name}_lower", f"{name}_upper"]]
+            estimates = estimates.set_axis(["value", "lower", "upper"], axis=1)
+            series.append((estimates, colour, marker, name.capitalize()))
+    figure.set_figheight(figures.height_for(len(table) * len(series)))
+    figures.log_axis(axes, [estimates[["value", "lower", "upper"]] for estimates, *_ in series])
+    for number, (estimates, *style) in enumerate(series):
+        estimates = estimates.assign(place=positions + 0.22 * (number - (len(series) - 1) / 2))
+        figures.intervals(axes, estimates.dropna(subset="value"), "value", *style)
     axes.set_xlabel(f"HEP before dependence, with {100 * result.level:g}% interval")
     figures.legend(figure)
     return "Human failure events"

@@ -21,7 +21,7 @@ import pyarrow.compute as pc
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.mard.events import analysis_of
 from hurex.psa.mard.files import File
-from hurex.psa.model import END_STATE, FAULT_TREE, SEQUENCE, Outcome, coded
+from hurex.psa.model import END_STATE, FAULT_TREE, SEQUENCE, Outcome, parse_terms
 
 KIND_OF = {".esc": END_STATE, ".sqc": SEQUENCE, ".ftc": FAULT_TREE}
 _END = "^EOS"
@@ -32,31 +32,36 @@ _MARKS = {"*": _AND, "+": _OR, ".": _LAST}
 
 
 class _Section(NamedTuple):
+    """One outcome's list, up to ^EOS: the cells of its heading, and the text of its cut sets."""
+
     heading: list[str]
     body: str
     line: int
     """On which the body starts."""
 
 
-def _sections(file: File, cells: int) -> Iterator[_Section]:
+def _sections(file: File, heading_cells: int) -> Iterator[_Section]:
+    """Splits a file into its lists, each of whose headings must have so many cells."""
     line = 1
     for part in file.text.split(_END):
         comments = _COMMENTS.match(part)
         assert comments
-        if part[comments.end() : comments.end() + 1]:
-            at = line + comments[0].count("\n")
+        if comments.end() < len(part):
+            heading_line = line + comments[0].count("\n")
             if (version := _VERSION.search(comments[0])) and version[1] != "2":
-                raise file.unknown(at - 1, "version 2")
+                raise file.layout_error(heading_line - 1, "version 2")
             heading, equals, body = part[comments.end() :].partition("=")
             named = [cell.strip() for cell in heading.split(",")]
-            if not equals or len(named) != cells or not all(named):
-                raise file.unknown(at, "the project, a name and an analysis type, and then =")
-            yield _Section(named, body, at + heading.count("\n"))
+            if not equals or len(named) != heading_cells or not all(named):
+                raise file.layout_error(
+                    heading_line, "the project, a name and an analysis type, and then ="
+                )
+            yield _Section(named, body, heading_line + heading.count("\n"))
         line += part.count("\n")
 
 
 def _spaced(body: str) -> str:
-    """With a space around each mark. A point may also be part of a name."""
+    """The text of a list with a space around each mark. Only a last point is a mark."""
     body = body.rstrip()
     if body.count("*") != body.count(" *") or body.count("+") != body.count(" +"):
         body = body.replace("*", " * ").replace("+", " + ")
@@ -64,13 +69,15 @@ def _spaced(body: str) -> str:
 
 
 def _line_of(section: _Section, token: int) -> int:
+    """The line in the file on which a list has the word with this index."""
     counts = np.cumsum([len(line.split()) for line in _spaced(section.body).split("\n")])
     return section.line + int(np.searchsorted(counts, min(token, counts[-1] - 1), "right"))
 
 
 def read_lists(file: File, kind: str, names: dict[str, int]) -> Iterator[Outcome]:
-    """`names` gains the events that it lacks."""
+    """Reads each list of a file as an outcome. `names` maps to codes, and gains any new event."""
     sections = list(_sections(file, 4 if kind == SEQUENCE else 3))
+    # A list may have millions of words, so each distinct one is looked at only once.
     bodies = pa.array([_spaced(each.body).strip() for each in sections], pa.large_string())
     words = pc.ascii_split_whitespace(bodies)
     tokens = words.flatten().dictionary_encode()
@@ -78,13 +85,16 @@ def read_lists(file: File, kind: str, names: dict[str, int]) -> Iterator[Outcome
     mark_of = np.array([_MARKS.get(text, 0) for text in texts], np.int8)
     term_of = np.zeros(len(texts), np.int32)
     is_name = [text not in ("", *_MARKS) for text in texts]
-    term_of[is_name] = coded([t for t, name in zip(texts, is_name, strict=True) if name], names)
+    term_of[is_name] = parse_terms(
+        [t for t, name in zip(texts, is_name, strict=True) if name], names
+    )
 
     offsets = words.offsets.to_numpy()
     for section, start, end in zip(sections, offsets[:-1], offsets[1:], strict=True):
-        own = codes[start:end] if section.body.strip(" \t\r\n.") else codes[:0]
-        marks = mark_of[own]
-        _check(file, section, marks)
+        of_section = codes[start:end] if section.body.strip(" \t\r\n.") else codes[:0]
+        marks = mark_of[of_section]
+        _check_syntax(file, section, marks)
+        # Every second word is a mark, and any but * ends a cut set.
         sizes = np.diff(np.flatnonzero(marks[1::2] != _AND), prepend=-1)
         *_, tree, name, analysis = section.heading
         yield Outcome(
@@ -92,21 +102,29 @@ def read_lists(file: File, kind: str, names: dict[str, int]) -> Iterator[Outcome
             name=f"{tree}:{name}" if kind == SEQUENCE else name,
             tree=tree if kind == SEQUENCE else "",
             analysis=analysis_of(*analysis.split("/")[:2]),
-            cut_sets=CutSets(term_of[own[::2]], sizes),
+            cut_sets=CutSets(term_of[of_section[::2]], sizes),
             file=file.name,
         )
 
 
-def _check(file: File, section: _Section, marks: np.ndarray) -> None:
-    """Names and marks take turns, and the one point comes last."""
+def _check_syntax(file: File, section: _Section, marks: np.ndarray) -> None:
+    """Refuses a list unless names and marks take turns, and the one point comes last.
+
+    `marks` has the kind of mark that each word is, and 0 for a name.
+    """
     if not len(marks):
         return
     wrong = (marks > 0) != (np.arange(len(marks)) % 2 == 1)
     wrong[1:] |= marks[:-1] == _LAST
     if wrong.any():
-        place = int(wrong.argmax())
-        wanted = _END if place and marks[place - 1] == _LAST else "an event"
-        raise file.unknown(_line_of(section, place), "*, + or ." if place % 2 else wanted)
+        token = int(wrong.argmax())
+        if token % 2:
+            expected = "*, + or ."
+        elif token and marks[token - 1] == _LAST:
+            expected = _END
+        else:
+            expected = "an event"
+        raise file.layout_error(_line_of(section, token), expected)
     if marks[-1] != _LAST:
         message = "the cut sets end without a point, so the file may be cut short. Export it again."
         raise file.fault(_line_of(section, len(marks)), message)

@@ -13,8 +13,9 @@ from hurex.psa.model import USUAL, Rating, Substitution, Worksheet
 from hurex.sparh.formula import FAIL
 from hurex.stats.dependence.therp import DIVISORS
 
-_PART = re.compile(r"(diagnosis|action|dependency) is (not )?modeled", re.IGNORECASE)
+_PART = re.compile(r"(?P<part>diagnosis|action|dependency) is (?P<not>not )?modeled", re.IGNORECASE)
 _CERTAIN = ("inadequate", "unfit")
+"""The starts of the levels that make failure certain."""
 _START, _END = r"(?<![^\s;)])", r"(?![^\s;(])"
 """Of a keyword. A dash is part of a name, so the IF of A-IF-B is none."""
 _RULE = re.compile(
@@ -25,54 +26,61 @@ _RULE = re.compile(
 
 
 def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
-    found: dict[str, Worksheet] = {}
+    """Reads .BEH files: the SPAR-H worksheet of each event that has one, by the event's name.
+
+    After four cells that name the event, a line has Y and the stated HEP, or the heading of a part
+    such as "Action is modeled", or the rating of one factor in the last part.
+    """
+    worksheets: dict[str, Worksheet] = {}
     for file in files:
         part = ""
         for line, cells in file.rows():
             if cells[0].startswith(("*", "^EOS")) or cells[0].endswith("="):
                 continue
             if len(cells) < 5:
-                raise file.unknown(line, "an event, its analysis type, phase and project")
+                raise file.layout_error(line, "an event, its analysis type, phase and project")
             name, first, rest = cells[0], cells[4], [*cells[5:], "", "", ""]
             if first == "N" or analysis_of(*cells[1:3]) != USUAL:
                 continue
             if first == "Y":
-                found[name], part = Worksheet(number(rest[1])), ""
-            elif name not in found:
-                raise file.unknown(line, "Y or N")
-            elif said := _PART.match(first):
-                part = "" if said[2] else said[1].lower()
-                _start(file, line, found[name], part, rest)
-            elif part in found[name].ratings:
-                found[name].ratings[part].append(_rating(file, line, first, rest))
+                worksheets[name], part = Worksheet(number(rest[1])), ""
+            elif name not in worksheets:
+                raise file.layout_error(line, "Y or N")
+            elif heading := _PART.match(first):
+                part = "" if heading["not"] else heading["part"].lower()
+                _start_part(file, line, worksheets[name], part, rest)
+            elif part in worksheets[name].ratings:
+                worksheets[name].ratings[part].append(_rating(file, line, first, rest))
             elif part != "dependency":
-                raise file.unknown(line, '"Diagnosis is modeled" or the like')
-    return found
+                raise file.layout_error(line, '"Diagnosis is modeled" or the like')
+    return worksheets
 
 
-def _start(file: File, line: int, sheet: Worksheet, part: str, cells: list[str]) -> None:
+def _start_part(file: File, line: int, sheet: Worksheet, part: str, cells: list[str]) -> None:
+    """Reads the cells after a part's heading: its nominal HEP, or the level of dependence."""
     if part == "dependency":
         levels = [level for level in DIVISORS if f"{level}dependen" in key("".join(cells))]
         if not levels:
-            raise file.unknown(line, "a level of dependence")
+            raise file.layout_error(line, "a level of dependence")
         sheet.dependence = levels[0]
     elif part:
         sheet.nominal[part], sheet.ratings[part] = number(cells[0]), []
         if not 0 < sheet.nominal[part] <= 1:
-            raise file.unknown(line, "a nominal HEP")
+            raise file.layout_error(line, "a nominal HEP")
 
 
 def _rating(file: File, line: int, factor: str, cells: list[str]) -> Rating:
+    """Reads the cells after a factor's name: a level, its percentage and its multiplier."""
     level, share, multiplier = cells[0], number(cells[1].rstrip("%")) / 100, number(cells[2])
     if key(level).startswith(_CERTAIN):
         multiplier = FAIL
     if math.isnan(share) or math.isnan(multiplier):
-        raise file.unknown(line, "a factor, its level, a percentage and a multiplier")
+        raise file.layout_error(line, "a factor, its level, a percentage and a multiplier")
     return Rating(factor, level, share, multiplier)
 
 
 def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
-    """Only rules that both delete and add events. The others say nothing of dependence."""
+    """Reads .FAY files: the rules that delete and add events. No others bear on dependence."""
     for file in files:
         for condition, body in _RULE.findall(re.sub(r"\|.*", "", file.text)):
             added, deleted = (
@@ -80,7 +88,9 @@ def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
                 for verb in ("Add", "Delete")
             )
             names = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
-            for name, replaced in _pairs(added, deleted) if deleted else ():
+            if not deleted:
+                continue
+            for name, replaced in _pairs(added, deleted):
                 yield Substitution(name, replaced, [n for n in names if n not in replaced])
 
 

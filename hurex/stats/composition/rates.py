@@ -18,7 +18,8 @@ from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import ANY
 
 
-def _nothing() -> np.ndarray:
+def _no_spread() -> np.ndarray:
+    """The weights that put all probability on a spread of 0."""
     return np.asarray(spread.SPREADS == 0, float)
 
 
@@ -26,44 +27,49 @@ def _nothing() -> np.ndarray:
 class Pattern:
     """How one taxonomy's errors fall over runs and steps. By default they fall independently."""
 
-    of_runs: np.ndarray = field(default_factory=_nothing)
-    of_steps: np.ndarray = field(default_factory=_nothing)
+    of_runs: np.ndarray = field(default_factory=_no_spread)
+    """The posterior probability of each of `runs.SIGMAS`, the spread between runs."""
+    of_steps: np.ndarray = field(default_factory=_no_spread)
+    """The posterior probability of each of `spread.SPREADS`, the spread between steps."""
     loads: dict[str, float] = field(default_factory=dict)
-    """For each task type whose steps are named."""
+    """`steps.load_of`, for each task type whose steps are named."""
     counts: Counts | None = None
-    """Their `figure` is a place in `tasks`."""
+    """The rows of the data. The `figure` of each is the index of its task type in `tasks`."""
     tasks: Sequence[str] = ()
 
     @classmethod
     def of(cls, counts: pd.DataFrame, tasks: Sequence[TaskType]) -> Pattern:
-        """`counts` are split by procedure, step and the columns of `structure`."""
-        own = cell_rows(counts, [task for task in tasks if task.rated], ANY)
+        """Estimates the pattern from `counts`, split by procedure, step, crew, run and scenario."""
+        cells = cell_rows(counts, [task for task in tasks if task.rated], ANY)
         task, run, procedure, step = (
-            codes_of(counts, name, own.rows) for name in ("task_type", RECORD, PROCEDURE, "step")
+            codes_of(counts, name, cells.rows) for name in ("task_type", RECORD, PROCEDURE, "step")
         )
         names = counts.task_type.cat.categories
-        errors, n = by_run = np.zeros((2, run.max(initial=0) + 2, len(names)))
-        for table, values in zip(by_run, (own.errors, own.opportunities), strict=True):
-            np.add.at(table, (run + 1, task), values)
+        # (1 + runs, task types). The first row takes the counts that name no run, whose code is -1.
+        errors, n = np.zeros((2, run.max(initial=0) + 2, len(names)))
+        np.add.at(errors, (run + 1, task), cells.errors)
+        np.add.at(n, (run + 1, task), cells.opportunities)
         by_step, step_id = {}, pairs(procedure + 1, step + 1).of_row
         for code in np.unique(task[step >= 0]):
             rows = (task == code) & (step >= 0)
-            member = pd.factorize(step_id[rows])[0]
+            step_of_row = pd.factorize(step_id[rows])[0]
             by_step[names[code]] = (
-                np.bincount(member, own.errors[rows]),
-                np.bincount(member, own.opportunities[rows]),
+                np.bincount(step_of_row, cells.errors[rows]),
+                np.bincount(step_of_row, cells.opportunities[rows]),
             )
         return cls(
             of_runs=runs.posterior(errors[1:], n[1:]),
-            of_steps=steps.posterior(list(by_step.values())) if by_step else _nothing(),
+            of_steps=steps.posterior(list(by_step.values())) if by_step else _no_spread(),
             loads={name: steps.load_of(n) for name, (_, n) in by_step.items()},
-            counts=Counts(task, own.errors, own.opportunities, Structure.of(counts, own.rows)),
+            counts=Counts(
+                task, cells.errors, cells.opportunities, Structure.of(counts, cells.rows)
+            ),
             tasks=list(names),
         )
 
 
 class Rate(NamedTuple):
-    """A task type's."""
+    """One task type's `errors` in `n` opportunities, with its taxonomy's pattern."""
 
     taxonomy: str
     task: str
@@ -74,22 +80,25 @@ class Rate(NamedTuple):
 
     @property
     def mean(self) -> float:
-        """Jeffreys'."""
+        """The posterior mean under Jeffreys' prior, (E + 0.5) / (N + 1)."""
         return (self.errors + 0.5) / (self.n + 1)
 
 
 def joint_design_effect(weights: Mapping[Rate, float], level: float) -> float:
-    """Of Σ weight * errors. The same crews did all task types, so their rates err together."""
+    """The design effect of Σ weight * errors over these rates.
+
+    The same crews did all task types, so their rates err together.
+    """
     taxonomies = {rate.taxonomy for rate in weights}
     if len(taxonomies) == 1 and all(rate.pattern.counts for rate in weights):
-        return float(design_effects(_summed(weights), 1, level).design_effect[0])
+        return float(design_effects(_weighted_counts(weights), 1, level).design_effect[0])
     # With no rows to show otherwise, all that crews and scenarios add is taken as shared.
     sd = np.array([weight * np.sqrt(rate.n * rate.mean) for rate, weight in weights.items()])
     added = np.sqrt([rate.design_effect - 1 for rate in weights])
     return float(1 + (sd @ added) ** 2 / (sd @ sd))
 
 
-def _summed(weights: Mapping[Rate, float]) -> Counts:
+def _weighted_counts(weights: Mapping[Rate, float]) -> Counts:
     """The weighted errors as those of one figure.
 
     The weights are scaled so that Σ w² E = Σ w E, as for a count. Opportunities are scaled by
@@ -102,10 +111,12 @@ def _summed(weights: Mapping[Rate, float]) -> Counts:
     for rate, weight in zip(weights, w, strict=True):
         counts = rate.pattern.counts
         assert counts
-        own = counts.at(counts.figure == rate.pattern.tasks.index(rate.task))
-        errors.append(weight * own.errors)
-        opportunities.append(weight * own.n * rate.mean / typical)
-        structures.append([own.structure.crew, own.structure.record, own.structure.scenario])
+        of_task = counts.at(counts.figure == rate.pattern.tasks.index(rate.task))
+        errors.append(weight * of_task.errors)
+        opportunities.append(weight * of_task.n * rate.mean / typical)
+        structures.append(
+            [of_task.structure.crew, of_task.structure.record, of_task.structure.scenario]
+        )
     structure = Structure(*np.hstack(structures))
     figure = np.zeros(len(structure.crew), int)
     return Counts(figure, np.hstack(errors), np.hstack(opportunities), structure)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class EventCalls(Calls):
+    """The store's methods `hfe`, `psa` and `plan`."""
+
     @method_takes(HfeRequest)
     def hfe(self, request: HfeRequest) -> HfeResult:
         """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
@@ -78,5 +80,5 @@ class EventCalls(Calls):
         if request.psa:
             total = request.for_total()
             ranking = risk.rank_events(total, total.for_events().passed_to(self.hfe))
-        with self._select(request) as chosen:
-            return planning.plan(chosen, request.mode, request, ranking, self.progress)
+        with self._select(request) as selection:
+            return planning.plan(selection, request.mode, request, ranking, self.progress)

@@ -1,4 +1,4 @@
-"""Which outcomes are meant, and which events are human."""
+"""Which outcomes of a model the user means, and which of its events are human."""
 
 from __future__ import annotations
 
@@ -39,31 +39,37 @@ _NOT_HUMAN = re.compile(r"XHE-X[LX]-", re.IGNORECASE)
 
 
 def _matching(pattern: str, names: Sequence[str], what: str) -> list[int]:
-    """A name is no pattern, though it may have brackets."""
+    """The indices of the names that match a shell pattern, which must match some.
+
+    An exact name is tried first, since it may have brackets that a pattern would read otherwise.
+    """
     keys, wanted = list(map(file_key, names)), file_key(pattern)
-    found = [place for place, name in enumerate(keys) if name == wanted]
-    found = found or [place for place, name in enumerate(keys) if fnmatchcase(name, wanted)]
-    if not found:
+    matches = [index for index, name in enumerate(keys) if name == wanted]
+    matches = matches or [index for index, name in enumerate(keys) if fnmatchcase(name, wanted)]
+    if not matches:
         raise UsageError(f"{quote(pattern)} matches no {what}. {hint(pattern, names)}")
-    return found
+    return matches
 
 
 def _looks_human(name: str, description: str) -> bool:
+    """The guess that `HUMAN_EVENTS_GUESSED` describes, from a name and a description."""
     words = f"{_BETWEEN_WORDS.sub(' ', name)}; {description}"
     named = _NAME.search(name) or (_WEAK_NAME.search(name) and not description)
     return bool(named or _PEOPLE.search(words)) and not _NOT_HUMAN.search(name)
 
 
 def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
-    """A pattern also matches the common-cause events of which it names a member."""
+    """The codes of the events that match the patterns, or with no patterns, a guess.
+
+    A pattern also matches the common-cause events of which it names a member.
+    """
     if patterns:
-        names = [
-            (name, code)
-            for code, own in enumerate(model.names)
-            for name in (own, *model.members.get(own, ()))
-        ]
-        texts = [name for name, _ in names]
-        return sorted({names[n][1] for text in patterns for n in _matching(text, texts, "event")})
+        names, codes = list[str](), list[int]()
+        for code, event in enumerate(model.names):
+            for name in (event, *model.members.get(event, ())):
+                names.append(name)
+                codes.append(code)
+        return sorted({codes[n] for text in patterns for n in _matching(text, names, "event")})
     described = zip(model.names, model.events.description, strict=True)
     return [
         code
@@ -73,20 +79,20 @@ def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
 
 
 def listed_events(path: PathLike, patterns: Sequence[str], notices: list[Notice]) -> list[str]:
-    """The human events of a model, or those that a table lists."""
-    found = read_events(path)
-    if not isinstance(found, Model):
+    """The names of a model's human events, or the names that a table lists."""
+    content = read_events(path)
+    if not isinstance(content, Model):
         if patterns:
             raise UsageError(
                 Message(
                     "{option.human} chooses among a model's events, and this is a list of them."
                 )
             )
-        return found
+        return content
     if not patterns:
         notices += HUMAN_EVENTS_GUESSED
-    names = (found.names[code] for code in human_events(found, patterns))
-    return [name for name in names if name not in found.templates]
+    names = (content.names[code] for code in human_events(content, patterns))
+    return [name for name in names if name not in content.templates]
 
 
 def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
@@ -117,25 +123,28 @@ def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
         states = [each for each in model.outcomes if each.kind == END_STATE] or model.outcomes
         return model, states if len(states) == 1 else []
     (kind,) = kinds
-    own = [each for each in model.outcomes if each.kind == kind]
+    candidates = [each for each in model.outcomes if each.kind == kind]
     # Where a tool knows no end states, its tops stand for them.
-    own = own or (model.outcomes if kind == END_STATE else [])
-    names = [each.name for each in own]
-    places = {place for text in patterns[kind] for place in _matching(text, names, kind)}
-    outcomes = [own[place] for place in sorted(places)]
-    _check_apart(model, outcomes)
+    candidates = candidates or (model.outcomes if kind == END_STATE else [])
+    names = [each.name for each in candidates]
+    indices = {index for text in patterns[kind] for index in _matching(text, names, kind)}
+    outcomes = [candidates[index] for index in sorted(indices)]
+    _check_exclusive(model, outcomes)
     return model, outcomes
 
 
-def _check_apart(model: Model, outcomes: list[Outcome]) -> None:
-    """Sequences exclude each other. End states surely do only if their initiators differ."""
+def _check_exclusive(model: Model, outcomes: list[Outcome]) -> None:
+    """Refuses outcomes that may overlap, and so cannot be added.
+
+    Sequences exclude each other. End states surely do only if their initiators differ.
+    """
     if len(outcomes) == 1:
         return
     if len({each.analysis for each in outcomes}) > 1:
         raise UsageError("These are of several analysis types, which cannot be added. Choose one.")
-    starts = {each: _initiators(model, each) for each in outcomes}
+    initiators = {each: _initiators(model, each) for each in outcomes}
     if outcomes[0].kind == SEQUENCE:
-        lacking = {o.tree: o.name for o in outcomes if len(o.cut_sets) and not starts[o]}
+        lacking = {o.tree: o.name for o in outcomes if len(o.cut_sets) and not initiators[o]}
         if lacking and len({each.tree for each in outcomes}) > 1:
             raise UsageError(
                 "Sequences of several trees cannot be added without their initiators' frequencies. "
@@ -143,7 +152,7 @@ def _check_apart(model: Model, outcomes: list[Outcome]) -> None:
             )
         return
     for first, second in combinations(outcomes, 2):
-        if starts[first] & starts[second] or not (starts[first] and starts[second]):
+        if initiators[first] & initiators[second] or not (initiators[first] and initiators[second]):
             raise UsageError(
                 f"{first.name} and {second.name} may overlap, so they are not added. Only end "
                 "states with different initiators are. Take one at a time."
@@ -151,5 +160,6 @@ def _check_apart(model: Model, outcomes: list[Outcome]) -> None:
 
 
 def _initiators(model: Model, outcome: Outcome) -> set[int]:
+    """The codes of the initiating events in an outcome's cut sets."""
     events = outcome.cut_sets.events
     return set(events[model.frequency[events]].tolist())
