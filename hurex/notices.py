@@ -8,6 +8,8 @@ from typing import Any, Self
 
 from hurex.messages import Message
 
+_MOST_SUBJECTS, _MOST_IN_DOUBT = 6, 40
+
 
 class Severity(StrEnum):
     """In the order in which notices are shown."""
@@ -41,7 +43,7 @@ class Notice(Message):
     ) -> Self:
         template, values = message.template, dict(message.values)
         if subjects:
-            template, values["subjects"] = "{subjects:list:6}: " + template, tuple(subjects)
+            template, values["subjects"] = "{subjects}: " + template, _named(subjects, severity)
         notice = super().__new__(cls, template, **values)
         notice.code, notice.severity, notice.message = code, severity, message
         notice.subjects = tuple(subjects)
@@ -53,6 +55,14 @@ class Notice(Message):
         if self.subjects:
             message = Message("{within}", **{**message.values, "within": self})
         return Notice(self.code, self.severity, message, subjects)
+
+
+def _named(subjects: Sequence[str], severity: Severity) -> str:
+    """The subjects as a notice begins with them. A doubt names more of them."""
+    separator = "; " if any("," in each for each in subjects) else ", "
+    shown = subjects[: _MOST_IN_DOUBT if severity == Severity.DOUBT else _MOST_SUBJECTS]
+    rest = len(subjects) - len(shown)
+    return separator.join(shown) + (f" and {rest:,} more" if rest else "")
 
 
 def doubt(code: str, template: str, /, **values: Any) -> Notice:
