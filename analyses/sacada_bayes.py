@@ -6,4 +6,4 @@ from sacada_data import open_store
 
 with tempfile.TemporaryDirectory() as folder:
     result = open_store(folder).effects(validate=True, folds="fold")
-print(result.tables["validation"].round(4).to_string(index=False), *result.remarks, sep="\n")
+print(result.tables["validation"].round(4).to_string(index=False), *result.notices, sep="\n")

@@ -39,8 +39,6 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     """Each is text, with a `code`, a `severity` and its `values`. Doubts stand first."""
-    remarks: tuple[str, ...] = ()  # TRANSITION
-    cautions: tuple[str, ...] = ()  # TRANSITION
     synthetic: bool = False
     scope: str = ""
     """One line on the crews and scenarios that the figures are about."""
@@ -70,7 +68,7 @@ class Result:
         return tuple(n for n in self.notices if n.severity == Severity.NOTE)
 
     @property
-    def routine(self) -> tuple[Notice, ...]:  # TRANSITION: becomes `remarks`
+    def remarks(self) -> tuple[Notice, ...]:
         """The routine notices, which are shown only when asked for."""
         return tuple(n for n in self.notices if n.severity == Severity.ROUTINE)
 
@@ -91,11 +89,6 @@ class Result:
     def noting(self, notices: Iterable[Notice]) -> Self:
         """The result with some more notices."""
         return replace(self, notices=(*self.notices, *notices))
-
-    def cautioning(self, cautions: Iterable[str]) -> Self:  # TRANSITION
-        """The result with some more cautions, each of them once among the notices."""
-        every = tuple(dict.fromkeys((*self.cautions, *cautions)))
-        return replace(self, cautions=every).noting(c for c in every if c not in self.notices)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the result.
@@ -165,7 +158,8 @@ class Exportable(Result, ABC):
             path: An .xml file for Open-PSA, a .MARD file for SAPHIRE, or a plain .csv table.
 
         Returns:
-            Notices on where the file differs from the table.
+            The result's doubts, which the file holds too, and notices on where it differs from the
+            table.
 
         Raises:
             DataError: There is no HEP to export.

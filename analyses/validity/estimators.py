@@ -13,6 +13,7 @@ import hurex
 from analyses.validity.people import People
 from analyses.validity.truths import TASKS, Study, Truth
 from hurex.errors import DataError
+from hurex.requests.rates import TimingRequest
 from hurex.result import Result
 from hurex.stats import timing as times
 from hurex.stats.bayes import sampler
@@ -161,10 +162,9 @@ def hfe(trial: Trial) -> Scores:
 def late(rows: pd.DataFrame, available: float, model: str = times.AUTO) -> pd.DataFrame:
     """`timing` without a store, since a study has only one step's times."""
     rows = rows.assign(**{SETTING: pd.Categorical("scenario " + rows.scenario.astype(str))})
-    request = times.Request(
-        available=Available(available, available), model=model, subject="", unit="", level=0.9
-    )
-    return times.timing(rows, request).table
+    request = TimingRequest(available=available, model=model)
+    limit = Available(available, available)
+    return times.estimate_lateness(rows, limit, request, subject="", unit="").table
 
 
 def timing(trial: Trial) -> Scores:

@@ -27,7 +27,9 @@ def _match_score(mapping: Mapping, tables: list[Table]) -> int:
     matches = int(bool(mapping.from_name))
     if unpivot := mapping.unpivot:
         trials = [replace(table, problems=[], notices=[]) for table in tables]
-        tables = [unpivot.apply(t) for t in trials if unpivot.chosen(t) and not t.problems]
+        tables = [
+            unpivot.apply(t) for t in trials if unpivot.matching_columns(t) and not t.problems
+        ]
         matches += len(unpivot.columns)
     columns = {key(column.name): column for table in tables for column in table.columns}
     if not tables or not all(key(old) in columns for old in mapping.columns.values()):

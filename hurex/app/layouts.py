@@ -22,7 +22,9 @@ def unpivoted_headers(mapping: Mapping, tables: list[Table]) -> list[str]:
     if not (unpivot := mapping.unpivot):
         return []
     return list(
-        dict.fromkeys(c.name for t in tables for c in unpivot.chosen(replace(t, problems=[])))
+        dict.fromkeys(
+            c.name for t in tables for c in unpivot.matching_columns(replace(t, problems=[]))
+        )
     )
 
 

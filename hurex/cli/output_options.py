@@ -94,7 +94,6 @@ class _Destination:
         """The notices that standard output lacks. Its text for people has the doubts."""
         is_for_people = not self.output and self.file_format in (None, "table")
         notices = list(result.notices)
-        notices += [*result.remarks] if not is_for_people or self.table else []  # TRANSITION
         if result.scope and (self.table or not is_for_people):
             notices.append(note("scope", "{scope}", scope=result.scope))
         shown = (SYNTHETIC, *result.doubts) if is_for_people else ()

@@ -11,7 +11,7 @@ from hurex.errors import DataError, UsageError
 from hurex.hfe.analysis import Step
 from hurex.messages import Message
 from hurex.stats.composition.rates import Pattern, Rate
-from hurex.stats.rates import HepResult, own_name
+from hurex.stats.rates import HepResult, figure_column
 from hurex.taxonomy.outcomes import ANY
 
 
@@ -47,7 +47,7 @@ class Rates:
             task=task.name,
             errors=int(rows.errors.sum()),
             n=n,
-            design_effect=rows[own_name("design_effect", result.by)].max(),
+            design_effect=rows[figure_column("design_effect", result.by)].max(),
             pattern=self.patterns.get(taxonomy, _INDEPENDENT),
         )
 

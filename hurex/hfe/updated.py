@@ -14,7 +14,7 @@ from hurex.notices import Notice, doubt, routine
 from hurex.stats.cells import tails
 from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.api import CONFLICT
-from hurex.stats.updating.densities import Density, Law
+from hurex.stats.updating.densities import Density, GridDistribution
 
 CONFLICT_CODE = "runs_contradict_judgement"
 
@@ -23,7 +23,7 @@ CONFLICT_CODE = "runs_contradict_judgement"
 class Updated:
     """The posterior of an event's HEP, and how its prior compares with its runs."""
 
-    posterior: Law
+    posterior: GridDistribution
     prior_mean: float
     prior_chance: float
     """The prior predictive chance of as many failed runs or more, or of as few or fewer."""

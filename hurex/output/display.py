@@ -35,7 +35,7 @@ def lead_of(result: Result) -> str:
 def with_doubts(result: Result) -> list[Block]:
     """The answer, then the doubts about it, then the rest, as on a page of the app."""
     lead = lead_of(result)
-    top = [SYNTHETIC] if result.synthetic else []
+    top: list[str] = [SYNTHETIC] if result.synthetic else []
     top += [lead] if lead else []
     top += map(labelled, result.doubts)
     return [*map(Text, top), *(block for block in blocks_of(result) if block != Text(lead))]

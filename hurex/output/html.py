@@ -74,16 +74,11 @@ def render(blocks: Iterable[Block], wording: Wording = as_flag) -> Markup:
 def notices(result: Result, wording: Wording = as_flag) -> Markup:
     """A result's notes, with its routine remarks folded away. Its doubts stand elsewhere."""
     notes = render(notice_blocks(result.notes), wording)
-    if not result.routine:
+    if not result.remarks:
         return notes
     return notes + Markup("<details><summary>{}</summary>{}</details>").format(
-        plural(len(result.routine), "routine remark"), render(map(Text, result.routine), wording)
+        plural(len(result.remarks), "routine remark"), render(map(Text, result.remarks), wording)
     )
-
-
-def all_notices(result: Result) -> Markup:
-    """A result's doubts and then its other notices, for a part of a printed page."""
-    return render(notice_blocks(result.doubts)) + notices(result)
 
 
 def as_html(result: Result) -> str:

@@ -117,7 +117,6 @@ def render(result: Result, file_format: str, table: str | None = None) -> str:
 
 def _notes_sheet(result: Result) -> pd.DataFrame:
     rows = [(worded(each, as_flag), each.severity.value, each.code) for each in result.notices]
-    rows += [(text, "", "") for text in result.remarks]  # TRANSITION
     if result.scope:
         rows.append((result.scope, Severity.NOTE.value, "scope"))
     return pd.DataFrame(rows, columns=["note", "severity", "code"])

@@ -33,8 +33,8 @@ def as_text(result: Result, width: int | None = None) -> str:
 def as_repr(result: Result) -> str:
     """For Python's prompt, with all but the routine notices."""
     blocks = with_doubts(result) + notice_blocks(result.notes)
-    if result.routine:
-        blocks.append(Text(f"`.remarks` has {plural(len(result.routine), 'routine remark')}."))
+    if result.remarks:
+        blocks.append(Text(f"`.remarks` has {plural(len(result.remarks), 'routine remark')}."))
     return _layout(blocks, as_keyword)
 
 

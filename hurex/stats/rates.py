@@ -45,7 +45,7 @@ class HepResult(Exportable):
 
     def column(self, name: str) -> pd.Series:
         """One of `CLUSTER_COLUMNS`, even if an attribute in `by` has taken its name."""
-        return self.table[own_name(name, self.by)]
+        return self.table[figure_column(name, self.by)]
 
     def funnel(self, path: PathLike | None = None) -> Figure:
         """Draws each group's errors over those expected, inside the limits of chance.
@@ -86,7 +86,7 @@ class HepResult(Exportable):
             # Only a constant has such a mean, and counts never show certainty.
             mean, method = (errors + 0.5) / (n + 1), f"Jeffreys mean with {errors} errors in {n}"
             remark = "A HEP of 0 or 1 from counts is exported with the Jeffreys mean, (E+0.5)/(N+1)"
-        if (effect := row[own_name("design_effect", self.by)]) > 1:
+        if (effect := row[figure_column("design_effect", self.by)]) > 1:
             method += f", design effect {effect:.3g}"
         context = [f"{name}={level}" for name, level in levels.items()]
         kind = "UHEP" if self.unrecovered else "HEP"
@@ -124,7 +124,7 @@ class Rates(NamedTuple):
     notices: list[Notice]
 
 
-def own_name(name: str, by: Sequence[str]) -> str:
+def figure_column(name: str, by: Sequence[str]) -> str:
     """The name of a column of figures: with "_" added, if an attribute in `by` has that name."""
     return f"{name}_" if name in by else name
 
@@ -292,7 +292,7 @@ def _rate_table(
         method=method,
         zero_rule=uses_zero_rule,
         cognitive_activity=labels.activity,
-        **{own_name(name, groups): values for name, values in clustering.items()},
+        **{figure_column(name, groups): values for name, values in clustering.items()},
     )
 
 

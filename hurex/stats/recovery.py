@@ -17,7 +17,7 @@ from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.durations.kaplan_meier import KaplanMeier
 from hurex.stats.hep_rows import POOLED, Grouping, Line, lines_for, parts_of
 from hurex.stats.intervals import bounds
-from hurex.stats.rates import own_name
+from hurex.stats.rates import figure_column
 from hurex.stats.structure import Structure
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import ANY, SUCCESS
@@ -52,7 +52,7 @@ class RecoveryResult(Result):
 
     def column(self, name: str) -> pd.Series:
         """A column of figures, even if an attribute in `by` has taken its name."""
-        return self.table[own_name(name, self.by)]
+        return self.table[figure_column(name, self.by)]
 
 
 class _Errors(NamedTuple):
@@ -132,7 +132,7 @@ def recovery(
         times = [[*label, *point] for point in _curve_points(curve, within, request.level)] + times
 
     def frame(rows: list[list[object]], figures: Sequence[str]) -> pd.DataFrame:
-        columns = [*names, *(own_name(name, groups) for name in figures)]
+        columns = [*names, *(figure_column(name, groups) for name in figures)]
         table = pd.DataFrame(rows, columns=columns)
         return table[[*table.columns.drop(_ACTIVITY), _ACTIVITY]]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -38,11 +38,6 @@ class TimingResult(Result):
     unit: str
     level: float
     model: KaplanMeier | Lognormal
-
-    @property
-    def warnings(self) -> list[Notice]:
-        """The notices that put `p_late` in doubt."""
-        return list(self.doubts)
 
     @property
     def median(self) -> float:
@@ -225,12 +220,3 @@ def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[Noti
                 for row in worst_first.itertuples()
             ],
         )
-
-
-Request = dict  # TRANSITION: with `timing`, for analyses/validity/estimators.py
-
-
-def timing(times: pd.DataFrame, options: dict[str, Any]) -> TimingResult:  # TRANSITION
-    """The call that the validity study makes until it passes a request."""
-    request = TimingRequest(available=options["available"].median, model=options["model"])
-    return estimate_lateness(times, options["available"], request, subject="", unit="")

@@ -56,7 +56,7 @@ def levels(selection: Selection, most: int) -> list[Levels]:
         if months := list(selection.calendar.labels("month").cat.categories):
             fields.append(Levels(DATE, DATE, months, psf=False))
     for name, attribute in selection.attributes.items():
-        if attribute.scope == TRACE or attribute.kind == DATE or name in selection.notes:
+        if attribute.scope == TRACE or attribute.kind == DATE or name in selection.free_text:
             continue
         stored = selection.catalog.values(attribute)
         distinct = np.unique(stored) if attribute.kind == NUMBER else stored.cat.categories

@@ -24,7 +24,7 @@ from hurex.taxonomy.attributes import TRACE
 from hurex.taxonomy.outcomes import OUTCOMES, SUCCESS
 from hurex.taxonomy.proposals import DUE_BY, OF_ACTS, PUT_RIGHT_AT, SINCE_CUE, WATCHED_FOR
 
-STAND_IN, COUNTED = "\0procedure", "\0counted"
+PROCEDURE_AS_SCENARIO, COUNTED = "\0procedure", "\0counted"
 """Columns of the counts whose names no attribute can have: the procedure where there is no
 scenario, and whether an error passes the filters on its outcome."""
 RECOVERED, ACT = "\0recovered", "\0act"
@@ -33,7 +33,7 @@ OWN_STEP = "\0own step"
 """The step with its procedure, or else its scenario, since each procedure has a step 1."""
 _TEXT_FIELDS = IDENTIFIERS | {
     OWN_STEP: """coalesce(p."procedure", c.name, '') || ' #' || p.step""",
-    STAND_IN: 'CASE WHEN c.name IS NULL THEN p."procedure" END',
+    PROCEDURE_AS_SCENARIO: 'CASE WHEN c.name IS NULL THEN p."procedure" END',
     RECOVERED: """CASE
         WHEN p.id IN (SELECT performance_id FROM unsafe_act WHERE recovered) THEN 'true'
         WHEN p.id IN (SELECT performance_id FROM unsafe_act WHERE NOT recovered) THEN 'false'
@@ -276,7 +276,7 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
     ).fetchall()
     rows = []
     for attribute, blank in zip(attributes, blanks, strict=True) if total else ():
-        is_note, blank = attribute.name in selection.notes, blank or 0
+        is_note, blank = attribute.name in selection.free_text, blank or 0
         if is_note or attribute.scope == TRACE:
             distinct = selection.catalog.distinct_texts(attribute)
         else:
@@ -309,7 +309,9 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
     ).df()
 
 
-def without_step(selection: Selection, name: str, procedure: str | None, step: str) -> pd.DataFrame:
+def runs_without_step(
+    selection: Selection, name: str, procedure: str | None, step: str
+) -> pd.DataFrame:
     """The runs that have no row for a step, each with the last `time` of the attribute `name`.
 
     They are the runs of the step's procedure, and the runs that never entered that procedure but

@@ -31,7 +31,7 @@ _DEBRIEF_TRACES = (
 )
 
 
-def find(catalog: Catalog, record: str, taxonomy: str | None) -> tuple[int, str]:
+def find_run(catalog: Catalog, record: str, taxonomy: str | None) -> tuple[int, str]:
     """The key and the taxonomy of the run that the user names by its record."""
     if taxonomy:
         taxonomy = pick(taxonomy, catalog.taxonomies, "taxonomy in this store")
@@ -56,7 +56,7 @@ def find(catalog: Catalog, record: str, taxonomy: str | None) -> tuple[int, str]
     return runs_by_name[name][0]
 
 
-def with_its_peers(selection: Selection, run: int) -> pd.DataFrame:
+def run_and_peer_rows(selection: Selection, run: int) -> pd.DataFrame:
     """The rows of one run, marked `own`, and the other runs' rows of the same procedures.
 
     Generated runs are no measure for real ones, so the two are never set side by side.
@@ -101,7 +101,7 @@ def steps(selection: Selection, time: str | None) -> pd.DataFrame:
     ).df()
 
 
-def unnamed(selection: Selection) -> int:
+def count_without_run(selection: Selection) -> int:
     """How many selected performances name no run, and so are left out by `steps`."""
     ((count,),) = selection.catalog.connection.execute(
         f"SELECT sum(p.weight) FROM {JOINED} WHERE {selection.condition} AND r.name IS NULL",

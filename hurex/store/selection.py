@@ -115,14 +115,14 @@ class Selection:
 
     def with_all_tasks(self) -> Selection:
         """The selection with the same filters, of every task type."""
-        return self.narrowed([], self.filters)
+        return self.with_filters([], self.filters)
 
-    def narrowed(self, named_tasks: list[str], filters: list[Condition]) -> Selection:
+    def with_filters(self, named_tasks: list[str], filters: list[Condition]) -> Selection:
         """A selection of the same taxonomy, with these task types and filters instead."""
         other = _build_selection(self.catalog, self.taxonomy, named_tasks, filters)
         return replace(other, scenarios_fixed=self.scenarios_fixed)
 
-    def of_outcomes(self, names: Iterable[str]) -> dict[str, str]:
+    def outcome_fields(self, names: Iterable[str]) -> dict[str, str]:
         """The fields among `names` that describe the outcome, each with the sign that it does."""
         attributes = [self.attributes[n] for n in dict.fromkeys(names) if n in self.attributes]
         return outcome_attributes.reasons(self.catalog, self.taxonomy.name, attributes)
@@ -130,18 +130,18 @@ class Selection:
     @cached_property
     def outcome_filters(self) -> dict[str, str]:
         """The filtered fields that describe the outcome, each with the sign that it does."""
-        return self.of_outcomes(self.field(each.name) for each in self.filters)
+        return self.outcome_fields(self.field(each.name) for each in self.filters)
 
     @cached_property
     def outcome_attributes(self) -> dict[str, str]:
         """All the attributes that describe the outcome, each with the sign that it does."""
-        return self.of_outcomes(self.attributes)
+        return self.outcome_fields(self.attributes)
 
     @cached_property
     def opportunities(self) -> Selection:
         """The selection without its `outcome_filters`, which choose only among the errors."""
         kept = [f for f in self.filters if self.field(f.name) not in self.outcome_filters]
-        return self.narrowed(self.named_tasks, kept) if self.outcome_filters else self
+        return self.with_filters(self.named_tasks, kept) if self.outcome_filters else self
 
     def of_whole_runs(self) -> Selection:
         """The selection of all task types, without the filters that choose among a run's rows."""
@@ -152,7 +152,7 @@ class Selection:
         for name, filters in by_field.items():
             if name != "step" and not self._splits_a_run(filters):
                 kept += filters
-        return self.narrowed([], kept)
+        return self.with_filters([], kept)
 
     def _splits_a_run(self, filters: list[Condition]) -> bool:
         """Whether some run has both rows that pass these filters and rows that do not."""
@@ -165,7 +165,7 @@ class Selection:
         return bool(split_runs.fetchall())
 
     @cached_property
-    def notes(self) -> dict[str, int]:
+    def free_text(self) -> dict[str, int]:
         """The attributes that are free text, with their numbers of distinct texts."""
         return self.catalog.free_text_attributes(self.attributes.values())
 

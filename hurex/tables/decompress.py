@@ -18,7 +18,7 @@ _ALWAYS_ALLOWED, _BLOCK = 50_000_000, 1 << 20
 _GZIP = b"\x1f\x8b"
 
 
-def most_bytes(path: Path) -> int:
+def max_inflated_size(path: Path) -> int:
     """The largest size to which this compressed file may inflate."""
     return min(MAX_INFLATED, max(_ALWAYS_ALLOWED, MAX_RATIO * path.stat().st_size))
 
@@ -48,7 +48,7 @@ def _check_inflated_size(path: Path) -> None:
 
     The bytes are counted, since the size that such a file states may be false.
     """
-    size, limit = 0, most_bytes(path)
+    size, limit = 0, max_inflated_size(path)
     try:
         with gzip.open(path) as source:
             while size <= limit and (block := source.read(_BLOCK)):

@@ -41,7 +41,7 @@ class Unpivot:
 
     def apply(self, table: Table) -> Table:
         """The table with each row repeated for each of the columns. Rows keep their numbers."""
-        selected = self.chosen(table)
+        selected = self.matching_columns(table)
         totals = [
             c for c in table.columns if TOTAL.fullmatch(c.name) and c.name not in self.columns
         ]
@@ -92,7 +92,7 @@ class Unpivot:
         values = Column(self.values_to, codes, texts, rows, replace(place, merged=merged))
         return headers, values.recoded(texts)
 
-    def chosen(self, table: Table) -> list[Column]:
+    def matching_columns(self, table: Table) -> list[Column]:
         """The table's columns that are to be unpivoted. A name that fits none becomes a problem."""
         selected = []
         for header in self.columns:

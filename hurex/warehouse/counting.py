@@ -136,8 +136,12 @@ def count_plainly(selection: Selection, mode: str | None, by: Sequence[str]) -> 
 
 def _clustered_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
     """The counts by `by` and by the columns of `structure`."""
-    counts = _outcome_counts(selection, [*by, CREW, RECORD, SCENARIO, queries.STAND_IN])
-    counts[SETTING] = structure.settings(counts[SCENARIO].array, counts.pop(queries.STAND_IN).array)
+    counts = _outcome_counts(
+        selection, [*by, CREW, RECORD, SCENARIO, queries.PROCEDURE_AS_SCENARIO]
+    )
+    counts[SETTING] = structure.settings(
+        counts[SCENARIO].array, counts.pop(queries.PROCEDURE_AS_SCENARIO).array
+    )
     return counts
 
 

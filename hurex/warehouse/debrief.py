@@ -62,9 +62,9 @@ def debrief(path: Path, record: str, taxonomy: str | None) -> DebriefResult:
     """The run called `record`, with each step beside the other crews' runs."""
     with selecting.catalog(path) as catalog:
         taxonomies_for(catalog, None, None)  # an empty store has its own message
-        run, name = runs.find(catalog, record, taxonomy)
+        run, name = runs.find_run(catalog, record, taxonomy)
         selection = select(catalog, catalog.taxonomies[name], None, None)
-        rows = _one_row_per_step(runs.with_its_peers(selection, run))
+        rows = _one_row_per_step(runs.run_and_peer_rows(selection, run))
     this_run, others = _add_times_and_verdicts(rows[rows.own]), rows[~rows.own & rows.rated]
     facts = this_run[_OF_THE_RUN].head(1).reset_index(drop=True)
     if pd.notna(crew := facts.crew[0]):

@@ -51,7 +51,7 @@ def estimate(selection: Selection, request: DependenceRequest) -> DependenceResu
     )
     if not rows.paired.any():
         raise DataError("No step that matches follows another in its run, so there are no pairs.")
-    if unnamed := runs.unnamed(selection):
+    if unnamed := runs.count_without_run(selection):
         notices.append(
             note(
                 "performances_without_run",

@@ -9,13 +9,14 @@ import pandas as pd
 from hurex.hfe.lateness import Timer
 from hurex.hfe.observations import Observations, Rates
 from hurex.names import listed
+from hurex.requests.rates import HepRequest, TimingRequest
 from hurex.stats.composition.rates import Pattern
 from hurex.stats.structure import PROCEDURE, RECORD
-from hurex.stats.timing import AUTO, TimingResult
+from hurex.stats.timing import TimingResult
 from hurex.store.queries import RECOVERED
 from hurex.store.selection import Selection, conditions, one_taxonomy
 from hurex.taxonomy.outcomes import ANY
-from hurex.warehouse import counting, heps, times
+from hurex.warehouse import counting, hep_estimates, lateness
 
 _MOST_SOURCES, _DIGEST_LENGTH = 10, 12
 
@@ -29,14 +30,14 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
 
     def rates(unrecovered: bool) -> Rates:
         """The task types' rates of all errors, or of the unrecovered ones."""
-        request = heps.Request(mode=ANY, level=level, unrecovered=unrecovered)
+        request = HepRequest(mode=ANY, level=level, unrecovered=unrecovered)
         patterns = {
             name: Pattern.of(
                 (counting.unrecovered(data) if unrecovered else data).counts, data.tasks
             )
             for name, data in counted.items()
         }
-        return Rates(heps.estimate(selections, request), patterns)
+        return Rates(hep_estimates.estimate(selections, request), patterns)
 
     errors = rates(unrecovered=False)
     recorded = any(data.counts[RECOVERED].notna().any() for data in counted.values())
@@ -47,7 +48,7 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     return Observations(
         errors=errors,
         unrecovered=rates(unrecovered=True) if recorded else errors,
-        rows=lambda: times.whole_runs(selections),
+        rows=lambda: lateness.whole_runs(selections),
         without_runs=pd.concat(
             [part[[PROCEDURE, "step", "outcome", "count"]] for part in without_runs]
         ),
@@ -75,7 +76,9 @@ def timer(selections: Sequence[Selection], level: float) -> Timer:
         first, *others = selections
         if others:
             one_taxonomy(first.catalog, None, None)  # raises an error that lists them
-        at_step = first.narrowed([], [*first.filters, *conditions(step)])
-        return times.estimate(at_step, available, None, AUTO, level, cue_step)
+        at_step = first.with_filters([], [*first.filters, *conditions(step)])
+        fixed = "scenario" if first.scenarios_fixed else None
+        request = TimingRequest(available=available, cue_step=cue_step, level=level, fixed=fixed)
+        return lateness.chance_of_being_late(at_step, request)
 
     return timing

@@ -44,7 +44,7 @@ def _totals(
     They are taken from `whole`, by default the whole store.
     """
     used = set(queries.outcome_counts(selection, [by])[by].dropna())
-    counts = queries.outcome_counts(whole or selection.narrowed([], []), [by])
+    counts = queries.outcome_counts(whole or selection.with_filters([], []), [by])
     counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
     sums = counts.groupby([by, "task_type"], observed=True)[["count", "errors"]].sum()
     totals: dict[str, Totals] = {name: {} for name in used}
@@ -82,7 +82,7 @@ def without_own_plant(
     their_plants = [level_text(each) for each in _levels(other, column)]
     if not (shared := [each for each in their_plants if key(each) in our_plants]):
         return other, []
-    rest = other.narrowed([], [Condition(column, "!=", each) for each in shared])
+    rest = other.with_filters([], [Condition(column, "!=", each) for each in shared])
     if queries.outcome_counts(rest).empty:
         raise _counted_twice(f"{column} {listed(shared)}", name)
     return rest, [

@@ -10,23 +10,22 @@ from hurex.result import Progress
 from hurex.risk import Ranking
 from hurex.stats.planning import api
 from hurex.store.selection import Selection
-from hurex.warehouse import counting, variables
+from hurex.warehouse import candidate_terms, counting
 
 
 def plan(
     selection: Selection,
-    mode: str | None,
     request: PlanRequest,
     ranking: Ranking | None,
     progress: Progress,
 ) -> api.PlanResult:
     """The further data that the selection needs, with any `ranking` of a PSA's events."""
-    attributes = variables.psfs(selection)
+    attributes = candidate_terms.psfs(selection)
     psf = selection.field(request.psf) if request.psf else None
     if psf and psf not in attributes:
         raise UsageError(f"{psf} is no PSF. `hurex status` lists the attributes.")
     count = counting.count_with_steps if request.odds_ratio else counting.count
-    data = count(selection, mode, attributes)
+    data = count(selection, request.mode, attributes)
     result = api.plan(data, replace(request, psf=psf), attributes, progress)
     if ranking:
         tables = result.tables | {"events": ranking.table}

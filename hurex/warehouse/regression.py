@@ -10,7 +10,7 @@ from hurex.stats.cells import Counted
 from hurex.stats.regression.candidates import Variables
 from hurex.stats.regression.models import FitResult, fit_stepwise
 from hurex.store.selection import Selection
-from hurex.warehouse import counting, variables
+from hurex.warehouse import candidate_terms, counting
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Regression:
 
 def prepare(selection: Selection, request: FitRequest) -> Regression:
     """Resolves the request's names, and counts by all that a model may use."""
-    candidates = variables.choose(
+    candidates = candidate_terms.choose(
         selection,
         psf=request.psf,
         exclude=request.exclude,
@@ -40,13 +40,16 @@ def prepare(selection: Selection, request: FitRequest) -> Regression:
         reference=request.reference,
         folds=request.folds,
     )
-    cluster = variables.clustering(selection, request.cluster)
+    cluster = candidate_terms.clustering(selection, request.cluster)
     count = counting.count_with_steps if cluster or request.validate else counting.count_plainly
     data = count(selection, request.mode, candidates.columns(request.validate, cluster))
     data = replace(
         data,
         scope=data.scope if cluster else counting.OBSERVED_ONLY,
-        notices=[*variables.unoffered(selection, request.psf, candidates.in_terms), *data.notices],
+        notices=[
+            *candidate_terms.unoffered(selection, request.psf, candidates.in_terms),
+            *data.notices,
+        ],
     )
     return Regression(
         data, candidates, replace(request, cluster=cluster), list(selection.attributes)

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, ClassVar, TypeVar
 from hurex.command_line import as_flags, command_line
 from hurex.errors import DataError, UsageError
 from hurex.files import PathLike, digest
+from hurex.notices import Notice
 from hurex.options import File, Request, declared, method_takes
 from hurex.requests.data import ActsRequest, StatusRequest
-from hurex.requests.events import PlanRequest, TotalRequest, WithModel
+from hurex.requests.events import HfeRequest, PlanRequest, TotalRequest, WithModel
 from hurex.requests.models import BayesRequest, EffectsRequest, FitRequest
 from hurex.requests.rates import (
     OPERA,
@@ -52,6 +53,22 @@ if TYPE_CHECKING:
     from hurex.stats.updating.api import UpdateResult
 
 _PROFILE = "calibrated.toml"
+_TITLES = {
+    HepRequest.command: "HEPs",
+    UpdateRequest.command: "Updated generic HEPs",
+    TrendRequest.command: "Trend",
+    TimingRequest.command: "Timing",
+    RecoveryRequest.command: "Recovery",
+    DependenceRequest.command: "Dependence",
+    HfeRequest.command: "Failure events",
+    TotalRequest.command: "PSA",
+    PlanRequest.command: "Plan",
+    CalibrateRequest.command: "Calibration",
+    SimulateRequest.command: "Simulation",
+    FitRequest.command: "PSF models",
+    BayesRequest.command: "Bayesian HEPs",
+    EffectsRequest.command: "Bayesian PSF effects",
+}
 _Result = TypeVar("_Result", bound=Result)
 
 
@@ -88,6 +105,11 @@ class Study(Result):
     plan: PlanResult | None = None
     mappings: dict[str, str] = field(default_factory=dict)
     """The text of each source's mapping, if it has one."""
+
+    @property
+    def doubts_of_data(self) -> tuple[Notice, ...]:
+        """The doubts of the HEP table, which hold for all that is built on the same counts."""
+        return self.hep.doubts
 
     def write(self, path: PathLike) -> None:
         """Saves the report as one self-contained HTML file."""
@@ -128,7 +150,7 @@ def conduct(store: Analyses, request: StudyRequest) -> Study:
         table=hep.table,
         mappings={name: each.mapping for name, each in store.readings().items() if each.mapping},
         scope=hep.scope,
-        notices=tuple(doubt for part in parts.results for doubt in part.doubts),
+        notices=tuple(parts.doubts),
         synthetic=any(part.synthetic for part in parts.results),
         title=request.title or "Human reliability study",
         made=dt.datetime.now(dt.UTC),
@@ -162,6 +184,7 @@ class _Parts:
         self.store, self.request = store, request
         self.where = [str(each) for each in conditions(request.where)]
         self.results: list[Result] = []
+        self.doubts: list[Notice] = []
         self.commands = [self._line(request, store.path, output="study.html")]
 
     def _line(self, request: Request, db: Path | None, **outputs: str) -> str:
@@ -172,6 +195,8 @@ class _Parts:
 
     def _keep(self, result: _Result, request: Request, db: Path | None, **outputs: str) -> _Result:
         self.results.append(result)
+        # Among the findings, a doubt must say which analysis it is about.
+        self.doubts += [each.about(_TITLES.get(request.command, "Data")) for each in result.doubts]
         self.commands.append(self._line(request, db, **outputs))
         return result
 

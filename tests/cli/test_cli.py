@@ -111,7 +111,7 @@ def test_a_terminal_gets_errors_within_its_width(run, write, monkeypatch):
     [
         ("hep --task Diagnosing --mode EOC --db {}", "The HEP of Diagnosing, EOC is"),
         ("hep --pool --by crew --db {}", "by crew: the crews differ"),
-        ("recovery --db {}", "An error is not put right"),
+        ("recovery --db {}", "An error goes unrecovered"),
     ],
 )
 def test_a_result_leads_with_its_answer(run, synthetic, line, answer):

@@ -79,7 +79,7 @@ def test_a_higher_level_is_wider(line, run, synthetic, opera, runs, samples):
 def test_the_report(synthetic, samples):
     parts = {"calibrate": "firth", "hfe": samples / "tube_rupture.yaml", "validate": False}
     study = synthetic.report("r.html", "Directing manipulation", level=0.8, **parts)
-    results = [study.hep, study.fit.settings, study.calibration, study.hfe, *study.simulations]
+    results = [study.hep, study.fit.request, study.calibration, study.hfe, *study.simulations]
     assert {each.level for each in results} == {0.8}
     with open("r.html", encoding="utf-8") as page:
         assert "90%" not in page.read().split("</style>")[-1].replace("90%<", "")

@@ -139,6 +139,6 @@ def test_update_trend_and_timing_join_the_report_and_their_commands_run(runs, ru
     late = runs.timing(where="step=4.6", available="20min").table.p_late[0]
     for text in ("Plant-specific HEPs", "Change in a year", "Step SGTR 4.6", f"{late:.1E}"):
         assert text in page
-    assert "An error is not put right" in page and "THERP" in page
+    assert "An error goes unrecovered" in page and "THERP" in page
     for part in (study.update, *study.trends, *study.timings, *study.recoveries, study.dependence):
         assert any(repr(part).startswith(text.rstrip()) for text in shown[1:])

@@ -6,6 +6,7 @@ import base64
 import hashlib
 import platform
 from dataclasses import asdict
+from functools import partial
 from importlib import metadata
 
 from markupsafe import Markup
@@ -14,13 +15,14 @@ from hurex.files import PathLike, write_text
 from hurex.names import listed
 from hurex.output import html
 from hurex.output.blocks import Grid, count, frame_grid, plain, task_label
-from hurex.output.display import blocks_of, scoped
+from hurex.output.display import blocks_of, notice_blocks, scoped
 from hurex.output.report.assets import asset, embedded, template
 from hurex.output.views import acts as acts_view
 from hurex.output.views import fit as fit_view
 from hurex.output.views import hep as hep_view
 from hurex.output.views import sources as sources_view
 from hurex.output.views.study import findings
+from hurex.result import Result
 from hurex.stats.regression.models import FitResult
 from hurex.taxonomy.outcomes import rule
 from hurex.version import __version__
@@ -94,6 +96,13 @@ def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
     return full, html.table(grid) if rows else None
 
 
+def _notices_of(part: Result, study: Study) -> Markup:
+    """A section's notices. The doubts about all the data stand among the findings alone."""
+    of_data = {each.message for each in study.doubts_of_data}
+    doubts = [each for each in part.doubts if each.message not in of_data]
+    return html.render(notice_blocks(doubts)) + html.notices(part)
+
+
 def write(study: Study, path: PathLike) -> None:
     """Saves the report."""
     acts, rates = _acts(study), hep_view.grid(study.hep)
@@ -109,6 +118,7 @@ def write(study: Study, path: PathLike) -> None:
             mappings.setdefault(text, []).append(row.source)
     hashes += map(list, study.inputs.items())
     script = asset("tables.js") + asset("report.js")
+    notices_of = partial(_notices_of, study=study)
     page = template("report.html").render(
         study=study,
         findings=({"Doubts about the figures": study.doubts} if study.doubts else {})
@@ -124,14 +134,14 @@ def write(study: Study, path: PathLike) -> None:
         mappings={text: listed(names, 5) for text, names in mappings.items()},
         versions={"hurex": __version__, "Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
-        body=lambda result: html.render(blocks_of(result)) + html.all_notices(result),
+        body=lambda result: html.render(blocks_of(result)) + notices_of(result),
         workings=html.render(
             frame_grid(study.hfe.tables[name].drop(columns="synthetic"))
             for name in ("arithmetic", "drivers")
             if study.hfe
         ),
-        priors=lambda result: asdict(result.settings.priors),
-        notices=html.all_notices,
+        priors=lambda result: asdict(result.posterior.priors),
+        notices=notices_of,
         figure=embedded,
         style=Markup(asset("report.css")),
         script=Markup(script),

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from hurex.files import PathLike, write_text
 from hurex.output import html
 from hurex.output.blocks import Heading
+from hurex.output.display import notice_blocks
 from hurex.output.report.assets import asset, embedded, template
 from hurex.output.views import debrief as view
 from hurex.result import TableRow
@@ -41,10 +42,11 @@ def body(
 def write(result: DebriefResult, path: PathLike) -> None:
     """Saves a debrief as one page to print."""
     timeline = embedded(result, TIMELINE)
+    doubts = html.render(notice_blocks(result.doubts))
     page = template("debrief.html").render(
         result=result,
         view=view,
-        body=body(result, timeline) + html.all_notices(result),
+        body=doubts + body(result, timeline) + html.notices(result),
         style=Markup(asset("report.css")),
     )
     write_text(path, page)

@@ -21,7 +21,7 @@ from hurex.output.blocks import (
     with_limits,
 )
 from hurex.stats.hep_rows import POOLED
-from hurex.stats.rates import own_name
+from hurex.stats.rates import figure_column
 from hurex.stats.recovery import RecoveryResult
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def _groups(result: RecoveryResult) -> list[str]:
 def _figure_columns(result: RecoveryResult, table: pd.DataFrame) -> pd.DataFrame:
     """The table's figures under their usual names, which a `by` column may have taken."""
     groups = _groups(result)
-    return table.drop(columns=groups).rename(columns={own_name(n, groups): n for n in groups})
+    return table.drop(columns=groups).rename(columns={figure_column(n, groups): n for n in groups})
 
 
 def _labels(result: RecoveryResult, table: pd.DataFrame) -> list[list[str]]:
@@ -64,7 +64,7 @@ def lead(result: RecoveryResult) -> str:
     if pd.isna(row.p_fail):
         return f"Recovery was not recorded for any of {plural(row.errors, 'error')}."
     text = (
-        f"An error is not put right with a chance of "
+        f"An error goes unrecovered with a chance of "
         f"{with_limits(row.p_fail, row, result.level, chance)}: "
         f"{row.unrecovered:,} of {row.recovered + row.unrecovered:,}."
     )

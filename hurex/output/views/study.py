@@ -118,7 +118,7 @@ def _plant(study: Study) -> Iterator[str]:
         yield f"{row.error_mode} over time: {row.verdict}{size}."
     for timing in study.timings:
         (row,) = timing.table.itertuples()
-        doubt = " See the warning beside it." if timing.warnings else ""
+        doubt = " See the warning beside it." if timing.doubts else ""
         yield (
             f"{timing.subject} takes longer than {duration(row.available)} with a chance of "
             f"{sci(row.p_late)} ({sci(row.lower)} to {sci(row.upper)}).{doubt}"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hurex.errors import DataError, Problem, refuse
 from hurex.names import file_key, quote
-from hurex.tables.decompress import most_bytes
+from hurex.tables.decompress import max_inflated_size
 
 SUFFIXES = (".bei", ".bed", ".bea", ".beh", ".fay", ".esc", ".sqc", ".sqa", ".eta", ".ftc")
 
@@ -114,7 +114,7 @@ def _unzipped(path: Path, suffixes: Collection[str]) -> list[File]:
                 for entry in archive.infolist()
                 if suffix_of(entry.filename) in suffixes and "__MACOSX/" not in entry.filename
             ]
-            if (size := sum(entry.file_size for entry in entries)) > most_bytes(path):
+            if (size := sum(entry.file_size for entry in entries)) > max_inflated_size(path):
                 message = f"it inflates to {size / 1e6:,.0f} MB, past the limit. Unpack it first."
                 raise refuse(path.name, message)
             if any(entry.flag_bits & 1 for entry in entries):

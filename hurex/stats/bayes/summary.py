@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
-from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,10 +34,6 @@ class PosteriorResult(Result):
     taxonomy: Taxonomy
     request: BayesRequest
     posterior: Posterior
-
-    @property
-    def settings(self) -> SimpleNamespace:  # TRANSITION
-        return SimpleNamespace(priors=self.posterior.priors, draws=self.request.draws)
 
     @property
     def diagnostics(self) -> Diagnostics:

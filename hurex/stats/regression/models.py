@@ -25,7 +25,6 @@ from hurex.stats.cells import (
 )
 from hurex.stats.regression.candidates import Variables, complete_cases
 from hurex.stats.regression.cell_model import Model, fit_cell
-from hurex.stats.regression.settings import FitSettings
 from hurex.stats.regression.terms import resolve_context
 from hurex.taxonomy import Taxonomy
 
@@ -46,11 +45,6 @@ class FitResult(Result):
     request: FitRequest
     attributes: tuple[str, ...]
     """Those that a context for a prediction may name."""
-
-    @property
-    def settings(self) -> FitRequest:  # TRANSITION: tests/cli/test_level.py reads this
-        """The request."""
-        return self.request
 
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
         """Each model's HEP in a context, which must give every attribute that they use.
@@ -174,8 +168,3 @@ def _on_incomplete(rows: pd.DataFrame, complete: np.ndarray) -> Notice:
         "lost. Use {option.exclude} on blank attributes.",
         **values,
     )
-
-
-def fit_models(data: Counted, settings: FitSettings, progress: Progress) -> FitResult:  # TRANSITION
-    """The call that `warehouse/calls/models.py` makes until it passes its request."""
-    return fit_stepwise(data, settings.variables, settings.request, settings.attributes, progress)

@@ -74,7 +74,7 @@ def vague(mean: float) -> Density:
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class GridDistribution:
     """A HEP's distribution on a grid: each of the log odds `x` has one of `weights`, which sum to
     1.
     """
@@ -115,7 +115,7 @@ class Law:
 class Updated(NamedTuple):
     """A posterior."""
 
-    law: Law
+    law: GridDistribution
     shares: np.ndarray
     """The posterior weight of each part of the prior."""
 
@@ -136,4 +136,4 @@ def updated(
     base = (likelihood(x) if likelihood else log_likelihood(x, errors, n)) + np.log(np.gradient(x))
     logs = np.array([math.log(weight) + part.log(x) + base for part, weight in parts.items()])
     weights = np.exp(logs - logsumexp(logs))
-    return Updated(Law(x, weights.sum(axis=0)), weights.sum(axis=1))
+    return Updated(GridDistribution(x, weights.sum(axis=0)), weights.sum(axis=1))

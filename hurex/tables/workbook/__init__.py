@@ -23,7 +23,7 @@ from python_calamine import (
 from hurex.errors import DataError, refuse
 from hurex.messages import Message
 from hurex.names import hint, key, quote
-from hurex.tables.decompress import most_bytes
+from hurex.tables.decompress import max_inflated_size
 from hurex.tables.table import Place, ReadOptions, Table
 from hurex.tables.workbook.marks import Marks
 from hurex.tables.workbook.sheet import table_of
@@ -150,7 +150,7 @@ def _unknown_marks(file: IO[bytes]) -> Marks:
 def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
     """Refuses a zipped workbook that is locked, or would exhaust the memory."""
     inflated = sum(entry.file_size for entry in archive.infolist())
-    if inflated > most_bytes(path):
+    if inflated > max_inflated_size(path):
         message = f"it inflates to {inflated / 1e6:,.0f} MB, past the limit. Export it as CSV."
         raise refuse(path.name, message)
     manifests = (archive.read(n) for n in archive.namelist() if n.endswith("manifest.xml"))

@@ -81,4 +81,4 @@ class EventCalls(Calls):
             total = request.for_total()
             ranking = risk.rank_events(total, total.for_events().passed_to(self.hfe))
         with self._select(request) as selection:
-            return planning.plan(selection, request.mode, request, ranking, self.progress)
+            return planning.plan(selection, request, ranking, self.progress)

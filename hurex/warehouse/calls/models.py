@@ -10,7 +10,7 @@ from hurex.options import method_takes
 from hurex.requests.models import BayesRequest, EffectsRequest, FitRequest
 from hurex.requests.shared import DEFAULT_FOLDS
 from hurex.requests.sparh import CalibrateRequest
-from hurex.warehouse import counting, variables
+from hurex.warehouse import candidate_terms, counting
 from hurex.warehouse.calls.base import Calls
 
 if TYPE_CHECKING:
@@ -35,40 +35,11 @@ class ModelCalls(Calls):
             UsageError: A name is unknown, or a value is out of range.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.stats.regression.models import fit_models
-        from hurex.stats.regression.settings import FitSettings
+        from hurex.warehouse import regression
 
-        with self._select(request) as chosen:
-            asked = variables.choose(
-                chosen,
-                psf=request.psf,
-                exclude=request.exclude,
-                force=request.force,
-                nest=request.nest,
-                reference=request.reference,
-                folds=request.folds,
-            )
-            settings = FitSettings(
-                **vars(asked),
-                criterion=request.criterion,
-                missing=request.missing,
-                estimator=request.estimator,
-                cluster=variables.clustering(chosen, request.cluster),
-                level=request.level,
-                trace=request.trace,
-                validate=request.validate,
-                resamples=request.resamples,
-                seed=request.seed,
-                predict=request.predict,
-                attributes=list(chosen.attributes),
-            ).checked()
-            clustered = settings.cluster or request.validate
-            count = counting.count_with_steps if clustered else counting.count_plainly
-            data = count(chosen, request.mode, settings.columns)
-            if not settings.cluster:
-                data = replace(data, scope=counting.OBSERVED_ONLY)
-            unoffered = variables.unoffered(chosen, request.psf, asked.in_terms)
-        return data.annotate(fit_models(data, settings, self.progress).noting(unoffered))
+        with self._select(request) as selection:
+            prepared = regression.prepare(selection, request)
+        return prepared.fit(self.progress)
 
     @method_takes(BayesRequest)
     def bayes(self, request: BayesRequest) -> BayesResult:
@@ -88,7 +59,7 @@ class ModelCalls(Calls):
         from hurex.stats.bayes.heps import estimate_cells
 
         with self._select(request) as selection:
-            attributes = [*variables.psfs(selection), "scenario"] if request.check else []
+            attributes = [*candidate_terms.psfs(selection), "scenario"] if request.check else []
             data = counting.count_pooled(selection, request.mode, by=attributes)
         return data.annotate(estimate_cells(data, request, attributes, self.progress))
 
@@ -110,7 +81,7 @@ class ModelCalls(Calls):
         from hurex.stats.bayes.effects import estimate_effects
 
         with self._select(request) as selection:
-            candidates = variables.choose(
+            candidates = candidate_terms.choose(
                 selection,
                 psf=request.psf,
                 exclude=request.exclude,
@@ -121,7 +92,7 @@ class ModelCalls(Calls):
             context = {selection.field(n): value for n, value in (request.predict or {}).items()}
             by = [*candidates.grouping, *candidates.in_terms]
             data = counting.count_pooled(selection, request.mode, by, steps=True)
-            unoffered = variables.unoffered(selection, request.psf, candidates.in_terms)
+            unoffered = candidate_terms.unoffered(selection, request.psf, candidates.in_terms)
         result = estimate_effects(
             data, replace(request, predict=context), candidates, self.progress
         )
@@ -145,11 +116,13 @@ class ModelCalls(Calls):
 
         published = load_profile(request.profile)
         with self._select(request) as selection:
-            columns = variables.choose(
+            columns = candidate_terms.choose(
                 selection, folds=DEFAULT_FOLDS if request.folds is None else request.folds
             )
             crosswalk = load_crosswalk(request.crosswalk, selection.taxonomy, published)
-            free_text = [name for name in selection.notes if key(name) in crosswalk.attributes()]
+            free_text = [
+                name for name in selection.free_text if key(name) in crosswalk.attributes()
+            ]
             data = counting.count_with_steps(
                 selection, request.mode, [*columns.grouping, *free_text, "source"]
             )

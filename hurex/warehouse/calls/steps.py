@@ -44,13 +44,13 @@ class StepCalls(Calls):
             DataError: `interval` is "clustered", and nothing can be.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.warehouse import heps
+        from hurex.warehouse import hep_estimates
 
         request = replace(request, mode=outcomes.pick_mode(request.mode, outcomes.DETAILED_MODES))
         with selecting.each_taxonomy(
             self.path, request.task, request.where, request.taxonomy, request.fixed
         ) as selections:
-            return heps.estimate(selections, request)
+            return hep_estimates.estimate(selections, request)
 
     @method_takes(UpdateRequest)
     def update(self, request: UpdateRequest) -> UpdateResult:
@@ -116,10 +116,10 @@ class StepCalls(Calls):
                 range.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        from hurex.warehouse import times
+        from hurex.warehouse import lateness
 
         with self._select(request) as selection:
-            return times.chance_of_being_late(selection, request)
+            return lateness.chance_of_being_late(selection, request)
 
     @method_takes(RecoveryRequest)
     def recovery(self, request: RecoveryRequest) -> RecoveryResult:

@@ -73,7 +73,9 @@ def _condition_attributes(selection: Selection) -> list[str]:
     """The attributes that are neither free text nor a performance's trace, such as its time."""
     attributes = selection.attributes.values()
     return [
-        each.name for each in attributes if each.scope != TRACE and each.name not in selection.notes
+        each.name
+        for each in attributes
+        if each.scope != TRACE and each.name not in selection.free_text
     ]
 
 
@@ -101,7 +103,7 @@ def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Not
                     reason=reason,
                 )
             )
-    free_text = [name for name in selection.notes if name not in used]
+    free_text = [name for name in selection.free_text if name not in used]
     if free_text and not psf:
         notices.append(
             note(

@@ -27,9 +27,6 @@ _MOST_SOURCES = 12
 _ALPHA = 0.001
 
 
-Request = HepRequest  # TRANSITION: `warehouse/observing.py` uses this name
-
-
 def estimate(selections: Sequence[Selection], request: HepRequest) -> rates.HepResult:
     """The HEPs of each selection's taxonomy, in one table.
 
@@ -74,7 +71,7 @@ def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) 
     if request.unrecovered:
         data = counting.unrecovered(data)
     counts, count_notices = data.counts, [*data.notices, *unmatched_notice(data.counts)]
-    for name, reason in selection.of_outcomes(by).items():
+    for name, reason in selection.outcome_fields(by).items():
         counts = counting.over_all_opportunities(counts, name)
         count_notices.append(
             note(

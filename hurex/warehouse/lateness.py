@@ -15,7 +15,6 @@ from hurex.names import key
 from hurex.notices import Notice, doubt, note
 from hurex.requests.rates import TimingRequest
 from hurex.stats.durations.chance import Available
-from hurex.stats.structure import SCENARIO
 from hurex.stats.timing import SECONDS, TimingResult, estimate_lateness
 from hurex.store import queries, runs
 from hurex.store.catalog import SET_APART
@@ -72,10 +71,10 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
     times = _censored_times(rows, name, notices)
     if step and from_start:
         times = _one_time_per_run(times, notices)
-        absent = queries.without_step(selection.of_whole_runs(), name, *step)
+        absent = queries.runs_without_step(selection.of_whole_runs(), name, *step)
         times = _add_runs_without_step(times, absent, notices)
     elif step and (elapsed_column := step_times.numeric_elapsed(selection)):
-        absent = queries.without_step(selection.of_whole_runs(), elapsed_column, *step)
+        absent = queries.runs_without_step(selection.of_whole_runs(), elapsed_column, *step)
         notices += _on_runs_left_out(absent, "no row for this step")
     elif from_start and (several := times.record[times.duplicated("record")].nunique()):
         notices.append(
@@ -102,15 +101,6 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
     unit = SECONDS if in_seconds else name
     result = estimate_lateness(times, available, request, subject=subject, unit=unit)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
-
-
-def estimate(  # TRANSITION: for `warehouse/observing.py`
-    selection: Selection, available: float, of: None, model: str, level: float, cue_step: str | None
-) -> TimingResult:
-    """The same, from separate options."""
-    fixed = SCENARIO if selection.scenarios_fixed else None
-    request = TimingRequest(available=available, level=level, cue_step=cue_step, fixed=fixed)
-    return chance_of_being_late(selection, request)
 
 
 def _is_named(attribute: str, name: str) -> bool:
