@@ -1,25 +1,28 @@
 """Loading a review's runs, and whether the store has them as they now stand.
 
-A review is loaded as a workbook, and the store has that file's digest. So the workbook in the app's
-folder with that digest shows what was loaded.
+The store has a digest of each source. A live run is loaded from its rows, under their digest. Any
+other review is loaded as a workbook, and the one in the app's folder with that digest shows what
+was loaded.
 """
 
 from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from hurex.app.reviews import Run
 from hurex.app.state import state
-from hurex.capture.review import Review, Row, read_review
 from hurex.errors import DataError, StoreError, UsageError
 from hurex.files import digest
-from hurex.ingest.marks import cell_mark
+from hurex.ingest import inputs
+from hurex.ingest.load import load_input
+from hurex.ingest.mapping import load_mapping
 from hurex.names import file_key, listed
 from hurex.output import review as workbook
+from hurex.review.cells import checksum
+from hurex.review.runs import Review, Run
+from hurex.review.workbook import read_review
 from hurex.store.app_folder import FILES, REVIEWS
 from hurex.store.connection import without_waiting
 from hurex.taxonomy.proposals import CAPTURED
@@ -27,124 +30,166 @@ from hurex.taxonomy.proposals import CAPTURED
 NOT_LOADED, LOADED, CHANGED = "Not loaded", "Loaded", "Changed since it was loaded"
 ELSEWHERE = "In the store, from a file that the app does not have"
 _BUSY = "The store is in use"
-_EARLIER = ".loaded"
+_SET_ASIDE = ".loaded"
+"""The ending of a workbook that the store has, once a newer one has taken its name."""
 
 _Content = frozenset[frozenset[str]]
 
 
-def _content(rows: Iterable[Row]) -> _Content:
+class _StoredFile(NamedTuple):
+    path: str
+    sha256: str
+
+
+class Target(NamedTuple):
+    """The source that a review is loaded as."""
+
+    source: str
+    replaces: bool
+    """The store has an earlier load of the same review under that name."""
+
+
+def _content(run: Run) -> _Content:
+    """Returns a run's visible cells, in a form that does not change on its way through a file."""
     return frozenset(
-        frozenset(cell_mark(name, text) for name, text in row.items() if text and name != CAPTURED)
-        for row in rows
+        frozenset(checksum(n, text) for n, text in row.cells().items() if text and n != CAPTURED)
+        for row in run.rows
     )
 
 
 @functools.lru_cache(200)
-def _contents(path: Path, sha256: str) -> dict[str, _Content]:
-    """By record. The digest is there for the cache."""
-    by_record: dict[str, list[Row]] = {}
-    with suppress(DataError):
-        sheets = read_review(path).sheets
-        for row in (*sheets["overview"], *sheets["response"], *sheets["ua"]):
-            by_record.setdefault(row["record"], []).append(row)
-    return {record: _content(rows) for record, rows in by_record.items()}
+def _workbook_contents(path: Path, sha256: str) -> dict[str, _Content]:
+    """Reads the content of each run in a workbook, by its id. The digest is there for the cache."""
+    try:
+        return {run.record: _content(run) for run in read_review(path).runs}
+    except DataError:
+        return {}
 
 
-def _as_loaded(file: str, sha256: str) -> dict[str, _Content]:
-    root, name = state().folder.root, Path(file).name
-    for path in (root / REVIEWS / name, root / REVIEWS / f"{name}{_EARLIER}", root / FILES / name):
-        if path.is_file() and digest(path) == sha256:
-            return _contents(path, sha256)
+def _contents_as_loaded(stored: _StoredFile) -> dict[str, _Content]:
+    """Returns the content of each run of a source, if the app's folder has its workbook."""
+    root, name = state().folder.root, Path(stored.path).name
+    for path in (root / REVIEWS / name, root / REVIEWS / (name + _SET_ASIDE), root / FILES / name):
+        if path.is_file() and digest(path) == stored.sha256:
+            return _workbook_contents(path, stored.sha256)
     return {}
 
 
+def _stored_files() -> dict[str, _StoredFile]:
+    """Returns the file of each run in the store, by the run's id."""
+    store = state().store.path
+    return _read_stored_files(store, store.stat().st_mtime_ns) if store.exists() else {}
+
+
 @functools.lru_cache(4)
-def _holdings(store: Path, changed_at: int) -> dict[str, tuple[str, str]]:
-    """For each record, its source's file and digest. Each letter of a note asks for this."""
+def _read_stored_files(store: Path, changed_at: int) -> dict[str, _StoredFile]:
+    """The arguments are there for the cache, since each letter of a note asks for this."""
     if not (sources := state().sources()):
         return {}
     records = state().store.records()
-    rows = sources.table.itertuples()
-    return {record: (each.file, each.sha256) for each in rows for record in records[each.source]}
+    return {
+        record: _StoredFile(source.file, source.sha256)
+        for source in sources.table.itertuples()
+        for record in records[source.source]
+    }
 
 
 def states(runs: list[Run]) -> dict[str, str]:
-    """By record."""
-    store = state().store.path
+    """Says of each run, by its id, whether the store has it as it now stands."""
     try:
         with without_waiting():
-            held = _holdings(store, store.stat().st_mtime_ns) if store.exists() else {}
+            stored = _stored_files()
     except StoreError:  # a review goes on while a command writes to the store
         return {run.record: _BUSY for run in runs}
-    loaded = {
-        source: _as_loaded(*source) for source in {held[r.record] for r in runs if r.record in held}
-    }
-    found = {}
-    for run in runs:
-        if run.record not in held:
-            found[run.record] = NOT_LOADED
-        elif (before := loaded[held[run.record]].get(run.record)) is None:
-            found[run.record] = ELSEWHERE
-        else:
-            now = _content([run.overview, *run.steps.values(), *run.acts.values()])
-            found[run.record] = LOADED if before == now else CHANGED
-    return found
+    files = {stored[run.record] for run in runs if run.record in stored}
+    workbooks = {file: _contents_as_loaded(file) for file in files}
 
+    def state_of(run: Run) -> str:
+        if not (file := stored.get(run.record)):
+            return NOT_LOADED
+        if (as_loaded := workbooks[file].get(run.record)) is not None:
+            return LOADED if as_loaded == _content(run) else CHANGED
+        if file.sha256 == Review([run]).digest():
+            return LOADED
+        live_reviews = state().lives.review_names() & {*state().reviews.names_with_run(run.record)}
+        return CHANGED if any(_is_file_of(name, file) for name in live_reviews) else ELSEWHERE
 
-def _set_aside(path: Path) -> None:
-    """Before a workbook is written anew, since its load may never be confirmed."""
-    sources = state().sources()
-    if sources and path.is_file() and digest(path) in set(sources.table.sha256):
-        path.replace(f"{path}{_EARLIER}")
-
-
-def _source_for(name: str, records: set[str], finished: set[str]) -> tuple[str, bool]:
-    """The name to load under, and whether that replaces an earlier load of this review."""
-    held: dict[str, set[str]] = {}
-    if state().sources():
-        held = {file_key(name): own for name, own in state().store.records().items()}
-    source, number = name, 1
-    # Another review, or any other file, may have had this name.
-    while (earlier := held.get(file_key(source))) is not None and not (
-        earlier and earlier <= records
-    ):
-        number += 1
-        source = f"{Path(name).stem} ({number}).xlsx"
-    if reopened := sorted((earlier or set()) - finished):
-        raise UsageError(
-            f"Finish {listed(reopened, 8)} first. Loaded earlier, that would now leave the store."
-        )
-    return source, earlier is not None
-
-
-def write_finished(name: str) -> tuple[str, bool]:
-    """Writes the finished runs as a workbook. Returns what `_source_for` does."""
-    reviews, folder = state().reviews, state().folder
-    if not (finished := {each.record for each in reviews.runs(name) if each.finished}):
-        raise UsageError("No run is finished yet.")
-    source, replacing = _source_for(name, set(reviews.records(name)), finished)
-    sheets = reviews.whole(name).sheets
-    review = Review(
-        {n: [row for row in rows if row["record"] in finished] for n, rows in sheets.items()}
-    )
-    folder.made(REVIEWS)
-    _set_aside(folder.place(REVIEWS, source))
-    workbook.write(review, reviews.taxonomy(name), folder.place(REVIEWS, source))
-    return source, replacing
+    return {run.record: state_of(run) for run in runs}
 
 
 def is_source_of(name: str, record: str) -> bool:
-    """Whether the store has this run from this review. `_source_for` may have added a number."""
-    store = state().store.path
-    file, _ = _holdings(store, store.stat().st_mtime_ns).get(record, ("", ""))
-    own = re.escape(file_key(Path(name).stem))
-    return bool(re.fullmatch(rf"{own}( \(\d+\))?\.xlsx", file_key(Path(file).name)))
+    """Whether the store has this run from the review of this name."""
+    file = _stored_files().get(record)
+    return file is not None and _is_file_of(name, file)
+
+
+def _is_file_of(name: str, file: _StoredFile) -> bool:
+    """Whether a source is named after this review. `_target` may have added a number."""
+    stem = re.escape(file_key(Path(name).stem))
+    return bool(re.fullmatch(rf"{stem}( \(\d+\))?\.xlsx", file_key(Path(file.path).name)))
+
+
+def _target(name: str, records: set[str], finished: set[str]) -> Target:
+    """Chooses the source for a review that has these runs, of which some are finished.
+
+    It has the review's name. If another review or file has had that, it gets a number too.
+    """
+    stored: dict[str, set[str]] = {}
+    if state().sources():
+        stored = {file_key(source): runs for source, runs in state().store.records().items()}
+    source, number = name, 1
+    while file_key(source) in stored:
+        loaded = stored[file_key(source)]
+        if loaded and loaded <= records:
+            if reopened := sorted(loaded - finished):
+                raise UsageError(
+                    f"Finish {listed(reopened, 8)} first. Loaded earlier, that would now leave "
+                    "the store."
+                )
+            return Target(source, replaces=True)
+        number += 1
+        source = f"{Path(name).stem} ({number}).xlsx"
+    return Target(source, replaces=False)
+
+
+def _finished_part(name: str) -> tuple[Review, Target]:
+    """Returns a review's finished runs, and the source that they are loaded as."""
+    review = state().reviews.get(name)
+    if not (runs := [run for run in review.runs if run.finished]):
+        raise UsageError("No run is finished yet.")
+    finished = {run.record for run in runs}
+    withdrawn = [row for row in review.withdrawn if row.record in finished]
+    return Review(runs, withdrawn), _target(name, {run.record for run in review.runs}, finished)
+
+
+def write_finished(name: str) -> Target:
+    """Writes a review's finished runs as a workbook, which is named as its source will be."""
+    review, target = _finished_part(name)
+    state().folder.made(REVIEWS)
+    path, sources = state().folder.place(REVIEWS, target.source), state().sources()
+    if sources and path.is_file() and digest(path) in set(sources.table.sha256):
+        path.replace(f"{path}{_SET_ASIDE}")  # the new one's load may never be confirmed
+    workbook.write(review, state().reviews.taxonomy(name), path)
+    return target
+
+
+def load_rows(name: str) -> None:
+    """Loads a live run's review from its rows, through the checks that a workbook would pass."""
+    review, target = _finished_part(name)
+    store, path = state().store, state().folder.place(REVIEWS, target.source)
+    # It replaces by name, since its crew or date may have been corrected.
+    if len(review.runs) == 1:
+        source = inputs.from_review(review, path, load_mapping(None))
+        load_input(store.path, source, replace=target.replaces)
+    else:  # other runs were captured into it, and only a workbook can show which of them changed
+        write_finished(name)
+        store.load(path, name=target.source, replace=target.replaces)
 
 
 def unload(name: str, record: str) -> None:
-    """Takes a review of one run out of the store, if it is there, and deletes its workbook."""
-    source, is_loaded = _source_for(name, {record}, {record})
-    if is_loaded:
-        state().store.unload(source)
-    for ending in ("", _EARLIER):
-        state().folder.place(REVIEWS, source + ending).unlink(missing_ok=True)
+    """Takes a review of one run out of the store, if it is there, and deletes any workbook."""
+    target = _target(name, {record}, {record})
+    if target.replaces:
+        state().store.unload(target.source)
+    for ending in ("", _SET_ASIDE):
+        state().folder.place(REVIEWS, target.source + ending).unlink(missing_ok=True)

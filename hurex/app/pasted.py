@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from hurex.capture.review import Row
 from hurex.names import plain
+from hurex.review.rows import Cells
 from hurex.taxonomy import HUREX
 
 _NUMBERED = re.compile(r"(?:step )?(\d+(?:\.\d+)*[a-z]?)[.):]? (.+)", re.IGNORECASE)
@@ -24,11 +24,11 @@ _VERBS = {
     "Notifying/requesting to MCR outside": "notify call inform request dispatch",
 }
 """Model-labelled. They only save typing, since a person must confirm each task type."""
-_TASK_OF = {verb: HUREX.task(task).name for task, own in _VERBS.items() for verb in own.split()}
+_TASK_OF = {verb: HUREX.task(task).name for task, verbs in _VERBS.items() for verb in verbs.split()}
 
 
-def steps_in(text: str) -> list[Row]:
-    """A step for each line. In a numbered list, a line with no number goes on from the last."""
+def steps_in(text: str) -> list[Cells]:
+    """Makes a step of each line, with a suggested task type."""
     lines = [line for line in map(plain, text.splitlines()) if line]
     if sum(bool(_NUMBERED.fullmatch(line)) for line in lines) > len(lines) / 4:
         steps = _numbered(lines)
@@ -40,8 +40,9 @@ def steps_in(text: str) -> list[Row]:
     return [step | {"task_type": _suggestion(step["instruction"])} for step in steps]
 
 
-def _numbered(lines: list[str]) -> list[Row]:
-    steps: list[Row] = []
+def _numbered(lines: list[str]) -> list[Cells]:
+    """Splits a numbered list. Item b of 4 is step 4b, and a line with no number continues one."""
+    steps: list[Cells] = []
     parent = heading = ""
     for line in lines:
         if numbered := _NUMBERED.fullmatch(line):
@@ -60,5 +61,6 @@ def _numbered(lines: list[str]) -> list[Row]:
 
 
 def _suggestion(instruction: str) -> str:
+    """Suggests a task type from an instruction's first word. Returns a blank if none fits."""
     first_word, *_ = re.split(r"\W+", instruction.casefold())
     return _TASK_OF.get(first_word, "")

@@ -10,57 +10,61 @@ import pandas as pd
 
 from hurex.app.database import Database
 from hurex.capture.procedures import Procedure
-from hurex.capture.review import Row
 from hurex.capture.sources import STEPS, Reader
 from hurex.capture.steps import read_steps
 from hurex.errors import DataError, Problem, UsageError
 from hurex.ingest.mapping import load_mapping
 from hurex.names import key, plain, quote
 from hurex.requests.data import Source
+from hurex.review.rows import Cells
 
 MOST_STEPS = 500
 
 
 @dataclass(kw_only=True)
-class Kept:
-    """It is kept as it is typed, faults and all, so that no work is lost."""
+class SavedProcedure:
+    """A procedure in the app. It is kept as it is typed, faults and all, so no work is lost."""
 
     id: int | None = None
     name: str
-    steps: list[Row] = field(default_factory=list)
+    steps: list[Cells] = field(default_factory=list)
     guessed: bool = False
     """Its task types are suggestions, which nobody has confirmed."""
     saved_by: str = ""
     """A token of the page that last saved it, by which another tab's change shows."""
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[Cells]:
+        """Its steps as rows of a table of steps, each with the procedure's name."""
         return [{"procedure": self.name, **step} for step in self.steps]
 
     def problems(self) -> dict[int | None, list[Problem]]:
-        """By the place of their step, from 0."""
+        """Returns its faults by the index of their step, or under None if they are of the whole."""
         if not self.steps:
             return {None: [Problem.of_file("", "It has no steps yet.")]}
-        found: dict[int | None, list[Problem]] = {}
+        problems: dict[int | None, list[Problem]] = {}
         try:
-            parsed(frame_of(self.rows))
+            parse_steps(frame_of(self.rows))
         except DataError as error:
             for problem in error.problems:
-                place = problem.row - 1 if problem.row else None
-                found.setdefault(place, []).append(problem)
-        return found
+                index = problem.row - 1 if problem.row else None
+                problems.setdefault(index, []).append(problem)
+        return problems
 
     @property
     def ready(self) -> bool:
+        """Whether a run can begin with it: it has no fault, and its task types are confirmed."""
         return not (self.guessed or self.problems())
 
 
-def frame_of(rows: list[Row]) -> pd.DataFrame:
+def frame_of(rows: list[Cells]) -> pd.DataFrame:
+    """Returns a table of steps with these rows, and with blanks for any required column."""
     frame = pd.DataFrame(rows, dtype=object)
     return frame.reindex(columns=list(dict.fromkeys([*STEPS.required, *frame]))).fillna("")
 
 
-def parsed(steps: Source) -> dict[str, Procedure]:
+def parse_steps(steps: Source) -> dict[str, Procedure]:
+    """Reads a table of steps, by the key of each procedure's name. A fault is a `DataError`."""
     reader = Reader(load_mapping(None), None)
     procedures = read_steps(steps, reader)
     if reader.problems:
@@ -68,41 +72,48 @@ def parsed(steps: Source) -> dict[str, Procedure]:
     return procedures
 
 
-def in_file(path: Path) -> list[Kept]:
-    """The procedures of a table of steps that has no fault."""
-    found = {name: Kept(name=each.name) for name, each in parsed(path).items()}
+def in_file(path: Path) -> list[SavedProcedure]:
+    """Reads the procedures of a file with a table of steps, which must have no fault."""
+    by_key = {name: SavedProcedure(name=each.name) for name, each in parse_steps(path).items()}
     for _, cells in Reader(load_mapping(None), None).read(path, STEPS).records():
-        steps = found[key(cells.pop("procedure"))].steps
+        steps = by_key[key(cells.pop("procedure"))].steps
         steps.append({name: text for name, text in cells.items() if text})
-    return list(found.values())
+    return list(by_key.values())
 
 
 class Procedures:
+    """The procedures in the app's database."""
+
     def __init__(self, database: Database) -> None:
         self.database = database
 
-    def all(self) -> list[Kept]:
-        found = self.database.rows("SELECT id, facts FROM procedure")
-        kept = [Kept(**json.loads(facts), id=number) for number, facts in found]
-        return sorted(kept, key=lambda each: key(each.name))
+    def all(self) -> list[SavedProcedure]:
+        """Lists them by name."""
+        rows = self.database.rows("SELECT id, facts FROM procedure")
+        saved = [SavedProcedure(**json.loads(facts), id=number) for number, facts in rows]
+        return sorted(saved, key=lambda each: key(each.name))
 
-    def get(self, number: int) -> Kept | None:
+    def get(self, number: int) -> SavedProcedure | None:
+        """Finds the procedure with this id."""
         return next((each for each in self.all() if each.id == number), None)
 
-    def named(self, name: str) -> Kept | None:
+    def named(self, name: str) -> SavedProcedure | None:
+        """Finds the procedure with this name, however it is spelt."""
         return next((each for each in self.all() if key(each.name) == key(name)), None)
 
-    def put(self, kept: Kept) -> int:
-        kept.name = plain(kept.name)
-        if not key(kept.name) or ";" in kept.name:
+    def put(self, procedure: SavedProcedure) -> int:
+        """Saves a procedure, and returns its id. Its name must be usable and its own."""
+        procedure.name = plain(procedure.name)
+        if not key(procedure.name) or ";" in procedure.name:
             raise UsageError('Not saved. Give the procedure a name, without a ";".')
-        if (other := self.named(kept.name)) and other.id != kept.id:
+        if (other := self.named(procedure.name)) and other.id != procedure.id:
             raise UsageError(f"Not saved: {quote(other.name)} exists. Choose another name.")
-        if len(kept.steps) > MOST_STEPS:
+        if len(procedure.steps) > MOST_STEPS:
             raise UsageError(f"Not saved: it has over {MOST_STEPS} steps. Split the procedure.")
-        facts = {name: value for name, value in asdict(kept).items() if name != "id"}
+        facts = {name: value for name, value in asdict(procedure).items() if name != "id"}
         statement = "REPLACE INTO procedure VALUES (?, ?)"
-        return self.database.change(statement, kept.id, json.dumps(facts))
+        return self.database.change(statement, procedure.id, json.dumps(facts))
 
     def delete(self, number: int) -> None:
+        """Deletes a procedure. The runs that began with it have their own copies."""
         self.database.change("DELETE FROM procedure WHERE id = ?", number)

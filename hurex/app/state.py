@@ -22,17 +22,23 @@ from hurex.warehouse.records import SourcesResult
 
 
 class State:
+    """The store, the app's folder and what is kept there."""
+
     def __init__(self, db: Path) -> None:
         self.store = Warehouse(db)
         self.sources()  # a file that is no store is refused before anything is served
         self.folder = Folder(self.store.path)
         self.jobs, self.database = Jobs(self.folder), Database(self.folder)
-        self.reviews, self.lives = Reviews(self.database), LiveRuns(self.database)
+        self.lives = LiveRuns(self.database)
+        self.reviews = Reviews(self.database, self.lives)
         self.procedures = Procedures(self.database)
         self._lock = threading.Lock()
 
     def one_at_a_time(self, view: Callable[..., Any]) -> Callable[..., Any]:
-        """One process cannot both read and write a store, and matplotlib's style is global."""
+        """Wraps a view so that it never runs beside another.
+
+        One process cannot both read and write a store, and matplotlib's style is global.
+        """
 
         @functools.wraps(view)
         def locked(**arguments: object) -> object:
@@ -42,26 +48,27 @@ class State:
         return locked
 
     def sources(self) -> SourcesResult | None:
-        """None while the store is empty."""
+        """Lists the store's sources. Returns None while it is empty."""
         if not (has_request_context() and request.method == "GET"):
             return self._sources()
         # A page asks several times, and such a request changes nothing.
         if "sources" not in g:
             g.sources = self._sources()
-        found: SourcesResult | None = g.sources
-        return found
+        sources: SourcesResult | None = g.sources
+        return sources
 
     def _sources(self) -> SourcesResult | None:
-        found = self.store.sources() if self.store.path.exists() else None
-        return found if found and len(found.table) else None
+        sources = self.store.sources() if self.store.path.exists() else None
+        return sources if sources and len(sources.table) else None
 
     def version(self) -> str:
-        """It differs whenever the store's content does."""
-        found = self.sources()
-        listing = found.table.to_csv() if found else ""
+        """Returns a digest that differs whenever the store's content does."""
+        sources = self.sources()
+        listing = sources.table.to_csv() if sources else ""
         return hashlib.sha256(listing.encode()).hexdigest()
 
 
 def state() -> State:
-    own: State = current_app.extensions["hurex"]
-    return own
+    """Returns the state of the app that is serving this request."""
+    shared: State = current_app.extensions["hurex"]
+    return shared

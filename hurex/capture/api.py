@@ -17,7 +17,7 @@ from hurex.capture.log import Log
 from hurex.capture.log_quality import Doubts
 from hurex.capture.plan import Devices, Plan
 from hurex.capture.proposals import Proposal, of_steps, of_unguided
-from hurex.capture.review import Review, drafted
+from hurex.capture.review import draft_review
 from hurex.capture.runs import Run, read_runs
 from hurex.capture.sources import ACTIONS, RUNS, Reader
 from hurex.capture.steps import read_steps
@@ -31,6 +31,7 @@ from hurex.notices import Notice, note
 from hurex.options import takes
 from hurex.requests.data import CaptureRequest, Source
 from hurex.result import Progress, Result, no_progress
+from hurex.review.runs import Review
 from hurex.tables.folders import files_in
 from hurex.tables.reader import SUFFIXES, WORKBOOK_SUFFIXES
 from hurex.taxonomy import Taxonomy
@@ -56,7 +57,7 @@ class CaptureResult(Result):
 
     def review(self) -> Review:
         """Returns the review of these proposals, with no decision made."""
-        return drafted(self.table, self.runs.values(), self.synthetic, self.log_doubts)
+        return draft_review(self.table, self.runs.values(), self.synthetic, self.log_doubts)
 
     def save(self, path: PathLike, review: Review | None = None) -> list[Notice]:
         """Writes the review for a person to fill in. If it exists, what was typed there is kept.
@@ -217,7 +218,8 @@ def _match(
         reader.notices.append(
             note(
                 "entries_before_start",
-                "Left out {entries:plural:entry/entries} from before the start of {records:list:5}.",
+                "Left out {entries:plural:entry/entries} from before the start of "
+                "{records:list:5}.",
                 entries=sum(log.early.values()),
                 records=list(log.early),
             )

@@ -3,183 +3,232 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 
 from hurex.capture.evidence import without_places
-from hurex.capture.review import Review, Row, is_added, task_of, typed_cells
 from hurex.errors import DataError
-from hurex.ingest.identity import Run, Runs
-from hurex.ingest.marks import cell_mark
-from hurex.names import listed, plain, plural, printable, quote
-from hurex.taxonomy.attributes import flag_of
+from hurex.ingest import identity
+from hurex.names import plain, printable, quote
+from hurex.notices import Notice, note
+from hurex.review.rows import Act, Overview, Response, Withdrawn
+from hurex.review.runs import Review, Run
 from hurex.taxonomy.outcomes import SUCCESS
-from hurex.taxonomy.proposals import CAPTURED, UNOBSERVED
+from hurex.taxonomy.proposals import UNOBSERVED
 
-_Id = tuple[str, str]
-"""A record and a task within it."""
 _NEW = "new since the run was reviewed"
 _TWICE = "the procedure now has this step too; if it is the same task, delete this row"
 
 
 def clashes(new: Review, old: Review) -> str:
-    """In words, the ids that stand for other runs in `new`. A person's correction is no clash."""
-    earlier, pairs = {row["record"]: row for row in old.sheets["overview"]}, []
-    for row in (row for row in new.sheets["overview"] if row["record"] in earlier):
-        pair = earlier[row["record"]], row
-        captured = [set(each.get(CAPTURED, "").split()) for each in pair]
-        corrected = {
-            name: ""
-            for name in Run._fields[1:]
-            for each, others in zip(pair, reversed(captured), strict=True)
-            if pair[0].get(name) != row.get(name) and cell_mark(name, each.get(name, "")) in others
-        }
-        pairs.append([Run.of(each | corrected) for each in pair])
-    return Runs(before for before, _ in pairs).clashes(Runs(now for _, now in pairs))
+    """Describes the ids that stand for other runs in `new` than in `old`. Blank if none do."""
+    earlier = {run.record: run.overview for run in old.runs}
+    pairs = [_identities(earlier[r.record], r.overview) for r in new.runs if r.record in earlier]
+    old_runs, new_runs = (before for before, _ in pairs), (now for _, now in pairs)
+    return identity.Runs(old_runs).clashes(identity.Runs(new_runs))
 
 
-def merged(new: Review, old: Review, corrected: bool = False) -> tuple[Review, list[str]]:
-    """Whatever a person typed stays. Runs that were not captured again stay whole.
+def _identities(old: Overview, new: Overview) -> tuple[identity.Run, identity.Run]:
+    """Returns what identifies each of two runs, without any cell that a person has corrected.
 
-    `corrected` is a person's word that runs with one id are the same, though they differ.
+    A cell was corrected if one overview has the text that `capture` wrote into the other.
     """
-    if not corrected and (said := clashes(new, old)):
+    old_cells, new_cells = old.cells(), new.cells()
+    for column in ("crew", "scenario", "date"):
+        before, now = old_cells[column], new_cells[column]
+        if before != now and (
+            old.captured.wrote(column, now) or new.captured.wrote(column, before)
+        ):
+            old_cells[column] = new_cells[column] = ""
+    return identity.Run.of(old_cells), identity.Run.of(new_cells)
+
+
+def merged(new: Review, old: Review, corrected: bool = False) -> tuple[Review, list[Notice]]:
+    """Returns the new capture with all that a person typed into the old review, and notices.
+
+    Runs that were not captured again stay whole. `corrected` is a person's word that runs with one
+    id are the same, though their crew, scenario or date differs.
+
+    Raises:
+        DataError: An id stands for another run than before.
+    """
+    if not corrected and (other_runs := clashes(new, old)):
         raise DataError(
-            f"The review has other runs under these ids, and was left as it is: {said}. Give the "
-            "new runs their own ids. If they are the same, correct the review's overview first."
+            f"The review has other runs under these ids, and was left as it is: {other_runs}. Give "
+            "the new runs their own ids. If they are the same, correct the review's overview first."
         )
-    captured = {row["record"] for row in new.sheets["overview"]}
-    runs = {row["record"]: row for row in old.sheets["overview"]}
-    watched = {n for n, row in runs.items() if flag_of(row.get("watched", "")) == "true"}
-    result = Review({name: list(rows) for name, rows in old.sheets.items()})
-    again = {
-        r["record"]: r | typed_cells(runs.get(r["record"], {})) for r in new.sheets["overview"]
-    }
-    result.sheets["overview"] = list((runs | again).values())
+    runs, lost = {run.record: run for run in old.runs}, list[Withdrawn]()
+    for run in new.runs:
+        if earlier := runs.get(run.record):
+            run, withdrawn = _merged_run(run, earlier)
+            lost += withdrawn
+        runs[run.record] = run
+    review = Review(list(runs.values()), [*old.withdrawn, *lost])
+    return review, _notices(review, len(lost))
 
-    earlier = [row for row in old.sheets["response"] if row["record"] in captured]
-    partners = _partners(new.sheets["response"], [row for row in earlier if not is_added(row)])
-    fresh = {_step(row) for row in new.sheets["response"] if _id(row) not in partners}
-    added = [
-        row | {"changed": _TWICE} if row.get("step") and _step(row) in fresh else row
-        for row in earlier
-        if is_added(row)
-    ]
-    rows = [
-        _carried(row, partners.get(_id(row)), row["record"] in watched)
-        for row in new.sheets["response"]
-    ]
-    others = [row for row in old.sheets["response"] if row["record"] not in captured]
-    places = {name: place for place, name in enumerate(runs | again)}
-    result.sheets["response"] = sorted(
-        [*others, *rows, *added], key=lambda row: places.get(row["record"], len(places))
-    )
 
-    moved = {_id(row): now for now, row in partners.items()} | {_id(r): _id(r) for r in added}
-    acts = {_id(row): row for row in old.sheets["ua"] if row["record"] in captured}
-    own = {_id(row): row for row in new.sheets["ua"]}
-    for before, act in acts.items():
-        if (cells := typed_cells(act)) and (now := moved.get(before)):
-            own[now] = own.get(now, dict(zip(("record", "task_id"), now, strict=True))) | cells
-    others = [row for row in old.sheets["ua"] if row["record"] not in captured]
-    result.sheets["ua"] = [*others, *own.values()]
+def _merged_run(new: Run, old: Run) -> tuple[Run, list[Withdrawn]]:
+    """Returns one run's new rows with the old ones' typed cells, and decisions that have no row."""
+    predecessors = _predecessors(new.responses, [row for row in old.responses if not row.is_added])
+    watched = bool(old.overview.watched.value)
+    responses = [_carried(row, predecessors.get(row.task_id), watched) for row in new.responses]
+    new_id_of = {row.task_id: task_id for task_id, row in predecessors.items()}
 
-    lost = [
-        {name: row[name] for name in ("record", "task_id", "proposed", "evidence")} | cells
-        for row in earlier
-        if _id(row) not in moved
-        and (cells := typed_cells(acts.get(_id(row), {})) | typed_cells(row))
-    ]
-    result.sheets["withdrawn"] += lost
-    return result, _notices(result, len(lost))
+    new_steps = {(r.procedure, r.step) for r in new.responses if r.task_id not in predecessors}
+    for row in (row for row in old.responses if row.is_added):
+        is_doubled = row.step and (row.procedure, row.step) in new_steps
+        responses.append(replace(row, changed=_TWICE) if is_doubled else row)
+        new_id_of[row.task_id] = row.task_id
+
+    acts = {act.task_id: act for act in new.acts}
+    typed_in_act = {act.task_id: act.typed_cells() for act in old.acts}
+    for old_id, cells in typed_in_act.items():
+        if cells and (task_id := new_id_of.get(old_id)) is not None:
+            act = acts.get(task_id) or Act(record=new.record, task_id=task_id)
+            acts[task_id] = act.with_cells(cells)
+
+    withdrawn = []
+    for row in (row for row in old.responses if row.task_id not in new_id_of):
+        if cells := typed_in_act.get(row.task_id, {}) | row.typed_cells():
+            lost = Withdrawn(
+                record=row.record, task_id=row.task_id, proposed=row.proposed, evidence=row.evidence
+            )
+            withdrawn.append(lost.with_cells(cells))
+    overview = new.overview.with_cells(old.overview.typed_cells())
+    return Run(overview, tuple(responses), tuple(acts.values())), withdrawn
 
 
 def with_workbook(
-    held: Review, workbook: Review, corrected: bool = False
-) -> tuple[Review, list[str]]:
-    """A review worked on in two places. Where both have a decision, the workbook's stands."""
-    known = set(map(_id, workbook.sheets["response"]))
-    own = [row for row in held.sheets["response"] if not is_added(row) or _id(row) not in known]
-    result, _ = merged(Review(held.sheets | {"response": own}), workbook, corrected)
-    withdrawn = result.sheets["withdrawn"]
-    listed_already = set(map(_id, withdrawn))
-    withdrawn += [row for row in held.sheets["withdrawn"] if _id(row) not in listed_already]
+    in_app: Review, workbook: Review, corrected: bool = False
+) -> tuple[Review, list[Notice]]:
+    """Merges a review that was worked on in two places. Where both decide, the workbook stands."""
+    in_workbook = {(row.record, row.task_id): row for row in workbook.responses}
+    # A row that was added in the app, and that the workbook has, comes back from there.
+    rows = [
+        row
+        for row in in_app.rows()
+        if not (isinstance(row, Response) and row.is_added)
+        or (row.record, row.task_id) not in in_workbook
+    ]
+    ours = Review.from_rows(rows)
+    review, _ = merged(ours, workbook, corrected)
+    listed_already = {(row.record, row.task_id) for row in review.withdrawn}
+    review.withdrawn += [r for r in in_app.withdrawn if (r.record, r.task_id) not in listed_already]
+
     # A workbook that has no decision for a row has not checked what changed there.
-    flags = {_id(row): row["changed"] for row in own if row.get("changed")}
-    checked = {_id(row) for row in workbook.sheets["response"] if row.get("outcome")}
-    for row in result.sheets["response"]:
-        if _id(row) in flags and _id(row) not in checked:
-            row["changed"] = flags[_id(row)]
-    notices = _notices(result, len(withdrawn) - len(held.sheets["withdrawn"]))
-    if other := list(_overridden(held, result)):
-        notices.append(
-            f"The workbook takes the place of what was entered here: {listed(other, 12)}."
+    decided = {ids for ids, row in in_workbook.items() if row.outcome}
+    unchecked = {
+        (row.record, row.task_id): row.changed
+        for row in ours.responses
+        if row.changed and (row.record, row.task_id) not in decided
+    }
+    for index, run in enumerate(review.runs):
+        flagged = [row for row in run.responses if (row.record, row.task_id) in unchecked]
+        review.runs[index] = run.with_rows(
+            *(replace(row, changed=unchecked[row.record, row.task_id]) for row in flagged)
         )
-    return result, notices
+
+    notices = _notices(review, len(review.withdrawn) - len(in_app.withdrawn))
+    if cells := list(_overridden(in_app, review)):
+        notices.append(
+            note(
+                "workbook_overrides",
+                "The workbook takes the place of what was entered here: {cells:list:12}.",
+                cells=cells,
+            )
+        )
+    return review, notices
 
 
 def _overridden(before: Review, after: Review) -> Iterator[str]:
-    for sheet in ("overview", "response", "ua"):
-        now = {_id(row): row for row in after.sheets[sheet]}
-        for row in before.sheets[sheet]:
-            for name, text in typed_cells(row).items():
-                if now.get(_id(row), row).get(name, "") != text:
-                    yield f"{' '.join(filter(None, _id(row)))}, {name} (was {quote(text)})"
+    """Describes each cell that a person had typed before, and that has another text after."""
+    later = {(row.sheet, row.record, row.task_id): row for row in after.rows()}
+    for row in (row for run in before.runs for row in run.rows):
+        cells = later.get((row.sheet, row.record, row.task_id), row).cells()
+        for column, text in row.typed_cells().items():
+            if cells.get(column, "") != text:
+                name = f"{row.record} {row.task_id}".strip()
+                yield f"{name}, {column} (was {quote(text)})"
 
 
-def _id(row: Row) -> _Id:
-    return row["record"], row.get("task_id", "")
+def _task(row: Response) -> tuple[str, ...]:
+    """Returns what a row's step is, whatever its number, and whatever a person has typed since."""
+    texts = (row.procedure, row.instruction, row.action)
+    return (*(plain(printable(text)) for text in texts), row.captured.kind)
 
 
-def _step(row: Row) -> tuple[str, ...]:
-    return tuple(row.get(name, "") for name in ("record", "procedure", "step"))
+def _predecessors(new: Sequence[Response], old: Sequence[Response]) -> dict[str, Response]:
+    """Finds the old row for the same step as each new one, by the new one's task id.
+
+    Rows are paired by what their step is, since steps may be renumbered, and the rest by their ids.
+    Only a match that is unique on both sides counts.
+    """
+    pairs: dict[str, Response] = {}
+    identify: Callable[[Response], Hashable]
+    for identify in (_task, lambda row: row.task_id):
+        paired = set(map(id, pairs.values()))
+        unpaired_old = [(identify(row), row) for row in old if id(row) not in paired]
+        unpaired_new = [(identify(row), row) for row in new if row.task_id not in pairs]
+        old_counts = Counter(name for name, _ in unpaired_old)
+        new_counts = Counter(name for name, _ in unpaired_new)
+        old_row = dict(unpaired_old)
+        for name, row in unpaired_new:
+            if old_counts[name] == new_counts[name] == 1:
+                pairs[row.task_id] = old_row[name]
+    return pairs
 
 
-def _partners(new: list[Row], old: list[Row]) -> dict[_Id, Row]:
-    """For each new row, the old one for the same step, even if the steps were renumbered."""
-    found: dict[_Id, Row] = {}
-    for way in (task_of, _id):
-        taken = set(map(id, found.values()))
-        free = [row for row in old if id(row) not in taken]
-        waiting = [row for row in new if _id(row) not in found]
-        before, now = Counter(map(way, free)), Counter(map(way, waiting))
-        by_way = {way(row): row for row in free}
-        found |= {_id(r): by_way[way(r)] for r in waiting if before[way(r)] == now[way(r)] == 1}
-    return found
+def _carried(row: Response, old: Response | None, watched: bool) -> Response:
+    """Gives a new row its predecessor's typed cells, and flags it if its decision needs a check.
 
-
-def _carried(row: Row, old: Row | None, watched: bool) -> Row:
-    """A statement that the run went well was about the rows that it had then."""
+    A statement that the run went well was about the rows that it had then.
+    """
+    passes_as_watched = watched and row.proposed in (SUCCESS, UNOBSERVED)
     if old is None:
-        return (
-            row | {"changed": _NEW} if watched and row["proposed"] in (SUCCESS, UNOBSERVED) else row
-        )
-    cells, changed = typed_cells(old), old.get("changed", "")
-    covered = watched and row["proposed"] in (SUCCESS, UNOBSERVED)
-    other = (task_of(row), row["proposed"]) != (task_of(old), old["proposed"])
-    decided = bool(cells.get("outcome"))
-    if not changed and (other or (decided and _told(row) != _told(old))) and (decided or covered):
-        changed = f"was {old['proposed']}: {old['evidence']}"
-        if task_of(row) != task_of(old):
-            changed += f" (for {old.get('instruction') or old.get('action') or 'another step'})"
-    return row | cells | {"changed": changed}
+        return replace(row, changed=_NEW) if passes_as_watched else row
+    typed = old.typed_cells()
+    decided = bool(typed.get("outcome"))
+    other_task = _task(row) != _task(old)
+    other_proposal = other_task or row.proposed != old.proposed
+    if decided:
+        needs_check = other_proposal or _bare_evidence(row) != _bare_evidence(old)
+    else:
+        needs_check = other_proposal and passes_as_watched
+    changed = old.changed
+    if needs_check and not changed:
+        changed = f"was {old.proposed}: {old.evidence}"
+        if other_task:
+            changed += f" (for {old.instruction or old.action or 'another step'})"
+    return row.with_cells(typed | {"changed": changed})
 
 
-def _told(row: Row) -> str:
-    """The evidence as a workbook holds it, without its files and rows."""
-    return plain(printable(without_places(row["evidence"])))
+def _bare_evidence(row: Response) -> str:
+    """Returns the evidence as a workbook holds it, without its files and rows."""
+    return plain(printable(without_places(row.evidence)))
 
 
-def _notices(review: Review, lost: int) -> list[str]:
-    rows = review.sheets["response"]
-    notices = [f"Kept {plural(sum(bool(row.get('outcome')) for row in rows), 'decision')}."]
-    if changed := [str(number) for number, row in enumerate(rows, 2) if row.get("changed")]:
+def _notices(review: Review, withdrawn: int) -> list[Notice]:
+    """Says how many decisions were kept, which to check, and how many rows were withdrawn."""
+    rows = review.responses
+    decisions = sum(bool(row.outcome) for row in rows)
+    notices = [note("decisions_kept", "Kept {decisions:plural:decision}.", decisions=decisions)]
+    if changed := [str(number) for number, row in enumerate(rows, 2) if row.changed]:
         notices.append(
-            f"The evidence has changed for {plural(len(changed), 'decided row')} (row "
-            f"{listed(changed, 8)}). Check each, then clear its cell under changed."
+            note(
+                "decisions_to_check",
+                "The evidence has changed for {count:plural:decided row} (row {rows:list:8}). "
+                "Check each, then clear its cell under changed.",
+                count=len(changed),
+                rows=changed,
+            )
         )
-    if lost:
+    if withdrawn:
         notices.append(
-            f"Moved to the sheet withdrawn: {plural(lost, 'row')} that you had filled in, whose "
-            "step or action is gone."
+            note(
+                "decisions_withdrawn",
+                "Moved to the sheet withdrawn: {count:plural:row} that you had filled in, "
+                "whose step or action is gone.",
+                count=withdrawn,
+            )
         )
     return notices

@@ -17,6 +17,8 @@ from hurex.messages import Message
 from hurex.names import key
 from hurex.notices import note
 from hurex.result import Progress
+from hurex.review.runs import Review
+from hurex.review.workbook import tables_of
 from hurex.tables import structured
 from hurex.tables.decompress import inner_name
 from hurex.tables.reader import read_tables
@@ -80,6 +82,11 @@ def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
         sha256.update(repr((column.name, column.texts)).encode() + column.codes.tobytes())
     name = f"{UNNAMED}{sha256.hexdigest()[:8]}"
     return Input(name, FRAME, sha256.hexdigest(), {"": table}, mapping)
+
+
+def from_review(review: Review, path: Path, mapping: Mapping) -> Input:
+    """Takes a review's rows as a source, as if they stood in a workbook at `path`."""
+    return Input(path.name, str(path), review.digest(), tables_of(review, path.name), mapping)
 
 
 def digest_of(paths: list[Path]) -> str:

@@ -25,7 +25,7 @@ from hurex.messages import Message
 from hurex.names import listed, storable
 from hurex.notices import Notice, note
 from hurex.requests.data import LoadRequest, Source
-from hurex.result import Progress, Result
+from hurex.result import Progress, Result, no_progress
 from hurex.store import connection as store
 from hurex.store import view, writer
 from hurex.store.app_folder import root_of
@@ -101,6 +101,16 @@ def load(path: Path, request: LoadRequest, progress: Progress) -> LoadResult:
             loader.find_sources(sources, mapping, temporary_files)
             loader.stage_all({} if request.replace else old_files)
         return loader.finish()
+
+
+def load_input(path: Path, source: inputs.Input, replace: bool) -> LoadResult:
+    """Loads a source that is in memory, under its own name and through all the checks of a file."""
+    with store.for_checks() as connection:
+        request = LoadRequest(source.file, name=source.name, replace=replace)
+        loader = _Loader(path, request, Checks(connection), no_progress)
+        loader.readers.append(_Reader(source.name, lambda: source))
+        loader.stage_all({})
+    return loader.finish()
 
 
 class _Loader:

@@ -8,17 +8,22 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hurex.errors import UsageError
 from hurex.ingest.attributes import read_flags
 from hurex.ingest.checks import Checks
-from hurex.ingest.decisions import LEFT_OUT, ReviewRow, Standing, decide, is_error, standings
 from hurex.ingest.mapping import Mapping
-from hurex.ingest.marks import TIME_OF_MISTAKE, TIME_WATCHED, cell_mark
-from hurex.ingest.review_times import times_to_store
-from hurex.names import key, listed, quote
-from hurex.tables.table import Column, Table
+from hurex.names import key
+from hurex.notices import note
+from hurex.review.decisions import RowStatus, statuses
+from hurex.review.rows import Act, Overview, Response, Row, is_error
+from hurex.review.times import is_elapsed_captured, stored_times
+from hurex.tables.numbers import is_missing
+from hurex.tables.table import Column, Table, cell_text
+from hurex.tables.times import hours_for_minutes, read_duration
 from hurex.taxonomy.attributes import CATEGORY, NUMBER
 from hurex.taxonomy.outcomes import SUCCESS, TIMING, find_outcome
 from hurex.taxonomy.proposals import (
@@ -31,7 +36,6 @@ from hurex.taxonomy.proposals import (
     NOT_REACHED,
     OF_ACTS,
     ON_CUE,
-    PROPOSALS,
     PUT_RIGHT_AT,
     SINCE_CUE,
     STEP_INSTRUCTION,
@@ -41,143 +45,243 @@ from hurex.taxonomy.proposals import (
     WITHIN,
 )
 
-__all__ = [
-    "KEPT",
-    "TIME_OF_MISTAKE",
-    "TIME_WATCHED",
-    "Standing",
-    "cell_mark",
-    "decided",
-    "is_review",
-    "standings",
-    "without",
-]
-
 KEPT = {"proposed": CATEGORY, "evidence": CATEGORY, "reviewer": CATEGORY, "elapsed": NUMBER}
 KEPT |= dict.fromkeys((SINCE_CUE, DUE_BY, WATCHED_FOR, PUT_RIGHT_AT), NUMBER)
 KEPT |= dict.fromkeys((STEP_INSTRUCTION, AGREED_CAUSE, AGREED_ACTION), CATEGORY)
 """The columns that are stored, though they are no PSFs."""
-_FOR_THE_READER = (
-    "instruction",
-    "action",
-    "changed",
-    "watched",
-    CUE_TIME,
-    ON_CUE,
-    WITHIN,
-    LOG_DOUBTS,
-    STOPPED_AFTER,
-    CAPTURED,
+_NOT_STORED = (
+    *("instruction", "action", "changed", "watched"),
+    *(CUE_TIME, ON_CUE, WITHIN, LOG_DOUBTS, STOPPED_AFTER, CAPTURED),
 )
+_STORED_IF_GIVEN = {
+    SINCE_CUE: CUE_TIME,
+    DUE_BY: WITHIN,
+    WATCHED_FOR: WATCHED_FOR,
+    PUT_RIGHT_AT: PUT_RIGHT_AT,
+}
+"""Each time besides `elapsed`, with the review's column without which it is not stored."""
+_Row = TypeVar("_Row", bound=Row)
 
 
-def is_review(table: Table) -> bool:
-    proposed = table.get("proposed")
-    return bool(proposed and table.get("evidence") and set(proposed.texts) & set(PROPOSALS))
+class _Line(NamedTuple):
+    """One row of the joined templates, as the three rows of the review that it came from."""
+
+    number: int
+    """Its row in the sheet of responses."""
+    overview: Overview
+    response: Response
+    act: Act
+    status: RowStatus
 
 
 def without(table: Table, names: Collection[str]) -> Table:
+    """Returns the table without these columns, however they are spelt."""
     keys = set(map(key, names))
     return replace(table, columns=[c for c in table.columns if key(c.name) not in keys])
 
 
 def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
-    """The rows that are opportunities, with their outcomes. None while any is open."""
-    before, column = len(checks.problems), table.column("outcome")
-    rows = _rows(table, checks)
-    for row, message in zip(rows, decide(rows), strict=True):
-        if message:
-            checks.problems.append(column.place.problem(row.number, message))
-    if len(checks.problems) > before:
+    """Turns a review's joined templates into a log of the rows that count, with their outcomes.
+
+    Returns None while any row is open. `checks` then says which.
+    """
+    problems_before, lines = len(checks.problems), _lines(table)
+    watched, outcome = table.column("watched"), table.column("outcome")
+    checks.values(watched, read_flags(watched).faults)
+    for line in (line for line in lines if line.status.open):
+        checks.problems.append(outcome.place.problem(line.number, line.status.why_open))
+    if len(checks.problems) > problems_before:
         return None
-    _note(table, rows, checks)
-    kept = np.flatnonzero([key(row.outcome) not in LEFT_OUT for row in rows])
-    if not len(kept):
+    _add_notices(table, lines, checks)
+    counted = np.flatnonzero([line.status.counts for line in lines])
+    if not len(counted):
         message = (
             "no row is an opportunity yet. Give each step its outcome, or set watched to yes in "
             "the overview."
         )
         checks.problems.append(table.problem(message))
         return None
-    table = _with_texts(table, "outcome", [row.outcome for row in rows])
-    for name, texts in times_to_store(table, rows, checks).items():
-        table = _with_texts(table, name, texts)
+    table = _with_texts(table, "outcome", [line.status.outcome for line in lines])
+    _check_times(table, lines, checks)
+    table = _with_stored_times(table, lines)
     for name in filter(table.get, (AGREED_CAUSE, AGREED_ACTION)):
-        cells = zip(rows, table.column(name).cells(), strict=True)
-        table = _with_texts(table, name, [text if is_error(r.outcome) else "" for r, text in cells])
+        cells = zip(lines, table.column(name).cells(), strict=True)
+        texts = [text if is_error(line.status.outcome) else "" for line, text in cells]
+        table = _with_texts(table, name, texts)
     if not table.column("instruction").blank.all():
-        table = _with(table, replace(table.column("instruction"), name=STEP_INSTRUCTION))
-    table = _with_timing_errors(without(table, _FOR_THE_READER).take_joined(kept), mapping, checks)
+        table = _with_column(table, replace(table.column("instruction"), name=STEP_INSTRUCTION))
+    table = _with_timing_errors(without(table, _NOT_STORED).take_joined(counted), mapping, checks)
     if not table.get("modes_apart"):
-        table = _with(table, table.constant("modes_apart", "true"))
+        table = _with_column(table, table.constant("modes_apart", "true"))
     return table
 
 
-def _rows(table: Table, checks: Checks) -> list[ReviewRow]:
-    watched = table.column("watched")
-    flags = read_flags(watched)
-    checks.values(watched, flags.faults)
-    names = ("record", "task_id", "proposed", "outcome")
-    columns = [*map(table.column, names), watched.recoded(flags.texts), table.column("changed")]
-    columns += map(table.column, (CAPTURED, CUE_TIME, "step", STOPPED_AFTER))
-    cells = zip(table.rows.tolist(), *(column.cells() for column in columns), strict=True)
-    return [ReviewRow(*row) for row in cells]
+def _typed_rows(table: Table, row_type: type[_Row], *fields: str, **renamed: str) -> list[_Row]:
+    """Reads these fields of each row. `renamed` has those whose column has another name here."""
+    column_of = {name: name for name in fields} | renamed
+    rows = zip(*(table.column(name).cells() for name in column_of.values()), strict=True)
+    parsed: dict[tuple[str, ...], _Row] = {}  # most overviews and acts repeat
+    typed = []
+    for cells in rows:
+        if cells not in parsed:
+            parsed[cells] = row_type.from_cells(dict(zip(column_of, cells, strict=True)))
+        typed.append(parsed[cells])
+    return typed
 
 
-def _note(table: Table, rows: list[ReviewRow], checks: Checks) -> None:
-    left = [row for row in rows if key(row.outcome) in LEFT_OUT]
-    kinds = Counter(row.proposed if row.outcome == row.proposed else "" for row in left)
+def _lines(table: Table) -> list[_Line]:
+    """Reads the joined templates as typed rows, and works out how a load takes each."""
+    overviews = _typed_rows(
+        table, Overview, "record", "reviewer", "watched", STOPPED_AFTER, WATCHED_FOR
+    )
+    acts = _typed_rows(table, Act, "description", "recovered", PUT_RIGHT_AT, time="act_time")
+    responses = _typed_rows(
+        table,
+        Response,
+        *("record", "task_id", "step", "proposed", "outcome", "changed", "elapsed"),
+        *(ON_CUE, CUE_TIME, WITHIN, CAPTURED),
+    )
+    runs: dict[tuple[str, bool | None, str], list[int]] = {}
+    for index, overview in enumerate(overviews):
+        # In a review of a single table, each row makes these two statements for itself.
+        statements = overview.watched.value, overview.stopped_after
+        runs.setdefault((overview.record, *statements), []).append(index)
+    status_at: dict[int, RowStatus] = {}
+    for indices in runs.values():
+        of_run = statuses(overviews[indices[0]], [responses[index] for index in indices])
+        status_at.update(zip(indices, of_run, strict=True))
+    return [
+        _Line(number, overviews[index], responses[index], acts[index], status_at[index])
+        for index, number in enumerate(table.rows.tolist())
+    ]
+
+
+def _add_notices(table: Table, lines: list[_Line], checks: Checks) -> None:
+    """Says which rows are left out, which have changed, and what is missing or not stored."""
+    left_out = [line.status for line in lines if not line.status.counts]
+    reasons = Counter(each.proposed if each.outcome == each.proposed else "" for each in left_out)
     words = {NOT_REACHED: "not reached", UNOBSERVED: "not observed", "": "left out by the reviewer"}
-    if parts := [f"{kinds[kind]:,} {text}" for kind, text in words.items() if kinds[kind]]:
-        checks.notices.append(f"{table.file}: rows that are no opportunities: {', '.join(parts)}.")
-    if changed := [str(row.number) for row in rows if row.changed]:
+    if counts := [f"{reasons[reason]:,} {words[reason]}" for reason in words if reasons[reason]]:
         checks.notices.append(
-            f"{table.label}: the evidence of row {listed(changed, 8)} has changed since it was "
-            "decided, and still agrees with the outcome."
+            note(
+                "review_rows_left_out",
+                "{file}: rows that are no opportunities: {counts:list}.",
+                file=table.file,
+                counts=counts,
+            )
         )
-    described = zip(rows, table.column("description").cells(), strict=True)
-    if unused := [str(r.number) for r, text in described if text and not is_error(r.outcome)]:
+    if changed := [str(line.number) for line in lines if line.response.changed]:
         checks.notices.append(
-            f"{table.label}: row {listed(unused, 8)} is no error, so its description is not stored."
+            note(
+                "evidence_changed",
+                "{table}: the evidence of row {rows:list:8} has changed since it was decided, and "
+                "still agrees with the outcome.",
+                table=table.label,
+                rows=changed,
+            )
         )
-    reviewers = zip(rows, table.column("reviewer").cells(), strict=True)
-    if unsigned := list(dict.fromkeys(row.record for row, name in reviewers if not name)):
-        checks.notices.append(f"{table.file}: no reviewer is named for {listed(unsigned, 5)}.")
+    described = [line for line in lines if line.act.description]
+    if unused := [str(line.number) for line in described if not is_error(line.status.outcome)]:
+        checks.notices.append(
+            note(
+                "description_without_error",
+                "{table}: row {rows:list:8} is no error, so its description is not stored.",
+                table=table.label,
+                rows=unused,
+            )
+        )
+    if unsigned := {line.overview.record: None for line in lines if not line.overview.reviewer}:
+        checks.notices.append(
+            note(
+                "no_reviewer",
+                "{file}: no reviewer is named for {records:list:5}.",
+                file=table.file,
+                records=list(unsigned),
+            )
+        )
 
 
-def _with(table: Table, column: Column) -> Table:
-    others = without(table, [column.name])
-    return replace(table, columns=[*others.columns, column])
+def _check_times(table: Table, lines: list[_Line], checks: Checks) -> None:
+    """Reports each cell that is no duration, and each typed time that may be meant as minutes."""
+    for column in map(table.column, (CUE_TIME, WITHIN, WATCHED_FOR, PUT_RIGHT_AT, "elapsed")):
+        faults = {}
+        for code, text in enumerate(column.texts):
+            try:
+                if not is_missing(text):
+                    read_duration(text)
+            except UsageError as error:
+                faults[code] = error.message
+        checks.values(column, faults)
+    place = table.column("elapsed").place
+    for line in lines:
+        advice = hours_for_minutes(line.response.elapsed.text)
+        if advice and not is_elapsed_captured(line.response):
+            problem = place.problem(line.number, advice).describe()
+            checks.notices.append(note("elapsed_in_hours", "{problem}", problem=problem))
+
+
+def _with_stored_times(table: Table, lines: list[_Line]) -> Table:
+    """Writes `elapsed` in seconds, and each other time that the review gives rise to."""
+    last_time: dict[str, float] = {}
+    for row in (line.response for line in lines):
+        if row.elapsed.seconds is not None:
+            last_time[row.record] = max(last_time.get(row.record, 0), row.elapsed.seconds)
+    times = [
+        stored_times(overview, row, act, status.outcome, last_time.get(row.record))
+        for _, overview, row, act, status in lines
+    ]
+    further = [name for name, column in _STORED_IF_GIVEN.items() if table.get(column)]
+    for name in ("elapsed", *further):
+        table = _with_texts(table, name, [cell_text(getattr(each, name)) for each in times])
+    return table
+
+
+def _with_column(table: Table, column: Column) -> Table:
+    """Returns the table with this column last, in the place of any that has its name."""
+    return replace(table, columns=[*without(table, [column.name]).columns, column])
 
 
 def _with_texts(table: Table, name: str, texts: Sequence[str]) -> Table:
-    return _with(table, replace(table.column(name), codes=np.arange(len(table))).recoded(texts))
+    """Returns the table with one text for each row in the column of this name."""
+    column = replace(table.column(name), codes=np.arange(len(table)))
+    return _with_column(table, column.recoded(texts))
 
 
 def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table:
-    """HuREX counts a mistimed act apart from its step, which was neither omitted nor wrong."""
-    kind = next((t for t in mapping.taxonomy.task_types if TIMING in t.error_modes), None)
-    tasks, outcomes = (table.column(name).cells() for name in ("task_type", "outcome"))
-    timed = [
-        place
-        for place, outcome in enumerate(outcomes)
-        if find_outcome(outcome) == TIMING and mapping.taxonomy.find(tasks[place]) != kind
+    """Makes each mistimed step a success, and adds a row for its error of timing.
+
+    HuREX counts a mistimed act apart from its step, which was neither omitted nor wrong.
+    """
+    timing_type = next((t for t in mapping.taxonomy.task_types if TIMING in t.error_modes), None)
+    task_types, outcomes = (table.column(name).cells() for name in ("task_type", "outcome"))
+    mistimed = [
+        index
+        for index, (task_type, outcome) in enumerate(zip(task_types, outcomes, strict=True))
+        if find_outcome(outcome) == TIMING and mapping.taxonomy.find(task_type) != timing_type
     ]
-    if not (kind and timed):
+    if not (timing_type and mistimed):
         return table
     checks.notices.append(
-        f"{table.label}: a row marked timing counts as a step done, and as a {quote(kind.name)} "
-        f"besides: {listed(map(str, table.rows[timed]), 8)}."
+        note(
+            "timing_counted_apart",
+            "{table}: a row marked timing counts as a step done, and as a {task_type:quote} "
+            "besides: {rows:list:8}.",
+            table=table.label,
+            task_type=timing_type.name,
+            rows=list(map(str, table.rows[mistimed])),
+        )
     )
-    for place in timed:
-        outcomes[place] = SUCCESS
+    for index in mistimed:
+        outcomes[index] = SUCCESS
     times = {name: table.column(name).cells() for name in ("elapsed", SINCE_CUE) if table.get(name)}
-    table = table.take_joined(np.concatenate([np.arange(len(table)), timed]))
-    table = _with_texts(table, "task_type", tasks + [kind.name] * len(timed))
+    table = table.take_joined(np.concatenate([np.arange(len(table)), mistimed]))
+    table = _with_texts(table, "task_type", task_types + [timing_type.name] * len(mistimed))
     # The step has one time, which must not be counted twice.
     for name, cells in times.items():
-        table = _with_texts(table, name, cells + [""] * len(timed))
+        table = _with_texts(table, name, cells + [""] * len(mistimed))
     for name in filter(table.get, OF_ACTS):
         cells = table.column(name).cells()
-        table = _with_texts(table, name, ["" if n in timed else c for n, c in enumerate(cells)])
-    return _with_texts(table, "outcome", outcomes + [TIMING] * len(timed))
+        for index in mistimed:
+            cells[index] = ""
+        table = _with_texts(table, name, cells)
+    return _with_texts(table, "outcome", outcomes + [TIMING] * len(mistimed))

@@ -28,6 +28,7 @@ from hurex.ingest.layouts import Performances
 from hurex.ingest.mapping import Mapping
 from hurex.names import key, near, storable
 from hurex.notices import note
+from hurex.review.workbook import is_review
 from hurex.store.catalog import BIT, BLANK, LETTER
 from hurex.store.writer import Staged, StagedAttribute, attribute_column, source_row, utc_now
 from hurex.tables.table import UNCALCULATED, Column, Table
@@ -74,8 +75,8 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         checks.problems.append(table.problem(message))
         return None
     scopes = dict.fromkeys(record_columns, "record") | source.scopes
-    is_review = review.is_review(table)
-    if is_review:
+    reviewed = is_review(table)
+    if reviewed:
         if (decided := review.decided(table, mapping, checks)) is None:
             return None
         table, mapping = decided, replace(mapping, types=review.KEPT | mapping.types)
@@ -97,7 +98,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
         file=storable(source.file),
         sha256=source.sha256,
         loaded_at=utc_now(),
-        layout=REVIEW if is_review else layout,
+        layout=REVIEW if reviewed else layout,
         taxonomy=mapping.taxonomy.name,
         mapping=mapping.text,
         synthetic=mapping.synthetic or "true" in columns["synthetic"].texts,
@@ -166,8 +167,8 @@ def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[st
     parts = {
         name: mappings.apply(for_parts, table, name == main) for name, table in source.parts.items()
     }
-    is_review = review.is_review(parts[main])
-    if is_review:
+    reviewed = is_review(parts[main])
+    if reviewed:
         parts |= {n: review.without(t, [CAPTURED]) for n, t in parts.items() if n != main}
     parts[main] = mappings.add_constants(mapping, parts[main])
     if not is_templates:  # what the file's name holds can be dropped too
@@ -176,7 +177,7 @@ def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[st
         checks.notices += part.notices
     if is_templates and len(parts[main]):
         checks.problems += [problem for part in parts.values() for problem in part.problems]
-        table, record_columns = templates.join(parts, mapping.taxonomy, checks, is_review)
+        table, record_columns = templates.join(parts, mapping.taxonomy, checks, reviewed)
         table = drop_rows(replace(table, notices=[]), mapping.drop)
         checks.notices += table.notices
         return table, mapping, record_columns

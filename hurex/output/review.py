@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from hurex.capture.merge import merged
-from hurex.capture.review import Review, read_review
 from hurex.files import PathLike, replacing
 from hurex.names import key
+from hurex.notices import Notice, note
 from hurex.output.forms import Highlight, Sheet, check_name, text_column, write_form
 from hurex.output.template import template_columns
+from hurex.review.runs import Review
+from hurex.review.workbook import read_review, sheets_of
 from hurex.taxonomy import Attribute, Taxonomy
 from hurex.taxonomy.attributes import FLAG, NUMBER
 from hurex.taxonomy.proposals import (
@@ -41,7 +43,7 @@ _INTRODUCTION = (
     "An orange row has other evidence than when it was decided. Check it, and clear changed.",
     "Capturing again into this file keeps all that you type in these sheets' cells.",
 )
-_OWN = [
+_REVIEW_COLUMNS = [
     text_column("date", "Of the run, such as 2025-03-24."),
     text_column("reviewer", "Who made the decisions."),
     Attribute("watched", FLAG, "", "yes: I saw this run, and each step left blank went well."),
@@ -71,32 +73,33 @@ _HIGHLIGHTS = (
 )
 
 
-def save(review: Review, taxonomy: Taxonomy, path: PathLike) -> list[str]:
-    """Returns notices."""
+def save(review: Review, taxonomy: Taxonomy, path: PathLike) -> list[Notice]:
+    """Writes a review, and carries over what a person has typed into an existing file."""
     check_name(path, "review")
-    notices: list[str] = []
+    notices: list[Notice] = []
     if Path(path).exists():
         review, notices = merged(review, read_review(Path(path)))
         # Comments, colours and further sheets are not carried over.
         with replacing(f"{path}.bak", like=path) as scratch:
             shutil.copyfile(path, scratch)
-        notices.append(f"The earlier workbook is now {path}.bak.")
+        notices.append(
+            note("earlier_workbook_kept", "The earlier workbook is now {path}.bak.", path=str(path))
+        )
     write(review, taxonomy, path)
     return notices
 
 
 def write(review: Review, taxonomy: Taxonomy, path: PathLike) -> None:
+    """Writes a review as a workbook with lists, highlights and help, over any existing file."""
     standard, sheets = template_columns(taxonomy), {}
-    for name, rows in review.sheets.items():
-        if not rows and name not in standard:
-            continue
-        known = {key(each.name): each for each in (*standard.get(name, ()), *_OWN)}
-        if "outcome" in known:
-            choices = (*known["outcome"].levels, NO_OPPORTUNITY)
-            known["outcome"] = text_column("outcome", "Your decision.", choices)
+    for name, (headers, rows) in sheets_of(review).items():
+        described = {key(each.name): each for each in (*standard.get(name, ()), *_REVIEW_COLUMNS)}
+        if "outcome" in described:
+            choices = (*described["outcome"].levels, NO_OPPORTUNITY)
+            described["outcome"] = text_column("outcome", "Your decision.", choices)
         columns = [
-            replace(known.get(key(each)) or text_column(each, ""), name=each)
-            for each in review.columns(name)
+            replace(described.get(key(each)) or text_column(each, ""), name=each)
+            for each in headers
         ]
         sheets[name] = Sheet(columns, rows, widths=_WIDTHS)
     sheets["response"] = replace(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from hurex.capture.api import propose
 from hurex.errors import HurexError
 from hurex.files import write_text
 from hurex.result import Progress, no_progress
+from hurex.review.cells import NO, YES
+from hurex.review.runs import Run
 from hurex.samples import cooldown, sample_text
 from hurex.samples.runs import synthetic_runs
 from hurex.samples.synthetic import synthetic_log
-from hurex.taxonomy.outcomes import SUCCESS
 from hurex.warehouse import Warehouse
 
 STORES = {"opera_counts.csv": "opera.duckdb", "synthetic_log.csv": "synthetic.duckdb"}
@@ -95,15 +97,16 @@ def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> 
     result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
     review, planted = result.review(), synthetic_runs().planted
     outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
-    for row in review.sheets["overview"]:
-        row |= {"reviewer": "synthetic", "watched": "yes"}
-    for row in review.sheets["ua"]:
-        row["recovered"] = row.get("recovered") or "no"
-    logged = {(row["record"], row["task_id"]) for row in review.sheets["ua"]}
     # Of the errors that no log shows, three in four are put right.
     recovered = cycle(["yes", "yes", "yes", "no"])
-    for row in review.sheets["response"]:
-        row["outcome"] = outcomes.get((row["record"], row["step"]), "")
-        if row["outcome"] not in ("", SUCCESS) and (row["record"], row["task_id"]) not in logged:
-            row["recovered"] = next(recovered)
+    for index, run in enumerate(review.runs):
+        logged, responses = {act.task_id for act in run.acts}, []
+        for row in run.responses:
+            row = replace(row, outcome=outcomes.get((row.record, row.step), ""))
+            if row.erred and row.task_id not in logged:
+                row = row.with_cells({"recovered": next(recovered)})
+            responses.append(row)
+        overview = replace(run.overview, reviewer="synthetic", watched=YES)
+        acts = [replace(act, recovered=act.recovered or NO) for act in run.acts]
+        review.runs[index] = Run(overview, tuple(responses), tuple(acts))
     result.save(path, review)

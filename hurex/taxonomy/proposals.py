@@ -39,10 +39,22 @@ REVIEW = "review"
 
 
 def task_id(procedure: str, step: str, loop_pass: int) -> str:
-    return f"{procedure} #{step}" + (f" (pass {loop_pass})" if loop_pass > 1 else "")
+    """Returns the id of one pass of a step, such as "E-3 #4 (pass 2)"."""
+    return in_pass(f"{procedure} #{step}", loop_pass)
+
+
+def in_pass(first_pass_id: str, loop_pass: int) -> str:
+    """Returns a step's task id in any pass, from its id in the first."""
+    return f"{first_pass_id} (pass {loop_pass})" if loop_pass > 1 else first_pass_id
+
+
+def split_pass(task: str) -> tuple[str, int]:
+    """Splits a task id into the step's id in its first pass, and the pass. It undoes `in_pass`."""
+    match = re.fullmatch(r"(.*) \(pass ([2-9]|[1-9]\d{1,8})\)", task)
+    return (match[1], int(match[2])) if match else (task, 1)
 
 
 def pass_of(task: str) -> int:
-    """From such an id. It is 1 outside loops."""
-    found = re.search(r" \(pass (\d+)\)$", task)
-    return int(found[1]) if found else 1
+    """Returns the pass that a task id names. It is 1 outside loops."""
+    _, loop_pass = split_pass(task)
+    return loop_pass

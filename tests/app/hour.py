@@ -5,8 +5,6 @@ import itertools
 import re
 import time
 
-from hurex.app.live import drafts
-
 STEPS = """procedure,step,instruction,task_type,action,value,within,on_cue,after,one_of,in_loop
 P,C,Start charging,Simple (discrete) control,CHP,on,1min,LOW,start,,
 P,1,Trip the reactor,Simple (discrete) control,RX,tripped,2min,,,,
@@ -41,9 +39,16 @@ class Run:
         return self.app.state.lives.get(self.number)
 
     @property
+    def state(self):
+        return self.app.state.reviews.live_state(self.live)
+
+    @property
     def rows(self):
-        with self.app.client.application.app_context():
-            return drafts.run_of(self.live)
+        return self.app.state.reviews.get(self.live.review).run(self.live.record)
+
+    @property
+    def taps(self):
+        return self.app.state.lives.taps(self.live)
 
     def tap(self, do, step="", at=0, token=None, **form):
         task = step if step.startswith("unplanned") or not step else f"P #{step}"

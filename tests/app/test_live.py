@@ -1,15 +1,18 @@
 """A live run, from its form to the store."""
 
 import json
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from hurex.app.state import State
 from hurex.errors import StoreError
+from tests.app.conftest import Visitor
 from tests.app.hour import STEPS, Run, counts, keep
-from tests.files import unpack
+from tests.files import DATA, unpack
 
 
 def test_a_freeze_is_in_no_time_and_a_tap_during_it_has_none(live):
@@ -32,16 +35,14 @@ def test_a_tap_that_is_sent_twice_counts_once(live):
     live.marks(("1", "success", 6), ("2", "EOO", 7))
     for _ in range(2):
         live.tap("undo", token="b")
-    outcomes = [row["outcome"] for row in live.rows.steps.values() if row.get("outcome")]
+    outcomes = [row.outcome for row in live.rows.responses if row.outcome]
     assert outcomes == ["success", "EOC"]
 
 
 def test_undo_takes_back_each_kind_of_tap(live):
-    def standing():
-        run = live.rows
-        rows = [run.overview, *run.steps.values(), *run.acts.values()]
-        filled = [{name: text for name, text in row.items() if text} for row in rows]
-        return [row for row in filled if len(row) > 2], live.live.clock, live.live.passes
+    def cells_and_clock():
+        filled = [{name: text for name, text in r.cells().items() if text} for r in live.rows.rows]
+        return [row for row in filled if len(row) > 2], live.state.clock, live.state.passes
 
     taps = [("mark:WDEV", "1"), ("right:yes", "1"), ("mark:success", "1"), ("cue", "C")]
     taps += [
@@ -53,12 +54,12 @@ def test_undo_takes_back_each_kind_of_tap(live):
     ]
     earlier = []
     for at, (do, step) in enumerate(taps, 1):
-        earlier.append(standing())
+        earlier.append(cells_and_clock())
         live.tap(do, step, at)
-        assert standing() != earlier[-1]
+        assert cells_and_clock() != earlier[-1]
     for before in reversed(earlier):
         live.tap("undo", at=20)
-        assert standing() == before
+        assert cells_and_clock() == before
 
 
 def test_a_correction_keeps_its_time_and_an_omission_has_the_runs(live, store):
@@ -162,7 +163,7 @@ def test_a_locked_store_loses_nothing(live, store, monkeypatch):
 
     live.marks(("3a", "WDEV", 5))
     with monkeypatch.context() as patch:
-        patch.setattr(live.app.state.store, "load", locked)
+        patch.setattr("hurex.store.connection.writing", locked)
         assert "is locked" in live.finish(status=400)
     live.finish()
     assert counts(store) == (1, 6)
@@ -212,7 +213,7 @@ def test_a_note_from_another_tab_is_not_overwritten(live):
     live.marks(("1", "EOO", 1))
     live.tap("note", "1", value="theirs", was="")
     assert live.tap("note", "1", value="mine", was="")["conflict"] == "theirs"
-    assert [act["description"] for act in live.rows.acts.values()] == ["theirs"]
+    assert [act.description for act in live.rows.acts] == ["theirs"]
 
 
 @pytest.mark.parametrize(
@@ -226,12 +227,13 @@ def test_a_note_from_another_tab_is_not_overwritten(live):
         ("clock", "", {"value": "soon"}),
         ("stop", "", {}),
         ("other", "", {}),
+        ("edit:overview", "", {}),
     ],
 )
 def test_a_tap_that_makes_no_sense_changes_nothing(live, do, step, more):
-    before = live.rows, live.live
+    before = live.state, live.taps
     assert live.tap(do, step, 5, **more)["refused"]
-    assert (live.rows, live.live) == before
+    assert (live.state, live.taps) == before
 
 
 def test_a_cause_is_stored_with_its_act_and_is_no_condition(live, store):
@@ -260,5 +262,81 @@ def test_an_app_folder_of_format_2_opens_whole(app, store):
     run = Run(app, begun=True)
     assert run.tap("undo")["said"] == "Undone: pause"
     assert app.state.lives.partner(run.live).own_marks
-    assert run.live.passes == {"P;stage": 2}
-    assert run.live.clock[0].running
+    assert run.state.passes == {"P;stage": 2}
+    assert run.state.clock[0].running
+
+
+def opened(app, number, **details):
+    app.at = f"/runs/{number}/checklist"
+    return Run(app, begun=True, **details)
+
+
+def test_a_migrated_run_knows_its_earlier_taps_and_can_undo_them_all(app):
+    path = app.state.folder.made() / "reviews.sqlite"
+    unpack("format-2-reviews.sqlite", path)
+    with closing(sqlite3.connect(path)) as connection:
+        taps = connection.execute("SELECT token, undo FROM tap WHERE live = 1 ORDER BY id")
+        tokens, undos = zip(*taps, strict=True)
+    run = opened(app, 1)
+    before = run.state
+    run.tap("unplanned", token=tokens[-1])
+    assert run.state == before
+    for number, undo in enumerate(filter(None, reversed(undos))):
+        assert run.tap("undo", token=f"again {number}")["said"].endswith(json.loads(undo)["label"])
+    assert not any(
+        row.outcome or row.cue_time or row.captured.pass_begun for row in run.rows.responses
+    )
+    assert (run.state.clock, run.state.passes) == ((), {})
+
+
+def test_format_2_is_read_though_it_cannot_be_written(app, monkeypatch):
+    path, connect = app.state.folder.made() / "reviews.sqlite", sqlite3.connect
+    unpack("format-2-reviews.sqlite", path)
+    before, read_only = path.read_bytes(), f"{path.absolute().as_uri()}?mode=ro"
+    monkeypatch.setattr(
+        sqlite3, "connect", lambda name: connect(read_only if name == path else name, uri=True)
+    )
+    assert 'value="Pump B"' in app.page("/runs/1/checklist")
+    assert "permissions" in app.post("/runs/1/tap", 400, do="undo")
+    assert path.read_bytes() == before
+
+
+def test_a_run_that_an_earlier_release_stored_is_current_and_can_be_corrected():
+    shutil.unpack_archive(DATA / "format-2-app-folder.zip", "plant")
+    app = Visitor(Path("plant/hurex.duckdb"))
+    store, run = app.state.store, opened(app, 1, synthetic="on")
+    sources, steps = len(store.sources().table), run.stored()
+    assert "<td>Loaded</td>" in app.page("/runs")
+    run.tap("note", "1", value="Corrected")
+    assert "Changed since" in app.page("/runs")
+    app.post(f"{run.path}/store")
+    assert "<td>Loaded</td>" in app.page("/runs")
+    assert len(store.sources().table) == sources
+    assert run.stored().drop(columns="description").equals(steps.drop(columns="description"))
+    assert run.live.review not in app.state.folder.names("reviews")
+    app.post(f"{run.path}/delete", confirmed="on")
+    assert len(store.sources().table) == sources - 1
+
+
+def test_reviews_of_format_3_open_whole(app, store):
+    unpack("format-3-reviews.sqlite", app.state.folder.made() / "reviews.sqlite")
+    in_progress, logged = opened(app, 1), opened(app, 3)
+    run = in_progress.rows
+    assert [
+        (row.step, row.loop_pass, row.outcome, run.marked_at(row))
+        for row in run.responses
+        if row.outcome
+    ] == [
+        ("1", 1, "WDEV", 10),
+        ("3a", 1, "success", 22),
+        ("4", 5, "EOO", 50),
+        ("", 1, "EOC", 60),
+    ]
+    assert (run.act("P #1").description, run.act("P #1").put_right_at.seconds) == ("Pump B", 31)
+    assert run.response("P #C").cue_time.seconds == 34
+    assert in_progress.state.clock[-1].reading == 107
+    assert in_progress.tap("undo")["said"] == "Undone: pause"
+    assert app.state.lives.partner(in_progress.live).own_marks.responses
+    assert (logged.rows.act("P #2").agreed_cause, len(logged.state.clock)) == ("Other", 2)
+    app.post(f"{logged.path}/store")
+    assert counts(store) == (1, 6)

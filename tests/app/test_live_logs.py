@@ -12,7 +12,7 @@ def test_a_log_adds_times_and_asks_only_where_it_differs(live, store):
     assert "1 deviation to decide" in page
     assert "not finished" in live.app.post(f"{live.path}/store", 400)
     assert "log has been added" in live.tap("mark:EOO", "6")["refused"]
-    (number,) = [n for n, row in live.rows.steps.items() if row.get("changed")]
+    (number,) = [row.number for row in live.rows.responses if row.changed]
     query = f"record={live.live.record}"
     live.app.post(f"/review/{live.live.review}/step/{number}?{query}", outcome="EOO")
     live.app.post(f"{live.path}/store")
@@ -28,8 +28,7 @@ def test_a_log_on_another_clock_gives_no_times(live):
 
 
 def still_open(live):
-    run = live.rows
-    return [run.steps[n]["task_id"] for n, standing in run.standings.items() if standing.open]
+    return [row.task_id for row, status in live.rows.with_statuses if status.open]
 
 
 def test_a_log_leaves_to_decide_a_cue_and_a_pass_that_it_lacks(live, store):
@@ -40,14 +39,14 @@ def test_a_log_leaves_to_decide_a_cue_and_a_pass_that_it_lacks(live, store):
     add_log(live, clean_log())
     assert still_open(live) == ["P #C", "P #4 (pass 2)", "P #5 (pass 2)"]
     review, query = live.live.review, f"record={live.live.record}"
-    for number, row in live.rows.steps.items():
-        if row["task_id"] in still_open(live):
-            outcome = row.get("outcome") or "success"
-            live.app.post(f"/review/{review}/step/{number}?{query}", outcome=outcome)
+    for row in live.rows.responses:
+        if row.task_id in still_open(live):
+            outcome = row.outcome or "success"
+            live.app.post(f"/review/{review}/step/{row.number}?{query}", outcome=outcome)
     live.app.post(f"{live.path}/store")
     assert counts(store) == (1, 9)
     add_log(live, [*clean_log()[:4], "63,SPRAY,on", "65,SAMPLE,on", "70,RHR,on"])
-    tasks = [row["task_id"] for row in live.rows.steps.values()]
+    tasks = [row.task_id for row in live.rows.responses]
     assert tasks.count("P #4 (pass 2)") == 1
 
 
@@ -86,7 +85,7 @@ def test_a_log_of_several_runs_needs_this_ones_name(live):
 
     assert "has the runs X, Y" in live.app.post(f"{live.path}/log", 400, **form())
     live.app.post(f"{live.path}/log", name="Y", **form())
-    assert {row["record"] for row in live.rows.steps.values()} == {live.live.record}
+    assert {row.record for row in live.rows.responses} == {live.live.record}
 
 
 def test_tags_can_be_written_down_after_the_run(app):
@@ -100,4 +99,4 @@ def test_tags_can_be_written_down_after_the_run(app):
         replace="on",
     )
     add_log(run, ["5,RX,on"])
-    assert [row["proposed"] for row in run.rows.steps.values()] == ["success"]
+    assert [row.proposed for row in run.rows.responses] == ["success"]

@@ -11,7 +11,7 @@ from tests.app.hour import Run, add_log, clean_log, counts, keep
 def test_two_observers_are_compared_on_their_own_marks_and_loaded_once(live, store, run_csv):
     second = live.second()
     live.marks(("1", "WDEV", 5), ("2", "EOO", 6), ("3a", "success", 7)).finish()
-    assert not any(row.get("outcome") for row in second.rows.steps.values())
+    assert not any(row.outcome for row in second.rows.responses)
     second.tap("unplanned")
     page = second.marks(("1", "WDEV", 5), ("3a", "success", 7), ("6", "EOO", 8)).finish()
     assert "3 to settle" in page
@@ -70,7 +70,7 @@ def test_deleting_a_run_takes_it_out_of_the_store_with_its_second_observer(live,
     live.app.post(f"{live.path}/delete", confirmed="on")
     assert counts(store) == (0, 6)
     assert list(live.app.state.reviews.mappings()) == [other.live.review]
-    assert [path.name for path in Path("hurex-app").rglob("*.xlsx")] == [other.live.review]
+    assert not list(Path("hurex-app").rglob("*.xlsx"))
 
 
 def test_instructors_who_mark_differently_are_named_beside_the_heps(app):

@@ -112,7 +112,7 @@ def test_another_run_under_the_same_id_can_be_renamed(app):
         return app.post("/capture/start?" + app.at.partition("?")[2], status, review_name="review")
 
     def crews():
-        return {run.record: run.overview["crew"] for run in app.state.reviews.runs("review.xlsx")}
+        return {run.record: run.overview.crew for run in app.state.reviews.get("review.xlsx").runs}
 
     captured("jan", 200)
     page = captured("feb", 409)

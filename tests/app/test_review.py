@@ -11,6 +11,7 @@ import pytest
 from hurex import StoreError
 from tests.capture.helpers import fill
 from tests.files import unpack
+from tests.notices import notice
 
 NAME = "r.xlsx"
 
@@ -30,16 +31,15 @@ def review(app, samples):
 
 
 def run_of(app, record):
-    (run,) = app.state.reviews.runs(NAME, record)
-    return run
+    return app.state.reviews.get(NAME).run(record)
 
 
 def step_of(app, record, step):
-    return next((n, row) for n, row in run_of(app, record).steps.items() if row["step"] == step)
+    return next(row for row in run_of(app, record).responses if row.step == step)
 
 
 def decide(app, record, step, status=200, **form):
-    number, _ = step_of(app, record, step)
+    number = step_of(app, record, step).number
     return app.post(f"/review/{NAME}/step/{number}?record={record}", status, **form)
 
 
@@ -68,13 +68,13 @@ def test_only_finished_runs_load_and_more_can_follow(review, store):
 
 def test_an_outcome_that_cannot_occur_and_a_stale_page_are_refused(review):
     decide(review, "R07", "1.3", 400, outcome="WQTY")
-    number, _ = step_of(review, "R07", "1.3")
+    number = step_of(review, "R07", "1.3").number
     decide(review, "R07", "1.3", outcome="EOO")
     assert "Kept 1 decision" in review.post(review.capture, review_name="R")
     assert "Not saved" in review.post(
         f"/review/{NAME}/step/{number}?record=R07", 400, outcome="success"
     )
-    assert step_of(review, "R07", "1.3")[1]["outcome"] == "EOO"
+    assert step_of(review, "R07", "1.3").outcome == "EOO"
 
 
 def test_a_workbook_goes_out_and_comes_back_with_both_sides_work(review):
@@ -85,9 +85,9 @@ def test_a_workbook_goes_out_and_comes_back_with_both_sides_work(review):
     decide(review, "R07", "5.9", outcome="timing")
     page = review.post("/capture/workbook", upload=(io.BytesIO(Path(NAME).read_bytes()), NAME))
     assert "outcome (was &#34;timing&#34;)" in page
-    outcomes = [step_of(review, "R07", step)[1]["outcome"] for step in ("1.3", "5.8", "5.9")]
+    outcomes = [step_of(review, "R07", step).outcome for step in ("1.3", "5.8", "5.9")]
     assert outcomes == ["EOO", "success", "timing"]
-    assert len(run_of(review, "R07").steps) == 41
+    assert len(run_of(review, "R07").responses) == 41
 
 
 def test_a_reviewed_workbook_gives_the_same_heps_through_the_app(app, store, runs):
@@ -149,9 +149,9 @@ def test_another_review_of_the_same_name_replaces_nothing(review, store):
 def test_a_replacement_names_the_records_that_leave(store, write):
     rows = "record,task_type,outcome\nA,Diagnosing,EOO\n"
     store.load(write(rows + "B,Diagnosing,EOO\n"))
-    assert (
-        "Records that leave the store with it: B." in store.load(write(rows), replace=True).notices
-    )
+    assert notice(store.load(write(rows), replace=True), "records_removed").values["records"] == [
+        "B"
+    ]
 
 
 def come_back(app, status=200):
@@ -185,9 +185,8 @@ def test_an_older_workbook_settles_nothing_in_silence(review):
     log.write_text("".join(lines))
     review.post(review.capture, review_name="r")
     assert "R07, watched (was" in come_back(review)
-    assert step_of(review, "R07", "1.3")[1]["changed"].startswith("was EOO")
-    run = run_of(review, "R05")
-    assert run.acts[run.act_of(step_of(review, "R05", "5.5")[1])]["recovered"] == ""
+    assert step_of(review, "R07", "1.3").changed.startswith("was EOO")
+    assert not run_of(review, "R05").act(step_of(review, "R05", "5.5").task_id).recovered
 
 
 def test_reviews_of_format_1_open_whole(app):
@@ -195,14 +194,14 @@ def test_reviews_of_format_1_open_whole(app):
     unpack("format-1-reviews.sqlite", path)
     with closing(sqlite3.connect(path)) as connection:
         (lines,) = connection.execute("SELECT count(*) FROM line").fetchone()
-    assert sum(map(len, app.state.reviews.whole(NAME).sheets.values())) == lines > 200
+    assert len(list(app.state.reviews.get(NAME).rows())) == lines > 200
     run = run_of(app, "R07")
-    assert (run.overview["reviewer"], run.overview["watched"]) == ("Zoë", "yes")
-    assert step_of(app, "R07", "1.1")[1]["outcome"] == "EOO"
+    assert (run.overview.reviewer, run.overview.watched.value) == ("Zoë", True)
+    assert step_of(app, "R07", "1.1").outcome == "EOO"
     assert "Zoë" in app.page(f"/review/{NAME}/run?record=R07")
     with closing(sqlite3.connect(path)) as connection:
-        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
-        connection.execute("PRAGMA user_version = 3")
+        assert connection.execute("PRAGMA user_version").fetchone() == (3,)
+        connection.execute("PRAGMA user_version = 4")
     assert b"Upgrade hurex" in app.get("/review", status=400)
 
 

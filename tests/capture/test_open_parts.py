@@ -8,6 +8,7 @@ from tests.capture.cases import BOOK, BRANCH, CUE, LOOP, OK
 from tests.capture.helpers import TASK, capture, fill, frame, rows
 from tests.capture.test_matching import log
 from tests.ingest.helpers import refused
+from tests.notices import codes
 
 
 def stored(store, columns):
@@ -35,7 +36,7 @@ def test_response_times_reach_timing(store):
     fill(BOOK, "response", {"proposed": "late"}, outcome="timing")
     fill(BOOK, "response", {"proposed": "EOO"}, outcome="EOO")
     fill(BOOK, "overview", {}, watched="yes")
-    assert "outside the catalogue" not in " ".join(store.load(BOOK).notices)
+    assert "attributes_not_in_catalogue" not in codes(store.load(BOOK))
     attributes = store.status().tables["attributes"].set_index("attribute").scope
     assert attributes["since_cue"] == "trace" and "cue_time" not in attributes
     result = store.timing(where="step=2", of="since_cue", available="15s")

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from pathlib import Path
+from unittest.mock import patch
 
 import duckdb
 import openpyxl
@@ -13,9 +14,11 @@ import hurex
 from hurex import DataError
 from hurex.capture import propose
 from hurex.samples.runs import synthetic_runs
+from hurex.stats.regression import models
 from tests.capture.helpers import TASK, fill, rows
 from tests.files import unpack
-from tests.ingest.helpers import counts, notices, refused
+from tests.ingest.helpers import counts, refused
+from tests.notices import codes, notice
 
 STEPS = f"""procedure,step,task_type,instruction,action,value,confusing_statement
 P,1.10,{TASK},=1+1,A,,no
@@ -33,9 +36,17 @@ def capture(write):
     def capture(steps=STEPS, log=LOG, runs=RUNS, **options):
         logs = [write(log)] if log else []
         result = propose(write(steps, "steps.csv"), *logs, runs=write(runs, "runs.csv"), **options)
-        return "\n".join(result.save(BOOK))
+        return result.save(BOOK)
 
     return capture
+
+
+def candidates(store):
+    """The attributes among which a stepwise search chooses."""
+    with patch.object(models, "fit_cell", wraps=models.fit_cell) as fit_cell:
+        store.fit()
+    _, _, variables, *_ = fit_cell.call_args.args
+    return variables.in_terms
 
 
 def decide():
@@ -79,7 +90,8 @@ def test_what_was_not_reached_or_observed_is_no_opportunity(capture, store):
     fill(BOOK, "overview", {}, watched=None)
     fill(BOOK, "response", {"proposed": "success"}, outcome="success")
     fill(BOOK, "response", {"record": "007", "step": "3"}, outcome="no opportunity")
-    assert "1 not reached, 2 not observed, 1 left out by the reviewer" in notices(store, BOOK)
+    left_out = notice(store.load(BOOK), "review_rows_left_out").values["counts"]
+    assert left_out == ["1 not reached", "2 not observed", "1 left out by the reviewer"]
     assert counts(store) == {"EOO": (1, 4), "EOC": (1, 3)}
 
 
@@ -93,14 +105,14 @@ def test_the_store_keeps_the_evidence_and_offers_it_to_no_model(capture, store, 
     assert list(act[["proposed", "reviewer", "date", "elapsed"]]) == ["WDIR", "N", "2025-03-24", 12]
     assert (act.recovered, act.description) == (True, "Read the label wrongly")
     assert "B = closed at 0:00:09 [log.csv, row 3]" in " ".join(run("acts").stdout.split())
-    assert store.fit().settings.free == [("confusing_statement",)]
+    assert candidates(store) == ["confusing_statement"]
     with duckdb.connect(store.path, read_only=True) as connection:
         (found,) = connection.sql("SELECT max(date), sum(elapsed) FROM observation").fetchall()
     assert (found[0].isoformat(), found[1]) == ("2025-03-25", 5 + 12 + 20 + 6 + 6)
     store.dump("dump")
     (restored := hurex.open("restored.duckdb")).load("dump")
     pd.testing.assert_frame_equal(restored.acts().table, store.acts().table)
-    assert restored.fit().settings.free == [("confusing_statement",)]
+    assert candidates(restored) == ["confusing_statement"]
 
 
 def test_an_act_without_a_ua_row_is_traced_to_its_response(capture, store):
@@ -125,7 +137,7 @@ def test_timing_and_unguided_acts(capture, store):
         ("Y", "success"),
     ]:
         fill(BOOK, "response", {"action": where}, outcome=outcome)
-    assert "counts as a step done" in notices(store, BOOK)
+    assert "timing_counted_apart" in codes(store.load(BOOK))
     assert counts(store) == {"EOO": (0, 4), "EOC": (0, 4)}
     assert list(store.acts().table.error_mode) == ["EOC", "timing"]
 
@@ -137,7 +149,7 @@ def test_an_observers_checklist(capture, store):
     fill(BOOK, "response", {"record": "007", "step": "2"}, outcome="EOO")
     assert "would inflate the HEP" in refused(store, BOOK)
     fill(BOOK, "overview", {"record": "007"}, watched="yes")
-    assert "3 not observed" in notices(store, BOOK)
+    assert "3 not observed" in notice(store.load(BOOK), "review_rows_left_out").values["counts"]
     assert counts(store)["EOO"] == (1, 4)
 
 
@@ -146,7 +158,8 @@ def test_capturing_more_runs_keeps_every_decision(capture, store):
     decide()
     fill(BOOK, "response", {"record": "7", "step": "2"}, confusing_statement="no", note="mine")
     said = capture(log=LOG.replace("007,5", "8,1,A,\n007,5"), runs=RUNS + "8,P,Z,2025-04-01,1.10\n")
-    assert said == "Kept 2 decisions.\nThe earlier workbook is now review.xlsx.bak."
+    assert codes(said) == ["decisions_kept", "earlier_workbook_kept"]
+    assert notice(said, "decisions_kept").values["decisions"] == 2
     assert "row 3]" in rows(BOOK)[0]["evidence"]
     assert (rows(BOOK)[6]["confusing_statement"], rows(BOOK)[6]["note"]) == ("no", "mine")
     assert 'record "8" has steps' in refused(store, BOOK)
@@ -162,7 +175,7 @@ def test_a_corrected_procedure_shows_what_changed(capture, store):
     fill(BOOK, "ua", {"record": "007"}, description="typed")
     steps = STEPS.replace("B,open,yes", "B,closed,no") + "P,4,Predicting,New,,,no\n"
     steps = steps.replace("P,3,", "P,3b,")
-    assert "has changed for 3 decided rows" in capture(steps)
+    assert notice(capture(steps), "decisions_to_check").values["count"] == 3
     now = {(row["record"], row["step"]): row for row in rows(BOOK)}
     row = now["007", "2"]
     assert (row["proposed"], row["outcome"], row["confusing_statement"]) == (
@@ -196,9 +209,8 @@ def test_decisions_follow_renumbered_steps_and_outlive_removed_ones(capture):
         ("3", "WDIR", None),
         ("2", None, None),
     ]
-    assert "Moved to the sheet withdrawn: 1 row" in capture(
-        "".join([header, *lines[:2]]), runs="record,procedure\n007,P\n"
-    )
+    said = capture("".join([header, *lines[:2]]), runs="record,procedure\n007,P\n")
+    assert notice(said, "decisions_withdrawn").values["count"] == 1
     assert rows(BOOK, "withdrawn")[0]["outcome"] == "WDIR"
 
 
@@ -219,13 +231,13 @@ def test_a_released_stores_own_columns_stay_as_they_are(capture, store):
         with duckdb.connect(store.path, read_only=True) as connection:
             return connection.sql(query + " ORDER BY source_row").df()
 
-    before, offered = view(), store.fit().settings.free
-    assert ("date",) in offered
+    before, offered = view(), candidates(store)
+    assert "date" in offered
     capture()
     decide()
-    assert "stored as elapsed_kept" in notices(store, BOOK)
+    assert any("elapsed_kept" in each.values.values() for each in store.load(BOOK).notices)
     pd.testing.assert_frame_equal(view(), before)
-    assert set(store.fit().settings.free) == {*offered, ("confusing_statement",)}
+    assert set(candidates(store)) == {*offered, "confusing_statement"}
     act = store.acts(TASK, "EOC").table.iloc[0]
     assert (act.date, act.elapsed, act.evidence[:10]) == ("2025-03-24", 12, "B = closed")
 
@@ -268,7 +280,9 @@ def test_a_review_saved_by_libreoffice_equals_the_runs_typed_by_hand(
         s.hep().table.dropna(subset="hep")[columns].reset_index(drop=True) for s in (store, by_hand)
     )
     pd.testing.assert_frame_equal(ours, theirs)
-    assert result.save(f"saved/{BOOK}")[0] == f"Kept {len(planted)} decisions."
+    assert notice(result.save(f"saved/{BOOK}"), "decisions_kept").values["decisions"] == len(
+        planted
+    )
     assert not any(row["changed"] for row in rows(f"saved/{BOOK}"))
 
 
@@ -307,4 +321,4 @@ def test_control_characters_are_no_change(capture):
     steps, log = STEPS.replace("Open B", "Open\aB"), LOG.replace("closed", "clo\ased")
     capture(steps, log)
     decide()
-    assert "changed" not in capture(steps, log)
+    assert "decisions_to_check" not in codes(capture(steps, log))

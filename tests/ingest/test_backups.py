@@ -15,6 +15,7 @@ from hurex import HurexError
 from hurex.files import digest
 from tests.files import DATA, FAULTS
 from tests.ingest.helpers import counts, refused
+from tests.notices import codes, notice
 
 CASES = FAULTS / "data"
 
@@ -61,7 +62,8 @@ def test_work_is_backed_up_before_there_is_a_store(plant, store, run):
 def test_a_restore_overwrites_nothing(plant, store, write):
     plant.dump("made")
     own = write("# mine", "hurex-app/mappings/strict.toml")
-    assert "has its own: 1 mapping (strict.toml)" in " ".join(store.load("made").notices)
+    kept = notice(store.load("made"), "app_work_not_restored")
+    assert kept.values["files"] == "1 mapping (strict.toml)"
     assert own.read_text() == "# mine"
 
 
@@ -128,7 +130,7 @@ def test_what_is_removed_leaves_the_disk(store, write, samples, replace):
     if replace:
         store.load(write("record,crew,task_type,outcome\nZ1,KZ,Diagnosing,EOO"), replace=True)
     else:
-        assert "Deleted from hurex-app" in store.unload("private_note.csv").notices[0]
+        assert "app_copies_deleted" in codes(store.unload("private_note.csv"))
     assert not on_disk(b"Zulu")
     assert list(Path("hurex-app").glob("*/*")) == [other]
     assert counts(store, where="crew=A")["EOO"] == (1, 2)

@@ -1,1 +1,1 @@
-"""A run that an instructor marks as it happens. Its marks are the rows of a review of its own."""
+"""What the app does with a run that an instructor marks as it happens. See `review/taps.py`."""

@@ -7,38 +7,34 @@ import statistics
 from dataclasses import replace
 from pathlib import Path
 
-from hurex.app.live import drafts, marks
+from hurex.app.live import running
 from hurex.app.live_runs import Live
-from hurex.app.reviews import Run
 from hurex.app.state import state
+from hurex.app.wording import for_a_page
 from hurex.capture import CaptureResult
 from hurex.capture.api import logged_runs
 from hurex.capture.merge import merged
-from hurex.capture.review import Review, Row, is_added, typed_cells
 from hurex.errors import UsageError
 from hurex.names import key, listed, plural
+from hurex.notices import note
+from hurex.review.cells import Time
+from hurex.review.rows import Cells, Response
+from hurex.review.runs import Review, Run
+from hurex.review.taps import NOT_DONE, LiveState, with_begun_passes
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import EOO, SUCCESS
-from hurex.taxonomy.proposals import (
-    CUE_TIME,
-    NO_OPPORTUNITY,
-    NOT_REACHED,
-    STOPPED_AFTER,
-    UNGUIDED,
-    UNOBSERVED,
-    WATCHED_FOR,
-    pass_of,
-)
+from hurex.taxonomy.proposals import CUE_TIME, NO_OPPORTUNITY, NOT_REACHED, UNGUIDED, UNOBSERVED
 
 _MOST_APART = 20
 """Seconds. An observer's tap may follow the action by that much."""
-_OWN_TIMES = ("elapsed", CUE_TIME)
-_TIMES = [*_OWN_TIMES, "first_action"]
 
 
 def add(live: Live, log: Path, mapping: Path | str | None, name: str | None, start: str) -> None:
-    """`name` is the run's in the log, and `start` the log's time when the clock began."""
-    run, tagged = drafts.run_of(live), replace(live, steps=_with_tags(live.steps))
+    """Captures the run again with its log, and keeps the observer's marks and times.
+
+    `name` is the run's in the log, and `start` the log's time when the clock began.
+    """
+    now, tagged = state().reviews.live_state(live), replace(live, steps=_with_tags(live.steps))
     if not any(step.get("action") for step in tagged.steps):
         raise UsageError(
             "No step says what the simulator logs for it. Under Procedures, give the steps their "
@@ -48,93 +44,120 @@ def add(live: Live, log: Path, mapping: Path | str | None, name: str | None, sta
     name = name or (names[0] if len(names) == 1 else live.record)
     if name not in names:
         raise UsageError(f"The log has the runs {listed(names, 12)}. Say which of them this is.")
-    details = drafts.details_of(run) | {"record": name, "start": start}
-    passes = max(pass_of(row["task_id"]) for row in run.steps.values())
-    result = drafts.proposed(tagged, details, log, mapping=mapping, passes=passes)
+    details = running.details_of(now.run) | {"record": name, "start": start}
+    result = running.capture(tagged, details, log, mapping=mapping, passes=now.run.most_passes)
     if not live.logged:
-        live.own_times = {
-            row["task_id"]: {name: row[name] for name in _OWN_TIMES if row.get(name)}
-            for row in run.steps.values()
-        }
-    result = _on_one_clock(_renamed(result, name, live.record), live, run)
-    review = _with_marks(result.review(), live, run)
-    live.logged, live.notices = True, list(result.notices)
-    if later := _after_the_stop(review.sheets["response"], run):
-        live.notices.append(
-            f"The log goes on after you stopped the run, so these do not count: {listed(later)}. "
-            "If they should, give them their outcomes."
+        live.own_times = {row.task_id: _times(row) for row in now.run.responses}
+    result = _on_one_clock(_renamed(result, name, live.record), live, now)
+    review = _with_marks(result.review(), live, now.run)
+    index = [run.record for run in review.runs].index(live.record)
+    run = review.runs[index]
+    if later := _logged_after_the_stop(run, now.run.overview.stopped_after):
+        run = run.with_rows(*(replace(row, outcome=NO_OPPORTUNITY, changed="") for row in later))
+        result = result.noting(
+            [
+                note(
+                    "log_after_stop",
+                    "The log goes on after you stopped the run, so these do not count: "
+                    "{tasks:list}. If they should, give them their outcomes.",
+                    tasks=[row.task_id for row in later],
+                )
+            ]
         )
-    if live.unplanned:
-        live.notices.append(
-            "If the log shows an unplanned action that you marked too, let only one of them count."
+    if now.unplanned:
+        result = result.noting(
+            [
+                note(
+                    "unplanned_may_be_logged",
+                    "If the log shows an unplanned action that you marked too, let only one "
+                    "of them count.",
+                )
+            ]
         )
+    review.runs[index] = with_begun_passes(live.setup, run, now.passes)
+    live.logged, live.notices = True, list(map(for_a_page, result.notices))
     with state().database.transaction():
         state().reviews.put(live.review, review, None)
-        drafts.mark_begun_passes(live)
         state().lives.put(live)
 
 
-def _with_marks(fresh: Review, live: Live, run: Run) -> Review:
-    """A step that the observer had as due, and the log has not, is left to decide."""
-    standings = replace(run, overview=run.overview | {"watched": "yes"}).standings
-    watched = run.overview.get("watched") == "yes"
+def _times(row: Response) -> Cells:
+    """Returns those of a row's two times that are filled in."""
+    times = {"elapsed": row.elapsed, CUE_TIME: row.cue_time}
+    return {column: time.text for column, time in times.items() if time}
+
+
+def _with_marks(from_log: Review, live: Live, marked: Run) -> Review:
+    """Merges the observer's marks into the log's review.
+
+    A step that the observer had as due, and the log has not, is left to decide.
+    """
     due = {
-        row["task_id"]
-        for number, row in run.steps.items()
-        if live.step_of(row) and (standings[number].counts or row.get("changed"))
-        if watched or row.get("outcome") or row.get(CUE_TIME)
+        row.task_id
+        for row, status in marked.as_watched().with_statuses
+        if live.step_of(row) and (status.counts or row.changed)
+        if marked.overview.watched.value or row.outcome or row.cue_time
     }
-    logged = {row["task_id"] for row in fresh.sheets["response"]}
-    old = state().reviews.whole(live.review)
-    for row in old.sheets["response"]:
-        if is_added(row) and row["task_id"] in logged:
-            row["proposed"] = UNOBSERVED  # an earlier log lacked its pass
-        elif not is_added(row) and row["task_id"] in due - logged:
-            row |= marks.as_added(row) | {"changed": "the log has no such pass"}
-    review, _ = merged(fresh, old)
-    for row in review.sheets["response"]:
-        if _agrees(row):
-            row["changed"] = ""
-        if row["task_id"] in due and row["proposed"] == NOT_REACHED and not row.get("outcome"):
-            row |= {"proposed": UNOBSERVED, "changed": "you had it as due, and the log has not"}
+    in_log = {row.task_id for row in from_log.responses}
+
+    def before_merging(row: Response) -> Response:
+        if row.is_added and row.task_id in in_log:  # an earlier log lacked its pass
+            return replace(row, proposed=UNOBSERVED)
+        if not row.is_added and row.task_id in due and row.task_id not in in_log:
+            return replace(row.as_added(), changed="the log has no such pass")
+        return row
+
+    def after_merging(row: Response) -> Response:
+        if _log_agrees(row):
+            row = replace(row, changed="")
+        if row.task_id in due and row.proposed == NOT_REACHED and not row.outcome:
+            row = replace(
+                row, proposed=UNOBSERVED, changed="you had it as due, and the log has not"
+            )
         # A time of the observer's that an earlier log happened to match would pass for the log's.
-        typed = typed_cells(row)
-        for name, text in live.own_times.get(row["task_id"], {}).items():
-            if name not in typed and (name == CUE_TIME or row.get("outcome") not in marks.NOT_DONE):
-                row[name] = text
-    return review
+        typed = row.typed_cells()
+        restored = {
+            column: text
+            for column, text in live.own_times.get(row.task_id, {}).items()
+            if column not in typed and (column == CUE_TIME or row.outcome not in NOT_DONE)
+        }
+        return row.with_cells(restored)
+
+    old = state().reviews.get(live.review).with_responses(live.record, before_merging)
+    review, _ = merged(from_log, old)
+    return review.with_responses(live.record, after_merging)
 
 
-def _after_the_stop(rows: list[Row], run: Run) -> list[str]:
-    """Leaves out the blank steps that the log shows after the observer's stop, and names them."""
-    tasks, stop = [row["task_id"] for row in rows], run.overview.get(STOPPED_AFTER)
-    later = rows[tasks.index(stop) + 1 :] if stop in tasks else []
-    unseen = ("", UNOBSERVED, EOO, NOT_REACHED, UNGUIDED)
-    shown = [row for row in later if row["proposed"] not in unseen and not row.get("outcome")]
-    for row in shown:
-        row |= {"outcome": NO_OPPORTUNITY, "changed": ""}
-    return [row["task_id"] for row in shown]
+def _logged_after_the_stop(run: Run, stop: str) -> list[Response]:
+    """Selects the blank steps that the log shows after the step at which the observer stopped."""
+    task_ids = [row.task_id for row in run.responses]
+    later = run.responses[task_ids.index(stop) + 1 :] if stop in task_ids else ()
+    not_logged = ("", UNOBSERVED, EOO, NOT_REACHED, UNGUIDED)
+    return [row for row in later if row.proposed not in not_logged and not row.outcome]
 
 
-def _with_tags(steps: list[Row]) -> list[Row]:
-    """Tags are often written down only once there is a log. A step whose words are still the same
-    takes today's."""
-    kept = {
+def _with_tags(steps: list[Cells]) -> list[Cells]:
+    """Gives a run's steps the tags that their procedure has today, where their words are the same.
+
+    Tags are often written down only once there is a log.
+    """
+    current = {
         (row["procedure"], row.get("step"), row.get("instruction")): row
-        for each in state().procedures.all()
-        for row in each.rows
+        for procedure in state().procedures.all()
+        for row in procedure.rows
     }
-    found = []
+    tagged = []
     for step in steps:
-        today = kept.get((step["procedure"], step["step"], step.get("instruction")), step)
+        today = current.get((step["procedure"], step["step"], step.get("instruction")), step)
         tags = {name: today.get(name, "") for name in ("action", "value", "group")}
         if step.get("on_cue") and today.get("on_cue"):
             tags["on_cue"] = today["on_cue"]
-        found.append(step | tags)
-    return found
+        tagged.append(step | tags)
+    return tagged
 
 
 def _renamed(result: CaptureResult, old: str, new: str) -> CaptureResult:
+    """Returns the capture of one run with another id for that run."""
     return replace(
         result,
         table=result.table.assign(record=new),
@@ -143,42 +166,47 @@ def _renamed(result: CaptureResult, old: str, new: str) -> CaptureResult:
     )
 
 
-def _on_one_clock(result: CaptureResult, live: Live, run: Run) -> CaptureResult:
-    """The observer's times stand. The log's fill the gaps only if both count from one start, and
-    the log's clock stood still when the observer's did."""
-    tapped = {
-        task: marks.seconds_in(own.get("elapsed", "")) for task, own in live.own_times.items()
+def _on_one_clock(result: CaptureResult, live: Live, now: LiveState) -> CaptureResult:
+    """Drops the log's times, unless they are on the observer's clock.
+
+    They are if both count from one start, and the log's clock stood still when the observer's did.
+    """
+    tapped_at = {
+        task_id: Time.parse(times.get("elapsed", "")).seconds
+        for task_id, times in live.own_times.items()
     }
-    if all(time is None for time in tapped.values()):
+    if all(time is None for time in tapped_at.values()):
         return result
     done = result.table[result.table.proposed == SUCCESS].sort_values("elapsed")
     gaps = [
         abs(time - row.elapsed)
         for row in done.itertuples()
-        if (time := tapped.get(row.task_id)) is not None
+        if (time := tapped_at.get(row.task_id)) is not None
     ]
-    length = marks.seconds_in(run.overview.get(WATCHED_FOR, "")) or math.inf
-    frozen = sum(setting.running for setting in live.clock) > 1
+    length = now.run.overview.watched_for.seconds or math.inf
+    was_paused = sum(setting.running for setting in now.clock) > 1
     if not gaps:
-        why = "No step has a time in both the log and your marks"
+        reason = "No step has a time in both the log and your marks"
     elif statistics.median(gaps) > _MOST_APART:
-        why = (
+        reason = (
             f"The log's times differ from yours by about {clock_text(statistics.median(gaps))}, "
             f"over {plural(len(gaps), 'step')}"
         )
-    elif frozen and max(gaps[-1], done.elapsed.max() - length) > _MOST_APART:
-        why = "The log's clock seems to have gone on while yours was paused"
+    elif was_paused and max(gaps[-1], done.elapsed.max() - length) > _MOST_APART:
+        reason = "The log's clock seems to have gone on while yours was paused"
     else:
         return result
-    table = result.table.assign(**dict.fromkeys(_TIMES, float("nan")))
-    return replace(result, table=table).noting(
-        [f"{why}, so only your times are kept. Check any step that the log calls late."]
+    table = result.table.assign(elapsed=math.nan, cue_time=math.nan, first_action=math.nan)
+    notice = note(
+        "log_on_another_clock",
+        "{reason}, so only your times are kept. Check any step that the log calls late.",
+        reason=reason,
     )
+    return replace(result, table=table).noting([notice])
 
 
-def _agrees(row: Row) -> bool:
+def _log_agrees(row: Response) -> bool:
     """Whether the log says nothing against the observer's mark, or against a blank."""
-    outcome, proposed = row.get("outcome", ""), row["proposed"]
-    if proposed == UNOBSERVED or key(outcome) == key(proposed):
+    if row.proposed == UNOBSERVED or key(row.outcome) == key(row.proposed):
         return True
-    return (proposed, outcome) in ((SUCCESS, ""), (NOT_REACHED, NO_OPPORTUNITY))
+    return (row.proposed, row.outcome) in ((SUCCESS, ""), (NOT_REACHED, NO_OPPORTUNITY))

@@ -5,95 +5,110 @@ Agreement is measured on the marks that each made alone. Measured after settling
 
 from __future__ import annotations
 
+import secrets
+import time
+from dataclasses import replace
 from pathlib import Path
 
-from hurex.app.live import drafts, marks
-from hurex.app.live.marks import ACT, RESPONSE
+from hurex.app.live import running
 from hurex.app.live_runs import Live
-from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.capture.observers import NOT_COUNTED
-from hurex.capture.review import Review, Row
-from hurex.ingest.decisions import is_error
 from hurex.output import review as workbook
+from hurex.review.cells import NO_TIME
+from hurex.review.rows import Act, Overview, Response, is_error
+from hurex.review.runs import Review, Run
+from hurex.review.taps import NOT_DONE, Kind, Tap, marked
 from hurex.taxonomy import HUREX
 from hurex.taxonomy.outcomes import EOO
-from hurex.taxonomy.proposals import CUE_TIME, NO_OPPORTUNITY, PUT_RIGHT_AT, pass_of
+from hurex.taxonomy.proposals import NO_OPPORTUNITY, pass_of
 
 SIDES = FIRST, SECOND = "first", "second"
-_PART = "observers"
+_FOLDER = "observers"
 
 
 def pairs() -> list[tuple[Live, Live]]:
-    """The runs that both have finished."""
+    """Lists the first and the second observer's marks of each run that both have finished."""
     lives = state().lives
-    found = ((lives.partner(second), second) for second in lives.seconds())
-    return [(one, other) for one, other in found if one and one.own_marks and other.own_marks]
+    both = ((lives.partner(second), second) for second in lives.of_second_observers())
+    return [(one, other) for one, other in both if one and one.own_marks and other.own_marks]
 
 
 def workbooks() -> list[Path]:
-    """One for each side, with all those runs."""
-    return [state().folder.place(_PART, f"{side}.xlsx") for side in SIDES]
+    """Returns the paths of the two observers' workbooks, each with all the runs of `pairs`."""
+    return [state().folder.place(_FOLDER, f"{side}.xlsx") for side in SIDES]
 
 
 def write_workbooks() -> None:
-    found = pairs()
+    """Writes those two workbooks anew, or deletes them if no run has two observers."""
+    finished = pairs()
     for side, path in enumerate(workbooks()):
-        review = Review()
-        for pair in found:
-            for sheet, rows in (pair[side].own_marks or {}).items():
-                review.sheets[sheet] += rows
         path.unlink(missing_ok=True)
-        if found:
-            state().folder.made(_PART)
-            workbook.write(review, HUREX, path)
+        if finished:
+            state().folder.made(_FOLDER)
+            workbook.write(Review([_own_marks(pair[side]) for pair in finished]), HUREX, path)
 
 
 def keep_own_marks(live: Live) -> None:
-    """An observer may still correct a slip, until the other has finished too."""
+    """Saves an observer's finished marks for the comparison.
+
+    An observer may still correct a slip, until the other has finished too.
+    """
     partner = state().lives.partner(live)
     if live.own_marks and partner and partner.own_marks:
         return
-    live.own_marks = state().reviews.whole(live.review).sheets
+    live.own_marks = state().reviews.get(live.review)
     state().lives.put(live)
     if partner:
         write_workbooks()
 
 
-def settle(first: Live, task: str, side: str, outcome: str) -> None:
-    """`outcome` is that of the side whose mark stands."""
+def settle(first: Live, task_id: str, side: str, outcome: str) -> None:
+    """Lets one side's mark on a task stand in the first observer's run. `outcome` is that mark."""
     with state().database.transaction():
-        if not first.logged:
-            drafts.with_passes(first, pass_of(task))
-        if side == SECOND or task in first.settled:
+        run, loop_pass = running.run_of(first), pass_of(task_id)
+        if not first.logged and loop_pass > run.most_passes:
+            token = secrets.token_hex(8)
+            tap = Tap(token=token, kind=Kind.ADD_ROWS, at=time.time(), loop_pass=loop_pass)
+            state().lives.append(first, tap)
+            run = running.run_of(first)
+        if side == SECOND or task_id in first.settled:
             outcome = NO_OPPORTUNITY if outcome == NOT_COUNTED else outcome
-            run = drafts.run_of(first)
-            marks.write(first.review, run, _settled(first, run, task, side, outcome))
-        first.settled[task] = side
+            rows = _settled_rows(first, run, task_id, side, outcome)
+            state().reviews.save(first.review, run, rows)
+        first.settled[task_id] = side
         state().lives.put(first)
 
 
-def _own_row(live: Live | None, sheet: str, task: str) -> Row:
-    rows = live.own_marks[sheet] if live and live.own_marks else []
-    return next((row for row in rows if row.get("task_id") == task), {})
+def _own_marks(live: Live | None) -> Run:
+    """Returns the marks that an observer made alone. Before they have finished, there are none."""
+    run = live.own_marks.run(live.record) if live and live.own_marks else None
+    return run or Run(Overview())
 
 
-def _settled(first: Live, run: Run, task: str, side: str, outcome: str) -> list[marks.Change]:
-    """The two have clocks of their own, so all times are the first observer's."""
-    second = state().lives.partner(first)
-    (number, _), (_, act) = (marks.line_of(run, each, task) for each in (RESPONSE, ACT))
-    own_row, own_act = (_own_row(first, each, task) for each in (RESPONSE, ACT))
-    time = marks.time_of(run, task) if marks.was_done(run, task) else None
-    if time is None:
-        omitted = own_row.get("outcome") == outcome == EOO
-        time = marks.seconds_in(own_act.get("time", "") if omitted else own_row.get("elapsed", ""))
-    response, of_act = marks.marking(task, outcome, time)
-    if not number:
-        theirs = _own_row(second, RESPONSE, task)
-        response = response._replace(cells=marks.as_added(theirs) | {CUE_TIME: ""} | response.cells)
+def _settled_rows(
+    first: Live, run: Run, task_id: str, side: str, outcome: str
+) -> tuple[Response, Act]:
+    """Returns a task's rows with the settled outcome.
+
+    The two observers have clocks of their own, so all times are the first's.
+    """
+    firsts, seconds = _own_marks(first), _own_marks(state().lives.partner(first))
+    blank = Response(record=run.record, task_id=task_id)
+    row, act = run.response(task_id), run.act(task_id)
+    first_row, first_act = firsts.response(task_id) or blank, firsts.act(task_id)
+    marked_at = run.marked_at(row) if row and row.outcome not in NOT_DONE else None
+    if marked_at is None:
+        still_omitted = first_row.outcome == outcome == EOO
+        marked_at = (first_act.time if still_omitted else first_row.elapsed).seconds
+    if row is None:
+        row = replace((seconds.response(task_id) or blank).as_added(), cue_time=NO_TIME)
     if is_error(outcome):
-        seen = [act, own_act] if side == FIRST else [act, own_act, _own_row(second, ACT, task)]
-        for name in ("description", "recovered", PUT_RIGHT_AT):
-            texts = (each.get(name) for each in seen[: 2 if name == PUT_RIGHT_AT else None])
-            of_act.cells[name] = next(filter(None, texts), "")
-    return [response, of_act]
+        last_resort = seconds.act(task_id) if side == SECOND else first_act
+        act = replace(
+            act,
+            description=act.description or first_act.description or last_resort.description,
+            recovered=act.recovered or first_act.recovered or last_resort.recovered,
+            put_right_at=act.put_right_at or first_act.put_right_at,
+        )
+    return marked(row, act, outcome, marked_at)

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 from hurex.app import load_status
-from hurex.app.live import drafts, observers
+from hurex.app.live import observers, running
 from hurex.app.live_runs import Live
 from hurex.app.state import state
 from hurex.errors import UsageError
-from hurex.store.app_folder import REVIEWS
 
 
 def finish(live: Live) -> None:
-    if not drafts.run_of(live).finished:
+    """Keeps an observer's finished marks, and stores the first's in the place of any earlier."""
+    if not running.run_of(live).finished:
         raise UsageError("This run is not finished, so it was not stored. Open it under Runs.")
     observers.keep_own_marks(live)
     if not live.second_to:
-        source, replacing = load_status.write_finished(live.review)
-        # By name, since its crew or date may have been corrected.
-        state().store.load(state().folder.place(REVIEWS, source), name=source, replace=replacing)
+        load_status.load_rows(live.review)
 
 
 def delete(live: Live) -> None:
-    """With its source in the store, and its second observer's marks."""
-    gone = [live]
+    """Deletes a run. A first observer's takes its source in the store and its second's with it."""
+    doomed = [live]
     if not live.second_to:
-        gone += filter(None, [state().lives.partner(live)])
+        doomed += filter(None, [state().lives.partner(live)])
         load_status.unload(live.review, live.record)
     with state().database.transaction():
-        for each in gone:
+        for each in doomed:
             state().reviews.delete(each.review)
             state().lives.delete(each)
     observers.write_workbooks()

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from hurex.app import forms, outputs, request_args, result_pages
 from hurex.app.calls import Call
-from hurex.app.live import drafts, observers, storing
+from hurex.app.live import observers, running, storing
 from hurex.app.state import state
 from hurex.capture import AgreeResult, agree
 from hurex.errors import UsageError
@@ -29,6 +29,7 @@ def _call() -> Call:
 
 
 def _of_live_runs() -> Call:
+    """Returns the comparison of all live runs that two observers have finished."""
     if not observers.pairs():
         raise UsageError("No run has two observers who have both finished.")
     first, second = observers.workbooks()
@@ -45,6 +46,7 @@ _OF_LIVE_RUNS = result_pages.Analysis(pages, "/agree/live", _of_live_runs, _summ
 
 @pages.get("/agree")
 def home() -> ResponseReturnValue:
+    """Shows the agreement of two dropped files, or else that of the live runs."""
     if request_args.flag("first"):
         return render_template(
             "agree.html", form=forms.Form(AgreeRequest), outcome=_AGREE.outcome()
@@ -59,24 +61,25 @@ def home() -> ResponseReturnValue:
         outcome=outcome,
         firsts=firsts,
         differences=[] if differences is None else differences.to_dict("records"),
-        runs={record: drafts.run_of(first) for record, first in firsts.items()},
+        runs={record: running.run_of(first) for record, first in firsts.items()},
         meanings=MEANINGS,
     )
 
 
 @pages.post("/agree/settle")
 def settle() -> ResponseReturnValue:
+    """Lets one observer's mark on a task stand, and stores the run if that finishes it."""
     record, task = request.form.get("record"), request.form.get("task", "")
     side = request_args.choice("side", _SIDES)
     first = next((first for first, _ in observers.pairs() if first.record == record), None)
     if not (first and side):
         abort(404)
     differences = _of_live_runs().run().tables["differences"].fillna("")
-    own = differences[(differences.record == record) & (differences.task_id == task)]
-    for row in own.to_dict("records"):
+    of_task = differences[(differences.record == record) & (differences.task_id == task)]
+    for row in of_task.to_dict("records"):
         observers.settle(first, task, side, row[side])
     # One change of several, such as to another option, may leave the run open for now.
-    if drafts.run_of(first).finished:
+    if running.run_of(first).finished:
         storing.finish(first)
     anchor = f"at-{result_pages.digest(first.record + task)}"
     return redirect(url_for("agree.home", settled=record, _anchor=anchor), 303)
@@ -84,6 +87,7 @@ def settle() -> ResponseReturnValue:
 
 @pages.post("/agree/drop")
 def drop() -> ResponseReturnValue:
+    """Receives two observers' files, and goes to their comparison."""
     names = {}
     for side in _SIDES:
         uploads = request.files.getlist(side)[:1]

@@ -15,15 +15,17 @@ from hurex.app.state import state
 from hurex.capture import sources
 from hurex.capture.api import CaptureResult, propose
 from hurex.capture.merge import clashes, merged, with_workbook
-from hurex.capture.review import Review, read_review
 from hurex.errors import DataError, UsageError
 from hurex.files import parse_toml
 from hurex.ingest.mapping import Mapping, load_mapping
+from hurex.notices import Notice
 from hurex.output.template import write_steps_template
 from hurex.requests.data import CaptureRequest
+from hurex.review.runs import Review
+from hurex.review.workbook import read_review
 from hurex.samples import demo as samples
 from hurex.store.app_folder import FILES, MAPPINGS
-from hurex.tables.table import Table
+from hurex.tables.table import ReadOptions, Table
 
 pages = Blueprint("capture", __name__)
 _FORMS = {"steps": sources.STEPS, "actions": sources.ACTIONS, "runs": sources.RUNS}
@@ -39,34 +41,41 @@ _PREVIEW = result_pages.Analysis(pages, "/capture", _call)
 
 
 def tables(*kinds: str, mapping: Mapping | None = None) -> list[Table]:
+    """Reads the request's files of these kinds, which are steps, actions and runs."""
     reader = sources.Reader(
         mapping or load_mapping(request_args.mapping()), request_args.text("encoding")
     )
     return [
-        t
+        table
         for kind in kinds
-        for t in excerpts.tables_in(request_args.files(kind), reader.options(_FORMS[kind]))
+        for table in excerpts.tables_in(request_args.files(kind), reader.options(_FORMS[kind]))
     ]
+
+
+def _log_options(mapping: Mapping) -> ReadOptions:
+    return sources.Reader(mapping, None).options(sources.ACTIONS)
 
 
 @pages.post("/capture/drop")
 def drop() -> ResponseReturnValue:
+    """Receives the files for a capture, with any saved mapping that fits, and previews it."""
     folder = state().folder
     names = {kind: folder.receive(FILES, request.files.getlist(kind)) for kind in _FORMS}
-    names = {kind: own or request_args.texts(f"given_{kind}") for kind, own in names.items()}
+    names = {kind: names[kind] or request_args.texts(f"given_{kind}") for kind in _FORMS}
     mappings = folder.receive(MAPPINGS, request.files.getlist("mapping")) or request_args.texts(
         "map"
     )
     logs = [] if mappings else [folder.find(FILES, name) for name in names["actions"]]
-    fits = logs and fitting.fitting(
-        logs, lambda m: sources.Reader(m, None).options(sources.ACTIONS)
-    )
-    chosen = {"map": mappings[:1] or (len(fits) == 1 and fits), "fits": fits}
-    return redirect(request_args.address("capture.preview", [], route=None, **chosen, **names), 303)
+    fits = fitting.fitting(logs, _log_options) if logs else []
+    if len(fits) == 1:
+        mappings = fits
+    query = {"map": mappings[:1], "fits": fits}
+    return redirect(request_args.address("capture.preview", [], route=None, **query, **names), 303)
 
 
 @pages.post("/capture/demo")
 def demo() -> ResponseReturnValue:
+    """Previews the capture of the sample runs."""
     write_samples()
     return redirect(
         url_for("capture.preview", steps=samples.STEPS, actions=samples.ACTIONS, runs=samples.RUNS),
@@ -76,6 +85,7 @@ def demo() -> ResponseReturnValue:
 
 @pages.get("/capture")
 def preview() -> ResponseReturnValue:
+    """Shows what a capture proposes, before a review is made of it."""
     outcome = _PREVIEW.outcome()
     problems = excerpts.of_error(outcome.error, lambda: tables(*_FORMS))
     return render_template(
@@ -83,59 +93,67 @@ def preview() -> ResponseReturnValue:
     )
 
 
-def _own_taxonomy() -> str | None:
-    """Of a capture's mapping, a load needs only this."""
+def _taxonomy_text() -> str | None:
+    """Returns the taxonomy of the request's mapping as TOML. A load needs only that part."""
     settings = parse_toml(load_mapping(request_args.mapping()).text or "", "the mapping")
     return tomli_w.dumps({"taxonomy": settings["taxonomy"]}) if "taxonomy" in settings else None
 
 
-def _keep(
+def _save_review(
     typed: str,
     review: Review,
-    merge: Callable[[Review, Review, bool], tuple[Review, list[str]]],
+    merge: Callable[[Review, Review, bool], tuple[Review, list[Notice]]],
     **again: str,
 ) -> ResponseReturnValue:
-    """`merge` joins it to the review that has this name. `again` is added to repeat the request."""
+    """Saves a review under a typed name. `merge` joins it to any that has the name already.
+
+    If ids clash, a page asks what to do. It repeats this request, with the arguments `again`.
+    """
     reviews = state().reviews
-    known = reviews.mappings()
-    name = state().folder.chosen_name(typed, ".xlsx", known)
-    if name not in known:
-        reviews.put(name, review, _own_taxonomy())
+    mappings = reviews.mappings()
+    name = state().folder.chosen_name(typed, ".xlsx", mappings)
+    if name not in mappings:
+        reviews.put(name, review, _taxonomy_text())
         return redirect(url_for("review.runs", name=name), 303)
-    held, review = reviews.whole(name), review.renamed(request.form.get("prefix", ""))
-    if not request_args.flag("corrected") and (others := clashes(review, held)):
+    earlier, review = reviews.get(name), review.renamed(request.form.get("prefix", ""))
+    if not request_args.flag("corrected") and (others := clashes(review, earlier)):
         address = request_args.address(
             str(request.endpoint), route=None, keep=None, prefix=None, **again
         )
         return render_template("clash.html", name=name, clashes=others, address=address), 409
-    review, notices = merge(review, held, request_args.flag("corrected"))
-    reviews.put(name, review, _own_taxonomy() or known[name])
+    review, notices = merge(review, earlier, request_args.flag("corrected"))
+    reviews.put(name, review, _taxonomy_text() or mappings[name])
     return render_template("merged.html", name=name, notices=notices)
 
 
 @pages.post("/capture/start")
 def start() -> ResponseReturnValue:
+    """Captures the request's files into a review."""
     result = _call().run()
     assert isinstance(result, CaptureResult)
-    return _keep(request.values.get("review_name", ""), result.review(), merged)
+    return _save_review(request.values.get("review_name", ""), result.review(), merged)
 
 
 @pages.post("/capture/workbook")
 def workbook() -> ResponseReturnValue:
+    """Takes a dropped workbook as a review, or merges it into the review of its name."""
     names = state().folder.receive(
         FILES, request.files.getlist("upload")[:1]
     ) or request_args.texts("file")
     if not names:
         raise UsageError("Choose a review's workbook.")
-    given = read_review(state().folder.find(FILES, names[0]))
-    if any(not row.get("task_id") for sheet in ("response", "ua") for row in given.sheets[sheet]):
+    uploaded = read_review(state().folder.find(FILES, names[0]))
+    if any(not row.task_id for run in uploaded.runs for row in (*run.responses, *run.acts)):
         raise DataError(
             f"{names[0]} has a row with no task_id. Give each added row one of its own."
         )
     name = request_args.text("review_name") or names[0]
-    return _keep(name, given, lambda new, held, same: with_workbook(held, new, same), file=names[0])
+    return _save_review(
+        name, uploaded, lambda new, earlier, same: with_workbook(earlier, new, same), file=names[0]
+    )
 
 
 @pages.get("/capture/steps.xlsx")
 def template() -> ResponseReturnValue:
+    """Sends a blank workbook for a procedure's steps."""
     return result_pages.written("steps.xlsx", write_steps_template)

@@ -8,15 +8,13 @@ from markupsafe import Markup
 
 from hurex.app import load_status, request_args, result_pages
 from hurex.app.calls import Call
-from hurex.app.live import marks
-from hurex.app.pages.review import yes_or_no
-from hurex.app.reviews import Run
 from hurex.app.state import state
 from hurex.output import html
 from hurex.output.report import debrief as page
 from hurex.output.views import debrief as view
 from hurex.requests.data import DebriefRequest
 from hurex.result import TableRow
+from hurex.review.runs import Run
 from hurex.warehouse.api import Warehouse
 from hurex.warehouse.debrief import DebriefResult
 
@@ -47,30 +45,30 @@ _DEBRIEF = result_pages.Analysis(pages, "/debrief", _call, lambda result: Markup
 
 
 def _review_of(record: str) -> tuple[str, Run, str] | None:
-    """The review that this run was loaded from, with its run and its state."""
+    """Finds the review that a run was loaded from: its name, the run, and the run's load state."""
     reviews = state().reviews
-    for name in reviews.having(record):
-        (run,) = reviews.runs(name, record)
+    for name in reviews.names_with_run(record):
         if load_status.is_source_of(name, record):
+            (run,) = reviews.get(name, record).runs
             return name, run, load_status.states([run])[record]
     return None
 
 
 @pages.get("/debrief")
 def show() -> ResponseReturnValue:
+    """Shows a run's debrief. If the app has its review, each error has fields to fill in."""
     outcome = _DEBRIEF.outcome()
     if not isinstance(result := outcome.result, DebriefResult):
         raise outcome.error or AssertionError
     record = result.tables["run"].record[0]
-    review, run, standing = _review_of(record) or ("", None, "")
+    review, run, load_state = _review_of(record) or ("", None, "")
 
     def notes(row: TableRow) -> Markup:
         written = html.render(view.notes(row))
-        if not (run and (number := marks.line_of(run, marks.RESPONSE, row.task_id)[0])):
+        if not (run and (response := run.response(row.task_id))):
             return written
-        _, act = marks.line_of(run, marks.ACT, row.task_id)
-        action = url_for("review.decide", name=review, number=number, record=record)
-        fields = {"act": act, "recovered": yes_or_no(act.get("recovered", "")), "causes": CAUSES}
+        action = url_for("review.decide", name=review, number=response.number, record=record)
+        fields = {"act": run.act(response.task_id), "causes": CAUSES}
         return Markup(render_template("agreed.html", action=action, written=written, **fields))
 
     timeline = Markup('<figure><img src="{}" alt="{}"></figure>')
@@ -84,10 +82,11 @@ def show() -> ResponseReturnValue:
         record=record,
         review=review,
         live=state().lives.of_review(review),
-        changed=standing == load_status.CHANGED,
+        changed=load_state == load_status.CHANGED,
     )
 
 
 @pages.get("/debrief/page.html")
 def download() -> ResponseReturnValue:
+    """Sends the debrief as a page of its own."""
     return result_pages.written("debrief.html", _call().run().write)

@@ -9,16 +9,18 @@ from dataclasses import replace
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from hurex.app import clock, request_args
+from hurex.app import request_args
 from hurex.app.live import checklist as rows
-from hurex.app.live import drafts, marks, storing, taps
+from hurex.app.live import running, storing
 from hurex.app.live_runs import Live
 from hurex.app.pages.review import stops_of, summary_of
 from hurex.app.pages.runs import form_of_details, live_run, sent_details
 from hurex.app.state import state
 from hurex.errors import HurexError, UsageError
+from hurex.review.clock import read_clock
+from hurex.review.taps import Kind, LiveState, Tap
 from hurex.tables.times import clock_text
-from hurex.taxonomy.proposals import STOPPED_AFTER, TO_THE_END
+from hurex.taxonomy.proposals import STOPPED_AFTER, TO_THE_END, split_pass
 
 pages = Blueprint("live", __name__)
 _DAY = 86_400
@@ -28,70 +30,83 @@ def _to_its_review(live: Live) -> ResponseReturnValue:
     return redirect(url_for("review.run", name=live.review, record=live.record), 303)
 
 
-def _page(live: Live) -> str:
-    run = drafts.run_of(live)
-    items = rows.items(live, run)
+def _page(live: Live, now: LiveState) -> str:
+    items = rows.items(live, now)
     return render_template(
         "checklist.html",
         live=live,
-        run=run,
+        run=now.run,
         items=items,
         cues=rows.cues(items),
         slots=rows.SLOTS,
-        now=clock.read(live.clock, time.time()),
-        undoable=taps.undoable(live),
+        last_setting=list(now.clock[-1]) if now.clock else [0, 0, False],
+        now=read_clock(now.clock, time.time()),
+        undoable=now.undoable[-1].label if now.undoable else "",
         clock=clock_text,
     )
 
 
 @pages.get("/runs/<int:number>/checklist")
 def checklist(number: int) -> ResponseReturnValue:
+    """Shows a run's checklist, or its review once the log has been added."""
     live = live_run(number)
-    return _to_its_review(live) if live.logged else _page(live)
+    return _to_its_review(live) if live.logged else _page(live, state().reviews.live_state(live))
 
 
-def _sent_tap() -> taps.Tap:
-    """A button's value is its kind, and perhaps a value after a colon."""
+def _sent_tap() -> Tap:
+    """Reads a tap from the form. A button sends its kind, and perhaps a value after a colon."""
     kind, colon, value = request.form.get("do", "").partition(":")
+    step, loop_pass = split_pass(request.form.get("task", ""))
     at = request_args.number("at") or time.time()
     if not 0 < at < time.time() + _DAY:
         raise UsageError("Not saved: the browser's clock is wrong. Set the computer's clock.")
-    return taps.Tap(
+    return Tap(
         token=request_args.text("tap") or secrets.token_hex(8),
         kind=kind,
-        task=request.form.get("task", ""),
-        value=value if colon else request_args.text("value") or "",
         at=at,
-        was=[text.strip() for text in request.form.getlist("was")],
+        step=step,
+        loop_pass=loop_pass,
+        value=value if colon else request_args.text("value") or "",
     )
 
 
 @pages.post("/runs/<int:number>/tap")
 def tap(number: int) -> ResponseReturnValue:
+    """Saves a tap. The checklist's script gets the new page back, and a plain form a redirect."""
     live, sent = live_run(number), _sent_tap()
-    ends = sent.kind in (taps.END, taps.STOP)
+    receipt = running.receive(live, sent, [text.strip() for text in request.form.getlist("was")])
+    ends = sent.kind in (Kind.END, Kind.STOP)
     following = url_for("live.end" if ends else "live.checklist", number=number)
     if request.headers.get("Accept") != "application/json":
-        if (conflict := taps.apply(live, sent).conflict) is not None:
-            raise UsageError(f"Not saved: in another tab this became {conflict}. Reload the page.")
+        if receipt.refusal:
+            raise UsageError(receipt.refusal)
+        if receipt.other_note is not None:
+            raise UsageError(
+                f"Not saved: in another tab this became {receipt.other_note}. Reload the page."
+            )
         return redirect(following, 303)
-    try:
-        effect = taps.apply(live, sent)
-    except UsageError as error:
+    page = _page(live, receipt.state)
+    if receipt.refusal:
         # Unlike a full disk, this will not pass, so the browser must not send the tap again.
-        return {"refused": str(error), "page": _page(live_run(number))}
-    reply = {"said": effect.said, "conflict": effect.conflict, "page": _page(live)}
-    changed = effect.changes[0].task if effect.changes else ""
-    return reply | {"go": following if ends else None, "task": changed}
+        return {"refused": receipt.refusal, "page": page}
+    return {
+        "said": receipt.reply.remark,
+        "task": receipt.reply.task_id,
+        "conflict": receipt.other_note,
+        "page": page,
+        "go": following if ends else None,
+    }
 
 
 def _end_page(live: Live, error: HurexError | None = None) -> str:
-    run = drafts.run_of(live)
-    whole = replace(run, overview=run.overview | {STOPPED_AFTER: ""})
-    items = rows.items(live, whole)
+    """Renders the page that asks how far the run got, and what its blank steps mean."""
+    now = state().reviews.live_state(live)
+    run, stop = now.run, now.run.overview.stopped_after
+    unstopped = run.with_rows(replace(run.overview, stopped_after=""))
+    items = rows.items(live, replace(now, run=unstopped))
     steps = [item for item in items if item.step]
-    last_due = next((item for item in reversed(steps) if item.due), None)
-    shown = {item.task for item in steps} | {"", TO_THE_END, run.overview.get(STOPPED_AFTER)}
+    last_due = next((item for item in reversed(steps) if item.status.counts), None)
+    offered = {item.row.task_id for item in steps} | {"", TO_THE_END, stop}
     return render_template(
         "end.html",
         live=live,
@@ -99,40 +114,45 @@ def _end_page(live: Live, error: HurexError | None = None) -> str:
         items=items,
         steps=steps,
         # An unmarked last step may mean that the run never got there.
-        ask_how_far=bool(run.overview.get(STOPPED_AFTER) or not (last_due and last_due.outcome)),
-        stops={task: label for task, label in stops_of(run).items() if task in shown},
+        ask_how_far=bool(stop or not (last_due and last_due.row.outcome)),
+        stops={task: label for task, label in stops_of(run).items() if task in offered},
         error=error,
-        **form_of_details(drafts.details_of(run)),
+        **form_of_details(running.details_of(run)),
     )
 
 
 @pages.get("/runs/<int:number>/end")
 def end(number: int) -> ResponseReturnValue:
+    """Shows the page that ends a run."""
     live = live_run(number)
     return _to_its_review(live) if live.logged else _end_page(live)
 
 
-def _conclude(live: Live) -> None:
-    """Saves the answers of the page that ends a run."""
-    run = drafts.run_of(live)
+def _save_answers(live: Live) -> None:
+    """Saves the answers of the page that ends a run, and refuses one that is not finished then."""
+    now = state().reviews.live_state(live)
+    run = now.run
     stop = request_args.text(STOPPED_AFTER) or ""
     if stop not in stops_of(run):
         raise UsageError("This run has no such step. Reload the page.")
-    if live.clock and live.clock[-1].running:
+    if now.clock and now.clock[-1].running:
         raise UsageError("The clock is running. End the run on its checklist.")
     watched = request_args.choice("watched", ["yes", "no"]) or ""
     # A condition that nobody recorded gets no column.
-    cells = {name: text for name, text in sent_details().items() if text or name in run.overview}
+    columns = run.overview.cells()
+    cells = {name: text for name, text in sent_details().items() if text or name in columns}
     cells |= {STOPPED_AFTER: stop, "watched": watched}
-    marks.write(live.review, run, [marks.Change(marks.OVERVIEW, "", cells)])
-    run = drafts.run_of(live)
-    if any(item.doubt for item in rows.items(live, run)):
+    overview = run.overview.with_cells(cells)
+    state().reviews.save(live.review, run, [overview])
+    run = run.with_rows(overview)
+    if any(item.status.conflict for item in rows.items(live, replace(now, run=run))):
         raise UsageError("A branch is not settled. Go back to the checklist.")
     if not run.finished:
         raise UsageError(f"{summary_of(run)}.")
 
 
-def _after(live: Live) -> ResponseReturnValue:
+def _after_finishing(live: Live) -> ResponseReturnValue:
+    """Redirects the first observer to the debrief, and the second to the comparison."""
     if not live.second_to:
         return redirect(url_for("debrief.show", record=live.record), 303)
     first = state().lives.partner(live)
@@ -142,18 +162,19 @@ def _after(live: Live) -> ResponseReturnValue:
 
 @pages.post("/runs/<int:number>/end")
 def conclude(number: int) -> ResponseReturnValue:
+    """Saves the last answers, and stores the run."""
     live = live_run(number)
     try:
-        _conclude(live)
+        _save_answers(live)
         storing.finish(live)
     except HurexError as error:
         return _end_page(live, error), 400
-    return _after(live)
+    return _after_finishing(live)
 
 
 @pages.post("/runs/<int:number>/store")
 def store(number: int) -> ResponseReturnValue:
-    """After a change in its debrief or its review."""
+    """Stores a run again, after a change in its debrief or its review."""
     live = live_run(number)
     storing.finish(live)
-    return {} if request.headers.get("Accept") == "application/json" else _after(live)
+    return {} if request.headers.get("Accept") == "application/json" else _after_finishing(live)

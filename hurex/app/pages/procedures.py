@@ -8,14 +8,14 @@ from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex.app import excerpts, pasted, procedures, request_args, result_pages
-from hurex.app.procedures import Kept
+from hurex.app.procedures import SavedProcedure
 from hurex.app.state import state
-from hurex.capture.review import Row
 from hurex.capture.sources import STEPS, Reader
 from hurex.errors import DataError, UsageError
 from hurex.ingest.mapping import load_mapping
 from hurex.names import key, listed, plain, quote
 from hurex.output.template import write_steps_template
+from hurex.review.rows import Cells
 from hurex.store.app_folder import FILES
 from hurex.taxonomy import CATALOGUE, HUREX
 
@@ -38,73 +38,78 @@ _LABELS = {
 }
 
 
-def _kept(number: int) -> Kept:
+def _procedure(number: int) -> SavedProcedure:
     return state().procedures.get(number) or abort(404)
 
 
 def _editor(number: int, anchor: str | None = None) -> ResponseReturnValue:
+    """Redirects to a procedure's editor."""
     return redirect(url_for("procedures.edit", number=number, _anchor=anchor), 303)
 
 
 @pages.get("/procedures")
 def home() -> ResponseReturnValue:
-    return render_template("procedures.html", kept=state().procedures.all())
+    """Lists the procedures, with the forms for a new one."""
+    return render_template("procedures.html", saved=state().procedures.all())
 
 
 @pages.post("/procedures")
 def create() -> ResponseReturnValue:
+    """Saves a new procedure from pasted text, and opens its editor."""
     steps = pasted.steps_in(request.form.get("text", ""))
-    kept = Kept(
+    procedure = SavedProcedure(
         name=request_args.text("name") or "",
         steps=steps or [{"step": "1"}],
         guessed=any(step["task_type"] for step in steps),
     )
     try:
-        return _editor(state().procedures.put(kept))
+        return _editor(state().procedures.put(procedure))
     except UsageError as error:  # the page comes back with the pasted text
-        return render_template("procedures.html", kept=state().procedures.all(), error=error), 400
+        return render_template("procedures.html", saved=state().procedures.all(), error=error), 400
 
 
 @pages.post("/procedures/drop")
 def drop() -> ResponseReturnValue:
-    folder, known = state().folder, state().procedures
+    """Saves the procedures of a dropped table of steps."""
+    folder, saved = state().folder, state().procedures
     if not (names := folder.receive(FILES, request.files.getlist("upload")[:1])):
         raise UsageError("Choose a table of steps.")
     path = folder.find(FILES, names[0])
     try:
-        found = procedures.in_file(path)
+        dropped = procedures.in_file(path)
     except DataError as error:
         options = Reader(load_mapping(None), None).options(STEPS)
         shown = excerpts.of_error(error, lambda: excerpts.tables_in([path], options))
-        return render_template("procedures.html", kept=known.all(), error=error, **shown), 400
-    earlier = {each.name: other for each in found if (other := known.named(each.name))}
+        return render_template("procedures.html", saved=saved.all(), error=error, **shown), 400
+    earlier = {each.name: other for each in dropped if (other := saved.named(each.name))}
     if earlier and not request_args.flag("replace"):
         raise UsageError(
             f"Nothing was changed: {listed(map(quote, earlier))} is kept already. Tick Replace, "
             "and drop the file again."
         )
     with state().database.transaction():
-        for each in found:
+        for each in dropped:
             each.id = earlier[each.name].id if each.name in earlier else None
             each.saved_by = secrets.token_hex(8)
-            known.put(each)
+            saved.put(each)
     return redirect(url_for("procedures.home"), 303)
 
 
-def _columns(kept: Kept) -> list[str]:
-    """Those beyond what every step has."""
-    own = [name for step in kept.steps for name in step if name not in _LABELS]
-    return list(dict.fromkeys(own))
+def _columns(procedure: SavedProcedure) -> list[str]:
+    """Lists a procedure's columns beyond those that every step has."""
+    names = (name for step in procedure.steps for name in step if name not in _LABELS)
+    return list(dict.fromkeys(names))
 
 
 @pages.get("/procedures/<int:number>")
 def edit(number: int) -> ResponseReturnValue:
-    kept = _kept(number)
-    columns = _columns(kept)
+    """Shows a procedure's editor."""
+    procedure = _procedure(number)
+    columns = _columns(procedure)
     return render_template(
         "procedure.html",
-        kept=kept,
-        problems=kept.problems(),
+        procedure=procedure,
+        problems=procedure.problems(),
         labels=_LABELS,
         columns={name: CATALOGUE.get(key(name)) for name in columns},
         further=[each.name for each in _OF_STEPS if key(each.name) not in map(key, columns)],
@@ -113,8 +118,8 @@ def edit(number: int) -> ResponseReturnValue:
     )
 
 
-def _sent_steps() -> list[Row]:
-    """Each field comes once for each step, in their order."""
+def _sent_steps() -> list[Cells]:
+    """Reads the steps from the editor's form, in which each field comes once for each step."""
     names = [name.removeprefix("cell ") for name in request.form if name.startswith("cell ")]
     columns = [request.form.getlist(f"cell {name}") for name in names]
     if len(set(map(len, columns))) > 1:
@@ -124,63 +129,68 @@ def _sent_steps() -> list[Row]:
     ]
 
 
-def _next_number(steps: list[Row]) -> str:
+def _next_number(steps: list[Cells]) -> str:
+    """Returns the number for a step that is added at the end."""
     numbers = [int(step["step"]) for step in steps if step.get("step", "").isdecimal()]
     return str(max(numbers, default=len(steps)) + 1)
 
 
-def _rearranged(steps: list[Row], button: str) -> int | None:
-    """Changes them in place, and returns the place to go to."""
+def _rearrange(steps: list[Cells], button: str) -> int | None:
+    """Adds, removes or moves a step in place, as a button says. Returns the index to go to."""
     kind, _, text = button.partition(" ")
     if kind == "add":
         steps.append({"step": _next_number(steps)})
         return len(steps) - 1
-    if not text.isdecimal() or (place := int(text)) >= len(steps):
+    if not text.isdecimal() or (index := int(text)) >= len(steps):
         return None
     if kind == "insert":
-        steps.insert(place + 1, {})
-        return place + 1
-    moved = steps.pop(place)
+        steps.insert(index + 1, {})
+        return index + 1
+    moved = steps.pop(index)
     if kind == "remove":
-        return max(place - 1, 0)
-    place = max(place - 1, 0) if kind == "up" else min(place + 1, len(steps))
-    steps.insert(place, moved)
-    return place
+        return max(index - 1, 0)
+    index = max(index - 1, 0) if kind == "up" else min(index + 1, len(steps))
+    steps.insert(index, moved)
+    return index
 
 
 @pages.post("/procedures/<int:number>")
 def save(number: int) -> ResponseReturnValue:
-    kept, page, button = (
-        _kept(number),
-        request.form.get("page", ""),
-        request_args.text("button") or "",
-    )
-    if kept.saved_by not in (page, request.form.get("seen")):
+    """Saves the editor's form, and does what its button says."""
+    procedure = _procedure(number)
+    page, button = request.form.get("page", ""), request_args.text("button") or ""
+    if procedure.saved_by not in (page, request.form.get("seen")):
         raise UsageError("Not saved: this procedure was changed in another tab. Reload the page.")
-    kept.name, kept.steps, kept.saved_by = request_args.text("name") or "", _sent_steps(), page
-    place = _rearranged(kept.steps, button)
+    procedure.name, procedure.steps, procedure.saved_by = (
+        request_args.text("name") or "",
+        _sent_steps(),
+        page,
+    )
+    index = _rearrange(procedure.steps, button)
     if column := request_args.choice("column", [each.name for each in _OF_STEPS]):
-        kept.steps = [{column: ""} | step for step in kept.steps]
+        procedure.steps = [{column: ""} | step for step in procedure.steps]
     if button == "done":
-        kept.guessed = False
+        procedure.guessed = False
         # A row that was added and never filled in is no step.
-        kept.steps = [s for s in kept.steps if any(t for n, t in s.items() if n != "step")]
-    state().procedures.put(kept)
+        procedure.steps = [step for step in procedure.steps if any((step | {"step": ""}).values())]
+    state().procedures.put(procedure)
     if request.headers.get("Accept") == "application/json":
         return {}
-    if button == "done" and kept.ready:
+    if button == "done" and procedure.ready:
         return redirect(url_for("procedures.home"), 303)
-    return _editor(number, None if place is None else f"row-{place}")
+    return _editor(number, None if index is None else f"row-{index}")
 
 
 @pages.get("/procedures/<int:number>/steps.xlsx")
 def download(number: int) -> ResponseReturnValue:
-    rows = _kept(number).rows
+    """Sends a procedure as a workbook of steps."""
+    rows = _procedure(number).rows
     return result_pages.written("steps.xlsx", lambda path: write_steps_template(path, steps=rows))
 
 
 @pages.post("/procedures/<int:number>/delete")
 def delete(number: int) -> ResponseReturnValue:
+    """Deletes a procedure, once that is confirmed."""
     if not request_args.flag("confirmed"):
         raise UsageError("Nothing was deleted. Tick the box to confirm.")
     state().procedures.delete(number)

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from dataclasses import replace
 
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from hurex.app import load_status, request_args, result_pages
 from hurex.app.edits import Edits, edits
-from hurex.app.live.marks import seconds_in
-from hurex.app.reviews import Run, choices, outcome_of
 from hurex.app.state import state
-from hurex.capture.review import Row
 from hurex.errors import UsageError
-from hurex.ingest.decisions import is_error
 from hurex.names import listed, plural, quote
 from hurex.output import review as workbook
+from hurex.review.runs import Run
 from hurex.store.app_folder import MAPPINGS
 from hurex.tables.times import clock_text
-from hurex.taxonomy.attributes import flag_of
 from hurex.taxonomy.outcomes import MEANINGS, OUTCOMES
 from hurex.taxonomy.proposals import (
     AGREED_ACTION,
@@ -42,24 +38,17 @@ _MEANINGS = MEANINGS | {
 }
 
 
-def _run(name: str) -> Run:
-    if not (found := state().reviews.runs(name, request.values.get("record", ""))):
-        abort(404)
-    return found[0]
-
-
-def yes_or_no(text: str) -> str:
-    return {"true": "yes", "false": "no"}.get(flag_of(text), "")
-
-
-def _is_synthetic(runs: Iterable[Run]) -> bool:
-    return any(yes_or_no(run.overview.get("synthetic", "")) == "yes" for run in runs)
+def _requested_run(name: str) -> Run:
+    """Returns the review's run that the request names, or answers that there is no such page."""
+    record = request.values.get("record", "")
+    return state().reviews.get(name, record).run(record) or abort(404)
 
 
 def summary_of(run: Run) -> str:
+    """Says in a few words what is left to do in a run."""
     if run.undecided:
         return f"{plural(run.undecided, 'deviation')} to decide"
-    if run.unmarked and run.overview.get("watched"):
+    if run.unmarked and run.overview.watched:
         return f"{plural(run.unmarked, 'step')} to mark"
     if run.unmarked:
         return f"{plural(run.unmarked, 'step')} to mark, or say whether you watched"
@@ -68,40 +57,36 @@ def summary_of(run: Run) -> str:
     return "Finished" if run.finished else "No step counts yet"
 
 
-def counted(run: Run) -> str:
-    rows = [row for number, row in run.steps.items() if run.standings[number].counts]
-    blank = sum(not row.get("outcome") for row in rows)
-    return f"Steps that count: {len(rows)}" + (f", with {blank} left blank" if blank else "")
-
-
 def stops_of(run: Run) -> dict[str, str]:
-    """The answers to how far a run got, with their labels."""
-    found = {"": "Not said", TO_THE_END: "To the end"}
-    for row in run.steps.values():
-        if row.get("step") and (task := row.get("task_id")):
-            found[task] = f"It stopped after {task} {row.get('instruction', '')}".strip()
-    if typed := run.overview.get(STOPPED_AFTER):
-        found.setdefault(typed, f"It stopped after {typed}")
-    return found
+    """Returns the possible answers to how far a run got, with their labels."""
+    stops = {"": "Not said", TO_THE_END: "To the end"}
+    for row in run.responses:
+        if row.step and row.task_id:
+            stops[row.task_id] = f"It stopped after {row.task_id} {row.instruction}".strip()
+    if typed := run.overview.stopped_after:
+        stops.setdefault(typed, f"It stopped after {typed}")
+    return stops
 
 
 @pages.get("/review")
 def home() -> ResponseReturnValue:
-    reviews, live = state().reviews, state().lives.review_names()
-    own = {name: reviews.runs(name) for name in reviews.mappings() if name not in live}
-    return render_template("reviews.html", reviews=own)
+    """Lists the reviews that belong to no live run, with the forms for a new one."""
+    reviews, of_live_runs = state().reviews, state().lives.review_names()
+    names = [name for name in reviews.mappings() if name not in of_live_runs]
+    return render_template("reviews.html", reviews={name: reviews.get(name).runs for name in names})
 
 
 @pages.get("/review/<name>")
 def runs(name: str) -> ResponseReturnValue:
-    found = state().reviews.runs(name)
+    """Lists a review's runs, each with how far it is decided and whether it is loaded."""
+    review = state().reviews.get(name)
     return render_template(
         "runs.html",
         name=name,
-        runs=found,
+        runs=review.runs,
         summary=summary_of,
-        synthetic=_is_synthetic(found),
-        states=load_status.states(found),
+        synthetic=any(run.overview.synthetic for run in review.runs),
+        states=load_status.states(review.runs),
         changed=load_status.CHANGED,
         stored=(load_status.LOADED, load_status.CHANGED),
     )
@@ -109,108 +94,105 @@ def runs(name: str) -> ResponseReturnValue:
 
 @pages.get("/review/<name>/run")
 def run(name: str) -> ResponseReturnValue:
-    own, reviews = _run(name), state().reviews
-    records, taxonomy = reviews.records(name), reviews.taxonomy(name)
-    place = records.index(own.record)
-    found = {number: seconds_in(row.get("elapsed", "")) for number, row in own.steps.items()}
-    times = {number: time for number, time in found.items() if time is not None}
-    everything = request_args.flag("all") or not times or not own.deviations
+    """Shows one run's rows to decide: its deviations, or all of them."""
+    run, reviews = _requested_run(name), state().reviews
+    records = reviews.records(name)
+    index = records.index(run.record)
+    timed = [row for row in run.responses if row.elapsed.seconds is not None]
+    everything = request_args.flag("all") or not timed or not run.deviations
     return render_template(
         "run.html",
         name=name,
-        run=own,
+        run=run,
         live=state().lives.of_review(name),
-        shown=list(own.steps) if everything else own.deviations,
+        shown=run.with_statuses if everything else run.deviations,
+        deviating={row.number for row, _ in run.deviations},
         everything=everything,
-        times=times,
-        end=max([*times.values(), 1]),
+        timed=timed,
+        end=max([*(row.elapsed.seconds or 0 for row in timed), 1]),
         clock=clock_text,
         meanings=_MEANINGS,
         digits=_DIGITS,
-        choices=lambda row: choices(row, taxonomy),
-        outcome_of=outcome_of,
-        yes_or_no=yes_or_no,
-        is_error=is_error,
-        stops=stops_of(own),
-        **standing(own),
-        synthetic=_is_synthetic([own]),
-        earlier=records[place - 1] if place else None,
-        later=records[place + 1] if place + 1 < len(records) else None,
+        taxonomy=reviews.taxonomy(name),
+        stops=stops_of(run),
+        **_progress(run),
+        earlier=records[index - 1] if index else None,
+        later=records[index + 1] if index + 1 < len(records) else None,
     )
 
 
-def standing(run: Run) -> dict[str, object]:
-    """What a run's page says of it, and brings up to date after each save."""
+def _progress(run: Run) -> dict[str, object]:
+    """Returns what a run's page says of its progress, and brings up to date after each save."""
+    counted = f"Steps that count: {len(run.counted)}"
+    if blank := sum(not row.outcome for row in run.counted):
+        counted += f", with {blank} left blank"
     return {
         "summary": summary_of(run),
-        "counted": counted(run),
+        "counted": counted,
         "loaded": load_status.states([run])[run.record],
-        "open": [number for number, each in run.standings.items() if each.open],
-        "unreached": [number for number, each in run.standings.items() if each.unreached],
+        "open": [row.number for row, status in run.with_statuses if status.open],
+        "unreached": [row.number for row, status in run.with_statuses if status.unreached],
     }
 
 
-def _saved(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
+def _answer_to_save(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
+    """Answers a script with the run's progress and conflicts, and a plain form by a redirect."""
     if request.headers.get("Accept") == "application/json":
-        return standing(_run(name)) | {"conflicts": made.conflicts}
+        return _progress(_requested_run(name)) | {"conflicts": made.conflicts}
     if made.conflicts:
         theirs = listed(f"{field} is now {quote(text)}" for field, text in made.conflicts.items())
         raise UsageError(f"Not saved: it was changed in another tab, and {theirs}. Reload the run.")
-    return redirect(
-        request_args.address("review.run", ["record", "all"], {"name": name}) + anchor, 303
-    )
+    address = request_args.address("review.run", ["record", "all"], {"name": name})
+    return redirect(address + anchor, 303)
 
 
 @pages.post("/review/<name>/overview")
 def overview(name: str) -> ResponseReturnValue:
-    own = _run(name)
+    """Saves who reviewed a run, whether they watched it, and how far it got."""
+    run = _requested_run(name)
     sent = {
         "reviewer": request_args.text("reviewer") or "",
         "watched": request_args.choice("watched", ["yes", "no"]) or "",
         STOPPED_AFTER: request_args.text(STOPPED_AFTER) or "",
     }
-    if sent[STOPPED_AFTER] not in stops_of(own):
+    if sent[STOPPED_AFTER] not in stops_of(run):
         raise UsageError("Not saved: this run has no such step. Reload the page.")
-    saved = {field: own.overview.get(field, "") for field in sent}
-    made = edits(sent, saved | {"watched": yes_or_no(saved["watched"])})
-    state().reviews.save(name, [(own.id, "overview", own.overview | made.changes)])
-    return _saved(name, "", made)
+    made = edits(sent, run.overview.cells() | {"watched": run.overview.watched.word})
+    state().reviews.save(name, run, [run.overview.with_cells(made.changes)])
+    return _answer_to_save(name, "", made)
 
 
 @pages.post("/review/<name>/step/<int:number>")
 def decide(name: str, number: int) -> ResponseReturnValue:
-    own, reviews = _run(name), state().reviews
-    if number not in own.steps:
+    """Saves one row's outcome, or the details of its unsafe act."""
+    run, reviews = _requested_run(name), state().reviews
+    if not (row := next((row for row in run.responses if row.number == number), None)):
         raise UsageError("Not saved: this review has been captured again. Reload the page.")
-    step = own.steps[number]
-    act = own.act_of(step)
-    before = own.acts[act] if act else {"record": own.record, "task_id": step.get("task_id", "")}
+    act = run.act(row.task_id)
     sent = {
-        "outcome": request_args.choice("outcome", choices(step, reviews.taxonomy(name))) or "",
-        **{name: request_args.text(name) or "" for name in _TEXTS},
+        "outcome": request_args.choice("outcome", row.choices(reviews.taxonomy(name))) or "",
+        **{field: request_args.text(field) or "" for field in _TEXTS},
         "recovered": request_args.choice("recovered", ["yes", "no"]) or "",
     }
     saved = {
-        "outcome": outcome_of(step),
-        **{name: before.get(name, "") for name in _TEXTS},
-        "recovered": yes_or_no(before.get("recovered", "")),
+        "outcome": row.decision,
+        **{field: getattr(act, field) for field in _TEXTS},
+        "recovered": act.recovered.word,
     }
     made = edits(sent, saved, pressed="outcome")
-    details, rows = dict(made.changes), list[tuple[int | None, str, Row]]()
+    details = dict(made.changes)
     if (outcome := details.pop("outcome", None)) is not None:
         # To decide is to have checked what changed.
-        changed = "" if outcome else step.get("changed", "")
-        rows.append((number, "response", step | {"outcome": outcome, "changed": changed}))
-    if act or any(details.values()):
-        rows.append((act, "ua", before | details))
-    reviews.save(name, rows)
-    return _saved(name, f"#step-{number}", made)
+        row = replace(row, outcome=outcome, changed="" if outcome else row.changed)
+    reviews.save(name, run, [row, act.with_cells(details)])
+    return _answer_to_save(name, f"#step-{number}", made)
 
 
 @pages.get("/review/<name>/workbook.xlsx")
 def download(name: str) -> ResponseReturnValue:
+    """Sends a review as a workbook."""
     reviews = state().reviews
-    review, taxonomy = reviews.whole(name), reviews.taxonomy(name)
+    review, taxonomy = reviews.get(name), reviews.taxonomy(name)
     return result_pages.written(
         "review.xlsx", lambda path: workbook.write(review, taxonomy, path), name
     )
@@ -226,12 +208,13 @@ def load(name: str) -> ResponseReturnValue:
     mapping = None
     if text := reviews.mappings()[name]:
         folder.write(MAPPINGS, mapping := f"{name}.toml", text)
-    chosen = {"review": source, "map": mapping, "replace": replacing, "name": live and source}
-    return redirect(request_args.address("data.check", [], route=None, **chosen), 303)
+    query = {"review": source, "map": mapping, "replace": replacing, "name": live and source}
+    return redirect(request_args.address("data.check", [], route=None, **query), 303)
 
 
 @pages.post("/review/<name>/delete")
 def delete(name: str) -> ResponseReturnValue:
+    """Deletes a review, once that is confirmed."""
     if not request_args.flag("confirmed"):
         raise UsageError("Nothing was deleted. Tick the box to confirm.")
     if state().lives.of_review(name):

@@ -33,7 +33,7 @@ function waiting() {
 function clockNow() {
   let [at, reading, running] = JSON.parse(list.dataset.clock);
   const advance = (to) => ([reading, at] = [reading + (running ? Math.max(to - at, 0) : 0), to]);
-  for (const tap of standing().taps.filter((each) => ["start", "pause", "end", "stop"].includes(each.do))) {
+  for (const tap of pendingTaps().taps.filter((each) => ["start", "pause", "end", "stop"].includes(each.do))) {
     advance(tap.at);
     running = tap.do === "start";
   }
@@ -59,7 +59,7 @@ function tick() {
 const rowOf = (task) => [...list.querySelectorAll(".task")].find((row) => row.dataset.task === task);
 
 // The waiting taps that no waiting undo takes back, and how many saved ones it does.
-function standing() {
+function pendingTaps() {
   const taps = [];
   let savedUndone = 0;
   for (const tap of waiting().filter((each) => each.do !== "note")) {
@@ -77,7 +77,7 @@ function showRow(row, taps) {
 }
 
 function showWaiting() {
-  const { taps, savedUndone } = standing();
+  const { taps, savedUndone } = pendingTaps();
   for (const row of new Set(waiting().map((tap) => rowOf(tap.task)).filter(Boolean))) {
     row.classList.add("unsent");
     showRow(row, taps);

@@ -70,7 +70,7 @@ function save(field) {
     const lost = !reply || !answer.ok;
     markFailed(field, lost);
     if (lost) return say(reply?.error ?? `Not saved. ${trouble(answer)}`, true);
-    showStanding(reply);
+    showProgress(reply);
     if (field.name in reply.conflicts) return showConflict(field, reply.conflicts[field.name]);
     settle(field, value);
     sayUnlessFailed("Saved");
@@ -126,7 +126,7 @@ function showConflict(field, theirs) {
   askAboutConflict(field.form, option?.textContent ?? theirs, keepMine, takeTheirs).dataset.field = field.name;
 }
 
-function showStanding(reply) {
+function showProgress(reply) {
   for (const step of steps) {
     const number = Number(step.id.slice(5));
     step.classList.toggle("open", reply.open.includes(number));

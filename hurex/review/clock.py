@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hurex.errors import UsageError
@@ -12,8 +13,11 @@ _WEEK = 7 * 86_400
 
 
 class Setting(NamedTuple):
-    """A clock is a list of these. So it needs no running process, and a tap that arrives late still
-    gets the time at which it was made."""
+    """The clock's reading at one moment, and whether it ran on from there.
+
+    A clock is a list of these. So it needs no running process, and a tap that arrives late still
+    gets the time at which it was made.
+    """
 
     at: float
     """By the computer's clock, in seconds since 1970."""
@@ -21,14 +25,14 @@ class Setting(NamedTuple):
     running: bool
 
 
-def read(clock: list[Setting], at: float) -> Setting:
-    """What it showed at that moment."""
+def read_clock(clock: Sequence[Setting], at: float) -> Setting:
+    """Returns what the clock showed at a moment, which is given in seconds since 1970."""
     last = next((each for each in reversed(clock) if each.at <= at), Setting(at, 0, False))
     return Setting(at, last.reading + (at - last.at if last.running else 0), last.running)
 
 
 def typed_time(text: str) -> float:
-    """Beside a clock, 3:20 can only be minutes and seconds."""
+    """Reads a typed time as seconds. Beside a clock, 3:20 can only be minutes and seconds."""
     if short := re.fullmatch(r"(\d+):([0-5]\d)", text):
         seconds = 60 * float(short[1]) + int(short[2])
     else:

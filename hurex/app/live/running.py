@@ -1,0 +1,107 @@
+"""Beginning a live run, and receiving its taps."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from hurex.app.live_runs import Live
+from hurex.app.procedures import frame_of
+from hurex.app.state import state
+from hurex.capture import CaptureResult, propose
+from hurex.errors import UsageError
+from hurex.names import file_key
+from hurex.requests.data import Source
+from hurex.review.rows import Cells
+from hurex.review.runs import Run
+from hurex.review.taps import BUTTONS, Kind, LiveState, Reply, Tap, after_tap
+from hurex.taxonomy import CATALOGUE
+
+CONDITIONS = [each for each in CATALOGUE.values() if each.scope != "task"]
+DETAILS = ("scenario", "crew", "date", "reviewer", "synthetic", *(c.name for c in CONDITIONS))
+"""What the form of a run asks for."""
+
+
+class Receipt(NamedTuple):
+    """What came of a tap."""
+
+    state: LiveState
+    reply: Reply = Reply()
+    refusal: str = ""
+    """Why the tap was not saved. To send it again would not help."""
+    other_note: str | None = None
+    """The note that another tab has saved meanwhile, if that kept this one from being saved."""
+
+
+def run_of(live: Live) -> Run:
+    """Returns a live run's rows as they stand after all its taps."""
+    return state().reviews.live_state(live).run
+
+
+def details_of(run: Run) -> Cells:
+    """Returns the run's value for each field of the form that began it."""
+    cells = run.overview.cells()
+    return {name: cells.get(name, "") for name in DETAILS}
+
+
+def capture(live: Live, details: Cells, *logs: Source, **options: Any) -> CaptureResult:
+    """Captures a live run's steps. `details` may have another `record`, for the logs' sake."""
+    run = {"record": live.record, "procedure": ";".join(live.procedures)}
+    run |= {name: text for name, text in details.items() if text}
+    return propose(frame_of(live.steps), *logs, runs=pd.DataFrame([run]), **options)
+
+
+def begin(record: str, steps: list[Cells], details: Cells, second_to: int | None = None) -> Live:
+    """Saves a new live run with a blank checklist. `second_to` is the first observer's run."""
+    live = Live(
+        review=_unused_review_name(f"{record} second observer" if second_to else record),
+        second_to=second_to,
+        record=record,
+        token=secrets.token_hex(8),
+        steps=steps,
+    )
+    review = capture(live, details).review()
+    with state().database.transaction():
+        state().reviews.put(live.review, review, None)
+        state().lives.put(live)
+    return live
+
+
+def _unused_review_name(stem: str) -> str:
+    taken = set(map(file_key, state().reviews.mappings()))
+    name, number = state().folder.chosen_name(stem, ".xlsx", ()), 1
+    while file_key(name) in taken:
+        number += 1
+        name = state().folder.chosen_name(f"{stem} ({number})", ".xlsx", ())
+    return name
+
+
+def receive(live: Live, tap: Tap, notes_seen: Sequence[str] = ()) -> Receipt:
+    """Adds a checklist's tap to its run's list, unless it is there already or makes no sense.
+
+    For a note, `notes_seen` has the texts that its page has seen or sent in that field.
+    """
+    lives = state().lives
+    with state().database.transaction():
+        before = state().reviews.live_state(live)
+        try:
+            if live.logged:
+                raise UsageError(
+                    "Not saved: the log has been added, so go on in this run's review."
+                )
+            if lives.has_tap(live, tap.token):
+                return Receipt(before)
+            if tap.kind not in BUTTONS:
+                raise UsageError("Not saved: the checklist has no such button. Reload the page.")
+            after, reply = after_tap(live.setup, before, tap)
+        except UsageError as error:
+            return Receipt(before, refusal=error.message)
+        if tap.kind == Kind.NOTE and notes_seen:
+            saved_note = before.run.act(tap.task_id).description
+            if saved_note not in (*notes_seen, tap.value):
+                return Receipt(before, other_note=saved_note)
+        lives.append(live, tap)
+    return Receipt(after, reply)

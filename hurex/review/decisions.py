@@ -1,0 +1,213 @@
+"""What a run's rows stand for: the outcome of each blank, or why it is still open.
+
+Only an observer can tell of some options, passes and cues whether they occurred. `capture` proposes
+their steps as not reached. An outcome for one such step shows that its parts occurred, which makes
+their other steps due.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hurex.names import key, quote
+from hurex.review.rows import Overview, Response
+from hurex.taxonomy.outcomes import EOO, SUCCESS, find_outcome
+from hurex.taxonomy.proposals import (
+    NO_OPPORTUNITY,
+    NOT_REACHED,
+    STOPPED_AFTER,
+    TO_THE_END,
+    UNGUIDED,
+    UNOBSERVED,
+)
+
+_LEFT_OUT = set(map(key, (NO_OPPORTUNITY, NOT_REACHED, UNOBSERVED, "not observed", "none")))
+_NO_OPTION = (
+    'give an outcome to a step of the option that was taken, or "no opportunity" if none was due.'
+)
+_TWO_OPTIONS = (
+    "another option of its choice has an outcome too, and only one can be due. Clear one, and "
+    "add a row for any act that strayed into it."
+)
+_OTHER_OPTION = (
+    "you count another option of its choice than the proposed one. Give this step its outcome, "
+    'or "no opportunity".'
+)
+
+
+class RowStatus(NamedTuple):
+    """How a load takes one row."""
+
+    outcome: str
+    """The reviewer's, or the one that a blank stands for."""
+    proposed: str
+    """`capture`'s proposal, revised by what the reviewer has said of the other rows."""
+    why_open: str
+    """What the reviewer must still do. Blank if the row is decided."""
+    conflict: str
+    """Why the row's choice, or the place where its run stopped, is not settled."""
+    unreached: bool
+    """It comes after the step at which the reviewer says that the run stopped."""
+
+    @property
+    def open(self) -> bool:
+        """Whether the row keeps its run from being loaded."""
+        return bool(self.why_open)
+
+    @property
+    def counts(self) -> bool:
+        """Whether the row is stored, as an opportunity or an unsafe act."""
+        return not self.open and _counts(self.outcome)
+
+
+def statuses(overview: Overview, rows: Sequence[Response]) -> list[RowStatus]:
+    """Works out how a load takes each of one run's rows."""
+    occurred = _parts_that_occurred(rows)
+    proposals = [UNOBSERVED if _is_made_due(row, occurred) else row.proposed for row in rows]
+    conflicts = _open_choice_conflicts(overview, rows, occurred) | _logged_choice_conflicts(rows)
+    unreached: set[int] = set()
+    if (stop := _index_of_stop(overview, rows)) is None:
+        typed = quote(overview.stopped_after)
+        conflicts[0] = f"{STOPPED_AFTER} is {typed}. Give the task_id of one of its rows."
+    else:
+        for index, row in enumerate(rows[stop + 1 :], stop + 1):
+            # A step after the stop was due all the same if the log shows it or its cue.
+            unseen = proposals[index] in (UNOBSERVED, EOO, NOT_REACHED) and not row.cue_time
+            if unseen and not row.outcome:
+                proposals[index], conflicts[index] = NOT_REACHED, ""
+                unreached.add(index)
+    proposed_rows = list(zip(rows, proposals, strict=True))
+    unlogged_errors = any(row.erred and proposed == UNOBSERVED for row, proposed in proposed_rows)
+    result = []
+    for index, (row, proposed) in enumerate(proposed_rows):
+        outcome = _outcome(row, proposed, overview.watched.value, unlogged_errors)
+        conflict = conflicts.get(index, "")
+        why_open = _why_open(row, proposed, outcome, conflict)
+        result.append(RowStatus(outcome, proposed, why_open, conflict, index in unreached))
+    return result
+
+
+def _counts(outcome: str) -> bool:
+    return bool(outcome) and key(outcome) not in _LEFT_OUT
+
+
+def _outcome(row: Response, proposed: str, watched: bool | None, unlogged_errors: bool) -> str:
+    """Returns the row's outcome, or what its blank stands for. That is blank if nothing does.
+
+    `unlogged_errors` is whether the reviewer has marked errors on steps that no log shows.
+    """
+    if proposed == UNGUIDED and find_outcome(row.outcome) == SUCCESS:
+        return NO_OPPORTUNITY  # harmless, and no step asked for it
+    if row.outcome:
+        return row.outcome
+    if proposed == NOT_REACHED:
+        return NOT_REACHED
+    if proposed in (SUCCESS, UNOBSERVED) and watched:
+        return SUCCESS
+    if proposed == UNOBSERVED and (watched is False or not unlogged_errors):
+        return UNOBSERVED
+    return ""
+
+
+def _why_open(row: Response, proposed: str, outcome: str, conflict: str) -> str:
+    """Says what the reviewer must do about a row. Returns a blank if it is decided."""
+    # A statement that the rest went well does not cover a row that has changed since.
+    stale = row.changed and key(row.outcome) != key(proposed) and outcome != NOT_REACHED
+    if outcome and not (conflict or stale):
+        return ""
+    run = f"record {quote(row.record)}"
+    task = f"{run}, task {quote(row.task_id)}"
+    if conflict:
+        return f"{task}: {conflict}"
+    if outcome:
+        return (
+            f"{task} has changed since the review. Check its outcome, then clear its cell under "
+            "changed."
+        )
+    if proposed == UNOBSERVED:
+        return (
+            f"{run} has errors on steps that no log shows, and such steps that are blank. To "
+            "count only the errors would inflate the HEP. Mark those, or set watched in the "
+            "overview."
+        )
+    if proposed == SUCCESS:
+        return (
+            f"{run} has steps that match the log, which is not yet a success. Mark each, or set "
+            "watched to yes in the overview if you saw the run and the rest went well."
+        )
+    proposal = f" ({proposed} is proposed)" if proposed else ""
+    return f"{task} is open{proposal}. Give its outcome, or {quote(NO_OPPORTUNITY)}."
+
+
+def _index_of_stop(overview: Overview, rows: Sequence[Response]) -> int | None:
+    """Finds the last row that the run reached. Returns None if the stop names no single row."""
+    stop = overview.stopped_after
+    if not (stop and rows) or key(stop) == TO_THE_END:
+        return len(rows) - 1
+    by_task = [index for index, row in enumerate(rows) if row.task_id == stop]
+    matches = by_task or [index for index, row in enumerate(rows) if row.step == stop]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _parts_that_occurred(rows: Sequence[Response]) -> set[str]:
+    """Returns the passes, cues and options that an outcome, a cue's time or a tap vouches for."""
+    occurred: set[str] = set()
+    for row in rows:
+        if _counts(row.outcome):
+            occurred |= row.captured.parts
+        if row.cue_time:
+            occurred.add(row.captured.cue)
+        if row.cue_time or row.captured.pass_begun:
+            occurred.update(row.captured.passes)
+    return occurred
+
+
+def _is_made_due(row: Response, occurred: set[str]) -> bool:
+    """Whether a step that was proposed as not reached is due, since all its parts occurred."""
+    captured = row.captured
+    in_a_part = bool(captured.parts or captured.logged_choice)
+    return captured.required and in_a_part and captured.parts <= occurred
+
+
+def _open_choice_conflicts(
+    overview: Overview, rows: Sequence[Response], occurred: set[str]
+) -> dict[int, str]:
+    """By index, the rows of choices left to the observer that have two options marked, or none."""
+    answered = {row.captured.choice for row in rows if row.outcome}
+    option_taken: dict[str, str] = {}
+    conflicts = {}
+    for index, row in enumerate(rows):
+        choice, option = row.captured.choice, row.captured.option
+        if not choice:
+            continue
+        pass_occurred = occurred.issuperset(row.captured.passes)
+        if _counts(row.outcome):
+            if option_taken.setdefault(choice, option) != option:
+                conflicts[index] = _TWO_OPTIONS
+        elif overview.watched.value and choice not in answered and pass_occurred:
+            answered.add(choice)  # one row of the choice is enough to ask at
+            conflicts[index] = _NO_OPTION
+    return conflicts
+
+
+def _logged_choice_conflicts(rows: Sequence[Response]) -> dict[int, str]:
+    """By index, the blank rows of choices in which the reviewer has overruled the log's option.
+
+    There a blank no longer means what was proposed.
+    """
+    rejected, preferred = set(), set()
+    for row in rows:
+        if not (row.outcome and row.captured.logged_choice):
+            continue
+        proposed_due, counts = row.proposed != NOT_REACHED, _counts(row.outcome)
+        if proposed_due and not counts:
+            rejected.add(row.captured.logged_choice)
+        elif counts and not proposed_due:
+            preferred.add(row.captured.logged_choice)
+    overruled = rejected & preferred
+    return {
+        index: _OTHER_OPTION
+        for index, row in enumerate(rows)
+        if not row.outcome and row.captured.logged_choice in overruled
+    }

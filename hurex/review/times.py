@@ -1,0 +1,76 @@
+"""The times that the store keeps for a row, given the outcome that was decided."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from hurex.review.rows import Act, Overview, Response, is_error
+from hurex.tables.table import cell_text
+from hurex.tables.times import clock_text
+from hurex.taxonomy.outcomes import EOO, TIMING, find_outcome
+
+
+class StoredTimes(NamedTuple):
+    """All are in seconds, and all but `since_cue` count from the run's start."""
+
+    elapsed: float | None
+    """When the step was finished. For an omission that stood, how long the run was watched."""
+    since_cue: float | None
+    due_by: float | None
+    watched_for: float | None
+    put_right_at: float | None
+
+
+def stored_times(
+    overview: Overview, row: Response, act: Act, outcome: str, last_time: float | None
+) -> StoredTimes:
+    """Works out one row's times. `last_time` is the latest `elapsed` of its run."""
+    omitted = find_outcome(outcome) == EOO
+    recovered = bool(act.recovered.value) and is_error(outcome)
+    put_right_at = act.put_right_at.seconds if recovered else None
+    elapsed = _elapsed_for_outcome(row, outcome, recovered, last_time)
+    if put_right_at is not None:
+        # The log's own time of recovery gives way to an `elapsed` that a person typed.
+        if omitted or not row.captured.wrote("elapsed", cell_text(put_right_at)):
+            elapsed = put_right_at
+    elif omitted and overview.watched_for.seconds is not None:
+        elapsed = overview.watched_for.seconds
+    elif recovered and not omitted and elapsed is not None and clock_text(elapsed) == act.time.text:
+        elapsed = None  # it is the time of the mistake, and not of the recovery
+
+    cue, limit = row.cue_time.seconds, row.within.seconds
+    start = cue if row.on_cue else 0.0
+    return StoredTimes(
+        elapsed=elapsed,
+        since_cue=None if elapsed is None or cue is None else round(elapsed - cue, 6),
+        due_by=None if start is None or limit is None else round(start + limit, 6),
+        watched_for=overview.watched_for.seconds,
+        put_right_at=put_right_at,
+    )
+
+
+def is_elapsed_captured(row: Response) -> bool:
+    """Whether `capture` wrote the row's time. Without the hidden cell, any proposal's time is."""
+    if not row.captured:
+        return bool(row.proposed)
+    return row.captured.wrote("elapsed", row.elapsed.text)
+
+
+def _elapsed_for_outcome(
+    row: Response, outcome: str, recovered: bool, last_time: float | None
+) -> float | None:
+    """Returns the row's `elapsed`, unless `capture` wrote it for a proposal that was overruled.
+
+    An omission has the time watched, and any other outcome the time of its act. So a captured time
+    does not hold where the reviewer has made one of the other.
+    """
+    if not is_elapsed_captured(row):
+        return row.elapsed.seconds
+    omitted = find_outcome(outcome) == EOO
+    proposed_omitted = row.captured.time_is_run_end if row.captured else row.proposed == EOO
+    if omitted != proposed_omitted:
+        return last_time if omitted else None
+    finished_later = recovered or find_outcome(outcome) == TIMING
+    if finished_later and row.captured.time_is_mistake and not omitted:
+        return None
+    return row.elapsed.seconds
