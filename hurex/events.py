@@ -63,6 +63,13 @@ class BasicEvent:
     """Every human failure event has one, and its `mean` is the HEP before that dependence."""
     notices: tuple[Notice, ...] = ()
     """What to know about `mean`. The doubts among them go into every file that has it."""
+    cell: str = ""
+    """The task type and error mode that it is the HEP of, as notices name them."""
+
+    @property
+    def subject(self) -> str:
+        """What a result's notices call this event."""
+        return self.cell or self.name
 
     @property
     def caution(self) -> str:
@@ -150,11 +157,6 @@ class Events:
 def caution_text(doubts: Iterable[str]) -> str:
     """Doubts as one text for a file: each once, with options as the terminal words them."""
     return " ".join(dict.fromkeys(worded(each, as_flag) for each in doubts))
-
-
-def without_subjects(notice: Notice) -> Notice:
-    """A notice as the event that it is about carries it, which is without the event's name."""
-    return Notice(notice.code, notice.severity, notice.message)
 
 
 def flag_table(flags: Iterable[Notice], event_column: str) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from enum import StrEnum
 from typing import Any, Self
 
@@ -83,6 +83,23 @@ def routine(code: str, template: str, /, **values: Any) -> Notice:
 SYNTHETIC = doubt(
     "synthetic", "SYNTHETIC DATA: this result draws on generated records, not on real crews."
 )
+
+
+def without_subjects(notice: Notice) -> Notice:
+    """A notice as the event or the row that it is about carries it."""
+    return Notice(notice.code, notice.severity, notice.message)
+
+
+def holding_for(notices: Iterable[Notice], subject: str, subjects: Set[str]) -> list[Notice]:
+    """The notices that hold for one of these `subjects`, such as one event of an export.
+
+    A notice about none of them, such as one about a source, holds for all, and keeps its names.
+    """
+    return [
+        without_subjects(notice) if subject in notice.subjects else notice
+        for notice in notices
+        if subject in notice.subjects or subjects.isdisjoint(notice.subjects)
+    ]
 
 
 def labelled(notice: Notice) -> str:

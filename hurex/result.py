@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 from hurex.command_line import as_flags
 from hurex.files import PathLike
-from hurex.messages import Message
-from hurex.notices import SYNTHETIC, Notice, Severity, arranged
+from hurex.notices import SYNTHETIC, Notice, Severity, arranged, holding_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +57,13 @@ class Result:
         """The notices that change how a figure may be used, besides that it is `synthetic`."""
         return tuple(n for n in self.notices if n.severity == Severity.DOUBT and n != SYNTHETIC)
 
-    def doubts_about(self, subject: object) -> list[Message]:
-        """Those of the whole result and those of one event or cell, without their subjects."""
-        return [n.message for n in self.doubts if not n.subjects or subject in n.subjects]
+    def subjects_of(self, table: pd.DataFrame) -> list[str] | None:
+        """What notices call each row of one of its tables; None if they are not about its rows."""
+        return table[self.subject_column].tolist() if self.subject_column in table else None
+
+    def doubts_about(self, subject: str) -> list[Notice]:
+        """The doubts that hold for one event or cell."""
+        return holding_for(self.doubts, subject, {subject, *(self.subjects_of(self.table) or ())})
 
     @property
     def notes(self) -> tuple[Notice, ...]:

@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar
 import pandas as pd
 
 from hurex.errors import UsageError
-from hurex.events import Events, flag_table, without_subjects
+from hurex.events import Events, flag_table
 from hurex.hfe import adoption, lateness, measured, review
 from hurex.hfe.analysis import Analysis, Event, read_analysis
 from hurex.hfe.evidence import Evidence, dependence_flags, dependence_table, gather, run_table
@@ -20,7 +20,7 @@ from hurex.hfe.observations import Observations
 from hurex.hfe.updated import CONFLICT_CODE
 from hurex.messages import Message
 from hurex.names import as_list, listed
-from hurex.notices import SYNTHETIC, Notice, Severity
+from hurex.notices import SYNTHETIC, Notice, Severity, without_subjects
 from hurex.options import PythonOnly, takes
 from hurex.requests.events import JUDGED, MEASURED, UPDATED, JudgedHfeRequest
 from hurex.requests.shared import declaration

@@ -35,10 +35,9 @@ def lead_of(result: Result) -> str:
 def with_doubts(result: Result) -> list[Block]:
     """The answer, then the doubts about it, then the rest, as on a page of the app."""
     lead = lead_of(result)
-    top: list[str] = [SYNTHETIC] if result.synthetic else []
-    top += [lead] if lead else []
-    top += map(labelled, result.doubts)
-    return [*map(Text, top), *(block for block in blocks_of(result) if block != Text(lead))]
+    top = [Text(text) for text in (SYNTHETIC if result.synthetic else "", lead) if text]
+    top += [Text(labelled(doubt), apart=True) for doubt in result.doubts]
+    return [*top, *(block for block in blocks_of(result) if block != Text(lead))]
 
 
 def notice_blocks(notices: Iterable[Notice]) -> list[Block]:

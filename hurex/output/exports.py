@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hurex.distributions import Beta
-from hurex.events import BasicEvent, Events, without_subjects
+from hurex.events import BasicEvent, Events
 from hurex.files import PathLike
-from hurex.notices import Notice
+from hurex.notices import Notice, holding_for
 from hurex.output import psa, saphire, tables
 from hurex.result import Exportable, Result
 
@@ -28,22 +28,13 @@ def write(result: Exportable, path: PathLike) -> list[Notice]:
 
 
 def _events_with_doubts(result: Exportable) -> Events:
-    """The result's basic events, each with every doubt of the result that holds for it.
-
-    A doubt about something else than these events, such as a task type, goes to all of them, and
-    keeps the names of what it is about.
-    """
+    """The result's basic events, each with every doubt of the result that holds for it."""
     export = result.basic_events()
-    names = {event.name for event in export.events}
-    events = []
-    for event in export.events:
-        doubts = []
-        for doubt in result.doubts:
-            if event.name in doubt.subjects:
-                doubts.append(without_subjects(doubt))
-            elif names.isdisjoint(doubt.subjects):
-                doubts.append(doubt)
-        events.append(replace(event, notices=(*doubts, *event.notices)))
+    subjects = {event.subject for event in export.events}
+    events = [
+        replace(each, notices=(*holding_for(result.doubts, each.subject, subjects), *each.notices))
+        for each in export.events
+    ]
     return replace(export, events=events)
 
 

@@ -37,7 +37,8 @@ GREY = "#666666"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 WIDTH = 8.0
 MAX_ROWS = 150
-_CAUTION, _FOOTNOTE_LETTERS, _MOST_FOOTNOTES = "#8a1f15", 130, 12
+_CAUTION, _MOST_FOOTNOTES = "#8a1f15", 12
+_FOOTNOTE_LETTERS_AN_INCH, _FOOTNOTE_LINE_INCHES = 15, 0.14
 _FALLBACK_FONTS = (
     *("Malgun Gothic", "Apple SD Gothic Neo", "Noto Sans CJK KR", "Noto Sans CJK JP"),
     *("Noto Sans KR", "NanumGothic", "Microsoft YaHei", "Yu Gothic"),
@@ -82,21 +83,30 @@ class StyledFigure(Figure):
 
     def __init__(self) -> None:
         super().__init__(figsize=(WIDTH, 4.5), layout="constrained")
-        self._has_footnotes = False
 
     def add_footnotes(self, texts: Sequence[str]) -> None:
-        """Adds text below the plot, which keeps its size: a saved picture grows to hold it."""
-        lines = [textwrap.fill(printable(t), _FOOTNOTE_LETTERS) for t in texts[:_MOST_FOOTNOTES]]
-        if rest := len(texts) - len(lines):
+        """Adds text below the plot and its legend. The figure grows, so they keep their size."""
+        width, height = self.get_size_inches()
+        letters = int(width * _FOOTNOTE_LETTERS_AN_INCH)
+        shown = texts[:_MOST_FOOTNOTES]
+        lines = [line for text in shown for line in textwrap.wrap(printable(text), letters)]
+        if rest := len(texts) - len(shown):
             lines.append(f"The result has {rest} more of these.")
-        if lines:
-            self.text(0.01, -0.01, "\n".join(lines), va="top", fontsize=8, color=_CAUTION)
-            self._has_footnotes = True
+        if not lines:
+            return
+        added = _FOOTNOTE_LINE_INCHES * len(lines) + 0.1
+        share = added / (height + added)
+        self.set_figheight(height + added)
+        # The layout leaves no room for a legend that has been moved, so that is kept free here.
+        bottom = share
+        for each in self.legends:
+            each.set_bbox_to_anchor((0, share, 1, 1 - share))
+            bottom = (each.get_window_extent().y1 + 4) / self.bbox.height
+        self.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
+        self.text(0.01, share, "\n".join(lines), va="top", fontsize=8, color=_CAUTION)
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        """Saves the figure in hurex's style, with any footnotes."""
-        if self._has_footnotes:
-            kwargs.setdefault("bbox_inches", "tight")
+        """Saves the figure in hurex's style."""
         with style():
             super().savefig(*args, **kwargs)
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hurex.command_line import as_flag
 from hurex.errors import HurexError, Problem, UsageError
+from hurex.events import caution_text
 from hurex.files import FORMULA_START, PathLike, replacing, write_text
 from hurex.messages import Message, worded
 from hurex.names import pick, printable
@@ -95,12 +96,11 @@ def with_doubts(result: Result, name: str | None) -> pd.DataFrame:
     if not result.doubts:
         return table
 
-    def text(subject: object) -> str:
-        return " ".join(worded(each, as_flag) for each in result.doubts_about(subject))
-
-    if result.subject_column in table:
-        return table.assign(doubts=table[result.subject_column].map(text).astype("str"))
-    return table.assign(doubts=" ".join(worded(each, as_flag) for each in result.doubts))
+    subjects = result.subjects_of(table)
+    if subjects is None:
+        return table.assign(doubts=caution_text(result.doubts))
+    texts = {each: caution_text(result.doubts_about(each)) for each in set(subjects)}
+    return table.assign(doubts=pd.array([texts[each] for each in subjects], "str"))
 
 
 def render(result: Result, file_format: str, table: str | None = None) -> str:

@@ -173,6 +173,14 @@ def level_text(value: object) -> str:
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def cell_subjects(table: pd.DataFrame, taxonomy: Taxonomy) -> list[str] | None:
+    """What notices call the cell of each row; None if the table has no cells."""
+    if not {"task_type", "error_mode"} <= set(table):
+        return None
+    cells = zip(table.task_type, table.error_mode, strict=True)
+    return [cell_subject(taxonomy.label(task), mode) for task, mode in cells]
+
+
 def cell_subject(task_label: str, mode: str) -> str:
-    """A cell as the subject of a notice. It has no comma, since subjects are listed by commas."""
+    """A cell as the subject of a notice."""
     return f"{task_label} ({mode})"

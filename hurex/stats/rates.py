@@ -14,7 +14,7 @@ from hurex.files import PathLike
 from hurex.notices import Notice, doubt, note, routine
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable, TableRow
-from hurex.stats.cells import Cell, cell_rows, mixed_sources_notice, tails
+from hurex.stats.cells import Cell, cell_rows, cell_subject, mixed_sources_notice, tails
 from hurex.stats.clusters import Counts, design_effects
 from hurex.stats.hep_rows import Grouping, Line, lines_for, parts_of
 from hurex.stats.intervals import AUTO, CLUSTERED, JEFFREYS, bounds
@@ -113,6 +113,7 @@ def posterior_event(row: TableRow, taxonomy: Taxonomy, method: str, mark: str = 
         mean=row.mean,
         beta=None,
         method=method,
+        cell=cell_subject(taxonomy.label(row.task_type), row.error_mode),
     )
     return event.fitted([*tails(DEFAULT_LEVEL), 0.5], [row.lower, row.upper, row.median])
 

@@ -55,7 +55,12 @@ def exportable(request, opera, synthetic):
 
 def test_each_export_has_the_doubts_that_hold_for_each_event(exportable):
     first, *others = exportable.basic_events().events
-    doubts = [OF_ALL, OF_A_CELL.about("Diagnosing, EOO"), OF_AN_EVENT.about(first.name), NO_DOUBT]
+    doubts = [
+        OF_ALL,
+        OF_A_CELL.about("Diagnosing, EOO"),
+        OF_AN_EVENT.about(first.subject),
+        NO_DOUBT,
+    ]
     for cautions in cautions_in_each_format(exportable.noting(doubts)):
         assert len(cautions) == 1 + len(others) > 1
         for text in cautions:

@@ -20,6 +20,7 @@ from hurex.stats.cells import (
     cell_keys,
     cell_rows,
     cell_subject,
+    cell_subjects,
     mixed_sources_notice,
     tally,
 )
@@ -45,6 +46,10 @@ class FitResult(Result):
     request: FitRequest
     attributes: tuple[str, ...]
     """Those that a context for a prediction may name."""
+
+    def subjects_of(self, table: pd.DataFrame) -> list[str] | None:
+        """Each row's cell, as notices name it."""
+        return cell_subjects(table, self.taxonomy)
 
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
         """Each model's HEP in a context, which must give every attribute that they use.

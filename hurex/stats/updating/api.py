@@ -17,7 +17,7 @@ from hurex.notices import Notice, doubt, note
 from hurex.requests.rates import UpdateRequest
 from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Exportable
-from hurex.stats.cells import Counted, cell_subject, tails, unmatched_notice
+from hurex.stats.cells import Counted, cell_subject, cell_subjects, tails, unmatched_notice
 from hurex.stats.rates import hep_table, posterior_event
 from hurex.stats.updating import densities, evidence
 from hurex.stats.updating.densities import Density
@@ -55,6 +55,10 @@ class UpdateResult(Exportable):
     taxonomy: Taxonomy
     generic: str
     level: float
+
+    def subjects_of(self, table: pd.DataFrame) -> list[str] | None:
+        """Each row's cell, as notices name it."""
+        return cell_subjects(table, self.taxonomy)
 
     def basic_events(self) -> Events:
         """The posterior of each cell that has a prior."""
