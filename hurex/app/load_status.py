@@ -83,7 +83,7 @@ def _stored_files() -> dict[str, _StoredFile]:
 
 @functools.lru_cache(4)
 def _read_stored_files(store: Path, changed_at: int) -> dict[str, _StoredFile]:
-    """The arguments are there for the cache, since each letter of a note asks for this."""
+    """Reads each run's file from the store. It is cached, as each letter of a note asks for it."""
     if not (sources := state().sources()):
         return {}
     records = state().store.records()

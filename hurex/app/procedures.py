@@ -88,7 +88,7 @@ class Procedures:
         self.database = database
 
     def all(self) -> list[SavedProcedure]:
-        """Lists them by name."""
+        """Lists the procedures in the order of their names."""
         rows = self.database.rows("SELECT id, facts FROM procedure")
         saved = [SavedProcedure(**json.loads(facts), id=number) for number, facts in rows]
         return sorted(saved, key=lambda each: key(each.name))

@@ -37,17 +37,16 @@ def draft_review(
     table = proposals[list(Proposal._fields)].astype(object)
     for values in table.where(table.notna(), None).itertuples(index=False):
         proposal = Proposal(*values)
-        response, notes, kind = _response(proposal), Captured(), proposal.task_id
-        if step := steps.get((proposal.procedure, proposal.step)):
-            response, kind = _with_step(response, step, proposal), kinds[step]
-            notes = _parts(procedures[step.procedure], step, proposal)
+        step = steps.get((proposal.procedure, proposal.step))
+        response = _response(proposal, step)
+        kind = kinds[step] if step else proposal.task_id
         if response.loop_pass > 1:
             kind += f" in pass {response.loop_pass}"
-        notes = replace(
-            notes,
-            time_is_run_end=proposal.proposed == EOO,
-            time_is_mistake=proposal.recovered is False,
+        notes = Captured(
+            time_is_run_end=proposal.proposed == EOO, time_is_mistake=proposal.recovered is False
         )
+        if step and (proposal.due_if or step.choice):
+            notes = _with_parts(notes, procedures[step.procedure], step, proposal)
         rows.append(response.as_captured(notes, kind))
         if proposal.proposed in DEVIATIONS:
             rows.append(_act(response, proposal).as_captured())
@@ -67,26 +66,26 @@ def _time(seconds: float | None) -> Time:
     return Time(seconds, cell_text(seconds))
 
 
-def _response(proposal: Proposal) -> Response:
-    return Response(
+def _response(proposal: Proposal, step: Step | None) -> Response:
+    """Returns a proposal's row, with its step's words, attributes, cue and time limit."""
+    response = Response(
         record=proposal.record,
         task_id=proposal.task_id,
         procedure=proposal.procedure or "",
         step=proposal.step or "",
         loop_pass=proposal.loop_pass or 1,
-        action=proposal.action or "",
+        instruction=step.instruction if step else "",
+        action=step.expected if step else proposal.action or "",
         task_type=proposal.task_type or "",
         operator=proposal.operator or "",
         proposed=proposal.proposed,
         evidence=proposal.evidence,
         elapsed=_time(proposal.elapsed),
     )
-
-
-def _with_step(response: Response, step: Step, proposal: Proposal) -> Response:
-    """Adds what the procedure says of a response's step: its words, attributes, cue and limit."""
-    response = replace(response, instruction=step.instruction, action=step.expected)
-    response = response.with_cells(step.attributes)
+    if not step:
+        return response
+    if step.attributes:
+        response = response.with_cells(step.attributes)
     if step.cue:
         response = replace(response, on_cue=step.cue.text, cue_time=_time(proposal.cue_time))
     if step.limit(0, response.loop_pass) is not None:
@@ -121,8 +120,8 @@ def _kinds(procedure: Procedure) -> dict[Step, str]:
     }
 
 
-def _parts(procedure: Procedure, step: Step, proposal: Proposal) -> Captured:
-    """Names the passes, cue, choice and option that decide whether a step was due."""
+def _with_parts(notes: Captured, procedure: Procedure, step: Step, proposal: Proposal) -> Captured:
+    """Adds to `notes` the passes, cue, choice and option that decide whether a step was due."""
 
     def part(*names: object) -> str:
         return checksum("", repr((procedure.name, *names)))
@@ -131,7 +130,8 @@ def _parts(procedure: Procedure, step: Step, proposal: Proposal) -> Captured:
     choice = step.choice, loop_pass if procedure.repeats_choice(step.choice) else None
     # No pass takes place without the earlier ones.
     passes = range(2, (loop_pass or 0) + 1) if PASS in unknown else ()
-    return Captured(
+    return replace(
+        notes,
         required=bool(proposal.due_if) and not step.optional,
         passes=tuple(part(step.loop, number) for number in passes),
         cue=part(step.cue.text, step.loop, loop_pass) if CUE in unknown and step.cue else "",

@@ -63,10 +63,10 @@ class Row:
     @classmethod
     def _parsed(cls, cells: Mapping[str, str], attributes: Mapping[str, str]) -> dict[str, Any]:
         """Turns cells into the values of fields. Those of no field are added to `attributes`."""
-        known, further = {*cls.columns, *cls.optional_columns, CAPTURED}, dict(attributes)
+        further = dict(attributes)
         fields: dict[str, Any] = {"attributes": further}
         for column, text in cells.items():
-            if column in known:
+            if column in cls.columns or column in cls.optional_columns or column == CAPTURED:
                 fields[column] = _PARSERS.get(column, str)(text)
             else:
                 further[column] = text

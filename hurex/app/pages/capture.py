@@ -62,9 +62,8 @@ def drop() -> ResponseReturnValue:
     folder = state().folder
     names = {kind: folder.receive(FILES, request.files.getlist(kind)) for kind in _FORMS}
     names = {kind: names[kind] or request_args.texts(f"given_{kind}") for kind in _FORMS}
-    mappings = folder.receive(MAPPINGS, request.files.getlist("mapping")) or request_args.texts(
-        "map"
-    )
+    dropped_mappings = folder.receive(MAPPINGS, request.files.getlist("mapping"))
+    mappings = dropped_mappings or request_args.texts("map")
     logs = [] if mappings else [folder.find(FILES, name) for name in names["actions"]]
     fits = fitting.fitting(logs, _log_options) if logs else []
     if len(fits) == 1:
@@ -137,10 +136,8 @@ def start() -> ResponseReturnValue:
 @pages.post("/capture/workbook")
 def workbook() -> ResponseReturnValue:
     """Takes a dropped workbook as a review, or merges it into the review of its name."""
-    names = state().folder.receive(
-        FILES, request.files.getlist("upload")[:1]
-    ) or request_args.texts("file")
-    if not names:
+    dropped = state().folder.receive(FILES, request.files.getlist("upload")[:1])
+    if not (names := dropped or request_args.texts("file")):
         raise UsageError("Choose a review's workbook.")
     uploaded = read_review(state().folder.find(FILES, names[0]))
     if any(not row.task_id for run in uploaded.runs for row in (*run.responses, *run.acts)):

@@ -88,10 +88,10 @@ def drop() -> ResponseReturnValue:
             "and drop the file again."
         )
     with state().database.transaction():
-        for each in dropped:
-            each.id = earlier[each.name].id if each.name in earlier else None
-            each.saved_by = secrets.token_hex(8)
-            saved.put(each)
+        for procedure in dropped:
+            procedure.id = earlier[procedure.name].id if procedure.name in earlier else None
+            procedure.saved_by = secrets.token_hex(8)
+            saved.put(procedure)
     return redirect(url_for("procedures.home"), 303)
 
 
@@ -129,6 +129,11 @@ def _sent_steps() -> list[Cells]:
     ]
 
 
+def _is_filled_in(step: Cells) -> bool:
+    """Whether a step has anything besides its number."""
+    return any(text for column, text in step.items() if column != "step")
+
+
 def _next_number(steps: list[Cells]) -> str:
     """Returns the number for a step that is added at the end."""
     numbers = [int(step["step"]) for step in steps if step.get("step", "").isdecimal()]
@@ -161,18 +166,15 @@ def save(number: int) -> ResponseReturnValue:
     page, button = request.form.get("page", ""), request_args.text("button") or ""
     if procedure.saved_by not in (page, request.form.get("seen")):
         raise UsageError("Not saved: this procedure was changed in another tab. Reload the page.")
-    procedure.name, procedure.steps, procedure.saved_by = (
-        request_args.text("name") or "",
-        _sent_steps(),
-        page,
-    )
+    procedure.name = request_args.text("name") or ""
+    procedure.steps, procedure.saved_by = _sent_steps(), page
     index = _rearrange(procedure.steps, button)
     if column := request_args.choice("column", [each.name for each in _OF_STEPS]):
         procedure.steps = [{column: ""} | step for step in procedure.steps]
     if button == "done":
         procedure.guessed = False
         # A row that was added and never filled in is no step.
-        procedure.steps = [step for step in procedure.steps if any((step | {"step": ""}).values())]
+        procedure.steps = list(filter(_is_filled_in, procedure.steps))
     state().procedures.put(procedure)
     if request.headers.get("Accept") == "application/json":
         return {}
