@@ -58,6 +58,7 @@ class Message(str):
     values: Mapping[str, Any]
 
     def __new__(cls, template: str, /, **values: Any) -> Self:
+        """Fills the template in with the values."""
         message = super().__new__(cls, _Formatter(as_keyword).vformat(template, (), values))
         message.template, message.values = template, values
         return message

@@ -41,6 +41,7 @@ class Notice(Message):
     def __new__(
         cls, code: str, severity: Severity, message: Message, subjects: Sequence[str] = ()
     ) -> Self:
+        """The message, after the names of any subjects."""
         template, values = message.template, dict(message.values)
         if subjects:
             template, values["subjects"] = "{subjects}: " + template, _named(subjects, severity)
@@ -113,8 +114,6 @@ def arranged(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """Doubts first, and each text once, with all the subjects that it was said of."""
     alike: dict[str, list[Notice]] = {}
     for notice in notices:
-        if not isinstance(notice, Notice):  # TRANSITION
-            notice = Notice("", Severity.NOTE, Message("{text}", text=notice))
         alike.setdefault(notice.message, []).append(notice)
     order = list(Severity)
     return tuple(sorted(map(_merged, alike.values()), key=lambda n: order.index(n.severity)))

@@ -15,7 +15,7 @@ from werkzeug.datastructures import FileStorage
 from hurex.errors import UsageError
 from hurex.files import holds_database, replacing, scratch_in, write_text
 from hurex.names import file_key, quote
-from hurex.store.app_folder import root_of, safe_name
+from hurex.store.app_folder import app_folder_of, safe_name
 
 _LONGEST_PATH, _SHORTEST_STEM = 259, 16
 """Windows' usual limit; and what is kept of a name however deep the store lies."""
@@ -32,7 +32,7 @@ class Folder:
     """The app's folder beside a store. It is made when something is first put into it."""
 
     def __init__(self, db: Path) -> None:
-        self.root = root_of(db)
+        self.root = app_folder_of(db)
 
     def made(self, part: str = "") -> Path:
         """The folder, or one part of it, which is made if need be."""

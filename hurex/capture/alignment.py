@@ -25,7 +25,7 @@ from hurex.capture.candidate_alignments import (
 )
 from hurex.capture.entries import Entry
 from hurex.capture.expected_path import ExpectedPath
-from hurex.capture.plan import StepGraph, StepTimes
+from hurex.capture.step_graph import StepGraph, StepTimes
 from hurex.capture.step_matches import StepMatch, revise_matches
 
 _SAME_ACT_SECONDS = 60
@@ -37,11 +37,6 @@ class Alignment(NamedTuple):
 
     matches: list[StepMatch]
     unguided: list[Entry]
-
-    @property
-    def found(self) -> list[StepMatch]:  # TRANSITION
-        """The same as `matches`."""
-        return self.matches
 
     def out_of_order(self, path: ExpectedPath) -> dict[int, int]:
         """The due steps that are out of order, each with the step that shows it best.

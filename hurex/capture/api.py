@@ -10,20 +10,20 @@ from typing import ClassVar
 
 import pandas as pd
 
-from hurex.capture.control_flow import Follower
+from hurex.capture.control_flow import RunAligner
 from hurex.capture.entries import Entry
 from hurex.capture.input_checks import check_cues, check_values, foreign_tags
 from hurex.capture.log import Log
-from hurex.capture.log_quality import Doubts
-from hurex.capture.plan import Devices, Plan
-from hurex.capture.proposals import Proposal, of_steps, of_unguided
+from hurex.capture.log_quality import LogQuality
+from hurex.capture.proposals import Proposal, step_proposals, unguided_proposals
 from hurex.capture.review import draft_review
 from hurex.capture.runs import Run, read_runs
 from hurex.capture.sources import ACTIONS, RUNS, Reader
+from hurex.capture.step_graph import Devices, StepGraph
 from hurex.capture.steps import read_steps
 from hurex.errors import UsageError
 from hurex.files import PathLike, expanded
-from hurex.ingest.load import flattened
+from hurex.ingest.load import flatten_sources
 from hurex.ingest.mapping import load_mapping
 from hurex.messages import Message
 from hurex.names import as_list, hint, near, pick, quote
@@ -117,7 +117,7 @@ def propose(request: CaptureRequest) -> CaptureResult:
     all_runs = read_runs(overviews, procedures, reader)
     reader.check_mapping()
     reader.stop_at_problems()
-    if unlisted := [record for record in log.parts if record not in all_runs]:
+    if unlisted := [record for record in log.rows_by_run if record not in all_runs]:
         reader.notices.append(
             note(
                 "unlisted_runs",
@@ -127,14 +127,14 @@ def propose(request: CaptureRequest) -> CaptureResult:
         )
     records = [pick(typed, all_runs, "run") for typed in as_list(request.record)]
     runs = {record: all_runs[record] for record in records} or all_runs
-    doubts = Doubts(log) if logs else None
-    proposals = _match(runs, devices, doubts, reader, request.passes, progress)
+    quality = LogQuality(log) if logs else None
+    proposals = _match(runs, devices, quality, reader, request.passes, progress)
     synthetic_cells = (run.overview.get("synthetic", "") for run in runs.values())
     return CaptureResult(
         table=proposals,
         tables={"runs": _proposal_counts(proposals)},
-        notices=(*reader.notices, *(doubts.notices() if doubts else ())),
-        log_doubts=doubts.of_run if doubts else {},
+        notices=(*reader.notices, *(quality.notices() if quality else ())),
+        log_doubts=quality.summaries_by_run if quality else {},
         runs=runs,
         taxonomy=rules.taxonomy,
     ).marked(rules.synthetic or "true" in map(flag_of, synthetic_cells))
@@ -145,7 +145,7 @@ def logged_runs(log: Source, *, mapping: PathLike | None = None) -> list[str]:
     reader = Reader(load_mapping(mapping), None)
     entries = Log(reader)
     entries.add(log, with_runs=False)
-    return list(entries.parts)
+    return list(entries.rows_by_run)
 
 
 def _logs(actions: Sequence[Source | Iterable[Source]], reader: Reader) -> list[Source]:
@@ -153,7 +153,7 @@ def _logs(actions: Sequence[Source | Iterable[Source]], reader: Reader) -> list[
     if all(isinstance(each, list | tuple) and not each for each in actions):
         return []
     logs: list[Source] = []
-    for source in flattened(actions):
+    for source in flatten_sources(actions):
         if isinstance(source, pd.DataFrame):
             logs.append(source)
             continue
@@ -175,13 +175,13 @@ def _is_the_log(runs: Source, logs: list[Source]) -> bool:
 def _match(
     runs: dict[str, Run],
     devices: Devices,
-    doubts: Doubts | None,
+    quality: LogQuality | None,
     reader: Reader,
     passes: int,
     progress: Progress,
 ) -> pd.DataFrame:
-    """Returns the proposals for all runs. `doubts` has the log, and is None for a checklist."""
-    log = doubts.log if doubts else None
+    """Returns the proposals for all runs. `quality` has the log, and is None for a checklist."""
+    log = quality.log if quality else None
     if log:
         used = dict.fromkeys(each for run in runs.values() for each in run.procedures)
         steps = [step for procedure in used for step in procedure.steps]
@@ -196,42 +196,44 @@ def _match(
                     steps=untimed,
                 )
             )
-    follower_for = functools.cache(lambda procedures: Follower(procedures, devices, passes - 1))
+    aligner_for = functools.cache(lambda procedures: RunAligner(procedures, devices, passes - 1))
     unguided_type = reader.mapping.taxonomy.unguided
     frames, rows = [], list[Proposal]()
     for number, run in enumerate(runs.values(), 1):
-        follower = follower_for(run.procedures)
-        entries = _entries(run, follower.plan, log, reader) if log else []
+        aligner = aligner_for(run.procedures)
+        entries = _entries(run, aligner.graph, log, reader) if log else []
         if reader.problems:
             continue
-        course, alignment = follower.follow(run, entries)
-        proposals = of_steps(run.record, course, alignment, entries[-1] if entries else None)
-        if doubts:
-            doubts.add(run.record, course, alignment.found, proposals, entries)
-        rows += proposals + of_unguided(run.record, course, alignment, unguided_type)
+        expected_path, alignment = aligner.align_run(run, entries)
+        proposals = step_proposals(
+            run.record, expected_path, alignment, entries[-1] if entries else None
+        )
+        if quality:
+            quality.add(run.record, expected_path, alignment.matches, proposals, entries)
+        rows += proposals + unguided_proposals(run.record, expected_path, alignment, unguided_type)
         if number % _RUNS_AT_ONCE == 0 or number == len(runs):
             frames.append(pd.DataFrame(rows, columns=Proposal._fields).astype(_TYPES))
             rows = []
             progress("Matching", number / len(runs))
     reader.stop_at_problems()
-    if log and log.early:
+    if log and log.entries_before_start:
         reader.notices.append(
             note(
                 "entries_before_start",
                 "Left out {entries:plural:entry/entries} from before the start of "
                 "{records:list:5}.",
-                entries=sum(log.early.values()),
-                records=list(log.early),
+                entries=sum(log.entries_before_start.values()),
+                records=list(log.entries_before_start),
             )
         )
     return pd.concat(frames, ignore_index=True)
 
 
-def _entries(run: Run, plan: Plan, log: Log, reader: Reader) -> list[Entry]:
+def _entries(run: Run, graph: StepGraph, log: Log, reader: Reader) -> list[Entry]:
     """Returns the log's entries for one run, and reports a log that is absent or foreign."""
-    if run.record not in log.parts:
-        if plan.asking:
-            advice = hint(run.record, log.parts) if near(run.record, log.parts) else ""
+    if run.record not in log.rows_by_run:
+        if graph.steps_by_device:
+            advice = hint(run.record, log.rows_by_run) if near(run.record, log.rows_by_run) else ""
             message = (
                 f"{quote(run.record)} has no entry in the log. Add its log or correct its id; or "
                 f"capture it alone, with no log, as a checklist. {advice}"
@@ -239,7 +241,7 @@ def _entries(run: Run, plan: Plan, log: Log, reader: Reader) -> list[Entry]:
             reader.problems.append(run.problem(message.strip()))
         return []
     entries = log.entries(run)
-    if problem := foreign_tags(run, plan, entries):
+    if problem := foreign_tags(run, graph, entries):
         reader.problems.append(problem)
     return entries
 

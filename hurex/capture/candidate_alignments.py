@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from hurex.capture.entries import Entry
 from hurex.capture.expected_path import ExpectedPath
-from hurex.capture.plan import bitset
+from hurex.capture.step_graph import bitset
 
 # The costs of deviations. Only their order matters: one misplaced or wrong action is a likelier
 # explanation than an omission with an unguided action, and a second try costs next to nothing.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from hurex.capture.entries import Entry
 from hurex.capture.expected_path import AFTER_STOP, ExpectedPath
-from hurex.capture.plan import bitset
 from hurex.capture.procedures import Step
+from hurex.capture.step_graph import bitset
 
 Option = list[int]
 """The indices of an option's steps."""

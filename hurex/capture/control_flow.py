@@ -25,10 +25,10 @@ from hurex.capture.expected_path import (
     StepStatus,
 )
 from hurex.capture.loop_passes import Loop
-from hurex.capture.plan import Devices, LoopId, StepGraph, bitset
 from hurex.capture.procedures import Procedure, Step
 from hurex.capture.ramps import Ramps
 from hurex.capture.runs import Run
+from hurex.capture.step_graph import Devices, LoopId, StepGraph, bitset
 
 _CACHED_GRAPHS = 500
 
@@ -66,7 +66,6 @@ class RunAligner:
         self._loops = {loop_id: Loop(graph, body) for loop_id, body in bodies.items()}
         self._cached_unroll = functools.lru_cache(_CACHED_GRAPHS)(self._unroll)
         self._cached_prune = functools.lru_cache(_CACHED_GRAPHS)(_prune)
-        self.plan, self.follow = graph, self.align_run  # TRANSITION
 
     def align_run(self, run: Run, entries: list[Entry]) -> tuple[ExpectedPath, Alignment]:
         """The steps that were due in a run, and the alignment of its log to them.
@@ -264,6 +263,3 @@ def _status_in_option(
     if option is not taken_option:
         return status._replace(not_due_because=NOT_TAKEN, due_if=())
     return status._replace(option_assumed=True) if choice.is_assumed else status
-
-
-Follower = RunAligner  # TRANSITION

@@ -21,7 +21,7 @@ _FILE_AND_ROW = re.compile(r" \[.*?, row \d+\]")
 _MOST_CITED = 3
 
 
-def without_places(evidence: str) -> str:
+def without_rows(evidence: str) -> str:
     """The evidence without its files and rows. That stays the same if a log is renamed or grows."""
     return _FILE_AND_ROW.sub("", evidence)
 

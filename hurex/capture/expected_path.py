@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hurex.capture.entries import Entry
-from hurex.capture.plan import LoopId, StepGraph
+from hurex.capture.step_graph import LoopId, StepGraph
 
 AFTER_STOP, NO_CUE, NOT_TAKEN = "after stop", "no cue", "not taken"
 """Why a step was not due: the run was stopped before it, its cue never came, or the crew took

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 from hurex.capture.entries import Entry
 from hurex.capture.log import Log
-from hurex.capture.plan import StepGraph
 from hurex.capture.procedures import Step
 from hurex.capture.runs import Run
 from hurex.capture.sources import Reader
+from hurex.capture.step_graph import StepGraph
 from hurex.errors import Problem
 from hurex.names import level_key, listed, near, quote
 from hurex.notices import note

@@ -52,7 +52,6 @@ class Log:
         self.runs_without_start: set[str] = set()
         self._path_by_run: dict[str, Path] = {}
         self._details_by_run: dict[tuple[str, str], str] = {}
-        self.parts, self.early = self.rows_by_run, self.entries_before_start  # TRANSITION
 
     def add(self, source: Source, with_runs: bool) -> None:
         """Reads one log. `with_runs` says that it has to describe its runs too."""

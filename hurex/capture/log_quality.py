@@ -116,7 +116,6 @@ class LogQuality:
         self.summaries_by_run: dict[str, list[str]] = {}
         self._runs_by_defect: dict[_Defect, list[str]] = {}
         self._wrong_values = self._right_values = 0
-        self.of_run = self.summaries_by_run  # TRANSITION
 
     def add(
         self,
@@ -224,6 +223,3 @@ def _ending_defects(
         for status, proposal in zip(path.statuses, proposals, strict=True)
     ):
         yield _PAST_LAST_STEP
-
-
-Doubts = LogQuality  # TRANSITION

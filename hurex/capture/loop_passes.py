@@ -22,8 +22,8 @@ from hurex.capture.candidate_alignments import (
     WRONG_AGAIN_COST,
 )
 from hurex.capture.entries import Entry
-from hurex.capture.plan import StepGraph, bitset
 from hurex.capture.ramps import MOMENT_SECONDS, PAUSE_SECONDS
+from hurex.capture.step_graph import StepGraph, bitset
 from hurex.capture.values import Value
 
 _REPEAT_COST = 2 * OMISSION_COST + 0.1

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 
-from hurex.capture.evidence import without_places
+from hurex.capture.evidence import without_rows
 from hurex.errors import DataError
 from hurex.ingest import identity
 from hurex.names import plain, printable, quote
@@ -204,7 +204,7 @@ def _carried(row: Response, old: Response | None, watched: bool) -> Response:
 
 def _bare_evidence(row: Response) -> str:
     """Returns the evidence as a workbook holds it, without its files and rows."""
-    return plain(printable(without_places(row.evidence)))
+    return plain(printable(without_rows(row.evidence)))
 
 
 def _notices(review: Review, withdrawn: int) -> list[Notice]:

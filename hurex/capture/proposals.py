@@ -212,6 +212,3 @@ def unguided_proposals(
             )
         )
     return proposals
-
-
-of_steps, of_unguided = step_proposals, unguided_proposals  # TRANSITION

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 
 from hurex.capture.entries import Entry
-from hurex.capture.plan import StepGraph, bitset
+from hurex.capture.step_graph import StepGraph, bitset
 
 MOMENT_SECONDS = 3
 """For so long a value can stand without having come to rest."""

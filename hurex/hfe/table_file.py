@@ -49,7 +49,7 @@ def _add_section(entries: Entries, section: str, table: Table) -> None:
     """Adds a table's rows to one section of the entries, with the table's problems and notices."""
     if not table.readable:
         raise DataError("The file cannot be read.", table.problems)
-    entries.problems += table.problems + table.strays(FIELDS[section])
+    entries.problems += table.problems + table.unknown_columns(FIELDS[section])
     entries.notices += table.notices
     for name in _REQUIRED[section]:
         if not table.get(name):

@@ -9,7 +9,7 @@ from pathlib import Path
 from hurex.errors import HurexError
 from hurex.ingest import archives, inputs
 from hurex.notices import Notice, note
-from hurex.store.app_folder import FILES, JOBS, REVIEWS, SHARED, root_of
+from hurex.store.app_folder import FILES, JOBS, REVIEWS, SHARED, app_folder_of
 
 
 def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
@@ -34,7 +34,7 @@ def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
 
 def forget(db: Path, digests: Collection[str]) -> list[Notice]:
     """Deletes the app's copies of the sources with these SHA-256 digests, and says which went."""
-    root = root_of(db)
+    root = app_folder_of(db)
     try:
         copies = list(dict.fromkeys(_copies(root, digests))) if digests else []
         for path in copies:

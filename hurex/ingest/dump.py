@@ -23,7 +23,7 @@ from hurex.ingest.archives import MANIFEST
 from hurex.notices import note
 from hurex.result import Progress, Result
 from hurex.store import connection
-from hurex.store.app_folder import root_of
+from hurex.store.app_folder import app_folder_of
 from hurex.store.catalog import Catalog
 from hurex.store.selection import require_data
 from hurex.taxonomy import HUREX, Taxonomy
@@ -58,7 +58,7 @@ def backup(db: Path, folder: Path, file_format: str, progress: Progress) -> Resu
     The store may be missing or empty if the app has work, such as procedures and runs in progress.
     """
     _require_empty(folder)
-    root = root_of(db)
+    root = app_folder_of(db)
     app_files, manifest = app_work.members(root), dict[str, Any](format=1, sources=[])
     if db.exists() or not app_files:
         with connection.reading(db) as database:

@@ -28,7 +28,7 @@ from hurex.requests.data import LoadRequest, Source
 from hurex.result import Progress, Result, no_progress
 from hurex.store import connection as store
 from hurex.store import view, writer
-from hurex.store.app_folder import root_of
+from hurex.store.app_folder import app_folder_of
 from hurex.store.catalog import Catalog
 from hurex.store.queries import source_totals
 from hurex.tables.folders import files_in
@@ -70,7 +70,7 @@ class _RollBack(Exception):
     """Ends the transaction of a dry run, or of a load with problems."""
 
 
-def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
+def flatten_sources(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
     """One list of paths and data frames, from arguments that may also be lists of those."""
     single = str | os.PathLike | pd.DataFrame
     groups: list[Any] = [[each] if isinstance(each, single) else each for each in sources]
@@ -82,7 +82,7 @@ def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
 
 def load(path: Path, request: LoadRequest, progress: Progress) -> LoadResult:
     """Loads all of the request's sources into the store at `path`, or raises and loads none."""
-    sources = flattened(request.sources)
+    sources = flatten_sources(request.sources)
     mapping = load_mapping(request.mapping).overridden(
         synthetic=request.synthetic,
         sheet=request.sheet,
@@ -209,7 +209,9 @@ class _Loader:
                 summary = f"{self.readers[0].label} was not loaded"
             raise DataError(f"{summary}; the store is unchanged.", checks.problems)
         for work in self.app_work:
-            checks.notices += app_work.restore(work.folder, work.files, root_of(self.path), dry_run)
+            checks.notices += app_work.restore(
+                work.folder, work.files, app_folder_of(self.path), dry_run
+            )
         if dry_run:
             table["status"] = table.status.replace(
                 {"loaded": "would load", "replaced": "would replace"}

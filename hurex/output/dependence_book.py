@@ -107,7 +107,7 @@ def _earlier_answers(result: PsaResult, path: Path) -> dict[CombinationKey, list
     if others := [name for name in sheets if name not in (SHEET, "help")]:
         raise refuse(path.name, f"its sheet {listed(others)} would be lost. Save under a new name.")
     saved = AnswerSheet.read(path)
-    if others := [str(each.column) for each in saved.table.strays(_COLUMNS)]:
+    if others := [str(each.column) for each in saved.table.unknown_columns(_COLUMNS)]:
         raise refuse(
             path.name, f"its column {listed(others)} would be lost. Save under a new name."
         )

@@ -73,7 +73,7 @@ class AnswerSheet:
     def read(cls, path: PathLike) -> AnswerSheet:
         """Reads the rows as they were typed. `answers` checks them."""
         table = read_table(Path(path), KEYS, (*TYPED, *SHOWN), ids=KEYS)
-        if problems := table.misspelt([*KEYS, *TYPED, *SHOWN]):
+        if problems := table.misspelt_columns([*KEYS, *TYPED, *SHOWN]):
             raise DataError("The answers cannot be used.", problems)
         rows: dict[CombinationKey, list[AnswerRow]] = {}
         for row, cells in table.records():

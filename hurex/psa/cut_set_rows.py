@@ -167,7 +167,7 @@ def _read_event_table(path: Path) -> Model:
     """Reads the table of the events' values, as a model that has no outcomes yet."""
     optional = ("probability", "frequency", "description", "synthetic")
     table = read_table(path, ["name"], optional, ids=["name"])
-    problems, name = table.misspelt(["name", *optional]), table.column("name")
+    problems, name = table.misspelt_columns(["name", *optional]), table.column("name")
     problems += [
         name.place.problem(int(n), "it is blank. Fill it in.") for n in name.rows[name.blank]
     ]

@@ -63,7 +63,7 @@ def is_synthetic(table: Table) -> bool:
 def read(path: Path) -> Model:
     """Reads a table with the columns cut_set, event, and probability or frequency as a model."""
     table = read_table(path, _REQUIRED, _OPTIONAL, ids=("cut_set", "event", "end_state"))
-    problems = table.misspelt([*_REQUIRED, *_OPTIONAL])
+    problems = table.misspelt_columns([*_REQUIRED, *_OPTIONAL])
     for column in filter(None, map(table.get, ("cut_set", "event", "end_state"))):
         blank = column.rows[column.blank]
         problems += [column.place.problem(int(row), "it is blank. Fill it in.") for row in blank]

@@ -17,7 +17,7 @@ _DEVICE = re.compile(
 _LONGEST_NAME = 200
 
 
-def root_of(db: Path) -> Path:
+def app_folder_of(db: Path) -> Path:
     """The app's folder for the store at `db`."""
     return db.with_name(f"{db.stem}-app")
 

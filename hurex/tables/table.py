@@ -223,7 +223,7 @@ class Table:
         """A problem that points to the header's row."""
         return Problem(self.file, self.sheet, self.header_row or None, column, message)
 
-    def strays(self, allowed: Sequence[str]) -> list[Problem]:
+    def unknown_columns(self, allowed: Sequence[str]) -> list[Problem]:
         """A problem for each column that is not allowed, since it would silently do nothing."""
         return [
             self.problem(f"this column is unknown. {hint(column.name, allowed)}", column.name)
@@ -231,12 +231,12 @@ class Table:
             if key(column.name) not in map(key, allowed)
         ]
 
-    def misspelt(self, allowed: Sequence[str]) -> list[Problem]:
+    def misspelt_columns(self, allowed: Sequence[str]) -> list[Problem]:
         """A problem for each column that looks like a misspelling of an allowed one.
 
         Any other unknown columns are the user's own, and only get a notice.
         """
-        strays = self.strays(allowed)
+        strays = self.unknown_columns(allowed)
         if others := [str(p.column) for p in strays if not near(str(p.column), allowed)]:
             self.notices.append(
                 note(

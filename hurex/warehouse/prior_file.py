@@ -37,7 +37,7 @@ def read_priors(path: Path, rules: mappings.Mapping, taxonomy: Taxonomy) -> Gene
     ]
     table = read_table(path, required, headers, options=rules.read_options)
     table = mappings.add_constants(rules, mappings.apply(rules, table))
-    problems, priors = table.problems + table.strays(_ALLOWED), {}
+    problems, priors = table.problems + table.unknown_columns(_ALLOWED), {}
     numbers = {name: read_numbers(table.column(name), rules.decimal) for name in _NUMBERS}
     for index, row in enumerate(table.rows.tolist()):
         cells = {name: table.column(name).text(index) for name in _REQUIRED}

@@ -14,7 +14,7 @@ from hurex.notices import Notice, note
 from hurex.result import Result
 from hurex.stats import quality
 from hurex.store import connection, queries, view
-from hurex.store.app_folder import FILES, REVIEWS, root_of
+from hurex.store.app_folder import FILES, REVIEWS, app_folder_of
 from hurex.store.catalog import Catalog
 from hurex.store.levels import Levels, levels
 from hurex.store.selection import Selection
@@ -71,7 +71,9 @@ def unload(path: Path, source: str) -> SourcesResult:
     removed = totals[totals.source == name]
     removed.insert(removed.columns.get_loc("mapping_sha256"), "status", "unloaded")
     notices = forget(path, set(removed.sha256))
-    notices += _left_in_app(root_of(path), Path(removed.file.iloc[0]), had_copies=bool(notices))
+    notices += _left_in_app(
+        app_folder_of(path), Path(removed.file.iloc[0]), had_copies=bool(notices)
+    )
     return SourcesResult(table=removed, notices=tuple(notices))
 
 

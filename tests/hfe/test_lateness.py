@@ -1,9 +1,12 @@
 """An event's rating of available time, against the sample runs: step 4.6 takes about 11 minutes."""
 
+from dataclasses import replace
+
 import pytest
 
 from hurex import DataError
 from hurex.capture import propose
+from hurex.review.runs import Run
 from hurex.samples import cooldown
 from tests.files import SAMPLES
 from tests.hfe.test_measured import load
@@ -99,9 +102,11 @@ def test_the_time_counts_from_each_runs_cue(store, write):
 def test_a_step_that_was_due_on_an_alarm_counts_from_that_alarm(store, write):
     captured = propose(SAMPLES / cooldown.STEPS, SAMPLES / cooldown.ACTIONS)
     review = captured.review()
-    for row in review.sheets["response"]:
-        row["outcome"] = "success" if row["proposed"] == "success" else "no opportunity"
-    review.sheets["ua"].clear()
+
+    def decided(row):
+        return replace(row, outcome="success" if row.proposed == "success" else "no opportunity")
+
+    review.runs = [Run(run.overview, tuple(map(decided, run.responses))) for run in review.runs]
     captured.save("review.xlsx", review)
     store.load("review.xlsx")
     cued = captured.table.dropna(subset="since_cue")

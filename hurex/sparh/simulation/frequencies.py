@@ -82,7 +82,7 @@ def _counts_from_file(
         )
     names = ["psf", "level", "frequency", "worksheet", "note"]
     table = read_table(path, names[:3], names)
-    column, problems = table.column("frequency"), table.strays(names)
+    column, problems = table.column("frequency"), table.unknown_columns(names)
     numbers = read_numbers(column)
     counts: dict[str, dict[int, float]] = {}
     for code, (row, cells) in zip(column.codes, table.records(), strict=True):

@@ -66,7 +66,7 @@ def read_subtasks(
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
     allowed = [*_COLUMNS, *factors]
     table = read_table(path, ("subtask", "duration"), allowed)
-    problems = table.strays(allowed)
+    problems = table.unknown_columns(allowed)
     notices += table.notices
     durations, subtasks = read_numbers(table.column("duration")), []
     for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):

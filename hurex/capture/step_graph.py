@@ -104,7 +104,6 @@ class StepGraph:
         self.has_unique_device = [shared_devices.isdisjoint(step.devices) for step in steps]
         self._steps_in_groups = [index for index in matchable if steps[index].groups]
         self._look_alikes_by_tag: dict[str, list[int]] = {}
-        self.asking = self.steps_by_device  # TRANSITION
 
     @classmethod
     def from_procedures(cls, procedures: Sequence[Procedure], all_devices: Devices) -> StepGraph:
@@ -161,6 +160,3 @@ def _latest_reachable(
             if time is not None and time >= latest_time[index]:
                 latest_step[index], latest_time[index] = neighbour, time
     return latest_step
-
-
-Plan = StepGraph  # TRANSITION
