@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 
 from hurex.files import PathLike
+from hurex.messages import worded
 from hurex.options import Declared, PythonOnly, Request, declared
 from hurex.requests import data, events, models, rates, report, sparh
 
@@ -43,6 +44,11 @@ def as_flag(name: str, value: str = "") -> str:
     if value == "False":
         return f"--no-{flag.removeprefix('--')}"
     return flag if value in ("", "True") else f"{flag} {shell_word(value)}"
+
+
+def caution_text(doubts: Iterable[str]) -> str:
+    """Doubts as one text for a file: each once, with options as the terminal words them."""
+    return " ".join(dict.fromkeys(worded(each, as_flag) for each in doubts))
 
 
 def as_flags(options: Mapping[str, object], request_type: type[Request] | None = None) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from hurex.command_line import as_flag
+from hurex.command_line import as_flag, caution_text
 from hurex.distributions import UPPER, Beta, Distribution, Lognormal, best_fit, upper_point
 from hurex.errors import DataError
 from hurex.messages import Message, joined, worded
@@ -152,11 +152,6 @@ class Events:
                 "`hurex psa` does that, and writes the rules for SAPHIRE.",
                 parts=joined(parts, " and "),
             )
-
-
-def caution_text(doubts: Iterable[str]) -> str:
-    """Doubts as one text for a file: each once, with options as the terminal words them."""
-    return " ".join(dict.fromkeys(worded(each, as_flag) for each in doubts))
 
 
 def flag_table(flags: Iterable[Notice], event_column: str) -> pd.DataFrame:

@@ -50,9 +50,8 @@ class Option:
     repeatable: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
-        """The value in its standard form. An iterator is read once, so it becomes a list."""
-        is_several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-        return list(value) if self.repeatable and is_several else value
+        """The value in its standard form. An iterator can be read once, so it becomes a list."""
+        return list(value) if self.repeatable and _is_list_like(value) else value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -143,6 +142,11 @@ class File(Option):
     """The app's label for choosing none."""
 
 
+def _is_list_like(value: object) -> bool:
+    """Whether it holds several values, without names for them."""
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
 def coverage(level: float) -> float:
     """An interval's level as a share, from 0.9 or 90."""
     share = level / 100 if 50 <= level < 100 else level
@@ -207,10 +211,10 @@ class Request:
     def __post_init__(self) -> None:
         for name, field in declared(type(self)).items():
             value = getattr(self, name)
-            if value is not None:
-                self._set(name, field.option.checked(name, value))
-            elif isinstance(field.option, Choice):
+            if isinstance(field.option, Choice) and value in (None, ""):
                 self._set(name, field.default)
+            elif value is not None:
+                self._set(name, field.option.checked(name, value))
 
     def _set(self, name: str, value: object) -> None:
         """For `__post_init__`, since a request is frozen."""

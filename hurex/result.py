@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
-from hurex.command_line import as_flags
+from hurex.command_line import as_flags, caution_text
 from hurex.files import PathLike
 from hurex.notices import SYNTHETIC, Notice, Severity, arranged, holding_for
 
@@ -64,6 +64,17 @@ class Result:
     def doubts_about(self, subject: str) -> list[Notice]:
         """The doubts that hold for one event or cell."""
         return holding_for(self.doubts, subject, {subject, *(self.subjects_of(self.table) or ())})
+
+    def with_doubts(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table that is to stand alone, with a column of the doubts about each row, if any."""
+        if not self.doubts:
+            return table
+        of_rows = self.subjects_of(table)
+        if of_rows is None:
+            return table.assign(doubts=caution_text(self.doubts))
+        every = {*of_rows, *(self.subjects_of(self.table) or ())}
+        texts = {name: caution_text(holding_for(self.doubts, name, every)) for name in set(of_rows)}
+        return table.assign(doubts=[texts[name] for name in of_rows])
 
     @property
     def notes(self) -> tuple[Notice, ...]:
@@ -144,6 +155,10 @@ class Exportable(Result, ABC):
     def exported(self) -> pd.DataFrame:
         """The table to export, which has 90% limits whatever the level."""
         return self.table if self.standard is None else self.standard
+
+    def exported_doubts(self) -> Sequence[Notice]:
+        """The doubts about the HEPs that it exports."""
+        return self.doubts
 
     def origin(self) -> dict[str, str]:
         """What an export says of the options and the data behind its events."""

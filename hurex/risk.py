@@ -11,7 +11,7 @@ from hurex import psa
 from hurex.errors import UsageError
 from hurex.hfe.quantify import HfeResult, analyse
 from hurex.messages import Message
-from hurex.notices import note
+from hurex.notices import Notice, note
 from hurex.options import takes
 from hurex.psa import value_of_information
 from hurex.requests.events import JudgedHfeRequest, PsaRequest, TotalRequest
@@ -46,6 +46,8 @@ class Ranking(NamedTuple):
     table: pd.DataFrame
     subject: str
     synthetic: bool
+    doubts: tuple[Notice, ...]
+    """Those of the total, which hold for its ranking too."""
 
 
 def rank_events(request: PsaRequest, events: HfeResult) -> Ranking:
@@ -60,4 +62,4 @@ def rank_events(request: PsaRequest, events: HfeResult) -> Ranking:
             )
         )
     table = value_of_information.value_of_runs(result.combinations, events.worth)
-    return Ranking(table, result.subject, result.synthetic)
+    return Ranking(table, result.subject, result.synthetic, result.doubts)

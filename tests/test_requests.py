@@ -7,6 +7,7 @@ import sys
 from typing import Annotated
 
 import click
+import pandas as pd
 import pytest
 
 import hurex
@@ -166,3 +167,19 @@ def test_a_type_checker_sees_the_arguments_of_a_call(write):
         [*command, program.resolve()], capture_output=True, text=True, cwd=ROOT
     ).stdout
     assert 'Unexpected keyword argument "polo"' in printed and "Found 1 error" in printed
+
+
+def test_a_level_among_the_models_options_is_for_the_total_alone():
+    study = report.StudyRequest(psa="m.zip", hfe="a.yaml", psa_options={"level": 0.5, "seed": 3})
+    parts = (study, study.for_events(), study.for_total())
+    assert [(each.level, each.seed) for each in parts] == [(0.9, 2016), (0.9, 2016), (0.5, 3)]
+    with pytest.raises(hurex.UsageError, match="title"):
+        report.StudyRequest(psa="m.zip", psa_options={"title": "x"})
+
+
+def test_values_as_programs_pass_them():
+    row = pd.Series({"stress": "high"})
+    assert sparh.calc(row, dependence="").hep == sparh.calc("stress=high").hep
+    assert rates.HepRequest(iter(["a", "b"]), fixed="").given() == {"task": ["a", "b"]}
+    with pytest.raises(hurex.UsageError, match="`draws` must be"):
+        sparh.simulate(draws=10**30)

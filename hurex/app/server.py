@@ -51,7 +51,7 @@ def create_app(state: State, token: str, port: int) -> Flask:
         if name not in ("static", "report_style", "table_script", "models.progress"):
             app.view_functions[name] = state.one_at_a_time(view)
     app.register_error_handler(HTTPException, _refusal)
-    for kind in (HurexError, OSError):
+    for kind in (HurexError, MemoryError, OSError):
         app.register_error_handler(kind, _failure)
     return app
 
@@ -64,6 +64,8 @@ def _refusal(error: HTTPException) -> ResponseReturnValue:
 
 
 def _failure(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, MemoryError):
+        error = HurexError("Out of memory. Narrow the filters, or ask for fewer draws.")
     if request.headers.get("Accept") == "application/json":
         return {"error": for_a_page(error)}, 400
     return render_template("error.html", error=error), 400

@@ -65,14 +65,14 @@ def flags(
 ) -> Iterator[Notice]:
     """Where the measured times contradict the event's rating of the available time."""
     (row,) = timing.table.itertuples()
-    levels = _rated_levels(event, profile)
+    levels, late = _rated_levels(event, profile), timing.standard
     lateness = Message(
         "crews are late with a chance of {chance:.1E} ({lower:.1E} to {upper:.1E})",
         chance=row.p_late,
-        lower=row.lower,
-        upper=row.upper,
+        lower=late.lower,
+        upper=late.upper,
     )
-    if row.lower > judged_hep:
+    if late.lower > judged_hep:
         yield doubt(
             "late_above_judged",
             "The data contradicts available_time ({level}): {lateness}, above the whole judged "
@@ -99,7 +99,7 @@ def flags(
                 "The data contradicts {rating}: that level needs over 30 minutes.",
                 rating=rating,
             )
-        elif row.upper < _LEAST_CHANCE_LATE.get(level, 0):
+        elif late.upper < _LEAST_CHANCE_LATE.get(level, 0):
             yield note(
                 "time_rating_too_harsh",
                 "The data contradicts {rating}, which is too harsh: {lateness}.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, ClassVar
@@ -23,7 +23,7 @@ from hurex.names import as_list, listed
 from hurex.notices import SYNTHETIC, Notice, Severity, without_subjects
 from hurex.options import PythonOnly, takes
 from hurex.requests.events import JUDGED, MEASURED, UPDATED, JudgedHfeRequest
-from hurex.requests.shared import declaration
+from hurex.requests.shared import DEFAULT_LEVEL, declaration
 from hurex.result import Exportable
 from hurex.sparh.dependence import floored
 from hurex.sparh.profile import Profile
@@ -55,6 +55,8 @@ class HfeResult(Exportable):
     """The store's sources."""
     worth: Mapping[str, float] = field(default_factory=dict)
     """With data: for each event, how many runs would tell as much as is known of it."""
+    on_lateness: Sequence[Notice] = ()
+    """The notices about the chance of being late, which is not exported."""
 
     @property
     def joint_floor(self) -> float | None:
@@ -72,6 +74,11 @@ class HfeResult(Exportable):
             return {}
         scope = self.scope.removeprefix(_SCOPE).strip()
         return {"computed_with": self.computed_with, "scope": scope, "data": self.data}
+
+    def exported_doubts(self) -> Sequence[Notice]:
+        """The doubts about the adopted HEPs."""
+        on_lateness = {each.message for each in self.on_lateness}
+        return [each for each in self.doubts if each.message not in on_lateness]
 
     def basic_events(self) -> Events:
         """The adopted HEPs, before dependence."""
@@ -138,7 +145,8 @@ def analyse(request: AnalyseRequest) -> HfeResult:
 
     on_judgement = list(review.flags(analysis, profile))
     on_data = [flag for each in evidence.values() for flag in each.flags()]
-    on_dependence = list(dependence_flags(data_tables["dependence"])) if evidence else []
+    # These go into exports, which must not depend on the level.
+    on_dependence = list(dependence_flags(dependence_table(evidence, DEFAULT_LEVEL)))
     on_time_ratings = list(_time_rating_flags(judged, timings, profile))
     on_timings = list(_timing_notices(timings))
     flags = [*on_judgement, *on_data, *on_dependence, *on_time_ratings]
@@ -170,6 +178,7 @@ def analyse(request: AnalyseRequest) -> HfeResult:
         data=observations.sources if observations else "",
         options={**rates.options, "unrecovered": False, "use": request.use} if rates else {},
         level=request.level,
+        on_lateness=on_timings,
     )
     inputs = (analysis, profile, rates, *timings.values())
     return result.marked(any(each.synthetic for each in inputs if each))

@@ -16,7 +16,7 @@ import numpy as np
 from hurex.ingest import fields
 from hurex.ingest.checks import Checks
 from hurex.names import NOT_RECORDED, key, quote
-from hurex.notices import note
+from hurex.notices import doubt, note
 from hurex.tables.table import Column, Table
 from hurex.taxonomy import TaskType
 from hurex.taxonomy.outcomes import (
@@ -31,7 +31,8 @@ from hurex.taxonomy.outcomes import (
 
 MODE = "error_mode"
 _RESULT_COLUMNS = (
-    "hep lower upper method zero_rule design_effect clusters clustered_by unclustered scenarios"
+    "hep lower upper method zero_rule design_effect clusters clustered_by unclustered scenarios "
+    "doubts"
 )
 _COMMISSIONS = (EOC, *EOC_KINDS, UNSPECIFIED)
 _MODE_HEADER = re.compile("(error|failure|fault)?(mode|type|kind)")
@@ -111,6 +112,10 @@ def standardize_columns(table: Table, checks: Checks) -> Table:
             columns=[column.name for column in results],
         )
         checks.notices.append(notice.about(table.label))
+        if written := table.get("doubts"):
+            for text in filter(None, written.texts):
+                repeated = doubt("caution_in_counts", "It has a caution: {text}", text=text)
+                checks.notices.append(repeated.about(table.label))
         columns = [c.recoded(["" if t == NOT_RECORDED else t for t in c.texts]) for c in columns]
     return replace(table, columns=columns)
 

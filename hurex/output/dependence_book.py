@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from hurex.command_line import caution_text
 from hurex.errors import DataError, UsageError, refuse
-from hurex.events import caution_text
 from hurex.files import PathLike
 from hurex.names import file_key, listed
 from hurex.output.workbook import CELL_CHARACTERS, HEADING, new_workbook

@@ -30,9 +30,9 @@ def write(result: Exportable, path: PathLike) -> list[Notice]:
 def _events_with_doubts(result: Exportable) -> Events:
     """The result's basic events, each with every doubt of the result that holds for it."""
     export = result.basic_events()
-    subjects = {event.subject for event in export.events}
+    doubts, subjects = result.exported_doubts(), {event.subject for event in export.events}
     events = [
-        replace(each, notices=(*holding_for(result.doubts, each.subject, subjects), *each.notices))
+        replace(each, notices=(*holding_for(doubts, each.subject, subjects), *each.notices))
         for each in export.events
     ]
     return replace(export, events=events)

@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hurex.command_line import caution_text
 from hurex.errors import DataError, HurexError, UsageError
-from hurex.events import BasicEvent, caution_text
+from hurex.events import BasicEvent
 from hurex.files import PathLike
 from hurex.names import listed
 from hurex.notices import Notice, note

@@ -14,7 +14,6 @@ import pandas as pd
 
 from hurex.command_line import as_flag
 from hurex.errors import HurexError, Problem, UsageError
-from hurex.events import caution_text
 from hurex.files import FORMULA_START, PathLike, replacing, write_text
 from hurex.messages import Message, worded
 from hurex.names import pick, printable
@@ -90,19 +89,6 @@ def table_of(result: Result, name: str | None) -> pd.DataFrame:
     return tables[pick(name or "main", tables, "table of this result")]
 
 
-def with_doubts(result: Result, name: str | None) -> pd.DataFrame:
-    """A table for a file, where a column is the only place for the doubts about its figures."""
-    table = table_of(result, name)
-    if not result.doubts:
-        return table
-
-    subjects = result.subjects_of(table)
-    if subjects is None:
-        return table.assign(doubts=caution_text(result.doubts))
-    texts = {each: caution_text(result.doubts_about(each)) for each in set(subjects)}
-    return table.assign(doubts=pd.array([texts[each] for each in subjects], "str"))
-
-
 def render(result: Result, file_format: str, table: str | None = None) -> str:
     """The result as text, CSV or JSON. `table` names another than its main one."""
     if file_format == "table":
@@ -112,7 +98,9 @@ def render(result: Result, file_format: str, table: str | None = None) -> str:
             plain = table_of(result, table)
             result = Result(table=plain, notices=result.doubts, synthetic=result.synthetic)
         return as_text(result) + "\n"
-    return (as_csv if file_format == "csv" else as_json)(with_doubts(result, table))
+    return (as_csv if file_format == "csv" else as_json)(
+        result.with_doubts(table_of(result, table))
+    )
 
 
 def _notes_sheet(result: Result) -> pd.DataFrame:
@@ -144,7 +132,9 @@ def write_result(
     """Saves a result. A workbook gets its notices, and all its tables unless `table` names one."""
     file_format = format_for(path, file_format)
     if file_format == "xlsx":
-        tables = {table or "main": with_doubts(result, table)} | ({} if table else result.tables)
+        tables = {table or "main": result.with_doubts(table_of(result, table))} | (
+            {} if table else result.tables
+        )
         if len(notes := _notes_sheet(result)):
             tables["notes"] = notes
         _write_workbook(tables, path)
@@ -152,7 +142,7 @@ def write_result(
     if file_format != "csv":
         write_text(path, render(result, file_format, table))
         return
-    parts = list(_csv_parts(with_doubts(result, table)))
+    parts = list(_csv_parts(result.with_doubts(table_of(result, table))))
     # Excel takes a CSV file without a byte-order mark for the local code page.
     encoding = "utf-8" if all(map(str.isascii, parts)) else "utf-8-sig"
     with replacing(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:

@@ -10,7 +10,8 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from hurex.events import caution_text, flag_table
+from hurex.command_line import caution_text
+from hurex.events import flag_table
 from hurex.names import as_list, listed
 from hurex.notices import Notice, note
 from hurex.options import PythonOnly, takes

@@ -257,15 +257,25 @@ class WithModel(Adopting, OfModel):
     ] = None
 
     def __post_init__(self) -> None:
-        for name, value in (self.psa_options or {}).items():
-            own = "psa_method" if name == "method" else name
-            self._set(pick(own, declared(type(self)), "option of a model"), value)
-        self._set("psa_options", None)
+        # The level and the seed stay in the dict, since they are for the total alone.
+        of_total = {}
+        for typed, value in (self.psa_options or {}).items():
+            name = pick(typed, [*declared(OfModel), "method", "use", "level", "seed"], "option")
+            if name in ("level", "seed"):
+                of_total[name] = value
+            else:
+                self._set("psa_method" if name == "method" else name, value)
+        self._set("psa_options", of_total or None)
         super().__post_init__()
+
+    def for_events(self) -> HfeRequest:
+        """The task analysis by itself."""
+        return self.part(HfeRequest, path=self.hfe, human=None)
 
     def for_total(self) -> PsaRequest:
         """The model, with the HEPs of the task analysis if there is one."""
-        return self.part(PsaRequest, model=self.psa, method=self.psa_method)
+        more = self.psa_options or {}
+        return self.part(PsaRequest, model=self.psa, method=self.psa_method, **more)
 
 
 ErrorFactorOption = Annotated[

@@ -17,7 +17,7 @@ from hurex.options import (
     Text,
 )
 
-DEFAULT_DRAWS = 1_500
+DEFAULT_DRAWS, MOST_DRAWS = 1_500, 100_000_000
 DEFAULT_FOLDS = 10
 DEFAULT_LEVEL = 0.9
 DEFAULT_SEED = 2016
@@ -197,7 +197,10 @@ class Sampled(Seeded):
     ] = None
     check: Annotated[bool, Flag("Predictive check", "Add a posterior predictive check.")] = False
     draws: Annotated[
-        int, Number("Draws", "The draws for each of the four chains.", whole=True, least=10)
+        int,
+        Number(
+            "Draws", "The draws for each of the four chains.", whole=True, least=10, most=MOST_DRAWS
+        ),
     ] = DEFAULT_DRAWS
     sampler: Annotated[
         str,

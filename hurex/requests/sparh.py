@@ -10,6 +10,7 @@ from hurex.messages import Message
 from hurex.options import Choice, File, Flag, Number, Request, Text
 from hurex.requests.shared import (
     CALIBRATION_METHODS,
+    MOST_DRAWS,
     Adjusted,
     CrosswalkOption,
     Floored,
@@ -112,6 +113,13 @@ class CalcRequest(WithIntervals, Floored):
     ] = None
     profile: ProfileOption = None
 
+    def __post_init__(self) -> None:
+        for name in ("diagnosis", "action"):
+            # A row of a data frame has its factors as its index, which a list would lose.
+            if hasattr(ratings := getattr(self, name), "items"):
+                self._set(name, dict(ratings.items()))
+        super().__post_init__()
+
     def ratings(self) -> dict[str, str | Mapping[str, str]]:
         """The ratings of each worksheet that has any."""
         given = {"diagnosis": self.diagnosis, "action": self.action}
@@ -166,6 +174,7 @@ class OverContexts(WithIntervals, Seeded, Adjusted):
             "Use Monte Carlo with this many draws. A timeline has 20,000 by default.",
             whole=True,
             least=2,
+            most=MOST_DRAWS,
         ),
     ] = None
 

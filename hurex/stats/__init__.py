@@ -1,4 +1,4 @@
-"""Counts in, results out: no SQL, files or printing."""
+"""The estimators: counts or times in, results out. They run no SQL, and print nothing."""
 
 MIN_CREWS = 4
 """Fewer say too little about how crews differ, so records take their place."""

@@ -14,9 +14,10 @@ from hurex.errors import DataError
 from hurex.names import plural
 from hurex.notices import Notice, doubt, note, routine
 from hurex.requests.rates import TimingRequest
+from hurex.requests.shared import DEFAULT_LEVEL
 from hurex.result import Result
 from hurex.stats import structure
-from hurex.stats.durations.chance import Available, averaged
+from hurex.stats.durations.chance import Available, Chance, averaged
 from hurex.stats.durations.kaplan_meier import KaplanMeier
 from hurex.stats.durations.lognormal import FEWEST_FINISHED, Lognormal
 from hurex.stats.structure import SETTING, Structure, distinct
@@ -38,6 +39,8 @@ class TimingResult(Result):
     unit: str
     level: float
     model: KaplanMeier | Lognormal
+    standard: Chance
+    """The chance of being late with 90% limits, for checks that must not depend on the level."""
 
     @property
     def median(self) -> float:
@@ -81,9 +84,11 @@ def estimate_lateness(
     origin = Structure.of(times.drop(columns=SETTING) if fixed else times)
     lognormal, kaplan_meier = Lognormal(time, finished, origin), KaplanMeier(time, finished, origin)
     model = lognormal if request.model == LOGNORMAL else kaplan_meier
-    late = averaged(
-        [model.chance(each, request.level) for each in available.times()], request.level
-    )
+    by_level = {
+        level: averaged([model.chance(each, level) for each in available.times()], level)
+        for level in {request.level, DEFAULT_LEVEL}
+    }
+    late = by_level[request.level]
     method = EXTRAPOLATED if available.most > kaplan_meier.last else KAPLAN_MEIER
     row = {
         "n": len(time),
@@ -134,6 +139,7 @@ def estimate_lateness(
         unit=unit,
         level=request.level,
         model=model,
+        standard=by_level[DEFAULT_LEVEL],
     )
 
 

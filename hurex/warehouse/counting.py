@@ -41,11 +41,17 @@ def count(
     counts = _clustered_counts(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
     data = _described_with_scope(selection, mode, counts, rated, shown_by)
-    doubts = [
-        *sampling_checks.on_runs(data.counts, rated.to_numpy()),
-        *on_observers(selection, shown_by),
-    ]
+    doubts = _doubts_on_collection(selection, data.counts, shown_by)
     return replace(data, notices=[*data.notices, *doubts])
+
+
+def _doubts_on_collection(
+    selection: Selection, counts: pd.DataFrame, shown_by: Sequence[str]
+) -> Iterator[Notice]:
+    """Signs of bias in how the runs were collected. `counts` are split by run."""
+    rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
+    yield from sampling_checks.on_runs(counts, rated.to_numpy())
+    yield from on_observers(selection, shown_by)
 
 
 def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[Notice]:
@@ -129,9 +135,19 @@ def with_settings(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**{SETTING: structure.settings(scenario, procedure)})
 
 
-def count_plainly(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
-    """The counts by `by` alone, for figures that take opportunities as independent."""
-    return replace(_described(selection, mode, _outcome_counts(selection, by)), scope=OBSERVED_ONLY)
+def count_plainly(
+    selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str] = ()
+) -> Counted:
+    """The counts by `by` alone, for figures that take opportunities as independent.
+
+    A bias in how the runs were collected is in the counts, whatever the kind of interval.
+    """
+    data = _described(selection, mode, _outcome_counts(selection, by))
+    by_run = _clustered_counts(selection, [])
+    if selection.scenarios_fixed:
+        by_run = by_run.drop(columns=SETTING)
+    doubts = _doubts_on_collection(selection, by_run, shown_by)
+    return replace(data, scope=OBSERVED_ONLY, notices=[*data.notices, *doubts])
 
 
 def _clustered_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) 
     if clustered or identifiers:
         data = counting.count(selection, None, [*split, "source"] if by_source else split, by)
     else:
-        data = counting.count_plainly(selection, None, split)
+        data = counting.count_plainly(selection, None, split, by)
     if request.unrecovered:
         data = counting.unrecovered(data)
     counts, count_notices = data.counts, [*data.notices, *unmatched_notice(data.counts)]

@@ -31,5 +31,5 @@ def plan(
         tables = result.tables | {"events": ranking.table}
         result = replace(
             result, tables=tables, subject=ranking.subject, synthetic=ranking.synthetic
-        )
+        ).noting(ranking.doubts)
     return data.annotate(result)

@@ -13,7 +13,7 @@ from hurex.command_line import as_flags, command_line
 from hurex.errors import DataError, UsageError
 from hurex.files import PathLike, digest
 from hurex.notices import Notice
-from hurex.options import File, Request, declared, method_takes
+from hurex.options import File, Request, declared, method_takes, request_of
 from hurex.requests.data import ActsRequest, StatusRequest
 from hurex.requests.events import HfeRequest, PlanRequest, TotalRequest, WithModel
 from hurex.requests.models import BayesRequest, EffectsRequest, FitRequest
@@ -191,6 +191,9 @@ class _Parts:
         """A request's command, with the seed and level, whose defaults a release may change."""
         if isinstance(request, Filtered):
             request = replace(request, where=[str(each) for each in conditions(request.where)])
+        if not isinstance(getattr(request, "profile", None), str | os.PathLike | None):
+            # A profile from Python has no file, so the reader must save it under this name.
+            request = request_of(type(request), request.values() | {"profile": "your-profile.toml"})
         return f"{command_line(request, db, also=('seed', 'level'))} {as_flags(outputs)}".strip()
 
     def _keep(self, result: _Result, request: Request, db: Path | None, **outputs: str) -> _Result:
@@ -234,7 +237,7 @@ class _Parts:
         """The events of the task analysis, if there is one."""
         if not self.request.hfe:
             return None
-        request = self.request.for_total().for_events()
+        request = self.request.for_events()
         return self._keep(request.passed_to(self.store.hfe), request, self.store.path)
 
     def recoveries(self) -> list[RecoveryResult]:

@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.notices import codes
+import hurex
+from tests.notices import codes, notice
 
-CONFLICT = "CONFLICT"
+CONFLICT, TASK = "CONFLICT", "Directing manipulation"
 
 
 @pytest.fixture
@@ -64,3 +65,38 @@ def test_a_plot_has_it_below_its_legend(updated):
 
 def test_a_result_with_no_doubt_has_no_such_column(opera, run_csv):
     assert list(run_csv("hep --db", opera.path)) == list(opera.hep().table)
+
+
+def test_a_plan_has_the_doubts_of_the_total_that_it_ranks(runs, samples):
+    files = {"psa": samples / "tube_rupture_psa.csv", "hfe": samples / "tube_rupture.yaml"}
+    plan, total = runs.plan("Predicting", **files), runs.psa(*files.values())
+    assert set(total.doubts) <= set(plan.doubts) and total.doubts
+    events = plan.with_doubts(plan.tables["events"])
+    assert list(events.event[events.doubts.str.contains(CONFLICT)]) == ["HFE-ISOLATE"]
+
+
+def test_an_export_has_the_same_doubts_at_any_level_as_the_total_has(runs, samples):
+    cautions = []
+    for level in (0.5, 0.9):
+        result = runs.hfe(samples / "tube_rupture.yaml", level=level)
+        result.export("events.csv")
+        cautions.append(list(pd.read_csv("events.csv").caution.fillna("")))
+    assert "time_extrapolated" in codes(result.doubts)
+    assert cautions[0] == cautions[1] == list(result.table.caution.fillna(""))
+
+
+def test_a_bias_in_the_counts_is_doubted_whatever_is_made_of_them(store, samples):
+    log = pd.read_csv(samples / "synthetic_log.csv", dtype=str)
+    log = log[log.task_type == TASK]
+    failed = log.record[log.outcome != "success"]
+    store.load(log.assign(observer=log.record.isin(failed).map({True: "A", False: "B"})))
+    model = {"psf": "confusing_statement", "force": "confusing_statement"}
+    fit = store.fit(TASK, "EOO", cluster="none", **model)
+    for result in (store.hep(), store.hep(interval="jeffreys"), fit):
+        assert "observers_differ" in codes(result.doubts)
+    assert notice(fit, "observers_differ") in fit.predict(confusing_statement=True).doubts[0]
+
+    store.hep(TASK).write("heps.csv")
+    again = hurex.open("again.duckdb")
+    assert codes(again.load("heps.csv").doubts) == ["caution_in_counts"]
+    assert again.status().tables["attributes"].empty

@@ -5,6 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from hurex.output.terminal import as_text
+
 HOSTILE = [
     "<script>document.title='x'</script>",
     '"><img src=x onerror=alert(1)>',
@@ -141,4 +143,4 @@ def test_update_trend_and_timing_join_the_report_and_their_commands_run(runs, ru
         assert text in page
     assert "An error goes unrecovered" in page and "THERP" in page
     for part in (study.update, *study.trends, *study.timings, *study.recoveries, study.dependence):
-        assert any(repr(part).startswith(text.rstrip()) for text in shown[1:])
+        assert as_text(part) + "\n" in shown[1:]

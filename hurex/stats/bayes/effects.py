@@ -75,8 +75,9 @@ class EffectsResult(PosteriorResult):
             notes.append("; ".join([*extrapolations, *unlinked]))
         labels = [(task.name, mode) for task, mode in self.cells.values()]
         table = pd.DataFrame(labels, columns=["task_type", "error_mode"]).join(figures)
-        return table.assign(
-            note=notes, converged=self.diagnostics.converged, synthetic=self.synthetic
+        converged = self.diagnostics.converged
+        return self.with_doubts(
+            table.assign(note=notes, converged=converged, synthetic=self.synthetic)
         )
 
     def _hep_draws(

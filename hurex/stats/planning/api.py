@@ -44,6 +44,7 @@ class PlanResult(Result):
     """`table` has each cell's further need, and `tables["together"]` the aliased attributes."""
 
     view: ClassVar[str] = "plan"
+    subject_column: ClassVar[str] = "event"
     taxonomy: Taxonomy
     request: PlanRequest
     subject: str = ""

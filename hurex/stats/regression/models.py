@@ -59,7 +59,7 @@ class FitResult(Result):
             **more: The same, as keywords.
 
         Returns:
-            A row for each model, with an interval and a note on any extrapolation.
+            A row for each model, with an interval, a note on any extrapolation, and any doubts.
 
         Raises:
             UsageError: An attribute is missing, or the data never has that level.
@@ -85,7 +85,7 @@ class FitResult(Result):
                 notes.append(f"the model does not use {listed(unused)}")
             rows.append((model.task.name, model.mode, *hep, "; ".join(notes), self.synthetic))
         columns = ["task_type", "error_mode", "hep", "lower", "upper", "note", "synthetic"]
-        return pd.DataFrame(rows, columns=columns)
+        return self.with_doubts(pd.DataFrame(rows, columns=columns))
 
 
 def fit_stepwise(

@@ -79,6 +79,6 @@ class EventCalls(Calls):
         ranking = None
         if request.psa:
             total = request.for_total()
-            ranking = risk.rank_events(total, total.for_events().passed_to(self.hfe))
+            ranking = risk.rank_events(total, request.for_events().passed_to(self.hfe))
         with self._select(request) as selection:
             return planning.plan(selection, request, ranking, self.progress)
