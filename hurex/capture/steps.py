@@ -72,7 +72,7 @@ def _read_step(
             raise UsageError("it is blank. Give every step its task type.")
         if not task:
             raise UsageError(taxonomy.explain(cells["task_type"]))
-        if not task.rated:
+        if not task.has_opportunities:
             raise UsageError(f"{quote(task.short)} is no task that a step can ask for. Change it.")
     with reader.at(table, row, "value"):
         target = read_target(cells.get("value", ""))

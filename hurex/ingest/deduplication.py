@@ -231,7 +231,7 @@ class StoreContents:
         """A message for each task type that the store's taxonomy of that name defines otherwise."""
 
         def definition(task: TaskType) -> tuple[object, ...]:
-            return task.activity, task.error_modes, task.rated
+            return task.activity, task.error_modes, task.has_opportunities
 
         stored_tasks = self._task_types.get(staged.taxonomy.name, {})
         return [

@@ -177,7 +177,7 @@ def _taxonomy_settings(taxonomy: Taxonomy) -> dict[str, Any] | None:
             "name": task.name,
             "activity": task.activity or "",
             "error_modes": task.error_modes,
-            "rated": task.rated,
+            "rated": task.has_opportunities,
         }
         for task in taxonomy.task_types
     ]

@@ -176,7 +176,7 @@ def _read_count_column(column: Column, mapping: Mapping, checks: Checks) -> np.n
 
 def _impossible_outcome_message(outcome: str, task: TaskType) -> str | None:
     """The message for the user, if a task of this type cannot have this outcome."""
-    if outcome in task.outcomes or (outcome == ANY and task.rated):
+    if outcome in task.outcomes or (outcome == ANY and task.has_opportunities):
         return None
     return f"{outcome} cannot occur in {quote(task.short)} (allowed: {', '.join(task.outcomes)})."
 
@@ -208,7 +208,9 @@ def _read_log(
     _check_outcomes_fit_tasks(column, task, outcome, mapping.taxonomy, checks)
     tasks = mapping.taxonomy.task_types
     # The last entry is for an unknown task type, whose position is -1.
-    has_modes = np.array([each.rated and each.modes != (ANY,) for each in tasks] + [False])[task]
+    has_modes = np.array(
+        [each.has_opportunities and each.modes != (ANY,) for each in tasks] + [False]
+    )[task]
     without_mode = has_modes & (outcome == OUTCOMES.index(ANY))
     with_mode = has_modes & ~without_mode & (outcome > OUTCOMES.index(SUCCESS))
     if with_mode.any():
@@ -246,7 +248,7 @@ def _read_counts_table(
     tasks = mapping.taxonomy.task_types
     opportunities, *error_columns = columns
     total, *errors = (_read_count_column(column, mapping, checks) for column in columns)
-    known, rated = task >= 0, np.array([each.rated for each in tasks])[task]
+    known, rated = task >= 0, np.array([each.has_opportunities for each in tasks])[task]
     unobserved = known & _is_unobserved(total, errors)
     if (all_blank := unobserved & (total == _BLANK)).any():
         notice = note(
@@ -318,7 +320,7 @@ def _read_mode_rows(
     total = _read_count_column(opportunities, mapping, checks)
     errors = _read_count_column(error_column, mapping, checks)
     tasks = [mapping.taxonomy.task_types[position] if position >= 0 else None for position in task]
-    rated = np.array([bool(each and each.rated) for each in tasks])
+    rated = np.array([bool(each and each.has_opportunities) for each in tasks])
     message = "it is blank. Give the number."
     checks.rows(opportunities, rated & (total == _BLANK) & (errors > 0), message)
     message = "it is blank. Write 0 if there were no errors."

@@ -186,7 +186,7 @@ def _group_into_contexts(
 
 def _check_modes_apart(contexts: list[_Context], column: Column, checks: Checks) -> bool:
     """Whether the table tells modes apart. It is a problem if only some of its contexts do."""
-    with_modes = [c for c in contexts if c.task.rated and c.task.modes != (ANY,)]
+    with_modes = [c for c in contexts if c.task.has_opportunities and c.task.modes != (ANY,)]
     only_any_rows = [
         c.first_row[ANY] for c in with_modes if c.opportunities[ANY] and not c.tells_modes_apart
     ]
@@ -208,7 +208,7 @@ def _weights_by_outcome(context: _Context, adjusted_rows: list[int]) -> dict[str
         if errors[mode] and mode not in allowed:
             message = f"{mode} cannot occur in {quote(task.short)}. Correct the row."
             raise _Contradiction(mode, message)
-    if not task.rated:
+    if not task.has_opportunities:
         return {task.modes[0]: max(errors[task.modes[0]], errors[ANY])}
     if not context.tells_modes_apart:
         return {SUCCESS: opportunities[ANY] - errors[ANY], ANY: errors[ANY]}

@@ -79,7 +79,7 @@ def write_steps_template(
     """Writes a workbook for procedure steps, blank or with `steps`. An existing file is refused."""
     check_name(path, "template")
     refuse_existing(path)
-    tasks = tuple(task.name for task in taxonomy.task_types if task.rated)
+    tasks = tuple(task.name for task in taxonomy.task_types if task.has_opportunities)
     columns = [
         text_column("procedure", "Its name."),
         text_column("step", "Unique within the procedure. Split a step of two tasks: 4a, 4b."),

@@ -81,7 +81,9 @@ def tails(level: float) -> Tails:
 def cell_keys(counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None) -> list[Cell]:
     """The task types and modes to report: `mode`, or those that the data tells apart."""
     if mode:
-        keys = [Cell(t, mode) for t in tasks if mode in t.modes or (mode == ANY and t.rated)]
+        keys = [
+            Cell(t, mode) for t in tasks if mode in t.modes or (mode == ANY and t.has_opportunities)
+        ]
         if not keys:
             valid = ", ".join(dict.fromkeys(m for task in tasks for m in task.modes))
             raise UsageError(f"{mode} cannot occur in the chosen task types, which have: {valid}.")
@@ -90,7 +92,7 @@ def cell_keys(counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None)
     apart = set(counts.task_type[counts.modes_apart].unique())
     keys = []
     for task in tasks:
-        if task.modes == (ANY,) or not task.rated:
+        if task.modes == (ANY,) or not task.has_opportunities:
             modes = task.modes
         elif task.name in lumped:
             modes = (*task.modes, ANY) if task.name in apart else (ANY,)
@@ -118,7 +120,7 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
     if not len(rows):  # as for most task types of a young store
         return CellRows(rows, *np.zeros((3, 0), np.int64))
     usable = _is_in(counts["outcome"].array[rows], opportunities)
-    if mode != ANY and all(each.rated for each in tasks):
+    if mode != ANY and all(each.has_opportunities for each in tasks):
         usable &= counts["modes_apart"].to_numpy()[rows]
     rows = rows[usable]
     outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
@@ -151,7 +153,9 @@ def tallied(counts: pd.DataFrame, cells: Sequence[CellRows]) -> pd.DataFrame:
 
 def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[Notice]:
     """A note, if a cell of one error mode leaves out sources that do not tell modes apart."""
-    if counts.modes_apart.all() or all(mode == ANY or not task.rated for task, mode in keys):
+    if counts.modes_apart.all() or all(
+        mode == ANY or not task.has_opportunities for task, mode in keys
+    ):
         return []
     return [
         note(

@@ -26,7 +26,7 @@ class Line:
     mode: str
     whole: str
     """The mode that `mode` is, or is a kind of."""
-    rated: bool
+    has_opportunities: bool
     tasks: tuple[TaskType, ...]
 
 
@@ -98,14 +98,16 @@ def lines_for(
     kind = mode if mode in EOC_KINDS else None
     keys = cell_keys(counts, tasks, EOC if kind else mode)
     pooled = pool or by_activity
-    if pooled and any(each == ANY and task.rated for task, each in keys):
+    if pooled and any(each == ANY and task.has_opportunities for task, each in keys):
         # Any error can occur in every task type, whether or not its sources tell modes apart.
-        keys += [Cell(task, ANY) for task in tasks if task.rated and (task, ANY) not in keys]
+        keys += [
+            Cell(task, ANY) for task in tasks if task.has_opportunities and (task, ANY) not in keys
+        ]
         activities = [task.activity for task in tasks]
         keys.sort(
             key=lambda cell: (
                 activities.index(cell.task.activity) if by_activity else 0,
-                not cell.task.rated,
+                not cell.task.has_opportunities,
                 cell.mode == ANY,
             )
         )
@@ -113,8 +115,8 @@ def lines_for(
     for task, whole in keys:
         activity = task.activity if by_activity or not pool else None
         # Acts without opportunities cannot be pooled with the rest.
-        label = POOLED if pooled and task.rated else task.name
-        members.setdefault((activity, label, whole, task.rated), []).append(task)
+        label = POOLED if pooled and task.has_opportunities else task.name
+        members.setdefault((activity, label, whole, task.has_opportunities), []).append(task)
     lines = []
     for (activity, label, whole, rated), line_tasks in members.items():
         split = whole == EOC and (detail or kind)
@@ -123,7 +125,14 @@ def lines_for(
                 task for task in line_tasks if part not in EOC_KINDS or part in task.error_modes
             ]
             lines.append(
-                Line(activity, label, mode=part, whole=whole, rated=rated, tasks=tuple(able))
+                Line(
+                    activity,
+                    label,
+                    mode=part,
+                    whole=whole,
+                    has_opportunities=rated,
+                    tasks=tuple(able),
+                )
             )
     return lines
 

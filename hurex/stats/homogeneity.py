@@ -197,8 +197,10 @@ def compare_groups(
     `crossing` where they share them. Chance includes the scatter of a group's own crews or runs.
     """
     tests, tables = [], []
-    for mode in dict.fromkeys(line.mode for line in lines if line.rated):
-        tasks = [t for line in lines if line.mode == mode and line.rated for t in line.tasks]
+    for mode in dict.fromkeys(line.mode for line in lines if line.has_opportunities):
+        tasks = [
+            t for line in lines if line.mode == mode and line.has_opportunities for t in line.tasks
+        ]
         rows, parts = parts_of(counts, list(dict.fromkeys(tasks)), mode)
         named = counts[name].array.codes[rows] >= 0
         rows, parts = rows[named], parts.at(named)

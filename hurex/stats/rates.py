@@ -157,7 +157,9 @@ def hep_table(
     kept = [
         (line, line_sums)
         for line, line_sums in zip(lines, summed, strict=True)
-        if line_sums.sums["opportunities"].any() or len(tasks) == 1 or (line.rated and not groups)
+        if line_sums.sums["opportunities"].any()
+        or len(tasks) == 1
+        or (line.has_opportunities and not groups)
     ]
     notices = mixed_sources_notice(
         counts, [Cell(t, line.whole) for line in lines for t in line.tasks]
@@ -217,7 +219,9 @@ def _sum_line(
         kind_unknown = ((unspecified == all_eoc) & (unspecified > 0)) | (
             unspecified.sum() == all_eoc.sum() > 0
         )
-    structure = parts.structure if level and line.rated else Structure.unnamed(len(rows))
+    structure = (
+        parts.structure if level and line.has_opportunities else Structure.unnamed(len(rows))
+    )
     line_counts = Counts(figure, parts.errors, parts.n, structure)
     sums = {
         "errors": total(parts.errors),
@@ -241,7 +245,7 @@ def _rate_table(
     sizes = [len(line_sums.levels) for _, line_sums in lines]
     labels = pd.DataFrame(
         [
-            (line.label, line.mode, line.activity, line.rated, line.mode != line.whole)
+            (line.label, line.mode, line.activity, line.has_opportunities, line.mode != line.whole)
             for line, _ in lines
         ],
         columns=["task_type", "error_mode", "activity", "rated", "part"],

@@ -150,7 +150,7 @@ def _extreme_observers(
     counts = counts.astype({name: "category"})
     if counts[CREW].nunique() > 1:
         counts = counts[counts.groupby(name, observed=True)[CREW].transform("nunique") != 1]
-    if counts[name].nunique() < 2 or not any(task.rated for task in tasks):
+    if counts[name].nunique() < 2 or not any(task.has_opportunities for task in tasks):
         return None
     # So few crews have no scatter to go by, so each is only compared with itself.
     strata = [CREW] if counts[CREW].nunique() < MIN_CREWS else []

@@ -113,7 +113,7 @@ def trend(data: Counted, request: TrendRequest, *, day: str, period: str) -> Tre
     trends, by_scenario = [], []
     for line in lines_for(counts, data.tasks, data.mode, pool=request.pool):
         rows = tallied(counts, [cell_rows(counts, task, line.mode) for task in line.tasks])
-        if line.rated and len(rows):
+        if line.has_opportunities and len(rows):
             labels = {"task_type": line.label, "error_mode": line.mode}
             trends.append(labels | _cell_trend(rows, request, notices))
             by_scenario += [(line.label, line.mode, *each) for each in _scenario_heps(rows, by)]

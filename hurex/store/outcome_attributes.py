@@ -28,7 +28,9 @@ def reasons(
     """
     if not attributes:
         return {}
-    rated = [task_id for task, task_id in catalog.task_ids[taxonomy].items() if task.rated]
+    rated = [
+        task_id for task, task_id in catalog.task_ids[taxonomy].items() if task.has_opportunities
+    ]
     filled = "".join(f", sum(weight) FILTER (context[{a.slot}] IS NOT NULL)" for a in attributes)
     sums = catalog.connection.execute(
         f"SELECT source_id, task_type_id, outcome, sum(weight){filled} FROM performance "

@@ -179,7 +179,7 @@ class _Writer:
                     "name": task.name,
                     "cognitive_activity": task.activity,
                     "error_modes": list(task.error_modes),
-                    "rated": task.rated,
+                    "rated": task.has_opportunities,
                 }
                 new.append(row)
         if new:

@@ -21,7 +21,10 @@ class TaxonomyResult(Result):
 def describe(taxonomy: Taxonomy = HUREX) -> TaxonomyResult:
     """Lists a taxonomy's task types and error modes, and for HuREX its PSF attributes too."""
     tasks = pd.DataFrame(
-        [(t.activity, t.name, ", ".join(t.error_modes), t.rated) for t in taxonomy.task_types],
+        [
+            (t.activity, t.name, ", ".join(t.error_modes), t.has_opportunities)
+            for t in taxonomy.task_types
+        ],
         columns=["cognitive_activity", "task_type", "error_modes", "has_hep"],
     )
     attributes = pd.DataFrame(

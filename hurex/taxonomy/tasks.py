@@ -18,7 +18,7 @@ class TaskType:
     name: str
     activity: str | None
     error_modes: tuple[str, ...]
-    rated: bool = True
+    has_opportunities: bool = True
     """False for acts that answer no instruction, and so have no opportunities and no HEP."""
     aliases: tuple[str, ...] = ()
 
@@ -36,7 +36,7 @@ class TaskType:
     @property
     def outcomes(self) -> tuple[str, ...]:
         """The outcomes that a performance of it may have."""
-        allowed = {*self.error_modes, *self.modes, *([SUCCESS] if self.rated else [])}
+        allowed = {*self.error_modes, *self.modes, *([SUCCESS] if self.has_opportunities else [])}
         return tuple(outcome for outcome in OUTCOMES if outcome in allowed)
 
 
@@ -59,7 +59,9 @@ class Taxonomy:
     @property
     def unguided(self) -> str | None:
         """The task type of an action that no step asks for."""
-        acts = [task for task in self.task_types if not task.rated and EOC in task.modes]
+        acts = [
+            task for task in self.task_types if not task.has_opportunities and EOC in task.modes
+        ]
         return acts[-1].name if acts else None
 
     def find(self, text: str) -> TaskType | None:
@@ -146,14 +148,16 @@ HUREX = Taxonomy(
             "Unauthorized control - Unguided response planning and instruction",
             "Other",
             (EOC,),
-            rated=False,
+            has_opportunities=False,
         ),
-        TaskType("Unauthorized control - Unguided manipulation", "Other", (EOC,), rated=False),
+        TaskType(
+            "Unauthorized control - Unguided manipulation", "Other", (EOC,), has_opportunities=False
+        ),
         TaskType(
             "Timing error",
             "Other",
             (TIMING,),
-            rated=False,
+            has_opportunities=False,
             aliases=("Timing error (too fast/too late)",),
         ),
     ),

@@ -39,7 +39,7 @@ def count(
     `shown_by` are those fields for whose levels the result has figures of their own.
     """
     counts = _clustered_counts(selection, by)
-    rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
+    rated = counts.task_type.isin([task.name for task in selection.tasks if task.has_opportunities])
     data = _described_with_scope(selection, mode, counts, rated, shown_by)
     doubts = _doubts_on_collection(selection, data.counts, shown_by)
     return replace(data, notices=[*data.notices, *doubts])
@@ -49,7 +49,7 @@ def _doubts_on_collection(
     selection: Selection, counts: pd.DataFrame, shown_by: Sequence[str]
 ) -> Iterator[Notice]:
     """Signs of bias in how the runs were collected. `counts` are split by run."""
-    rated = counts.task_type.isin([task.name for task in selection.tasks if task.rated])
+    rated = counts.task_type.isin([task.name for task in selection.tasks if task.has_opportunities])
     yield from sampling_checks.on_runs(counts, rated.to_numpy())
     yield from on_observers(selection, shown_by)
 

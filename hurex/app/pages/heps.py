@@ -78,9 +78,9 @@ def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
     """
     named, errors = request_args.texts("task"), outcomes.rule(mode).errors
     chosen = list(map(taxonomy.task, named)) or taxonomy.task_types
-    if all(task.rated or errors.isdisjoint(task.error_modes) for task in chosen):
+    if all(task.has_opportunities or errors.isdisjoint(task.error_modes) for task in chosen):
         return named
-    return [taxonomy.label(task.name) for task in chosen if task.rated]
+    return [taxonomy.label(task.name) for task in chosen if task.has_opportunities]
 
 
 def _linked(result: HepResult) -> Markup:

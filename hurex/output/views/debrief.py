@@ -61,7 +61,7 @@ def errors(result: DebriefResult) -> list[TableRow]:
 
 def _steps(result: DebriefResult) -> pd.DataFrame:
     """The rows of the procedure's steps, without the unplanned actions."""
-    rated = [task.name for task in result.taxonomy.task_types if task.rated]
+    rated = [task.name for task in result.taxonomy.task_types if task.has_opportunities]
     return result.table[result.table.task_type.isin(rated)]
 
 

@@ -112,7 +112,9 @@ def _cell_worksheets(
     published, sheet_of = inputs.published, inputs.crosswalk.task_worksheets(data.taxonomy)
     observed_tasks = set(data.counts.task_type.unique())
     cells = cell_keys(data.counts, data.tasks, data.mode or ANY)
-    cells = [cell for cell in cells if cell.task.rated and cell.task.name in observed_tasks]
+    cells = [
+        cell for cell in cells if cell.task.has_opportunities and cell.task.name in observed_tasks
+    ]
     kept = {c: sheet_of[c.task] for c in cells if sheet_of.get(c.task) in published.worksheets}
     left_out = []
     if tasks := [cell.task.short for cell in cells if cell not in kept]:

@@ -25,7 +25,7 @@ def pooled_cells(data: Counted, notices: list[Notice]) -> list[Cell]:
                 "Sources that do not tell error modes apart count only with {option.mode:ANY}.",
             )
         )
-    return [cell for cell in cells if cell.task.rated]
+    return [cell for cell in cells if cell.task.has_opportunities]
 
 
 def opportunity_rows(counts: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:

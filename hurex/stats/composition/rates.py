@@ -40,7 +40,7 @@ class Pattern:
     @classmethod
     def of(cls, counts: pd.DataFrame, tasks: Sequence[TaskType]) -> Pattern:
         """Estimates the pattern from `counts`, split by procedure, step, crew, run and scenario."""
-        cells = cell_rows(counts, [task for task in tasks if task.rated], ANY)
+        cells = cell_rows(counts, [task for task in tasks if task.has_opportunities], ANY)
         task, run, procedure, step = (
             codes_of(counts, name, cells.rows) for name in ("task_type", RECORD, PROCEDURE, "step")
         )

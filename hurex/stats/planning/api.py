@@ -55,7 +55,11 @@ def plan(
     data: Counted, request: PlanRequest, attributes: Sequence[str], progress: Progress = no_progress
 ) -> PlanResult:
     """The further data that each cell needs. `data` is split by the PSFs in `attributes`."""
-    cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
+    cells = [
+        cell
+        for cell in cell_keys(data.counts, data.tasks, data.mode)
+        if cell.task.has_opportunities
+    ]
     plans, unseen, constant = [], 0, []
     for number, cell in enumerate(cells):
         label = f"{data.taxonomy.label(cell.task.name)}, {cell.mode}"

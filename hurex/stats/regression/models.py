@@ -100,7 +100,11 @@ def fit_stepwise(
     `request.cluster` is None, "auto" or a column of the counts. `attributes` are all that the store
     has, since a context for a prediction may name any of them.
     """
-    cells = [cell for cell in cell_keys(data.counts, data.tasks, data.mode) if cell.task.rated]
+    cells = [
+        cell
+        for cell in cell_keys(data.counts, data.tasks, data.mode)
+        if cell.task.has_opportunities
+    ]
     notices, specs = mixed_sources_notice(data.counts, cells), [*variables.forced, *variables.free]
     models, errorless = [], 0
     for number, cell in enumerate(cells):

@@ -166,7 +166,7 @@ def by_cell(
         kind_unknown = (
             line.mode in EOC_KINDS and cell_rows(counts, line.tasks, UNSPECIFIED).errors.any()
         )
-        if line.rated and parts.n.any() and not kind_unknown:
+        if line.has_opportunities and parts.n.any() and not kind_unknown:
             evidence[line.label, line.mode] = clustered(parts)
     return evidence
 
