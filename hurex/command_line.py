@@ -39,7 +39,10 @@ def flag_of(name: str, request_type: type[Request] | None = None) -> str:
 
 
 def as_flag(name: str, value: str = "") -> str:
-    """The `Wording` of the terminal, and of files: the same file results however it was made."""
+    """An option, perhaps with a value, as the command line takes it: --dates dmy.
+
+    Files use this wording too, so that a file is the same however it was made.
+    """
     flag = flag_of(name)
     if value == "False":
         return f"--no-{flag.removeprefix('--')}"

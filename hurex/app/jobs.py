@@ -65,7 +65,12 @@ class Jobs:
         self._started: dict[tuple[str, str, str], str] = {}
 
     def start(self, title: str, call: Call, version: str, project: str) -> str:
-        """Starts a call and returns its job's name. A double click starts only one."""
+        """Starts a call in a process of its own, and returns its job's name.
+
+        `version` marks the store's content, so that a result can say when that has changed.
+        `project` is the name of the SAPHIRE project in any export. A call that is running already,
+        as after a double click, is not started again.
+        """
         request = call.line(), version, project
         if self.is_running(earlier := self._started.get(request, "")):
             return earlier

@@ -181,6 +181,8 @@ def load_rows(name: str) -> None:
     if len(review.runs) == 1:
         source = inputs.from_review(review, path, load_mapping(None))
         load_input(store.path, source, replace=target.replaces)
+        # Unloading would not find an earlier workbook of this run, which has its notes.
+        _delete_workbook(target)
     else:  # other runs were captured into it, and only a workbook can show which of them changed
         write_finished(name)
         store.load(path, name=target.source, replace=target.replaces)
@@ -191,5 +193,10 @@ def unload(name: str, record: str) -> None:
     target = _target(name, {record}, {record})
     if target.replaces:
         state().store.unload(target.source)
+    _delete_workbook(target)
+
+
+def _delete_workbook(target: Target) -> None:
+    """Deletes the workbook that was written for a source, and any copy that was set aside."""
     for ending in ("", _SET_ASIDE):
         state().folder.place(REVIEWS, target.source + ending).unlink(missing_ok=True)

@@ -50,7 +50,7 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:12]
 
 
-def furnish(app: Flask) -> None:
+def set_up_templates(app: Flask) -> None:
     """Gives the templates their filters and global names."""
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")

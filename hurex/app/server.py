@@ -35,7 +35,7 @@ def create_app(state: State, token: str, port: int) -> Flask:
     app.extensions["hurex"] = state
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     guards.protect(app, token, port)
-    result_pages.furnish(app)
+    result_pages.set_up_templates(app)
     for blueprint in pages.BLUEPRINTS:
         app.register_blueprint(blueprint)
 

@@ -22,7 +22,7 @@ _WITHOUT_CONTROL = {
 
 
 def as_control(name: str, value: str = "") -> str:
-    """The `Wording` of the app."""
+    """An option, perhaps with a value, in the words of a page: “Dates” set to “Day first”."""
     if not (field := find_option(name)):
         return _WITHOUT_CONTROL[name]
     label = f"“{field.option.label}”"

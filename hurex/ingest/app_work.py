@@ -14,6 +14,7 @@ from hurex.files import is_database, replacing, scratch_in
 from hurex.ingest import archives
 from hurex.names import listed, plural
 from hurex.notices import Notice, note
+from hurex.store import app_format
 from hurex.store.app_folder import DATABASE, FILES, MAPPINGS, PROFILES, REVIEWS, safe_name
 
 ARCHIVE = "app.zip"
@@ -29,20 +30,26 @@ def _database(path: Path) -> Iterator[sqlite3.Connection]:
         raise HurexError(f"{path} cannot be read: {error}. Check the file and the disk.") from error
 
 
-def _rows(path: Path) -> Generator[str, None, None]:
+def _rows(connection: sqlite3.Connection) -> Generator[str, None, None]:
     """Yields an INSERT statement for each row of the app's database."""
-    with _database(path) as connection:
-        inserts = (line for line in connection.iterdump() if line.startswith("INSERT"))
-        yield from (
-            line for line in inserts if not line.startswith('INSERT INTO "sqlite_sequence"')
-        )
+    for line in connection.iterdump():
+        if line.startswith("INSERT") and not line.startswith('INSERT INTO "sqlite_sequence"'):
+            yield line
+
+
+def _migrated_rows(path: Path) -> list[str]:
+    """The rows of the app's database in the current format, in which any two can be compared."""
+    with _database(path) as connection, closing(sqlite3.connect(":memory:")) as copy:
+        connection.backup(copy)
+        app_format.migrate(copy)
+        return list(_rows(copy))
 
 
 def _has_work(path: Path) -> bool:
     """Whether the app's database has any row. One that the app has only opened has none."""
     if not path.is_file():
         return False
-    with closing(_rows(path)) as rows:
+    with _database(path) as connection, closing(_rows(connection)) as rows:
         return any(rows)
 
 
@@ -97,7 +104,7 @@ def restore(folder: Path, files: list[Path], root: Path, dry_run: bool) -> list[
 
     def is_same(file: Path) -> bool:
         if file == Path(DATABASE):
-            return list(_rows(root / file)) == list(_rows(folder / file))
+            return _migrated_rows(root / file) == _migrated_rows(folder / file)
         return filecmp.cmp(root / file, folder / file, shallow=False)
 
     new = [file for file in files if not is_there(file)]

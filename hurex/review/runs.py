@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
-from hurex.names import plain
+from hurex.names import plain, printable
 from hurex.review.cells import YES
 from hurex.review.decisions import RowStatus, statuses
 from hurex.review.rows import Act, Overview, Response, Row, Withdrawn
@@ -192,12 +192,14 @@ class Review:
         return Review(runs, list(self.withdrawn))
 
     def digest(self) -> str:
-        """Returns the SHA-256 of the runs' filled cells. Stores keep it, so its rule is fixed."""
-        rows = [
-            [row.sheet, sorted((column, text) for column, text in row.cells().items() if text)]
-            for run in self.runs
-            for row in run.rows
-        ]
+        """Returns the SHA-256 of the runs' filled cells. Stores keep it, so its rule is fixed.
+
+        It ignores what a trip through a workbook changes, such as a control character.
+        """
+        rows = []
+        for row in (row for run in self.runs for row in run.rows):
+            cells = {column: plain(printable(text)) for column, text in row.cells().items()}
+            rows.append([row.sheet, sorted(cell for cell in cells.items() if cell[1])])
         return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
     def renamed(self, prefix: str) -> Review:

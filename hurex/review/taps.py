@@ -335,12 +335,21 @@ class _Tapping:
         """Returns the run with blank rows added, so that each loop has this many passes."""
         if passes <= self.run.most_passes:
             return self.run
-        existing = {row.task_id: row for row in self.run.responses}
-        steps = [
-            existing.pop(blank.task_id, replace(blank, record=self.run.record))
-            for blank in self.setup.blank_rows(passes)
-        ]
-        return replace(self.run, responses=(*steps, *existing.values()))
+        # A capture may have renumbered or removed steps, which must not come back as blank rows.
+        present = {row.task_id for row in self.run.responses}
+        passes_so_far = self.run.most_passes
+        new_rows_after: dict[str, list[Response]] = {}
+        previous = ""
+        for blank in self.setup.blank_rows(passes):
+            if blank.task_id in present:
+                previous = blank.task_id
+            elif blank.loop_pass > passes_so_far:
+                new_row = replace(blank, record=self.run.record)
+                new_rows_after.setdefault(previous, []).append(new_row)
+        responses = new_rows_after.pop("", [])
+        for row in self.run.responses:
+            responses += [row, *new_rows_after.pop(row.task_id, ())]
+        return replace(self.run, responses=tuple(responses))
 
     def another_pass(self) -> _Effect:
         """Begins the pass after that of the tapped step."""

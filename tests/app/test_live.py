@@ -1,5 +1,6 @@
 """A live run, from its form to the store."""
 
+import io
 import json
 import shutil
 import sqlite3
@@ -340,3 +341,36 @@ def test_reviews_of_format_3_open_whole(app, store):
     assert (logged.rows.act("P #2").agreed_cause, len(logged.state.clock)) == ("Other", 2)
     app.post(f"{logged.path}/store")
     assert counts(store) == (1, 6)
+
+
+def test_another_pass_does_not_bring_back_a_step_that_a_capture_renumbered(live):
+    live.marks(("3a", "success", 40), ("6", "EOO", 70))
+    app, overview = live.app, live.rows.overview.cells()
+    runs = "record,procedure,scenario,crew,date\n"
+    runs += f"{live.live.record},P,Leak,A,{overview.get('date', '')}"
+    files = {"steps": STEPS.replace("P,6,", "P,7,"), "runs": runs}
+    uploads = {name: (io.BytesIO(text.encode()), f"{name}.csv") for name, text in files.items()}
+    app.post("/capture/drop", **uploads)
+    app.post(f"/capture/start?{app.at.split('?')[1]}", review_name=live.live.review)
+    for number in range(1, 6):
+        live.tap("pass", "5" if number == 1 else f"5 (pass {number})", 80 + number)
+    steps = [(row.step, row.loop_pass, row.outcome) for row in live.rows.responses]
+    assert steps[-3:] == [("4", 6, ""), ("5", 6, ""), ("7", 1, "EOO")]
+    assert "6" not in [step for step, _, _ in steps]
+
+
+def test_storing_a_run_deletes_its_earlier_workbook(live):
+    live.marks(("3a", "success", 40)).finish()
+    live.app.post(f"/review/{live.live.review}/load")
+    assert live.app.state.folder.names("reviews")
+    live.app.post(f"{live.path}/store")
+    assert not live.app.state.folder.names("reviews")
+
+
+def test_a_trip_through_a_workbook_does_not_change_a_stored_run(live):
+    live.tap("note", "3a", value="a\r\nb")
+    live.marks(("3a", "EOO", 40)).finish()
+    app, name = live.app, live.live.review
+    workbook = io.BytesIO(app.get(f"/review/{name}/workbook.xlsx"))
+    app.post("/capture/workbook", upload=(workbook, name))
+    assert "<td>Loaded</td>" in app.page("/runs")

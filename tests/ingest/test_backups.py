@@ -12,6 +12,8 @@ import pytest
 
 import hurex
 from hurex import HurexError
+from hurex.app.database import Database
+from hurex.app.folder import Folder
 from hurex.files import digest
 from tests.files import DATA, FAULTS
 from tests.ingest.helpers import counts, refused
@@ -154,3 +156,9 @@ def test_a_rewrite_that_fails_is_said_and_done_later(store, monkeypatch):
     store.load(CASES / "real_runs.csv")
     assert not on_disk(b"Zulu")
     assert os.listdir() == ["hurex.duckdb"]
+
+
+def test_the_same_work_in_an_older_format_is_no_other_work(plant):
+    plant.dump("made")
+    assert Database(Folder(plant.path)).rows("PRAGMA user_version") == [(3,)]
+    assert "app_work_not_restored" not in codes(plant.load("made"))
