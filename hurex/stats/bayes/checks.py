@@ -1,4 +1,9 @@
-"""Posterior predictive checks: observed counts beside replicates from the fitted model."""
+"""Posterior predictive checks: observed counts beside replicates from the fitted model.
+
+A replicate is a set of error counts simulated from one posterior draw. Every array of totals has a
+row for each replicate, and then the observed totals as its last row. A cell is a task type with an
+error mode. `level` is the probability of the replicates' interval.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +19,11 @@ from hurex.stats.bayes.design import Design, Draws, thinned
 from hurex.stats.cells import level_text, tails
 
 SURPRISING = 0.025
+"""A p-value this close to 0 or to 1 is surprising."""
 _MOST_LEVELS, _MOST_AMOUNTS = 100, 12
 _TOTALLED = ("crew", "record")
 _REPLICATED_COUNTS = 50_000_000
+"""About how many counts to simulate in all, as rows times replicates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +43,7 @@ class _Classes(NamedTuple):
     labels: list[str]
 
 
-class _Line(NamedTuple):
+class _Comparison(NamedTuple):
     """One row of the check: an observed statistic, and the limits of its replicates."""
 
     statistic: str
@@ -45,10 +52,15 @@ class _Line(NamedTuple):
     upper: float
     p_value: float
     by: str = ""
+    """For a worst-fitting class, the attribute that the rows were divided by; otherwise empty."""
 
 
 def _classes(name: str, column: pd.Series, cell: pd.Series | None, design: Design) -> _Classes:
-    """Divides the rows by an attribute's level or quartile, and by `cell` if that is given."""
+    """Divides the rows by `column`, the values of the attribute `name`, and by `cell` if given.
+
+    A number with many values is divided into quartiles. A blank value is a class of its own, except
+    that rows without a crew are in no class.
+    """
     if pd.api.types.is_float_dtype(column) and column.nunique() > _MOST_AMOUNTS:
         column = pd.qcut(column, 4, duplicates="drop")
     by = [column] if cell is None else [column, cell]
@@ -79,13 +91,16 @@ def _error_totals(
         observations.rows["opportunities"].to_numpy(),
     )
     size = len(draws["cell_logit"]) + 1
+    # Classes by replicates. Codes are shifted by 1, so that row 0 collects the rows in no class.
     sums = {name: np.zeros((codes.max() + 2, size)) for name, codes in groupings.items()}
     for rows in design.row_chunks(np.arange(len(n))):
         p = design.fitted_heps(draws, observations.design_row[rows])
-        counts = np.vstack([random.binomial(n[rows], p), errors[rows]]).T.astype(float, order="C")
+        replicated = random.binomial(n[rows], p)  # draws by rows
+        counts = np.vstack([replicated, errors[rows]]).T.astype(float, order="C")
         for name, codes in groupings.items():
-            members = (np.ones(len(rows)), (codes[rows] + 1, np.arange(len(rows))))
-            sums[name] += csr_array(members, (len(sums[name]), len(rows))) @ counts
+            entries = (np.ones(len(rows)), (codes[rows] + 1, np.arange(len(rows))))
+            membership = csr_array(entries, (len(sums[name]), len(rows)))  # classes by rows, 0 or 1
+            sums[name] += membership @ counts
     return {name: each[1:].T for name, each in sums.items()}
 
 
@@ -95,7 +110,8 @@ def _redraw_crew_effects(design: Design, draws: Draws, random: np.random.Generat
     A crew's own effect fits it by construction. New ones ask whether it is like the others.
     """
     redrawn = dict(draws)
-    for name in [name for name in design.groups if name not in design.work_groups]:
+    scenarios_and_steps = design.work_groups
+    for name in [name for name in design.groups if name not in scenarios_and_steps]:
         sd = draws[f"sd_{name}"][:, None]
         redrawn[f"{name}_effect"] = sd * random.standard_normal(draws[f"{name}_effect"].shape)
     return redrawn
@@ -107,45 +123,56 @@ def _mid_p_value(values: np.ndarray) -> float:
     return float(np.mean(replicated > observed) + np.mean(replicated == observed) / 2)
 
 
-def _line(name: str, values: np.ndarray, level: float) -> _Line:
-    """The row for one statistic, from its replicates followed by its observed value."""
+def _compare(name: str, values: np.ndarray, level: float) -> _Comparison:
+    """Compares one statistic with its replicates. `values` has those, and then the observed one."""
     lower, upper = np.quantile(values[:-1], tails(level))
-    return _Line(name, int(values[-1]), lower, upper, _mid_p_value(values))
+    return _Comparison(name, int(values[-1]), lower, upper, _mid_p_value(values))
 
 
-def _worst_class(by: str, sums: np.ndarray, labels: list[str], level: float) -> _Line:
-    """The class that fits worst, with a p-value that allows for having looked at them all."""
+def _worst_class(by: str, sums: np.ndarray, labels: list[str], level: float) -> _Comparison:
+    """The class that fits worst, with a p-value that allows for having looked at them all.
+
+    `by` names the attribute, `sums` has the error totals with a column for each class, and `labels`
+    names the classes. A gap is a standardised √total. The largest observed |gap| is compared with
+    each replicate's largest. That p-value is halved into one tail: as for other statistics, near 0
+    means too many errors, and near 1 too few.
+    """
     # Roots make counts about symmetric; the 0.25 keeps one error in a tiny class from standing out.
     roots = np.sqrt(sums)
     gaps = (roots - roots[:-1].mean(axis=0)) / np.sqrt(np.maximum(roots[:-1].var(axis=0), 0.25))
     worst = int(np.abs(gaps[-1]).argmax())
     tail = _mid_p_value(np.abs(gaps).max(axis=1)) / 2
-    line = _line(labels[worst], sums[:, worst], level)
-    return line._replace(p_value=tail if gaps[-1, worst] > 0 else 1 - tail, by=by)
+    comparison = _compare(labels[worst], sums[:, worst], level)
+    return comparison._replace(p_value=tail if gaps[-1, worst] > 0 else 1 - tail, by=by)
 
 
-def _overall_lines(design: Design, sums: dict[str, np.ndarray], level: float) -> Iterator[_Line]:
-    """The rows for the total, the cells with no error, the largest counts, and each cell."""
+def _overall_comparisons(
+    design: Design, sums: dict[str, np.ndarray], level: float
+) -> Iterator[_Comparison]:
+    """Compares the total, the number of cells with no error, the largest counts, and each cell.
+
+    `sums` has the error totals by "cell", and by "crew" and "record" if the model has those.
+    """
     observed_cells = np.unique(design.cell)
     cells = sums["cell"][:, observed_cells]
-    yield _line("all errors", cells.sum(axis=1), level)
-    yield _line("cells with no error", (cells == 0).sum(axis=1), level)
-    yield _line("most errors in one cell", cells.max(axis=1), level)
+    yield _compare("all errors", cells.sum(axis=1), level)
+    yield _compare("cells with no error", (cells == 0).sum(axis=1), level)
+    yield _compare("most errors in one cell", cells.max(axis=1), level)
     for name in _TOTALLED:
         if name in sums:
-            yield _line(f"most errors in one {name}", sums[name].max(axis=1), level)
+            yield _compare(f"most errors in one {name}", sums[name].max(axis=1), level)
     for column, cell in enumerate(observed_cells):
-        yield _line(design.cells[cell], cells[:, column], level)
+        yield _compare(design.cells[cell], cells[:, column], level)
 
 
-def _crew_lines(
+def _crew_comparisons(
     design: Design,
     draws: Draws,
     observations: Observations,
     random: np.random.Generator,
     level: float,
-) -> Iterator[_Line]:
-    """The crew that differs most from new crews, and the same within a cell."""
+) -> Iterator[_Comparison]:
+    """Compares the crew that differs most from simulated new crews, overall and within a cell."""
     rows = observations.rows
     by_crew = {"crew": _classes("crew", rows["crew"], None, design)}
     if "crew_cell" in design.groups:
@@ -185,12 +212,12 @@ def predictive_check(
             groupings[name] = codes[observations.design_row]
     groupings |= {name: classes.codes for name, classes in by_attribute.items()}
     totals = _error_totals(design, draws, observations, groupings, random)
-    lines = list(_overall_lines(design, totals, level))
+    comparisons = list(_overall_comparisons(design, totals, level))
     for name, classes in by_attribute.items():
-        lines.append(_worst_class(name, totals[name], classes.labels, level))
+        comparisons.append(_worst_class(name, totals[name], classes.labels, level))
     if "crew" in design.groups:
-        lines += _crew_lines(design, draws, observations, random, level)
-    table = pd.DataFrame(lines)
+        comparisons += _crew_comparisons(design, draws, observations, random, level)
+    table = pd.DataFrame(comparisons)
     table["surprising"] = (table.p_value - 0.5).abs() > 0.5 - SURPRISING
     table["of_cell"] = table.statistic.isin(design.cells)
     return table

@@ -18,7 +18,10 @@ Predictor = Callable[[Design, Draws, np.ndarray], np.ndarray]
 
 
 def new_group_heps(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
-    """The rows' posterior mean HEPs for a new crew, run, scenario and step."""
+    """The rows' posterior mean HEPs for a new crew, run, scenario and step.
+
+    Each HEP is averaged over the normal effects of all those groups, and then over the draws.
+    """
     sd, means = design.combined_sd(draws), []
     for chunk in design.row_chunks(rows):
         heps = logit_normal_mean(design.linear_predictor(draws, chunk), sd[:, design.cell[chunk]])

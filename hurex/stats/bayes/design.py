@@ -1,4 +1,10 @@
-"""The arrays that describe a hierarchical logistic model, and predictions from its draws."""
+"""The arrays that describe a hierarchical logistic model, and predictions from its draws.
+
+The model has a random effect for each member of each group. The groups are `crew`, `record` (a
+run), `scenario`, `step`, `crew_cell` (a crew within one cell) and `scenario_cell`. The crews'
+effects are multiplied by a `cell_factor`, since crews differ more in some cells than in others. An
+argument `rows` holds row numbers unless it is called a mask. "Draws by rows" is an array's shape.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +18,10 @@ from hurex.stats.bayes.priors import Priors
 from hurex.stats.regression.terms import Patterns, Term
 
 _BLOCK = 32
+"""The most distinct rows that a block of several terms may have in a factored matrix."""
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
+"""Gauss-Hermite quadrature for a standard normal Z: E[f(Z)] ≈ Σ WEIGHTS × f(NODES)."""
 
 Draws = dict[str, np.ndarray]
 """Posterior draws by variable, with the chains joined along the first axis."""
@@ -30,21 +38,24 @@ class Covariates:
     names: list[str]
     """The name of each coefficient."""
     table: np.ndarray
+    """Patterns by columns. A pattern fills the columns of one block of terms, and no others."""
     index: np.ndarray
+    """Blocks by rows of counts: the row's pattern in each block."""
     offset: np.ndarray
-    """The row that the cell's intercept stands for."""
+    """The covariate values at which the cell's intercept applies."""
     coefficient: np.ndarray
     """The index of the shared coefficient that applies, or -1."""
     differs: np.ndarray
-    """Whether the cell has a deviation of its own from that."""
+    """Whether the cell has a deviation of its own from the shared coefficient."""
     prior_mean: np.ndarray | None = None
-    """With a mean, the coefficients scatter about it; without, they shrink together towards 0."""
+    """In calibration, the published log multipliers. None if coefficients shrink towards 0."""
 
     @property
     def misfit_scale(self) -> np.ndarray:
         """Each coefficient's factor on `sd_misfit`, which is max(1, |prior mean|).
 
-        A published multiplier of 50 can be further off than one of 2: it may be 1 at this plant.
+        `sd_misfit` is the estimated extra spread of the log multipliers about the published ones. A
+        published multiplier of 50 can be further off than one of 2: it may be 1 at this plant.
         """
         assert self.prior_mean is not None
         return np.asarray(np.maximum(1, np.abs(self.prior_mean)))
@@ -52,14 +63,15 @@ class Covariates:
     @property
     def deviation(self) -> np.ndarray:
         """Cells by columns: the index of the deviation from the shared coefficient, or -1."""
-        return np.where(self.differs, self.differs.cumsum().reshape(self.differs.shape) - 1, -1)
+        running_index = self.differs.cumsum().reshape(self.differs.shape) - 1
+        return np.where(self.differs, running_index, -1)
 
     def rows(self, rows: np.ndarray) -> np.ndarray:
         """These rows of the full design matrix."""
         return np.asarray(sum(self.table[block[rows]] for block in self.index))
 
     def slopes(self, draws: Draws, cell: int) -> np.ndarray:
-        """Draws by columns of the log odds ratios in one cell."""
+        """Draws by columns of one cell's log odds ratios: the shared `beta` plus its deviation."""
         shared = self.coefficient[cell]
         slopes = np.where(shared >= 0, draws["beta"][:, shared], 0)
         if self.differs[cell].any():
@@ -81,12 +93,12 @@ class Design:
     activities: list[str]
     cell_mode: np.ndarray
     cell_activity: np.ndarray
-    """-1 for a task type without one."""
+    """The index in `activities`, or -1 for a task type without a cognitive activity."""
     cell: np.ndarray
     errors: np.ndarray
     n: np.ndarray
     groups: dict[str, np.ndarray] = field(default_factory=dict)
-    """Each row's number, or -1, in each of the groups that `groups.MAX_GROUPS` names."""
+    """For each group, such as "crew": each row's code from 0 up, or -1 if that is unknown."""
     covariates: Covariates | None = None
     centres: np.ndarray | None = None
     """Each mode's prior log odds, in place of the common centre."""
@@ -98,7 +110,10 @@ class Design:
 
     @property
     def crew_groups(self) -> list[str]:
-        """The groups that stand for people, if their effects are scaled by a factor per cell."""
+        """The groups whose effects are multiplied by the `cell_factor`.
+
+        They are the leader and `crew_cell`. A design without `crew_cell` has no such factor.
+        """
         if "crew_cell" not in self.groups:
             return []
         return [name for name in (self.leader, "crew_cell") if name]
@@ -115,7 +130,7 @@ class Design:
 
     @property
     def crossed_groups(self) -> list[str]:
-        """The groups that cross the crews, from the coarsest to the finest."""
+        """The groups other than the leader and `crew_cell`, from the coarsest to the finest."""
         records = ["record"] if "record" in self.groups and self.leader != "record" else []
         return [*self.work_groups, *records]
 
@@ -144,8 +159,8 @@ class Design:
         """The prior mean of the modes' log odds: one for all, or one for each."""
         return np.asarray(logit(priors.centre) if self.centres is None else self.centres)
 
-    def unnamed_rows(self) -> np.ndarray:
-        """The rows that lack a crew, record or scenario, where others have one."""
+    def rows_missing_a_group(self) -> np.ndarray:
+        """The numbers of the rows whose code is unknown (-1) in at least one of the groups."""
         return np.flatnonzero(np.any([codes < 0 for codes in self.groups.values()], axis=0))
 
     def cell_sums(self, values: np.ndarray) -> np.ndarray:
@@ -164,7 +179,10 @@ class Design:
     def linear_predictor(
         self, draws: Draws, rows: np.ndarray, x: np.ndarray | None = None
     ) -> np.ndarray:
-        """Draws by rows of a typical crew's log odds; `x` overrides the covariates."""
+        """Draws by rows of the log odds, with the effects of all groups at 0.
+
+        `x` is rows by columns of uncentred covariates, to use in place of the observed ones.
+        """
         cells = self.cell[rows]
         eta = draws["cell_logit"][:, cells]
         if self.covariates:
@@ -188,9 +206,10 @@ class Design:
             values, share = x.rows(rows), self.n[rows] / self.n[rows].sum()
             variance = share @ (values - share @ values) ** 2
             information[cell] = (self.errors[rows].sum() + 0.5) * variance
-        applies, owner = x.coefficient >= 0, x.coefficient[x.differs]
+        applies = x.coefficient >= 0
+        owner = x.coefficient[x.differs]  # each deviation's shared coefficient
         total = np.bincount(x.coefficient[applies], information[applies])
-        weights = np.zeros((len(owner), len(x.names)))
+        weights = np.zeros((len(owner), len(x.names)))  # deviations by coefficients
         weights[np.arange(len(owner)), owner] = information[x.differs] / total[owner].clip(1e-12)
         return np.asarray(draws["beta"] + draws["deviation"] @ weights)
 
@@ -208,7 +227,10 @@ class Design:
         return np.asarray(np.sqrt(variance))
 
     def averaging_sd(self, draws: Draws, typical_crew: bool) -> np.ndarray:
-        """Draws by cells of the standard deviation of the effects that a HEP averages over."""
+        """Draws by cells of the standard deviation of the effects that a HEP averages over.
+
+        Those are all groups' effects, or only the scenarios' and steps' for a `typical_crew`.
+        """
         return self.combined_sd(draws, self.work_groups if typical_crew else None)
 
     def cell_heps(self, draws: Draws, typical_crew: bool = False) -> np.ndarray:
@@ -216,25 +238,26 @@ class Design:
         return logit_normal_mean(draws["cell_logit"], self.averaging_sd(draws, typical_crew))
 
     def conditional_logits(self, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows' log odds, given the crews, runs, scenarios and steps that they name.
+        """The rows' log odds, with the effects of their own crews, runs, scenarios and steps.
 
-        Also returns the variance of the effects that a row does not name. Both are draws by rows.
+        Where a row's crew, say, is unknown, it gets no crew effect. The second result is the summed
+        variance of a row's unknown effects. Both are draws by rows.
         """
         eta = self.linear_predictor(draws, rows)
-        unnamed_variance = np.zeros_like(eta)
+        unknown_variance = np.zeros_like(eta)
         for name, codes in self.groups.items():
             named, weight = codes[rows] >= 0, self.group_scale(draws, name)[:, self.cell[rows]]
             eta += weight * np.where(named, draws[f"{name}_effect"][:, codes[rows]], 0)
-            unnamed_variance[:, ~named] += (weight[:, ~named] * draws[f"sd_{name}"][:, None]) ** 2
-        return eta, unnamed_variance
+            unknown_variance[:, ~named] += (weight[:, ~named] * draws[f"sd_{name}"][:, None]) ** 2
+        return eta, unknown_variance
 
     def fitted_heps(self, draws: Draws, rows: np.ndarray) -> np.ndarray:
         """Draws by rows of the HEP, with the effects of the crews and runs that were observed."""
-        eta, unnamed_variance = self.conditional_logits(draws, rows)
-        return logit_normal_mean(eta, np.sqrt(unnamed_variance))
+        eta, unknown_variance = self.conditional_logits(draws, rows)
+        return logit_normal_mean(eta, np.sqrt(unknown_variance))
 
     def row_chunks(self, rows: np.ndarray | None = None) -> list[np.ndarray]:
-        """Row numbers in portions that keep draws by rows small."""
+        """These row numbers (by default all) in chunks of up to 2,000, to limit memory."""
         rows = np.arange(len(self.n)) if rows is None else rows
         return np.array_split(rows, len(rows) // 2_000 + 1)
 
@@ -256,7 +279,10 @@ def thinned(draws: Draws, size: int) -> Draws:
 def factored_matrix(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.ndarray]:
     """These terms' design matrix, as the `table` and `index` of `Covariates`.
 
-    Terms are gathered into blocks with few distinct patterns, and `table` has a row for each.
+    A term is one attribute's columns, and `rows` is the number of rows of counts. Consecutive terms
+    share a block while they have at most `_BLOCK` patterns, which are distinct combinations of
+    values. A block's `classes` has an entry for each pattern, and its `of_row` has each row's
+    pattern.
     """
     from scipy.linalg import block_diag
 
@@ -269,13 +295,18 @@ def factored_matrix(terms: Sequence[Term], rows: int) -> tuple[np.ndarray, np.nd
             blocks.append(Patterns.of([term], rows))
     starts = np.cumsum([0, *(len(block.classes) for block in blocks)])
     index = np.array([block.of_row + start for block, start in zip(blocks, starts, strict=False)])
-    return block_diag(*(block.design()[:, 1:] for block in blocks)), index
+    without_intercepts = [block.design()[:, 1:] for block in blocks]
+    return block_diag(*without_intercepts), index
 
 
 def has_deviation(applies: np.ndarray, varies: np.ndarray, coefficient: np.ndarray) -> np.ndarray:
-    """Where a cell gets a deviation from the shared effect; all are cells by columns.
+    """Whether each cell gets a deviation of its own from each column's shared coefficient.
 
-    If only one cell shows an effect, that is the shared one: a deviation could only absorb it.
+    All arguments and the result are cells by columns. `coefficient` is the shared coefficient's
+    index, `applies` says that there is one, and `varies` that the covariate varies within the cell.
+    If it varies in only one cell, that cell's effect is the shared one: a deviation could only
+    absorb it.
     """
-    witnesses = np.bincount(coefficient[varies], minlength=coefficient.max() + 1)
-    return np.asarray(applies & ~(varies & (witnesses[coefficient] == 1)))
+    cells_varying = np.bincount(coefficient[varies], minlength=coefficient.max() + 1)
+    is_only_evidence = varies & (cells_varying[coefficient] == 1)
+    return np.asarray(applies & ~is_only_evidence)

@@ -1,4 +1,10 @@
-"""PSF effects under a shrinkage prior: one odds ratio a mode, about which task types vary."""
+"""PSF effects under a shrinkage prior: one odds ratio a mode, about which task types vary.
+
+A cell is a task type with an error mode. A context gives values to attributes, as in {"stress":
+"high"}. A term is the columns of the design matrix for one attribute, or for one nested in another.
+Two levels of a term are linked if one task type has both, or a chain of task types connects them.
+The data cannot compare levels that are not linked.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +31,7 @@ from hurex.stats.bayes.sampler import Sampler
 from hurex.stats.bayes.summary import PosteriorResult
 from hurex.stats.cells import Cell, Counted
 from hurex.stats.regression.candidates import Candidates, Variables, screen
-from hurex.stats.regression.terms import resolve_context
+from hurex.stats.regression.terms import Term, resolve_context
 
 MAX_COEFFICIENTS, MAX_ROWS = 400, 250_000
 _MOST_ROWS_AVERAGED = 1_000
@@ -37,42 +43,45 @@ class EffectsResult(PosteriorResult):
 
     view: ClassVar[str] = "effects"
     columns: Columns
+    """The model's terms, and the error mode and column that each coefficient belongs to."""
     cells: dict[int, Cell]
     """The cells to report, by their index in the design."""
     attributes: tuple[str, ...]
+    """The attribute names that `predict` recognises."""
 
     def predict(self, context: Mapping[str, object] | None = None, **more: object) -> pd.DataFrame:
-        """Each observed cell's HEP in a context. Attributes not given vary as they did there.
+        """Each observed cell's HEP when some attributes have the given values.
+
+        A cell is a task type with an error mode. Its HEP is averaged over the values that the
+        other attributes had in its data.
 
         Args:
             context: A level or a number for each attribute.
             **more: The same, as keywords.
 
         Returns:
-            A row for each cell, with an interval and a note where the data cannot say.
+            A row for each cell, with an interval. A note says if a number is outside the observed
+            range, or if a level cannot be compared with the cell's own; then the figures are NaN.
 
         Raises:
             UsageError: The model has no effect for an attribute, or no such level.
         """
         context = resolve_context({**(context or {}), **more}, self.attributes)
-        terms = [term for term in self.columns.terms if term.name in set(self.table.term)]
-        modelled = {name for term in terms for name in term.attributes}
+        estimated_terms = [term for term in self.columns.terms if term.name in set(self.table.term)]
+        modelled = {name for term in estimated_terms for name in term.attributes}
         if unused := [name for name in context if name not in modelled]:
             raise UsageError(f"The model has no effect for {listed(unused)}. Leave that out.")
         draws = thinned(self.posterior.draws, 1_000)
         random = np.random.default_rng(self.request.seed)
         heps = [self._hep_draws(cell, context, draws, random) for cell in self.cells]
         figures = summary.summarise(np.column_stack(heps), self.request.level)
-        extrapolations: list[str] = []
-        for term in terms:
-            if term.attributes[-1] in context:
-                extrapolations += term.extrapolation(context)
+        extrapolations = _extrapolation_notes(estimated_terms, context)
         notes = []
         for row, cell in enumerate(self.cells):
-            unlinked = self._unlinked_notes(cell, context)
-            if unlinked:
+            reasons_for_no_figure = self._incomparable_level_notes(cell, context)
+            if reasons_for_no_figure:
                 figures.iloc[row] = np.nan
-            notes.append("; ".join([*extrapolations, *unlinked]))
+            notes.append("; ".join([*extrapolations, *reasons_for_no_figure]))
         labels = [(task.name, mode) for task, mode in self.cells.values()]
         table = pd.DataFrame(labels, columns=["task_type", "error_mode"]).join(figures)
         converged = self.diagnostics.converged
@@ -83,7 +92,12 @@ class EffectsResult(PosteriorResult):
     def _hep_draws(
         self, cell: int, context: Mapping[str, object], draws: Draws, random: np.random.Generator
     ) -> np.ndarray:
-        """One cell's HEP, averaged over its observed rows with the context's attributes set."""
+        """Draws of one cell's HEP, averaged over its observed rows with the context's values set.
+
+        Rows are weighted by their opportunities; if there are many, `random` draws a sample of
+        them. Each row's HEP is averaged over new scenarios and steps, and over crews unless the
+        request is for a typical crew.
+        """
         design = self.posterior.design
         assert design.covariates
         rows = np.flatnonzero(design.cell == cell)
@@ -91,6 +105,7 @@ class EffectsResult(PosteriorResult):
         if len(rows) > _MOST_ROWS_AVERAGED:
             rows = random.choice(rows, _MOST_ROWS_AVERAGED, p=weight)
             weight = np.full(_MOST_ROWS_AVERAGED, 1 / _MOST_ROWS_AVERAGED)
+        # The context as one row of the design matrix, with NaN for the terms that it leaves open.
         fixed = np.concatenate(
             [
                 term.row(context)
@@ -99,11 +114,12 @@ class EffectsResult(PosteriorResult):
                 for term in self.columns.terms
             ]
         )
-        x = np.where(np.isnan(fixed), design.covariates.rows(rows), fixed / self.columns.scale)
+        as_observed = np.isnan(fixed)
+        x = np.where(as_observed, design.covariates.rows(rows), fixed / self.columns.scale)
         sd = design.averaging_sd(draws, self.request.typical_crew)[:, [cell]]
         return np.asarray(logit_normal_mean(design.linear_predictor(draws, rows, x), sd) @ weight)
 
-    def _unlinked_notes(self, cell: int, context: Mapping[str, object]) -> list[str]:
+    def _incomparable_level_notes(self, cell: int, context: Mapping[str, object]) -> list[str]:
         """A note for each level of the context that cannot be compared with those of the cell.
 
         An attribute that the cell never records does not apply to it, and is passed over.
@@ -119,6 +135,16 @@ class EffectsResult(PosteriorResult):
         return notes
 
 
+def _extrapolation_notes(terms: list[Term], context: Mapping[str, object]) -> list[str]:
+    """A note for each number in the context that lies outside its observed range."""
+    notes: list[str] = []
+    for term in terms:
+        # In a nested term, only the last, innermost attribute is treated as a number.
+        if term.attributes[-1] in context:
+            notes += term.extrapolation(context)
+    return notes
+
+
 @dataclass(frozen=True, eq=False)
 class _ModelData:
     """The counts, collapsed for fitting, with the model's coefficients."""
@@ -127,11 +153,16 @@ class _ModelData:
     design: Design
     columns: Columns
     candidates: Candidates
+    """The terms in the model (`free`), and the reason for each that was `skipped`."""
     observations: Observations
     split: cross_validation.Split | None
+    """Each row's fold, or None if there is no cross-validation."""
 
     def reported(self, design: Design, draws: Draws) -> np.ndarray:
-        """Draws of the shared log odds ratios, and of each observed cell's HEP and own ratios."""
+        """Draws by quantities of all that is reported, on which convergence is checked.
+
+        They are the shared log odds ratios, and each observed cell's HEP and own log odds ratios.
+        """
         assert design.covariates
         observed = np.unique(design.cell)
         by_task = [
@@ -144,7 +175,12 @@ class _ModelData:
 def _model_data(
     data: Counted, request: EffectsRequest, variables: Variables, notices: list[Notice]
 ) -> _ModelData:
-    """Collapses the counts by the attributes, and finds the coefficients that they bear on."""
+    """Sums the counts that agree in attributes and groups, and sets up the model's coefficients.
+
+    In `variables`, `free` are the terms to estimate and `in_terms` their attributes. Combinations
+    of the columns `contexts` stand in for missing records. `screen` builds the terms, and skips
+    those that are blank, constant, aliased or too large.
+    """
     cells = [cell for cell in pooling.pooled_cells(data, notices) if data.mode in (None, cell.mode)]
     if not cells:
         raise DataError(
@@ -155,21 +191,14 @@ def _model_data(
         contexts = ["task_type", *variables.contexts]
         split = cross_validation.split(rows, contexts, variables.folds, request.seed)
         rows["group"] = split.groups
-        by.append("group")
+        by.append("group")  # so that no summed row spans two folds
+    # How to collapse depends on the number of coefficients, so terms are built before and after.
     terms = screen(rows, variables.free, (), variables.reference).free
     coefficients = sum(len(term.labels) for term in terms)
     grouped = groups.collapse_for_effects(rows, by, variables.contexts, coefficients, notices)
     design = pooling.cell_design(cells, grouped)
     candidates = screen(grouped.rows, variables.free, (), variables.reference)
-    if len(design.n) > MAX_ROWS or coefficients > MAX_COEFFICIENTS:
-        raise UsageError(
-            Message(
-                "This would take hours: the limits are {rows:,} distinct rows and {levels} levels. "
-                "Name fewer attributes with {option.psf}, or use `hurex fit`.",
-                rows=MAX_ROWS,
-                levels=MAX_COEFFICIENTS,
-            )
-        )
+    _refuse_if_too_large(len(design.n), coefficients)
     covariates, columns = None, None
     if candidates.free:
         covariates, columns = covariates_for(candidates.free, design)
@@ -189,6 +218,19 @@ def _model_data(
     )
 
 
+def _refuse_if_too_large(rows: int, coefficients: int) -> None:
+    """Raises `UsageError` if a model of this size would take hours to sample."""
+    if rows > MAX_ROWS or coefficients > MAX_COEFFICIENTS:
+        raise UsageError(
+            Message(
+                "This would take hours: the limits are {rows:,} distinct rows and {levels} levels. "
+                "Name fewer attributes with {option.psf}, or use `hurex fit`.",
+                rows=MAX_ROWS,
+                levels=MAX_COEFFICIENTS,
+            )
+        )
+
+
 def _skipped_notices(candidates: Candidates, table: pd.DataFrame) -> Iterator[Notice]:
     """A notice for each attribute that has no row in the table of odds ratios."""
     unused = [term.name for term in candidates.free if term.name not in set(table.term)]
@@ -200,7 +242,10 @@ def _skipped_notices(candidates: Candidates, table: pd.DataFrame) -> Iterator[No
 def _validate(
     design: Design, split: cross_validation.Split, sampler: Sampler, notices: list[Notice]
 ) -> pd.DataFrame:
-    """Scores the model and the plain rate on held-out groups, and adds the verdicts."""
+    """Cross-validates the model against each cell's plain error rate, and returns the scores.
+
+    `split` has each row's fold. The verdicts are added to `notices`.
+    """
     predicted = held_out(design, sampler, split.fold)
     predictions = {"effects model": predicted.hep, "plain rate": predicted.plain_rate}
     table, verdicts = cross_validation.scoreboard(predictions, design.errors, design.n, split)
@@ -211,7 +256,11 @@ def _validate(
 def estimate_effects(
     data: Counted, request: EffectsRequest, variables: Variables, progress: Progress
 ) -> EffectsResult:
-    """Samples one hierarchical model with all these attributes, and gives their odds ratios."""
+    """Samples one hierarchical model with all these attributes, and gives their odds ratios.
+
+    `variables` names the attributes. The prior sensitivity, the validation and the predictions are
+    further tables, made if the `request` asks for them.
+    """
     notices: list[Notice] = []
     model = _model_data(data, request, variables, notices)
     design, columns = model.design, model.columns
@@ -225,7 +274,7 @@ def estimate_effects(
     tables = {"by_task": odds_ratios.task_table(posterior, columns, shown, table, request.level)}
     tables |= summary.check_tables(posterior, request, model.observations, notices)
     if request.sensitivity:
-        scale = columns.scale[columns.column]
+        scale = columns.scale[columns.column]  # what each coefficient's covariate was divided by
         tables["sensitivity"] = summary.prior_sensitivity(
             sampler,
             labels=table[["error_mode", "term", "level"]],

@@ -1,4 +1,14 @@
-"""Which differences between crews, records, scenarios, steps and contexts a model can allow for."""
+"""Which differences between crews, records, scenarios, steps and contexts a model can allow for.
+
+A group is one kind of random effect, such as "crew". Its codes number each row's crew from 0 up,
+with -1 where that is unknown; so `codes.max() > 0` says that there are at least two. A record is
+one run. A cell is a task type with an error mode, and "crew_cell" is a crew within one cell.
+
+`rows` is a table of errors and opportunities. Its column `SETTING` has the scenario, or else the
+procedure, and `OF_STEP` has the procedure's step. `repeated_steps` gives the codes of the steps
+with more than one opportunity. `contexts` names attribute columns, and a context is one combination
+of their values. `coefficients` is the number of the attributes' coefficients in the model.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +30,11 @@ MAX_GROUPS = {
     "scenario_cell": 4_000,
     "step": 4_000,
 }
+"""The most members that each group may have."""
 SPARE_CONTEXTS = 10
 """Contexts needed beyond a model's coefficients before their own scatter can be estimated."""
 _ERRORS_AT_A_STEP = 0.25
-"""With fewer expected, steps that differ by 0.7 in log odds widen an interval by under 8%."""
+"""With fewer errors expected, steps that differ by 0.7 in log odds widen intervals by under 8%."""
 _BETWEEN = {
     "crew": "crews",
     "record": "single runs or contexts",
@@ -66,27 +77,34 @@ def _same_partition(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _crew_codes(rows: pd.DataFrame) -> np.ndarray:
-    """Each row's crew as a number, or -1. A record without a crew counts as a crew of its own."""
+    """Each row's crew as a code. With fewer than two named crews, all codes are -1.
+
+    A record without a crew counts as a crew of its own, unless that would make too many crews.
+    """
     crew = _codes(rows["crew"])
     if crew.max() < 1:
         return np.full(len(rows), -1)
     crewless_record = _codes(rows["record"].where(crew < 0))
-    if crew.max() + crewless_record.max() + 2 > MAX_GROUPS["crew"]:
+    crews, crewless_records = crew.max() + 1, crewless_record.max() + 1
+    if crews + crewless_records > MAX_GROUPS["crew"]:
         return crew
-    return np.where(crewless_record < 0, crew, crew.max() + 1 + crewless_record)
+    return np.where(crewless_record < 0, crew, crews + crewless_record)
 
 
 def records_or_contexts(
     rows: pd.DataFrame, contexts: Sequence[str], coefficients: int
 ) -> np.ndarray:
-    """Each row's record. Where it has none, its context stands in, if there are enough of them.
+    """Each row's code for its record, or else for its task type and context.
 
-    With about as many contexts as coefficients, an effect of each would absorb the attributes'.
+    Contexts stand in for missing records only if there are enough; otherwise those rows get -1.
+    With about as many contexts as coefficients, an effect of each would absorb the attributes'
+    effects.
     """
-    unnamed = rows["record"].isna().to_numpy()
+    no_record = rows["record"].isna().to_numpy()
     codes = group_codes(rows, ["task_type", *contexts])
-    spare = len(np.unique(codes[unnamed])) - rows["task_type"][unnamed].nunique() - coefficients
-    return codes if spare >= SPARE_CONTEXTS else np.where(unnamed, -1, codes)
+    parameters = rows["task_type"][no_record].nunique() + coefficients
+    spare = len(np.unique(codes[no_record])) - parameters
+    return codes if spare >= SPARE_CONTEXTS else np.where(no_record, -1, codes)
 
 
 def without_rare_steps(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
@@ -113,10 +131,13 @@ def without_rare_steps(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFram
 def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | None:
     """Codes that stand in for steps where none is named, or None if they are not needed.
 
-    A stand-in is one scenario's rows of one context. Every crew meets those same steps, so an
-    attribute of theirs has only as much evidence as there are such groups. They span the cells,
-    since a hard passage may hold several task types. An attribute that never changes within a
-    run's cell says nothing about steps.
+    A stand-in is one scenario's rows of one context, across all cells, since a hard passage may
+    hold several task types. Every crew meets those same steps, so the evidence on an attribute of
+    the steps is limited by their number. Only attributes that change within one run's cell count,
+    since the others say nothing about steps.
+
+    They are not needed if there are under two scenarios, if steps are named, or if so few errors
+    are expected at each that differences between steps would hardly widen an interval.
     """
     if SETTING not in rows or rows[SETTING].nunique() < 2 or repeated_steps(rows).max() >= 0:
         return None
@@ -127,16 +148,20 @@ def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | 
     steps = rows.groupby([SETTING, *of_steps], observed=True, dropna=False).ngroup()
     cells = rows.groupby("cell")[["errors", "opportunities"]].transform("sum")
     expected = np.bincount(steps, rows.opportunities * cells.errors / cells.opportunities.clip(1))
-    # A spread σ between steps multiplies the variance by 1 + (exp σ² − 1) Σe²/Σe.
+    # A spread σ between steps multiplies the variance by 1 + (exp σ² − 1) Σe²/Σe, where e is
+    # each step's expected number of errors at its cells' rates.
     if expected @ expected <= _ERRORS_AT_A_STEP * expected.sum():
         return None
     return np.asarray(steps)
 
 
-def _identifiable_groups(
-    rows: pd.DataFrame, record: np.ndarray | None, step: np.ndarray | None, notices: list[Notice]
+def _candidate_groups(
+    rows: pd.DataFrame, record: np.ndarray | None, step: np.ndarray | None
 ) -> dict[str, np.ndarray]:
-    """Each row's code in each grouping that can be told from the cells and from the others."""
+    """The rows' codes in each group that the model might have.
+
+    `record` and `step`, if given, are codes to use in place of the rows' own records and steps.
+    """
     crew, named_record = _crew_codes(rows), _codes(rows["record"])
     person = crew if crew.max() > 0 else named_record
     candidates = {
@@ -147,15 +172,28 @@ def _identifiable_groups(
     if SETTING in rows and (scenario := _codes(rows[SETTING])).max() > 0:
         candidates["scenario"] = scenario
         # Where each run has a scenario of its own, the runs' effects are the scenarios'.
-        if scenario.max() != named_record.max() or scenario.max() == crew.max():
+        as_many_as_runs = scenario.max() == named_record.max()
+        as_many_as_crews = scenario.max() == crew.max()
+        if not as_many_as_runs or as_many_as_crews:
             candidates["scenario_cell"] = _codes(rows["cell"], _nan_if_missing(scenario))
     if step is not None:
         candidates["step"] = step
     elif OF_STEP in rows:
         step = _codes(rows["cell"], _nan_if_missing(repeated_steps(rows)))
-        # A task type's only step is that task type.
-        if step.max() + 1 > rows["cell"][step >= 0].nunique():
+        # With one step in each cell, the steps' effects could not be told from the cells'.
+        steps, cells_with_steps = step.max() + 1, rows["cell"][step >= 0].nunique()
+        if steps > cells_with_steps:
             candidates["step"] = step
+    return candidates
+
+
+def _identifiable_groups(
+    candidates: dict[str, np.ndarray], notices: list[Notice]
+) -> dict[str, np.ndarray]:
+    """The candidates that have two members or more, and divide the rows unlike any earlier one.
+
+    A group with too many members is left out too, with a doubt added to `notices`.
+    """
     groups: dict[str, np.ndarray] = {}
     for name, codes in candidates.items():
         if codes.max() < 1 or any(_same_partition(codes, other) for other in groups.values()):
@@ -208,11 +246,11 @@ def collapse(
     record: np.ndarray | None = None,
     step: np.ndarray | None = None,
 ) -> Grouped:
-    """Sums the rows that agree in `by`, the cell and every group of the model.
+    """Sums the rows that agree in the columns `by`, the cell and every group of the model.
 
     `record` and `step` are codes to use in place of the rows' own records and steps.
     """
-    groups = _identifiable_groups(rows, record, step, notices)
+    groups = _identifiable_groups(_candidate_groups(rows, record, step), notices)
     limitations = list(_limitations(rows, groups))
     keys = [_COLUMNS[name] for name in groups]
     rows = rows.assign(**dict(zip(keys, groups.values(), strict=True)))
@@ -229,7 +267,10 @@ def collapse_for_effects(
     coefficients: int,
     notices: list[Notice],
 ) -> Grouped:
-    """`collapse` for a model of attributes, in which contexts stand in for what is not named."""
+    """Sums the rows for a model of attributes, where contexts replace missing records and steps.
+
+    The columns `by` are kept apart. What the model cannot allow for is added to `notices`.
+    """
     rows = without_rare_steps(rows, notices)
     record = records_or_contexts(rows, contexts, coefficients)
     steps = stand_in_steps(rows, contexts)

@@ -1,4 +1,7 @@
-"""A distribution for each cell's HEP, pooled within cognitive activity and error mode."""
+"""A distribution for each cell's HEP, pooled within cognitive activity and error mode.
+
+A cell is a task type with an error mode.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,12 @@ class BayesResult(PosteriorResult, Exportable):
         return {"hep": self.heps}
 
     def basic_events(self) -> Events:
-        """A basic event for each cell, with a distribution fitted to its posterior."""
+        """A basic event for each cell, with a distribution fitted to its posterior.
+
+        `exported` is the table with 90% limits. Its `basis` says which crews a HEP is for. A cell
+        that was not `observed` has the distribution that the model predicts from similar task
+        types.
+        """
         events = []
         for row in self.exported.itertuples():
             failed = "" if row.converged else " (SAMPLING FAILED)"
@@ -54,18 +62,13 @@ def estimate_cells(
 ) -> BayesResult:
     """Samples one hierarchical model of all cells, and summarises the HEPs of those asked for.
 
-    `attributes` are no part of the model; the predictive check looks for misfit by them.
+    `data.tasks` and `data.mode` say which are asked for; a mode of None means all. `attributes` are
+    no part of the model: the predictive check tests whether the errors differ by them.
     """
     notices: list[Notice] = []
     cell_keys(data.counts, data.tasks, data.mode)  # refuses a mode that those task types lack
     cells = pooled_cells(data, notices)
-    shown = [
-        index
-        for index, cell in enumerate(cells)
-        if cell.task in data.tasks and data.mode in (None, cell.mode)
-    ]
-    if not shown:
-        raise DataError("The data has no such cell. `hurex hep` lists those that it has.")
+    shown = _requested_indices(cells, data)
     rows = opportunity_rows(data.counts, cells)
     grouped = groups.collapse(rows, (), notices)
     notices += grouped.limitations
@@ -92,6 +95,7 @@ def estimate_cells(
             estimate=lambda draws: cell_heps(design, draws)[:, shown].mean(axis=0),
             notices=notices,
         )
+    # Exports use these limits, so that they do not depend on the requested level.
     standard = summary.summarise(heps[:, shown], DEFAULT_LEVEL)
     return BayesResult(
         table=table,
@@ -107,8 +111,24 @@ def estimate_cells(
     )
 
 
+def _requested_indices(cells: list[Cell], data: Counted) -> list[int]:
+    """The indices of the cells with a requested task type and mode. A mode of None means all."""
+    indices = [
+        index
+        for index, cell in enumerate(cells)
+        if cell.task in data.tasks and data.mode in (None, cell.mode)
+    ]
+    if not indices:
+        raise DataError("The data has no such cell. `hurex hep` lists those that it has.")
+    return indices
+
+
 def _add_classical_heps(figures: pd.DataFrame, data: Counted, cells: list[Cell]) -> pd.DataFrame:
-    """The posterior figures with each cell's counts before them, and its classical HEP after."""
+    """The posterior `figures`, a row for each of `cells`, with the counts and the classical HEP.
+
+    The classical HEP is errors over opportunities, or a stand-in by the `zero_rule` if there is no
+    error.
+    """
     parts = [
         hep_table(data.counts, [cell.task for cell in cells if cell.mode == mode], mode=mode).table
         for mode in dict.fromkeys(cell.mode for cell in cells)

@@ -1,4 +1,10 @@
-"""The tables of the effects model: shared odds ratios, and each task type's own."""
+"""The tables of the effects model: shared odds ratios, and each task type's own.
+
+A cell is a task type with an error mode, and a term is one attribute's columns of the design
+matrix. Each coefficient belongs to the error mode `columns.mode` and the column `columns.column`.
+Each column was divided by its `columns.scale` for the fit, so dividing a coefficient by that gives
+the log odds ratio per unit. `level` as an argument is an interval's probability.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +54,8 @@ def shared_table(design: Design, columns: Columns, draws: Draws, level: float) -
     figures = _summarise_ratios(
         design.average_effects(draws) / columns.scale[columns.column], level
     )
-    return pd.concat([table.iloc[:, :3], figures, table.iloc[:, 3:]], axis=1)
+    labels, counts = table.iloc[:, :3], table.iloc[:, 3:]  # the labels are mode, term and level
+    return pd.concat([labels, figures, counts], axis=1)
 
 
 def task_table(
@@ -60,8 +67,9 @@ def task_table(
 ) -> pd.DataFrame:
     """Each cell's own odds ratios, for the attributes that vary in it.
 
-    `shared` is the result of `shared_table`. `differs` says whether the interval of the difference
-    from the shared log odds ratio leaves out 0.
+    `cells` has the cells to report, by their index in the design. `shared` is the result of
+    `shared_table`. The column `differs` says whether the interval of the difference from the shared
+    log odds ratio leaves out 0.
     """
     x, draws = posterior.design.covariates, posterior.draws
     assert x
@@ -78,8 +86,12 @@ def task_table(
 
 
 def unlinked_level_notices(table: pd.DataFrame, columns: Columns) -> Iterator[Notice]:
-    """A notice for each attribute with levels that cannot be compared with its reference."""
-    if "reference" not in table:
+    """A notice for each attribute with levels that cannot be compared with its reference.
+
+    That happens if no task type, or chain of task types, has both. Such levels show in `table`, the
+    result of `shared_table`, by a reference other than the attribute's first level.
+    """
+    if "reference" not in table:  # all coefficients are slopes of numbers
         return
     for term in columns.terms:
         references = table.reference[table.term == term.name].dropna().unique()

@@ -12,7 +12,7 @@ from hurex.notices import Notice, doubt
 
 # `model` and the graph both take these from here.
 CELL_FACTOR_SD = 0.5
-"""The spread of a cell's log factor: crews may differ 2.3 times more, or less, there (90%)."""
+"""In logs, the spread of a cell's factor on the crews' effects: 90% are within 2.3 times of 1."""
 EFFECT_DF = 3
 """The degrees of freedom of Student's t on the log odds ratios."""
 _UNEXPECTED = 1.96
@@ -50,7 +50,7 @@ class Priors:
     step_sd: float = 0.7
     """Between the named steps of one task type, beyond what their attributes explain."""
     misfit_sd: float = 0.7
-    """The scale of what the data adds to `multiplier_sd`, times `Covariates.misfit_scale`."""
+    """Half-normal scale of s, in a multiplier's spread `multiplier_sd` + s max(1, |its log|)."""
 
     def changed(self, changes: Mapping[str, object] | None) -> Priors:
         """These priors with a user's changes. Raises `UsageError` for a bad name or value."""
@@ -72,7 +72,10 @@ class Priors:
         return {name: f"{value:g}" for name, value in asdict(self).items() if value != usual[name]}
 
     def conflicts(self, spreads: Mapping[str, float]) -> Iterator[Notice]:
-        """A doubt for each estimated spread, such as "crew", that its prior holds back."""
+        """A doubt for each estimated spread beyond the 95% point of its half-normal prior.
+
+        `spreads` has posterior medians, by names such as "crew" for the prior `crew_sd`.
+        """
         for name, spread in spreads.items():
             scale = getattr(self, f"{name}_sd")
             if spread > _UNEXPECTED * scale:
@@ -89,7 +92,10 @@ class Priors:
                 )
 
     def alternatives(self) -> dict[str, Priors]:
-        """The four sets of priors of the sensitivity check: narrow, wide, low and high."""
+        """The four sets of priors of the sensitivity check: narrow, wide, low and high.
+
+        Narrow and wide halve and double every spread. Low and high move the centre's odds tenfold.
+        """
         spreads = {name: value for name, value in asdict(self).items() if name != "centre"}
         odds = self.centre / (1 - self.centre)
         return {

@@ -1,4 +1,11 @@
-"""Sampling with nutpie, and the checks on every run."""
+"""Sampling with nutpie, and the checks on every run.
+
+There are two samplers of the same posterior. The stated one samples the PyMC model as it is
+written. The guided one, which is faster, first changes variables, using normal approximations of
+the likelihood from a short pilot run (docs/sampler.md). A spread is one of the model's standard
+deviations, `sd_*`. `tune` is the number of warm-up draws, and `label` names a run in the progress
+display.
+"""
 
 from __future__ import annotations
 
@@ -187,10 +194,10 @@ def _only_errors(record: logging.LogRecord) -> bool:
 
 
 def _target_acceptance(variables: int) -> float:
-    """The acceptance rate to tune for, in a model with this many variables.
+    """The acceptance rate to tune for: 0.95 up to 100 variables, falling to 0.8 at 1,000.
 
-    With few, steps long enough to be rejected often are long enough to diverge. With many, the
-    errors add up well before that.
+    With few variables, leapfrog steps that are long enough to be rejected often are long enough to
+    diverge. With many, the integration errors add up to rejections well before that.
     """
     return float(np.interp(variables, [100, 1_000], [0.95, 0.8]))
 
@@ -200,7 +207,7 @@ class _Compiled(NamedTuple):
 
     model: object
     drawn: Callable[[], int] | None
-    """Gives the number of draws so far."""
+    """Gives the number of draws so far. It is None for the stated model, which has no counter."""
 
 
 class Sampler:
@@ -258,6 +265,7 @@ class Sampler:
         layout = self._layout if design is self.design else Layout(design)
 
         def guided_by(earlier_run: InferenceData | None) -> _Compiled:
+            """The model with a change of variables fitted to that run, or else to the counts."""
             earlier_draws = None if earlier_run is None else _draws(earlier_run)
             packed = pack(layout, arrays(layout, priors, earlier_draws))
             return _Compiled(for_nutpie(packed, self.progress), packed.drawn)
@@ -265,7 +273,8 @@ class Sampler:
         with first_use():
             text = f"{label} (pilot)"
             pilot = self._sample(guided_by(None), text, 100, tune=150, chains=2, maxdepth=6)
-        draws, target = self.request.draws, _target_acceptance(sum(layout.free().values()))
+        sampled_variables = sum(layout.free().values())
+        draws, target = self.request.draws, _target_acceptance(sampled_variables)
         first = self._sample(guided_by(pilot), label, draws, tune=300, target_accept=target)
         return self._retry_if_failed(design, first, lambda: guided_by(first), label, tune=800)
 
@@ -286,7 +295,11 @@ class Sampler:
         label: str,
         tune: int,
     ) -> tuple[InferenceData, Diagnostics]:
-        """The first run if it passes, or else a second with twice the draws and smaller steps."""
+        """The first run if it passes, or else a second with twice the draws and smaller steps.
+
+        `compile_again` gives the model for the second run. The chosen run's checks are returned
+        too.
+        """
         diagnostics = self._diagnose(design, first)
         if diagnostics.converged:
             return first, diagnostics
@@ -316,7 +329,10 @@ class Sampler:
         chains: int = CHAINS,
         **settings: float,
     ) -> InferenceData:
-        """One run of nutpie, which reports its progress under `text` and stops at Ctrl-C."""
+        """One run of nutpie, which reports its progress under `text` and stops at Ctrl-C.
+
+        `settings` go to `nutpie.sample` as they are.
+        """
         import nutpie
 
         # Chains are threads, so a script needs no __main__ guard. Waiting here rather than inside
@@ -360,7 +376,10 @@ def _compile_stated(design: Design, priors: Priors) -> _Compiled:
 
 
 def _draws(idata: InferenceData) -> Draws:
-    """The effects and spreads, with the chains one after the other."""
+    """A run's draws by variable, with the chains one after the other.
+
+    The `_SCALED` variables are left out, and so are the sampler's own, whose names end in `__`.
+    """
     return {
         name: np.concatenate(values.to_numpy())
         for name, values in dataset(idata, "posterior").items()

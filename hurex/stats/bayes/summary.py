@@ -67,7 +67,10 @@ class PosteriorResult(Result):
 
 
 def matched_beta(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The a and b of the beta with the mean and variance of each column of draws."""
+    """The a and b of the beta with the mean and variance of each column of draws.
+
+    By the method of moments, a + b = mean (1 - mean) / variance - 1.
+    """
     mean = draws.mean(axis=0)
     size = mean * (1 - mean) / draws.var(axis=0) - 1
     return mean * size, (1 - mean) * size
@@ -76,7 +79,9 @@ def matched_beta(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def summarise(draws: np.ndarray, level: float) -> pd.DataFrame:
     """Summarises each column of HEP draws in a row, with a beta and a lognormal of the same mean.
 
-    The error factor is √(95th percentile / 5th percentile), whatever the `level`.
+    `level` is the probability between `lower` and `upper`. The error factor is √(95th percentile /
+    5th percentile), whatever the `level`. The beta has the draws' variance, and the lognormal their
+    error factor.
     """
     low, high = tails(level)
     lower, median, upper, fifth, ninety_fifth = np.quantile(
@@ -150,9 +155,10 @@ def check_tables(
     observations: Observations,
     notices: list[Notice],
 ) -> dict[str, pd.DataFrame]:
-    """The tables diagnostics and spreads, and on request the predictive check.
+    """The tables "diagnostics" and "spreads", and "check" if the request asks for that.
 
-    What they show is added to `notices`.
+    The spreads are the model's standard deviations, such as that between crews. The check is the
+    posterior predictive one, against the counts in `observations`. Verdicts are added to `notices`.
     """
     diagnostics = asdict(posterior.diagnostics) | {"converged": posterior.diagnostics.converged}
     spreads = [
