@@ -2,6 +2,10 @@
 
 This file and `translation` use names that nutpie and PyTensor do not promise to keep. If one is
 gone, `first_use` raises `Unavailable`, and the sampler takes the stated model instead.
+
+`Contents` has the names and types of the graph's vectors. The C functions take the `dimension` of
+the sampled point, and pointers to that `point`, to `out` for the gradient or the variables, to
+`logp` for the log density, and to the block of `data`. They return 0 for success.
 """
 
 from __future__ import annotations
@@ -70,10 +74,11 @@ def _evaluate(dimension: Any, point: Any, out: Any, logp: Any, data: Any) -> int
 
 
 def _entry(contents: Contents, version: int, progress: Progress) -> Callable[..., int]:
-    """The function for numba to compile."""
+    """The log density function for numba to compile, which can also report its `version`."""
 
     # Numba asks for this only if it finds no machine code in its cache.
     def translate(*arguments: types.Type) -> Callable[..., int]:
+        """Gives numba the body of `_evaluate`."""
         progress("Compiling the model, the first time only", None)
         return _translated(contents)
 
@@ -100,7 +105,10 @@ def _load_or_compile(folder: Path, entry: Callable[..., int]) -> CFunc:
 
 
 def _verified_density(entry: Callable[..., int], version: int) -> CFunc:
-    """The compiled log density. Cached code is used only if it reports this version itself."""
+    """Compiles `entry`, or loads it from the cache if the cached code reports this `version`.
+
+    Newly cached files get a checksum (`seal`). If the cache fails, `entry` is compiled without it.
+    """
     if folder := cache.folder_for(version):
         if not cache.is_intact(folder):
             cache.clear(folder)
@@ -108,7 +116,7 @@ def _verified_density(entry: Callable[..., int], version: int) -> CFunc:
         # the graph itself is not hidden by this: it comes again below.
         with suppress(Exception):
             density = _load_or_compile(folder, entry)
-            spare = (ctypes.c_double * 1)()
+            spare = (ctypes.c_double * 1)()  # for the pointers, which this call does not use
             if density.ctypes(_ASK_VERSION, spare, spare, spare, spare) == version:
                 if not density.cache_hits:
                     cache.seal(folder)
@@ -133,8 +141,10 @@ def _expand(density: CFunc) -> CFunc:
     call = density.ctypes
 
     def expand(dimension: int, expanded: int, point: Any, out: Any, data: Any) -> int:
+        """Adds 1 to the count of draws, the block's first int64, and writes the variables."""
         numba.carray(data, 1, np.int64)[0] += 1
-        return -2 if call(0, point, out, out, data) else 0
+        failed = call(0, point, out, out, data)  # a dimension of 0 asks for the variables
+        return -2 if failed else 0
 
     return numba.cfunc(_EXPAND)(expand)
 
@@ -159,7 +169,11 @@ def first_use() -> Iterator[None]:
 
 
 def for_nutpie(packed: Packed, progress: Progress = no_progress) -> object:
-    """The compiled graph with these data, as the model object that `nutpie.sample` takes."""
+    """The compiled graph with these data, as the model object that `nutpie.sample` takes.
+
+    Chains start at points that are uniform between -1 and 1. `n_expanded` is the length of one
+    saved draw, and a variable without a `dim` is a scalar.
+    """
     from nutpie.compile_pymc import CompiledPyMCModel
 
     compiled = functions(packed.contents, progress)

@@ -1,9 +1,21 @@
 """The graph that is sampled: `model`, after the change of variables that `guides` explains.
 
 Counts, priors, guides and the design itself are all data, which `layout` supplies, so the graph is
-compiled once for an installation. What a design lacks is a vector of length 0. A test holds the
-two densities equal. docs/sampler.md derives each step, and `layout` defines the names. Every
-tensor here is a vector, with one entry for each effect, unit or row of its kind.
+compiled once for an installation. What a design lacks is a vector of length 0. A test holds the two
+densities equal. docs/sampler.md derives each step.
+
+An effect is σ z, with σ its spread and z standardised. The sampler draws ξ (`raw`). To place an
+effect is to compute its z from ξ and its `Guide`. Every tensor is a vector, and a data matrix `a_b`
+has a row for each a and a column for each b. An argument `name` is the prefix of one kind of
+effect's data and variables.
+
+    cell      a task type with an error mode
+    leader    the group that stands for people: crews, or else records
+    unit      a set of rows of counts that share a cell and a leader
+    level     a node of the tree of modes, activities, cells and crews in cells
+    factor    a cell's multiplier on the crews' effects
+    crossed   the groups of scenarios, of scenarios in cells, and of steps with records
+    pooled    the rows whose crew, record, scenario or step is unknown, and is averaged over
 """
 
 from __future__ import annotations
@@ -63,11 +75,12 @@ class _Graph:
 
     def __init__(self) -> None:
         self.data = functools.cache(_input)
-        # In logs, a half-normal ends in a wall that forces small steps. This transform is
-        # logarithmic well below the knee, and linear above it.
+        # Spreads are sampled as σ = knee × log(1 + exp ξ): logarithmic well below the knee, and
+        # linear above it. In logs alone, a half-normal ends in a wall that forces small steps.
         knee, softplus = self.data("sd_knee"), pm.distributions.transforms.log_exp_m1
         in_knees = pm.HalfNormal("sd__", self.data("sd_prior") / knee, default_transform=softplus)
         self.sd = pm.Deterministic("sd", knee * in_knees)
+        # The log factors are centred on their mean over the observed cells.
         share = self.data("factor_share")
         z = pm.Normal("z_factor", shape=share.shape)
         self.log_factor = self.scalar("factor_sd") * (z - (share * z).sum())
@@ -108,9 +121,12 @@ class _Graph:
         return pt.exp(self.matrix(f"{name}_factor") @ self.log_factor)
 
     def group(self, name: str, guide: Guide) -> TensorVariable:
-        """The effects of crews, of scenarios, or of steps and records.
+        """Places and returns the effects σ z of crews, of scenarios, or of steps and records.
 
-        z = κ σ h + √κ ξ + (1 - √κ) mean(ξ), with κ = 1 / (1 + σ² P) and ξ what is sampled.
+            z = κ σ h + √κ ξ + (1 - √κ) mean(ξ)        κ = 1 / (1 + σ² P)
+
+        The mean is over the effect's set: one cell's steps, one cell's scenarios, or else the whole
+        group. The standard normal prior of z and the log Jacobian are added to the density.
         """
         raw, sd = self.raw(name), self.spreads(name)
         average, of_set = self.matrix(f"{name}_average"), self.matrix(f"{name}_set")
@@ -125,7 +141,11 @@ class _Graph:
     def tree(
         self, name: str, raw: TensorVariable, guide: Guide, factor: TensorVariable | float = 1.0
     ) -> nested.Placed:
-        """Places effects that nest, and adds their Jacobian. The caller gives `z` its prior."""
+        """Places effects that nest, and adds their Jacobian. The caller gives `z` its prior.
+
+        A node's total is its parent's plus `factor` × σ × z. The stored `<name>_effect` is σ z,
+        without the factor.
+        """
         sd = self.tree_spreads(name)
         mean, parent = self.data(f"{name}_mean"), self.places(f"{name}_parent")
         placed = nested.place(raw, factor * sd, guide.weighted, guide.precision, mean, parent)
@@ -135,11 +155,16 @@ class _Graph:
         return placed
 
     def slopes(self) -> TensorVariable:
-        """Places the log odds ratios: the shared coefficients, and then the task types' own."""
-        # A separated level keeps the prior's long tail, in which a chain would stay too long.
+        """Places the log odds ratios: the shared coefficients, and then the task types' own.
+
+        Shared coefficients with Student's t as their prior are sampled as `student`, and all other
+        slopes, whose prior is normal, as `slope`.
+        """
+        # The coefficient of an attribute's value with no error keeps the prior's long tail, in
+        # which a chain would stay too long. Sampling it through sinh shortens that tail.
         student = self.raw("student")
         raw = joined(2 * pt.sinh(student / 2), self.raw("slope"))
-        # That prior hardly shrinks a large effect, so its guide is given a wider one.
+        # Student's t hardly shrinks a large effect, so it is placed as if σ were σ + slack.
         stretch = 1 + self.data("slope_slack") / self.tree_spreads("slope")
         placed = self.tree("slope", raw, self.guide("slope"), stretch)
         z = pm.Deterministic("stretched_z", stretch * placed.z)
@@ -153,21 +178,26 @@ class _Graph:
         return placed.total
 
     def unit_logits(self, guide: Guide) -> TensorVariable:
-        """Each unit's log odds: the sum of its cell, its crew and its crew in that cell."""
+        """Each unit's log odds: its cell + its crew + its crew in that cell, given its `guide`."""
         factor = self.factors("unit")
-        above = guide.marginalised(factor * self.spreads("unit")).shifted_by(
-            self.data("unit_location")
-        )
-        crews = self.group("leader", above.scaled_by(factor).summed(self.matrix("leader_units")))
-        crew = factor * (self.matrix("unit_leader") @ crews)
-        of_levels = guide.shifted_by(crew).weighted
-        of_levels = Guide(self.data("level_precision"), self.matrix("level_units") @ of_levels)
-        levels = self.tree("level", self.raw("level"), of_levels, self.factors("level"))
+        # For crews, integrate out the crew in the cell, and subtract the cell's likely log odds.
+        marginal = guide.marginalised(factor * self.spreads("unit"))
+        from_cell = marginal.shifted_by(self.data("unit_location"))
+        crew_guide = from_cell.scaled_by(factor).summed(self.matrix("leader_units"))
+        crews = self.group("leader", crew_guide)
+        crew = factor * (self.matrix("unit_leader") @ crews)  # for each unit
+        # The tree explains what the crews leave.
+        remaining = guide.shifted_by(crew).weighted
+        tree_guide = Guide(self.data("level_precision"), self.matrix("level_units") @ remaining)
+        levels = self.tree("level", self.raw("level"), tree_guide, self.factors("level"))
         pm.Potential("prior_level", -(levels.z**2).sum() / 2)
         return self.matrix("unit_level") @ levels.total + crew
 
     def within(self) -> TensorVariable:
-        """Places the slopes, and then each crossed group's effects given the earlier ones."""
+        """The effects that vary within a unit, as one vector: the slopes, then the crossed groups.
+
+        Each group is placed given the effects before it.
+        """
         placed = self.slopes()
         for name in IN_GRAPH:
             # What the effects placed so far explain, less the part that the cells will absorb.
@@ -178,7 +208,7 @@ class _Graph:
         return placed
 
     def unseen_variance(self) -> TensorVariable:
-        """For each pooled row, the variance V of the effects that it does not name."""
+        """For each pooled row, the summed variance V of the groups that are unknown in it."""
         variance = self.sd**2
         of_people = self.factors("pooled") ** 2 * (self.matrix("pooled_personal") @ variance)
         return of_people + self.matrix("pooled_other") @ variance
@@ -192,9 +222,11 @@ class _Graph:
         # A unit's guide is for what remains once its rows' other effects are accounted for.
         explained = self.matrix("unit_within") @ within + self.matrix("unit_unseen") @ lift
         logits = self.unit_logits(self.guide("unit").without(explained))
+        # The distinct values of the terms that add up to the rows' log odds.
         effects = self.matrix("effects") @ joined(logits, within)
         p = logit_normal_mean(self.matrix("pooled_effects") @ effects, unseen)
         pooled = self.data("pooled_errors") * pt.log(p) + self.data("pooled_rest") * pt.log1p(-p)
+        # All other rows are plain binomial, and look up their terms by these arrays.
         plan = self.data("errors"), self.places("pairs"), self.places("places"), self.data("n")
         return rows.log_likelihood(effects, *plan) + pooled.sum()
 

@@ -1,8 +1,13 @@
 """Effects that nest, such as cells in activities in modes, each measured from its guide.
 
 A node's total is its parent's, or for a root its `mean`, plus `sd` times a standard variable `z`.
-Guides are first passed up, each blurred by its node's spread. Each `z` is then placed given its
-parent's total, so that the later effects make up for the earlier.
+Its guide approximates the likelihood of its total θ as log L ≈ h θ - P θ² / 2; h is named
+`weighted`, and P `precision`.
+
+Guides are first passed up the tree: integrating out a node adds (κ P, κ h) to its parent's guide,
+where κ = 1 / (1 + sd² P) is named `share`, and √κ `scale`. Each `z` is then computed from the
+sampled variable `raw` and its parent's total. A parent comes before its children, and a root is its
+own parent.
 """
 
 from __future__ import annotations
@@ -70,8 +75,8 @@ def forward(
     log_jacobian, scales = 0.0, 1.0
     for node in range(size):
         base = mean[node] if parent[node] == node else total[parent[node]]
-        left = weighted[node] - precision[node] * base
-        z[node] = scale[node] * (scale[node] * sd[node] * left + raw[node])
+        score = weighted[node] - precision[node] * base
+        z[node] = scale[node] * (scale[node] * sd[node] * score + raw[node])
         total[node] = base + sd[node] * z[node]
         scales *= scale[node]
         if scales < 1e-100 or node == size - 1:
@@ -94,18 +99,24 @@ def backward(
     precision: np.ndarray,
     scale: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """The two loops of `forward` in reverse. `by_x` is the gradient with respect to `x`."""
+    """The gradients by `raw`, `sd` and each node's own h, through `forward`'s loops in reverse.
+
+    `by_x` is the gradient of the log density with respect to `x`. The first three arguments are the
+    gradients by `forward`'s results; the rest are its inputs and results. The first loop undoes z =
+    κ sd (h - P base) + √κ raw and total = base + sd z, from the leaves up. The second undoes the
+    summing of the guides, from the roots down.
+    """
     size, by_total = len(raw), by_own_total.copy()
     by_raw, by_sd, by_share = np.empty(size), np.empty(size), np.empty(size)
     by_weighted, by_precision = np.empty(size), np.empty(size)
     for node in range(size - 1, -1, -1):
         base = mean[node] if parent[node] == node else total[parent[node]]
-        left, share = weighted[node] - precision[node] * base, scale[node] * scale[node]
+        score, share = weighted[node] - precision[node] * base, scale[node] * scale[node]
         by_this_z = by_z[node] + sd[node] * by_total[node]
         by_raw[node] = by_this_z * scale[node]
-        by_sd[node] = by_total[node] * z[node] + by_this_z * share * left
+        by_sd[node] = by_total[node] * z[node] + by_this_z * share * score
         through_scale = (by_raw[node] * raw[node] + by_log_jacobian[()]) / (2 * share)
-        by_share[node] = by_this_z * sd[node] * left + through_scale
+        by_share[node] = by_this_z * sd[node] * score + through_scale
         by_weighted[node] = by_this_z * share * sd[node]
         by_precision[node] = -by_weighted[node] * base
         if parent[node] != node:
@@ -117,6 +128,7 @@ def backward(
             by_share[node] += by_weighted[above] * weighted[node]
             by_precision[node] += by_precision[above] * share
             by_weighted[node] += by_weighted[above] * share
+        # dκ/d(sd) = -2 κ² sd P, and dκ/dP = -κ² sd².
         through_share = -by_share[node] * share * share * sd[node]
         by_sd[node] += through_share * 2 * precision[node]
         by_precision[node] += through_share * sd[node]

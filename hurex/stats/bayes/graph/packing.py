@@ -1,8 +1,13 @@
 """All of a run's arrays in one block of memory, which is what nutpie hands to the compiled graph.
 
-The block starts with a table of starts and stops: for the sampled vectors, within the point; for
-the data; and for the places to keep of each result. Its first row has the number of draws so far,
-and a bound on every length.
+The block starts with a table of two int64 columns. Its first row has the number of draws so far,
+and the block's size in bytes, which bounds every length. Each further row has a start and a stop:
+
+    for each sampled (free) vector, within the point that nutpie proposes;
+    for each data vector, within the block;
+    for each of the graph's `KEPT` vectors, of the indices of its entries to save, within the block.
+
+Positions within the block count items of the vector's own type.
 """
 
 from __future__ import annotations
@@ -18,6 +23,7 @@ from hurex.stats.bayes.graph.layout import Arrays, Layout
 from hurex.stats.bayes.graph.variables import KEPT, Variable, variables_of
 
 _PLACES = ("indptr", "indices", "parent", "pairs", "places")
+"""The endings of the names of vectors that hold indices."""
 
 
 class Contents(NamedTuple):
@@ -35,9 +41,9 @@ class Packed(NamedTuple):
     contents: Contents
     block: np.ndarray
     size: int
-    """Of the point that is sampled."""
+    """The length of the point that is sampled."""
     variables: list[Variable]
-    """In the order in which they come out."""
+    """The model's variables, in the order in which a draw holds them."""
     coords: Mapping[str, Sequence[object]]
 
     def drawn(self) -> int:
@@ -61,20 +67,27 @@ def _vectors(arrays: Arrays) -> dict[str, np.ndarray]:
     }
 
 
+def _indices_to_save(variables: list[Variable], vector: str) -> np.ndarray:
+    """The indices of the entries of one of the graph's vectors that are the model's variables."""
+    indices = [index for each in variables if each.vector == vector for index in each.places]
+    return np.array(indices, np.uint32)
+
+
 def pack(layout: Layout, arrays: Arrays) -> Packed:
     """Copies the arrays into one block, after the table that says where each starts and stops."""
     free, data = layout.free(), _vectors(arrays)
     variables = variables_of(layout)
-    kept = [[p for each in variables if each.vector == name for p in each.places] for name in KEPT]
-    parts = [*data.values(), *(np.array(places, np.uint32) for places in kept)]
+    parts = [*data.values(), *(_indices_to_save(variables, vector) for vector in KEPT)]
     ends = np.cumsum([0, *free.values()])
     spans, blocks = list(itertools.pairwise(ends)), []
-    used = 16 * (1 + len(free) + len(parts))
+    bytes_used = 16 * (1 + len(free) + len(parts))  # in bytes: the table has 16 for each row
     for part in parts:
-        spans.append((used // part.itemsize, used // part.itemsize + len(part)))
-        blocks.append(part.tobytes() + bytes(-part.nbytes % 8))
-        used += len(blocks[-1])
-    table = np.array([(0, used), *spans], np.int64)
+        start = bytes_used // part.itemsize
+        spans.append((start, start + len(part)))
+        padding = bytes(-part.nbytes % 8)  # so that the next part starts at a multiple of 8 bytes
+        blocks.append(part.tobytes() + padding)
+        bytes_used += len(blocks[-1])
+    table = np.array([(0, bytes_used), *spans], np.int64)
     types = tuple((name, values.dtype.name) for name, values in data.items())
     return Packed(
         contents=Contents(tuple(free), types, KEPT),

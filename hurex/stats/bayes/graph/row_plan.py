@@ -1,4 +1,9 @@
-"""The rows of a design, arranged so that their likelihood takes the fewest look-ups."""
+"""The rows of a design, arranged so that their likelihood takes the fewest look-ups.
+
+A row's log odds are a sum of terms, each of which is looked up in one vector of effects. If many
+rows have the same pair of effects, their sum is appended to that vector, and one look-up replaces
+two.
+"""
 
 from __future__ import annotations
 
@@ -17,21 +22,25 @@ class RowPlan(NamedTuple):
     """The arrays from which `rows.value_and_gradient` works out the likelihood."""
 
     errors: np.ndarray
-    """For each effect, in the rows that have it."""
+    """For each of the original effects, the total errors of the rows that have it."""
     pairs: np.ndarray
-    """Two places for each further effect, which is the sum of those."""
+    """Appended effects by 2: the indices of the two effects whose sum each one is."""
     places: np.ndarray
     """Terms by rows: the effects that add up to each row's log odds."""
     n: np.ndarray
+    """Each row's opportunities, in ascending order."""
 
 
 def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -> RowPlan:
     """Merges the two terms with the fewest distinct pairs of effects, for as long as that pays.
 
-    `places` is (terms, rows): row r has the effects at `places[:, r]`, of `size` in all.
+    `places` is (terms, rows): row r has the effects at `places[:, r]`, in a vector of length
+    `size`. `errors` and `n` (the opportunities) have an entry for each row. Rows with no
+    opportunities are dropped.
     """
-    of_effects = np.bincount(places.ravel(), np.tile(errors, len(places)), size)
-    # Shuffled, since a processor waits when one row adds to the same effect as the last.
+    errors_by_effect = np.bincount(places.ravel(), np.tile(errors, len(places)), size)
+    # Sorted by n, so that rows can share a logarithm, and then by blocks of the first term's
+    # effects. Ties are shuffled: a processor waits when a row adds to the same effect as the last.
     order = np.lexsort([np.random.default_rng(0).random(len(n)), places[0] // 64, n])
     order = order[n[order] > 0]
     terms, pairs = dict(enumerate(places[:, order])), [np.zeros((0, 2), int)]
@@ -40,14 +49,16 @@ def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -
         """For each row, one number that stands for its pair of effects in these two terms."""
         return np.asarray(terms[first] * size + terms[second])
 
-    distinct = functools.cache(lambda two: len(pd.unique(keys(*two))))
+    count_pairs = functools.cache(lambda two: len(pd.unique(keys(*two))))
     while len(terms) > 1 and len(order):
-        best = min(itertools.combinations(terms, 2), key=distinct)
-        if distinct(best) * _LEAST_SHARING > len(order):
+        best = min(itertools.combinations(terms, 2), key=count_pairs)
+        if count_pairs(best) * _LEAST_SHARING > len(order):
             break
         codes, new_pairs = pd.factorize(keys(*best))
         pairs.append(np.column_stack(np.divmod(new_pairs, size)))
         terms[max(terms) + 1] = size + codes
         del terms[best[0]], terms[best[1]]
         size += len(new_pairs)
-    return RowPlan(of_effects, np.vstack(pairs), np.array(list(terms.values())), n[order] * 1.0)
+    return RowPlan(
+        errors_by_effect, np.vstack(pairs), np.array(list(terms.values())), n[order] * 1.0
+    )

@@ -18,19 +18,26 @@ from hurex.stats.bayes.graph.kernel import Kernel, Variables
 def value_and_gradient(
     effects: np.ndarray, errors: np.ndarray, pairs: np.ndarray, places: np.ndarray, n: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The log likelihood Σ errors η - n log(1 + exp η), and its gradient by the effects.
+    """The log likelihood Σ errors η - n log(1 + exp η), and its gradient by the `effects`.
 
-    The arguments after `effects` are those of a `RowPlan`, flattened.
+    A row's log odds η are a sum of one effect for each term. The other arguments are flat vectors:
+
+        errors   for each effect, the total errors of the rows that have it
+        pairs    two indices for each further effect, which is the sum of two earlier ones
+        places   terms by rows: the index of the effect, given or further, that each row has
+        n        each row's opportunities
+
+    An effect's gradient is its errors less the expected errors n p of its rows.
     """
-    known, joined, rows = len(effects), len(pairs) // 2, len(n)
+    given, further, rows = len(effects), len(pairs) // 2, len(n)
     terms = len(places) // max(rows, 1)
-    odds, gradient, total = np.empty(known + joined), np.zeros(known + joined), 0.0
-    for effect in range(known):
+    odds, gradient, total = np.empty(given + further), np.zeros(given + further), 0.0
+    for effect in range(given):
         odds[effect] = math.exp(effects[effect])
         total += errors[effect] * effects[effect]
         gradient[effect] = errors[effect]
-    for pair in range(joined):
-        odds[known + pair] = odds[pairs[2 * pair]] * odds[pairs[2 * pair + 1]]
+    for pair in range(further):
+        odds[given + pair] = odds[pairs[2 * pair]] * odds[pairs[2 * pair + 1]]
     row_odds, expected = np.ones(rows), np.empty(rows)
     for term in range(terms):
         of_term = places[term * rows :]
@@ -48,11 +55,11 @@ def value_and_gradient(
         of_term = places[term * rows :]
         for row in range(rows):
             gradient[of_term[row]] -= expected[row]
-    for pair in range(joined - 1, -1, -1):
-        of_pair = gradient[known + pair]
+    for pair in range(further - 1, -1, -1):
+        of_pair = gradient[given + pair]
         gradient[pairs[2 * pair]] += of_pair
         gradient[pairs[2 * pair + 1]] += of_pair
-    return np.array(total), gradient[:known]
+    return np.array(total), gradient[:given]
 
 
 class _Rows(Kernel):

@@ -1,6 +1,11 @@
 """The PyMC graph, its gradient and its variables as one function that numba can compile.
 
 nutpie's own route fixes every length, compiles two functions, and links both anew in every process.
+
+`Contents` names the sampled vectors (`free`), the `data` vectors with their types, and the vectors
+that are `kept` of each draw. The block is one piece of memory with all the data. It starts with a
+table that, after a header row, has a start and a stop for each of those vectors in that order. For
+a kept vector, they locate the indices of the entries to save.
 """
 
 from __future__ import annotations
@@ -61,13 +66,17 @@ def _write_some(target: np.ndarray, start: int, values: np.ndarray, places: np.n
 
 
 def _function(contents: Contents) -> object:
-    """From the sampled vectors and the data to the density, its gradients and the kept vectors."""
+    """The graph as a numba function of the sampled vectors and then the data vectors.
+
+    It returns the log density, its gradient by each sampled vector, and then the kept vectors.
+    """
     model = guided.build()
     free = [model.rvs_to_values[model[name]] for name in contents.free]
     kept = {each.name: each for each in model.unobserved_value_vars}
     logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
     outputs = [logp, *pt.grad(logp, free), *(kept[name] for name in contents.kept)]
     data = {name: pt.vector(name, dtype=dtype) for name, dtype in contents.data}
+    # The graph holds its data as shared variables. They become arguments of the function.
     shared = [each for each in graph_inputs(outputs) if hasattr(each, "get_value")]
     outputs = clone_replace(outputs, {each: data[each.name] for each in shared})
     # The checks that lengths agree would be a fifth of the graph.
@@ -80,13 +89,20 @@ def _function(contents: Contents) -> object:
 
 
 def _slicing(kind: str, row: int) -> str:
-    """The source text that reads one vector from the block."""
+    """The source text that reads the vector in this row of the table.
+
+    `kind` is the array to slice: "free" for the point, or "float64" or "uint32" for the block.
+    """
     # Numba would compile `_part` anew for each bare number.
     return f"_part({kind}, table, np.int64({row}))"
 
 
 def _source(contents: Contents) -> str:
-    """The source text of `evaluate`, for a block with these contents."""
+    """The source text of `evaluate`, for a block with these contents.
+
+    `evaluate` writes the gradient to `out`, or the kept variables if `dimension` is 0. In its text,
+    `found` is the graph's results: the log density, the gradients, and then the kept vectors.
+    """
     free = len(contents.free)
     kinds = ["free"] * free + [dtype for _, dtype in contents.data]
     arguments = [_slicing(kind, row) for row, kind in enumerate(kinds, 1)]

@@ -1,4 +1,10 @@
-"""Where the variables of `model` lie in the vectors of `guided`."""
+"""Where the variables of `model` lie in the vectors of `guided`.
+
+`model` is the PyMC model as it is stated, and `guided` the graph that is sampled in its place. In
+that graph, the `level_*` vectors hold the tree of modes, activities, cells and crews in cells.
+`leader_*` hold the crews, or the records if there are no crews. `record_*` hold the steps, and then
+any other records.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +19,7 @@ KEPT = (
     *("level_z", "level_effect", "level_total", "stretched_z", "slope_effect", "slope_total"),
     *("scenario_z", "scenario_effect", "scenario_cell_z", "scenario_cell_effect"),
 )
+"""The graph's vectors from which a draw is saved, in the order in which they are written."""
 
 
 class Variable(NamedTuple):
@@ -20,6 +27,7 @@ class Variable(NamedTuple):
 
     name: str
     dim: str | None
+    """The variable's dimension, or None for a scalar."""
     vector: str
     places: np.ndarray
 
@@ -46,13 +54,13 @@ def variables_of(layout: Layout) -> list[Variable]:
         Variable("deviation", "task_coefficient", "slope_effect", slopes["task_coefficient"]),
     ]
     for name in filter(None, [layout.design.leader, *layout.design.crossed_groups]):
-        role = "leader" if name == layout.design.leader else name
+        prefix = "leader" if name == layout.design.leader else name
         places = np.arange(layout.size[name])
-        if role == "record":
-            places += layout.crossed["step"]
-        elif role == "step":
-            role = "record"
-        variables.append(Variable(f"z_{name}", name, f"{role}_z", places))
-        variables.append(Variable(f"{name}_effect", name, f"{role}_effect", places))
+        if prefix == "record":
+            places += layout.crossed["step"]  # the number of steps, which come first
+        elif prefix == "step":
+            prefix = "record"
+        variables.append(Variable(f"z_{name}", name, f"{prefix}_z", places))
+        variables.append(Variable(f"{name}_effect", name, f"{prefix}_effect", places))
     present = [variable for variable in variables if len(variable.places)]
     return sorted(present, key=lambda variable: KEPT.index(variable.vector))
