@@ -7,6 +7,15 @@
 4. An entry that is still unmatched may repeat a step, or belong to one far out of order.
 5. `step_matches` finds the steps that were done too early, or not left as they were set.
 6. What remains is unguided.
+
+An *entry* is one line of the log: a device, its value, and `elapsed`, the seconds since the run's
+start. A step goes by its index in `path.graph.steps`. It is *due* if this run called for it. An
+action is *unguided* if no step asks for it. A *look-alike* is a device that may be mistaken for a
+step's own.
+
+`matches` has a `StepMatch` for each step: `done` is the entry that executed the step rightly, or
+None; `wrong` has the wrong attempts, `repeats` the entries that did it again, and `early` those
+that did it too soon and undid that.
 """
 
 from __future__ import annotations
@@ -39,14 +48,15 @@ class Alignment(NamedTuple):
     unguided: list[Entry]
 
     def out_of_order(self, path: ExpectedPath) -> dict[int, int]:
-        """The due steps that are out of order, each with the step that shows it best.
+        """The due steps that are out of order, each with a step on whose wrong side it was done.
 
-        A step that was corrected later is a wrong action, and not also one out of order.
+        A step that was corrected later is a wrong action, and not also one out of order. A control
+        that was set rightly and drifted later counts at the time when it was set.
         """
         times = []
         for match, is_due in zip(self.matches, path.due, strict=True):
-            entry = match.set_before_drift if match.wrong else match.done
-            times.append(entry.elapsed if entry and is_due else None)
+            right_first_try = match.set_before_drift if match.wrong else match.done
+            times.append(right_first_try.elapsed if right_first_try and is_due else None)
         return _order_violations(path.graph, times)
 
     def cost(self, path: ExpectedPath) -> float:
@@ -64,7 +74,7 @@ class Alignment(NamedTuple):
 def align(path: ExpectedPath, entries: list[Entry]) -> Alignment:
     """Aligns a crew's actions, in the order of time and without the cues, to the run's steps."""
     matches = [StepMatch() for _ in path.graph.steps]
-    ambiguous = _match_anchors(path, entries, matches)
+    ambiguous = _match_anchors(path, entries, matches)  # the entries that no anchor has taken
     if not ambiguous:
         return Alignment(matches, revise_matches(path, matches, [], entries))
     problem = _alignment_problem(path, entries, matches)
@@ -73,11 +83,12 @@ def align(path: ExpectedPath, entries: list[Entry]) -> Alignment:
         matches[index].add(ambiguous[position], is_right)
         matched_positions.add(position)
 
-    # Each line gives some of the entries to steps, and keeps the others.
+    # Each `_match_` call adds the entry to a step in `matches` if it can. The others stay.
     unmatched = [e for position, e in enumerate(ambiguous) if position not in matched_positions]
     unmatched = [e for e in unmatched if not _match_as_repeat(path, matches, e)]
     for is_right in (True, False):
         unmatched = [e for e in unmatched if not _match_out_of_order(problem, matches, e, is_right)]
+    # A value that a control only passed on its way to a target is no action of its own.
     unmatched = [e for e in unmatched if e not in path.ramp_entries]
     unmatched = revise_matches(path, matches, unmatched, entries)
     return Alignment(matches, _unguided_actions(problem, matches, unmatched, entries))
@@ -86,7 +97,11 @@ def align(path: ExpectedPath, entries: list[Entry]) -> Alignment:
 def _match_anchors(
     path: ExpectedPath, entries: list[Entry], matches: list[StepMatch]
 ) -> list[Entry]:
-    """Fills in `matches` for the steps that leave no doubt, and returns the other entries."""
+    """Fills in `matches` for the anchors, and returns the entries that no anchor has taken.
+
+    An anchor shares its device with no other step, and all its entries have the value that it asks
+    for.
+    """
     entries_by_step: dict[int, list[Entry]] = {}
     for entry in entries:
         indices = path.steps_asking_for(entry)
@@ -108,7 +123,10 @@ def _match_anchors(
 def _alignment_problem(
     path: ExpectedPath, entries: list[Entry], matches: list[StepMatch]
 ) -> AlignmentProblem:
-    """What the search needs to know. So far, only the anchors have `matches`."""
+    """Prepares the search: each step's window, and the entries that repeat the one before them.
+
+    So far, `matches` is filled in only for the anchors. No window opens before the step's cue.
+    """
     anchor_times = [
         match.done.elapsed if match.done and is_due else None
         for match, is_due in zip(matches, path.due, strict=True)
@@ -132,7 +150,13 @@ def _alignment_problem(
 
 
 def _order_violations(graph: StepGraph, times: StepTimes) -> dict[int, int]:
-    """Both steps of every broken `after`, each with the step that shows it best."""
+    """Maps each step that was done out of order to a step on whose wrong side it was done.
+
+    `times` has the time of each step, or None if it was not done. A step that came too soon is
+    mapped to its prerequisite that was done last. Any other that came too late is mapped to its
+    successor that was done first. So if A must precede B and B came first, the result is {B: A, A:
+    B}.
+    """
     violations = {}
     for index, prerequisite in enumerate(graph.last_prerequisites(times)):
         if prerequisite is not None and _is_earlier(times[index], times[prerequisite]):
@@ -150,8 +174,14 @@ def _is_earlier(first: float | None, second: float | None) -> bool:
 
 
 def _windows(graph: StepGraph, anchor_times: StepTimes) -> tuple[list[float], list[float]]:
-    """From when, and until when, each step can be done in order with the anchors."""
-    # Of two anchors out of order either may be the misplaced one, so both get the benefit.
+    """For each step, from when and until when it can be done in order with the anchors.
+
+    A window runs from the last anchor that must precede the step to the first that must follow it,
+    and is infinite on a side that has none. `anchor_times` is None for a step that is no due
+    anchor.
+    """
+    # Of two anchors out of order either may be the misplaced one, so each takes whichever of
+    # the two times makes the windows wider.
     earliest, latest = list(anchor_times), list(anchor_times)
     for index, other in _order_violations(graph, anchor_times).items():
         both = [cast(float, anchor_times[i]) for i in (index, other)]
@@ -207,6 +237,8 @@ def _match_out_of_order(
 
     With `is_right`, the entry must execute the step. Otherwise it must be the first wrong attempt
     at a step that would else be omitted. Returns whether there is such a step.
+
+    The nearest step is the one whose window is closest in time to the entry.
     """
     open_steps = [
         index
@@ -214,7 +246,8 @@ def _match_out_of_order(
         if not matches[index].done and problem.executes(index, entry) == is_right
     ]
     if not is_right:
-        open_steps = [i for i in open_steps if problem.required & 1 << i and not matches[i].wrong]
+        required = problem.required  # bit i is set if step i is omitted unless it gets an entry
+        open_steps = [i for i in open_steps if required & (1 << i) and not matches[i].wrong]
     if not open_steps:
         return False
     nearest = min(open_steps, key=lambda i: problem.seconds_outside_window(i, entry.elapsed))
@@ -228,10 +261,11 @@ def _unguided_actions(
     unmatched: list[Entry],
     entries: list[Entry],
 ) -> list[Entry]:
-    """The unmatched entries that are acts of their own.
+    """The unmatched entries that count as unguided actions. `entries` are all the run's actions.
 
-    Putting a wrong device back is not: it is added to the step that the device was mistaken for.
-    Nor is pressing a key twice.
+    Two kinds do not count. An entry that puts a wrongly operated device back is added to the wrong
+    attempts, in `matches`, of the step that the device was mistaken for. An entry that repeats the
+    unmatched one just before it, within `_SAME_ACT_SECONDS`, is a key pressed twice.
     """
     if not unmatched:
         return []

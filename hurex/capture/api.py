@@ -1,4 +1,9 @@
-"""Capture: read the three tables, and propose for each run."""
+"""Capture: read the three tables, and propose for each run.
+
+The tables are the procedure steps, the runs and the action logs. With no log, the result is a
+*checklist* for an observer. A *cue* is an alarm or a reading that makes a step due, and an
+*unguided* action is one that no step asks for. The `reader` collects problems and notices.
+"""
 
 from __future__ import annotations
 
@@ -83,7 +88,7 @@ def propose(request: CaptureRequest) -> CaptureResult:
 
     Returns:
         A row for each step of each run, in a loop for each pass, and for each unguided action. Its
-        `save` writes the review. Other table: runs.
+        `save` writes the review. `tables["runs"]` counts each run's proposals of each kind.
 
     Raises:
         DataError: A table is faulty, a run has no log entries, or its tags match almost nothing.
@@ -105,7 +110,8 @@ def propose(request: CaptureRequest) -> CaptureResult:
     procedures = read_steps(request.steps, reader)
     reader.stop_at_problems()
     devices = Devices(procedures.values())
-    reader.cues = devices.cues - devices.groups.keys()
+    asked_for_by_steps = devices.groups.keys()
+    reader.cues = devices.cues - asked_for_by_steps
     table_of_runs = None
     if request.runs is not None and not _is_the_log(request.runs, logs):
         table_of_runs = reader.read(request.runs, RUNS)
@@ -180,22 +186,14 @@ def _match(
     passes: int,
     progress: Progress,
 ) -> pd.DataFrame:
-    """Returns the proposals for all runs. `quality` has the log, and is None for a checklist."""
+    """Aligns each run's log to its steps, and returns a row for each proposal.
+
+    `quality` holds the log and gathers its defects; it is None for a checklist. `passes` is how
+    many passes of a loop an observer is offered where no log shows them.
+    """
     log = quality.log if quality else None
     if log:
-        used = dict.fromkeys(each for run in runs.values() for each in run.procedures)
-        steps = [step for procedure in used for step in procedure.steps]
-        check_cues(steps, log, {*devices.groups, *devices.cues}, reader)
-        check_values(steps, log, reader)
-        if untimed := [step.name for step in steps if step.within and not step.actions]:
-            reader.notices.append(
-                note(
-                    "limit_without_action",
-                    "Step {steps:list:8} has a time limit and no action, so no log can "
-                    "show that it was late. Only an observer can time it.",
-                    steps=untimed,
-                )
-            )
+        _check_steps_against_log(runs, devices, log, reader)
     aligner_for = functools.cache(lambda procedures: RunAligner(procedures, devices, passes - 1))
     unguided_type = reader.mapping.taxonomy.unguided
     frames, rows = [], list[Proposal]()
@@ -203,7 +201,7 @@ def _match(
         aligner = aligner_for(run.procedures)
         entries = _entries(run, aligner.graph, log, reader) if log else []
         if reader.problems:
-            continue
+            continue  # the capture will fail, so only gather the other runs' problems
         expected_path, alignment = aligner.align_run(run, entries)
         proposals = step_proposals(
             run.record, expected_path, alignment, entries[-1] if entries else None
@@ -229,8 +227,32 @@ def _match(
     return pd.concat(frames, ignore_index=True)
 
 
+def _check_steps_against_log(
+    runs: dict[str, Run], devices: Devices, log: Log, reader: Reader
+) -> None:
+    """Reports the cues, values and time limits of these runs' steps that the log cannot show."""
+    used = dict.fromkeys(each for run in runs.values() for each in run.procedures)
+    steps = [step for procedure in used for step in procedure.steps]
+    known_devices = {*devices.groups, *devices.cues}
+    check_cues(steps, log, known_devices, reader)
+    check_values(steps, log, reader)
+    if untimed := [step.name for step in steps if step.within and not step.actions]:
+        reader.notices.append(
+            note(
+                "limit_without_action",
+                "Step {steps:list:8} has a time limit and no action, so no log can "
+                "show that it was late. Only an observer can time it.",
+                steps=untimed,
+            )
+        )
+
+
 def _entries(run: Run, graph: StepGraph, log: Log, reader: Reader) -> list[Entry]:
-    """Returns the log's entries for one run, and reports a log that is absent or foreign."""
+    """Returns the log's entries for one run, whose steps are in `graph`.
+
+    It reports a run that no log has, unless none of its steps has an action to log; and a log whose
+    tags seem to be another procedure's.
+    """
     if run.record not in log.rows_by_run:
         if graph.steps_by_device:
             advice = hint(run.record, log.rows_by_run) if near(run.record, log.rows_by_run) else ""

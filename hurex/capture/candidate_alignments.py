@@ -2,7 +2,16 @@
 
 This is an alignment as in conformance checking. The search goes through the entries in time. It
 matches each to a step, as its right execution or as a wrong attempt, or else leaves it unmatched.
-A required step that gets no entry is omitted. Sets of steps are integers; see `bitset`.
+A required step that gets no entry is omitted.
+
+An *entry* is one line of the log: a device, its value, and `elapsed`, the seconds since the run's
+start. It *executes* a step if it has the step's device and value. It is *unguided* if no step
+accounts for it, and *on a ramp* if its control was still on the way to a target value. A step is
+*due* if this run called for it.
+
+A step goes by its index in `path.graph.steps`, and an entry by its position in the list. A set of
+steps is an integer (a `bitset`) in which bit i stands for step i: `1 << i` is step i alone, `a | b`
+the union, `a & b` the intersection, and `a & ~b` the difference.
 """
 
 from __future__ import annotations
@@ -89,7 +98,7 @@ class _PartialAlignment(NamedTuple):
     tried: int = 0
     """The steps with a wrong attempt."""
     passed: int = 0
-    """The prerequisites of the steps that were done or tried."""
+    """The prerequisites of the steps that were done or tried. To do one now is out of order."""
     last_match: Match | None = None
 
 
@@ -99,8 +108,8 @@ class _Candidates(NamedTuple):
     right: dict[int, bool]
     """The steps that it would execute, and whether it lies in each one's window."""
     repeatable: dict[int, bool]
-    """Those of `right` that the device's previous entry has not undone, and whether that entry
-    lay in the window."""
+    """The steps of `right` that the device's previous entry, if any, executes too. The value is
+    False if that entry lay outside the step's window, unless this entry is its duplicate."""
     wrong: dict[int, float]
     """The steps at which it could be a wrong attempt, with a small cost that breaks ties."""
     is_harmless: bool
@@ -110,7 +119,7 @@ class _Candidates(NamedTuple):
 
     @property
     def steps(self) -> int:
-        """All of them as a set."""
+        """The set of steps that the entry could be matched to, rightly or wrongly."""
         return bitset([*self.right, *self.wrong])
 
 
@@ -139,7 +148,10 @@ def best_matches(problem: AlignmentProblem, entries: list[Entry]) -> list[Match]
 
 
 def _lower_bound(problem: AlignmentProblem, candidates: list[_Candidates]) -> float:
-    """The cost of the entries that fit no step, and of the required steps that no entry fits."""
+    """A cost that no alignment can avoid. `candidates` has one item for each entry.
+
+    It is the cost of the entries that fit no step, and of the required steps that no entry fits.
+    """
     unguided = sum(not (each.steps or each.is_harmless) for each in candidates)
     matchable = bitset(index for each in candidates for index in (*each.right, *each.wrong))
     omitted = problem.required & ~matchable
@@ -149,7 +161,11 @@ def _lower_bound(problem: AlignmentProblem, candidates: list[_Candidates]) -> fl
 def _find_candidates(
     problem: AlignmentProblem, entries: list[Entry], position: int, previous: Entry | None
 ) -> _Candidates:
-    """The steps that the entry at `position` could belong to. `previous` is its device's last."""
+    """The steps that the entry at `position` could belong to.
+
+    `previous` is the entry before it on the same device, if there is one. A wrong attempt is
+    possible only at a due step, and within that step's window.
+    """
     entry, path = entries[position], problem.path
     is_on_ramp = bool(path.ramp_entries) and entry in path.ramp_entries
     is_duplicate = entry in problem.duplicates
@@ -200,9 +216,11 @@ def _tie_break_cost(
 def _beam_search(
     problem: AlignmentProblem, candidates: list[_Candidates], beam_width: float
 ) -> tuple[float, _PartialAlignment]:
-    """The best alignment found, after its cost with omissions. `candidates` has one per entry.
+    """The total cost of the best alignment found, and that alignment.
 
-    After each entry, only the partial alignments within `beam_width` of the best are kept.
+    `candidates` has one item for each entry. A partial alignment's *score* is its cost so far, plus
+    that of the required steps which it has passed or which no later entry can match. After each
+    entry, only those whose score is within `beam_width` of the best are kept.
     """
     beam = [(0.0, _PartialAlignment(0.0))]
     for position, still_matchable in enumerate(_matchable_later(candidates)):
@@ -210,7 +228,8 @@ def _beam_search(
         for _, partial in beam:
             for extended in _extensions(problem, partial, position, candidates[position]):
                 _, done, tried, passed, _ = extended
-                omitted = problem.required & ~(done | tried) & (passed | ~still_matchable)
+                untouched = problem.required & ~(done | tried)
+                omitted = untouched & (passed | ~still_matchable)
                 score = extended.cost + OMISSION_COST * omitted.bit_count()
                 # Alignments that differ only in steps that are past have the same future.
                 state = (done & still_matchable, tried & still_matchable, passed & still_matchable)
@@ -234,14 +253,19 @@ def _matchable_later(candidates: list[_Candidates]) -> list[int]:
 def _extensions(
     problem: AlignmentProblem, partial: _PartialAlignment, position: int, candidates: _Candidates
 ) -> Iterator[_PartialAlignment]:
-    """Each way of extending an alignment by the entry at `position`."""
+    """Each way of extending an alignment by the entry at `position`, with its new cost.
+
+    The entry may stay unmatched, execute a step, or be a wrong attempt at one. It is a *retry*,
+    which is cheap to leave unmatched, if it is harmless or does a step again while that step is
+    still in order.
+    """
     cost, done, tried, passed, last_match = partial
-    ancestors = problem.path.graph.ancestors
+    ancestors = problem.path.graph.ancestors  # for each step, the set of all its prerequisites
     in_order = {
-        index: is_in_window and not passed & 1 << index
+        index: is_in_window and not passed & (1 << index)
         for index, is_in_window in candidates.right.items()
     }
-    repeated = [index for index in candidates.repeatable if done & 1 << index]
+    repeated = [index for index in candidates.repeatable if done & (1 << index)]
     is_retry = candidates.is_harmless or any(
         in_order[index] and candidates.repeatable[index] for index in repeated
     )

@@ -1,6 +1,10 @@
 """Which option of each choice a run may have taken.
 
 A *choice* is a branch in a procedure, of which exactly one *option* is due, with all its steps.
+
+A *cue* is an alarm or a reading that makes a step due. An *entry* is one line of the log. A step
+goes by its index in `path.graph.steps`; `path.statuses` has the entry that gave its cue, its pass
+in a loop, and any reason why it was not due.
 """
 
 from __future__ import annotations
@@ -24,7 +28,8 @@ class Choice(NamedTuple):
 
     options: list[Option]
     possible: list[Option]
-    """The likeliest first. With none, each option waits for a cue that never came."""
+    """The options that may have been taken, the likeliest first. It is empty if there is no log,
+    or if each option waits for a cue that never came."""
     needs_observer: bool = False
     """No log can tell which was taken."""
     is_assumed: bool = False
@@ -57,7 +62,7 @@ def find_choices(
         if all(after_stop):
             continue
         stopped_in = [option for option in options if any(steps[i] in last_steps for i in option)]
-        if stopped_in and any(after_stop):
+        if stopped_in and any(after_stop):  # the step where the run stopped tells the option
             choices.append(Choice(options, stopped_in))
         elif entries:
             left_at = _time_of_leaving(path, options, first_times)
@@ -111,12 +116,16 @@ def _first_times(path: ExpectedPath, entries: list[Entry]) -> dict[int, float]:
 def _time_of_leaving(
     path: ExpectedPath, options: list[Option], first_times: dict[int, float]
 ) -> float:
-    """When the crew first began a step that comes after this choice; infinity if it never did."""
+    """When the crew first began a step that comes after this choice; infinity if it never did.
+
+    `options` are the choice's, and `first_times` has the time of each step's first entry.
+    """
+    # Sets of steps are integers, with bit i for step i. `ancestors` are a step's prerequisites.
     choice_steps = bitset(index for option in options for index in option)
     later_times = (
         time
         for index, time in first_times.items()
-        if path.graph.ancestors[index] & choice_steps and not choice_steps & 1 << index
+        if path.graph.ancestors[index] & choice_steps and not choice_steps & (1 << index)
     )
     return min(later_times, default=math.inf)
 
@@ -126,19 +135,23 @@ def _rank_options(
 ) -> Choice:
     """Finds the options that the cues allow, and orders them by the evidence of their steps.
 
-    `left_at` is when the crew went on from the choice. A later cue alone calls for no option.
+    `evidence` has `_EXECUTED` or `_ATTEMPTED` for each step that some entry could belong to.
+    `left_at` is when the crew went on from the choice. A *traceless* option has no step that a log
+    must show, so a log that shows nothing fits it.
     """
     steps = path.graph.steps
 
     def support(option: Option) -> float:
+        """The sum of the evidence for the option's steps; 0 if the log shows none of them."""
         return sum(evidence.get(index, 0) for index in option)
 
     def is_called_for(option: Option) -> bool:
+        """Whether its first step's cue came, and either in time or with evidence for the option."""
         cue = path.statuses[option[0]].cue
         return cue is not None and (cue.elapsed <= left_at or support(option) > 0)
 
     def is_open_without_cue(option: Option) -> bool:
-        # Without its cue, only the rest of an option that begins with one can be rightly done.
+        """Whether its first step needs no cue, or the log shows only its later steps."""
         first = option[0]
         return not steps[first].cue or (support(option) > 0 and first not in evidence)
 
@@ -149,9 +162,10 @@ def _rank_options(
     traceless = [option for option in unsupported if not any(steps[i].is_required for i in option)]
     if supported:
         # An entry that another step may own is no proof, so then the other options stay possible.
-        if any(
+        is_proven = any(
             path.graph.has_unique_device[i] and evidence.get(i) == _EXECUTED for i in supported[0]
-        ):
+        )
+        if is_proven:
             return Choice(options, supported)
         others = [option for option in unsupported if option not in traceless]
         return Choice(options, [*supported, *traceless, *others])

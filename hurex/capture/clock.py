@@ -1,6 +1,9 @@
 """From a log's times to seconds since a run's start, across midnight and time zones.
 
-Arrays have one item for each of a run's rows, as `tables.times.read_times` gives them.
+Arrays have one item for each of a run's rows. A time's *kind* is `SECONDS` (a bare number), `CLOCK`
+(a time of day, in seconds since midnight) or `STAMP` (a date and time, in seconds since 1970 by its
+own clock). Its *zone* is its seconds ahead of UTC, or NaN if the log gives none. `start` is the
+run's start in the same terms, or None if it is not given.
 """
 
 from __future__ import annotations
@@ -21,10 +24,12 @@ _SHORTEST_RUN_SECONDS, _LEAST_JUMP_SECONDS = 10, 60
 
 
 def are_spreadsheet_days(time: Column, times: Times, record: Column) -> bool:
-    """Whether a log's bare numbers are a spreadsheet's days.
+    """Whether a log's bare numbers are days, as a spreadsheet stores times, and not seconds.
 
-    They are if they lie where those do, have many decimals, and as seconds would leave no run
-    enough time.
+    They are if all lie below 2 (times of day) or among the serial numbers of dates, some have four
+    decimals or more, and as seconds they would leave every run under `_SHORTEST_RUN_SECONDS`.
+    `time` and `record` are the log's columns of times and run ids, whose `codes` index their
+    distinct texts. `times` has the parsed value of each distinct text of `time`.
     """
     if not (times.kind == SECONDS).all():
         return False
@@ -55,13 +60,14 @@ def unwrap_hours(
     times that the log has had already, so such a drop must be larger to count.
     """
     changes = np.diff(seconds)
-    wraps = np.flatnonzero(changes < 0) + 1
+    wraps = np.flatnonzero(changes < 0) + 1  # the rows that are earlier than the row before
     drops = -changes[wraps - 1]
     if kind == STAMP:
         can_wrap = len(wraps) == 1 and _is_changeover_hour(seconds[wraps[0]])
     else:
         can_wrap = minutes_only and seconds.max() < HOUR
-    least_drops = np.where(seconds[wraps] < seconds[0], HOUR / 2, 3 * HOUR / 4)
+    lands_before_first_row = seconds[wraps] < seconds[0]
+    least_drops = np.where(lands_before_first_row, HOUR / 2, 3 * HOUR / 4)
     if not (can_wrap and ((drops > least_drops) & (drops <= HOUR)).all()):
         return seconds, np.array([], int)
     wraps_so_far = np.searchsorted(wraps, np.arange(len(seconds)), "right")
@@ -81,7 +87,11 @@ def find_skipped_hour(seconds: np.ndarray) -> int | None:
 
 
 def find_jump_back(elapsed: np.ndarray) -> int | None:
-    """The position at which time first jumps back. None if it never does, or rows are unsorted."""
+    """The position at which time first falls by `_LEAST_JUMP_SECONDS` or more.
+
+    None if it never does, or if time falls more than once and in over a tenth of the rows, which
+    are then merely unsorted.
+    """
     changes = np.diff(elapsed)
     is_jump = changes <= -_LEAST_JUMP_SECONDS
     is_unsorted = (changes < 0).sum() > max(1, len(changes) / 10)
@@ -103,6 +113,7 @@ def seconds_since_start(
         raise UsageError(
             f"the log has {KIND_NAMES[kind]} and {KIND_NAMES[other_kinds[0]]}. Use one."
         )
+    # Bare seconds cannot be compared with a clock, but a start of zero fits any log.
     if start and (start.kind == SECONDS) != (kind == SECONDS) and start.seconds:
         raise UsageError(
             f"the start is {KIND_NAMES[start.kind]}, but the log has {KIND_NAMES[kind]}. "
@@ -136,7 +147,8 @@ def _timestamps_since(seconds: np.ndarray, zones: np.ndarray, start: Moment | No
     first = instants.argmin()
     if not start:
         return np.asarray(instants - instants[first])
-    # A start without a zone is by the log's clock, and one without a day is on the nearest.
+    # A start without a zone is by the log's own clock. One without a date is taken to lie within
+    # 12 hours of the first entry.
     wait_for_first = seconds[first] - start.seconds
     if not (np.isnan(start.zone) or np.isnan(zones[first])):
         wait_for_first += start.zone - zones[first]
@@ -152,7 +164,9 @@ def _unwrap_midnight(times_of_day: np.ndarray) -> np.ndarray:
     """
     ordered = np.sort(times_of_day)
     gaps = np.diff(ordered, append=ordered[0] + DAY)
-    if ordered[-1] >= DAY or gaps.argmax() == len(gaps) - 1:
+    counts_past_24_hours = ordered[-1] >= DAY
+    longest_gap_spans_midnight = gaps.argmax() == len(gaps) - 1
+    if counts_past_24_hours or longest_gap_spans_midnight:
         return times_of_day
     end_of_run = ordered[gaps.argmax()]
     return np.where(times_of_day <= end_of_run, times_of_day + DAY, times_of_day)

@@ -2,6 +2,13 @@
 
 Loops are unrolled, pass by pass, and each choice is given an option. What remains is a plain list
 of steps in a partial order, which `alignment` matches to the log.
+
+A *pass* is one iteration of a loop; passes count from 1, and a step outside loops has pass 0. A
+*choice* is a branch, of which one *option* (a list of step indices) is due. A *cue* is an alarm or
+a reading that makes a step due. An *entry* is one line of the log. A step is *reached* unless it
+comes after the step at which the run was stopped. A *path* is a run's unrolled steps, each with a
+`StepStatus`: `not_due_because` is blank unless the step was surely not due, and `due_if` lists what
+only an observer can confirm. An *open path* has no options chosen yet.
 """
 
 from __future__ import annotations
@@ -48,7 +55,11 @@ class RunAligner:
     def __init__(
         self, procedures: Sequence[Procedure], all_devices: Devices, spare_passes: int
     ) -> None:
-        """`spare_passes` are offered to an observer, where no log shows how often a loop ran."""
+        """Prepares the graph and the loops of `procedures`.
+
+        `all_devices` also has those of the other procedures. Where no log shows how often a loop
+        ran, an observer is offered `spare_passes` passes after the first.
+        """
         self.graph = graph = StepGraph.from_procedures(procedures, all_devices)
         self._spare_passes = spare_passes
         self._ramps = Ramps(graph)
@@ -70,19 +81,14 @@ class RunAligner:
     def align_run(self, run: Run, entries: list[Entry]) -> tuple[ExpectedPath, Alignment]:
         """The steps that were due in a run, and the alignment of its log to them.
 
-        `entries` are in the order of time, and are empty for a checklist.
+        `entries` are in the order of time, and are empty for a run with no log.
         """
         ramp_entries = self._ramps.entries_on_ramps(entries)
         # Values that a control only passed on its way, and that no step asks for, are ignored.
         passed = {entry for entry in ramp_entries if not self._ramps.meets_a_target(entry)}
         relevant = [entry for entry in entries if entry not in passed] if passed else entries
         actions = [entry for entry in relevant if entry.device not in self._cue_only_devices]
-        reached: list[bool] = []
-        last_steps: set[Step] = set()
-        for procedure, count in zip(run.procedures, run.reached, strict=True):
-            reached += [index < count for index in range(len(procedure.steps))]
-            if 0 < count < len(procedure.steps):
-                last_steps.add(procedure.steps[count - 1])
+        reached, last_steps = _reached_steps(run)
         if not self._has_control_flow:
             due, after_stop = StepStatus(), StepStatus(not_due_because=AFTER_STOP)
             statuses = [due if is_reached else after_stop for is_reached in reached]
@@ -125,6 +131,7 @@ class RunAligner:
             is_in_earlier_pass = (
                 loop_id in passes and loop_id in entered_loops and loop_pass < pass_counts[loop_id]
             )
+            # A continuous action step applies throughout its procedure, wherever the run stopped.
             is_in_force = step.continuous and step.procedure in entered_procedures
             cue = _first_cue(step, cue_entries, passes.get(loop_id), loop_pass)
             due_if = [PASS] if loop_pass > 1 and loop_id not in passes else []
@@ -139,9 +146,11 @@ class RunAligner:
         return ExpectedPath(graph, statuses, due=[], passes=passes)
 
     def _unroll(self, pass_counts: tuple[int, ...]) -> tuple[StepGraph, list[_UnrolledStep]]:
-        """The graph with each loop written out so many times, and where its steps come from.
+        """The graph with each loop written out once for each pass, and each new step's origin.
 
-        Further passes stand after their loop's last row.
+        `pass_counts` has the number of passes of each loop, in the order of `self._loops`. The
+        second and later passes are inserted after the loop's last step. `loop.body` has a loop's
+        step indices.
         """
         base, count_by_loop = self.graph, dict(zip(self._loops, pass_counts, strict=True))
         origins = []
@@ -177,6 +186,8 @@ class RunAligner:
         """The path through the choices whose alignment costs least, by hill climbing.
 
         It starts from the likeliest options, and changes one at a time while that lowers the cost.
+        `choice.possible` has the options that the log allows, the likeliest first; if there are
+        none, the choice takes the empty option. `actions` are the entries to align.
         """
         taken = [choice.possible[0] if choice.possible else [] for choice in choices]
         path = self._path_taking(open_path, choices, taken)
@@ -207,7 +218,11 @@ class RunAligner:
     def _path_taking(
         self, open_path: ExpectedPath, choices: list[Choice], taken: list[Option]
     ) -> ExpectedPath:
-        """The path on which each choice takes its option in `taken`. An empty one means none."""
+        """The path on which each of `choices` takes the option at its position in `taken`.
+
+        An empty option means that the choice takes none. Steps that are then not due, for lack of a
+        cue or in another option, can get no entry.
+        """
         statuses = list(open_path.statuses)
         for choice, taken_option in zip(choices, taken, strict=True):
             for option in choice.options:
@@ -225,10 +240,25 @@ class RunAligner:
         return replace(open_path, graph=graph, statuses=statuses, due=due)
 
 
+def _reached_steps(run: Run) -> tuple[list[bool], set[Step]]:
+    """Whether the run reached each step, and the last step of each procedure that was cut short."""
+    reached: list[bool] = []
+    last_steps: set[Step] = set()
+    for procedure, steps_reached in zip(run.procedures, run.reached, strict=True):
+        reached += [index < steps_reached for index in range(len(procedure.steps))]
+        if 0 < steps_reached < len(procedure.steps):
+            last_steps.add(procedure.steps[steps_reached - 1])
+    return reached, last_steps
+
+
 def _first_cue(
     step: Step, cue_entries: list[Entry], pass_by_entry: dict[Entry, int] | None, loop_pass: int
 ) -> Entry | None:
-    """The first entry that gives a step's cue; in a logged loop, the first in the step's pass."""
+    """The first entry that gives a step's cue, or None if it needs none or none came.
+
+    For a step in a loop that the log shows, `pass_by_entry` has each entry's pass, and only those
+    in the step's `loop_pass` count. For any other step it is None.
+    """
     if not step.cue:
         return None
     for entry in cue_entries:
@@ -240,9 +270,10 @@ def _first_cue(
 
 
 def _prune(graph: StepGraph, uncued: frozenset[int], not_taken: frozenset[int]) -> StepGraph:
-    """The graph in which no entry can belong to these steps.
+    """A copy of the graph in which no entry can belong to the steps `uncued` or `not_taken`.
 
-    The steps `not_taken` also lose their prerequisites, so that no order holds through them.
+    The first are those whose cue never came, and the second those of options that were not taken.
+    Steps not taken also lose their prerequisites, so that no order holds through them.
     """
     prerequisites = [
         [] if index in not_taken else earlier for index, earlier in enumerate(graph.prerequisites)
@@ -253,7 +284,12 @@ def _prune(graph: StepGraph, uncued: frozenset[int], not_taken: frozenset[int]) 
 def _status_in_option(
     status: StepStatus, choice: Choice, option: Option, taken_option: Option
 ) -> StepStatus:
-    """The status of a step of `option`, given the option that its choice takes."""
+    """The status of a step of `option`, given the option that its choice takes.
+
+    If no log can tell which option was taken, each that may have been is due only if an observer
+    confirms it. An empty `taken_option` means that every option waits for a cue that never came.
+    `choice.is_assumed` means that the log shows no option, so the first was taken as due.
+    """
     if choice.needs_observer and (option in choice.possible or not choice.possible):
         if status.not_due_because:
             return status

@@ -1,6 +1,11 @@
 """One log file's rows, and the entries that they hold for a run.
 
 `positions` are indices into a file's table, from 0. `rows` are the numbers that its user sees.
+
+A column's *codes* give each row's index into its distinct texts, and `times`, `devices` and
+`values` have one item for each distinct text. A time's *kind* is `SECONDS` (a bare number), `CLOCK`
+(a time of day) or `STAMP` (a date and time), and its *zone* is NaN if the log gives none. A *cue*
+is an alarm or a reading that makes a step due.
 """
 
 from __future__ import annotations
@@ -60,7 +65,7 @@ class LogFile:
     time_codes: np.ndarray
     times: Times
     date: Column | None
-    """None unless it has to complete times of day."""
+    """The column of dates, if there is one and the log has times of day that need it."""
     date_by_code: dict[int, dt.date]
     tag: Column
     devices: list[str]
@@ -71,6 +76,7 @@ class LogFile:
     is_snapshots: bool
     """Each row gives the state of every tag, so only a change is an action."""
     cues: Collection[str]
+    """The devices that give cues, and that no step asks for."""
 
     @classmethod
     def from_table(cls, table: Table, reader: Reader) -> LogFile:
@@ -106,7 +112,11 @@ class LogFile:
         )
 
     def run_times(self, positions: np.ndarray) -> RunTimes:
-        """The times of one run's rows, oldest first, with any dates and lost hours added."""
+        """The times of the rows at `positions`, which are one run's, with the oldest first.
+
+        Times of day get their dates if the date changes. An hour is added where the clock lost one,
+        by showing only minutes and seconds or by being set back at the end of summer time.
+        """
         codes = self.time_codes[positions]
         seconds, kinds = self.times.seconds[codes], self.times.kind[codes]
         zones, midnights = self.times.zone[codes], self._midnights(positions)
@@ -116,8 +126,10 @@ class LogFile:
         if clock.is_newest_first(seconds):
             positions, seconds, kinds, zones = (a[::-1] for a in (positions, seconds, kinds, zones))
         hour_added_from = None
-        if kinds[0] != SECONDS and np.isnan(zones[0]):
-            seconds, wraps = clock.unwrap_hours(seconds, kinds[0], self.times.clock == "m:ss")
+        is_clock_without_zone = kinds[0] != SECONDS and np.isnan(zones[0])
+        if is_clock_without_zone:
+            minutes_only = self.times.clock == "m:ss"
+            seconds, wraps = clock.unwrap_hours(seconds, kinds[0], minutes_only)
             if len(wraps):
                 hour_added_from = int(self.rows[positions[wraps[0]]])
         return RunTimes(positions, seconds, kinds, zones, hour_added_from)
@@ -178,7 +190,8 @@ class LogFile:
         is_cue = np.array([device in self.cues for device in self.devices])[tags]
         is_first_of_tag = np.diff(tags, prepend=-1) != 0
         has_changed = np.diff(states, prepend=-1) != 0
-        return np.sort(by_tag_and_time[np.where(is_first_of_tag, is_cue, has_changed)])
+        is_entry = np.where(is_first_of_tag, is_cue, has_changed)
+        return np.sort(by_tag_and_time[is_entry])
 
 
 def _read_log_times(table: Table, reader: Reader) -> Times:
@@ -197,7 +210,11 @@ def _read_log_times(table: Table, reader: Reader) -> Times:
 
 
 def _read_log_dates(date: Column, record: Column, reader: Reader) -> dict[int, dt.date]:
-    """Parses a log's dates, by code. A faulty one is a problem only in a run that has several."""
+    """Parses a log's distinct dates, and returns them by code. `record` has each row's run.
+
+    A run with a single date does not use it for its times, so a faulty date is reported only in a
+    run that has several.
+    """
     dates = read_dates(date.texts, reader.mapping.dates, typed=bool(date.place.sheet))
     pairs = np.column_stack([record.codes, date.codes])[~date.blank]
     run_of_each_pair = np.unique(pairs, axis=0)[:, 0]
@@ -207,6 +224,9 @@ def _read_log_dates(date: Column, record: Column, reader: Reader) -> dict[int, d
 
 
 def _was_mostly_filled(unpivoted: Table) -> bool:
-    """Whether over half the cells of a log with a column for each tag had a value."""
+    """Whether over half the cells of a log with a column for each tag had a value.
+
+    `unpivoted` is that log with one row for each filled cell, and the cell's tag under `action`.
+    """
     cells = len(np.unique(unpivoted.rows)) * len(unpivoted.column("action").values)
     return 2 * len(unpivoted) > cells

@@ -1,4 +1,9 @@
-"""The words in which a proposal cites the log."""
+"""The words in which a proposal cites the log.
+
+An *entry* is one line of the log. A step goes by its `index` in `path.graph.steps`, and
+`path.statuses` says whether this run called for it (it was *due*). A *cue* is an alarm or a reading
+that makes a step due, a *pass* one iteration of a loop, and an *option* one branch of a choice.
+"""
 
 from __future__ import annotations
 
@@ -50,7 +55,11 @@ def step_label(path: ExpectedPath, index: int) -> str:
 
 
 def explain_not_due(path: ExpectedPath, index: int, done: Entry | None) -> str:
-    """Why a step was not due, or what an observer must confirm for it to be."""
+    """Why a step was not due, or what an observer must confirm for it to be.
+
+    `done` is the entry that executed the step all the same, if any. `status.due_if` lists what no
+    log can tell.
+    """
     step, status = path.graph.steps[index], path.statuses[index]
     if status.not_due_because == AFTER_STOP:
         return "after the run's last step" + (f", though the log has {cite(done)}" if done else "")
@@ -68,7 +77,10 @@ def explain_not_due(path: ExpectedPath, index: int, done: Entry | None) -> str:
 
 
 def explain_unguided(path: ExpectedPath, matches: list[StepMatch], entry: Entry) -> str:
-    """Why an action is no step's, as a clause to follow its citation."""
+    """Why an action belongs to no step, as a clause such as "which undoes step 4".
+
+    `matches[index].done` is the entry that executed the step at `index`, if any.
+    """
     steps = path.graph.steps
     on_device = [index for index, step in enumerate(steps) if entry.device in step.devices]
     if not on_device:

@@ -1,4 +1,9 @@
-"""Which steps were due in one run, once its cues, loop passes and options are known."""
+"""Which steps were due in one run, once its cues, loop passes and options are known.
+
+A step is *due* if the run called for it, and goes by its index in `graph.steps`. A *cue* is an
+alarm or a reading that makes a step due. A *pass* is one iteration of a loop, and an *option* is
+one branch of a choice. An *entry* is one line of the log.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +71,10 @@ class ExpectedPath:
         return bool(self._in_pass_of(entry, [index]))
 
     def _in_pass_of(self, entry: Entry, indices: Sequence[int]) -> Sequence[int]:
-        """These steps, without those of other passes than the entry's."""
+        """The steps at `indices`, without those that lie in another pass of a loop than the entry.
+
+        Steps outside loops, and those of a loop that the log does not show, are always kept.
+        """
         if not self.passes or self.graph.steps_in_loops.isdisjoint(indices):
             return indices
         pass_by_loop = {loop: passes.get(entry) for loop, passes in self.passes.items()}

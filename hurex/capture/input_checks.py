@@ -1,4 +1,8 @@
-"""Signs that the steps and the logs do not belong together. They stop a capture."""
+"""Signs that the steps and the logs do not belong together. They stop a capture.
+
+A *tag* is a device's name in a log, and a *device* is that name without case and punctuation. A
+*cue* is a tag, such as an alarm, that makes a step due. `log.tags` has every logged tag by device.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,11 @@ _FEWEST_STEPS, _LEAST_SHARE = 3, 0.2
 
 
 def foreign_tags(run: Run, graph: StepGraph, entries: list[Entry]) -> Problem | None:
-    """A problem if most of a log's tags are unknown, and next to none of the steps' occur in it."""
+    """A problem if most of a log's tags are unknown, and next to none of the steps' occur in it.
+
+    Only the steps that the run reached and that every log must show count: not optional ones, nor
+    those that need a cue or lie in a branch. There must be `_FEWEST_STEPS` of them to tell.
+    """
     tag_by_device = {entry.device: entry.tag for entry in entries}
     unknown = [
         tag
@@ -81,7 +89,11 @@ def check_cues(steps: Iterable[Step], log: Log, known_devices: set[str], reader:
 
 
 def check_values(steps: Iterable[Step], log: Log, reader: Reader) -> None:
-    """Reports a log's values that stand under another header, where they would go unchecked."""
+    """Reports a log's values that stand under another header, where they would go unchecked.
+
+    `log.possible_value_columns` are the further columns of the logs that have no column `value`.
+    One is reported if it has a state that a step asks for, or on and off where there are cues.
+    """
     states = {value.state for step in steps for value in step.target.states if value.number is None}
     if reader.cues:
         states |= {"on", "off"}

@@ -1,4 +1,7 @@
-"""Which rows of a log are actions that were carried out, going by their lifecycle stage."""
+"""Which rows of a log are actions that were carried out, going by their lifecycle stage.
+
+A column's `codes` give each row's index into its distinct `texts`.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,8 @@ _ABORTED = {"abort", "aborted", "cancelled", "canceled", "failed", "rejected", "
 def completed_rows(table: Table, cues: Collection[str], notices: list[Notice]) -> np.ndarray:
     """For each row of a log, whether it names an action and completes it.
 
-    A cue counts as it begins, and not as it ends. What is left out is added to `notices`.
+    `cues` are the keys of the tags, such as alarms, that make a step due. A cue counts as it
+    begins, and not as it ends. What is left out is added to `notices`.
     """
     action, stage = table.column("action"), table.column(STAGE)
     stages = [stage.texts[code] for code in np.unique(stage.codes[~action.blank])]
@@ -48,15 +52,17 @@ def completed_rows(table: Table, cues: Collection[str], notices: list[Notice]) -
                 file=table.label,
             )
         )
-        stages = []
+        stages = []  # so no stage is taken as unfinished
     notices += _aborted_elsewhere(table)
     unfinished, unknown = _incomplete_stages(stages)
     is_cue = np.array([level_key(text) in cues for text in action.texts])[action.codes]
     begins_cue = is_cue & np.array([key(text) in _STARTED for text in stage.texts])[stage.codes]
-    ends_cue = np.isin(action.codes, action.codes[begins_cue]) & ~begins_cue
+    tags_of_begun_cues = action.codes[begins_cue]
+    ends_cue = np.isin(action.codes, tags_of_begun_cues) & ~begins_cue
     left_out = np.zeros(len(table), bool)
 
     def leave_out(code: str, rows: np.ndarray, reason: str) -> None:
+        """Marks the rows in this mask as left out, with a notice that has this code and reason."""
         if rows.any():
             left_out[rows] = True
             notice = note(

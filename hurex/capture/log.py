@@ -1,4 +1,9 @@
-"""The simulator's action logs, as each run's entries in the order of time."""
+"""The simulator's action logs, as each run's entries in the order of time.
+
+An *entry* is one action or alarm in a log, and `record` is a run's id. A *position* is an index
+into a file's table, from 0, and a *row* is the number that its user sees. A column's `codes` give
+each row's index into its distinct `values`.
+"""
 
 from __future__ import annotations
 
@@ -54,7 +59,11 @@ class Log:
         self._details_by_run: dict[tuple[str, str], str] = {}
 
     def add(self, source: Source, with_runs: bool) -> None:
-        """Reads one log. `with_runs` says that it has to describe its runs too."""
+        """Reads one log file or data frame, and notes which of its rows belong to each run.
+
+        `with_runs` says that there is no table of runs, so the crew, the scenario and so on are
+        taken from the log's own columns, and added to `overviews`.
+        """
         table = self.reader.read(source, ACTIONS, with_runs)
         if not table.get("record"):
             if isinstance(source, pd.DataFrame):
@@ -129,6 +138,7 @@ class Log:
             self.runs_without_start.add(run.record)
         entries: list[Entry] = []
         for file, times in parts:
+            # The files' times were joined in this order, so each takes its own from the front.
             elapsed, remaining = np.split(remaining, [len(times.positions)])
             self._record_clock_change(run.record, file, times, elapsed)
             entries += _without_duplicates(file.entries(times.positions, elapsed), entries)
@@ -139,7 +149,11 @@ class Log:
     def _record_clock_change(
         self, record: str, file: LogFile, times: RunTimes, elapsed: np.ndarray
     ) -> None:
-        """Records where a run's clock went back in this file, or may have gone forward."""
+        """Records where a run's clock went back in this file, or may have gone forward.
+
+        `times` are the run's times in the file, and `elapsed` the same as seconds since its start.
+        Only a timestamp with no time zone can skip an hour at the start of summer time.
+        """
 
         def file_and_row(position: int) -> str:
             return f"{file.label}, row {file.rows[times.positions[position]]}"
@@ -160,6 +174,7 @@ class Log:
             message = f"all entries of {quote(run.record)} are before its start. Correct that."
             self.reader.problems.append(run.problem(message))
             return []
+        # A wait of over an hour that is also longer than the rest of the run suggests a bad start.
         if kept[0].elapsed > max(_LONG_WAIT_SECONDS, kept[-1].elapsed / 2):
             notice = note(
                 "first_entry_late",
@@ -179,13 +194,17 @@ def _positions_by_text(column: Column) -> dict[str, np.ndarray]:
     if not len(column.codes):
         return {}
     order = np.argsort(column.codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(column.codes[order])) + 1)
+    group_starts = np.flatnonzero(np.diff(column.codes[order])) + 1
+    groups = np.split(order, group_starts)
     groups.sort(key=lambda positions: positions[0])
     return {text: positions for positions in groups if (text := column.text(positions[0]))}
 
 
 def _without_duplicates(entries: list[Entry], earlier: list[Entry]) -> list[Entry]:
-    """The entries that no earlier file had. Exports overlap, and what two hold happened once."""
+    """The `entries` whose time, device and value are not among the `earlier` files' entries.
+
+    Exports may overlap, and an action that two of them hold happened once.
+    """
     if not earlier:
         return entries
     known = {(entry.elapsed, entry.device, entry.value.state) for entry in earlier}
@@ -199,7 +218,7 @@ def _columns_constant_within_runs(table: Table, reader: Reader) -> Table:
     """
     record, constant, reserved = table.column("record"), [], []
     for column in table.columns:
-        name = column.name.removeprefix("case:")
+        name = column.name.removeprefix("case:")  # how process mining marks a run's attribute
         if name != "record" and key(column.name) in map(key, (*ACTIONS.fields, STAGE)):
             continue
         if name not in RUNS.fields and is_reserved(name):

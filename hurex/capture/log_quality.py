@@ -1,4 +1,10 @@
-"""Whether a run's log could have shown a deviation, and whether it would make up any."""
+"""Whether a run's log could have shown a deviation, and whether it would make up any.
+
+`record` is a run's id, and `entries` are its log's lines, with `elapsed` in seconds since its
+start. `path.graph.steps`, `path.statuses`, `matches` and `proposals` have one item for each step;
+`match.done` is the entry that executed the step, if any. A step's *target* is the value that it
+asks for, its *cue* the alarm or reading that makes it due, and `within` its time limit in seconds.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +24,7 @@ from hurex.taxonomy.proposals import NOT_REACHED, UNOBSERVED, WDIR, WQTY
 
 _FEWEST_STEPS = 3
 _QUICKEST_STEP_SECONDS, _QUICKEST_SHARE = 0.5, 1 / 50
-"""No crew needs less: for a step, and as a share of the longest time limit."""
+"""No crew needs less time for a step, or for a run as a share of its longest time limit."""
 
 
 class _Defect(NamedTuple):
@@ -27,7 +33,7 @@ class _Defect(NamedTuple):
     summary: str
     """A few words, for the run's row in a review."""
     notice: Notice
-    """It follows the names of the runs."""
+    """Its text is shown after the names of the runs that have the defect."""
 
 
 _EMPTY = _Defect(
@@ -135,11 +141,19 @@ class LogQuality:
             ]
         else:
             defects = [_EMPTY] if path.graph.steps_by_device else []
-        rows = {_CLOCK_BACK: self.log.clock_went_back, _CLOCK_FORWARD: self.log.clock_went_forward}
+        where_clock_jumps = {
+            _CLOCK_BACK: self.log.clock_went_back,
+            _CLOCK_FORWARD: self.log.clock_went_forward,
+        }
         for defect in defects:
-            subject = f"{record} ({rows[defect][record]})" if defect in rows else record
+            subject = (
+                f"{record} ({where_clock_jumps[defect][record]})"
+                if defect in where_clock_jumps
+                else record
+            )
             self._runs_by_defect.setdefault(defect, []).append(subject)
             self.summaries_by_run.setdefault(record, []).append(defect.summary)
+        # Count the steps that ask for a value and were acted on, by whether the value was right.
         for step, proposal in zip(path.graph.steps, proposals, strict=True):
             if not step.target.text or proposal.first_action is None:
                 continue
@@ -208,7 +222,11 @@ def _length_defects(
 def _ending_defects(
     path: ExpectedPath, proposals: list[Proposal], end_of_log: float
 ) -> Iterator[_Defect]:
-    """Finds a log that ends before the run did, or goes on after the run's last step."""
+    """Finds a log that ends before the run did, or goes on after the run's last step.
+
+    A log seems to end early if its last `_FEWEST_STEPS` judged steps are all omitted, or its last
+    two if those are half of the steps or more. `end_of_log` is the time of its last entry.
+    """
     outcomes = [p.proposed for p in proposals if p.proposed not in (UNOBSERVED, NOT_REACHED)]
     omitted_at_end = len(list(takewhile(lambda outcome: outcome == EOO, reversed(outcomes))))
     if omitted_at_end >= _FEWEST_STEPS or omitted_at_end >= max(2, len(outcomes) / 2):

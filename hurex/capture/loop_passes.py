@@ -2,7 +2,16 @@
 
 This is a beam search through the entries in time, with the costs of `candidate_alignments`. It
 only finds where each pass begins; the entries are aligned to the steps afterwards. The loop's
-steps are its *body*. Sets of steps are integers; see `bitset`.
+steps are its *body*, and a *pass* is one iteration of it.
+
+An *entry* is one line of the log: a device, its value, and `elapsed`, the seconds since the run's
+start. A *cue* is an alarm or a reading that makes a step due. A *look-alike* is a device that may
+be mistaken for a step's own. A *choice* is a branch, of which one *option* is due. `ramp_entries`
+are those of a control that was still on its way to a target value.
+
+A step goes by its index in `graph.steps`. A set of steps is an integer (a `bitset`) in which bit i
+stands for step i: `1 << i` is step i alone, `a | b` the union, `a & b` the intersection, and `a &
+~b` the difference. `graph.ancestors[i]` is the set of all prerequisites of step i.
 """
 
 from __future__ import annotations
@@ -63,7 +72,7 @@ class _State(NamedTuple):
     done_outside: int = 0
     """The set of steps outside the loop that have had their entry."""
     has_left: bool = False
-    """One of those comes after the loop."""
+    """A step that comes after the loop has had its entry."""
 
     @property
     def has_begun(self) -> bool:
@@ -103,6 +112,7 @@ class Loop:
         self._required = bitset(i for i in body if steps[i].is_required)
         self._needing_cue = bitset(i for i in body if steps[i].cue)
         self._options_by_choice = _option_sets(graph, body)
+        # In a pass of two required steps or fewer, the same entry twice may be another pass.
         is_short = self._count_omissions(_State()) <= 2
         self._duplicate_cost = _DUPLICATE_COST if is_short else RETRY_COST
         self._cached_transitions = functools.lru_cache(100_000)(self._transitions)
@@ -118,7 +128,8 @@ class Loop:
     ) -> dict[Entry, int]:
         """The pass, from 1, of each entry that could be the loop's.
 
-        `reached` is the set of steps before the run's stop. The last pass need have only those.
+        `reached` is the set of steps up to the one at which the run was stopped. In the last pass,
+        only those steps can count as omitted.
         """
         events = list(self._events_in_run(entries, ramp_entries))
         pass_starts = set(self._best_pass_starts([event for _, event in events], reached))
@@ -131,7 +142,11 @@ class Loop:
         return passes
 
     def _best_pass_starts(self, events: list[_Event], reached: int) -> tuple[int, ...]:
-        """The positions of the events at which further passes begin, by a beam search."""
+        """The positions of the events at which further passes begin, by a beam search.
+
+        After each event, the cheapest hypothesis for each state is kept, if it is within
+        `_BEAM_WIDTH` of the best. In the last pass, only the set of steps `reached` can be omitted.
+        """
         beam = [_Hypothesis(0.0, _State(), ())]
         keep_all_until = 0
         for position, event in enumerate(events):
@@ -153,9 +168,9 @@ class Loop:
                 beam = [each for each in beam if each.cost <= best_cost + _BEAM_WIDTH]
 
         def final_cost(hypothesis: _Hypothesis) -> float:
-            return hypothesis.cost + OMISSION_COST * self._count_omissions(
-                hypothesis.state, reached
-            )
+            """The hypothesis's cost with the omissions of its last pass."""
+            omissions = self._count_omissions(hypothesis.state, reached)
+            return hypothesis.cost + OMISSION_COST * omissions
 
         return min(beam, key=final_cost).pass_starts
 
@@ -191,7 +206,13 @@ class Loop:
             previous_entry, previous_event = entry, event
 
     def _discount_repeat(self, event: _Event, previous: Entry, entry: Entry) -> _Event:
-        """The event with a lower cost of skipping it, since the entry before meant the same."""
+        """The event of `entry`, made cheaper to skip since the `previous` entry had it too.
+
+        It costs only a retry if it gives the same cue from another device, adjusts a control within
+        `PAUSE_SECONDS`, or comes again within `MOMENT_SECONDS`; an adjustment within that moment
+        cannot begin a pass. An action on another device gets no discount, and any other repeat
+        costs at most as much as a duplicate.
+        """
         pause = entry.elapsed - previous.elapsed
         if previous.device != entry.device:
             return event._replace(skip_cost=RETRY_COST) if event.cues else event
@@ -217,10 +238,11 @@ class Loop:
         return continued
 
     def _time_span(self, entries: list[Entry]) -> tuple[float, float]:
-        """From the last step before the loop to the first after it; all time if those cross.
+        """The times of the last step before the loop and of the first step after it.
 
         Only steps that share no device count. Each has the time of its first entry, but a step of
-        an earlier loop has that of its last.
+        an earlier loop has that of its last. If the start would come after the end, the span is
+        infinite.
         """
         graph = self.graph
         times: dict[int, float] = {}
@@ -271,7 +293,11 @@ class Loop:
         return _Event(cues=cued) if cued else None
 
     def _transitions(self, state: _State, event: _Event) -> list[_Transition]:
-        """Each way of taking an event: outside the loop, in this pass, skipped or in a new pass."""
+        """Each way of taking an event: outside the loop, in this pass, skipped or in a new pass.
+
+        To begin a new pass costs the omissions of the pass that it ends. The event is a *retry* if
+        it is cheap to skip, or corrects a wrong attempt.
+        """
         within_pass = list(self._transitions_within_pass(state, event))
         transitions = [*self._transitions_outside_loop(state, event), *within_pass]
         is_retry = event.skip_cost <= RETRY_COST or bitset(event.executes) & state.tried
@@ -291,7 +317,11 @@ class Loop:
         return transitions
 
     def _transitions_outside_loop(self, state: _State, event: _Event) -> Iterator[_Transition]:
-        """Each way of giving an event to a step outside the loop. That may save an omission."""
+        """Each way of giving an event to a step outside the loop.
+
+        The step must not have had its entry, nor lie before a loop that has begun. If the step is
+        due in every run, the entry saves it from being omitted, so the cost is negative.
+        """
         for index in event.executes_outside:
             step, step_bit = self.graph.steps[index], 1 << index
             if (index in self._before_loop and state.has_begun) or state.done_outside & step_bit:
@@ -305,7 +335,11 @@ class Loop:
             yield _Transition(new_state, -OMISSION_COST if is_always_due else RETRY_COST)
 
     def _transitions_within_pass(self, state: _State, event: _Event) -> Iterator[_Transition]:
-        """Each way of taking an event in this pass: as a cue, or as a right or wrong action."""
+        """Each way of taking an event in this pass: as a cue, or as a right or wrong action.
+
+        A wrong value on the device of a step that was done undoes that step, which is then open
+        again.
+        """
         if event.cues & ~state.cued:
             yield _Transition(state._replace(cued=state.cued | event.cues), 0)
         for index in (*event.executes, *event.attempts):
@@ -322,7 +356,12 @@ class Loop:
                 yield _Transition(new_state, cost)
 
     def _sequence_cost(self, state: _State, index: int) -> float:
-        """The cost of acting on a step now: out of order, or after another option was begun."""
+        """The extra cost of acting now on the step at `index`.
+
+        It is out of order if the crew has left the loop, a later step is done, or its cue has not
+        come; but a second try is not charged for that. It is also unguided if another option of its
+        choice was begun.
+        """
         step_bit, cost = 1 << index, 0.0
         lacks_cue = step_bit & self._needing_cue & ~state.cued
         is_out_of_order = state.has_left or state.done & self._descendants[index] or lacks_cue
@@ -336,7 +375,9 @@ class Loop:
     def _count_omissions(self, state: _State, reached: int = _ALL_STEPS) -> int:
         """How many of the `reached` steps the current pass would omit if it ended here.
 
-        Of each choice, the option with the fewest omissions counts.
+        A step whose cue has not come is not omitted. Of each choice, the possible option with the
+        fewest omissions counts. The possible ones are those that were begun or cued, or else those
+        whose first step waits for no cue.
         """
         acted_on, uncued = state.done | state.tried, self._needing_cue & ~state.cued
         lacking = self._required & reached & ~acted_on & ~uncued
@@ -363,5 +404,5 @@ def _option_sets(graph: StepGraph, body: list[int]) -> dict[str, list[int]]:
 
 
 def _first_member(steps: int) -> int:
-    """The set that has only the lowest bit of this one."""
+    """The set that has only the first of these steps, which is the integer's lowest set bit."""
     return steps & -steps

@@ -40,8 +40,8 @@ def agree(request: AgreeRequest) -> AgreeResult:
     """How far two observers of the same runs agree on which steps were errors.
 
     Returns:
-        The steps compared, the errors that both or only one marked, and kappa. Other table:
-        differences.
+        The steps compared, the errors that both or only one marked, and kappa.
+        `tables["differences"]` has the steps on which the two observers differ.
 
     Raises:
         DataError: A file is faulty or unfinished, or the two have no step in common.
@@ -52,6 +52,7 @@ def agree(request: AgreeRequest) -> AgreeResult:
     rows = first.merge(second, "outer", _IDS, suffixes=("_first", "_second"), sort=False)
     seen_by_both = rows.record.isin(set(first.record) & set(second.record))
     seen_by_one, rows = list(rows.record[~seen_by_both].unique()), rows[seen_by_both]
+    # A step that only one observer counted has no outcome from the other.
     compared = rows.dropna(subset=["outcome_first", "outcome_second"])
     if compared.empty:
         raise DataError(
@@ -116,7 +117,11 @@ def _two_by_two(compared: pd.DataFrame) -> np.ndarray:
 
 
 def _marks(source: Source, mapping: Mapping) -> pd.DataFrame:
-    """Reads one observer's file as a load would, and returns a row for each step."""
+    """Reads one observer's file as a load would, and returns a row for each step.
+
+    The columns are record, task_id, outcome, description, source_row and synthetic. A row that
+    lacks an id, or that stands for several performances (its `weight`), is refused.
+    """
     if isinstance(source, pd.DataFrame):
         observed = inputs.from_frame(source, mapping)
     else:
@@ -132,7 +137,8 @@ def _marks(source: Source, mapping: Mapping) -> pd.DataFrame:
     if (faulty := table[_IDS].isna().any(axis=1) | (table.weight != 1)).any():
         message = "it needs a row for each step, with its record and task_id. Add them."
         raise refuse(observed.name, message, row=int(table.source_row[faulty].iloc[0]))
-    # A review counts a mistimed step twice: as done, and as an error of timing.
+    # A review counts a mistimed step twice: as done, and as an error of timing. Sorting
+    # the errors of timing first makes them the rows that are kept.
     table = table.sort_values("outcome", key=lambda outcomes: outcomes != TIMING, kind="stable")
     table = table.drop_duplicates([*_IDS, "source_row"]).sort_index()
     if (twice := table.duplicated(_IDS)).any():

@@ -1,6 +1,10 @@
 """The order of a procedure's steps, and whether its choices and loops fit together.
 
 A step goes by its index in the procedure.
+
+Its cell `after` names its prerequisites. A *choice* is a branch, of which one *option* is due;
+`step.choice`, `step.option` and `step.loop` are names, and are blank for a step in none. A
+*continuous* step has no place in the order, and is due whenever its *cue*, such as an alarm, comes.
 """
 
 from __future__ import annotations
@@ -83,21 +87,28 @@ def _are_alternatives(one: Step, other: Step) -> bool:
 
 
 def _join_options(steps: list[Step], prerequisites: list[list[int]]) -> None:
-    """Makes a step that follows the end of one option follow the ends of the others too."""
+    """Makes a step that follows the end of one option follow the ends of the other options too.
+
+    Whichever option is taken, the step then waits for it. An option in which the step has a
+    prerequisite already is left alone. `prerequisites` is changed in place.
+    """
     option_ends = {
         (step.choice, step.option): index
         for index, step in enumerate(steps)
         if step.choice and not step.continuous
     }
     for step, earlier in zip(steps, prerequisites, strict=True):
-        followed = {steps[i].choice for i in earlier if i in option_ends.values()} - {step.choice}
-        awaited = {(steps[i].choice, steps[i].option) for i in earlier}
+        choices_followed = {steps[i].choice for i in earlier if i in option_ends.values()} - {
+            step.choice
+        }
+        options_awaited = {(steps[i].choice, steps[i].option) for i in earlier}
         for (choice, option), end in option_ends.items():
-            if choice in followed and (choice, option) not in awaited:
+            if choice in choices_followed and (choice, option) not in options_awaited:
                 earlier.append(end)
 
 
 def _cycle_fault(cycle: list[Step]) -> Fault:
+    """The fault of steps that wait for each other in a circle, reported at their first row."""
     message = (
         f"the prerequisites run in a circle: {' after '.join(step.name for step in cycle)}. "
         "Correct one; a blank means the row before, and in_loop makes steps repeat."
@@ -147,6 +158,7 @@ def _loop_faults(procedure: Procedure) -> Iterator[Fault]:
 def _interrupted_loop_faults(procedure: Procedure, topological_order: list[int]) -> Iterator[Fault]:
     """Finds steps outside a loop that come after one of its steps and before another."""
     steps = procedure.steps
+    # For each step, the loops that any of its direct or indirect prerequisites lies in.
     loops_before: list[set[str]] = [set() for _ in steps]
     for index in topological_order:
         loop = steps[index].loop

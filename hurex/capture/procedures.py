@@ -1,4 +1,8 @@
-"""A procedure and its steps, as the table of steps describes them."""
+"""A procedure and its steps, as the table of steps describes them.
+
+A *tag* is a device's name in the log. A *cue* is an alarm or a reading that makes a step due. A
+*choice* is a branch, of which one *option* is due, and a *pass* is one iteration of a loop.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +38,7 @@ class Step:
     choice: str = ""
     option: str = ""
     loop: str = ""
+    """The names of the choice, the option and the loop that it is in; blank if it is in none."""
 
     @cached_property
     def expected(self) -> str:
@@ -53,7 +58,7 @@ class Step:
 
     @property
     def is_required(self) -> bool:
-        """Whether a log without it shows an omission, if it was due."""
+        """Whether the step counts as omitted if it was due and the log does not show it."""
         return bool(self.actions) and not self.optional
 
     def limit(self, cue: float | None, loop_pass: int) -> float | None:
@@ -87,8 +92,11 @@ class Procedure:
 
     @cached_property
     def _choices_in_loops(self) -> set[str]:
+        """The names of the choices whose steps all lie in one loop."""
         loops_by_choice: dict[str, set[str]] = {}
         for step in self.steps:
             if step.choice:
                 loops_by_choice.setdefault(step.choice, set()).add(step.loop)
-        return {name for name, loops in loops_by_choice.items() if len(loops) == 1 and all(loops)}
+        return {
+            name for name, loops in loops_by_choice.items() if len(loops) == 1 and "" not in loops
+        }

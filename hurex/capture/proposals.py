@@ -1,4 +1,11 @@
-"""From a run's aligned entries to a proposal for each step, and the evidence for it."""
+"""From a run's aligned entries to a proposal for each step, and the evidence for it.
+
+An *entry* is one line of the log, with `elapsed`, its seconds since the run's start. A step goes by
+its `index` in `path.graph.steps`. It is *due* if this run called for it, and its *cue* is the alarm
+or reading that made it due. An *unguided* action is one that no step asks for. In a step's *match*,
+`done` is the entry that executed it rightly, or None; `wrong` has the wrong attempts, `repeats` the
+entries that did it again, and `early` those that did it too soon and undid that.
+"""
 
 from __future__ import annotations
 
@@ -55,6 +62,8 @@ class Proposal(NamedTuple):
 
 
 class _Verdict(NamedTuple):
+    """The outcome proposed for one step, its time if it has one, and the evidence in words."""
+
     proposed: str
     elapsed: float | None
     evidence: str
@@ -66,7 +75,9 @@ class _StepJudge:
     def __init__(self, path: ExpectedPath, alignment: Alignment, last_entry: Entry | None) -> None:
         self.path, self.steps, self.matches = path, path.graph.steps, alignment.matches
         self.last_entry = last_entry
+        """The last entry of the run's log; None if there is no log."""
         self.out_of_order = alignment.out_of_order(path)
+        """For each step that is out of order, a step on whose wrong side it was done."""
 
     def verdict(self, index: int) -> _Verdict:
         """The verdict on any step, with its cue and its pass in the evidence."""
@@ -140,8 +151,9 @@ class _StepJudge:
         return _Verdict(proposed, done.elapsed, evidence)
 
     def _explain_order(self, done: Entry, other_index: int) -> str:
-        """Says that an entry came on the wrong side of another step."""
+        """Says that the entry `done` came on the wrong side of the step at `other_index`."""
         other_match = self.matches[other_index]
+        # A control that drifted after it was set counts at the time when it was set.
         other_entry = other_match.set_before_drift or other_match.done
         assert other_entry
         other_step = f"{step_label(self.path, other_index)} {cite_time(other_entry)}"
@@ -192,7 +204,11 @@ def step_proposals(
 def unguided_proposals(
     record: str, path: ExpectedPath, alignment: Alignment, task_type: str | None
 ) -> list[Proposal]:
-    """A proposal for each action of a run that no step asks for, numbered within its device."""
+    """A proposal for each action of a run that no step asks for, numbered within its device.
+
+    `record` is the run's id, and `task_type` is the taxonomy's type for such actions, if it has
+    one.
+    """
     count_by_device, proposals = Counter[str](), []
     for entry in alignment.unguided:
         count_by_device[entry.device] += 1

@@ -1,4 +1,8 @@
-"""Ramps: a control on its way to a value. It is judged only by where it comes to rest."""
+"""Ramps: a control on its way to a value. It is judged only by where it comes to rest.
+
+A *control* is a device that some step sets to a quantity, which is the step's *target*. An *entry*
+is one line of the log: a device, its value, and `elapsed`, the seconds since the run's start.
+"""
 
 from __future__ import annotations
 
@@ -42,6 +46,7 @@ class Ramps:
         on_ramps: set[Entry] = set()
         for sweep in self._monotonic_sweeps(entries):
             on_target = [n for n, entry in enumerate(sweep) if self.meets_a_target(entry)]
+            # The ramp is the sweep up to its last value that meets a target.
             ramp = sweep[: on_target[-1] + 1] if on_target else []
             if len(ramp) > 1:
                 wrong_values = len(ramp) - len(on_target)
@@ -51,7 +56,8 @@ class Ramps:
     def _monotonic_sweeps(self, entries: list[Entry]) -> Iterator[list[Entry]]:
         """Each control's entries, in stretches that only rise or only fall.
 
-        A turning point is in both of its stretches.
+        A turning point is in both of its stretches. A stretch also ends when the crew uses the
+        device of a step that comes between two settings of the control.
         """
         open_sweeps: dict[str, list[Entry]] = {}
         for entry in entries:
@@ -68,26 +74,27 @@ class Ramps:
 
 
 def _steps_between(graph: StepGraph, indices: list[int]) -> Iterator[int]:
-    """The steps that come between two of these, or between two passes of one."""
+    """The steps that come after one step at `indices` and before another, or share one's loop."""
     loops = {graph.loop_ids[index] for index in indices if graph.steps[index].loop}
     index_set = bitset(indices)
     for index, loop_id in enumerate(graph.loop_ids):
-        follows_one = graph.ancestors[index] & index_set
+        follows_one = graph.ancestors[index] & index_set  # as bit sets: any is a prerequisite
         precedes_one = any(graph.precedes(index, other) for other in indices)
         if (follows_one and precedes_one) or loop_id in loops:
             yield index
 
 
 def _is_monotonic(*three_entries: Entry) -> bool:
-    """Whether their values strictly rise, or strictly fall."""
+    """Whether the three entries' values strictly rise, or strictly fall."""
     first, second, third = (entry.value.number or 0 for entry in three_entries)
     return first < second < third or first > second > third
 
 
 def _entries_not_at_rest(ramp: list[Entry], is_steady: bool) -> list[Entry]:
-    """The entries of a ramp that the next one follows soon.
+    """The entries of a ramp that the next one follows so soon that the control did not rest.
 
-    A ramp `is_steady` if it has several wrong values. A single one may last only a moment.
+    A ramp `is_steady` if several of its values meet no target, and may then pause for longer. A
+    single such value may last only `MOMENT_SECONDS`.
     """
     pauses = [after.elapsed - before.elapsed for before, after in itertools.pairwise(ramp)]
     longest = max(PAUSE_SECONDS, _PAUSE_FACTOR * min(pauses)) if is_steady else MOMENT_SECONDS

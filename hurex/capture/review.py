@@ -1,4 +1,9 @@
-"""From a capture's proposals to the review in which a person decides them."""
+"""From a capture's proposals to the review in which a person decides them.
+
+A review has an *overview* row for each run, a *response* row for each step and each action that no
+step asks for, and an *act* row for each deviation. `as_captured` fills in a row's hidden cell, with
+the `Captured` notes and with checksums by which a person's later changes show.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,11 @@ def draft_review(
     synthetic: bool,
     log_doubts: Mapping[str, list[str]],
 ) -> Review:
-    """Makes a review with a response for each proposal, and an act for each proposed deviation."""
+    """Makes a review with a response for each proposal, and an act for each proposed deviation.
+
+    `proposals` has a column for each field of `Proposal`. `log_doubts` has, by run id, the reasons
+    to doubt a log. A response's `kind` describes its step without the step's id; see `_kinds`.
+    """
     rows: list[Row] = [_overview(run, synthetic, log_doubts.get(run.record)) for run in runs]
     procedures = {procedure.name: procedure for run in runs for procedure in run.procedures}
     steps: dict[tuple[str | None, str | None], Step] = {}
@@ -54,6 +63,7 @@ def draft_review(
 
 
 def _overview(run: captured_runs.Run, synthetic: bool, log_doubts: list[str] | None) -> Overview:
+    """Returns a run's row of the overview, with any reasons to doubt its log."""
     overview = Overview.from_cells({"record": run.record, **run.overview})
     if synthetic:
         overview = overview.with_cells({"synthetic": "true"})
@@ -63,11 +73,15 @@ def _overview(run: captured_runs.Run, synthetic: bool, log_doubts: list[str] | N
 
 
 def _time(seconds: float | None) -> Time:
+    """Returns a time that is written as a number of seconds, or as a blank for None."""
     return Time(seconds, cell_text(seconds))
 
 
 def _response(proposal: Proposal, step: Step | None) -> Response:
-    """Returns a proposal's row, with its step's words, attributes, cue and time limit."""
+    """Returns a proposal's row, with its step's words, attributes, cue and time limit.
+
+    `step` is None for an action that no step asks for.
+    """
     response = Response(
         record=proposal.record,
         task_id=proposal.task_id,
@@ -88,7 +102,8 @@ def _response(proposal: Proposal, step: Step | None) -> Response:
         response = response.with_cells(step.attributes)
     if step.cue:
         response = replace(response, on_cue=step.cue.text, cue_time=_time(proposal.cue_time))
-    if step.limit(0, response.loop_pass) is not None:
+    has_time_limit = step.limit(cue=0, loop_pass=response.loop_pass) is not None
+    if has_time_limit:
         response = replace(response, within=_time(step.within))
     return response
 
@@ -106,9 +121,10 @@ def _act(response: Response, proposal: Proposal) -> Act:
 
 
 def _kinds(procedure: Procedure) -> dict[Step, str]:
-    """Describes each step by its task type, and its rank among the steps that are the same as it.
+    """Describes each step without its id, as in "Directing manipulation 2/3".
 
-    The rank goes by their ids, which neither moving rows nor renumbering them reorders.
+    That is the second of three steps with the same task type, instruction and action. The rank goes
+    by the steps' ids, whose order stays if rows are moved or renumbered.
     """
     identical: dict[tuple[str, ...], list[Step]] = {}
     for step in sorted(procedure.steps, key=lambda step: by_numbers(step.name)):
@@ -121,21 +137,28 @@ def _kinds(procedure: Procedure) -> dict[Step, str]:
 
 
 def _with_parts(notes: Captured, procedure: Procedure, step: Step, proposal: Proposal) -> Captured:
-    """Adds to `notes` the passes, cue, choice and option that decide whether a step was due."""
+    """Adds to `notes` the parts of the procedure that decide whether a step was due.
+
+    The parts are a loop's passes, a cue, a choice and its option. `proposal.due_if` lists those
+    that only an observer can confirm. Each is named by a checksum, which all its steps share. A
+    choice whose option the log shows is noted as `logged_choice`.
+    """
 
     def part(*names: object) -> str:
+        """The checksum that names one part of this procedure."""
         return checksum("", repr((procedure.name, *names)))
 
-    unknown, loop_pass = (proposal.due_if or "").split(";"), proposal.loop_pass
-    choice = step.choice, loop_pass if procedure.repeats_choice(step.choice) else None
+    unconfirmed, loop_pass = (proposal.due_if or "").split(";"), proposal.loop_pass
+    pass_of_choice = loop_pass if procedure.repeats_choice(step.choice) else None
+    choice = (step.choice, pass_of_choice)
     # No pass takes place without the earlier ones.
-    passes = range(2, (loop_pass or 0) + 1) if PASS in unknown else ()
+    passes = range(2, (loop_pass or 0) + 1) if PASS in unconfirmed else ()
     return replace(
         notes,
         required=bool(proposal.due_if) and not step.optional,
         passes=tuple(part(step.loop, number) for number in passes),
-        cue=part(step.cue.text, step.loop, loop_pass) if CUE in unknown and step.cue else "",
-        choice=part(*choice) if OPTION in unknown else "",
-        option=part(*choice, step.option) if OPTION in unknown else "",
-        logged_choice=part(*choice) if step.choice and OPTION not in unknown else "",
+        cue=part(step.cue.text, step.loop, loop_pass) if CUE in unconfirmed and step.cue else "",
+        choice=part(*choice) if OPTION in unconfirmed else "",
+        option=part(*choice, step.option) if OPTION in unconfirmed else "",
+        logged_choice=part(*choice) if step.choice and OPTION not in unconfirmed else "",
     )

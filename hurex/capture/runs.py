@@ -1,4 +1,8 @@
-"""The table of runs: who ran which procedures, from when, and how far."""
+"""The table of runs: who ran which procedures, from when, and how far.
+
+Within `with reader.at(table, row, column)`, a `UsageError` is recorded as a problem with that cell,
+and reading goes on after the block.
+"""
 
 from __future__ import annotations
 
@@ -114,9 +118,11 @@ def _pick_procedures(text: str, procedures: dict[str, Procedure]) -> tuple[Proce
 def _count_reached(
     last_step: str, procedures: tuple[Procedure, ...], notices: list[Notice]
 ) -> tuple[int, ...]:
-    """How many steps of each procedure a run reached.
+    """How many steps of each of its procedures a run reached.
 
-    `last_step` is blank, or names a step for each procedure, or the one where the run stopped.
+    `last_step` is blank if the run reached all. Or it names a step for each procedure, separated by
+    semicolons. Or it names the one step where the run stopped: the procedures before that step's
+    were then completed, and those after it were not begun.
     """
     names = [plain(name) for name in last_step.split(";")]
     lengths = [len(procedure.steps) for procedure in procedures]

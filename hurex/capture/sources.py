@@ -1,4 +1,10 @@
-"""Reading the three tables of a capture through one mapping."""
+"""Reading the three tables of a capture through one mapping.
+
+The tables are the steps, the runs and the action logs, and each is a *form*. A *mapping* is the
+user's TOML file that adapts an export: `columns` gives the file's header (`old`) for each of
+hurex's names (`new`), `codes` translates values, `constants` adds columns, and `drop` leaves out
+rows. `key(name)` is a name without case, spacing and punctuation.
+"""
 
 from __future__ import annotations
 
@@ -135,7 +141,12 @@ class Reader:
         return table
 
     def _pick_sheet(self, tables: list[Table], form: Form) -> Table:
-        """The table with the form's columns; of several, the one with its name. Else the first."""
+        """Chooses the table that has the form's required columns.
+
+        Of several, it takes the sheet that is named after the form, and refuses the file if none
+        is. If no table has the columns, it returns the first, for the caller to report what is
+        missing.
+        """
         fitting = [table for table in tables if all(map(table.get, form.required))]
         if named := [table for table in fitting if key(table.sheet or "") == form.name]:
             # A log that names its procedures also has the columns of runs.
@@ -157,7 +168,11 @@ class Reader:
         return (fitting or tables)[0]
 
     def form_of(self, path: Path) -> Form | None:
-        """Which of the three tables a file is. None if it has outcomes, or is none of them."""
+        """Which of the three tables a file is. None if it has outcomes, or is none of them.
+
+        Steps count only if they have a column of actions, and logs and runs only if they have no
+        task types.
+        """
         try:
             (table, *_) = (t for t in read_tables(path, self.options(ACTIONS)) if t.readable)
         except DataError:
@@ -183,7 +198,10 @@ class Reader:
         return mappings.add_constants(Mapping(constants=pattern.cells(Path(source))), table)
 
     def _apply_mapping(self, table: Table, form: Form, with_runs: bool) -> Table:
-        """The table with standard names for its columns, and the mapping's codes and constants."""
+        """The table with standard names for its columns, and the mapping's codes and constants.
+
+        A log gets no constants, unless `with_runs` says that it has to describe its runs too.
+        """
         if form is ACTIONS:
             mapping = _mapping_for_log(self.mapping, table)
         else:
@@ -215,7 +233,11 @@ class Reader:
     def report(
         self, column: Column, faults: dict[int, str], among: np.ndarray | bool = True
     ) -> None:
-        """Adds a problem for each row whose code is in `faults`. `among` is a mask of the rows."""
+        """Adds a problem for each row of the column whose text is faulty.
+
+        `faults` has a message for each faulty text, by its index in `column.texts`. Only the rows
+        in the mask `among` are reported.
+        """
         for position in np.flatnonzero(np.isin(column.codes, list(faults)) & among).tolist():
             message = faults[int(column.codes[position])]
             self.problems.append(column.place.problem(int(column.rows[position]), message))
@@ -240,7 +262,11 @@ class Reader:
             self.problems.append(table.column(name).place.problem(row, error.message))
 
     def attributes(self, table: Table, form: Form) -> list[str]:
-        """The names of a table's further columns. Their faults are reported before any review."""
+        """The names of the columns that are not the form's own, and so are attributes such as PSFs.
+
+        A reserved name, or a value that does not fit the catalogue's type, is a problem. A name
+        that is not in the catalogue gets a notice.
+        """
         names, unknown = [], []
         for column in table.columns:
             name = column.name
@@ -275,7 +301,10 @@ def _field_name(header: str) -> str:
 
 
 def _mapping_for_log(mapping: Mapping, table: Table) -> Mapping:
-    """The mapping with only this log's columns, and with their usual other names as defaults."""
+    """The mapping as it applies to this log: it renames only columns that the log has.
+
+    Where the mapping names no header, those in `_LOG_SYNONYMS` are tried.
+    """
     defaults = {
         new: old
         for new, synonyms in _LOG_SYNONYMS.items()
@@ -339,7 +368,11 @@ def is_reserved(name: str) -> bool:
 
 
 def _constant_belongs_in(name: str, form: Form) -> bool:
-    """Whether a mapping's constant belongs in this kind of table."""
+    """Whether a mapping's constant belongs in this kind of table.
+
+    A form's own column goes to that form. An attribute that describes a task goes to the steps, and
+    any other to the runs.
+    """
     if form is ACTIONS:
         return False
     if key(name) in _FIELD_BY_KEY:

@@ -2,6 +2,8 @@
 
 Throughout the matching, a step goes by its index in `StepGraph.steps`, and a *device* is a logged
 tag without its case and punctuation. A *look-alike* is a device in the same group as a step's own.
+
+A *cue* is an alarm or a reading that makes a step due. A *pass* is one iteration of a loop.
 """
 
 from __future__ import annotations
@@ -50,6 +52,7 @@ class Devices:
         So MSIV-B and MSIV2 are in the group MSIV, even if no step names them.
         """
         if tag not in self._groups_by_tag:
+            # A prefix ends at punctuation, where digits begin, or at the end of the tag.
             boundaries = re.finditer(r"[\W_]|(?<=\D)(?=\d)|$", tag)
             prefixes = {level_key(tag[: boundary.start()]) for boundary in boundaries}
             self._groups_by_tag[tag] = prefixes | self.groups.get(level_key(tag), set())
@@ -66,7 +69,7 @@ class StepGraph:
         successors: For each step, the steps of which it is a direct prerequisite.
         ancestors: For each step, a `bitset` of its direct and indirect prerequisites.
         topological_order: The steps, each after all its prerequisites.
-        steps_by_device: For each device, the steps that ask for it, in that order.
+        steps_by_device: For each device, the steps that ask for it, in topological order.
         has_unique_device: For each step, whether no other step asks for any of its devices.
     """
 
@@ -77,7 +80,10 @@ class StepGraph:
         all_devices: Devices,
         unmatchable: Collection[int] = (),
     ) -> None:
-        """No entry can belong to the `unmatchable` steps, such as those of an option not taken."""
+        """Builds the graph from the indices of each step's direct `prerequisites`.
+
+        No log entry can belong to the `unmatchable` steps, such as those of a branch not taken.
+        """
         self.steps, self.prerequisites, self.all_devices = steps, prerequisites, all_devices
         sorter = TopologicalSorter(dict(enumerate(prerequisites)))
         self.topological_order = list(sorter.static_order())
@@ -86,7 +92,7 @@ class StepGraph:
         for index in self.topological_order:
             for earlier in prerequisites[index]:
                 self.successors[earlier].append(index)
-                self.ancestors[index] |= self.ancestors[earlier] | 1 << earlier
+                self.ancestors[index] |= self.ancestors[earlier] | (1 << earlier)
         self.loop_ids: list[LoopId] = [(step.procedure, step.loop) for step in steps]
         self.steps_in_loops = {index for index, step in enumerate(steps) if step.loop}
 
@@ -118,7 +124,7 @@ class StepGraph:
 
     def precedes(self, earlier: int, later: int) -> bool:
         """Whether one step is a direct or indirect prerequisite of another."""
-        return bool(self.ancestors[later] & 1 << earlier)
+        return bool(self.ancestors[later] & (1 << earlier))
 
     def look_alike_steps(self, tag: str) -> list[int]:
         """The steps that do not ask for this tag, but for another in one of its groups."""
@@ -132,11 +138,11 @@ class StepGraph:
         return self._look_alikes_by_tag[tag]
 
     def last_prerequisites(self, times: StepTimes) -> list[int | None]:
-        """For each step, the one among all its prerequisites that was done last."""
+        """For each step, its direct or indirect prerequisite that was done last, if any was."""
         return _latest_reachable(self.topological_order, self.prerequisites, times)
 
     def first_successors(self, times: StepTimes) -> list[int | None]:
-        """For each step, the one among all that must follow it that was done first."""
+        """For each step, its direct or indirect successor that was done first, if any was."""
         negated = [None if time is None else -time for time in times]
         return _latest_reachable(reversed(self.topological_order), self.successors, negated)
 
@@ -148,6 +154,9 @@ def _latest_reachable(
 
     Paths of any length count, also through steps that have no time. `order` must have each step
     after those that its edges lead to.
+
+    `edges` has each step's neighbours. The result is None for a step that leads to none with a
+    time.
     """
     latest_step: list[int | None] = [None] * len(edges)
     latest_time = [-math.inf] * len(edges)

@@ -2,6 +2,11 @@
 
 The search matches one entry at a time. Only the history shows that a step was done too early and
 then done again, or that a control was set rightly and then left its range.
+
+An *entry* is one line of the log: a device, its value, and `elapsed`, the seconds since the run's
+start. A step goes by its `index` in `path.graph.steps` and in `matches`. Its *target* is the value
+that it asks for, and its *cue* the alarm or reading that makes it due. A *look-alike* is a device
+that may be mistaken for the step's own.
 """
 
 from __future__ import annotations
@@ -51,9 +56,11 @@ def revise_matches(
 ) -> list[Entry]:
     """Changes `matches` where a step was done too early, or was not left as it was set.
 
-    Returns the entries that then belong to no step. `entries` are all the run's actions.
+    `entries` are all the run's actions, and `unmatched` are those that belong to no step so far.
+    Returns the entries that belong to no step afterwards.
     """
     unmatched_devices = {entry.device for entry in unmatched}
+    # Only a step whose device may have a history beyond its one execution needs a second look.
     suspects = []
     for index in path.graph.topological_order:
         match = matches[index]
@@ -112,19 +119,28 @@ class _DeviceHistories:
         assert match.done
         history = self._history_around(index, match.done)
         on_target = [self._is_on_target(index, entry) for entry in history]
-        first = on_target.index(True)
-        first_time = history[first].elapsed
+        first_execution = on_target.index(True)
+        first_time = history[first_execution].elapsed
         cue_time = cue.elapsed if cue else -math.inf
         due_from = max(self._last_prerequisite_time(index), cue_time)
         if first_time >= due_from or any(entry.elapsed < first_time for entry in match.wrong):
             return
-        for second in range(first + 1, len(history)):
-            needs_doing_again = not all(on_target[first:second]) or first_time < cue_time
-            if on_target[second] and needs_doing_again and history[second].elapsed >= due_from:
-                episode = history[first : second + 1]
+        for second_execution in range(first_execution + 1, len(history)):
+            needs_doing_again = (
+                not all(on_target[first_execution:second_execution]) or first_time < cue_time
+            )
+            if (
+                on_target[second_execution]
+                and needs_doing_again
+                and history[second_execution].elapsed >= due_from
+            ):
+                episode = history[first_execution : second_execution + 1]
                 for owner in {self.step_of(entry) for entry in episode}:
                     self.matches[index if owner is None else owner].release(episode)
-                match.early, match.done = history[first:second], history[second]
+                match.early, match.done = (
+                    history[first_execution:second_execution],
+                    history[second_execution],
+                )
                 return
 
     def mark_drift(self, index: int) -> None:
@@ -157,10 +173,15 @@ class _DeviceHistories:
         return self.path.graph.steps[index].target.is_met_by(entry.value)
 
     def _history_around(self, index: int, done: Entry) -> list[Entry]:
-        """The device's entries on both sides of `done`, as far as those of another step."""
+        """The unbroken stretch of the device's entries around `done` that no other step owns.
+
+        `done` is the entry that executed the step at `index`. In a loop, only the step's pass
+        counts.
+        """
         history = [e for e in self.entries_by_device[done.device] if self.path.is_in_pass(index, e)]
 
         def may_belong_here(entry: Entry) -> bool:
+            """Whether it is this step's or no step's, or is a repeat that undoes this step."""
             owner = self.step_of(entry)
             if owner is None or owner == index:
                 return True

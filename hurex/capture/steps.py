@@ -1,4 +1,8 @@
-"""The table of procedure steps: what each asks for, and what must come before it."""
+"""The table of procedure steps: what each asks for, and what must come before it.
+
+A *cue* is an alarm or a reading that makes a step due. Within `with reader.at(table, row, column)`,
+a `UsageError` is recorded as a problem with that cell, and reading goes on after the block.
+"""
 
 from __future__ import annotations
 
@@ -60,20 +64,14 @@ def _read_step(
     *,
     optional: bool,
 ) -> Step:
-    """The step in one row. A faulty cell is reported to `reader`, and is then taken as blank."""
+    """The step in one row. A faulty cell is reported to `reader`, and is then taken as blank.
+
+    `cells` has the row's texts by column, `attributes` names the table's further columns, and
+    `optional` is the row's flag of that name.
+    """
     actions, taxonomy = split_list(cells.get("action", "")), reader.mapping.taxonomy
     task, target, within = taxonomy.find(cells["task_type"]), Target(), None
-    for name in ("procedure", "step"):
-        with reader.at(table, row, name):
-            if not cells[name] or ";" in cells[name] or cells[name].casefold() == START:
-                raise UsageError('it needs a name, without ";" and other than "start".')
-    with reader.at(table, row, "task_type"):
-        if not cells["task_type"]:
-            raise UsageError("it is blank. Give every step its task type.")
-        if not task:
-            raise UsageError(taxonomy.explain(cells["task_type"]))
-        if not task.has_opportunities:
-            raise UsageError(f"{quote(task.short)} is no task that a step can ask for. Change it.")
+    _check_names_and_task_type(table, row, cells, reader)
     with reader.at(table, row, "value"):
         target = read_target(cells.get("value", ""))
     with reader.at(table, row, "within"):
@@ -95,6 +93,7 @@ def _read_step(
     with reader.at(table, row, "in_loop"):
         if ";" in cells.get("in_loop", ""):
             raise UsageError("one loop overlaps another here. A step can be in only one.")
+    # A step with a cue and no prerequisite is a continuous action step, which is also a PSF.
     continuous = bool(cue) and cells.get("after", "").casefold() == START
     attribute_values = {name: cells[name] for name in attributes}
     if continuous:
@@ -121,6 +120,25 @@ def _read_step(
     )
 
 
+def _check_names_and_task_type(
+    table: Table, row: int, cells: dict[str, str], reader: Reader
+) -> None:
+    """Reports a step's procedure, name or task type if it is blank or cannot be used."""
+    for name in ("procedure", "step"):
+        with reader.at(table, row, name):
+            # In the column `after`, ";" separates steps, and "start" means no prerequisite.
+            if not cells[name] or ";" in cells[name] or cells[name].casefold() == START:
+                raise UsageError('it needs a name, without ";" and other than "start".')
+    taxonomy = reader.mapping.taxonomy
+    with reader.at(table, row, "task_type"):
+        if not cells["task_type"]:
+            raise UsageError("it is blank. Give every step its task type.")
+        if not (task := taxonomy.find(cells["task_type"])):
+            raise UsageError(taxonomy.explain(cells["task_type"]))
+        if not task.has_opportunities:
+            raise UsageError(f"{quote(task.short)} is no task that a step can ask for. Change it.")
+
+
 def _read_choice(text: str) -> tuple[str, str]:
     """The names of the choice and the option in a cell such as "feed/main"."""
     choice, _, option = map(plain, text.partition("/"))
@@ -133,7 +151,10 @@ def _read_choice(text: str) -> tuple[str, str]:
 
 
 def _assemble_procedure(rows: list[_StepRow], table: Table, reader: Reader) -> Procedure:
-    """One procedure from its rows. Each name in it keeps the spelling that comes first."""
+    """One procedure from its rows. Faults in the order of its steps go to `reader`.
+
+    Where a choice, an option or a loop is spelt in several ways, the first spelling is kept.
+    """
     name = rows[0].step.procedure
     spellings: dict[tuple[str, str], str] = {}
 

@@ -86,11 +86,15 @@ class Cue:
     text: str
     tags: tuple[str, ...]
     devices: frozenset[str]
-    """The keys of `tags`."""
+    """The `tags` without their case and punctuation."""
     target: Target
 
     def is_given_by(self, device: str, value: Value) -> bool:
-        """Whether an entry gives this cue. With no target, any state does that clears no alarm."""
+        """Whether a log entry with this device and value gives the cue.
+
+        If the cue names no value, any state gives it except one that clears or acknowledges an
+        alarm. If it names a quantity, a blank does not give it.
+        """
         if device not in self.devices:
             return False
         if not self.target.text:
@@ -101,7 +105,11 @@ class Cue:
 
 
 def read_values(column: Column, decimal: str | None) -> tuple[list[Value], dict[int, str]]:
-    """The value of each distinct text of a log's column; and, by code, why some are ambiguous."""
+    """Parses each distinct text of a log's column, with `decimal` as the decimal mark if given.
+
+    Returns a value for each of `column.texts`, and a message for each ambiguous number, by its
+    index in `column.texts`.
+    """
     splits = [_split_unit(text) for text in column.texts]
     amounts = pa.array([amount for amount, _ in splits], pa.string())
     numbers = read_numbers(replace(column, values=amounts), decimal)
@@ -155,7 +163,11 @@ def _make_value(text: str, number: float | None, unit: str) -> Value:
 
 
 def _read_single_value(text: str) -> Value:
-    """Parses one value of a step, which has no column of its like to settle the decimal mark."""
+    """Parses one value of a step, such as "closed", "2,5" or "40 %".
+
+    A lone value cannot show which decimal mark is in use, so 1,234 and a number with two marks are
+    refused as ambiguous.
+    """
     amount, unit = _split_unit(text)
     if not re.fullmatch(_NUMBER, amount):
         return _make_value(text, None, "")
