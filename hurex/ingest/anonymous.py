@@ -1,6 +1,9 @@
 """A store's rows for a dump to share. Only what is known to be safe is kept.
 
 A heading is as much a person's text as a value is, so none that hurex does not know goes out.
+
+The *catalogue* (`CATALOGUE`) has the attributes and levels that hurex publishes, which are safe;
+`catalog` is the open store. An attribute of scope `TRACE`, such as a review's times, is no PSF.
 """
 
 from __future__ import annotations
@@ -60,6 +63,9 @@ def origin_tag(source_name: str, sha256: str, loaded_at: dt.datetime) -> str:
     """A few characters that a source shares with its anonymous copies.
 
     They are too few to confirm a guess at the source.
+
+    For an original, they are a hash of its file's digest and its time of loading. An anonymous copy
+    carries them at the start of its own `sha256`.
     """
     if not is_anonymous(source_name):
         sha256 = hashlib.sha256(f"{sha256} {loaded_at:%Y%m%d%H%M%S}".encode()).hexdigest()
@@ -107,7 +113,12 @@ class Anonymizer:
         self._treatments = {name: self._treatment(each) for name, each in self._attributes.items()}
 
     def _treatment(self, attribute: StoredAttribute) -> str:
-        """Which of `_TREATMENTS` is safe for an attribute."""
+        """Which of `_TREATMENTS` is safe for an attribute.
+
+        Numbers and levels are kept only if hurex knows the attribute. A flag's values are always
+        safe, but its name may not be. A review's column may end in `SET_APART`, to differ from a
+        PSF of its name.
+        """
         name, is_trace = key(attribute.name.removesuffix(SET_APART)), attribute.scope == TRACE
         if key(attribute.name) in self._keep:
             return KEPT
@@ -123,10 +134,14 @@ class Anonymizer:
         return REPLACED if is_trace and name == "reviewer" else DROPPED
 
     def _values(self, attribute: StoredAttribute) -> list[str]:
+        """The attribute's distinct values in the store, as texts."""
         return list(map(cell_text, self.catalog.values(attribute).unique()))
 
     def _pseudonym(self, prefix: str, name: str) -> str:
-        """The same for a name throughout the dump. Numbers in order would give the names away."""
+        """A random name such as "crew-3fa9c1-...", the same for `name` throughout the dump.
+
+        Numbers in order would give the names away.
+        """
         if (prefix, name) not in self._pseudonyms:
             self._pseudonyms[prefix, name] = f"{prefix}-{self._dump_id}-{secrets.token_hex(6)}"
         return self._pseudonyms[prefix, name]
@@ -134,7 +149,10 @@ class Anonymizer:
     def anonymize_source(
         self, source: dict[str, Any], number: int
     ) -> tuple[dict[str, Any], list[flat_table.Attribute], pa.Table]:
-        """The description, attributes and flat table to share, for a row of the table `source`."""
+        """The description, attributes and flat table to share, for a row of the table `source`.
+
+        `number` is the source's place in the dump, which goes into its new name.
+        """
         stored_attributes, batches = flat_table.read(self.catalog, source["id"])
         table = batches.read_all()
         columns = dict(zip(flat_table.COLUMNS, table.columns, strict=False))

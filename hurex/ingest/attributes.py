@@ -1,4 +1,11 @@
-"""Reading a column as flags, numbers, levels, free text, durations or dates."""
+"""Reading a column as flags, numbers, levels, free text, durations or dates.
+
+A column's `texts` are its distinct values, and a value's *code* is its index there. Three kinds
+stay open until other sources settle them: `BIT` (only 0 and 1), `LETTER` (only Y, N, T and F) and
+`BLANK`. Of parsed numbers or dates, `values` has those that were read, `words` a message for each
+text that is none, and `unclear` one for each that is ambiguous; all are by code. `decimal` is the
+decimal mark, if the user gave one.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +47,7 @@ def counts_by_row(column: Column, decimal: str | None) -> np.ndarray:
 
 def read_flags(column: Column) -> TypedColumn:
     """Reads a column as `true` or `false`, from any of their usual spellings."""
+    # A spreadsheet may write 1 as 1.0. `flag_of` gives a blank for what is no flag.
     texts = [flag_of(re.sub(r"^([01])[.,]0+$", r"\1", text)) for text in column.texts]
     faults = {
         code: f"{quote(text)} is not a flag. Use true or false, yes or no, 1 or 0, or a blank."
@@ -89,17 +97,21 @@ def read_attribute(
 
 
 def _numeric_kind(numbers: set[float]) -> str:
+    """The kind of a column with these distinct numbers: blank, only 0 and 1, or numbers."""
     if not numbers:
         return BLANK
     return BIT if numbers <= {0, 1} else NUMBER
 
 
-def _near_miss(column: Column, kind: str, misfits: dict[int, str]) -> Notice | None:
-    """A notice if at least half of the values are of this kind, so that the rest may be typos."""
-    fitting = len(column.texts) - len(misfits) - sum(map(is_missing, column.texts))
-    if not misfits or fitting < max(2, len(misfits)):
+def _near_miss(column: Column, kind: str, failures: dict[int, str]) -> Notice | None:
+    """A notice if at least half of the distinct values are of this kind, and at least two.
+
+    The others may then be typos. `failures` has their codes as its keys.
+    """
+    fitting = len(column.texts) - len(failures) - sum(map(is_missing, column.texts))
+    if not failures or fitting < max(2, len(failures)):
         return None
-    code = min(misfits)
+    code = min(failures)
     return note(
         "read_as_category",
         "read as a category, because {text:quote} in row {row} is not a {kind}.",
@@ -151,6 +163,7 @@ def _read_levels(column: Column, catalogued: Attribute | None) -> TypedColumn:
 
 
 def _new_levels_notice(levels: list[str], catalogued: Attribute) -> Notice:
+    """Lists the levels that the catalogue lacks, with a catalogued one that is like the first."""
     similar = near(levels[0], catalogued.levels)
     return note(
         "level_not_in_catalogue",
@@ -161,7 +174,11 @@ def _new_levels_notice(levels: list[str], catalogued: Attribute) -> Notice:
 
 
 def read_durations(column: Column) -> TypedColumn | None:
-    """Reads times such as 0:07:00 or 7min as seconds. None unless every value is a duration."""
+    """Reads times such as 0:07:00 or 7min as seconds.
+
+    None unless every value is a duration, and some have a colon or a unit. If all the times of a
+    workbook's column look like minutes and seconds that were taken as hours, there is a notice.
+    """
     texts = {code: text for code, text in enumerate(column.texts) if not is_missing(text)}
     if not any(re.search(r"\d:\d|\d ?[a-zA-Z]+$", text) for text in texts.values()):
         return None
@@ -177,7 +194,10 @@ def read_durations(column: Column) -> TypedColumn | None:
 
 
 def read_date_attribute(column: Column, order: str | None) -> TypedColumn | None:
-    """Reads a column as ISO dates. None if it holds bare numbers, or mostly other text."""
+    """Reads a column as ISO dates. None if it holds bare numbers, or mostly other text.
+
+    `order` is the order of day, month and year, if the user gave it.
+    """
     if all(text.isdigit() for text in column.texts if text):
         return None
     dates = read_dates(column.texts, order, typed=bool(column.place.sheet))

@@ -1,4 +1,8 @@
-"""Collecting the problems and notices of a load, with checks that take a whole column at once."""
+"""Collecting the problems and notices of a load, with checks that take a whole column at once.
+
+A column's `codes` give each row's index into its distinct `texts` (also held as `values`), and its
+`rows` are the row numbers that the user sees.
+"""
 
 from __future__ import annotations
 
@@ -58,10 +62,14 @@ class Checks:
             self.values(column, {1: message}, faulty.astype(np.int8))
 
     def one_per_record(self, column: Column, record: Column) -> Column:
-        """Checks that each record has one value. Returns the column with that in its blank rows."""
+        """Checks that each run has one value, and returns the column with it in the blanks too.
+
+        `record` is the column of run ids. Each further value within a run is a problem.
+        """
         blank = column.blank
         if blank.all() or len(column.values) == 1:
             return column
+        # Usually every row has the same value as the last row of its run, and nothing is to do.
         last_code = np.zeros(len(record.values), column.codes.dtype)
         last_code[record.codes] = column.codes
         if (last_code[record.codes] == column.codes).all():
@@ -76,6 +84,7 @@ class Checks:
                 "i": np.arange(len(blank), dtype=np.int32),
             },
         )
+        # For each run, the index of its first filled row; -1 if it has none.
         first_filled = np.full(len(record.values), -1)
         for run, _, index in first_of_each_value:
             first = first_filled[run]

@@ -1,4 +1,15 @@
-"""Whether a checked source may join what the store already holds, and what it replaces."""
+"""Whether a checked source may join what the store already holds, and what it replaces.
+
+A *source* is one loaded file, sheet or data frame. Its `id` is None until it is written to the
+store. `records` are its run ids, `sha256` is its file's digest, `content` has its rows and
+attributes, and `kinds` has each attribute's type. `dump` names the backup from which it is being
+restored, and is None for any other source. A *namesake* is a source with the new one's name, and a
+*twin* one with the same rows. `replacing` says that the user asked to replace earlier versions.
+
+`overlaps.between` gives None if two sources share nothing. Otherwise `covers_stored` says that the
+new source has all of the stored one, `same_runs` is false if only their ids coincide, and
+`may_be_chance` says that the only evidence is equal rows, which different runs can have too.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +47,7 @@ class Verdict:
 
     problems: list[Problem] = field(default_factory=list)
     same_as: str | None = None
-    """The name of the source that has its rows already."""
+    """The name of a source that has the new one's rows already."""
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -108,7 +119,12 @@ class StoreContents:
         return StoredSource.from_staged(replace(new.content, attributes=attributes))
 
     def _clashes(self, attribute: StagedAttribute, layout: str) -> bool:
-        """Whether it is a date or a review's column, whose name the store uses otherwise."""
+        """Whether the attribute is a date or a review's column whose name the store uses otherwise.
+
+        A date clashes with a stored attribute of a type that it cannot be merged with. A review's
+        own column, such as `elapsed`, also clashes with a PSF of its name. Those columns have the
+        scope `TRACE`, in a source whose `layout` is `REVIEW`.
+        """
         name = key(attribute.name)
         kinds = [source.kinds[name] for source in self.sources if name in source.kinds]
         kinds_conflict = not merged_kind([*kinds, attribute.kind])
@@ -119,7 +135,10 @@ class StoreContents:
         return False
 
     def _is_same_file(self, stored: StoredSource, new: StoredSource) -> bool:
-        """Whether both came from one path. A stored one may be relative to here or to the store."""
+        """Whether both sources came from one file and sheet.
+
+        The stored path may be relative to the current folder or to the store's, so both are tried.
+        """
         if not (_same_sheet(stored, new) and _paths_end_alike(stored.file, new.file)):
             return False
         paths = (os.path.abspath(Path(base, stored.file)) for base in (".", self.store_folder))
@@ -128,7 +147,7 @@ class StoreContents:
     def replaced_by(
         self, new: StoredSource, all_new: list[StoredSource], user_named: bool
     ) -> list[StoredSource]:
-        """The sources that `new` replaces: its earlier version, and any whose runs it all has.
+        """The sources that `new` replaces: its earlier version, and any that it wholly contains.
 
         Args:
             new: The corrected source.
@@ -144,11 +163,14 @@ class StoreContents:
         if not namesake:
             return list(covered)
         surely_covered = [each for each, overlap in covered.items() if not overlap.may_be_chance]
+        # The namesake is surely the earlier version if it is this very file, or if this load has
+        # some of its runs.
         shared = (overlaps.between(namesake, each) for each in all_new)
         if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in shared):
             return list(dict.fromkeys([namesake, *surely_covered]))
         if user_named or new.dump:
             return [namesake]
+        # The name is only that of the file, so runs in common are better evidence than the name.
         if surely_covered:
             return surely_covered
         if not namesake.runs.may_share_a_run(new.runs) or self._is_ambiguous(namesake, new):
@@ -156,9 +178,11 @@ class StoreContents:
         return [namesake]
 
     def _is_ambiguous(self, namesake: StoredSource, new: StoredSource) -> bool:
-        """Whether a source other than the namesake also came from a file of the new one's name.
+        """Whether another source than the namesake could be the one that the new file corrects.
 
         Each month's export may have had this file name, and been loaded under a name of its own.
+        The candidates are the sources from the same path, or else those from a file of the same
+        name.
         """
         if new.file == FRAME:
             return False
@@ -181,7 +205,7 @@ class StoreContents:
             return Verdict([Problem.of_file(new.name, message)])
         verdict = _verdict_on_overlaps(new, others, replacing)
         spellings = _spellings_by_bytes(new)
-        messages = [] if new.dump else self._encoding_conflicts(spellings)[:1]
+        messages = [] if new.dump else self._encoding_conflicts(spellings)[:1]  # one is enough
         messages += self._task_type_conflicts(new.content)
         verdict.problems += [Problem.of_file(new.name, message) for message in messages]
         verdict.problems += _kind_conflicts(new.content, others)
@@ -212,6 +236,8 @@ class StoreContents:
         """A message for each name whose bytes another source has read as other letters.
 
         A wrong guess at an encoding would make two crews of one.
+
+        `spellings` has the new source's crews and scenarios, by their bytes in each code page.
         """
         messages: list[str] = []
         for encoded, new in spellings.items():
@@ -243,7 +269,7 @@ class StoreContents:
 
 
 def _verdict_if_duplicate(new: StoredSource, others: list[StoredSource]) -> Verdict | None:
-    """The verdict on a source whose rows another has already, or None if no other has them."""
+    """The verdict on a new source if one of the `others` has the same rows; otherwise None."""
     for other in others:
         newly_synthetic = new.synthetic and not other.synthetic
         # Under its own name, a change to a description or the synthetic mark is still a change.
@@ -251,6 +277,7 @@ def _verdict_if_duplicate(new: StoredSource, others: list[StoredSource]) -> Verd
             continue
         if other.has_same_rows(new):
             return _verdict_on_twin(other, new)
+        # Release 0.1 may have read this same file into slightly different rows.
         if migration.is_old_reading_of(other, new):
             verdict = _verdict_on_twin(other, new)
             verdict.notices.append(migration.reads_differently_notice(other.name))
@@ -279,7 +306,10 @@ def _verdict_on_twin(twin: StoredSource, new: StoredSource) -> Verdict:
 def _may_be_another_run(twin: StoredSource, new: StoredSource) -> bool:
     """Whether two sources with the same rows could be two runs, and not a file and its copy.
 
-    Two runs of one checklist with hardly any errors have the same rows.
+    Two runs of one checklist with hardly any errors have the same rows. So equal rows prove a copy
+    only if they have run ids, or dates and crews, or enough errors. Failing that, the source is a
+    copy only if it comes from the twin's file, perhaps saved in another format. `FRAME` stands for
+    the file of a data frame, which has only its name to go by.
     """
     enough_errors = 1 if new.is_dated else overlaps.ERRORS_TO_IDENTIFY
     if new.records or (new.is_dated and new.crews) or new.errors >= enough_errors:
@@ -288,13 +318,20 @@ def _may_be_another_run(twin: StoredSource, new: StoredSource) -> bool:
         return twin.name != new.name
     twin_stem, twin_suffix = os.path.splitext(twin.file.removesuffix(".gz"))
     new_stem, new_suffix = os.path.splitext(new.file.removesuffix(".gz"))
-    if twin_suffix != new_suffix or twin.file.endswith(".gz") != new.file.endswith(".gz"):
+    formats_differ = twin_suffix != new_suffix or (
+        twin.file.endswith(".gz") != new.file.endswith(".gz")
+    )
+    if formats_differ:
         return not _paths_end_alike(twin_stem, new_stem)  # one file may be saved in two formats
     return twin.name != new.name or not _paths_end_alike(twin.file, new.file)
 
 
 def _verdict_on_overlaps(new: StoredSource, others: list[StoredSource], replacing: bool) -> Verdict:
-    """A problem for each other source that has the new one's file or some of its runs."""
+    """A problem for each other source that has the new one's file content or some of its runs.
+
+    A stored source whose path only may lead to the same file gets a notice. A mapping with
+    `from_name` takes columns, such as the run's id, from the file's name.
+    """
     verdict = Verdict()
     for other in others:
         if other.sha256 == new.sha256 and other.sheet == new.sheet:
@@ -322,7 +359,10 @@ def _verdict_on_overlaps(new: StoredSource, others: list[StoredSource], replacin
 
 
 def _overlap_problem(staged: Staged, other: str, overlap: Overlap, replacing: bool) -> Problem:
-    """The problem of an overlap with the source `other`, at the first row of a shared record."""
+    """The problem to report when the new source, `staged`, overlaps the source named `other`.
+
+    It points to the first row of a run id that they share, or to the whole file if they share none.
+    """
     if overlap.advice:
         advice = overlap.advice
     elif replacing:
@@ -340,10 +380,11 @@ def _overlap_problem(staged: Staged, other: str, overlap: Overlap, replacing: bo
     message = overlap.description + " " + advice
     if not overlap.records:
         return Problem.of_file(staged.source.name, message)
-    rows, record = staged.rows, staged.rows["record"].combine_chunks()
-    shared = [name for name in record.dictionary.to_pylist() if plain(name) in overlap.records]
-    first = record.to_pylist().index(shared[0])
-    sheet, row = (rows[name][first].as_py() for name in ("source_sheet", "source_row"))
+    record = staged.rows["record"].combine_chunks()
+    shared_ids = [name for name in record.dictionary.to_pylist() if plain(name) in overlap.records]
+    first_shared = record.to_pylist().index(shared_ids[0])
+    sheet = staged.rows["source_sheet"][first_shared].as_py()
+    row = staged.rows["source_row"][first_shared].as_py()
     return Problem(staged.source.name, sheet, row, "record", message)
 
 
@@ -354,7 +395,8 @@ def _kind_conflicts(staged: Staged, others: list[StoredSource]) -> Iterator[Prob
     for attribute in staged.attributes:
         name = key(attribute.name)
         for other in distinct:
-            if not merged_kind([other.kinds.get(name, BLANK), attribute.kind]):
+            common_kind = merged_kind([other.kinds.get(name, BLANK), attribute.kind])
+            if not common_kind:
                 message = (
                     f"it is {_kind_in_words(attribute.kind)} here and "
                     f"{_kind_in_words(other.kinds[name])} in {other.name}. Correct the values, "
@@ -365,6 +407,7 @@ def _kind_conflicts(staged: Staged, others: list[StoredSource]) -> Iterator[Prob
 
 
 def _kind_in_words(kind: str) -> str:
+    """An attribute's type as a message names it, such as "text" or "a number"."""
     names = {BIT: "0 or 1", BLANK: "blank", LETTER: "single letters", "category": "text"}
     return names.get(kind, f"a {kind}")
 
@@ -379,7 +422,11 @@ def _same_name(stored: StoredSource, new: StoredSource) -> bool:
 
 
 def _same_sheet(stored: StoredSource, new: StoredSource) -> bool:
-    """Whether they may be one sheet. If none was chosen, a workbook has only one with data."""
+    """Whether both sources may come from the same sheet.
+
+    A source's name ends in " [sheet]" if the user chose its sheet. If none was chosen, the workbook
+    has only one sheet with data, so the sheets' names are not compared.
+    """
     was_chosen = new.name.endswith(f" [{new.sheet}]")
     return not was_chosen or file_key(stored.sheet or "") == file_key(new.sheet or "")
 

@@ -44,6 +44,10 @@ def _name_keys(column: Column, new_names: Mapping[str, str]) -> set[str]:
 
 
 def _dropped_notice(table: Table, column: Column, name: str, rows: np.ndarray) -> Notice:
+    """Says how many rows `[drop]` left out, and for which values of the column.
+
+    `name` is the column's name under `[drop]`, and `rows` is a mask of the rows left out.
+    """
     return note(
         "rows_dropped_by_mapping",
         "[drop] left out {rows:plural:row} with {name} {texts:list:5} (first: row {first_row}).",

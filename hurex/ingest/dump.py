@@ -1,6 +1,9 @@
 """A dump: one log for each source, the app's work, and a manifest that lets it load back as it was.
 
 The manifest is written last, so a folder that lacks it was never finished.
+
+The *app's work* is its procedures, reviews, mappings, profiles and files, which lie outside the
+store.
 """
 
 from __future__ import annotations
@@ -115,7 +118,10 @@ def _write_sources(
     progress: Progress,
     anonymizer: Anonymizer | None = None,
 ) -> list[dict[str, Any]]:
-    """Writes a table for each source. Returns their entries for the manifest."""
+    """Writes a table for each source. Returns their entries for the manifest.
+
+    With an `anonymizer`, each source is made anonymous first.
+    """
     entries: list[dict[str, Any]] = []
     for number, source in enumerate(catalog.sources.to_dict("records"), 1):
         progress(f"Writing {source['name']}", (number - 1) / len(catalog.sources))
@@ -163,6 +169,7 @@ def _write_table(batches: pa.RecordBatchReader, path: Path) -> None:
 
 
 def _escape_formulas(column: pa.Array) -> pa.Array:
+    """Puts an apostrophe before each text that begins like a formula, or with an apostrophe."""
     if column.type != pa.string():
         return column
     return pc.replace_substring_regex(column, _NEEDS_ESCAPE, r"'\1")

@@ -2,6 +2,9 @@
 
 A fingerprint is `PREFIX`, the digest, a dash and the number of performances. Stores keep them, so
 any change to how they are computed needs a migration.
+
+A `Staged` source has its checked `rows`, as an Arrow table, and its `attributes`, such as PSFs. A
+row's `weight` is the number of performances that it stands for.
 """
 
 from __future__ import annotations
@@ -48,10 +51,10 @@ def performance_count(text: str) -> int:
 
 
 def row_digests(staged: Staged, only: Container[str] | None = None) -> np.ndarray:
-    """A 64-bit digest of each row, with shape (rows,).
+    """A 64-bit digest of each row, with shape (rows,): the sum of its cells' digests, mixed.
 
-    It covers the task type, the outcome, and either all other columns or `only` those with these
-    keys.
+    It always covers the task type and the outcome. It also covers the ids, texts and attributes:
+    all of them, or those whose names (as `key` spells them) are in `only`.
     """
     rows = staged.rows
     sums = np.zeros(len(rows), np.uint64)
@@ -82,6 +85,7 @@ def _cell_digests(name: str, texts: Iterable[str], codes: pa.ChunkedArray | pa.A
     digests = b"".join(
         hashlib.blake2b(f"{name}\0{text}".encode(), digest_size=8).digest() for text in texts
     )
+    # A blank has the code -1, which indexes the zero at the end.
     digests_then_zero = np.frombuffer(digests + bytes(8), "<u8")
     return np.asarray(digests_then_zero[codes.fill_null(-1).to_numpy()])
 

@@ -50,6 +50,7 @@ def read(catalog: Catalog, source_id: int) -> tuple[list[Attribute], pa.RecordBa
     ).to_arrow_table()
     value_ids, texts = values["id"].to_numpy(), values["value"].combine_chunks()
     columns = [f"{view.COLUMNS[name].sql} AS {identifier(name)}" for name in COLUMNS]
+    # A performance's `context` lists the id of each attribute's value, at the attribute's `slot`.
     columns += [f"p.context[{slot}]" for *_, slot in attribute_rows]
     batches = connection.sql(
         f"SELECT {', '.join(columns)} FROM {view.FROM} WHERE p.source_id = ? ORDER BY p.id",
@@ -59,6 +60,7 @@ def read(catalog: Catalog, source_id: int) -> tuple[list[Attribute], pa.RecordBa
     schema = pa.schema([*list(batches.schema)[: len(COLUMNS)], *attribute_fields])
 
     def look_up_values(batch: pa.RecordBatch) -> pa.RecordBatch:
+        """The batch with each attribute's value ids replaced by the values; null for a blank."""
         arrays = batch.columns[: len(COLUMNS)]
         for column, field in zip(batch.columns[len(COLUMNS) :], attribute_fields, strict=True):
             ids = column.fill_null(0).to_numpy()
@@ -113,11 +115,14 @@ def run_codes(
         return np.asarray(record.indices.to_numpy(), np.int32)
     scenario_codes = scenario.indices.fill_null(-1).to_numpy().astype(np.int64)
     crew_codes = crew.indices.fill_null(-1).to_numpy()
-    codes, _ = pd.factorize(scenario_codes * (len(crew.dictionary) + 1) + crew_codes)
+    # A blank is -1, so a crew has one code more than there are crews.
+    pair_codes = scenario_codes * (len(crew.dictionary) + 1) + crew_codes
+    codes, _ = pd.factorize(pair_codes)
     return np.asarray(codes, np.int32)
 
 
 def _dictionary_encoded(column: pa.ChunkedArray) -> pa.DictionaryArray:
+    """The column as one array of distinct texts, with an index into them for each row."""
     if not pa.types.is_dictionary(column.type):
         column = column.cast(pa.string()).dictionary_encode()
     return column.combine_chunks()

@@ -71,7 +71,11 @@ class Runs:
         return any(map(run.agrees_with, self.by_day.get(run.day, ())))
 
     def may_share_a_run(self, other: Runs) -> bool:
-        """Whether the two could still share a run, given that ids and dates find none in common."""
+        """Whether two sets of runs could still share one, given that no id or date shows it.
+
+        They cannot if both have ids or both have dates, which would have shown it. Nor can they if
+        all their runs name a crew and no crew is in both; likewise for scenarios.
+        """
         if (self.by_id and other.by_id) or (self.by_day and other.by_day):
             return False
         for name in ("crew", "scenario"):
@@ -82,7 +86,7 @@ class Runs:
         return True
 
     def clashes(self, new: Runs) -> str:
-        """Describes the ids that stand for other runs in `new`. It is blank if there are none."""
+        """Describes the ids whose crew, scenario or date differs in `new`; blank if none does."""
         return listed(
             (
                 f"{quote(name)} was {run.facts}, and is {new.by_id[name].facts} here"

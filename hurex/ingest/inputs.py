@@ -1,4 +1,9 @@
-"""From the paths that a user names to the sources that they hold."""
+"""From the paths that a user names to the sources that they hold.
+
+A *source* is one table, or a set of *templates*: HuREX's overview, response and unsafe-act tables,
+known by the names of their files or sheets. `part_of(name)` splits such a name into the study's
+`prefix` and its `template`, and gives None for any other name.
+"""
 
 from __future__ import annotations
 
@@ -57,6 +62,7 @@ def grouped(files: list[Path]) -> list[list[Path]]:
 
 
 def _stem(path: Path) -> str:
+    """A file's name without its suffix, or that of the file inside it if it is compressed."""
     return inner_name(path).stem
 
 
@@ -67,6 +73,7 @@ def _is_template_set(names: list[str]) -> bool:
 
 
 def _by_part(named: dict[str, Table]) -> dict[str, Table]:
+    """The tables whose file or sheet is named like a template, by which template each is."""
     return {part.template: table for name, table in named.items() if (part := part_of(name))}
 
 
@@ -124,12 +131,16 @@ def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input
 
 
 def _templates(tables: list[Table], mapping: Mapping) -> dict[str, Table]:
-    """Returns the sheets that may be templates. One called Overview may be only a title page."""
+    """Returns the sheets that may be templates, by name.
+
+    A sheet's name is not enough, since one called Overview may be only a title page.
+    """
     known = {*mapping.read_options.expected, *CATALOGUE}
     record = mapping.columns.get("record", "record")
     records = {text for table in tables if (ids := table.get(record)) for text in ids.texts if text}
 
     def may_be_template(table: Table) -> bool:
+        """Whether it has a known column or the runs' ids; or, if unreadable, is not hidden."""
         if not table.readable:
             return table.problems[0].message != HIDDEN
         return any(key(c.name) in known or records.intersection(c.texts) for c in table.columns)
@@ -138,7 +149,11 @@ def _templates(tables: list[Table], mapping: Mapping) -> dict[str, Table]:
 
 
 def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:
-    """Chooses the sheet that has the columns of outcomes or counts, and notes the others."""
+    """Chooses the sheet that has the columns of outcomes or counts, and notes the others.
+
+    A sheet's score is its number of columns of task types, outcomes or counts. One with rows and
+    two such columns fits, and several that fit are refused. If none fits, the best is taken.
+    """
     data_headers = {key(mapping.columns.get(name, name)) for name in fields.MEASURED}
     readable = [table for table in tables if table.readable]
     scores = [sum(key(c.name) in data_headers for c in table.columns) for table in readable]

@@ -1,4 +1,10 @@
-"""Layouts that would mislead: logs that are really counts, and columns that are really rows."""
+"""Layouts that would mislead: logs that are really counts, and columns that are really rows.
+
+A *log* has one outcome in each row. To *unpivot* is to turn a column for each crew into a row for
+each, as a *mapping* (the user's TOML file of settings) can ask. A column's `codes` give each row's
+index into its distinct `texts` (also held as `values`), and `column.place.merged` lists the rows
+that take their value from a merged cell above.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +41,10 @@ def toml_value(value: str | Sequence[str]) -> str:
 
 
 def unpivot_advice(columns: Sequence[Column], values_to: str) -> Message:
-    """A sentence with the line of a mapping that turns these columns into rows, one per crew."""
+    """A sentence with the line of a mapping that turns these columns into rows, one per crew.
+
+    `values_to` names the one column that will hold their values.
+    """
     headers = toml_value([column.place.header for column in columns])
     return Message(
         "If each is one crew's, use {option.mapping:FILE.toml} with the first line: {line}",
@@ -69,7 +78,11 @@ def _header_stem(header: str) -> str:
 
 
 def with_similar_headers(columns: Sequence[Column], among: Sequence[Column]) -> list[Column]:
-    """Those of `among` that are in `columns`, or whose header differs from one only at its end."""
+    """The columns in `among` that are in `columns`, or whose header is like that of one.
+
+    Two headers are alike if they differ only in a last short word or number, as in "Crew A", "Crew
+    B".
+    """
     stems = {_header_stem(column.place.header) for column in columns}
     return [c for c in among if c in columns or _header_stem(c.place.header) in stems]
 
@@ -134,8 +147,9 @@ def check_for_frequencies(
 ) -> None:
     """Reports a column that may say how often each row of a log occurred, as in a pivot table.
 
-    It is a problem if all rows differ and the column's name or its numbers look like counts. With
-    weaker signs there is only a notice.
+    A pivot table has no two rows alike. So it is a problem if all rows differ, and the column is
+    named like a count or has far larger numbers for successes than for errors. With weaker signs
+    there is only a notice. `is_success` is a mask of the rows.
     """
     numbers = _columns_of_whole_numbers(table, mapping)
     if not any(values.max() > 1 for values in numbers.values()):  # flags are no counts
@@ -143,7 +157,8 @@ def check_for_frequencies(
     suspects = _likeliest_frequencies(numbers)
     name, header = key(suspects[0].name), suspects[0].place.header
     labels = [c for c in table.columns if c not in (*numbers, table.column("outcome"))]
-    rows_differ = _group_codes(table.columns, len(table)).max() + 1 == len(table)
+    distinct_rows = _group_codes(table.columns, len(table)).max() + 1
+    rows_differ = distinct_rows == len(table)
     is_itemised = _is_one_row_per_performance(table)
     named_as_count = _COUNT_NAME.fullmatch(name) and len(table) > 1 and not is_itemised
     looks_like_counts = named_as_count or _successes_far_outnumber_errors(
@@ -170,6 +185,7 @@ def check_for_frequencies(
 
 
 def _frequency_advice(suspects: list[Column]) -> Message:
+    """How to have the `suspects` read as counts: by renaming one, or by unpivoting several."""
     if len(suspects) > 1:
         return 'If just one is a frequency, rename it "count". ' + unpivot_advice(suspects, "count")
     return Message(
@@ -189,12 +205,14 @@ def _columns_of_whole_numbers(table: Table, mapping: Mapping) -> dict[Column, np
         if key(column.name) in _TIMES or not _holds_whole_numbers(column, mapping):
             continue
         numbers = counts_by_row(column, mapping.decimal)
-        if len(numbers) == 1 or (np.diff(numbers) != 1).any():
+        is_row_number = len(numbers) != 1 and (np.diff(numbers) == 1).all()
+        if not is_row_number:
             columns[column] = numbers
     return columns
 
 
 def _holds_whole_numbers(column: Column, mapping: Mapping) -> bool:
+    """Whether the column has some count, and nothing but counts and blanks."""
     # A look at the first values spares most columns the reading of all.
     if not all(text[:1].isdigit() or is_missing(text) for text in column.values[:20].to_pylist()):
         return False
@@ -203,7 +221,11 @@ def _holds_whole_numbers(column: Column, mapping: Mapping) -> bool:
 
 
 def _likeliest_frequencies(numbers: dict[Column, np.ndarray]) -> list[Column]:
-    """The one column that is named like a count, or else all but any column of their totals."""
+    """Which of the columns of whole numbers most likely hold frequencies.
+
+    It is the first that is named like a count. Failing that, it is all but a column of totals,
+    which is the last if that sums the others, or else any that is named as a total.
+    """
     if named := [column for column in numbers if _COUNT_NAME.fullmatch(key(column.name))]:
         return named[:1]
     *others, last = numbers
@@ -223,10 +245,12 @@ def _group_codes(columns: Sequence[Column], rows: int) -> np.ndarray:
 def _successes_far_outnumber_errors(
     numbers: np.ndarray, is_success: np.ndarray, context: np.ndarray, factor: int
 ) -> bool:
-    """Whether the rows of successes have over `factor` times the mean number of those of errors.
+    """Whether the mean of `numbers` in rows of successes is over `factor` times that in errors.
 
-    So it is in a table of counts. Only contexts that have rows of both kinds are compared. The
-    arrays have shape (rows,).
+    That is typical of counts, since errors are rare. `context` numbers the groups of rows that
+    agree in their other columns, and only groups with both successes and errors are compared. A
+    table of counts has one row of successes in each, so more such rows than rows of errors speak
+    against it. The arrays have shape (rows,).
     """
     has_both = np.isin(context, context[is_success]) & np.isin(context, context[~is_success])
     successes, errors = numbers[has_both & is_success], numbers[has_both & ~is_success]

@@ -1,4 +1,15 @@
-"""The log and counts layouts: which task each row was, and with what outcomes."""
+"""The log and counts layouts: which task each row was, and with what outcomes.
+
+A *log* has an outcome in each row. A table of *counts* has opportunities and errors in each row.
+The error modes are omission (EOO) and commission (EOC); `ANY` is an error whose mode is not told.
+The argument `task` has each row's position in `taxonomy.task_types`, or -1 if its task type is
+unknown. A task type without opportunities is an act that answers no instruction, of which only
+errors are counted.
+
+A column's `codes` give each row's index into its distinct `texts`. `checks.values(column, faults)`
+reports the rows whose code has a message in `faults`, and `checks.rows(column, mask, message)` the
+rows in a mask.
+"""
 
 from __future__ import annotations
 
@@ -44,8 +55,9 @@ class Performances:
     outcome: np.ndarray
     """Its outcome's position in `OUTCOMES`."""
     weight: np.ndarray
+    """How many performances it stands for."""
     modes_apart: bool | None
-    """Whether the errors have modes. None for a log without errors."""
+    """Whether omissions are told from commissions. None for a log with no error to show it."""
 
     def from_table_rows(self, values: np.ndarray) -> np.ndarray:
         """Turns a value for each row of the table into one for each performance."""
@@ -63,7 +75,10 @@ def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Colu
 
 
 def _likely_headers(name: str, others: list[Column], taxonomy: Taxonomy) -> list[str]:
-    """Which of the `others` may be the column `name`: by their values, or else by their headers."""
+    """The headers of the unrecognised columns, `others`, that may be the missing column `name`.
+
+    Columns that hold task types or outcomes come first. Failing those, it goes by similar headers.
+    """
     recognise = {"task_type": taxonomy.find, "outcome": find_outcome}.get(name)
     by_values = [c for c in others if recognise and any(map(recognise, c.texts[:50]))]
     if name == "outcome":
@@ -74,7 +89,10 @@ def _likely_headers(name: str, others: list[Column], taxonomy: Taxonomy) -> list
 
 
 def _missing_column_advice(name: str, others: list[Column], likely: list[str]) -> str:
-    """What the user can do about the missing column `name`, given the `likely` ones of `others`."""
+    """What the user can do about the missing column `name`.
+
+    `others` are the table's unrecognised columns, and `likely` the headers of those that may be it.
+    """
     if len(likely) > 1 and name != "task_type":
         # To name one of them would leave the others uncounted.
         advice = "Keep each row's value in one column of that name."
@@ -184,12 +202,16 @@ def _impossible_outcome_message(outcome: str, task: TaskType) -> str | None:
 def _check_outcomes_fit_tasks(
     column: Column, task: np.ndarray, outcome: np.ndarray, taxonomy: Taxonomy, checks: Checks
 ) -> None:
-    """Refuses each row whose outcome cannot occur in its task type."""
+    """Refuses each row whose outcome cannot occur in its task type.
+
+    `column` is that of the outcomes, and `outcome` has each row's position in `OUTCOMES`, or -1.
+    """
     # Only the pairs that occur are looked at, since a folder may hold hundreds of files.
     pair_codes = task * len(OUTCOMES) + outcome
-    pair_codes[(task < 0) | (outcome < 0)] = -1
+    pair_codes[(task < 0) | (outcome < 0)] = -1  # an unknown one is reported elsewhere
+    rows_per_pair = np.bincount(pair_codes + 1)[1:]  # without the count of -1
     faults = {}
-    for code in np.flatnonzero(np.bincount(pair_codes + 1)[1:]).tolist():
+    for code in np.flatnonzero(rows_per_pair).tolist():
         task_position, outcome_position = divmod(code, len(OUTCOMES))
         task_type = taxonomy.task_types[task_position]
         if message := _impossible_outcome_message(OUTCOMES[outcome_position], task_type):
@@ -200,7 +222,11 @@ def _check_outcomes_fit_tasks(
 def _read_log(
     table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
 ) -> Performances | None:
-    """Reads a table with an outcome in each row, and perhaps a `count` of how often it occurred."""
+    """Reads a table with an outcome in each row, and perhaps a `count` of how often it occurred.
+
+    Either all errors have a mode or none has. Without `count`, each row is one performance, and the
+    table is checked for signs that this is wrong. Returns None if there is no column of outcomes.
+    """
     column = require(table, "outcome", mapping.taxonomy, checks)
     if not column:
         return None
@@ -208,11 +234,11 @@ def _read_log(
     _check_outcomes_fit_tasks(column, task, outcome, mapping.taxonomy, checks)
     tasks = mapping.taxonomy.task_types
     # The last entry is for an unknown task type, whose position is -1.
-    has_modes = np.array(
-        [each.has_opportunities and each.modes != (ANY,) for each in tasks] + [False]
-    )[task]
+    type_has_modes = [each.has_opportunities and each.modes != (ANY,) for each in tasks] + [False]
+    has_modes = np.array(type_has_modes)[task]
+    is_error = outcome > OUTCOMES.index(SUCCESS)  # success is the first outcome
     without_mode = has_modes & (outcome == OUTCOMES.index(ANY))
-    with_mode = has_modes & ~without_mode & (outcome > OUTCOMES.index(SUCCESS))
+    with_mode = has_modes & ~without_mode & is_error
     if with_mode.any():
         message = "other rows give an error mode, so this error needs one too: EOO or EOC."
         checks.rows(column, without_mode, message)
@@ -238,7 +264,11 @@ def _read_log(
 def _read_counts_table(
     table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
 ) -> Performances | None:
-    """Reads a table with `opportunities`, and either `eoo` and `eoc` or `errors`, in each row."""
+    """Reads a table with `opportunities`, and either `eoo` and `eoc` or `errors`, in each row.
+
+    A row gives its errors of each mode, and its opportunities less its errors as successes.
+    Returns None if a column is missing.
+    """
     modes_apart = bool(table.get("eoo") or table.get("eoc"))
     modes = {"eoo": EOO, "eoc": EOC} if modes_apart else {"errors": ANY}
     required = [require(table, n, mapping.taxonomy, checks) for n in ("opportunities", *modes)]
@@ -248,46 +278,30 @@ def _read_counts_table(
     tasks = mapping.taxonomy.task_types
     opportunities, *error_columns = columns
     total, *errors = (_read_count_column(column, mapping, checks) for column in columns)
-    known, rated = task >= 0, np.array([each.has_opportunities for each in tasks])[task]
+    known = task >= 0
+    has_opportunities = np.array([each.has_opportunities for each in tasks])[task]
     unobserved = known & _is_unobserved(total, errors)
-    if (all_blank := unobserved & (total == _BLANK)).any():
-        notice = note(
-            "rows_without_counts",
-            "no counts in row {rows:list:8}; taken as not observed.",
-            rows=list(map(str, table.rows[all_blank])),
-        )
-        checks.notices.append(notice.about(table.label))
+    _note_rows_without_counts(table, unobserved & (total == _BLANK), checks)
     observed = known & ~unobserved
     message = "it is blank. Give the number."
-    checks.rows(opportunities, observed & rated & (total == _BLANK), message)
+    checks.rows(opportunities, observed & has_opportunities & (total == _BLANK), message)
     for column, mode, counts in zip(error_columns, modes.values(), errors, strict=True):
-        messages = (_impossible_outcome_message(mode, each) for each in tasks)
-        impossible = {position: text for position, text in enumerate(messages) if text}
-        checks.values(column, impossible, np.where(counts > 0, task, -1))
-        missing = observed & (counts == _BLANK) & ~np.isin(task, list(impossible))
-        checks.rows(column, missing, "it is blank. Write 0 if there were no errors.")
+        _check_error_counts(column, mode, counts, task, observed, mapping.taxonomy, checks)
     if modes_apart:
         without_modes = [position for position, each in enumerate(tasks) if each.modes == (ANY,)]
         message = "this task type has no error modes. Use one column, errors."
         checks.rows(error_columns[0], np.isin(task, without_modes), message)
-    failed = np.clip(errors, 0, None).sum(axis=0)
-    total = np.where(~rated & (total == _BLANK), failed, total)
-    checks.report(
-        opportunities,
-        """SELECT line, CASE WHEN failed > total
-            THEN failed || ' errors in only ' || total || ' opportunities. Correct one of them.'
-            ELSE 'this kind of act has no opportunities. Leave the cell blank.' END
-        FROM counts WHERE total >= 0 AND (failed > total OR unrated AND failed < total)""",
-        counts={"line": table.rows, "total": total, "failed": failed, "unrated": known & ~rated},
-    )
+    failed = np.clip(errors, 0, None).sum(axis=0)  # a blank or faulty count adds nothing
+    total = np.where(~has_opportunities & (total == _BLANK), failed, total)
+    _check_opportunities(table, total, failed, known & ~has_opportunities, checks)
     if modes_apart and (sum_column := table.get("errors")):
         stated = _read_count_column(sum_column, mapping, checks)
         message = "it is not eoo + eoc. Correct one."
         checks.rows(sum_column, (stated >= 0) & (stated != failed), message)
     outcomes = np.array([OUTCOMES.index(o) for o in (SUCCESS, *modes.values())], np.int8)
-    weights = np.clip([total - failed, *errors], 0, None).T  # (rows, outcomes)
+    weights = np.clip([total - failed, *errors], 0, None).T  # (rows, outcomes), successes first
     keep = weights > 0
-    keep[:, 0] |= rated  # its successes keep a row in the store even if it has no counts
+    keep[:, 0] |= has_opportunities  # even 0 successes are kept, so that the row is stored
     table_row, outcome_index = np.nonzero(keep)
     return Performances(
         layout="counts",
@@ -299,8 +313,62 @@ def _read_counts_table(
     )
 
 
+def _note_rows_without_counts(table: Table, all_blank: np.ndarray, checks: Checks) -> None:
+    """Adds a notice that the rows in the mask `all_blank` are taken as not observed."""
+    if all_blank.any():
+        notice = note(
+            "rows_without_counts",
+            "no counts in row {rows:list:8}; taken as not observed.",
+            rows=list(map(str, table.rows[all_blank])),
+        )
+        checks.notices.append(notice.about(table.label))
+
+
+def _check_error_counts(
+    column: Column,
+    mode: str,
+    counts: np.ndarray,
+    task: np.ndarray,
+    observed: np.ndarray,
+    taxonomy: Taxonomy,
+    checks: Checks,
+) -> None:
+    """Checks the column that counts the errors of one `mode`. `counts` has its number in each row.
+
+    A row must have no such errors if its task type cannot have them. Any other row in the mask
+    `observed` must have a number.
+    """
+    messages = (_impossible_outcome_message(mode, each) for each in taxonomy.task_types)
+    impossible = {position: text for position, text in enumerate(messages) if text}
+    task_of_rows_with_errors = np.where(counts > 0, task, -1)
+    checks.values(column, impossible, codes=task_of_rows_with_errors)
+    missing = observed & (counts == _BLANK) & ~np.isin(task, list(impossible))
+    checks.rows(column, missing, "it is blank. Write 0 if there were no errors.")
+
+
+def _check_opportunities(
+    table: Table, total: np.ndarray, failed: np.ndarray, errors_only: np.ndarray, checks: Checks
+) -> None:
+    """Refuses each row whose opportunities, `total`, are fewer than its errors, `failed`.
+
+    In the rows of the mask `errors_only`, whose task type has no opportunities, more are refused
+    too. A negative total is a blank or faulty cell, and is skipped.
+    """
+    checks.report(
+        table.column("opportunities"),
+        """SELECT line, CASE WHEN failed > total
+            THEN failed || ' errors in only ' || total || ' opportunities. Correct one of them.'
+            ELSE 'this kind of act has no opportunities. Leave the cell blank.' END
+        FROM counts WHERE total >= 0 AND (failed > total OR errors_only AND failed < total)""",
+        counts={"line": table.rows, "total": total, "failed": failed, "errors_only": errors_only},
+    )
+
+
 def _is_unobserved(total: np.ndarray, errors: list[np.ndarray]) -> np.ndarray:
-    """For each row, whether it has 0 opportunities and no errors, or only blank counts."""
+    """For each row, whether it has 0 opportunities and no errors, or only blank counts.
+
+    `total` has each row's opportunities, and `errors` has an array for each column of errors.
+    """
     readable = (np.array([total, *errors]) != _FAULTY).all(axis=0)
     most_errors = np.max(errors, axis=0)
     is_zero = (total == 0) & (most_errors <= 0)
@@ -311,7 +379,10 @@ def _is_unobserved(total: np.ndarray, errors: list[np.ndarray]) -> np.ndarray:
 def _read_mode_rows(
     table: Table, task: np.ndarray, mapping: Mapping, checks: Checks
 ) -> Performances | None:
-    """Reads a table with a row of `opportunities` and `errors` for each error mode."""
+    """Reads a table with a row of `opportunities` and `errors` for each error mode.
+
+    Returns None if a column is missing or a count is faulty.
+    """
     opportunities = require(table, "opportunities", mapping.taxonomy, checks)
     error_column = require(table, "errors", mapping.taxonomy, checks)
     if not (opportunities and error_column):
@@ -320,13 +391,13 @@ def _read_mode_rows(
     total = _read_count_column(opportunities, mapping, checks)
     errors = _read_count_column(error_column, mapping, checks)
     tasks = [mapping.taxonomy.task_types[position] if position >= 0 else None for position in task]
-    rated = np.array([bool(each and each.has_opportunities) for each in tasks])
+    has_opportunities = np.array([bool(each and each.has_opportunities) for each in tasks])
     message = "it is blank. Give the number."
-    checks.rows(opportunities, rated & (total == _BLANK) & (errors > 0), message)
+    checks.rows(opportunities, has_opportunities & (total == _BLANK) & (errors > 0), message)
     message = "it is blank. Write 0 if there were no errors."
     checks.rows(error_column, (total > 0) & (errors == _BLANK), message)
     message = "there are more errors than opportunities. Correct one of them."
-    checks.rows(error_column, rated & (total >= 0) & (errors > total), message)
+    checks.rows(error_column, has_opportunities & (total >= 0) & (errors > total), message)
     if len(checks.problems) > earlier_problems:
         return None
     counts, modes_apart = mode_rows.count_outcomes(table, tasks, total, errors, checks)

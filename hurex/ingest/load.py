@@ -1,4 +1,9 @@
-"""A load: read and check every source, then write them all in one transaction or not at all."""
+"""A load: read and check every source, then write them all in one transaction or not at all.
+
+A *source* is one file, sheet, data frame or set of HuREX templates, and `records` are its run ids.
+To *stage* it is to check it and shape it for the store. A *dump* is a backup of a store, which may
+also hold the *app's work*, such as procedures and reviews in progress.
+"""
 
 from __future__ import annotations
 
@@ -163,8 +168,8 @@ class _Loader:
     def stage_all(self, old_files: dict[str, str]) -> None:
         """Reads and checks each source.
 
-        `old_files` has the names of the stored sources whose files count as loaded even if they
-        fail today's checks, by SHA-256.
+        `old_files` maps a file's SHA-256 to its name in the store, for the files that an earlier
+        release loaded. They count as already loaded even if they fail today's checks.
         """
         name = self.request.name
         if name is not None and (len(self.readers) > 1 or not name.strip()):
@@ -175,6 +180,11 @@ class _Loader:
             self._stage(reader, old_files)
 
     def _stage(self, reader: _Reader, old_files: dict[str, str]) -> None:
+        """Reads and checks one source, and adds it to `staged` or its problems to `checks`.
+
+        A faulty file whose SHA-256 is in `old_files` was loaded by an earlier release. It counts as
+        already loaded, under the name given there, and its problems are dropped.
+        """
         checks = self.checks
         try:
             source = reader.read()
@@ -218,6 +228,7 @@ class _Loader:
             )
             checks.notices.append(note("dry_run", "This was a dry run: nothing was written."))
         else:
+            # The app's copies of the files that have left the store go too.
             checks.notices += app_copies.forget(self.path, set(removed.sha256) - set(table.sha256))
         return LoadResult(
             table=table,
@@ -249,7 +260,7 @@ class _Loader:
             if staged := self._admit(contents, new, replaced[new], all_new):
                 admitted.append(staged)
         if self.checks.problems:
-            return removed, removed
+            return removed, removed  # the caller rolls back, and uses neither table
         self.progress(f"Writing {listed((each.source.name for each in admitted), 1)}", None)
         writer.add_sources(connection, admitted)
         view.refresh(connection)
@@ -266,7 +277,12 @@ class _Loader:
         replaced: list[StoredSource],
         all_new: list[StoredSource],
     ) -> writer.Staged | None:
-        """Judges one new source, and notes its outcome. Returns it if it is to be written."""
+        """Judges one new source against the store, and notes its outcome.
+
+        `replaced` are the sources that it replaces, which have left the store already, and
+        `all_new` are all the sources of this load. Returns its content if it is to be written, and
+        None if it has problems or the store has the same rows (`verdict.same_as`).
+        """
         notices = self.checks.notices
         if replaced and not self.user_named and contents.has_stored(new.name):
             new.rename(replaced[-1].name)  # its file's name belongs to other runs
@@ -308,7 +324,10 @@ class _Loader:
 def _replacement_notices(
     name: str, replaced: list[StoredSource], all_new: list[StoredSource]
 ) -> Iterator[Notice]:
-    """Says which sources one replaces, and which of their records no new source brings back."""
+    """Says which sources the source `name` replaces, and which of their runs leave the store.
+
+    A run stays if any of `all_new`, the sources of this load, has its id.
+    """
     yield note(
         "source_replaced",
         "{name} takes the place of {replaced:list}.",

@@ -1,4 +1,9 @@
-"""Mapping files, which adapt a plant's own export without code."""
+"""Mapping files, which adapt a plant's own export without code.
+
+A mapping's *codes* are the plant's own values, such as SAT, each with its meaning. A *variant* is
+further settings for the tables that have a certain column. `key(name)` is a name without case,
+spacing and punctuation, and `code_key(code)` is a code without case.
+"""
 
 from __future__ import annotations
 
@@ -248,7 +253,11 @@ def parse_taxonomy(settings: object, place: str) -> Taxonomy:
 
 
 def _parse_task_type(item: object, default_modes: list[object], place: str) -> TaskType:
-    """Reads one of a taxonomy's `task_types`, which is a table or just a name."""
+    """Reads one of a taxonomy's `task_types`, which is a table or just a name.
+
+    `default_modes` apply if it gives no error modes. `rated = false` marks an act that has no
+    opportunities, and only such a type can have errors of timing.
+    """
     kinds: Kinds = {"name": str, "activity": str, "error_modes": list, "rated": bool}
     settings = {"name": item} if isinstance(item, str) else item
     entry = checked(settings, kinds, f"{place}, task_types", ("name",))
@@ -271,6 +280,7 @@ def _setting_for(settings: dict[str, _Value], *names: str) -> _Value | None:
 
 
 def _by_code_key(codes: dict[str, str]) -> dict[str, str]:
+    """The meanings by each code's standard spelling, so that a look-up ignores case."""
     return {code_key(code): meaning for code, meaning in codes.items()}
 
 
@@ -290,7 +300,7 @@ def apply(
         table.add_notice(note("legend_row", "row {row} is the legend, not data.", row=row))
         table = table.take(np.arange(1, len(table)))
     new_names = {key(header): name for name, header in mapping.columns.items()}
-    # Once by the values that the file has, and at the end by those that the mapping makes of them.
+    # Rows are dropped twice: here by the file's own values, and at the end by the translated ones.
     table = _remove_ignored_columns(mapping, drop_rows(table, mapping.drop, new_names))
     if mapping.unpivot and main:
         table = mapping.unpivot.apply(table)
@@ -348,7 +358,11 @@ def add_constants(mapping: Mapping, table: Table) -> Table:
 
 
 def _spell_out_codes(mapping: Mapping, column: Column) -> tuple[Column, Notice | None]:
-    """The column with codes spelled out and missing values blank; and a notice of other codes."""
+    """The column with codes spelled out and missing values blank; and a notice of other codes.
+
+    The notice lists the values that are neither a code nor a meaning, if the column has codes.
+    There is none for task types, outcomes and counts, which are checked later.
+    """
     defined = _by_code_key(_setting_for(mapping.codes, column.name, column.place.header) or {})
     meanings = defined
     # A missing code such as 0 must not blank a count or an id.

@@ -2,6 +2,11 @@
 
 A context is a task type with one combination of the other columns' values. Its rows describe the
 same performances, so their opportunities must not be added.
+
+The modes are omission (EOO), commission (EOC) and its kinds (wrong device, direction or quantity,
+or unspecified), and `ANY`, which is all errors together. A task type without opportunities is an
+act that answers no instruction, of which only errors are counted. A column's `codes` give each
+row's index into its distinct `texts`.
 """
 
 from __future__ import annotations
@@ -53,6 +58,7 @@ class _Context:
 
     task: TaskType
     first_row: dict[str, int] = field(default_factory=dict)
+    """For each mode that has a row, the index of its first row in the table."""
     errors: Counter[str] = field(default_factory=Counter)
     opportunities: Counter[str] = field(default_factory=Counter)
 
@@ -79,7 +85,11 @@ def _find_mode(text: str) -> str | None:
 
 
 def _holds_modes(column: Column, table: Table) -> bool:
-    """Whether it is the column of modes: by its name, or as a task type has several modes in it."""
+    """Whether this column holds the error modes.
+
+    It does if it has a mode and a header such as "error type", or if it gives one task type several
+    modes.
+    """
     if fields.field_of(column.name) or len(column.values) > 20:
         return False
     modes = np.take([_find_mode(text) or "" for text in column.texts], column.codes)
@@ -87,7 +97,8 @@ def _holds_modes(column: Column, table: Table) -> bool:
     if _MODE_HEADER.fullmatch(key(column.name)):
         return bool(has_mode.any())
     tasks = table.column("task_type").codes[has_mode]
-    return len(set(zip(tasks, modes[has_mode], strict=True))) > len(set(tasks))
+    task_and_mode_pairs = set(zip(tasks, modes[has_mode], strict=True))
+    return len(task_and_mode_pairs) > len(set(tasks))
 
 
 def standardize_columns(table: Table, checks: Checks) -> Table:
@@ -116,6 +127,7 @@ def standardize_columns(table: Table, checks: Checks) -> Table:
             for text in filter(None, written.texts):
                 repeated = doubt("caution_in_counts", "It has a caution: {text}", text=text)
                 checks.notices.append(repeated.about(table.label))
+        # Results write `NOT_RECORDED` where the data had a blank.
         columns = [c.recoded(["" if t == NOT_RECORDED else t for t in c.texts]) for c in columns]
     return replace(table, columns=columns)
 
@@ -197,10 +209,30 @@ def _check_modes_apart(contexts: list[_Context], column: Column, checks: Checks)
     return True
 
 
-def _weights_by_outcome(context: _Context, adjusted_rows: list[int]) -> dict[str, int]:
-    """The context's performances by outcome, where an omitted task is no opportunity for EOC.
+def _require_row_for_each_mode(context: _Context, has_commissions: bool) -> None:
+    """Raises `_Contradiction` if the context lacks the EOO or EOC row that its task type needs.
 
-    A row of commissions that counts the omitted tasks all the same is added to `adjusted_rows`.
+    If every task was omitted, no commission was possible, and none needs a row.
+    """
+    all_omitted = context.errors[EOO] == context.opportunities[EOO] > 0
+    has_row = {EOO: EOO in context.first_row, EOC: has_commissions or all_omitted}
+    for mode in (EOO, EOC):
+        if mode in context.task.modes and not has_row[mode]:
+            message = (
+                f"no {mode} row has the same task type and context, and a missing row is never "
+                "taken as 0 errors. Add it. If a column only differs between such rows, list it "
+                "under `ignore` in a mapping."
+            )
+            first_mode = next(iter(context.first_row))
+            raise _Contradiction(first_mode, message)
+
+
+def _weights_by_outcome(context: _Context, adjusted_rows: list[int]) -> dict[str, int]:
+    """The context's number of performances with each outcome, successes included.
+
+    An omitted task is no opportunity for EOC, so a row of commissions should have the EOO row's
+    opportunities less its errors. One that has all the EOO row's opportunities is accepted too, and
+    its index is added to `adjusted_rows`. Rows that do not fit together raise `_Contradiction`.
     """
     task, errors, opportunities = context.task, context.errors, context.opportunities
     allowed = (*task.outcomes, ANY, *([UNSPECIFIED] if EOC in task.modes else []))
@@ -214,16 +246,7 @@ def _weights_by_outcome(context: _Context, adjusted_rows: list[int]) -> dict[str
         return {SUCCESS: opportunities[ANY] - errors[ANY], ANY: errors[ANY]}
     commissions = [mode for mode in _COMMISSIONS if mode in context.first_row]
     first_mode = next(iter(context.first_row))
-    all_omitted = errors[EOO] == opportunities[EOO] > 0
-    has_row = {EOO: EOO in context.first_row, EOC: bool(commissions) or all_omitted}
-    for mode in (EOO, EOC):
-        if mode in task.modes and not has_row[mode]:
-            message = (
-                f"no {mode} row has the same task type and context, and a missing row is never "
-                "taken as 0 errors. Add it. If a column only differs between such rows, list it "
-                "under `ignore` in a mapping."
-            )
-            raise _Contradiction(first_mode, message)
+    _require_row_for_each_mode(context, has_commissions=bool(commissions))
     weights = {mode: errors[mode] for mode in (EOO, *commissions)}
     if EOC in weights:  # its row includes the errors of its kinds
         weights[EOC] -= sum(errors[mode] for mode in commissions if mode != EOC)

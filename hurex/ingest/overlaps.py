@@ -1,4 +1,14 @@
-"""Whether two sources share runs: by what `identity` says, and otherwise by their rows."""
+"""Whether two sources share runs: by their ids or dates, and otherwise by their rows.
+
+A *source* is one loaded file, sheet or data frame. `records`, `crews` and `scenarios` are the sets
+of its run ids and names, and are empty if it has no such column. `size` is its number of
+performances, `errors` its number of errors, and `content` has its rows and attributes.
+
+`run in source.runs` says that the source has a run with that id (or, where either has no ids, on
+that day) and that crew, scenario and date agree as far as both state them. An *anonymous* source
+comes from a dump for sharing, in which all ids are pseudonyms. Each `_by_` function returns None if
+it finds no overlap.
+"""
 
 from __future__ import annotations
 
@@ -60,19 +70,25 @@ def replace_by_name(name: str) -> Message:
 
 
 def _by_id(stored: StoredSource, new: StoredSource) -> Overlap | None:
-    """The runs whose record ids are in both sources."""
-    new_ids = migration.ids_by_old_reading(stored, new.records)
-    new_ids |= {name: name for name in sorted(new.records & stored.records)}
-    if stored.records.isdisjoint(new_ids):
+    """The overlap of two sources that have run ids in common.
+
+    If crew, scenario or date differs for every such id, they are other runs under the same ids, and
+    the overlap has `same_runs=False`.
+    """
+    # The new source's ids, by their spelling in the store. Release 0.1 stored 007 as 7.
+    new_id_by_stored_id = migration.ids_by_old_reading(stored, new.records)
+    new_id_by_stored_id |= {name: name for name in sorted(new.records & stored.records)}
+    if stored.records.isdisjoint(new_id_by_stored_id):
         return None
     shared = Runs(
         stored.runs.by_id[stored_id]._replace(record=new_id)
-        for stored_id, new_id in new_ids.items()
+        for stored_id, new_id in new_id_by_stored_id.items()
         if stored_id in stored.records
     )
     if same := sorted(run.record for run in shared.all if run in new.runs):
         description = f"{listed(map(quote, same), 5)} already loaded from {stored.name}."
-        return Overlap(description, len(same) == len(stored.records), frozenset(same))
+        covers_stored = len(same) == len(stored.records)
+        return Overlap(description, covers_stored, records=frozenset(same))
     return Overlap(
         f"{stored.name} has other runs under these ids: {shared.clashes(new.runs)}.",
         covers_stored=False,
@@ -104,11 +120,14 @@ def _by_day(stored: StoredSource, new: StoredSource) -> Overlap | None:
 
 
 def _by_ids_in_an_attribute(stored: StoredSource, new: StoredSource) -> Overlap | None:
-    """The runs with the same id and tally, where one source has its ids as a mere attribute.
+    """The runs in common where one source has run ids, and the other has them as an attribute.
 
-    This happens if only one of the two was loaded with a mapping that names the column of ids.
+    This happens if only one of the two was loaded with a mapping that names the column of ids. Two
+    runs are the same if they have the same id and the same *tally*: the count of performances for
+    each task type and outcome. An attribute of the catalogue is never taken for ids.
     """
     with_ids, without_ids = (stored, new) if stored.records else (new, stored)
+    # `levels` has the values of all of a source's attributes.
     if not with_ids.records or with_ids.records.isdisjoint(without_ids.levels):
         return None
     record = with_ids.content.rows["record"].combine_chunks()
@@ -118,6 +137,7 @@ def _by_ids_in_an_attribute(stored: StoredSource, new: StoredSource) -> Overlap 
     for index, attribute in enumerate(without_ids.content.attributes):
         if key(attribute.name) in CATALOGUE or with_ids.records.isdisjoint(attribute.values):
             continue
+        # Take each of the attribute's values as a run's id. A blank cell gets the code -1.
         codes = without_ids.content.attribute_codes(index).fill_null(-1).to_numpy()
         tallies = without_ids.tallies(codes)
         other_runs = {(attribute.values[c], tally) for c, tally in tallies.items() if c >= 0}
@@ -133,7 +153,12 @@ def _by_ids_in_an_attribute(stored: StoredSource, new: StoredSource) -> Overlap 
 
 
 def _by_rows(stored: StoredSource, new: StoredSource) -> Overlap | None:
-    """Finds a cumulative export, which begins or ends with the earlier one's rows, crew by crew."""
+    """Finds a cumulative export: one source that is the other with rows added.
+
+    For each crew and scenario, the longer source must begin or end with all the rows of the
+    shorter. The shorter needs `_ROWS_TO_IDENTIFY` performances and an error, since short or
+    error-free runs of one checklist are often alike.
+    """
     short, long = (stored, new) if stored.size < new.size else (new, stored)
     if not (_ROWS_TO_IDENTIFY <= short.size < long.size and 0 < short.errors <= long.errors):
         return None
@@ -142,9 +167,11 @@ def _by_rows(stored: StoredSource, new: StoredSource) -> Overlap | None:
     if long.scenarios and not short.scenarios <= long.scenarios:
         return None
     common = short.filled_columns & long.filled_columns
+    # For each crew and scenario, a digest of each of its rows in order, over the common columns.
     long_sequences = long.row_sequences(common)
     for group, short_rows in short.row_sequences(common).items():
-        long_rows = long_sequences.get(group, short_rows[:0])
+        no_rows = short_rows[:0]
+        long_rows = long_sequences.get(group, no_rows)
         start, end = long_rows[: len(short_rows)], long_rows[-len(short_rows) :]
         if not (np.array_equal(start, short_rows) or np.array_equal(end, short_rows)):
             return None
@@ -153,7 +180,13 @@ def _by_rows(stored: StoredSource, new: StoredSource) -> Overlap | None:
 
 
 def _by_run_outlines(stored: StoredSource, new: StoredSource) -> Overlap | None:
-    """Finds an anonymous copy, which keeps only each run's task types and outcomes."""
+    """Finds that one source is an anonymous copy of the other.
+
+    A run's *outline* is its sequence of task types and outcomes, which such a copy keeps;
+    `run_outlines` counts the runs that have each. The *origin tag* is a few characters of a digest
+    that a source shares with its anonymous copies. A source is a copy if the tags are equal and it
+    has all the stored outlines, or if the shared outlines hold enough of the errors.
+    """
     stored_tag, new_tag = (origin_tag(s.name, s.sha256, s.loaded_at) for s in (stored, new))
     fewest_errors = min(stored.errors, new.errors)
     if stored_tag != new_tag and fewest_errors < ERRORS_TO_IDENTIFY:

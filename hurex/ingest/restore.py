@@ -1,4 +1,7 @@
-"""Reading a dump back. It is whole, or it is refused."""
+"""Reading a dump back. One with a missing or truncated part is refused.
+
+A dump is a folder with a table for each source, and a JSON *manifest* that describes them.
+"""
 
 from __future__ import annotations
 
@@ -65,6 +68,7 @@ def is_dump(folder: Path) -> bool:
 
 
 def _header(path: Path) -> list[str]:
+    """The column names of a dump's Parquet or CSV table."""
     with path.open("rb") as file:
         if path.suffix == ".parquet":
             from pyarrow import parquet
@@ -98,6 +102,7 @@ def read_manifest(folder: Path, notices: list[Notice]) -> tuple[list[ManifestEnt
 
 
 def _parse_entry(entry: dict[str, Any], manifest: Path) -> ManifestEntry:
+    """Reads one source's entry in the manifest, whose table lies in the manifest's folder."""
     taxonomy = parse_taxonomy(entry["taxonomy"], str(manifest)) if entry["taxonomy"] else HUREX
     described = migration.migrate_manifest_source(entry["source"])
     source = {name: described[name] for name in SOURCE_FIELDS} | {
@@ -162,6 +167,7 @@ def _read_unedited_table(path: Path, width: int) -> pa.Table:
 
 def _data_rows(column: pa.DictionaryArray) -> pa.DictionaryArray:
     """A CSV column without its first row, and with its values unescaped."""
+    # Encoding the indices anew drops the header's text, unless a data row has it too.
     used = column.indices[1:].dictionary_encode()
     values = _unescape_formulas(column.dictionary.take(used.dictionary))
     return pa.DictionaryArray.from_arrays(used.indices, values)
@@ -173,7 +179,10 @@ def _unescape_formulas(values: pa.Array) -> pa.Array:
 
 
 def _read_edited_table(entry: ManifestEntry, synthetic: bool, progress: Progress) -> Input:
-    """Reads a table that was changed after the dump as any user's file, unless it was cut short."""
+    """Reads a table that was changed after the dump as any user's file, unless it was cut short.
+
+    It was cut short if it ends within a row, or has fewer performances than the manifest records.
+    """
     path = entry.path
     types = {each.name: each.kind for each in entry.attributes if each.kind in KINDS}
     mapping = Mapping(decimal=".", synthetic=synthetic, types=types, taxonomy=entry.taxonomy)

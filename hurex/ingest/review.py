@@ -1,6 +1,12 @@
 """A review that `capture` wrote and a person filled in, as the log of what they decided.
 
 No proposal counts until a person stands behind it.
+
+A review has three sheets (the *templates*): an overview of each run, a response for each step, and
+an act for each deviation. Here they are joined already, with a row for each response. A row is
+*open* until the reviewer has decided it. It *counts* if it is decided and is to be stored, which a
+step that was not reached or not observed is not. Of a row's `status`, `proposed` is the outcome
+that the capture proposed, and `outcome` is the one that the reviewer gave or let stand.
 """
 
 from __future__ import annotations
@@ -60,10 +66,17 @@ _STORED_IF_GIVEN = {
     PUT_RIGHT_AT: PUT_RIGHT_AT,
 }
 """Each time besides `elapsed`, with the review's column without which it is not stored."""
+_BY_REVIEWER = ""
+"""The reason for leaving out a row where no proposal is the reason."""
+_WHY_LEFT_OUT = {
+    NOT_REACHED: "not reached",
+    UNOBSERVED: "not observed",
+    _BY_REVIEWER: "left out by the reviewer",
+}
 _Row = TypeVar("_Row", bound=Row)
 
 
-class _Line(NamedTuple):
+class _JoinedRow(NamedTuple):
     """One row of the joined templates, as the three rows of the review that it came from."""
 
     number: int
@@ -85,15 +98,16 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
 
     Returns None while any row is open. `checks` then says which.
     """
-    problems_before, lines = len(checks.problems), _lines(table)
+    problems_before, rows = len(checks.problems), _joined_rows(table)
     watched, outcome = table.column("watched"), table.column("outcome")
     checks.values(watched, read_flags(watched).faults)
-    for line in (line for line in lines if line.status.open):
-        checks.problems.append(outcome.place.problem(line.number, line.status.why_open))
+    for row in (row for row in rows if row.status.open):
+        checks.problems.append(outcome.place.problem(row.number, row.status.why_open))
     if len(checks.problems) > problems_before:
         return None
-    _add_notices(table, lines, checks)
-    counted = np.flatnonzero([line.status.counts for line in lines])
+    _note_rows_left_out(table, rows, checks)
+    _note_loose_ends(table, rows, checks)
+    counted = np.flatnonzero([row.status.counts for row in rows])
     if not len(counted):
         message = (
             "no row is an opportunity yet. Give each step its outcome, or set watched to yes in "
@@ -101,12 +115,13 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
         )
         checks.problems.append(table.problem(message))
         return None
-    table = _with_texts(table, "outcome", [line.status.outcome for line in lines])
-    _check_times(table, lines, checks)
-    table = _with_stored_times(table, lines)
+    table = _with_texts(table, "outcome", [row.status.outcome for row in rows])
+    _check_times(table, rows, checks)
+    table = _with_stored_times(table, rows)
+    # The cause and the action that were agreed are stored only for errors.
     for name in filter(table.get, (AGREED_CAUSE, AGREED_ACTION)):
-        cells = zip(lines, table.column(name).cells(), strict=True)
-        texts = [text if is_error(line.status.outcome) else "" for line, text in cells]
+        cells = zip(rows, table.column(name).cells(), strict=True)
+        texts = [text if is_error(row.status.outcome) else "" for row, text in cells]
         table = _with_texts(table, name, texts)
     if not table.column("instruction").blank.all():
         table = _with_column(table, replace(table.column("instruction"), name=STEP_INSTRUCTION))
@@ -117,7 +132,11 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
 
 
 def _typed_rows(table: Table, row_type: type[_Row], *fields: str, **renamed: str) -> list[_Row]:
-    """Reads these fields of each row. `renamed` has those whose column has another name here."""
+    """Parses each row of the table as a `row_type`, of which only some fields are read.
+
+    `fields` are read from the columns of the same names. `renamed` gives the column of each other
+    field, as in time="act_time".
+    """
     column_of = {name: name for name in fields} | renamed
     rows = zip(*(table.column(name).cells() for name in column_of.values()), strict=True)
     parsed: dict[tuple[str, ...], _Row] = {}  # most overviews and acts repeat
@@ -129,7 +148,7 @@ def _typed_rows(table: Table, row_type: type[_Row], *fields: str, **renamed: str
     return typed
 
 
-def _lines(table: Table) -> list[_Line]:
+def _joined_rows(table: Table) -> list[_JoinedRow]:
     """Reads the joined templates as typed rows, and works out how a load takes each."""
     overviews = _typed_rows(
         table, Overview, "record", "reviewer", "watched", STOPPED_AFTER, WATCHED_FOR
@@ -143,25 +162,32 @@ def _lines(table: Table) -> list[_Line]:
     )
     runs: dict[tuple[str, bool | None, str], list[int]] = {}
     for index, overview in enumerate(overviews):
-        # In a review of a single table, each row makes these two statements for itself.
-        statements = overview.watched.value, overview.stopped_after
-        runs.setdefault((overview.record, *statements), []).append(index)
+        # A review of a single table has no overview, so each row says for itself whether its run
+        # was watched, and where the run stopped. Rows that agree on both are judged together.
+        run_key = (overview.record, overview.watched.value, overview.stopped_after)
+        runs.setdefault(run_key, []).append(index)
     status_at: dict[int, RowStatus] = {}
     for indices in runs.values():
         of_run = statuses(overviews[indices[0]], [responses[index] for index in indices])
         status_at.update(zip(indices, of_run, strict=True))
     return [
-        _Line(number, overviews[index], responses[index], acts[index], status_at[index])
+        _JoinedRow(number, overviews[index], responses[index], acts[index], status_at[index])
         for index, number in enumerate(table.rows.tolist())
     ]
 
 
-def _add_notices(table: Table, lines: list[_Line], checks: Checks) -> None:
-    """Says which rows are left out, which have changed, and what is missing or not stored."""
-    left_out = [line.status for line in lines if not line.status.counts]
-    reasons = Counter(each.proposed if each.outcome == each.proposed else "" for each in left_out)
-    words = {NOT_REACHED: "not reached", UNOBSERVED: "not observed", "": "left out by the reviewer"}
-    if counts := [f"{reasons[reason]:,} {words[reason]}" for reason in words if reasons[reason]]:
+def _note_rows_left_out(table: Table, rows: list[_JoinedRow], checks: Checks) -> None:
+    """Adds a notice of how many rows do not count, for each reason."""
+    left_out = [row.status for row in rows if not row.status.counts]
+    # Where the proposal stands, it is the reason. Otherwise the reviewer has left the row out.
+    reasons = Counter(
+        status.proposed if status.outcome == status.proposed else _BY_REVIEWER
+        for status in left_out
+    )
+    counts = [
+        f"{reasons[reason]:,} {words}" for reason, words in _WHY_LEFT_OUT.items() if reasons[reason]
+    ]
+    if counts:
         checks.notices.append(
             note(
                 "review_rows_left_out",
@@ -170,7 +196,12 @@ def _add_notices(table: Table, lines: list[_Line], checks: Checks) -> None:
                 counts=counts,
             )
         )
-    if changed := [str(line.number) for line in lines if line.response.changed]:
+
+
+def _note_loose_ends(table: Table, rows: list[_JoinedRow], checks: Checks) -> None:
+    """Adds notices of changed evidence, of descriptions not stored, and of missing reviewers."""
+    # The cell `changed` is filled in if a later capture found other evidence for a decided row.
+    if changed := [str(row.number) for row in rows if row.response.changed]:
         checks.notices.append(
             note(
                 "evidence_changed",
@@ -180,8 +211,8 @@ def _add_notices(table: Table, lines: list[_Line], checks: Checks) -> None:
                 rows=changed,
             )
         )
-    described = [line for line in lines if line.act.description]
-    if unused := [str(line.number) for line in described if not is_error(line.status.outcome)]:
+    described = [row for row in rows if row.act.description]
+    if unused := [str(row.number) for row in described if not is_error(row.status.outcome)]:
         checks.notices.append(
             note(
                 "description_without_error",
@@ -190,7 +221,7 @@ def _add_notices(table: Table, lines: list[_Line], checks: Checks) -> None:
                 rows=unused,
             )
         )
-    if unsigned := {line.overview.record: None for line in lines if not line.overview.reviewer}:
+    if unsigned := dict.fromkeys(row.overview.record for row in rows if not row.overview.reviewer):
         checks.notices.append(
             note(
                 "no_reviewer",
@@ -201,8 +232,12 @@ def _add_notices(table: Table, lines: list[_Line], checks: Checks) -> None:
         )
 
 
-def _check_times(table: Table, lines: list[_Line], checks: Checks) -> None:
-    """Reports each cell that is no duration, and each typed time that may be meant as minutes."""
+def _check_times(table: Table, rows: list[_JoinedRow], checks: Checks) -> None:
+    """Reports each cell of a time that is no duration, and notes times that may be misread.
+
+    A reviewer's `elapsed` that reads as hours and minutes gets a notice, since minutes and seconds
+    may have been meant. One that the capture wrote needs none.
+    """
     for column in map(table.column, (CUE_TIME, WITHIN, WATCHED_FOR, PUT_RIGHT_AT, "elapsed")):
         faults = {}
         for code, text in enumerate(column.texts):
@@ -213,22 +248,27 @@ def _check_times(table: Table, lines: list[_Line], checks: Checks) -> None:
                 faults[code] = error.message
         checks.values(column, faults)
     place = table.column("elapsed").place
-    for line in lines:
-        advice = hours_for_minutes(line.response.elapsed.text)
-        if advice and not is_elapsed_captured(line.response):
-            problem = place.problem(line.number, advice).describe()
+    for row in rows:
+        advice = hours_for_minutes(row.response.elapsed.text)
+        if advice and not is_elapsed_captured(row.response):
+            problem = place.problem(row.number, advice).describe()
             checks.notices.append(note("elapsed_in_hours", "{problem}", problem=problem))
 
 
-def _with_stored_times(table: Table, lines: list[_Line]) -> Table:
-    """Writes `elapsed` in seconds, and each other time that the review gives rise to."""
+def _with_stored_times(table: Table, rows: list[_JoinedRow]) -> Table:
+    """Returns the table with the times to store, in seconds: `elapsed`, and `_STORED_IF_GIVEN`.
+
+    `stored_times` works them out for one row, given the latest `elapsed` of the row's run.
+    """
     last_time: dict[str, float] = {}
-    for row in (line.response for line in lines):
-        if row.elapsed.seconds is not None:
-            last_time[row.record] = max(last_time.get(row.record, 0), row.elapsed.seconds)
+    for response in (row.response for row in rows):
+        if response.elapsed.seconds is not None:
+            last_time[response.record] = max(
+                last_time.get(response.record, 0), response.elapsed.seconds
+            )
     times = [
-        stored_times(overview, row, act, status.outcome, last_time.get(row.record))
-        for _, overview, row, act, status in lines
+        stored_times(overview, response, act, status.outcome, last_time.get(response.record))
+        for _, overview, response, act, status in rows
     ]
     further = [name for name, column in _STORED_IF_GIVEN.items() if table.get(column)]
     for name in ("elapsed", *further):
@@ -274,11 +314,13 @@ def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table
     for index in mistimed:
         outcomes[index] = SUCCESS
     times = {name: table.column(name).cells() for name in ("elapsed", SINCE_CUE) if table.get(name)}
+    # Append a copy of each mistimed row, to become its error of timing.
     table = table.take_joined(np.concatenate([np.arange(len(table)), mistimed]))
     table = _with_texts(table, "task_type", task_types + [timing_type.name] * len(mistimed))
     # The step has one time, which must not be counted twice.
     for name, cells in times.items():
         table = _with_texts(table, name, cells + [""] * len(mistimed))
+    # What describes the unsafe act stays only in the new row, which is the error.
     for name in filter(table.get, OF_ACTS):
         cells = table.column(name).cells()
         for index in mistimed:

@@ -1,4 +1,15 @@
-"""Checking one source and shaping it for the store. Nothing here needs the store itself."""
+"""Checking one source and shaping it for the store. Nothing here needs the store itself.
+
+A *source* is one table, or a set of *templates*: HuREX's overview, response and unsafe-act tables,
+which `source.parts` has by name (a lone table is under ""). A *review* is such a set that a capture
+wrote and a person filled in. *Fields* are hurex's own columns, and any other column is an
+*attribute*. An attribute's *kind* is its type. Its *scope* is "task", "record" (one value for a
+whole run) or `TRACE` (kept, but no PSF). The *catalogue* has the attributes that hurex knows.
+
+A column's `codes` give each row's index into its distinct `texts`. `checks.values(column, faults)`
+reports the rows whose code has a message in `faults`, and `checks.rows(column, mask, message)` the
+rows in a mask.
+"""
 
 from __future__ import annotations
 
@@ -58,6 +69,7 @@ class _AttributeColumn(NamedTuple):
 
     def codes(self, performances: Performances) -> pa.Array:
         """For each performance, its position among the staged values; null for a blank."""
+        # The staged values lack the blank, so a text's position counts only the filled ones.
         filled = np.array([bool(text) for text in self.column.texts])
         positions = (np.cumsum(filled) - 1).astype(self.column.codes.dtype)
         codes = performances.from_table_rows(self.column.codes)
@@ -116,7 +128,11 @@ def stage(source: Input, checks: Checks) -> Staged | None:
 def _tells_modes_apart(
     taxonomy: Taxonomy, declared: Column, performances: Performances
 ) -> bool | None:
-    """Whether omissions were told from commissions. None if no error or declaration shows it."""
+    """Whether omissions were told from commissions. None if no error or declaration shows it.
+
+    `declared` is the file's column of flags `modes_apart`. A false there always holds, and a true
+    only if the errors do not show otherwise. `ANY` is the mode of an error whose mode is not told.
+    """
     if all(task.modes == (ANY,) for task in taxonomy.task_types) or "false" in declared.texts:
         return False
     if performances.modes_apart is None and "true" in declared.texts:
@@ -127,10 +143,15 @@ def _tells_modes_apart(
 def _field_arrays(
     table: Table, columns: dict[str, Column], performances: Performances, is_templates: bool
 ) -> dict[str, pa.Array]:
-    """The staged columns other than attributes, each with an entry for each performance."""
+    """The staged columns other than attributes, each with an entry for each performance.
+
+    `columns` are the checked fields, with an entry for each row of `table`. Only templates say in
+    which sheet and row an unsafe act is described.
+    """
     index = performances.table_row
 
     def arrow(name: str) -> pa.Array:
+        """One field with an entry for each performance. In a log, each row is one already."""
         array = columns[name].arrow()
         return array if performances.layout == "log" else array.take(index)
 
@@ -162,7 +183,7 @@ def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[st
     main = "response" if is_templates else ""
     mapping = source.mapping.variant_for(source.parts[main])
     mappings.check_names(mapping, list(source.parts.values()))
-    # Templates lose their rows once they are joined, or the others' rows would lack partners.
+    # [drop] applies to templates only after they are joined, or rows would lose their partners.
     for_parts = replace(mapping, drop={}) if is_templates else mapping
     parts = {
         name: mappings.apply(for_parts, table, name == main) for name, table in source.parts.items()
@@ -181,12 +202,16 @@ def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[st
         table = drop_rows(replace(table, notices=[]), mapping.drop)
         checks.notices += table.notices
         return table, mapping, record_columns
-    whole = mode_rows.standardize_columns(parts[main], checks)
-    table = totals.drop_total_rows(whole, mapping, checks)
+    with_totals = mode_rows.standardize_columns(parts[main], checks)
+    table = totals.drop_total_rows(with_totals, mapping, checks)
     # It does not matter what a total row's formulas come to.
-    dropped = set(np.setdiff1d(whole.rows, table.rows).tolist()) if table is not whole else set()
+    dropped = (
+        set(np.setdiff1d(with_totals.rows, table.rows).tolist())
+        if table is not with_totals
+        else set()
+    )
     checks.problems += [
-        p for p in whole.problems if p.message != UNCALCULATED or p.row not in dropped
+        p for p in with_totals.problems if p.message != UNCALCULATED or p.row not in dropped
     ]
     return table, mapping, set()
 
@@ -228,6 +253,7 @@ def _check_synthetic_marks(marks: Column, checks: Checks) -> None:
 
 
 def _note_ids_that_differ_in_case(column: Column, checks: Checks) -> None:
+    """Notes the first two ids in a column that differ only in case, since they are kept apart."""
     spellings: dict[str, str] = {}
     for text in column.texts:
         first = spellings.setdefault(text.casefold(), text)
@@ -245,6 +271,7 @@ def _note_ids_that_differ_in_case(column: Column, checks: Checks) -> None:
 def _note_spreadsheet_damage(column: Column, checks: Checks) -> None:
     """Notes what a spreadsheet leaves in a column of labels: formula errors, and a date for 1-2."""
     is_constant = column.place.position < 0
+    # Each formula error and each form of `_DATE` has one of these characters.
     if is_constant or not column.may_hold("#-/월"):
         return
     error_code = pc.index(pc.is_in(column.values, _FORMULA_ERRORS), True).as_py()
@@ -259,7 +286,8 @@ def _note_spreadsheet_damage(column: Column, checks: Checks) -> None:
     date_codes = pc.indices_nonzero(pc.match_substring_regex(column.values, _DATE)).to_pylist()
     # A record may be named by its day, and a column may be one of days.
     may_hold_dates = column.name == "record" or _ABOUT_TIME.search(column.name)
-    if date_codes and not (may_hold_dates and len(date_codes) == len(set(column.texts) - {""})):
+    is_column_of_dates = may_hold_dates and len(date_codes) == len(set(column.texts) - {""})
+    if date_codes and not is_column_of_dates:
         notice = note(
             "date_among_labels",
             "cell {cells:list:8} holds a date ({text:quote}), probably made by Excel. If so, "
@@ -275,7 +303,8 @@ def _read_attributes(
 ) -> list[_AttributeColumn]:
     """Names, types and checks each column that is not one of hurex's own fields.
 
-    `scopes` has the scope of those columns that do not describe a single task.
+    `record` is the column of run ids. `scopes` has the scope of each column that does not describe
+    a single task, by the column's name.
     """
     attributes, uncatalogued = [], []
     for column in table.columns:
@@ -300,8 +329,10 @@ def _read_attributes(
             checks.add_notice(column, notice)
         if typed.kind == CATEGORY and not typed.is_free_text:
             _note_spreadsheet_damage(column, checks)
+        # A guessed type is reported, unless it is a date or a duration that reads as expected.
         usual_kinds = (DATE if key(name) == DATE else NUMBER, BLANK)
-        if not (kind or mapping.variants or (scope == TRACE and typed.kind in usual_kinds)):
+        reads_as_expected = scope == TRACE and typed.kind in usual_kinds
+        if not (kind or mapping.variants or reads_as_expected):
             uncatalogued.append(_name_and_type(name, typed, scope))
             _note_similar_name(column, checks)
         column = column.recoded(typed.texts)
@@ -319,7 +350,11 @@ def _read_attributes(
 
 
 def _attribute_name(column: Column, checks: Checks) -> str:
-    """The name under which a column is stored."""
+    """The name under which a column is stored.
+
+    A catalogued attribute takes the catalogue's spelling, a name that results use gets
+    "_attribute", and a SPAR-H rating such as "SPAR-H available time" becomes sparh_available_time.
+    """
     name = key(column.name)
     if name in CATALOGUE:
         return CATALOGUE[name].name
@@ -355,7 +390,11 @@ def _declared_kind(
 def _read_values(
     column: Column, kind: str | None, catalogued: Attribute | None, mapping: Mapping, scope: str
 ) -> TypedColumn:
-    """Reads an attribute as its declared `kind`, or else as its name and its values suggest."""
+    """Reads an attribute as its declared `kind`, or else as its name and its values suggest.
+
+    `kind` is None if nothing declares it, and `catalogued` is the catalogue's entry, if any. Text
+    that is no PSF, such as a review's evidence, is kept as typed.
+    """
     typed = None
     if not kind and key(column.name) == DATE:
         typed = read_date_attribute(column, mapping.dates)

@@ -1,4 +1,9 @@
-"""A source as a load compares it with others, whether it is stored or about to be."""
+"""A source as a load compares it with others, whether it is stored or about to be.
+
+A *source* is one loaded file, sheet or data frame, and its `records` are its run ids. A row's
+`weight` is the number of performances that it stands for, and its *digest* is a 64-bit hash of its
+cells. A *key* is a name without case, spacing and punctuation.
+"""
 
 from __future__ import annotations
 
@@ -133,12 +138,17 @@ class StoredSource:
         return frozenset([*filled, *(key(a.name) for a in self.content.attributes if a.values)])
 
     def row_sequences(self, columns: frozenset[str]) -> dict[tuple[str, ...], np.ndarray]:
-        """The digests of its rows in order, by crew and scenario, as if it had only `columns`."""
+        """For each (crew, scenario), the digests of its rows in order.
+
+        Only the task type, the outcome and the `columns` with these keys count. If crew or scenario
+        is not among them, it is blank in every group.
+        """
         if columns not in self._sequences:
             digests = self._weighted_digests(columns)
             names = self.content.rows.select(["crew", "scenario"]).to_pandas()
             names = names.astype(object).fillna("")
-            names[[name for name in names if name not in columns]] = ""
+            not_compared = [name for name in names if name not in columns]
+            names[not_compared] = ""
             self._sequences[columns] = {
                 tuple(map(plain, group)): digests[rows]
                 for group, rows in names.groupby(["crew", "scenario"]).indices.items()
@@ -146,6 +156,7 @@ class StoredSource:
         return self._sequences[columns]
 
     def _weighted_digests(self, columns: frozenset[str]) -> np.ndarray:
+        """Each row's digest times its weight, over its task type, its outcome and `columns`."""
         weight = self.content.rows["weight"].to_numpy().astype(np.uint64)
         return np.asarray(row_digests(self.content, columns) * weight)
 
@@ -225,6 +236,10 @@ class _BulkReader:
 
     @cached_property
     def _runs_by_source(self) -> pd.api.typing.DataFrameGroupBy:
+        """The id, crew, scenario and date of every stored run, grouped by the source's id.
+
+        A performance's `context` lists the id of each attribute's value, at the attribute's `slot`.
+        """
         rows = self.catalog.connection.execute(
             """SELECT r.source_id, r.name AS record, r.crew, c.name AS scenario, v.value AS date
             FROM record r LEFT JOIN scenario c ON c.id = r.scenario_id
@@ -237,6 +252,7 @@ class _BulkReader:
 
     @cached_property
     def _levels_by_source(self) -> dict[int, list[str]]:
+        """The attribute values of each source that has no run ids, by the source's id."""
         return dict(
             self.catalog.connection.execute(
                 "SELECT source_id, list(value) FROM attribute_value "
@@ -252,6 +268,7 @@ def _errors_by_row(staged: Staged) -> np.ndarray:
 
 
 def _plain_names(texts: list[str | None] | None) -> set[str]:
+    """The distinct names in their standard Unicode form and spacing, without blanks."""
     return {plain(text) for text in texts or () if text}
 
 
@@ -262,11 +279,13 @@ def _distinct_runs(rows: pd.DataFrame) -> list[Run]:
     """
     rows = rows.astype(object).fillna("")
     rows = rows.assign(undated=rows.date == "").sort_values(["undated", "date"])
-    rows = rows[(rows.record == "") | ~rows.record.duplicated()]
+    has_no_id, is_first_of_id = rows.record == "", ~rows.record.duplicated()
+    rows = rows[has_no_id | is_first_of_id]
     return [Run(*map(plain, each)) for each in rows[list(Run._fields)].to_numpy()]
 
 
 def _staged_runs(staged: Staged) -> list[Run]:
+    """The distinct runs of a source that is yet to be written, with their dates if it has any."""
     columns = {name: staged.rows[name].cast(pa.string()) for name in ("record", "crew", "scenario")}
     columns["date"] = pa.nulls(len(staged.rows), pa.string())
     for index, attribute in enumerate(staged.attributes):

@@ -1,4 +1,9 @@
-"""The three HuREX templates (overview, response, UA), joined into one log."""
+"""The three HuREX templates (overview, response, UA), joined into one log.
+
+The overview has a row for each run, whose id is `record`. The response table has one for each task,
+and becomes the *log*. The UA table has one for each unsafe act. A column's `codes` give each row's
+index into its distinct `texts`. `column.take(index)` picks rows by index, and gives a blank for -1.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +28,7 @@ _PART = re.compile(r"(?i)(.*?)(?:^|[ _.-]+)(overview|response|ua|unsafe[ _-]?act
 AIDS = ("help", "lists")
 """The sheets of a template that hold no data."""
 _REFINEMENTS = [{EOC, kind} for kind in EOC_KINDS]
+"""Pairs of outcomes that agree: an error of commission, and one kind of it."""
 _ACT_COLUMNS = {"operator": "act_operator", "time": "act_time", "note": "description"}
 
 
@@ -130,12 +136,17 @@ def _match(
 
 
 def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None = None) -> Table:
-    """Adds a joined column. If the log has it too, the two must agree where both are filled."""
+    """Adds a joined column. If the log has it too, the two must agree where both are filled.
+
+    `column` has one cell for each row of the log. Two free texts are joined, and a kind of
+    commission takes the place of plain EOC. With a `taxonomy`, two names of one task type agree.
+    """
     existing = log.get(column.name)
     if existing is None:
         return replace(log, columns=[*log.columns, column])
 
     def meaning(text: str) -> object:
+        """What a cell stands for, so that two spellings of a task type, outcome or flag agree."""
         task = taxonomy.find(text) if taxonomy else None
         return task or find_outcome(text) or flag_of(text) or key(text)
 
@@ -169,7 +180,10 @@ def _add(log: Table, column: Column, checks: Checks, taxonomy: Taxonomy | None =
 
 
 def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, review: bool) -> Table:
-    """Adds the UA table's columns to the rows of their tasks, with each act's sheet and row."""
+    """Adds the UA table's columns to the rows of their tasks, with each act's sheet and row.
+
+    Unless this is a `review`, each error must have an act, and no success may have one.
+    """
     index = _match(acts, log, ("record", "task_id"), taxonomy, checks)
     outcome, task_id = log.get("outcome"), acts.get("task_id")
     if index is None or not outcome or not task_id:
@@ -187,8 +201,9 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, revie
         joined = replace(column.take(index), name=_ACT_COLUMNS.get(name, name))
         if name in ("record", "task_id"):
             continue
-        is_debriefed = review and key(name) in map(key, OF_ACTS)
-        is_attribute = not (is_debriefed or fields.field_of(name))
+        # In a review, the columns in `OF_ACTS` describe the act itself, and are no PSFs.
+        describes_act = review and key(name) in map(key, OF_ACTS)
+        is_attribute = not (describes_act or fields.field_of(name))
         if is_attribute and not log.get(name):
             # Known only for errors, it would predict them perfectly if it became an attribute.
             extras.append(name)
@@ -207,6 +222,7 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, revie
                 columns=extras,
             )
         )
+    # `index` is -1 for a task with no act, so the code 0 is the blank in both new columns.
     numbered = replace(act_ids, name="act_row", codes=index + 1).recoded(["", *map(str, acts.rows)])
     sheets = replace(numbered, name="act_sheet", codes=(index >= 0).astype(np.int8))
     sheets = sheets.recoded(["", acts.sheet or acts.file])

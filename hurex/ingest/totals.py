@@ -1,4 +1,9 @@
-"""Total rows, which would count their table twice."""
+"""Total rows, which would count their table twice.
+
+`TOTAL` matches a cell that says total. A column's `codes` give each row's index into its distinct
+`texts`. The *measured* columns hold task types, outcomes and counts; the others label the row.
+Masks have one item for each row.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +27,17 @@ _SUMMARY = re.compile(rf"all( .*)?|overall|(?:{TOTAL_WORD})\b.*", re.IGNORECASE)
 
 
 def _rows_matching(column: Column, pattern: re.Pattern[str]) -> np.ndarray:
+    """For each row, whether its whole cell matches the pattern."""
     return np.take([bool(pattern.fullmatch(text)) for text in column.texts], column.codes)
 
 
 def drop_total_rows(table: Table, mapping: Mapping, checks: Checks) -> Table:
-    """Leaves out the rows that are surely totals, and reports those that may be."""
+    """Leaves out the rows that are surely totals, and reports those that may be.
+
+    A row is surely a total if it says so in place of a task type, or in another column while its
+    task type is blank. If the mapping gives the whole table one task type, the first column stands
+    in for it.
+    """
     task = table.get("task_type")
     if not (task and len(table)):
         return table
@@ -54,22 +65,30 @@ def drop_total_rows(table: Table, mapping: Mapping, checks: Checks) -> Table:
 def _check_subtotals(
     table: Table, task: Column, counted: np.ndarray, mapping: Mapping, checks: Checks
 ) -> None:
-    """Reports the `counted` rows that are labelled as totals, or that equal a sum of others."""
+    """Reports the rows that have a task type, and so are `counted`, yet may be subtotals.
+
+    A row that is labelled as a total is a problem. A label such as "all", or the word total in free
+    text, is one only if the row also equals the sum of its group. Each such sum gets a notice. A
+    group is the rows of one task type, and of one outcome or error mode if the table has those.
+    """
     labels = [c for c in table.columns if c.name not in (*fields.MEASURED, MODE)]
-    cell = [task, *filter(None, map(table.get, ("outcome", MODE)))]
-    is_sum = _equals_sum_of_group(table, cell, counted, mapping, fewest_others=2)
+    group_by = [task, *filter(None, map(table.get, ("outcome", MODE)))]
+    is_sum = _equals_sum_of_group(table, group_by, counted, mapping, fewest_others=2)
     message = "this may be a subtotal, which would count its rows twice. Delete it, or rename it."
     for column in labels:
         says_total = _rows_matching(column, TOTAL)
+        is_attribute = not fields.field_of(column.name)
         if column.name in fields.FREE_TEXT:
             says_total &= is_sum
-        elif says_total.any() and not fields.field_of(column.name):
-            # A loss of feedwater can be total, so there the word needs the sum to go with it.
+        elif says_total.any() and is_attribute:
+            # "Total" can be an attribute's level, as in a total loss of feedwater. It is taken as
+            # one unless the row is a sum: of its group, or of those that share its other labels.
             others = [c for c in labels if c is not column and c.name not in fields.FREE_TEXT]
+            finer = group_by + others
             is_level = _rows_matching(column, _TOTAL_AS_LEVEL) & counted & ~is_sum
-            is_level &= ~_equals_sum_of_group(table, cell + others, counted, mapping, 1)
-            groupings = [cell, cell + others]
-            is_level &= ~_opportunities_add_up(table, groupings, counted & ~says_total, mapping)
+            is_level &= ~_equals_sum_of_group(table, finer, counted, mapping, fewest_others=1)
+            is_part = counted & ~says_total
+            is_level &= ~_opportunities_add_up(table, [group_by, finer], is_part, mapping)
             says_total &= ~is_level
             if is_level.any() and not mapping.kind_of(column):
                 notice = note(
@@ -95,8 +114,9 @@ def _opportunities_add_up(
 ) -> np.ndarray:
     """For each row, whether its opportunities equal the sum of two or more `is_part` rows.
 
-    Those are all of its group under one of the `groupings`, or consecutive rows just above or below
-    it. The errors may be mistyped, and are not compared.
+    The parts are all those in the row's group, under one of the `groupings` (lists of columns to
+    group by), or consecutive ones just above or below the row. The errors may be mistyped, and are
+    not compared.
     """
     column = table.get("opportunities") or table.column("count")
     opportunities = counts_by_row(column, mapping.decimal)
@@ -105,6 +125,8 @@ def _opportunities_add_up(
     for by in groupings:
         totals = parts.groupby([each.codes for each in by]).transform("sum")
         adds_up |= ((totals["sum"] == opportunities) & (totals["rows"] > 1)).to_numpy()
+    # Consecutive parts sum to a row's opportunities if the running sum of the parts, taken at that
+    # row, less (above) or plus (below) those opportunities is again a value of the running sum.
     running_sum = np.concatenate([[0], np.cumsum(opportunities[is_part])])
     parts_above = np.cumsum(is_part)
     for direction in (-1, 1):
@@ -117,7 +139,11 @@ def _opportunities_add_up(
 def _equals_sum_of_group(
     table: Table, by: list[Column], counted: np.ndarray, mapping: Mapping, fewest_others: int
 ) -> np.ndarray:
-    """For each row, whether its counts are the sums of the other `counted` rows in its group."""
+    """For each row, whether its counts are the sums of the other `counted` rows in its group.
+
+    A group is the rows that agree in the columns `by`, and needs `fewest_others` rows besides this
+    one.
+    """
     groups = [column.codes for column in by]
 
     def group_sums(values: np.ndarray) -> np.ndarray:
