@@ -1,4 +1,9 @@
-"""From PSF attributes to SPAR-H levels, and from task types to worksheets."""
+"""From PSF attributes to SPAR-H levels, and from task types to worksheets.
+
+A rule gives a factor (`psf`) a `level` where all the conditions of its `when` hold, as in
+{"time_pressure": "urgent"}. Names are compared by their `key`, which ignores case, spaces and
+punctuation. Rows are rows of counts, with a column for each attribute.
+"""
 
 from __future__ import annotations
 
@@ -41,9 +46,13 @@ class Crosswalk:
     origin: str
     text: str
     shipped: bool
+    """Whether it comes with hurex."""
     labelled_by: str
+    """Who wrote the rules; "model" stands for a language model."""
     unit: str
+    """What one rating covers: "hfe" or "subtask"."""
     worksheets: dict[str, list[str]]
+    """The names of each worksheet's task types and cognitive activities."""
     rules: list[dict[str, Any]]
 
     def attributes(self) -> set[str]:
@@ -51,7 +60,10 @@ class Crosswalk:
         return {key(name) for rule in self.rules for name in rule["when"]}
 
     def rules_for(self, sheet: str, factor: Factor) -> list[Rule]:
-        """The rules for one factor on one worksheet, with the worst level last so that it wins."""
+        """The rules for one factor on one worksheet, with the worst level last so that it wins.
+
+        The worst level has the largest multiplier. Of equal ones, the factor's first level wins.
+        """
         rules = [
             Rule(factor.levels.index(rule["level"]), f"{self.origin}, rule {number}", rule["when"])
             for number, rule in enumerate(self.rules, 1)
@@ -61,7 +73,11 @@ class Crosswalk:
         return sorted(rules, key=lambda rule: (factor.multipliers[rule.level], -rule.level))
 
     def task_worksheets(self, taxonomy: Taxonomy) -> dict[TaskType, str]:
-        """Each task type's worksheet. One that is named on its own overrides its activity."""
+        """The name of each task type's worksheet. A task type that is on neither is left out.
+
+        A worksheet lists task types and whole cognitive activities. A task type that is listed by
+        its own name goes by that entry, whatever the worksheet of its activity.
+        """
         named: dict[str, str] = {}
         activities = {key(task.activity or "") for task in taxonomy.task_types}
         for sheet, names in self.worksheets.items():
@@ -101,7 +117,7 @@ def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) 
     content = checked(parse_toml(text, origin), kinds, origin, ("worksheets",))
     checked(content["worksheets"], dict.fromkeys(WORKSHEETS, list), f"{origin}, [worksheets]")
     known = profile.levels_by_factor()
-    where = origin
+    where = origin  # the place being read, which an error then names
     try:
         unit = pick(content.get("unit", "subtask"), UNITS, "unit")
         for number, rule in enumerate(content.setdefault("rules", []), 1):
@@ -128,7 +144,10 @@ def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) 
 
 
 def _matches(column: pd.Series, wanted: object, origin: str, notices: list[Notice]) -> np.ndarray:
-    """A mask of the rows that meet a condition: one value or comparison, or any of a list."""
+    """A mask of the rows whose value in `column` is `wanted`, or is any of a list.
+
+    For a column of numbers, `wanted` may be a comparison such as ">=3". `origin` names the rule.
+    """
     matches = np.zeros(len(column), bool)
     for text in map(str, wanted if isinstance(wanted, list) else [wanted]):
         if pd.api.types.is_float_dtype(column):
@@ -158,7 +177,10 @@ def _matches(column: pd.Series, wanted: object, origin: str, notices: list[Notic
 def _apply_rules(
     rules: list[Rule], columns: dict[str, pd.Series], rows: int, notices: list[Notice]
 ) -> np.ndarray:
-    """Each row's level by the last rule that holds for it, or -1. `columns` are by their keys."""
+    """Each row's level index by the last rule that holds for the row, or -1 if none does.
+
+    `columns` has each attribute's values for so many `rows`, by the key of the attribute's name.
+    """
     levels = np.full(rows, -1)
     for rule in rules:
         if absent := [name for name in rule.when if key(name) not in columns]:
@@ -185,9 +207,11 @@ def rate_rows(
     crosswalk: Crosswalk,
     notices: list[Notice],
 ) -> tuple[np.ndarray, bool]:
-    """Rows by factors: each level's index, or -1 if unrated. Also, whether any rule was used.
+    """Gives each row a level of each factor on one worksheet.
 
-    The analyst's own rating comes first; then, of the rules that hold, the worst level.
+    An analyst's own rating, in a column such as "sparh_stress", comes first. Otherwise the row gets
+    the worst level among the rules that hold. Returns the levels' indices as rows by factors, with
+    -1 for unrated, and whether any level came from a rule.
     """
     columns = {key(name): rows[name] for name in rows.columns}
     rule_notices: list[Notice] = []

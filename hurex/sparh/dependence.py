@@ -31,11 +31,18 @@ class Dependence:
 
     @property
     def share(self) -> float:
-        """The a of THERP's formula, written as a + (1 - a) p. No conditional HEP is less."""
+        """The part of the conditional HEP that does not depend on the event's own HEP p.
+
+        It is the a of THERP's formula, written as a + (1 - a) p. No conditional HEP is less.
+        """
         return 1 / DIVISORS[self.level] if DIVISORS[self.level] else 0.0
 
     def apply(self, p: ArrayLike) -> np.ndarray:
-        """The HEP given the earlier failure: (1 + (k - 1) p) / k, where k is 20, 7, 2 or 1."""
+        """The HEP given the earlier failure, for an event whose independent HEP is `p`.
+
+        It is (1 + (k - 1) p) / k, with k = 20, 7, 2 or 1 from low to complete. Zero (k = 0) leaves
+        p.
+        """
         k, p = DIVISORS[self.level], np.asarray(p)
         return np.maximum((1 + (k - 1) * p) / k, p) if k else p
 
@@ -47,7 +54,11 @@ class Dependence:
 
 
 def floored(joint: ArrayLike, rarest: ArrayLike, floor: float) -> np.ndarray:
-    """A joint HEP raised to the floor, but never above the HEP of its `rarest` event."""
+    """The joint HEP of several events, raised to `floor`.
+
+    `rarest` is the lowest of the events' own HEPs. The floor is held to that, since all the events
+    together cannot be likelier than one of them.
+    """
     return np.asarray(np.maximum(joint, np.minimum(rarest, floor)))
 
 
@@ -62,8 +73,17 @@ def _from_conditions(crew: str, time: str, location: str, cues: str) -> str:
     return "low" if cues == "new" else "moderate"
 
 
+def _read_conditions(stated: Mapping[str, str]) -> dict[str, str]:
+    """A user's four conditions, spelt as in `CONDITIONS`. Raises `UsageError` if one is faulty."""
+    named = {pick(name, CONDITIONS, "condition"): str(value) for name, value in stated.items()}
+    if absent := [name for name in CONDITIONS if name not in named]:
+        raise UsageError(f"Dependence needs all four conditions. Add: {listed(absent)}.")
+    named["cues"] = _CUES.get(key(named["cues"]), named["cues"])
+    return {n: pick(named[n], options, f"value of {n}") for n, options in CONDITIONS.items()}
+
+
 def assess(stated: str | Mapping[str, str] | None, sequence: int | None = None) -> Dependence:
-    """The dependence from a level's name, or from all four conditions.
+    """The dependence from a level's name or from all four conditions; zero if neither is `stated`.
 
     `sequence` is the event's position in its sequence, from 1. As in SPAR-H, the third failure is
     at least moderately dependent, and later ones highly.
@@ -72,18 +92,12 @@ def assess(stated: str | Mapping[str, str] | None, sequence: int | None = None) 
     if isinstance(stated, str):
         level = pick(stated, DIVISORS, "level of dependence")
     elif stated:
-        named = {pick(name, CONDITIONS, "condition"): str(value) for name, value in stated.items()}
-        if absent := [name for name in CONDITIONS if name not in named]:
-            raise UsageError(f"Dependence needs all four conditions. Add: {listed(absent)}.")
-        named["cues"] = _CUES.get(key(named["cues"]), named["cues"])
-        conditions = {
-            n: pick(named[n], options, f"value of {n}") for n, options in CONDITIONS.items()
-        }
+        conditions = _read_conditions(stated)
         level = _from_conditions(**conditions)
         reason = ", ".join(f"{name} {value}" for name, value in conditions.items())
     if sequence is not None and sequence < 2 and (level != "zero" or sequence < 1):
         raise UsageError("The first event of a sequence depends on nothing. Give 2 or more.")
-    order = list(DIVISORS)
+    order = list(DIVISORS)  # from zero to complete
     least = "zero"
     if sequence is not None and sequence >= 3:
         least = "moderate" if sequence == 3 else "high"

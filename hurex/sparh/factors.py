@@ -1,4 +1,8 @@
-"""One worksheet of a profile: its nominal HEP, and its factors' levels and multipliers."""
+"""One worksheet of a profile: its nominal HEP, and its factors' levels and multipliers.
+
+A calibrated worksheet has posterior draws of its values, and a published one has none. An argument
+`draw` is an array of indices into the draws, or None for the stated values.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,8 @@ class Factor:
     def multiplier_at(self, level: np.ndarray | int, draw: np.ndarray | None = None) -> np.ndarray:
         """The multiplier at a level's index, or at an array of them.
 
-        `draw` picks posterior draws in place of the stated value, if the factor has any.
+        With `draw`, it is that of each posterior draw. A factor without draws repeats its stated
+        value.
         """
         if draw is None:
             return np.asarray(self.multipliers.take(level))
@@ -50,9 +55,11 @@ class Worksheet:
     """Whether a calibration left it alone, so that it keeps SPAR-H's own formula."""
 
     def task_spread_at(self, levels: list[int]) -> np.ndarray | None:
-        """Draws of the standard deviation of the log odds between task types, at these levels.
+        """Draws of the standard deviation of the log odds between task types, at one rating.
 
-        It is √(task_spread² + Σ spread²), over the levels. None means that it was not estimated.
+            √(task_spread² + Σ spread of the factor's level²)
+
+        `levels` has the index of each factor's level. None means that the spread was not estimated.
         """
         if self.task_spread is None:
             return None

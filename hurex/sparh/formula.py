@@ -15,7 +15,10 @@ NEGATIVE_FACTORS = 3
 
 
 def is_adjusted(multipliers: np.ndarray, adjust: str) -> np.ndarray:
-    """Whether the adjustment formula applies. Factors run along the first axis of `multipliers`."""
+    """Whether the adjustment formula applies. Factors run along the first axis of `multipliers`.
+
+    `adjust` is "always", "never", or "auto" for SPAR-H's own rule.
+    """
     if adjust == "auto":
         return np.asarray((multipliers > 1).sum(axis=0, dtype=np.int16) >= NEGATIVE_FACTORS)
     return np.asarray(adjust == "always")
@@ -41,6 +44,8 @@ def without_certain_failure(nominal: ArrayLike, multipliers: np.ndarray) -> np.n
     """The multipliers with finite ones in place of certain failure (Herberger and Boring, Table 2).
 
     The failing factors share equally the product that brings the plain HEP to 1.
+
+    `nominal` is the nominal HEP. Factors run along the first axis, and certain failure is `FAIL`.
     """
     failing = np.isinf(multipliers)
     needed = 1 / (nominal * np.where(failing, 1, multipliers).prod(axis=0))
@@ -56,26 +61,31 @@ def any_failure(heps: ArrayLike) -> np.ndarray:
 def noninformative_beta(mean: float) -> tuple[float, float]:
     """The a and b of the beta that stands for SPAR-H's constrained noninformative distribution.
 
-    It has the mean and variance of the density exp(c p) / sqrt(p (1 - p)), with c set by the mean.
-    That density's normalising constant is a Bessel function, so both moments have closed forms.
+    The beta has the same mean and variance as the density ∝ exp(-2 x p) / √(p (1 - p)). With the
+    modified Bessel functions I₀ and I₁, and r = I₁(x) / I₀(x), that density has
+
+        mean m = (1 - r) / 2,    variance v = (1 - r / x - r²) / 4
+
+    The first equation is solved for x. Then a = m (m (1 - m) / v - 1) and b = a (1 - m) / m. By
+    symmetry, a mean above ½ is solved as 1 - mean, with a and b swapped.
     """
-    small = min(mean, 1 - mean)
-    if small < 1e-4:
-        alpha = 0.5 - 1.5 * small  # the series; the closed form cancels badly here
-    elif small > 0.5 - 1e-7:
+    m = min(mean, 1 - mean)
+    if m < 1e-4:
+        alpha = 0.5 - 1.5 * m  # the series; the closed form cancels badly here
+    elif m > 0.5 - 1e-7:
         alpha = 0.5
     else:
         from scipy.optimize import brentq
 
-        x = brentq(lambda x: (1 - i1e(x) / i0e(x)) / 2 - small, 1e-9, 1 / small, rtol=1e-14)
+        x = brentq(lambda x: (1 - i1e(x) / i0e(x)) / 2 - m, 1e-9, 1 / m, rtol=1e-14)
         ratio = i1e(x) / i0e(x)
-        alpha = small * (4 * small * (1 - small) / (1 - ratio / x - ratio**2) - 1)
-    other = alpha * (1 - small) / small
-    return (alpha, other) if mean <= 0.5 else (other, alpha)
+        alpha = m * (4 * m * (1 - m) / (1 - ratio / x - ratio**2) - 1)
+    beta = alpha * (1 - m) / m
+    return (alpha, beta) if mean <= 0.5 else (beta, alpha)
 
 
 def noninformative_limits(mean: float, level: float) -> list[float]:
-    """The central interval, with this coverage, of the constrained noninformative beta."""
+    """The central interval, with coverage `level`, of the constrained noninformative beta."""
     if mean in (0, 1):
         return [mean, mean]
     return [float(betaincinv(*noninformative_beta(mean), tail)) for tail in tails(level)]

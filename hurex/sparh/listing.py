@@ -23,7 +23,7 @@ class LevelsResult(Result):
 
 
 def level_rows(profile: Profile) -> pd.DataFrame:
-    """A row for each level of each factor on each worksheet."""
+    """A row for each level of each factor on each worksheet. `count` is its unscaled frequency."""
     rows = [
         (
             name,

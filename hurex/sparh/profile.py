@@ -1,4 +1,9 @@
-"""A profile: nominal HEPs, factors, levels, multipliers and frequencies."""
+"""A profile: nominal HEPs, factors, levels, multipliers and frequencies.
+
+A rating chooses one level of each factor on a worksheet. A calibration estimates a profile's values
+from data, and records in `provenance` what it did. Its notes are remarks on single values, such as
+"no data". Its doubts are notices that put all the profile's figures in question.
+"""
 
 from __future__ import annotations
 
@@ -37,6 +42,7 @@ class Profile:
     odds: bool = False
     """Whether the multipliers are odds ratios, as calibrated ones are."""
     floor: float = 0.0
+    """The lowest total HEP that the worksheet gives."""
     meanings: dict[tuple[str, str], str] = field(default_factory=dict)
     """A description for some pairs of a factor and a level."""
     provenance: dict[str, Any] = field(default_factory=dict)
@@ -66,7 +72,10 @@ class Profile:
         return self.worksheets[pick(name, self.worksheets, f"worksheet of {self.name}")]
 
     def uses_odds(self, sheet: Worksheet) -> bool:
-        """Whether a worksheet's multipliers are odds ratios."""
+        """Whether a worksheet's multipliers are odds ratios.
+
+        They are not if a calibration lacked data for the worksheet, and so left it `as_published`.
+        """
         return self.odds and not sheet.as_published
 
     def levels_by_factor(self) -> dict[str, set[str]]:
@@ -95,7 +104,10 @@ class Profile:
         return "always"
 
     def level_index(self, sheet: Worksheet, factor: str, level: str) -> int:
-        """The index of the factor's level that a user's text names. Raises `UsageError` if none."""
+        """The index of the factor's level that a user's text names. Raises `UsageError` if none.
+
+        A level that only the other worksheet has gets a message of its own.
+        """
         levels = sheet.factors[factor].levels
         for other in self.worksheets.values():
             elsewhere = other.factors[factor].levels if factor in other.factors else ()
@@ -111,17 +123,28 @@ class Profile:
         return levels.index(pick(level, levels, f"level of {factor}"))
 
     def rate(self, sheet: Worksheet, rating: Rating) -> list[int]:
-        """Each factor's level index, from a dict or "stress=high,...". The rest are nominal."""
+        """The index of each factor's level, in the worksheet's order of factors.
+
+        `rating` is a dict or a text such as "stress=high,...". Factors that it leaves out are
+        nominal.
+        """
         if isinstance(rating, str):
-            plain = key(rating) in ("", NOMINAL)
-            rating = {} if plain else parse_pairs(rating, f'The {sheet.name} rating (or "nominal")')
+            all_nominal = key(rating) in ("", NOMINAL)
+            rating = (
+                {}
+                if all_nominal
+                else parse_pairs(rating, f'The {sheet.name} rating (or "nominal")')
+            )
         named = {pick(name, sheet.factors, "factor"): str(level) for name, level in rating.items()}
         if len(named) < len(rating):
             raise UsageError(f"The {sheet.name} rating gives one factor twice. Keep one.")
         return [self.level_index(sheet, name, named.get(name, NOMINAL)) for name in sheet.factors]
 
     def rating_notices(self, sheet: Worksheet, levels: list[int]) -> list[Notice]:
-        """What the calibration noted about the values that one rating uses."""
+        """What the calibration noted about the nominal HEP and the multipliers of one rating.
+
+        `levels` has the index of each factor's level.
+        """
         notes = self.provenance.get("notes", {})
         nominal = note_key(sheet.name, NOMINAL_HEP, NOMINAL)
         if sheet.as_published:
@@ -147,7 +170,8 @@ class Profile:
             for name in (nominal, *rated)
             if name in notes
         ]
-        if sheet.draws is not None and sheet.task_spread is None:
+        is_calibrated = sheet.draws is not None
+        if is_calibrated and sheet.task_spread is None:
             notices.append(
                 doubt(
                     "no_task_spread",
@@ -158,14 +182,21 @@ class Profile:
         return notices
 
     def _calibration_notes(self, name: str) -> str:
-        """The notes on one value. One that was out of order is now in order, if the profile is."""
+        """The calibration's notes on the value whose `note_key` is `name`.
+
+        The note "out of order" says that the estimate ranked differently from the published levels.
+        If the calibration then put the values in order, the note says that instead.
+        """
         labels = str(self.provenance["notes"][name]).split(NOTE_SEPARATOR)
         if self.provenance.get("in_order"):
             labels = [_HELD_IN_ORDER if each == OUT_OF_ORDER else each for each in labels]
         return NOTE_SEPARATOR.join(labels)
 
     def notices(self, unit: str | None) -> list[Notice]:
-        """What to know before applying the profile to "hfe" or "subtask". None suits either."""
+        """The notices on applying the profile to whole events ("hfe") or to a "subtask".
+
+        With None for `unit`, the profile's own unit is not checked.
+        """
         return [*self._unit_notices(unit), *self._filter_notices(), *self.doubts]
 
     def _unit_notices(self, unit: str | None) -> Iterator[Notice]:
@@ -213,7 +244,10 @@ class Profile:
         return saved + [each for each in self._implied_doubts() if each.code not in codes]
 
     def _implied_doubts(self) -> Iterator[Notice]:
-        """The doubts that other entries of the provenance imply. Older profiles save no others."""
+        """The doubts that follow from the provenance's other entries.
+
+        Older profiles have no list of doubts, so these are the only ones that they can give.
+        """
         if self.provenance.get("converged") is False:
             yield doubt(
                 "sampling_failed", "SAMPLING FAILED its checks when this profile was calibrated."
@@ -225,7 +259,7 @@ class Profile:
                 "This profile gives some worse levels lower multipliers than better ones. "
                 "Calibrate again, which keeps them in order.",
             )
-        if self.provenance.get("labelled_by") == "model":
+        if self.provenance.get("labelled_by") == "model":  # a language model wrote the rules
             yield doubt(
                 "model_labelled_crosswalk",
                 "The profile rests on a model-labelled crosswalk to SPAR-H levels.",

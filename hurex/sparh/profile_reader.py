@@ -1,4 +1,9 @@
-"""Reading and checking a profile file."""
+"""Reading and checking a profile file.
+
+`content` is the file's parsed TOML, and `origin` or `where` names the place for messages. Besides
+[nominal] and [factors], a calibrated profile has [provenance] (how it was made) and, for each
+worksheet, [posterior] (draws of its values) and [contexts] (the observed combinations of levels).
+"""
 
 from __future__ import annotations
 
@@ -71,7 +76,7 @@ def load_profile(source: ProfileLike = None) -> Profile:
 
 
 def _checked_settings(text: str, origin: str) -> dict[str, Any]:
-    """The file's content, with the defaults filled in."""
+    """The parsed TOML `text`, with its top-level settings checked and their defaults filled in."""
     content = parse_toml(text, origin)
     if isinstance(version := content.get("format"), int) and version > FORMAT:
         raise DataError(f"{origin} has profile format {version}. Upgrade hurex to read it.")
@@ -137,7 +142,11 @@ def parse_profile(text: str, origin: str) -> Profile:
 
 
 def _left_as_published(provenance: dict[str, Any], names: Iterable[str], origin: str) -> list[str]:
-    """The worksheets that a calibration took over whole from a profile with SPAR-H's formula."""
+    """The worksheets among `names` that were not calibrated, and keep SPAR-H's own formula.
+
+    A worksheet was not calibrated if the note on its nominal HEP says that data was lacking. It
+    then keeps the formula of the starting profile, whose text the provenance has under "published".
+    """
     notes, starting_text = provenance.get("notes", {}), provenance.get("published")
     uncalibrated = [
         name
@@ -165,7 +174,9 @@ def _read_worksheet(name: str, content: dict[str, Any], origin: str) -> Workshee
     factors = {}
     for factor, entries in content["factors"].items():
         where = f"{origin}, [factors.{factor}]"
-        levels = {level: entry for level, entry in entries.items() if name in entry}
+        levels = {
+            level: entry for level, entry in entries.items() if name in entry
+        }  # on this sheet
         if not levels:
             continue
         if levels.get(NOMINAL, {}).get(name) != 1:
@@ -190,7 +201,10 @@ def _read_worksheet(name: str, content: dict[str, Any], origin: str) -> Workshee
 
 
 def _read_level(entry: dict[str, Any], sheet: str, where: str) -> tuple[float, float]:
-    """One level's multiplier and frequency on one worksheet."""
+    """A level's multiplier and frequency on the worksheet `sheet`, from its entry in [factors].
+
+    The entry's frequency is one number for all worksheets, or a table with one for each.
+    """
     value, frequency = entry[sheet], entry.get("frequency", 0)
     if isinstance(frequency, dict):
         frequency = checked(frequency, dict.fromkeys(WORKSHEETS, _NUMBER), where).get(sheet, 0)
@@ -202,32 +216,40 @@ def _read_level(entry: dict[str, Any], sheet: str, where: str) -> tuple[float, f
 
 
 def _read_draws(sheet: Worksheet, entry: dict[str, Any], origin: str) -> Worksheet:
-    """The worksheet with the draws of its [posterior] table.
+    """The worksheet with the draws of its [posterior] table, `entry`.
 
-    Each stated value must be the median of its draws, or an edit to it would go unnoticed.
+    Each line of "draws" has the nominal HEP, and then a multiplier for each (factor, level) in
+    "levels". Other levels have their stated multiplier in every draw. Each stated value must be the
+    median of its draws, or an edit to it would go unnoticed. Damage raises a bare `ValueError`,
+    which the caller words.
     """
     values = np.array([line.split() for line in entry["draws"].strip().splitlines()], float)
-    if not (np.isfinite(values) & (values > 0)).all() or values[:, 0].max() >= 1:
+    nominal_draws, multiplier_draws = values[:, 0], values[:, 1:]
+    if not (np.isfinite(values) & (values > 0)).all() or nominal_draws.max() >= 1:
         raise ValueError
     draws = {name: np.tile(f.multipliers, (len(values), 1)) for name, f in sheet.factors.items()}
     stated = [("the nominal HEP", sheet.nominal)]
-    for (name, level), column in zip(entry["levels"], values.T[1:], strict=True):
+    for (name, level), column in zip(entry["levels"], multiplier_draws.T, strict=True):
         index = sheet.factors[name].levels.index(level)
         stated.append((f"{name}={level}", draws[name][0, index]))
         draws[name][:, index] = column
-    for (what, value), median in zip(stated, np.median(np.log(values), axis=0), strict=True):
-        if abs(math.log(value) - median) > 1e-3:
+    for (what, value), log_median in zip(stated, np.median(np.log(values), axis=0), strict=True):
+        if abs(math.log(value) - log_median) > 1e-3:
             raise DataError(
                 f"{origin}: {what} for {sheet.name} was edited, and no longer fits the draws. "
                 "Restore it, or delete the [posterior] tables to use plain multipliers."
             )
     factors = {name: replace(f, draws=draws[name]) for name, f in sheet.factors.items()}
-    sheet = replace(sheet, factors=factors, draws=values[:, 0])
+    sheet = replace(sheet, factors=factors, draws=nominal_draws)
     return _read_spreads(sheet, entry) if "task_spread" in entry else sheet
 
 
 def _read_spreads(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
-    """The worksheet with the spreads between task types from its [posterior] table."""
+    """The worksheet with the standard deviations between task types from its [posterior] table.
+
+    "task_spread" has that of the nominal log odds, for each draw. "level_spreads" has that of the
+    log multiplier, for each (factor, level) in "levels". Raises `ValueError` if they are damaged.
+    """
     task_spread = np.array(entry["task_spread"].split(), float)
     level_spreads = np.array(entry["level_spreads"], float)
     in_range = all(0 <= sd < 1e3 for sd in (*task_spread, *level_spreads))
@@ -241,12 +263,18 @@ def _read_spreads(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
 
 
 def _read_contexts(sheet: Worksheet, entry: dict[str, Any]) -> Worksheet:
-    """The worksheet with its [contexts] table, renumbered in case levels have been reordered."""
+    """The worksheet with its [contexts] table, `entry`. Raises `ValueError` if that is damaged.
+
+    Each line of "rows" has a level's index for each factor, and then the opportunities. The indices
+    refer to the table's own "levels", and are renumbered in case the user has reordered [factors].
+    """
     rows = np.array([line.split() for line in entry["rows"].strip().splitlines()], np.int64)
-    columns = []
+    saved_levels, columns = entry["levels"], []
     for name, factor in sheet.factors.items():
-        indices = np.array([factor.levels.index(level) for level in entry["levels"][name]])
-        columns.append(indices[rows[:, list(entry["levels"]).index(name)]])
-    if rows.min() < 0 or not rows[:, -1].any():
+        new_index = np.array([factor.levels.index(level) for level in saved_levels[name]])
+        saved_indices = rows[:, list(saved_levels).index(name)]
+        columns.append(new_index[saved_indices])
+    opportunities = rows[:, -1]
+    if rows.min() < 0 or not opportunities.any():
         raise ValueError
-    return replace(sheet, contexts=np.column_stack([*columns, rows[:, -1]]))
+    return replace(sheet, contexts=np.column_stack([*columns, opportunities]))

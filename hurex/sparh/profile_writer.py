@@ -19,7 +19,11 @@ def as_toml(
     meanings: Mapping[tuple[str, str], str],
     provenance: dict[str, Any],
 ) -> str:
-    """The text of a profile file. `settings` are the lines at its top."""
+    """The text of a profile file.
+
+    `settings` are the entries at its top, such as the name. `meanings` describes pairs of a factor
+    and a level. `provenance` is a calibration's record, and is written as it is.
+    """
     import tomli_w
 
     tables = {
@@ -51,13 +55,21 @@ def _factor_entries(
 
 
 def _context_entry(sheet: Worksheet) -> dict[str, Any]:
-    """One worksheet's [contexts] table: the levels' names, and a line for each observed context."""
+    """One worksheet's [contexts] table: the combinations of levels that a calibration observed.
+
+    Each line of "rows" has an index into each factor's "levels", and then the opportunities.
+    """
     levels = {factor.name: factor.levels for factor in sheet.factors.values()}
     return {"levels": levels, "rows": _matrix(np.asarray(sheet.contexts), "d")}
 
 
 def _posterior_entry(sheet: Worksheet) -> dict[str, Any]:
-    """One worksheet's [posterior] table. A draw has the nominal HEP, then the levels that vary."""
+    """A calibrated worksheet's [posterior] table.
+
+    Each line of "draws" has the nominal HEP, and then the multiplier of each of "levels". Those are
+    the levels whose draws vary. The spreads are standard deviations between task types: of each
+    such log multiplier, and of the nominal log odds in each draw.
+    """
     varied = [
         (factor, index)
         for factor in sheet.factors.values()

@@ -22,33 +22,42 @@ def stratified_uniform(size: int, seed: int) -> np.ndarray:
 def from_intercepts(
     intercepts: np.ndarray, covariance: np.ndarray, sheet: np.ndarray, scale: float, size: int
 ) -> np.ndarray:
-    """Draws of τ, the spread of the task types' log odds about their worksheets' means.
+    """`size` draws of τ, the standard deviation of task types' log odds within a worksheet.
 
-        intercepts ~ N(mean of the worksheet, covariance + τ² I),   τ ~ half-normal(scale)
+    For each task type, `intercepts` has its estimated log odds y, and `sheet` its worksheet.
+    `covariance` is that of the estimates. The model is that of a random-effects meta-analysis:
 
-    The means have flat priors and are integrated out, and τ's posterior is found on a grid.
-    `intercepts` and `sheet` have an entry for each task type.
+        y ~ N(X μ, V),   V = covariance + τ² I,   τ ~ half-normal(scale)
+
+    X marks each task type's worksheet. The worksheets' means μ have flat priors, and integrating
+    them out leaves the restricted likelihood, with r the generalised least-squares residuals:
+
+        log L(τ) = -(log |V| + log |X' V⁻¹ X| + r' V⁻¹ r) / 2
+
+    The draws are shuffled quantiles of τ's posterior, on a grid from 0 to 6 × `scale`.
     """
     grid = (np.arange(300) + 0.5) * scale / 50
-    members = (sheet[:, None] == np.unique(sheet)).astype(float)
-    log_density = -((grid / scale) ** 2) / 2
-    for index, sd in enumerate(grid):
-        precision = np.linalg.inv(covariance + sd**2 * np.eye(len(sheet)))
-        information = members.T @ precision @ members
-        gaps = intercepts - members @ np.linalg.solve(
-            information, members.T @ precision @ intercepts
-        )
+    x = (sheet[:, None] == np.unique(sheet)).astype(float)
+    log_density = -((grid / scale) ** 2) / 2  # the prior
+    for index, tau in enumerate(grid):
+        precision = np.linalg.inv(covariance + tau**2 * np.eye(len(sheet)))
+        information = x.T @ precision @ x
+        means = np.linalg.solve(information, x.T @ precision @ intercepts)
+        residuals = intercepts - x @ means
         log_determinants = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(information)[1]
-        log_density[index] += (log_determinants - gaps @ precision @ gaps) / 2
-    shares = np.cumsum(np.exp(log_density - log_density.max()))
-    return np.asarray(grid[np.searchsorted(shares / shares[-1], stratified_uniform(size, 0))])
+        log_density[index] += (log_determinants - residuals @ precision @ residuals) / 2
+    cumulative = np.cumsum(np.exp(log_density - log_density.max()))
+    cdf = cumulative / cumulative[-1]
+    return np.asarray(grid[np.searchsorted(cdf, stratified_uniform(size, seed=0))])
 
 
 def for_one_task(heps: np.ndarray, spread: np.ndarray, seed: int) -> np.ndarray:
     """Turns draws of an average HEP into draws for a single task type, with the same mean.
 
-    For each draw, bisection finds the centre c with E[expit(c + spread Z)] = HEP. The result has
-    expit(c + spread z) at 20 values of z for each draw.
+    `heps` and `spread`, the standard deviation of the log odds between task types, are (draws,).
+    For each draw, bisection finds the centre c with E[expit(c + spread Z)] = HEP, where Z is
+    standard normal. The result is expit(c + spread z) at 20 values of z for each draw: an array of
+    (20, draws), flattened. Draws of certain failure come back as they are.
     """
     from scipy.optimize import brentq
 
@@ -62,6 +71,6 @@ def for_one_task(heps: np.ndarray, spread: np.ndarray, seed: int) -> np.ndarray:
         low, high = np.where(above, low, centre), np.where(above, centre, high)
     z = ndtri(stratified_uniform(_TASKS_PER_DRAW * len(heps), seed)).reshape(_TASKS_PER_DRAW, -1)
     eta = (centre + spread * z).ravel()
-    # What is left is sampling noise, of about 1%.
+    # The sample's mean is off by about 1%, by chance. One shift of all the log odds removes that.
     shift = brentq(lambda s: expit(eta + s).mean() - heps.mean(), -20, 20, xtol=1e-14)
     return np.asarray(expit(eta + shift))

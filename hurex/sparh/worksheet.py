@@ -1,4 +1,10 @@
-"""The SPAR-H worksheet for one human failure event, with its arithmetic."""
+"""The SPAR-H worksheet for one human failure event, with its arithmetic.
+
+The parts of a calculation are "diagnosis", "action" and their "total". `levels` has the index of
+each factor's level, while `level` is an interval's coverage. `adjust` says when SPAR-H's adjustment
+formula applies: "auto", "always" or "never". Only a calibrated profile has posterior draws. A
+published HEP gets SPAR-H's constrained noninformative distribution, as a beta.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +49,8 @@ class Estimate:
             return self.draws
         if self.hep == 1:
             return np.ones(size)
-        shares = task_spread.stratified_uniform(size, len(WORKSHEETS))
+        # Each worksheet's index is the seed of its own draws, so this takes the next number.
+        shares = task_spread.stratified_uniform(size, seed=len(WORKSHEETS))
         return np.asarray(betaincinv(*formula.noninformative_beta(self.hep), shares))
 
     def summary(self, level: float) -> dict[str, float]:
@@ -56,7 +63,10 @@ class Estimate:
 
 
 def combined(estimates: list[Estimate], function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
-    """Several estimates as one, draw by draw. `function` reduces an array's first axis."""
+    """Several estimates as one, draw by draw. `function` reduces an array's first axis.
+
+    Samples that are shorter than the longest are repeated to its length.
+    """
     hep = float(function(np.array([each.hep for each in estimates])))
     if all(each.draws is None for each in estimates):
         return Estimate(hep)
@@ -85,7 +95,7 @@ class Calculation:
         self.lines.extend(("total", line) for line in lines)
 
     def add_worksheets(self) -> None:
-        """Sets the total to the sum of the diagnosis and action parts."""
+        """Sets the total to the sum of the parts so far: diagnosis, action or both."""
         parts = list(self.parts.values())
         lines = []
         if len(parts) > 1:
@@ -96,7 +106,7 @@ class Calculation:
     def raise_to(self, floor: float) -> None:
         """Raises the total and its draws to the floor, with a notice if the HEP was below it."""
         hep, lines = self.total.hep, []
-        if hep < floor * (1 - 1e-12):
+        if hep < floor * (1 - 1e-12):  # by more than rounding
             lines.append(f"{_digits(hep)} is below the floor, so {_digits(floor)}")
             self.notices.append(
                 note(
@@ -110,7 +120,10 @@ class Calculation:
         self.set_total(self.total.mapped(lambda p: np.maximum(p, floor)), *lines)
 
     def finish(self, dependence: Dependence) -> None:
-        """Applies any dependence, and keeps the total before it as the part `independent`."""
+        """Applies the dependence on an earlier failure, and adds the arithmetic's last line.
+
+        If a dependence is stated, the total before it is kept as the part `independent`.
+        """
         if dependence != Dependence():
             before = self.parts["independent"] = self.parts.pop("total")
             after = before.mapped(dependence.apply)
@@ -156,21 +169,27 @@ def _capped(value: float) -> str:
 
 def _arithmetic(sheet: Worksheet, levels: list[int], adjust: str, hep: float) -> list[str]:
     """The lines that show how one worksheet's rating gives this HEP."""
-    values = sheet.multipliers(levels)
+    multipliers = sheet.multipliers(levels)
     lines = [f"nominal HEP = {_digits(sheet.nominal)}"]
-    for factor, level, value in zip(sheet.factors.values(), levels, values, strict=True):
+    for factor, level, value in zip(sheet.factors.values(), levels, multipliers, strict=True):
         if factor.levels[level] != NOMINAL:
             effect = "certain failure" if value == formula.FAIL else f"× {_digits(value)}"
             lines.append(f"{factor.name} {factor.levels[level]}: {effect}")
-    used, product, nominal = values[values != 1], values.prod(), _digits(sheet.nominal)
-    if len(used) > 1 and product < formula.FAIL:
-        lines.append(f"product = {' × '.join(map(_digits, used))} = {_digits(product)}")
+    not_one, product, nominal = (
+        multipliers[multipliers != 1],
+        multipliers.prod(),
+        _digits(sheet.nominal),
+    )
+    if len(not_one) > 1 and product < formula.FAIL:
+        lines.append(f"product = {' × '.join(map(_digits, not_one))} = {_digits(product)}")
     plain = f"{nominal} × {_digits(product)}"
-    if product == formula.FAIL or not len(used):
+    if product == formula.FAIL or not len(not_one):
         lines.append(f"HEP = {_digits(hep)}")
-    elif formula.is_adjusted(values, adjust):
+    elif formula.is_adjusted(multipliers, adjust):
         why = (
-            f"{(values > 1).sum()} multipliers are above 1" if adjust == "auto" else "odds formula"
+            f"{(multipliers > 1).sum()} multipliers are above 1"
+            if adjust == "auto"
+            else "odds formula"
         )
         lines += [
             f"adjusted: {why}",
@@ -182,19 +201,26 @@ def _arithmetic(sheet: Worksheet, levels: list[int], adjust: str, hep: float) ->
 
 
 def _estimate(sheet: Worksheet, levels: list[int], adjust: str) -> Estimate:
-    """One worksheet's HEP at these levels. A calibrated one also has draws, for one task type."""
+    """One worksheet's HEP at these levels, with draws if the worksheet is calibrated.
+
+    A calibration gives the average over task types. An event is one task, so the draws are widened
+    by the spread between task types, if that is known.
+    """
     hep = float(formula.hep(sheet.nominal, sheet.multipliers(levels), adjust))
     if sheet.draws is None:
         return Estimate(hep)
     all_draws = np.arange(len(sheet.draws))
     draws = formula.hep(sheet.draws, sheet.multipliers(levels, all_draws), adjust)
     if (spread := sheet.task_spread_at(levels)) is not None:
-        draws = task_spread.for_one_task(draws, spread, WORKSHEETS.index(sheet.name))
+        draws = task_spread.for_one_task(draws, spread, seed=WORKSHEETS.index(sheet.name))
     return Estimate(hep, draws)
 
 
 def rate_worksheets(profile: Profile, ratings: Mapping[str, Rating], adjust: str) -> Calculation:
-    """Starts a calculation, with a part for each worksheet that is rated and no total yet."""
+    """Starts a calculation, with a part for each worksheet that is rated and no total yet.
+
+    `ratings` is by worksheet, as in {"action": "stress=high"}.
+    """
     calculation = Calculation()
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
@@ -234,6 +260,7 @@ def calc(request: CalcRequest) -> CalcResult:
     table = pd.DataFrame(
         [{"part": name, **part.summary(level)} for name, part in calculation.parts.items()]
     )
+    # Only a published HEP below 1 has a beta distribution.
     table[["beta_a", "beta_b"]] = [
         formula.noninformative_beta(part.hep)
         if part.draws is None and part.hep < 1

@@ -1,4 +1,9 @@
-"""Calibration: rate the counts, estimate, validate, and make the new profile."""
+"""Calibration: rate the counts, estimate, validate, and make the new profile.
+
+A crosswalk has the rules that turn a store's attributes into SPAR-H levels; it is model-labelled if
+a language model wrote them. The published profile is the one to start from. A doubt is a notice
+that puts the figures in question. A profile's provenance records how it was calibrated.
+"""
 
 from __future__ import annotations
 
@@ -127,36 +132,16 @@ def calibrate(
     ).build(published, rated.observed)
 
     mismatch = None
-    if not (tables["coverage"].rated > 0).any():
+    some_opportunity_has_a_level = (tables["coverage"].rated > 0).any()
+    if not some_opportunity_has_a_level:
         mismatch = explain_mismatch(data, inputs)
         notices.insert(0, mismatch.reason)
         tables["proposals"] = mismatch.rules
-    used_rules = any(each.used_rules for each in rated.observed.values())
-    labelled_by = inputs.crosswalk.labelled_by if used_rules else "own ratings"
-    if labelled_by == "model":
-        notices.append(
-            doubt(
-                "model_labelled_crosswalk",
-                "Levels come from {crosswalk}, whose rules are model-labelled judgements. Review "
-                "them: `hurex sparh crosswalk FILE.toml` writes a copy.",
-                crosswalk=inputs.crosswalk.origin,
-            )
-        )
+    labelled_by = _who_labelled(rated, inputs, notices)
     notices += data.notices
     provenance = _method_provenance(request, fit.posterior) | inputs.provenance
-    provenance |= {
-        "synthetic": data.synthetic,
-        "labelled_by": labelled_by,
-        "in_order": True,
-        "doubts": doubt_entries(n for n in arranged(notices) if n.severity == Severity.DOUBT),
-        "notes": {
-            note_key(row.worksheet, row.psf, row.level): row.note
-            for row in table.itertuples()
-            if row.note not in ("", FIXED)
-        },
-        "crosswalk": inputs.crosswalk.text,
-        "published": profile_text(published),
-    }
+    provenance |= {"synthetic": data.synthetic, "labelled_by": labelled_by}
+    provenance |= _result_provenance(table, notices, inputs)
     profile = replace(
         published,
         name=f"{published.name} calibrated",
@@ -176,6 +161,42 @@ def calibrate(
     )
 
 
+def _who_labelled(rated: RatedCounts, inputs: CalibrationInputs, notices: list[Notice]) -> str:
+    """The author of the crosswalk, or "own ratings" if none of its rules gave a level.
+
+    Adds a doubt if the levels rest on model-labelled rules.
+    """
+    used_rules = any(each.used_rules for each in rated.observed.values())
+    labelled_by = inputs.crosswalk.labelled_by if used_rules else "own ratings"
+    if labelled_by == "model":
+        notices.append(
+            doubt(
+                "model_labelled_crosswalk",
+                "Levels come from {crosswalk}, whose rules are model-labelled judgements. Review "
+                "them: `hurex sparh crosswalk FILE.toml` writes a copy.",
+                crosswalk=inputs.crosswalk.origin,
+            )
+        )
+    return labelled_by
+
+
+def _result_provenance(
+    table: pd.DataFrame, notices: list[Notice], inputs: CalibrationInputs
+) -> dict[str, object]:
+    """The provenance's doubts, its notes on the values in `table`, and the input files' texts."""
+    return {
+        "in_order": True,  # the multipliers were held to the published order
+        "doubts": doubt_entries(n for n in arranged(notices) if n.severity == Severity.DOUBT),
+        "notes": {
+            note_key(row.worksheet, row.psf, row.level): row.note
+            for row in table.itertuples()
+            if row.note not in ("", FIXED)
+        },
+        "crosswalk": inputs.crosswalk.text,
+        "published": profile_text(inputs.published),
+    }
+
+
 def _refuse_sampling_options(request: CalibrateRequest) -> None:
     """Raises `UsageError` if Firth's method is asked for with an option that needs draws."""
     if request.method == "bayes":
@@ -184,7 +205,7 @@ def _refuse_sampling_options(request: CalibrateRequest) -> None:
         raise UsageError(
             Message("{option.check} needs a posterior. Leave it out, or leave out {option.method}.")
         )
-    if request.sampler != GUIDED:
+    if request.sampler != GUIDED:  # the default, so the user has chosen another
         raise UsageError(
             Message(
                 "Firth's method does not sample. Leave out {option.sampler}, or {option.method}."
@@ -206,7 +227,10 @@ def _fit_bayesian(
 
 
 def _reported_quantities(design: Design, draws: Draws) -> np.ndarray:
-    """Draws of the log multipliers, and of the task types' HEPs that give the nominal HEPs."""
+    """Draws by quantities of what the calibration reports, for the sampler's convergence checks.
+
+    These are the observed task types' HEPs, which give the nominal HEPs, and any log multipliers.
+    """
     heps = design.cell_heps(draws)[:, np.unique(design.cell)]
     return np.hstack([heps, design.average_effects(draws)]) if design.covariates else heps
 
@@ -216,7 +240,8 @@ def _far_from_published(
 ) -> Iterator[Notice]:
     """A doubt, if the log multipliers' root mean square gap from the published exceeds `prior_sd`.
 
-    Levels with no data get only that spread.
+    The gaps are those of the estimates before they were put in order. A level with no data gets the
+    published value with the standard deviation `prior_sd`, which such gaps show to be too small.
     """
     gaps = np.median(coefficients.unconstrained, axis=0) - matrix.published
     if len(gaps) and (typical_gap := np.sqrt(np.mean(gaps**2))) > prior_sd:
@@ -232,7 +257,7 @@ def _far_from_published(
 def _fit_firth(
     rated: RatedCounts, request: CalibrateRequest, priors: Priors, notices: list[Notice]
 ) -> _Fit:
-    """Fits Firth's regression, and notes what its intervals allow for."""
+    """Fits Firth's regression, and notes by which groups its intervals are clustered."""
     design = rated.design
     coefficients = firth.estimate(
         rated.matrix, design, priors, level=request.level, seed=request.seed
@@ -259,7 +284,7 @@ def _fit_firth(
 
 
 def _method_provenance(request: CalibrateRequest, posterior: Posterior | None) -> dict[str, object]:
-    """How the profile was estimated."""
+    """The provenance's entries on the method. `posterior` is None for Firth's method."""
     entries = {"hurex": __version__, "method": request.method, "seed": request.seed}
     if posterior:
         entries["converged"] = posterior.diagnostics.converged

@@ -1,4 +1,11 @@
-"""Joint draws of nominal HEPs and multipliers, which both methods of calibration give."""
+"""Joint draws of nominal HEPs and multipliers, which both methods of calibration give.
+
+- `matrix` has the distinct contexts: `x` is contexts by columns, with a 0/1 column for each level
+  whose multiplier is estimated, and `sheet_of` gives each context's worksheet.
+- `design` has the rows of counts: opportunities `n`, and the task type in `cell`. `cell_mode`
+  gives each task type's worksheet. `groups` numbers each row's crew, run, scenario and step.
+- `draws` are the hierarchical model's posterior draws, by the name of the variable.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +43,8 @@ class Coefficients:
     level_spreads: np.ndarray | None = None
     """Each log multiplier's spread between task types, if the data bears on that."""
     misfit: np.ndarray | None = None
-    """What the data adds to the prior's spread about each published log multiplier."""
+    """By column, the estimated addition to the prior's standard deviation about the published log
+    multiplier. It grows as the data lies further from SPAR-H. None for Firth's method."""
 
     def heps(self, matrix: DesignMatrix) -> np.ndarray:
         """Each distinct context's HEP, as the mean over the draws."""
@@ -78,25 +86,31 @@ def nominal_logits(
 
 
 def from_posterior(matrix: DesignMatrix, design: Design, draws: Draws) -> Coefficients:
-    """Turns draws of the hierarchical model into draws of a profile's values."""
+    """Turns draws of the hierarchical model into draws of a profile's values.
+
+    The log multipliers are averaged over the task types, and put in the published order. The
+    nominal log odds are then set to reproduce each worksheet's fitted error rate.
+    """
     on_sheet = design.cell_mode[design.cell][:, None] == np.arange(len(matrix.sheets))
+    # Rows by worksheets: each row's share of its worksheet's opportunities.
     weight = on_sheet * design.n[:, None] / (design.n @ on_sheet).clip(1)
     parts = [design.fitted_heps(draws, rows) @ weight[rows] for rows in design.row_chunks()]
-    rates = np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12)
+    rates = np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12)  # (draws, worksheets)
     unconstrained, misfit = np.zeros((len(rates), 0)), None
-    if design.covariates:
+    if design.covariates:  # some multiplier is estimated
         unconstrained = design.average_effects(draws)
         misfit = np.median(draws["sd_misfit"]) * design.covariates.misfit_scale
     beta = in_order(matrix, unconstrained)
     nominal = nominal_logits(matrix, design.n, beta, rates)
     if "crew" in design.groups or design.work_groups:
-        # The mean is that of the observed crews and scenarios, and the spread that of new ones.
+        # With effects of crews, scenarios or steps, the draws keep the mean that the observed ones
+        # give, and take the spread that new ones give.
         new_rates = _population_rates(matrix, design, draws, weight)
         new = nominal_logits(matrix, design.n, beta, new_rates)
         # Draw by draw the multipliers cancel, so putting them in order cannot move the rate.
         nominal = new - (new - nominal).mean(axis=0)
     level_spreads = None
-    if "sd_effect_task" in draws:
+    if "sd_effect_task" in draws:  # draws by columns of a multiplier's spread between task types
         level_spreads = np.sqrt((draws["sd_effect_task"] ** 2).mean(axis=0))
     return Coefficients(
         nominal=nominal,
@@ -111,14 +125,19 @@ def from_posterior(matrix: DesignMatrix, design: Design, draws: Draws) -> Coeffi
 def _population_rates(
     matrix: DesignMatrix, design: Design, draws: Draws, weight: np.ndarray
 ) -> np.ndarray:
-    """Draws by worksheets of the error rate over all crews and scenarios.
+    """Draws by worksheets of the error rate, averaged over new crews, runs, scenarios and steps.
 
-    `weight` is rows by worksheets. Rows of one cell and one context have the same rate.
+        rate = Σ weight × E[expit(log odds of the row + sd Z)]
+
+    Z is standard normal, and sd is that of all the groups' effects together. `weight` is rows by
+    worksheets, with each row's share of its worksheet's opportunities. Rows of one task type and
+    one context have the same HEP, so only the first is computed, with the weight of them all.
     """
     alike = np.column_stack([design.cell, matrix.context_of_row])
     _, first, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    first_alike_row = first[kind.ravel()]
     summed = np.zeros_like(weight)
-    np.add.at(summed, first[kind.ravel()], weight)
+    np.add.at(summed, first_alike_row, weight)
     spread = design.combined_sd(draws)
     parts = [
         logit_normal_mean(design.linear_predictor(draws, rows), spread[:, design.cell[rows]])
@@ -130,8 +149,8 @@ def _population_rates(
 
 def has_several_tasks(design: Design) -> bool:
     """Whether some worksheet has data on two task types or more."""
-    observed = design.cell_mode[design.cell_sums(design.n) > 0]
-    return len(observed) > len(set(observed))
+    sheets_of_observed_tasks = design.cell_mode[design.cell_sums(design.n) > 0]
+    return len(sheets_of_observed_tasks) > len(set(sheets_of_observed_tasks))
 
 
 def symmetric_normal(random: np.random.Generator, draws: int, columns: int) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""The calibrated profile beside the published one and plain rates, on held-out groups."""
+"""The calibrated profile beside the published one and plain rates, on held-out groups.
+
+A plain rate is errors over opportunities in the training folds, with no regard to levels. `rated`
+has the rows of counts (`design`), their contexts (`matrix`) and their folds (`split`).
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,15 @@ from hurex.stats.bayes.priors import Priors
 from hurex.stats.bayes.sampler import Sampler
 
 
+def _published_heps(rated: RatedCounts, published: Profile) -> np.ndarray:
+    """The HEP of each row of counts by the published profile, at that row's levels."""
+    by_sheet = [
+        formula.hep(sheet.nominal, sheet.multipliers(levels.T), published.adjustment("auto", sheet))
+        for sheet, levels in zip(rated.matrix.sheets, rated.levels, strict=True)
+    ]
+    return np.concatenate(by_sheet)
+
+
 def validate(
     rated: RatedCounts,
     published: Profile,
@@ -35,6 +48,7 @@ def validate(
     priors = Priors().changed(request.prior)
 
     def predict(training: Design, draws: Draws, rows: np.ndarray) -> np.ndarray:
+        """The HEPs of the held-out `rows`, by a profile calibrated on the `training` counts."""
         if sampler:
             coefficients = from_posterior(matrix, training, draws)
         else:
@@ -43,24 +57,20 @@ def validate(
 
     predicted = held_out(design, sampler, split.fold, predict)
     notices += predicted.notices
-    published_heps = np.concatenate(
-        [
-            formula.hep(
-                sheet.nominal, sheet.multipliers(levels.T), published.adjustment("auto", sheet)
-            )
-            for sheet, levels in zip(matrix.sheets, rated.levels, strict=True)
-        ]
-    )
+    published_heps = _published_heps(rated, published)
     predictions = {
         "calibrated profile": predicted.hep,
         "published profile": published_heps,
         "plain rate of each task type": predicted.plain_rate,
     }
-    if len(design.cells) > len(design.modes):
+    task_types, worksheets = design.cells, design.modes
+    if len(task_types) > len(worksheets):
+        sheet_of_row = design.cell_mode[design.cell]
         predictions["plain rate of each worksheet"] = cross_validation.plain_rates(
-            design.errors, design.n, split.fold, design.cell_mode[design.cell]
+            design.errors, design.n, split.fold, sheet_of_row
         )
     table, verdicts = cross_validation.scoreboard(predictions, design.errors, design.n, split)
+    # The score holds a HEP below 1 - 1e-15, and -log(1e-15) is 34.5.
     if successes := int((design.n - design.errors)[published_heps == 1].sum()):
         notices.append(
             note(

@@ -1,4 +1,10 @@
-"""Rated contexts as a design matrix. In SPAR-H's adjusted formula, multipliers are odds ratios."""
+"""Rated contexts as a design matrix. In SPAR-H's adjusted formula, multipliers are odds ratios.
+
+    logit(HEP of a context) = logit(nominal HEP of its worksheet) + x @ log multipliers
+
+A `design` has the rows of counts: `errors`, opportunities `n`, and in `cell` the index of the task
+type. Its `modes` are the worksheets' names, and `cell_mode` gives each task type's worksheet.
+"""
 
 from __future__ import annotations
 
@@ -48,16 +54,16 @@ class DesignMatrix:
 
     def typical_context(self, n: np.ndarray) -> np.ndarray:
         """Worksheets by columns: the share of the opportunities `n` that have each level."""
-        opportunities = (self.sheet_of == np.arange(len(self.sheets))[:, None]) * self.context_sums(
-            n
-        )
+        on_sheet = self.sheet_of == np.arange(len(self.sheets))[:, None]
+        opportunities = on_sheet * self.context_sums(n)  # (worksheets, contexts)
         return np.asarray(opportunities @ self.x / opportunities.sum(axis=1, keepdims=True).clip(1))
 
     def prior_logits(self, n: np.ndarray) -> np.ndarray:
-        """Each worksheet's published log odds in its typical context.
+        """Each worksheet's published log odds in its typical context, as the centre of its prior.
 
-        The prior must not stand on the nominal context. A plant that errs more than SPAR-H says
-        would then have that excess put down to its multipliers.
+        The typical context is the mean row of `x`, weighted by the rows' opportunities `n`. The
+        prior must not stand on the nominal context. A plant that errs more than SPAR-H says would
+        then have that excess put down to its multipliers.
         """
         nominal = logit([sheet.nominal for sheet in self.sheets])
         return np.asarray(nominal + self.typical_context(n) @ self.published)
@@ -65,12 +71,14 @@ class DesignMatrix:
     def covariates(self, design: Design) -> Covariates | None:
         """The matrix as the hierarchical model takes it, or None if no level is free.
 
-        A task type in which a level comes and goes may have its own multiplier for it.
+        All task types share one coefficient for each level. A task type that occurs both with and
+        without a level also gets its own deviation from that, unless it is the only such task type.
         """
         if not self.free_levels:
             return None
-        opportunities = np.zeros((len(design.cells), len(self.x)))
+        opportunities = np.zeros((len(design.cells), len(self.x)))  # (task types, contexts)
         np.add.at(opportunities, (design.cell, self.context_of_row), design.n)
+        # The next three are task types by free levels.
         share = opportunities @ self.x / opportunities.sum(axis=1, keepdims=True).clip(1)
         varies = (share > 0) & (share < 1)
         coefficient = np.tile(np.arange(len(self.free_levels)), (len(opportunities), 1))
@@ -78,6 +86,7 @@ class DesignMatrix:
             names=[", ".join(each) for each in self.free_levels],
             table=self.x,
             index=self.context_of_row[None],
+            # A task type's intercept is for its worksheet's typical context.
             offset=self.typical_context(design.n)[design.cell_mode],
             coefficient=coefficient,
             differs=has_deviation(varies, varies, coefficient),
@@ -97,7 +106,8 @@ def is_free(level: str, multiplier: float) -> bool:
 def design_matrix(sheets: list[Worksheet], rated: list[np.ndarray]) -> DesignMatrix:
     """The matrix of the distinct contexts, with a column for each free level that occurs.
 
-    `rated` has each worksheet's level indices, rows by factors. Their rows follow one another.
+    For each of `sheets`, `rated` has an array of rows of counts by factors, with the index of each
+    level. The result's `context_of_row` has the first worksheet's rows, and then the second's.
     """
     from scipy.linalg import block_diag
 
@@ -111,6 +121,7 @@ def design_matrix(sheets: list[Worksheet], rated: list[np.ndarray]) -> DesignMat
                     free_levels.append(FreeLevel(sheet.name, factor.name, factor.levels[level]))
                     published.append(np.log(factor.multipliers[level]))
                     columns.append(factor_levels == level)
+        # Contexts by this worksheet's free levels. The reshape allows for there being none.
         blocks.append(np.array(columns, float).reshape(len(columns), len(contexts)).T)
         context_of_row.append(context.ravel() + start)
         start += len(contexts)
@@ -130,6 +141,8 @@ def with_task_types(
     """The regression's x, errors and opportunities, with a row for each task type in each context.
 
     x has an indicator column for each task type, followed by the columns of `matrix`.
+
+    Only the pairs of a task type and a context that have opportunities get a row.
     """
     frame = pd.DataFrame(
         {
@@ -148,27 +161,28 @@ def confounded_levels(matrix: DesignMatrix, design: Design) -> dict[int, str]:
     """The levels that others, or the task types, predict so well (R² > 0.9) as to hide them.
 
     Each is given by its column, with the name of what it is most confounded with. R² is from the
-    least-squares regression of that column on all others, weighted by the opportunities.
+    least-squares regression of that column on all others, weighted by the opportunities. A level
+    that all of a worksheet's opportunities have is confounded with the nominal HEP.
     """
     x, _, n = with_task_types(matrix, design)
     tasks, confounded = len(design.cells), {}
-    gram = x.T * n @ x
+    sheet_of_row = design.cell_mode[design.cell]
+    gram = x.T * n @ x  # X' diag(n) X; its diagonal has each 0/1 column's opportunities
     for column, free_level in enumerate(matrix.free_levels):
         target = tasks + column
+        n_with_level = gram[target, target]
+        n_on_sheet = design.n[sheet_of_row == design.modes.index(free_level.worksheet)].sum()
         others = np.delete(np.arange(len(gram)), target)
-        weights = np.linalg.lstsq(gram[np.ix_(others, others)], gram[others, target], rcond=1e-12)[
-            0
-        ]
-        unexplained, count = (
-            gram[target, target] - gram[target, others] @ weights,
-            gram[target, target],
+        slopes, *_ = np.linalg.lstsq(
+            gram[np.ix_(others, others)], gram[others, target], rcond=1e-12
         )
-        total = design.n[
-            design.cell_mode[design.cell] == design.modes.index(free_level.worksheet)
-        ].sum()
-        if count == total:
+        residual_squares = n_with_level - gram[target, others] @ slopes
+        if n_with_level == n_on_sheet:
             confounded[column] = "the nominal HEP"
-        elif unexplained < 0.1 * count * (1 - count / total):
-            partner = others[np.argmax(np.abs(weights) * np.sqrt(gram.diagonal()[others]))] - tasks
-            confounded[column] = "task type" if partner < 0 else matrix.free_levels[partner].rating
+        elif residual_squares < 0.1 * n_with_level * (1 - n_with_level / n_on_sheet):
+            contributions = np.abs(slopes) * np.sqrt(gram.diagonal()[others])
+            partner = others[np.argmax(contributions)]
+            confounded[column] = (
+                "task type" if partner < tasks else matrix.free_levels[partner - tasks].rating
+            )
     return confounded

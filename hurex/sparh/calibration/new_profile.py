@@ -1,4 +1,13 @@
-"""The calibrated worksheets, and the table that sets them beside the published ones."""
+"""The calibrated worksheets, and the table that sets them beside the published ones.
+
+The table has a `Row` for each nominal HEP and each level. Its `multiplier`, `lower` and `upper` are
+the median and limits (also for a nominal HEP), after the draws were put in the published order, in
+which a worse level never has the lower multiplier. The `unconstrained` figures are from before.
+
+A free level is one whose multiplier can be estimated: not nominal, unrated or certain failure. One
+that occurs in the data has a column in the design matrix. A sparse level or worksheet has too
+little data for Firth's method, and keeps its published value.
+"""
 
 from __future__ import annotations
 
@@ -80,35 +89,23 @@ class WorksheetBuilder:
     def _worksheet(
         self, sheet: Worksheet, observed: ObservedContexts, published: Profile
     ) -> tuple[Worksheet, list[Row]]:
-        """One calibrated worksheet and its rows. With too little data, it keeps its old values."""
+        """One calibrated worksheet and its rows, from the worksheet `sheet` of `published`.
+
+        With too little data it keeps its old values, and takes only the observed frequencies.
+        """
         nominal_draws, nominal = self._nominal_hep(sheet, observed)
         rows = [nominal | {"psf": NOMINAL_HEP, "level": NOMINAL, "published": sheet.nominal}]
         factors = {}
         for levels, factor in zip(observed.levels.T, sheet.factors.values(), strict=True):
-            errors = np.bincount(levels, observed.errors, len(factor.levels)).astype(np.int64)
-            n = np.bincount(levels, observed.n, len(factor.levels)).astype(np.int64)
-            draws, level_rows = self._multipliers(sheet.name, factor)
-            for index, row in enumerate(level_rows):
-                row["psf"], row["level"] = factor.name, factor.levels[index]
-                row["published"] = factor.multipliers[index]
-                row["errors"], row["opportunities"] = errors[index], n[index]
-                row["frequency"] = n[index] / n.sum() if n.any() else np.nan
+            factors[factor.name], level_rows = self._factor(sheet, factor, levels, observed)
             rows += level_rows
-            factors[factor.name] = Factor(
-                name=factor.name,
-                levels=factor.levels,
-                multipliers=np.array([row["multiplier"] for row in level_rows]),
-                frequencies=n.astype(float),
-                draws=draws,
-                spreads=self._level_spreads(sheet, factor),
-            )
         contexts = np.column_stack([observed.levels, observed.n]) if len(observed.n) else None
         if nominal["note"] in (NO_DATA, TOO_LITTLE):
             factors = {
                 name: replace(factor, frequencies=factors[name].frequencies)
                 for name, factor in sheet.factors.items()
             }
-            as_published = not published.uses_odds(sheet)
+            as_published = not published.uses_odds(sheet)  # it keeps SPAR-H's own formula
             new = replace(sheet, factors=factors, contexts=contexts, as_published=as_published)
         else:
             new = Worksheet(
@@ -121,12 +118,40 @@ class WorksheetBuilder:
             )
         return new, [row | {"worksheet": sheet.name} for row in rows]
 
+    def _factor(
+        self, sheet: Worksheet, factor: Factor, levels: np.ndarray, observed: ObservedContexts
+    ) -> tuple[Factor, list[Row]]:
+        """One calibrated factor, and a row for each of its levels.
+
+        `levels` has the index of the factor's level in each of the `observed` contexts.
+        """
+        errors = np.bincount(levels, observed.errors, len(factor.levels)).astype(np.int64)
+        n = np.bincount(levels, observed.n, len(factor.levels)).astype(np.int64)
+        draws, rows = self._multipliers(sheet.name, factor)
+        for index, row in enumerate(rows):
+            row["psf"], row["level"] = factor.name, factor.levels[index]
+            row["published"] = factor.multipliers[index]
+            row["errors"], row["opportunities"] = errors[index], n[index]
+            row["frequency"] = n[index] / n.sum() if n.any() else np.nan
+        calibrated = Factor(
+            name=factor.name,
+            levels=factor.levels,
+            multipliers=np.array([row["multiplier"] for row in rows]),
+            frequencies=n.astype(float),
+            draws=draws,
+            spreads=self._level_spreads(sheet, factor),
+        )
+        return calibrated, rows
+
     def _nominal_hep(self, sheet: Worksheet, observed: ObservedContexts) -> tuple[np.ndarray, Row]:
-        """Draws of a worksheet's nominal HEP, and its row."""
+        """Draws of a worksheet's nominal HEP, and its row.
+
+        The row notes each level that is confounded with the nominal HEP or with the task types.
+        """
         index = self.matrix.sheets.index(sheet) if sheet in self.matrix.sheets else None
         is_sparse = index in self.coefficients.sparse_sheets
-        logits = None
-        if index is not None and not is_sparse:
+        has_data, logits = index is not None, None
+        if has_data and not is_sparse:
             logits = self.coefficients.nominal[:, index].clip(*_SAVABLE)
         draws, row = self._summarise(logits, sheet.nominal, self.priors.centre_sd, _LOGIT)
         row |= {"errors": observed.errors.sum(), "opportunities": observed.n.sum()}
@@ -134,13 +159,17 @@ class WorksheetBuilder:
             return draws, row | {"note": TOO_LITTLE, "errors": 0}
         for column, partner in self.confounded.items():
             free_level = self.matrix.free_levels[column]
-            is_another_level = "=" in partner
+            is_another_level = "=" in partner  # such as "stress=high"
             if free_level.worksheet == sheet.name and not is_another_level:
                 _add_note(row, f"{CONFOUNDED} {free_level.rating}")
         return draws, row
 
     def _multipliers(self, sheet: str, factor: Factor) -> tuple[np.ndarray, list[Row]]:
-        """Draws by levels of one factor's multipliers, and a row for each level."""
+        """Draws by levels of one factor's multipliers, and a row for each level.
+
+        A free level with no data, or too little, gets draws from the prior about its published
+        value.
+        """
         published, free_levels = factor.multipliers, self.matrix.free_levels
         draws = np.tile(published, (len(self.coefficients.nominal), 1))
         rows: list[Row] = [dict.fromkeys(_FIGURES, value) | {"note": FIXED} for value in published]
@@ -148,6 +177,7 @@ class WorksheetBuilder:
         for index, level in enumerate(factor.levels):
             free_level = FreeLevel(sheet, factor.name, level)
             column = free_levels.index(free_level) if free_level in free_levels else None
+            # A level that is fixed, or never occurs, has no column.
             if column is not None and column not in self.coefficients.sparse_levels:
                 draws[:, index], rows[index] = self._estimated_level(column, published[index])
             elif is_free(level, published[index]):
@@ -163,26 +193,36 @@ class WorksheetBuilder:
         return draws, rows
 
     def _estimated_level(self, column: int, published: float) -> tuple[np.ndarray, Row]:
-        """One multiplier's ordered draws, and its row, which has the unconstrained figures too."""
+        """The ordered draws of the multiplier in one column of the design matrix, and its row.
+
+        `published` is its published multiplier. The row has the unconstrained figures too.
+        """
         coefficients, prior_sd = self.coefficients, self.priors.multiplier_sd
         if coefficients.misfit is not None:
+            # The Bayesian prior widens as far as the data departs from the published multipliers.
             prior_sd += coefficients.misfit[column]
-        _, free = self._summarise(coefficients.unconstrained[:, column], published, prior_sd, _LOG)
+        _, unconstrained = self._summarise(
+            coefficients.unconstrained[:, column], published, prior_sd, _LOG
+        )
         draws, row = self._summarise(coefficients.beta[:, column], published, prior_sd, _LOG)
-        # A profile-likelihood limit is better than the draws' own, where the order leaves it be.
-        for name, log in zip(("lower", "upper"), coefficients.limits.get(column, ()), strict=False):
-            if np.isclose(row[name], free[name], rtol=_UNMOVED):
-                row[name] = np.exp(log)
-            free[name] = np.exp(log)
-        row["note"] = free["note"]
+        # Firth's method may give profile-likelihood limits, which are better than the draws' own.
+        # They are unconstrained, so they hold only where ordering the draws left a limit unmoved.
+        for name, log_limit in zip(
+            ("lower", "upper"), coefficients.limits.get(column, ()), strict=False
+        ):
+            if np.isclose(row[name], unconstrained[name], rtol=_UNMOVED):
+                row[name] = np.exp(log_limit)
+            unconstrained[name] = np.exp(log_limit)
+        row["note"] = unconstrained["note"]
         if column in self.confounded:
             _add_note(row, f"{CONFOUNDED} {self.confounded[column]}")
-        return draws, row | dict(zip(_UNCONSTRAINED, map(free.get, _FIGURES), strict=True))
+        return draws, row | dict(zip(_UNCONSTRAINED, map(unconstrained.get, _FIGURES), strict=True))
 
     def _prior_figures(self, published: float, prior: np.ndarray, clipped: np.ndarray) -> Row:
-        """The median and limits of a level with no data, from its draws before and after clipping.
+        """The median and limits of a level with no data, whose multiplier was `published`.
 
-        A figure that clipping leaves alone is the lognormal prior's exact one.
+        `prior` has draws from its lognormal prior, and `clipped` the same draws held between the
+        better and the worse levels. A figure that clipping leaves alone is the prior's exact one.
         """
         shares = [0.5, *tails(self.level)]
         exact = published * np.exp(self.priors.multiplier_sd * ndtri(shares))
@@ -193,9 +233,11 @@ class WorksheetBuilder:
     def _summarise(
         self, draws: np.ndarray | None, published: float, prior_sd: float, link: _Link
     ) -> tuple[np.ndarray, Row]:
-        """From draws on the link's scale to draws of the value, with its median and limits.
+        """Turns draws on the link's scale into draws of the value, and a row with their figures.
 
-        Without `draws`, all are those of a normal prior about the published value.
+        `prior_sd` is on the link's scale. Without `draws`, the draws and figures are those of a
+        normal prior about the `published` value. A posterior that keeps over half of the prior's
+        variance is noted as mostly prior.
         """
         shares, note = tails(self.level), ""
         if draws is None:
@@ -214,7 +256,11 @@ class WorksheetBuilder:
         return symmetric_normal(self.random, len(self.coefficients.nominal), 1).ravel()
 
     def _level_spreads(self, sheet: Worksheet, factor: Factor) -> np.ndarray:
-        """Each level's spread of log multipliers between task types; by default, the prior's."""
+        """The standard deviation of each level's log multiplier between task types.
+
+        It is the prior's value for a free level with no estimate, and 0 for a level that is not
+        free.
+        """
         estimated = {}
         if self.coefficients.level_spreads is not None:
             pairs = zip(self.matrix.free_levels, self.coefficients.level_spreads, strict=True)
@@ -232,11 +278,17 @@ def _add_note(row: Row, note: str) -> None:
 
 
 def _note_out_of_order(rows: list[Row], published: np.ndarray) -> None:
-    """Marks the levels whose unconstrained estimates rank differently from the published values."""
-    free = np.array([row.get("unconstrained", row["multiplier"]) for row in rows])
+    """Marks the levels whose unconstrained estimates rank differently from the published values.
+
+    `rows` and the `published` multipliers are one factor's. Only estimated levels are marked.
+    """
+    estimates = np.array([row.get("unconstrained", row["multiplier"]) for row in rows])
     finite = np.isfinite(published)
     for index, row in enumerate(rows):
         if "unconstrained" in row:
-            agreement = (published[index] - published[finite]) * (free[index] - free[finite])
+            # Negative against any level with which this one has changed places.
+            agreement = (published[index] - published[finite]) * (
+                estimates[index] - estimates[finite]
+            )
             if (agreement < 0).any():
                 _add_note(row, OUT_OF_ORDER)

@@ -22,7 +22,10 @@ _RIDGE = 1e-9
 
 
 def in_order(matrix: DesignMatrix, beta: np.ndarray, left_out: Collection[int] = ()) -> np.ndarray:
-    """Draws by columns of the log multipliers, put in order. The columns `left_out` stay."""
+    """The log multipliers `beta`, draws by columns of `matrix`, put in order on each worksheet.
+
+    Each column stands for one of `matrix.free_levels`. The columns `left_out` are not changed.
+    """
     ordered = beta.copy()
     for sheet in matrix.sheets:
         columns = [
@@ -39,20 +42,25 @@ def in_order(matrix: DesignMatrix, beta: np.ndarray, left_out: Collection[int] =
 def projected(draws: np.ndarray, published: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Moves each draw of one worksheet's log multipliers to the nearest point that is in order.
 
-    `draws` is (draws, levels). `published` has each level's log, and `factors` its factor.
-    With S = L L', the solution is b + S C' λ, where λ >= 0 minimises |L' C' λ + L⁻¹ b|.
+    `draws` is (draws, levels). `published` has each level's published log multiplier, and `factors`
+    the name of its factor. With S = L L', the solution is b + S C' λ, where λ >= 0 minimises
+    |L' C' λ + L⁻¹ b|.
     """
     from scipy.optimize import nnls
 
     unit = np.eye(len(published))
     worse, better = np.nonzero((factors[:, None] == factors) & (published[:, None] > published))
-    constraints = np.vstack([unit[worse] - unit[better], np.sign(published)[:, None] * unit])
+    between_levels = unit[worse] - unit[better]
+    against_nominal = np.sign(published)[:, None] * unit  # its log multiplier is 0
+    constraints = np.vstack([between_levels, against_nominal])  # C
     covariance = np.atleast_2d(np.cov(draws.T)) + _RIDGE * unit
     root = np.linalg.cholesky(covariance)
     design, targets = (constraints @ root).T, -np.linalg.solve(root, draws.T).T
     ordered = draws.copy()
-    for draw in np.flatnonzero((draws @ constraints.T < 0).any(axis=1)):
-        ordered[draw] += covariance @ constraints.T @ nnls(design, targets[draw])[0]
+    is_out_of_order = (draws @ constraints.T < 0).any(axis=1)
+    for draw in np.flatnonzero(is_out_of_order):
+        lagrange, _ = nnls(design, targets[draw])  # λ
+        ordered[draw] += covariance @ constraints.T @ lagrange
     # Rounding must not leave a level a hair out of order.
     ordered[np.abs(ordered) < _RIDGE] = 0
     for high, low in sorted(zip(worse, better, strict=True), key=lambda pair: published[pair[0]]):
@@ -67,9 +75,10 @@ def clip_to_order(
     draws: np.ndarray,
     without_data: Collection[int],
 ) -> np.ndarray:
-    """The `prior` draws of a level with no data, held between the levels on either side of it.
+    """The `prior` draws of a level with no data, held between its better and its worse levels.
 
-    `published` is (levels,) and `draws` (draws, levels), both as multipliers.
+    `published` (levels,) and `draws` (draws, levels) are one factor's multipliers, and `level` is
+    an index into them. The levels whose indices are in `without_data` set no bound.
     """
     known = ~np.isin(np.arange(len(published)), list(without_data))
     least = draws[:, known & (published < published[level])].max(axis=1, initial=0)

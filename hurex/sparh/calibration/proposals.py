@@ -1,7 +1,9 @@
 """Rules to propose when a crosswalk matches none of a store's columns.
 
-They are guessed from names alone. A look at the errors would bias the multipliers that follow.
-The lists of words are model-labelled.
+A crosswalk's rule gives a SPAR-H factor (`psf`) a `level`, `when` an attribute has some value. The
+proposed rules are guessed from names alone. A look at the errors would bias the multipliers that
+follow. The lists of words are model-labelled: a language model wrote them. They are compared with a
+name's `key`, which is the name without case, spaces and punctuation.
 """
 
 from __future__ import annotations
@@ -28,8 +30,11 @@ class _Topic(NamedTuple):
 
     psf: str
     words: str
+    """A regular expression."""
     much: str
+    """The level for a value in `_MUCH`."""
     little: str
+    """The level for a value in `_LITTLE`."""
 
 
 _TOPICS = (
@@ -50,7 +55,7 @@ _LITTLE = {"false", "low", "verylow", "none", "light", "poor", "bad", "inadequat
 _USUAL = {"nominal", "normal", "medium", "average", "usual", "adequate"}
 
 
-_NO_CONDITIONS = ("crew", "scenario", "record", "source")
+_IDENTIFIERS = ("crew", "scenario", "record", "source")
 
 
 class Mismatch(NamedTuple):
@@ -65,7 +70,7 @@ class Mismatch(NamedTuple):
 
 def explain_mismatch(data: Counted, inputs: CalibrationInputs) -> Mismatch:
     """Says why the crosswalk rated none of these counts, and proposes rules for their columns."""
-    columns = [n for n in inputs.contexts if n in data.counts and n not in _NO_CONDITIONS]
+    columns = [n for n in inputs.contexts if n in data.counts and n not in _IDENTIFIERS]
     levels = inputs.published.levels_by_factor()
     rows = [
         row for name in columns for row in _guess_rules(data.counts[name].dropna(), name, levels)
@@ -75,7 +80,7 @@ def explain_mismatch(data: Counted, inputs: CalibrationInputs) -> Mismatch:
 
 
 def _reason(columns: list[str], crosswalk: Crosswalk) -> Notice:
-    """The doubt that nothing was calibrated, for data with these columns of conditions."""
+    """The doubt that says why no multiplier was calibrated. `columns` are the data's attributes."""
     expected = list(dict.fromkeys(name for rule in crosswalk.rules for name in rule["when"]))
     if present := [name for name in columns if key(name) in crosswalk.attributes()]:
         cause = f"no rule of the crosswalk matches your values of {listed(present, 6)}"
@@ -101,13 +106,19 @@ def _reason(columns: list[str], crosswalk: Crosswalk) -> Notice:
 def _guess_rules(
     values: pd.Series, name: str, levels: dict[str, set[str]]
 ) -> Iterator[tuple[str, str, str, str]]:
-    """A rule (attribute, when, psf, level) for each value of a column. `levels` is by factor."""
+    """A rule (attribute, when, psf, level) for each value of the column `name`.
+
+    `levels` has each factor's levels. The factor is guessed from the column's name, and the level
+    from the value: "Work load" with "heavy" gives stress=high. What cannot be guessed is "".
+    """
     topic = next((t for t in _TOPICS if t.psf in levels and re.search(t.words, key(name))), None)
-    psf = topic.psf if topic else next((each for each in levels if key(each) in key(name)), "")
+    factor_in_name = next((factor for factor in levels if key(factor) in key(name)), "")
+    psf = topic.psf if topic else factor_in_name
     known_levels = levels.get(psf, set())
     for when, word in _conditions(values).items():
         level = next((each for each in known_levels if key(each) == word), "")
-        # As in a column "stress" with the value "high", which needs no guess.
+        # A column "stress" with the value "high" needs no guess. For a number (">=3"), the word
+        # "high" is ours, and so names no level.
         names_its_level = level and key(psf) in key(name) and not when.startswith(">=")
         if psf and word in _USUAL:
             level = NOMINAL
@@ -120,7 +131,11 @@ def _guess_rules(
 
 
 def _conditions(values: pd.Series) -> dict[str, str]:
-    """The conditions that rules could test on a column, each with a word that describes it."""
+    """The conditions that rules could test on a column, each with a word that describes it.
+
+    Numbers are split in two, as in {">=3": "high", "<3": "normal"}. A text is its own condition,
+    and its key is the word. A column with too many texts gets no conditions.
+    """
     distinct = sorted(values.unique())
     if pd.api.types.is_float_dtype(values) and len(distinct) > 1:
         # No number says where a level begins, so the middle one is only a start.
@@ -145,5 +160,6 @@ def _as_toml(rules: pd.DataFrame, crosswalk: Crosswalk) -> str:
         when = tomli_w.dumps({rule.attribute: rule.when}).strip()
         lines = tomli_w.dumps({"psf": rule.psf, "level": rule.level}).splitlines()
         mark = "" if rule.level else "# "
-        parts.append("".join(f"{mark}{x}\n" for x in ("[[rules]]", *lines, f"when = {{ {when} }}")))
+        lines = ["[[rules]]", *lines, f"when = {{ {when} }}"]
+        parts.append("".join(f"{mark}{line}\n" for line in lines))
     return "\n".join(parts)

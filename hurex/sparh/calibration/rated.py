@@ -1,4 +1,9 @@
-"""From counts to rated contexts: each opportunity's worksheet and levels."""
+"""From counts to rated contexts: each opportunity's worksheet and levels.
+
+A context is one combination of levels on one worksheet. A crosswalk has the rules that give task
+types their worksheet, and attributes' values their level. A cell is a task type with the one error
+mode that is calibrated. To collapse rows is to sum those that the model cannot tell apart.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +39,8 @@ class CalibrationInputs:
     """The profile to start from."""
     crosswalk: Crosswalk
     contexts: Sequence[str]
-    """The columns whose combinations are the groups where there are no records."""
+    """The columns that describe conditions. Where the data names no runs, each combination of
+    their values may stand in for one."""
     folds: int | str | None
     """How many folds validation has, or the column that assigns them."""
     provenance: dict[str, object]
@@ -77,12 +83,16 @@ class RatedCounts:
     """The rated rows, collapsed for fitting."""
 
     matrix: DesignMatrix
+    """The distinct contexts, with a 0/1 column for each level whose multiplier is estimated."""
     design: Design
+    """The collapsed rows' errors, opportunities, task types and groups, such as crews."""
     levels: list[np.ndarray]
-    """For each worksheet, its rows' levels."""
+    """For each worksheet, its collapsed rows by factors: the index of each level."""
     observed: dict[str, ObservedContexts]
     observations: Observations
+    """The rows before they were collapsed, for checks of the model."""
     split: cross_validation.Split | None
+    """Each collapsed row's fold, or None without validation."""
 
 
 def rate_counts(
@@ -91,7 +101,8 @@ def rate_counts(
     """Gives each opportunity its worksheet and levels, and collapses the counts for fitting."""
     sheet_of = _cell_worksheets(data, inputs, notices)
     rows = pooling.opportunity_rows(data.counts, list(sheet_of))
-    rows["sheet"] = np.array(list(sheet_of.values()))[rows["cell"]]
+    sheet_names = np.array(list(sheet_of.values()))
+    rows["sheet"] = sheet_names[rows["cell"]]  # "cell" is a position in `sheet_of`
     parts, observed = [], {}
     for name, sheet_rows in rows.groupby("sheet"):
         sheet = inputs.published.worksheets[name]
@@ -108,7 +119,10 @@ def rate_counts(
 def _cell_worksheets(
     data: Counted, inputs: CalibrationInputs, notices: list[Notice]
 ) -> dict[Cell, str]:
-    """The cells with data, and the worksheet of each. Those on no worksheet are left out."""
+    """The name of the worksheet for each cell with data.
+
+    Notes the task types that are on no worksheet, and the columns of ratings that fit no factor.
+    """
     published, sheet_of = inputs.published, inputs.crosswalk.task_worksheets(data.taxonomy)
     observed_tasks = set(data.counts.task_type.unique())
     cells = cell_keys(data.counts, data.tasks, data.mode or ANY)
@@ -149,18 +163,20 @@ def _rate_worksheet(
 ) -> tuple[pd.DataFrame, ObservedContexts]:
     """One worksheet's rows that can be fitted, and all its observed contexts.
 
-    Each row's column `context` is its index among those contexts.
+    Each row gets a column `context`, its index among those contexts. Rows with a level that means
+    certain failure cannot be fitted. An unrated factor gets the level `UNRATED`, or else nominal.
     """
     levels, used_rules = rate_rows(rows, inputs.published, sheet, inputs.crosswalk, notices)
     errors, n = rows.errors.to_numpy(), rows.opportunities.to_numpy()
     default = [
         f.levels.index(UNRATED if UNRATED in f.levels else NOMINAL) for f in sheet.factors.values()
     ]
-    distinct, context = np.unique(
-        np.where(levels < 0, default, levels), axis=0, return_inverse=True
-    )
+    is_unrated = levels < 0  # (rows, factors)
+    filled_levels = np.where(is_unrated, default, levels)
+    distinct, context = np.unique(filled_levels, axis=0, return_inverse=True)
     context = context.ravel()
-    certain = np.isinf(sheet.multipliers(distinct.T)).any(axis=0)[context]
+    context_always_fails = np.isinf(sheet.multipliers(distinct.T)).any(axis=0)
+    certain = context_always_fails[context]
     if certain.any():
         notices.append(
             note(
@@ -175,7 +191,7 @@ def _rate_worksheet(
         levels=distinct,
         errors=np.bincount(context, errors).astype(np.int64),
         n=np.bincount(context, n).astype(np.int64),
-        unrated=n @ (levels < 0),
+        unrated=n @ is_unrated,
         used_rules=used_rules,
     )
     return rows.assign(context=context)[~certain], observed
@@ -189,13 +205,18 @@ def _collapse(
     inputs: CalibrationInputs,
     notices: list[Notice],
 ) -> RatedCounts:
-    """Sums the rows that the model cannot tell apart. Worksheets take the place of its modes."""
+    """Sums the rows that the model cannot tell apart, and makes the model's arrays from them.
+
+    `rows` has the columns `sheet` and `context`, an index into that worksheet's `observed`. The
+    hierarchical model pools cells within error modes; here it pools them within worksheets.
+    """
     by, split = ["sheet", "context"], None
     if request.validate and inputs.folds:
         contexts = ["task_type", *inputs.contexts]
         split = cross_validation.split(rows, contexts, inputs.folds, request.seed)
         rows, by = rows.assign(group=split.groups), [*by, "group"]
     if request.method == "bayes":
+        # Each factor takes one coefficient fewer than it has observed levels.
         coefficients = sum(
             len(set(factor_levels)) - 1
             for each in observed.values()
@@ -206,12 +227,15 @@ def _collapse(
         grouped = groups.collapse(rows, by, notices)
     names = list(grouped.rows["sheet"].unique())
     sheets = [inputs.published.worksheets[name] for name in names]
-    levels = [observed[n].levels[part["context"]] for n, part in grouped.rows.groupby("sheet")]
+    levels = [
+        observed[name].levels[part["context"]] for name, part in grouped.rows.groupby("sheet")
+    ]
     matrix = design_matrix(sheets, levels)
     design = replace(
         pooling.cell_design(list(sheet_of), grouped),
         modes=names,
         activities=[],
+        # A cell whose worksheet has no row left has no counts either, so any index will do.
         cell_mode=np.array([names.index(s) if s in names else 0 for s in sheet_of.values()]),
         centres=matrix.prior_logits(grouped.rows["opportunities"].to_numpy()),
     )
@@ -221,7 +245,7 @@ def _collapse(
         levels=levels,
         observed=observed,
         observations=Observations(
-            rows, grouped.summed_into, [n for n in inputs.contexts if n != "crew"]
+            rows, grouped.summed_into, [name for name in inputs.contexts if name != "crew"]
         ),
         split=split.collapsed(grouped.summed_into) if split else None,
     )

@@ -1,4 +1,9 @@
-"""The distribution of the HEP over contexts, for a task and for events built of subtasks."""
+"""The distribution of the HEP over contexts, for a task and for events built of subtasks.
+
+A context is one combination of the factors' levels. A population is the contexts of one worksheet,
+with how often each occurs. The `rule` says when SPAR-H's adjustment formula applies. "The paper" is
+Herberger and Boring (2016), whose shortcuts merge subtasks' multipliers into one event's.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +60,8 @@ def simulate(request: SimulateRequest) -> SimulationResult:
     rule = profile.adjustment(request.adjust, population.sheet)
     random = np.random.default_rng(request.seed)
     task, drivers = simulate_task(population, rule, size, random, exact=exact, level=level)
-    if request.method == "exact" and task.weights is None:
+    was_sampled = task.weights is None
+    if request.method == "exact" and was_sampled:
         raise UsageError(
             Message(
                 "This profile is continuous, calibrated or too large to enumerate. Leave out "
@@ -69,28 +75,12 @@ def simulate(request: SimulateRequest) -> SimulationResult:
         )
         distributions |= events
         if rule == "auto" and task.summary(level)["p_certain_failure"]:
-            notices.append(
-                routine(
-                    "certain_failure_as_multiplier",
-                    "As in the paper, certain failure becomes a multiplier before subtasks are "
-                    "combined, so the shortcuts can put such an event below 1.",
-                )
-            )
-    if population.sheet.draws is not None and not request.continuous:
+            notices.append(_certain_failure_notice())
+    is_calibrated = population.sheet.draws is not None
+    if is_calibrated and not request.continuous:
         tables["variation"] = variation(population, level, random)
     if request.compare:
-        if "published" not in profile.provenance:
-            raise UsageError(Message("{option.compare} needs a calibrated {option.profile}."))
-        published = parse_profile(str(profile.provenance["published"]), "the published profile")
-        same_contexts = population.with_multipliers_of(published.worksheet(population.sheet.name))
-        rule = published.adjustment(request.adjust, same_contexts.sheet)
-        distributions["published"], _ = simulate_task(
-            same_contexts, rule, size, random, exact=True, level=level
-        )
-    source = request.frequencies or "the profile"
-    drawn = "observed contexts" if request.contexts else f"frequencies from {source}"
-    if request.continuous:
-        drawn += ", continuous"
+        distributions["published"] = _as_published(profile, population, request, size, random)
     return SimulationResult(
         table=pd.DataFrame(
             [{"unit": name, **d.summary(level)} for name, d in distributions.items()]
@@ -98,13 +88,53 @@ def simulate(request: SimulateRequest) -> SimulationResult:
         tables=tables,
         notices=tuple(notices),
         distributions=distributions,
-        description=f"{profile.name}, {population.sheet.name}, {drawn}",
+        description=f"{profile.name}, {population.sheet.name}, {_drawn_from(request)}",
         level=level,
     ).marked(profile.synthetic)
 
 
+def _certain_failure_notice() -> Notice:
+    """Says why an event with a subtask that is certain to fail can have a HEP below 1."""
+    return routine(
+        "certain_failure_as_multiplier",
+        "As in the paper, certain failure becomes a multiplier before subtasks are "
+        "combined, so the shortcuts can put such an event below 1.",
+    )
+
+
+def _as_published(
+    profile: Profile,
+    population: Population,
+    request: SimulateRequest,
+    size: int,
+    random: np.random.Generator,
+) -> Distribution:
+    """One task's HEPs in the same contexts, by the profile from which `profile` was calibrated.
+
+    `size` contexts are drawn if they cannot be enumerated.
+    """
+    if "published" not in profile.provenance:
+        raise UsageError(Message("{option.compare} needs a calibrated {option.profile}."))
+    published = parse_profile(str(profile.provenance["published"]), "the published profile")
+    same_contexts = population.with_multipliers_of(published.worksheet(population.sheet.name))
+    rule = published.adjustment(request.adjust, same_contexts.sheet)
+    task, _ = simulate_task(same_contexts, rule, size, random, exact=True, level=request.level)
+    return task
+
+
+def _drawn_from(request: SimulateRequest) -> str:
+    """Where the contexts come from, in words for the result's description."""
+    source = request.frequencies or "the profile"
+    drawn = "observed contexts" if request.contexts else f"frequencies from {source}"
+    return f"{drawn}, continuous" if request.continuous else drawn
+
+
 def _population(profile: Profile, request: SimulateRequest, notices: list[Notice]) -> Population:
-    """The contexts to draw from. By default they are of the last worksheet that has data."""
+    """The contexts to draw from, on the worksheet that the request names.
+
+    By default it is the last worksheet with contexts observed in a calibration, or else the last of
+    all. Action comes after diagnosis.
+    """
     sheets = list(profile.worksheets.values())
     observed = [sheet for sheet in sheets if sheet.contexts is not None]
     sheet = profile.worksheet(request.worksheet) if request.worksheet else (observed or sheets)[-1]

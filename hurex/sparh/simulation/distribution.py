@@ -15,6 +15,7 @@ class Distribution:
 
     values: np.ndarray
     weights: np.ndarray | None = None
+    """The probability of each value, or None for a sample."""
 
     def quantiles(self, shares: list[float]) -> np.ndarray:
         """The smallest values at which the distribution function reaches these shares."""

@@ -1,9 +1,14 @@
-"""How often each level of a factor occurs."""
+"""How often each level of a factor occurs.
+
+HERA is the US NRC's Human Event Repository and Analysis database. The published profile has its
+count of each level.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +21,20 @@ from hurex.sparh.factors import Worksheet
 from hurex.sparh.profile import NOMINAL, WORKSHEETS, Profile
 from hurex.sparh.profile_reader import load_profile
 
+if TYPE_CHECKING:
+    from hurex.tables.table import Table
+
+_REQUIRED_COLUMNS = ["psf", "level", "frequency"]
+_COLUMNS = [*_REQUIRED_COLUMNS, "worksheet", "note"]
+
 
 def level_shares(
     profile: Profile, sheet: Worksheet, frequencies: PathLike | None, notices: list[Notice]
 ) -> list[np.ndarray]:
-    """For each factor, each level's probability: by the profile, "hera", "uniform" or a file."""
+    """For each factor of a worksheet, the probability of each of its levels.
+
+    `frequencies` is "hera", "uniform" or a file; with None, the profile's own frequencies are used.
+    """
     is_word = frequencies is not None and not Path(frequencies).is_file()
     built_in = key(str(frequencies)) if is_word else ""
     if frequencies is None:
@@ -70,7 +84,6 @@ def _counts_from_file(
     profile: Profile, sheet: Worksheet, path: PathLike, notices: list[Notice]
 ) -> dict[str, np.ndarray]:
     """Each factor's frequencies from a user's table. A factor with no row is always nominal."""
-    from hurex.tables.numbers import read_numbers
     from hurex.tables.reader import read_table
 
     if not Path(path).exists():
@@ -80,29 +93,8 @@ def _counts_from_file(
                 path=str(path),
             )
         )
-    names = ["psf", "level", "frequency", "worksheet", "note"]
-    table = read_table(path, names[:3], names)
-    column, problems = table.column("frequency"), table.unknown_columns(names)
-    numbers = read_numbers(column)
-    counts: dict[str, dict[int, float]] = {}
-    for code, (row, cells) in zip(column.codes, table.records(), strict=True):
-        try:
-            if pick(cells.get("worksheet") or sheet.name, WORKSHEETS, "worksheet") != sheet.name:
-                continue
-            name = pick(cells["psf"], sheet.factors, "factor")
-            level, value = (
-                profile.level_index(sheet, name, cells["level"]),
-                numbers.values.get(code, -1),
-            )
-            if value < 0:
-                raise UsageError(numbers.faults.get(code, "frequency must be a number from 0 up."))
-            if level in counts.setdefault(name, {}):
-                raise UsageError("this level is listed twice. Keep one.")
-            counts[name][level] = value
-        except UsageError as error:
-            problems.append(Problem(table.file, table.sheet, row, None, error.message))
-    if problems:
-        raise DataError("The frequencies cannot be used.", problems)
+    table = read_table(path, _REQUIRED_COLUMNS, _COLUMNS)
+    counts = _listed_counts(table, profile, sheet)
     notices += table.notices
     notices += _gap_notices(table.file, sheet, counts)
     absent = [name for name in sheet.factors if name not in counts]
@@ -113,10 +105,42 @@ def _counts_from_file(
     }
 
 
+def _listed_counts(table: Table, profile: Profile, sheet: Worksheet) -> dict[str, dict[int, float]]:
+    """The frequencies in a user's table, by factor and then by level index.
+
+    Rows for the other worksheet are skipped. Raises `DataError` with the problems of all rows.
+    """
+    from hurex.tables.numbers import read_numbers
+
+    column, problems = table.column("frequency"), table.unknown_columns(_COLUMNS)
+    numbers = read_numbers(column)  # its values and faults are by the code of a cell's text
+    counts: dict[str, dict[int, float]] = {}
+    for code, (row, cells) in zip(column.codes, table.records(), strict=True):
+        try:
+            if pick(cells.get("worksheet") or sheet.name, WORKSHEETS, "worksheet") != sheet.name:
+                continue
+            name = pick(cells["psf"], sheet.factors, "factor")
+            level = profile.level_index(sheet, name, cells["level"])
+            if code not in numbers.values or numbers.values[code] < 0:
+                raise UsageError(numbers.faults.get(code, "frequency must be a number from 0 up."))
+            if level in counts.setdefault(name, {}):
+                raise UsageError("this level is listed twice. Keep one.")
+            counts[name][level] = numbers.values[code]
+        except UsageError as error:
+            problems.append(Problem(table.file, table.sheet, row, None, error.message))
+    if problems:
+        raise DataError("The frequencies cannot be used.", problems)
+    return counts
+
+
 def _gap_notices(
     file: str, sheet: Worksheet, counts: dict[str, dict[int, float]]
 ) -> Iterator[Notice]:
-    """How hurex reads what a table leaves out. `counts` is by factor, and then by level index."""
+    """Notices on what a user's file of frequencies leaves out, and what is assumed instead.
+
+    `counts` has the file's frequencies by factor, and then by level index. They may be counts or
+    shares, so only a sum below 1 shows that something is missing.
+    """
     for name, by_level in counts.items():
         if sheet.factors[name].levels.index(NOMINAL) not in by_level:
             yield note(

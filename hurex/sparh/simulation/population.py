@@ -1,4 +1,9 @@
-"""The contexts that a simulation draws from: level frequencies, or whole observed contexts."""
+"""The contexts that a simulation draws from: level frequencies, or whole observed contexts.
+
+A context is one combination of the factors' levels. A calibrated worksheet has posterior `draws`,
+and an argument `draw` has an index into those for each context; it is None for a published one.
+Certain failure is an infinite multiplier.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +21,10 @@ MAX_ENUMERATED = 2_000_000
 
 
 def draw_levels(shares: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
-    """Random level indices with these probabilities, by inverting the distribution function."""
+    """`size` random level indices with the probabilities `shares`, by the inverse-CDF method."""
     uniform, level = random.random(size), np.zeros(size, np.uint16)
-    for edge in shares.cumsum()[: np.flatnonzero(shares)[-1]]:
+    last_possible = np.flatnonzero(shares)[-1]  # never passed, however the sums round
+    for edge in shares.cumsum()[:last_possible]:
         level += uniform >= edge
     return level
 
@@ -39,7 +45,8 @@ class Population:
     shares: list[np.ndarray]
     """For each factor, the probability of each level."""
     contexts: np.ndarray | None = None
-    """Observed contexts to resample in place of that, as in `Worksheet.contexts`."""
+    """Observed contexts to resample in place of `shares`. Each is a row, with a level's index for
+    each factor and then its opportunities."""
     continuous: bool = False
     """Whether multipliers come from fitted lognormals, and not from their levels."""
 
@@ -47,8 +54,9 @@ class Population:
         """Random contexts, as level indices of shape (factors, size)."""
         if self.contexts is None:
             return np.array([draw_levels(shares, size, random) for shares in self.shares])
-        weight = self.contexts[:, -1]
-        return self.contexts[random.choice(len(weight), size, p=weight / weight.sum()), :-1].T
+        levels, opportunities = self.contexts[:, :-1], self.contexts[:, -1]
+        chosen = random.choice(len(levels), size, p=opportunities / opportunities.sum())
+        return levels[chosen].T
 
     def posterior_indices(self, size: int, random: np.random.Generator) -> np.ndarray | None:
         """Random indices into the worksheet's posterior draws, or None if it is not calibrated."""
@@ -58,7 +66,10 @@ class Population:
     def draw_multipliers(
         self, size: int, random: np.random.Generator, draw: np.ndarray | None
     ) -> np.ndarray:
-        """The multipliers of random contexts, (factors, size), in the posterior draws `draw`."""
+        """The multipliers of random contexts, (factors, size), in the posterior draws `draw`.
+
+        Continuous multipliers replace the levels' own, but certain failure keeps its probability.
+        """
         values = self.sheet.multipliers(self.draw_contexts(size, random), draw)
         if self.continuous:
             for row, factor, shares in zip(
@@ -77,6 +88,7 @@ class Population:
         possible = [np.flatnonzero(shares).astype(np.uint16) for shares in self.shares]
         if math.prod(map(len, possible)) > MAX_ENUMERATED:
             return None
+        # The Cartesian product, as factors by contexts. It starts as one context with no factors.
         levels = np.zeros((0, 1), np.uint16)
         for choices in possible:
             repeated = np.repeat(levels, len(choices), axis=1)
@@ -110,9 +122,11 @@ def _draw_lognormal(
     """Multipliers from the lognormal with the mean and variance of a factor's log multipliers.
 
     Certain failure is left out. A calibrated factor has a lognormal for each posterior draw.
+
+    The mean and variance are weighted by `shares`, the probabilities of the factor's levels.
     """
     finite = np.isfinite(factor.multipliers) & (shares > 0)
-    table = factor.multipliers[None] if factor.draws is None else factor.draws
+    table = factor.multipliers[None] if factor.draws is None else factor.draws  # (draws, levels)
     logs, weight = np.log(table[:, finite]), shares[finite] / shares[finite].sum()
     mean = logs @ weight
     sd = np.sqrt((logs - mean[:, None]) ** 2 @ weight)

@@ -1,4 +1,9 @@
-"""Events built of subtasks, by each of Herberger and Boring's shortcuts."""
+"""Events built of subtasks, by each of Herberger and Boring's shortcuts.
+
+A shortcut merges the subtasks' multipliers of each factor into one, by their maximum, median, mean
+or product, and rates the event as one task. "The paper" is theirs (2016). `rule` says when SPAR-H's
+adjustment formula applies: "auto", "always" (as for odds ratios) or "never".
+"""
 
 from __future__ import annotations
 
@@ -23,14 +28,16 @@ REFERENCE = "probabilistic"
 """The event that fails if any subtask does, with which the shortcuts are compared."""
 
 COMPARED = 5_000
-"""Draws a task in the Kruskal-Wallis tests, as in the paper; the statistic grows with them."""
+"""Draws of each subtask in the Kruskal-Wallis tests, as in the paper, since the statistic
+grows with their number."""
 _CHUNK = 200_000
 """Subtasks drawn at a time."""
 
 
 def aggregate(nominal: ArrayLike, multipliers: np.ndarray, rule: str) -> dict[str, np.ndarray]:
     """An event's HEP by each shortcut, from multipliers of shape (factors, subtasks, ...)."""
-    # The paper's substitute never reaches 1 under the odds formula, so there failure stays certain.
+    # The paper replaces certain failure, an infinite multiplier, with one that brings the plain
+    # HEP to 1. The adjusted HEP would then stay below 1, so with "always" it is not replaced.
     finite = (
         multipliers if rule == "always" else formula.without_certain_failure(nominal, multipliers)
     )
@@ -46,27 +53,33 @@ def simulate_events(
     Returns the HEP's distribution under each way to combine them, and the tests that compare those.
     """
     event_heps = {name: np.empty(size) for name in (*AGGREGATES, REFERENCE)}
-    step, compared = max(_CHUNK // subtasks, 1), []
-    for start in range(0, size, step):
-        count = min(step, size - start)
+    events_per_chunk, compared = max(_CHUNK // subtasks, 1), []
+    for start in range(0, size, events_per_chunk):
+        count = min(events_per_chunk, size - start)
         # One event's subtasks share a posterior draw: the multipliers are unknown, not random.
         draw = population.posterior_indices(count, random)
         nominal = population.sheet.nominal_at(draw)
-        values = np.stack(
+        multipliers = np.stack(
             [population.draw_multipliers(count, random, draw) for _ in range(subtasks)], axis=1
-        )
-        tasks = formula.hep(nominal, values, rule)
-        events = aggregate(nominal, values, rule) | {REFERENCE: formula.any_failure(tasks)}
+        )  # (factors, subtasks, events)
+        subtask_heps = formula.hep(nominal, multipliers, rule)
+        events = aggregate(nominal, multipliers, rule) | {
+            REFERENCE: formula.any_failure(subtask_heps)
+        }
         for name, heps in events.items():
             event_heps[name][start : start + count] = heps
         if start < COMPARED:
-            compared.append(tasks)
+            compared.append(subtask_heps)
     distributions = {name: Distribution(heps) for name, heps in event_heps.items()}
     return distributions, _kruskal_wallis(np.hstack(compared), event_heps)
 
 
 def _kruskal_wallis(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Kruskal-Wallis tests of the subtasks' HEPs, alone and with each kind of event."""
+    """Kruskal-Wallis tests of whether the subtasks' HEPs and an event's have one distribution.
+
+    `subtasks` is (subtasks, draws), and each subtask is one group. The first test has those groups
+    alone. Each other test adds, as one more group, the event's HEPs by one way to combine them.
+    """
     from scipy.stats import kruskal
 
     # Rounding keeps HEPs tied that differ only in the order of their multiplication.
@@ -76,6 +89,7 @@ def _kruskal_wallis(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.D
     rows = []
     for name, samples in ({"subtasks alone": list(tasks)} | groups).items():
         if len(samples) > 1:
-            chi_square, p_value = kruskal(*samples) if np.ptp(samples) else (0.0, 1.0)
+            all_equal = np.ptp(samples) == 0
+            chi_square, p_value = (0.0, 1.0) if all_equal else kruskal(*samples)
             rows.append((name, len(samples) - 1, chi_square, p_value))
     return pd.DataFrame(rows, columns=["unit", "df", "chi_square", "p_value"])

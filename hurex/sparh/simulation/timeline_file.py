@@ -29,6 +29,7 @@ class Subtask:
 
     name: str
     hfe: str
+    """The name of the human failure event to which it belongs."""
     duration: float
     sheet: Worksheet
     shares: list[list[np.ndarray]]
@@ -38,17 +39,40 @@ class Subtask:
 def _parse_shares(
     profile: Profile, sheet: Worksheet, name: str, text: str, usual_shares: LevelShares
 ) -> np.ndarray:
-    """The levels' probabilities from "high", "high|extreme", "high:0.7|extreme:0.3" or "?"."""
+    """The probability of each level of the factor `name`, from a cell's text.
+
+    The text is like "high", "high|extreme" (equally likely) or "high:0.7|extreme:0.3". A blank is
+    nominal, and "?" takes the `usual_shares`.
+    """
     if text.strip() == "?":
         return np.asarray(usual_shares(sheet)[list(sheet.factors).index(name)])
     shares, options = np.zeros(len(sheet.factors[name].levels)), (text or NOMINAL).split("|")
     for option in options:
         level, colon, weight = option.partition(":")
         value = float(pd.to_numeric(weight.replace(",", "."), errors="coerce")) if colon else 1
-        if not 0 < value < math.inf or bool(colon) != (":" in text):
+        only_others_have_weights = not colon and ":" in text
+        if not 0 < value < math.inf or only_others_have_weights:
             raise UsageError(f"{quote(text)}: give every level a weight above 0, or none.")
         shares[profile.level_index(sheet, name, level.strip())] += value
     return np.asarray(shares / shares.sum())
+
+
+def _parse_ends(
+    profile: Profile, sheet: Worksheet, name: str, text: str, usual_shares: LevelShares
+) -> list[np.ndarray]:
+    """The probabilities of the levels of the factor `name`, at a subtask's start and at its end.
+
+    "high -> extreme" gives both, and a text without an arrow only the first. A factor that the
+    worksheet lacks gives neither, and its starting level must be blank or nominal.
+    """
+    ends = text.replace("→", "->").split("->", 1)
+    if len(ends) > 1 and not all(map(str.strip, ends)):
+        raise UsageError("give a level on both sides of the arrow.")
+    if name in sheet.factors:
+        return [_parse_shares(profile, sheet, name, end.strip(), usual_shares) for end in ends]
+    if key(ends[0]) not in ("", NOMINAL):
+        raise UsageError(f"the {sheet.name} worksheet has no such factor. Leave it blank.")
+    return []
 
 
 def read_subtasks(
@@ -58,7 +82,10 @@ def read_subtasks(
     usual_shares: LevelShares,
     notices: list[Notice],
 ) -> list[Subtask]:
-    """Reads a timeline's rows. Raises `DataError` with the problems of all that are faulty."""
+    """Reads a timeline's rows. Raises `DataError` with the problems of all that are faulty.
+
+    Without a column `hfe`, all rows belong to one event, named "all".
+    """
     from hurex.tables.numbers import read_numbers
     from hurex.tables.reader import read_table
     from hurex.tables.totals import TOTAL
@@ -68,6 +95,7 @@ def read_subtasks(
     table = read_table(path, ("subtask", "duration"), allowed)
     problems = table.unknown_columns(allowed)
     notices += table.notices
+    # The durations' values and faults are by the code of a cell's text.
     durations, subtasks = read_numbers(table.column("duration")), []
     for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):
         column = "subtask"  # the one being read, which a problem then names
@@ -80,20 +108,9 @@ def read_subtasks(
             column = "worksheet"
             sheet, shares = profile.worksheet(cells.get("worksheet") or default_worksheet), []
             for column in factors:
-                ends = cells.get(column, "").replace("→", "->").split("->", 1)
-                if len(ends) > 1 and not all(map(str.strip, ends)):
-                    raise UsageError("give a level on both sides of the arrow.")
-                if column in sheet.factors:
-                    shares.append(
-                        [
-                            _parse_shares(profile, sheet, column, e.strip(), usual_shares)
-                            for e in ends
-                        ]
-                    )
-                elif key(ends[0]) not in ("", NOMINAL):
-                    raise UsageError(
-                        f"the {sheet.name} worksheet has no such factor. Leave it blank."
-                    )
+                text = cells.get(column, "")
+                if ends := _parse_ends(profile, sheet, column, text, usual_shares):
+                    shares.append(ends)
             column = "hfe"
             if not (hfe := cells.get("hfe", "all")):
                 raise UsageError("it is blank. Name the event on each of its rows.")
