@@ -23,7 +23,11 @@ def app_folder_of(db: Path) -> Path:
 
 
 def safe_name(typed: str) -> str:
-    """A name that means one plain file on every system. Letters of any script stay."""
+    """A user's name for a file, made safe on every system. Letters of any script stay.
+
+    Any folder is dropped, forbidden characters become _, and a name that Windows keeps for a
+    device, such as NUL, gets _ in front.
+    """
     name = _FORBIDDEN.sub("_", re.split(r"[/\\]", typed)[-1]).strip(". ")
     if not name or len(name.encode()) > _LONGEST_NAME:
         raise UsageError(f"{quote(typed)} cannot name a file. Give it a short, plain name.")

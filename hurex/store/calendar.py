@@ -1,4 +1,8 @@
-"""The dates of a store's performances, and the periods that they fall in."""
+"""The dates of a store's performances, and the periods that they fall in.
+
+Each distinct date of a source (a loaded file) is stored once, as text, under an integer value key.
+In SQL, `p.context[slot]` has a performance's value key for one attribute.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,10 @@ _FREQUENCIES = {"year": "Y", "quarter": "Q", "month": "M", DAY: "D"}
 
 
 def counted_by(period: str) -> str:
-    """A name for splitting counts by a period, which no attribute can hide."""
+    """The name under which to split counts by a period, such as "year".
+
+    It starts with a null character, so that it cannot be taken for a user's attribute "year".
+    """
     return f"\0{period}"
 
 
@@ -31,7 +38,7 @@ def read_span(text: str) -> pd.Period:
     typed = plain(text).upper()
     if re.fullmatch(r"(19|20)\d\d(-(0?[1-9]|1[0-2])|[ -]?Q[1-4])?", typed):
         return pd.Period(re.sub(r"[ -]?Q", "Q", typed))
-    if date := read_dates([text]).values.get(0):
+    if date := read_dates([text]).values.get(0):  # by position; absent if it is unreadable
         return pd.Period(date, "D")
     raise UsageError(
         f"{quote(text)} is no clear date or period. Write 2025-03-24, 2025-03, 2025-Q1 or 2025."
@@ -39,7 +46,10 @@ def read_span(text: str) -> pd.Period:
 
 
 class Calendar:
-    """The dates in those of `attributes` that are named `date`, whatever their type."""
+    """The dates in the attributes named "date", whatever kind those were stored as.
+
+    A review's date has the suffix `SET_APART` if the store had an attribute "date" already.
+    """
 
     def __init__(self, catalog: Catalog, attributes: Iterable[StoredAttribute]) -> None:
         self.catalog = catalog
@@ -55,7 +65,8 @@ class Calendar:
     def days(self) -> pd.Series:
         """Each stored date, by its value key.
 
-        A mapping can have dates stored as typed, so each source's are read as a load would.
+        A source may have its dates stored as they were typed, in its own format. So each source's
+        dates are parsed together, apart from the others'.
         """
         if not self.attributes:
             raise DataError('The data has no dates. Load it with a column "date".')
@@ -76,7 +87,8 @@ class Calendar:
                         fault=next(iter(dates.faults.values())),
                     )
                 )
-            days |= {int(rows["id"].iloc[index]): day for index, day in dates.values.items()}
+            value_keys = rows["id"]
+            days |= {int(value_keys.iloc[index]): day for index, day in dates.values.items()}
         return pd.Series(pd.to_datetime(list(days.values())), list(days), "datetime64[s]")
 
     def labels(self, period: str) -> pd.Series:
@@ -85,7 +97,7 @@ class Calendar:
         return texts.astype("category")
 
     def matching(self, comparison: str, text: str) -> list[int]:
-        """The value keys of the dates that compare so with a day or period.
+        """The value keys of the dates that pass a filter, such as ">=" with the `text` "2025-Q1".
 
         A date equals the period that it lies in. For `!=` these are the equal ones, to be left out.
         """

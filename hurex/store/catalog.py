@@ -1,4 +1,9 @@
-"""What a store holds, merged across its sources: taxonomies, attributes and their values."""
+"""What a store holds, merged across its sources: taxonomies, attributes and their values.
+
+A source is one loaded file. An attribute is a recorded condition, such as a PSF. A key is a row's
+integer id in a table, but the function `key` gives a name without case, spaces and punctuation.
+`spelling` chooses one of several ways in which a name was typed.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +32,7 @@ class StoredAttribute:
     name: str
     kind: str
     scope: str
+    """What it describes: a "record" (a run), a "phase" or a "task"; or `TRACE` if it is no PSF."""
     slot: int
     """Its position in `performance.context`, from 1."""
     ids: tuple[int, ...]
@@ -34,7 +40,10 @@ class StoredAttribute:
 
 
 def merged_kind(kinds: Iterable[str]) -> str | None:
-    """The one kind that fits all of an attribute's sources, or None if they conflict."""
+    """The one kind that fits all of an attribute's sources, or None if they conflict.
+
+    A `BIT` can be a flag or a number, a `LETTER` a flag or a category, and a date a category.
+    """
     distinct = set(kinds) - {BLANK}
     if distinct <= {BIT, LETTER, FLAG}:
         return FLAG if distinct else CATEGORY
@@ -69,7 +78,7 @@ class Catalog:
             "FROM task_type ORDER BY id"
         ).fetchall():
             task = TaskType(name, activity, tuple(modes), rated)
-            if taxonomy == HUREX.name:
+            if taxonomy == HUREX.name:  # the built-in task types have aliases, which are not stored
                 task = built_in.get(name, task)
             ids.setdefault(taxonomy, {})[task] = task_id
         return ids
@@ -89,7 +98,9 @@ class Catalog:
         return dict(self._attributes[taxonomy])
 
     def _read_attributes(self, taxonomy: str | None) -> dict[str, StoredAttribute]:
-        # Of the scopes, the last in the alphabet is also the one that promises least.
+        """Reads the attributes by name. Those of different sources are one if they share a slot."""
+        # Where sources disagree on the scope, the one that assumes least is taken. That is also the
+        # last in the alphabet: "task" rather than "record", and "trace" rather than either.
         rows = self.connection.execute(
             "SELECT slot, list(a.name), list(kind), max(scope), list(a.id) "
             "FROM attribute a JOIN source s ON s.id = a.source_id "
@@ -113,7 +124,8 @@ class Catalog:
             if attribute.kind != CATEGORY or attribute.scope == TRACE:
                 continue
             texts = self.distinct_texts(attribute)
-            # Counting rows takes a query. With 0 rows the test is at its most lenient.
+            # Free text has many texts, which few rows share. Counting the rows takes a query, so
+            # first try 0 rows: what is not free text then cannot be so with more.
             if not is_note(attribute.name, texts, 0):
                 continue
             if is_note(attribute.name, texts, self._filled_rows(attribute)):
@@ -121,7 +133,10 @@ class Catalog:
         return free_text
 
     def _filled_rows(self, attribute: StoredAttribute) -> int:
-        """How many rows of the users' files have a value, or runs if it describes runs."""
+        """In how many rows of the users' files an attribute has a value.
+
+        For an attribute that describes whole runs, it is the number of runs.
+        """
         row = "record_id" if attribute.scope == "record" else "(source_id, source_row)"
         ((rows,),) = self.connection.execute(
             f"SELECT count(DISTINCT {row}) FROM performance WHERE context[{attribute.slot}] IN "
@@ -131,14 +146,15 @@ class Catalog:
         return int(rows)
 
     def distinct_texts(self, attribute: StoredAttribute) -> int:
-        """How many different texts it has as typed, which is quicker to count than its levels."""
+        """How many different texts an attribute has as typed. Its levels take longer to count."""
         is_its_value = np.isin(self._values["attribute_id"], attribute.ids)
         return int(self._values["value"][is_its_value].nunique())
 
     def values(self, attribute: StoredAttribute) -> pd.Series:
-        """Its values by their keys: floats for a number, else a categorical.
+        """An attribute's values by their keys: floats for a number, else a categorical.
 
-        A level has one spelling. The catalogue's levels come first, and the others alphabetically.
+        Texts such as "High" and "high" are one level, with one spelling. The levels of HuREX's
+        catalogue come first, and then the others alphabetically.
         """
         rows = self._values[np.isin(self._values["attribute_id"], attribute.ids)]
         ids, texts = rows["id"].to_numpy(), rows["value"].tolist()
@@ -147,14 +163,16 @@ class Catalog:
         if attribute.kind == FLAG:
             flags = [FLAG_WORDS[text.lower()] for text in texts]
             return pd.Series(pd.Categorical(flags, ["false", "true"]), ids)
-        keys, spellings = list(map(level_key, texts)), dict[str, list[str]]()
-        for level, text in zip(keys, texts, strict=True):
+        level_keys, spellings = list(map(level_key, texts)), dict[str, list[str]]()
+        for level, text in zip(level_keys, texts, strict=True):
             spellings.setdefault(level, []).append(text)
         catalogued = CATALOGUE.get(key(attribute.name))
         first = [k for k in map(key, catalogued.levels if catalogued else ()) if k in spellings]
-        names = {k: spelling(spellings[k]) for k in dict.fromkeys(first + sorted(spellings))}
-        return pd.Series(pd.Categorical([names[k] for k in keys], list(names.values())), ids)
+        in_order = dict.fromkeys(first + sorted(spellings))
+        names = {level: spelling(spellings[level]) for level in in_order}
+        return pd.Series(pd.Categorical([names[k] for k in level_keys], list(names.values())), ids)
 
     @cached_property
     def _values(self) -> pd.DataFrame:
+        """The table `attribute_value`: each source's distinct texts of each attribute."""
         return self.connection.execute("SELECT id, attribute_id, value FROM attribute_value").df()

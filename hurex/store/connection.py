@@ -1,4 +1,8 @@
-"""Opening the store to read it, or to change it in one transaction."""
+"""Opening the store to read it, or to change it in one transaction.
+
+"The log" is DuckDB's write-ahead log, a file beside the database that holds committed changes until
+a CHECKPOINT moves them into the database's own file.
+"""
 
 from __future__ import annotations
 
@@ -119,9 +123,10 @@ def scratch() -> Iterator[Connection]:
 
 @contextmanager
 def writing(path: Path, keep: bool = True) -> Iterator[Connection]:
-    """A connection within one transaction. A new store appears only when it is whole.
+    """A connection within one transaction, which is committed unless the block raises.
 
-    A caller that will roll back says so with `keep`, and a new store then touches no disk.
+    A new store is built under another name, and appears at `path` only when it is complete. A
+    caller that will roll back passes `keep=False`, and a new store is then built in memory only.
     """
     if path.exists():
         with as_store_errors(path), _transaction(path) as connection:
@@ -150,7 +155,8 @@ def _transaction(path: Path) -> Iterator[Connection]:
     """
     with _folder_for_log(path), _retry_while_locked(lambda: engine.opened(path)) as connection:
         _check_format(connection, path)
-        # From here on, the log has nothing but this change.
+        # Empty the log, and stop automatic checkpoints. The log then has nothing but this change,
+        # so if the disk is too full for the checkpoint below, deleting the log undoes the change.
         connection.execute("CHECKPOINT; SET checkpoint_threshold = '1TB'")
         connection.begin()
         yield connection
@@ -172,7 +178,11 @@ def mark_for_rewrite(connection: Connection) -> None:
 
 
 def _rewrite(connection: Connection, path: Path) -> None:
-    """Puts a fresh copy in the place of the store's file, without the traces of deleted rows."""
+    """Replaces the store's file at `path` with a fresh copy, which has no traces of deleted rows.
+
+    `engine.copy` leaves the copy attached as `hurex_copy`. The mark that a rewrite is due is
+    deleted only in the copy, so that a failed rewrite is tried again.
+    """
     try:
         with _partial_file(path) as built:
             with _folder_for_log(built):
@@ -206,18 +216,25 @@ def _partial_file(path: Path) -> Iterator[Path]:
 
 
 def _log_path(database: Path) -> Path:
-    """The path of a database's write-ahead log.
+    """The path of a database's write-ahead log, which is usually its own with ".wal" after it.
 
-    DuckDB takes all from a ? onwards for the query of an address, and puts .wal before it.
+    DuckDB reads a ? as the start of a URL's query, so "a?b.db" has the log "a.wal?b.db". The ? in
+    the prefix of a Windows extended path is not read so.
     """
-    whole = os.path.realpath(database)
-    start, mark, rest = (whole, "", "") if whole.startswith("\\\\?\\") else whole.partition("?")
+    full_path = os.path.realpath(database)
+    start, mark, rest = (
+        (full_path, "", "") if full_path.startswith("\\\\?\\") else full_path.partition("?")
+    )
     return Path(f"{start}.wal{mark}{rest}")
 
 
 @contextmanager
 def _folder_for_log(database: Path) -> Iterator[None]:
-    """Provides the log's folder meanwhile. With a ? in a folder's name, it does not exist."""
+    """Makes sure that the folder of a database's log exists during the block.
+
+    It is usually the database's own. But with a ? in a folder's name, DuckDB puts the log in a
+    folder that does not exist. That one is created, and removed afterwards.
+    """
     folder = _log_path(database).parent
     missing = [each for each in (folder, *folder.parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
@@ -230,12 +247,14 @@ def _folder_for_log(database: Path) -> Iterator[None]:
 
 
 def _delete_database(database: Path) -> None:
+    """Deletes a database's file and its log, as far as they exist."""
     for leftover in (database, _log_path(database)):
         with suppress(OSError):
             leftover.unlink()
 
 
 def _create_tables(connection: Connection) -> None:
+    """Creates the tables of an empty store, and records its format and hurex's version."""
     from hurex.store.tables import ddl
 
     for statement in ddl():
@@ -247,7 +266,7 @@ def _create_tables(connection: Connection) -> None:
 
 
 def _publish(built: Path, path: Path) -> None:
-    """Gives a new store its name, unless another program has taken that meanwhile."""
+    """Gives the new store in the file `built` the name `path`, unless that was taken meanwhile."""
     if not path.exists():
         # The log of a deleted store would be replayed into this one.
         _log_path(path).unlink(missing_ok=True)

@@ -41,6 +41,7 @@ def _address(path: Path) -> str:
     """The text by which DuckDB is asked to open a store."""
     # The prefix stops DuckDB from opening a CSV, Parquet or SQLite file as if it were a store.
     target = f"duckdb:{path.absolute()}"
+    # Python keeps a name's undecodable bytes as lone surrogates.
     if re.search("[\ud800-\udfff]", target):
         raise StoreError(f"The path {path} is not valid Unicode. Rename the file or its folder.")
     return target
@@ -100,9 +101,10 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def _using_shared_instance() -> Iterator[_SharedInstance]:
-    """Provides the shared instance.
+    """Provides the shared instance, and counts the callers that are using it.
 
-    Its folder for what overflows memory exists only meanwhile, so a killed app leaves none.
+    Its spill folder, for data that overflows memory, exists only while there are any. So an idle
+    app that is killed leaves no folder behind.
     """
     with _lock:
         shared = _shared()
@@ -125,6 +127,7 @@ def _using_shared_instance() -> Iterator[_SharedInstance]:
 
 @contextmanager
 def _cursor(shared: _SharedInstance) -> Iterator[Connection]:
+    """A connection of its own to the shared instance, which is closed after the block."""
     with _lock:
         connection = shared.root.cursor()
     with connection:
@@ -141,7 +144,10 @@ def for_queries() -> Iterator[Connection]:
 
 @contextmanager
 def attached(path: Path) -> Iterator[Connection]:
-    """A read-only connection to the store at `path`, through the shared instance."""
+    """A read-only connection to the store at `path`, through the shared instance.
+
+    Threads that read the same file share one attachment, and the last to finish detaches it.
+    """
     literal = _address(path).replace("'", "''")  # ATTACH takes no parameter
     name = "store_" + hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()
     with _using_shared_instance() as shared:
@@ -161,10 +167,11 @@ def attached(path: Path) -> Iterator[Connection]:
 
 
 def _restore_callers_lock(path: Path) -> None:
-    """Locks a file again after it was closed, if the caller has its own read-only connection to it.
+    """Locks the store's file again, if the program that calls hurex still has it open to read.
 
-    Under POSIX, closing a file drops every lock that the process has on it, whoever took that lock.
-    The new lock ends when the caller closes its connection, as its first one would have.
+    Under POSIX, closing a file drops every lock that the process has on it. So detaching the store
+    also unlocks any read-only DuckDB connection of the user's own. This looks for such an open
+    descriptor, and locks it again. The new lock ends when the user closes that connection.
     """
     if sys.platform == "win32":
         return

@@ -23,9 +23,10 @@ _STORE_FAULTS = (
 
 
 def may_be_locked(error: Exception) -> bool:
-    """Whether an error may be due to another program's lock.
+    """Whether an error may be due to another program's lock on the file.
 
-    Windows gives the cause in its own language, so there it may be any failure to open.
+    Windows gives the cause in the user's language. So "Cannot open file" counts as a possible lock,
+    unless the text names some other cause.
     """
     words = text_without_paths(error)
     unclear = "Cannot open file" in words and not re.search("denied|Read-only|directory", words)
@@ -33,11 +34,15 @@ def may_be_locked(error: Exception) -> bool:
 
 
 def text_without_paths(error: Exception) -> str:
-    """An error's text without what it quotes, since a folder may be named "quotas"."""
+    """An error's text without the paths that it quotes, so that it can be searched for a cause.
+
+    A folder named "quotas" would otherwise read as a full disk.
+    """
     return re.sub(r'"[^"]*"', "", _error_text(error))
 
 
 def _error_text(error: Exception) -> str:
+    """An error's text, even if DuckDB failed to decode it."""
     # Windows words its errors in the local code page, which DuckDB takes for UTF-8.
     if isinstance(error, UnicodeDecodeError):
         return error.object.decode("utf-8", "replace")

@@ -37,10 +37,11 @@ class Levels(NamedTuple):
     psf: bool
 
 
-def levels(selection: Selection, most: int) -> list[Levels]:
-    """Up to `most` values of the taxonomy's identifiers and attributes. Filters are ignored."""
+def _identifier_levels(selection: Selection, most: int) -> list[Levels]:
+    """The identifiers that have values, each with its values unless those are more than `most`."""
     fields = []
     columns = (IDENTIFIERS[name] for name in _OFFERED_IDENTIFIERS)
+    # DuckDB's min(x, n) lists the n smallest. One more than `most` shows that there are too many.
     lists = ", ".join(f"min(DISTINCT {column}, {most + 1})" for column in columns)
     (row,) = selection.catalog.connection.execute(
         f"SELECT {lists} FROM {JOINED} WHERE s.taxonomy = ?", [selection.taxonomy.name]
@@ -49,10 +50,21 @@ def levels(selection: Selection, most: int) -> list[Levels]:
         if texts and name not in selection.attributes:
             values = sorted(set(map(plain, texts)), key=by_numbers) if len(texts) <= most else []
             fields.append(Levels(name, IDENTIFIER, values, psf=False))
+    return fields
+
+
+def levels(selection: Selection, most: int) -> list[Levels]:
+    """The taxonomy's identifiers, dates and PSFs with their values. Filters are ignored.
+
+    An identifier or a PSF with more than `most` values is listed without them. Free text is left
+    out, and so are traces, the attributes that only locate or time a performance.
+    """
+    fields = _identifier_levels(selection, most)
     sources = selection.catalog.sources
-    if sources.synthetic[sources.taxonomy == selection.taxonomy.name].nunique() > 1:
+    is_synthetic = sources.synthetic[sources.taxonomy == selection.taxonomy.name]
+    if is_synthetic.nunique() > 1:  # there is both real and generated data
         fields.append(Levels(SYNTHETIC, FLAG, ["false", "true"], psf=False))
-    with suppress(DataError):
+    with suppress(DataError):  # there are no dates, or they cannot be read
         if months := list(selection.calendar.labels("month").cat.categories):
             fields.append(Levels(DATE, DATE, months, psf=False))
     for name, attribute in selection.attributes.items():

@@ -1,4 +1,8 @@
-"""Attributes that describe what happened, such as an error's cause, and not its conditions."""
+"""Attributes that describe what happened, such as an error's cause, and not its conditions.
+
+Such an attribute shows itself in where it is filled and where it is blank. Those in `OF_ACTS`,
+which a review records about unsafe acts, are known by name.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from hurex.taxonomy.proposals import OF_ACTS
 
 ONLY_ERRORS, BLANK_FOR_ERRORS = "filled only for errors", "blank just where there is an error"
 _FEWEST_ERRORS = 3
-"""A rare condition can coincide with one or two."""
+"""A rare condition can coincide with one or two errors by chance."""
 _NEARLY_ALL = 0.9
 """A few slips in recording do not make such an attribute a condition."""
 
@@ -22,20 +26,21 @@ _NEARLY_ALL = 0.9
 def reasons(
     catalog: Catalog, taxonomy: str, attributes: Sequence[StoredAttribute]
 ) -> dict[str, str]:
-    """The names of those attributes that describe the outcome, each with the sign that it does.
+    """The attributes that describe the outcome, by name, each with the reason to think so.
 
-    All the taxonomy's data decides, whatever a request selects.
+    The reason is `ONLY_ERRORS` or `BLANK_FOR_ERRORS`. All the taxonomy's data decides, whatever a
+    request selects.
     """
     if not attributes:
         return {}
-    rated = [
+    tasks_with_opportunities = [
         task_id for task, task_id in catalog.task_ids[taxonomy].items() if task.has_opportunities
     ]
     filled = "".join(f", sum(weight) FILTER (context[{a.slot}] IS NOT NULL)" for a in attributes)
     sums = catalog.connection.execute(
         f"SELECT source_id, task_type_id, outcome, sum(weight){filled} FROM performance "
         "WHERE task_type_id IN (SELECT unnest(?)) AND weight > 0 GROUP BY ALL",
-        [rated],
+        [tasks_with_opportunities],
     ).df()
     groups = sums.iloc[:, :4].set_axis(["source", "task", "outcome", "total"], axis=1)
     filled_counts = sums.iloc[:, 4:].to_numpy(float, na_value=0)  # (groups, attributes)
@@ -49,10 +54,14 @@ def reasons(
 
 
 def _reason_from_blanks(groups: pd.DataFrame, filled: np.ndarray) -> str | None:
-    """How an attribute's blanks go with the outcome, if they do.
+    """Why an attribute's blanks show that it describes the outcome, or None if they do not.
 
-    `groups` has the `total` performances of each source, task and outcome, and `filled` how many of
-    those have the attribute.
+    `groups` has the `total` performances of each source, task type and outcome, and `filled` how
+    many of those have the attribute. There are two signs, and each needs `_FEWEST_ERRORS` errors:
+
+    - `ONLY_ERRORS`: there are successes, and none of them has the attribute.
+    - `BLANK_FOR_ERRORS`: it is nearly always blank for some error mode, and nearly all its blanks
+      are errors. An omitted action has no response time, for example.
     """
     is_error = (groups.outcome != SUCCESS).to_numpy()
     if not is_error.all() and not filled[~is_error].any():

@@ -1,4 +1,16 @@
-"""The queries that yield counts, and the rows behind them."""
+"""The queries that yield counts, and the rows behind them.
+
+- A row of the table `performance` stands for `weight` occasions of a task with one outcome. A
+  run, or record, is one crew's run of one scenario. A source is one loaded file.
+- The SQL names are p (performance), s (source), t (task type), r (record), c (scenario) and u
+  (unsafe act). `t.rated` says that the task type has opportunities.
+- `selection.condition` is SQL for the selected performances, and takes `selection.parameters`.
+- A field is an attribute, an identifier such as the crew, or a period. An attribute's values are
+  stored by integer keys, and `p.context[slot]` has a performance's.
+- A trace is an attribute that is no PSF. `WATCHED_FOR` is how long a run was observed, and
+  `PUT_RIGHT_AT` when an error was recovered.
+- A source has its modes apart if it tells errors of omission from errors of commission.
+"""
 
 from __future__ import annotations
 
@@ -48,25 +60,16 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     """Performances (`count`) by task type, outcome, `modes_apart`, `synthetic` and each of `by`.
 
     Numbers come as floats and all else as categoricals; not recorded is NaN. The order is fixed,
-    so that sums round alike from run to run.
+    so that sums round alike from run to run. A filter on the outcome, such as on an error's cause,
+    removes no opportunity: the column `COUNTED` says instead which rows pass it.
     """
     catalog, by = selection.catalog, list(dict.fromkeys(by))
     if SYNTHETIC in by:
         raise UsageError("Synthetic and real data are told apart by their source. Split by that.")
-    groups = "".join(f", {_group_sql(selection, name)}" for name in by)
-    parameters: list[object] = [list(OUTCOMES)]
-    opportunities = selection.opportunities
-    has_outcome_filters = opportunities is not selection
-    if has_outcome_filters:
-        groups += f", coalesce({selection.condition}, false)"
-        parameters += selection.parameters
-    table: pa.Table = catalog.connection.sql(
-        f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
-        f"s.id, s.synthetic{groups} FROM {JOINED} "
-        f"WHERE {opportunities.condition} AND p.weight > 0 GROUP BY ALL",
-        params=[*parameters, *opportunities.parameters],
-    ).to_arrow_table()
+    has_outcome_filters = selection.opportunities is not selection
+    table = _grouped_counts(selection, by, has_outcome_filters)
     count, task_id, outcome, source_id, synthetic = (c.to_numpy() for c in table.columns[:5])
+    by_columns = table.columns[5 : 5 + len(by)]
     task_ids = catalog.task_ids[selection.taxonomy.name]
     task_names = [task.name for task in task_ids]
     tasks_by_id = pd.Series(pd.Categorical(task_names, task_names), list(task_ids.values()))
@@ -80,7 +83,7 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     if has_outcome_filters:
         frame[COUNTED] = table.columns[-1].to_numpy().astype(bool)
     sort_keys = [task_id, outcome, source_id]
-    for name, column in zip(by, table.columns[5 : 5 + len(by)], strict=True):
+    for name, column in zip(by, by_columns, strict=True):
         frame[name], sort_key = _group_values(selection, name, column)
         sort_keys.append(sort_key)
     if has_outcome_filters:
@@ -88,8 +91,29 @@ def outcome_counts(selection: Selection, by: Sequence[str] = ()) -> pd.DataFrame
     return pd.DataFrame(frame).take(_sort_order([*sort_keys, count])).reset_index(drop=True)
 
 
+def _grouped_counts(selection: Selection, by: Sequence[str], has_outcome_filters: bool) -> pa.Table:
+    """Counts the performances that pass the selection's filters, but for those on the outcome.
+
+    The columns are the count, the task type's key, the outcome's index in `OUTCOMES`, the source's
+    key, whether the source is synthetic, and one for each field of `by`. With outcome filters, a
+    last column says whether the performances pass those too.
+    """
+    groups = "".join(f", {_group_sql(selection, name)}" for name in by)
+    parameters: list[object] = [list(OUTCOMES)]
+    if has_outcome_filters:
+        groups += f", coalesce({selection.condition}, false)"
+        parameters += selection.parameters
+    opportunities = selection.opportunities
+    return selection.catalog.connection.sql(
+        f"SELECT sum(p.weight)::BIGINT, p.task_type_id, list_position(?, p.outcome) - 1, "
+        f"s.id, s.synthetic{groups} FROM {JOINED} "
+        f"WHERE {opportunities.condition} AND p.weight > 0 GROUP BY ALL",
+        params=[*parameters, *opportunities.parameters],
+    ).to_arrow_table()
+
+
 def _group_sql(selection: Selection, name: str) -> str:
-    """SQL to group by a field: the text of an identifier, else a value's key or 0 for a blank."""
+    """SQL to group by a field: an identifier's text, or else a value's key, with 0 for a blank."""
     if name in _TEXT_FIELDS and name not in selection.attributes:
         return _TEXT_FIELDS[name]
     return f"coalesce({selection.column(name)}, 0)"
@@ -98,7 +122,11 @@ def _group_sql(selection: Selection, name: str) -> str:
 def _group_values(
     selection: Selection, name: str, column: pa.ChunkedArray
 ) -> tuple[object, np.ndarray]:
-    """A field's values, from the column that `_group_sql` gave, and integers to sort them by."""
+    """A field's value in each row, and integers by which to sort the rows on that field.
+
+    `column` is what the SQL of `_group_sql` gave: value keys for an attribute or a period, and
+    texts for an identifier. Blank identifiers sort last.
+    """
     if name in selection.attributes:
         values = selection.catalog.values(selection.attributes[name])
     elif name not in _TEXT_FIELDS and (period := selection.period(name)):
@@ -133,13 +161,16 @@ def _plain_categorical(column: pa.ChunkedArray) -> pd.Categorical:
     codes, names = pd.factorize(
         pd.Index(map(plain, encoded.dictionary.to_pylist()), dtype="str"), sort=True
     )
-    return pd.Categorical.from_codes(np.append(codes, -1)[encoded.indices.fill_null(-1)], names)
+    # A null gets the index -1, and so takes the appended code -1, which pandas reads as missing.
+    text_of_row = encoded.indices.fill_null(-1)
+    return pd.Categorical.from_codes(np.append(codes, -1)[text_of_row], names)
 
 
 def sources_with_modes_apart(catalog: Catalog) -> list[int]:
     """The keys of the sources that tell omissions from commissions.
 
-    As a subquery of a count, this would make DuckDB choose a plan ten times slower.
+    A log without errors has a null `modes_apart`, which the SQL fills in from similar sources. As a
+    subquery of a count, that SQL would make DuckDB choose a plan ten times slower.
     """
     stated = catalog.sources.modes_apart
     if stated.notna().all():  # merely planning the query below takes as long as a small count
@@ -169,6 +200,7 @@ def synthetic_left_out_notices(selection: Selection) -> Iterator[Notice]:
 
 
 def _blanks_kept_notices(selection: Selection) -> Iterator[Notice]:
+    """A notice for each field whose != filter keeps performances where the field is blank."""
     for name in selection.negated_fields:
         ((blank,),) = selection.catalog.connection.execute(
             f"SELECT sum(p.weight) FROM {JOINED} "
@@ -186,7 +218,11 @@ def _blanks_kept_notices(selection: Selection) -> Iterator[Notice]:
 
 
 def _unclear_modes_notices(selection: Selection) -> Iterator[Notice]:
-    """A doubt if there are logs without errors that may or may not tell modes apart."""
+    """A doubt if there are logs without errors that may or may not have their modes apart.
+
+    Such a log has a null `modes_apart`, and goes by the sources most like it. It is unclear if
+    those disagree, so that the answer depends on how the tie is broken.
+    """
     if selection.catalog.sources.modes_apart.notna().all():
         return
     unclear = selection.catalog.connection.execute(
@@ -216,9 +252,10 @@ def errors_without(selection: Selection, name: str) -> int:
 
 
 def trace_columns(selection: Selection, names: Iterable[str]) -> str:
-    """SQL for the values of some traces: attributes that are no PSFs, such as a review's evidence.
+    """SQL for a column with each of the traces `names`; null where the store lacks the trace.
 
-    One that the store lacks is null. Each may be stored under a longer name; see `SET_APART`.
+    A trace whose name another attribute had already is stored with the suffix `SET_APART`. A value
+    under that name comes first.
     """
     traces = {key(name): a for name, a in selection.attributes.items() if a.scope == TRACE}
     columns = []
@@ -267,7 +304,10 @@ def source_totals(catalog: Catalog) -> pd.DataFrame:
 
 
 def attribute_coverage(selection: Selection) -> pd.DataFrame:
-    """For each attribute, its distinct values and the opportunities on which it is blank."""
+    """For each attribute, how many values it has, and on how many opportunities it is blank.
+
+    The table is empty if no opportunity is selected. Free text has the type "note".
+    """
     attributes = list(selection.attributes.values())
     sums = "".join(f", sum(p.weight) FILTER (p.context[{a.slot}] IS NULL)" for a in attributes)
     ((total, *blanks),) = selection.catalog.connection.execute(
@@ -287,7 +327,10 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
 
 
 def _run_ends_sql(selection: Selection, name: str) -> str:
-    """SQL for each `run` and how long it was `watched`, by the elapsed times in `name`."""
+    """SQL for each `run` and how long it was `watched`, which is the latest time known in it.
+
+    `name` is the numeric attribute that has the elapsed times.
+    """
     return f"""SELECT run, max(greatest(time, {WATCHED_FOR}, {PUT_RIGHT_AT})) AS watched
         FROM (SELECT p.record_id AS run, v.value::DOUBLE AS time,
             {trace_columns(selection, [WATCHED_FOR, PUT_RIGHT_AT])}
@@ -296,7 +339,10 @@ def _run_ends_sql(selection: Selection, name: str) -> str:
 
 
 def times(selection: Selection, name: str) -> pd.DataFrame:
-    """Each performance's value of a numeric attribute, and as `watched` the end of its run."""
+    """The selected performances, with the numeric attribute `name` as `time`.
+
+    `watched` is the latest time known in the performance's run, and null if it names no run.
+    """
     return selection.catalog.connection.execute(
         f"""SELECT v.value::DOUBLE AS time, watched, p.outcome, u.recovered, p.weight, r.crew,
             r.name AS record, c.name AS scenario, p."procedure", p.step, s.name AS source,
@@ -312,11 +358,15 @@ def times(selection: Selection, name: str) -> pd.DataFrame:
 def runs_without_step(
     selection: Selection, name: str, procedure: str | None, step: str
 ) -> pd.DataFrame:
-    """The runs that have no row for a step, each with the last `time` of the attribute `name`.
+    """The selected runs that have no row for `step` of `procedure`, though they might have had.
 
-    They are the runs of the step's procedure, and the runs that never entered that procedure but
-    followed another that leads to it in the same scenario. A run has `stopped` before the step if
-    all its steps of that procedure have an earlier median time.
+    These are the runs that entered the procedure, and those that followed another procedure which
+    some run of the same scenario followed as well as this one. `time` is the end of the run, by
+    the elapsed times in the attribute `name`. A run has `stopped` before the step if it never
+    entered the procedure, or if all its steps there have an earlier median time than `step`.
+
+    In the SQL, `timed` has the rows of steps, with `own` marking those of the procedure. `usual`
+    has each own step's median time, and `paths` the procedures of the runs with an own step.
     """
     return selection.catalog.connection.execute(
         f"""WITH timed AS (

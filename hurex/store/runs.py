@@ -1,4 +1,10 @@
-"""The rows of whole runs: one with its peers, or all that a selection touches."""
+"""The rows of whole runs: one with its peers, or all that a selection touches.
+
+A run, or record, is one crew's run of one scenario, and its peers are other runs of the same
+procedures. The SQL names are p (performance), s (source), t (task type), r (record), c (scenario)
+and u (unsafe act). `t.rated` says that the task type has opportunities. A trace is an attribute
+that is no PSF, such as a time. A record with a null name holds rows that name no run.
+"""
 
 from __future__ import annotations
 
@@ -57,9 +63,11 @@ def find_run(catalog: Catalog, record: str, taxonomy: str | None) -> tuple[int, 
 
 
 def run_and_peer_rows(selection: Selection, run: int) -> pd.DataFrame:
-    """The rows of one run, marked `own`, and the other runs' rows of the same procedures.
+    """The rows of the run with the key `run`, marked `own`, and those of its peers.
 
-    Generated runs are no measure for real ones, so the two are never set side by side.
+    Of the peers, only rows that name a step of one of the run's procedures are given. Generated
+    runs are no measure for real ones, so the two are never mixed. The selection's filters are
+    ignored.
     """
     return selection.catalog.connection.execute(
         f"""WITH mine AS (

@@ -1,4 +1,13 @@
-"""Turning a request's task types and filters into a subset of one taxonomy's performances."""
+"""Turning a request's task types and filters into a subset of one taxonomy's performances.
+
+- A performance is one occasion of a task, with its outcome. A run, or record, is one crew's run
+  of one scenario. A source is one loaded file. A synthetic source has generated data.
+- A field is anything to filter or split by: an attribute (a recorded condition, such as a PSF),
+  one of the `IDENTIFIERS`, or a period such as "quarter".
+- An attribute's values are stored by their integer keys: `p.context[slot]` has a performance's.
+  The function `key` is another matter: it gives a name without case, spaces and punctuation.
+- An outcome field describes what happened, such as an error's cause, and not the conditions.
+"""
 
 from __future__ import annotations
 
@@ -28,9 +37,11 @@ _LIKENESS = r"""8 * (o.layout = s.layout)::INT + 4 * (o.mapping IS NOT DISTINCT 
 
 
 def modes_apart_sql(if_in_doubt: bool) -> str:
-    """SQL for whether the source `s` tells modes apart.
+    """SQL for whether the source `s` tells errors of omission from errors of commission.
 
-    It gives `if_in_doubt` for a log without errors, if the sources most like it disagree.
+    A log without errors has a null `modes_apart`, and takes the value of the source `o` that scores
+    highest on `_LIKENESS`. Where equally like sources disagree, it takes `if_in_doubt`. With no
+    source to go by, it is true.
     """
     return f"""coalesce(s.modes_apart, (SELECT arg_max(o.modes_apart, 2 * ({_LIKENESS})
         + (o.modes_apart = {str(if_in_doubt).lower()})::INT)
@@ -87,10 +98,7 @@ class _Test(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """The performances that a request means.
-
-    A field is anything to filter or split them by: an attribute, an identifier or a period.
-    """
+    """The performances that a request means."""
 
     catalog: Catalog
     taxonomy: Taxonomy
@@ -110,7 +118,7 @@ class Selection:
 
     @property
     def negated_fields(self) -> list[str]:
-        """The fields that are filtered with !=, which keeps their blanks."""
+        """The fields that are filtered with !=, which keeps the rows where they are blank."""
         return list(dict.fromkeys(self.field(f.name) for f in self.filters if f.comparison == "!="))
 
     def with_all_tasks(self) -> Selection:
@@ -123,28 +131,35 @@ class Selection:
         return replace(other, scenarios_fixed=self.scenarios_fixed)
 
     def outcome_fields(self, names: Iterable[str]) -> dict[str, str]:
-        """The fields among `names` that describe the outcome, each with the sign that it does."""
+        """The outcome fields among `names`, each with the reason why it is taken for one."""
         attributes = [self.attributes[n] for n in dict.fromkeys(names) if n in self.attributes]
         return outcome_attributes.reasons(self.catalog, self.taxonomy.name, attributes)
 
     @cached_property
     def outcome_filters(self) -> dict[str, str]:
-        """The filtered fields that describe the outcome, each with the sign that it does."""
+        """The outcome fields that are filtered on, each with the reason why it is taken for one."""
         return self.outcome_fields(self.field(each.name) for each in self.filters)
 
     @cached_property
     def outcome_attributes(self) -> dict[str, str]:
-        """All the attributes that describe the outcome, each with the sign that it does."""
+        """All the outcome fields, each with the reason, such as "filled only for errors"."""
         return self.outcome_fields(self.attributes)
 
     @cached_property
     def opportunities(self) -> Selection:
-        """The selection without its `outcome_filters`, which choose only among the errors."""
+        """The selection whose performances are the opportunities; itself if no outcome is filtered.
+
+        It lacks the filters on outcome fields. Those say which errors count, and not which
+        performances were opportunities.
+        """
         kept = [f for f in self.filters if self.field(f.name) not in self.outcome_filters]
         return self.with_filters(self.named_tasks, kept) if self.outcome_filters else self
 
     def of_whole_runs(self) -> Selection:
-        """The selection of all task types, without the filters that choose among a run's rows."""
+        """The selection of all task types, with only the filters that keep or drop whole runs.
+
+        A filter on the crew stays, for example, and one on the step goes.
+        """
         by_field: dict[str, list[Condition]] = {}
         for condition in self.filters:
             by_field.setdefault(self.field(condition.name), []).append(condition)
@@ -170,11 +185,17 @@ class Selection:
         return self.catalog.free_text_attributes(self.attributes.values())
 
     def period(self, name: str) -> str | None:
-        """The period that a field stands for, unless it is an attribute or an identifier."""
+        """The period, such as "year", that the field `name` stands for; None for any other field.
+
+        The name may start with a null character, which keeps it apart from an attribute "year".
+        """
         return None if name in self.attributes or name in IDENTIFIERS else name.lstrip("\0")
 
     def column(self, name: str) -> str:
-        """SQL for a field: its value's key, or an identifier's text. It is null if not recorded."""
+        """SQL for a field's value, which is null where it was not recorded.
+
+        It is an attribute's value key, an identifier's text, or for a period the date's value key.
+        """
         if self.period(name):
             return self.calendar.column
         if name in self.attributes:
@@ -187,6 +208,7 @@ class Selection:
 
 
 def _pick_field(text: str, attributes: Iterable[str]) -> str:
+    """The field that a user's `text` names. "activity" is short for "cognitive_activity"."""
     if key(text) == "activity" and "activity" not in map(key, attributes):
         return "cognitive_activity"
     return pick(text, [*attributes, *IDENTIFIERS, *PERIODS], "attribute or identifier")
@@ -199,7 +221,7 @@ def require_data(catalog: Catalog) -> None:
 
 
 def taxonomies_for(catalog: Catalog, task: Names, taxonomy: str | None) -> list[Taxonomy]:
-    """The taxonomy that is named, or else all those that have every one of the task types."""
+    """The taxonomy named `taxonomy`, or else all those that have every task type in `task`."""
     require_data(catalog)
     if taxonomy:
         return [catalog.taxonomies[pick(taxonomy, catalog.taxonomies, "taxonomy in this store")]]
@@ -215,6 +237,7 @@ def taxonomies_for(catalog: Catalog, task: Names, taxonomy: str | None) -> list[
 
 
 def _has_similar_task(taxonomy: Taxonomy, text: str) -> bool:
+    """Whether `text` could be a misspelling of one of the taxonomy's task types."""
     return any(near(text, (task.short, task.name)) for task in taxonomy.task_types)
 
 
@@ -248,6 +271,7 @@ def conditions(where: Where) -> list[Condition]:
 
 
 def _parse_condition(text: str) -> Condition:
+    """Reads one filter, such as "crew!=A"."""
     if not (match := _CONDITION.fullmatch(text)):
         raise UsageError(
             Message("{option.where} {text:quote} must look like name=value.", text=text)
@@ -259,7 +283,10 @@ def _parse_condition(text: str) -> Condition:
 def select(
     catalog: Catalog, taxonomy: Taxonomy, task: Names, where: Where, fixed: str | None = None
 ) -> Selection:
-    """Selects a taxonomy's performances by a request's `task`, `where` and `fixed`."""
+    """Selects a taxonomy's performances of the task types `task` that pass the filters `where`.
+
+    With `fixed`, figures are to be about the observed scenarios, and not about a new one.
+    """
     selection = _build_selection(catalog, taxonomy, as_list(task), conditions(where))
     return replace(selection, scenarios_fixed=bool(fixed))
 
@@ -267,11 +294,15 @@ def select(
 def _build_selection(
     catalog: Catalog, taxonomy: Taxonomy, named_tasks: list[str], filters: list[Condition]
 ) -> Selection:
-    """Values given for one field with = are alternatives. All other filters must hold together."""
+    """The selection of the `named_tasks`, or of all task types, that passes the filters.
+
+    Values given for one field with = are alternatives. All other filters must hold together.
+    """
     named = {taxonomy.task(text) for text in named_tasks}
     tasks = tuple(each for each in taxonomy.task_types if not named or each in named)
     attributes, task_ids = catalog.attributes(taxonomy.name), catalog.task_ids[taxonomy.name]
     calendar = Calendar(catalog, attributes.values())
+    # A performance must pass at least one test in each of these lists.
     required = [[_Test("list_contains(?, t.id)", [task_ids[task] for task in tasks])]]
     if left_out := _synthetic_sources_to_leave_out(catalog, taxonomy, attributes, filters):
         required.append([_Test("NOT list_contains(?, s.name)", left_out)])
@@ -279,6 +310,7 @@ def _build_selection(
     for number, typed in enumerate(filters):
         condition = typed._replace(name=_pick_field(typed.name, attributes))
         test = _filter_test(condition, attributes.get(condition.name), taxonomy, calendar)
+        # Filters with = share their field's list, and every other filter has a list of its own.
         group = condition.name if condition.comparison == "=" else number
         alternatives.setdefault(group, []).append(test)
     required += alternatives.values()
@@ -299,9 +331,10 @@ def _build_selection(
 def _filter_test(
     condition: Condition, attribute: StoredAttribute | None, taxonomy: Taxonomy, calendar: Calendar
 ) -> _Test:
-    """The SQL for one filter, as a list of the values that pass it, or that fail it for !=.
+    """The SQL for one filter. It tests whether a performance's value is in a list, or for != not.
 
-    `attribute` is the filter's field, unless that is an identifier or a period.
+    `attribute` is the filter's field, or None if the field is an identifier or a period. A value
+    that was not recorded stands in the list as `_BLANK_ID`, or as "" for an identifier.
     """
     name, comparison, value = condition
     contains = "NOT list_contains" if comparison == "!=" else "list_contains"
@@ -328,7 +361,10 @@ def _filter_test(
 def _synthetic_sources_to_leave_out(
     catalog: Catalog, taxonomy: Taxonomy, attributes: Iterable[str], filters: list[Condition]
 ) -> list[str]:
-    """The generated sources that stand beside observed ones, unless a filter asks for them."""
+    """The names of the synthetic sources to leave out, because the taxonomy has real data too.
+
+    None is left out if a filter is on `synthetic`, or asks for a source or a record by name.
+    """
     sources = catalog.sources[catalog.sources.taxonomy == taxonomy.name]
     filtered = {(_pick_field(f.name, attributes), f.comparison) for f in filters if f.value}
     explicit = {(SYNTHETIC, "="), (SYNTHETIC, "!="), ("source", "="), ("record", "=")}
@@ -340,9 +376,11 @@ def _synthetic_sources_to_leave_out(
 def _compares_dates(
     condition: Condition, attribute: StoredAttribute | None, calendar: Calendar
 ) -> bool:
-    """Whether a filter on an attribute, or on a period if that is None, is to compare dates.
+    """Whether a filter's value is to be read as a date or a period. `attribute` is its field.
 
-    A `date` that is stored as numbers or as text can also be filtered as those.
+    That is so for a period (`attribute` is None) and for an attribute of dates. But an attribute
+    named "date" may be stored as numbers or as text. With numbers, a plain number is compared as a
+    number. With text, = or != with one of the stored texts is compared as text.
     """
     if attribute is None or attribute.kind == DATE:
         return True
@@ -360,6 +398,7 @@ def _is_blank(value: str) -> bool:
 
 
 def _asks_for_blanks(condition: Condition) -> bool:
+    """Whether a filter is = or != with a value that means "not recorded", as in "crew="."""
     return _is_blank(condition.value) and condition.comparison not in COMPARISONS
 
 
@@ -377,7 +416,7 @@ def _refuse_ordering(condition: Condition) -> None:
 def _matching_value_ids(
     catalog: Catalog, attribute: StoredAttribute, condition: Condition
 ) -> list[int]:
-    """The keys of the attribute's values that pass a filter. For != they are those that fail it."""
+    """The keys of the attribute's values that pass a filter; for !=, of those that fail it."""
     if _asks_for_blanks(condition):
         return [_BLANK_ID]
     values, value = catalog.values(attribute), condition.value

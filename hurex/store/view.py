@@ -64,14 +64,21 @@ FROM = f"{JOINED}\n    LEFT JOIN unsafe_act u ON u.performance_id = p.id"
 
 
 def view_sql(attribute_columns: list[str]) -> str:
-    """The statement that creates the view, but for the joins that `attribute_columns` need."""
+    """The statement that creates the view, with `COLUMNS` and then `attribute_columns`.
+
+    Each of `attribute_columns` is SQL for one column. The caller appends the joins that those need.
+    """
     columns = [f"{sql} AS {identifier(name)}" for name, (sql, _) in COLUMNS.items()]
     listing = ",\n    ".join(columns + attribute_columns)
     return f"CREATE OR REPLACE VIEW observation AS SELECT\n    {listing}\nFROM {FROM}"
 
 
 def refresh(connection: Connection) -> None:
-    """Creates the view anew, with a column for each attribute that the store now has."""
+    """Creates the view anew, with a column for each attribute that the store now has.
+
+    A performance's `context` lists the keys of its attributes' values, each at the attribute's
+    `slot`. The texts of the values are joined from the table `attribute_value`.
+    """
     attributes = Catalog(connection).attributes().values()
     if len(attributes) <= _MOST_JOINS:
         texts = [f"v{a.slot}.value" for a in attributes]

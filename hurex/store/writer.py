@@ -1,4 +1,9 @@
-"""Adding and removing whole sources, inside the caller's transaction."""
+"""Adding and removing whole sources, inside the caller's transaction.
+
+A source is one loaded file. It is staged once it has been read and checked. A key is a row's
+integer id in a table, but the function `key` gives a name without case, spaces and punctuation. A
+performance's `context` lists the keys of its attributes' values, each at the attribute's slot.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +54,7 @@ class Staged:
     taxonomy. Texts are dictionary-encoded. Each attribute has an `attribute_column`."""
     attributes: list[StagedAttribute]
     dump: str | None = None
-    """The dump from which it comes unchanged."""
+    """The folder of the dump from which it is restored unchanged, if it is."""
 
     def attribute_codes(self, index: int) -> pa.ChunkedArray:
         """For each row, a position in the values of `attributes[index]`; null for a blank."""
@@ -167,7 +172,7 @@ class _Writer:
             self.insert("performance", columns | texts)
 
     def _add_task_types(self, taxonomy: Taxonomy) -> np.ndarray:
-        """Adds those that the store lacks. Returns the keys of all, in the taxonomy's order."""
+        """Adds any of the taxonomy's task types that are new. Returns all their keys, in order."""
         new = []
         for task in taxonomy.task_types:
             name = taxonomy.name, key(task.name)
@@ -190,7 +195,7 @@ class _Writer:
     def _add_attributes(
         self, attributes: list[StagedAttribute], source_id: int
     ) -> list[_AttributeKeys]:
-        """Adds a source's attributes and their values."""
+        """Adds a source's attributes and their values. Returns where each attribute is stored."""
         if not attributes:
             return []
         slots = [self._slot_for(each.name) for each in attributes]
@@ -223,7 +228,10 @@ class _Writer:
         return int(self.slots[key(name)])
 
     def _add_records(self, rows: pa.Table, source_id: int) -> int:
-        """Adds a source's scenarios, and a record for each run. Returns the key of run 0."""
+        """Adds a source's scenarios, and a record for each run in its staged `rows`.
+
+        Returns the key of the record of run 0. Any other run's key is that plus the run's number.
+        """
         runs = rows.select(["run", "record", "scenario", "crew"])
         runs = runs.take(_one_row_per_code(rows["run"].to_numpy()))
         scenario = runs["scenario"].cast(pa.string())
@@ -249,18 +257,23 @@ class _Writer:
 
 
 def _one_row_per_code(codes: np.ndarray) -> np.ndarray:
-    """The index of one row for each code in use, in the order of the codes."""
+    """For each integer that occurs in `codes`, in ascending order, one index at which it does."""
     rows = np.full(int(codes.max(initial=-1)) + 1, -1)
     rows[codes] = np.arange(len(codes), dtype=np.int32)
     return rows[rows >= 0]
 
 
 def _context_lists(rows: pa.Table, attribute_keys: list[_AttributeKeys]) -> pa.Array:
-    """For each row, its `context`: the key of its value in each slot, or null if it has none."""
+    """For each staged row, its `context`: the key of its value in each slot, or null for none.
+
+    A staged column has the position of the row's value among the attribute's values. The value's
+    key is that position plus the key of the first value.
+    """
     width = max((keys.slot for keys in attribute_keys), default=0)
     value_ids = np.zeros((width, len(rows)), np.int32)  # 0 stands for null
     for index, (slot, first_value_id) in enumerate(attribute_keys):
         codes = rows[attribute_column(index)].cast(pa.int32())
+        # A blank is filled so that its sum is 0.
         value_ids[slot - 1] = codes.fill_null(-first_value_id).to_numpy() + first_value_id
     flat = value_ids.T.ravel()
     offsets = np.arange(len(rows) + 1, dtype=np.int64) * width
@@ -268,8 +281,13 @@ def _context_lists(rows: pa.Table, attribute_keys: list[_AttributeKeys]) -> pa.A
 
 
 def _unsafe_act_columns(rows: pa.Table, ids: np.ndarray, source_id: int) -> dict[str, object]:
-    """The `unsafe_act` of each row that is no success. `ids` has the rows' performance keys."""
-    failed = np.flatnonzero(rows["outcome"].chunk(0).indices.to_numpy() != OUTCOMES.index(SUCCESS))
+    """The columns of the table `unsafe_act`, for the staged `rows` that are no success.
+
+    `ids` has the rows' performance keys. Where an act has no sheet, row, operator or time of its
+    own, it takes the performance's.
+    """
+    outcome_codes = rows["outcome"].chunk(0).indices.to_numpy()  # positions in `OUTCOMES`
+    failed = np.flatnonzero(outcome_codes != OUTCOMES.index(SUCCESS))
 
     def text(name: str) -> pa.ChunkedArray:
         return rows[name].take(failed).cast(pa.string())

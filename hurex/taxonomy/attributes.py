@@ -48,7 +48,7 @@ class Attribute:
 
 
 def _category(name: str, scope: str, description: str, levels: str, **synonyms: str) -> Attribute:
-    """A categorical attribute, whose levels are given with commas between them."""
+    """A categorical attribute. `levels` has commas between them, and `synonyms` other spellings."""
     return Attribute(name, CATEGORY, scope, description, tuple(levels.split(", ")), synonyms)
 
 
@@ -140,14 +140,19 @@ def plain_name(name: str) -> str:
 
 
 def names_observer(name: str) -> bool:
-    """Whether a column says who watched the run. `instructor_cue` does not."""
+    """Whether a column's name means the person who observed the run, such as "Reviewed by".
+
+    The whole name must match, so "instructor_cue" does not.
+    """
     return bool(_OBSERVER.fullmatch(key(name)))
 
 
 def is_note(name: str, distinct: int, filled_rows: int) -> bool:
     """Whether a column is free text, and so no PSF: it has many values, and few rows share one.
 
-    A small table may have a row for each level, so fewer than 12 values are never free text.
+    The column `name` has `distinct` different values in its `filled_rows`. A small table may have a
+    row for each level, so fewer than 12 values are never free text. Nor is an attribute of the
+    catalogue, or a column of SPAR-H ratings.
     """
     known = key(name) in CATALOGUE or name.startswith(RATING_PREFIX)
     return not known and distinct >= _FEWEST_NOTES and 2 * distinct > filled_rows

@@ -1,4 +1,8 @@
-"""Outcomes of a task performance, and which of them count for each error mode."""
+"""Outcomes of a task performance, and which of them count for each error mode.
+
+EOO is an error of omission, and EOC one of commission, which may be of one of the `EOC_KINDS`. As
+an outcome, ANY is an error whose mode was not recorded. As a mode, it takes in every error.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""What `capture` can propose for a step, and the words of a review that a load must know."""
+"""What `capture` can propose for a step, and the words of a review that a load must know.
+
+`capture` compares a simulator's logs with a procedure, and proposes an outcome for each step. A
+review is the workbook in which a person confirms those. A pass is one time through a step that the
+procedure repeats in a loop, counted from 1.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +20,7 @@ PROPOSALS = (SUCCESS, *DEVIATIONS, UNOBSERVED, NOT_REACHED)
 NO_OPPORTUNITY = "no opportunity"
 """The outcome with which a reviewer leaves a row out."""
 CUE_TIME, SINCE_CUE = "cue_time", "since_cue"
-"""A review has the first, from the run's start. The store keeps the second."""
+"""A review has the cue's time, from the run's start. The store keeps the time since the cue."""
 LOG_DOUBTS, STOPPED_AFTER = "log_doubts", "stopped_after"
 """Columns of a review's overview."""
 TO_THE_END = "end"
@@ -44,7 +49,7 @@ def task_id(procedure: str, step: str, loop_pass: int) -> str:
 
 
 def in_pass(first_pass_id: str, loop_pass: int) -> str:
-    """Returns a step's task id in any pass, from its id in the first."""
+    """Returns a step's task id in the pass `loop_pass`, from its id in the first pass."""
     return f"{first_pass_id} (pass {loop_pass})" if loop_pass > 1 else first_pass_id
 
 

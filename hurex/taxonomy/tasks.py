@@ -1,4 +1,9 @@
-"""Task types and their taxonomies; HuREX's is Table II of Kim et al. (2016)."""
+"""Task types and their taxonomies; HuREX's is Table II of Kim et al. (2016).
+
+EOO is an error of omission, and EOC one of commission, whose kinds are wrong device (WDEV), wrong
+direction (WDIR) and wrong quantity (WQTY). ANY is an error of any mode. Names are compared by their
+`key`, which ignores case, spaces and punctuation.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,10 @@ class TaskType:
 
     @property
     def modes(self) -> tuple[str, ...]:
-        """The modes that get a HEP of their own: some of EOO, EOC and timing, or else ANY."""
+        """The modes that get a HEP of their own: some of EOO, EOC and timing, or else ANY.
+
+        A kind of commission among its `error_modes`, such as WDEV, counts as EOC.
+        """
         named = set(self.error_modes)
         return tuple(m for m in (EOO, EOC, TIMING) if rule(m).errors & named) or (ANY,)
 
@@ -49,7 +57,10 @@ class Taxonomy:
 
     @cached_property
     def _by_key(self) -> dict[str, list[TaskType]]:
-        """The task types that each name could mean. A full name means only its own."""
+        """The task types that each name, short name or alias could mean, by its key.
+
+        A full name means only its own task type, even if it is also another's short name.
+        """
         by_short_name: dict[str, list[TaskType]] = {}
         for task in self.task_types:
             for name_key in {key(name) for name in (task.short, *task.aliases)}:
@@ -58,7 +69,10 @@ class Taxonomy:
 
     @property
     def unguided(self) -> str | None:
-        """The task type of an action that no step asks for."""
+        """The name of the task type for an action that no step asks for, if there is one.
+
+        It is the last that has commissions but no opportunities: in HuREX, unguided manipulation.
+        """
         acts = [
             task for task in self.task_types if not task.has_opportunities and EOC in task.modes
         ]
@@ -99,7 +113,7 @@ class Taxonomy:
         raise UsageError(f"Task type {self.explain(text)}")
 
     def label(self, name: str) -> str:
-        """The shortest name that still tells a task type from the others."""
+        """The short name of the task type `name`, or `name` if the short one is ambiguous."""
         task = self.find(name)
         return task.short if task and self.find(task.short) is task else name
 
