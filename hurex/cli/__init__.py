@@ -18,6 +18,7 @@ from hurex.version import __version__
 
 
 def _explanation(error: Exception) -> str:
+    """An error's text for the terminal, with any option that it names written as a flag."""
     if isinstance(error, HurexError):
         return worded(error.message, as_flag)
     return "Out of memory. Split the input." if isinstance(error, MemoryError) else str(error)
@@ -27,6 +28,7 @@ class _Hurex(common.Ordered):
     """The command group. It sets up the process, and turns errors into messages and statuses."""
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        """Runs the program, once its output is UTF-8 and its process is set up."""
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 # Windows gives a redirected stream a code page that cannot hold every name.
@@ -37,6 +39,7 @@ class _Hurex(common.Ordered):
         return super().main(*args, **kwargs)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Lists the commands in the help, under a heading for each stage of the work."""
         width = max(map(len, self.commands))
         for stage, commands in _STAGES.items():
             with formatter.section(stage):
@@ -46,6 +49,10 @@ class _Hurex(common.Ordered):
                 )
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Runs a subcommand. An expected error becomes a message and an exit status.
+
+        The status is 2 for wrong usage, and 1 for any other failure.
+        """
         try:
             return super().invoke(ctx)
         except (HurexError, MemoryError, OSError) as error:
@@ -84,9 +91,9 @@ def completion(shell: str) -> None:
     """
     from click.shell_completion import get_completion_class
 
-    kind = get_completion_class(shell)
-    assert kind
-    click.echo(kind(main, {}, "hurex", "_HUREX_COMPLETE").source())
+    completion_class = get_completion_class(shell)
+    assert completion_class
+    click.echo(completion_class(main, {}, "hurex", "_HUREX_COMPLETE").source())
 
 
 _STAGES = {

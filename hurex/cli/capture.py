@@ -1,4 +1,9 @@
-"""`hurex capture` and `hurex agree`."""
+"""`hurex capture` and `hurex agree`.
+
+A command's docstring is its --help. `options_of` adds the options that a request class declares,
+and `options` holds those that the user typed. `shows_tables` prints or saves the result that a
+command returns.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +27,9 @@ from hurex.result import Result
 def capture(steps: Path, save: Path | None, **options: Any) -> Result:
     """Propose outcomes from procedure steps and action logs.
 
-    A person decides in the review, which `hurex load` then reads. With no ACTIONS the review is
-    an observer's checklist. Other table: runs.
+    A person decides each outcome in the review, a workbook that `hurex load` then reads. With no
+    ACTIONS the review is an observer's checklist. Use --table runs to get each run's counts of
+    proposals.
 
     \b
     Example: hurex capture steps.xlsx logs --runs runs.csv --save review.xlsx
@@ -46,8 +52,8 @@ def capture(steps: Path, save: Path | None, **options: Any) -> Result:
 def agree(**options: Any) -> Result:
     """How far two observers of the same runs agree.
 
-    Each file is a review or a log, and they are joined by record and task_id. Other table:
-    differences.
+    Each file is a review or a log, and they are joined by record and task_id. Use --table
+    differences to get the steps on which the observers differ.
 
     \b
     Example: hurex agree first.xlsx second.xlsx

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import shutil
 import sys
 import textwrap
@@ -31,8 +30,6 @@ class Read:
 class ReadPath(click.Path, Read):
     """The type of a parameter that names an input file or folder."""
 
-    pass
-
 
 class NameOrFile(click.types.StringParamType, Read):
     """A built-in name, or a file."""
@@ -48,8 +45,14 @@ OUTPUT = Written(dir_okay=False, path_type=Path)
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """Several of Click's decorators as one."""
-    return lambda command: functools.reduce(lambda c, add: add(c), reversed(decorators), command)
+    """Several of Click's decorators as one, as if they were stacked in this order."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
 
 
 db = click.option(
@@ -89,7 +92,7 @@ def wrapped(text: str) -> str:
     width = min(shutil.get_terminal_size().columns, 100)
 
     def fill(line: str) -> str:
-        # A path must stay in one piece to be copied.
+        """Wraps one line, with a hanging indent. A path stays in one piece, to be copied."""
         indent = " " * (len(line) - len(line.lstrip()) + 2)
         return textwrap.fill(
             line, width, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
@@ -99,7 +102,7 @@ def wrapped(text: str) -> str:
 
 
 def say(text: str) -> None:
-    """Prints a message on standard error, with its options as flags."""
+    """Prints a message on standard error. Any option that it names is written as a flag."""
     click.echo(wrapped(printable(worded(text, as_flag))), err=True)
 
 
@@ -118,6 +121,7 @@ def progress_bar() -> Iterator[Progress]:
         task = bar.add_task("Working", total=None)
 
         def update(text: str, fraction: float | None) -> None:
+            """Shows what is under way. `fraction` is the share done, or None if that is unknown."""
             bar.tasks[0].total = None if fraction is None else 1.0
             bar.update(task, description=printable(text), completed=0.99 * (fraction or 0))
 

@@ -1,4 +1,9 @@
-"""Commands that get data into and out of the store."""
+"""Commands that get data into and out of the store.
+
+A command's docstring is its --help. `options_of` adds the options that a request class declares,
+and `options` holds those that the user typed. `shows_result` and its variants print or save the
+result that a command returns, and `db` is the path of the store.
+"""
 
 from __future__ import annotations
 
@@ -67,16 +72,17 @@ Open {folder / "report.html"} in a browser, then try:
 
 
 def _ending(folder: Path) -> str:
+    """The demo's closing paragraph, which gives the sample PSA's total with the updated HEPs."""
     from hurex.output.views.psa import total
     from hurex.samples.demo import ANALYSIS, MODEL, REVIEWED
     from hurex.warehouse import Warehouse
 
     try:
-        found = Warehouse(folder / REVIEWED).psa(folder / MODEL, folder / ANALYSIS)
+        psa_result = Warehouse(folder / REVIEWED).psa(folder / MODEL, folder / ANALYSIS)
     except HurexError:
         return f"{REVIEWED} no longer has the sample runs, so the PSA's total is not shown."
     start = "That last one updates the judged HEPs with the synthetic runs, for a synthetic PSA."
-    return textwrap.fill(f"{start} {total(found)}", 80)
+    return textwrap.fill(f"{start} {total(psa_result)}", 80)
 
 
 @click.command()
@@ -134,7 +140,7 @@ def load(sources: tuple[Path, ...], db: Path, problems: Path | None, **options: 
         if problems:
             write_problems(error.problems, problems)
             error.args = (error.message + f"\nAll of them are listed in {problems}.",)
-        elif str(error).endswith(" more."):
+        elif str(error).endswith(" more."):  # the message lists only the first problems
             error.args = (error.message + " Add --problems FILE.csv to get them all.",)
         raise
     if problems:
@@ -200,5 +206,6 @@ def dump(db: Path, **options: Any) -> None:
         say(f"Wrote {path}")
     if options.get("anonymous"):
         click.echo(as_text(result))
+    # The text of an anonymous dump has shown the doubts already, and `notes` leaves those out.
     for notice in result.notes if options.get("anonymous") else result.notices:
         say(notice)

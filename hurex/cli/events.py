@@ -1,4 +1,9 @@
-"""Commands on human failure events and the PSA, and the report."""
+"""Commands on human failure events and the PSA, and the report.
+
+A command's docstring is its --help. `options_of` adds the options that a request class declares,
+and `options` holds those that the user typed. `shows_result` and its variants print or save the
+result that a command returns, and `db` is the path of the store.
+"""
 
 from __future__ import annotations
 
@@ -29,13 +34,14 @@ from hurex.result import Result
 def hfe(template: Path | None, error_modes: bool, db: Path | None, **options: Any) -> Result | None:
     """Turn a task analysis into quantified human failure events.
 
-    Other tables: steps, drivers, arithmetic, decomposition, sequences, flags, comparison; with
-    --db, runs and dependence.
+    Use --table to get one of the further tables "steps", "drivers", "arithmetic", "decomposition",
+    "sequences", "flags" and "comparison". With --db, it also gives "runs" and "dependence".
 
     \b
     Example: hurex hfe analysis.yaml --db hurex.duckdb --export events.xml
     """
-    if ["path" in options, bool(template), error_modes].count(True) != 1:
+    jobs_asked_for = ["path" in options, bool(template), error_modes]
+    if jobs_asked_for.count(True) != 1:
         raise UsageError("Give a FILE to analyse, or --template FILE for a starter.")
     if template:
         from hurex.output.starter import write_starter
@@ -75,7 +81,8 @@ def psa(
 ) -> Result:
     """Rank a PSA's human events, and see what new HEPs do to it.
 
-    Other tables: totals, combinations, changes, worksheets, flags.
+    Use --table to get one of the further tables "totals", "combinations", "changes", "worksheets"
+    and "flags".
 
     \b
     Example: hurex psa plant.zip --end-state CD --human "*-XHE-*" --save dependence.xlsx
@@ -89,7 +96,8 @@ def psa(
         with opened(db) as store:
             result = store.psa(**options)
     else:
-        for name in options.keys() & (declared(HfeRequest).keys() - declared(JudgedHfeRequest)):
+        need_a_store = declared(HfeRequest).keys() - declared(JudgedHfeRequest)
+        for name in options.keys() & need_a_store:
             raise UsageError(f"--{name} needs --db.")
         result = without_data(**options)
     if template:
@@ -111,7 +119,8 @@ def plan(db: Path, **options: Any) -> Result:
     """How much more data to collect, and of what kind.
 
     With --psa and --hfe, it also ranks the events by what observing them would do for the total.
-    Other tables: together, for attributes that always occur together; with --psa, events.
+    Use --table events to get that ranking, or --table together to get the attributes that always
+    occur together.
 
     \b
     Example: hurex plan --error-factor 2 --psa plant.zip --end-state CD --hfe analysis.yaml

@@ -1,4 +1,9 @@
-"""`hurex fit` and `hurex bayes`."""
+"""`hurex fit` and `hurex bayes`.
+
+A command's docstring is its --help. `options_of` adds the options that a request class declares,
+and `options` holds those that the user typed. `shows_result` and its variants print or save the
+result that a command returns, and `db` is the path of the store.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +29,8 @@ from hurex.result import Result
 def fit(db: Path, **options: Any) -> Result:
     """PSF effects by stepwise logistic regression.
 
-    Other tables: models, skipped, trace, validation, stability, predictions.
+    Use --table to get one of the further tables "models", "skipped", "trace", "validation",
+    "stability" and "predictions".
 
     \b
     Example: hurex fit --task "Directing manipulation" --mode EOO --validate
@@ -44,8 +50,9 @@ def fit(db: Path, **options: Any) -> Result:
 def bayes(db: Path, effects: bool, save: Path | None, **options: Any) -> Result:
     """Bayesian HEPs for sparse cells, or PSF effects.
 
-    The options on attributes and on validation need --effects. Other tables: diagnostics, spreads,
-    by_task, sensitivity, check, validation, predictions.
+    A cell is a task type with an error mode. The options on attributes and on validation need
+    --effects. Use --table to get one of the further tables "diagnostics", "spreads", "by_task",
+    "sensitivity", "check", "validation" and "predictions".
 
     \b
     Example: hurex bayes --task Diagnosing --plot pooled.png

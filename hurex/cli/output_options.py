@@ -1,4 +1,8 @@
-"""The options that say where a result goes, and the one way in which it leaves the program."""
+"""The options that say where a result goes, and the one way in which it leaves the program.
+
+A result carries notices of three severities: doubts, which change how a figure may be used; notes;
+and routine remarks.
+"""
 
 from __future__ import annotations
 
@@ -27,12 +31,12 @@ class WithPage(click.Command):
     """A command whose result can also be written as HTML."""
 
 
-def _given(context: click.Context, kind: type) -> list[Path]:
-    """The paths in this command's parameters of one kind."""
+def _given_paths(context: click.Context, path_type: type) -> list[Path]:
+    """The paths that the running command was given, in its parameters of type `path_type`."""
     paths: list[Path] = []
     for parameter in context.command.params:
         value = context.params.get(parameter.name or "")
-        if isinstance(parameter.type, kind) and value:
+        if isinstance(parameter.type, path_type) and value:
             paths += map(Path, value if isinstance(value, tuple) else [value])
     return paths
 
@@ -40,8 +44,8 @@ def _given(context: click.Context, kind: type) -> list[Path]:
 def spare_inputs() -> None:
     """Refuses an output of the current command that is also one of its inputs."""
     context = click.get_current_context()
-    inputs = [path for path in _given(context, common.Read) if path.is_file()]
-    for target in _given(context, common.Written):
+    inputs = [path for path in _given_paths(context, common.Read) if path.is_file()]
+    for target in _given_paths(context, common.Written):
         if target.is_file() and any(map(target.samefile, inputs)):
             raise UsageError(f"{target} is an input and will not be overwritten. Use a new name.")
 
@@ -59,7 +63,10 @@ class _Destination:
 
     @property
     def is_page(self) -> bool:
-        """Whether the command has a page of its own to write, and that is asked for."""
+        """Whether to write an HTML page: the command offers one, and --output names such a file.
+
+        --format and --table ask for a table, and so rule the page out.
+        """
         if not (self.output and isinstance(click.get_current_context().command, WithPage)):
             return False
         return self.output.suffix.lower() in PAGE_SUFFIXES and not (self.file_format or self.table)
@@ -91,7 +98,11 @@ class _Destination:
             click.echo(tables.render(result, self.file_format or "table", self.table), nl=False)
 
     def unshown(self, result: Result) -> list[Notice]:
-        """The notices that standard output lacks. Its text for people has the doubts."""
+        """The notices that standard output has not shown, and that standard error must show.
+
+        A table printed for people includes the doubts and the mark of synthetic data. Only the main
+        one also includes the scope, a line on the crews and scenarios behind the figures.
+        """
         is_for_people = not self.output and self.file_format in (None, "table")
         notices = list(result.notices)
         if result.scope and (self.table or not is_for_people):
@@ -114,37 +125,45 @@ class _Destination:
 
 
 def _say_notices(notices: list[Notice], verbose: bool) -> None:
+    """Prints the notices on standard error. Routine remarks are only counted, unless `verbose`."""
     every = arranged(notices)
     shown = [each for each in every if verbose or each.severity != Severity.ROUTINE]
     for notice in shown:
         say(labelled(notice))
-    if folded := len(every) - len(shown):
-        say(f"--verbose shows {plural(folded, 'routine remark')}.")
+    if hidden := len(every) - len(shown):
+        say(f"--verbose shows {plural(hidden, 'routine remark')}.")
 
 
 def shows_result(command: Callable[..., Result | None], changes_store: bool = False) -> Command:
-    """Adds the output options to a command that returns a result, and delivers that."""
+    """Adds the output options to a command that returns a result, and prints or saves the result.
+
+    A command that returns None has nothing to show. With `changes_store`, a failure to write the
+    result says that the change to the store was still made.
+    """
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        """Checks the output options, runs the command, and delivers its result and notices."""
         context = click.get_current_context()
-        to = _Destination(**{f.name: arguments.pop(f.name, None) for f in fields(_Destination)})
+        destination = _Destination(
+            **{f.name: arguments.pop(f.name, None) for f in fields(_Destination)}
+        )
         spare_inputs()
-        to.check()
+        destination.check()
         if (result := command(**arguments)) is None:
             return
         try:
-            to.write(result)
+            destination.write(result)
         except HurexError as error:
             if changes_store:
                 error.args = (f"The {context.command.name} itself succeeded, but " + error.message,)
             raise
-        notices = to.unshown(result)
+        notices = destination.unshown(result)
         try:
-            notices += to.draw_and_export(result)
+            notices += destination.draw_and_export(result)
         finally:
-            _say_notices(notices, to.verbose)
-        for path in filter(None, (to.output, to.plot, to.export)):
+            _say_notices(notices, destination.verbose)
+        for path in filter(None, (destination.output, destination.plot, destination.export)):
             say(f"Wrote {path}")
 
     return common.options(

@@ -1,4 +1,9 @@
-"""Commands on how often steps fail, how long they take, and what follows an error."""
+"""Commands on how often steps fail, how long they take, and what follows an error.
+
+A command's docstring is its --help. `options_of` adds the options that a request class declares,
+and `options` holds those that the user typed. `shows_result` and its variants print or save the
+result that a command returns, and `db` is the path of the store.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +40,9 @@ from hurex.result import Result
 def hep(db: Path, funnel: Path | None, **options: Any) -> Result:
     """Human error probabilities, with intervals.
 
-    Other tables, with --by crew or another identifier: differences, groups.
+    With --by crew or another identifier, --table gives two further tables: "differences", which
+    tests whether the groups differ, and "groups", which has each group's observed and expected
+    errors.
 
     \b
     Example: hurex hep --task "Directing manipulation" --by crew
@@ -70,7 +77,8 @@ def acts(db: Path, **options: Any) -> Result:
 def debrief(db: Path, **options: Any) -> Result:
     """One run's errors and times, beside other crews'.
 
-    With an --output that ends in .html, it is a page to print. Other table: run.
+    With an --output that ends in .html, the debrief is a page to print. Use --table run to get the
+    facts about the run, such as its scenario and crew.
 
     \b
     Example: hurex debrief R07 -o debrief.html
@@ -88,7 +96,9 @@ def debrief(db: Path, **options: Any) -> Result:
 def update(db: Path, **options: Any) -> Result:
     """Update generic HEPs with this plant's evidence.
 
-    --map, --encoding and --decimal are for a table of priors. Other table: generic.
+    The generic HEPs are the priors, and the counts in your store are the evidence. If --generic
+    names a file of priors, --map, --encoding and --decimal say how to read that file. If the
+    generic data is counts, --table generic gives those counts and how far its plants differ.
 
     \b
     Example: hurex update --generic opera --export PLANT.MARD
@@ -105,7 +115,7 @@ def update(db: Path, **options: Any) -> Result:
 def trend(db: Path, **options: Any) -> Result:
     """How HEPs change with time.
 
-    Other table: periods.
+    Use --table periods to get the HEP of each period.
 
     \b
     Example: hurex trend --pool --plot trend.png
@@ -122,7 +132,7 @@ def trend(db: Path, **options: Any) -> Result:
 def timing(db: Path, **options: Any) -> Result:
     """How long a step takes, and the chance of being late.
 
-    Other tables: times, scenarios.
+    Use --table to get one of the further tables "times" and "scenarios".
 
     \b
     Example: hurex timing --where step=4.2 --available 10min
@@ -139,7 +149,7 @@ def timing(db: Path, **options: Any) -> Result:
 def recovery(db: Path, **options: Any) -> Result:
     """How often an error is recovered, and how soon.
 
-    Other table: times.
+    Use --table times to get the chance that an error is still unrecovered after a given time.
 
     \b
     Example: hurex recovery --pool --within 10min --plot recovery.png
@@ -156,7 +166,7 @@ def recovery(db: Path, **options: Any) -> Result:
 def dependence(db: Path, **options: Any) -> Result:
     """The chance of an error after an error, and its THERP level.
 
-    Filters choose the later of the two steps.
+    It compares pairs of neighbouring steps. The filters apply to the later step of each pair.
 
     \b
     Example: hurex dependence --by gap --gap 2min

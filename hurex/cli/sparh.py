@@ -1,4 +1,9 @@
-"""`hurex sparh ...`"""
+"""`hurex sparh ...`
+
+A command's docstring is its --help. `options_of` adds the options that a request class declares,
+and `options` holds those that the user typed. `shows_result` and its variants print or save the
+result that a command returns, and `db` is the path of the store.
+"""
 
 from __future__ import annotations
 
@@ -56,7 +61,8 @@ def levels(save: Path | None, profile: Path | None = None) -> Result:
 def calc(**options: Any) -> Result:
     """Work out one event's HEP, line by line.
 
-    Unnamed factors are nominal. Other table: arithmetic.
+    A factor that you do not rate is nominal. Use --table arithmetic to get the lines of the
+    calculation.
 
     \b
     Example: hurex sparh calc --diagnosis stress=high --action nominal
@@ -73,16 +79,18 @@ def calc(**options: Any) -> Result:
 def simulate(**options: Any) -> Result:
     """The distribution of the HEP over contexts.
 
-    Other tables: drivers, comparisons, variation.
+    A context is one combination of the factors' levels. Use --table to get one of the further
+    tables "drivers", "comparisons" and "variation".
 
     \b
     Example: hurex sparh simulate --subtasks 3 --plot violins.png
     """
     from hurex import sparh
 
-    if "path" not in options:
+    has_timeline = "path" in options  # the field behind --timeline
+    if not has_timeline:
         return sparh.simulate(**options)
-    # A timeline is always sampled.
+    # A timeline is always sampled, so only --method exact is left in, to be refused.
     if options.get("method") != "exact":
         options.pop("method", None)
     refuse_others(options, TimelineRequest, "cannot be combined with --timeline.")
@@ -103,7 +111,8 @@ def simulate(**options: Any) -> Result:
 def calibrate(db: Path, save: Path | None, propose: Path | None, **options: Any) -> Result:
     """Estimate nominal HEPs and multipliers from the store.
 
-    Other tables: coverage, diagnostics, spreads, check, validation, proposals.
+    Use --table to get one of the further tables "coverage", "diagnostics", "spreads", "check",
+    "validation" and "proposals".
 
     \b
     Example: hurex sparh calibrate --save plant.toml --plot multipliers.png
@@ -124,6 +133,8 @@ def calibrate(db: Path, save: Path | None, propose: Path | None, **options: Any)
 @click.option("--taxonomy", type=choice("hurex", "sacada"), default="hurex")
 def crosswalk(file: Path, taxonomy: str) -> None:
     """Write a copy of a shipped crosswalk, to edit.
+
+    A crosswalk is a set of rules that turn recorded attributes into SPAR-H levels.
 
     \b
     Example: hurex sparh crosswalk my-rules.toml
