@@ -52,17 +52,7 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
     """
     files = sample_files()
     stores = {name: Warehouse(folder / store, progress) for name, store in STORES.items()}
-    foreign = [
-        folder / name
-        for name, text in files.items()
-        if (folder / name).is_file() and (folder / name).read_bytes() != text.encode()
-    ] + [
-        store.path
-        for name, store in stores.items()
-        if store.path.exists() and list(store.sources().table.source) != [name]
-    ]
-    if not all(store.path.exists() for store in stores.values()):
-        foreign += [folder / name for name in REPORTS if (folder / name).exists()]
+    foreign = _foreign_files(folder, stores)
     if foreign:
         raise HurexError(
             f"{foreign[0]} is not as the demo wrote it, and was left alone. "
@@ -84,6 +74,27 @@ def set_up(folder: Path, progress: Progress = no_progress) -> tuple[Warehouse, W
     return published, synthetic
 
 
+def _foreign_files(folder: Path, stores: Mapping[str, Warehouse]) -> list[Path]:
+    """The files in `folder` that have the demo's names, but may hold a user's work.
+
+    `stores` gives each of the demo's stores by the name of the one sample that it should hold.
+    """
+    edited_samples = [
+        folder / name
+        for name, text in sample_files().items()
+        if (folder / name).is_file() and (folder / name).read_bytes() != text.encode()
+    ]
+    stores_of_other_data = [
+        store.path
+        for name, store in stores.items()
+        if store.path.exists() and list(store.sources().table.source) != [name]
+    ]
+    # The demo writes its reports after its stores, so a report without them may be a user's.
+    has_stores = all(store.path.exists() for store in stores.values())
+    reports = [] if has_stores else [folder / name for name in REPORTS if (folder / name).exists()]
+    return edited_samples + stores_of_other_data + reports
+
+
 def review_runs(folder: Path, progress: Progress = no_progress) -> None:
     """Writes the sample review and loads it. A file that exists stays, as it may be a user's."""
     if not (folder / REVIEW).exists():
@@ -93,17 +104,22 @@ def review_runs(folder: Path, progress: Progress = no_progress) -> None:
 
 
 def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> None:
-    """Writes the review of the sample runs in `folder`, decided by the planted truth."""
+    """Writes to `path` a finished review of the sample runs, whose files are in `folder`.
+
+    A review is the workbook in which a person decides each step's outcome. Here each step gets the
+    outcome that the simulation gave it. The others stay blank, which means success in a run that is
+    marked as watched. A run's `responses` are its steps, and its `acts` its unsafe acts.
+    """
     result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
     review, planted = result.review(), synthetic_runs().planted
     outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
-    # Of the errors that no log shows, three in four are put right.
+    # Of the errors that no log shows, three in four are recovered.
     recovered = cycle(["yes", "yes", "yes", "no"])
     for index, run in enumerate(review.runs):
-        logged, responses = {act.task_id for act in run.acts}, []
+        with_logged_error, responses = {act.task_id for act in run.acts}, []
         for row in run.responses:
             row = replace(row, outcome=outcomes.get((row.record, row.step), ""))
-            if row.erred and row.task_id not in logged:
+            if row.erred and row.task_id not in with_logged_error:
                 row = row.with_cells({"recovered": next(recovered)})
             responses.append(row)
         overview = replace(run.overview, reviewer="synthetic", watched=YES)

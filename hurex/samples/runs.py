@@ -1,4 +1,12 @@
-"""Synthetic runs of the tube-rupture procedure: their action log, and what was planted in it."""
+"""Synthetic runs of the tube-rupture procedure: their action log, and what was planted in it.
+
+To plant a deviation is to simulate it on purpose, and to note what `capture` should find. A step is
+a row of the procedure's table. `action` lists the tags that the simulator may log for it, and is
+empty if no log can show the step. `value` is a state, or a range such as 40..60. `group` names
+devices that look alike, `after` its prerequisites, and `within` its time limit. The errors are
+omission (EOO), wrong device (WDEV), wrong direction (WDIR), wrong quantity (WQTY), two steps
+swapped (ORDER), and an action that no step asks for (UNGUIDED).
+"""
 
 from __future__ import annotations
 
@@ -36,6 +44,8 @@ class SyntheticRuns(NamedTuple):
 
 
 class _Planted(NamedTuple):
+    """A deviation: what `capture` should propose, and the outcome that a reviewer would decide."""
+
     step: str
     proposed: str
     outcome: str
@@ -43,6 +53,8 @@ class _Planted(NamedTuple):
 
 
 class _Action(NamedTuple):
+    """An entry of the log. `elapsed` is in seconds from the start of the run."""
+
     elapsed: int
     action: str
     value: str
@@ -63,8 +75,10 @@ def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
     pace, proneness = random.lognormal(0, 0.15, CREWS), random.lognormal(0, 0.4, CREWS)
     runs, actions, planted = [], [], []
     for number in range(RUNS):
-        crew, record, last = number % CREWS, f"R{number + 1:02}", _STOPPED.get(number, "")
+        crew, record = number % CREWS, f"R{number + 1:02}"
+        last_step = _STOPPED.get(number, "")  # empty if the run went to the end
         day = dt.datetime(2023, 1, 16) + dt.timedelta(days=36 * number + random.randint(10))
+        # One run starts at 23:50, so that its clock passes midnight.
         start = day + dt.timedelta(minutes=1430 if number == 12 else random.randint(480, 960))
         runs.append(
             {
@@ -74,12 +88,12 @@ def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
                 "crew": "ABCDEFGH"[crew],
                 "date": f"{day:%Y-%m-%d}",
                 "start": f"{start:%H:%M:%S}",
-                "last_step": last,
+                "last_step": last_step,
                 "training_experience": "yes" if random.rand() < 0.6 else "no",
                 "synthetic": "true",
             }
         )
-        reached = steps.iloc[: steps.step.tolist().index(last) + 1] if last else steps
+        reached = steps.iloc[: steps.step.tolist().index(last_step) + 1] if last_step else steps
         run = _Run(random, pace[crew] * random.lognormal(0, 0.1))
         run.perform(list(reached.itertuples()), _SLIPS * proneness[crew])
         for entry in sorted(run.actions):
@@ -107,25 +121,27 @@ class _Run:
 
     def act(self, step: TableRow, tag: str = "", value: str = "") -> None:
         """Logs an action now. The tag and the value default to what the step asks for."""
-        low, dots, high = step.value.partition("..")
-        right = f"{self.random.uniform(float(low), float(high)):.1f}" if dots else step.value
+        low, is_range, high = step.value.partition("..")
+        right = f"{self.random.uniform(float(low), float(high)):.1f}" if is_range else step.value
         tag = tag or self.random.choice(step.action.split(";"))
         self.actions.append(_Action(self.clock, str(tag), value or right, step.operator))
 
     def perform(self, steps: list[TableRow], slips: float) -> None:
-        """Performs the steps, each with the chance `slips` of a deviation.
+        """Performs the steps in order, each with the chance `slips` of a deviation.
 
-        A step beside a deviation has none of its own, so that the log has only one reading.
+        The chance is 2.5 times as high for a confusing statement, and optional steps are left out.
+        The step after a deviation has none of its own, so that the log can be read in only one way.
         """
         position, next_may_deviate = 0, 0
         while position < len(steps):
-            step, following = steps[position], steps[position + 1 : position + 2]
+            step = steps[position]
+            following = steps[position + 1] if position + 1 < len(steps) else None
             self.wait()
             chance = slips * (2.5 if step.confusing_statement == "yes" else 1)
             if step.optional:
                 pass
             elif position >= next_may_deviate and self.random.rand() < chance:
-                position += self._deviate(step, following[0] if following else None)
+                position += self._deviate(step, following)
                 next_may_deviate = position + 2
             elif step.action:
                 self._perform_rightly(step)
@@ -138,11 +154,15 @@ class _Run:
             self.planted.append(_Planted(step.step, LATE, TIMING))
 
     def _deviate(self, step: TableRow, following: TableRow | None) -> int:
-        """Plants a random deviation at this step. Returns how many further steps that used up."""
+        """Plants a random deviation at `step`. `following` is the next step, or None at the end.
+
+        Returns the number of further steps performed: 1 if the two were swapped, and otherwise 0.
+        """
         if not step.action:
             outcome = str(self.random.choice([EOO, EOC]))
             self.planted.append(_Planted(step.step, UNOBSERVED, outcome))
             return 0
+        # A kind that is listed twice is twice as likely.
         kinds = [EOO, EOO, UNGUIDED, WQTY if ".." in step.value else WDIR]
         if step.group:
             kinds += [WDEV, WDEV]
@@ -174,7 +194,8 @@ class _Run:
         if kind == WDEV:
             self.act(step, tag=f"{step.group}-B")
         elif kind == WQTY:
-            self.act(step, value=f"{1.3 * float(step.value.partition('..')[2]):.1f}")
+            _, _, top_of_range = step.value.partition("..")
+            self.act(step, value=f"{1.3 * float(top_of_range):.1f}")
         else:
             self.act(step, value=_OPPOSITES[step.value])
         if recovered := bool(self.random.rand() < 0.5):

@@ -1,4 +1,8 @@
-"""A synthetic row-level log: Table III's exact counts, spread over invented crews and scenarios."""
+"""A synthetic row-level log: Table III's exact counts, spread over invented crews and scenarios.
+
+Tables I and III are those of the OPERA study (Kim et al. 2016). A record is one crew's run of one
+scenario. `CATALOGUE` holds the PSF attributes; each describes either a record or a task.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +36,7 @@ PLANTED: dict[str, dict[tuple[str, str | None], float]] = {
     },
 }
 CREWS, CREW_SD, RECORD_SD, SCENARIO_SD = 16, 0.4, 0.2, 0.7
+"""The number of crews, and the standard deviations of the random effects on the log odds."""
 
 # Records per scenario, from Table I. The second figure is what remains of the paper's 223.
 _SCENARIOS = {
@@ -51,6 +56,7 @@ _SCENARIOS = {
     "04SN bus power loss": 10,
 }
 _EMERGENCIES = 2
+"""The first so many scenarios are emergencies, and the rest are abnormal events."""
 _SHARE_TRUE = {
     "cooperative_attitude": 0.85,
     "supervising_level": 0.6,
@@ -66,8 +72,8 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     """A synthetic log with OPERA's totals, the effects in `PLANTED`, recovery and dependence.
 
     Args:
-        seed: Of the random numbers. The same seed gives the same result.
-        prefix: Of the records' ids, so that several such logs can share a store.
+        seed: The seed of the random numbers. The same seed gives the same result.
+        prefix: The start of each record's id, so that several such logs can share a store.
 
     Returns:
         A row for each opportunity.
@@ -76,18 +82,14 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     random = np.random.RandomState(seed)
     records = _records(random, prefix)
     counts = pd.read_csv(io.StringIO(sample_text("opera_counts.csv"))).fillna(0)
-    size = np.where(records.simulation_mode == "emergency", 4.0, 1.0)
+    run_length = np.where(records.simulation_mode == "emergency", 4.0, 1.0)
+    share_of_rows = run_length / run_length.sum()
     parts = []
     for name, opportunities, omissions, commissions in counts.itertuples(index=False):
         task = HUREX.task(name)
-        rows = records.iloc[random.choice(len(records), opportunities, p=size / size.sum())]
+        rows = records.iloc[random.choice(len(records), opportunities, p=share_of_rows)]
         rows = _add_task_attributes(rows.reset_index(drop=True), task, random)
-        outcome = np.full(len(rows), SUCCESS, object)
-        outcome[_draw_failures(int(omissions), _log_odds(rows, EOO), random)] = EOO
-        attempted = np.flatnonzero(outcome == SUCCESS)
-        wrong = attempted[_draw_failures(int(commissions), _log_odds(rows, EOC)[attempted], random)]
-        kinds = [kind for kind in EOC_KINDS if kind in task.error_modes] or [EOC]
-        outcome[wrong] = random.choice(kinds, len(wrong))
+        outcome = _draw_outcomes(rows, task, int(omissions), int(commissions), random)
         parts.append(rows.assign(task_type=task.name, outcome=outcome))
     log = pd.concat(parts, ignore_index=True)
     log = log.iloc[random.permutation(len(log))].sort_values("record", kind="stable")
@@ -95,6 +97,27 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     columns += [attribute.name for attribute in CATALOGUE.values()]
     log = log[columns].assign(synthetic="true").reset_index(drop=True)
     return log.join(sequels.planted(log, random))
+
+
+def _draw_outcomes(
+    rows: pd.DataFrame,
+    task: TaskType,
+    omissions: int,
+    commissions: int,
+    random: np.random.RandomState,
+) -> np.ndarray:
+    """Draws the outcomes of one task type's rows, with exactly these numbers of errors.
+
+    Only a step that was not omitted can have an error of commission.
+    """
+    outcome = np.full(len(rows), SUCCESS, object)
+    outcome[_draw_failures(omissions, _log_odds(rows, EOO), random)] = EOO
+    attempted = np.flatnonzero(outcome == SUCCESS)
+    is_wrong = _draw_failures(commissions, _log_odds(rows, EOC)[attempted], random)
+    wrong = attempted[is_wrong]
+    kinds = [kind for kind in EOC_KINDS if kind in task.error_modes] or [EOC]
+    outcome[wrong] = random.choice(kinds, len(wrong))
+    return outcome
 
 
 def _draw_attribute(name: str, size: int, random: np.random.RandomState) -> np.ndarray:
@@ -108,35 +131,36 @@ def _draw_attribute(name: str, size: int, random: np.random.RandomState) -> np.n
 
 
 def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
-    """Draws the runs. `shift` sums the crew's, run's and scenario's effects on the logit."""
+    """Draws a row for each run, with its scenario, crew and attributes. Ids start with `prefix`.
+
+    The column `shift` is the sum of the crew's, run's and scenario's effects on the log odds.
+    """
     scenario = np.repeat(np.arange(len(_SCENARIOS)), list(_SCENARIOS.values()))
     size, emergency = len(scenario), scenario < _EMERGENCIES
     crew = random.randint(CREWS, size=size)
-    records = {
+    records: dict[str, object] = {
         a.name: _draw_attribute(a.name, size, random)
         for a in CATALOGUE.values()
         if a.scope == "record"
     }
-    # Evenly spread, so that the scenarios differ as much under any seed.
-    hardness = SCENARIO_SD * ndtri((np.arange(len(_SCENARIOS)) + 0.5) / len(_SCENARIOS))
-    return pd.DataFrame(
-        records
-        | {
-            "record": [f"{prefix}-{number:03}" for number in range(1, size + 1)],
-            "scenario": np.array(list(_SCENARIOS))[scenario],
-            "crew": [f"C{number + 1:02}" for number in crew],
-            "plant_type": np.where(emergency, "WH", "OPR1000"),
-            "simulation_mode": np.where(emergency, "emergency", "abnormal"),
-            "multiple_events": np.where(
-                (scenario == 1) | (random.rand(size) < 0.1), "true", "false"
-            ),
-            "leadership": _draw_attribute("leadership", CREWS, random)[crew],
-            "time_pressure": np.where(scenario % 3 == 1, "urgent", "insignificant"),
-            "shift": random.normal(0, CREW_SD, CREWS)[crew]
-            + random.normal(0, RECORD_SD, size)
-            + hardness[random.normal(size=len(_SCENARIOS)).argsort().argsort()][scenario],
-        }
-    )
+    records |= {
+        "record": [f"{prefix}-{number:03}" for number in range(1, size + 1)],
+        "scenario": np.array(list(_SCENARIOS))[scenario],
+        "crew": [f"C{number + 1:02}" for number in crew],
+        "plant_type": np.where(emergency, "WH", "OPR1000"),
+        "simulation_mode": np.where(emergency, "emergency", "abnormal"),
+        "multiple_events": np.where((scenario == 1) | (random.rand(size) < 0.1), "true", "false"),
+        "leadership": _draw_attribute("leadership", CREWS, random)[crew],
+        "time_pressure": np.where(scenario % 3 == 1, "urgent", "insignificant"),
+    }
+    crew_effect = random.normal(0, CREW_SD, CREWS)
+    run_effect = random.normal(0, RECORD_SD, size)
+    # Evenly spaced normal quantiles in a random order, so scenarios differ as much under any seed.
+    quantiles = SCENARIO_SD * ndtri((np.arange(len(_SCENARIOS)) + 0.5) / len(_SCENARIOS))
+    random_ranks = random.normal(size=len(_SCENARIOS)).argsort().argsort()
+    scenario_effect = quantiles[random_ranks]
+    shift = crew_effect[crew] + run_effect + scenario_effect[scenario]
+    return pd.DataFrame(records | {"shift": shift})
 
 
 def _add_task_attributes(
@@ -149,7 +173,7 @@ def _add_task_attributes(
         for a in CATALOGUE.values()
         if a.scope == "task"
     }
-    manipulates = "anipulation" in task.name
+    manipulates = "anipulation" in task.name  # with a capital M or a small one
     applies = {
         "contingency_action": emergency,
         "state_identification": task.activity == GATHERING or "information" in task.name,
@@ -159,12 +183,17 @@ def _add_task_attributes(
         "diagnostic_information_clarity": task.activity == INTERPRETING,
     }
     drawn |= {name: np.where(where, drawn[name], "") for name, where in applies.items()}
+    # In an emergency, the levels of time_pressure are the phases of the procedure.
     phase = random.choice(["initial response", "diagnosis", "other"], size, p=[0.2, 0.4, 0.4])
     return rows.assign(**drawn, time_pressure=np.where(emergency, phase, rows.time_pressure))
 
 
 def _log_odds(rows: pd.DataFrame, mode: str) -> np.ndarray:
-    """Each row's log odds of this error mode, less the intercept: shift + Σ x log(odds ratio)."""
+    """Each row's log odds of this error mode, less the intercept: shift + Σ x log(odds ratio).
+
+    The sum is over the effects in `PLANTED`. x is 1 if the row has the effect's level, or is the
+    value of a numeric attribute. `shift` is the column of the run's random effects.
+    """
     total = rows["shift"].to_numpy(copy=True)
     for (name, level), ratio in PLANTED[mode].items():
         x = rows[name] == level if level else rows[name].replace("", "0").astype(float)
@@ -173,10 +202,15 @@ def _log_odds(rows: pd.DataFrame, mode: str) -> np.ndarray:
 
 
 def _draw_failures(errors: int, log_odds: np.ndarray, random: np.random.RandomState) -> np.ndarray:
-    """Draws which rows fail, again until exactly `errors` do. That keeps the odds ratios."""
+    """Draws a mask of the rows that fail, of which there are exactly `errors`.
+
+    `log_odds` lacks the intercept, which is set so that `errors` failures are expected. All rows
+    are drawn again until the count is exact. Conditioning on the total keeps the odds ratios.
+    """
     if errors == 0:
         return np.zeros(len(log_odds), bool)
-    p = expit(log_odds + brentq(lambda shift: expit(log_odds + shift).sum() - errors, -40, 40))
+    intercept = brentq(lambda shift: expit(log_odds + shift).sum() - errors, -40, 40)
+    p = expit(log_odds + intercept)
     while (failed := random.rand(len(p)) < p).sum() != errors:
         pass
     return np.asarray(failed)
