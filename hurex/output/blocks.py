@@ -79,7 +79,7 @@ def count(value: float) -> str:
 
 
 def have(some: int, of: int, noun: str) -> str:
-    """The start of a sentence such as "2 of 5 cells have"."""
+    """The start of a sentence: `have(2, 5, "cell")` is "2 of 5 cells have"."""
     return f"{some:,} of {plural(of, noun)} {'has' if 1 in (some, of) else 'have'}"
 
 
@@ -105,14 +105,18 @@ def sampled_title(title: str, converged: bool) -> str:
 
 
 def limit_headers(level: float) -> list[str]:
-    """The headers of an interval's two limits, such as "5%" and "95%"."""
+    """The headers of an interval's two limits, marked as numeric: ">5%" and ">95%" for 0.9."""
     return [f">{100 * tail:g}%" for tail in tails(level)]
 
 
 def with_limits(
     value: float, row: TableRow, level: float, text: Callable[[float], str] = sci
 ) -> str:
-    """A figure with the interval of its row, for a sentence."""
+    """A figure with its interval, such as "6.2E-02 (90% interval 4.9E-02 to 7.6E-02)".
+
+    The limits are `row.lower` and `row.upper`, `level` is the interval's probability, and `text`
+    formats each of the three numbers.
+    """
     return f"{text(value)} ({100 * level:g}% interval {text(row.lower)} to {text(row.upper)})"
 
 
@@ -122,15 +126,22 @@ def task_label(taxonomies: Mapping[str, Taxonomy], row: TableRow) -> str:
 
 
 def unobserved(table: pd.DataFrame) -> pd.Series:
-    """Which rows are of task types with no opportunity. One that was asked for alone is not."""
+    """Marks the rows of the task types that have no opportunity in any row of the table.
+
+    If the table has only one task type, the user asked for it, and no row is marked.
+    """
     names = [name for name in ("taxonomy", "cognitive_activity", "task_type") if name in table]
+    # A missing count is not zero: it belongs to acts that answer no instruction.
     empty = (table.opportunities.fillna(1) == 0).astype(bool)
     tasks = empty.groupby([table[name] for name in names], dropna=False)
     return tasks.transform("all") if tasks.ngroups > 1 else pd.Series(False, table.index)
 
 
 def never_observed(labels: Iterable[str]) -> Iterator[Text]:
-    """One line that names the task types with no opportunity, as many as fit."""
+    """A line that names the task types in `labels` as never observed, as many as fit.
+
+    Nothing is yielded if there are none.
+    """
     if names := list(dict.fromkeys(labels)):
         lines = [
             f"Never observed here: {listed(names, most)}." for most in range(len(names), 0, -1)

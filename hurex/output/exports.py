@@ -1,4 +1,7 @@
-"""Choosing the format of an export by its name; and the plain table, for any other PSA tool."""
+"""Choosing the format of an export by its name; and the plain table, for any other PSA tool.
+
+A result's doubts are the notices that change how its figures may be used.
+"""
 
 from __future__ import annotations
 
@@ -21,14 +24,21 @@ _ORIGIN = ["computed_with", "scope", "data"]
 
 
 def write(result: Exportable, path: PathLike) -> list[Notice]:
-    """Writes a result's basic events, and returns its doubts and where the file differs."""
+    """Writes a result's basic events: for SAPHIRE (.MARD), as a table (.csv), or as Open-PSA.
+
+    Returns the result's doubts, and notices on where the file differs from the result's table.
+    """
     writers = {".mard": saphire.write, ".csv": _write_table}
     write_format = writers.get(Path(path).suffix.lower(), psa.write)
     return [*result.doubts, *write_format(_events_with_doubts(result), result, path)]
 
 
 def _events_with_doubts(result: Exportable) -> Events:
-    """The result's basic events, each with every doubt of the result that holds for it."""
+    """The result's basic events, each with the doubts that hold for it added to its notices.
+
+    An event's `subject` is the name by which notices refer to it. A doubt holds for the events that
+    it names, or for all of them if it names none.
+    """
     export = result.basic_events()
     doubts, subjects = result.exported_doubts(), {event.subject for event in export.events}
     events = [
@@ -39,7 +49,11 @@ def _events_with_doubts(result: Exportable) -> Events:
 
 
 def _parameters(event: BasicEvent) -> dict[str, object]:
-    """The cells of the plain table that describe an event's distribution."""
+    """The columns of the plain table that describe an event's distribution, with their values.
+
+    A lognormal has mean = exp(mu + sigma²/2). A beta's error factor is √(95% point / 5% point).
+    "cni" is a beta that stands for the constrained noninformative distribution.
+    """
     if event.lognormal:
         sigma, factor = event.lognormal.sigma, event.lognormal.error_factor
         mu = math.log(event.mean) - sigma**2 / 2
@@ -57,7 +71,11 @@ def _parameters(event: BasicEvent) -> dict[str, object]:
 
 
 def _write_table(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
-    """Writes the plain table. Names that hurex made up follow SAPHIRE's rules, the strictest."""
+    """Writes a CSV row for each event in `export`, with the options and data behind `result`.
+
+    Names that hurex made up follow SAPHIRE's rules, the strictest. Returns notices on where the
+    file differs from the result's table.
+    """
     names = [event.name for event in export.events]
     if not export.named_by_user:
         names = saphire.event_names(export.events)

@@ -1,4 +1,8 @@
-"""One visual style for all plots, and the parts that they share."""
+"""One visual style for all plots, and the parts that they share.
+
+Most plots have one labelled row for each estimate. A table's column `place` is the position of each
+estimate's row on the y axis, and `lower` and `upper` are the limits of its interval.
+"""
 
 from __future__ import annotations
 
@@ -47,6 +51,7 @@ _FALLBACK_FONTS = (
 
 @cache
 def _settings() -> dict[Any, Any]:
+    """Matplotlib's settings for hurex's style, with the installed fonts for East Asian scripts."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
         "font.family": [
@@ -85,25 +90,27 @@ class StyledFigure(Figure):
         super().__init__(figsize=(WIDTH, 4.5), layout="constrained")
 
     def add_footnotes(self, texts: Sequence[str]) -> None:
-        """Adds text below the plot and its legend. The figure grows, so they keep their size."""
+        """Adds text below the plot and its legend. The figure grows to make room."""
         width, height = self.get_size_inches()
-        letters = int(width * _FOOTNOTE_LETTERS_AN_INCH)
+        letters_per_line = int(width * _FOOTNOTE_LETTERS_AN_INCH)
         shown = texts[:_MOST_FOOTNOTES]
-        lines = [line for text in shown for line in textwrap.wrap(printable(text), letters)]
+        lines = [
+            line for text in shown for line in textwrap.wrap(printable(text), letters_per_line)
+        ]
         if rest := len(texts) - len(shown):
             lines.append(f"The result has {rest} more of these.")
         if not lines:
             return
-        added = _FOOTNOTE_LINE_INCHES * len(lines) + 0.1
-        share = added / (height + added)
-        self.set_figheight(height + added)
+        added_inches = _FOOTNOTE_LINE_INCHES * len(lines) + 0.1
+        footnote_share = added_inches / (height + added_inches)
+        self.set_figheight(height + added_inches)
         # The layout leaves no room for a legend that has been moved, so that is kept free here.
-        bottom = share
+        bottom = footnote_share
         for each in self.legends:
-            each.set_bbox_to_anchor((0, share, 1, 1 - share))
+            each.set_bbox_to_anchor((0, footnote_share, 1, 1 - footnote_share))
             bottom = (each.get_window_extent().y1 + 4) / self.bbox.height
         self.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
-        self.text(0.01, share, "\n".join(lines), va="top", fontsize=8, color=_CAUTION)
+        self.text(0.01, footnote_share, "\n".join(lines), va="top", fontsize=8, color=_CAUTION)
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         """Saves the figure in hurex's style."""
@@ -122,8 +129,9 @@ def missing_glyphs(figure: Figure) -> bool:
         font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[n])))
         for n in _settings()["font.family"]
     ]
-    letters = {c for text in figure.findobj(mpl.text.Text) for c in text.get_text() if c > "~"}
-    return any(not any(font.get_char_index(ord(c)) for font in fonts) for c in letters)
+    non_ascii = {c for text in figure.findobj(mpl.text.Text) for c in text.get_text() if c > "~"}
+    # A font gives the index 0 for a letter that it lacks.
+    return any(not any(font.get_char_index(ord(c)) for font in fonts) for c in non_ascii)
 
 
 def label(text: str, most: int = 58) -> str:
@@ -140,7 +148,10 @@ def wrapped(text: str, width: int = 90) -> str:
 
 
 def rows_axes(axes: Axes, labels: Sequence[str], bold: Sequence[int] = ()) -> np.ndarray:
-    """Sets up one labelled row for each estimate, first on top, and returns their places."""
+    """Sets up one row for each label, the first on top, and returns their y positions.
+
+    `bold` has the indices of the labels to print in bold.
+    """
     if not labels:
         raise UsageError("There is nothing to plot: no estimate matches the request.")
     if len(labels) > MAX_ROWS:
@@ -168,9 +179,14 @@ def height_for(rows: int, panels: int = 1) -> float:
 def log_axis(
     axes: Axes, values: ArrayLike, which: str = "x", probability: bool = True
 ) -> tuple[float, float]:
-    """Sets a log scale over whole decades that holds every positive value. Returns its limits."""
+    """Sets a log scale over whole decades that holds every positive value. Returns its limits.
+
+    `which` is the axis, "x" or "y". It stays within 1E-12 and 1E12. For a `probability`, it ends
+    just above 1 at most.
+    """
     shown = np.asarray(values, float).ravel()
     shown = shown[np.isfinite(shown) & (shown > 0)]
+    # The limits as powers of ten. The margin of 0.02 keeps a value off the very edge.
     low = math.floor(math.log10(shown.min()) - 0.02) if len(shown) else -3
     high = math.ceil(math.log10(shown.max()) + 0.02) if len(shown) else 0
     low, high = max(low, -12), min(high, 0 if probability else 12)
@@ -185,6 +201,7 @@ def log_axis(
 
 
 def _decade(value: float, probability: bool) -> str:
+    """The label of a tick at a power of ten: "1E-3" for a probability, and "0.001" for a ratio."""
     power = round(math.log10(value))
     return f"{value:g}" if power == 0 or (abs(power) < 4 and not probability) else f"1E{power}"
 
@@ -214,7 +231,7 @@ def ratio_axis(axes: Axes, values: ArrayLike) -> None:
 
 
 def spans(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
-    """Draws rows with `place`, `lower` and `upper`. An arrow marks an end beyond the axis."""
+    """Draws each row's interval as a horizontal line. An arrow marks an end beyond the axis."""
     left, right = axes.get_xlim()
     lower, upper = rows["lower"].clip(left, right), rows["upper"].clip(left, right)
     axes.hlines(rows["place"], lower, upper, colour, linewidth=1.2)
@@ -229,14 +246,21 @@ def spans(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
 def intervals(
     axes: Axes, rows: pd.DataFrame, value: str, colour: str, marker: str, name: str
 ) -> None:
-    """Draws each row's interval as `spans` does, with a marker at its estimate."""
+    """Draws each row's interval, with a marker at its estimate.
+
+    `value` names the column of the estimates, and `name` is their label in the legend.
+    """
     if len(rows):
         spans(axes, rows, colour)
         axes.plot(rows[value], rows["place"], marker, color=colour, markersize=5, label=name)
 
 
 def violins(axes: Axes, samples: dict[str, tuple[np.ndarray, np.ndarray | None]]) -> None:
-    """Draws each sample of HEPs and its weights as a violin on a log scale, with quartiles."""
+    """Draws each sample of HEPs as a violin on a log scale, with its quartiles.
+
+    `samples` maps a label to (HEPs, weights), where weights of None are equal. A violin's outline
+    is a smoothed histogram with bins of equal width on the log scale.
+    """
     from scipy.ndimage import gaussian_filter1d
 
     shares = [0.0005, 0.25, 0.5, 0.75, 0.9995]

@@ -1,4 +1,8 @@
-"""Workbooks for people to fill in: sheets with drop-down lists, and a sheet of help."""
+"""Workbooks for people to fill in: sheets with drop-down lists, and a sheet of help.
+
+A column is described by an `Attribute`: its `name`, its `kind` (text, category, flag or number),
+its `description`, and its `levels`, which are the choices of its drop-down list.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ class Highlight(NamedTuple):
     """A background colour for each row of which a spreadsheet formula is true."""
 
     formula: str
-    """About row 2, with a column's name in braces for its cell."""
+    """A column's name in braces stands for its cell in the row, as in `{outcome}=""`."""
     colour: str
 
 
@@ -39,12 +43,14 @@ class Sheet:
     """One sheet to fill in: its columns, any rows that it starts with, and its looks."""
 
     columns: Sequence[Attribute]
-    """Of the kind `TEXT`, levels are the only choices; of a category, others get a warning."""
+    """A `TEXT` column with levels allows only those. A category allows others, with a warning."""
     rows: Sequence[Mapping[str, str]] = ()
     widths: Mapping[str, int] = field(default_factory=dict)
     """0 hides a column."""
     wrapped: Collection[str] = ()
+    """The names of the columns whose text wraps."""
     frozen: int = 1
+    """How many columns stay in view when the sheet is scrolled."""
     highlights: Sequence[Highlight] = ()
 
 
@@ -63,7 +69,9 @@ class _Book:
     """A workbook being written, with a hidden sheet that holds the drop-down lists' choices."""
 
     def __init__(self, book: xlsxwriter.Workbook, sheets: Iterable[str]) -> None:
-        self.book, self.lists = book, 0
+        self.book = book
+        self.lists = 0
+        """How many drop-down lists there are so far. Each takes a column of the hidden sheet."""
         self.bold = book.add_format(HEADING)
         self.pages = {name: book.add_worksheet(name) for name in (*sheets, "help", "lists")}
         self.pages["lists"].hide()
@@ -90,6 +98,11 @@ class _Book:
                     _write_cell(page, (number, position), text, column)
         if sheet.rows:
             page.autofilter(0, 0, len(sheet.rows), len(sheet.columns) - 1)
+        self._highlight(page, sheet, last)
+
+    def _highlight(self, page: Worksheet, sheet: Sheet, last: int) -> None:
+        """Adds the sheet's highlights to `page`, for the rows down to the one numbered `last`."""
+        # A formula is written for the first row of data, row 2, and Excel shifts it for the others.
         cells = {
             c.name: f"${xl_col_to_name(position)}2" for position, c in enumerate(sheet.columns)
         }
@@ -99,10 +112,14 @@ class _Book:
             page.conditional_format(1, 0, last, len(sheet.columns) - 1, rule)
 
     def _validation(self, column: Attribute) -> dict[str, object]:
-        """Returns the rule for what may be typed in a column, and lists any choices for it."""
+        """Returns Excel's rule for what may be typed in a column.
+
+        If the column has choices, they are also written to the hidden sheet, for the rule to refer
+        to.
+        """
         rule: dict[str, object] = {"validate": "any"}
         choices = ("yes", "no") if column.kind == FLAG else column.levels
-        if column.kind == NUMBER and key(column.name) in CATALOGUE:
+        if column.kind == NUMBER and key(column.name) in CATALOGUE:  # a PSF that counts something
             rule = {"validate": "integer", "criteria": ">=", "value": 0}
         elif choices:
             # A list written into the rule itself may not pass 255 characters.
@@ -125,6 +142,7 @@ class _Book:
 
 
 def _write_cell(page: Worksheet, cell: tuple[int, int], text: str, column: Attribute) -> None:
+    """Writes `text` at `cell`, which is (row, column): as a number if it and its column are one."""
     if len(text) > CELL_CHARACTERS:
         raise HurexError(f"A text under {column.name} is too long for a workbook. Shorten it.")
     if column.kind == NUMBER and re.fullmatch(r"\d{1,9}(\.\d{1,6})?", text):

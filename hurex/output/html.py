@@ -1,4 +1,9 @@
-"""Results as HTML, for notebooks and the report. `Markup.format` escapes all text."""
+"""Results as HTML, for notebooks and the report. `Markup.format` escapes all text.
+
+A result is laid out as blocks: headings, paragraphs (`Text`) and tables (`Grid`), in which a header
+that starts with ">" marks a column of numbers. A `wording` writes the options that a text names, as
+flags or as Python keywords.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +23,7 @@ MAX_ROWS, MAX_TEXT = 500, 600
 
 
 def shown(text: object, most: int = MAX_TEXT) -> str:
-    """A user's text without control characters, and cut to length. It is not yet escaped."""
+    """A user's text without control characters, cut to `most` letters. It is not yet escaped."""
     text = printable(str(text)).replace(KEPT_SPACE, "\N{FIGURE SPACE}")
     return text if len(text) <= most else f"{text[:most]}… (cut)"
 
@@ -40,27 +45,27 @@ def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Mar
     def cell(row: int, column: int) -> Markup:
         text = shown(grid.rows[row][column])
         if target := (links or {}).get((row, column)):
-            text = Markup('<a href="{}">{}</a>{}').format(
-                target, text.rstrip(), text[len(text.rstrip()) :]
-            )
+            # The spaces that align a number stay outside the link.
+            linked = text.rstrip()
+            text = Markup('<a href="{}">{}</a>{}').format(target, linked, text[len(linked) :])
         return Markup('<td class="{}">{}</td>').format(kinds[column], text)
 
     body = Markup("\n").join(
         Markup("<tr>{}</tr>").format(Markup().join(cell(row, c) for c in range(len(kinds))))
         for row in range(min(len(grid.rows), MAX_ROWS))
     )
-    whole = Markup(
+    frame = Markup(
         '<div class="scroll"><table{}><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>'
     )
-    cut = f"Cut: only the first {MAX_ROWS} of {len(grid.rows):,} rows are shown."
-    fixed = Markup(' class="ordered"' if grid.ordered else "")
-    return whole.format(fixed, head, body) + (
-        render([Text(cut)]) if len(grid.rows) > MAX_ROWS else ""
+    cut_notice = f"Cut: only the first {MAX_ROWS} of {len(grid.rows):,} rows are shown."
+    table_class = Markup(' class="ordered"' if grid.ordered else "")
+    return frame.format(table_class, head, body) + (
+        render([Text(cut_notice)]) if len(grid.rows) > MAX_ROWS else ""
     )
 
 
 def render(blocks: Iterable[Block], wording: Wording = as_flag) -> Markup:
-    """Tables, headings and paragraphs."""
+    """Tables, headings and paragraphs as HTML."""
     return Markup("\n").join(
         table(block)
         if isinstance(block, Grid)
@@ -72,7 +77,10 @@ def render(blocks: Iterable[Block], wording: Wording = as_flag) -> Markup:
 
 
 def notices(result: Result, wording: Wording = as_flag) -> Markup:
-    """A result's notes, with its routine remarks folded away. Its doubts stand elsewhere."""
+    """A result's notes as HTML, with its routine remarks folded away.
+
+    Its doubts, the notices that change how a figure may be used, are left for the caller to show.
+    """
     notes = render(notice_blocks(result.notes), wording)
     if not result.remarks:
         return notes

@@ -29,7 +29,11 @@ def _settings(result: PosteriorResult) -> dict[str, object]:
 
 
 def write(result: PosteriorResult, path: PathLike) -> None:
-    """Saves the draws and the counts. The posterior's attributes have the settings and doubts."""
+    """Saves a Bayesian model's posterior draws, and the counts that it was fitted to.
+
+    The draws include each cell's figures, where a cell is a task type with an error mode. The
+    settings, and the doubts (warnings about the figures), are attributes of the posterior group.
+    """
     design = result.posterior.design
     groups = {
         name: dataset(result.idata, name).drop_attrs() for name in ("posterior", "sample_stats")

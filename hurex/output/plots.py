@@ -18,7 +18,7 @@ from hurex.result import Result
 
 
 def check_path(path: PathLike) -> str:
-    """The format that a plot's file name asks for."""
+    """Returns the format that a plot's file name asks for, such as "png". Any other is refused."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(f"A plot's name must end in .png, .svg or .pdf; {path} does not.")
@@ -26,7 +26,11 @@ def check_path(path: PathLike) -> str:
 
 
 def draw(result: Result, path: PathLike | None = None, name: str | None = None) -> Figure:
-    """Draws a result, and saves it if there is a path. `name` chooses another view."""
+    """Draws a result with its doubts as footnotes, and saves the figure if there is a `path`.
+
+    The drawing is done by a view, a module of `hurex.output.views`. `name` chooses one other than
+    the result's own, such as "funnel".
+    """
     view = view_of(result, name)
     if not hasattr(view, "plot"):
         raise UsageError("This result has no plot.")

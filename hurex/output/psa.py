@@ -23,7 +23,7 @@ def _add_probability(parent: Element, event: BasicEvent) -> None:
     else:
         SubElement(parent, "float", value=repr(float(event.mean)))
         return
-    # SCRAM's rough bound on a wide distribution passes 1, and it then refuses the event.
+    # Without the cap, the PSA tool SCRAM refuses a wide distribution: its rough bound passes 1.
     capped = SubElement(parent, "min")
     deviate = SubElement(capped, kind)
     for value in values:
@@ -32,14 +32,21 @@ def _add_probability(parent: Element, event: BasicEvent) -> None:
 
 
 def attributes(event: BasicEvent, export: Events) -> dict[str, str | float | None]:
-    """What an export holds of an event besides its distribution."""
+    """The facts that an export holds about an event besides its distribution, by name.
+
+    `reported_upper` is the 95% point in the result's table, and `caution` the text of any warnings.
+    A human failure event also has its dependence on the event `after`. Its `conditional_mean` is
+    THERP's HEP given that earlier failure, or None if the level is zero or was not assessed.
+    """
     values: dict[str, str | float | None] = {"reported_upper": event.reported_upper}
-    if link := event.dependence:
-        conditional = float(Dependence(link.level).apply(event.mean)) if link.raises else None
+    if dependence := event.dependence:
+        conditional = (
+            float(Dependence(dependence.level).apply(event.mean)) if dependence.raises else None
+        )
         values |= {
             "basis": event.basis,
-            "after": link.after,
-            "dependence": link.level,
+            "after": dependence.after,
+            "dependence": dependence.level,
             "conditional_mean": conditional,
             "joint_floor": export.joint_floor,
         }
@@ -69,7 +76,8 @@ def _unique_names(export: Events) -> list[str]:
     names = [event.name for event in export.events]
     unique, taken = names.copy(), set[str]()
     # The names that are valid as they stand choose first.
-    for index in sorted(range(len(names)), key=lambda n: valid(names[n]) != names[n]):
+    must_change = [valid(name) != name for name in names]
+    for index in sorted(range(len(names)), key=must_change.__getitem__):
         name = stem = valid(names[index])
         number = 1
         while name.casefold() in taken:
@@ -86,7 +94,10 @@ def _xml_text(text: str) -> str:
 
 
 def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
-    """Writes the events of `result` as XML, and returns notices on where the file differs."""
+    """Writes `export`, the basic events of `result`, as XML.
+
+    Returns notices on where the file differs from the result's table.
+    """
     named = export.by_export_name(_unique_names(export))
     root = Element("opsa-mef")
     data = SubElement(root, "model-data")

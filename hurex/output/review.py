@@ -1,4 +1,8 @@
-"""A review as a workbook."""
+"""A review as a workbook.
+
+A review holds the outcomes that hurex proposed from a simulator's log, and a person's decisions on
+them. Its sheet `response` has a row for each step of each run.
+"""
 
 from __future__ import annotations
 
@@ -74,7 +78,10 @@ _HIGHLIGHTS = (
 
 
 def save(review: Review, taxonomy: Taxonomy, path: PathLike) -> list[Notice]:
-    """Writes a review, and carries over what a person has typed into an existing file."""
+    """Writes a review, and carries over what a person has typed into an existing file.
+
+    That file is kept as a .bak. Returns notices on the merge and on the copy.
+    """
     check_name(path, "review")
     notices: list[Notice] = []
     if Path(path).exists():
@@ -91,15 +98,17 @@ def save(review: Review, taxonomy: Taxonomy, path: PathLike) -> list[Notice]:
 
 def write(review: Review, taxonomy: Taxonomy, path: PathLike) -> None:
     """Writes a review as a workbook with lists, highlights and help, over any existing file."""
-    standard, sheets = template_columns(taxonomy), {}
+    columns_of_template, sheets = template_columns(taxonomy), {}
     for name, (headers, rows) in sheets_of(review).items():
-        described = {key(each.name): each for each in (*standard.get(name, ()), *_REVIEW_COLUMNS)}
+        # A column's drop-down list and help are the blank template's, unless a review has its own.
+        known = (*columns_of_template.get(name, ()), *_REVIEW_COLUMNS)
+        described = {key(column.name): column for column in known}
         if "outcome" in described:
             choices = (*described["outcome"].levels, NO_OPPORTUNITY)
             described["outcome"] = text_column("outcome", "Your decision.", choices)
         columns = [
-            replace(described.get(key(each)) or text_column(each, ""), name=each)
-            for each in headers
+            replace(described.get(key(header)) or text_column(header, ""), name=header)
+            for header in headers
         ]
         sheets[name] = Sheet(columns, rows, widths=_WIDTHS)
     sheets["response"] = replace(

@@ -1,4 +1,9 @@
-"""Basic events as SAPHIRE's MAR-D files, laid out as version 8.2.12 writes them."""
+"""Basic events as SAPHIRE's MAR-D files, laid out as version 8.2.12 writes them.
+
+A .BED file holds the events' descriptions, and a .BEI file their probabilities. An event's
+`context` tells it from events of other exports that could have the same name. Its `caution` is the
+text of the doubts about its HEP. `project` is the name of the SAPHIRE project.
+"""
 
 from __future__ import annotations
 
@@ -33,13 +38,14 @@ _DATA = (
 def event_names(events: Sequence[BasicEvent], named_by_user: bool = False) -> list[str]:
     """A valid and distinct SAPHIRE name for each event.
 
-    A name that has to lose something ends in a digest of it. A number in its place would depend on
-    the other events, and so change between exports.
+    `named_by_user` says that a person chose the names, which are then kept where SAPHIRE allows. A
+    name that must be shortened or simplified ends in a hash of the original. A serial number would
+    depend on the other events, and so change between exports.
     """
 
-    def with_digest(event: BasicEvent, more: str = "") -> str:
-        """The start of the event's name, and a hash of its whole name, its context and `more`."""
-        text = f"{event.name}\0{event.context}{more}"
+    def with_digest(event: BasicEvent, salt: str = "") -> str:
+        """The start of the event's name, and a hash of its full name, its context and `salt`."""
+        text = f"{event.name}\0{event.context}{salt}"
         digest = hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:_DIGEST]
         start = ascii_name(event.name)[: NAME_WIDTH - _DIGEST - 1].rstrip("-_") or "HFE"
         return f"{start}-{digest}".upper()
@@ -73,7 +79,7 @@ def ascii_line(text: str) -> str:
 
 
 def cautioned(description: str, caution: str) -> str:
-    """A description followed by any doubts. It is cut if need be, so that their start fits."""
+    """A description, followed by any `caution`. It is then cut, to leave room for the caution."""
     if not caution:
         return description
     return f"{description[:_WIDTH_BEFORE_CAUTION]} CAUTION: {caution}"
@@ -86,7 +92,12 @@ def description_line(name: str, description: str, project: str) -> str:
 
 
 def data_line(name: str, event: BasicEvent, project: str) -> str:
-    """An event's line in a .BEI file. Its distribution is O (noninformative), B (beta) or L."""
+    """An event's line in a .BEI file.
+
+    The distribution is O (constrained noninformative), B (beta, with its second parameter), L
+    (lognormal, with its error factor), or blank for a constant. The keys of `cells` only label the
+    columns for the reader.
+    """
     kind, value = " ", 0.0
     if event.noninformative:
         kind = "O"
@@ -132,18 +143,25 @@ def event_files(
 
 
 def _description(event: BasicEvent, result: Exportable) -> str:
-    """An event's description. What it owes to data goes first, since the end may be cut."""
-    label = f"{event.label} {result.computed_with}".strip()
-    if event.basis in ("", "judged"):
-        return cautioned(event.label if event.basis else label, event.caution)
+    """An event's description: its label, with any caution, and what its HEP was computed from.
+
+    For a measured or updated human failure event, the method goes first, since the end may be cut.
+    """
+    label_with_options = f"{event.label} {result.computed_with}".strip()
+    is_human_failure_event = bool(event.basis)  # and not the HEP of a task type
+    if not is_human_failure_event:
+        return cautioned(label_with_options, event.caution)
+    if event.basis == "judged":
+        return cautioned(event.label, event.caution)
     method = cautioned(f"[{event.method}]", event.caution)
-    return f"{method} {label}; from {result.origin().get('data')}"
+    return f"{method} {label_with_options}; from {result.origin().get('data')}"
 
 
 def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
-    """Writes the events of `result`, and returns notices on where the files differ from it.
+    """Writes `export`, the basic events of `result`, as SAPHIRE's files.
 
     The .MARD file at `path` names the project, and lists a .BED and a .BEI in a folder beside it.
+    Returns notices on those files, and on where they differ from the result's table.
     """
     stem = Path(path).stem
     named = export.by_export_name(event_names(export.events, export.named_by_user))

@@ -35,9 +35,11 @@ _HELP = (
 
 
 Sections = Mapping[str, Sequence[Mapping[str, str]]]
+"""A task analysis: for each section, such as "steps", its rows of texts by field name."""
 
 
 def _check_path(path: PathLike) -> None:
+    """Refuses a file that exists, or whose name is not that of YAML or of a workbook."""
     refuse_existing(path)
     if Path(path).suffix.lower() not in (".yaml", ".yml", ".xlsx"):
         raise UsageError(f"A starter's name must end in .yaml or .xlsx; {path} does not.")
@@ -65,13 +67,13 @@ def write_sections(sections: Sections, path: PathLike) -> None:
         return
     import yaml
 
-    filled = {
+    without_blanks = {
         section: [{name: text for name, text in row.items() if text} for row in rows]
         for section, rows in sections.items()
     }
-    (settings,) = filled["settings"]
-    whole = settings | {"steps": filled["steps"], "events": filled["events"]}
-    write_text(path, yaml.safe_dump(whole, sort_keys=False, allow_unicode=True, width=100))
+    (settings,) = without_blanks["settings"]
+    document = settings | {"steps": without_blanks["steps"], "events": without_blanks["events"]}
+    write_text(path, yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=100))
 
 
 def write_workbook(analysis: Path, path: PathLike) -> None:
@@ -83,7 +85,10 @@ def write_workbook(analysis: Path, path: PathLike) -> None:
 
 
 def _write_sheets(sections: Sections, path: PathLike) -> None:
-    """Writes a sheet for each section, and the help. All is text, so that Excel keeps 1.10."""
+    """Writes a sheet for each section, and one of help.
+
+    Every cell is text, or Excel would turn the step number 1.10 into 1.1.
+    """
     with new_workbook(path) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same bytes each time
         bold = book.add_format(HEADING)

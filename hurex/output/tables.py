@@ -1,4 +1,8 @@
-"""Results as CSV, JSON and xlsx, at full precision."""
+"""Results as CSV, JSON and xlsx, at full precision.
+
+A result has a main table, further tables by name, and notices. `result.with_doubts(table)` adds a
+column of the warnings that hold for each row. The format "table" is text for people.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,7 @@ from hurex.result import Result
 
 SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _FORMULA = re.compile(rf"{FORMULA_START}(?!\d*\.?\d+(e-?\d+)?$)")
+"""Text that a spreadsheet would run as a formula. A signed number, such as -1.5, is not."""
 _ROWS_AT_ONCE = 50_000
 
 
@@ -45,7 +50,7 @@ def _csv_column(column: pd.Series) -> list[object]:
     """`_csv_cell` for a whole column, which is done once for each distinct text."""
     if column.dtype == "str":
         codes, texts = pd.factorize(column)
-        cells = [*map(_csv_cell, texts.tolist()), None]
+        cells = [*map(_csv_cell, texts.tolist()), None]  # a missing value has the code -1
         return [cells[code] for code in codes.tolist()]
     values: list[object] = column.astype(object).where(column.notna(), None).tolist()
     return values if column.dtype == float else list(map(_csv_cell, values))
@@ -71,7 +76,7 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 
 def _finite(value: object) -> object:
-    """JSON and xlsx have no infinity, so it goes as text that `float` reads back."""
+    """A value for JSON or xlsx. These have no infinity, so that becomes text that `float` reads."""
     if isinstance(value, float) and math.isinf(value):
         return "Infinity" if value > 0 else "-Infinity"
     return value
@@ -90,7 +95,10 @@ def table_of(result: Result, name: str | None) -> pd.DataFrame:
 
 
 def render(result: Result, file_format: str, table: str | None = None) -> str:
-    """The result as text, CSV or JSON. `table` names another than its main one."""
+    """The result as text in `file_format`, which is "table", "csv" or "json".
+
+    `table` names one of its further tables, to give in place of the main one.
+    """
     if file_format == "table":
         from hurex.output.terminal import as_text
 
@@ -98,12 +106,12 @@ def render(result: Result, file_format: str, table: str | None = None) -> str:
             plain = table_of(result, table)
             result = Result(table=plain, notices=result.doubts, synthetic=result.synthetic)
         return as_text(result) + "\n"
-    return (as_csv if file_format == "csv" else as_json)(
-        result.with_doubts(table_of(result, table))
-    )
+    frame = result.with_doubts(table_of(result, table))
+    return as_csv(frame) if file_format == "csv" else as_json(frame)
 
 
 def _notes_sheet(result: Result) -> pd.DataFrame:
+    """A workbook's sheet of the result's notices, and of the crews and scenarios that it covers."""
     rows = [(worded(each, as_flag), each.severity.value, each.code) for each in result.notices]
     if result.scope:
         rows.append((result.scope, Severity.NOTE.value, "scope"))
@@ -111,8 +119,9 @@ def _notes_sheet(result: Result) -> pd.DataFrame:
 
 
 def format_for(path: PathLike, given: str | None) -> str:
-    """The format in which to write a file: the given one, or else that of its name."""
+    """The format in which to write a file: the `given` one, or else what its name implies."""
     implied = SUFFIXES.get(Path(path).suffix.lower())
+    # A name that ends in .txt, or in nothing that is known, may hold any format.
     if given and implied not in (None, "table", given):
         raise UsageError(
             Message(
@@ -129,12 +138,16 @@ def format_for(path: PathLike, given: str | None) -> str:
 def write_result(
     result: Result, path: PathLike, file_format: str | None = None, table: str | None = None
 ) -> None:
-    """Saves a result. A workbook gets its notices, and all its tables unless `table` names one."""
+    """Saves a result in `file_format`, by default the format that the file's name implies.
+
+    `table` names one table to write. Without it, a workbook gets all the tables, and any other file
+    the main one. A workbook also gets the notices.
+    """
     file_format = format_for(path, file_format)
     if file_format == "xlsx":
-        tables = {table or "main": result.with_doubts(table_of(result, table))} | (
-            {} if table else result.tables
-        )
+        tables = {table or "main": result.with_doubts(table_of(result, table))}
+        if not table:
+            tables |= result.tables
         if len(notes := _notes_sheet(result)):
             tables["notes"] = notes
         _write_workbook(tables, path)
@@ -150,6 +163,7 @@ def write_result(
 
 
 def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
+    """Writes each table as a sheet of that name. Text is never written as a formula."""
     with new_workbook(path) as book:
         bold = book.add_format({"bold": True})
         for name, frame in tables.items():
@@ -167,7 +181,7 @@ def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
 
 
 def write_problems(problems: list[Problem], path: Path) -> None:
-    """Saves the problems of a load as a table."""
+    """Saves the faults found in the files of a load, a row for each. It is CSV by default."""
     rows = [each._replace(message=worded(each.message, as_flag)) for each in problems]
     table = pd.DataFrame(rows, columns=Problem._fields).drop(columns="counted_in")
     table = table.astype({"row": "Int64"})

@@ -32,6 +32,7 @@ def template_columns(taxonomy: Taxonomy) -> dict[str, list[Attribute]]:
     record = text_column("record", "The run's id, unique in your store.")
     task_id = text_column("task_id", "The task's id, unique within its record.")
     outcomes = tuple(o for o in OUTCOMES if any(o in t.outcomes for t in taxonomy.task_types))
+    # The built-in PSF attributes. Each has a `scope`: it describes a whole record, or one task.
     catalogue = list(CATALOGUE.values()) if taxonomy is HUREX else []
     return {
         "overview": [

@@ -1,4 +1,10 @@
-"""Results as plain text."""
+"""Results as plain text.
+
+A result is laid out as blocks: headings, paragraphs (`Text`) and tables (`Grid`), in which a header
+that starts with ">" marks a column of numbers. Its notices are doubts, which change how a figure
+may be used, notes, and routine remarks. A `wording` writes the options that a text names, as flags
+or as Python keywords.
+"""
 
 from __future__ import annotations
 
@@ -26,12 +32,15 @@ _LONGEST_WORD = 36
 
 
 def as_text(result: Result, width: int | None = None) -> str:
-    """For a terminal or a file, with the result's doubts but no other notices."""
+    """A result as text for a terminal or a file, with its doubts but no other notices.
+
+    `width` is in characters, and is by default that of the terminal.
+    """
     return _layout(with_doubts(result), as_flag, width)
 
 
 def as_repr(result: Result) -> str:
-    """For Python's prompt, with all but the routine notices."""
+    """A result as text for Python's prompt, with all its notices but the routine remarks."""
     blocks = with_doubts(result) + notice_blocks(result.notes)
     if result.remarks:
         blocks.append(Text(f"`.remarks` has {plural(len(result.remarks), 'routine remark')}."))
@@ -39,7 +48,10 @@ def as_repr(result: Result) -> str:
 
 
 def _layout(blocks: list[Block], wording: Wording, width: int | None = None) -> str:
-    """Blocks as lines of text, with a blank line between paragraphs."""
+    """Blocks as text of this `width`, by default the terminal's, with blank lines between them.
+
+    A paragraph follows a heading or another paragraph directly, unless it is marked `apart`.
+    """
     width = width or shutil.get_terminal_size((80, 24)).columns
     parts: list[str] = []
     for above, block in zip([None, *blocks], blocks, strict=False):
@@ -70,19 +82,7 @@ def _grid(grid: Grid, width: int, wording: Wording) -> list[str]:
     rows = _without_repeats(([*map(printable, r)] for r in grid.rows[:MAX_ROWS]), grid.grouped)
     columns = list(zip(headers, *rows, strict=True))
     numeric = [header.startswith(">") for header in grid.headers]
-    sizes = [max(1, *map(cell_len, column)) for column in columns]
-    # Text wraps between words and a number never does, even if the table then outgrows the screen.
-    narrowest = [
-        max(1, *map(cell_len, column[1:] + tuple(column[0].split())))
-        if is_number
-        else min(_LONGEST_WORD, max(map(cell_len, " ".join(column).split()), default=1))
-        for column, is_number in zip(columns, numeric, strict=True)
-    ]
-    gaps = len(sizes) - 1
-    gap = 2 if sum(sizes) + 2 * gaps <= width or sum(narrowest) + 2 * gaps + 30 <= width else 1
-    while sum(sizes) + gap * gaps > width and sizes != narrowest:
-        can_shrink = [i for i, size in enumerate(sizes) if size > narrowest[i]]
-        sizes[max(can_shrink, key=sizes.__getitem__)] -= 1
+    sizes, gap = _column_widths(columns, numeric, width)
     table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     for header, size, is_number in zip(headers, sizes, numeric, strict=True):
         table.add_column(
@@ -98,12 +98,47 @@ def _grid(grid: Grid, width: int, wording: Wording) -> list[str]:
     return lines
 
 
+def _column_widths(
+    columns: Sequence[tuple[str, ...]], numeric: Sequence[bool], width: int
+) -> tuple[list[int], int]:
+    """The width of each column and of the gap between columns, for a screen of this `width`.
+
+    Each column is its header and then its cells. The widest columns shrink until the table fits.
+    """
+    sizes = [max(1, *map(cell_len, column)) for column in columns]
+    narrowest = list(map(_least_width, columns, numeric))
+    gaps = len(sizes) - 1
+    fits_unwrapped = sum(sizes) + 2 * gaps <= width
+    has_room_to_wrap = sum(narrowest) + 2 * gaps + 30 <= width
+    gap = 2 if fits_unwrapped or has_room_to_wrap else 1
+    while sum(sizes) + gap * gaps > width and sizes != narrowest:
+        can_shrink = [i for i, size in enumerate(sizes) if size > narrowest[i]]
+        widest = max(can_shrink, key=sizes.__getitem__)
+        sizes[widest] -= 1
+    return sizes, gap
+
+
+def _least_width(column: tuple[str, ...], is_number: bool) -> int:
+    """The width below which a column, given as its header and then its cells, may not shrink.
+
+    Text wraps between words and a number never does, even if the table then outgrows the screen.
+    """
+    if is_number:
+        header, *cells = column
+        return max(1, *map(cell_len, [*cells, *header.split()]))
+    words = " ".join(column).split()
+    return min(_LONGEST_WORD, max(map(cell_len, words), default=1))
+
+
 def _without_repeats(rows: Iterable[Sequence[str]], columns: int) -> list[list[str]]:
-    """Blanks leading cells that repeat the row above, so that groups stand out."""
+    """Blanks the leading cells that repeat the row above, so that groups stand out.
+
+    Only the first `columns` cells of a row can be blanked.
+    """
     shown: list[list[str]] = []
     above: Sequence[str] = ()
     for row in rows:
-        same = next((i for i in range(columns) if row[: i + 1] != above[: i + 1]), columns)
-        shown.append([""] * same + list(row[same:]))
+        first_changed = next((i for i in range(columns) if row[: i + 1] != above[: i + 1]), columns)
+        shown.append([""] * first_changed + list(row[first_changed:]))
         above = row
     return shown

@@ -1,4 +1,8 @@
-"""The report: one HTML file that needs no network, and reads without JavaScript."""
+"""The report: one HTML file that needs no network, and reads without JavaScript.
+
+A `Study` holds the results that the report shows, one for each section. A cell is a task type with
+an error mode. A doubt is a notice that changes how a figure may be used.
+"""
 
 from __future__ import annotations
 
@@ -43,13 +47,17 @@ _LIBRARIES = (
 
 
 def _acts(study: Study) -> list[dict[str, object]]:
-    """For each row of the HEP table that has errors, the acts behind it."""
+    """A section of the report for each cell that has errors, which lists its unsafe acts.
+
+    A section's `row` is the cell's index in the HEP table. If it has too many acts to list, `cut`
+    is (rows shown, rows in all).
+    """
     acts, cells = study.acts.table, study.hep.table[study.hep.table.errors > 0]
-    most, sections = min(MAX_ACTS_PER_CELL, max(1, MAX_ACTS // max(len(cells), 1))), []
+    even_share = max(1, MAX_ACTS // max(len(cells), 1))
+    most, sections = min(MAX_ACTS_PER_CELL, even_share), []
     for cell in cells.head(html.MAX_ROWS).itertuples():
-        of_cell = acts[
-            (acts.task_type == cell.task_type) & acts.error_mode.isin(rule(cell.error_mode).errors)
-        ]
+        counted_as_errors = rule(cell.error_mode).errors
+        of_cell = acts[(acts.task_type == cell.task_type) & acts.error_mode.isin(counted_as_errors)]
         rows = [
             [
                 html.shown(f"{act.source}, {act.sheet}" if plain(act.sheet) else act.source, 120),
@@ -76,7 +84,10 @@ def _acts(study: Study) -> list[dict[str, object]]:
 
 
 def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
-    """Each model in full, except that the thin ones share one table."""
+    """The regression models as HTML: a list of those shown in full, and a table of the thin ones.
+
+    A thin model has too few errors to interpret. The table is None if no model is thin.
+    """
     full, rows = [], []
     for model in fit.models:
         summary = model.tables["models"].iloc[0]
@@ -97,36 +108,52 @@ def _models(fit: FitResult) -> tuple[list[Markup], Markup | None]:
 
 
 def _notices_of(part: Result, study: Study) -> Markup:
-    """A section's notices. The doubts about all the data stand among the findings alone."""
+    """The notices of one section's result, as HTML.
+
+    The doubts that hold for all the study's data are left out, since the report opens with them.
+    """
     of_data = {each.message for each in study.doubts_of_data}
     doubts = [each for each in part.doubts if each.message not in of_data]
     return html.render(notice_blocks(doubts)) + html.notices(part)
 
 
-def write(study: Study, path: PathLike) -> None:
-    """Saves the report."""
-    acts, rates = _acts(study), hep_view.grid(study.hep)
-    shown_row, column = hep_view.shown_rows(study.hep).cumsum() - 1, rates.headers.index(">HEP")
-    links = {(shown_row[cell["row"]], column): f"#acts-{cell['row']}" for cell in acts}
-    models, thin = _models(study.fit) if study.fit else ([], None)
-    sources = study.status.tables["sources"]
+def _hep_table(study: Study, acts: list[dict[str, object]]) -> Markup:
+    """The table of HEPs with its legend. A HEP links to its section of `acts`, if it has one."""
+    grid = hep_view.grid(study.hep)
+    # The grid leaves out the task types that were never observed, so its rows are numbered anew.
+    grid_row = hep_view.shown_rows(study.hep).cumsum() - 1
+    hep_column = grid.headers.index(">HEP")
+    links = {(grid_row[cell["row"]], hep_column): f"#acts-{cell['row']}" for cell in acts}
+    return html.table(grid, links) + html.render(scoped(hep_view.footnotes(study.hep), study.hep))
+
+
+def _provenance(study: Study) -> tuple[list[list[str]], dict[str, list[str]]]:
+    """A [name, SHA-256] row for each input, and each mapping file's text with its sources."""
     hashes, mappings = [], dict[str, list[str]]()
-    for row in sources.itertuples():
+    for row in study.status.tables["sources"].itertuples():
         hashes.append([row.source, row.sha256])
         if text := study.mappings.get(row.source):
             hashes.append([f"{row.source}, its mapping", row.mapping_sha256])
             mappings.setdefault(text, []).append(row.source)
     hashes += map(list, study.inputs.items())
+    return hashes, mappings
+
+
+def write(study: Study, path: PathLike) -> None:
+    """Saves the study as one HTML file, by filling in the template report.html."""
+    acts = _acts(study)
+    models, thin = _models(study.fit) if study.fit else ([], None)
+    hashes, mappings = _provenance(study)
+    _sources_grid, *quality_blocks = blocks_of(study.status)
     script = asset("tables.js") + asset("report.js")
     notices_of = partial(_notices_of, study=study)
     page = template("report.html").render(
         study=study,
         findings=({"Doubts about the figures": study.doubts} if study.doubts else {})
         | findings(study),
-        sources=html.table(sources_view.grid(sources)),
-        quality=html.render(blocks_of(study.status)[1:]),
-        rates=html.table(rates, links)
-        + html.render(scoped(hep_view.footnotes(study.hep), study.hep)),
+        sources=html.table(sources_view.grid(study.status.tables["sources"])),
+        quality=html.render(quality_blocks),
+        rates=_hep_table(study, acts),
         acts=acts,
         models=models,
         thin=thin,

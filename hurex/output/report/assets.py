@@ -29,7 +29,10 @@ def template(name: str) -> jinja2.Template:
 
 
 def embedded(result: Result, description: str) -> Markup:
-    """A result's plot as an image within the page, or the reason why it has none."""
+    """A result's plot as an image within the page, or the reason why it has none.
+
+    `description` is the image's alternative text.
+    """
     from hurex.output.plots import as_svg
 
     try:

@@ -1,4 +1,7 @@
-"""A debrief as a page: the body that the app shows too, and the file to print."""
+"""A debrief as a page: the body that the app shows too, and the file to print.
+
+A debrief reviews one simulator run, for its crew. `view` words its sentences.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +21,19 @@ from hurex.warehouse.debrief import DebriefResult
 TIMELINE = "The run's steps and errors in time"
 
 
-def _written(row: TableRow) -> Markup:
+def _written_notes(row: TableRow) -> Markup:
+    """The HTML under one error: what the observer wrote, and the agreed cause and action."""
     return html.render(view.notes(row))
 
 
 def body(
-    result: DebriefResult, timeline: Markup, notes: Callable[[TableRow], Markup] = _written
+    result: DebriefResult, timeline: Markup, notes: Callable[[TableRow], Markup] = _written_notes
 ) -> Markup:
-    """A debrief's content, as the app shows it too. `notes` gives what stands under an error."""
+    """A debrief's content as HTML, for the page to print and for the app.
+
+    `timeline` is the HTML of the run's plot. `notes` takes an error's row of the result's table,
+    and returns the HTML to put under that error.
+    """
     closing = Markup("\n").join(
         Markup("<h2>{}</h2>").format(each.text)
         if isinstance(each, Heading)

@@ -1,4 +1,9 @@
-"""The layout of a list of unsafe acts."""
+"""The layout of a list of unsafe acts.
+
+`result.table` has a row for each row of a loaded file that records unsafe acts, and `count` is
+their number. An act that was captured from a simulator's log also has the outcome that hurex
+`proposed`, the `evidence` for it, and the `reviewer` who decided.
+"""
 
 from __future__ import annotations
 

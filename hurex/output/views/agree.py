@@ -1,4 +1,9 @@
-"""How the agreement of two observers is shown."""
+"""How the agreement of two observers is shown.
+
+`result.table` has one row. Of the steps `compared`, it counts those that `both` observers marked as
+errors, and those that only the first or the second did. `kappa` is Cohen's. It is missing if both
+marked every step, or both marked none.
+"""
 
 from __future__ import annotations
 
@@ -57,4 +62,5 @@ def blocks(result: AgreeResult) -> Iterator[Block]:
 
 
 def _mark_label(outcome: str, description: str | None) -> str:
+    """The outcome that one observer gave a step, followed by that observer's description if any."""
     return outcome if pd.isna(description) else f"{outcome}: {plain(description)}"

@@ -10,7 +10,12 @@ from hurex.result import Result
 
 
 def blocks(result: Result) -> Iterator[Block]:
-    """The user's own texts that were kept, and then the other columns by their treatment."""
+    """The user's own texts that the dump kept, to be read before sharing, then the other columns.
+
+    The table `columns` has a row for each column of the data, with its `treatment` (such as kept or
+    dropped) and examples of its `values`. A kept column is `optional` if it was kept only on
+    request.
+    """
     columns = result.tables["columns"]
     has_user_text = columns.optional | (columns.column == "task_type")
     to_read = columns[(columns.treatment == "kept") & has_user_text & (columns["values"] != "")]

@@ -1,4 +1,11 @@
-"""The layout and plot of Bayesian HEPs."""
+"""The layout and plot of Bayesian HEPs.
+
+`result.table` has a row for each cell, which is a task type with an error mode; `observed` marks
+those with data. `hep` is the classical figure: errors over opportunities (E/N), or a stand-in where
+`zero_rule` marks that no error was seen. `mean`, `median`, `lower` and `upper` are the posterior's,
+from a model that pools related cells. In a `Grid`, a header that starts with ">" marks a column of
+numbers. In a plot, `place` is a row's position on the y axis.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +36,10 @@ if TYPE_CHECKING:
 
 
 def _hidden(result: BayesResult) -> pd.Series:
-    """A mask of the task types that were never observed, unless they were asked for by name."""
+    """Marks the rows to leave out: those of task types that were never observed.
+
+    If the user asked for particular task types (`result.narrowed`), no row is left out.
+    """
     if result.narrowed:
         return pd.Series(False, result.table.index)
     return unobserved(result.table)

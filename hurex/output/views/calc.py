@@ -1,4 +1,9 @@
-"""The layout of a SPAR-H worksheet."""
+"""The layout of a SPAR-H worksheet.
+
+An event has a diagnosis part, an action part or both. `result.table` has a row for each, and its
+last row is the whole event's. `result.posterior` is set if the multipliers come from a calibration,
+with their uncertainty.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""The layout and plot of a calibration."""
+"""The layout and plot of a calibration.
+
+A calibration estimates SPAR-H's multipliers from data. `result.table` has a row for each level of
+each PSF on each worksheet (diagnosis or action). A worksheet's first row is its nominal HEP, which
+is held in the column `multiplier` too. `published` is SPAR-H's own value, and `unconstrained` the
+estimate when worse levels need not have higher multipliers. `note` says if a value was fixed, had
+no data, or is doubtful. The crosswalk is the set of rules that turn recorded attributes into
+levels, and `result.mismatch` is set if it matched no data.
+"""
 
 from __future__ import annotations
 
@@ -51,15 +59,17 @@ def lead(result: CalibrationResult) -> str:
         (table.psf != NOMINAL_HEP) & (table.opportunities > 0) & (table.note != FIXED)
     ]
     estimated = estimated[estimated.published.notna() & estimated["lower"].notna()]
-    apart = (estimated.published < estimated["lower"]) | (estimated.published > estimated["upper"])
+    is_outside = (estimated.published < estimated["lower"]) | (
+        estimated.published > estimated["upper"]
+    )
     return (
-        f"The data bears on {plural(len(estimated), 'multiplier')}. For {apart.sum():,}, the "
+        f"The data bears on {plural(len(estimated), 'multiplier')}. For {is_outside.sum():,}, the "
         f"published value lies outside the {100 * result.level:g}% interval."
     )
 
 
 def _proposals(rules: pd.DataFrame) -> Iterator[Block]:
-    """The rules that are proposed when the crosswalk matches nothing."""
+    """The rules that hurex proposes for the user's columns, if the crosswalk matched none."""
     yield Heading("Proposed rules for your columns")
     rows = [[r.attribute, r.when, r.psf or "?", r.level or "?"] for r in rules.itertuples()]
     yield Grid(["Column", "Values", "Factor", "Level"], rows, grouped=1)
@@ -72,7 +82,7 @@ def _proposals(rules: pd.DataFrame) -> Iterator[Block]:
 
 
 def _level_cells(row: TableRow) -> list[str]:
-    """One level's line of the grid. A fixed level has no estimate to show."""
+    """A PSF level's row of the table, with letters for its notes. A fixed level has no estimate."""
     figures = [number(value, 2) for value in (row.multiplier, row.lower, row.upper)]
     return [
         row.psf,
@@ -85,8 +95,12 @@ def _level_cells(row: TableRow) -> list[str]:
     ]
 
 
-def _worksheet(name: str, table: pd.DataFrame, level: float) -> Iterator[Block]:
-    """One worksheet's nominal HEP, its levels with data, and the names of those without."""
+def _worksheet(name: str, table: pd.DataFrame, interval_level: float) -> Iterator[Block]:
+    """One worksheet's nominal HEP, a table of its levels with data, and a list of those without.
+
+    `table` has the rows of the worksheet called `name`. A level with no data is listed as moved if
+    it differs from the published value by over 5%.
+    """
     nominal, levels = table.iloc[0], table[table.psf != NOMINAL_HEP]
     if not nominal.opportunities:
         yield Heading(f"{name.capitalize()}: no data, so all stays as published")
@@ -97,7 +111,16 @@ def _worksheet(name: str, table: pd.DataFrame, level: float) -> Iterator[Block]:
         f"Nominal HEP {sci(nominal.multiplier)} ({sci(nominal['lower'])} to "
         f"{sci(nominal['upper'])}); published {sci(nominal.published)}.{note}"
     )
-    headers = ["Factor", "Level", ">Publ.", ">Data", *limit_headers(level), ">Free", ">E/N", ""]
+    headers = [
+        "Factor",
+        "Level",
+        ">Publ.",
+        ">Data",
+        *limit_headers(interval_level),
+        ">Free",
+        ">E/N",
+        "",
+    ]
     rows = [_level_cells(row) for row in levels[levels.opportunities > 0].itertuples()]
     yield Grid(headers, rows, grouped=1)
     for row in levels[levels.note.str.contains(CONFOUNDED)].itertuples():

@@ -1,4 +1,12 @@
-"""How the proposals of a capture are shown: a table of deviations, and one run's timeline."""
+"""How the proposals of a capture are shown: a table of deviations, and one run's timeline.
+
+A capture compares a simulator's action log with a procedure, and proposes an outcome for each step.
+A deviation is a proposal that something went wrong. In `result.table`, a run (`record`) has a row
+for each step, and then one for each action that no step asked for, whose `step` is missing. Times
+are in seconds from the run's start: `cue_time` is when a step's cue came, `first_action` when the
+act began, and `elapsed` when it was done rightly. For an omission, `elapsed` is how long it was
+awaited. The table `runs` counts each run's proposals by kind.
+"""
 
 from __future__ import annotations
 
@@ -32,12 +40,15 @@ _MOST_SHOWN, _MOST_LABELLED = 200, 80
 
 
 def lead(result: CaptureResult) -> str:
-    """Returns a page's first sentence. A log that may hide a deviation comes before the counts."""
+    """The opening sentence: a warning about a run's log if there is one, or else the counts."""
     return next(_doubts(result), _summary(result))
 
 
 def _doubts(result: CaptureResult) -> Iterator[str]:
-    """Yields a sentence for each group of runs whose logs are doubted for the same reasons."""
+    """Yields a warning for each set of runs whose logs are in doubt for the same reasons.
+
+    `log_doubts` gives, by run, the reasons why its log may hide a deviation or make one up.
+    """
     doubted: dict[str, list[str]] = {}
     for record, reasons in result.log_doubts.items():
         doubted.setdefault("; ".join(reasons), []).append(record)
@@ -92,6 +103,7 @@ def blocks(result: CaptureResult) -> Iterator[Block]:
 
 
 def _step_label(row: TableRow, with_procedure: bool) -> str:
+    """A row's step, such as "SGTR 4.2 (pass 2)" in a loop. It is empty if the row has no step."""
     if pd.isna(row.step):
         return ""
     name = str(f"{row.procedure} {row.step}" if with_procedure else row.step)
@@ -99,6 +111,7 @@ def _step_label(row: TableRow, with_procedure: bool) -> str:
 
 
 def _proposal_label(row: TableRow) -> str:
+    """A row's proposed outcome, and that it was recovered if the log shows so."""
     recovered = pd.notna(row.recovered) and row.recovered
     return str(f"{row.proposed}, recovered" if recovered else row.proposed)
 
@@ -108,7 +121,8 @@ def plot(result: CaptureResult, figure: Figure) -> str:
     from hurex.output import figures
 
     deviating = result.table.record[result.table.proposed.isin(DEVIATIONS)]
-    record = next(iter(deviating), next(iter(result.runs)))
+    first_run = next(iter(result.runs))
+    record = next(iter(deviating), first_run)
     rows = result.table[result.table.record == record].reset_index(drop=True)
     steps_by_id = {
         (s.procedure, s.name): s for p in result.runs[record].procedures for s in p.steps
@@ -121,6 +135,23 @@ def plot(result: CaptureResult, figure: Figure) -> str:
         return figures.nothing(axes, "There is no log to draw.", f"Run {figures.label(record)}")
     _label_rows(axes, rows, steps)
     figure.set_figheight(figures.height_for(min(len(rows), _MOST_LABELLED)) + 0.3)
+    _draw_context(axes, rows, steps)
+    _draw_proposals(axes, rows)
+    axes.set_xlim(left=0)
+    axes.set_xlabel("Minutes from the start (grey steps: not due, or not logged)")
+    axes.grid(True)
+    figures.legend(figure, 4)
+    which = f" (one of {len(result.runs):,} runs)" if len(result.runs) > 1 else ""
+    return f"Run {figures.label(record, 30)}: steps and actions{which}"
+
+
+def _draw_context(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
+    """Draws one run's cues, time limits and recoveries, and how long each omitted step was due.
+
+    `steps` has the procedure's step for each of the leading `rows`. The index is the y position.
+    """
+    from hurex.output import figures
+
     minutes, first = rows.elapsed / 60, rows.first_action / 60
     if (cued := rows.cue_time.notna()).any():
         cues = rows.cue_time[cued] / 60
@@ -136,6 +167,13 @@ def plot(result: CaptureResult, figure: Figure) -> str:
     omitted = rows.proposed == EOO
     due_from = rows.cue_time.fillna(0)[omitted] / 60
     axes.hlines(rows.index[omitted], due_from, minutes[omitted], figures.RED, "dotted", linewidth=1)
+
+
+def _draw_proposals(axes: Axes, rows: pd.DataFrame) -> None:
+    """Marks each row's proposal at the minute of its first action, or else at `elapsed`."""
+    from hurex.output import figures
+
+    minutes = rows.first_action.fillna(rows.elapsed) / 60
     for kinds, marker, colour, name in (
         ([SUCCESS], "o", figures.BLUE, "As expected"),
         ([EOO], "x", figures.RED, "Omitted"),
@@ -145,18 +183,15 @@ def plot(result: CaptureResult, figure: Figure) -> str:
         ([UNGUIDED], "^", figures.GREEN, "Unguided"),
     ):
         if (of_kind := rows.proposed.isin(kinds)).any():
-            times = first.fillna(minutes)[of_kind]
+            times = minutes[of_kind]
             axes.plot(times, rows.index[of_kind], marker, color=colour, markersize=5, label=name)
-    axes.set_xlim(left=0)
-    axes.set_xlabel("Minutes from the start (grey steps: not due, or not logged)")
-    axes.grid(True)
-    figures.legend(figure, 4)
-    which = f" (one of {len(result.runs):,} runs)" if len(result.runs) > 1 else ""
-    return f"Run {figures.label(record, 30)}: steps and actions{which}"
 
 
 def _limits(rows: pd.DataFrame, steps: list[Step]) -> Iterator[tuple[float, int]]:
-    """Yields each step's time limit, in minutes from the start, with its row of the plot."""
+    """Yields each step's time limit, in minutes from the start, with its row of the plot.
+
+    `rows` are one run's, and `steps` has the procedure's step for each of the leading rows.
+    """
     for position, (step, row) in enumerate(zip(steps, rows.itertuples(), strict=False)):
         cue = None if pd.isna(row.cue_time) else row.cue_time
         limit = step.limit(cue, 0 if pd.isna(row.loop_pass) else row.loop_pass)
@@ -165,11 +200,16 @@ def _limits(rows: pd.DataFrame, steps: list[Step]) -> Iterator[tuple[float, int]
 
 
 def _label_rows(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
-    """Labels the rows by their steps. In a long procedure only the deviations have room."""
+    """Labels the y axis with one run's `rows`. In a long run only the deviations have room.
+
+    `steps` has the procedure's step for each of the leading rows. The remaining rows are named by
+    their logged action. Deviations are bold, and rows that are neither those nor successes grey.
+    """
     from hurex.output import figures
 
     several_procedures = rows.procedure.nunique() > 1
-    names = [*(step.instruction or step.expected for step in steps), *rows.action[len(steps) :]]
+    unasked_actions = rows.action[len(steps) :]
+    names = [*(step.instruction or step.expected for step in steps), *unasked_actions]
     if len(rows) > _MOST_LABELLED:
         shown = rows[rows.proposed.isin(DEVIATIONS)].head(_MOST_LABELLED)
     else:

@@ -16,7 +16,11 @@ FAILED = "The sampling failed its checks. Do not rely on these figures."
 
 
 def validation(table: pd.DataFrame) -> Iterator[Grid]:
-    """Each predictor's held-out scores, unless the data cannot validate the model."""
+    """A table of scores on held-out data, with a row for each predictor that was compared.
+
+    `table` is a result's table `validation`. Nothing is yielded if its verdict is that the data
+    cannot validate the model.
+    """
     if "verdict" in table and table.verdict[0] == CANNOT:
         return
     rows = [
@@ -33,9 +37,9 @@ def validation(table: pd.DataFrame) -> Iterator[Grid]:
 
 
 def blocks(result: Result, level: float, label: Callable[[str], str] = str) -> Iterator[Block]:
-    """Those of the sensitivity, predictive check and validation tables that a result has.
+    """Whichever of the sensitivity, predictive check and validation tables a result has.
 
-    `label` shortens the names of task types.
+    `level` is the probability of the intervals, and `label` shortens the names of task types.
     """
     if "sensitivity" in result.tables:
         yield from _sensitivity(result.tables["sensitivity"], label)
@@ -46,21 +50,32 @@ def blocks(result: Result, level: float, label: Callable[[str], str] = str) -> I
 
 
 def _sensitivity(table: pd.DataFrame, label: Callable[[str], str]) -> Iterator[Block]:
-    """Each figure under the four alternative priors."""
+    """Each figure under four alternative priors, as a multiple of the reported figure.
+
+    The columns of `table` before "narrow" name the figure, and `label` shortens their texts.
+    """
     priors = ["narrow", "wide", "low", "high"]
-    labels = list(table.columns[: table.columns.get_loc("narrow")])
+    name_columns = list(table.columns[: table.columns.get_loc("narrow")])
     yield Heading("Prior sensitivity: each figure as a multiple of the reported one")
     yield Text("Spreads halved (narrow) or doubled (wide); centre 10 times lower or higher.")
+    names = table[name_columns].itertuples(index=False)
+    ratios = table[priors].itertuples(index=False)
     rows = [
-        [*map(label, row[: len(labels)]), *(f"{ratio:.2f}" for ratio in row[len(labels) :])]
-        for row in table[labels + priors].itertuples(index=False)
+        [*map(label, row_names), *(f"{ratio:.2f}" for ratio in row_ratios)]
+        for row_names, row_ratios in zip(names, ratios, strict=True)
     ]
-    headers = [name.replace("_", " ").capitalize() for name in labels]
+    headers = [name.replace("_", " ").capitalize() for name in name_columns]
     yield Grid([*headers, *(f">{name}" for name in priors)], rows, grouped=1)
 
 
 def _predictive_check(table: pd.DataFrame, level: float) -> Iterator[Block]:
-    """The overall statistics and any surprising ones, then the attributes that fit."""
+    """The posterior predictive check: observed statistics beside the model's interval for them.
+
+    `table` has a row for each statistic. It is of all the data, of one task type and error mode
+    (`of_cell`), or of the differences by crew or by an attribute (`by`, which is otherwise empty).
+    The overall statistics are shown, and any other that is `surprising`: far out in the model's
+    distribution. A last line names the attributes by which the model fits.
+    """
     is_overall = ~table.of_cell & (table.by == "")
     rows = [
         [r.statistic, count(r.observed), f"{r.lower:,.0f} to {r.upper:,.0f}", f"{r.p_value:.2f}"]

@@ -1,4 +1,8 @@
-"""An effect in plain words."""
+"""An effect in plain words.
+
+A row is one coefficient of a regression. Its `term` is a PSF attribute, or "outer/inner" for one
+nested in another. Its odds ratio compares `level` with the `reference` level.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,11 @@ from hurex.taxonomy.attributes import plain_name
 
 
 def in_words(row: TableRow) -> str:
-    """An effect's term and level in plain words."""
+    """The condition that a row's odds ratio is for, such as "having confusing statement"."""
     name = " within ".join(map(plain_name, reversed(row.term.split(NEST))))
     reference = getattr(row, "reference", None)
-    if pd.isna(reference):
+    is_numeric = pd.isna(reference)
+    if is_numeric:
         return f"one more in {name}"
     if (row.level, reference) == ("true", "false"):
         return f"having {name}"
@@ -23,7 +28,7 @@ def in_words(row: TableRow) -> str:
 
 
 def size(row: TableRow) -> str:
-    """An odds ratio with its limits."""
+    """A row's odds ratio with its limits, such as "4.1 (2.5 to 6.8)"."""
     # A limit just off 1 must not read as 1.
     digits = 3 if any(number(limit, 2) == "1" for limit in (row.lower, row.upper)) else 2
     ratio, lower, upper = (

@@ -1,4 +1,13 @@
-"""A debrief as text, and its timeline. The page to print and the app use these sentences too."""
+"""A debrief as text, and its timeline. The page to print and the app use these sentences too.
+
+A debrief reviews one simulator run. `result.table` has a row for each step that was due, and for
+each action that no step asked for; `count` is how many like ones a row stands for. Times are in
+seconds from the run's start: `cue_at` is when a step's cue came, `marked_at` when it was done or
+its omission noticed, and `put_right_at` when an error was recovered. `took` and `limit` count from
+the cue, if there is one, and `verdict` says whether the limit was met. Columns that start with
+`other` describe the other crews' runs. `many_err` marks a step at which so many crews err that the
+step itself is the likely cause.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +27,8 @@ from hurex.taxonomy.proposals import pass_of
 from hurex.warehouse.debrief import IN_TIME, LATE, DebriefResult
 
 if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 NO_RANKING = (
@@ -60,28 +71,34 @@ def errors(result: DebriefResult) -> list[TableRow]:
 
 
 def _steps(result: DebriefResult) -> pd.DataFrame:
-    """The rows of the procedure's steps, without the unplanned actions."""
-    rated = [task.name for task in result.taxonomy.task_types if task.has_opportunities]
-    return result.table[result.table.task_type.isin(rated)]
+    """The rows of the procedure's steps, without the unplanned actions.
+
+    Those are told by their task types, which have no opportunities.
+    """
+    types_of_steps = [task.name for task in result.taxonomy.task_types if task.has_opportunities]
+    return result.table[result.table.task_type.isin(types_of_steps)]
 
 
 def lead(result: DebriefResult) -> str:
     """The run in a few sentences."""
     table, steps = result.table, _steps(result)
-    good = steps["count"][steps.outcome == SUCCESS].sum()
-    text = f"The crew did {good:,} of {plural(steps['count'].sum(), 'step')} without error."
+    successes = steps["count"][steps.outcome == SUCCESS].sum()
+    text = f"The crew did {successes:,} of {plural(steps['count'].sum(), 'step')} without error."
     if unplanned := table["count"].sum() - steps["count"].sum():
         text += f" It took {plural(unplanned, 'action')} that no step asked for."
     wrong = table[table.outcome != SUCCESS]
-    if fixed := wrong["count"][wrong.recovered.eq(True).fillna(False)].sum():
-        text += f" It put right {fixed:,} of {plural(wrong['count'].sum(), 'error')}."
+    if recovered := wrong["count"][wrong.recovered.eq(True).fillna(False)].sum():
+        text += f" It put right {recovered:,} of {plural(wrong['count'].sum(), 'error')}."
     if late := (table.verdict == LATE).sum():
         text += f" {plural(late, 'step')} came after the time limit."
     return text
 
 
 def label(row: TableRow, result: DebriefResult, most: int = 2000) -> str:
-    """A step by its number and its words, of which `most` letters are kept."""
+    """A row's name: its step number and instruction, with the pass if it repeats in a loop.
+
+    The task type stands in for a missing instruction. The words are cut to `most` letters.
+    """
     words = row.instruction if pd.notna(row.instruction) else result.taxonomy.label(row.task_type)
     words = words if len(words) <= most else f"{words[: most - 1]}…"
     if pd.isna(row.step):
@@ -109,7 +126,7 @@ def recovery(row: TableRow) -> str:
 
 
 def others(row: TableRow) -> str:
-    """A sentence on how the other crews did at this step; empty if the row names none."""
+    """A sentence on how the other crews did at this row's step. Empty if it has no step."""
     if pd.isna(row.step):
         return ""
     if not row.other_runs:
@@ -154,7 +171,7 @@ def _went_well(result: DebriefResult) -> Iterator[str]:
 
 
 def _others_times(row: TableRow) -> list[str]:
-    """The other crews' median, range and number of runs, as cells of the grid of times."""
+    """The other crews' median time, range of times and number of runs at this row's step."""
     known = pd.notna(row.others_median)
     span = f"{_clock(row.others_fastest)} to {_clock(row.others_slowest)}" if known else "-"
     runs = f"{row.others_timed + row.others_not_done:,}"
@@ -164,7 +181,7 @@ def _others_times(row: TableRow) -> list[str]:
 
 
 def _times(result: DebriefResult) -> Iterator[Block]:
-    """The grid of the steps that have a limit or a cue, and of the last step."""
+    """The table of times, for the steps that have a time limit or a cue, and for the last step."""
     steps = _steps(result)
     # The last step stands for the whole run. The timeline has the others.
     last = (steps.done_at == steps.done_at.max()) & steps.others_median.notna()
@@ -225,21 +242,32 @@ def plot(result: DebriefResult, figure: Figure) -> str:
     if not has_timeline(result):
         return figures.nothing(axes, "The run has no times.", title)
     table = result.table
-    wrong = table.outcome != SUCCESS
-    table = table[table.marked_at.notna() | wrong]
+    table = table[table.marked_at.notna() | (table.outcome != SUCCESS)]
     y_positions = figures.rows_axes(
         axes, [label(row, result, most=44) for row in table.itertuples()]
     )
     figure.set_figheight(figures.height_for(len(table)))
+    _draw_times(axes, table, y_positions)
+    axes.set_xlim(left=0)
+    axes.set_xlabel("Minutes from the start")
+    axes.grid(True)
+    figures.legend(figure, 6)
+    return title
+
+
+def _draw_times(axes: Axes, table: pd.DataFrame, y_positions: np.ndarray) -> None:
+    """Draws each row's times in minutes, over a bar for the range of the other crews' times."""
+    from hurex.output import figures
+
     # Times that count from a cue are drawn from this run's cue.
     start = table.cue_at.fillna(0)
     first, last = ((start + table[name]) / 60 for name in ("others_fastest", "others_slowest"))
     if first.notna().any():
         axes.hlines(y_positions, first, last, "#d3d8de", linewidth=6, label="Other crews")
-    wrong = wrong[table.index]
     axes.hlines(
         y_positions, table.marked_at / 60, table.put_right_at / 60, figures.RED, linewidth=1
     )
+    wrong = table.outcome != SUCCESS
     for times, marker, colour, face, name in (
         (table.cue_at, ">", figures.GREY, figures.GREY, "Cue"),
         (start + table.limit, "|", "black", "black", "Limit"),
@@ -250,12 +278,8 @@ def plot(result: DebriefResult, figure: Figure) -> str:
         if times.notna().any():
             size = 5 if marker in "o>" else 8
             axes.plot(times / 60, y_positions, marker, c=colour, mfc=face, ms=size, label=name)
+    # An error with no time is written out at the left edge.
     for y, row in zip(y_positions, table.itertuples(), strict=True):
         if pd.isna(row.marked_at):
             where = axes.get_yaxis_transform()
             axes.text(0.01, y, MEANINGS[row.outcome], transform=where, va="center", c="#a3261b")
-    axes.set_xlim(left=0)
-    axes.set_xlabel("Minutes from the start")
-    axes.grid(True)
-    figures.legend(figure, 6)
-    return title

@@ -1,4 +1,12 @@
-"""The tables and the plot of dependence between neighbouring steps."""
+"""The tables and the plot of dependence between neighbouring steps.
+
+`result.table` has a row for each group of pairs of steps, by the attributes in `result.by`. The raw
+figures are the chance that the later step fails after an error (`p_after_error`, with `lower` and
+`upper`) and after a success. In a row, `level` is the THERP level of dependence that matches them;
+`result.level` is the probability of the intervals. The adjusted odds ratio allows for crew, run and
+step. Only runs with two errors or more bear on it, and it is missing if they are too few. In a
+`Grid`, a header that starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -27,13 +35,16 @@ if TYPE_CHECKING:
 
 
 def _labels(result: DependenceResult) -> list[list[str]]:
-    """Each row's level of each `by`."""
+    """For each row of the table, its value of each attribute in `result.by`."""
     levels: list[list[str]] = result.table[list(result.by)].to_numpy().tolist()
     return levels
 
 
 def levels_allowed(row: TableRow) -> str:
-    """The range of THERP levels that a row's interval allows, such as "low to high"."""
+    """The range of THERP levels that a row's interval allows, such as "low to high".
+
+    It is one level if both limits give the same, and a dash if they give none.
+    """
     ends = (row.level_lower, row.level_upper)
     return " to ".join(dict.fromkeys(end for end in ends if isinstance(end, str))) or "-"
 
@@ -54,12 +65,19 @@ def _verdict(row: TableRow) -> str:
 
 
 def lead(result: DependenceResult) -> str:
-    """The result in a few sentences, for the group with the highest lower limit."""
-    named = (zip(result.by, each, strict=True) for each in _labels(result))
-    table = result.table.assign(label=[", ".join(map(" ".join, each)) for each in named])
+    """The result in a few sentences, for the group with the highest lower limit after an error.
+
+    A group whose attribute was not recorded is chosen only if no other has an interval.
+    """
+    labels = [
+        ", ".join(f"{name} {value}" for name, value in zip(result.by, values, strict=True))
+        for values in _labels(result)
+    ]
+    table = result.table.assign(label=labels)
     if table.p_after_error.isna().all():
         return "No step follows an error, so nothing is known of dependence."
-    known = table[~table[list(result.by)].eq(NOT_RECORDED).any(axis=1) & table.lower.notna()]
+    is_unrecorded = table[list(result.by)].eq(NOT_RECORDED).any(axis=1)
+    known = table[~is_unrecorded & table.lower.notna()]
     (row,) = (known if len(known) else table).nlargest(1, "lower").itertuples()
     start = (
         f"The lower limit is highest for {row.label}. There, after" if len(table) > 1 else "After"
@@ -105,7 +123,11 @@ def blocks(result: DependenceResult) -> Iterator[Block]:
 
 
 def _raw_rows(row: TableRow, label: list[str]) -> Iterator[list[str]]:
-    """A group's two rows of the raw grid: after an error, and after a success."""
+    """A group's two rows of the raw table: after an error, and after a success.
+
+    `label` holds the group's values of the attributes. `after_error` counts the steps that followed
+    an error, and `errors_after_error` those of them that failed.
+    """
     yield [
         *label,
         "an error",

@@ -1,4 +1,10 @@
-"""The layout and plot of the Bayesian effects model."""
+"""The layout and plot of the Bayesian effects model.
+
+`result.table` has a row for each error mode and each level of a PSF attribute (`term`), with its
+odds ratio against the `reference` level. `p_raises` is the posterior probability that the level
+raises the odds of an error. So the further that is from 0.5, the clearer the effect. In a `Grid`, a
+header that starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +42,10 @@ def _ranked_by_mode(result: EffectsResult) -> Iterator[tuple[str, pd.DataFrame]]
 
 
 def _level_label(row: pd.Series) -> str:
-    """A row's level, with its reference unless that goes without saying."""
+    """A row's level with its reference, such as "high vs low".
+
+    A numeric attribute has no reference, and the reference "false" goes without saying.
+    """
     reference = getattr(row, "reference", None)
     return str(
         row.level if pd.isna(reference) or reference == "false" else f"{row.level} vs {reference}"
@@ -51,7 +60,8 @@ def lead(result: EffectsResult) -> str:
     clear = table[(table["lower"] > 1) | (table["upper"] < 1)]
     if clear.empty:
         return "No condition has an effect whose interval leaves out 1."
-    (row,) = clear.loc[[(clear.p_raises - 0.5).abs().idxmax()]].itertuples()
+    clearest = (clear.p_raises - 0.5).abs().idxmax()
+    (row,) = clear.loc[[clearest]].itertuples()
     size = with_limits(row.odds_ratio, row, result.request.level, number)
     return (
         f"{len(clear):,} of {len(table):,} effects differ from 1. The clearest: "
@@ -78,32 +88,45 @@ def blocks(result: EffectsResult) -> Iterator[Block]:
         "Odds ratios are posterior medians, shrunk towards 1 and averaged over task types. "
         "The table by_task has each task type's own."
     )
-    table = result.tables["by_task"]
-    if len(table) and table.differs.any():
-        yield Heading("Where a task type differs from that")
-        rows = [
-            [
-                f"{result.taxonomy.label(r.task_type)}, {r.error_mode}",
-                f"{r.term}: {r.level}",
-                *map(number, (r.odds_ratio, r.lower, r.upper)),
-            ]
-            for r in table[table.differs].itertuples()
-        ]
-        yield Grid(["Cell", "Attribute", ">Odds ratio", *limits], rows, grouped=1)
-    if (table := result.tables.get("predictions")) is not None:
-        crews = basis(result.posterior.design, result.request.typical_crew)
-        yield Heading(f"In the given context, for {crews}")
-        rows = [
-            [
-                result.taxonomy.label(r.task_type),
-                r.error_mode,
-                *map(sci, (r.mean, r.lower, r.upper)),
-            ]
-            for r in table.itertuples()
-        ]
-        yield Grid(["Task type", "Mode", ">Mean", *limits], rows, grouped=1)
-        yield from (Text(f"Note: {note}.") for note in table.note.unique() if note)
+    yield from _differing_task_types(result)
+    if "predictions" in result.tables:
+        yield from _predictions(result)
     yield from checks.blocks(result, result.request.level)
+
+
+def _differing_task_types(result: EffectsResult) -> Iterator[Block]:
+    """The table of a task type's own odds ratios, where they clearly differ from the average.
+
+    `differs` marks those whose difference from the average has an interval that excludes 0.
+    """
+    table = result.tables["by_task"]
+    if table.empty or not table.differs.any():
+        return
+    yield Heading("Where a task type differs from that")
+    rows = [
+        [
+            f"{result.taxonomy.label(r.task_type)}, {r.error_mode}",
+            f"{r.term}: {r.level}",
+            *map(number, (r.odds_ratio, r.lower, r.upper)),
+        ]
+        for r in table[table.differs].itertuples()
+    ]
+    limits = limit_headers(result.request.level)
+    yield Grid(["Cell", "Attribute", ">Odds ratio", *limits], rows, grouped=1)
+
+
+def _predictions(result: EffectsResult) -> Iterator[Block]:
+    """The table of each task type's HEPs at the PSF levels that the user gave, with any notes."""
+    table = result.tables["predictions"]
+    which_crews = basis(result.posterior.design, result.request.typical_crew)
+    yield Heading(f"In the given context, for {which_crews}")
+    rows = [
+        [result.taxonomy.label(r.task_type), r.error_mode, *map(sci, (r.mean, r.lower, r.upper))]
+        for r in table.itertuples()
+    ]
+    limits = limit_headers(result.request.level)
+    yield Grid(["Task type", "Mode", ">Mean", *limits], rows, grouped=1)
+    yield from (Text(f"Note: {note}.") for note in table.note.unique() if note)
 
 
 def plot(result: EffectsResult, figure: Figure) -> str:

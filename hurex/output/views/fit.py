@@ -1,4 +1,12 @@
-"""The tables and the plot of stepwise regressions."""
+"""The tables and the plot of stepwise regressions.
+
+There is one logistic model for each cell, which is a task type with an error mode. Its terms are
+the PSF attributes that were selected. Its table `main` has a row for each coefficient, the
+intercept first, and its table `models` is one row of summary. A model is thin if it has too few
+errors to interpret. A term is confirmed if it held up on held-out data, and a finding is a
+confirmed effect whose interval excludes 1. In a `Grid`, a header that starts with ">" marks a
+column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +48,7 @@ def title(result: FitResult, model: Model) -> str:
 
 
 def _finding(result: FitResult, model: Model) -> str:
-    """A sentence on a model's confirmed effects."""
+    """A sentence on a model's findings, which names the units that were held out, such as crews."""
     parts = [
         f"{conditions.in_words(row)} multiplies the odds by {conditions.size(row)}"
         for row in model.findings().head(6).itertuples()
@@ -54,6 +62,7 @@ def _finding(result: FitResult, model: Model) -> str:
 
 def _why_no_finding(model: Model) -> str:
     """Why a model with terms gives no finding."""
+    # The verdict CANNOT says that the data does not allow a validation.
     if "validation" not in model.tables or model.tables["validation"].verdict[0] == CANNOT:
         return "not validated"
     return "their intervals include 1" if model.confirmed else "not confirmed on held-out data"
@@ -95,11 +104,15 @@ def _interpretable_models(result: FitResult) -> list[Model]:
 
 
 def _thin_models(result: FitResult) -> list[Model]:
+    """The models with too few errors to interpret."""
     return [model for model in result.models if model.tables["models"].thin[0]]
 
 
 def folded(result: FitResult) -> tuple[FitResult, str, list[Block]]:
-    """For a page: the result without its thin models, and a title and the blocks for those."""
+    """Sets the thin models apart, for a page that shows them in a collapsed section.
+
+    Returns the result without them, the title of that section, and its blocks.
+    """
     thin = _thin_models(result)
     others = [model for model in result.models if all(model is not each for each in thin)]
     return (
@@ -123,7 +136,10 @@ def blocks(result: FitResult) -> Iterator[Block]:
 
 
 def predictions(table: pd.DataFrame, result: FitResult, level: float) -> Grid:
-    """The grid of each model's HEP in the user's context."""
+    """The table of each model's HEP at the PSF levels that the user gave.
+
+    `table` is the result's table `predictions`, and `level` the probability of its intervals.
+    """
     rows = [
         [
             result.taxonomy.label(row.task_type),
@@ -155,7 +171,12 @@ def model_blocks(result: FitResult, model: Model) -> Iterator[Block]:
 
 
 def _coefficients(model: Model, interval_level: float) -> Grid:
-    """A row for each coefficient, after one for its term's reference level."""
+    """A model's table of coefficients.
+
+    A categorical term starts with a row for its reference level. A level is marked with ~ if it is
+    aliased: the data cannot separate its effect from another's. The intercept's counts are shown
+    only in a model with no terms.
+    """
     rows, terms_begun = [], set()
     for row in model.tables["main"].itertuples():
         if pd.notna(getattr(row, "reference", None)) and row.term not in terms_begun:
@@ -174,7 +195,10 @@ def _coefficients(model: Model, interval_level: float) -> Grid:
 
 
 def _trace(moves: pd.DataFrame, criterion: str) -> Grid:
-    """The best few moves at each step of the search."""
+    """The best few moves at each step of the stepwise search, where a move adds or drops a term.
+
+    `moves` is a model's table `trace`, and `criterion` names its score, such as "bic".
+    """
     rows = [
         [
             str(move.step),
@@ -189,15 +213,20 @@ def _trace(moves: pd.DataFrame, criterion: str) -> Grid:
 
 
 def _validation(model: Model) -> Iterator[Block]:
+    """A model's scores on held-out data, its calibration slope, and how stable its terms are.
+
+    Stability is the share of resamples that select a term. It is given for the model's own terms,
+    and for any other that a fifth of the resamples select.
+    """
     table = model.tables["validation"]
     yield from checks.validation(table)
     if pd.notna(slope := table.calibration_slope[0]):
         yield Text(f"Calibration slope {slope:.2f}; below 1, the model overstates its effects.")
-    stable = model.tables["stability"]
-    stable = stable[stable.in_model | (stable.share_selected >= 0.2)]
-    if len(stable):
+    stability = model.tables["stability"]
+    stability = stability[stability.in_model | (stability.share_selected >= 0.2)]
+    if len(stability):
         shares = ", ".join(
-            f"{row.term} {percent(row.share_selected)}" for row in stable.itertuples()
+            f"{row.term} {percent(row.share_selected)}" for row in stability.itertuples()
         )
         yield Text(f"Selected on resampling: {shares}.")
 
@@ -210,7 +239,8 @@ def plot(result: FitResult, figure: Figure) -> str:
     headings, rows = [], []
     # Thin models would crowd out the others, and are drawn only if there are no others.
     for model in _interpretable_models(result) or result.models:
-        effects = model.tables["main"].iloc[1:].dropna(subset="odds_ratio")
+        without_intercept = model.tables["main"].iloc[1:]
+        effects = without_intercept.dropna(subset="odds_ratio")
         if len(effects):
             headings.append(len(labels))
             thin = " (too thin)" if effects.thin.iloc[0] else ""

@@ -1,4 +1,9 @@
-"""The funnel plot (Spiegelhalter 2005): groups beside the limits of chance, and in no order."""
+"""The funnel plot (Spiegelhalter 2005): groups beside the limits of chance, and in no order.
+
+A group is one crew, scenario or the like. The table `differences` has a row for each test of
+whether the groups differ. The table `groups` has each group's `expected` errors, given its tasks,
+and the `ratio` of observed to expected errors.
+"""
 
 from __future__ import annotations
 
@@ -40,8 +45,15 @@ def plot(result: HepResult, figure: Figure) -> str:
 
 
 def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> None:
-    """Draws one test's groups, as observed over expected errors, inside the funnels of chance."""
-    outer, groups = outer_level(len(groups)), groups[(groups.expected > 0) & groups.told_apart]
+    """Draws one test's groups, as observed over expected errors, inside two funnels of chance.
+
+    If the groups are alike, any one lies in the inner funnel with the probability `level`. All lie
+    in the outer one with 1 - ALPHA (Bonferroni), and `outside` marks those that do not.
+    `test.scale` is the variance of a count over its mean. A group is left out unless it can be
+    `told_apart` from its scenarios.
+    """
+    outer = outer_level(len(groups))
+    groups = groups[(groups.expected > 0) & groups.told_apart]
     right = 1.12 * groups.expected.max()
     expected = np.linspace(min(right / 50, groups.expected.min()), right, 200)
     least, most = funnel_limits(expected, test.scale, outer)
@@ -58,15 +70,32 @@ def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> No
     ):
         if len(rows):
             axes.plot(rows.expected, rows.ratio, marker, color=colour, markersize=4, label=name)
+    # The funnel is very wide at its left end, so its width in the middle sets the axis.
     top = 1.1 * max(groups.ratio.max(), most[len(expected) // 2])
     named = groups if len(groups) <= _MOST_NAMED else groups[outside].head(_MOST_NAMED)
+    _name_points(axes, named, right, top)
+    verdict = "more than chance" if test.differ else "no more than chance"
+    axes.set(
+        xlim=(0, right),
+        ylim=(-0.03 * top, top),
+        xlabel="Errors expected from the group's tasks",
+        ylabel="Observed / expected",
+        title=f"{test.error_mode} by {test.by}: differences are {verdict}",
+    )
+
+
+def _name_points(axes: Axes, groups: pd.DataFrame, right: float, top: float) -> None:
+    """Writes each group's name beside its point, unless an earlier name is in the way.
+
+    `right` and `top` are the ends of the axes, by which distances are scaled.
+    """
     labelled: list[tuple[float, float]] = []
-    for row in named.itertuples():
+    for row in groups.itertuples():
         x, y = row.expected / right, row.ratio / top
         if any(
             abs(x - other_x) < 0.035 and abs(y - other_y) < 0.04 for other_x, other_y in labelled
         ):
-            continue  # the table `groups` names them all
+            continue
         labelled.append((x, y))
         axes.annotate(
             figures.label(row.group, 16),
@@ -76,11 +105,3 @@ def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> No
             fontsize=7,
             va="center",
         )
-    verdict = "more than chance" if test.differ else "no more than chance"
-    axes.set(
-        xlim=(0, right),
-        ylim=(-0.03 * top, top),
-        xlabel="Errors expected from the group's tasks",
-        ylabel="Observed / expected",
-        title=f"{test.error_mode} by {test.by}: differences are {verdict}",
-    )

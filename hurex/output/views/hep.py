@@ -1,4 +1,10 @@
-"""The table and the plot of HEPs."""
+"""The table and the plot of HEPs.
+
+`result.table` has a row for each task type, error mode and combination of the attributes in
+`result.by`. `POOLED` stands for all task types together. `zero_rule` marks a row with no error,
+whose HEP is a stand-in computed by its `method`. In a `Grid`, a header that starts with ">" marks a
+column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -33,9 +39,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NO_HEP = {NO_DATA: NO_DATA, NO_KINDS: "not told"}
+"""What to print in place of a HEP, by the row's `method`."""
 
 
 def _clustered(result: HepResult) -> bool:
+    """Whether any interval allows for errors that cluster, as within crews or runs."""
     return bool(result.column("clustered_by").notna().any())
 
 
@@ -47,13 +55,19 @@ def interval_name(result: HepResult) -> str:
 
 
 def shown_rows(result: HepResult, taxonomy: str | None = None) -> pd.Series:
-    """Marks the rows that the grid has: those with data, and of `taxonomy` if given."""
+    """Marks the rows of the result's table to display: those of task types that were observed.
+
+    With `taxonomy`, only the rows of the taxonomy of that name are marked.
+    """
     shown = ~unobserved(result.table)
     return shown if taxonomy is None else shown & (result.table.taxonomy == taxonomy)
 
 
 def _labels(result: HepResult) -> list[list[str]]:
-    """For each row: task type, mode, and its level of each `by`."""
+    """The labels of each row: task type, error mode, and its value of each attribute in `by`.
+
+    A row that pools the task types of one cognitive activity is named after that activity.
+    """
     groups = [name for name in result.by if name != "cognitive_activity"]
     table = result.table
     return [
@@ -69,7 +83,10 @@ def _labels(result: HepResult) -> list[list[str]]:
 
 
 def grid(result: HepResult, taxonomy: str | None = None) -> Grid:
-    """The grid of HEPs, for one taxonomy or for all."""
+    """The table of HEPs, for the taxonomy of this name or for all.
+
+    E is errors and N opportunities. With clustered intervals, D is the design effect.
+    """
     groups = [name for name in result.by if name != "cognitive_activity"]
     first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
     headers = [first, "Mode", *groups, ">E", ">N", ">HEP", *limit_headers(result.level)]
@@ -109,7 +126,9 @@ def footnotes(result: HepResult) -> Iterator[Text]:
 def lead(result: HepResult) -> str:
     """A sentence on whether the groups differ, or else on the HEP with the highest lower limit.
 
-    The highest of many estimates is often a lucky one, so the lower limit chooses.
+    Groups, such as crews, are compared if the result has the table `differences`; the test with the
+    least p-value is reported. A HEP is chosen by its lower limit, since the highest of many
+    estimates is often high by chance.
     """
     table = result.table.assign(label=[", ".join(each) for each in _labels(result)])
     table = table[table.hep.notna()]
@@ -118,7 +137,8 @@ def lead(result: HepResult) -> str:
     if len(tests := result.tables.get("differences", pd.DataFrame())):
         clearest, groups = tests.sort_values("p_value").head(1), result.tables["groups"]
         of_taxonomy = groups[groups.taxonomy == clearest.taxonomy.iloc[0]]
-        return homogeneity.verdicts(clearest, of_taxonomy)[-1]
+        *_, verdict = homogeneity.verdicts(clearest, of_taxonomy)
+        return verdict
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
     (row,) = table.nlargest(1, "lower").itertuples()

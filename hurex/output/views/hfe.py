@@ -1,4 +1,13 @@
-"""The layout and the plot of `hurex hfe`."""
+"""The layout and the plot of `hurex hfe`.
+
+`result.table` has a row for each human failure event (HFE). Its judged HEP comes from a SPAR-H
+worksheet or another method: `independent` is that HEP before dependence on the earlier event
+`after`, and `hep` includes the dependence. With a store, `measured` comes from the event's own
+simulator runs or from the HEPs of its steps' task types, and `updated` is the judged HEP updated
+with its own runs. `conflict` marks runs that contradict the judgement. `adopted` is the HEP that
+goes into the PSA, and `adopted_basis` says which of the three it is. In a `Grid`, a header that
+starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -33,6 +42,11 @@ _FROM = {OWN_RUNS: "runs", TASK_TYPES: "types", BOTH: "both"}
 
 
 def _step_tree(steps: pd.DataFrame) -> Grid:
+    """The steps of the task analysis as an outline, indented by the depth of ids such as "1.2.3".
+
+    A goal is a step with substeps, and its plan says how they are carried out. Any other step
+    belongs to an HFE, or was screened out.
+    """
     rows = []
     for step in steps.itertuples():
         indent = KEPT_SPACE * min(step.id.count("."), 8)
@@ -58,11 +72,16 @@ def _adopted_heps(result: HfeResult) -> Iterator[Block]:
 
 
 def _dependence_in_words(row: TableRow) -> str:
+    """An event's dependence, such as "high on HFE-1". It is empty if no event comes before."""
     return f"{row.dependence} on {row.after}" if pd.notna(row.after) else ""
 
 
 def _judged_heps(result: HfeResult) -> Iterator[Block]:
-    """The table of judged HEPs, with their worksheets' parts and their dependence."""
+    """The table of judged HEPs, with their diagnosis and action parts and their dependence.
+
+    An event with neither part was judged by another method than a worksheet. The first line of its
+    arithmetic is shown below the table.
+    """
     table, limits = result.table, limit_headers(result.level)
     rows = [
         [
@@ -90,7 +109,11 @@ def _judged_heps(result: HfeResult) -> Iterator[Block]:
 
 
 def _measured_heps(result: HfeResult) -> Iterator[Block]:
-    """The table of measured HEPs, with their counts, beside the judged ones."""
+    """The table of measured HEPs, with their counts, beside the judged ones.
+
+    The counts are failed runs over runs if the event has runs of its own, and otherwise errors over
+    opportunities. A figure is marked if over half of it comes from Jeffreys' prior.
+    """
     table, limits = result.table, limit_headers(result.level)
     rows = [
         [
@@ -113,7 +136,10 @@ def _measured_heps(result: HfeResult) -> Iterator[Block]:
 
 
 def _updated_heps(result: HfeResult) -> Iterator[Block]:
-    """The table of the judged HEPs that were updated with their own runs, if any were."""
+    """The table of the judged HEPs that were updated with their own runs, if any were.
+
+    `judgement_share` is the prior's weight in runs, over that weight plus the runs observed.
+    """
     rows = [
         [
             r.hfe,
@@ -130,7 +156,11 @@ def _updated_heps(result: HfeResult) -> Iterator[Block]:
 
 
 def _measured_dependence(result: HfeResult) -> Iterator[Block]:
-    """The table of dependence between events that were observed in the same runs, if any were."""
+    """The table of dependence between events that were observed in the same runs, if any were.
+
+    It counts the later event's failures over the runs in which the earlier event failed, and over
+    those in which it did not. The THERP level from those counts stands beside the judged one.
+    """
     rows = [
         [
             f"{r.hfe} on {r.after}",
@@ -208,7 +238,11 @@ def blocks(result: HfeResult) -> Iterator[Block]:
 
 
 def _steps_and_checks(result: HfeResult) -> Iterator[Block]:
-    """The task analysis itself, with the checks of its decomposition and against the PSA."""
+    """The steps of the task analysis, those screened out, and two checks.
+
+    The decomposition check sets an event's HEP beside those of its steps combined by OR and by AND.
+    The comparison says which events are in the PSA's own list.
+    """
     tables = result.tables
     if len(tables["steps"]):
         yield Heading("The steps")
@@ -234,16 +268,14 @@ def _steps_and_checks(result: HfeResult) -> Iterator[Block]:
 def plot(result: HfeResult, figure: Figure) -> str:
     """Draws each event's judged, measured and updated HEP, and returns the title.
 
-    All are before dependence, as runs show an event. So a dependent event's judged HEP has no
-    limits.
+    All are before dependence, since that is how runs measure an event. The limits of a judged HEP
+    include its dependence, so they are left out for a dependent event.
     """
     from hurex.output import figures
 
     axes, table = figure.subplots(), result.table
-    positions, is_independent = (
-        figures.rows_axes(axes, list(table.hfe)),
-        table.hep == table.independent,
-    )
+    positions = figures.rows_axes(axes, list(table.hfe))
+    is_independent = table.hep == table.independent
     judged = table.assign(
         value=table.independent,
         lower=table.lower.where(is_independent),
@@ -258,7 +290,8 @@ def plot(result: HfeResult, figure: Figure) -> str:
     figure.set_figheight(figures.height_for(len(table) * len(series)))
     figures.log_axis(axes, [estimates[["value", "lower", "upper"]] for estimates, *_ in series])
     for number, (estimates, *style) in enumerate(series):
-        estimates = estimates.assign(place=positions + 0.22 * (number - (len(series) - 1) / 2))
+        offset = 0.22 * (number - (len(series) - 1) / 2)  # spreads the series about their row
+        estimates = estimates.assign(place=positions + offset)
         figures.intervals(axes, estimates.dropna(subset="value"), "value", *style)
     axes.set_xlabel(f"HEP before dependence, with {100 * result.level:g}% interval")
     figures.legend(figure)

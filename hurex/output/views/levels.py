@@ -1,4 +1,9 @@
-"""The layout of a profile's levels."""
+"""The layout of a profile's levels.
+
+A profile is a set of SPAR-H's nominal HEPs and multipliers, on worksheets such as diagnosis and
+action. `result.table` has a row for each worksheet, PSF and level. Its `frequency` is the share of
+contexts that have the level, and may be missing.
+"""
 
 from __future__ import annotations
 
@@ -23,11 +28,14 @@ def blocks(result: LevelsResult) -> Iterator[Block]:
     rows = []
     for psf, levels in result.table.groupby("psf", sort=False):
         for level, of_level in levels.groupby("level", sort=False):
-            shown = {
+            by_worksheet = {
                 r.worksheet: [multiplier(r.multiplier), f"{r.frequency:.1%}".replace("nan%", "-")]
                 for r in of_level.itertuples()
             }
-            rows.append([psf, level, *(cell for s in sheets for cell in shown.get(s, ["-", "-"]))])
+            row = [psf, level]
+            for sheet in sheets:
+                row += by_worksheet.get(sheet, ["-", "-"])
+            rows.append(row)
     headers = [header for name in sheets for header in (f">{name.capitalize()}", ">Share")]
     yield Grid(["Factor", "Level", *headers], rows, grouped=1)
     for (psf, level), meaning in profile.meanings.items():

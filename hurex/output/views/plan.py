@@ -1,4 +1,12 @@
-"""The tables and the plot of a plan for further data."""
+"""The tables and the plot of a plan for further data.
+
+`result.table` has a row for each cell, which is a task type with an error mode. The goal is either
+an error factor for the cell's HEP or, if `request.odds_ratio` is set, the power to show that odds
+ratio. `opportunities_needed` and `runs_needed` say how much more data from the same crews and
+scenarios would reach the goal. They are 0 if it is reached already, and missing if no amount that
+was tried would reach it. `runs` is missing if the data does not identify runs, and the need is then
+known only in opportunities. In a `Grid`, a header that starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +30,7 @@ _MOST_PAIRS = 10
 
 
 def _goal(result: PlanResult) -> str:
-    """The plan's goal, as a phrase."""
+    """The plan's goal as a phrase, such as "an error factor of 3 or less"."""
     request = result.request
     if request.odds_ratio:
         of = f" for {request.psf}" if request.psf else ""
@@ -31,7 +39,10 @@ def _goal(result: PlanResult) -> str:
 
 
 def _needs_sentence(needed: pd.Series, one: str, many: str) -> Iterator[str]:
-    """A sentence on the cells that need more, if any do. `one` and `many` are the unit's names."""
+    """A sentence such as "3 would need 10 to 40 more runs.", unless no cell needs more.
+
+    `needed` has each cell's need. `one` and `many` are its unit in the singular and the plural.
+    """
     needed = needed[needed.fillna(0) > 0]
     if len(needed):
         least = f"{needed.min():,} to " if needed.nunique() > 1 else ""
@@ -39,7 +50,11 @@ def _needs_sentence(needed: pd.Series, one: str, many: str) -> Iterator[str]:
 
 
 def lead(result: PlanResult) -> str:
-    """The plan in a few sentences."""
+    """The plan in a few sentences: how many cells meet the goal, and what the others need.
+
+    With a PSA, the table `events` ranks the human failure events by `narrows_by`, how far more runs
+    would narrow the uncertainty of its total. The first is named.
+    """
     table = result.table
     if table.empty:
         return "No cell has data to plan from."
@@ -47,86 +62,108 @@ def lead(result: PlanResult) -> str:
     sentences = [f"{have((need == 0).sum(), len(table), 'cell')} {_goal(result)}."]
     sentences += _needs_sentence(table.runs_needed, "more run", "more runs")
     sentences += _needs_sentence(need[table.runs.isna()], "more opportunity", "more opportunities")
-    if never := need.isna().sum():
-        sentences.append(f"For {never:,}, more runs of the same crews and scenarios may never do.")
+    if out_of_reach := need.isna().sum():
+        sentences.append(
+            f"For {out_of_reach:,}, more runs of the same crews and scenarios may never do."
+        )
     events = result.tables.get("events")
     if events is not None and events.narrows_by.any():
         sentences.append(f"For {result.subject}, observe {events.event[0]} next.")
     return " ".join(sentences)
 
 
-def _need_columns(row: TableRow) -> list[str]:
-    """A cell's further need, and its range; or "never", or "unsure" with the best chance."""
-    if pd.isna(row.opportunities_needed):
-        return ["never", ""] if row.best_chance < NEVER else ["unsure", percent(row.best_chance)]
-    if pd.isna(row.runs):
-        return [count(row.opportunities_needed), ""]
-    ends = f"{row.runs_lower:,}+"
-    if pd.notna(row.runs_upper):
-        ends = f"{row.runs_lower:,}-{row.runs_upper:,}" if row.runs_upper else ""
-    return [count(row.runs_needed), ends]
+def _need_and_range(row: TableRow) -> tuple[str, str]:
+    """The further data that a cell needs, and the range of that figure, which may be empty.
+
+    If the goal is out of reach, the two texts are "never" and nothing, or "unsure" and the best
+    chance of reaching it.
+    """
+    is_out_of_reach, counts_runs = pd.isna(row.opportunities_needed), pd.notna(row.runs)
+    if is_out_of_reach:
+        return ("never", "") if row.best_chance < NEVER else ("unsure", percent(row.best_chance))
+    if not counts_runs:
+        return count(row.opportunities_needed), ""
+    if pd.isna(row.runs_upper):  # the range has no upper end
+        return count(row.runs_needed), f"{row.runs_lower:,}+"
+    ends = f"{row.runs_lower:,}-{row.runs_upper:,}" if row.runs_upper else ""
+    return count(row.runs_needed), ends
 
 
 def _better_way(row: TableRow) -> str:
-    """What would reach a cell's goal in place of more of the same runs."""
+    """What other data would reach a cell's goal, such as "3 new scenarios, in 40 runs".
+
+    `limited_by` names what the cell has too few of: steps, runs, scenarios or crews.
+    """
     if row.limited_by == STEPS:
         return "more steps, with and without it"
-    if pd.isna(row.new_scenarios):
+    new_ones_would_do = pd.notna(row.new_scenarios)
+    if not new_ones_would_do:
         return f"over {MOST_NEW} new {row.limited_by}" if row.limited_by != RUNS else "out of reach"
     kinds = {"new scenario": row.new_scenarios, "new crew": row.new_crews}
     phrase = " and ".join(plural(size, kind) for kind, size in kinds.items() if size)
-    return (
-        phrase
-        if pd.isna(row.runs_with_those)
-        else f"{phrase}, in {plural(row.runs_with_those, 'run')}"
-    )
+    counts_runs = pd.notna(row.runs_with_those)
+    return f"{phrase}, in {plural(row.runs_with_those, 'run')}" if counts_runs else phrase
 
 
 def _error_factor(factor: float) -> str:
-    """With no error yet, it is infinite and shown as a dash."""
+    """An error factor as text. A cell with no error has an infinite one, shown as a dash."""
     return number(factor, 2) if np.isfinite(factor) else "-"
 
 
 def _cell_blocks(result: PlanResult) -> Iterator[Block]:
-    """The cells' needs, in runs or else in opportunities, and where other data would do better."""
-    table, power = result.table, bool(result.request.odds_ratio)
-    for cells, unit in ((table[table.runs.notna()], "runs"), (table[table.runs.isna()], "opps.")):
-        rows = [
-            [
-                *(result.taxonomy.label(row.task_type), row.error_mode, count(row.errors)),
-                percent(row.power) if power else _error_factor(row.error_factor),
-                *_need_columns(row),
-            ]
-            for row in cells.itertuples()
-        ]
-        headers = [
-            "Task type",
-            "Mode",
-            ">Errors",
-            ">Power" if power else ">Factor",
-            f">More {unit}",
-        ]
-        if rows and unit == "runs":
-            yield Grid([*headers, ">Range"], rows, grouped=1)
-        elif rows:
-            yield Grid(
-                headers, [[*row[:-2], " ".join(row[-2:]).strip()] for row in rows], grouped=1
-            )
+    """The tables of the further data that each cell needs, their legend, and any better ways.
+
+    The cells whose data identifies runs get one table, in runs. The others get one in
+    opportunities.
+    """
+    table = result.table
+    counts_runs = table.runs.notna()
+    if counts_runs.any():
+        yield _needs_grid(result, table[counts_runs], in_runs=True)
+    if not counts_runs.all():
+        yield _needs_grid(result, table[~counts_runs], in_runs=False)
     yield from map(Text, _legend(result))
-    limited = table[table.opportunities_needed.isna() | table.new_scenarios.notna()]
-    if len(limited):
-        yield Heading("Where other data does better")
-        rows = [
-            [result.taxonomy.label(row.task_type), row.error_mode, _better_way(row)]
-            for row in limited.itertuples()
-        ]
-        yield Grid(["Task type", "Mode", "Would get there"], rows, grouped=1)
-        if limited.new_scenarios.notna().any():
-            yield Text("Each new scenario or crew has as many runs as a present one has had.")
+    yield from _better_way_blocks(result)
+
+
+def _needs_grid(result: PlanResult, cells: pd.DataFrame, in_runs: bool) -> Grid:
+    """For each of these rows of the table: its present power or error factor, and its need.
+
+    The need is in runs, with a column for its range, or else in opportunities.
+    """
+    goal_is_power = bool(result.request.odds_ratio)
+    headers = ["Task type", "Mode", ">Errors", ">Power" if goal_is_power else ">Factor"]
+    headers += [">More runs", ">Range"] if in_runs else [">More opps."]
+    rows = []
+    for cell in cells.itertuples():
+        task = result.taxonomy.label(cell.task_type)
+        at_present = percent(cell.power) if goal_is_power else _error_factor(cell.error_factor)
+        need, need_range = _need_and_range(cell)
+        need_columns = [need, need_range] if in_runs else [f"{need} {need_range}".strip()]
+        rows.append([task, cell.error_mode, count(cell.errors), at_present, *need_columns])
+    return Grid(headers, rows, grouped=1)
+
+
+def _better_way_blocks(result: PlanResult) -> Iterator[Block]:
+    """The table of the cells for which more of the same runs would not do, or would do worse."""
+    table = result.table
+    is_out_of_reach = table.opportunities_needed.isna()
+    new_ones_would_do = table.new_scenarios.notna()  # new scenarios or new crews
+    cells = table[is_out_of_reach | new_ones_would_do]
+    if cells.empty:
+        return
+    yield Heading("Where other data does better")
+    rows = [
+        [result.taxonomy.label(row.task_type), row.error_mode, _better_way(row)]
+        for row in cells.itertuples()
+    ]
+    yield Grid(["Task type", "Mode", "Would get there"], rows, grouped=1)
+    if new_ones_would_do.any():
+        yield Text("Each new scenario or crew has as many runs as a present one has had.")
 
 
 def _legend(result: PlanResult) -> Iterator[str]:
-    """What the columns of the table of needs mean."""
+    """Sentences that explain the columns of the tables of further data needed."""
     request = result.request
     if request.odds_ratio:
         split = "The attribute is taken to hold for half of each run's opportunities."
@@ -159,6 +196,11 @@ def _legend(result: PlanResult) -> Iterator[str]:
 
 
 def _aliasing_blocks(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
+    """The pairs of attributes that always occur together, and how to tell their effects apart.
+
+    `table` has a row for each pair. Its `to_part` is a combination of their levels that has never
+    occurred, and should be staged in a simulator run.
+    """
     yield Heading("Attributes that always occur together")
     yield Text("No model can tell their effects apart. To part them, stage the following.")
     rows = [[result.taxonomy.label(row.task_type), row.to_part] for row in table.itertuples()]
@@ -168,6 +210,11 @@ def _aliasing_blocks(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]
 
 
 def _event_blocks(table: pd.DataFrame, result: PlanResult) -> Iterator[Block]:
+    """The PSA's human failure events, by how far more runs would narrow its total's uncertainty.
+
+    `table` has a row for each event. `worth_in_runs` expresses what is known of its HEP as a number
+    of runs. `result.subject` names the PSA's outcome.
+    """
     yield Heading(f"What {MORE_RUNS} more runs of an event would do for {result.subject}")
     rows = [
         [
@@ -200,13 +247,15 @@ def plot(result: PlanResult, figure: Figure) -> str:
     """Draws the need of each cell that has one, and returns the title."""
     from hurex.output import figures
 
-    axes, table, unit = figure.subplots(), result.table, "runs"
-    table = table[(table.opportunities_needed != 0).fillna(True)]
+    axes, table = figure.subplots(), result.table
+    needs_more = (table.opportunities_needed != 0).fillna(True)  # missing is out of reach
+    table = table[needs_more]
     if table.empty:
         return figures.nothing(axes, "No cell needs more.", f"More data for {_goal(result)}")
-    need = table[["runs_needed", "runs_lower", "runs_upper", "runs_with_those"]].astype(float)
-    need = need.set_axis(["needed", "lower", "upper", "new"], axis=1)
-    if table.runs.isna().any():
+    # `lower` and `upper` are the range of `needed`, and `new` the need with new scenarios or crews.
+    unit, need = "runs", table[["runs_needed", "runs_lower", "runs_upper", "runs_with_those"]]
+    need = need.astype(float).set_axis(["needed", "lower", "upper", "new"], axis=1)
+    if table.runs.isna().any():  # the cells share one axis, so all are drawn in opportunities
         unit, needed = "opportunities", table.opportunities_needed.astype(float)
         need = need.assign(needed=needed, lower=np.nan, upper=np.nan, new=np.nan)
     labels = [
@@ -216,12 +265,17 @@ def plot(result: PlanResult, figure: Figure) -> str:
     figure.set_figheight(figures.height_for(len(labels)))
     left, right = figures.log_axis(axes, need.drop(columns="place"), probability=False)
     axes.set_xlim(left=max(left, 0.8))
-    same = need.dropna(subset="needed").fillna({"upper": np.inf})
-    figures.intervals(axes, same, "needed", figures.BLUE, "o", "Same crews and scenarios")
-    if len(never := need.place[need.needed.isna()]):
-        edge = [right] * len(never)
+    reachable = need.dropna(subset="needed").fillna({"upper": np.inf})
+    figures.intervals(axes, reachable, "needed", figures.BLUE, "o", "Same crews and scenarios")
+    if len(out_of_reach := need.place[need.needed.isna()]):
+        edge = [right] * len(out_of_reach)
         axes.plot(
-            edge, never, "x", color=figures.RED, clip_on=False, label="Perhaps never with those"
+            edge,
+            out_of_reach,
+            "x",
+            color=figures.RED,
+            clip_on=False,
+            label="Perhaps never with those",
         )
     if need.new.notna().any():
         axes.plot(need.new, need.place, "s", color=figures.GREEN, ms=5, label="With new ones")

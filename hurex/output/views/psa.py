@@ -1,4 +1,13 @@
-"""The layout and the plots of `hurex psa`."""
+"""The layout and the plots of `hurex psa`.
+
+A total is the frequency or probability of one of the PSA's outcomes, such as core damage, and
+`result.subject` names the chosen outcome. In the table `totals`, `total` is computed from the cut
+sets at the model's own values, and `stated` is what the PSA's own tool gave. `after` includes the
+changes: new HEPs, dependence, and a floor on joint HEPs. `result.table` ranks the human events. If
+no outcome was chosen, `result.combinations` is None and that table lists the outcomes. A
+combination is a set of human failures in one cut set. In a `Grid`, a header that starts with ">"
+marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +35,7 @@ from hurex.psa.result import PsaResult
 from hurex.result import TableRow
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_COMBINATIONS, _MOST_PLOTTED = 15, 30
@@ -39,11 +49,12 @@ def _is_requantified(result: PsaResult) -> bool:
 
 
 def _total_after(row: TableRow) -> str:
+    """A row's total after the changes, with "at least" if it is known to be a lower bound."""
     return f"{'at least ' if row.at_least else ''}{sci(row.after, 4)}"
 
 
 def _change_in_words(result: PsaResult) -> str:
-    """The sentence on what the changes make of the total."""
+    """A sentence on the changes that apply, the total after them, and its ratio to the model's."""
     row = next(result.tables["totals"].itertuples())
     combinations = result.require_combinations()
     causes = {
@@ -53,7 +64,8 @@ def _change_in_words(result: PsaResult) -> str:
     }
     *others, last = [name for name, applies in causes.items() if applies] or ["your answers"]
     sentence = f"With {', '.join(others)}{' and ' if others else ''}{last}, it is "
-    if pd.isna(row.lower):
+    has_interval = pd.notna(row.lower)
+    if not has_interval:
         sentence += _total_after(row)
     else:
         sentence += "at least " if row.at_least else ""
@@ -71,7 +83,8 @@ def total(result: PsaResult) -> str:
     sentence = f"{result.subject} has a {row.unit} of {sci(row.total, 4)}."
     if abs(row.total - row.stated) > NOTICEABLE * row.stated:
         sentence = (
-            f"{sentence[:-1]} by these cut sets, but the model's tool states {sci(row.stated, 4)}."
+            f"{sentence.removesuffix('.')} by these cut sets, but the model's tool states "
+            f"{sci(row.stated, 4)}."
         )
     return f"{sentence} {_change_in_words(result)}" if _is_requantified(result) else sentence
 
@@ -94,7 +107,11 @@ def lead(result: PsaResult) -> str:
 
 
 def _totals_grid(result: PsaResult, table: pd.DataFrame) -> Grid:
-    """Each outcome's total, with that of its tool and that after the changes if they differ."""
+    """A row for each outcome in `table`, with its total.
+
+    The PSA tool's own totals are added if any differs noticeably, and the totals after the changes
+    if there are changes.
+    """
     headers = [table.kind.iloc[0].capitalize(), ">Cut sets", ">Total", "Unit"]
     rows = [[r.name, count(r.cut_sets), sci(r.total, 4), r.unit] for r in table.itertuples()]
     if ((table.total - table.stated).abs() > NOTICEABLE * table.stated).any():
@@ -107,7 +124,11 @@ def _totals_grid(result: PsaResult, table: pd.DataFrame) -> Grid:
 
 
 def _new_heps(result: PsaResult) -> Iterator[Block]:
-    """The table of new HEPs, with what each does to the total."""
+    """The table of new HEPs, with what each does to the total.
+
+    `total_alone` is the total with only that HEP changed, and `part` is that HEP's contribution to
+    the change from all of them together.
+    """
     table = result.tables["changes"]
     rows = [
         [
@@ -175,7 +196,10 @@ def _importances(result: PsaResult) -> Iterator[Block]:
 
 
 def _combinations(result: PsaResult) -> Iterator[Block]:
-    """The table of the combinations that could matter most."""
+    """The table of the combinations that would give the highest totals if completely dependent.
+
+    A combination's `share` is the part of the total that its cut sets give.
+    """
     table = result.tables["combinations"]
     headers = ["Events", ">Joint HEP", ">Share", ">If dependent"]
     shown = table.head(_MOST_COMBINATIONS)
@@ -197,7 +221,10 @@ def _combinations(result: PsaResult) -> Iterator[Block]:
 
 
 def blocks(result: PsaResult) -> Iterator[Block]:
-    """The totals, the new HEPs, the events' importances and their combinations."""
+    """The totals, the new HEPs, the events' importances and their combinations.
+
+    If the model has SPAR-H worksheets, a last line counts those whose stated HEP hurex reproduces.
+    """
     yield Text(lead(result))
     totals = result.tables["totals"]
     if not result.combinations:
@@ -239,6 +266,7 @@ def plot(result: PsaResult, figure: Figure) -> str:
 
     if not result.combinations:
         return _plot_totals(result.table, figure)
+    # If there are too many events, the significant ones are kept. They stay in their order.
     table = result.table.sort_values("significant_after", ascending=False, kind="stable")
     table = table.head(_MOST_PLOTTED).sort_index()
     fv_axes, raw_axes = figure.subplots(1, 2, sharey=True)
@@ -246,28 +274,37 @@ def plot(result: PsaResult, figure: Figure) -> str:
     raw_axes.tick_params(axis="y", length=0)
     raw_axes.spines["left"].set_visible(False)
     figure.set_figheight(figures.height_for(len(table)))
-    for axes, values, threshold, name in (
-        (fv_axes, table.fussell_vesely_after, FUSSELL_VESELY, "Fussell-Vesely"),
-        (raw_axes, table.raw_after, RAW, "Risk achievement worth"),
-    ):
-        least, _ = figures.log_axis(
-            axes, [*values.clip(1e-6), threshold], probability=axes is fv_axes
-        )
-        if axes is raw_axes:
-            least = min(0.9, np.nanmin([*values, 1]).clip(least))
-            axes.set_xlim(left=least)
-        over = (values > threshold).to_numpy()
-        axes.axvline(threshold, color=figures.GREY, linestyle="--", lw=0.9, label="Threshold")
-        for which, colour, marker, label in (
-            (over, figures.RED, "s", "Over it"),
-            (~over, figures.BLUE, "o", "Under it"),
-        ):
-            axes.plot(
-                values.clip(least)[which], positions[which], marker, color=colour, ms=5, label=label
-            )
-        axes.set_xlabel(f"{name}, with its threshold of {threshold:g}")
-        axes.yaxis.grid(True)
+    fussell_vesely, raw = table.fussell_vesely_after, table.raw_after
+    left, _ = figures.log_axis(fv_axes, [*fussell_vesely.clip(1e-6), FUSSELL_VESELY])
+    _draw_importance(
+        fv_axes, fussell_vesely.clip(left), positions, FUSSELL_VESELY, "Fussell-Vesely"
+    )
+    left, _ = figures.log_axis(raw_axes, [*raw.clip(1e-6), RAW], probability=False)
+    # RAW is seldom under 1, so its axis starts just below that, and not a whole decade lower.
+    left = min(0.9, np.nanmin([*raw, 1]).clip(left))
+    raw_axes.set_xlim(left=left)
+    _draw_importance(raw_axes, raw.clip(left), positions, RAW, "Risk achievement worth")
     figures.legend(figure)
     cut = f", {len(table)} of {len(result.table)}" if len(table) < len(result.table) else ""
     when = ", after the changes" if _is_requantified(result) else ""
     return f"Human events in {result.subject}{when}{cut}"
+
+
+def _draw_importance(
+    axes: Axes, values: pd.Series, positions: np.ndarray, threshold: float, name: str
+) -> None:
+    """Draws the events' values of the importance measure `name`, in red if over its threshold.
+
+    `positions` are the events' rows on the y axis.
+    """
+    from hurex.output import figures
+
+    over = (values > threshold).to_numpy()
+    axes.axvline(threshold, color=figures.GREY, linestyle="--", lw=0.9, label="Threshold")
+    for which, colour, marker, label in (
+        (over, figures.RED, "s", "Over it"),
+        (~over, figures.BLUE, "o", "Under it"),
+    ):
+        axes.plot(values[which], positions[which], marker, color=colour, ms=5, label=label)
+    axes.set_xlabel(f"{name}, with its threshold of {threshold:g}")
+    axes.yaxis.grid(True)

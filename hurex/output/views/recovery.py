@@ -1,4 +1,12 @@
-"""The tables and the plot of recovery from errors."""
+"""The tables and the plot of recovery from errors.
+
+`result.table` has a row for each task type, error mode and combination of the attributes in
+`result.by`, and `result.overall` one row for all errors together. `POOLED` stands for all of a
+column's values together. `p_fail` is the share not recovered, of the errors whose recovery is
+known. `unknown` counts the others, and `p_fail_least` and `p_fail_most` are the share if all or
+none of those were recovered. `result.curve` is the Kaplan-Meier curve of the seconds to recovery,
+if times were recorded. In a `Grid`, a header that starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -32,18 +40,27 @@ _POINTS = 40
 
 
 def _groups(result: RecoveryResult) -> list[str]:
-    """The attributes and identifiers that have a column of their own."""
+    """The names in `result.by` that get a column of their own.
+
+    The cognitive activity does not, since it is shown in place of the task type.
+    """
     return [name for name in result.by if name != "cognitive_activity"]
 
 
 def _figure_columns(result: RecoveryResult, table: pd.DataFrame) -> pd.DataFrame:
-    """The table's figures under their usual names, which a `by` column may have taken."""
+    """`table` without its grouping columns, and with its figures under their usual names.
+
+    If the user groups by an attribute called "errors", the figure of that name is in "errors_".
+    """
     groups = _groups(result)
     return table.drop(columns=groups).rename(columns={figure_column(n, groups): n for n in groups})
 
 
 def _labels(result: RecoveryResult, table: pd.DataFrame) -> list[list[str]]:
-    """For each row: its task type, its mode, and its level of each `by`."""
+    """The labels of each row of `table`: task type, error mode, and its value of each grouping.
+
+    A row that pools the task types of one cognitive activity is named after that activity.
+    """
     return [
         [
             row.cognitive_activity
@@ -75,9 +92,10 @@ def lead(result: RecoveryResult) -> str:
 
 
 def _time_blocks(result: RecoveryResult) -> Iterator[Block]:
-    """The time to recover of all errors together, since single cells have few.
+    """The chance that an error is not yet recovered at some times, and the median time.
 
-    The table `times` has each cell's.
+    The table `times` starts with the rows for all errors together. Only those are shown, since
+    single task types have few errors.
     """
     times = result.tables["times"]
     labels = _labels(result, times)
@@ -150,7 +168,11 @@ def plot(result: RecoveryResult, figure: Figure) -> str:
 
 
 def _draw_curve(result: RecoveryResult, axes: Axes) -> None:
-    """Draws the Kaplan-Meier curve of all the errors, with its band."""
+    """Draws the Kaplan-Meier curve of all the errors, with its band.
+
+    The curve falls to `survival` at the times `steps`, and ends at the time `last`. The band is
+    computed at no more than `_POINTS` of those times, and at the end.
+    """
     from hurex.output import figures
 
     curve = result.curve
@@ -162,10 +184,12 @@ def _draw_curve(result: RecoveryResult, axes: Axes) -> None:
         where="post",
         color=figures.BLUE,
     )
-    marks = np.quantile(times, np.linspace(0, 1, _POINTS), method="nearest")
-    at = np.union1d(marks, [curve.last])
-    band = [curve.chance(time, result.level) for time in at]
+    some_times = np.quantile(times, np.linspace(0, 1, _POINTS), method="nearest")
+    band_times = np.union1d(some_times, [curve.last])
+    band = [curve.chance(time, result.level) for time in band_times]
     lower, upper = [each.lower for each in band], [each.upper for each in band]
-    axes.fill_between(at / 60, lower, upper, step="post", color=figures.BLUE, alpha=0.2, lw=0)
+    axes.fill_between(
+        band_times / 60, lower, upper, step="post", color=figures.BLUE, alpha=0.2, lw=0
+    )
     axes.set(xlabel="Minutes since the error", ylabel="Not yet recovered")
     axes.set(xlim=(0, curve.last / 60), ylim=(0, 1.02))

@@ -1,4 +1,10 @@
-"""The layout and plot of a SPAR-H simulation."""
+"""The layout and plot of a SPAR-H simulation.
+
+The simulation draws contexts, each a combination of PSF levels, and computes the HEP of each.
+`result.table` has a row for each `unit` whose HEP is given: the task first, then any such as a way
+of combining subtasks. `result.distributions` has each unit's HEPs with their weights. In a `Grid`,
+a header that starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -41,31 +47,46 @@ def blocks(result: SimulationResult) -> Iterator[Block]:
     yield Grid(["Unit", ">Mean", ">Median", *limits, ">P(HEP=1)", ">MC error"], rows)
     if "published" in result.distributions:
         yield Text("Published is one task with the published multipliers, in the same contexts.")
-    if REFERENCE in result.distributions:
-        yield Text(
-            "Max, median, mean and product combine the subtasks' multipliers into one event. "
-            "Probabilistic is the reference: the chance that at least one subtask fails."
-        )
-        rows = [
-            [
-                r.unit,
-                str(r.df),
-                f"{r.chi_square:,.1f}",
-                "<0.001" if r.p_value < 1e-3 else f"{r.p_value:.3f}",
-            ]
-            for r in result.tables["comparisons"].itertuples()
-        ]
-        yield Grid(["Kruskal-Wallis, with the subtasks", ">df", ">Chi-square", ">p"], rows)
+    if REFERENCE in result.distributions:  # the task has several subtasks
+        yield from _comparisons(result)
     if "variation" in result.tables:
-        names = {
-            "contexts": "HEP between contexts",
-            "multipliers": "Mean HEP, by uncertain multipliers",
-        }
-        rows = [
-            [names[r.source], sci(r.lower), sci(r.upper), percent(r.share_of_variance)]
-            for r in result.tables["variation"].itertuples()
+        yield _variation(result)
+    yield from _drivers(result)
+
+
+def _comparisons(result: SimulationResult) -> Iterator[Block]:
+    """The ways of combining subtasks, and the Kruskal-Wallis tests between their distributions."""
+    yield Text(
+        "Max, median, mean and product combine the subtasks' multipliers into one event. "
+        "Probabilistic is the reference: the chance that at least one subtask fails."
+    )
+    rows = [
+        [
+            r.unit,
+            str(r.df),
+            f"{r.chi_square:,.1f}",
+            "<0.001" if r.p_value < 1e-3 else f"{r.p_value:.3f}",
         ]
-        yield Grid(["Source of spread", *limits, ">Variance"], rows)
+        for r in result.tables["comparisons"].itertuples()
+    ]
+    yield Grid(["Kruskal-Wallis, with the subtasks", ">df", ">Chi-square", ">p"], rows)
+
+
+def _variation(result: SimulationResult) -> Grid:
+    """How much of the HEP's spread comes from the contexts, and from uncertain multipliers."""
+    names = {
+        "contexts": "HEP between contexts",
+        "multipliers": "Mean HEP, by uncertain multipliers",
+    }
+    rows = [
+        [names[r.source], sci(r.lower), sci(r.upper), percent(r.share_of_variance)]
+        for r in result.tables["variation"].itertuples()
+    ]
+    return Grid(["Source of spread", *limit_headers(result.level), ">Variance"], rows)
+
+
+def _drivers(result: SimulationResult) -> Iterator[Block]:
+    """How much each PSF adds to the mean HEP and to its upper tail, with the legend."""
     rows = [
         [r.psf, percent(r.share_of_mean), percent(r.share_of_tail)]
         for r in result.tables["drivers"].itertuples()
@@ -83,7 +104,7 @@ def plot(result: SimulationResult, figure: Figure) -> str:
 
     axes = figure.subplots()
     shown = dict(result.distributions)
-    if "published" in shown:
+    if "published" in shown:  # the profile is calibrated, so its task is drawn beside the published
         shown = {"published": shown.pop("published"), "calibrated": shown.pop("task"), **shown}
     figures.violins(axes, {name: (d.values, d.weights) for name, d in shown.items()})
     means = [np.average(d.values, weights=d.weights) for d in shown.values()]

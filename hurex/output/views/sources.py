@@ -16,7 +16,11 @@ def blocks(result: Result) -> Iterator[Block]:
 
 
 def grid(table: pd.DataFrame) -> Grid:
-    """The totals of some sources, with their status if they have one, else their day of loading."""
+    """A row of totals for each source, which is a loaded file. N is opportunities, and E errors.
+
+    The last column is what a load did with the source, if `table` has that `status`. Otherwise it
+    is the day on which the source was loaded.
+    """
     if "status" in table:
         last_header, last_column = "Status", table["status"]
     else:

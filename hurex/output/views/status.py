@@ -1,4 +1,9 @@
-"""The layout of a store's status."""
+"""The layout of a store's status.
+
+`result.table` has a row for each cell, which is a task type with an error mode. Its `coverage` says
+in words whether the cell has enough data to model the effects of PSFs. In a `Grid`, a header that
+starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A study's findings, in plain words."""
+"""A study's findings, in plain words.
+
+A `Study` holds the results of the analyses in a report; one that was not made is None or empty. A
+cell is a task type with an error mode. Each view's `lead` gives the main finding of its result.
+"""
 
 from __future__ import annotations
 
@@ -34,8 +38,8 @@ def findings(study: Study) -> dict[str, list[str]]:
     by_heading = {
         "Where errors are likeliest": list(_highest(study)),
         "Which conditions matter": list(_effects(study)),
-        "Where the data is too thin": list(_thin(study)),
-        "What follows an error": list(_sequels(study)),
+        "Where the data is too thin": list(_gaps_in_data(study)),
+        "What follows an error": list(_after_an_error(study)),
         "This plant": list(_plant(study)),
         "Human failure events": list(_events(study)),
         "The PSA": [psa_view.lead(study.psa)] if study.psa else [],
@@ -45,7 +49,7 @@ def findings(study: Study) -> dict[str, list[str]]:
 
 
 def _highest(study: Study) -> Iterator[str]:
-    """The cells with the highest HEPs."""
+    """A sentence on each of the few cells with the highest HEPs, among those that have errors."""
     table = study.hep.table.dropna(subset="hep")
     failed = table[table.errors > 0].sort_values("hep", ascending=False, kind="stable")
     if failed.empty:
@@ -59,7 +63,10 @@ def _highest(study: Study) -> Iterator[str]:
 
 
 def _effects(study: Study) -> Iterator[str]:
-    """Which conditions the regressions have found to matter."""
+    """Sentences on the PSFs that matter: the regressions' findings, then the Bayesian model's.
+
+    Of the Bayesian effects, those are named whose interval excludes 1.
+    """
     if study.fit is None:
         yield "The data has no PSF attributes, so it cannot say."
         return
@@ -74,48 +81,52 @@ def _effects(study: Study) -> Iterator[str]:
             yield f"Leads from all task types pooled, not validated: {listed(names, 10)}."
 
 
-def _thin(study: Study) -> Iterator[str]:
-    """The cells with too few errors, or no opportunities."""
+def _gaps_in_data(study: Study) -> Iterator[str]:
+    """Sentences on the cells with too few errors or no opportunities, and on failed sampling."""
     table = study.hep.table[study.hep.table.opportunities.notna()]
     observed = table[table.opportunities > 0]
-    zero, few = (observed.errors == 0).sum(), observed.errors.between(1, MIN_ERRORS - 1).sum()
-    if zero:
+    no_error, too_few = (
+        (observed.errors == 0).sum(),
+        observed.errors.between(1, MIN_ERRORS - 1).sum(),
+    )
+    if no_error:
         yield (
-            f"{zero} of {len(observed)} observed cells (a task type with an error mode) have no "
-            "error. Their HEP is a stand-in that depends only on how often the task was watched."
+            f"{no_error} of {len(observed)} observed cells (a task type with an error mode) have "
+            "no error. Their HEP is a stand-in that depends only on how often the task was watched."
         )
-    if few:
-        yield f"{few} of {len(observed)} have 1 to {MIN_ERRORS - 1} errors, too few to model."
+    if too_few:
+        yield f"{too_few} of {len(observed)} have 1 to {MIN_ERRORS - 1} errors, too few to model."
     never = table[~table.task_type.isin(observed.task_type)].drop_duplicates("task_type")
     if len(never):
         names = [task_label(study.hep.taxonomies, row) for row in never.itertuples()]
         yield f"Never observed: {listed(names, 8)}."
-    if not (zero or few or len(never)):
+    if not (no_error or too_few or len(never)):
         yield f"Every cell has at least {MIN_ERRORS} errors."
     sampled = [part for part in (study.bayes, study.effects, study.calibration) if part]
     if not all(part.table.converged.all() for part in sampled):
         yield "A Bayesian model below failed its sampling checks. Do not rely on its figures."
 
 
-def _sequels(study: Study) -> Iterator[str]:
+def _after_an_error(study: Study) -> Iterator[str]:
     """The findings on recovery and dependence."""
     if study.recoveries:
-        yield recovery_view.lead(study.recoveries[0])
+        pooled = study.recoveries[0]  # of all task types together
+        yield recovery_view.lead(pooled)
     if study.dependence:
         yield dependence_view.lead(study.dependence)
 
 
 def _plant(study: Study) -> Iterator[str]:
-    """The findings of the update, the trend and the timings."""
+    """Findings of the update of generic HEPs, the trend in time, and the chances of being late."""
     if study.update:
         yield update_view.lead(study.update)
-    for row in study.trends[0].table.itertuples() if study.trends else ():
-        size = (
-            ""
-            if pd.isna(row.odds_ratio)
-            else f"; a year multiplies the odds by {conditions.size(row)}"
-        )
-        yield f"{row.error_mode} over time: {row.verdict}{size}."
+    if study.trends:
+        pooled = study.trends[0]  # of all task types together
+        for row in pooled.table.itertuples():
+            size = ""
+            if pd.notna(row.odds_ratio):
+                size = f"; a year multiplies the odds by {conditions.size(row)}"
+            yield f"{row.error_mode} over time: {row.verdict}{size}."
     for timing in study.timings:
         (row,) = timing.table.itertuples()
         doubt = " See the warning beside it." if timing.doubts else ""
@@ -126,7 +137,7 @@ def _plant(study: Study) -> Iterator[str]:
 
 
 def _events(study: Study) -> Iterator[str]:
-    """The findings of the task analysis."""
+    """The likeliest human failure event of the task analysis, and how many points need review."""
     if study.hfe and len(study.hfe.table):
         yield hfe_view.lead(study.hfe)
         if flags := len(study.hfe.tables["flags"]):

@@ -1,4 +1,10 @@
-"""The layout and plot of a timeline."""
+"""The layout and plot of a timeline.
+
+A timeline is a sequence of subtasks whose PSF levels change with time. Each row of `result.table`
+gives a simulated HEP from `start` to `end`. Its `unit` says of what: a stretch of "time", a
+"subtask", or a human failure event ("hfe"). In a `Grid`, a header that starts with ">" marks a
+column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -63,6 +69,7 @@ def plot(result: TimelineResult, figure: Figure) -> str:
     axes.vlines(centres, events["lower"], events["upper"], figures.RED, linewidth=0.8)
     for edge in subtasks.end:
         axes.axvline(edge, color=figures.GREY, linewidth=0.5, linestyle="dotted")
+    # About 90 letters fit across the plot, and each event's name gets its share of those.
     room = 90 * (events.end - events.start) / edges[-1]
     names = [
         figures.label(n, int(r)) if r >= 4 else "" for n, r in zip(events.name, room, strict=True)

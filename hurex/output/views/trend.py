@@ -1,4 +1,12 @@
-"""The tables and the plot of HEPs over time."""
+"""The tables and the plot of HEPs over time.
+
+`result.table` has a row for each cell, which is a task type with an error mode. Its odds ratio is
+for one year or, if `request.split` gives a date, for after that date against before. Its `verdict`
+is that the HEP rises, falls or shows no clear change, or that there is too little data, for the
+`reason` given. The table `periods` has each cell's HEP in each period. `result.period_column` names
+the column of those periods, such as "year". In a `Grid`, a header that starts with ">" marks a
+column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -31,12 +39,14 @@ from hurex.stats.trend import (
 )
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PANELS, _MOST_SCENARIOS = 8, 8
 
 
 def _label(result: TrendResult, row: TableRow) -> str:
+    """The name of a row's cell: its task type and error mode."""
     return f"{result.taxonomy.label(row.task_type)}, {row.error_mode}"
 
 
@@ -47,15 +57,16 @@ def _cells_to_show(result: TrendResult) -> pd.DataFrame:
 
 
 def _periods(result: TrendResult, row: TableRow) -> pd.DataFrame:
-    """One cell's rows of the table `periods`."""
+    """The rows of the table `periods` that belong to the cell of `row`."""
     table = result.tables["periods"]
     return table[(table.task_type == row.task_type) & (table.error_mode == row.error_mode)]
 
 
 def _scenarios(result: TrendResult, row: TableRow) -> pd.DataFrame:
-    """One cell's HEPs as periods by scenarios, for those that recur.
+    """The HEPs of the cell of `row`, with a row for each period and a column for each scenario.
 
-    Empty if they would hide the plot.
+    Only scenarios that were run in several periods are kept. The result is empty if there is just
+    one, or so many that their lines would hide the plot.
     """
     table = result.by_scenario
     of_cell = table[(table.task_type == row.task_type) & (table.error_mode == row.error_mode)]
@@ -65,7 +76,11 @@ def _scenarios(result: TrendResult, row: TableRow) -> pd.DataFrame:
 
 
 def lead(result: TrendResult) -> str:
-    """A sentence on the HEPs that change."""
+    """A sentence on the HEPs that change.
+
+    With several tests, it adds how many would show a change by chance alone: their number times (1
+    - the intervals' level).
+    """
     table, level = result.table, result.request.level
     tested = table[table.verdict.isin([RISES, FALLS, UNCLEAR])]
     changed = tested[tested.verdict != UNCLEAR]
@@ -86,12 +101,9 @@ def lead(result: TrendResult) -> str:
 
 
 def blocks(result: TrendResult) -> Iterator[Block]:
-    """The HEPs by period, and each cell's odds ratio."""
-    request, shown, limits = (
-        result.request,
-        _cells_to_show(result),
-        limit_headers(result.request.level),
-    )
+    """The HEPs by period, each cell's odds ratio, and remarks on those."""
+    request, shown = result.request, _cells_to_show(result)
+    limits = limit_headers(request.level)
     rows = [
         [
             _label(result, cell),
@@ -119,6 +131,15 @@ def blocks(result: TrendResult) -> Iterator[Block]:
         for cell in shown.itertuples()
     ]
     yield Grid(["Cell", ">Odds ratio", *limits, ""], rows)
+    yield from _remarks(result, shown)
+
+
+def _remarks(result: TrendResult, shown: pd.DataFrame) -> Iterator[Text]:
+    """Why some cells cannot be tested, and cautions on pooling and on making many tests.
+
+    `shown` has the rows of the result's table that are displayed.
+    """
+    request = result.request
     reasons = result.table.reason[result.table.verdict == TOO_LITTLE]
     for reason, cells in reasons.value_counts().items():
         text = Message(
@@ -142,49 +163,63 @@ def plot(result: TrendResult, figure: Figure) -> str:
     """Draws each cell's HEP by period, in a panel of its own, and returns the title."""
     from hurex.output import figures
 
-    shown, by = (
-        _cells_to_show(result).nlargest(_MOST_PANELS, "errors").sort_index(),
-        result.period_column,
-    )
+    shown = _cells_to_show(result).nlargest(_MOST_PANELS, "errors").sort_index()
     if shown.empty:
         return figures.nothing(figure.subplots(), "No cell has data.", "HEPs over time")
-    names = ["before", "after"]
-    if not result.request.split:
-        observed = pd.PeriodIndex(
-            result.tables["periods"][by].str.replace("-Q", "Q"), freq=by[0].upper()
-        )
-        names = [
-            str(each).replace("Q", "-Q") for each in pd.period_range(observed.min(), observed.max())
-        ]
+    names = _period_names(result)
     figure.set_figheight(0.9 + 1.9 * len(shown))
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     key_to_lines = ""
     for axes, row in zip(panels, shown.itertuples(), strict=True):
-        periods = _periods(result, row)
-        x, has_errors = periods[by].map(names.index), periods.errors > 0
-        lines = _scenarios(result, row)
-        values = np.append(periods[["hep", "lower", "upper"]], lines)
-        bottom, _ = figures.log_axis(axes, values, "y")
-        for _, line in lines.items():
-            line = line.dropna().rename(names.index).sort_index().clip(lower=bottom)
-            axes.plot(line.index, line, color="0.6", linewidth=1, zorder=1)
+        by_scenario = _scenarios(result, row)
+        _draw_cell(axes, result, row, by_scenario, names)
+        if len(by_scenario.columns):
             key_to_lines = "; grey lines are single scenarios"
-        axes.vlines(
-            x, periods["lower"].clip(lower=bottom), periods["upper"], figures.BLUE, linewidth=1.2
-        )
-        axes.plot(x[has_errors], periods.hep[has_errors], "o", color=figures.BLUE, markersize=5)
-        change = row.verdict
-        if pd.notna(row.odds_ratio):
-            change += (
-                f", odds ×{number(row.odds_ratio)} ({number(row.lower)} to {number(row.upper)})"
-            )
-        axes.set(title=f"{figures.label(_label(result, row), 44)}: {change}", ylabel="HEP")
     step = len(names) // 10 + 1
     panels[-1].set_xticks(range(0, len(names), step), names[::step])
     panels[-1].set_xlim(-0.5, len(names) - 0.5)
     panels[-1].set_xlabel(
         f"With {100 * result.request.level:g}% intervals; a bar alone has no error{key_to_lines}"
     )
-    return (
-        f"HEPs before and after {result.request.split}" if result.request.split else f"HEPs by {by}"
+    split = result.request.split
+    return f"HEPs before and after {split}" if split else f"HEPs by {result.period_column}"
+
+
+def _period_names(result: TrendResult) -> list[str]:
+    """The names of all periods from the first to the last, including those with no data."""
+    if result.request.split:
+        return ["before", "after"]
+    column = result.period_column
+    frequency = column[0].upper()  # pandas' code, such as Y for "year"
+    # hurex writes a quarter as 2024-Q1, and pandas as 2024Q1.
+    names = result.tables["periods"][column].str.replace("-Q", "Q")
+    observed = pd.PeriodIndex(names, freq=frequency)
+    every_period = pd.period_range(observed.min(), observed.max())
+    return [str(period).replace("Q", "-Q") for period in every_period]
+
+
+def _draw_cell(
+    axes: Axes, result: TrendResult, row: TableRow, by_scenario: pd.DataFrame, names: list[str]
+) -> None:
+    """Draws the HEP and interval of the cell of `row` in each period, and its verdict as a title.
+
+    Each column of `by_scenario` holds a scenario's HEPs by period, and becomes a grey line. A
+    period's x position is its index in `names`.
+    """
+    from hurex.output import figures
+
+    periods = _periods(result, row)
+    x, has_errors = periods[result.period_column].map(names.index), periods.errors > 0
+    values = np.append(periods[["hep", "lower", "upper"]], by_scenario)
+    bottom, _ = figures.log_axis(axes, values, "y")
+    for _, heps in by_scenario.items():
+        line = heps.dropna().rename(names.index).sort_index().clip(lower=bottom)
+        axes.plot(line.index, line, color="0.6", linewidth=1, zorder=1)
+    axes.vlines(
+        x, periods["lower"].clip(lower=bottom), periods["upper"], figures.BLUE, linewidth=1.2
     )
+    axes.plot(x[has_errors], periods.hep[has_errors], "o", color=figures.BLUE, markersize=5)
+    change = row.verdict
+    if pd.notna(row.odds_ratio):
+        change += f", odds ×{number(row.odds_ratio)} ({number(row.lower)} to {number(row.upper)})"
+    axes.set(title=f"{figures.label(_label(result, row), 44)}: {change}", ylabel="HEP")

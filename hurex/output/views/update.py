@@ -1,4 +1,11 @@
-"""The table and the plot of generic priors that were updated."""
+"""The table and the plot of generic priors that were updated.
+
+`result.table` has a row for each cell, which is a task type with an error mode. Its prior comes
+from the generic data that `result.generic` names, and its evidence is the plant's errors over
+opportunities (E/N, in `hep`). `mean`, `lower` and `upper` are the posterior's. `basis` says whether
+the cell was updated, had no evidence or had no prior. In a `Grid`, a header that starts with ">"
+marks a column of numbers. In a plot, `place` is a row's position on the y axis.
+"""
 
 from __future__ import annotations
 
