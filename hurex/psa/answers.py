@@ -1,4 +1,9 @@
-"""An analyst's answers on dependence: a row for each event of each combination."""
+"""An analyst's answers on dependence: a sheet with a row for each event of each combination.
+
+A combination is a set of human failures in one cut set, written "A * B". A level is one of THERP's
+levels of dependence, from zero to complete. An event's code is its index in the PSA model. A
+`Statement` holds one combination's events in their order, and the level of each on the one before.
+"""
 
 from __future__ import annotations
 
@@ -85,7 +90,7 @@ class AnswerSheet:
 
         An answer for an event that the model lacks is refused, since it would do nothing.
         """
-        statements, already, problems = [], dict[int, bool](), list[Problem]()
+        statements, already_dependent, problems = [], dict[int, bool](), list[Problem]()
         for events, rows in self.rows.items():
             answered = any(row.answered for row in rows)
             faults = list(self._layout_problems(events, rows))
@@ -100,19 +105,24 @@ class AnswerSheet:
                 try:
                     if (code := model.code(row["event"])) is not None:
                         # An event has one value, so a no on any row holds for all.
-                        already[code] = _is_dependent(row, model, code) and already.get(code, True)
+                        says_yes = _is_dependent(row, model, code)
+                        already_dependent[code] = says_yes and already_dependent.get(code, True)
                 except UsageError as error:
                     problems.append(self.problem(row, "already_dependent", error.message))
         if problems:
             raise DataError("The answers cannot be used.", problems)
-        return Answers(statements, already)
+        return Answers(statements, already_dependent)
 
     def problem(self, row: AnswerRow, column: str, message: str) -> Problem:
         """A fault in one cell of the sheet."""
         return Problem(self.table.file, self.table.sheet, row.number, column, message)
 
     def _layout_problems(self, events: CombinationKey, rows: list[AnswerRow]) -> Iterator[Problem]:
-        """Whether a combination has one row for each event, and an order if it is answered."""
+        """Yields the first fault, if any, in the `rows` of the combination of these `events`.
+
+        Each event needs one row. An answered combination also needs two events or more, and their
+        order.
+        """
         if sorted(file_key(row["event"]) for row in rows) != sorted(events):
             message = f"{quote(rows[0]['combination'])} needs one row for each event. Restore them."
             yield self.problem(rows[0], "event", message)
@@ -124,6 +134,7 @@ class AnswerSheet:
             yield self.problem(rows[0], "order", message)
 
     def _unknown_events(self, rows: list[AnswerRow], model: Model) -> Iterator[Problem]:
+        """Yields a problem for each row whose event is not in the model."""
         for row in rows:
             if model.code(name := row["event"]) is None:
                 message = f"the model has no {quote(name)}. {hint(name, model.names)}"
@@ -146,14 +157,17 @@ class AnswerSheet:
 
 
 def _is_dependent(row: AnswerRow, model: Model, code: int) -> bool:
-    """Reads a row's `already_dependent`, and refuses a yes that the event's value rules out.
+    """Reads a row's `already_dependent`: whether the value of the event `code` includes dependence.
 
-    A stored workbook may have a yes that hurex filled in, from the word dependent alone.
+    A yes keeps the model's value in place of the row's level. A stored workbook may have a yes that
+    hurex filled in only because the event's description says "dependent" or "dependence". So such
+    a yes is refused if it would cancel a level, and the value is too low to include any dependence.
     """
     says_yes = FLAG_WORDS[pick(row["already_dependent"], FLAG_WORDS, "flag")] == "true"
     value, description = model.values[USUAL][code], model.events.description[code]
-    raises = row.answered and key(row["dependence"]) != "zero"
-    if says_yes and raises and not can_include(value) and "dependen" in description.casefold():
+    states_dependence = row.answered and key(row["dependence"]) != "zero"
+    may_be_filled_in = "dependen" in description.casefold()
+    if says_yes and states_dependence and may_be_filled_in and not can_include(value):
         raise UsageError(
             f"yes would cancel your level, but {value:.3G} is too low to include dependence. "
             "Set it to no, or set the level to zero."
@@ -162,9 +176,10 @@ def _is_dependent(row: AnswerRow, model: Model, code: int) -> bool:
 
 
 def _in_order(rows: list[AnswerRow]) -> list[AnswerRow]:
-    """A combination's rows in the order of their events, or none if that order is unknown.
+    """A combination's rows in the order of their events, or an empty list if that is unknown.
 
-    Two events need no numbers, since the one that depends on the other is the later.
+    The column `order` must number the rows from 1. Two rows need no numbers if only one is
+    answered: a level is given on the later event's row, so that row comes second.
     """
     is_numbered = any(row["order"] for row in rows)
     if not is_numbered and len(rows) == 2 and rows[0].answered != rows[1].answered:
@@ -175,7 +190,11 @@ def _in_order(rows: list[AnswerRow]) -> list[AnswerRow]:
 
 
 def _answered_level(row: AnswerRow, position: int) -> Dependence:
-    """The level on a row, as typed or from SPAR-H's four conditions. `position` counts from 1."""
+    """The level of dependence on a row, as typed or from SPAR-H's four conditions.
+
+    `position` is the event's place in its combination, from 1. `assess` needs it because SPAR-H
+    asks at least moderate of a third failure, and high of a later one.
+    """
     answer = row["dependence"] or row.conditions
     if position == 1 and assess(answer).level != "zero":
         raise UsageError("the first event depends on nothing. Answer on the later one's row.")

@@ -1,4 +1,11 @@
-"""From a model and a request to the ranked events, their combinations and the totals."""
+"""From a model and a request to the ranked events, their combinations and the totals.
+
+An outcome is an end state, a sequence or a fault tree, and its total is the frequency or
+probability of its cut sets. A combination is the set of human failures in a cut set. The changes
+are the new HEPs, the analyst's answers on dependence, and the floor, which is the least joint HEP
+of a combination. An event's code is its index in the model. A twin is a dependent event that stands
+in for a base event, as HFE-B-DEP does for HFE-B.
+"""
 
 from __future__ import annotations
 
@@ -79,7 +86,8 @@ def analyse(request: AnalyseRequest) -> PsaResult:
         answers=sheet.answers(model) if sheet else Answers(),
     )
     result = _rank_events(inputs, outcomes) if outcomes else _list_outcomes(inputs)
-    if not as_list(request.human) and (outcomes or sheet or inputs.floor):
+    human_events_matter = outcomes or sheet or inputs.floor
+    if human_events_matter and not as_list(request.human):
         result = result.noting(selection.HUMAN_EVENTS_GUESSED)
     result = result.noting([*model.notices, *new.notices, *(sheet.table.notices if sheet else ())])
     totals = result.tables["totals"].assign(caution=caution_text(result.doubts))
@@ -99,6 +107,7 @@ class _Inputs:
     request: AnalyseRequest
     model: Model
     human: list[int]
+    """The codes of the human events: those that the request names, or else a guess."""
     new: NewValues
     answers: Answers
     _by_analysis_type: dict[str, Requantification] = field(default_factory=dict)
@@ -116,10 +125,16 @@ class _Inputs:
 
     @cached_property
     def _likely_human(self) -> list[int]:
+        """hurex's own guess at the human events, whatever the request names."""
         return selection.human_events(self.model, [])
 
     def combinations(self, outcomes: Sequence[Outcome], method: str | None = None) -> Combinations:
-        """The outcomes' total with the changes, by the request's method unless one is given."""
+        """The outcomes' total, paired with the changes that give its combinations their joint HEPs.
+
+        `method` says how cut sets are added up, and is by default the request's. The changes depend
+        only on the analysis type, such as fire, which chooses the events' values. So they are
+        prepared once for each type.
+        """
         analysis_type = outcomes[0].analysis
         if analysis_type not in self._by_analysis_type:
             self._by_analysis_type[analysis_type] = Requantification(
@@ -141,6 +156,7 @@ def _list_outcomes(inputs: _Inputs) -> PsaResult:
     """The result when no outcome was chosen: the total of each one, and no ranking."""
     model = inputs.model
     totals = _totals_table(inputs, model.outcomes, None)
+    # The main table lists one kind of outcome: the first of these that the model has.
     kind = next(kind for kind in (END_STATE, FAULT_TREE, SEQUENCE) if kind in set(totals.kind))
     sheets = worksheets.table(model)
     flags = list(worksheets.flags(sheets))
@@ -165,22 +181,18 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
     combinations = inputs.combinations(outcomes)
     totals = _totals_table(inputs, outcomes, combinations)
     on_totals = list(notices.on_totals(model, totals, request.method))
-    if len(outcomes) > 1:
-        pooled = {"name": POOLED, **_requantified_row(combinations), "kind": outcomes[0].kind}
-        totals = pd.concat([pd.DataFrame([pooled]), totals], ignore_index=True)
-    if any(event.distribution for event in new_events.values()):
-        totals.loc[0, ["lower", "upper"]] = changes.total_interval(
-            combinations, request.level, request.seed
-        )
+    totals = _with_overall_total(inputs, outcomes, combinations, totals)
     ranking, sheets = importance.ranked(combinations), worksheets.table(model)
     changes_table = changes.contributions(combinations)
     flags = [*_undocumented_events(ranking), *worksheets.flags(sheets)]
-    summed, bounded = (
-        combinations
-        if combinations.total.method == method
-        else inputs.combinations(outcomes, method)
-        for method in (SUM, BOUND)
-    )
+
+    def by_method(method: str) -> Combinations:
+        """The same cut sets and changes, added up by this method."""
+        if combinations.total.method == method:
+            return combinations
+        return inputs.combinations(outcomes, method)
+
+    summed, bounded = by_method(SUM), by_method(BOUND)
     return PsaResult(
         table=ranking,
         tables={
@@ -211,10 +223,32 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
     )
 
 
+def _with_overall_total(
+    inputs: _Inputs, outcomes: Sequence[Outcome], together: Combinations, totals: pd.DataFrame
+) -> pd.DataFrame:
+    """`totals`, which has a row for each outcome, with the total of all `together` in row 0.
+
+    A single outcome's row is that total already. Row 0 gets an interval if a new HEP is uncertain.
+    """
+    if len(outcomes) > 1:
+        pooled = {"name": POOLED, **_requantified_row(together), "kind": outcomes[0].kind}
+        totals = pd.concat([pd.DataFrame([pooled]), totals], ignore_index=True)
+    if any(event.distribution for event in inputs.new.events.values()):
+        totals.loc[0, ["lower", "upper"]] = changes.total_interval(
+            together, inputs.request.level, inputs.request.seed
+        )
+    return totals
+
+
 def _totals_table(
     inputs: _Inputs, outcomes: Sequence[Outcome], together: Combinations | None
 ) -> pd.DataFrame:
-    """A row for each outcome by itself. `together` is the total of all, if they are added up."""
+    """The table of totals, with a row for each outcome by itself.
+
+    `together` is the total of all the outcomes, or None if they are only listed. The column
+    `stated` is the total that the PSA tool gave. If that tool dropped the successes from its cut
+    sets, totals that are too high for that reason may be refused.
+    """
     model, method = inputs.model, inputs.request.method
     rows = []
     for outcome in outcomes:
@@ -226,8 +260,9 @@ def _totals_table(
             row = _unchanged_row(Total(model, [outcome], method))
         rows.append({"name": outcome.name, **row, "kind": outcome.kind, "stated": outcome.stated})
     totals = by_models_method = pd.DataFrame(rows)
-    if model.keeps_successes is False:
+    if model.keeps_successes is False:  # None means that the format does not say.
         if method:
+            # Only totals by the tool's own method can be compared with those that it states.
             rows = [_unchanged_row(Total(model, [outcome], None)) for outcome in outcomes]
             by_models_method = totals.assign(**pd.DataFrame(rows)[["total", "method"]])
         notices.check_successes(model, by_models_method, inputs.changes_anything, bool(together))
@@ -252,21 +287,26 @@ def _unchanged_row(total: Total) -> dict[str, object]:
 def _requantified_row(combinations: Combinations) -> dict[str, object]:
     """A row of the table of totals, with the total after the changes.
 
-    Truncation makes that total too low, but a sum, a bound and a dropped success make it too high.
-    So it is a certain lower bound (`at_least`) only if it is exact and keeps the successes.
+    `at_least` says that the true total is surely no lower than `after`. Raising a value leaves
+    `after` too low, by the cut sets that were truncated. But a plain sum, an upper bound and a
+    success dropped from a cut set each make it too high. So `at_least` needs a raised value and an
+    exact total with all successes. Dependence or a floor makes a total inexact.
     """
-    total, after = combinations.total, combinations.after
+    total, values_after = combinations.total, combinations.after
     if not combinations.changes.changes_anything:
         return _unchanged_row(total)
-    independent = np.array_equal(combinations.joint_after, total.joint_heps(after)[:, 0])
+    independent = np.array_equal(combinations.joint_after, total.joint_heps(values_after)[:, 0])
     exact = total.method == EXACT and bool(combinations.model.keeps_successes) and independent
-    raised = bool((after[:, 0] > total.values).any())
+    raised = bool((values_after[:, 0] > total.values).any())
     at_least = exact and raised
     return _unchanged_row(total) | {"after": combinations.total_after(), "at_least": at_least}
 
 
 def _events_with_new_heps(combinations: Combinations) -> dict[int, list[int]]:
-    """For each new HEP, the events of this total that take it: its own, and any of its twins."""
+    """By the code of each event with a new HEP, the events in the cut sets that take that HEP.
+
+    They are the event itself and its twins, which `changes.followers` maps to their base.
+    """
     takers = {code: [code] for code in combinations.changes.events}
     for twin, base in combinations.changes.followers.items():
         takers[base].append(twin)
@@ -275,20 +315,27 @@ def _events_with_new_heps(combinations: Combinations) -> dict[int, list[int]]:
 
 
 def _notices_of_new_heps(inputs: _Inputs, takers: Mapping[int, list[int]]) -> Iterator[Notice]:
-    """The notices that came with each new HEP, as about the model's events that take it."""
-    answered = {code for statement in inputs.answers.statements for code in statement.levels}
+    """Yields the notices that came with each new HEP, each about the events that take that HEP.
+
+    `takers` has the codes of those events, by the code of the event that was given the HEP.
+    """
+    with_answered_level = {
+        code for statement in inputs.answers.statements for code in statement.levels
+    }
     for code, event in inputs.new.events.items():
         if names := [inputs.model.names[each] for each in takers[code]]:
             yield from (notice.about(*names) for notice in event.notices)
             # An answer takes the place of the task analysis's level, and so of the doubts about it.
-            if event.dependence and answered.isdisjoint([code, *takers[code]]):
+            if event.dependence and with_answered_level.isdisjoint([code, *takers[code]]):
                 yield from (notice.about(*names) for notice in event.dependence.doubts)
 
 
 def _undocumented_events(ranking: pd.DataFrame) -> Iterator[Notice]:
-    """The ranked events with no worksheet or no uncertainty, if the model's format has those."""
+    """Yields a note on each event in `ranking` that has no SPAR-H worksheet, or no uncertainty."""
     for column, notice in (
         ("has_worksheet", note("no_worksheet", "It has no SPAR-H worksheet.")),
         ("has_uncertainty", note("no_uncertainty", "It has no uncertainty.")),
     ):
-        yield from map(notice.about, ranking.event[~ranking[column].fillna(True)])
+        # NA means that the model's format cannot hold this, which is no fault of the event.
+        is_lacking = ~ranking[column].fillna(True)
+        yield from map(notice.about, ranking.event[is_lacking])

@@ -1,4 +1,10 @@
-"""What new HEPs do to a total: each one's part in the change, and the spread that they give."""
+"""What new HEPs do to a total: each one's part in the change, and the spread that they give.
+
+The total is the frequency or probability of some cut sets. It is worked out for many cases at once,
+a case being one set of values for the events. `combinations.changes` holds the new HEPs: `events`
+by their code in the model, their means in `new`, and the model's values in `old`.
+`combinations.joint` applies the dependence between human failures.
+"""
 
 from __future__ import annotations
 
@@ -26,16 +32,18 @@ def contributions(combinations: Combinations) -> pd.DataFrame:
     codes, events = list(changes.events), changes.events.values()
 
     def totals(is_new: np.ndarray) -> np.ndarray:
-        """(cases,) from (events, cases), which says where an event has its new HEP."""
+        """The total in each case. `is_new`, (events, cases), is true for an event's new HEP."""
         return total(changes.cases(np.where(is_new, changes.new, changes.old)), combinations.joint)
 
-    # In case k, the first k events.
-    first = np.arange(len(codes))[:, None] < np.arange(len(codes) + 1)
-    changing_in_order, restoring_in_order = totals(first), totals(~first)
+    # (events, events + 1): column k marks the first k events.
+    first_k = np.arange(len(codes))[:, None] < np.arange(len(codes) + 1)
+    # Restoring the old HEPs in order is changing them in the reverse order, read backwards.
+    changing_in_order, restoring_in_order = totals(first_k), totals(~first_k)
     alone = totals(np.eye(len(codes), dtype=bool))
-    # A twin's cut sets count as its base event's too.
+    # A twin, such as HFE-B-DEP, follows the new HEP of its base, HFE-B. So its cut sets count too.
+    twins, bases = list(changes.followers), list(changes.followers.values())
     cut_sets = total.occurrences.copy()
-    np.add.at(cut_sets, list(changes.followers.values()), cut_sets[list(changes.followers)])
+    np.add.at(cut_sets, bases, cut_sets[twins])
     table = pd.DataFrame(
         {
             "event": [combinations.model.names[code] for code in codes],
@@ -52,7 +60,11 @@ def contributions(combinations: Combinations) -> pd.DataFrame:
 
 
 def percentiles(event: BasicEvent, frequency: bool = False) -> np.ndarray:
-    """An event's values at `SHARES`. A probability is cut at 1, but a frequency may pass it."""
+    """The percentiles of an event's distribution at `SHARES`, or its mean if it is a constant.
+
+    They are cut at 1, unless `frequency` says that the event is an initiator, whose value may pass
+    1.
+    """
     if event.lognormal and frequency:
         return event.lognormal.uncut(SHARES)
     if event.distribution:
@@ -61,18 +73,17 @@ def percentiles(event: BasicEvent, frequency: bool = False) -> np.ndarray:
 
 
 def total_interval(combinations: Combinations, level: float, seed: int) -> tuple[float, float]:
-    """The total's interval, from the uncertainty of the new HEPs alone.
+    """The total's interval at the confidence `level`, from the new HEPs' uncertainty alone.
 
-    HEPs from the same crews err together, by an unknown amount. So each limit is the outer of two:
-    with the HEPs independent, and with all at the same percentile.
+    HEPs from the same crews are correlated, by an unknown amount. So each limit is the outer of
+    two: with all HEPs at the same percentile, and with the HEPs independent.
     """
-    events, frequency = combinations.changes.events, combinations.model.frequency
-    correlated = np.array([percentiles(event, frequency[code]) for code, event in events.items()])
+    events, is_frequency = combinations.changes.events, combinations.model.frequency
+    # Both are (events, DRAWS). Shuffling each row by itself makes the events independent.
+    correlated = np.array([percentiles(each, is_frequency[code]) for code, each in events.items()])
     independent = np.random.default_rng(seed).permuted(correlated, axis=1)
-    limits = [
-        np.quantile(
-            combinations.total(combinations.changes.cases(p), combinations.joint), tails(level)
-        )
-        for p in ((correlated, independent) if len(events) > 1 else (correlated,))
-    ]
+    limits = []
+    for heps in (correlated, independent) if len(events) > 1 else (correlated,):
+        totals = combinations.total(combinations.changes.cases(heps), combinations.joint)
+        limits.append(np.quantile(totals, tails(level)))
     return min(lower for lower, _ in limits), max(upper for _, upper in limits)

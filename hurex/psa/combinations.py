@@ -1,4 +1,15 @@
-"""Combinations of human failures in one cut set, and their joint HEPs."""
+"""Combinations of human failures in one cut set, and their joint HEPs.
+
+By THERP, a failure with the independent HEP p has the conditional HEP a + (1 - a) p after another
+failure. The share a comes from the level of dependence: 0 for zero, up to 1 for complete. A twin is
+an event of the model, such as HFE-B-DEP, whose value includes dependence and that stands in for a
+base event, HFE-B.
+
+An event's code is its index in the model. In array shapes, "terms" are the failures of all
+combinations, one combination after another, and a case is one set of values for the events. An
+`Assessment` has a combination's `chain`: a link for each failure as they happen, with its `event`,
+its `dependence` and its `share`.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +38,9 @@ class Combinations:
     """
 
     total: Total
+    """Call it for the frequency or probability of the cut sets, in each of some cases."""
     changes: Requantification
+    """The new HEPs, the dependence that the analyst states, and the floor."""
 
     @property
     def model(self) -> Model:
@@ -42,6 +55,7 @@ class Combinations:
     @cached_property
     def _events(self) -> list[tuple[int, ...]]:
         """The codes of each combination's events."""
+        # A failure is stored as twice its event's code.
         return [tuple(term // 2 for term in terms) for terms in self.total.combinations.tuples()]
 
     @cached_property
@@ -59,30 +73,34 @@ class Combinations:
 
     @cached_property
     def assessed(self) -> list[Assessment]:
-        """The dependence in each combination, even of one failure, since that may be a twin."""
+        """The dependence in each combination, by its index.
+
+        A combination of one failure is assessed too, since a twin's value includes dependence.
+        """
         self._refuse_across_trees()
         return [self.changes.assess(tuple(sorted(events))) for events in self._events]
 
     def _refuse_across_trees(self) -> None:
-        """Refuses a level between a failure within a derived event's fault tree and one beside it.
+        """Refuses a stated dependence between two failures if a fault tree hides one of them.
 
-        No cut set has both of them, so the level could not be applied.
+        An event in a cut set may be the total of a fault tree. A failure inside that tree and one
+        beside the event are then in no cut set together, so their dependence could not be applied.
         """
         names, pairs = self.model.names, self.changes.statements.dependent_pairs()
         if not pairs:
             return
-        for code, inside, beside in self.total.tree_boundaries():
+        for tree_event, inside, beside in self.total.tree_boundaries():
             for earlier, later in pairs:
-                if (earlier in inside and later in beside) or (
-                    later in inside and earlier in beside
-                ):
+                hides_earlier = earlier in inside and later in beside
+                hides_later = later in inside and earlier in beside
+                if hides_earlier or hides_later:
                     message = Message(
                         "{later} depends on {earlier}, but in some cut sets one of them is hidden "
                         "in {tree}, which is the total of a fault tree. Solve the model with that "
                         "tree expanded, or give it a value with {option.set}.",
                         later=names[later],
                         earlier=names[earlier],
-                        tree=names[code],
+                        tree=names[tree_event],
                     )
                     raise DataError(message)
 
@@ -104,8 +122,9 @@ class Combinations:
     def joint(self, heps: np.ndarray) -> np.ndarray:
         """The joint HEPs, (combinations, cases), from the independent HEPs p, (terms, cases).
 
-        Each is the product of a + (1 - a) p over its events, raised to the floor. An event whose p
-        is 0 never fails, whatever came before it.
+        Each is the product of a + (1 - a) p over its events. An event whose p is 0 never fails,
+        whatever came before it. The product is then raised to the floor, but never above the HEP of
+        the rarest event. For that limit, a twin's HEP includes its dependence in the model.
         """
         conditional = heps
         if self._shares.any():
@@ -118,15 +137,18 @@ class Combinations:
 
     @cached_property
     def _model_shares(self) -> np.ndarray:
-        """(terms, 1): the a that each failure's value in the model includes.
+        """(terms, 1): for each failure, the share a that its value in the model includes.
 
-        A twin limits the floor by its own conditional value, whether or not its base is new.
+        It is 0 for an ordinary event, and for one that has a new HEP of its own.
         """
         shares = [self.changes.share_in_model(code) for events in self._events for code in events]
         return np.array(shares).reshape(-1, 1)
 
     def completely_dependent(self, heps: np.ndarray) -> np.ndarray:
-        """The joint HEPs under complete dependence: that of each combination's rarest event."""
+        """The joint HEPs under complete dependence: the HEP of each combination's rarest event.
+
+        `heps` is (terms, cases), and the result is (combinations, cases).
+        """
         return self.total.combinations.reduced(np.minimum, heps, 1)
 
     @cached_property
@@ -144,22 +166,26 @@ class Combinations:
         return float(self.total(self.changes.cases(), self.joint)[0])
 
     def table(self) -> pd.DataFrame:
-        """The table `combinations`, which is at the model's values but for `joint_after`."""
+        """The table `combinations`, with a row for each combination of two or more failures.
+
+        `share` is the part of the total that would go if the combination never occurred, and
+        `total_if_dependent` is the total if it alone were completely dependent. Of the figures,
+        only `joint_after` has the changes. The others are at the model's values.
+        """
         total, indices = self.total, list(self.members)
-        p, (in_model,) = total.event_values(), total()
-        independent, complete = (
-            total.joint_heps(p)[:, 0],
-            total.joint_heps(p, self.completely_dependent)[:, 0],
-        )
+        p, (model_total,) = total.event_values(), total()
+        # Each of these is (combinations,).
+        independent = total.joint_heps(p)[:, 0]
+        complete = total.joint_heps(p, self.completely_dependent)[:, 0]
+        fall_if_never = -total.change_by_each_combination(np.zeros_like(independent))
+        rise_if_dependent = total.change_by_each_combination(complete)
         table = pd.DataFrame(
             {
                 "events": [self.label(events) for events in self.members.values()],
                 "cut_sets": total.cut_sets_of[indices],
                 "joint_hep": independent[indices],
-                "share": -total.change_by_each_combination(np.zeros_like(independent))[indices]
-                / (in_model or np.nan),
-                "total_if_dependent": in_model
-                + total.change_by_each_combination(complete)[indices],
+                "share": fall_if_never[indices] / (model_total or np.nan),
+                "total_if_dependent": model_total + rise_if_dependent[indices],
                 "already_dependent": [
                     self.label([code for code in events if code in self.changes.conditional])
                     for events in self.members.values()
@@ -173,7 +199,7 @@ class Combinations:
         return table.sort_values(order, ascending=[False, True], ignore_index=True)
 
     def _levels_in_words(self, assessment: Assessment) -> str:
-        """Such as "HFE-B high (as in the model); HFE-C moderate"."""
+        """A combination's levels above zero, as in "HFE-B high (as in the model); HFE-C low"."""
         levels = []
         for event, dependence, _ in assessment.chain:
             if dependence.level != "zero":

@@ -1,6 +1,12 @@
-"""The events of a model whose values already include dependence on an earlier failure.
+"""Conditional events: those whose value in a model includes dependence on an earlier failure.
 
-A twin is one that stands in for a base event, as HFE-B-DEP does for HFE-B.
+By THERP, such a value is a + (1 - a) p, for an independent HEP p and the share a of a level of
+dependence. The least share, that of the level low, is 0.05. A twin is a conditional event that
+stands in for a base event, as HFE-B-DEP does for HFE-B. A rule is one of the model's
+post-processing rules: if a cut set meets its `condition`, it deletes some events and adds another.
+
+An event's code is its index in the model. Throughout, `values` has the model's value of each event
+by code, `human` the codes of the human events, and `changed` those of the events with a new HEP.
 """
 
 from __future__ import annotations
@@ -26,6 +32,7 @@ _WORDS = re.compile(
     re.IGNORECASE,
 )
 _TWIN = re.compile(r"(.+?)[-_](?:H-([LMHC])D|DEP(?:-([LMHC]))?)(?![A-Z])", re.IGNORECASE)
+"""Its groups are the base's name, and the level's letter in either -H-MD or -DEP-M."""
 _BY_LETTER = {level[0]: level for level in DIVISORS}
 RULE, WORKSHEET, ANSWER, NAME, DESCRIPTION = (
     "a rule of the model",
@@ -61,7 +68,7 @@ class Conditional:
 
 
 def can_include(value: float, level: str = "low") -> bool:
-    """Whether a HEP is high enough to include this level of dependence."""
+    """Whether a HEP is high enough to include this level: a + (1 - a) p is at least a."""
     return value >= Dependence(level).share * (1 - ROUNDING)
 
 
@@ -72,11 +79,12 @@ def find_conditional(
     changed: Collection[int],
     answered: Mapping[int, bool],
 ) -> dict[int, Conditional]:
-    """The events whose values include dependence, by their code.
+    """Finds the conditional events, and returns what is known of each by its code.
 
-    `changed` are the events with a new HEP. `answered` has the analyst's yes or no on some events,
-    which overrules all else. The model's rules and worksheets are facts. Names and descriptions
-    give only guesses, and only for a value that is high enough.
+    Each source overrules those before it: descriptions and names, which give only guesses; the
+    model's rules and worksheets, which are facts; and `answered`, the analyst's yes or no on
+    whether an event is conditional. A level that no worksheet gives is inferred from the event's
+    value.
     """
     conditionals = dict(_by_descriptions(model, values, human))
     conditionals |= _by_names(model, values, human, changed)
@@ -93,20 +101,20 @@ def find_conditional(
         known = conditionals.get(code, Conditional(NAME))
         if known.is_guess:
             conditionals[code] = replace(known, evidence=ANSWER)
-    return {
-        code: known
-        if known.level
-        else replace(known, level=_included_level(model, values, code, known.base))
-        for code, known in conditionals.items()
-    }
+    for code, known in conditionals.items():
+        if not known.level:
+            inferred_level = _included_level(model, values, code, known.base)
+            conditionals[code] = replace(known, level=inferred_level)
+    return conditionals
 
 
 def _by_descriptions(
     model: Model, values: np.ndarray, human: Collection[int]
 ) -> Iterator[tuple[int, Conditional]]:
-    """The human events whose description says that they are dependent.
+    """Yields each human event that is described as dependent, and whose value is high enough.
 
-    Such an event's base is the one with whose name and description its own begin.
+    Its base is another human event whose name and description are the beginnings of this event's
+    name and description. Of several, the one with the longest name is taken. There may be none.
     """
     descriptions = list(model.events.description)
     for code in human:
@@ -133,15 +141,19 @@ def _by_names(
     """
     for code, name in enumerate(model.names):
         if (match := _TWIN.match(name)) and can_include(values[code]):
-            base = model.code(match[1])
+            base, level_letter = model.code(match[1]), match[2] or match[3]
             if base is not None and (base in human or base in changed):
                 yield code, Conditional(NAME, (base,))
-            elif code in human and (match[2] or match[3]):
+            elif code in human and level_letter:
                 yield code, Conditional(NAME)
 
 
 def _by_rules(model: Model, human: Collection[int]) -> dict[int, Conditional]:
-    """The events that the model's rules add to cut sets with several human failures."""
+    """The events that the model's rules add to cut sets with several human failures, by code.
+
+    Such a rule has a human failure in its condition besides those that it deletes, or it deletes
+    several. The deleted events are the added one's bases. Rules that add one event are merged.
+    """
     conditionals: dict[int, Conditional] = {}
     for rule in model.substitutions:
         bases = tuple(code for name in rule.deleted if (code := model.code(name)) is not None)
@@ -157,9 +169,12 @@ def _by_rules(model: Model, human: Collection[int]) -> dict[int, Conditional]:
 
 
 def _included_level(model: Model, values: np.ndarray, code: int, base: int | None) -> str | None:
-    """The level of THERP's that takes the base's value to this event's, if that is clear.
+    """The level of dependence that the value of the event `code` includes, or None if unclear.
 
-    A level in the event's name must not contradict it.
+    It is the level whose formula takes the value of the `base` event to this event's value. A level
+    in the event's name must be the nearest one. Without one in the name, the best level must fit
+    within `_TOLERANCE`, and over twice as well as the next. With no base value to compare, only the
+    name can tell.
     """
     match = _TWIN.match(model.names[code])
     in_name = _BY_LETTER.get((match[2] or match[3] or "").lower()) if match else None
@@ -167,10 +182,12 @@ def _included_level(model: Model, values: np.ndarray, code: int, base: int | Non
         return in_name if in_name and can_include(values[code], in_name) else None
     if in_name:
         return in_name if nearest_level(values[code], values[base]) == in_name else None
-    misfit = {
+    relative_error = {
         level: abs(float(Dependence(level).apply(values[base])) / values[code] - 1)
         for level in DIVISORS
     }
-    best, runner_up, *_ = sorted(misfit, key=lambda level: (misfit[level], level))
-    is_clear = misfit[best] <= _TOLERANCE and misfit[runner_up] > 2 * misfit[best]
+    best, runner_up, *_ = sorted(relative_error, key=lambda level: (relative_error[level], level))
+    is_clear = (
+        relative_error[best] <= _TOLERANCE and relative_error[runner_up] > 2 * relative_error[best]
+    )
     return best if is_clear else None

@@ -6,6 +6,10 @@
     2,    5.0E-4,      20%,     FW-PMP-A, FW-XHE-SWAP
 
 Its rows are ragged, and SAPHIRE's header may stand a column to the right of them.
+
+A header's key is its text without case, spacing or punctuation. An outcome is the end state or
+fault tree that a list of cut sets is of. A term is a number for an event's failure, or for its
+success, which is written "/A". The `model` here has only the events and their values.
 """
 
 from __future__ import annotations
@@ -52,6 +56,7 @@ class _Layout(NamedTuple):
 
     events: list[int]
     identifier: int | None
+    """The column that numbers the cut sets. This and the next two are None if there is none."""
     value: int | None
     end_state: int | None
     kind: str
@@ -62,9 +67,11 @@ class _CutSetList:
     """The cut sets of one outcome, by the row on which each starts."""
 
     stated: float = math.nan
+    """The outcome's total, if the table states it."""
     terms: dict[int, list[int]] = field(default_factory=dict)
     rows: dict[int, list[_Row]] = field(default_factory=dict)
     labels: set[tuple[str, ...]] = field(default_factory=set)
+    """For each cut set, its number followed by the cells that name its sequence."""
 
 
 def _find_header(path: Path) -> tuple[Table, list[str], list[_Row]]:
@@ -76,7 +83,9 @@ def _find_header(path: Path) -> tuple[Table, list[str], list[_Row]]:
         for index, row in enumerate(rows[:50]):
             keys = [key(cell) for cell in row.cells]
             has_events = any(_EVENTS.fullmatch(k) or _CUT_SETS.fullmatch(k) for k in keys)
-            if has_events and (len(keys) == 1 or sum(map(bool, keys)) > 1):
+            # One filled cell in a wider table is a title, such as "Cut sets", and no header.
+            fills_a_header = len(keys) == 1 or sum(map(bool, keys)) > 1
+            if has_events and fills_a_header:
                 candidates.append((table, keys, rows[index + 1 :]))
                 break
     if len(candidates) > 1:
@@ -91,7 +100,8 @@ def has_this_layout(path: Path) -> bool:
     """Whether the file looks like a table with a row for each cut set."""
     with suppress(DataError):
         _, keys, _ = _find_header(path)
-        return not {"cutset", "event"} <= set(keys) and any(
+        has_row_for_each_event = {"cutset", "event"} <= set(keys)
+        return not has_row_for_each_event and any(
             name in ("cutsets", "events", "event1", "inputs", "probfreq") for name in keys
         )
     return False
@@ -104,11 +114,12 @@ def _terms_in_cell(cell: str, model: Model) -> list[int | str]:
     """
 
     def term(text: str) -> int | str:
+        """The term for "A" or "/A", or the text itself if the model has no event A."""
         code = model.code(plain(text).removeprefix("/").strip())
         return text if code is None else term_of(code, success=text.startswith("/"))
 
-    if isinstance(whole := term(cell), int):
-        return [whole]
+    if isinstance(single_event := term(cell), int):
+        return [single_event]
     terms: list[int | str] = []
     for text in table_file.events_in(cell):
         for parts in ([text], text.split(), text.split(".")):
@@ -125,7 +136,7 @@ def _find_columns(keys: list[str], rows: list[_Row], model: Model) -> _Layout:
     """Finds the columns from the keys of the header, and from where the rows have known events."""
     # A column "cut set" may only number them, so any other header is preferred.
     by_preference = sorted(range(len(keys)), key=lambda column: keys[column] == "cutset")
-    first = next(
+    first_of_events = next(
         column
         for pattern in (_EVENTS, _CUT_SETS)
         for column in by_preference
@@ -141,21 +152,26 @@ def _find_columns(keys: list[str], rows: list[_Row], model: Model) -> _Layout:
         )
 
     # The header may stand to the right of its rows. The shift that finds more events is taken.
-    blanks = next(column for column, name in enumerate(keys) if name)
-    shift = max((0, blanks), key=lambda shifted_by: known_events(first - shifted_by))
-    keys, first = keys[shift:] + [""] * shift, first - shift
+    leading_blanks = next(column for column, name in enumerate(keys) if name)
+    shift = max(
+        (0, leading_blanks), key=lambda shifted_by: known_events(first_of_events - shifted_by)
+    )
+    keys, first_of_events = keys[shift:] + [""] * shift, first_of_events - shift
 
     def column_before_events(pattern: re.Pattern[str]) -> int | None:
-        return next((n for n, name in enumerate(keys[:first]) if pattern.fullmatch(name)), None)
+        """The first column left of the events whose key matches, if any."""
+        return next(
+            (n for n, name in enumerate(keys[:first_of_events]) if pattern.fullmatch(name)), None
+        )
 
-    events = [n for n, name in enumerate(keys) if n > first and _EVENTS.fullmatch(name)]
+    events = [n for n, name in enumerate(keys) if n > first_of_events and _EVENTS.fullmatch(name)]
     # Further cells with no heading of their own go on from a column of events.
-    for column in range(first + 1, len(keys)):
-        if not keys[column] and column - 1 in (first, *events):
+    for column in range(first_of_events + 1, len(keys)):
+        if not keys[column] and column - 1 in (first_of_events, *events):
             events.append(column)
     values = [n for n, name in enumerate(keys) if _VALUE.fullmatch(name)]
     return _Layout(
-        events=[first, *events],
+        events=[first_of_events, *events],
         identifier=column_before_events(_IDENTIFIER),
         value=values[0] if len(values) == 1 else None,
         end_state=keys.index("endstate") if "endstate" in keys else None,
@@ -191,6 +207,7 @@ class _Reader:
     """Collects the rows of a table into cut sets, by their outcome."""
 
     def __init__(self, table: Table, layout: _Layout, model: Model, name: str) -> None:
+        """`name` is that of the outcome being read, until the table names another."""
         self.table, self.layout, self.model, self.name = table, layout, model, name
         self.lists: dict[str, _CutSetList] = {}
         self.problems, self.notices = list(table.problems), list(model.notices)
@@ -204,6 +221,7 @@ class _Reader:
         self.problems.append(Problem(self.table.file, self.table.sheet, row.number, None, message))
 
     def _cell(self, row: _Row, column: int | None) -> str:
+        """A cell's text, which is empty if the table has no such column."""
         return "" if column is None else plain(row.cells[column])
 
     def _stated_value(self, row: _Row) -> float:
@@ -225,24 +243,33 @@ class _Reader:
             self._add_events(row, identifier, cells)
 
     def _add_events(self, row: _Row, identifier: str, cells: list[str]) -> None:
-        """Starts a cut set with the row's events, or adds them to the last one if it has its id."""
+        """Starts a cut set with the events in `cells`, or continues the previous cut set.
+
+        `identifier` is the cut set's number on this row, or empty if the table has no numbers. A
+        row continues the previous cut set if it has the same number and sequence.
+        """
         name = self._cell(row, self.layout.end_state) or self.name
         outcome = self.lists.setdefault(name, _CutSetList())
-        # Numbers may start again for each sequence, which then stands before them.
-        sequence = row.cells[: self.layout.identifier or 0]
-        label = code_key(identifier), *(sequence if any(sequence) else self._label[1:])
+        # Numbers may start again for each sequence, which the cells left of the number then name.
+        # If those cells are blank, the previous cut set's sequence goes on.
+        sequence, previous_sequence = row.cells[: self.layout.identifier or 0], self._label[1:]
+        label = code_key(identifier), *(sequence if any(sequence) else previous_sequence)
         continues_last = identifier and label == self._label and outcome.rows
         if not continues_last:
             if identifier and label in outcome.labels:
                 self.fault(row, f"{identifier} is given twice. Give each cut set its own number.")
             outcome.rows[row.number], self._label = [], label
             outcome.labels.add(label)
-        first_row = next(reversed(outcome.rows))
+        first_row = next(reversed(outcome.rows))  # That of the latest cut set.
         outcome.rows[first_row].append(row)
         outcome.terms.setdefault(first_row, []).extend(self._terms(row, cells))
 
     def _start_list(self, row: _Row, name: str, displaying: re.Match[str] | None) -> None:
-        """Starts an outcome's list, at the line on which a tool states its total."""
+        """Starts an outcome's list, at the row on which a tool states its total.
+
+        `name` is the outcome's, unless it is blank or "Total". `displaying` is the match of
+        SAPHIRE's "Displaying 2 of 5 cut sets" on that row, if any, with the two numbers as groups.
+        """
         self._label = ()
         self.name = self.name if key(name) in ("", "total") else name
         if self.name in self.lists and self.lists[self.name].terms and displaying:
@@ -261,6 +288,7 @@ class _Reader:
             )
 
     def _terms_of(self, row: _Row) -> list[int]:
+        """The terms in all of a row's columns of events."""
         return self._terms(row, [row.cells[n] for n in self.layout.events if row.cells[n]])
 
     def _terms(self, row: _Row, cells: list[str]) -> list[int]:
@@ -278,7 +306,8 @@ class _Reader:
     def outcome(self, name: str, listing: _CutSetList) -> Outcome:
         """Makes an outcome of a list, and checks each cut set against the value on its row.
 
-        That value shows whether all its events were found, with the right values.
+        The product of its events' values must be near that value. Otherwise an event was missed, or
+        has another value than the one with which the model was solved. A row with no value passes.
         """
         terms = np.array([term for each in listing.terms.values() for term in each], np.int64)
         cut_sets = CutSets(terms, np.array([*map(len, listing.terms.values())], int))
@@ -309,9 +338,11 @@ def read(path: Path, events: Path) -> Model:
     model, (table, keys, rows) = _read_event_table(events), _find_header(path)
     reader = _Reader(table, _find_columns(keys, rows, model), model, path.stem)
     for row in rows:
-        # Joined reports repeat their header.
-        if [key(cell) for cell in row.cells[:2]] != keys[:2] or not any(keys[:2]):
+        # Reports that were joined into one file repeat their header.
+        is_header = [key(cell) for cell in row.cells[:2]] == keys[:2] and any(keys[:2])
+        if not is_header:
             reader.add(row)
+    # A list with no cut sets is dropped, unless it is the only one.
     lists = {
         name: listing
         for name, listing in reader.lists.items()

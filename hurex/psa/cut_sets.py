@@ -26,7 +26,7 @@ class CutSets:
     terms: np.ndarray
     """(terms,): one cut set after another."""
     sizes: np.ndarray
-    """(cut sets,)"""
+    """(cut sets,): how many terms each one has."""
 
     @classmethod
     def joined(cls, parts: Sequence[CutSets]) -> CutSets:

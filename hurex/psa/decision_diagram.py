@@ -1,4 +1,9 @@
-"""The exact chance that any of some cut sets occurs, by a binary decision diagram (Bryant 1986)."""
+"""The exact chance that any of some cut sets occurs, by a binary decision diagram (Bryant 1986).
+
+Each node decides on one event, and leads to one node if that event fails and to another if it
+succeeds. A node is known by its index in the diagram's list. Its level is its event's position in
+the order in which events are decided.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +39,7 @@ class Diagram:
     """
 
     def __init__(self, cut_sets: CutSets) -> None:
+        """Builds a diagram for each cut set, and joins those in pairs until one is left."""
         self.events = [event for event, _ in Counter(cut_sets.events.tolist()).most_common()]
         if len(self.events) > _MOST_EVENTS or len(cut_sets.terms) > _MOST_STEPS:
             raise TooLargeError
@@ -45,17 +51,25 @@ class Diagram:
         while len(roots) > 1:
             roots = [self._union(*roots[n : n + 2]) for n in range(0, len(roots), 2)]
         self._root = roots[0] if roots else _NEVER
+        self._reachable = self._reachable_nodes()
+
+    def _reachable_nodes(self) -> list[int]:
+        """The indices of the root and the decisions below it, with children before parents."""
         reachable = {self._root}
         for index in range(self._root, _ALWAYS, -1):
             if index in reachable:
                 reachable.update((self._nodes[index].success, self._nodes[index].failure))
-        self._reachable = sorted(reachable - {_NEVER, _ALWAYS})
+        return sorted(reachable - {_NEVER, _ALWAYS})
 
     def __len__(self) -> int:
         return len(self._reachable)
 
     def _cut_set_roots(self, cut_sets: CutSets) -> list[int]:
-        """The root of each cut set's own diagram. Sorting puts like ones side by side."""
+        """Builds each cut set's own diagram, and returns their roots, with similar ones adjacent.
+
+        That diagram is one path to `_ALWAYS`, with a pair (level, is_success) for each term. A term
+        is 2 * event for a failure, and 2 * event + 1 for a success.
+        """
         level_of = {event: level for level, event in enumerate(self.events)}
         paths = [
             sorted((level_of[term // 2], term % 2) for term in terms) for terms in cut_sets.tuples()

@@ -1,4 +1,8 @@
-"""A PSA as any tool gives it: events, and the cut sets of some outcomes."""
+"""A PSA as any tool gives it: events, and the cut sets of some outcomes.
+
+An analysis type, such as fire, is a variant of the model with its own values for some events. In a
+cut set, a term is 2 * code for an event's failure, and 2 * code + 1 for its success.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ class Outcome:
     cut_sets: CutSets
     file: str
     tree: str = ""
-    """A sequence's."""
+    """The event tree that a sequence belongs to. It is empty for other outcomes."""
     analysis: str = USUAL
     stated: float = math.nan
     """The total that the tool itself gave."""
@@ -85,7 +89,7 @@ class Model:
     templates: Collection[str] = ()
     """Events that only lend their data to others."""
     members: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Of each common-cause event."""
+    """The names of the members of each common-cause event, by its name."""
     derived: Mapping[int, Sequence[Outcome]] = field(default_factory=dict)
     """Events that are the total of a fault tree, with that tree for each analysis type."""
     keeps_successes: bool | None = None
@@ -107,6 +111,7 @@ class Model:
 
     @cached_property
     def _codes(self) -> dict[str, int]:
+        """Each event's code, by its exact name and by its name without case."""
         folded = {file_key(name): code for code, name in enumerate(self.names)}
         return folded | {name: code for code, name in enumerate(self.names)}
 
@@ -115,12 +120,15 @@ class Model:
         return self._codes.get(name, self._codes.get(file_key(name)))
 
     def tree_of(self, code: int, analysis: str) -> Outcome | None:
-        """The fault tree whose total this event is, if the model has one."""
+        """The fault tree whose total is the event `code`, for this analysis type or `USUAL`."""
         trees = {each.analysis: each for each in self.derived.get(code, ())}
         return trees.get(analysis, trees.get(USUAL))
 
     def values_for(self, outcome: Outcome) -> np.ndarray:
-        """(events,): the values for the outcome's analysis type. It checks those that it uses."""
+        """(events,): each one's value for the outcome's analysis type, or else its usual value.
+
+        A missing or impossible value is refused, if its event is in the outcome's cut sets.
+        """
         values = self.values[USUAL]
         if (of_analysis := self.values.get(outcome.analysis)) is not None:
             values = np.where(np.isnan(of_analysis), values, of_analysis)
@@ -167,24 +175,31 @@ class Model:
                 )
             )
         names = [(kind, name) for kind, name, _ in unique]
-        is_shared = pd.Series(names, dtype=object).duplicated(keep=False)
+        shares_name = pd.Series(names, dtype=object).duplicated(keep=False)
+        # The usual analysis type has an empty name, so it adds nothing.
         outcomes = [
             replace(kept, name=f"{kept.name} ({kept.analysis})")
             if shared and kept.analysis
             else kept
-            for kept, shared in zip(unique.values(), is_shared, strict=True)
+            for kept, shared in zip(unique.values(), shares_name, strict=True)
         ]
         return replace(self, outcomes=outcomes, notices=notices)
 
     def _without_repeats(self, outcome: Outcome, notices: list[Notice]) -> CutSets:
-        """An outcome's cut sets with no repeated event or cut set. Impossible ones are refused."""
+        """An outcome's cut sets with no repeated event or cut set. Impossible ones are refused.
+
+        `notices` gains a note if a cut set is repeated. Equal cut sets have equal fingerprints.
+        """
         cut_sets = outcome.cut_sets
         # One number for each pair of a cut set and a term. Halved, it ignores success or failure.
-        pairs = np.sort(cut_sets.cut_set_of_term * 2 * len(self.names) + cut_sets.terms)
-        if (np.diff(pairs // 2) == 0).any():
-            owner, terms = np.divmod(np.unique(pairs), 2 * len(self.names))
-            cut_sets = CutSets(terms, np.bincount(owner))
-            if (both := (np.diff(owner) == 0) & (np.diff(cut_sets.events) == 0)).any():
+        possible_terms = 2 * len(self.names)
+        pairs = np.sort(cut_sets.cut_set_of_term * possible_terms + cut_sets.terms)
+        repeats_an_event = (np.diff(pairs // 2) == 0).any()
+        if repeats_an_event:
+            cut_set_of_term, terms = np.divmod(np.unique(pairs), possible_terms)
+            cut_sets = CutSets(terms, np.bincount(cut_set_of_term))
+            # An event that is still twice in a cut set is there as a failure and as a success.
+            if (both := (np.diff(cut_set_of_term) == 0) & (np.diff(cut_sets.events) == 0)).any():
                 name = self.names[cut_sets.events[both.argmax()]]
                 raise self._impossible(outcome, f"both {name} and its success")
         if (bad := cut_sets.successes & self.frequency[cut_sets.events]).any():
@@ -200,17 +215,21 @@ class Model:
                     cut_sets=repeated,
                 )
             )
-            return cut_sets.distinct()[1]
+            _, cut_sets = cut_sets.distinct()
         return cut_sets
 
     @staticmethod
     def _impossible(outcome: Outcome, what: str) -> DataError:
+        """The error for a cut set that cannot occur, because it has `what`."""
         message = f"a cut set of {outcome.name} has {what}. Correct it."
         return DataError("The model cannot be used.", [Problem.of_file(outcome.file, message)])
 
 
 def parse_terms(tokens: Sequence[str], names: dict[str, int]) -> np.ndarray:
-    """The term of each text such as "A" or "/A". `names` maps to codes, and gains any new event."""
+    """The term of each token: "A" is the failure of the event A, and "/A" its success.
+
+    `names` has the events' codes by their names. A new event is added to it, with the next code.
+    """
     terms = [
         term_of(
             names.setdefault(token.removeprefix("/"), len(names)), success=token.startswith("/")

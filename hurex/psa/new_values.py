@@ -1,4 +1,9 @@
-"""HEPs to put in place of the model's: from a table, or from a result of hurex's own."""
+"""HEPs to put in place of the model's: from a table, or from a result of hurex's own.
+
+An event's code is its index in the PSA model. Its `dependence` names the earlier failure, `after`,
+and its level of dependence on that failure. A `Problem` with an empty message only marks where an
+event was given, and gets its message if the event turns out to be faulty.
+"""
 
 from __future__ import annotations
 
@@ -39,9 +44,10 @@ class NewValues:
 
 
 def _code(model: Model, name: str) -> int:
-    """The code of the model's event with this name. A name that it lacks is refused.
+    """The code of the model's event with this name. A name that the model lacks is refused.
 
-    A model may have a name as an export gave it. A CSV file may guard one with an apostrophe.
+    Two other spellings are tried: without the apostrophe that a CSV file may put before a name, and
+    reduced to ASCII, as the model has it if it was filled from one of hurex's exports.
     """
     for spelling in (name, name.removeprefix("'"), ascii_name(name)):
         if (code := model.code(spelling)) is not None:
@@ -71,11 +77,11 @@ def gather(model: Model, table: PathLike | None, result: Exportable | None) -> N
 
 
 def _add_event(event: BasicEvent, model: Model, new: NewValues) -> None:
-    """Adds an event to `new`, with its `after` spelt as in the model. Raises why it cannot."""
-    code, link = _code(model, event.name), event.dependence
-    if link and link.after:
-        after = _code(model, link.after)
-        event = replace(event, dependence=replace(link, after=model.names[after]))
+    """Checks an event against the model, and adds it to `new` with the model's name for `after`."""
+    code, dependence = _code(model, event.name), event.dependence
+    if dependence and dependence.after:
+        after = _code(model, dependence.after)
+        event = replace(event, dependence=replace(dependence, after=model.names[after]))
     else:
         after = None
     if code in new.events:
@@ -92,9 +98,10 @@ def _add_event(event: BasicEvent, model: Model, new: NewValues) -> None:
 def _read_table(
     path: PathLike, new: NewValues, problems: list[Problem]
 ) -> list[tuple[BasicEvent, Problem]]:
-    """The events of a table of new values, each with its row for use in any later problem.
+    """The events of a table of new values, each with the place of its row.
 
-    `new` gains the table's notices, its floor and whether it is synthetic.
+    `new` gains the table's notices, its floor on joint HEPs and whether it is synthetic. `problems`
+    gains the faults of single rows. A faulty number is refused at once.
     """
     table = read_table(
         path, ("name", "mean"), (*_PARAMETERS, *_WORDS, *_DEPENDENCE), ids=["name", "after"]
@@ -103,30 +110,20 @@ def _read_table(
     new.synthetic |= is_synthetic(table)
     figures = [numbers(table.column(name), problems, math.inf) for name in ("mean", *_PARAMETERS)]
     floors = numbers(table.column("joint_floor"), problems)
-    if len(stated := set(floors[~np.isnan(floors)].tolist())) > 1:
+    if len(stated_floors := set(floors[~np.isnan(floors)].tolist())) > 1:
         problems.append(table.problem("it has several values. Give one.", "joint_floor"))
     if problems:
         raise DataError("The new values cannot be used.", problems)
-    new.joint_floor = max([new.joint_floor, *stated])
+    new.joint_floor = max([new.joint_floor, *stated_floors])
     has_dependence_columns = bool(table.get("after") or table.get("dependence"))
     events = []
     for (row, cells), (mean, *parameters) in zip(
         table.records(), np.transpose(figures), strict=True
     ):
-        event = BasicEvent(
-            name=cells["name"],
-            label=cells.get("description", ""),
-            mean=mean,
-            beta=None,
-            method=cells.get("method", ""),
-            basis=cells.get("basis", ""),
-        )
-        if caution := cells.get("caution"):
-            event = replace(event, notices=(doubt("caution_in_table", "{text}", text=caution),))
+        event = _constant_event(cells, mean)
         try:
-            event = replace(
-                event, dependence=_dependence(cells) if has_dependence_columns else None
-            )
+            if has_dependence_columns:
+                event = replace(event, dependence=_dependence(cells))
             event = _add_distribution(event, key(cells.get("distribution", "")), parameters)
             events.append((event, table.column("name").place.problem(row, "")))
         except UsageError as error:
@@ -134,8 +131,22 @@ def _read_table(
     return events
 
 
+def _constant_event(cells: Mapping[str, str], mean: float) -> BasicEvent:
+    """The event on a row of the table, with no distribution or dependence yet."""
+    caution = cells.get("caution")
+    return BasicEvent(
+        name=cells["name"],
+        label=cells.get("description", ""),
+        mean=mean,
+        beta=None,
+        method=cells.get("method", ""),
+        basis=cells.get("basis", ""),
+        notices=(doubt("caution_in_table", "{text}", text=caution),) if caution else (),
+    )
+
+
 def _dependence(cells: Mapping[str, str]) -> DependsOn:
-    """The dependence that a row of the table states."""
+    """The dependence that a row states. A level above zero needs the earlier event, `after`."""
     level = cells.get("dependence", "")
     dependence = DependsOn(
         cells.get("after", ""), level and pick(level, DIVISORS, "level of dependence")
@@ -146,7 +157,11 @@ def _dependence(cells: Mapping[str, str]) -> DependsOn:
 
 
 def _add_distribution(event: BasicEvent, kind: str, parameters: Sequence[float]) -> BasicEvent:
-    """The event with the distribution that its row names, or that its `_PARAMETERS` imply."""
+    """The event with the distribution that its row names in `kind`, or else that the row implies.
+
+    `parameters` are the row's numbers for `_PARAMETERS`, with NaN for a blank. The kind "cni" is
+    SPAR-H's constrained noninformative distribution, which needs only the mean.
+    """
     (alpha, beta, sigma, error_factor), mean = parameters, event.mean
     if math.isnan(mean):
         raise UsageError("its mean is blank. Fill it in, or delete the row.")

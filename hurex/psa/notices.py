@@ -1,4 +1,15 @@
-"""What to know when reading a total."""
+"""Notices on a PSA's total, which is the frequency or probability of an outcome's cut sets.
+
+A table `totals` has a row for each outcome: hurex's `total`, the `method` by which it added up the
+cut sets, and the total that the PSA tool `stated`, or NaN. SCRAM is such a tool. Its minimal cut
+sets lack the successes of its logic, which `model.keeps_successes` then shows as False.
+
+An event's code is its index in the model. A combination is the set of human failures in a cut set.
+`combinations.changes` holds the new HEPs, in `events` by code, and the `statements` on dependence.
+Those are the analyst's answers on combinations, and the links of a task analysis, each of which
+makes one event depend on another. A conditional event has dependence in its model value already. It
+is a twin if it stands in for a base event, as HFE-B-DEP does for HFE-B.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +23,7 @@ from hurex.notices import Notice, doubt, note, routine
 from hurex.psa.combinations import Combinations
 from hurex.psa.conditional import can_include
 from hurex.psa.model import EXACT, SEQUENCE, SUM, Model
+from hurex.psa.requantification import Assessment
 from hurex.psa.statements import ANSWERED, FROM_ANALYSIS
 from hurex.psa.total import Total
 
@@ -25,7 +37,10 @@ _PRIME_IMPLICANTS = "Run SCRAM again with --prime-implicants, which keeps them."
 
 
 def truncation(requantified: bool) -> Notice:
-    """That cut sets may be missing. Without a change, only a risk achievement worth lacks them."""
+    """The notice that truncation may have left out cut sets that a raised HEP would bring in.
+
+    If the model was not `requantified` with changes, only a risk achievement worth raises a HEP.
+    """
     if requantified:
         return note(
             "truncated_before_change",
@@ -41,7 +56,7 @@ def truncation(requantified: bool) -> Notice:
 
 
 def _with_dropped_successes(model: Model, totals: pd.DataFrame) -> pd.DataFrame:
-    """The outcomes whose minimal cut sets give more than SCRAM's exact total of their logic."""
+    """The rows of `totals` in which an exact total from minimal cut sets exceeds SCRAM's own."""
     if model.keeps_successes is not False or model.method != EXACT:
         return totals[:0]
     too_high = totals.total > totals.stated * (1 + _SCRAM_ROUNDING)
@@ -51,8 +66,9 @@ def _with_dropped_successes(model: Model, totals: pd.DataFrame) -> pd.DataFrame:
 def check_successes(model: Model, totals: pd.DataFrame, requantified: bool, added: bool) -> None:
     """Refuses totals that are too high because SCRAM dropped the successes from their cut sets.
 
-    A dropped success counts as 1, so the total would be wrong after any change. `totals` has each
-    outcome by the model's own method, and `added` says whether they are to be added up.
+    A dropped success counts as 1. If the outcomes are `requantified` with changes, any excess over
+    SCRAM's total is refused. If they are to be `added` up, an excess over `_TOLERABLE_EXCESS` is,
+    and so are sequences that add up to over 1. `totals` must be by the model's own method.
     """
     dropped = _with_dropped_successes(model, totals)
     far_off = (dropped.total - dropped.stated).sum() > _TOLERABLE_EXCESS * totals.total.sum()
@@ -95,12 +111,17 @@ def on_method(total: Total, summed: Combinations, bounded: Combinations) -> Iter
 
 
 def _beside_stated(totals: pd.DataFrame) -> list[str]:
+    """For each outcome, its name and then hurex's total "for" the one that the tool stated."""
     return [f"{row.name}, {row.total:.3E} for {row.stated:.3E}" for row in totals.itertuples()]
 
 
 def on_totals(model: Model, totals: pd.DataFrame, method: str | None) -> Iterator[Notice]:
-    """Why the totals differ from those that the model's own tool states. `method` is the user's."""
-    bounded = totals[(totals.method != EXACT) & ((method or model.method) == EXACT)]
+    """Yields doubts on why the totals differ from those that the model's own tool states.
+
+    `method` is the one that the user chose for adding up cut sets, or None for the model's own.
+    """
+    exact_was_wanted = (method or model.method) == EXACT
+    bounded = totals[(totals.method != EXACT) & exact_was_wanted]
     if len(bounded):
         yield doubt(
             "bound_for_exact_total",
@@ -116,8 +137,10 @@ def on_totals(model: Model, totals: pd.DataFrame, method: str | None) -> Iterato
             totals=_beside_stated(dropped),
             cure=_PRIME_IMPLICANTS,
         )
-    others = totals.drop([*bounded.index, *dropped.index])
-    differing = others[(others.total - others.stated).abs() > NOTICEABLE * others.stated]
+    unexplained = totals.drop([*bounded.index, *dropped.index])
+    differing = unexplained[
+        (unexplained.total - unexplained.stated).abs() > NOTICEABLE * unexplained.stated
+    ]
     if model.order_limit and len(lower := differing[differing.total < differing.stated]):
         differing = differing.drop(lower.index)
         yield doubt(
@@ -140,7 +163,8 @@ def on_totals(model: Model, totals: pd.DataFrame, method: str | None) -> Iterato
 
 def on_initiators(model: Model, total: Total) -> Iterator[Notice]:
     """Says so if some cut sets of a frequency have no initiating event, or several."""
-    initiators = total.cut_sets.keep_terms(model.frequency[total.cut_sets.events]).sizes
+    is_initiator = model.frequency[total.cut_sets.events]
+    initiators = total.cut_sets.keep_terms(is_initiator).sizes  # How many each cut set has.
     if total.is_frequency and (initiators != 1).any():
         yield doubt(
             "initiators_not_one",
@@ -152,7 +176,10 @@ def on_initiators(model: Model, total: Total) -> Iterator[Notice]:
 
 
 def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> Iterator[Notice]:
-    """Where a new HEP does not reach, where it also changes another event, and what it lacks."""
+    """Yields notices on which events the new HEPs reach or miss, and on what those HEPs lack.
+
+    `changes_table` has a row for each `event` with a new HEP, and the number of its `cut_sets`.
+    """
     changes, model = combinations.changes, combinations.model
     names, new_events, occurs = model.names, changes.events, combinations.total.occurrences
     if unused := list(changes_table.event[changes_table.cut_sets == 0]):
@@ -161,6 +188,7 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
             "In none of these cut sets, so their new values do nothing: {events:list:6}.",
             events=unused,
         )
+    # `derived` has the events that are the total of a fault tree, each with the trees read for it.
     if unsolved := [names[c] for c, trees in model.derived.items() if occurs[c] and not trees]:
         yield doubt(
             "fault_trees_missing",
@@ -168,7 +196,9 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
             "within those is ranked or changed. Export its .FTC file too.",
             events=unsolved,
         )
-    if twins := [f"{names[t]} ({names[b]})" for t, b in changes.followers.items() if occurs[t]]:
+    if twins := [
+        f"{names[twin]} ({names[base]})" for twin, base in changes.followers.items() if occurs[twin]
+    ]:
         yield note(
             "twins_follow",
             "These dependent events follow the new HEP of their base event: {events:list:6}.",
@@ -180,6 +210,7 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
             "A rule puts these in a changed event's place, and they stay: {events:list:6}.",
             events=unchanged,
         )
+    # A twin's new HEP that comes with no dependence must be high enough to include some itself.
     if too_low := [
         names[code]
         for code, event in new_events.items()
@@ -201,7 +232,10 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
 
 
 def _unchanged_substitutes(combinations: Combinations) -> Iterator[str]:
-    """The events that a rule puts in place of one with a new HEP, and that keep their value."""
+    """Yields "A (B)" where a rule of the model puts A in place of B, and only B has a new HEP.
+
+    A conditional A is left out, since a twin follows its base's new HEP.
+    """
     changes, model = combinations.changes, combinations.model
     for rule in model.substitutions:
         added = model.code(rule.added)
@@ -214,11 +248,20 @@ def _unchanged_substitutes(combinations: Combinations) -> Iterator[str]:
 
 
 def on_dependence(combinations: Combinations) -> Iterator[Notice]:
-    """Where the dependence that was applied is not simply the one that the analyst stated."""
+    """Yields notices where the applied dependence is not simply what the analyst stated."""
     if not combinations.changes.statements:
         return
-    names = combinations.model.names
+    # How the dependence was settled in each combination of two or more failures.
     assessed = [combinations.assessed[index] for index in combinations.members]
+    yield from _on_levels_set_aside(assessed, combinations.model.names)
+    yield from _on_unanswered(assessed)
+    yield from _on_levels_raised(assessed, combinations.model.names)
+    yield from _on_unused_statements(combinations)
+    yield from _on_joint_above_rarest(combinations)
+
+
+def _on_levels_set_aside(assessed: list[Assessment], names: list[str]) -> Iterator[Notice]:
+    """Yields notes where a stated level gave way to the model's level, or to an answer."""
     if spared := sorted({code for assessment in assessed for code in assessment.spared}):
         yield note(
             "already_dependent",
@@ -240,11 +283,17 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
             "in the task analysis.",
             combinations=overruled,
         )
-    if unanswered := sum(
-        assessment.basis != ANSWERED
-        and not (assessment.basis == FROM_ANALYSIS and len(assessment.chain) == 2)
-        for assessment in assessed
-    ):
+
+
+def _on_unanswered(assessed: list[Assessment]) -> Iterator[Notice]:
+    """Yields a doubt if the dependence in some combinations is not stated in full."""
+
+    def is_stated_in_full(assessment: Assessment) -> bool:
+        """Whether it has a complete answer, or is a pair that a task analysis's link covers."""
+        is_pair = len(assessment.chain) == 2
+        return assessment.basis == ANSWERED or (assessment.basis == FROM_ANALYSIS and is_pair)
+
+    if unanswered := sum(not is_stated_in_full(assessment) for assessment in assessed):
         yield doubt(
             "combinations_unanswered",
             "{unanswered:,} of {combinations:plural:combination} lack some answers on dependence. "
@@ -252,18 +301,24 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
             unanswered=unanswered,
             combinations=len(assessed),
         )
-    links = [link for assessment in assessed for link in assessment.chain]
-    if raised := {names[k.event] for k in links if k.dependence.reason.startswith("raised")}:
+
+
+def _on_levels_raised(assessed: list[Assessment], names: list[str]) -> Iterator[Notice]:
+    """Yields a note on the events whose level was raised for coming third or later."""
+    failures = [failure for assessment in assessed for failure in assessment.chain]
+    if raised := {names[f.event] for f in failures if f.dependence.reason.startswith("raised")}:
         yield note(
             "answered_level_raised",
             "SPAR-H asks at least moderate of a third failure, and high of a later one. So your "
             "level was raised for {events:list:6}.",
             events=sorted(raised),
         )
-    yield from _on_unused_statements(combinations)
-    rarest = combinations.total.joint_heps(combinations.after, combinations.completely_dependent)[
-        :, 0
-    ]
+
+
+def _on_joint_above_rarest(combinations: Combinations) -> Iterator[Notice]:
+    """Yields a remark if, after the changes, some joint HEP exceeds its rarest event's HEP."""
+    total, values_after = combinations.total, combinations.after
+    rarest = total.joint_heps(values_after, combinations.completely_dependent)[:, 0]
     is_above = combinations.joint_after > rarest * (1 + 1e-9)
     if above := int(is_above[list(combinations.members)].sum()):
         yield routine(
@@ -275,7 +330,11 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
 
 
 def _on_unused_statements(combinations: Combinations) -> Iterator[Notice]:
-    """The answers, and the task analysis's levels, that hold in none of these cut sets."""
+    """Yields notes on the answers, and the links above level zero, that apply to no cut set.
+
+    A statement is known by its `order`, the codes of its events as they happen. `statements.used`
+    has the order of each one that applied to some cut set.
+    """
     statements, names = combinations.changes.statements, combinations.model.names
     if unused := sum(answer.order not in statements.used for answer in statements.answers):
         yield note(
@@ -286,7 +345,7 @@ def _on_unused_statements(combinations: Combinations) -> Iterator[Notice]:
     if pairs := [
         f"{names[later]} on {names[earlier]}"
         for (earlier, later), levels, _ in statements.links
-        if levels[later].share and (earlier, later) not in statements.used
+        if levels[later].share > 0 and (earlier, later) not in statements.used
     ]:
         yield note(
             "dependence_unused",

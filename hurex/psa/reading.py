@@ -24,7 +24,10 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def _read_tool_output(path: Path, kinds: Collection[str]) -> Model | None:
-    """Reads SAPHIRE's export or SCRAM's report. Any other file gives None, and may be a table."""
+    """Reads SAPHIRE's export or SCRAM's report. Any other file gives None, and may be a table.
+
+    From SAPHIRE's export, only the outcomes of these `kinds` are read, such as end states.
+    """
     try:
         if is_export(path):
             return mard.read(path, kinds)
@@ -76,7 +79,10 @@ def _read_plain_table(path: Path) -> Model:
 
 
 def read_events(path: PathLike) -> Model | list[str]:
-    """Reads a file that names a PSA's events: a model, or a table with a column `hfe`."""
+    """Reads a file that names a PSA's events: a model, or a table with a column `hfe`.
+
+    Such a table gives just the names in that column.
+    """
     if model := _read_tool_output(Path(path), ()):
         return model
     try:

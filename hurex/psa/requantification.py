@@ -1,10 +1,21 @@
-"""All that is changed in a model: new HEPs, dependence and a floor. None depends on the outcome.
+"""All that is changed in a PSA model: new HEPs, dependence, and a floor on joint HEPs.
 
 An event's value here is its independent HEP p wherever that is known. In a cut set it then counts
-as a + (1 - a) p, which is THERP's formula with the `share` a of its level.
+as a + (1 - a) p, which is THERP's formula with the `share` a of its level of dependence. The share
+is 0 for the level zero. `can_include` tests whether a value is high enough to include a level.
 
-Events are known by their codes in the model. A conditional event is one whose value in the model
-includes dependence already, and a twin is one of those that stands in for a base event.
+Events are known by their codes in the model. A combination is the set of human failures in a cut
+set. A level is stated if it comes from the analyst: in an answer on a combination, or in a task
+analysis. A `StatedLevel` has that `dependence`, the earlier event `after`, and its source, `basis`.
+
+A conditional event is one whose value in the model includes dependence already. A twin is one that
+stands in for a base event, as HFE-B-DEP does for HFE-B. A `Conditional`, called `included` below,
+holds what is known of such an event:
+
+    bases     the events that it stands in for; `base` is the only one, or else None
+    after     the failures on which it depends, if a rule of the model names them
+    level     the level that its value includes, or None if that cannot be told
+    evidence  what shows it to be conditional; `is_guess` if only its name or description does
 """
 
 from __future__ import annotations
@@ -67,7 +78,7 @@ class Assessment(NamedTuple):
 
 
 def _task_analysis_links(model: Model, events: Mapping[int, BasicEvent]) -> Iterator[Statement]:
-    """A statement for each new event that gives its `after` and its level of dependence."""
+    """Yields a statement on two events for each new HEP that has a level on an earlier event."""
     for code, event in events.items():
         link = event.dependence
         if link and link.level and link.after and (after := model.code(link.after)) is not None:
@@ -75,7 +86,21 @@ def _task_analysis_links(model: Model, events: Mapping[int, BasicEvent]) -> Iter
 
 
 class Requantification:
-    """Gives each event its value, and each combination its dependence, after the changes."""
+    """Gives each event its value, and each combination its dependence, after the changes.
+
+    Attributes:
+        values: (events,): the model's values.
+        events: The new HEPs, by code.
+        conditional: What is known of each conditional event, by code.
+        followers: The twins that take their base's new HEP, each with that base.
+        human: The events that make up combinations.
+        varied: The events that take other values than the model's. Those with a new HEP are first.
+        _base_of: Each twin's base.
+        _independent: The model's independent HEP p of each conditional event that is split into p
+            and a level. Any other conditional event keeps a value that includes dependence.
+        _model_link: For each split event, the dependence that holds wherever none is stated. It is
+            None if that cannot be told.
+    """
 
     def __init__(
         self,
@@ -95,31 +120,32 @@ class Requantification:
         """
         self.model, self.values, self.events, self.floor = model, values, events, floor
         # The events whose dependence the analyst speaks of are human, whatever their names.
-        named = {code for code, event in events.items() if event.dependence}
-        named |= {code for each in answers.statements for code in each.order}
+        in_statements = {code for code, event in events.items() if event.dependence}
+        in_statements |= {code for each in answers.statements for code in each.order}
         self.conditional = find_conditional(
-            model, values, {*human, *likely_human, *named}, events, answers.already_dependent
+            model,
+            values,
+            {*human, *likely_human, *in_statements},
+            events,
+            answers.already_dependent,
         )
         self._base_of = {code: c.base for code, c in self.conditional.items() if c.base is not None}
         links = list(_task_analysis_links(model, events))
         self.statements = Statements(answers.statements, links, self._base_of)
-        named |= {code for link in links for code in link.order}
+        in_statements |= {code for link in links for code in link.order}
 
         self.followers: dict[int, int] = {}
-        """The twins that take their base's new value, each with that base."""
         self._independent: dict[int, float] = {}
-        """The model's independent HEP of each conditional event that is worked with as one."""
         self._model_link: dict[int, Link | None] = {}
-        """Those events' dependence wherever none is stated. It is None if it cannot be told."""
         for code, included in self.conditional.items():
             if code in events:
                 self._prepare_changed_event(code, included)
-            elif included.base in events or {code, included.base} & named:
+            elif included.base in events or {code, included.base} & in_statements:
                 self._split_off_dependence(code, included)
-        self.human = sorted({*human, *named, *self._independent, *self._outdated_substitutes()})
-        """The events that make up combinations."""
+        self.human = sorted(
+            {*human, *in_statements, *self._independent, *self._outdated_substitutes()}
+        )
         self.varied = list(dict.fromkeys([*events, *self._independent]))
-        """The events that take other values than the model's. Those with a new HEP are first."""
         self._assessed: dict[tuple[int, ...], Assessment] = {}
 
     @property
@@ -133,10 +159,13 @@ class Requantification:
         return [code for code in self.events if code in self._independent]
 
     def _prepare_changed_event(self, code: int, included: Conditional) -> None:
-        """Prepares a conditional event that has a new HEP of its own.
+        """Splits a conditional event that has a new HEP of its own, if that HEP is independent.
 
-        A new value with no word on dependence is taken as conditional too, unless it is too low for
-        that. Any other is independent, and gets the model's level where the analyst states none.
+        A new HEP that says nothing of dependence is taken as conditional, and is left whole, if the
+        event is a twin or the HEP is high enough to include dependence. Any other new HEP is
+        independent. Where no level is stated, the event then keeps the model's level. But if the
+        new HEP came with a level, and no rule ties the model's level to some failure, the stated
+        level is the event's only dependence.
         """
         event = self.events[code]
         may_be_conditional = included.bases or can_include(event.mean)
@@ -155,26 +184,24 @@ class Requantification:
         """
         if (independent := self._independent_in_model(code, included, included.level)) is None:
             return
+        # The a for which a + (1 - a) p is exactly the model's value.
         share = (self.values[code] - independent) / (1 - independent) if independent < 1 else 0.0
+        dependence = Dependence(included.level or "zero", AS_IN_THE_MODEL)
         self._independent[code] = independent
-        self._model_link[code] = Link(
-            code, Dependence(included.level or "zero", AS_IN_THE_MODEL), share
-        )
+        self._model_link[code] = Link(code, dependence, share)
         if included.base is not None and included.base in self.events:
             self.followers[code] = included.base
             if not math.isclose(self.events[included.base].mean, independent, rel_tol=1e-3):
-                self._model_link[code] = None
-                if included.level:
-                    self._model_link[code] = Link.of_level(
-                        code, Dependence(included.level, AS_IN_THE_MODEL)
-                    )
+                # That share fits only the old p. A new p needs THERP's share for a known level.
+                self._model_link[code] = Link.of_level(code, dependence) if included.level else None
 
     def _independent_in_model(
         self, code: int, included: Conditional, level: str | None
     ) -> float | None:
-        """A conditional event's independent HEP in the model, if that can be told.
+        """A conditional event's independent HEP in the model, or None if that cannot be told.
 
-        It is its base's value, or else p = (value - a) / (1 - a) for the share a of `level`.
+        It is its base's value. For an event with no bases, it is p = (value - a) / (1 - a) with the
+        share a of `level`. That needs a known level below complete, and a value above a.
         """
         if included.base is not None and not math.isnan(self.values[included.base]):
             return float(self.values[included.base])
@@ -197,7 +224,10 @@ class Requantification:
 
     @property
     def old(self) -> np.ndarray:
-        """(new events, 1): their values in the model, before dependence where the new ones are."""
+        """(new events, 1): the model's value of each event that has a new HEP.
+
+        Where the new HEP is independent, this value is without the model's dependence too.
+        """
         values = [self._independent.get(code, self.values[code]) for code in self.events]
         return np.array(values).reshape(-1, 1)
 
@@ -207,26 +237,35 @@ class Requantification:
         return np.array([event.mean for event in self.events.values()]).reshape(-1, 1)
 
     def cases(self, values: np.ndarray | None = None) -> Cases:
-        """The values of all `varied` events, from those of the new ones, (new events, cases).
+        """The values of all `varied` events in some cases, a case being one set of values.
 
-        By default there is one case, with the means of the new HEPs.
+        `values`, (new events, cases), is for the events with a new HEP. By default it is one case,
+        with their means. A twin that follows its base takes the base's values. Any other split
+        event has its independent HEP from the model in every case.
         """
         values = self.new if values is None else values
+        case_count = values.shape[1]
         rows = dict(zip(self.events, values, strict=True))
-        for code in self.varied[len(rows) :]:
-            constant = np.full(values.shape[1], self._independent[code])
-            rows[code] = rows[self.followers[code]] if code in self.followers else constant
-        return Cases(self.varied, np.array(list(rows.values())).reshape(len(rows), values.shape[1]))
+        for code in self.varied[len(self.events) :]:
+            if code in self.followers:
+                rows[code] = rows[self.followers[code]]
+            else:
+                rows[code] = np.full(case_count, self._independent[code])
+        return Cases(self.varied, np.array(list(rows.values())).reshape(len(rows), case_count))
 
     def share_in_model(self, code: int) -> float:
-        """The a by which an event's value in the PSA exceeds the independent one that is here."""
+        """The share a that was split off an event's value in the model.
+
+        It is 0 if the event was not split, has a new HEP of its own, or has an unknown level.
+        """
         in_model = None if code in self.events else self._model_link.get(code)
         return in_model.share if in_model else 0.0
 
     def hep_after(self, code: int, value: float) -> float:
         """The value that an event has in the PSA after the changes, if its value here is `value`.
 
-        For a twin, that includes its usual dependence again. It is NaN if that cannot be told.
+        A split event with no new HEP of its own gets the model's dependence back. The result is NaN
+        if the level of that dependence cannot be told.
         """
         if code in self.events or code not in self._model_link:
             return value
@@ -234,7 +273,7 @@ class Requantification:
         return in_model.hep(value) if in_model else math.nan
 
     def assess(self, events: tuple[int, ...]) -> Assessment:
-        """The dependence among the human failures of one cut set."""
+        """The dependence among `events`, the human failures of one cut set. It is cached."""
         if events not in self._assessed:
             stated = self.statements.for_cut_set(events)
             levels, spared, unsettled = dict(stated.levels), list[int](), list[int]()
@@ -247,7 +286,11 @@ class Requantification:
         return self._assessed[events]
 
     def _causes(self, code: int, events: Sequence[int]) -> list[int]:
-        """The failures here on which the model may have made a conditional event depend."""
+        """Those of a cut set's `events` on which the model may make the event `code` depend.
+
+        They are the failures that the model's rules name, a twin counting as its base. If no rule
+        names any, they are all the other events.
+        """
         named = {self._base_of.get(each, each) for each in self.conditional[code].after}
         others = (each for each in events if each != code)
         return [each for each in others if not named or self._base_of.get(each, each) in named]
@@ -255,16 +298,23 @@ class Requantification:
     def _settle_direction(
         self, code: int, events: Sequence[int], levels: dict[int, StatedLevel], spared: list[int]
     ) -> None:
-        """Counts a conditional event's dependence once, if the analyst has put that event first.
+        """Counts a dependence once, if the analyst states it in the reverse of the model's order.
 
-        The analyst has then turned the dependence round. The model's direction stands if its value
-        covers the stated level, and otherwise the analyst's does. `levels` is changed to match.
+        Say the model's value of B, the event `code`, includes dependence on A, and the analyst
+        makes A depend on B. If B's value is high enough to include the stated level, that level is
+        dropped and A is added to `spared`. Otherwise, or if the model's level is needed and
+        unknown, the stated level stands and B gets the level zero.
+
+        `events` are the cut set's human failures. `levels` has their stated levels by code, and is
+        changed in place.
         """
         if code not in self.conditional or code in levels:
             return
         included, causes = self.conditional[code], self._causes(code, events)
-        if not causes or any(code not in predecessors(each, levels) for each in causes):
+        is_reversed = causes and all(code in predecessors(each, levels) for each in causes)
+        if not is_reversed:
             return
+        # The A that is stated to depend on B itself, and not through other failures.
         direct = next((each for each in causes if levels[each].after == code), None)
         if direct is not None and can_include(self.values[code], levels[direct].dependence.level):
             if included.is_guess and included.base is None and code not in self._model_link:
@@ -284,9 +334,11 @@ class Requantification:
         spared: list[int],
         unsettled: list[int],
     ) -> Link:
-        """One event's dependence within a combination, from what is stated and the model includes.
+        """The dependence of the event `code` among `events`, the human failures of a cut set.
 
-        `spared` and `unsettled` gain the event where they apply, as `Assessment` defines them.
+        `stated` has their stated levels, by code. The event is added to `spared` if its stated
+        level is dropped because its value includes dependence. It is added to `unsettled` if it
+        keeps the model's higher level, which may be on another failure.
         """
         level = stated.get(code)
         link = Link.of_level(code, level.dependence) if level else Link(code)
@@ -298,9 +350,11 @@ class Requantification:
         included = self.conditional[code]
         if len(included.bases) > 1 and code in self._outdated_substitutes():
             raise self._cannot_follow_error(code, included)
-        if not link.share:
+        if link.share == 0:
             return link
         value = self.events[code].mean if code in self.events else self.values[code]
+        # A value too low to include the stated level gets that level, unless the analyst said that
+        # the event is dependent already.
         if included.evidence != ANSWER and not can_include(value, link.dependence.level):
             return link
         if included.is_guess and code not in self.events:
@@ -315,10 +369,13 @@ class Requantification:
         events: Sequence[int],
         unsettled: list[int],
     ) -> Link:
-        """Chooses between the stated `link` and the model's level, for a conditional event.
+        """Chooses between a split event's stated `link` and the model's level.
 
-        An answer replaces the model's level, and so does any level on the very failure that the
-        model's is on. Otherwise the higher of the two holds.
+        The stated level holds if it is from the answer on this very combination, or is on the same
+        earlier failure as the model's level. Otherwise the higher of the two holds. If that is the
+        model's, and the two may be on the same failure, the event is added to `unsettled`.
+
+        `events` are the cut set's human failures, and `stated` has their stated levels by code.
         """
         code = link.event
         included, in_model, level = self.conditional[code], self._model_link[code], stated.get(code)
@@ -326,6 +383,7 @@ class Requantification:
             if not in_model:
                 raise self._unknown_level_error(code, included, events)
             return in_model
+        # A failure that is stated to come after this event cannot be its cause.
         causes = [c for c in self._causes(code, events) if code not in predecessors(c, stated)]
         on_same_failure = level.after in causes and bool(included.after or len(causes) == 1)
         if not in_model or on_same_failure or level.basis in (ANSWERED, IN_PART):

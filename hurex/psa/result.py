@@ -34,8 +34,9 @@ class PsaResult(Result):
     """The answers on dependence, as they were typed."""
     new_events: Mapping[int, BasicEvent] = field(default_factory=dict)
     human_share: float = np.nan
+    """Of the total after any change, the share in cut sets with a human failure."""
     combined_share: float = np.nan
-    """Of the total after any change, in cut sets with two or more human failures."""
+    """Of that total, the share in cut sets with two or more human failures."""
     all_dependent: float = np.nan
     """The model's total if every combination is completely dependent."""
 

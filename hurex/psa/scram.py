@@ -1,4 +1,8 @@
-"""SCRAM's XML report: its products, and the probabilities in its list of importances."""
+"""SCRAM's XML report: its products, and the probabilities in its list of importances.
+
+SCRAM is a fault tree solver, and a product is its word for a cut set. A phase is a part of the
+mission with its own values for events. A ccf-event is a common-cause failure of its members.
+"""
 
 from __future__ import annotations
 
@@ -29,11 +33,17 @@ _CURE = "Run SCRAM with --probability true --importance true, and give its repor
 
 
 class _Report:
-    """Collects a report's contents from the events of an XML parser, since it may be very large."""
+    """Collects a report's contents tag by tag from an XML parser, since it may be very large.
+
+    `_open` has the tags that are not yet closed, with their attributes. For the outcome being read,
+    `_tokens` has the events of all products, as "A" or "/A" for a success, and `_sizes` how many
+    each product has. `_members` has the names in the ccf-event being read.
+    """
 
     def __init__(self, file: str, parser: expat.XMLParserType) -> None:
         self.file, self.parser = file, parser
         self.names: dict[str, int] = {}
+        """The code of each event in a product, by its name."""
         self.values: dict[tuple[str, str], float] = {}
         """By event and phase."""
         self.outcomes: list[Outcome] = []
@@ -66,6 +76,7 @@ class _Report:
             self.order_limit, self.parser.CharacterDataHandler = "", self._add_to_limit
 
     def _add_to_limit(self, text: str) -> None:
+        """Collects the text of <product-order>, the most events in a product, piece by piece."""
         self.order_limit += text.strip()
 
     def end(self, _: str) -> None:
@@ -82,19 +93,26 @@ class _Report:
         elif tag == "basic-event" and "ccf-event" in within:
             self._members.append(attributes.get("name", ""))
         elif tag in ("basic-event", "ccf-event"):
-            name = attributes.get("name") or f"[{' '.join(self._members)}]"
-            if self._members:
-                self.members[name], self._members = self._members, []
-            if "product" in within:
-                self._tokens.append(f"/{name}" if "not" in within else name)
-                self._sizes[-1] += 1
-            elif "importance" in within:
-                if not 0 <= (value := number(attributes.get("probability", ""))) <= 1:
-                    raise self.fault(f"{name} has no probability from 0 to 1. {_CURE}")
-                self.values[name, _phase(within["importance"])] = value
+            self._add_event(attributes, within)
+
+    def _add_event(self, attributes: dict[str, str], within: dict[str, dict[str, str]]) -> None:
+        """Adds an event to the open product, or takes its probability from a list of importances.
+
+        `within` has the attributes of each enclosing tag. A ccf-event is named after its members.
+        """
+        name = attributes.get("name") or f"[{' '.join(self._members)}]"
+        if self._members:
+            self.members[name], self._members = self._members, []
+        if "product" in within:
+            self._tokens.append(f"/{name}" if "not" in within else name)
+            self._sizes[-1] += 1
+        elif "importance" in within:
+            if not 0 <= (value := number(attributes.get("probability", ""))) <= 1:
+                raise self.fault(f"{name} has no probability from 0 to 1. {_CURE}")
+            self.values[name, _phase(within["importance"])] = value
 
     def _add_outcome(self, attributes: dict[str, str]) -> None:
-        """Makes an outcome of the products that have been read since the last one."""
+        """Makes a sequence or a fault tree of the products in a closing <sum-of-products>."""
         if attributes.get("products", str(len(self._sizes))) != str(len(self._sizes)):
             raise self.fault(
                 f"it states {attributes['products']} products, and has others. {_CURE}"
@@ -116,7 +134,8 @@ class _Report:
     def add_constant_sequences(self) -> None:
         """Adds the sequences that have a value and no products, each as a cut set of one event.
 
-        SCRAM reports a sequence so if it only collects expressions.
+        SCRAM reports no products for a sequence that collects only expressions, and no fault
+        trees. The event takes the sequence's name and value.
         """
         with_products = {(each.name, each.analysis) for each in self.outcomes}
         for (name, phase), value in self.sequences.items():

@@ -1,4 +1,7 @@
-"""Which outcomes of a model the user means, and which of its events are human."""
+"""Which outcomes of a model the user means, and which of its events are human.
+
+An outcome is an end state, a sequence or a fault tree. An event's code is its index in the model.
+"""
 
 from __future__ import annotations
 
@@ -39,9 +42,10 @@ _NOT_HUMAN = re.compile(r"XHE-X[LX]-", re.IGNORECASE)
 
 
 def _matching(pattern: str, names: Sequence[str], what: str) -> list[int]:
-    """The indices of the names that match a shell pattern, which must match some.
+    """The indices of the `names` that match a shell pattern, ignoring case.
 
-    An exact name is tried first, since it may have brackets that a pattern would read otherwise.
+    An exact name is tried first, since it may have brackets that a pattern would read otherwise. If
+    nothing matches, the error calls the names `what`, such as "event".
     """
     keys, wanted = list(map(file_key, names)), file_key(pattern)
     matches = [index for index, name in enumerate(keys) if name == wanted]
@@ -79,7 +83,11 @@ def human_events(model: Model, patterns: Sequence[str]) -> list[int]:
 
 
 def listed_events(path: PathLike, patterns: Sequence[str], notices: list[Notice]) -> list[str]:
-    """The names of a model's human events, or the names that a table lists."""
+    """The names of the human events in the model at `path`, or the names that a table there lists.
+
+    `patterns` choose a model's human events. Without any they are guessed, and `notices` gains that
+    fact. Templates, which only lend their data to other events, are left out.
+    """
     content = read_events(path)
     if not isinstance(content, Model):
         if patterns:
@@ -114,7 +122,7 @@ def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
         )
     model = read_model(path, kinds or KINDS, events)
     if kinds and not model.outcomes:
-        model = read_model(path)
+        model = read_model(path)  # It has none of that kind, so the other kinds are read.
     if not model.outcomes:
         raise DataError(
             f"{Path(path).name or path} has no cut sets. Solve the model, and export those too."
@@ -124,7 +132,7 @@ def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
         return model, states if len(states) == 1 else []
     (kind,) = kinds
     candidates = [each for each in model.outcomes if each.kind == kind]
-    # Where a tool knows no end states, its tops stand for them.
+    # If the model has no end states, its fault trees and sequences stand for them.
     candidates = candidates or (model.outcomes if kind == END_STATE else [])
     names = [each.name for each in candidates]
     indices = {index for text in patterns[kind] for index in _matching(text, names, kind)}
@@ -144,6 +152,7 @@ def _check_exclusive(model: Model, outcomes: list[Outcome]) -> None:
         raise UsageError("These are of several analysis types, which cannot be added. Choose one.")
     initiators = {each: _initiators(model, each) for each in outcomes}
     if outcomes[0].kind == SEQUENCE:
+        # By event tree, a sequence that has cut sets and no initiator.
         lacking = {o.tree: o.name for o in outcomes if len(o.cut_sets) and not initiators[o]}
         if lacking and len({each.tree for each in outcomes}) > 1:
             raise UsageError(
@@ -152,7 +161,8 @@ def _check_exclusive(model: Model, outcomes: list[Outcome]) -> None:
             )
         return
     for first, second in combinations(outcomes, 2):
-        if initiators[first] & initiators[second] or not (initiators[first] and initiators[second]):
+        both_have_initiators = initiators[first] and initiators[second]
+        if initiators[first] & initiators[second] or not both_have_initiators:
             raise UsageError(
                 f"{first.name} and {second.name} may overlap, so they are not added. Only end "
                 "states with different initiators are. Take one at a time."

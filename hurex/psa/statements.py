@@ -1,7 +1,10 @@
 """What an analyst has stated on dependence, and which of it holds in one cut set.
 
-Events are known by their codes in the model. A link is the statement of a task analysis that one
-event depends on another. A twin is a model's dependent event that stands in for a base event.
+Events are known by their codes in the model. A combination is a set of human failures. A statement
+is either an answer, which the analyst gave on one combination in a workbook, or a link, by which a
+task analysis makes one event depend on another. A level is one of THERP's levels of dependence. Its
+`share` grows with it, from 0 for the level zero to 1 for complete. A twin is a model's dependent
+event that stands in for a base event, as HFE-B-DEP does for HFE-B.
 """
 
 from __future__ import annotations
@@ -14,6 +17,8 @@ from hurex.sparh.dependence import Dependence
 
 ANSWERED, IN_PART, FROM_PARTS = "answered", "answered in part", "from its parts"
 FROM_ANALYSIS, NOT_ASSESSED = "from the task analysis", "not assessed"
+"""The values of a `basis`. The first two mean the combination's own answer, complete or not.
+`FROM_PARTS` means answers on smaller combinations within it."""
 
 
 class Statement(NamedTuple):
@@ -55,7 +60,7 @@ class Statements:
     def __init__(
         self, answers: Iterable[Statement], links: Iterable[Statement], twins: Mapping[int, int]
     ) -> None:
-        """`answers` are the workbook's, and `links` the task analysis's. `twins` maps to bases."""
+        """`twins` has the base of each twin."""
         self.answers, self.links = list(answers), list(links)
         self._twins = twins
         self._answers, self._links = (
@@ -84,6 +89,7 @@ class Statements:
         return frozenset(self._twins.get(code, code) for code in events)
 
     def _index_by_bases(self, statements: list[Statement]) -> dict[frozenset[int], list[Statement]]:
+        """The statements by the set of their events, with each twin replaced by its base."""
         index: dict[frozenset[int], list[Statement]] = {}
         for statement in statements:
             index.setdefault(self._bases(statement.order), []).append(statement)
@@ -92,11 +98,13 @@ class Statements:
     def _holding_in(
         self, index: Mapping[frozenset[int], list[Statement]], events: Sequence[int]
     ) -> Iterator[Statement]:
-        """The statements of `index` whose events are all among `events`, which marks them as used.
+        """Yields the statements in `index` that hold for a cut set's `events`, and marks them used.
 
-        Each is restated for the twins that are there in place of its own events.
+        `index` is from `_index_by_bases`. A statement holds if each of its events is in the cut
+        set, or has a twin there. It is yielded with that twin in the event's place.
         """
         bases = self._bases(events)
+        # For each code that a statement may name, the event of this cut set that it then means.
         present = {self._twins.get(code, code): code for code in events} | {c: c for c in events}
         keys: Iterable[frozenset[int]]
         # Whichever are fewer are gone through: the subsets of these events, or the statements.
@@ -122,21 +130,24 @@ class Statements:
         else:
             applying = [(answer, IN_PART)] if answer else []
             applying += [(statement, FROM_PARTS) for statement in of_parts if statement != answer]
+        # A link applies only where no answer settles the same dependence.
         covered = [
             link for link in links if any(_covers(statement, link) for statement, _ in applying)
         ]
         applying += [(link, FROM_ANALYSIS) for link in links if link not in covered]
         levels = _merge_levels(applying)
-        # Those that depend on nothing here go first, and then each after its own predecessor.
+        # Events that depend on no other go first, and each other event after its predecessor.
         order = sorted(events, key=lambda code: _depth(code, levels))
         overruled = any(_is_overruled(link, levels) for link in covered)
-        return StatedDependence(
-            order, levels, applying[0][1] if applying else NOT_ASSESSED, overruled
-        )
+        most_particular_basis = next((basis for _, basis in applying), NOT_ASSESSED)
+        return StatedDependence(order, levels, most_particular_basis, overruled)
 
 
 def _by_strength(statement: Statement) -> tuple[float, tuple[int, ...]]:
-    """Sorts the strongest dependence first. If answers run in a circle, the weakest is left out."""
+    """A sort key that puts the answers with the strongest dependence first.
+
+    If answers make events depend on each other in a circle, the last, and so weakest, is left out.
+    """
     return -sum(level.share for level in statement.levels.values()), statement.order
 
 
@@ -147,7 +158,10 @@ def _covers(answer: Statement, link: Statement) -> bool:
 
 
 def _is_overruled(link: Statement, levels: Mapping[int, StatedLevel]) -> bool:
-    """Whether the level of a task analysis's link differs from the one that ends up holding."""
+    """Whether a link's level differs from the one in `levels`, which are those that hold.
+
+    An event that `levels` lacks has the level zero.
+    """
     _, later = link.order
     if later in levels:
         return levels[later].dependence.level != link.levels[later].level
@@ -157,8 +171,8 @@ def _is_overruled(link: Statement, levels: Mapping[int, StatedLevel]) -> bool:
 def _merge_levels(statements: Iterable[tuple[Statement, str]]) -> dict[int, StatedLevel]:
     """Each event's level, from statements that come with their basis, the most particular first.
 
-    An event gets the level of the combination's own answer, or else its highest. It gets none by
-    which it would depend on itself through others.
+    An event gets the level of the combination's own answer, or else its highest. A level is skipped
+    if it would make the event depend on itself through other events.
     """
     levels: dict[int, StatedLevel] = {}
     for statement, basis in statements:
@@ -166,12 +180,13 @@ def _merge_levels(statements: Iterable[tuple[Statement, str]]) -> dict[int, Stat
             # A level on the first event says that it does not depend on the second.
             position = statement.order.index(code)
             after = statement.order[position - 1] if position > 0 else statement.order[1]
-            circular = level.share and code in (after, *predecessors(after, levels))
+            is_circular = level.share > 0 and code in (after, *predecessors(after, levels))
             current = levels.get(code)
-            higher = not current or (
+            # No other answer comes with a complete one, so only a partial one needs protecting.
+            takes_over = current is None or (
                 current.basis != IN_PART and level.share > current.dependence.share
             )
-            if higher and not circular:
+            if takes_over and not is_circular:
                 levels[code] = StatedLevel(after, level, basis)
     return levels
 
@@ -184,4 +199,5 @@ def predecessors(code: int, levels: Mapping[int, StatedLevel]) -> Iterator[int]:
 
 
 def _depth(code: int, levels: Mapping[int, StatedLevel]) -> int:
+    """The number of events on which an event depends, directly or through others."""
     return len(list(predecessors(code, levels)))

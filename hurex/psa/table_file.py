@@ -1,4 +1,9 @@
-"""A plain table, with a row for each event of each cut set."""
+"""A PSA model from a plain table, with a row for each event of each cut set.
+
+An event's code is its index among the model's events. A term is 2 * code for its failure, and 2 *
+code + 1 for its success, which is written "/A". A `Column` holds its distinct `texts`, in `codes`
+each row's index into those texts, and in `rows` each row's number in the file.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +17,7 @@ import pandas as pd
 from hurex.errors import DataError, Problem
 from hurex.messages import Message
 from hurex.names import code_key, file_key, plain, quote
-from hurex.notices import note
+from hurex.notices import Notice, note
 from hurex.psa.cut_sets import CutSets
 from hurex.psa.model import END_STATE, USUAL, Model, Outcome, parse_terms
 from hurex.tables.numbers import read_numbers
@@ -40,6 +45,7 @@ def events_in(cell: str) -> list[str]:
 def numbers(column: Column, problems: list[Problem], most: float = 1.0) -> np.ndarray:
     """Each row's number, or NaN for a blank. One that is not from 0 to `most` is a problem."""
     parsed = read_numbers(column)
+    # A message for each faulty text, by its index. `words` has those that are no number at all.
     faults = dict(parsed.words)
     for code in parsed.unclear:
         faults[code] = (
@@ -63,6 +69,22 @@ def is_synthetic(table: Table) -> bool:
 def read(path: Path) -> Model:
     """Reads a table with the columns cut_set, event, and probability or frequency as a model."""
     table = read_table(path, _REQUIRED, _OPTIONAL, ids=("cut_set", "event", "end_state"))
+    _check_layout(table)
+    terms, events = read_events(table, table.column("event"))
+    outcomes = _outcomes(table, terms, events.frequency.to_numpy(), path.stem)
+    return Model(
+        name=path.stem,
+        events=events.drop(columns="value"),
+        values={USUAL: events.value.to_numpy()},
+        values_file=table.label,
+        outcomes=outcomes,
+        notices=[*table.notices, *_possible_misreadings(events, terms, outcomes)],
+        synthetic=is_synthetic(table),
+    )
+
+
+def _check_layout(table: Table) -> None:
+    """Refuses a table with a misspelt column, a blank id or name, or several events in a cell."""
     problems = table.misspelt_columns([*_REQUIRED, *_OPTIONAL])
     for column in filter(None, map(table.get, ("cut_set", "event", "end_state"))):
         blank = column.rows[column.blank]
@@ -76,11 +98,20 @@ def read(path: Path) -> Model:
             problems.append(event.place.problem(event.first_row(code), message))
     if problems:
         raise DataError("The model cannot be used.", problems)
-    terms, events = read_events(table, event)
-    values, notices = events.value.to_numpy(), list(table.notices)
-    frequency, names = events.frequency.to_numpy(), list(events.event)
-    never_fail = ~np.isin(events.index, terms[terms % 2 == 0] // 2)
-    if len(likely_successes := np.array(names)[never_fail & (values > 0.5)]):
+
+
+def _possible_misreadings(
+    events: pd.DataFrame, terms: np.ndarray, outcomes: list[Outcome]
+) -> list[Notice]:
+    """Notes on where the table may mean something other than what was read.
+
+    `events` has each event's name and value, and `terms` each row's term.
+    """
+    values, names, notices = events.value.to_numpy(), list(events.event), []
+    failing_events = terms[terms % 2 == 0] // 2
+    is_only_success = ~np.isin(events.index, failing_events)
+    # A high value on such an event may be the probability of its success, and not of its failure.
+    if len(likely_successes := np.array(names)[is_only_success & (values > 0.5)]):
         notices.append(
             note(
                 "check_successes",
@@ -89,7 +120,7 @@ def read(path: Path) -> Model:
                 events=likely_successes.tolist(),
             )
         )
-    outcomes = _outcomes(table, terms, frequency, path.stem)
+    # A name with a dot or a space may be several names joined.
     joined = [name for name in names if re.search("[. ]", name)]
     if joined and all((outcome.cut_sets.sizes == 1).all() for outcome in outcomes):
         notices.append(
@@ -101,19 +132,16 @@ def read(path: Path) -> Model:
                 cure=ROW_FOR_EACH,
             )
         )
-    return Model(
-        name=path.stem,
-        events=events.drop(columns="value"),
-        values={USUAL: values},
-        values_file=table.label,
-        outcomes=outcomes,
-        notices=notices,
-        synthetic=is_synthetic(table),
-    )
+    return notices
 
 
 def read_events(table: Table, event: Column) -> tuple[np.ndarray, pd.DataFrame]:
-    """Returns each row's term, and a table like `Model.events` with each event's `value` too."""
+    """Reads the events that the column `event` names, with the values on their rows.
+
+    It returns each row's term, and a table with a row for each event by code. In that table,
+    `frequency` says whether the event's `value` is a frequency. An event needs its value and its
+    description on only one of its rows.
+    """
     problems, names = list[Problem](), dict[str, int]()
     terms = parse_terms(_spelt_once(event.texts), names)[event.codes]
     rows = pd.DataFrame(
@@ -150,16 +178,22 @@ def _spelt_once(texts: Sequence[str]) -> list[str]:
 
 
 def _contradictions(event: Column, rows: pd.DataFrame, names: list[str]) -> list[Problem]:
-    """The rows at which an event's value is missing, or differs from that on another row."""
-    value, first = rows.probability.fillna(rows.frequency), rows.groupby("event").transform("first")
+    """A problem for each row at which an event's value is missing, or differs from another row's.
+
+    `rows` has each row's event code, probability and frequency, with NaN for a blank. `names` has
+    the events' names by code. The problems are placed in the column `event`.
+    """
+    value = rows.probability.fillna(rows.frequency)
+    # For each row, the first probability and the first frequency on any row of its event.
+    first = rows.groupby("event").transform("first")
+    first_value = first.probability.fillna(first.frequency)
+    has_both = first.probability.notna() & rows.frequency.notna()
+    differs = value.notna() & ~np.isclose(value, first_value, rtol=1e-9, atol=0)
+    has_neither = first_value.isna() & ~rows.event.duplicated()
     faults = {
-        "has both a probability and a frequency. Keep one": first.probability.notna()
-        & rows.frequency.notna(),
-        "has another value further up. Give it one": value.notna()
-        & ~np.isclose(value, first.probability.fillna(first.frequency), rtol=1e-9, atol=0),
-        "has no probability or frequency on any row. Give it one": first.probability.isna()
-        & first.frequency.isna()
-        & ~rows.event.duplicated(),
+        "has both a probability and a frequency. Keep one": has_both,
+        "has another value further up. Give it one": differs,
+        "has no probability or frequency on any row. Give it one": has_neither,
     }
     return [
         event.place.problem(int(event.rows[index]), f"{names[rows.event[index]]} {text}.")
@@ -175,24 +209,25 @@ def _ids(column: Column) -> np.ndarray:
 
 
 def _outcomes(table: Table, terms: np.ndarray, frequency: np.ndarray, name: str) -> list[Outcome]:
-    """Groups the rows' `terms` into cut sets by end state. `name` is for a table with none.
+    """Groups the rows' `terms` into cut sets, with an outcome for each end state.
 
-    `frequency`, (events,), says which events are initiators.
+    `frequency`, (events,), says which events are initiators. `name` names the one outcome of a
+    table that has no end states.
     """
     column, outcomes, problems = table.column("end_state"), [], []
-    state, cut = _ids(column), _ids(table.column("cut_set"))
-    for rows in pd.Series(state).groupby(state).indices.values():
-        cut_set = pd.factorize(cut[rows])[0]
-        initiators = np.bincount(cut_set, frequency[terms[rows] // 2])
+    end_state_ids, cut_set_ids = _ids(column), _ids(table.column("cut_set"))
+    for rows in pd.Series(end_state_ids).groupby(end_state_ids).indices.values():
+        cut_set_of_row, _ = pd.factorize(cut_set_ids[rows])
+        is_initiator = frequency[terms[rows] // 2]
+        initiators = np.bincount(cut_set_of_row, is_initiator)  # How many each cut set has.
         # A mistyped id splits a cut set, and its parts are far likelier than the whole.
-        problems += [
-            table.column("cut_set").place.problem(
-                int(table.rows[rows[(cut_set == index).argmax()]]),
-                "this cut set has no initiator, and others have. Check its id, or add one.",
-            )
-            for index in np.flatnonzero((initiators == 0) & initiators.any())[:1000]
-        ]
-        cut_sets = CutSets(terms[rows][cut_set.argsort(kind="stable")], np.bincount(cut_set))
+        for cut_set in np.flatnonzero((initiators == 0) & initiators.any())[:1000]:
+            first_row = rows[(cut_set_of_row == cut_set).argmax()]
+            message = "this cut set has no initiator, and others have. Check its id, or add one."
+            place = table.column("cut_set").place
+            problems.append(place.problem(int(table.rows[first_row]), message))
+        by_cut_set = cut_set_of_row.argsort(kind="stable")
+        cut_sets = CutSets(terms[rows][by_cut_set], np.bincount(cut_set_of_row))
         state_name = plain(column.texts[column.codes[rows[0]]]) or name
         outcomes.append(
             Outcome(kind=END_STATE, name=state_name, cut_sets=cut_sets, file=table.label)

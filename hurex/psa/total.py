@@ -7,7 +7,17 @@ initiator have the frequency 1, and their total is a probability.
 
 A derived event is one whose value is the total of a fault tree. It changes in proportion to that
 total. A case is one set of values for the events, so an array of (events, cases) holds several.
-Events are known by their codes in the model.
+Events are known by their codes in the model, and `p` is always such an array of their values.
+
+A term is an event's failure or success in a cut set. A group is the cut sets of one outcome with
+one initiator, and has a P of its own. A cut set's additive form is the quantity that adds up within
+a group: its probability q for the plain sum, and otherwise -log(1 - q). A cut set is varying if it
+has an event that may be given another value. Its probability is then
+
+    constant part * joint HEP of its combination * product of its other varying terms
+
+where its combination is the set of its human failures. An argument `joint` is either a `Joint`
+function, with None for independent failures, or an array of joint HEPs, (combinations, cases).
 """
 
 from __future__ import annotations
@@ -66,10 +76,14 @@ class Total:
         varied: Sequence[int] = (),
         within: Sequence[int] = (),
     ) -> None:
-        """`within` has the derived events that this is a part of, lest they run in a circle."""
+        """Prepares the total. `method` is bound, sum or exact, or None for the default.
+
+        For the total of a derived event's fault tree, `within` has that event and the derived
+        events above it. They are not followed again, in case the trees refer to each other.
+        """
         # Each outcome checks the values that it needs. They are the same for all.
         self.values, *_ = [model.values_for(outcome) for outcome in outcomes]
-        """(events,): the model's own."""
+        """(events,): the model's own values."""
         self.cut_sets = CutSets.joined([outcome.cut_sets for outcome in outcomes])
         self.occurrences = np.bincount(self.cut_sets.events, minlength=len(self.values))
         """(events,): how many cut sets have each, with those of derived events' trees."""
@@ -77,11 +91,7 @@ class Total:
         is_initiator = model.frequency[self.cut_sets.events]
         self.is_frequency = bool(is_initiator.any())
 
-        # A group is the cut sets of one outcome with one initiator. Each has a bound of its own.
-        initiator, self._initiators = self.cut_sets.keep_terms(is_initiator).distinct()
-        outcome = np.arange(len(outcomes)).repeat([len(each.cut_sets) for each in outcomes])
-        group, groups = pd.factorize(outcome * len(self._initiators) + initiator)
-        self._initiator_of_group = groups % max(len(self._initiators), 1)
+        group = self._form_groups(outcomes, is_initiator)
 
         # An end state joins sequences that exclude each other, for which the bound is too low.
         joins_sequences = self.is_frequency and outcomes[0].kind == END_STATE
@@ -92,7 +102,8 @@ class Total:
             try:
                 after_initiator = self.cut_sets.keep_terms(~is_initiator)
                 self._diagrams = [
-                    Diagram(after_initiator.select(group == n)) for n in range(len(groups))
+                    Diagram(after_initiator.select(group == n))
+                    for n in range(len(self._initiator_of_group))
                 ]
             except TooLargeError:
                 self.method = BOUND
@@ -102,26 +113,52 @@ class Total:
         is_human[list(human)] = is_varied[[*human, *varied]] = True
         is_human[list(trees)], is_varied[list(trees)] = False, True
 
-        # What cannot change is worked out once: whole cut sets, and the constant part of the rest.
+        # These masks are (terms,), but `varies` is (cut sets,).
         term_varies = is_varied[self.cut_sets.events] & ~is_initiator
-        constant = self.cut_sets.keep_terms(~term_varies & ~is_initiator).products(self.values)
-        varies = self.cut_sets.keep_terms(term_varies).sizes > 0
-        self._fixed = np.bincount(group[~varies], self._to_additive(constant[~varies]), len(groups))
-        """(groups,): the additive sum of the cut sets that cannot change."""
-        self._constant_part, self._group_of_cut_set = constant[varies], group[varies]
-
-        # A varying cut set is its constant part, times its combination, times its other terms.
         is_human_failure = term_varies & is_human[self.cut_sets.events] & ~self.cut_sets.successes
+        varies = self.cut_sets.keep_terms(term_varies).sizes > 0
+        self._work_out_constants(~term_varies & ~is_initiator, varies, group)
         other_terms = self.cut_sets.keep_terms(term_varies & ~is_human_failure).select(varies)
         self._others_of_cut_set, self._others = other_terms.distinct()
-        failures = self.cut_sets.keep_terms(is_human_failure).select(varies)
+        self._index_combinations(self.cut_sets.keep_terms(is_human_failure).select(varies), trees)
+
+    def _form_groups(self, outcomes: Sequence[Outcome], is_initiator: np.ndarray) -> np.ndarray:
+        """Returns each cut set's group, and records each group's initiator.
+
+        `is_initiator`, (terms,), marks the initiating events in the cut sets.
+        """
+        # `initiator` and `outcome` are indices, (cut sets,). One number encodes each pair of them.
+        initiator, self._initiators = self.cut_sets.keep_terms(is_initiator).distinct()
+        outcome = np.arange(len(outcomes)).repeat([len(each.cut_sets) for each in outcomes])
+        group, distinct_pairs = pd.factorize(outcome * len(self._initiators) + initiator)
+        self._initiator_of_group: np.ndarray = distinct_pairs % max(len(self._initiators), 1)
+        return np.asarray(group)
+
+    def _work_out_constants(
+        self, is_constant: np.ndarray, varies: np.ndarray, group: np.ndarray
+    ) -> None:
+        """Works out once what cannot change: whole cut sets, and the constant part of the rest.
+
+        `is_constant` is (terms,), and leaves out initiators. `varies` and `group` are (cut sets,).
+        """
+        constant = self.cut_sets.keep_terms(is_constant).products(self.values)
+        groups = len(self._initiator_of_group)
+        self._fixed = np.bincount(group[~varies], self._to_additive(constant[~varies]), groups)
+        """(groups,): the sum of the additive forms of the cut sets that cannot change."""
+        self._constant_part, self._group_of_cut_set = constant[varies], group[varies]
+
+    def _index_combinations(self, failures: CutSets, trees: dict[int, Total]) -> None:
+        """Numbers the distinct combinations, in these cut sets and in derived events' trees alike.
+
+        `failures` has the human failures of each varying cut set. `trees` has the total of each
+        derived event's fault tree, by the event's code.
+        """
         parts = [failures, *(tree.combinations for tree in trees.values())]
         indices, combinations = CutSets.joined(parts).distinct()
         self.combinations: CutSets = combinations
         """The distinct combinations, with those of derived events' trees."""
-        self._combination_of_cut_set, *of_trees = np.split(
-            indices, np.cumsum([*map(len, parts)])[:-1]
-        )
+        part_ends = np.cumsum([len(part) for part in parts])
+        self._combination_of_cut_set, *of_trees = np.split(indices, part_ends[:-1])
         self.cut_sets_of = np.bincount(self._combination_of_cut_set, minlength=len(combinations))
         """(combinations,): how many cut sets have each."""
         self._derived = list[_Derived]()
@@ -129,7 +166,10 @@ class Total:
             self._add_derived_event(code, tree, of_tree)
 
     def _add_derived_event(self, code: int, tree: Total, combinations: np.ndarray) -> None:
-        """Makes an event follow its fault tree, whose combinations have these indices here."""
+        """Makes the event `code` change in proportion to the total of its fault `tree`.
+
+        `combinations` has the index, in this total, of each of the tree's combinations.
+        """
         (tree_total,) = tree()
         scale = self.values[code] / tree_total if tree_total else 1
         self._derived.append(_Derived(code, tree, combinations, scale))
@@ -142,15 +182,18 @@ class Total:
         return [code for each in self._derived for code in (each.event, *each.tree.derived_events)]
 
     def tree_boundaries(self) -> Iterator[tuple[int, set[int], set[int]]]:
-        """Each derived event, the events within its tree, and those that fail together with it."""
-        within = {each.event: each.tree.occurrences.nonzero()[0].tolist() for each in self._derived}
+        """Yields each derived event, the events inside its fault tree, and the events beside it.
+
+        An event is beside it if both fail in one cut set, or if it is inside another derived event
+        that is beside it. The derived events within the trees are yielded too.
+        """
+        inside = {each.event: each.tree.occurrences.nonzero()[0].tolist() for each in self._derived}
         failures = self.cut_sets.keep_terms(~self.cut_sets.successes)
         for code, tree, *_ in self._derived:
-            together = np.isin(
-                failures.cut_set_of_term, failures.cut_set_of_term[failures.events == code]
-            )
-            beside = set(failures.events[together].tolist()) - {code}
-            yield code, set(within[code]), beside.union(*(within.get(c, ()) for c in beside))
+            its_cut_sets = failures.cut_set_of_term[failures.events == code]
+            in_its_cut_sets = np.isin(failures.cut_set_of_term, its_cut_sets)
+            beside = set(failures.events[in_its_cut_sets].tolist()) - {code}
+            yield code, set(inside[code]), beside.union(*(inside.get(c, ()) for c in beside))
             yield from tree.tree_boundaries()
 
     def _changing_trees(
@@ -161,9 +204,11 @@ class Total:
         varied: Sequence[int],
         within: Sequence[int],
     ) -> Iterator[tuple[int, Total]]:
-        """Each derived event whose fault tree has an event that can change, with that tree's total.
+        """Yields each derived event whose fault tree can change, with that tree's total.
 
-        A derived event that is given a value of its own keeps that.
+        A tree can change if it has a `human` or `varied` event, also through another derived event.
+        A derived event is skipped if it is `varied` itself, or if this total lies `within` its
+        tree. `analysis` is the analysis type, such as fire, which chooses among an event's trees.
         """
         movable = [*human, *varied]
         if not movable:
@@ -182,7 +227,11 @@ class Total:
         return p if self.method == SUM else np.asarray(-np.log1p(-p.clip(max=_NEARLY_ONE)))
 
     def _from_additive(self, additive: np.ndarray) -> np.ndarray:
-        """The probability of any of some cut sets, from the sum of their additive forms."""
+        """The probability of any of some cut sets, from the sum s of their additive forms.
+
+        The upper bound is 1 - exp(-s). The plain sum is s, capped at 1 unless the total is a
+        frequency.
+        """
         if self.method != SUM:
             return np.asarray(-np.expm1(-additive))
         return additive if self.is_frequency else additive.clip(max=1)
@@ -195,6 +244,7 @@ class Total:
         return (joint or self._independent_joint)(p[self.combinations.events])
 
     def _independent_joint(self, heps: np.ndarray) -> np.ndarray:
+        """The `Joint` function for independent failures: the product of each combination's HEPs."""
         return self.combinations.reduced(np.multiply, heps, 1)
 
     def _frequencies(self, p: np.ndarray) -> np.ndarray:
@@ -202,7 +252,7 @@ class Total:
         return np.asarray(self._initiators.products(p)[self._initiator_of_group])
 
     def _additive_by_cut_set(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
-        """(varying cut sets, cases), from the events' values and the combinations' joint HEPs."""
+        """(varying cut sets, cases): the additive form of each varying cut set's probability."""
         others = self._others.products(p)[self._others_of_cut_set]
         return self._to_additive(
             self._constant_part[:, None] * others * joint[self._combination_of_cut_set]
@@ -211,8 +261,8 @@ class Total:
     def _additive_by_group(self, p: np.ndarray, joint: np.ndarray) -> np.ndarray:
         """(groups, cases): the sum of the additive forms of each group's cut sets."""
         sums = [
-            np.bincount(self._group_of_cut_set, c, len(self._fixed))
-            for c in self._additive_by_cut_set(p, joint).T
+            np.bincount(self._group_of_cut_set, weights=of_case, minlength=len(self._fixed))
+            for of_case in self._additive_by_cut_set(p, joint).T
         ]
         return np.asarray(self._fixed[:, None] + np.array(sums).T)
 
@@ -239,19 +289,21 @@ class Total:
     ) -> np.ndarray:
         """For each of `events`, the total if it alone has `value`, with the rest as in `cases`.
 
-        `cases` holds one case. Most events occur only as human failures, and are worked out all at
-        once. One that also occurs otherwise, as a success or within a tree, needs a case of its
-        own.
+        `cases` holds one case. Most events occur only in combinations, and are worked out all at
+        once. An event needs a case of its own if it also occurs elsewhere: as a success, as an
+        initiator or within a fault tree. So does every event if the total is exact.
         """
         p = self.event_values(cases)
         heps = self.joint_heps(p, joint)
         self._set_derived_events(p, heps)
+        # (all events,). The entries of those that need a case of their own are replaced below.
         totals = self(cases, joint)[0] + self._change_by_each_failure(value, p, heps, joint)
 
         elsewhere = {*self._others.events.tolist(), *self._initiators.events.tolist()}
         elsewhere |= {int(c) for each in self._derived for c in each.tree.occurrences.nonzero()[0]}
         one_by_one = [code for code in events if self._diagrams or code in elsewhere]
         codes = list(dict.fromkeys([*one_by_one, *cases.events]))
+        # Case k sets the k-th event of `one_by_one`, with which `codes` begins.
         is_set = np.eye(len(codes), len(one_by_one), dtype=bool)
         totals[one_by_one] = self(Cases(codes, np.where(is_set, value, p[codes])), joint)
         return np.asarray(totals[list(events)].clip(0))
@@ -261,29 +313,27 @@ class Total:
     ) -> np.ndarray:
         """(events,): the change in the total if that event alone has `value` in its combinations.
 
-        It changes no cut sets but its own. So the first event of every combination can be set at
-        once, then the second, and so on. `p` and the joint `heps` are those of one case.
+        An event changes only the cut sets that have it. So the first event of every combination is
+        set at once, then the second, and so on, and each cut set's gain is put down to the event
+        that was set in it. `p` is one case, and `heps` has the joint HEPs in that case.
         """
-        combinations = self.combinations
-        before, sizes = (
-            self._additive_by_cut_set(p, heps)[:, 0],
-            combinations.sizes[self._combination_of_cut_set],
-        )
-        positions = (
-            np.arange(len(combinations.terms)) - combinations.starts[combinations.cut_set_of_term]
-        )
+        combinations, joint_of = self.combinations, joint or self._independent_joint
+        # Both are (varying cut sets,).
+        before = self._additive_by_cut_set(p, heps)[:, 0]
+        sizes = combinations.sizes[self._combination_of_cut_set]
+        # (terms,): each failure's position within its combination, from 0.
+        first_term = combinations.starts[combinations.cut_set_of_term]
+        positions = np.arange(len(combinations.terms)) - first_term
         events, groups, gains = [], [], []
         for position in range(sizes.max(initial=0)):
             changed = np.where((positions == position)[:, None], value, p[combinations.events])
-            gain = (
-                self._additive_by_cut_set(p, (joint or self._independent_joint)(changed))[:, 0]
-                - before
-            )
-            long_enough = np.flatnonzero(sizes > position)
-            terms = combinations.starts[self._combination_of_cut_set[long_enough]] + position
-            events.append(combinations.events[terms])
-            groups.append(self._group_of_cut_set[long_enough])
-            gains.append(gain[long_enough])
+            gain = self._additive_by_cut_set(p, joint_of(changed))[:, 0] - before
+            changed_cut_sets = np.flatnonzero(sizes > position)
+            their_combinations = self._combination_of_cut_set[changed_cut_sets]
+            changed_terms = combinations.starts[their_combinations] + position
+            events.append(combinations.events[changed_terms])
+            groups.append(self._group_of_cut_set[changed_cut_sets])
+            gains.append(gain[changed_cut_sets])
         if not events:
             return np.zeros(len(p))
         return self._change_by_cause(
@@ -301,21 +351,28 @@ class Total:
     ) -> np.ndarray:
         """(causes,): the change in the total from each cause alone: an event or a combination.
 
-        `cause`, `group` and `gain` have an entry for each cut set that a cause changes. `gain` is
-        the change in its additive form, and `causes` is their number.
+        `cause`, `group` and `gain` have an entry for each cut set that a cause changes: the cause's
+        index, the cut set's group, and the change in its additive form. `causes` is the number of
+        causes. `p` and `joint` are the one case from which the changes start.
+
+            change = Σ over groups of frequency * (P(sum + the cause's gains) - P(sum))
+
+        Here sum is that of the group's additive forms, and P is `_from_additive`.
         """
         groups = max(len(self._fixed), 1)
-        cell, cells = pd.factorize(cause * groups + group)
-        cause, group = np.divmod(cells, groups)
-        before = self._additive_by_group(p, joint)[group, 0]
-        change = self._from_additive(before + np.bincount(cell, gain)) - self._from_additive(before)
+        # The gains are added up for each distinct pair of a cause and a group.
+        pair_of_entry, pairs = pd.factorize(cause * groups + group)
+        cause_of_pair, group_of_pair = np.divmod(pairs, groups)
+        before = self._additive_by_group(p, joint)[group_of_pair, 0]
+        after = before + np.bincount(pair_of_entry, gain)
+        change = self._from_additive(after) - self._from_additive(before)
         scale = self._frequencies(p)
         if self._diagrams:
             scale = scale * self._exact_over_bound(p)
-        return np.bincount(cause, scale[group, 0] * change, causes).astype(float)
+        return np.bincount(cause_of_pair, scale[group_of_pair, 0] * change, causes).astype(float)
 
     def plain_sum(self, cases: Cases = NO_CHANGE, joint: Joint | None = None) -> np.ndarray:
-        """The total by the method "sum", without its cap: a probability may pass 1."""
+        """(cases,): the sum of the cut sets, not capped at 1, if this total's method is "sum"."""
         p = self.event_values(cases)
         heps = self.joint_heps(p, joint)
         self._set_derived_events(p, heps)
@@ -340,36 +397,43 @@ class Total:
     def _exact_over_bound(self, p: np.ndarray) -> np.ndarray:
         """(groups, cases): the exact probability over the upper bound, for independent events.
 
-        A diagram cannot take a joint HEP. So this ratio scales the bound, which can.
+        A binary decision diagram gives the exact probability, but only for independent events. The
+        bound can take joint HEPs. So an exact total is the bound with those, times this ratio.
         """
         bound = self._from_additive(self._additive_by_group(p, self.combinations.products(p)))
         exact = np.array([diagram.probability(p) for diagram in self._diagrams])
         return np.asarray(np.divide(exact, bound, out=np.ones(bound.shape), where=bound > 0))
 
     def change_by_each_combination(self, joint: np.ndarray) -> np.ndarray:
-        """(combinations,): what the total gains if that combination alone gets its `joint` HEP."""
+        """(combinations,): the change in the total if that combination alone gets its `joint` HEP.
+
+        `joint` is (combinations,). All else is independent and at the model's values. A change
+        within a derived event's fault tree reaches this total to first order, by the chain rule.
+        """
         p = self.event_values()
         independent = self.combinations.products(p)
-        gain = self._additive_by_cut_set(p, joint[:, None]) - self._additive_by_cut_set(
-            p, independent
-        )
+        after = self._additive_by_cut_set(p, joint[:, None])
+        gain = after - self._additive_by_cut_set(p, independent)
         gains = self._change_by_cause(
             p,
             independent,
-            self._combination_of_cut_set,
-            self._group_of_cut_set,
-            gain[:, 0],
-            len(independent),
+            cause=self._combination_of_cut_set,
+            group=self._group_of_cut_set,
+            gain=gain[:, 0],
+            causes=len(independent),
         )
-        for code, tree, combinations, ratio in self._derived:
-            # To first order, by the total's slope in the derived event.
-            ends = self.event_values(Cases([code], np.array([[0, self.values[code] or 1]])))
-            probability = self._from_additive(
-                self._additive_by_group(ends, self.combinations.products(ends))
-            )
-            without, with_it = (self._frequencies(ends) * probability).sum(axis=0)
-            slope = (with_it - without) / ends[code, 1]
-            gains[combinations] += (
-                slope * ratio * tree.change_by_each_combination(joint[combinations])
-            )
+        for code, tree, combinations, scale in self._derived:
+            slope = self._slope_in(code)
+            change_of_tree = tree.change_by_each_combination(joint[combinations])
+            gains[combinations] += slope * scale * change_of_tree
         return gains
+
+    def _slope_in(self, code: int) -> float:
+        """The slope of the total in one event's value, with all events independent.
+
+        It is taken between 0 and the event's value in the model, or 1 if that value is 0.
+        """
+        p = self.event_values(Cases([code], np.array([[0, self.values[code] or 1]])))
+        probability = self._from_additive(self._additive_by_group(p, self.combinations.products(p)))
+        at_zero, at_value = (self._frequencies(p) * probability).sum(axis=0)
+        return float((at_value - at_zero) / p[code, 1])

@@ -23,10 +23,14 @@ _NEARLY_NEVER = 1e-300
 def value_of_runs(combinations: Combinations, worth: Mapping[str, float]) -> pd.DataFrame:
     """For each event with a new HEP, how much `MORE_RUNS` of it would narrow the total's interval.
 
-    `worth` has the m of each event that runs could tell more about.
+    `worth` has the m of each event, by name. An event that it lacks has an infinite m, so runs tell
+    nothing more. The interval's width goes with the square root of the variance, so
+
+        narrows_by = 1 - sqrt(1 - share_of_variance * n / (n + m))
     """
     model, events, means = combinations.model, combinations.changes.events, combinations.changes.new
     codes, is_set = list(events), np.eye(len(events), dtype=bool)
+    # The totals with each event in turn at 0 and at 1. Their difference is its Birnbaum importance.
     never, always = (
         combinations.total(
             combinations.changes.cases(np.where(is_set, p, means)), combinations.joint

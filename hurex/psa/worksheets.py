@@ -1,4 +1,9 @@
-"""A model's own SPAR-H worksheets: worked out again, and as the start of a task analysis."""
+"""A model's own SPAR-H worksheets: worked out again, and as the start of a task analysis.
+
+A worksheet has up to two parts, diagnosis and action. Each has a nominal HEP and ratings. A rating
+gives a performance shaping factor a level and a multiplier, with the `share` of that level, from 0
+to 1. A worksheet's `stated` HEP is the one that the PSA tool gave for it.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +40,11 @@ def _multipliers(ratings: list[Rating]) -> dict[str, float]:
 
 
 def _hep(sheet: Worksheet, adjust: str) -> float:
-    """A worksheet's HEP by SPAR-H's formula: the sum of its parts, with its dependence."""
+    """A worksheet's HEP by SPAR-H's formula: the sum of its parts, with its dependence.
+
+    `adjust` is "never" for the plain product, or "auto" for SPAR-H's adjustment formula at three or
+    more multipliers above 1.
+    """
     parts = [
         formula.hep(sheet.nominal[part], list(_multipliers(ratings).values()), adjust)
         for part, ratings in sheet.ratings.items()
@@ -46,7 +55,9 @@ def _hep(sheet: Worksheet, adjust: str) -> float:
 def _rating_in_hurex(sheet: Worksheet, part: str) -> tuple[str, list[str]]:
     """One part's rating as hurex writes it, and the factors whose multiplier fits no level.
 
-    The multiplier decides, since SAPHIRE's words for an action can be those of the other worksheet.
+    The rating is such as "stress=high, complexity=moderate", or empty if the worksheet lacks the
+    part. A level is found by its multiplier and not by its name, since SAPHIRE may name an action's
+    level as on the diagnosis worksheet.
     """
     if part not in sheet.ratings:
         return "", []
@@ -145,7 +156,11 @@ def as_analysis(model: Model) -> dict[str, list[dict[str, str]]]:
 
 
 def _rated_event(name: str, sheets: dict[str, Worksheet], model: Model) -> dict[str, str]:
-    """An event's ratings and dependence in a task analysis, with a note on what they lack."""
+    """The cells of the event `name` in a task analysis: its ratings, its dependence and a note.
+
+    `sheets` has the worksheets of all events in that analysis, by name. Dependence is filled in
+    only if the earlier event is among them. The note says what could not be carried over.
+    """
     sheet, fields, unknown = sheets[name], dict[str, str](), list[str]()
     for part in sheet.ratings:
         fields[part], without_level = _rating_in_hurex(sheet, part)
@@ -162,7 +177,10 @@ def _rated_event(name: str, sheets: dict[str, Worksheet], model: Model) -> dict[
 
 
 def _preceding_event(model: Model, name: str) -> str | None:
-    """The event after which the model's rules put this one, if that is one event."""
+    """The failure on which the event `name` depends, or None unless exactly one is found.
+
+    It is the other event in the conditions of the model's rules that add `name` to cut sets.
+    """
     conditions = {
         each for rule in model.substitutions if rule.added == name for each in rule.condition
     }

@@ -1,9 +1,17 @@
-"""Reading a whole export as a model."""
+"""Reading a whole MAR-D export of SAPHIRE's as a model.
+
+A file's ending says what it holds. For events: .BEI values, .BED descriptions, .BEA attributes and
+.BEH SPAR-H worksheets. For cut sets: .ESC end states, .SQC sequences and .FTC fault trees. Further,
+.ETA names the event trees' initiators, .SQA has the sequences' totals, and .FAY the rules.
+
+`names` has each event's code, which is its index in the model, by its name. An analysis type, such
+as fire, has its own values for some events. A derived event is the total of a fault tree.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +20,7 @@ import pandas as pd
 
 from hurex.errors import refuse
 from hurex.names import listed
-from hurex.notices import note
+from hurex.notices import Notice, note
 from hurex.psa.mard import events, worksheets
 from hurex.psa.mard.files import File, read_files, suffix_of
 from hurex.psa.mard.lists import KIND_OF, read_lists
@@ -24,10 +32,10 @@ _HOUSE = {"<TRUE>": 1.0, "<PASS>": 1.0, "<FALSE>": 0.0}
 
 def read(path: Path, kinds: Collection[str]) -> Model:
     """Reads an export, with the cut sets of only these `kinds` of outcome."""
-    lists = [suffix for suffix, kind in KIND_OF.items() if kind in kinds]
+    cut_set_suffixes = [suffix for suffix, kind in KIND_OF.items() if kind in kinds]
     of_sequences = (".eta", ".sqa") if SEQUENCE in kinds else ()
     files = read_files(
-        path, [".bei", ".bed", ".bea", ".beh", ".fay", ".ftc", *lists, *of_sequences]
+        path, [".bei", ".bed", ".bea", ".beh", ".fay", ".ftc", *cut_set_suffixes, *of_sequences]
     )
 
     def files_of(suffix: str) -> list[File]:
@@ -36,22 +44,22 @@ def read(path: Path, kinds: Collection[str]) -> Model:
     if not files_of(".bei"):
         message = "it has no .BEI file, which holds the probabilities. Export the basic events too."
         raise refuse(path.name or str(path), message)
-    values = events.read_values(files_of(".bei"))
-    values = {(n, USUAL): events.Value(p, False, False) for n, p in _HOUSE.items()} | values
+    values = {
+        (name, USUAL): events.Value(p, frequency=False, uncertain=False)
+        for name, p in _HOUSE.items()
+    } | events.read_values(files_of(".bei"))
     names = {name: code for code, name in enumerate(dict.fromkeys(name for name, _ in values))}
     derived = {name for (name, _), value in values.items() if value.derived}
-    if derived and ".ftc" not in lists:
-        lists.append(".ftc")
+    if derived and ".ftc" not in cut_set_suffixes:  # Derived events need their fault trees.
+        cut_set_suffixes.append(".ftc")
     outcomes = [
         outcome
-        for suffix in lists
+        for suffix in cut_set_suffixes
         for file in files_of(suffix)
         for outcome in read_lists(file, KIND_OF[suffix], names)
     ]
-    initiators, totals = (
-        events.read_initiators(files_of(".eta")),
-        events.read_totals(files_of(".sqa")),
-    )
+    initiators = events.read_initiators(files_of(".eta"))
+    totals = events.read_totals(files_of(".sqa"))
     fault_trees = [each for each in outcomes if each.kind == FAULT_TREE]
     outcomes = [
         _complete_sequence(o, initiators, totals, names) for o in outcomes if o.kind in kinds
@@ -59,17 +67,6 @@ def read(path: Path, kinds: Collection[str]) -> Model:
 
     by_analysis, table = _event_values(values, names, initiators.values())
     described = events.read_descriptions(files_of(".bed"))
-    trees = dict.fromkeys(each.tree for each in outcomes if each.tree)
-    notices = []
-    if lacking := [tree for tree in trees if not initiators.get(tree)]:
-        notices.append(
-            note(
-                "initiator_unknown",
-                "No .ETA file names the initiator of {trees:list:5}. So the totals of those "
-                "sequences are chances given it, and not frequencies.",
-                trees=lacking,
-            )
-        )
     return Model(
         name=events.project_of(files_of(".bei")[0]),
         events=table.assign(description=[described.get(name, "") for name in names]),
@@ -82,15 +79,31 @@ def read(path: Path, kinds: Collection[str]) -> Model:
         derived={
             names[n]: [each for each in fault_trees if each.name == n] for n in sorted(derived)
         },
-        notices=notices,
+        notices=list(_on_unknown_initiators(outcomes, initiators)),
         synthetic=any(text.startswith("SYNTHETIC:") for text in described.values()),
     )
+
+
+def _on_unknown_initiators(outcomes: list[Outcome], initiators: dict[str, str]) -> Iterator[Notice]:
+    """Yields a note on the sequences' event trees that have no entry in `initiators`."""
+    trees = dict.fromkeys(each.tree for each in outcomes if each.tree)
+    if lacking := [tree for tree in trees if not initiators.get(tree)]:
+        yield note(
+            "initiator_unknown",
+            "No .ETA file names the initiator of {trees:list:5}. So the totals of those "
+            "sequences are chances given it, and not frequencies.",
+            trees=lacking,
+        )
 
 
 def _event_values(
     values: Mapping[tuple[str, str], events.Value], names: dict[str, int], initiators: Iterable[str]
 ) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
-    """`Model.values`, and `Model.events` without its descriptions. `names` has each one's code."""
+    """Returns the events' values for each analysis type, and a table of the events, both by code.
+
+    `values` is by event name and analysis type. The table says whether an event is a frequency, and
+    whether it has an uncertainty. The events named in `initiators` are always frequencies.
+    """
     by_analysis = {kind: np.full(len(names), np.nan) for kind in {kind for _, kind in values}}
     frequency, uncertain = np.zeros((2, len(names)), bool)
     for (name, analysis), value in values.items():
@@ -108,7 +121,11 @@ def _complete_sequence(
     totals: dict[tuple[str, str], float],
     names: dict[str, int],
 ) -> Outcome:
-    """A sequence with its initiator and its stated total, which other files hold."""
+    """A sequence with its initiator added to each cut set, and with SAPHIRE's total for it.
+
+    `initiators` is by event tree, and `totals` by sequence and analysis type. Any other outcome, or
+    a sequence whose tree has no known initiator, is returned as it is.
+    """
     if not (initiator := initiators.get(outcome.tree)):
         return outcome
     return replace(

@@ -1,4 +1,9 @@
-"""An export's tables: events (.BEI, .BED, .BEA), initiators (.ETA) and stated totals (.SQA)."""
+"""An export's tables: events (.BEI, .BED, .BEA), initiators (.ETA) and stated totals (.SQA).
+
+The export is SAPHIRE's MAR-D. A line that starts with * is a comment or, as "* Name, ...", the
+header of a table. A section has a heading, such as "PROJECT =", and may end with ^EOS. A column's
+key is its header without case, spacing or punctuation.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +47,10 @@ def number(text: str) -> float:
 def _table_rows(
     file: File, needed: Sequence[str]
 ) -> Iterator[tuple[int, list[str], dict[str, str]]]:
-    """Each row's line, the heading of its section, and its cells by the key of their header."""
+    """Yields each row's line number, the cells of its section's heading, and its cells by key.
+
+    The header and every row must have the columns that are `needed`.
+    """
     headers: list[str] = []
     heading: list[str] = []
     for line, cells in file.rows():
@@ -56,7 +64,7 @@ def _table_rows(
         elif not headers or cells[-1].endswith("="):
             if cells != ["="]:
                 heading = [cell.rstrip(" =") for cell in cells]
-            if len(cells) > 3:
+            if len(cells) > 3:  # Too long for a heading, so it is a row that lacks a header.
                 raise file.layout_error(line, "a header that starts with * Name")
         elif len(cells) <= max(headers.index(key(name)) for name in ("name", *needed)):
             raise file.layout_error(line, f"a row with {' and '.join(needed)}")
@@ -76,8 +84,14 @@ def read_values(files: Sequence[File]) -> dict[tuple[str, str], Value]:
     for file in files:
         for line, _, row in _table_rows(file, ["Init", "Calc. Prob"]):
             name, value = row["name"], number(row["calcprob"])
-            frequency = row["init"] == "I" or (value > 1 and row.get("fdt") == _FREQUENCY)
-            entry = Value(value, frequency, bool(row.get("udt")), row.get("fdt") == _FAULT_TREE)
+            is_initiator = row["init"] == "I"
+            calculation_type, distribution_type = row.get("fdt"), row.get("udt")
+            entry = Value(
+                value,
+                frequency=is_initiator or (value > 1 and calculation_type == _FREQUENCY),
+                uncertain=bool(distribution_type),
+                derived=calculation_type == _FAULT_TREE,
+            )
             analysis = analysis_of(row.get("analysistype", ""), row.get("phasetype", ""))
             first = values.setdefault((name, analysis), entry).value
             if first != value and not math.isnan(value):
@@ -98,14 +112,17 @@ def read_descriptions(files: Sequence[File]) -> dict[str, str]:
 def read_templates(files: Sequence[File]) -> set[str]:
     """Reads .BEA files: the names of the events that are only templates for others.
 
-    A row ends: is template, template name, a T or F for each thing taken from that, project. The
-    header has one cell for all those flags, so the row is read from its end.
+    A row ends with these cells: Y if the event is a template; the name of the template that it
+    uses; a flag, T or F, for each thing taken from that template; and the project. The header has
+    one cell for all the flags, so the row is read from its end.
     """
     templates = set()
     for file in files:
         for _, (name, *cells) in file.rows():
-            flags = len(list(takewhile(lambda cell: cell in ("T", "F"), reversed(cells[:-1])))) or 1
-            if not name.startswith("*") and len(cells) >= flags + 3 and cells[-flags - 3] == "Y":
+            flags = list(takewhile(lambda cell: cell in ("T", "F"), reversed(cells[:-1])))
+            flag_cells = len(flags) or 1  # With no flags, their one cell is still there.
+            from_end = flag_cells + 3
+            if not name.startswith("*") and len(cells) >= from_end and cells[-from_end] == "Y":
                 templates.add(name)
     return templates
 

@@ -1,4 +1,4 @@
-"""The files of an export: in a folder, in a zip, or listed by a .MARD."""
+"""The files of SAPHIRE's MAR-D export: in a folder, in a zip, or listed by a .MARD file."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ def _unzipped(path: Path, suffixes: Collection[str]) -> list[File]:
     """The files with these endings in a zip, which must inflate to no more than the limit."""
     try:
         with zipfile.ZipFile(path) as archive:
-            # A Mac adds a hidden twin of each file.
+            # A Mac adds a hidden companion of each file.
             entries = [
                 entry
                 for entry in archive.infolist()
@@ -117,7 +117,7 @@ def _unzipped(path: Path, suffixes: Collection[str]) -> list[File]:
             if (size := sum(entry.file_size for entry in entries)) > max_inflated_size(path):
                 message = f"it inflates to {size / 1e6:,.0f} MB, past the limit. Unpack it first."
                 raise refuse(path.name, message)
-            if any(entry.flag_bits & 1 for entry in entries):
+            if any(entry.flag_bits & 1 for entry in entries):  # Bit 0 marks encryption.
                 raise refuse(path.name, "it is protected by a password. Unpack it first.")
             return [_decoded(entry.filename, _content(archive, entry)) for entry in entries]
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
@@ -125,7 +125,7 @@ def _unzipped(path: Path, suffixes: Collection[str]) -> list[File]:
 
 
 def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
-    """An entry's bytes. No more is inflated than the entry states."""
+    """An entry's bytes, inflating no more than its stated size. Rarer compressions are refused."""
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise NotImplementedError
     with archive.open(entry) as file:

@@ -6,6 +6,10 @@ PROJECT, NAME,RANDOM/CD
 A * /B +
 C .
 ^EOS
+
+The words of a list are names of events, with / for a success, and marks. The mark * joins the
+events of a cut set, + ends a cut set, and a point ends the last one. A term is the number that
+stands for an event's failure or success.
 """
 
 from __future__ import annotations
@@ -37,7 +41,7 @@ class _Section(NamedTuple):
     heading: list[str]
     body: str
     line: int
-    """On which the body starts."""
+    """The line of the file on which the body starts."""
 
 
 def _sections(file: File, heading_cells: int) -> Iterator[_Section]:
@@ -63,24 +67,30 @@ def _sections(file: File, heading_cells: int) -> Iterator[_Section]:
 def _spaced(body: str) -> str:
     """The text of a list with a space around each mark. Only a last point is a mark."""
     body = body.rstrip()
+    # A long list is not copied if each mark has a space before it already.
     if body.count("*") != body.count(" *") or body.count("+") != body.count(" +"):
         body = body.replace("*", " * ").replace("+", " + ")
     return f"{body[:-1]} ." if body.endswith(".") else body
 
 
 def _line_of(section: _Section, token: int) -> int:
-    """The line in the file on which a list has the word with this index."""
-    counts = np.cumsum([len(line.split()) for line in _spaced(section.body).split("\n")])
-    return section.line + int(np.searchsorted(counts, min(token, counts[-1] - 1), "right"))
+    """The line in the file that has a list's word number `token`, from 0, or else its last word."""
+    words_so_far = np.cumsum([len(line.split()) for line in _spaced(section.body).split("\n")])
+    last_word = words_so_far[-1] - 1
+    return section.line + int(np.searchsorted(words_so_far, min(token, last_word), "right"))
 
 
 def read_lists(file: File, kind: str, names: dict[str, int]) -> Iterator[Outcome]:
-    """Reads each list of a file as an outcome. `names` maps to codes, and gains any new event."""
+    """Reads each list of a file as an outcome of this `kind`: end state, sequence or fault tree.
+
+    `names` has the events' codes in the model by their names, and gains any new event.
+    """
     sections = list(_sections(file, 4 if kind == SEQUENCE else 3))
     # A list may have millions of words, so each distinct one is looked at only once.
     bodies = pa.array([_spaced(each.body).strip() for each in sections], pa.large_string())
     words = pc.ascii_split_whitespace(bodies)
     tokens = words.flatten().dictionary_encode()
+    # `texts` are the distinct words, and `codes` has the index among them of each word in the file.
     texts, codes = tokens.dictionary.to_pylist(), tokens.indices.to_numpy()
     mark_of = np.array([_MARKS.get(text, 0) for text in texts], np.int8)
     term_of = np.zeros(len(texts), np.int32)
@@ -91,11 +101,13 @@ def read_lists(file: File, kind: str, names: dict[str, int]) -> Iterator[Outcome
 
     offsets = words.offsets.to_numpy()
     for section, start, end in zip(sections, offsets[:-1], offsets[1:], strict=True):
-        of_section = codes[start:end] if section.body.strip(" \t\r\n.") else codes[:0]
+        has_cut_sets = bool(section.body.strip(" \t\r\n."))
+        of_section = codes[start:end] if has_cut_sets else codes[:0]
         marks = mark_of[of_section]
         _check_syntax(file, section, marks)
         # Every second word is a mark, and any but * ends a cut set.
-        sizes = np.diff(np.flatnonzero(marks[1::2] != _AND), prepend=-1)
+        last_events = np.flatnonzero(marks[1::2] != _AND)
+        sizes = np.diff(last_events, prepend=-1)
         *_, tree, name, analysis = section.heading
         yield Outcome(
             kind=kind,
@@ -114,11 +126,12 @@ def _check_syntax(file: File, section: _Section, marks: np.ndarray) -> None:
     """
     if not len(marks):
         return
-    wrong = (marks > 0) != (np.arange(len(marks)) % 2 == 1)
-    wrong[1:] |= marks[:-1] == _LAST
+    should_be_mark = np.arange(len(marks)) % 2 == 1
+    wrong = (marks > 0) != should_be_mark
+    wrong[1:] |= marks[:-1] == _LAST  # No word may follow the point.
     if wrong.any():
         token = int(wrong.argmax())
-        if token % 2:
+        if should_be_mark[token]:
             expected = "*, + or ."
         elif token and marks[token - 1] == _LAST:
             expected = _END

@@ -1,4 +1,8 @@
-"""SPAR-H worksheets (.BEH), and the rules that put dependent events in place (.FAY)."""
+"""SPAR-H worksheets (.BEH), and the rules that put dependent events in place (.FAY).
+
+Both are files of SAPHIRE's MAR-D export. A part of a worksheet is diagnosis, action or dependency.
+A rule reads "if A * B then DeleteEvent = B; AddEvent = B-DEP; endif", and | starts a comment.
+"""
 
 from __future__ import annotations
 
@@ -28,8 +32,10 @@ _RULE = re.compile(
 def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
     """Reads .BEH files: the SPAR-H worksheet of each event that has one, by the event's name.
 
-    After four cells that name the event, a line has Y and the stated HEP, or the heading of a part
-    such as "Action is modeled", or the rating of one factor in the last part.
+    A line's first four cells are the event, analysis type, phase and project. Only the usual
+    analysis type is read. The fifth cell is N for no worksheet; or Y, which starts one and is
+    followed by its stated HEP; or a part's heading, such as "Action is modeled"; or the name of a
+    factor that is rated in the current part.
     """
     worksheets: dict[str, Worksheet] = {}
     for file in files:
@@ -39,25 +45,28 @@ def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
                 continue
             if len(cells) < 5:
                 raise file.layout_error(line, "an event, its analysis type, phase and project")
-            name, first, rest = cells[0], cells[4], [*cells[5:], "", "", ""]
-            if first == "N" or analysis_of(*cells[1:3]) != USUAL:
+            name, fifth, rest = cells[0], cells[4], [*cells[5:], "", "", ""]
+            if fifth == "N" or analysis_of(*cells[1:3]) != USUAL:
                 continue
-            if first == "Y":
+            if fifth == "Y":
                 worksheets[name], part = Worksheet(number(rest[1])), ""
             elif name not in worksheets:
                 raise file.layout_error(line, "Y or N")
-            elif heading := _PART.match(first):
+            elif heading := _PART.match(fifth):
                 part = "" if heading["not"] else heading["part"].lower()
                 _start_part(file, line, worksheets[name], part, rest)
             elif part in worksheets[name].ratings:
-                worksheets[name].ratings[part].append(_rating(file, line, first, rest))
+                worksheets[name].ratings[part].append(_rating(file, line, fifth, rest))
             elif part != "dependency":
                 raise file.layout_error(line, '"Diagnosis is modeled" or the like')
     return worksheets
 
 
 def _start_part(file: File, line: int, sheet: Worksheet, part: str, cells: list[str]) -> None:
-    """Reads the cells after a part's heading: its nominal HEP, or the level of dependence."""
+    """Reads into `sheet` the `cells` after a part's heading: a nominal HEP or a dependence level.
+
+    `part` is empty for a part that is not modeled. `file` and `line` locate any error.
+    """
     if part == "dependency":
         levels = [level for level in DIVISORS if f"{level}dependen" in key("".join(cells))]
         if not levels:
@@ -87,6 +96,7 @@ def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
                 re.findall(rf"{verb}Event\s*=\s*([^\s;]+)", body, re.IGNORECASE)
                 for verb in ("Add", "Delete")
             )
+            # The events in the condition, but for those negated by ~ or /.
             names = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
             if not deleted:
                 continue
@@ -95,7 +105,12 @@ def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
 
 
 def _pairs(added: list[str], deleted: list[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Each added event, with those that it replaces: by their names, or else in their order."""
+    """Yields each event that a rule adds, with the deleted events that it replaces.
+
+    If the two lists differ in length, each added event replaces all the deleted ones. Otherwise
+    they are paired one to one: by name if each added name starts with a different deleted one, as
+    B-DEP does with B, and else in their order.
+    """
     if len(added) != len(deleted):
         yield from ((name, tuple(deleted)) for name in added)
         return
