@@ -1,4 +1,8 @@
-"""The beta or lognormal that has a given mean and 95% point."""
+"""The beta or lognormal that has a given mean and 95% point.
+
+A PSA tool takes a distribution's mean as the probability, so the mean is always kept. `shares` are
+cumulative probabilities, and the 95% point is the percentile at the share 0.95.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +59,10 @@ class Lognormal:
         return np.asarray(np.minimum(self.uncut(shares), 1))
 
     def mean_lost_above_one(self) -> float:
-        """The share of the mean that is lost if values are cut at 1: E[max(X - 1, 0)] / E[X]."""
+        """The share of the mean that is lost if values are cut at 1.
+
+        E[max(X - 1, 0)] / E[X] = Φ(z + σ/2) - Φ(z - σ/2) / mean,  with z = log(mean) / σ
+        """
         z = np.log(self.mean) / self.sigma
         return float(ndtr(z + self.sigma / 2) - ndtr(z - self.sigma / 2) / self.mean)
 
@@ -69,10 +76,10 @@ def upper_point(distribution: Distribution) -> float:
 
 
 def best_fit(mean: float, upper: float, others: Mapping[float, float]) -> Distribution:
-    """The distribution with this mean and this 95% point.
+    """The beta or lognormal with this mean, and with `upper` as its 95% point.
 
-    Up to four have both. The one that is nearest to the `others`, by least squares in logs, is
-    taken. Those map shares, such as 0.05, to values above 0.
+    Up to two betas and two lognormals have both. Of those, the one nearest to the `others` is
+    taken, by least squares in logs. `others` has further percentiles, above 0, by their shares.
 
     A lognormal's 95% point is at most 3.9 times its mean, and a beta's at most 5.8 times. If
     `upper` is beyond that, the mean is kept, and the 95% point comes as near as it can.
@@ -84,21 +91,26 @@ def best_fit(mean: float, upper: float, others: Mapping[float, float]) -> Distri
         return float(np.log(max(upper_point(distribution), 1e-300) / upper))
 
     def misfit(distribution: Distribution) -> tuple[float, float]:
-        """Sorts by the gap at the 95% point, and then by the distance from the `others`."""
+        """A sort key: the gap at the 95% point, and then the distance from the `others`.
+
+        All gaps within `_TOLERANCE` count as equal, so that the distance decides among them.
+        """
         percentiles = distribution.percentiles(np.array(list(others))).clip(1e-300)
         distance = (np.log(percentiles / list(others.values())) ** 2).sum()
         return max(abs(gap(distribution)), _TOLERANCE), float(distance)
 
-    least = _LEAST_SHAPE / min(mean, 1 - mean)
-    candidates = list(
-        _candidates(lambda size: Beta(mean * size, (1 - mean) * size), least, 1e12 * least, gap)
-    )
+    def beta_of_size(size: float) -> Beta:
+        """The beta with this mean, and a + b = size."""
+        return Beta(mean * size, (1 - mean) * size)
+
+    least_size = _LEAST_SHAPE / min(mean, 1 - mean)
+    candidates = list(_candidates(beta_of_size, least_size, 1e12 * least_size, gap))
     # With no other percentile, a lognormal would say much about a lower tail that is unknown.
     if others:
-        widest = brentq(
+        largest_sigma = brentq(
             lambda sigma: Lognormal(mean, sigma).mean_lost_above_one() - _MOST_LOST, 1e-9, 40
         )
-        candidates += _candidates(lambda sigma: Lognormal(mean, sigma), 1e-9, widest, gap)
+        candidates += _candidates(lambda sigma: Lognormal(mean, sigma), 1e-9, largest_sigma, gap)
     return min(candidates, key=misfit)
 
 
@@ -108,24 +120,29 @@ def _candidates(
     high: float,
     gap: Callable[[Distribution], float],
 ) -> Iterator[Distribution]:
-    """The members of a family whose `gap` is 0, or nearest to it: one on each side of its peak.
+    """Yields the two members of a family whose 95% points come nearest to the wanted one.
 
-    The family's parameter runs from `low` to `high`. As a distribution widens about its mean, its
-    95% point rises to one peak and then falls.
+    `family` makes a distribution from a parameter of spread, which runs from `low` to `high`. `gap`
+    is the log of a distribution's 95% point over the wanted one. As a distribution widens about its
+    mean, its 95% point rises to one peak and then falls. So each side of the peak has at most one
+    root of `gap`. A side with no root gives whichever of its two ends is nearer.
     """
     from scipy.optimize import brentq, minimize_scalar
 
-    def gap_at(log: float) -> float:
-        return gap(family(float(np.exp(log))))
+    def gap_at(log_parameter: float) -> float:
+        return gap(family(float(np.exp(log_parameter))))
 
     grid = np.linspace(np.log(low), np.log(high), 30)
-    highest = int(np.argmax([gap_at(log) for log in grid]))
-    around = grid[max(highest - 1, 0)], grid[min(highest + 1, len(grid) - 1)]
-    peak = minimize_scalar(lambda log: -gap_at(log), bounds=around).x
+    highest = int(np.argmax([gap_at(x) for x in grid]))
+    neighbours = grid[max(highest - 1, 0)], grid[min(highest + 1, len(grid) - 1)]
+    peak = minimize_scalar(lambda x: -gap_at(x), bounds=neighbours).x
+    # A wanted 95% point of 1 is only ever approached, so the gap may not reach 0. The search then
+    # aims just below 0, within the tolerance.
+    just_below = -_TOLERANCE / 2
     for end in (grid[0], grid[-1]):
-        nearest = min(end, peak, key=lambda log: abs(gap_at(log)))
-        # Half of the allowance is taken, since a 95% point of 1 is only ever approached.
-        if (gap_at(end) + _TOLERANCE / 2) * (gap_at(peak) + _TOLERANCE / 2) < 0:
-            aim = 0 if gap_at(end) * gap_at(peak) < 0 else -_TOLERANCE / 2
-            nearest = brentq(lambda log, aim=aim: gap_at(log) - aim, end, peak)
+        nearest = min(end, peak, key=lambda x: abs(gap_at(x)))
+        if (gap_at(end) - just_below) * (gap_at(peak) - just_below) < 0:
+            crosses_zero = gap_at(end) * gap_at(peak) < 0
+            aim = 0 if crosses_zero else just_below
+            nearest = brentq(lambda x, aim=aim: gap_at(x) - aim, end, peak)
         yield family(float(np.exp(nearest)))

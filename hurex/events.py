@@ -47,7 +47,9 @@ class BasicEvent:
     label: str
     mean: float
     beta: tuple[float, float] | None
+    """The shape parameters, if its distribution is a beta."""
     method: str
+    """How `mean` was obtained, in words."""
     lognormal: Lognormal | None = None
     reported: Mapping[float, float] = field(default_factory=dict)
     """The percentiles that the result gives, by their cumulative probability."""
@@ -87,9 +89,10 @@ class BasicEvent:
         return Beta(*self.beta) if self.beta else self.lognormal
 
     def fitted(self, shares: Sequence[float], values: Sequence[float]) -> BasicEvent:
-        """The event with a distribution that keeps its mean and fits these percentiles.
+        """The event with a beta or a lognormal that keeps its mean and fits some percentiles.
 
-        `shares` are their cumulative probabilities. They include 0.95, which is matched first.
+        `values` are the percentiles, and `shares` their cumulative probabilities. Those must
+        include 0.95, which is matched first. The fit is in logs, so a value of 0 is left out.
         """
         reported = {round(s, 9): v for s, v in zip(shares, values, strict=True) if v > 0}
         others = {share: value for share, value in reported.items() if share != UPPER}
@@ -112,7 +115,10 @@ class Events:
     """The least joint HEP of human failures in one cut set."""
 
     def by_export_name(self, names: Sequence[str]) -> dict[str, BasicEvent]:
-        """The events by the names that a format gives them, which their `after` then uses too."""
+        """The events by the `names` that a file format gives them, which are in the events' order.
+
+        Where an event depends on an earlier one, its `after` is changed to that event's new name.
+        """
         if not self.events:
             raise DataError("There is no HEP to export. Widen the filters.")
         renamed = {event.name: name for event, name in zip(self.events, names, strict=True)}
@@ -124,7 +130,10 @@ class Events:
         return exported
 
     def export_notices(self, exported: Mapping[str, BasicEvent], tool: str) -> list[Notice]:
-        """Where a file for `tool` differs from the result. `exported` is by the file's names."""
+        """Notices on where a file for the PSA `tool`, such as SAPHIRE, differs from the result.
+
+        `exported` has the events by their names in that file.
+        """
         renamed = [
             note(
                 "event_renamed",
@@ -155,7 +164,10 @@ class Events:
 
 
 def flag_table(flags: Iterable[Notice], event_column: str) -> pd.DataFrame:
-    """The table `flags`: a row for each event that each of these notices is about."""
+    """The table `flags`: a row for each event that each of these notices is about.
+
+    `event_column` heads the column of event names. An option in a message is worded as its flag.
+    """
     rows = [(name, worded(flag.message, as_flag)) for flag in flags for name in flag.subjects]
     return pd.DataFrame(rows, columns=[event_column, "flag"])
 

@@ -1,4 +1,8 @@
-"""A task analysis and a PSA together: the total with its HEPs, and what would narrow it."""
+"""A task analysis and a PSA together: the total with its HEPs, and what would narrow it.
+
+The total is the frequency or probability of the PSA's chosen outcome, such as core damage. An
+`HfeResult` is a quantified task analysis, with a HEP for each human failure event.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,11 @@ from hurex.requests.events import JudgedHfeRequest, PsaRequest, TotalRequest
 
 
 def assess(request: PsaRequest, events: HfeResult | None) -> psa.PsaResult:
-    """The model's total, with the HEPs that the request's task analysis gave, if it has one."""
+    """The PSA's total, with the HEPs of the task analysis `events`, or without any if that is None.
+
+    A note counts the points to review in the task analysis. If some HEP rests on data, the result
+    takes over the scope of that data: the crews and scenarios for which it holds.
+    """
     result = psa.analyse(**request.part(TotalRequest).values(), hfe=events)
     if events is None:
         return result
@@ -37,7 +45,8 @@ def without_data(request: PsaRequest) -> psa.PsaResult:
     """Assesses a model with no store: by itself, or with the judged HEPs of a task analysis."""
     if not request.hfe:
         return assess(request, None)
-    return assess(request, request.for_events().part(JudgedHfeRequest).passed_to(analyse))
+    task_analysis_options = request.for_events().part(JudgedHfeRequest)
+    return assess(request, task_analysis_options.passed_to(analyse))
 
 
 class Ranking(NamedTuple):
@@ -51,7 +60,10 @@ class Ranking(NamedTuple):
 
 
 def rank_events(request: PsaRequest, events: HfeResult) -> Ranking:
-    """Ranks the events by how much more runs of each would narrow the total of `assess`."""
+    """Ranks the events by how much further runs of each would narrow the interval of the total.
+
+    `events.worth` has, for each event, the number of runs that would tell as much as is known.
+    """
     result = assess(request, events)
     if not result.combinations:
         raise UsageError(

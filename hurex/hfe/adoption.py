@@ -1,4 +1,11 @@
-"""Which HEP of each event goes into the PSA. Every command, page and export takes it from here."""
+"""Which HEP of each event goes into the PSA. Every command, page and export takes it from here.
+
+An event has up to three HEPs. The judged one is the analyst's; `Judged.independent` is the event
+with that HEP, before dependence. The measured one comes from data alone. The updated one has the
+judged HEP as its prior and the event's own runs, those that include its steps, as evidence. An
+`Evidence` holds the last two. The option `use` names one of the three, or is "higher": the updated
+HEP if that is above the judged one. An adopted event's `basis` says which HEP it got.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +31,9 @@ def adopt(
 ) -> Events:
     """Each event's HEP before dependence, as its own `use` or else the request's chooses it.
 
-    An event with no such figure from data keeps its judged HEP.
+    `evidence` is by event name, and is empty without data. An event with no such HEP from data
+    keeps its judged one. But a request for measured or updated HEPs that no event can meet is
+    refused. `joint_floor`, the least joint HEP in a cut set, is passed on with the events.
     """
     adopted = [_adopt_one(each, evidence.get(each.event.name), request) for each in judged_events]
     bases_by_request = {
@@ -45,13 +54,18 @@ def adopt(
 
 
 def _adopt_one(judged: Judged, evidence: Evidence | None, request: JudgedHfeRequest) -> BasicEvent:
-    """Training is not an accident, so by default its runs may raise a HEP and not lower it."""
+    """One event with the HEP that its `use`, or else the request's, chooses.
+
+    Training is not an accident, so the default, "higher", lets runs raise a HEP and not lower it. A
+    judged HEP that stays carries a doubt if the runs contradict it.
+    """
     event, independent = judged.event, judged.independent
     if evidence is None:
         return independent
     use = event.use or request.use
     is_raised = evidence.updated and evidence.updated.posterior.mean > independent.mean
-    if use == MEASURED and evidence.measured.method:
+    is_measured = evidence.measured.method is not None
+    if use == MEASURED and is_measured:
         adopted = _measured_event(independent, evidence, request)
     elif evidence.updated and (use == UPDATED or (use == HIGHER and is_raised)):
         adopted = _updated_event(independent, evidence)
@@ -78,7 +92,10 @@ def _updated_event(judged: BasicEvent, evidence: Evidence) -> BasicEvent:
 def _measured_event(
     judged: BasicEvent, evidence: Evidence, request: JudgedHfeRequest
 ) -> BasicEvent:
-    """The event with its measured HEP. Its distribution fits the 90% limits, whatever the level."""
+    """The event with its measured HEP, and a distribution fitted to its 90% limits.
+
+    If the request has another confidence level, the event is measured again at 90%.
+    """
     figure, own_runs = evidence.measured, evidence.own_runs
     if request.level != DEFAULT_LEVEL:
         figure = measured.measure(
@@ -92,12 +109,13 @@ def _measured_event(
     ]
     event = _event_from_data(judged, MEASURED, figure.value, method, notices)
     if event.mean >= 1 and figure.runs:
-        # Counts never show certainty.
+        # Counts never show that failure is certain. So take Jeffreys' mean, with E = N.
         remark = "A HEP of 1 from counts is exported with the Jeffreys mean, (E+0.5)/(N+1)"
         event = replace(event, mean=(figure.runs + 0.5) / (figure.runs + 1), remark=remark)
     if event.mean >= 1:
         return event
-    return event.fitted(FITTED_SHARES[:2], [figure.lower, figure.upper])
+    lower_share, upper_share, _ = FITTED_SHARES
+    return event.fitted((lower_share, upper_share), [figure.lower, figure.upper])
 
 
 def _event_from_data(
@@ -119,7 +137,10 @@ def _event_from_data(
 def _notices(
     judged_events: Sequence[Judged], adopted: Sequence[BasicEvent], use: str
 ) -> Iterator[Notice]:
-    """Which events did not adopt the HEP that the request's `use` names, and why."""
+    """Yields notices on the events that did not adopt the HEP that the request's `use` names.
+
+    If any HEP comes from data, the first notice is the reminder that training is not an accident.
+    """
     if any(event.basis != JUDGED for event in adopted):
         yield measured.TRAINING
     for basis in (MEASURED, UPDATED):

@@ -1,4 +1,14 @@
-"""A checked task analysis: its steps screened and grouped into events (Boring's steps 1 to 6)."""
+"""A checked task analysis: its steps screened and grouped into events (Boring's steps 1 to 6).
+
+The steps form an outline: 1.2 is the goal of 1.2.1 and 1.2.2, and a bottom-level step has none
+below it. A step's `hfe` names the human failure event that its errors can cause. An event is rated
+on SPAR-H worksheets, diagnosis and action, which a `Profile` defines.
+
+An `Entry` is one step, event, driver or set of settings as typed, and `entry[name]` is a field's
+text, which is empty if blank. Faults are collected in `entries.problems`, to be reported together.
+`key` reduces a text to compare it without case or punctuation, and `pick` matches it to one of the
+allowed names or raises a `UsageError`.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +42,9 @@ class Step:
     number: tuple[int, ...]
     hfe: str
     errors: list[str] = field(default_factory=list)
+    """Its credible error modes, such as A8."""
     recovery_failure: float = 1.0
+    """The chance that an error is not recovered."""
     is_goal: bool = False
 
     @property
@@ -66,12 +78,16 @@ class Event:
     """The mean by another method, in place of ratings."""
     error_factor: float | None = None
     use: str | None = None
+    """Which of its HEPs goes into the PSA, such as judged or updated, if it says so itself."""
     drivers: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """Each driver's effect, and the reason for it."""
+    """By driver, which is an influence such as stress: its effect, and the reason for that."""
     after: Event | None = None
+    """The earlier failure on which it may depend."""
     dependence: Dependence = field(default_factory=Dependence)
     recovery_in_psf: bool = False
+    """Whether its ratings give credit for recovery."""
     recovers: Event | None = None
+    """The event that this one recovers."""
     available: float | None = None
     """In seconds, for its `last_step`. They count from its `cue_step`, or the run's start."""
 
@@ -114,6 +130,7 @@ def _reading(entries: Entries, entry: Entry, name: str) -> Iterator[str]:
 
 
 def _split_names(text: str) -> list[str]:
+    """The names in a cell, without any that stands for nothing, such as "none"."""
     return [name.strip() for name in re.split(r"[,;\n]", text) if key(name) not in _NONE]
 
 
@@ -170,16 +187,22 @@ def _read_steps(entries: Entries) -> list[Step]:
         if not entry["name"]:
             entries.problems.append(entry.problem("name", "it is blank. Say what is to be done."))
         with _reading(entries, entry, "errors") as text:
+            # Spaces separate error modes too, as in "A1 A8".
             codes = _split_names(re.sub(r"(?<=\d)\s+", ",", text))
             step.errors = [pick(code, ERROR_MODES, "error mode") for code in codes]
         with _reading(entries, entry, "recovery_failure") as text:
             step.recovery_failure = _parse_probability(text or "1")
-    for goal in (step for step in ordered if step.is_goal):
+    _check_goals(entries, ordered)
+    return ordered
+
+
+def _check_goals(entries: Entries, steps: list[Step]) -> None:
+    """Records a problem for each field of a goal that only a bottom-level step may have."""
+    for goal in (step for step in steps if step.is_goal):
         for name in ("errors", "task_type", "recovery_failure", "observed_as"):
             if key(goal.entry[name]) not in _NONE:
                 message = "only a bottom-level step can have this. Move it to one."
                 entries.problems.append(goal.entry.problem(name, message))
-    return ordered
 
 
 def _parent_number(number: tuple[int, ...]) -> tuple[int, ...]:
@@ -200,6 +223,7 @@ def _read_events(entries: Entries, steps: list[Step], profile: Profile) -> list[
             if text and not event.entry["after"] and key(text) != "zero":
                 raise UsageError("say which event it depends on, with `after`.")
             if text and event.after:
+                # It is a level, or SPAR-H's four conditions, as in "crew=same, time=close, ...".
                 answer = parse_pairs(text, "dependence") if "=" in text else text
                 event.dependence = assess(answer, len(event.chain))
     _read_drivers(entries, events, profile)
@@ -226,6 +250,7 @@ def _named_events(entries: Entries, steps: list[Step]) -> dict[str, Event]:
                 step.hfe, Entry(step.entry.file, step.entry.sheet, step.entry.row)
             )
         with _reading(entries, step.entry, "hfe") as text:
+            # An unknown name is reported where it was typed, not at each step that inherits it.
             if step.hfe and (text or key(step.hfe) in map(key, events)):
                 step.hfe = pick(step.hfe, events, "event")
                 if step.errors and not step.is_goal:
@@ -249,7 +274,11 @@ def _read_event(entries: Entries, event: Event, events: dict[str, Event], profil
 
 
 def _read_use(entries: Entries, event: Event) -> None:
-    """Reads which HEP the event adopts. One that training runs may lower needs a reason."""
+    """Reads which HEP the event adopts for the PSA.
+
+    A measured or updated HEP comes from training runs and may be below the judged one, so choosing
+    either needs a `use_reason`.
+    """
     entry = event.entry
     with _reading(entries, entry, "use") as text:
         event.use = pick(text, USES, "value of use") if text else None
@@ -264,7 +293,7 @@ def _read_use(entries: Entries, event: Event) -> None:
 
 
 def _read_time_available(entries: Entries, event: Event) -> None:
-    """Reads the time available, and checks that the steps from and to which it counts fit it."""
+    """Reads the time available, which counts from `cue_step`, if given, to `last_step`."""
     entry = event.entry
     with _reading(entries, entry, "cue_step") as text:
         if text and not entry["available_time"]:
@@ -310,7 +339,11 @@ def _read_hep(entries: Entries, event: Event) -> None:
 
 
 def _read_ratings(entries: Entries, event: Event, profile: Profile) -> None:
-    """Reads the event's worksheets. One that its errors call for is nominal if it is blank."""
+    """Reads the event's rating on each worksheet, such as "stress=high, complexity=moderate".
+
+    A worksheet that its steps' errors call for is nominal if its cell is blank, and is left out if
+    the cell says "none". The fields that belong to a HEP from another method are refused.
+    """
     entry = event.entry
     for name in ("error_factor", "method"):
         with _reading(entries, entry, name) as text:
@@ -322,6 +355,7 @@ def _read_ratings(entries: Entries, event: Event, profile: Profile) -> None:
         with _reading(entries, entry, name) as text:
             if key(text) not in _NONE:
                 event.ratings[name] = re.sub(r"[;\n]", ",", text.replace(":", "="))
+                # This only checks the rating: it raises on an unknown factor or level.
                 profile.rate(profile.worksheet(name), event.ratings[name])
             elif name in called_for and key(text) != "none":
                 event.ratings[name] = NOMINAL
@@ -333,6 +367,7 @@ def _read_ratings(entries: Entries, event: Event, profile: Profile) -> None:
 def _read_drivers(entries: Entries, events: dict[str, Event], profile: Profile) -> None:
     """Gives each event its drivers, which may also be the factors of a user's profile."""
     factors = [name for sheet in profile.worksheets.values() for name in sheet.factors]
+    # Complexity is two drivers, scenario_complexity and execution_complexity.
     allowed = list(dict.fromkeys([*DRIVERS, *(name for name in factors if name != "complexity")]))
     for entry in entries.sections["drivers"]:
         with _reading(entries, entry, "driver") as text:

@@ -1,4 +1,11 @@
-"""All that a store says of the events: their measured and updated HEPs, and their dependence."""
+"""All that a store says of the events: their measured and updated HEPs, and their dependence.
+
+An event's judged HEP is the analyst's, from a profile's worksheets or another method. Its own runs
+are the simulator runs that include its steps. Its measured HEP comes from those, and from the rates
+of the task types of any other steps, `measured.step_rates`. Its updated HEP has the judged one as
+the prior and its own runs as the evidence. `level` is a confidence level, unless it is said to be
+one of dependence.
+"""
 
 from __future__ import annotations
 
@@ -29,8 +36,10 @@ class Evidence:
     event: Event
     observations: Observations
     own_runs: OwnRuns | None
+    """None if no run counts for it."""
     measured: Measured
     updated: Updated | None
+    """None if it has no own runs, or a judged HEP of 1."""
     worth: float
     """The number of runs that would tell as much as the judgement and the runs do together."""
     counted_twice: bool
@@ -46,7 +55,8 @@ class Evidence:
         doubts = self.observations.unrecovered.result.doubts
         if self.measured.step_rates:
             return list(doubts)
-        # Of an event's own runs, those with a blank recovery are named one by one.
+        # The event rests on no task type's rate. Its own runs have their own doubt about errors
+        # whose recovery was left blank, so the store's is left out.
         return [each for each in doubts if each.code != "blank_counted_as_unrecovered"]
 
     def conflict(self) -> Iterator[Notice]:
@@ -89,7 +99,11 @@ def gather(
     request: JudgedHfeRequest,
     notices: list[Notice],
 ) -> dict[str, Evidence]:
-    """Measures and updates each event, by its name. `notices` gains why that cannot be done."""
+    """Measures and updates each event, and returns the evidence by the event's name.
+
+    Only an event with a step that is `observed_as` a step in the store can have own runs. `notices`
+    gains the reason wherever such an event has none, or cannot be updated.
+    """
     events = [judged.event for judged in judged_events]
     observed = [event.name for event in events if any(step.observed_as for step in event.steps)]
     rows = own_runs.keyed(observations.rows()) if observed else pd.DataFrame()
@@ -102,12 +116,13 @@ def gather(
             if event.name in observed
             else None
         )
-        if runs and not prior:
+        if runs and not prior:  # Only a HEP of 1 has no distribution.
             certain = note(
                 "judged_certain", "a judged HEP of 1 is certain, so no run can update it."
             )
             notices.append(certain.about(event.name))
         update = updated.update(prior, runs) if runs and prior else None
+        is_rated_by_profile = not event.hep
         evidence[event.name] = Evidence(
             event=event,
             observations=observations,
@@ -116,7 +131,10 @@ def gather(
             updated=update,
             worth=updated.worth(prior, update),
             counted_twice=bool(
-                runs and update and not event.hep and _is_calibrated_on(profile, runs, observations)
+                runs
+                and update
+                and is_rated_by_profile
+                and _is_calibrated_on(profile, runs, observations)
             ),
         )
     return evidence
@@ -137,12 +155,17 @@ def run_table(evidence: Mapping[str, Evidence]) -> pd.DataFrame:
 
 
 def dependence_table(evidence: Mapping[str, Evidence], level: float) -> pd.DataFrame:
-    """The measured dependence of each event that shares runs with the event before it."""
+    """The table `dependence`: how often each event failed after the event before it did.
+
+    It has a row for each event that shares runs with the earlier event, `after`. Beside the
+    analyst's level of dependence stand the counts of those runs and the THERP levels that fit.
+    """
     rows = []
     for of_event in evidence.values():
         event, later = of_event.event, of_event.own_runs
         if not (later and event.after and (earlier := evidence[event.after.name].own_runs)):
             continue
+        # The runs that count for both events, as having failed or succeeded.
         shared = later.counted[later.counted.index.isin(earlier.counted.index)]
         if len(shared):
             first, second = (runs.failed[shared.index].to_numpy() for runs in (earlier, later))
@@ -154,11 +177,15 @@ def dependence_table(evidence: Mapping[str, Evidence], level: float) -> pd.DataF
 
 
 def dependence_flags(table: pd.DataFrame) -> Iterator[Notice]:
-    """A doubt for each row of `dependence_table` whose judged level is outside the limits."""
-    order = list(DIVISORS)
+    """Yields a doubt for each row of `dependence_table` whose judged level the runs rule out.
+
+    The runs allow THERP's levels from `level_lower` to `level_upper`. `after_error` counts the runs
+    in which the earlier event failed, and without any there is nothing to compare.
+    """
+    rising_levels = list(DIVISORS)
     for row in table[table.after_error > 0].itertuples():
-        least, most = order.index(row.level_lower), order.index(row.level_upper)
-        if not least <= order.index(row.judged_level) <= most:
+        least, most = rising_levels.index(row.level_lower), rising_levels.index(row.level_upper)
+        if not least <= rising_levels.index(row.judged_level) <= most:
             yield doubt(
                 "dependence_contradicted",
                 "The data contradicts its {level} dependence on {after}. It failed in {failed:,} "

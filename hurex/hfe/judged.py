@@ -1,4 +1,11 @@
-"""An event's judged HEP: by a profile's worksheets, or as another method gave it."""
+"""An event's judged HEP: by a profile's worksheets, or as another method gave it.
+
+A profile has the nominal HEPs and multipliers of SPAR-H or of a calibration of it, on worksheets
+such as diagnosis and action. `event.ratings` has the event's rating on each. `event.hep` is set
+only if another method gave the HEP. A `Calculation` holds an `Estimate` for each worksheet in
+`parts`, their `total`, and the arithmetic in words. An estimate is a HEP, with posterior `draws` if
+the profile is calibrated.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +26,7 @@ from hurex.sparh.worksheet import Calculation, Estimate, combined, rate_workshee
 from hurex.stats.cells import tails
 
 FITTED_SHARES = (*tails(DEFAULT_LEVEL), 0.5)
-"""Of the percentiles to which an event's distribution is fitted."""
+"""The cumulative probabilities at which an event's distribution is fitted: 5%, 95% and 50%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,11 @@ class Judged:
     independent: BasicEvent
 
     def summary(self, level: float) -> dict[str, float]:
-        """The HEP with its dependence, its mean and its limits, as cells of the result's table."""
+        """The HEP with its dependence, its mean and its limits, as cells of the result's table.
+
+        `level` is the limits' confidence level. A HEP from another method with an error factor
+        takes its limits from that lognormal.
+        """
         figures = self.calculation.total.summary(level)
         if self.event.hep and (lognormal := self.independent.lognormal):
             limits = self.event.dependence.apply(lognormal.percentiles(np.array(tails(level))))
@@ -40,7 +51,11 @@ class Judged:
 
 
 def judge(event: Event, profile: Profile, adjust: str, floor: bool) -> Judged:
-    """Works out an event's judged HEP. `adjust` and `floor` are as for a single worksheet."""
+    """Works out an event's judged HEP, both before and with its dependence.
+
+    `adjust` says when SPAR-H's adjustment formula applies: auto, always or never. `floor` says
+    whether a total from worksheets is raised to the profile's least HEP.
+    """
     if event.hep:
         source = event.entry["source"]
         method = (event.entry["method"] or "judged") + (f" ({source})" if source else "")
@@ -55,7 +70,11 @@ def judge(event: Event, profile: Profile, adjust: str, floor: bool) -> Judged:
 
 
 def _by_worksheets(event: Event, profile: Profile, adjust: str, floor: bool) -> Calculation:
-    """The calculation of an event's HEP from its ratings, before dependence."""
+    """The calculation of an event's HEP from its ratings, before dependence.
+
+    `adjust` says when SPAR-H's adjustment formula applies, and `floor` whether the total is raised
+    to the profile's least HEP.
+    """
     calculation = rate_worksheets(profile, event.ratings, adjust)
     if any(rates_subtasks(profile, name) for name in event.ratings):
         _total_over_steps(calculation, event, profile)
@@ -64,7 +83,8 @@ def _by_worksheets(event: Event, profile: Profile, adjust: str, floor: bool) -> 
     if floor:
         calculation.raise_to(profile.floor)
     if calculation.total.draws is not None:
-        # The arithmetic takes each multiplier's median, and a PSA needs the mean.
+        # The arithmetic takes each multiplier's median, and a PSA needs the mean. So each part,
+        # of which the total is one, takes the mean of its draws.
         for name, part in calculation.parts.items():
             if part.draws is not None:
                 calculation.parts[name] = Estimate(float(part.draws.mean()), part.draws)
@@ -88,7 +108,7 @@ def _total_over_steps(calculation: Calculation, event: Event, profile: Profile) 
     A worksheet that rates whole events, or that no step calls for, is added once.
     """
     by_step = [n for n in event.ratings if rates_subtasks(profile, n) and n in event.worksheets]
-    steps, task_types = [], dict[object, int]()
+    steps, task_types = [], dict[object, int]()  # The steps' estimates; a number for each type.
     for step in event.steps:
         # A step with no task type counts as a type of its own.
         task_type = key(step.entry["task_type"]) or step.number
@@ -100,20 +120,22 @@ def _total_over_steps(calculation: Calculation, event: Event, profile: Profile) 
         ]
         if of_worksheets:
             steps.append(summed(of_worksheets))
-    once = [part for name, part in calculation.parts.items() if name not in by_step]
-    total = summed([combined(steps, any_failure), *once] if steps else once)
-    terms = [f"{part.hep:.5g}" for part in once]
+    added_once = [part for name, part in calculation.parts.items() if name not in by_step]
+    total = summed([combined(steps, any_failure), *added_once] if steps else added_once)
+    terms = [f"{part.hep:.5g}" for part in added_once]
     if steps:
         terms.insert(0, "1 - " + " × ".join(f"(1 - {step.hep:.5g})" for step in steps))
-    line = f"any of {plural(len(event.steps), 'step')} fails = {' + '.join(terms)}"
-    calculation.set_total(total, f"{line} = {total.hep:.5g}")
+    arithmetic = f"any of {plural(len(event.steps), 'step')} fails = {' + '.join(terms)}"
+    calculation.set_total(total, f"{arithmetic} = {total.hep:.5g}")
 
 
 def _for_task_type(part: Estimate, profile: Profile, worksheet: str, number: int) -> Estimate:
-    """A worksheet's estimate for the task type with this number, by shifting its draws.
+    """A worksheet's estimate, `part`, with its draws rearranged for the task type with this number.
 
-    Steps share the draws of the multipliers, and those of one task type share its effect too.
-    `part.draws` has several task types for each of the profile's draws: (task types × draws,).
+    `part.draws` is (blocks × draws,). Each block has the profile's draws of the multipliers in the
+    same order, with other draws of a task type's effect. Rolling it by `number` blocks keeps the
+    multipliers in line. So all steps share the multipliers, and only steps of one task type share
+    its effect. An estimate with no draws is returned as it is.
     """
     of_profile = profile.worksheets[worksheet].draws
     if part.draws is None or of_profile is None:
@@ -135,6 +157,7 @@ def _basic_event(event: Event, estimate: Estimate, method: str) -> BasicEvent:
         beta=None,
         method=method,
         basis=JUDGED,
+        # An empty level says that the dependence was not assessed.
         dependence=DependsOn(
             after=event.after.name if event.after else "",
             level=event.dependence.level if event.entry["dependence"] else "",

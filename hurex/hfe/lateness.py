@@ -1,4 +1,10 @@
-"""An event's measured chance of being late, and what that says of its rating."""
+"""An event's measured chance of being late, and what that says of its rating.
+
+Being late is finishing the event's last step after the time available. The rating is the analyst's
+level of SPAR-H's factor available_time. A `TimingResult` has a `table` of one row, with the seconds
+`available` and the chance `p_late`; the crews' `median` time; and in `standard` that chance's 90%
+limits.
+"""
 
 from __future__ import annotations
 
@@ -63,16 +69,22 @@ def columns(timing: TimingResult | None) -> dict[str, float]:
 def flags(
     event: Event, judged_hep: float, timing: TimingResult, profile: Profile
 ) -> Iterator[Notice]:
-    """Where the measured times contradict the event's rating of the available time."""
+    """Yields notices where the measured times contradict the event's rating of the available time.
+
+    The chance of being late must not be surely above `judged_hep`, since lateness is only one way
+    to fail. And each worksheet's level must fit the times: extra and expansive need the margin in
+    `_LEAST_MARGIN`, and for diagnosis over 30 minutes too. A harsh level needs crews to be late as
+    often as `_LEAST_CHANCE_LATE` says.
+    """
     (row,) = timing.table.itertuples()
-    levels, late = _rated_levels(event, profile), timing.standard
+    levels, limits = _rated_levels(event, profile), timing.standard
     lateness = Message(
         "crews are late with a chance of {chance:.1E} ({lower:.1E} to {upper:.1E})",
         chance=row.p_late,
-        lower=late.lower,
-        upper=late.upper,
+        lower=limits.lower,
+        upper=limits.upper,
     )
-    if late.lower > judged_hep:
+    if limits.lower > judged_hep:
         yield doubt(
             "late_above_judged",
             "The data contradicts available_time ({level}): {lateness}, above the whole judged "
@@ -99,7 +111,7 @@ def flags(
                 "The data contradicts {rating}: that level needs over 30 minutes.",
                 rating=rating,
             )
-        elif late.upper < _LEAST_CHANCE_LATE.get(level, 0):
+        elif limits.upper < _LEAST_CHANCE_LATE.get(level, 0):
             yield note(
                 "time_rating_too_harsh",
                 "The data contradicts {rating}, which is too harsh: {lateness}.",

@@ -1,4 +1,10 @@
-"""An event's HEP as measured: from its own runs, and from the task types of any other steps."""
+"""An event's HEP as measured: from its own runs, and from the task types of any other steps.
+
+An event's own runs are the simulator runs that include its steps. A step that those do not show
+takes the error rate of its task type across the store. A `StepRate` pairs that `rate`, with its
+`errors` in `n` opportunities, and the share of those errors that goes `unrecovered`. `level` is
+always a confidence level.
+"""
 
 from __future__ import annotations
 
@@ -43,6 +49,7 @@ class Measured:
     basis: str | None = None
     """`PRIOR` if over half of `value` comes from Jeffreys' prior, and otherwise `MEASURED`."""
     method: str | None = None
+    """`OWN_RUNS`, `TASK_TYPES` or `BOTH`. It is None if there is no data."""
     runs: int = 0
     failed_runs: int = 0
     step_rates: tuple[StepRate, ...] = ()
@@ -73,6 +80,8 @@ class Measured:
 
 
 class _Estimate(NamedTuple):
+    """A HEP with its confidence limits."""
+
     value: float
     without_prior: float
     """What the counts alone give, with no half error added by Jeffreys' prior."""
@@ -81,10 +90,10 @@ class _Estimate(NamedTuple):
 
 
 def _by_task_type(step: Step, observations: Observations, level: float) -> StepRate | None:
-    """A step with the rate of its task type, if it has one that the store has observed.
+    """A step's rate of errors by its task type, or None if it has no type that was observed.
 
-    A step with a `recovery_failure` takes that share of all errors. Any other takes the errors that
-    were seen to go unrecovered.
+    If the analyst gave the step a `recovery_failure`, the chance that an error is not recovered,
+    that multiplies the rate of all errors. Otherwise the rate is that of unrecovered errors.
     """
     if not step.entry["task_type"]:
         return None
@@ -129,29 +138,44 @@ def measure(
     )
 
 
+def _from_runs(own_runs: OwnRuns, level: float) -> tuple[_Estimate, float]:
+    """The share of an event's runs that failed, and the design effect that widens its limits.
+
+    With no failure in N runs, the value is Jeffreys' mean, 0.5 / (N + 1).
+    """
+    runs = own_runs.parts
+    errors, n = runs.errors.sum(), runs.n.sum()
+    # All runs belong to one rate, whose index is 0. `structure` has their crews and scenarios.
+    counts = Counts(np.zeros(len(runs.n), int), runs.errors, runs.n, runs.structure)
+    (design_effect,) = design_effects(counts, 1, level).design_effect
+    lower, upper = bounds(errors, n, level, design_effect=design_effect)
+    value = errors / n if errors else 0.5 / (n + 1)
+    return _Estimate(value, errors / n, float(lower), float(upper)), design_effect
+
+
 def _estimate(
     own_runs: OwnRuns | None, step_rates: list[StepRate], level: float, seed: int
 ) -> _Estimate:
-    """HEP = 1 - (1 - r)(1 - s), with r the share of failed runs and s the chance of other steps.
+    """The event's HEP and its limits, from its own runs and from the rates of its other steps.
 
-    That takes the runs and the other steps as independent, which can only overstate the HEP.
-    With no failure in N runs, r is Jeffreys' mean, 0.5 / (N + 1).
+        HEP = 1 - (1 - r)(1 - s)
+
+    r is the share of failed runs, or 0 without any runs, and s is the chance that any other step
+    fails. Taking the two as independent can only overstate the HEP. The limits are percentiles of
+    the same formula over draws of r and s.
     """
     of_runs, run_draws = _Estimate(0, 0, 0, 0), np.zeros(DRAWS)
     if own_runs:
-        runs = own_runs.parts
-        errors, n = runs.errors.sum(), runs.n.sum()
-        counts = Counts(np.zeros(len(runs.n), int), runs.errors, runs.n, runs.structure)
-        (design_effect,) = design_effects(counts, 1, level).design_effect
-        lower, upper = bounds(errors, n, level, design_effect=design_effect)
-        value = errors / n if errors else 0.5 / (n + 1)
-        of_runs = _Estimate(value, errors / n, float(lower), float(upper))
+        of_runs, design_effect = _from_runs(own_runs, level)
         if not step_rates:
             return of_runs
-        run_draws = percentile((np.arange(DRAWS) + 0.5) / DRAWS, errors, n, design_effect)
+        runs, evenly_spaced = own_runs.parts, (np.arange(DRAWS) + 0.5) / DRAWS
+        run_draws = percentile(evenly_spaced, runs.errors.sum(), runs.n.sum(), design_effect)
+    # Three sets of draws of s: `plain` for its mean, and `low` and `high` for the two limits.
     of_steps, shares = draw_any_failure(step_rates, level, seed), tails(level)
     value = float(any_failure([of_runs.value, of_steps.plain.mean()]))
-    # Both take the steps as independent, so that only the prior's halves tell them apart.
+    # The HEP from the counts alone, over that with Jeffreys' half error added to each rate. Both
+    # take the steps as independent, so that only the prior tells them apart.
     counted = [rate.errors / rate.n * unrecovered for rate, unrecovered in step_rates]
     with_prior = [rate.mean * unrecovered for rate, unrecovered in step_rates]
     share_from_counts = any_failure([of_runs.without_prior, *counted]) / any_failure(
@@ -190,7 +214,7 @@ def flags(event: Event, measured: Measured) -> Iterator[Notice]:
 
 
 def assumptions(heps: Mapping[str, Measured]) -> Iterator[Notice]:
-    """What the measured HEPs mean and assume. They are given by their event's name."""
+    """Yields notices on what the measured HEPs mean and assume. `heps` is by event name."""
     methods = {measured.method for measured in heps.values()}
     if methods & {OWN_RUNS, BOTH}:
         yield routine(
@@ -206,12 +230,14 @@ def assumptions(heps: Mapping[str, Measured]) -> Iterator[Notice]:
         )
     for name, measured in heps.items():
         patterns = [step_rate.rate.pattern for step_rate in measured.step_rates]
+        # `of_runs[0]` is the probability that error rates do not differ between runs.
         if any(pattern.of_runs[0] == 1 for pattern in patterns):
             yield note(
                 "steps_taken_as_independent",
                 "The data cannot show how errors gather in runs, so steps are taken as "
                 "independent. That can only overstate the measured HEP.",
             ).about(name)
+        # `loads` has an entry for each task type whose steps the data names.
         if any(not pattern.loads for pattern in patterns):
             yield doubt(
                 "interval_for_typical_step",

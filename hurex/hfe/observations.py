@@ -28,7 +28,12 @@ class Rates:
             raise UsageError('Measured HEPs need the rates of any error: hep(mode="ANY").')
 
     def for_step(self, step: Step, level: float) -> Rate | None:
-        """The rate of a step's task type, or None if that type was never observed."""
+        """The error rate of a step's task type, or None if that type was never observed.
+
+        The type must be in exactly one of the store's taxonomies. The rate's design effect depends
+        on the confidence `level`, which is either the result's own or the 90% of its `exported`
+        table.
+        """
         text, result = step.entry["task_type"], self.result
         tasks = [(n, task) for n, each in result.taxonomies.items() if (task := each.find(text))]
         if len(tasks) != 1:
@@ -71,6 +76,7 @@ class Observations:
     without_runs: pd.DataFrame = field(default_factory=_no_rows)
     """The counts that name no run, by procedure, step and outcome."""
     scenarios_fixed: bool = False
+    """Whether the figures are for the observed scenarios only, and not for others like them."""
     sources: str = ""
     """The names and digests of the data's files, for an export."""
     digests: Mapping[str, str] = field(default_factory=dict)

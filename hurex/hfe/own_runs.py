@@ -1,4 +1,14 @@
-"""The runs that included an event's own steps."""
+"""An event's own runs: the simulator runs in which its steps were due.
+
+An event's step is `observed_as` one or more steps in the store. `event.entry` has the event's
+fields as typed, such as `procedure`, `last_step` and `cue_step`. A run's verdict says whether it
+failed at the event, succeeded, or does not count.
+
+`rows` are the store's rows of whole runs, each a performance of a step, or `count` performances.
+Their times are in seconds: `elapsed` and `happened_at`, the time of the act, from the run's start,
+and `since_cue` from the step's cue. Steps and procedures are compared by their `level_key`, which
+ignores spelling; `keyed` adds those keys to the rows.
+"""
 
 from __future__ import annotations
 
@@ -33,11 +43,13 @@ class OwnRuns:
     flags: list[Notice]
     """Which runs and rows were left out, or counted on an assumption."""
     scenarios_fixed: bool
+    """Whether the HEP is for these scenarios only, so that their differences add no uncertainty."""
 
     @property
     def counted(self) -> pd.DataFrame:
         """The runs that count towards the HEP, having failed or succeeded."""
         table = self.table[self.table.verdict.isin(verdicts.COUNTED)]
+        # Without `SETTING`, the scenario's column, the runs are not clustered by scenario.
         return table.drop(columns=SETTING) if self.scenarios_fixed else table
 
     @property
@@ -49,22 +61,30 @@ class OwnRuns:
     def parts(self) -> Parts:
         """The counted runs as counts of one opportunity each, with their crews and scenarios."""
         failed = self.failed.to_numpy(float)
-        return Parts(failed, np.ones(len(failed)), 1 - failed, Structure.of(self.counted))
+        return Parts(
+            errors=failed,
+            n=np.ones(len(failed)),
+            successes=1 - failed,
+            structure=Structure.of(self.counted),
+        )
 
     @property
     def scope(self) -> str:
         """The crews and scenarios that the counted runs are about, in words."""
         rows = self.table.loc[self.counted.index]
-        line = structure.scope(rows, scenarios_fixed=self.scenarios_fixed)
-        return line.removeprefix("Scope: ")
+        sentence = structure.scope(rows, scenarios_fixed=self.scenarios_fixed)
+        return sentence.removeprefix("Scope: ")
 
 
 def keyed(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with `step_key` and `procedure_key`, which ignore spelling. A blank's key is ""."""
 
     def keys(texts: pd.Series) -> pd.Series:
+        """Each text's key, worked out once for each distinct text."""
         codes, names = pd.factorize(texts)
-        return pd.Series(np.array([*map(level_key, names), ""], object)[codes], texts.index)
+        # A blank has the code -1, which picks the "" at the end.
+        key_by_code = np.array([*map(level_key, names), ""], object)
+        return pd.Series(key_by_code[codes], texts.index)
 
     return rows.assign(step_key=keys(rows.step), procedure_key=keys(rows.procedure))
 
@@ -97,6 +117,7 @@ def find_runs(
         )
         notices += [notice.about(event.name) for notice in (no_runs, *left_out)]
         return None
+    # A number for each step of each procedure, and -1 for the rows that name no step.
     step_id = rows.groupby(["procedure_key", "step_key"]).ngroup().mask(rows.step_key == "", -1)
     rows = rows.assign(step_id=step_id, due_at=np.inf)
     if last_step in in_store:
@@ -107,24 +128,29 @@ def find_runs(
         notices.append(no_runs.about(event.name))
         return None
     flags = [*verdicts.flags(rows, table), *left_out]
-    if absent:
-        flags.append(
-            doubt(
-                "observed_as_absent",
-                "No run has its step {steps:list:6}. Check observed_as.",
-                steps=absent,
-            )
-        )
-    if last_step and last_step not in in_store:
-        flags.append(
-            doubt("last_step_absent", "No run has its last_step, so none can count as late.")
-        )
+    flags += _on_absent_steps(absent, lacks_last_step=bool(last_step) and last_step not in in_store)
     steps = [s for s in event.steps if any(level_key(name) in in_store for name in s.observed_as)]
     return OwnRuns(table.assign(hfe=event.name), steps, flags, observations.scenarios_fixed)
 
 
+def _on_absent_steps(absent: list[str], *, lacks_last_step: bool) -> Iterator[Notice]:
+    """Yields doubts if no run has the `absent` steps of an event, or has its last step."""
+    if absent:
+        yield doubt(
+            "observed_as_absent",
+            "No run has its step {steps:list:6}. Check observed_as.",
+            steps=absent,
+        )
+    if lacks_last_step:
+        yield doubt("last_step_absent", "No run has its last_step, so none can count as late.")
+
+
 def _due_at(event: Event, rows: pd.DataFrame) -> pd.Series:
-    """For each row, the seconds from its run's start at which the event's time is up."""
+    """For each row, the seconds from its run's start at which the event's time is up.
+
+    That is the time available, plus the time of the event's cue step if it names one. It is NaN in
+    a run that lacks that cue. The column `last` marks the rows of the event's last step.
+    """
     start = pd.Series(0.0, rows.index)
     if cue := event.entry["cue_step"]:
         try:
@@ -151,11 +177,8 @@ def cue_times(rows: pd.DataFrame, step: str, procedure: str | None) -> pd.Series
         names = listed(map(quote, at_step.procedure.astype(object).fillna("").unique()), 4)
         raise UsageError(f"Several procedures have the step {step}: {names}. Name the procedure.")
     cued = at_step.since_cue.notna().any()
-    times = (
-        (at_step.elapsed - at_step.since_cue if cued else at_step.happened_at)
-        .groupby(at_step.run)
-        .min()
-    )
+    by_row = at_step.elapsed - at_step.since_cue if cued else at_step.happened_at
+    times = by_row.groupby(at_step.run).min()
     if times.isna().all():
         raise UsageError(
             f"No run has a time for the step {quote(step)}, from which the time available is to "
@@ -165,9 +188,10 @@ def cue_times(rows: pd.DataFrame, step: str, procedure: str | None) -> pd.Series
 
 
 def _rows_of_event(event: Event, rows: pd.DataFrame, step_keys: set[str | None]) -> pd.Series:
-    """For each row, whether it is at one of the event's steps.
+    """For each row, whether it is at one of the event's steps, whose keys are `step_keys`.
 
-    An event that names no procedure may span several, if no step's id is in two of them.
+    If the event names a procedure, the row must be of that procedure. If it names none, its steps
+    may lie in several, but a step that occurs in two procedures is ambiguous and is refused.
     """
     at_steps = rows.step_key.isin(step_keys)
     if name := event.entry["procedure"]:
@@ -187,7 +211,12 @@ def _left_out(
     as_counts: pd.Series,
     without_runs: pd.DataFrame,
 ) -> Iterator[Notice]:
-    """Notes on the rows at the event's steps that give no run a verdict, for each reason."""
+    """Yields a note for each reason why performances of the event's steps give no run a verdict.
+
+    `as_counts` marks the event's `rows` in runs that record counts, not single performances. Rows
+    that name no procedure are left out if the event names one. `without_runs` has the store's rows
+    that name no run. `step_keys` are the keys of the event's steps.
+    """
     by_reason = {"being counts": rows[as_counts]}
     without_run = without_runs[without_runs.step_key.isin(step_keys)]
     if name := event.entry["procedure"]:

@@ -1,4 +1,13 @@
-"""Boring's step 7: each event as judged, as its runs show it, and as the PSA takes it."""
+"""Quantifying the human failure events of a task analysis, which is step 7 of Boring (2014).
+
+An event has up to three HEPs. The judged one is the analyst's. The measured one comes from a store:
+from the event's own runs, which include its steps, or from the rates of its steps' task types. The
+updated one is the judged HEP updated by its own runs. An `Evidence` holds the last two, and the
+adopted HEP is the one that goes into the PSA.
+
+A flag is a notice about one event, which is its subject. A doubt is a notice that puts a figure in
+question. `level` is a confidence level. Evidence and timings are by event name.
+"""
 
 from __future__ import annotations
 
@@ -76,7 +85,7 @@ class HfeResult(Exportable):
         return {"computed_with": self.computed_with, "scope": scope, "data": self.data}
 
     def exported_doubts(self) -> Sequence[Notice]:
-        """The doubts about the adopted HEPs."""
+        """The doubts for an export: all but those on the chance of being late."""
         on_lateness = {each.message for each in self.on_lateness}
         return [each for each in self.doubts if each.message not in on_lateness]
 
@@ -143,25 +152,20 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     timings = lateness.measure(events, request.timer, notices) if request.timer else {}
     data_tables = _data_tables(evidence, request.level)
 
-    on_judgement = list(review.flags(analysis, profile))
-    on_data = [flag for each in evidence.values() for flag in each.flags()]
-    # These go into exports, which must not depend on the level.
-    on_dependence = list(dependence_flags(dependence_table(evidence, DEFAULT_LEVEL)))
-    on_time_ratings = list(_time_rating_flags(judged, timings, profile))
+    flags, for_any_hep = _flags(analysis, judged, evidence, timings, profile)
     on_timings = list(_timing_notices(timings))
-    flags = [*on_judgement, *on_data, *on_dependence, *on_time_ratings]
     flags += [notice for notice in on_timings if notice.severity == Severity.DOUBT]
 
     joint_floor = analysis.joint_floor if request.joint_floor is None else request.joint_floor
     adopted = adoption.adopt(judged, evidence, request, joint_floor)
-    adopted = _attach_doubts(adopted, [*on_judgement, *on_dependence, *on_time_ratings])
+    adopted = _attach_doubts(adopted, for_any_hep)
     tables = _tables(analysis, judged, adopted, profile, request.adjust)
     tables |= {"flags": flag_table(flags, "hfe"), **data_tables}
     if psa_events := [*analysis.psa_events, *_events_of_psa(request, notices)]:
         tables["comparison"] = review.comparison(events, psa_events)
 
     notices = [*flags, *_store_notices(evidence), *notices, *on_timings, *adopted.notices]
-    # Nothing puts a HEP more in doubt than runs that contradict it.
+    # Nothing puts a HEP more in doubt than runs that contradict it, so those notices go first.
     notices.sort(key=lambda notice: notice.code != CONFLICT_CODE)
     rates = observations.unrecovered.result if observations else None
     result = HfeResult(
@@ -185,7 +189,7 @@ def analyse(request: AnalyseRequest) -> HfeResult:
 
 
 def _observations(request: AnalyseRequest) -> Observations | None:
-    """The data that came with the request. It is refused if it needs some and has none."""
+    """The data that came with the request, or None. Measured and updated HEPs need data."""
     if request.observations is not None:
         return request.observations
     if request.rates is not None:
@@ -206,6 +210,26 @@ def _events_of_psa(request: AnalyseRequest, notices: list[Notice]) -> list[str]:
     from hurex.psa.selection import listed_events
 
     return listed_events(request.psa, as_list(request.human), notices)
+
+
+def _flags(
+    analysis: Analysis,
+    judged: list[Judged],
+    evidence: Mapping[str, Evidence],
+    timings: Mapping[str, TimingResult],
+    profile: Profile,
+) -> tuple[list[Notice], list[Notice]]:
+    """Returns all the flags on the events, and then those that hold whichever HEP is adopted.
+
+    The second list lacks the flags on the measured and updated HEPs.
+    """
+    on_judgement = list(review.flags(analysis, profile))
+    on_data = [flag for each in evidence.values() for flag in each.flags()]
+    # These go into exports, which must not depend on the request's confidence level.
+    on_dependence = list(dependence_flags(dependence_table(evidence, DEFAULT_LEVEL)))
+    on_time_ratings = list(_time_rating_flags(judged, timings, profile))
+    for_any_hep = [*on_judgement, *on_dependence, *on_time_ratings]
+    return [*on_judgement, *on_data, *on_dependence, *on_time_ratings], for_any_hep
 
 
 def _time_rating_flags(
@@ -230,7 +254,8 @@ def _timing_notices(timings: Mapping[str, TimingResult]) -> Iterator[Notice]:
 def _store_notices(evidence: Mapping[str, Evidence]) -> Iterator[Notice]:
     """What to know about the store's data, and what the measured HEPs assume."""
     for name, of_event in evidence.items():
-        # One about a part of the data, such as a taxonomy, must be found under its events too.
+        # A doubt with a subject, such as one taxonomy, gains the event as a subject too. A doubt
+        # with none holds for all events already.
         yield from (
             doubt.about(name) if doubt.subjects else doubt for doubt in of_event.store_doubts
         )
@@ -244,7 +269,11 @@ def _store_notices(evidence: Mapping[str, Evidence]) -> Iterator[Notice]:
 
 
 def _attach_doubts(adopted: Events, flags: list[Notice]) -> Events:
-    """The events with the doubts among `flags`, so that those reach any total that takes them."""
+    """The adopted events, each with the doubts about it from `flags`, to carry into a PSA's total.
+
+    A doubt about an event's level of dependence is kept with that dependence, so that it holds only
+    where the level is applied. Any other doubt is kept with the HEP.
+    """
     events = []
     for event in adopted.events:
         assert event.dependence
@@ -302,19 +331,24 @@ def _data_tables(evidence: Mapping[str, Evidence], level: float) -> dict[str, pd
 
 
 def _scope(rates: HepResult | None, evidence: Mapping[str, Evidence]) -> str:
-    """The line on the crews and scenarios behind the events' own runs and the task types' rates."""
+    """A text on which crews and scenarios the measured HEPs hold for. It is empty without data.
+
+    Events whose own runs have the same scope are named together. The scope of the task types'
+    `rates` follows if some event uses them, or if no event has own runs.
+    """
     events_by_scope: dict[str, list[str]] = {}
     for name, of_event in evidence.items():
         if of_event.own_runs:
             events_by_scope.setdefault(of_event.own_runs.scope, []).append(name)
-    lines = [f"{listed(names)} {scope}" for scope, names in events_by_scope.items()]
+    sentences = [f"{listed(names)} {scope}" for scope, names in events_by_scope.items()]
     uses_task_types = any(of_event.measured.step_rates for of_event in evidence.values())
-    if rates and rates.scope and (uses_task_types or not lines):
-        lines.append(rates.scope.replace("Scope: ", "Task types " if lines else ""))
-    return " ".join([_SCOPE, *lines]) if lines else ""
+    if rates and rates.scope and (uses_task_types or not sentences):
+        sentences.append(rates.scope.replace("Scope: ", "Task types " if sentences else ""))
+    return " ".join([_SCOPE, *sentences]) if sentences else ""
 
 
 def _dependence_in_words(event: Event) -> str | None:
+    """An event's level of dependence, or None if it comes after no other event."""
     if not event.after:
         return None
     return event.dependence.level if event.entry["dependence"] else "not assessed"
@@ -335,12 +369,17 @@ def _judged_row(judged: Judged, level: float) -> dict[str, object]:
 
 
 def _arithmetic_table(judged: list[Judged]) -> pd.DataFrame:
+    """The table `arithmetic`: each line of the calculation of each event's judged HEP."""
     rows = [(e.event.name, part, line) for e in judged for part, line in e.calculation.lines]
     return pd.DataFrame(rows, columns=["hfe", "part", "line"])
 
 
 def _sequence_table(events: list[Event], adopted: Events) -> pd.DataFrame:
-    """The joint HEP of each sequence of failures, as a cut set with just those has it."""
+    """The table `sequences`: the joint HEP of each event with the failures that it comes `after`.
+
+    It is the product of their adopted HEPs, each with its dependence. That product is raised to the
+    joint floor, but never above the HEP of the rarest event.
+    """
     rows, heps = [], {event.name: event.mean for event in adopted.events}
     for chain in (event.chain for event in events if event.after):
         product = math.prod(float(each.dependence.apply(heps[each.name])) for each in chain)

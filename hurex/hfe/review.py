@@ -1,4 +1,10 @@
-"""What a reviewer would query in an analysis."""
+"""What a reviewer would query in a task analysis.
+
+An event is rated on a profile's SPAR-H worksheets, or has a `hep` from another method. A rating
+gives each performance shaping factor (PSF) a level, which has a multiplier. A driver is the
+analyst's account of one factor: its effect, which is positive, negative or not applicable, and the
+reason. `event.entry` has an event's fields as typed.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +40,11 @@ def flags(analysis: Analysis, profile: Profile) -> Iterator[Notice]:
 
 
 def _check_use_and_dependence(event: Event) -> Iterator[Notice]:
-    """Whether the analysis leaves unsaid why the event stays as judged, or how it depends."""
+    """Yields notices if the event is held at its judged HEP with no reason, or lacks a dependence.
+
+    An event that comes `after` another needs a level of dependence. Its `chain` is the sequence of
+    failures that ends with it.
+    """
     if event.use == JUDGED and not event.entry["use_reason"]:
         yield note("use_without_reason", "It is held at its judged HEP. Say why under use_reason.")
     if event.after and not event.entry["dependence"]:
@@ -47,7 +57,11 @@ def _check_use_and_dependence(event: Event) -> Iterator[Notice]:
 
 
 def _check_recovery(recovered: Event, recovery: Event) -> Iterator[Notice]:
-    """Doubts about an event whose recovery is credited within it, and as an event of its own."""
+    """Yields doubts if credit for recovering from an event is taken twice.
+
+    `recovery` is an event of its own for the failure to recover from `recovered`. So `recovered`
+    should not credit recovery too: in its PSFs, in a positive driver, or in its steps.
+    """
     reasons = [reason for effect, reason in recovered.drivers.values() if effect == "positive"]
     if recovered.recovery_in_psf or any("recover" in reason.casefold() for reason in reasons):
         yield doubt(
@@ -93,6 +107,7 @@ def _check_worksheets(event: Event, profile: Profile) -> Iterator[Notice]:
                 worksheet=name,
             )
         elif key(event.entry[name]) != key(NOMINAL) and event.ratings[name] == NOMINAL:
+            # It is nominal by default, and not because the analyst typed that.
             yield note(
                 "worksheet_taken_as_nominal",
                 "Its steps have {worksheet} errors, but it has no {worksheet} rating, so that part "
@@ -102,7 +117,11 @@ def _check_worksheets(event: Event, profile: Profile) -> Iterator[Notice]:
 
 
 def _check_drivers(event: Event, profile: Profile) -> Iterator[Notice]:
-    """Each rating other than nominal needs a driver with a reason, and with the same direction."""
+    """Yields notes where an event's ratings and its drivers disagree, or lack a reason.
+
+    Each level other than nominal needs a driver with a reason. That driver must be negative for a
+    multiplier above 1, and positive for one below 1. Any other driver should be not applicable.
+    """
     rated_drivers = set()
     for name, rating in event.ratings.items():
         sheet = profile.worksheet(name)
@@ -112,7 +131,7 @@ def _check_drivers(event: Event, profile: Profile) -> Iterator[Notice]:
                 continue
             driver, rated = driver_for(name, factor.name), f"{name} {factor.name}={level}"
             rated_drivers.add(driver)
-            effect, reason = event.drivers.get(driver, ("", ""))
+            effect, reason = event.drivers.get(driver, ("", ""))  # Empty if it was not assessed.
             if not reason:
                 yield note(
                     "rating_without_reason",
@@ -155,9 +174,10 @@ def driver_table(events: list[Event]) -> pd.DataFrame:
 
 def comparison(events: list[Event], psa_events: list[str]) -> pd.DataFrame:
     """The events found from the steps (bottom-up) beside the PSA's own (top-down)."""
-    top_down = {key(name): name for name in psa_events}
-    rows = [
-        (e.name, "both" if top_down.pop(key(e.name), None) else "bottom-up only") for e in events
-    ]
-    rows += [(name, "top-down only") for name in top_down.values()]
+    unmatched = {key(name): name for name in psa_events}
+    rows = []
+    for event in events:
+        name_in_psa = unmatched.pop(key(event.name), None)
+        rows.append((event.name, "both" if name_in_psa else "bottom-up only"))
+    rows += [(name, "top-down only") for name in unmatched.values()]
     return pd.DataFrame(rows, columns=["hfe", "found"])

@@ -21,7 +21,11 @@ _REQUIRED = {
 
 
 def read_table_files(path: Path) -> Entries:
-    """Reads the sections from the sheets or files named after them, or else from a single table."""
+    """Reads a task analysis's sections, such as steps and events, from a file or a folder.
+
+    Each sheet or file is named after its section. A single table may have any name: it holds events
+    if it has a column `hep` and no `id`, and otherwise steps. A sheet "help" is skipped.
+    """
     entries = Entries()
     expected = frozenset(key(name) for names in FIELDS.values() for name in names)
     options = ReadOptions(
@@ -29,10 +33,10 @@ def read_table_files(path: Path) -> Entries:
     )
     files = files_in(path, entries.notices, options) if path.is_dir() else [path]
     tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
-    readable = sum(table.readable for _, table in tables)
+    readable_tables = sum(table.readable for _, table in tables)
     for title, table in tables:
         section = key(title)
-        if table.readable and readable == 1:
+        if table.readable and readable_tables == 1:
             section = "events" if table.get("hep") and not table.get("id") else "steps"
         if section in FIELDS:
             _add_section(entries, section, table)

@@ -1,4 +1,10 @@
-"""A judged HEP as the prior, and the event's own runs as the evidence."""
+"""Bayesian updating: a judged HEP as the prior, and the event's own runs as the evidence.
+
+The judged HEP is the analyst's, and the own runs are the simulator runs that include the event's
+steps. `densities.updated` takes a mixture of priors, here one with the weight 1, and gives as `law`
+the posterior on a grid; with no counts, that is the prior. A distribution's `worth` is the number
+of independent runs that it amounts to: α + β of the beta with its mean and variance.
+"""
 
 from __future__ import annotations
 
@@ -39,29 +45,40 @@ class Updated:
 
 
 def _density(judged: Distribution) -> Density:
+    """The judged HEP's distribution, in the form that `densities.updated` takes as a prior."""
     if isinstance(judged, Beta):
         return densities.beta(judged.a, judged.b)
     return densities.lognormal(judged.mean, judged.error_factor)
 
 
 def worth(judged: Distribution | None, update: Updated | None) -> float:
-    """How many runs like those observed would tell as much as is known of the event's HEP."""
+    """How many runs like those observed would tell as much as is known of the event's HEP.
+
+    After an `update`, it is the posterior's worth times the design effect, since clustered runs
+    tell less than independent ones. Otherwise it is the worth of the `judged` distribution. A HEP
+    with no distribution is certain, and so worth infinitely many runs.
+    """
     if update:
         return update.posterior.worth * update.design_effect
     return densities.updated({_density(judged): 1}).law.worth if judged else math.inf
 
 
 def update(judged: Distribution, own_runs: OwnRuns) -> Updated:
-    """Updates a judged HEP with the event's own runs, allowing for their crews and scenarios."""
+    """Updates a judged HEP with the event's own runs: posterior ∝ prior × likelihood.
+
+    The likelihood allows for differences between crews and between scenarios. To compare the runs
+    with the prior, their counts are divided by the design effect that those differences give.
+    """
     prior = _density(judged)
-    runs, prior_law = evidence.clustered(own_runs.parts), densities.updated({prior: 1}).law
-    errors, n = runs.errors / runs.design_effect, runs.n / runs.design_effect
+    runs, prior_on_grid = evidence.clustered(own_runs.parts), densities.updated({prior: 1}).law
+    effective_errors, effective_n = runs.errors / runs.design_effect, runs.n / runs.design_effect
+    log_likelihood = runs.log
     return Updated(
-        posterior=densities.updated({prior: 1}, runs.errors, runs.n, runs.log).law,
-        prior_mean=prior_law.mean,
-        prior_chance=prior_law.chance_of(errors, n),
+        posterior=densities.updated({prior: 1}, runs.errors, runs.n, log_likelihood).law,
+        prior_mean=prior_on_grid.mean,
+        prior_chance=prior_on_grid.chance_of(effective_errors, effective_n),
         design_effect=runs.design_effect,
-        judgement_share=prior_law.worth / (prior_law.worth + n),
+        judgement_share=prior_on_grid.worth / (prior_on_grid.worth + effective_n),
     )
 
 
@@ -101,6 +118,6 @@ def weight_of_judgement(update: Updated, measured: Measured) -> Iterator[Notice]
         yield routine(
             "mostly_judgement",
             "The updated HEP is still {share:.0%} judgement{reason}.",
-            share=min(update.judgement_share, 0.99),
+            share=min(update.judgement_share, 0.99),  # So that it is never rounded to 100%.
             reason="" if update.conflict else too_few,
         )

@@ -58,7 +58,11 @@ class _Reader:
     def entry(
         self, node: yaml.Node, section: str, nested: tuple[str, ...] = ()
     ) -> tuple[Entry, dict[str, yaml.Node]]:
-        """Adds a mapping to a section. Returns its entry, and the nodes under its `nested` keys."""
+        """Adds a YAML mapping as an entry of a `section`, such as "steps", with a cell per key.
+
+        The keys in `nested` hold further entries, and become no cells. It returns the entry, and
+        the node under each of those keys. A key that the section does not have is a problem.
+        """
         lines: dict[str, int] = {}
         entry, children = Entry(self.file, None, node.start_mark.line + 1, {}, lines), {}
         names = {key(name): name for name in (*FIELDS[section], *nested)}
@@ -77,7 +81,11 @@ class _Reader:
         return entry, children
 
     def steps(self, node: yaml.Node | None, parent: str) -> None:
-        """Adds a list of steps and all below them. `parent` starts their ids, as in "1.2."."""
+        """Adds a list of steps, and the steps nested in them.
+
+        `parent` is the start of their ids, such as "1.2.". A step with no id is numbered by its
+        place in the list. Step 0 is the overall goal, and the steps under it are 1, 2 and so on.
+        """
         for number, item in enumerate(self.items(node), 1):
             entry, children = self.entry(item, "steps", ("steps",))
             step_id = entry.cells["id"] = entry["id"].rstrip(".") or f"{parent}{number}"
@@ -101,6 +109,7 @@ def read_yaml(path: Path) -> Entries:
     text, reader = read_text(path), _Reader(path.name)
 
     def refusal(line: int, message: str) -> DataError:
+        """The error for a fault at this line, which the YAML parser counts from 0."""
         return DataError(
             "The file cannot be read.", [Problem.of_line(path.name, line + 1, message)]
         )
