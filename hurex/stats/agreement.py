@@ -28,10 +28,11 @@ class Agreement(NamedTuple):
 
 
 def agreement(counts: np.ndarray, level: float) -> Agreement:
-    """Cohen's kappa with its limits, which allow for differences between runs.
+    """Cohen's kappa with limits at the confidence `level`, allowing for differences between runs.
 
     `counts` is (runs, 4): the steps that both, only the first, only the second and neither marked
-    as errors. With no error at all, or no success, agreement cannot be told from chance.
+    as errors. With no error at all, or no success, agreement cannot be told from chance, and kappa
+    is NaN. The limits come from the counts divided by the design effect.
     """
     from statsmodels.stats.inter_rater import cohens_kappa
 
@@ -49,18 +50,21 @@ def agreement(counts: np.ndarray, level: float) -> Agreement:
 
 
 def _design_effect(counts: np.ndarray, independent: float, level: float) -> float:
-    """The larger of the disagreements' design effect, and kappa's own by the jackknife over runs.
+    """The factor by which differences between runs inflate the variance of kappa.
 
-    `independent` is kappa's variance if all steps were independent.
+    It is the larger of two: the design effect of the rate of disagreement, and kappa's
+    delete-one-run jackknife variance over `independent`, times (t / z)². The second is at most the
+    mean steps in a run. `independent` is kappa's variance if all steps were independent. `counts`
+    is (runs, 4): the steps that both, only the first, only the second and neither marked as errors.
     """
-    runs, unnamed = len(counts), np.full(len(counts), -1)
-    differing = Counts(
+    runs, not_recorded = len(counts), np.full(len(counts), -1)
+    disagreements = Counts(
         figure=np.zeros(runs, int),
         errors=counts[:, 1:3].sum(axis=1),
         n=counts.sum(axis=1),
-        structure=Structure(unnamed, np.arange(runs), unnamed),
+        structure=Structure(crew=not_recorded, record=np.arange(runs), scenario=not_recorded),
     )
-    effect = float(design_effects(differing, 1, level).design_effect[0])
+    effect = float(design_effects(disagreements, 1, level).design_effect[0])
     if runs < MIN_CREWS or not independent > 0:
         return effect
     # κ = 2 (a d - b c) / ((a + b)(b + d) + (a + c)(c + d)), without each run in turn.
@@ -75,10 +79,12 @@ def _design_effect(counts: np.ndarray, independent: float, level: float) -> floa
 
 
 def _limits(total: np.ndarray, level: float) -> tuple[float, float]:
-    """Donner and Eliasziw's (1992): the κ whose χ² against these counts is at most z².
+    """Donner and Eliasziw's (1992) limits: the range of κ whose χ² against `total` is at most z².
 
-    With p the share of errors and q = 1 - p, both, one and neither mark a step with the chances
-    p² + pqκ, 2pq (1 - κ) and q² + pqκ. Unlike ± z se, this holds with few errors.
+    `total` has the steps that both, only the first, only the second and neither marked as errors.
+    With p the share of errors and q = 1 - p, both, one and neither mark a step with the chances p²
+    + pqκ, 2pq (1 - κ) and q² + pqκ. Unlike ± z se, this holds with few errors. κ is searched on a
+    grid.
     """
     both, first, second, neither = total
     n, observed = total.sum(), np.array([both, first + second, neither])

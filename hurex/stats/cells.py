@@ -1,4 +1,16 @@
-"""Applying the opportunity rule to outcome counts. Every analysis starts here."""
+"""Applying the opportunity rule to outcome counts. Every analysis starts here.
+
+A cell is a task type with an error mode: EOO (omission), EOC (commission), timing, or ANY (an error
+of any mode). The opportunity rule says which outcomes are a mode's errors and which are its
+opportunities; for example, an omitted task is no opportunity for EOC.
+
+`counts` is a table of performances, with the columns `task_type`, `outcome`, `count` and
+`modes_apart`. `modes_apart` is false if the row's source of data records only that an error
+occurred, and not its mode.
+
+Of a task type, `modes` are the error modes that get a HEP of their own. `has_opportunities` is
+false for acts that answer no instruction, which are counted but have no HEP.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +46,7 @@ class Counted:
     notices: Sequence[Notice] = ()
     """What was left out of the counts, and doubts about how the runs were collected."""
     scope: str = ""
+    """A sentence on which crews and scenarios the counts cover."""
     options: Mapping[str, object] = field(default_factory=dict)
     """The filters and the scope, as in `Result`."""
 
@@ -43,7 +56,7 @@ class Counted:
         return bool(self.counts.synthetic.any())
 
     def annotate(self, result: _Result) -> _Result:
-        """The result with these counts' scope, options, notices and mark as synthetic."""
+        """The result with these counts' scope, options and notices, and marked if synthetic."""
         result = replace(result, scope=self.scope, options={**self.options, **result.options})
         result = result.noting(self.notices)
         return result.marked(self.synthetic or result.synthetic)
@@ -73,33 +86,46 @@ class Tails(NamedTuple):
 
 
 def tails(level: float) -> Tails:
-    """The two percentiles that bound an interval."""
+    """The two percentiles that bound an interval of this confidence level: 0.05, 0.95 for 90%."""
     share = coverage(level)
     return Tails(round((1 - share) / 2, 14), round((1 + share) / 2, 14))
 
 
 def cell_keys(counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None) -> list[Cell]:
-    """The task types and modes to report: `mode`, or those that the data tells apart."""
+    """The cells to report for `tasks`: those of `mode`, or if it is None, those the data supports.
+
+    Data that records error modes supports a cell for each mode, and other data only the cell ANY.
+    """
     if mode:
-        keys = [
-            Cell(t, mode) for t in tasks if mode in t.modes or (mode == ANY and t.has_opportunities)
-        ]
-        if not keys:
-            valid = ", ".join(dict.fromkeys(m for task in tasks for m in task.modes))
-            raise UsageError(f"{mode} cannot occur in the chosen task types, which have: {valid}.")
-        return keys
-    lumped = set(counts.task_type[~counts.modes_apart].unique())
-    apart = set(counts.task_type[counts.modes_apart].unique())
-    keys = []
+        return _cells_of_mode(tasks, mode)
+    recorded_without_modes = set(counts.task_type[~counts.modes_apart].unique())
+    recorded_with_modes = set(counts.task_type[counts.modes_apart].unique())
+    no_data_has_modes = bool(recorded_without_modes) and not recorded_with_modes
+    cells = []
     for task in tasks:
         if task.modes == (ANY,) or not task.has_opportunities:
-            modes = task.modes
-        elif task.name in lumped:
-            modes = (*task.modes, ANY) if task.name in apart else (ANY,)
+            modes = task.modes  # these do not depend on the data
+        elif task.name in recorded_without_modes and task.name in recorded_with_modes:
+            modes = (*task.modes, ANY)
+        elif task.name in recorded_without_modes or no_data_has_modes:
+            modes = (ANY,)
         else:
-            modes = task.modes if apart or not lumped else (ANY,)
-        keys += [Cell(task, each) for each in modes]
-    return keys
+            modes = task.modes
+        cells += [Cell(task, each) for each in modes]
+    return cells
+
+
+def _cells_of_mode(tasks: Sequence[TaskType], mode: str) -> list[Cell]:
+    """A cell for each of `tasks` in which the error `mode` can occur. There must be one."""
+    cells = [
+        Cell(task, mode)
+        for task in tasks
+        if mode in task.modes or (mode == ANY and task.has_opportunities)
+    ]
+    if not cells:
+        valid = ", ".join(dict.fromkeys(each for task in tasks for each in task.modes))
+        raise UsageError(f"{mode} cannot occur in the chosen task types, which have: {valid}.")
+    return cells
 
 
 def _is_in(column: pd.Categorical, values: Collection[str]) -> np.ndarray:
@@ -109,22 +135,23 @@ def _is_in(column: pd.Categorical, values: Collection[str]) -> np.ndarray:
 
 
 def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: str) -> CellRows:
-    """Which rows are opportunities in one mode, and their errors, opportunities and successes.
+    """The rows of `counts` that are opportunities for an error `mode` in these task types.
 
-    A source that does not tell modes apart says nothing about any one of them, so neither its
-    errors nor its successes count there.
+    Each comes with its number of errors, opportunities and successes. Rows from a source that does
+    not record modes count only towards ANY. Their successes are left out of the other modes along
+    with their errors, or those HEPs would be too low.
     """
-    errors, opportunities = rule(mode)
+    error_outcomes, opportunity_outcomes = rule(mode)
     tasks = [task] if isinstance(task, TaskType) else task
     rows = np.flatnonzero(_is_in(counts["task_type"].array, [each.name for each in tasks]))
     if not len(rows):  # as for most task types of a young store
         return CellRows(rows, *np.zeros((3, 0), np.int64))
-    usable = _is_in(counts["outcome"].array[rows], opportunities)
+    usable = _is_in(counts["outcome"].array[rows], opportunity_outcomes)
     if mode != ANY and all(each.has_opportunities for each in tasks):
         usable &= counts["modes_apart"].to_numpy()[rows]
     rows = rows[usable]
     outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
-    failed = _is_in(outcome, errors)
+    failed = _is_in(outcome, error_outcomes)
     if COUNTED in counts:
         failed = failed & counts[COUNTED].to_numpy()[rows]
     return CellRows(
@@ -152,7 +179,7 @@ def tallied(counts: pd.DataFrame, cells: Sequence[CellRows]) -> pd.DataFrame:
 
 
 def mixed_sources_notice(counts: pd.DataFrame, keys: Sequence[Cell]) -> list[Notice]:
-    """A note, if a cell of one error mode leaves out sources that do not tell modes apart."""
+    """A note, if any of the cells `keys` must leave out counts whose source records no modes."""
     if counts.modes_apart.all() or all(
         mode == ANY or not task.has_opportunities for task, mode in keys
     ):
@@ -178,7 +205,7 @@ def level_text(value: object) -> str:
 
 
 def cell_subjects(table: pd.DataFrame, taxonomy: Taxonomy) -> list[str] | None:
-    """What notices call the cell of each row; None if the table has no cells."""
+    """Each row's cell as `cell_subject` names it; None if the table's rows are not cells."""
     if not {"task_type", "error_mode"} <= set(table):
         return None
     cells = zip(table.task_type, table.error_mode, strict=True)
@@ -186,5 +213,5 @@ def cell_subjects(table: pd.DataFrame, taxonomy: Taxonomy) -> list[str] | None:
 
 
 def cell_subject(task_label: str, mode: str) -> str:
-    """A cell as the subject of a notice."""
+    """A cell's name at the start of a notice, such as "Directing manipulation (EOO)"."""
     return f"{task_label} ({mode})"

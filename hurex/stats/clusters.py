@@ -1,6 +1,10 @@
 """Design effects: how much less counts say than they seem to, as crews, runs and scenarios differ.
 
-All figures are worked at once. An array is (rows,), (clusters,) or (figures,), as its source says.
+A design effect is the variance of an error rate over its binomial variance. A figure is one rate to
+be estimated, such as one row of a table of HEPs. All figures are worked at once, and `size` is
+their number. A cluster is a crew, a record (one run) or a scenario, given as an integer code for
+each row of counts; -1 means that the row names none. `n` and N are opportunities, E is errors, and
+`level` is the confidence level. docs/methods/heps.md describes the method.
 """
 
 from __future__ import annotations
@@ -49,6 +53,7 @@ class DesignEffects(NamedTuple):
     design_effect: np.ndarray
     clusters: np.ndarray
     clustered_by: np.ndarray
+    """The kind of those clusters: `CREW`, `RECORD`, `SCENARIO`, or "" if there are none."""
     unclustered: np.ndarray
     """Opportunities that have neither a crew nor a record."""
     scenarios: np.ndarray
@@ -57,8 +62,10 @@ class DesignEffects(NamedTuple):
 class _Clusters:
     """The counts summed by one kind of cluster, within each of `size` figures.
 
-    Rows whose cluster is -1 are left out. `figure`, `errors`, `n` and `share` are (clusters,).
-    `number`, `all_n`, `rate`, `effective` and the properties are (figures,).
+    `named` marks the rows that have a cluster, and `of_row` is the cluster of each of those rows.
+    For each cluster there are its `figure`, `errors`, `n`, and `share` of its figure's
+    opportunities. For each figure there are the `number` of clusters, their opportunities `all_n`,
+    their error `rate`, their `effective` number 1 / Σ share², and the properties.
     """
 
     def __init__(self, counts: Counts, cluster: np.ndarray, size: int) -> None:
@@ -83,7 +90,7 @@ class _Clusters:
 
     @property
     def varies(self) -> np.ndarray:
-        """Whether there is any scatter to see."""
+        """Whether scatter can be measured: there are several clusters, and 0 < rate < 1."""
         return np.asarray((self.number > 1) & (self.binomial > 0))
 
     @property
@@ -94,7 +101,12 @@ class _Clusters:
 
     @cached_property
     def jackknife_ratio(self) -> np.ndarray:
-        """The jackknife variance of the errors, over the binomial one."""
+        """The delete-one-cluster jackknife variance of the errors, over their binomial variance.
+
+            variance = (k - 1) / k Σ ((errors - n rate) / (1 - share))²,  over the k clusters
+
+        The ratio is 0 for a figure whose scatter cannot be measured.
+        """
         left_out = (self.errors - self.n * self.rate[self.figure]) / (1 - self.share).clip(1e-12)
         variance = self.total(left_out**2) * (1 - 1 / self.number.clip(1))
         jackknife_ratio = np.divide(
@@ -103,7 +115,7 @@ class _Clusters:
         return np.asarray(jackknife_ratio)
 
     def capped(self, effect: np.ndarray) -> np.ndarray:
-        """The design effect, from 1 up to that which leaves each cluster one opportunity."""
+        """`effect`, kept between 1 and the value at which a cluster counts as one opportunity."""
         most = np.maximum(self.all_n / self.effective, 1)
         return np.where(self.number > 1, effect.clip(1, most), 1)
 
@@ -121,61 +133,102 @@ class _Clusters:
 def _variance_component(
     counts: Counts, cluster: np.ndarray, other: np.ndarray, size: int, prior: np.ndarray
 ) -> VarianceComponent:
-    """What `cluster` adds to the variance of the log odds, beyond the scatter between `other`s.
+    """What one kind of cluster adds to the variance of the log odds, beyond another kind's scatter.
 
-    Both are each row's code, such as its scenario and its crew. `prior` is that of τ, the sd of the
-    clusters' log odds. With W a cluster's share of the opportunities, they add τ² ΣW². The
-    `other`s' scatter has some of that already: none if each has the same mix of clusters, and all
-    if each has its own.
+    `cluster` and `other` are each row's codes: for example its scenario, and its crew, whose
+    scatter is allowed for already. The clusters add load τ², where τ is the sd of their log odds.
+    The result has that load and τ's posterior, for which `prior` has the log prior weights.
     """
     clusters = _Clusters(counts, cluster, size)
     counts, other = counts.at(clusters.named), other[clusters.named]
     # Rows with no `other` stay together, as one more of them.
     others = _Clusters(counts, other + 1, size)
-    cell, in_cluster, in_other = pairs(clusters.of_row, others.of_row)
-    errors, n = np.bincount(cell, counts.errors), np.bincount(cell, counts.n)
-    figure = clusters.figure[in_cluster]
+    of_row, in_cluster, in_other = pairs(clusters.of_row, others.of_row)
+    errors, n = np.bincount(of_row, counts.errors), np.bincount(of_row, counts.n)
+    crossings = _Crossings(clusters.figure[in_cluster], in_cluster, in_other, errors, n)
+    weights = _posterior_of_spread(clusters, _dispersion_within(clusters, crossings), prior)
+    return VarianceComponent(weights, _load(clusters, others, crossings), _skew(clusters))
 
-    # The scatter of those cells within clusters is what the clusters would show if they were alike.
-    rate, part = (
-        (clusters.errors / clusters.n.clip(1))[in_cluster],
-        n / clusters.n.clip(1)[in_cluster],
-    )
-    scatter = (errors - n * rate) ** 2 / (1 - part).clip(1e-12)
-    scatter = np.bincount(figure, np.where(part < 1, scatter, n * rate * (1 - rate)), size)
-    base = np.divide(scatter, clusters.binomial, out=np.ones(size), where=clusters.varies).clip(1)
+
+class _Crossings(NamedTuple):
+    """The counts summed by two kinds of cluster at once, such as each crew in each scenario.
+
+    Each array is (crossings,). `cluster` and `other` index the clusters of the two kinds.
+    """
+
+    figure: np.ndarray
+    cluster: np.ndarray
+    other: np.ndarray
+    errors: np.ndarray
+    n: np.ndarray
+
+
+def _dispersion_within(clusters: _Clusters, crossings: _Crossings) -> np.ndarray:
+    """For each figure, the crossings' scatter within clusters over the binomial one; at least 1.
+
+    The clusters would show this much scatter even if they were alike.
+    """
+    errors, n = crossings.errors, crossings.n
+    cluster_rate = (clusters.errors / clusters.n.clip(1))[crossings.cluster]
+    share_of_cluster = n / clusters.n.clip(1)[crossings.cluster]
+    squares = (errors - n * cluster_rate) ** 2 / (1 - share_of_cluster).clip(1e-12)
+    # A crossing that is all of its cluster has no residual, so it gets its binomial variance.
+    squares = np.where(share_of_cluster < 1, squares, n * cluster_rate * (1 - cluster_rate))
+    scatter = np.bincount(crossings.figure, squares, clusters.size)
+    ones = np.ones(clusters.size)
+    return np.divide(scatter, clusters.binomial, out=ones, where=clusters.varies).clip(1)
+
+
+def _posterior_of_spread(clusters: _Clusters, base: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Each figure's posterior weights for τ, the sd of the clusters' log odds, on a grid of τ.
+
+    With W a cluster's share of the opportunities, the evidence is the scatter between clusters:
+
+        observed = Σ (errors - n p)² / (1 - W) / (N p (1 - p))
+        gain = N p (1 - p) Σ W² (1 - 2 W + ΣW²) / (1 - W)
+
+    Unlike the jackknife's, this scatter has the mean `base` + gain τ² at unequal sizes too. `prior`
+    has the grid's log prior weights.
+    """
+    share, share_of_rest = clusters.share, (1 - clusters.share).clip(1e-12)
+    residual = clusters.errors - clusters.n * clusters.rate[clusters.figure]
+    scatter = clusters.total(residual**2 / share_of_rest)
+    zeros = np.zeros(clusters.size)
+    observed = np.divide(scatter, clusters.binomial, out=zeros, where=clusters.varies)
     df = np.where(clusters.varies, clusters.effective - 1, 0)
-    # Unlike the jackknife's, this scatter has the mean base + gain τ² at unequal sizes too.
-    share_of_others = (1 - clusters.share).clip(1e-12)
-    between = clusters.total(
-        (clusters.errors - clusters.n * clusters.rate[clusters.figure]) ** 2 / share_of_others
-    )
-    observed = np.divide(between, clusters.binomial, out=np.zeros(size), where=clusters.varies)
-    moved = (
-        clusters.share**2
-        * (1 - 2 * clusters.share + 1 / clusters.effective[clusters.figure])
-        / share_of_others
-    )
-    weights = spread.posterior(
-        observed, df, base, clusters.information * clusters.total(moved), prior
-    )
+    sum_of_squared_shares = 1 / clusters.effective[clusters.figure]
+    gain_terms = share**2 * (1 - 2 * share + sum_of_squared_shares) / share_of_rest
+    gain = clusters.information * clusters.total(gain_terms)
+    return spread.posterior(observed, df, base, gain, prior)
 
-    # Σ (w - v W)² / (1 - Σv²), for the shares w of cells and v of others, with empty cells too.
-    share, even = (
-        n / clusters.all_n.clip(1)[figure],
-        others.share[in_other] * clusters.share[in_cluster],
-    )
+
+def _load(clusters: _Clusters, others: _Clusters, crossings: _Crossings) -> np.ndarray:
+    """For each figure, the multiple of τ² that `clusters` add beyond the scatter of `others`.
+
+    With W, v and w the shares of the opportunities in a cluster, an other and their crossing:
+
+        load = ΣW² - Σ (w - v W)² / (1 - Σv²)
+
+    The second term is what the others' scatter holds already. It is 0 if every crew, say, has the
+    same mix of scenarios, and cancels the first if each crew has scenarios of its own.
+    """
+    w = crossings.n / clusters.all_n.clip(1)[crossings.figure]
+    w_if_same_mix = others.share[crossings.other] * clusters.share[crossings.cluster]
+    # Empty crossings count too, so Σ (w - v W)² is expanded to Σv² ΣW² + Σ w (w - 2 v W).
     if_all_empty = 1 / (clusters.effective * others.effective)
-    uneven = if_all_empty + np.bincount(figure, share * (share - 2 * even), size)
-    contained = uneven / (1 - 1 / others.effective).clip(1e-9)
-    load = (1 / clusters.effective - np.where(others.number > 1, contained, 0)).clip(0)
-    return VarianceComponent(
-        weights, np.where((clusters.number > 1) & (load > 1e-12), load, 0), _skew(clusters)
-    )
+    terms = w * (w - 2 * w_if_same_mix)
+    imbalance = if_all_empty + np.bincount(crossings.figure, terms, clusters.size)
+    already_held = imbalance / (1 - 1 / others.effective).clip(1e-9)
+    load = (1 / clusters.effective - np.where(others.number > 1, already_held, 0)).clip(0)
+    return np.where((clusters.number > 1) & (load > 1e-12), load, 0)
 
 
 def _skew(clusters: _Clusters) -> np.ndarray:
-    """(figures, SPREADS): 1 - 2 p at the rate where most errors occur, which is p (1 + τ²)."""
+    """The weight, from 0 to 1, of the correction for skewed cluster rates: (figures, SPREADS).
+
+    It is 1 - 2 p, taken at the rate where most errors occur, p (1 + τ²), for each τ in `SPREADS`.
+    So the correction is full for rare errors, and vanishes at a rate of one half.
+    """
     rate = np.minimum(clusters.rate, 1 - clusters.rate)[:, None] * (1 + spread.SPREADS**2)
     # The term is an expansion in 1 / clusters. With two or three, the prior has to do.
     enough = np.clip((clusters.effective - _FEW_CLUSTERS) / 2, 0, 1)
@@ -190,10 +243,11 @@ def _widened_for(
     level: float,
     prior: np.ndarray = spread.OF_CREWS,
 ) -> np.ndarray:
-    """The design `effect`, which allows for the `other`s, widened for `cluster`.
+    """Each figure's design `effect`, widened for one more kind of cluster, such as scenarios.
 
-    `cluster` and `other` are each row's codes. A figure with fewer than two clusters keeps its
-    effect.
+    `cluster` is each row's code of the new kind, and `other` its code of the kind that `effect`
+    allows for already. `prior` has the log prior weights for the sd of the new clusters' log odds.
+    A figure with fewer than two such clusters keeps its effect.
     """
     if (cluster < 0).all():
         return effect
@@ -201,23 +255,28 @@ def _widened_for(
     several = clusters.number > 1
     if not several.any():
         return effect
+    # Only the figures with several clusters are worked, renumbered from 0 up.
     rows = several[counts.figure]
     selected = counts.at(rows)
-    renumbered = (several.cumsum() - 1)[selected.figure]
+    new_number_of_figure = several.cumsum() - 1
+    renumbered = new_number_of_figure[selected.figure]
     selected = Counts(renumbered, selected.errors, selected.n, selected.structure)
     component = _variance_component(selected, cluster[rows], other[rows], int(several.sum()), prior)
     wider = effect.copy()
     information = clusters.information[several]
-    wider[several] = information * spread.widened(effect[several] / information, component, level)
+    log_odds_variance = effect[several] / information
+    wider[several] = information * spread.widened(log_odds_variance, component, level)
     return np.asarray(np.maximum(effect, clusters.capped(wider)))
 
 
 def _scaled_to_named_share(
     effect: np.ndarray, without: np.ndarray | float, named_share: np.ndarray
 ) -> np.ndarray:
-    """`effect` where at least half of the counts name their cluster, falling to `without` at none.
+    """The design effect, scaled back where few of the opportunities name their cluster.
 
-    Unnamed counts came from clusters too, but a few named ones cannot speak for many more.
+    `named_share` is the share that do. From one half up the result is `effect`. Below that it falls
+    linearly to `without`, the design effect that ignores these clusters. The other opportunities
+    came from clusters too, but a few named ones cannot speak for many more.
     """
     return np.asarray(without + (effect - without) * np.minimum(1, 2 * named_share))
 
@@ -238,19 +297,22 @@ def scenario_component(counts: Counts, size: int) -> VarianceComponent:
 def unshared_by_crews(counts: Counts, size: int) -> np.ndarray:
     """The share of the scenarios' variance that the crews' scatter does not hold already."""
     scenarios = _Clusters(counts, counts.structure.scenario, size)
+    # Scenarios add load τ² beyond the crews' scatter, out of τ² / effective in all.
     return np.asarray(scenario_component(counts, size).load * scenarios.effective)
 
 
 def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     """The design effects of `size` figures, for intervals of this `level`.
 
-    The main clusters are the crews, or the records where crews are few. Enough of them give the
-    effect by their own scatter, and fewer by way of a prior. It is then widened for those few
-    crews, and for scenarios.
+    A figure's main clusters are its crews, or its records if it has effectively three crews or
+    fewer. Enough main clusters give the effect by their own scatter, and fewer by way of a prior.
+    The effect is then widened for crews that were too few to be the main clusters, and for
+    scenarios.
     """
-    structure, unnamed = counts.structure, np.full(len(counts.n), -1)
+    structure, no_cluster = counts.structure, np.full(len(counts.n), -1)
     all_n = np.bincount(counts.figure, counts.n, size)
-    if (structure.by_crew() < 0).all() and (structure.scenario < 0).all():
+    no_crew_or_record = (structure.by_crew() < 0).all()
+    if no_crew_or_record and (structure.scenario < 0).all():
         zeros = np.zeros(size, int)
         return DesignEffects(np.ones(size), zeros, np.full(size, ""), all_n, zeros)
     crews = _Clusters(counts, structure.crew, size)
@@ -259,17 +321,19 @@ def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     main = _Clusters(counts, main_cluster, size)
     enough = main.effective > _FEW_CLUSTERS
     effect = np.where(enough, main.korn_graubard_effect(level), 1)
-    few_main = np.where(enough[counts.figure], -1, main_cluster)
-    effect = _widened_for(effect, counts, few_main, unnamed, level)
-    few_crews = np.where(by_crew[counts.figure], -1, structure.crew)
-    effect = _widened_for(effect, counts, few_crews, main_cluster, level)
+    # Setting a figure's codes to -1 exempts it from that widening.
+    main_where_few = np.where(enough[counts.figure], -1, main_cluster)
+    effect = _widened_for(effect, counts, main_where_few, no_cluster, level)
+    crew_where_few = np.where(by_crew[counts.figure], -1, structure.crew)
+    effect = _widened_for(effect, counts, crew_where_few, main_cluster, level)
     effect = _scaled_to_named_share(effect, 1, main.all_n / all_n.clip(1))
 
     scenarios = _Clusters(counts, structure.scenario, size)
     wider = _widened_for(
         effect, counts, structure.scenario, main_cluster, level, spread.OF_SCENARIOS
     )
-    by_crew |= (crews.number > 1) & (main.number == crews.number)
+    one_record_per_crew = (crews.number > 1) & (main.number == crews.number)
+    by_crew |= one_record_per_crew  # such clusters are reported as crews
     only_scenarios = (main.number < 2) & (scenarios.number > 1)
     return DesignEffects(
         design_effect=_scaled_to_named_share(wider, effect, scenarios.all_n / all_n.clip(1)),

@@ -1,4 +1,13 @@
-"""Which task types and mode each line of a table of HEPs stands for, and its counts."""
+"""Which task types and mode each line of a table of HEPs stands for, and its counts.
+
+A line is one task type, or several pooled, with one error mode: for example "Directing
+manipulation, EOO". It gives one row of the table, or one row for each group if the table is split
+by attributes.
+
+The modes are EOO (omission), EOC (commission), timing and ANY (an error of any mode). EOC can be
+split into kinds, such as wrong device. `counts` has the number of performances by task type and
+outcome. A task type without opportunities is an act that answers no instruction, so has no HEP.
+"""
 
 from __future__ import annotations
 
@@ -22,17 +31,27 @@ class Line:
     """The task types and the mode behind one row, or one row for each group."""
 
     activity: str | None
+    """The cognitive activity; None if the line pools all activities, or the task type has none."""
     label: str
+    """The task type's name, or `POOLED`."""
     mode: str
-    whole: str
-    """The mode that `mode` is, or is a kind of."""
+    parent_mode: str
+    """EOC if `mode` is a kind of EOC, and otherwise `mode` itself."""
     has_opportunities: bool
     tasks: tuple[TaskType, ...]
+
+    @property
+    def is_kind_of_eoc(self) -> bool:
+        """Whether the line has one part of the errors of commission, such as wrong device."""
+        return self.mode != self.parent_mode
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """What some rows of counts add to one mode, and where they came from. Each array is (rows,)."""
+    """Some rows' errors, opportunities `n` and successes for one mode. Each array is (rows,).
+
+    `structure` has each row's crew, run and scenario.
+    """
 
     errors: np.ndarray
     n: np.ndarray
@@ -68,9 +87,7 @@ class Grouping(NamedTuple):
 def parts_of(
     counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str
 ) -> tuple[np.ndarray, Parts]:
-    """The indexes of the rows that are opportunities for these task types and mode, and their
-    counts.
-    """
+    """The indexes of the rows that are opportunities for `mode` in `tasks`, and their counts."""
     cell = cell_rows(counts, tasks, mode)
     return cell.rows, Parts(
         errors=cell.errors,
@@ -89,58 +106,68 @@ def lines_for(
     by_activity: bool = False,
     detail: bool = False,
 ) -> list[Line]:
-    """The lines of a table of HEPs, in order.
+    """The lines of a table of HEPs for `tasks`, in order.
 
-    `pool` adds the task types together, and `by_activity` those of each cognitive activity. A
-    pooled line has exactly the task types that can have its mode. `detail` splits EOC into its
-    kinds.
+    `mode` is one error mode or kind of EOC, or None for all modes that `counts` supports. `pool`
+    adds the task types together, and `by_activity` adds those of each cognitive activity. A pooled
+    line has exactly the task types that can have its mode. `detail` splits EOC into its kinds.
     """
-    kind = mode if mode in EOC_KINDS else None
-    keys = cell_keys(counts, tasks, EOC if kind else mode)
+    only_kind = mode if mode in EOC_KINDS else None
+    cells = cell_keys(counts, tasks, EOC if only_kind else mode)
     pooled = pool or by_activity
-    if pooled and any(each == ANY and task.has_opportunities for task, each in keys):
-        # Any error can occur in every task type, whether or not its sources tell modes apart.
-        keys += [
-            Cell(task, ANY) for task in tasks if task.has_opportunities and (task, ANY) not in keys
-        ]
-        activities = [task.activity for task in tasks]
-        keys.sort(
-            key=lambda cell: (
-                activities.index(cell.task.activity) if by_activity else 0,
-                not cell.task.has_opportunities,
-                cell.mode == ANY,
-            )
-        )
-    members: dict[tuple[str | None, str, str, bool], list[TaskType]] = {}
-    for task, whole in keys:
+    if pooled and any(cell.mode == ANY and cell.task.has_opportunities for cell in cells):
+        cells = _with_any_for_every_task(cells, tasks, by_activity)
+    tasks_of_line: dict[tuple[str | None, str, str, bool], list[TaskType]] = {}
+    for task, parent_mode in cells:
         activity = task.activity if by_activity or not pool else None
         # Acts without opportunities cannot be pooled with the rest.
         label = POOLED if pooled and task.has_opportunities else task.name
-        members.setdefault((activity, label, whole, task.has_opportunities), []).append(task)
+        key = (activity, label, parent_mode, task.has_opportunities)
+        tasks_of_line.setdefault(key, []).append(task)
     lines = []
-    for (activity, label, whole, rated), line_tasks in members.items():
-        split = whole == EOC and (detail or kind)
-        for part in _commission_kinds(counts, line_tasks, kind) if split else [whole]:
-            able = [
-                task for task in line_tasks if part not in EOC_KINDS or part in task.error_modes
-            ]
+    for (activity, label, parent_mode, has_opportunities), line_tasks in tasks_of_line.items():
+        modes = [parent_mode]
+        if parent_mode == EOC and (detail or only_kind):
+            modes = _commission_kinds(counts, line_tasks, only_kind)
+        for line_mode in modes:
+            tasks_with_mode = tuple(
+                task
+                for task in line_tasks
+                if line_mode not in EOC_KINDS or line_mode in task.error_modes
+            )
             lines.append(
-                Line(
-                    activity,
-                    label,
-                    mode=part,
-                    whole=whole,
-                    has_opportunities=rated,
-                    tasks=tuple(able),
-                )
+                Line(activity, label, line_mode, parent_mode, has_opportunities, tasks_with_mode)
             )
     return lines
 
 
-def _commission_kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
-    """The modes into which these task types' EOC is split, or just the kind `only`.
+def _with_any_for_every_task(
+    cells: list[Cell], tasks: Sequence[TaskType], by_activity: bool
+) -> list[Cell]:
+    """`cells` plus the mode ANY for each task type, so that a pooled ANY line covers them all.
 
-    With no kinds or no errors, it stays whole.
+    They are sorted by cognitive activity if `by_activity`. Then come the specific modes, ANY, and
+    last the task types without opportunities.
+    """
+    missing = [
+        Cell(task, ANY) for task in tasks if task.has_opportunities and (task, ANY) not in cells
+    ]
+    activities = [task.activity for task in tasks]
+    return sorted(
+        cells + missing,
+        key=lambda cell: (
+            activities.index(cell.task.activity) if by_activity else 0,
+            not cell.task.has_opportunities,
+            cell.mode == ANY,
+        ),
+    )
+
+
+def _commission_kinds(counts: pd.DataFrame, tasks: list[TaskType], only: str | None) -> list[str]:
+    """The modes of the lines that take the place of these task types' EOC line.
+
+    They are the kinds of EOC that `tasks` can have, then `UNSPECIFIED` for errors recorded as plain
+    EOC. With no kinds or no errors, EOC is not split. `only` asks for a single kind instead.
     """
     kinds = [kind for kind in EOC_KINDS if any(kind in task.error_modes for task in tasks)]
     if only:

@@ -1,4 +1,10 @@
-"""Do crews, or other groups, differ by more than chance, given the tasks that each one had?"""
+"""Do crews, or other groups, differ by more than chance, given the tasks that each one had?
+
+Groups are the levels of the column that is tested. They are compared within strata, such as task
+types. In a `Counts`, `figure` is each row's group, `n` its opportunities, and `structure` its crew,
+record (run) and scenario as integer codes, with -1 for not recorded. `pairs(a, b)` numbers the
+distinct pairs of two codes, and gives each row's pair, then each pair's a and b.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,16 @@ from hurex.stats import MIN_CREWS
 from hurex.stats.cells import level_text, tails
 from hurex.stats.clusters import Counts
 from hurex.stats.hep_rows import Line, parts_of
-from hurex.stats.structure import CREW, SETTING, codes_of, distinct, either, pairs, setting_noun
+from hurex.stats.structure import (
+    CREW,
+    SETTING,
+    Structure,
+    codes_of,
+    distinct,
+    either,
+    pairs,
+    setting_noun,
+)
 
 ALPHA = 0.05
 """The chance of a false alarm, over all the modes tested for one identifier."""
@@ -47,16 +62,20 @@ class _Expectation:
 def _expectation(counts: Counts, stratum: np.ndarray) -> _Expectation:
     """The hypergeometric moments of the groups' errors, given each stratum's total.
 
-    `counts.figure` is each row's group.
+    `counts.figure` is each row's group, and `stratum` each row's stratum.
     """
     from scipy.sparse import csr_array
 
     errors, n = (np.bincount(stratum, each) for each in (counts.errors, counts.n))
+    # With s a group's share of a stratum's opportunities, its errors there have the variance
+    # weight s (1 - s), and two groups' errors have the covariance -weight s s'.
     weight = errors * (n - errors) / np.clip(n - 1, 1, None)
-    share = csr_array((counts.n / n[stratum], (counts.figure, stratum)))
+    share = csr_array((counts.n / n[stratum], (counts.figure, stratum)))  # (groups, strata)
     variance = np.asarray((share - share.multiply(share)) @ weight)
     variance[variance < 1e-9] = 0
     scale = np.divide(1, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0)
+    # Off its diagonal, scaled @ scaled.T is minus the groups' correlations. Its sum of squares
+    # equals that of scaled.T @ scaled.
     scaled = share.multiply(np.sqrt(weight)).multiply(scale[:, None]).tocsr()
     diagonal = scaled.multiply(scaled).sum(axis=1)
     overlap = ((scaled.T @ scaled).data ** 2).sum() - (diagonal**2).sum()
@@ -68,35 +87,44 @@ def _dispersion(
 ) -> tuple[float, float]:
     """How much more than binomially the units vary within groups, and its degrees of freedom.
 
-    `unit` is each row's crew, run or scenario, and `expected` its errors if all groups are alike. A
-    dispersion of 1 is taken as known, with infinite degrees of freedom.
+        dispersion = Σ (errors - mean)² / Σ binomial variance,  over the units of each group
+
+    A unit's mean is its share of its group's errors, in proportion to what it is `expected` to have
+    if all groups are alike. `expected`, `stratum` and `unit` (a crew, run or scenario, or -1) are
+    (rows,). A dispersion of 1 or less is given as exactly 1, with infinite degrees of freedom.
     """
-    named = unit >= 0
-    member, group, _ = pairs(counts.figure[named], unit[named])
+    has_unit = unit >= 0
+    unit_of_row, group_of_unit, _ = pairs(counts.figure[has_unit], unit[has_unit])
     errors, n, unit_expected = (
-        np.bincount(member, v[named]) for v in (counts.errors, counts.n, expected)
+        np.bincount(unit_of_row, values[has_unit]) for values in (counts.errors, counts.n, expected)
     )
-    share = unit_expected / np.bincount(group, unit_expected).clip(1e-300)[group]
-    mean = share * np.bincount(group, errors)[group]
-    # A unit that is a large part of its stratum has helped to set its own expectation.
-    part = pairs(member, stratum[named]).of_row
-    share_of_stratum = (
-        np.bincount(part, counts.n[named])[part] / np.bincount(stratum, counts.n)[stratum[named]]
-    )
-    unfitted = 1 - np.bincount(member, expected[named] * share_of_stratum) / unit_expected.clip(
-        1e-300
-    )
-    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * unfitted
+    share = unit_expected / np.bincount(group_of_unit, unit_expected).clip(1e-300)[group_of_unit]
+    mean = share * np.bincount(group_of_unit, errors)[group_of_unit]
+    # A unit that is a large part of its group or stratum has helped to set its own mean. So its
+    # residual's variance shrinks by 1 - share for the group, and by 1 - leverage for the strata.
+    unit_in_stratum = pairs(unit_of_row, stratum[has_unit]).of_row
+    n_of_unit_in_stratum = np.bincount(unit_in_stratum, counts.n[has_unit])[unit_in_stratum]
+    n_of_stratum = np.bincount(stratum, counts.n)[stratum[has_unit]]
+    share_of_stratum = n_of_unit_in_stratum / n_of_stratum
+    self_predicted = np.bincount(unit_of_row, expected[has_unit] * share_of_stratum)
+    leverage = self_predicted / unit_expected.clip(1e-300)
+    binomial = mean * (1 - mean / n).clip(0) * (1 - share) * (1 - leverage)
     if binomial.sum() < 1e-9:
         return 1.0, np.inf
     ratio = ((errors - mean) ** 2).sum() / binomial.sum()
     if ratio <= 1:
         return 1.0, np.inf
-    return float(ratio), max(float(((1 - share) * unfitted)[binomial > 0].sum()), 1)
+    df_of_unit = (1 - share) * (1 - leverage)
+    return float(ratio), max(float(df_of_unit[binomial > 0].sum()), 1)
 
 
 def funnel_limits(expected: np.ndarray, scale: float, level: float) -> list[np.ndarray]:
-    """The range of observed over expected errors that chance gives: a scaled Poisson's."""
+    """The lower and upper limits of a funnel plot of observed over `expected` errors.
+
+    Errors are taken to have the variance `scale` times their mean, so that errors / scale is
+    Poisson. `pdtrik` is its continuous quantile, and 0.5 a continuity correction. `level` is the
+    share of groups that chance leaves inside the limits.
+    """
     mean = np.asarray(expected, float) / scale
     with np.errstate(divide="ignore", invalid="ignore"):
         counts = (pdtrik(tail, mean) for tail in tails(level))
@@ -105,17 +133,21 @@ def funnel_limits(expected: np.ndarray, scale: float, level: float) -> list[np.n
 
 
 def outer_level(groups: int) -> float:
-    """The level at which all groups that are alike stay inside the funnel, but for `ALPHA`."""
+    """The Bonferroni level: any of so many alike `groups` is outside with at most `ALPHA`."""
     return 1 - ALPHA / groups
 
 
 def _pearson_test(
     counts: Counts, stratum: np.ndarray, unit: np.ndarray
 ) -> tuple[dict[str, float], np.ndarray]:
-    """A row of the table of tests, and each group's expected errors.
+    """Tests whether the groups differ. Gives a row of figures, and each group's expected errors.
 
-    Pearson's statistic, over the dispersion between `unit`s, is set against the F distribution with
-    its mean and variance. With fewer than two groups to compare, the row has no p-value.
+        X² = Σ (errors - expected)² / variance,  over the k groups with a variance above 0
+
+    X² / (k dispersion) is referred to an F distribution, whose numerator df matches the mean and
+    variance of X² (Satterthwaite). The dispersion is the extra scatter between a group's own units.
+    `stratum` and `unit` (a crew, run or scenario) are each row's. The figure `scale` is the errors'
+    variance over their mean, for the funnel plot. With k under 2, the row has no p-value.
     """
     expectation = _expectation(counts, stratum)
     errors, expected = (np.bincount(counts.figure, v) for v in (counts.errors, expectation.of_row))
@@ -140,24 +172,31 @@ def _pearson_test(
 
 
 class _Stratification(NamedTuple):
+    """Each row's stratum, and how scenarios are allowed for."""
+
     stratum: np.ndarray
     scenario_basis: str | None
+    """`WITHIN` or `BETWEEN`; None if there are no scenarios to allow for."""
     told_apart: np.ndarray
-    """For each group: false if nothing tells it from its scenarios."""
+    """For each group: false if it is confounded with its scenarios, and so cannot be compared."""
 
 
 def _stratify(
     rows: pd.DataFrame, counts: Counts, names: list[str], crossing: Sequence[str], scenarios: bool
 ) -> _Stratification:
-    """The strata within which groups are compared: the columns `names`, and more where they cost
-    little.
+    """Chooses the strata within which groups are compared. `rows` and `counts` are the same rows.
 
-    Each of `crossing` joins the strata if half of the information remains. So does the scenario, if
-    there are several `scenarios`. Where less remains, they are the units of chance if each group
-    has several, and otherwise strata all the same.
+    The columns `names` always define strata. More columns make the comparison fairer, but cost
+    information, measured as the summed variance of the groups' errors. So each column of `crossing`
+    is added only if over half of the information remains.
+
+    If `scenarios` is true, the scenario is added too (`WITHIN`). The exception is where that leaves
+    half of the information or less, and every group has several scenarios. The scatter between a
+    group's own scenarios then counts as chance (`BETWEEN`).
     """
 
     def strata_of(names: list[str]) -> np.ndarray:
+        """Each row's stratum: a code for its combination of the columns `names`."""
         stratum = np.zeros(len(rows), int)
         for name in names:
             stratum = pairs(stratum, codes_of(rows, name) + 1).of_row
@@ -170,16 +209,44 @@ def _stratify(
     unstratified, basis = information(names), None
     told_apart = np.ones(len(unstratified), bool)
     if scenarios:
-        within, named = information([*names, SETTING]), counts.structure.scenario >= 0
-        of_group = pairs(counts.figure[named], counts.structure.scenario[named]).first
-        each_has_several = np.bincount(of_group, minlength=len(unstratified)).min() > 1
-        basis = BETWEEN if within.sum() <= unstratified.sum() / 2 and each_has_several else WITHIN
+        within = information([*names, SETTING])  # SETTING is the scenario's column
+        has_scenario = counts.structure.scenario >= 0
+        group_scenarios = pairs(
+            counts.figure[has_scenario], counts.structure.scenario[has_scenario]
+        )
+        scenarios_per_group = np.bincount(group_scenarios.first, minlength=len(unstratified))
+        loses_half = within.sum() <= unstratified.sum() / 2
+        basis = BETWEEN if loses_half and scenarios_per_group.min() > 1 else WITHIN
         if basis == WITHIN:
             names, told_apart = [*names, SETTING], (within > 0) | (unstratified == 0)
     for name in crossing:
         if information([*names, name]).sum() > unstratified.sum() / 2:
             names = [*names, name]
     return _Stratification(strata_of(names), basis, told_apart)
+
+
+def _units_of_chance(structure: Structure, name: str, scenario_basis: str | None) -> np.ndarray:
+    """Each row's unit, whose scatter within a group of the column `name` counts as chance.
+
+    The units are crews, or runs if crews are few or are themselves the groups. With the basis
+    `BETWEEN`, a row's scenario is its unit wherever it has one.
+    """
+    by_crew = name != CREW and distinct(structure.crew) >= MIN_CREWS
+    unit = structure.by_crew() if by_crew else structure.by_record()
+    return either(structure.scenario, unit) if scenario_basis == BETWEEN else unit
+
+
+def _add_funnel_columns(groups: pd.DataFrame, scale: float, level: float) -> None:
+    """Adds each group's ratio of observed to expected errors, and its funnel limits at `level`.
+
+    `outside` marks a ratio beyond the wider limits that hold for all groups together. `scale` is
+    the variance of the errors over their mean.
+    """
+    expected = groups.expected.to_numpy()
+    groups["ratio"] = (groups.errors / groups.expected).where(groups.told_apart)
+    groups["lower"], groups["upper"] = funnel_limits(expected, scale, level)
+    least, most = funnel_limits(expected, scale, outer_level(len(groups)))
+    groups["outside"] = (groups.ratio < least) | (groups.ratio > most)
 
 
 def compare_groups(
@@ -191,52 +258,41 @@ def compare_groups(
     crossing: Sequence[str],
     level: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One test for each mode, and each group's errors beside those that its tasks predict.
+    """Tests whether the levels of the column `name`, such as crews, differ in their error rates.
 
-    Groups are compared within task types, `strata` and scenarios, and within the identifiers in
-    `crossing` where they share them. Chance includes the scatter of a group's own crews or runs.
+    `lines` give the task types and error modes to test. Groups are compared within task types, the
+    columns `strata` and scenarios, and within the columns `crossing` if enough information remains.
+    Returns a table with a test for each mode, and one with each group's observed and expected
+    errors, with funnel limits at the confidence `level`.
     """
     tests, tables = [], []
-    for mode in dict.fromkeys(line.mode for line in lines if line.has_opportunities):
-        tasks = [
-            t for line in lines if line.mode == mode and line.has_opportunities for t in line.tasks
-        ]
+    lines = [line for line in lines if line.has_opportunities]
+    for mode in dict.fromkeys(line.mode for line in lines):
+        tasks = [task for line in lines if line.mode == mode for task in line.tasks]
         rows, parts = parts_of(counts, list(dict.fromkeys(tasks)), mode)
-        named = counts[name].array.codes[rows] >= 0
-        rows, parts = rows[named], parts.at(named)
+        has_group = counts[name].array.codes[rows] >= 0
+        rows, parts = rows[has_group], parts.at(has_group)
         if not len(rows):
             continue
-        group, names = pd.factorize(counts[name].iloc[rows], sort=True)
+        group, group_names = pd.factorize(counts[name].iloc[rows], sort=True)
         structure, frame = parts.structure, counts.iloc[rows]
         group_counts = Counts(group, parts.errors, parts.n, structure)
         scenarios = name != setting_noun(frame) and distinct(structure.scenario) > 1
         stratification = _stratify(frame, group_counts, ["task_type", *strata], crossing, scenarios)
-        by_crew = name != CREW and distinct(structure.crew) >= MIN_CREWS
-        unit = structure.by_crew() if by_crew else structure.by_record()
-        if stratification.scenario_basis == BETWEEN:
-            unit = either(structure.scenario, unit)
+        basis = stratification.scenario_basis
+        unit = _units_of_chance(structure, name, basis)
         test, expected = _pearson_test(group_counts, stratification.stratum, unit)
-        tests.append(
-            {
-                "by": name,
-                "error_mode": mode,
-                **test,
-                "scenario_basis": stratification.scenario_basis,
-            }
+        tests.append({"by": name, "error_mode": mode, **test, "scenario_basis": basis})
+        table = pd.DataFrame(
+            {"by": name, "group": map(level_text, group_names), "error_mode": mode}
         )
-        table = pd.DataFrame({"by": name, "group": map(level_text, names), "error_mode": mode})
         table["errors"] = np.bincount(group, group_counts.errors).astype(np.int64)
         table["opportunities"] = np.bincount(group, group_counts.n).astype(np.int64)
-        table["expected"], table["outside"], table["told_apart"] = (
-            expected,
-            False,
-            stratification.told_apart,
-        )
-        if "p_value" in test:
-            table["ratio"] = (table.errors / table.expected).where(table.told_apart)
-            table["lower"], table["upper"] = funnel_limits(expected, test["scale"], level)
-            least, most = funnel_limits(expected, test["scale"], outer_level(len(table)))
-            table["outside"] = (table.ratio < least) | (table.ratio > most)
+        table["expected"] = expected
+        table["outside"] = False
+        table["told_apart"] = stratification.told_apart
+        if "p_value" in test:  # there were groups to compare
+            _add_funnel_columns(table, test["scale"], level)
         tables.append(table)
     summary = pd.DataFrame(tests).reindex(columns=_TEST_COLUMNS.split())
     summary["differ"] = summary.p_value < ALPHA / max(summary.p_value.count(), 1)
@@ -255,7 +311,12 @@ def verdicts(tests: pd.DataFrame, groups: pd.DataFrame) -> list[Notice]:
 
 
 def _verdict(test: TableRow, groups: pd.DataFrame) -> Iterator[Notice]:
-    """Whether the groups of one test differ, and which of them cannot be compared."""
+    """Notices on whether the groups of one test differ, and which of them cannot be compared.
+
+    `test` is one row of the table of tests; its p-value is blank if under two groups could be
+    compared. In `groups`, `told_apart` is false for a group confounded with its scenarios, `ratio`
+    is observed over expected errors, and `outside` marks a ratio beyond the limits of chance.
+    """
     subject = {"mode": test.error_mode, "by": test.by}
     confounded = groups.group[~groups.told_apart].tolist()
     if confounded:

@@ -1,4 +1,8 @@
-"""Confidence limits for a rate."""
+"""Confidence limits for a rate.
+
+E is the errors, N the opportunities, and D the design effect: the factor by which differences
+between crews and scenarios inflate the rate's variance. `level` is the confidence level.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,11 @@ AUTO, CLUSTERED, JEFFREYS, EXACT = "auto", "clustered", "jeffreys", "exact"
 
 
 def prior_errors(share: ArrayLike, design_effect: ArrayLike) -> np.ndarray:
-    """What is added to the errors, once they are divided by the design effect.
+    """The prior's pseudo-count a in Beta(E/D + a, (N - E)/D + 1 - a), for the quantile `share`.
 
-    A small sample tends to miss the few crews that err most. So as the design effect grows, the
-    upper half moves from Jeffreys to the Clopper-Pearson limit that Korn and Graubard use.
+    It is Jeffreys' 1/2 up to the median, and 1 - 1/(2D) above. A small sample tends to miss the few
+    crews that err most, so as D grows the upper limit moves from Jeffreys' towards the
+    Clopper-Pearson limit (a = 1) that Korn and Graubard (1998) use.
     """
     return np.where(np.asarray(share) > 0.5, 1 - 0.5 / np.asarray(design_effect, float), 0.5)
 
@@ -23,8 +28,7 @@ def prior_errors(share: ArrayLike, design_effect: ArrayLike) -> np.ndarray:
 def percentile(
     share: ArrayLike, errors: ArrayLike, opportunities: ArrayLike, design_effect: ArrayLike = 1.0
 ) -> np.ndarray:
-    """The point below which `share` of the Jeffreys posterior lies, for counts over the design
-    effect.
+    """The quantile `share` (0 to 1) of a rate's Jeffreys posterior, with the counts divided by D.
 
     That is Beta(E/D + a, (N - E)/D + 1 - a), with a from `prior_errors`.
     """
@@ -58,6 +62,5 @@ def bounds(
             percentile(tail, failures, failures + successes, design_effect) for tail in (low, high)
         )
     lower, upper = np.where(failures == 0, 0.0, lower), np.where(successes == 0, 1.0, upper)
-    return np.where(failures + successes > 0, lower, np.nan), np.where(
-        failures + successes > 0, upper, np.nan
-    )
+    has_data = failures + successes > 0
+    return np.where(has_data, lower, np.nan), np.where(has_data, upper, np.nan)

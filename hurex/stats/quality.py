@@ -22,8 +22,9 @@ class StatusResult(Result):
 
 
 def coverage(rates: pd.DataFrame) -> pd.DataFrame:
-    """For each cell in a table of HEPs, its counts and whether they are enough for a model."""
-    cells = rates[rates.opportunities.notna()].reset_index(drop=True)
+    """For each task type and error mode in a table of HEPs, whether it has the data for a model."""
+    can_have_hep = rates.opportunities.notna()  # blank for acts that are only counted
+    cells = rates[can_have_hep].reset_index(drop=True)
     verdict = np.select(
         [cells.opportunities.to_numpy(int) == 0, cells.errors == 0, cells.errors < MIN_ERRORS],
         ["no data", "no errors", "too thin to model"],

@@ -1,4 +1,14 @@
-"""Human error probabilities as rates, with their intervals."""
+"""Human error probabilities as rates, with their intervals.
+
+A HEP is E/N, errors over opportunities; S is the successes. Where E is 0, a zero rule
+(`ZERO_RULES`) gives a small HEP in place of 0. The design effect is the factor by which differences
+between crews, records (runs) and scenarios inflate a HEP's variance.
+
+A `Line` is one task type, or several pooled, with one error mode. It gives one row of the table for
+each combination of the levels of the attributes that split the table. Errors of commission (EOC)
+can be split into kinds, such as wrong device. A task type without opportunities is an act that
+answers no instruction: its errors are counted, but it has no HEP.
+"""
 
 from __future__ import annotations
 
@@ -78,6 +88,7 @@ class HepResult(Exportable):
         return Events([self._basic_event(row) for row in rows], notices)
 
     def _basic_event(self, row: dict[str, Any]) -> BasicEvent:
+        """The PSA basic event for one row of the table, fitted to that row's 90% limits."""
         levels = {name: row[name] for name in self.by if pd.notna(row[name])}
         task = self.taxonomies[row["taxonomy"]].label(row["task_type"])
         errors, n, mean, remark = row["errors"], row["opportunities"], row["hep"], ""
@@ -103,9 +114,11 @@ class HepResult(Exportable):
 
 
 def posterior_event(row: TableRow, taxonomy: Taxonomy, method: str, mark: str = "") -> BasicEvent:
-    """The basic event of a cell's row that has a mean, a median and 90% limits.
+    """A PSA basic event whose distribution is fitted to a posterior's median and 90% limits.
 
-    `mark` ends its label.
+    `row` has one task type and error mode, with the posterior's `mean`, `median`, `lower` and
+    `upper`. `method` says in words how it was estimated, and `mark` is appended to the event's
+    label.
     """
     event = BasicEvent(
         name=f"HEP-{taxonomy.label(row.task_type)}-{row.error_mode}",
@@ -142,29 +155,47 @@ def hep_table(
     interval: str = JEFFREYS,
     level: float = DEFAULT_LEVEL,
 ) -> Rates:
-    """One row for each task type, mode and combination of `by`; and notices.
+    """The table of HEPs, with a row for each task type, error mode and combination of `by`.
 
-    Clustered intervals need the columns of `structure` in `counts`.
+    Args:
+        counts: Performances by task type, outcome and `by`. For clustered intervals they must also
+            be split by crew, record and scenario.
+        tasks: The task types to report.
+        mode: One error mode, or None for all that the data supports.
+        by: The columns to split by. "cognitive_activity" pools the task types of each activity.
+        pool: Whether to add the task types together.
+        detail: Whether to split EOC into its kinds.
+        zero_rule: A key of `ZERO_RULES`.
+        interval: `AUTO` and `CLUSTERED` use design effects; others take the counts as independent.
+        level: The intervals' confidence level.
     """
     groups = [name for name in by if name != "cognitive_activity"]
-    lines = lines_for(
-        counts, tasks, mode, pool=pool, by_activity=len(groups) < len(by), detail=detail
-    )
+    by_activity = "cognitive_activity" in by
+    lines = lines_for(counts, tasks, mode, pool=pool, by_activity=by_activity, detail=detail)
     grouping = Grouping.of(counts, groups)
-    clustered_at = level if interval in (AUTO, CLUSTERED) else None
-    summed = [_sum_line(counts, line, grouping, clustered_at) for line in lines]
-    # A line without data is left out of a table that is split, unless it is all that was asked for.
-    kept = [
-        (line, line_sums)
-        for line, line_sums in zip(lines, summed, strict=True)
-        if line_sums.sums["opportunities"].any()
-        or len(tasks) == 1
-        or (line.has_opportunities and not groups)
-    ]
-    notices = mixed_sources_notice(
-        counts, [Cell(t, line.whole) for line in lines for t in line.tasks]
-    )
-    if any(line.mode != line.whole for line, _ in kept):
+    clustered = interval in (AUTO, CLUSTERED)
+    shown = []
+    for line in lines:
+        line_sums = _sum_line(counts, line, grouping, level if clustered else None)
+        has_data = line_sums.sums["opportunities"].any()
+        # A line without data is shown if its task type is the only one asked for, or if it could
+        # have a HEP and the table is not split.
+        if has_data or len(tasks) == 1 or (line.has_opportunities and not groups):
+            shown.append((line, line_sums))
+    cells = [Cell(task, line.parent_mode) for line in lines for task in line.tasks]
+    notices = mixed_sources_notice(counts, cells)
+    notices += _on_kinds_of_eoc(counts, lines, shown=[line for line, _ in shown])
+    table = _rate_table(shown, groups, zero_rule=zero_rule, interval=interval, level=level)
+    return Rates(table, notices)
+
+
+def _on_kinds_of_eoc(counts: pd.DataFrame, lines: list[Line], shown: list[Line]) -> list[Notice]:
+    """Notices for a table that splits EOC into kinds: how to read it, and errors with no kind.
+
+    `lines` are all that were asked for, and `shown` are those in the table.
+    """
+    notices = []
+    if any(line.is_kind_of_eoc for line in shown):
         notices.append(
             routine(
                 "kinds_of_commission",
@@ -173,10 +204,10 @@ def hep_table(
                 "unspecified.",
             )
         )
-    with_kinds = list(
-        dict.fromkeys(t for line in lines if line.mode in EOC_KINDS for t in line.tasks)
+    tasks_with_kinds = list(
+        dict.fromkeys(task for line in lines if line.mode in EOC_KINDS for task in line.tasks)
     )
-    if unspecified := cell_rows(counts, with_kinds, UNSPECIFIED).errors.sum():
+    if unspecified := cell_rows(counts, tasks_with_kinds, UNSPECIFIED).errors.sum():
         notices.append(
             doubt(
                 "kind_not_recorded",
@@ -185,8 +216,7 @@ def hep_table(
                 errors=int(unspecified),
             )
         )
-    table = _rate_table(kept, groups, zero_rule=zero_rule, interval=interval, level=level)
-    return Rates(table, notices)
+    return notices
 
 
 class _LineSums(NamedTuple):
@@ -196,33 +226,42 @@ class _LineSums(NamedTuple):
     """
 
     levels: np.ndarray
+    """(combinations, attributes)"""
     sums: dict[str, np.ndarray]
+    """`_SUMS`, `CLUSTER_COLUMNS` and "kind_unknown", each of shape (combinations,)."""
 
 
 def _sum_line(
     counts: pd.DataFrame, line: Line, grouping: Grouping, level: float | None
 ) -> _LineSums:
-    """One line's counts for each combination of levels. With a `level`, its design effects too."""
+    """Sums one line's counts for each combination of attribute levels in `grouping`.
+
+    `level` is the confidence level for the design effects. None takes the counts as independent,
+    so that every design effect is 1.
+    """
     rows, parts = parts_of(counts, line.tasks, line.mode)
-    figure, used = pd.factorize(grouping.of_row[rows], sort=True)
-    levels = grouping.levels[used] if len(rows) else np.full((1, grouping.levels.shape[1]), None)
+    combination_of_row, combinations = pd.factorize(grouping.of_row[rows], sort=True)
+    # A line with no data still gets one entry, with blank levels.
+    attributes = grouping.levels.shape[1]
+    levels = grouping.levels[combinations] if len(rows) else np.full((1, attributes), None)
 
     def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(figure, values, len(levels))
+        """Sums a value for each row to one for each combination."""
+        return np.bincount(combination_of_row, values, len(levels))
 
+    # A kind of EOC has no HEP where there are errors of commission, but none has its kind recorded.
     kind_unknown = np.zeros(len(levels), bool)
     if line.mode in EOC_KINDS:
         # The kinds of EOC have the same opportunities, and so the same rows.
         unspecified, all_eoc = (
             total(cell_rows(counts, line.tasks, mode).errors) for mode in (UNSPECIFIED, EOC)
         )
-        kind_unknown = ((unspecified == all_eoc) & (unspecified > 0)) | (
-            unspecified.sum() == all_eoc.sum() > 0
-        )
-    structure = (
-        parts.structure if level and line.has_opportunities else Structure.unnamed(len(rows))
-    )
-    line_counts = Counts(figure, parts.errors, parts.n, structure)
+        no_kind_in_combination = (unspecified == all_eoc) & (unspecified > 0)
+        no_kind_in_line = unspecified.sum() == all_eoc.sum() > 0
+        kind_unknown = no_kind_in_combination | no_kind_in_line
+    clustered = level and line.has_opportunities
+    structure = parts.structure if clustered else Structure.unnamed(len(rows))
+    line_counts = Counts(combination_of_row, parts.errors, parts.n, structure)
     sums = {
         "errors": total(parts.errors),
         "opportunities": total(parts.n),
@@ -233,24 +272,22 @@ def _sum_line(
     return _LineSums(levels, sums)
 
 
-def _rate_table(
-    lines: list[tuple[Line, _LineSums]],
-    groups: list[str],
-    *,
-    zero_rule: str,
-    interval: str,
-    level: float,
-) -> pd.DataFrame:
-    """The table of HEPs with their limits. A row with no errors gets the HEP of the `zero_rule`."""
-    sizes = [len(line_sums.levels) for _, line_sums in lines]
+def _stacked(
+    lines: list[tuple[Line, _LineSums]], groups: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Three frames with a row for each row of the table: its line's labels, its levels, its sums.
+
+    `groups` names the attributes whose levels those are.
+    """
+    rows_per_line = [len(line_sums.levels) for _, line_sums in lines]
     labels = pd.DataFrame(
         [
-            (line.label, line.mode, line.activity, line.has_opportunities, line.mode != line.whole)
+            (line.label, line.mode, line.activity, line.has_opportunities, line.is_kind_of_eoc)
             for line, _ in lines
         ],
-        columns=["task_type", "error_mode", "activity", "rated", "part"],
+        columns=["task_type", "error_mode", "activity", "has_opportunities", "is_kind_of_eoc"],
     )
-    labels = labels.loc[labels.index.repeat(sizes)].reset_index(drop=True)
+    labels = labels.loc[labels.index.repeat(rows_per_line)].reset_index(drop=True)
     levels = pd.DataFrame(
         [row for _, line_sums in lines for row in line_sums.levels.tolist()], columns=groups
     )
@@ -260,38 +297,61 @@ def _rate_table(
             for name in (*_SUMS, "kind_unknown", *CLUSTER_COLUMNS)
         }
     )
-    rated, is_kind, kind_unknown = (
-        column.to_numpy(bool) for column in (labels.rated, labels.part, sums.kind_unknown)
-    )
-    errors, successes = sums.errors.to_numpy(float), sums.successes.to_numpy(float)
-    n = np.where(rated, sums.opportunities.to_numpy(float), np.nan)
-    observed = np.where((n > 0) & ~kind_unknown, n, np.nan)
-    stand_in = {
-        "third": 1 / (3 * observed),
+    return labels, levels, sums
+
+
+def _hep_without_errors(zero_rule: str, n: np.ndarray, successes: np.ndarray) -> np.ndarray:
+    """The HEP that `zero_rule` gives for no errors in `n` opportunities; NaN if it is undefined."""
+    return {
+        "third": 1 / (3 * n),
         "third-successes": 1 / (3 * np.where(successes > 0, successes, np.nan)),
-        "jeffreys": 0.5 / (observed + 1),
-        "none": 0 * observed,
+        "jeffreys": 0.5 / (n + 1),
+        "none": 0 * n,
     }[zero_rule]
+
+
+def _rate_table(
+    lines: list[tuple[Line, _LineSums]],
+    groups: list[str],
+    *,
+    zero_rule: str,
+    interval: str,
+    level: float,
+) -> pd.DataFrame:
+    """The table of HEPs with their limits, from each line's sums by the attributes `groups`.
+
+    A row with no errors gets the HEP of the `zero_rule`, unless it is a kind of EOC, since the
+    kinds must add up. The column `method` says how each HEP was found, or why there is none.
+    """
+    labels, levels, sums = _stacked(lines, groups)
+    has_opportunities = labels.has_opportunities.to_numpy(bool)
+    is_kind, kind_unknown = labels.is_kind_of_eoc.to_numpy(bool), sums.kind_unknown.to_numpy(bool)
+    errors, successes = sums.errors.to_numpy(float), sums.successes.to_numpy(float)
+    n = np.where(has_opportunities, sums.opportunities.to_numpy(float), np.nan)
+    can_estimate = (n > 0) & ~kind_unknown
+    denominator = np.where(can_estimate, n, np.nan)  # NaN leaves the HEP and its limits blank
+    zero_rule_hep = _hep_without_errors(zero_rule, denominator, successes)
     uses_zero_rule = (errors == 0) & (n > 0) & ~is_kind & (zero_rule != "none")
+    zero_rule_undefined = uses_zero_rule & np.isnan(zero_rule_hep)
     effect = sums.design_effect.to_numpy(float)
-    lower, upper = bounds(errors, observed, level, interval, effect)
+    lower, upper = bounds(errors, denominator, level, interval, effect)
     method = np.select(
-        [~rated, n == 0, kind_unknown, uses_zero_rule & np.isnan(stand_in), uses_zero_rule],
+        [~has_opportunities, n == 0, kind_unknown, zero_rule_undefined, uses_zero_rule],
         [COUNT_ONLY, NO_DATA, NO_KINDS, "1/(3S) undefined: S = 0", ZERO_RULES[zero_rule]],
         "E/N",
     )
     table = labels[["task_type", "error_mode"]].join(levels.infer_objects())
     clustering = {
-        "design_effect": np.where(np.isnan(observed), np.nan, effect),
+        "design_effect": np.where(can_estimate, effect, np.nan),
         "clusters": sums.clusters.to_numpy(np.int64),
         "clustered_by": sums.clustered_by.astype("str").replace("", None),
-        "unclustered": np.where(rated, sums.unclustered, 0).astype(np.int64),
+        "unclustered": np.where(has_opportunities, sums.unclustered, 0).astype(np.int64),
         "scenarios": sums.scenarios.to_numpy(np.int64),
     }
     return table.assign(
         errors=errors.astype(np.int64),
         opportunities=pd.array(n, "Int64"),
-        hep=np.where(uses_zero_rule, stand_in, errors / observed),
+        hep=np.where(uses_zero_rule, zero_rule_hep, errors / denominator),
         lower=lower,
         upper=upper,
         method=method,
@@ -302,7 +362,11 @@ def _rate_table(
 
 
 def describe_intervals(result: HepResult) -> Iterator[Notice]:
-    """Notices on what the intervals allow for, and where they cannot."""
+    """Notices on which differences (crews, records, scenarios) the result's intervals allow for.
+
+    The column `clustered_by` is blank in a row whose opportunities were taken as independent.
+    `unclustered` counts the opportunities that are in no cluster.
+    """
     has_figure = result.table.hep.notna() | result.table["upper"].notna()
     if not has_figure.any():
         return

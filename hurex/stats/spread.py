@@ -2,6 +2,9 @@
 
 A variance from a few clusters alone is erratic, and one error can change it tenfold. A prior
 steadies it, and many clusters overrule the prior.
+
+A figure is one estimate, such as a HEP's log odds, and several are worked at once. A cluster is one
+of the scenarios or crews.
 """
 
 from __future__ import annotations
@@ -43,12 +46,11 @@ class VarianceComponent(NamedTuple):
     """(figures, SPREADS): 1 for the log odds of small rates, and 0 for a symmetrical estimate."""
 
     def added_to(self, variance: np.ndarray) -> np.ndarray:
-        """`variance` with this component, for each τ: that of the normal with the right upper
-        limit.
+        """Each figure's `variance` with this component added, for each τ: (figures, SPREADS).
 
-        It has shape (figures, SPREADS). A few scenarios often lack the hardest ones, and then seem
-        both easy and alike. With s = load τ², Johnson's (1978) term for the mean of lognormal rates
-        gives about
+        The result is the variance of a normal that has the right upper limit. A few scenarios often
+        lack the hardest ones, and then seem both easy and alike. With s = load τ², Johnson's (1978)
+        term for the mean of lognormal rates gives about
 
             sd = √(variance + s) + skew s² / (variance + s)
         """
@@ -60,8 +62,7 @@ class VarianceComponent(NamedTuple):
 def posterior(
     observed: np.ndarray, df: np.ndarray, base: np.ndarray, gain: np.ndarray, prior: np.ndarray
 ) -> np.ndarray:
-    """The posterior weights of τ, (figures, SPREADS), from the variance `observed` between
-    clusters.
+    """The posterior weights of τ, (figures, SPREADS), from the clusters' `observed` variance.
 
         observed ~ (base + gain τ²) F(df, df2)
 
@@ -72,16 +73,22 @@ def posterior(
     """
     expected, df1 = base[:, None] + gain[:, None] * SPREADS**2, df[:, None]
     df2 = 4 * np.maximum(df1, 1) ** 2
-    logs = -df1 / 2 * np.log(expected) - (df1 + df2) / 2 * np.log1p(
+    # The log density of that scaled F distribution, without the terms that are free of τ.
+    log_likelihood = -df1 / 2 * np.log(expected) - (df1 + df2) / 2 * np.log1p(
         df1 * observed[:, None] / (df2 * expected)
     )
-    return np.asarray(softmax(prior + logs, axis=1))
+    return np.asarray(softmax(prior + log_likelihood, axis=1))
 
 
 def widened(variance: np.ndarray, component: VarianceComponent, level: float) -> np.ndarray:
-    """The variance of the normal whose interval is as wide as that of the mixture over τ.
+    """Each figure's `variance`, widened for clusters whose spread τ is uncertain. It is (figures,).
 
-    It is (q / z)², where Σ weight Φ(q / sd(τ)) = Φ(z), the upper tail's share.
+    Given τ, the estimate is normal with the sd(τ) of `component.added_to`. Averaged over τ's
+    posterior, its interval at the confidence `level` has the half-width q that solves
+
+        Σ weight(τ) Φ(q / sd(τ)) = Φ(z),  with z the normal quantile for the upper limit.
+
+    The result is (q / z)², the variance of a single normal with the same interval.
     """
     tail = tails(level).upper
     sd = np.sqrt(component.added_to(variance))

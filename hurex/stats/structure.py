@@ -2,6 +2,10 @@
 
 A figure is about another crew in another scenario, like those observed. What the counts have only
 one of is held fixed, and so are the scenarios if the counts lack their column.
+
+A figure is an estimate, such as a HEP. A record is one run of one crew. `rows` is a table of
+counts. A code is an integer that stands for a name, such as a crew's, and -1 means that the row
+names none. A row's setting is its scenario, or its procedure if it names no scenario.
 """
 
 from __future__ import annotations
@@ -35,14 +39,21 @@ class Pairs(NamedTuple):
 
 
 def pairs(first: np.ndarray, second: np.ndarray) -> Pairs:
-    """Numbers the distinct pairs of two codes, neither negative, from 0 up."""
+    """Numbers the distinct (first, second) pairs from 0 up, in order of appearance.
+
+    Both arguments are (rows,), with no negative code. For [5, 5, 7] and [1, 1, 0], `of_row` is [0,
+    0, 1], `first` is [5, 7] and `second` is [1, 0].
+    """
     size = int(second.max(initial=0)) + 1
     codes, keys = pd.factorize(first.astype(np.int64) * size + second)
     return Pairs(codes, keys // size, keys % size)
 
 
 def either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The first code, or else the second, numbered apart; -1 where both are missing."""
+    """Each row's `first` code, or its `second` where that is missing; -1 where both are.
+
+    The second codes are shifted above all the first: [0, 1, -1] and [4, 4, 0] give [0, 1, 2].
+    """
     return np.where((first < 0) & (second >= 0), first.max(initial=0) + 1 + second, first)
 
 
@@ -65,11 +76,12 @@ def codes_of(rows: pd.DataFrame, name: str, which: np.ndarray | slice = slice(No
 
 
 def repeated_steps(rows: pd.DataFrame) -> np.ndarray:
-    """Each row's step, from 0 up; -1 if it has none, or if that had only one opportunity."""
-    step = codes_of(rows, OF_STEP) + 1
-    repeated = np.bincount(step, rows.opportunities.to_numpy(float), 1) > 1
-    repeated[0] = False
-    return np.asarray(np.where(repeated, repeated.cumsum() - 1, -1)[step])
+    """Each row's step as a code from 0 up; -1 if it names none, or a step performed only once."""
+    step = codes_of(rows, OF_STEP) + 1  # 0 now stands for no step
+    is_repeated = np.bincount(step, rows.opportunities.to_numpy(float), minlength=1) > 1
+    is_repeated[0] = False
+    new_code_of_step = np.where(is_repeated, is_repeated.cumsum() - 1, -1)
+    return np.asarray(new_code_of_step[step])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +120,14 @@ def settings(scenario: pd.Categorical, procedure: pd.Categorical) -> pd.Categori
     """The column `SETTING`: each row's scenario, or else its procedure."""
     labels = [f"{SCENARIO} {name}" for name in scenario.categories]
     labels += [f"{PROCEDURE} {name}" for name in procedure.categories]
-    stands_in = (scenario.codes < 0) & (procedure.codes >= 0)
-    after = len(scenario.categories) + procedure.codes.astype(np.int64)
-    codes = np.where(stands_in, after, scenario.codes)
+    only_procedure = (scenario.codes < 0) & (procedure.codes >= 0)
+    procedure_codes = len(scenario.categories) + procedure.codes.astype(np.int64)
+    codes = np.where(only_procedure, procedure_codes, scenario.codes)
     return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"))
 
 
 def _distinct_names(rows: pd.DataFrame, name: str) -> list[str]:
+    """The distinct values of the column `name`, without blanks; none if there is no such column."""
     return [str(each) for each in rows[name].dropna().unique()] if name in rows else []
 
 
@@ -134,17 +147,42 @@ def _repeated_runs(rows: pd.DataFrame) -> int:
 
 
 def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool = False) -> str:
-    """One line on what figures from these rows are about. `by` are the columns that split them."""
+    """A sentence or two on which crews and scenarios estimates from these rows apply to.
+
+    For example: "Scope: over 8 crews, for the scenario Tube rupture only." `by` are the columns
+    that split the estimates. `scenarios_fixed` means that no allowance was made for new scenarios.
+    """
     if rows.empty:
         return ""
-    crews, labels, noun = (
-        _distinct_names(rows, CREW),
-        _distinct_names(rows, SETTING),
-        setting_noun(rows),
-    )
-    runs = distinct(codes_of(rows, RECORD))
     if RECORD in by:
         return "Scope: each run on its own."
+    noun, runs = setting_noun(rows), distinct(codes_of(rows, RECORD))
+    scenarios = _distinct_names(rows, SETTING)
+    text = f"Scope: {_averaged_and_fixed(rows, by, scenarios, noun, runs, scenarios_fixed)}."
+    if 2 * _repeated_runs(rows) > runs:
+        text += f" Most runs repeat a crew's {noun}, and so have practice."
+    if not scenarios:
+        return f"{text} No scenario is named, so a new one may differ by more."
+    if rows[SETTING].isna().any():
+        return f"{text} Some counts name no {noun}."
+    return text
+
+
+def _averaged_and_fixed(
+    rows: pd.DataFrame,
+    by: Sequence[str],
+    labels: list[str],
+    noun: str,
+    runs: int,
+    scenarios_fixed: bool,
+) -> str:
+    """What estimates average over and what they hold fixed: "over 3 scenarios, for crew A only".
+
+    `labels` are the settings of `rows`, `noun` is "scenario" or "procedure", and `runs` is the
+    number of records. Estimates are split by the columns `by`, and with `scenarios_fixed` they
+    apply only to the observed scenarios.
+    """
+    crews = _distinct_names(rows, CREW)
     averaged_over, held_fixed = [], []
     if CREW in by:
         held_fixed.append("each crew on its own")
@@ -165,11 +203,4 @@ def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool =
     parts = [f"over {' and '.join(averaged_over)}"] if averaged_over else []
     if held_fixed:
         parts.append(f"for {' and '.join(held_fixed)}")
-    line = f"Scope: {', '.join(parts) or 'the observed counts only'}."
-    if 2 * _repeated_runs(rows) > runs:
-        line += f" Most runs repeat a crew's {noun}, and so have practice."
-    if not labels:
-        return f"{line} No scenario is named, so a new one may differ by more."
-    if rows[SETTING].isna().any():
-        return f"{line} Some counts name no {noun}."
-    return line
+    return ", ".join(parts) or "the observed counts only"
