@@ -1,4 +1,10 @@
-"""Holding out whole groups, and scoring any model on the groups that it has not seen."""
+"""Holding out whole groups, and scoring any model on the groups that it has not seen.
+
+A group is a set of rows that is held out together, such as one scenario's; a fold is a set of
+groups. A record is one run of one crew. A context is a combination of attribute levels. The column
+`SETTING` has each row's scenario, or its procedure if it has none. In arguments, `p` is each row's
+predicted HEP, `errors` its errors and `n` its opportunities.
+"""
 
 from __future__ import annotations
 
@@ -40,9 +46,9 @@ class Split:
         return len(np.unique(self.groups))
 
     def collapsed(self, summed_into: np.ndarray) -> Split:
-        """The split of rows that were summed within groups.
+        """The same split for a shorter table, made by summing rows that are in the same group.
 
-        `summed_into` is each old row's new row.
+        `summed_into` has, for each old row, the index of its row in the shorter table.
         """
         first = np.unique(summed_into, return_index=True)[1]
         return replace(self, groups=self.groups[first], fold=self.fold[first])
@@ -70,31 +76,27 @@ def group_codes(rows: pd.DataFrame, attributes: Sequence[str]) -> np.ndarray:
 
     Groups are numbered in sorted order.
     """
-    unnamed = rows["record"].isna()
-    keys = [rows["record"], *(rows[name].where(unnamed) for name in attributes if unnamed.any())]
+    has_no_record = rows["record"].isna()
+    keys = [
+        rows["record"],
+        *(rows[name].where(has_no_record) for name in attributes if has_no_record.any()),
+    ]
     return np.asarray(rows.groupby(keys, observed=True, dropna=False).ngroup())
 
 
 def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, seed: int) -> Split:
     """Puts the rows in folds by whole scenarios, or else crews, records or contexts.
 
-    It takes the coarsest of these of which there are enough, since a scenario's or a crew's other
-    runs would give it away. `folds` is their number, or the column that assigns them.
+    It takes the coarsest of these of which there are enough, since a model that has seen other runs
+    of a scenario or a crew is not predicting a new one. `contexts` are the attributes that group
+    rows with no record. `folds` is the number of folds, the column that assigns them, or None for
+    the default. `seed` fixes their random assignment.
     """
     finest = group_codes(rows, contexts)
     groups, unit = finest, RECORD if rows[RECORD].notna().any() else "context"
-    assigned = None
-    if isinstance(folds, str):
-        assigned = np.asarray(pd.factorize(rows[folds], sort=True, use_na_sentinel=False)[0])
-        if _splits_a_group(assigned, groups):
-            raise UsageError(
-                Message(
-                    "{name} changes within a record, which would then help to predict itself. "
-                    "Give {option.folds} a number, or an attribute of whole records.",
-                    name=folds,
-                )
-            )
+    assigned = _folds_from_column(rows, folds, finest) if isinstance(folds, str) else None
     caveats = []
+    # From finer to coarser, so that the last kind of group that qualifies is used.
     for column, noun in ((CREW, CREW), (SETTING, setting_noun(rows))):
         if column not in rows:
             continue
@@ -102,7 +104,7 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
         if len(names) < 2:
             continue
         # A row with no crew or scenario stays in its finest group.
-        coarser = np.unique(np.where(codes < 0, len(names) + finest, codes), return_inverse=True)[1]
+        coarser = _renumbered(np.where(codes < 0, len(names) + finest, codes))
         fits_folds = assigned is None or not _splits_a_group(assigned, coarser)
         if len(names) >= MIN_GROUPS and fits_folds:
             groups, unit = coarser, noun
@@ -127,18 +129,42 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
     return Split(groups, fold, unit, tuple(caveats))
 
 
+def _folds_from_column(rows: pd.DataFrame, name: str, groups: np.ndarray) -> np.ndarray:
+    """Each row's fold, with one for each value of the column `name`. No group may be divided."""
+    fold = np.asarray(pd.factorize(rows[name], sort=True, use_na_sentinel=False)[0])
+    if _splits_a_group(fold, groups):
+        raise UsageError(
+            Message(
+                "{name} changes within a record, which would then help to predict itself. "
+                "Give {option.folds} a number, or an attribute of whole records.",
+                name=name,
+            )
+        )
+    return fold
+
+
+def _renumbered(codes: np.ndarray) -> np.ndarray:
+    """The codes from 0 up without gaps, in the same order: [7, 2, 7] gives [1, 0, 1]."""
+    return np.unique(codes, return_inverse=True)[1]
+
+
 def steps_recur(rows: pd.DataFrame, fold: np.ndarray) -> bool:
-    """Whether a step that is held out is also among those that predict it."""
-    if OF_STEP not in rows:
+    """Whether any procedure step is in several folds, and so helps to predict itself."""
+    if OF_STEP not in rows:  # the counts do not name their steps
         return False
     step = repeated_steps(rows)
-    return _splits_a_group(fold[step >= 0], step[step >= 0])
+    is_repeated = step >= 0
+    return _splits_a_group(fold[is_repeated], step[is_repeated])
 
 
 def split_by_steps(rows: pd.DataFrame, seed: int) -> Split:
-    """Puts the rows in folds by whole steps. Rows with no repeated step go by their record."""
-    step, others = repeated_steps(rows), group_codes(rows, [])
-    groups = np.unique(np.where(step < 0, step.max() + 1 + others, step), return_inverse=True)[1]
+    """Puts the rows in folds by whole procedure steps, at random from `seed`.
+
+    Rows that name no step, or a step performed only once, are grouped by their record instead.
+    """
+    step, record = repeated_steps(rows), group_codes(rows, [])
+    record_after_steps = step.max() + 1 + record
+    groups = _renumbered(np.where(step < 0, record_after_steps, step))
     return Split(groups, _assign_folds(groups, None, seed), STEP)
 
 
@@ -148,7 +174,11 @@ def _splits_a_group(fold: np.ndarray, groups: np.ndarray) -> bool:
 
 
 def _assign_folds(groups: np.ndarray, folds: int | str | None, seed: int) -> np.ndarray:
-    """Each row's fold, with its group dealt to one at random."""
+    """Each row's fold, with its group dealt to one at random. `groups` are numbered from 0 up.
+
+    `folds` is their number. None gives each group its own fold if they are few, and otherwise
+    `FOLDS`.
+    """
     if folds is None:
         folds = _LEAVE_ONE_OUT_UP_TO if groups.max() < _LEAVE_ONE_OUT_UP_TO else FOLDS
     if (folds := int(folds)) < 2:
@@ -167,9 +197,11 @@ def _assign_folds(groups: np.ndarray, folds: int | str | None, seed: int) -> np.
 def plain_rates(
     errors: np.ndarray, n: np.ndarray, fold: np.ndarray, cell: np.ndarray | int = 0
 ) -> np.ndarray:
-    """Each row's E/N from its cell's other folds. All arrays are (rows,).
+    """The baseline prediction for each row: errors over opportunities in the other folds.
 
-    Where that is 0 or 1, it is (E + 0.5) / (N + 1), which keeps the log loss finite.
+    `fold` is each row's fold. `cell` is its code for a task type and error mode, each of which gets
+    its own rate; by default there is only one. Where E/N is 0 or 1, it is replaced by (E + 0.5) /
+    (N + 1), which keeps the log loss finite.
     """
     frame = pd.DataFrame({"errors": errors, "n": n, "fold": fold, "cell": cell})
     in_cell = frame.groupby("cell")[["errors", "n"]].transform("sum")
@@ -228,7 +260,7 @@ def compare(
     (rows,).
     """
     gain = log_losses(baseline, errors, n) - log_losses(p, errors, n)
-    gains = np.bincount(np.unique(groups, return_inverse=True)[1], gain)
+    gains = np.bincount(_renumbered(groups), gain)
     std_error = float(np.sqrt(len(gains)) * gains.std(ddof=1)) if len(gains) > 1 else np.inf
     if gains.sum() <= 1e-6:
         return Comparison(NO_BETTER, std_error)
@@ -276,7 +308,11 @@ def cannot_validate(subject: str, obstacle: str) -> Notice:
 def scoreboard(
     predictions: dict[str, np.ndarray], errors: np.ndarray, n: np.ndarray, held_out: Split
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Scores each predictor, and says how the first compares with each of the others."""
+    """A table of each predictor's scores, and notices on how the first compares with the others.
+
+    `predictions` has each row's held-out HEP under each predictor's name, from the folds
+    `held_out`.
+    """
     scored = {name: scores(p, errors, n) for name, p in predictions.items()}
     table = pd.DataFrame([{"predictor": name, **score} for name, score in scored.items()])
     first, *others = predictions

@@ -1,4 +1,9 @@
-"""The chance that an error is not recovered: a rate over the errors whose recovery is known."""
+"""The chance that an error is not recovered: a rate over the errors whose recovery is known.
+
+An error is "watched" from when it is made until it is recovered or its run ends. Of a `KaplanMeier`
+curve, `time` has those durations, `finished` marks the recovered errors, and `last` is the longest.
+A line is a task type, or several pooled, with an error mode. `level` is the confidence level.
+"""
 
 from __future__ import annotations
 
@@ -60,8 +65,11 @@ class _Errors(NamedTuple):
 
     n: np.ndarray
     outcome: np.ndarray
+    """1 if recovered, 0 if not, and NaN if unknown."""
     delay: np.ndarray
+    """Seconds until the recovery, or else until the run ended; NaN if unknown."""
     structure: Structure
+    """Each row's crew, run and scenario."""
 
     @classmethod
     def of(cls, counts: pd.DataFrame, rows: np.ndarray, n: np.ndarray) -> _Errors:
@@ -86,8 +94,9 @@ class _Errors(NamedTuple):
         It would be biased if only the recovered errors had times, or only the unrecovered ones.
         """
         timed = self.at(self.timed)
-        outcomes_untimed = ({0, 1} & set(self.outcome)) - set(timed.outcome)
-        if outcomes_untimed or len(timed.n) < _FEWEST_TIMED or not np.ptp(timed.delay):
+        known_outcomes = {0, 1} & set(self.outcome)
+        outcomes_never_timed = known_outcomes - set(timed.outcome)
+        if outcomes_never_timed or len(timed.n) < _FEWEST_TIMED or np.ptp(timed.delay) == 0:
             return None
         return KaplanMeier(timed.delay, timed.outcome == 1, timed.structure)
 
@@ -95,72 +104,90 @@ class _Errors(NamedTuple):
 def recovery(
     data: Counted, request: RecoveryRequest, by: Sequence[str], within: Sequence[float]
 ) -> RecoveryResult:
-    """The share of errors that were not recovered, for each cell and combination of `by`.
+    """The share of errors not recovered, for each task type, error mode and combination of `by`.
 
-    `data` has `OUTCOME`, `DELAY` and the columns of `structure`. `by` and `within` are those of the
-    request, as columns of the counts and as seconds.
+    `data.counts` has the columns `OUTCOME` and `DELAY`, and is split by crew, record, scenario and
+    the columns `by`. `within` are the times, in seconds, at which to give the chance that an error
+    is still unrecovered; if it is empty, they are `WITHIN`.
     """
-    groups = [name for name in by if name != _ACTIVITY]
+    groups, level = [name for name in by if name != _ACTIVITY], request.level
     lines = lines_for(
-        data.counts,
-        data.tasks,
-        request.mode,
-        pool=request.pool,
-        by_activity=_ACTIVITY in by,
+        data.counts, data.tasks, request.mode, pool=request.pool, by_activity=_ACTIVITY in by
     )
     counts = data.counts[data.counts.outcome != SUCCESS]
-    grouping, errors_in_row = Grouping.of(counts, groups), np.zeros(len(counts), int)
-    names = ["task_type", "error_mode", *groups, _ACTIVITY]
-    rows, times = [], []
-    for line in lines:
-        indexes, parts = parts_of(counts, line.tasks, line.mode)
-        indexes, n = indexes[parts.errors > 0], parts.errors[parts.errors > 0]
-        errors_in_row[indexes] = n
-        errors = _Errors.of(counts, indexes, n)
-        figure, used = pd.factorize(grouping.of_row[indexes], sort=True)
-        figures = _rates(errors, figure, len(used), request.level)
-        for number, levels in enumerate(grouping.levels[used].tolist()):
-            label, curve = _label(line, levels), errors.at(figure == number).curve()
-            rows.append([*label, *figures[number], curve.median if curve else np.nan])
-            times += [[*label, *point] for point in _curve_points(curve, within, request.level)]
+    rows, time_rows, all_errors = _rows_of_lines(counts, lines, groups, within, level)
 
-    all_errors = _Errors.of(counts, np.flatnonzero(errors_in_row), errors_in_row[errors_in_row > 0])
-    curve, label = all_errors.curve(), [POOLED, request.mode or ANY, *[None] * len(groups), None]
-    (overall_rates,) = _rates(all_errors, np.zeros(len(all_errors.n), int), 1, request.level)
+    curve = all_errors.curve()
+    (overall_rates,) = _rates(all_errors, np.zeros(len(all_errors.n), int), 1, level)
     overall = [*overall_rates, curve.median if curve else np.nan]
+    # The times of all errors together go first, unless a row of the table is that total already.
+    no_levels, no_activity = [None] * len(groups), None
+    label = [POOLED, request.mode or ANY, *no_levels, no_activity]
     if len(rows) > 1 and label not in [row[: len(label)] for row in rows]:
-        times = [[*label, *point] for point in _curve_points(curve, within, request.level)] + times
-
-    def frame(rows: list[list[object]], figures: Sequence[str]) -> pd.DataFrame:
-        columns = [*names, *(figure_column(name, groups) for name in figures)]
-        table = pd.DataFrame(rows, columns=columns)
-        return table[[*table.columns.drop(_ACTIVITY), _ACTIVITY]]
-
+        time_rows = [[*label, *point] for point in _curve_points(curve, within, level)] + time_rows
     result = RecoveryResult(
-        table=frame(rows, _FIGURES),
-        tables={"times": frame(times, _TIME_FIGURES)},
+        table=_table(rows, groups, _FIGURES),
+        tables={"times": _table(time_rows, groups, _TIME_FIGURES)},
         notices=tuple(_notices(all_errors, curve, within)),
         taxonomy=data.taxonomy,
         by=tuple(by),
-        level=request.level,
+        level=level,
         overall=pd.DataFrame([overall], columns=_FIGURES),
         curve=curve,
     )
     return data.annotate(result)
 
 
-def _label(line: Line, levels: list[object]) -> list[object]:
-    return [line.label, line.mode, *levels, line.activity]
+def _rows_of_lines(
+    counts: pd.DataFrame,
+    lines: Sequence[Line],
+    groups: list[str],
+    within: Sequence[float],
+    level: float,
+) -> tuple[list[list[object]], list[list[object]], _Errors]:
+    """The rows of the main table, the rows of the table of times, and all the errors behind them.
+
+    Each line gives a row for each combination of the columns `groups` that has errors. A row is its
+    labels, then `_FIGURES`; or for a time in `within`, its labels, then `_TIME_FIGURES`.
+    """
+    grouping, errors_in_row = Grouping.of(counts, groups), np.zeros(len(counts), int)
+    rows, time_rows = [], []
+    for line in lines:
+        indexes, parts = parts_of(counts, line.tasks, line.mode)
+        indexes, n = indexes[parts.errors > 0], parts.errors[parts.errors > 0]
+        errors_in_row[indexes] = n  # not +=, since an error can be in two lines, as EOO and as ANY
+        errors = _Errors.of(counts, indexes, n)
+        combination_of_row, combinations = pd.factorize(grouping.of_row[indexes], sort=True)
+        figures = _rates(errors, combination_of_row, len(combinations), level)
+        for number, levels in enumerate(grouping.levels[combinations].tolist()):
+            label = [line.label, line.mode, *levels, line.activity]
+            curve = errors.at(combination_of_row == number).curve()
+            rows.append([*label, *figures[number], curve.median if curve else np.nan])
+            time_rows += [[*label, *point] for point in _curve_points(curve, within, level)]
+    all_errors = _Errors.of(counts, np.flatnonzero(errors_in_row), errors_in_row[errors_in_row > 0])
+    return rows, time_rows, all_errors
+
+
+def _table(rows: list[list[object]], groups: list[str], figures: Sequence[str]) -> pd.DataFrame:
+    """The `rows` of labels and then `figures` as a table, with the cognitive activity last."""
+    labels = ["task_type", "error_mode", *groups, _ACTIVITY]
+    table = pd.DataFrame(
+        rows, columns=[*labels, *(figure_column(name, groups) for name in figures)]
+    )
+    return table[[*table.columns.drop(_ACTIVITY), _ACTIVITY]]
 
 
 def _rates(errors: _Errors, figure: np.ndarray, size: int, level: float) -> list[tuple[float, ...]]:
-    """For each of `size` figures, all of `_FIGURES` but the last. `figure` is each row's.
+    """The values of `_FIGURES`, without the median time, for each of `size` groups of errors.
 
-    p_fail = U / (U + R), for U unrecovered and R recovered errors. With B unknown, the share among
-    all lies between U / (U + R + B) and (U + B) / (U + R + B).
+    `figure` is each row's group, from 0 up. p_fail = U / (U + R), for U unrecovered and R recovered
+    errors, and its limits allow for crews and scenarios. With B errors whose recovery is unknown,
+    the share among all lies between p_fail_least = U / (U + R + B) and p_fail_most = (U + B) / (U +
+    R + B).
     """
 
     def total(which: np.ndarray) -> np.ndarray:
+        """The number of errors in each group, among the rows that `which` marks."""
         return np.bincount(figure[which], errors.n[which], size).astype(np.int64)
 
     known, is_unrecovered = ~np.isnan(errors.outcome), errors.outcome == 0
@@ -181,10 +208,10 @@ def _rates(errors: _Errors, figure: np.ndarray, size: int, level: float) -> list
 def _curve_points(
     curve: KaplanMeier | None, within: Sequence[float], level: float
 ) -> Iterator[tuple[float, ...]]:
-    """The `_TIME_FIGURES` at each of the times `within`, or else at the usual ones.
+    """The `_TIME_FIGURES` at each of the times `within`, or at `WITHIN` if none were asked for.
 
-    The curve goes only as far as some error was watched. Beyond that, a time that was asked for has
-    no figure, and a usual one has no row.
+    The curve ends at the longest time for which an error was watched. Beyond that, a time that was
+    asked for gets a row of NaN, and a default time gets no row. With no curve there are no rows.
     """
     if curve is None:
         return
@@ -192,6 +219,7 @@ def _curve_points(
         if time <= curve.last:
             chance = curve.chance(time, level)
             watched = int((curve.time >= time).sum())
+            # `all_ended`: every error that was watched until the last time was recovered then.
             value = 0.0 if time == curve.last and curve.all_ended else chance.value
             yield time, watched, value, chance.lower, chance.upper
         elif within:
@@ -201,7 +229,11 @@ def _curve_points(
 def _notices(
     errors: _Errors, curve: KaplanMeier | None, within: Sequence[float]
 ) -> Iterator[Notice]:
-    """Where blanks, missing times or short runs bias the figures for all errors together."""
+    """Notices on blanks, missing times or short runs that bias the figures for these errors.
+
+    `curve` is their time to recover, or None if too few have times. `within` are the times asked
+    for.
+    """
     recovered = int(errors.n[errors.outcome == 1].sum())
     unrecovered = int(errors.n[errors.outcome == 0].sum())
     unknown = int(errors.n.sum()) - recovered - unrecovered
@@ -220,6 +252,21 @@ def _notices(
             "unrecovered. To allow for that, record elapsed and put_right_at.",
         )
         return
+    yield from _on_biased_curve(errors, curve, recovered, unrecovered)
+    if max(within, default=0) > curve.last:
+        yield note(
+            "within_beyond_data",
+            "No error was watched for as long as the longest time asked for, so it has no figure.",
+        )
+
+
+def _on_biased_curve(
+    errors: _Errors, curve: KaplanMeier, recovered: int, unrecovered: int
+) -> Iterator[Notice]:
+    """Doubts, if having a time depends on recovery, or most unrecovered errors were barely watched.
+
+    `recovered` and `unrecovered` count all the `errors` of each sort, with or without a time.
+    """
     timed_recovered = int((errors.timed & (errors.outcome == 1)).sum())
     timed_unrecovered = int((errors.timed & (errors.outcome == 0)).sum())
     if recovered and unrecovered:
@@ -248,8 +295,3 @@ def _notices(
                 briefly_watched=briefly_watched,
                 unrecovered=unrecovered,
             )
-    if max(within, default=0) > curve.last:
-        yield note(
-            "within_beyond_data",
-            "No error was watched for as long as the longest time asked for, so it has no figure.",
-        )

@@ -1,4 +1,9 @@
-"""Signs that the runs were not collected, or not judged, as the intervals assume."""
+"""Signs that the runs were not collected, or not judged, as the intervals assume.
+
+`counts` has the number of performances (`count`) by task type and outcome. A record is one run. A
+`Structure` has each row's crew, record and scenario as integer codes, with -1 for not recorded. A
+doubt is a warning that a result may be biased.
+"""
 
 from __future__ import annotations
 
@@ -27,18 +32,19 @@ _ERROR_KIND = "\0kind of error"
 
 
 def on_runs(counts: pd.DataFrame, rated: np.ndarray) -> Iterator[Notice]:
-    """Doubts about runs that were stopped early, and about scenarios that only seem to differ.
+    """Doubts about runs that were stopped early, and about one scenario going by many names.
 
-    `rated` marks the rows of `counts` that are opportunities.
+    `rated` marks the rows of `counts` that are opportunities. Only those with a record are used.
     """
     structure = Structure.of(counts, rated)
-    named = structure.record >= 0
-    n = counts["count"].to_numpy()[rated][named]
-    errors = np.where((counts.outcome != SUCCESS).to_numpy()[rated][named], n, 0)
-    structure = structure.at(named)
-    runs = pairs(structure.record, structure.scenario + 1)
-    sums = (np.bincount(runs.of_row, each) for each in (errors, n))
-    yield from _stopped_for_errors(runs.second, *sums)
+    has_record = structure.record >= 0
+    n = counts["count"].to_numpy()[rated][has_record]
+    is_error = (counts.outcome != SUCCESS).to_numpy()[rated][has_record]
+    structure = structure.at(has_record)
+    # A run is a distinct record and scenario. Adding 1 makes 0 the code for no scenario.
+    run_of_row, _, scenario_of_run = pairs(structure.record, structure.scenario + 1)
+    errors_of_run = np.bincount(run_of_row, np.where(is_error, n, 0))
+    yield from _stopped_for_errors(scenario_of_run, errors_of_run, np.bincount(run_of_row, n))
     yield from _unshared_names(structure)
 
 
@@ -48,7 +54,8 @@ def _stopped_for_errors(
     """A doubt, if the short runs of a scenario have far more than their share of its errors.
 
     A run that is stopped for going badly loses the errors that would have followed. Each argument
-    has shape (runs,), and scenario 0 is unnamed.
+    has shape (runs,), and `n` is the opportunities. Runs with the scenario code 0 name no scenario,
+    and are left out.
     """
     runs = pd.DataFrame({"errors": errors, "n": n})[scenario > 0]
     by_scenario = runs.groupby(scenario[scenario > 0])
@@ -72,13 +79,17 @@ def _stopped_for_errors(
 
 
 def _unshared_names(structure: Structure) -> Iterator[Notice]:
-    """A doubt, if each crew has several scenarios and shares none, as when each run has its own
-    name.
+    """A doubt, if no two crews share a scenario although they average two or more each.
+
+    That suggests that each run was given its own scenario name, so that one looks like many.
     """
-    both = (structure.crew >= 0) & (structure.scenario >= 0)
-    crew_scenarios = pairs(structure.crew[both], structure.scenario[both])
-    crews, scenarios = distinct(crew_scenarios.first), distinct(crew_scenarios.second)
-    if crews > 1 and len(crew_scenarios.first) == scenarios >= 2 * crews:
+    has_both = (structure.crew >= 0) & (structure.scenario >= 0)
+    _, crew_of_pair, scenario_of_pair = pairs(
+        structure.crew[has_both], structure.scenario[has_both]
+    )
+    crews, scenarios = distinct(crew_of_pair), distinct(scenario_of_pair)
+    each_scenario_has_one_crew = len(scenario_of_pair) == scenarios
+    if crews > 1 and each_scenario_has_one_crew and scenarios >= 2 * crews:
         yield doubt(
             "scenario_names_unshared",
             "No two crews have a scenario of the same name. If they ran the same ones, give those "
@@ -100,8 +111,8 @@ class _Extremes(NamedTuple):
 def on_observers(counts: pd.DataFrame, tasks: Sequence[TaskType], name: str) -> Iterator[Notice]:
     """A doubt, if observers mark different shares of errors, by more than chance.
 
-    `counts` are split by the attribute `name`, which names the observer, and have the columns of
-    `structure`.
+    `name` is the column of `counts` that names the observer. The counts are also split by crew,
+    record and scenario. Only the task types `tasks` are compared.
     """
     if extremes := _extreme_observers(counts, tasks, name):
         yield doubt(
@@ -122,7 +133,9 @@ def on_observers_of_recovery(
 ) -> Iterator[Notice]:
     """A doubt, if observers see different shares of errors recovered, by more than chance.
 
-    Each row of `errors` is taken as an opportunity, which fails unless it was `recovered`.
+    `errors` are the rows of counts that are errors, `recovered` marks those that were recovered,
+    and `name` is the column that names the observer. Recovered errors are relabelled as successes,
+    so that the test for error rates compares the unrecovered shares, within each kind of error.
     """
     outcome = errors.outcome.astype(object).mask(recovered, SUCCESS).astype("category")
     counts = errors.assign(**{_ERROR_KIND: errors.outcome}, outcome=outcome)
@@ -142,10 +155,11 @@ def on_observers_of_recovery(
 def _extreme_observers(
     counts: pd.DataFrame, tasks: Sequence[TaskType], name: str, within: Sequence[str] = ()
 ) -> _Extremes | None:
-    """The observers furthest above and below what is expected, if that is more than chance.
+    """The observers furthest above and below their expected errors; None if chance explains them.
 
-    They are compared within task types and scenarios, against the scatter of the crews that each
-    one watched. One who watched a single crew of several cannot be told from that crew.
+    `name` is the column that names the observer. Observers are compared within task types,
+    scenarios and the columns `within`, against the scatter of the crews that each one watched. One
+    who watched a single crew of several cannot be told from that crew, and is left out.
     """
     counts = counts.astype({name: "category"})
     if counts[CREW].nunique() > 1:
@@ -165,7 +179,8 @@ def _extreme_observers(
     if not (tests.p_value < _OBSERVER_ALPHA).any():
         return None
     # By Pearson's residuals, so that one who saw few runs is not named for a high ratio alone.
-    groups = groups[groups.told_apart & (groups.expected > 0)]
+    not_confounded_with_scenarios = groups.told_apart
+    groups = groups[not_confounded_with_scenarios & (groups.expected > 0)]
     residual = (groups.errors - groups.expected) / groups.expected**0.5
     columns = groups[["group", "errors", "expected"]]
     return _Extremes(

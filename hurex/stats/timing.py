@@ -1,4 +1,9 @@
-"""How long crews take, and their chance of being late."""
+"""How long crews take, and their chance of being late.
+
+`times` has a row for each performance, with its `time` and whether it `finished`. If it did not,
+the time is when watching stopped (right-censored). It also has the crew, the record (run) and
+`SETTING`, which is the scenario, or else the procedure. To be late is to exceed the time available.
+"""
 
 from __future__ import annotations
 
@@ -69,10 +74,11 @@ class TimingResult(Result):
 def estimate_lateness(
     times: pd.DataFrame, available: Available, request: TimingRequest, *, subject: str, unit: str
 ) -> TimingResult:
-    """The chance of needing longer than the time `available`, which is the request's as numbers.
+    """The chance of needing longer than the time `available`, by Kaplan-Meier or a lognormal.
 
-    `times` has `time`, `finished` and the columns of `structure`. `subject` says what was timed,
-    and `unit` in what.
+    `available` is one time, or an uncertain range over which the chance is averaged. `request`
+    gives the model and the confidence level, and in `fixed` whether the result is only for the
+    observed scenarios. `subject` says what was timed, and `unit` is the unit of the times.
     """
     time, finished = times.time.to_numpy(float), times.finished.to_numpy(bool)
     if finished.sum() < FEWEST_FINISHED or np.ptp(time[finished]) == 0:
@@ -80,17 +86,51 @@ def estimate_lateness(
             f"{subject} has {plural(finished.sum(), 'finished time')}. An estimate needs "
             f"{FEWEST_FINISHED} that are not all the same."
         )
-    fixed = bool(request.fixed) or request.model == LOGNORMAL
-    origin = Structure.of(times.drop(columns=SETTING) if fixed else times)
-    lognormal, kaplan_meier = Lognormal(time, finished, origin), KaplanMeier(time, finished, origin)
+    scenarios_fixed = bool(request.fixed) or request.model == LOGNORMAL
+    # Without their column, the interval makes no allowance for differences between scenarios.
+    clusters = Structure.of(times.drop(columns=SETTING) if scenarios_fixed else times)
+    lognormal, kaplan_meier = (
+        Lognormal(time, finished, clusters),
+        KaplanMeier(time, finished, clusters),
+    )
     model = lognormal if request.model == LOGNORMAL else kaplan_meier
     by_level = {
         level: averaged([model.chance(each, level) for each in available.times()], level)
         for level in {request.level, DEFAULT_LEVEL}
     }
-    late = by_level[request.level]
-    method = EXTRAPOLATED if available.most > kaplan_meier.last else KAPLAN_MEIER
-    row = {
+    row = _summary_row(by_level[request.level], available, lognormal, kaplan_meier, request.model)
+    notices = [_on_clusters(clusters)]
+    if model is lognormal:
+        notices += lognormal.doubts(available.median)
+    elif row["method"] == EXTRAPOLATED:
+        notices.append(_on_extrapolation())
+    scenarios = _by_scenario(times, available.median)
+    notices += _on_unfinished(times, available.median)
+    notices += _on_scenarios(times, scenarios)
+    notices += _on_sources(times)
+    notices += _on_uncertain_deadline(available)
+    shown = times.sort_values("time", ignore_index=True).drop(columns=SETTING)
+    return TimingResult(
+        table=pd.DataFrame([row]),
+        tables={"times": shown, "scenarios": scenarios},
+        notices=tuple(notices),
+        scope=structure.scope(times, scenarios_fixed=scenarios_fixed),
+        subject=subject,
+        unit=unit,
+        level=request.level,
+        model=model,
+        standard=by_level[DEFAULT_LEVEL],
+    )
+
+
+def _summary_row(
+    late: Chance, available: Available, lognormal: Lognormal, kaplan_meier: KaplanMeier, model: str
+) -> dict[str, object]:
+    """The result's one row: the chance of being `late` by the chosen `model`, and both fits."""
+    time, finished = kaplan_meier.time, kaplan_meier.finished
+    beyond_longest_time = available.most > kaplan_meier.last
+    nonparametric_method = EXTRAPOLATED if beyond_longest_time else KAPLAN_MEIER
+    return {
         "n": len(time),
         "unfinished": int((~finished).sum()),
         "median": math.exp(lognormal.mu),
@@ -102,53 +142,40 @@ def estimate_lateness(
         "p_late_fitted": float(lognormal.fitted(available.times()).mean()),
         "seen_late": int((time > available.median).sum()),
         "design_effect": late.design_effect,
-        "method": LOGNORMAL if model is lognormal else method,
+        "method": LOGNORMAL if model == LOGNORMAL else nonparametric_method,
         "observed_median": kaplan_meier.median,
         "available_least": available.least,
         "available_most": available.most,
     }
-    notices = [_on_clusters(origin)]
-    if model is lognormal:
-        notices += lognormal.doubts(available.median)
-    elif method == EXTRAPOLATED:
-        notices.append(
-            doubt(
-                "time_extrapolated",
-                "EXTRAPOLATED: the time available reaches beyond the longest time seen. The figure "
-                "rests on three kinds of tail, and its interval holds their disagreement.",
-            )
-        )
-    scenarios = _by_scenario(times, available.median)
-    notices += _on_unfinished(times, available.median)
-    notices += _on_scenarios(times, scenarios)
-    notices += _on_sources(times)
-    if available.uncertain:
-        notices.append(
-            routine(
-                "available_uncertain",
-                "The time available is lognormal, and the interval holds its uncertainty too.",
-            )
-        )
-    shown = times.sort_values("time", ignore_index=True).drop(columns=SETTING)
-    return TimingResult(
-        table=pd.DataFrame([row]),
-        tables={"times": shown, "scenarios": scenarios},
-        notices=tuple(notices),
-        scope=structure.scope(times, scenarios_fixed=fixed),
-        subject=subject,
-        unit=unit,
-        level=request.level,
-        model=model,
-        standard=by_level[DEFAULT_LEVEL],
+
+
+def _on_extrapolation() -> Notice:
+    return doubt(
+        "time_extrapolated",
+        "EXTRAPOLATED: the time available reaches beyond the longest time seen. The figure "
+        "rests on three kinds of tail, and its interval holds their disagreement.",
     )
 
 
+def _on_uncertain_deadline(available: Available) -> Iterator[Notice]:
+    """A notice, if the time available is a range and not one time."""
+    if available.uncertain:
+        yield routine(
+            "available_uncertain",
+            "The time available is lognormal, and the interval holds its uncertainty too.",
+        )
+
+
 def _on_clusters(origin: Structure) -> Notice:
-    """Says whether the interval allows for differences between crews, between runs, or neither."""
+    """Says whether the interval allows for differences between crews, between runs, or neither.
+
+    `origin` has each time's crew and record as codes, with -1 for not recorded.
+    """
     crews, records = distinct(origin.crew), distinct(origin.record)
+    some_record_has_several_times = records < (origin.record >= 0).sum()
     if crews > 1:
         clusters, kind = crews, "crews"
-    elif 1 < records < (origin.record >= 0).sum():
+    elif records > 1 and some_record_has_several_times:
         clusters, kind = records, "records"
     else:
         return note(
@@ -177,7 +204,7 @@ def _on_unfinished(times: pd.DataFrame, available: float) -> Iterator[Notice]:
 
 
 def _by_scenario(times: pd.DataFrame, available: float) -> pd.DataFrame:
-    """The table `scenarios`: each one's times, how many were late, and the longest."""
+    """For each scenario: its number of times, how many exceed `available`, and the longest."""
     grouped = times.assign(late=times.time > available).groupby(SETTING, observed=True)
     table = grouped.agg(n=("time", "size"), seen_late=("late", "sum"), longest=("time", "max"))
     return table.rename_axis("setting").reset_index()
@@ -211,7 +238,11 @@ def _on_sources(times: pd.DataFrame) -> Iterator[Notice]:
 
 
 def _on_scenarios(times: pd.DataFrame, scenarios: pd.DataFrame) -> Iterator[Notice]:
-    """A doubt, if the times differ between scenarios, so that one figure fits none of them."""
+    """A doubt, if the times differ between scenarios, so that one figure fits none of them.
+
+    `scenarios` has a row for each, with its name `setting`, its `n` times and the number
+    `seen_late`.
+    """
     if len(scenarios) < 2 or scenarios.n.max() < 2:
         return
     if _kruskal_wallis_p(times, SETTING) < _SCENARIO_ALPHA:

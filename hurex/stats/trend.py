@@ -3,13 +3,17 @@
 The finer rules, which the manual leaves out:
 
 - If under a tenth of the dates' variation lies within scenarios, a change cannot be told from them.
+
+A cell is a task type, or several pooled, with an error mode. Time is the column `YEARS`, a decimal
+year; or, if `request.split` gives a date, the flag `AFTER` for being on or after it. `SETTING` has
+each row's scenario, or else its procedure. A scenario recurs if it was run at more than one time.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,46 +74,15 @@ def _period_column(request: TrendRequest) -> str:
 def trend(data: Counted, request: TrendRequest, *, day: str, period: str) -> TrendResult:
     """Each cell's odds ratio for a year, or across `request.split`, and its HEP in each period.
 
-    `day` and `period` are the columns of the counts that have their dates and their periods.
-    `request.split` is a date, or None.
+    `day` and `period` name the columns of the counts that have their dates and their periods, such
+    as quarters. `request.split` is a date at which to compare before with after, or None.
     """
     dated = data.counts[day].notna()
     if not dated.any():
         raise DataError("No performance that matches has a date. Widen the filters.")
-    notices, counts = [], data.counts[dated].reset_index(drop=True)
-    if undated := data.counts["count"][~dated].sum():
-        notices.append(
-            note(
-                "undated_left_out",
-                "Left out, having no date: {performances:plural:performance}.",
-                performances=int(undated),
-            )
-        )
-    by = _period_column(request)
-    dates, date_of_row = pd.to_datetime(counts[day].cat.categories), counts[day].cat.codes
-    years = dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year)
-    counts[YEARS] = np.asarray(years, float)[date_of_row]
-    if request.split:
-        after = np.asarray(dates >= pd.Timestamp(request.split))[date_of_row]
-        if after.all() or not after.any():
-            raise UsageError(
-                Message(
-                    "All the data lies on one side of {date}. Change {option.split}.",
-                    date=request.split,
-                )
-            )
-        counts[AFTER] = pd.Categorical.from_codes(after.astype(int), ["false", "true"])
-        counts[by] = pd.Categorical.from_codes(after.astype(int), ["before", "after"])
-    else:
-        counts[by] = counts[period]
-    if SETTING not in counts and counts[SCENARIO].nunique() > 1:
-        notices.append(
-            note(
-                "trend_follows_scenario_mix",
-                "With {option.fixed:scenario}, a change in the mix of scenarios counts as a "
-                "change.",
-            )
-        )
+    counts, by = data.counts[dated].reset_index(drop=True), _period_column(request)
+    _add_time_columns(counts, request, day=day, period=period)
+    notices = list(_on_data(counts, undated=data.counts["count"][~dated].sum()))
     trends, by_scenario = [], []
     for line in lines_for(counts, data.tasks, data.mode, pool=request.pool):
         rows = tallied(counts, [cell_rows(counts, task, line.mode) for task in line.tasks])
@@ -136,12 +109,88 @@ def trend(data: Counted, request: TrendRequest, *, day: str, period: str) -> Tre
     )
 
 
+def _add_time_columns(
+    counts: pd.DataFrame, request: TrendRequest, *, day: str, period: str
+) -> None:
+    """Adds `YEARS`, the result's column of periods, and with `request.split` also `AFTER`.
+
+    They are made from the existing columns `day` and `period`.
+    """
+    by = _period_column(request)
+    dates, date_of_row = pd.to_datetime(counts[day].cat.categories), counts[day].cat.codes
+    years = dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year)
+    counts[YEARS] = np.asarray(years, float)[date_of_row]
+    if request.split:
+        after = np.asarray(dates >= pd.Timestamp(request.split))[date_of_row]
+        if after.all() or not after.any():
+            raise UsageError(
+                Message(
+                    "All the data lies on one side of {date}. Change {option.split}.",
+                    date=request.split,
+                )
+            )
+        counts[AFTER] = pd.Categorical.from_codes(after.astype(int), ["false", "true"])
+        counts[by] = pd.Categorical.from_codes(after.astype(int), ["before", "after"])
+    else:
+        counts[by] = counts[period]
+
+
+def _on_data(counts: pd.DataFrame, undated: int) -> Iterator[Notice]:
+    """Notes on the `undated` performances that were left out, and on scenarios held fixed."""
+    if undated:
+        yield note(
+            "undated_left_out",
+            "Left out, having no date: {performances:plural:performance}.",
+            performances=int(undated),
+        )
+    scenarios_held_fixed = SETTING not in counts
+    if scenarios_held_fixed and counts[SCENARIO].nunique() > 1:
+        yield note(
+            "trend_follows_scenario_mix",
+            "With {option.fixed:scenario}, a change in the mix of scenarios counts as a change.",
+        )
+
+
 def _scenario_heps(rows: pd.DataFrame, period: str) -> list[tuple[str, str, float]]:
-    """The scenario, the period and E/N, for each pair of those that has opportunities."""
+    """(scenario, period, E/N) wherever there are opportunities. `period` names a column."""
     if SETTING not in rows:
         return []
     sums = rows.groupby([SETTING, period], observed=True)[["errors", "opportunities"]].sum()
     return [(*names, errors / n) for names, errors, n in sums.itertuples() if n]
+
+
+class _Usable(NamedTuple):
+    """The rows of one cell that bear on a trend, and how scenarios enter the fit."""
+
+    rows: pd.DataFrame
+    too_little: str | None
+    """The reason why no trend can be fitted, or None if one can."""
+    within_scenarios: bool = False
+    """Each scenario has its own intercept."""
+    confounded: bool = False
+    """The scenarios changed with the date, so their effect cannot be told from that of time."""
+
+
+def _usable_rows(all_rows: pd.DataFrame, request: TrendRequest) -> _Usable:
+    """Chooses one cell's strata, and keeps the rows of those that can show a change.
+
+    A stratum is a task type in a scenario if scenarios recur enough, so that a move to harder
+    scenarios is not taken for a decline. Otherwise it is a task type.
+    """
+    time = AFTER if request.split else YEARS
+    rows = _informative_rows(all_rows, ["task_type"], time)
+    # The dates go first: without them no row is informative, whatever the errors.
+    reason = _too_few_dates(all_rows, request) or _too_few_errors_or_dates(rows, request)
+    if reason or distinct(Structure.of(rows).scenario) < 2:
+        return _Usable(rows, reason)
+    recurring = _informative_rows(rows, ["task_type", SETTING], time)
+    recur_enough = _time_variation(recurring, time) >= _RECURRING * _time_variation(rows, time)
+    if not recur_enough:
+        return _Usable(rows, None, confounded=True)
+    if lack := _too_few_errors_or_dates(recurring, request):
+        reason = f"{lack} in {setting_noun(all_rows)}s that recur"
+    # The strata now allow for scenarios. Without their column, they do not also widen the interval.
+    return _Usable(recurring.drop(columns=SETTING), reason, within_scenarios=True)
 
 
 def _cell_trend(
@@ -149,66 +198,61 @@ def _cell_trend(
 ) -> dict[str, object]:
     """One cell's row of the table, from logit(HEP) = a[stratum] + b time.
 
-    A stratum is a task type in a scenario, where scenarios recur, so that a harder syllabus is no
-    decline. Elsewhere it is a task type. Notices on the method are added to `notices`.
+    `all_rows` has the cell's errors and opportunities. A stratum is a task type, in one scenario if
+    scenarios recur. Notices on the method are added to `notices`.
     """
     totals = {name: int(all_rows[name].sum()) for name in ("errors", "opportunities")}
     time, noun = AFTER if request.split else YEARS, setting_noun(all_rows)
-    rows = _informative_rows(all_rows, ["task_type"], time)
-    # The dates go first: without them no row is informative, whatever the errors.
-    reason = _too_few_dates(all_rows, request) or _too_few_errors_or_dates(rows, request)
-    within_scenarios = confounded = False
-    if not reason and distinct(Structure.of(rows).scenario) > 1:
-        recurring = _informative_rows(rows, ["task_type", SETTING], time)
-        within_scenarios = _time_variation(recurring, time) >= _RECURRING * _time_variation(
-            rows, time
-        )
-        confounded = not within_scenarios
-        if within_scenarios:
-            rows = recurring.drop(columns=SETTING)
-            if lack := _too_few_errors_or_dates(recurring, request):
-                reason = f"{lack} in {noun}s that recur"
+    rows, reason, within_scenarios, confounded = _usable_rows(all_rows, request)
     if reason:
         return {"verdict": TOO_LITTLE, "reason": reason, **totals}
 
-    rows = rows.assign(**{YEARS: rows[YEARS] - all_rows[YEARS].max()}).reset_index(drop=True)
+    years_from_last_date = rows[YEARS] - all_rows[YEARS].max()
+    rows = rows.assign(**{YEARS: years_from_last_date}).reset_index(drop=True)
     terms = [make_term(rows, [_STRATUM]), make_term(rows, [time])]
-    terms = [term for term in terms if term.size > 1]
+    terms = [term for term in terms if term.size > 1]  # one stratum is just the intercept
     plain = estimate(terms, rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
     fit = clustered_fit(plain, rows, AUTO, notices=[])
     if confounded:
         reason = f"the {noun}s changed with the date"
-        notices.append(
-            doubt(
-                "trend_confounded",
-                "Where the {noun}s do not recur, a change in the crews cannot be told from a "
-                "change of {noun}. The odds ratio there holds both. Repeat an earlier {noun} to "
-                "see.",
-                noun=noun,
-            )
-        )
-    if not np.isfinite(fit.std_error(_slope_contrast(fit))):
+        notices.append(_on_confounding(noun))
+    slope_unbounded = not np.isfinite(fit.std_error(_slope_contrast(fit)))
+    if slope_unbounded:
         if confounded:
             return {"verdict": CONFOUNDED, "reason": reason, **totals}
         return {"verdict": TOO_LITTLE, "reason": "the crews changed with the date", **totals}
     if within_scenarios:
-        notices.append(
-            note(
-                "trend_within_scenarios",
-                "The odds ratio is the change within {noun}s. Each period's HEP also follows its "
-                "mix of {noun}s, so it may move the other way.",
-                noun=noun,
-            )
-        )
+        notices.append(_on_change_within(noun))
     notices += _on_clusters(rows, clustered=fit.sandwich is not None)
     figures = _slope_figures(fit, request.level) | {"reason": reason, **totals}
     if confounded:
         return figures | {"verdict": CONFOUNDED}
+    # A forecast needs one task type, a slope per year, and finite maximum-likelihood estimates.
     if all_rows.task_type.nunique() > 1 or request.split or plain.separation:
         return figures
     if within_scenarios:
         return figures | forecast.over_scenarios(fit, rows, all_rows, request.level)
     return figures | forecast.next_year(plain, fit, request.level)
+
+
+def _on_confounding(noun: str) -> Notice:
+    """The doubt for scenarios that changed with the date. `noun` is "scenario" or "procedure"."""
+    return doubt(
+        "trend_confounded",
+        "Where the {noun}s do not recur, a change in the crews cannot be told from a "
+        "change of {noun}. The odds ratio there holds both. Repeat an earlier {noun} to see.",
+        noun=noun,
+    )
+
+
+def _on_change_within(noun: str) -> Notice:
+    """The note for a trend fitted within scenarios. `noun` is "scenario" or "procedure"."""
+    return note(
+        "trend_within_scenarios",
+        "The odds ratio is the change within {noun}s. Each period's HEP also follows its "
+        "mix of {noun}s, so it may move the other way.",
+        noun=noun,
+    )
 
 
 def _slope_contrast(fit: Estimates) -> np.ndarray:
@@ -233,9 +277,10 @@ def _slope_figures(fit: Estimates, level: float) -> dict[str, object]:
 
 
 def _informative_rows(rows: pd.DataFrame, strata: list[str], time: str) -> pd.DataFrame:
-    """The rows of the strata that bear on a change with `time`, with their stratum as a column.
+    """The rows of the strata that can show a change, with each row's stratum as `_STRATUM`.
 
-    A stratum says nothing of time if it never failed, always did, or was seen only once.
+    A stratum is a combination of the columns `strata`. It says nothing of time if it never failed,
+    always failed, or has only one value in the column `time`.
     """
     grouped = rows.groupby(strata, observed=True, dropna=False)
     errors, n = (grouped[each].transform("sum") for each in ("errors", "opportunities"))
@@ -244,7 +289,11 @@ def _informative_rows(rows: pd.DataFrame, strata: list[str], time: str) -> pd.Da
 
 
 def _time_variation(rows: pd.DataFrame, name: str) -> float:
-    """Σ (time - its stratum's mean)², with each row weighted by the errors expected of it."""
+    """How much time varies within strata: Σ expected errors × (time - its stratum's mean)².
+
+    `name` is the column of time, `YEARS` or `AFTER`. A row's expected errors are its opportunities
+    times its stratum's rate.
+    """
     if rows.empty:
         return 0.0
     time = (rows[name].cat.codes if name == AFTER else rows[name]).to_numpy(float)

@@ -1,4 +1,9 @@
-"""All that widens a regression's intervals, put together."""
+"""All that widens a regression's intervals, put together.
+
+A cluster is a crew, record (run), scenario or step whose counts are not independent. A contrast is
+a vector of weights on the coefficients `beta`. Each kind of cluster gives contrast @ beta a
+variance, with the degrees of freedom for a t interval.
+"""
 
 from __future__ import annotations
 
@@ -26,22 +31,23 @@ class Allowances:
         """The number of clusters of the main kind, or else of scenarios or steps; 0 with none."""
         if self.main:
             return self.main.clusters
-        shared = self.by_scenario or self.by_step
-        return shared.sandwich.clusters if shared else 0
+        fallback = self.by_scenario or self.by_step
+        return fallback.sandwich.clusters if fallback else 0
 
     def spread(
         self, contrast: np.ndarray, plain: float, effect: bool, level: float
     ) -> ContrastVariance:
         """The variance of contrast @ beta and its degrees of freedom, with all the clusters.
 
-        `plain` is its variance for independent counts, and `effect` is true if it is an odds ratio
-        and not a HEP. Clusters only ever widen: few of them can agree by chance. Scenarios hold
-        their own steps, so those two allowances overlap, and the wider one stands.
+        `plain` is its variance for independent counts, `effect` is true if it is a log odds ratio
+        and not a HEP's log odds, and `level` is the confidence level. The result is never below
+        `plain`, since a few clusters can agree by chance. A scenario consists of steps, so the
+        allowances for those two overlap, and only the wider is used.
         """
         clustered = self.main.spread(contrast) if self.main else ContrastVariance(0.0, np.inf)
         clustered = clustered._replace(variance=max(clustered.variance, plain))
         if self.by_crew:
             clustered = self.by_crew.added_to(clustered, contrast, effect)
-        shared = filter(None, [self.by_scenario, self.by_step])
-        wider = [each.added_to(clustered, contrast, effect, level) for each in shared]
+        overlapping = [each for each in (self.by_scenario, self.by_step) if each]
+        wider = [each.added_to(clustered, contrast, effect, level) for each in overlapping]
         return widest(*wider, level=level) if wider else clustered

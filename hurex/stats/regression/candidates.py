@@ -1,4 +1,9 @@
-"""Which terms can enter a model of some rows, and why the others cannot."""
+"""Which terms can enter a model of some rows, and why the others cannot.
+
+A term is one attribute, or one nested in another, as columns of the design matrix. A forced term is
+always in the model, and a free one is in it only if the stepwise search selects it. Two terms are
+aliased if they divide the rows in the same way, so that their effects cannot be told apart.
+"""
 
 from __future__ import annotations
 
@@ -24,10 +29,11 @@ class Variables:
     free: Sequence[Spec] = ()
     forced: Sequence[Spec] = ()
     reference: Mapping[str, str] = field(default_factory=dict)
+    """By a term's name, the level that the user chose as its reference."""
     contexts: Sequence[str] = ()
-    """The columns whose combinations are the groups where there are no records."""
+    """The columns whose combinations are held out together, in rows with no record (run)."""
     folds: int | str | None = None
-    """How many, or the column that assigns them."""
+    """The number of cross-validation folds, or the column that assigns them."""
 
     @property
     def in_terms(self) -> list[str]:
@@ -36,12 +42,16 @@ class Variables:
 
     @property
     def grouping(self) -> list[str]:
-        """The columns that say which rows belong together."""
+        """The columns that decide which rows are held out together in cross-validation."""
         assigned = [self.folds] if isinstance(self.folds, str) else []
         return [*self.contexts, "record", *assigned]
 
     def columns(self, validate: bool, cluster: str | None) -> list[str]:
-        """What a stepwise model's counts must be split by. Each makes more rows to fit."""
+        """The columns by which the counts must be split for a fit. Each makes more rows to fit.
+
+        `validate` is whether the model will be cross-validated. `cluster` is the column that the
+        intervals are clustered by, "auto" for crews or records, or None.
+        """
         names = self.in_terms
         if validate:
             names += self.grouping
@@ -62,16 +72,21 @@ class Candidates:
 def screen(
     rows: pd.DataFrame, free: Sequence[Spec], forced: Sequence[Spec], reference: Mapping[str, str]
 ) -> Candidates:
-    """Builds the terms for these rows, skipping the blank, constant, huge and aliased ones."""
+    """Builds the terms for these rows, skipping the blank, constant, huge and aliased ones.
+
+    `reference` has the chosen reference level of any term, by its name. Of aliased terms the first
+    is kept, and forced terms come first.
+    """
     candidates = Candidates([], [], {})
     partitions: dict[bytes, str] = {}
     for spec in dict.fromkeys([*forced, *free]):
         name = NEST.join(spec)
-        if pd.isna(rows[spec[-1]].array).all():
+        inner_attribute = spec[-1]
+        if pd.isna(rows[inner_attribute].array).all():
             candidates.skipped[name] = NEVER_RECORDED
             continue
         term = make_term(rows, spec, reference.get(name))
-        if term.size == 1:
+        if term.size == 1:  # the number of its distinct values
             candidates.skipped[name] = CONSTANT
         elif len(term.levels) > MAX_LEVELS:
             if spec in forced:
@@ -89,8 +104,14 @@ def screen(
 
 
 def _partition(term: Term) -> bytes:
-    """A key that is equal for two terms that are the same columns under other names."""
-    if len(term.labels) < term.size - 1 and term.amounts is not None:
+    """A key that is equal for two terms that are the same columns under other names.
+
+    `term.codes` numbers each row's distinct value. If the term has a column for every value but
+    one, only that grouping of the rows matters, so the codes are renumbered by first appearance. A
+    number with fewer columns than that also depends on its values, `amounts`.
+    """
+    columns, distinct_values = len(term.labels), term.size
+    if term.amounts is not None and columns < distinct_values - 1:
         return term.codes.tobytes() + term.amounts.tobytes() + term.level_of.tobytes()
     return bytes(pd.factorize(term.codes)[0].astype(np.int32).tobytes())
 
@@ -101,10 +122,10 @@ def complete_cases(rows: pd.DataFrame, specs: Sequence[Spec]) -> np.ndarray:
     for *outer, inner in specs:
         blank = rows[inner].isna()
         # A nested attribute need not apply within every level of the outer one.
-        absent = (
+        never_recorded = (
             blank.groupby(rows[outer[0]], dropna=False).transform("all") if outer else blank.all()
         )
-        keep &= (~blank | absent).to_numpy()
+        keep &= (~blank | never_recorded).to_numpy()
         if outer and rows[outer[0]].notna().any():
             keep &= rows[outer[0]].notna().to_numpy()
     return keep

@@ -1,9 +1,15 @@
-"""One cell's model: the search, its estimates, and what to say about them."""
+"""One cell's model: the search, its estimates, and what to say about them.
+
+A cell is a task type with an error mode. Its model is a logistic regression, whose terms
+(attributes) are chosen by stepwise search. `errors` and `n` are each row's errors and
+opportunities. Of a fit, `patterns.terms` are its terms, `patterns.design()` is its design matrix,
+and `kept` indexes the columns that are not aliased, that is, not combinations of earlier ones.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -26,7 +32,7 @@ from hurex.stats.regression.coefficients import ML, Estimates, coefficient_rows,
 from hurex.stats.regression.crossvalidation import Validator
 from hurex.stats.regression.logistic import full_rank
 from hurex.stats.regression.stepwise import Search, search
-from hurex.stats.regression.terms import Outcomes, find_level
+from hurex.stats.regression.terms import Outcomes, Term, find_level
 from hurex.taxonomy import TaskType
 
 if TYPE_CHECKING:
@@ -46,10 +52,13 @@ class Model:
     """The terms that were part of a successful validation."""
 
     def findings(self) -> pd.DataFrame:
-        """The effects that pass both tests: validation, and an interval that excludes 1."""
-        rows = self.tables["main"].iloc[1:]
-        clear = (rows["lower"] > 1) | (rows["upper"] < 1)
-        return rows[clear & rows.term.isin(self.confirmed) & ~rows.thin]
+        """The coefficients whose term passed validation, and whose odds ratio interval excludes 1.
+
+        A model that is `thin`, with fewer than `MIN_ERRORS` errors, has no findings.
+        """
+        rows = self.tables["main"].iloc[1:]  # without the intercept
+        excludes_one = (rows["lower"] > 1) | (rows["upper"] < 1)
+        return rows[excludes_one & rows.term.isin(self.confirmed) & ~rows.thin]
 
     def statsmodels(self) -> GLMResults:
         """The same terms fitted by statsmodels, to counts summed over rows that are alike.
@@ -79,18 +88,18 @@ def fit_cell(
     request: FitRequest,
     report: Callable[[float], None],
 ) -> Model:
-    """Selects, fits and perhaps validates one cell's model. `report` gets the share done."""
+    """Selects, fits and perhaps validates one cell's model.
+
+    `rows` has the cell's errors and opportunities by attribute. `variables` names the terms that
+    may (`free`) or must (`forced`) enter. `report` is called with the share of the work that is
+    done.
+    """
     errors, n = rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
     candidates = screen(rows, variables.free, variables.forced, variables.reference)
     selected = search(
         candidates.free, candidates.forced, errors, n, request.criterion, request.trace
     )
-    # A nested term holds its outer one; with both, odds ratios would lose their stated reference.
-    outer = {term.attributes[:1] for term in selected.terms if len(term.attributes) > 1}
-    terms = [
-        term for term in selected.terms if term.attributes not in outer or term.amounts is not None
-    ]
-    fit = estimate(terms, errors, n, request.estimator)
+    fit = estimate(_without_outer_terms(selected.terms), errors, n, request.estimator)
     notices = list(_on_references(fit, variables))
     if request.cluster:
         fit = clustered_fit(fit, rows, request.cluster, notices)
@@ -113,6 +122,16 @@ def fit_cell(
     return Model(*cell, fit=fit, notices=notices, tables=tables, confirmed=confirmed)
 
 
+def _without_outer_terms(terms: Sequence[Term]) -> list[Term]:
+    """`terms` without any category a that is also the outer attribute of a nested term a/b.
+
+    a/b has a level for each pair, so it contains a. With both in the model, the odds ratios would
+    not be against their stated reference. A numeric term, which has `amounts`, is always kept.
+    """
+    outer = {term.attributes[:1] for term in terms if len(term.attributes) > 1}
+    return [term for term in terms if term.attributes not in outer or term.amounts is not None]
+
+
 def _tables(
     fit: Estimates, selected: Search, errors: np.ndarray, n: np.ndarray, level: float
 ) -> dict[str, pd.DataFrame]:
@@ -124,6 +143,7 @@ def _tables(
         "interval": fit.interval,
         "thin": errors.sum() < MIN_ERRORS,
     }
+    intercept_only_search = search([], [], errors, n)
     summary = {
         "errors": int(errors.sum()),
         "opportunities": int(n.sum()),
@@ -131,7 +151,7 @@ def _tables(
         "parameters": selected.parameters,
         **shared,
         "aic": selected.deviance + 2 * selected.parameters,
-        "null_bic": search([], [], errors, n).moves[0].score,
+        "null_bic": intercept_only_search.moves[0].score,
     }
     coefficients = pd.DataFrame(coefficient_rows(fit, errors, n, level))
     return {"main": coefficients.assign(**shared), "models": pd.DataFrame([summary])}
@@ -140,13 +160,16 @@ def _tables(
 def _aliased_candidates(
     candidates: Candidates, fit: Estimates, outcomes: Outcomes
 ) -> dict[str, str]:
-    """The candidates that would add nothing to the chosen design."""
-    reasons = {}
+    """By name, the reason for skipping each unselected term that is aliased with the chosen ones.
+
+    A term is aliased if adding its columns does not raise the rank of the design.
+    """
+    reasons, rank = {}, len(fit.kept)
     for term in candidates.free:
-        if term not in fit.patterns.terms and len(term.labels) < len(fit.kept):
-            wider, *sums = fit.patterns.tried_with(term, outcomes)
-            kept = full_rank(wider.design(), *sums).kept
-            if len(kept) == len(fit.kept):
+        # With the intercept, a term of `rank` columns or more is too large to be aliased.
+        if term not in fit.patterns.terms and len(term.labels) < rank:
+            with_term, errors, n = fit.patterns.tried_with(term, outcomes)
+            if len(full_rank(with_term.design(), errors, n).kept) == rank:
                 reasons[term.name] = "aliased with the chosen terms"
     return reasons
 
@@ -198,7 +221,7 @@ def _on_estimates(fit: Estimates, selected: Search, errors: float) -> Iterator[N
 
 
 def _on_skipped(skipped: dict[str, str]) -> Iterator[Notice]:
-    """A notice for each reason for which candidates were not tried."""
+    """A notice for each reason in `skipped`, which has the reason by each skipped term's name."""
     for reason in dict.fromkeys(skipped.values()):
         terms = [name for name in skipped if skipped[name] == reason]
         values = {

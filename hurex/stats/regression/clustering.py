@@ -1,8 +1,19 @@
-"""Which clusters a model's intervals allow for."""
+"""Which clusters a model's intervals allow for.
+
+A cluster is a crew, record (one run), scenario or step whose counts are not independent. It is
+given as an integer code for each row, with -1 for none. `rows` has a model's errors and
+opportunities. Its column `SETTING` is the scenario, or else the procedure, and `OF_STEP` is the
+step within its procedure. `cluster_by` is "auto", or the column that the user chose for the main
+clusters.
+
+A term varies mainly between crews, say, if over `MAINLY` of its sum of squares lies between them,
+as for a crew's experience. Its effect is then "judged on" the number of crews, and not of
+opportunities. A fit's `sandwich` is its cluster-robust covariance for the main clusters.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -70,21 +81,30 @@ def _mainly_between(terms: Sequence[Term], rows: pd.DataFrame, name: str) -> lis
 
 
 def _share_between(term: Term, cluster: np.ndarray, n: np.ndarray) -> float:
-    """The share of a term's sum of squares that lies between clusters, where it is recorded."""
-    recorded = np.array(term.levels)[term.level_of] != NOT_RECORDED
-    used = (cluster >= 0) & recorded[term.codes]
-    cell, cluster_of_cell, classes = pairs(cluster[used], term.codes[used])
-    weight, x = np.bincount(cell, n[used]), term.columns(classes)
-    if len(set(classes)) < 2:
+    """The share of a term's sum of squares that lies between clusters, as in analysis of variance.
+
+    The squares are summed over the term's design columns, with rows weighted by their opportunities
+    `n`. Rows with no cluster, or with the term not recorded, are left out.
+    """
+    # `term.codes` numbers each row's distinct value, and `term.level_of` gives each value's level.
+    value_is_recorded = np.array(term.levels)[term.level_of] != NOT_RECORDED
+    used = (cluster >= 0) & value_is_recorded[term.codes]
+    # Rows are summed to cells, one for each cluster and value.
+    cell, cluster_of_cell, value_of_cell = pairs(cluster[used], term.codes[used])
+    weight, x = np.bincount(cell, n[used]), term.columns(value_of_cell)  # x is (cells, columns)
+    if len(set(value_of_cell)) < 2:
         return 0.0
     x = x - weight @ x / weight.sum()
-    sums = np.zeros((cluster.max() + 1, x.shape[1]))
-    np.add.at(sums, cluster_of_cell, weight[:, None] * x)
-    between = (sums**2).sum(axis=1) @ (1 / np.bincount(cluster_of_cell, weight, len(sums)).clip(1))
-    return float(between / (weight @ x**2).sum())
+    cluster_sums = np.zeros((cluster.max() + 1, x.shape[1]))
+    np.add.at(cluster_sums, cluster_of_cell, weight[:, None] * x)
+    cluster_weight = np.bincount(cluster_of_cell, weight, len(cluster_sums)).clip(1)
+    between = (cluster_sums**2).sum(axis=1) @ (1 / cluster_weight)
+    total = (weight @ x**2).sum()
+    return float(between / total)
 
 
 def _sandwich(fit: Estimates, rows: pd.DataFrame, cluster: np.ndarray) -> Sandwich:
+    """The fit's cluster-robust covariance, with `cluster` as each row's cluster."""
     return sandwich(
         fit.patterns.design()[:, fit.kept],
         fit.beta,
@@ -99,7 +119,10 @@ def _sandwich(fit: Estimates, rows: pd.DataFrame, cluster: np.ndarray) -> Sandwi
 def _scenario_spread(
     fit: Estimates, rows: pd.DataFrame, clusters: np.ndarray
 ) -> ScenarioSpread | None:
-    """What these `clusters`, which are scenarios or steps, add to the fit's variances."""
+    """What scenarios, or steps, add to the fit's variances; None if there are fewer than two.
+
+    `clusters` is each row's scenario or step. Steps are treated exactly as scenarios are.
+    """
     return scenario_spread(
         fit.patterns.design()[:, fit.kept],
         fit.beta,
@@ -118,19 +141,20 @@ def _attributes_in_model(fit: Estimates) -> set[str]:
 def _main_clusters(fit: Estimates, rows: pd.DataFrame, cluster_by: str) -> tuple[str, np.ndarray]:
     """The column to cluster by, and each row's cluster or -1.
 
-    A record stands in for a missing crew, and the other way round. A column that is a term of the
-    model gives no clusters.
+    "auto" means crews, unless there are under `MIN_CREWS` and records are more numerous. A record
+    stands in for a missing crew, and the other way round. A column that is a term of the model
+    gives no clusters, since the model already fits its differences.
     """
-    modelled, unnamed = _attributes_in_model(fit), np.full(len(rows), -1)
-    crew = unnamed if CREW in modelled else _dense_codes(rows, CREW)
-    record = unnamed if RECORD in modelled else _dense_codes(rows, RECORD)
+    modelled, no_clusters = _attributes_in_model(fit), np.full(len(rows), -1)
+    crew = no_clusters if CREW in modelled else _dense_codes(rows, CREW)
+    record = no_clusters if RECORD in modelled else _dense_codes(rows, RECORD)
     if cluster_by == AUTO:
         crews, records = crew.max() + 1, record.max() + 1
         cluster_by = CREW if crews >= MIN_CREWS or records <= crews else RECORD
     if cluster_by in modelled:
-        return cluster_by, unnamed
+        return cluster_by, no_clusters
     if cluster_by == CREW:
-        return CREW, either(crew, record) if crew.max() >= 0 else unnamed
+        return CREW, either(crew, record) if crew.max() >= 0 else no_clusters
     if cluster_by == RECORD:
         return RECORD, either(record, crew)
     return cluster_by, _dense_codes(rows, cluster_by)
@@ -195,7 +219,11 @@ def _judged_on(clusters: int, noun: str, terms: Sequence[Term]) -> Notice:
 def _allow_for_scenarios(
     fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
 ) -> Estimates:
-    """The fit widened for scenarios, unless they are the main clusters or a term already."""
+    """The fit with its intervals widened for scenarios, which is noted in `notices`.
+
+    It is unchanged if scenarios are the main clusters, or the model has a term for scenarios or
+    records.
+    """
     noun = structure.setting_noun(rows)
     if cluster_by == SCENARIO or {noun, RECORD} & _attributes_in_model(fit):
         return fit
@@ -211,9 +239,10 @@ def _allow_for_scenarios(
 def _allow_for_steps(
     fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
 ) -> Estimates:
-    """The fit widened for steps, unless its terms name steps, procedures or scenarios.
+    """The fit with its intervals widened for steps, which is noted in `notices`.
 
-    Such a model is about those very steps.
+    It is unchanged if the rows name no steps, or steps are the main clusters. It is also unchanged
+    if a term is the step, procedure or scenario, since such a model is about those very steps.
     """
     is_about_these_steps = {STEP, PROCEDURE, SCENARIO} & _attributes_in_model(fit)
     if OF_STEP not in rows or cluster_by == STEP or is_about_these_steps:
@@ -224,51 +253,26 @@ def _allow_for_steps(
     notices.append(_allowed_for(by_step.sandwich.clusters, STEP))
     if terms := between_steps(fit.patterns.terms, rows):
         notices.append(_judged_on(by_step.sandwich.clusters, STEP, terms))
+    # `of_wholes` takes a step's effect to be the same whatever the values of the model's terms.
     return replace(fit, by_step=by_step.of_wholes())
 
 
 def _allow_for_crews(
     fit: Estimates, rows: pd.DataFrame, cluster_by: str, notices: list[Notice]
 ) -> Estimates:
-    """The fit widened for its main clusters, and also for crews if they are too few to be those."""
+    """The fit with its intervals widened for its main clusters, which is noted in `notices`.
+
+    Where "auto" chose records because there are only two or three crews, it is widened for those
+    crews too.
+    """
     name, cluster = _main_clusters(fit, rows, cluster_by)
     if structure.distinct(cluster) < 2:
         return fit
     fit = replace(fit, sandwich=_sandwich(fit, rows, cluster))
-    if fit.clusters < FEW_CLUSTERS:
-        notices.append(
-            note(
-                "fit_few_clusters",
-                "Intervals allow for {clusters:,} clusters by {name}, which is few, so they are "
-                "wide.",
-                clusters=fit.clusters,
-                name=name,
-            )
-        )
-    else:
-        notices.append(
-            routine(
-                "fit_clustered",
-                "Intervals allow for {clusters:,} clusters by {name}.",
-                clusters=fit.clusters,
-                name=name,
-            )
-        )
-    if (cluster < 0).any():
-        notices.append(
-            note(
-                "fit_partly_clustered",
-                "{opportunities:,} opportunities are in no cluster, and are taken as independent.",
-                opportunities=int(rows.opportunities[cluster < 0].sum()),
-            )
-        )
+    notices += _on_main_clusters(fit.clusters, name, rows, cluster)
     crews = rows[CREW].nunique()
-    if (
-        cluster_by == AUTO
-        and name == RECORD
-        and crews > 1
-        and CREW not in _attributes_in_model(fit)
-    ):
+    fell_back_to_records = cluster_by == AUTO and name == RECORD
+    if fell_back_to_records and crews > 1 and CREW not in _attributes_in_model(fit):
         crew = either(_dense_codes(rows, CREW), _dense_codes(rows, RECORD))
         fit = replace(fit, by_crew=_sandwich(fit, rows, crew))
         notices.append(
@@ -281,3 +285,29 @@ def _allow_for_crews(
     if (name == CREW or fit.by_crew) and (terms := between_crews(fit.patterns.terms, rows)):
         notices.append(_judged_on(crews, CREW, terms))
     return fit
+
+
+def _on_main_clusters(
+    clusters: int, name: str, rows: pd.DataFrame, cluster: np.ndarray
+) -> Iterator[Notice]:
+    """Notices on the number of `clusters` by the column `name`, and on rows that are in none."""
+    if clusters < FEW_CLUSTERS:
+        yield note(
+            "fit_few_clusters",
+            "Intervals allow for {clusters:,} clusters by {name}, which is few, so they are wide.",
+            clusters=clusters,
+            name=name,
+        )
+    else:
+        yield routine(
+            "fit_clustered",
+            "Intervals allow for {clusters:,} clusters by {name}.",
+            clusters=clusters,
+            name=name,
+        )
+    if (cluster < 0).any():
+        yield note(
+            "fit_partly_clustered",
+            "{opportunities:,} opportunities are in no cluster, and are taken as independent.",
+            opportunities=int(rows.opportunities[cluster < 0].sum()),
+        )

@@ -1,4 +1,10 @@
-"""Estimates, intervals and predictions for a logistic model whose terms are settled."""
+"""Estimates, intervals and predictions for a logistic model whose terms are settled.
+
+`errors` and `n` are each row's errors and opportunities, and the argument `level` is the confidence
+level. A pattern is a distinct combination of the terms' values, and one row of the design matrix. A
+column is aliased if it is a linear combination of earlier ones. Clusters are crews, runs, scenarios
+or steps, whose differences widen the intervals.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +29,7 @@ MAX_PROFILED = 60
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """A fitted model. `kept` are the columns of the design that are not aliased, one for each
-    `beta`.
+    """A fitted model. `kept` indexes the design's unaliased columns, one for each of `beta`.
 
     A contrast is a vector like `beta`, and stands for the log odds contrast @ beta. `covariance`
     takes the counts as independent, and the last four fields widen it for clusters.
@@ -37,6 +42,7 @@ class Estimates:
     covariance: np.ndarray
     estimator: str
     separation: str | None
+    """Either "complete" or "quasi-complete"; None if maximum-likelihood estimates are finite."""
     sandwich: Sandwich | None = None
     by_crew: Sandwich | None = None
     by_scenario: ScenarioSpread | None = None
@@ -93,13 +99,17 @@ class Estimates:
         """For each estimate, whether it also carries the effect of a column aliased with it."""
         x = self.patterns.design()
         x = x / np.linalg.norm(x, axis=0).clip(1e-300)
-        overlap = np.linalg.lstsq(x[:, self.kept], np.delete(x, self.kept, axis=1))[0]
+        # (kept, aliased): each aliased column as a combination of the kept ones.
+        aliased_columns = np.delete(x, self.kept, axis=1)
+        overlap = np.linalg.lstsq(x[:, self.kept], aliased_columns)[0]
         return np.asarray(np.abs(overlap).max(axis=1, initial=0) > 1e-8)
 
     def predict(self, context: Mapping[str, object], level: float) -> np.ndarray:
-        """The HEP in a context, with its lower and upper limit."""
+        """The HEP with its lower and upper limit, for a `context` of a value for each attribute."""
         row = np.concatenate([[1.0], *(term.row(context) for term in self.patterns.terms)])
-        if len(independent_columns(np.vstack([self.patterns.design(), row]))) > len(self.kept):
+        # A prediction is estimable only if its row is a combination of the design's rows.
+        rank_with_row = len(independent_columns(np.vstack([self.patterns.design(), row])))
+        if rank_with_row > len(self.kept):
             raise UsageError("The data never has this combination of levels apart. Change one.")
         contrast = row[self.kept]
         return np.asarray(expit([contrast @ self.beta, *self.limits(contrast, level)]))
@@ -129,12 +139,18 @@ def estimate(
 def describe_columns(
     term: Term, errors: np.ndarray, n: np.ndarray, references: np.ndarray | None = None
 ) -> Iterator[dict[str, object]]:
-    """For each column of a term: its level and reference, and the counts behind both.
+    """For each design column of a term: its level and reference level, and the counts of both.
 
-    `references` has the level that each level is measured from; by default the first.
+    `references` has, for each of `term.levels`, the index of the level that it is compared with. By
+    default that is the first. A slope has no reference. Where the reference is a recorded number,
+    the comparison is at the value `term.centre`.
     """
-    level = term.level_of[term.codes]
-    errors, n = (np.bincount(level, v, len(term.levels)).astype(np.int64) for v in (errors, n))
+    level_of_row = term.level_of[term.codes]
+    errors, n = (
+        np.bincount(level_of_row, values, len(term.levels)).astype(np.int64)
+        for values in (errors, n)
+    )
+    # The columns are a slope for each level in `term.slopes`, then a dummy for all but level 0.
     level_indexes = [*term.slopes, *range(1, len(term.levels))]
     for column, (label, index) in enumerate(zip(term.labels, level_indexes, strict=True)):
         row = {
@@ -169,4 +185,5 @@ def coefficient_rows(
             row["coefficient"] = fit.beta[index]
             variance, df = fit.spread(contrast, level)
             row |= {"std_error": np.sqrt(variance), "df": df if fit.clusters else np.nan}
+        # "aliased" marks a column that was dropped, and a kept one that carries its effect too.
         yield row | {"aliased": index is None or bool(fit.joint[index])}

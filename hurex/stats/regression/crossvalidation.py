@@ -1,4 +1,13 @@
-"""Validating a stepwise model, by repeating its whole selection on other samples of the groups."""
+"""Validating a stepwise model, by repeating its whole selection on other samples of the groups.
+
+A `Split` puts the rows in `groups` that are held out whole, and the groups in folds. Its `unit`
+says what a group is, such as "scenario" or "crew", and its `size` is their number. An obstacle is a
+reason, in words, why the data cannot validate a model. `p` is each row's HEP as predicted without
+its fold, and `n` its opportunities. The plain rate is the prediction with no terms.
+
+A term varies "between" crews, scenarios or steps if it is nearly constant within each, as a crew's
+experience is. A term is confirmed if the model with it predicted held-out groups clearly better.
+"""
 
 from __future__ import annotations
 
@@ -83,11 +92,15 @@ class Validator:
         return cross_validation.split(rows, variables.contexts, variables.folds, self.request.seed)
 
     def _retest_on_new_crews(self, first: Validation) -> Validation:
-        """Adds a test of the terms that vary between crews, on held-out crews."""
+        """Adds a test on held-out crews, for the selected terms that vary between crews.
+
+        `first` held out scenarios, and so could not test those terms. If they are all of the model,
+        the new test replaces it.
+        """
         names = [term.name for term in between_crews(self.selected, self.rows)]
         if not names:
             return first
-        split = self._split(self.rows.drop(columns=SETTING))
+        split = self._split(self.rows.drop(columns=SETTING))  # without scenarios, crews are next
         if split.unit != CREW:
             return first
         second = self._cross_validate(split)
@@ -97,13 +110,16 @@ class Validator:
         return _combined(first, second, names, CREW)._replace(confirmed=confirmed)
 
     def _retest_on_new_steps(self, first: Validation) -> Validation:
-        """Adds a test of the confirmed terms that vary between steps, on held-out steps.
+        """Adds a test on held-out steps, for terms confirmed by `first` that vary between steps.
 
-        A hard step is hard for every crew, so such a term must hold at other steps too.
+        A hard step is hard for every crew, so such a term stays confirmed only if it holds at other
+        steps.
         """
         terms, rows = self.selected, self.rows
-        coarser = [*between_scenarios(terms, rows), *between_crews(terms, rows)]
-        of_steps = [term.name for term in between_steps(terms, rows) if term not in coarser]
+        of_scenarios_or_crews = [*between_scenarios(terms, rows), *between_crews(terms, rows)]
+        of_steps = [
+            term.name for term in between_steps(terms, rows) if term not in of_scenarios_or_crews
+        ]
         names = [name for name in of_steps if name in first.confirmed]
         if not names:
             return first
@@ -113,7 +129,11 @@ class Validator:
         return _combined(first, second, names, STEP)._replace(confirmed=confirmed)
 
     def _cross_validate(self, split: Split, report: Callable[[int], None] = _quietly) -> Validation:
-        """Compares the search's held-out predictions with the plain rate, for one set of folds."""
+        """Compares the search's held-out predictions with the plain rate, for one set of folds.
+
+        Terms that `split` cannot test are left out of the search. `report` gets the number of folds
+        done.
+        """
         errors, n = self.errors, self.n
         obstacle, notices = split.obstacle(), split.notices()
         untestable, reason = self._untestable_terms(split)
@@ -152,15 +172,7 @@ class Validator:
             unconfirmed = self._unconfirmed_between_groups(candidates, tested, p, split)
             confirmed = [term.name for term in tested if term.name not in unconfirmed]
             if unconfirmed:
-                notices.append(
-                    note(
-                        "group_terms_unconfirmed",
-                        "It is not clearly better than without the terms that vary between "
-                        "{unit}s, so those are not confirmed: {terms:list}.",
-                        unit=split.unit,
-                        terms=unconfirmed,
-                    )
-                )
+                notices.append(_on_unconfirmed(unconfirmed, split.unit))
         elif split.unit == self.scenario_noun and not obstacle:
             confirmed = self._confirmed_within_scenarios(tested, p, split, notices)
         return Validation({"validation": table}, notices, tuple(confirmed))
@@ -188,17 +200,19 @@ class Validator:
     def _unconfirmed_between_groups(
         self, candidates: Candidates, tested: list[Term], p: np.ndarray, split: Split
     ) -> list[str]:
-        """The tested terms that vary between the groups, if the search does as well without them.
+        """The names of the `tested` terms that vary between held-out groups, if they add little.
 
-        Otherwise a true effect of tasks would carry a chance one of scenarios or crews through the
-        test. `p` are the held-out HEPs with all the `candidates`.
+        The search is repeated without any such candidate. Unless `p`, the held-out HEPs with all
+        the `candidates`, is clearly better, those terms are not confirmed. Otherwise a true effect
+        of tasks would carry a chance effect of scenarios or crews through the test.
         """
         by_unit = {CREW: between_crews, self.scenario_noun: between_scenarios, STEP: between_steps}
         if split.unit not in by_unit:
             return []
         of_groups = by_unit[split.unit]([*candidates.forced, *candidates.free], self.rows)
         names = [term.name for term in tested if term in of_groups]
-        if len(names) in (0, len(tested)):
+        # If every tested term is such a term, beating the plain rate has already shown its worth.
+        if not names or len(names) == len(tested):
             return []
         p_without = self._held_out_heps(_without(candidates, of_groups), split)
         verdict = compare(p, p_without, self.errors, self.n, split.groups).verdict
@@ -207,10 +221,12 @@ class Validator:
     def _confirmed_within_scenarios(
         self, tested: list[Term], p: np.ndarray, split: Split, notices: list[Notice]
     ) -> list[str]:
-        """The terms that vary within scenarios, if `p` predicts better given each scenario's total.
+        """The names of the `tested` terms that vary within scenarios, if they pass a second test.
 
         No model foresees how hard a new scenario is, and that noise can drown a true effect of
-        tasks. If the terms are confirmed, a note is added to `notices`.
+        tasks. So `p` and a constant HEP are both rescaled to each held-out scenario's observed
+        errors, and compared again. If `p` is then clearly better, the terms are confirmed, and a
+        note is added to `notices`.
         """
         names = [term.name for term in within_scenarios(tested, self.rows)]
         if not names:
@@ -242,11 +258,13 @@ class Validator:
         for number in range(split.fold.max() + 1):
             report(number)
             train = split.fold != number
+            # Held-out rows keep their place with no counts, so that the design has rows for them.
             errors, n = np.where(train, self.errors, 0.0), np.where(train, self.n, 0.0)
             selected = search(candidates.free, candidates.forced, errors, n, self.request.criterion)
             fit = estimate(selected.terms, errors, n, self.request.estimator)
             log_odds = fit.patterns.design()[:, fit.kept] @ fit.beta
-            p[~train] = expit(log_odds)[fit.patterns.of_row[~train]]
+            design_row_of_held_out = fit.patterns.of_row[~train]
+            p[~train] = expit(log_odds)[design_row_of_held_out]
         return p
 
     def _stability(self, split: Split, report: Callable[[int], None]) -> pd.DataFrame:
@@ -256,7 +274,8 @@ class Validator:
         for number in range(resamples):
             report(number)
             drawn = random.integers(split.size, size=split.size)
-            weight = np.bincount(drawn, minlength=split.size)[split.groups]
+            times_drawn = np.bincount(drawn, minlength=split.size)
+            weight = times_drawn[split.groups]  # (rows,)
             errors, n = self.errors * weight, self.n * weight
             selected = search(candidates.free, candidates.forced, errors, n, self.request.criterion)
             times_selected.update(term.name for term in selected.terms)
@@ -266,6 +285,17 @@ class Validator:
         if resamples:
             rows = [(name, times_selected[name] / resamples, name in in_model) for name in names]
         return pd.DataFrame(rows, columns=["term", "share_selected", "in_model"])
+
+
+def _on_unconfirmed(names: list[str], unit: str) -> Notice:
+    """Says that the terms `names`, which vary between `unit`s such as crews, are not confirmed."""
+    return note(
+        "group_terms_unconfirmed",
+        "It is not clearly better than without the terms that vary between "
+        "{unit}s, so those are not confirmed: {terms:list}.",
+        unit=unit,
+        terms=names,
+    )
 
 
 def _without(candidates: Candidates, terms: Sequence[Term]) -> Candidates:
@@ -292,8 +322,9 @@ def _levels_confined_to_a_fold(terms: list[Term], split: Split, errors: np.ndarr
     Such a level is never in the data from which it is predicted.
     """
     for term in terms:
-        level = term.level_of[term.codes]
-        confined = pd.Series(split.fold).groupby(level).transform("nunique").to_numpy() == 1
+        level_of_row = term.level_of[term.codes]
+        folds_with_level = pd.Series(split.fold).groupby(level_of_row).transform("nunique")
+        confined = folds_with_level.to_numpy() == 1
         if errors[confined].sum() >= errors.sum() / 2:
             return f"the levels of {term.name} with most errors are never seen in a second fold"
     return None
@@ -302,7 +333,8 @@ def _levels_confined_to_a_fold(terms: list[Term], split: Split, errors: np.ndarr
 def _calibration_slope(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> float:
     """The slope of a logistic regression of the outcomes on the predicted log odds.
 
-    It is 1 if predicted differences are of the right size, and below 1 if they are too bold.
+    It is 1 if predicted differences are of the right size, and below 1 if they are too large. It
+    is NaN if all predictions are equal, or if they separate the outcomes.
     """
     log_odds, pattern = np.unique(logit(np.clip(p, 1e-15, 1 - 1e-15)), return_inverse=True)
     x = np.column_stack([np.ones(len(log_odds)), log_odds])

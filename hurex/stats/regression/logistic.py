@@ -1,4 +1,9 @@
-"""Logistic regression on collapsed counts: rank, deviance, separation and Firth's estimator."""
+"""Logistic regression on collapsed counts: rank, deviance, separation and Firth's estimator.
+
+A pattern is one row of the design matrix `x`, with its summed `errors` and opportunities `n`. `eta`
+is the log odds. `beta` are the coefficients of `x`, and `gamma` those of `q`, an orthonormal basis
+of the same columns. A contrast is a vector of weights on `beta`.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +25,7 @@ def independent_columns(x: np.ndarray) -> np.ndarray:
     r = np.asarray(np.linalg.qr(x / np.where(lengths > 0, lengths, 1), mode="r"))
     if r.shape[0] == r.shape[1] and np.abs(r.diagonal()).min() > 1e-6:
         return np.arange(x.shape[1])
+    # A column may depend on others. Gram-Schmidt on R, which has the dependencies of x, finds it.
     basis, kept = np.zeros((len(r), 0)), []
     for index, column in enumerate(r.T):
         for _ in range(2):  # once is not enough in floating point
@@ -77,8 +83,8 @@ class Binomial:
         return np.asarray(self._basis.q.sum(axis=0) * np.log(rate / (1 - rate)))
 
     def deviance(self) -> float:
-        """The infimum of -2 ln L, which exists even where the estimates do not."""
-        if self.x.shape[0] == self.x.shape[1]:
+        """The least -2 ln L, or its limit if the data separates and the estimates are infinite."""
+        if self.x.shape[0] == self.x.shape[1]:  # a coefficient for each pattern
             return saturated_deviance(self.errors, self.n)
         return self._maximise(self._start, None, firth=False).deviance
 
@@ -107,7 +113,9 @@ class Binomial:
     ) -> _Optimum:
         """Iteratively reweighted least squares with step halving, starting at `gamma`.
 
-        The columns of `free` span the directions in which `gamma` may move; None allows all.
+        The columns of `free` span the directions in which `gamma` may move; None allows all. With
+        `firth`, the score has Firth's term h (1/2 - p), where h is each pattern's leverage. It
+        stops once a step is expected to lower the deviance by less than `least_gain`.
         """
         q = self._basis.q
         z = q if free is None else q @ free
@@ -126,6 +134,7 @@ class Binomial:
             step = np.linalg.solve(information, z.T @ score)
             gain = step @ (z.T @ score)
             # A first step from the plain rate can overshoot a rare, dangerous context by far.
+            # So log odds that are not yet extreme (beyond ±15) may move by 10 at most.
             largest_move = np.abs((z @ step)[np.abs(eta) < 15]).max(initial=0)
             step = step * min(1, 10 / max(largest_move, 1e-9))
             step = step if free is None else free @ step
@@ -133,7 +142,7 @@ class Binomial:
                 if (trial := self._objective(gamma + step, firth)) <= value + 1e-12 * abs(value):
                     break
                 step = step / 2
-            else:
+            else:  # no step, however short, improves the fit
                 break
             gamma, value = gamma + step, trial
             if gain < least_gain:
@@ -148,17 +157,25 @@ class Binomial:
         return np.asarray(back @ np.linalg.pinv(information, 1e-16, hermitian=True) @ back.T)
 
     def profile_limits(self, beta: np.ndarray, contrast: np.ndarray, level: float) -> list[float]:
-        """The penalised-likelihood interval of contrast @ beta (Heinze and Schemper 2002)."""
+        """The penalised-likelihood interval of contrast @ beta (Heinze and Schemper 2002).
+
+        `beta` are Firth's estimates. The contrast is shifted, and all else refitted, until the
+        penalised deviance has risen by the χ²(1) quantile of the confidence `level`.
+        """
         from scipy.optimize import brentq
 
         q, back = self._basis
         gamma, direction = q.T @ (self.x @ beta), contrast @ back
+        # The directions orthogonal to the contrast, along which a refit leaves it unchanged.
         free = np.linalg.svd(direction[None]).Vh[1:].T
         covariance = self.covariance(beta)
         std_error = float(np.sqrt(contrast @ covariance @ contrast))
+        # The change in gamma that raises the contrast by 1 at the least cost, by Wald's quadratic.
         along = q.T @ (self.x @ (covariance @ contrast)) / std_error**2
         least_deviance, critical_root = self._objective(gamma, True), np.sqrt(chdtri(1, 1 - level))
-        solved = {0.0: _Optimum(gamma, least_deviance)}
+        solved = {
+            0.0: _Optimum(gamma, least_deviance)
+        }  # by shift; each refit starts at the nearest
 
         def beyond_limit(shift: float) -> float:
             """Above 0 if the contrast, moved by `shift`, lies outside the interval.
@@ -185,19 +202,22 @@ class Binomial:
         return limits
 
     def separation(self) -> str | None:
-        """ "complete" or "quasi-complete" if some direction raises the likelihood for ever, else
-        None.
+        """The kind of separation, "complete" or "quasi-complete", or None if the estimates are finite.
 
-        It is decided by linear programming. The definitions are those of Albert and Anderson
-        (1984).
+        The data separates if some direction of the coefficients raises the likelihood for ever
+        (Albert and Anderson 1984). Along it, the log odds must not fall in patterns with only
+        errors, not rise in those with none, and stay the same in `mixed` patterns, which have both
+        outcomes. Linear programming looks for such a direction. The separation is complete if the
+        direction moves every pattern.
         """
         mixed = (self.errors > 0) & (self.errors < self.n)
         k = self.x.shape[1]
         if mixed.sum() >= k and len(independent_columns(self.x[mixed])) == k:
-            return None
+            return None  # the mixed patterns alone fix every coefficient
         from scipy.optimize import linprog
 
         q = self._basis.q / np.linalg.norm(self._basis.q, axis=1, keepdims=True)
+        # signed @ direction is above 0 for each unmixed pattern whose fit that direction improves.
         signed = q[~mixed] * np.where(self.errors[~mixed] > 0, 1, -1)[:, None]
         exact = {"primal_feasibility_tolerance": 1e-10}
         best = linprog(
@@ -225,7 +245,10 @@ class FullRank(NamedTuple):
 
 
 def full_rank(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> FullRank:
-    """The problem without empty rows and aliased columns, and the columns kept."""
+    """The regression of `errors` in `n` on `x`, without rows that have no opportunities.
+
+    Aliased columns, which are linear combinations of earlier ones, are left out too.
+    """
     observed = n > 0
     kept = independent_columns(x[observed])
     return FullRank(Binomial(x[observed][:, kept], errors[observed], n[observed]), kept)

@@ -1,8 +1,11 @@
-"""PSF effects by stepwise logistic regression: one model for each cell that has an error."""
+"""PSF effects by stepwise logistic regression: one model for each cell that has an error.
+
+A PSF is a performance shaping factor, and a cell is a task type with an error mode.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -97,8 +100,10 @@ def fit_stepwise(
 ) -> FitResult:
     """Selects and fits a model for each cell that has an error.
 
-    `request.cluster` is None, "auto" or a column of the counts. `attributes` are all that the store
-    has, since a context for a prediction may name any of them.
+    `data` has the counts, and the task types and mode that were asked for. `variables` names the
+    terms that may (`free`) or must (`forced`) enter. `attributes` are all that the store has, since
+    a prediction may name any of them. `progress` is called with a text and the share of the work
+    done.
     """
     cells = [
         cell
@@ -116,7 +121,8 @@ def fit_stepwise(
         report(0)
         errors = cell_rows(data.counts, *cell).errors
         if not errors.any():
-            if len(errors):
+            has_data = len(errors) > 0
+            if has_data:
                 errorless += 1
             continue
         rows, subject = tally(data.counts, *cell), cell_subject(task, cell.mode)
@@ -129,26 +135,12 @@ def fit_stepwise(
         model = fit_cell(rows, cell, variables, request, report)
         models.append(model)
         notices += [notice.about(subject) for notice in model.notices]
-    if errorless:
-        notices.append(
-            note(
-                "cells_without_errors",
-                "No model for {cells:plural:cell} without errors; see `hurex bayes`.",
-                cells=errorless,
-            )
-        )
-    if not specs:
-        notices.append(
-            note(
-                "no_candidates",
-                "There are no candidate attributes, so each model is the plain rate.",
-            )
-        )
+    notices += _on_missing_models(errorless, has_candidates=bool(specs))
     tables = joined_tables([model.tables for model in models])
     table = tables.pop("main", pd.DataFrame()).reindex(columns=_COLUMNS.split())
-    counted = [name for name in table.columns if name.endswith(("errors", "opportunities"))]
+    count_columns = [name for name in table.columns if name.endswith(("errors", "opportunities"))]
     result = FitResult(
-        table=table.astype(dict.fromkeys(counted, "Int64")),
+        table=table.astype(dict.fromkeys(count_columns, "Int64")),
         tables=tables,
         notices=tuple(notices),
         taxonomy=data.taxonomy,
@@ -161,8 +153,22 @@ def fit_stepwise(
     return result
 
 
+def _on_missing_models(errorless: int, *, has_candidates: bool) -> Iterator[Notice]:
+    """Notes on the `errorless` cells, which have data but no error, and on having no terms."""
+    if errorless:
+        yield note(
+            "cells_without_errors",
+            "No model for {cells:plural:cell} without errors; see `hurex bayes`.",
+            cells=errorless,
+        )
+    if not has_candidates:
+        yield note(
+            "no_candidates", "There are no candidate attributes, so each model is the plain rate."
+        )
+
+
 def _on_incomplete(rows: pd.DataFrame, complete: np.ndarray) -> Notice:
-    """Says what is lost by keeping only the `complete` rows."""
+    """Says what is lost by keeping only the rows marked `complete`, with no blank attribute."""
     lost = rows[~complete]
     values = {"rows": int(lost.opportunities.sum()), "errors": int(lost.errors.sum())}
     if rows.errors[complete].any():

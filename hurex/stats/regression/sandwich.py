@@ -1,6 +1,8 @@
 """Cluster-robust variances that hold for few clusters: Bell and McCaffrey's (2002) CR2.
 
-All is worked in coordinates where the model's own covariance is the identity.
+A cluster is a crew, run, scenario or step. A contrast is a vector of weights on the coefficients
+`beta` of a logistic regression. Everything is worked in "whitened" coordinates, in which the
+covariance for independent counts is the identity. A weight is the binomial information n p (1 - p).
 """
 
 from __future__ import annotations
@@ -50,8 +52,11 @@ class Sandwich:
     """Takes a contrast into these coordinates."""
     directions: np.ndarray
     cluster: np.ndarray
+    """The cluster to which each direction belongs."""
     leverage: np.ndarray
+    """That cluster's share of all the information in the direction, from 0 to 1."""
     score: np.ndarray
+    """That cluster's score, design.T @ residuals, along the direction."""
     shift: np.ndarray
     """How far the estimate moves if the whole cluster's log odds rise by 1."""
     independent: np.ndarray
@@ -64,21 +69,24 @@ class Sandwich:
     def between_clusters(self, contrast: np.ndarray) -> BetweenClusters:
         """How far contrast @ beta rests on comparing clusters."""
         whitened = contrast @ self.root
-        moved = np.bincount(self.cluster, self.directions @ whitened * self.shift) ** 2
-        return BetweenClusters(
-            whitened @ whitened, moved.sum(), (moved / self.weight).sum() / (whitened @ whitened)
-        )
+        plain, along = whitened @ whitened, self.directions @ whitened
+        # (clusters,): the squared change in the contrast if that cluster's log odds rise by 1.
+        moved = np.bincount(self.cluster, along * self.shift) ** 2
+        return BetweenClusters(plain, gain=moved.sum(), share=(moved / self.weight).sum() / plain)
 
     def added_to(
         self, finer: ContrastVariance, contrast: np.ndarray, effect: bool
     ) -> ContrastVariance:
-        """`finer`, the variance between records, with that between two or three crews added.
+        """`finer`, a contrast's variance clustered by runs, widened for this sandwich's few crews.
 
-        An `effect`, which is an odds ratio and not a HEP, is judged on the number of crews if it
-        rests mainly on comparing them.
+        The crews add τ² gain, with τ² the variance of their log odds, and the degrees of freedom
+        are combined by Welch and Satterthwaite's formula. `effect` is true if the contrast is a log
+        odds ratio, and not a HEP's log odds. An effect that rests mainly on comparing crews instead
+        gets the largest of the variances by runs, by crews and with τ², and the fewer df.
         """
         plain, gain, share = self.between_clusters(contrast)
-        if effect and share > MAINLY:
+        is_effect_of_crews = effect and share > MAINLY
+        if is_effect_of_crews:
             by_crew = self.spread(contrast)
             finer = ContrastVariance(
                 max(by_crew.variance, finer.variance), min(by_crew.df, finer.df)
@@ -86,7 +94,7 @@ class Sandwich:
         between_crews = self.between * gain if share > _TINY else 0.0
         if not 0 < between_crews < np.inf:
             return finer._replace(variance=finer.variance + between_crews)
-        if effect and share > MAINLY:
+        if is_effect_of_crews:
             return finer._replace(variance=max(finer.variance, plain + between_crews))
         total = finer.variance + between_crews
         df = total**2 / (finer.variance**2 / finer.df + between_crews**2 / (self.clusters - 1))
@@ -109,25 +117,31 @@ class Sandwich:
         moved = (np.bincount(self.cluster, along * self.shift * fitted_exactly) ** 2).sum()
         if moved > _TINY * (whitened @ whitened):
             variance += self.between * moved
+        # Rows in no cluster add a variance that is taken as known, which raises the df.
         unclustered = ((self.independent @ whitened) ** 2).sum()
         if unclustered > 0 and np.isfinite(variance):
             df *= ((variance + unclustered) / max(variance, _TINY * unclustered)) ** 2
         return ContrastVariance(float(variance + unclustered), float(df))
 
     def _satterthwaite_df(self, adjusted: np.ndarray) -> float:
-        """(tr G)² / tr G², for G = diag(`diagonal`) - `cross` `cross`ᵀ, which is (clusters,
-        clusters).
+        """Satterthwaite's degrees of freedom for the CR2 variance: (tr G)² / tr G².
 
-        G is the covariance of the clusters' adjusted scores if the model holds.
+        G is the covariance of the clusters' adjusted scores if the model holds. It is
+        diag(diagonal) - cross crossᵀ, of shape (clusters, clusters), and is never formed.
+        `adjusted` is the contrast along each direction, over √(1 - leverage). If G vanishes, the
+        result is clusters less coefficients, or 1.
         """
         diagonal = np.bincount(self.cluster, self.leverage * adjusted**2)
         cross = np.zeros((len(diagonal), self.directions.shape[1]))
         np.add.at(cross, self.cluster, self.directions * (self.leverage * adjusted)[:, None])
         lengths = (cross**2).sum(axis=1)
-        squares = diagonal @ diagonal - 2 * diagonal @ lengths + ((cross.T @ cross) ** 2).sum()
-        if squares <= 0 or (diagonal - lengths).sum() <= _TINY * diagonal.sum():
+        trace_of_square = (
+            diagonal @ diagonal - 2 * diagonal @ lengths + ((cross.T @ cross) ** 2).sum()
+        )
+        trace = (diagonal - lengths).sum()
+        if trace_of_square <= 0 or trace <= _TINY * diagonal.sum():
             return max(self.clusters - self.directions.shape[1], 1)
-        return float(np.clip((diagonal - lengths).sum() ** 2 / squares, 1, self.clusters - 1))
+        return float(np.clip(trace**2 / trace_of_square, 1, self.clusters - 1))
 
 
 def sandwich(
@@ -151,30 +165,25 @@ def sandwich(
         errors: Each count's errors.
         n: Each count's opportunities.
     """
-    # A square root of the covariance, by way of the correlations so that units cannot matter.
-    scale = np.sqrt(covariance.diagonal())
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    root = scale[:, None] * vectors * np.sqrt(values.clip(0))
+    root = _square_root(covariance)
 
-    # The counts are summed to one cell for each cluster and pattern. Cluster 0 is the independent.
+    # The counts are summed to one cell for each cluster and pattern. Code 0 now means no cluster.
     cell, cluster_of_cell, pattern_of_cell = pairs(cluster + 1, pattern)
     p, z = expit(x @ beta)[pattern_of_cell], (x @ root)[pattern_of_cell]
     cell_n = np.bincount(cell, n)
     weight, residual = cell_n * p * (1 - p), np.bincount(cell, errors) - cell_n * p
-    weighted = z * np.sqrt(weight)[:, None]
+    weighted = z * np.sqrt(weight)[:, None]  # (cells, coefficients), as is the whitened design z
 
-    order = np.argsort(cluster_of_cell, kind="stable")
-    order = order[cluster_of_cell[order] > 0]
-    cells_by_cluster = np.split(order, np.flatnonzero(np.diff(cluster_of_cell[order])) + 1)
-    parts, shifts, sums = [], [], []
-    for number, cells in enumerate(cells_by_cluster):
+    parts, shifts, cluster_sums = [], [], []
+    for number, cells in enumerate(_cells_by_cluster(cluster_of_cell)):
         _, singular, directions = np.linalg.svd(weighted[cells], full_matrices=False)
-        shifts.append(weight[cells] @ z[cells])
-        sums.append((weight[cells].sum(), residual[cells].sum()))
-        score, shift = directions @ (residual[cells] @ z[cells]), directions @ shifts[-1]
+        cluster_shift, cluster_score = weight[cells] @ z[cells], residual[cells] @ z[cells]
+        shifts.append(cluster_shift)
+        cluster_sums.append((weight[cells].sum(), residual[cells].sum()))
+        score, shift = directions @ cluster_score, directions @ cluster_shift
         parts.append((directions, np.full(len(singular), number), singular**2, score, shift))
     directions, numbers, leverage, score, shift = map(np.concatenate, zip(*parts, strict=True))
-    cluster_weight, cluster_residual = np.array(sums).T
+    cluster_weight, cluster_residual = np.array(cluster_sums).T
     return Sandwich(
         clusters=len(parts),
         root=root,
@@ -189,14 +198,29 @@ def sandwich(
     )
 
 
+def _square_root(covariance: np.ndarray) -> np.ndarray:
+    """R with R Rᵀ = `covariance`, found by way of the correlations so that units cannot matter."""
+    scale = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return np.asarray(scale[:, None] * vectors * np.sqrt(values.clip(0)))
+
+
+def _cells_by_cluster(cluster_of_cell: np.ndarray) -> list[np.ndarray]:
+    """The indexes of each cluster's cells, in the order of the clusters, leaving out cluster 0."""
+    order = np.argsort(cluster_of_cell, kind="stable")
+    order = order[cluster_of_cell[order] > 0]
+    starts = np.flatnonzero(np.diff(cluster_of_cell[order])) + 1
+    return np.split(order, starts)
+
+
 def _between_variance(shifts: np.ndarray, weight: np.ndarray, residual: np.ndarray) -> float:
     """τ², the variance of the clusters' log odds, by the method of moments.
 
         E[Σ residual²] = Σ (weight - explained) + gain τ²
 
     `residual` and `weight` are each cluster's sums, and `explained` is the part of that weight
-    which the fit absorbs. `shifts` is (clusters, coefficients). If the fit absorbs all, τ² is
-    infinite.
+    which the fit absorbs. `shifts` is (clusters, coefficients): how far the whitened estimates move
+    if a cluster's log odds rise by 1. If the fit absorbs all, τ² is unknown, and given as infinite.
     """
     explained = (shifts**2).sum(axis=1)
     gain = weight @ weight - 2 * weight @ explained + ((shifts.T @ shifts) ** 2).sum()

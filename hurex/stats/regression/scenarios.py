@@ -2,6 +2,9 @@
 
 A scenario may be harder as a whole, or in some of its steps, and every crew then shares that.
 A step that is named is a cluster of the same kind, in whichever scenarios it occurs.
+
+A contrast is a vector of weights on the coefficients. A pattern is one row of the design matrix,
+and a context is a pattern within one scenario. CR2 is Bell and McCaffrey's cluster-robust variance.
 """
 
 from __future__ import annotations
@@ -39,17 +42,21 @@ class ScenarioSpread:
     def added_to(
         self, finer: ContrastVariance, contrast: np.ndarray, effect: bool, level: float
     ) -> ContrastVariance:
-        """The variance `finer`, which allows for crews, widened for scenarios.
+        """`finer`, a contrast's variance that allows for crews, widened for scenarios.
 
-        The scenarios' cluster-robust variance gives a posterior for τ, the sd of their log odds,
-        over which the interval is averaged. An `effect`, which is an odds ratio and not a HEP, is
-        judged on the number of scenarios if it rests mainly on comparing them.
+        The scenarios' CR2 variance is expected to be base + gain τ², where τ is the sd of their log
+        odds. That gives a posterior for τ, over which the interval at the confidence `level` is
+        averaged.
+
+        `effect` is true if the contrast is a log odds ratio, and not a HEP's log odds. An effect
+        gets at least the scenarios' own CR2 interval if over `MAINLY` of its information comes from
+        comparing scenarios, or if that interval has enough degrees of freedom.
         """
         robust, tail = self.sandwich.spread(contrast), tails(level).upper
-        plain, by_scenario, share = self.sandwich.between_clusters(contrast)
+        plain, gain_by_scenario, share_between = self.sandwich.between_clusters(contrast)
         observed, df = (robust.variance, robust.df) if np.isfinite(robust.variance) else (0.0, 0.0)
         base = max(plain, contrast @ self.alike @ contrast)
-        gain = max(by_scenario, contrast @ self.by_context @ contrast)
+        gain = max(gain_by_scenario, contrast @ self.by_context @ contrast)
         weights = spread.posterior(
             observed=np.array([observed]),
             df=np.array([df]),
@@ -64,7 +71,7 @@ class ScenarioSpread:
             component = spread.VarianceComponent(weights, np.array([gain * self.unshared]))
             (wider,) = spread.widened(np.array([finer.variance * to_normal]), component, level)
             widened = ContrastVariance(wider / to_normal, finer.df)
-        if effect and share > MAINLY:
+        if effect and share_between > MAINLY:
             return widest(
                 widened, ContrastVariance(max(robust.variance, plain), robust.df), level=level
             )
@@ -94,7 +101,9 @@ def scenario_spread(
 ) -> ScenarioSpread | None:
     """What `structure.scenario` adds to a fit's variances, or None without several scenarios.
 
-    The other arguments are those of `sandwich`.
+    `x` is the design, (patterns, coefficients). `beta` are the estimates, and `covariance` is
+    theirs for independent counts. The rest give each row of counts its row of `x`, its crew and
+    scenario (-1 for none), its errors and its opportunities.
     """
     from scipy.sparse import csr_array
 
@@ -111,17 +120,19 @@ def scenario_spread(
     weight = n * p * (1 - p)
 
     context = pairs(scenario, pattern)
-    moved = np.bincount(context.of_row, weight)[:, None] * influence[context.second]
+    context_weight, pattern_of_context = np.bincount(context.of_row, weight), context.second
+    # (contexts, coefficients): how far the estimates move if one context's log odds rise by 1.
+    moved = context_weight[:, None] * influence[pattern_of_context]
 
-    # Each crew's residuals, less its share of those that all crews had in that context.
-    unit = pairs(scenario, structure.by_crew()[named] + 1)
-    in_context = context.of_row
-    rate = np.bincount(in_context, errors) / np.bincount(in_context, n)
-    scores = csr_array(
-        (errors - n * rate[in_context], (unit.of_row, pattern)), shape=(len(unit.first), len(x))
+    # A unit is one crew in one scenario. Its residuals are from the rate of all crews in a context.
+    unit, scenario_of_unit, _ = pairs(scenario, structure.by_crew()[named] + 1)
+    rate = np.bincount(context.of_row, errors) / np.bincount(context.of_row, n)
+    residuals = csr_array(
+        (errors - n * rate[context.of_row], (unit, pattern)), shape=(len(scenario_of_unit), len(x))
     )
-    share = np.bincount(unit.of_row, n) / np.bincount(scenario, n)[unit.first]
-    scores = scores @ influence / np.sqrt((1 - share).clip(1e-6))[:, None]
+    # A unit helped to set that rate, which shrinks its residuals' variance by 1 - its share.
+    share = np.bincount(unit, n) / np.bincount(scenario, n)[scenario_of_unit]
+    scores = residuals @ influence / np.sqrt((1 - share).clip(1e-6))[:, None]
     return ScenarioSpread(
         sandwich=by_scenario,
         alike=scores.T @ scores,

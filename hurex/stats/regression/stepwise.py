@@ -1,4 +1,9 @@
-"""Stepwise search in both directions, on the distinct patterns of the terms being tried."""
+"""Stepwise search in both directions, on the distinct patterns of the terms being tried.
+
+A term is an attribute as columns of a logistic regression's design. A pattern is a distinct
+combination of the terms' values, and `Patterns` holds a model's terms with their patterns. A move
+adds or drops one term. Its score is the criterion, BIC or AIC, for which lower is better.
+"""
 
 from __future__ import annotations
 
@@ -62,6 +67,28 @@ class _Scorer:
     every_move: bool
     """Fit even the additions that cannot win, for a trace."""
 
+    def moves(
+        self,
+        patterns: Patterns,
+        forced: int,
+        candidates: Sequence[Term],
+        parameters: int,
+        score: float,
+    ) -> tuple[list[_Trial], list[_Trial]]:
+        """All the moves tried from a model, and those tied for best; none if none lowers `score`.
+
+        The model has so many `parameters`, and its first `forced` terms must stay. A term whose
+        removal loses no parameter is redundant, and the last such is dropped before any other move.
+        """
+        tried = self.removals(patterns, forced)
+        if redundant := [trial for trial in tried if trial.parameters == parameters]:
+            return tried, redundant[-1:]
+        to_beat = min([score, *(trial.score for trial in tried)])
+        tried += self.additions(patterns, candidates, parameters, to_beat)
+        least = min((trial.score for trial in tried), default=math.inf)
+        improves = least < score - TIE
+        return tried, [trial for trial in tried if trial.score <= least + TIE] if improves else []
+
     def removals(self, patterns: Patterns, forced: int) -> list[_Trial]:
         """The score without each term in turn, but for the first `forced` ones."""
         errors, n = patterns.sum(self.outcomes.errors), patterns.sum(self.outcomes.n)
@@ -74,7 +101,11 @@ class _Scorer:
     def additions(
         self, patterns: Patterns, candidates: Sequence[Term], parameters: int, to_beat: float
     ) -> list[_Trial]:
-        """The score with each candidate that adds a parameter and might get below `to_beat`."""
+        """The score after adding each of `candidates` to the model, which has `parameters` so far.
+
+        A candidate is left out if it adds no parameter. It may also be skipped, without a fit, if
+        it could not reach `to_beat`, the best score so far.
+        """
         trials = []
         for term in candidates:
             if term in patterns.terms:
@@ -82,7 +113,8 @@ class _Scorer:
             wider, errors, n = patterns.tried_with(term, self.outcomes)
             if not self.every_move or len(term.levels) > _MANY_LEVELS:
                 # No fit is needed if even a perfect one could not pay for the parameters.
-                levels_seen = np.unique(term.level_of[wider.classes[:, -1]])
+                value_of_pattern = wider.classes[:, -1]  # the new term is the last
+                levels_seen = np.unique(term.level_of[value_of_pattern])
                 fewest = max(parameters + 1, len(levels_seen))
                 if saturated_deviance(errors, n) + self.penalty * fewest > to_beat + TIE:
                     continue
@@ -103,7 +135,10 @@ def search(
 ) -> Search:
     """Takes the best single addition or removal until none lowers the criterion, as R's `step`.
 
-    Of tied moves the first wins: removals come before additions, then the candidates' order.
+    It starts from the `forced` terms, which are never dropped. `errors` and `n` are each row's
+    errors and opportunities. `criterion` is "bic" or "aic", and `every_move` also scores additions
+    that cannot win, for a trace. Of tied moves the first wins: removals, then the candidates in
+    order.
     """
     penalty = math.log(n.sum()) if criterion == "bic" else 2.0
     scorer = _Scorer(Outcomes(errors, n), penalty, every_move)
@@ -113,15 +148,7 @@ def search(
     ties: list[tuple[str, list[str]]] = []
     while True:
         score, step = deviance + penalty * k, moves[-1].step + 1
-        tried = scorer.removals(patterns, len(forced))
-        if redundant := [trial for trial in tried if trial.parameters == k]:
-            best = redundant[-1:]
-        else:
-            to_beat = min([score, *(trial.score for trial in tried)])
-            tried += scorer.additions(patterns, candidates, k, to_beat)
-            least = min((trial.score for trial in tried), default=math.inf)
-            improves = least < score - TIE
-            best = [trial for trial in tried if trial.score <= least + TIE] if improves else []
+        tried, best = scorer.moves(patterns, len(forced), candidates, k, score)
         taken = best[0] if best else None
         moves += [
             Move(

@@ -1,4 +1,9 @@
-"""Model terms: how an attribute becomes columns of a design, and how rows collapse to patterns."""
+"""Model terms: how an attribute becomes columns of a design, and how rows collapse to patterns.
+
+A context gives a value for each attribute, by its name, as for a prediction. A flag is an attribute
+that is true or false. A nested term a/b has a level for each pair, written "a's level, b's level",
+and only its last attribute, b, can be a number.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +60,11 @@ class Term:
 
     @property
     def labels(self) -> list[str]:
-        """The name of each column: first the slopes, then the levels but the reference."""
+        """The name of each column: first the slopes, then the levels but the reference.
+
+        The slope of the level "recorded" is "per unit", and that of "night, recorded" is "night,
+        per unit".
+        """
         units = [self.levels[level].removesuffix("recorded") + PER_UNIT for level in self.slopes]
         return [*units, *self.levels[1:]]
 
@@ -65,6 +74,10 @@ class Term:
         return self._columns(self.level_of[classes], amounts)
 
     def _columns(self, level: np.ndarray, amount: np.ndarray | None) -> np.ndarray:
+        """The slope and dummy columns for rows with these indexes in `levels`.
+
+        `amount` is each row's number, or None for a term that is not numeric.
+        """
         dummies: np.ndarray = (level[:, None] == np.arange(1, len(self.levels))).astype(float)
         if amount is None:
             return dummies
@@ -75,7 +88,7 @@ class Term:
         """The index in `levels` of a context's level. The context's keys are attribute names."""
         texts = [_context_text(context[name]) for name in self.attributes]
         if self.amounts is not None and texts[-1] != NOT_RECORDED:
-            texts[-1] = "recorded"
+            texts[-1] = "recorded"  # all values of a number share this level
         name = find_level(texts, self.levels) or pick(
             ", ".join(texts), self.levels, f"observed level of {self.name}"
         )
@@ -90,7 +103,7 @@ class Term:
         return np.asarray(self._columns(np.array([self.level_in(context)]), amount)[0])
 
     def extrapolation(self, context: Mapping[str, object]) -> list[str]:
-        """A phrase, if the context's number lies outside the observed range."""
+        """One warning if the context's number is outside the observed range, and else none."""
         text = _context_text(context[self.attributes[-1]])
         if self.amounts is None or text == NOT_RECORDED:
             return []
@@ -100,6 +113,7 @@ class Term:
         return [f"{self.attributes[-1]} is outside the observed {low:g} to {high:g}"]
 
     def _amount(self, text: str) -> float:
+        """The text as a value of this term's numeric attribute. Anything not finite is refused."""
         amount = float(pd.to_numeric(text, errors="coerce"))
         if not np.isfinite(amount):
             raise UsageError(f"{self.attributes[-1]} is a number; {quote(text)} is not.")
@@ -113,7 +127,10 @@ def _context_text(value: object) -> str:
 
 
 def find_level(parts: Sequence[str], levels: Sequence[str]) -> str | None:
-    """The level with these parts, or None. A flag may be spelt another way, as "yes" for "true"."""
+    """The one of `levels` that `parts` spell, or None. `parts` has a text for each attribute.
+
+    For example, ["night", "yes"] finds "night, true", since a flag may be spelt in several ways.
+    """
     by_key = {level_key(level): level for level in levels}
     spellings_of_parts = [(part, flag_of(part) or part) for part in parts]
     for spelling in itertools.product(*spellings_of_parts):
@@ -128,12 +145,17 @@ def _sparse(codes: np.ndarray, size: int) -> bool:
 
 
 def compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The codes below `size` that are in use, in order, and each row's index among them."""
+    """The distinct `codes` in order, and each row's index among them. All codes are below `size`.
+
+    [7, 2, 7] gives [2, 7] and [1, 0, 1], as `np.unique` does, but without sorting if `size` is
+    small.
+    """
     if _sparse(codes, size):
         used, indexes = np.unique(codes, return_inverse=True)
         return used, indexes
     present = np.bincount(codes, minlength=size) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+    index_of_code = np.cumsum(present) - 1
+    return np.flatnonzero(present), index_of_code[codes]
 
 
 def _sorted_codes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
@@ -146,22 +168,31 @@ def _sorted_codes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     return np.where(codes < 0, len(values), codes), [*values, np.nan]
 
 
-def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | None = None) -> Term:
-    """A term of one attribute, or of one nested in another. Blank is a level of its own."""
+def _classes(
+    rows: pd.DataFrame, attributes: Sequence[str]
+) -> tuple[np.ndarray, list[tuple[Any, ...]]]:
+    """Each row's class, and each class's values: a class is a distinct tuple of `attributes`."""
     codes: np.ndarray = np.zeros(len(rows), np.int64)
     class_values: list[tuple[Any, ...]] = [()]
     for name in attributes:
-        column = rows[name]
-        value_codes, values = _sorted_codes(column)
+        value_codes, values = _sorted_codes(rows[name])
+        # One integer stands for a class so far and a value of this attribute; divmod undoes it.
         used, codes = compact(codes * len(values) + value_codes, len(class_values) * len(values))
-        class_values = [
-            (*class_values[code // len(values)], values[code % len(values)])
-            for code in used.tolist()
-        ]
+        decoded = (divmod(code, len(values)) for code in used.tolist())
+        class_values = [(*class_values[earlier], values[value]) for earlier, value in decoded]
+    return codes, class_values
+
+
+def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | None = None) -> Term:
+    """The term for one column of `rows`, or for two `attributes` of which the second is nested.
+
+    Blank is a level of its own. `reference` is the level that the user chose to compare with.
+    """
+    codes, class_values = _classes(rows, attributes)
     name = NEST.join(attributes)
-    numeric = pd.api.types.is_float_dtype(column)
+    numeric = pd.api.types.is_float_dtype(rows[attributes[-1]])
     amounts = np.array([each[-1] for each in class_values]) if numeric else None
-    if numeric:
+    if numeric:  # a number's values go into `amounts`, and its level says only whether it is blank
         class_values = [
             (*each[:-1], np.nan if math.isnan(each[-1]) else "recorded") for each in class_values
         ]
@@ -191,7 +222,11 @@ def make_term(rows: pd.DataFrame, attributes: Sequence[str], reference: str | No
 def _reference_first(
     texts: list[str], weights: np.ndarray, reference: str | None
 ) -> tuple[str, ...]:
-    """The distinct levels. The reference is the one asked for, a flag's false, or the commonest."""
+    """The distinct levels, starting with the reference.
+
+    `texts` and `weights` are each class's level and opportunities. The reference is `reference` if
+    that occurs, or else a flag's false, or else the recorded level with the most opportunities.
+    """
     totals: dict[str, float] = {}
     for text, weight in zip(texts, weights.tolist(), strict=True):
         totals[text] = totals.get(text, 0) + weight
@@ -242,13 +277,14 @@ class Patterns:
         return self._widened(term, used, of_row)
 
     def tried_with(self, term: Term, outcomes: Outcomes) -> tuple[Patterns, np.ndarray, np.ndarray]:
-        """The patterns with one more term that have opportunities, and their errors and
-        opportunities.
+        """The patterns with one more term, and each one's errors and opportunities.
 
-        Their `of_row` is only a placeholder. A search does little else, and this reads all rows
-        half as often as `plus` and `sum`.
+        Patterns without opportunities are left out, and the result's `of_row` must not be used.
+        This is the inner loop of a search, and it reads all rows half as often as `plus` and `sum`
+        would.
         """
         keys, size = self.of_row * term.size + term.codes, len(self.classes) * term.size
+        # Each key stands for an old pattern and a class of `term`. codes[keys] is each row's key.
         codes, keys = compact(keys, size) if _sparse(keys, size) else (np.arange(size), keys)
         n = np.bincount(keys, outcomes.n, len(codes))
         errors = np.bincount(
@@ -262,8 +298,12 @@ class Patterns:
         )
 
     def _widened(self, term: Term, used: np.ndarray, of_row: np.ndarray) -> Patterns:
-        """The patterns with `term`. Each of `used` is old pattern * term.size + its class."""
-        classes = np.column_stack([self.classes[used // term.size], used % term.size])
+        """These patterns split by the classes of `term`, with `of_row` as each row's new pattern.
+
+        `used` has a key for each new pattern: its old pattern * term.size + its class of `term`.
+        """
+        old_pattern, new_class = used // term.size, used % term.size
+        classes = np.column_stack([self.classes[old_pattern], new_class])
         return Patterns((*self.terms, term), of_row, classes)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
