@@ -176,7 +176,8 @@ def _dispersion_within(clusters: _Clusters, crossings: _Crossings) -> np.ndarray
     squares = np.where(share_of_cluster < 1, squares, n * cluster_rate * (1 - cluster_rate))
     scatter = np.bincount(crossings.figure, squares, clusters.size)
     ones = np.ones(clusters.size)
-    return np.divide(scatter, clusters.binomial, out=ones, where=clusters.varies).clip(1)
+    ratio = np.divide(scatter, clusters.binomial, out=ones, where=clusters.varies)
+    return np.asarray(ratio.clip(1))
 
 
 def _posterior_of_spread(clusters: _Clusters, base: np.ndarray, prior: np.ndarray) -> np.ndarray:

@@ -302,12 +302,13 @@ def _stacked(
 
 def _hep_without_errors(zero_rule: str, n: np.ndarray, successes: np.ndarray) -> np.ndarray:
     """The HEP that `zero_rule` gives for no errors in `n` opportunities; NaN if it is undefined."""
-    return {
+    by_rule = {
         "third": 1 / (3 * n),
         "third-successes": 1 / (3 * np.where(successes > 0, successes, np.nan)),
         "jeffreys": 0.5 / (n + 1),
         "none": 0 * n,
-    }[zero_rule]
+    }
+    return np.asarray(by_rule[zero_rule])
 
 
 def _rate_table(

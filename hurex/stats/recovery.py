@@ -122,7 +122,7 @@ def recovery(
     overall = [*overall_rates, curve.median if curve else np.nan]
     # The times of all errors together go first, unless a row of the table is that total already.
     no_levels, no_activity = [None] * len(groups), None
-    label = [POOLED, request.mode or ANY, *no_levels, no_activity]
+    label: list[object] = [POOLED, request.mode or ANY, *no_levels, no_activity]
     if len(rows) > 1 and label not in [row[: len(label)] for row in rows]:
         time_rows = [[*label, *point] for point in _curve_points(curve, within, level)] + time_rows
     result = RecoveryResult(

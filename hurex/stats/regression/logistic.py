@@ -173,9 +173,7 @@ class Binomial:
         # The change in gamma that raises the contrast by 1 at the least cost, by Wald's quadratic.
         along = q.T @ (self.x @ (covariance @ contrast)) / std_error**2
         least_deviance, critical_root = self._objective(gamma, True), np.sqrt(chdtri(1, 1 - level))
-        solved = {
-            0.0: _Optimum(gamma, least_deviance)
-        }  # by shift; each refit starts at the nearest
+        solved = {0.0: _Optimum(gamma, least_deviance)}  # by shift; refits start at the nearest
 
         def beyond_limit(shift: float) -> float:
             """Above 0 if the contrast, moved by `shift`, lies outside the interval.
@@ -202,7 +200,7 @@ class Binomial:
         return limits
 
     def separation(self) -> str | None:
-        """The kind of separation, "complete" or "quasi-complete", or None if the estimates are finite.
+        """The kind of separation, "complete" or "quasi-complete"; None if there is none.
 
         The data separates if some direction of the coefficients raises the likelihood for ever
         (Albert and Anderson 1984). Along it, the log odds must not fall in patterns with only
