@@ -32,14 +32,18 @@ class Pattern:
     of_steps: np.ndarray = field(default_factory=_no_spread)
     """The posterior probability of each of `spread.SPREADS`, the spread between steps."""
     loads: dict[str, float] = field(default_factory=dict)
-    """`steps.load_of`, for each task type whose steps are named."""
+    """ΣW² by task type, for its steps' shares W of its opportunities; only if steps are named."""
     counts: Counts | None = None
     """The rows of the data. The `figure` of each is the index of its task type in `tasks`."""
     tasks: Sequence[str] = ()
 
     @classmethod
     def of(cls, counts: pd.DataFrame, tasks: Sequence[TaskType]) -> Pattern:
-        """Estimates the pattern from `counts`, split by procedure, step, crew, run and scenario."""
+        """Estimates the spreads between runs and between steps, from errors of any mode.
+
+        `counts` must be split by procedure, step, crew, run and scenario. Only the `tasks` that
+        have opportunities are used.
+        """
         cells = cell_rows(counts, [task for task in tasks if task.has_opportunities], ANY)
         task, run, procedure, step = (
             codes_of(counts, name, cells.rows) for name in ("task_type", RECORD, PROCEDURE, "step")
@@ -49,10 +53,12 @@ class Pattern:
         errors, n = np.zeros((2, run.max(initial=0) + 2, len(names)))
         np.add.at(errors, (run + 1, task), cells.errors)
         np.add.at(n, (run + 1, task), cells.opportunities)
-        by_step, step_id = {}, pairs(procedure + 1, step + 1).of_row
-        for code in np.unique(task[step >= 0]):
-            rows = (task == code) & (step >= 0)
-            step_of_row = pd.factorize(step_id[rows])[0]
+        # For each task type, its errors and its opportunities at each of its steps.
+        by_step = {}
+        has_step, procedure_and_step = step >= 0, pairs(procedure + 1, step + 1).of_row
+        for code in np.unique(task[has_step]):
+            rows = (task == code) & has_step
+            step_of_row = pd.factorize(procedure_and_step[rows])[0]
             by_step[names[code]] = (
                 np.bincount(step_of_row, cells.errors[rows]),
                 np.bincount(step_of_row, cells.opportunities[rows]),
@@ -85,35 +91,41 @@ class Rate(NamedTuple):
 
 
 def joint_design_effect(weights: Mapping[Rate, float], level: float) -> float:
-    """The design effect of Σ weight * errors over these rates.
+    """The design effect of Σ weight × errors over these rates, at the confidence `level`.
 
-    The same crews did all task types, so their rates err together.
+    The same crews did all task types, so the rates' sampling errors are correlated. If the rates
+    come from one taxonomy's rows of data, the effect is estimated from those rows. Otherwise the
+    extra variance in each rate's own design effect D is taken as fully correlated:
+
+        1 + (Σ sd √(D - 1))² / Σ sd²,   with sd = weight √(expected errors)
     """
     taxonomies = {rate.taxonomy for rate in weights}
-    if len(taxonomies) == 1 and all(rate.pattern.counts for rate in weights):
+    have_rows = all(rate.pattern.counts for rate in weights)
+    if len(taxonomies) == 1 and have_rows:
         return float(design_effects(_weighted_counts(weights), 1, level).design_effect[0])
-    # With no rows to show otherwise, all that crews and scenarios add is taken as shared.
     sd = np.array([weight * np.sqrt(rate.n * rate.mean) for rate, weight in weights.items()])
     added = np.sqrt([rate.design_effect - 1 for rate in weights])
     return float(1 + (sd @ added) ** 2 / (sd @ sd))
 
 
 def _weighted_counts(weights: Mapping[Rate, float]) -> Counts:
-    """The weighted errors as those of one figure.
+    """The rows of all these task types, weighted and stacked as the counts of a single rate.
 
-    The weights are scaled so that Σ w² E = Σ w E, as for a count. Opportunities are scaled by
-    their type's rate, so that a run with many hard steps does not look like a bad run.
+    The weights w are scaled so that Σ w² E = Σ w E, for each type's expected errors E = n p: the
+    weighted sum then has the variance of a Poisson count. Opportunities are also scaled by their
+    type's rate over the typical rate, so that a run with many hard steps does not look like a bad
+    run.
     """
     w, n, p = np.array([(weight, rate.n, rate.mean) for rate, weight in weights.items()]).T
     w = w * (w @ (n * p)) / (w**2 @ (n * p))
-    typical = (w * n) @ p**2 / ((w * n) @ p)
+    typical_rate = (w * n) @ p**2 / ((w * n) @ p)
     errors, opportunities, structures = [], [], []
     for rate, weight in zip(weights, w, strict=True):
         counts = rate.pattern.counts
         assert counts
         of_task = counts.at(counts.figure == rate.pattern.tasks.index(rate.task))
         errors.append(weight * of_task.errors)
-        opportunities.append(weight * of_task.n * rate.mean / typical)
+        opportunities.append(weight * of_task.n * rate.mean / typical_rate)
         structures.append(
             [of_task.structure.crew, of_task.structure.record, of_task.structure.scenario]
         )

@@ -17,9 +17,9 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, softmax
 from hurex.stats import spread
 
 SIGMAS = spread.SPREADS / 1.7
-"""A probit is about 1.7 log odds."""
+"""The grid of σ, the spread between runs, in probits. A probit is about 1.7 log odds."""
 _Z_GRID = np.linspace(-5, 5, 61)
-"""The values of z over which a likelihood is summed. A long run's is sharp, so they are even."""
+"""The values of z over which a likelihood is summed. Even steps catch a long run's peak."""
 _NODES, _WEIGHTS = hermegauss(24)
 """Gauss-Hermite quadrature, for an expectation over z."""
 _RUNS_AT_ONCE = 500
@@ -31,22 +31,28 @@ def _probits(p: np.ndarray, sigma: np.ndarray, z: np.ndarray | float) -> np.ndar
 
 
 def posterior(errors: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """The posterior probability of each of `SIGMAS`, from counts that are (runs, task types).
+    """The posterior probability of each of `SIGMAS`. `errors` and `n` are (runs, task types).
 
-    With too little to go by, σ is 0: that can only overstate the chance of any failure.
+        L(σ) = Π over runs of ∫ φ(z) Π over task types of P(z)^errors (1 - P(z))^(n - errors) dz
+
+    Each task type's p is fixed at its observed rate. With too few errors or runs to show that
+    errors gather, σ is taken as 0, which can only overstate the chance of any failure.
     """
     p = errors.sum(axis=0) / n.sum(axis=0).clip(1)
     varying = (p > 0) & (p < 1)
     errors, n, p = errors[:, varying], n[:, varying], p[varying]
-    if errors.sum() < 2 or (n.sum(axis=1) > 1).sum() < 2:
+    runs_of_several_steps = (n.sum(axis=1) > 1).sum()
+    if errors.sum() < 2 or runs_of_several_steps < 2:
         return np.asarray(SIGMAS == 0, float)
     probits = _probits(p[:, None, None], SIGMAS[:, None], _Z_GRID).reshape(len(p), -1)
-    logs = np.concatenate([log_ndtr(probits), log_ndtr(-probits)])
+    # (each task type's log P(z), then each one's log(1 - P(z)); every combination of σ and z)
+    log_chances = np.concatenate([log_ndtr(probits), log_ndtr(-probits)])
+    # A run is its errors and then its successes by task type. Equal runs are computed once.
     distinct_runs, repeats = np.unique(np.hstack([errors, n - errors]), axis=0, return_counts=True)
-    log_posterior = spread.OF_CREWS.copy()
+    log_posterior = spread.OF_CREWS.copy()  # starts as the log prior
     for start in range(0, len(distinct_runs), _RUNS_AT_ONCE):
         batch = slice(start, start + _RUNS_AT_ONCE)
-        given_z = (distinct_runs[batch] @ logs).reshape(-1, len(SIGMAS), len(_Z_GRID))
+        given_z = (distinct_runs[batch] @ log_chances).reshape(-1, len(SIGMAS), len(_Z_GRID))
         log_posterior += repeats[batch] @ logsumexp(given_z - _Z_GRID**2 / 2, axis=2)
     return np.asarray(softmax(log_posterior))
 
@@ -57,11 +63,12 @@ def any_fails(p: np.ndarray, sigma: np.ndarray, unrecovered: np.ndarray) -> np.n
     `p` and `sigma` are (steps, draws). `unrecovered`, (steps,), is the share of each step's errors
     that is not recovered.
     """
-    gathered = len(p) > 1 and sigma.any()
-    centre = _probits(p, sigma, 0)
-    chances = (ndtr(centre + sigma * z) for z in _NODES) if gathered else [p]
+    # With one step, or with σ = 0, the mean over z is known without quadrature.
+    z_matters = len(p) > 1 and sigma.any()
+    probit_at_zero = _probits(p, sigma, 0)
+    chances = (ndtr(probit_at_zero + sigma * z) for z in _NODES) if z_matters else [p]
     with np.errstate(divide="ignore"):
         given_z = [
             -np.expm1(np.log1p(-unrecovered[:, None] * chance).sum(axis=0)) for chance in chances
         ]
-    return np.asarray(np.average(given_z, axis=0, weights=_WEIGHTS if gathered else None))
+    return np.asarray(np.average(given_z, axis=0, weights=_WEIGHTS if z_matters else None))

@@ -7,8 +7,12 @@ differ otherwise than it assumes. So we ask only where a run's errors fall, give
 
     L(γ) = Π over runs of P(y) / P(Σy)
 
-At γ = 0 a run's level cancels from that exactly, and its crew's and scenario's with it. Elsewhere
-it nearly does (Bartolucci and Nigro 2012).
+At γ = 0 a run's own difficulty cancels from L exactly, and so do its crew's and its scenario's. At
+other γ they nearly do (Bartolucci and Nigro 2012).
+
+y[t] is 1 if step t failed, and b[t] is its log odds of failing after a success. A pair is a step
+and the next in its run. Pairs are split into groups, such as by the time between their steps, and
+each group has its own γ. The code calls γ the lag. `level` is an interval's confidence level.
 """
 
 from __future__ import annotations
@@ -31,30 +35,36 @@ LONGEST = 100
 _MOST_LAG = 12.0
 """γ, which the code calls the lag, is sought between this and its negative."""
 _DIFFERENCE_STEP = 0.05
+"""The step in γ for numerical derivatives."""
 _ROUNDS = 2
+"""How often each group's γ is fitted in turn, with the other groups' held fixed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """Whole runs, each in its order. All are (steps,), and codes are -1 where there is none."""
+    """The steps of all runs, run after run, and each run's in the order they were done.
+
+    All arrays are (steps,). `run`, `task` and `step` are integer codes, with -1 for unknown.
+    """
 
     error: np.ndarray
     run: np.ndarray
     task: np.ndarray
     step: np.ndarray
     group: np.ndarray
-    """The figure to which the pair belongs that ends at this step."""
+    """The group of the pair that this step makes with the one before; -1 if that is not counted."""
     structure: Structure
+    """Each step's crew, record and scenario."""
 
     @property
-    def follows(self) -> np.ndarray:
-        """Whether each step follows another in its run."""
+    def has_previous(self) -> np.ndarray:
+        """Whether each step has another before it in its run."""
         return np.append(False, self.run[1:] == self.run[:-1])
 
     @property
     def after_error(self) -> np.ndarray:
         """Whether each step follows an error in its run."""
-        return np.asarray(self.follows & np.roll(self.error, 1))
+        return np.asarray(self.has_previous & np.roll(self.error, 1))
 
 
 class Adjusted(NamedTuple):
@@ -64,7 +74,7 @@ class Adjusted(NamedTuple):
     adjusted_lower: float = math.nan
     adjusted_upper: float = math.nan
     adjusted_runs: int = 0
-    """Those with two errors or more, which alone bear on it."""
+    """How many runs inform the estimate. Only those with two errors or more can."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,25 +87,40 @@ class Stretches:
     error: np.ndarray
     after_error: np.ndarray
     log_odds: np.ndarray
+    """b[t]: the log odds of an error, if the step before was a success."""
     group: np.ndarray
     first: np.ndarray
-    """(stretches,): the step with which each starts."""
+    """(stretches,): the index in `Steps` of each stretch's first step."""
 
     @classmethod
     def of(cls, steps: Steps, log_odds: np.ndarray) -> Stretches:
-        """The stretches that bear on γ: those with two errors or more, and a success."""
-        number = np.arange(len(steps.run))
-        position = (number - np.maximum.accumulate(np.where(steps.follows, 0, number))) % LONGEST
-        stretch = np.cumsum(position == 0) - 1
-        errors, sizes = np.bincount(stretch, steps.error), np.bincount(stretch)
-        useful = (errors > 1) & (errors < sizes)
-        kept = useful[stretch]
-        where = (np.cumsum(useful) - 1)[stretch[kept]], position[kept]
+        """Cuts the runs into stretches of up to `LONGEST` steps, and keeps the informative ones.
+
+        γ shows in whether errors fall next to each other, given their number. So a stretch needs
+        two errors, for them to be able to, and a success, for there to be another order. `log_odds`
+        is (steps,), and has each step's b[t].
+        """
+        index = np.arange(len(steps.run))
+        start_of_run = np.maximum.accumulate(np.where(steps.has_previous, 0, index))
+        position_in_stretch = (index - start_of_run) % LONGEST
+        starts_stretch = position_in_stretch == 0
+        stretch_of_step = np.cumsum(starts_stretch) - 1
+
+        # These are (all stretches,).
+        errors, lengths = np.bincount(stretch_of_step, steps.error), np.bincount(stretch_of_step)
+        informative = (errors > 1) & (errors < lengths)
+        row_of_stretch = np.cumsum(informative) - 1
+
+        # The informative stretches become the rows of a table, with a column for each position.
+        step_kept = informative[stretch_of_step]
+        row_of_step = row_of_stretch[stretch_of_step]
+        rows, columns = row_of_step[step_kept], position_in_stretch[step_kept]
+        shape = informative.sum(), lengths[informative].max(initial=1)
 
         def laid_out(values: np.ndarray, past_the_end: float) -> np.ndarray:
-            shape = useful.sum(), sizes[useful].max(initial=1)
+            """The kept steps' `values` in that table, with `past_the_end` to pad the short rows."""
             table = np.full(shape, past_the_end, values.dtype)
-            table[where] = values[kept]
+            table[rows, columns] = values[step_kept]
             return table
 
         return cls(
@@ -103,7 +128,7 @@ class Stretches:
             after_error=laid_out(steps.after_error, False),
             log_odds=laid_out(log_odds, -np.inf),
             group=laid_out(steps.group, -1),
-            first=number[position == 0][useful],
+            first=index[starts_stretch][informative],
         )
 
     def at(self, which: np.ndarray) -> Stretches:
@@ -111,27 +136,45 @@ class Stretches:
         return Stretches(**{name: values[which] for name, values in vars(self).items()})
 
     def log_likelihood(self, lags: np.ndarray) -> np.ndarray:
-        """(stretches,): log P(y) - log P(Σy). `lags` has each group's γ, and last that of -1."""
+        """(stretches,): log P(y) - log P(Σy), for each stretch's sequence of outcomes y.
+
+        `lags` has each group's γ. Its last entry, which the group code -1 picks, is the γ of the
+        pairs that are in no group.
+        """
         log_odds_after_error = self.log_odds + lags[self.group]
         log_odds = np.where(self.after_error, log_odds_after_error, self.log_odds)
         log_p_sequence = log_expit(np.where(self.error, log_odds, -log_odds)).sum(axis=1)
-        # The forward recursion: (errors so far, stretches), for the last outcome right and wrong.
-        total = self.error.sum(axis=1)
-        right, wrong = np.zeros((2, total.max() + 1, len(total)))
-        right[0], wrong[0] = ~self.after_error[:, 0], self.after_error[:, 0]
-        for p, q in zip(expit(self.log_odds.T), expit(log_odds_after_error.T), strict=True):
-            erring = right * p + wrong * q
-            right = right * (1 - p) + wrong * (1 - q)
-            wrong[0], wrong[1:] = 0, erring[:-1]
-        p_total = (right + wrong)[total, np.arange(len(total))]
+        p_total = self._chance_of_total(log_odds_after_error)
         return np.asarray(log_p_sequence - np.log(p_total.clip(1e-300)))
+
+    def _chance_of_total(self, log_odds_after_error: np.ndarray) -> np.ndarray:
+        """(stretches,): P(Σy), the chance that a stretch has as many errors as it had.
+
+        The forward recursion goes through the positions. `ends_in_success[k]` is the chance of k
+        errors so far with a success last, and `ends_in_error[k]` that with an error last. The
+        chance of an error is p after a success, and q after an error.
+        """
+        total = self.error.sum(axis=1)
+        ends_in_success, ends_in_error = np.zeros((2, total.max() + 1, len(total)))
+        # A stretch in the middle of a long run may start just after an error.
+        ends_in_success[0], ends_in_error[0] = ~self.after_error[:, 0], self.after_error[:, 0]
+        for p, q in zip(expit(self.log_odds.T), expit(log_odds_after_error.T), strict=True):
+            errs_now = ends_in_success * p + ends_in_error * q
+            ends_in_success = ends_in_success * (1 - p) + ends_in_error * (1 - q)
+            # An error raises the count k by one.
+            ends_in_error[0], ends_in_error[1:] = 0, errs_now[:-1]
+        chance_of_count = ends_in_success + ends_in_error
+        return np.asarray(chance_of_count[total, np.arange(len(total))])
 
 
 class _ProfileLikelihood:
     """The likelihood of one group's γ, with the others' fixed at `lags`."""
 
     def __init__(self, stretches: Stretches, lags: np.ndarray, group: int) -> None:
-        self.stretches = stretches.at((stretches.group[:, 1:] == group).any(axis=1))
+        """Keeps the stretches that hold both steps of some pair of this `group`."""
+        has_pair_of_group = (stretches.group[:, 1:] == group).any(axis=1)
+        self.stretches = stretches.at(has_pair_of_group)
+        self.has_stretches = bool(has_pair_of_group.any())
         self.lags, self.group = lags, group
 
     def by_stretch(self, lag: float) -> np.ndarray:
@@ -158,14 +201,16 @@ class _ProfileLikelihood:
         return float(optimum.x)
 
     def limits(self, best: float, structure: Structure, level: float) -> tuple[float, float]:
-        """The two γ at which the log likelihood has fallen by D z² / 2, for a design effect D."""
+        """The confidence limits of γ: where the log likelihood is D z² / 2 below that at `best`.
+
+        z is the normal quantile for `level`. D is the design effect of crews or of scenarios,
+        whichever is larger. `structure` has the crew and scenario of every step in `Steps`.
+        """
         below, at, above = (
             self.by_stretch(best + shift) for shift in (-_DIFFERENCE_STEP, 0, _DIFFERENCE_STEP)
         )
-        score, information = (
-            (above - below) / (2 * _DIFFERENCE_STEP),
-            (2 * at - above - below) / _DIFFERENCE_STEP**2,
-        )
+        score = (above - below) / (2 * _DIFFERENCE_STEP)
+        information = (2 * at - above - below) / _DIFFERENCE_STEP**2
         of_stretches = structure.at(self.stretches.first)
         effect = max(
             _design_effect(score, information.clip(0), cluster, level)
@@ -174,6 +219,7 @@ class _ProfileLikelihood:
         target = self(best) - effect * ndtri(tails(level).upper) ** 2 / 2
 
         def limit(end: float) -> float:
+            """The limit between `best` and `end`; ±inf if the likelihood never falls so far."""
             if self(end) > target:
                 return end * math.inf
             return float(brentq(lambda lag: self(lag) - target, best, end, xtol=1e-3))
@@ -184,33 +230,45 @@ class _ProfileLikelihood:
 def _design_effect(
     score: np.ndarray, information: np.ndarray, cluster: np.ndarray, level: float
 ) -> float:
-    """γ's jackknife variance between clusters over 1 / Σ information, times (t / z)², and at least
-    1.
+    """The factor by which differences between clusters raise the variance of γ; at least 1.
 
-    Each array is (stretches,).
+        D = Σ ((U - w ΣU) / (1 - w))² (1 - 1 / m) / ΣI × (t / z)²
+
+    This is the jackknife variance over the model's variance, 1 / ΣI. U and I are a cluster's score
+    and information, w is its share of ΣI, and m = 1 / Σw² is the effective number of clusters.
+    Student's t has m - 1 degrees of freedom. With too few clusters, D is 1.
+
+    Each array is (stretches,). `cluster` has codes, with -1 for a stretch in no cluster.
     """
-    named = cluster >= 0
-    score, information = (np.bincount(cluster[named], each[named]) for each in (score, information))
+    in_cluster = cluster >= 0
+    score, information = (
+        np.bincount(cluster[in_cluster], each[in_cluster]) for each in (score, information)
+    )
     if not (total := information.sum()):
         return 1.0
     share = information / total
-    if (effective := 1 / (share @ share)) <= MIN_CREWS - 1:
+    if (effective_clusters := 1 / (share @ share)) <= MIN_CREWS - 1:
         return 1.0
-    left_out = (score - share * score.sum()) / (1 - share)
-    ratio = left_out @ left_out * (1 - 1 / effective) / total
+    jackknife_scores = (score - share * score.sum()) / (1 - share)
+    ratio = jackknife_scores @ jackknife_scores * (1 - 1 / effective_clusters) / total
     tail = tails(level).upper
-    return max(float(ratio * (stdtrit(effective - 1, tail) / ndtri(tail)) ** 2), 1.0)
+    return max(float(ratio * (stdtrit(effective_clusters - 1, tail) / ndtri(tail)) ** 2), 1.0)
 
 
 def adjusted_odds_ratios(steps: Steps, groups: int, level: float) -> list[Adjusted]:
-    """exp(γ) for each group. The pairs in none have a γ of their own."""
+    """exp(γ) with its limits, for each of the groups 0 to `groups` - 1.
+
+    The pairs in no group (code -1) get a γ too, which is fitted and not reported. A group with no
+    informative stretch keeps the empty `Adjusted()`.
+    """
     log_odds = log_odds_after_success(
         steps.error, steps.after_error, steps.run, steps.task, steps.step, steps.structure
     )
     stretches, lags = Stretches.of(steps, log_odds), np.zeros(groups + 1)
-    follows_error = np.unique(steps.group[steps.after_error])
-    profiles = [_ProfileLikelihood(stretches, lags, group) for group in follows_error]
-    profiles = [each for each in profiles if len(each.stretches.first)]
+    groups_after_error = np.unique(steps.group[steps.after_error])
+    # All profiles share the array `lags`, so each sees the others' latest estimates.
+    profiles = [_ProfileLikelihood(stretches, lags, group) for group in groups_after_error]
+    profiles = [each for each in profiles if each.has_stretches]
     for _ in range(_ROUNDS if len(profiles) > 1 else 1):
         for profile in profiles:
             lags[profile.group] = profile.best()

@@ -1,4 +1,8 @@
-"""The raw and the adjusted figure, for each group of pairs."""
+"""The chance of an error after an error, for pairs of consecutive steps.
+
+The raw figure is counted. The adjusted one is an odds ratio from which the difficulty of the run
+and of the step is taken out.
+"""
 
 from __future__ import annotations
 
@@ -28,8 +32,9 @@ class DependenceResult(Result):
 def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> DependenceResult:
     """The chance of an error after an error, raw and adjusted, for each combination of `by`.
 
-    `rows` are whole runs, each in its order, with `error`, `run`, `task_type`, `step_id`, `by` and
-    the columns of `structure`. Their column `paired` marks the later steps of the pairs to count.
+    `rows` has a row for each step, sorted by run and by order within it. Its columns are `error`,
+    `run`, `task_type`, `step_id`, those in `by`, and any crew, record and scenario. Its column
+    `paired` marks the later step of each pair to count. `level` is the confidence level.
     """
     paired = rows.paired.to_numpy(bool)
     grouping, group = Grouping.of(rows[paired], list(by)), np.full(len(rows), -1)
@@ -42,9 +47,14 @@ def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> Dependenc
         group=group,
         structure=Structure.of(rows),
     )
-    figures, after_error, all_pairs = [], steps.after_error, None
+    after_error, all_pairs = steps.after_error, None
+    # Where the pairs are split, each group's overall rate may be reweighted to the mix of them all.
     if by and (after_success := paired & ~after_error).any():
-        all_pairs = AllPairs(after_error[paired].mean(), steps.error[after_success].mean())
+        all_pairs = AllPairs(
+            share_after_error=after_error[paired].mean(),
+            p_after_success=steps.error[after_success].mean(),
+        )
+    figures = []
     for number, adjusted in enumerate(adjusted_odds_ratios(steps, len(grouping.levels), level)):
         in_group = group == number
         raw = count_pairs(

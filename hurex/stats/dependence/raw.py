@@ -14,9 +14,7 @@ from hurex.stats.structure import Structure
 
 
 class Raw(NamedTuple):
-    """The counts of some pairs of steps, the chances that follow, and the THERP level nearest to
-    them.
-    """
+    """The counts of some pairs of steps, their error rates, and the nearest THERP level."""
 
     after_error: int
     """Pairs whose first step failed."""
@@ -31,8 +29,9 @@ class Raw(NamedTuple):
     success_upper: float
     odds_ratio: float
     p_overall: float
-    """Of the later steps, whatever came before. THERP's formula starts from it."""
+    """The error rate of the second steps, whatever came before. THERP's formula starts from it."""
     level: str | None
+    """THERP's level of dependence nearest to `p_after_error`; the next two are for its limits."""
     level_lower: str | None
     level_upper: str | None
     design_effect: float
@@ -54,27 +53,31 @@ def count_pairs(
 ) -> Raw:
     """The chance that the second step of a pair fails, after a failure and after a success.
 
-    `first` and `second` are (pairs,), and true for a failure. A split by the gap can gather the
-    very pairs that follow an error. Their own overall rate would then hide the dependence, so it is
-    reweighted to the mix of `all_pairs`.
+    `first` and `second` are (pairs,), and true where that step failed. `structure` has each pair's
+    crew, record and scenario, and `level` is the confidence level.
+
+    `all_pairs` is given if these pairs are one group of several. A group, such as the pairs with a
+    long time between their steps, can hold more than its share of the pairs that follow an error.
+    Its own overall rate would then hide the dependence, so that rate is reweighted to the share in
+    `all_pairs`.
     """
-    figure = first.astype(int)  # below, index 0 is after a success, and 1 after an error
+    # Two rates are estimated. Below, index 0 is after a success, and 1 after an error.
+    figure = first.astype(int)
     n, errors = np.bincount(figure, minlength=2), np.bincount(figure, second, 2)
     counts = Counts(figure, second.astype(float), np.ones(len(figure)), structure)
     effect = design_effects(counts, 2, level).design_effect
     opportunities = np.where(n > 0, n, np.nan)
-    p, (lower, upper) = (
-        errors / opportunities,
-        bounds(errors, opportunities, level, design_effect=effect),
-    )
+    p = errors / opportunities
+    lower, upper = bounds(errors, opportunities, level, design_effect=effect)
     with np.errstate(divide="ignore", invalid="ignore"):
         odds = p / (1 - p)
         ratio = float(odds[1] / odds[0])
     overall = float(second.mean()) if len(second) else math.nan
     if all_pairs and first.mean() > all_pairs.share_after_error:
         share = all_pairs.share_after_error
-        overall = share * p[1] + (1 - share) * (p[0] if n[0] else all_pairs.p_after_success)
-    # With no failure at all, every level would fit as well as any other.
+        p_after_success = p[0] if n[0] else all_pairs.p_after_success
+        overall = share * p[1] + (1 - share) * p_after_success
+    # With no failure at all, every THERP level would fit as well as any other.
     base = overall if overall != 0 else 0.5 / (len(second) + 1)
     return Raw(
         after_error=int(n[1]),

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from hurex.stats.cells import tails
 
 SHARES = (np.arange(2_000) + 0.5) / 2_000
+"""Evenly spaced probabilities, at which a distribution's quantiles are kept."""
 _NODES = 40
 
 
@@ -22,7 +23,7 @@ class Chance(NamedTuple):
     lower: float
     upper: float
     points: np.ndarray
-    """Its distribution: the values at `SHARES`."""
+    """Its distribution, as the quantiles at `SHARES`."""
     design_effect: float
 
 
@@ -51,16 +52,18 @@ class Available(NamedTuple):
 
 
 def averaged(chances: Sequence[Chance], level: float) -> Chance:
-    """The mean of the chances at equally likely times available.
+    """The mean of the `chances` of being late, one for each equally likely time available.
 
-    Its interval holds the uncertainty of that time too.
+    Its distribution is the mixture of theirs, so its interval at the confidence `level` includes
+    the uncertainty of the time available. The interval is widened, if need be, to reach the means
+    of their own limits.
     """
     if len(chances) == 1:
         return chances[0]
     points = np.quantile([each.points for each in chances], SHARES)
     lower, upper = np.interp(tails(level), SHARES, points)
-    value, least, most = np.mean(
+    value, mean_lower, mean_upper = np.mean(
         [(chance.value, chance.lower, chance.upper) for chance in chances], axis=0
     )
     effect = max(each.design_effect for each in chances)
-    return Chance(value, min(lower, least), max(upper, most), points, effect)
+    return Chance(value, min(lower, mean_lower), max(upper, mean_upper), points, effect)

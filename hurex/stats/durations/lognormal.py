@@ -53,8 +53,13 @@ class _Sample:
             return mu, sigma
         from scipy.optimize import minimize
 
-        optimum = minimize(
-            lambda x: -self.log_likelihood(mu + sigma * x[0], sigma * np.exp(x[1])),
+        def loss(x: np.ndarray) -> float:
+            """Minus the log likelihood, with μ moved by x[0] σ and log σ by x[1]."""
+            return float(-self.log_likelihood(mu + sigma * x[0], sigma * np.exp(x[1])))
+
+        # The search starts from the estimates that the finished times alone give.
+        mu_shift, log_sigma_shift = minimize(
+            loss,
             [0.0, 0.0],
             method="Nelder-Mead",
             options={
@@ -64,47 +69,54 @@ class _Sample:
                 "initial_simplex": [[0, 0], [1, 0], [0, 1]],
             },
         ).x
-        return mu + sigma * optimum[0], sigma * math.exp(optimum[1])
+        return mu + sigma * mu_shift, sigma * math.exp(log_sigma_shift)
 
 
 def _design_effect(logs: np.ndarray, cluster: np.ndarray, finished: int) -> float:
     """The mean log time's jackknife variance between clusters, over that for independent times.
 
-    A crew that is slow once is slow again. `finished` is the number of finished times, of which the
-    effect leaves at least one for each cluster.
+    A crew that is slow once is slow again. `logs` and `cluster` are (times,), and `finished` is the
+    number of finished times. The effect is at least 1. It is capped so that the effective number of
+    finished times, `finished` / effect, is no less than the number of clusters or
+    `FEWEST_FINISHED`.
     """
     _, member, sizes = np.unique(cluster, return_inverse=True, return_counts=True)
-    if len(sizes) in (1, len(logs)):
+    one_cluster, all_singletons = len(sizes) == 1, len(sizes) == len(logs)
+    if one_cluster or all_singletons:
         return 1.0
     share = sizes / len(logs)
-    sums = np.bincount(member, logs - logs.mean()) / (1 - share)
-    ratio = (sums @ sums) * (1 - 1 / len(sizes)) / (len(logs) * logs.var(ddof=1))
-    # Few crews leave their scatter in doubt; the sample's size already allows for a part of that.
+    jackknife_sums = np.bincount(member, logs - logs.mean()) / (1 - share)
+    ratio = (
+        (jackknife_sums @ jackknife_sums) * (1 - 1 / len(sizes)) / (len(logs) * logs.var(ddof=1))
+    )
+    # A variance from few clusters calls for Student's t. The posterior already has the t of its
+    # effective sample size, so only the ratio of the two is added.
     cluster_df, sample_df = max(1 / (share @ share) - 1, 1), len(logs) / max(ratio, 1)
     t_ratio = stdtrit(cluster_df, 0.95) / stdtrit(sample_df, 0.95)
-    most = max(finished / max(len(sizes), FEWEST_FINISHED), 1)
-    return float(np.clip(ratio * t_ratio**2, 1, most))
+    largest_effect = max(finished / max(len(sizes), FEWEST_FINISHED), 1)
+    return float(np.clip(ratio * t_ratio**2, 1, largest_effect))
 
 
 class Lognormal:
-    """A lognormal fitted to times that may be censored.
+    """A lognormal fitted to times that may be censored: log time ~ Normal(μ, σ²).
 
-    It allows for crews or runs, and holds for the observed scenarios only.
+    `time` and `finished` are (times,), and `structure` has their crews and records. `effect` is the
+    design effect of crews or runs. The fit holds for the observed scenarios only.
     """
 
     def __init__(self, time: np.ndarray, finished: np.ndarray, structure: Structure) -> None:
         self.logs = logs = np.log(time)
         self.sample = _Sample.of(logs, finished)
         self.mu, self.sigma = self.sample.maximum_likelihood()
-        named = structure.by_crew() if distinct(structure.crew) > 1 else structure.record
-        # Crews also differ in whether they finish, so an unfinished time is its expected one.
+        # The clusters are the crews, or else the runs. A time with neither is its own cluster.
+        crew_or_run = structure.by_crew() if distinct(structure.crew) > 1 else structure.record
+        cluster = either(crew_or_run, np.arange(len(logs)))
+        # Crews also differ in whether they finish. So for the design effect, a censored log time is
+        # replaced by its expectation given that it was exceeded: μ + σ φ(z) / (1 - Φ(z)).
         z = (logs - self.mu) / self.sigma
         hazard = np.exp(-(z**2) / 2 - log_ndtr(-z)) / math.sqrt(2 * math.pi)
-        self.effect = _design_effect(
-            np.where(finished, logs, self.mu + self.sigma * hazard),
-            either(named, np.arange(len(logs))),
-            int(finished.sum()),
-        )
+        completed_logs = np.where(finished, logs, self.mu + self.sigma * hazard)
+        self.effect = _design_effect(completed_logs, cluster, int(finished.sum()))
 
     def fitted(self, available: np.ndarray) -> np.ndarray:
         """The chance of needing longer than each time, at the estimates of μ and σ alone."""
@@ -112,17 +124,26 @@ class Lognormal:
 
     @cached_property
     def _posterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """μ and σ on a grid, and their weights, with μ flat and σ ∝ 1/σ."""
-        size = len(self.sample.finished) / self.effect
-        reach = 7 / math.sqrt(2 * size)
-        sigmas = self.sigma * np.exp(np.linspace(-reach, max(reach, 12 / (size - 1)), 300))[:, None]
-        mus = self.mu + sigmas * np.linspace(-8, 8, 201) / math.sqrt(size)
+        """The posterior on a grid: μ as (300, 201), σ as (300, 1), and their flattened weights.
+
+        The prior is flat in μ and in log σ. The log likelihood is divided by the design effect. The
+        weights are not normalised.
+        """
+        effective_size = len(self.sample.finished) / self.effect
+        reach = 7 / math.sqrt(2 * effective_size)  # seven standard errors of log σ
+        reach_above = max(reach, 12 / (effective_size - 1))  # few times leave σ a long upper tail
+        sigmas = self.sigma * np.exp(np.linspace(-reach, reach_above, 300))[:, None]
+        mus = self.mu + sigmas * np.linspace(-8, 8, 201) / math.sqrt(effective_size)
         # The grid of μ widens with σ, which the last term makes up for.
         logs = self.sample.log_likelihood(mus, sigmas) / self.effect + np.log(sigmas)
         return mus, sigmas, np.exp(logs - logs.max()).ravel()
 
     def chance(self, available: float, level: float) -> Chance:
-        """The posterior mean of the chance of needing longer than `available`, with its limits."""
+        """The posterior mean of the chance of needing longer than `available`, with its limits.
+
+        `level` is the confidence level. The result's `points` are the posterior's quantiles at
+        `SHARES`.
+        """
         mus, sigmas, weights = self._posterior
         chances = ndtr((mus - math.log(available)) / sigmas).ravel()
         shares = [*tails(level), *SHARES]
@@ -131,14 +152,16 @@ class Lognormal:
         return Chance(mean, lower, upper, np.array(points), self.effect)
 
     def doubts(self, available: float) -> Iterator[Notice]:
-        """Where a lognormal fits the times poorly, or `available` lies far beyond them."""
+        """Warnings, if a lognormal fits the times poorly or `available` lies far beyond them."""
         from scipy.stats import shapiro
 
         sample, times = self.sample, len(self.logs)
         finished = sample.finished
         mean, sd = finished.mean(), finished.std(ddof=1)
         # Those who were watched far longer than any other took may never have finished.
-        never = int(sample.weights[sample.censored > max(finished.max(), mean + 3 * sd)].sum())
+        far_longer = sample.censored > max(finished.max(), mean + 3 * sd)
+        never = int(sample.weights[far_longer].sum())
+        # Shapiro and Wilk's test cannot use censored times, so at most a tenth may be.
         few_censored = 10 * sample.weights.sum() <= times
         if never:
             yield doubt(

@@ -1,4 +1,11 @@
-"""For each cell, the further runs that reach an error factor, or show an odds ratio."""
+"""For each cell, the further runs that reach an error factor, or show an odds ratio.
+
+A cell is one task type with one error mode. Its goal is `Precision` (a target error factor) or
+`Power` (an interval that excludes an odds ratio of 1). The odds ratio is that of a condition, and
+opportunities under the condition are called exposed. A `Growth` searches for the fewest further
+runs that reach the goal. `needed` is that number: 0 if the goal is met already, and None if no
+number of runs of the present crews and scenarios would do.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +28,9 @@ from hurex.stats.structure import codes_of, distinct
 from hurex.taxonomy import Taxonomy
 
 EVEN = 0.5
+"""Runs are planned to reach an error factor with this chance."""
 NEVER = 0.2
-"""Under this chance, however many runs there are, the present ones will never do."""
+"""If no number of runs gives this chance, the present crews and scenarios will never do."""
 _NEEDS = (
     *("runs_lower", "runs_upper", "opportunities_needed"),
     *("new_scenarios", "new_crews", "runs_with_those"),
@@ -54,7 +62,11 @@ class PlanResult(Result):
 def plan(
     data: Counted, request: PlanRequest, attributes: Sequence[str], progress: Progress = no_progress
 ) -> PlanResult:
-    """The further data that each cell needs. `data` is split by the PSFs in `attributes`."""
+    """The further data that each cell needs, and the attributes that always occur together.
+
+    `data` has the counts so far, split by the PSFs in `attributes`. `progress` is told of each
+    cell.
+    """
     cells = [
         cell
         for cell in cell_keys(data.counts, data.tasks, data.mode)
@@ -75,24 +87,11 @@ def plan(
     table = pd.DataFrame(plans, columns=_COLUMNS).astype(
         dict.fromkeys(["runs_needed", *_COUNTS], "Int64")
     )
-    notices = [*mixed_sources_notice(data.counts, cells), *_on_run_sizes(table, request)]
-    if unseen:
-        notices.append(
-            note(
-                "plan_cells_unobserved",
-                "No plan for {cells:plural:cell} with no opportunity so far.",
-                cells=unseen,
-            )
-        )
-    if constant:
-        notices.append(
-            note(
-                "plan_psf_constant",
-                "No plan where {psf} has never varied: {cells:list:4}.",
-                psf=request.psf,
-                cells=constant,
-            )
-        )
+    notices = [
+        *mixed_sources_notice(data.counts, cells),
+        *_on_run_sizes(table, request),
+        *_on_cells_without_plan(unseen, constant, request.psf),
+    ]
     rated = data.counts.task_type.isin([cell.task.name for cell in cells])
     return PlanResult(
         table=table,
@@ -103,9 +102,34 @@ def plan(
     )
 
 
+def _on_cells_without_plan(unseen: int, constant: list[str], psf: str | None) -> Iterator[Notice]:
+    """Notes on the cells that get no plan.
+
+    `unseen` of them have no opportunity yet. In those named in `constant`, `psf` never varied.
+    """
+    if unseen:
+        yield note(
+            "plan_cells_unobserved",
+            "No plan for {cells:plural:cell} with no opportunity so far.",
+            cells=unseen,
+        )
+    if constant:
+        yield note(
+            "plan_psf_constant",
+            "No plan where {psf} has never varied: {cells:list:4}.",
+            psf=psf,
+            cells=constant,
+        )
+
+
 def _on_run_sizes(table: pd.DataFrame, request: PlanRequest) -> Iterator[Notice]:
-    """Notes on the cells whose size of a run is unknown, or is not the one that was given."""
-    if unknown := table.runs.isna().sum():
+    """Notes on the rows of the plan's `table` that cannot use the request's run size.
+
+    A cell has no run size if its counts name no run and the request gives none. Where they do name
+    their runs, the observed size is used in place of `request.per_run`.
+    """
+    run_size_unknown = table.runs.isna()
+    if unknown := run_size_unknown.sum():
         yield note(
             "plan_in_opportunities",
             "The counts of {cells:plural:cell} name no run, so their need is in opportunities. "
@@ -124,49 +148,55 @@ def _on_run_sizes(table: pd.DataFrame, request: PlanRequest) -> Iterator[Notice]
 
 
 def _exposed(rows: pd.DataFrame, psf: str) -> np.ndarray:
-    """Marks the rows that have the condition: a number's upper half, or all levels but the
-    commonest.
+    """Marks the rows that count as exposed to the attribute `psf`.
+
+    For a numeric attribute those are the upper half, by opportunities. For any other they are the
+    rows at any level but the commonest.
     """
     level, n = codes_of(rows, psf), rows.opportunities.to_numpy(float)
     if pd.api.types.is_float_dtype(rows[psf]):
-        below = np.bincount(level, n).cumsum()[:-1] / n.sum()
-        return np.asarray(level > np.abs(below - 0.5).argmin())
-    return np.asarray(level != np.bincount(level, n).argmax())
+        share_up_to_level = np.bincount(level, n).cumsum()[:-1] / n.sum()
+        median_level = np.abs(share_up_to_level - 0.5).argmin()
+        return np.asarray(level > median_level)
+    commonest_level = np.bincount(level, n).argmax()
+    return np.asarray(level != commonest_level)
 
 
 def _goal(rows: pd.DataFrame, request: PlanRequest) -> goals.Precision | goals.Power:
-    """The goal for one cell's rows. With no attribute named, half of each row is exposed."""
-    share, errors = np.full(len(rows), 0.5), None
+    """The goal that the request sets for one cell, whose counts so far are `rows`.
+
+    If the request names no PSF, half of each row's opportunities are taken as exposed.
+    """
+    exposed_share, exposed_errors = np.full(len(rows), 0.5), None
     if request.psf:
         rows = rows[rows[request.psf].notna()]
-        share = _exposed(rows, request.psf)
-        errors = float(rows.errors[share].sum())
-    runs = Runs.of(rows, rows.opportunities.to_numpy(float) * share, request.per_run or 1)
+        exposed_share = _exposed(rows, request.psf)
+        exposed_errors = float(rows.errors[exposed_share].sum())
+    runs = Runs.of(rows, rows.opportunities.to_numpy(float) * exposed_share, request.per_run or 1)
     if not request.odds_ratio:
         return goals.Precision(runs, request.target, request.seed)
-    observed_steps = steps.of(rows, share if request.psf else None)
-    return goals.Power(runs, request.target, request.seed, errors, observed_steps)
+    observed_steps = steps.of(rows, exposed_share if request.psf else None)
+    return goals.Power(runs, request.target, request.seed, exposed_errors, observed_steps)
 
 
 def _cell_plan(
     cell: Cell, goal: goals.Precision | goals.Power, request: PlanRequest
 ) -> dict[str, object]:
-    """One cell's row of the table: the further runs that it needs, and any better way."""
+    """One cell's row of the table: the further runs that it needs, and what limits it.
+
+    If new scenarios or crews would reach the goal much sooner, or alone can, the row says how many.
+    """
     runs = goal.runs
     growth = search.by_more_runs(runs, goal.chance)
     needed = growth.fewest(chance_of(request))
     (lower,), (upper,) = goals.limits(runs, runs.errors[None])
-    if request.odds_ratio:
-        least, most = _runs_at_hep_limits(runs, needed, lower, upper)
-    else:
-        least, most = (growth.fewest(share, within=0.3) for share in tails(DEFAULT_LEVEL))
-    if needed is not None:
-        # Each search stops once it is near, so their order is not certain.
-        least, most = min(least or 0, needed), None if most is None else max(most, needed)
+    least, most = _range_of_need(runs, growth, needed, (lower, upper), bool(request.odds_ratio))
+    # `more` are the runs of new scenarios or crews, if those are the better way to the goal.
     limit, more = "", None
     if needed != 0:
         limit, more = search.better_ways(runs, goal.chance, chance_of(request), needed)
-    if needed is None and more is None and goal.steps.named:
+    out_of_reach = needed is None and more is None
+    if out_of_reach and goal.steps.named:  # the simulation tells the observed steps apart
         limit = search.STEPS
     row: dict[str, object] = {
         "task_type": cell.task.name,
@@ -183,35 +213,63 @@ def _cell_plan(
         old, new = runs.structure, runs.plus(more).structure
         row["new_scenarios"] = distinct(new.scenario) - distinct(old.scenario)
         row["new_crews"] = distinct(new.crew) - distinct(old.crew)
-    if runs.has_records or request.per_run:
+    run_size_known = runs.has_records or request.per_run
+    if run_size_known:
         row |= {"runs_needed": needed, "runs_lower": least, "runs_upper": most}
         row |= {"runs": round(runs.number), "per_run": runs.per_run}
         row["runs_with_those"] = round(more.number) if more else None
     return row
 
 
+def _range_of_need(
+    runs: Runs,
+    growth: search.Growth,
+    needed: int | None,
+    hep_limits: tuple[float, float],
+    for_odds_ratio: bool,
+) -> tuple[int | None, int | None]:
+    """The low and the high end of a range about the `needed` runs; None where out of reach.
+
+    For an odds ratio, the ends are the runs needed if the HEP is at either of its `hep_limits`.
+    For an error factor, they are the runs that reach it with a 5% and with a 95% chance.
+    """
+    if for_odds_ratio:
+        least, most = _runs_at_hep_limits(runs, needed, *hep_limits)
+    else:
+        least, most = (growth.fewest(share, within=0.3) for share in tails(DEFAULT_LEVEL))
+    if needed is None:
+        return least, most
+    # Each search stops once it is near, so the ends could fall on the wrong side of `needed`.
+    return min(least or 0, needed), None if most is None else max(most, needed)
+
+
 def _best_chance(goal: goals.Precision | goals.Power, growth: search.Growth) -> float:
     """The highest chance of reaching the goal with more runs of the same crews and scenarios."""
     if isinstance(goal, goals.Power):
-        return goal.power(growth.more(growth.most))
-    return max(growth.tried.values())
+        # The search may have kept only upper bounds on the power, so it is computed in full.
+        most_further_runs = growth.more(growth.most)
+        return goal.power(most_further_runs)
+    chance_by_size = growth.tried
+    return max(chance_by_size.values())
 
 
 def _runs_at_hep_limits(
     runs: Runs, needed: int | None, lower: float, upper: float
 ) -> tuple[int | None, int | None]:
-    """The further runs that give as many errors as `needed` does, at each limit of the HEP.
+    """The further runs needed if the true HEP is at its `upper` limit, and if at its `lower`.
 
-    Power rests on the count of the rarer outcome, so for a HEP above a half it is the successes.
+    Each gives the same expected count of errors as `needed` further runs do at the estimated HEP.
+    Power rests on the count of the rarer outcome, so for a HEP above a half successes are counted
+    instead. None means that no number of runs would do.
     """
     if needed is None:
         return None, None
     p = (runs.errors.sum() + 0.5) / (runs.n.sum() + 1)
     if p > 0.5:
         p, lower, upper = 1 - p, 1 - upper, 1 - lower
-    total = (runs.number + needed) * p
+    expected_count = (runs.number + needed) * p
     least, most = (
-        search.rounded(max(total / limit - runs.number, 0)) if limit else None
+        search.rounded(max(expected_count / limit - runs.number, 0)) if limit else None
         for limit in (upper, lower)
     )
     return least, most

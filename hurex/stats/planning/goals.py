@@ -1,4 +1,10 @@
-"""The chance that some further runs reach a goal, by trying them on many plants."""
+"""The chance that further runs reach a goal, found by simulating them at many plants.
+
+A plant is one draw of the true HEP, and of the differences between crews, scenarios and runs.
+`Runs` holds rows of counts: `errors`, opportunities `n`, and the `exposed` opportunities, which are
+under the condition whose odds ratio is sought. `more` are further runs, or None for none. `hep` and
+`fit` are hurex's analyses for error rates and for logistic regression.
+"""
 
 from __future__ import annotations
 
@@ -24,11 +30,13 @@ from hurex.stats.structure import CREW, OF_STEP, RECORD, SETTING
 
 POWER = 0.8
 _MOST_FITS = 20
+"""The regression is fitted at no more than so many simulated plants."""
 _Z = ndtri(tails(DEFAULT_LEVEL).upper)
 
 
 def _design_effects(runs: Runs, errors: np.ndarray) -> DesignEffects:
     """The design effect of these runs at each simulated plant. `errors` is (plants, rows)."""
+    # Each plant is a rate of its own, with all the rows that have opportunities.
     plant, row = np.nonzero(np.broadcast_to(runs.n > 0, errors.shape))
     counts = Counts(plant, errors[plant, row], runs.n[row], runs.structure.at(row))
     return design_effects(counts, len(errors), DEFAULT_LEVEL)
@@ -48,14 +56,17 @@ class Goal:
     target: float
     seed: int
     exposed_errors: float | None = None
-    """The errors under the condition, if it is an attribute that the runs have."""
+    """The errors so far under the condition; None if the condition is only hypothetical."""
     steps: Steps = UNNAMED
+    """The steps, each with `level` 1 if it has the condition and 0 if not. By default there is
+    one at each level, which stands for all its opportunities."""
 
     @cached_property
     def mostly_errors(self) -> bool:
         """Whether successes are the rarer outcome.
 
-        A Poisson count suits that, so it is the one drawn.
+        The plants' Poisson model suits a rare outcome, so the rarer one is always the one
+        simulated.
         """
         return bool(2 * self.runs.errors.sum() > self.runs.n.sum())
 
@@ -74,7 +85,7 @@ class Goal:
         return plants.draw(self.runs_of_rarer_outcome, np.random.default_rng(self.seed), exposed)
 
     def random(self) -> np.random.Generator:
-        """A generator with the same numbers for each size, which keeps the chance smooth."""
+        """A freshly seeded generator, so that the chance changes smoothly as runs are added."""
         return np.random.default_rng([self.seed, 1])
 
 
@@ -91,9 +102,11 @@ class Precision(Goal):
         """The share of plants that reach the error factor, after the further runs `more`."""
         runs, errors = self.present_runs, self.present_runs.errors[None]
         if more:
-            if runs is not self.runs:
+            lumped_by_crew = runs is not self.runs
+            if lumped_by_crew:
                 more = more.lumped()
             random = self.random()
+            # (plants, new rows): the chance of the rarer outcome.
             p = (self.plants.rate * self.plants.relative(more, random)).clip(max=1)
             new = random.binomial(more.n.astype(np.int64), 1 - p if self.mostly_errors else p)
             runs, errors = runs.plus(more), np.hstack([errors.repeat(PLANTS, axis=0), new])
@@ -108,63 +121,93 @@ class Power(Goal):
     """
 
     def chance(self, more: Runs | None) -> float:
-        """The power after the further runs `more`, for a search.
+        """The power after the further runs `more`, as a search for the fewest runs needs it.
 
-        That need not know by how much they fall short, so under `POWER` it may be only an upper
-        bound.
+        A search only asks whether `POWER` is reached. So a result below `POWER` may be an upper
+        bound, which is quicker to compute. With no further runs it is always the power itself.
         """
         return self.power(more, enough=POWER if more else 0)
 
     def power(self, more: Runs | None, enough: float = 0) -> float:
         """The share of plants whose interval excludes 1, after the further runs `more`.
 
-        Where that is surely under `enough`, an upper bound is returned.
+        If even Wald's test has less power than `enough`, its power is returned, as an upper bound.
         """
         runs, random = self.runs.plus(more) if more else self.runs, self.random()
+        # Each row's exposed opportunities are rounded up or down at random.
         exposed = np.floor(runs.exposed + random.random(len(runs.n))).clip(max=runs.n)
-        n, ratio = np.array([runs.n - exposed, exposed], np.int64), self.target
-        if not n.sum(axis=1).all():
+        n_by_level = np.array([runs.n - exposed, exposed], np.int64)
+        both_levels_occur = n_by_level.sum(axis=1).all()
+        if not both_levels_occur:
             return 0.0
-        if self.mostly_errors:
-            ratio = 1 / ratio
-        n, level = self.steps.split(n, random), self.steps.level
-        # (plants, steps, rows), with the mean that was seen.
-        odds = self.plants.relative(runs, random, afresh=True)[:, None]
-        odds = odds * (self.steps.factors(PLANTS, random) * ratio**level)[:, :, None]
-        observed = self.runs_of_rarer_outcome.errors.sum() + 0.5
-        mean = (odds * n).sum(axis=(1, 2), keepdims=True).clip(1e-300) / n.sum()
-        odds *= observed / (self.runs.n.sum() + 1 - observed) / mean
-        errors = random.binomial(n, odds / (1 + odds))
-
-        # Wald's z, from each plant's 2 by 2 table: (outcomes, plants, levels).
-        cells = np.array([errors.sum(axis=2), (n - errors).sum(axis=2)]) @ np.eye(2)[level] + 0.5
-        sd = np.sqrt((1 / cells).sum(axis=(0, 2)))
-        z = np.sign(ratio - 1) * np.diff(np.log(cells[0] / cells[1]))[:, 0] / sd
+        ratio = 1 / self.target if self.mostly_errors else self.target
+        n = self.steps.split(n_by_level, random)
+        errors = self._draw_errors(runs, n, ratio, random)
+        z, sd = _wald_test(errors, n, self.steps.level, ratio)
         # `fit` is never narrower than Wald, so it need not be asked about too few runs.
         if (wald_power := float(np.mean(z > _Z))) == 0 or wald_power < enough:
             return wald_power
         # A fit is slow, so a few of them say how much wider than Wald's the intervals are.
         fitted = np.flatnonzero(errors.any(axis=(1, 2)))[:_MOST_FITS]
-        needed = [
+        critical_z = [
             _margin(runs, self.steps, n, errors[plant], ratio > 1) / sd[plant] for plant in fitted
         ]
-        return float(np.mean(z[:, None] > needed))
+        return float(np.mean(z[:, None] > critical_z))
+
+    def _draw_errors(
+        self, runs: Runs, n: np.ndarray, ratio: float, random: np.random.Generator
+    ) -> np.ndarray:
+        """(plants, steps, rows): simulated counts of the rarer outcome in `n`, (steps, rows).
+
+        The odds are the product of factors for crew, scenario, run and step, times `ratio` at the
+        steps with the condition. Each plant's are scaled so that their mean is the observed odds.
+        """
+        odds = self.plants.relative(runs, random, afresh=True)[:, None]
+        step_factors = self.steps.factors(PLANTS, random) * ratio**self.steps.level
+        odds = odds * step_factors[:, :, None]
+        observed = self.runs_of_rarer_outcome.errors.sum() + 0.5
+        observed_odds = observed / (self.runs.n.sum() + 1 - observed)
+        mean_odds = (odds * n).sum(axis=(1, 2), keepdims=True).clip(1e-300) / n.sum()
+        odds *= observed_odds / mean_odds
+        return np.asarray(random.binomial(n, odds / (1 + odds)))
+
+
+def _wald_test(
+    errors: np.ndarray, n: np.ndarray, level: np.ndarray, ratio: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wald's z for each plant's log odds ratio, and its standard error √Σ(1 / count).
+
+    Both come from the plant's 2 by 2 table, with 0.5 added to each count. z is positive on the side
+    of the true odds `ratio`. `errors` is (plants, steps, rows), `n` is (steps, rows), and `level`
+    is 1 for the steps with the condition and 0 for the others.
+    """
+    by_step = np.array([errors.sum(axis=2), (n - errors).sum(axis=2)])
+    step_is_at_level = np.eye(2)[level]
+    # (errors and successes, plants, levels)
+    table = by_step @ step_is_at_level + 0.5
+    sd = np.sqrt((1 / table).sum(axis=(0, 2)))
+    log_odds_ratio = np.diff(np.log(table[0] / table[1]))[:, 0]
+    return np.sign(ratio - 1) * log_odds_ratio / sd, sd
 
 
 def _margin(runs: Runs, steps: Steps, n: np.ndarray, errors: np.ndarray, rising: bool) -> float:
-    """The distance from `fit`'s log odds ratio to its limit on the side of 1.
+    """The distance from `fit`'s log odds ratio to its confidence limit nearer to no effect.
 
-    `n` and `errors` are (steps, rows). `rising` is true if the true odds ratio is above 1.
+    The regression is fitted to one simulated plant. `n` and `errors` are (steps, rows), for these
+    `steps` and the rows of `runs`. `rising` is true if the true odds ratio is above 1, so that the
+    lower limit is the one that matters.
     """
     step, row = np.nonzero(n)
     structure = runs.structure.at(row)
-    named = {CREW: structure.crew, RECORD: structure.record, SETTING: structure.scenario}
+    clusters = {CREW: structure.crew, RECORD: structure.record, SETTING: structure.scenario}
     rows = pd.DataFrame(
-        {name: np.where(codes < 0, np.nan, codes) for name, codes in named.items()}
+        {name: np.where(codes < 0, np.nan, codes) for name, codes in clusters.items()}
     ).assign(level=steps.level[step], errors=errors[step, row], opportunities=n[step, row])
-    if steps.named:
+    if steps.named:  # they are real steps, and not one stand-in for each level
         rows[OF_STEP] = step
     term = make_term(rows, ["level"], reference="0")
     fit = estimate([term], rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
-    lower, upper = clustered_fit(fit, rows, AUTO, []).limits(np.array([0.0, 1.0]), DEFAULT_LEVEL)
+    # The coefficients are the intercept and the log odds ratio; this contrast picks the second.
+    contrast = np.array([0.0, 1.0])
+    lower, upper = clustered_fit(fit, rows, AUTO, []).limits(contrast, DEFAULT_LEVEL)
     return float(fit.beta[1] - lower if rising else upper - fit.beta[1])

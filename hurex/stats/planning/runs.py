@@ -1,4 +1,8 @@
-"""One cell's runs, and the ways of adding to them."""
+"""One cell's runs, and the ways of adding to them.
+
+A cell is one task type with one error mode, and a record is a run that the data names. `structure`
+has each row's crew, record and scenario as codes from 0 up, with -1 where none is named.
+"""
 
 from __future__ import annotations
 
@@ -28,14 +32,18 @@ class Runs:
     errors: np.ndarray
     n: np.ndarray
     exposed: np.ndarray
-    """The opportunities at the level whose odds ratio is sought."""
+    """Those of the opportunities `n` that are under the condition whose odds ratio is sought."""
     repeats: np.ndarray
     """How many runs the row stands for."""
     structure: Structure
 
     @classmethod
     def of(cls, rows: pd.DataFrame, exposed: np.ndarray, per_run: float = 1) -> Runs:
-        """The runs in a cell's counts. `per_run` is the size of a run, if no row names one."""
+        """The runs in a cell's `rows` of counts, which have `errors` and `opportunities`.
+
+        `exposed` has each row's opportunities under the condition. If no row names its run, a run
+        is taken to have `per_run` opportunities. If some do, the others count as no runs.
+        """
         named = Structure.of(rows)
         runs = cls(
             errors=rows.errors.to_numpy(float),
@@ -47,10 +55,9 @@ class Runs:
         record = runs.structure.record
         if not runs.has_records:
             return replace(runs, repeats=runs.n / per_run)
-        # A run that went through two procedures has a row for each.
-        return replace(
-            runs, repeats=np.where(record >= 0, 1 / np.bincount(record + 1)[record + 1], 0)
-        )
+        # A run that went through two procedures has a row for each, and each is half of a run.
+        rows_of_same_run = np.bincount(record + 1)[record + 1]
+        return replace(runs, repeats=np.where(record >= 0, 1 / rows_of_same_run, 0))
 
     @property
     def has_records(self) -> bool:
@@ -74,19 +81,21 @@ class Runs:
         return Runs(errors, n, exposed, repeats, self.structure.at(rows))
 
     def lumped(self, by_record: bool = False) -> Runs:
-        """The counts summed to a row for each crew in each scenario, and for each record if
-        `by_record`.
+        """The counts summed to one row for each crew in each scenario.
+
+        Each record keeps a row of its own if `by_record` is set, or if it has no crew, since the
+        record is then the cluster. Rows with a record are never summed with rows without one.
         """
         structure = self.structure
-        row = pairs(structure.crew + 1, structure.scenario + 1).of_row
-        # Without a crew, the record is the cluster.
-        apart = np.where(
-            by_record | (structure.crew < 0), structure.record + 1, structure.record >= 0
-        )
-        row = pairs(row, apart).of_row
+        crew_and_scenario = pairs(structure.crew + 1, structure.scenario + 1).of_row
+        keep_records_apart = by_record | (structure.crew < 0)
+        has_record = structure.record >= 0
+        record_key = np.where(keep_records_apart, structure.record + 1, has_record)
+        new_row = pairs(crew_and_scenario, record_key).of_row
         figures = (self.errors, self.n, self.exposed, self.repeats)
-        errors, n, exposed, repeats = (np.bincount(row, each) for each in figures)
-        return Runs(errors, n, exposed, repeats, structure.at(np.unique(row, return_index=True)[1]))
+        errors, n, exposed, repeats = (np.bincount(new_row, each) for each in figures)
+        first_old_row = np.unique(new_row, return_index=True)[1]
+        return Runs(errors, n, exposed, repeats, structure.at(first_old_row))
 
     def plus(self, other: Runs) -> Runs:
         """These rows, followed by those of `other`."""
@@ -104,12 +113,14 @@ class Runs:
         )
 
     def _new_runs(self, like: Runs, times: np.ndarray | float = 1, **codes: np.ndarray) -> Runs:
-        """Runs with no errors yet: each row of `like` so many `times` over, as a new record.
+        """Further runs that copy the rows of `like`, with new record codes and no errors yet.
 
-        `codes` replace the rows' `crew` or `scenario`.
+        `times` multiplies each row's opportunities and number of runs. `codes` may give the rows
+        another `crew` or `scenario`.
         """
         record = like.structure.record
-        record = np.where(record < 0, -1, self.structure.record.max() + 1 + np.arange(len(record)))
+        unused_codes = self.structure.record.max() + 1 + np.arange(len(record))
+        record = np.where(record < 0, -1, unused_codes)
         return Runs(
             errors=np.zeros(len(record)),
             n=np.round(like.n * times),
@@ -119,21 +130,28 @@ class Runs:
         )
 
     def more_runs(self, number: int) -> Runs:
-        """So many new runs, of the same crews and scenarios in the same mix."""
+        """`number` new runs, of the present crews and scenarios in their present mix."""
         if not self.has_records:
             return self._new_runs(self, number / self.number)
-        known = np.random.default_rng(0).permutation(np.flatnonzero(self.repeats))
-        wanted = round(number * len(known) / self.number)
-        rows = min(wanted, len(known) * int(np.ceil(_LUMPED_ROWS / len(known))))
-        times = wanted // rows + (np.arange(rows) < wanted % rows)
-        return self._new_runs(self.at(np.resize(known, rows)), times)
+        # The rows of named runs are the templates. They are taken in turn, in a shuffled order.
+        templates = np.random.default_rng(0).permutation(np.flatnonzero(self.repeats))
+        copies_wanted = round(number * len(templates) / self.number)
+        # Beyond a whole number of turns that gives `_LUMPED_ROWS`, a row stands for several copies.
+        most_rows = len(templates) * int(np.ceil(_LUMPED_ROWS / len(templates)))
+        rows = min(copies_wanted, most_rows)
+        copies_each, left_over = divmod(copies_wanted, rows)
+        times = copies_each + (np.arange(rows) < left_over)
+        return self._new_runs(self.at(np.resize(templates, rows)), times)
 
     def _copies(self, kind: str, number: int) -> tuple[Runs, np.ndarray]:
-        """The rows of so many crews or scenarios in turn, and which copy each row is part of."""
+        """The rows of `number` copies of present crews or scenarios, and each row's copy, from 0.
+
+        `kind` is "crew" or "scenario". The present ones are copied in turn, in a shuffled order.
+        """
         like = self.lumped()
         codes = getattr(like.structure, kind)
-        order = np.resize(np.random.default_rng(0).permutation(distinct(codes)), number)
-        copy, rows = np.nonzero(order[:, None] == codes)
+        original_of_copy = np.resize(np.random.default_rng(0).permutation(distinct(codes)), number)
+        copy, rows = np.nonzero(original_of_copy[:, None] == codes)
         return like.at(rows), copy
 
     def more_scenarios(self, number: int) -> Runs:
@@ -150,8 +168,15 @@ class Runs:
         return self._new_runs(like, crew=distinct(self.structure.crew) + copy)
 
     def more_of_both(self, number: int) -> Runs:
-        """The runs of so many new scenarios, by as large a share of new crews."""
+        """The runs of `number` new scenarios, each a copy of a present one, run by new crews.
+
+        Crews grow in proportion: twice as many scenarios come with twice as many crews.
+        """
         like, copy = self._copies("scenario", number)
-        present, crew = distinct(self.structure.scenario), like.structure.crew
-        new = crew + distinct(self.structure.crew) * (1 + copy // present)
-        return self._new_runs(like, scenario=present + copy, crew=np.where(crew < 0, -1, new))
+        present_scenarios, crew = distinct(self.structure.scenario), like.structure.crew
+        # Each full turn through the present scenarios gets a fresh set of crews.
+        turn = copy // present_scenarios
+        new_crew = crew + distinct(self.structure.crew) * (1 + turn)
+        return self._new_runs(
+            like, scenario=present_scenarios + copy, crew=np.where(crew < 0, -1, new_crew)
+        )

@@ -16,20 +16,23 @@ MOST_TIMES, MOST_NEW = 1_000, 100
 _GROWTH_FACTOR = 4
 
 Chance = Callable[[Runs | None], float]
+"""Gives the chance of reaching the goal with these further runs, or with none."""
 
 
 def rounded(size: float) -> int:
     """`size` rounded up to two significant digits, which is all that a simulation supports."""
-    unit = 10 ** max(len(str(math.ceil(size))) - 2, 0)
+    digits = len(str(math.ceil(size)))
+    unit = 10 ** max(digits - 2, 0)
     return int(math.ceil(size / unit) * unit)
 
 
 @dataclass
 class Growth:
-    """One way of adding data, and a search for how much is needed. Each size is tried only once.
+    """One way of adding data, and a search for how much of it reaches a goal.
 
-    `more` gives the further runs for a size, and `chance_of` their chance of reaching the goal.
-    Sizes are tried from `first` up to `most`.
+    A size is a number of further runs, scenarios or crews. `more` gives the further runs for a
+    size, and `chance_of` their chance of reaching the goal. After 0, sizes are tried from `first`
+    up to `most`. `tried` keeps the chance of each size, so that none is simulated twice.
     """
 
     more: Callable[[int], Runs]
@@ -45,18 +48,21 @@ class Growth:
         return self.tried[size]
 
     def fewest(self, wanted: float, within: float = 0.08) -> int | None:
-        """The least size with the chance `wanted`, to `within` this share of it; None if none has.
+        """The smallest size whose chance is at least `wanted`, or None if the search finds none.
 
-        It goes upwards before it bisects, since more data may also show that crews or scenarios
+        `within` is the relative precision. Sizes are multiplied up from 0 before they are bisected,
+        since the chance need not keep rising: more data may also show that crews or scenarios
         differ.
         """
+        # `low` is the largest size known to fall short, and `high` is the candidate.
         low, high = -1, 0
         while self.chance(high) < wanted:
             if high >= self.most:
                 return None
             low, high = high, min(rounded(max(high * _GROWTH_FACTOR, self.first)), self.most)
         while high - low > max(1, within * high):
-            middle = max(rounded(math.sqrt(max(low, high / _GROWTH_FACTOR) * high) - 0.5), low + 1)
+            geometric_mean = math.sqrt(max(low, high / _GROWTH_FACTOR) * high)
+            middle = max(rounded(geometric_mean - 0.5), low + 1)
             if middle >= high:
                 break
             low, high = (middle, high) if self.chance(middle) < wanted else (low, middle)
@@ -66,19 +72,28 @@ class Growth:
 def by_more_runs(runs: Runs, chance: Chance) -> Growth:
     """The search over more runs of the same crews and scenarios."""
     return Growth(
-        runs.more_runs, chance, math.ceil(runs.number / 2), rounded(MOST_TIMES * runs.number)
+        runs.more_runs,
+        chance,
+        first=math.ceil(runs.number / 2),
+        most=rounded(MOST_TIMES * runs.number),
     )
 
 
 def better_ways(
     runs: Runs, chance: Chance, wanted: float, needed: int | None
 ) -> tuple[str, Runs | None]:
-    """What limits the figure, and the new scenarios or crews that would reach the goal.
+    """Whether new scenarios, new crews or both are a better way to the goal than more runs.
 
-    Where the present ones would do, they are the limit if at most as many again get there in half
-    the `needed` runs.
+    `runs` are those so far. `needed` further runs of the same crews and scenarios reach the goal
+    with the chance `wanted`; it is None if no number does, and then any way that reaches the goal
+    is better. Otherwise a way must at most double the scenarios or crews, and take at most half of
+    `needed` runs.
+
+    Returns what limits the result (`RUNS`, `SCENARIOS`, `CREWS` or `BOTH`), and the further runs of
+    the best way, or None if no way is better.
     """
     scenarios, crews = distinct(runs.structure.scenario), distinct(runs.structure.crew)
+    # For each way: what gives its further runs, and how many scenarios or crews there are now.
     ways: dict[str, tuple[Callable[[int], Runs], int]] = {}
     if scenarios > 1:
         ways[SCENARIOS] = runs.more_scenarios, scenarios
@@ -86,13 +101,17 @@ def better_ways(
         ways[CREWS] = runs.more_crews, crews
     if scenarios > 1 and crews > 1:
         ways[BOTH] = runs.more_of_both, scenarios
-    limit = [RUNS, *ways][-1] if needed is None else RUNS
-    best, budget = None, math.inf if needed is None else needed / 2
+    # If no way turns out to reach the goal, the limit is named after the broadest that was tried.
+    broadest_way = [RUNS, *ways][-1]
+    limit = broadest_way if needed is None else RUNS
+    best = None
+    budget = math.inf if needed is None else needed / 2  # the most runs that a way may take
     for name, (more, present) in ways.items():
         # New crews as well as scenarios are much to ask, so they must halve the runs again.
-        affordable = (budget / 2 if name == BOTH and best else budget) * present / runs.number
+        allowed_runs = budget / 2 if name == BOTH and best else budget
+        affordable = allowed_runs * present / runs.number  # in scenarios or crews
         most = MOST_NEW if needed is None else present
-        growth = Growth(more, chance, math.ceil(present / 2), int(min(most, affordable)))
+        growth = Growth(more, chance, first=math.ceil(present / 2), most=int(min(most, affordable)))
         if growth.most and growth.chance(growth.most) >= wanted:
             limit, best = name, more(growth.fewest(wanted) or growth.most)
             budget = best.number - 1

@@ -1,9 +1,12 @@
-"""Each cell's generic prior, the plant's evidence, and the posterior."""
+"""Each cell's generic prior, the plant's evidence, and the posterior.
+
+A cell is one task type with one error mode. A generic prior comes from other plants' data.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -16,7 +19,7 @@ from hurex.messages import joined
 from hurex.notices import Notice, doubt, note
 from hurex.requests.rates import UpdateRequest
 from hurex.requests.shared import DEFAULT_LEVEL
-from hurex.result import Exportable
+from hurex.result import Exportable, TableRow
 from hurex.stats.cells import Counted, cell_subject, cell_subjects, tails, unmatched_notice
 from hurex.stats.rates import hep_table, posterior_event
 from hurex.stats.updating import densities, evidence
@@ -27,6 +30,7 @@ from hurex.taxonomy import Taxonomy
 CONFLICT = 0.05
 """Evidence conflicts with a prior that gives so extreme a count less than this chance."""
 VAGUE_SHARE = 0.2
+"""The weight of the vague part in a robust prior."""
 UPDATED, NO_EVIDENCE, NO_PRIOR = "updated", "no evidence", "no prior"
 _COLUMNS = (
     "task_type error_mode errors opportunities prior_mean mean median lower upper error_factor "
@@ -78,28 +82,20 @@ class UpdateResult(Exportable):
 
 
 def update(data: Counted, generic: GenericPriors, request: UpdateRequest) -> UpdateResult:
-    """Updates each cell's generic prior with the plant's counts, by crew, record and scenario."""
+    """Updates each cell's `generic` prior with the plant's counts in `data`.
+
+    The counts are split by crew, record and scenario, so that the posteriors can allow for those.
+    """
     rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
     notices += unmatched_notice(data.counts)
     evidence_of = evidence.by_cell(data.counts, data.tasks, data.mode)
     rows, conflicts = [], []
+    # Task types that have no opportunities by their nature have NaN there, and no HEP.
     for cell in rates.dropna(subset="opportunities").itertuples():
         prior = generic.priors.get((cell.task_type, cell.error_mode))
         if not (prior or cell.opportunities):
             continue
-        observed = evidence_of.get((cell.task_type, cell.error_mode))
-        row = {
-            "task_type": cell.task_type,
-            "error_mode": cell.error_mode,
-            "errors": cell.errors,
-            "opportunities": cell.opportunities,
-            "design_effect": observed.design_effect if observed else np.nan,
-            "hep": cell.errors / cell.opportunities if observed else np.nan,
-            "basis": NO_PRIOR,
-            "conflict": False,
-        }
-        if prior:
-            row |= _prior_and_posterior(prior, observed, request.robust, request.level)
+        row = _cell_row(cell, prior, evidence_of.get((cell.task_type, cell.error_mode)), request)
         if row["conflict"]:
             subject = cell_subject(data.taxonomy.label(cell.task_type), cell.error_mode)
             conflicts.append(_conflict(row).about(subject))
@@ -113,25 +109,10 @@ def update(data: Counted, generic: GenericPriors, request: UpdateRequest) -> Upd
         *unused,
         *evidence.describe(list(evidence_of.values())),
         *conflicts,
+        *_on_robustness(request.robust, any_conflict=bool(conflicts)),
     ]
-    if request.robust:
-        notices.append(
-            note(
-                "robust_prior",
-                "Where there is evidence, {share:.0%} of each prior is a vague one with the same "
-                "mean ({option.robust}).",
-                share=VAGUE_SHARE,
-            )
-        )
-    elif conflicts:
-        notices.append(
-            note(
-                "conflict_advice",
-                "Look into each conflict. If the prior does not apply, {option.robust} lets the "
-                "evidence win.",
-            )
-        )
     table = pd.DataFrame(rows)
+    # Exports have the 5% and 95% points as their limits, whatever level was asked for.
     standard = table.assign(lower=table.get("fifth"), upper=table.get("ninety_fifth"))
     result = UpdateResult(
         table=table.reindex(columns=_COLUMNS.split()),
@@ -147,10 +128,50 @@ def update(data: Counted, generic: GenericPriors, request: UpdateRequest) -> Upd
     return data.annotate(result)
 
 
+def _cell_row(
+    cell: TableRow, prior: Density | None, observed: Evidence | None, request: UpdateRequest
+) -> dict[str, Any]:
+    """One row of the result. `cell` has the plant's counts, as a row of its table of HEPs.
+
+    `prior` is None if the generic source lacks the cell, and `observed` if the plant has no
+    evidence for it.
+    """
+    row = {
+        "task_type": cell.task_type,
+        "error_mode": cell.error_mode,
+        "errors": cell.errors,
+        "opportunities": cell.opportunities,
+        "design_effect": observed.design_effect if observed else np.nan,
+        "hep": cell.errors / cell.opportunities if observed else np.nan,
+        "basis": NO_PRIOR,
+        "conflict": False,
+    }
+    if prior:
+        row |= _prior_and_posterior(prior, observed, request.robust, request.level)
+    return row
+
+
+def _on_robustness(robust: bool, any_conflict: bool) -> Iterator[Notice]:
+    """A note that the priors were mixed with vague ones; or, after a conflict, that they can be."""
+    if robust:
+        yield note(
+            "robust_prior",
+            "Where there is evidence, {share:.0%} of each prior is a vague one with the same "
+            "mean ({option.robust}).",
+            share=VAGUE_SHARE,
+        )
+    elif any_conflict:
+        yield note(
+            "conflict_advice",
+            "Look into each conflict. If the prior does not apply, {option.robust} lets the "
+            "evidence win.",
+        )
+
+
 def _on_unused_priors(
     generic: GenericPriors, rows: list[dict[str, Any]], tasks: set[str]
 ) -> list[Notice]:
-    """A note for each mode that has priors for the chosen `tasks`, and no row."""
+    """A note for each error mode that has a prior for one of `tasks`, and no row in the result."""
     reported = {(row["task_type"], row["error_mode"]) for row in rows}
     modes = {mode for task, mode in generic.priors.keys() - reported if task in tasks}
     return [
@@ -167,12 +188,17 @@ def _on_unused_priors(
 def _prior_and_posterior(
     generic: Density, observed: Evidence | None, robust: bool, level: float
 ) -> dict[str, object]:
-    """One cell's figures. With no evidence, its posterior is its prior.
+    """One cell's columns for its prior and its posterior, with limits at the confidence `level`.
 
-    If `robust`, the prior's percentiles are those of its mixture with a vague prior. Its mean, its
-    worth and the test for a conflict are always those of the generic prior alone.
+    `observed` has the plant's errors, opportunities `n` and log likelihood `log`. If it is None,
+    the posterior is the `generic` prior.
+
+    If `robust`, the prior is mixed with a vague one, and its percentiles are the mixture's. These
+    columns always describe the generic prior alone: `prior_mean`; `prior_worth`, its weight in
+    opportunities; and `prior_chance`, the chance that it gives to so extreme a count. `prior_share`
+    is the generic part's weight in the posterior.
     """
-    prior = densities.updated({generic: 1}).law
+    prior = densities.updated({generic: 1}).law  # with no counts, this is the prior on a grid
     mixed_prior = posterior = prior
     figures: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
     if observed:
@@ -209,6 +235,7 @@ def _prior_and_posterior(
 
 
 def _conflict(row: dict[str, Any]) -> Notice:
+    """The warning for a `row` of the result whose evidence conflicts with its prior."""
     return doubt(
         "prior_conflict",
         "CONFLICT: {errors:,} in {opportunities:,} are {side} errors than the prior allows, which "

@@ -43,12 +43,16 @@ def beta(a: float, b: float) -> Density:
 
 
 def lognormal(mean: float, error_factor: float) -> Density:
-    """The density of the log odds of a lognormal HEP, which is cut off at 1."""
+    """The density of the log odds of a lognormal HEP, which is cut off at 1 and renormalised.
+
+    `mean` and `error_factor`, the 95% point over the median, are those before the cut.
+    """
     sigma = math.log(error_factor) / ndtri(0.95)
     mu = math.log(mean) - sigma**2 / 2
     constant = math.log(sigma * math.sqrt(2 * math.pi)) + log_ndtr(-mu / sigma)
 
     def log(x: np.ndarray) -> np.ndarray:
+        """The normal log density of log p, plus log(1 - p) for the change to the log odds x."""
         return np.asarray(log_expit(-x) - ((log_expit(x) - mu) / sigma) ** 2 / 2 - constant)
 
     return Density(log, float(logit(math.exp(mu))), sigma)
@@ -60,24 +64,25 @@ def vague(mean: float) -> Density:
     Below m its density is the Jeffreys prior's, 1 / (2 √(p m)), whose mean is m / 3. Above m it is
     even in log p, with a mean of (1 - m) / log(1 / m). Their shares make the whole mean m.
     """
-    span = -math.log(mean)
-    above = (2 * mean / 3) / ((1 - mean) / span - mean / 3)
+    log_span = -math.log(mean)
+    share_above = (2 * mean / 3) / ((1 - mean) / log_span - mean / 3)
 
     def log(x: np.ndarray) -> np.ndarray:
+        """The log density at the log odds x, from whichever of the two parts x lies in."""
         log_p = log_expit(x)
-        low = math.log((1 - above) / 2) + (log_p + span) / 2
+        log_below = math.log((1 - share_above) / 2) + (log_p + log_span) / 2
         # log(1 - p) is the rest of the change from p to the log odds.
-        return np.asarray(np.where(log_p < -span, low, math.log(above / span)) + log_expit(-x))
+        return np.asarray(
+            np.where(log_p < -log_span, log_below, math.log(share_above / log_span)) + log_expit(-x)
+        )
 
-    # The nodes crowd about the step, so that the grid keeps the mean.
+    # The density jumps at m. The small width crowds the nodes there, so the grid keeps the mean.
     return Density(log, float(logit(mean)), 0.002)
 
 
 @dataclass(frozen=True, eq=False)
 class GridDistribution:
-    """A HEP's distribution on a grid: each of the log odds `x` has one of `weights`, which sum to
-    1.
-    """
+    """A HEP's distribution on a grid of log odds `x`, with `weights` that sum to 1."""
 
     x: np.ndarray
     weights: np.ndarray
@@ -89,24 +94,21 @@ class GridDistribution:
 
     @property
     def worth(self) -> float:
-        """What the distribution is worth in opportunities: α + β of the beta with its mean and
-        variance.
-        """
+        """Its weight in opportunities: α + β of the beta with the same mean and variance."""
         variance = self.weights @ (expit(self.x) - self.mean) ** 2
         return float(self.mean * (1 - self.mean) / variance - 1)
 
     def percentiles(self, shares: Sequence[float]) -> np.ndarray:
         """The HEPs below which these `shares` of the distribution lie."""
         # The grid is uneven, so the part of a node's weight that lies above it varies.
-        above = np.diff(self.x, append=self.x[-1]) / (2 * np.gradient(self.x))
-        below = self.weights.cumsum() - self.weights * above
-        return np.asarray(expit(np.interp(shares, below, self.x)))
+        part_above = np.diff(self.x, append=self.x[-1]) / (2 * np.gradient(self.x))
+        cdf = self.weights.cumsum() - self.weights * part_above
+        return np.asarray(expit(np.interp(shares, cdf, self.x)))
 
     def chance_of(self, errors: float, n: float) -> float:
-        """The predictive chance of `errors` or more in `n`, or of so many or fewer, whichever is
-        less.
-        """
+        """The smaller predictive tail: P(`errors` or more in `n`), or P(`errors` or fewer)."""
         p = expit(self.x)
+        # A binomial tail is an incomplete beta function of p.
         more = self.weights @ betainc(errors, n - errors + 1, p) if errors else 1.0
         fewer = self.weights @ betainc(n - errors, errors + 1, 1 - p) if errors < n else 1.0
         return float(min(more, fewer))
@@ -116,6 +118,7 @@ class Updated(NamedTuple):
     """A posterior."""
 
     law: GridDistribution
+    """The posterior distribution of the HEP."""
     shares: np.ndarray
     """The posterior weight of each part of the prior."""
 
@@ -128,12 +131,16 @@ def updated(
 ) -> Updated:
     """The posterior after `errors` in `n`, by quadrature; with no counts, the prior on a grid.
 
-    The prior is a mixture of `parts`, each with its weight. `likelihood` is a log likelihood of the
-    log odds, which replaces the binomial one.
+    The prior is a mixture: `parts` maps each density to its weight. `likelihood`, a log likelihood
+    of the log odds, replaces the binomial one; the counts then only place the grid.
     """
+    # The grid is made fine wherever a part of the prior, or the likelihood, has its peak.
     sharp = [*parts, beta(errors + 0.5, n - errors + 0.5)]
     x = np.unique(np.concatenate([_BASE_GRID, *(each.nodes() for each in sharp)]))
-    base = (likelihood(x) if likelihood else log_likelihood(x, errors, n)) + np.log(np.gradient(x))
+    log_of_data = likelihood(x) if likelihood else log_likelihood(x, errors, n)
+    # Each node stands for an interval, whose width is the grid's spacing there.
+    base = log_of_data + np.log(np.gradient(x))
+    # (parts, nodes)
     logs = np.array([math.log(weight) + part.log(x) + base for part, weight in parts.items()])
     weights = np.exp(logs - logsumexp(logs))
     return Updated(GridDistribution(x, weights.sum(axis=0)), weights.sum(axis=1))

@@ -3,6 +3,10 @@
 Each crew's errors are beta-binomial about that HEP, and the spread between crews is integrated out.
 Dividing the counts by a design effect would not do here: a few unlike crews give a huge one, and
 more errors would then leave the prior standing.
+
+A cell is one task type with one error mode, and a record is one run. `Parts` are a cell's rows of
+counts: their `errors`, their opportunities `n`, and in `structure` their crew, record and scenario
+as codes, with -1 for unknown.
 """
 
 from __future__ import annotations
@@ -39,12 +43,13 @@ class Evidence:
     n: float
     log: Callable[[np.ndarray], np.ndarray]
     design_effect: float = 1.0
-    """Of the total errors, at the spread that the counts suggest."""
+    """The variance of the total errors over the binomial one, at the estimated spread."""
     unit: str | None = None
     """`crew` or `record`, if their differences are allowed for."""
     unclustered: float = 0
     """Opportunities that are taken as independent."""
     scenarios: int = 0
+    """How many scenarios the counts name."""
 
 
 def independent(errors: float, n: float) -> Evidence:
@@ -56,6 +61,9 @@ def _log_joint(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
     """(spreads, log odds): the log of the spread's prior times the clusters' likelihood.
 
     Each cluster is beta-binomial, with the mean expit(x). `errors` and `n` are (clusters,).
+
+    For the spread s and p = expit(x), the beta has a = 1 / (s² (1 - p)) and b = 1 / (s² p). A
+    cluster's likelihood is B(a + errors, b + n - errors) / B(a, b).
     """
     a, b = 1 / (_SPREADS**2 * expit(-x)), 1 / (_SPREADS**2 * expit(x))
     total = _LOG_PRIOR - len(n) * betaln(a, b)
@@ -66,7 +74,11 @@ def _log_joint(x: np.ndarray, errors: np.ndarray, n: np.ndarray) -> np.ndarray:
 
 
 def _nodes(errors: float, n: float) -> np.ndarray:
-    """A grid of log odds out to ±30, closest together where the likelihood is sharp."""
+    """A grid of log odds out to ±30, closest together where the likelihood is sharp.
+
+    That is about the log odds of `errors` in `n`. The sinh of an even grid has steps in proportion
+    to the standard error there, and ever wider steps further out.
+    """
     p = (errors + 0.5) / (n + 1)
     centre, width = logit(p), min(1 / np.sqrt(n * p * (1 - p)), 1)
     low, high = np.arcsinh((np.array([-_MOST_LOG_ODDS, _MOST_LOG_ODDS]) - centre) / width)
@@ -74,14 +86,13 @@ def _nodes(errors: float, n: float) -> np.ndarray:
 
 
 def _spline(nodes: np.ndarray, logs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """A cubic spline through the log likelihoods at `nodes`, which goes straight on beyond its
-    ends.
-    """
+    """A cubic spline through the log likelihoods `logs` at `nodes`, linear beyond its ends."""
     from scipy.interpolate import CubicSpline
 
     curve = CubicSpline(nodes, logs)
 
     def log(x: np.ndarray) -> np.ndarray:
+        """The spline at x; outside its range, its tangent at the nearer end."""
         near = x.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
         return np.asarray(curve(near) + curve(near, 1) * (x - near))
 
@@ -101,43 +112,60 @@ def clustered(parts: Parts) -> Evidence:
 
 
 def _allow_for_scenarios(evidence: Evidence, component: VarianceComponent) -> Evidence:
-    """The evidence widened for the variance `component` that scenarios add.
+    """The evidence widened, because the observed scenarios are only a sample of all scenarios.
 
-    The odds in the observed scenarios are those of all scenarios times a factor G. G is gamma with
-    a mean of 1 and that variance, so L(x) = E[L_observed(x + log G)].
+    The odds in the observed scenarios are those of all scenarios times a factor G, so the
+    likelihood becomes L(x) = E[L_observed(x + log G)]. G is gamma, with a mean of 1 and the
+    variance that scenarios add.
+
+    `component` gives that variance for each value on a grid of τ, the spread between scenarios,
+    which starts at 0. Its `weights` are τ's posterior.
     """
     (load,), (weights,) = component.load, component.weights
-    if not load:
+    scenarios_add_variance = bool(load)
+    if not scenarios_add_variance:
         return evidence
-    # Bins of log G, finest about 0, as the likelihood's own nodes are about its peak.
-    width = 0.5 / np.sqrt(evidence.errors + 1)
-    edges = width * np.sinh(np.linspace(np.arcsinh(-20 / width), np.arcsinh(6 / width), 240))
-    shifts = (edges[1:] + edges[:-1]) / 2
     p = (evidence.errors + 0.5) / (evidence.n + 1)
     information = evidence.n * p * (1 - p)
-    variance = evidence.design_effect / information
-    added = component.added_to(np.array([variance]))[0] - variance
-    shape = 1 / added[1:, None].clip(1e-12)
-    below = weights[1:] @ gammainc(shape, shape * np.exp(edges[1:-1]))
-    mass = np.diff(below, prepend=0, append=weights[1:].sum()).clip(0)
-    shifts, mass = np.append(shifts, 0), np.append(mass, weights[0])
+    variance = evidence.design_effect / information  # of the estimated log odds, so far
+    added = component.added_to(np.array([variance]))[0] - variance  # for each τ
+    shifts, mass = _log_factor_distribution(added, weights, evidence.errors)
     nodes = _nodes(evidence.errors, evidence.n)
     logs = logsumexp(evidence.log(nodes[:, None] + shifts), b=mass, axis=1)
     effect = evidence.design_effect + information * (weights @ added)
     return replace(evidence, log=_spline(nodes, logs), design_effect=min(effect, evidence.n))
 
 
-def _allow_for_crews(parts: Parts) -> Evidence:
-    """The beta-binomial evidence of the crews, or of the records where there are not several crews.
+def _log_factor_distribution(
+    variances: np.ndarray, weights: np.ndarray, errors: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Values of log G and their probabilities, where G is a mixture of gammas with the mean 1.
 
-    Rows in no cluster are binomial. The design effect is 1 + ρ Σ n (n - 1) / N, where ρ is the
-    posterior mean of the correlation within a cluster.
+    The gammas have these `variances` and `weights`. The first variance is 0, so its weight goes to
+    log G = 0. More `errors` make the likelihood sharper, and so the bins about 0 finer.
+    """
+    width = 0.5 / np.sqrt(errors + 1)
+    edges = width * np.sinh(np.linspace(np.arcsinh(-20 / width), np.arcsinh(6 / width), 240))
+    midpoints = (edges[1:] + edges[:-1]) / 2
+    shape = 1 / variances[1:, None].clip(1e-12)
+    # The outermost bins also take all that lies beyond them.
+    cdf_at_inner_edges = weights[1:] @ gammainc(shape, shape * np.exp(edges[1:-1]))
+    mass = np.diff(cdf_at_inner_edges, prepend=0, append=weights[1:].sum()).clip(0)
+    return np.append(midpoints, 0), np.append(mass, weights[0])
+
+
+def _allow_for_crews(parts: Parts) -> Evidence:
+    """The evidence with each crew's errors as beta-binomial; or each record's, if crews are few.
+
+    Crews are the clusters if there are two or more. Rows in no cluster are binomial. The design
+    effect is 1 + ρ Σ n (n - 1) / N, for clusters of n opportunities among N in all. ρ is the
+    posterior mean of the correlation within a cluster, 1 / (1 + a + b) for a Beta(a, b).
     """
     by_crew = distinct(parts.structure.crew) > 1
     cluster = parts.structure.by_crew() if by_crew else parts.structure.by_record()
-    named, all_errors, all_n = cluster >= 0, float(parts.errors.sum()), float(parts.n.sum())
-    member = np.unique(cluster[named], return_inverse=True)[1]
-    errors, n = (np.bincount(member, each[named]) for each in (parts.errors, parts.n))
+    in_cluster, all_errors, all_n = cluster >= 0, float(parts.errors.sum()), float(parts.n.sum())
+    member = np.unique(cluster[in_cluster], return_inverse=True)[1]
+    errors, n = (np.bincount(member, each[in_cluster]) for each in (parts.errors, parts.n))
     if len(n) < 2:
         return independent(all_errors, all_n)
     p, nodes = (errors.sum() + 0.5) / (n.sum() + 1), _nodes(errors.sum(), n.sum())
@@ -145,21 +173,29 @@ def _allow_for_crews(parts: Parts) -> Evidence:
     curve = _spline(nodes, logsumexp(logs, axis=0))
 
     def log(x: np.ndarray) -> np.ndarray:
+        """The clusters' log likelihood, plus the binomial one of the rows in no cluster."""
         others = log_likelihood(x, all_errors - errors.sum(), all_n - n.sum())
         return np.asarray(curve(x) + others)
 
+    # The posterior of the spread, with the HEP integrated out under Jeffreys' prior.
     jeffreys = log_likelihood(nodes, 0.5, 1) + np.log(np.gradient(nodes))
-    weights = np.exp(logs + jeffreys - logsumexp(logs + jeffreys)).sum(axis=1)
-    correlation = weights @ (1 / (1 + 1 / (_SPREADS[:, 0] ** 2 * p * (1 - p))))
+    spread_weights = np.exp(logs + jeffreys - logsumexp(logs + jeffreys)).sum(axis=1)
+    a_plus_b = 1 / (_SPREADS[:, 0] ** 2 * p * (1 - p))
+    correlation = spread_weights @ (1 / (1 + a_plus_b))
     effect = 1 + correlation * (n @ (n - 1)) / all_n
-    return Evidence(all_errors, all_n, log, effect, CREW if by_crew else RECORD, all_n - n.sum())
+    unit = CREW if by_crew else RECORD
+    return Evidence(all_errors, all_n, log, effect, unit, unclustered=all_n - n.sum())
 
 
 def by_cell(
     counts: pd.DataFrame, tasks: Sequence[TaskType], mode: str | None
 ) -> dict[tuple[str, str], Evidence]:
-    """The evidence of each task type and mode that has any."""
+    """The evidence in `counts`, by task type and error mode, for the cells that have any.
+
+    `tasks` are the task types to include. `mode` is one error mode, or None for each type's own.
+    """
     evidence = {}
+    # A line is one row of a table of HEPs: here one task type, named by its `label`, and one mode.
     for line in lines_for(counts, tasks, mode):
         _, parts = parts_of(counts, line.tasks, line.mode)
         # Errors of commission whose kind is not recorded are no evidence against any kind.
@@ -172,7 +208,7 @@ def by_cell(
 
 
 def describe(cells: Sequence[Evidence]) -> Iterator[Notice]:
-    """Notices on what the posteriors allow for, and where they cannot."""
+    """Notices on which differences the posteriors of these `cells` allow for, and which not."""
     if any(cell.unit == CREW for cell in cells):
         yield routine("posterior_over_crews", "The posteriors allow for differences between crews.")
     if any(cell.scenarios > 1 for cell in cells):
