@@ -49,6 +49,7 @@ class Warehouse(Analyses):
 
         if Path(request.path).suffix.lower() not in PAGE_SUFFIXES:
             raise UsageError(f"A report's name must end in .html; {request.path} does not.")
+        # `conduct` runs the analyses on this store, with the options that a study takes.
         study = request.part(StudyRequest).passed_to(conduct, self)
         self.progress("Writing the report", None)
         study.write(request.path)

@@ -1,4 +1,11 @@
-"""Which attributes a regression may use as terms, from the options of its request."""
+"""Which attributes a regression may use as terms, from the options of its request.
+
+An attribute is a column of the user's data, such as a PSF. An identifier is a built-in column, such
+as crew or step. A `Spec` is one term: `(name,)`, or `(outer, inner)` for an attribute nested within
+another. `selection.field` turns a typed name into the store's spelling.
+`selection.outcome_attributes` are those that describe an error and not its conditions, each with
+the reason for thinking so.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +33,10 @@ def choose(
 ) -> Variables:
     """The terms that a model may use, by their names in the store.
 
-    The attribute that assigns the folds is no candidate.
+    `psf` names the terms to try (by default all PSFs), `exclude` those not to try, `force` those
+    that are always in the model, and `nest` nested terms to try, as "outer/inner". `reference`
+    gives attributes their reference levels. `folds` is the number of cross-validation folds, or the
+    attribute that assigns them, which is then not tried as a term.
     """
     if isinstance(folds, str):
         folds = selection.field(folds)
@@ -40,20 +50,22 @@ def choose(
 
 
 def clustering(selection: Selection, cluster: str | None) -> str | None:
-    """None, "auto", or the identifier or attribute whose levels are to be the clusters."""
+    """The option `cluster`, resolved: None for no clusters, "auto", or the column to cluster by."""
     if not cluster or key(cluster) == "none":
         return None
     return "auto" if key(cluster) == "auto" else selection.field(cluster)
 
 
 def _specs(selection: Selection, names: Names) -> list[Spec]:
-    """Each name as one attribute, or as the pair in "outer/inner"."""
+    """The term for each of `names`: one attribute, or the nested pair in "outer/inner".
+
+    A name that is itself an attribute with a slash in it is not split.
+    """
     names_with_slash = {key(name) for name in selection.attributes if "/" in name}
     specs = []
     for text in split_names(names, selection.attributes):
-        spec = tuple(
-            map(selection.field, [text] if key(text) in names_with_slash else text.split("/"))
-        )
+        parts = [text] if key(text) in names_with_slash else text.split("/")
+        spec = tuple(map(selection.field, parts))
         if len(spec) > 2 or len(set(spec)) < len(spec):
             raise UsageError(f"{quote(text)}: a nested term is OUTER/INNER, with two attributes.")
         specs.append(spec)
@@ -61,7 +73,10 @@ def _specs(selection: Selection, names: Names) -> list[Spec]:
 
 
 def psfs(selection: Selection) -> list[str]:
-    """The attributes that are not free text, a performance's trace, or a part of its outcome."""
+    """The attributes that may serve as PSFs: those that describe the conditions of a step.
+
+    Free text, bookkeeping such as times, and attributes of the outcome are left out.
+    """
     return [
         name
         for name in _condition_attributes(selection)
@@ -70,7 +85,7 @@ def psfs(selection: Selection) -> list[str]:
 
 
 def _condition_attributes(selection: Selection) -> list[str]:
-    """The attributes that are neither free text nor a performance's trace, such as its time."""
+    """The attributes that are neither free text nor kept only to trace or time a performance."""
     attributes = selection.attributes.values()
     return [
         each.name
@@ -80,7 +95,11 @@ def _condition_attributes(selection: Selection) -> list[str]:
 
 
 def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Notice]:
-    """Notices on what a search over all attributes leaves out, and on outcomes that were named."""
+    """Notices on attributes that are not tried as PSFs, and on outcomes that are used as PSFs.
+
+    `used` are the attributes in the model's terms. `psf` has those that the user named; if there
+    are any, the user chose what to leave out, and gets no notice of that.
+    """
     used, notices = set(used), []
     for name, reason in selection.outcome_attributes.items():
         if name in used:
@@ -117,9 +136,11 @@ def unoffered(selection: Selection, psf: Names, used: Iterable[str]) -> list[Not
 
 
 def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -> list[Spec]:
-    """The terms to try, in the store's order, which breaks ties.
+    """The terms to try, in the store's order of attributes, which breaks ties in the search.
 
-    Identifiers and free text take part only if they are named.
+    They are those in `psf` (by default all PSFs) and `nest`, less those in `exclude`. The inner
+    attribute of a nested term is not also tried alone. Identifiers and free text take part only if
+    they are named.
     """
     nested = _specs(selection, nest)
     if any(len(spec) < 2 for spec in nested):
@@ -128,13 +149,19 @@ def _candidates(selection: Selection, psf: Names, exclude: Names, nest: Names) -
         )
     everything = [(name,) for name in selection.attributes]
     named = _specs(selection, psf) or [(name,) for name in psfs(selection)]
-    excluded = set(_specs(selection, exclude)) | {spec[1:] for spec in nested}
-    ordered = dict.fromkeys([*(spec for spec in everything if spec in named), *named, *nested])
+    inner_attributes = {spec[1:] for spec in nested}
+    excluded = set(_specs(selection, exclude)) | inner_attributes
+    in_store_order = [spec for spec in everything if spec in named]
+    ordered = dict.fromkeys([*in_store_order, *named, *nested])
     return [spec for spec in ordered if spec not in excluded]
 
 
 def _references(selection: Selection, reference: Mapping[str, object] | None) -> dict[str, str]:
-    """The reference levels, checked against the whole store; a single model may lack one."""
+    """Each attribute's reference level, as text, by the store's name for the attribute.
+
+    The levels are checked against the whole store, since the data of a single model may lack one.
+    """
     levels = {selection.field(name): str(level) for name, level in (reference or {}).items()}
+    # Selecting by these levels raises an error for any that the store does not have.
     select(selection.catalog, selection.taxonomy, None, levels)
     return levels

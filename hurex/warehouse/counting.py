@@ -1,4 +1,15 @@
-"""From a selection to the counts that an estimator starts from."""
+"""From a selection of the store's rows to the counts that an estimator starts from.
+
+Counts are a table with a `count` of performances for each task type, outcome and combination of the
+columns in `by`. `Counted` holds them with their notices, and with their scope: a sentence on which
+crews and scenarios the figures hold for. A doubt is a notice that warns of bias.
+
+`mode` is the error mode that was asked for, if any. `shown_by` are the columns for whose values the
+result has separate figures. A record is one run. Two columns are internal: `SETTING` is the
+scenario, or the procedure where none is named; and where `COUNTED` is false, an error counts only
+as an opportunity. If `selection.scenarios_fixed`, figures are about the observed scenarios only,
+and `SETTING` is dropped so that no estimator allows for differences between scenarios.
+"""
 
 from __future__ import annotations
 
@@ -33,11 +44,7 @@ def split_fields(selection: Selection, by: Names) -> list[str]:
 def count(
     selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str] = ()
 ) -> Counted:
-    """The counts by the fields in `by`, and by crew, record and scenario, with any doubts about
-    them.
-
-    `shown_by` are those fields for whose levels the result has figures of their own.
-    """
+    """The counts split by `by` and by crew, record and scenario, with their scope and doubts."""
     counts = _clustered_counts(selection, by)
     rated = counts.task_type.isin([task.name for task in selection.tasks if task.has_opportunities])
     data = _described_with_scope(selection, mode, counts, rated, shown_by)
@@ -55,9 +62,10 @@ def _doubts_on_collection(
 
 
 def on_observers(selection: Selection, shown_by: Sequence[str] = ()) -> Iterator[Notice]:
-    """Doubts, if observers mark errors differently.
+    """Doubts, if some observers record more errors than others.
 
-    They come from counts of their own, so that the estimator's rows are split no further.
+    The counts by observer are queried separately, so that the estimator's rows are split no
+    further.
     """
     for name in _observer_columns(selection, shown_by):
         yield from sampling_checks.on_observers(
@@ -78,21 +86,24 @@ def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> I
 
 
 def _observer_columns(selection: Selection, shown_by: Sequence[str]) -> Iterator[str]:
-    """The attributes that name several observers, unless the result has figures for each."""
+    """The attributes that say who observed, if they have several values and are not `shown_by`."""
     for name, attribute in selection.attributes.items():
-        watched = names_observer(name.removesuffix(SET_APART))
-        if watched and name not in shown_by and selection.catalog.distinct_texts(attribute) > 1:
+        # The store adds the suffix `SET_APART` to a review's column whose name was taken.
+        is_observer = names_observer(name.removesuffix(SET_APART))
+        if is_observer and name not in shown_by and selection.catalog.distinct_texts(attribute) > 1:
             yield name
 
 
 def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) -> Counted:
-    """The counts of `count`, split by step too, as the effects of PSFs need.
+    """The counts of `count`, split by procedure step too, as the effects of PSFs need.
 
-    Fixed scenarios have fixed steps, so there the steps are left out.
+    One hard step could otherwise pass for an effect of whatever PSF describes it. Fixed scenarios
+    have fixed steps, so for those the counts are not split by step.
     """
     if selection.scenarios_fixed:
         return count(selection, mode, by)
     data = count(selection, mode, [*by, queries.OWN_STEP])
+    # The step's column is renamed to `OF_STEP`, or dropped if no row names a step.
     if (step := data.counts.pop(queries.OWN_STEP)).notna().any():
         data.counts[OF_STEP] = step
     return data
@@ -101,9 +112,10 @@ def count_with_steps(selection: Selection, mode: str | None, by: Sequence[str]) 
 def count_errors(
     selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str]
 ) -> Counted:
-    """The counts of `count`, with a row for each error and its recovery.
+    """The counts split by `by`, crew, record and scenario, with a row for each single error.
 
-    Only the errors whose recovery is known set the scope.
+    The column `queries.ACT` has the error's id, and `queries.RECOVERED` is "true", "false" or
+    blank. The scope describes only the errors of `mode` whose recovery is known.
     """
     counts = _clustered_counts(selection, [*by, queries.RECOVERED, queries.ACT])
     known = counts[queries.RECOVERED].notna()
@@ -117,15 +129,15 @@ def _described_with_scope(
     selection: Selection,
     mode: str | None,
     counts: pd.DataFrame,
-    about: pd.Series,
+    in_scope: pd.Series,
     shown_by: Sequence[str],
 ) -> Counted:
-    """The counts with their notices, and the line on scope for the rows that `about` marks."""
-    described = counts.loc[about, [CREW, RECORD, SETTING]]
+    """`counts` as a `Counted` with its notices, and the scope of the rows that `in_scope` marks."""
+    scope_rows = counts.loc[in_scope, [CREW, RECORD, SETTING]]
     fixed = selection.scenarios_fixed
     return replace(
         _described(selection, mode, counts.drop(columns=SETTING) if fixed else counts),
-        scope=structure.scope(described, shown_by, scenarios_fixed=fixed),
+        scope=structure.scope(scope_rows, shown_by, scenarios_fixed=fixed),
     )
 
 
@@ -138,9 +150,10 @@ def with_settings(rows: pd.DataFrame) -> pd.DataFrame:
 def count_plainly(
     selection: Selection, mode: str | None, by: Sequence[str], shown_by: Sequence[str] = ()
 ) -> Counted:
-    """The counts by `by` alone, for figures that take opportunities as independent.
+    """The counts split by `by` alone, for figures that take opportunities as independent.
 
-    A bias in how the runs were collected is in the counts, whatever the kind of interval.
+    The doubts about how runs were collected apply all the same, so they come from a second query
+    that is split by run.
     """
     data = _described(selection, mode, _outcome_counts(selection, by))
     by_run = _clustered_counts(selection, [])
@@ -151,7 +164,7 @@ def count_plainly(
 
 
 def _clustered_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
-    """The counts by `by` and by the columns of `structure`."""
+    """The counts split by `by`, and by crew, record, scenario and `SETTING`."""
     counts = _outcome_counts(
         selection, [*by, CREW, RECORD, SCENARIO, queries.PROCEDURE_AS_SCENARIO]
     )
@@ -162,11 +175,15 @@ def _clustered_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
 
 
 def _outcome_counts(selection: Selection, by: Sequence[str]) -> pd.DataFrame:
+    """The store's counts split by `by`, with the column `COUNTED` named as estimators expect."""
     return queries.outcome_counts(selection, by).rename(columns={queries.COUNTED: COUNTED})
 
 
 def _described(selection: Selection, mode: str | None, counts: pd.DataFrame) -> Counted:
-    """The counts with notices on their selection, and the options that made it."""
+    """`counts` as a `Counted`, with the selection's task types, its options, and notices on it.
+
+    A filter on an attribute of the outcome, such as an error's cause, gets a notice of its own.
+    """
     notices = queries.selection_notices(selection)
     for name, reason in selection.outcome_filters.items():
         notices.append(
@@ -201,7 +218,11 @@ def _described(selection: Selection, mode: str | None, counts: pd.DataFrame) -> 
 
 
 def unrecovered(data: Counted) -> Counted:
-    """The counts, which are split by recovery, with each recovered error as only an opportunity."""
+    """The same counts, in which a recovered error counts as an opportunity and not as an error.
+
+    `data` must be split by `queries.RECOVERED`. Errors whose recovery is blank stay errors, with a
+    doubt.
+    """
     counts, recovered = data.counts, data.counts[queries.RECOVERED]
     counted = counts.get(COUNTED, True)
     errors = counts["count"].where(counted & (counts.outcome != outcomes.SUCCESS), 0)
@@ -227,7 +248,8 @@ def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
     """
     counts = counts if COUNTED in counts else counts.assign(**{COUNTED: True})
     errors = counts[COUNTED] & (counts.outcome != outcomes.SUCCESS)
-    level = pd.factorize(counts[name], use_na_sentinel=False)[0]
+    level = pd.factorize(counts[name], use_na_sentinel=False)[0]  # blank is a level too
+    # For each level that has an error, the position of its first such row.
     first_rows = pd.Series(level)[errors.to_numpy()].drop_duplicates().index
     if len(first_rows) * len(counts) > _MOST_ROWS:
         raise UsageError(
@@ -236,22 +258,21 @@ def over_all_opportunities(counts: pd.DataFrame, name: str) -> pd.DataFrame:
                 name=name,
             )
         )
-    parts = [
-        counts.assign(
-            **{
-                name: counts[name].array.take([row] * len(counts)),
-                COUNTED: counts[COUNTED] & (level == level[row]),
-            }
-        )
-        for row in first_rows
-    ]
+    parts = []
+    for row in first_rows:
+        this_level_throughout = counts[name].array.take([row] * len(counts))
+        counted = counts[COUNTED] & (level == level[row])
+        parts.append(counts.assign(**{name: this_level_throughout, COUNTED: counted}))
     return pd.concat(parts, ignore_index=True) if parts else counts
 
 
 def count_pooled(
     selection: Selection, mode: str | None, by: Sequence[str], *, steps: bool = False
 ) -> Counted:
-    """The counts of all task types, for a model that pools them and reports the chosen ones."""
+    """The counts of all task types, for a model that pools them and reports the chosen ones.
+
+    The result's `tasks` are the chosen ones. With `steps`, the counts are split by step too.
+    """
     data = (count_with_steps if steps else count)(selection.with_all_tasks(), mode, by)
     notices = list(data.notices)
     if selection.filters:
@@ -273,7 +294,10 @@ def count_pooled(
 
 
 def provenance(selection: Selection, data: Counted) -> dict[str, object]:
-    """The filters and sources behind counts that are split by `source`."""
+    """A record of the filters and the source files behind `data`, to save with a result.
+
+    `data` must be split by `source`.
+    """
     sources = selection.catalog.sources
     used = sources[sources.name.isin(data.counts.source.unique())]
     return {

@@ -1,4 +1,10 @@
-"""`hurex dependence`: which pairs of steps a request means."""
+"""`hurex dependence`: which pairs of steps a request means.
+
+A pair is a step and the next in its run, and its gap is the time between them. `rows` has a row for
+each step, sorted by run and by order within it. `chosen` marks the steps that pass the request's
+filters, and `paired` the later step of each pair to count. What is assumed or left out is added to
+`notices`.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +21,7 @@ from hurex.names import as_list, pick
 from hurex.notices import Notice, note
 from hurex.options import reference
 from hurex.requests.rates import DependenceRequest
+from hurex.requests.shared import Names
 from hurex.stats import structure
 from hurex.stats.dependence.api import DependenceResult, dependence
 from hurex.store import queries, runs
@@ -33,9 +40,7 @@ _SPLITS["time"] = GAP
 def estimate(selection: Selection, request: DependenceRequest) -> DependenceResult:
     """Dependence between neighbouring steps. The selection chooses the later of each pair."""
     gaps = step_times.durations(request.gap, reference("gap"))
-    names = [part.strip() for text in as_list(request.by) for part in text.split(",")]
-    by = [_SPLITS[pick(name, _SPLITS, "way to split pairs")] for name in names]
-    by = list(dict.fromkeys([*by, GAP] if gaps else by))
+    by = _ways_to_split(request.by, has_gaps=bool(gaps))
     for name, reason in selection.outcome_filters.items():
         raise UsageError(
             f"{name} is {reason}, so a filter on it would choose pairs by their outcome. "
@@ -43,32 +48,44 @@ def estimate(selection: Selection, request: DependenceRequest) -> DependenceResu
         )
     notices = queries.selection_notices(selection)
     rows = _without_corrections(in_order(selection, request.order, notices), notices)
-    follows = rows.run == rows.run.shift()
+    has_previous = rows.run == rows.run.shift()
     rows = rows.assign(
         error=rows.outcome != SUCCESS,
-        paired=follows & rows.chosen,
+        paired=has_previous & rows.chosen,
         step_id=rows.groupby([rows.procedure.fillna(""), "step"]).ngroup(),
     )
     if not rows.paired.any():
         raise DataError("No step that matches follows another in its run, so there are no pairs.")
-    if unnamed := runs.count_without_run(selection):
+    if without_run := runs.count_without_run(selection):
         notices.append(
             note(
                 "performances_without_run",
                 "Left out, naming no run: {performances:plural:performance}.",
-                performances=int(unnamed),
+                performances=int(without_run),
             )
         )
     if GAP in by:
         rows[GAP] = _gap_classes(rows, gaps, notices)
     if OPERATOR in by:
         rows[OPERATOR] = _same_operator(rows)
+    # `SETTING` is the scenario, or else the procedure. Without that column, the intervals hold for
+    # the observed scenarios only.
     rows, fixed = counting.with_settings(rows), selection.scenarios_fixed
     scope = structure.scope(rows[rows.paired], by, scenarios_fixed=fixed)
     rows = rows.drop(columns=structure.SETTING) if fixed else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
     notices += counting.on_observers(selection)
     return result.noting(notices).marked(bool(rows.synthetic.any()))
+
+
+def _ways_to_split(asked: Names, has_gaps: bool) -> list[str]:
+    """The columns to split the pairs by, from the names `asked` for, which commas may separate.
+
+    `has_gaps` says that the request gives times at which to cut the gaps, which implies `GAP`.
+    """
+    names = [part.strip() for text in as_list(asked) for part in text.split(",")]
+    by = [_SPLITS[pick(name, _SPLITS, "way to split pairs")] for name in names]
+    return list(dict.fromkeys([*by, GAP] if has_gaps else by))
 
 
 def _without_corrections(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
@@ -96,20 +113,23 @@ def _without_corrections(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFr
 def _gap_classes(
     rows: pd.DataFrame, cuts: Sequence[float], notices: list[Notice]
 ) -> pd.Categorical:
-    """The time since the step before, in classes that part at `cuts`, or else at the median.
+    """Each pair's gap as a class on its later step; blank on other rows.
 
-    Errors lack a time more often than successes do. To leave those pairs out would bias the
-    figures, so such a step is put evenly between its neighbours.
+    The classes are divided at `cuts`, in seconds, or at the median gap if there are none. Errors
+    lack a time more often than successes do. To leave those pairs out would bias the figures, so
+    such a step's time is interpolated between its neighbours'.
     """
     time, position = rows.happened_at, pd.Series(rows.index, dtype=float)
     known = pd.DataFrame({"time": time, "position": position.where(time.notna())}).groupby(rows.run)
+    # The time and position of the nearest timed step before each step in its run, and after it.
     before, after = known.ffill(), known.bfill()
     share = (position - before.position) / (after.position - before.position)
     filled = time.fillna(before.time + share * (after.time - before.time)).fillna(rows.elapsed)
     gap = filled.diff().abs().where(rows.paired)
     if gap.isna().all():
         raise DataError("The steps have no times, so there are no gaps. Load a column elapsed.")
-    if guessed := (share.notna() & time.isna()).sum():
+    interpolated = share.notna() & time.isna()
+    if guessed := interpolated.sum():
         notices.append(
             note(
                 "step_times_interpolated",

@@ -1,4 +1,9 @@
-"""The generic source of an update: the OPERA counts, another store, or a table of priors."""
+"""The generic source of an update: the OPERA counts, another store, or a table of priors.
+
+An update combines generic priors with one plant's evidence. `plant` is the selection of that
+evidence, and `modes` are the error modes that need priors. OPERA is a published database of
+simulator counts, which hurex ships.
+"""
 
 from __future__ import annotations
 
@@ -31,9 +36,9 @@ _Cells = dict[tuple[str, str], list[evidence.Evidence]]
 def load_generic(
     request: UpdateRequest, mapping: Mapping, plant: Selection, modes: Sequence[str]
 ) -> GenericPriors:
-    """The priors of `request.generic`, for the `modes` of this `plant`'s evidence.
+    """The priors from `request.generic`: the word "opera", another store, or a table of priors.
 
-    `mapping` is for reading a table of priors.
+    `mapping` has the rules for reading such a table, such as its column names and encoding.
     """
     path = Path(request.generic)
     if key(str(request.generic)) == OPERA and not path.is_file():
@@ -73,6 +78,7 @@ def _from_opera(request: UpdateRequest, plant: Selection, modes: Sequence[str]) 
         counts = pd.read_csv(file).fillna(0)
     counts["task_type"] = [HUREX.task(name).name for name in counts.task_type]
     total, eoo, eoc = counts.opportunities, counts.eoo, counts.eoc
+    # Each mode's errors and opportunities. An omitted step is no opportunity for a commission.
     by_mode = {EOO: (eoo, total), EOC: (eoc, total - eoo), ANY: (eoo + eoc, total)}
     cells = {
         (task, mode): [evidence.independent(errors, n)]
@@ -91,13 +97,18 @@ def _from_opera(request: UpdateRequest, plant: Selection, modes: Sequence[str]) 
 def _from_store(
     request: UpdateRequest, plant: Selection, other: Selection, modes: Sequence[str]
 ) -> GenericPriors:
-    """Priors from the plants of the `other` store, which must not hold this `plant`'s evidence."""
-    named = [name for name in other.attributes if key(name) == PLANT]
-    by = [other.field(request.plants)] if request.plants else named
+    """Priors from the plants of the `other` store, which must not hold this `plant`'s evidence.
+
+    Its plants are told apart by the attribute that `request.plants` names, or else by one called
+    "plant". With neither, the whole store is one plant.
+    """
+    plant_attributes = [name for name in other.attributes if key(name) == PLANT]
+    by = [other.field(request.plants)] if request.plants else plant_attributes
     other, notices = overlap.without_own_plant(plant, other, str(request.generic), by)
     notices += overlap.refuse_shared(plant, other, str(request.generic), by)
     counts, cells = counting.count(other, None, by).counts, _Cells()
-    for _, of_plant in counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]:
+    by_plant = counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]
+    for _, of_plant in by_plant:
         for mode in modes:
             for cell, observed in evidence.by_cell(of_plant, other.tasks, mode).items():
                 cells.setdefault(cell, []).append(observed)
@@ -108,17 +119,11 @@ def _from_store(
 def _priors_from_counts(
     name: str, cells: _Cells, spread: float | None, notices: Sequence[Notice]
 ) -> GenericPriors:
-    """Priors for a new plant, from the counts of `name` and the spread between plants."""
-    tests = [
-        {
-            "task_type": task,
-            "error_mode": mode,
-            "errors": int(sum(each.errors for each in by_plant)),
-            "opportunities": int(sum(each.n for each in by_plant)),
-            **plants.between_plants(by_plant),
-        }
-        for (task, mode), by_plant in cells.items()
-    ]
+    """Priors for a new plant, from the `cells` of the generic source called `name`.
+
+    `spread` is the sd of the plants' log odds. If it is None, it is estimated, or with only one
+    plant set to the default. `notices` are passed on in the result.
+    """
     if not cells:
         raise DataError(
             Message("{name} has no counts for these error modes. Try {option.mode:ANY}.", name=name)
@@ -142,5 +147,20 @@ def _priors_from_counts(
                 basis=basis,
             ),
         ],
-        tables={"generic": pd.DataFrame(tests)},
+        tables={"generic": _generic_table(cells)},
     )
+
+
+def _generic_table(cells: _Cells) -> pd.DataFrame:
+    """A row for each task type and mode: its generic counts, and how far the plants differ."""
+    rows = [
+        {
+            "task_type": task,
+            "error_mode": mode,
+            "errors": int(sum(each.errors for each in by_plant)),
+            "opportunities": int(sum(each.n for each in by_plant)),
+            **plants.between_plants(by_plant),
+        }
+        for (task, mode), by_plant in cells.items()
+    ]
+    return pd.DataFrame(rows)

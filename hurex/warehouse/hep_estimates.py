@@ -1,4 +1,9 @@
-"""`hurex hep`: the counts of each chosen taxonomy, as one result."""
+"""`hurex hep`: the counts of each chosen taxonomy, as one result.
+
+An identifier is a built-in column, such as crew, scenario or source (a loaded file), as against an
+attribute, such as a PSF. `by` are the columns that the HEPs are split by. A result's `standard`
+table has 90% intervals, for exports, whatever level was asked for.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +28,7 @@ from hurex.warehouse import counting
 
 _ACTIVITY = "cognitive_activity"
 _MOST_SOURCES = 12
-"""More are not compared: a store with a source for each run would only compare its runs."""
+"""More sources are not compared: a store with a source for each run would only compare its runs."""
 _ALPHA = 0.001
 
 
@@ -56,11 +61,16 @@ def estimate(selections: Sequence[Selection], request: HepRequest) -> rates.HepR
 
 
 def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) -> rates.HepResult:
-    """The HEPs of one taxonomy. If `labelled`, its scope and its verdicts begin with its name."""
+    """The HEPs of one taxonomy, with tests of whether the groups of an identifier differ.
+
+    `labelled` is for a result of several taxonomies: the sentence on scope, and the verdicts of
+    those tests, then begin with this taxonomy's name.
+    """
     by = counting.split_fields(selection, request.by)
     identifiers = [name for name in by if name in IDENTIFIERS and name != _ACTIVITY]
     clustered = request.interval in (AUTO, CLUSTERED)
     split = [*by, RECOVERED] if request.unrecovered else by
+    # To check that the source files agree, the counts are split by source too.
     by_source = (
         clustered and "source" not in by and 1 < len(selection.catalog.sources) <= _MOST_SOURCES
     )
@@ -70,19 +80,11 @@ def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) 
         data = counting.count_plainly(selection, None, split, by)
     if request.unrecovered:
         data = counting.unrecovered(data)
-    counts, count_notices = data.counts, [*data.notices, *unmatched_notice(data.counts)]
-    for name, reason in selection.outcome_fields(by).items():
-        counts = counting.over_all_opportunities(counts, name)
-        count_notices.append(
-            note(
-                "split_by_outcome",
-                "{name} is {reason}, so each level's errors are over all the opportunities.",
-                name=name,
-                reason=reason,
-            )
-        )
+    count_notices = [*data.notices, *unmatched_notice(data.counts)]
+    counts = _split_by_outcomes(data.counts, selection.outcome_fields(by), count_notices)
 
     def rates_at(level: float) -> rates.Rates:
+        """The table of HEPs with intervals at this confidence level, and its notices."""
         table, notices = rates.hep_table(
             counts,
             selection.tasks,
@@ -127,6 +129,28 @@ def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) 
     )
 
 
+def _split_by_outcomes(
+    counts: pd.DataFrame, outcome_fields: dict[str, str], notices: list[Notice]
+) -> pd.DataFrame:
+    """The counts, rearranged so that attributes of the outcome split the errors only.
+
+    Such an attribute, like an error's cause, has no value for a success, so each of its values gets
+    all the opportunities. `outcome_fields` has these attributes, each with the reason for taking it
+    as one. A note on each is added to `notices`.
+    """
+    for name, reason in outcome_fields.items():
+        counts = counting.over_all_opportunities(counts, name)
+        notices.append(
+            note(
+                "split_by_outcome",
+                "{name} is {reason}, so each level's errors are over all the opportunities.",
+                name=name,
+                reason=reason,
+            )
+        )
+    return counts
+
+
 def _on_sources(
     counts: pd.DataFrame, selection: Selection, request: HepRequest, by: list[str]
 ) -> list[Notice]:
@@ -153,7 +177,13 @@ def _compare_groups(
     by: list[str],
     identifiers: list[str],
 ) -> dict[str, pd.DataFrame]:
-    """The tables `differences` and `groups`: whether each identifier's groups differ."""
+    """Tests whether HEPs differ between the values of each of `identifiers`, such as crews.
+
+    The table `differences` has the tests, and `groups` has a row for each value. Values are
+    compared within task types and the attributes in `by`, and within the scenarios and other
+    identifiers (`crossing`) that they share.
+    """
+    # The task types and mode behind each row of the table of HEPs.
     lines = lines_for(counts, selection.tasks, request.mode, pool=request.pool)
     strata, tables = [name for name in by if name not in IDENTIFIERS], []
     for name in identifiers:

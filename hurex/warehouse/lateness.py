@@ -1,4 +1,11 @@
-"""`hurex timing`: which times a request means, and which of them are unfinished."""
+"""`hurex timing`: which times a request means, and which of them are unfinished.
+
+`name` is the attribute that holds the times: `elapsed`, from the run's start; `since_cue`, from the
+step's cue, such as an alarm; or a column of the user's. An unfinished time is censored: the crew
+would have needed longer. In the rows, `record` names the run, `weight` is the number of
+performances that a row stands for, and `put_right_at` is when an error was recovered. What is
+assumed or left out is added to `notices`.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +41,7 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
     name, notices = _time_column(selection, request.of), queries.selection_notices(selection)
     available = _read_available(request.available)
     from_start, from_cue = _is_named(name, ELAPSED), _is_named(name, SINCE_CUE)
+    # hurex's own columns of times, whose scope is `TRACE`, are known to be in seconds.
     in_seconds = (from_start or from_cue) and selection.attributes[name].scope == TRACE
     if not in_seconds and isinstance(request.available, str) and _has_unit(request.available):
         notices.append(
@@ -45,19 +53,7 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
             )
         )
 
-    rows = queries.times(selection, name)
-    if from_start:
-        rows["time"] = step_times.finished_at(rows, rows.time)
-    elif from_cue and in_seconds:
-        # The run was watched for as much longer after the cue as it was after the start.
-        elapsed = queries.times(selection, _time_column(selection, None))
-        rows["watched"] = rows.time + elapsed.watched - elapsed.time
-    else:
-        # The longest of a run's durations does not say how long it was watched.
-        rows["watched"] = math.nan
-    if not (from_start or from_cue):
-        rows[PUT_RIGHT_AT] = math.nan  # it says nothing of the user's own times
-
+    rows = _recorded_times(selection, name, in_seconds)
     step = _only_step(rows)
     if step and (blank := rows.weight[rows.step.isna()].sum()):
         notices.append(
@@ -69,22 +65,7 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
         )
         rows = rows.dropna(subset="step")
     times = _censored_times(rows, name, notices)
-    if step and from_start:
-        times = _one_time_per_run(times, notices)
-        absent = queries.runs_without_step(selection.of_whole_runs(), name, *step)
-        times = _add_runs_without_step(times, absent, notices)
-    elif step and (elapsed_column := step_times.numeric_elapsed(selection)):
-        absent = queries.runs_without_step(selection.of_whole_runs(), elapsed_column, *step)
-        notices += _on_runs_left_out(absent, "no row for this step")
-    elif from_start and (several := times.record[times.duplicated("record")].nunique()):
-        notices.append(
-            note(
-                "times_pooled_over_steps",
-                "No step is named, and there are several times in {runs:plural:run}. They are "
-                "pooled, as if of one action. If they are not, choose one with {option.where}.",
-                runs=several,
-            )
-        )
+    times = _by_run(times, step, selection, name, notices)
 
     subject = f"Step {step}" if step else name
     if request.cue_step:
@@ -103,8 +84,62 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
     return result.noting(notices).marked(bool(rows.synthetic.any()))
 
 
+def _recorded_times(selection: Selection, name: str, in_seconds: bool) -> pd.DataFrame:
+    """The selected rows, with the attribute `name` as `time`, and `watched` on the same clock.
+
+    `watched` is when the row's run ended, or NaN if that cannot be known. `in_seconds` says that
+    `name` is one of hurex's own columns of times, and not a column of the user's.
+    """
+    from_start, from_cue = _is_named(name, ELAPSED), _is_named(name, SINCE_CUE)
+    rows = queries.times(selection, name)
+    if from_start:
+        rows["time"] = step_times.finished_at(rows, rows.time)
+    elif from_cue and in_seconds:
+        # The run went on for as long after the step, whether times count from the cue or the start.
+        elapsed = queries.times(selection, _time_column(selection, None))
+        rows["watched"] = rows.time + elapsed.watched - elapsed.time
+    else:
+        # The longest of a run's durations does not say how long it was watched.
+        rows["watched"] = math.nan
+    if not (from_start or from_cue):
+        rows[PUT_RIGHT_AT] = math.nan  # the time of recovery says nothing of the user's own times
+    return rows
+
+
+def _by_run(
+    times: pd.DataFrame, step: _Step | None, selection: Selection, name: str, notices: list[Notice]
+) -> pd.DataFrame:
+    """The times, allowing for runs that have several rows for the `step`, or none.
+
+    If they are one step's times from the start, each run keeps its last, and a run that ended
+    before the step gets an unfinished one. Other times are returned as they are, with notices.
+    `step` is None if the data names no step.
+    """
+    from_start = _is_named(name, ELAPSED)
+    if step and from_start:
+        times = _one_time_per_run(times, notices)
+        absent = queries.runs_without_step(selection.of_whole_runs(), name, *step)
+        times = _add_runs_without_step(times, absent, notices)
+    elif step and (elapsed_column := step_times.numeric_elapsed(selection)):
+        absent = queries.runs_without_step(selection.of_whole_runs(), elapsed_column, *step)
+        notices += _on_runs_left_out(absent, "no row for this step")
+    elif from_start and (several := times.record[times.duplicated("record")].nunique()):
+        notices.append(
+            note(
+                "times_pooled_over_steps",
+                "No step is named, and there are several times in {runs:plural:run}. They are "
+                "pooled, as if of one action. If they are not, choose one with {option.where}.",
+                runs=several,
+            )
+        )
+    return times
+
+
 def _is_named(attribute: str, name: str) -> bool:
-    """Whether an attribute is hurex's column `name`, also if the store has set that apart."""
+    """Whether `attribute` is hurex's column `name`, perhaps with the suffix `SET_APART`.
+
+    The store adds that suffix if the user's data already has a column of the same name.
+    """
     return key(attribute) in (key(name), key(name + SET_APART))
 
 
@@ -114,7 +149,11 @@ def _has_unit(time: str) -> bool:
 
 
 def whole_runs(selections: Sequence[Selection]) -> pd.DataFrame:
-    """Every row of the runs that the selections touch, with its times."""
+    """Every row of each run that has a selected row, with its times in seconds.
+
+    `reviewed` marks the rows from reviews, and `put_right` the recovered errors. `done_at` is when
+    the step was at last done right, or NaN if it never was.
+    """
     parts = [
         runs.steps(each.opportunities, step_times.numeric_elapsed(each)) for each in selections
     ]
@@ -133,13 +172,19 @@ def _counted_from_cue(
     selection: Selection,
     notices: list[Notice],
 ) -> pd.DataFrame:
-    """The times, counted from each run's cue."""
+    """The `times`, counted from each run's cue and no longer from its start.
+
+    The cue is when the step `cue_step` first happened, or the cue on which that step was due. If
+    several procedures have that step, `procedure` decides. A time is left out if its run has no cue
+    before it.
+    """
     from hurex.hfe.own_runs import cue_times, keyed
 
     rows = keyed(whole_runs([selection.of_whole_runs()]))
     cues = cue_times(rows, cue_step, procedure)
-    by_record = cues.groupby(rows.groupby("run").record.first()).min()
-    times = times.assign(time=times.time - times.record.map(by_record).astype(float))
+    record_of_run = rows.groupby("run").record.first()
+    cue_of_record = cues.groupby(record_of_run).min()
+    times = times.assign(time=times.time - times.record.map(cue_of_record).astype(float))
     if len(without_cue := times[~(times.time > 0)]):
         notices.append(
             note(
@@ -174,7 +219,10 @@ def _read_available(available: float | str) -> Available:
 
 
 def _on_runs_left_out(absent: pd.DataFrame, having: str) -> Iterator[Notice]:
-    """A doubt, if runs have no row for the step: they may have omitted it."""
+    """A warning that the `absent` runs, which have no row for the step, may have omitted it.
+
+    `having` completes the message's phrase "Left out, having ...".
+    """
     if len(absent):
         yield doubt(
             "runs_without_timed_step",
@@ -190,7 +238,8 @@ def _add_runs_without_step(
 ) -> pd.DataFrame:
     """The times, with an unfinished one for each run that ended before the step.
 
-    `absent` are the runs with no row for the step. Those that went on past it are left out.
+    `absent` are the runs with no row for the step, with their last `time`. Its column `stopped`
+    marks those that ended before the step. The others went on past it, and are left out.
     """
     stopped = absent[absent.stopped].drop(columns="stopped").reset_index(drop=True)
     notices += _on_runs_left_out(absent[~absent.stopped], "other steps and no row for this one")
@@ -210,6 +259,8 @@ def _add_runs_without_step(
 
 
 class _Step(NamedTuple):
+    """A step's id, with its procedure if that is named."""
+
     procedure: str | None
     step: str
 
@@ -255,65 +306,68 @@ def _time_column(selection: Selection, of: str | None) -> str:
 
 
 def _censored_times(rows: pd.DataFrame, name: str, notices: list[Notice]) -> pd.DataFrame:
-    """A row for each performance that has a time, with whether it `finished`.
+    """A row for each performance that has a time above 0, with whether it `finished`.
 
-    An unfinished one has the time for which it was watched. What is assumed or left out is added to
-    `notices`.
+    An unfinished one gets the time `watched`, when its run ended, where that is known.
     """
-    wrong, unfinished = ~rows.outcome.isin([SUCCESS, EOO]), step_times.unfinished(rows)
-    if blank := rows.weight[wrong & rows.recovered.isna()].sum():
-        notices.append(
-            note(
-                "wrong_action_recovery_blank",
-                "recovered is blank for {actions:plural:wrong action}, taken as not put right. "
-                "If they were, fill it in: the chance of being late will fall.",
-                actions=int(blank),
-            )
-        )
-    if untimed_recoveries := rows.weight[
-        wrong & step_times.put_right(rows) & rows[PUT_RIGHT_AT].isna()
-    ].sum():
-        notices.append(
-            doubt(
-                "recovery_time_assumed",
-                "For {actions:plural:wrong action} put right, {name} is taken as the time when "
-                "that was done. If it is the time of the error, the chance of being late is too "
-                "low; add a column put_right_at.",
-                actions=int(untimed_recoveries),
-                name=name,
-            )
-        )
+    notices += _on_wrong_actions(rows, name)
+    unfinished = step_times.unfinished(rows)
     rows = rows.assign(
         time=rows.time.mask(unfinished, rows.watched.fillna(rows.time)), finished=~unfinished
     )
     usable = rows.time > 0
-    if unusable := rows.weight[~usable].sum():
-        notices.append(
-            note(
-                "times_missing",
-                "Left out, having no {name} above 0: {performances:plural:performance}.",
-                name=name,
-                performances=int(unusable),
-            )
-        )
-    if lost := rows.weight[~usable & ~rows.finished].sum():
-        notices.append(
-            doubt(
-                "unfinished_without_time",
-                "{performances:plural:performance} with no {name} above 0 never finished. They are "
-                "left out, so the chance of being late is too low.",
-                name=name,
-                performances=int(lost),
-            )
-        )
+    notices += _on_unusable_times(rows, usable, name)
     if rows.weight[usable].sum() > _MOST_TIMES:
         raise UsageError(
             Message(
                 "There are over {most:,} times. Narrow them with {option.where}.", most=_MOST_TIMES
             )
         )
+    # A row that stands for several performances is repeated for each.
     rows = rows.loc[rows.index[usable].repeat(rows.weight[usable])]
     return rows[["time", "finished", "crew", "record", "source", "row", "scenario", "procedure"]]
+
+
+def _on_wrong_actions(rows: pd.DataFrame, name: str) -> Iterator[Notice]:
+    """Notices on what is assumed of wrong actions whose recovery, or its time, is not recorded."""
+    wrong = ~rows.outcome.isin([SUCCESS, EOO])
+    if blank := rows.weight[wrong & rows.recovered.isna()].sum():
+        yield note(
+            "wrong_action_recovery_blank",
+            "recovered is blank for {actions:plural:wrong action}, taken as not put right. "
+            "If they were, fill it in: the chance of being late will fall.",
+            actions=int(blank),
+        )
+    if untimed_recoveries := rows.weight[
+        wrong & step_times.put_right(rows) & rows[PUT_RIGHT_AT].isna()
+    ].sum():
+        yield doubt(
+            "recovery_time_assumed",
+            "For {actions:plural:wrong action} put right, {name} is taken as the time when "
+            "that was done. If it is the time of the error, the chance of being late is too "
+            "low; add a column put_right_at.",
+            actions=int(untimed_recoveries),
+            name=name,
+        )
+
+
+def _on_unusable_times(rows: pd.DataFrame, usable: pd.Series, name: str) -> Iterator[Notice]:
+    """Notices on the rows that are left out, because they are not marked as `usable`."""
+    if unusable := rows.weight[~usable].sum():
+        yield note(
+            "times_missing",
+            "Left out, having no {name} above 0: {performances:plural:performance}.",
+            name=name,
+            performances=int(unusable),
+        )
+    if lost := rows.weight[~usable & ~rows.finished].sum():
+        yield doubt(
+            "unfinished_without_time",
+            "{performances:plural:performance} with no {name} above 0 never finished. They are "
+            "left out, so the chance of being late is too low.",
+            name=name,
+            performances=int(lost),
+        )
 
 
 def _one_time_per_run(times: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:

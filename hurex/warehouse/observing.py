@@ -1,4 +1,7 @@
-"""What the store has that bears on a task analysis."""
+"""The measured data with which the human failure events of a task analysis are quantified.
+
+`selections` has the chosen data of each taxonomy, and `level` is the confidence level.
+"""
 
 from __future__ import annotations
 
@@ -22,14 +25,21 @@ _MOST_SOURCES, _DIGEST_LENGTH = 10, 12
 
 
 def observations(selections: Sequence[Selection], level: float) -> Observations:
-    """The rates and runs of the selected data. Their `rows` need the store to be still open."""
+    """The task types' error rates, the runs and the sources of the selected data.
+
+    The result's `rows` is a function that reads the runs on demand, so the store must still be open
+    when it is called.
+    """
     counted = {
         part.taxonomy.name: counting.count(part, ANY, [PROCEDURE, "step", "source", RECOVERED])
         for part in selections
     }
 
     def rates(unrecovered: bool) -> Rates:
-        """The task types' rates of all errors, or of the unrecovered ones."""
+        """The task types' rates of all errors, or of the unrecovered ones.
+
+        With them goes each taxonomy's `Pattern`: how far its runs differ, and its steps.
+        """
         request = HepRequest(mode=ANY, level=level, unrecovered=unrecovered)
         patterns = {
             name: Pattern.of(
@@ -40,14 +50,14 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
         return Rates(hep_estimates.estimate(selections, request), patterns)
 
     errors = rates(unrecovered=False)
-    recorded = any(data.counts[RECOVERED].notna().any() for data in counted.values())
+    recovery_recorded = any(data.counts[RECOVERED].notna().any() for data in counted.values())
     sources = selections[0].catalog.sources
     used = {name for data in counted.values() for name in data.counts.source.unique()}
     digests = dict(sources.loc[sources.name.isin(used), ["name", "sha256"]].to_numpy())
     without_runs = [data.counts[data.counts[RECORD].isna()] for data in counted.values()]
     return Observations(
         errors=errors,
-        unrecovered=rates(unrecovered=True) if recorded else errors,
+        unrecovered=rates(unrecovered=True) if recovery_recorded else errors,
         rows=lambda: lateness.whole_runs(selections),
         without_runs=pd.concat(
             [part[[PROCEDURE, "step", "outcome", "count"]] for part in without_runs]
@@ -59,7 +69,11 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
 
 
 def _describe_sources(digests: Mapping[str, str], sources: pd.DataFrame) -> str:
-    """Names each source with the start of its SHA-256, and of that of any mapping that read it."""
+    """Names each source with the start of its SHA-256, and of its mapping file's if it has one.
+
+    `digests` has the SHA-256 of the sources to name, and `sources` is the store's table of them
+    all.
+    """
     mappings = sources.set_index("name").mapping_sha256.dropna()
     read_by = {name: f", mapping {digest[:_DIGEST_LENGTH]}" for name, digest in mappings.items()}
     described = (
@@ -73,9 +87,13 @@ def timer(selections: Sequence[Selection], level: float) -> Timer:
     """A function that estimates a step's chance of being late from the selected data."""
 
     def timing(step: list[str], available: float, cue_step: str | None) -> TimingResult:
+        """The chance that a step takes over `available` seconds, from any `cue_step`.
+
+        `step` has the filters that pick the step's rows, such as "step=4".
+        """
         first, *others = selections
         if others:
-            one_taxonomy(first.catalog, None, None)  # raises an error that lists them
+            one_taxonomy(first.catalog, None, None)  # raises: choose one taxonomy
         at_step = first.with_filters([], [*first.filters, *conditions(step)])
         fixed = "scenario" if first.scenarios_fixed else None
         request = TimingRequest(available=available, cue_step=cue_step, level=level, fixed=fixed)

@@ -1,4 +1,9 @@
-"""Evidence that is also in the generic data, and so would count twice in an update."""
+"""Evidence that is also in the generic data, and so would count twice in an update.
+
+An update combines a prior from generic data with one plant's evidence. `plant` is the selection of
+that evidence, and `other` is that of the generic store, which messages call `name`. `by` has the
+attribute that tells the generic store's plants apart, or is empty. A source is one loaded file.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,11 @@ Totals = dict[str, tuple[int, int]]
 
 
 def refuse_opera(plant: Selection, opera: Totals) -> list[Notice]:
-    """Refuses a source that has OPERA's own totals. A synthetic one passes, with a doubt."""
+    """Raises an error if a source of the evidence has the totals `opera`, of the OPERA database.
+
+    OPERA's published counts are then both prior and evidence. A synthetic source is let through,
+    and the result has a warning for it.
+    """
     notices, sources = [], plant.catalog.sources.set_index("name")
     for name, totals in _totals(plant).items():
         if totals != opera:
@@ -37,14 +46,15 @@ def refuse_opera(plant: Selection, opera: Totals) -> list[Notice]:
 
 
 def _totals(
-    selection: Selection, by: str = "source", whole: Selection | None = None
+    selection: Selection, by: str = "source", counted_in: Selection | None = None
 ) -> dict[str, Totals]:
-    """For each source, or plant, with a selected row: all its counts, by task type.
+    """The totals by task type for each value of the column `by`, such as each source.
 
-    They are taken from `whole`, by default the whole store.
+    Only the values that occur in `selection` are listed. Their totals are taken from `counted_in`,
+    by default the whole store, so that a filter does not hide that two sources are the same.
     """
     used = set(queries.outcome_counts(selection, [by])[by].dropna())
-    counts = queries.outcome_counts(whole or selection.with_filters([], []), [by])
+    counts = queries.outcome_counts(counted_in or selection.with_filters([], []), [by])
     counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
     sums = counts.groupby([by, "task_type"], observed=True)[["count", "errors"]].sum()
     totals: dict[str, Totals] = {name: {} for name in used}
@@ -55,25 +65,30 @@ def _totals(
 
 
 def _run_signatures(selection: Selection) -> dict[tuple[object, ...], str]:
-    """Each selected run's record, by a key of its identifiers and all its counts.
+    """Maps the signature of each selected run to its record, which is the run's name.
 
-    Two plants may both have a run R01, but hardly with the same crew, scenario and outcomes.
+    A signature has the run's record, crew and scenario, and all its counts by task type and
+    outcome. Two plants may both have a run R01, but hardly with the same signature.
     """
-    whole = select(selection.catalog, selection.taxonomy, None, None)
+    unfiltered = select(selection.catalog, selection.taxonomy, None, None)
     used = set(queries.outcome_counts(selection, ["record"]).record.dropna())
     names = ["record", "crew", "scenario"]
-    counts = queries.outcome_counts(whole, names)
+    counts = queries.outcome_counts(unfiltered, names)
     runs: dict[tuple[str, ...], Counter[tuple[str, str]]] = {}
     for row in counts[counts.record.isin(used)].to_dict("records"):
         run = runs.setdefault(tuple(str(row[name]) for name in names), Counter())
         run[row["task_type"], row["outcome"]] += row["count"]
-    return {(*ids, *sorted(run.items())): ids[0] for ids, run in runs.items()}
+    return {(record, *rest, *sorted(run.items())): record for (record, *rest), run in runs.items()}
 
 
 def without_own_plant(
     plant: Selection, other: Selection, name: str, by: list[str]
 ) -> tuple[Selection, list[Notice]]:
-    """`other` without the plants that this store's evidence names, and a notice of that."""
+    """The generic data without the plants that the evidence also names, and a notice of that.
+
+    Nothing is left out unless both stores have the attribute in `by`. If no generic data would
+    remain, an error is raised.
+    """
     our_attributes = {key(each): each for each in plant.attributes}
     if not by or key(by[0]) not in our_attributes:
         return other, []
@@ -97,24 +112,30 @@ def without_own_plant(
 
 
 def _levels(selection: Selection, name: str) -> list[object]:
+    """The distinct values that the attribute `name` has in the selection."""
     return list(queries.outcome_counts(selection, [name])[name].dropna().unique())
 
 
 def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) -> list[Notice]:
-    """Refuses evidence that is also in `other`, and returns doubts about any that may be.
+    """Raises an error if evidence is also in the generic data, and returns warnings if it may be.
 
-    `other` is the generic store called `name`, and `by` tells its plants apart.
+    It is an error if both have the same source, by its file's SHA-256 or the fingerprint of its
+    content; the same totals in three or more task types; or the same run. The same counts in two
+    task types that have errors only bring a warning.
     """
     our_totals = _totals(plant)
+    # A unit is a column that groups the generic data: its sources, or its plants.
     totals_by_unit = {unit: _totals(other, unit, other) for unit in ("source", *by)}
     their_totals = [each for totals in totals_by_unit.values() for each in totals.values()]
     ours, theirs = plant.catalog.sources, other.catalog.sources
     theirs = theirs[theirs.name.isin(totals_by_unit["source"])]
     for source in ours[ours.name.isin(our_totals)].itertuples():
-        same = source.sha256 in set(theirs.sha256) or source.fingerprint in set(theirs.fingerprint)
-        # The same totals in several cells are the same data, such as a log and its summary.
-        summary = our_totals[source.name] in their_totals and len(our_totals[source.name]) > 2
-        if same or summary:
+        same_content = source.sha256 in set(theirs.sha256) or source.fingerprint in set(
+            theirs.fingerprint
+        )
+        # The same totals in three task types are the same data, such as a log and its summary.
+        same_totals = our_totals[source.name] in their_totals and len(our_totals[source.name]) > 2
+        if same_content or same_totals:
             raise _counted_twice(source.name, name)
     whole_store = _summed(our_totals.values())
     if len(whole_store) > 2 and whole_store in their_totals:
@@ -122,7 +143,7 @@ def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) 
     our_runs = _run_signatures(plant)
     if shared := sorted(our_runs[each] for each in our_runs.keys() & _run_signatures(other).keys()):
         raise _counted_twice(f"Record {listed(shared, 3)}", name)
-    # Two cells with errors hardly agree by chance, but that is no proof.
+    # Two task types with errors hardly agree by chance, but that is no proof.
     with_errors = {(task, (n, errors)) for task, (n, errors) in whole_store.items() if errors > 0}
     return [
         doubt(
@@ -140,6 +161,7 @@ def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) 
 
 
 def _summed(parts: Iterable[Totals]) -> Totals:
+    """The sum of several totals, task type by task type."""
     summed: Totals = {}
     for part in parts:
         for task, (n, errors) in part.items():
@@ -149,6 +171,7 @@ def _summed(parts: Iterable[Totals]) -> Totals:
 
 
 def _counted_twice(what: str, generic: str) -> DataError:
+    """The error for evidence, described by `what`, that is also in the data called `generic`."""
     return DataError(
         Message(
             "{what} is also in {generic}, and would count twice: as evidence and in the prior. "

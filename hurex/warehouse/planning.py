@@ -19,7 +19,11 @@ def plan(
     ranking: Ranking | None,
     progress: Progress,
 ) -> api.PlanResult:
-    """The further data that the selection needs, with any `ranking` of a PSA's events."""
+    """How much further data the selection needs to reach the request's goal.
+
+    `ranking`, if given, orders a PSA's events by what more runs would do for them. It becomes the
+    result's table `events`. A plan for an odds ratio needs the counts by step as well.
+    """
     attributes = candidate_terms.psfs(selection)
     psf = selection.field(request.psf) if request.psf else None
     if psf and psf not in attributes:

@@ -1,4 +1,8 @@
-"""What a store holds: its sources, their quality, and the unsafe acts in them."""
+"""What a store holds: its sources, their quality, and the unsafe acts in them.
+
+A source is one loaded file or table. A `Selection` is the part of one taxonomy's data that a
+request means. The app is hurex's browser interface, which keeps files in a folder beside the store.
+"""
 
 from __future__ import annotations
 
@@ -43,8 +47,9 @@ class Reading(NamedTuple):
     """How a source was read."""
 
     mapping: str | None
-    """Its full text."""
+    """The full text of the mapping file that translated its columns and values, if any did."""
     sheet: str | None
+    """The sheet that was read, if the source is a log or a table of counts in a workbook."""
 
 
 def sources(catalog: Catalog) -> SourcesResult:
@@ -54,7 +59,10 @@ def sources(catalog: Catalog) -> SourcesResult:
 
 
 def unload(path: Path, source: str) -> SourcesResult:
-    """Removes the source that has this name or file, and the app's copies of it."""
+    """Removes a source from the store at `path`, with the app's copies of its file.
+
+    `source` is the source's name or its file. The result has the removed source's row.
+    """
     from hurex.ingest.app_copies import forget
     from hurex.ingest.migration import migrate_store
     from hurex.store import writer
@@ -64,12 +72,15 @@ def unload(path: Path, source: str) -> SourcesResult:
         catalog = Catalog(database)
         totals = queries.source_totals(catalog)
         by_file = totals.source[totals.file == source]
-        name = pick(by_file.iloc[0] if len(by_file) == 1 else source, totals.source, "source")
-        writer.remove_sources(database, [int(catalog.sources.set_index("name").id[name])])
+        wanted = by_file.iloc[0] if len(by_file) == 1 else source
+        name = pick(wanted, totals.source, "source")
+        source_id = int(catalog.sources.set_index("name").id[name])
+        writer.remove_sources(database, [source_id])
         migrate_store(database)
         view.refresh(database)
     removed = totals[totals.source == name]
     removed.insert(removed.columns.get_loc("mapping_sha256"), "status", "unloaded")
+    # `forget` deletes the app's copies of the file, and gives notices only if there were any.
     notices = forget(path, set(removed.sha256))
     notices += _left_in_app(
         app_folder_of(path), Path(removed.file.iloc[0]), had_copies=bool(notices)
@@ -78,7 +89,11 @@ def unload(path: Path, source: str) -> SourcesResult:
 
 
 def _left_in_app(app_folder: Path, file: Path, had_copies: bool) -> Iterator[Notice]:
-    """Notices of what the app may still have of a source that came from `file`."""
+    """Notices on what may remain in `app_folder` of an unloaded source that came from `file`.
+
+    `had_copies` says that the app held copies of the source, which are now deleted. Other files
+    that were dropped into the app may then be versions of it.
+    """
     if had_copies and (others := sorted(p.name for p in (app_folder / FILES).glob("[!.]*"))):
         yield note(
             "dropped_files_stay",
@@ -87,7 +102,8 @@ def _left_in_app(app_folder: Path, file: Path, had_copies: bool) -> Iterator[Not
             files=others,
             folder=f"{app_folder.name}/{FILES}",
         )
-    if file.parent.parts[-2:] == (app_folder.name, REVIEWS):
+    is_review_in_app = file.parent.parts[-2:] == (app_folder.name, REVIEWS)
+    if is_review_in_app:
         yield note("review_stays", "Its review stays in the app until you delete it there.")
 
 
@@ -101,7 +117,10 @@ def readings(catalog: Catalog) -> dict[str, Reading]:
 
 
 def status(selections: Sequence[Selection], rates: HepResult) -> quality.StatusResult:
-    """The coverage of the cells in `rates`, with the attributes and sources of each taxonomy."""
+    """How much data each task type and mode has, with tables of the sources and attributes.
+
+    `rates` is the table of HEPs for the same `selections`, one for each taxonomy.
+    """
     attributes = [
         queries.attribute_coverage(each).assign(taxonomy=each.taxonomy.name) for each in selections
     ]
@@ -111,14 +130,14 @@ def status(selections: Sequence[Selection], rates: HepResult) -> quality.StatusR
         taxonomies=rates.taxonomies,
         notices=tuple(n for each in selections for n in queries.synthetic_left_out_notices(each)),
     ).marked(rates.synthetic)
-    # Each source keeps its own synthetic mark.
+    # The sources are added after `marked`, so that each keeps its own value of `synthetic`.
     totals = queries.source_totals(selections[0].catalog)
     totals = totals[totals.taxonomy.isin(rates.taxonomies)]
     return replace(result, tables={"sources": totals, **result.tables})
 
 
 def acts(selections: Sequence[Selection], mode: str | None) -> ActsResult:
-    """Lists the selected unsafe acts that count as errors of this mode, or of any."""
+    """Lists the selected unsafe acts that count as errors of `mode`; all errors if that is None."""
     errors = outcomes.rule(mode or outcomes.ANY).errors
     table = pd.concat([queries.unsafe_acts(each, errors) for each in selections], ignore_index=True)
     result = ActsResult(
@@ -126,7 +145,7 @@ def acts(selections: Sequence[Selection], mode: str | None) -> ActsResult:
         notices=tuple(n for each in selections for n in queries.selection_notices(each)),
         taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
     )
-    # Each act keeps its own synthetic mark.
+    # The result is marked if any act is synthetic, but each row keeps its own `synthetic`.
     return replace(result.marked(bool(table.synthetic.any())), table=table)
 
 
@@ -135,8 +154,9 @@ class Choices(NamedTuple):
 
     taxonomies: list[str]
     taxonomy: Taxonomy
-    """The one that `levels` are of."""
+    """The taxonomy to which `levels` belong."""
     levels: list[Levels]
+    """Each attribute and identifier, with its values."""
 
 
 def choices(selection: Selection, most: int) -> Choices:

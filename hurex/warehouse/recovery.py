@@ -28,17 +28,20 @@ def estimate(selection: Selection, request: RecoveryRequest) -> RecoveryResult:
     data = counting.count_errors(selection, request.mode, by, shown_by=by)
     notices: list[Notice] = []
     counts, time = data.counts, step_times.numeric_elapsed(selection)
+    # 1 for a recovered error, 0 for an unrecovered one, and NaN for all other rows.
     outcome = counts[RECOVERED].map({"true": 1.0, "false": 0.0}).astype(float)
     delays = pd.Series(dtype=float)
+    # The scope `TRACE` marks hurex's own column of times, as against a user's PSF of that name.
     if time and selection.attributes[time].scope == TRACE:
         delays = _delays(runs.steps(selection.opportunities, time), notices)
+    # The column `ACT` has each error's id, by which `delays` is indexed.
     counts = counts.assign(**{OUTCOME: outcome, DELAY: counts[ACT].map(delays).astype(float)})
     result = recovery(replace(data, counts=counts), request, by, within)
     if result.table.empty:
         notices.append(
             note("no_error_to_recover", "No error matches, so there is nothing to recover from.")
         )
-    elif result.overall.p_fail.isna().all():
+    elif result.overall.p_fail.isna().all():  # no error's recovery is known
         notices.append(
             note(
                 "recovery_never_recorded",
@@ -46,7 +49,7 @@ def estimate(selection: Selection, request: RecoveryRequest) -> RecoveryResult:
                 "yes or no, and load the data again with {option.replace}.",
             )
         )
-    elif within and result.curve is None:
+    elif within and result.curve is None:  # too few times for a curve of recovery over time
         raise DataError(
             Message(
                 "Too few errors have times for {option.within}. It needs elapsed for each error, "
@@ -57,7 +60,12 @@ def estimate(selection: Selection, request: RecoveryRequest) -> RecoveryResult:
 
 
 def _delays(rows: pd.DataFrame, notices: list[Notice]) -> pd.Series:
-    """By the key of each error: the time until it was put right, or else until its run ended."""
+    """The seconds from each error until it was recovered, or else until its run ended.
+
+    `rows` has every step of the runs, and `chosen` marks the selected ones. The result is indexed
+    by the error's id as text, and is NaN where the time is unknown or negative. Notes on times that
+    cannot be used are added to `notices`.
+    """
     rows = step_times.timed(rows)
     rows = rows[rows.chosen & (rows.outcome != SUCCESS)]
     if (not_recovered := rows[PUT_RIGHT_AT].notna() & ~step_times.put_right(rows)).any():
@@ -70,7 +78,8 @@ def _delays(rows: pd.DataFrame, notices: list[Notice]) -> pd.Series:
                 records=list(rows.record[not_recovered].unique()),
             )
         )
-    delay = rows[PUT_RIGHT_AT].where(step_times.put_right(rows), rows.ended_at) - rows.happened_at
+    recovery_or_end = rows[PUT_RIGHT_AT].where(step_times.put_right(rows), rows.ended_at)
+    delay = recovery_or_end - rows.happened_at
     if (early := delay < 0).any():
         notices.append(
             note(

@@ -20,8 +20,9 @@ class Regression:
     data: Counted
     candidates: Variables
     request: FitRequest
-    """With `cluster` as the store spells it, or None."""
+    """The request, with its `cluster` in the store's spelling, or None for no clustering."""
     attributes: list[str]
+    """The names of all the store's attributes in this taxonomy."""
 
     def fit(self, progress: Progress) -> FitResult:
         """Selects and fits a model for each cell that has an error."""
@@ -30,7 +31,11 @@ class Regression:
 
 
 def prepare(selection: Selection, request: FitRequest) -> Regression:
-    """Resolves the request's names, and counts by all that a model may use."""
+    """Resolves the request's names, and counts the selection by every column a model may use.
+
+    Clustered errors and validation need the counts by crew, run, scenario and step as well. Without
+    clustering, the results hold for the observed crews and scenarios only.
+    """
     candidates = candidate_terms.choose(
         selection,
         psf=request.psf,

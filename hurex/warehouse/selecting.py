@@ -1,4 +1,10 @@
-"""Opening the store for one call, and selecting what the call asks about."""
+"""Opening the store for one call, and selecting what the call asks about.
+
+A `Selection` is the chosen rows of one taxonomy, a set of task types. `path` is the store's file.
+`task` names the task types to keep, `where` has filters such as "crew=A", and `taxonomy` names a
+taxonomy; each may be None. `fixed` is "scenario" if figures are to be about the observed scenarios
+only.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +31,10 @@ def catalog(path: Path) -> Iterator[Catalog]:
 def each_taxonomy(
     path: Path, task: Names, where: Where, taxonomy: str | None, fixed: str | None = None
 ) -> Iterator[list[Selection]]:
-    """Opens the store, and makes a selection for each taxonomy that the request can mean."""
+    """Opens the store, and makes a selection for each taxonomy that the request can mean.
+
+    If a filter fails while several taxonomies are in play, the error also suggests choosing one.
+    """
     with catalog(path) as opened:
         taxonomies = taxonomies_for(opened, task, taxonomy)
         try:
@@ -45,6 +54,6 @@ def each_taxonomy(
 def single(
     path: Path, task: Names, where: Where, taxonomy: str | None, fixed: str | None = None
 ) -> Iterator[Selection]:
-    """Opens the store, and makes the one selection for a model, which pools no taxonomies."""
+    """Opens the store and makes one selection, for an analysis that cannot mix taxonomies."""
     with catalog(path) as opened:
         yield select(opened, one_taxonomy(opened, task, taxonomy), task, where, fixed)

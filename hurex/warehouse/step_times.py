@@ -1,7 +1,11 @@
 """When a step happened and when it was finished, which its `elapsed` alone does not say.
 
-In a log, `elapsed` is the time of the act. In a review it is the time at which the step was right
-at last, and the act has a time of its own. An omission's may be only how long it was watched.
+Times are in seconds from the run's start. A row's `layout` says what kind of source it is from. In
+a log, `elapsed` is the time of the act. In a review, where a person has judged each step, it is the
+time at which the step was at last done right, and an error has its own `act_time`. For an omission
+(EOO), `elapsed` may be only how long the observer watched.
+
+`put_right_at` is when an error was recovered, and `watched_for` is how long the run lasted.
 """
 
 from __future__ import annotations
@@ -24,7 +28,10 @@ ELAPSED = "elapsed"
 
 
 def durations(times: Durations, option: str) -> list[float]:
-    """The distinct times in seconds, from the shortest up. An error calls them `option`."""
+    """The distinct `times` in seconds, from the shortest up. Each is a number or like "5min".
+
+    `option` is the name of the option that they came from, for the error message.
+    """
     several = [times] if isinstance(times, int | float | str) else times or []
     in_seconds = {read_duration(each) if isinstance(each, str) else float(each) for each in several}
     if not all(0 < each < math.inf for each in in_seconds):
@@ -33,8 +40,9 @@ def durations(times: Durations, option: str) -> list[float]:
 
 
 def elapsed_column(selection: Selection) -> str | None:
-    """The store's name for the attribute of elapsed times, whatever that holds; or None."""
+    """The store's name for the attribute of elapsed times, numeric or not; None if it has none."""
     known = {key(name): name for name in selection.attributes}
+    # If the user's data had an `elapsed` of its own, that of reviews got the suffix `SET_APART`.
     return known.get(key(ELAPSED + SET_APART), known.get(ELAPSED))
 
 
@@ -55,17 +63,17 @@ def unfinished(rows: pd.DataFrame) -> pd.Series:
     Those are the steps done wrongly and not known to be recovered, and the omitted ones, unless the
     time of their recovery is known.
     """
-    untimed = (rows.outcome == EOO) & rows[PUT_RIGHT_AT].isna()
-    return (rows.outcome != SUCCESS) & (untimed | ~put_right(rows))
+    omitted_without_recovery_time = (rows.outcome == EOO) & rows[PUT_RIGHT_AT].isna()
+    return (rows.outcome != SUCCESS) & (omitted_without_recovery_time | ~put_right(rows))
 
 
 def finished_at(rows: pd.DataFrame, elapsed: pd.Series) -> pd.Series:
-    """When each step was right at last: its `elapsed`, or in a log the time of its recovery.
+    """When each step was at last done right: `elapsed`, or in a log the time of its recovery.
 
-    It has no meaning for the rows that are `unfinished`.
+    `elapsed` has each row's recorded time. The result has no meaning for steps that never finished.
     """
-    later = put_right(rows) & (rows.layout != REVIEW) & rows[PUT_RIGHT_AT].notna()
-    return elapsed.mask(later, rows[PUT_RIGHT_AT])
+    recovered_in_log = put_right(rows) & (rows.layout != REVIEW) & rows[PUT_RIGHT_AT].notna()
+    return elapsed.mask(recovered_in_log, rows[PUT_RIGHT_AT])
 
 
 def seconds(texts: pd.Series) -> pd.Series:
@@ -81,15 +89,24 @@ def seconds(texts: pd.Series) -> pd.Series:
 
 
 def act_times(rows: pd.DataFrame) -> pd.Series:
-    """The time of each error in a review, and NaN elsewhere, where it may be the time of day."""
+    """The time of each error that comes from a review, and NaN for all other rows.
+
+    In other sources, `act_time` may be a time of day, so it is not used.
+    """
     return seconds(rows.act_time.where((rows.outcome != SUCCESS) & (rows.layout == REVIEW)))
 
 
 def timed(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of whole runs, with `happened_at` and their run's `ended_at`. NaN is unknown."""
+    """The rows, which must hold all of each run, with `happened_at` and `ended_at` added.
+
+    `happened_at` is when the act itself took place, and `ended_at` is the latest time of any kind
+    in its run. Either is NaN if it is unknown.
+    """
     latest = rows[[ELAPSED, WATCHED_FOR, PUT_RIGHT_AT]].max(axis=1)
     ended_at = latest.groupby(rows.run).transform("max")
     omitted, review = rows.outcome == EOO, rows.layout == REVIEW
+    # An omission's `elapsed` is no time of the act in a review, nor in a log if it reaches the
+    # recovery or the run's last time. Nor is that of a recovered error in a review.
     watched_to = rows[PUT_RIGHT_AT].fillna(rows.elapsed.groupby(rows.run).transform("max"))
     only_watched = omitted & (review | (rows.elapsed >= watched_to))
     act_elapsed = rows.elapsed.mask(only_watched | (review & put_right(rows)))

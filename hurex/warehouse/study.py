@@ -1,4 +1,9 @@
-"""Running every analysis that a report shows, and recording how."""
+"""Running every analysis that a report shows, and recording how.
+
+Each analysis has a request class that holds its options. `request.part(kind)` makes a request of
+another class from the options that the two share, and `request.passed_to(call)` calls a function
+with them. A doubt is a notice that warns against trusting a figure.
+"""
 
 from __future__ import annotations
 
@@ -93,6 +98,7 @@ class Study(Result):
     inputs: dict[str, str]
     """The SHA-256 of each further file that was read."""
     commands: list[str]
+    """The command lines that repeat the study, and each of its analyses."""
     update: UpdateResult | None = None
     trends: Sequence[TrendResult] = ()
     """Pooled, then for each cell."""
@@ -185,26 +191,41 @@ class _Parts:
         self.where = [str(each) for each in conditions(request.where)]
         self.results: list[Result] = []
         self.doubts: list[Notice] = []
-        self.commands = [self._line(request, store.path, output="study.html")]
+        self.commands = [self._command(request, store.path, output="study.html")]
 
-    def _line(self, request: Request, db: Path | None, **outputs: str) -> str:
-        """A request's command, with the seed and level, whose defaults a release may change."""
+    def _command(self, request: Request, db: Path | None, **outputs: str) -> str:
+        """The command line that repeats `request` on the store `db`, or on none if that is None.
+
+        `outputs` are further options that name files to write. The seed and the confidence level
+        are always spelt out, since a release may change their defaults.
+        """
         if isinstance(request, Filtered):
             request = replace(request, where=[str(each) for each in conditions(request.where)])
-        if not isinstance(getattr(request, "profile", None), str | os.PathLike | None):
+        profile_is_object = not isinstance(
+            getattr(request, "profile", None), str | os.PathLike | None
+        )
+        if profile_is_object:
             # A profile from Python has no file, so the reader must save it under this name.
             request = request_of(type(request), request.values() | {"profile": "your-profile.toml"})
         return f"{command_line(request, db, also=('seed', 'level'))} {as_flags(outputs)}".strip()
 
     def _keep(self, result: _Result, request: Request, db: Path | None, **outputs: str) -> _Result:
+        """Records a result with its doubts and the command that repeats it, and returns the result.
+
+        `db` is the store that the command reads, if any, and `outputs` name the files that it
+        writes.
+        """
         self.results.append(result)
         # Among the findings, a doubt must say which analysis it is about.
         self.doubts += [each.about(_TITLES.get(request.command, "Data")) for each in result.doubts]
-        self.commands.append(self._line(request, db, **outputs))
+        self.commands.append(self._command(request, db, **outputs))
         return result
 
     def run(self, call: Callable[..., _Result], kind: type[Request], **more: object) -> _Result:
-        """One of the store's calls, with the options that its request shares with the study's."""
+        """Runs and records `call`, a method of the store that takes a request of the class `kind`.
+
+        Its options are those that it shares with the study's request, overridden by `more`.
+        """
         request = self.request.part(kind, **more)
         return self._keep(request.passed_to(call), request, self.store.path)
 
@@ -221,7 +242,7 @@ class _Parts:
         return [self.run(self.store.trend, TrendRequest, pool=pool) for pool in (True, False)]
 
     def timings(self) -> list[TimingResult]:
-        """The times of each step that is asked for."""
+        """The chance of being late, for each step and time available in the request's `timing`."""
         return [
             self.run(
                 self.store.timing,
@@ -244,7 +265,8 @@ class _Parts:
         """Recovery pooled and then by cell, unless no error's recovery is known."""
         request = self.request.part(RecoveryRequest, pool=True)
         pooled = request.passed_to(self.store.recovery)
-        if pooled.overall.p_fail.isna().all():
+        no_recovery_recorded = pooled.overall.p_fail.isna().all()
+        if no_recovery_recorded:
             return []
         self._keep(pooled, request, self.store.path)
         return [pooled, self.run(self.store.recovery, RecoveryRequest)]
@@ -256,27 +278,36 @@ class _Parts:
             result = request.passed_to(self.store.dependence)
         except (DataError, UsageError):
             return None
-        if not result.table.after_error.any():
+        some_step_follows_error = result.table.after_error.any()
+        if not some_step_follows_error:
             return None
         return self._keep(result, request, self.store.path)
 
     def total(self, events: HfeResult | None) -> PsaResult | None:
-        """The PSA's total with the HEPs of these events, if there is a model."""
+        """The PSA's result, such as a core damage frequency, if the request names a PSA model.
+
+        `events` are the quantified events of the task analysis, whose HEPs go into the model.
+        """
         if not self.request.psa:
             return None
         from hurex.risk import assess
 
         request = self.request.for_total()
-        if not events:
+        if not events:  # the store is then not used, so the command names none
             return self._keep(assess(request, None), request.part(TotalRequest), None)
         return self._keep(assess(request, events), request, self.store.path)
 
     def plan(self, total: PsaResult | None) -> PlanResult | None:
-        """What to observe next. Events are ranked only if the PSA has one total."""
+        """What to observe next, if that is asked for. `total` is the PSA's result, if there is one.
+
+        The plan also ranks events, if there is a task analysis and the PSA has a single total.
+        """
         if not self.request.plan:
             return None
+        # `subject` names the PSA's outcome, if it has a single total.
         if self.request.hfe and total and total.subject:
             return self.run(self.store.plan, PlanRequest)
+        # Otherwise the options that concern a PSA model are reset to their defaults.
         no_model = {name: field.default for name, field in declared(WithModel).items()}
         return self.run(self.store.plan, PlanRequest, **no_model)
 
@@ -294,7 +325,8 @@ class _Parts:
 
         results = []
         for name, sheet in calibration.profile.worksheets.items():
-            if sheet.contexts is not None:
+            has_observed_contexts = sheet.contexts is not None
+            if has_observed_contexts:
                 request = SimulateRequest(
                     _PROFILE,
                     worksheet=name,
@@ -313,7 +345,7 @@ class _Parts:
 
 
 def _hashes(request: StudyRequest) -> dict[str, str]:
-    """The SHA-256 of each file that the request names."""
+    """The SHA-256 of each file that the request names, or that is in a folder it names, by path."""
     fields = declared(StudyRequest)
     paths = [
         Path(value)

@@ -30,6 +30,7 @@ class Analyses(DataCalls, StepCalls, ModelCalls, EventCalls):
             UsageError: There is no such taxonomy.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
+        # Only the counts are used, so a plain interval will do.
         cells = self.hep(taxonomy=request.taxonomy, interval="jeffreys")
         with selecting.each_taxonomy(self.path, None, None, request.taxonomy) as selections:
             return records.status(selections, cells)

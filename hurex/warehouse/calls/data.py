@@ -145,6 +145,7 @@ class DataCalls(Calls):
             if request.keep:
                 raise UsageError("Only an anonymous dump drops columns, so only that keeps any.")
             return dump.backup(self.path, Path(request.folder), request.format, self.progress)
+        # The columns that hold SPAR-H ratings, each with its published levels.
         ratings: dict[str, list[str]] = {}
         for worksheet in load_profile(None).worksheets.values():
             for name, factor in worksheet.factors.items():

@@ -57,9 +57,9 @@ class EventCalls(Calls):
         """
         from hurex import risk
 
-        return risk.assess(
-            request, request.for_events().passed_to(self.hfe) if request.hfe else None
-        )
+        # With a task analysis, its events are quantified first, by this store's `hfe`.
+        events = request.for_events().passed_to(self.hfe) if request.hfe else None
+        return risk.assess(request, events)
 
     @method_takes(PlanRequest)
     def plan(self, request: PlanRequest) -> PlanResult:
@@ -78,7 +78,8 @@ class EventCalls(Calls):
 
         ranking = None
         if request.psa:
-            total = request.for_total()
-            ranking = risk.rank_events(total, request.for_events().passed_to(self.hfe))
+            psa_request = request.for_total()
+            events = request.for_events().passed_to(self.hfe)
+            ranking = risk.rank_events(psa_request, events)
         with self._select(request) as selection:
             return planning.plan(selection, request, ranking, self.progress)

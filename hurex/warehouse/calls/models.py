@@ -59,6 +59,7 @@ class ModelCalls(Calls):
         from hurex.stats.bayes.heps import estimate_cells
 
         with self._select(request) as selection:
+            # Only the check of the model needs the counts split by PSF and scenario.
             attributes = [*candidate_terms.psfs(selection), "scenario"] if request.check else []
             data = counting.count_pooled(selection, request.mode, by=attributes)
         return data.annotate(estimate_cells(data, request, attributes, self.progress))
@@ -90,13 +91,16 @@ class ModelCalls(Calls):
             )
             # A misspelt name is found now, and not after the sampling.
             context = {selection.field(n): value for n, value in (request.predict or {}).items()}
+            # The columns that say which rows belong together, and those of the model's terms.
             by = [*candidates.grouping, *candidates.in_terms]
             data = counting.count_pooled(selection, request.mode, by, steps=True)
-            unoffered = candidate_terms.unoffered(selection, request.psf, candidates.in_terms)
+            on_untried_attributes = candidate_terms.unoffered(
+                selection, request.psf, candidates.in_terms
+            )
         result = estimate_effects(
             data, replace(request, predict=context), candidates, self.progress
         )
-        return data.annotate(result).noting(unoffered)
+        return data.annotate(result).noting(on_untried_attributes)
 
     @method_takes(CalibrateRequest)
     def calibrate(self, request: CalibrateRequest) -> CalibrationResult:
@@ -120,6 +124,7 @@ class ModelCalls(Calls):
                 selection, folds=DEFAULT_FOLDS if request.folds is None else request.folds
             )
             crosswalk = load_crosswalk(request.crosswalk, selection.taxonomy, published)
+            # The crosswalk maps attributes to SPAR-H's PSFs. It may name free text too.
             free_text = [
                 name for name in selection.free_text if key(name) in crosswalk.attributes()
             ]

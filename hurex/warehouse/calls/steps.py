@@ -76,6 +76,7 @@ class StepCalls(Calls):
         )
         with self._select(request) as selection:
             data = counting.count(selection, request.mode, [])
+            # Priors are needed for the error modes that the table of HEPs will have.
             used = {line.mode for line in lines_for(data.counts, data.tasks, data.mode)}
             modes = [mode for mode in outcomes.MODES if mode in used]
             priors = load_generic(request, rules, selection, modes)
@@ -95,8 +96,9 @@ class StepCalls(Calls):
         """
         from hurex.stats.trend import trend
 
+        # The names of the columns that split the counts by day, and by the requested period.
         day, period = calendar.counted_by(calendar.DAY), calendar.counted_by(request.by)
-        if request.split:
+        if request.split:  # a date, or a span such as a year, which stands for its first day
             first_day = calendar.read_span(str(request.split)).start_time.date()
             request = replace(request, split=first_day)
         with self._select(request) as selection:
