@@ -120,7 +120,7 @@ def test_from_an_empty_store_to_a_report(start, visit, write, samples, run, run_
     pd.testing.assert_frame_equal(pd.read_csv(download(page, "CSV")), run_csv("fit"))
 
     follow(page, "Report")
-    page.get_by_label("OPERA's generic HEPs").check()
+    page.get_by_label("Generic HEPs, updated").check()
     press(page, "Write the report")
     expect(page.locator(".downloads")).to_be_visible()
     run(page.inner_text("pre").removeprefix("hurex "))

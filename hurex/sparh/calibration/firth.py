@@ -160,7 +160,7 @@ class _Fit:
             by_crew=clustered(CREW) if name != CREW else None,
             by_scenario=spread_between(SCENARIO),
             # A step's effect is taken to be the same in all its contexts.
-            by_step=steps and steps.of_wholes(),
+            by_step=steps and steps.same_in_all_contexts(),
         )
         tail, standard_errors = tails(level).upper, []
         for index, contrast in enumerate(np.eye(len(self.kept))):

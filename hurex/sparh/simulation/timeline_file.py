@@ -63,14 +63,14 @@ def _parse_ends(
     """The probabilities of the levels of the factor `name`, at a subtask's start and at its end.
 
     "high -> extreme" gives both, and a text without an arrow only the first. A factor that the
-    worksheet lacks gives neither, and its starting level must be blank or nominal.
+    worksheet lacks gives neither, and its levels must be blank or nominal.
     """
     ends = text.replace("→", "->").split("->", 1)
     if len(ends) > 1 and not all(map(str.strip, ends)):
         raise UsageError("give a level on both sides of the arrow.")
     if name in sheet.factors:
         return [_parse_shares(profile, sheet, name, end.strip(), usual_shares) for end in ends]
-    if key(ends[0]) not in ("", NOMINAL):
+    if any(key(end) not in ("", NOMINAL) for end in ends):
         raise UsageError(f"the {sheet.name} worksheet has no such factor. Leave it blank.")
     return []
 

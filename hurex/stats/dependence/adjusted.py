@@ -167,7 +167,7 @@ class Stretches:
         return np.asarray(chance_of_count[total, np.arange(len(total))])
 
 
-class _ProfileLikelihood:
+class _GroupLikelihood:
     """The likelihood of one group's γ, with the others' fixed at `lags`."""
 
     def __init__(self, stretches: Stretches, lags: np.ndarray, group: int) -> None:
@@ -267,7 +267,7 @@ def adjusted_odds_ratios(steps: Steps, groups: int, level: float) -> list[Adjust
     stretches, lags = Stretches.of(steps, log_odds), np.zeros(groups + 1)
     groups_after_error = np.unique(steps.group[steps.after_error])
     # All profiles share the array `lags`, so each sees the others' latest estimates.
-    profiles = [_ProfileLikelihood(stretches, lags, group) for group in groups_after_error]
+    profiles = [_GroupLikelihood(stretches, lags, group) for group in groups_after_error]
     profiles = [each for each in profiles if each.has_stretches]
     for _ in range(_ROUNDS if len(profiles) > 1 else 1):
         for profile in profiles:

@@ -253,8 +253,8 @@ def _allow_for_steps(
     notices.append(_allowed_for(by_step.sandwich.clusters, STEP))
     if terms := between_steps(fit.patterns.terms, rows):
         notices.append(_judged_on(by_step.sandwich.clusters, STEP, terms))
-    # `of_wholes` takes a step's effect to be the same whatever the values of the model's terms.
-    return replace(fit, by_step=by_step.of_wholes())
+    # `same_in_all_contexts` takes a step's effect to be the same whatever the values of the model's terms.
+    return replace(fit, by_step=by_step.same_in_all_contexts())
 
 
 def _allow_for_crews(

@@ -78,7 +78,7 @@ class ScenarioSpread:
         # The prior leans towards scenarios that are alike. Enough of them need no prior.
         return widest(widened, robust, level=level) if effect and df >= _ENOUGH_DF else widened
 
-    def of_wholes(self) -> ScenarioSpread:
+    def same_in_all_contexts(self) -> ScenarioSpread:
         """A copy for clusters, such as steps, whose effect is the same in all their contexts."""
         return replace(self, by_context=np.zeros_like(self.by_context))
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import hurex
 from hurex import DataError, sparh
 from hurex.sparh import formula
 from hurex.sparh.simulation.subtasks import AGGREGATES, aggregate
@@ -111,3 +112,13 @@ def test_a_timeline(write, samples, run):
     assert "Flood" in run("sparh simulate --plot t.png --timeline", samples / "timeline.csv").stdout
     with pytest.raises(DataError, match="(?s)strss: this column is unknown.*row 2, duration"):
         sparh.timeline(write("subtask,duration,strss\na,0,high\n"))
+
+
+@pytest.mark.parametrize("levels", ["storm", "nominal -> storm"])
+def test_a_timeline_refuses_a_factor_that_its_worksheet_lacks(write, levels):
+    profile = 'name = "p"\n[nominal]\ndiagnosis = 0.01\naction = 0.001\n[factors.sea]\n'
+    profile += "nominal = { diagnosis = 1, action = 1 }\n[factors.weather]\n"
+    profile += "nominal = { action = 1 }\nstorm = { action = 10 }\n"
+    timeline = write(f"hfe,subtask,duration,worksheet,weather\nA,a,2,diagnosis,{levels}\n")
+    with pytest.raises(hurex.DataError, match="no such factor"):
+        sparh.timeline(timeline, write(profile, "p.toml"))
