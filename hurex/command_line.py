@@ -27,7 +27,10 @@ def _any_declared() -> dict[str, Declared]:
 
 
 def find_option(name: str, request_type: type[Request] | None = None) -> Declared | None:
-    """As this request declares it, or else any other. None is an option of the output."""
+    """Finds the declaration of an option: in `request_type` if it has one, or else in any.
+
+    Returns None for an option that no request declares, such as the output's format.
+    """
     own = declared(request_type) if request_type else {}
     return own.get(name) or _any_declared().get(name)
 
@@ -50,7 +53,7 @@ def as_flag(name: str, value: str = "") -> str:
 
 
 def caution_text(doubts: Iterable[str]) -> str:
-    """Doubts as one text for a file: each once, with options as the terminal words them."""
+    """Joins notices of doubt into one text for a file: each once, with options named as flags."""
     return " ".join(dict.fromkeys(worded(each, as_flag) for each in doubts))
 
 
@@ -96,7 +99,10 @@ def _words(flag: str, value: object) -> Iterator[str]:
 
 
 def _texts(value: object) -> list[str]:
-    """A value's text for each time that its option is given."""
+    """Returns one text for each use of an option.
+
+    A dict gives "name=value" for each pair, a list gives its items, and any other value itself.
+    """
     if isinstance(value, Mapping):
         return [f"{name}={each}" for name, each in value.items()]
     return list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
@@ -109,4 +115,6 @@ def shell_word(text: str) -> str:
     """
     if re.fullmatch(r"[\w./=:-]+", text):
         return text
-    return "'" + text.replace("'", "'\\''") + "'" if re.search('["$`]|![^=]', text) else f'"{text}"'
+    if re.search('["$`]|![^=]', text):  # these are special even within double quotes
+        return "'" + text.replace("'", "'\\''") + "'"
+    return f'"{text}"'

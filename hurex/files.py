@@ -71,9 +71,10 @@ def take_rights(path: Path, earlier: os.stat_result) -> None:
 
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[Path]:
-    """A hidden folder that ends with the call.
+    """Yields a new hidden folder within `folder`, and deletes it afterwards.
 
-    On Windows, `tempfile` takes a refusal for a name that is taken, and tries others for hours.
+    `tempfile` is not used: on Windows it mistakes a lack of permission for a name that is taken,
+    and tries other names for hours.
     """
     scratch = folder / f".scratch-{secrets.token_hex(4)}"
     scratch.mkdir(0o700)
@@ -131,7 +132,11 @@ _KIND_NAMES = {str: "text in quotes", bool: "true or false", list: "a list", dic
 def checked(
     entry: object, kinds: Kinds, place: str, required: tuple[str, ...] = ()
 ) -> dict[str, Any]:
-    """The entry, once it is known to be a table of known settings, each of the right kind."""
+    """Checks one table of a settings file, such as a TOML file, and returns it.
+
+    `kinds` has the allowed type or types of each setting, and `required` names those that must be
+    given. `place` says in an error where the table is.
+    """
     if not isinstance(entry, dict):
         raise DataError(f"{place} must be a table with the keys {', '.join(kinds)}.")
     for name, value in entry.items():

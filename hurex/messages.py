@@ -70,11 +70,15 @@ class Message(str):
         return Message("{head}{tail}", head=other, tail=self)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickling must bypass `Message.__new__`, which would take the text for a template.
         return str.__new__, (type(self), str(self)), vars(self)
 
 
 def worded(text: str, wording: Wording) -> str:
-    """Plain text, with any options that a `Message` refers to in this wording."""
+    """Returns `text` as a plain string, in which `wording` has named any options.
+
+    Only a `Message` can refer to options, so any other text is returned as it is.
+    """
     if not isinstance(text, Message):
         return text
     return _Formatter(wording).vformat(text.template, (), text.values)
@@ -92,15 +96,19 @@ class _OptionName(NamedTuple):
 
 
 class _Formatter(string.Formatter):
+    """Fills in a template, with the placeholders that this module's docstring lists."""
+
     def __init__(self, wording: Wording) -> None:
         self.wording = wording
 
     def get_field(self, field_name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
+        """Looks up a placeholder's value. That of "{option.NAME}" is the option's name."""
         if field_name.startswith("option."):
             return _OptionName(field_name.removeprefix("option.")), field_name
         return super().get_field(field_name, args, kwargs)
 
     def format_field(self, value: Any, format_spec: str) -> str:
+        """Writes one value. `format_spec` follows the placeholder's colon, as "plural:error"."""
         if isinstance(value, _OptionName):
             return self.wording(value.name, format_spec)
         if isinstance(value, Message):

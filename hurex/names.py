@@ -68,12 +68,18 @@ def file_key(name: str) -> str:
 
 
 def code_key(text: str) -> str:
-    """A mapping's code as it is compared: without case, but SAT* is still not SAT."""
+    """Returns the form in which the codes of a mapping, such as SAT for success, are compared.
+
+    Case is ignored and "1.0" equals "1", but punctuation stays: SAT* is not SAT.
+    """
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", plain(text).casefold())
 
 
 def spelling(spellings: Iterable[str]) -> str:
-    """One of several spellings of a name, the same whatever their order."""
+    """Picks one of several spellings of a name, the same whatever their order.
+
+    Lower case is preferred, then mixed case, then capitals.
+    """
     return max(spellings, key=lambda text: (text.islower(), not text.isupper(), text))
 
 
@@ -106,7 +112,11 @@ def plural(count: float, noun: str, many: str = "") -> str:
 
 
 def near(text: str, choices: Iterable[str], cutoff: float = 0.7) -> list[str]:
-    """The choices most like `text`, best first."""
+    """Returns up to six choices that resemble `text`, for a suggestion.
+
+    A nearly exact match is returned alone. Otherwise the choices that contain the text come first,
+    and then those whose similarity to it (difflib's ratio, 0 to 1) is at least `cutoff`.
+    """
     keyed = {key(choice): choice for choice in choices}
     wanted = key(text)[:200]
     close = difflib.get_close_matches(wanted, keyed, n=3, cutoff=cutoff)
@@ -144,8 +154,10 @@ def as_list(value: str | Iterable[str] | None) -> list[str]:
 
 def split_names(value: str | Iterable[str] | None, known: Iterable[str]) -> list[str]:
     """Like `as_list`, and splits "a,b" unless a known name holds that comma."""
-    whole = {key(name) for name in known if "," in name}
-    parts = ([text] if key(text) in whole else text.split(",") for text in as_list(value))
+    names_with_comma = {key(name) for name in known if "," in name}
+    parts = (
+        [text] if key(text) in names_with_comma else text.split(",") for text in as_list(value)
+    )
     return [name.strip() for names in parts for name in names if name.strip()]
 
 
@@ -153,6 +165,7 @@ def parse_pairs(texts: str | Iterable[str], what: str) -> dict[str, str]:
     """A dict from texts such as "stress=high,complexity=low". `what` names them in errors."""
     pairs: dict[str, str] = {}
     for text in as_list(texts):
+        # A comma separates pairs only if "name=" follows, so a value may hold commas.
         for pair in re.split(r",(?=[^,=]+=)", text):
             name, equals, value = (part.strip() for part in pair.partition("="))
             if not (name and equals):

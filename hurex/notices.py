@@ -1,4 +1,8 @@
-"""What to know when reading a result. Each notice has a code, a severity and its values."""
+"""What to know when reading a result. Each notice has a code, a severity and its values.
+
+A notice's "subjects" are the names of the events, cells or files that it is about. Its text begins
+with them, as in "E1, E2: there are few crews".
+"""
 
 from __future__ import annotations
 
@@ -51,7 +55,10 @@ class Notice(Message):
         return notice
 
     def about(self, *subjects: str) -> Notice:
-        """The same notice, after the names of what it is about. Any earlier subjects follow."""
+        """Returns the notice with these subjects in front of its whole text.
+
+        A notice that had subjects keeps them in its message: "new: old: the message".
+        """
         message = self.message
         if self.subjects:
             message = Message("{within}", **{**message.values, "within": self})
@@ -59,7 +66,10 @@ class Notice(Message):
 
 
 def _named(subjects: Sequence[str], severity: Severity) -> str:
-    """The subjects as a notice begins with them. A doubt names more of them."""
+    """Lists the subjects for the start of a notice, cut short with "and 3 more".
+
+    A doubt lists more of them than other notices do.
+    """
     separator = "; " if any("," in each for each in subjects) else ", "
     shown = subjects[: _MOST_IN_DOUBT if severity == Severity.DOUBT else _MOST_SUBJECTS]
     rest = len(subjects) - len(shown)
@@ -87,14 +97,16 @@ SYNTHETIC = doubt(
 
 
 def without_subjects(notice: Notice) -> Notice:
-    """A notice as the event or the row that it is about carries it."""
+    """Returns the notice without its subjects, for showing beside the row that it is about."""
     return Notice(notice.code, notice.severity, notice.message)
 
 
 def holding_for(notices: Iterable[Notice], subject: str, subjects: Set[str]) -> list[Notice]:
-    """The notices that hold for one of these `subjects`, such as one event of an export.
+    """Selects the notices that apply to `subject`, which is one of all the `subjects`.
 
-    A notice about none of them, such as one about a source, holds for all, and keeps its names.
+    For example, `subjects` are the events of an export. A notice that names `subject` is returned
+    without its list of names. One that names none of `subjects`, such as one about a source file,
+    applies to all, and is returned as it is.
     """
     return [
         without_subjects(notice) if subject in notice.subjects else notice
@@ -104,7 +116,7 @@ def holding_for(notices: Iterable[Notice], subject: str, subjects: Set[str]) -> 
 
 
 def labelled(notice: Notice) -> str:
-    """As a line of text, which has no colour to show its severity."""
+    """Returns the notice after "Caution: " or "Note: ", for plain text, which has no colour."""
     if notice == SYNTHETIC:
         return notice
     return ("Caution: " if notice.severity == Severity.DOUBT else "Note: ") + notice
@@ -120,7 +132,10 @@ def arranged(notices: Iterable[Notice]) -> tuple[Notice, ...]:
 
 
 def _merged(alike: list[Notice]) -> Notice:
-    """What is said of the whole result need not be said of its parts."""
+    """Merges notices with the same message into one that has all their subjects.
+
+    If any of them has no subjects, it is about the whole result, and so is the merged notice.
+    """
     first = alike[0]
     of_parts = all(each.subjects for each in alike)
     subjects = dict.fromkeys(name for each in alike for name in each.subjects if of_parts)

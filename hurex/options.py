@@ -50,7 +50,10 @@ class Option:
     repeatable: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
-        """The value in its standard form. An iterator can be read once, so it becomes a list."""
+        """Returns the value of the option `name` in its standard form. Subclasses may refuse it.
+
+        The values of a repeatable option become a list, since an iterator can be read only once.
+        """
         return list(value) if self.repeatable and _is_list_like(value) else value
 
 
@@ -148,7 +151,7 @@ def _is_list_like(value: object) -> bool:
 
 
 def coverage(level: float) -> float:
-    """An interval's level as a share, from 0.9 or 90."""
+    """Returns an interval's level as a share. A `level` from 50 to under 100 is a percentage."""
     share = level / 100 if 50 <= level < 100 else level
     if not 0 < share < 1:
         raise UsageError(
@@ -158,7 +161,10 @@ def coverage(level: float) -> float:
 
 
 def reference(name: str, before: str = "") -> Message:
-    """A message that is just this option, for where its name is not known in advance."""
+    """Returns a message that names the option `name`, as each interface words it.
+
+    It is "{option.NAME}" for a name that is only known at run time. `before` is put in front.
+    """
     return before + Message("{option." + name + "}")
 
 
@@ -230,7 +236,11 @@ class Request:
         return {name: v for name, v in self.values().items() if _is_given(v, fields[name].default)}
 
     def part(self, request_type: type[AnyRequest], /, **more: Any) -> AnyRequest:
-        """The request for a part of this analysis, with the options that the two share."""
+        """Makes a request of another type, for one part of this analysis.
+
+        It gets this request's value for each option that both types declare with the same `Option`
+        object. `more` sets further options, or overrides those.
+        """
         mine, theirs = declared(type(self)), declared(request_type)
         shared = [n for n in theirs if n in mine and mine[n].option is theirs[n].option]
         return request_of(request_type, {name: getattr(self, name) for name in shared} | more)
@@ -248,7 +258,10 @@ class Request:
                 raise UsageError(reference(name) + " needs " + others + ".")
 
     def passed_to(self, function: Callable[..., Returned], *first: object) -> Returned:
-        """What a call that `takes` this kind of request returns for it."""
+        """Calls `function` with this request's options as its arguments, and returns its result.
+
+        `first` are arguments that come before the options, such as the store.
+        """
         positional, keywords = _arguments(type(self), self.values())
         return function(*first, *positional, **keywords)
 
@@ -320,16 +333,24 @@ def method_takes(
 
 
 def _describe(call: Any, function: Callable[..., object], request_type: Any) -> None:
-    """Gives `call` the function's name and docstring, with the request's options in both."""
+    """Gives the wrapper `call` the name, the signature and the docstring that users see.
+
+    The signature is `function`'s, with its last parameter, the request, replaced by the request's
+    options. The docstring is `function`'s, with the options' help under Args.
+    """
     functools.update_wrapper(call, function)
     fields, signature = declared(request_type).values(), inspect.signature(function)
-    *owner, _ = signature.parameters.values()
-    call.__signature__ = signature.replace(parameters=[*owner, *(f.parameter for f in fields)])
+    *leading_parameters, _ = signature.parameters.values()
+    call.__signature__ = signature.replace(
+        parameters=[*leading_parameters, *(f.parameter for f in fields)]
+    )
     lines = []
     for field in fields:
         star, option = "*" if field.is_variadic else "", field.option
-        several = "One, or a list." if option.repeatable and not option.python else option.python
-        text = f"{star}{field.name}: {Message(option.help)!s} {several}"
+        python_help = (
+            "One, or a list." if option.repeatable and not option.python else option.python
+        )
+        text = f"{star}{field.name}: {Message(option.help)!s} {python_help}"
         lines.append(textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8))
     summary, returns, rest = (inspect.getdoc(function) or "").partition("\n\nReturns:")
     heading = "\n" if "\nArgs:" in summary else "\n\nArgs:\n"

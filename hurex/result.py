@@ -1,4 +1,8 @@
-"""What every command returns."""
+"""What every command returns.
+
+A notice may have "subjects": the names of the events or cells that it is about. A "doubt" is a
+notice that changes how a figure may be used.
+"""
 
 from __future__ import annotations
 
@@ -58,23 +62,32 @@ class Result:
         return tuple(n for n in self.notices if n.severity == Severity.DOUBT and n != SYNTHETIC)
 
     def subjects_of(self, table: pd.DataFrame) -> list[str] | None:
-        """What notices call each row of one of its tables; None if they are not about its rows."""
+        """Returns the name by which notices refer to each row of `table`, one of its tables.
+
+        Returns None if the table has no `subject_column`, so that no notice is about one row.
+        """
         return table[self.subject_column].tolist() if self.subject_column in table else None
 
     def doubts_about(self, subject: str) -> list[Notice]:
-        """The doubts that hold for one event or cell."""
+        """The doubts that name this event or cell, and those that name no row of `table`."""
         return holding_for(self.doubts, subject, {subject, *(self.subjects_of(self.table) or ())})
 
     def with_doubts(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table that is to stand alone, with a column of the doubts about each row, if any."""
+        """Returns one of its tables with a column `doubts`, for a file that has no notices.
+
+        Each row gets the doubts that apply to it. A result without doubts adds no column.
+        """
         if not self.doubts:
             return table
-        of_rows = self.subjects_of(table)
-        if of_rows is None:
+        row_subjects = self.subjects_of(table)
+        if row_subjects is None:
             return table.assign(doubts=caution_text(self.doubts))
-        every = {*of_rows, *(self.subjects_of(self.table) or ())}
-        texts = {name: caution_text(holding_for(self.doubts, name, every)) for name in set(of_rows)}
-        return table.assign(doubts=[texts[name] for name in of_rows])
+        all_subjects = {*row_subjects, *(self.subjects_of(self.table) or ())}
+        texts = {
+            name: caution_text(holding_for(self.doubts, name, all_subjects))
+            for name in set(row_subjects)
+        }
+        return table.assign(doubts=[texts[name] for name in row_subjects])
 
     @property
     def notes(self) -> tuple[Notice, ...]:
@@ -92,7 +105,10 @@ class Result:
         return as_flags(self.options)
 
     def marked(self, synthetic: bool) -> Self:
-        """The result with its origin in every table, so that an export cannot lose it."""
+        """Returns the result marked as synthetic or not.
+
+        The mark is also a column of every table, so that an export cannot lose it.
+        """
         return replace(
             self,
             table=self.table.assign(synthetic=synthetic),
@@ -140,7 +156,10 @@ class Result:
 
     @staticmethod
     def _output(module: str) -> ModuleType:
-        """The one call upwards: output is loaded only when a result is shown or saved."""
+        """Imports a module of `hurex.output`, only once a result is shown or saved.
+
+        That package depends on this module, so it cannot be imported at the top.
+        """
         return importlib.import_module(f"hurex.output.{module}")
 
 
@@ -188,7 +207,7 @@ class Exportable(Result, ABC):
 
 
 def joined_tables(parts: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
-    """Tables of the same name, one under the other."""
+    """Stacks the tables that have the same name in several `parts`, each a dict of tables."""
     import pandas as pd
 
     names = dict.fromkeys(name for part in parts for name in part)

@@ -1,4 +1,12 @@
-"""Carrying a person's work over from an earlier review to a new capture."""
+"""Carrying a person's work over from an earlier review to a new capture.
+
+A capture drafts a review from a procedure and a log. Each response (one step of a run) has a
+`proposed` outcome with its `evidence`; the proposal `UNOBSERVED` means that no log can show the
+step. A person types the `outcome` and other cells, which `typed_cells()` returns, and may add rows
+(`is_added`). A text in the cell `changed` asks them to check a row again. A run is "watched" if
+they have said that every blank step went well. A decision whose row is gone is "withdrawn" to a
+sheet of its own.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +19,7 @@ from hurex.errors import DataError
 from hurex.ingest import identity
 from hurex.names import plain, printable, quote
 from hurex.notices import Notice, note
-from hurex.review.rows import Act, Overview, Response, Withdrawn
+from hurex.review.rows import Act, Cells, Overview, Response, Withdrawn
 from hurex.review.runs import Review, Run
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import UNOBSERVED
@@ -21,7 +29,10 @@ _TWICE = "the procedure now has this step too; if it is the same task, delete th
 
 
 def clashes(new: Review, old: Review) -> str:
-    """Describes the ids that stand for other runs in `new` than in `old`. Blank if none do."""
+    """Describes the ids whose run has another crew, scenario or date in `new` than in `old`.
+
+    Returns a blank if there are none.
+    """
     earlier = {run.record: run.overview for run in old.runs}
     pairs = [_identities(earlier[r.record], r.overview) for r in new.runs if r.record in earlier]
     old_runs, new_runs = (before for before, _ in pairs), (now for _, now in pairs)
@@ -74,34 +85,49 @@ def _merged_run(new: Run, old: Run) -> tuple[Run, list[Withdrawn]]:
     responses = [_carried(row, predecessors.get(row.task_id), watched) for row in new.responses]
     new_id_of = {row.task_id: task_id for task_id, row in predecessors.items()}
 
+    # A row that the person added is kept, and flagged if the procedure has gained the same step.
     new_steps = {(r.procedure, r.step) for r in new.responses if r.task_id not in predecessors}
     for row in (row for row in old.responses if row.is_added):
         is_doubled = row.step and (row.procedure, row.step) in new_steps
         responses.append(replace(row, changed=_TWICE) if is_doubled else row)
         new_id_of[row.task_id] = row.task_id
 
-    acts = {act.task_id: act for act in new.acts}
     typed_in_act = {act.task_id: act.typed_cells() for act in old.acts}
+    acts = {act.task_id: act for act in new.acts}
     for old_id, cells in typed_in_act.items():
         if cells and (task_id := new_id_of.get(old_id)) is not None:
             act = acts.get(task_id) or Act(record=new.record, task_id=task_id)
             acts[task_id] = act.with_cells(cells)
 
+    lost_rows = [row for row in old.responses if row.task_id not in new_id_of]
+    withdrawn = _withdrawn(lost_rows, typed_in_act)
+    overview = new.overview.with_cells(old.overview.typed_cells())
+    return Run(overview, tuple(responses), tuple(acts.values())), withdrawn
+
+
+def _withdrawn(lost_rows: Sequence[Response], typed_in_act: dict[str, Cells]) -> list[Withdrawn]:
+    """Keeps what a person typed for steps that the new capture lacks.
+
+    `typed_in_act` has the typed details of each unsafe act, by its old task id.
+    """
     withdrawn = []
-    for row in (row for row in old.responses if row.task_id not in new_id_of):
+    for row in lost_rows:
         if cells := typed_in_act.get(row.task_id, {}) | row.typed_cells():
             lost = Withdrawn(
                 record=row.record, task_id=row.task_id, proposed=row.proposed, evidence=row.evidence
             )
             withdrawn.append(lost.with_cells(cells))
-    overview = new.overview.with_cells(old.overview.typed_cells())
-    return Run(overview, tuple(responses), tuple(acts.values())), withdrawn
+    return withdrawn
 
 
 def with_workbook(
     in_app: Review, workbook: Review, corrected: bool = False
 ) -> tuple[Review, list[Notice]]:
-    """Merges a review that was worked on in two places. Where both decide, the workbook stands."""
+    """Merges the app's copy of a review with a workbook of it, and returns notices too.
+
+    Where both have a typed cell, the workbook's stands. `corrected` is a person's word that runs
+    with one id are the same, though their crew, scenario or date differs.
+    """
     in_workbook = {(row.record, row.task_id): row for row in workbook.responses}
     # A row that was added in the app, and that the workbook has, comes back from there.
     rows = [
@@ -115,18 +141,8 @@ def with_workbook(
     listed_already = {(row.record, row.task_id) for row in review.withdrawn}
     review.withdrawn += [r for r in in_app.withdrawn if (r.record, r.task_id) not in listed_already]
 
-    # A workbook that has no decision for a row has not checked what changed there.
-    decided = {ids for ids, row in in_workbook.items() if row.outcome}
-    unchecked = {
-        (row.record, row.task_id): row.changed
-        for row in ours.responses
-        if row.changed and (row.record, row.task_id) not in decided
-    }
-    for index, run in enumerate(review.runs):
-        flagged = [row for row in run.responses if (row.record, row.task_id) in unchecked]
-        review.runs[index] = run.with_rows(
-            *(replace(row, changed=unchecked[row.record, row.task_id]) for row in flagged)
-        )
+    decided_in_workbook = {ids for ids, row in in_workbook.items() if row.outcome}
+    _restore_flags(review, ours, decided_in_workbook)
 
     notices = _notices(review, len(review.withdrawn) - len(in_app.withdrawn))
     if cells := list(_overridden(in_app, review)):
@@ -138,6 +154,24 @@ def with_workbook(
             )
         )
     return review, notices
+
+
+def _restore_flags(review: Review, in_app: Review, decided: set[tuple[str, str]]) -> None:
+    """Puts the app's `changed` cells back into `review`, in place.
+
+    The rows that the workbook has `decided`, given by record and task id, are left alone. A
+    workbook that has no decision for a row has not checked what changed there.
+    """
+    unchecked = {
+        (row.record, row.task_id): row.changed
+        for row in in_app.responses
+        if row.changed and (row.record, row.task_id) not in decided
+    }
+    for index, run in enumerate(review.runs):
+        flagged = [row for row in run.responses if (row.record, row.task_id) in unchecked]
+        review.runs[index] = run.with_rows(
+            *(replace(row, changed=unchecked[row.record, row.task_id]) for row in flagged)
+        )
 
 
 def _overridden(before: Review, after: Review) -> Iterator[str]:
@@ -152,7 +186,10 @@ def _overridden(before: Review, after: Review) -> Iterator[str]:
 
 
 def _task(row: Response) -> tuple[str, ...]:
-    """Returns what a row's step is, whatever its number, and whatever a person has typed since."""
+    """Returns what identifies a row's step, even if it is renumbered or a person edits the row.
+
+    `captured.kind` is a checksum of its task type, its pass and its rank among identical steps.
+    """
     texts = (row.procedure, row.instruction, row.action)
     return (*(plain(printable(text)) for text in texts), row.captured.kind)
 
@@ -179,9 +216,11 @@ def _predecessors(new: Sequence[Response], old: Sequence[Response]) -> dict[str,
 
 
 def _carried(row: Response, old: Response | None, watched: bool) -> Response:
-    """Gives a new row its predecessor's typed cells, and flags it if its decision needs a check.
+    """Gives a new row the typed cells of `old`, and flags it if its decision needs a check.
 
-    A statement that the run went well was about the rows that it had then.
+    `old` is the earlier row for the same step, or None for a new step. In a `watched` run a blank
+    row would count as a success, though the reviewer spoke only of the rows that the run had then.
+    So a new or altered row is flagged there even without a decision.
     """
     passes_as_watched = watched and row.proposed in (SUCCESS, UNOBSERVED)
     if old is None:
@@ -203,7 +242,7 @@ def _carried(row: Response, old: Response | None, watched: bool) -> Response:
 
 
 def _bare_evidence(row: Response) -> str:
-    """Returns the evidence as a workbook holds it, without its files and rows."""
+    """Returns the evidence without its references to files and rows of the log, for comparing."""
     return plain(printable(without_rows(row.evidence)))
 
 
@@ -212,6 +251,7 @@ def _notices(review: Review, withdrawn: int) -> list[Notice]:
     rows = review.responses
     decisions = sum(bool(row.outcome) for row in rows)
     notices = [note("decisions_kept", "Kept {decisions:plural:decision}.", decisions=decisions)]
+    # Rows are numbered as in the sheet, whose header is row 1.
     if changed := [str(number) for number, row in enumerate(rows, 2) if row.changed]:
         notices.append(
             note(

@@ -13,7 +13,12 @@ from hurex.store.app_folder import FILES, JOBS, REVIEWS, SHARED, app_folder_of
 
 
 def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
-    """Yields the app's files that are these sources, and the backups and reports that hold them."""
+    """Yields the paths in the app's folder `root` that hold data of these sources.
+
+    A source is one file, or a set of files that are loaded together, and `digests` are the sources'
+    SHA-256. Yielded are the files themselves, the backups whose manifest names a source, the
+    folders of reports that name one, and the anonymous dump (`SHARED`) in any case.
+    """
 
     def mentions_a_digest(content: bytes) -> bool:
         return any(each.encode() in content for each in digests)
@@ -33,7 +38,10 @@ def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
 
 
 def forget(db: Path, digests: Collection[str]) -> list[Notice]:
-    """Deletes the app's copies of the sources with these SHA-256 digests, and says which went."""
+    """Deletes the app's copies of the sources with these SHA-256 digests, and says which went.
+
+    `db` is the store's file, beside which the app has its folder.
+    """
     root = app_folder_of(db)
     try:
         copies = list(dict.fromkeys(_copies(root, digests))) if digests else []

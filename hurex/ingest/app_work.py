@@ -1,4 +1,8 @@
-"""What people made in the app, as a part of a backup: one zip file within the dump."""
+"""What people made in the app, as a part of a backup: one zip file within the dump.
+
+The app's folder has a SQLite file, `DATABASE`, and the subfolders in `_PARTS`. A backup, or dump,
+is known by its manifest, which `archives.manifest_of` returns; that is empty for any other file.
+"""
 
 from __future__ import annotations
 
@@ -97,7 +101,11 @@ def unpack(path: Path, folder: Path) -> list[Path]:
 
 
 def restore(folder: Path, files: list[Path], root: Path, dry_run: bool) -> list[Notice]:
-    """Copies unpacked files from `folder` into the app's folder `root`, and overwrites none."""
+    """Copies unpacked files from `folder` into the app's folder `root`, and overwrites none.
+
+    `files` are paths within either folder. With `dry_run`, nothing is copied. The notices name the
+    files that are restored, and those of which `root` has a different version.
+    """
 
     def is_there(file: Path) -> bool:
         return _has_work(root / file) if file == Path(DATABASE) else (root / file).exists()

@@ -18,6 +18,9 @@ recognise the source's file and its runs when they are loaded again.
 Dates that 0.1 stored as text or numbers, and ids that only look the same, stay as they are. Today's
 loads can store both too, through a mapping's [types] and [constants], and rewriting them would
 change which attributes are PSFs and what the view shows.
+
+A source is one loaded file, and its fingerprint is a digest of its stored rows, after a prefix;
+today's `PREFIX` is `2:`. `Staged` is a source's rows in memory, ready to be written.
 """
 
 from __future__ import annotations
@@ -112,7 +115,10 @@ def files_read_by_old_rules(connection: Connection, mapping: Mapping) -> dict[st
 
 
 def is_old_reading_of(stored: StoredSource, new: StoredSource) -> bool:
-    """Whether `stored` is what release 0.1 made of the same file, sheet and mapping as `new`."""
+    """Whether `stored` is what release 0.1 made of the same file, sheet and mapping as `new`.
+
+    It is not, if only `new` is marked as synthetic.
+    """
     return (
         _was_read_by_old_rules(stored.fingerprint)
         and (stored.sha256, stored.sheet, stored.mapping) == (new.sha256, new.sheet, new.mapping)
@@ -121,10 +127,10 @@ def is_old_reading_of(stored: StoredSource, new: StoredSource) -> bool:
 
 
 def ids_by_old_reading(stored: StoredSource, ids: Iterable[str]) -> dict[str, str]:
-    """Each of `ids` that is a number, by the text that `stored` would have for it.
+    """Maps the text that the `stored` source would have for each numeric id to the id itself.
 
-    Release 0.1 read a workbook's cell that shows 007 as 7, and 1.10 as 1.1. For any other source
-    the result is empty.
+    Release 0.1 read a workbook's cell that shows 007 as 7, and 1.10 as 1.1, so `ids` of ["007"]
+    give {"7": "007"}. The result is empty unless `stored` is a sheet that 0.1 loaded.
     """
     if not (stored.sheet and _was_read_by_old_rules(stored.fingerprint)):
         return {}

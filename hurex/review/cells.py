@@ -1,4 +1,9 @@
-"""The cells of a review that are more than text."""
+"""The cells of a review that are more than text.
+
+A review is a workbook with a row for each step of each run. `capture` drafts it, and a person
+decides the outcomes. A pass is one time through a loop of the procedure, a cue is the signal that
+makes a step due, and a choice is a branch with several options.
+"""
 
 from __future__ import annotations
 
@@ -119,7 +124,11 @@ class Captured:
 
     @staticmethod
     def parse(text: str) -> Captured:
-        """Reads the hidden cell, whose words are separated by spaces."""
+        """Reads the hidden cell, whose words are separated by spaces.
+
+        The first word is `kind`. Each other word is one of `_FLAGS`, a part of the procedure
+        written as "prefix:name", or else a checksum.
+        """
         kind, *words = text.split() or [""]
         parts = [word.partition(":") for word in words if ":" in word]
         part_of = {prefix: name for prefix, _, name in parts}

@@ -26,7 +26,10 @@ class Setting(NamedTuple):
 
 
 def read_clock(clock: Sequence[Setting], at: float) -> Setting:
-    """Returns what the clock showed at a moment, which is given in seconds since 1970."""
+    """Returns what the clock showed at the moment `at`, in seconds since 1970.
+
+    Before its first setting, a clock stands at 0.
+    """
     last = next((each for each in reversed(clock) if each.at <= at), Setting(at, 0, False))
     return Setting(at, last.reading + (at - last.at if last.running else 0), last.running)
 

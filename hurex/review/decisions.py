@@ -3,6 +3,18 @@
 Only an observer can tell of some options, passes and cues whether they occurred. `capture` proposes
 their steps as not reached. An outcome for one such step shows that its parts occurred, which makes
 their other steps due.
+
+A row is one step of a run. `row.proposed` is the outcome that `capture` proposed from the log, and
+`row.outcome` is the reviewer's decision, or blank. Three proposals are not outcomes:
+
+- `UNOBSERVED`: the step was due, but no log can show it.
+- `NOT_REACHED`: the step was not due.
+- `UNGUIDED`: the log has an action that no step asks for.
+
+A step's "parts" are the passes of a loop, the cue, and the option of a choice (a branch) on which
+it depends; `row.captured` names them. A run is "watched" if the reviewer says that they saw it and
+that every blank step went well. A row "counts" if it is to be stored, and is "open" while it still
+needs a decision.
 """
 
 from __future__ import annotations
@@ -68,6 +80,7 @@ def statuses(overview: Overview, rows: Sequence[Response]) -> list[RowStatus]:
     conflicts = _open_choice_conflicts(overview, rows, occurred) | _logged_choice_conflicts(rows)
     unreached: set[int] = set()
     if (stop := _index_of_stop(overview, rows)) is None:
+        # This fault is the whole run's, so it is reported at the first row.
         typed = quote(overview.stopped_after)
         conflicts[0] = f"{STOPPED_AFTER} is {typed}. Give the task_id of one of its rows."
     else:
@@ -89,13 +102,16 @@ def statuses(overview: Overview, rows: Sequence[Response]) -> list[RowStatus]:
 
 
 def _counts(outcome: str) -> bool:
+    """Whether a row with this outcome is stored: it is neither blank nor one that is left out."""
     return bool(outcome) and key(outcome) not in _LEFT_OUT
 
 
 def _outcome(row: Response, proposed: str, watched: bool | None, unlogged_errors: bool) -> str:
-    """Returns the row's outcome, or what its blank stands for. That is blank if nothing does.
+    """Returns the reviewer's outcome, or the one that a blank stands for, or "" if undecided.
 
-    `unlogged_errors` is whether the reviewer has marked errors on steps that no log shows.
+    `watched` is None while the reviewer has not said whether they watched the run.
+    `unlogged_errors` is whether they have marked errors on steps that no log shows. Blank steps of
+    that kind are then not simply left out, since counting only the errors would inflate the HEP.
     """
     if proposed == UNGUIDED and find_outcome(row.outcome) == SUCCESS:
         return NO_OPPORTUNITY  # harmless, and no step asked for it
@@ -111,7 +127,11 @@ def _outcome(row: Response, proposed: str, watched: bool | None, unlogged_errors
 
 
 def _why_open(row: Response, proposed: str, outcome: str, conflict: str) -> str:
-    """Says what the reviewer must do about a row. Returns a blank if it is decided."""
+    """Says what the reviewer must do about a row. Returns a blank if it is decided.
+
+    `proposed`, `outcome` and `conflict` are as in `RowStatus`. `row.changed` is filled in if a
+    later capture has changed the row since it was reviewed.
+    """
     # A statement that the rest went well does not cover a row that has changed since.
     stale = row.changed and key(row.outcome) != key(proposed) and outcome != NOT_REACHED
     if outcome and not (conflict or stale):
@@ -141,7 +161,10 @@ def _why_open(row: Response, proposed: str, outcome: str, conflict: str) -> str:
 
 
 def _index_of_stop(overview: Overview, rows: Sequence[Response]) -> int | None:
-    """Finds the last row that the run reached. Returns None if the stop names no single row."""
+    """Returns the index of the last row that the run reached; by default the last of all.
+
+    Returns None if `overview.stopped_after` is the task id or step of no single row.
+    """
     stop = overview.stopped_after
     if not (stop and rows) or key(stop) == TO_THE_END:
         return len(rows) - 1
@@ -164,7 +187,11 @@ def _parts_that_occurred(rows: Sequence[Response]) -> set[str]:
 
 
 def _is_made_due(row: Response, occurred: set[str]) -> bool:
-    """Whether a step that was proposed as not reached is due, since all its parts occurred."""
+    """Whether a step that was proposed as not reached is due, since all its parts occurred.
+
+    `captured.required` says that the step is not optional. `captured.logged_choice` names its
+    choice if `capture` proposed the option from the log.
+    """
     captured = row.captured
     in_a_part = bool(captured.parts or captured.logged_choice)
     return captured.required and in_a_part and captured.parts <= occurred
@@ -173,7 +200,11 @@ def _is_made_due(row: Response, occurred: set[str]) -> bool:
 def _open_choice_conflicts(
     overview: Overview, rows: Sequence[Response], occurred: set[str]
 ) -> dict[int, str]:
-    """By index, the rows of choices left to the observer that have two options marked, or none."""
+    """Checks that exactly one option is marked in each choice that no log can settle.
+
+    Returns a message by the index of each row at fault. A choice with no mark is a fault only in a
+    watched run, and only if its pass is among the parts that `occurred`.
+    """
     answered = {row.captured.choice for row in rows if row.outcome}
     option_taken: dict[str, str] = {}
     conflicts = {}
@@ -192,20 +223,21 @@ def _open_choice_conflicts(
 
 
 def _logged_choice_conflicts(rows: Sequence[Response]) -> dict[int, str]:
-    """By index, the blank rows of choices in which the reviewer has overruled the log's option.
+    """Finds the choices in which the reviewer counts another option than the log showed.
 
-    There a blank no longer means what was proposed.
+    In such a choice a blank no longer means what was proposed. Returns a message by the index of
+    each of its blank rows.
     """
-    rejected, preferred = set(), set()
+    logged_option_left_out, other_option_counted = set(), set()
     for row in rows:
         if not (row.outcome and row.captured.logged_choice):
             continue
         proposed_due, counts = row.proposed != NOT_REACHED, _counts(row.outcome)
         if proposed_due and not counts:
-            rejected.add(row.captured.logged_choice)
+            logged_option_left_out.add(row.captured.logged_choice)
         elif counts and not proposed_due:
-            preferred.add(row.captured.logged_choice)
-    overruled = rejected & preferred
+            other_option_counted.add(row.captured.logged_choice)
+    overruled = logged_option_left_out & other_option_counted
     return {
         index: _OTHER_OPTION
         for index, row in enumerate(rows)

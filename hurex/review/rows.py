@@ -1,4 +1,9 @@
-"""The rows of a review. Each field is the workbook's column of the same name."""
+"""The rows of a review. Each field is the workbook's column of the same name.
+
+`capture` drafts the rows from a procedure and a log, and proposes outcomes; a person then decides
+them. The hidden cell `captured` has a checksum of each cell that `capture` wrote, which tells those
+from typed cells. The proposal `UNGUIDED` marks an action that no step asks for.
+"""
 
 from __future__ import annotations
 
@@ -62,7 +67,11 @@ class Row:
 
     @classmethod
     def _parsed(cls, cells: Mapping[str, str], attributes: Mapping[str, str]) -> dict[str, Any]:
-        """Turns cells into the values of fields. Those of no field are added to `attributes`."""
+        """Turns cells into the values of fields, by the fields' names.
+
+        A cell whose column is no field is added to a copy of `attributes`, the row's further cells
+        so far.
+        """
         further = dict(attributes)
         fields: dict[str, Any] = {"attributes": further}
         for column, text in cells.items():
@@ -85,7 +94,11 @@ class Row:
         return bool(getattr(self, optional_column))
 
     def as_captured(self, notes: Captured = NOT_CAPTURED, kind: str = "") -> Self:
-        """Returns a copy whose hidden cell has `notes`, and says that `capture` wrote each cell."""
+        """Returns a copy whose hidden cell says that `capture` wrote each of the row's cells.
+
+        `notes` has the other contents of the hidden cell. `kind` is a text that identifies the
+        step, by which a later capture finds the row again; its checksum is kept.
+        """
         checksums = [
             checksum(column, text)
             for column, text in self.cells().items()
@@ -103,7 +116,7 @@ class Row:
             if text and column not in (*_NEVER_TYPED, CAPTURED, "changed")
             if not self.captured.wrote(column, text)
         }
-        # To empty this cell is to say that it is not known.
+        # A person who clears the answer that `capture` gave says that recovery is not known.
         was_answered = any(self.captured.wrote("recovered", word) for word in ("yes", "no"))
         if was_answered and not cells.get("recovered"):
             typed["recovered"] = ""
@@ -200,7 +213,11 @@ class Response(Row):
         return replace(self, proposed="", evidence="", captured=NOT_CAPTURED)
 
     def choices(self, taxonomy: Taxonomy) -> list[str]:
-        """Lists the outcomes that a load would accept for this row, and the one that it has."""
+        """Lists the outcomes that a load would accept for this row, and the one that it has.
+
+        These are the outcomes of its task type, or all if that is unknown. Any step may also have a
+        timing error, if the taxonomy has that error mode at all.
+        """
         task_type = taxonomy.find(self.task_type)
         outcomes = list(task_type.outcomes if task_type else OUTCOMES)
         if self.proposed != UNGUIDED and any(TIMING in t.error_modes for t in taxonomy.task_types):

@@ -1,4 +1,11 @@
-"""A review: the runs under review, each with its rows."""
+"""A review: the runs under review, each with its rows.
+
+Each response (one step of a run) has the outcome that `capture` `proposed`, and the `outcome` that
+the reviewer decided, which may be blank. The proposal `UNOBSERVED` means that no log can show the
+step. `overview.watched` is the reviewer's answer to whether they saw the run and every blank step
+went well; it is false while unanswered. A response's `RowStatus` says whether it `counts` (would be
+stored), is `open` (still needs a decision), or is `unreached` (comes after the run stopped).
+"""
 
 from __future__ import annotations
 
@@ -53,7 +60,10 @@ class Run:
         return self.act(row.task_id) if isinstance(row, Act) else self.overview
 
     def marked_at(self, row: Response) -> float | None:
-        """Returns when a step was done, or for an omission when an observer noticed it."""
+        """Returns when a step was done, or for an omission when an observer noticed it.
+
+        The time is in seconds from the run's start, or None if none was recorded.
+        """
         return (self.act(row.task_id).time if row.outcome == EOO else row.elapsed).seconds
 
     @property
@@ -90,7 +100,11 @@ class Run:
 
     @cached_property
     def deviations(self) -> list[tuple[Response, RowStatus]]:
-        """The rows that need a decision of their own, and those where the reviewer saw an error."""
+        """The rows that need a decision of their own, and those where the reviewer saw an error.
+
+        A row needs its own decision if `capture` proposed a departure from the procedure, or if a
+        later capture has `changed` it.
+        """
         expected = (SUCCESS, UNOBSERVED, NOT_REACHED)
         return [
             (row, status)
@@ -110,7 +124,11 @@ class Run:
 
     @property
     def unmarked(self) -> int:
-        """The number of other open rows, with the blanks whose meaning is not yet stated."""
+        """The number of rows, other than the `undecided` deviations, that wait for the reviewer.
+
+        A row waits if it is open, or if it is a blank step that no log shows and the reviewer has
+        not yet said whether they watched the run.
+        """
 
         def waits(row: Response, status: RowStatus) -> bool:
             blank = row.proposed == UNOBSERVED and not row.outcome and not status.unreached
@@ -120,7 +138,11 @@ class Run:
 
     @property
     def may_have_stopped(self) -> bool:
-        """Whether this is a checklist whose successes were ticked off, but not to its last step."""
+        """Whether the reviewer must still say how far the run got.
+
+        That is so if a run has no log, and the reviewer marked successes but left the last step
+        blank: the blanks at the end may then be steps that were never reached.
+        """
         due = self.counted
         if self.overview.stopped_after or not due or due[-1].outcome:
             return False
@@ -199,10 +221,11 @@ class Review:
         rows = []
         for row in (row for run in self.runs for row in run.rows):
             cells = {column: plain(printable(text)) for column, text in row.cells().items()}
-            rows.append([row.sheet, sorted(cell for cell in cells.items() if cell[1])])
+            filled = [(column, text) for column, text in cells.items() if text]
+            rows.append([row.sheet, sorted(filled)])
         return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
     def renamed(self, prefix: str) -> Review:
-        """Returns a copy with this before each run's id."""
+        """Returns a copy in which each run's id begins with `prefix`."""
         rows = (replace(row, record=plain(prefix + row.record)) for row in self.rows())
         return Review.from_rows(rows)

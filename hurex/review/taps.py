@@ -2,6 +2,10 @@
 
 Nothing here reads a clock or a database, or changes its arguments. Undo and corrections are further
 taps. Saved taps are replayed by later releases too, so the meaning of a kind must not change.
+
+A tap is one press of a button on the observer's checklist. A step has two rows: a `Response` with
+its outcome, and an `Act` with the details of any error. A pass is one time through a loop of the
+procedure, and a cue is the signal that makes a step due. Times are seconds on the run's clock.
 """
 
 from __future__ import annotations
@@ -84,6 +88,7 @@ class StepFlow(NamedTuple):
     """A name for its loop that no other procedure's has. Blank outside loops."""
     cue: str = ""
     continuous: bool = False
+    """The step has no fixed place in the order of the steps."""
 
 
 @dataclass(frozen=True)
@@ -167,7 +172,7 @@ def after_tap(setup: Setup, state: LiveState, tap: Tap) -> tuple[LiveState, Repl
     changes = [change for change in changes if change.before != change.after]
     new = effect.state or state
     new = replace(new, run=new.run.with_rows(*(change.after for change in changes)))
-    if effect.label:
+    if effect.label:  # only a tap with a label can be undone
         undoable = Undoable(effect.label, tuple(changes), state.clock, state.passes)
         new = replace(new, undoable=(*state.undoable, undoable))
         new = _reopened(new, goes_on=tap.kind == Kind.START)
@@ -189,7 +194,8 @@ def marked(row: Response, act: Act, outcome: str, time: float | None) -> tuple[R
 def with_begun_passes(setup: Setup, run: Run, passes: Mapping[str, int]) -> Run:
     """Flags the rows of each further pass that has begun, which makes them due though blank.
 
-    Otherwise an observer who taps only errors would count only the passes that had one.
+    Otherwise an observer who taps only errors would count only the passes that had one. `passes`
+    has the number of passes begun, by loop. The flag is in a row's hidden cell, `captured`.
     """
     responses = []
     for row in run.responses:
@@ -218,7 +224,8 @@ class _Tapping:
     def __init__(self, setup: Setup, state: LiveState, tap: Tap) -> None:
         self.setup, self.state, self.tap, self.run = setup, state, tap, state.run
         self.now = read_clock(state.clock, tap.at)
-        # During a freeze, observers catch up on what happened earlier.
+        # While the simulator is frozen, observers catch up on what happened earlier. So a tap
+        # gets no time unless the clock is running.
         self.time = self.now.reading if self.now.running else None
 
     def _rows(self) -> tuple[Response, Act]:
@@ -228,9 +235,11 @@ class _Tapping:
         return row, self.run.act(row.task_id)
 
     def _typed_time(self) -> float | None:
+        """Reads the tap's value as seconds. Returns None if it is blank."""
         return typed_time(self.tap.value) if self.tap.value else None
 
     def _set_clock(self, label: str, reading: float, running: bool) -> _Effect:
+        """Sets the clock to `reading` seconds, running or not. `label` is for the Undo button."""
         if (reading, running) == (self.now.reading, self.now.running):
             return _Effect()
         settings = (*self.state.clock, Setting(self.tap.at, reading, running))
@@ -257,8 +266,9 @@ class _Tapping:
         if outcome == row.outcome:
             return _Effect()
         # A correction of what was done does not change when it was done.
-        recovered = is_error(outcome) and act.put_right_at.seconds is not None
-        if recovered or (row.outcome not in NOT_DONE and outcome not in NOT_DONE):
+        is_recovered_error = is_error(outcome) and act.put_right_at.seconds is not None
+        done_before_and_after = row.outcome not in NOT_DONE and outcome not in NOT_DONE
+        if is_recovered_error or done_before_and_after:
             time = self.run.marked_at(row)
         remark = ""
         if row.erred and outcome == SUCCESS:
@@ -309,6 +319,7 @@ class _Tapping:
         return (flow.cue, flow.loop, row.loop_pass) if flow and flow.cue else None
 
     def _cue_at(self, time: float | None) -> _Effect:
+        """Sets the cue's time in every row that shares the tapped step's cue. None clears it."""
         tapped, _ = self._rows()
         if not (occurrence := self._cue_occurrence(tapped)):
             raise UsageError("Not saved: this step has no cue.")
@@ -339,7 +350,7 @@ class _Tapping:
         present = {row.task_id for row in self.run.responses}
         passes_so_far = self.run.most_passes
         new_rows_after: dict[str, list[Response]] = {}
-        previous = ""
+        previous = ""  # the task id of the existing row to follow; blank for the very top
         for blank in self.setup.blank_rows(passes):
             if blank.task_id in present:
                 previous = blank.task_id
@@ -378,7 +389,10 @@ class _Tapping:
         return ""
 
     def unplanned(self) -> _Effect:
-        """Adds an error of commission that belongs to no step."""
+        """Adds an error of commission that belongs to no step.
+
+        Its task type is `HUREX.unguided`, the taxonomy's type for actions without an instruction.
+        """
         task_id = f"unplanned {len(self.state.unplanned) + 1} ({self.setup.observer})"
         row = Response(
             record=self.run.record,
@@ -395,6 +409,7 @@ class _Tapping:
         )
 
     def _finish(self, label: str, overview: Overview) -> _Effect:
+        """Pauses the clock, and saves `overview` with the clock's reading as the run's length."""
         overview = replace(overview, watched_for=Time.in_tenths(self.now.reading or None))
         return _Effect(label, [overview], state=self.pause().state)
 
@@ -409,7 +424,7 @@ class _Tapping:
         return self._finish("stop", replace(self.run.overview, stopped_after=last))
 
     def edit(self) -> _Effect:
-        """Changes some cells of one row, or adds the row."""
+        """Changes some cells of one row, or adds the row. The tap's value names the sheet."""
         task_id = self.tap.task_id
         row: Row = self.run.overview
         if self.tap.value == Response.sheet:
@@ -445,14 +460,16 @@ def _name(row: Response) -> str:
 
 
 def _check_order(erred_at: float | None, put_right_at: float | None) -> None:
+    """Refuses a recovery that comes before its error, if both times are known."""
     if erred_at is not None and put_right_at is not None and round(put_right_at) < round(erred_at):
         raise UsageError("Not saved: the error would be put right before it was made.")
 
 
 def _reopened(state: LiveState, goes_on: bool = False) -> LiveState:
-    """Withdraws what the observer said of the blank steps, which was about the run as it stood.
+    """Clears the answer `watched`, by which the observer said that the blank steps went well.
 
-    If the run `goes_on` after all, it has not stopped or ended either.
+    That answer was about the run before the latest change. If the run `goes_on`, because its clock
+    was started again, its last step and its length are cleared too.
     """
     overview = state.run.overview
     if not (overview.watched or goes_on):
@@ -486,7 +503,10 @@ def _undo(setup: Setup, state: LiveState) -> tuple[LiveState, Reply]:
 
 
 def _restored(current: Row, before: Row, after: Row) -> Row:
-    """Puts a row's fields back as before a tap. One that has changed again since stays as it is."""
+    """Returns the `current` row without the change from `before` to `after` that a tap made.
+
+    A field that has changed again since that tap stays as it is.
+    """
     untouched = [
         each.name
         for each in fields(current)

@@ -1,4 +1,9 @@
-"""The times that the store keeps for a row, given the outcome that was decided."""
+"""The times that the store keeps for a row, given the outcome that was decided.
+
+`capture` fills in a row's `elapsed` from the log, for the outcome that it proposes. The reviewer
+may decide on another outcome, or type a time. `row.captured.wrote(column, text)` says whether a
+text is `capture`'s own. `overview.watched_for` is the run's length by its observer's clock.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +19,26 @@ class StoredTimes(NamedTuple):
     """All are in seconds, and all but `since_cue` count from the run's start."""
 
     elapsed: float | None
-    """When the step was finished. For an omission that stood, how long the run was watched."""
+    """When the step was finished. For an unrecovered omission, how long the run was watched."""
     since_cue: float | None
+    """From the step's cue, the signal that made it due, to `elapsed`."""
     due_by: float | None
+    """The step's deadline."""
     watched_for: float | None
+    """How long the run lasted."""
     put_right_at: float | None
+    """When the crew recovered from the error."""
 
 
 def stored_times(
     overview: Overview, row: Response, act: Act, outcome: str, last_time: float | None
 ) -> StoredTimes:
-    """Works out one row's times. `last_time` is the latest `elapsed` of its run."""
+    """Works out the times to store for one step, whose decided outcome is `outcome`.
+
+    `act` has the details of any error. `last_time` is the latest `elapsed` of the run. A step with
+    a recovered error is finished when it is recovered. An unrecovered omission is never finished,
+    so it gets the run's length.
+    """
     omitted = find_outcome(outcome) == EOO
     recovered = bool(act.recovered.value) and is_error(outcome)
     put_right_at = act.put_right_at.seconds if recovered else None
@@ -39,6 +53,7 @@ def stored_times(
         elapsed = None  # it is the time of the mistake, and not of the recovery
 
     cue, limit = row.cue_time.seconds, row.within.seconds
+    # The time limit counts from the cue if the step has one, and else from the run's start.
     start = cue if row.on_cue else 0.0
     return StoredTimes(
         elapsed=elapsed,
@@ -50,7 +65,10 @@ def stored_times(
 
 
 def is_elapsed_captured(row: Response) -> bool:
-    """Whether `capture` wrote the row's time. Without the hidden cell, any proposal's time is."""
+    """Whether `capture`, and not a person, wrote the row's `elapsed`.
+
+    If the row lacks the hidden cell `captured`, that is assumed whenever it has a proposal.
+    """
     if not row.captured:
         return bool(row.proposed)
     return row.captured.wrote("elapsed", row.elapsed.text)
@@ -61,8 +79,10 @@ def _elapsed_for_outcome(
 ) -> float | None:
     """Returns the row's `elapsed`, unless `capture` wrote it for a proposal that was overruled.
 
-    An omission has the time watched, and any other outcome the time of its act. So a captured time
-    does not hold where the reviewer has made one of the other.
+    For an omission, `capture` writes how long the run was watched; for anything else, the time of
+    the action. So a step that the reviewer turns into an omission gets `last_time`, the run's
+    latest time, and a proposed omission that was in fact done gets None. A step that was finished
+    after its logged mistake gets None too, since the log does not say when.
     """
     if not is_elapsed_captured(row):
         return row.elapsed.seconds

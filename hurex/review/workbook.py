@@ -1,4 +1,9 @@
-"""A review as sheets of text: the HuREX templates, with further columns."""
+"""A review as sheets of text: the HuREX templates, with further columns.
+
+The templates are the sheets overview (a row for each run), response (for each step) and ua (for
+each unsafe act). A fourth sheet, withdrawn, keeps decisions whose rows a later capture has lost.
+`CAPTURED` is the hidden column of each sheet.
+"""
 
 from __future__ import annotations
 

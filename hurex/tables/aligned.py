@@ -16,9 +16,11 @@ Splitter = Callable[[str], grid.Row]
 
 
 def find_splitter(lines: list[str], options: ReadOptions, names_to_beat: int) -> Splitter | None:
-    """A function that splits lines at spaces, if that finds a header among these first lines.
+    """Returns a function that splits a line at spaces, or None if no header is found so.
 
-    The header must have more of the expected names than `names_to_beat`, which a delimiter found.
+    Each of the file's first `lines` is tried as the header, split at each kind of gap. The best
+    must have at least two of the expected column names, and more than `names_to_beat`, the number
+    found by splitting at a delimiter.
     """
     lines = [line.rstrip() for line in lines[options.skip_rows :]]
     trials = list(itertools.product(_GAPS, lines))

@@ -126,6 +126,7 @@ def read_dates(texts: Sequence[str], order: str | None = None, typed: bool = Fal
         typed and needing_order and all(len(set(each.values())) == 1 for each in needing_order)
     )
     for index, by_order in readings.items():
+        # No dates: no order fits the whole column. Several: the fitting orders disagree here.
         quoted, evident = quote(texts[index]), by_order.get(_EVIDENT)
         dates = {evident} if evident else {by_order.get(each) for each in orders}
         if evident and may_be_swapped and evident.day <= 12 and evident.day != evident.month:
@@ -143,13 +144,16 @@ def read_dates(texts: Sequence[str], order: str | None = None, typed: bool = Fal
                 "Write them as 2025-03-24."
             )
         else:
-            choices = [
-                Message("{date} with {option.dates:{order}}", date=by_order[each], order=each)
-                for each in orders
-            ]
-            result.unclear[index] = Message(
-                "{text} is ambiguous: {choices}. Say which.",
-                text=quoted,
-                choices=joined(choices, ", "),
-            )
+            result.unclear[index] = _ambiguous(quoted, {each: by_order[each] for each in orders})
     return result
+
+
+def _ambiguous(quoted: str, date_by_order: dict[str, dt.date]) -> Message:
+    """Asks the user to choose between the dates that a text gives in different orders."""
+    choices = [
+        Message("{date} with {option.dates:{order}}", date=date, order=order)
+        for order, date in date_by_order.items()
+    ]
+    return Message(
+        "{text} is ambiguous: {choices}. Say which.", text=quoted, choices=joined(choices, ", ")
+    )

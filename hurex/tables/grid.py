@@ -1,4 +1,9 @@
-"""From rows of cells to a table: find the header, and drop only what holds nothing."""
+"""From rows of cells to a table: find the header, and drop only what holds nothing.
+
+`options.expected` holds the column names that the caller looks for, as `key` gives them: without
+case or punctuation. A `Place` names the file and the sheet. A `Column` has its distinct texts in
+`values` (as a list, `texts`), and for each row the index of its text in `codes`.
+"""
 
 from __future__ import annotations
 
@@ -45,10 +50,12 @@ def find_header(head: list[Row], options: ReadOptions) -> int | None:
     It is the first row with the most expected names, or else the first that is nearly full.
     """
     rows = head[options.skip_rows :]
-    filled = [len([*filter(str.strip, set(row))]) for row in rows]
-    if not any(filled):
+    distinct_cells = [len([*filter(str.strip, set(row))]) for row in rows]
+    if not any(distinct_cells):
         return None
-    first_full = next(index for index, count in enumerate(filled) if count >= 0.6 * max(filled))
+    first_full = next(
+        index for index, count in enumerate(distinct_cells) if count >= 0.6 * max(distinct_cells)
+    )
     scores = count_expected(rows, options.expected)
     best = scores.index(max(scores))
     # A lone expected word in a data row is no header.
@@ -74,7 +81,11 @@ class Header(NamedTuple):
 
 
 def header_at(head: list[Row], index: int, options: ReadOptions) -> Header:
-    """The header in the row at `index`, joined to the row below or above if it has two."""
+    """Returns the header at row `index` of a file's first rows, `head`.
+
+    The row below or above is joined to it if the two look like one header, and give at least as
+    many expected names.
+    """
     for upper in (index, index - 1):
         if not options.skip_rows <= upper < len(head) - 1:
             continue
@@ -115,7 +126,11 @@ def _join_header_rows(upper: Row, lower: Row, expected: frozenset[str]) -> Row |
 
 
 def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table | None:
-    """The table in these rows of cells, below its header. None if every cell is blank."""
+    """The table in these rows of cells, below its header. None if every cell is blank.
+
+    With `options.ragged`, all rows are data, under a spreadsheet's letters. With `options.header`,
+    the file has no header, and those are the names. Otherwise the header is searched for.
+    """
     rows = iter(rows)
     if options.ragged:
         all_rows = list(rows)
@@ -176,9 +191,10 @@ def check_width(columns: int, place: Place) -> None:
 def _rectangular_rows(
     rows: Iterable[Row], header: Row, first_row: int, place: Place, problems: list[Problem]
 ) -> Iterator[Row]:
-    """Yields the rows at the header's length.
+    """Yields the rows at the header's length. They are numbered from `first_row`.
 
-    A ragged row is added to `problems`, and is blanked to keep the numbering.
+    A row that lacks a named column, or has a value beyond the header, is added to `problems`, and
+    is blanked to keep the numbering.
     """
     size, named_width = len(header), width(header)
     overlong: list[tuple[int, int]] = []
@@ -299,13 +315,15 @@ def _normalize_unicode(values: pa.Array) -> pa.Array:
 def _swallowed_rows(column: Column, column_count: int) -> Iterator[Problem]:
     """Finds cells in which a stray quote has swallowed the following rows. No parser can object.
 
-    The sign is that the cell's second line is a whole row; or that its first line would complete
-    the row, and the second begin another. In prose, a space follows each delimiter.
+    The sign is that the cell's second line is a whole row of `column_count` cells; or that its
+    first line would complete the row, and the second begin another. A line in which a space follows
+    each delimiter is taken for prose.
     """
     delimiter, columns_before = column.place.delimiter, column.place.position
     if not delimiter or column_count < 2 or not column.may_hold("\r\n"):
         return
-    for code in pc.indices_nonzero(pc.match_substring_regex(column.values, r"[\r\n]")).to_pylist():
+    has_line_break = pc.match_substring_regex(column.values, r"[\r\n]")
+    for code in pc.indices_nonzero(has_line_break).to_pylist():
         first, second, *_ = re.split(r"[\r\n]+", column.values[code].as_py())
         is_prose = second.count(delimiter) == second.count(f"{delimiter} ")
         is_whole_row = second.count(delimiter) >= column_count - 1 and not is_prose

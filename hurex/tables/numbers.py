@@ -1,4 +1,9 @@
-"""Reading numbers from a column's distinct texts, as people type them."""
+"""Reading numbers from a column's distinct texts, as people type them.
+
+A text's "code" is its index among those texts. A column's `place` says whether its file is `typed`
+(has real numbers, as a workbook does), and whether it is delimited by `semicolons`, as is usual
+where the decimal mark is a comma.
+"""
 
 from __future__ import annotations
 
@@ -108,9 +113,12 @@ def read_numbers(column: Column, decimal: str | None = None, whole: bool = False
 def _infer_decimal_mark(
     text: str, by_mark: dict[str, float], marks_in_use: set[str], place: Place, whole: bool
 ) -> str | None:
-    """The decimal mark for a text such as 2,291, if anything decides it.
+    """The decimal mark for a text such as 2,291, or None if nothing decides it.
 
-    `by_mark` has its value with each mark. `marks_in_use` are those of the column's clear numbers.
+    `by_mark` has its value with each mark. If the column's unambiguous numbers all use one mark
+    (`marks_in_use`), that decides. Otherwise, if `whole` numbers are expected, the text's mark may
+    group thousands, and the other is then the decimal mark. If they are not, a point is decimal
+    unless the file or the column suggests decimal commas.
     """
     if len(marks_in_use) == 1:
         return next(iter(marks_in_use))

@@ -116,7 +116,10 @@ class Column:
         return self.texts.index("") if "" in self.texts else -1
 
     def may_hold(self, letters: str) -> bool:
-        """False only if no value has any of these letters. It spares a small column a search."""
+        """A quick test of whether any value may have one of these letters.
+
+        A column with few values is searched. For a larger one the answer is always True.
+        """
         return len(self.values) > _FEW or not set(letters).isdisjoint("".join(self.texts))
 
     def text(self, index: int) -> str:
@@ -136,16 +139,19 @@ class Column:
         if isinstance(texts, list) and len(texts) <= _FEW and texts == self.texts:
             return self
         merged = pc.utf8_trim_whitespace(pa.array(texts, pa.string())).dictionary_encode()
-        renumbered = merged.indices.to_numpy().astype(np.min_scalar_type(-len(texts) - 1))
-        return replace(self, codes=renumbered[self.codes], values=merged.dictionary)
+        smallest_signed_type = np.min_scalar_type(-len(texts) - 1)
+        new_code_of = merged.indices.to_numpy().astype(smallest_signed_type)  # by old code
+        return replace(self, codes=new_code_of[self.codes], values=merged.dictionary)
 
     def take(self, index: np.ndarray) -> Column:
         """The column with only the rows at these indices. An index of -1 gives a blank."""
+        # A blank row is appended, which is the one that an index of -1 selects.
         values = pa.concat_arrays([self.values, pa.array([""])])
         codes = np.append(self.codes, len(self.values))[index]
         used = np.bincount(codes, minlength=len(values)) > 0
         rows = np.append(self.rows, 0)[index]
-        taken = replace(self, codes=(np.cumsum(used) - 1)[codes], rows=rows)
+        new_code_of = np.cumsum(used) - 1  # by old code, once the unused values are dropped
+        taken = replace(self, codes=new_code_of[codes], rows=rows)
         return taken.recoded(values.filter(pa.array(used)))
 
     def arrow(self) -> pa.DictionaryArray:

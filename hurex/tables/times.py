@@ -1,4 +1,9 @@
-"""Reading times (seconds, clock times and timestamps) and durations."""
+"""Reading times (seconds, clock times and timestamps) and durations.
+
+A column's distinct texts are read once each. A text's "code" is its index among those. `decimal`
+(the decimal mark), `dates` (an order such as "dmy") and `clock` are None unless the user has given
+them.
+"""
 
 from __future__ import annotations
 
@@ -112,12 +117,17 @@ def _read_clocks(
     dates: str | None,
     clock: str | None,
 ) -> None:
-    """Fills in `result` at these `codes`, whose texts have the `parts` of `_CLOCK_PATTERN`."""
+    """Fills in `result` at these `codes`, whose texts have the `parts` of `_CLOCK_PATTERN`.
+
+    The parts "first", "second" and "third" are the numbers between the colons, and "half" is the a
+    or p of AM or PM. "hours" and "minutes" are those of the time zone.
+    """
 
     def has_part(name: str) -> np.ndarray:
         return np.asarray(pc.not_equal(parts.field(name), "").to_numpy(zero_copy_only=False))
 
     def number(name: str, prefix: str = "0") -> np.ndarray:
+        """One part of each text as a number. The prefix makes a missing part 0."""
         digits = pc.binary_join_element_wise(prefix, parts.field(name), "")
         return np.asarray(digits.cast(pa.float64()).to_numpy())
 
@@ -128,34 +138,50 @@ def _read_clocks(
     seconds = 3600 * hours + 60 * number("second") + number("third")
     has_two_parts = ~(has_part("third") | has_date | has_am_pm)
     if has_two_parts.any() and not clock:
-        clock = "m:ss" if (has_two_parts & ((hours > 24) | has_part("fraction"))).any() else "h:mm"
-        other = "h:mm" if clock == "m:ss" else "m:ss"
-        result.notices.append(
-            note(
-                "clock_guessed",
-                'times of two parts are read as {clock}. If not, put clock = "{other}" in a '
-                "mapping.",
-                clock=clock,
-                other=other,
-            )
-        )
+        cannot_be_hours = has_two_parts & ((hours > 24) | has_part("fraction"))
+        clock = "m:ss" if cannot_be_hours.any() else "h:mm"
+        result.notices.append(_clock_guessed(clock))
     result.clock = clock
     if clock == "m:ss":
         seconds[has_two_parts] /= 60
     seconds += number("fraction", "0.")
-    days = parts.field("day").dictionary_encode()
+    midnights, day_faults = _read_days(parts.field("day"), codes, dates)
+    result.faults |= day_faults
+    result.seconds[codes] = seconds + midnights
+    result.kind[codes] = np.where(has_date, STAMP, CLOCK)
+    is_west = pc.equal(parts.field("sign"), "-").to_numpy(zero_copy_only=False)
+    zone = (3600 * number("hours") + 60 * number("minutes")) * np.where(is_west, -1, 1)
+    result.zone[codes] = np.where(has_part("zone"), zone, np.nan)
+
+
+def _clock_guessed(clock: str) -> Notice:
+    """Tells the user which of `CLOCKS` was assumed, and how to choose the other."""
+    return note(
+        "clock_guessed",
+        'times of two parts are read as {clock}. If not, put clock = "{other}" in a mapping.',
+        clock=clock,
+        other="h:mm" if clock == "m:ss" else "m:ss",
+    )
+
+
+def _read_days(
+    day_texts: pa.Array, codes: np.ndarray, dates: str | None
+) -> tuple[np.ndarray, dict[int, str]]:
+    """Reads the date parts of the texts with these `codes`. Both have shape (texts,).
+
+    Returns each date's midnight in seconds since 1970, which is 0 where there is no readable date,
+    and a message by the code of each text whose date is at fault.
+    """
+    days = day_texts.dictionary_encode()
     parsed_days, day_codes = read_dates(days.dictionary.to_pylist(), dates), days.indices.to_numpy()
     midnights = [
         _midnight(parsed_days.values.get(day_code, _EPOCH))
         for day_code in range(len(days.dictionary))
     ]
+    faults: dict[int, str] = {}
     for day_code, message in parsed_days.faults.items():
-        result.faults |= dict.fromkeys(codes[day_codes == day_code].tolist(), message)
-    result.seconds[codes] = seconds + np.take(midnights, day_codes)
-    result.kind[codes] = np.where(has_date, STAMP, CLOCK)
-    is_west = pc.equal(parts.field("sign"), "-").to_numpy(zero_copy_only=False)
-    zone = (3600 * number("hours") + 60 * number("minutes")) * np.where(is_west, -1, 1)
-    result.zone[codes] = np.where(has_part("zone"), zone, np.nan)
+        faults |= dict.fromkeys(codes[day_codes == day_code].tolist(), message)
+    return np.take(midnights, day_codes), faults
 
 
 def _read_numbers_and_dates(
@@ -174,6 +200,7 @@ def _read_numbers_and_dates(
         for index, value in numbers.values.items():
             result.seconds[codes[index]], result.kind[codes[index]] = value, SECONDS
         result.faults |= {int(codes[index]): text for index, text in numbers.unclear.items()}
+        # `words` are the texts that are no number. A date counts only among timestamps.
         word_codes = [int(codes[index]) for index in numbers.words]
         days = read_dates([column.texts[code] for code in word_codes], dates).values
         for index, code in enumerate(word_codes):
@@ -187,7 +214,11 @@ def _read_numbers_and_dates(
 
 
 def _convert_bare_numbers(result: Times, unit: str | None) -> None:
-    """Turns the bare numbers into seconds; or into timestamps, if they count from 1900 or 1970."""
+    """Converts the bare numbers in `result` from `unit` to seconds, in place.
+
+    A very large number is a timestamp: a Unix time, or with `DAYS` a spreadsheet's date. A smaller
+    number of days is a spreadsheet's time of day.
+    """
     bare = result.kind == SECONDS
     result.seconds[bare] *= TIME_UNITS[unit or "s"]
     if unit == DAYS:
@@ -234,7 +265,10 @@ def read_duration(text: str) -> float:
 
 
 def hours_for_minutes(text: str) -> Notice | None:
-    """A note on a duration that may have been typed into a spreadsheet as minutes."""
+    """Warns of a duration such as 5:30:00, which a spreadsheet makes of a typed 5:30.
+
+    Returns None for any other text.
+    """
     if re.fullmatch(r"0*[1-9]\d*:\d\d:00", text):
         return note(
             "hours_for_minutes",

@@ -1,4 +1,7 @@
-"""Turning columns into rows, as a mapping's `[unpivot]` asks."""
+"""Turning columns into rows, as a mapping's `[unpivot]` asks.
+
+A `Column` has its distinct texts in `values`, and for each row the index of its text in `codes`.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,11 @@ class Unpivot:
         return cls(tuple(map(str, settings["columns"])), *names, settings.get("skip_blanks", False))
 
     def apply(self, table: Table) -> Table:
-        """The table with each row repeated for each of the columns. Rows keep their numbers."""
+        """Returns the table in long form, with a row for each cell of the chosen columns.
+
+        Rows keep their numbers in the file. A column of totals is left out unless it is chosen by
+        its exact name. A blank cell is a problem, or with `skip_blanks` is left out.
+        """
         selected = self.matching_columns(table)
         totals = [
             c for c in table.columns if TOTAL.fullmatch(c.name) and c.name not in self.columns
@@ -58,9 +65,17 @@ class Unpivot:
         if not selected:
             raise DataError("The mapping does not fit the file.", table.problems)
         others = [column for column in table.columns if column not in (*selected, *totals)]
-        long = replace(table, columns=others).take(np.arange(len(table)).repeat(len(selected)))
+        repeated_rows = np.arange(len(table)).repeat(len(selected))
+        long = replace(table, columns=others).take(repeated_rows)
         headers, values = self._stack(selected, long.rows)
         long = replace(long, columns=[*long.columns, headers, values])
+        return self._with_blanks_handled(long, values, selected)
+
+    def _with_blanks_handled(self, long: Table, values: Column, selected: list[Column]) -> Table:
+        """Drops the long table's rows whose `values` are blank, or else reports each as a problem.
+
+        `selected` are the original columns, at whose cells the problems point.
+        """
         if not values.blank.any():
             return long
         if self.skip_blanks:
@@ -79,7 +94,10 @@ class Unpivot:
         return long
 
     def _stack(self, columns: list[Column], rows: np.ndarray) -> tuple[Column, Column]:
-        """One column of these columns' headers and one of their cells, taken row by row."""
+        """Makes the long table's two new columns: the headers and the cells of these `columns`.
+
+        The cells are taken row by row. `rows` has the number in the file of each long row.
+        """
         names = [column.name for column in columns]
         place = replace(columns[0].place, header=listed(names, 3), merged=())
         name_codes = np.tile(np.arange(len(columns)), len(columns[0].codes))
