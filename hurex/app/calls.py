@@ -14,7 +14,7 @@ from hurex.warehouse.api import Warehouse
 
 @dataclass(frozen=True)
 class Call:
-    """It can be sent to a job's process."""
+    """A library function with the request to give it. It can be pickled, for a job's process."""
 
     request: Request
     function: Callable[..., Result]
@@ -22,7 +22,7 @@ class Call:
     db: Path | None = None
 
     def run(self, progress: Progress = no_progress) -> Result:
-        """The call's result."""
+        """Calls the function with the request's options, and returns its result."""
         store = [Warehouse(self.db, progress)] if self.db else []
         return self.request.passed_to(self.function, *store)
 

@@ -21,8 +21,9 @@ class Edits(NamedTuple):
 def edits(sent: dict[str, str], saved: dict[str, str], pressed: str = "") -> Edits:
     """Sorts the form's changed fields into those to save and those in conflict.
 
-    `sent` and `saved` have the values of all fields that the form may have. `pressed` names a
-    button, which asks for its value even if the page showed that already.
+    `sent` has the form's value for each field that it may have, and `saved` the value now in the
+    database. A field is in conflict if its saved value is neither one that this page has seen nor
+    the one sent. `pressed` names a button, which asks for its value even if the page showed it.
     """
     result = Edits({}, {})
     for name, value in sent.items():

@@ -62,7 +62,11 @@ def excerpts(problems: list[Problem], tables: list[Table]) -> tuple[list[Excerpt
 
 
 def _excerpt(table: Table, index_of: dict[int, int], problems: list[Problem]) -> Excerpt:
-    """`index_of` has each row's index in the table, by its number in the file."""
+    """Lays out the rows of a table that have these problems, with the faulty cells flagged.
+
+    `index_of` has each row's index in the table, by its number in the file. If rows or columns must
+    be cut, the faulty columns and the first row of each kind of problem are preferred.
+    """
     by_row: dict[int, list[Problem]] = {}
     first_row_of_kind: dict[tuple[str | None, str], int] = {}
     for problem in problems:
@@ -83,7 +87,10 @@ def _excerpt(table: Table, index_of: dict[int, int], problems: list[Problem]) ->
 
 
 def of_error(error: HurexError | None, tables: Callable[[], list[Table]]) -> dict[str, object]:
-    """The arguments of the macro `problems`. `tables` reads the files, if there are problems."""
+    """Returns an error's problems as the templates' macro `problems` takes them.
+
+    `tables` is a function that reads the user's files; it is called only if there are problems.
+    """
     if not (isinstance(error, DataError) and error.problems):
         return {"excerpts": [], "others": []}
     shown, others = excerpts(error.problems, tables())

@@ -1,4 +1,9 @@
-"""The store's task types, identifiers and attributes, as things to click."""
+"""The store's task types, identifiers and attributes, as things to click.
+
+A facet is the group of controls for one column. A filter is a text such as "crew=A", which a page
+gets in its argument `where`. `Levels` describes one column of the store: its name, its kind, its
+distinct `values`, and whether it is a performance shaping factor (`psf`).
+"""
 
 from __future__ import annotations
 
@@ -87,7 +92,10 @@ def _facet(levels: Levels) -> Facet:
 
 
 def facets() -> Facets:
-    """The choices of the taxonomy that the page shows."""
+    """Collects what the store offers to filter on and split by, in the page's taxonomy.
+
+    A date is split by calendar periods (`PERIODS`), and not by its single values.
+    """
     taxonomies, taxonomy, columns = state().store.choices(taxonomy=request_args.taxonomy())
     values = {column.name: column.values for column in columns}
     # A filter is text, in which these signs end the name.

@@ -1,4 +1,9 @@
-"""Which saved mapping is for a file, and the one with which a source was loaded."""
+"""Which saved mapping is for a file, and the one with which a source was loaded.
+
+A mapping is a TOML file that says how to read a user's file. Its `columns` has the file's heading
+for each standard name, `codes` translates the texts in a column, `ignore` lists headings to leave
+out, `from_name` is a pattern for the file's name, and `unpivot` turns columns into rows.
+"""
 
 from __future__ import annotations
 
@@ -47,10 +52,10 @@ def _match_score(mapping: Mapping, tables: list[Table]) -> int:
 def fitting(
     paths: list[Path], options: Callable[[Mapping], ReadOptions] = lambda m: m.read_options
 ) -> list[str]:
-    """The names of the saved mappings that fit these files best.
+    """The names of the saved mappings that fit these files best. Identical ones count once.
 
-    A mapping with constants, a header or the synthetic mark says what no file can confirm, so it is
-    never chosen.
+    `options` gives the settings for reading the files under a mapping. A mapping with constants, a
+    header or the synthetic mark says what no file can confirm, so it is never chosen.
     """
     folder, scores, tables = state().folder, dict[str, int](), dict[ReadOptions, list[Table]]()
     for name in folder.names(MAPPINGS):
@@ -63,7 +68,7 @@ def fitting(
             if (read_options := options(mapping)) not in tables:
                 tables[read_options] = excerpts.tables_in(paths, read_options)
             scores[name] = _match_score(mapping, tables[read_options])
-    best = max([1, *scores.values()])
+    best = max([1, *scores.values()])  # at least 1, since a score of 0 is no fit
     by_text = {
         read_text(folder.find(MAPPINGS, n)): n for n, score in scores.items() if score == best
     }
@@ -71,7 +76,10 @@ def fitting(
 
 
 def saved_as(text: str, source: str) -> str:
-    """The saved mapping with this text. If there is none, it is saved under the source's name."""
+    """Returns the name of the saved mapping that has this TOML text.
+
+    If there is none, the text is first saved under a name made from `source`, a loaded file's name.
+    """
     folder = state().folder
     for name in (names := folder.names(MAPPINGS)):
         with suppress(HurexError):

@@ -1,4 +1,7 @@
-"""The app's own folder, beside the store. A request names a file only through this."""
+"""The app's own folder, beside the store. A request names a file only through this.
+
+A "part" is one of its subfolders, such as that of the dropped files or that of the mappings.
+"""
 
 from __future__ import annotations
 
@@ -63,9 +66,10 @@ class Folder:
         return stem + mark + suffix
 
     def chosen_name(self, typed: str, suffix: str, known: Iterable[str]) -> str:
-        """For a name that a person typed: the one of `known` that it means, or else a new one.
+        """Returns the file name, ending in `suffix`, for a name that a person typed.
 
-        A slash there is no folder, but a part of a date such as 11/24.
+        It is the matching one of the `known` names if there is one, and else a new one. A typed
+        slash becomes a dash, since it is a part of a date such as 11/24, and no folder.
         """
         name = safe_name(re.sub(r"[/\\]", "-", typed.removesuffix(suffix))) + suffix
         spellings = file_key(name), file_key(self.new_name(name))

@@ -1,4 +1,9 @@
-"""A request's options as the controls of a form, and the request that a form has sent."""
+"""A request's options as the controls of a form, and the request that a form has sent.
+
+A request is the class that declares the options of one analysis (see `hurex.options`); it is not
+the web request. A `Declared` is one of its fields, whose `option` has the kind of value, the label
+and the help. `request_args` reads the arguments of the web request.
+"""
 
 from __future__ import annotations
 
@@ -69,14 +74,17 @@ def read(request_type: type[AnyRequest], **own: Any) -> AnyRequest:
 
 
 def sent(request_type: type[Request], but: Mapping[str, object] | None = None) -> dict[str, Any]:
-    """The values of those of its options that are filled in."""
+    """Returns the values of the request's options that the page has filled in, by name.
+
+    The options that are keys of `but` are left out.
+    """
     fields = [field for name, field in _fields(request_type).items() if name not in (but or {})]
     values = {field.name: _value(field) for field in fields}
     return {name: value for name, value in values.items() if value not in (None, [], {})}
 
 
 def _value(field: Declared) -> object:
-    """An option's value as the page has sent it, or None."""
+    """Returns an option's value as the page has sent it; None or empty if it is not filled in."""
     option, name = field.option, query_name(field)
     if field.name == "taxonomy":
         return request_args.taxonomy()
@@ -96,11 +104,8 @@ def _file(field: Declared) -> Path | str | None:
     folder, name, part = state().folder, query_name(field), _FOLDERS.get(field.name, FILES)
     if dropped := folder.receive(part, flask.request.files.getlist(name)[:1]):
         return folder.find(part, dropped[0])
-    return (
-        typed
-        if (typed := request_args.text(name)) in labels_of(field.option)
-        else request_args.file(name, part)
-    )
+    typed, built_in_names = request_args.text(name), labels_of(field.option)
+    return typed if typed in built_in_names else request_args.file(name, part)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,7 +162,11 @@ class Form:
 
 
 def _control(field: Declared, more: list[str], posted: bool) -> Control:
-    """The control that suits an option's kind, with the values that the page was asked for."""
+    """Makes the control that suits an option's kind, with the values that the page was given.
+
+    `more` are further values to offer in a list. Only a form that is `posted` can upload a file. A
+    given value that the list lacks is added to it, so that sending the form again keeps it.
+    """
     option, values = field.option, request_args.texts(query_name(field))
     choices = _LEVELS if isinstance(option, Coverage) else labels_of(option)
     choices = choices | {name: name for name in more}

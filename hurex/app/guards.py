@@ -47,7 +47,11 @@ def _same(given: str | None, secret: str) -> bool:
 
 
 def _under(prefix: str, token: str, inner: WSGIApplication) -> WSGIApplication:
-    """Takes the prefix off a request's path. Links get it if the request had it, or the token."""
+    """Wraps the application `inner`, so that it also answers under the secret `prefix`.
+
+    The prefix is taken off a request's path. It is put into the page's links (by SCRIPT_NAME) only
+    if the request had the prefix or the `token`, so that no other request learns it.
+    """
 
     def application(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "")
@@ -84,16 +88,22 @@ def protect(app: Flask, token: str, port: int) -> None:
 
     @app.before_request
     def check() -> Response | None:
+        """Refuses a request for another host, from another site, or without the secrets.
+
+        Returns None to let the request through.
+        """
         host = request.headers.get("Host", "").lower()
         if host not in hosts:
             abort(403, "hurex answers only at the address that it printed.")
         site = request.headers.get("Sec-Fetch-Site", "none")
-        invited = _same(request.args.get("token"), token)
-        foreign = site not in ("none", "same-origin") and not invited
+        has_token = _same(request.args.get("token"), token)
+        foreign = site not in ("none", "same-origin") and not has_token
         if foreign or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             abort(403, "hurex takes no requests from other sites.")
         cookies, prefixed = request.cookies.getlist(cookie), request.script_root == prefix
-        if not (invited or any(_same(each, session if prefixed else token) for each in cookies)):
+        # A browser's cookie holds the session; a program's, at the plain addresses, the token.
+        expected_cookie = session if prefixed else token
+        if not (has_token or any(_same(each, expected_cookie) for each in cookies)):
             if request.method == "GET" and not prefixed:
                 return _way_in()
             abort(403, _NO_TOKEN)
@@ -105,6 +115,7 @@ def protect(app: Flask, token: str, port: int) -> None:
 
     @app.after_request
     def harden(response: Response) -> Response:
+        """Adds the security headers, and gives the cookie to a browser that showed the token."""
         drawing = response.mimetype == "image/svg+xml"
         response.headers.update(_HEADERS)
         response.headers.setdefault(

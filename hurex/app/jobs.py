@@ -94,21 +94,29 @@ class Jobs:
         return name in self._processes and self._processes[name].is_alive()
 
     def get(self, name: str) -> Job:
-        """One job, with its status as its folder and its process show it."""
+        """Returns one job, with its status as its folder and its process show it.
+
+        The process writes its result or its error to the file `worker.END` as its last act.
+        """
         # Asked first: a process that has ended has written all that it will.
         running, job_folder = self.is_running(name), self.folder.find(JOBS, name)
         if not (facts := _read(job_folder / _ASKED)):
             raise UsageError(f"{quote(name)} is no model or report.")
-        end = _read(job_folder / worker.END)
-        if end:
-            status = FAILED if "error" in end else FINISHED
+        ending = _read(job_folder / worker.END)
+        if ending:
+            status = FAILED if "error" in ending else FINISHED
         elif running:
             status = RUNNING
         else:
             status = CANCELLED if (job_folder / _CANCELLED).exists() else INTERRUPTED
-        shown = Shown(**end) if status == FINISHED else None
+        shown = Shown(**ending) if status == FINISHED else None
         return Job(
-            id=name, folder=job_folder, **facts, status=status, shown=shown, error=end.get("error")
+            id=name,
+            folder=job_folder,
+            **facts,
+            status=status,
+            shown=shown,
+            error=ending.get("error"),
         )
 
     def all(self) -> list[Job]:

@@ -1,4 +1,9 @@
-"""What the app keeps of a live run: its setup, its taps, and the checkpoint they go on from."""
+"""What the app keeps of a live run: its setup, its taps, and the checkpoint they go on from.
+
+A live run is one that an observer marks on a checklist as it happens, and a tap is one press of a
+button there. The run's rows are saved as a review, in the SQL table `line`. A checkpoint records
+which taps those saved rows include already; the later taps are replayed on top of them.
+"""
 
 from __future__ import annotations
 
@@ -92,6 +97,7 @@ def _blank_rows(steps_json: str, passes: int) -> tuple[Response, ...]:
 
 
 def _live_from_row(number: int, review: str, second_to: int | None, text: str) -> Live:
+    """Builds a `Live` from a row of the table `live`. `text` is its other fields, as JSON."""
     facts = json.loads(text)
     if sheets := facts["own_marks"]:
         rows = [ROW_TYPES[sheet].from_cells(cells) for sheet in sheets for cells in sheets[sheet]]
@@ -100,6 +106,7 @@ def _live_from_row(number: int, review: str, second_to: int | None, text: str) -
 
 
 def _undoable_as_json(undoable: Undoable) -> dict[str, Any]:
+    """Writes what Undo needs of one tap. A row that the tap added has None for `before`."""
     cells = [
         [after.sheet, after.task_id, before and before.cells(), after.cells()]
         for before, after in undoable.changes
@@ -160,8 +167,9 @@ class LiveRuns:
     def details(self) -> list[tuple[str, Cells]]:
         """Lists the first observers' runs, newest first: each one's first procedure and overview.
 
-        The scenario, crew and conditions are current, since only edits change them. This spares
-        a form the replay of every run.
+        The overview is the saved one with any later edits. That makes its scenario, crew and
+        conditions current, since no other tap changes them, and spares a form the replay of every
+        run.
         """
         corrections: dict[int, Cells] = {}
         edits = f"SELECT live, cells FROM tap WHERE kind = ? AND value = ? AND {_SINCE_CHECKPOINT}"

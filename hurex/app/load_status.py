@@ -3,6 +3,9 @@
 The store has a digest of each source. A live run is loaded from its rows, under their digest. Any
 other review is loaded as a workbook, and the one in the app's folder with that digest shows what
 was loaded.
+
+A source is one loaded file. A live run is one that was marked in the app as it happened. A `name`
+is a review's, such as "march.xlsx", and a `record` is a run's id.
 """
 
 from __future__ import annotations
@@ -83,7 +86,10 @@ def _stored_files() -> dict[str, _StoredFile]:
 
 @functools.lru_cache(4)
 def _read_stored_files(store: Path, changed_at: int) -> dict[str, _StoredFile]:
-    """Reads each run's file from the store. It is cached, as each letter of a note asks for it."""
+    """Reads each run's file from the store. The arguments serve only as the cache's key.
+
+    It is cached because each keystroke in a note is saved, and asks for this.
+    """
     if not (sources := state().sources()):
         return {}
     records = state().store.records()
@@ -105,6 +111,7 @@ def states(runs: list[Run]) -> dict[str, str]:
     workbooks = {file: _contents_as_loaded(file) for file in files}
 
     def state_of(run: Run) -> str:
+        """Compares a run with the workbook that was loaded, or else with its source's digest."""
         if not (file := stored.get(run.record)):
             return NOT_LOADED
         if (as_loaded := workbooks[file].get(run.record)) is not None:
@@ -130,9 +137,11 @@ def _is_file_of(name: str, file: _StoredFile) -> bool:
 
 
 def _target(name: str, records: set[str], finished: set[str]) -> Target:
-    """Chooses the source for a review that has these runs, of which some are finished.
+    """Chooses the source name under which to load the review `name`.
 
-    It has the review's name. If another review or file has had that, it gets a number too.
+    `records` are the ids of its runs, of which some are `finished`. The candidates are the review's
+    name, then "name (2).xlsx" and so on. The first is taken that is unused, or whose stored runs
+    all belong to this review; that source is then replaced.
     """
     stored: dict[str, set[str]] = {}
     if state().sources():
@@ -177,7 +186,7 @@ def load_rows(name: str) -> None:
     """Loads a live run's review from its rows, through the checks that a workbook would pass."""
     review, target = _finished_part(name)
     store, path = state().store, state().folder.place(REVIEWS, target.source)
-    # It replaces by name, since its crew or date may have been corrected.
+    # An earlier load is replaced by its name, since the run's crew or date may have been corrected.
     if len(review.runs) == 1:
         source = inputs.from_review(review, path, load_mapping(None))
         load_input(store.path, source, replace=target.replaces)

@@ -1,4 +1,9 @@
-"""A mapping as choices from lists: what each column and each unknown code means."""
+"""A mapping as choices from lists: what each column and each unknown code means.
+
+A mapping is a TOML file that says how to read a user's file. Its `columns` has the file's header
+for each standard name (the column's "meaning"). Its `codes` translates a column's texts, `drop`
+lists the values that mark rows to leave out, and `ignore` lists headers to leave out.
+"""
 
 from __future__ import annotations
 
@@ -108,7 +113,10 @@ def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> lis
 
 
 def _texts_by_header(tables: list[Table]) -> dict[str, list[str]]:
-    """The distinct texts under each header, in whichever tables have it."""
+    """The distinct texts under each header, in whichever tables have it.
+
+    A template's sheets of help (`AIDS`) are left out, and at most 5,000 texts of a column are read.
+    """
     texts: dict[str, dict[str, None]] = {}
     spellings: dict[str, str] = {}
     for table in (t for t in tables if key(t.sheet or "") not in AIDS):
@@ -155,15 +163,8 @@ def _vocabulary(name: str, taxonomy: Taxonomy) -> tuple[list[str], Callable[[str
     return [], lambda text: False
 
 
-def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str, str]]) -> str:
-    """The mapping with these meanings of headers, and of their codes. Its other settings stay.
-
-    A column that the file no longer has is left out, and its settings wait for its new heading.
-    """
-    settings, present = parse_toml(mapping.text or "", "the mapping"), set(map(key, columns))
-    meaning_of_lost = {
-        key(old): new for new, old in mapping.columns.items() if key(old) not in present
-    }
+def _headers_by_meaning(columns: dict[str, str]) -> dict[str, str]:
+    """Inverts the meanings of headers, for the setting `columns`. No two may mean the same."""
     renamed: dict[str, str] = {}
     for header, meaning in columns.items():
         if meaning in renamed:
@@ -173,12 +174,18 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
             )
         if meaning not in ("", IGNORE):
             renamed[meaning] = header
-    ignored = [name for name in mapping.ignore if key(name) not in present]
-    ignored += [header for header, meaning in columns.items() if meaning == IGNORE]
-    translated = {
-        meaning_of_lost.get(key(name), name): dict(meanings)
-        for name, meanings in mapping.codes.items()
-    }
+    return renamed
+
+
+def _with_codes(
+    earlier: dict[str, dict[str, str]], columns: dict[str, str], codes: dict[str, dict[str, str]]
+) -> dict[str, dict[str, str]]:
+    """Returns the mapping's `earlier` codes with the form's `codes`, both by column and text.
+
+    `earlier` may name a column by its header, or by its meaning in `columns`. A code whose meaning
+    is empty on the form is removed, and one that the form does not have stays.
+    """
+    translated = dict(earlier)
     for header, meanings in codes.items():
         names = (key(header), key(columns.get(header, "")))
         name = next((each for each in translated if key(each) in names), header)
@@ -188,7 +195,28 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
             if text not in meanings
         }
         translated[name] = kept | {t: "" if m == BLANK else m for t, m in meanings.items() if m}
-    translated = {name: meanings for name, meanings in translated.items() if meanings}
+    return {name: meanings for name, meanings in translated.items() if meanings}
+
+
+def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str, str]]) -> str:
+    """Returns the mapping's TOML with the form's choices in it. Its other settings stay.
+
+    `columns` has the meaning of each header in the file, which may be blank or `IGNORE`. `codes`
+    has, by header, the meaning of each code. A renamed column that the file no longer has is left
+    out, and its settings are filed under its meaning, so that they apply to its new header.
+    """
+    settings, present = parse_toml(mapping.text or "", "the mapping"), set(map(key, columns))
+    meaning_of_lost = {
+        key(old): new for new, old in mapping.columns.items() if key(old) not in present
+    }
+    renamed = _headers_by_meaning(columns)
+    ignored = [name for name in mapping.ignore if key(name) not in present]
+    ignored += [header for header, meaning in columns.items() if meaning == IGNORE]
+    translated = {
+        meaning_of_lost.get(key(name), name): dict(meanings)
+        for name, meanings in mapping.codes.items()
+    }
+    translated = _with_codes(translated, columns, codes)
     for part in {"drop", "types"} & set(settings):
         settings[part] = {
             meaning_of_lost.get(key(name), name): meanings

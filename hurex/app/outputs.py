@@ -1,4 +1,8 @@
-"""A result as the parts of a page, and as the files that can be downloaded."""
+"""A result as the parts of a page, and as the files that can be downloaded.
+
+A result's "view" is the module in `hurex.output.views` that lays it out as blocks of text and
+tables. A view may also have a `plot`, and `folded`, which splits off a part to show on request.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +47,10 @@ class Shown:
     """The answer, in a sentence."""
 
     def noting(self, notices: Iterable[Notice]) -> Shown:
-        """With these notices in place of any others."""
+        """Returns a copy with these notices, sorted by severity, in place of any others.
+
+        The notice of synthetic data is left out, since the field `synthetic` stands for it.
+        """
         texts: dict[Severity, list[str]] = {severity: [] for severity in Severity}
         for notice in arranged(notices):
             if notice != SYNTHETIC:
@@ -69,12 +76,15 @@ def shown(result: Result, body: Markup | None = None) -> Shown:
 
 
 def rendered(blocks: Iterable[Block]) -> Markup:
-    """As HTML, in the words of a page."""
+    """Renders blocks of text and tables as HTML, with options named by their controls' labels."""
     return html.render(blocks, as_control)
 
 
 def _body(result: Result, lead: str) -> Markup:
-    """A result's tables and legends, with any part that its view folds away."""
+    """A result's tables and legends as HTML, with any part that its view folds away.
+
+    The sentence `lead` is not repeated, since the page shows it above.
+    """
     if not hasattr(view := view_of(result), "folded"):
         return rendered(block for block in blocks_of(result) if block != Text(lead))
     rest, title, blocks = view.folded(result)
@@ -83,7 +93,10 @@ def _body(result: Result, lead: str) -> Markup:
 
 
 def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[Notice]:
-    """Writes the download that the name of `path` stands for, and returns its notices."""
+    """Writes the download that the name of `path` stands for, and returns its notices.
+
+    `project` is the name of the SAPHIRE project, for that export.
+    """
     if path.name in TABLES:
         result.write(path)
     elif path.name in (PLOT, FUNNEL):
@@ -96,13 +109,16 @@ def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[No
         folder = path.with_suffix("")
         notices = result.export(folder / f"{safe_name(project)}.MARD")
         zip_folder(folder, path)
-        # That one names the files in the scratch folder.
+        # The notice "saphire_files" names paths in a scratch folder, which the user never sees.
         return [notice for notice in notices if notice.code != "saphire_files"]
     return []
 
 
 def _drawing(result: Result, view: str | None) -> bytes:
-    """A result's plot as SVG. A page has asked for an image, so a reason for none is drawn."""
+    """Draws a result as SVG. `view` is "funnel", or None for its usual plot.
+
+    A page has asked for an image, so if there is no plot, the reason is drawn in its place.
+    """
     from hurex.output import figures, plots
 
     try:

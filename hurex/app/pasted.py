@@ -28,7 +28,11 @@ _TASK_OF = {verb: HUREX.task(task).name for task, verbs in _VERBS.items() for ve
 
 
 def steps_in(text: str) -> list[Cells]:
-    """Makes a step of each line, with a suggested task type."""
+    """Splits pasted text into steps, each with a suggested task type.
+
+    If over a quarter of the lines are numbered, the text is read as a numbered list. Otherwise each
+    line is a step.
+    """
     lines = [line for line in map(plain, text.splitlines()) if line]
     if sum(bool(_NUMBERED.fullmatch(line)) for line in lines) > len(lines) / 4:
         steps = _numbered(lines)

@@ -1,4 +1,8 @@
-"""Reading a request's choices, and making addresses that change some of them."""
+"""Reading a request's choices, and making addresses that change some of them.
+
+The request is the web request; its arguments come from the address or the form. `part` names a
+subfolder of the app's folder.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,7 @@ def mapping() -> Path | str | None:
 
 
 def taxonomy() -> str | None:
-    """The chosen taxonomy, or the first; None unless the store has several."""
+    """The chosen taxonomy, or by default the first. None unless the store has several."""
     sources = state().sources()
     names = sorted(set(sources.table.taxonomy)) if sources else []
     return (choice("taxonomy", names) or names[0]) if len(names) > 1 else None
@@ -75,10 +79,10 @@ def address(
     route: Mapping[str, Any] | None = None,
     **changes: object,
 ) -> str:
-    """The address of a page, with this request's arguments.
+    """Builds the address of the page `endpoint`, carrying over this request's arguments.
 
-    `keep` names the only ones to keep, `route` fills in the path, and `changes` sets arguments or,
-    with None, removes them.
+    `keep` names the only arguments to carry over; None means all but the secrets. `route` fills in
+    the variables of the path. `changes` sets arguments or, with None, removes them.
     """
     names = [n for n in request.values if n not in ("token", "secret")] if keep is None else keep
     chosen = {name: texts(name) for name in names} | changes

@@ -80,16 +80,20 @@ def download(name: str, content: bytes) -> Response:
 
 
 def written(name: str, write: Callable[[Path], object], saved_as: str | None = None) -> Response:
-    """The download of what `write` puts at a path of this name."""
+    """Sends as a download the file that `write` puts at a scratch path with this `name`.
+
+    The browser saves it under `saved_as`, if that is given.
+    """
     with state().folder.scratch() as scratch:
         write(scratch / name)
         return download(saved_as or name, (scratch / name).read_bytes())
 
 
 class Analysis:
-    """A call that a page makes, with the addresses of its plots and downloads.
+    """A library call that a page makes, with the addresses of its plots and downloads.
 
-    `call` reads the request, and `layout` gives another body than the result's own view.
+    Its files are served under the path `rule` of the `blueprint`. `call` builds the call from the
+    web request. `layout` renders the result's HTML, if the page does not want the usual tables.
     """
 
     def __init__(
@@ -108,6 +112,7 @@ class Analysis:
         blueprint.add_url_rule(f"{rule}/<any({names}):name>", f"{name}_file", self._file)
 
     def _file(self, name: str) -> ResponseReturnValue:
+        """Makes the call again, and sends the plot, table or export with this file name."""
         call, project = self.call(), request_args.text("project") or outputs.DEFAULT_PROJECT
         result = call.run()
         saved_as = name.replace("result", call.request.command.split()[-1])
@@ -129,5 +134,5 @@ class Analysis:
 
 
 def empty_store(title: str) -> str | None:
-    """The page to give in place of one that needs data."""
+    """Returns a page that says that the store is empty, or None if it has data."""
     return None if state().sources() else render_template("empty.html", title=title)

@@ -1,4 +1,9 @@
-"""The reviews in the app's database. A live run's rows are its saved ones after all its taps."""
+"""The reviews in the app's database. A live run's rows are its saved ones after all its taps.
+
+A live run is one that an observer marks as it happens, and a tap is one change that they make. The
+SQL table `line` has one row of a review in each of its rows. A `name` is a review's, and a `record`
+is a run's id.
+"""
 
 from __future__ import annotations
 
@@ -80,7 +85,10 @@ class Reviews:
         return review
 
     def put(self, name: str, review: Review, mapping: str | None) -> None:
-        """Saves a review, in the place of any that has this name."""
+        """Saves a review, in the place of any that has this name.
+
+        `mapping` is the TOML text that defines its taxonomy, or None for HuREX.
+        """
         lines = [(name, row.sheet, row.record, _as_json(row)) for row in review.rows()]
         with self.database.transaction() as connection:
             if live := self.lives.of_review(name):
@@ -99,6 +107,7 @@ class Reviews:
                     if (tap := _edit(run, row)).cells:
                         self.lives.append(live, tap)
                 elif row.number or row != Act(record=row.record, task_id=row.task_id):
+                    # The row is saved already, or is not just a blank act, which needs no row.
                     line = row.number or None, name, row.sheet, row.record, _as_json(row)
                     connection.execute("REPLACE INTO line VALUES (?, ?, ?, ?, ?)", line)
 
@@ -114,7 +123,11 @@ def _as_json(row: Row) -> str:
 
 
 def _numbered(run: Run) -> Run:
-    """Gives each response that a tap has added a number, which stays as further rows come."""
+    """Numbers the responses that taps have added, which have no id in the database.
+
+    A page refers to a row by its number. This one comes from the task id, so it stays as further
+    rows come.
+    """
 
     def numbered(row: Response) -> Response:
         return replace(row, number=_ABOVE_ALL_IDS + zlib.crc32(row.task_id.encode()))

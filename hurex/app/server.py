@@ -57,6 +57,7 @@ def create_app(state: State, token: str, port: int) -> Flask:
 
 
 def _refusal(error: HTTPException) -> ResponseReturnValue:
+    """Answers an HTTP error with a page that explains it. A 403 gets only plain text."""
     status = error.code or 500
     if status == 403:
         return error.description or "", status, {"Content-Type": "text/plain; charset=utf-8"}
@@ -64,6 +65,7 @@ def _refusal(error: HTTPException) -> ResponseReturnValue:
 
 
 def _failure(error: Exception) -> ResponseReturnValue:
+    """Shows why a request failed: as JSON to a page's script, and else as a page."""
     if isinstance(error, MemoryError):
         error = HurexError("Out of memory. Narrow the filters, or ask for fewer draws.")
     if request.headers.get("Accept") == "application/json":

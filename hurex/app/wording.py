@@ -22,7 +22,10 @@ _WITHOUT_CONTROL = {
 
 
 def as_control(name: str, value: str = "") -> str:
-    """An option, perhaps with a value, in the words of a page: “Dates” set to “Day first”."""
+    """Names the option `name`, perhaps with a value, by the label of its control.
+
+    For example, "dates" with the value "dmy" gives: “Dates” set to “Day first”.
+    """
     if not (field := find_option(name)):
         return _WITHOUT_CONTROL[name]
     label = f"“{field.option.label}”"
@@ -45,7 +48,7 @@ def labels_of(option: Option) -> dict[str, str]:
 
 
 def for_a_page(text: object) -> str:
-    """A message or an error, with the controls that it refers to."""
+    """Returns a message or an error as text, with each option named by its control's label."""
     if isinstance(text, HurexError):
         text = text.message
     return worded(text, as_control) if isinstance(text, str) else str(text)

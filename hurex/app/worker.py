@@ -29,7 +29,11 @@ REPORT, PROFILE, PROPOSAL = "study.html", "calibrated.toml", "proposed-rules.tom
 
 
 def work(call: Call, job_folder: Path, folder: Folder, project: str) -> None:
-    """Makes the call, and writes its progress and its result or error to the job's folder."""
+    """Makes the call, and writes its progress and its result or error to the job's folder.
+
+    `folder` is the app's own, which keeps any calibrated profile. `project` is the name of the
+    SAPHIRE project in any export.
+    """
     # Ctrl-C reaches every process of the terminal, and it is for the server to end this one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
@@ -52,13 +56,18 @@ def work(call: Call, job_folder: Path, folder: Folder, project: str) -> None:
 
 
 def _end_with_the_server() -> None:
+    """Waits until the server's process has ended, and then ends this one."""
     if server := multiprocessing.parent_process():
         server.join()
         os._exit(1)
 
 
 def _save(result: Result, job_folder: Path, folder: Folder, project: str) -> outputs.Shown:
-    """Writes every plot and download now, since the result itself ends with this process."""
+    """Writes every plot and download now, since the result itself ends with this process.
+
+    They go to `job_folder`, and a calibrated profile also to the app's `folder`. `project` names
+    the SAPHIRE project. Returns what the job's page is to show.
+    """
     shown = outputs.shown(result)
     downloads, notices = dict(shown.downloads), list(result.notices)
     if isinstance(result, Study):

@@ -1,4 +1,8 @@
-"""CSV and its relatives. Python's parser is the reference; Arrow's reads large, regular files."""
+"""CSV and its relatives. Python's parser is the reference; Arrow's reads large, regular files.
+
+`options.expected` has the column names that the caller looks for. With `options.header` (names
+given by the user) or `options.ragged` (rows taken as they are), the file has no header row.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +38,7 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
         lines = [file.readline(20 * MAX_CELL) for _ in range(options.skip_rows + grid.HEAD_ROWS)]
     if _MARKUP.match("".join(lines)[:100_000]):
         raise refuse(path.name, "it is a web page or XML. Open it in Excel and save it as xlsx.")
+    # A first line such as "sep=;" is Excel's way to state the delimiter.
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(lines, options))
     if not (options.delimiter or declared or options.header or options.ragged):

@@ -49,26 +49,36 @@ def detect(path: Path, requested: str | None) -> tuple[str, list[Notice]]:
         ) from None
     if (line := _first_bad_line(path, encoding)) is None:
         return encoding, []
-    if not stated:
-        with path.open("rb") as file:
-            lines = itertools.filterfalse(bytes.isascii, file)
-            sample = b"".join(each[:100_000] for each in itertools.islice(lines, _SAMPLED_LINES))
-        guess = codecs.lookup(chardetng_py.detect(sample)).name
-        guess = _AS_ON_WINDOWS.get(guess, guess)
-        if not _is_damaged_utf8(sample) and _first_bad_line(path, guess) is None:
-            cells = re.split(r'[,;\t|"\r\n]', sample.decode(guess, "replace"))
-            notice = note(
-                "encoding_guessed",
-                "read as {encoding}, a guess, which gives {example:quote}. If that is wrong, "
-                "use {option.encoding}, such as cp1250, cp1252 or cp949.",
-                encoding=guess,
-                example=next(cell for cell in cells if not cell.isascii()).strip()[:30],
-            )
-            return guess, [notice.about(path.name)]
+    if not stated and (guessed := _guess_legacy_encoding(path)):
+        return guessed
     message = Message(
         "this line is not {name} text. Save as UTF-8, or set {option.encoding}.", name=encoding
     )
     raise refuse(path.name, message, row=line)
+
+
+def _guess_legacy_encoding(path: Path) -> tuple[str, list[Notice]] | None:
+    """Guesses the encoding of a file that is not UTF-8, from its lines that go beyond ASCII.
+
+    Returns the guess with a notice of it; or None if the guess does not fit the whole file, or if
+    the file is only damaged UTF-8.
+    """
+    with path.open("rb") as file:
+        lines = itertools.filterfalse(bytes.isascii, file)
+        sample = b"".join(each[:100_000] for each in itertools.islice(lines, _SAMPLED_LINES))
+    guess = codecs.lookup(chardetng_py.detect(sample)).name
+    guess = _AS_ON_WINDOWS.get(guess, guess)
+    if _is_damaged_utf8(sample) or _first_bad_line(path, guess) is not None:
+        return None
+    cells = re.split(r'[,;\t|"\r\n]', sample.decode(guess, "replace"))
+    notice = note(
+        "encoding_guessed",
+        "read as {encoding}, a guess, which gives {example:quote}. If that is wrong, "
+        "use {option.encoding}, such as cp1250, cp1252 or cp949.",
+        encoding=guess,
+        example=next(cell for cell in cells if not cell.isascii()).strip()[:30],
+    )
+    return guess, [notice.about(path.name)]
 
 
 def _is_damaged_utf8(data: bytes) -> bool:
@@ -89,6 +99,7 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
                 decoder.decode(block)
             decoder.decode(b"", final=True)
         except UnicodeError as error:
+            # `error.object` is the bytes last read, and `error.start` the fault's place in them.
             block_start = file.tell() - len(getattr(error, "object", b""))
             fault_at = block_start + getattr(error, "start", 0)
             file.seek(0)

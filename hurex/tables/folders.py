@@ -14,7 +14,12 @@ from hurex.tables.table import ReadOptions
 
 
 def _is_prose(path: Path, options: ReadOptions) -> bool:
-    """Whether a .txt file is no table, but something like a note to the reader."""
+    """Whether a .txt file is no table, but something like a note to the reader.
+
+    It is prose if it has fewer than two of the expected column names, and also does not read as a
+    sound table of several columns. A file that cannot be read is passed over only if it is empty,
+    so that its fault is reported.
+    """
     if inner_name(path).suffix.lower() != ".txt":
         return False
     try:

@@ -75,9 +75,8 @@ class _Events:
         """Handles a closing tag. That of a trace records which rows are the trace's."""
         if self._open_tags.pop() != "trace":
             return
-        if (
-            len(self.rows) == self._first_row_of_trace
-        ):  # a trace without events is a run all the same
+        if len(self.rows) == self._first_row_of_trace:
+            # A trace without events is a run all the same.
             self.rows.append({})
             self.numbers.append(self._event_count + 1)
         self.traces.append((self._trace, slice(self._first_row_of_trace, len(self.rows))))
@@ -117,7 +116,11 @@ def read(path: Path, encoding: str) -> Table | None:
 
 
 def _name_traces(traces: list[dict[str, str]], stem: str) -> list[str]:
-    """Gives each of several traces a unique name, to keep runs apart. Returns the new names."""
+    """Gives each of several traces a unique name, to keep runs apart. Returns the new names.
+
+    `traces` are the traces' attributes, which are changed in place. A trace with no name is named
+    after `stem`, the file's name without its ending.
+    """
     if len(traces) == 1:
         return []
     uses, new_names = Counter(trace.get(TRACE_NAME, "").strip() for trace in traces), []

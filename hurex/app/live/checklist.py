@@ -1,4 +1,10 @@
-"""A live run's rows, in the order and under the headings that its checklist shows."""
+"""A live run's rows, in the order and under the headings that its checklist shows.
+
+A pass is one time through a loop of the procedure, a cue is the signal that makes a step due, and
+an option is one way through a branch (a step's `choice`). `Live` has the run's procedures.
+`LiveState` has its rows after all marks so far, the `passes` begun in each loop, and for each
+`unplanned` action the step that the crew had reached.
+"""
 
 from __future__ import annotations
 
@@ -79,11 +85,17 @@ def items(live: Live, now: LiveState) -> list[Item]:
     for item in everything:
         if not item.step:
             below.get(now.unplanned.get(item.row.task_id, ""), at_top).append(item)
-    return [*at_top, *(item for step in steps for item in (step, *below[step.row.task_id]))]
+    ordered = at_top
+    for step in steps:
+        ordered += [step, *below[step.row.task_id]]
+    return ordered
 
 
 def _of_passes_so_far(live: Live, now: LiveState, everything: list[Item]) -> list[Item]:
-    """Selects the steps up to each loop's last pass that has begun or has a mark."""
+    """Selects the steps up to each loop's last pass that has begun or has a mark.
+
+    Unplanned actions are left out. It also sets `ends_loop` on the last selected item of each loop.
+    """
     flows = [(item, live.setup.flow_of(item.row)) for item in everything]
     loops = [(item, flow.loop) for item, flow in flows if flow]
     passes = dict(now.passes)
@@ -108,7 +120,7 @@ def _add_headings(steps: list[Item], name_procedures: bool) -> None:
 
 
 def cues(checklist: list[Item]) -> list[Item]:
-    """Selects one item for each cue that may come at any time."""
+    """Selects the first item for each cue that may come at any time, being outside all loops."""
     first: dict[str, Item] = {}
     for item in checklist:
         if item.step and item.step.cue and not item.step.loop:

@@ -1,4 +1,11 @@
-"""Adding the simulator's log to a run that an observer has marked."""
+"""Adding the simulator's log to a run that an observer has marked.
+
+To "capture" is to match a log to the procedure's steps, which gives each row a `proposed` outcome.
+The proposal `UNOBSERVED` means that a step was due but no log shows it, `NOT_REACHED` that it was
+not due, and `UNGUIDED` that no step asks for the action. A row's `outcome` is the observer's mark,
+and a text in its cell `changed` asks them to check it again. A step's "tags" say how the simulator
+logs it. `live.own_times` has the observer's times from before any log, by task id.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +23,7 @@ from hurex.capture.api import logged_runs
 from hurex.capture.merge import merged
 from hurex.errors import UsageError
 from hurex.names import key, listed, plural
-from hurex.notices import note
+from hurex.notices import Notice, note
 from hurex.review.cells import Time
 from hurex.review.rows import Cells, Response
 from hurex.review.runs import Review, Run
@@ -32,7 +39,8 @@ _MOST_APART = 20
 def add(live: Live, log: Path, mapping: Path | str | None, name: str | None, start: str) -> None:
     """Captures the run again with its log, and keeps the observer's marks and times.
 
-    `name` is the run's in the log, and `start` the log's time when the clock began.
+    `mapping` says how to read the log. `name` is the run's id in the log, by default the log's only
+    run or the live run's own id. `start` is the log's time when the observer's clock began.
     """
     now, tagged = state().reviews.live_state(live), replace(live, steps=_with_tags(live.steps))
     if not any(step.get("action") for step in tagged.steps):
@@ -54,31 +62,28 @@ def add(live: Live, log: Path, mapping: Path | str | None, name: str | None, sta
     run = review.runs[index]
     if later := _logged_after_the_stop(run, now.run.overview.stopped_after):
         run = run.with_rows(*(replace(row, outcome=NO_OPPORTUNITY, changed="") for row in later))
-        result = result.noting(
-            [
-                note(
-                    "log_after_stop",
-                    "The log goes on after you stopped the run, so these do not count: "
-                    "{tasks:list}. If they should, give them their outcomes.",
-                    tasks=[row.task_id for row in later],
-                )
-            ]
-        )
+        result = result.noting([_after_stop_notice(later)])
     if now.unplanned:
-        result = result.noting(
-            [
-                note(
-                    "unplanned_may_be_logged",
-                    "If the log shows an unplanned action that you marked too, let only one "
-                    "of them count.",
-                )
-            ]
+        notice = note(
+            "unplanned_may_be_logged",
+            "If the log shows an unplanned action that you marked too, let only one of them count.",
         )
+        result = result.noting([notice])
     review.runs[index] = with_begun_passes(live.setup, run, now.passes)
     live.logged, live.notices = True, list(map(for_a_page, result.notices))
     with state().database.transaction():
         state().reviews.put(live.review, review, None)
         state().lives.put(live)
+
+
+def _after_stop_notice(later: list[Response]) -> Notice:
+    """Says that these steps, which were logged after the run was stopped, do not count."""
+    return note(
+        "log_after_stop",
+        "The log goes on after you stopped the run, so these do not count: "
+        "{tasks:list}. If they should, give them their outcomes.",
+        tasks=[row.task_id for row in later],
+    )
 
 
 def _times(row: Response) -> Cells:
@@ -88,9 +93,9 @@ def _times(row: Response) -> Cells:
 
 
 def _with_marks(from_log: Review, live: Live, marked: Run) -> Review:
-    """Merges the observer's marks into the log's review.
+    """Merges the observer's run, `marked`, into the review that was captured from the log.
 
-    A step that the observer had as due, and the log has not, is left to decide.
+    A step that the observer had as due, and the log has not, is left for them to decide.
     """
     due = {
         row.task_id
@@ -101,6 +106,12 @@ def _with_marks(from_log: Review, live: Live, marked: Run) -> Review:
     in_log = {row.task_id for row in from_log.responses}
 
     def before_merging(row: Response) -> Response:
+        """Prepares one of the observer's rows for the merge.
+
+        A row that `is_added` is kept as the observer's own, and any other is matched to the log's
+        rows. So a due step that the log lacks becomes an added row, and one that it now has ceases
+        to be.
+        """
         if row.is_added and row.task_id in in_log:  # an earlier log lacked its pass
             return replace(row, proposed=UNOBSERVED)
         if not row.is_added and row.task_id in due and row.task_id not in in_log:
@@ -108,6 +119,7 @@ def _with_marks(from_log: Review, live: Live, marked: Run) -> Review:
         return row
 
     def after_merging(row: Response) -> Response:
+        """Flags a merged row only if the log disagrees, and restores the observer's times."""
         if _log_agrees(row):
             row = replace(row, changed="")
         if row.task_id in due and row.proposed == NOT_REACHED and not row.outcome:
@@ -167,9 +179,10 @@ def _renamed(result: CaptureResult, old: str, new: str) -> CaptureResult:
 
 
 def _on_one_clock(result: CaptureResult, live: Live, now: LiveState) -> CaptureResult:
-    """Drops the log's times, unless they are on the observer's clock.
+    """Drops the log's times from its capture, unless they agree with the observer's clock.
 
-    They are if both count from one start, and the log's clock stood still when the observer's did.
+    The steps that have both times are compared. The median gap must be within `_MOST_APART`. If the
+    observer paused, so must the last gap, and the log must not outlast the run by more than that.
     """
     tapped_at = {
         task_id: Time.parse(times.get("elapsed", "")).seconds
@@ -183,8 +196,9 @@ def _on_one_clock(result: CaptureResult, live: Live, now: LiveState) -> CaptureR
         for row in done.itertuples()
         if (time := tapped_at.get(row.task_id)) is not None
     ]
-    length = now.run.overview.watched_for.seconds or math.inf
+    # Each running setting of the clock is a start, or a correction while it ran.
     was_paused = sum(setting.running for setting in now.clock) > 1
+    run_length = now.run.overview.watched_for.seconds or math.inf
     if not gaps:
         reason = "No step has a time in both the log and your marks"
     elif statistics.median(gaps) > _MOST_APART:
@@ -192,7 +206,7 @@ def _on_one_clock(result: CaptureResult, live: Live, now: LiveState) -> CaptureR
             f"The log's times differ from yours by about {clock_text(statistics.median(gaps))}, "
             f"over {plural(len(gaps), 'step')}"
         )
-    elif was_paused and max(gaps[-1], done.elapsed.max() - length) > _MOST_APART:
+    elif was_paused and max(gaps[-1], done.elapsed.max() - run_length) > _MOST_APART:
         reason = "The log's clock seems to have gone on while yours was paused"
     else:
         return result

@@ -1,6 +1,11 @@
 """Two observers of one live run: their own marks, and the settling of their differences.
 
 Agreement is measured on the marks that each made alone. Measured after settling, it would be full.
+
+Each observer has a `Live` run, whose `own_marks` is their finished review before they saw the
+other's. Differences are settled in the first observer's run, whose `settled` has the side that
+stands for each task. A task has two rows: a `Response` with its outcome, and an `Act` with the
+details of any error.
 """
 
 from __future__ import annotations
@@ -67,11 +72,13 @@ def settle(first: Live, task_id: str, side: str, outcome: str) -> None:
     """Lets one side's mark on a task stand in the first observer's run. `outcome` is that mark."""
     with state().database.transaction():
         run, loop_pass = running.run_of(first), pass_of(task_id)
+        # The second observer may have marked a pass of a loop for which the first has no rows.
         if not first.logged and loop_pass > run.most_passes:
             token = secrets.token_hex(8)
             tap = Tap(token=token, kind=Kind.ADD_ROWS, at=time.time(), loop_pass=loop_pass)
             state().lives.append(first, tap)
             run = running.run_of(first)
+        # The first's mark is in the run already, unless an earlier settling replaced it.
         if side == SECOND or task_id in first.settled:
             outcome = NO_OPPORTUNITY if outcome == NOT_COUNTED else outcome
             rows = _settled_rows(first, run, task_id, side, outcome)
@@ -89,22 +96,24 @@ def _own_marks(live: Live | None) -> Run:
 def _settled_rows(
     first: Live, run: Run, task_id: str, side: str, outcome: str
 ) -> tuple[Response, Act]:
-    """Returns a task's rows with the settled outcome.
+    """Returns a task's two rows in `run`, the first observer's, with the settled `outcome`.
 
-    The two observers have clocks of their own, so all times are the first's.
+    `side` is the observer whose mark stands. The two have clocks of their own, so all times are the
+    first's. An error keeps its details; blank ones are filled from the first observer's own marks,
+    and then from the second's if the second's mark stands.
     """
-    firsts, seconds = _own_marks(first), _own_marks(state().lives.partner(first))
+    first_marks, second_marks = _own_marks(first), _own_marks(state().lives.partner(first))
     blank = Response(record=run.record, task_id=task_id)
     row, act = run.response(task_id), run.act(task_id)
-    first_row, first_act = firsts.response(task_id) or blank, firsts.act(task_id)
+    first_row, first_act = first_marks.response(task_id) or blank, first_marks.act(task_id)
     marked_at = run.marked_at(row) if row and row.outcome not in NOT_DONE else None
     if marked_at is None:
         still_omitted = first_row.outcome == outcome == EOO
         marked_at = (first_act.time if still_omitted else first_row.elapsed).seconds
     if row is None:
-        row = replace((seconds.response(task_id) or blank).as_added(), cue_time=NO_TIME)
+        row = replace((second_marks.response(task_id) or blank).as_added(), cue_time=NO_TIME)
     if is_error(outcome):
-        last_resort = seconds.act(task_id) if side == SECOND else first_act
+        last_resort = second_marks.act(task_id) if side == SECOND else first_act
         act = replace(
             act,
             description=act.description or first_act.description or last_resort.description,

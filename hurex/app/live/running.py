@@ -1,4 +1,8 @@
-"""Beginning a live run, and receiving its taps."""
+"""Beginning a live run, and receiving its taps.
+
+A live run is one that an observer marks on a checklist as it happens, and a tap is one press of a
+button there. A run's `details` are the fields in `DETAILS`, and its `record` is its id.
+"""
 
 from __future__ import annotations
 
@@ -48,14 +52,20 @@ def details_of(run: Run) -> Cells:
 
 
 def capture(live: Live, details: Cells, *logs: Source, **options: Any) -> CaptureResult:
-    """Captures a live run's steps. `details` may have another `record`, for the logs' sake."""
+    """Drafts the rows of a live run from its steps and any logs, with proposed outcomes.
+
+    `details` may have another `record`, if a log calls the run so. `options` go to `propose`.
+    """
     run = {"record": live.record, "procedure": ";".join(live.procedures)}
     run |= {name: text for name, text in details.items() if text}
     return propose(frame_of(live.steps), *logs, runs=pd.DataFrame([run]), **options)
 
 
 def begin(record: str, steps: list[Cells], details: Cells, second_to: int | None = None) -> Live:
-    """Saves a new live run with a blank checklist. `second_to` is the first observer's run."""
+    """Saves a new live run with a blank checklist of these steps.
+
+    For a second observer, `second_to` is the id of the first observer's live run.
+    """
     live = Live(
         review=_unused_review_name(f"{record} second observer" if second_to else record),
         second_to=second_to,

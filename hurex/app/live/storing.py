@@ -1,4 +1,8 @@
-"""A finished live run goes into the store, as a source of its own."""
+"""A finished live run goes into the store, as a source of its own.
+
+A run may have two observers. `live.second_to` is set only for the second, whose marks are kept for
+comparison and never stored.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,10 @@ from hurex.errors import UsageError
 
 
 def finish(live: Live) -> None:
-    """Keeps an observer's finished marks, and stores the first's in the place of any earlier."""
+    """Keeps an observer's finished marks. A first observer's run is also loaded into the store.
+
+    It replaces any earlier load of the same run.
+    """
     if not running.run_of(live).finished:
         raise UsageError("This run is not finished, so it was not stored. Open it under Runs.")
     observers.keep_own_marks(live)
@@ -19,7 +26,7 @@ def finish(live: Live) -> None:
 
 
 def delete(live: Live) -> None:
-    """Deletes a run. A first observer's takes its source in the store and its second's with it."""
+    """Deletes a run. A first observer's is also unloaded, and the second's marks go with it."""
     doomed = [live]
     if not live.second_to:
         doomed += filter(None, [state().lives.partner(live)])

@@ -23,6 +23,7 @@ _SIDES = observers.SIDES
 
 
 def _call() -> Call:
+    """Builds the comparison of the two observers' files that the request names."""
     if not all(map(request_args.flag, _SIDES)):
         raise UsageError("Choose a file for each of the two observers.")
     return Call(forms.read(AgreeRequest), agree)
@@ -37,6 +38,7 @@ def _of_live_runs() -> Call:
 
 
 def _summary(result: AgreeResult) -> Markup:
+    """Renders the summary of the agreement, with the note on its scope."""
     return outputs.rendered(display.scoped(agree_view.summary(result), result))
 
 

@@ -1,4 +1,8 @@
-"""From dropped steps and logs, or from a workbook, to a review."""
+"""From dropped steps and logs, or from a workbook, to a review.
+
+A capture matches a simulator's log (the file kind "actions") to a procedure's steps, and proposes
+an outcome for each step. A mapping is a TOML file that says how to read the files.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +36,7 @@ _FORMS = {"steps": sources.STEPS, "actions": sources.ACTIONS, "runs": sources.RU
 
 
 def _call() -> Call:
+    """Builds the capture that the request asks for."""
     if not request_args.flag("steps"):
         raise UsageError("Choose the file with the procedure's steps.")
     return Call(forms.read(CaptureRequest), propose)
@@ -53,6 +58,7 @@ def tables(*kinds: str, mapping: Mapping | None = None) -> list[Table]:
 
 
 def _log_options(mapping: Mapping) -> ReadOptions:
+    """Returns the settings for reading a log of actions under this mapping."""
     return sources.Reader(mapping, None).options(sources.ACTIONS)
 
 
@@ -104,9 +110,11 @@ def _save_review(
     merge: Callable[[Review, Review, bool], tuple[Review, list[Notice]]],
     **again: str,
 ) -> ResponseReturnValue:
-    """Saves a review under a typed name. `merge` joins it to any that has the name already.
+    """Saves a review under the name that was `typed`, or merges it into one of that name.
 
-    If ids clash, a page asks what to do. It repeats this request, with the arguments `again`.
+    `merge` takes the new review, the earlier one, and whether the user has confirmed that runs with
+    one id are the same. If an id stands for different runs in the two, a page asks what to do; it
+    then repeats this request, with the further arguments `again`.
     """
     reviews = state().reviews
     mappings = reviews.mappings()

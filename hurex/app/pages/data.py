@@ -1,4 +1,7 @@
-"""Data: what is loaded, and the dry run before each load."""
+"""Data: what is loaded, and the dry run before each load.
+
+A source is one loaded file, and a mapping is a TOML file that says how to read it.
+"""
 
 from __future__ import annotations
 
@@ -42,11 +45,13 @@ def dropped() -> list[Path]:
 
 
 def _load(dry_run: bool) -> Call:
+    """Builds the load of the request's files, or with `dry_run` only its check."""
     request = forms.read(LoadRequest, sources=dropped(), dry_run=dry_run)
     return Call(request, Warehouse.load, state().store.path)
 
 
 def _of_store(request: Request, method: Callable[..., Result]) -> Callable[[], Call]:
+    """Returns a function that builds the call of this method of the store with a fixed request."""
     return lambda: Call(request, method, state().store.path)
 
 
@@ -90,7 +95,8 @@ def drop() -> ResponseReturnValue:
     if request_args.flag("replace") and (source := request_args.text("name")):
         chosen = _as_before(source, paths) | (chosen if mappings else {})
     elif not mappings:
-        chosen = {"map": fits} if len(fits := fitting.fitting(paths)) < 2 else {}
+        fits = fitting.fitting(paths)  # the saved mappings that suit these files best
+        chosen = {"map": fits} if len(fits) < 2 else {}
         chosen["fits"] = fits
     return redirect(
         request_args.address("data.check", ["name", "replace", "synthetic"], file=names, **chosen),
@@ -99,14 +105,23 @@ def drop() -> ResponseReturnValue:
 
 
 def _as_before(source: str, paths: list[Path]) -> dict[str, Any]:
-    """The mapping and the sheet with which a source was loaded."""
+    """Returns the dry run's arguments for replacing a source by the files at `paths`.
+
+    They are the mapping with which the source was loaded, and its sheet if the new files have that.
+    A false value leaves its argument out of the address.
+    """
     text, sheet = state().store.readings().get(source, (None, None))
     sheets = [table.sheet for table in excerpts.tables_in(paths, ReadOptions(sheet=sheet))]
     return {"map": text and fitting.saved_as(text, source), "sheet": sheet in sheets and sheet}
 
 
 def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
-    """The files by their kind, if they are logs, steps and runs, and none has outcomes."""
+    """Sorts dropped files by kind, if they are for a capture and not for a load.
+
+    The keys are "given_steps", "given_actions" and "given_runs". The result is empty if any file is
+    of none of those kinds, or if all are tables of runs. The first of `mappings` is used to read
+    them.
+    """
     folder, by_kind = state().folder, dict[str, list[str]]()
     try:
         reader = sources.Reader(
@@ -158,7 +173,7 @@ def check() -> ResponseReturnValue:
 
 
 def _what_is_read() -> str:
-    """A digest of the files, the mapping and the store, which work in another tab changes."""
+    """A digest of the files, the mapping and the store, to tell if a dry run is out of date."""
     files = [digest(path) for path in dropped() if path.is_file()]
     return result_pages.digest(
         repr((files, load_mapping(request_args.mapping()).text, state().version()))

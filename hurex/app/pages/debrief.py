@@ -35,6 +35,7 @@ CAUSES = (
 
 
 def _call() -> Call:
+    """Builds the debrief of the run that the request names."""
     asked_for = DebriefRequest(
         request.values.get("record", ""), taxonomy=request_args.text("taxonomy")
     )
@@ -64,6 +65,7 @@ def show() -> ResponseReturnValue:
     review, run, load_state = _review_of(record) or ("", None, "")
 
     def notes(row: TableRow) -> Markup:
+        """Renders one error's notes, with fields to edit them if the app has its review."""
         written = html.render(view.notes(row))
         if not (run and (response := run.response(row.task_id))):
             return written

@@ -44,6 +44,11 @@ def _analysis(
     request_type: type[Request],
     layout: Callable[[Any], Markup] | None = None,
 ) -> result_pages.Analysis:
+    """Sets up a method of the store as the analysis at the path `rule`.
+
+    Its options are read from the page's form. `layout` renders the result, if not in the usual way.
+    """
+
     def call() -> Call:
         return Call(forms.read(request_type), method, state().store.path)
 
@@ -51,9 +56,10 @@ def _analysis(
 
 
 def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
-    """The address of the unsafe acts behind one row of the HEP table.
+    """The address of the page that lists the unsafe acts behind one row of the HEP table.
 
-    The row's own level takes the place of the filter's alternatives for that name.
+    The page's filters are kept. But for each column that the table is split by (`result.by`), its
+    filters of the form name=value give way to the row's own value.
     """
     split = set(map(key, result.by))
     where = [
@@ -72,9 +78,10 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
 
 
 def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
-    """The task types in a pooled HEP of this mode; none stands for all.
+    """The task types to filter on, to list the acts behind a pooled HEP of this error mode.
 
-    Acts that answer no instruction are in no pooled HEP, though they may have its mode.
+    An empty list means all. A task type without opportunities (acts that answer no instruction) is
+    in no pooled HEP, so it is filtered out if it can have errors of this mode.
     """
     named, errors = request_args.texts("task"), outcomes.rule(mode).errors
     chosen = list(map(taxonomy.task, named)) or taxonomy.task_types
@@ -86,9 +93,10 @@ def _pooled_tasks(taxonomy: Taxonomy, mode: str) -> list[str]:
 def _linked(result: HepResult) -> Markup:
     """The HEP table, in which each figure with errors links to its unsafe acts."""
     grid, rows = hep_view.grid(result), result.table[hep_view.shown_rows(result)]
-    errors, hep = grid.headers.index(">E"), grid.headers.index(">HEP")
+    # ">" marks a right-aligned header. A row without an HEP has its link on the count of errors.
+    errors_column, hep_column = grid.headers.index(">E"), grid.headers.index(">HEP")
     links = {
-        (index, errors if pd.isna(row["hep"]) else hep): _acts_address(result, row)
+        (index, errors_column if pd.isna(row["hep"]) else hep_column): _acts_address(result, row)
         for index, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
         if row["errors"] > 0 and row["error_mode"] in outcomes.DETAILED_MODES
     }
@@ -116,6 +124,7 @@ _TABS: dict[str, tuple[result_pages.Analysis, type[Request]]] = {
 
 
 def _page(tab: str, is_ready: bool = True) -> ResponseReturnValue:
+    """Renders one tab. Its analysis is run only if the form `is_ready` for it."""
     analysis, request_type = _TABS[tab]
     return result_pages.empty_store("HEPs") or render_template(
         "heps.html",
@@ -158,7 +167,7 @@ def trend() -> ResponseReturnValue:
 
 @pages.get("/timing")
 def timing() -> ResponseReturnValue:
-    """A step's times, once a step and a time available are chosen."""
+    """A step's times, once a time available is given, and a step if the store has any."""
     chosen = request_args.flag("where") or request_args.flag("task") or request_args.flag("of")
     ready = request_args.flag("available") and (
         chosen or not (state().sources() and facets().steps)

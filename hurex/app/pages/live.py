@@ -1,4 +1,8 @@
-"""The live checklist, and the page that ends a run."""
+"""The live checklist, and the page that ends a run.
+
+A tap is one press of a button on the checklist. `number` is a live run's id. `live.logged` says
+that the simulator's log has been added, after which the run is edited in its review.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +35,7 @@ def _to_its_review(live: Live) -> ResponseReturnValue:
 
 
 def _page(live: Live, now: LiveState) -> str:
+    """Renders the checklist as the run stands `now`, after all its taps."""
     items = rows.items(live, now)
     return render_template(
         "checklist.html",
@@ -102,6 +107,7 @@ def _end_page(live: Live, error: HurexError | None = None) -> str:
     """Renders the page that asks how far the run got, and what its blank steps mean."""
     now = state().reviews.live_state(live)
     run, stop = now.run, now.run.overview.stopped_after
+    # The steps are listed as if the run had not stopped, so that the answer can be changed.
     unstopped = run.with_rows(replace(run.overview, stopped_after=""))
     items = rows.items(live, replace(now, run=unstopped))
     steps = [item for item in items if item.step]
@@ -129,7 +135,7 @@ def end(number: int) -> ResponseReturnValue:
 
 
 def _save_answers(live: Live) -> None:
-    """Saves the answers of the page that ends a run, and refuses one that is not finished then."""
+    """Saves the answers of the page that ends a run. Raises if the run is still not finished."""
     now = state().reviews.live_state(live)
     run = now.run
     stop = request_args.text(STOPPED_AFTER) or ""
@@ -152,7 +158,10 @@ def _save_answers(live: Live) -> None:
 
 
 def _after_finishing(live: Live) -> ResponseReturnValue:
-    """Redirects the first observer to the debrief, and the second to the comparison."""
+    """Redirects the first observer to the debrief.
+
+    The second goes to the comparison if the first has finished too, and else to the list of runs.
+    """
     if not live.second_to:
         return redirect(url_for("debrief.show", record=live.record), 303)
     first = state().lives.partner(live)

@@ -1,4 +1,8 @@
-"""Choosing what a file's columns and codes mean, and saving that as a mapping."""
+"""Choosing what a file's columns and codes mean, and saving that as a mapping.
+
+A code is a text in a column that stands for something else, such as SAT for success. The request
+has the argument "steps" if the file is a log for a capture, and not data to load.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +35,7 @@ def _known() -> dict[str, str]:
 
 
 def _tables(mapping: Mapping) -> list[Table]:
+    """Reads the tables of the request's files under this mapping."""
     if request_args.flag("steps"):
         tables = capture.tables("actions", mapping=mapping)
     else:
@@ -43,6 +48,7 @@ def _tables(mapping: Mapping) -> list[Table]:
 
 
 def _headings(mapping: Mapping, tables: list[Table]) -> list[mapping_form.Heading]:
+    """Lists the tables' columns for the form, after any have been turned into rows."""
     return mapping_form.headings(layouts.unpivoted(mapping, tables), mapping, _known())
 
 
@@ -71,23 +77,36 @@ def edit() -> ResponseReturnValue:
     )
 
 
-@pages.post("/data/mapping")
-def save() -> ResponseReturnValue:
-    """Saves the form as a mapping. It asks again if that brings up new columns or codes."""
-    mapping, form, folder = load_mapping(request_args.mapping()), request.form, state().folder
-    tables = _tables(mapping)
-    columns, codes, before = {}, {}, _headings(mapping, tables)
-    for index, heading in enumerate(before):
+def _sent_meanings(
+    headings: list[mapping_form.Heading],
+) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
+    """Reads from the form the meaning of each header, and by header that of each of its codes.
+
+    `headings` are the columns as the form showed them, each with its earlier meaning, `chosen`.
+    """
+    form, columns, codes = request.form, {}, {}
+    for index, heading in enumerate(headings):
         meaning = columns[heading.header] = form.get(f"column-{index}", heading.chosen)
-        # A code's meaning does not outlast that of its column.
         typed = {
             code.text: form.get(f"code-{index}-{number}", code.meaning).strip()
             for number, code in enumerate(heading.codes)
         }
         if meaning != heading.chosen:
+            # The column means something else now, so its codes' earlier meanings are cleared.
+            # Only meanings that the form has as free text, and not from a list, are kept.
             new = {} if heading.choices else {c: m for c, m in typed.items() if m}
             typed = {code.text: "" for code in heading.codes if code.meaning} | new
         codes[heading.header] = typed
+    return columns, codes
+
+
+@pages.post("/data/mapping")
+def save() -> ResponseReturnValue:
+    """Saves the form as a mapping. It asks again if that brings up new columns or codes."""
+    mapping, form, folder = load_mapping(request_args.mapping()), request.form, state().folder
+    tables = _tables(mapping)
+    before = _headings(mapping, tables)
+    columns, codes = _sent_meanings(before)
     name = folder.chosen_name(form.get("save_as", ""), ".toml", request_args.texts("map"))
     if name != request_args.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")

@@ -41,8 +41,10 @@ PLAN = "What to observe next"
 
 
 def _section(title: str) -> str:
-    """The page that starts such a job."""
-    return "models" if title in _TITLES.values() else "plan" if title == PLAN else "report"
+    """Returns the name of the page that starts jobs with this title."""
+    if title in _TITLES.values():
+        return "models"
+    return "plan" if title == PLAN else "report"
 
 
 def jobs_of(section: str) -> list[Job]:
@@ -51,7 +53,11 @@ def jobs_of(section: str) -> list[Job]:
 
 
 def _call(kind: str) -> Call:
-    """One form serves all kinds of model, and an option for another kind must not be lost."""
+    """Builds the call for this kind of model from the form.
+
+    One form serves all kinds. An option that belongs only to another kind is refused, and not
+    silently ignored.
+    """
     method, request_type = _MODELS[kind]
     for other in _REQUESTS:
         for name in forms.sent(other, but=declared(request_type)):

@@ -36,6 +36,7 @@ def start() -> ResponseReturnValue:
     goal = request_args.choice("goal", _GOALS) or _GOALS[0]
     if not request_args.flag(goal):
         raise UsageError(f"Give the {goal.replace('_', ' ')} to plan for.")
+    # The form has fields for both goals. Those of the other goal are cleared.
     other = {"odds_ratio": None, "psf": None} if goal == "error_factor" else {"error_factor": None}
     request = forms.read(PlanRequest, **other, **psa.outcome_and_events())
     return models.started(models.PLAN, Call(request, Warehouse.plan, state().store.path))

@@ -141,7 +141,11 @@ def _next_number(steps: list[Cells]) -> str:
 
 
 def _rearrange(steps: list[Cells], button: str) -> int | None:
-    """Adds, removes or moves a step in place, as a button says. Returns the index to go to."""
+    """Adds, removes or moves a step in place. Returns the index of the step to scroll to.
+
+    `button` is "add"; or "insert", "remove", "up" or "down" with a step's index, as in "up 3".
+    Another button, such as "done", does nothing and gives None.
+    """
     kind, _, text = button.partition(" ")
     if kind == "add":
         steps.append({"step": _next_number(steps)})
@@ -164,6 +168,7 @@ def save(number: int) -> ResponseReturnValue:
     """Saves the editor's form, and does what its button says."""
     procedure = _procedure(number)
     page, button = request.form.get("page", ""), request_args.text("button") or ""
+    # Each editor has a token. The last save must be this editor's, or the one that it opened with.
     if procedure.saved_by not in (page, request.form.get("seen")):
         raise UsageError("Not saved: this procedure was changed in another tab. Reload the page.")
     procedure.name = request_args.text("name") or ""

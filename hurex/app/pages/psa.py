@@ -30,10 +30,10 @@ _FILES = ("model", "events", "analysis", "set", "answers")
 
 
 def outcome_and_events() -> dict[str, object]:
-    """Options that a form holds otherwise than a request does.
+    """Reads the options `end_state` and `human`, which the form holds in its own way.
 
-    A typed sequence or fault tree goes before the end state, which a list always has selected. One
-    field takes all the patterns for human events.
+    The form's list always has an end state selected, so that is ignored if a sequence or a fault
+    tree is typed. `human` has the patterns for the names of human events, all typed in one field.
     """
     is_typed = request_args.flag("sequence") or request_args.flag("fault_tree")
     return {
@@ -43,6 +43,11 @@ def outcome_and_events() -> dict[str, object]:
 
 
 def _call() -> Call:
+    """Builds the analysis of the dropped PSA model.
+
+    Without a task analysis (`request.hfe`), only the model's total is computed. With one, the
+    store's data are used too, if it has any.
+    """
     if not request_args.flag("model"):
         raise UsageError("Drop a model on the PSA page first.")
     request = forms.read(PsaRequest, **outcome_and_events())
@@ -97,6 +102,7 @@ def demo() -> ResponseReturnValue:
 
 
 def _zip_rules(result: PsaResult, path: Path) -> None:
+    """Writes SAPHIRE's dependence rules as a zip file, with their notices as a README."""
     folder = path.with_suffix("")
     notices = result.write_rules(folder / "DEPENDENCE.FAY")
     (folder / "README.txt").write_text(

@@ -29,7 +29,11 @@ _EXPORTS = {"hep": heps.HEP, "update": heps.UPDATE, "hfe": sparh.HFE}
 
 
 def _call() -> Call:
-    """The form has one control for a calibration and its method, and two for a step's time."""
+    """Builds the report's call from the form.
+
+    One control chooses both whether to calibrate and the method. Two controls, a step and its time
+    available, add one pair to the option `timing`.
+    """
     step, time = request_args.text("step"), request_args.text("available")
     if bool(step) != bool(time):
         raise UsageError("To time a step, give both the step and the time available.")
@@ -65,7 +69,11 @@ def start() -> ResponseReturnValue:
 
 
 def _as_events(outcome: result_pages.Outcome, project: str) -> result_pages.Outcome:
-    """The outcome with the exported events in place of its table, and the export's notices."""
+    """Turns a page's result into a preview of its export to a PSA.
+
+    The table of exported basic events takes the place of the result's own, and the export's notices
+    are added. `project` is the name of the SAPHIRE project. A failed outcome is returned as it is.
+    """
     if not (outcome.result and outcome.shown):
         return outcome
     notices = list(outcome.result.notices)

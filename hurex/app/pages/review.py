@@ -1,4 +1,9 @@
-"""Going through a review's runs, and loading those that are finished."""
+"""Going through a review's runs, and loading those that are finished.
+
+A `name` is a review's. A run's "deviations" are the rows that need a decision of their own;
+`undecided` counts those still open, and `unmarked` the other rows that wait. A step "counts" if a
+load would store it. A live run is one that was marked in the app as it happened.
+"""
 
 from __future__ import annotations
 
@@ -136,7 +141,11 @@ def _progress(run: Run) -> dict[str, object]:
 
 
 def _answer_to_save(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
-    """Answers a script with the run's progress and conflicts, and a plain form by a redirect."""
+    """Answers a script with the run's progress and conflicts, and a plain form by a redirect.
+
+    `made.conflicts` has the fields that another tab changed meanwhile. `anchor` is the place on the
+    run's page to go back to, such as "#step-4".
+    """
     if request.headers.get("Accept") == "application/json":
         return _progress(_requested_run(name)) | {"conflicts": made.conflicts}
     if made.conflicts:
@@ -164,7 +173,7 @@ def overview(name: str) -> ResponseReturnValue:
 
 @pages.post("/review/<name>/step/<int:number>")
 def decide(name: str, number: int) -> ResponseReturnValue:
-    """Saves one row's outcome, or the details of its unsafe act."""
+    """Saves the outcome of the row with this `number`, or the details of its unsafe act."""
     run, reviews = _requested_run(name), state().reviews
     if not (row := next((row for row in run.responses if row.number == number), None)):
         raise UsageError("Not saved: this review has been captured again. Reload the page.")

@@ -1,4 +1,8 @@
-"""The list of live runs, and the form that starts one."""
+"""The list of live runs, and the form that starts one.
+
+A live run is one that an observer marks as it happens. `state().lives.details()` lists the earlier
+ones, newest first, each as its first procedure's name and the cells of its overview.
+"""
 
 from __future__ import annotations
 
@@ -97,6 +101,7 @@ def form_of_details(details: Cells) -> dict[str, object]:
 
 
 def _form(details: Cells, error: HurexError | None = None) -> str:
+    """Renders the form for a new run with these values, and any error from the last attempt."""
     ready = [each.name for each in state().procedures.all() if each.ready]
     return render_template("new-run.html", ready=ready, error=error, **form_of_details(details))
 
@@ -107,8 +112,9 @@ def new() -> ResponseReturnValue:
     earlier = state().lives.details()
     details = {"date": str(dt.date.today()), "procedure": request_args.text("procedure") or ""}
     if earlier:
-        details["reviewer"] = earlier[0][1].get("reviewer", "")
-        details["procedure"] = details["procedure"] or earlier[0][0]
+        latest_procedure, latest_overview = earlier[0]
+        details["reviewer"] = latest_overview.get("reviewer", "")
+        details["procedure"] = details["procedure"] or latest_procedure
     last = next((row for procedure, row in earlier if procedure == details["procedure"]), {})
     return _form(details | {name: last.get(name, "") for name in ("scenario", *_OF_THE_SCENARIO)})
 

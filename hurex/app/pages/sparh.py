@@ -1,4 +1,8 @@
-"""SPAR-H: the worksheet, the simulator and task analyses."""
+"""SPAR-H: the worksheet, the simulator and task analyses.
+
+A profile is a set of SPAR-H's nominal HEPs and multipliers, either the published or calibrated
+ones.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +32,10 @@ _PARTS = {"both": WORKSHEETS, **{name: (name,) for name in WORKSHEETS}}
 
 
 def _calc(profile: Path | None) -> Call:
+    """Builds the call for one event's worksheets, under this profile or else the published one.
+
+    A worksheet that is chosen but has no ratings is nominal; one that is not chosen is left out.
+    """
     rated = _PARTS[request_args.choice("parts", _PARTS) or "both"]
     ratings = {
         name: (",".join(request_args.texts(name)) or "nominal") if name in rated else None
@@ -37,6 +45,7 @@ def _calc(profile: Path | None) -> Call:
 
 
 def _simulate() -> Call:
+    """Builds the simulation: along a timeline if one was dropped, and else over contexts."""
     if not request_args.flag("timeline"):
         return Call(forms.read(SimulateRequest), sparh.simulate)
     for name in forms.sent(SimulateRequest, but=declared(TimelineRequest)):
@@ -45,10 +54,12 @@ def _simulate() -> Call:
 
 
 def _has_runs() -> bool:
+    """Whether to use the store's data: it has some, and the user has not chosen to ignore it."""
     return bool(state().sources()) and not request_args.flag("judged_only")
 
 
 def _hfe() -> Call:
+    """Builds the analysis of the dropped task analysis, with the store's data if that is used."""
     if not request_args.flag("analysis"):
         raise UsageError("Drop a task analysis on the SPAR-H page first.")
     if _has_runs():
@@ -66,18 +77,24 @@ _SIMULATION = result_pages.Analysis(pages, "/sparh/simulate", _simulate)
 HFE = result_pages.Analysis(pages, "/sparh/hfe", _hfe)
 
 
-def _page(tab: str, **parts: object) -> ResponseReturnValue:
-    """One tab. It warns if the store no longer has the sources that the profile came from."""
-    stale = False
+def _is_profile_stale() -> bool:
+    """Whether the chosen profile was calibrated on a source that the store no longer has.
+
+    A source is known by the SHA-256 of its file, and of its mapping if the profile records that.
+    """
     with suppress(HurexError):
         if calibrated_on := sparh.load_profile(_profile()).provenance.get("sources"):
             sources = state().sources()
             rows = list(sources.table.itertuples()) if sources else []
             stored = {(row.sha256, each) for row in rows for each in (row.mapping_sha256, None)}
-            stale = (
-                not {(each.get("sha256"), each.get("mapping_sha256")) for each in calibrated_on}
-                <= stored
-            )
+            needed = {(each.get("sha256"), each.get("mapping_sha256")) for each in calibrated_on}
+            return not needed <= stored
+    return False
+
+
+def _page(tab: str, **parts: object) -> ResponseReturnValue:
+    """Renders one tab. `parts` are the further values for its template."""
+    stale = _is_profile_stale()
     return render_template(
         "sparh.html", tab=tab, profiles=state().folder.names(PROFILES), stale=stale, **parts
     )
@@ -89,6 +106,7 @@ def worksheet() -> ResponseReturnValue:
     return _page(
         "worksheet",
         sheets=sparh.load_profile(None).worksheets,
+        # Each rating is sent as "psf=level".
         ratings={
             name: dict(text.partition("=")[::2] for text in request_args.texts(name))
             for name in WORKSHEETS
