@@ -102,7 +102,7 @@ class _Formatter(string.Formatter):
         self.wording = wording
 
     def get_field(self, field_name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
-        """Looks up a placeholder's value. That of "{option.NAME}" is the option's name."""
+        """Looks up a placeholder's value. That of "{option.where}" is the name "where"."""
         if field_name.startswith("option."):
             return _OptionName(field_name.removeprefix("option.")), field_name
         return super().get_field(field_name, args, kwargs)

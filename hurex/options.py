@@ -163,7 +163,7 @@ def coverage(level: float) -> float:
 def reference(name: str, before: str = "") -> Message:
     """Returns a message that names the option `name`, as each interface words it.
 
-    It is "{option.NAME}" for a name that is only known at run time. `before` is put in front.
+    This is for a name that is only known at run time. `before` is put in front.
     """
     return before + Message("{option." + name + "}")
 
