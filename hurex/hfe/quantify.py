@@ -125,8 +125,8 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     """Quantifies a task analysis.
 
     Returns:
-        A row for each event. Other tables: steps, drivers, arithmetic, decomposition, sequences,
-        flags, comparison; with data, runs and dependence.
+        A row for each event. `tables` also has "steps", "drivers", "arithmetic", "decomposition",
+        "sequences", "flags", "comparison"; with data, "runs" and "dependence".
 
     Raises:
         DataError: The task analysis or the profile is faulty, or no event has what `use` names.

@@ -68,7 +68,7 @@ def analyse(request: AnalyseRequest) -> PsaResult:
 
     Returns:
         A row for each human event; or for each end state, if there are several and none is chosen.
-        Other tables: totals, combinations, changes, worksheets, flags.
+        `tables` also has "totals", "combinations", "changes", "worksheets", "flags".
 
     Raises:
         DataError: A file is faulty or names an event that the model lacks, or it cannot be told

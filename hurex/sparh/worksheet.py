@@ -238,7 +238,7 @@ def calc(request: CalcRequest) -> CalcResult:
     """One event's HEP by the SPAR-H worksheet.
 
     Returns:
-        A row for each part and the total, which is also its `hep`. Other table: arithmetic.
+        A row for each part and the total, which is also its `hep`. `tables` also has "arithmetic".
 
     Raises:
         UsageError: Nothing is rated, or a factor or level is unknown.

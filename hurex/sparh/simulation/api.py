@@ -45,8 +45,8 @@ def simulate(request: SimulateRequest) -> SimulationResult:
     """The HEP's distribution when PSF levels occur at given frequencies. No floor applies.
 
     Returns:
-        A row for a task, and one for each kind of event. Other tables: drivers, comparisons,
-        variation.
+        A row for a task, and one for each kind of event. `tables` also has "drivers",
+        "comparisons", "variation".
 
     Raises:
         UsageError: A name is unknown, or the options do not fit each other or the profile.

@@ -253,7 +253,7 @@ def _allow_for_steps(
     notices.append(_allowed_for(by_step.sandwich.clusters, STEP))
     if terms := between_steps(fit.patterns.terms, rows):
         notices.append(_judged_on(by_step.sandwich.clusters, STEP, terms))
-    # `same_in_all_contexts` takes a step's effect to be the same whatever the values of the model's terms.
+    # A step's effect is taken to be the same whatever the values of the model's terms.
     return replace(fit, by_step=by_step.same_in_all_contexts())
 
 

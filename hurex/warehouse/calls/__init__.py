@@ -23,8 +23,8 @@ class Analyses(DataCalls, StepCalls, ModelCalls, EventCalls):
         """How far the data can carry an analysis.
 
         Returns:
-            Each cell's counts and whether they are enough to model. Other tables: sources,
-            attributes.
+            Each cell's counts and whether they are enough to model. `tables` also has "sources",
+            "attributes".
 
         Raises:
             UsageError: There is no such taxonomy.

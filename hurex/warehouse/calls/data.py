@@ -130,7 +130,8 @@ class DataCalls(Calls):
         """Writes the whole store, and the work in its app, to a folder that `load` restores.
 
         Returns:
-            A row for each source, with the file that holds it. If anonymous, other table: columns.
+            A row for each source, with the file that holds it. If anonymous, `tables` also has
+            "columns".
 
         Raises:
             HurexError: The folder is not empty, or cannot be written.
@@ -177,7 +178,7 @@ class DataCalls(Calls):
 
         Returns:
             A row for each step and unplanned action. Its `write` saves a page to print, for a name
-            that ends in .html. Other table: run.
+            that ends in .html. `tables` also has "run".
 
         Raises:
             UsageError: The store has no such run.

@@ -23,8 +23,8 @@ class EventCalls(Calls):
         """Quantifies a task analysis, with this store's measured HEPs beside the judged ones.
 
         Returns:
-            A row for each event. Other tables: steps, drivers, arithmetic, decomposition,
-            sequences, flags, comparison, runs, dependence.
+            A row for each event. `tables` also has "steps", "drivers", "arithmetic",
+            "decomposition", "sequences", "flags", "comparison", "runs", "dependence".
 
         Raises:
             DataError: The task analysis is faulty or names task types that the store lacks, or no
@@ -66,7 +66,7 @@ class EventCalls(Calls):
         """How much more data to collect, and of what kind.
 
         Returns:
-            A row for each task type and mode. Other tables: together; with `psa`, events.
+            A row for each task type and mode. `tables` also has "together"; with `psa`, "events".
 
         Raises:
             DataError: A file is faulty, or the task analysis names an event that the model lacks.

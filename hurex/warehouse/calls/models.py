@@ -28,8 +28,8 @@ class ModelCalls(Calls):
         """PSF effects by stepwise logistic regression, one model for each cell with an error.
 
         Returns:
-            A row for each coefficient. Other tables: models, skipped, trace, validation, stability,
-            predictions.
+            A row for each coefficient. `tables` also has "models", "skipped", "trace",
+            "validation", "stability", "predictions".
 
         Raises:
             UsageError: A name is unknown, or a value is out of range.
@@ -48,8 +48,8 @@ class ModelCalls(Calls):
         All task types are pooled in the model, and `task` chooses those to report.
 
         Returns:
-            A row for each cell; `converged` says whether sampling passed its checks. Other tables:
-            diagnostics, spreads, check, sensitivity.
+            A row for each cell; `converged` says whether sampling passed its checks. `tables` also
+            has "diagnostics", "spreads", "check", "sensitivity".
 
         Raises:
             UsageError: A name is unknown, or a value is out of range.
@@ -71,8 +71,8 @@ class ModelCalls(Calls):
         All task types are pooled in the model, and `task` chooses those to report.
 
         Returns:
-            A row for each odds ratio. Other tables: by_task, diagnostics, spreads, check,
-            sensitivity, validation, predictions.
+            A row for each odds ratio. `tables` also has "by_task", "diagnostics", "spreads",
+            "check", "sensitivity", "validation", "predictions".
 
         Raises:
             UsageError: A name is unknown, a value is out of range, or the model is too large.
@@ -107,8 +107,8 @@ class ModelCalls(Calls):
         """SPAR-H's nominal HEPs and multipliers, estimated from the store.
 
         Returns:
-            A row for each level; its `profile` feeds the calculator and the simulator. Other
-            tables: coverage, diagnostics, spreads, check, validation, proposals.
+            A row for each level; its `profile` feeds the calculator and the simulator. `tables`
+            also has "coverage", "diagnostics", "spreads", "check", "validation", "proposals".
 
         Raises:
             UsageError: A name is unknown, or a value is out of range.

@@ -36,8 +36,8 @@ class StepCalls(Calls):
         """Errors over opportunities for each task type and error mode, with intervals.
 
         Returns:
-            A row for each task type, mode and combination of `by`. Other tables, for an identifier:
-            differences, groups.
+            A row for each task type, mode and combination of `by`. `tables` also has "differences",
+            "groups", for an identifier.
 
         Raises:
             UsageError: A name is unknown, or a value is out of range.
@@ -57,8 +57,8 @@ class StepCalls(Calls):
         """Plant-specific HEPs: a generic prior for each cell, updated with this store's evidence.
 
         Returns:
-            A row for each cell, with its prior, evidence and posterior. Other table, for counts:
-            generic.
+            A row for each cell, with its prior, evidence and posterior. `tables` also has
+            "generic", for counts.
 
         Raises:
             DataError: Some evidence is also in the prior, or the generic source is faulty or has
@@ -87,7 +87,7 @@ class StepCalls(Calls):
         """How HEPs change with time, within task types.
 
         Returns:
-            A row for each cell, with its odds ratio for a year. Other table: periods.
+            A row for each cell, with its odds ratio for a year. `tables` also has "periods".
 
         Raises:
             DataError: The data has no dates, or none that can be read without doubt.
@@ -110,7 +110,7 @@ class StepCalls(Calls):
         """The time that a step takes, and the chance of being late.
 
         Returns:
-            One row. Other tables: times, scenarios.
+            One row. `tables` also has "times", "scenarios".
 
         Raises:
             DataError: There are no times, or fewer than three finished.
@@ -128,8 +128,8 @@ class StepCalls(Calls):
         """The chance that an error is not put right, and the time to recover.
 
         Returns:
-            A row for each task type, mode and combination of `by` that has an error. Other table:
-            times.
+            A row for each task type, mode and combination of `by` that has an error. `tables` also
+            has "times".
 
         Raises:
             DataError: `within` is given, and too few errors have times.
