@@ -19,28 +19,32 @@ from hurex.store.app_format import FORMAT_VERSION, migrate, version_of
 
 
 class Database:
-    """The app's SQLite file. It is made when something is first put into it."""
+    """The app's SQLite file. It is made when something is first put into it.
+
+    `_per_thread.connection` is that of the thread's open transaction, if it has one.
+    """
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, self._open = folder, threading.local()
+        self.folder, self._per_thread = folder, threading.local()
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """Opens the file for one transaction. One that begins inside another is a part of that."""
-        if outer := getattr(self._open, "connection", None):
+        if outer := getattr(self._per_thread, "connection", None):
             yield outer
             return
         path = self.folder.made() / DATABASE
         try:
+            # To enter the connection itself commits at the end, or rolls back after an error.
             with _in_current_format(path) as connection, connection:
-                self._open.connection = connection
+                self._per_thread.connection = connection
                 yield connection
         except sqlite3.Error as error:
             raise HurexError(
                 f"{path} cannot be used: {error}. Check the free space and the permissions."
             ) from error
         finally:
-            self._open.connection = None
+            self._per_thread.connection = None
 
     def rows(self, query: str, *parameters: object) -> list[Any]:
         """Runs a query. While there is no file, it has no rows."""
@@ -74,6 +78,7 @@ def _in_current_format(path: Path) -> Iterator[sqlite3.Connection]:
         else:
             yield connection
             return
+        # The file is older and cannot be written, so a copy in memory is migrated instead.
         with closing(sqlite3.connect(":memory:")) as copy:
             connection.backup(copy)
             migrate(copy)

@@ -45,18 +45,21 @@ def steps_in(text: str) -> list[Cells]:
 
 
 def _numbered(lines: list[str]) -> list[Cells]:
-    """Splits a numbered list. Item b of 4 is step 4b, and a line with no number continues one."""
+    """Splits a numbered list. Item b of 4 is step 4b, and a line with no number continues one.
+
+    A step that ends with a colon and only introduces its items is no task of its own. It is
+    dropped, and its text follows each item in brackets.
+    """
     steps: list[Cells] = []
-    parent = heading = ""
+    number = heading = ""
     for line in lines:
         if numbered := _NUMBERED.fullmatch(line):
-            parent, heading = numbered[1], ""
-            steps.append({"step": parent, "instruction": numbered[2]})
+            number, heading = numbered[1], ""
+            steps.append({"step": number, "instruction": numbered[2]})
         elif lettered := _LETTERED.fullmatch(line):
-            # A line that only introduces its items would count as a task of its own.
-            if steps and steps[-1]["step"] == parent and steps[-1]["instruction"].endswith(":"):
+            if steps and steps[-1]["step"] == number and steps[-1]["instruction"].endswith(":"):
                 heading = f" ({steps.pop()['instruction'].removesuffix(':')})"
-            steps.append({"step": parent + lettered[1], "instruction": lettered[2] + heading})
+            steps.append({"step": number + lettered[1], "instruction": lettered[2] + heading})
         elif steps:
             steps[-1]["instruction"] += f" {line}"
         else:

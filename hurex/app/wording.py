@@ -39,7 +39,10 @@ def as_control(name: str, value: str = "") -> str:
 
 
 def labels_of(option: Option) -> dict[str, str]:
-    """The label of each value that an option's control offers by name."""
+    """The label of each value that an option's control offers by name.
+
+    A file's control offers the data that hurex ships, and a text's control its usual values.
+    """
     if isinstance(option, Choice):
         return dict(option.choices)
     if isinstance(option, File):

@@ -50,7 +50,11 @@ class _UnrolledStep(NamedTuple):
 
 
 class RunAligner:
-    """Aligns the runs of one set of procedures. It caches the graphs that they have in common."""
+    """Aligns the runs of one set of procedures. It caches the graphs that they have in common.
+
+    `graph` has each step once, with its prerequisites. `_loops` has each loop by its id, and a
+    loop's `body` its step indices. `_cue_only_devices` give cues, and no step acts on them.
+    """
 
     def __init__(
         self, procedures: Sequence[Procedure], all_devices: Devices, spare_passes: int
@@ -65,6 +69,7 @@ class RunAligner:
         self._ramps = Ramps(graph)
         self._cue_only_devices = all_devices.cues - graph.steps_by_device.keys()
         self._has_control_flow = any(step.cue or step.choice or step.loop for step in graph.steps)
+        # The choices that lie wholly in one loop, and so are made anew in each pass.
         self._choices_in_loops = {
             (procedure.name, step.choice)
             for procedure in procedures
@@ -84,17 +89,19 @@ class RunAligner:
         `entries` are in the order of time, and are empty for a run with no log.
         """
         ramp_entries = self._ramps.entries_on_ramps(entries)
-        # Values that a control only passed on its way, and that no step asks for, are ignored.
-        passed = {entry for entry in ramp_entries if not self._ramps.meets_a_target(entry)}
-        relevant = [entry for entry in entries if entry not in passed] if passed else entries
+        # A ramp is the values that a control, such as a valve, passes on its way to a setting.
+        # Those that no step asks for are ignored.
+        ignored = {entry for entry in ramp_entries if not self._ramps.meets_a_target(entry)}
+        relevant = [entry for entry in entries if entry not in ignored] if ignored else entries
         actions = [entry for entry in relevant if entry.device not in self._cue_only_devices]
         reached, last_steps = _reached_steps(run)
         if not self._has_control_flow:
             due, after_stop = StepStatus(), StepStatus(not_due_because=AFTER_STOP)
             statuses = [due if is_reached else after_stop for is_reached in reached]
-            path = ExpectedPath(self.graph, statuses, reached, ramp_entries=ramp_entries)
+            path = ExpectedPath(self.graph, statuses, due=reached, ramp_entries=ramp_entries)
             return path, align(path, actions)
         reached_set = bitset(index for index, is_reached in enumerate(reached) if is_reached)
+        # For each loop that the log shows, the pass of each entry that could be that loop's.
         passes = {
             loop_id: loop.assign_passes(relevant, ramp_entries, reached_set)
             for loop_id, loop in self._loops.items()
@@ -143,14 +150,14 @@ class RunAligner:
             elif step.cue and not cue:
                 not_due_because = NO_CUE
             statuses.append(StepStatus(loop_pass, not_due_because, tuple(due_if), cue))
+        # Which steps are `due` is filled in when the options are chosen.
         return ExpectedPath(graph, statuses, due=[], passes=passes)
 
     def _unroll(self, pass_counts: tuple[int, ...]) -> tuple[StepGraph, list[_UnrolledStep]]:
         """The graph with each loop written out once for each pass, and each new step's origin.
 
         `pass_counts` has the number of passes of each loop, in the order of `self._loops`. The
-        second and later passes are inserted after the loop's last step. `loop.body` has a loop's
-        step indices.
+        second and later passes are inserted after the loop's last step.
         """
         base, count_by_loop = self.graph, dict(zip(self._loops, pass_counts, strict=True))
         origins = []
@@ -197,7 +204,7 @@ class RunAligner:
         alternatives = [
             (number, option)
             for number, choice in enumerate(choices)
-            if not choice.needs_observer
+            if not choice.needs_observer  # no log can tell which was taken
             for option in choice.possible
         ]
         cost, has_improved = alignment.cost(path), True
@@ -244,10 +251,10 @@ def _reached_steps(run: Run) -> tuple[list[bool], set[Step]]:
     """Whether the run reached each step, and the last step of each procedure that was cut short."""
     reached: list[bool] = []
     last_steps: set[Step] = set()
-    for procedure, steps_reached in zip(run.procedures, run.reached, strict=True):
-        reached += [index < steps_reached for index in range(len(procedure.steps))]
-        if 0 < steps_reached < len(procedure.steps):
-            last_steps.add(procedure.steps[steps_reached - 1])
+    for procedure, reached_count in zip(run.procedures, run.reached, strict=True):
+        reached += [index < reached_count for index in range(len(procedure.steps))]
+        if 0 < reached_count < len(procedure.steps):
+            last_steps.add(procedure.steps[reached_count - 1])
     return reached, last_steps
 
 
@@ -278,7 +285,7 @@ def _prune(graph: StepGraph, uncued: frozenset[int], not_taken: frozenset[int]) 
     prerequisites = [
         [] if index in not_taken else earlier for index, earlier in enumerate(graph.prerequisites)
     ]
-    return StepGraph(graph.steps, prerequisites, graph.all_devices, uncued | not_taken)
+    return StepGraph(graph.steps, prerequisites, graph.all_devices, unmatchable=uncued | not_taken)
 
 
 def _status_in_option(

@@ -115,6 +115,8 @@ class LogQuality:
 
     Attributes:
         summaries_by_run: For each run whose log has defects, a few words on each.
+        _wrong_values, _right_values: Over all runs, how many steps that ask for a value were acted
+            on with a wrong one (direction or quantity), and how many with any other outcome.
     """
 
     def __init__(self, log: Log) -> None:
@@ -140,7 +142,9 @@ class LogQuality:
                 *_ending_defects(path, proposals, entries[-1].elapsed),
             ]
         else:
-            defects = [_EMPTY] if path.graph.steps_by_device else []
+            has_loggable_steps = bool(path.graph.steps_by_device)
+            defects = [_EMPTY] if has_loggable_steps else []
+        # Both have, by run, the file and row of the jump.
         where_clock_jumps = {
             _CLOCK_BACK: self.log.clock_went_back,
             _CLOCK_FORWARD: self.log.clock_went_forward,
@@ -153,7 +157,6 @@ class LogQuality:
             )
             self._runs_by_defect.setdefault(defect, []).append(subject)
             self.summaries_by_run.setdefault(record, []).append(defect.summary)
-        # Count the steps that ask for a value and were acted on, by whether the value was right.
         for step, proposal in zip(path.graph.steps, proposals, strict=True):
             if not step.target.text or proposal.first_action is None:
                 continue
@@ -163,7 +166,7 @@ class LogQuality:
                 self._right_values += 1
 
     def notices(self) -> Iterator[Notice]:
-        """A doubt for each kind of defect, with the runs that have it."""
+        """A doubt for each kind of defect, with its runs; and one if most values are wrong."""
         for defect, runs in self._runs_by_defect.items():
             yield defect.notice.about(*runs)
         if self._wrong_values > max(self._right_values, _FEWEST_STEPS):
@@ -188,13 +191,19 @@ class LogQuality:
 def _value_defects(
     path: ExpectedPath, matches: list[StepMatch], entries: list[Entry]
 ) -> Iterator[_Defect]:
-    """Finds blank values where a step or a cue asks for one, and alarms in unknown states."""
+    """Finds blank values where a step or a cue asks for one, and alarms in unknown states.
+
+    `step.cue` is the cue that a step waits for, and `status.cue` the entry that gave it. A cue that
+    names no value is an alarm.
+    """
     steps = path.graph.steps
-    compared = [match.done for step, match in zip(steps, matches, strict=True) if step.target.text]
+    needing_value = [
+        match.done for step, match in zip(steps, matches, strict=True) if step.target.text
+    ]
     cues_with_value = [step.cue for step in steps if step.cue and step.cue.target.text]
-    if gauges := {device for cue in cues_with_value for device in cue.devices}:
-        compared += [entry for entry in entries if entry.device in gauges]
-    if any(entry and not entry.value.text for entry in compared):
+    if devices_read := {device for cue in cues_with_value for device in cue.devices}:
+        needing_value += [entry for entry in entries if entry.device in devices_read]
+    if any(entry and not entry.value.text for entry in needing_value):
         yield _NO_VALUES
     alarms = (
         status.cue
@@ -208,12 +217,16 @@ def _value_defects(
 def _length_defects(
     path: ExpectedPath, matches: list[StepMatch], entries: list[Entry]
 ) -> Iterator[_Defect]:
-    """Finds a log so short or so long that its times may be in another unit."""
+    """Finds a log so short or so long that its times may be in another unit.
+
+    The least plausible length goes by the number of steps done, and by the longest of their time
+    limits that count from the run's start.
+    """
     done = [step for step, match in zip(path.graph.steps, matches, strict=True) if match.done]
     longest_limit = max((step.within for step in done if step.within and not step.cue), default=0)
-    shortest = max(_QUICKEST_STEP_SECONDS * (len(done) - 1), _QUICKEST_SHARE * longest_limit)
+    least_plausible = max(_QUICKEST_STEP_SECONDS * (len(done) - 1), _QUICKEST_SHARE * longest_limit)
     length = entries[-1].elapsed - entries[0].elapsed
-    if len(done) >= _FEWEST_STEPS and length < shortest:
+    if len(done) >= _FEWEST_STEPS and length < least_plausible:
         yield _TOO_SHORT
     if length > DAY:
         yield _TOO_LONG

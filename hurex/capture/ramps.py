@@ -19,7 +19,12 @@ PAUSE_SECONDS, _PAUSE_FACTOR = 60, 3
 
 
 class Ramps:
-    """Finds the ramps of the *controls*: the devices that some step sets to a quantity."""
+    """Finds the ramps in a run's log.
+
+    `_targets_by_control` has the targets of all the steps that use each control.
+    `_controls_stopped_by` has, for a device, the controls that must have come to rest when it is
+    used: those with steps both before and after a step of that device, or in the same loop.
+    """
 
     def __init__(self, graph: StepGraph) -> None:
         self._targets_by_control = {
@@ -28,7 +33,6 @@ class Ramps:
             if any(graph.steps[index].target.is_quantity for index in indices)
         }
         self._controls_stopped_by: dict[str, set[str]] = {}
-        """For a device, the controls that must have come to rest when it is used."""
         for control in self._targets_by_control:
             for index in _steps_between(graph, graph.steps_by_device[control]):
                 for device in graph.steps[index].devices - {control}:
@@ -49,8 +53,8 @@ class Ramps:
             # The ramp is the sweep up to its last value that meets a target.
             ramp = sweep[: on_target[-1] + 1] if on_target else []
             if len(ramp) > 1:
-                wrong_values = len(ramp) - len(on_target)
-                on_ramps.update(_entries_not_at_rest(ramp, is_steady=wrong_values > 1))
+                off_target_count = len(ramp) - len(on_target)
+                on_ramps.update(_entries_not_at_rest(ramp, is_steady=off_target_count > 1))
         return on_ramps
 
     def _monotonic_sweeps(self, entries: list[Entry]) -> Iterator[list[Entry]]:

@@ -110,12 +110,12 @@ def read_values(column: Column, decimal: str | None) -> tuple[list[Value], dict[
     Returns a value for each of `column.texts`, and a message for each ambiguous number, by its
     index in `column.texts`.
     """
-    splits = [_split_unit(text) for text in column.texts]
-    amounts = pa.array([amount for amount, _ in splits], pa.string())
+    amounts_and_units = [_split_unit(text) for text in column.texts]
+    amounts = pa.array([amount for amount, _ in amounts_and_units], pa.string())
     numbers = read_numbers(replace(column, values=amounts), decimal)
     values = [
-        Value("", "") if is_missing(text) else _make_value(text, numbers.values.get(code), unit)
-        for code, (text, (_, unit)) in enumerate(zip(column.texts, splits, strict=True))
+        Value("", "") if is_missing(text) else _make_value(text, numbers.values.get(index), unit)
+        for index, (text, (_, unit)) in enumerate(zip(column.texts, amounts_and_units, strict=True))
     ]
     return values, numbers.unclear
 

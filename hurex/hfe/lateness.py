@@ -41,8 +41,9 @@ def measure(events: list[Event], timer: Timer, notices: list[Notice]) -> dict[st
     for event in events:
         if event.available is None:
             continue
-        names = {"procedure": event.entry["procedure"], "step": event.entry["last_step"]}
-        filters = [f"{name}={text}" for name, text in names.items() if text]
+        # `entry` has the cells of the event's row in the task analysis.
+        last_step = {"procedure": event.entry["procedure"], "step": event.entry["last_step"]}
+        filters = [f"{name}={text}" for name, text in last_step.items() if text]
         try:
             timings[event.name] = timer(filters, event.available, event.entry["cue_step"] or None)
         except (DataError, UsageError) as error:

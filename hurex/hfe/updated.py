@@ -70,9 +70,10 @@ def update(judged: Distribution, own_runs: OwnRuns) -> Updated:
     with the prior, their counts are divided by the design effect that those differences give.
     """
     prior = _density(judged)
-    runs, prior_on_grid = evidence.clustered(own_runs.parts), densities.updated({prior: 1}).law
+    runs = evidence.clustered(own_runs.parts)  # each run is one opportunity, failed or not
+    prior_on_grid = densities.updated({prior: 1}).law
     effective_errors, effective_n = runs.errors / runs.design_effect, runs.n / runs.design_effect
-    log_likelihood = runs.log
+    log_likelihood = runs.log  # a function of the HEP's log odds
     return Updated(
         posterior=densities.updated({prior: 1}, runs.errors, runs.n, log_likelihood).law,
         prior_mean=prior_on_grid.mean,
@@ -83,7 +84,10 @@ def update(judged: Distribution, own_runs: OwnRuns) -> Updated:
 
 
 def columns(update: Updated | None, level: float) -> dict[str, object]:
-    """The updated figures as cells of the result's table, which are blank if there are none."""
+    """The updated figures as cells of the result's table, which are blank if there are none.
+
+    `level` is the probability of the equal-tailed interval.
+    """
     lower, upper = update.posterior.percentiles(tails(level)) if update else (math.nan, math.nan)
     return {
         "updated": update.posterior.mean if update else math.nan,

@@ -60,9 +60,11 @@ def read_flags(column: Column) -> TypedColumn:
 def read_attribute(
     column: Column, kind: str | None, catalogued: Attribute | None, decimal: str | None
 ) -> TypedColumn:
-    """Reads a column as `kind`, or as the narrowest kind that fits every one of its values.
+    """Reads a column as `kind`, or if that is None, as the narrowest kind that fits all its values.
 
-    `catalogued` is the catalogue's attribute of the column's name, if there is one.
+    The kinds are tried in this order: free text, numbers, flags, levels. A value such as 007 is
+    taken as a label, and no number. `catalogued` is hurex's built-in attribute of the column's
+    name, if there is one; its numbers must be counts.
     """
     if kind == FLAG:
         return read_flags(column)
@@ -122,36 +124,46 @@ def _near_miss(column: Column, kind: str, failures: dict[int, str]) -> Notice | 
 
 
 def _is_free_text(column: Column) -> bool:
-    """Whether it has too many distinct values for levels, most of which are no numbers."""
-    if not is_note(column.name, len(column.values), int((~column.blank).sum())):
+    """Whether it has too many distinct values for levels, and most of a sample are no numbers."""
+    filled_rows = int((~column.blank).sum())
+    if not is_note(column.name, distinct=len(column.values), filled_rows=filled_rows):
         return False
     sample = column.values[:50].to_pylist()
     return sum(could_be_number(text, column.place) for text in sample) < len(sample) / 2
 
 
 def _read_levels(column: Column, catalogued: Attribute | None) -> TypedColumn:
-    """Reads a column as a category, with one spelling for each level: the catalogue's, if any."""
+    """Reads a column as a category, with one spelling for each level: the catalogue's, if any.
+
+    Texts with the same key are one level. There are notices on merged spellings that differ in more
+    than case and separators, on levels that the catalogue lacks, and on a level that looks like a
+    code for a missing value.
+    """
     keys = [level_key(text) for text in column.texts]
-    spellings: dict[str, list[str]] = {}
+    texts_by_key: dict[str, list[str]] = {}
     for level, text in zip(keys, column.texts, strict=True):
-        spellings.setdefault(level, []).append(plain(text))
-    standard = {"": "", key(NOT_RECORDED): ""}
+        texts_by_key.setdefault(level, []).append(plain(text))
+    spelling_by_key = {"": "", key(NOT_RECORDED): ""}
     if catalogued:
-        standard |= {key(level): level for level in catalogued.levels} | catalogued.synonyms
-    new = {level: spelling(texts) for level, texts in spellings.items() if level not in standard}
-    standard |= new
+        spelling_by_key |= {key(level): level for level in catalogued.levels} | catalogued.synonyms
+    new_levels = {
+        level: spelling(texts)
+        for level, texts in texts_by_key.items()
+        if level not in spelling_by_key
+    }
+    spelling_by_key |= new_levels
     notices = [
         note(
             "spellings_merged",
             "{spellings:list:5} are taken as one level.",
             spellings=list(map(quote, texts)),
         )
-        for texts in spellings.values()
+        for texts in texts_by_key.values()
         if len({re.sub(r"[\s_.\-\u2010-\u2015]", "", text.casefold()) for text in texts}) > 1
     ]
-    if catalogued and new:
-        notices.append(_new_levels_notice(list(new.values()), catalogued))
-    elif like_blanks := [text for text in new.values() if is_missing(text)]:
+    if catalogued and new_levels:
+        notices.append(_new_levels_notice(list(new_levels.values()), catalogued))
+    elif like_blanks := [text for text in new_levels.values() if is_missing(text)]:
         notice = note(
             "missing_code_kept",
             "{text:quote} is kept as a level. If it means not recorded, list it under `missing` "
@@ -159,7 +171,7 @@ def _read_levels(column: Column, catalogued: Attribute | None) -> TypedColumn:
             text=like_blanks[0],
         )
         notices.append(notice)
-    return TypedColumn(CATEGORY, [standard[level] for level in keys], notices=notices)
+    return TypedColumn(CATEGORY, [spelling_by_key[level] for level in keys], notices=notices)
 
 
 def _new_levels_notice(levels: list[str], catalogued: Attribute) -> Notice:
@@ -200,7 +212,8 @@ def read_date_attribute(column: Column, order: str | None) -> TypedColumn | None
     """
     if all(text.isdigit() for text in column.texts if text):
         return None
-    dates = read_dates(column.texts, order, typed=bool(column.place.sheet))
+    from_workbook = bool(column.place.sheet)
+    dates = read_dates(column.texts, order, typed=from_workbook)
     if len(dates.words) >= len(dates.values) + len(dates.unclear):
         return None
     return TypedColumn(DATE, dates.standard(column.texts), dates.faults)

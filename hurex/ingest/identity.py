@@ -93,5 +93,5 @@ class Runs:
                 for name, run in self.by_id.items()
                 if name in new.by_id and run not in new
             ),
-            2,
+            most=2,
         )

@@ -88,7 +88,7 @@ def _holds_modes(column: Column, table: Table) -> bool:
     """Whether this column holds the error modes.
 
     It does if it has a mode and a header such as "error type", or if it gives one task type several
-    modes.
+    modes. It does not if its header names another of hurex's fields, or it has over 20 values.
     """
     if fields.field_of(column.name) or len(column.values) > 20:
         return False
@@ -104,9 +104,11 @@ def _holds_modes(column: Column, table: Table) -> bool:
 def standardize_columns(table: Table, checks: Checks) -> Table:
     """Names the column of modes `MODE`, and removes the results that `hurex hep` wrote beside it.
 
-    A table in another layout is returned as it is.
+    Any text in the results' column "doubts" is repeated as a notice in `checks`. A table in
+    another layout is returned as it is.
     """
-    if table.get("outcome") or not table.get("errors") or table.get("eoo") or table.get("eoc"):
+    has_column_for_a_mode = table.get("eoo") or table.get("eoc")
+    if table.get("outcome") or not table.get("errors") or has_column_for_a_mode:
         return table
     candidates = (column for column in table.columns if _holds_modes(column, table))
     if not (modes := table.get(MODE) or next(candidates, None)):
@@ -142,6 +144,8 @@ def count_outcomes(
     """The count of each outcome in each context, and whether the table tells modes apart.
 
     `tasks`, `opportunities` and `errors` have an entry for each row. A negative count is a blank.
+    Faults go into `checks` as problems: a context whose rows contradict each other gives no counts,
+    and with an unknown mode there are none at all.
     """
     column = table.column(MODE)
     faults = {
@@ -183,12 +187,14 @@ def _group_into_contexts(
     column = table.column(MODE)
     modes = [str(_find_mode(text)) for text in column.texts]
     not_context = (MODE, *fields.MEASURED, *fields.DERIVED, *fields.FREE_TEXT)
-    labels = [c.codes.tolist() for c in table.columns if c.name not in not_context]
+    context_codes = [c.codes.tolist() for c in table.columns if c.name not in not_context]
     contexts: dict[tuple[object, ...], _Context] = {}
     for index, (task, code) in enumerate(zip(tasks, column.codes, strict=True)):
         if not task:
             continue
-        context = contexts.setdefault((task, *(codes[index] for codes in labels)), _Context(task))
+        context = contexts.setdefault(
+            (task, *(codes[index] for codes in context_codes)), _Context(task)
+        )
         mode = modes[code]
         context.first_row.setdefault(mode, index)
         context.errors[mode] += max(int(errors[index]), 0)
@@ -197,7 +203,11 @@ def _group_into_contexts(
 
 
 def _check_modes_apart(contexts: list[_Context], column: Column, checks: Checks) -> bool:
-    """Whether the table tells modes apart. It is a problem if only some of its contexts do."""
+    """Whether the table tells modes apart: it does unless its contexts have only rows of ANY.
+
+    Task types with no opportunities, or with ANY as their only mode, have no say. If only some
+    contexts tell modes apart, `checks` gets a problem in `column` for each of the others.
+    """
     with_modes = [c for c in contexts if c.task.has_opportunities and c.task.modes != (ANY,)]
     only_any_rows = [
         c.first_row[ANY] for c in with_modes if c.opportunities[ANY] and not c.tells_modes_apart
@@ -254,7 +264,8 @@ def _weights_by_outcome(context: _Context, adjusted_rows: list[int]) -> dict[str
             raise _Contradiction(EOC, "its kinds have more errors than EOC itself. Correct one.")
     total = opportunities[EOO] if EOO in task.modes else opportunities[commissions[0]]
     attempts = total - errors[EOO]
-    for mode in commissions if EOC in task.modes else ():
+    commissions_to_check = commissions if EOC in task.modes else []
+    for mode in commissions_to_check:
         if opportunities[mode] not in (attempts, total):
             message = (
                 f"{opportunities[mode]:,} opportunities, but the EOO row leaves {attempts:,}: an "

@@ -45,11 +45,11 @@ def drop_total_rows(table: Table, mapping: Mapping, checks: Checks) -> Table:
     is_task = np.array([mapping.taxonomy.find(text) is not None for text in task.texts])[task.codes]
     is_total = ~is_task & _rows_matching(task, TOTAL)
     if has_counts or task.blank.any():
-        task_is_constant = task.place.position < 0
+        task_from_mapping = task.place.position < 0  # it has no place in the file
         for column in table.columns:
             if column.name not in fields.MEASURED:
-                labels_rows = task_is_constant and column is table.columns[0]
-                is_total |= _rows_matching(column, TOTAL) & (task.blank | labels_rows)
+                stands_in_for_task = task_from_mapping and column is table.columns[0]
+                is_total |= _rows_matching(column, TOTAL) & (task.blank | stands_in_for_task)
     if not has_counts:
         # In a log, a row with an outcome is a performance, whatever else it says.
         outcome = table.column("outcome")
@@ -83,13 +83,16 @@ def _check_subtotals(
         elif says_total.any() and is_attribute:
             # "Total" can be an attribute's level, as in a total loss of feedwater. It is taken as
             # one unless the row is a sum: of its group, or of those that share its other labels.
-            others = [c for c in labels if c is not column and c.name not in fields.FREE_TEXT]
-            finer = group_by + others
+            other_labels = [c for c in labels if c is not column and c.name not in fields.FREE_TEXT]
+            group_by_labels = group_by + other_labels
             is_level = _rows_matching(column, _TOTAL_AS_LEVEL) & counted & ~is_sum
-            is_level &= ~_equals_sum_of_group(table, finer, counted, mapping, fewest_others=1)
+            is_level &= ~_equals_sum_of_group(
+                table, group_by_labels, counted, mapping, fewest_others=1
+            )
             is_part = counted & ~says_total
-            is_level &= ~_opportunities_add_up(table, [group_by, finer], is_part, mapping)
+            is_level &= ~_opportunities_add_up(table, [group_by, group_by_labels], is_part, mapping)
             says_total &= ~is_level
+            # A column to which the mapping gives a type needs no notice.
             if is_level.any() and not mapping.kind_of(column):
                 notice = note(
                     "total_counted_as_level",

@@ -16,7 +16,7 @@ from hurex.version import __version__
 
 def _add_probability(parent: Element, event: BasicEvent) -> None:
     """Adds the element for an event's probability: its distribution capped at 1, or a constant."""
-    if event.lognormal:
+    if event.lognormal:  # the third value is the level to which the error factor refers
         kind, values = "lognormal-deviate", [event.mean, event.lognormal.error_factor, 0.95]
     elif event.beta:
         kind, values = "beta-deviate", list(event.beta)
@@ -35,7 +35,8 @@ def attributes(event: BasicEvent, export: Events) -> dict[str, str | float | Non
     """The facts that an export holds about an event besides its distribution, by name.
 
     `reported_upper` is the 95% point in the result's table, and `caution` the text of any warnings.
-    A human failure event also has its dependence on the event `after`. Its `conditional_mean` is
+    A human failure event also has its `basis` (judged, measured or updated), its dependence on the
+    event `after`, and the least joint HEP in a cut set (`joint_floor`). Its `conditional_mean` is
     THERP's HEP given that earlier failure, or None if the level is zero or was not assessed.
     """
     values: dict[str, str | float | None] = {"reported_upper": event.reported_upper}
@@ -98,19 +99,19 @@ def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
 
     Returns notices on where the file differs from the result's table.
     """
-    named = export.by_export_name(_unique_names(export))
+    events_by_name = export.by_export_name(_unique_names(export))
     root = Element("opsa-mef")
     data = SubElement(root, "model-data")
-    for name, event in named.items():
+    for name, event in events_by_name.items():
         element = SubElement(data, "define-basic-event", name=name)
         label = f"SYNTHETIC: {event.label}" if result.synthetic else event.label
         SubElement(element, "label").text = _xml_text(label)
         listing = SubElement(element, "attributes")
         origin = {"method": event.method, "source": f"hurex {__version__}", **result.origin()}
-        for about, value in (origin | attributes(event, export)).items():
+        for attribute, value in (origin | attributes(event, export)).items():
             if value:
-                SubElement(listing, "attribute", name=about, value=_xml_text(str(value)))
+                SubElement(listing, "attribute", name=attribute, value=_xml_text(str(value)))
         _add_probability(element, event)
     indent(root)
     write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
-    return export.export_notices(named, "Open-PSA")
+    return export.export_notices(events_by_name, "Open-PSA")

@@ -37,15 +37,15 @@ class _Report:
 
     `_open` has the tags that are not yet closed, with their attributes. For the outcome being read,
     `_tokens` has the events of all products, as "A" or "/A" for a success, and `_sizes` how many
-    each product has. `_members` has the names in the ccf-event being read.
+    each product has. `_members` has the names in the ccf-event being read, and `members` those of
+    every ccf-event. `values` has the events' probabilities by name and phase, and `names` the code
+    (index) of each event in a product. An outcome is a sequence or a fault tree.
     """
 
     def __init__(self, file: str, parser: expat.XMLParserType) -> None:
         self.file, self.parser = file, parser
         self.names: dict[str, int] = {}
-        """The code of each event in a product, by its name."""
         self.values: dict[tuple[str, str], float] = {}
-        """By event and phase."""
         self.outcomes: list[Outcome] = []
         self.sequences: dict[tuple[str, str], float] = {}
         """The value of each, by its name and phase."""
@@ -167,6 +167,7 @@ def read(path: Path) -> Model:
     report = _Report(path.name, parser)
 
     def no_entities(*_: object) -> None:
+        """Refuses any declaration of an XML entity."""
         raise report.fault("it declares XML entities, which are not read. Export it again.")
 
     parser.StartElementHandler, parser.EndElementHandler = report.start, report.end
@@ -179,12 +180,14 @@ def read(path: Path) -> Model:
     if report.names and not report.values:
         raise refuse(path.name, f"it has no probabilities of events. {_CURE}")
     report.add_constant_sequences()
+    # `USUAL` stands for no phase; its values hold where a phase has none of its own.
     phases = {USUAL, *(phase for _, phase in report.values)}
     values = {
         phase: np.array([report.values.get((name, phase), np.nan) for name in report.names])
         for phase in phases
     }
     events = pd.DataFrame({"event": list(report.names)})
+    # No event is taken as a frequency, and the report does not say which have a distribution.
     return Model(
         name=inner_name(path).stem,
         events=events.assign(description="", frequency=False, uncertain=pd.NA),

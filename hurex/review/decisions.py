@@ -74,7 +74,11 @@ class RowStatus(NamedTuple):
 
 
 def statuses(overview: Overview, rows: Sequence[Response]) -> list[RowStatus]:
-    """Works out how a load takes each of one run's rows."""
+    """Works out how a load takes each of one run's rows.
+
+    `overview` has what the reviewer says of the whole run: whether it was watched, and where it
+    stopped. `row.erred` says that they have decided on an error.
+    """
     occurred = _parts_that_occurred(rows)
     proposals = [UNOBSERVED if _is_made_due(row, occurred) else row.proposed for row in rows]
     conflicts = _open_choice_conflicts(overview, rows, occurred) | _logged_choice_conflicts(rows)
@@ -86,8 +90,10 @@ def statuses(overview: Overview, rows: Sequence[Response]) -> list[RowStatus]:
     else:
         for index, row in enumerate(rows[stop + 1 :], stop + 1):
             # A step after the stop was due all the same if the log shows it or its cue.
-            unseen = proposals[index] in (UNOBSERVED, EOO, NOT_REACHED) and not row.cue_time
-            if unseen and not row.outcome:
+            absent_from_log = (
+                proposals[index] in (UNOBSERVED, EOO, NOT_REACHED) and not row.cue_time
+            )
+            if absent_from_log and not row.outcome:
                 proposals[index], conflicts[index] = NOT_REACHED, ""
                 unreached.add(index)
     proposed_rows = list(zip(rows, proposals, strict=True))
@@ -174,7 +180,11 @@ def _index_of_stop(overview: Overview, rows: Sequence[Response]) -> int | None:
 
 
 def _parts_that_occurred(rows: Sequence[Response]) -> set[str]:
-    """Returns the passes, cues and options that an outcome, a cue's time or a tap vouches for."""
+    """Returns the passes, cues and options that are known to have occurred.
+
+    An outcome that counts vouches for all its step's parts, and a cue's time for the cue and the
+    passes. `pass_begun` says that an observer saw the step's pass begin.
+    """
     occurred: set[str] = set()
     for row in rows:
         if _counts(row.outcome):
@@ -205,7 +215,7 @@ def _open_choice_conflicts(
     Returns a message by the index of each row at fault. A choice with no mark is a fault only in a
     watched run, and only if its pass is among the parts that `occurred`.
     """
-    answered = {row.captured.choice for row in rows if row.outcome}
+    answered_or_asked = {row.captured.choice for row in rows if row.outcome}
     option_taken: dict[str, str] = {}
     conflicts = {}
     for index, row in enumerate(rows):
@@ -216,8 +226,8 @@ def _open_choice_conflicts(
         if _counts(row.outcome):
             if option_taken.setdefault(choice, option) != option:
                 conflicts[index] = _TWO_OPTIONS
-        elif overview.watched.value and choice not in answered and pass_occurred:
-            answered.add(choice)  # one row of the choice is enough to ask at
+        elif overview.watched.value and choice not in answered_or_asked and pass_occurred:
+            answered_or_asked.add(choice)  # one row of the choice is enough to ask at
             conflicts[index] = _NO_OPTION
     return conflicts
 
@@ -237,9 +247,9 @@ def _logged_choice_conflicts(rows: Sequence[Response]) -> dict[int, str]:
             logged_option_left_out.add(row.captured.logged_choice)
         elif counts and not proposed_due:
             other_option_counted.add(row.captured.logged_choice)
-    overruled = logged_option_left_out & other_option_counted
+    switched_choices = logged_option_left_out & other_option_counted
     return {
         index: _OTHER_OPTION
         for index, row in enumerate(rows)
-        if not row.outcome and row.captured.logged_choice in overruled
+        if not row.outcome and row.captured.logged_choice in switched_choices
     }

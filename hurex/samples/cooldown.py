@@ -62,7 +62,11 @@ def synthetic_cooldowns(seed: int = DEFAULT_SEED) -> Cooldowns:
 def _simulate_run(
     steps: list[TableRow], random: np.random.RandomState
 ) -> tuple[list[_LogEntry], list[tuple[str, int, str]]]:
-    """Draws one run's log entries, and its deviations as (step, pass of the loop, kind)."""
+    """Draws one run's log entries, and its deviations as (step, pass of the loop, kind).
+
+    A step becomes due 10 seconds after the one before, or if it is continuous, at a random time in
+    the run so far. It is done `wait` seconds later, unless it is omitted.
+    """
     logged: list[_LogEntry] = []
     deviations, clock = [], 0
     for step, loop_pass in _due(steps, random):

@@ -78,19 +78,20 @@ class Crosswalk:
         A worksheet lists task types and whole cognitive activities. A task type that is listed by
         its own name goes by that entry, whatever the worksheet of its activity.
         """
-        named: dict[str, str] = {}
+        sheet_by_listed_key: dict[str, str] = {}
         activities = {key(task.activity or "") for task in taxonomy.task_types}
         for sheet, names in self.worksheets.items():
             for name in map(str, names):
                 task = taxonomy.find(name)
                 if not task and key(name) not in activities:
                     raise DataError(f"{self.origin}, [worksheets]: {taxonomy.explain(name)}")
-                if named.setdefault(key(task.name if task else name), sheet) != sheet:
+                if sheet_by_listed_key.setdefault(key(task.name if task else name), sheet) != sheet:
                     raise DataError(
                         f"{self.origin}: {quote(name)} is on both worksheets. Keep one."
                     )
         sheet_of = {
-            t: named.get(key(t.name)) or named.get(key(t.activity or ""))
+            t: sheet_by_listed_key.get(key(t.name))
+            or sheet_by_listed_key.get(key(t.activity or ""))
             for t in taxonomy.task_types
         }
         return {task: sheet for task, sheet in sheet_of.items() if sheet}
@@ -102,7 +103,11 @@ def shipped_crosswalk(taxonomy: str) -> str:
 
 
 def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) -> Crosswalk:
-    """Reads a crosswalk, by default the taxonomy's own, and checks it against the profile."""
+    """Reads a crosswalk, by default the taxonomy's own, and checks it against the profile.
+
+    Each rule's factor, level and worksheet is put into its standard spelling by `pick`, which
+    refuses an unknown name.
+    """
     if path is None and taxonomy.name not in SHIPPED:
         raise UsageError(
             Message(
@@ -114,18 +119,18 @@ def load_crosswalk(path: PathLike | None, taxonomy: Taxonomy, profile: Profile) 
     origin = f"the {taxonomy.name} crosswalk" if path is None else str(path)
     text = shipped_crosswalk(taxonomy.name) if path is None else read_text(path)
     kinds: Kinds = {"labelled_by": str, "unit": str, "worksheets": dict, "rules": list}
-    content = checked(parse_toml(text, origin), kinds, origin, ("worksheets",))
+    content = checked(parse_toml(text, origin), kinds, origin, required=("worksheets",))
     checked(content["worksheets"], dict.fromkeys(WORKSHEETS, list), f"{origin}, [worksheets]")
-    known = profile.levels_by_factor()
+    levels_by_factor = profile.levels_by_factor()
     where = origin  # the place being read, which an error then names
     try:
         unit = pick(content.get("unit", "subtask"), UNITS, "unit")
         for number, rule in enumerate(content.setdefault("rules", []), 1):
             where = f"{origin}, rule {number}"
-            checked(rule, _RULE, where, ("psf", "level", "when"))
-            rule["psf"] = pick(rule["psf"], known, f"factor of {profile.name}")
+            checked(rule, _RULE, where, required=("psf", "level", "when"))
+            rule["psf"] = pick(rule["psf"], levels_by_factor, f"factor of {profile.name}")
             rule["level"] = pick(
-                rule["level"], sorted(known[rule["psf"]]), f"level of {rule['psf']}"
+                rule["level"], sorted(levels_by_factor[rule["psf"]]), f"level of {rule['psf']}"
             )
             if "worksheet" in rule:
                 rule["worksheet"] = pick(rule["worksheet"], WORKSHEETS, "worksheet")
@@ -147,6 +152,7 @@ def _matches(column: pd.Series, wanted: object, origin: str, notices: list[Notic
     """A mask of the rows whose value in `column` is `wanted`, or is any of a list.
 
     For a column of numbers, `wanted` may be a comparison such as ">=3". `origin` names the rule.
+    Any other column is categorical, and `notices` gains a note for a value that it never has.
     """
     matches = np.zeros(len(column), bool)
     for text in map(str, wanted if isinstance(wanted, list) else [wanted]):

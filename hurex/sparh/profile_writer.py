@@ -66,9 +66,10 @@ def _context_entry(sheet: Worksheet) -> dict[str, Any]:
 def _posterior_entry(sheet: Worksheet) -> dict[str, Any]:
     """A calibrated worksheet's [posterior] table.
 
-    Each line of "draws" has the nominal HEP, and then the multiplier of each of "levels". Those are
-    the levels whose draws vary. The spreads are standard deviations between task types: of each
-    such log multiplier, and of the nominal log odds in each draw.
+    Each line of "draws" has the nominal HEP (`sheet.draws`), and then the multiplier of each of
+    "levels". Those are the levels whose draws vary; `factor.draws` is draws by levels. The spreads
+    are standard deviations between task types: of each such log multiplier, and of the nominal log
+    odds in each draw.
     """
     varied = [
         (factor, index)

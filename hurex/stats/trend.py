@@ -84,6 +84,7 @@ def trend(data: Counted, request: TrendRequest, *, day: str, period: str) -> Tre
     _add_time_columns(counts, request, day=day, period=period)
     notices = list(_on_data(counts, undated=data.counts["count"][~dated].sum()))
     trends, by_scenario = [], []
+    # A line is one cell of the table: its task types, which `label` names, and its mode.
     for line in lines_for(counts, data.tasks, data.mode, pool=request.pool):
         rows = tallied(counts, [cell_rows(counts, task, line.mode) for task in line.tasks])
         if line.has_opportunities and len(rows):
@@ -211,8 +212,11 @@ def _cell_trend(
     rows = rows.assign(**{YEARS: years_from_last_date}).reset_index(drop=True)
     terms = [make_term(rows, [_STRATUM]), make_term(rows, [time])]
     terms = [term for term in terms if term.size > 1]  # one stratum is just the intercept
-    plain = estimate(terms, rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
-    fit = clustered_fit(plain, rows, AUTO, notices=[])
+    independent_fit = estimate(
+        terms, rows.errors.to_numpy(float), rows.opportunities.to_numpy(float)
+    )
+    # The same estimates, with variances that allow for clusters such as crews, if there are any.
+    fit = clustered_fit(independent_fit, rows, AUTO, notices=[])
     if confounded:
         reason = f"the {noun}s changed with the date"
         notices.append(_on_confounding(noun))
@@ -228,11 +232,11 @@ def _cell_trend(
     if confounded:
         return figures | {"verdict": CONFOUNDED}
     # A forecast needs one task type, a slope per year, and finite maximum-likelihood estimates.
-    if all_rows.task_type.nunique() > 1 or request.split or plain.separation:
+    if all_rows.task_type.nunique() > 1 or request.split or independent_fit.separation:
         return figures
     if within_scenarios:
         return figures | forecast.over_scenarios(fit, rows, all_rows, request.level)
-    return figures | forecast.next_year(plain, fit, request.level)
+    return figures | forecast.next_year(independent_fit, fit, request.level)
 
 
 def _on_confounding(noun: str) -> Notice:

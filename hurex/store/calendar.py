@@ -70,6 +70,7 @@ class Calendar:
         """
         if not self.attributes:
             raise DataError('The data has no dates. Load it with a column "date".')
+        # An attribute has an id for each source that has it.
         values = self.catalog.connection.execute(
             "SELECT v.id, v.value, s.name FROM attribute_value v JOIN source s ON s.id = source_id "
             "WHERE attribute_id IN (SELECT unnest(?)) ORDER BY v.id",

@@ -5,6 +5,7 @@
 - The SQL names are p (performance), s (source), t (task type), r (record), c (scenario) and u
   (unsafe act). `t.rated` says that the task type has opportunities.
 - `selection.condition` is SQL for the selected performances, and takes `selection.parameters`.
+  `selection.opportunities` lacks any filters on the outcome; with none, it is `selection` itself.
 - A field is an attribute, an identifier such as the crew, or a period. An attribute's values are
   stored by integer keys, and `p.context[slot]` has a performance's.
 - A trace is an attribute that is no PSF. `WATCHED_FOR` is how long a run was observed, and
@@ -315,7 +316,8 @@ def attribute_coverage(selection: Selection) -> pd.DataFrame:
         selection.parameters,
     ).fetchall()
     rows = []
-    for attribute, blank in zip(attributes, blanks, strict=True) if total else ():
+    blanks_by_attribute = zip(attributes, blanks, strict=True) if total else ()
+    for attribute, blank in blanks_by_attribute:
         is_note, blank = attribute.name in selection.free_text, blank or 0
         if is_note or attribute.scope == TRACE:
             distinct = selection.catalog.distinct_texts(attribute)

@@ -61,7 +61,8 @@ def _read_by_content(
             raise refuse(path.name, f"it is {kind}, not a table. Export the data as CSV or xlsx.")
     if start.startswith(_WORKBOOK_MAGIC):
         return workbook.read(path, options)
-    if start.startswith(b"PAR1") and not start[4:5].isalnum():
+    is_parquet = start.startswith(b"PAR1") and not start[4:5].isalnum()  # unlike a header PAR10
+    if is_parquet:
         return [_note_unused_header(structured.read_parquet(path), options)]
     codec, notices = encoding.detect(path, options.encoding or xes.declared_encoding(start))
     has_json_suffix = inner_name(path).suffix.lower() in (".jsonl", ".ndjson", ".json")

@@ -65,7 +65,7 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
         )
         rows = rows.dropna(subset="step")
     times = _censored_times(rows, name, notices)
-    times = _by_run(times, step, selection, name, notices)
+    times = _adjusted_for_runs(times, step, selection, name, notices)
 
     subject = f"Step {step}" if step else name
     if request.cue_step:
@@ -78,10 +78,12 @@ def chance_of_being_late(selection: Selection, request: TimingRequest) -> Timing
             )
         times = _counted_from_cue(request.cue_step, step.procedure, times, selection, notices)
         subject += f" from the cue {request.cue_step}"
+    # A setting is a row's scenario, or else its procedure.
     times = counting.with_settings(times).drop(columns="procedure")
     unit = SECONDS if in_seconds else name
     result = estimate_lateness(times, available, request, subject=subject, unit=unit)
-    return result.noting(notices).marked(bool(rows.synthetic.any()))
+    is_synthetic = bool(rows.synthetic.any())
+    return result.noting(notices).marked(is_synthetic)
 
 
 def _recorded_times(selection: Selection, name: str, in_seconds: bool) -> pd.DataFrame:
@@ -96,7 +98,7 @@ def _recorded_times(selection: Selection, name: str, in_seconds: bool) -> pd.Dat
         rows["time"] = step_times.finished_at(rows, rows.time)
     elif from_cue and in_seconds:
         # The run went on for as long after the step, whether times count from the cue or the start.
-        elapsed = queries.times(selection, _time_column(selection, None))
+        elapsed = queries.times(selection, _time_column(selection, of=None))
         rows["watched"] = rows.time + elapsed.watched - elapsed.time
     else:
         # The longest of a run's durations does not say how long it was watched.
@@ -106,7 +108,7 @@ def _recorded_times(selection: Selection, name: str, in_seconds: bool) -> pd.Dat
     return rows
 
 
-def _by_run(
+def _adjusted_for_runs(
     times: pd.DataFrame, step: _Step | None, selection: Selection, name: str, notices: list[Notice]
 ) -> pd.DataFrame:
     """The times, allowing for runs that have several rows for the `step`, or none.
@@ -122,7 +124,7 @@ def _by_run(
         times = _add_runs_without_step(times, absent, notices)
     elif step and (elapsed_column := step_times.numeric_elapsed(selection)):
         absent = queries.runs_without_step(selection.of_whole_runs(), elapsed_column, *step)
-        notices += _on_runs_left_out(absent, "no row for this step")
+        notices += _on_runs_left_out(absent, having="no row for this step")
     elif from_start and (several := times.record[times.duplicated("record")].nunique()):
         notices.append(
             note(
@@ -154,6 +156,7 @@ def whole_runs(selections: Sequence[Selection]) -> pd.DataFrame:
     `reviewed` marks the rows from reviews, and `put_right` the recovered errors. `done_at` is when
     the step was at last done right, or NaN if it never was.
     """
+    # `opportunities` is a selection without its filters on the outcome.
     parts = [
         runs.steps(each.opportunities, step_times.numeric_elapsed(each)) for each in selections
     ]
@@ -180,10 +183,11 @@ def _counted_from_cue(
     """
     from hurex.hfe.own_runs import cue_times, keyed
 
+    # All steps of the selected runs, with keys for their names that ignore spelling.
     rows = keyed(whole_runs([selection.of_whole_runs()]))
-    cues = cue_times(rows, cue_step, procedure)
+    cue_of_run = cue_times(rows, cue_step, procedure)
     record_of_run = rows.groupby("run").record.first()
-    cue_of_record = cues.groupby(record_of_run).min()
+    cue_of_record = cue_of_run.groupby(record_of_run).min()
     times = times.assign(time=times.time - times.record.map(cue_of_record).astype(float))
     if len(without_cue := times[~(times.time > 0)]):
         notices.append(
@@ -242,7 +246,9 @@ def _add_runs_without_step(
     marks those that ended before the step. The others went on past it, and are left out.
     """
     stopped = absent[absent.stopped].drop(columns="stopped").reset_index(drop=True)
-    notices += _on_runs_left_out(absent[~absent.stopped], "other steps and no row for this one")
+    notices += _on_runs_left_out(
+        absent[~absent.stopped], having="other steps and no row for this one"
+    )
     if stopped.empty:
         return times
     notices.append(

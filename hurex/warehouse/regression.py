@@ -48,14 +48,13 @@ def prepare(selection: Selection, request: FitRequest) -> Regression:
     cluster = candidate_terms.clustering(selection, request.cluster)
     count = counting.count_with_steps if cluster or request.validate else counting.count_plainly
     data = count(selection, request.mode, candidates.columns(request.validate, cluster))
+    # On attributes that are not tried as PSFs, and on those in use that describe the outcome.
+    attribute_notices = candidate_terms.unoffered(selection, request.psf, used=candidates.in_terms)
     data = replace(
         data,
         scope=data.scope if cluster else counting.OBSERVED_ONLY,
-        notices=[
-            *candidate_terms.unoffered(selection, request.psf, candidates.in_terms),
-            *data.notices,
-        ],
+        notices=[*attribute_notices, *data.notices],
     )
     return Regression(
-        data, candidates, replace(request, cluster=cluster), list(selection.attributes)
+        data, candidates, replace(request, cluster=cluster), attributes=list(selection.attributes)
     )

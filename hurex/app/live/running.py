@@ -2,6 +2,7 @@
 
 A live run is one that an observer marks on a checklist as it happens, and a tap is one press of a
 button there. A run's `details` are the fields in `DETAILS`, and its `record` is its id.
+`state()` holds the app's saved work: `lives` has the live runs, and `reviews` their rows.
 """
 
 from __future__ import annotations
@@ -70,29 +71,32 @@ def begin(record: str, steps: list[Cells], details: Cells, second_to: int | None
         review=_unused_review_name(f"{record} second observer" if second_to else record),
         second_to=second_to,
         record=record,
-        token=secrets.token_hex(8),
+        token=secrets.token_hex(8),  # under which a browser keeps the taps that it could not send
         steps=steps,
     )
     review = capture(live, details).review()
     with state().database.transaction():
-        state().reviews.put(live.review, review, None)
+        state().reviews.put(live.review, review, mapping=None)
         state().lives.put(live)
     return live
 
 
 def _unused_review_name(stem: str) -> str:
+    """Returns a workbook's name that no review has: `stem`, or else `stem` with (2), (3) etc."""
     taken = set(map(file_key, state().reviews.mappings()))
-    name, number = state().folder.chosen_name(stem, ".xlsx", ()), 1
+    name, number = state().folder.chosen_name(stem, ".xlsx", known=()), 1
     while file_key(name) in taken:
         number += 1
-        name = state().folder.chosen_name(f"{stem} ({number})", ".xlsx", ())
+        name = state().folder.chosen_name(f"{stem} ({number})", ".xlsx", known=())
     return name
 
 
 def receive(live: Live, tap: Tap, notes_seen: Sequence[str] = ()) -> Receipt:
     """Adds a checklist's tap to its run's list, unless it is there already or makes no sense.
 
-    For a note, `notes_seen` has the texts that its page has seen or sent in that field.
+    A tap that is sent twice is known by its `token`. For a note, `notes_seen` has the texts that
+    its page has seen or sent in that field. Any other saved text came from another tab, and is not
+    overwritten.
     """
     lives = state().lives
     with state().database.transaction():

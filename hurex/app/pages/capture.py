@@ -64,18 +64,25 @@ def _log_options(mapping: Mapping) -> ReadOptions:
 
 @pages.post("/capture/drop")
 def drop() -> ResponseReturnValue:
-    """Receives the files for a capture, with any saved mapping that fits, and previews it."""
+    """Receives the files for a capture, and goes on to its preview.
+
+    Files that were uploaded earlier are named by the arguments "given_steps" and so on, and a
+    mapping by "map". With no mapping given, the saved one that fits the logs best is used, unless
+    several tie.
+    """
     folder = state().folder
     names = {kind: folder.receive(FILES, request.files.getlist(kind)) for kind in _FORMS}
     names = {kind: names[kind] or request_args.texts(f"given_{kind}") for kind in _FORMS}
     dropped_mappings = folder.receive(MAPPINGS, request.files.getlist("mapping"))
     mappings = dropped_mappings or request_args.texts("map")
     logs = [] if mappings else [folder.find(FILES, name) for name in names["actions"]]
-    fits = fitting.fitting(logs, _log_options) if logs else []
-    if len(fits) == 1:
-        mappings = fits
-    query = {"map": mappings[:1], "fits": fits}
-    return redirect(request_args.address("capture.preview", [], route=None, **query, **names), 303)
+    best_fitting = fitting.fitting(logs, _log_options) if logs else []
+    if len(best_fitting) == 1:
+        mappings = best_fitting
+    query = {"map": mappings[:1], "fits": best_fitting}
+    return redirect(
+        request_args.address("capture.preview", keep=[], route=None, **query, **names), 303
+    )
 
 
 @pages.post("/capture/demo")
@@ -112,24 +119,25 @@ def _save_review(
 ) -> ResponseReturnValue:
     """Saves a review under the name that was `typed`, or merges it into one of that name.
 
-    `merge` takes the new review, the earlier one, and whether the user has confirmed that runs with
-    one id are the same. If an id stands for different runs in the two, a page asks what to do; it
-    then repeats this request, with the further arguments `again`.
+    If an id stands for different runs in the two, a page asks what to do. It then repeats this
+    request, with the further arguments `again`, and with either a "prefix" for the new runs' ids or
+    "corrected", which confirms that runs with one id are the same. `merge` takes the new review,
+    the earlier one, and that confirmation.
     """
     reviews = state().reviews
-    mappings = reviews.mappings()
-    name = state().folder.chosen_name(typed, ".xlsx", mappings)
-    if name not in mappings:
+    mapping_by_review = reviews.mappings()
+    name = state().folder.chosen_name(typed, ".xlsx", mapping_by_review)
+    if name not in mapping_by_review:
         reviews.put(name, review, _taxonomy_text())
         return redirect(url_for("review.runs", name=name), 303)
     earlier, review = reviews.get(name), review.renamed(request.form.get("prefix", ""))
-    if not request_args.flag("corrected") and (others := clashes(review, earlier)):
+    if not request_args.flag("corrected") and (clashing := clashes(review, earlier)):
         address = request_args.address(
             str(request.endpoint), route=None, keep=None, prefix=None, **again
         )
-        return render_template("clash.html", name=name, clashes=others, address=address), 409
+        return render_template("clash.html", name=name, clashes=clashing, address=address), 409
     review, notices = merge(review, earlier, request_args.flag("corrected"))
-    reviews.put(name, review, _taxonomy_text() or mappings[name])
+    reviews.put(name, review, _taxonomy_text() or mapping_by_review[name])
     return render_template("merged.html", name=name, notices=notices)
 
 

@@ -20,7 +20,7 @@ _GOALS = ("error_factor", "odds_ratio")
 
 @pages.get("/plan")
 def home() -> ResponseReturnValue:
-    """The form for a plan, and the earlier ones."""
+    """The form for a plan, and the earlier ones; or a page that says that the store is empty."""
     return result_pages.empty_store("Plan") or render_template(
         "plan.html",
         form=forms.Form(PlanRequest, posted=True),
@@ -32,11 +32,17 @@ def home() -> ResponseReturnValue:
 
 @pages.post("/plan")
 def start() -> ResponseReturnValue:
-    """Starts a plan for the chosen goal."""
+    """Starts the job that makes a plan, and goes on to the job's page.
+
+    The argument "goal" names the form's field that holds the figure to plan for.
+    """
     goal = request_args.choice("goal", _GOALS) or _GOALS[0]
-    if not request_args.flag(goal):
+    is_filled_in = request_args.flag(goal)
+    if not is_filled_in:
         raise UsageError(f"Give the {goal.replace('_', ' ')} to plan for.")
     # The form has fields for both goals. Those of the other goal are cleared.
-    other = {"odds_ratio": None, "psf": None} if goal == "error_factor" else {"error_factor": None}
-    request = forms.read(PlanRequest, **other, **psa.outcome_and_events())
+    cleared = (
+        {"odds_ratio": None, "psf": None} if goal == "error_factor" else {"error_factor": None}
+    )
+    request = forms.read(PlanRequest, **cleared, **psa.outcome_and_events())
     return models.started(models.PLAN, Call(request, Warehouse.plan, state().store.path))

@@ -4,7 +4,8 @@
 those with data. `hep` is the classical figure: errors over opportunities (E/N), or a stand-in where
 `zero_rule` marks that no error was seen. `mean`, `median`, `lower` and `upper` are the posterior's,
 from a model that pools related cells. In a `Grid`, a header that starts with ">" marks a column of
-numbers. In a plot, `place` is a row's position on the y axis.
+numbers, and the first `grouped` columns name a group of rows. In a plot, `place` is a row's
+position on the y axis.
 """
 
 from __future__ import annotations
@@ -68,15 +69,16 @@ def blocks(result: BayesResult) -> Iterator[Block]:
             r.error_mode,
             f"{count(r.errors)}/{count(r.opportunities)}" if r.observed else "no data",
             *map(sci, (r.hep, r.mean, r.median, r.lower, r.upper)),
-            number(r.error_factor, 2),
+            number(r.error_factor, digits=2),
         ]
         for r in table.itertuples()
     ]
     headers = ["Task type", "Mode", ">E/N", ">HEP", ">Mean", ">Median"]
     yield Grid([*headers, *limit_headers(result.request.level), ">EF"], rows, grouped=1)
     yield from never_observed(map(result.taxonomy.label, result.table.task_type[hidden]))
+    for_whom = result.table.basis[0]  # the same in every row
     yield Text(
-        f"HEP is the classical figure. The others are for {result.table.basis[0]}; EF is the error "
+        f"HEP is the classical figure. The others are for {for_whom}; EF is the error "
         "factor. CSV, JSON and xlsx add beta and lognormal parameters."
     )
     if not result.table.observed.all():
@@ -100,8 +102,11 @@ def plot(result: BayesResult, figure: Figure) -> str:
     figure.set_figheight(figures.height_for(len(labels)))
     figures.log_axis(axes, table[["hep", "mean", "lower", "upper"]])
     axes.hlines(table.place, table.hep, table["mean"], figures.ORANGE, linewidth=5, alpha=0.45)
-    for zero, face, name in ((False, figures.RED, "E/N"), (True, "white", "1/(3N), no error seen")):
-        if len(rows := table[table.observed & (table.zero_rule == zero)]):
+    for no_error_seen, face, name in (
+        (False, figures.RED, "E/N"),
+        (True, "white", "1/(3N), no error seen"),
+    ):
+        if len(rows := table[table.observed & (table.zero_rule == no_error_seen)]):
             axes.plot(rows.hep, rows.place, "s", color=figures.RED, mfc=face, ms=6, label=name)
     name = f"Posterior mean, {100 * result.request.level:g}% interval"
     figures.intervals(axes, table, "mean", figures.BLUE, "o", name)

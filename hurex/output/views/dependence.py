@@ -5,7 +5,8 @@ figures are the chance that the later step fails after an error (`p_after_error`
 `upper`) and after a success. In a row, `level` is the THERP level of dependence that matches them;
 `result.level` is the probability of the intervals. The adjusted odds ratio allows for crew, run and
 step. Only runs with two errors or more bear on it, and it is missing if they are too few. In a
-`Grid`, a header that starts with ">" marks a column of numbers.
+`Grid`, a header that starts with ">" marks a column of numbers, the first `grouped` columns name a
+group of rows, and `ordered` rows must stay in their order.
 """
 
 from __future__ import annotations
@@ -141,7 +142,7 @@ def _raw_rows(row: TableRow, label: list[str]) -> Iterator[list[str]]:
         "a success",
         *map(count, (row.errors_after_success, row.after_success)),
         *map(chance, (row.p_after_success, row.success_lower, row.success_upper)),
-        *("", ""),
+        *("", ""),  # no THERP level, and no range of levels
     ]
 
 
@@ -150,23 +151,24 @@ def plot(result: DependenceResult, figure: Figure) -> str:
     from hurex.output import figures
 
     labels = [", ".join(each) or "All pairs" for each in _labels(result)]
-    chances, ratios = figure.subplots(1, 2, sharey=True)
-    table = result.table.assign(place=figures.rows_axes(chances, labels))
-    ratios.tick_params(axis="y", length=0)
-    ratios.spines["left"].set_visible(False)
+    # `place` is a row's position on the y axis. `intervals` draws from `lower` to `upper`.
+    chance_axes, ratio_axes = figure.subplots(1, 2, sharey=True)
+    table = result.table.assign(place=figures.rows_axes(chance_axes, labels))
+    ratio_axes.tick_params(axis="y", length=0)
+    ratio_axes.spines["left"].set_visible(False)
     figure.set_figheight(figures.height_for(2 * len(labels) + 1))
     success = table.assign(
         place=table.place + 0.12, lower=table.success_lower, upper=table.success_upper
     )
     error = table.assign(place=table.place - 0.12)
-    figures.log_axis(chances, [*error.lower, *error.upper, *success.lower, *success.upper])
-    figures.intervals(chances, error, "p_after_error", figures.RED, "s", "After an error")
-    figures.intervals(chances, success, "p_after_success", figures.BLUE, "o", "After a success")
-    chances.set_xlabel(f"Chance of an error, with {100 * result.level:g}% interval")
+    figures.log_axis(chance_axes, [*error.lower, *error.upper, *success.lower, *success.upper])
+    figures.intervals(chance_axes, error, "p_after_error", figures.RED, "s", "After an error")
+    figures.intervals(chance_axes, success, "p_after_success", figures.BLUE, "o", "After a success")
+    chance_axes.set_xlabel(f"Chance of an error, with {100 * result.level:g}% interval")
     adjusted = table.assign(lower=table.adjusted_lower, upper=table.adjusted_upper)
-    figures.ratio_axis(ratios, adjusted[["odds_ratio", "lower", "upper"]])
-    figures.intervals(ratios, adjusted, "adjusted_odds_ratio", figures.GREEN, "D", "Adjusted")
-    ratios.plot(table.odds_ratio, table.place, "x", color=figures.GREY, label="Raw")
-    ratios.set_xlabel("Odds ratio")
-    figures.legend(figure, 4)
+    figures.ratio_axis(ratio_axes, adjusted[["odds_ratio", "lower", "upper"]])
+    figures.intervals(ratio_axes, adjusted, "adjusted_odds_ratio", figures.GREEN, "D", "Adjusted")
+    ratio_axes.plot(table.odds_ratio, table.place, "x", color=figures.GREY, label="Raw")
+    ratio_axes.set_xlabel("Odds ratio")
+    figures.legend(figure, columns=4)
     return "An error after an error"

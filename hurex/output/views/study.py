@@ -75,10 +75,10 @@ def _effects(study: Study) -> Iterator[str]:
         table = study.effects.table
         clear = table[(table["lower"] > 1) | (table["upper"] < 1)]
         if names := [
-            f"{conditions.in_words(r)} ({r.error_mode}, ×{number(r.odds_ratio, 2)})"
+            f"{conditions.in_words(r)} ({r.error_mode}, ×{number(r.odds_ratio, digits=2)})"
             for r in clear.itertuples()
         ]:
-            yield f"Leads from all task types pooled, not validated: {listed(names, 10)}."
+            yield f"Leads from all task types pooled, not validated: {listed(names, most=10)}."
 
 
 def _gaps_in_data(study: Study) -> Iterator[str]:
@@ -99,11 +99,11 @@ def _gaps_in_data(study: Study) -> Iterator[str]:
     never = table[~table.task_type.isin(observed.task_type)].drop_duplicates("task_type")
     if len(never):
         names = [task_label(study.hep.taxonomies, row) for row in never.itertuples()]
-        yield f"Never observed: {listed(names, 8)}."
+        yield f"Never observed: {listed(names, most=8)}."
     if not (no_error or too_few or len(never)):
         yield f"Every cell has at least {MIN_ERRORS} errors."
-    sampled = [part for part in (study.bayes, study.effects, study.calibration) if part]
-    if not all(part.table.converged.all() for part in sampled):
+    bayesian_results = [part for part in (study.bayes, study.effects, study.calibration) if part]
+    if not all(part.table.converged.all() for part in bayesian_results):
         yield "A Bayesian model below failed its sampling checks. Do not rely on its figures."
 
 
@@ -125,7 +125,8 @@ def _plant(study: Study) -> Iterator[str]:
         for row in pooled.table.itertuples():
             size = ""
             if pd.notna(row.odds_ratio):
-                size = f"; a year multiplies the odds by {conditions.size(row)}"
+                ratio_with_limits = conditions.size(row)
+                size = f"; a year multiplies the odds by {ratio_with_limits}"
             yield f"{row.error_mode} over time: {row.verdict}{size}."
     for timing in study.timings:
         (row,) = timing.table.itertuples()

@@ -33,14 +33,15 @@ def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
     """Reads .BEH files: the SPAR-H worksheet of each event that has one, by the event's name.
 
     A line's first four cells are the event, analysis type, phase and project. Only the usual
-    analysis type is read. The fifth cell is N for no worksheet; or Y, which starts one and is
-    followed by its stated HEP; or a part's heading, such as "Action is modeled"; or the name of a
-    factor that is rated in the current part.
+    analysis type is read. The fifth cell is N for no worksheet; or Y, which starts one, whose
+    stated HEP is in the seventh cell; or a part's heading, such as "Action is modeled"; or the name
+    of a factor that is rated in the current part.
     """
     worksheets: dict[str, Worksheet] = {}
     for file in files:
         part = ""
         for line, cells in file.rows():
+            # A comment, the end of a section, or a section's heading such as "PROJECT =".
             if cells[0].startswith(("*", "^EOS")) or cells[0].endswith("="):
                 continue
             if len(cells) < 5:
@@ -49,7 +50,7 @@ def read_worksheets(files: Sequence[File]) -> dict[str, Worksheet]:
             if fifth == "N" or analysis_of(*cells[1:3]) != USUAL:
                 continue
             if fifth == "Y":
-                worksheets[name], part = Worksheet(number(rest[1])), ""
+                worksheets[name], part = Worksheet(stated=number(rest[1])), ""
             elif name not in worksheets:
                 raise file.layout_error(line, "Y or N")
             elif heading := _PART.match(fifth):
@@ -97,11 +98,12 @@ def read_substitutions(files: Sequence[File]) -> Iterator[Substitution]:
                 for verb in ("Add", "Delete")
             )
             # The events in the condition, but for those negated by ~ or /.
-            names = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
+            in_condition = re.findall(r"(?<![^\s*+(])[^\s*+()~/]+", condition)
             if not deleted:
                 continue
             for name, replaced in _pairs(added, deleted):
-                yield Substitution(name, replaced, [n for n in names if n not in replaced])
+                others = [event for event in in_condition if event not in replaced]
+                yield Substitution(added=name, deleted=replaced, condition=others)
 
 
 def _pairs(added: list[str], deleted: list[str]) -> Iterator[tuple[str, tuple[str, ...]]]:

@@ -25,6 +25,8 @@ from hurex.stats.bayes.sampler import Sampler
 
 def _published_heps(rated: RatedCounts, published: Profile) -> np.ndarray:
     """The HEP of each row of counts by the published profile, at that row's levels."""
+    # The rows come worksheet by worksheet, and `levels` is rows by factors of level indices.
+    # With "auto", SPAR-H's adjustment applies by its usual rule, or always for odds ratios.
     by_sheet = [
         formula.hep(sheet.nominal, sheet.multipliers(levels.T), published.adjustment("auto", sheet))
         for sheet, levels in zip(rated.matrix.sheets, rated.levels, strict=True)
@@ -63,6 +65,7 @@ def validate(
         "published profile": published_heps,
         "plain rate of each task type": predicted.plain_rate,
     }
+    # In a calibration's design, the cells are the task types and the modes are the worksheets.
     task_types, worksheets = design.cells, design.modes
     if len(task_types) > len(worksheets):
         sheet_of_row = design.cell_mode[design.cell]

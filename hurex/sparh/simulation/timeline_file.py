@@ -84,7 +84,8 @@ def read_subtasks(
 ) -> list[Subtask]:
     """Reads a timeline's rows. Raises `DataError` with the problems of all that are faulty.
 
-    Without a column `hfe`, all rows belong to one event, named "all".
+    Without a column `hfe`, all rows belong to one event, named "all". There may be a column
+    for each factor of the `profile`. The notices from reading the file are added to `notices`.
     """
     from hurex.tables.numbers import read_numbers
     from hurex.tables.reader import read_table
@@ -92,10 +93,10 @@ def read_subtasks(
 
     factors = list(dict.fromkeys(n for sheet in profile.worksheets.values() for n in sheet.factors))
     allowed = [*_COLUMNS, *factors]
-    table = read_table(path, ("subtask", "duration"), allowed)
+    table = read_table(path, required=("subtask", "duration"), optional=allowed)
     problems = table.unknown_columns(allowed)
     notices += table.notices
-    # The durations' values and faults are by the code of a cell's text.
+    # The durations' values and faults are by code: the index among the column's distinct texts.
     durations, subtasks = read_numbers(table.column("duration")), []
     for code, (row, cells) in zip(table.column("duration").codes, table.records(), strict=True):
         column = "subtask"  # the one being read, which a problem then names

@@ -1,4 +1,8 @@
-"""Held-out predictions from refits of a model."""
+"""Held-out predictions from refits of a model.
+
+A `Design` has rows of counts: `errors` in `n` opportunities, and the index of each row's `cell`, a
+task type with an error mode. A plain rate is a cell's errors over its opportunities.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,8 @@ def new_group_heps(design: Design, draws: Draws, rows: np.ndarray) -> np.ndarray
 
     Each HEP is averaged over the normal effects of all those groups, and then over the draws.
     """
-    sd, means = design.combined_sd(draws), []
+    sd = design.combined_sd(draws)  # draws by cells, of all the groups' effects together
+    means = []
     for chunk in design.row_chunks(rows):
         heps = logit_normal_mean(design.linear_predictor(draws, chunk), sd[:, design.cell[chunk]])
         means.append(heps.mean(axis=0))
@@ -47,24 +52,24 @@ def held_out(
     folds = fold.max() + 1
     if folds < 2:
         raise DataError("Validation needs several crews, records or contexts; there is one.")
-    heps, failed = np.zeros(len(fold)), 0
+    heps, failed_folds = np.zeros(len(fold)), 0
     for number in range(folds):
         is_held_out = fold == number
         training = design.restricted_to(~is_held_out)
         draws: Draws = {}
         if sampler:
             posterior = sampler.run(training, label=f"Validating, fold {number + 1} of {folds}")
-            draws = thinned(posterior.draws, 1_000)
+            draws = thinned(posterior.draws, size=1_000)
             if not posterior.diagnostics.converged:
-                failed += 1
+                failed_folds += 1
         heps[is_held_out] = predict(training, draws, np.flatnonzero(is_held_out))
     notices = []
-    if failed:
+    if failed_folds:
         notices.append(
             doubt(
                 "fold_sampling_failed",
                 "Sampling failed its checks in {failed} of {folds} folds of the validation.",
-                failed=failed,
+                failed=failed_folds,
                 folds=folds,
             )
         )

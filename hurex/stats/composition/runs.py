@@ -49,7 +49,7 @@ def posterior(errors: np.ndarray, n: np.ndarray) -> np.ndarray:
     log_chances = np.concatenate([log_ndtr(probits), log_ndtr(-probits)])
     # A run is its errors and then its successes by task type. Equal runs are computed once.
     distinct_runs, repeats = np.unique(np.hstack([errors, n - errors]), axis=0, return_counts=True)
-    log_posterior = spread.OF_CREWS.copy()  # starts as the log prior
+    log_posterior = spread.OF_CREWS.copy()  # starts as the log prior, a half-t over the grid
     for start in range(0, len(distinct_runs), _RUNS_AT_ONCE):
         batch = slice(start, start + _RUNS_AT_ONCE)
         given_z = (distinct_runs[batch] @ log_chances).reshape(-1, len(SIGMAS), len(_Z_GRID))

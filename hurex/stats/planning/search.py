@@ -62,6 +62,7 @@ class Growth:
             low, high = high, min(rounded(max(high * _GROWTH_FACTOR, self.first)), self.most)
         while high - low > max(1, within * high):
             geometric_mean = math.sqrt(max(low, high / _GROWTH_FACTOR) * high)
+            # `rounded` goes up, so less 0.5 a small size goes to the nearest whole number.
             middle = max(rounded(geometric_mean - 0.5), low + 1)
             if middle >= high:
                 break
@@ -92,6 +93,7 @@ def better_ways(
     Returns what limits the result (`RUNS`, `SCENARIOS`, `CREWS` or `BOTH`), and the further runs of
     the best way, or None if no way is better.
     """
+    # `runs.number` counts the runs, and `distinct` the different scenarios or crews among them.
     scenarios, crews = distinct(runs.structure.scenario), distinct(runs.structure.crew)
     # For each way: what gives its further runs, and how many scenarios or crews there are now.
     ways: dict[str, tuple[Callable[[int], Runs], int]] = {}
@@ -114,5 +116,5 @@ def better_ways(
         growth = Growth(more, chance, first=math.ceil(present / 2), most=int(min(most, affordable)))
         if growth.most and growth.chance(growth.most) >= wanted:
             limit, best = name, more(growth.fewest(wanted) or growth.most)
-            budget = best.number - 1
+            budget = best.number - 1  # a later way must take fewer runs
     return limit, best

@@ -70,6 +70,7 @@ class Model:
         from statsmodels.genmod.generalized_linear_model import GLM
 
         rows, problem = self.tables["main"].iloc[self.fit.kept], self.fit.problem
+        # `problem` has the design matrix `x` and the summed counts; `rows` are its coefficients.
         names = ["intercept", *(f"{row.term}[{row.level}]" for row in rows.iloc[1:].itertuples())]
         observed = problem.n > 0
         counts = np.column_stack([problem.errors, problem.n - problem.errors])[observed]
@@ -119,7 +120,9 @@ def fit_cell(
     for table in tables.values():
         table.insert(0, "task_type", cell.task.name)
         table.insert(1, "error_mode", cell.mode)
-    return Model(*cell, fit=fit, notices=notices, tables=tables, confirmed=confirmed)
+    return Model(
+        task=cell.task, mode=cell.mode, fit=fit, notices=notices, tables=tables, confirmed=confirmed
+    )
 
 
 def _without_outer_terms(terms: Sequence[Term]) -> list[Term]:
@@ -135,26 +138,30 @@ def _without_outer_terms(terms: Sequence[Term]) -> list[Term]:
 def _tables(
     fit: Estimates, selected: Search, errors: np.ndarray, n: np.ndarray, level: float
 ) -> dict[str, pd.DataFrame]:
-    """The table of coefficients, as `main`, and the model's row of the table `models`."""
-    shared = {
+    """The table of coefficients, as `main`, and the model's row of the table `models`.
+
+    `selected` is the search that chose the terms; the BIC and AIC come from its deviance. `level`
+    is the confidence level. A model is `thin` if it has too few errors to interpret.
+    """
+    in_both_tables = {
         "estimator": fit.estimator,
         "separated": fit.separation is not None,
         "bic": selected.deviance + selected.parameters * math.log(n.sum()),
         "interval": fit.interval,
         "thin": errors.sum() < MIN_ERRORS,
     }
-    intercept_only_search = search([], [], errors, n)
+    intercept_only_search = search([], [], errors, n)  # with no free or forced terms
     summary = {
         "errors": int(errors.sum()),
         "opportunities": int(n.sum()),
         "terms": " + ".join(term.name for term in selected.terms),
         "parameters": selected.parameters,
-        **shared,
+        **in_both_tables,
         "aic": selected.deviance + 2 * selected.parameters,
         "null_bic": intercept_only_search.moves[0].score,
     }
     coefficients = pd.DataFrame(coefficient_rows(fit, errors, n, level))
-    return {"main": coefficients.assign(**shared), "models": pd.DataFrame([summary])}
+    return {"main": coefficients.assign(**in_both_tables), "models": pd.DataFrame([summary])}
 
 
 def _aliased_candidates(
@@ -162,7 +169,9 @@ def _aliased_candidates(
 ) -> dict[str, str]:
     """By name, the reason for skipping each unselected term that is aliased with the chosen ones.
 
-    A term is aliased if adding its columns does not raise the rank of the design.
+    A term is aliased if adding its columns, one for each of its `labels`, does not raise the rank
+    of the design. `tried_with` gives the design's distinct rows with the term added, and their
+    counts.
     """
     reasons, rank = {}, len(fit.kept)
     for term in candidates.free:

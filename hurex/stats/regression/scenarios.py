@@ -53,11 +53,11 @@ class ScenarioSpread:
         comparing scenarios, or if that interval has enough degrees of freedom.
         """
         robust, tail = self.sandwich.spread(contrast), tails(level).upper
-        plain, gain_by_scenario, share_between = self.sandwich.between_clusters(contrast)
+        if_independent, gain_by_scenario, share_between = self.sandwich.between_clusters(contrast)
         observed, df = (robust.variance, robust.df) if np.isfinite(robust.variance) else (0.0, 0.0)
-        base = max(plain, contrast @ self.alike @ contrast)
+        base = max(if_independent, contrast @ self.alike @ contrast)
         gain = max(gain_by_scenario, contrast @ self.by_context @ contrast)
-        weights = spread.posterior(
+        posterior_of_tau = spread.posterior(
             observed=np.array([observed]),
             df=np.array([df]),
             base=np.array([base]),
@@ -68,12 +68,14 @@ class ScenarioSpread:
         to_normal = (stdtrit(finer.df, tail) / ndtri(tail)) ** 2
         widened = finer
         if np.isfinite(finer.variance):
-            component = spread.VarianceComponent(weights, np.array([gain * self.unshared]))
+            component = spread.VarianceComponent(posterior_of_tau, np.array([gain * self.unshared]))
             (wider,) = spread.widened(np.array([finer.variance * to_normal]), component, level)
             widened = ContrastVariance(wider / to_normal, finer.df)
         if effect and share_between > MAINLY:
             return widest(
-                widened, ContrastVariance(max(robust.variance, plain), robust.df), level=level
+                widened,
+                ContrastVariance(max(robust.variance, if_independent), robust.df),
+                level=level,
             )
         # The prior leans towards scenarios that are alike. Enough of them need no prior.
         return widest(widened, robust, level=level) if effect and df >= _ENOUGH_DF else widened
@@ -112,20 +114,22 @@ def scenario_spread(
     by_scenario = sandwich(
         x, beta, covariance, pattern=pattern, cluster=structure.scenario, errors=errors, n=n
     )
-    counts = Counts(np.zeros(len(n), int), errors, n, structure)
+    as_one_rate = Counts(figure=np.zeros(len(n), int), errors=errors, n=n, structure=structure)
     named = structure.scenario >= 0
     scenario, pattern, errors, n = (v[named] for v in (structure.scenario, pattern, errors, n))
     # (patterns, coefficients): how far one more error in a pattern moves the estimates.
     p, influence = expit(x @ beta)[pattern], x @ covariance
     weight = n * p * (1 - p)
 
+    # `pairs` numbers the distinct pairs: it gives each row's number, and each pair's two codes.
     context = pairs(scenario, pattern)
     context_weight, pattern_of_context = np.bincount(context.of_row, weight), context.second
     # (contexts, coefficients): how far the estimates move if one context's log odds rise by 1.
     moved = context_weight[:, None] * influence[pattern_of_context]
 
     # A unit is one crew in one scenario. Its residuals are from the rate of all crews in a context.
-    unit, scenario_of_unit, _ = pairs(scenario, structure.by_crew()[named] + 1)
+    crew = structure.by_crew()[named] + 1  # `pairs` takes no -1, the code for none
+    unit, scenario_of_unit, _ = pairs(scenario, crew)
     rate = np.bincount(context.of_row, errors) / np.bincount(context.of_row, n)
     residuals = csr_array(
         (errors - n * rate[context.of_row], (unit, pattern)), shape=(len(scenario_of_unit), len(x))
@@ -137,5 +141,5 @@ def scenario_spread(
         sandwich=by_scenario,
         alike=scores.T @ scores,
         by_context=moved.T @ moved,
-        unshared=float(unshared_by_crews(counts, 1)[0]),
+        unshared=float(unshared_by_crews(as_one_rate, size=1)[0]),
     )

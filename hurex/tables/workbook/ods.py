@@ -1,4 +1,8 @@
-"""The marks of an ods workbook.
+"""The marks of an ods workbook: what its cells' values do not tell.
+
+They are the merged, hidden, struck, faulty and uncalculated cells, the durations, and the numbers
+that are `shown` otherwise than they are stored. A `refusal` says why a sheet cannot be read at all.
+Rows and columns count from 0.
 
 The libraries for this format build the whole document in memory, and expand rows that repeat a
 million times, so the few attributes needed are read from the stream here.
@@ -25,12 +29,16 @@ _WIDEST = 16_384
 
 
 class Book:
-    """An ods file. The marks of all its sheets are read at once."""
+    """An ods file. The marks of all its sheets are read at once.
+
+    `struck` names the styles that strike their text through. Of the sheet being read, `current` has
+    the marks, `row` is the next row, `width` the columns filled so far, and `column_styles` has
+    each column's default style.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self.sheets: dict[str, Marks] = {}
         self.struck: set[str | None] = set()
-        """The names of the styles that strike their text through."""
         self._start_sheet()
         with zipfile.ZipFile(file) as archive:
             for name in (n for n in ("styles.xml", "content.xml") if n in archive.namelist()):
@@ -84,7 +92,7 @@ class Book:
                 end = rows.start + tall - 1, columns.start + wide - 1
                 marks.merges.append(((rows.start, columns.start), end))
             if not (len(cell) or cell.get(f"{_OFFICE}value-type") or cell.get(f"{_TABLE}formula")):
-                continue
+                continue  # it is empty
             self.width = max(self.width, column)
             marks.refusal = marks.refusal or too_large(rows.stop, self.width)
             if marks.refusal:
@@ -111,8 +119,10 @@ class Book:
             marks.refusal = f"in row {rows.start + 1}, {HUGE_TIME}"
         elif kind == "float" and (shown := _formatted_text(cell.get(f"{_OFFICE}value", ""), text)):
             marks.shown.update(dict.fromkeys(cells, shown))
+        if not self.struck:
+            return
         style = cell.get(f"{_TABLE}style-name")
-        for row, column in cells if self.struck else ():
+        for row, column in cells:
             default = self.column_styles[column] if column < len(self.column_styles) else None
             if (style or default) in self.struck:
                 marks.struck.add((row, column))
@@ -124,7 +134,11 @@ def _count_attribute(element: Element, name: str) -> int:
 
 
 def _formatted_text(value: str, text: str) -> str | None:
-    """The cell's text, if it has all of the number's digits, and more than a local decimal mark."""
+    """The `text` that a cell shows for the number `value`, if it matters, as 007 or 1.10 may.
+
+    It is None if the text differs only by thousands separators or a decimal comma, or if it lacks
+    some of the number's digits.
+    """
     whole, _, decimals = value.partition(".")
     if re.fullmatch(r"\d{1,3}([.,\s]\d{3})+", text) and not decimals.strip("0"):
         return None

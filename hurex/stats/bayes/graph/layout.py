@@ -119,6 +119,7 @@ class Layout:
         pooled: The numbers of the pooled rows.
         units: Each row's unit (`of_row`), and each unit's `first_row`.
         unit_cell: Each unit's cell.
+        column_slope: The matrix from the slopes to each (cell, column of the design matrix).
         fixed: The graph's data that depends on the design alone, and not on priors or a pilot run.
     """
 
@@ -133,7 +134,8 @@ class Layout:
             name: self.size[name] if name in design.crossed_groups else 0 for name in CROSSED
         }
         self.within = _consecutive_indices({"slopes": count(self.slopes)} | self.crossed)
-        # Each kind has one spread or none, but `effect_task` has one for each coefficient.
+        # Each kind has one spread or none, but `effect_task`, between task types, has one for each
+        # coefficient. `effect` scales Student's t, and `misfit` widens a calibration's priors.
         self.spreads = _consecutive_indices(
             {"task": 1, "activity": int(bool(design.activities))}
             | {name: int(name in design.groups) for name in ("crew", "crew_cell", *CROSSED)}
@@ -180,6 +182,8 @@ class Layout:
         """The matrix from the slopes to each (cell, column of the design matrix), flattened.
 
         It takes the task type's own slope if the cell has one, or else the shared coefficient.
+        `x.deviation` and `x.coefficient` are cells by columns: the index of the own slope and of
+        the shared one, or -1.
         """
         if not (x := self.design.covariates):
             return selection_matrix(NONE, 0)
@@ -286,12 +290,14 @@ class Layout:
         """Each slope's parent and spread, and the matrices that pick the slopes of each prior.
 
         The slopes form a tree of their own. A shared coefficient is a root, and its own parent.
-        Its children are the slopes of the task types that deviate from it (`x.differs`).
+        Its children are the slopes of the task types that deviate from it. `x.differs` marks those,
+        and `x.coefficient` has the shared one's index; both are cells by the matrix's columns.
         """
         x, shared = self.design.covariates, self.slopes["coefficient"]
         parent_of_own = x.coefficient[x.differs] if x else NONE
         # In calibration, `misfit` is the extra spread about the published multipliers.
         shared_spread = self._spread_index("effect" if self.student else "misfit", len(shared))
+        # An own slope has the spread between task types of its parent coefficient.
         spreads = np.concatenate([shared_spread, self.spreads["effect_task"][parent_of_own]])
         indices, weights = np.arange(count(self.slopes)), np.ones(count(self.slopes))
         if x and not self.student:

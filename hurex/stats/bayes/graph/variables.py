@@ -3,7 +3,9 @@
 `model` is the PyMC model as it is stated, and `guided` the graph that is sampled in its place. In
 that graph, the `level_*` vectors hold the tree of modes, activities, cells and crews in cells.
 `leader_*` hold the crews, or the records if there are no crews. `record_*` hold the steps, and then
-any other records.
+any other records. Of these vectors, `*_z` are standardised effects, `*_effect` are those times
+their spread, and `*_total` are whole values in a tree, the parent's included. `stretched_z` has the
+slopes' standardised effects.
 """
 
 from __future__ import annotations
