@@ -2,6 +2,7 @@
 
 The total is the frequency or probability of the PSA's chosen outcome, such as core damage. An
 `HfeResult` is a quantified task analysis, with a HEP for each human failure event.
+`request.part(kind)` is the request of that kind made of the options that the two have in common.
 """
 
 from __future__ import annotations

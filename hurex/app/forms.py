@@ -2,7 +2,8 @@
 
 A request is the class that declares the options of one analysis (see `hurex.options`); it is not
 the web request. A `Declared` is one of its fields, whose `option` has the kind of value, the label
-and the help. `request_args` reads the arguments of the web request.
+and the help. `request_args` reads the arguments of the web request: `text(name)` gives one value or
+None, and `texts(name)` the list of all that were sent under that name.
 """
 
 from __future__ import annotations
@@ -89,7 +90,8 @@ def _value(field: Declared) -> object:
     if field.name == "taxonomy":
         return request_args.taxonomy()
     if isinstance(option, Flag):
-        return request_args.texts(name) != [OFF] if request_args.texts(name) else None
+        from_box = request_args.texts(name)
+        return from_box != [OFF] if from_box else None
     if isinstance(option, Number):
         return request_args.number(name, reference(field.name))
     if isinstance(option, Pairs):
@@ -179,18 +181,23 @@ def _control(field: Declared, more: list[str], posted: bool) -> Control:
         kind, choices = "select", choices | {name: name for name in names}
     else:
         kind = "select" if choices else "input"
-    blank = option.blank if isinstance(option, Text | Choice | File) else ""
+    label_for_none = option.blank if isinstance(option, Text | Choice | File) else ""
     default = "" if field.default is None else str(field.default)
-    offered = {value: label for value, label in choices.items() if value != default}
-    typed = {value: value for value in values if value not in choices}
+    other_than_default = {value: label for value, label in choices.items() if value != default}
+    given_but_unlisted = {value: value for value in values if value not in choices}
     return Control(
         kind=kind,
         name=query_name(field),
         label=option.label,
+        # Any option that the help mentions is named as the form names it.
         help=worded(Message(option.help), as_control),
         values=values,
         default=field.default,
         example=option.example or default,
-        choices={"": choices.get(default, blank), **offered, **typed},
+        choices={
+            "": choices.get(default, label_for_none),
+            **other_than_default,
+            **given_but_unlisted,
+        },
         repeatable=option.repeatable or isinstance(option, Pairs),
     )

@@ -55,9 +55,10 @@ def unwrap_hours(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times with any hours added that the clock lost, and the positions where it lost them.
 
-    A clock loses an hour if it shows `minutes_only`, or is set back at the end of summer time. It
-    then drops by most of an hour, and goes on in order. Rows that are merely unsorted drop into
-    times that the log has had already, so such a drop must be larger to count.
+    A clock loses an hour if it shows only minutes and seconds (`minutes_only`), or is set back at
+    the end of summer time. It then drops by most of an hour, and goes on in order. Rows that are
+    merely unsorted drop to times after the first row's, so a drop to such a time must be larger to
+    count. Unless every drop counts, nothing is added.
     """
     changes = np.diff(seconds)
     wraps = np.flatnonzero(changes < 0) + 1  # the rows that are earlier than the row before

@@ -2,7 +2,9 @@
 
 An *entry* is one action or alarm in a log, and `record` is a run's id. A *position* is an index
 into a file's table, from 0, and a *row* is the number that its user sees. A column's `codes` give
-each row's index into its distinct `values`.
+each row's index into its distinct `values`. `ACTIONS.fields` and `RUNS.fields` are the known
+columns of a log and of a table of runs. The column `STAGE` says whether an action was begun,
+completed or given up.
 """
 
 from __future__ import annotations
@@ -43,6 +45,8 @@ class Log:
         clock_went_forward: The same for each run whose clock may have skipped an hour.
         entries_before_start: For each run that has such entries, how many were left out.
         runs_without_start: The runs whose time counts from their first entry.
+        _path_by_run: For a run that is named after its file, that file.
+        _details_by_run: By run and column, the crew, scenario or procedure that was first given.
     """
 
     def __init__(self, reader: Reader) -> None:
@@ -70,7 +74,7 @@ class Log:
                 raise DataError('A data frame of actions needs a column "record".')
             table.columns.append(table.constant("record", self._run_named_after(Path(source))))
         file = LogFile.from_table(table, self.reader)
-        self.tags |= dict(zip(file.devices, file.tag.texts, strict=True))
+        self.tags |= dict(zip(file.devices, file.tag.texts, strict=True))  # a device is a tag's key
         if table.column("value").blank.all():
             self.possible_value_columns += [
                 column
@@ -78,11 +82,11 @@ class Log:
                 if column.name not in (*ACTIONS.fields, STAGE)
                 and len(column.values) <= _MOST_DISTINCT_VALUES
             ]
-        first_positions, of_new_runs = [], []
+        first_positions, first_positions_of_new_runs = [], []
         for record, positions in _positions_by_text(table.column("record")).items():
             first_positions.append(positions[0])
             if record not in self.rows_by_run:
-                of_new_runs.append(positions[0])
+                first_positions_of_new_runs.append(positions[0])
                 self.rows_by_run[record] = []
             completed = positions[file.is_completed[positions]]
             if len(completed):
@@ -90,7 +94,7 @@ class Log:
         if with_runs:
             overview = _columns_constant_within_runs(table, self.reader)
             self._check_same_runs(overview.take(np.array(first_positions, int)))
-            self.overviews.append(overview.take(np.array(of_new_runs, int)))
+            self.overviews.append(overview.take(np.array(first_positions_of_new_runs, int)))
 
     def _run_named_after(self, path: Path) -> str:
         """The id of the run in a file with no column `record`. No other file may give the same."""
@@ -221,7 +225,7 @@ def _columns_constant_within_runs(table: Table, reader: Reader) -> Table:
         name = column.name.removeprefix("case:")  # how process mining marks a run's attribute
         if name != "record" and key(column.name) in map(key, (*ACTIONS.fields, STAGE)):
             continue
-        if name not in RUNS.fields and is_reserved(name):
+        if name not in RUNS.fields and is_reserved(name):  # a review has another use for it
             reserved.append(column.place.header)
             continue
         attribute = CATALOGUE.get(key(name))

@@ -144,7 +144,7 @@ class _StepJudge:
         if match.early:
             proposed = ORDER
             evidence = f"too early: {cite_all(match.early)}; put right: {evidence}"
-        if step.target.text and not done.value.text:
+        if step.target.text and not done.value.text:  # the step asks for a value
             evidence += f"; the log has no value to set against {step.target.text}"
         if match.repeats:
             evidence += f"; again: {cite_all(match.repeats)}"
@@ -174,8 +174,8 @@ def step_proposals(
         status, match = path.statuses[index], alignment.matches[index]
         proposed, elapsed, evidence = judge.verdict(index)
         mistakes = match.wrong or match.early
-        first = mistakes[0] if mistakes else match.done
-        may_be_due = not status.not_due_because
+        first_attempt = mistakes[0] if mistakes else match.done
+        may_be_due = not status.not_due_because  # due, or due if an observer confirms it
         cue_time = status.cue.elapsed if status.cue and may_be_due else None
         since_cue = None if cue_time is None or elapsed is None else round(elapsed - cue_time, 6)
         proposals.append(
@@ -189,9 +189,9 @@ def step_proposals(
                 evidence=evidence,
                 task_id=task_id(step.procedure, step.name, status.loop_pass),
                 task_type=step.task_type,
-                operator=(first and first.operator) or step.operator or None,
+                operator=(first_attempt and first_attempt.operator) or step.operator or None,
                 recovered=bool(match.done) if mistakes else None,
-                first_action=first.elapsed if first else None,
+                first_action=first_attempt.elapsed if first_attempt else None,
                 loop_pass=status.loop_pass or None,
                 cue_time=cue_time,
                 since_cue=since_cue,

@@ -34,12 +34,13 @@ def read_steps(source: Source, reader: Reader) -> dict[str, Procedure]:
     table = reader.read(source, STEPS)
     reader.cue_column = table.column("on_cue").place
     attributes = reader.attributes(table, STEPS)
-    optional = read_flags(table.column("optional"))
-    reader.report(table.column("optional"), optional.faults)
-    flags = table.column("optional").recoded(optional.texts).cells()
+    optional_column = table.column("optional")
+    flags = read_flags(optional_column)
+    reader.report(optional_column, flags.faults)
+    is_optional = [text == "true" for text in optional_column.recoded(flags.texts).cells()]
     rows_by_procedure: dict[str, dict[str, _StepRow]] = {}
-    for (row, cells), flag in zip(table.records(), flags, strict=True):
-        step = _read_step(table, row, cells, reader, attributes, optional=flag == "true")
+    for (row, cells), optional in zip(table.records(), is_optional, strict=True):
+        step = _read_step(table, row, cells, reader, attributes, optional=optional)
         rows_by_name = rows_by_procedure.setdefault(key(step.procedure), {})
         with reader.at(table, row, "step"):
             if earlier := rows_by_name.get(step.name):
@@ -77,7 +78,7 @@ def _read_step(
     with reader.at(table, row, "within"):
         text = cells.get("within", "")
         within = read_duration(text) if text else None
-        if notice := hours_for_minutes(text):
+        if notice := hours_for_minutes(text):  # a spreadsheet turns a typed 5:30 into 5:30:00
             reader.notices.append(notice.about(table.column("within").place.label_at(row)))
     for name in ("value", "group"):
         with reader.at(table, row, name):

@@ -63,9 +63,9 @@ def judge(event: Event, profile: Profile, adjust: str, floor: bool) -> Judged:
         calculation.set_total(Estimate(event.hep), f"mean by {method} = {event.hep:.5g}")
     else:
         method, calculation = profile.name, _by_worksheets(event, profile, adjust, floor)
-    notices = (*calculation.notices, *(() if event.hep else profile.notices(None)))
+    notices = (*calculation.notices, *(() if event.hep else profile.notices(unit=None)))
     independent = replace(_basic_event(event, calculation.total, method), notices=notices)
-    calculation.finish(event.dependence)
+    calculation.finish(event.dependence)  # from here on, its total includes the dependence
     return Judged(event, calculation, independent)
 
 
@@ -107,12 +107,14 @@ def _total_over_steps(calculation: Calculation, event: Event, profile: Profile) 
 
     A worksheet that rates whole events, or that no step calls for, is added once.
     """
+    # `event.worksheets` and `step.worksheets` are those that the steps call for.
     by_step = [n for n in event.ratings if rates_subtasks(profile, n) and n in event.worksheets]
-    steps, task_types = [], dict[object, int]()  # The steps' estimates; a number for each type.
+    steps: list[Estimate] = []
+    number_by_type: dict[object, int] = {}
     for step in event.steps:
         # A step with no task type counts as a type of its own.
         task_type = key(step.entry["task_type"]) or step.number
-        number = task_types.setdefault(task_type, len(task_types))
+        number = number_by_type.setdefault(task_type, len(number_by_type))
         of_worksheets = [
             _for_task_type(calculation.parts[name], profile, name, number)
             for name in by_step

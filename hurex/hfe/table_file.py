@@ -1,4 +1,7 @@
-"""A task analysis in a workbook, a table, or a folder of tables."""
+"""A task analysis in a workbook, a table, or a folder of tables.
+
+`FIELDS` has the columns of each section, and `key` is a name without case, spacing or punctuation.
+"""
 
 from __future__ import annotations
 
@@ -27,10 +30,10 @@ def read_table_files(path: Path) -> Entries:
     if it has a column `hep` and no `id`, and otherwise steps. A sheet "help" is skipped.
     """
     entries = Entries()
-    expected = frozenset(key(name) for names in FIELDS.values() for name in names)
-    options = ReadOptions(
-        expected, ids=frozenset({"id", "hfe", "after", "laststep", "observedas", "cuestep"})
-    )
+    expected_headers = frozenset(key(name) for names in FIELDS.values() for name in names)
+    # Under these headers a number is read as its cell shows it, so that step 1.10 is not 1.1.
+    id_headers = frozenset({"id", "hfe", "after", "laststep", "observedas", "cuestep"})
+    options = ReadOptions(expected=expected_headers, ids=id_headers)
     files = files_in(path, entries.notices, options) if path.is_dir() else [path]
     tables = [(t.sheet or file.stem, t) for file in files for t in read_tables(file, options)]
     readable_tables = sum(table.readable for _, table in tables)

@@ -82,7 +82,8 @@ def to_staged(
 ) -> Staged:
     """Turns a flat table into a source that can be written, with `source` as its description.
 
-    Columns go by their positions, and may have come back from a CSV file as text.
+    Columns go by their positions, and may have come back from a CSV file as text. In the result,
+    `task` is a position in the taxonomy, and each attribute's column has positions in its `values`.
     """
     columns = dict(zip(COLUMNS, table.columns, strict=False))
     rows = {name: _dictionary_encoded(columns[name]) for name in _TEXTS}
@@ -100,10 +101,12 @@ def to_staged(
     for index, (attribute, column) in enumerate(attribute_columns):
         encoded = _dictionary_encoded(column)
         values = encoded.dictionary.to_pylist()
-        if attribute.kind == NUMBER:
+        if attribute.kind == NUMBER:  # spelt as a load spells them
             values = [cell_text(float(text)) for text in values]
         rows[attribute_column(index)] = encoded.indices
-        staged_attributes.append(StagedAttribute(*attribute, values))
+        staged_attributes.append(
+            StagedAttribute(attribute.name, attribute.kind, attribute.scope, values)
+        )
     return Staged(source_row(**source), taxonomy, pa.table(rows), staged_attributes)
 
 

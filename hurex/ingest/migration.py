@@ -100,7 +100,8 @@ def reads_differently_notice(name: str) -> Notice:
 def files_read_by_old_rules(connection: Connection, mapping: Mapping) -> dict[str, str]:
     """The names of the sources that release 0.1 loaded with this mapping, by their files' SHA-256.
 
-    Such a file counts as already loaded, even if today's checks would refuse it.
+    Such a file counts as already loaded, even if today's checks would refuse it. If the mapping
+    chooses a sheet, only the sources whose names include that sheet's are listed.
     """
     sources = connection.execute(
         "SELECT sha256, name, fingerprint FROM source WHERE mapping IS NOT DISTINCT FROM ?",

@@ -56,20 +56,22 @@ def join(
     In a `review`, the UA table has a row for each deviation, which need not be an error.
     """
     log, overview, acts = parts["response"], parts.get("overview"), parts.get("ua")
-    per_record: set[str] = set()
-    index = None if overview is None else _match(overview, log, ("record",), taxonomy, checks)
-    if overview is not None and index is not None:
+    from_overview: set[str] = set()
+    overview_row = (
+        None if overview is None else _match(overview, log, ("record",), taxonomy, checks)
+    )
+    if overview is not None and overview_row is not None:
         record = log.get("record")
         assert record
         message = "the overview has no such record. Add it there, or correct the id."
-        checks.rows(record, (index < 0) & ~record.blank, message)
+        checks.rows(record, (overview_row < 0) & ~record.blank, message)
         for column in overview.columns:
             if column.name in fields.MEASURED:
                 message = "this column belongs in the response table. Move it there."
                 checks.problems.append(overview.problem(message, column.place.header))
             elif column.name != "record":
-                log = _add(log, column.take(index), checks)
-                per_record.add(column.name)
+                log = _add(log, column.take(overview_row), checks)
+                from_overview.add(column.name)
     if acts is not None and len(acts):
         log = _add_acts(log, acts, taxonomy, checks, review)
     elif not review and (outcome := log.get("outcome")) and _failed(outcome).any():
@@ -80,7 +82,7 @@ def join(
                 table=log.label,
             )
         )
-    return log, per_record
+    return log, from_overview
 
 
 def _failed(outcome: Column) -> np.ndarray:
@@ -102,6 +104,7 @@ def _match(
     if len(side_ids) < len(names) or len(log_ids) < len(names):
         return None
     ids, what = ", ".join(names), " and ".join(names)
+    # For the queries: `i` is a row's index, and `line` the number that its user sees.
     tables = {
         label: {"i": np.arange(len(table)), "line": table.rows}
         | {column.name: column.arrow() for column in columns}
@@ -109,7 +112,8 @@ def _match(
     }
     for column in side_ids:
         checks.rows(column, column.blank, "it is blank. Give the id.")
-    # A record has many rows in the log, but a task within it has one.
+    # For each table whose ids must not repeat, the column in which a repeat is reported. A record
+    # has many rows in the log, but a task within it has one.
     unique = {"side": side_ids[-1]}
     if "task_id" in names:
         unique["log"] = log_ids[-1]
@@ -127,6 +131,7 @@ def _match(
         FROM side ANTI JOIN log USING ({ids}) WHERE {names[-1]} IS NOT NULL""",
         **tables,
     )
+    # The reports have left both tables registered with the connection.
     pairs = checks.connection.execute(
         f"SELECT log.i AS in_log, side.i AS in_side FROM log JOIN side USING ({ids})"
     ).fetchnumpy()
@@ -184,21 +189,21 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, revie
 
     Unless this is a `review`, each error must have an act, and no success may have one.
     """
-    index = _match(acts, log, ("record", "task_id"), taxonomy, checks)
+    act_of_row = _match(acts, log, ("record", "task_id"), taxonomy, checks)
     outcome, task_id = log.get("outcome"), acts.get("task_id")
-    if index is None or not outcome or not task_id:
+    if act_of_row is None or not outcome or not task_id:
         return log
-    act_ids = task_id.take(index)
+    act_ids = task_id.take(act_of_row)
     if not review:
         message = "this error has no row in the UA table. Add one with the same record and task_id."
-        checks.rows(outcome, _failed(outcome) & (index < 0), message)
+        checks.rows(outcome, _failed(outcome) & (act_of_row < 0), message)
         succeeded = np.array([find_outcome(t) == SUCCESS for t in outcome.texts])[outcome.codes]
         message = "the response table calls this task a success. Correct one of the two."
-        checks.rows(act_ids, succeeded & (index >= 0), message)
-    extras = []
+        checks.rows(act_ids, succeeded & (act_of_row >= 0), message)
+    moved_to_description = []
     for column in acts.columns:
         name = "outcome" if key(column.name) == "errormode" else column.name
-        joined = replace(column.take(index), name=_ACT_COLUMNS.get(name, name))
+        joined = replace(column.take(act_of_row), name=_ACT_COLUMNS.get(name, name))
         if name in ("record", "task_id"):
             continue
         # In a review, the columns in `OF_ACTS` describe the act itself, and are no PSFs.
@@ -206,24 +211,26 @@ def _add_acts(log: Table, acts: Table, taxonomy: Taxonomy, checks: Checks, revie
         is_attribute = not (describes_act or fields.field_of(name))
         if is_attribute and not log.get(name):
             # Known only for errors, it would predict them perfectly if it became an attribute.
-            extras.append(name)
+            moved_to_description.append(name)
             labelled = joined.recoded([text and f"{name}: {text}" for text in joined.texts])
             joined = replace(labelled, name="description")
         elif is_attribute:
             message = "only the UA table gives this attribute. Give it in the response table."
             checks.rows(joined, log.column(name).blank & ~joined.blank, message)
         log = _add(log, joined, checks, taxonomy)
-    if extras:
+    if moved_to_description:
         checks.notices.append(
             note(
                 "ua_columns_in_description",
                 "{table}: {columns:list} kept within each act's description.",
                 table=acts.label,
-                columns=extras,
+                columns=moved_to_description,
             )
         )
-    # `index` is -1 for a task with no act, so the code 0 is the blank in both new columns.
-    numbered = replace(act_ids, name="act_row", codes=index + 1).recoded(["", *map(str, acts.rows)])
-    sheets = replace(numbered, name="act_sheet", codes=(index >= 0).astype(np.int8))
-    sheets = sheets.recoded(["", acts.sheet or acts.file])
-    return replace(log, columns=[*log.columns, numbered, sheets])
+    # `act_of_row` is -1 for a task with no act, so the code 0 is the blank in both new columns.
+    act_rows = replace(act_ids, name="act_row", codes=act_of_row + 1).recoded(
+        ["", *map(str, acts.rows)]
+    )
+    act_sheets = replace(act_rows, name="act_sheet", codes=(act_of_row >= 0).astype(np.int8))
+    act_sheets = act_sheets.recoded(["", acts.sheet or acts.file])
+    return replace(log, columns=[*log.columns, act_rows, act_sheets])

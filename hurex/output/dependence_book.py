@@ -2,7 +2,8 @@
 
 A combination is the set of human failures in one cut set, written as "A * B". The sheet has a row
 for each of its events. The columns in `KEYS` identify the row, the analyst fills in those in
-`TYPED`, and those in `SHOWN` are only for information.
+`TYPED`, and those in `SHOWN` are only for information. `file_key` is an event's name in the form in
+which names are compared, and `key_of` is the set of those for a combination.
 """
 
 from __future__ import annotations
@@ -150,13 +151,15 @@ def _rows(
     already_dependent = {
         code for code, included in combinations.changes.conditional.items() if not included.is_guess
     }
+    blank_row = AnswerRow(0, {})
     for combination in result.tables["combinations"].itertuples():
         rows = unused.pop(key_of(combination.events), [])
         earlier_by_event = {file_key(row["event"]): row for row in rows}
-        if len(earlier_by_event) < len(rows) or set(earlier_by_event) - key_of(combination.events):
+        repeats_an_event = len(earlier_by_event) < len(rows)
+        if repeats_an_event or set(earlier_by_event) - key_of(combination.events):
             raise DataError(f"{combination.events} needs one row for each event. Restore them.")
         for name in combination.events.split(JOIN):
-            code, row = codes[name], earlier_by_event.get(file_key(name), AnswerRow(0, {}))
+            code, row = codes[name], earlier_by_event.get(file_key(name), blank_row)
             yield {
                 **{column: row[column] for column in TYPED},
                 "combination": combination.events,

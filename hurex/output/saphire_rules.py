@@ -88,10 +88,12 @@ def _dependent_events(
     the event has once the new HEPs are loaded.
     """
     for (code, dependence, _), hep in zip(chain, heps, strict=True):
-        if not math.isclose(hep, combinations.changes.hep_after(code, combinations.after[code, 0])):
+        hep_in_psa = combinations.changes.hep_after(code, combinations.after[code, 0])
+        if not math.isclose(hep, hep_in_psa):
             name, level = combinations.model.names[code], dependence.level
             label = f"{name} with {level} dependence on an earlier failure"
-            yield code, BasicEvent(f"{name}-DEP-{level[0].upper()}", label, hep, None, "")
+            new_name = f"{name}-DEP-{level[0].upper()}"
+            yield code, BasicEvent(name=new_name, label=label, mean=hep, beta=None, method="")
 
 
 def _floored_events(
@@ -105,6 +107,7 @@ def _floored_events(
     """
     if not all(heps):  # an event with a HEP of 0 never fails, so no floor applies
         return
+    # Each event's HEP with only the dependence that the model itself gives it.
     heps_in_psa = (
         Link(code, share=combinations.changes.share_in_model(code)).hep(combinations.after[code, 0])
         for code, _, _ in chain
@@ -117,7 +120,10 @@ def _floored_events(
             factor_left *= hep / raised
             name = combinations.model.names[link.event]
             label = f"{name} with dependence, for a joint HEP of {joint:.1E}"
-            yield link.event, BasicEvent(f"{name}-DEP", label, raised, None, "", context=context)
+            event = BasicEvent(
+                name=f"{name}-DEP", label=label, mean=raised, beta=None, method="", context=context
+            )
+            yield link.event, event
 
 
 def _twins(combinations: Combinations) -> dict[str, BasicEvent]:
@@ -129,7 +135,11 @@ def _twins(combinations: Combinations) -> dict[str, BasicEvent]:
     model, changes = combinations.model, combinations.changes
     return {
         model.names[code]: BasicEvent(
-            model.names[code], model.events.description[code], hep, None, ""
+            name=model.names[code],
+            label=model.events.description[code],
+            mean=hep,
+            beta=None,
+            method="",
         )
         for code in changes.followers
         if not math.isnan(hep := changes.hep_after(code, combinations.after[code, 0]))
@@ -139,7 +149,7 @@ def _twins(combinations: Combinations) -> dict[str, BasicEvent]:
 def _export_names(rules: list[_Rule], model_names: list[str]) -> dict[_EventKey, str]:
     """SAPHIRE's name for each event that the rules add. None takes a name of the model's."""
     events = {(e.name, e.context): e for rule in rules for e in rule.replaced.values()}
-    # An event with a context gets a digest after its name.
+    # An event with a context gets a digest after its name, so one whose name is taken is given one.
     distinct = [
         replace(event, context=event.context or "new") if event.name in model_names else event
         for event in events.values()

@@ -9,7 +9,8 @@ Its rows are ragged, and SAPHIRE's header may stand a column to the right of the
 
 A header's key is its text without case, spacing or punctuation. An outcome is the end state or
 fault tree that a list of cut sets is of. A term is a number for an event's failure, or for its
-success, which is written "/A". The `model` here has only the events and their values.
+success, which is written "/A". The `model` here has only the events and their values,
+which are in `model.values[USUAL]`.
 """
 
 from __future__ import annotations
@@ -204,17 +205,21 @@ def _read_event_table(path: Path) -> Model:
 
 
 class _Reader:
-    """Collects the rows of a table into cut sets, by their outcome."""
+    """Collects the rows of a table into cut sets, by their outcome.
+
+    Attributes:
+        name: That of the outcome being read, until the table names another.
+        lists: The cut sets so far, by the name of their outcome.
+        _terms_by_cell: The terms of each cell that has been read, since cells repeat.
+        _label: The number of the last cut set, followed by the cells that name its sequence.
+    """
 
     def __init__(self, table: Table, layout: _Layout, model: Model, name: str) -> None:
-        """`name` is that of the outcome being read, until the table names another."""
         self.table, self.layout, self.model, self.name = table, layout, model, name
         self.lists: dict[str, _CutSetList] = {}
         self.problems, self.notices = list(table.problems), list(model.notices)
         self._terms_by_cell: dict[str, list[int | str]] = {}
-        """The terms of each cell that has been read, since cells repeat."""
         self._label: tuple[str, ...] = ()
-        """The number of the last cut set, followed by the cells that name its sequence."""
 
     def fault(self, row: _Row, message: str) -> None:
         """Records a problem in a row."""
@@ -310,7 +315,8 @@ class _Reader:
         has another value than the one with which the model was solved. A row with no value passes.
         """
         terms = np.array([term for each in listing.terms.values() for term in each], np.int64)
-        cut_sets = CutSets(terms, np.array([*map(len, listing.terms.values())], int))
+        sizes = np.array([*map(len, listing.terms.values())], int)
+        cut_sets = CutSets(terms, sizes)
         products = cut_sets.products(self.model.values[USUAL])
         for rows, product in zip(listing.rows.values(), products.tolist(), strict=True):
             # In a row for each event, the value may be that event's.

@@ -77,6 +77,7 @@ def table(model: Model) -> pd.DataFrame:
     """The table `worksheets`: each one's stated HEP beside the one that its ratings give.
 
     `recomputed` is the plain product. `adjusted` has SPAR-H's rule for three negative factors.
+    `hep` is the value that the model uses for the event, or NaN if it has no such event.
     """
     rows, values = [], model.values[USUAL]
     for name, sheet in (model.worksheets or {}).items():
@@ -133,6 +134,7 @@ def flags(worksheets: pd.DataFrame) -> Iterator[Notice]:
 
 def as_analysis(model: Model) -> dict[str, list[dict[str, str]]]:
     """The sections of a task analysis, in which each event has one step to be broken down."""
+    # Templates are events that only lend their data to others.
     sheets = {n: each for n, each in (model.worksheets or {}).items() if n not in model.templates}
     if not sheets:
         raise DataError("The model has no SPAR-H worksheets. Export its .BEH file too.")

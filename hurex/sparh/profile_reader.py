@@ -3,6 +3,7 @@
 `content` is the file's parsed TOML, and `origin` or `where` names the place for messages. Besides
 [nominal] and [factors], a calibrated profile has [provenance] (how it was made) and, for each
 worksheet, [posterior] (draws of its values) and [contexts] (the observed combinations of levels).
+`checked(table, kinds, where)` returns a table, or refuses an unknown key or a wrong type in it.
 """
 
 from __future__ import annotations
@@ -80,7 +81,7 @@ def _checked_settings(text: str, origin: str) -> dict[str, Any]:
     content = parse_toml(text, origin)
     if isinstance(version := content.get("format"), int) and version > FORMAT:
         raise DataError(f"{origin} has profile format {version}. Upgrade hurex to read it.")
-    checked(content, _SETTINGS, origin, ("nominal", "factors"))
+    checked(content, _SETTINGS, origin, required=("nominal", "factors"))
     for name, allowed in (("unit", list(UNITS)), ("formula", ["spar-h", "odds"])):
         if content.setdefault(name, allowed[0]) not in allowed:
             raise DataError(f"{origin}: {name} must be {' or '.join(map(quote, allowed))}.")
@@ -119,7 +120,8 @@ def parse_profile(text: str, origin: str) -> Profile:
     for name, entries in content["factors"].items():
         _check_names(entries, f"{origin}, [factors.{name}]")
         for level, entry in entries.items():
-            if "meaning" in checked(entry, _LEVEL, f"{origin}, [factors.{name}], {level}"):
+            checked(entry, _LEVEL, f"{origin}, [factors.{name}], {level}")
+            if "meaning" in entry:
                 meanings[name, level] = entry["meaning"]
     sheets = {
         name: _read_worksheet(name, content, origin)
@@ -174,9 +176,8 @@ def _read_worksheet(name: str, content: dict[str, Any], origin: str) -> Workshee
     factors = {}
     for factor, entries in content["factors"].items():
         where = f"{origin}, [factors.{factor}]"
-        levels = {
-            level: entry for level, entry in entries.items() if name in entry
-        }  # on this sheet
+        # A level is on this worksheet if its entry has a multiplier under the worksheet's name.
+        levels = {level: entry for level, entry in entries.items() if name in entry}
         if not levels:
             continue
         if levels.get(NOMINAL, {}).get(name) != 1:

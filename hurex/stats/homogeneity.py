@@ -3,7 +3,8 @@
 Groups are the levels of the column that is tested. They are compared within strata, such as task
 types. In a `Counts`, `figure` is each row's group, `n` its opportunities, and `structure` its crew,
 record (run) and scenario as integer codes, with -1 for not recorded. `pairs(a, b)` numbers the
-distinct pairs of two codes, and gives each row's pair, then each pair's a and b.
+distinct pairs of two codes, and gives each row's pair, then each pair's a and b, as the fields
+`of_row`, `first` and `second`.
 """
 
 from __future__ import annotations
@@ -206,21 +207,21 @@ def _stratify(
         """The variance of each group's errors within these strata, which is what tests it."""
         return _expectation(counts, strata_of(names)).variance
 
-    unstratified, basis = information(names), None
-    told_apart = np.ones(len(unstratified), bool)
+    base_information, basis = information(names), None
+    told_apart = np.ones(len(base_information), bool)
     if scenarios:
         within = information([*names, SETTING])  # SETTING is the scenario's column
         has_scenario = counts.structure.scenario >= 0
         group_scenarios = pairs(
             counts.figure[has_scenario], counts.structure.scenario[has_scenario]
         )
-        scenarios_per_group = np.bincount(group_scenarios.first, minlength=len(unstratified))
-        loses_half = within.sum() <= unstratified.sum() / 2
+        scenarios_per_group = np.bincount(group_scenarios.first, minlength=len(base_information))
+        loses_half = within.sum() <= base_information.sum() / 2
         basis = BETWEEN if loses_half and scenarios_per_group.min() > 1 else WITHIN
         if basis == WITHIN:
-            names, told_apart = [*names, SETTING], (within > 0) | (unstratified == 0)
+            names, told_apart = [*names, SETTING], (within > 0) | (base_information == 0)
     for name in crossing:
-        if information([*names, name]).sum() > unstratified.sum() / 2:
+        if information([*names, name]).sum() > base_information.sum() / 2:
             names = [*names, name]
     return _Stratification(strata_of(names), basis, told_apart)
 
@@ -269,6 +270,7 @@ def compare_groups(
     lines = [line for line in lines if line.has_opportunities]
     for mode in dict.fromkeys(line.mode for line in lines):
         tasks = [task for line in lines if line.mode == mode for task in line.tasks]
+        # The positions in `counts` of this mode's opportunities, and their errors, n and structure.
         rows, parts = parts_of(counts, list(dict.fromkeys(tasks)), mode)
         has_group = counts[name].array.codes[rows] >= 0
         rows, parts = rows[has_group], parts.at(has_group)
@@ -277,6 +279,7 @@ def compare_groups(
         group, group_names = pd.factorize(counts[name].iloc[rows], sort=True)
         structure, frame = parts.structure, counts.iloc[rows]
         group_counts = Counts(group, parts.errors, parts.n, structure)
+        # Scenarios (or procedures in their place) are allowed for, unless they are the groups.
         scenarios = name != setting_noun(frame) and distinct(structure.scenario) > 1
         stratification = _stratify(frame, group_counts, ["task_type", *strata], crossing, scenarios)
         basis = stratification.scenario_basis
@@ -295,6 +298,7 @@ def compare_groups(
             _add_funnel_columns(table, test["scale"], level)
         tables.append(table)
     summary = pd.DataFrame(tests).reindex(columns=_TEST_COLUMNS.split())
+    # Bonferroni's correction for the number of modes that have a p-value.
     summary["differ"] = summary.p_value < ALPHA / max(summary.p_value.count(), 1)
     groups = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     groups = groups.reindex(columns=_GROUP_COLUMNS.split())

@@ -3,6 +3,8 @@
 `times` has a row for each performance, with its `time` and whether it `finished`. If it did not,
 the time is when watching stopped (right-censored). It also has the crew, the record (run) and
 `SETTING`, which is the scenario, or else the procedure. To be late is to exceed the time available.
+An `Available` is one such time, or a lognormal with the 5% and 95% points `least` and `most`. Its
+`times()` are the values over which a chance is averaged.
 """
 
 from __future__ import annotations
@@ -76,9 +78,8 @@ def estimate_lateness(
 ) -> TimingResult:
     """The chance of needing longer than the time `available`, by Kaplan-Meier or a lognormal.
 
-    `available` is one time, or an uncertain range over which the chance is averaged. `request`
-    gives the model and the confidence level, and in `fixed` whether the result is only for the
-    observed scenarios. `subject` says what was timed, and `unit` is the unit of the times.
+    `request` gives the model and the confidence level, and in `fixed` whether the result is only
+    for the observed scenarios. `subject` says what was timed, and `unit` is the unit of the times.
     """
     time, finished = times.time.to_numpy(float), times.finished.to_numpy(bool)
     if finished.sum() < FEWEST_FINISHED or np.ptp(time[finished]) == 0:
@@ -94,11 +95,13 @@ def estimate_lateness(
         KaplanMeier(time, finished, clusters),
     )
     model = lognormal if request.model == LOGNORMAL else kaplan_meier
-    by_level = {
+    chance_by_level = {
         level: averaged([model.chance(each, level) for each in available.times()], level)
         for level in {request.level, DEFAULT_LEVEL}
     }
-    row = _summary_row(by_level[request.level], available, lognormal, kaplan_meier, request.model)
+    row = _summary_row(
+        chance_by_level[request.level], available, lognormal, kaplan_meier, request.model
+    )
     notices = [_on_clusters(clusters)]
     if model is lognormal:
         notices += lognormal.doubts(available.median)
@@ -119,14 +122,17 @@ def estimate_lateness(
         unit=unit,
         level=request.level,
         model=model,
-        standard=by_level[DEFAULT_LEVEL],
+        standard=chance_by_level[DEFAULT_LEVEL],
     )
 
 
 def _summary_row(
     late: Chance, available: Available, lognormal: Lognormal, kaplan_meier: KaplanMeier, model: str
 ) -> dict[str, object]:
-    """The result's one row: the chance of being `late` by the chosen `model`, and both fits."""
+    """The result's one row: the chance of being `late` by the chosen `model`, and both fits.
+
+    Whatever the model, `median`, `sigma` and `p_late_fitted` are the lognormal's.
+    """
     time, finished = kaplan_meier.time, kaplan_meier.finished
     beyond_longest_time = available.most > kaplan_meier.last
     nonparametric_method = EXTRAPOLATED if beyond_longest_time else KAPLAN_MEIER

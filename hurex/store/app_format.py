@@ -65,8 +65,10 @@ def _checkpoint_format_2(
 ) -> None:
     """Gives each live run of format 2 a checkpoint, since its lines include all its taps.
 
-    Of a tap, that format has only the token and what Undo needs. The tokens stay in the list, as a
-    browser may still send those taps again.
+    A tap is one press of a button by an observer. `old_taps` has each one's id, live run, token and
+    what Undo needs, as JSON. The tokens stay in the table `tap`, as a browser may still send those
+    taps again. The clock, passes and unplanned actions move from the run's `facts` to its
+    checkpoint.
     """
     connection.executemany(
         "INSERT INTO tap (id, live, token) VALUES (?, ?, ?)",

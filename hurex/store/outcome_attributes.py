@@ -36,6 +36,7 @@ def reasons(
     tasks_with_opportunities = [
         task_id for task, task_id in catalog.task_ids[taxonomy].items() if task.has_opportunities
     ]
+    # A performance counts `weight` times, and `context[slot]` is null for a blank attribute.
     filled = "".join(f", sum(weight) FILTER (context[{a.slot}] IS NOT NULL)" for a in attributes)
     sums = catalog.connection.execute(
         f"SELECT source_id, task_type_id, outcome, sum(weight){filled} FROM performance "
@@ -46,6 +47,7 @@ def reasons(
     filled_counts = sums.iloc[:, 4:].to_numpy(float, na_value=0)  # (groups, attributes)
     by_name = {}
     for attribute, counts in zip(attributes, filled_counts.T, strict=True):
+        # A review's own column has the scope TRACE, and a suffix if its name was taken already.
         if attribute.scope == TRACE and attribute.name.removesuffix(SET_APART) in OF_ACTS:
             by_name[attribute.name] = ONLY_ERRORS
         elif reason := _reason_from_blanks(groups, counts):

@@ -122,6 +122,7 @@ def read_dates(texts: Sequence[str], order: str | None = None, typed: bool = Fal
     needing_order = [by_order for by_order in readings.values() if _EVIDENT not in by_order]
     orders = [order] if order else [o for o in ORDERS if all(o in each for each in needing_order)]
     # A spreadsheet set to the other order turns 04/03 into a date, and leaves 24/03 as text.
+    # The sign of that is that every date which needs an order can be read in only one way.
     may_be_swapped = (
         typed and needing_order and all(len(set(each.values())) == 1 for each in needing_order)
     )

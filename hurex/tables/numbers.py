@@ -89,6 +89,7 @@ def read_numbers(column: Column, decimal: str | None = None, whole: bool = False
     """
     place, result = column.place, Numbers()
     readings = [_possible_numbers(text, place, decimal) for text in column.texts]
+    # The marks of the texts that only one mark can read. A blank key means that either will do.
     marks_in_use = {mark for each in readings if len(each) == 1 for mark in each if mark}
     for code, (text, by_mark) in enumerate(zip(column.texts, readings, strict=True)):
         if not by_mark:
@@ -124,7 +125,7 @@ def _infer_decimal_mark(
         return next(iter(marks_in_use))
     if not whole:
         return "." if "." in text and not place.semicolons and not marks_in_use else None
-    if place.semicolons:
+    if place.semicolons:  # either mark groups thousands, if as a decimal mark it gives a fraction
         groups_thousands = not min(by_mark.values(), key=abs).is_integer()
     else:
         groups_thousands = "," in text

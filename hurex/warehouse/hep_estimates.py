@@ -57,7 +57,8 @@ def estimate(selections: Sequence[Selection], request: HepRequest) -> rates.HepR
     notices = list(rates.describe_intervals(result))
     if request.unrecovered:
         notices.append(note("only_unrecovered", "Only unrecovered errors are counted."))
-    return result.noting(notices).marked(any(p.synthetic for p in parts))
+    is_synthetic = any(part.synthetic for part in parts)
+    return result.noting(notices).marked(is_synthetic)
 
 
 def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) -> rates.HepResult:
@@ -74,10 +75,12 @@ def _for_taxonomy(selection: Selection, request: HepRequest, *, labelled: bool) 
     by_source = (
         clustered and "source" not in by and 1 < len(selection.catalog.sources) <= _MOST_SOURCES
     )
-    if clustered or identifiers:
-        data = counting.count(selection, None, [*split, "source"] if by_source else split, by)
+    if clustered or identifiers:  # both need the counts split by crew, record and scenario too
+        data = counting.count(
+            selection, mode=None, by=[*split, "source"] if by_source else split, shown_by=by
+        )
     else:
-        data = counting.count_plainly(selection, None, split, by)
+        data = counting.count_plainly(selection, mode=None, by=split, shown_by=by)
     if request.unrecovered:
         data = counting.unrecovered(data)
     count_notices = [*data.notices, *unmatched_notice(data.counts)]

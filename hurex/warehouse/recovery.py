@@ -23,17 +23,18 @@ from hurex.warehouse import counting, step_times
 
 def estimate(selection: Selection, request: RecoveryRequest) -> RecoveryResult:
     """How often, and how soon, errors are recovered. `request.mode` is in its standard spelling."""
+    # The seconds after an error at which to give the chance that it is still unrecovered.
     within = step_times.durations(request.within, reference("within"))
     by = counting.split_fields(selection, request.by)
     data = counting.count_errors(selection, request.mode, by, shown_by=by)
     notices: list[Notice] = []
-    counts, time = data.counts, step_times.numeric_elapsed(selection)
+    counts, elapsed_column = data.counts, step_times.numeric_elapsed(selection)
     # 1 for a recovered error, 0 for an unrecovered one, and NaN for all other rows.
     outcome = counts[RECOVERED].map({"true": 1.0, "false": 0.0}).astype(float)
     delays = pd.Series(dtype=float)
     # The scope `TRACE` marks hurex's own column of times, as against a user's PSF of that name.
-    if time and selection.attributes[time].scope == TRACE:
-        delays = _delays(runs.steps(selection.opportunities, time), notices)
+    if elapsed_column and selection.attributes[elapsed_column].scope == TRACE:
+        delays = _delays(runs.steps(selection.opportunities, elapsed_column), notices)
     # The column `ACT` has each error's id, by which `delays` is indexed.
     counts = counts.assign(**{OUTCOME: outcome, DELAY: counts[ACT].map(delays).astype(float)})
     result = recovery(replace(data, counts=counts), request, by, within)

@@ -45,7 +45,7 @@ def workbooks() -> list[Path]:
 
 
 def write_workbooks() -> None:
-    """Writes those two workbooks anew, or deletes them if no run has two observers."""
+    """Writes a workbook of each observer's own marks, or deletes both if no run has two."""
     finished = pairs()
     for side, path in enumerate(workbooks()):
         path.unlink(missing_ok=True)
@@ -73,6 +73,7 @@ def settle(first: Live, task_id: str, side: str, outcome: str) -> None:
     with state().database.transaction():
         run, loop_pass = running.run_of(first), pass_of(task_id)
         # The second observer may have marked a pass of a loop for which the first has no rows.
+        # They are added, unless the simulator's log has been added to the run (`logged`).
         if not first.logged and loop_pass > run.most_passes:
             token = secrets.token_hex(8)
             tap = Tap(token=token, kind=Kind.ADD_ROWS, at=time.time(), loop_pass=loop_pass)
@@ -106,11 +107,13 @@ def _settled_rows(
     blank = Response(record=run.record, task_id=task_id)
     row, act = run.response(task_id), run.act(task_id)
     first_row, first_act = first_marks.response(task_id) or blank, first_marks.act(task_id)
+    # The mark keeps its time in `run` if the task stands there as performed. Otherwise the time
+    # comes from the first's own marks, where that of an omission (EOO) is in the act's row.
     marked_at = run.marked_at(row) if row and row.outcome not in NOT_DONE else None
     if marked_at is None:
         still_omitted = first_row.outcome == outcome == EOO
         marked_at = (first_act.time if still_omitted else first_row.elapsed).seconds
-    if row is None:
+    if row is None:  # the second's row is copied, as one that the reviewer added by hand
         row = replace((second_marks.response(task_id) or blank).as_added(), cue_time=NO_TIME)
     if is_error(outcome):
         last_resort = second_marks.act(task_id) if side == SECOND else first_act

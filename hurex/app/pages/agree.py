@@ -1,4 +1,10 @@
-"""Two observers' reviews, side by side."""
+"""Two observers' reviews, side by side.
+
+A `Call` is an analysis with its options, ready to run. An `Analysis` serves one on a page, and its
+`outcome()` is the result or the error to show. `record` is a run's id, and a side is "first" or
+"second". The table `differences` has a row for each difference, with a column for each side's mark.
+`request_args.flag(name)` says whether the web request has that argument filled in.
+"""
 
 from __future__ import annotations
 
@@ -55,15 +61,15 @@ def home() -> ResponseReturnValue:
         )
     if not (pairs := observers.pairs()):
         return render_template("agree.html", outcome=None)
-    firsts = {first.record: first for first, _ in pairs}
+    first_observers_runs = {first.record: first for first, _ in pairs}
     outcome = _OF_LIVE_RUNS.outcome()
     differences = outcome.result.tables["differences"].fillna("") if outcome.result else None
     return render_template(
         "agree.html",
         outcome=outcome,
-        firsts=firsts,
+        firsts=first_observers_runs,
         differences=[] if differences is None else differences.to_dict("records"),
-        runs={record: running.run_of(first) for record, first in firsts.items()},
+        runs={record: running.run_of(first) for record, first in first_observers_runs.items()},
         meanings=MEANINGS,
     )
 
@@ -97,4 +103,4 @@ def drop() -> ResponseReturnValue:
             # Both observers' workbooks may well have the same name.
             upload.filename = upload.filename and f"{side} {safe_name(upload.filename)}"
         names[side] = state().folder.receive(FILES, uploads)
-    return redirect(request_args.address("agree.home", [], route=None, **names), 303)
+    return redirect(request_args.address("agree.home", keep=[], route=None, **names), 303)

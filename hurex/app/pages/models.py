@@ -60,7 +60,8 @@ def _call(kind: str) -> Call:
     """
     method, request_type = _MODELS[kind]
     for other in _REQUESTS:
-        for name in forms.sent(other, but=declared(request_type)):
+        filled_for_other_kind = forms.sent(other, but=declared(request_type))
+        for name in filled_for_other_kind:
             raise UsageError(reference(name) + " does not apply to this model. Clear it.")
     by_method = {"method": "firth" if kind == "firth" else "bayes"}
     request = forms.read(request_type, **(by_method if request_type is CalibrateRequest else {}))
@@ -105,7 +106,7 @@ def crosswalk() -> ResponseReturnValue:
 def job(name: str) -> ResponseReturnValue:
     """A job's progress, or its result."""
     entry, outcome = state().jobs.get(name), None
-    if entry.shown:
+    if entry.shown:  # the rendered result, which only a finished job has
         names = (*entry.shown.plots, *entry.shown.downloads)
         addresses = {each: url_for("models.file", name=name, file=each) for each in names}
         outcome = result_pages.Outcome(

@@ -1,7 +1,7 @@
 """SPAR-H: the worksheet, the simulator and task analyses.
 
 A profile is a set of SPAR-H's nominal HEPs and multipliers, either the published or calibrated
-ones.
+ones. `request_args.flag(name)` says whether the web request has that argument filled in.
 """
 
 from __future__ import annotations
@@ -36,9 +36,9 @@ def _calc(profile: Path | None) -> Call:
 
     A worksheet that is chosen but has no ratings is nominal; one that is not chosen is left out.
     """
-    rated = _PARTS[request_args.choice("parts", _PARTS) or "both"]
+    chosen = _PARTS[request_args.choice("parts", _PARTS) or "both"]
     ratings = {
-        name: (",".join(request_args.texts(name)) or "nominal") if name in rated else None
+        name: (",".join(request_args.texts(name)) or "nominal") if name in chosen else None
         for name in WORKSHEETS
     }
     return Call(forms.read(CalcRequest, profile=profile, **ratings), sparh.calc)
@@ -48,7 +48,8 @@ def _simulate() -> Call:
     """Builds the simulation: along a timeline if one was dropped, and else over contexts."""
     if not request_args.flag("timeline"):
         return Call(forms.read(SimulateRequest), sparh.simulate)
-    for name in forms.sent(SimulateRequest, but=declared(TimelineRequest)):
+    filled_for_contexts = forms.sent(SimulateRequest, but=declared(TimelineRequest))
+    for name in filled_for_contexts:
         raise UsageError(reference(name) + " cannot be combined with a timeline.")
     return Call(forms.read(TimelineRequest), sparh.timeline)
 
@@ -86,6 +87,7 @@ def _is_profile_stale() -> bool:
         if calibrated_on := sparh.load_profile(_profile()).provenance.get("sources"):
             sources = state().sources()
             rows = list(sources.table.itertuples()) if sources else []
+            # Each is also listed with None, to match a profile that records no mapping.
             stored = {(row.sha256, each) for row in rows for each in (row.mapping_sha256, None)}
             needed = {(each.get("sha256"), each.get("mapping_sha256")) for each in calibrated_on}
             return not needed <= stored
@@ -144,7 +146,7 @@ def drop(kind: str) -> ResponseReturnValue:
     """Takes a dropped file as one of a page's inputs."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     page = "sparh.hfe" if kind == "psa" else "sparh.simulate"
-    return redirect(request_args.address(page, None, None, **{kind: names}), 303)
+    return redirect(request_args.address(page, keep=None, route=None, **{kind: names}), 303)
 
 
 @pages.post("/sparh/demo")

@@ -23,4 +23,4 @@ def blocks(result: Result) -> Iterator[Block]:
         yield Text("Read these before you share them:")
         yield Grid(["Kept", "With the values"], to_read[["column", "values"]].to_numpy().tolist())
     for treatment, group in columns.drop(to_read.index).groupby("treatment", sort=False):
-        yield Text(f"{str(treatment).capitalize()}: {listed(group.column, len(group))}.")
+        yield Text(f"{str(treatment).capitalize()}: {listed(group.column, most=len(group))}.")

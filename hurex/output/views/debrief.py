@@ -57,7 +57,7 @@ def title(result: DebriefResult) -> str:
 def facts(result: DebriefResult) -> str:
     """One line on the run's scenario, procedure, crew, date, observer and length, where known."""
     (run,) = result.tables["run"].itertuples()
-    procedures = listed(result.table.procedure.dropna().unique(), 4) or None
+    procedures = listed(result.table.procedure.dropna().unique(), most=4) or None
     length = None if pd.isna(run.watched_for) else clock_text(run.watched_for)
     named = {"scenario": run.scenario, "procedure": procedures, "crew": run.crew, "on": run.date}
     named |= {"observed by": run.reviewer, "lasting": length}
@@ -171,7 +171,10 @@ def _went_well(result: DebriefResult) -> Iterator[str]:
 
 
 def _others_times(row: TableRow) -> list[str]:
-    """The other crews' median time, range of times and number of runs at this row's step."""
+    """The other crews' median time, range of times and number of runs at this row's step.
+
+    The runs are those that have a time for it, and those that never did it.
+    """
     known = pd.notna(row.others_median)
     span = f"{_clock(row.others_fastest)} to {_clock(row.others_slowest)}" if known else "-"
     runs = f"{row.others_timed + row.others_not_done:,}"
@@ -184,6 +187,7 @@ def _times(result: DebriefResult) -> Iterator[Block]:
     """The table of times, for the steps that have a time limit or a cue, and for the last step."""
     steps = _steps(result)
     # The last step stands for the whole run. The timeline has the others.
+    # `done_at` is when a step was finished.
     last = (steps.done_at == steps.done_at.max()) & steps.others_median.notna()
     steps = steps[steps.verdict.notna() | steps.cue_at.notna() | last]
     if steps.empty:
@@ -251,7 +255,7 @@ def plot(result: DebriefResult, figure: Figure) -> str:
     axes.set_xlim(left=0)
     axes.set_xlabel("Minutes from the start")
     axes.grid(True)
-    figures.legend(figure, 6)
+    figures.legend(figure, columns=6)
     return title
 
 
@@ -261,9 +265,9 @@ def _draw_times(axes: Axes, table: pd.DataFrame, y_positions: np.ndarray) -> Non
 
     # Times that count from a cue are drawn from this run's cue.
     start = table.cue_at.fillna(0)
-    first, last = ((start + table[name]) / 60 for name in ("others_fastest", "others_slowest"))
-    if first.notna().any():
-        axes.hlines(y_positions, first, last, "#d3d8de", linewidth=6, label="Other crews")
+    fastest, slowest = ((start + table[name]) / 60 for name in ("others_fastest", "others_slowest"))
+    if fastest.notna().any():
+        axes.hlines(y_positions, fastest, slowest, "#d3d8de", linewidth=6, label="Other crews")
     axes.hlines(
         y_positions, table.marked_at / 60, table.put_right_at / 60, figures.RED, linewidth=1
     )

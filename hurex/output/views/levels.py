@@ -2,7 +2,8 @@
 
 A profile is a set of SPAR-H's nominal HEPs and multipliers, on worksheets such as diagnosis and
 action. `result.table` has a row for each worksheet, PSF and level. Its `frequency` is the share of
-contexts that have the level, and may be missing.
+contexts that have the level, and may be missing. In a `Grid`, a header that starts with ">" marks a
+column of numbers, and the first `grouped` columns name a group of rows.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 `result.table` has a row for each cell, which is a task type with an error mode. Its `coverage` says
 in words whether the cell has enough data to model the effects of PSFs. In a `Grid`, a header that
-starts with ">" marks a column of numbers.
+starts with ">" marks a column of numbers, and the first `grouped` columns name a group of rows.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ def blocks(result: StatusResult) -> Iterator[Block]:
     yield Heading("Coverage")
     tallies = ", ".join(f"{name}: {n}" for name, n in result.table.coverage.value_counts().items())
     yield Text(f"Cells by state: {tallies}. A PSF model needs {MIN_ERRORS} errors.")
-    hidden = unobserved(result.table)
+    hidden = unobserved(result.table)  # the rows of task types with no opportunity, listed by name
     cells = [
         [
             task_label(result.taxonomies, r),

@@ -85,36 +85,37 @@ def read_lists(file: File, kind: str, names: dict[str, int]) -> Iterator[Outcome
 
     `names` has the events' codes in the model by their names, and gains any new event.
     """
-    sections = list(_sections(file, 4 if kind == SEQUENCE else 3))
+    sections = list(_sections(file, heading_cells=4 if kind == SEQUENCE else 3))
     # A list may have millions of words, so each distinct one is looked at only once.
     bodies = pa.array([_spaced(each.body).strip() for each in sections], pa.large_string())
     words = pc.ascii_split_whitespace(bodies)
     tokens = words.flatten().dictionary_encode()
     # `texts` are the distinct words, and `codes` has the index among them of each word in the file.
     texts, codes = tokens.dictionary.to_pylist(), tokens.indices.to_numpy()
-    mark_of = np.array([_MARKS.get(text, 0) for text in texts], np.int8)
-    term_of = np.zeros(len(texts), np.int32)
+    mark_of_text = np.array([_MARKS.get(text, 0) for text in texts], np.int8)
+    term_of_text = np.zeros(len(texts), np.int32)
     is_name = [text not in ("", *_MARKS) for text in texts]
-    term_of[is_name] = parse_terms(
+    term_of_text[is_name] = parse_terms(
         [t for t, name in zip(texts, is_name, strict=True) if name], names
     )
 
-    offsets = words.offsets.to_numpy()
+    offsets = words.offsets.to_numpy()  # where each list's words start, and the last one's end
     for section, start, end in zip(sections, offsets[:-1], offsets[1:], strict=True):
         has_cut_sets = bool(section.body.strip(" \t\r\n."))
         of_section = codes[start:end] if has_cut_sets else codes[:0]
-        marks = mark_of[of_section]
+        marks = mark_of_text[of_section]
         _check_syntax(file, section, marks)
         # Every second word is a mark, and any but * ends a cut set.
         last_events = np.flatnonzero(marks[1::2] != _AND)
         sizes = np.diff(last_events, prepend=-1)
+        # Only a sequence's heading has its event tree, between the project and the name.
         *_, tree, name, analysis = section.heading
         yield Outcome(
             kind=kind,
             name=f"{tree}:{name}" if kind == SEQUENCE else name,
             tree=tree if kind == SEQUENCE else "",
             analysis=analysis_of(*analysis.split("/")[:2]),
-            cut_sets=CutSets(term_of[of_section[::2]], sizes),
+            cut_sets=CutSets(term_of_text[of_section[::2]], sizes),
             file=file.name,
         )
 

@@ -99,6 +99,8 @@ def from_posterior(matrix: DesignMatrix, design: Design, draws: Draws) -> Coeffi
     unconstrained, misfit = np.zeros((len(rates), 0)), None
     if design.covariates:  # some multiplier is estimated
         unconstrained = design.average_effects(draws)
+        # `sd_misfit` is the log multipliers' extra spread about the published ones, and
+        # `misfit_scale` is max(1, |published log multiplier|).
         misfit = np.median(draws["sd_misfit"]) * design.covariates.misfit_scale
     beta = in_order(matrix, unconstrained)
     nominal = nominal_logits(matrix, design.n, beta, rates)
@@ -106,9 +108,9 @@ def from_posterior(matrix: DesignMatrix, design: Design, draws: Draws) -> Coeffi
         # With effects of crews, scenarios or steps, the draws keep the mean that the observed ones
         # give, and take the spread that new ones give.
         new_rates = _population_rates(matrix, design, draws, weight)
-        new = nominal_logits(matrix, design.n, beta, new_rates)
+        nominal_for_new_groups = nominal_logits(matrix, design.n, beta, new_rates)
         # Draw by draw the multipliers cancel, so putting them in order cannot move the rate.
-        nominal = new - (new - nominal).mean(axis=0)
+        nominal = nominal_for_new_groups - (nominal_for_new_groups - nominal).mean(axis=0)
     level_spreads = None
     if "sd_effect_task" in draws:  # draws by columns of a multiplier's spread between task types
         level_spreads = np.sqrt((draws["sd_effect_task"] ** 2).mean(axis=0))
@@ -134,14 +136,14 @@ def _population_rates(
     one context have the same HEP, so only the first is computed, with the weight of them all.
     """
     alike = np.column_stack([design.cell, matrix.context_of_row])
-    _, first, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
-    first_alike_row = first[kind.ravel()]
-    summed = np.zeros_like(weight)
-    np.add.at(summed, first_alike_row, weight)
+    _, first, set_of_row = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    first_alike_row = first[set_of_row.ravel()]
+    weight_on_first = np.zeros_like(weight)
+    np.add.at(weight_on_first, first_alike_row, weight)
     spread = design.combined_sd(draws)
     parts = [
         logit_normal_mean(design.linear_predictor(draws, rows), spread[:, design.cell[rows]])
-        @ summed[rows]
+        @ weight_on_first[rows]
         for rows in design.row_chunks(first)
     ]
     return np.asarray(np.sum(parts, axis=0).clip(1e-15, 1 - 1e-12))

@@ -98,7 +98,10 @@ class RatedCounts:
 def rate_counts(
     data: Counted, request: CalibrateRequest, inputs: CalibrationInputs, notices: list[Notice]
 ) -> RatedCounts:
-    """Gives each opportunity its worksheet and levels, and collapses the counts for fitting."""
+    """Gives each opportunity its worksheet and levels, and collapses the counts for fitting.
+
+    Notes on what was left out are added to `notices`.
+    """
     sheet_of = _cell_worksheets(data, inputs, notices)
     rows = pooling.opportunity_rows(data.counts, list(sheet_of))
     sheet_names = np.array(list(sheet_of.values()))
@@ -121,7 +124,8 @@ def _cell_worksheets(
 ) -> dict[Cell, str]:
     """The name of the worksheet for each cell with data.
 
-    Notes the task types that are on no worksheet, and the columns of ratings that fit no factor.
+    Task types that are on no worksheet, and columns of ratings that fit no factor, are left out,
+    with a note added to `notices`.
     """
     published, sheet_of = inputs.published, inputs.crosswalk.task_worksheets(data.taxonomy)
     observed_tasks = set(data.counts.task_type.unique())
@@ -210,11 +214,12 @@ def _collapse(
     `rows` has the columns `sheet` and `context`, an index into that worksheet's `observed`. The
     hierarchical model pools cells within error modes; here it pools them within worksheets.
     """
-    by, split = ["sheet", "context"], None
+    kept_apart, split = ["sheet", "context"], None
     if request.validate and inputs.folds:
         contexts = ["task_type", *inputs.contexts]
         split = cross_validation.split(rows, contexts, inputs.folds, request.seed)
-        rows, by = rows.assign(group=split.groups), [*by, "group"]
+        # Rows that validation holds out separately must not be summed.
+        rows, kept_apart = rows.assign(group=split.groups), [*kept_apart, "group"]
     if request.method == "bayes":
         # Each factor takes one coefficient fewer than it has observed levels.
         coefficients = sum(
@@ -222,21 +227,25 @@ def _collapse(
             for each in observed.values()
             for factor_levels in each.levels.T
         )
-        grouped = groups.collapse_for_effects(rows, by, inputs.contexts, coefficients, notices)
+        grouped = groups.collapse_for_effects(
+            rows, kept_apart, inputs.contexts, coefficients, notices
+        )
     else:
-        grouped = groups.collapse(rows, by, notices)
-    names = list(grouped.rows["sheet"].unique())
-    sheets = [inputs.published.worksheets[name] for name in names]
+        grouped = groups.collapse(rows, kept_apart, notices)
+    sheet_names = list(grouped.rows["sheet"].unique())
+    sheets = [inputs.published.worksheets[name] for name in sheet_names]
     levels = [
         observed[name].levels[part["context"]] for name, part in grouped.rows.groupby("sheet")
     ]
     matrix = design_matrix(sheets, levels)
     design = replace(
         pooling.cell_design(list(sheet_of), grouped),
-        modes=names,
+        modes=sheet_names,
         activities=[],
         # A cell whose worksheet has no row left has no counts either, so any index will do.
-        cell_mode=np.array([names.index(s) if s in names else 0 for s in sheet_of.values()]),
+        cell_mode=np.array(
+            [sheet_names.index(s) if s in sheet_names else 0 for s in sheet_of.values()]
+        ),
         centres=matrix.prior_logits(grouped.rows["opportunities"].to_numpy()),
     )
     return RatedCounts(
@@ -245,7 +254,9 @@ def _collapse(
         levels=levels,
         observed=observed,
         observations=Observations(
-            rows, grouped.summed_into, [name for name in inputs.contexts if name != "crew"]
+            rows=rows,
+            design_row=grouped.summed_into,
+            attributes=[name for name in inputs.contexts if name != "crew"],
         ),
         split=split.collapsed(grouped.summed_into) if split else None,
     )

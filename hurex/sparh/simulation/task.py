@@ -36,7 +36,7 @@ def simulate_task(
     sheet, weights = population.sheet, None
     can_enumerate = exact and sheet.draws is None and not population.continuous
     if can_enumerate and (all_contexts := population.enumerated()):
-        nominal, weights = sheet.nominal_at(None), all_contexts.weights
+        nominal, weights = sheet.nominal_at(draw=None), all_contexts.weights
         multipliers = sheet.multipliers(all_contexts.levels)
         heps = formula.hep(nominal, multipliers, rule)
     else:
@@ -105,10 +105,10 @@ def variation(population: Population, level: float, random: np.random.Generator)
     else:
         levels, weights = population.draw_contexts(5_000, random), np.full(5_000, 1 / 5_000)
     nominal = np.asarray(sheet.draws)
-    # Calibrated multipliers are odds ratios, so the adjustment formula always applies.
+    # Draws by contexts. Calibrated multipliers are odds ratios, so the adjustment always applies.
     grid = np.array(
         [
-            formula.hep(nominal[d], sheet.multipliers(levels, np.array(d)), "always")
+            formula.hep(nominal[d], sheet.multipliers(levels, draw=np.array(d)), "always")
             for d in range(0, len(nominal), max(1, len(nominal) // 1_000))
         ]
     )

@@ -141,6 +141,7 @@ def covariates_for(terms: list[Term], design: Design) -> tuple[Covariates, Colum
     # Cells by columns. A coefficient does not apply to a cell that never records its attribute.
     coefficient = np.where(recorded | varies, index_in_mode[design.cell_mode], -1)
     labels = [f"{term.name}: {label}" for term in terms for label in term.labels]
+    # Row r of the design matrix is the sum of the rows `table[index[:, r]]`.
     table, index = factored_matrix(terms, len(design.n))
     covariates = Covariates(
         names=[f"{labels[p]}, {design.modes[m]}" for m, p in zip(mode, column, strict=True)],
@@ -148,6 +149,9 @@ def covariates_for(terms: list[Term], design: Design) -> tuple[Covariates, Colum
         index=index,
         offset=np.hstack([each.mean for each in moments]) / scale,
         coefficient=coefficient,
+        # Cells by columns: whether the cell may deviate from its mode's coefficient.
         differs=has_deviation(coefficient >= 0, varies, coefficient) if len(mode) else varies,
     )
-    return covariates, Columns(contrasts, mode, column, scale, varies)
+    return covariates, Columns(
+        contrasts=contrasts, mode=mode, column=column, scale=scale, varies=varies
+    )

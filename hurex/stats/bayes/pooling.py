@@ -24,7 +24,8 @@ def pooled_cells(data: Counted, notices: list[Notice]) -> list[Cell]:
     was not asked for, the cells are the single modes, since `ANY` would count their errors again.
     """
     counts, taxonomy, mode = data.counts, data.taxonomy, data.mode
-    cells = cell_keys(counts, taxonomy.task_types, ANY if mode == ANY else None)
+    # With None, a task type gets the modes that its data tells apart, or else `ANY`.
+    cells = cell_keys(counts, taxonomy.task_types, mode=ANY if mode == ANY else None)
     if mode != ANY and counts.modes_apart.any() and not counts.modes_apart.all():
         cells = [Cell(task, each) for task in taxonomy.task_types for each in task.modes]
         notices.append(

@@ -55,7 +55,8 @@ class Pattern:
         np.add.at(n, (run + 1, task), cells.opportunities)
         # For each task type, its errors and its opportunities at each of its steps.
         by_step = {}
-        has_step, procedure_and_step = step >= 0, pairs(procedure + 1, step + 1).of_row
+        has_step = step >= 0
+        procedure_and_step = pairs(procedure + 1, step + 1).of_row  # a code for each distinct pair
         for code in np.unique(task[has_step]):
             rows = (task == code) & has_step
             step_of_row = pd.factorize(procedure_and_step[rows])[0]
@@ -68,7 +69,10 @@ class Pattern:
             of_steps=steps.posterior(list(by_step.values())) if by_step else _no_spread(),
             loads={name: steps.load_of(n) for name, (_, n) in by_step.items()},
             counts=Counts(
-                task, cells.errors, cells.opportunities, Structure.of(counts, cells.rows)
+                figure=task,
+                errors=cells.errors,
+                n=cells.opportunities,
+                structure=Structure.of(counts, cells.rows),
             ),
             tasks=list(names),
         )
@@ -102,7 +106,9 @@ def joint_design_effect(weights: Mapping[Rate, float], level: float) -> float:
     taxonomies = {rate.taxonomy for rate in weights}
     have_rows = all(rate.pattern.counts for rate in weights)
     if len(taxonomies) == 1 and have_rows:
-        return float(design_effects(_weighted_counts(weights), 1, level).design_effect[0])
+        return float(
+            design_effects(_weighted_counts(weights), size=1, level=level).design_effect[0]
+        )
     sd = np.array([weight * np.sqrt(rate.n * rate.mean) for rate, weight in weights.items()])
     added = np.sqrt([rate.design_effect - 1 for rate in weights])
     return float(1 + (sd @ added) ** 2 / (sd @ sd))
@@ -130,5 +136,5 @@ def _weighted_counts(weights: Mapping[Rate, float]) -> Counts:
             [of_task.structure.crew, of_task.structure.record, of_task.structure.scenario]
         )
     structure = Structure(*np.hstack(structures))
-    figure = np.zeros(len(structure.crew), int)
+    figure = np.zeros(len(structure.crew), int)  # all rows belong to one rate, number 0
     return Counts(figure, np.hstack(errors), np.hstack(opportunities), structure)

@@ -63,9 +63,11 @@ def count_pairs(
     """
     # Two rates are estimated. Below, index 0 is after a success, and 1 after an error.
     figure = first.astype(int)
-    n, errors = np.bincount(figure, minlength=2), np.bincount(figure, second, 2)
-    counts = Counts(figure, second.astype(float), np.ones(len(figure)), structure)
-    effect = design_effects(counts, 2, level).design_effect
+    n, errors = np.bincount(figure, minlength=2), np.bincount(figure, weights=second, minlength=2)
+    counts = Counts(
+        figure=figure, errors=second.astype(float), n=np.ones(len(figure)), structure=structure
+    )
+    effect = design_effects(counts, size=2, level=level).design_effect
     opportunities = np.where(n > 0, n, np.nan)
     p = errors / opportunities
     lower, upper = bounds(errors, opportunities, level, design_effect=effect)
@@ -77,7 +79,8 @@ def count_pairs(
         share = all_pairs.share_after_error
         p_after_success = p[0] if n[0] else all_pairs.p_after_success
         overall = share * p[1] + (1 - share) * p_after_success
-    # With no failure at all, every THERP level would fit as well as any other.
+    # With no failure at all, every THERP level would fit as well as any other, so the levels
+    # then start from the mean under Jeffreys' prior.
     base = overall if overall != 0 else 0.5 / (len(second) + 1)
     return Raw(
         after_error=int(n[1]),

@@ -87,12 +87,12 @@ class Sandwich:
         plain, gain, share = self.between_clusters(contrast)
         is_effect_of_crews = effect and share > MAINLY
         if is_effect_of_crews:
-            by_crew = self.spread(contrast)
+            by_crew = self.spread(contrast)  # the CR2 variance by crews
             finer = ContrastVariance(
                 max(by_crew.variance, finer.variance), min(by_crew.df, finer.df)
             )
         between_crews = self.between * gain if share > _TINY else 0.0
-        if not 0 < between_crews < np.inf:
+        if not 0 < between_crews < np.inf:  # nothing to add, or τ² is unknown and so infinite
             return finer._replace(variance=finer.variance + between_crews)
         if is_effect_of_crews:
             return finer._replace(variance=max(finer.variance, plain + between_crews))
@@ -113,6 +113,8 @@ class Sandwich:
         variance = (np.bincount(self.cluster, adjusted * self.score) ** 2).sum()
         df = self._satterthwaite_df(adjusted)
         # A level seen in one cluster fits it exactly, so its scatter must come from the others.
+        # It gets the binomial variance, and the clusters' variance times the square of how far the
+        # contrast moves with that cluster's log odds.
         variance += (along[fitted_exactly] ** 2).sum()
         moved = (np.bincount(self.cluster, along * self.shift * fitted_exactly) ** 2).sum()
         if moved > _TINY * (whitened @ whitened):

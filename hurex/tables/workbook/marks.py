@@ -63,7 +63,11 @@ def _format_pieces(code: str) -> list[tuple[str, bool]]:
 
 
 def adds_text(code: str) -> bool:
-    """Whether a number format may pad a number with zeros, or put text around it."""
+    """Whether an Excel number format may pad a number with zeros, or put text around it.
+
+    "000", "0.00" and "(0)" do. A bare "0", "#" or "General" does not, and formats with other signs
+    than 0, # and a point, such as dates and percentages, do not count.
+    """
     pieces = _format_pieces(code)
     signs = "".join(text for text, literal in pieces if not literal)
     if signs.casefold() == "general":

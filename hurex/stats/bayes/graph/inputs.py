@@ -13,6 +13,9 @@ derivation.
     crossed   the groups of scenarios, steps and records; the sampler works out (places) their
               effects after the slopes, in the order of `CROSSED`
     pooled    the rows whose crew, record, scenario or step is unknown, and is averaged over
+
+`selection_matrix(indices, size, weights)` has `size` columns. Its row r has `weights[r]`, or 1, in
+the column `indices[r]`, and is all 0 where that is -1. `NONE` is an empty vector.
 """
 
 from __future__ import annotations
@@ -101,6 +104,7 @@ def _guides(layout: Layout, pilot: Draws | None) -> Arrays:
         "level_precision": layout.fixed["level_units"] @ guide_arrays["precision_unit"],
     }
     for part in ("precision", "weighted"):
+        # A value for each cell and covariate column, which `column_slope` sums into the slopes.
         of_columns = guide_arrays.get(f"{part}_slope", NONE).ravel()
         arrays[f"unit_{part}"] = guide_arrays[f"{part}_unit"]
         arrays[f"slope_{part}"] = layout.column_slope.T @ of_columns
@@ -148,7 +152,7 @@ def _crossed_guides(
         zeros = np.zeros(layout.crossed[name])
         group_means = pilot[f"{name}_effect"].mean(axis=0) if pilot and len(zeros) else zeros
         pilot_effects = np.append(pilot_effects, group_means)
-    return steps_with_records(arrays)
+    return steps_with_records(arrays)  # the graph has one vector for steps and records
 
 
 def _slope_matrix(layout: Layout) -> sparse.csr_array:
@@ -173,6 +177,7 @@ def _mean_slopes(layout: Layout, pilot: Draws | None) -> np.ndarray:
     shared = pilot["beta"].mean(axis=0)
     if not x.differs.any():  # no task type deviates from the shared coefficients
         return np.asarray(shared)
+    # By cell and column, `coefficient` indexes `shared`, and `differs` marks those that deviate.
     coefficient_of_deviation = x.coefficient[x.differs]
     own = shared[coefficient_of_deviation] + pilot["deviation"].mean(axis=0)
     return np.append(shared, own)
@@ -189,9 +194,9 @@ def _slack(layout: Layout, pilot: Draws | None) -> np.ndarray:
     slack = np.zeros(count(layout.slopes))
     if pilot and layout.student:
         sd = pilot["sd_effect"][:, None]
-        more = np.sqrt((EFFECT_DF * sd**2 + pilot["beta"] ** 2) / (EFFECT_DF + 1)) - sd
+        excess = np.sqrt((EFFECT_DF * sd**2 + pilot["beta"] ** 2) / (EFFECT_DF + 1)) - sd
         # A low percentile, since too much would shut out draws in which the effect is small.
-        slack[layout.slopes["coefficient"]] = np.quantile(more, 0.05, axis=0).clip(0)
+        slack[layout.slopes["coefficient"]] = np.quantile(excess, 0.05, axis=0).clip(0)
     return slack
 
 
