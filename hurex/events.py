@@ -124,8 +124,10 @@ class Events:
         renamed = {event.name: name for event, name in zip(self.events, names, strict=True)}
         exported = {}
         for name, event in zip(names, self.events, strict=True):
-            if (link := event.dependence) and link.after:
-                event = replace(event, dependence=replace(link, after=renamed[link.after]))
+            if (dependence := event.dependence) and dependence.after:
+                event = replace(
+                    event, dependence=replace(dependence, after=renamed[dependence.after])
+                )
             exported[name] = event
         return exported
 
@@ -148,7 +150,7 @@ class Events:
         return [*_differences(exported), *renamed, *self._left_to_the_psa(), *self.notices]
 
     def _left_to_the_psa(self) -> Iterator[Notice]:
-        """A notice that an export cannot apply dependence or a joint floor, if there is either."""
+        """A notice that an export cannot apply dependence that raises a HEP, or a joint floor."""
         parts = []
         if dependent := [e.name for e in self.events if e.dependence and e.dependence.raises]:
             parts.append(Message("the dependence of {names:list:4}", names=dependent))

@@ -23,14 +23,15 @@ def edits(sent: dict[str, str], saved: dict[str, str], pressed: str = "") -> Edi
 
     `sent` has the form's value for each field that it may have, and `saved` the value now in the
     database. A field is in conflict if its saved value is neither one that this page has seen nor
-    the one sent. `pressed` names a button, which asks for its value even if the page showed it.
+    the one sent. A field is skipped as unchanged if the page has seen only the value sent, unless
+    it is `pressed`: a field that is set by a button, so that sending it is always deliberate.
     """
     result = Edits({}, {})
     for name, value in sent.items():
-        shown = [text.strip() for text in request.form.getlist(f"was_{name}")]
-        if name not in request.form or (shown == [value] and name != pressed):
+        seen = [text.strip() for text in request.form.getlist(f"was_{name}")]
+        if name not in request.form or (seen == [value] and name != pressed):
             continue
-        if shown and saved[name].strip() not in (*shown, value):
+        if seen and saved[name].strip() not in (*seen, value):
             result.conflicts[name] = saved[name]
         else:
             result.changes[name] = value

@@ -66,10 +66,10 @@ def _under(prefix: str, token: str, inner: WSGIApplication) -> WSGIApplication:
 
 
 def _way_in() -> Response:
-    """A refusal whose script leads a browser that has been here to the current address.
+    """A 403 page whose script leads a returning browser to the same path under the current prefix.
 
-    It is for an address that was typed, or is from an earlier start. The browser keeps the prefix
-    for our port alone.
+    It is for an address that was typed, or is from an earlier start. The script finds the prefix in
+    the browser's localStorage, which no other port can read.
     """
     digest = base64.b64encode(hashlib.sha256(_TO_PREFIX.encode()).digest()).decode()
     page = f"<!DOCTYPE html><title>hurex</title><p>{_NO_TOKEN}<script>{_TO_PREFIX}</script>"
@@ -78,7 +78,11 @@ def _way_in() -> Response:
 
 
 def protect(app: Flask, token: str, port: int) -> None:
-    """Makes the app refuse every request that does not come from its user's browser or program."""
+    """Makes the app refuse every request that does not come from its user's browser or program.
+
+    `token` is the secret in the printed address. Three more are made here: the links' `prefix`, the
+    `session` that a browser's cookie holds, and the `form_secret` that every form must send.
+    """
     hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
     cookie, prefix = f"hurex-{port}", f"{_PREFIX_START}{secrets.token_hex(12)}"
     session, form_secret = secrets.token_urlsafe(32), secrets.token_urlsafe(32)

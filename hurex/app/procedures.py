@@ -47,7 +47,7 @@ class SavedProcedure:
             parse_steps(frame_of(self.rows))
         except DataError as error:
             for problem in error.problems:
-                index = problem.row - 1 if problem.row else None
+                index = problem.row - 1 if problem.row else None  # rows count from 1
                 problems.setdefault(index, []).append(problem)
         return problems
 
@@ -65,7 +65,7 @@ def frame_of(rows: list[Cells]) -> pd.DataFrame:
 
 def parse_steps(steps: Source) -> dict[str, Procedure]:
     """Reads a table of steps, by the key of each procedure's name. A fault is a `DataError`."""
-    reader = Reader(load_mapping(None), None)
+    reader = Reader(load_mapping(name=None), encoding=None)
     procedures = read_steps(steps, reader)
     if reader.problems:
         raise DataError("The steps cannot be used.", reader.problems)
@@ -75,7 +75,8 @@ def parse_steps(steps: Source) -> dict[str, Procedure]:
 def in_file(path: Path) -> list[SavedProcedure]:
     """Reads the procedures of a file with a table of steps, which must have no fault."""
     by_key = {name: SavedProcedure(name=each.name) for name, each in parse_steps(path).items()}
-    for _, cells in Reader(load_mapping(None), None).read(path, STEPS).records():
+    reader = Reader(load_mapping(name=None), encoding=None)
+    for _, cells in reader.read(path, STEPS).records():
         steps = by_key[key(cells.pop("procedure"))].steps
         steps.append({name: text for name, text in cells.items() if text})
     return list(by_key.values())

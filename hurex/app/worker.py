@@ -82,7 +82,8 @@ def _save(result: Result, job_folder: Path, folder: Folder, project: str) -> out
         if "proposals" in result.tables:
             result.write_proposal(job_folder / PROPOSAL)
             downloads[PROPOSAL] = "Proposed rules"
-    for name, label in outputs.EXPORTS.items() if isinstance(result, Exportable) else ():
+    psa_exports = outputs.EXPORTS if isinstance(result, Exportable) else {}
+    for name, label in psa_exports.items():
         try:
             notices += outputs.write(result, job_folder / name, project)
             downloads[name] = f"PSA export: {label}"

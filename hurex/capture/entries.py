@@ -80,7 +80,11 @@ class LogFile:
 
     @classmethod
     def from_table(cls, table: Table, reader: Reader) -> LogFile:
-        """Parses a log's times and values. Its problems and notices go to `reader`."""
+        """Parses a log's times and values. Its problems and notices go to `reader`.
+
+        `faults` are messages by the code of a faulty text. A faulty time, run or value is reported
+        only in the rows of completed actions.
+        """
         is_completed = completed_rows(table, reader.cues, reader.notices)
         time, times = table.column("time"), _read_log_times(table, reader)
         blank_times = np.flatnonzero(times.kind == MISSING).tolist()
@@ -129,9 +133,9 @@ class LogFile:
         is_clock_without_zone = kinds[0] != SECONDS and np.isnan(zones[0])
         if is_clock_without_zone:
             minutes_only = self.times.clock == "m:ss"
-            seconds, wraps = clock.unwrap_hours(seconds, kinds[0], minutes_only)
-            if len(wraps):
-                hour_added_from = int(self.rows[positions[wraps[0]]])
+            seconds, hour_lost_at = clock.unwrap_hours(seconds, kinds[0], minutes_only)
+            if len(hour_lost_at):
+                hour_added_from = int(self.rows[positions[hour_lost_at[0]]])
         return RunTimes(positions, seconds, kinds, zones, hour_added_from)
 
     def _midnights(self, positions: np.ndarray) -> np.ndarray | None:
@@ -165,11 +169,10 @@ class LogFile:
             strict=True,
         )
         devices, tags, operators = self.devices, self.tag.texts, self.operator.texts
+        values, file = self.values, self.label
         return [
-            Entry(
-                time, devices[tag], tags[tag], self.values[value], operators[who], self.label, row
-            )
-            for time, tag, value, who, row in cells
+            Entry(time, devices[tag], tags[tag], values[value], operators[operator], file, row)
+            for time, tag, value, operator, row in cells
         ]
 
     @cached_property
@@ -215,7 +218,8 @@ def _read_log_dates(date: Column, record: Column, reader: Reader) -> dict[int, d
     A run with a single date does not use it for its times, so a faulty date is reported only in a
     run that has several.
     """
-    dates = read_dates(date.texts, reader.mapping.dates, typed=bool(date.place.sheet))
+    is_from_workbook = bool(date.place.sheet)
+    dates = read_dates(date.texts, order=reader.mapping.dates, typed=is_from_workbook)
     pairs = np.column_stack([record.codes, date.codes])[~date.blank]
     run_of_each_pair = np.unique(pairs, axis=0)[:, 0]
     has_several_dates = np.bincount(run_of_each_pair, minlength=len(record.values)) > 1

@@ -98,7 +98,14 @@ class _Hypothesis(NamedTuple):
 
 
 class Loop:
-    """One loop of a procedure, prepared for finding its passes in any run."""
+    """One loop of a procedure, prepared for finding its passes in any run.
+
+    `_before_loop` and `_after_loop` are Python sets of the outside steps that precede or follow a
+    step of the body. These are bitsets within the body: `_first_steps`, which have no prerequisite
+    there; `_descendants[i]`, which must follow step i; `_required`; and `_needing_cue`.
+    `_options_by_choice` has a bitset for each option, and the steps outside all choices are the one
+    option of the choice "".
+    """
 
     def __init__(self, graph: StepGraph, body: list[int]) -> None:
         """`graph` has each step once, and `body` has the indices of the loop's steps."""

@@ -34,7 +34,8 @@ def draft_review(
     """Makes a review with a response for each proposal, and an act for each proposed deviation.
 
     `proposals` has a column for each field of `Proposal`. `log_doubts` has, by run id, the reasons
-    to doubt a log. A response's `kind` describes its step without the step's id; see `_kinds`.
+    to doubt a log. A response's `kind` describes its step without the step's id, so that a later
+    capture can find the row again.
     """
     rows: list[Row] = [_overview(run, synthetic, log_doubts.get(run.record)) for run in runs]
     procedures = {procedure.name: procedure for run in runs for procedure in run.procedures}
@@ -51,6 +52,7 @@ def draft_review(
         kind = kinds[step] if step else proposal.task_id
         if response.loop_pass > 1:
             kind += f" in pass {response.loop_pass}"
+        # What the row's time is, where the step was never done rightly.
         notes = Captured(
             time_is_run_end=proposal.proposed == EOO, time_is_mistake=proposal.recovered is False
         )
@@ -102,6 +104,7 @@ def _response(proposal: Proposal, step: Step | None) -> Response:
         response = response.with_cells(step.attributes)
     if step.cue:
         response = replace(response, on_cue=step.cue.text, cue_time=_time(proposal.cue_time))
+    # Any time of the cue will do here. A limit from the run's start holds only in the first pass.
     has_time_limit = step.limit(cue=0, loop_pass=response.loop_pass) is not None
     if has_time_limit:
         response = replace(response, within=_time(step.within))
@@ -141,7 +144,8 @@ def _with_parts(notes: Captured, procedure: Procedure, step: Step, proposal: Pro
 
     The parts are a loop's passes, a cue, a choice and its option. `proposal.due_if` lists those
     that only an observer can confirm. Each is named by a checksum, which all its steps share. A
-    choice whose option the log shows is noted as `logged_choice`.
+    choice whose option the log shows is noted as `logged_choice`. `required` says that the step is
+    due whenever its unconfirmed parts occurred.
     """
 
     def part(*names: object) -> str:

@@ -116,11 +116,13 @@ class _Destination:
         if self.plot:
             from hurex.output.figures import missing_glyphs
 
-            if missing_glyphs(result.plot(self.plot)) and self.plot.suffix != ".svg":
+            figure = result.plot(self.plot)
+            if missing_glyphs(figure) and self.plot.suffix != ".svg":
                 notices.append(_NO_FONT)
         if self.export and isinstance(result, Exportable):
-            said = {each.message for each in result.notices}
-            notices += [n for n in arranged(result.export(self.export)) if n.message not in said]
+            known_messages = {each.message for each in result.notices}
+            of_export = arranged(result.export(self.export))
+            notices += [each for each in of_export if each.message not in known_messages]
         return notices
 
 

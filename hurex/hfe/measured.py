@@ -95,7 +95,7 @@ def _by_task_type(step: Step, observations: Observations, level: float) -> StepR
     If the analyst gave the step a `recovery_failure`, the chance that an error is not recovered,
     that multiplies the rate of all errors. Otherwise the rate is that of unrecovered errors.
     """
-    if not step.entry["task_type"]:
+    if not step.entry["task_type"]:  # `entry` is the step as the analyst typed it
         return None
     rates = observations.errors if step.entry["recovery_failure"] else observations.unrecovered
     rate = rates.for_step(step, level)
@@ -106,13 +106,13 @@ def measure(
     event: Event, own_runs: OwnRuns | None, observations: Observations, level: float, seed: int
 ) -> Measured:
     """Measures an event from its own runs, and from the task types of the steps that those lack."""
-    in_runs = own_runs.steps if own_runs else []
+    steps_in_own_runs = own_runs.steps if own_runs else []
     # A misspelt task type is refused even where the step's own runs stand in for it.
-    step_parts = [(step, _by_task_type(step, observations, level)) for step in event.steps]
+    rated_steps = [(step, _by_task_type(step, observations, level)) for step in event.steps]
     step_rates = [
         step_rate
-        for step, step_rate in step_parts
-        if step_rate and not any(step is s for s in in_runs)
+        for step, step_rate in rated_steps
+        if step_rate and not any(step is s for s in steps_in_own_runs)
     ]
     if own_runs:
         failed, runs = int(own_runs.failed.sum()), len(own_runs.failed)
@@ -127,7 +127,7 @@ def measure(
         value=estimate.value,
         lower=estimate.lower,
         upper=estimate.upper,
-        steps=len(in_runs) + len(step_rates),
+        steps=len(steps_in_own_runs) + len(step_rates),
         errors=failed + sum(rate.errors for rate in distinct_rates),
         opportunities=runs + sum(rate.n for rate in distinct_rates),
         basis=PRIOR if estimate.without_prior < estimate.value / 2 else MEASURED,
@@ -143,7 +143,7 @@ def _from_runs(own_runs: OwnRuns, level: float) -> tuple[_Estimate, float]:
 
     With no failure in N runs, the value is Jeffreys' mean, 0.5 / (N + 1).
     """
-    runs = own_runs.parts
+    runs = own_runs.parts  # its `errors` are failed runs, and its `n` are runs
     errors, n = runs.errors.sum(), runs.n.sum()
     # All runs belong to one rate, whose index is 0. `structure` has their crews and scenarios.
     counts = Counts(np.zeros(len(runs.n), int), runs.errors, runs.n, runs.structure)
@@ -162,9 +162,10 @@ def _estimate(
 
     r is the share of failed runs, or 0 without any runs, and s is the chance that any other step
     fails. Taking the two as independent can only overstate the HEP. The limits are percentiles of
-    the same formula over draws of r and s.
+    the same formula over draws of r and s. Those of r are evenly spaced quantiles of its Jeffreys
+    posterior.
     """
-    of_runs, run_draws = _Estimate(0, 0, 0, 0), np.zeros(DRAWS)
+    of_runs, run_draws = _Estimate(value=0, without_prior=0, lower=0, upper=0), np.zeros(DRAWS)
     if own_runs:
         of_runs, design_effect = _from_runs(own_runs, level)
         if not step_rates:
@@ -172,7 +173,7 @@ def _estimate(
         runs, evenly_spaced = own_runs.parts, (np.arange(DRAWS) + 0.5) / DRAWS
         run_draws = percentile(evenly_spaced, runs.errors.sum(), runs.n.sum(), design_effect)
     # Three sets of draws of s: `plain` for its mean, and `low` and `high` for the two limits.
-    of_steps, shares = draw_any_failure(step_rates, level, seed), tails(level)
+    of_steps, tail_probabilities = draw_any_failure(step_rates, level, seed), tails(level)
     value = float(any_failure([of_runs.value, of_steps.plain.mean()]))
     # The HEP from the counts alone, over that with Jeffreys' half error added to each rate. Both
     # take the steps as independent, so that only the prior tells them apart.
@@ -184,8 +185,8 @@ def _estimate(
     return _Estimate(
         value=value,
         without_prior=value * float(share_from_counts),
-        lower=float(np.quantile(any_failure([run_draws, of_steps.low]), shares.lower)),
-        upper=float(np.quantile(any_failure([run_draws, of_steps.high]), shares.upper)),
+        lower=float(np.quantile(any_failure([run_draws, of_steps.low]), tail_probabilities.lower)),
+        upper=float(np.quantile(any_failure([run_draws, of_steps.high]), tail_probabilities.upper)),
     )
 
 

@@ -44,6 +44,7 @@ class Input:
     parts: dict[str, Table]
     mapping: Mapping
     scopes: dict[str, str] = field(default_factory=dict)
+    """For a source from a dump: what each attribute describes, such as "record" or "task"."""
 
 
 def grouped(files: list[Path]) -> list[list[Path]]:
@@ -88,7 +89,7 @@ def from_frame(frame: pd.DataFrame, mapping: Mapping) -> Input:
     for column in table.columns:
         sha256.update(repr((column.name, column.texts)).encode() + column.codes.tobytes())
     name = f"{UNNAMED}{sha256.hexdigest()[:8]}"
-    return Input(name, FRAME, sha256.hexdigest(), {"": table}, mapping)
+    return Input(name, file=FRAME, sha256=sha256.hexdigest(), parts={"": table}, mapping=mapping)
 
 
 def from_review(review: Review, path: Path, mapping: Mapping) -> Input:
@@ -105,19 +106,28 @@ def digest_of(paths: list[Path]) -> str:
 
 
 def from_files(paths: list[Path], mapping: Mapping, progress: Progress) -> Input:
-    """Reads one source: a single file, or the templates of one study as `grouped` gives them."""
-    read = {path: read_tables(path, mapping.read_options, progress) for path in sorted(paths)}
+    """Reads one source: a single file, or several that are the templates of one study.
+
+    A single workbook may hold the templates as its sheets. Otherwise its one sheet of data is
+    taken.
+    """
+    tables_by_path = {
+        path: read_tables(path, mapping.read_options, progress) for path in sorted(paths)
+    }
     first = paths[0]
+    # Values that the mapping finds in the file's name hold for every row.
     mapping = replace(mapping, constants=mapping.constants | mapping.named_cells(first))
     if len(paths) > 1:
         parts = _by_part(
-            {_stem(path): _data_sheet(tables, mapping) for path, tables in read.items()}
+            {_stem(path): _data_sheet(tables, mapping) for path, tables in tables_by_path.items()}
         )
         part = part_of(_stem(first))
         name = part.prefix if part and part.prefix else first.absolute().parent.name
-        return Input(name, str(first.parent), digest_of(paths), parts, mapping)
-    tables = read[first]
-    source = Input(first.name, str(first), digest(first), {}, mapping)
+        return Input(
+            name, file=str(first.parent), sha256=digest_of(paths), parts=parts, mapping=mapping
+        )
+    tables = tables_by_path[first]
+    source = Input(first.name, file=str(first), sha256=digest(first), parts={}, mapping=mapping)
     sheets = _templates(tables, mapping)
     if _is_template_set(list(sheets)):
         parts = _by_part(sheets)
@@ -135,15 +145,19 @@ def _templates(tables: list[Table], mapping: Mapping) -> dict[str, Table]:
 
     A sheet's name is not enough, since one called Overview may be only a title page.
     """
-    known = {*mapping.read_options.expected, *CATALOGUE}
-    record = mapping.columns.get("record", "record")
-    records = {text for table in tables if (ids := table.get(record)) for text in ids.texts if text}
+    known_headers = {*mapping.read_options.expected, *CATALOGUE}
+    record_header = mapping.columns.get("record", "record")
+    run_ids = {
+        text for table in tables if (ids := table.get(record_header)) for text in ids.texts if text
+    }
 
     def may_be_template(table: Table) -> bool:
         """Whether it has a known column or the runs' ids; or, if unreadable, is not hidden."""
         if not table.readable:
             return table.problems[0].message != HIDDEN
-        return any(key(c.name) in known or records.intersection(c.texts) for c in table.columns)
+        return any(
+            key(c.name) in known_headers or run_ids.intersection(c.texts) for c in table.columns
+        )
 
     return {table.sheet: table for table in tables if table.sheet and may_be_template(table)}
 
@@ -174,7 +188,10 @@ def _data_sheet(tables: list[Table], mapping: Mapping) -> Table:
 
 
 def _note_unread(data_sheet: Table, others: list[Table]) -> None:
-    """Names the workbook's other sheets in the notices of the one that is loaded."""
+    """Names the workbook's other sheets in the notices of the one that is loaded.
+
+    The `AIDS`, a template's sheets of help and lists, hold no data and are not named.
+    """
     others = [table for table in others if key(table.sheet or "") not in AIDS]
     if names := [f'"{table.sheet}"' for table in others if table.readable]:
         data_sheet.notices.append(

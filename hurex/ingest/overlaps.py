@@ -86,7 +86,7 @@ def _by_id(stored: StoredSource, new: StoredSource) -> Overlap | None:
         if stored_id in stored.records
     )
     if same := sorted(run.record for run in shared.all if run in new.runs):
-        description = f"{listed(map(quote, same), 5)} already loaded from {stored.name}."
+        description = f"{listed(map(quote, same), most=5)} already loaded from {stored.name}."
         covers_stored = len(same) == len(stored.records)
         return Overlap(description, covers_stored, records=frozenset(same))
     return Overlap(
@@ -107,8 +107,8 @@ def _by_day(stored: StoredSource, new: StoredSource) -> Overlap | None:
         return None
     if not (same := [run for run in stored.runs.all if run in new.runs]):
         return None
-    runs = listed((f"({run.facts})" for run in same), 3)
-    # Without crews, the day is too little for a replacement to go by.
+    runs = listed((f"({run.facts})" for run in same), most=3)  # crew, scenario and date
+    # Without crews, the same days are too little evidence to let the new source replace the stored.
     covers_stored = len(same) == len(stored.runs.all) and bool(stored.crews)
     advice = Message(
         "If this file supersedes that one, use {options}. If these are other runs, tell them apart "
@@ -143,7 +143,7 @@ def _by_ids_in_an_attribute(stored: StoredSource, new: StoredSource) -> Overlap 
         other_runs = {(attribute.values[c], tally) for c, tally in tallies.items() if c >= 0}
         if same := sorted(name for name, _ in named_runs & other_runs):
             description = (
-                f"{stored.name} has the runs {listed(map(quote, same), 5)} too. In "
+                f"{stored.name} has the runs {listed(map(quote, same), most=5)} too. In "
                 f"{without_ids.name}, their ids are in the column {quote(attribute.name)}, which "
                 "is not read as the record."
             )

@@ -86,6 +86,7 @@ def _write_table(export: Events, result: Exportable, path: PathLike) -> list[Not
     ]
     table = pd.DataFrame(rows).assign(synthetic=result.synthetic, **result.origin())
     table = table.reindex(columns=[*_COLUMNS.split(), *_ORIGIN])
+    # The further columns have each event's reported 95% point, doubts and dependence.
     table = table.join(pd.DataFrame([psa.attributes(event, export) for event in named.values()]))
     tables.write_result(Result(table=table), path)
-    return export.export_notices(named, "basic event")
+    return export.export_notices(named, tool="basic event")

@@ -168,16 +168,16 @@ def _write_workbook(tables: dict[str, pd.DataFrame], path: PathLike) -> None:
         bold = book.add_format({"bold": True})
         for name, frame in tables.items():
             sheet = book.add_worksheet(name)
-            for number, row in enumerate([list(frame.columns), *_rows(frame)]):
+            for row_index, row in enumerate([list(frame.columns), *_rows(frame)]):
                 for column, value in enumerate(map(_finite, row)):
-                    if number > SHEET_ROWS or len(str(value)) > CELL_CHARACTERS:
+                    if row_index > SHEET_ROWS or len(str(value)) > CELL_CHARACTERS:
                         raise HurexError("This result is too large for Excel. Write it as .csv.")
                     if isinstance(value, str):
-                        sheet.write_string(number, column, value, None if number else bold)
+                        sheet.write_string(row_index, column, value, None if row_index else bold)
                     elif value is not None:
-                        sheet.write(number, column, value)
+                        sheet.write(row_index, column, value)
             sheet.freeze_panes(1, 0)
-            sheet.autofit(450)
+            sheet.autofit(450)  # the widest column, in pixels
 
 
 def write_problems(problems: list[Problem], path: Path) -> None:

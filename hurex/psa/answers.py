@@ -77,7 +77,7 @@ class AnswerSheet:
     @classmethod
     def read(cls, path: PathLike) -> AnswerSheet:
         """Reads the rows as they were typed. `answers` checks them."""
-        table = read_table(Path(path), KEYS, (*TYPED, *SHOWN), ids=KEYS)
+        table = read_table(Path(path), required=KEYS, optional=(*TYPED, *SHOWN), ids=KEYS)
         if problems := table.misspelt_columns([*KEYS, *TYPED, *SHOWN]):
             raise DataError("The answers cannot be used.", problems)
         rows: dict[CombinationKey, list[AnswerRow]] = {}
@@ -88,7 +88,8 @@ class AnswerSheet:
     def answers(self, model: Model) -> Answers:
         """Checks the rows against a model, and returns what they state.
 
-        An answer for an event that the model lacks is refused, since it would do nothing.
+        An answer for an event that the model lacks is refused, since it would do nothing. A row's
+        `already_dependent` says whether the event's value in the model includes its dependence.
         """
         statements, already_dependent, problems = [], dict[int, bool](), list[Problem]()
         for events, rows in self.rows.items():
@@ -184,6 +185,7 @@ def _in_order(rows: list[AnswerRow]) -> list[AnswerRow]:
     is_numbered = any(row["order"] for row in rows)
     if not is_numbered and len(rows) == 2 and rows[0].answered != rows[1].answered:
         return sorted(rows, key=lambda row: row.answered)
+    # "2" and "2,0" are both 2, and what is no number is NaN.
     numbered = {number(code_key(row["order"])): row for row in rows}
     positions = range(1, len(rows) + 1)
     return [numbered[position] for position in positions] if set(numbered) == set(positions) else []

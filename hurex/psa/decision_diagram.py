@@ -36,6 +36,8 @@ class Diagram:
     """The reduced, ordered diagram of the union of some cut sets.
 
     The most frequent events are decided first. A node always has a higher index than its children.
+    `events` has the event at each level. `_index_of` finds a node by its fields, `_unions` keeps
+    the unions already made, and `_reachable` lists the decisions that the root leads to.
     """
 
     def __init__(self, cut_sets: CutSets) -> None:

@@ -106,9 +106,10 @@ def listed_events(path: PathLike, patterns: Sequence[str], notices: list[Notice]
 def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
     """Reads the model, and finds the end states, sequences or fault trees that the request names.
 
-    If it names none, the outcomes are empty, unless the model has only one.
+    If it names none, the model's only end state is taken, or with no end states its only outcome.
+    If there are several, the list is empty.
     """
-    path, events = request.model, request.events
+    path, table_of_values = request.model, request.events
     patterns = {
         END_STATE: as_list(request.end_state),
         SEQUENCE: as_list(request.sequence),
@@ -120,7 +121,7 @@ def read_outcomes(request: TotalRequest) -> tuple[Model, list[Outcome]]:
             "End states, sequences and fault trees hold the same failures, so they cannot be "
             "added. Choose one kind."
         )
-    model = read_model(path, kinds or KINDS, events)
+    model = read_model(path, kinds or KINDS, events=table_of_values)
     if kinds and not model.outcomes:
         model = read_model(path)  # It has none of that kind, so the other kinds are read.
     if not model.outcomes:
@@ -157,7 +158,7 @@ def _check_exclusive(model: Model, outcomes: list[Outcome]) -> None:
         if lacking and len({each.tree for each in outcomes}) > 1:
             raise UsageError(
                 "Sequences of several trees cannot be added without their initiators' frequencies. "
-                f"There is none for {listed(lacking.values(), 6)}. Choose those of one tree."
+                f"There is none for {listed(lacking.values(), most=6)}. Choose those of one tree."
             )
         return
     for first, second in combinations(outcomes, 2):

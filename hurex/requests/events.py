@@ -257,7 +257,10 @@ class WithModel(Adopting, OfModel):
     ] = None
 
     def __post_init__(self) -> None:
-        # The level and the seed stay in the dict, since they are for the total alone.
+        """Moves each entry of `psa_options` to the field of its name ("method" to `psa_method`).
+
+        The level and the seed stay in the dict, since they are for the PSA's total alone.
+        """
         of_total = {}
         for typed, value in (self.psa_options or {}).items():
             name = pick(typed, [*declared(OfModel), "method", "use", "level", "seed"], "option")
@@ -321,6 +324,7 @@ class PlanRequest(Scoped, Seeded, WithModel, OfCells):
             raise UsageError(fault)
 
     def _fault(self) -> Message | None:
+        """What is wrong with the first faulty option, if any is."""
         factor, ratio = self.error_factor, self.odds_ratio
         if factor is not None and ratio is not None:
             return Message("Give {option.error_factor} or {option.odds_ratio}, one at a time.")
@@ -334,7 +338,8 @@ class PlanRequest(Scoped, Seeded, WithModel, OfCells):
             return Message("{option.psf} names what an odds ratio is of. Add {option.odds_ratio}.")
         if self.per_run is not None and not 0 < self.per_run < math.inf:
             return Message("{option.per_run} must be above 0.")
-        if self.given().keys() & declared(WithModel).keys() and not (self.psa and self.hfe):
+        gives_option_of_model = self.given().keys() & declared(WithModel).keys()
+        if gives_option_of_model and not (self.psa and self.hfe):
             return Message("Ranking events needs both {option.psa} and {option.hfe}.")
         return None
 

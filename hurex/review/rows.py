@@ -97,7 +97,8 @@ class Row:
         """Returns a copy whose hidden cell says that `capture` wrote each of the row's cells.
 
         `notes` has the other contents of the hidden cell. `kind` is a text that identifies the
-        step, by which a later capture finds the row again; its checksum is kept.
+        step, by which a later capture finds the row again; its checksum is kept. Cells that no
+        person types need none, but the task id has one, to show a row copied under a new id.
         """
         checksums = [
             checksum(column, text)

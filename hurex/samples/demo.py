@@ -111,15 +111,15 @@ def write_review(folder: Path, path: Path, progress: Progress = no_progress) -> 
     marked as watched. A run's `responses` are its steps, and its `acts` its unsafe acts.
     """
     result = propose(folder / STEPS, folder / ACTIONS, runs=folder / RUNS, progress=progress)
-    review, planted = result.review(), synthetic_runs().planted
-    outcomes = planted.set_index(["record", "step"]).outcome.to_dict()
+    review, simulated = result.review(), synthetic_runs().planted
+    outcomes = simulated.set_index(["record", "step"]).outcome.to_dict()
     # Of the errors that no log shows, three in four are recovered.
     recovered = cycle(["yes", "yes", "yes", "no"])
     for index, run in enumerate(review.runs):
-        with_logged_error, responses = {act.task_id for act in run.acts}, []
+        task_ids_with_logged_error, responses = {act.task_id for act in run.acts}, []
         for row in run.responses:
             row = replace(row, outcome=outcomes.get((row.record, row.step), ""))
-            if row.erred and row.task_id not in with_logged_error:
+            if row.erred and row.task_id not in task_ids_with_logged_error:
                 row = row.with_cells({"recovered": next(recovered)})
             responses.append(row)
         overview = replace(run.overview, reviewer="synthetic", watched=YES)

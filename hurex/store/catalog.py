@@ -55,7 +55,11 @@ def merged_kind(kinds: Iterable[str]) -> str | None:
 
 
 class Catalog:
-    """An open store. It reads each list once, so after a change a new one is needed."""
+    """An open store. It reads each list once, so after a change a new one is needed.
+
+    Each of a store's attributes has a *slot*: its position in the column `performance.context`,
+    which holds keys of the table `attribute_value`. `_values` is that table.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -109,7 +113,11 @@ class Catalog:
         ).fetchall()
         attributes = [
             StoredAttribute(
-                spelling(names), merged_kind(kinds) or CATEGORY, scope, slot, tuple(ids)
+                name=spelling(names),
+                kind=merged_kind(kinds) or CATEGORY,
+                scope=scope,
+                slot=slot,
+                ids=tuple(ids),
             )
             for slot, names, kinds, scope, ids in rows
         ]
@@ -123,13 +131,13 @@ class Catalog:
         for attribute in attributes:
             if attribute.kind != CATEGORY or attribute.scope == TRACE:
                 continue
-            texts = self.distinct_texts(attribute)
+            text_count = self.distinct_texts(attribute)
             # Free text has many texts, which few rows share. Counting the rows takes a query, so
             # first try 0 rows: what is not free text then cannot be so with more.
-            if not is_note(attribute.name, texts, 0):
+            if not is_note(attribute.name, text_count, filled_rows=0):
                 continue
-            if is_note(attribute.name, texts, self._filled_rows(attribute)):
-                free_text[attribute.name] = texts
+            if is_note(attribute.name, text_count, self._filled_rows(attribute)):
+                free_text[attribute.name] = text_count
         return free_text
 
     def _filled_rows(self, attribute: StoredAttribute) -> int:

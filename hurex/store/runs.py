@@ -3,7 +3,8 @@
 A run, or record, is one crew's run of one scenario, and its peers are other runs of the same
 procedures. The SQL names are p (performance), s (source), t (task type), r (record), c (scenario)
 and u (unsafe act). `t.rated` says that the task type has opportunities. A trace is an attribute
-that is no PSF, such as a time. A record with a null name holds rows that name no run.
+that is no PSF, such as a time. A record with a null name holds rows that name no run. `JOINED`
+joins the first five tables, and `trace_columns` gives the SQL for a column of each named trace.
 """
 
 from __future__ import annotations

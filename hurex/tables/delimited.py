@@ -42,14 +42,18 @@ def read(path: Path, encoding: str, options: ReadOptions, progress: Progress) ->
     declared = _SEP_LINE.fullmatch(lines[0])
     delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(lines, options))
     if not (options.delimiter or declared or options.header or options.ragged):
+        # Columns are taken as set apart by spaces if that finds more of the expected names.
         cells = (line.split(delimiter) for line in lines)
         names_found = max(grid.count_expected(cells, options.expected))
         if split := aligned.find_splitter(lines, options, names_found):
             with path.open(encoding=encoding) as file:
-                return grid.from_rows(map(split, file), Place(path.name, None, ""), options)
-    place = Place(path.name, None, "", delimiter=delimiter)
+                return grid.from_rows(
+                    map(split, file), Place(path.name, sheet=None, header=""), options
+                )
+    place = Place(path.name, sheet=None, header="", delimiter=delimiter)
 
     def rows() -> Iterator[grid.Row]:
+        """The rows by Python's parser. A "sep=" line is left empty, to keep the row numbers."""
         with path.open(encoding=encoding, newline="") as file:
             number = 0
             try:
@@ -89,7 +93,7 @@ def _guess_delimiter(lines: list[str], options: ReadOptions) -> str:
             return (0, 0, 0)
         if options.header:
             return 0, sum(len(row) == len(options.header) for row in rows), 0
-        header_index = grid.find_header(rows, ReadOptions(options.expected))
+        header_index = grid.find_header(rows, ReadOptions(expected=options.expected))
         header = [] if header_index is None else rows[header_index]
         if len(header) < 2:
             return (0, 0, 0)

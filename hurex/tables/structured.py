@@ -26,7 +26,7 @@ def _dictionary_array(codes: np.ndarray, values: Iterable[object]) -> pa.Chunked
 
 
 def _table_from_series(
-    name: str, columns: list[tuple[str, pd.Series]], rows: np.ndarray | None = None
+    file: str, columns: list[tuple[str, pd.Series]], rows: np.ndarray | None = None
 ) -> Table | None:
     """The table of these headers and columns, if there are any. By default, `rows` count from 1."""
     if not columns:
@@ -39,11 +39,14 @@ def _table_from_series(
             arrays.append(_dictionary_array(*pd.factorize(column)))
         except (TypeError, NotImplementedError, UnicodeError) as error:
             message = f"column {quote(header)} holds lists or objects. Give each cell one value."
-            raise refuse(name, message) from error
+            raise refuse(file, message) from error
     if rows is None:
         rows = np.arange(1, len(columns[0][1]) + 1, dtype=np.int32)
     return grid.from_columns(
-        [[header for header, _ in columns]], arrays, Place(name, None, "", typed=True), rows
+        [[header for header, _ in columns]],
+        arrays,
+        Place(file, sheet=None, header="", typed=True),
+        rows,
     )
 
 
@@ -64,7 +67,7 @@ def read_parquet(path: Path) -> Table | None:
         with path.open("rb") as file:
             source = parquet.ParquetFile(file)
             names = source.schema_arrow.names
-            grid.check_width(len(names), Place(path.name, None, ""))
+            grid.check_width(len(names), Place(path.name, sheet=None, header=""))
             data = source.read(use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise refuse(path.name, "it is a damaged Parquet file. Export it again.") from error
@@ -108,6 +111,6 @@ def from_entries(
 ) -> Table | None:
     """The table with a row for each entry and a column for each key. `rows` are their numbers."""
     names = list(dict.fromkeys(name for entry in entries for name in entry))
-    grid.check_width(len(names), Place(file, None, ""))
+    grid.check_width(len(names), Place(file, sheet=None, header=""))
     columns = [(n, pd.Series([entry.get(n) for entry in entries], dtype=object)) for n in names]
     return _table_from_series(file, columns, np.array(rows, np.int32))

@@ -44,6 +44,7 @@ def choose(
         free=[spec for spec in _candidates(selection, psf, exclude, nest) if spec != (folds,)],
         forced=_specs(selection, force),
         reference=_references(selection, reference),
+        # Where rows name no run, cross-validation holds out together those that agree in these.
         contexts=[*psfs(selection), "crew", "scenario"],
         folds=folds,
     )
@@ -163,5 +164,5 @@ def _references(selection: Selection, reference: Mapping[str, object] | None) ->
     """
     levels = {selection.field(name): str(level) for name, level in (reference or {}).items()}
     # Selecting by these levels raises an error for any that the store does not have.
-    select(selection.catalog, selection.taxonomy, None, levels)
+    select(selection.catalog, selection.taxonomy, task=None, where=levels)
     return levels

@@ -28,8 +28,9 @@ def observations(selections: Sequence[Selection], level: float) -> Observations:
     """The task types' error rates, the runs and the sources of the selected data.
 
     The result's `rows` is a function that reads the runs on demand, so the store must still be open
-    when it is called.
+    when it is called. Its `without_runs` has the counts that name no run.
     """
+    # For each taxonomy, the errors of any mode, split by these further columns.
     counted = {
         part.taxonomy.name: counting.count(part, ANY, [PROCEDURE, "step", "source", RECOVERED])
         for part in selections
@@ -93,8 +94,8 @@ def timer(selections: Sequence[Selection], level: float) -> Timer:
         """
         first, *others = selections
         if others:
-            one_taxonomy(first.catalog, None, None)  # raises: choose one taxonomy
-        at_step = first.with_filters([], [*first.filters, *conditions(step)])
+            one_taxonomy(first.catalog, task=None, taxonomy=None)  # raises: choose one taxonomy
+        at_step = first.with_filters(named_tasks=[], filters=[*first.filters, *conditions(step)])
         fixed = "scenario" if first.scenarios_fixed else None
         request = TimingRequest(available=available, cue_step=cue_step, level=level, fixed=fixed)
         return lateness.chance_of_being_late(at_step, request)

@@ -1,7 +1,8 @@
 """A finished live run goes into the store, as a source of its own.
 
 A run may have two observers. `live.second_to` is set only for the second, whose marks are kept for
-comparison and never stored.
+comparison and never stored. *Marks* are what an observer enters at the steps, and `live.review`
+names the review that has the run's rows.
 """
 
 from __future__ import annotations
@@ -29,7 +30,8 @@ def delete(live: Live) -> None:
     """Deletes a run. A first observer's is also unloaded, and the second's marks go with it."""
     doomed = [live]
     if not live.second_to:
-        doomed += filter(None, [state().lives.partner(live)])
+        if second_observers_run := state().lives.partner(live):
+            doomed.append(second_observers_run)
         load_status.unload(live.review, live.record)
     with state().database.transaction():
         for each in doomed:

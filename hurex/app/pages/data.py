@@ -80,26 +80,33 @@ def status() -> ResponseReturnValue:
 
 @pages.post("/data/drop")
 def drop() -> ResponseReturnValue:
-    """Takes dropped files, and leads to their dry run, or to a capture if they are action logs."""
+    """Takes dropped files, and leads to their dry run, or to a capture if they are action logs.
+
+    The dry run's mapping is a dropped one; else that of the source which the files replace; else
+    the saved one that fits them, if only one does.
+    """
     folder, uploads = state().folder, request.files.getlist("upload")
-    rules = [each for each in uploads if (each.filename or "").lower().endswith(".toml")]
-    mappings = folder.receive(MAPPINGS, rules)
-    names = folder.receive(FILES, [each for each in uploads if each not in rules])
+    toml_uploads = [each for each in uploads if (each.filename or "").lower().endswith(".toml")]
+    mappings = folder.receive(MAPPINGS, toml_uploads)
+    names = folder.receive(FILES, [each for each in uploads if each not in toml_uploads])
     if not names:
         raise UsageError("Choose a file with data. A mapping can be dropped together with it.")
     if for_capture := _for_capture(names, mappings):
         return redirect(
-            request_args.address("review.home", [], map=mappings[:1], **for_capture), 303
+            request_args.address("review.home", keep=[], map=mappings[:1], **for_capture), 303
         )
-    paths, chosen = [folder.find(FILES, name) for name in names], dict[str, Any](map=mappings[:1])
+    paths = [folder.find(FILES, name) for name in names]
+    read_with = dict[str, Any](map=mappings[:1])
     if request_args.flag("replace") and (source := request_args.text("name")):
-        chosen = _as_before(source, paths) | (chosen if mappings else {})
+        read_with = _as_before(source, paths) | (read_with if mappings else {})
     elif not mappings:
         fits = fitting.fitting(paths)  # the saved mappings that suit these files best
-        chosen = {"map": fits} if len(fits) < 2 else {}
-        chosen["fits"] = fits
+        read_with = {"map": fits} if len(fits) < 2 else {}
+        read_with["fits"] = fits  # for the page to name them
     return redirect(
-        request_args.address("data.check", ["name", "replace", "synthetic"], file=names, **chosen),
+        request_args.address(
+            "data.check", keep=["name", "replace", "synthetic"], file=names, **read_with
+        ),
         303,
     )
 
@@ -110,9 +117,10 @@ def _as_before(source: str, paths: list[Path]) -> dict[str, Any]:
     They are the mapping with which the source was loaded, and its sheet if the new files have that.
     A false value leaves its argument out of the address.
     """
-    text, sheet = state().store.readings().get(source, (None, None))
+    mapping_text, sheet = state().store.readings().get(source, (None, None))
     sheets = [table.sheet for table in excerpts.tables_in(paths, ReadOptions(sheet=sheet))]
-    return {"map": text and fitting.saved_as(text, source), "sheet": sheet in sheets and sheet}
+    mapping_name = mapping_text and fitting.saved_as(mapping_text, source)
+    return {"map": mapping_name, "sheet": sheet in sheets and sheet}
 
 
 def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
@@ -125,14 +133,14 @@ def _for_capture(names: list[str], mappings: list[str]) -> dict[str, Any]:
     folder, by_kind = state().folder, dict[str, list[str]]()
     try:
         reader = sources.Reader(
-            load_mapping(folder.find(MAPPINGS, mappings[0]) if mappings else None), None
+            load_mapping(folder.find(MAPPINGS, mappings[0]) if mappings else None), encoding=None
         )
     except HurexError:  # the dry run will say why
         return {}
     for name in names:
-        if not (form := reader.form_of(folder.find(FILES, name))):
+        if not (kind := reader.form_of(folder.find(FILES, name))):
             return {}
-        by_kind.setdefault(f"given_{form.name}", []).append(name)
+        by_kind.setdefault(f"given_{kind.name}", []).append(name)
     return {} if list(by_kind) == [f"given_{sources.RUNS.name}"] else by_kind
 
 
@@ -182,7 +190,10 @@ def _what_is_read() -> str:
 
 @pages.post("/data/load")
 def load() -> ResponseReturnValue:
-    """Loads what the dry run showed. If that has changed since, it shows a new dry run."""
+    """Loads what the dry run showed. If that has changed since, it shows a new dry run.
+
+    The form's `seen` is the digest of the files, mapping and store at the time of the dry run.
+    """
     if request_args.flag("seen") and request_args.text("seen") != _what_is_read():
         return redirect(request_args.address("data.check", seen=None, changed="yes"), 303)
     call = _load(dry_run=False)

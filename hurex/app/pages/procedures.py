@@ -21,6 +21,7 @@ from hurex.taxonomy import CATALOGUE, HUREX
 
 pages = Blueprint("procedures", __name__)
 _OF_STEPS = [each for each in CATALOGUE.values() if each.scope != "record"]
+"""The catalogue's attributes that can be rated for a step, as they are not a whole run's."""
 _LABELS = {
     "step": "Step",
     "instruction": "Instruction",
@@ -78,18 +79,18 @@ def drop() -> ResponseReturnValue:
     try:
         dropped = procedures.in_file(path)
     except DataError as error:
-        options = Reader(load_mapping(None), None).options(STEPS)
-        shown = excerpts.of_error(error, lambda: excerpts.tables_in([path], options))
-        return render_template("procedures.html", saved=saved.all(), error=error, **shown), 400
-    earlier = {each.name: other for each in dropped if (other := saved.named(each.name))}
-    if earlier and not request_args.flag("replace"):
+        options = Reader(load_mapping(name=None), encoding=None).options(STEPS)
+        excerpt = excerpts.of_error(error, lambda: excerpts.tables_in([path], options))
+        return render_template("procedures.html", saved=saved.all(), error=error, **excerpt), 400
+    existing = {each.name: other for each in dropped if (other := saved.named(each.name))}
+    if existing and not request_args.flag("replace"):
         raise UsageError(
-            f"Nothing was changed: {listed(map(quote, earlier))} is kept already. Tick Replace, "
+            f"Nothing was changed: {listed(map(quote, existing))} is kept already. Tick Replace, "
             "and drop the file again."
         )
     with state().database.transaction():
         for procedure in dropped:
-            procedure.id = earlier[procedure.name].id if procedure.name in earlier else None
+            procedure.id = existing[procedure.name].id if procedure.name in existing else None
             procedure.saved_by = secrets.token_hex(8)
             saved.put(procedure)
     return redirect(url_for("procedures.home"), 303)
@@ -103,7 +104,12 @@ def _columns(procedure: SavedProcedure) -> list[str]:
 
 @pages.get("/procedures/<int:number>")
 def edit(number: int) -> ResponseReturnValue:
-    """Shows a procedure's editor."""
+    """Shows a procedure's editor.
+
+    For the template, `columns` are the procedure's extra columns, each with its entry in the
+    catalogue of attributes if any, and `further` the attributes that can still be added. `page` is
+    a token by which a save tells this editor from one in another tab.
+    """
     procedure = _procedure(number)
     columns = _columns(procedure)
     return render_template(
@@ -146,11 +152,11 @@ def _rearrange(steps: list[Cells], button: str) -> int | None:
     `button` is "add"; or "insert", "remove", "up" or "down" with a step's index, as in "up 3".
     Another button, such as "done", does nothing and gives None.
     """
-    kind, _, text = button.partition(" ")
+    kind, _, index_text = button.partition(" ")
     if kind == "add":
         steps.append({"step": _next_number(steps)})
         return len(steps) - 1
-    if not text.isdecimal() or (index := int(text)) >= len(steps):
+    if not index_text.isdecimal() or (index := int(index_text)) >= len(steps):
         return None
     if kind == "insert":
         steps.insert(index + 1, {})
@@ -165,10 +171,13 @@ def _rearrange(steps: list[Cells], button: str) -> int | None:
 
 @pages.post("/procedures/<int:number>")
 def save(number: int) -> ResponseReturnValue:
-    """Saves the editor's form, and does what its button says."""
+    """Saves the editor's form, and does what its button says.
+
+    Each open editor has a token, `page`. The last save must be this editor's, or the one that it
+    opened with, `seen`. The form's `column` names an attribute to add to every step.
+    """
     procedure = _procedure(number)
     page, button = request.form.get("page", ""), request_args.text("button") or ""
-    # Each editor has a token. The last save must be this editor's, or the one that it opened with.
     if procedure.saved_by not in (page, request.form.get("seen")):
         raise UsageError("Not saved: this procedure was changed in another tab. Reload the page.")
     procedure.name = request_args.text("name") or ""
@@ -182,7 +191,7 @@ def save(number: int) -> ResponseReturnValue:
         procedure.steps = list(filter(_is_filled_in, procedure.steps))
     state().procedures.put(procedure)
     if request.headers.get("Accept") == "application/json":
-        return {}
+        return {}  # the page's script saved it, and the page stays open
     if button == "done" and procedure.ready:
         return redirect(url_for("procedures.home"), 303)
     return _editor(number, None if index is None else f"row-{index}")

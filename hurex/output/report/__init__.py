@@ -54,20 +54,22 @@ def _acts(study: Study) -> list[dict[str, object]]:
     """
     acts, cells = study.acts.table, study.hep.table[study.hep.table.errors > 0]
     even_share = max(1, MAX_ACTS // max(len(cells), 1))
-    most, sections = min(MAX_ACTS_PER_CELL, even_share), []
+    most_rows, sections = min(MAX_ACTS_PER_CELL, even_share), []
     for cell in cells.head(html.MAX_ROWS).itertuples():
         counted_as_errors = rule(cell.error_mode).errors
         of_cell = acts[(acts.task_type == cell.task_type) & acts.error_mode.isin(counted_as_errors)]
         rows = [
             [
-                html.shown(f"{act.source}, {act.sheet}" if plain(act.sheet) else act.source, 120),
+                html.shown(
+                    f"{act.source}, {act.sheet}" if plain(act.sheet) else act.source, most=120
+                ),
                 str(act.row),
                 act.error_mode,
                 count(n),
-                html.shown(plain(act.record), 60),
-                html.shown(acts_view.details(act), 300),
+                html.shown(plain(act.record), most=60),
+                html.shown(acts_view.details(act), most=300),
             ]
-            for act, n in zip(of_cell.head(most).itertuples(), of_cell["count"], strict=False)
+            for act, n in zip(of_cell.head(most_rows).itertuples(), of_cell["count"], strict=False)
         ]
         sections.append(
             {
@@ -77,7 +79,7 @@ def _acts(study: Study) -> list[dict[str, object]]:
                 "table": html.table(
                     Grid(["File", ">Row", "Mode", ">Acts", "Record", "Details"], rows)
                 ),
-                "cut": (most, len(of_cell)) if len(of_cell) > most else None,
+                "cut": (most_rows, len(of_cell)) if len(of_cell) > most_rows else None,
             }
         )
     return sections
@@ -140,9 +142,13 @@ def _provenance(study: Study) -> tuple[list[list[str]], dict[str, list[str]]]:
 
 
 def write(study: Study, path: PathLike) -> None:
-    """Saves the study as one HTML file, by filling in the template report.html."""
+    """Saves the study as one HTML file, by filling in the template report.html.
+
+    `body`, `priors`, `notices` and `figure` are functions that the template calls. `script_hash`
+    lets the page's security policy allow its one inline script.
+    """
     acts = _acts(study)
-    models, thin = _models(study.fit) if study.fit else ([], None)
+    models, thin_models = _models(study.fit) if study.fit else ([], None)
     hashes, mappings = _provenance(study)
     _sources_grid, *quality_blocks = blocks_of(study.status)
     script = asset("tables.js") + asset("report.js")
@@ -156,9 +162,9 @@ def write(study: Study, path: PathLike) -> None:
         rates=_hep_table(study, acts),
         acts=acts,
         models=models,
-        thin=thin,
+        thin=thin_models,
         hashes=html.table(Grid(["Source", "SHA-256"], hashes)),
-        mappings={text: listed(names, 5) for text, names in mappings.items()},
+        mappings={text: listed(names, most=5) for text, names in mappings.items()},
         versions={"hurex": __version__, "Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
         body=lambda result: html.render(blocks_of(result)) + notices_of(result),

@@ -26,7 +26,10 @@ def blocks(result: CalcResult) -> Iterator[Block]:
         yield Heading(f"{part.capitalize()} ({result.profile.name})")
         yield from (Text(line, indent=2) for line in lines.line)
     headers = ["Part", ">HEP", *limit_headers(result.level)]
-    rows = [[r.part, sci(r.hep, 4), sci(r.lower), sci(r.upper)] for r in result.table.itertuples()]
+    rows = [
+        [r.part, sci(r.hep, digits=4), sci(r.lower), sci(r.upper)]
+        for r in result.table.itertuples()
+    ]
     if not result.posterior:
         yield Grid(headers, rows)
         yield Text(
@@ -34,7 +37,7 @@ def blocks(result: CalcResult) -> Iterator[Block]:
         )
         return
     for row, mean in zip(rows, result.table["mean"], strict=True):
-        row.append(sci(mean, 3))
+        row.append(sci(mean, digits=3))
     yield Grid([*headers, ">Mean"], rows)
     yield Text(
         "The column HEP is the arithmetic with median multipliers. The mean and the interval are "

@@ -4,6 +4,8 @@
 odds ratio against the `reference` level. `p_raises` is the posterior probability that the level
 raises the odds of an error. So the further that is from 0.5, the clearer the effect. In a `Grid`, a
 header that starts with ">" marks a column of numbers.
+With `grouped=1`, a terminal does not repeat the first column. In a plot, `place` is a row's y
+position.
 """
 
 from __future__ import annotations
@@ -62,10 +64,10 @@ def lead(result: EffectsResult) -> str:
         return "No condition has an effect whose interval leaves out 1."
     clearest = (clear.p_raises - 0.5).abs().idxmax()
     (row,) = clear.loc[[clearest]].itertuples()
-    size = with_limits(row.odds_ratio, row, result.request.level, number)
+    odds_ratio = with_limits(row.odds_ratio, row, result.request.level, number)
     return (
         f"{len(clear):,} of {len(table):,} effects differ from 1. The clearest: "
-        f"{conditions.in_words(row)} multiplies the odds of {row.error_mode} by {size}."
+        f"{conditions.in_words(row)} multiplies the odds of {row.error_mode} by {odds_ratio}."
     )
 
 
@@ -134,16 +136,16 @@ def plot(result: EffectsResult, figure: Figure) -> str:
     from hurex.output import figures
 
     labels: list[str] = []
-    headings, parts = [], []
+    heading_places, parts = [], []
     for mode, table in _ranked_by_mode(result):
         shown = table.head(_PLOTTED)
-        headings.append(len(labels))
+        heading_places.append(len(labels))
         cut = len(shown) < len(table)
         labels.append(f"{mode}, the clearest {len(shown)} of {len(table)}" if cut else mode)
         parts.append(shown.assign(place=range(len(labels), len(labels) + len(shown))))
         labels += [f"{row.term}: {_level_label(row)}" for row in shown.itertuples()]
     rows, axes = pd.concat(parts), figure.subplots()
-    figures.rows_axes(axes, labels, headings)
+    figures.rows_axes(axes, labels, heading_places)
     figure.set_figheight(figures.height_for(len(labels)))
     figures.ratio_axis(axes, rows[["lower", "upper"]])
     clear = (rows["lower"] > 1) | (rows["upper"] < 1)

@@ -6,6 +6,8 @@ ratio. `opportunities_needed` and `runs_needed` say how much more data from the 
 scenarios would reach the goal. They are 0 if it is reached already, and missing if no amount that
 was tried would reach it. `runs` is missing if the data does not identify runs, and the need is then
 known only in opportunities. In a `Grid`, a header that starts with ">" marks a column of numbers.
+With `grouped=1`, a terminal does not repeat the first column. In a plot, `place` is a row's y
+position.
 """
 
 from __future__ import annotations
@@ -59,7 +61,8 @@ def lead(result: PlanResult) -> str:
     if table.empty:
         return "No cell has data to plan from."
     need = table.opportunities_needed
-    sentences = [f"{have((need == 0).sum(), len(table), 'cell')} {_goal(result)}."]
+    cells_have = have((need == 0).sum(), len(table), "cell")  # such as "2 of 5 cells have"
+    sentences = [f"{cells_have} {_goal(result)}."]
     sentences += _needs_sentence(table.runs_needed, "more run", "more runs")
     sentences += _needs_sentence(need[table.runs.isna()], "more opportunity", "more opportunities")
     if out_of_reach := need.isna().sum():
@@ -75,8 +78,8 @@ def lead(result: PlanResult) -> str:
 def _need_and_range(row: TableRow) -> tuple[str, str]:
     """The further data that a cell needs, and the range of that figure, which may be empty.
 
-    If the goal is out of reach, the two texts are "never" and nothing, or "unsure" and the best
-    chance of reaching it.
+    If the goal is out of reach, the two texts are "unsure" and the best chance of reaching it; or
+    "never" and nothing, if that chance is under `NEVER`.
     """
     is_out_of_reach, counts_runs = pd.isna(row.opportunities_needed), pd.notna(row.runs)
     if is_out_of_reach:

@@ -78,18 +78,18 @@ class DesignMatrix:
             return None
         opportunities = np.zeros((len(design.cells), len(self.x)))  # (task types, contexts)
         np.add.at(opportunities, (design.cell, self.context_of_row), design.n)
-        # The next three are task types by free levels.
+        # The next three are task types by free levels. `coefficient` is each level's own index.
         share = opportunities @ self.x / opportunities.sum(axis=1, keepdims=True).clip(1)
         varies = (share > 0) & (share < 1)
         coefficient = np.tile(np.arange(len(self.free_levels)), (len(opportunities), 1))
         return Covariates(
             names=[", ".join(each) for each in self.free_levels],
             table=self.x,
-            index=self.context_of_row[None],
+            index=self.context_of_row[None],  # a single block, in which a row looks up its context
             # A task type's intercept is for its worksheet's typical context.
             offset=self.typical_context(design.n)[design.cell_mode],
             coefficient=coefficient,
-            differs=has_deviation(varies, varies, coefficient),
+            differs=has_deviation(applies=varies, varies=varies, coefficient=coefficient),
             prior_mean=self.published,
         )
 
@@ -111,7 +111,7 @@ def design_matrix(sheets: list[Worksheet], rated: list[np.ndarray]) -> DesignMat
     """
     from scipy.linalg import block_diag
 
-    free_levels, published, blocks, context_of_row, start = [], [], [], [], 0
+    free_levels, published, blocks, context_of_row, earlier_contexts = [], [], [], [], 0
     for sheet, levels in zip(sheets, rated, strict=True):
         contexts, context = np.unique(levels, axis=0, return_inverse=True)
         columns = []
@@ -123,8 +123,8 @@ def design_matrix(sheets: list[Worksheet], rated: list[np.ndarray]) -> DesignMat
                     columns.append(factor_levels == level)
         # Contexts by this worksheet's free levels. The reshape allows for there being none.
         blocks.append(np.array(columns, float).reshape(len(columns), len(contexts)).T)
-        context_of_row.append(context.ravel() + start)
-        start += len(contexts)
+        context_of_row.append(context.ravel() + earlier_contexts)
+        earlier_contexts += len(contexts)
     return DesignMatrix(
         sheets=sheets,
         free_levels=free_levels,
@@ -177,6 +177,7 @@ def confounded_levels(matrix: DesignMatrix, design: Design) -> dict[int, str]:
             gram[np.ix_(others, others)], gram[others, target], rcond=1e-12
         )
         residual_squares = n_with_level - gram[target, others] @ slopes
+        # A 0/1 column's total sum of squares on its worksheet is n (1 - n / N).
         if n_with_level == n_on_sheet:
             confounded[column] = "the nominal HEP"
         elif residual_squares < 0.1 * n_with_level * (1 - n_with_level / n_on_sheet):

@@ -53,14 +53,16 @@ def simulate(request: SimulateRequest) -> SimulationResult:
         DataError: The profile or the file of frequencies is faulty.
     """
     profile, level = load_profile(request.profile), request.level
-    notices = profile.notices("subtask" if request.subtasks else None)
+    notices = profile.notices(unit="subtask" if request.subtasks else None)
     population = _population(profile, request, notices)
     exact = request.method == "exact" or (request.method == "auto" and request.draws is None)
-    size = DEFAULT_TASKS if request.draws is None else request.draws
+    sample_size = DEFAULT_TASKS if request.draws is None else request.draws
     rule = profile.adjustment(request.adjust, population.sheet)
     random = np.random.default_rng(request.seed)
-    task, drivers = simulate_task(population, rule, size, random, exact=exact, level=level)
-    was_sampled = task.weights is None
+    task_heps, drivers = simulate_task(
+        population, rule, sample_size, random, exact=exact, level=level
+    )
+    was_sampled = task_heps.weights is None  # only enumerated contexts have weights
     if request.method == "exact" and was_sampled:
         raise UsageError(
             Message(
@@ -68,19 +70,21 @@ def simulate(request: SimulateRequest) -> SimulationResult:
                 "{option.method}."
             )
         )
-    distributions, tables = {"task": task}, {"drivers": drivers}
+    distributions, tables = {"task": task_heps}, {"drivers": drivers}
     if request.subtasks:
         events, tables["comparisons"] = simulate_events(
-            population, rule, size, random, subtasks=request.subtasks
+            population, rule, sample_size, random, subtasks=request.subtasks
         )
         distributions |= events
-        if rule == "auto" and task.summary(level)["p_certain_failure"]:
+        if rule == "auto" and task_heps.summary(level)["p_certain_failure"]:
             notices.append(_certain_failure_notice())
     is_calibrated = population.sheet.draws is not None
     if is_calibrated and not request.continuous:
         tables["variation"] = variation(population, level, random)
     if request.compare:
-        distributions["published"] = _as_published(profile, population, request, size, random)
+        distributions["published"] = _as_published(
+            profile, population, request, sample_size, random
+        )
     return SimulationResult(
         table=pd.DataFrame(
             [{"unit": name, **d.summary(level)} for name, d in distributions.items()]
@@ -156,5 +160,8 @@ def _population(profile: Profile, request: SimulateRequest, notices: list[Notice
         raise UsageError(f"{profile.name} has no observed {sheet.name} contexts. Calibrate first.")
     shares = level_shares(profile, sheet, request.frequencies, notices)
     return Population(
-        sheet, shares, sheet.contexts if request.contexts else None, request.continuous
+        sheet,
+        shares,
+        contexts=sheet.contexts if request.contexts else None,
+        continuous=request.continuous,
     )

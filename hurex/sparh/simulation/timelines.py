@@ -102,14 +102,14 @@ def timeline(request: TimelineRequest) -> TimelineResult:
         UsageError: A name is unknown, or a value is out of range.
     """
     profile, level, size = load_profile(request.profile), request.level, request.draws or 20_000
-    notices = profile.notices("subtask")
+    notices = profile.notices(unit="subtask")
     default_worksheet = request.worksheet or list(profile.worksheets)[-1]
     subtasks = read_subtasks(
         request.path,
         profile,
         default_worksheet,
-        lambda s: level_shares(profile, s, request.frequencies, notices),
-        notices,
+        usual_shares=lambda sheet: level_shares(profile, sheet, request.frequencies, notices),
+        notices=notices,
     )
     random, rows, clock = np.random.default_rng(request.seed), [], 0.0
     posterior_sizes = [len(s.draws) for s in profile.worksheets.values() if s.draws is not None]
@@ -120,12 +120,12 @@ def timeline(request: TimelineRequest) -> TimelineResult:
         nominal = _nominal_heps(subtask.sheet, draw, random)
         rule = profile.adjustment(request.adjust, subtask.sheet)
         first, last = _multipliers_at_ends(subtask, size, draw, random)
-        slices = (
-            max(math.ceil(subtask.duration / slice_duration), 10) if (first != last).any() else 1
-        )
+        levels_change = (first != last).any()
+        slices = max(math.ceil(subtask.duration / slice_duration), 10) if levels_change else 1
         total = np.zeros(size)
         for number in range(slices):
-            heps = formula.hep(nominal, _interpolate(first, last, (number + 0.5) / slices), rule)
+            multipliers = _interpolate(first, last, share=(number + 0.5) / slices)
+            heps = formula.hep(nominal, multipliers, rule)
             start = clock + subtask.duration * number / slices
             time_slice = _Stretch(start, start + subtask.duration / slices, heps)
             rows.append(_row("time", subtask.name, time_slice, level))

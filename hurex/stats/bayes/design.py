@@ -4,6 +4,10 @@ The model has a random effect for each member of each group. The groups are `cre
 run), `scenario`, `step`, `crew_cell` (a crew within one cell) and `scenario_cell`. The crews'
 effects are multiplied by a `cell_factor`, since crews differ more in some cells than in others. An
 argument `rows` holds row numbers unless it is called a mask. "Draws by rows" is an array's shape.
+
+Of `covariates`, `coefficient` and `differs` are cells by columns of the design matrix. A cell's log
+odds ratio for a column is the shared `beta[coefficient]` (none if -1), plus a `deviation` of its
+own if it `differs`. The deviations are numbered in the order of the true entries of `differs`.
 """
 
 from __future__ import annotations
@@ -195,7 +199,8 @@ class Design:
         """Draws by coefficients of each log odds ratio, averaged over the task types.
 
         A task type's weight is its information: (errors + ½) × the variance of the covariate.
-        This is reported in place of `beta`, which the deviations of a few task types can offset.
+        The average is `beta` plus the weighted mean of its deviations. It is reported in place of
+        `beta`, which the deviations of a few task types can offset.
         """
         x = self.covariates
         if not (x and x.differs.any()):
@@ -207,10 +212,11 @@ class Design:
             variance = share @ (values - share @ values) ** 2
             information[cell] = (self.errors[rows].sum() + 0.5) * variance
         applies = x.coefficient >= 0
-        owner = x.coefficient[x.differs]  # each deviation's shared coefficient
-        total = np.bincount(x.coefficient[applies], information[applies])
-        weights = np.zeros((len(owner), len(x.names)))  # deviations by coefficients
-        weights[np.arange(len(owner)), owner] = information[x.differs] / total[owner].clip(1e-12)
+        beta_index = x.coefficient[x.differs]  # of each deviation's shared coefficient
+        total_information = np.bincount(x.coefficient[applies], information[applies])
+        share_of_information = information[x.differs] / total_information[beta_index].clip(1e-12)
+        weights = np.zeros((len(beta_index), len(x.names)))  # deviations by coefficients
+        weights[np.arange(len(beta_index)), beta_index] = share_of_information
         return np.asarray(draws["beta"] + draws["deviation"] @ weights)
 
     def group_scale(self, draws: Draws, name: str) -> np.ndarray:
@@ -246,9 +252,9 @@ class Design:
         eta = self.linear_predictor(draws, rows)
         unknown_variance = np.zeros_like(eta)
         for name, codes in self.groups.items():
-            named, weight = codes[rows] >= 0, self.group_scale(draws, name)[:, self.cell[rows]]
-            eta += weight * np.where(named, draws[f"{name}_effect"][:, codes[rows]], 0)
-            unknown_variance[:, ~named] += (weight[:, ~named] * draws[f"sd_{name}"][:, None]) ** 2
+            known, scale = codes[rows] >= 0, self.group_scale(draws, name)[:, self.cell[rows]]
+            eta += scale * np.where(known, draws[f"{name}_effect"][:, codes[rows]], 0)
+            unknown_variance[:, ~known] += (scale[:, ~known] * draws[f"sd_{name}"][:, None]) ** 2
         return eta, unknown_variance
 
     def fitted_heps(self, draws: Draws, rows: np.ndarray) -> np.ndarray:

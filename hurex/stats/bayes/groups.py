@@ -112,8 +112,8 @@ def without_rare_steps(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFram
 
     A row with no step is averaged over steps. Where most are such, sampling is far slower.
     """
-    named = rows.opportunities[repeated_steps(rows) >= 0].sum()
-    if not 0 < named < rows.opportunities.sum() / 2:
+    at_named_steps = rows.opportunities[repeated_steps(rows) >= 0].sum()
+    if not 0 < at_named_steps < rows.opportunities.sum() / 2:
         return rows
     notices.append(
         doubt(
@@ -121,7 +121,7 @@ def without_rare_steps(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFram
             "Only {named:,} of {opportunities:,} opportunities name their step, so differences "
             "between steps are left out, and intervals may be too narrow. To allow for them, "
             "choose the sources that name steps with {option.where}.",
-            named=named,
+            named=at_named_steps,
             opportunities=rows.opportunities.sum(),
         )
     )
@@ -142,12 +142,14 @@ def stand_in_steps(rows: pd.DataFrame, contexts: Sequence[str]) -> np.ndarray | 
     if SETTING not in rows or rows[SETTING].nunique() < 2 or repeated_steps(rows).max() >= 0:
         return None
     runs = rows.groupby(["cell", SETTING, "crew", "record"], observed=True, dropna=False)
-    of_steps = [name for name in contexts if runs[name].nunique(dropna=False).max() > 1]
-    if not of_steps:
+    step_attributes = [name for name in contexts if runs[name].nunique(dropna=False).max() > 1]
+    if not step_attributes:
         return None
-    steps = rows.groupby([SETTING, *of_steps], observed=True, dropna=False).ngroup()
-    cells = rows.groupby("cell")[["errors", "opportunities"]].transform("sum")
-    expected = np.bincount(steps, rows.opportunities * cells.errors / cells.opportunities.clip(1))
+    steps = rows.groupby([SETTING, *step_attributes], observed=True, dropna=False).ngroup()
+    cell_totals = rows.groupby("cell")[["errors", "opportunities"]].transform("sum")
+    expected = np.bincount(
+        steps, rows.opportunities * cell_totals.errors / cell_totals.opportunities.clip(1)
+    )
     # A spread σ between steps multiplies the variance by 1 + (exp σ² − 1) Σe²/Σe, where e is
     # each step's expected number of errors at its cells' rates.
     if expected @ expected <= _ERRORS_AT_A_STEP * expected.sum():
@@ -171,7 +173,8 @@ def _candidate_groups(
     }
     if SETTING in rows and (scenario := _codes(rows[SETTING])).max() > 0:
         candidates["scenario"] = scenario
-        # Where each run has a scenario of its own, the runs' effects are the scenarios'.
+        # Where each run has a scenario of its own, the runs' effects are the scenarios', and
+        # "scenario_cell" is left out. It stays if there are as many crews too.
         as_many_as_runs = scenario.max() == named_record.max()
         as_many_as_crews = scenario.max() == crew.max()
         if not as_many_as_runs or as_many_as_crews:

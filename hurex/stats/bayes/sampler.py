@@ -214,6 +214,8 @@ class Sampler:
     """Samples one model, and can do so again with other counts or priors.
 
     Convergence is checked on the model's spreads, and on the quantities that `reported` gives.
+    `kind` is `GUIDED` or `STATED`. If the installed libraries cannot run the guided sampler, it
+    becomes `STATED` for good, and `fallback_reason` says why.
     """
 
     def __init__(
@@ -267,13 +269,14 @@ class Sampler:
         def guided_by(earlier_run: InferenceData | None) -> _Compiled:
             """The model with a change of variables fitted to that run, or else to the counts."""
             earlier_draws = None if earlier_run is None else _draws(earlier_run)
+            # All the numbers that the compiled model reads, in the form in which it takes them.
             packed = pack(layout, arrays(layout, priors, earlier_draws))
             return _Compiled(for_nutpie(packed, self.progress), packed.drawn)
 
-        with first_use():
+        with first_use():  # raises `Unavailable` if the installed libraries do not fit
             text = f"{label} (pilot)"
-            pilot = self._sample(guided_by(None), text, 100, tune=150, chains=2, maxdepth=6)
-        sampled_variables = sum(layout.free().values())
+            pilot = self._sample(guided_by(None), text, draws=100, tune=150, chains=2, maxdepth=6)
+        sampled_variables = sum(layout.free().values())  # the sampled vectors' lengths
         draws, target = self.request.draws, _target_acceptance(sampled_variables)
         first = self._sample(guided_by(pilot), label, draws, tune=300, target_accept=target)
         return self._retry_if_failed(design, first, lambda: guided_by(first), label, tune=800)

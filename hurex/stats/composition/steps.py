@@ -51,7 +51,8 @@ def posterior(types: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     likelihood is conditional on its total, since p is estimated from that total. Otherwise a type
     with one step, whose rate is of course its type's, would count as evidence for τ = 0.
     """
-    log_posterior = spread.OF_SCENARIOS.copy()  # starts as the log prior
+    # It starts as the log prior, which is the same as for a spread between scenarios.
+    log_posterior = spread.OF_SCENARIOS.copy()
     for errors, n in types:
         if 0 < (p := errors.sum() / n.sum()) < 1:
             total_errors, total_n = errors.sum()[None], n.sum()[None]

@@ -68,7 +68,8 @@ def of(rows: pd.DataFrame, exposed: np.ndarray | None) -> Steps:
         return UNNAMED
     if exposed is not None and not _varies_between_steps(rows, exposed):
         return UNNAMED
-    table = _counts_by_step(rows, step, step % 2 if exposed is None else exposed)
+    # A row for each step, with the `level` that most of its opportunities are at.
+    table = _counts_by_step(rows, step, exposed=step % 2 if exposed is None else exposed)
     if table.level.nunique() < 2:
         return UNNAMED
     # A real condition's effect must not be taken for a spread between steps.

@@ -8,7 +8,9 @@ clusters.
 
 A term varies mainly between crews, say, if over `MAINLY` of its sum of squares lies between them,
 as for a crew's experience. Its effect is then "judged on" the number of crews, and not of
-opportunities. A fit's `sandwich` is its cluster-robust covariance for the main clusters.
+opportunities. A fit's `sandwich` is its cluster-robust covariance for the main clusters. Its
+`patterns` are the distinct rows of its design, and `kept` are the columns that were estimated.
+`either(a, b)` gives each row's cluster in a, or else one for its cluster in b.
 """
 
 from __future__ import annotations
@@ -168,7 +170,8 @@ def clustered_fit(
     `cluster_by` is "auto", or the column that takes the place of crews. What was allowed for is
     added to `notices`.
     """
-    if fit.separation and fit.estimator == ML:
+    estimates_are_infinite = fit.separation and fit.estimator == ML  # Firth's are always finite
+    if estimates_are_infinite:
         notices.append(
             note(
                 "separated_not_clustered",
@@ -178,7 +181,7 @@ def clustered_fit(
         return fit
     for allow_for in (_allow_for_crews, _allow_for_scenarios, _allow_for_steps):
         fit = allow_for(fit, rows, cluster_by, notices)
-    if not fit.clusters:
+    if not fit.clusters:  # of any kind
         notices.append(
             note(
                 "too_few_clusters",
@@ -265,25 +268,26 @@ def _allow_for_crews(
     Where "auto" chose records because there are only two or three crews, it is widened for those
     crews too.
     """
-    name, cluster = _main_clusters(fit, rows, cluster_by)
+    cluster_column, cluster = _main_clusters(fit, rows, cluster_by)
     if structure.distinct(cluster) < 2:
         return fit
     fit = replace(fit, sandwich=_sandwich(fit, rows, cluster))
-    notices += _on_main_clusters(fit.clusters, name, rows, cluster)
-    crews = rows[CREW].nunique()
-    fell_back_to_records = cluster_by == AUTO and name == RECORD
-    if fell_back_to_records and crews > 1 and CREW not in _attributes_in_model(fit):
+    notices += _on_main_clusters(fit.clusters, cluster_column, rows, cluster)
+    named_crews = rows[CREW].nunique()
+    fell_back_to_records = cluster_by == AUTO and cluster_column == RECORD
+    if fell_back_to_records and named_crews > 1 and CREW not in _attributes_in_model(fit):
         crew = either(_dense_codes(rows, CREW), _dense_codes(rows, RECORD))
         fit = replace(fit, by_crew=_sandwich(fit, rows, crew))
         notices.append(
             note(
                 "fit_few_crews",
                 "With only {crews} crews, the intervals may not hold for other crews.",
-                crews=crews,
+                crews=named_crews,
             )
         )
-    if (name == CREW or fit.by_crew) and (terms := between_crews(fit.patterns.terms, rows)):
-        notices.append(_judged_on(crews, CREW, terms))
+    allows_for_crews = cluster_column == CREW or fit.by_crew
+    if allows_for_crews and (terms := between_crews(fit.patterns.terms, rows)):
+        notices.append(_judged_on(named_crews, CREW, terms))
     return fit
 
 

@@ -77,8 +77,9 @@ class _Scorer:
     ) -> tuple[list[_Trial], list[_Trial]]:
         """All the moves tried from a model, and those tied for best; none if none lowers `score`.
 
-        The model has so many `parameters`, and its first `forced` terms must stay. A term whose
-        removal loses no parameter is redundant, and the last such is dropped before any other move.
+        `parameters` and `score` are the model's, and its first `forced` terms must stay. A term
+        whose removal loses no parameter is redundant, and the last such is dropped before any other
+        move.
         """
         tried = self.removals(patterns, forced)
         if redundant := [trial for trial in tried if trial.parameters == parameters]:
@@ -113,10 +114,10 @@ class _Scorer:
             wider, errors, n = patterns.tried_with(term, self.outcomes)
             if not self.every_move or len(term.levels) > _MANY_LEVELS:
                 # No fit is needed if even a perfect one could not pay for the parameters.
-                value_of_pattern = wider.classes[:, -1]  # the new term is the last
+                value_of_pattern = wider.classes[:, -1]  # patterns by terms; the new one is last
                 levels_seen = np.unique(term.level_of[value_of_pattern])
-                fewest = max(parameters + 1, len(levels_seen))
-                if saturated_deviance(errors, n) + self.penalty * fewest > to_beat + TIE:
+                fewest_parameters = max(parameters + 1, len(levels_seen))
+                if saturated_deviance(errors, n) + self.penalty * fewest_parameters > to_beat + TIE:
                     continue
             deviance, rank = _deviance_and_rank(wider.design(), errors, n)
             if rank > parameters:
@@ -143,13 +144,16 @@ def search(
     penalty = math.log(n.sum()) if criterion == "bic" else 2.0
     scorer = _Scorer(Outcomes(errors, n), penalty, every_move)
     patterns = Patterns.of(forced, len(n))
-    deviance, k = _deviance_and_rank(patterns.design(), patterns.sum(errors), patterns.sum(n))
-    moves = [Move(0, "start", term="", score=deviance + penalty * k, parameters=k, taken=True)]
+    deviance, parameters = _deviance_and_rank(
+        patterns.design(), patterns.sum(errors), patterns.sum(n)
+    )
+    score = deviance + penalty * parameters
+    moves = [Move(step=0, action="start", term="", score=score, parameters=parameters, taken=True)]
     ties: list[tuple[str, list[str]]] = []
     while True:
-        score, step = deviance + penalty * k, moves[-1].step + 1
-        tried, best = scorer.moves(patterns, len(forced), candidates, k, score)
-        taken = best[0] if best else None
+        score, step = deviance + penalty * parameters, moves[-1].step + 1
+        tried, tied_for_best = scorer.moves(patterns, len(forced), candidates, parameters, score)
+        taken = tied_for_best[0] if tied_for_best else None
         moves += [
             Move(
                 step,
@@ -162,11 +166,11 @@ def search(
             for trial in sorted(tried, key=lambda trial: round(trial.score, 6))
         ]
         if taken is None:
-            return Search(patterns.terms, deviance, k, moves, ties)
-        k = taken.parameters
-        deviance = taken.score - penalty * k
-        if len(best) > 1:
-            ties.append((taken.term.name, [trial.term.name for trial in best[1:]]))
+            return Search(patterns.terms, deviance, parameters, moves, ties)
+        parameters = taken.parameters
+        deviance = taken.score - penalty * parameters
+        if len(tied_for_best) > 1:
+            ties.append((taken.term.name, [trial.term.name for trial in tied_for_best[1:]]))
         if taken.action == "add":
             patterns = patterns.plus(taken.term)
         else:

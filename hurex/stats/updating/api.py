@@ -89,7 +89,7 @@ def update(data: Counted, generic: GenericPriors, request: UpdateRequest) -> Upd
     rates, notices = hep_table(data.counts, data.tasks, mode=data.mode)
     notices += unmatched_notice(data.counts)
     evidence_of = evidence.by_cell(data.counts, data.tasks, data.mode)
-    rows, conflicts = [], []
+    rows, conflict_notices = [], []
     # Task types that have no opportunities by their nature have NaN there, and no HEP.
     for cell in rates.dropna(subset="opportunities").itertuples():
         prior = generic.priors.get((cell.task_type, cell.error_mode))
@@ -98,18 +98,18 @@ def update(data: Counted, generic: GenericPriors, request: UpdateRequest) -> Upd
         row = _cell_row(cell, prior, evidence_of.get((cell.task_type, cell.error_mode)), request)
         if row["conflict"]:
             subject = cell_subject(data.taxonomy.label(cell.task_type), cell.error_mode)
-            conflicts.append(_conflict(row).about(subject))
+            conflict_notices.append(_conflict(row).about(subject))
         rows.append(row)
-    unused = _on_unused_priors(generic, rows, set(rates.task_type))
+    unused_prior_notices = _on_unused_priors(generic, rows, set(rates.task_type))
     if all(row["basis"] == NO_PRIOR for row in rows):
         fault = f"{generic.name} has no prior for the chosen task types and modes."
-        raise DataError(joined([fault, *unused]))
+        raise DataError(joined([fault, *unused_prior_notices]))
     notices += [
         *generic.notices,
-        *unused,
+        *unused_prior_notices,
         *evidence.describe(list(evidence_of.values())),
-        *conflicts,
-        *_on_robustness(request.robust, any_conflict=bool(conflicts)),
+        *conflict_notices,
+        *_on_robustness(request.robust, any_conflict=bool(conflict_notices)),
     ]
     table = pd.DataFrame(rows)
     # Exports have the 5% and 95% points as their limits, whatever level was asked for.
@@ -198,17 +198,20 @@ def _prior_and_posterior(
     opportunities; and `prior_chance`, the chance that it gives to so extreme a count. `prior_share`
     is the generic part's weight in the posterior.
     """
-    prior = densities.updated({generic: 1}).law  # with no counts, this is the prior on a grid
-    mixed_prior = posterior = prior
+    generic_on_grid = densities.updated({generic: 1}).law  # an update with no counts
+    mixed_prior = posterior = generic_on_grid
     figures: dict[str, object] = {"basis": NO_EVIDENCE, "conflict": False}
     if observed:
         mixture = {generic: 1.0}
         if robust:
-            mixture = {generic: 1 - VAGUE_SHARE, densities.vague(prior.mean): VAGUE_SHARE}
+            mixture = {generic: 1 - VAGUE_SHARE, densities.vague(generic_on_grid.mean): VAGUE_SHARE}
             mixed_prior = densities.updated(mixture).law
+        # `shares` are the posterior weights of the mixture's parts, the generic one first.
         posterior, shares = densities.updated(mixture, observed.errors, observed.n, observed.log)
-        effect = observed.design_effect
-        chance = prior.chance_of(observed.errors / effect, observed.n / effect)
+        design_effect = observed.design_effect
+        chance = generic_on_grid.chance_of(
+            observed.errors / design_effect, observed.n / design_effect
+        )
         figures = {
             "basis": UPDATED,
             "conflict": chance < CONFLICT,
@@ -219,8 +222,8 @@ def _prior_and_posterior(
     median, lower, upper = posterior.percentiles([0.5, *tails(level)])
     fifth, ninety_fifth = posterior.percentiles(tails(DEFAULT_LEVEL))
     return figures | {
-        "prior_mean": prior.mean,
-        "prior_worth": prior.worth,
+        "prior_mean": generic_on_grid.mean,
+        "prior_worth": generic_on_grid.worth,
         "prior_median": prior_median,
         "prior_lower": prior_lower,
         "prior_upper": prior_upper,

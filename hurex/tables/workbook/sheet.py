@@ -1,4 +1,11 @@
-"""One sheet's values and marks as a table, the same for every format."""
+"""One sheet's values and marks as a table, the same for every format.
+
+`Marks` are what a sheet holds besides its values: merges, hidden rows, and the cells that are
+struck through, are formula `errors`, are `uncalculated` formulas, or have a `doubtful` 0 that may
+never have been calculated. `shown` has numbers as their formats show them, and `durations` the
+times that Calamine gives only as text. In the marks, a cell is (row, column), counted from 0, as is
+the index `header`. A table's `rows` are the numbers that the user sees, from 1.
+"""
 
 from __future__ import annotations
 
@@ -32,15 +39,15 @@ def table_of(
         rows[row][column] = _typed_text(length)
     header = grid.find_header(rows[: options.skip_rows + grid.HEAD_ROWS], options) or 0
     names = grid.header_at(rows[: header + 2], header, options).names if rows else []
-    if options.header:
+    if options.header:  # the user gave the names, so the data starts after the skipped rows
         header, names = options.skip_rows - 1, list(options.header)
     _restore_formatted_ids(rows, marks, names, header, options)
-    merged = _fill_merges(rows, marks, names, header)
+    merged_rows = _fill_merges(rows, marks, names, header)
     table = grid.from_rows(rows, place, options)
     if table is None:
         return None
     columns = [
-        replace(c, place=replace(c.place, merged=tuple(merged.get(c.place.position, ()))))
+        replace(c, place=replace(c.place, merged=tuple(merged_rows.get(c.place.position, ()))))
         for c in table.columns
     ]
     table = replace(table, columns=columns)
@@ -176,7 +183,7 @@ def _notices_of_marks(table: Table, marks: Marks, columns: dict[int, Column]) ->
             "counted, although struck through: row {rows:list:12}. To leave a row out, delete it.",
             rows=[str(row) for row in sorted(struck)],
         )
-    if marks.unknown:
+    if marks.unknown:  # the marks could not be read
         yield note(
             "only_values_read",
             "only the values could be read, so hidden rows, formula errors and number formats "

@@ -138,7 +138,7 @@ def backward(
 class _Nested(Kernel):
     """The operation that runs `forward`."""
 
-    loops, varying = forward, 3
+    loops, varying = forward, 3  # only the first 3 inputs have a gradient
     results = (pt.dvector, pt.dvector, pt.dscalar, pt.dvector, pt.dvector, pt.dvector)
 
     def backward(self, inputs: Variables, outputs: Variables, grads: Variables) -> Variables:
