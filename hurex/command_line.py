@@ -79,7 +79,7 @@ def command_line(request: Request, db: PathLike | None = None, also: Iterable[st
     arguments, options = list[str](), dict[str, object](db=db)
     for name in filter(values.__contains__, fields):
         option, value = fields[name].option, values[name]
-        if option.argument:
+        if option.argument:  # it is given by position, with no flag
             arguments += map(shell_word, _texts(value))
         elif value is False:
             options[f"no_{name}"] = True

@@ -22,7 +22,7 @@ from hurex.store.app_folder import app_folder_of, safe_name
 
 _LONGEST_PATH, _SHORTEST_STEM = 259, 16
 """Windows' usual limit; and what is kept of a name however deep the store lies."""
-_ROOM = 40
+_RESERVED_LENGTH = 40
 """For the part of the folder, a scratch name's prefix, and endings such as " (2)" and ".toml"."""
 
 
@@ -56,14 +56,14 @@ class Folder:
         stem, suffix = Path(name).stem, Path(name).suffix
         if len(suffix) > _SHORTEST_STEM:
             stem, suffix = name, ""
-        room = _LONGEST_PATH - _ROOM - _units(f"{self.root.absolute()}{suffix}")
-        room = max(room, _SHORTEST_STEM)
-        if _units(stem) <= room:
+        longest_stem = _LONGEST_PATH - _RESERVED_LENGTH - _units(f"{self.root.absolute()}{suffix}")
+        longest_stem = max(longest_stem, _SHORTEST_STEM)
+        if _units(stem) <= longest_stem:
             return name
-        mark = "~" + hashlib.sha256(file_key(name).encode()).hexdigest()[:8]
-        while _units(stem + mark) > room:
+        digest = "~" + hashlib.sha256(file_key(name).encode()).hexdigest()[:8]
+        while _units(stem + digest) > longest_stem:
             stem = stem[:-1]
-        return stem + mark + suffix
+        return stem + digest + suffix
 
     def chosen_name(self, typed: str, suffix: str, known: Iterable[str]) -> str:
         """Returns the file name, ending in `suffix`, for a name that a person typed.
@@ -88,7 +88,8 @@ class Folder:
     def receive(self, part: str, uploads: Iterable[FileStorage]) -> list[str]:
         """Saves uploads, and returns their names. Each replaces an earlier file of its name."""
         named = [(self.new_name(each.filename), each) for each in uploads if each.filename]
-        if twice := [n for n, times in Counter(file_key(n) for n, _ in named).items() if times > 1]:
+        uses = Counter(file_key(name) for name, _ in named)
+        if twice := [name for name, times in uses.items() if times > 1]:
             raise UsageError(f"Two files are named {quote(twice[0])}. Rename one.")
         for name, upload in named:
             # A database can hold views that read other files.

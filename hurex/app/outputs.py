@@ -63,7 +63,8 @@ def shown(result: Result, body: Markup | None = None) -> Shown:
     """A result as a page shows it. `body` takes the place of its own view's tables."""
     view = view_of(result)
     plots = [PLOT] if hasattr(view, "plot") else []
-    if hasattr(result, "funnel") and "differences" in result.tables:
+    can_draw_funnel = hasattr(result, "funnel") and "differences" in result.tables
+    if can_draw_funnel:
         plots.append(FUNNEL)
     lead = lead_of(result)
     return Shown(
@@ -87,15 +88,18 @@ def _body(result: Result, lead: str) -> Markup:
     """
     if not hasattr(view := view_of(result), "folded"):
         return rendered(block for block in blocks_of(result) if block != Text(lead))
-    rest, title, blocks = view.folded(result)
-    fold = Markup("<details><summary>{}</summary>{}</details>").format(title, rendered(blocks))
-    return rendered(blocks_of(rest)) + (fold if blocks else "")
+    unfolded_result, title, folded_blocks = view.folded(result)
+    fold = Markup("<details><summary>{}</summary>{}</details>").format(
+        title, rendered(folded_blocks)
+    )
+    return rendered(blocks_of(unfolded_result)) + (fold if folded_blocks else "")
 
 
 def write(result: Result, path: Path, project: str = DEFAULT_PROJECT) -> list[Notice]:
     """Writes the download that the name of `path` stands for, and returns its notices.
 
-    `project` is the name of the SAPHIRE project, for that export.
+    The name must be one of `TABLES`, `PLOT`, `FUNNEL` or `EXPORTS`. `project` is the name of the
+    SAPHIRE project, whose files are packed into the .zip.
     """
     if path.name in TABLES:
         result.write(path)

@@ -47,6 +47,7 @@ def create_app(state: State, token: str, port: int) -> Flask:
     def table_script() -> ResponseReturnValue:
         return send_file(io.BytesIO(asset("tables.js").encode()), mimetype="text/javascript")
 
+    # One process cannot both read and write a store, so requests take turns. These four need not.
     for name, view in app.view_functions.items():
         if name not in ("static", "report_style", "table_script", "models.progress"):
             app.view_functions[name] = state.one_at_a_time(view)

@@ -86,7 +86,12 @@ def _options_by_choice(
 
 
 def _evidence_by_step(path: ExpectedPath, entries: list[Entry]) -> dict[int, float]:
-    """`_EXECUTED` or `_ATTEMPTED`, for the options' steps that some entry could belong to."""
+    """By step, `_EXECUTED` or `_ATTEMPTED` if some entry could belong to it.
+
+    An entry on a step's own device executes it if it has the value asked for. Another value is an
+    attempt, and so is an entry on a look-alike, a device that may be mistaken for the step's own.
+    Only the devices of the options' steps are tested for their value.
+    """
     steps = path.graph.steps
     option_devices = {device for step in steps if step.choice for device in step.devices}
     evidence: dict[int, float] = {}

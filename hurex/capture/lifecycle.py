@@ -39,8 +39,9 @@ _ABORTED = {"abort", "aborted", "cancelled", "canceled", "failed", "rejected", "
 def completed_rows(table: Table, cues: Collection[str], notices: list[Notice]) -> np.ndarray:
     """For each row of a log, whether it names an action and completes it.
 
-    `cues` are the keys of the tags, such as alarms, that make a step due. A cue counts as it
-    begins, and not as it ends. What is left out is added to `notices`.
+    A tag is a text in the column "action". `cues` has the `level_key` of each tag, such as an
+    alarm's, that makes a step due. If the log has a cue's start, that row is kept and the tag's
+    other rows are not. What is left out is reported in `notices`.
     """
     action, stage = table.column("action"), table.column(STAGE)
     stages = [stage.texts[code] for code in np.unique(stage.codes[~action.blank])]

@@ -146,8 +146,10 @@ class _DeviceHistories:
     def mark_drift(self, index: int) -> None:
         """Revises a step whose device left its target after the step was done.
 
-        A control that leaves its range is wrong until it returns. So is a device that was
-        corrected and then set wrongly again. To undo any other step is an act of its own.
+        This applies if the target is a quantity, or if the device was once set wrongly. The later
+        entries off target become `wrong`. `done` becomes the entry that finally returned to the
+        target, or None, and the other entries on target become `repeats`. Any other step stays as
+        it is: to undo it is a separate act.
         """
         match, step = self.matches[index], self.path.graph.steps[index]
         assert match.done

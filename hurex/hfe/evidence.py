@@ -70,12 +70,12 @@ class Evidence:
             return
         yield from self.conflict()
         yield from self.own_runs.flags
-        unobserved = len(self.event.steps) - len(self.own_runs.steps)
-        if self.updated and unobserved:
+        steps_not_in_runs = len(self.event.steps) - len(self.own_runs.steps)
+        if self.updated and steps_not_in_runs:
             yield doubt(
                 "steps_not_in_runs",
                 "Its runs do not show {steps:plural:step} of it; updated may be low.",
-                steps=unobserved,
+                steps=steps_not_in_runs,
             )
         if self.counted_twice:
             yield doubt(
@@ -106,6 +106,7 @@ def gather(
     """
     events = [judged.event for judged in judged_events]
     observed = [event.name for event in events if any(step.observed_as for step in event.steps)]
+    # The store's rows, with keys by which a step and a procedure are found in any spelling.
     rows = own_runs.keyed(observations.rows()) if observed else pd.DataFrame()
     evidence = {}
     for judged in judged_events:
@@ -122,7 +123,7 @@ def gather(
             )
             notices.append(certain.about(event.name))
         update = updated.update(prior, runs) if runs and prior else None
-        is_rated_by_profile = not event.hep
+        is_rated_by_profile = not event.hep  # `hep` is one stated by another method
         evidence[event.name] = Evidence(
             event=event,
             observations=observations,
@@ -142,9 +143,13 @@ def gather(
 
 def _is_calibrated_on(profile: Profile, runs: OwnRuns, observations: Observations) -> bool:
     """Whether some of the runs come from a file that the profile's calibration also used."""
-    digests = {source.get("sha256") for source in profile.provenance.get("sources") or ()}
-    shared = [name for name, digest in observations.digests.items() if digest in digests]
-    return bool(runs.counted.source.isin(shared).any())
+    calibration_digests = {
+        source.get("sha256") for source in profile.provenance.get("sources") or ()
+    }
+    shared_sources = [
+        name for name, digest in observations.digests.items() if digest in calibration_digests
+    ]
+    return bool(runs.counted.source.isin(shared_sources).any())
 
 
 def run_table(evidence: Mapping[str, Evidence]) -> pd.DataFrame:
@@ -168,8 +173,10 @@ def dependence_table(evidence: Mapping[str, Evidence], level: float) -> pd.DataF
         # The runs that count for both events, as having failed or succeeded.
         shared = later.counted[later.counted.index.isin(earlier.counted.index)]
         if len(shared):
-            first, second = (runs.failed[shared.index].to_numpy() for runs in (earlier, later))
-            counts = count_pairs(first, second, Structure.of(shared), level)
+            earlier_failed, later_failed = (
+                runs.failed[shared.index].to_numpy() for runs in (earlier, later)
+            )
+            counts = count_pairs(earlier_failed, later_failed, Structure.of(shared), level)
             rows.append(
                 (event.name, event.after.name, event.dependence.level, len(shared), *counts)
             )

@@ -36,7 +36,7 @@ def flags(analysis: Analysis, profile: Profile) -> Iterator[Notice]:
         queries += _check_use_and_dependence(event)
         yield from (query.about(event.name) for query in queries)
         if event.recovers:
-            yield from _check_recovery(event.recovers, event)
+            yield from _check_recovery(recovered=event.recovers, recovery=event)
 
 
 def _check_use_and_dependence(event: Event) -> Iterator[Notice]:
@@ -91,7 +91,11 @@ def _check_stated_hep(event: Event) -> Iterator[Notice]:
 
 
 def _check_worksheets(event: Event, profile: Profile) -> Iterator[Notice]:
-    """The worksheets that the event's errors call for, and that it does not rate."""
+    """Yields a notice for each worksheet that the event's errors call for, but that is not rated.
+
+    `event.worksheets` names those called for, and `event.ratings` has the ratings in use, by
+    worksheet. It lacks a worksheet for which the analyst typed "none".
+    """
     for name in sorted(event.worksheets):
         if name not in profile.worksheets:
             yield note(
@@ -123,20 +127,21 @@ def _check_drivers(event: Event, profile: Profile) -> Iterator[Notice]:
     multiplier above 1, and positive for one below 1. Any other driver should be not applicable.
     """
     rated_drivers = set()
-    for name, rating in event.ratings.items():
-        sheet = profile.worksheet(name)
+    for sheet_name, rating in event.ratings.items():
+        sheet = profile.worksheet(sheet_name)
         for factor, index in zip(sheet.factors.values(), profile.rate(sheet, rating), strict=True):
             level, multiplier = factor.levels[index], factor.multipliers[index]
             if level in (NOMINAL, UNRATED):
                 continue
-            driver, rated = driver_for(name, factor.name), f"{name} {factor.name}={level}"
+            driver = driver_for(sheet_name, factor.name)
+            rating_text = f"{sheet_name} {factor.name}={level}"
             rated_drivers.add(driver)
             effect, reason = event.drivers.get(driver, ("", ""))  # Empty if it was not assessed.
             if not reason:
                 yield note(
                     "rating_without_reason",
                     "{rating} has no reason. Give one under the driver {driver}.",
-                    rating=rated,
+                    rating=rating_text,
                     driver=driver,
                 )
             implied_effect = "negative" if multiplier > 1 else "positive"
@@ -144,7 +149,7 @@ def _check_drivers(event: Event, profile: Profile) -> Iterator[Notice]:
                 yield note(
                     "rating_contradicts_driver",
                     "{rating} (×{multiplier:.3g}) contradicts its driver, which is {effect}.",
-                    rating=rated,
+                    rating=rating_text,
                     multiplier=multiplier,
                     effect=effect,
                 )

@@ -94,7 +94,7 @@ def unpack(path: Path, folder: Path) -> list[Path]:
                 raise refuse(path.name, "it has a file that is not the app's. Make the dump again.")
             (folder / part).mkdir(exist_ok=True)
             archives.extract(archive, member, folder / file)
-            if is_database(folder / file):  # its views could read other files
+            if is_database(folder / file):  # a store, whose SQL views could read other files
                 raise refuse(path.name, f"{name} in it is a store. Make the dump again.")
             files.append(file)
     return files
@@ -108,19 +108,22 @@ def restore(folder: Path, files: list[Path], root: Path, dry_run: bool) -> list[
     """
 
     def is_there(file: Path) -> bool:
+        """Whether `root` has the file. A database with no rows counts as absent."""
         return _has_work(root / file) if file == Path(DATABASE) else (root / file).exists()
 
     def is_same(file: Path) -> bool:
+        """Whether both copies have the same bytes, or for the database the same rows."""
         if file == Path(DATABASE):
             return _migrated_rows(root / file) == _migrated_rows(folder / file)
         return filecmp.cmp(root / file, folder / file, shallow=False)
 
     new = [file for file in files if not is_there(file)]
     differing = [file for file in files if file not in new and not is_same(file)]
-    for file in () if dry_run else new:
-        root.mkdir(0o700, parents=True, exist_ok=True)
-        with replacing(root / file) as scratch:
-            scratch.write_bytes((folder / file).read_bytes())
+    if not dry_run:
+        for file in new:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with replacing(root / file) as scratch:
+                scratch.write_bytes((folder / file).read_bytes())
     notices = []
     if new:
         notices.append(

@@ -92,7 +92,7 @@ def _cell_digests(name: str, texts: Iterable[str], codes: pa.ChunkedArray | pa.A
 
 def _standard_levels(attribute: StagedAttribute) -> Iterable[str]:
     """An attribute's values, spelled so that those which mean the same are equal."""
-    if attribute.kind in (FLAG, BIT, LETTER):
+    if attribute.kind in (FLAG, BIT, LETTER):  # the last two have only 0 and 1, or Y, N, T and F
         return (FLAG_WORDS[text.lower()] for text in attribute.values)
     if attribute.kind != NUMBER and key(attribute.name) == DATE:
         # A column of dates that has the type category is stored as typed.

@@ -77,6 +77,7 @@ class Mapping:
     clock: str | None = None
     time_unit: str | None = None
     header: tuple[str, ...] = ()
+    """The columns' names, for a file that has no header."""
     drop: Drop = field(default_factory=dict)
     from_name: NamePattern | None = None
     absent_cues: tuple[str, ...] = ()
@@ -84,9 +85,10 @@ class Mapping:
     @cached_property
     def read_options(self) -> ReadOptions:
         """What a reader of tables needs: the headers to expect, and which columns hold ids."""
+        # `fields.BY_KEY` gives hurex's column name for each header that it recognises.
         names = [*fields.BY_KEY, *self.columns.values(), *self.variants]
         ids = [*fields.IDS, *(name for name, kind in self.types.items() if kind == CATEGORY)]
-        ids += [old for new, old in self.columns.items() if key(new) in map(key, ids)]
+        ids += [header for name, header in self.columns.items() if key(name) in map(key, ids)]
         ids += [header for header, name in fields.BY_KEY.items() if name in fields.IDS]
         return ReadOptions(
             expected=frozenset(map(key, names)),
@@ -311,7 +313,7 @@ def apply(
         column, notice = _spell_out_codes(mapping, column)
         if notice and key(name) not in partial_codes:
             result.notices.append(notice.about(f"{table.label}, {column.place.header}"))
-        if column.name in fields.IDS:
+        if column.name in fields.IDS:  # ids get one Unicode form and spacing
             column = column.recoded([plain(text) for text in column.texts])
         if earlier := result.get(column.name):
             message = (
@@ -361,7 +363,7 @@ def _spell_out_codes(mapping: Mapping, column: Column) -> tuple[Column, Notice |
     """The column with codes spelled out and missing values blank; and a notice of other codes.
 
     The notice lists the values that are neither a code nor a meaning, if the column has codes.
-    There is none for task types, outcomes and counts, which are checked later.
+    There is none for `fields.MEASURED` (task types, outcomes and counts), which are checked later.
     """
     defined = _by_code_key(_setting_for(mapping.codes, column.name, column.place.header) or {})
     meanings = defined
@@ -373,13 +375,13 @@ def _spell_out_codes(mapping: Mapping, column: Column) -> tuple[Column, Notice |
     notice = None
     if any(defined.values()) and column.name not in fields.MEASURED:
         known = {"", *meanings, *map(code_key, defined.values())}
-        undefined = [code for code, text in enumerate(column.texts) if code_key(text) not in known]
+        undefined = [i for i, text in enumerate(column.texts) if code_key(text) not in known]
         if undefined:
             notice = note(
                 "undefined_code",
                 "the mapping does not define code {texts:list:5} (first in row {row}); "
                 "kept as typed.",
-                texts=[quote(column.texts[code]) for code in undefined],
+                texts=[quote(column.texts[i]) for i in undefined],
                 row=column.first_row(undefined[0]),
             )
     return column.recoded([meanings.get(code_key(text), text) for text in column.texts]), notice
@@ -397,6 +399,7 @@ def check_names(mapping: Mapping, tables: list[Table]) -> None:
         if key(header) not in present:
             message = f"the mapping takes {name} from {quote(header)}, which is not a column."
             first.problems.append(first.problem(f"{message} {hint(header, headers)}"))
+    # The other settings may also name a column that the mapping makes, or use hurex's own name.
     present |= {key(name) for name in (*mapping.columns, *mapping.constants)}
     if mapping.unpivot:
         present |= {key(mapping.unpivot.names_to), key(mapping.unpivot.values_to)}

@@ -2,7 +2,8 @@
 
 A *source* is one loaded file, sheet or data frame, and its `records` are its run ids. A row's
 `weight` is the number of performances that it stands for, and its *digest* is a 64-bit hash of its
-cells. A *key* is a name without case, spacing and punctuation.
+cells. A *key* is a name without case, spacing and punctuation. A `Staged` is a source's checked
+rows and attributes. An attribute with the scope `TRACE` only locates or times a row, and is no PSF.
 """
 
 from __future__ import annotations
@@ -68,9 +69,11 @@ class StoredSource:
     read_content: Callable[[], Staged]
     read_runs: Callable[[], list[Run]]
     read_levels: Callable[[], list[str]]
+    """These three fetch its rows, its runs and its attributes' values, when first needed."""
     _sequences: dict[frozenset[str], dict[tuple[str, ...], np.ndarray]] = field(
         default_factory=dict, init=False
     )
+    """The results of `row_sequences` so far, by its argument."""
 
     @classmethod
     def from_staged(cls, staged: Staged) -> StoredSource:
@@ -163,7 +166,7 @@ class StoredSource:
     @cached_property
     def run_outlines(self) -> Counter[RunOutline]:
         """How many of its runs have each outline."""
-        digests, errors = self._weighted_digests(frozenset()), _errors_by_row(self.content)
+        digests, errors = self._weighted_digests(columns=frozenset()), _errors_by_row(self.content)
         rows_by_run = pd.Series(errors).groupby(self.content.rows["run"].to_numpy()).indices
         return Counter(
             RunOutline(digests[rows].tobytes(), int(errors[rows].sum()))

@@ -34,7 +34,7 @@ def write(result: PosteriorResult, path: PathLike) -> None:
     The draws include each cell's figures, where a cell is a task type with an error mode. The
     settings, and the doubts (warnings about the figures), are attributes of the posterior group.
     """
-    design = result.posterior.design
+    design = result.posterior.design  # its rows are counts: `errors` in `n`, for the index `cell`
     groups = {
         name: dataset(result.idata, name).drop_attrs() for name in ("posterior", "sample_stats")
     }

@@ -21,7 +21,7 @@ from hurex.notices import Notice, note
 from hurex.result import Exportable
 
 NAME_WIDTH, DESCRIPTION_WIDTH = 48, 120
-_DIGEST = 6
+_DIGEST_LENGTH = 6
 _CAUTIONS_FILE = "CAUTIONS.txt"
 _WIDTH_BEFORE_CAUTION = 60
 _HARMLESS = re.compile(r"[A-Za-z0-9 _()/-]+")
@@ -46,8 +46,8 @@ def event_names(events: Sequence[BasicEvent], named_by_user: bool = False) -> li
     def with_digest(event: BasicEvent, salt: str = "") -> str:
         """The start of the event's name, and a hash of its full name, its context and `salt`."""
         text = f"{event.name}\0{event.context}{salt}"
-        digest = hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:_DIGEST]
-        start = ascii_name(event.name)[: NAME_WIDTH - _DIGEST - 1].rstrip("-_") or "HFE"
+        digest = hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:_DIGEST_LENGTH]
+        start = ascii_name(event.name)[: NAME_WIDTH - _DIGEST_LENGTH - 1].rstrip("-_") or "HFE"
         return f"{start}-{digest}".upper()
 
     def name(event: BasicEvent) -> str:
@@ -62,7 +62,7 @@ def event_names(events: Sequence[BasicEvent], named_by_user: bool = False) -> li
     for index, event_name in enumerate(names.copy()):
         # Two taxonomies may have a task type of one name.
         if uses[event_name]:
-            names[index] = with_digest(events[index], f"\0{uses[event_name]}")
+            names[index] = with_digest(events[index], salt=f"\0{uses[event_name]}")
         uses[event_name] += 1
     return names
 
@@ -164,19 +164,21 @@ def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
     Returns notices on those files, and on where they differ from the result's table.
     """
     stem = Path(path).stem
-    named = export.by_export_name(event_names(export.events, export.named_by_user))
+    events_by_name = export.by_export_name(event_names(export.events, export.named_by_user))
     if not re.fullmatch(rf"[\w-]{{1,{NAME_WIDTH}}}", stem, re.ASCII):
         raise UsageError(
             f"{quote(stem)} cannot name a SAPHIRE project. Name the file after yours, with up to "
             f"{NAME_WIDTH} letters, digits, - and _."
         )
-    project, mark = stem.upper(), "SYNTHETIC: " if result.synthetic else ""
-    descriptions = {name: mark + _description(event, result) for name, event in named.items()}
-    files = event_files(named, descriptions, project)
+    project, prefix = stem.upper(), "SYNTHETIC: " if result.synthetic else ""
+    descriptions = {
+        name: prefix + _description(event, result) for name, event in events_by_name.items()
+    }
+    files = event_files(events_by_name, descriptions, project)
     folder = Path(path).with_name(f"{stem}_Subs")
     for suffix, lines in files.items():
         write_lines(folder / f"{stem}{suffix}", lines)
-    _write_cautions(named, folder / _CAUTIONS_FILE)
+    _write_cautions(events_by_name, folder / _CAUTIONS_FILE)
     write_lines(path, [f"{folder.name}\\{stem}{suffix}" for suffix in files])
     notices = [
         note("saphire_files", "The events are in {folder}; keep it beside the file.", folder=folder)
@@ -192,7 +194,7 @@ def write(export: Events, result: Exportable, path: PathLike) -> list[Notice]:
                 file=_CAUTIONS_FILE,
             )
         )
-    return [*notices, *export.export_notices(named, "SAPHIRE")]
+    return [*notices, *export.export_notices(events_by_name, "SAPHIRE")]
 
 
 def _write_cautions(events: Mapping[str, BasicEvent], path: Path) -> None:

@@ -98,7 +98,7 @@ def find_conditional(
         if not is_conditional:
             conditionals.pop(code, None)
             continue
-        known = conditionals.get(code, Conditional(NAME))
+        known = conditionals.get(code, Conditional(NAME))  # the default stands in for a guess
         if known.is_guess:
             conditionals[code] = replace(known, evidence=ANSWER)
     for code, known in conditionals.items():
@@ -128,7 +128,7 @@ def _by_descriptions(
                 and descriptions[code].startswith(descriptions[other])
             ]
             longest = sorted(bases, key=lambda other: len(model.names[other]))[-1:]
-            yield code, Conditional(DESCRIPTION, tuple(longest))
+            yield code, Conditional(DESCRIPTION, bases=tuple(longest))
 
 
 def _by_names(
@@ -143,7 +143,7 @@ def _by_names(
         if (match := _TWIN.match(name)) and can_include(values[code]):
             base, level_letter = model.code(match[1]), match[2] or match[3]
             if base is not None and (base in human or base in changed):
-                yield code, Conditional(NAME, (base,))
+                yield code, Conditional(NAME, bases=(base,))
             elif code in human and level_letter:
                 yield code, Conditional(NAME)
 
@@ -164,7 +164,7 @@ def _by_rules(model: Model, human: Collection[int]) -> dict[int, Conditional]:
         if (added := model.code(rule.added)) is not None and (after or replaces_several):
             earlier = conditionals.get(added, Conditional(RULE))
             bases = tuple(dict.fromkeys([*earlier.bases, *bases]))
-            conditionals[added] = Conditional(RULE, bases, earlier.after | after)
+            conditionals[added] = Conditional(RULE, bases=bases, after=earlier.after | after)
     return conditionals
 
 
@@ -177,7 +177,8 @@ def _included_level(model: Model, values: np.ndarray, code: int, base: int | Non
     name can tell.
     """
     match = _TWIN.match(model.names[code])
-    in_name = _BY_LETTER.get((match[2] or match[3] or "").lower()) if match else None
+    level_letter = (match[2] or match[3] or "") if match else ""
+    in_name = _BY_LETTER.get(level_letter.lower())
     if base is None or math.isnan(values[base]) or not values[code] > 0:
         return in_name if in_name and can_include(values[code], in_name) else None
     if in_name:

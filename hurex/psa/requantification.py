@@ -7,10 +7,12 @@ is 0 for the level zero. `can_include` tests whether a value is high enough to i
 Events are known by their codes in the model. A combination is the set of human failures in a cut
 set. A level is stated if it comes from the analyst: in an answer on a combination, or in a task
 analysis. A `StatedLevel` has that `dependence`, the earlier event `after`, and its source, `basis`.
+A `Link` is one event of a combination, with the level and the share that it has there.
 
-A conditional event is one whose value in the model includes dependence already. A twin is one that
-stands in for a base event, as HFE-B-DEP does for HFE-B. A `Conditional`, called `included` below,
-holds what is known of such an event:
+A conditional event is one whose value in the model includes dependence already. It is split if that
+value is taken apart into p and a level, so that either can be replaced. A twin is one that stands
+in for a base event, as HFE-B-DEP does for HFE-B. A `Conditional`, called `included` below, holds
+what is known of such an event:
 
     bases     the events that it stands in for; `base` is the only one, or else None
     after     the failures on which it depends, if a rule of the model names them
@@ -77,12 +79,16 @@ class Assessment(NamedTuple):
     """The events that keep the model's higher level, as that may be on another of the failures."""
 
 
-def _task_analysis_links(model: Model, events: Mapping[int, BasicEvent]) -> Iterator[Statement]:
+def _task_analysis_statements(
+    model: Model, events: Mapping[int, BasicEvent]
+) -> Iterator[Statement]:
     """Yields a statement on two events for each new HEP that has a level on an earlier event."""
     for code, event in events.items():
-        link = event.dependence
-        if link and link.level and link.after and (after := model.code(link.after)) is not None:
-            yield Statement((after, code), {code: Dependence(link.level)}, is_complete=True)
+        given = event.dependence
+        if given and given.level and given.after and (after := model.code(given.after)) is not None:
+            yield Statement(
+                order=(after, code), levels={code: Dependence(given.level)}, is_complete=True
+            )
 
 
 class Requantification:
@@ -95,11 +101,14 @@ class Requantification:
         followers: The twins that take their base's new HEP, each with that base.
         human: The events that make up combinations.
         varied: The events that take other values than the model's. Those with a new HEP are first.
+        statements: The analyst's answers and the task analysis's levels of dependence.
+        floor: The least joint HEP of a combination, or 0.
         _base_of: Each twin's base.
         _independent: The model's independent HEP p of each conditional event that is split into p
             and a level. Any other conditional event keeps a value that includes dependence.
         _model_link: For each split event, the dependence that holds wherever none is stated. It is
             None if that cannot be told.
+        _assessed: The results of `assess` so far.
     """
 
     def __init__(
@@ -125,14 +134,14 @@ class Requantification:
         self.conditional = find_conditional(
             model,
             values,
-            {*human, *likely_human, *in_statements},
-            events,
-            answers.already_dependent,
+            human={*human, *likely_human, *in_statements},
+            changed=events,
+            answered=answers.already_dependent,
         )
         self._base_of = {code: c.base for code, c in self.conditional.items() if c.base is not None}
-        links = list(_task_analysis_links(model, events))
-        self.statements = Statements(answers.statements, links, self._base_of)
-        in_statements |= {code for link in links for code in link.order}
+        from_analysis = list(_task_analysis_statements(model, events))
+        self.statements = Statements(answers.statements, from_analysis, self._base_of)
+        in_statements |= {code for each in from_analysis for code in each.order}
 
         self.followers: dict[int, int] = {}
         self._independent: dict[int, float] = {}
@@ -276,12 +285,19 @@ class Requantification:
         """The dependence among `events`, the human failures of one cut set. It is cached."""
         if events not in self._assessed:
             stated = self.statements.for_cut_set(events)
-            levels, spared, unsettled = dict(stated.levels), list[int](), list[int]()
+            # The two helpers below change `levels` and fill these lists of events.
+            levels = dict(stated.levels)
+            spared: list[int] = []  # their stated level is dropped, as the model has it already
+            unsettled: list[int] = []  # they keep the model's higher level, maybe on another event
             for code in events:
                 self._settle_direction(code, events, levels, spared)
             links = [self._link(code, levels, events, spared, unsettled) for code in stated.order]
             self._assessed[events] = Assessment(
-                links, stated.basis, tuple(spared), stated.overruled, tuple(unsettled)
+                chain=links,
+                basis=stated.basis,
+                spared=tuple(spared),
+                overruled=stated.overruled,
+                unsettled=tuple(unsettled),
             )
         return self._assessed[events]
 
@@ -324,7 +340,7 @@ class Requantification:
                 spared.append(direct)
                 del levels[direct]
                 return
-        levels[code] = StatedLevel(causes[0], Dependence(), ANSWERED)
+        levels[code] = StatedLevel(after=causes[0], dependence=Dependence(), basis=ANSWERED)
 
     def _link(
         self,
@@ -386,7 +402,8 @@ class Requantification:
         # A failure that is stated to come after this event cannot be its cause.
         causes = [c for c in self._causes(code, events) if code not in predecessors(c, stated)]
         on_same_failure = level.after in causes and bool(included.after or len(causes) == 1)
-        if not in_model or on_same_failure or level.basis in (ANSWERED, IN_PART):
+        is_from_own_answer = level.basis in (ANSWERED, IN_PART)
+        if not in_model or on_same_failure or is_from_own_answer:
             return link
         if level.after in causes and in_model.share > link.share:
             unsettled.append(code)

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hurex.psa import changes
+from hurex.psa.changes import percentiles
 from hurex.psa.combinations import Combinations
 
 MORE_RUNS = 10
@@ -28,16 +28,16 @@ def value_of_runs(combinations: Combinations, worth: Mapping[str, float]) -> pd.
 
         narrows_by = 1 - sqrt(1 - share_of_variance * n / (n + m))
     """
-    model, events, means = combinations.model, combinations.changes.events, combinations.changes.new
-    codes, is_set = list(events), np.eye(len(events), dtype=bool)
+    model, changes = combinations.model, combinations.changes
+    events, means = changes.events, changes.new  # the new HEPs by code, and their means (events, 1)
+    codes, is_set = list(events), np.eye(len(events), dtype=bool)  # (events, cases)
     # The totals with each event in turn at 0 and at 1. Their difference is its Birnbaum importance.
+    # `joint` gives the joint HEP of the human failures in a cut set, with their dependence.
     never, always = (
-        combinations.total(
-            combinations.changes.cases(np.where(is_set, p, means)), combinations.joint
-        )
+        combinations.total(changes.cases(np.where(is_set, p, means)), combinations.joint)
         for p in (_NEARLY_NEVER, 1)
     )
-    variance = (always - never) ** 2 * [changes.percentiles(each).var() for each in events.values()]
+    variance = (always - never) ** 2 * [percentiles(each).var() for each in events.values()]
     share = variance / (variance.sum() or np.nan)
     runs_known = np.array([worth.get(each.name, np.inf) for each in events.values()])
     table = pd.DataFrame(

@@ -64,7 +64,8 @@ def tables_of(review: Review, file: str) -> dict[str, Table]:
     tables = {}
     for sheet, (columns, rows) in sheets_of(review).items():
         texts = [[printable(row.get(column, "")) for column in columns] for row in rows]
-        table = grid.from_rows([columns, *texts], Place(file, sheet, "", typed=True), _OPTIONS)
+        place = Place(file, sheet, header="", typed=True)  # typed: numbers have a decimal point
+        table = grid.from_rows([columns, *texts], place, _OPTIONS)
         if table is not None and sheet != Withdrawn.sheet:
             tables[sheet] = table
     return tables

@@ -146,17 +146,17 @@ class Profile:
         `levels` has the index of each factor's level.
         """
         notes = self.provenance.get("notes", {})
-        nominal = note_key(sheet.name, NOMINAL_HEP, NOMINAL)
+        nominal_key = note_key(sheet.name, NOMINAL_HEP, NOMINAL)
         if sheet.as_published:
             return [
                 note(
                     "worksheet_as_published",
                     "{worksheet} stays as published: the calibration had {reason}.",
                     worksheet=sheet.name,
-                    reason=notes[nominal],
+                    reason=notes[nominal_key],
                 )
             ]
-        rated = [
+        multiplier_keys = [
             note_key(sheet.name, factor.name, factor.levels[level])
             for factor, level in zip(sheet.factors.values(), levels, strict=True)
         ]
@@ -167,7 +167,7 @@ class Profile:
                 value=name,
                 notes=self._calibration_notes(name),
             )
-            for name in (nominal, *rated)
+            for name in (nominal_key, *multiplier_keys)
             if name in notes
         ]
         is_calibrated = sheet.draws is not None

@@ -113,7 +113,8 @@ def lines_for(
     line has exactly the task types that can have its mode. `detail` splits EOC into its kinds.
     """
     only_kind = mode if mode in EOC_KINDS else None
-    cells = cell_keys(counts, tasks, EOC if only_kind else mode)
+    # A cell is a pair of a task type and a mode. A kind of EOC is split off EOC's cell below.
+    cells = cell_keys(counts, tasks, mode=EOC if only_kind else mode)
     pooled = pool or by_activity
     if pooled and any(cell.mode == ANY and cell.task.has_opportunities for cell in cells):
         cells = _with_any_for_every_task(cells, tasks, by_activity)
@@ -136,7 +137,14 @@ def lines_for(
                 if line_mode not in EOC_KINDS or line_mode in task.error_modes
             )
             lines.append(
-                Line(activity, label, line_mode, parent_mode, has_opportunities, tasks_with_mode)
+                Line(
+                    activity=activity,
+                    label=label,
+                    mode=line_mode,
+                    parent_mode=parent_mode,
+                    has_opportunities=has_opportunities,
+                    tasks=tasks_with_mode,
+                )
             )
     return lines
 

@@ -158,7 +158,10 @@ def scope(rows: pd.DataFrame, by: Sequence[str] = (), *, scenarios_fixed: bool =
         return "Scope: each run on its own."
     noun, runs = setting_noun(rows), distinct(codes_of(rows, RECORD))
     scenarios = _distinct_names(rows, SETTING)
-    text = f"Scope: {_averaged_and_fixed(rows, by, scenarios, noun, runs, scenarios_fixed)}."
+    coverage = _averaged_and_fixed(
+        rows, by, labels=scenarios, noun=noun, runs=runs, scenarios_fixed=scenarios_fixed
+    )
+    text = f"Scope: {coverage}."
     if 2 * _repeated_runs(rows) > runs:
         text += f" Most runs repeat a crew's {noun}, and so have practice."
     if not scenarios:

@@ -40,6 +40,7 @@ class Levels(NamedTuple):
 def _identifier_levels(selection: Selection, most: int) -> list[Levels]:
     """The identifiers that have values, each with its values unless those are more than `most`."""
     fields = []
+    # Each identifier's column in the SQL join `JOINED`, in which `s` is the table of sources.
     columns = (IDENTIFIERS[name] for name in _OFFERED_IDENTIFIERS)
     # DuckDB's min(x, n) lists the n smallest. One more than `most` shows that there are too many.
     lists = ", ".join(f"min(DISTINCT {column}, {most + 1})" for column in columns)

@@ -38,6 +38,7 @@ def _splitter_for_header(gap: re.Pattern[str], header: str) -> Splitter:
     starts = [0, *(match.end() for match in gap.finditer(header) if match.start())]
 
     def split(line: str) -> grid.Row:
+        """Splits at the gaps. If that miscounts the cells, uses `starts` unless one cuts a word."""
         line = line.rstrip()
         if _RULER.fullmatch(line):
             return []

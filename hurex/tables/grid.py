@@ -140,7 +140,7 @@ def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table 
         check_width(size, place)
         padded = ((row + [""] * size)[:size] for row in all_rows)
         names = [f"column {letters(position)}" for position in range(size)]
-        return _table_from_body([names], padded, 1, place, header_in_file=False)
+        return _table_from_body([names], padded, first_row=1, place=place, header_in_file=False)
     if options.header:
         body, first_row = itertools.islice(rows, options.skip_rows, None), options.skip_rows + 1
         return _table_from_body(
@@ -154,16 +154,20 @@ def from_rows(rows: Iterable[Row], place: Place, options: ReadOptions) -> Table 
             raise refuse(place.file, message, place.sheet)
         return None
     header = header_at(head, index, options)
-    top = [*head[: header.last_row], header.names]
+    top = [*head[: header.last_row], header.names]  # all the rows above the data
     if header.has_two_rows:
-        top[-2] = []  # or it would be reported as a title that was left out
-    return _table_from_body(top, itertools.chain(head[len(top) :], rows), len(top) + 1, place)
+        top[-2] = []  # the header's upper row, which would else be reported as a title left out
+    data_rows = itertools.chain(head[len(top) :], rows)
+    return _table_from_body(top, data_rows, first_row=len(top) + 1, place=place)
 
 
 def _table_from_body(
     top: list[Row], rows: Iterable[Row], first_row: int, place: Place, header_in_file: bool = True
 ) -> Table:
-    """The table of `rows`, which are numbered from `first_row`. `top` ends with their header."""
+    """The table of `rows`, which are numbered from `first_row`. `top` ends with their header.
+
+    Each column is stored as its distinct texts and their codes, `_CHUNK` rows at a time.
+    """
     header = top[-1]
     check_width(len(header), place)
     problems: list[Problem] = []
@@ -201,6 +205,7 @@ def _rectangular_rows(
     has_exact_rows = False
 
     def report_ragged(number: int, cells: int) -> None:
+        """Reports that row `number` has so many `cells`, at the first missing or extra column."""
         column = header[cells].strip() if cells < size else f"column {letters(size)}"
         message = (
             f"the row has {plural(cells, 'cell')} and the header {named_width}. "
@@ -357,7 +362,8 @@ def _named_columns(table: Table) -> Iterator[Column]:
         if _INDEX_HEADER.fullmatch(column.name):
             if column.blank.all():
                 continue
-            if not column_by_key and all(text.isdigit() for text in column.texts):
+            is_first = not column_by_key
+            if is_first and all(text.isdigit() for text in column.texts):
                 table.add_notice(note("index_column", "left out an unnamed column of row numbers."))
                 continue
             if not column.name:

@@ -50,7 +50,7 @@ def load_generic(
                     f"{path} has no data of the taxonomy {plant.taxonomy.name}. "
                     "Give other generic data."
                 )
-            other = select(catalog, taxonomy, None, None)
+            other = select(catalog, taxonomy, task=None, where=None)
             other = replace(other, scenarios_fixed=plant.scenarios_fixed)
             return _from_store(request, plant, other, modes)
     if not path.exists() and near(str(request.generic), [OPERA]):
@@ -90,6 +90,7 @@ def _from_opera(request: UpdateRequest, plant: Selection, modes: Sequence[str]) 
         name: (n, errors)
         for name, n, errors in zip(counts.task_type, total, eoo + eoc, strict=True)
     }
+    # Evidence with these very totals would count twice. It is refused, unless it is synthetic.
     notices = overlap.refuse_opera(plant, totals)
     return _priors_from_counts("OPERA", cells, request.spread, notices)
 
@@ -104,9 +105,10 @@ def _from_store(
     """
     plant_attributes = [name for name in other.attributes if key(name) == PLANT]
     by = [other.field(request.plants)] if request.plants else plant_attributes
+    # A plant that both stores name is left out. Any other data that they share is an error.
     other, notices = overlap.without_own_plant(plant, other, str(request.generic), by)
     notices += overlap.refuse_shared(plant, other, str(request.generic), by)
-    counts, cells = counting.count(other, None, by).counts, _Cells()
+    counts, cells = counting.count(other, mode=None, by=by).counts, _Cells()
     by_plant = counts.groupby(by, observed=True, dropna=False) if by else [(None, counts)]
     for _, of_plant in by_plant:
         for mode in modes:

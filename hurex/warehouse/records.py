@@ -76,7 +76,7 @@ def unload(path: Path, source: str) -> SourcesResult:
         name = pick(wanted, totals.source, "source")
         source_id = int(catalog.sources.set_index("name").id[name])
         writer.remove_sources(database, [source_id])
-        migrate_store(database)
+        migrate_store(database)  # updates any fingerprints that an older release wrote
         view.refresh(database)
     removed = totals[totals.source == name]
     removed.insert(removed.columns.get_loc("mapping_sha256"), "status", "unloaded")

@@ -39,10 +39,12 @@ _MOST_APART = 20
 def add(live: Live, log: Path, mapping: Path | str | None, name: str | None, start: str) -> None:
     """Captures the run again with its log, and keeps the observer's marks and times.
 
+    `live` is changed and saved, and so is the review that has its rows, named `live.review`.
     `mapping` says how to read the log. `name` is the run's id in the log, by default the log's only
     run or the live run's own id. `start` is the log's time when the observer's clock began.
     """
-    now, tagged = state().reviews.live_state(live), replace(live, steps=_with_tags(live.steps))
+    observed = state().reviews.live_state(live)  # the marks, the clock and the passes of loops
+    tagged = replace(live, steps=_with_tags(live.steps))
     if not any(step.get("action") for step in tagged.steps):
         raise UsageError(
             "No step says what the simulator logs for it. Under Procedures, give the steps their "
@@ -52,27 +54,29 @@ def add(live: Live, log: Path, mapping: Path | str | None, name: str | None, sta
     name = name or (names[0] if len(names) == 1 else live.record)
     if name not in names:
         raise UsageError(f"The log has the runs {listed(names, 12)}. Say which of them this is.")
-    details = running.details_of(now.run) | {"record": name, "start": start}
-    result = running.capture(tagged, details, log, mapping=mapping, passes=now.run.most_passes)
-    if not live.logged:
-        live.own_times = {row.task_id: _times(row) for row in now.run.responses}
-    result = _on_one_clock(_renamed(result, name, live.record), live, now)
-    review = _with_marks(result.review(), live, now.run)
+    details = running.details_of(observed.run) | {"record": name, "start": start}
+    result = running.capture(tagged, details, log, mapping=mapping, passes=observed.run.most_passes)
+    if not live.logged:  # this is the first log, so all times so far are the observer's
+        live.own_times = {row.task_id: _times(row) for row in observed.run.responses}
+    result = _on_one_clock(_renamed(result, name, live.record), live, observed)
+    review = _with_marks(result.review(), live, observed.run)
     index = [run.record for run in review.runs].index(live.record)
     run = review.runs[index]
-    if later := _logged_after_the_stop(run, now.run.overview.stopped_after):
-        run = run.with_rows(*(replace(row, outcome=NO_OPPORTUNITY, changed="") for row in later))
-        result = result.noting([_after_stop_notice(later)])
-    if now.unplanned:
+    if after_stop := _logged_after_the_stop(run, observed.run.overview.stopped_after):
+        run = run.with_rows(
+            *(replace(row, outcome=NO_OPPORTUNITY, changed="") for row in after_stop)
+        )
+        result = result.noting([_after_stop_notice(after_stop)])
+    if observed.unplanned:
         notice = note(
             "unplanned_may_be_logged",
             "If the log shows an unplanned action that you marked too, let only one of them count.",
         )
         result = result.noting([notice])
-    review.runs[index] = with_begun_passes(live.setup, run, now.passes)
+    review.runs[index] = with_begun_passes(live.setup, run, observed.passes)
     live.logged, live.notices = True, list(map(for_a_page, result.notices))
     with state().database.transaction():
-        state().reviews.put(live.review, review, None)
+        state().reviews.put(live.review, review, mapping=None)
         state().lives.put(live)
 
 
@@ -97,6 +101,8 @@ def _with_marks(from_log: Review, live: Live, marked: Run) -> Review:
 
     A step that the observer had as due, and the log has not, is left for them to decide.
     """
+    # Due are the steps that would count if a blank were a success, and those to be checked again.
+    # Unless the observer watched the whole run, a step also needs a mark or the time of its cue.
     due = {
         row.task_id
         for row, status in marked.as_watched().with_statuses
@@ -162,7 +168,7 @@ def _with_tags(steps: list[Cells]) -> list[Cells]:
     for step in steps:
         today = current.get((step["procedure"], step["step"], step.get("instruction")), step)
         tags = {name: today.get(name, "") for name in ("action", "value", "group")}
-        if step.get("on_cue") and today.get("on_cue"):
+        if step.get("on_cue") and today.get("on_cue"):  # a cue may change, but not come or go
             tags["on_cue"] = today["on_cue"]
         tagged.append(step | tags)
     return tagged
@@ -196,7 +202,8 @@ def _on_one_clock(result: CaptureResult, live: Live, now: LiveState) -> CaptureR
         for row in done.itertuples()
         if (time := tapped_at.get(row.task_id)) is not None
     ]
-    # Each running setting of the clock is a start, or a correction while it ran.
+    # `now.clock` lists each time that the observer set the clock. A setting that leaves it running
+    # is a start, or a correction while it ran.
     was_paused = sum(setting.running for setting in now.clock) > 1
     run_length = now.run.overview.watched_for.seconds or math.inf
     if not gaps:

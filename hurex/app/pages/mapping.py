@@ -54,13 +54,17 @@ def _headings(mapping: Mapping, tables: list[Table]) -> list[mapping_form.Headin
 
 @pages.get("/data/mapping")
 def edit() -> ResponseReturnValue:
-    """The form for what each column and code means."""
+    """The form for what each column and code means.
+
+    The template gets the columns that are `turned` into rows, the mapping's headers that are `gone`
+    from these files, the request's arguments that are `kept`, and a `suggested` name to save under.
+    """
     mapping = load_mapping(request_args.mapping())
     attributes = [] if request_args.flag("steps") else [each.name for each in CATALOGUE.values()]
-    choices = {"known": _known(), "attributes": attributes, "ignore": mapping_form.IGNORE}
+    offered = {"known": _known(), "attributes": attributes, "ignore": mapping_form.IGNORE}
     taken = state().folder.names(MAPPINGS)
     names = (f"mapping-{number}.toml" for number in itertools.count(1))
-    choices["suggested"] = next(name for name in names if name not in taken)
+    offered["suggested"] = next(name for name in names if name not in taken)
     tables = _tables(mapping)
     headings = _headings(mapping, tables)
     present = {key(each.header) for each in headings}
@@ -73,7 +77,7 @@ def edit() -> ResponseReturnValue:
         gone=[old for old in mapping.columns.values() if key(old) not in present],
         blank=mapping_form.BLANK,
         kept=_KEPT,
-        **choices,
+        **offered,
     )
 
 
@@ -94,7 +98,8 @@ def _sent_meanings(
         if meaning != heading.chosen:
             # The column means something else now, so its codes' earlier meanings are cleared.
             # Only meanings that the form has as free text, and not from a list, are kept.
-            new = {} if heading.choices else {c: m for c, m in typed.items() if m}
+            is_free_text = not heading.choices
+            new = {code: text for code, text in typed.items() if text} if is_free_text else {}
             typed = {code.text: "" for code in heading.codes if code.meaning} | new
         codes[heading.header] = typed
     return columns, codes
@@ -107,17 +112,22 @@ def save() -> ResponseReturnValue:
     tables = _tables(mapping)
     before = _headings(mapping, tables)
     columns, codes = _sent_meanings(before)
-    name = folder.chosen_name(form.get("save_as", ""), ".toml", request_args.texts("map"))
+    # The argument "map" names the mapping that is being edited. Only that file may be replaced.
+    name = folder.chosen_name(form.get("save_as", ""), ".toml", known=request_args.texts("map"))
     if name != request_args.text("map") and folder.place(MAPPINGS, name).exists():
         raise UsageError(f"There is a mapping {name} already. Go back, and choose another name.")
-    changed = layouts.with_layout(mapping, tables) if "header" in form else mapping
-    if changed.header != mapping.header:  # these choices were for columns of other names
+    # The layout includes `header`, the column names for a file that has none, and `unpivot`, the
+    # columns to turn into rows.
+    form_has_layout = "header" in form
+    changed = layouts.with_layout(mapping, tables) if form_has_layout else mapping
+    if changed.header != mapping.header:  # the sent meanings were for columns of other names
         columns, codes = dict.fromkeys(columns, ""), {}
     text = mapping_form.as_toml(changed, columns, codes)
     folder.write(MAPPINGS, name, text)
     if (changed.header, changed.unpivot) != (mapping.header, mapping.unpivot):
         return redirect(request_args.address("mapping.edit", _KEPT, map=name), 303)
-    # A column's new meaning can bring up codes that were not asked about yet.
+    # A column's meaning is `chosen`. A new one can bring up `codes` that were not asked about yet,
+    # whose meanings are to be picked from the list `choices`.
     asked_about = {(each.header, each.chosen) for each in before}
     after = _headings(parse_mapping(text, name), tables)
     if any(

@@ -74,23 +74,28 @@ def sent_details() -> Cells:
         details["date"] = dt.date.fromisoformat(details["date"] or str(dt.date.today())).isoformat()
     except ValueError:
         raise UsageError("Write the date as 2025-03-24.") from None
-    for each in running.CONDITIONS:
-        details[each.name] = request_args.choice(each.name, each.levels or ("yes", "no")) or ""
+    for condition in running.CONDITIONS:
+        details[condition.name] = (
+            request_args.choice(condition.name, condition.levels or ("yes", "no")) or ""
+        )
     return details | {"synthetic": "true" if details["synthetic"] else ""}
 
 
 def form_of_details(details: Cells) -> dict[str, object]:
     """Returns what details.html needs: these details, and what earlier runs suggest."""
-    of_scenario: dict[str, Cells] = {}
-    scenario_of: dict[str, str] = {}
+    last_conditions_by_scenario: dict[str, Cells] = {}
+    last_scenario_by_procedure: dict[str, str] = {}
     for procedure, overview in state().lives.details():
         conditions = {name: overview.get(name, "") for name in _OF_THE_SCENARIO}
-        of_scenario.setdefault(overview["scenario"], conditions)
-        scenario_of.setdefault(procedure, overview["scenario"])
+        last_conditions_by_scenario.setdefault(overview["scenario"], conditions)
+        last_scenario_by_procedure.setdefault(procedure, overview["scenario"])
     return {
         "details": details,
         "conditions": running.CONDITIONS,
-        "remembered": {"conditions": of_scenario, "scenarios": scenario_of},
+        "remembered": {
+            "conditions": last_conditions_by_scenario,
+            "scenarios": last_scenario_by_procedure,
+        },
         "of_the_scenario": _OF_THE_SCENARIO,
         "crews": sorted(_earlier_values("crew")[:16], key=level_key),
         "known": {
@@ -150,9 +155,9 @@ def start() -> ResponseReturnValue:
 
 @pages.get("/runs")
 def home() -> ResponseReturnValue:
-    """Lists the live runs, newest first."""
+    """Lists one page of the live runs, newest first, after the number `skipped` of newer ones."""
     skipped = max(request.args.get("skipped", 0, int), 0) % 10**9
-    lives = state().lives.latest(_ON_A_PAGE + 1, skipped)
+    lives = state().lives.latest(_ON_A_PAGE + 1, skipped)  # one more shows if there are older ones
     runs = [running.run_of(live) for live in lives[:_ON_A_PAGE]]
     return render_template(
         "live-runs.html",
@@ -188,7 +193,9 @@ def second(number: int) -> ResponseReturnValue:
         name = plain(request_args.text("reviewer") or "")
         if level_key(name) in ("", level_key(details["reviewer"])):
             raise UsageError("Name the second observer, who must be another person than the first.")
-        other = running.begin(first.record, first.steps, details | {"reviewer": name}, first.id)
+        other = running.begin(
+            first.record, first.steps, details | {"reviewer": name}, second_to=first.id
+        )
     return redirect(url_for("live.checklist", number=other.id), 303)
 
 
@@ -196,14 +203,18 @@ def second(number: int) -> ResponseReturnValue:
 def add_log(number: int) -> ResponseReturnValue:
     """Adds the simulator's log to a run, and opens its review."""
     live, folder = live_run(number), state().folder
-    if live.second_to:
+    if live.second_to:  # this is a second observer's checklist
         raise UsageError("Add the log to the first observer's run.")
-    if not (names := folder.receive(FILES, request.files.getlist("upload")[:1])):
+    if not (uploaded_logs := folder.receive(FILES, request.files.getlist("upload")[:1])):
         raise UsageError("Choose the simulator's log.")
-    rules = folder.receive(MAPPINGS, request.files.getlist("mapping")[:1])
-    mapping = folder.find(MAPPINGS, rules[0]) if rules else request_args.mapping()
-    log = folder.find(FILES, names[0])
-    logs.add(live, log, mapping, request_args.text("name"), request_args.text("start") or "")
+    uploaded_mappings = folder.receive(MAPPINGS, request.files.getlist("mapping")[:1])
+    mapping = (
+        folder.find(MAPPINGS, uploaded_mappings[0]) if uploaded_mappings else request_args.mapping()
+    )
+    log = folder.find(FILES, uploaded_logs[0])
+    logs.add(
+        live, log, mapping, name=request_args.text("name"), start=request_args.text("start") or ""
+    )
     return redirect(url_for("review.run", name=live.review, record=live.record), 303)
 
 

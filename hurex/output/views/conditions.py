@@ -16,7 +16,7 @@ from hurex.taxonomy.attributes import plain_name
 
 
 def in_words(row: TableRow) -> str:
-    """The condition that a row's odds ratio is for, such as "having confusing statement"."""
+    """The condition that a row's odds ratio is for, such as "having confusing statements"."""
     name = " within ".join(map(plain_name, reversed(row.term.split(NEST))))
     reference = getattr(row, "reference", None)
     is_numeric = pd.isna(reference)

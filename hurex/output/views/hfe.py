@@ -57,7 +57,10 @@ def _step_tree(steps: pd.DataFrame) -> Grid:
 
 
 def _adopted_heps(result: HfeResult) -> Iterator[Block]:
-    """The table of the HEPs that go into the PSA."""
+    """The table of the HEPs that go into the PSA.
+
+    `result.use` is the rule for adopting one. The rule `HIGHER` is explained below the table.
+    """
     rows = [
         [r.hfe, sci(r.adopted, 3), r.adopted_basis, _dependence_in_words(r)]
         for r in result.table.itertuples()
@@ -198,12 +201,13 @@ def lead(result: HfeResult) -> str:
         return "The analysis has no human failure event."
     likeliest = result.table.loc[result.table.adopted.idxmax()]
     which = f"The likeliest of {len(result.table)} events" if len(result.table) > 1 else "The event"
-    before = " before dependence" if isinstance(likeliest.after, str) else ""
+    follows_another = isinstance(likeliest.after, str)
+    before = " before dependence" if follows_another else ""
     hep = f"{likeliest.adopted_basis} at {sci(likeliest.adopted)}{before}"
     sentence = f"{which} is {likeliest.hfe}, {hep}."
     if likeliest.adopted_basis != JUDGED:
         sentence += f" It was judged at {sci(likeliest.independent)}."
-    elif likeliest.get("measured_basis") == MEASURED:
+    elif likeliest.get("measured_basis") == MEASURED:  # and not mostly from Jeffreys' prior
         limits = f"{sci(likeliest.measured_lower)} to {sci(likeliest.measured_upper)}"
         sentence += f" It is measured at {sci(likeliest.measured)} ({limits})."
     if "conflict" in result.table and result.table.conflict.any():
@@ -220,7 +224,7 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         yield Heading("No step has both a credible error and an outcome, so there is no HFE.")
     else:
         yield from _adopted_heps(result)
-    if len(tables["sequences"]):
+    if len(tables["sequences"]):  # A joint HEP is the events' `product`, unless raised to a floor.
         rows = [
             [r.sequence, sci(r.joint_hep, 3), f"floor, from {sci(r.product)}" if r.floored else ""]
             for r in tables["sequences"].itertuples()
@@ -228,7 +232,7 @@ def blocks(result: HfeResult) -> Iterator[Block]:
         yield Grid(["Sequence", ">Joint HEP", ""], rows)
     if len(table):
         yield from _judged_heps(result)
-    if "measured" in table:
+    if "measured" in table:  # there is a store
         yield from _measured_heps(result)
         yield from _updated_heps(result)
         yield from _measured_dependence(result)
@@ -289,10 +293,10 @@ def plot(result: HfeResult, figure: Figure) -> str:
             series.append((estimates, colour, marker, name.capitalize()))
     figure.set_figheight(figures.height_for(len(table) * len(series)))
     figures.log_axis(axes, [estimates[["value", "lower", "upper"]] for estimates, *_ in series])
-    for number, (estimates, *style) in enumerate(series):
+    for number, (estimates, colour, marker, label) in enumerate(series):
         offset = 0.22 * (number - (len(series) - 1) / 2)  # spreads the series about their row
         estimates = estimates.assign(place=positions + offset)
-        figures.intervals(axes, estimates.dropna(subset="value"), "value", *style)
+        figures.intervals(axes, estimates.dropna(subset="value"), "value", colour, marker, label)
     axes.set_xlabel(f"HEP before dependence, with {100 * result.level:g}% interval")
     figures.legend(figure)
     return "Human failure events"

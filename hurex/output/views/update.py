@@ -73,7 +73,7 @@ def plot(result: UpdateResult, figure: Figure) -> str:
         f"{result.taxonomy.label(row.task_type)}, {row.error_mode}" for row in table.itertuples()
     ]
     conflicts = [index for index, conflict in enumerate(table.conflict) if conflict]
-    table = table.assign(place=figures.rows_axes(axes, labels, conflicts))
+    table = table.assign(place=figures.rows_axes(axes, labels, bold=conflicts))
     figure.set_figheight(figures.height_for(len(labels)))
     figures.log_axis(axes, table[["prior_lower", "prior_upper", "hep", "lower", "upper"]])
     axes.hlines(
@@ -95,7 +95,12 @@ def plot(result: UpdateResult, figure: Figure) -> str:
             label="This plant's E/N",
         )
     figures.intervals(
-        axes, table[table.basis == UPDATED], "mean", figures.BLUE, "o", "Posterior mean"
+        axes,
+        table[table.basis == UPDATED],
+        value="mean",
+        colour=figures.BLUE,
+        marker="o",
+        name="Posterior mean",
     )
     axes.set_xlabel(f"HEP with {100 * result.level:g}% intervals; a conflict is in bold")
     figures.legend(figure)

@@ -113,13 +113,14 @@ def calibrate(
         doubt(each.code, "The profile to start from has a doubt. {doubt}", doubt=each)
         for each in published.doubts
     ]
+    # The counts get their SPAR-H levels. Each call that is given `notices` may add to it.
     rated = rate_counts(data, request, inputs, notices)
     if request.method == "bayes":
         fit = _fit_bayesian(rated, request, progress, notices)
     else:
         fit = _fit_firth(rated, request, priors, notices)
     tables = {"coverage": level_coverage(published, rated.observed), **fit.tables}
-    if rated.split:
+    if rated.split:  # the rows were divided into folds, for cross-validation
         tables["validation"] = validate(rated, published, request, fit.sampler, notices)
     table, worksheets = WorksheetBuilder(
         matrix=rated.matrix,
@@ -216,14 +217,17 @@ def _refuse_sampling_options(request: CalibrateRequest) -> None:
 def _fit_bayesian(
     rated: RatedCounts, request: CalibrateRequest, progress: Progress, notices: list[Notice]
 ) -> _Fit:
-    """Samples the hierarchical model, whose priors are centred on the published multipliers."""
+    """Samples the hierarchical model, whose priors are centred on the published multipliers.
+
+    What the checks of the fit find is added to `notices`.
+    """
     sampler = Sampler(rated.design, request, _reported_quantities, progress)
     posterior = sampler.run()
     draws = thinned(posterior.draws, SAVED_DRAWS)
     coefficients = from_posterior(rated.matrix, rated.design, draws)
     tables = check_tables(posterior, request, rated.observations, notices)
     notices += _far_from_published(rated.matrix, coefficients, posterior.priors.multiplier_sd)
-    return _Fit(coefficients, tables, sampler, posterior)
+    return _Fit(coefficients, tables=tables, sampler=sampler, posterior=posterior)
 
 
 def _reported_quantities(design: Design, draws: Draws) -> np.ndarray:

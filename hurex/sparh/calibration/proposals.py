@@ -70,13 +70,18 @@ class Mismatch(NamedTuple):
 
 def explain_mismatch(data: Counted, inputs: CalibrationInputs) -> Mismatch:
     """Says why the crosswalk rated none of these counts, and proposes rules for their columns."""
+    # `inputs.contexts` names the columns that describe conditions.
     columns = [n for n in inputs.contexts if n in data.counts and n not in _IDENTIFIERS]
     levels = inputs.published.levels_by_factor()
     rows = [
         row for name in columns for row in _guess_rules(data.counts[name].dropna(), name, levels)
     ]
     rules = pd.DataFrame(rows, columns=["attribute", "when", "psf", "level"])
-    return Mismatch(_reason(columns, inputs.crosswalk), rules, _as_toml(rules, inputs.crosswalk))
+    return Mismatch(
+        reason=_reason(columns, inputs.crosswalk),
+        rules=rules,
+        crosswalk=_as_toml(rules, inputs.crosswalk),
+    )
 
 
 def _reason(columns: list[str], crosswalk: Crosswalk) -> Notice:
@@ -150,16 +155,16 @@ def _as_toml(rules: pd.DataFrame, crosswalk: Crosswalk) -> str:
     """The rules as a crosswalk file. One that lacks its factor or level is left as a comment."""
     import tomli_w
 
-    top = {"labelled_by": "model", "unit": crosswalk.unit, "worksheets": crosswalk.worksheets}
+    settings = {"labelled_by": "model", "unit": crosswalk.unit, "worksheets": crosswalk.worksheets}
     parts = [
         "# These rules were guessed from the names of your columns and values. Review each one,\n"
         "# complete those that are comments, and put your name under labelled_by.\n"
-        + tomli_w.dumps(top)
+        + tomli_w.dumps(settings)
     ]
     for rule in rules.itertuples():
         when = tomli_w.dumps({rule.attribute: rule.when}).strip()
         lines = tomli_w.dumps({"psf": rule.psf, "level": rule.level}).splitlines()
-        mark = "" if rule.level else "# "
+        comment_sign = "" if rule.level else "# "
         lines = ["[[rules]]", *lines, f"when = {{ {when} }}"]
-        parts.append("".join(f"{mark}{line}\n" for line in lines))
+        parts.append("".join(f"{comment_sign}{line}\n" for line in lines))
     return "\n".join(parts)

@@ -53,7 +53,7 @@ def simulate_events(
     Returns the HEP's distribution under each way to combine them, and the tests that compare those.
     """
     event_heps = {name: np.empty(size) for name in (*AGGREGATES, REFERENCE)}
-    events_per_chunk, compared = max(_CHUNK // subtasks, 1), []
+    events_per_chunk, subtask_heps_to_test = max(_CHUNK // subtasks, 1), []
     for start in range(0, size, events_per_chunk):
         count = min(events_per_chunk, size - start)
         # One event's subtasks share a posterior draw: the multipliers are unknown, not random.
@@ -63,15 +63,15 @@ def simulate_events(
             [population.draw_multipliers(count, random, draw) for _ in range(subtasks)], axis=1
         )  # (factors, subtasks, events)
         subtask_heps = formula.hep(nominal, multipliers, rule)
-        events = aggregate(nominal, multipliers, rule) | {
+        heps_by_method = aggregate(nominal, multipliers, rule) | {
             REFERENCE: formula.any_failure(subtask_heps)
         }
-        for name, heps in events.items():
+        for name, heps in heps_by_method.items():
             event_heps[name][start : start + count] = heps
         if start < COMPARED:
-            compared.append(subtask_heps)
+            subtask_heps_to_test.append(subtask_heps)
     distributions = {name: Distribution(heps) for name, heps in event_heps.items()}
-    return distributions, _kruskal_wallis(np.hstack(compared), event_heps)
+    return distributions, _kruskal_wallis(np.hstack(subtask_heps_to_test), event_heps)
 
 
 def _kruskal_wallis(subtasks: np.ndarray, events: dict[str, np.ndarray]) -> pd.DataFrame:

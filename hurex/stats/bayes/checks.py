@@ -65,9 +65,9 @@ def _classes(name: str, column: pd.Series, cell: pd.Series | None, design: Desig
         column = pd.qcut(column, 4, duplicates="drop")
     by = [column] if cell is None else [column, cell]
     grouped = column.groupby(by, observed=True, dropna=name == "crew")
-    labels = [
-        f"{name}={level_text(level)}" + "".join(f" in {design.cells[c]}" for c in cells)
-        for level, *cells in grouped.size().index.to_frame().itertuples(index=False)
+    labels = [  # such as "crew=A", or with a cell "crew=A in <the cell's name>"
+        f"{name}={level_text(value)}" + "".join(f" in {design.cells[c]}" for c in cell_if_any)
+        for value, *cell_if_any in grouped.size().index.to_frame().itertuples(index=False)
     ]
     return _Classes(grouped.ngroup().fillna(-1).to_numpy(int), labels)
 
@@ -90,7 +90,7 @@ def _error_totals(
         observations.rows["errors"].to_numpy(),
         observations.rows["opportunities"].to_numpy(),
     )
-    size = len(draws["cell_logit"]) + 1
+    size = len(draws["cell_logit"]) + 1  # the number of draws, and one for the observed errors
     # Classes by replicates. Codes are shifted by 1, so that row 0 collects the rows in no class.
     sums = {name: np.zeros((codes.max() + 2, size)) for name, codes in groupings.items()}
     for rows in design.row_chunks(np.arange(len(n))):
@@ -174,8 +174,8 @@ def _crew_comparisons(
 ) -> Iterator[_Comparison]:
     """Compares the crew that differs most from simulated new crews, overall and within a cell."""
     rows = observations.rows
-    by_crew = {"crew": _classes("crew", rows["crew"], None, design)}
-    if "crew_cell" in design.groups:
+    by_crew = {"crew": _classes("crew", rows["crew"], cell=None, design=design)}
+    if "crew_cell" in design.groups:  # the model gives each crew an effect in each cell
         by_crew["crew and cell"] = _classes("crew", rows["crew"], rows["cell"], design)
     groupings = {name: classes.codes for name, classes in by_crew.items()}
     draws = _redraw_crew_effects(design, draws, random)
@@ -206,6 +206,7 @@ def predictive_check(
         for name in observations.attributes
         if _can_classify(rows[name])
     }
+    # Each grouping has a class code for each of `rows`, taken from its row of the design.
     groupings = {"cell": design.cell[observations.design_row]}
     for name, codes in design.groups.items():
         if name in _TOTALLED:

@@ -3,7 +3,9 @@
 A cell is a task type with an error mode, and a term is one attribute's columns of the design
 matrix. Each coefficient belongs to the error mode `columns.mode` and the column `columns.column`.
 Each column was divided by its `columns.scale` for the fit, so dividing a coefficient by that gives
-the log odds ratio per unit. `level` as an argument is an interval's probability.
+the log odds ratio per unit. A shared odds ratio is the task types' own, averaged on the log scale
+by `average_effects`. `level` as an argument is an interval's probability, and as a column it is an
+attribute's value.
 """
 
 from __future__ import annotations
@@ -38,9 +40,10 @@ def _coefficient_rows(
     contrasts: Contrasts, design: Design, mode: int
 ) -> Iterator[dict[str, object]]:
     """The labels and counts of each of one term's columns, in one error mode."""
-    of_mode = design.cell_mode[design.cell] == mode
+    of_mode = design.cell_mode[design.cell] == mode  # for each row of counts
     counts = design.restricted_to(of_mode)
-    for row in describe_columns(contrasts.term, counts.errors, counts.n, contrasts.reference[mode]):
+    references = contrasts.reference[mode]  # by level: the index of its reference level
+    for row in describe_columns(contrasts.term, counts.errors, counts.n, references):
         yield {"error_mode": design.modes[mode], **row}
 
 
@@ -48,6 +51,7 @@ def shared_table(design: Design, columns: Columns, draws: Draws, level: float) -
     """A row for each coefficient, with its odds ratio averaged over task types and its counts."""
     described = []
     for mode in range(len(design.modes)):
+        # A row for every column, term by term. Those that have a coefficient in this mode are kept.
         rows = [row for each in columns.contrasts for row in _coefficient_rows(each, design, mode)]
         described += [rows[column] for column in columns.column[columns.mode == mode]]
     table = pd.DataFrame(described).convert_dtypes()
@@ -71,13 +75,16 @@ def task_table(
     `shared_table`. The column `differs` says whether the interval of the difference from the shared
     log odds ratio leaves out 0.
     """
-    x, draws = posterior.design.covariates, posterior.draws
-    assert x
-    average, parts = posterior.design.average_effects(draws), []
-    for number, cell in cells.items():
-        varying = np.flatnonzero(columns.varies[number])
-        slopes, coefficients = x.slopes(draws, number)[:, varying], x.coefficient[number, varying]
-        low, high = np.quantile(slopes - average[:, coefficients], tails(level), axis=0)
+    covariates, draws = posterior.design.covariates, posterior.draws
+    assert covariates
+    shared_slopes = posterior.design.average_effects(draws)  # (draws, coefficients)
+    parts = []
+    for cell_index, cell in cells.items():
+        varying = np.flatnonzero(columns.varies[cell_index])  # columns of the design matrix
+        slopes = covariates.slopes(draws, cell_index)[:, varying]  # (draws, varying columns)
+        # Each such column's coefficient in this cell's error mode, and so its row of `shared`.
+        coefficients = covariates.coefficient[cell_index, varying]
+        low, high = np.quantile(slopes - shared_slopes[:, coefficients], tails(level), axis=0)
         labels = shared[["error_mode", "term", "level"]].iloc[coefficients].reset_index(drop=True)
         labels.insert(0, "task_type", cell.task.name)
         figures = _summarise_ratios(slopes / columns.scale[varying], level)

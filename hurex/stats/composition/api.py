@@ -79,18 +79,20 @@ def draw_any_failure(step_rates: Sequence[StepRate], level: float, seed: int) ->
         return FailureDraws(*np.zeros((3, DRAWS)))
     design_effect = joint_design_effect(weights, level)
     heaviest = max(weights, key=weights.__getitem__)
+    # The errors that the prior adds for each limit: 1/2, and 1 - 1 / (2 × design effect).
     for_lower, for_upper = prior_errors(tails(level), design_effect)
 
     # All steps share these uniform draws, which pick the spreads between runs and between steps.
-    run_shares, step_shares = random.random((2, DRAWS))
+    run_uniforms, step_uniforms = random.random((2, DRAWS))
+    # Each task type gets the same evenly spaced normal quantiles, in a random order of its own.
     even_scores = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
     types = sorted({(rate.taxonomy, rate.task) for rate in weights})
     scores = {name: random.permutation(even_scores) for name in types}
-    # These lists get an entry for each step. An entry of `rows` has its plain, low and high draws.
-    rows, sigmas, unrecovered_shares = [], [], []
+    # These lists get an entry for each step. In the first, that is its plain, low and high draws.
+    draws_by_step, run_spreads, unrecovered_shares = [], [], []
     for rate in weights:
         pattern, score = rate.pattern, scores[rate.taxonomy, rate.task]
-        step_variance = _discrete_quantiles(spread.SPREADS, pattern.of_steps, step_shares) ** 2
+        step_variance = _discrete_quantiles(spread.SPREADS, pattern.of_steps, step_uniforms) ** 2
         # The type's rate was itself measured on a few steps, which adds variance to its log odds.
         type_variance = step_variance * pattern.loads.get(rate.task, 0)
         lower_prior = for_lower / len(types)
@@ -101,9 +103,9 @@ def draw_any_failure(step_rates: Sequence[StepRate], level: float, seed: int) ->
             )
             for prior in (lower_prior, upper_prior)
         ]
-        plain = _rate_at(score, rate, 0.5)
+        plain = _rate_at(score, rate, prior=0.5)
         for step_rate in (each for each in step_rates if each.rate == rate):
-            rows.append(
+            draws_by_step.append(
                 [
                     plain,
                     *(
@@ -112,12 +114,12 @@ def draw_any_failure(step_rates: Sequence[StepRate], level: float, seed: int) ->
                     ),
                 ]
             )
-            sigmas.append(_discrete_quantiles(runs.SIGMAS, pattern.of_runs, run_shares))
+            run_spreads.append(_discrete_quantiles(runs.SIGMAS, pattern.of_runs, run_uniforms))
             unrecovered_shares.append(step_rate.unrecovered)
     # (plain, low and high; steps; draws)
-    by_kind = np.array(rows).swapaxes(0, 1)
+    by_kind = np.array(draws_by_step).swapaxes(0, 1)
     return FailureDraws(
-        *(runs.any_fails(p, np.array(sigmas), np.array(unrecovered_shares)) for p in by_kind)
+        *(runs.any_fails(p, np.array(run_spreads), np.array(unrecovered_shares)) for p in by_kind)
     )
 
 

@@ -25,7 +25,8 @@ _LONGEST_STEP = 1.0
 class _RandomEffect:
     """Normal effects on the log odds, one for each group. A row whose code is -1 is in no group.
 
-    Their variance is estimated, unless it is given.
+    Their variance is estimated, unless it is given. `information` is each group's Σ p (1 - p) at
+    the last Newton step.
     """
 
     def __init__(self, code: np.ndarray, *, variance: float | None = None) -> None:
@@ -86,8 +87,8 @@ def log_odds_after_success(
     The effects w, c and s of the module's model are taken from the other runs only. Otherwise two
     errors in a row would make both of their steps look hard, and so explain themselves away.
     """
-    lag = _RandomEffect(np.where(after_error, 0, -1), variance=4.0)
-    step_effects = [_RandomEffect(step)]
+    lag = _RandomEffect(np.where(after_error, 0, -1), variance=4.0)  # γ
+    step_effects = [_RandomEffect(step)]  # w, and then c and s
     several_task_types = np.ptp(task) > 0
     if several_task_types:
         for unit in (structure.crew, structure.scenario):

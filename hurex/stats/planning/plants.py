@@ -6,7 +6,8 @@ Each factor is gamma with mean 1 and a spread τ of its own, under the priors of
 has Jeffreys' prior. Each plant is the end of a short Gibbs chain.
 
 A cell is one task type with one error mode. A kind is "scenario", "crew" or "record" (a run), and a
-unit is one scenario, crew or run. Rows name their units by codes from 0 up, with -1 for none.
+unit is one scenario, crew or run. `Runs` has rows of `errors` in `n` opportunities. Its `structure`
+names each row's units by codes from 0 up, with -1 for none.
 """
 
 from __future__ import annotations
@@ -133,7 +134,8 @@ def draw(runs: Runs, random: np.random.Generator, exposed_errors: float | None =
         return np.asarray(random.gamma(errors + 0.5, 1 / (product() @ n.T + 1)))
 
     rates = draw_rates()
-    for _ in range(_SWEEPS if codes else 0):
+    sweeps = _SWEEPS if codes else 0  # without factors, the first rates are exact draws
+    for _ in range(sweeps):
         for kind, unit in codes.items():
             observed = _sum_by_unit(runs.errors * scale, unit)
             expected_by_row = rates @ n * product(without=kind)

@@ -49,5 +49,7 @@ class Allowances:
         if self.by_crew:
             clustered = self.by_crew.added_to(clustered, contrast, effect)
         overlapping = [each for each in (self.by_scenario, self.by_step) if each]
-        wider = [each.added_to(clustered, contrast, effect, level) for each in overlapping]
-        return widest(*wider, level=level) if wider else clustered
+        widened_by_each = [
+            each.added_to(clustered, contrast, effect, level) for each in overlapping
+        ]
+        return widest(*widened_by_each, level=level) if widened_by_each else clustered

@@ -110,12 +110,14 @@ def fit_stepwise(
         for cell in cell_keys(data.counts, data.tasks, data.mode)
         if cell.task.has_opportunities
     ]
-    notices, specs = mixed_sources_notice(data.counts, cells), [*variables.forced, *variables.free]
-    models, errorless = [], 0
+    notices = mixed_sources_notice(data.counts, cells)
+    candidate_terms = [*variables.forced, *variables.free]
+    models, cells_without_errors = [], 0
     for number, cell in enumerate(cells):
         task = data.taxonomy.label(cell.task.name)
 
         def report(share: float, label: str = f"{task}, {cell.mode}", number: int = number) -> None:
+            """Reports the `share` of this cell's fit that is done. The defaults bind this cell."""
             progress(f"Fitting {label}", (number + share) / len(cells))
 
         report(0)
@@ -123,11 +125,11 @@ def fit_stepwise(
         if not errors.any():
             has_data = len(errors) > 0
             if has_data:
-                errorless += 1
+                cells_without_errors += 1
             continue
         rows, subject = tally(data.counts, *cell), cell_subject(task, cell.mode)
-        if request.missing == "drop":
-            complete = complete_cases(rows, specs)
+        if request.missing == "drop":  # rows with a blank in any candidate attribute are left out
+            complete = complete_cases(rows, candidate_terms)
             notices.append(_on_incomplete(rows, complete).about(subject))
             rows = rows[complete]
             if not rows.errors.any():
@@ -135,7 +137,7 @@ def fit_stepwise(
         model = fit_cell(rows, cell, variables, request, report)
         models.append(model)
         notices += [notice.about(subject) for notice in model.notices]
-    notices += _on_missing_models(errorless, has_candidates=bool(specs))
+    notices += _on_missing_models(cells_without_errors, has_candidates=bool(candidate_terms))
     tables = joined_tables([model.tables for model in models])
     table = tables.pop("main", pd.DataFrame()).reindex(columns=_COLUMNS.split())
     count_columns = [name for name in table.columns if name.endswith(("errors", "opportunities"))]

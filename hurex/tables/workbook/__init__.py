@@ -1,4 +1,9 @@
-"""xlsx, xls and ods workbooks. Calamine reads the values of all three."""
+"""xlsx, xls and ods workbooks. Calamine reads the values of all three.
+
+A sheet's `Marks` are what its values do not show: merged, hidden, struck and faulty cells, number
+formats, and any `refusal`, which says why the sheet cannot be read. Each format has its own reader
+of those.
+"""
 
 from __future__ import annotations
 
@@ -50,7 +55,7 @@ def read(path: Path, options: ReadOptions) -> list[Table]:
             with CalamineWorkbook.from_filelike(for_values) as book:
                 tables = []
                 for sheet in _wanted_sheets(book, options.sheet, path):
-                    place = Place(path.name, sheet.name, "", typed=True)
+                    place = Place(path.name, sheet.name, header="", typed=True)
                     try:
                         if sheet.visible != SheetVisibleEnum.Visible and not options.sheet:
                             raise refuse(path.name, HIDDEN, sheet.name)
@@ -123,6 +128,7 @@ def _marks_finder(file: IO[bytes], path: Path, is_ods: bool) -> Callable[[str], 
         return lambda _: _unknown_marks(file)
 
     def guarded(sheet: str) -> Marks:
+        """The sheet's marks, or unknown ones if reading them fails."""
         try:
             return find(sheet)
         except Exception:
@@ -154,6 +160,6 @@ def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
         message = f"it inflates to {inflated / 1e6:,.0f} MB, past the limit. Export it as CSV."
         raise refuse(path.name, message)
     manifests = (archive.read(n) for n in archive.namelist() if n.endswith("manifest.xml"))
-    locked = any(entry.flag_bits & 1 for entry in archive.infolist())
+    locked = any(entry.flag_bits & 1 for entry in archive.infolist())  # Bit 0 marks encryption.
     if locked or any(b"encryption-data" in manifest for manifest in manifests):
         raise refuse(path.name, _PASSWORD)

@@ -35,8 +35,13 @@ class EventCalls(Calls):
         from hurex.hfe import analyse
         from hurex.warehouse import observing
 
-        filters = request.where, request.taxonomy, request.fixed
-        with selecting.each_taxonomy(self.path, None, *filters) as selections:
+        with selecting.each_taxonomy(
+            self.path,
+            task=None,
+            where=request.where,
+            taxonomy=request.taxonomy,
+            fixed=request.fixed,
+        ) as selections:
             return analyse(
                 **request.part(JudgedHfeRequest).values(),
                 observations=observing.observations(selections, request.level),

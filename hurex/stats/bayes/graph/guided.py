@@ -71,7 +71,11 @@ def _input(name: str, dtype: type = np.float64) -> TensorVariable:
 
 
 class _Graph:
-    """Places each effect given those before it, so that the later ones make up for the earlier."""
+    """Places each effect given those before it, so that the later ones make up for the earlier.
+
+    `data(name)` is the data vector of that name, `sd` has all the estimated spreads, and
+    `log_factor` the logs of the cells' factors.
+    """
 
     def __init__(self) -> None:
         self.data = functools.cache(_input)
@@ -164,16 +168,17 @@ class _Graph:
         # which a chain would stay too long. Sampling it through sinh shortens that tail.
         student = self.raw("student")
         raw = joined(2 * pt.sinh(student / 2), self.raw("slope"))
-        # Student's t hardly shrinks a large effect, so it is placed as if σ were σ + slack.
+        # Student's t hardly shrinks a large effect, so it is placed as if its σ were wider, by the
+        # amount `slope_slack`.
         stretch = 1 + self.data("slope_slack") / self.tree_spreads("slope")
         placed = self.tree("slope", raw, self.guide("slope"), stretch)
         z = pm.Deterministic("stretched_z", stretch * placed.z)
         # Each z gets one prior only. To add the normal's and take it off again would, far out in
         # Student's tail, round the other terms away and leave a false mode.
-        heavy, normal = self.matrix("student_slope") @ z, self.matrix("normal_slope") @ z
+        student_z, normal_z = self.matrix("student_slope") @ z, self.matrix("normal_slope") @ z
         df = self.scalar("effect_df")
-        pm.Potential("prior_student", -(df + 1) / 2 * pt.log1p(heavy**2 / df).sum())
-        pm.Potential("prior_slope", -(normal**2).sum() / 2)
+        pm.Potential("prior_student", -(df + 1) / 2 * pt.log1p(student_z**2 / df).sum())
+        pm.Potential("prior_slope", -(normal_z**2).sum() / 2)
         pm.Potential("jacobian_student", pt.log(pt.cosh(student / 2)).sum() + pt.log(stretch).sum())
         return placed.total
 
@@ -199,7 +204,7 @@ class _Graph:
         Each group is placed given the effects before it.
         """
         placed = self.slopes()
-        for name in IN_GRAPH:
+        for name in IN_GRAPH:  # the names of the crossed groups
             # What the effects placed so far explain, less the part that the cells will absorb.
             cell_means = self.matrix(f"{name}_cell_means") @ placed
             absorbed = self.matrix(f"{name}_cells") @ cell_means

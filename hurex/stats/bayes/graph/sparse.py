@@ -74,7 +74,7 @@ def joined(first: TensorVariable, second: TensorVariable) -> TensorVariable:
 class _Joined(Kernel):
     """The operation that concatenates two vectors."""
 
-    varying = 2
+    varying = 2  # both inputs have a gradient
 
     @staticmethod
     def loops(first: np.ndarray, second: np.ndarray) -> np.ndarray:
