@@ -201,7 +201,7 @@ def declared(request_type: type[Request]) -> dict[str, Declared]:
         return _DECLARED[request_type]
     fields = {}
     for name, parameter in inspect.signature(request_type, eval_str=True).parameters.items():
-        python_type, option = get_args(parameter.annotation)
+        python_type, option = get_args(parameter.annotation)  # from Annotated[type, Option]
         fields[name] = Declared(name, option, parameter.replace(annotation=python_type))
     return _DECLARED.setdefault(request_type, fields)
 
@@ -212,7 +212,7 @@ class Request:
     command: ClassVar[str]
     """What follows `hurex` on the command line."""
     unused_without: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    """Options that have no effect without one of some others."""
+    """For an option that has no effect alone, the others of which it needs at least one."""
 
     def __post_init__(self) -> None:
         for name, field in declared(type(self)).items():

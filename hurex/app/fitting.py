@@ -31,15 +31,19 @@ def _match_score(mapping: Mapping, tables: list[Table]) -> int:
     """
     matches = int(bool(mapping.from_name))
     if unpivot := mapping.unpivot:
-        trials = [replace(table, problems=[], notices=[]) for table in tables]
+        # Unpivoting adds problems and notices to a table, so it is tried on copies.
+        copies = [replace(table, problems=[], notices=[]) for table in tables]
         tables = [
-            unpivot.apply(t) for t in trials if unpivot.matching_columns(t) and not t.problems
+            unpivot.apply(t) for t in copies if unpivot.matching_columns(t) and not t.problems
         ]
         matches += len(unpivot.columns)
     columns = {key(column.name): column for table in tables for column in table.columns}
-    if not tables or not all(key(old) in columns for old in mapping.columns.values()):
+    if not tables or not all(key(heading) in columns for heading in mapping.columns.values()):
         return 0
-    columns |= {key(new): columns[key(old)] for new, old in mapping.columns.items()}
+    columns |= {
+        key(standard_name): columns[key(heading)]
+        for standard_name, heading in mapping.columns.items()
+    }
     matches += sum(key(name) in columns for name in mapping.ignore)
     for name, codes in mapping.codes.items():
         if field_of(name) in IDS:  # any file may have a crew A
@@ -54,8 +58,9 @@ def fitting(
 ) -> list[str]:
     """The names of the saved mappings that fit these files best. Identical ones count once.
 
-    `options` gives the settings for reading the files under a mapping. A mapping with constants, a
-    header or the synthetic mark says what no file can confirm, so it is never chosen.
+    `options` gives the settings for reading the files under a mapping. A mapping is never chosen
+    if it states what no file can confirm: constant columns, a `header` for a file that has none, or
+    that the data is synthetic.
     """
     folder, scores, tables = state().folder, dict[str, int](), dict[ReadOptions, list[Table]]()
     for name in folder.names(MAPPINGS):
@@ -64,7 +69,7 @@ def fitting(
             if mapping.constants or mapping.header or mapping.synthetic:
                 continue
             for path in paths:
-                mapping.named_cells(path)  # refuses a name that does not fit
+                mapping.named_cells(path)  # raises if the file's name does not fit `from_name`
             if (read_options := options(mapping)) not in tables:
                 tables[read_options] = excerpts.tables_in(paths, read_options)
             scores[name] = _match_score(mapping, tables[read_options])

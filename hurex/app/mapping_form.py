@@ -61,6 +61,7 @@ _MOST_CODES = 200
 _UNCODED = set(
     map(key, (IGNORE, DATE, "time", "elapsed", "count", *fields.COUNTS, *fields.FREE_TEXT))
 )
+"""The meanings of columns whose texts are not offered as codes."""
 
 
 class Code(NamedTuple):
@@ -78,11 +79,12 @@ class Heading:
     header: str
     examples: list[str]
     chosen: str
-    """What the mapping makes of it; blank if it leaves it alone."""
+    """Its meaning in the mapping: a standard name, `IGNORE`, or blank for none."""
     recognised: bool
+    """Its header is a standard name already."""
     codes: list[Code]
     choices: list[str]
-    """For its codes. With none, a code may mean any text."""
+    """The meanings that its codes can be given. With none, a code may mean any text."""
 
 
 def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> list[Heading]:
@@ -96,8 +98,8 @@ def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> lis
     columns = []
     for header, texts in _texts_by_header(tables).items():
         meaning = meanings.get(key(header), "")
-        choices, is_valid = _vocabulary(meaning or header, mapping.taxonomy)
-        has_codes = choices or key(meaning or header) not in _UNCODED
+        allowed_values, is_valid = _vocabulary(meaning or header, mapping.taxonomy)
+        has_codes = allowed_values or key(meaning or header) not in _UNCODED
         names = {key(header), key(meaning)}
         columns.append(
             Heading(
@@ -106,7 +108,7 @@ def headings(tables: list[Table], mapping: Mapping, known: Iterable[str]) -> lis
                 chosen=meaning,
                 recognised=key(header) in standard,
                 codes=_codes(texts, names, mapping, is_valid) if has_codes else [],
-                choices=choices,
+                choices=allowed_values,
             )
         )
     return columns
@@ -132,6 +134,7 @@ def _codes(
     """The texts of a column that the mapping translates, or that still need a meaning.
 
     `names` are the keys of the column's header and of its meaning: a mapping may use either.
+    A text needs no meaning if it `is_valid` as it stands, or if its rows are dropped.
     """
     translated = next((c for name, c in mapping.codes.items() if key(name) in names), {})
     dropped = {
@@ -152,7 +155,10 @@ def _codes(
 
 
 def _vocabulary(name: str, taxonomy: Taxonomy) -> tuple[list[str], Callable[[str], object]]:
-    """The values that a column may hold, if those are fixed, and the test for one."""
+    """The values that the column `name` may hold, and a test of whether a text is one of them.
+
+    If its values are not fixed, the list is empty and no text passes.
+    """
     field_name, attribute = fields.field_of(name), CATALOGUE.get(key(name))
     if field_name == "task_type":
         return [taxonomy.label(task.name) for task in taxonomy.task_types], taxonomy.find
@@ -219,10 +225,10 @@ def as_toml(mapping: Mapping, columns: dict[str, str], codes: dict[str, dict[str
     translated = _with_codes(translated, columns, codes)
     for part in {"drop", "types"} & set(settings):
         settings[part] = {
-            meaning_of_lost.get(key(name), name): meanings
-            for name, meanings in settings[part].items()
+            meaning_of_lost.get(key(name), name): setting
+            for name, setting in settings[part].items()
         }
     settings |= {"ignore": ignored, "columns": renamed, "codes": translated}
     text = tomli_w.dumps({name: value for name, value in settings.items() if value not in ([], {})})
-    parse_mapping(text, "This mapping")
+    parse_mapping(text, "This mapping")  # raises if it is not valid
     return text

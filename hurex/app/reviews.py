@@ -93,6 +93,7 @@ class Reviews:
         with self.database.transaction() as connection:
             if live := self.lives.of_review(name):
                 # The new rows were merged from the old ones, and so include the taps so far.
+                # The checkpoint keeps those taps from being replayed on them again.
                 self.lives.set_checkpoint(live, self.live_state(live))
             connection.execute("DELETE FROM line WHERE review = ?", [name])
             connection.execute("REPLACE INTO review VALUES (?, ?)", [name, mapping])
@@ -136,10 +137,13 @@ def _numbered(run: Run) -> Run:
 
 
 def _edit(run: Run, changed: Row) -> Tap:
-    """Returns the tap that turns the run's row for the same task into `changed`."""
+    """Returns the tap that turns the run's row for the same task into `changed`.
+
+    Its `value` names the row's sheet, and its `cells` are only those that differ.
+    """
     row = run.counterpart(changed)
     before, after = row.cells() if row else {}, changed.cells()
-    after = dict.fromkeys(before, "") | after
+    after = dict.fromkeys(before, "") | after  # a cell that has gone is blanked
     step, loop_pass = split_pass(changed.task_id)
     return Tap(
         token=secrets.token_hex(8),

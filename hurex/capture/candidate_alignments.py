@@ -185,7 +185,8 @@ def _find_candidates(
         }
     late = []
     for index in right:
-        deadline = path.deadline(index) if path.statuses[index].cue else None
+        cue_entry = path.statuses[index].cue  # such as the alarm that made the step due
+        deadline = path.deadline(index) if cue_entry else None
         if deadline is not None and entry.elapsed > deadline:
             late.append(index)
     is_harmless = is_on_ramp or (is_duplicate and not right)

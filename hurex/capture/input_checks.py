@@ -39,8 +39,8 @@ def foreign_tags(run: Run, graph: StepGraph, entries: list[Entry]) -> Problem | 
         return None
     due = [
         step
-        for procedure, reached in zip(run.procedures, run.reached, strict=True)
-        for step in procedure.steps[:reached]
+        for procedure, steps_reached in zip(run.procedures, run.reached, strict=True)
+        for step in procedure.steps[:steps_reached]
         if step.is_required and not (step.cue or step.choice)
     ]
     logged = sum(not step.devices.isdisjoint(tag_by_device) for step in due)
@@ -48,17 +48,18 @@ def foreign_tags(run: Run, graph: StepGraph, entries: list[Entry]) -> Problem | 
         return None
     return run.problem(
         f"the log of {quote(run.record)} has the tags of only {logged} of its {len(due)} logged "
-        f"steps. It has {listed(map(quote, unknown), 3)}, and the steps ask for "
-        f"{listed((quote(step.actions[0]) for step in due), 3)}. Check the run's procedure, or "
-        "translate the tags under [codes.action] in a mapping."
+        f"steps. It has {listed(map(quote, unknown), most=3)}, and the steps ask for "
+        f"{listed((quote(step.actions[0]) for step in due), most=3)}. Check the run's procedure, "
+        "or translate the tags under [codes.action] in a mapping."
     )
 
 
 def check_cues(steps: Iterable[Step], log: Log, known_devices: set[str], reader: Reader) -> None:
     """Reports each cue that no log has, since a misspelt one would excuse its step in every run.
 
-    It is a problem if a log has a tag like it that is not among the `known_devices`, or has the
-    step's action. Otherwise the cue may never have come, and there is only a notice.
+    It is a problem if a log has a tag like it that is not among the `known_devices`, or has a
+    device of the step that no step without a cue asks for. Otherwise the cue may never have come,
+    and there is only a notice. Both are added to `reader`, which read the steps.
     """
     steps = list(steps)
     declared_absent = set(map(level_key, reader.mapping.absent_cues))
@@ -104,4 +105,4 @@ def check_values(steps: Iterable[Step], log: Log, reader: Reader) -> None:
                 f'rename it, or put value = "{column.name}" under [columns] in a mapping. '
                 "If not, list it under ignore."
             )
-            reader.problems.append(column.place.problem(None, message))
+            reader.problems.append(column.place.problem(row=None, message=message))

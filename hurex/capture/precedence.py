@@ -98,9 +98,8 @@ def _join_options(steps: list[Step], prerequisites: list[list[int]]) -> None:
         if step.choice and not step.continuous
     }
     for step, earlier in zip(steps, prerequisites, strict=True):
-        choices_followed = {steps[i].choice for i in earlier if i in option_ends.values()} - {
-            step.choice
-        }
+        ends_awaited = [i for i in earlier if i in option_ends.values()]
+        choices_followed = {steps[i].choice for i in ends_awaited} - {step.choice}
         options_awaited = {(steps[i].choice, steps[i].option) for i in earlier}
         for (choice, option), end in option_ends.items():
             if choice in choices_followed and (choice, option) not in options_awaited:
@@ -146,8 +145,10 @@ def _loop_faults(procedure: Procedure) -> Iterator[Fault]:
                 f"in row {last_row}. End one before the other begins."
             )
             yield Fault(intruder.row, "in_loop", message)
+        # A choice `repeats` if it lies wholly in one loop. Any other reaches out of this loop.
         crossing = [s for s in body if s.choice and not procedure.repeats_choice(s.choice)]
-        if crossing and len({(step.choice, step.option) for step in body}) > 1:
+        lies_in_one_option = len({(step.choice, step.option) for step in body}) == 1
+        if crossing and not lies_in_one_option:
             message = (
                 f"the loop {quote(loop)} has a part of the choice {quote(crossing[0].choice)}. "
                 "Put the whole choice in the loop, or the whole loop in one option."

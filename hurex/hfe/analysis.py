@@ -225,7 +225,7 @@ def _read_events(entries: Entries, steps: list[Step], profile: Profile) -> list[
             if text and event.after:
                 # It is a level, or SPAR-H's four conditions, as in "crew=same, time=close, ...".
                 answer = parse_pairs(text, "dependence") if "=" in text else text
-                event.dependence = assess(answer, len(event.chain))
+                event.dependence = assess(answer, sequence=len(event.chain))
     _read_drivers(entries, events, profile)
     return list(events.values())
 
@@ -246,9 +246,9 @@ def _named_events(entries: Entries, steps: list[Step]) -> dict[str, Event]:
     are_listed = bool(events)
     for step in steps:
         if step.hfe and not are_listed and key(step.hfe) not in map(key, events):
-            events[step.hfe] = Event(
-                step.hfe, Entry(step.entry.file, step.entry.sheet, step.entry.row)
-            )
+            # The event has no entry of its own, so its faults are reported at this step's row.
+            blank_entry = Entry(file=step.entry.file, sheet=step.entry.sheet, row=step.entry.row)
+            events[step.hfe] = Event(step.hfe, blank_entry)
         with _reading(entries, step.entry, "hfe") as text:
             # An unknown name is reported where it was typed, not at each step that inherits it.
             if step.hfe and (text or key(step.hfe) in map(key, events)):

@@ -142,23 +142,24 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     profile = load_profile(request.profile)
     analysis = read_analysis(Path(request.path), profile)
     events = [event for event in analysis.events if event.is_quantified]
-    notices = [*analysis.notices, *profile.notices(None)]
+    notices = [*analysis.notices, *profile.notices(unit=None)]
 
     judged = [judge(event, profile, request.adjust, request.floor) for event in events]
     notices += [n.about(each.event.name) for each in judged for n in each.calculation.notices]
+    # `gather` and `measure` add to `notices` why an event has no own runs, update or timing.
     evidence = {}
     if observations:
         evidence = gather(judged, observations, profile, request, notices)
     timings = lateness.measure(events, request.timer, notices) if request.timer else {}
     data_tables = _data_tables(evidence, request.level)
 
-    flags, for_any_hep = _flags(analysis, judged, evidence, timings, profile)
+    flags, flags_for_any_hep = _flags(analysis, judged, evidence, timings, profile)
     on_timings = list(_timing_notices(timings))
     flags += [notice for notice in on_timings if notice.severity == Severity.DOUBT]
 
     joint_floor = analysis.joint_floor if request.joint_floor is None else request.joint_floor
     adopted = adoption.adopt(judged, evidence, request, joint_floor)
-    adopted = _attach_doubts(adopted, for_any_hep)
+    adopted = _attach_doubts(adopted, flags_for_any_hep)
     tables = _tables(analysis, judged, adopted, profile, request.adjust)
     tables |= {"flags": flag_table(flags, "hfe"), **data_tables}
     if psa_events := [*analysis.psa_events, *_events_of_psa(request, notices)]:
@@ -167,6 +168,7 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     notices = [*flags, *_store_notices(evidence), *notices, *on_timings, *adopted.notices]
     # Nothing puts a HEP more in doubt than runs that contradict it, so those notices go first.
     notices.sort(key=lambda notice: notice.code != CONFLICT_CODE)
+    # The HEPs of the store's task types, counting only the errors that were not recovered.
     rates = observations.unrecovered.result if observations else None
     result = HfeResult(
         table=_event_table(judged, evidence, timings, adopted, request.level),
@@ -204,7 +206,10 @@ def _observations(request: AnalyseRequest) -> Observations | None:
 
 
 def _events_of_psa(request: AnalyseRequest, notices: list[Notice]) -> list[str]:
-    """The human events of the PSA that the request names for comparison, if it names one."""
+    """The human events of the PSA that the request names for comparison, if it names one.
+
+    If they have to be guessed, that is added to `notices`.
+    """
     if request.psa is None:
         return []
     from hurex.psa.selection import listed_events
@@ -239,7 +244,8 @@ def _time_rating_flags(
     for judged in judged_events:
         event = judged.event
         if timing := timings.get(event.name):
-            for flag in lateness.flags(event, judged.independent.mean, timing, profile):
+            hep_before_dependence = judged.independent.mean
+            for flag in lateness.flags(event, hep_before_dependence, timing, profile):
                 yield flag.about(event.name)
 
 
@@ -259,7 +265,8 @@ def _store_notices(evidence: Mapping[str, Evidence]) -> Iterator[Notice]:
         yield from (
             doubt.about(name) if doubt.subjects else doubt for doubt in of_event.store_doubts
         )
-        if of_event.measured.step_rates:
+        uses_task_type_rates = bool(of_event.measured.step_rates)
+        if uses_task_type_rates:
             rates = of_event.observations.unrecovered.result
             yield from (notice for notice in rates.notices if notice.severity != Severity.DOUBT)
     if evidence:
@@ -311,7 +318,10 @@ def _event_table(
 def _tables(
     analysis: Analysis, judged: list[Judged], adopted: Events, profile: Profile, adjust: str
 ) -> dict[str, pd.DataFrame]:
-    """The further tables that every result has, with or without data."""
+    """The further tables that every result has, with or without data.
+
+    `adjust` says when SPAR-H's adjustment formula, which keeps a HEP below 1, is applied.
+    """
     events = [each.event for each in judged]
     decompositions = [decompose(event, profile, adjust) for event in events if event.ratings]
     return {
@@ -357,7 +367,8 @@ def _dependence_in_words(event: Event) -> str | None:
 def _judged_row(judged: Judged, level: float) -> dict[str, object]:
     """The cells of the main table that need no data."""
     event = judged.event
-    return {name: part.hep for name, part in judged.calculation.parts.items()} | {
+    hep_by_worksheet = {name: part.hep for name, part in judged.calculation.parts.items()}
+    return hep_by_worksheet | {
         "hfe": event.name,
         **judged.summary(level),
         "independent": judged.independent.mean,

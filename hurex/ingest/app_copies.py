@@ -23,11 +23,11 @@ def _copies(root: Path, digests: Collection[str]) -> Iterator[Path]:
     def mentions_a_digest(content: bytes) -> bool:
         return any(each.encode() in content for each in digests)
 
-    for part in (FILES, REVIEWS):
-        entries = sorted((root / part).glob("[!.]*"))
+    for subfolder in (FILES, REVIEWS):
+        entries = sorted((root / subfolder).glob("[!.]*"))
         files = [path for path in entries if path.is_file()]
-        sets = [group for group in inputs.grouped(files) if len(group) > 1]
-        for group in (*([path] for path in files), *sets):
+        loaded_together = [group for group in inputs.grouped(files) if len(group) > 1]
+        for group in (*([path] for path in files), *loaded_together):
             if inputs.digest_of(group) in digests:
                 yield from group
         yield from (path for path in entries if mentions_a_digest(archives.manifest_of(path)))

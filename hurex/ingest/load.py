@@ -99,12 +99,13 @@ def load(path: Path, request: LoadRequest, progress: Progress) -> LoadResult:
     if path.exists():
         # This also reports a foreign or locked store before a long read, and not after it.
         with store.reading(path) as connection:
+            # By SHA-256, the stored name of each file that an earlier release loaded.
             old_files = migration.files_read_by_old_rules(connection, mapping)
     with ExitStack() as temporary_files:
         with store.for_checks() as connection:
             loader = _Loader(path, request, Checks(connection), progress)
             loader.find_sources(sources, mapping, temporary_files)
-            loader.stage_all({} if request.replace else old_files)
+            loader.stage_all(old_files={} if request.replace else old_files)
         return loader.finish()
 
 
@@ -114,12 +115,17 @@ def load_input(path: Path, source: inputs.Input, replace: bool) -> LoadResult:
         request = LoadRequest(source.file, name=source.name, replace=replace)
         loader = _Loader(path, request, Checks(connection), no_progress)
         loader.readers.append(_Reader(source.name, lambda: source))
-        loader.stage_all({})
+        loader.stage_all(old_files={})
     return loader.finish()
 
 
 class _Loader:
-    """One load as it goes on: `find_sources`, `stage_all` and `finish`, in that order."""
+    """One load as it goes on: `find_sources`, `stage_all` and `finish`, in that order.
+
+    They fill `readers` and `app_work`, then `staged`, and then `outcomes`. `checks` collects all
+    problems and notices. `path` is the store's, and `user_named` says that the request names the
+    source.
+    """
 
     def __init__(
         self, path: Path, request: LoadRequest, checks: Checks, progress: Progress
@@ -243,6 +249,7 @@ class _Loader:
         migration.migrate_store(connection)
         contents = StoreContents(connection, self.path.parent)
         all_new = [StoredSource.from_staged(each) for each in self.staged]
+        # A source that is stored already takes its stored name, however its path was typed.
         for new in all_new:
             contents.adopt_stored_names(new, keep_name=self.user_named)
         # Every old version goes first, so that a record may move between two corrected files.
@@ -254,14 +261,14 @@ class _Loader:
         if ids := [old.id for versions in replaced.values() for old in versions if old.id]:
             removed = source_totals(contents.catalog)[contents.catalog.sources.id.isin(ids)]
             writer.remove_sources(connection, ids)
-            contents = StoreContents(connection, self.path.parent)
+            contents = StoreContents(connection, self.path.parent)  # as it is without them
         admitted = []
         for new in all_new:
             if staged := self._admit(contents, new, replaced[new], all_new):
                 admitted.append(staged)
         if self.checks.problems:
             return removed, removed  # the caller rolls back, and uses neither table
-        self.progress(f"Writing {listed((each.source.name for each in admitted), 1)}", None)
+        self.progress(f"Writing {listed((each.source.name for each in admitted), most=1)}", None)
         writer.add_sources(connection, admitted)
         view.refresh(connection)
         totals = source_totals(Catalog(connection)).set_index("source").to_dict("index")
@@ -285,8 +292,9 @@ class _Loader:
         """
         notices = self.checks.notices
         if replaced and not self.user_named and contents.has_stored(new.name):
-            new.rename(replaced[-1].name)  # its file's name belongs to other runs
-        contents.adopt_stored_names(new, keep_name=True)
+            new.rename(replaced[-1].name)  # another source has its file's name
+        contents.adopt_stored_names(new, keep_name=True)  # only their spelling changes
+        # A date or review column gets a longer name if the store uses its name for another thing.
         new = contents.set_clashing_attributes_apart(new, notices)
         verdict = contents.admit(new, self.request.replace)
         self.checks.problems += verdict.problems

@@ -91,6 +91,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     if reviewed:
         if (decided := review.decided(table, mapping, checks)) is None:
             return None
+        # `KEPT` has the kinds of a review's own columns, such as its evidence. They are no PSFs.
         table, mapping = decided, replace(mapping, types=review.KEPT | mapping.types)
         scopes |= {c.name: TRACE for c in table.columns if key(c.name) in map(key, review.KEPT)}
     layout_checks.check_unpivot_is_complete(table, mapping, checks)
@@ -148,12 +149,12 @@ def _field_arrays(
     `columns` are the checked fields, with an entry for each row of `table`. Only templates say in
     which sheet and row an unsafe act is described.
     """
-    index = performances.table_row
+    table_rows = performances.table_row  # for each performance, its index in `table`
 
     def arrow(name: str) -> pa.Array:
         """One field with an entry for each performance. In a log, each row is one already."""
         array = columns[name].arrow()
-        return array if performances.layout == "log" else array.take(index)
+        return array if performances.layout == "log" else array.take(table_rows)
 
     rows = {name: arrow(name) for name in (*fields.RUN, *fields.TEXTS, *fields.ACT_TEXTS)}
     rows |= {
@@ -164,10 +165,10 @@ def _field_arrays(
         "weight": performances.weight,
     }
     for name in ("act_sheet", "act_row"):
-        rows[name] = arrow(name) if is_templates else pa.nulls(len(index), pa.string())
+        rows[name] = arrow(name) if is_templates else pa.nulls(len(table_rows), pa.string())
     rows["act_row"] = rows["act_row"].cast(pa.int32())
     sheet = table.sheet or (table.file if is_templates else "")
-    rows["source_sheet"] = table.constant("", storable(sheet)).arrow().take(index)
+    rows["source_sheet"] = table.constant(name="", text=storable(sheet)).arrow().take(table_rows)
     rows["source_row"] = performances.from_table_rows(table.rows)
     return rows
 
@@ -186,10 +187,11 @@ def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[st
     # [drop] applies to templates only after they are joined, or rows would lose their partners.
     for_parts = replace(mapping, drop={}) if is_templates else mapping
     parts = {
-        name: mappings.apply(for_parts, table, name == main) for name, table in source.parts.items()
+        name: mappings.apply(for_parts, table, main=name == main)
+        for name, table in source.parts.items()
     }
     reviewed = is_review(parts[main])
-    if reviewed:
+    if reviewed:  # only the main table keeps the hidden column of what the capture wrote
         parts |= {n: review.without(t, [CAPTURED]) for n, t in parts.items() if n != main}
     parts[main] = mappings.add_constants(mapping, parts[main])
     if not is_templates:  # what the file's name holds can be dropped too
@@ -204,7 +206,7 @@ def _mapped_table(source: Input, checks: Checks) -> tuple[Table, Mapping, set[st
         return table, mapping, record_columns
     with_totals = mode_rows.standardize_columns(parts[main], checks)
     table = totals.drop_total_rows(with_totals, mapping, checks)
-    # It does not matter what a total row's formulas come to.
+    # A formula with no saved result (`UNCALCULATED`) is no problem in a dropped row of totals.
     dropped = (
         set(np.setdiff1d(with_totals.rows, table.rows).tolist())
         if table is not with_totals
@@ -270,7 +272,7 @@ def _note_ids_that_differ_in_case(column: Column, checks: Checks) -> None:
 
 def _note_spreadsheet_damage(column: Column, checks: Checks) -> None:
     """Notes what a spreadsheet leaves in a column of labels: formula errors, and a date for 1-2."""
-    is_constant = column.place.position < 0
+    is_constant = column.place.position < 0  # it is not in the file, but was added
     # Each formula error and each form of `_DATE` has one of these characters.
     if is_constant or not column.may_hold("#-/월"):
         return
@@ -329,7 +331,8 @@ def _read_attributes(
             checks.add_notice(column, notice)
         if typed.kind == CATEGORY and not typed.is_free_text:
             _note_spreadsheet_damage(column, checks)
-        # A guessed type is reported, unless it is a date or a duration that reads as expected.
+        # A guessed type is reported, unless it is a date or a duration that reads as expected, or
+        # the mapping has `variants`: further settings for tables of different layouts.
         usual_kinds = (DATE if key(name) == DATE else NUMBER, BLANK)
         reads_as_expected = scope == TRACE and typed.kind in usual_kinds
         if not (kind or mapping.variants or reads_as_expected):
@@ -407,6 +410,7 @@ def _read_values(
 
 def _name_and_type(name: str, typed: TypedColumn, scope: str) -> str:
     """An attribute as a notice lists it, such as "shift (category)"."""
+    # A `BIT` column has only 0 and 1, and a `LETTER` column only Y, N, T and F.
     kind = FLAG if typed.kind in (BIT, LETTER) else typed.kind
     if typed.is_free_text:
         kind = "note"
@@ -416,7 +420,7 @@ def _name_and_type(name: str, typed: TypedColumn, scope: str) -> str:
 def _note_similar_name(column: Column, checks: Checks) -> None:
     """Notes an unknown column whose name may be a misspelling of a known one."""
     known_names = [*(each.name for each in CATALOGUE.values()), *fields.MEASURED, *fields.RUN]
-    if similar := near(column.name, known_names, 0.85):
+    if similar := near(column.name, known_names, cutoff=0.85):
         notice = note(
             "similar_column_name",
             "taken as an attribute of its own; is it {similar:quote}?",

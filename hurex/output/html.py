@@ -58,6 +58,7 @@ def table(grid: Grid, links: Mapping[tuple[int, int], str] | None = None) -> Mar
         '<div class="scroll"><table{}><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>'
     )
     cut_notice = f"Cut: only the first {MAX_ROWS} of {len(grid.rows):,} rows are shown."
+    # The rows of an `ordered` grid mean something only in their order.
     table_class = Markup(' class="ordered"' if grid.ordered else "")
     return frame.format(table_class, head, body) + (
         render([Text(cut_notice)]) if len(grid.rows) > MAX_ROWS else ""

@@ -114,7 +114,7 @@ def write(review: Review, taxonomy: Taxonomy, path: PathLike) -> None:
     sheets["response"] = replace(
         sheets["response"],
         wrapped=("instruction", "action", "evidence", "changed"),
-        frozen=3,
+        frozen=3,  # columns that stay in view
         highlights=_HIGHLIGHTS,
     )
     write_form(path, sheets, _INTRODUCTION, taxonomy)

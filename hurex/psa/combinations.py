@@ -129,11 +129,12 @@ class Combinations:
         conditional = heps
         if self._shares.any():
             conditional = np.where(heps > 0, (self._shares + (1 - self._shares) * heps).clip(0), 0)
-        joint = self.total.combinations.reduced(np.multiply, conditional, 1)
+        joint = self.total.combinations.reduced(np.multiply, conditional, empty=1)
         if not self.floor:
             return joint
         in_model = np.where(heps > 0, self._model_shares + (1 - self._model_shares) * heps, 0)
-        return floored(joint, self.completely_dependent(in_model), self.floor)
+        rarest_hep = self.completely_dependent(in_model)
+        return floored(joint, rarest_hep, self.floor)
 
     @cached_property
     def _model_shares(self) -> np.ndarray:
@@ -149,7 +150,7 @@ class Combinations:
 
         `heps` is (terms, cases), and the result is (combinations, cases).
         """
-        return self.total.combinations.reduced(np.minimum, heps, 1)
+        return self.total.combinations.reduced(np.minimum, heps, empty=1)
 
     @cached_property
     def after(self) -> np.ndarray:
@@ -171,6 +172,7 @@ class Combinations:
         `share` is the part of the total that would go if the combination never occurred, and
         `total_if_dependent` is the total if it alone were completely dependent. Of the figures,
         only `joint_after` has the changes. The others are at the model's values.
+        `already_dependent` names the events whose value in the model includes dependence.
         """
         total, indices = self.total, list(self.members)
         p, (model_total,) = total.event_values(), total()
@@ -201,7 +203,7 @@ class Combinations:
     def _levels_in_words(self, assessment: Assessment) -> str:
         """A combination's levels above zero, as in "HFE-B high (as in the model); HFE-C low"."""
         levels = []
-        for event, dependence, _ in assessment.chain:
+        for event, dependence, _share in assessment.chain:
             if dependence.level != "zero":
                 reason = f" ({dependence.reason})" if dependence.reason else ""
                 levels.append(f"{self.model.names[event]} {dependence.level}{reason}")

@@ -81,9 +81,10 @@ def _read_plain_table(path: Path) -> Model:
 def read_events(path: PathLike) -> Model | list[str]:
     """Reads a file that names a PSA's events: a model, or a table with a column `hfe`.
 
-    Such a table gives just the names in that column.
+    Such a table gives just the names in that column. A table with a column `cut_set` instead is
+    read as a model.
     """
-    if model := _read_tool_output(Path(path), ()):
+    if model := _read_tool_output(Path(path), kinds=()):
         return model
     try:
         return [name for name in read_table(path, ["hfe"], ids=["hfe"]).column("hfe").texts if name]

@@ -65,6 +65,12 @@ class Total:
 
     Only the `human` events and those in `varied` may be given other values. A cut set's combination
     is the set of its human failures, which may be empty or a single one.
+
+    Each varying cut set has a `_constant_part`, and an index in `_group_of_cut_set`, in
+    `_combination_of_cut_set`, and in `_others_of_cut_set`. The last points into `_others`, the
+    distinct sets of other varying terms. `_fixed` has each group's additive sum over the cut sets
+    that do not vary, and `_initiator_of_group` points into the distinct `_initiators`. `_diagrams`
+    is empty unless the method is exact. `keep_terms(mask)` gives cut sets with only those terms.
     """
 
     def __init__(
@@ -111,6 +117,7 @@ class Total:
         trees = dict(self._changing_trees(model, outcomes[0].analysis, human, varied, within))
         is_human, is_varied = np.zeros((2, len(self.values)), bool)
         is_human[list(human)] = is_varied[[*human, *varied]] = True
+        # A derived event varies with its tree, but is no member of a combination.
         is_human[list(trees)], is_varied[list(trees)] = False, True
 
         # These masks are (terms,), but `varies` is (cut sets,).
@@ -218,7 +225,9 @@ class Total:
             if not (tree and self.occurrences[code]) or code in (*varied, *within):
                 continue
             if np.isin(tree.cut_sets.events, [*movable, *model.derived]).any():
-                total = Total(model, [tree], None, human, varied, [*within, code])
+                total = Total(
+                    model, [tree], method=None, human=human, varied=varied, within=[*within, code]
+                )
                 if total.occurrences[movable].any():
                     yield code, total
 
@@ -245,7 +254,7 @@ class Total:
 
     def _independent_joint(self, heps: np.ndarray) -> np.ndarray:
         """The `Joint` function for independent failures: the product of each combination's HEPs."""
-        return self.combinations.reduced(np.multiply, heps, 1)
+        return self.combinations.reduced(np.multiply, heps, empty=1)
 
     def _frequencies(self, p: np.ndarray) -> np.ndarray:
         """(groups, cases): the frequency of each group's initiator, or 1 if it has none."""
@@ -337,7 +346,12 @@ class Total:
         if not events:
             return np.zeros(len(p))
         return self._change_by_cause(
-            p, heps, np.hstack(events), np.hstack(groups), np.hstack(gains), len(p)
+            p,
+            heps,
+            cause=np.hstack(events),
+            group=np.hstack(groups),
+            gain=np.hstack(gains),
+            causes=len(p),
         )
 
     def _change_by_cause(
@@ -367,7 +381,7 @@ class Total:
         after = before + np.bincount(pair_of_entry, gain)
         change = self._from_additive(after) - self._from_additive(before)
         scale = self._frequencies(p)
-        if self._diagrams:
+        if self._diagrams:  # the method is exact
             scale = scale * self._exact_over_bound(p)
         return np.bincount(cause_of_pair, scale[group_of_pair, 0] * change, causes).astype(float)
 
@@ -390,7 +404,7 @@ class Total:
         """(cases,): the total, from the events' values and the combinations' joint HEPs."""
         self._set_derived_events(p, joint)
         probability = self._from_additive(self._additive_by_group(p, joint))
-        if self._diagrams:
+        if self._diagrams:  # the method is exact
             probability = (probability * self._exact_over_bound(p)).clip(max=1)
         return np.asarray((self._frequencies(p) * probability).sum(axis=0))
 

@@ -44,7 +44,8 @@ def stored_times(
     put_right_at = act.put_right_at.seconds if recovered else None
     elapsed = _elapsed_for_outcome(row, outcome, recovered, last_time)
     if put_right_at is not None:
-        # The log's own time of recovery gives way to an `elapsed` that a person typed.
+        # If `capture` wrote this time of recovery as the row's `elapsed`, that cell stands, since a
+        # person may have corrected it. An omission always takes the time of recovery.
         if omitted or not row.captured.wrote("elapsed", cell_text(put_right_at)):
             elapsed = put_right_at
     elif omitted and overview.watched_for.seconds is not None:
@@ -77,7 +78,7 @@ def is_elapsed_captured(row: Response) -> bool:
 def _elapsed_for_outcome(
     row: Response, outcome: str, recovered: bool, last_time: float | None
 ) -> float | None:
-    """Returns the row's `elapsed`, unless `capture` wrote it for a proposal that was overruled.
+    """Returns the row's `elapsed`, unless `capture` wrote it for another outcome than `outcome`.
 
     For an omission, `capture` writes how long the run was watched; for anything else, the time of
     the action. So a step that the reviewer turns into an omission gets `last_time`, the run's

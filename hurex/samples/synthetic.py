@@ -82,8 +82,8 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     random = np.random.RandomState(seed)
     records = _records(random, prefix)
     counts = pd.read_csv(io.StringIO(sample_text("opera_counts.csv"))).fillna(0)
-    run_length = np.where(records.simulation_mode == "emergency", 4.0, 1.0)
-    share_of_rows = run_length / run_length.sum()
+    relative_length = np.where(records.simulation_mode == "emergency", 4.0, 1.0)
+    share_of_rows = relative_length / relative_length.sum()
     parts = []
     for name, opportunities, omissions, commissions in counts.itertuples(index=False):
         task = HUREX.task(name)
@@ -96,7 +96,8 @@ def synthetic_log(seed: int = DEFAULT_SEED, prefix: str = "SYN") -> pd.DataFrame
     columns = ["record", "scenario", "crew", "task_type", "outcome"]
     columns += [attribute.name for attribute in CATALOGUE.values()]
     log = log[columns].assign(synthetic="true").reset_index(drop=True)
-    return log.join(sequels.planted(log, random))
+    times_and_recoveries = sequels.planted(log, random)
+    return log.join(times_and_recoveries)
 
 
 def _draw_outcomes(
@@ -149,6 +150,7 @@ def _records(random: np.random.RandomState, prefix: str) -> pd.DataFrame:
         "crew": [f"C{number + 1:02}" for number in crew],
         "plant_type": np.where(emergency, "WH", "OPR1000"),
         "simulation_mode": np.where(emergency, "emergency", "abnormal"),
+        # Scenario 1, SGTR after MSLB, is two events.
         "multiple_events": np.where((scenario == 1) | (random.rand(size) < 0.1), "true", "false"),
         "leadership": _draw_attribute("leadership", CREWS, random)[crew],
         "time_pressure": np.where(scenario % 3 == 1, "urgent", "insignificant"),

@@ -58,5 +58,5 @@ def levels(request: LevelsRequest) -> LevelsResult:
     table = level_rows(profile)
     table["count"] /= table.groupby(["worksheet", "psf"])["count"].transform("sum")
     table = table.rename(columns={"count": "frequency"})
-    result = LevelsResult(table=table, notices=tuple(profile.notices(None)), profile=profile)
+    result = LevelsResult(table=table, notices=tuple(profile.notices(unit=None)), profile=profile)
     return result.marked(profile.synthetic)

@@ -49,23 +49,24 @@ def agreement(counts: np.ndarray, level: float) -> Agreement:
     return Agreement(positive, kappa, min(lower, kappa), max(upper, kappa), effect)
 
 
-def _design_effect(counts: np.ndarray, independent: float, level: float) -> float:
+def _design_effect(counts: np.ndarray, independent_variance: float, level: float) -> float:
     """The factor by which differences between runs inflate the variance of kappa.
 
     It is the larger of two: the design effect of the rate of disagreement, and kappa's
-    delete-one-run jackknife variance over `independent`, times (t / z)². The second is at most the
-    mean steps in a run. `independent` is kappa's variance if all steps were independent. `counts`
-    is (runs, 4): the steps that both, only the first, only the second and neither marked as errors.
+    delete-one-run jackknife variance over its variance with independent steps, times (t / z)² at
+    the confidence `level`. The second needs `MIN_CREWS` runs, and is at most the mean steps in a
+    run. `counts` is (runs, 4): the steps that both, only the first, only the second and neither
+    marked as errors.
     """
     runs, not_recorded = len(counts), np.full(len(counts), -1)
     disagreements = Counts(
-        figure=np.zeros(runs, int),
+        figure=np.zeros(runs, int),  # all runs belong to one rate
         errors=counts[:, 1:3].sum(axis=1),
         n=counts.sum(axis=1),
         structure=Structure(crew=not_recorded, record=np.arange(runs), scenario=not_recorded),
     )
-    effect = float(design_effects(disagreements, 1, level).design_effect[0])
-    if runs < MIN_CREWS or not independent > 0:
+    effect = float(design_effects(disagreements, size=1, level=level).design_effect[0])
+    if runs < MIN_CREWS or not independent_variance > 0:
         return effect
     # κ = 2 (a d - b c) / ((a + b)(b + d) + (a + c)(c + d)), without each run in turn.
     a, b, c, d = (counts.sum(axis=0) - counts).T
@@ -73,7 +74,10 @@ def _design_effect(counts: np.ndarray, independent: float, level: float) -> floa
     kappas = np.divide(2 * (a * d - b * c), chance, out=np.zeros(runs), where=chance > 0)
     tail = tails(level).upper
     jackknife_effect = (
-        (runs - 1) * kappas.var() / independent * (stdtrit(runs - 1, tail) / ndtri(tail)) ** 2
+        (runs - 1)
+        * kappas.var()
+        / independent_variance
+        * (stdtrit(runs - 1, tail) / ndtri(tail)) ** 2
     )
     return max(effect, min(float(jackknife_effect), counts.sum() / runs))
 
@@ -82,9 +86,11 @@ def _limits(total: np.ndarray, level: float) -> tuple[float, float]:
     """Donner and Eliasziw's (1992) limits: the range of κ whose χ² against `total` is at most z².
 
     `total` has the steps that both, only the first, only the second and neither marked as errors.
-    With p the share of errors and q = 1 - p, both, one and neither mark a step with the chances p²
-    + pqκ, 2pq (1 - κ) and q² + pqκ. Unlike ± z se, this holds with few errors. κ is searched on a
-    grid.
+    With p the share of errors and q = 1 - p, both, one and neither mark a step with the chances
+
+        p² + pqκ,   2pq (1 - κ),   q² + pqκ
+
+    Unlike ± z se, this holds with few errors. κ is searched on a grid.
     """
     both, first, second, neither = total
     n, observed = total.sum(), np.array([both, first + second, neither])

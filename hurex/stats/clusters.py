@@ -70,6 +70,7 @@ class _Clusters:
 
     def __init__(self, counts: Counts, cluster: np.ndarray, size: int) -> None:
         self.named, self.size = cluster >= 0, size
+        # A cluster counts apart in each figure, so each distinct (figure, cluster) gets a number.
         self.of_row, self.figure, _ = pairs(counts.figure[self.named], cluster[self.named])
         self.errors = np.bincount(self.of_row, counts.errors[self.named])
         self.n = np.bincount(self.of_row, counts.n[self.named])
@@ -143,9 +144,12 @@ def _variance_component(
     counts, other = counts.at(clusters.named), other[clusters.named]
     # Rows with no `other` stay together, as one more of them.
     others = _Clusters(counts, other + 1, size)
+    # Each row's crossing, which is a distinct (cluster, other), and each crossing's two members.
     of_row, in_cluster, in_other = pairs(clusters.of_row, others.of_row)
     errors, n = np.bincount(of_row, counts.errors), np.bincount(of_row, counts.n)
-    crossings = _Crossings(clusters.figure[in_cluster], in_cluster, in_other, errors, n)
+    crossings = _Crossings(
+        figure=clusters.figure[in_cluster], cluster=in_cluster, other=in_other, errors=errors, n=n
+    )
     weights = _posterior_of_spread(clusters, _dispersion_within(clusters, crossings), prior)
     return VarianceComponent(weights, _load(clusters, others, crossings), _skew(clusters))
 
@@ -283,7 +287,10 @@ def _scaled_to_named_share(
 
 
 def _crew_or_record(counts: Counts, by_crew: np.ndarray) -> np.ndarray:
-    """Each row's crew in the figures that are `by_crew`, and elsewhere its record."""
+    """Each row's crew in the figures that are `by_crew`, and elsewhere its record.
+
+    Where a row lacks the one, the other stands in for it.
+    """
     structure = counts.structure
     return np.where(by_crew[counts.figure], structure.by_crew(), structure.by_record())
 
@@ -315,7 +322,13 @@ def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     no_crew_or_record = (structure.by_crew() < 0).all()
     if no_crew_or_record and (structure.scenario < 0).all():
         zeros = np.zeros(size, int)
-        return DesignEffects(np.ones(size), zeros, np.full(size, ""), all_n, zeros)
+        return DesignEffects(
+            design_effect=np.ones(size),
+            clusters=zeros,
+            clustered_by=np.full(size, ""),
+            unclustered=all_n,
+            scenarios=zeros,
+        )
     crews = _Clusters(counts, structure.crew, size)
     by_crew = crews.effective > _FEW_CLUSTERS
     main_cluster = _crew_or_record(counts, by_crew)
@@ -327,7 +340,7 @@ def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     effect = _widened_for(effect, counts, main_where_few, no_cluster, level)
     crew_where_few = np.where(by_crew[counts.figure], -1, structure.crew)
     effect = _widened_for(effect, counts, crew_where_few, main_cluster, level)
-    effect = _scaled_to_named_share(effect, 1, main.all_n / all_n.clip(1))
+    effect = _scaled_to_named_share(effect, without=1, named_share=main.all_n / all_n.clip(1))
 
     scenarios = _Clusters(counts, structure.scenario, size)
     wider = _widened_for(
@@ -337,7 +350,9 @@ def design_effects(counts: Counts, size: int, level: float) -> DesignEffects:
     by_crew |= one_record_per_crew  # such clusters are reported as crews
     only_scenarios = (main.number < 2) & (scenarios.number > 1)
     return DesignEffects(
-        design_effect=_scaled_to_named_share(wider, effect, scenarios.all_n / all_n.clip(1)),
+        design_effect=_scaled_to_named_share(
+            wider, without=effect, named_share=scenarios.all_n / all_n.clip(1)
+        ),
         clusters=np.where(only_scenarios, scenarios.number, main.number),
         clustered_by=np.select(
             [only_scenarios, main.number < 2, by_crew], [SCENARIO, "", CREW], RECORD

@@ -74,18 +74,21 @@ def over_scenarios(
     """
     # The design matrix, with a row for each pattern (a stratum at a date) and no aliased columns.
     x = fit.patterns.design()[:, fit.kept].copy()
-    x[:, -1] = 1  # a year after the last date
+    x[:, -1] = 1  # the column of time: a year after the last date
     n, p = fit.patterns.sum(rows.opportunities.to_numpy(float)), expit(x @ fit.beta)
     other_errors, all_n = all_rows.errors.sum() - rows.errors.sum(), all_rows.opportunities.sum()
     hep = (n @ p + other_errors) / all_n
-    # The delta method: the gradient of logit(hep) in the coefficients, at constant errors.
+    # The delta method: the change in the log odds is the mean change in the patterns' log odds,
+    # weighted by n p (1 - p).
     contrast = (n * p * (1 - p)) @ x / (n @ (p * (1 - p)))
     z = ndtri(tails(level).upper)
     variance = (np.ptp(fit.limits(contrast, level)) / (2 * z)) ** 2
     # That variance of the log odds is widened for the differences between scenarios.
     errors, sizes = (all_rows[name].to_numpy() for name in ("errors", "opportunities"))
-    counts = Counts(np.zeros(len(sizes), int), errors, sizes, Structure.of(all_rows))
-    (variance,) = spread.widened(np.array([variance]), scenario_component(counts, 1), level)
+    counts = Counts(
+        figure=np.zeros(len(sizes), int), errors=errors, n=sizes, structure=Structure.of(all_rows)
+    )
+    (variance,) = spread.widened(np.array([variance]), scenario_component(counts, size=1), level)
     lower, upper = expit(logit(hep) + z * np.sqrt(variance) * np.array([-1, 1]))
     slope_contrast = np.eye(len(fit.beta))[-1]
     slope = fit.spread(slope_contrast, level)  # its clustered variance and degrees of freedom

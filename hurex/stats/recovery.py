@@ -118,7 +118,9 @@ def recovery(
     rows, time_rows, all_errors = _rows_of_lines(counts, lines, groups, within, level)
 
     curve = all_errors.curve()
-    (overall_rates,) = _rates(all_errors, np.zeros(len(all_errors.n), int), 1, level)
+    (overall_rates,) = _rates(
+        all_errors, figure=np.zeros(len(all_errors.n), int), size=1, level=level
+    )
     overall = [*overall_rates, curve.median if curve else np.nan]
     # The times of all errors together go first, unless a row of the table is that total already.
     no_levels, no_activity = [None] * len(groups), None
@@ -153,6 +155,7 @@ def _rows_of_lines(
     grouping, errors_in_row = Grouping.of(counts, groups), np.zeros(len(counts), int)
     rows, time_rows = [], []
     for line in lines:
+        # The rows of `counts` that belong to the line, and the errors of its mode in each.
         indexes, parts = parts_of(counts, line.tasks, line.mode)
         indexes, n = indexes[parts.errors > 0], parts.errors[parts.errors > 0]
         errors_in_row[indexes] = n  # not +=, since an error can be in two lines, as EOO and as ANY
@@ -182,8 +185,9 @@ def _rates(errors: _Errors, figure: np.ndarray, size: int, level: float) -> list
 
     `figure` is each row's group, from 0 up. p_fail = U / (U + R), for U unrecovered and R recovered
     errors, and its limits allow for crews and scenarios. With B errors whose recovery is unknown,
-    the share among all lies between p_fail_least = U / (U + R + B) and p_fail_most = (U + B) / (U +
-    R + B).
+    the unrecovered share of all errors lies between
+
+        p_fail_least = U / (U + R + B)   and   p_fail_most = (U + B) / (U + R + B)
     """
 
     def total(which: np.ndarray) -> np.ndarray:
@@ -192,7 +196,9 @@ def _rates(errors: _Errors, figure: np.ndarray, size: int, level: float) -> list
 
     known, is_unrecovered = ~np.isnan(errors.outcome), errors.outcome == 0
     recovered, unrecovered, unknown = map(total, (errors.outcome == 1, is_unrecovered, ~known))
-    counts = Counts(figure, errors.n * is_unrecovered, errors.n, errors.structure).at(known)
+    counts = Counts(
+        figure, errors=errors.n * is_unrecovered, n=errors.n, structure=errors.structure
+    ).at(known)
     effect = design_effects(counts, size, level).design_effect
     n, all_errors = recovered + unrecovered, recovered + unrecovered + unknown
     n_or_nan, all_or_nan = np.where(n > 0, n, np.nan), np.where(all_errors > 0, all_errors, np.nan)

@@ -111,7 +111,12 @@ class _AttributeKeys(NamedTuple):
 
 
 class _Writer:
-    """Hands out keys, and gathers each table's rows until there are enough for a statement."""
+    """Hands out keys, and gathers each table's rows until there are enough for a statement.
+
+    By table, `last_key` is the highest key in use and `pending` has the rows not yet written.
+    `slots` has each attribute's slot by the `key` of its name, and `task_ids` each task type's id
+    by its taxonomy and the `key` of its name.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection

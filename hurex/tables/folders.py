@@ -26,10 +26,11 @@ def _is_prose(path: Path, options: ReadOptions) -> bool:
         (table, *_) = read_tables(path, options)
     except DataError:
         return not path.stat().st_size
-    if options.header:
+    if options.header:  # the file has no row of names, so only its rows can tell
         return bool(table.problems) and not len(table)
     names_found = sum(key(column.name) in options.expected for column in table.columns)
-    return names_found < 2 and (len(table.columns) < 2 or bool(table.problems) or not len(table))
+    is_sound_table = len(table.columns) >= 2 and not table.problems and len(table) > 0
+    return names_found < 2 and not is_sound_table
 
 
 def files_in(

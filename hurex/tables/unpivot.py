@@ -34,13 +34,18 @@ class Unpivot:
     @classmethod
     def parse(cls, entry: object, place: str) -> Unpivot:
         """Checks a mapping's `[unpivot]` table. `place` names it in an error."""
-        settings = checked(entry, _SETTINGS, place, ("columns", "names_to", "values_to"))
+        settings = checked(entry, _SETTINGS, place, required=("columns", "names_to", "values_to"))
         names = settings["names_to"].strip(), settings["values_to"].strip()
         if not settings["columns"] or any(isinstance(c, dict | list) for c in settings["columns"]):
             raise DataError(f'{place}: columns must list headers, such as ["Crew A", "Crew B"].')
         if not all(names) or key(names[0]) == key(names[1]):
             raise DataError(f'{place}: give two different names, such as "crew" and "outcome".')
-        return cls(tuple(map(str, settings["columns"])), *names, settings.get("skip_blanks", False))
+        return cls(
+            columns=tuple(map(str, settings["columns"])),
+            names_to=names[0],
+            values_to=names[1],
+            skip_blanks=settings.get("skip_blanks", False),
+        )
 
     def apply(self, table: Table) -> Table:
         """Returns the table in long form, with a row for each cell of the chosen columns.
@@ -99,16 +104,19 @@ class Unpivot:
         The cells are taken row by row. `rows` has the number in the file of each long row.
         """
         names = [column.name for column in columns]
-        place = replace(columns[0].place, header=listed(names, 3), merged=())
+        place = replace(columns[0].place, header=listed(names, most=3), merged=())
         name_codes = np.tile(np.arange(len(columns)), len(columns[0].codes))
-        headers = Column(self.names_to, name_codes, pa.array(names), rows, place)
+        headers = Column(
+            self.names_to, codes=name_codes, values=pa.array(names), rows=rows, place=place
+        )
         # The columns' distinct texts are put end to end, so each one's codes get an offset.
         texts = pa.concat_arrays([column.values for column in columns])
         offsets = np.cumsum([0, *(len(column.values) for column in columns[:-1])])
         codes = (np.column_stack([column.codes for column in columns]) + offsets).ravel()
+        # A place is where a column stands in the file. Its `merged` rows come from merged cells.
         merged = tuple(row for column in columns for row in column.place.merged)
         values = Column(self.values_to, codes, texts, rows, replace(place, merged=merged))
-        return headers, values.recoded(texts)
+        return headers, values.recoded(texts)  # which gives equal texts one code
 
     def matching_columns(self, table: Table) -> list[Column]:
         """The table's columns that are to be unpivoted. A name that fits none becomes a problem."""

@@ -40,7 +40,11 @@ def declared_encoding(start: bytes) -> str | None:
 
 
 class _Events:
-    """Collects a row for each event, as the XML parser reports the elements."""
+    """Collects a row for each event, as the XML parser reports the elements.
+
+    A trace is one run's events. `numbers` has each row's event number, from 1. `_trace` has the
+    attributes of the trace being read, and `_defaults` those that every event starts with.
+    """
 
     def __init__(self) -> None:
         self.rows: list[dict[str, str]] = []

@@ -39,8 +39,9 @@ _SPLITS["time"] = GAP
 
 def estimate(selection: Selection, request: DependenceRequest) -> DependenceResult:
     """Dependence between neighbouring steps. The selection chooses the later of each pair."""
-    gaps = step_times.durations(request.gap, reference("gap"))
-    by = _ways_to_split(request.by, has_gaps=bool(gaps))
+    gap_cuts = step_times.durations(request.gap, reference("gap"))
+    by = _ways_to_split(request.by, has_gaps=bool(gap_cuts))
+    # Any filter on a column that gives away a step's outcome is refused.
     for name, reason in selection.outcome_filters.items():
         raise UsageError(
             f"{name} is {reason}, so a filter on it would choose pairs by their outcome. "
@@ -65,14 +66,14 @@ def estimate(selection: Selection, request: DependenceRequest) -> DependenceResu
             )
         )
     if GAP in by:
-        rows[GAP] = _gap_classes(rows, gaps, notices)
+        rows[GAP] = _gap_classes(rows, gap_cuts, notices)
     if OPERATOR in by:
         rows[OPERATOR] = _same_operator(rows)
-    # `SETTING` is the scenario, or else the procedure. Without that column, the intervals hold for
-    # the observed scenarios only.
-    rows, fixed = counting.with_settings(rows), selection.scenarios_fixed
-    scope = structure.scope(rows[rows.paired], by, scenarios_fixed=fixed)
-    rows = rows.drop(columns=structure.SETTING) if fixed else rows
+    # `with_settings` adds the column `SETTING`: the scenario, or else the procedure. It is dropped
+    # if the intervals are to hold for the observed scenarios only, and not for new ones.
+    rows, only_observed_scenarios = counting.with_settings(rows), selection.scenarios_fixed
+    scope = structure.scope(rows[rows.paired], by, scenarios_fixed=only_observed_scenarios)
+    rows = rows.drop(columns=structure.SETTING) if only_observed_scenarios else rows
     result = replace(dependence(rows, by, request.level), scope=scope)
     notices += counting.on_observers(selection)
     return result.noting(notices).marked(bool(rows.synthetic.any()))

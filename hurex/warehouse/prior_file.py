@@ -61,7 +61,9 @@ def read_priors(path: Path, rules: mappings.Mapping, taxonomy: Taxonomy) -> Gene
                 for cut_off in _on_cut_off(priors[task.name, mode], values["mean"]):
                     table.notices.append(cut_off.about(f"{table.label}, row {row}"))
         except UsageError as error:
-            problems.append(Problem(table.file, table.sheet, row, None, error.message))
+            problems.append(
+                Problem(table.file, table.sheet, row, column=None, message=error.message)
+            )
     if problems:
         raise DataError("The priors cannot be used.", problems)
     return GenericPriors(
@@ -90,7 +92,8 @@ def _read_mapped_table(path: Path, rules: mappings.Mapping) -> Table:
 
 def _on_cut_off(lognormal: Density, stated_mean: float) -> Iterator[Notice]:
     """A note, if cutting a lognormal prior off at 1 has lowered its mean by over 2%."""
-    on_grid = densities.updated({lognormal: 1}).law  # an update with no counts
+    # An update with no counts gives the prior itself, on a grid of HEPs up to 1.
+    on_grid = densities.updated({lognormal: 1}).law
     if on_grid.mean < 0.98 * stated_mean:
         yield note(
             "lognormal_prior_cut_off",

@@ -184,7 +184,11 @@ def conduct(store: Analyses, request: StudyRequest) -> Study:
 
 
 class _Parts:
-    """Runs a study's analyses, and keeps each one's result and the command that repeats it."""
+    """Runs a study's analyses, and keeps each one's result and the command that repeats it.
+
+    `request` is the whole study's, and `where` has its filters as texts. `_keep` adds an analysis
+    to `results`, `doubts` and `commands`.
+    """
 
     def __init__(self, store: Analyses, request: StudyRequest) -> None:
         self.store, self.request = store, request
@@ -294,7 +298,7 @@ class _Parts:
 
         request = self.request.for_total()
         if not events:  # the store is then not used, so the command names none
-            return self._keep(assess(request, None), request.part(TotalRequest), None)
+            return self._keep(assess(request, None), request.part(TotalRequest), db=None)
         return self._keep(assess(request, events), request, self.store.path)
 
     def plan(self, total: PsaResult | None) -> PlanResult | None:
@@ -335,8 +339,10 @@ class _Parts:
                     seed=self.request.seed,
                     level=self.request.level,
                 )
+                # The command names the file that the calibration's command saves. Here the
+                # profile is at hand.
                 result = replace(request, profile=calibration.profile).passed_to(simulate)
-                results.append(self._keep(result, request, None))
+                results.append(self._keep(result, request, db=None))
         return results
 
     def fit(self) -> FitResult:

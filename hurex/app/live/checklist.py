@@ -92,12 +92,13 @@ def items(live: Live, now: LiveState) -> list[Item]:
 
 
 def _of_passes_so_far(live: Live, now: LiveState, everything: list[Item]) -> list[Item]:
-    """Selects the steps up to each loop's last pass that has begun or has a mark.
+    """Selects the steps up to each loop's last pass that has begun, or has an outcome or a cue.
 
     Unplanned actions are left out. It also sets `ends_loop` on the last selected item of each loop.
     """
-    flows = [(item, live.setup.flow_of(item.row)) for item in everything]
-    loops = [(item, flow.loop) for item, flow in flows if flow]
+    # `flow_of` looks up a row's step, and gives None for an unplanned action.
+    steps = [(item, live.setup.flow_of(item.row)) for item in everything]
+    loops = [(item, step.loop) for item, step in steps if step]
     passes = dict(now.passes)
     for item, loop in loops:
         if item.row.outcome or item.row.cue_time.seconds is not None:

@@ -34,19 +34,20 @@ def _to_its_review(live: Live) -> ResponseReturnValue:
     return redirect(url_for("review.run", name=live.review, record=live.record), 303)
 
 
-def _page(live: Live, now: LiveState) -> str:
-    """Renders the checklist as the run stands `now`, after all its taps."""
-    items = rows.items(live, now)
+def _page(live: Live, current: LiveState) -> str:
+    """Renders the checklist from the run's `current` state, after all its taps."""
+    items = rows.items(live, current)
     return render_template(
         "checklist.html",
         live=live,
-        run=now.run,
+        run=current.run,
         items=items,
         cues=rows.cues(items),
         slots=rows.SLOTS,
-        last_setting=list(now.clock[-1]) if now.clock else [0, 0, False],
-        now=read_clock(now.clock, time.time()),
-        undoable=now.undoable[-1].label if now.undoable else "",
+        # The run's clock as it was last set: when, to what reading, and whether it ran on.
+        last_setting=list(current.clock[-1]) if current.clock else [0, 0, False],
+        now=read_clock(current.clock, time.time()),
+        undoable=current.undoable[-1].label if current.undoable else "",
         clock=clock_text,
     )
 
@@ -79,9 +80,11 @@ def _sent_tap() -> Tap:
 def tap(number: int) -> ResponseReturnValue:
     """Saves a tap. The checklist's script gets the new page back, and a plain form a redirect."""
     live, sent = live_run(number), _sent_tap()
-    receipt = running.receive(live, sent, [text.strip() for text in request.form.getlist("was")])
-    ends = sent.kind in (Kind.END, Kind.STOP)
-    following = url_for("live.end" if ends else "live.checklist", number=number)
+    # A tap that saves a note is held back if another tab has saved one that this page has not seen.
+    notes_seen = [text.strip() for text in request.form.getlist("was")]
+    receipt = running.receive(live, sent, notes_seen)
+    ends_run = sent.kind in (Kind.END, Kind.STOP)
+    next_address = url_for("live.end" if ends_run else "live.checklist", number=number)
     if request.headers.get("Accept") != "application/json":
         if receipt.refusal:
             raise UsageError(receipt.refusal)
@@ -89,7 +92,7 @@ def tap(number: int) -> ResponseReturnValue:
             raise UsageError(
                 f"Not saved: in another tab this became {receipt.other_note}. Reload the page."
             )
-        return redirect(following, 303)
+        return redirect(next_address, 303)
     page = _page(live, receipt.state)
     if receipt.refusal:
         # Unlike a full disk, this will not pass, so the browser must not send the tap again.
@@ -99,7 +102,7 @@ def tap(number: int) -> ResponseReturnValue:
         "task": receipt.reply.task_id,
         "conflict": receipt.other_note,
         "page": page,
-        "go": following if ends else None,
+        "go": next_address if ends_run else None,
     }
 
 
@@ -143,6 +146,7 @@ def _save_answers(live: Live) -> None:
         raise UsageError("This run has no such step. Reload the page.")
     if now.clock and now.clock[-1].running:
         raise UsageError("The clock is running. End the run on its checklist.")
+    # Whether the observer saw the run, so that each step left blank went well.
     watched = request_args.choice("watched", ["yes", "no"]) or ""
     # A condition that nobody recorded gets no column.
     columns = run.overview.cells()
@@ -162,11 +166,12 @@ def _after_finishing(live: Live) -> ResponseReturnValue:
 
     The second goes to the comparison if the first has finished too, and else to the list of runs.
     """
-    if not live.second_to:
+    is_first_observer = not live.second_to
+    if is_first_observer:
         return redirect(url_for("debrief.show", record=live.record), 303)
-    first = state().lives.partner(live)
-    both = first and first.own_marks
-    return redirect(url_for("agree.home" if both else "runs.home"), 303)
+    first_observer = state().lives.partner(live)
+    both_finished = first_observer and first_observer.own_marks
+    return redirect(url_for("agree.home" if both_finished else "runs.home"), 303)
 
 
 @pages.post("/runs/<int:number>/end")

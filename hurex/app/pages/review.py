@@ -2,7 +2,8 @@
 
 A `name` is a review's. A run's "deviations" are the rows that need a decision of their own;
 `undecided` counts those still open, and `unmarked` the other rows that wait. A step "counts" if a
-load would store it. A live run is one that was marked in the app as it happened.
+load would store it. A live run is one that was marked in the app as it happened. `edits` compares a
+form with what is saved: it gives the `changes` to save, and the `conflicts` with another tab.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ from hurex.taxonomy.proposals import (
 pages = Blueprint("review", __name__)
 _TEXTS = ("description", AGREED_CAUSE, AGREED_ACTION)
 _DIGITS = {name: digit for digit, name in enumerate((*OUTCOMES, NO_OPPORTUNITY), 1)}
-"""An outcome has the same key in every row."""
+"""The keyboard digit that chooses each outcome. It is the same in every row."""
 _MEANINGS = MEANINGS | {
     NO_OPPORTUNITY: "does not count",
     "order": "out of order",
@@ -104,15 +105,15 @@ def run(name: str) -> ResponseReturnValue:
     records = reviews.records(name)
     index = records.index(run.record)
     timed = [row for row in run.responses if row.elapsed.seconds is not None]
-    everything = request_args.flag("all") or not timed or not run.deviations
+    shows_all_rows = request_args.flag("all") or not timed or not run.deviations
     return render_template(
         "run.html",
         name=name,
         run=run,
         live=state().lives.of_review(name),
-        shown=run.with_statuses if everything else run.deviations,
+        shown=run.with_statuses if shows_all_rows else run.deviations,
         deviating={row.number for row, _ in run.deviations},
-        everything=everything,
+        everything=shows_all_rows,
         timed=timed,
         end=max([*(row.elapsed.seconds or 0 for row in timed), 1]),
         clock=clock_text,
@@ -127,7 +128,11 @@ def run(name: str) -> ResponseReturnValue:
 
 
 def _progress(run: Run) -> dict[str, object]:
-    """Returns what a run's page says of its progress, and brings up to date after each save."""
+    """Returns what a run's page says of its progress, and brings up to date after each save.
+
+    "open" has the rows that keep the run from being loaded, and "unreached" those after the step at
+    which it stopped.
+    """
     counted = f"Steps that count: {len(run.counted)}"
     if blank := sum(not row.outcome for row in run.counted):
         counted += f", with {blank} left blank"
@@ -151,7 +156,7 @@ def _answer_to_save(name: str, anchor: str, made: Edits) -> ResponseReturnValue:
     if made.conflicts:
         theirs = listed(f"{field} is now {quote(text)}" for field, text in made.conflicts.items())
         raise UsageError(f"Not saved: it was changed in another tab, and {theirs}. Reload the run.")
-    address = request_args.address("review.run", ["record", "all"], {"name": name})
+    address = request_args.address("review.run", keep=["record", "all"], route={"name": name})
     return redirect(address + anchor, 303)
 
 
@@ -166,7 +171,7 @@ def overview(name: str) -> ResponseReturnValue:
     }
     if sent[STOPPED_AFTER] not in stops_of(run):
         raise UsageError("Not saved: this run has no such step. Reload the page.")
-    made = edits(sent, run.overview.cells() | {"watched": run.overview.watched.word})
+    made = edits(sent, saved=run.overview.cells() | {"watched": run.overview.watched.word})
     state().reviews.save(name, run, [run.overview.with_cells(made.changes)])
     return _answer_to_save(name, "", made)
 
@@ -188,10 +193,12 @@ def decide(name: str, number: int) -> ResponseReturnValue:
         **{field: getattr(act, field) for field in _TEXTS},
         "recovered": act.recovered.word,
     }
+    # An outcome comes from a button, so it is saved even if the page showed it already.
     made = edits(sent, saved, pressed="outcome")
     details = dict(made.changes)
     if (outcome := details.pop("outcome", None)) is not None:
-        # To decide is to have checked what changed.
+        # `changed` warns that the evidence differs from when the row was decided. An outcome
+        # that is chosen now clears that warning.
         row = replace(row, outcome=outcome, changed="" if outcome else row.changed)
     reviews.save(name, run, [row, act.with_cells(details)])
     return _answer_to_save(name, f"#step-{number}", made)
@@ -217,8 +224,9 @@ def load(name: str) -> ResponseReturnValue:
     mapping = None
     if text := reviews.mappings()[name]:
         folder.write(MAPPINGS, mapping := f"{name}.toml", text)
+    # These go to the page that checks a file before its load. A live run also names its source.
     query = {"review": source, "map": mapping, "replace": replacing, "name": live and source}
-    return redirect(request_args.address("data.check", [], route=None, **query), 303)
+    return redirect(request_args.address("data.check", keep=[], route=None, **query), 303)
 
 
 @pages.post("/review/<name>/delete")

@@ -60,5 +60,6 @@ def blocks(result: ActsResult) -> Iterator[Block]:
             ]
             for row, n in zip(acts.itertuples(), acts["count"], strict=True)
         ]
+        # ">" marks a column of numbers. The `grouped` first column need not repeat its text.
         yield Grid(["Task type", "Mode", ">Row", ">Acts", "Record", "Details"], rows, grouped=1)
     yield Text(f"{plural(table['count'].sum(), 'unsafe act')}.")

@@ -1,4 +1,7 @@
-"""The tables that several kinds of model share."""
+"""The tables that several kinds of model share.
+
+In a `Grid`, a header that starts with ">" marks a column of numbers.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,7 @@ def validation(table: pd.DataFrame) -> Iterator[Grid]:
         [
             r.predictor,
             f"{r.log_loss:,.1f}",
-            number(r.brier, 4),
+            number(r.brier, digits=4),
             count(r.observed),
             f"{r.expected:,.1f}",
         ]
@@ -85,4 +88,4 @@ def _predictive_check(table: pd.DataFrame, level: float) -> Iterator[Block]:
     yield Grid(headers, rows)
     if fitting := table.by[(table.by != "") & ~table.surprising].tolist():
         crews_first = sorted(fitting, key=lambda by: "crew" not in by)
-        yield Text(f"No misfit by {listed(crews_first, 5)}.")
+        yield Text(f"No misfit by {listed(crews_first, most=5)}.")

@@ -76,9 +76,9 @@ def _labels(result: HepResult) -> list[list[str]]:
             if row.task_type == POOLED and isinstance(row.cognitive_activity, str)
             else task_label(result.taxonomies, row),
             row.error_mode,
-            *(level if isinstance(level, str) else "-" for level in levels),
+            *(value if isinstance(value, str) else "-" for value in group_values),
         ]
-        for row, levels in zip(table.itertuples(), table[groups].to_numpy(), strict=True)
+        for row, group_values in zip(table.itertuples(), table[groups].to_numpy(), strict=True)
     ]
 
 
@@ -95,7 +95,8 @@ def grid(result: HepResult, taxonomy: str | None = None) -> Grid:
             *labels,
             count(row.errors),
             count(row.opportunities),
-            _NO_HEP.get(row.method) or sci(row.hep, 4) + ("*" if row.zero_rule else KEPT_SPACE),
+            _NO_HEP.get(row.method)
+            or sci(row.hep, digits=4) + ("*" if row.zero_rule else KEPT_SPACE),
             sci(row.lower),
             sci(row.upper),
         ]
@@ -105,7 +106,7 @@ def grid(result: HepResult, taxonomy: str | None = None) -> Grid:
         headers.append(">D")
         effects = result.column("design_effect").where(result.column("clustered_by").notna())
         for row, effect in zip(rows, effects, strict=True):
-            row.append(f"{effect:.1f}" if effect < 10 else number(effect, 2))
+            row.append(f"{effect:.1f}" if effect < 10 else number(effect, digits=2))
     return Grid(headers, list(compress(rows, shown_rows(result, taxonomy))), grouped=2)
 
 
@@ -137,7 +138,7 @@ def lead(result: HepResult) -> str:
     if len(tests := result.tables.get("differences", pd.DataFrame())):
         clearest, groups = tests.sort_values("p_value").head(1), result.tables["groups"]
         of_taxonomy = groups[groups.taxonomy == clearest.taxonomy.iloc[0]]
-        *_, verdict = homogeneity.verdicts(clearest, of_taxonomy)
+        *_, verdict = homogeneity.verdicts(clearest, of_taxonomy)  # the last is the test's own
         return verdict
     if len(table) > 1 and not table.errors.any():
         return "No error was seen, so the data gives only upper limits."
@@ -176,12 +177,12 @@ def plot(result: HepResult, figure: Figure) -> str:
     y_positions = figures.rows_axes(axes, labels)
     figure.set_figheight(figures.height_for(len(labels)))
     figures.log_axis(axes, table[["hep", "lower", "upper"]])
-    for modes, colour, marker, name in (
+    for is_of_mode, colour, marker, name in (
         (table.error_mode == "EOO", figures.BLUE, "o", "Omission"),
         (table.error_mode == "ANY", figures.GREEN, "D", "Any error"),
         (~table.error_mode.isin(["EOO", "ANY"]), figures.RED, "s", "Commission"),
     ):
-        rows, y = table[modes], y_positions[modes]
+        rows, y = table[is_of_mode], y_positions[is_of_mode]
         figures.spans(axes, rows.assign(place=y), colour)
         for has_errors, face in ((True, colour), (False, "white")):
             marked = (((rows.errors > 0) == has_errors) & (rows.hep > 0)).to_numpy()
@@ -189,5 +190,5 @@ def plot(result: HepResult, figure: Figure) -> str:
                 text = name if has_errors else f"{name}, none seen"
                 axes.plot(rows.hep[marked], y[marked], marker, c=colour, mfc=face, ms=5, label=text)
     axes.set_xlabel(f"HEP with {interval_name(result)}")
-    figures.legend(figure, 4)
+    figures.legend(figure, columns=4)
     return "Human error probabilities" + (" after recovery" if result.unrecovered else "")

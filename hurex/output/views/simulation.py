@@ -25,8 +25,8 @@ def lead(result: SimulationResult) -> str:
     """A task's mean HEP and the range of its HEPs over contexts, in a sentence."""
     row = next(result.table.itertuples())
     return (
-        f"The mean HEP ({row.unit}) is {sci(row.mean, 3)}, and {100 * result.level:g}% of HEPs lie "
-        f"from {sci(row.lower)} to {sci(row.upper)}."
+        f"The mean HEP ({row.unit}) is {sci(row.mean, digits=3)}, and {100 * result.level:g}% of "
+        f"HEPs lie from {sci(row.lower)} to {sci(row.upper)}."
     )
 
 
@@ -37,7 +37,7 @@ def blocks(result: SimulationResult) -> Iterator[Block]:
     rows = [
         [
             r.unit,
-            sci(r.mean, 3),
+            sci(r.mean, digits=3),
             *map(sci, (r.median, r.lower, r.upper)),
             number(r.p_certain_failure),
             "exact" if r.method == "exact" else sci(r.mc_error),

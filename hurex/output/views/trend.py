@@ -78,8 +78,8 @@ def _scenarios(result: TrendResult, row: TableRow) -> pd.DataFrame:
 def lead(result: TrendResult) -> str:
     """A sentence on the HEPs that change.
 
-    With several tests, it adds how many would show a change by chance alone: their number times (1
-    - the intervals' level).
+    With several tests, it adds how many would show a change by chance alone: tests × (1 - level),
+    where `level` is the intervals' confidence level.
     """
     table, level = result.table, result.request.level
     tested = table[table.verdict.isin([RISES, FALLS, UNCLEAR])]
@@ -87,8 +87,8 @@ def lead(result: TrendResult) -> str:
     if tested.empty:
         return "The data cannot tell whether any HEP has changed."
     if changed.empty:
-        enough = have(len(tested), len(table), "HEP")
-        return f"No HEP shows a clear change. {enough} enough data to tell."
+        some_have = have(len(tested), of=len(table), noun="HEP")  # such as "2 of 5 HEPs have"
+        return f"No HEP shows a clear change. {some_have} enough data to tell."
     named = "; ".join(
         f"{_label(result, cell)} {cell.verdict}" for cell in changed.head(4).itertuples()
     )
@@ -211,7 +211,7 @@ def _draw_cell(
     periods = _periods(result, row)
     x, has_errors = periods[result.period_column].map(names.index), periods.errors > 0
     values = np.append(periods[["hep", "lower", "upper"]], by_scenario)
-    bottom, _ = figures.log_axis(axes, values, "y")
+    bottom, _ = figures.log_axis(axes, values, which="y")
     for _, heps in by_scenario.items():
         line = heps.dropna().rename(names.index).sort_index().clip(lower=bottom)
         axes.plot(line.index, line, color="0.6", linewidth=1, zorder=1)
@@ -222,4 +222,4 @@ def _draw_cell(
     change = row.verdict
     if pd.notna(row.odds_ratio):
         change += f", odds ×{number(row.odds_ratio)} ({number(row.lower)} to {number(row.upper)})"
-    axes.set(title=f"{figures.label(_label(result, row), 44)}: {change}", ylabel="HEP")
+    axes.set(title=f"{figures.label(_label(result, row), most=44)}: {change}", ylabel="HEP")

@@ -61,7 +61,7 @@ def _table_rows(
                     raise file.layout_error(line, f"a header with {' and '.join(needed)}")
         elif cells[0] == "^EOS":
             headers = []
-        elif not headers or cells[-1].endswith("="):
+        elif not headers or cells[-1].endswith("="):  # a heading, whose = may be on its own line
             if cells != ["="]:
                 heading = [cell.rstrip(" =") for cell in cells]
             if len(cells) > 3:  # Too long for a heading, so it is a row that lacks a header.
@@ -79,7 +79,11 @@ def project_of(file: File) -> str:
 
 
 def read_values(files: Sequence[File]) -> dict[tuple[str, str], Value]:
-    """Reads .BEI files: the value for each pair of an event's name and an analysis type."""
+    """Reads .BEI files: the value for each pair of an event's name and an analysis type.
+
+    An event is a frequency if it is an initiator, or if it is above 1 and calculated as a
+    frequency. A pair that comes again with another value is refused.
+    """
     values: dict[tuple[str, str], Value] = {}
     for file in files:
         for line, _, row in _table_rows(file, ["Init", "Calc. Prob"]):

@@ -24,7 +24,8 @@ _RIDGE = 1e-9
 def in_order(matrix: DesignMatrix, beta: np.ndarray, left_out: Collection[int] = ()) -> np.ndarray:
     """The log multipliers `beta`, draws by columns of `matrix`, put in order on each worksheet.
 
-    Each column stands for one of `matrix.free_levels`. The columns `left_out` are not changed.
+    Each column stands for one of `matrix.free_levels`, the levels whose multipliers are estimated,
+    and `matrix.published` has their published logs. The columns `left_out` are not changed.
     """
     ordered = beta.copy()
     for sheet in matrix.sheets:

@@ -66,6 +66,7 @@ def _add_group_effects(
     group's variance is added to the second result: each row's variance of its unknown effects.
     """
     unknown_variance = pt.zeros(len(design.n))
+    # Crews differ more in some cells, so the effects of `crew_groups` take the factor of the cell.
     factor = cell_factors(design)[design.cell] if design.crew_groups else None
     for name, codes in design.groups.items():
         sd, z = _spread(name, priors), pm.Normal(f"z_{name}", dims=name)
@@ -80,8 +81,8 @@ def _slopes(x: Covariates, priors: Priors) -> TensorVariable:
     """The log odds ratio for each cell and each column of the design matrix.
 
     It is a coefficient `beta` that cells share, plus the cell's own normal deviation where the
-    mask `x.differs` gives it one. `x.coefficient` and `x.deviation` are cells by columns, and
-    hold the index of each, or -1 for none.
+    mask `x.differs` gives it one. That mask, `x.coefficient` and `x.deviation` are cells by
+    columns. The last two hold an index into `beta` and into the deviations, or -1 for none.
     """
     estimating_psf_effects = x.prior_mean is None
     if estimating_psf_effects:

@@ -38,7 +38,7 @@ def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> Dependenc
     """
     paired = rows.paired.to_numpy(bool)
     grouping, group = Grouping.of(rows[paired], list(by)), np.full(len(rows), -1)
-    group[paired] = grouping.of_row
+    group[paired] = grouping.of_row  # an index into `grouping.levels`; -1 if not paired
     steps = Steps(
         error=rows.error.to_numpy(bool),
         run=codes_of(rows, "run"),
@@ -48,7 +48,9 @@ def dependence(rows: pd.DataFrame, by: Sequence[str], level: float) -> Dependenc
         structure=Structure.of(rows),
     )
     after_error, all_pairs = steps.after_error, None
-    # Where the pairs are split, each group's overall rate may be reweighted to the mix of them all.
+    # A group of `by` may have a larger share of pairs that follow an error than all pairs have. Its
+    # overall error rate would then hide the dependence, so `count_pairs` weights that rate by the
+    # share in `all_pairs`.
     if by and (after_success := paired & ~after_error).any():
         all_pairs = AllPairs(
             share_after_error=after_error[paired].mean(),

@@ -106,7 +106,8 @@ class Precision(Goal):
             if lumped_by_crew:
                 more = more.lumped()
             random = self.random()
-            # (plants, new rows): the chance of the rarer outcome.
+            # (plants, new rows): the chance of the rarer outcome. It is the plant's rate, times the
+            # row's factors for its crew, scenario and run.
             p = (self.plants.rate * self.plants.relative(more, random)).clip(max=1)
             new = random.binomial(more.n.astype(np.int64), 1 - p if self.mostly_errors else p)
             runs, errors = runs.plus(more), np.hstack([errors.repeat(PLANTS, axis=0), new])
@@ -141,7 +142,7 @@ class Power(Goal):
         if not both_levels_occur:
             return 0.0
         ratio = 1 / self.target if self.mostly_errors else self.target
-        n = self.steps.split(n_by_level, random)
+        n = self.steps.split(n_by_level, random)  # dealt at random to (steps, rows)
         errors = self._draw_errors(runs, n, ratio, random)
         z, sd = _wald_test(errors, n, self.steps.level, ratio)
         # `fit` is never narrower than Wald, so it need not be asked about too few runs.
@@ -150,7 +151,8 @@ class Power(Goal):
         # A fit is slow, so a few of them say how much wider than Wald's the intervals are.
         fitted = np.flatnonzero(errors.any(axis=(1, 2)))[:_MOST_FITS]
         critical_z = [
-            _margin(runs, self.steps, n, errors[plant], ratio > 1) / sd[plant] for plant in fitted
+            _margin(runs, self.steps, n, errors[plant], rising=ratio > 1) / sd[plant]
+            for plant in fitted
         ]
         return float(np.mean(z[:, None] > critical_z))
 
@@ -162,6 +164,7 @@ class Power(Goal):
         The odds are the product of factors for crew, scenario, run and step, times `ratio` at the
         steps with the condition. Each plant's are scaled so that their mean is the observed odds.
         """
+        # `afresh` draws new factors even for the crews and scenarios that were observed.
         odds = self.plants.relative(runs, random, afresh=True)[:, None]
         step_factors = self.steps.factors(PLANTS, random) * ratio**self.steps.level
         odds = odds * step_factors[:, :, None]
@@ -205,9 +208,12 @@ def _margin(runs: Runs, steps: Steps, n: np.ndarray, errors: np.ndarray, rising:
     ).assign(level=steps.level[step], errors=errors[step, row], opportunities=n[step, row])
     if steps.named:  # they are real steps, and not one stand-in for each level
         rows[OF_STEP] = step
+    # The column `level` is 1 with the condition and 0 without, and is the only predictor.
     term = make_term(rows, ["level"], reference="0")
     fit = estimate([term], rows.errors.to_numpy(float), rows.opportunities.to_numpy(float))
     # The coefficients are the intercept and the log odds ratio; this contrast picks the second.
     contrast = np.array([0.0, 1.0])
-    lower, upper = clustered_fit(fit, rows, AUTO, []).limits(contrast, DEFAULT_LEVEL)
+    lower, upper = clustered_fit(fit, rows, cluster_by=AUTO, notices=[]).limits(
+        contrast, DEFAULT_LEVEL
+    )
     return float(fit.beta[1] - lower if rising else upper - fit.beta[1])

@@ -62,8 +62,8 @@ class _Optimum(NamedTuple):
 class Binomial:
     """A logistic regression to be fitted: errors ~ Binomial(n, expit(x @ beta)).
 
-    `x` is (patterns, coefficients) and of full rank. `errors` and `n` are (patterns,), with n above
-    0.
+    `x` is (patterns, coefficients) and of full rank. `errors` and `n` are (patterns,), with n > 0.
+    `_basis` is `q` and the matrix `back`, for which beta = back @ gamma.
     """
 
     x: np.ndarray
@@ -86,12 +86,13 @@ class Binomial:
         """The least -2 ln L, or its limit if the data separates and the estimates are infinite."""
         if self.x.shape[0] == self.x.shape[1]:  # a coefficient for each pattern
             return saturated_deviance(self.errors, self.n)
-        return self._maximise(self._start, None, firth=False).deviance
+        return self._maximise(self._start, free=None, firth=False).deviance
 
     def estimate(self, firth: bool) -> np.ndarray:
         """The coefficients by maximum likelihood, or with Firth's (1993) penalty."""
         # Firth's steps converge only linearly, so its estimates settle long after its deviance.
-        optimum = self._maximise(self._start, None, firth, 1e-15 if firth else _LEAST_GAIN)
+        least_gain = 1e-15 if firth else _LEAST_GAIN
+        optimum = self._maximise(self._start, free=None, firth=firth, least_gain=least_gain)
         return np.asarray(self._basis.back @ optimum.gamma)
 
     def _objective(self, gamma: np.ndarray, firth: bool) -> float:
@@ -172,7 +173,8 @@ class Binomial:
         std_error = float(np.sqrt(contrast @ covariance @ contrast))
         # The change in gamma that raises the contrast by 1 at the least cost, by Wald's quadratic.
         along = q.T @ (self.x @ (covariance @ contrast)) / std_error**2
-        least_deviance, critical_root = self._objective(gamma, True), np.sqrt(chdtri(1, 1 - level))
+        least_deviance = self._objective(gamma, firth=True)
+        critical_root = np.sqrt(chdtri(1, 1 - level))
         solved = {0.0: _Optimum(gamma, least_deviance)}  # by shift; refits start at the nearest
 
         def beyond_limit(shift: float) -> float:

@@ -58,7 +58,7 @@ def widened(cells: Sequence[Sequence[Evidence]], spread: float | None) -> Widene
     # The plants of a cell share the half error and half success of the Jeffreys prior.
     logs = np.array(
         [
-            plant.log(_LOG_ODDS) + log_likelihood(_LOG_ODDS, 0.5, 1) / len(cell)
+            plant.log(_LOG_ODDS) + log_likelihood(_LOG_ODDS, errors=0.5, n=1) / len(cell)
             for cell in cells
             for plant in cell
         ]

@@ -110,7 +110,7 @@ class DataCalls(Calls):
             UsageError: There is no such taxonomy, or there are several and none is named.
             StoreError: The store is missing, empty, locked or not a hurex store.
         """
-        with selecting.single(self.path, None, None, taxonomy) as selection:
+        with selecting.single(self.path, task=None, where=None, taxonomy=taxonomy) as selection:
             return records.choices(selection, most)
 
     def readings(self) -> dict[str, Reading]:

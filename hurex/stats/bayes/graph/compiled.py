@@ -172,7 +172,7 @@ def for_nutpie(packed: Packed, progress: Progress = no_progress) -> object:
     """The compiled graph with these data, as the model object that `nutpie.sample` takes.
 
     Chains start at points that are uniform between -1 and 1. `n_expanded` is the length of one
-    saved draw, and a variable without a `dim` is a scalar.
+    saved draw. A variable has one of its `places` for each entry, and without a `dim` is a scalar.
     """
     from nutpie.compile_pymc import CompiledPyMCModel
 
