@@ -41,13 +41,13 @@ def replacing(path: PathLike, like: PathLike | None = None) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             # On Windows a mode says only "read-only", and a file takes its folder's rights.
-            model = Path(like or target)
-            earlier = model.stat() if model.is_file() and os.name == "posix" else None
-            if earlier:
+            rights_from = Path(like or target)
+            rights = rights_from.stat() if rights_from.is_file() and os.name == "posix" else None
+            if rights:
                 scratch.touch(0o600)  # private until it is whole
             yield scratch
-            if earlier:
-                take_rights(scratch, earlier)
+            if rights:
+                take_rights(scratch, rights)
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)

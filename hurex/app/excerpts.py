@@ -45,17 +45,19 @@ def tables_in(paths: Iterable[Path], options: ReadOptions) -> list[Table]:
 
 def excerpts(problems: list[Problem], tables: list[Table]) -> tuple[list[Excerpt], list[str]]:
     """An excerpt of each table with faulty rows, and in words the problems that have no row."""
-    by_table: dict[tuple[str, str | None], list[Problem]] = {}
+    unshown_by_table: dict[tuple[str, str | None], list[Problem]] = {}
     for problem in problems:
-        by_table.setdefault((problem.file, problem.sheet), []).append(problem)
+        unshown_by_table.setdefault((problem.file, problem.sheet), []).append(problem)
     shown = []
     for table in tables:
         index_of = {number: index for index, number in enumerate(table.rows.tolist())}
-        of_table = by_table.get((table.file, table.sheet), [])
-        by_table[table.file, table.sheet] = [p for p in of_table if p.row not in index_of]
+        of_table = unshown_by_table.get((table.file, table.sheet), [])
+        unshown_by_table[table.file, table.sheet] = [p for p in of_table if p.row not in index_of]
         if in_rows := [p for p in of_table if p.row in index_of]:
             shown.append(_excerpt(table, index_of, in_rows))
-    others = list(dict.fromkeys(p.describe() for left in by_table.values() for p in left))
+    others = list(
+        dict.fromkeys(p.describe() for unshown in unshown_by_table.values() for p in unshown)
+    )
     if len(others) > _MOST_ROWS:
         others[_MOST_ROWS:] = [f"… and {len(others) - _MOST_ROWS:,} more."]
     return shown, others

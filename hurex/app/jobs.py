@@ -45,6 +45,7 @@ class Job:
     """Of the store, when it started."""
     status: str
     shown: Shown | None
+    """The result as its page shows it, once it has finished."""
     error: str | None
 
 
@@ -62,7 +63,7 @@ class Jobs:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self._processes: dict[str, BaseProcess] = {}
-        self._started: dict[tuple[str, str, str], str] = {}
+        self._job_of_request: dict[tuple[str, str, str], str] = {}
 
     def start(self, title: str, call: Call, version: str, project: str) -> str:
         """Starts a call in a process of its own, and returns its job's name.
@@ -72,21 +73,21 @@ class Jobs:
         as after a double click, is not started again.
         """
         request = call.line(), version, project
-        if self.is_running(earlier := self._started.get(request, "")):
+        if self.is_running(earlier := self._job_of_request.get(request, "")):
             return earlier
         if sum(process.is_alive() for process in self._processes.values()) >= MOST_RUNNING:
             raise UsageError(f"{MOST_RUNNING} are running already. Wait for one, or cancel it.")
         now = dt.datetime.now()
         name = f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
         job_folder = self.folder.made(JOBS) / name
-        facts = {"title": title, "command": call.line(), "started": f"{now:%Y-%m-%d %H:%M}"}
-        write_text(job_folder / _ASKED, json.dumps(facts | {"version": version}))
+        description = {"title": title, "command": call.line(), "started": f"{now:%Y-%m-%d %H:%M}"}
+        write_text(job_folder / _ASKED, json.dumps(description | {"version": version}))
         # A fork would copy the server's threads and locks.
         process = multiprocessing.get_context("spawn").Process(
             target=worker.work, args=(call, job_folder, self.folder, project), daemon=True
         )
         process.start()
-        self._processes[name], self._started[request] = process, name
+        self._processes[name], self._job_of_request[request] = process, name
         return name
 
     def is_running(self, name: str) -> bool:
@@ -100,7 +101,7 @@ class Jobs:
         """
         # Asked first: a process that has ended has written all that it will.
         running, job_folder = self.is_running(name), self.folder.find(JOBS, name)
-        if not (facts := _read(job_folder / _ASKED)):
+        if not (description := _read(job_folder / _ASKED)):
             raise UsageError(f"{quote(name)} is no model or report.")
         ending = _read(job_folder / worker.END)
         if ending:
@@ -113,7 +114,7 @@ class Jobs:
         return Job(
             id=name,
             folder=job_folder,
-            **facts,
+            **description,
             status=status,
             shown=shown,
             error=ending.get("error"),

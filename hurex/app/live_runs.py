@@ -67,16 +67,20 @@ class Live:
 
     @functools.cached_property
     def setup(self) -> Setup:
-        """What its taps are replayed against."""
-        flows = {
-            ids: StepFlow(
+        """What a replay of its taps needs: each step's loop and cue, and the blank checklist."""
+        loops_and_cues = {
+            procedure_and_step: StepFlow(
                 loop=step.loop and f"{step.procedure};{step.loop}",
                 cue=step.cue.text if step.cue else "",
                 continuous=step.continuous,
             )
-            for ids, step in _parsed_steps(self._steps_json).items()
+            for procedure_and_step, step in _parsed_steps(self._steps_json).items()
         }
-        return Setup(flows, functools.partial(_blank_rows, self._steps_json), self.token[:4])
+        return Setup(
+            steps=loops_and_cues,
+            blank_rows=functools.partial(_blank_rows, self._steps_json),
+            observer=self.token[:4],  # keeps two observers' unplanned actions apart
+        )
 
 
 @functools.lru_cache(32)
@@ -106,7 +110,11 @@ def _live_from_row(number: int, review: str, second_to: int | None, text: str) -
 
 
 def _undoable_as_json(undoable: Undoable) -> dict[str, Any]:
-    """Writes what Undo needs of one tap. A row that the tap added has None for `before`."""
+    """Writes what Undo needs to take one tap back.
+
+    That is the cells of each row before and after the tap, and the stopwatch and the loops' passes
+    before it. A row that the tap added has None for `before`.
+    """
     cells = [
         [after.sheet, after.task_id, before and before.cells(), after.cells()]
         for before, after in undoable.changes
@@ -120,7 +128,10 @@ def _undoable_as_json(undoable: Undoable) -> dict[str, Any]:
 
 
 def _undoable_from_json(saved: dict[str, Any]) -> Undoable:
-    """Reads what Undo needs. A row's cells may be all of them, or only those that a tap wrote."""
+    """Reads what Undo needs to take one tap back: changed rows, and the earlier clock and passes.
+
+    A row's saved cells may be all of them, or only those that the tap wrote.
+    """
     changes = []
     for sheet, task_id, before, after in saved["cells"]:
         blank = ROW_TYPES[sheet](task_id=task_id)
@@ -168,8 +179,7 @@ class LiveRuns:
         """Lists the first observers' runs, newest first: each one's first procedure and overview.
 
         The overview is the saved one with any later edits. That makes its scenario, crew and
-        conditions current, since no other tap changes them, and spares a form the replay of every
-        run.
+        conditions current, since no other tap changes them, without replaying every run.
         """
         corrections: dict[int, Cells] = {}
         edits = f"SELECT live, cells FROM tap WHERE kind = ? AND value = ? AND {_SINCE_CHECKPOINT}"
@@ -241,7 +251,12 @@ class LiveRuns:
         ]
 
     def checkpoint(self, live: Live, saved_rows: Run) -> LiveState:
-        """Returns the state that `taps` go on from. For most runs that is a blank checklist."""
+        """Returns the state on which the taps since the checkpoint are replayed.
+
+        `saved_rows` is the run as its review has it. A checkpoint adds the stopwatch, the passes
+        begun of each loop, the step at which each unplanned action came, and what Undo can take
+        back. Most runs have none, and their saved rows are a blank checklist.
+        """
         rows = self.database.rows("SELECT state FROM checkpoint WHERE live = ?", live.id)
         if not rows:
             return LiveState(saved_rows)

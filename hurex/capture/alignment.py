@@ -79,14 +79,14 @@ def align(path: ExpectedPath, entries: list[Entry]) -> Alignment:
         return Alignment(matches, revise_matches(path, matches, [], entries))
     problem = _alignment_problem(path, entries, matches)
     matched_positions = set()
-    for position, index, is_right, _ in best_matches(problem, ambiguous):
-        matches[index].add(ambiguous[position], is_right)
+    for position, step_index, is_right, _ in best_matches(problem, ambiguous):
+        matches[step_index].add(ambiguous[position], is_right)
         matched_positions.add(position)
 
     # Each `_match_` call adds the entry to a step in `matches` if it can. The others stay.
     unmatched = [e for position, e in enumerate(ambiguous) if position not in matched_positions]
     unmatched = [e for e in unmatched if not _match_as_repeat(path, matches, e)]
-    for is_right in (True, False):
+    for is_right in (True, False):  # first as a step done rightly, and then as a wrong attempt
         unmatched = [e for e in unmatched if not _match_out_of_order(problem, matches, e, is_right)]
     # A value that a control only passed on its way to a target is no action of its own.
     unmatched = [e for e in unmatched if e not in path.ramp_entries]
@@ -110,9 +110,10 @@ def _match_anchors(
     matched_ids: set[int] = set()
     for index, step_entries in entries_by_step.items():
         step, (first, *repeats) = path.graph.steps[index], step_entries
-        # An entry that this step can do without may have been meant for a look-alike.
-        can_spare_one = repeats or step.optional or not path.due[index]
-        if can_spare_one and any(map(path.look_alike_steps, step_entries)):
+        # If the step has several entries, or needed none, one may be a wrong attempt at a
+        # look-alike's step. That is left to the search.
+        has_surplus_entry = repeats or step.optional or not path.due[index]
+        if has_surplus_entry and any(map(path.look_alike_steps, step_entries)):
             continue
         if all(step.target.is_met_by(entry.value) for entry in step_entries):
             matches[index].done, matches[index].repeats = first, repeats
@@ -133,7 +134,7 @@ def _alignment_problem(
     ]
     starts, ends = _windows(path.graph, anchor_times)
     for index, status in enumerate(path.statuses):
-        if status.cue:
+        if status.cue:  # the entry that cued the step in this run
             starts[index] = max(starts[index], status.cue.elapsed)
     duplicates = {
         entry
@@ -154,8 +155,8 @@ def _order_violations(graph: StepGraph, times: StepTimes) -> dict[int, int]:
 
     `times` has the time of each step, or None if it was not done. A step that came too soon is
     mapped to its prerequisite that was done last. Any other that came too late is mapped to its
-    successor that was done first. So if A must precede B and B came first, the result is {B: A, A:
-    B}.
+    successor that was done first. So if A must precede B and B came first, the result is
+    {B: A, A: B}.
     """
     violations = {}
     for index, prerequisite in enumerate(graph.last_prerequisites(times)):
@@ -269,7 +270,8 @@ def _unguided_actions(
     """
     if not unmatched:
         return []
-    step_by_wrong_device = {
+    # For each wrong attempt that was made on a look-alike, the step that it was meant for.
+    intended_step = {
         entry: index
         for index, match in enumerate(matches)
         for entry in match.wrong
@@ -282,8 +284,8 @@ def _unguided_actions(
         previous_by_device[entry.device] = entry
         if entry not in unmatched_set:
             continue
-        if previous in step_by_wrong_device and previous.value.state != entry.value.state:
-            matches[step_by_wrong_device[previous]].wrong.append(entry)
+        if previous in intended_step and previous.value.state != entry.value.state:
+            matches[intended_step[previous]].wrong.append(entry)
             continue
         is_pressed_twice = (
             previous in unmatched_set

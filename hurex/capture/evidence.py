@@ -57,8 +57,8 @@ def step_label(path: ExpectedPath, index: int) -> str:
 def explain_not_due(path: ExpectedPath, index: int, done: Entry | None) -> str:
     """Why a step was not due, or what an observer must confirm for it to be.
 
-    `done` is the entry that executed the step all the same, if any. `status.due_if` lists what no
-    log can tell.
+    `done` is the entry that executed the step all the same, if any. `status.due_if` lists the
+    conditions for being due (`PASS`, `OPTION`, `CUE`) that no log can confirm.
     """
     step, status = path.graph.steps[index], path.statuses[index]
     if status.not_due_because == AFTER_STOP:
@@ -82,12 +82,15 @@ def explain_unguided(path: ExpectedPath, matches: list[StepMatch], entry: Entry)
     `matches[index].done` is the entry that executed the step at `index`, if any.
     """
     steps = path.graph.steps
-    on_device = [index for index, step in enumerate(steps) if entry.device in step.devices]
-    if not on_device:
+    steps_on_device = [index for index, step in enumerate(steps) if entry.device in step.devices]
+    if not steps_on_device:
+        # `groups` has a key for each device that any procedure asks for.
         is_elsewhere = entry.device in path.graph.all_devices.groups
         return "which belongs to another procedure" if is_elsewhere else "which no step asks for"
-    on_target = [index for index in on_device if steps[index].target.is_met_by(entry.value)]
-    for index in on_target:
+    steps_with_value = [
+        index for index in steps_on_device if steps[index].target.is_met_by(entry.value)
+    ]
+    for index in steps_with_value:
         if not path.is_in_pass(index, entry):
             continue
         step, reason = steps[index], path.statuses[index].not_due_because
@@ -97,13 +100,13 @@ def explain_unguided(path: ExpectedPath, matches: list[StepMatch], entry: Entry)
             return f"which step {step.name} asks for only on a cue that never came"
     done_times = {
         index: done.elapsed
-        for index in on_device
+        for index in steps_on_device
         if (done := matches[index].done) and done.elapsed <= entry.elapsed
     }
     last_done = max(done_times, key=lambda index: done_times[index], default=None)
-    if last_done is not None and last_done not in on_target:
+    if last_done is not None and last_done not in steps_with_value:
         return f"which undoes {step_label(path, last_done)}"
-    if on_target:
-        return f"which step {steps[on_target[0]].name} asks for at another time"
-    step = steps[on_device[0]]
+    if steps_with_value:
+        return f"which step {steps[steps_with_value[0]].name} asks for at another time"
+    step = steps[steps_on_device[0]]
     return f"though step {step.name} asks for {step.expected}"

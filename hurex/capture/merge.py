@@ -40,9 +40,11 @@ def clashes(new: Review, old: Review) -> str:
 
 
 def _identities(old: Overview, new: Overview) -> tuple[identity.Run, identity.Run]:
-    """Returns what identifies each of two runs, without any cell that a person has corrected.
+    """Returns the identity (id, crew, scenario and date) of the old run and of the new one.
 
-    A cell was corrected if one overview has the text that `capture` wrote into the other.
+    A cell that a person has corrected is blanked in both, so that it makes no clash. It was
+    corrected if they differ, but one overview has the text that `capture` first wrote into the
+    other. An overview's `captured` remembers what that was.
     """
     old_cells, new_cells = old.cells(), new.cells()
     for column in ("crew", "scenario", "date"):
@@ -68,14 +70,14 @@ def merged(new: Review, old: Review, corrected: bool = False) -> tuple[Review, l
             f"The review has other runs under these ids, and was left as it is: {other_runs}. Give "
             "the new runs their own ids. If they are the same, correct the review's overview first."
         )
-    runs, lost = {run.record: run for run in old.runs}, list[Withdrawn]()
+    runs, newly_withdrawn = {run.record: run for run in old.runs}, list[Withdrawn]()
     for run in new.runs:
         if earlier := runs.get(run.record):
             run, withdrawn = _merged_run(run, earlier)
-            lost += withdrawn
+            newly_withdrawn += withdrawn
         runs[run.record] = run
-    review = Review(list(runs.values()), [*old.withdrawn, *lost])
-    return review, _notices(review, len(lost))
+    review = Review(list(runs.values()), [*old.withdrawn, *newly_withdrawn])
+    return review, _notices(review, len(newly_withdrawn))
 
 
 def _merged_run(new: Run, old: Run) -> tuple[Run, list[Withdrawn]]:
@@ -136,13 +138,13 @@ def with_workbook(
         if not (isinstance(row, Response) and row.is_added)
         or (row.record, row.task_id) not in in_workbook
     ]
-    ours = Review.from_rows(rows)
-    review, _ = merged(ours, workbook, corrected)
+    app_review = Review.from_rows(rows)
+    review, _ = merged(new=app_review, old=workbook, corrected=corrected)
     listed_already = {(row.record, row.task_id) for row in review.withdrawn}
     review.withdrawn += [r for r in in_app.withdrawn if (r.record, r.task_id) not in listed_already]
 
     decided_in_workbook = {ids for ids, row in in_workbook.items() if row.outcome}
-    _restore_flags(review, ours, decided_in_workbook)
+    _restore_flags(review, app_review, decided_in_workbook)
 
     notices = _notices(review, len(review.withdrawn) - len(in_app.withdrawn))
     if cells := list(_overridden(in_app, review)):
@@ -206,12 +208,12 @@ def _predecessors(new: Sequence[Response], old: Sequence[Response]) -> dict[str,
         paired = set(map(id, pairs.values()))
         unpaired_old = [(identify(row), row) for row in old if id(row) not in paired]
         unpaired_new = [(identify(row), row) for row in new if row.task_id not in pairs]
-        old_counts = Counter(name for name, _ in unpaired_old)
-        new_counts = Counter(name for name, _ in unpaired_new)
+        old_counts = Counter(signature for signature, _ in unpaired_old)
+        new_counts = Counter(signature for signature, _ in unpaired_new)
         old_row = dict(unpaired_old)
-        for name, row in unpaired_new:
-            if old_counts[name] == new_counts[name] == 1:
-                pairs[row.task_id] = old_row[name]
+        for signature, row in unpaired_new:
+            if old_counts[signature] == new_counts[signature] == 1:
+                pairs[row.task_id] = old_row[signature]
     return pairs
 
 
@@ -222,21 +224,21 @@ def _carried(row: Response, old: Response | None, watched: bool) -> Response:
     row would count as a success, though the reviewer spoke only of the rows that the run had then.
     So a new or altered row is flagged there even without a decision.
     """
-    passes_as_watched = watched and row.proposed in (SUCCESS, UNOBSERVED)
+    blank_means_success = watched and row.proposed in (SUCCESS, UNOBSERVED)
     if old is None:
-        return replace(row, changed=_NEW) if passes_as_watched else row
+        return replace(row, changed=_NEW) if blank_means_success else row
     typed = old.typed_cells()
     decided = bool(typed.get("outcome"))
-    other_task = _task(row) != _task(old)
-    other_proposal = other_task or row.proposed != old.proposed
+    is_other_step = _task(row) != _task(old)
+    other_proposal = is_other_step or row.proposed != old.proposed
     if decided:
         needs_check = other_proposal or _bare_evidence(row) != _bare_evidence(old)
     else:
-        needs_check = other_proposal and passes_as_watched
+        needs_check = other_proposal and blank_means_success
     changed = old.changed
     if needs_check and not changed:
         changed = f"was {old.proposed}: {old.evidence}"
-        if other_task:
+        if is_other_step:
             changed += f" (for {old.instruction or old.action or 'another step'})"
     return row.with_cells(typed | {"changed": changed})
 

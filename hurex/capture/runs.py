@@ -25,7 +25,9 @@ class Moment(NamedTuple):
 
     seconds: float
     kind: int
+    """Whether it was written as seconds, a time of day or a timestamp."""
     zone: float
+    """Seconds ahead of UTC; NaN if not given."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,7 +52,11 @@ class Run:
 def read_runs(
     tables: Sequence[Table], procedures: dict[str, Procedure], reader: Reader
 ) -> dict[str, Run]:
-    """Reads the runs in these tables, by their ids. Their problems go to `reader`."""
+    """Reads the runs in these tables, by their ids. Their problems go to `reader`.
+
+    `procedures` are those that a run may name. A column that a table of runs does not define is an
+    attribute, such as a PSF.
+    """
     runs: dict[str, Run] = {}
     for table in tables:
         attributes = ["scenario", "crew", *reader.attributes(table, RUNS)]
@@ -133,19 +139,19 @@ def _count_reached(
     if len(names) > 1:
         raise UsageError("give one step, or one for each of the run's procedures, separated by ;.")
     (name,) = names
-    having_it = [i for i, each in enumerate(procedures) if each.index_of(name) is not None]
-    last = having_it[-1] if having_it else len(procedures) - 1
-    if len(having_it) > 1:
+    having_step = [i for i, each in enumerate(procedures) if each.index_of(name) is not None]
+    stopped_in = having_step[-1] if having_step else len(procedures) - 1
+    if len(having_step) > 1:
         notice = note(
             "last_step_ambiguous",
             "last_step {step} is taken as that of {procedure}, the last procedure that has it. To "
             "say otherwise, give one for each, separated by ;.",
             step=name,
-            procedure=procedures[last].name,
+            procedure=procedures[stopped_in].name,
         )
         notices.append(notice)
-    not_begun = [0] * len(procedures[last + 1 :])
-    return (*lengths[:last], _count_steps_through(name, procedures[last]), *not_begun)
+    not_begun = [0] * len(procedures[stopped_in + 1 :])
+    return (*lengths[:stopped_in], _count_steps_through(name, procedures[stopped_in]), *not_begun)
 
 
 def _count_steps_through(name: str, procedure: Procedure) -> int:

@@ -117,7 +117,7 @@ def _parameter(field: Declared, flag: str, required: bool) -> Callable[[Command]
         settings |= {"metavar": option.metavar or "NAME=VALUE", "callback": _pairs}
     if isinstance(option, Pairs) or option.repeatable:
         settings |= {"multiple": True, "help": f"{settings['help']} Repeatable."}
-    if isinstance(option, Text) and option.usual:
+    if isinstance(option, Text) and option.usual:  # values for Tab completion to offer
         suggestions = list(option.usual)
         settings["shell_complete"] = lambda _, __, typed: [
             each for each in suggestions if each.startswith(typed)

@@ -31,11 +31,14 @@ class Rates:
         """The error rate of a step's task type, or None if that type was never observed.
 
         The type must be in exactly one of the store's taxonomies. The rate's design effect depends
-        on the confidence `level`, which is either the result's own or the 90% of its `exported`
-        table.
+        on the confidence `level`. That is either `result.level`, as in `result.table`, or 90%, as
+        in the table `result.exported`. If the table splits the type into several rows, their counts
+        are summed and the largest design effect is taken.
         """
         text, result = step.entry["task_type"], self.result
-        tasks = [(n, task) for n, each in result.taxonomies.items() if (task := each.find(text))]
+        tasks = [
+            (name, task) for name, each in result.taxonomies.items() if (task := each.find(text))
+        ]
         if len(tasks) != 1:
             first = next(iter(result.taxonomies.values()))
             ambiguous = Message("several taxonomies have it. Choose one with {option.taxonomy}.")

@@ -53,7 +53,8 @@ class _Reader:
         if isinstance(node, yaml.MappingNode):
             return ", ".join(f"{self.text(k)}={self.text(v)}" for k, v in self.pairs(node))
         text = str(node.value).encode("utf-8", "replace").decode().strip()
-        return "" if text in ("~", "null") and not getattr(node, "style", None) else text
+        is_quoted_or_block = getattr(node, "style", None)
+        return "" if text in ("~", "null") and not is_quoted_or_block else text
 
     def entry(
         self, node: yaml.Node, section: str, nested: tuple[str, ...] = ()
@@ -64,7 +65,8 @@ class _Reader:
         the node under each of those keys. A key that the section does not have is a problem.
         """
         lines: dict[str, int] = {}
-        entry, children = Entry(self.file, None, node.start_mark.line + 1, {}, lines), {}
+        entry = Entry(self.file, sheet=None, row=node.start_mark.line + 1, cells={}, lines=lines)
+        children = {}
         names = {key(name): name for name in (*FIELDS[section], *nested)}
         for label, value in self.pairs(node):
             name = names.get(key(typed := self.text(label)))
@@ -87,7 +89,7 @@ class _Reader:
         place in the list. Step 0 is the overall goal, and the steps under it are 1, 2 and so on.
         """
         for number, item in enumerate(self.items(node), 1):
-            entry, children = self.entry(item, "steps", ("steps",))
+            entry, children = self.entry(item, "steps", nested=("steps",))
             step_id = entry.cells["id"] = entry["id"].rstrip(".") or f"{parent}{number}"
             if not step_id.startswith(parent):
                 self.result.problems.append(
@@ -98,7 +100,7 @@ class _Reader:
     def events(self, node: yaml.Node | None) -> None:
         """Adds a list of events, and their drivers."""
         for item in self.items(node):
-            event, children = self.entry(item, "events", ("drivers",))
+            event, children = self.entry(item, "events", nested=("drivers",))
             for name, value in self.pairs(children.get("drivers")):
                 driver, _ = self.entry(value, "drivers")
                 driver.cells |= {"hfe": event["hfe"], "driver": self.text(name)}
@@ -139,7 +141,7 @@ def read_yaml(path: Path) -> Entries:
             f"not valid YAML: {reason}. Check the indentation, and quote text that holds a colon.",
         ) from error
     if root is not None:
-        _, children = reader.entry(root, "settings", ("steps", "events"))
-        reader.steps(children.get("steps"), "")
+        _, children = reader.entry(root, "settings", nested=("steps", "events"))
+        reader.steps(children.get("steps"), parent="")
         reader.events(children.get("events"))
     return reader.result

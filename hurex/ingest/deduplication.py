@@ -59,7 +59,11 @@ class _Spelling(NamedTuple):
 
 
 class StoreContents:
-    """The store's sources, read once, and then kept up to date as a load goes on."""
+    """The store's sources, read once, and then kept up to date as a load goes on.
+
+    `_spellings` has their crews' and scenarios' names that are not ASCII, by their bytes in each
+    code page. `_task_types` has each taxonomy's task types, by the key of their names.
+    """
 
     def __init__(self, connection: Connection, store_folder: Path) -> None:
         self.catalog, self.store_folder = Catalog(connection), store_folder
@@ -154,25 +158,27 @@ class StoreContents:
             all_new: All the sources of this load, between which a run may have moved.
             user_named: The user chose its name, and so which source it replaces.
         """
-        covered = {}
+        contained = {}
         for source in self.sources:
             overlap = overlaps.between(source, new)
             if overlap and overlap.covers_stored:
-                covered[source] = overlap
+                contained[source] = overlap
         namesake = next((source for source in self.sources if source.name == new.name), None)
         if not namesake:
-            return list(covered)
-        surely_covered = [each for each, overlap in covered.items() if not overlap.may_be_chance]
+            return list(contained)
+        surely_contained = [
+            each for each, overlap in contained.items() if not overlap.may_be_chance
+        ]
         # The namesake is surely the earlier version if it is this very file, or if this load has
         # some of its runs.
-        shared = (overlaps.between(namesake, each) for each in all_new)
-        if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in shared):
-            return list(dict.fromkeys([namesake, *surely_covered]))
+        in_common = (overlaps.between(namesake, each) for each in all_new)
+        if namesake.sha256 == new.sha256 or any(each and each.same_runs for each in in_common):
+            return list(dict.fromkeys([namesake, *surely_contained]))
         if user_named or new.dump:
             return [namesake]
         # The name is only that of the file, so runs in common are better evidence than the name.
-        if surely_covered:
-            return surely_covered
+        if surely_contained:
+            return surely_contained
         if not namesake.runs.may_share_a_run(new.runs) or self._is_ambiguous(namesake, new):
             return []
         return [namesake]
@@ -196,7 +202,11 @@ class StoreContents:
         return any(source is not namesake for source in same_path or same_file_name)
 
     def admit(self, new: StoredSource, replacing: bool) -> Verdict:
-        """Judges a new source against the store. If it passes, later ones are judged against it."""
+        """Judges a new source against the store. If it passes, later ones are judged against it.
+
+        It must be no duplicate, and must not conflict with another source in its name, its runs,
+        its encoding, its task types or its attributes' types.
+        """
         # The sources of a dump stood together in a store, whatever today's rules would say.
         others = [source for source in self.sources if not new.dump or source.dump != new.dump]
         if verdict := _verdict_if_duplicate(new, others):
@@ -380,12 +390,12 @@ def _overlap_problem(staged: Staged, other: str, overlap: Overlap, replacing: bo
     message = overlap.description + " " + advice
     if not overlap.records:
         return Problem.of_file(staged.source.name, message)
-    record = staged.rows["record"].combine_chunks()
+    record = staged.rows["record"].combine_chunks()  # Arrow: `dictionary` has the distinct ids
     shared_ids = [name for name in record.dictionary.to_pylist() if plain(name) in overlap.records]
     first_shared = record.to_pylist().index(shared_ids[0])
     sheet = staged.rows["source_sheet"][first_shared].as_py()
     row = staged.rows["source_row"][first_shared].as_py()
-    return Problem(staged.source.name, sheet, row, "record", message)
+    return Problem(staged.source.name, sheet, row, column="record", message=message)
 
 
 def _kind_conflicts(staged: Staged, others: list[StoredSource]) -> Iterator[Problem]:
@@ -396,7 +406,7 @@ def _kind_conflicts(staged: Staged, others: list[StoredSource]) -> Iterator[Prob
         name = key(attribute.name)
         for other in distinct:
             common_kind = merged_kind([other.kinds.get(name, BLANK), attribute.kind])
-            if not common_kind:
+            if not common_kind:  # no one type can hold the values of both
                 message = (
                     f"it is {_kind_in_words(attribute.kind)} here and "
                     f"{_kind_in_words(other.kinds[name])} in {other.name}. Correct the values, "

@@ -111,7 +111,7 @@ def check_outcomes_elsewhere(
     A header like the outcome's is a problem. Values that are outcomes only get a notice.
     """
     unknown = [] if mapping.unpivot else _unknown_columns(table, mapping)
-    by_header = with_similar_headers([outcome], unknown)
+    by_header = with_similar_headers([outcome], among=unknown)
     by_values = [column for column in unknown if _holds_outcomes(column, mapping)]
     if not (suspects := list(dict.fromkeys([*by_header, *by_values]))):
         return
@@ -120,7 +120,7 @@ def check_outcomes_elsewhere(
         "{headers:list} would not be counted, yet may hold outcomes too. If it is a PSF, give its "
         "type under [types] in a mapping. {advice}",
         headers=[quote(column.place.header) for column in suspects],
-        advice=unpivot_advice([outcome, *suspects], "outcome"),
+        advice=unpivot_advice([outcome, *suspects], values_to="outcome"),
     )
     if by_header:
         checks.problems.append(table.problem(notice.message, outcome.place.header))
@@ -129,7 +129,10 @@ def check_outcomes_elsewhere(
 
 
 def check_merged_outcomes(table: Table, outcome: Column, checks: Checks) -> None:
-    """Refuses a row under a merged outcome that may be a further task, or only a line of notes."""
+    """Refuses a row under a merged outcome that may be a further task, or only a line of notes.
+
+    That is a row in which every column that could identify a task is blank, or merged too.
+    """
     if not outcome.place.merged:
         return
     ambiguous = np.isin(outcome.rows, outcome.place.merged)
@@ -150,24 +153,29 @@ def check_for_frequencies(
     A pivot table has no two rows alike. So it is a problem if all rows differ, and the column is
     named like a count or has far larger numbers for successes than for errors. With weaker signs
     there is only a notice. `is_success` is a mask of the rows.
+
+    "Far larger" is 9 times for one column, and 3 times for the sum of several, such as one for each
+    crew. The name alone is no proof if each row has its own id, time or run.
     """
-    numbers = _columns_of_whole_numbers(table, mapping)
-    if not any(values.max() > 1 for values in numbers.values()):  # flags are no counts
+    numbers_by_column = _columns_of_whole_numbers(table, mapping)
+    if not any(values.max() > 1 for values in numbers_by_column.values()):  # flags are no counts
         return
-    suspects = _likeliest_frequencies(numbers)
-    name, header = key(suspects[0].name), suspects[0].place.header
-    labels = [c for c in table.columns if c not in (*numbers, table.column("outcome"))]
+    count_columns = _likeliest_frequencies(numbers_by_column)
+    name, header = key(count_columns[0].name), count_columns[0].place.header
+    label_columns = [
+        c for c in table.columns if c not in (*numbers_by_column, table.column("outcome"))
+    ]
     distinct_rows = _group_codes(table.columns, len(table)).max() + 1
     rows_differ = distinct_rows == len(table)
     is_itemised = _is_one_row_per_performance(table)
     named_as_count = _COUNT_NAME.fullmatch(name) and len(table) > 1 and not is_itemised
     looks_like_counts = named_as_count or _successes_far_outnumber_errors(
-        np.sum([numbers[column] for column in suspects], axis=0),
+        np.sum([numbers_by_column[column] for column in count_columns], axis=0),
         is_success,
-        context=_group_codes(labels, len(table)),
-        factor=3 if len(suspects) > 1 else 9,
+        context=_group_codes(label_columns, len(table)),
+        factor=3 if len(count_columns) > 1 else 9,
     )
-    advice = _frequency_advice(suspects)
+    advice = _frequency_advice(count_columns)
     if rows_differ and looks_like_counts:
         message = Message(
             "this looks like a table of counts, of which each row would count once. If the numbers "
@@ -181,7 +189,7 @@ def check_for_frequencies(
         or (rows_differ and not is_itemised)
     ):
         notice = note("possible_count_column", "EACH ROW COUNTS ONCE. {advice}", advice=advice)
-        checks.add_notice(suspects[0], notice)
+        checks.add_notice(count_columns[0], notice)
 
 
 def _frequency_advice(suspects: list[Column]) -> Message:

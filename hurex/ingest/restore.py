@@ -79,14 +79,17 @@ def _header(path: Path) -> list[str]:
 
 
 def read_manifest(folder: Path, notices: list[Notice]) -> tuple[list[ManifestEntry], Path | None]:
-    """A dump's sources, and the archive of the app's work if it has one."""
+    """A dump's sources, and the archive of the app's work if it has one.
+
+    Any other files in the folder are named in a notice, which is added to `notices`.
+    """
     manifest, app_archive = folder / MANIFEST, None
     try:
         content = json.loads(read_text(manifest))
         if content["format"] > FORMAT_VERSION:
             raise DataError(f"{manifest} was written by a newer hurex. Upgrade to load it.")
         entries = [_parse_entry(each, manifest) for each in content["sources"]]
-        if content["format"] > 1:
+        if content["format"] > 1:  # such a dump includes the app's work
             app_archive = folder / ARCHIVE
             if not app_archive.is_file() or digest(app_archive) != content["app_sha256"]:
                 raise refuse(ARCHIVE, f"it is missing or damaged. {_NOT_WHOLE}")
@@ -119,9 +122,11 @@ def _parse_entry(entry: dict[str, Any], manifest: Path) -> ManifestEntry:
 
 
 def read_source(entry: ManifestEntry, synthetic: bool, progress: Progress) -> Input | Staged:
-    """One source of a dump: staged just as it was stored, or still to be checked if it was edited.
+    """Reads one source of a dump.
 
-    It is synthetic if the caller, the manifest or its rows say so.
+    An unchanged table comes back as `Staged`, ready to be stored just as it was. An edited one
+    comes back as an `Input`, which must still be checked like any user's file. The source is
+    synthetic if the caller, the manifest or its rows say so.
     """
     path = entry.path
     if not path.is_file():
@@ -131,8 +136,10 @@ def read_source(entry: ManifestEntry, synthetic: bool, progress: Progress) -> In
     progress(f"Reading {path.name}", None)
     try:
         table = _read_unedited_table(path, len(flat_table.COLUMNS) + len(entry.attributes))
-        first_mark = table[flat_table.COLUMNS.index("synthetic")][:1].cast(pa.string())
-        synthetic = synthetic or entry.source["synthetic"] or "true" in first_mark.to_pylist()
+        first_synthetic_cell = table[flat_table.COLUMNS.index("synthetic")][:1].cast(pa.string())
+        synthetic = (
+            synthetic or entry.source["synthetic"] or "true" in first_synthetic_cell.to_pylist()
+        )
         source = entry.source | {"synthetic": bool(synthetic)}
         staged = flat_table.to_staged(table, source, entry.taxonomy, entry.attributes)
         migration.migrate_restored(staged)
@@ -187,9 +194,9 @@ def _read_edited_table(entry: ManifestEntry, synthetic: bool, progress: Progress
     types = {each.name: each.kind for each in entry.attributes if each.kind in KINDS}
     mapping = Mapping(decimal=".", synthetic=synthetic, types=types, taxonomy=entry.taxonomy)
     table = read_tables(path, mapping.read_options, progress)[0]
-    size = counts_by_row(table.column("count"), ".").sum()
+    performances = counts_by_row(table.column("count"), ".").sum()  # "." is the decimal mark
     ends_mid_row = path.suffix == ".csv" and not path.read_bytes().endswith(b"\n")
-    if ends_mid_row or size < performance_count(entry.source["fingerprint"]):
+    if ends_mid_row or performances < performance_count(entry.source["fingerprint"]):
         advice = "If you lowered its counts on purpose, load this table by itself."
         raise refuse(path.name, f"it has been cut short. {_NOT_WHOLE} {advice}")
     if path.suffix == ".csv":
@@ -206,4 +213,11 @@ def _read_edited_table(entry: ManifestEntry, synthetic: bool, progress: Progress
         )
     )
     scopes = {each.name: each.scope for each in entry.attributes}
-    return Input(entry.source["name"], str(path), digest(path), {"": table}, mapping, scopes)
+    return Input(
+        name=entry.source["name"],
+        file=str(path),
+        sha256=digest(path),
+        parts={"": table},  # a lone table has no name
+        mapping=mapping,
+        scopes=scopes,
+    )

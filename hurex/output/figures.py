@@ -263,7 +263,7 @@ def violins(axes: Axes, samples: dict[str, tuple[np.ndarray, np.ndarray | None]]
     """
     from scipy.ndimage import gaussian_filter1d
 
-    shares = [0.0005, 0.25, 0.5, 0.75, 0.9995]
+    shares = [0.0005, 0.25, 0.5, 0.75, 0.9995]  # the outer two only set the range of the axis
     all_quantiles = [
         np.quantile(v, shares, weights=w, method="inverted_cdf") for v, w in samples.values()
     ]
@@ -272,12 +272,12 @@ def violins(axes: Axes, samples: dict[str, tuple[np.ndarray, np.ndarray | None]]
     for position, ((values, weights), quantiles) in enumerate(
         zip(samples.values(), all_quantiles, strict=True)
     ):
-        counts = np.histogram(values.clip(bottom, 1), edges, weights=weights)[0].astype(float)
-        width = gaussian_filter1d(counts, 5)
-        width *= 0.42 / width.max()
+        histogram = np.histogram(values.clip(bottom, 1), edges, weights=weights)[0].astype(float)
+        half_width = gaussian_filter1d(histogram, sigma=5)
+        half_width *= 0.42 / half_width.max()
         colour = PALETTE[position % len(PALETTE)]
         axes.fill_betweenx(
-            edges[1:], position - width, position + width, color=colour, alpha=0.6, lw=0
+            edges[1:], position - half_width, position + half_width, color=colour, alpha=0.6, lw=0
         )
         _, low, median, high, _ = quantiles
         axes.vlines(position, low, high, "black", linewidth=4, label="Middle half")

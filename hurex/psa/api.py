@@ -90,6 +90,7 @@ def analyse(request: AnalyseRequest) -> PsaResult:
     if human_events_matter and not as_list(request.human):
         result = result.noting(selection.HUMAN_EVENTS_GUESSED)
     result = result.noting([*model.notices, *new.notices, *(sheet.table.notices if sheet else ())])
+    # The totals carry the result's doubts. Without outcomes, the main table is some of their rows.
     totals = result.tables["totals"].assign(caution=caution_text(result.doubts))
     result = replace(
         result,
@@ -148,26 +149,31 @@ class _Inputs:
             )
         changes = self._by_analysis_type[analysis_type]
         method = method or self.request.method
-        total = Total(self.model, outcomes, method, changes.human, changes.varied)
+        # The total must know which events may be given other values.
+        total = Total(self.model, outcomes, method, human=changes.human, varied=changes.varied)
         return Combinations(total, changes)
 
 
 def _list_outcomes(inputs: _Inputs) -> PsaResult:
     """The result when no outcome was chosen: the total of each one, and no ranking."""
     model = inputs.model
-    totals = _totals_table(inputs, model.outcomes, None)
+    totals = _totals_table(inputs, model.outcomes, together=None)
     # The main table lists one kind of outcome: the first of these that the model has.
     kind = next(kind for kind in (END_STATE, FAULT_TREE, SEQUENCE) if kind in set(totals.kind))
-    sheets = worksheets.table(model)
-    flags = list(worksheets.flags(sheets))
+    sparh_worksheets = worksheets.table(model)
+    event_notices = list(worksheets.flags(sparh_worksheets))
     return PsaResult(
         table=totals[totals.kind == kind],
-        tables={"totals": totals, "worksheets": sheets, "flags": flag_table(flags, "event")},
+        tables={
+            "totals": totals,
+            "worksheets": sparh_worksheets,
+            "flags": flag_table(event_notices, "event"),
+        },
         notices=(
             *notices.on_totals(model, totals, inputs.request.method),
-            *_notices_of_new_heps(inputs, {code: [code] for code in inputs.new.events}),
+            *_notices_of_new_heps(inputs, takers={code: [code] for code in inputs.new.events}),
             *([notices.truncation(requantified=True)] if inputs.changes_anything else []),
-            *flags,
+            *event_notices,
         ),
         model=model,
         level=inputs.request.level,
@@ -180,11 +186,11 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
     model, request, new_events = inputs.model, inputs.request, inputs.new.events
     combinations = inputs.combinations(outcomes)
     totals = _totals_table(inputs, outcomes, combinations)
-    on_totals = list(notices.on_totals(model, totals, request.method))
+    notices_on_totals = list(notices.on_totals(model, totals, request.method))
     totals = _with_overall_total(inputs, outcomes, combinations, totals)
-    ranking, sheets = importance.ranked(combinations), worksheets.table(model)
+    ranking, sparh_worksheets = importance.ranked(combinations), worksheets.table(model)
     changes_table = changes.contributions(combinations)
-    flags = [*_undocumented_events(ranking), *worksheets.flags(sheets)]
+    event_notices = [*_undocumented_events(ranking), *worksheets.flags(sparh_worksheets)]
 
     def by_method(method: str) -> Combinations:
         """The same cut sets and changes, added up by this method."""
@@ -192,6 +198,7 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
             return combinations
         return inputs.combinations(outcomes, method)
 
+    # A notice compares the plain sum of the cut sets with their upper bound.
     summed, bounded = by_method(SUM), by_method(BOUND)
     return PsaResult(
         table=ranking,
@@ -199,22 +206,22 @@ def _rank_events(inputs: _Inputs, outcomes: Sequence[Outcome]) -> PsaResult:
             "totals": totals,
             "combinations": combinations.table(),
             "changes": changes_table,
-            "worksheets": sheets,
-            "flags": flag_table(flags, "event"),
+            "worksheets": sparh_worksheets,
+            "flags": flag_table(event_notices, "event"),
         },
         notices=(
-            *on_totals,
+            *notices_on_totals,
             *_notices_of_new_heps(inputs, _events_with_new_heps(combinations)),
             *notices.on_method(combinations.total, summed, bounded),
             *notices.on_initiators(model, combinations.total),
             *notices.on_new_values(combinations, changes_table),
             *notices.on_dependence(combinations),
-            notices.truncation(inputs.changes_anything),
-            *flags,
+            notices.truncation(requantified=inputs.changes_anything),
+            *event_notices,
         ),
         model=model,
         level=request.level,
-        subject=listed((outcome.name for outcome in outcomes), 3),
+        subject=listed((outcome.name for outcome in outcomes), most=3),
         combinations=combinations,
         new_events=new_events,
         human_share=importance.share_with_failures(combinations, failures=1),
@@ -263,9 +270,11 @@ def _totals_table(
     if model.keeps_successes is False:  # None means that the format does not say.
         if method:
             # Only totals by the tool's own method can be compared with those that it states.
-            rows = [_unchanged_row(Total(model, [outcome], None)) for outcome in outcomes]
+            rows = [_unchanged_row(Total(model, [outcome], method=None)) for outcome in outcomes]
             by_models_method = totals.assign(**pd.DataFrame(rows)[["total", "method"]])
-        notices.check_successes(model, by_models_method, inputs.changes_anything, bool(together))
+        notices.check_successes(
+            model, by_models_method, requantified=inputs.changes_anything, added=bool(together)
+        )
     return totals
 
 
@@ -295,6 +304,7 @@ def _requantified_row(combinations: Combinations) -> dict[str, object]:
     total, values_after = combinations.total, combinations.after
     if not combinations.changes.changes_anything:
         return _unchanged_row(total)
+    # `values_after` is (events, 1). Without dependence or a floor, joint HEPs are plain products.
     independent = np.array_equal(combinations.joint_after, total.joint_heps(values_after)[:, 0])
     exact = total.method == EXACT and bool(combinations.model.keeps_successes) and independent
     raised = bool((values_after[:, 0] > total.values).any())

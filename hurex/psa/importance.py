@@ -45,13 +45,16 @@ def ranked(combinations: Combinations) -> pd.DataFrame:
     """The importance of each human event, at the model's values and after every change.
 
     The events are in the order of their Fussell-Vesely importance after the changes.
+    `total.occurrences` counts each event's cut sets. `changes.events` has the new HEPs by code, and
+    `combinations.after` is (events, 1), with all values once those are in place.
+    `changes.hep_after` puts back any dependence that the model's own value included.
     """
     model, total, changes = combinations.model, combinations.total, combinations.changes
     # A derived event is the total of a fault tree, and cannot be set to 0 or 1 by itself.
     events = [c for c in changes.human if total.occurrences[c] and c not in total.derived_events]
     before = after = _measures(total, events)
     if changes.changes_anything:
-        after = _measures(total, events, changes.cases(), combinations.joint)
+        after = _measures(total, events, cases=changes.cases(), joint=combinations.joint)
     for measures in (before, after):
         # An initiator's value is a frequency, for which 1 is no certain failure. So it has no RAW.
         measures["raw"] = measures.raw.mask(model.frequency[events])

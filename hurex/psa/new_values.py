@@ -56,7 +56,10 @@ def _code(model: Model, name: str) -> int:
 
 
 def gather(model: Model, table: PathLike | None, result: Exportable | None) -> NewValues:
-    """The new HEPs of a task analysis's `result` and of a `table`, by the model's events."""
+    """The new HEPs of a task analysis's `result` and of a `table`, by the model's events.
+
+    The events that do not fit the model are all reported in one `DataError`.
+    """
     new, problems = NewValues(), list[Problem]()
     located: list[tuple[BasicEvent, Problem]] = []
     if result is not None:
@@ -108,7 +111,9 @@ def _read_table(
     )
     new.notices += table.notices
     new.synthetic |= is_synthetic(table)
-    figures = [numbers(table.column(name), problems, math.inf) for name in ("mean", *_PARAMETERS)]
+    figures = [
+        numbers(table.column(name), problems, most=math.inf) for name in ("mean", *_PARAMETERS)
+    ]
     floors = numbers(table.column("joint_floor"), problems)
     if len(stated_floors := set(floors[~np.isnan(floors)].tolist())) > 1:
         problems.append(table.problem("it has several values. Give one.", "joint_floor"))
@@ -151,7 +156,8 @@ def _dependence(cells: Mapping[str, str]) -> DependsOn:
     dependence = DependsOn(
         cells.get("after", ""), level and pick(level, DIVISORS, "level of dependence")
     )
-    if dependence.raises and not dependence.after:
+    is_above_zero = dependence.raises
+    if is_above_zero and not dependence.after:
         raise UsageError("say which event it depends on, in a column after.")
     return dependence
 

@@ -47,7 +47,7 @@ class StatedDependence(NamedTuple):
     levels: dict[int, StatedLevel]
     basis: str
     overruled: bool
-    """An answer takes the place of another level in the task analysis."""
+    """An answer gives an event another level than the task analysis does."""
 
 
 class Statements:
@@ -55,12 +55,15 @@ class Statements:
 
     The more particular one wins: a combination's own answer, then the answers on smaller ones
     within it, then the task analysis.
+
+    `_twins` has the base of each twin. `_answers` and `_links` index the statements by their sets
+    of events, with bases in place of twins, and `_sizes` are the sizes of those sets. `_answer_on`
+    has each answer by its exact set of events.
     """
 
     def __init__(
         self, answers: Iterable[Statement], links: Iterable[Statement], twins: Mapping[int, int]
     ) -> None:
-        """`twins` has the base of each twin."""
         self.answers, self.links = list(answers), list(links)
         self._twins = twins
         self._answers, self._links = (
@@ -122,25 +125,29 @@ class Statements:
 
     def for_cut_set(self, events: Sequence[int]) -> StatedDependence:
         """The order and the levels of dependence that hold for one cut set's human failures."""
-        answer = self._answer_on.get(frozenset(events))
-        of_parts = sorted(self._holding_in(self._answers, events), key=_by_strength)
+        own_answer = self._answer_on.get(frozenset(events))
+        answers_within = sorted(self._holding_in(self._answers, events), key=_by_strength)
         links = list(self._holding_in(self._links, events))
-        if answer and answer.is_complete:
-            applying = [(answer, ANSWERED)]
+        if own_answer and own_answer.is_complete:
+            applying = [(own_answer, ANSWERED)]
         else:
-            applying = [(answer, IN_PART)] if answer else []
-            applying += [(statement, FROM_PARTS) for statement in of_parts if statement != answer]
+            applying = [(own_answer, IN_PART)] if own_answer else []
+            applying += [
+                (statement, FROM_PARTS) for statement in answers_within if statement != own_answer
+            ]
         # A link applies only where no answer settles the same dependence.
-        covered = [
+        answered_links = [
             link for link in links if any(_covers(statement, link) for statement, _ in applying)
         ]
-        applying += [(link, FROM_ANALYSIS) for link in links if link not in covered]
+        applying += [(link, FROM_ANALYSIS) for link in links if link not in answered_links]
         levels = _merge_levels(applying)
         # Events that depend on no other go first, and each other event after its predecessor.
         order = sorted(events, key=lambda code: _depth(code, levels))
-        overruled = any(_is_overruled(link, levels) for link in covered)
+        answer_replaces_link = any(_is_overruled(link, levels) for link in answered_links)
         most_particular_basis = next((basis for _, basis in applying), NOT_ASSESSED)
-        return StatedDependence(order, levels, most_particular_basis, overruled)
+        return StatedDependence(
+            order, levels, most_particular_basis, overruled=answer_replaces_link
+        )
 
 
 def _by_strength(statement: Statement) -> tuple[float, tuple[int, ...]]:

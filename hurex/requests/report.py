@@ -106,16 +106,21 @@ class StudyRequest(WithIntervals, Scoped, Seeded, WithModel, OfCells):
     def __post_init__(self) -> None:
         self._take_details_from_switches()
         super().__post_init__()
+        # `hfe` is a task analysis, `use` is `HIGHER` by default, and `psa` is a PSA model.
         if self.use != HIGHER and not self.hfe:
             raise UsageError(
                 Message("{option.use} chooses among the HEPs of a task analysis. Add {option.hfe}.")
             )
-        of_model = self.given().keys() & {*declared(OfModel), "psa_method"}
-        if not self.psa and of_model - ({"joint_floor"} if self.hfe else set()):
+        given_for_model = self.given().keys() & {*declared(OfModel), "psa_method"}
+        also_for_analysis = {"joint_floor"} if self.hfe else set()
+        if not self.psa and given_for_model - also_for_analysis:
             raise UsageError(Message("Those options are for a model. Name it with {option.psa}."))
 
     def _take_details_from_switches(self) -> None:
-        """`plan=2` is short for `plan=True, error_factor=2`, and so on."""
+        """Turns `plan=2` into `plan=True, error_factor=2`, and likewise for the other switches.
+
+        Giving `generic` or `error_factor` by itself turns its switch on.
+        """
         details = {"update": "generic", "plan": "error_factor", "calibrate": "method"}
         for switch, detail in details.items():
             value = getattr(self, switch)

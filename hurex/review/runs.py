@@ -1,10 +1,11 @@
 """A review: the runs under review, each with its rows.
 
 Each response (one step of a run) has the outcome that `capture` `proposed`, and the `outcome` that
-the reviewer decided, which may be blank. The proposal `UNOBSERVED` means that no log can show the
-step. `overview.watched` is the reviewer's answer to whether they saw the run and every blank step
-went well; it is false while unanswered. A response's `RowStatus` says whether it `counts` (would be
-stored), is `open` (still needs a decision), or is `unreached` (comes after the run stopped).
+the reviewer typed, which may be blank; `decision` is that in its standard spelling. The proposal
+`UNOBSERVED` means that no log can show the step. `overview.watched` is the reviewer's answer to
+whether they saw the run and every blank step went well; it is false while unanswered. A response's
+`RowStatus` says whether it `counts` (would be stored), is `open` (still needs a decision), or is
+`unreached` (comes after the run stopped).
 """
 
 from __future__ import annotations

@@ -108,7 +108,10 @@ def synthetic_runs(seed: int = DEFAULT_SEED) -> SyntheticRuns:
 
 
 class _Run:
-    """One crew working through the steps. It gathers the logged actions and planted deviations."""
+    """One crew working through the steps. It gathers the logged actions and planted deviations.
+
+    `clock` is the seconds since the run's start, and `pace` multiplies the time that steps take.
+    """
 
     def __init__(self, random: np.random.RandomState, pace: float) -> None:
         self.random, self.pace, self.clock = random, pace, 0
@@ -166,6 +169,7 @@ class _Run:
         kinds = [EOO, EOO, UNGUIDED, WQTY if ".." in step.value else WDIR]
         if step.group:
             kinds += [WDEV, WDEV]
+        # A blank `after` makes this step the next one's prerequisite, so a swap is an error.
         if following and following.action and not (following.after or following.optional):
             kinds.append(ORDER)
         kind = str(self.random.choice(kinds))
@@ -174,12 +178,13 @@ class _Run:
         elif kind == UNGUIDED:
             self._perform_rightly(step)
             self.wait(0.3)
-            self.act(step, str(self.random.choice(_STRAY_TAGS)), "off")
-            self.planted.append(_Planted("", UNGUIDED, EOC))
+            self.act(step, tag=str(self.random.choice(_STRAY_TAGS)), value="off")
+            self.planted.append(_Planted(step="", proposed=UNGUIDED, outcome=EOC))
         elif kind == ORDER and following:
             for entry in (following, step):
                 self.act(entry)
                 self.wait(0.5)
+            # The reviewer counts one error, at the step that was done too soon.
             self.planted += [
                 _Planted(following.step, ORDER, TIMING),
                 _Planted(step.step, ORDER, SUCCESS),
@@ -201,4 +206,4 @@ class _Run:
         if recovered := bool(self.random.rand() < 0.5):
             self.wait(0.7)
             self.act(step)
-        self.planted.append(_Planted(step.step, kind, kind, recovered))
+        self.planted.append(_Planted(step.step, proposed=kind, outcome=kind, recovered=recovered))

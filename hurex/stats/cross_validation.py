@@ -94,7 +94,7 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
     """
     finest = group_codes(rows, contexts)
     groups, unit = finest, RECORD if rows[RECORD].notna().any() else "context"
-    assigned = _folds_from_column(rows, folds, finest) if isinstance(folds, str) else None
+    given_folds = _folds_from_column(rows, folds, finest) if isinstance(folds, str) else None
     caveats = []
     # From finer to coarser, so that the last kind of group that qualifies is used.
     for column, noun in ((CREW, CREW), (SETTING, setting_noun(rows))):
@@ -105,8 +105,8 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
             continue
         # A row with no crew or scenario stays in its finest group.
         coarser = _renumbered(np.where(codes < 0, len(names) + finest, codes))
-        fits_folds = assigned is None or not _splits_a_group(assigned, coarser)
-        if len(names) >= MIN_GROUPS and fits_folds:
+        fits_given_folds = given_folds is None or not _splits_a_group(given_folds, coarser)
+        if len(names) >= MIN_GROUPS and fits_given_folds:
             groups, unit = coarser, noun
         elif column == SETTING:
             caveats.append(
@@ -118,7 +118,7 @@ def split(rows: pd.DataFrame, contexts: Sequence[str], folds: int | str | None, 
                     noun=noun,
                 )
             )
-    fold = _assign_folds(groups, folds, seed) if assigned is None else assigned
+    fold = _assign_folds(groups, folds, seed) if given_folds is None else given_folds
     if steps_recur(rows, fold):
         caveats.append(
             note(
@@ -162,10 +162,10 @@ def split_by_steps(rows: pd.DataFrame, seed: int) -> Split:
 
     Rows that name no step, or a step performed only once, are grouped by their record instead.
     """
-    step, record = repeated_steps(rows), group_codes(rows, [])
-    record_after_steps = step.max() + 1 + record
-    groups = _renumbered(np.where(step < 0, record_after_steps, step))
-    return Split(groups, _assign_folds(groups, None, seed), STEP)
+    step, record = repeated_steps(rows), group_codes(rows, attributes=[])
+    # Those rows have the step -1. Their records are numbered on from the last step.
+    groups = _renumbered(np.where(step < 0, step.max() + 1 + record, step))
+    return Split(groups, _assign_folds(groups, folds=None, seed=seed), unit=STEP)
 
 
 def _splits_a_group(fold: np.ndarray, groups: np.ndarray) -> bool:

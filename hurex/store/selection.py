@@ -167,11 +167,11 @@ class Selection:
         for name, filters in by_field.items():
             if name != "step" and not self._splits_a_run(filters):
                 kept += filters
-        return self.with_filters([], kept)
+        return self.with_filters(named_tasks=[], filters=kept)
 
     def _splits_a_run(self, filters: list[Condition]) -> bool:
         """Whether some run has both rows that pass these filters and rows that do not."""
-        passing = _build_selection(self.catalog, self.taxonomy, [], filters)
+        passing = _build_selection(self.catalog, self.taxonomy, named_tasks=[], filters=filters)
         split_runs = self.catalog.connection.execute(
             f"""SELECT 1 FROM {JOINED} WHERE t.taxonomy = ? AND r.name IS NOT NULL GROUP BY r.id
             HAVING count(DISTINCT coalesce({passing.condition}, false)) > 1 LIMIT 1""",
@@ -333,8 +333,9 @@ def _filter_test(
 ) -> _Test:
     """The SQL for one filter. It tests whether a performance's value is in a list, or for != not.
 
-    `attribute` is the filter's field, or None if the field is an identifier or a period. A value
-    that was not recorded stands in the list as `_BLANK_ID`, or as "" for an identifier.
+    `attribute` is the filter's field, or None if the field is an identifier or a period. The list
+    has an identifier's texts, or else the keys of the attribute's values or of the store's dates
+    (`calendar`) that match. A value that was not recorded is `_BLANK_ID`, or "" for an identifier.
     """
     name, comparison, value = condition
     contains = "NOT list_contains" if comparison == "!=" else "list_contains"
@@ -385,10 +386,11 @@ def _compares_dates(
     if attribute is None or attribute.kind == DATE:
         return True
     value = condition.value
-    if attribute not in calendar.attributes or _is_blank(value):
+    may_hold_dates = attribute in calendar.attributes
+    if not may_hold_dates or _is_blank(value):
         return False
     if attribute.kind == NUMBER:
-        return not re.fullmatch(r"[\d.]+", value) or value.count(".") > 1
+        return not re.fullmatch(r"[\d.]+", value) or value.count(".") > 1  # as in 24.3.2025
     levels = calendar.catalog.values(attribute).cat.categories
     return condition.comparison in COMPARISONS or key(value) not in map(key, levels)
 

@@ -46,8 +46,12 @@ def count(
 ) -> Counted:
     """The counts split by `by` and by crew, record and scenario, with their scope and doubts."""
     counts = _clustered_counts(selection, by)
-    rated = counts.task_type.isin([task.name for task in selection.tasks if task.has_opportunities])
-    data = _described_with_scope(selection, mode, counts, rated, shown_by)
+    has_opportunities = counts.task_type.isin(
+        [task.name for task in selection.tasks if task.has_opportunities]
+    )
+    data = _described_with_scope(
+        selection, mode, counts, in_scope=has_opportunities, shown_by=shown_by
+    )
     doubts = _doubts_on_collection(selection, data.counts, shown_by)
     return replace(data, notices=[*data.notices, *doubts])
 
@@ -56,8 +60,10 @@ def _doubts_on_collection(
     selection: Selection, counts: pd.DataFrame, shown_by: Sequence[str]
 ) -> Iterator[Notice]:
     """Signs of bias in how the runs were collected. `counts` are split by run."""
-    rated = counts.task_type.isin([task.name for task in selection.tasks if task.has_opportunities])
-    yield from sampling_checks.on_runs(counts, rated.to_numpy())
+    has_opportunities = counts.task_type.isin(
+        [task.name for task in selection.tasks if task.has_opportunities]
+    )
+    yield from sampling_checks.on_runs(counts, has_opportunities.to_numpy())
     yield from on_observers(selection, shown_by)
 
 
@@ -77,8 +83,8 @@ def on_observers_of_recovery(selection: Selection, shown_by: Sequence[str]) -> I
     """Doubts, if observers judge recovery differently."""
     for name in _observer_columns(selection, shown_by):
         counts = _clustered_counts(selection, [name, queries.RECOVERED])
-        known = (counts.outcome != outcomes.SUCCESS) & counts[queries.RECOVERED].notna()
-        errors = counts[known & counts.get(COUNTED, True)]
+        is_judged_error = (counts.outcome != outcomes.SUCCESS) & counts[queries.RECOVERED].notna()
+        errors = counts[is_judged_error & counts.get(COUNTED, True)]
         recovered = errors[queries.RECOVERED] == "true"
         yield from sampling_checks.on_observers_of_recovery(
             errors, recovered, selection.tasks, name
@@ -118,10 +124,12 @@ def count_errors(
     blank. The scope describes only the errors of `mode` whose recovery is known.
     """
     counts = _clustered_counts(selection, [*by, queries.RECOVERED, queries.ACT])
-    known = counts[queries.RECOVERED].notna()
+    recovery_is_known = counts[queries.RECOVERED].notna()
     if mode:
-        known &= counts.outcome.isin(outcomes.rule(mode).errors)
-    data = _described_with_scope(selection, None, counts, known, shown_by)
+        recovery_is_known &= counts.outcome.isin(outcomes.rule(mode).errors)
+    data = _described_with_scope(
+        selection, mode=None, counts=counts, in_scope=recovery_is_known, shown_by=shown_by
+    )
     return replace(data, notices=[*data.notices, *on_observers_of_recovery(selection, shown_by)])
 
 
@@ -156,7 +164,7 @@ def count_plainly(
     that is split by run.
     """
     data = _described(selection, mode, _outcome_counts(selection, by))
-    by_run = _clustered_counts(selection, [])
+    by_run = _clustered_counts(selection, by=[])
     if selection.scenarios_fixed:
         by_run = by_run.drop(columns=SETTING)
     doubts = _doubts_on_collection(selection, by_run, shown_by)

@@ -54,7 +54,9 @@ def _totals(
     by default the whole store, so that a filter does not hide that two sources are the same.
     """
     used = set(queries.outcome_counts(selection, [by])[by].dropna())
-    counts = queries.outcome_counts(counted_in or selection.with_filters([], []), [by])
+    counts = queries.outcome_counts(
+        counted_in or selection.with_filters(named_tasks=[], filters=[]), [by]
+    )
     counts["errors"] = counts["count"].where(counts.outcome != SUCCESS, 0)
     sums = counts.groupby([by, "task_type"], observed=True)[["count", "errors"]].sum()
     totals: dict[str, Totals] = {name: {} for name in used}
@@ -70,7 +72,7 @@ def _run_signatures(selection: Selection) -> dict[tuple[object, ...], str]:
     A signature has the run's record, crew and scenario, and all its counts by task type and
     outcome. Two plants may both have a run R01, but hardly with the same signature.
     """
-    unfiltered = select(selection.catalog, selection.taxonomy, None, None)
+    unfiltered = select(selection.catalog, selection.taxonomy, task=None, where=None)
     used = set(queries.outcome_counts(selection, ["record"]).record.dropna())
     names = ["record", "crew", "scenario"]
     counts = queries.outcome_counts(unfiltered, names)
@@ -120,19 +122,18 @@ def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) 
     """Raises an error if evidence is also in the generic data, and returns warnings if it may be.
 
     It is an error if both have the same source, by its file's SHA-256 or the fingerprint of its
-    content; the same totals in three or more task types; or the same run. The same counts in two
-    task types that have errors only bring a warning.
+    content; the same totals throughout, over three or more task types; or the same run. Short of
+    that, the same counts in two or more task types that have errors bring a warning.
     """
     our_totals = _totals(plant)
     # A unit is a column that groups the generic data: its sources, or its plants.
-    totals_by_unit = {unit: _totals(other, unit, other) for unit in ("source", *by)}
+    totals_by_unit = {unit: _totals(other, by=unit, counted_in=other) for unit in ("source", *by)}
     their_totals = [each for totals in totals_by_unit.values() for each in totals.values()]
-    ours, theirs = plant.catalog.sources, other.catalog.sources
-    theirs = theirs[theirs.name.isin(totals_by_unit["source"])]
-    for source in ours[ours.name.isin(our_totals)].itertuples():
-        same_content = source.sha256 in set(theirs.sha256) or source.fingerprint in set(
-            theirs.fingerprint
-        )
+    our_sources, their_sources = plant.catalog.sources, other.catalog.sources
+    their_sources = their_sources[their_sources.name.isin(totals_by_unit["source"])]
+    for source in our_sources[our_sources.name.isin(our_totals)].itertuples():
+        same_file = source.sha256 in set(their_sources.sha256)
+        same_content = same_file or source.fingerprint in set(their_sources.fingerprint)
         # The same totals in three task types are the same data, such as a log and its summary.
         same_totals = our_totals[source.name] in their_totals and len(our_totals[source.name]) > 2
         if same_content or same_totals:
@@ -142,7 +143,7 @@ def refuse_shared(plant: Selection, other: Selection, name: str, by: list[str]) 
         raise _counted_twice("This store's data", name)
     our_runs = _run_signatures(plant)
     if shared := sorted(our_runs[each] for each in our_runs.keys() & _run_signatures(other).keys()):
-        raise _counted_twice(f"Record {listed(shared, 3)}", name)
+        raise _counted_twice(f"Record {listed(shared, most=3)}", name)
     # Two task types with errors hardly agree by chance, but that is no proof.
     with_errors = {(task, (n, errors)) for task, (n, errors) in whole_store.items() if errors > 0}
     return [

@@ -42,7 +42,7 @@ def in_order(selection: Selection, order: str | None, notices: list[Notice]) -> 
     Runs whose order is unknown are left out. `happened_at` is in seconds, or NaN if unknown.
     """
     column = _order_column(selection, order)
-    rows = _timed_by_clock(runs.steps(selection, step_times.numeric_elapsed(selection)))
+    rows = _timed_by_clock(runs.steps(selection, time=step_times.numeric_elapsed(selection)))
     if rows.empty:
         raise DataError(
             "No run matches. Dependence needs a row for each step, with its run in a column "
@@ -50,7 +50,7 @@ def in_order(selection: Selection, order: str | None, notices: list[Notice]) -> 
         )
     if column:
         # `runs.steps` returns the values of the column it is given under the name `elapsed`.
-        position = runs.steps(selection, column).elapsed
+        position = runs.steps(selection, time=column).elapsed
     elif order:  # the order of the file's rows
         position = pd.Series(np.arange(len(rows), dtype=float))
     else:
@@ -90,10 +90,9 @@ def _timed_by_clock(rows: pd.DataFrame) -> pd.DataFrame:
     That comes from `typed_time`, the text of the source's column `time`. A time over half a day
     before its run's latest is taken as after midnight.
     """
-    rows = step_times.timed(rows)
-    needs_time_of_day = rows.elapsed.isna().groupby(rows.run).transform("all") & (
-        rows.layout != REVIEW
-    )
+    rows = step_times.timed(rows)  # adds `happened_at`, where the recorded times give it
+    run_lacks_elapsed = rows.elapsed.isna().groupby(rows.run).transform("all")
+    needs_time_of_day = run_lacks_elapsed & (rows.layout != REVIEW)
     texts = rows.typed_time.where(needs_time_of_day).astype("str")
     # A time of day such as 14:05 gets its seconds, so that it is read as hours and minutes.
     clock = step_times.seconds(texts.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True))
@@ -121,7 +120,8 @@ def _times_filled_in(rows: pd.DataFrame) -> pd.Series:
     # Elsewhere, a run's only untimed step is placed at its `elapsed`: an omission that was watched
     # to the end may well have been the last step.
     only_untimed = time.isna().groupby(rows.run).transform("sum") == 1
-    return filled.fillna(0).where(trusted, time.fillna(rows.elapsed.where(only_untimed)))
+    if_untrusted = time.fillna(rows.elapsed.where(only_untimed))
+    return filled.fillna(0).where(trusted, if_untrusted)  # 0: before the run's first timed step
 
 
 def _runs_of_known_order(

@@ -42,7 +42,7 @@ def _call() -> Call:
     return Call(asked_for, Warehouse.debrief, state().store.path)
 
 
-_DEBRIEF = result_pages.Analysis(pages, "/debrief", _call, lambda result: Markup("<p></p>"))
+_DEBRIEF = result_pages.Analysis(pages, "/debrief", _call, layout=lambda result: Markup("<p></p>"))
 
 
 def _review_of(record: str) -> tuple[str, Run, str] | None:
@@ -58,20 +58,20 @@ def _review_of(record: str) -> tuple[str, Run, str] | None:
 @pages.get("/debrief")
 def show() -> ResponseReturnValue:
     """Shows a run's debrief. If the app has its review, each error has fields to fill in."""
-    outcome = _DEBRIEF.outcome()
+    outcome = _DEBRIEF.outcome()  # the result or its error, and the addresses of its plots
     if not isinstance(result := outcome.result, DebriefResult):
         raise outcome.error or AssertionError
     record = result.tables["run"].record[0]
-    review, run, load_state = _review_of(record) or ("", None, "")
+    review_name, run, load_state = _review_of(record) or ("", None, "")
 
     def notes(row: TableRow) -> Markup:
         """Renders one error's notes, with fields to edit them if the app has its review."""
-        written = html.render(view.notes(row))
+        saved_notes = html.render(view.notes(row))
         if not (run and (response := run.response(row.task_id))):
-            return written
-        action = url_for("review.decide", name=review, number=response.number, record=record)
+            return saved_notes
+        action = url_for("review.decide", name=review_name, number=response.number, record=record)
         fields = {"act": run.act(response.task_id), "causes": CAUSES}
-        return Markup(render_template("agreed.html", action=action, written=written, **fields))
+        return Markup(render_template("agreed.html", action=action, written=saved_notes, **fields))
 
     timeline = Markup('<figure><img src="{}" alt="{}"></figure>')
     return render_template(
@@ -82,8 +82,8 @@ def show() -> ResponseReturnValue:
         ),
         outcome=outcome,
         record=record,
-        review=review,
-        live=state().lives.of_review(review),
+        review=review_name,
+        live=state().lives.of_review(review_name),
         changed=load_state == load_status.CHANGED,
     )
 

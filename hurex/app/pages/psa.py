@@ -74,14 +74,18 @@ def _end_states() -> list[str]:
 
 @pages.get("/psa")
 def home() -> ResponseReturnValue:
-    """The model's human events and its total, once a model is dropped."""
+    """The model's human events and its total, once a model is dropped.
+
+    The page carries over the arguments `files`, and passes the options `choices` to other pages.
+    """
+    request_type = PsaRequest if request_args.flag("analysis") else TotalRequest
     return render_template(
         "psa.html",
         outcome=_PSA.outcome() if request_args.flag("model") else None,
         end_states=_end_states(),
         files=_FILES,
-        form=forms.Form(PsaRequest if request_args.flag("analysis") else TotalRequest),
-        choices=forms.query_names(PsaRequest if request_args.flag("analysis") else TotalRequest),
+        form=forms.Form(request_type),
+        choices=forms.query_names(request_type),
     )
 
 
@@ -89,9 +93,9 @@ def home() -> ResponseReturnValue:
 def drop(kind: str) -> ResponseReturnValue:
     """Takes a dropped file as one of the page's inputs."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
-    # Another model has other names, so the choices start afresh.
+    # Another model has other names, so no argument is kept. None keeps them all.
     keep = list[str]() if kind == "model" else None
-    return redirect(request_args.address("psa.home", keep, None, **{kind: names}), 303)
+    return redirect(request_args.address("psa.home", keep=keep, route=None, **{kind: names}), 303)
 
 
 @pages.post("/psa/demo")

@@ -5,7 +5,8 @@ each PSF on each worksheet (diagnosis or action). A worksheet's first row is its
 is held in the column `multiplier` too. `published` is SPAR-H's own value, and `unconstrained` the
 estimate when worse levels need not have higher multipliers. `note` says if a value was fixed, had
 no data, or is doubtful. The crosswalk is the set of rules that turn recorded attributes into
-levels, and `result.mismatch` is set if it matched no data.
+levels, and `result.mismatch` is set if it matched no data. In a `Grid`, a header that starts with
+">" marks a column of numbers, and the first `grouped` columns need not be repeated down the rows.
 """
 
 from __future__ import annotations
@@ -52,7 +53,7 @@ def lead(result: CalibrationResult) -> str:
     """How many multipliers the data bears on, and how many differ from the published values."""
     table = result.table
     if not table.converged.all():
-        return checks.FAILED
+        return checks.FAILED  # a sentence that the sampling failed
     if result.mismatch:
         return "Every multiplier stays as published."
     estimated = table[
@@ -98,8 +99,8 @@ def _level_cells(row: TableRow) -> list[str]:
 def _worksheet(name: str, table: pd.DataFrame, interval_level: float) -> Iterator[Block]:
     """One worksheet's nominal HEP, a table of its levels with data, and a list of those without.
 
-    `table` has the rows of the worksheet called `name`. A level with no data is listed as moved if
-    it differs from the published value by over 5%.
+    `table` has the rows of the worksheet called `name`. A level with no data may still have been
+    moved to keep the levels in order. It is listed as moved if it is over 5% off the published one.
     """
     nominal, levels = table.iloc[0], table[table.psf != NOMINAL_HEP]
     if not nominal.opportunities:
@@ -157,24 +158,25 @@ def plot(result: CalibrationResult, figure: Figure) -> str:
     table = result.table[
         (result.table.psf != NOMINAL_HEP) & ~result.table.note.isin([FIXED, NO_DATA])
     ]
-    axes, parts, headings = figure.subplots(), [], []
+    axes, placed, heading_rows = figure.subplots(), [], []
     if table.empty:
         return figures.nothing(axes, "No level other than nominal has data.", "SPAR-H multipliers")
+    # The y axis has a heading for each worksheet, and then its levels. `place` is a level's row.
     labels: list[str] = []
     for name, rows in table.groupby("worksheet", sort=False):
-        headings.append(len(labels))
-        parts.append(rows.assign(place=range(len(labels) + 1, len(labels) + 1 + len(rows))))
+        heading_rows.append(len(labels))
+        placed.append(rows.assign(place=range(len(labels) + 1, len(labels) + 1 + len(rows))))
         labels += [
             name.capitalize(),
             *(f"{r.psf}: {r.level} ({r.errors:,}/{r.opportunities:,})" for r in rows.itertuples()),
         ]
-    rows = pd.concat(parts)
-    figures.rows_axes(axes, labels, headings)
+    rows = pd.concat(placed)
+    figures.rows_axes(axes, labels, bold=heading_rows)
     figure.set_figheight(figures.height_for(len(labels)))
     figures.ratio_axis(axes, rows[["published", "lower", "upper", "unconstrained"]])
     axes.plot(rows.published, rows.place, "s", color=figures.RED, mfc="white", label="Published")
     name = f"Calibrated, {100 * result.level:g}% interval"
-    figures.intervals(axes, rows, "multiplier", figures.BLUE, "o", name)
+    figures.intervals(axes, rows, "multiplier", figures.BLUE, marker="o", name=name)
     axes.plot(rows.unconstrained, rows.place, "x", color=figures.GREY, label="Unconstrained")
     axes.set_xlabel("Multiplier (errors/opportunities in brackets)")
     figures.legend(figure)

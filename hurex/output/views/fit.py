@@ -5,7 +5,7 @@ the PSF attributes that were selected. Its table `main` has a row for each coeff
 intercept first, and its table `models` is one row of summary. A model is thin if it has too few
 errors to interpret. A term is confirmed if it held up on held-out data, and a finding is a
 confirmed effect whose interval excludes 1. In a `Grid`, a header that starts with ">" marks a
-column of numbers.
+column of numbers, and the first `grouped` columns need not be repeated down the rows.
 """
 
 from __future__ import annotations
@@ -71,20 +71,20 @@ def _why_no_finding(model: Model) -> str:
 def findings(result: FitResult) -> Iterator[str]:
     """Sentences on the effects that are confirmed, and on the models whose effects are not."""
     models = _interpretable_models(result)
-    supported = [model for model in models if len(model.findings())]
-    yield from (_finding(result, model) for model in supported)
-    if not supported:
+    with_findings = [model for model in models if len(model.findings())]
+    yield from (_finding(result, model) for model in with_findings)
+    if not with_findings:
         yield (
             "No selected effect has been shown both to differ from 1 and to predict new data "
             "better than the plain rate."
         )
-    unsupported: dict[str, list[str]] = {}
+    titles_by_reason: dict[str, list[str]] = {}
     for model in models:
-        if model not in supported:
-            unsupported.setdefault(_why_no_finding(model), []).append(title(result, model))
-    for reason, cells in unsupported.items():
-        more = "; and more" if len(cells) > 8 else ""
-        yield f"Effects were selected, but {reason}, for: {'; '.join(cells[:8])}{more}."
+        if model not in with_findings:
+            titles_by_reason.setdefault(_why_no_finding(model), []).append(title(result, model))
+    for reason, titles in titles_by_reason.items():
+        more = "; and more" if len(titles) > 8 else ""
+        yield f"Effects were selected, but {reason}, for: {'; '.join(titles[:8])}{more}."
 
 
 def lead(result: FitResult) -> str:
@@ -232,17 +232,20 @@ def _validation(model: Model) -> Iterator[Block]:
 
 
 def plot(result: FitResult, figure: Figure) -> str:
-    """Draws a forest plot of the odds ratios, and returns its title."""
+    """Draws a forest plot of the odds ratios, and returns its title.
+
+    The y axis has a heading for each model, and then its effects. `place` is an effect's row.
+    """
     from hurex.output import figures
 
     labels: list[str] = []
-    headings, rows = [], []
+    heading_rows, rows = [], []
     # Thin models would crowd out the others, and are drawn only if there are no others.
     for model in _interpretable_models(result) or result.models:
         without_intercept = model.tables["main"].iloc[1:]
         effects = without_intercept.dropna(subset="odds_ratio")
         if len(effects):
-            headings.append(len(labels))
+            heading_rows.append(len(labels))
             thin = " (too thin)" if effects.thin.iloc[0] else ""
             labels.append(title(result, model) + thin)
             rows.append(effects.assign(place=len(labels) + np.arange(len(effects))))
@@ -251,7 +254,7 @@ def plot(result: FitResult, figure: Figure) -> str:
     if not rows:
         return figures.nothing(axes, "No attribute was selected in any model.", "PSF effects")
     table = pd.concat(rows)
-    figures.rows_axes(axes, labels, headings)
+    figures.rows_axes(axes, labels, bold=heading_rows)
     figure.set_figheight(figures.height_for(len(labels)))
     figures.ratio_axis(axes, table[["odds_ratio", "lower", "upper"]])
     firth = table.estimator == FIRTH

@@ -54,7 +54,10 @@ def _total_after(row: TableRow) -> str:
 
 
 def _change_in_words(result: PsaResult) -> str:
-    """A sentence on the changes that apply, the total after them, and its ratio to the model's."""
+    """A sentence on the changes that apply, the total after them, and its ratio to the model's.
+
+    Row 0 of `totals` has the total of all chosen outcomes. `at_least` marks a lower bound.
+    """
     row = next(result.tables["totals"].itertuples())
     combinations = result.require_combinations()
     causes = {
@@ -261,7 +264,11 @@ def _plot_totals(totals: pd.DataFrame, figure: Figure) -> str:
 
 
 def plot(result: PsaResult, figure: Figure) -> str:
-    """Draws each event's two importances against their thresholds, and returns the title."""
+    """Draws each event's two importances against their thresholds, and returns the title.
+
+    They are Fussell-Vesely and risk achievement worth (RAW). A value below its log axis is drawn at
+    the left edge.
+    """
     from hurex.output import figures
 
     if not result.combinations:

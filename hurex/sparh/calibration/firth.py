@@ -77,7 +77,8 @@ def _too_little_data(matrix: DesignMatrix, design: Design) -> tuple[np.ndarray, 
 def clustered_by(design: Design) -> str | None:
     """The group by which intervals are clustered, or None if no crews or records are named.
 
-    It is the crews, but the records where crews are too few or unnamed.
+    It is the records if there are too few crews. Otherwise it is `design.leader`: the crews, or the
+    records if no crew is named.
     """
     few = CREW in design.groups and design.groups[CREW].max() + 1 < MIN_CREWS
     return RECORD if few and RECORD in design.groups else design.leader
@@ -148,24 +149,26 @@ class _Fit:
                 self.estimate,
                 self.covariance,
                 pattern=pattern,
+                # The group goes in the scenario's place, so that steps are treated the same way.
                 structure=replace(_structure(design), scenario=design.groups[name]).at(rows),
                 errors=design.errors[rows],
                 n=design.n[rows],
             )
 
-        name, plain_variance = clustered_by(design), self.covariance.diagonal()
+        main_group, plain_variance = clustered_by(design), self.covariance.diagonal()
         steps = spread_between(STEP)
+        # `allowances.spread` combines these into one clustered variance and its degrees of freedom.
         allowances = Allowances(
-            main=clustered(name),
-            by_crew=clustered(CREW) if name != CREW else None,
+            main=clustered(main_group),
+            by_crew=clustered(CREW) if main_group != CREW else None,
             by_scenario=spread_between(SCENARIO),
             # A step's effect is taken to be the same in all its contexts.
             by_step=steps and steps.same_in_all_contexts(),
         )
         tail, standard_errors = tails(level).upper, []
         for index, contrast in enumerate(np.eye(len(self.kept))):
-            is_level = self.kept[index] >= len(design.cells)
-            spread = allowances.spread(contrast, plain_variance[index], is_level, level)
+            is_multiplier = self.kept[index] >= len(design.cells)  # not a task type's intercept
+            spread = allowances.spread(contrast, plain_variance[index], is_multiplier, level)
             standard_errors.append(
                 np.sqrt(spread.variance) * stdtrit(spread.df, tail) / ndtri(tail)
             )
@@ -193,15 +196,19 @@ def _nominal_draws(
     errors, n = (np.bincount(sheet_of_row, each, sheets) for each in (design.errors, design.n))
     rates = random.beta(errors + 0.5, n - errors + 0.5, (SAVED_DRAWS, sheets))
     rates = rates.clip(1e-15, 1 - 1e-12)
-    plain = nominal_logits(matrix, design.n, unclustered_beta, rates)
+    unclustered_nominal = nominal_logits(matrix, design.n, unclustered_beta, rates)
     if not design.groups:
-        return plain
+        return unclustered_nominal
     counts = Counts(sheet_of_row, design.errors, design.n, _structure(design)).at(design.n > 0)
     stretch = np.sqrt(design_effects(counts, sheets, DEFAULT_LEVEL).design_effect)
     centre = np.median(logit(rates), axis=0)
     rates = expit(centre + stretch * (logit(rates) - centre)).clip(1e-15, 1 - 1e-12)
-    widened = nominal_logits(matrix, design.n, beta, rates)
-    return np.asarray(widened - np.median(widened, axis=0) + np.median(plain, axis=0))
+    clustered_nominal = nominal_logits(matrix, design.n, beta, rates)
+    return np.asarray(
+        clustered_nominal
+        - np.median(clustered_nominal, axis=0)
+        + np.median(unclustered_nominal, axis=0)
+    )
 
 
 def _refit_nominal(
@@ -309,8 +316,9 @@ def estimate(
 ) -> Coefficients:
     """Draws of the nominal log odds and the log multipliers, by Firth's regression.
 
-    What cannot be estimated keeps its published value, and gets the prior's spread. Without a
-    `level`, as in validation, there are no intervals and clustering is ignored.
+    A level or worksheet is sparse if it has no error and too little data to expect one. What is
+    sparse or aliased keeps its published value, and gets the prior's spread. Without a `level`, as
+    in validation, there are no intervals and clustering is ignored.
     """
     random = np.random.default_rng(seed)
     sparse_levels, sparse_sheets = _too_little_data(matrix, design)
@@ -331,9 +339,10 @@ def estimate(
         fitted = _Multipliers(prior_beta, prior_beta, limits={})
     sparse_columns = np.flatnonzero(sparse_levels).tolist()
     nominal = _nominal_draws(matrix, design, fitted.unclustered_beta, fitted.beta, random)
-    ordered = in_order(matrix, fitted.beta, sparse_columns)
+    # A worse level must not have a lower multiplier than a better one.
+    ordered = in_order(matrix, fitted.beta, left_out=sparse_columns)
     return Coefficients(
-        nominal=_refit_nominal(matrix, design.n, nominal, fitted.beta, ordered),
+        nominal=_refit_nominal(matrix, design.n, nominal, old=fitted.beta, new=ordered),
         beta=ordered,
         unconstrained=fitted.beta,
         limits=fitted.limits,

@@ -115,6 +115,7 @@ class EffectsResult(PosteriorResult):
             ]
         )
         as_observed = np.isnan(fixed)
+        # The model's covariates were divided by `scale`, so the context's are too.
         x = np.where(as_observed, design.covariates.rows(rows), fixed / self.columns.scale)
         sd = design.averaging_sd(draws, self.request.typical_crew)[:, [cell]]
         return np.asarray(logit_normal_mean(design.linear_predictor(draws, rows, x), sd) @ weight)
@@ -161,7 +162,9 @@ class _ModelData:
     def reported(self, design: Design, draws: Draws) -> np.ndarray:
         """Draws by quantities of all that is reported, on which convergence is checked.
 
-        They are the shared log odds ratios, and each observed cell's HEP and own log odds ratios.
+        They are the shared log odds ratios (`average_effects`, over the task types), and each
+        observed cell's HEP and own log odds ratios. Of those, `columns.varies` picks the ones that
+        the cell's data bears on.
         """
         assert design.covariates
         observed = np.unique(design.cell)
@@ -186,19 +189,21 @@ def _model_data(
         raise DataError(
             Message("The data has no cell of mode {mode}. Try {option.mode:ANY}.", mode=data.mode)
         )
-    rows, by, split = pooling.opportunity_rows(data.counts, cells), variables.in_terms, None
+    rows, kept_apart, split = pooling.opportunity_rows(data.counts, cells), variables.in_terms, None
     if request.validate and variables.folds:
         contexts = ["task_type", *variables.contexts]
         split = cross_validation.split(rows, contexts, variables.folds, request.seed)
         rows["group"] = split.groups
-        by.append("group")  # so that no summed row spans two folds
+        kept_apart.append("group")  # so that no summed row spans two folds
     # How to collapse depends on the number of coefficients, so terms are built before and after.
-    terms = screen(rows, variables.free, (), variables.reference).free
-    coefficients = sum(len(term.labels) for term in terms)
-    grouped = groups.collapse_for_effects(rows, by, variables.contexts, coefficients, notices)
+    terms = screen(rows, variables.free, forced=(), reference=variables.reference).free
+    coefficient_count = sum(len(term.labels) for term in terms)
+    grouped = groups.collapse_for_effects(
+        rows, kept_apart, variables.contexts, coefficient_count, notices
+    )
     design = pooling.cell_design(cells, grouped)
-    candidates = screen(grouped.rows, variables.free, (), variables.reference)
-    _refuse_if_too_large(len(design.n), coefficients)
+    candidates = screen(grouped.rows, variables.free, forced=(), reference=variables.reference)
+    _refuse_if_too_large(len(design.n), coefficient_count)
     covariates, columns = None, None
     if candidates.free:
         covariates, columns = covariates_for(candidates.free, design)
@@ -274,6 +279,7 @@ def estimate_effects(
     tables = {"by_task": odds_ratios.task_table(posterior, columns, shown, table, request.level)}
     tables |= summary.check_tables(posterior, request, model.observations, notices)
     if request.sensitivity:
+        # The table's shared log odds ratios are `average_effects`, the means over task types.
         scale = columns.scale[columns.column]  # what each coefficient's covariate was divided by
         tables["sensitivity"] = summary.prior_sensitivity(
             sampler,

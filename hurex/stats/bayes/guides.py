@@ -11,9 +11,9 @@ one draw. Before that run they are None and empty. A row's `weight` is n p (1 - 
 `residual` is errors - n p.
 
 A cell is a task type with an error mode. The design's `leader` is the group that stands for people:
-crews, or else records. Its `crossed_groups` are scenarios, steps and other records, from coarse to
-fine. A row's code in a group is -1 if unknown, so codes are shifted by 1 for counting.
-docs/sampler.md has the derivations.
+crews, or else records. The group "crew_cell" is a crew within one cell. The `crossed_groups` are
+scenarios, steps and other records, from coarse to fine. A row's code in a group is -1 if unknown,
+so codes are shifted by 1 for counting. docs/sampler.md has the derivations.
 """
 
 from __future__ import annotations
@@ -165,8 +165,8 @@ def _bend(rates: np.ndarray) -> np.ndarray:
 
         (½ - p) × 2v / (1 + √(1 + bv))
 
-    Bisection finds the true move at v = 4, as a `share` of (½ - p) v. Solving share = 2 / (1 + √(1
-    + bv)) for b then makes the approximation exact at that variance.
+    Bisection finds the true move at v = 4, as a `share` of (½ - p) v. Solving
+    share = 2 / (1 + √(1 + bv)) for b then makes the approximation exact at that variance.
     """
     p, variance = np.minimum(rates, 1 - rates).clip(max=0.49), 4
     share, step = np.full(len(p), 0.5), 0.25
@@ -200,29 +200,31 @@ def _slope_guides(
     scenarios and steps could explain instead. h = P × the pilot's slope + Σ residual × covariate,
     where that sum shrinks with P for scenarios and steps.
     """
-    x = design.covariates
-    assert x
+    covariates = design.covariates
+    assert covariates
     # The variance between crews in each cell: a first guess, or else the pilot's.
     crew_variance = np.full(len(design.cells), 0.1 if design.leader else 0.0)
     if pilot_mean and design.leader:
-        shared = [name for name in (design.leader, "crew_cell") if name in design.groups]
-        crew_variance = design.combined_sd(pilot_mean, shared)[0] ** 2
-    precision, score, location = np.zeros((3, *x.coefficient.shape))
+        crew_groups = [name for name in (design.leader, "crew_cell") if name in design.groups]
+        crew_variance = design.combined_sd(pilot_mean, crew_groups)[0] ** 2
+    precision, score, pilot_slope = np.zeros((3, *covariates.coefficient.shape))  # cells by columns
     for cell in np.unique(design.cell[weight > 0]):
         rows = np.flatnonzero((design.cell == cell) & (weight > 0))
-        row_weight, values = weight[rows], x.rows(rows)
+        row_weight, values = weight[rows], covariates.rows(rows)
         values = values - row_weight @ values / row_weight.sum()
         unit = np.unique(units.of_row[rows], return_inverse=True)[1]
         lost = _precision_lost(unit, crew_variance[cell], row_weight, values)
         precision[cell] = (row_weight @ values**2 - lost).clip(0)
         score[cell] = residual[rows] @ values
-        steps = [name for name in design.work_groups if name not in design.scenario_groups]
-        for names in filter(None, (design.scenario_groups, steps)):
+        # Scenarios, and then steps, each take a share. `scenario_groups` has the scenario and the
+        # scenario within a cell, which are the same clusters here, so their variances add.
+        step_groups = [name for name in design.work_groups if name not in design.scenario_groups]
+        for names in filter(None, (design.scenario_groups, step_groups)):
             cluster = design.groups[names[0]][rows] + 1
             variance = sum(_pilot_sd(pilot_mean, name) ** 2 for name in names)
             lost = _precision_lost(cluster, variance, row_weight, values)
-            kept = 1 - lost / (row_weight @ values**2).clip(1e-12)
-            precision[cell], score[cell] = kept * precision[cell], kept * score[cell]
+            share_left = 1 - lost / (row_weight @ values**2).clip(1e-12)
+            precision[cell], score[cell] = share_left * precision[cell], share_left * score[cell]
         if pilot_mean:
-            location[cell] = x.slopes(pilot_mean, cell)[0]
-    return {"precision_slope": precision, "weighted_slope": precision * location + score}
+            pilot_slope[cell] = covariates.slopes(pilot_mean, cell)[0]
+    return {"precision_slope": precision, "weighted_slope": precision * pilot_slope + score}

@@ -48,7 +48,7 @@ class KaplanMeier:
     censored there. `counted` marks the finished times before `last`.
 
     `steps` are the times at which the curve drops. At each of those, `at_risk` were still working,
-    `done` finished, and `survival` is the curve just after.
+    `done` finished, and `survival` is the curve just after. `_points` and `_chances` are caches.
     """
 
     def __init__(self, time: np.ndarray, finished: np.ndarray, structure: Structure) -> None:
@@ -127,8 +127,10 @@ class KaplanMeier:
         if (drops_passed, level) not in self._points:
             survival = float(self.survival[drops_passed - 1]) if drops_passed else 1.0
             late, censoring_effect = self._pseudo_values(drops_passed, survival)
-            counts = Counts(np.zeros(size, int), late, np.ones(size), self.structure)
-            effect = float(design_effects(counts, 1, level).design_effect[0])
+            counts = Counts(
+                figure=np.zeros(size, int), errors=late, n=np.ones(size), structure=self.structure
+            )
+            effect = float(design_effects(counts, size=1, level=level).design_effect[0])
             self._points[drops_passed, level] = _Point(survival, censoring_effect, effect)
         return self._points[drops_passed, level]
 
@@ -165,18 +167,17 @@ class KaplanMeier:
     def _tail(self) -> tuple[float, np.ndarray, int]:
         """A threshold, all the times above it, and how many of those finished.
 
-        The threshold lies below the longest third of the finished times.
-
-        It is at most the second longest distinct finished time, so that some finished time is above
-        it.
+        The tail is the longest third of the finished times, or `_FEWEST_IN_TAIL` times the design
+        effect if that is more. The threshold is the finished time just below those. It is at most
+        the second longest distinct one, so that some finished time is above it.
         """
-        ends = np.sort(self.time[self.finished])
+        finished_times = np.sort(self.time[self.finished])
         # Clustered times are worth less than independent ones, so the tail needs more of them.
         effect = self._chance_within_data(self.last, DEFAULT_LEVEL).design_effect
-        wanted = round(max(_TAIL_SHARE * len(ends), _FEWEST_IN_TAIL * effect))
-        below_wanted = ends[max(len(ends) - wanted - 1, 0)]
-        second_longest = np.unique(ends)[-2]
-        threshold = min(below_wanted, second_longest)
+        tail_size = round(max(_TAIL_SHARE * len(finished_times), _FEWEST_IN_TAIL * effect))
+        below_tail = finished_times[max(len(finished_times) - tail_size - 1, 0)]
+        second_longest = np.unique(finished_times)[-2]
+        threshold = min(below_tail, second_longest)
         above = self.time > threshold
         return float(threshold), self.time[above], int(self.finished[above].sum())
 

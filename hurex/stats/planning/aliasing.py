@@ -37,18 +37,17 @@ def _aliases(rows: pd.DataFrame, names: Sequence[str]) -> Iterator[_Alias]:
     varying = [name for name in names if distinct(codes[name]) > 1]
     varying.sort(key=lambda name: -distinct(codes[name]))
     for first, second in combinations(varying, 2):
-        both = np.flatnonzero((codes[first] >= 0) & (codes[second] >= 0))
+        both = np.flatnonzero((codes[first] >= 0) & (codes[second] >= 0))  # a blank is -1
         level_pairs = pairs(codes[first][both], codes[second][both])
         first_levels, second_levels = distinct(level_pairs.first), distinct(level_pairs.second)
         first_determines_second = len(level_pairs.first) == first_levels
         # A number has one slope, and so cannot stand for an attribute with fewer levels.
-        can_stand_for = first_levels == second_levels or not pd.api.types.is_float_dtype(
-            rows[first]
-        )
+        first_is_number = pd.api.types.is_float_dtype(rows[first])
+        can_stand_for = first_levels == second_levels or not first_is_number
         if first_determines_second and second_levels > 1 and can_stand_for:
-            first_from, second_from = both[_rows_to_combine(level_pairs, n[both])]
-            of_first = level_text(rows[first].iloc[first_from])
-            of_second = level_text(rows[second].iloc[second_from])
+            row_for_first, row_for_second = both[_rows_to_combine(level_pairs, n[both])]
+            of_first = level_text(rows[first].iloc[row_for_first])
+            of_second = level_text(rows[second].iloc[row_for_second])
             to_part = f"{first}={of_first} with {second}={of_second}"
             yield _Alias(first, second, n[both].sum(), to_part)
 

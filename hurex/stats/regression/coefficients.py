@@ -37,6 +37,7 @@ class Estimates:
 
     patterns: Patterns
     problem: Binomial
+    """The patterns' summed counts, with the kept columns of the design."""
     kept: np.ndarray
     beta: np.ndarray
     covariance: np.ndarray
@@ -82,7 +83,8 @@ class Estimates:
     def limits(self, contrast: np.ndarray, level: float) -> list[float]:
         """The lower and upper limit of contrast @ beta, in log odds.
 
-        With both a profile interval and clusters, each limit is the outer of the two.
+        They are Wald's, from the clustered variance, unless the model is `profiled`. A profile
+        interval ignores clusters, so with clusters each limit is the outer of the two kinds.
         """
         tail, (variance, df) = (1 + level) / 2, self.spread(contrast, level)
         quantile = stdtrit(df, tail) if self.clusters else ndtri(tail)
@@ -145,6 +147,7 @@ def describe_columns(
     default that is the first. A slope has no reference. Where the reference is a recorded number,
     the comparison is at the value `term.centre`.
     """
+    # `codes` has each row's distinct value, and `level_of` each value's index in `term.levels`.
     level_of_row = term.level_of[term.codes]
     errors, n = (
         np.bincount(level_of_row, values, len(term.levels)).astype(np.int64)

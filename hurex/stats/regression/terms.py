@@ -283,16 +283,16 @@ class Patterns:
         This is the inner loop of a search, and it reads all rows half as often as `plus` and `sum`
         would.
         """
+        # Each row's key stands for its old pattern and its class of `term`.
         keys, size = self.of_row * term.size + term.codes, len(self.classes) * term.size
-        # Each key stands for an old pattern and a class of `term`. codes[keys] is each row's key.
-        codes, keys = compact(keys, size) if _sparse(keys, size) else (np.arange(size), keys)
-        n = np.bincount(keys, outcomes.n, len(codes))
-        errors = np.bincount(
-            keys[outcomes.rows_with_errors], outcomes.errors[outcomes.rows_with_errors], len(codes)
-        )
+        # Counts are summed in a bin for each possible key, or for each used one if few are used.
+        key_of_bin, bins = compact(keys, size) if _sparse(keys, size) else (np.arange(size), keys)
+        n = np.bincount(bins, outcomes.n, len(key_of_bin))
+        erring = outcomes.rows_with_errors
+        errors = np.bincount(bins[erring], outcomes.errors[erring], len(key_of_bin))
         observed = np.flatnonzero(n)
         return (
-            self._widened(term, codes[observed], np.arange(len(observed))),
+            self._widened(term, used=key_of_bin[observed], of_row=np.arange(len(observed))),
             errors[observed],
             n[observed],
         )

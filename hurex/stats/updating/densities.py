@@ -135,12 +135,14 @@ def updated(
     of the log odds, replaces the binomial one; the counts then only place the grid.
     """
     # The grid is made fine wherever a part of the prior, or the likelihood, has its peak.
-    sharp = [*parts, beta(errors + 0.5, n - errors + 0.5)]
-    x = np.unique(np.concatenate([_BASE_GRID, *(each.nodes() for each in sharp)]))
+    peaked = [*parts, beta(errors + 0.5, n - errors + 0.5)]
+    x = np.unique(np.concatenate([_BASE_GRID, *(each.nodes() for each in peaked)]))
     log_of_data = likelihood(x) if likelihood else log_likelihood(x, errors, n)
     # Each node stands for an interval, whose width is the grid's spacing there.
-    base = log_of_data + np.log(np.gradient(x))
+    log_data_and_width = log_of_data + np.log(np.gradient(x))
     # (parts, nodes)
-    logs = np.array([math.log(weight) + part.log(x) + base for part, weight in parts.items()])
-    weights = np.exp(logs - logsumexp(logs))
+    log_weights = np.array(
+        [math.log(weight) + part.log(x) + log_data_and_width for part, weight in parts.items()]
+    )
+    weights = np.exp(log_weights - logsumexp(log_weights))
     return Updated(GridDistribution(x, weights.sum(axis=0)), weights.sum(axis=1))

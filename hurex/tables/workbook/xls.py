@@ -11,7 +11,10 @@ from hurex.tables.workbook.marks import Marks, adds_text
 
 
 class Book:
-    """An xls file, with the styles that strike text through or add text to a number."""
+    """An xls file. `struck` has the numbers of the cell styles that strike text through.
+
+    `formats` has, by a style's number, its number format if that adds text to a number.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self.book = xlrd.open_workbook(
@@ -26,7 +29,7 @@ class Book:
                 self.formats[number] = code
 
     def marks(self, sheet: str) -> Marks:
-        """Reads the marks of the sheet with this name."""
+        """Finds a sheet's hidden rows, error cells, struck cells and numbers with added text."""
         cells = self.book.sheet_by_name(sheet)
         marks = Marks(hidden_rows={row for row, info in cells.rowinfo_map.items() if info.hidden})
         for row in range(cells.nrows):

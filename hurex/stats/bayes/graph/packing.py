@@ -74,25 +74,29 @@ def _indices_to_save(variables: list[Variable], vector: str) -> np.ndarray:
 
 
 def pack(layout: Layout, arrays: Arrays) -> Packed:
-    """Copies the arrays into one block, after the table that says where each starts and stops."""
-    free, data = layout.free(), _vectors(arrays)
+    """Copies the arrays into one block, after the table that says where each starts and stops.
+
+    `layout.free()` has the length of each sampled vector, by its name. Those get rows in the table,
+    but no room in the block.
+    """
+    sampled_sizes, data = layout.free(), _vectors(arrays)
     variables = variables_of(layout)
     parts = [*data.values(), *(_indices_to_save(variables, vector) for vector in KEPT)]
-    ends = np.cumsum([0, *free.values()])
-    spans, blocks = list(itertools.pairwise(ends)), []
-    bytes_used = 16 * (1 + len(free) + len(parts))  # in bytes: the table has 16 for each row
+    sampled_ends = np.cumsum([0, *sampled_sizes.values()])
+    spans, padded_parts = list(itertools.pairwise(sampled_ends)), []
+    bytes_used = 16 * (1 + len(sampled_sizes) + len(parts))  # 16 for each row of the table
     for part in parts:
         start = bytes_used // part.itemsize
         spans.append((start, start + len(part)))
         padding = bytes(-part.nbytes % 8)  # so that the next part starts at a multiple of 8 bytes
-        blocks.append(part.tobytes() + padding)
-        bytes_used += len(blocks[-1])
+        padded_parts.append(part.tobytes() + padding)
+        bytes_used += len(padded_parts[-1])
     table = np.array([(0, bytes_used), *spans], np.int64)
     types = tuple((name, values.dtype.name) for name, values in data.items())
     return Packed(
-        contents=Contents(tuple(free), types, KEPT),
-        block=np.frombuffer(bytearray(table.tobytes() + b"".join(blocks)), np.int64),
-        size=int(ends[-1]),
+        contents=Contents(tuple(sampled_sizes), types, KEPT),
+        block=np.frombuffer(bytearray(table.tobytes() + b"".join(padded_parts)), np.int64),
+        size=int(sampled_ends[-1]),
         variables=variables,
         coords=layout.coords,
     )
