@@ -137,6 +137,8 @@ def _merged(alike: list[Notice]) -> Notice:
     If any of them has no subjects, it is about the whole result, and so is the merged notice.
     """
     first = alike[0]
-    of_parts = all(each.subjects for each in alike)
-    subjects = dict.fromkeys(name for each in alike for name in each.subjects if of_parts)
-    return Notice(first.code, first.severity, first.message, list(subjects))
+    all_have_subjects = all(each.subjects for each in alike)
+    subjects = dict.fromkeys(name for each in alike for name in each.subjects)
+    return Notice(
+        first.code, first.severity, first.message, list(subjects) if all_have_subjects else []
+    )

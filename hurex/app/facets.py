@@ -81,14 +81,14 @@ def _facet(levels: Levels) -> Facet:
             label: {f"{levels.name}{sign}{value}": value for value in levels.values}
             for label, sign in zip(labels, (">=", "<="), strict=True)
         }
-        return Facet(levels.name, {}, bounds, levels.psf)
+        return Facet(levels.name, boxes={}, bounds=bounds, psf=levels.psf)
     words = {"true": "yes", "false": "no"} if levels.kind == FLAG else {}
     boxes = {
         str(Condition(levels.name, "=", value)): words.get(value, value) for value in levels.values
     }
     if levels.psf:
-        boxes[f"{levels.name}="] = NOT_RECORDED
-    return Facet(levels.name, boxes, {}, levels.psf)
+        boxes[f"{levels.name}="] = NOT_RECORDED  # a filter with no value selects the blanks
+    return Facet(levels.name, boxes=boxes, bounds={}, psf=levels.psf)
 
 
 def facets() -> Facets:
@@ -114,5 +114,5 @@ def facets() -> Facets:
         steps=values.get("step", []),
         procedures=values.get("procedure", []),
         numbers=[column.name for column in columns if column.kind == NUMBER],
-        dated=DATE in values,
+        dated=DATE in values,  # here DATE, "date", is the name of a column
     )

@@ -26,6 +26,7 @@ def unpivoted_headers(mapping: Mapping, tables: list[Table]) -> list[str]:
     """The headers of the columns that the mapping turns into rows."""
     if not (unpivot := mapping.unpivot):
         return []
+    # Each table is copied, since a header that fits no column would be added to its problems.
     return list(
         dict.fromkeys(
             c.name for t in tables for c in unpivot.matching_columns(replace(t, problems=[]))
@@ -51,7 +52,8 @@ def _as_pattern(columns: list[str], tables: list[Table]) -> list[str]:
     start, *others = {re.sub(r"(?<=[\W_])[^\W_]+$|\d+$", "", header) for header in columns}
     if others or len(columns) < 2 or not re.search(r"\w", start):
         return columns
-    trial = Mapping(unpivot=Unpivot((pattern := f"{start}*",), "", ""))
+    pattern = f"{start}*"
+    trial = Mapping(unpivot=Unpivot(columns=(pattern,), names_to="", values_to=""))
     return [pattern] if unpivoted_headers(trial, tables) == columns else columns
 
 
@@ -60,7 +62,10 @@ def _lines(text: str) -> list[str]:
 
 
 def _sent_drop() -> dict[str, list[str]]:
-    """Reads from the form the values that mark a row to leave out, by their column."""
+    """Reads from the form the values that mark a row to leave out, by their column.
+
+    Each line of a field is one value. The word `BLANK` stands for an empty cell.
+    """
     form = request.form
     drop: dict[str, list[str]] = {}
     for column, text in zip(form.getlist("drop_column"), form.getlist("drop_values"), strict=False):
@@ -76,16 +81,19 @@ def _sent_unpivot(
 ) -> dict[str, Any]:
     """Reads the setting `unpivot` from the form. It is empty if no column is chosen.
 
-    `settings` is the parsed TOML of `mapping`, as it was before this form.
+    `settings` is the parsed TOML of `mapping`, as it was before this form. The form's check boxes
+    "turned" give the headers of the columns to turn into rows.
     """
     form = request.form
     if not (columns := form.getlist("turned")):
         return {}
     # A pattern such as "Crew *" also fits the next file, so it stays while it says the same.
     has_patterns = mapping.unpivot and all("*" in each for each in mapping.unpivot.columns)
-    same = has_patterns and columns == unpivoted_headers(mapping, tables)
+    patterns_still_fit = has_patterns and columns == unpivoted_headers(mapping, tables)
     return {
-        "columns": settings["unpivot"]["columns"] if same else _as_pattern(columns, tables),
+        "columns": settings["unpivot"]["columns"]
+        if patterns_still_fit
+        else _as_pattern(columns, tables),
         "names_to": form.get("names_to", ""),
         "values_to": form.get("values_to", ""),
         "skip_blanks": "skip_blanks" in form,

@@ -118,6 +118,7 @@ def states(runs: list[Run]) -> dict[str, str]:
             return LOADED if as_loaded == _content(run) else CHANGED
         if file.sha256 == Review([run]).digest():
             return LOADED
+        # The digest differs. If the source is named after this run's live review, that has changed.
         live_reviews = state().lives.review_names() & {*state().reviews.names_with_run(run.record)}
         return CHANGED if any(_is_file_of(name, file) for name in live_reviews) else ELSEWHERE
 
@@ -172,7 +173,10 @@ def _finished_part(name: str) -> tuple[Review, Target]:
 
 
 def write_finished(name: str) -> Target:
-    """Writes a review's finished runs as a workbook, which is named as its source will be."""
+    """Writes the finished runs of the review `name` as a workbook, named as its source will be.
+
+    An earlier workbook of that name is set aside if the store has it, to show what was loaded.
+    """
     review, target = _finished_part(name)
     state().folder.made(REVIEWS)
     path, sources = state().folder.place(REVIEWS, target.source), state().sources()
@@ -188,7 +192,8 @@ def load_rows(name: str) -> None:
     store, path = state().store, state().folder.place(REVIEWS, target.source)
     # An earlier load is replaced by its name, since the run's crew or date may have been corrected.
     if len(review.runs) == 1:
-        source = inputs.from_review(review, path, load_mapping(None))
+        no_mapping = load_mapping(None)
+        source = inputs.from_review(review, path, no_mapping)
         load_input(store.path, source, replace=target.replaces)
         # Unloading would not find an earlier workbook of this run, which has its notes.
         _delete_workbook(target)

@@ -40,6 +40,7 @@ class Outcome:
     result: Result | None = None
     shown: outputs.Shown | None = None
     command: str = ""
+    """The command line that makes the same call."""
     addresses: Mapping[str, str] = field(default_factory=dict)
     """Of its plots and downloads."""
     error: HurexError | None = None
@@ -103,23 +104,25 @@ class Analysis:
         call: Callable[[], Call],
         layout: Callable[[Any], Markup] | None = None,
     ) -> None:
+        """Adds the route "`rule`/<file name>", which takes only the names of a result's files."""
         self.call, self.layout = call, layout
-        name = rule.rsplit("/", 1)[1]
-        self.endpoint = f"{blueprint.name}.{name}_file"
-        names = ", ".join(
+        page_name = rule.rsplit("/", 1)[1]
+        self.endpoint = f"{blueprint.name}.{page_name}_file"
+        file_names = ", ".join(
             map(repr, (*outputs.TABLES, outputs.PLOT, outputs.FUNNEL, *outputs.EXPORTS))
         )
-        blueprint.add_url_rule(f"{rule}/<any({names}):name>", f"{name}_file", self._file)
+        blueprint.add_url_rule(f"{rule}/<any({file_names}):name>", f"{page_name}_file", self._file)
 
     def _file(self, name: str) -> ResponseReturnValue:
         """Makes the call again, and sends the plot, table or export with this file name."""
         call, project = self.call(), request_args.text("project") or outputs.DEFAULT_PROJECT
         result = call.run()
+        # "result.csv" is saved under the last word of the command, such as "hep.csv".
         saved_as = name.replace("result", call.request.command.split()[-1])
         return written(name, lambda path: outputs.write(result, path, project), saved_as)
 
     def outcome(self) -> Outcome:
-        """Makes the call. An error becomes part of the page."""
+        """Makes the call, and returns its result laid out for the page, or else its error."""
         try:
             call = self.call()
             result = call.run()

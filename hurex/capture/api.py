@@ -111,7 +111,7 @@ def propose(request: CaptureRequest) -> CaptureResult:
     reader.stop_at_problems()
     devices = Devices(procedures.values())
     asked_for_by_steps = devices.groups.keys()
-    reader.cues = devices.cues - asked_for_by_steps
+    reader.cues = devices.cues - asked_for_by_steps  # the devices that only give cues
     table_of_runs = None
     if request.runs is not None and not _is_the_log(request.runs, logs):
         table_of_runs = reader.read(request.runs, RUNS)
@@ -119,6 +119,7 @@ def propose(request: CaptureRequest) -> CaptureResult:
     for number, source in enumerate(logs):
         progress("Reading the logs", number / len(logs))
         log.add(source, with_runs=table_of_runs is None)
+    # Without a table of runs, each run's crew, scenario and so on come from the logs' columns.
     overviews = log.overviews if table_of_runs is None else [table_of_runs]
     all_runs = read_runs(overviews, procedures, reader)
     reader.check_mapping()
@@ -189,12 +190,15 @@ def _match(
     """Aligns each run's log to its steps, and returns a row for each proposal.
 
     `quality` holds the log and gathers its defects; it is None for a checklist. `passes` is how
-    many passes of a loop an observer is offered where no log shows them.
+    many passes of a loop an observer is offered where no log shows them. `devices` are the controls
+    and cues of all the procedures.
     """
     log = quality.log if quality else None
     if log:
         _check_steps_against_log(runs, devices, log, reader)
-    aligner_for = functools.cache(lambda procedures: RunAligner(procedures, devices, passes - 1))
+    aligner_for = functools.cache(
+        lambda procedures: RunAligner(procedures, devices, spare_passes=passes - 1)
+    )
     unguided_type = reader.mapping.taxonomy.unguided
     frames, rows = [], list[Proposal]()
     for number, run in enumerate(runs.values(), 1):
@@ -203,9 +207,8 @@ def _match(
         if reader.problems:
             continue  # the capture will fail, so only gather the other runs' problems
         expected_path, alignment = aligner.align_run(run, entries)
-        proposals = step_proposals(
-            run.record, expected_path, alignment, entries[-1] if entries else None
-        )
+        last_entry = entries[-1] if entries else None
+        proposals = step_proposals(run.record, expected_path, alignment, last_entry)
         if quality:
             quality.add(run.record, expected_path, alignment.matches, proposals, entries)
         rows += proposals + unguided_proposals(run.record, expected_path, alignment, unguided_type)
@@ -233,7 +236,7 @@ def _check_steps_against_log(
     """Reports the cues, values and time limits of these runs' steps that the log cannot show."""
     used = dict.fromkeys(each for run in runs.values() for each in run.procedures)
     steps = [step for procedure in used for step in procedure.steps]
-    known_devices = {*devices.groups, *devices.cues}
+    known_devices = {*devices.groups, *devices.cues}  # those that steps ask for, and the cues
     check_cues(steps, log, known_devices, reader)
     check_values(steps, log, reader)
     if untimed := [step.name for step in steps if step.within and not step.actions]:
@@ -254,7 +257,8 @@ def _entries(run: Run, graph: StepGraph, log: Log, reader: Reader) -> list[Entry
     tags seem to be another procedure's.
     """
     if run.record not in log.rows_by_run:
-        if graph.steps_by_device:
+        has_steps_to_log = bool(graph.steps_by_device)
+        if has_steps_to_log:
             advice = hint(run.record, log.rows_by_run) if near(run.record, log.rows_by_run) else ""
             message = (
                 f"{quote(run.record)} has no entry in the log. Add its log or correct its id; or "

@@ -77,13 +77,13 @@ class ExpectedPath:
         """
         if not self.passes or self.graph.steps_in_loops.isdisjoint(indices):
             return indices
-        pass_by_loop = {loop: passes.get(entry) for loop, passes in self.passes.items()}
-        loop_ids = self.graph.loop_ids
+        entry_pass_in = {loop: by_entry.get(entry) for loop, by_entry in self.passes.items()}
+        loop_of_step = self.graph.loop_ids
         return [
             index
             for index in indices
-            if loop_ids[index] not in pass_by_loop
-            or pass_by_loop[loop_ids[index]] == self.statuses[index].loop_pass
+            if loop_of_step[index] not in entry_pass_in
+            or entry_pass_in[loop_of_step[index]] == self.statuses[index].loop_pass
         ]
 
     def deadline(self, index: int) -> float | None:

@@ -49,7 +49,7 @@ def agree(request: AgreeRequest) -> AgreeResult:
     """
     mapping = load_mapping(request.mapping)
     first, second = _marks(request.first, mapping), _marks(request.second, mapping)
-    rows = first.merge(second, "outer", _IDS, suffixes=("_first", "_second"), sort=False)
+    rows = first.merge(second, how="outer", on=_IDS, suffixes=("_first", "_second"), sort=False)
     seen_by_both = rows.record.isin(set(first.record) & set(second.record))
     seen_by_one, rows = list(rows.record[~seen_by_both].unique()), rows[seen_by_both]
     # A step that only one observer counted has no outcome from the other.
@@ -58,15 +58,15 @@ def agree(request: AgreeRequest) -> AgreeResult:
         raise DataError(
             "The two have no record and task_id in common. Give a step the same in both."
         )
-    counts = _two_by_two(compared)
-    both, only_first, only_second, _ = counts.sum(axis=0)
+    counts_by_run = _two_by_two(compared)
+    both, only_first, only_second, _neither = counts_by_run.sum(axis=0)
     figures = {
         "compared": len(compared),
         "both": both,
         "only_first": only_first,
         "only_second": only_second,
-        **agreement(counts, request.level)._asdict(),
-        "runs": len(counts),
+        **agreement(counts_by_run, request.level)._asdict(),
+        "runs": len(counts_by_run),
     }
     notices = []
     if seen_by_one:
@@ -86,7 +86,7 @@ def agree(request: AgreeRequest) -> AgreeResult:
                 steps=uncounted,
             )
         )
-    if len(counts) == 1:
+    if len(counts_by_run) == 1:
         notices.append(
             doubt("agreement_of_one_run", "With one run, the interval holds for that run only.")
         )
@@ -94,7 +94,7 @@ def agree(request: AgreeRequest) -> AgreeResult:
         table=pd.DataFrame([figures]),
         tables={"differences": _differences(rows)},
         notices=tuple(notices),
-        scope=f"Scope: these two observers, over {plural(len(counts), 'run')}.",
+        scope=f"Scope: these two observers, over {plural(len(counts_by_run), 'run')}.",
         level=request.level,
     ).marked(bool(first.synthetic.any() or second.synthetic.any()))
 

@@ -105,7 +105,11 @@ class Reader:
         """That of the logs' bare numbers, and so of the runs' starts."""
 
     def options(self, form: Form) -> ReadOptions:
-        """How to open a file of this form. A mapping's settings for reading apply only to logs."""
+        """How to open a file of this form. A mapping's settings for reading apply only to logs.
+
+        The `expected` names tell the header from title rows. Under the headers `ids`, a workbook's
+        number is read as its cell shows it, such as 007.
+        """
         columns = self.mapping.columns
         names = [*form.fields, *columns.values(), *itertools.chain(*_LOG_SYNONYMS.values())]
         mapped_ids = [old for new, old in columns.items() if _field_name(new) in _ID_COLUMNS]
@@ -179,7 +183,8 @@ class Reader:
             return None
         for form in (ACTIONS, STEPS, RUNS):
             mapped = self._apply_mapping(replace(table, problems=[]), form, with_runs=False)
-            if mapped.get("outcome") or any(map(mapped.get, fields.COUNTS)):
+            has_counts_of_outcomes = any(map(mapped.get, fields.COUNTS))
+            if mapped.get("outcome") or has_counts_of_outcomes:
                 return None
             if not all(map(mapped.get, form.required)):
                 continue
@@ -206,6 +211,7 @@ class Reader:
             mapping = _mapping_for_log(self.mapping, table)
         else:
             mapping = _mapping_for_steps_or_runs(self.mapping, table, form)
+        # A mapping may translate only some actions and values. The others get no notice.
         table = mappings.apply(mapping, table, partial_codes=("action", "value"))
         columns = [replace(column, name=_field_name(column.name)) for column in table.columns]
         table = replace(table, columns=columns)
@@ -222,6 +228,7 @@ class Reader:
                 message = f"it takes {new} from {quote(old)}, which is not a column."
                 advice = hint(old, dict.fromkeys(self.headers))
                 self.problems.append(Problem.of_file("the mapping", f"{message} {advice}"))
+        # [drop] may also name a column that renaming, unpivoting or a log's synonym brings about.
         known = [*self.headers, *self.mapping.columns]
         if unpivot := self.mapping.unpivot:
             known += [unpivot.names_to, unpivot.values_to]
@@ -243,12 +250,15 @@ class Reader:
             self.problems.append(column.place.problem(int(column.rows[position]), message))
 
     def times(self, column: Column, unit: str | None) -> Times:
-        """Parses a column of times as the mapping says. The caller must report their faults."""
+        """Parses a column of times as the mapping says. The caller must report their faults.
+
+        `unit` is that of bare numbers, and None means seconds.
+        """
         mapping = self.mapping
         times = read_times(
             column, decimal=mapping.decimal, dates=mapping.dates, clock=mapping.clock, unit=unit
         )
-        # A run's start must be read as its log was.
+        # Keep the reading of "5:30" (h:mm or m:ss): a run's start must be read as its log was.
         self.mapping = replace(mapping, clock=times.clock or mapping.clock)
         self.notices += [notice.about(column.place.label) for notice in times.notices]
         return times
@@ -279,7 +289,7 @@ class Reader:
                 typed = read_attribute(column, attribute.kind, attribute, self.mapping.decimal)
                 self.report(column, typed.faults)
             elif key(name) not in _ALWAYS_ALLOWED:
-                meant = near(name, form.optional, 0.8)
+                meant = near(name, form.optional, cutoff=0.8)
                 unknown.append(f"{name} (or is it {quote(meant[0])}?)" if meant else name)
             names.append(name)
         if unknown:
@@ -313,7 +323,7 @@ def _mapping_for_log(mapping: Mapping, table: Table) -> Mapping:
     }
     stated = {_field_name(new): old for new, old in mapping.columns.items()}
     columns = {new: old for new, old in (defaults | stated).items() if table.get(old)}
-    # A log's own column gives way to the one that the mapping names.
+    # If the mapping takes "time" from "Clock", a column that the log calls "time" is ignored.
     displaced = set(map(key, columns)) - set(map(key, columns.values()))
     # In a log, a blank only says that nothing happened.
     unpivot = replace(mapping.unpivot, skip_blanks=True) if mapping.unpivot else None
@@ -331,7 +341,7 @@ def _mapping_for_steps_or_runs(mapping: Mapping, table: Table, form: Form) -> Ma
             columns[new] = old
     # A log's tags and values are translated into the steps' own words, so those stay as they are.
     codes = {name: c for name, c in mapping.codes.items() if key(name) not in ("action", "value")}
-    drop = mapping.drop if form is RUNS else {}
+    drop = mapping.drop if form is RUNS else {}  # runs can be left out, but steps cannot
     return replace(mapping, columns=columns, codes=codes, drop=drop, legend_row=False, unpivot=None)
 
 

@@ -36,12 +36,12 @@ def adopt(
     refused. `joint_floor`, the least joint HEP in a cut set, is passed on with the events.
     """
     adopted = [_adopt_one(each, evidence.get(each.event.name), request) for each in judged_events]
-    bases_by_request = {
+    bases_without_own_use = {
         event.basis
         for event, judged in zip(adopted, judged_events, strict=True)
         if not judged.event.use
     }
-    if request.use in (MEASURED, UPDATED) and bases_by_request == {JUDGED}:
+    if request.use in (MEASURED, UPDATED) and bases_without_own_use == {JUDGED}:
         message = Message(
             "No event has a figure for {option.use:{use}}. Give its steps {cure} that the store "
             "has, or widen the filters.",
@@ -70,14 +70,19 @@ def _adopt_one(judged: Judged, evidence: Evidence | None, request: JudgedHfeRequ
     elif evidence.updated and (use == UPDATED or (use == HIGHER and is_raised)):
         adopted = _updated_event(independent, evidence)
     else:
-        return replace(independent, notices=(*evidence.conflict(), *independent.notices))
-    if event.use in (MEASURED, UPDATED):
+        if_contradicted = evidence.conflict()  # a doubt, or nothing
+        return replace(independent, notices=(*if_contradicted, *independent.notices))
+    if event.use in (MEASURED, UPDATED):  # the analyst's own choice, which comes with a reason
         return replace(adopted, method=f"{adopted.method}; reason: {event.entry['use_reason']}")
     return adopted
 
 
 def _updated_event(judged: BasicEvent, evidence: Evidence) -> BasicEvent:
-    """The event with its judged HEP updated by its own runs."""
+    """The event with its judged HEP updated by its own runs.
+
+    Its distribution is fitted to the posterior's 5th, 95th and 50th percentiles (`FITTED_SHARES`).
+    `judgement_share` is the prior's worth in runs, as a share of that plus the effective runs.
+    """
     assert evidence.updated
     posterior, runs = evidence.updated.posterior, evidence.measured
     method = (
@@ -103,7 +108,7 @@ def _measured_event(
         )
     method = f"measured from {figure.method}: {figure.counts_in_words()}"
     notices = [
-        *(own_runs.flags if own_runs else ()),
+        *(own_runs.flags if own_runs else ()),  # "flags" are notices
         *measured.flags(evidence.event, figure),
         *evidence.store_doubts,
     ]
@@ -114,7 +119,7 @@ def _measured_event(
         event = replace(event, mean=(figure.runs + 0.5) / (figure.runs + 1), remark=remark)
     if event.mean >= 1:
         return event
-    lower_share, upper_share, _ = FITTED_SHARES
+    lower_share, upper_share, _median_share = FITTED_SHARES
     return event.fitted((lower_share, upper_share), [figure.lower, figure.upper])
 
 

@@ -94,7 +94,8 @@ def find_runs(
 ) -> OwnRuns | None:
     """Finds an event's own runs among the `keyed` rows of whole runs, and judges each.
 
-    If no run counts, it returns None, and `notices` gains the reason.
+    If no run counts, it returns None, and `notices` gains the reason. `observations` supplies the
+    counts that name no run, and whether the HEP is for the observed scenarios only.
     """
     observed_as = list(dict.fromkeys(name for step in event.steps for name in step.observed_as))
     last_step = level_key(event.entry["last_step"]) if event.entry["last_step"] else None
@@ -119,10 +120,10 @@ def find_runs(
         return None
     # A number for each step of each procedure, and -1 for the rows that name no step.
     step_id = rows.groupby(["procedure_key", "step_key"]).ngroup().mask(rows.step_key == "", -1)
-    rows = rows.assign(step_id=step_id, due_at=np.inf)
+    rows = rows.assign(step_id=step_id, due_at=np.inf)  # no time limit without a last step
     if last_step in in_store:
         rows["due_at"] = _due_at(event, rows)
-    table = verdicts.judge(rows)
+    table = verdicts.judge(rows)  # a row for each run, with its verdict
     if not table.verdict.isin(verdicts.COUNTED).any():
         no_runs = note("no_run_got_through", "no run that matches got through its steps.")
         notices.append(no_runs.about(event.name))
@@ -174,7 +175,7 @@ def cue_times(rows: pd.DataFrame, step: str, procedure: str | None) -> pd.Series
     if procedure and (at_step.procedure_key == level_key(procedure)).any():
         at_step = at_step[at_step.procedure_key == level_key(procedure)]
     if at_step.procedure_key.nunique() > 1:
-        names = listed(map(quote, at_step.procedure.astype(object).fillna("").unique()), 4)
+        names = listed(map(quote, at_step.procedure.astype(object).fillna("").unique()), most=4)
         raise UsageError(f"Several procedures have the step {step}: {names}. Name the procedure.")
     cued = at_step.since_cue.notna().any()
     by_row = at_step.elapsed - at_step.since_cue if cued else at_step.happened_at
@@ -197,7 +198,9 @@ def _rows_of_event(event: Event, rows: pd.DataFrame, step_keys: set[str | None])
     if name := event.entry["procedure"]:
         return at_steps & (rows.procedure_key == level_key(name))
     if (rows[at_steps].groupby("step_key").procedure_key.nunique() > 1).any():
-        names = listed(map(quote, rows.procedure[at_steps].astype(object).fillna("").unique()), 4)
+        names = listed(
+            map(quote, rows.procedure[at_steps].astype(object).fillna("").unique()), most=4
+        )
         message = f"the store has its steps in several procedures: {names}. Name one."
         problem = event.entry.problem("procedure", message)
         raise DataError("The task analysis does not fit the store.", [problem])

@@ -83,7 +83,18 @@ class _ColumnReport(NamedTuple):
 
 
 class Anonymizer:
-    """Gives one dump its pseudonyms. They are drawn at random and not kept, so cannot be traced."""
+    """Gives one dump its pseudonyms. They are drawn at random and not kept, so cannot be traced.
+
+    Attributes:
+        _dump_id: Random digits that go into all the names of this dump.
+        _pseudonyms: Those given so far, by prefix and true name.
+        _with_modes_apart: The ids of the sources that tell error modes apart.
+        _examples: For each column of ids or of free text, some true values for the report.
+        _keep: The keys of the columns that the user asked to keep. A key ignores spelling.
+        _attributes: The store's attributes, by key.
+        _treatments: One of `_TREATMENTS` for each attribute, by key.
+        _public_levels: By an attribute's key, the levels that are safe to share, each by its key.
+    """
 
     def __init__(
         self, catalog: Catalog, keep: Iterable[str], ratings: Mapping[str, Collection[str]]
@@ -176,7 +187,9 @@ class Anonymizer:
             "name": name,
             "file": name,
             "sha256": tag + secrets.token_hex(32)[_TAG_LENGTH:],
-            "fingerprint": fingerprint(flat_table.to_staged(table, {}, taxonomy, attributes)),
+            "fingerprint": fingerprint(
+                flat_table.to_staged(table, source={}, taxonomy=taxonomy, attributes=attributes)
+            ),
             "mapping": None,
             "modes_apart": modes_apart,
             "loaded_at": utc_now(),
@@ -203,6 +216,7 @@ class Anonymizer:
             return attribute, _recode(column, _first_days_of_years)
         if treatment == KEPT:
             return attribute, column
+        # What is left is `IN_PART`, or the reviewer's name (`REPLACED`), which has no public level.
         public = self._public_levels.get(key(attribute.name.removesuffix(SET_APART)), {})
         prefix = "level" if public else "reviewer"
 
@@ -213,16 +227,19 @@ class Anonymizer:
 
     def column_report(self) -> pd.DataFrame:
         """What became of each column that has values. Call it after anonymizing all sources."""
+        # A taxonomy other than the built-in one goes out with all its names, so those are listed.
         taxonomies = [t for t in self.catalog.taxonomies.values() if t.name != HUREX.name]
-        texts: list[str] = []
+        own_names: list[str] = []
         activities: list[str] = []
         for taxonomy in taxonomies:
-            texts += [taxonomy.name, *(task.name for task in taxonomy.task_types)]
+            own_names += [taxonomy.name, *(task.name for task in taxonomy.task_types)]
             activities += [task.activity for task in taxonomy.task_types if task.activity]
-        texts += dict.fromkeys(activities)
-        rows = [_ColumnReport("task_type", KEPT, listed(texts, len(texts)))]
+        own_names += dict.fromkeys(activities)
+        rows = [_ColumnReport("task_type", KEPT, listed(own_names, most=len(own_names)))]
         rows += [_ColumnReport(name, KEPT, "") for name in ("outcome", "count", "recovered")]
-        rows.append(_ColumnReport("source", REPLACED, listed(self.catalog.sources.name, _EXAMPLES)))
+        rows.append(
+            _ColumnReport("source", REPLACED, listed(self.catalog.sources.name, most=_EXAMPLES))
+        )
         for name, examples in self._examples.items():
             if examples:
                 usual = REPLACED if name in _PSEUDONYM_PREFIXES else DROPPED

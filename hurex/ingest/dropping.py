@@ -27,12 +27,13 @@ def drop_rows(table: Table, drop: Drop, new_names: Mapping[str, str] | None = No
             if key(name) not in _name_keys(column, new_names or {}):
                 continue
             is_unwanted = np.array([code_key(text) in unwanted for text in column.texts], bool)
-            rows = is_unwanted[column.codes] & ~dropped
+            rows = is_unwanted[column.codes] & ~dropped  # `codes` index the distinct `texts`
             if rows.any():
                 table.add_notice(_dropped_notice(table, column, name, rows))
             for notice in _misspelling_notices(column, values):
                 table.add_notice(notice)
             dropped |= rows
+    # `take_joined` keeps these rows; a column joined from another sheet keeps its own row numbers.
     return table.take_joined(np.flatnonzero(~dropped)) if dropped.any() else table
 
 
@@ -63,7 +64,7 @@ def _misspelling_notices(column: Column, values: tuple[str, ...]) -> Iterator[No
     present, unwanted = set(map(code_key, column.texts)), set(map(code_key, values))
     kept = [text for text in column.texts[:1_000] if code_key(text) not in unwanted]
     for value in values:
-        if code_key(value) not in present and (similar := near(value, kept, 0.8)):
+        if code_key(value) not in present and (similar := near(value, kept, cutoff=0.8)):
             yield note(
                 "drop_value_misspelt",
                 "[drop] lists {value:quote}, and keeps {similar:quote}.",

@@ -65,7 +65,10 @@ class Performances:
 
 
 def require(table: Table, name: str, taxonomy: Taxonomy, checks: Checks) -> Column | None:
-    """The column of this name. If there is none, it adds a problem that suggests the likeliest."""
+    """The column of this name. If there is none, it adds a problem that suggests the likeliest.
+
+    The candidates, `others`, are the columns that are neither hurex's own nor a known attribute.
+    """
     if column := table.get(name):
         return column
     others = [c for c in table.columns if not (fields.field_of(c.name) or key(c.name) in CATALOGUE)]
@@ -81,7 +84,7 @@ def _likely_headers(name: str, others: list[Column], taxonomy: Taxonomy) -> list
     """
     recognise = {"task_type": taxonomy.find, "outcome": find_outcome}.get(name)
     by_values = [c for c in others if recognise and any(map(recognise, c.texts[:50]))]
-    if name == "outcome":
+    if name == "outcome":  # "Crew B" may hold outcomes too, if "Crew A" does
         by_values = layout_checks.with_similar_headers(by_values, others)
     headers = [column.name for column in others]
     by_header = [h for word in (name, *_ALSO_CALLED.get(name, ())) for h in near(word, headers)]
@@ -118,7 +121,11 @@ def _missing_column_advice(name: str, others: list[Column], likely: list[str]) -
 
 
 def read_performances(table: Table, mapping: Mapping, checks: Checks) -> Performances | None:
-    """Reads a table in whichever layout its columns show. None if its problems prevent that."""
+    """Reads a table in whichever layout its columns show. None if its problems prevent that.
+
+    It is a log if it has `outcome`, or no column of counts. Otherwise it has counts: in a row for
+    each error mode if a column names the mode, or else with the modes in columns.
+    """
     column = require(table, "task_type", mapping.taxonomy, checks)
     task = _read_tasks(column, mapping.taxonomy, checks) if column else np.full(len(table), -1)
     if table.get("outcome") or not any(map(table.get, fields.COUNTS)):
@@ -184,7 +191,8 @@ def _read_count_column(column: Column, mapping: Mapping, checks: Checks) -> np.n
     message = (
         "a merged cell would count once for each that it covers. Unmerge it, and share it out."
     )
-    checks.rows(column, np.isin(column.rows, column.place.merged) & has_count, message)
+    repeats_merged_cell_above = np.isin(column.rows, column.place.merged)
+    checks.rows(column, repeats_merged_cell_above & has_count, message)
     values = [
         numbers.values.get(code, _BLANK if is_missing(text) else _FAULTY)
         for code, text in enumerate(column.texts)
@@ -216,7 +224,7 @@ def _check_outcomes_fit_tasks(
         task_type = taxonomy.task_types[task_position]
         if message := _impossible_outcome_message(OUTCOMES[outcome_position], task_type):
             faults[code] = message
-    checks.values(column, faults, pair_codes)
+    checks.values(column, faults, codes=pair_codes)
 
 
 def _read_log(
@@ -281,7 +289,7 @@ def _read_counts_table(
     known = task >= 0
     has_opportunities = np.array([each.has_opportunities for each in tasks])[task]
     unobserved = known & _is_unobserved(total, errors)
-    _note_rows_without_counts(table, unobserved & (total == _BLANK), checks)
+    _note_rows_without_counts(table, all_blank=unobserved & (total == _BLANK), checks=checks)
     observed = known & ~unobserved
     message = "it is blank. Give the number."
     checks.rows(opportunities, observed & has_opportunities & (total == _BLANK), message)
@@ -293,7 +301,8 @@ def _read_counts_table(
         checks.rows(error_columns[0], np.isin(task, without_modes), message)
     failed = np.clip(errors, 0, None).sum(axis=0)  # a blank or faulty count adds nothing
     total = np.where(~has_opportunities & (total == _BLANK), failed, total)
-    _check_opportunities(table, total, failed, known & ~has_opportunities, checks)
+    errors_only = known & ~has_opportunities
+    _check_opportunities(table, total, failed, errors_only, checks)
     if modes_apart and (sum_column := table.get("errors")):
         stated = _read_count_column(sum_column, mapping, checks)
         message = "it is not eoo + eoc. Correct one."
@@ -354,6 +363,7 @@ def _check_opportunities(
     In the rows of the mask `errors_only`, whose task type has no opportunities, more are refused
     too. A negative total is a blank or faulty cell, and is skipped.
     """
+    # The query runs on the table `counts`, and yields a row number and a message for each fault.
     checks.report(
         table.column("opportunities"),
         """SELECT line, CASE WHEN failed > total
@@ -400,6 +410,7 @@ def _read_mode_rows(
     checks.rows(error_column, has_opportunities & (total >= 0) & (errors > total), message)
     if len(checks.problems) > earlier_problems:
         return None
+    # The rows for the modes of one task in one context become one count for each outcome.
     counts, modes_apart = mode_rows.count_outcomes(table, tasks, total, errors, checks)
     table_row = np.array([each.table_row for each in counts], np.int64)
     return Performances(

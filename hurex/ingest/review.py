@@ -96,7 +96,8 @@ def without(table: Table, names: Collection[str]) -> Table:
 def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
     """Turns a review's joined templates into a log of the rows that count, with their outcomes.
 
-    Returns None while any row is open. `checks` then says which.
+    Returns None while any row is open, or if none counts. `checks` then says why. The column
+    `watched` has the observer's yes or no to whether the steps left blank went well.
     """
     problems_before, rows = len(checks.problems), _joined_rows(table)
     watched, outcome = table.column("watched"), table.column("outcome")
@@ -125,8 +126,9 @@ def decided(table: Table, mapping: Mapping, checks: Checks) -> Table | None:
         table = _with_texts(table, name, texts)
     if not table.column("instruction").blank.all():
         table = _with_column(table, replace(table.column("instruction"), name=STEP_INSTRUCTION))
-    table = _with_timing_errors(without(table, _NOT_STORED).take_joined(counted), mapping, checks)
-    if not table.get("modes_apart"):
+    counted_rows = without(table, _NOT_STORED).take_joined(counted)
+    table = _with_timing_errors(counted_rows, mapping, checks)
+    if not table.get("modes_apart"):  # by default, a review tells omissions from commissions
         table = _with_column(table, table.constant("modes_apart", "true"))
     return table
 
@@ -290,7 +292,8 @@ def _with_texts(table: Table, name: str, texts: Sequence[str]) -> Table:
 def _with_timing_errors(table: Table, mapping: Mapping, checks: Checks) -> Table:
     """Makes each mistimed step a success, and adds a row for its error of timing.
 
-    HuREX counts a mistimed act apart from its step, which was neither omitted nor wrong.
+    HuREX counts a mistimed act apart from its step, which was neither omitted nor wrong. The added
+    row has the `timing_type`, the taxonomy's task type for such acts.
     """
     timing_type = next((t for t in mapping.taxonomy.task_types if TIMING in t.error_modes), None)
     task_types, outcomes = (table.column(name).cells() for name in ("task_type", "outcome"))

@@ -66,7 +66,10 @@ def check_name(path: PathLike, what: str) -> None:
 
 
 class _Book:
-    """A workbook being written, with a hidden sheet that holds the drop-down lists' choices."""
+    """A workbook being written, with a hidden sheet that holds the drop-down lists' choices.
+
+    `pages` has its worksheets by name. That hidden one is "lists".
+    """
 
     def __init__(self, book: xlsxwriter.Workbook, sheets: Iterable[str]) -> None:
         self.book = book
@@ -78,19 +81,20 @@ class _Book:
 
     def write(self, name: str, sheet: Sheet) -> None:
         """Writes one sheet's header, rows, drop-down lists and highlights."""
-        page, last = self.pages[name], max(_LAST_ROW, len(sheet.rows))
+        page, last_row = self.pages[name], max(_LAST_ROW, len(sheet.rows))
         page.freeze_panes(1, sheet.frozen)
         for position, column in enumerate(sheet.columns):
             style: dict[str, object] = {"valign": "top", "text_wrap": column.name in sheet.wrapped}
             if column.kind != NUMBER:
                 style["num_format"] = "@"  # or Excel makes 1.1 of 1.10, and a date of 1-2
             width = sheet.widths.get(column.name, len(column.name) + 6)
-            cells = self.book.add_format(style)
-            page.set_column(position, position, width or None, cells, {"hidden": not width})
+            cell_format = self.book.add_format(style)
+            page.set_column(position, position, width or None, cell_format, {"hidden": not width})
             page.write_string(0, position, column.name, self.bold)
-            page.data_validation(1, position, last, position, self._validation(column))
+            page.data_validation(1, position, last_row, position, self._validation(column))
         for number, row in enumerate(sheet.rows, 1):
-            # Not every program makes room for wrapped text by itself.
+            # Not every program makes room for wrapped text by itself. A line is taken to fill 90%
+            # of its column's width.
             lines = (len(row.get(name, "")) / (0.9 * sheet.widths[name]) for name in sheet.wrapped)
             page.set_row(number, _LINE_HEIGHT * min(math.ceil(max([1, *lines])), _MOST_LINES))
             for position, column in enumerate(sheet.columns):
@@ -98,7 +102,7 @@ class _Book:
                     _write_cell(page, (number, position), text, column)
         if sheet.rows:
             page.autofilter(0, 0, len(sheet.rows), len(sheet.columns) - 1)
-        self._highlight(page, sheet, last)
+        self._highlight(page, sheet, last_row)
 
     def _highlight(self, page: Worksheet, sheet: Sheet, last: int) -> None:
         """Adds the sheet's highlights to `page`, for the rows down to the one numbered `last`."""

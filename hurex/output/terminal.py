@@ -79,10 +79,13 @@ def _lines(renderable: Table | Padding, width: int) -> list[str]:
 def _grid(grid: Grid, width: int, wording: Wording) -> list[str]:
     """A table's lines. Its widest columns wrap until it fits the width."""
     headers = [printable(header.removeprefix(">")) for header in grid.headers]
-    rows = _without_repeats(([*map(printable, r)] for r in grid.rows[:MAX_ROWS]), grid.grouped)
+    rows = _without_repeats(
+        ([*map(printable, r)] for r in grid.rows[:MAX_ROWS]), columns=grid.grouped
+    )
     columns = list(zip(headers, *rows, strict=True))
     numeric = [header.startswith(">") for header in grid.headers]
     sizes, gap = _column_widths(columns, numeric, width)
+    # Rich puts one space between columns itself, so the padding on the right is one less.
     table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     for header, size, is_number in zip(headers, sizes, numeric, strict=True):
         table.add_column(
@@ -104,6 +107,7 @@ def _column_widths(
     """The width of each column and of the gap between columns, for a screen of this `width`.
 
     Each column is its header and then its cells. The widest columns shrink until the table fits.
+    The gap is 2, or 1 if text must wrap and has under 30 characters to spare over its least width.
     """
     sizes = [max(1, *map(cell_len, column)) for column in columns]
     narrowest = list(map(_least_width, columns, numeric))

@@ -3,7 +3,8 @@
 The total is the frequency or probability of some cut sets. It is worked out for many cases at once,
 a case being one set of values for the events. `combinations.changes` holds the new HEPs: `events`
 by their code in the model, their means in `new`, and the model's values in `old`.
-`combinations.joint` applies the dependence between human failures.
+`combinations.joint` applies the dependence between human failures. `combinations.total` is called
+with the cases; it also has, by code, the model's `values` and the `occurrences` in cut sets.
 """
 
 from __future__ import annotations
@@ -83,7 +84,8 @@ def total_interval(combinations: Combinations, level: float, seed: int) -> tuple
     correlated = np.array([percentiles(each, is_frequency[code]) for code, each in events.items()])
     independent = np.random.default_rng(seed).permuted(correlated, axis=1)
     limits = []
-    for heps in (correlated, independent) if len(events) > 1 else (correlated,):
+    samples = (correlated, independent) if len(events) > 1 else (correlated,)
+    for heps in samples:
         totals = combinations.total(combinations.changes.cases(heps), combinations.joint)
         limits.append(np.quantile(totals, tails(level)))
     return min(lower for lower, _ in limits), max(upper for _, upper in limits)

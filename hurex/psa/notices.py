@@ -85,7 +85,9 @@ def check_successes(model: Model, totals: pd.DataFrame, requantified: bool, adde
 def on_method(total: Total, summed: Combinations, bounded: Combinations) -> Iterator[Notice]:
     """Says so if the sum of the cut sets exceeds their upper bound, before or after the changes.
 
-    `summed` and `bounded` have the same cut sets as `total`, added up by those two methods.
+    `summed` and `bounded` have the same cut sets as `total`, added up by those two methods. A total
+    comes as an array of one value. `plain_sum` is not capped at 1; with no arguments it is at the
+    model's own values.
     """
     if total.method == EXACT:
         return
@@ -181,7 +183,7 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
     `changes_table` has a row for each `event` with a new HEP, and the number of its `cut_sets`.
     """
     changes, model = combinations.changes, combinations.model
-    names, new_events, occurs = model.names, changes.events, combinations.total.occurrences
+    names, new_events, cut_set_count = model.names, changes.events, combinations.total.occurrences
     if unused := list(changes_table.event[changes_table.cut_sets == 0]):
         yield note(
             "new_values_unused",
@@ -189,15 +191,20 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
             events=unused,
         )
     # `derived` has the events that are the total of a fault tree, each with the trees read for it.
-    if unsolved := [names[c] for c, trees in model.derived.items() if occurs[c] and not trees]:
+    if unsolved := [
+        names[c] for c, trees in model.derived.items() if cut_set_count[c] and not trees
+    ]:
         yield doubt(
             "fault_trees_missing",
             "The model has no cut sets for the fault trees behind {events:list:4}, so no HEP "
             "within those is ranked or changed. Export its .FTC file too.",
             events=unsolved,
         )
+    # `followers` has the base of each twin that takes over its base's new HEP.
     if twins := [
-        f"{names[twin]} ({names[base]})" for twin, base in changes.followers.items() if occurs[twin]
+        f"{names[twin]} ({names[base]})"
+        for twin, base in changes.followers.items()
+        if cut_set_count[twin]
     ]:
         yield note(
             "twins_follow",
@@ -210,7 +217,8 @@ def on_new_values(combinations: Combinations, changes_table: pd.DataFrame) -> It
             "A rule puts these in a changed event's place, and they stay: {events:list:6}.",
             events=unchanged,
         )
-    # A twin's new HEP that comes with no dependence must be high enough to include some itself.
+    # A twin (a conditional event with `bases`) whose new HEP states no dependence must include some
+    # in that HEP. `can_include` tests whether it is high enough for THERP's level "low".
     if too_low := [
         names[code]
         for code, event in new_events.items()
@@ -261,7 +269,13 @@ def on_dependence(combinations: Combinations) -> Iterator[Notice]:
 
 
 def _on_levels_set_aside(assessed: list[Assessment], names: list[str]) -> Iterator[Notice]:
-    """Yields notes where a stated level gave way to the model's level, or to an answer."""
+    """Yields notes where a stated level of dependence gave way to the model's, or to an answer.
+
+    `assessed` has an entry for each combination, and `names` the events' names by code. Its
+    `spared` events were given a level, but their values include dependence already. Its `unsettled`
+    events keep the model's higher level, which may be on another of the failures. It is `overruled`
+    if an answer replaced the task analysis's level.
+    """
     if spared := sorted({code for assessment in assessed for code in assessment.spared}):
         yield note(
             "already_dependent",
@@ -304,7 +318,10 @@ def _on_unanswered(assessed: list[Assessment]) -> Iterator[Notice]:
 
 
 def _on_levels_raised(assessed: list[Assessment], names: list[str]) -> Iterator[Notice]:
-    """Yields a note on the events whose level was raised for coming third or later."""
+    """Yields a note on the events whose level of dependence was raised for coming third or later.
+
+    An assessment's `chain` has one combination's failures in order. `names` is by event code.
+    """
     failures = [failure for assessment in assessed for failure in assessment.chain]
     if raised := {names[f.event] for f in failures if f.dependence.reason.startswith("raised")}:
         yield note(
@@ -316,7 +333,11 @@ def _on_levels_raised(assessed: list[Assessment], names: list[str]) -> Iterator[
 
 
 def _on_joint_above_rarest(combinations: Combinations) -> Iterator[Notice]:
-    """Yields a remark if, after the changes, some joint HEP exceeds its rarest event's HEP."""
+    """Yields a remark if, after the changes, some joint HEP exceeds its rarest event's HEP.
+
+    That HEP is the joint HEP under `completely_dependent`. Only combinations of two or more
+    failures, whose indices are the keys of `members`, are counted.
+    """
     total, values_after = combinations.total, combinations.after
     rarest = total.joint_heps(values_after, combinations.completely_dependent)[:, 0]
     is_above = combinations.joint_after > rarest * (1 + 1e-9)
@@ -333,7 +354,8 @@ def _on_unused_statements(combinations: Combinations) -> Iterator[Notice]:
     """Yields notes on the answers, and the links above level zero, that apply to no cut set.
 
     A statement is known by its `order`, the codes of its events as they happen. `statements.used`
-    has the order of each one that applied to some cut set.
+    has the order of each one that applied to some cut set. A dependence's `share` is the a of
+    a + (1 - a) p, which is 0 at level zero.
     """
     statements, names = combinations.changes.statements, combinations.model.names
     if unused := sum(answer.order not in statements.used for answer in statements.answers):
@@ -344,8 +366,8 @@ def _on_unused_statements(combinations: Combinations) -> Iterator[Notice]:
         )
     if pairs := [
         f"{names[later]} on {names[earlier]}"
-        for (earlier, later), levels, _ in statements.links
-        if levels[later].share > 0 and (earlier, later) not in statements.used
+        for (earlier, later), dependence_of, _ in statements.links
+        if dependence_of[later].share > 0 and (earlier, later) not in statements.used
     ]:
         yield note(
             "dependence_unused",

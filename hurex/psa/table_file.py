@@ -43,7 +43,10 @@ def events_in(cell: str) -> list[str]:
 
 
 def numbers(column: Column, problems: list[Problem], most: float = 1.0) -> np.ndarray:
-    """Each row's number, or NaN for a blank. One that is not from 0 to `most` is a problem."""
+    """Each row's number, or NaN for a blank.
+
+    A text that is no number from 0 to `most` adds to `problems`, at the first row that has it.
+    """
     parsed = read_numbers(column)
     # A message for each faulty text, by its index. `words` has those that are no number at all.
     faults = dict(parsed.words)
@@ -143,12 +146,12 @@ def read_events(table: Table, event: Column) -> tuple[np.ndarray, pd.DataFrame]:
     description on only one of its rows.
     """
     problems, names = list[Problem](), dict[str, int]()
-    terms = parse_terms(_spelt_once(event.texts), names)[event.codes]
+    terms = parse_terms(_spelt_once(event.texts), names)[event.codes]  # puts each code in `names`
     rows = pd.DataFrame(
         {
             "event": terms // 2,
             "probability": numbers(table.column("probability"), problems),
-            "frequency": numbers(table.column("frequency"), problems, np.inf),
+            "frequency": numbers(table.column("frequency"), problems, most=np.inf),
             "description": pd.Series(table.column("description").cells()).replace("", None),
         }
     )
@@ -227,7 +230,7 @@ def _outcomes(table: Table, terms: np.ndarray, frequency: np.ndarray, name: str)
             place = table.column("cut_set").place
             problems.append(place.problem(int(table.rows[first_row]), message))
         by_cut_set = cut_set_of_row.argsort(kind="stable")
-        cut_sets = CutSets(terms[rows][by_cut_set], np.bincount(cut_set_of_row))
+        cut_sets = CutSets(terms=terms[rows][by_cut_set], sizes=np.bincount(cut_set_of_row))
         state_name = plain(column.texts[column.codes[rows[0]]]) or name
         outcomes.append(
             Outcome(kind=END_STATE, name=state_name, cut_sets=cut_sets, file=table.label)

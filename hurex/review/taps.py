@@ -167,7 +167,8 @@ def after_tap(setup: Setup, state: LiveState, tap: Tap) -> tuple[LiveState, Repl
     if tap.kind not in _EFFECTS:
         raise UsageError("Not saved: the checklist has no such button. Reload the page.")
     effect = _EFFECTS[tap.kind](_Tapping(setup, state, tap))
-    changes = [RowChange(state.run.counterpart(row), row) for row in effect.rows]
+    # A row's counterpart is the run's present row on the same sheet, and for the same task.
+    changes = [RowChange(before=state.run.counterpart(row), after=row) for row in effect.rows]
     # An act gets a row only once something is said of it.
     changes = [change for change in changes if change.before != change.after]
     new = effect.state or state
@@ -175,6 +176,7 @@ def after_tap(setup: Setup, state: LiveState, tap: Tap) -> tuple[LiveState, Repl
     if effect.label:  # only a tap with a label can be undone
         undoable = Undoable(effect.label, tuple(changes), state.clock, state.passes)
         new = replace(new, undoable=(*state.undoable, undoable))
+        # The observer must then confirm again that the blank steps went well.
         new = _reopened(new, goes_on=tap.kind == Kind.START)
     return new, Reply(effect.remark, effect.rows[0].task_id if effect.rows else "")
 
@@ -182,7 +184,8 @@ def after_tap(setup: Setup, state: LiveState, tap: Tap) -> tuple[LiveState, Repl
 def marked(row: Response, act: Act, outcome: str, time: float | None) -> tuple[Response, Act]:
     """Returns a step's two rows with this outcome at this time.
 
-    An omission has no time of its own. Its act has the time at which the observer noticed it.
+    An omission has no time of its own. Its act has the time at which the observer noticed it. The
+    cell `changed`, which warns of new evidence since an earlier decision, is cleared.
     """
     elapsed = NO_TIME if outcome in NOT_DONE else Time.in_tenths(time)
     row = replace(row, outcome=outcome, elapsed=elapsed, changed="")
@@ -219,7 +222,11 @@ class _Effect(NamedTuple):
 
 
 class _Tapping:
-    """One tap on one state. Each public method returns the effect of one `Kind` of tap."""
+    """One tap on one state. Each public method returns the effect of one `Kind` of tap.
+
+    `now` is the run's clock at the tap: its `reading`, and whether it is `running`. `time` is that
+    reading, or None if the clock stands. An empty `_Effect()` changes nothing.
+    """
 
     def __init__(self, setup: Setup, state: LiveState, tap: Tap) -> None:
         self.setup, self.state, self.tap, self.run = setup, state, tap, state.run
@@ -261,7 +268,8 @@ class _Tapping:
         """Gives a step its outcome, or clears it."""
         row, act = self._rows()
         outcome, time = self.tap.value, self.time
-        if outcome not in ("", *row.choices(HUREX)):
+        allowed_outcomes = row.choices(taxonomy=HUREX)
+        if outcome not in ("", *allowed_outcomes):
             raise UsageError("Not saved: this step cannot have that outcome.")
         if outcome == row.outcome:
             return _Effect()
@@ -292,7 +300,7 @@ class _Tapping:
             raise UsageError("Not saved: only an error can be put right.")
         if (answer := Answer.parse(self.tap.value)) == act.recovered:
             return _Effect()
-        if not answer.value:
+        if not answer.value:  # the answer is no
             act = replace(act, recovered=answer, put_right_at=NO_TIME)
             return _Effect(f"{_name(row)} not put right", [act])
         act = replace(act, recovered=answer, put_right_at=Time.in_tenths(self.time))
@@ -481,7 +489,11 @@ def _reopened(state: LiveState, goes_on: bool = False) -> LiveState:
 
 
 def _undo(setup: Setup, state: LiveState) -> tuple[LiveState, Reply]:
-    """Takes back the last tap that can be undone."""
+    """Takes back the last tap that can be undone: its changes to rows, the clock and the passes.
+
+    A response that the tap added is removed. In any other row that still exists (its `counterpart`
+    in the run), the cells that were changed again since then stay as they are.
+    """
     if not state.undoable:
         return state, Reply("There is nothing to undo.")
     last, run = state.undoable[-1], state.run
@@ -505,7 +517,8 @@ def _undo(setup: Setup, state: LiveState) -> tuple[LiveState, Reply]:
 def _restored(current: Row, before: Row, after: Row) -> Row:
     """Returns the `current` row without the change from `before` to `after` that a tap made.
 
-    A field that has changed again since that tap stays as it is.
+    A field that has changed again since that tap stays as it is. So does the row's id in the app,
+    which is declared with `compare=False`.
     """
     untouched = [
         each.name

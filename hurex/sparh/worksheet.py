@@ -124,7 +124,8 @@ class Calculation:
 
         If a dependence is stated, the total before it is kept as the part `independent`.
         """
-        if dependence != Dependence():
+        is_stated = dependence != Dependence()  # the default is level zero, with no reason
+        if is_stated:
             before = self.parts["independent"] = self.parts.pop("total")
             after = before.mapped(dependence.apply)
             reason = f" ({dependence.reason})" if dependence.reason else ""
@@ -171,15 +172,12 @@ def _arithmetic(sheet: Worksheet, levels: list[int], adjust: str, hep: float) ->
     """The lines that show how one worksheet's rating gives this HEP."""
     multipliers = sheet.multipliers(levels)
     lines = [f"nominal HEP = {_digits(sheet.nominal)}"]
-    for factor, level, value in zip(sheet.factors.values(), levels, multipliers, strict=True):
-        if factor.levels[level] != NOMINAL:
+    for factor, level_index, value in zip(sheet.factors.values(), levels, multipliers, strict=True):
+        if factor.levels[level_index] != NOMINAL:
             effect = "certain failure" if value == formula.FAIL else f"× {_digits(value)}"
-            lines.append(f"{factor.name} {factor.levels[level]}: {effect}")
-    not_one, product, nominal = (
-        multipliers[multipliers != 1],
-        multipliers.prod(),
-        _digits(sheet.nominal),
-    )
+            lines.append(f"{factor.name} {factor.levels[level_index]}: {effect}")
+    not_one = multipliers[multipliers != 1]
+    product, nominal = multipliers.prod(), _digits(sheet.nominal)
     if len(not_one) > 1 and product < formula.FAIL:
         lines.append(f"product = {' × '.join(map(_digits, not_one))} = {_digits(product)}")
     plain = f"{nominal} × {_digits(product)}"
@@ -209,8 +207,8 @@ def _estimate(sheet: Worksheet, levels: list[int], adjust: str) -> Estimate:
     hep = float(formula.hep(sheet.nominal, sheet.multipliers(levels), adjust))
     if sheet.draws is None:
         return Estimate(hep)
-    all_draws = np.arange(len(sheet.draws))
-    draws = formula.hep(sheet.draws, sheet.multipliers(levels, all_draws), adjust)
+    draw_indices = np.arange(len(sheet.draws))
+    draws = formula.hep(sheet.draws, sheet.multipliers(levels, draw_indices), adjust)
     if (spread := sheet.task_spread_at(levels)) is not None:
         draws = task_spread.for_one_task(draws, spread, seed=WORKSHEETS.index(sheet.name))
     return Estimate(hep, draws)
@@ -225,7 +223,7 @@ def rate_worksheets(profile: Profile, ratings: Mapping[str, Rating], adjust: str
     for name, rating in ratings.items():
         sheet = profile.worksheet(name)
         levels = profile.rate(sheet, rating)
-        rule = profile.adjustment(adjust, sheet)
+        rule = profile.adjustment(adjust, sheet)  # `adjust`, but "always" for odds ratios
         calculation.parts[name] = _estimate(sheet, levels, rule)
         lines = _arithmetic(sheet, levels, rule, calculation.parts[name].hep)
         calculation.notices.extend(profile.rating_notices(sheet, levels))
@@ -271,7 +269,7 @@ def calc(request: CalcRequest) -> CalcResult:
         table=table,
         tables={"arithmetic": pd.DataFrame(calculation.lines, columns=["part", "line"])},
         posterior=calculation.total.draws is not None,
-        notices=(*calculation.notices, *profile.notices("hfe")),
+        notices=(*calculation.notices, *profile.notices(unit="hfe")),
         profile=profile,
         level=level,
     ).marked(profile.synthetic)

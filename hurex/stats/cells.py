@@ -152,7 +152,7 @@ def cell_rows(counts: pd.DataFrame, task: TaskType | Sequence[TaskType], mode: s
     rows = rows[usable]
     outcome, weight = counts["outcome"].array[rows], counts["count"].to_numpy()[rows]
     failed = _is_in(outcome, error_outcomes)
-    if COUNTED in counts:
+    if COUNTED in counts:  # an error where it is false stays an opportunity, but is no error
         failed = failed & counts[COUNTED].to_numpy()[rows]
     return CellRows(
         rows=rows,

@@ -100,7 +100,7 @@ class HepResult(Exportable):
         if (effect := row[figure_column("design_effect", self.by)]) > 1:
             method += f", design effect {effect:.3g}"
         context = [f"{name}={level}" for name, level in levels.items()]
-        kind = "UHEP" if self.unrecovered else "HEP"
+        kind = "UHEP" if self.unrecovered else "HEP"  # U for unrecovered
         mode = row["error_mode"] + (" not put right" if self.unrecovered else "")
         return BasicEvent(
             name="-".join([kind, task, row["error_mode"], *levels.values()]),
@@ -237,13 +237,15 @@ def _sum_line(
     """Sums one line's counts for each combination of attribute levels in `grouping`.
 
     `level` is the confidence level for the design effects. None takes the counts as independent,
-    so that every design effect is 1.
+    so that every design effect is 1. `grouping.of_row` has the combination of each row of `counts`,
+    as an index into `grouping.levels`, (combinations, attributes).
     """
+    # The indices of the line's rows in `counts`, and each one's errors, opportunities and clusters.
     rows, parts = parts_of(counts, line.tasks, line.mode)
     combination_of_row, combinations = pd.factorize(grouping.of_row[rows], sort=True)
     # A line with no data still gets one entry, with blank levels.
-    attributes = grouping.levels.shape[1]
-    levels = grouping.levels[combinations] if len(rows) else np.full((1, attributes), None)
+    attribute_count = grouping.levels.shape[1]
+    levels = grouping.levels[combinations] if len(rows) else np.full((1, attribute_count), None)
 
     def total(values: np.ndarray) -> np.ndarray:
         """Sums a value for each row to one for each combination."""
@@ -261,7 +263,9 @@ def _sum_line(
         kind_unknown = no_kind_in_combination | no_kind_in_line
     clustered = level and line.has_opportunities
     structure = parts.structure if clustered else Structure.unnamed(len(rows))
-    line_counts = Counts(combination_of_row, parts.errors, parts.n, structure)
+    line_counts = Counts(
+        figure=combination_of_row, errors=parts.errors, n=parts.n, structure=structure
+    )
     sums = {
         "errors": total(parts.errors),
         "opportunities": total(parts.n),
@@ -323,6 +327,7 @@ def _rate_table(
 
     A row with no errors gets the HEP of the `zero_rule`, unless it is a kind of EOC, since the
     kinds must add up. The column `method` says how each HEP was found, or why there is none.
+    `kind_unknown` marks a kind of EOC that has none, since no error had its kind recorded.
     """
     labels, levels, sums = _stacked(lines, groups)
     has_opportunities = labels.has_opportunities.to_numpy(bool)

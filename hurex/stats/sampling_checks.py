@@ -42,7 +42,7 @@ def on_runs(counts: pd.DataFrame, rated: np.ndarray) -> Iterator[Notice]:
     is_error = (counts.outcome != SUCCESS).to_numpy()[rated][has_record]
     structure = structure.at(has_record)
     # A run is a distinct record and scenario. Adding 1 makes 0 the code for no scenario.
-    run_of_row, _, scenario_of_run = pairs(structure.record, structure.scenario + 1)
+    run_of_row, _record_of_run, scenario_of_run = pairs(structure.record, structure.scenario + 1)
     errors_of_run = np.bincount(run_of_row, np.where(is_error, n, 0))
     yield from _stopped_for_errors(scenario_of_run, errors_of_run, np.bincount(run_of_row, n))
     yield from _unshared_names(structure)
@@ -84,6 +84,7 @@ def _unshared_names(structure: Structure) -> Iterator[Notice]:
     That suggests that each run was given its own scenario name, so that one looks like many.
     """
     has_both = (structure.crew >= 0) & (structure.scenario >= 0)
+    # The distinct pairs of a crew and a scenario that occur.
     _, crew_of_pair, scenario_of_pair = pairs(
         structure.crew[has_both], structure.scenario[has_both]
     )
@@ -166,14 +167,14 @@ def _extreme_observers(
         counts = counts[counts.groupby(name, observed=True)[CREW].transform("nunique") != 1]
     if counts[name].nunique() < 2 or not any(task.has_opportunities for task in tasks):
         return None
-    # So few crews have no scatter to go by, so each is only compared with itself.
-    strata = [CREW] if counts[CREW].nunique() < MIN_CREWS else []
+    # Too few crews give no scatter to go by. Observers are then compared only within each crew.
+    crew_strata = [CREW] if counts[CREW].nunique() < MIN_CREWS else []
     tests, groups = compare_groups(
         counts,
         lines_for(counts, tasks, ANY),
         name,
-        strata=[*within, *strata],
-        crossing=[CREW],
+        strata=[*within, *crew_strata],
+        crossing=[CREW],  # also compare within crews, if enough information remains
         level=DEFAULT_LEVEL,
     )
     if not (tests.p_value < _OBSERVER_ALPHA).any():

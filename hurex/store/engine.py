@@ -79,7 +79,11 @@ def in_memory() -> Iterator[Connection]:
 
 
 class _SharedInstance:
-    """The instance through which a process reads all stores."""
+    """The instance through which a process reads all stores.
+
+    `root` is its first connection, and `spill_folder` takes the data that overflows memory. `users`
+    counts the callers at work, and `readers` those of each attached store, by its name in DuckDB.
+    """
 
     def __init__(self) -> None:
         self.root = opened(None)

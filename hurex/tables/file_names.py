@@ -24,12 +24,12 @@ class NamePattern:
     def parse(cls, text: str, place: str) -> NamePattern:
         """Checks a pattern from a mapping. `place` names the setting in an error."""
         pattern = cls(plain(text))
-        names, between = pattern.columns, _FIELD.split(pattern.text)[::2]
-        if not (names and all(names)) or re.search(r"[{}/\\]", "".join(between)):
+        names, text_around_fields = pattern.columns, _FIELD.split(pattern.text)[::2]
+        if not (names and all(names)) or re.search(r"[{}/\\]", "".join(text_around_fields)):
             raise DataError(f'{place} must be a name such as "{{crew}}_{{record}}.csv".')
         if len(set(map(key, names))) < len(names):
             raise DataError(f"{place} has a column twice. Write * for one of them.")
-        if not all(each.strip("*") for each in between[1:-1]):
+        if not all(each.strip("*") for each in text_around_fields[1:-1]):
             raise DataError(f"{place} needs some text, such as _, between two columns.")
         return pattern
 
@@ -44,11 +44,12 @@ class NamePattern:
         Raises:
             DataError: The name does not fit the pattern, or fits it in several ways.
         """
-        inner = inner_name(path)
+        inner = inner_name(path)  # without a final .gz
         for name in map(plain, (inner.stem, inner.name, path.name)):
-            if not (shortest := self._match(name, "+?")):
+            if not (shortest := self._match(name, quantifier="+?")):
                 continue
-            if (longest := self._match(name, "+")) != shortest:
+            # If the fields' shortest and longest matches differ, the name is ambiguous.
+            if (longest := self._match(name, quantifier="+")) != shortest:
                 message = (
                     f"from_name can read its name as {_describe_cells(shortest)}, or as "
                     f"{_describe_cells(longest)}. Rename the file, or make the pattern more exact."

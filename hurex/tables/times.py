@@ -90,7 +90,8 @@ def read_times(
     if has_clock.any():
         _read_clocks(parts.drop_null(), np.flatnonzero(has_clock), result, dates=dates, clock=clock)
     times_of_day = result.seconds[result.kind == CLOCK]
-    if column.place.sheet and len(times_of_day) > 1 and not (times_of_day % 60).any():
+    is_from_workbook = bool(column.place.sheet)
+    if is_from_workbook and len(times_of_day) > 1 and not (times_of_day % 60).any():
         result.notices.append(
             note("whole_minutes", "every time is a whole minute. {advice}", advice=_AS_HOURS)
         )
@@ -144,7 +145,7 @@ def _read_clocks(
     result.clock = clock
     if clock == "m:ss":
         seconds[has_two_parts] /= 60
-    seconds += number("fraction", "0.")
+    seconds += number("fraction", prefix="0.")
     midnights, day_faults = _read_days(parts.field("day"), codes, dates)
     result.faults |= day_faults
     result.seconds[codes] = seconds + midnights
@@ -192,6 +193,7 @@ def _read_numbers_and_dates(
     They are seconds; or bare dates, which is how a workbook gives a timestamp at midnight.
     """
     texts = column.values.take(codes)
+    # A file delimited by semicolons may have decimal commas, so it is read the careful way.
     has_decimal_points = decimal != "," and not column.place.semicolons
     if has_decimal_points and pc.all(pc.match_substring_regex(texts, _PLAIN_NUMBER)).as_py():
         result.seconds[codes], result.kind[codes] = texts.cast(pa.float64()).to_numpy(), SECONDS
@@ -250,10 +252,12 @@ def read_duration(text: str) -> float:
     typed = plain(text).casefold()
     if clock := re.fullmatch(r"(\d+):([0-5]?\d):([0-5]?\d(?:\.\d+)?)", typed):
         return 3600 * float(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    # "5:30" may be hours or minutes, and the comma of "1,500" may mark decimals or thousands.
     if re.fullmatch(r"\d+:\d\d|[1-9]\d{0,2},\d{3}\D*", typed):
         raise UsageError(f"{quote(text)} is ambiguous. Write it as 600, 10min or 0:10:00.")
-    piece = r"(\d+(?:[.,]\d+)?) ?([a-z]*) ?"
-    parts = [] if re.sub(piece, "", typed) else re.findall(piece, typed, re.ASCII)
+    number_and_unit = r"(\d+(?:[.,]\d+)?) ?([a-z]*) ?"
+    has_other_text = bool(re.sub(number_and_unit, "", typed))
+    parts = [] if has_other_text else re.findall(number_and_unit, typed, re.ASCII)
     # A plural loses its s, but "ms" must not become minutes.
     names = [unit if len(unit) < 3 else unit.removesuffix("s") for _, unit in parts]
     units = [_DURATION_UNITS.get(name, 0) for name in names]

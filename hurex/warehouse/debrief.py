@@ -20,7 +20,7 @@ from hurex.notices import note
 from hurex.result import Result, TableRow
 from hurex.stats import peers
 from hurex.store import runs
-from hurex.store.selection import select, taxonomies_for
+from hurex.store.selection import require_data, select
 from hurex.taxonomy import Taxonomy
 from hurex.taxonomy.outcomes import EOO, SUCCESS, TIMING
 from hurex.taxonomy.proposals import OF_ACTS, REVIEW, STEP_INSTRUCTION
@@ -70,9 +70,9 @@ def debrief(path: Path, record: str, taxonomy: str | None) -> DebriefResult:
     `taxonomy` is needed only if several taxonomies have a run of that name.
     """
     with selecting.catalog(path) as catalog:
-        taxonomies_for(catalog, None, None)  # an empty store has its own message
-        run, name = runs.find_run(catalog, record, taxonomy)
-        selection = select(catalog, catalog.taxonomies[name], None, None)
+        require_data(catalog)
+        run, taxonomy_name = runs.find_run(catalog, record, taxonomy)
+        selection = select(catalog, catalog.taxonomies[taxonomy_name], task=None, where=None)
         rows = _one_row_per_step(runs.run_and_peer_rows(selection, run))
     this_run = _add_times_and_verdicts(rows[rows.own])
     others = rows[~rows.own & rows.rated]
@@ -112,6 +112,7 @@ def _one_row_per_step(rows: pd.DataFrame) -> pd.DataFrame:
     """
     rows = rows.rename(columns={STEP_INSTRUCTION: "instruction"})
     rows = rows.assign(finished=~step_times.unfinished(rows))
+    # Both come from the same `row` of the source file.
     second_row = (
         rows.duplicated(["run", "row"]) & (rows.outcome == TIMING) & (rows.layout == REVIEW)
     )
@@ -159,7 +160,11 @@ def _add_times_and_verdicts(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 class _Comparison:
-    """Compares the steps of one run with the other crews' rows."""
+    """Compares the steps of one run with the other crews' rows.
+
+    `_by_step` has those rows by `_STEP`, and `_none` is an empty table like them. `_totals` has
+    their errors and performances (`count`) by procedure. Their `team` is the crew, or else the run.
+    """
 
     def __init__(self, others: pd.DataFrame) -> None:
         """Indexes the `others`, the other crews' rows, by step, and totals them by procedure."""

@@ -25,7 +25,7 @@ def plan(
     result's table `events`. A plan for an odds ratio needs the counts by step as well.
     """
     attributes = candidate_terms.psfs(selection)
-    psf = selection.field(request.psf) if request.psf else None
+    psf = selection.field(request.psf) if request.psf else None  # as the store spells it
     if psf and psf not in attributes:
         raise UsageError(f"{psf} is no PSF. `hurex status` lists the attributes.")
     count = counting.count_with_steps if request.odds_ratio else counting.count
@@ -36,4 +36,4 @@ def plan(
         result = replace(
             result, tables=tables, subject=ranking.subject, synthetic=ranking.synthetic
         ).noting(ranking.doubts)
-    return data.annotate(result)
+    return data.annotate(result)  # adds the counts' scope, options and notices

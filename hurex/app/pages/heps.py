@@ -73,7 +73,7 @@ def _acts_address(result: HepResult, row: dict[str, Any]) -> str:
     if row["task_type"] == POOLED:
         tasks = _pooled_tasks(result.taxonomies[row["taxonomy"]], row["error_mode"])
     return request_args.address(
-        "heps.acts", ["taxonomy", "level"], task=tasks, mode=row["error_mode"], where=where
+        "heps.acts", keep=["taxonomy", "level"], task=tasks, mode=row["error_mode"], where=where
     )
 
 
@@ -95,10 +95,11 @@ def _linked(result: HepResult) -> Markup:
     grid, rows = hep_view.grid(result), result.table[hep_view.shown_rows(result)]
     # ">" marks a right-aligned header. A row without an HEP has its link on the count of errors.
     errors_column, hep_column = grid.headers.index(">E"), grid.headers.index(">HEP")
+    modes_with_listable_acts = outcomes.DETAILED_MODES
     links = {
         (index, errors_column if pd.isna(row["hep"]) else hep_column): _acts_address(result, row)
         for index, row in enumerate(rows.head(html.MAX_ROWS).to_dict("records"))
-        if row["errors"] > 0 and row["error_mode"] in outcomes.DETAILED_MODES
+        if row["errors"] > 0 and row["error_mode"] in modes_with_listable_acts
     }
     return html.table(grid, links) + outputs.rendered(
         display.scoped(hep_view.footnotes(result), result)
@@ -168,11 +169,13 @@ def trend() -> ResponseReturnValue:
 @pages.get("/timing")
 def timing() -> ResponseReturnValue:
     """A step's times, once a time available is given, and a step if the store has any."""
-    chosen = request_args.flag("where") or request_args.flag("task") or request_args.flag("of")
-    ready = request_args.flag("available") and (
-        chosen or not (state().sources() and facets().steps)
+    is_given = request_args.flag
+    # A filter, a task type or a column of times ("of") counts as a choice of what to time.
+    subject_chosen = is_given("where") or is_given("task") or is_given("of")
+    is_ready = is_given("available") and (
+        subject_chosen or not (state().sources() and facets().steps)
     )
-    return _page("timing", ready)
+    return _page("timing", is_ready)
 
 
 @pages.get("/update")
@@ -186,5 +189,6 @@ def priors() -> ResponseReturnValue:
     """Takes a dropped table of priors, and updates with it."""
     names = state().folder.receive(FILES, request.files.getlist("upload")[:1])
     return redirect(
-        request_args.address("heps.update", [*request_args.FILTERS, "robust"], generic=names), 303
+        request_args.address("heps.update", keep=[*request_args.FILTERS, "robust"], generic=names),
+        303,
     )

@@ -44,7 +44,7 @@ def _call() -> Call:
         StudyRequest,
         calibrate=request_args.choice("calibrate", CALIBRATION_METHODS) or False,
         timing=timing,
-        **psa.outcome_and_events(),
+        **psa.outcome_and_events(),  # the options `end_state` and `human`
     )
     request.refuse_unused()
     return Call(request, conduct, state().store.path)
@@ -100,13 +100,16 @@ def _as_events(outcome: result_pages.Outcome, project: str) -> result_pages.Outc
 
 @pages.post("/export/<any(hep, update):kind>")
 def export_chosen(kind: str) -> ResponseReturnValue:
-    """Leads from the report's form to an export, with the form's filters."""
+    """Leads from the report's form to the export of HEPs, or of updated HEPs, as `kind` says.
+
+    The form's filters are carried over, and for an update also its options on the generic priors.
+    """
     kept = (
         [*request_args.FILTERS, "generic", "spread", "robust"]
         if kind == "update"
         else request_args.FILTERS
     )
-    return redirect(request_args.address("report.export", kept, {"kind": kind}), 303)
+    return redirect(request_args.address("report.export", keep=kept, route={"kind": kind}), 303)
 
 
 @pages.get("/export/<any(hep, update, hfe):kind>")

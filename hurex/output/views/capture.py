@@ -140,9 +140,9 @@ def plot(result: CaptureResult, figure: Figure) -> str:
     axes.set_xlim(left=0)
     axes.set_xlabel("Minutes from the start (grey steps: not due, or not logged)")
     axes.grid(True)
-    figures.legend(figure, 4)
+    figures.legend(figure, columns=4)
     which = f" (one of {len(result.runs):,} runs)" if len(result.runs) > 1 else ""
-    return f"Run {figures.label(record, 30)}: steps and actions{which}"
+    return f"Run {figures.label(record, most=30)}: steps and actions{which}"
 
 
 def _draw_context(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
@@ -152,21 +152,21 @@ def _draw_context(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
     """
     from hurex.output import figures
 
-    minutes, first = rows.elapsed / 60, rows.first_action / 60
+    ended, began = rows.elapsed / 60, rows.first_action / 60  # in minutes
     if (cued := rows.cue_time.notna()).any():
         cues = rows.cue_time[cued] / 60
-        axes.hlines(cues.index, cues, first.fillna(cues)[cued], "#888888", linewidth=1)
+        axes.hlines(cues.index, cues, began.fillna(cues)[cued], "#888888", linewidth=1)
         axes.plot(cues, cues.index, "*", color="black", markersize=7, label="Cue")
     if limits := list(_limits(rows, steps)):
         axes.plot(*zip(*limits, strict=True), "|", color="black", ms=11, label="Time limit")
     recovered = rows.recovered.fillna(False).to_numpy(bool)
     if recovered.any():
         at = rows.index[recovered]
-        axes.hlines(at, first[recovered], minutes[recovered], figures.RED, linewidth=1)
-        axes.plot(minutes[recovered], at, "o", c=figures.BLUE, mfc="white", ms=5, label="Put right")
+        axes.hlines(at, began[recovered], ended[recovered], figures.RED, linewidth=1)
+        axes.plot(ended[recovered], at, "o", c=figures.BLUE, mfc="white", ms=5, label="Put right")
     omitted = rows.proposed == EOO
     due_from = rows.cue_time.fillna(0)[omitted] / 60
-    axes.hlines(rows.index[omitted], due_from, minutes[omitted], figures.RED, "dotted", linewidth=1)
+    axes.hlines(rows.index[omitted], due_from, ended[omitted], figures.RED, "dotted", linewidth=1)
 
 
 def _draw_proposals(axes: Axes, rows: pd.DataFrame) -> None:
@@ -194,7 +194,8 @@ def _limits(rows: pd.DataFrame, steps: list[Step]) -> Iterator[tuple[float, int]
     """
     for position, (step, row) in enumerate(zip(steps, rows.itertuples(), strict=False)):
         cue = None if pd.isna(row.cue_time) else row.cue_time
-        limit = step.limit(cue, 0 if pd.isna(row.loop_pass) else row.loop_pass)
+        loop_pass = 0 if pd.isna(row.loop_pass) else row.loop_pass  # 0 is outside any loop
+        limit = step.limit(cue, loop_pass)
         if limit is not None:
             yield limit / 60, position
 
@@ -215,7 +216,7 @@ def _label_rows(axes: Axes, rows: pd.DataFrame, steps: list[Step]) -> None:
     else:
         shown = rows
     labels = [
-        figures.label(f"{_step_label(r, several_procedures)} {names[r.Index]}", 46)
+        figures.label(f"{_step_label(r, several_procedures)} {names[r.Index]}", most=46)
         for r in shown.itertuples()
     ]
     axes.set_yticks(shown.index, labels, fontsize=8)

@@ -40,7 +40,7 @@ def plot(result: HepResult, figure: Figure) -> str:
             & (groups.taxonomy == test.taxonomy)
         ]
         _panel(axes, test, tested, result.level)
-    figures.legend(figure, 4)
+    figures.legend(figure, columns=4)
     return "Errors beside what chance would give"
 
 
@@ -49,19 +49,19 @@ def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> No
 
     If the groups are alike, any one lies in the inner funnel with the probability `level`. All lie
     in the outer one with 1 - ALPHA (Bonferroni), and `outside` marks those that do not.
-    `test.scale` is the variance of a count over its mean. A group is left out unless it can be
-    `told_apart` from its scenarios.
+    `test.scale` is the variance of a count over its mean. A group is left out unless it is
+    `told_apart`, that is, not confounded with the scenarios that it ran.
     """
-    outer = outer_level(len(groups))
+    outer_probability = outer_level(len(groups))
     groups = groups[(groups.expected > 0) & groups.told_apart]
     right = 1.12 * groups.expected.max()
     expected = np.linspace(min(right / 50, groups.expected.min()), right, 200)
-    least, most = funnel_limits(expected, test.scale, outer)
+    outer_lower, outer_upper = funnel_limits(expected, test.scale, outer_probability)
     label = f"All groups, {1 - ALPHA:.0%}"
-    axes.fill_between(expected, least, most, color="#e8f1f8", lw=0, label=label)
-    lower, upper = funnel_limits(expected, test.scale, level)
+    axes.fill_between(expected, outer_lower, outer_upper, color="#e8f1f8", lw=0, label=label)
+    inner_lower, inner_upper = funnel_limits(expected, test.scale, level)
     label = f"One group, {100 * level:g}%"
-    axes.fill_between(expected, lower, upper, color="#c3dcee", lw=0, label=label)
+    axes.fill_between(expected, inner_lower, inner_upper, color="#c3dcee", lw=0, label=label)
     axes.axhline(1, color=figures.GREY, linewidth=0.8)
     outside = groups.outside.astype(bool)
     for rows, colour, marker, name in (
@@ -71,7 +71,7 @@ def _panel(axes: Axes, test: TableRow, groups: pd.DataFrame, level: float) -> No
         if len(rows):
             axes.plot(rows.expected, rows.ratio, marker, color=colour, markersize=4, label=name)
     # The funnel is very wide at its left end, so its width in the middle sets the axis.
-    top = 1.1 * max(groups.ratio.max(), most[len(expected) // 2])
+    top = 1.1 * max(groups.ratio.max(), outer_upper[len(expected) // 2])
     named = groups if len(groups) <= _MOST_NAMED else groups[outside].head(_MOST_NAMED)
     _name_points(axes, named, right, top)
     verdict = "more than chance" if test.differ else "no more than chance"
@@ -98,9 +98,9 @@ def _name_points(axes: Axes, groups: pd.DataFrame, right: float, top: float) -> 
             continue
         labelled.append((x, y))
         axes.annotate(
-            figures.label(row.group, 16),
+            figures.label(row.group, most=16),
             (row.expected, row.ratio),
-            (4, 0),
+            xytext=(4, 0),
             textcoords="offset points",
             fontsize=7,
             va="center",

@@ -119,8 +119,8 @@ def blocks(result: RecoveryResult) -> Iterator[Block]:
     if result.table.empty:
         return
     table = _figure_columns(result, result.table)
-    first = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
-    headers = [first, "Mode", *_groups(result), ">Errors", ">Unrecovered", ">P(fail)"]
+    first_header = "Cognitive activity" if "cognitive_activity" in result.by else "Task type"
+    headers = [first_header, "Mode", *_groups(result), ">Errors", ">Unrecovered", ">P(fail)"]
     headers += limit_headers(result.level)
     rows = [
         [*label, *map(count, (r.errors, r.unrecovered)), *map(chance, (r.p_fail, r.lower, r.upper))]
@@ -128,9 +128,9 @@ def blocks(result: RecoveryResult) -> Iterator[Block]:
     ]
     if table.unknown.any():
         headers += [">Blank", ">Range"]
-        for row, r in zip(rows, table.itertuples(), strict=True):
+        for cells, r in zip(rows, table.itertuples(), strict=True):
             ends = f"{chance(r.p_fail_least)}-{chance(r.p_fail_most)}"
-            row += [count(r.unknown), ends if r.unknown else ""]
+            cells += [count(r.unknown), ends if r.unknown else ""]
     yield Grid(headers, rows, grouped=2)
     if len(table) > 1:
         yield Text(lead(result))
@@ -148,21 +148,22 @@ def plot(result: RecoveryResult, figure: Figure) -> str:
     table = _figure_columns(result, result.table)
     labels = [", ".join(label) for label in _labels(result, result.table)]
     height = figures.height_for(len(labels))
-    if result.curve:
+    if result.curve:  # heights are in inches, of which the curve gets 2.6
         panels = figure.add_gridspec(2, height_ratios=[height - 0.7, 2.6])
         axes = figure.add_subfigure(panels[0]).subplots()
         _draw_curve(result, figure.add_subfigure(panels[1]).subplots())
     else:
         axes = figure.subplots()
     figure.set_figheight(height + (2.6 if result.curve else 0))
-    table = table.assign(place=figures.rows_axes(axes, labels))
+    table = table.assign(place=figures.rows_axes(axes, labels))  # each row's y position
     axes.set(xlim=(-0.02, 1.02), xlabel="Chance that an error is not recovered")
     axes.xaxis.grid(True)
     if len(blank := table[table.unknown > 0]):
         ends = (blank.p_fail_least, blank.p_fail_most)
         axes.hlines(blank.place, *ends, figures.ORANGE, lw=6, alpha=0.5, label="Range of blanks")
     name = f"Estimate with {100 * result.level:g}% interval"
-    figures.intervals(axes, table.dropna(subset="p_fail"), "p_fail", figures.BLUE, "o", name)
+    known = table.dropna(subset="p_fail")
+    figures.intervals(axes, known, value="p_fail", colour=figures.BLUE, marker="o", name=name)
     figures.legend(figure)
     return "Recovery from errors"
 

@@ -53,9 +53,10 @@ def lead(result: TimingResult) -> str:
 def blocks(result: TimingResult) -> Iterator[Block]:
     """The one row of figures, with its legend."""
     (row,) = result.table.itertuples()
+    # A single time available has two equal ends, and is shown once.
     ends = dict.fromkeys(_time(result, end) for end in (row.available_least, row.available_most))
     yield Heading(f"{result.subject}, with {' to '.join(ends)} available")
-    figures = {
+    cell_by_header = {
         ">N": count(row.n),
         ">Unfinished": count(row.unfinished),
         ">Median": _time(result, result.median),
@@ -64,7 +65,7 @@ def blocks(result: TimingResult) -> Iterator[Block]:
         **dict(zip(limit_headers(result.level), (sci(row.lower), sci(row.upper)), strict=True)),
         "Method": row.method,
     }
-    yield Grid(list(figures), [list(figures.values())])
+    yield Grid(list(cell_by_header), [list(cell_by_header.values())])
     if row.method == LOGNORMAL:
         fitted = sci(row.p_late_fitted)
         yield Text(f"P(late) includes the fit's uncertainty; the fit alone gives {fitted}.")
@@ -88,8 +89,8 @@ def plot(result: TimingResult, figure: Figure) -> str:
     axes.axvspan(least, most, color=figures.GREY, alpha=0.15, lw=0)
     axes.set(xlabel=figures.label(unit), ylabel="Share not yet finished", xlim=(0, end / scale))
     axes.set_title(f"P(late) {sci(row.p_late)} ({sci(row.lower)} to {sci(row.upper)})")
-    figures.legend(figure, 5)
-    return f"{figures.label(result.subject, 40)}: time required"
+    figures.legend(figure, columns=5)
+    return f"{figures.label(result.subject, most=40)}: time required"
 
 
 def _draw_observed(axes: Axes, times: pd.DataFrame, scale: float, is_lognormal: bool) -> None:

@@ -31,11 +31,12 @@ _HOUSE = {"<TRUE>": 1.0, "<PASS>": 1.0, "<FALSE>": 0.0}
 
 
 def read(path: Path, kinds: Collection[str]) -> Model:
-    """Reads an export, with the cut sets of only these `kinds` of outcome."""
+    """Reads an export, with the cut sets of only these `kinds` of outcome, such as `SEQUENCE`."""
     cut_set_suffixes = [suffix for suffix, kind in KIND_OF.items() if kind in kinds]
-    of_sequences = (".eta", ".sqa") if SEQUENCE in kinds else ()
+    sequence_suffixes = (".eta", ".sqa") if SEQUENCE in kinds else ()
     files = read_files(
-        path, [".bei", ".bed", ".bea", ".beh", ".fay", ".ftc", *cut_set_suffixes, *of_sequences]
+        path,
+        [".bei", ".bed", ".bea", ".beh", ".fay", ".ftc", *cut_set_suffixes, *sequence_suffixes],
     )
 
     def files_of(suffix: str) -> list[File]:
@@ -44,6 +45,7 @@ def read(path: Path, kinds: Collection[str]) -> Model:
     if not files_of(".bei"):
         message = "it has no .BEI file, which holds the probabilities. Export the basic events too."
         raise refuse(path.name or str(path), message)
+    # By event name and analysis type. `USUAL` is the type whose values hold by default.
     values = {
         (name, USUAL): events.Value(p, frequency=False, uncertain=False)
         for name, p in _HOUSE.items()
@@ -59,17 +61,17 @@ def read(path: Path, kinds: Collection[str]) -> Model:
         for outcome in read_lists(file, KIND_OF[suffix], names)
     ]
     initiators = events.read_initiators(files_of(".eta"))
-    totals = events.read_totals(files_of(".sqa"))
+    stated_totals = events.read_totals(files_of(".sqa"))
     fault_trees = [each for each in outcomes if each.kind == FAULT_TREE]
     outcomes = [
-        _complete_sequence(o, initiators, totals, names) for o in outcomes if o.kind in kinds
+        _complete_sequence(o, initiators, stated_totals, names) for o in outcomes if o.kind in kinds
     ]
 
     by_analysis, table = _event_values(values, names, initiators.values())
-    described = events.read_descriptions(files_of(".bed"))
+    descriptions = events.read_descriptions(files_of(".bed"))
     return Model(
         name=events.project_of(files_of(".bei")[0]),
-        events=table.assign(description=[described.get(name, "") for name in names]),
+        events=table.assign(description=[descriptions.get(name, "") for name in names]),
         values=by_analysis,
         values_file=listed(file.name for file in files_of(".bei")),
         outcomes=outcomes,
@@ -80,7 +82,7 @@ def read(path: Path, kinds: Collection[str]) -> Model:
             names[n]: [each for each in fault_trees if each.name == n] for n in sorted(derived)
         },
         notices=list(_on_unknown_initiators(outcomes, initiators)),
-        synthetic=any(text.startswith("SYNTHETIC:") for text in described.values()),
+        synthetic=any(text.startswith("SYNTHETIC:") for text in descriptions.values()),
     )
 
 
@@ -128,8 +130,9 @@ def _complete_sequence(
     """
     if not (initiator := initiators.get(outcome.tree)):
         return outcome
+    (initiator_term,) = parse_terms([initiator], names)  # this adds a new name to `names`
     return replace(
         outcome,
-        cut_sets=outcome.cut_sets.with_term(parse_terms([initiator], names)[0]),
+        cut_sets=outcome.cut_sets.with_term(initiator_term),
         stated=totals.get((outcome.name, outcome.analysis), math.nan),
     )

@@ -63,7 +63,11 @@ _LOGIT, _LOG = _Link(logit, expit), _Link(np.log, np.exp)
 
 @dataclass(frozen=True, eq=False)
 class WorksheetBuilder:
-    """Turns estimated coefficients into calibrated worksheets and the rows of their table."""
+    """Turns estimated coefficients into calibrated worksheets and the rows of their table.
+
+    `coefficients` has joint draws: `nominal`, (draws, worksheets in `matrix.sheets`), of log odds,
+    and `beta`, (draws, columns in `matrix.free_levels`), of log multipliers in the published order.
+    """
 
     matrix: DesignMatrix
     coefficients: Coefficients
@@ -91,16 +95,18 @@ class WorksheetBuilder:
     ) -> tuple[Worksheet, list[Row]]:
         """One calibrated worksheet and its rows, from the worksheet `sheet` of `published`.
 
-        With too little data it keeps its old values, and takes only the observed frequencies.
+        With too little data it keeps its old values, and takes only the observed frequencies. A
+        context is a distinct combination of levels. `contexts` has a row for each: the index of
+        each factor's level, and then the opportunities.
         """
-        nominal_draws, nominal = self._nominal_hep(sheet, observed)
-        rows = [nominal | {"psf": NOMINAL_HEP, "level": NOMINAL, "published": sheet.nominal}]
+        nominal_draws, nominal_row = self._nominal_hep(sheet, observed)
+        rows = [nominal_row | {"psf": NOMINAL_HEP, "level": NOMINAL, "published": sheet.nominal}]
         factors = {}
         for levels, factor in zip(observed.levels.T, sheet.factors.values(), strict=True):
             factors[factor.name], level_rows = self._factor(sheet, factor, levels, observed)
             rows += level_rows
         contexts = np.column_stack([observed.levels, observed.n]) if len(observed.n) else None
-        if nominal["note"] in (NO_DATA, TOO_LITTLE):
+        if nominal_row["note"] in (NO_DATA, TOO_LITTLE):
             factors = {
                 name: replace(factor, frequencies=factors[name].frequencies)
                 for name, factor in sheet.factors.items()
@@ -110,7 +116,7 @@ class WorksheetBuilder:
         else:
             new = Worksheet(
                 name=sheet.name,
-                nominal=float(nominal["multiplier"]),
+                nominal=float(nominal_row["multiplier"]),
                 factors=factors,
                 draws=nominal_draws,
                 contexts=contexts,
@@ -157,18 +163,18 @@ class WorksheetBuilder:
         row |= {"errors": observed.errors.sum(), "opportunities": observed.n.sum()}
         if is_sparse:
             return draws, row | {"note": TOO_LITTLE, "errors": 0}
-        for column, partner in self.confounded.items():
+        for column, confounded_with in self.confounded.items():
             free_level = self.matrix.free_levels[column]
-            is_another_level = "=" in partner  # such as "stress=high"
+            is_another_level = "=" in confounded_with  # such as "stress=high"
             if free_level.worksheet == sheet.name and not is_another_level:
                 _add_note(row, f"{CONFOUNDED} {free_level.rating}")
         return draws, row
 
     def _multipliers(self, sheet: str, factor: Factor) -> tuple[np.ndarray, list[Row]]:
-        """Draws by levels of one factor's multipliers, and a row for each level.
+        """One factor's multipliers as an array (draws, levels), and a row for each level.
 
         A free level with no data, or too little, gets draws from the prior about its published
-        value.
+        value, held between those of the better and the worse levels. `sheet` names the worksheet.
         """
         published, free_levels = factor.multipliers, self.matrix.free_levels
         draws = np.tile(published, (len(self.coefficients.nominal), 1))
@@ -207,9 +213,8 @@ class WorksheetBuilder:
         draws, row = self._summarise(coefficients.beta[:, column], published, prior_sd, _LOG)
         # Firth's method may give profile-likelihood limits, which are better than the draws' own.
         # They are unconstrained, so they hold only where ordering the draws left a limit unmoved.
-        for name, log_limit in zip(
-            ("lower", "upper"), coefficients.limits.get(column, ()), strict=False
-        ):
+        log_limits_if_any = coefficients.limits.get(column, ())
+        for name, log_limit in zip(("lower", "upper"), log_limits_if_any, strict=False):
             if np.isclose(row[name], unconstrained[name], rtol=_UNMOVED):
                 row[name] = np.exp(log_limit)
             unconstrained[name] = np.exp(log_limit)

@@ -34,6 +34,7 @@ def level_shares(
     """For each factor of a worksheet, the probability of each of its levels.
 
     `frequencies` is "hera", "uniform" or a file; with None, the profile's own frequencies are used.
+    What is assumed on the way is added to `notices`.
     """
     is_word = frequencies is not None and not Path(frequencies).is_file()
     built_in = key(str(frequencies)) if is_word else ""
@@ -98,6 +99,7 @@ def _counts_from_file(
     notices += table.notices
     notices += _gap_notices(table.file, sheet, counts)
     absent = [name for name in sheet.factors if name not in counts]
+    # `counts` is by factor and then by level index. All of an absent factor goes to nominal.
     counts |= {name: {sheet.factors[name].levels.index(NOMINAL): 1.0} for name in absent}
     return {
         name: np.array([counts[name].get(index, 0.0) for index in range(len(factor.levels))])
@@ -127,7 +129,9 @@ def _listed_counts(table: Table, profile: Profile, sheet: Worksheet) -> dict[str
                 raise UsageError("this level is listed twice. Keep one.")
             counts[name][level] = numbers.values[code]
         except UsageError as error:
-            problems.append(Problem(table.file, table.sheet, row, None, error.message))
+            problems.append(
+                Problem(table.file, table.sheet, row, column=None, message=error.message)
+            )
     if problems:
         raise DataError("The frequencies cannot be used.", problems)
     return counts

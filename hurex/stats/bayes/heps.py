@@ -67,25 +67,27 @@ def estimate_cells(
     """
     notices: list[Notice] = []
     cell_keys(data.counts, data.tasks, data.mode)  # refuses a mode that those task types lack
-    cells = pooled_cells(data, notices)
+    cells = pooled_cells(data, notices)  # also those not asked for, from which the others borrow
     shown = _requested_indices(cells, data)
     rows = opportunity_rows(data.counts, cells)
-    grouped = groups.collapse(rows, (), notices)
+    # Sums the rows that agree in their cell and in every group of the model, such as the crew.
+    grouped = groups.collapse(rows, by=(), notices=notices)
     notices += grouped.limitations
     design = cell_design(cells, grouped)
 
-    # All cells are checked, so that choosing some to show cannot change the draws.
+    # Convergence is checked on all cells, so that choosing some to show cannot change the draws.
     def cell_heps(design: Design, draws: Draws) -> np.ndarray:
+        """(draws, cells): the HEPs, averaged over crews unless a typical crew is asked for."""
         return design.cell_heps(draws, request.typical_crew)
 
-    sampler = Sampler(design, request, cell_heps, progress)
+    sampler = Sampler(design, request, reported=cell_heps, progress=progress)
     posterior = sampler.run()
     heps = cell_heps(design, posterior.draws)
     figures = summary.summarise(heps[:, shown], request.level)
     table = _add_classical_heps(figures, data, [cells[index] for index in shown]).assign(
         basis=basis(design, request.typical_crew), converged=posterior.diagnostics.converged
     )
-    observations = Observations(rows, grouped.summed_into, attributes)
+    observations = Observations(rows, design_row=grouped.summed_into, attributes=attributes)
     tables = summary.check_tables(posterior, request, observations, notices)
     if request.sensitivity:
         tables["sensitivity"] = summary.prior_sensitivity(
@@ -126,8 +128,8 @@ def _requested_indices(cells: list[Cell], data: Counted) -> list[int]:
 def _add_classical_heps(figures: pd.DataFrame, data: Counted, cells: list[Cell]) -> pd.DataFrame:
     """The posterior `figures`, a row for each of `cells`, with the counts and the classical HEP.
 
-    The classical HEP is errors over opportunities, or a stand-in by the `zero_rule` if there is no
-    error.
+    The classical HEP is errors over opportunities, or 1/(3N) where N opportunities had no error.
+    The column `zero_rule` marks those rows.
     """
     parts = [
         hep_table(data.counts, [cell.task for cell in cells if cell.mode == mode], mode=mode).table

@@ -264,18 +264,18 @@ def adjusted_odds_ratios(steps: Steps, groups: int, level: float) -> list[Adjust
     log_odds = log_odds_after_success(
         steps.error, steps.after_error, steps.run, steps.task, steps.step, steps.structure
     )
-    stretches, lags = Stretches.of(steps, log_odds), np.zeros(groups + 1)
+    stretches, lags = Stretches.of(steps, log_odds), np.zeros(groups + 1)  # the last is group -1
     groups_after_error = np.unique(steps.group[steps.after_error])
-    # All profiles share the array `lags`, so each sees the others' latest estimates.
-    profiles = [_GroupLikelihood(stretches, lags, group) for group in groups_after_error]
-    profiles = [each for each in profiles if each.has_stretches]
-    for _ in range(_ROUNDS if len(profiles) > 1 else 1):
-        for profile in profiles:
-            lags[profile.group] = profile.best()
+    # All the likelihoods share the array `lags`, so each sees the others' latest estimates.
+    likelihoods = [_GroupLikelihood(stretches, lags, group) for group in groups_after_error]
+    likelihoods = [each for each in likelihoods if each.has_stretches]
+    for _ in range(_ROUNDS if len(likelihoods) > 1 else 1):
+        for likelihood in likelihoods:
+            lags[likelihood.group] = likelihood.best()
     ratios = [Adjusted()] * groups
-    for profile in (each for each in profiles if each.group >= 0):
-        best = lags[profile.group]
-        ratio, lower, upper = np.exp([best, *profile.limits(best, steps.structure, level)])
-        runs = len(np.unique(steps.run[profile.stretches.first]))
-        ratios[profile.group] = Adjusted(ratio, lower, upper, runs)
+    for likelihood in (each for each in likelihoods if each.group >= 0):
+        best = lags[likelihood.group]
+        ratio, lower, upper = np.exp([best, *likelihood.limits(best, steps.structure, level)])
+        runs = len(np.unique(steps.run[likelihood.stretches.first]))
+        ratios[likelihood.group] = Adjusted(ratio, lower, upper, runs)
     return ratios

@@ -101,7 +101,8 @@ class Lognormal:
     """A lognormal fitted to times that may be censored: log time ~ Normal(μ, σ²).
 
     `time` and `finished` are (times,), and `structure` has their crews and records. `effect` is the
-    design effect of crews or runs. The fit holds for the observed scenarios only.
+    design effect of crews or runs. The fit holds for the observed scenarios only. `sample` splits
+    `logs`, the log times, into the `finished` and the `censored`, which have `weights` as counts.
     """
 
     def __init__(self, time: np.ndarray, finished: np.ndarray, structure: Structure) -> None:
@@ -134,9 +135,9 @@ class Lognormal:
         reach_above = max(reach, 12 / (effective_size - 1))  # few times leave σ a long upper tail
         sigmas = self.sigma * np.exp(np.linspace(-reach, reach_above, 300))[:, None]
         mus = self.mu + sigmas * np.linspace(-8, 8, 201) / math.sqrt(effective_size)
-        # The grid of μ widens with σ, which the last term makes up for.
-        logs = self.sample.log_likelihood(mus, sigmas) / self.effect + np.log(sigmas)
-        return mus, sigmas, np.exp(logs - logs.max()).ravel()
+        # The steps of μ's grid grow in proportion to σ, so each point's weight is multiplied by σ.
+        log_weights = self.sample.log_likelihood(mus, sigmas) / self.effect + np.log(sigmas)
+        return mus, sigmas, np.exp(log_weights - log_weights.max()).ravel()
 
     def chance(self, available: float, level: float) -> Chance:
         """The posterior mean of the chance of needing longer than `available`, with its limits.
@@ -155,34 +156,34 @@ class Lognormal:
         """Warnings, if a lognormal fits the times poorly or `available` lies far beyond them."""
         from scipy.stats import shapiro
 
-        sample, times = self.sample, len(self.logs)
-        finished = sample.finished
-        mean, sd = finished.mean(), finished.std(ddof=1)
+        sample, all_count = self.sample, len(self.logs)
+        finished_logs = sample.finished
+        mean, sd = finished_logs.mean(), finished_logs.std(ddof=1)
         # Those who were watched far longer than any other took may never have finished.
-        far_longer = sample.censored > max(finished.max(), mean + 3 * sd)
-        never = int(sample.weights[far_longer].sum())
+        far_longer = sample.censored > max(finished_logs.max(), mean + 3 * sd)
+        never_finished = int(sample.weights[far_longer].sum())
         # Shapiro and Wilk's test cannot use censored times, so at most a tenth may be.
-        few_censored = 10 * sample.weights.sum() <= times
-        if never:
+        few_censored = 10 * sample.weights.sum() <= all_count
+        if never_finished:
             yield doubt(
                 "lognormal_never_finished",
                 "POOR FIT: {never:,} of {times:,} never finished, though watched far longer than "
                 "the others took. A lognormal cannot describe both, so count those as failures.",
-                never=never,
-                times=times,
+                never=never_finished,
+                times=all_count,
             )
-        elif few_censored and len(finished) >= 8:
+        elif few_censored and len(finished_logs) >= 8:
             # SciPy's test is accurate for up to 5,000 values, so more are thinned.
-            p_value = shapiro(np.sort(finished)[:: len(finished) // 5_000 + 1]).pvalue
+            p_value = shapiro(np.sort(finished_logs)[:: len(finished_logs) // 5_000 + 1]).pvalue
             if p_value < _ALPHA:
                 yield doubt(
                     "lognormal_poor_fit",
                     "POOR FIT: the times are unlike a lognormal (Shapiro-Wilk p = {p_value:.1g}).",
                     p_value=p_value,
                 )
-        longest = self.logs.max()
-        in_far_tail = math.log(available) > max(longest, mean + 4 * sd)
-        if in_far_tail or available > 2 * math.exp(longest):
+        longest_log = self.logs.max()
+        in_far_tail = math.log(available) > max(longest_log, mean + 4 * sd)
+        if in_far_tail or available > 2 * math.exp(longest_log):
             yield doubt(
                 "lognormal_far_tail",
                 "The available time lies far beyond the data, so p_late rests on the lognormal's "

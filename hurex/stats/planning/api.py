@@ -92,10 +92,10 @@ def plan(
         *_on_run_sizes(table, request),
         *_on_cells_without_plan(unseen, constant, request.psf),
     ]
-    rated = data.counts.task_type.isin([cell.task.name for cell in cells])
+    is_of_planned_task = data.counts.task_type.isin([cell.task.name for cell in cells])
     return PlanResult(
         table=table,
-        tables={"together": aliasing.table(data.counts[rated], attributes)},
+        tables={"together": aliasing.table(data.counts[is_of_planned_task], attributes)},
         notices=tuple(notices),
         taxonomy=data.taxonomy,
         request=request,
@@ -165,16 +165,19 @@ def _exposed(rows: pd.DataFrame, psf: str) -> np.ndarray:
 def _goal(rows: pd.DataFrame, request: PlanRequest) -> goals.Precision | goals.Power:
     """The goal that the request sets for one cell, whose counts so far are `rows`.
 
-    If the request names no PSF, half of each row's opportunities are taken as exposed.
+    If the request names no PSF, half of each row's opportunities are taken as exposed. Its `target`
+    is its `odds_ratio` if it has one, and otherwise an error factor.
     """
     exposed_share, exposed_errors = np.full(len(rows), 0.5), None
     if request.psf:
         rows = rows[rows[request.psf].notna()]
         exposed_share = _exposed(rows, request.psf)
         exposed_errors = float(rows.errors[exposed_share].sum())
-    runs = Runs.of(rows, rows.opportunities.to_numpy(float) * exposed_share, request.per_run or 1)
+    exposed_n = rows.opportunities.to_numpy(float) * exposed_share
+    runs = Runs.of(rows, exposed=exposed_n, per_run=request.per_run or 1)
     if not request.odds_ratio:
         return goals.Precision(runs, request.target, request.seed)
+    # The procedure steps to simulate. With None, every second step is given the condition.
     observed_steps = steps.of(rows, exposed_share if request.psf else None)
     return goals.Power(runs, request.target, request.seed, exposed_errors, observed_steps)
 
@@ -189,35 +192,36 @@ def _cell_plan(
     runs = goal.runs
     growth = search.by_more_runs(runs, goal.chance)
     needed = growth.fewest(chance_of(request))
+    # The HEP's 90% limits from the errors so far, passed as the only row of (plants, rows).
     (lower,), (upper,) = goals.limits(runs, runs.errors[None])
     least, most = _range_of_need(runs, growth, needed, (lower, upper), bool(request.odds_ratio))
-    # `more` are the runs of new scenarios or crews, if those are the better way to the goal.
-    limit, more = "", None
+    # `other_runs` are those of new scenarios or crews, if they are the better way to the goal.
+    limited_by, other_runs = "", None
     if needed != 0:
-        limit, more = search.better_ways(runs, goal.chance, chance_of(request), needed)
-    out_of_reach = needed is None and more is None
+        limited_by, other_runs = search.better_ways(runs, goal.chance, chance_of(request), needed)
+    out_of_reach = needed is None and other_runs is None
     if out_of_reach and goal.steps.named:  # the simulation tells the observed steps apart
-        limit = search.STEPS
+        limited_by = search.STEPS
     row: dict[str, object] = {
         "task_type": cell.task.name,
         "error_mode": cell.mode,
-        "limited_by": limit,
+        "limited_by": limited_by,
         "opportunities_needed": None if needed is None else round(needed * runs.per_run),
         "errors": round(runs.errors.sum()),
         "opportunities": round(runs.n.sum()),
         "error_factor": math.sqrt(upper / lower) if lower else math.inf,
-        "power": growth.chance(0) if request.odds_ratio else math.nan,
+        "power": growth.chance(0) if request.odds_ratio else math.nan,  # with no further runs
         "best_chance": _best_chance(goal, growth) if needed is None else math.nan,
     }
-    if more:
-        old, new = runs.structure, runs.plus(more).structure
+    if other_runs:
+        old, new = runs.structure, runs.plus(other_runs).structure
         row["new_scenarios"] = distinct(new.scenario) - distinct(old.scenario)
         row["new_crews"] = distinct(new.crew) - distinct(old.crew)
     run_size_known = runs.has_records or request.per_run
     if run_size_known:
         row |= {"runs_needed": needed, "runs_lower": least, "runs_upper": most}
         row |= {"runs": round(runs.number), "per_run": runs.per_run}
-        row["runs_with_those"] = round(more.number) if more else None
+        row["runs_with_those"] = round(other_runs.number) if other_runs else None
     return row
 
 
@@ -239,7 +243,8 @@ def _range_of_need(
         least, most = (growth.fewest(share, within=0.3) for share in tails(DEFAULT_LEVEL))
     if needed is None:
         return least, most
-    # Each search stops once it is near, so the ends could fall on the wrong side of `needed`.
+    # Each search stops at a relative precision (`within`), so an end could be on the wrong side of
+    # `needed`.
     return min(least or 0, needed), None if most is None else max(most, needed)
 
 

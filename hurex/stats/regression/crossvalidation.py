@@ -52,7 +52,12 @@ def _quietly(done: int) -> None:
 
 
 class Validator:
-    """Cross-validates the search that chose the terms `selected` from `candidates`."""
+    """Cross-validates the search that chose the terms `selected` from `candidates`.
+
+    Every model has the `forced` candidates, and the search chooses among the `free` ones. `errors`
+    and `n` are those of the `rows`. `scenario_noun` is the unit of a split by scenarios, which is
+    "scenario", or "procedure" where procedures stand in for them.
+    """
 
     def __init__(
         self,
@@ -83,7 +88,8 @@ class Validator:
         validation = validation._replace(tables=validation.tables | {"stability": stability})
         if split.unit == self.scenario_noun:
             validation = self._retest_on_new_crews(validation)
-        if cross_validation.steps_recur(self.rows, split.fold):
+        some_step_is_in_several_folds = cross_validation.steps_recur(self.rows, split.fold)
+        if some_step_is_in_several_folds:
             validation = self._retest_on_new_steps(validation)
         return validation
 
@@ -131,19 +137,24 @@ class Validator:
     def _cross_validate(self, split: Split, report: Callable[[int], None] = _quietly) -> Validation:
         """Compares the search's held-out predictions with the plain rate, for one set of folds.
 
-        Terms that `split` cannot test are left out of the search. `report` gets the number of folds
-        done.
+        Terms that `split` cannot test are left out of the search. If the verdict is `BETTER`, the
+        tested terms are confirmed, but for those between groups that add little. If not, terms that
+        vary within held-out scenarios get a second test. `report` gets the number of folds done.
         """
         errors, n = self.errors, self.n
         obstacle, notices = split.obstacle(), split.notices()
-        untestable, reason = self._untestable_terms(split)
+        untestable, why_untested = self._untestable_terms(split)
         tested = [term for term in self.selected if term not in untestable]
-        if reason and tested:
+        if why_untested and tested:
             notices.append(
-                note("terms_not_validated", "Not all terms are validated: {reason}.", reason=reason)
+                note(
+                    "terms_not_validated",
+                    "Not all terms are validated: {reason}.",
+                    reason=why_untested,
+                )
             )
-        elif reason:
-            obstacle = obstacle or reason
+        elif why_untested:
+            obstacle = obstacle or why_untested
 
         candidates = _without(self.candidates, untestable)
         p = self._held_out_heps(candidates, split, report)
@@ -151,19 +162,22 @@ class Validator:
         verdict, gain_std_error = compare(p, baseline, errors, n, split.groups)
         if verdict != BETTER:
             obstacle = obstacle or _levels_confined_to_a_fold(tested, split, errors)
-        model = cross_validation.scores(p, errors, n)
-        plain = cross_validation.scores(baseline, errors, n)
+        model_scores = cross_validation.scores(p, errors, n)
+        plain_scores = cross_validation.scores(baseline, errors, n)
         if obstacle:
             verdict, notices = CANNOT, [cross_validation.cannot_validate("The model", obstacle)]
         else:
-            losses = model["log_loss"], plain["log_loss"]
+            losses = model_scores["log_loss"], plain_scores["log_loss"]
             notices.append(
                 cross_validation.verdict_notice(verdict, "The model", "no model", *losses)
             )
         slope = _calibration_slope(p, errors, n) if tested and not obstacle else np.nan
         judged = {"verdict": verdict, "gain_std_error": gain_std_error, "calibration_slope": slope}
         table = pd.DataFrame(
-            [{"predictor": "stepwise", **model, **judged}, {"predictor": "plain rate", **plain}]
+            [
+                {"predictor": "stepwise", **model_scores, **judged},
+                {"predictor": "plain rate", **plain_scores},
+            ]
         )
         table = table.assign(groups=split.size, folds=split.fold.max() + 1, held_out=split.unit)
 
@@ -262,6 +276,7 @@ class Validator:
             errors, n = np.where(train, self.errors, 0.0), np.where(train, self.n, 0.0)
             selected = search(candidates.free, candidates.forced, errors, n, self.request.criterion)
             fit = estimate(selected.terms, errors, n, self.request.estimator)
+            # The design has a row per distinct pattern of values. `kept` are its fitted columns.
             log_odds = fit.patterns.design()[:, fit.kept] @ fit.beta
             design_row_of_held_out = fit.patterns.of_row[~train]
             p[~train] = expit(log_odds)[design_row_of_held_out]
@@ -322,7 +337,7 @@ def _levels_confined_to_a_fold(terms: list[Term], split: Split, errors: np.ndarr
     Such a level is never in the data from which it is predicted.
     """
     for term in terms:
-        level_of_row = term.level_of[term.codes]
+        level_of_row = term.level_of[term.codes]  # row -> its distinct value -> that value's level
         folds_with_level = pd.Series(split.fold).groupby(level_of_row).transform("nunique")
         confined = folds_with_level.to_numpy() == 1
         if errors[confined].sum() >= errors.sum() / 2:
@@ -336,9 +351,11 @@ def _calibration_slope(p: np.ndarray, errors: np.ndarray, n: np.ndarray) -> floa
     It is 1 if predicted differences are of the right size, and below 1 if they are too large. It
     is NaN if all predictions are equal, or if they separate the outcomes.
     """
-    log_odds, pattern = np.unique(logit(np.clip(p, 1e-15, 1 - 1e-15)), return_inverse=True)
+    log_odds, log_odds_index = np.unique(logit(np.clip(p, 1e-15, 1 - 1e-15)), return_inverse=True)
     x = np.column_stack([np.ones(len(log_odds)), log_odds])
-    problem, kept = full_rank(x, np.bincount(pattern, errors), np.bincount(pattern, n))
-    if len(kept) < 2 or problem.separation():
+    regression, kept_columns = full_rank(
+        x, np.bincount(log_odds_index, errors), np.bincount(log_odds_index, n)
+    )
+    if len(kept_columns) < 2 or regression.separation():
         return np.nan
-    return float(problem.estimate(firth=False)[1])
+    return float(regression.estimate(firth=False)[1])

@@ -94,7 +94,7 @@ def _spline(nodes: np.ndarray, logs: np.ndarray) -> Callable[[np.ndarray], np.nd
     def log(x: np.ndarray) -> np.ndarray:
         """The spline at x; outside its range, its tangent at the nearer end."""
         near = x.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
-        return np.asarray(curve(near) + curve(near, 1) * (x - near))
+        return np.asarray(curve(near) + curve(near, nu=1) * (x - near))
 
     return log
 
@@ -105,9 +105,11 @@ def clustered(parts: Parts) -> Evidence:
     evidence, scenarios = _allow_for_crews(parts), distinct(parts.structure.scenario)
     if scenarios < 2:
         return replace(evidence, scenarios=scenarios)
-    counts = Counts(np.zeros(len(parts.n), int), parts.errors, parts.n, parts.structure)
+    # `Counts` can hold the rows of several rates. Here there is one, numbered 0.
+    rate_of_row = np.zeros(len(parts.n), int)
+    counts = Counts(rate_of_row, parts.errors, parts.n, parts.structure)
     return replace(
-        _allow_for_scenarios(evidence, scenario_component(counts, 1)), scenarios=scenarios
+        _allow_for_scenarios(evidence, scenario_component(counts, size=1)), scenarios=scenarios
     )
 
 
@@ -119,7 +121,8 @@ def _allow_for_scenarios(evidence: Evidence, component: VarianceComponent) -> Ev
     variance that scenarios add.
 
     `component` gives that variance for each value on a grid of τ, the spread between scenarios,
-    which starts at 0. Its `weights` are τ's posterior.
+    which starts at 0. Its `weights` are τ's posterior. Its `load` is the factor of τ² in that
+    variance, about 1 over the number of scenarios. Both have a first axis of length 1.
     """
     (load,), (weights,) = component.load, component.weights
     scenarios_add_variance = bool(load)
@@ -169,7 +172,7 @@ def _allow_for_crews(parts: Parts) -> Evidence:
     if len(n) < 2:
         return independent(all_errors, all_n)
     p, nodes = (errors.sum() + 0.5) / (n.sum() + 1), _nodes(errors.sum(), n.sum())
-    logs = _log_joint(nodes, errors, n)
+    logs = _log_joint(nodes, errors, n)  # (spreads, nodes), with the prior of the spread in it
     curve = _spline(nodes, logsumexp(logs, axis=0))
 
     def log(x: np.ndarray) -> np.ndarray:
@@ -178,13 +181,15 @@ def _allow_for_crews(parts: Parts) -> Evidence:
         return np.asarray(curve(x) + others)
 
     # The posterior of the spread, with the HEP integrated out under Jeffreys' prior.
-    jeffreys = log_likelihood(nodes, 0.5, 1) + np.log(np.gradient(nodes))
+    jeffreys = log_likelihood(nodes, 0.5, 1) + np.log(np.gradient(nodes))  # √(p (1 - p)) dx
     spread_weights = np.exp(logs + jeffreys - logsumexp(logs + jeffreys)).sum(axis=1)
     a_plus_b = 1 / (_SPREADS[:, 0] ** 2 * p * (1 - p))
     correlation = spread_weights @ (1 / (1 + a_plus_b))
     effect = 1 + correlation * (n @ (n - 1)) / all_n
     unit = CREW if by_crew else RECORD
-    return Evidence(all_errors, all_n, log, effect, unit, unclustered=all_n - n.sum())
+    return Evidence(
+        all_errors, all_n, log, design_effect=effect, unit=unit, unclustered=all_n - n.sum()
+    )
 
 
 def by_cell(

@@ -1,7 +1,8 @@
 """The marks of an xlsx workbook, through openpyxl.
 
-That is ten times slower than reading the values, so a search of the bytes first asks whether a
-sheet has anything to find.
+Marks are what the cells' values do not show: hidden rows, struck text, errors, formulas never
+calculated, and number formats that add text. Reading them is ten times slower than reading the
+values, so a search of the bytes first asks whether a sheet has anything to find.
 """
 
 from __future__ import annotations
@@ -41,7 +42,12 @@ class _Parser(WorkSheetParser):  # type: ignore[misc]
 
 
 class Book:
-    """An xlsx file, with the styles that strike text through or add text to a number."""
+    """An xlsx file, with the styles that strike text through or add text to a number.
+
+    `struck` has the numbers of the former styles, and `formats` the format code of each of the
+    latter. `parts` has each sheet's path in the zip `archive`. `needs_recalculation` says that the
+    file asks for its formulas to be calculated when it is opened.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self.archive = zipfile.ZipFile(file)
@@ -79,7 +85,11 @@ class Book:
         return self._parse_marks(self.parts[sheet]) if has_marks else Marks()
 
     def _parse_marks(self, part: str) -> Marks:
-        """Parses the part of the archive that holds a sheet, cell by cell, for its marks."""
+        """Parses the part of the archive that holds a sheet, cell by cell, for its marks.
+
+        A cell's kind is "e" for an error, "n" for a number, and "str" or "inlineStr" for text.
+        Positions count from 0.
+        """
         marks, formulas_at_zero, has_calculated_formula = Marks(), set(), False
         with self.archive.open(part) as source, warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -93,7 +103,7 @@ class Book:
                     if cell["kind"] == "e":
                         marks.errors.add(position)
                     elif cell["kind"] == "n" and text and style in self.formats:
-                        marks.show(position, float(text), self.formats[style])
+                        marks.show(position, value=float(text), code=self.formats[style])
                     if style in self.struck:
                         marks.struck.add(position)
                     if not cell["formula"]:
@@ -119,7 +129,7 @@ def blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
         rest = b""
         while block := part.read(1 << 22):
             whole, _, rest = (rest + block).rpartition(b"<")
-            rest = b"<" + rest[:1_000]
+            rest = b"<" + rest[:1_000]  # the last tag, which may be cut, begins the next block
             yield whole
 
 

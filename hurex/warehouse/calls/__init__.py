@@ -32,5 +32,7 @@ class Analyses(DataCalls, StepCalls, ModelCalls, EventCalls):
         """
         # Only the counts are used, so a plain interval will do.
         cells = self.hep(taxonomy=request.taxonomy, interval="jeffreys")
-        with selecting.each_taxonomy(self.path, None, None, request.taxonomy) as selections:
+        with selecting.each_taxonomy(
+            self.path, task=None, where=None, taxonomy=request.taxonomy
+        ) as selections:
             return records.status(selections, cells)

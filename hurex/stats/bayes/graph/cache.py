@@ -33,7 +33,7 @@ def folder_for(version: int) -> Path | None:
         with suppress(OSError):
             folder = root / f"{_START}{version:x}"
             folder.mkdir(0o700, parents=True, exist_ok=True)
-            with scratch_in(folder):
+            with scratch_in(folder):  # making a subfolder tests that it is writable
                 return folder
     return None
 

@@ -36,7 +36,8 @@ def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -
 
     `places` is (terms, rows): row r has the effects at `places[:, r]`, in a vector of length
     `size`. `errors` and `n` (the opportunities) have an entry for each row. Rows with no
-    opportunities are dropped.
+    opportunities are dropped. A merge appends each distinct pair's sum to the vector, and puts one
+    term that points at those sums in place of the two.
     """
     errors_by_effect = np.bincount(places.ravel(), np.tile(errors, len(places)), size)
     # Sorted by n, so that rows can share a logarithm, and then by blocks of the first term's
@@ -51,13 +52,13 @@ def row_plan(places: np.ndarray, errors: np.ndarray, n: np.ndarray, size: int) -
 
     count_pairs = functools.cache(lambda two: len(pd.unique(keys(*two))))
     while len(terms) > 1 and len(order):
-        best = min(itertools.combinations(terms, 2), key=count_pairs)
-        if count_pairs(best) * _LEAST_SHARING > len(order):
+        two_terms = min(itertools.combinations(terms, 2), key=count_pairs)
+        if count_pairs(two_terms) * _LEAST_SHARING > len(order):
             break
-        codes, new_pairs = pd.factorize(keys(*best))
+        pair_of_row, new_pairs = pd.factorize(keys(*two_terms))
         pairs.append(np.column_stack(np.divmod(new_pairs, size)))
-        terms[max(terms) + 1] = size + codes
-        del terms[best[0]], terms[best[1]]
+        terms[max(terms) + 1] = size + pair_of_row
+        del terms[two_terms[0]], terms[two_terms[1]]
         size += len(new_pairs)
     return RowPlan(
         errors_by_effect, np.vstack(pairs), np.array(list(terms.values())), n[order] * 1.0
