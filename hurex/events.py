@@ -188,6 +188,7 @@ def ascii_name(name: str) -> str:
 
 def _differences(events: Mapping[str, BasicEvent]) -> Iterator[Notice]:
     """Notices of the means and 95% points that a file cannot give as they were reported."""
+    # An event has a remark only if its exported mean differs from the result's table.
     for remark in dict.fromkeys(event.remark for event in events.values() if event.remark):
         names = [name for name, event in events.items() if event.remark == remark]
         yield note("exported_mean_differs", "{remark}: {names:list:3}.", remark=remark, names=names)

@@ -77,7 +77,11 @@ class _AttributeColumn(NamedTuple):
 
 
 def stage(source: Input, checks: Checks) -> Staged | None:
-    """Checks a source and shapes it for the store. None if it has problems, which `checks` gets."""
+    """Checks a source and shapes it for the store. None if it has problems, which `checks` gets.
+
+    The source's mapping, which adapts a plant's own columns and codes, is applied first. The rows
+    then become performances: one for each task that was done, or for each outcome of a count.
+    """
     earlier_problems = len(checks.problems)
     table, mapping, record_columns = _mapped_table(source, checks)
     if not len(table):
@@ -89,6 +93,7 @@ def stage(source: Input, checks: Checks) -> Staged | None:
     scopes = dict.fromkeys(record_columns, "record") | source.scopes
     reviewed = is_review(table)
     if reviewed:
+        # Only the rows that a person has decided count, each with its outcome filled in.
         if (decided := review.decided(table, mapping, checks)) is None:
             return None
         # `KEPT` has the kinds of a review's own columns, such as its evidence. They are no PSFs.

@@ -147,9 +147,10 @@ def _twins(combinations: Combinations) -> dict[str, BasicEvent]:
 
 
 def _export_names(rules: list[_Rule], model_names: list[str]) -> dict[_EventKey, str]:
-    """SAPHIRE's name for each event that the rules add. None takes a name of the model's."""
+    """SAPHIRE's name for each event that the rules add. No name is one that the model has."""
     events = {(e.name, e.context): e for rule in rules for e in rule.replaced.values()}
-    # An event with a context gets a digest after its name, so one whose name is taken is given one.
+    # `event_names` appends a digest of an event's context to its name. An event whose name the
+    # model has is therefore given a context. `named_by_user` keeps the names as they are otherwise.
     distinct = [
         replace(event, context=event.context or "new") if event.name in model_names else event
         for event in events.values()

@@ -8,7 +8,7 @@ import xlsxwriter
 
 from hurex import DataError
 from hurex.hfe import analyse
-from hurex.tables.workbook import HIDDEN
+from hurex.tables.workbook import HIDDEN, ods
 from hurex.tables.workbook.marks import adds_text, formatted
 from tests.files import FILES
 from tests.ingest.helpers import counts, refused
@@ -249,3 +249,11 @@ def test_sheets_named_like_templates(store):
     cover = Sheet([["Author", "Date", "Version"], ["Training", "May", 2]], "Overview")
     store.load(write_book("xlsx", cover, response, Sheet([["record"]], "ua", hidden=True)))
     assert counts(store)["EOO"] == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("value", "shown", "kept"),
+    [("1234.5", "1,234.5", None), ("2000", "2.000,0", None), ("1.1", "1,10", "1.10")],
+)
+def test_thousands_separators_are_no_part_of_an_id_in_ods(value, shown, kept):
+    assert ods._formatted_text(value, shown) == kept

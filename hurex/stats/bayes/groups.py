@@ -108,7 +108,7 @@ def records_or_contexts(
 
 
 def without_rare_steps(rows: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
-    """Drops the column of steps if under half of the opportunities name one.
+    """Drops the column of steps if some opportunities, but under half, are at a repeated step.
 
     A row with no step is averaged over steps. Where most are such, sampling is far slower.
     """

@@ -142,6 +142,8 @@ def _formatted_text(value: str, text: str) -> str | None:
     whole, _, decimals = value.partition(".")
     if re.fullmatch(r"\d{1,3}([.,\s]\d{3})+", text) and not decimals.strip("0"):
         return None
+    if re.fullmatch(r"\d{1,3}([.,\s]\d{3})+[.,]\d+", text):  # such as 1,234.5
+        return None
     text = text.replace(",", ".")
     digits = (whole + decimals.rstrip("0")).lstrip("0")
     return text if text != value and digits in re.sub(r"\D", "", text) else None

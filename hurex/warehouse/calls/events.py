@@ -53,7 +53,8 @@ class EventCalls(Calls):
         """A PSA's total with the HEPs that this store gives a task analysis.
 
         Returns:
-            What `hurex.psa.analyse` does.
+            A row for each human event of the model, with the same further tables as
+            `hurex.psa.analyse` gives.
 
         Raises:
             DataError: A file is faulty, or the task analysis names an event that the model lacks.
