@@ -17,7 +17,7 @@ from hurex.errors import UsageError
 from hurex.hfe.quantify import HfeResult, analyse
 from hurex.messages import Message
 from hurex.notices import Notice, note
-from hurex.options import takes
+from hurex.options import reference, takes
 from hurex.psa import value_of_information
 from hurex.requests.events import JudgedHfeRequest, PsaRequest, TotalRequest
 
@@ -44,6 +44,8 @@ def assess(request: PsaRequest, events: HfeResult | None) -> psa.PsaResult:
 @takes(PsaRequest)
 def without_data(request: PsaRequest) -> psa.PsaResult:
     """Assesses a model with no store: by itself, or with the judged HEPs of a task analysis."""
+    for name in request.given().keys() & {"where", "taxonomy", "fixed"}:
+        raise UsageError(reference(name) + Message(" needs data. Name a store with {option.db}."))
     if not request.hfe:
         return assess(request, None)
     task_analysis_options = request.for_events().part(JudgedHfeRequest)

@@ -17,7 +17,6 @@ from hurex.cli.common import opened, say
 from hurex.cli.output_options import shows_tables, spare_inputs
 from hurex.cli.parameters import options_of, refuse_others
 from hurex.errors import UsageError
-from hurex.options import declared
 from hurex.requests.events import HfeRequest, JudgedHfeRequest, PlanRequest, PsaRequest
 from hurex.requests.report import StudyRequest
 from hurex.result import Result
@@ -96,9 +95,6 @@ def psa(
         with opened(db) as store:
             result = store.psa(**options)
     else:
-        need_a_store = declared(HfeRequest).keys() - declared(JudgedHfeRequest)
-        for name in options.keys() & need_a_store:
-            raise UsageError(f"--{name} needs --db.")
         result = without_data(**options)
     if template:
         result.write_analysis(template)

@@ -312,3 +312,10 @@ def test_an_untouched_form_asks_for_the_defaults(full, monkeypatch):
         with pytest.raises(ZeroDivisionError):
             full.post(path, **Fields(full.page(path)).sent)
     assert [call.request.given() for call in started] == [{}, {"error_factor": 3}, {}]
+
+
+def test_a_filter_with_no_data_is_refused_on_the_page_as_by_the_command(app, run, samples):
+    app.post("/psa/demo")
+    assert "“Filters” needs data" in app.page(f"/psa?{ANALYSED}&where=crew%3DA")
+    files = samples / "tube_rupture_psa.csv", "--hfe", samples / "tube_rupture.yaml"
+    assert "--where needs data" in run("psa --where crew=A", *files, status=2).stderr
