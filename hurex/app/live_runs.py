@@ -18,12 +18,14 @@ from hurex.app.database import Database
 from hurex.app.procedures import frame_of, parse_steps
 from hurex.capture import propose
 from hurex.capture.procedures import Step
+from hurex.ingest.fields import FREE_TEXT
 from hurex.review.clock import Setting
-from hurex.review.rows import ROW_TYPES, Cells, Overview, Response
+from hurex.review.rows import ROW_TYPES, Act, Cells, Overview, Response
 from hurex.review.runs import Review, Run
 from hurex.review.taps import Kind, LiveState, RowChange, Setup, StepFlow, Tap, Undoable
 from hurex.review.workbook import sheets_of
 
+_ERASED = "(erased)"
 _SINCE_CHECKPOINT = "tap.id > coalesce((SELECT last_tap FROM checkpoint WHERE live = tap.live), 0)"
 
 
@@ -219,11 +221,36 @@ class LiveRuns:
 
     def append(self, live: Live, tap: Tap) -> None:
         """Adds a tap to the end of a run's list."""
+        if tap.kind == Kind.NOTE:
+            self._erase_text(live, tap, Act.sheet, "description")
+        for column in tap.cells.keys() & FREE_TEXT:
+            self._erase_text(live, tap, tap.value, column)
         self.database.change(
             "INSERT INTO tap VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
             *(live.id, tap.token, tap.kind, tap.at, tap.step, tap.loop_pass, tap.value),
             json.dumps(tap.cells) if tap.cells else None,
         )
+
+    def _erase_text(self, live: Live, tap: Tap, sheet: str, column: str) -> None:
+        """Erases the earlier texts of a free-text cell that `tap` is about to overwrite.
+
+        A name that someone has typed and deleted must not live on in backups. The earlier taps
+        stay, with a stand-in for their text, so a replay leads to the same state.
+        """
+        change, path = self.database.change, f"$.{column}"
+        of_step = "live = ? AND step = ? AND pass = ?"
+        step = live.id, tap.step, tap.loop_pass
+        if (sheet, column) == (Act.sheet, "description"):
+            notes = f"UPDATE tap SET value = ? WHERE {of_step} AND kind = ? AND value != ''"
+            change(notes, _ERASED, *step, Kind.NOTE)
+        in_cells = "SET cells = json_replace(cells, ?, ?) WHERE json_extract(cells, ?) != ''"
+        erasing = path, _ERASED, path
+        change(f"UPDATE tap {in_cells} AND {of_step} AND value = ?", *erasing, *step, sheet)
+        of_row = (
+            "review = ? AND record = ? AND sheet = ? AND ifnull(json_extract(cells, ?), '') = ?"
+        )
+        row = live.review, live.record, sheet, "$.task_id", tap.task_id
+        change(f"UPDATE line {in_cells} AND {of_row}", *erasing, *row)
 
     def has_tap(self, live: Live, token: str) -> bool:
         """Whether a tap with this token is in the run's list."""

@@ -150,3 +150,17 @@ def test_a_backup_brings_back_the_taps_and_that_the_store_is_current(live):
     assert "<td>Loaded</td>" in other.page("/runs")
     restored.marks(("1", "success", 7)).finish()
     assert counts(other.state.store) == (0, 6)
+
+
+@pytest.mark.parametrize("folded", [False, True])
+def test_the_deleted_text_of_a_note_leaves_the_disk(live, folded):
+    live.marks(("1", "EOO", 5), ("2", "EOO", 6))
+    live.tap("note", "2", value="Another step's")
+    live.tap("note", "1", value="Private Name")
+    if folded:
+        name = live.live.review
+        book = io.BytesIO(live.app.get(f"/review/{name}/workbook.xlsx"))
+        live.app.post("/capture/workbook", upload=(book, name))
+    live.tap("note", "1", value="The operator")
+    assert [act.description for act in live.rows.acts] == ["The operator", "Another step's"]
+    assert b"Private Name" not in (live.app.state.folder.root / "reviews.sqlite").read_bytes()
