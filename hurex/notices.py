@@ -30,7 +30,7 @@ class Notice(Message):
     """A notice is its text, so it can be printed and searched. Make one with the functions below.
 
     Attributes:
-        code: What kind of notice it is, such as "few_crews". The wording may change; this stays.
+        code: Its kind, such as "prior_conflict". The wording may change, and this stays.
         severity: "doubt", "note" or "routine".
         values: The figures and names in its text.
         subjects: The events or cells that it is about. With none, it is about the whole result.
