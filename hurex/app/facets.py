@@ -15,8 +15,9 @@ from hurex.app import request_args
 from hurex.app.state import state
 from hurex.names import NOT_RECORDED
 from hurex.store.calendar import PERIODS
+from hurex.store.conditions import Condition
 from hurex.store.levels import Levels
-from hurex.store.selection import SYNTHETIC, Condition
+from hurex.store.selection import SYNTHETIC
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER
 

@@ -20,8 +20,7 @@ import pandas as pd
 
 from hurex.capture.lifecycle import STAGE
 from hurex.errors import DataError, Problem, UsageError, refuse
-from hurex.ingest import fields
-from hurex.ingest import mapping as mappings
+from hurex.ingest import applying, fields
 from hurex.ingest.attributes import read_attribute
 from hurex.ingest.mapping import Mapping
 from hurex.ingest.review import KEPT
@@ -200,7 +199,7 @@ class Reader:
             return table
         if isinstance(source, pd.DataFrame):
             raise refuse(table.file, "it has no file name, which the mapping's from_name needs.")
-        return mappings.add_constants(Mapping(constants=pattern.cells(Path(source))), table)
+        return applying.add_constants(Mapping(constants=pattern.cells(Path(source))), table)
 
     def _apply_mapping(self, table: Table, form: Form, with_runs: bool) -> Table:
         """The table with standard names for its columns, and the mapping's codes and constants.
@@ -212,7 +211,7 @@ class Reader:
         else:
             mapping = _mapping_for_steps_or_runs(self.mapping, table, form)
         # A mapping may translate only some actions and values. The others get no notice.
-        table = mappings.apply(mapping, table, partial_codes=("action", "value"))
+        table = applying.apply(mapping, table, partial_codes=("action", "value"))
         columns = [replace(column, name=_field_name(column.name)) for column in table.columns]
         table = replace(table, columns=columns)
         for name, text in self.mapping.constants.items():

@@ -11,21 +11,19 @@ question. `level` is a confidence level. Evidence and timings are by event name.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, ClassVar
 
-import pandas as pd
-
 from hurex.errors import UsageError
 from hurex.events import Events, flag_table
 from hurex.hfe import adoption, lateness, measured, review
-from hurex.hfe.analysis import Analysis, Event, read_analysis
-from hurex.hfe.evidence import Evidence, dependence_flags, dependence_table, gather, run_table
-from hurex.hfe.judged import Decomposed, Judged, decompose, judge
+from hurex.hfe.analysis import Analysis, read_analysis
+from hurex.hfe.evidence import Evidence, dependence_flags, dependence_table, gather
+from hurex.hfe.judged import Judged, judge
 from hurex.hfe.observations import Observations
+from hurex.hfe.result_tables import analysis_tables, event_table, tables_of_data
 from hurex.hfe.updated import CONFLICT_CODE
 from hurex.messages import Message
 from hurex.names import as_list, listed
@@ -34,7 +32,6 @@ from hurex.options import PythonOnly, takes
 from hurex.requests.events import JUDGED, MEASURED, UPDATED, JudgedHfeRequest
 from hurex.requests.shared import DEFAULT_LEVEL, declaration
 from hurex.result import Exportable
-from hurex.sparh.dependence import floored
 from hurex.sparh.profile import Profile
 from hurex.sparh.profile_reader import load_profile
 from hurex.sparh.worksheet import Estimate
@@ -42,9 +39,7 @@ from hurex.stats.rates import HepResult
 from hurex.stats.timing import TimingResult
 
 _SCOPE = "Scope of measured figures:"
-_COLUMNS = "hfe hep lower upper mean diagnosis action independent after dependence steps outcome"
 _DOUBTS_ABOUT_DEPENDENCE = ("dependence_not_assessed", "dependence_contradicted")
-_ADOPTED = ("adopted", "adopted_basis", "adopted_method", "caution")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -151,7 +146,7 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     if observations:
         evidence = gather(judged, observations, profile, request, notices)
     timings = lateness.measure(events, request.timer, notices) if request.timer else {}
-    data_tables = _data_tables(evidence, request.level)
+    data_tables = tables_of_data(evidence, request.level)
 
     flags, flags_for_any_hep = _flags(analysis, judged, evidence, timings, profile)
     on_timings = list(_timing_notices(timings))
@@ -160,7 +155,7 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     joint_floor = analysis.joint_floor if request.joint_floor is None else request.joint_floor
     adopted = adoption.adopt(judged, evidence, request, joint_floor)
     adopted = _attach_doubts(adopted, flags_for_any_hep)
-    tables = _tables(analysis, judged, adopted, profile, request.adjust)
+    tables = analysis_tables(analysis, judged, adopted, profile, request.adjust)
     tables |= {"flags": flag_table(flags, "hfe"), **data_tables}
     if psa_events := [*analysis.psa_events, *_events_of_psa(request, notices)]:
         tables["comparison"] = review.comparison(events, psa_events)
@@ -171,7 +166,7 @@ def analyse(request: AnalyseRequest) -> HfeResult:
     # The HEPs of the store's task types, counting only the errors that were not recovered.
     rates = observations.unrecovered.result if observations else None
     result = HfeResult(
-        table=_event_table(judged, evidence, timings, adopted, request.level),
+        table=event_table(judged, evidence, timings, adopted, request.level),
         tables=tables,
         notices=tuple(notices),
         title=analysis.title,
@@ -296,50 +291,6 @@ def _attach_doubts(adopted: Events, flags: list[Notice]) -> Events:
     return replace(adopted, events=events)
 
 
-def _event_table(
-    judged: list[Judged],
-    evidence: Mapping[str, Evidence],
-    timings: Mapping[str, TimingResult],
-    adopted: Events,
-    level: float,
-) -> pd.DataFrame:
-    """The main table: each event as judged, then as measured and timed, and then as adopted."""
-    table = pd.DataFrame([_judged_row(each, level) for each in judged], columns=_COLUMNS.split())
-    if evidence:
-        table = table.join(pd.DataFrame([each.columns(level) for each in evidence.values()]))
-    if timings:
-        table = table.join(
-            pd.DataFrame([lateness.columns(timings.get(name)) for name in table.hfe])
-        )
-    rows = [(event.mean, event.basis, event.method, event.caution) for event in adopted.events]
-    return table.join(pd.DataFrame(rows, columns=_ADOPTED))
-
-
-def _tables(
-    analysis: Analysis, judged: list[Judged], adopted: Events, profile: Profile, adjust: str
-) -> dict[str, pd.DataFrame]:
-    """The further tables that every result has, with or without data.
-
-    `adjust` says when SPAR-H's adjustment formula, which keeps a HEP below 1, is applied.
-    """
-    events = [each.event for each in judged]
-    decompositions = [decompose(event, profile, adjust) for event in events if event.ratings]
-    return {
-        "steps": _step_table(analysis),
-        "drivers": review.driver_table(events),
-        "arithmetic": _arithmetic_table(judged),
-        "decomposition": pd.DataFrame(decompositions, columns=Decomposed._fields),
-        "sequences": _sequence_table(events, adopted),
-    }
-
-
-def _data_tables(evidence: Mapping[str, Evidence], level: float) -> dict[str, pd.DataFrame]:
-    """The further tables that only a result with data has."""
-    if not evidence:
-        return {}
-    return {"runs": run_table(evidence), "dependence": dependence_table(evidence, level)}
-
-
 def _scope(rates: HepResult | None, evidence: Mapping[str, Evidence]) -> str:
     """A text on which crews and scenarios the measured HEPs hold for. It is empty without data.
 
@@ -355,66 +306,3 @@ def _scope(rates: HepResult | None, evidence: Mapping[str, Evidence]) -> str:
     if rates and rates.scope and (uses_task_types or not sentences):
         sentences.append(rates.scope.replace("Scope: ", "Task types " if sentences else ""))
     return " ".join([_SCOPE, *sentences]) if sentences else ""
-
-
-def _dependence_in_words(event: Event) -> str | None:
-    """An event's level of dependence, or None if it comes after no other event."""
-    if not event.after:
-        return None
-    return event.dependence.level if event.entry["dependence"] else "not assessed"
-
-
-def _judged_row(judged: Judged, level: float) -> dict[str, object]:
-    """The cells of the main table that need no data."""
-    event = judged.event
-    hep_by_worksheet = {name: part.hep for name, part in judged.calculation.parts.items()}
-    return hep_by_worksheet | {
-        "hfe": event.name,
-        **judged.summary(level),
-        "independent": judged.independent.mean,
-        "after": event.after.name if event.after else None,
-        "dependence": _dependence_in_words(event),
-        "steps": len(event.steps),
-        "outcome": event.entry["outcome"],
-    }
-
-
-def _arithmetic_table(judged: list[Judged]) -> pd.DataFrame:
-    """The table `arithmetic`: each line of the calculation of each event's judged HEP."""
-    rows = [(e.event.name, part, line) for e in judged for part, line in e.calculation.lines]
-    return pd.DataFrame(rows, columns=["hfe", "part", "line"])
-
-
-def _sequence_table(events: list[Event], adopted: Events) -> pd.DataFrame:
-    """The table `sequences`: the joint HEP of each event with the failures that it comes `after`.
-
-    It is the product of their adopted HEPs, each with its dependence. That product is raised to the
-    joint floor, but never above the HEP of the rarest event.
-    """
-    rows, heps = [], {event.name: event.mean for event in adopted.events}
-    for chain in (event.chain for event in events if event.after):
-        product = math.prod(float(each.dependence.apply(heps[each.name])) for each in chain)
-        rarest = min(heps[each.name] for each in chain)
-        joint = float(floored(product, rarest, adopted.joint_floor or 0))
-        rows.append((" > ".join(each.name for each in chain), product, joint, joint > product))
-    return pd.DataFrame(rows, columns=["sequence", "product", "joint_hep", "floored"])
-
-
-def _step_table(analysis: Analysis) -> pd.DataFrame:
-    """The table `steps`: every goal and step, with its event or why it was screened out."""
-    rows = [
-        {
-            "id": ".".join(map(str, step.number)),
-            **{name: step.entry[name] for name in ("name", "plan")},
-            "is_goal": step.is_goal,
-            "errors": " ".join(step.errors),
-            "hfe": "" if step.screened or step.is_goal else step.hfe,
-            "screened": step.screened,
-            **{name: step.entry[name] for name in ("recovery", "task_type", "note")},
-            "recovery_failure": step.recovery_failure,
-            "observed_as": ", ".join(step.observed_as),
-        }
-        for step in analysis.steps
-    ]
-    columns = "id name plan is_goal errors hfe screened recovery task_type note recovery_failure"
-    return pd.DataFrame(rows, columns=[*columns.split(), "observed_as"])

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from hurex.requests.shared import Names, Where
 from hurex.store import outcome_attributes
 from hurex.store.calendar import PERIODS, Calendar
 from hurex.store.catalog import Catalog, StoredAttribute
+from hurex.store.conditions import Condition, conditions
 from hurex.taxonomy import TaskType, Taxonomy
 from hurex.taxonomy.attributes import DATE, FLAG, NUMBER, flag_of
 
@@ -72,21 +73,6 @@ IDENTIFIERS = {
 COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _BLANK_ID, _NO_ID = 0, -1
 """Stand-ins for a value's key: that of a blank, and one that no performance has."""
-_CONDITION = re.compile(r"(.+?)(!=|>=|<=|==|=|>|<)(.*)", re.DOTALL)
-
-
-class Condition(NamedTuple):
-    """One filter, as it was typed."""
-
-    name: str
-    comparison: str
-    value: str
-
-    def __str__(self) -> str:
-        # After a single =, a value's own = would be read as a part of the comparison.
-        if self.value.startswith("=") and self.comparison == "=":
-            return f"{self.name}=={self.value}"
-        return "".join(self)
 
 
 class _Test(NamedTuple):
@@ -253,31 +239,6 @@ def one_taxonomy(catalog: Catalog, task: Names, taxonomy: str | None) -> Taxonom
             )
         )
     return fitting[0]
-
-
-def conditions(where: Where) -> list[Condition]:
-    """Reads filters from texts such as "crew!=A", or from a dictionary of values by name."""
-    if not isinstance(where, Mapping):
-        return [_parse_condition(text) for text in as_list(where)]
-    filters = []
-    for name, value in where.items():
-        values = [value]
-        if isinstance(value, Iterable) and not isinstance(value, str):
-            values = list(value)
-        if not values:
-            raise UsageError(f"The filter on {name} lists no values. Give at least one.")
-        filters += [Condition(str(name), "=", "" if v is None else str(v)) for v in values]
-    return filters
-
-
-def _parse_condition(text: str) -> Condition:
-    """Reads one filter, such as "crew!=A"."""
-    if not (match := _CONDITION.fullmatch(text)):
-        raise UsageError(
-            Message("{option.where} {text:quote} must look like name=value.", text=text)
-        )
-    name, comparison, value = match.groups()
-    return Condition(name.strip(), comparison.replace("==", "="), value.strip())
 
 
 def select(

@@ -29,6 +29,7 @@ from hurex.stats.structure import CREW, OF_STEP, RECORD, SCENARIO, SETTING
 from hurex.store import queries
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
+from hurex.store.selection_notices import selection_notices
 from hurex.taxonomy import outcomes
 from hurex.taxonomy.attributes import names_observer
 
@@ -192,7 +193,7 @@ def _described(selection: Selection, mode: str | None, counts: pd.DataFrame) -> 
 
     A filter on an attribute of the outcome, such as an error's cause, gets a notice of its own.
     """
-    notices = queries.selection_notices(selection)
+    notices = selection_notices(selection)
     for name, reason in selection.outcome_filters.items():
         notices.append(
             note(

@@ -24,8 +24,9 @@ from hurex.requests.rates import DependenceRequest
 from hurex.requests.shared import Names
 from hurex.stats import structure
 from hurex.stats.dependence.api import DependenceResult, dependence
-from hurex.store import queries, runs
+from hurex.store import runs
 from hurex.store.selection import Selection
+from hurex.store.selection_notices import selection_notices
 from hurex.tables.times import clock_text
 from hurex.taxonomy.outcomes import SUCCESS
 from hurex.taxonomy.proposals import REVIEW
@@ -47,7 +48,7 @@ def estimate(selection: Selection, request: DependenceRequest) -> DependenceResu
             f"{name} is {reason}, so a filter on it would choose pairs by their outcome. "
             "Leave it out."
         )
-    notices = queries.selection_notices(selection)
+    notices = selection_notices(selection)
     rows = _without_corrections(in_order(selection, request.order, notices), notices)
     has_previous = rows.run == rows.run.shift()
     rows = rows.assign(

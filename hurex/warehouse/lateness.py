@@ -26,6 +26,7 @@ from hurex.stats.timing import SECONDS, TimingResult, estimate_lateness
 from hurex.store import queries, runs
 from hurex.store.catalog import SET_APART
 from hurex.store.selection import Selection
+from hurex.store.selection_notices import selection_notices
 from hurex.tables.times import read_duration
 from hurex.taxonomy.attributes import NUMBER, TRACE
 from hurex.taxonomy.outcomes import EOO, SUCCESS
@@ -38,7 +39,7 @@ _MOST_TIMES = 5_000_000
 
 def chance_of_being_late(selection: Selection, request: TimingRequest) -> TimingResult:
     """Gathers the times that the request means, and estimates the chance of running out of time."""
-    name, notices = _time_column(selection, request.of), queries.selection_notices(selection)
+    name, notices = _time_column(selection, request.of), selection_notices(selection)
     available = _read_available(request.available)
     from_start, from_cue = _is_named(name, ELAPSED), _is_named(name, SINCE_CUE)
     # hurex's own columns of times, whose scope is `TRACE`, are known to be in seconds.

@@ -16,8 +16,9 @@ from hurex.requests.rates import HepRequest, TimingRequest
 from hurex.stats.composition.rates import Pattern
 from hurex.stats.structure import PROCEDURE, RECORD
 from hurex.stats.timing import TimingResult
+from hurex.store.conditions import conditions
 from hurex.store.queries import RECOVERED
-from hurex.store.selection import Selection, conditions, one_taxonomy
+from hurex.store.selection import Selection, one_taxonomy
 from hurex.taxonomy.outcomes import ANY
 from hurex.warehouse import counting, hep_estimates, lateness
 

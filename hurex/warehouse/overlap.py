@@ -16,7 +16,8 @@ from hurex.names import key, listed
 from hurex.notices import Notice, doubt, note
 from hurex.stats.cells import level_text
 from hurex.store import queries
-from hurex.store.selection import Condition, Selection, select
+from hurex.store.conditions import Condition
+from hurex.store.selection import Selection, select
 from hurex.taxonomy.outcomes import SUCCESS
 
 Totals = dict[str, tuple[int, int]]

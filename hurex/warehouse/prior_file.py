@@ -10,7 +10,8 @@ import numpy as np
 
 from hurex.distributions import Beta
 from hurex.errors import DataError, Problem, UsageError
-from hurex.ingest import mapping as mappings
+from hurex.ingest import applying
+from hurex.ingest.mapping import Mapping
 from hurex.names import key, pick, quote
 from hurex.notices import Notice, note, routine
 from hurex.sparh.formula import noninformative_beta
@@ -27,7 +28,7 @@ _NUMBERS = ("alpha", "beta", "mean", "error_factor")
 _ALLOWED = (*_REQUIRED, *_NUMBERS, "note")
 
 
-def read_priors(path: Path, rules: mappings.Mapping, taxonomy: Taxonomy) -> GenericPriors:
+def read_priors(path: Path, rules: Mapping, taxonomy: Taxonomy) -> GenericPriors:
     """Reads the file at `path`, which has a prior for one task type and error mode in each row.
 
     `rules` say how to read it, such as its column names and decimal mark. The task types must be of
@@ -77,7 +78,7 @@ def read_priors(path: Path, rules: mappings.Mapping, taxonomy: Taxonomy) -> Gene
     )
 
 
-def _read_mapped_table(path: Path, rules: mappings.Mapping) -> Table:
+def _read_mapped_table(path: Path, rules: Mapping) -> Table:
     """The file's table, with the columns renamed and the constant ones added as `rules` say."""
     header_in_file = {key(new): old for new, old in rules.columns.items()}
     headers = [header_in_file.get(key(name), name) for name in _ALLOWED]
@@ -87,7 +88,7 @@ def _read_mapped_table(path: Path, rules: mappings.Mapping) -> Table:
         old for name, old in zip(_REQUIRED, headers, strict=False) if key(name) not in constants
     ]
     table = read_table(path, required, headers, options=rules.read_options)
-    return mappings.add_constants(rules, mappings.apply(rules, table))
+    return applying.add_constants(rules, applying.apply(rules, table))
 
 
 def _on_cut_off(lognormal: Density, stated_mean: float) -> Iterator[Notice]:

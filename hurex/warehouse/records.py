@@ -22,6 +22,7 @@ from hurex.store.app_folder import FILES, REVIEWS, app_folder_of
 from hurex.store.catalog import Catalog
 from hurex.store.levels import Levels, levels
 from hurex.store.selection import Selection
+from hurex.store.selection_notices import selection_notices, synthetic_left_out_notices
 from hurex.taxonomy import Taxonomy, outcomes
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ def status(selections: Sequence[Selection], rates: HepResult) -> quality.StatusR
         table=quality.coverage(rates.table),
         tables={"attributes": pd.concat(attributes, ignore_index=True)},
         taxonomies=rates.taxonomies,
-        notices=tuple(n for each in selections for n in queries.synthetic_left_out_notices(each)),
+        notices=tuple(n for each in selections for n in synthetic_left_out_notices(each)),
     ).marked(rates.synthetic)
     # The sources are added after `marked`, so that each keeps its own value of `synthetic`.
     totals = queries.source_totals(selections[0].catalog)
@@ -142,7 +143,7 @@ def acts(selections: Sequence[Selection], mode: str | None) -> ActsResult:
     table = pd.concat([queries.unsafe_acts(each, errors) for each in selections], ignore_index=True)
     result = ActsResult(
         table=table,
-        notices=tuple(n for each in selections for n in queries.selection_notices(each)),
+        notices=tuple(n for each in selections for n in selection_notices(each)),
         taxonomies={each.taxonomy.name: each.taxonomy for each in selections},
     )
     # The result is marked if any act is synthetic, but each row keeps its own `synthetic`.

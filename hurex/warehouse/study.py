@@ -35,7 +35,7 @@ from hurex.requests.report import StudyRequest
 from hurex.requests.shared import Filtered
 from hurex.requests.sparh import CalibrateRequest, SimulateRequest
 from hurex.result import Result
-from hurex.store.selection import conditions
+from hurex.store.conditions import conditions
 from hurex.taxonomy.attributes import TRACE
 from hurex.warehouse.calls import Analyses
 from hurex.warehouse.records import ActsResult

@@ -31,7 +31,7 @@ from hurex.result import Result
 from hurex.stats.hep_rows import POOLED
 from hurex.stats.rates import HepResult
 from hurex.store.app_folder import FILES
-from hurex.store.selection import Condition, conditions
+from hurex.store.conditions import Condition, conditions
 from hurex.taxonomy import Taxonomy, outcomes
 from hurex.warehouse.api import Warehouse
 
