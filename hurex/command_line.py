@@ -8,7 +8,7 @@ from functools import cache
 
 from hurex.files import PathLike
 from hurex.messages import worded
-from hurex.options import Declared, PythonOnly, Request, declared
+from hurex.options import Declared, Request, declared, typeable
 from hurex.requests import data, events, models, rates, report, sparh
 
 _MODULES = (rates, models, events, sparh, data, report)
@@ -74,7 +74,7 @@ def command_line(request: Request, db: PathLike | None = None, also: Iterable[st
         db: The store, if the command uses one.
         also: Options to give even at their defaults, if the request has them.
     """
-    fields = declared(type(request))
+    fields = typeable(type(request))
     values = request.given() | {name: getattr(request, name) for name in also if name in fields}
     arguments, options = list[str](), dict[str, object](db=db)
     for name in filter(values.__contains__, fields):
@@ -83,7 +83,7 @@ def command_line(request: Request, db: PathLike | None = None, also: Iterable[st
             arguments += map(shell_word, _texts(value))
         elif value is False:
             options[f"no_{name}"] = True
-        elif not isinstance(option, PythonOnly):
+        else:
             options[name] = value
     words = ["hurex", request.command, *arguments, as_flags(options, type(request))]
     return " ".join(words).strip()

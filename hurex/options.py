@@ -206,6 +206,19 @@ def declared(request_type: type[Request]) -> dict[str, Declared]:
     return _DECLARED.setdefault(request_type, fields)
 
 
+def typeable(*request_types: type[Request]) -> dict[str, Declared]:
+    """The options of these requests that a command line or a form can hold, by their names.
+
+    Where several of the requests declare an option, the first one counts.
+    """
+    fields: dict[str, Declared] = {}
+    for request_type in request_types:
+        for name, field in declared(request_type).items():
+            if not isinstance(field.option, PythonOnly):
+                fields.setdefault(name, field)
+    return fields
+
+
 class Request:
     """The options of one analysis, each in its standard form."""
 

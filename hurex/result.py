@@ -195,8 +195,7 @@ class Exportable(Result, ABC):
             path: An .xml file for Open-PSA, a .MARD file for SAPHIRE, or a plain .csv table.
 
         Returns:
-            The result's doubts, which the file holds too, and notices on where it differs from the
-            table.
+            The result's doubts, and notices on where the file differs from the table.
 
         Raises:
             DataError: There is no HEP to export.

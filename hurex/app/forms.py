@@ -30,12 +30,12 @@ from hurex.options import (
     Flag,
     Number,
     Pairs,
-    PythonOnly,
     Request,
     Text,
     declared,
     reference,
     request_of,
+    typeable,
 )
 from hurex.store.app_folder import FILES, MAPPINGS, PROFILES
 
@@ -52,17 +52,7 @@ def query_name(field: Declared) -> str:
 
 def query_names(request_type: type[Request]) -> list[str]:
     """The names of all a request's options, which one page passes on to another."""
-    return [query_name(field) for field in _fields(request_type).values()]
-
-
-def _fields(*request_types: type[Request]) -> dict[str, Declared]:
-    """The options of these requests that a form can hold. Each one's first declaration counts."""
-    fields: dict[str, Declared] = {}
-    for request_type in request_types:
-        for name, field in declared(request_type).items():
-            if not isinstance(field.option, PythonOnly):
-                fields.setdefault(name, field)
-    return fields
+    return [query_name(field) for field in typeable(request_type).values()]
 
 
 def read(request_type: type[AnyRequest], **own: Any) -> AnyRequest:
@@ -79,7 +69,7 @@ def sent(request_type: type[Request], but: Mapping[str, object] | None = None) -
 
     The options that are keys of `but` are left out.
     """
-    fields = [field for name, field in _fields(request_type).items() if name not in (but or {})]
+    fields = [field for name, field in typeable(request_type).items() if name not in (but or {})]
     values = {field.name: _value(field) for field in fields}
     return {name: value for name, value in values.items() if value not in (None, [], {})}
 
@@ -140,7 +130,7 @@ class Form:
 
     def __init__(self, *request_types: type[Request], posted: bool = False) -> None:
         """A form that is `posted` can take files. Any other offers those dropped before."""
-        self._fields, self._posted = _fields(*request_types), posted
+        self._fields, self._posted = typeable(*request_types), posted
         self._placed: set[str] = set()
 
     def __contains__(self, name: str) -> bool:

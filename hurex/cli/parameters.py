@@ -28,11 +28,11 @@ from hurex.options import (
     Flag,
     Number,
     Pairs,
-    PythonOnly,
     Request,
     Text,
     declared,
     reference,
+    typeable,
 )
 from hurex.requests.shared import OfCells
 
@@ -47,8 +47,7 @@ def options_of(*request_types: type[Request], optional: str = "") -> Callable[[C
     fields: dict[str, tuple[Declared, str]] = {}
     for request_type in request_types:
         for name, field in _in_order_of_help(request_type):
-            if not isinstance(field.option, PythonOnly):
-                fields.setdefault(name, (field, flag_of(name, request_type)))
+            fields.setdefault(name, (field, flag_of(name, request_type)))
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -68,7 +67,7 @@ def options_of(*request_types: type[Request], optional: str = "") -> Callable[[C
 def _in_order_of_help(request_type: type[Request]) -> list[tuple[str, Declared]]:
     """A request's fields in the order of the help: the filters, its own, then the inherited."""
     filters, own = declared(OfCells), inspect.get_annotations(request_type)
-    fields = declared(request_type)
+    fields = typeable(request_type)
     names = dict.fromkeys([*filters, *own, *fields])  # each name keeps its first place
     return [(name, fields[name]) for name in names if name in fields]
 

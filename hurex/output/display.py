@@ -40,7 +40,7 @@ def lead_of(result: Result) -> str:
     return view.lead(result) if hasattr(view, "lead") else ""
 
 
-def with_doubts(result: Result) -> list[Block]:
+def answer_and_blocks(result: Result) -> list[Block]:
     """A result's blocks, headed by any mark of synthetic data, its main finding and its doubts.
 
     A view's own paragraph with that finding is dropped, so that it does not appear twice.

@@ -16,7 +16,7 @@ from hurex.command_line import as_flag
 from hurex.messages import Wording, as_keyword, worded
 from hurex.names import plural, printable
 from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text
-from hurex.output.display import notice_blocks, with_doubts
+from hurex.output.display import answer_and_blocks, notice_blocks
 from hurex.result import Result
 
 MAX_ROWS, MAX_TEXT = 500, 600
@@ -92,6 +92,6 @@ def notices(result: Result, wording: Wording = as_flag) -> Markup:
 
 def as_html(result: Result) -> str:
     """A whole result, for a notebook."""
-    body = render(with_doubts(result), as_keyword) + notices(result, as_keyword)
+    body = render(answer_and_blocks(result), as_keyword) + notices(result, as_keyword)
     # These classes stop a notebook from reading dollar signs in users' text as mathematics.
     return str(Markup('<div class="tex2jax_ignore mathjax_ignore">{}</div>').format(body))

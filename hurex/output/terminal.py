@@ -23,7 +23,7 @@ from hurex.command_line import as_flag
 from hurex.messages import Message, Wording, as_keyword, worded
 from hurex.names import plural, printable
 from hurex.output.blocks import KEPT_SPACE, Block, Grid, Heading, Text
-from hurex.output.display import notice_blocks, with_doubts
+from hurex.output.display import answer_and_blocks, notice_blocks
 from hurex.result import Result
 
 MAX_ROWS = 2_000
@@ -36,12 +36,12 @@ def as_text(result: Result, width: int | None = None) -> str:
 
     `width` is in characters, and is by default that of the terminal.
     """
-    return _layout(with_doubts(result), as_flag, width)
+    return _layout(answer_and_blocks(result), as_flag, width)
 
 
 def as_repr(result: Result) -> str:
     """A result as text for Python's prompt, with all its notices but the routine remarks."""
-    blocks = with_doubts(result) + notice_blocks(result.notes)
+    blocks = answer_and_blocks(result) + notice_blocks(result.notes)
     if result.remarks:
         blocks.append(Text(f"`.remarks` has {plural(len(result.remarks), 'routine remark')}."))
     return _layout(blocks, as_keyword)

@@ -47,24 +47,23 @@ def count(
 ) -> Counted:
     """The counts split by `by` and by crew, record and scenario, with their scope and doubts."""
     counts = _clustered_counts(selection, by)
-    has_opportunities = counts.task_type.isin(
-        [task.name for task in selection.tasks if task.has_opportunities]
-    )
     data = _described_with_scope(
-        selection, mode, counts, in_scope=has_opportunities, shown_by=shown_by
+        selection, mode, counts, in_scope=_are_opportunities(selection, counts), shown_by=shown_by
     )
     doubts = _doubts_on_collection(selection, data.counts, shown_by)
     return replace(data, notices=[*data.notices, *doubts])
+
+
+def _are_opportunities(selection: Selection, counts: pd.DataFrame) -> pd.Series:
+    """Marks the rows of `counts` whose task type has opportunities, and so a HEP."""
+    return counts.task_type.isin([task.name for task in selection.tasks if task.has_opportunities])
 
 
 def _doubts_on_collection(
     selection: Selection, counts: pd.DataFrame, shown_by: Sequence[str]
 ) -> Iterator[Notice]:
     """Signs of bias in how the runs were collected. `counts` are split by run."""
-    has_opportunities = counts.task_type.isin(
-        [task.name for task in selection.tasks if task.has_opportunities]
-    )
-    yield from sampling_checks.on_runs(counts, has_opportunities.to_numpy())
+    yield from sampling_checks.on_runs(counts, _are_opportunities(selection, counts).to_numpy())
     yield from on_observers(selection, shown_by)
 
 
